@@ -1,0 +1,1 @@
+"""Questions about plans and data: advice, simulation, fitting and trade-offs."""

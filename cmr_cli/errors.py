@@ -1,0 +1,51 @@
+"""The one error that users are meant to see, and helpers that word it."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the place, the cause and, where known, the fix."""
+
+    def __init__(self, cause: str, where: str = "", fix: str = "") -> None:
+        super().__init__(cause, where, fix)
+        self.cause, self.where, self.fix = cause, where, fix
+
+    def __str__(self) -> str:
+        place = f"{self.where}: " if self.where else ""
+        return f"{place}{self.cause}." + (f" {self.fix}" if self.fix else "")
+
+    def at(self, where: str) -> "InputError":
+        """The same error, placed at ``where`` unless it already has a place."""
+        return InputError(self.cause, self.where or where, self.fix)
+
+
+def quote(text: object, most: int = 60) -> str:
+    """Users' text for a message: quoted, printable and short."""
+    shown = str(text)
+    return repr(shown if len(shown) <= most else shown[:most] + "...")
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """``a, b, c and 5 more``."""
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 visit``, ``2 visits``."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that ``word`` is most likely a misspelling of."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold()[:80], by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The fix for an unknown name: the likely one, or else the choices."""
+    names = list(known)
+    match = closest(word, names)
+    return f"Did you mean {quote(match)}?" if match else f"Use one of: {listing(names, 20)}."

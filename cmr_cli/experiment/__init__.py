@@ -1,0 +1,1 @@
+"""The recipe, configs, the runner, run records and their statistics."""

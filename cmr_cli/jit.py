@@ -1,0 +1,101 @@
+"""Compilation with numba, and a disk cache that cannot go stale.
+
+Numba checks only the file that holds a cached function, not the files of the functions that it calls.
+So each cache folder is named after a hash of every source that a kernel can reach: this file, ``model/``
+and the kernel's own folder. Compiled code must call nothing outside those.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # one row of a structured array, as compiled code sees it: fields are attributes
+
+PACKAGE = Path(__file__).parent
+# Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A :func:`helper` so small and hot that passing its arguments would cost more than its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)  # read as the function is decorated; other libraries keep theirs
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def source_hash(folder: Path, package: Path = PACKAGE) -> str:
+    """A digest of all the code that a kernel in ``folder`` can reach."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted({package / "jit.py", *(package / "model").glob("*.py"), *folder.glob("*.py")}):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder(folder: Path) -> Path | None:
+    """A writable place for the compiled code of ``folder``, or None if the machine has none."""
+    for root in _cache_roots():
+        target = root / source_hash(folder)
+        try:
+            target.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=target).close()
+        except OSError:
+            continue
+        return target
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    for variable in ("CMR_CACHE_DIR", "NUMBA_CACHE_DIR"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable])
+    yield platformdirs.user_cache_path("cmr")
+    if hasattr(os, "getuid"):
+        spare = Path(tempfile.gettempdir()) / f"cmr-cache-{os.getuid()}"
+        try:
+            spare.mkdir(mode=0o700, exist_ok=True)
+            status = spare.lstat()
+        except OSError:
+            return
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # the cache holds code: trust only ours
+            yield spare
+
+
+def on_first_compilation(notify: Callable[[], None]) -> None:
+    """Call ``notify`` once, when something is about to be compiled because it is not in the cache."""
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: object) -> None:
+            if not self.given:
+                self.given = True
+                notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Notice())

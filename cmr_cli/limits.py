@@ -1,0 +1,27 @@
+"""Sizes above which input is refused at once. docs/formats.md lists them for users."""
+
+from cmr_cli.errors import InputError
+
+CUSTOMERS = 50_000
+MATRIX_CUSTOMERS = 5_000
+TECHNICIANS = 100_000
+VISITS = 1_000_000
+SHIFTS = 1_000_000
+FILE_BYTES = 200 * 1000 * 1000
+MAGNITUDE = 1e15
+YAML_BYTES = 1_000_000
+YAML_DEPTH = 20
+YAML_NODES = 100_000
+BENCHMARK_RUNS = 1_000_000
+
+
+def check_customers(count: int, where: str = "", matrix: bool = False) -> None:
+    """Refuse an instance with no customers, or too many."""
+    most = MATRIX_CUSTOMERS if matrix else CUSTOMERS
+    if count < 1:
+        raise InputError("there are no customers", where, "List the depot and at least one machine.")
+    if count > most:
+        kind, fix = (" with a travel matrix", "Use coordinates, or split") if matrix else ("", "Split")
+        raise InputError(
+            f"{count:,} customers is over the limit of {most:,}{kind}", where, f"{fix} the sites into regions."
+        )

@@ -1,0 +1,1 @@
+"""Failure laws, cost curves, instances, plans and the evaluator. No I/O."""

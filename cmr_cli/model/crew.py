@@ -1,0 +1,61 @@
+"""Crews of a given size: numbered technicians, or a named crew made smaller or larger."""
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+
+from cmr_cli.model.instance import Instance, Technician, check_crew_size
+
+
+def numbered_crew(count: int, depot: str) -> tuple[Technician, ...]:
+    """Technicians "1", "2"... who are all alike."""
+    check_crew_size(count)
+    return tuple(Technician(str(number), depot) for number in range(1, count + 1))
+
+
+def is_numbered(instance: Instance) -> bool:
+    """Whether the technicians are only a count."""
+    return instance.technicians == numbered_crew(len(instance.technicians), instance.depots[0])
+
+
+def smallest_crew(instance: Instance) -> int:
+    """The least size at which :func:`with_crew_size` covers every skill."""
+    return max(1, len(_skill_cover(instance)))
+
+
+def with_crew_size(instance: Instance, count: int) -> Instance:
+    """The instance with ``count`` technicians.
+
+    A named crew keeps first those who cover the skills, then one of each kind (depot, skills and shift) in
+    turn. It grows by copies in the same order, called "Name+1", "Name+2"...
+    """
+    check_crew_size(count)
+    if is_numbered(instance):
+        return replace(instance, technicians=numbered_crew(count, instance.depots[0]))
+    order = _by_priority(instance)
+    kept = set(order[:count])
+    crew = [technician for technician in instance.technicians if technician in kept]
+    taken = {technician.id for technician in crew}
+    copies = (replace(model, id=f"{model.id}+{turn}") for turn in itertools.count(1) for model in order)
+    crew += itertools.islice((copy for copy in copies if copy.id not in taken), count - len(crew))
+    return replace(instance, technicians=tuple(crew))
+
+
+def _skill_cover(instance: Instance) -> list[Technician]:
+    missing = {machine.skill for machine in instance.machines} - {""}
+    cover = []
+    while missing:
+        cover.append(max(instance.technicians, key=lambda technician: len(technician.skills & missing)))
+        missing -= cover[-1].skills
+    return cover
+
+
+def _by_priority(instance: Instance) -> list[Technician]:
+    cover = _skill_cover(instance)
+    seen: Counter[object] = Counter()
+    turn = {}
+    for technician in dict.fromkeys([*cover, *instance.technicians]):
+        kind = (technician.depot, technician.skills, technician.shift)
+        turn[technician] = (seen[kind], seen[technician.depot])
+        seen.update((kind, technician.depot))
+    return cover + sorted((technician for technician in turn if technician not in cover), key=turn.__getitem__)

@@ -1,0 +1,118 @@
+"""What one maintenance cycle costs and takes, and the two cost curves. docs/model.md derives them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper
+from cmr_cli.model.lifetime import LAW_FIELDS, Life, life_at
+
+EXACT = -1.0  # in place of a wait: use the exact curve, whose wait follows the age
+
+MACHINE = np.dtype(
+    [
+        *LAW_FIELDS,
+        ("preventive_cost", "f8"),
+        ("corrective_cost", "f8"),
+        ("downtime_cost", "f8"),
+        ("preventive_time", "f8"),
+        ("corrective_time", "f8"),
+        ("delta_cost", "f8"),
+        ("age", "f8"),
+        ("site", "i8"),
+        ("skill", "i8"),
+        # From the exact curve:
+        ("best_age", "f8"),  # δ°, infinite if upkeep never pays
+        ("best_rate", "f8"),  # g
+        ("late_age", "f8"),  # l
+    ],
+    align=True,
+)
+
+
+class Point(NamedTuple):
+    """A cost curve at one age."""
+
+    rate: float
+    slope: float
+
+
+@helper
+def service_time(machine: Record, life: Life) -> float:
+    """u, the expected length of a visit (Eq. 11)."""
+    return machine.preventive_time + (machine.corrective_time - machine.preventive_time) * life.failure
+
+
+@helper
+def service_slope(machine: Record, life: Life) -> float:
+    """How fast u grows with the age."""
+    return (machine.corrective_time - machine.preventive_time) * life.density
+
+
+@helper
+def wait_given_failure(life: Life) -> float:
+    """w = G / F (Eq. 5)."""
+    return life.downtime / life.failure if life.failure > 1e-290 else 0.0
+
+
+@helper
+def cycle_cost(machine: Record, life: Life) -> float:
+    """N, the expected cost of a visit and of the downtime before it."""
+    repair = (machine.corrective_cost - machine.preventive_cost) * life.failure
+    return machine.preventive_cost + repair + machine.downtime_cost * life.downtime
+
+
+@helper
+def excess(machine: Record, age: float, life: Life) -> float:
+    """ρ, what a cycle costs beyond the best rate."""
+    value = cycle_cost(machine, life) - machine.best_rate * (age + service_time(machine, life))
+    return value if value > 0.0 else 0.0
+
+
+@helper
+def excess_slopes(machine: Record, life: Life) -> tuple[float, float]:
+    """The first and second derivatives of ρ."""
+    longer = machine.corrective_time - machine.preventive_time
+    net = machine.corrective_cost - machine.preventive_cost - machine.best_rate * longer
+    slope = net * life.density + machine.downtime_cost * life.failure - machine.best_rate
+    return slope, net * life.density_slope + machine.downtime_cost * life.density
+
+
+@helper
+def tail_excess(machine: Record, age: float) -> float:
+    """What the objective charges a machine that has this age at the horizon."""
+    return excess(machine, age, life_at(machine, age)) if age > machine.best_age else 0.0
+
+
+@helper
+def curve_from(machine: Record, wait: float, age: float, life: Life) -> Point:
+    """The fixed-wait curve C(age; wait) of Eq. 2 and 3, or the exact curve if ``wait`` is ``EXACT``."""
+    cost = cycle_cost(machine, life)
+    length = age + service_time(machine, life)
+    cost_slope = (machine.corrective_cost - machine.preventive_cost) * life.density
+    length_slope = 1.0 + service_slope(machine, life)
+    if wait == EXACT:
+        cost_slope += machine.downtime_cost * life.failure
+    else:  # Eq. 2 and 3 are the same cycle with wait·F in place of the true downtime G
+        cost += machine.downtime_cost * (wait * life.failure - life.downtime)
+        length += wait * life.failure - life.downtime
+        cost_slope += machine.downtime_cost * wait * life.density
+        length_slope += wait * life.density - life.failure
+    if length <= 0.0:
+        return Point(np.inf, -np.inf)
+    rate = cost / length
+    return Point(rate, (cost_slope - rate * length_slope) / length)
+
+
+@helper
+def curve_at(machine: Record, wait: float, age: float) -> Point:
+    return curve_from(machine, wait, age, life_at(machine, age))
+
+
+@helper
+def curve_limit(machine: Record, wait: float) -> float:
+    """The rate that a curve tends to at great ages."""
+    if wait == EXACT:
+        return machine.downtime_cost
+    cost = machine.corrective_cost + wait * machine.downtime_cost
+    return cost / (machine.mean_life + wait + machine.corrective_time)

@@ -1,0 +1,86 @@
+"""The one evaluator: every method's plan, and every plan from a file, is scored and checked here."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from cmr_cli.model.feasibility import Violation, find_violations
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import CustomerResult, Result, Summary, VisitResult
+from cmr_cli.model.scoring import Score, score
+
+
+def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
+    """Score a plan and list the rules that it breaks."""
+    plan = list(visits)
+    known = {technician.id for technician in instance.technicians}
+    strangers: dict[str, Violation] = {}
+    for visit in plan:
+        if visit.technician not in known and visit.technician not in strangers:
+            message = f"technician {visit.technician} is not one of the instance's {len(known)}"
+            strangers[visit.technician] = Violation("technician", visit.technician, visit.customer, visit.start, message)
+    # Strangers stand in as copies of the first technician, so that the rest of the plan is still checked.
+    stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
+    staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
+    result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check")
+    return replace(result, violations=(*strangers.values(), *result.violations))
+
+
+def evaluate_schedule(problem: Problem, schedule: np.ndarray, method: str, seconds: float = 0.0) -> Result:
+    played = score(problem, schedule)
+    return Result(
+        problem.instance,
+        method,
+        _summary(problem, played, seconds),
+        _customers(problem, played),
+        _visits(problem, played),
+        find_violations(problem, played),
+    )
+
+
+def gap(objective: float, bound: float) -> float:
+    """How far above the bound an objective is, as a fraction of it."""
+    if bound > 0:
+        return objective / bound - 1
+    return 0.0 if objective <= 0 else np.inf
+
+
+def _summary(problem: Problem, played: Score, seconds: float) -> Summary:
+    machines = played.machines
+    return Summary(
+        cost=float(machines["cost"].sum()),
+        wait=float(machines["wait"].mean()),
+        failure=float(machines["failure"].mean()),
+        objective=played.objective,
+        bound=problem.bound,
+        gap=gap(played.objective, problem.bound),
+        visits=len(played.visits),
+        late=int(machines["late"].sum()),
+        overdue=int(machines["overdue"].sum()),
+        travel=played.travel,
+        technicians=len(problem.instance.technicians),
+        seconds=seconds,
+    )
+
+
+def _customers(problem: Problem, played: Score) -> tuple[CustomerResult, ...]:
+    columns = [played.machines[name].tolist() for name in ("visits", "cost", "wait", "failure", "late")]
+    ids = [machine.id for machine in problem.instance.machines]
+    return tuple(map(CustomerResult, ids, *columns, played.machines["overdue"].astype(bool).tolist()))
+
+
+def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
+    instance, visits = problem.instance, played.visits[played.visits["technician"].argsort(kind="stable")]
+    return tuple(
+        map(
+            VisitResult,
+            [instance.technicians[k].id for k in visits["technician"].tolist()],
+            [instance.machines[j].id for j in visits["customer"].tolist()],
+            *(visits[name].tolist() for name in ("start", "end", "trip", "age", "failure")),
+            visits["late"].astype(bool).tolist(),
+            (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist(),
+        )
+    )

@@ -1,0 +1,129 @@
+"""A problem as its author states it: machines, places, technicians and a horizon."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, listing, quote, suggest
+from cmr_cli.model.laws import Law
+from cmr_cli.model.shifts import Shift
+
+DEFAULT_HORIZON = 200.0
+DEFAULT_DELTA_COST = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Machine:
+    """A customer's machine."""
+
+    id: str
+    preventive_cost: float
+    corrective_cost: float
+    downtime_cost: float
+    preventive_time: float
+    corrective_time: float
+    law: Law
+    delta_cost: float = DEFAULT_DELTA_COST
+    age: float = 0.0
+    skill: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Technician:
+    """Someone who starts and ends each shift at ``depot``. Without a shift, the instance's applies."""
+
+    id: str
+    depot: str
+    skills: frozenset[str] = frozenset()
+    shift: Shift | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Everything that defines a problem. Get one from :func:`cmr_cli.read`.
+
+    Sites are numbered depots first, then machines: the order of ``coordinates`` and of ``matrix``.
+    """
+
+    name: str
+    machines: tuple[Machine, ...]
+    depots: tuple[str, ...]
+    technicians: tuple[Technician, ...]
+    horizon: float = DEFAULT_HORIZON
+    speed: float = 1.0
+    coordinates: np.ndarray | None = field(default=None, repr=False)  # (x, y), or (longitude, latitude)
+    geographic: bool = False
+    matrix: np.ndarray | None = field(default=None, repr=False)  # travel times, row = from
+    shift: Shift | None = None
+    travel_cost: float = 0.0
+    notes: tuple[str, ...] = ()  # what its reader wants the user to know
+
+    def __post_init__(self) -> None:
+        limits.check_customers(len(self.machines), matrix=self.matrix is not None)
+        for name, value in (("horizon", self.horizon), ("speed", self.speed)):
+            if not 1 / limits.MAGNITUDE <= value <= limits.MAGNITUDE:
+                raise InputError(f"the {name} must be a finite number above 0, not {value:g}")
+        if not 0 <= self.travel_cost <= limits.MAGNITUDE:
+            raise InputError(f"the travel cost must be a finite number, 0 or more, not {self.travel_cost:g}")
+        self._check_sites()
+        self._check_technicians()
+
+    @property
+    def sites(self) -> list[str]:
+        """The ids of all places, in the order of the coordinates and the matrix."""
+        return [*self.depots, *(machine.id for machine in self.machines)]
+
+    def shift_of(self, technician: Technician) -> Shift | None:
+        return technician.shift or self.shift
+
+    @property
+    def extensions(self) -> list[str]:
+        """What this instance has that the papers' problem has not."""
+        found = {
+            "shifts": any(self.shift_of(technician) for technician in self.technicians),
+            "several depots": len({technician.depot for technician in self.technicians}) > 1,
+            "skills": any(machine.skill for machine in self.machines),
+        }
+        return [name for name, present in found.items() if present]
+
+    def _check_sites(self) -> None:
+        count = len(self.sites)
+        _check_unique(self.sites, "site")
+        if self.matrix is not None and self.matrix.shape != (count, count):
+            raise InputError(f"the travel matrix must be {count} by {count}, one row and column per site")
+        if self.matrix is None and (self.coordinates is None or self.coordinates.shape != (count, 2)):
+            raise InputError("every site needs coordinates, or there must be a travel matrix")
+
+    def _check_technicians(self) -> None:
+        check_crew_size(len(self.technicians))
+        _check_unique([technician.id for technician in self.technicians], "technician")
+        depots = set(self.depots)
+        for technician in self.technicians:
+            if technician.depot not in depots:
+                raise InputError(
+                    f"technician {quote(technician.id)} starts from {quote(technician.depot)}, which is no depot",
+                    fix=suggest(technician.depot, self.depots),
+                )
+        held = {skill for technician in self.technicians for skill in technician.skills}
+        causes = [
+            f"no technician has the skill {quote(skill)}, needed by machines "
+            + listing([machine.id for machine in self.machines if machine.skill == skill])
+            for skill in sorted({machine.skill for machine in self.machines} - held - {""})[:10]
+        ]
+        if causes:
+            raise InputError("; ".join(causes), fix="List a technician with that skill, or correct its spelling.")
+
+
+def check_crew_size(count: float) -> None:
+    if count < 1:
+        raise InputError("there are no technicians", fix="Give at least 1.")
+    if count > limits.TECHNICIANS or count != math.floor(count):
+        raise InputError(f"the number of technicians must be whole and at most {limits.TECHNICIANS:,}")
+
+
+def _check_unique(ids: list[str], kind: str) -> None:
+    if len(set(ids)) < len(ids):
+        raise InputError(f"duplicate {kind} id {quote(Counter(ids).most_common(1)[0][0])}")

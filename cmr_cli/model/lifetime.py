@@ -1,0 +1,189 @@
+"""Closed forms of the failure laws: F (Eq. 1), its integral G, the density, and random draws."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper
+from cmr_cli.model.laws import Law
+
+WEIBULL, NORMAL, LOGNORMAL, GAMMA = range(4)  # the exponential law is a Weibull of shape 1
+
+# `constant` is whatever a law would otherwise recompute at every age.
+LAW_FIELDS = [("law", "i8"), ("location", "f8"), ("scale", "f8"), ("shape", "f8")]
+LAW_FIELDS += [("mean_life", "f8"), ("constant", "f8")]
+
+_SHARPEST = 1e-9  # the least spread, as a share of the mean, that ages in double precision can resolve
+_ROOT_HALF = math.sqrt(0.5)
+_PEAK = 1 / math.sqrt(2 * math.pi)
+
+
+class Life(NamedTuple):
+    """A law at one age."""
+
+    failure: float  # F
+    downtime: float  # G, the integral of F
+    density: float  # f
+    density_slope: float  # f'
+
+
+def law_row(law: Law) -> tuple[int, float, float, float, float, float]:
+    """The values of ``LAW_FIELDS`` for a law."""
+    if law.name == "normal":
+        mean, sd = law.values
+        sd = max(sd, _SHARPEST * mean)
+        cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # the mass below 0, which truncation removes
+        lift = sd * _PEAK * math.exp(-0.5 * (mean / sd) ** 2) / (1 - cut)
+        return NORMAL, mean, sd, 0.0, mean + lift, cut
+    if law.name == "lognormal":
+        mu, sigma = law.values
+        return LOGNORMAL, mu, max(sigma, _SHARPEST), 0.0, math.exp(mu + sigma**2 / 2), 0.0
+    if law.name == "gamma":
+        shape, scale = law.values
+        return GAMMA, 0.0, scale, shape, shape * scale, math.lgamma(shape)
+    shape, scale = (1.0, *law.values) if law.name == "exponential" else law.values
+    return WEIBULL, 0.0, scale, shape, scale * math.gamma(1 + 1 / shape), 0.0
+
+
+@helper
+def _bell(z: float) -> float:
+    return _PEAK * math.exp(-0.5 * z * z)
+
+
+@helper
+def _below(z: float) -> float:
+    return 0.5 * math.erfc(-z * _ROOT_HALF)
+
+
+@helper
+def _lower_gamma(a: float, x: float) -> float:
+    """γ(a, x) / (xᵃe⁻ˣ) by its power series (DLMF 8.7.1), for x < a + 1."""
+    term = total = 1.0 / a
+    while term > 1e-16 * total:
+        a += 1.0
+        term *= x / a
+        total += term
+    return total
+
+
+@helper
+def _upper_gamma(a: float, x: float) -> float:
+    """Γ(a, x) / (xᵃe⁻ˣ) by Legendre's continued fraction (DLMF 8.9.2), for x ≥ a + 1."""
+    b = x + 1.0 - a
+    c = 1e300
+    d = total = 1.0 / b
+    for step in range(1, 10_000):
+        numerator = step * (a - step)
+        b += 2.0
+        d = 1.0 / (b + numerator * d)
+        c = b + numerator / c
+        total *= c * d
+        if abs(c * d - 1.0) < 1e-15:
+            break
+    return total
+
+
+@helper
+def _weibull(machine: Record, age: float) -> Life:
+    shape = machine.shape
+    z = math.exp(shape * math.log(age / machine.scale))
+    if z > 700.0:
+        return Life(1.0, age - machine.mean_life, 0.0, 0.0)
+    survival = math.exp(-z)
+    failure = 1.0 - survival if z > 0.01 else -math.expm1(-z)
+    a = 1.0 + 1.0 / shape
+    if z < a + 1.0:
+        partial_mean = age * z * survival * _lower_gamma(a, z)
+    else:
+        partial_mean = machine.mean_life - age * z * survival * _upper_gamma(a, z)
+    density = shape * z * survival / age
+    return Life(failure, age * failure - partial_mean, density, density * (shape - 1.0 - shape * z) / age)
+
+
+@helper
+def _normal(machine: Record, age: float) -> Life:
+    sd, cut = machine.scale, machine.constant
+    z = (age - machine.location) / sd
+    density = _bell(z) / (sd * (1.0 - cut))
+    slope = -z * density / sd
+    if age * (1.0 + abs(z)) < 1e-4 * sd:  # the closed form cancels to noise this close to the truncation
+        return Life(age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope)
+    failure = (_below(z) - cut) / (1.0 - cut)
+    downtime = (age - machine.location) * failure + sd * sd * density - (machine.mean_life - machine.location)
+    return Life(failure, downtime, density, slope)
+
+
+@helper
+def _lognormal(machine: Record, age: float) -> Life:
+    sigma = machine.scale
+    z = (math.log(age) - machine.location) / sigma
+    failure = _below(z)
+    density = _bell(z) / (age * sigma)
+    downtime = age * failure - machine.mean_life * _below(z - sigma)
+    return Life(failure, downtime, density, -density * (1.0 + z / sigma) / age)
+
+
+@helper
+def _gamma(machine: Record, age: float) -> Life:
+    shape, x = machine.shape, age / machine.scale
+    front = math.exp(shape * math.log(x) - x - machine.constant)
+    if x < shape + 1.0:
+        higher = front * x / shape * _lower_gamma(shape + 1.0, x)  # P(shape + 1, x)
+        failure = higher + front / shape
+    else:
+        failure = 1.0 - front * _upper_gamma(shape, x)
+        higher = failure - front / shape
+    density = front / age
+    return Life(failure, age * failure - machine.mean_life * higher, density, density * (shape - 1.0 - x) / age)
+
+
+@helper
+def life_at(machine: Record, age: float) -> Life:
+    """The machine's law at an age. Ages up to 0 have had no time to fail."""
+    if age <= 1e-100:
+        return Life(0.0, 0.0, 0.0, 0.0)
+    if machine.law == WEIBULL:
+        life = _weibull(machine, age)
+    elif machine.law == NORMAL:
+        life = _normal(machine, age)
+    elif machine.law == LOGNORMAL:
+        life = _lognormal(machine, age)
+    else:
+        life = _gamma(machine, age)
+    downtime = life.downtime if life.downtime > 0.0 else 0.0
+    return Life(life.failure, downtime, life.density, life.density_slope)
+
+
+@helper
+def landmark(machine: Record, z: float) -> float:
+    """Roughly the age by which a share Φ(z) of machines has failed; it may be 0 or less for a low z.
+
+    Curves are scanned at these ages, which crowd where the law changes, whatever its scale and shape.
+    """
+    if machine.law == NORMAL:
+        return machine.location + z * machine.scale
+    if machine.law == LOGNORMAL:
+        return math.exp(machine.location + z * machine.scale)
+    shape = machine.shape
+    if machine.law == WEIBULL:
+        return machine.scale * math.exp(math.log(-math.log(_below(-z))) / shape)
+    root = 1.0 - 1.0 / (9.0 * shape) + z / (3.0 * math.sqrt(shape))  # Wilson and Hilferty's approximation
+    body = shape * root * root * root
+    low_tail = math.exp((math.log(_below(z) * shape) + machine.constant) / shape)
+    return machine.scale * (body if body > low_tail else low_tail)
+
+
+@helper
+def draw_lifetime(machine: Record, random: np.random.Generator) -> float:
+    """A random age at failure."""
+    if machine.law == WEIBULL:
+        return machine.scale * random.standard_exponential() ** (1.0 / machine.shape)
+    if machine.law == GAMMA:
+        return machine.scale * random.standard_gamma(machine.shape)
+    while True:
+        value = machine.location + machine.scale * random.standard_normal()
+        if machine.law == LOGNORMAL:
+            return math.exp(value)
+        if value > 0.0:  # the mean is positive, so at least half of the draws pass
+            return value

@@ -1,0 +1,29 @@
+"""A machine's curves at many ages at once, for Python callers: the MILP, the search's tables, figures."""
+
+import numpy as np
+
+from cmr_cli.jit import kernel
+from cmr_cli.model.curves import EXACT, curve_from, excess, service_time
+from cmr_cli.model.lifetime import life_at
+
+SAMPLE = np.dtype(
+    [(name, "f8") for name in ("failure", "downtime", "service", "excess", "rate", "slope")], align=True
+)
+
+
+def sample(machines: np.ndarray, customers: np.ndarray | int, ages: np.ndarray | float, waits: np.ndarray | float = EXACT) -> np.ndarray:
+    """A ``SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
+    customers, ages, waits = np.broadcast_arrays(customers, ages, waits)
+    samples = np.zeros(ages.size, SAMPLE)
+    _fill(machines, customers.astype(np.int64).ravel(), ages.astype(float).ravel(), waits.astype(float).ravel(), samples)
+    return samples.reshape(ages.shape)
+
+
+@kernel
+def _fill(machines: np.ndarray, customers: np.ndarray, ages: np.ndarray, waits: np.ndarray, samples: np.ndarray) -> None:
+    for index in range(len(samples)):
+        machine, age, row = machines[customers[index]], ages[index], samples[index]
+        life = life_at(machine, age)
+        row.failure, row.downtime = life.failure, life.downtime
+        row.service, row.excess = service_time(machine, life), excess(machine, age, life)
+        row.rate, row.slope = curve_from(machine, waits[index], age, life)

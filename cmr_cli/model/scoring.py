@@ -1,0 +1,137 @@
+"""The evaluator's arithmetic: play a schedule forward in time and total what it costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model import curves
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.problem import Fleet, Problem, route_at
+from cmr_cli.model.travel import Roads, trip_time
+
+_MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
+_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8")]  # ρ, N and G
+
+PLAYED_VISIT = np.dtype(
+    [
+        *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
+        ("trip", "f8"),  # the travel time to get here
+        ("arrival", "f8"),  # the earliest that the technician can be here
+        ("age", "f8"),  # negative if the machine's previous visit has not ended
+        ("late", "i8"),
+        *_MEASURES,
+    ],
+    align=True,
+)
+# Measures are means over the machine's visits; spending is summed up to the horizon.
+PLAYED_MACHINE = np.dtype(
+    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
+)
+PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
+
+_PAST = 1.0 + 1e-9  # an age within rounding of the window's end is not past it
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    visits: np.ndarray  # PLAYED_VISIT, in order of start
+    machines: np.ndarray  # PLAYED_MACHINE
+    routes: np.ndarray  # PLAYED_ROUTE; `last` is -1 where there is no visit
+    travel: float
+    objective: float
+
+
+def score(problem: Problem, schedule: np.ndarray) -> Score:
+    """Score any schedule, feasible or not."""
+    visits = np.zeros(len(schedule), PLAYED_VISIT)
+    machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
+    routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
+    order = schedule["start"].argsort(kind="stable")
+    travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
+    total = _close_books(problem.machines, problem.horizon, machines) + problem.instance.travel_cost * travel
+    return Score(visits, machines, routes, travel, problem.bound + total / problem.horizon)
+
+
+@helper
+def _service(machine: Record, played: Record, visit: Record) -> None:
+    """Fill in what a visit finds and takes, and add it to its machine's sums."""
+    visit.age = visit.start - played.renewed
+    age = visit.age if visit.age > 0.0 else 0.0
+    life = life_at(machine, age)
+    visit.end = played.renewed = visit.start + curves.service_time(machine, life)
+    visit.cost = curves.curve_from(machine, curves.EXACT, age, life).rate
+    visit.wait, visit.failure = curves.wait_given_failure(life), life.failure
+    visit.late = age > machine.late_age * _PAST
+    played.visits += 1
+    played.late += visit.late
+    played.cost += visit.cost
+    played.wait += visit.wait
+    played.failure += visit.failure
+    played.excess += curves.excess(machine, age, life)
+    played.spent += curves.cycle_cost(machine, life)
+    played.downtime += life.downtime
+
+
+@kernel
+def _play_routes(
+    machines: np.ndarray,
+    roads: Roads,
+    fleet: Fleet,
+    schedule: np.ndarray,
+    order: np.ndarray,
+    visits: np.ndarray,
+    played: np.ndarray,
+    routes: np.ndarray,
+) -> float:
+    """Fill in the visits and routes, and return the travel time."""
+    for j in range(len(machines)):
+        played[j].renewed = -machines[j].age
+    for r in range(len(routes)):
+        routes[r].last = -1
+    travel = 0.0
+    for index in range(len(visits)):
+        stop, visit = schedule[order[index]], visits[index]
+        machine = machines[stop.customer]
+        visit.technician, visit.customer, visit.start = stop.technician, stop.customer, stop.start
+        visit.route = route_at(fleet, stop.technician, stop.start + 1e-12 * abs(stop.start))
+        shift, route = fleet.routes[visit.route], routes[visit.route]
+        site, free = shift.depot, shift.opening
+        if route.last >= 0:
+            site, free = machines[visits[route.last].customer].site, visits[route.last].end
+        visit.trip = trip_time(roads, site, machine.site)
+        visit.arrival = free + visit.trip
+        _service(machine, played[stop.customer], visit)
+        route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)
+        route.home = visit.end + route.trip_home
+        travel += visit.trip
+    for r in range(len(routes)):
+        travel += routes[r].trip_home
+    return travel
+
+
+@kernel
+def _close_books(machines: np.ndarray, horizon: float, played: np.ndarray) -> float:
+    """Charge each machine's tail, turn its sums into means, and return the total excess."""
+    total = 0.0
+    for j in range(len(machines)):
+        machine, sums = machines[j], played[j]
+        age = horizon - sums.renewed
+        downtime = life_at(machine, age).downtime
+        sums.overdue = age > machine.late_age * _PAST
+        sums.excess += curves.tail_excess(machine, age)
+        sums.downtime += downtime
+        sums.spent += machine.downtime_cost * downtime
+        total += sums.excess
+        if sums.visits > 0:
+            sums.cost /= sums.visits
+            sums.wait /= sums.visits
+            sums.failure /= sums.visits
+            continue
+        pays = machine.best_age < np.inf
+        if pays and machine.best_age > age:
+            age = machine.best_age
+        life = life_at(machine, age)
+        sums.cost = curves.curve_from(machine, curves.EXACT, age, life).rate if pays else machine.best_rate
+        sums.wait, sums.failure = curves.wait_given_failure(life), life.failure
+    return total

@@ -1,0 +1,56 @@
+"""Travel times, computed when asked for, so that coordinates never become a dense matrix."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import inlined, kernel
+from cmr_cli.model.instance import Instance
+
+EARTH_RADIUS_KM = 6371.0088
+PLANE, SPHERE, MATRIX = range(3)
+
+
+class Roads(NamedTuple):
+    kind: int
+    table: np.ndarray  # a row per site: (x, y), a unit vector from the Earth's centre, or its travel times
+    speed: float
+
+
+def roads_of(instance: Instance) -> Roads:
+    if instance.matrix is not None:
+        return Roads(MATRIX, np.require(instance.matrix, float, ["C", "W"]), 1.0)
+    assert instance.coordinates is not None
+    if not instance.geographic:
+        return Roads(PLANE, np.require(instance.coordinates, float, ["C", "W"]), float(instance.speed))
+    longitude, latitude = np.radians(instance.coordinates).T
+    vectors = (np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude))
+    return Roads(SPHERE, np.column_stack(vectors), float(instance.speed))
+
+
+@inlined
+def trip_time(roads: Roads, origin: int, destination: int) -> float:
+    table = roads.table
+    if roads.kind == MATRIX:
+        return table[origin, destination]
+    dx, dy = table[origin, 0] - table[destination, 0], table[origin, 1] - table[destination, 1]
+    if roads.kind == PLANE:
+        return math.sqrt(dx * dx + dy * dy) / roads.speed
+    dz = table[origin, 2] - table[destination, 2]
+    half_chord = 0.5 * math.sqrt(dx * dx + dy * dy + dz * dz)
+    return 2.0 * EARTH_RADIUS_KM * math.asin(half_chord if half_chord < 1.0 else 1.0) / roads.speed
+
+
+@kernel
+def _fill_trips(roads: Roads, origins: np.ndarray, destinations: np.ndarray, times: np.ndarray) -> None:
+    for index in range(len(times)):
+        times[index] = trip_time(roads, origins[index], destinations[index])
+
+
+def trip_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
+    """Travel times between sites, with numpy's broadcasting."""
+    starts, ends = np.broadcast_arrays(origins, destinations)
+    times = np.empty(starts.size)
+    _fill_trips(roads, starts.astype(np.int64).ravel(), ends.astype(np.int64).ravel(), times)
+    return times.reshape(starts.shape)

@@ -1,0 +1,1 @@
+"""The methods: each turns a problem and options into a schedule."""

@@ -1,0 +1,132 @@
+"""Which technician makes the visit that is due (Eq. 10 and 13), without trying those who cannot win."""
+
+import numpy as np
+
+from cmr_cli.jit import helper, inlined
+from cmr_cli.model.curves import curve_at, excess, tail_excess
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.problem import Fleet, route_at
+from cmr_cli.model.travel import Roads, trip_time
+from cmr_cli.solvers.dynamic.offers import Offer, Request, no_offer, offer_before_due, offer_from_due
+from cmr_cli.solvers.dynamic.state import State
+
+CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)  # the order of options.RULES
+
+Rank = tuple[float, float]
+
+
+@inlined
+def _rank(rule: int, workload: float, delay: float, added: float, trip: float) -> Rank:
+    """What a rule minimises, then what breaks its ties. It never falls when an argument rises."""
+    if rule == CHEAPEST:
+        return added, trip
+    if rule == BALANCED:
+        return workload + added, trip
+    if rule == NEAREST:
+        return trip, added
+    return delay, trip
+
+
+@inlined
+def _beats(rank: Rank, other: Rank) -> bool:
+    """Lexicographic order, in which differences at the level of rounding are ties."""
+    if rank[0] > other[0] * (1.0 + 1e-11):
+        return False
+    return rank[0] < other[0] * (1.0 - 1e-11) or rank[1] < other[1] * (1.0 - 1e-11)
+
+
+@helper
+def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> tuple[Offer, Rank]:
+    """The best of those who can start when the visit is due. This scan is the hot loop of large instances."""
+    machine = state.machines[request.customer]
+    site, due = machine.site, request.due
+    chosen, shortest, best = -1, np.inf, (np.inf, np.inf)
+    for technician in range(len(state.workload)):
+        route = route_at(fleet, technician, due)
+        last = state.ends[route]
+        trip = trip_time(roads, last.site, site)
+        if (last.free + trip > due) | ((trip >= shortest) & (rule != BALANCED)):
+            continue
+        rank = _rank(rule, state.workload[technician], 0.0, request.rate, trip)
+        if _beats(rank, best) and fleet.qualified[machine.skill, technician]:
+            shift = fleet.routes[route]
+            if request.end + trip_time(roads, site, shift.depot) <= shift.closing:
+                chosen, shortest, best = route, trip, rank
+    if chosen < 0:
+        return no_offer(), best
+    return Offer(chosen, due, request.end, 0.0, request.rate, shortest), best
+
+
+@helper
+def _technician_offer(state: State, roads: Roads, fleet: Fleet, request: Request, technician: int, cutoff: float) -> Offer:
+    """The cheaper of the shift before the due time and the first one from it that has room by ``cutoff``."""
+    machine = state.machines[request.customer]
+    first, route = fleet.first_route[technician], route_at(fleet, technician, request.due)
+    home = trip_time(roads, machine.site, fleet.routes[route].depot)
+    if request.end + home > fleet.routes[route].closing:
+        route += 1
+    best = no_offer()
+    if route > first:
+        trip = trip_time(roads, state.ends[route - 1].site, machine.site)
+        best = offer_before_due(state, request, route - 1, trip, fleet.routes[route - 1].closing - home)
+    for later in range(route, fleet.first_route[technician + 1]):
+        if fleet.routes[later].opening > cutoff:
+            break
+        trip = trip_time(roads, state.ends[later].site, machine.site)
+        offer = offer_from_due(state, request, later, trip)
+        if offer.end + home <= fleet.routes[later].closing:
+            return offer if offer.added <= best.added else best
+    return best
+
+
+@helper
+def _worth_making_early(state: State, request: Request, offer: Offer) -> bool:
+    """Whether a visit before its window beats leaving the machine alone until the horizon."""
+    machine, age = state.machines[request.customer], offer.start - request.renewed
+    visited = excess(machine, age, life_at(machine, age)) + tail_excess(machine, state.horizon - offer.end)
+    return visited < tail_excess(machine, state.horizon - request.renewed)
+
+
+@helper
+def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> Offer:
+    """The rule's choice within the window; else the earliest late start; else no offer."""
+    best, best_rank = _best_on_time(state, roads, fleet, rule, request)
+    if best.route >= 0 and (rule == CHEAPEST or rule == EARLIEST):  # nobody is cheaper or earlier than on time
+        return best
+    machine, window = state.machines[request.customer], state.windows[request.customer]
+    opening, closing = request.renewed + window.opening, request.renewed + window.closing
+    early, late = no_offer(), no_offer()
+    for technician in range(len(state.workload)):
+        if not fleet.qualified[machine.skill, technician]:
+            continue
+        workload, route = state.workload[technician], fleet.first_route[technician]
+        cutoff = closing if best.route >= 0 or closing > late.start else late.start
+        if fleet.first_route[technician + 1] == route + 1:  # one shift: bounds rule out most before Eq. 8
+            trip = trip_time(roads, state.ends[route].site, machine.site)
+            soonest = state.ends[route].soonest_free + trip
+            if soonest > cutoff:
+                continue
+            if best.route >= 0:
+                delay, least = (soonest - request.due if soonest > request.due else 0.0), request.rate
+                if rule == CHEAPEST and delay > 0.0 and request.due - request.renewed >= window.age * (1 - 1e-9):
+                    least = curve_at(machine, window.wait, soonest - request.renewed).rate
+                if not _beats(_rank(rule, workload, delay, least, trip), best_rank):
+                    continue
+        offer = _technician_offer(state, roads, fleet, request, technician, cutoff)
+        if offer.route < 0:
+            continue
+        if offer.start > closing:  # Eq. 13
+            if _beats((offer.start, offer.trip), (late.start, late.trip)):
+                late = offer
+        elif offer.start < opening and offer.start < request.due:
+            if offer.added < early.added:
+                early = offer
+        else:
+            rank = _rank(rule, workload, abs(offer.start - request.due), offer.added, offer.trip)
+            if _beats(rank, best_rank):
+                best, best_rank = offer, rank
+    if best.route >= 0:
+        return best
+    if early.added < late.added and (late.route >= 0 or _worth_making_early(state, request, early)):
+        return early
+    return late

@@ -1,0 +1,111 @@
+"""When, and at what cost, one route could make the visit that is due (Eq. 6 to 9)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper
+from cmr_cli.model.curves import Point, curve_at, curve_from, service_time
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.roots import Bracket, guess, is_open, narrow
+from cmr_cli.solvers.dynamic.state import State
+
+
+class Request(NamedTuple):
+    """The visit that is due: the paper's node j."""
+
+    customer: int
+    due: float
+    renewed: float  # when its machine's age was 0
+    end: float  # if it starts when due
+    rate: float  # its curve then
+
+
+class Offer(NamedTuple):
+    route: int  # -1 for no offer
+    start: float
+    end: float
+    advance: float  # x of Eq. 8: how much earlier the route's last visit starts
+    added: float  # the rise in C_i + C_j
+    trip: float
+
+
+@helper
+def no_offer() -> Offer:
+    return Offer(-1, np.inf, np.inf, 0.0, np.inf, np.inf)
+
+
+@helper
+def _joint_cost(state: State, last: Record, customer: int, age: float, advance: float) -> Point:
+    """f(x) of Eq. 8 and its slope, for a visit that without the advance would find the machine at ``age``."""
+    moved = curve_at(state.machines[last.customer], state.windows[last.customer].wait, last.age - advance)
+    due = curve_at(state.machines[customer], state.windows[customer].wait, age - advance)
+    return Point(moved.rate + due.rate, -moved.slope - due.slope)
+
+
+@helper
+def _best_advance(state: State, last: Record, customer: int, age: float, most: float) -> float:
+    """The x in [0, most] that minimises Eq. 8."""
+    unmoved = _joint_cost(state, last, customer, age, 0.0)
+    advance, point = most, _joint_cost(state, last, customer, age, most)
+    if unmoved.slope < 0.0 < point.slope:
+        bracket = Bracket(0.0, unmoved.slope, most, point.slope, 0.0)
+        while is_open(bracket) and abs(bracket.new - bracket.old) > 1e-11 * last.age:
+            advance = guess(bracket)
+            point = _joint_cost(state, last, customer, age, advance)
+            bracket = narrow(bracket, advance, point.slope)
+    return advance if point.rate < unmoved.rate else 0.0
+
+
+@helper
+def _offer(state: State, request: Request, route: int, trip: float, target: float, advance: float) -> Offer:
+    """Start the route's last visit ``advance`` earlier, then the due visit as near ``target`` as possible."""
+    last = state.ends[route]
+    free, added = last.free, 0.0
+    if advance > 0.0:
+        moved, age = state.machines[last.customer], last.age - advance
+        life = life_at(moved, age)
+        free = last.start - advance + service_time(moved, life)
+        added = curve_from(moved, state.windows[last.customer].wait, age, life).rate - last.rate
+    machine, arrival = state.machines[request.customer], free + trip  # Eq. 6
+    start = arrival if arrival > target else target
+    life = life_at(machine, start - request.renewed)
+    added += curve_from(machine, state.windows[request.customer].wait, start - request.renewed, life).rate
+    return Offer(route, start, start + service_time(machine, life), advance, added, trip)
+
+
+@helper
+def offer_from_due(state: State, request: Request, route: int, trip: float) -> Offer:
+    """The visit at or after its due time, with the slack adjustment if the technician is not on time."""
+    last = state.ends[route]
+    arrival = last.free + trip
+    if arrival <= request.due:
+        return Offer(route, request.due, request.end, 0.0, request.rate, trip)  # Eq. 7
+    advance = last.slack if last.slack < arrival - request.due else arrival - request.due
+    if advance > 0.0:
+        advance = _best_advance(state, last, request.customer, arrival - request.renewed, advance)
+    return _offer(state, request, route, trip, request.due, advance)
+
+
+@helper
+def offer_before_due(state: State, request: Request, route: int, trip: float, deadline: float) -> Offer:
+    """The visit as late as a shift allows that needs it ended by ``deadline``, too soon for its due time."""
+    machine, last = state.machines[request.customer], state.ends[route]
+    target = request.renewed
+    early = target + machine.preventive_time - deadline
+    if early > 0.0 or last.soonest_free + trip > deadline:
+        return no_offer()
+    bracket = Bracket(target, early, request.due, request.end - deadline, 0.0)
+    while is_open(bracket):
+        start = guess(bracket)
+        overrun = start + service_time(machine, life_at(machine, start - request.renewed)) - deadline
+        bracket = narrow(bracket, start, overrun)
+        if overrun <= 0.0:
+            target = start
+    advance = last.free + trip - target
+    if advance <= 0.0:
+        advance = 0.0
+    elif advance > last.slack or last.customer == request.customer:
+        return no_offer()
+    offer = _offer(state, request, route, trip, target, advance)
+    return offer if target > request.renewed and offer.end <= deadline + 1e-12 * state.horizon else no_offer()

@@ -1,0 +1,86 @@
+"""Phase II: plan the visit that is due first, until none is due (Algorithm 1, lines 11-29)."""
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.curves import curve_at, service_time
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.problem import Fleet
+from cmr_cli.model.travel import Roads
+from cmr_cli.solvers.dynamic.choice import choose
+from cmr_cli.solvers.dynamic.offers import Offer, Request
+from cmr_cli.solvers.dynamic.state import State, first_due, set_due
+
+
+@helper
+def _end_if_started(state: State, customer: int, start: float) -> float:
+    machine = state.machines[customer]
+    return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
+
+
+@helper
+def _queue_next_visit(state: State, j: int) -> None:
+    """The next visit is due δ* after the last (Eq. 12), and exists if it could end and return in time."""
+    customer, window = state.customers[j], state.windows[j]
+    due = customer.renewed + window.age
+    end = due + window.service
+    if due < 0.0:
+        due, end = 0.0, _end_if_started(state, j, 0.0)
+    exists = end + customer.way_home <= state.horizon and not customer.abandoned
+    set_due(state.due, j, due if exists else np.inf)
+
+
+@helper
+def _advance_last_visit(state: State, last: Record, advance: float, schedule: np.ndarray) -> None:
+    machine = state.machines[last.customer]
+    schedule[last.visit].start = last.start - advance
+    last.free = last.start - advance + service_time(machine, life_at(machine, last.age - advance))
+    state.customers[last.customer].renewed = last.free
+    _queue_next_visit(state, last.customer)
+
+
+@helper
+def _append_visit(state: State, request: Request, offer: Offer, index: int) -> None:
+    j = request.customer
+    machine, window, customer = state.machines[j], state.windows[j], state.customers[j]
+    if customer.route >= 0 and state.ends[customer.route].customer == j:
+        earlier = state.ends[customer.route]  # this visit's age hangs on that one, so it may no longer move
+        earlier.slack, earlier.soonest_free = 0.0, earlier.free
+    last = state.ends[offer.route]
+    arrival, opening = last.free + offer.trip, request.renewed + window.opening
+    soonest = arrival if arrival > opening else opening
+    last.site, last.customer, last.visit = machine.site, j, index
+    last.start, last.age, last.free = offer.start, offer.start - request.renewed, offer.end
+    last.rate = request.rate if offer.start == request.due else curve_at(machine, window.wait, last.age).rate
+    last.slack, last.soonest_free = 0.0, offer.end
+    if offer.start - soonest > 1e-12 * state.horizon:
+        last.slack = offer.start - soonest  # Eq. 9
+        kept, moved = offer.end - last.slack, _end_if_started(state, j, soonest)
+        last.soonest_free = moved if moved < kept else kept
+    customer.renewed, customer.route = offer.end, offer.route
+
+
+@kernel
+def route_visits(state: State, roads: Roads, fleet: Fleet, rule: int, schedule: np.ndarray, count: int, most: int) -> int:
+    """Add to the ``count`` visits in ``schedule`` until it has ``most`` or none is due; return the new count."""
+    if count == 0:
+        for j in range(len(state.machines)):
+            _queue_next_visit(state, j)
+    while count < most and state.due[1] < np.inf:
+        j, due = first_due(state.due), state.due[1]
+        renewed = state.customers[j].renewed
+        rate = curve_at(state.machines[j], state.windows[j].wait, due - renewed).rate
+        request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
+        offer = choose(state, roads, fleet, rule, request)
+        if offer.route < 0:
+            state.customers[j].abandoned = 1
+        else:
+            if offer.advance > 0.0:
+                _advance_last_visit(state, state.ends[offer.route], offer.advance, schedule)
+            _append_visit(state, request, offer, count)
+            stop = schedule[count]
+            stop.technician, stop.customer, stop.start = fleet.routes[offer.route].technician, j, offer.start
+            state.workload[stop.technician] += offer.added  # Eq. 10
+            count += 1
+        _queue_next_visit(state, j)
+    return count

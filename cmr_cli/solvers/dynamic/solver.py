@@ -1,0 +1,45 @@
+"""``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482."""
+
+import numpy as np
+
+from cmr_cli.errors import listing
+from cmr_cli.model.plan import STOP
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.dynamic.routing import route_visits
+from cmr_cli.solvers.dynamic.state import empty_state
+from cmr_cli.solvers.feedback import run_feedback
+from cmr_cli.solvers.options import RULES, Clock, Options, Solution
+
+_WORK_PER_CALL = 2_000_000  # technicians looked at between two looks at the clock
+
+
+def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+    def phase_two(windows: np.ndarray) -> Solution:
+        return dispatch(problem, windows, options.rule, clock)
+
+    solution = run_feedback(problem, options.curve, phase_two, clock, pace=1.0)
+    assert solution is not None  # dispatching always gives a plan
+    return solution
+
+
+def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock) -> Solution:
+    """One Phase II. If the clock stops it, the visits planned so far are still a feasible plan."""
+    state = empty_state(problem, windows)
+    schedule = np.zeros(int(1.25 * problem.expected_visits.sum()) + len(windows) + 16, STOP)
+    batch = max(1000, _WORK_PER_CALL // len(state.workload))
+    count, notes, details = 0, [], {}
+    while True:
+        most = min(count + batch, len(schedule))
+        count = route_visits(state, problem.roads, problem.fleet, RULES.index(rule), schedule, count, most)
+        if state.due[1] == np.inf:
+            break
+        if reason := clock.reason_to_stop():
+            details["status"] = reason
+            notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
+            break
+        if count == len(schedule):
+            schedule = np.concatenate([schedule, np.zeros(count, STOP)])
+    abandoned = problem.ids(state.customers["abandoned"])
+    if abandoned:
+        notes.append(f"Nobody could make a due visit and return in time, so visits stop early for {listing(abandoned)}.")
+    return Solution(schedule[:count], {"abandoned": abandoned, **details}, tuple(notes))

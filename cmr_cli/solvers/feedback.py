@@ -1,0 +1,85 @@
+"""The outer loop of Algorithm 1, shared by ``dynamic`` and ``milp``: Phase I, Phase II, then new waits."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.errors import listing
+from cmr_cli.model.curves import EXACT
+from cmr_cli.model.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.scoring import Score, score
+from cmr_cli.solvers.options import Clock, Solution
+
+SETTLED = 1e-5  # no wait moves by more than this share of itself
+PATIENCE = 3  # rounds without a new low in the largest move
+MOST_ROUNDS = 20
+
+
+class Round(NamedTuple):
+    objective: float
+    solution: Solution
+
+
+PhaseTwo = Callable[[np.ndarray], Solution | None]  # from windows to a plan, if it finds one
+
+
+def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float) -> Solution | None:
+    """Repeat both phases until the waits settle. None if the first round finds no plan.
+
+    A round is begun only if ``pace`` times the last one's duration is left on the clock.
+    """
+    exact = np.ones(len(problem.machines), bool)
+    if curve != "exact":
+        exact = needs_exact_curve(problem.machines, problem.exact)
+    waits = np.where(exact, EXACT, 0.0)
+    best: Round | None = None
+    lowest_move, stale, rounds, routing = np.inf, 0, 0, 0.0
+    status = None
+    while status is None:
+        round_began = time.perf_counter()
+        windows = find_windows(problem.machines, waits)
+        phase_began = time.perf_counter()
+        solution = phase_two(windows)
+        routing += time.perf_counter() - phase_began
+        if solution is None:
+            status = clock.reason_to_stop() or "infeasible"
+            break
+        rounds += 1
+        played = score(problem, solution.schedule)
+        waits, move = _next_waits(waits, windows, played)
+        if best is None or played.objective < best.objective * (1 - 1e-12) or move <= SETTLED:
+            best = Round(played.objective, solution)
+        lowest_move, stale = (move, 0) if move < lowest_move * (1 - 1e-9) else (lowest_move, stale + 1)
+        clock.watch.report(max(rounds / MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound)
+        status = _verdict(move, stale, rounds) or clock.reason_to_stop(pace * (time.perf_counter() - round_began))
+    if best is None:
+        return None
+    details = {"status": status, "rounds": rounds, "stopped": status, "phase2_seconds": routing}
+    notes = () if curve == "exact" else _curve_notes(problem, exact)
+    return Solution(best.solution.schedule, details | best.solution.details, notes + best.solution.notes)
+
+
+def _next_waits(waits: np.ndarray, windows: np.ndarray, played: Score) -> tuple[np.ndarray, float]:
+    """Each machine's mean wait under the plan, and the largest relative move from ``waits``."""
+    seen = np.where(played.machines["visits"] > 0, played.machines["wait"], windows["wait_at_best"])
+    new = np.where(waits == EXACT, EXACT, seen)
+    size = np.where(new > 0, new, np.maximum(np.abs(waits), 1e-300))
+    return new, float((np.abs(new - waits) / size).max())
+
+
+def _verdict(move: float, stale: int, rounds: int) -> str | None:
+    if move <= SETTLED:
+        return "converged"
+    if stale >= PATIENCE:
+        return "stalled"
+    return "round_limit" if rounds >= MOST_ROUNDS else None
+
+
+def _curve_notes(problem: Problem, exact: np.ndarray) -> tuple[str, ...]:
+    names = problem.ids(exact & np.isfinite(problem.exact["age"]))
+    if not names:
+        return ()
+    return (f"The exact curve is used where the paper's fixed-wait curve misleads: machines {listing(names)}.",)

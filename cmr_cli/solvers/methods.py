@@ -1,0 +1,42 @@
+"""Run any method by name, and score its plan with the evaluator."""
+
+import importlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from cmr_cli.model.crew import numbered_crew
+from cmr_cli.model.evaluator import evaluate_schedule
+from cmr_cli.model.instance import Instance, Machine
+from cmr_cli.model.laws import Law
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import Result
+from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Solution, Watch
+
+Solver = Callable[[Problem, Options, Clock], Solution]
+
+
+def solve(instance: Instance, options: Options, watch: Watch | None = None) -> Result:
+    """Plan the instance. The time taken and the time limit leave out loading and compiling the method."""
+    solver = load(options.method)
+    limit = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
+    clock = Clock(limit, watch or Watch())
+    problem = Problem.of(instance)
+    solution = solver(problem, options, clock)
+    result = evaluate_schedule(problem, solution.schedule, options.method, clock.elapsed)
+    if result.violations:
+        raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
+    return replace(result, details=solution.details, notes=solution.notes)
+
+
+@cache
+def load(method: str) -> Solver:
+    """The ``solve`` of ``solvers/<method>/solver.py``, run once on a toy so that its kernels are in memory."""
+    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method}.solver").solve
+    machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
+    toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
+    solver(Problem.of(toy), Options(method, iterations=10), Clock(math.inf, Watch()))
+    return solver

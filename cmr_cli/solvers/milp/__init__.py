@@ -1,0 +1,1 @@
+"""The mixed-integer comparison model, after López-Santana et al. (2016)."""
