@@ -6,12 +6,14 @@ CUSTOMERS = 50_000
 MATRIX_CUSTOMERS = 5_000
 TECHNICIANS = 100_000
 VISITS = 1_000_000
+MILP_VISITS = 600
 SHIFTS = 1_000_000
 FILE_BYTES = 200 * 1000 * 1000
 MAGNITUDE = 1e15
 YAML_BYTES = 1_000_000
 YAML_DEPTH = 20
 YAML_NODES = 100_000
+BENCHMARK_SIZES = 1_000
 BENCHMARK_RUNS = 1_000_000
 
 
@@ -23,5 +25,7 @@ def check_customers(count: int, where: str = "", matrix: bool = False) -> None:
     if count > most:
         kind, fix = (" with a travel matrix", "Use coordinates, or split") if matrix else ("", "Split")
         raise InputError(
-            f"{count:,} customers is over the limit of {most:,}{kind}", where, f"{fix} the sites into regions."
+            f"{count:,} customers is over the limit of {most:,}{kind}",
+            where,
+            f"{fix} the sites into regions.",
         )

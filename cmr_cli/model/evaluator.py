@@ -21,7 +21,9 @@ def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
     for visit in plan:
         if visit.technician not in known and visit.technician not in strangers:
             message = f"technician {visit.technician} is not one of the instance's {len(known)}"
-            strangers[visit.technician] = Violation("technician", visit.technician, visit.customer, visit.start, message)
+            strangers[visit.technician] = Violation(
+                "technician", visit.technician, visit.customer, visit.start, message
+            )
     # Strangers stand in as copies of the first technician, so that the rest of the plan is still checked.
     stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
     staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance

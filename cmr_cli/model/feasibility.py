@@ -30,7 +30,9 @@ def find_violations(problem: Problem, played: Score) -> tuple[Violation, ...]:
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
-        message = f"technician {technician} starts at customer {customer} at {visit['start']:.8g}, but {cause}"
+        message = (
+            f"technician {technician} starts at customer {customer} at {visit['start']:.8g}, but {cause}"
+        )
         found.append(Violation(kind, technician, customer, float(visit["start"]), message))
     return tuple(found)
 
@@ -46,13 +48,25 @@ def _breaches(problem: Problem, played: Score) -> Iterator[tuple[int, str, str]]
     for index in np.flatnonzero((visits["arrival"] > starts + slack) & ~off_duty):
         yield index, "travel", f"cannot be there before {visits['arrival'][index]:.8g}"
     for index in np.flatnonzero((visits["age"] < -slack) & (starts >= 0)):
-        yield index, "overlap", f"the machine's previous visit lasts until {starts[index] - visits['age'][index]:.8g}"
+        yield (
+            index,
+            "overlap",
+            f"the machine's previous visit lasts until {starts[index] - visits['age'][index]:.8g}",
+        )
     skills = problem.machines["skill"][visits["customer"]]
     for index in np.flatnonzero(~problem.fleet.qualified[skills, visits["technician"]]):
-        yield index, "skill", f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}"
+        yield (
+            index,
+            "skill",
+            f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}",
+        )
     closings = problem.fleet.routes["closing"]
     for route in np.flatnonzero((played.routes["last"] >= 0) & (played.routes["home"] > closings + slack)):
         index, home = played.routes["last"][route], played.routes["home"][route]
         if not off_duty[index]:
             end = "the horizon" if closings[route] == problem.horizon else "the shift's end"
-            yield index, "return", f"is then back at the depot at {home:.8g}, after {end} at {closings[route]:g}"
+            yield (
+                index,
+                "return",
+                f"is then back at the depot at {home:.8g}, after {end} at {closings[route]:g}",
+            )

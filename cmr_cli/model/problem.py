@@ -41,7 +41,9 @@ class Problem:
         exact = find_windows(machines, np.full(len(machines), EXACT))
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"] = exact["closing"]
-        problem = cls(instance, machines, exact, roads_of(instance), _fleet(instance, skills), float(instance.horizon))
+        problem = cls(
+            instance, machines, exact, roads_of(instance), _fleet(instance, skills), float(instance.horizon)
+        )
         _check_visits(problem)
         return problem
 
@@ -117,7 +119,9 @@ def _fleet(instance: Instance, skills: list[str]) -> Fleet:
         for opening, closing in hours[shifts[index]]
     ]
     first_route = np.cumsum([0, *(len(hours[shift]) for shift in shifts)], dtype=np.int64)
-    qualified = np.array([[not skill or skill in technician.skills for technician in crew] for skill in skills])
+    qualified = np.array(
+        [[not skill or skill in technician.skills for technician in crew] for skill in skills]
+    )
     return Fleet(np.array(routes, ROUTE), first_route, qualified)
 
 

@@ -11,16 +11,29 @@ SAMPLE = np.dtype(
 )
 
 
-def sample(machines: np.ndarray, customers: np.ndarray | int, ages: np.ndarray | float, waits: np.ndarray | float = EXACT) -> np.ndarray:
+def sample(
+    machines: np.ndarray,
+    customers: np.ndarray | int,
+    ages: np.ndarray | float,
+    waits: np.ndarray | float = EXACT,
+) -> np.ndarray:
     """A ``SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
     customers, ages, waits = np.broadcast_arrays(customers, ages, waits)
     samples = np.zeros(ages.size, SAMPLE)
-    _fill(machines, customers.astype(np.int64).ravel(), ages.astype(float).ravel(), waits.astype(float).ravel(), samples)
+    _fill(
+        machines,
+        customers.astype(np.int64).ravel(),
+        ages.astype(float).ravel(),
+        waits.astype(float).ravel(),
+        samples,
+    )
     return samples.reshape(ages.shape)
 
 
 @kernel
-def _fill(machines: np.ndarray, customers: np.ndarray, ages: np.ndarray, waits: np.ndarray, samples: np.ndarray) -> None:
+def _fill(
+    machines: np.ndarray, customers: np.ndarray, ages: np.ndarray, waits: np.ndarray, samples: np.ndarray
+) -> None:
     for index in range(len(samples)):
         machine, age, row = machines[customers[index]], ages[index], samples[index]
         life = life_at(machine, age)

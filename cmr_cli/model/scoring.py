@@ -26,7 +26,8 @@ PLAYED_VISIT = np.dtype(
 )
 # Measures are means over the machine's visits; spending is summed up to the horizon.
 PLAYED_MACHINE = np.dtype(
-    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
+    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING],
+    align=True,
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
@@ -48,7 +49,9 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
-    travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
+    travel = _play_routes(
+        problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes
+    )
     total = _close_books(problem.machines, problem.horizon, machines) + problem.instance.travel_cost * travel
     return Score(visits, machines, routes, travel, problem.bound + total / problem.horizon)
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from cmr_cli.errors import InputError
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.evaluator import evaluate_schedule
 from cmr_cli.model.instance import Instance, Machine
@@ -21,6 +22,7 @@ Solver = Callable[[Problem, Options, Clock], Solution]
 
 def solve(instance: Instance, options: Options, watch: Watch | None = None) -> Result:
     """Plan the instance. The time taken and the time limit leave out loading and compiling the method."""
+    check_supported(options.method, instance)
     solver = load(options.method)
     limit = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
     clock = Clock(limit, watch or Watch())
@@ -32,11 +34,17 @@ def solve(instance: Instance, options: Options, watch: Watch | None = None) -> R
     return replace(result, details=solution.details, notes=solution.notes)
 
 
+def check_supported(method: str, instance: Instance) -> None:
+    if method == "milp" and instance.extensions:
+        cause = f"milp is the published comparison model, which has no {' or '.join(instance.extensions)}"
+        raise InputError(cause, instance.name, "Use --method dynamic or --method search.")
+
+
 @cache
 def load(method: str) -> Solver:
     """The ``solve`` of ``solvers/<method>/solver.py``, run once on a toy so that its kernels are in memory."""
     solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method}.solver").solve
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
     toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
-    solver(Problem.of(toy), Options(method, iterations=10), Clock(math.inf, Watch()))
+    solver(Problem.of(toy), Options(method, iterations=10), Clock.unlimited())
     return solver

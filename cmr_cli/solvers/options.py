@@ -18,6 +18,7 @@ METHODS = ("dynamic", "milp", "search")
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 MILP_SECONDS = 60.0
+MOST_JOBS = 1024
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,15 @@ class Options:
             if name not in known:
                 raise InputError(f"unknown {kind} {quote(name)}", fix=suggest(str(name), known))
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
-            raise InputError(f"the time limit must be a finite number of seconds above 0, not {self.time_limit:g}")
+            raise InputError(
+                f"the time limit must be a finite number of seconds above 0, not {self.time_limit:g}"
+            )
         if self.iterations is not None and self.iterations < 0:
             raise InputError("the number of iterations cannot be negative")
         if self.seed < 0:
             raise InputError("the seed cannot be negative")
-        if not 1 <= self.jobs <= 1024:
-            raise InputError("the number of jobs must be from 1 to 1024")
+        if not 1 <= self.jobs <= MOST_JOBS:
+            raise InputError(f"the number of jobs must be from 1 to {MOST_JOBS}")
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ class Clock:
     limit: float
     watch: Watch
     began: float = field(default_factory=time.perf_counter)
+
+    @classmethod
+    def unlimited(cls) -> "Clock":
+        return cls(math.inf, Watch())
 
     @property
     def elapsed(self) -> float:

@@ -15,7 +15,9 @@ from cmr_cli.solvers.dynamic.state import State, first_due, set_due
 @helper
 def _end_if_started(state: State, customer: int, start: float) -> float:
     machine = state.machines[customer]
-    return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
+    return start + service_time(
+        machine, life_at(machine, start - state.customers[customer].renewed)
+    )  # Eq. 11
 
 
 @helper
@@ -61,7 +63,9 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
 
 
 @kernel
-def route_visits(state: State, roads: Roads, fleet: Fleet, rule: int, schedule: np.ndarray, count: int, most: int) -> int:
+def route_visits(
+    state: State, roads: Roads, fleet: Fleet, rule: int, schedule: np.ndarray, count: int, most: int
+) -> int:
     """Add to the ``count`` visits in ``schedule`` until it has ``most`` or none is due; return the new count."""
     if count == 0:
         for j in range(len(state.machines)):

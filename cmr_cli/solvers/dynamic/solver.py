@@ -41,5 +41,7 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock) -> 
             schedule = np.concatenate([schedule, np.zeros(count, STOP)])
     abandoned = problem.ids(state.customers["abandoned"])
     if abandoned:
-        notes.append(f"Nobody could make a due visit and return in time, so visits stop early for {listing(abandoned)}.")
+        notes.append(
+            f"Nobody could make a due visit and return in time, so visits stop early for {listing(abandoned)}."
+        )
     return Solution(schedule[:count], {"abandoned": abandoned, **details}, tuple(notes))

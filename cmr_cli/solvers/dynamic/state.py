@@ -46,7 +46,11 @@ class State(NamedTuple):
 def empty_state(problem: Problem, windows: np.ndarray) -> State:
     count, routes = len(problem.machines), problem.fleet.routes
     customers = np.zeros(count, CUSTOMER)
-    customers["renewed"], customers["way_home"], customers["route"] = -problem.machines["age"], problem.way_home, -1
+    customers["renewed"], customers["way_home"], customers["route"] = (
+        -problem.machines["age"],
+        problem.way_home,
+        -1,
+    )
     ends = np.zeros(len(routes), ROUTE_END)
     ends["site"], ends["visit"], ends["customer"] = routes["depot"], -1, -1
     ends["free"] = ends["soonest_free"] = routes["opening"]

@@ -1,1 +1,1 @@
-"""The mixed-integer comparison model, after López-Santana et al. (2016)."""
+"""The comparison model: Phase II as a mixed-integer program, after López-Santana et al. (2016)."""

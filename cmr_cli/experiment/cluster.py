@@ -1,0 +1,75 @@
+"""Run tasks on a Dask distributed cluster."""
+
+import itertools
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from cmr_cli.errors import InputError
+from cmr_cli.experiment.environment import describe_environment
+from cmr_cli.experiment.tasks import Record, Task, failure, perform
+from cmr_cli.version import VERSION
+
+CONNECT_SECONDS = 10
+_IN_FLIGHT = 2000  # tasks that the scheduler holds at once
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        fix = "In cmr's folder, run: pip install '.[cluster]'"
+        raise InputError("--scheduler needs Dask, which is not installed", fix=fix) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        cause = f"no Dask scheduler answers ({str(error) or type(error).__name__})"
+        raise InputError(
+            cause, address, "Start one with 'dask scheduler', and give the address it prints."
+        ) from None
+    with client:
+        yield client
+
+
+def worker_environments(client: Any) -> list[dict[str, object]]:
+    """The software and hardware of the workers that are there now. They must run this version of cmr."""
+    fix = f"Install cmr {VERSION} on every worker."
+    try:
+        found = list(client.run(describe_environment).values())
+    except Exception as error:  # whatever a worker raised is raised here
+        raise InputError(f"a worker cannot run cmr ({error})", client.scheduler.address, fix) from None
+    if other := {environment["versions"]["cmr"] for environment in found} - {VERSION}:
+        raise InputError(f"a worker runs cmr {min(other)}", client.scheduler.address, fix)
+    return found
+
+
+def run_on_cluster(
+    tasks: Sequence[Task], client: Any, work: Callable[[Task], Record] = perform
+) -> Generator[Record, None, None]:
+    """Records in the order in which they finish. The scheduler moves a dead worker's runs to the others."""
+    from distributed import as_completed
+
+    waiting, sent, finished = iter(tasks), {}, as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for task in itertools.islice(waiting, count):
+            future = client.submit(work, task, pure=False)
+            sent[future.key] = task
+            finished.add(future)
+
+    submit(_IN_FLIGHT)
+    for future in finished:
+        task = sent.pop(future.key)
+        try:
+            record = future.result()
+        except Exception as error:  # such as KilledWorker, for a run that kills every worker it is given
+            if future.cancelled() or client.status != "running":
+                fix = "Finished runs are saved: start it again and repeat the command."
+                raise InputError("the scheduler was lost", "--scheduler", fix) from None
+            record = failure(task, f"{type(error).__name__}: {error}")
+        future.release()
+        yield record
+        submit(1)

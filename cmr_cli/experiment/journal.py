@@ -1,0 +1,61 @@
+"""runs.jsonl: a line per finished run, appended at once, so that a crash loses at most a torn last line."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from cmr_cli.errors import InputError
+from cmr_cli.experiment.tasks import Key, Record, key_of
+from cmr_cli.formats.files import read_bytes, write_text
+from cmr_cli.formats.strict_json import to_json
+
+NAME = "runs.jsonl"
+_MOST_BYTES = 2 * 10**9
+_FIELDS = {"size": int, "run": int, "method": str, "status": str}
+_MEASURES = ("cost", "wait", "failure", "objective", "gap", "visits", "seconds")
+
+
+def read_records(folder: Path, notes: list[str]) -> dict[Key, Record]:
+    """Each run's latest record."""
+    path, records = folder / NAME, {}
+    lines = read_bytes(path, _MOST_BYTES).rstrip().split(b"\n") if path.exists() else []
+    for number, line in enumerate(lines, 1):
+        if record := _parse(line):
+            records[key_of(record)] = record
+        elif line.strip() and number == len(lines):
+            notes.append(f"{path}, line {number}: this record was cut short, so its run counts as not done.")
+        elif line.strip():
+            fix = "Delete the line; cmr benchmark will repeat that run."
+            raise InputError("this is not a run's record", f"{path}, line {number}", fix)
+    return records
+
+
+def write_records(folder: Path, records: Iterable[Record]) -> None:
+    """Replace the file with these records, in an order that does not depend on when they finished."""
+    write_text(folder / NAME, "".join(to_json(record) + "\n" for record in sorted(records, key=key_of)))
+
+
+def append_record(folder: Path, record: Record) -> None:
+    try:
+        with (folder / NAME).open("ab") as file:
+            file.write(to_json(record).encode() + b"\n")
+    except OSError as error:
+        fix = "The runs before this one are saved: make room, then repeat the command to resume."
+        raise InputError(f"cannot be written ({error.strerror})", str(folder / NAME), fix) from None
+
+
+def _parse(line: bytes) -> Record | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(record, dict) or not all(
+        isinstance(record.get(key), kind) for key, kind in _FIELDS.items()
+    ):
+        return None
+    measured = all(isinstance(record.get(key, ""), int | float | None) for key in _MEASURES)
+    return (
+        record
+        if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed")
+        else None
+    )

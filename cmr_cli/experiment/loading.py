@@ -1,0 +1,162 @@
+"""From a file and settings to an instance: flags beat the file, and defaults and the recipe fill the rest."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.experiment.config import Config
+from cmr_cli.experiment.recipe import Recipe, draw_machines, generate, longer_side
+from cmr_cli.formats.columns import CREW
+from cmr_cli.formats.crews import fill_crew
+from cmr_cli.formats.draft import Draft, LawSource
+from cmr_cli.formats.matrices import read_travel
+from cmr_cli.formats.reading import read_draft
+from cmr_cli.formats.table import read_table
+from cmr_cli.model.crew import numbered_crew, with_crew_size
+from cmr_cli.model.instance import Instance, Machine, Technician
+
+
+def load_instance(path: Path, config: Config) -> Instance:
+    notes: list[str] = []
+    draft = read_draft(path, _laws(config, notes))
+    draft.notes += notes
+    if config.crew:
+        fill_crew(draft, read_table(config.crew, CREW, draft.notes))
+    try:
+        return complete(draft, config)
+    except InputError as error:
+        raise error.at(str(path)) from None
+
+
+def generate_instance(config: Config, size: int, run: int) -> Instance:
+    """The recipe's instance, with the config's settings laid over it."""
+    instance = generate(config.recipe or Recipe(), config.seed or 0, size, run)
+    changes = config.only("horizon", "speed", "shift", "travel_cost").given()
+    instance = replace(instance, **changes) if changes else instance
+    return with_crew_size(instance, config.technicians) if config.technicians else instance
+
+
+def complete(draft: Draft, config: Config) -> Instance:
+    recipe, depots = config.recipe or Recipe(), _depots(draft)
+    ids = _first_customers(draft, depots, config.customers)
+    position = {name: index for index, name in enumerate(draft.places)}
+    order = np.array([position[name] for name in (*depots, *ids)])
+    matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
+    if config.travel:
+        matrix = read_travel(config.travel, [*depots, *ids], draft.notes)
+    if matrix is None and draft.coordinates is None:
+        raise InputError(
+            "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
+        )
+    instance = Instance(
+        draft.name,
+        _machines(draft, ids, recipe, config.seed or 0),
+        tuple(depots),
+        _crew(draft, config, recipe, len(ids)),
+        _horizon(draft, config, recipe),
+        _speed(draft, config, recipe, matrix is not None),
+        None if draft.coordinates is None else draft.coordinates[order],
+        draft.geographic,
+        matrix,
+        config.shift or draft.shift,
+        config.travel_cost or 0.0,
+        tuple(draft.notes),
+    )
+    return with_crew_size(instance, config.technicians) if config.technicians else instance
+
+
+def _laws(config: Config, notes: list[str]) -> LawSource | None:
+    if config.records is None:
+        if config.law:
+            raise InputError("--law picks the law to fit to --records, which is not given")
+        return None
+    from cmr_cli.experiment.fitted_laws import laws_from_records  # scipy is slow to load
+
+    return laws_from_records(config.records, config.law, notes)
+
+
+def _depots(draft: Draft) -> list[str]:
+    """The sites that technicians start from. Any other site needs maintenance data."""
+    bare = [name for name in draft.places if name not in (draft.machines or ())]
+    for technician in draft.crew:
+        if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
+            cause = f"the depot {quote(technician.depot)} is not a site without maintenance data"
+            raise InputError(cause, draft.crew_places[technician.id], suggest(technician.depot, bare))
+    used = {technician.depot for technician in draft.crew} or {draft.depot}
+    if draft.machines is None:
+        return [name for name in bare if name in used]
+    spare = [name for name in bare if name not in used]
+    if spare and not draft.crew:
+        raise InputError(
+            f"customer {quote(spare[0])} has no maintenance data (the depot is {quote(draft.depot)})",
+            draft.places[spare[0]],
+            "Fill it in. Several depots need a list of technicians: a TECHNICIAN section, or --crew.",
+        )
+    if spare:
+        draft.notes.append(
+            f"{draft.source}: {listing(spare)}: no maintenance data and no technician, so taken as unused depots, "
+            "and never visited."
+        )
+    return bare
+
+
+def _first_customers(draft: Draft, depots: list[str], count: int | None) -> list[str]:
+    taken = set(depots)
+    ids = [name for name in draft.places if name not in taken]
+    if count and count > len(ids):
+        raise InputError(
+            f"--customers asks for {count:,}, but the file has {len(ids):,}", fix="Ask for fewer."
+        )
+    limits.check_customers(len(ids[:count]))
+    return ids[:count]
+
+
+def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[Machine, ...]:
+    known: Mapping[str, Machine] | None = draft.machines
+    if known is not None:
+        return tuple(known[name] for name in ids)
+    draft.notes.append(
+        f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
+        f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
+    )
+    return draw_machines(recipe, ids, np.random.default_rng(seed))
+
+
+def _crew(draft: Draft, config: Config, recipe: Recipe, customers: int) -> tuple[Technician, ...]:
+    if draft.crew:
+        if draft.technicians:
+            draft.notes.append(f"{draft.source}: the named technicians replace VEHICLE's count.")
+        return draft.crew
+    count = (
+        config.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
+    )
+    if count is None and draft.machines is not None and not draft.is_table:
+        raise InputError(
+            "there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians."
+        )
+    if count is None:
+        count = recipe.crew_size(customers)
+        draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")
+    return numbered_crew(count, draft.depot)
+
+
+def _horizon(draft: Draft, config: Config, recipe: Recipe) -> float:
+    if draft.is_table and not config.horizon:
+        draft.notes.append(f"A horizon of {recipe.horizon:g} is assumed: set it with --horizon.")
+    return config.horizon or draft.horizon or recipe.horizon
+
+
+def _speed(draft: Draft, config: Config, recipe: Recipe, has_matrix: bool) -> float:
+    if speed := config.speed or draft.speed:
+        if has_matrix and speed != 1:
+            draft.notes.append("The speed is not used, since the travel matrix gives times.")
+        return speed
+    if has_matrix or draft.coordinates is None:
+        return 1.0
+    if draft.geographic:
+        raise InputError("latitude and longitude need a speed", fix="Give --speed, in km per unit of time.")
+    return recipe.speed_on(longer_side(draft.coordinates)) if draft.machines is None else 1.0

@@ -1,0 +1,94 @@
+"""Run tasks in local processes.
+
+Each worker holds one task at a time, so a worker that dies costs that run alone, and names it. The
+standard pools either hang or drop every pending task.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+
+from cmr_cli.experiment.tasks import Record, Task, failure, perform
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(
+    tasks: Sequence[Task], jobs: int, work: Callable[[Task], Record] = perform
+) -> Generator[Record, None, None]:
+    """Records in the order in which they finish. Closing the generator kills the workers."""
+    waiting = list(reversed(tasks))
+    workers: dict[Connection, BaseProcess] = {}
+    busy: dict[Connection, Task] = {}
+
+    def assign(pipe: Connection) -> None:
+        busy[pipe] = waiting.pop()
+        try:
+            pipe.send(busy[pipe])
+        except OSError:
+            pass  # the worker is dead, which reading from it will show
+
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                assign(_start(workers, work))
+            for pipe in wait(list(busy)):
+                assert isinstance(pipe, Connection)
+                task = busy.pop(pipe)
+                try:
+                    record = pipe.recv()
+                except (EOFError, OSError):
+                    record = failure(task, f"its worker died (exit code {_end(pipe, workers.pop(pipe))})")
+                else:
+                    if waiting:
+                        assign(pipe)
+                yield record
+    finally:
+        for pipe, process in workers.items():
+            _end(pipe, process)
+
+
+def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record]) -> Connection:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs, work), daemon=True)
+    # Ctrl-C reaches the whole process group. A worker inherits this, and so is deaf to it even while starting.
+    main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    try:
+        process.start()
+    finally:
+        if main:
+            signal.signal(signal.SIGINT, before)
+    theirs.close()
+    workers[ours] = process
+    return ours
+
+
+def _end(pipe: Connection, process: BaseProcess) -> int | None:
+    process.kill()
+    process.join()
+    pipe.close()
+    return process.exitcode
+
+
+def _serve(pipe: Connection, work: Callable[[Task], Record]) -> None:
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    try:
+        while True:
+            pipe.send(work(pipe.recv()))
+    except (EOFError, OSError):
+        return
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

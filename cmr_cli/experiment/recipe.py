@@ -1,0 +1,148 @@
+"""The recipe that draws benchmark instances, and maintenance data for plain routing files.
+
+An instance depends only on (recipe, seed, size, run). Values are rounded, so files stay short.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.formats.reading import read_draft
+from cmr_cli.model.crew import numbered_crew
+from cmr_cli.model.instance import DEFAULT_HORIZON, Instance, Machine
+from cmr_cli.model.laws import Law
+
+LAYOUTS = ("random", "clustered", "mixed")
+Range = tuple[float, float]  # a value is uniform between these
+
+
+@dataclass(frozen=True)
+class Recipe:
+    horizon: float = DEFAULT_HORIZON
+    technicians: int | None = None  # or else ⌈n / customers_per_technician⌉ + spare_technicians
+    customers_per_technician: float = 3.0
+    spare_technicians: int = 1
+    layout: str = "random"
+    map_size: float = 100.0
+    base: tuple[Path, ...] = ()  # files whose customers are sampled, in place of a layout
+    speed: float | None = None  # or else 5 × max(1, the map's longer side / 100)
+    c_pm: Range = (100, 200)
+    c_cm: Range = (400, 800)
+    c_w: Range = (10, 20)
+    t_pm: Range = (5, 10)
+    t_cm: Range = (15, 30)
+    delta_cost: Range = (0.1, 0.3)
+    weibull_share: float = 0.5
+    weibull_shapes: tuple[float, ...] = (2, 2.5, 3, 3.5)
+    weibull_scale: Range = (70, 125)
+    normal_mean: Range = (45, 90)
+    normal_mean_over_sd: Range = (9, 12)
+
+    def __post_init__(self) -> None:
+        if self.layout not in LAYOUTS:
+            raise InputError(f"unknown layout {quote(self.layout)}", fix=suggest(self.layout, LAYOUTS))
+        if self.weibull_share > 1:
+            raise InputError("weibull_share must be from 0 to 1")
+        if not self.weibull_shapes:
+            raise InputError("weibull_shapes is empty", fix="List at least one shape.")
+        if self.technicians == 0:
+            raise InputError("there are no technicians", fix="Give at least 1.")
+        positive = ("horizon", "customers_per_technician", "map_size", "speed", "weibull_shapes")
+        for name in (*positive, "weibull_scale", "normal_mean", "normal_mean_over_sd"):
+            if getattr(self, name) is not None and np.min(getattr(self, name)) <= 0:
+                raise InputError(f"{name} must be above 0")
+
+    def crew_size(self, customers: int) -> int:
+        return (
+            self.technicians or math.ceil(customers / self.customers_per_technician) + self.spare_technicians
+        )
+
+    def speed_on(self, longer_side: float) -> float:
+        return self.speed or 5 * max(1.0, longer_side / 100)
+
+
+def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:
+    limits.check_customers(size)
+    places, machines = np.random.default_rng([seed, size, run]).spawn(2)
+    if recipe.base:
+        coordinates, side = _sample_base(recipe.base, size, places)
+    else:
+        coordinates, side = _draw_map(recipe, size, places), recipe.map_size
+    return Instance(
+        f"{'base' if recipe.base else recipe.layout}-n{size}-seed{seed}-run{run}",
+        draw_machines(recipe, [str(number) for number in range(1, size + 1)], machines),
+        ("0",),
+        numbered_crew(recipe.crew_size(size), "0"),
+        recipe.horizon,
+        recipe.speed_on(side),
+        coordinates,
+    )
+
+
+def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generator) -> tuple[Machine, ...]:
+    """A machine per id. The first ones are the same however many follow."""
+    spans = [recipe.c_pm, recipe.c_cm, recipe.c_w, recipe.t_pm, recipe.t_cm, recipe.delta_cost]
+    spans += [recipe.weibull_scale, recipe.normal_mean, recipe.normal_mean_over_sd, (0, 1), (0, 1)]
+    low, high = np.array(spans, float).T
+    machines = []
+    for name, row in zip(ids, random.uniform(low, high, (len(ids), len(spans))).tolist(), strict=True):
+        c_pm, c_cm, c_w, t_pm, t_cm, delta_cost, scale, mean, ratio = map(_short, row[:-2])
+        kind, pick = row[-2:]
+        if kind < recipe.weibull_share:
+            law = Law(
+                "weibull", (float(recipe.weibull_shapes[int(pick * len(recipe.weibull_shapes))]), scale)
+            )
+        else:
+            law = Law("normal", (mean, _short(mean / ratio)))
+        machines.append(Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost))
+    return tuple(machines)
+
+
+def longer_side(coordinates: np.ndarray) -> float:
+    return float(np.ptp(coordinates, axis=0).max())
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _draw_map(recipe: Recipe, size: int, random: np.random.Generator) -> np.ndarray:
+    """Like Solomon's R, C and RC: uniform, in clusters of about ten, or half of each."""
+    points = random.uniform(0, 1, (size, 2))
+    clustered = {"random": 0, "mixed": size // 2, "clustered": size}[recipe.layout]
+    if clustered:
+        centres = random.uniform(0.1, 0.9, (max(2, math.ceil(clustered / 10)), 2))
+        spread = 0.04 * min(1.0, math.sqrt(10 / len(centres)))
+        chosen = random.permutation(size)[:clustered]
+        points[chosen] = random.normal(centres[random.integers(len(centres), size=clustered)], spread).clip(
+            0, 1
+        )
+    scaled = np.vstack([(0.5, 0.5), points]) * recipe.map_size
+    return scaled.round(4 - round(math.log10(recipe.map_size)))
+
+
+def _sample_base(paths: Sequence[Path], size: int, random: np.random.Generator) -> tuple[np.ndarray, float]:
+    """The depot and ``size`` customers of one of the files that have so many."""
+    maps = [_base_map(path, path.stat().st_mtime_ns if path.exists() else 0) for path in paths]
+    large = [points for points in maps if len(points) > size]
+    if not large:
+        cause = f"{size} customers are asked for, but the base files have at most {max(map(len, maps)) - 1}"
+        raise InputError(cause, str(paths[0]), "Ask for fewer, or give a larger file.")
+    points = large[random.integers(len(large))]
+    chosen = np.sort(random.choice(len(points) - 1, size, replace=False)) + 1
+    return points[[0, *chosen]], longer_side(points)
+
+
+@lru_cache(maxsize=256)
+def _base_map(path: Path, _version: int) -> np.ndarray:
+    draft = read_draft(path)
+    if draft.coordinates is None or draft.geographic:
+        raise InputError("a base file needs x and y coordinates", str(path), "Give a Solomon file.")
+    depot = list(draft.places).index(draft.depot)
+    return np.vstack([draft.coordinates[depot], np.delete(draft.coordinates, depot, axis=0)])

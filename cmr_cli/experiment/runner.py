@@ -1,0 +1,54 @@
+"""Run whatever an experiment's folder still lacks."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from cmr_cli.experiment import cluster, folder, journal
+from cmr_cli.experiment.config import Config
+from cmr_cli.experiment.environment import describe_environment
+from cmr_cli.experiment.pool import run_locally
+from cmr_cli.experiment.tasks import Task, key_of
+from cmr_cli.solvers.methods import load
+from cmr_cli.version import VERSION
+
+
+def run_experiment(
+    config: Config,
+    tasks: list[Task],
+    out: Path,
+    where: int | str,
+    note: Callable[[str], None],
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> None:
+    """Fill the locked folder ``out``, ``where`` being a number of local processes or a Dask scheduler's address."""
+    notes: list[str] = []
+    whole, records = folder.extended(out, config), journal.read_records(out, notes)
+    pending = [task for task in tasks if task.key not in records or records[task.key]["status"] == "failed"]
+    if len(pending) < len(tasks):
+        notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
+    versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
+    if pending and versions - {VERSION}:
+        notes.append(f"Earlier runs in {out} were made by another version of cmr, whose plans may differ.")
+    for text in notes:
+        note(text)
+    with ExitStack() as stack:
+        if isinstance(where, str):
+            client = stack.enter_context(cluster.connected(where))
+            environments = cluster.worker_environments(client)
+            if not environments:
+                note("The scheduler has no workers yet: waiting for one.")
+                client.wait_for_workers(1)
+                environments = cluster.worker_environments(client)
+            finished = cluster.run_on_cluster(pending, client)
+        else:
+            for method in {task.key.method for task in pending}:
+                load(method)  # compile once, here, and not in every worker
+            environments, finished = [describe_environment()], run_locally(pending, where)
+        folder.record_settings(out, whole, config, environments if pending else [])
+        journal.write_records(out, records.values())  # without a torn line, which an append would extend
+        for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
+            journal.append_record(out, record)
+            records[key_of(record)] = record
+            progress(done, len(tasks))
+    journal.write_records(out, records.values())

@@ -1,0 +1,110 @@
+"""The runs that an experiment asks for, and how one of them becomes a record."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, quote
+from cmr_cli.experiment.config import Config
+from cmr_cli.experiment.loading import generate_instance, load_instance
+from cmr_cli.model.instance import Instance
+from cmr_cli.solvers.methods import check_supported, solve
+
+Record = dict[str, Any]  # a line of runs.jsonl
+DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations")
+MOST_LISTED = 100  # a record of an instance file has each customer's measures, up to this size
+
+
+class Key(NamedTuple):
+    instance: str  # a file's name, or "" for the recipe's
+    size: int
+    run: int
+    method: str
+
+
+@dataclass(frozen=True)
+class Task:
+    key: Key
+    config: Config
+    instance: Instance | None  # None for the recipe's, which the worker draws
+
+
+def key_of(record: Record) -> Key:
+    return Key(record.get("instance", ""), record["size"], record["run"], record["method"])
+
+
+def with_defaults(config: Config) -> Config:
+    sizes = None if config.instances else tuple(range(2, 11))
+    return Config(
+        seed=0, sizes=sizes, runs=10 if config.sizes or sizes else 1, methods=(config.method or "dynamic",)
+    ).under(config)
+
+
+def load_files(config: Config) -> dict[str, Instance]:
+    """The experiment's instance files by name, read here so that a bad one stops it before it begins."""
+    instances: dict[str, Instance] = {}
+    for path in config.instances or ():
+        if path.stem in instances:
+            raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
+        instances[path.stem] = load_instance(path, config)
+    return instances
+
+
+def plan_tasks(config: Config, instances: Mapping[str, Instance]) -> list[Task]:
+    """Every run, with first runs first: an experiment stopped early still covers every size."""
+    cases: list[tuple[str, int, Instance | None]] = [("", size, None) for size in config.sizes or ()]
+    cases += [(name, len(instance.machines), instance) for name, instance in instances.items()]
+    methods, runs = config.methods or (), config.runs or 0
+    if len(cases) * len(methods) * runs > limits.BENCHMARK_RUNS:
+        raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")
+    for instance in [
+        *instances.values(),
+        *(generate_instance(config, size, 0) for size in (config.sizes or ())[-1:]),
+    ]:
+        for method in methods:
+            check_supported(method, instance)
+    fewer = config.fewer_runs or {}
+    return [
+        Task(Key(name, size, run, method), config, instance)
+        for run in range(runs)
+        for name, size, instance in cases
+        for method in methods
+        if method not in fewer or size <= fewer[method].above or run < fewer[method].runs
+    ]
+
+
+def perform(task: Task) -> Record:
+    """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
+    key = task.key
+    try:
+        instance = task.instance or generate_instance(task.config, key.size, key.run)
+        options = task.config.options(key.method)
+        result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1))
+    except Exception as error:
+        return failure(
+            task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        )
+    record = (
+        _heading(task)
+        | asdict(result.summary)
+        | {name: result.details[name] for name in DETAILS if name in result.details}
+    )
+    if task.instance and key.size <= MOST_LISTED:
+        record["customers"] = [asdict(customer) for customer in result.customers]
+    return record
+
+
+def failure(task: Task, message: str) -> Record:
+    return _heading(task) | {"status": "failed", "error": message}
+
+
+def _heading(task: Task) -> Record:
+    name, size, run, method = task.key
+    return {
+        **({"instance": name} if name else {}),
+        "size": size,
+        "run": run,
+        "method": method,
+        "seed": task.config.seed,
+    }

@@ -1,0 +1,66 @@
+"""Clock times: the date of time 0, and how long one unit of time is."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from cmr_cli.errors import InputError, quote, suggest
+
+UNIT_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
+_SHORT = {"s": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week", "y": "year"}
+_DAY_AND_MONTH = re.compile(
+    r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d),? +(\d\d?):(\d\d)(?::(\d\d))? *([AP]M)?", re.I
+)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Local clock time, without daylight saving."""
+
+    start: datetime
+    unit: str
+
+    def moment(self, time: float) -> datetime:
+        """The clock time, to the second."""
+        try:
+            return self.start + timedelta(seconds=round(time * UNIT_SECONDS[self.unit]))
+        except OverflowError:
+            cause = f"{time:g} {self.unit}s after {self.start:%Y-%m-%d} is past the calendar's end"
+            raise InputError(cause, fix="Check --time-unit.") from None
+
+    def time(self, moment: datetime) -> float:
+        return (moment - self.start).total_seconds() / UNIT_SECONDS[self.unit]
+
+
+def parse_unit(text: str) -> str:
+    word = text.strip().casefold()
+    unit = _SHORT.get(word) or _SHORT.get(word.removesuffix("s"), word.removesuffix("s"))
+    if unit not in UNIT_SECONDS:
+        raise InputError(f"unknown time unit {quote(text)}", fix=suggest(text, UNIT_SECONDS))
+    return unit
+
+
+def parse_date(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.strip()).replace(tzinfo=None)
+    except ValueError:
+        raise InputError(
+            f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00."
+        ) from None
+
+
+def readings(text: str) -> list[datetime]:
+    """Every moment that a cell could mean, once a spreadsheet has saved it in its own date format."""
+    match = _DAY_AND_MONTH.fullmatch(text)
+    if not match:
+        return [parse_date(re.sub(r" (\d:)", r" 0\1", text.replace("/", "-")))]
+    first, second, year, hour, minute, seconds = (int(part or 0) for part in match.groups()[:6])
+    if match[7]:
+        hour = hour % 12 + 12 * (match[7].upper() == "PM")
+    moments = set()
+    for day, month in ((first, second), (second, first)):
+        try:
+            moments.add(datetime(year if year > 99 else 2000 + year, month, day, hour, minute, seconds))
+        except ValueError:
+            continue
+    return sorted(moments) or [parse_date(text)]

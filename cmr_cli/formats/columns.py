@@ -1,0 +1,109 @@
+"""The columns of every table that cmr reads, and the names that people give them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+
+
+def fold(header: str) -> str:
+    """A header without case, accents, punctuation or a unit in brackets."""
+    plain = unicodedata.normalize("NFKD", UNIT.sub("", header[:200]).casefold())
+    return "".join(character for character in plain if character.isalnum())
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Each column's own name, and its other names separated by commas."""
+
+    numbers: dict[str, str]
+    texts: dict[str, str]
+    example: str
+    # Names that stand for a column only when the table has no better one for it.
+    weak: tuple[str, ...] = ()
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        columns = self.numbers | self.texts
+        return {
+            fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name
+        }
+
+
+SOLOMON_UNUSED = {
+    "demand": "",
+    "ready_time": "ready",
+    "due_date": "due time,due",
+    "service_time": "service",
+}
+COSTS_AND_TIMES = {
+    "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
+    "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
+    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate",
+    "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm",
+    "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time",
+}
+LAW_PARAMETERS = {
+    "shape": "",
+    "scale": "",
+    "mean": "",
+    "sd": "std,stdev,standard deviation",
+    "mu": "",
+    "sigma": "",
+}
+
+SITES = Schema(
+    numbers={
+        "x": "xcoord,x coordinate,easting",
+        "y": "ycoord,y coordinate,northing",
+        "latitude": "lat",
+        "longitude": "lon,long,lng",
+        **COSTS_AND_TIMES,
+        "delta_cost": "cost tolerance",
+        "age": "current age,machine age",
+        **LAW_PARAMETERS,
+        **SOLOMON_UNUSED,
+    },
+    texts={
+        "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
+        "customer,site,machine,node,name,site name,no,number",
+        "failure": "failure law,failure distribution,law,distribution",
+        "skill": "required skill,skills",
+        "group": "machine type,machine group,type",
+    },
+    example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
+    weak=("customer", "site", "machine", "node", "name", "sitename", "no", "number", "type"),
+)
+CREW = Schema(
+    numbers={},
+    texts={
+        "id": "technician,technician id,name",
+        "depot": "base,depot id",
+        "skills": "skill",
+        "shift": "own shift",
+    },
+    example="id,depot,skills,shift",
+    weak=("name",),
+)
+TRIPS = Schema(
+    numbers={"time": "travel time,duration,travel"},
+    texts={"from": "origin,from id,source", "to": "destination,to id,target"},
+    example="from,to,time",
+)
+PLAN = Schema(
+    numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
+    texts={
+        "technician": "tech",
+        "customer": "site,machine",
+        **dict.fromkeys(("start_time", "end_time", "late", "settings"), ""),
+    },
+    example="technician,customer,start",
+)
+RECORDS = Schema(
+    numbers={"time": "lifetime,duration,time to failure,age", "entry": "entry age,entry time,late entry"},
+    texts={"event": "failed,status,failure", "group": "machine type,machine group,type,machine"},
+    example="time,event,entry,group",
+    weak=("machine", "age", "status", "type"),
+)

@@ -1,0 +1,25 @@
+"""Named technicians: the TECHNICIAN section, or the same as a table."""
+
+from cmr_cli.errors import InputError
+from cmr_cli.formats.draft import Draft
+from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
+from cmr_cli.formats.sites import read_ids
+from cmr_cli.formats.table import Table
+from cmr_cli.model.instance import Technician
+
+
+def fill_crew(draft: Draft, table: Table) -> None:
+    table.require("id", "depot")
+    if not table.rows:
+        raise InputError("there are no technicians", table.where(table.header), "List at least one.")
+    draft.crew_places = read_ids(table)
+    crew = []
+    for name, row in zip(draft.crew_places, table.rows, strict=True):
+        text = table.text(row, "shift")
+        with table.at(row, "shift"):
+            shift = None if text in NOTHING else parse_shift(text)
+        crew.append(
+            Technician(name, table.name(row, "depot"), parse_skills(table.text(row, "skills")), shift)
+        )
+    draft.crew = tuple(crew)
+    table.note_unused()

@@ -1,0 +1,125 @@
+"""Bytes on disk: bounded reading, decoding, and writing that never leaves half a file."""
+
+import codecs
+import os
+import re
+import stat
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, closest, quote
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = b"" if (size := os.fstat(file.fileno()).st_size) > most else file.read(most + 1)
+    except FileNotFoundError:
+        match = closest(path.name, os.listdir(path.parent), 0.8) if os.access(path.parent, os.R_OK) else None
+        fix = f"Did you mean {quote(match)}?" if match and match != path.name else "Check the path."
+        raise InputError("no such file", str(path), fix) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)})", str(path)) from None
+    if max(size, len(data)) > most:
+        raise InputError(f"the file is over the limit of {most // 10**6} MB", str(path))
+    return data
+
+
+def decode(data: bytes, source: str, notes: list[str]) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending made a line feed."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            "this is an old .xls workbook, or has a password", source, "Save it as plain xlsx or CSV."
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        where = f"{source}, line {data.count(10, 0, error.start) + 1}"
+        try:
+            text = data.decode("cp1252" if encoding == "utf-8" else encoding)
+        except UnicodeDecodeError:
+            raise InputError("this is not text in a known encoding", where, "Save it as UTF-8.") from None
+        notes.append(f"{where}: not UTF-8, so read as Windows-1252. If accents look wrong, save it as UTF-8.")
+    text = re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
+    if control := re.search(r"[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"this is not plain text (it has the control character {control[0]!r})",
+            f"{source}, line {line}",
+            "Save it as UTF-8 text, CSV or xlsx.",
+        )
+    return text
+
+
+def lines_of(text: str) -> list[Line]:
+    """The lines that are not blank, with their numbers."""
+    return [
+        Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()
+    ]
+
+
+def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work is done, an output that could not be written or that is an input."""
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(
+            "cannot write this kind of file", str(path), f"End the name in {', '.join(suffixes)}."
+        )
+    try:
+        if path.exists():
+            if any(source and source.exists() and path.samefile(source) for source in inputs):
+                raise InputError(
+                    "this file is an input, and would be overwritten", str(path), "Choose another name."
+                )
+            if not path.is_file():
+                raise InputError("this is not a regular file", str(path), "Give a file name.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", str(path)) from None
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"cannot be written, as {folder} is no writable folder", str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file, with the same suffix, that takes the place of ``path`` once it is complete."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".cmr-{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                scratch.chmod(stat.S_IMODE(target.stat().st_mode))
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror or error})", str(path)) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode("utf-8", "replace"))

@@ -1,0 +1,56 @@
+"""Find a table's header among its first rows, and which column is which."""
+
+from collections.abc import Sequence
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.columns import Schema, fold
+from cmr_cli.formats.rows import Row
+
+SEARCHED_ROWS = 40  # titles and notes may come first
+_LONGEST_NAME = 4  # in words
+
+
+def merge_words(row: Row, schema: Schema) -> Row:
+    """In a header set apart by spaces, join the words of known names: ``CUST NO.``, ``READY TIME``."""
+    words, names, index = row.cells[:500], [], 0
+    while index < len(words):
+        sizes = range(min(_LONGEST_NAME, len(words) - index), 1, -1)
+        size = next((n for n in sizes if fold(" ".join(words[index : index + n])) in schema.names), 1)
+        names.append(" ".join(words[index : index + size]))
+        index += size
+    return Row(row.line, names)
+
+
+def recognised(row: Row, schema: Schema) -> int:
+    """How many different columns a row names."""
+    return len({schema.names.get(fold(cell)) for cell in row.cells[:500] if cell} - {None})
+
+
+def locate(rows: Sequence[Row], schema: Schema, spaced: bool = False) -> tuple[int, Row] | None:
+    """The position of the row that names the most columns, and that row as a header."""
+    candidates = [merge_words(row, schema) if spaced else row for row in rows[:SEARCHED_ROWS]]
+    counts = [recognised(row, schema) for row in candidates]
+    if not any(counts):
+        return None
+    # Of rows that name one column each, a title may be one; the header is the last.
+    best = counts.index(max(counts)) if max(counts) > 1 else len(counts) - 1 - counts[::-1].index(1)
+    return best, candidates[best]
+
+
+def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
+    """Each known column's position."""
+    claims: dict[str, list[int]] = {}
+    for index, cell in enumerate(header.cells):
+        if key := schema.names.get(fold(cell)):
+            claims.setdefault(key, []).append(index)
+    columns = {}
+    for key, indices in claims.items():
+        strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
+        if len(strong) > 1:
+            first, second = (quote(header.cells[index]) for index in strong[:2])
+            where = f"{source}, line {header.line}"
+            raise InputError(
+                f"the columns {first} and {second} both give {key}", where, "Remove or rename one."
+            )
+        columns[key] = (strong or indices)[0]
+    return columns

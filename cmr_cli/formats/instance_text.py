@@ -1,0 +1,77 @@
+"""Write cmr's instance format, so that reading it gives back the same instance."""
+
+import re
+from collections.abc import Sequence
+
+from cmr_cli.model.crew import is_numbered
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.laws import exact_text
+
+
+def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
+    settings = [f"HORIZON {exact_text(instance.horizon)}", f"SPEED {exact_text(instance.speed)}"]
+    if instance.shift:
+        settings.append(f"SHIFT {instance.shift}")
+    title = [_word(instance.name), *(f"# {comment}" for comment in comments)]
+    blocks = [title, settings, _technicians(instance), _places(instance), _machines(instance)]
+    if instance.matrix is not None:
+        blocks.append(["TRAVEL TIME", *_aligned([list(map(exact_text, row)) for row in instance.matrix])])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _technicians(instance: Instance) -> list[str]:
+    if is_numbered(instance):
+        return ["VEHICLE", "NUMBER", f"{len(instance.technicians):4}"]
+    rows = [
+        [
+            _word(person.id),
+            _word(person.depot),
+            _word("+".join(sorted(person.skills))),
+            str(person.shift or "-"),
+        ]
+        for person in instance.technicians
+    ]
+    return ["TECHNICIAN", *_aligned([["ID", "DEPOT", "SKILLS", "SHIFT"], *rows])]
+
+
+def _places(instance: Instance) -> list[str]:
+    rows = [["CUST NO."], *([_word(name)] for name in instance.sites)]
+    if instance.coordinates is not None:
+        rows[0] += ["LONGITUDE", "LATITUDE"] if instance.geographic else ["XCOORD.", "YCOORD."]
+        for row, point in zip(rows[1:], instance.coordinates, strict=True):
+            row += map(exact_text, point)
+    return ["CUSTOMER", *_aligned(rows)]
+
+
+def _machines(instance: Instance) -> list[str]:
+    machines = instance.machines
+    numbers = {
+        "C_PM": "preventive_cost",
+        "C_CM": "corrective_cost",
+        "C_W": "downtime_cost",
+        "T_PM": "preventive_time",
+        "T_CM": "corrective_time",
+        "DELTA_COST": "delta_cost",
+    }
+    if any(machine.age for machine in machines):
+        numbers["AGE"] = "age"
+    columns = [["CUST NO.", *(_word(machine.id) for machine in machines)]]
+    columns += [
+        [head, *(exact_text(getattr(machine, name)) for machine in machines)]
+        for head, name in numbers.items()
+    ]
+    if any(machine.skill for machine in machines):
+        columns.append(["SKILL", *(_word(machine.skill) for machine in machines)])
+    laws = ["FAILURE", *(str(machine.law) for machine in machines)]
+    lines = _aligned(list(zip(*columns, strict=True)))
+    return ["MAINTENANCE", *(f"{line}  {law}" for line, law in zip(lines, laws, strict=True))]
+
+
+def _word(text: str) -> str:
+    """Text as one cell of a row that spaces set apart."""
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[\s"#,;|()]', text) else text or "-"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]

@@ -1,0 +1,191 @@
+"""Travel times: a bare square of numbers, a matrix labelled by id, or from/to/time rows."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.formats.columns import TRIPS
+from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
+from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
+from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
+from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_in_sheets
+from cmr_cli.formats.workbooks import is_workbook, read_workbook
+
+_NOT_PLAIN = re.compile(r"[^0-9.eE+]")
+
+
+class _Numbers:
+    """Reads rows of travel times, quickly where they are plain."""
+
+    def __init__(
+        self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]
+    ) -> None:
+        cells = itertools.islice(itertools.chain.from_iterable(sample), 50_000)
+        self.marks = decimal_marks(cells) or ({".", ","} if separator == ";" else set())
+        self.source, self.notes, self.explained = source, notes, False
+
+    def read(self, line: int, cells: Sequence[str], first_column: int = 0) -> np.ndarray:
+        """The cells' values; NaN for blanks."""
+        if "," not in self.marks and not _NOT_PLAIN.search("".join(cells)):
+            try:
+                if (values := np.array(cells, float)).max(initial=0) <= limits.MAGNITUDE:
+                    return values
+            except ValueError:
+                pass  # the slow way names the cell
+        return np.array([self._cell(line, column, cell) for column, cell in enumerate(cells, first_column)])
+
+    def _cell(self, line: int, column: int, cell: str) -> float:
+        try:
+            value = np.nan if cell in ("", "-") else check_sign(parse_number(cell, self.marks))
+        except InputError as error:
+            raise error.at(self._where(line, column)) from None
+        if value >= 1000 and not self.explained and is_ambiguous(cell):
+            self.explained = True
+            self.notes.append(
+                f"{self._where(line, column)}: {quote(cell)} is ambiguous, and was read as {value:g}."
+            )
+        return value
+
+    def _where(self, line: int, column: int) -> str:
+        return f"{self.source}, line {line}, value {column + 1} (cell {column_letters(column)}{line})"
+
+
+def read_square(
+    lines: Sequence[Line], ids: Sequence[str], where: str, source: str, notes: list[str]
+) -> np.ndarray:
+    """The TRAVEL TIME section, whose rows and columns are the sites ``ids`` in order."""
+    size = len(ids)
+    limits.check_customers(size - 1, where, matrix=True)
+    separator = likeliest_separator(lines)
+    numbers = _Numbers(
+        (row.cells for row in split_rows(lines[:50], separator, source)), separator, source, notes
+    )
+    fix = f"It must be {size} by {size}: a row and a column for each depot and customer."
+    if len(lines) != size:
+        raise InputError(f"the travel matrix has {len(lines)} rows, but there are {size} sites", where, fix)
+    matrix = np.full((size, size), np.nan)
+    for index, row in enumerate(split_rows(lines, separator, source)):
+        cells = row.cells if len(row.cells) == size else [cell for cell in row.cells if cell]
+        if len(cells) != size:
+            raise InputError(
+                f"this row of the travel matrix has {len(cells)} values", f"{source}, line {row.line}", fix
+            )
+        matrix[index] = numbers.read(row.line, cells)
+    return _complete(matrix, ids, where, notes)
+
+
+def read_travel(path: Path, ids: Sequence[str], notes: list[str]) -> np.ndarray:
+    """The matrix for the sites ``ids``, from a file that labels its times by id."""
+    source = str(path)
+    limits.check_customers(len(ids) - 1, source, matrix=True)
+    data = read_bytes(path)
+    rows: Iterable[Row]
+    if is_workbook(data):
+        sheets = read_workbook(data, source)
+        rows, separator = next((rows for rows in sheets.values() if rows), []), ""
+        table = table_in_sheets(sheets, TRIPS, source, notes) if _lists_trips(rows) else None
+    else:
+        lines = lines_of(decode(data, source, notes))
+        separator = likeliest_separator(lines[-50:])
+        rows = split_rows(lines, separator, source)
+        listed = _lists_trips(split_rows(lines[:SEARCHED_ROWS], separator, source))
+        table = table_in_lines(lines, TRIPS, source, notes) if listed else None
+    matrix = _from_trips(table, ids) if table else _from_labelled(iter(rows), ids, separator, source, notes)
+    return _complete(matrix, ids, source, notes)
+
+
+def _lists_trips(rows: Iterable[Row]) -> bool:
+    return any(recognised(row, TRIPS) > 1 for row in itertools.islice(rows, SEARCHED_ROWS))
+
+
+def _from_trips(table: Table, ids: Sequence[str]) -> np.ndarray:
+    table.require("from", "to", "time")
+    table.note_unused()
+    position = {name: index for index, name in enumerate(ids)}
+    matrix, strangers = np.full((len(ids), len(ids)), np.nan), {}
+    for row in table.rows:
+        origin, destination, time = table.name(row, "from"), table.name(row, "to"), table.number(row, "time")
+        if origin not in position or destination not in position:
+            strangers.update({name: True for name in (origin, destination) if name not in position})
+            continue
+        earlier = matrix[position[origin], position[destination]]
+        if earlier == earlier and earlier != time:
+            cause = f"the trip from {quote(origin)} to {quote(destination)} was already given as {earlier:g}"
+            raise InputError(cause, table.where(row), "Keep one of the two rows.")
+        matrix[position[origin], position[destination]] = time
+    _note_strangers(list(strangers), table.source, table.notes)
+    return matrix
+
+
+def _from_labelled(
+    rows: Iterable[Row], ids: Sequence[str], separator: str, source: str, notes: list[str]
+) -> np.ndarray:
+    position = {name: index for index, name in enumerate(ids)}
+    head = list(itertools.islice(rows, SEARCHED_ROWS))
+    at = next((index for index, row in enumerate(head) if len(position.keys() & row.cells) > 1), None)
+    if at is None or at + 1 == len(head):
+        fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
+        raise InputError("no row lists the sites' ids", source, fix)
+    header, body = head[at], head[at + 1 :]
+    side = min(
+        next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body
+    )  # the column of row labels
+    no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
+    labels = header.cells if no_corner else header.cells[side + 1 :]
+    while labels and not labels[-1]:
+        labels = labels[:-1]
+    columns = {label: column for column, label in enumerate(labels)}
+    if missing := [name for name in ids if name not in columns]:
+        raise InputError(
+            f"the matrix has no column for {listing(missing)}",
+            f"{source}, line {header.line}",
+            "Add every site.",
+        )
+    if len(columns) < len(labels):
+        raise InputError("an id heads two columns", f"{source}, line {header.line}", "Keep one of them.")
+    order = np.array([columns[name] for name in ids])
+    numbers = _Numbers((row.cells[side + 1 :] for row in body), separator, source, notes)
+    matrix, seen = np.full((len(ids), len(ids)), np.nan), set()
+    for row in itertools.chain(body, rows):
+        label, *cells = row.cells[side:] or [""]
+        where = f"{source}, line {row.line}"
+        if any(cells[len(labels) :]) or (separator and len(cells) < len(labels)):
+            raise InputError(f"this row has {len(cells)} times, but the header has {len(labels)} ids", where)
+        if label in seen:
+            raise InputError(f"duplicate id {quote(label)}", where, "Give each site one row.")
+        seen.add(label)
+        if label in position:
+            matrix[position[label]] = numbers.read(
+                row.line, (cells + [""] * len(labels))[: len(labels)], side + 1
+            )[order]
+    if missing := [name for name in ids if name not in seen]:
+        raise InputError(f"the matrix has no row for {listing(missing)}", source, "Add every site.")
+    _note_strangers([label for label in labels if label not in position], source, notes)
+    return matrix
+
+
+def _note_strangers(names: list[str], source: str, notes: list[str]) -> None:
+    if names:
+        notes.append(f"{source}: these ids are not among the sites, and are not used: {listing(names)}.")
+
+
+def _complete(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[str]) -> np.ndarray:
+    """Zero the diagonal, and let a time given one way only stand for both."""
+    if (matrix.diagonal() > 0).any():
+        notes.append(f"{where}: the time from a site to itself is taken as 0, whatever the matrix says.")
+    np.fill_diagonal(matrix, 0.0)
+    if (blank := np.isnan(matrix)).any():
+        for origin, destination in np.argwhere(blank & blank.T)[:1]:
+            cause = f"there is no travel time between {quote(ids[origin])} and {quote(ids[destination])}"
+            raise InputError(cause, where, "Give one for every pair of sites.")
+        notes.append(
+            f"{where}: {blank.sum():,} trips are given one way only; the way back is taken to be as long."
+        )
+        matrix[blank] = matrix.T[blank]
+    return matrix

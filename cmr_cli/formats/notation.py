@@ -1,0 +1,62 @@
+"""The short notations inside cells and flags: failure laws, shifts and lists of skills."""
+
+import re
+from collections.abc import Iterable
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.numbers import check_whole, decimal_marks, parse_number
+from cmr_cli.model.laws import Law, parameters_of, template
+from cmr_cli.model.shifts import Shift
+
+_LAW = re.compile(r"([^()]+)\(([^()]*)\)")
+_KEY = re.compile(r"([A-Za-z_]+)\s*=")
+NOTHING = ("", "-")  # in a text instance, where a cell cannot be blank, a dash stands for none
+
+
+def law_name(text: str) -> str:
+    """``Log-normal`` as ``lognormal``; an error if it is no law."""
+    name = re.sub(r"[\s_-]", "", text.casefold())
+    parameters_of(name)
+    return name
+
+
+def law_arguments(text: str) -> list[tuple[str, str]]:
+    """The named values in a law's text, still as text."""
+    pieces = _KEY.split(text[:300].partition("(")[2].rstrip(") "))
+    return [
+        (key.casefold(), value.strip(" ,;\t")) for key, value in zip(pieces[1::2], pieces[2::2], strict=True)
+    ]
+
+
+def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
+    """``weibull(shape=3,scale=80)``. ``marks`` are the decimal marks known to be in use."""
+    match = _LAW.fullmatch(text) if len(text) < 300 else None
+    name = law_name(match[1] if match else text.partition("(")[0])
+    arguments = law_arguments(text)
+    if not match or not _KEY.match(match[2].lstrip()) or len(dict(arguments)) < len(arguments):
+        raise InputError(
+            f"{quote(text)} must name each of its parameters once", fix=f"Write {template(name)}."
+        )
+    own = decimal_marks(value for _, value in arguments)
+    return Law.named(name, {key: parse_number(value, own or marks) for key, value in arguments})
+
+
+def parse_shift(text: str) -> Shift:
+    """``10/24``, ``8/24/5/7`` for five days in seven, and ``@6`` after either to begin at time 6."""
+    pattern, at, offset = text.partition("@")
+    parts = re.split(r"[\s/:;]+|,\s+", pattern.strip())
+    try:
+        if len(parts) not in (2, 4):
+            raise InputError("it needs two numbers, or four")
+        length, period, *days = map(parse_number, parts)
+        days_on, cycle = map(check_whole, days or (1.0, 1.0))
+        begin = parse_number(offset.strip()) if at else 0.0
+    except InputError as error:
+        fix = "Write 10/24 for the first 10 time units of every 24, or 8/24/5/7 for five such days in seven."
+        raise InputError(f"{quote(text)} is not a shift: {error.cause}", fix=fix) from None
+    return Shift(length, period, days_on, cycle, begin)
+
+
+def parse_skills(text: str) -> frozenset[str]:
+    """Skills set apart by commas, semicolons, + or |. Their case does not matter."""
+    return frozenset(skill.strip().casefold() for skill in re.split(r"[,;+|]", text)) - set(NOTHING)

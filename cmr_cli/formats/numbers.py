@@ -1,0 +1,99 @@
+"""Numbers as people and spreadsheets write them, with either decimal mark.
+
+A number like 1,110 or 1.110 could be a thousand or one. It is read by what the unambiguous numbers around
+it show, and refused if they show nothing.
+"""
+
+import re
+from collections.abc import Iterable
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.limits import MAGNITUDE
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+_TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_OTHER = {".": ",", ",": "."}
+
+
+class Stored(str):
+    """A number that a workbook stores as a number: its point is a decimal point, whatever the locale."""
+
+
+def _tidy(text: str) -> str:
+    return (
+        text
+        if text[-1:].isdigit() and text[0].isdigit() and text.isascii()
+        else text.translate(_TIDY).strip(" $€£")
+    )
+
+
+def is_number(text: str) -> bool:
+    text = _tidy(text)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_ambiguous(text: str) -> bool:
+    return not isinstance(text, Stored) and bool(_EITHER.fullmatch(_tidy(text)))
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these numbers prove to be in use."""
+    marks: set[str] = set()
+    for text in texts:
+        if ("." not in text and "," not in text) or isinstance(text, Stored) or is_ambiguous(text):
+            continue
+        text = _tidy(text)
+        if _PLAIN.fullmatch(text):
+            marks.add("." if "." in text else ",")
+        elif grouped := _GROUPED.fullmatch(text):
+            marks.add(grouped[2] or _OTHER[grouped[1]])
+    return marks
+
+
+def parse_number(text: str, marks: Iterable[str] = ()) -> float:
+    """A finite number. ``marks`` are the decimal marks known to be in use; with none, a point is one."""
+    tidy = _tidy(text)
+    if either := (None if isinstance(text, Stored) else _EITHER.fullmatch(tidy)):
+        known = set(marks) or ({"."} if either[1] == "." else set())
+        whole, decimal = tidy.replace(either[1], ""), tidy.replace(",", ".")
+        if len(known) != 1:
+            raise InputError(
+                f"{quote(text)} is ambiguous: its {quote(either[1])} could mark thousands or decimals",
+                fix=f"Write {whole} for the first, or {tidy}0 for the second.",
+            )
+        value = float(decimal if either[1] in known else whole)
+    elif _PLAIN.fullmatch(tidy):
+        value = float(tidy.replace(",", "."))
+    elif grouped := _GROUPED.fullmatch(tidy):
+        value = float(tidy.replace(grouped[1], "").replace(",", "."))
+    elif not text:
+        raise InputError("a number is missing", fix="Fill it in.")
+    elif text.startswith("="):
+        raise InputError(
+            f"the formula {quote(text)} has no saved value", fix="Open the file in a spreadsheet and save it."
+        )
+    else:
+        raise InputError(f"{quote(text)} is not a finite number", fix="Write digits only, as in 12.5.")
+    if abs(value) > MAGNITUDE:
+        raise InputError(
+            f"{quote(text)} is too large", fix=f"Use units that keep numbers under {MAGNITUDE:g}."
+        )
+    return value
+
+
+def check_sign(value: float, positive: bool = False) -> float:
+    """``value``, unless it is negative, or 0 where it must be ``positive``."""
+    if value < 0 or (positive and value < 1 / MAGNITUDE):
+        wanted = "above 0" if positive else "0 or more"
+        raise InputError(
+            f"{value:g} is {'negative' if value < 0 else 'too small'}", fix=f"It must be {wanted}."
+        )
+    return value
+
+
+def check_whole(value: float) -> int:
+    if not value.is_integer():
+        raise InputError(f"{value:g} is not a whole number")
+    return int(value)

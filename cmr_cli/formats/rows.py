@@ -1,0 +1,105 @@
+"""Lines of text to rows of cells, for any of the usual separators."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cmr_cli.errors import InputError
+from cmr_cli.formats.files import Line
+
+SPACES = " "
+SEPARATORS = (";", "\t", ",", "|", SPACES)  # in order of preference when several fit
+
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def split_rows(lines: Sequence[Line], separator: str, source: str) -> Iterator[Row]:
+    """The rows that have anything in them, with cells trimmed."""
+    rows = _words(lines) if separator == SPACES else _separated(lines, separator, source)
+    for row in rows:
+        if any(row.cells):
+            yield row
+
+
+def clean(cell: str) -> str:
+    """A cell without outer spaces or line breaks, and with accents in one Unicode form."""
+    if cell.isascii() and "\n" not in cell:
+        return cell.strip()
+    return unicodedata.normalize("NFC", " ".join(cell.splitlines()).replace("\xa0", " ")).strip()
+
+
+def likeliest_separator(lines: Sequence[Line]) -> str:
+    """For rows of numbers, where no header can tell: the first separator that most lines have."""
+    sample = lines[:50]
+    for separator in SEPARATORS[:-1]:
+        having = [line.text for line in sample if separator in line.text.strip(" ")]
+        if 2 * len(having) <= len(sample):
+            continue
+        if separator in ",\t" and sum(bool(re.search(r"\d +\d", text)) for text in having) * 2 > len(having):
+            continue  # decimal commas, or stray tabs, between numbers that spaces set apart
+        return separator
+    return SPACES
+
+
+def _words(lines: Sequence[Line]) -> Iterator[Row]:
+    for number, text in lines:
+        if '"' in text:
+            words = [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(text)]
+        else:
+            words = text.split()
+        if "(" in text:
+            words = _rejoin_laws(words, " ")
+        yield Row(number, words if text.isascii() else [clean(word) for word in words])
+
+
+def _separated(lines: Sequence[Line], separator: str, source: str) -> Iterator[Row]:
+    reader = csv.reader((line.text + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    done = 0
+    try:
+        for cells in reader:
+            number, text = lines[done]
+            if reader.line_num > done + 1:
+                _check_quotes(lines[done : reader.line_num], cells, separator, source)
+            done = reader.line_num
+            if "(" in text:
+                cells = _rejoin_laws(cells, separator)
+            yield Row(number, [clean(cell) for cell in cells])
+    except csv.Error as error:
+        raise InputError(
+            f"this row cannot be read ({error})", f"{source}, line {lines[done].number}"
+        ) from None
+
+
+def _check_quotes(lines: Sequence[Line], cells: list[str], separator: str, source: str) -> None:
+    """A cell may span lines, but a stray quote must not swallow the rows after it."""
+    swallowed = any(
+        part.count(separator) >= max(2, len(cells) - 1) for cell in cells for part in cell.split("\n")[1:]
+    )
+    if swallowed or sum(line.text.count('"') for line in lines) % 2:
+        where = f"{source}, line {lines[0].number}"
+        raise InputError("a quote opens here and runs into the next rows", where, "Close it, or remove it.")
+
+
+def _rejoin_laws(cells: list[str], separator: str) -> list[str]:
+    """Put back together a law such as ``weibull(shape=3, scale=80)`` that was written without quotes."""
+    joined: list[str] = []
+    index = 0
+    while index < len(cells):
+        cell, end = cells[index], index + 1
+        if "(" in cell and ")" not in cell:
+            closing = next((i for i in range(end, min(end + 8, len(cells))) if ")" in cells[i]), None)
+            if closing and "=" in (whole := separator.join(cells[index : closing + 1])):
+                cell, end = whole, closing + 1
+        if separator == " " and cell.startswith("(") and "=" in cell and joined:
+            joined[-1] += cell
+        else:
+            joined.append(cell)
+        index = end
+    return joined

@@ -1,0 +1,156 @@
+"""Rows to sites and machines: a planner's table, and the CUSTOMER and MAINTENANCE sections alike."""
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.formats.columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED
+from cmr_cli.formats.draft import Draft, LawSource
+from cmr_cli.formats.notation import NOTHING, law_arguments, law_name, parse_law, parse_skills
+from cmr_cli.formats.numbers import decimal_marks, is_number
+from cmr_cli.formats.rows import Row
+from cmr_cli.formats.table import Table
+from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
+from cmr_cli.model.laws import PARAMETERS, Law, template
+
+_MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS)
+_BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")
+
+
+def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
+    """Read a table with a row per site."""
+    draft.is_table = True
+    fill_places(draft, table)
+    called_depot = [name for name in draft.places if name.casefold() == "depot"]
+    if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
+        draft.depot = (called_depot or list(draft.places))[0]
+        table.note_unused()
+        return
+    rows = [row for row in table.rows if not _is_depot(table, row)]
+    draft.machines = read_machines(table, rows, laws)
+    bare = called_depot + [name for name in draft.places if name not in draft.machines]
+    if not bare:
+        raise InputError(
+            "no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data."
+        )
+    draft.depot = bare[0]
+    table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)))
+
+
+def read_ids(table: Table) -> dict[str, str]:
+    """Each row's id and its place in the file."""
+    table.require("id")
+    lines: dict[str, Row] = {}
+    for row in table.rows:
+        name = table.name(row, "id")
+        if name in lines:
+            cause = f"duplicate id {quote(name)}, first used on line {lines[name].line}"
+            raise InputError(cause, table.where(row), "Give every row its own id.")
+        lines[name] = row
+    return {name: table.where(row) for name, row in lines.items()}
+
+
+def fill_places(draft: Draft, table: Table) -> None:
+    """Read the sites' ids, and their coordinates if the table has any."""
+    if not limits.CUSTOMERS + 1000 >= len(table.rows) > 1:  # the exact limit needs the depots, known later
+        limits.check_customers(len(table.rows) - 1, table.source)
+    draft.places = read_ids(table)
+    draft.geographic = "latitude" in table or "longitude" in table
+    if draft.geographic and ("x" in table or "y" in table):
+        raise InputError(
+            "there are both x/y and latitude/longitude columns", table.where(table.header), "Keep one pair."
+        )
+    keys = ("longitude", "latitude") if draft.geographic else ("x", "y")
+    if not any(key in table for key in keys):
+        return
+    table.require(*keys)
+    draft.coordinates = np.array(
+        [[table.number(row, key, signed=True) for key in keys] for row in table.rows]
+    )
+    if draft.geographic:
+        for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90))[:1]:
+            cause = f"{draft.coordinates[index, axis]:g} is not a {keys[axis]} in degrees"
+            raise InputError(
+                cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?"
+            )
+    if not any(key in table for key in _MAINTENANCE):
+        _note_damage(table)
+
+
+def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
+    table.require(*COSTS_AND_TIMES, *(() if laws else ("failure",)))
+    # A spreadsheet changes the decimal mark of numbers, but not inside text, so laws are their own evidence.
+    marks = decimal_marks(value for row in rows for _, value in law_arguments(table.text(row, "failure")))
+    machines, kept = {}, []
+    for row in rows:
+        name = table.name(row, "id")
+        c_pm, c_cm, c_w, t_pm, t_cm = (table.number(row, key) for key in COSTS_AND_TIMES)
+        with table.at(row, "failure"):
+            law = _law(table, row, marks)
+        if law and laws:
+            kept.append(name)
+        elif laws:
+            with table.at(row, "group"):
+                law = laws(name, table.text(row, "group"))
+        if law is None:
+            raise InputError(
+                "the failure law is missing",
+                table.where(row, "failure"),
+                f"Write, say, {template('weibull')}.",
+            )
+        skills = parse_skills(table.text(row, "skill"))
+        if len(skills) > 1:
+            raise InputError(
+                "a machine can need only one skill",
+                table.where(row, "skill"),
+                "Name the pair as a skill of its own.",
+            )
+        delta_cost, age = table.number(row, "delta_cost", DEFAULT_DELTA_COST), table.number(row, "age", 0.0)
+        machines[name] = Machine(
+            name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default="")
+        )
+    if kept:
+        table.notes.append(
+            f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."
+        )
+    return machines
+
+
+def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
+    text = table.text(row, "failure")
+    given = [key for key in LAW_PARAMETERS if table.text(row, key).casefold() not in _BLANK]
+    if text in NOTHING and not given:
+        return None
+    if text in NOTHING:
+        raise InputError(
+            f"there is a {given[0]} but no distribution", fix=f"Name one of: {listing(list(PARAMETERS))}."
+        )
+    if "(" in text and given:
+        raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
+    if "(" in text:
+        return parse_law(text, marks or (table.marks if "." not in text else ()))
+    return Law.named(law_name(text), {key: table.number(row, key, signed=True) for key in given})
+
+
+def _is_depot(table: Table, row: Row) -> bool:
+    filled = [text for key in _MAINTENANCE if (text := table.text(row, key)).casefold() not in _BLANK]
+    if table.text(row, "id").casefold() != "depot":
+        return not filled
+    if any(text.strip("0.,") for text in filled):
+        table.notes.append(f"{table.where(row)}: this row is the depot, so its maintenance data is not used.")
+    return True
+
+
+def _note_damage(table: Table) -> None:
+    """Solomon's other columns are not used, but text in them means that the row may be damaged."""
+    damaged = [
+        (row, key)
+        for row in table.rows
+        for key in SOLOMON_UNUSED
+        if key in table and not is_number(table.text(row, key))
+    ]
+    for row, key in damaged[:5]:
+        table.notes.append(
+            f"{table.where(row, key)}: {quote(table.text(row, key))} is not a number. "
+            "That column is not used, but check this row's coordinates."
+        )

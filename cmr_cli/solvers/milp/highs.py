@@ -1,0 +1,84 @@
+"""Solve or export a program with HiGHS."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from cmr_cli.solvers.milp.program import Program
+from cmr_cli.solvers.options import Clock
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # costs are never negative
+    highspy.HighsModelStatus.kTimeLimit: "time_limit",
+    highspy.HighsModelStatus.kInterrupt: "interrupted",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    status: str  # optimal, infeasible, time_limit, interrupted or solver_error
+    values: np.ndarray | None  # of the columns, if a solution was found
+    cost: float
+    gap: float
+
+
+def optimise(program: Program, seconds: float, clock: Clock, start: Answer | None = None) -> Answer:
+    """The best solution found in the time, proved to HiGHS's default relative gap of 0.01% if "optimal"."""
+    highs = _load(program, *program.column_bounds, integer=True)
+    if start is not None and start.values is not None:
+        solution = highspy.HighsSolution()
+        solution.col_value = start.values.tolist()
+        highs.setSolution(solution)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.watch.stop.is_set()))
+    answer = _run(highs, seconds)
+    if answer.values is None and start is not None:
+        return Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
+    return answer
+
+
+def retime(program: Program, arcs: np.ndarray, seconds: float) -> Answer:
+    """The best starts for fixed arcs: a linear program."""
+    lower, upper = (np.concatenate([bounds[: program.first_arc], arcs]) for bounds in program.column_bounds)
+    return _run(_load(program, lower, upper, integer=False), seconds)
+
+
+def export(program: Program, path: Path) -> None:
+    """Write an MPS or LP file, by the suffix."""
+    highs = _load(program, *program.column_bounds, integer=True)
+    for column, name in enumerate(program.column_names()):
+        highs.passColName(column, name)
+    if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError("HiGHS could not write the model")
+
+
+def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool) -> highspy.Highs:
+    model, matrix, visits = highspy.HighsLp(), program.matrix, len(program.network)
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_ = np.repeat([0.0, 1.0, 0.0], [visits, visits, len(program.tails)])
+    model.col_lower_, model.col_upper_ = lower, upper
+    model.row_lower_, model.row_upper_ = program.row_bounds
+    model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    if integer:
+        kinds = highspy.HighsVarType
+        model.integrality_ = [kinds.kContinuous] * program.first_arc + [kinds.kInteger] * len(program.tails)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # like the other methods, so that times compare
+    highs.passModel(model)
+    return highs
+
+
+def _run(highs: highspy.Highs, seconds: float) -> Answer:
+    highs.setOptionValue("time_limit", max(seconds, 1e-3))
+    highs.run()
+    info = highs.getInfo()
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value) if found else None
+    status = _STATUSES.get(highs.getModelStatus(), "solver_error")
+    return Answer(status, values, info.objective_function_value if found else np.inf, info.mip_gap)
