@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model.curves import EXACT, curve_at, curve_limit, service_time, wait_given_failure
+from cmr_cli.model.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
 from cmr_cli.model.lifetime import landmark, life_at
 from cmr_cli.model.roots import Bracket, guess, is_open, narrow
 
@@ -92,33 +92,78 @@ def _edge(machine: Record, wait: float, best_age: float, level: float, direction
     return 0.0 if direction < 0.0 else np.inf
 
 
+@helper
+def _followed(machine: Record, wait: float, level: float, old: float, direction: float) -> float:
+    """Where a ``_crossing`` that was at ``old`` has moved to, by the secant method; NaN if it went far.
+
+    The crossing must still go the same way: up (+1) or down (-1).
+    """
+    age, step, before = old, 1e-4 * old, np.nan
+    for _ in range(10):
+        point = curve_at(machine, wait, age)
+        value = point.slope if level != level else point.rate - level
+        if level == level or before == before:
+            slope = point.slope if level == level else (value - before) / step
+            step = -value / slope
+            if not (slope * direction > 0.0 and abs(age + step - old) < 0.2 * old):
+                break
+            if abs(step) < 1e-8 * age:  # convergence is faster than linear, so this step all but ends it
+                return age + step
+        age, before = age + step, value
+    return np.nan
+
+
+@helper
+def _follow(machine: Record, wait: float, width: float, window: Record) -> bool:
+    """Move a window to a new wait from where it was, at a third of the cost of a scan. False if it cannot."""
+    if wait == EXACT or window.wait == EXACT or not 0.0 < window.opening < window.closing < np.inf:
+        return False
+    window.wait, window.age = wait, _followed(machine, wait, np.nan, window.age, 1.0)
+    if window.age != window.age:
+        return False
+    window.rate = curve_at(machine, wait, window.age).rate
+    window.opening = _followed(machine, wait, window.rate + width, window.opening, -1.0)
+    window.closing = _followed(machine, wait, window.rate + width, window.closing, 1.0)
+    return window.opening < window.age < window.closing and window.rate < curve_limit(machine, wait)
+
+
+@helper
+def _scan(machine: Record, wait: float, width: float, window: Record) -> None:
+    age, rate = _minimum(machine, wait)
+    if wait != EXACT and not 0.0 < age < np.inf:
+        wait = EXACT
+        age, rate = _minimum(machine, wait)
+    window.wait, window.age, window.rate, window.exact_rate = wait, age, rate, rate
+    window.opening = window.closing = age
+    if age < np.inf and rate + width > rate:
+        window.opening = _edge(machine, wait, age, rate + width, -1.0)
+        window.closing = _edge(machine, wait, age, rate + width, 1.0)
+
+
 @kernel
 def _fill_windows(machines: np.ndarray, waits: np.ndarray, widths: np.ndarray, windows: np.ndarray) -> None:
     for j in range(len(machines)):
-        machine, window, wait = machines[j], windows[j], waits[j]
-        age, rate = _minimum(machine, wait)
-        if wait != EXACT and not 0.0 < age < np.inf:
-            wait = EXACT
-            age, rate = _minimum(machine, wait)
-        window.wait, window.age, window.rate, window.exact_rate = wait, age, rate, rate
-        window.opening = window.closing = age
-        if age == np.inf:
+        machine, window = machines[j], windows[j]
+        if window.age > 0.0 and window.wait == waits[j]:
             continue
-        if rate + widths[j] > rate:
-            window.opening = _edge(machine, wait, age, rate + widths[j], -1.0)
-            window.closing = _edge(machine, wait, age, rate + widths[j], 1.0)
-        life = life_at(machine, age)
-        window.service, window.failure = service_time(machine, life), life.failure
-        window.wait_at_best = wait_given_failure(life)
-        window.exact_rate = curve_at(machine, EXACT, age).rate
+        if not _follow(machine, waits[j], widths[j], window):
+            _scan(machine, waits[j], widths[j], window)
+        if window.age < np.inf:
+            life = life_at(machine, window.age)
+            window.service, window.failure = service_time(machine, life), life.failure
+            window.wait_at_best = wait_given_failure(life)
+            window.exact_rate = curve_from(machine, EXACT, window.age, life).rate
 
 
-def find_windows(machines: np.ndarray, waits: np.ndarray, widths: np.ndarray | None = None) -> np.ndarray:
+def find_windows(
+    machines: np.ndarray, waits: np.ndarray, widths: np.ndarray | None = None, near: np.ndarray | None = None
+) -> np.ndarray:
     """A ``WINDOW`` per machine for the given waits; ``widths`` replaces DELTA_COST.
 
-    A fixed-wait curve without an interior minimum gives way to the exact curve, as ``wait`` then shows.
+    ``near`` are windows of the same widths for similar waits, which speed the work up. A fixed-wait curve
+    without an interior minimum gives way to the exact curve, as ``wait`` then shows.
     """
-    windows = np.zeros(len(machines), WINDOW)
+    windows = np.zeros(len(machines), WINDOW) if near is None else near.copy()
     _fill_windows(machines, waits, np.array(machines["delta_cost"]) if widths is None else widths, windows)
     return windows
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.errors import listing
+from cmr_cli.jit import kernel
 from cmr_cli.model.curves import EXACT
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import Score, score
+from cmr_cli.model.scoring import score
 from cmr_cli.solvers.options import Clock, Solution
 
 SETTLED = 1e-5  # no wait moves by more than this share of itself
@@ -39,10 +40,10 @@ def run_feedback(
     waits = np.where(exact, EXACT, 0.0)
     best: Round | None = None
     lowest_move, stale, rounds, routing = np.inf, 0, 0, 0.0
-    status = None
+    status, windows = None, problem.exact
     while status is None:
         round_began = time.perf_counter()
-        windows = find_windows(problem.machines, waits)
+        windows = find_windows(problem.machines, waits, near=windows)
         phase_began = time.perf_counter()
         solution = phase_two(windows)
         routing += time.perf_counter() - phase_began
@@ -51,7 +52,7 @@ def run_feedback(
             break
         rounds += 1
         played = score(problem, solution.schedule)
-        waits, move = _next_waits(waits, windows, played)
+        move = _update_waits(waits, windows, played.machines)
         if best is None or played.objective < best.objective * (1 - 1e-12) or move <= SETTLED:
             best = Round(played.objective, solution)
         lowest_move, stale = (move, 0) if move < lowest_move * (1 - 1e-9) else (lowest_move, stale + 1)
@@ -68,12 +69,16 @@ def run_feedback(
     return Solution(best.solution.schedule, details | best.solution.details, notes + best.solution.notes)
 
 
-def _next_waits(waits: np.ndarray, windows: np.ndarray, played: Score) -> tuple[np.ndarray, float]:
-    """Each machine's mean wait under the plan, and the largest relative move from ``waits``."""
-    seen = np.where(played.machines["visits"] > 0, played.machines["wait"], windows["wait_at_best"])
-    new = np.where(waits == EXACT, EXACT, seen)
-    size = np.where(new > 0, new, np.maximum(np.abs(waits), 1e-300))
-    return new, float((np.abs(new - waits) / size).max())
+@kernel
+def _update_waits(waits: np.ndarray, windows: np.ndarray, played: np.ndarray) -> float:
+    """Set each wait to the machine's mean under the plan, and return the largest relative move."""
+    largest = 0.0
+    for j in range(len(waits)):
+        new = played[j].wait if played[j].visits > 0 else windows[j].wait_at_best
+        if waits[j] != EXACT and new != waits[j]:
+            largest = max(largest, abs(new - waits[j]) / new if new > 0.0 else 1.0)
+            waits[j] = new
+    return largest
 
 
 def _verdict(move: float, stale: int, rounds: int) -> str | None:

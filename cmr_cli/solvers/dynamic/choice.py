@@ -92,6 +92,19 @@ def _worth_making_early(state: State, request: Request, offer: Offer) -> bool:
 
 
 @helper
+def _first_to_arrive(state: State, roads: Roads, site: int) -> int:
+    """The technician who could be there first, if all have one shift; else the first listed."""
+    first, soonest = 0, np.inf
+    if len(state.ends) == len(state.workload):
+        for technician in range(len(state.ends)):
+            last = state.ends[technician]
+            arrival = last.soonest_free + trip_time(roads, last.site, site)
+            if arrival < soonest * (1.0 - 1e-11):
+                first, soonest = technician, arrival
+    return first
+
+
+@helper
 def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> Offer:
     """The rule's choice within the window; else the earliest late start; else no offer."""
     best, best_rank = _best_on_time(state, roads, fleet, rule, request)
@@ -102,8 +115,10 @@ def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request
     machine, window = state.machines[request.customer], state.windows[request.customer]
     opening, closing = request.renewed + window.opening, request.renewed + window.closing
     early, late = no_offer(), no_offer()
-    for technician in range(len(state.workload)):
-        if not fleet.qualified[machine.skill, technician]:
+    likeliest = _first_to_arrive(state, roads, machine.site)  # tried first, so that bounds prune more
+    for turn in range(-1, len(state.workload)):
+        technician = likeliest if turn < 0 else turn
+        if turn == likeliest or not fleet.qualified[machine.skill, technician]:
             continue
         workload, route = state.workload[technician], fleet.first_route[technician]
         cutoff = closing if best.route >= 0 or closing > late.start else late.start

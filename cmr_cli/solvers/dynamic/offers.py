@@ -50,7 +50,7 @@ def _best_advance(state: State, last: Record, customer: int, age: float, most: f
     advance, point = most, _joint_cost(state, last, customer, age, most)
     if unmoved.slope < 0.0 < point.slope:
         bracket = Bracket(0.0, unmoved.slope, most, point.slope, 0.0)
-        while is_open(bracket) and abs(bracket.new - bracket.old) > 1e-11 * last.age:
+        while is_open(bracket) and abs(bracket.new - bracket.old) > 1e-9 * last.age:
             advance = guess(bracket)
             point = _joint_cost(state, last, customer, age, advance)
             bracket = narrow(bracket, advance, point.slope)

@@ -73,8 +73,11 @@ def route_visits(
     while count < most and state.due[1] < np.inf:
         j, due = first_due(state.due), state.due[1]
         renewed = state.customers[j].renewed
-        rate = curve_at(state.machines[j], state.windows[j].wait, due - renewed).rate
-        request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
+        window = state.windows[j]
+        request = Request(j, due, renewed, due + window.service, window.rate)
+        if renewed + window.age < 0.0:  # overdue at time 0
+            rate = curve_at(state.machines[j], window.wait, -renewed).rate
+            request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
         offer = choose(state, roads, fleet, rule, request)
         if offer.route < 0:
             state.customers[j].abandoned = 1
