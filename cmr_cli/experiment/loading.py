@@ -20,16 +20,44 @@ from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 
 
-def load_instance(path: Path, config: Config) -> Instance:
+def load_instance(path: Path, config: Config, any_crew: bool = False) -> Instance:
+    """``any_crew`` is for callers that go on to choose the number of technicians themselves."""
+    draft = _read(path, config)
+    if any_crew and not draft.crew:
+        draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
+    return _completed(draft, config)
+
+
+def load_machines(path: Path, config: Config) -> Instance:
+    """An instance for Phase I alone, which needs no places, technicians or horizon from the file."""
+    draft = _read(path, config)
+    draft.coordinates, draft.matrix, draft.horizon, draft.speed = (
+        np.zeros((len(draft.places), 2)),
+        None,
+        1.0,
+        1.0,
+    )
+    draft.is_table = False
+    if not draft.crew:
+        skills = frozenset(machine.skill for machine in (draft.machines or {}).values())
+        draft.crew, draft.technicians = (Technician("1", draft.depot, skills),), None
+    return _completed(draft, config.only("seed", "customers", "recipe"))
+
+
+def _read(path: Path, config: Config) -> Draft:
     notes: list[str] = []
     draft = read_draft(path, _laws(config, notes))
     draft.notes += notes
     if config.crew:
         fill_crew(draft, read_table(config.crew, CREW, draft.notes))
+    return draft
+
+
+def _completed(draft: Draft, config: Config) -> Instance:
     try:
         return complete(draft, config)
     except InputError as error:
-        raise error.at(str(path)) from None
+        raise error.at(draft.source) from None
 
 
 def generate_instance(config: Config, size: int, run: int) -> Instance:

@@ -103,7 +103,11 @@ PLAN = Schema(
 )
 RECORDS = Schema(
     numbers={"time": "lifetime,duration,time to failure,age", "entry": "entry age,entry time,late entry"},
-    texts={"event": "failed,status,failure", "group": "machine type,machine group,type,machine"},
+    texts={
+        "event": "failed,status,failure",
+        "censored": "suspended,still running",
+        "group": "machine type,machine group,type,machine",
+    },
     example="time,event,entry,group",
     weak=("machine", "age", "status", "type"),
 )

@@ -35,7 +35,8 @@ class Problem:
     horizon: float
 
     @classmethod
-    def of(cls, instance: Instance) -> "Problem":
+    def of(cls, instance: Instance, routed: bool = True) -> "Problem":
+        """Unless it is to be ``routed``, any number of visits will do."""
         skills = sorted({machine.skill for machine in instance.machines} | {""})
         machines = _machine_table(instance, {skill: index for index, skill in enumerate(skills)})
         exact = find_windows(machines, np.full(len(machines), EXACT))
@@ -44,7 +45,8 @@ class Problem:
         problem = cls(
             instance, machines, exact, roads_of(instance), _fleet(instance, skills), float(instance.horizon)
         )
-        _check_visits(problem)
+        if routed:
+            _check_visits(problem)
         return problem
 
     @cached_property

@@ -52,6 +52,11 @@ class Options:
             raise InputError(f"the number of jobs must be from 1 to {MOST_JOBS}")
 
 
+def default_iterations(visits: float) -> int:
+    """The search's budget when none is given, for a plan of about so many visits."""
+    return int(min(max(700 * visits, 30_000), 600_000))
+
+
 @dataclass(frozen=True)
 class Watch:
     """A caller's hold on a running solver."""

@@ -9,6 +9,7 @@ from cmr_cli.model.curves import EXACT
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.plan import STOP
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import Result
 from cmr_cli.solvers.dynamic import solver as dynamic
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.milp import highs
@@ -31,11 +32,14 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     return replace(solution, details={**solution.details, "status": status, "programs": rounds.programs})
 
 
-def write_model(problem: Problem, curve: str, waits: np.ndarray, doublings: int, path: Path) -> None:
-    """Export the program of a round that begins with these mean waits."""
+def write_model(result: Result, curve: str, path: Path) -> None:
+    """Export the program for the waits that a plan ends with: once they have settled, its last round's."""
+    problem, doublings = Problem.of(result.instance), result.details.get("doublings")
     exact = needs_exact_curve(problem.machines, problem.exact) | (curve == "exact")
+    seen = np.array([customer.wait if customer.visits else np.nan for customer in result.customers])
+    waits = np.where(np.isnan(seen), problem.exact["wait_at_best"], seen)
     windows = find_windows(problem.machines, np.where(exact, EXACT, waits))
-    highs.export(_program(problem, windows, doublings), path)
+    highs.export(_program(problem, windows, doublings if isinstance(doublings, int) else 0), path)
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""Simulated annealing on the evaluator's own objective."""
+"""A search that minimises the evaluator's objective directly: ruin and recreate under simulated annealing."""

@@ -1,0 +1,100 @@
+"""What a planner should know about a plan: what went wrong, why, and what would help."""
+
+import numpy as np
+
+from cmr_cli.errors import counted, listing
+from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import Result
+from cmr_cli.model.scoring import score
+from cmr_cli.model.travel import trip_times
+
+WORTH_SEARCHING = 0.01  # the gap above which the search is suggested
+
+
+def advise(result: Result, enough_technicians: bool = False) -> list[str]:
+    """``enough_technicians`` says that a larger fleet is known not to help."""
+    problem = Problem.of(result.instance)
+    played = score(problem, schedule_of(result.instance, result.visits)).machines
+    machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
+    need, room, first_arrival = _reach(problem)
+    served = np.isfinite(machines["best_age"])
+    unreachable = (
+        served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
+    )
+    too_old = late & (machines["age"] + first_arrival > machines["late_age"])
+    last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
+    at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
+    searched = result.method == "search"
+
+    advice = never_served(problem)
+    limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
+    for j in np.flatnonzero(unreachable)[:10]:
+        advice.append(
+            f"Machine {result.instance.machines[j].id} is out of reach: the trip there and back and "
+            f"{problem.exact['service'][j]:.4g} of service take {need[j]:.4g}, but {limit} {room[j]:.4g}. "
+            "More technicians cannot help; longer hours, a nearer depot or a higher speed can."
+        )
+    if unreachable.sum() > 10:
+        advice.append(f"So are {listing(problem.ids(unreachable)[10:])}.")
+    if too_old.any():
+        advice.append(
+            f"Late at {_named(problem, too_old)}: past the window before anyone can get there, whatever the fleet."
+        )
+    if enough_technicians:
+        cure = "A larger fleet does not help" + (
+            ": it costs less to leave them so." if searched else "; --method search may."
+        )
+    else:
+        cure = "More technicians may help (--technicians auto)" + (
+            "." if searched else ", or --method search."
+        )
+    if (rest := late & (played["late"] > too_old)).any():
+        advice.append(
+            f"{counted(int((played['late'] - too_old)[rest].sum()), 'late visit')}, at {_named(problem, rest)}. {cure}"
+        )
+    if at_the_end.any():
+        why = "An earlier visit costs more than it saves" if searched else "--method search can visit earlier"
+        advice.append(
+            f"Overdue at the horizon: {_named(problem, at_the_end)}, due too near it for a visit to end in time, whatever the fleet. "
+            f"{why}; else begin the next period with these."
+        )
+    if (rest := overdue & ~unreachable & ~at_the_end).any():
+        advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
+    if result.method == "dynamic" and result.summary.gap > WORTH_SEARCHING and not unreachable.any():
+        advice.append(
+            f"This plan is {result.summary.gap:.1%} above the bound: --method search usually finds a cheaper one."
+        )
+    return advice
+
+
+def never_served(problem: Problem) -> list[str]:
+    never = ~np.isfinite(problem.machines["best_age"])
+    if not never.any():
+        return []
+    return [
+        f"No visit is ever planned for {_named(problem, never)}: downtime (C_W) is cheaper than any upkeep. "
+        "If that is wrong, check that C_W is a cost per unit of time."
+    ]
+
+
+def _named(problem: Problem, chosen: np.ndarray) -> str:
+    names = problem.ids(chosen)
+    return f"machine{'s' * (len(names) > 1)} {listing(names, 12)}"
+
+
+def _reach(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per machine: the time that a lone visit takes and the shift it best fits, and the first possible arrival."""
+    fleet, sites = problem.fleet, problem.machines["site"]
+    firsts = fleet.routes[fleet.first_route[:-1]]
+    longest = np.maximum.reduceat(fleet.routes["closing"] - fleet.routes["opening"], fleet.first_route[:-1])
+    kinds = np.unique(np.vstack([firsts["depot"], firsts["opening"], longest, fleet.qualified]), axis=1).T
+    need, room, first_arrival = np.full(len(sites), np.inf), np.zeros(len(sites)), np.full(len(sites), np.inf)
+    for depot, opening, length, *skills in kinds:
+        allowed = np.array(skills, bool)[problem.machines["skill"]]
+        there = trip_times(problem.roads, int(depot), sites)
+        total = there + problem.exact["service"] + trip_times(problem.roads, sites, int(depot))
+        better = allowed & (total - length < need - room)
+        need[better], room[better] = total[better], length
+        first_arrival[allowed] = np.minimum(first_arrival, opening + there)[allowed]
+    return need, room, first_arrival

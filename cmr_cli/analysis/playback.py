@@ -1,0 +1,101 @@
+"""The simulation's compiled loop: one plan, played many times against random failures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.curves import excess, tail_excess
+from cmr_cli.model.feasibility import TOLERANCE
+from cmr_cli.model.lifetime import draw_lifetime, life_at
+
+# What is counted for each machine in a run:
+MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
+
+UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
+WORKER = np.dtype([("route", "i8"), ("free", "f8")], align=True)
+
+
+class Stage(NamedTuple):
+    machines: np.ndarray
+    routes: np.ndarray  # ROUTE
+    visits: np.ndarray  # PLAYED_VISIT: the plan, as the evaluator times it
+    endings: np.ndarray  # PLAYED_ROUTE
+    horizon: float
+    # Within a run:
+    units: np.ndarray
+    workers: np.ndarray
+    overrun: np.ndarray  # [route]: how late its technician gets back
+    counts: np.ndarray  # [machine, measure]
+
+
+@helper
+def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
+    visit = stage.visits[index]
+    machine, unit, counts = (
+        stage.machines[visit.customer],
+        stage.units[visit.customer],
+        stage.counts[visit.customer],
+    )
+    worker, route = stage.workers[visit.technician], stage.routes[visit.route]
+    if worker.route != visit.route:  # a new shift, which overtime in the last one may delay
+        worker.route, worker.free = visit.route, max(worker.free, route.opening)
+    start = max(visit.start, max(worker.free + visit.trip, unit.renewed))
+    age = start - unit.renewed
+    counts[EXCESS] += excess(machine, age, life_at(machine, age))
+    if start - visit.start > TOLERANCE * stage.horizon:
+        counts[DELAY] += start - visit.start
+        counts[DELAYED] += 1.0
+    if unit.fails <= start:
+        counts[FAILURES] += 1.0
+        counts[DOWNTIME] += start - unit.fails
+        counts[COST] += machine.corrective_cost
+        worker.free = unit.renewed = start + machine.corrective_time
+    else:
+        counts[COST] += machine.preventive_cost
+        worker.free = unit.renewed = start + machine.preventive_time
+    unit.fails = unit.renewed + draw_lifetime(machine, random)
+    if stage.endings[visit.route].last == index:
+        worker.free += stage.endings[visit.route].trip_home
+        late = worker.free - route.closing
+        stage.overrun[visit.route] = late if late > TOLERANCE * stage.horizon else 0.0
+
+
+@kernel
+def play(
+    stage: Stage, random: np.random.Generator, totals: np.ndarray, moments: np.ndarray, overruns: np.ndarray
+) -> None:
+    """Play a run for each row of ``totals`` [run, measure, then overtime].
+
+    ``moments`` [machine, measure, power] gains each count and its square; ``overruns`` [route] each late return.
+    """
+    counts = stage.counts
+    for run in range(len(totals)):
+        for j in range(len(stage.machines)):
+            unit = stage.units[j]
+            unit.renewed = -stage.machines[j].age  # nobody has looked since, so it may be down already
+            unit.fails = unit.renewed + draw_lifetime(stage.machines[j], random)
+            for measure in range(counts.shape[1]):
+                counts[j, measure] = 0.0
+        for k in range(len(stage.workers)):
+            stage.workers[k].route, stage.workers[k].free = -1, 0.0
+        for index in range(len(stage.visits)):
+            _visit(stage, index, random)
+        for index in range(len(stage.visits)):
+            visit = stage.visits[index]
+            counts[visit.customer, OVERRUN] += stage.overrun[visit.route] > 0.0
+            if stage.endings[visit.route].last == index:
+                overruns[visit.route] += stage.overrun[visit.route] > 0.0
+                totals[run, -2] += stage.overrun[visit.route] > 0.0
+                totals[run, -1] += stage.overrun[visit.route]
+        for j in range(len(stage.machines)):
+            machine, unit = stage.machines[j], stage.units[j]
+            counts[j, EXCESS] += tail_excess(machine, stage.horizon - unit.renewed)
+            if unit.fails < stage.horizon:
+                counts[j, UNFOUND] = 1.0
+                counts[j, DOWNTIME] += stage.horizon - unit.fails
+            counts[j, COST] += machine.downtime_cost * counts[j, DOWNTIME]
+            for measure in range(counts.shape[1]):
+                totals[run, measure] += counts[j, measure]
+                moments[j, measure, 0] += counts[j, measure]
+                moments[j, measure, 1] += counts[j, measure] ** 2

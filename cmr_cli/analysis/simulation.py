@@ -1,0 +1,157 @@
+"""Play a plan against random failures, and estimate what it really costs and how late it runs."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.analysis import playback
+from cmr_cli.analysis.playback import (
+    COST,
+    DELAY,
+    DELAYED,
+    DOWNTIME,
+    EXCESS,
+    FAILURES,
+    MEASURES,
+    OVERRUN,
+    UNFOUND,
+)
+from cmr_cli.errors import InputError
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.scoring import Score, score
+
+_Z = 1.959964
+_WORK_PER_CALL = 1_000_000  # visits between two reports of progress
+
+
+class Estimate(NamedTuple):
+    """A simulated value with its 95% confidence interval, and the evaluator's if it has one. NaN is "none"."""
+
+    value: float
+    low: float
+    high: float
+    planned: float = math.nan
+
+
+@dataclass(frozen=True)
+class Simulation:
+    instance: Instance
+    runs: int
+    seed: int
+    overall: dict[str, Estimate]
+    customers: list[dict[str, Estimate]]
+    visits: list[int]  # per customer
+    late_returns: list[float]  # per technician: the share of their routes that end late
+
+
+def simulate(
+    instance: Instance,
+    plan: Iterable[Visit],
+    runs: int,
+    seed: int,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> Simulation:
+    if not 2 <= runs <= limits.SIMULATION_RUNS:
+        raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
+    problem = Problem.of(instance)
+    planned, routes, size = (
+        score(problem, schedule_of(instance, plan)),
+        problem.fleet.routes,
+        len(instance.machines),
+    )
+    scratch = (
+        np.zeros(size, playback.UNIT),
+        np.zeros(len(instance.technicians), playback.WORKER),
+        np.zeros(len(routes)),
+    )
+    stage = playback.Stage(
+        problem.machines,
+        routes,
+        planned.visits,
+        planned.routes,
+        problem.horizon,
+        *scratch,
+        np.zeros((size, len(MEASURES))),
+    )
+    totals, moments, overruns = (
+        np.zeros((runs, len(MEASURES) + 2)),
+        np.zeros((size, len(MEASURES), 2)),
+        np.zeros(len(routes)),
+    )
+    random, batch = np.random.default_rng(seed), _WORK_PER_CALL // (len(planned.visits) + size) + 1
+    for first in range(0, runs, batch):
+        playback.play(stage, random, totals[first : first + batch], moments, overruns)
+        progress(min(first + batch, runs), runs)
+    late, used = (
+        np.add.reduceat(each, problem.fleet.first_route[:-1])
+        for each in (overruns, 1.0 * (planned.routes["last"] >= 0))
+    )
+    return Simulation(
+        instance,
+        runs,
+        seed,
+        _overall(problem, planned, totals),
+        [_machine(sums, row, runs) for sums, row in zip(moments, planned.machines, strict=True)],
+        planned.machines["visits"].tolist(),
+        (late / np.maximum(used, 1) / runs).tolist(),
+    )
+
+
+def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, Estimate]:
+    runs, machines, driving = len(totals), planned.machines, problem.instance.travel_cost * planned.travel
+    visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
+    cost, late_routes, overtime = totals[:, COST] + driving, totals[:, -2], totals[:, -1]
+
+    def mean(values: np.ndarray, expected: float = math.nan, share: bool = False) -> Estimate:
+        return _estimate(float(values.mean()), float(values.var()), runs, expected, share)
+
+    return {
+        "cost": mean(cost, machines["spent"].sum() + driving),
+        "cost_p5": _percentile(cost, 0.05),
+        "cost_p95": _percentile(cost, 0.95),
+        "objective": mean(problem.bound + (totals[:, EXCESS] + driving) / problem.horizon, planned.objective),
+        "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
+        "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
+        "down_at_horizon": mean(totals[:, UNFOUND]),
+        "downtime": mean(totals[:, DOWNTIME], machines["downtime"].sum()),
+        "delayed": mean(totals[:, DELAYED] / visits, share=True),
+        "delay": mean(totals[:, DELAY] / visits),
+        "late_return": mean(late_routes / routes, share=True),
+        "any_late_return": mean(1.0 * (late_routes > 0), share=True),
+        "overtime": mean(overtime),
+    }
+
+
+def _machine(sums: np.ndarray, planned: np.void, runs: int) -> dict[str, Estimate]:
+    def mean(measure: int, expected: float = math.nan, per: float = 1.0, share: bool = False) -> Estimate:
+        first, second = (sums[measure] / runs).tolist()
+        return _estimate(first / per, max(second - first**2, 0.0) / per**2, runs, expected, share)
+
+    visits = float(planned["visits"]) or math.nan
+    return {
+        "failure": mean(FAILURES, planned["failure"] if planned["visits"] else math.nan, visits, share=True),
+        "cost": mean(COST, planned["spent"]),
+        "downtime": mean(DOWNTIME, planned["downtime"]),
+        "delay": mean(DELAY, per=visits),
+        "delayed": mean(DELAYED, per=visits, share=True),
+        "late_return": mean(OVERRUN, per=visits, share=True),
+    }
+
+
+def _estimate(mean: float, variance: float, runs: int, planned: float, share: bool) -> Estimate:
+    half = _Z * math.sqrt(variance / (runs - 1))
+    if share and mean in (0.0, 1.0):  # never seen is not impossible: the rule of three
+        half = 3 / runs
+    return Estimate(mean, max(mean - half, 0.0), min(mean + half, 1.0 if share else math.inf), float(planned))
+
+
+def _percentile(values: np.ndarray, share: float) -> Estimate:
+    """With the interval that the binomial spread of ranks gives."""
+    half = _Z * math.sqrt(share * (1 - share) / len(values))
+    return Estimate(*np.quantile(values, np.clip([share, share - half, share + half], 0, 1)).tolist())

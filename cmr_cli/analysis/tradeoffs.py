@@ -1,0 +1,132 @@
+"""Plans that trade maintenance cost against travel, failures and the size of the fleet."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.analysis.fleet_size import workload
+from cmr_cli.errors import InputError
+from cmr_cli.model.crew import smallest_crew, with_crew_size
+from cmr_cli.model.evaluator import evaluate
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import Result
+from cmr_cli.model.travel import trip_times
+from cmr_cli.solvers.methods import check_supported, load, solve
+from cmr_cli.solvers.options import Clock, Options, Watch
+
+MOST_TRIALS = 2000
+DEFAULT_SECONDS = 120.0  # a cap for large instances; smaller ones finish their iterations well before it
+
+
+class Trial(NamedTuple):
+    technicians: int
+    travel_price: float
+    penalty: float  # added to each failure's cost
+
+
+@dataclass(frozen=True)
+class Candidate:
+    trial: Trial
+    result: Result  # under the instance's true costs
+
+    @property
+    def maintenance(self) -> float:
+        """The objective without its travel."""
+        instance, summary = self.result.instance, self.result.summary
+        return summary.objective - instance.travel_cost * summary.travel / instance.horizon
+
+    @property
+    def criteria(self) -> tuple[float, float, float, float]:
+        return (
+            self.trial.technicians,
+            self.maintenance,
+            self.result.summary.travel,
+            self.result.summary.failure,
+        )
+
+
+def trials_for(
+    instance: Instance, sizes: Sequence[int], prices: Sequence[float], penalties: Sequence[float]
+) -> list[Trial]:
+    """Every combination. Values that are not given are chosen to suit the instance's own scale."""
+    problem, least, own = Problem.of(instance), smallest_crew(instance), len(instance.technicians)
+    if not sizes:
+        needed = workload(problem)
+        spread = np.linspace(max(least, math.ceil(1.1 * needed)), max(least + 1, math.ceil(2 * needed)), 4)
+        sizes = sorted({*spread.round().astype(int).tolist(), own})
+    if not prices:  # at which driving out to every visit would add 3%, then 15%, to the bound
+        trips = trip_times(problem.roads, problem.fleet.routes["depot"][0], problem.machines["site"])
+        driving = float(problem.expected_visits @ trips)
+        unit = problem.bound * problem.horizon / driving if driving else 0.0
+        prices = [instance.travel_cost + _round(share * unit) for share in (0, 0.03, 0.15)]
+    if not penalties:
+        penalties = [_round(times * float(problem.machines["corrective_cost"].mean())) for times in (0, 1, 4)]
+    if len(sizes) * len(prices) * len(penalties) > MOST_TRIALS:
+        raise InputError(f"that is over {MOST_TRIALS:,} combinations", fix="List fewer values.")
+    if min(sizes) < least:
+        raise InputError(
+            f"it takes {least} technicians to cover every skill, not {min(sizes)}", "--technicians"
+        )
+    # The true costs first, so that a run stopped early still compares the fleets.
+    combinations = itertools.product(penalties, prices, sizes)
+    return list(dict.fromkeys(Trial(size, price, penalty) for penalty, price, size in combinations))
+
+
+def explore(
+    instance: Instance,
+    trials: Sequence[Trial],
+    options: Options,
+    watch: Watch,
+    progress: Callable[[int, int], None],
+) -> list[Candidate]:
+    """A plan per trial, on ``options.jobs`` threads. The time limit is for them all; iterations are for each."""
+    check_supported(options.method, instance)
+    load(options.method)
+    iterations = options.iterations
+    if iterations is None and options.time_limit is None:
+        iterations = int(np.clip(150 * Problem.of(instance).expected_visits.sum(), 5_000, 30_000))
+    clock = Clock(options.time_limit or (DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
+
+    def attempt(index: int) -> Candidate | None:
+        if index and clock.reason_to_stop():
+            return None
+        trial, turns_left = trials[index], math.ceil((len(trials) - index) / options.jobs)
+        true = with_crew_size(instance, trial.technicians)
+        machines = tuple(
+            replace(each, corrective_cost=each.corrective_cost + trial.penalty) for each in true.machines
+        )
+        seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
+        budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
+        found = solve(
+            replace(true, machines=machines, travel_cost=trial.travel_price), budget, Watch(watch.stop)
+        )
+        scored = evaluate(true, found.visits)  # costs do not affect times, so it is still feasible
+        summary = replace(scored.summary, seconds=found.summary.seconds)
+        return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
+
+    candidates = []
+    with ThreadPoolExecutor(options.jobs) as threads:
+        for done, candidate in enumerate(threads.map(attempt, range(len(trials))), 1):
+            candidates += [candidate] if candidate else []
+            progress(done, len(trials))
+    return candidates
+
+
+def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those that no other matches or beats on all four criteria, by fleet and then by cost."""
+    kept: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda candidate: candidate.criteria):
+        bar = np.array(candidate.criteria) * (1 + 1e-9)
+        if not any((other.criteria <= bar).all() for other in kept):
+            kept.append(candidate)
+    return kept
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,86 @@
+"""The ``cmr`` program."""
+
+import gc
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from cmr_cli.commands import (
+    benchmark,
+    check,
+    console,
+    fit,
+    generate,
+    intervals,
+    report,
+    simulate,
+    solve,
+    tradeoff,
+)
+from cmr_cli.errors import InputError
+from cmr_cli.version import VERSION
+
+app = typer.Typer(
+    name="cmr",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solve.solve,
+    check.check,
+    simulate.simulate,
+    tradeoff.tradeoff,
+    intervals.intervals,
+    fit.fit,
+    generate.generate,
+    benchmark.benchmark,
+    report.report,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        console.show(f"cmr {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Combined maintenance and routing: when to service each machine, and who goes where.
+
+    Try: cmr generate --customers 10 --out demo.txt && cmr solve demo.txt
+    """
+
+
+def run(arguments: list[str] | None = None) -> None:
+    """Run a command line, and exit with its status."""
+    try:
+        app(arguments, prog_name="cmr")
+    except InputError as error:
+        console.say(f"Error: {error}")
+        sys.exit(2)
+
+
+def main() -> None:
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # nothing here gains from more, and they slow the start
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no error
+    gc.set_threshold(100_000)  # loading numba makes many objects and no garbage
+    try:
+        run()
+    finally:
+        gc.freeze()  # and collecting them all on the way out would only waste time

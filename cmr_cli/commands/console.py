@@ -1,0 +1,114 @@
+"""The terminal: results to standard output; notes, errors and progress to standard error."""
+
+import os
+import re
+import shutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from cmr_cli.errors import InputError
+
+_CONTROLS = re.compile(
+    "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+)  # they could redraw the screen
+_QUIET_SECONDS = 10  # between progress lines in a log
+
+Progress = Callable[[float, str], None]  # the share done, and a few words on the state
+
+
+def width() -> int:
+    return max(shutil.get_terminal_size().columns, 40)
+
+
+def show(text: str) -> None:
+    try:
+        print(_CONTROLS.sub("?", text), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # a reader that has seen enough, such as head, is no fault
+            raise InputError(f"cannot be written ({error.strerror})", "standard output") from None
+
+
+def say(text: str) -> None:
+    if sys.stderr.isatty():  # in a log, a message stays on one line, where it can be searched for
+        from cmr_cli.reports.grid import wrapped
+
+        text = wrapped(text, width(), "  ")
+    print(_CONTROLS.sub("?", text), file=sys.stderr, flush=True)
+
+
+def notes(texts: Iterable[str], kind: str = "Note") -> None:
+    for text in texts:
+        say(f"{kind}: {text}")
+
+
+def announce_compiling() -> None:
+    from cmr_cli.jit import on_first_compilation
+
+    on_first_compilation(
+        lambda: say("Compiling for this machine. This happens once per method, and takes 10 to 30 s.")
+    )
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Progress]:
+    """A bar in a terminal, once the work has taken a moment; elsewhere, a line now and then."""
+    began = shown = time.monotonic()
+    bar, task = None, None
+
+    def report(share: float, state: str) -> None:
+        nonlocal bar, task, shown
+        now = time.monotonic()
+        if now - shown < (0.2 if sys.stderr.isatty() else _QUIET_SECONDS) or now - began < 0.5:
+            return
+        shown = now
+        if not sys.stderr.isatty():
+            say(f"{label}: {min(share, 1):.0%}, {state}")
+            return
+        if bar is None or task is None:
+            from rich import progress as parts
+            from rich.console import Console
+
+            columns = (
+                label,
+                parts.BarColumn(20),
+                parts.TaskProgressColumn(),
+                parts.TimeRemainingColumn(),
+                "{task.description}",
+            )
+            bar = parts.Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            task = bar.add_task(state, total=1)
+            bar.start()
+        bar.update(task, completed=min(share, 0.999), description=state)
+
+    try:
+        yield report
+    finally:
+        if bar:
+            bar.stop()
+
+
+@contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event, which asks for the best result so far. A second one quits."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = signal.signal(signal.SIGINT, handle)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,0 +1,41 @@
+"""Laws for a site table's machines, fitted to the records of their groups."""
+
+from functools import cache
+from pathlib import Path
+
+from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
+from cmr_cli.errors import InputError, counted, quote, suggest
+from cmr_cli.formats.draft import LawSource
+from cmr_cli.formats.notation import parse_law
+from cmr_cli.formats.records import read_records
+from cmr_cli.model.laws import PARAMETERS, Law
+
+
+def laws_from_records(path: Path, only: str | None, notes: list[str]) -> LawSource:
+    """A machine takes the best fit for its group, or else for its own id. Ungrouped records serve all."""
+    groups = read_records(path, notes)
+
+    @cache
+    def fitted(group: str) -> Law:
+        where = f"{path}, group {quote(group)}" if group else str(path)
+        try:
+            best = fit_laws(groups[group], [only] if only else list(PARAMETERS))[0][0]
+        except InputError as error:
+            raise error.at(where) from None
+        failures = groups[group].failures
+        doubt = " That is few: the law is uncertain." if failures < FEW_FAILURES else ""
+        notes.append(f"{where}: {best.text}, fitted to {counted(failures, 'failure')}.{doubt}")
+        return parse_law(best.text)  # as printed, so that pasting it gives the same plan
+
+    def law_of(machine: str, group: str) -> Law:
+        name = "" if "" in groups else group or machine
+        if name not in groups:
+            fix = (
+                suggest(name, groups)
+                if group
+                else "Add a group column to the sites, or write this machine's law."
+            )
+            raise InputError(f"{path} has no records for {quote(name)}", fix=fix)
+        return fitted(name)
+
+    return law_of

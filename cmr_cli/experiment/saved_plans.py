@@ -1,0 +1,46 @@
+"""A plan file together with the instance that its recorded settings give."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.errors import quote
+from cmr_cli.experiment.config import PLAN_KEYS, Config
+from cmr_cli.experiment.config_text import parse_config, plain_data
+from cmr_cli.experiment.loading import load_instance
+from cmr_cli.formats.plan_reading import read_plan, visits_of
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plan import Visit
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    instance: Instance
+    visits: list[Visit]
+    config: Config  # the plan's settings, under those that were given
+    notes: list[str]
+
+
+def settings_to_save(config: Config, file: Path) -> dict[str, Any]:
+    """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
+    return plain_data(Config(seed=0).under(config.only(*PLAN_KEYS)), file.parent)
+
+
+def load_plan(file: Path, path: Path, given: Config) -> SavedPlan:
+    notes: list[str] = []
+    plan = read_plan(path, notes)
+    saved = parse_config(plan.settings, file.parent).only(*PLAN_KEYS)
+    config = saved.under(given)
+    used = [
+        key if isinstance(value, dict) else f"{key} {value}"
+        for key, value in plain_data(saved, Path()).items()
+        if key not in given.given() and (key, value) != ("seed", 0)
+    ]
+    if used:
+        notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
+    instance = load_instance(file, config)
+    if plan.instance and plan.instance != instance.name:
+        notes.append(
+            f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}."
+        )
+    return SavedPlan(instance, visits_of(plan, instance, config.calendar), config, notes)

@@ -1,0 +1,158 @@
+"""Records to numbers: means with 95% confidence intervals, paired differences, and growth exponents."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cmr_cli.experiment.tasks import Record, key_of
+
+MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
+RELATIVE = ("cost", "wait", "objective")  # compared as ratios; failure is compared in points
+FITTED_FROM = 10  # smaller sizes are mostly fixed overhead, and would flatten the exponent
+
+
+class Mean(NamedTuple):
+    value: float
+    margin: float  # half the width of its 95% interval; NaN for a single value
+
+
+class Case(NamedTuple):
+    instance: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Group:
+    """One method's runs at one size."""
+
+    case: Case
+    method: str
+    records: list[Record]
+
+    @property
+    def finished(self) -> list[Record]:
+        """The runs in which the method made a plan of its own, even if its time ran out."""
+        return [
+            record for record in self.records if record["status"] != "failed" and not record.get("fallback")
+        ]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {
+            "runs": len(self.records),
+            "time_limited": sum(record["status"] == "time_limit" for record in self.records),
+            "widened": sum(bool(record.get("doublings")) for record in self.records),
+            "no_plan": sum(bool(record.get("fallback")) for record in self.records),
+            "failed": sum(record["status"] == "failed" for record in self.records),
+        }
+
+    def mean(self, measure: str) -> Mean:
+        """Time is spent whether or not a plan comes of it, so it counts runs without one too."""
+        return mean_of(
+            [record.get(measure) for record in (self.records if measure == "seconds" else self.finished)]
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``method`` against ``baseline``, on the runs that every method finished."""
+
+    case: Case | None  # None for all sizes together
+    method: str
+    baseline: str
+    pairs: list[tuple[Record, Record]]
+    left_out: int
+
+    def difference(self, measure: str) -> Mean:
+        values = np.array([[record[measure] for record in pair] for pair in self.pairs], float).reshape(-1, 2)
+        difference = mean_of(values[:, 0] - values[:, 1])
+        scale = mean_of(values[:, 1]).value if measure in RELATIVE else 1.0
+        return (
+            Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)
+        )
+
+    @property
+    def speedup(self) -> float:
+        """The baseline's total time over the method's."""
+        ours, theirs = (sum(pair[side]["seconds"] for pair in self.pairs) for side in (0, 1))
+        return theirs / ours if ours else math.nan
+
+
+def mean_of(values: Iterable[float | None]) -> Mean:
+    known = np.array([value for value in values if value is not None and math.isfinite(value)])
+    if len(known) < 2:
+        return Mean(float(known[0]) if len(known) else math.nan, math.nan)
+    return Mean(
+        float(known.mean()),
+        float(special.stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known))),
+    )
+
+
+def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Group]:
+    """By case, then in the order of ``methods``."""
+    groups: dict[tuple[Case, str], list[Record]] = {}
+    for record in sorted(records, key=key_of):
+        groups.setdefault((Case(record.get("instance", ""), record["size"]), record["method"]), []).append(
+            record
+        )
+    order = {method: index for index, method in enumerate(methods)}
+    keys = sorted(groups, key=lambda key: (key[0], order.get(key[1], len(order))))
+    return [Group(case, method, groups[case, method]) for case, method in keys]
+
+
+def compare(groups: Sequence[Group]) -> list[Comparison]:
+    """Each pair of methods at each size that has both, and then at all of those sizes together."""
+    by_case: dict[Case, dict[str, Group]] = {}
+    for group in groups:
+        by_case.setdefault(group.case, {})[group.method] = group
+    comparisons = []
+    for method, baseline in itertools.combinations(dict.fromkeys(group.method for group in groups), 2):
+        rows = []
+        for case, present in by_case.items():
+            if method in present and baseline in present:
+                done = {
+                    name: {record["run"]: record for record in group.finished}
+                    for name, group in present.items()
+                }
+                common = sorted(set.intersection(*map(set, done.values())))
+                tried = {record["run"] for name in (method, baseline) for record in present[name].records}
+                pairs = [(done[method][run], done[baseline][run]) for run in common]
+                rows.append(Comparison(case, method, baseline, pairs, len(tried) - len(common)))
+        if len(rows) > 1:
+            pairs = [pair for row in rows for pair in row.pairs]
+            rows.append(Comparison(None, method, baseline, pairs, sum(row.left_out for row in rows)))
+        comparisons += rows
+    return comparisons
+
+
+class Growth(NamedTuple):
+    """time ≈ factor × size ^ exponent, from size ``first`` on."""
+
+    exponent: Mean
+    factor: float
+    first: int
+
+
+def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
+    """Least squares on the logarithms of ``dynamic``'s mean times, if there are at least three sizes."""
+    points = [
+        (g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance
+    ]
+    points = [(size, time) for size, time in points if time > 0]
+    large = [point for point in points if point[0] >= FITTED_FROM]
+    points = large if len(large) >= 3 else points
+    if len(points) < 3:
+        return None
+    x, y = np.log(points).T
+    slope, intercept = np.polyfit(x, y, 1)
+    error = math.sqrt(np.sum((y - slope * x - intercept) ** 2) / (len(x) - 2) / np.sum((x - x.mean()) ** 2))
+    return Growth(
+        Mean(float(slope), float(special.stdtrit(len(x) - 2, 0.975) * error)),
+        math.exp(intercept),
+        points[0][0],
+    )

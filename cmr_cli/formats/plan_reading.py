@@ -1,0 +1,184 @@
+"""Read a saved or edited plan: JSON, CSV or xlsx."""
+
+import json
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.formats.calendar import Calendar, readings
+from cmr_cli.formats.columns import PLAN
+from cmr_cli.formats.csv_text import unguarded
+from cmr_cli.formats.documents import Node, parse_document
+from cmr_cli.formats.files import decode, lines_of, read_bytes
+from cmr_cli.formats.plan_writing import FORMAT
+from cmr_cli.formats.rows import clean
+from cmr_cli.formats.table import Table, found_table, table_in_lines, table_in_sheets
+from cmr_cli.formats.workbooks import is_workbook, read_workbook
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plan import Visit
+
+_KEYS = ("technician", "customer", "start")
+
+
+class Entry(NamedTuple):
+    where: str
+    technician: str
+    customer: str
+    start: float  # NaN if only the clock time is given
+    clock: str
+
+
+@dataclass(frozen=True)
+class PlanFile:
+    entries: list[Entry]
+    settings: Node  # a config: what shaped its instance
+    instance: str = ""  # that instance's name, if recorded
+
+
+def read_plan(path: Path, notes: list[str]) -> PlanFile:
+    data, source = read_bytes(path), str(path)
+    if is_workbook(data):
+        sheets = read_workbook(data, source)
+        facts = {row.cells[0]: row.cells[1] for row in sheets.pop("Settings", []) if len(row.cells) > 1}
+        _check_format(facts.get("format", FORMAT), source)
+        table = found_table(table_in_sheets(sheets, PLAN, source, notes), PLAN, source)
+        settings = parse_document(facts.get("settings", ""), f"{source}, sheet Settings", numbered=False)
+        return PlanFile(_entries(table), settings, facts.get("instance", ""))
+    text = decode(data, source, notes)
+    if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
+        return _from_json(text, source)
+    table = found_table(table_in_lines(lines_of(text), PLAN, source, notes), PLAN, source)
+    written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
+    places = [table.where(row, "settings") for row in written.values()]
+    if len(written) > 1:
+        raise InputError(
+            "the settings differ between rows", places[1], "Make them the same, or clear all but one."
+        )
+    return PlanFile(
+        _entries(table), parse_document("".join(written), "".join(places) or source, numbered=False)
+    )
+
+
+def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> list[Visit]:
+    customers = dict.fromkeys(machine.id for machine in instance.machines)
+    technicians = {technician.id for technician in instance.technicians}
+    visits = []
+    for entry in plan.entries:
+        technician = entry.technician if entry.technician in technicians else unguarded(entry.technician)
+        customer = entry.customer if entry.customer in customers else unguarded(entry.customer)
+        try:
+            if customer not in customers:
+                raise InputError(
+                    f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers)
+                )
+            visits.append(Visit(technician, customer, _start(entry, calendar)))
+        except InputError as error:
+            raise error.at(entry.where) from None
+    return visits
+
+
+def _start(entry: Entry, calendar: Calendar | None) -> float:
+    """A row may give its start as a number, a clock time or both. If one was edited, they disagree."""
+    if not (entry.clock and calendar):
+        if math.isnan(entry.start):
+            raise InputError(
+                "the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit."
+            )
+        return entry.start
+    moments = readings(entry.clock)
+    if math.isnan(entry.start):
+        if len(moments) > 1:
+            raise InputError(
+                f"{quote(entry.clock)} could have its day or its month first",
+                fix="Write it as 2027-01-04 08:00.",
+            )
+        return calendar.time(moments[0])
+    planned = calendar.moment(entry.start)
+    if all(abs((moment - planned).total_seconds()) > 60 for moment in moments):
+        cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
+        raise InputError(cause, fix="Clear the one that you did not edit.")
+    return entry.start
+
+
+def _entries(table: Table) -> list[Entry]:
+    table.require("technician", "customer", "start_time" if "start_time" in table else "start")
+    table.note_unused()
+    _check_count(len(table.rows), table.source)
+    return [
+        Entry(
+            table.where(row),
+            table.name(row, "technician"),
+            table.name(row, "customer"),
+            table.number(row, "start", math.nan if table.text(row, "start_time") else None, signed=True),
+            table.text(row, "start_time"),
+        )
+        for row in table.rows
+    ]
+
+
+def _from_json(text: str, source: str) -> PlanFile:
+    try:
+        document = json.loads(text, object_pairs_hook=_unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not valid JSON ({error.msg})", f"{source}, line {error.lineno}") from None
+    except InputError as error:
+        raise error.at(source) from None
+    except (ValueError, RecursionError):
+        raise InputError("this JSON is nested too deeply, or has too long a number", source) from None
+    document = {"visits": document} if isinstance(document, list) else document
+    if not isinstance(document, dict) or not isinstance(document.get("visits"), list):
+        raise InputError('there is no list of "visits"', source, "Give a plan saved by cmr solve --out.")
+    _check_format(document.get("format", FORMAT), source)
+    _check_count(count := len(document["visits"]), source)
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line]
+    places = [
+        f"{source}, {f'line {lines[index]}, ' if len(lines) == count else ''}visit {index + 1}"
+        for index in range(count)
+    ]
+    settings = json.dumps(document.get("settings"), ensure_ascii=False)
+    return PlanFile(
+        list(map(_json_entry, document["visits"], places)),
+        parse_document(settings, f"{source}, settings", numbered=False),
+        str(document.get("instance") or ""),
+    )
+
+
+def _json_entry(visit: Any, where: str) -> Entry:
+    if not isinstance(visit, dict) or any(key not in visit for key in _KEYS):
+        raise InputError("a visit needs a technician, a customer and a start", where)
+    technician, customer, start = (visit[key] for key in _KEYS)
+    if type(technician) not in (str, int) or type(customer) not in (str, int):
+        raise InputError(
+            "the technician and the customer must be ids", where, 'Write them in quotes, as in "1".'
+        )
+    if type(start) not in (int, float) or not abs(start) <= limits.MAGNITUDE:
+        raise InputError(
+            f"the start {quote(start)} is not a finite number", where, "Write it without quotes, as in 12.5."
+        )
+    return Entry(
+        where, clean(str(technician)), clean(str(customer)), float(start), str(visit.get("start_time") or "")
+    )
+
+
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(mapping := dict(pairs)) < len(pairs):
+        twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"the key {quote(twice)} is given twice in one object", fix="Keep one of them.")
+    return mapping
+
+
+def _check_format(version: object, source: str) -> None:
+    if str(version).removesuffix(".0") != str(FORMAT):
+        raise InputError(
+            f"plan format {quote(version)} is not one that this cmr reads", source, "Upgrade cmr."
+        )
+
+
+def _check_count(count: int, source: str) -> None:
+    if count > 2 * limits.VISITS:
+        raise InputError(f"the plan has over {2 * limits.VISITS:,} visits", source)

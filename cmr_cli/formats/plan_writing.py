@@ -1,0 +1,99 @@
+"""Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.formats.calendar import Calendar
+from cmr_cli.formats.csv_text import write_csv
+from cmr_cli.formats.files import write_text
+from cmr_cli.formats.strict_json import to_json, to_json_rows
+from cmr_cli.formats.workbooks import write_workbook
+from cmr_cli.model.result import Result
+
+FORMAT = 1
+
+
+def plan_document(
+    result: Result, settings: Mapping[str, object], calendar: Calendar | None = None
+) -> dict[str, Any]:
+    visits = _rows(result.visits)
+    for visit in visits if calendar else ():
+        visit |= {
+            f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar
+        }
+    return {
+        "format": FORMAT,
+        "instance": result.instance.name,
+        "method": result.method,
+        "feasible": result.feasible,
+        "summary": _rows([result.summary])[0],
+        "details": dict(result.details),
+        "settings": dict(settings),
+        "notes": [*result.instance.notes, *result.notes],
+        "violations": _rows(result.violations),
+        "customers": _rows(result.customers),
+        "visits": visits,
+    }
+
+
+def write_plan(
+    path: Path, result: Result, settings: Mapping[str, object], calendar: Calendar | None = None
+) -> None:
+    """Write JSON, CSV or xlsx, by the suffix."""
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_text(path, to_json_rows(plan_document(result, settings, calendar)))
+        return
+    header, *rows = _work_list(result, calendar)
+    if suffix == ".xlsx":
+        facts = [["instance", result.instance.name], ["format", FORMAT], ["settings", to_json(settings)]]
+        sheets: dict[str, Any] = {
+            "Plan": [header, *rows],
+            "Machines": [
+                list((machines := _rows(result.customers))[0]),
+                *(list(row.values()) for row in machines),
+            ],
+            "Summary": [["measure", "value"], *_rows([result.summary])[0].items()],
+            "Settings": [["key", "value"], *facts],
+        }
+        write_workbook(path, sheets, page_by="Plan")
+    elif special := {key: value for key, value in settings.items() if (key, value) != ("seed", 0)}:
+        # On every row, so that they survive sorting and deleting.
+        write_csv(path, [[*header, "settings"], *([*row, to_json(special)] for row in rows)])
+    else:
+        write_csv(path, [header, *rows])
+
+
+def _work_list(result: Result, calendar: Calendar | None) -> list[list[object]]:
+    shifts = "shifts" in result.instance.extensions
+    header: list[object] = [
+        "technician",
+        "customer",
+        *["start_time", "end_time"] * bool(calendar),
+        "start",
+        "end",
+    ]
+    rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late"]]
+    for visit in result.visits:
+        clock = [calendar.moment(visit.start), calendar.moment(visit.end)] if calendar else []
+        measures = [round(value, 6) for value in (visit.travel, visit.age, visit.failure)]
+        rows.append(
+            [
+                visit.technician,
+                visit.customer,
+                *clock,
+                visit.start,
+                visit.end,
+                *[visit.shift] * shifts,
+                *measures,
+                "late" * visit.late,
+            ]
+        )
+    return rows
+
+
+def _rows(items: Any) -> list[dict[str, Any]]:
+    names = [field.name for field in fields(items[0])] if items else []
+    return [{name: getattr(item, name) for name in names} for item in items]

@@ -1,0 +1,68 @@
+"""Failure records: a row per lifetime."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.columns import RECORDS, fold
+from cmr_cli.formats.numbers import is_number, parse_number
+from cmr_cli.formats.rows import Row
+from cmr_cli.formats.table import Table, read_table
+
+_FLAGS = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
+_OUTCOMES = dict.fromkeys(("failed", "failure", "fail", "broken"), True)
+_OUTCOMES |= dict.fromkeys(("running", "stillrunning", "censored", "suspended", "working", "ok"), False)
+
+
+def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
+    """The lifetimes of each group, in order of appearance. Without a group column, the one group is ""."""
+    table = read_table(path, RECORDS, notes)
+    table.require("time")
+    if not table.rows:
+        raise InputError("there are no records", table.where(table.header), "Add a row per lifetime.")
+    for name, meant in table.unknown():
+        if meant:  # ignoring it would change the fit
+            raise InputError(
+                f"unknown column {quote(name)}",
+                table.where(table.header),
+                f"Did you mean {meant}? If not, rename it.",
+            )
+    if "event" in table and "censored" in table:
+        raise InputError(
+            "both an event and a censored column say who failed", table.where(table.header), "Keep one."
+        )
+    if "event" not in table and "censored" not in table:
+        notes.append(f"{path}: there is no event column, so every record is taken as a failure.")
+    table.note_unused()
+    groups: dict[str, list[tuple[float, bool, float]]] = {}
+    for row in table.rows:
+        time, failed, entry = table.number(row, "time"), _failed(table, row), table.number(row, "entry", 0.0)
+        if entry > time:
+            cause = f"observation begins at age {entry:g}, after it ends at {time:g}"
+            raise InputError(cause, table.where(row, "entry"), "Give both as ages since the last renewal.")
+        if failed and time == 0:
+            raise InputError(
+                "a failure at age 0 fits no law", table.where(row, "time"), "Give its age, or remove the row."
+            )
+        groups.setdefault(table.name(row, "group") if "group" in table else "", []).append(
+            (time, failed, entry)
+        )
+    return {name: Lifetimes(*map(np.array, zip(*rows, strict=True))) for name, rows in groups.items()}
+
+
+def _failed(table: Table, row: Row) -> bool:
+    key = "censored" if "censored" in table else "event"
+    if key not in table:
+        return True
+    text = table.text(row, key)
+    if fold(text) in _OUTCOMES:
+        return _OUTCOMES[fold(text)]
+    with table.at(row, key):
+        flag = parse_number(text, ".") if is_number(text) else _FLAGS.get(fold(text))
+        if flag not in (0, 1):
+            raise InputError(
+                f"{quote(text)} does not say whether it failed", fix="Write 'failed' or 'running', or 1 or 0."
+            )
+    return bool(flag) != (key == "censored")

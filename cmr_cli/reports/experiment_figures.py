@@ -1,0 +1,114 @@
+"""An experiment's figures, after the paper's Figures 2 and 3."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from cmr_cli.experiment.statistics import Group, growth_of
+from cmr_cli.reports.figures import MARKERS, SERIES, save, styled
+from cmr_cli.solvers.options import METHODS
+
+
+def write_figures(folder: Path, groups: Sequence[Group]) -> None:
+    """Whichever of runtime, gap and growth the runs can show, each as PNG and PDF."""
+    sized = [group for group in groups if not group.case.instance and group.mean("seconds").value > 0]
+    if len({group.case.size for group in sized}) < 2:
+        return
+    drawings = {"runtime": _runtime}
+    if len({group.method for group in sized}) > 1:
+        drawings["gap"] = _gap
+    if growth_of(sized, "seconds"):
+        drawings["growth"] = _growth
+    with styled():
+        for name, draw in drawings.items():
+            figure = Figure(figsize=(6.4, 4), layout="constrained")
+            axes = figure.subplots()
+            draw(axes, sized)
+            axes.set_xlabel("customers")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.grid(color="#EEEEEE")
+            figure.legend(loc="outside lower center", ncols=2 if name == "growth" else 4)
+            for suffix in (".png", ".pdf"):
+                save(figure, folder / (name + suffix))
+
+
+def _series(
+    axes: Axes,
+    groups: Sequence[Group],
+    measure: str,
+    style: int,
+    label: str,
+    scale: float = 1.0,
+    line: str = "-",
+) -> None:
+    means, margins = np.array([group.mean(measure) for group in groups]).T * scale
+    below = np.minimum(margins, 0.9 * means) if axes.get_yscale() == "log" else margins
+    axes.errorbar(
+        [group.case.size for group in groups],
+        means,
+        (below, margins),
+        color=SERIES[style],
+        marker=MARKERS[style],
+        markersize=4,
+        linestyle=line,
+        linewidth=1,
+        label=label,
+    )
+
+
+def _by_method(axes: Axes, groups: Sequence[Group], measure: str, scale: float = 1.0) -> None:
+    for style, method in enumerate(METHODS):
+        if own := [group for group in groups if group.method == method]:
+            _series(axes, own, measure, style, method, scale)
+
+
+def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
+    axes.set_yscale("log")
+    _by_method(axes, groups, "seconds")
+    if limited := [group for group in groups if group.counts["time_limited"]]:
+        points = [(group.case.size, group.mean("seconds").value) for group in limited]
+        axes.plot(
+            *np.array(points).T,
+            "o",
+            color="black",
+            fillstyle="none",
+            markersize=9,
+            label="time-limited runs, of all",
+        )
+        for group, point in zip(limited, points, strict=True):
+            share = f"{group.counts['time_limited']}/{len(group.records)}"
+            axes.annotate(share, point, xytext=(0, 8), textcoords="offset points", ha="center", size=7)
+    axes.margins(y=0.1)
+    low, high = axes.get_ylim()
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
+    axes.yaxis.set_major_formatter(plain)
+    axes.yaxis.set_minor_formatter(plain if high < 12 * low else NullFormatter())
+    axes.set(title="Mean runtime, with 95% confidence intervals", ylabel="seconds (log scale)")
+
+
+def _gap(axes: Axes, groups: Sequence[Group]) -> None:
+    _by_method(axes, groups, "gap", 100)
+    axes.set_ylim(bottom=0)
+    axes.set(title="Mean objective above the bound, with 95% confidence intervals", ylabel="%")
+
+
+def _growth(axes: Axes, groups: Sequence[Group]) -> None:
+    own = [group for group in groups if group.method == "dynamic"]
+    for style, (measure, label) in enumerate((("seconds", "total"), ("phase2_seconds", "Phase II"))):
+        _series(axes, own, measure, style, label, 1000, line="none")
+        if fit := growth_of(own, measure):
+            sizes = np.linspace(fit.first, own[-1].case.size)
+            named = f"{label}: exponent {fit.exponent.value:.2f} ± {fit.exponent.margin:.2f}"
+            axes.plot(
+                sizes,
+                1000 * fit.factor * sizes**fit.exponent.value,
+                color=SERIES[style],
+                linewidth=1,
+                label=named,
+            )
+    axes.set_ylim(bottom=0)
+    axes.set(title="Mean runtime of the dynamic algorithm", ylabel="milliseconds")

@@ -1,0 +1,42 @@
+"""Build every table and figure of an experiment's folder from its records."""
+
+from pathlib import Path
+
+from cmr_cli.errors import InputError, counted
+from cmr_cli.experiment import folder as folders
+from cmr_cli.experiment import journal
+from cmr_cli.experiment.statistics import compare, group_records
+from cmr_cli.formats.csv_text import write_csv
+from cmr_cli.formats.files import write_text
+from cmr_cli.reports import experiment_tables as tables
+from cmr_cli.reports.experiment_figures import write_figures
+from cmr_cli.reports.grid import Grid, as_latex, as_markdown
+
+
+def write_report(folder: Path, notes: list[str]) -> list[Grid]:
+    """Write the files, and return the tables for the terminal."""
+    records = list(journal.read_records(folder, notes).values())
+    if not records:
+        raise InputError(
+            "there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote."
+        )
+    config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
+    groups = group_records(records, (config and config.methods) or ())
+    comparisons = compare(groups)
+    if failed := [record for record in records if record["status"] == "failed"]:
+        first = f"size {failed[0]['size']}, run {failed[0]['run']}, {failed[0]['method']}: {failed[0].get('error')}"
+        notes.append(
+            f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
+        )
+    grids = tables.grids(groups, comparisons)
+    write_csv(folder / "summary.csv", tables.summary_rows(groups))
+    for name, rows in (
+        ("comparison", tables.comparison_rows(comparisons)),
+        ("customers", tables.customer_rows(groups)),
+    ):
+        if len(rows) > 1:
+            write_csv(folder / f"{name}.csv", rows)
+    write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
+    write_text(folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(as_latex, grids)))
+    write_figures(folder, groups)
+    return grids

@@ -1,0 +1,198 @@
+"""An experiment's tables: as raw numbers for CSV, and as grids for people."""
+
+import math
+from collections.abc import Sequence
+
+from cmr_cli.experiment.statistics import MEASURES, Case, Comparison, Group, Mean, growth_of, mean_of
+from cmr_cli.reports.grid import Grid, number, percent
+
+_COUNTS = {
+    "time_limited": "'time limited' runs ended with the best plan so far, and are included.",
+    "widened": "'widened' runs needed a larger DELTA_COST, and are included.",
+    "no_plan": "'no plan' runs found no plan of their own, and count only in the seconds.",
+    "failed": "'failed' runs are in no mean; runs.jsonl has their errors.",
+}
+_COMPARED = ("cost", "wait", "failure", "objective")
+_PER_CUSTOMER = ("cost", "wait", "failure", "visits")
+Rows = list[list[object]]
+
+
+def summary_rows(groups: Sequence[Group]) -> Rows:
+    header = [
+        "instance",
+        "size",
+        "method",
+        "runs",
+        *_COUNTS,
+        *(name + end for name in MEASURES for end in ("", "_ci95")),
+    ]
+    return _without_blank_instance(
+        [
+            list(header),
+            *(
+                [*g.case, g.method, *g.counts.values(), *(part for name in MEASURES for part in g.mean(name))]
+                for g in groups
+            ),
+        ]
+    )
+
+
+def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
+    measures = [f"{name}_difference{end}" for name in _COMPARED for end in ("", "_ci95")]
+    rows: Rows = [["instance", "size", "method", "baseline", "pairs", "left_out", *measures, "speedup"]]
+    for each in comparisons:
+        differences = [part for name in _COMPARED for part in each.difference(name)]
+        rows.append(
+            [
+                *(each.case or ("", "all")),
+                each.method,
+                each.baseline,
+                len(each.pairs),
+                each.left_out,
+                *differences,
+                each.speedup,
+            ]
+        )
+    return _without_blank_instance(rows)
+
+
+def customer_rows(groups: Sequence[Group]) -> Rows:
+    rows: Rows = [["instance", "method", "customer", *_PER_CUSTOMER]]
+    return rows + [
+        [g.case.instance, g.method, name, *means] for g in groups for name, means in _customers(g).items()
+    ]
+
+
+def grids(groups: Sequence[Group], comparisons: Sequence[Comparison]) -> list[Grid]:
+    pairs = dict.fromkeys((each.method, each.baseline) for each in comparisons)
+    listed = dict.fromkeys(group.case for group in groups if _customers(group))
+    return [
+        _summary_grid(groups),
+        *(
+            _comparison_grid([each for each in comparisons if (each.method, each.baseline) == pair])
+            for pair in pairs
+        ),
+        *(
+            _customer_grid([group for group in groups if group.case == case and _customers(group)])
+            for case in listed
+        ),
+        *_growth_grids(groups),
+    ]
+
+
+def _summary_grid(groups: Sequence[Group]) -> Grid:
+    methods = list(dict.fromkeys(group.method for group in groups))
+    several = len(methods) > 1
+    counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
+    rows = [
+        [
+            *(_label(group.case), *[group.method] * several, str(len(group.records))),
+            *(
+                _mean(group.mean("cost"), 3),
+                _mean(group.mean("wait"), 3),
+                _mean(group.mean("failure"), 2, 100),
+            ),
+            *(
+                _mean(group.mean("visits"), 1),
+                _mean(group.mean("objective"), 3),
+                _mean(group.mean("gap"), 2, 100),
+            ),
+            *(_seconds(group.mean("seconds")), *(str(group.counts[name]) for name in counts)),
+        ]
+        for group in groups
+    ]
+    header = [
+        "size",
+        *["method"] * several,
+        "runs",
+        "cost C",
+        "wait W",
+        "failure F %",
+        "visits",
+        "objective",
+        "gap %",
+        "seconds",
+    ]
+    remarks = " ".join(_COUNTS[name] for name in counts) or "No run failed or reached a time limit."
+    return Grid(
+        "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
+        [*header, *(name.replace("_", " ") for name in counts)],
+        rows,
+        keys=1 + several,
+        caption=f"C is summed over the customers; W and F are means. The gap is the objective above its bound. {remarks}",
+    )
+
+
+def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
+    rows = [
+        [
+            *(_label(each.case) if each.case else "all", str(len(each.pairs)), str(each.left_out)),
+            *(_mean(each.difference(name), 3, 100) for name in _COMPARED),
+            f"{each.speedup:,.0f}" if each.speedup >= 100 else f"{each.speedup:.3g}" if each.pairs else "-",
+        ]
+        for each in comparisons
+    ]
+    method, baseline = comparisons[0].method, comparisons[0].baseline
+    return Grid(
+        f"Difference: {method} minus {baseline}, paired by run",
+        ["size", "pairs", "left out", "cost C %", "wait W %", "F, points", "objective %", "speed-up"],
+        rows,
+        caption=f"Only runs in which every method made a plan are paired. Percentages are of {baseline}'s mean; "
+        f"the speed-up is {baseline}'s time over {method}'s.",
+    )
+
+
+def _customer_grid(groups: Sequence[Group]) -> Grid:
+    tables = [_customers(group) for group in groups]
+    totals = [[group.mean(name).value for name in _PER_CUSTOMER] for group in groups]
+    lines = [*((name, [table[name] for table in tables]) for name in tables[0]), ("total", totals)]
+    rows = [
+        [
+            name,
+            *(show(each[index]) for index, show in enumerate((number, number, percent)) for each in values),
+        ]
+        for name, values in lines
+    ]
+    header = ["customer", *(f"{letter} {group.method}" for letter in "CWF" for group in groups)]
+    return Grid(
+        f"{groups[0].case.instance}, by customer", header, rows, caption="The totals of W and F are means."
+    )
+
+
+def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
+    fits = {
+        label: growth_of(groups, name)
+        for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))
+    }
+    rows = [[label, _mean(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
+    caption = (
+        "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
+    )
+    return [
+        Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)
+    ] * bool(rows)
+
+
+def _customers(group: Group) -> dict[str, list[float]]:
+    runs = [record["customers"] for record in group.finished if "customers" in record]
+    return {
+        rows[0]["id"]: [mean_of(row[name] for row in rows).value for name in _PER_CUSTOMER]
+        for rows in zip(*runs, strict=True)
+    }
+
+
+def _label(case: Case) -> str:
+    return case.instance or str(case.size)
+
+
+def _mean(mean: Mean, decimals: int, scale: float = 1.0) -> str:
+    value, margin = (f"{round(part * scale, decimals) + 0.0:.{decimals}f}" for part in mean)
+    return "-" if math.isnan(mean.value) else value if math.isnan(mean.margin) else f"{value} ± {margin}"
+
+
+def _seconds(mean: Mean) -> str:
+    return _mean(mean, max(0, 2 - math.floor(math.log10(mean.value))) if mean.value > 0 else 0)
+
+
+def _without_blank_instance(rows: Rows) -> Rows:
+    return rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]

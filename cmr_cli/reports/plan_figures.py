@@ -1,0 +1,49 @@
+"""The figures of a plan, one at a time or together in one file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+
+from matplotlib.figure import Figure
+
+from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.result import Result
+from cmr_cli.model.scoring import Score, score
+from cmr_cli.reports import cost_curves, route_map, timeline
+from cmr_cli.reports.figures import inline_svg, save, styled
+
+_PARTS: dict[str, ModuleType] = {"timeline": timeline, "map": route_map, "curves": cost_curves}
+_WIDTH = 10
+
+
+def save_figures(result: Result, path: Path, only: str | None = None) -> None:
+    with styled():
+        save(_figure(*_played(result), [only] if only else _available(result)), path)
+
+
+def svg_figures(result: Result) -> dict[str, str]:
+    problem, played = _played(result)
+    with styled():
+        return {name: inline_svg(_figure(problem, played, [name])) for name in _available(result)}
+
+
+def _available(result: Result) -> list[str]:
+    return [name for name in _PARTS if name != "map" or result.instance.coordinates is not None]
+
+
+def _played(result: Result) -> tuple[Problem, Score]:
+    problem = Problem.of(result.instance)
+    return problem, score(problem, schedule_of(result.instance, result.visits))
+
+
+def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:
+    heights = [_PARTS[name].height(problem, played) for name in names]
+    figure = Figure(
+        figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained"
+    )
+    for name, part in zip(
+        names, figure.subfigures(len(names), squeeze=False, height_ratios=heights).ravel(), strict=True
+    ):
+        _PARTS[name].draw(part, problem, played)
+    return figure

@@ -1,0 +1,81 @@
+"""The map of a plan: all sites, then each technician's route on a small map of its own."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.scoring import Score
+from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
+
+MOST_ROUTES, COLUMNS = 18, 6
+MOST_STOPS = 20  # drawn of one technician
+MOST_LABELS = 60
+_OVERVIEW, _ROW = 4.6, 1.7
+
+
+def height(problem: Problem, played: Score) -> float:
+    return _OVERVIEW + _ROW * math.ceil(len(_busy(played)[:MOST_ROUTES]) / COLUMNS)
+
+
+def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+    instance, busy = problem.instance, _busy(played)
+    points, depots = instance.coordinates, len(instance.depots)
+    assert points is not None
+    aspect = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.05) if instance.geographic else 1.0
+    rows = math.ceil(len(busy[:MOST_ROUTES]) / COLUMNS)
+    grid = figure.add_gridspec(1 + rows, COLUMNS, height_ratios=[_OVERVIEW, *[_ROW] * rows])
+    overview = figure.add_subplot(grid[0, :])
+    _draw_sites(overview, problem, played, points)
+    overview.set_aspect(aspect, adjustable="datalim")
+    some = f"; below, the first {MOST_ROUTES} of {len(busy):,} routes" if len(busy) > MOST_ROUTES else ""
+    overview.set_title("Sites and routes" + some)
+    backdrop = points[depots :: math.ceil(len(points) / 200)]
+    for position, technician in enumerate(busy[:MOST_ROUTES]):
+        axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
+        visits = played.visits[played.visits["technician"] == technician]
+        depot = problem.fleet.routes["depot"][visits["route"][0]]
+        path = [depot]
+        for index, visit in enumerate(visits[:MOST_STOPS]):
+            path.append(depots + visit["customer"])
+            if index + 1 == len(visits) or visits["route"][index + 1] != visit["route"]:
+                path.append(depot)
+        axes.plot(*backdrop.T, ".", color="#BBBBBB", markersize=2)
+        axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
+        axes.plot(*points[depot], "s", color="black", markersize=4)
+        if len(busy) <= 3:
+            overview.plot(
+                *points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1
+            )
+        count = f"{len(visits)} visits" if len(visits) <= MOST_STOPS else f"{MOST_STOPS} of {len(visits)}"
+        axes.set_title(f"{short(instance.technicians[technician].id, 11)}: {count}", size=8)
+        axes.set(xticks=[], yticks=[], aspect=aspect)
+        axes.spines[:].set(visible=True, color="#BBBBBB")
+
+
+def _busy(played: Score) -> list[int]:
+    return list(np.unique(played.visits["technician"]))
+
+
+def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray) -> None:
+    instance, depots = problem.instance, len(problem.instance.depots)
+    troubled = (played.machines["late"] > 0) | (played.machines["overdue"] > 0)
+    size, many = 5.0 if len(points) <= 300 else 2.5, len(points) > 2000
+    for chosen, marker, color, label in (
+        (points[depots:][~troubled], "o", BLUE, "site"),
+        (points[depots:][troubled], "v", VERMILION, "late or overdue"),
+    ):
+        axes.plot(*chosen.T, marker, color=color, markersize=size, label=label, rasterized=many)
+    axes.plot(*points[:depots].T, "s", color="black", markersize=7, label="depot")
+    named = len(points) if len(instance.machines) <= MOST_LABELS else min(depots, MOST_LABELS)
+    for name, point in zip(instance.sites[:named], points, strict=False):
+        axes.annotate(short(name), point, xytext=(4, 4), textcoords="offset points", size=7, in_layout=False)
+    axes.margins(0.07)
+    axes.set(
+        xlabel="longitude" if instance.geographic else "x", ylabel="latitude" if instance.geographic else "y"
+    )
+    axes.legend(
+        ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1, handletextpad=0
+    )

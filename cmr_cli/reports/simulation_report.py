@@ -1,0 +1,97 @@
+"""A simulation's estimates as JSON and as tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cmr_cli.analysis.simulation import Estimate, Simulation
+from cmr_cli.reports.grid import Grid, number, percent
+
+_LABELS = {
+    "cost": "total cost",
+    "cost_p5": "  5th percentile",
+    "cost_p95": "  95th percentile",
+    "objective": "objective, at the real ages",
+    "failures": "failures found",
+    "failure": "  as a share of visits",
+    "down_at_horizon": "machines down at the horizon",
+    "downtime": "total downtime",
+    "delayed": "visits delayed",
+    "delay": "mean delay of a visit",
+    "late_return": "routes that return late",
+    "any_late_return": "chance that any does",
+    "overtime": "total overtime",
+}
+_SHARES = ("failure", "delayed", "late_return", "any_late_return")
+
+
+def simulation_document(simulation: Simulation) -> dict[str, Any]:
+    instance = simulation.instance
+    machines = zip(instance.machines, simulation.visits, simulation.customers, strict=True)
+    return {
+        "format": 1,
+        "instance": instance.name,
+        "runs": simulation.runs,
+        "seed": simulation.seed,
+        "summary": _entry(simulation.overall),
+        "customers": [
+            {"id": machine.id, "visits": visits, **_entry(row)} for machine, visits, row in machines
+        ],
+        "technicians": [
+            {"id": each.id, "late_return": share}
+            for each, share in zip(instance.technicians, simulation.late_returns, strict=True)
+        ],
+    }
+
+
+def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
+    rows = []
+    for key, estimate in simulation.overall.items():
+        value, low, high, planned = (
+            percent(part) if key in _SHARES else number(part, 4 if key == "objective" else 2)
+            for part in estimate
+        )
+        rows.append([_LABELS[key], value, f"{low} to {high}", planned])
+    overall = Grid(
+        f"{simulation.instance.name}: {simulation.runs:,} runs, seed {simulation.seed}",
+        ["", "simulated", "95% interval", "planned"],
+        rows,
+        caption="Total cost stops at the horizon, so it favours a plan that leaves machines old. Compare plans by the objective.",
+    )
+    order, heading = list(range(len(simulation.customers))), "By machine"
+    if len(order) > most:
+        order = sorted(order, key=lambda j: -simulation.customers[j]["cost"].value)[:most]
+        heading = f"The {most} costliest of {len(simulation.customers):,} machines (--json has all)"
+    rows = []
+    for j in order:
+        row = simulation.customers[j]
+        failure, cost = row["failure"], row["cost"]
+        rows.append(
+            [
+                simulation.instance.machines[j].id,
+                "-"
+                if math.isnan(failure.value)
+                else f"{100 * failure.value:.1f} ± {100 * (failure.high - failure.value):.1f}",
+                percent(failure.planned, 1),
+                f"{number(cost.value, 1)} ± {number(cost.high - cost.value, 1)}",
+                *(number(cost.planned, 1), f"{row['downtime'].value:.2f}", _plain(row["delay"].value)),
+                percent(row["late_return"].value, 1),
+            ]
+        )
+    header = ["customer", "failure %", "planned", "cost", "planned", "down", "delay", "overrun"]
+    caption = "'down' is its downtime, 'delay' the mean per visit, and 'overrun' how often a route that visits it returns late."
+    return [overall, Grid(heading, header, rows, caption=caption)]
+
+
+def _plain(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2f}"
+
+
+def _entry(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
+    return {
+        **{key: estimate.value for key, estimate in estimates.items()},
+        "intervals": {key: [estimate.low, estimate.high] for key, estimate in estimates.items()},
+        "planned": {
+            key: estimate.planned for key, estimate in estimates.items() if not math.isnan(estimate.planned)
+        },
+    }

@@ -1,0 +1,91 @@
+"""Results as plain text for the terminal. Nothing here is markup, so users' names stay as they are."""
+
+from collections.abc import Sequence
+
+from cmr_cli.errors import counted
+from cmr_cli.formats.calendar import Calendar
+from cmr_cli.model.result import Result, VisitResult
+from cmr_cli.reports import plan_tables
+from cmr_cli.reports.grid import as_text, wrapped
+
+# Above these sizes the view is cut short, unless all is asked for.
+FULL_CUSTOMERS, FULL_VISITS = 60, 300
+SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_VIOLATIONS = 10, 10, 6, 200
+
+
+def plan_text(result: Result, width: int, calendar: Calendar | None = None, full: bool = False) -> str:
+    full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
+    customers = plan_tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
+    parts = [
+        _heading(result, f"Solved by {plan_tables.how_it_ran(result)}.", width),
+        _figures(result, width),
+        as_text(customers, width),
+        _routes(result, width, calendar, full),
+    ]
+    if not full:
+        parts.append("This is the short view. --full prints all; --out saves the whole plan.")
+    return "\n\n".join(parts)
+
+
+def check_text(result: Result, width: int) -> str:
+    count = len(result.violations)
+    verdict = f"The plan is INFEASIBLE: {counted(count, 'violation')}." if count else "The plan is feasible."
+    lines = [
+        wrapped(f"- {each.kind}: {each.message}", width, "  ")
+        for each in result.violations[:SHORT_VIOLATIONS]
+    ]
+    if count > SHORT_VIOLATIONS:
+        lines.append(f"... and {count - SHORT_VIOLATIONS:,} more, which --json lists.")
+    return "\n\n".join(
+        filter(None, [_heading(result, verdict, width), "\n".join(lines), _figures(result, width)])
+    )
+
+
+def _heading(result: Result, second_line: str, width: int) -> str:
+    return (
+        wrapped(f"{result.instance.name}: {plan_tables.title(result)}", width)
+        + "\n"
+        + wrapped(second_line, width)
+    )
+
+
+def _figures(result: Result, width: int) -> str:
+    figures = plan_tables.headline(result)
+    size = max(len(value) for _, value, _ in figures)
+    return "\n".join(
+        wrapped(f"{name:<10}{value:>{size}}  {meaning}", width, " " * (size + 12))
+        for name, value, meaning in figures
+    )
+
+
+def _routes(result: Result, width: int, calendar: Calendar | None, full: bool) -> str:
+    routes = plan_tables.routes_of(result)
+    busy = [(name, visits) for name, visits in routes.items() if visits]
+    lines = ["Routes, as customer@start" + (" (! is late)" if result.summary.late else "")]
+    for name, visits in busy if full else busy[:SHORT_ROUTES]:
+        stops = _stops(visits if full else visits[:SHORT_STOPS], result.instance.horizon, calendar)
+        if len(stops) < len(visits):
+            stops.append(f"and {len(visits) - len(stops):,} more")
+        lines += _flowed(f"Technician {name}:", stops, width)
+    if not full and len(busy) > SHORT_ROUTES:
+        lines.append(f"... and {counted(len(busy) - SHORT_ROUTES, 'more technician')}")
+    if idle := len(routes) - len(busy):
+        lines.append(f"{counted(idle, 'technician')} without visits")
+    return "\n".join(lines)
+
+
+def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
+    return [
+        f"{visit.customer}@{plan_tables.when(visit.start, horizon, calendar)}{'!' * visit.late}"
+        for visit in visits
+    ]
+
+
+def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:
+    """Lines that break between items only, since an id may hold spaces."""
+    lines = [label]
+    for item in items:
+        if len(lines[-1]) + 2 + len(item) > width:
+            lines.append("  ")
+        lines[-1] += "  " + item
+    return lines

@@ -1,0 +1,125 @@
+"""The timeline of a plan: what each technician does when."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.scoring import Score
+from cmr_cli.reports.figures import BLUE, GREY, ORANGE, PALE, VERMILION, short
+
+MOST_ROWS = 30
+MOST_PER_ROW = 30  # visits; a longer plan is drawn only this far
+_CHARACTERS = 150  # of a label that fit across the axes
+
+
+def height(problem: Problem, played: Score) -> float:
+    rows, until = _extent(problem, played)
+    return 1.4 + 0.26 * rows + 1.7 * _is_partial(problem, rows, until)
+
+
+def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+    rows, until = _extent(problem, played)
+    if _is_partial(problem, rows, until):
+        axes, below = figure.subplots(2, height_ratios=[0.26 * rows + 0.3, 1.1])
+        _draw_load(below, problem, played)
+    else:
+        axes = figure.subplots()
+    routes, crew = problem.fleet.routes, problem.instance.technicians
+    shown = played.visits[
+        (played.visits["technician"] < rows) & (played.visits["start"] - played.visits["trip"] < until)
+    ]
+    shifts = routes[(routes["technician"] < rows) & (routes["opening"] < until)]
+    lasts = played.routes[
+        (played.routes["last"] >= 0) & (routes["technician"] < rows) & (routes["opening"] < until)
+    ]
+    homeward, late = played.visits[lasts["last"]], shown[shown["late"] > 0]
+    _bars(axes, shifts["technician"], shifts["opening"], shifts["closing"], 0.36, PALE)
+    _bars(axes, shown["technician"], shown["arrival"] - shown["trip"], shown["arrival"], 0.2, ORANGE)
+    _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
+    _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
+    _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
+    axes.plot(late["start"], late["technician"] - 0.38, "v", color="black", markersize=4)
+    for visit in shown:
+        name = problem.instance.machines[visit["customer"]].id
+        fits = int((min(visit["end"], until) - visit["start"]) / until * _CHARACTERS)
+        if fits >= min(len(name), 5):
+            middle = (visit["start"] + min(visit["end"], until)) / 2
+            axes.text(
+                middle,
+                visit["technician"],
+                short(name, fits),
+                color="white",
+                size=7,
+                ha="center",
+                va="center_baseline",
+            )
+    axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
+    axes.set(xlim=(0, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
+    parts = [f"the first {rows} of {len(crew):,} technicians"] * (rows < len(crew))
+    parts += [f"up to time {until:.4g} of {problem.horizon:g}"] * (until < problem.horizon)
+    axes.set_title("Timeline" + (": " + ", ".join(parts) if parts else ""))
+    keys = [
+        Patch(color=color, label=label)
+        for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
+    ]
+    mark = Line2D(
+        [],
+        [],
+        color=VERMILION,
+        linewidth=7,
+        marker="v",
+        markerfacecolor="black",
+        markeredgewidth=0,
+        label="late visit",
+    )
+    axes.legend(
+        handles=[*keys, mark],
+        ncols=4,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        columnspacing=1,
+    )
+
+
+def _extent(problem: Problem, played: Score) -> tuple[int, float]:
+    rows = min(len(problem.instance.technicians), MOST_ROWS)
+    busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
+    most = MOST_PER_ROW // 2 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # nights take room
+    return rows, float(problem.horizon * (most / busiest if busiest > 1.2 * most else 1.0))
+
+
+def _is_partial(problem: Problem, rows: int, until: float) -> bool:
+    return rows < len(problem.instance.technicians) or until < problem.horizon
+
+
+def _bars(
+    axes: Axes, rows: np.ndarray, begins: np.ndarray, ends: np.ndarray, half: float, color: str
+) -> None:
+    corners = np.array(
+        [(begins, rows - half), (ends, rows - half), (ends, rows + half), (begins, rows + half)]
+    )
+    axes.add_collection(
+        PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=color, edgecolors="white", linewidths=0.3)
+    )
+
+
+def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
+    """The whole plan in brief: visits over time."""
+    visits, shift = played.visits, problem.instance.shift
+    week = shift.period * shift.days if shift else np.inf
+    edges = (
+        np.arange(0, problem.horizon + week, week)
+        if 4 <= problem.horizon / week <= 100
+        else np.linspace(0, problem.horizon, 41)
+    )
+    for chosen, color in ((visits, GREY), (visits[visits["late"] > 0], VERMILION)):
+        axes.stairs(np.histogram(chosen["start"], edges)[0], edges, fill=True, color=color)
+    axes.set(xlim=(0, problem.horizon), xlabel="time", ylabel="visits")
+    axes.set_title(
+        f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red"
+    )

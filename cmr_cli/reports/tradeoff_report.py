@@ -1,0 +1,91 @@
+"""The plans of a trade-off as JSON, a table and a plot."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cmr_cli.analysis.tradeoffs import Candidate
+from cmr_cli.model.laws import exact_text
+from cmr_cli.reports.figures import GREY, MARKERS, SERIES, save, short, styled
+from cmr_cli.reports.grid import Grid, number, percent
+
+
+def plan_name(candidate: Candidate) -> str:
+    size, price, penalty = candidate.trial
+    return f"plan-k{size}-t{exact_text(price)}-f{exact_text(penalty)}.json"
+
+
+def plan_entry(candidate: Candidate, folder: Path) -> dict[str, Any]:
+    chosen = {"travel_price": candidate.trial.travel_price, "penalty": candidate.trial.penalty}
+    return asdict(candidate.result.summary) | {
+        "maintenance": candidate.maintenance,
+        **chosen,
+        "file": str(folder / plan_name(candidate)),
+    }
+
+
+def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
+    rows = []
+    for each in candidates:
+        summary = each.result.summary
+        measures = [
+            number(each.maintenance),
+            percent(each.maintenance / summary.bound - 1 if summary.bound else 0),
+            number(summary.travel, 1),
+            percent(summary.failure),
+        ]
+        rows.append([*map(exact_text, each.trial), *measures, str(summary.late), str(summary.overdue)])
+    return Grid(
+        f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
+        ["crew", "price", "penalty", "cost", "gap", "travel", "failure", "late", "overdue"],
+        rows,
+        keys=3,
+        caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the true "
+        "costs. 'cost' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json.",
+    )
+
+
+def save_tradeoff_figure(path: Path, candidates: Sequence[Candidate]) -> None:
+    sizes = sorted({each.trial.technicians for each in candidates})
+    with styled():
+        figure = Figure(figsize=(11, 4), layout="constrained")
+        fleet, travel, risk = figure.subplots(1, 3, sharey=True)
+        cheapest = [
+            min(each.maintenance for each in candidates if each.trial.technicians == size) for size in sizes
+        ]
+        fleet.plot(sizes, cheapest, color=GREY, linewidth=1)
+        for index, size in enumerate(sizes):
+            _, costs, travels, failures = zip(
+                *(each.criteria for each in candidates if each.trial.technicians == size), strict=True
+            )
+            style: dict[str, Any] = {
+                "color": SERIES[index % len(SERIES)],
+                "marker": MARKERS[index % len(MARKERS)],
+                "linestyle": "",
+            }
+            fleet.plot(size, cheapest[index], label=f"crew of {size}" if index < 16 else None, **style)
+            travel.plot(travels, costs, **style)
+            risk.plot([100 * failure for failure in failures], costs, **style)
+        for axes in (fleet, travel, risk):
+            axes.axhline(
+                candidates[0].result.summary.bound,
+                color=GREY,
+                linestyle=":",
+                label="bound" if axes is fleet else None,
+            )
+            axes.grid(color="#EEEEEE")
+        fleet.xaxis.set_major_locator(MaxNLocator(integer=True))
+        fleet.set(
+            title="The cheapest plan for each crew",
+            xlabel="technicians",
+            ylabel="maintenance cost per unit of time",
+        )
+        travel.set(title="What less driving costs", xlabel="travel time")
+        risk.set(title="What less risk costs", xlabel="chance that a visit finds a failure, %")
+        figure.suptitle(short(candidates[0].result.instance.name, 80), x=0.01, ha="left")
+        figure.legend(loc="outside right center")
+        save(figure, path)

@@ -1,0 +1,69 @@
+"""Simulated annealing: try moves, keep or undo each, and remember the best plan."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import helper, kernel
+from cmr_cli.solvers.search.chance import uniform
+from cmr_cli.solvers.search.edits import next_move
+from cmr_cli.solvers.search.moves import pick_node, ruin_and_recreate, swap_tails
+from cmr_cli.solvers.search.state import Plan
+from cmr_cli.solvers.search.timing import settle
+from cmr_cli.solvers.search.workshop import Workshop
+
+
+class Best(NamedTuple):
+    """The best plan so far. Only the nodes that have changed since are copied when a better one is found."""
+
+    nodes: np.ndarray
+    changed: np.ndarray  # a list of `book.changed` nodes
+    listed: np.ndarray  # whether each node is in it
+
+
+def best_of(plan: Plan) -> Best:
+    plan.book["best_cost"] = plan.book["cost"]
+    return Best(plan.nodes.copy(), np.zeros(len(plan.nodes), np.int32), np.zeros(len(plan.nodes), bool))
+
+
+@helper
+def _keep(plan: Plan, best: Best) -> None:
+    book = plan.book
+    for position in range(book.journalled):
+        index = plan.journal[position].id
+        if not best.listed[index]:
+            best.listed[index], best.changed[book.changed] = True, index
+            book.changed += 1
+    if book.cost < book.best_cost:
+        for position in range(book.changed):
+            index = best.changed[position]
+            best.nodes[index], best.listed[index] = plan.nodes[index], False
+        book.best_cost, book.changed = book.cost, 0
+
+
+@kernel
+def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
+    book = plan.book
+    for _ in range(moves):
+        cost, unused, visits = book.cost, book.unused, book.visits
+        limit = cost - temperature * math.log(1.0 - uniform(book))
+        seed = pick_node(plan, shop)
+        if seed >= book.first_visit and uniform(book) < book.p15:
+            feasible = swap_tails(plan, shop, seed)
+            if feasible and uniform(book) < book.p16:
+                feasible = ruin_and_recreate(plan, shop, seed, limit)
+            feasible = feasible and settle(plan, shop.steps)
+        else:
+            feasible = ruin_and_recreate(plan, shop, seed, limit)
+        book.stats[
+            book.failed if book.failed else (4 if not feasible else 5 if book.cost > limit else 6)
+        ] += 1
+        book.stats[0] += book.queue_head
+        if feasible and book.cost <= limit:
+            _keep(plan, best)
+        else:
+            for position in range(book.journalled):
+                plan.nodes[plan.journal[position].id] = plan.journal[position]
+            book.cost, book.unused, book.visits = cost, unused, visits
+        next_move(plan)

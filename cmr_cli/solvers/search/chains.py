@@ -1,0 +1,92 @@
+"""Recreate: choose how many visits a machine gets between two fixed nodes, when, and in which gaps.
+
+This is a shortest path through the slots, since a visit's cost depends only on the visit before it.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.curves import excess, service_time
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.solvers.search.chance import uniform
+from cmr_cli.solvers.search.edits import add_visit, edit, refresh
+from cmr_cli.solvers.search.gaps import Wanted, fill_slots
+from cmr_cli.solvers.search.state import Plan
+from cmr_cli.solvers.search.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
+
+
+@inlined
+def _cycle(machine: Record, table: np.ndarray, steps_per_time: float, age: float) -> tuple[float, float]:
+    """ρ and u, from the machine's table where it reaches."""
+    position = age * steps_per_time
+    if position >= len(table) - 1:
+        life = life_at(machine, age)
+        return excess(machine, age, life), service_time(machine, life)
+    row = int(position)
+    share = position - row
+    cost = table[row, 0] + share * (table[row + 1, 0] - table[row, 0])
+    return cost, table[row, 1] + share * (table[row + 1, 1] - table[row, 1])
+
+
+@helper
+def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -> int:
+    """The last slot of the cheapest chain up to ``later``: -1 if it has no visits, -2 if none is in budget."""
+    machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
+    steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
+    is_tail = later.id < plan.book.first_route
+    for index in range(wanted.slots):
+        slots[index].cost -= plan.book.p4 * slots[index].total
+        slots[index].total = np.inf
+    best, best_total = -2, wanted.budget
+    for source in range(-1, wanted.slots):
+        total, end = 0.0, plan.nodes[later.earlier].end
+        if source >= 0:
+            total, end = slots[source].total, slots[source].end
+        if total >= wanted.budget or end > later.start:
+            continue
+        closing = 0.0
+        if not is_tail or later.start - end > machine.best_age:
+            closing = _cycle(machine, table, steps_per_time, later.start - end)[0]
+        if total + closing < best_total:
+            best, best_total = source, total + closing
+        for index in range(max(source + 1, int((end - wanted.begin) / wanted.width)), wanted.slots):
+            slot = slots[index]
+            age = slot.start - end
+            if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
+                continue
+            cost, service = _cycle(machine, table, steps_per_time, age)
+            if total + cost >= best_total and age > machine.best_age:
+                break
+            cost += total + slot.cost + slot.price * (service - wanted.service)
+            if cost < slot.total and service <= slot.longest:
+                slot.source, slot.total, slot.end = source, cost, slot.start + service
+    return best
+
+
+@helper
+def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_cost: float) -> bool:
+    """Fill the chain before an open node. False if that looks dearer than ``budget``."""
+    book, later = plan.book, edit(plan, index)
+    customer = later.customer
+    machine, cycle = plan.machines[customer], shop.cycles[customer]
+    begin = max(plan.nodes[later.earlier].end, 0.0)
+    span = max(later.start - begin, 1e-9 * book.horizon)
+    width = max(min(cycle, book.horizon) / book.p5, span / (MOST_SLOTS - 2))
+    begin -= uniform(book) * width
+    # The service time is not known until the chain is. A random guess lets every length have its turn.
+    age = machine.best_age * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)
+    service = service_time(machine, life_at(machine, age))
+    wanted = Wanted(customer, begin, width, int(span / width) + 2, service, budget, detour_cost)
+    fill_slots(plan, shop, wanted)
+    chosen = _cheapest_chain(plan, shop, wanted, later)
+    if chosen == -2:
+        return False
+    first = index
+    while chosen >= 0:
+        if book.unused < 0:
+            return False
+        slot = shop.slots[chosen]
+        first, chosen = add_visit(plan, first, slot.after, slot.start), slot.source
+    later.open = 0
+    refresh(plan, first)
+    return True

@@ -1,0 +1,19 @@
+"""Random numbers for the search: Steele, Lea and Flood's SplitMix64, whose whole state is one word."""
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper
+
+
+@helper
+def uniform(book: Record) -> float:
+    """In [0, 1)."""
+    book.random += np.uint64(0x9E3779B97F4A7C15)
+    bits = (book.random ^ (book.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def below(book: Record, count: int) -> int:
+    return int(uniform(book) * count)

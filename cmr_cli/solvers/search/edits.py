@@ -1,0 +1,158 @@
+"""The only functions that change the plan. They keep its cost current, and journal each node for undoing."""
+
+from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.model.curves import excess, excess_slopes, service_slope, service_time
+from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.travel import trip_time
+from cmr_cli.solvers.search.state import QUEUE, Plan
+
+ROUNDING = 1e-10  # of the horizon
+
+
+@inlined
+def edit(plan: Plan, index: int) -> Record:
+    """A node that may be changed."""
+    node, book = plan.nodes[index], plan.book
+    if node.saved != book.move:
+        plan.journal[book.journalled] = node
+        book.journalled += 1
+        node.saved = book.move
+    return node
+
+
+@inlined
+def slack_after(plan: Plan, node: Record) -> float:
+    """The technician's idle time before the next node; negative if they cannot make it."""
+    return plan.nodes[node.next].start - node.end - node.trip
+
+
+@inlined
+def enqueue(plan: Plan, node: Record) -> None:
+    """Ask for the route to be retimed around this node."""
+    book = plan.book
+    if node.queued != book.move and node.route >= 0:
+        node.queued = book.move
+        plan.queue[book.queue_tail % QUEUE] = node.id
+        book.queue_tail += 1
+        if book.queue_tail - book.queue_head >= QUEUE:
+            book.failed = 1
+
+
+@helper
+def refresh(plan: Plan, index: int) -> None:
+    """Work out a node's age, end and cost from its start, and then those of its chain's later nodes."""
+    book = plan.book
+    while not plan.nodes[index].open:
+        node = edit(plan, index)
+        machine, is_tail = plan.machines[node.customer], index < book.first_route
+        node.age = node.start - plan.nodes[node.earlier].end
+        book.cost -= node.cost
+        if is_tail and node.age <= machine.best_age:
+            node.cost = node.slope = node.bend = 0.0
+            return
+        life = life_at(machine, node.age)
+        node.cost = excess(machine, node.age, life)
+        book.cost += node.cost
+        node.slope, bend = excess_slopes(machine, life)
+        offset = node.age - machine.best_age
+        if abs(offset) > 1e-6 * machine.best_age:  # so that a Newton step never overshoots the best age
+            bend = max(bend, abs(node.slope / offset))
+        node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
+        if is_tail:
+            return
+        end, rounding = node.start + service_time(machine, life), ROUNDING * book.horizon
+        moved = abs(end - node.end) > rounding
+        node.end, node.stretch = end, min(max(service_slope(machine, life), -0.5), 1.0)
+        if node.age < -rounding:
+            book.failed = 1
+        if slack_after(plan, node) < -rounding:
+            enqueue(plan, node)
+        if not moved:
+            return
+        index = node.later
+
+
+@helper
+def _connect(plan: Plan, origin: int, destination: int) -> None:
+    node, following = edit(plan, origin), edit(plan, destination)
+    trip = trip_time(plan.roads, node.site, following.site)
+    plan.book.cost += plan.book.travel_cost * (trip - node.trip)
+    node.next, following.previous, node.trip, node.price = destination, origin, trip, 0.0
+
+
+@helper
+def leave_route(plan: Plan, index: int) -> None:
+    node = edit(plan, index)
+    _connect(plan, node.previous, node.next)
+    plan.book.cost -= plan.book.travel_cost * node.trip
+    node.route, node.trip, node.queued = -1, 0.0, 0
+    enqueue(plan, plan.nodes[node.previous])  # its neighbours may relax, or find the direct trip longer
+
+
+@helper
+def join_route(plan: Plan, index: int, after: int) -> None:
+    _connect(plan, index, plan.nodes[after].next)
+    _connect(plan, after, index)
+    plan.nodes[index].route = plan.nodes[after].route
+    enqueue(plan, plan.nodes[index])
+
+
+@helper
+def remove_visit(plan: Plan, index: int) -> None:
+    """Take a visit out of the plan. The later node of its chain is left open."""
+    leave_route(plan, index)
+    node, book = plan.nodes[index], plan.book
+    edit(plan, node.earlier).later = node.later
+    edit(plan, node.later).earlier = node.earlier
+    open_node(plan, node.later)
+    book.cost -= node.cost
+    node.next, book.unused = book.unused, index
+    book.visits -= 1
+
+
+@helper
+def open_node(plan: Plan, index: int) -> None:
+    node = edit(plan, index)
+    plan.book.cost -= node.cost
+    node.open, node.cost, node.slope = 1, 0.0, 0.0
+
+
+@helper
+def add_visit(plan: Plan, later: int, after: int, start: float) -> int:
+    """A visit before the chain's node ``later`` and after the route's node ``after``, yet to be refreshed."""
+    book = plan.book
+    index = book.unused
+    node, following = edit(plan, index), edit(plan, later)
+    book.unused = node.next
+    book.visits += 1
+    node.customer, node.site = following.customer, plan.machines[following.customer].site
+    node.start, node.end, node.cost, node.open = start, -book.horizon, 0.0, 0
+    node.earlier, node.later = following.earlier, later
+    edit(plan, node.earlier).later = following.earlier = index
+    join_route(plan, index, after)
+    return index
+
+
+@kernel
+def refresh_all(plan: Plan) -> None:
+    """Work out every age and cost afresh."""
+    book = plan.book
+    for chain in range(book.first_route):
+        index = plan.nodes[chain].later
+        while index != chain:
+            refresh(plan, index)
+            index = plan.nodes[index].later
+        refresh(plan, index)
+    book.cost = 0.0
+    for index in range(len(plan.nodes)):
+        node = plan.nodes[index]
+        if node.route >= 0 or index < book.first_route:
+            book.cost += node.cost + book.travel_cost * node.trip
+    next_move(plan)
+
+
+@inlined
+def next_move(plan: Plan) -> None:
+    book = plan.book
+    book.move += 1
+    book.journalled = book.queue_head = book.queue_tail = book.failed = 0

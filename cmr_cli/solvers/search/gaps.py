@@ -1,0 +1,139 @@
+"""Where a customer's visit could go: for each slice of time, the cheapest gap in any candidate route.
+
+A gap that is too short can be widened by pushing its neighbours aside. They resist like springs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.problem import route_at
+from cmr_cli.model.travel import trip_time
+from cmr_cli.solvers.search.chance import below, uniform
+from cmr_cli.solvers.search.edits import slack_after
+from cmr_cli.solvers.search.state import Plan
+from cmr_cli.solvers.search.timing import REACH, stiffness
+from cmr_cli.solvers.search.workshop import Workshop
+
+
+class Wanted(NamedTuple):
+    """The visits to be placed."""
+
+    customer: int
+    begin: float  # of the first slot
+    width: float  # of each
+    slots: int
+    service: float  # nominal
+    budget: float  # what they may cost in all
+    detour_cost: float  # per unit of time; above the travel cost, it keeps routes short for others' sake
+
+
+@helper
+def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
+    """Fill in those to consider, and count them: all of a small fleet, else those who pass nearby and a few more."""
+    fleet, chosen, book = shop.fleet, shop.technicians, plan.book
+    qualified, count = fleet.qualified[plan.machines[customer].skill], 0
+    if len(qualified) <= len(chosen):
+        for technician in range(len(qualified)):
+            chosen[count] = technician
+            count += qualified[technician]
+        return count
+    for attempt in range(2 * len(chosen)):
+        route = (
+            plan.journal[attempt].route if attempt < min(book.journalled, book.p14) else -1
+        )  # where room was just made
+        if route < 0 and attempt % 4:
+            node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
+            for _ in range(1 + below(book, 4)):
+                node = plan.nodes[node.later]
+            route = node.route
+        technician = fleet.routes[route].technician if route >= 0 else below(book, len(qualified))
+        fresh = qualified[technician] and count < len(chosen)
+        for position in range(count):
+            fresh &= chosen[position] != technician
+        if fresh:
+            chosen[count] = technician
+            count += 1
+    return count
+
+
+@inlined
+def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float) -> tuple[float, float]:
+    """The stiffness of the visits from ``node`` on under a ``typical`` push, and how far they can give."""
+    give = resistance = 0.0
+    for _ in range(REACH):
+        if node.id < plan.book.first_visit or give >= most:
+            break
+        if give < typical:
+            resistance += stiffness(plan, node) * (1.0 - give / typical) ** 2
+        beyond = plan.nodes[node.next if forward else node.previous]
+        give += slack_after(plan, node if forward else beyond)
+        node = beyond
+    return plan.book.p2 * resistance + 1e-100, min(max(give, 0.0), most)
+
+
+@inlined
+def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, right: Record) -> None:
+    site = plan.machines[wanted.customer].site
+    there, onward = trip_time(plan.roads, left.site, site), trip_time(plan.roads, site, right.site)
+    low, high = left.end + there, right.start - onward - wanted.service
+    short, detour = max(low - high, 0.0), there + onward - left.trip
+    base = wanted.detour_cost * detour
+    budget = wanted.budget - plan.book.travel_cost * detour
+    if left.price * short > budget:
+        return
+    typical, most = 0.5 * short + 0.25 * wanted.width, short + 2.0 * wanted.width
+    left_stiffness, left_give = _spring(plan, left, False, typical, most)
+    right_stiffness, right_give = _spring(plan, right, True, typical, most)
+    first, last = low - left_give, high + right_give
+    if first > last:
+        return
+    balance = low - short * right_stiffness / (left_stiffness + right_stiffness)
+    calm_low = min(max(balance if short > 0.0 else low, first), last)
+    calm_high = calm_low if short > 0.0 else high
+    spare = budget - left.price * short
+    spare -= (
+        0.5 * left_stiffness * max(low - calm_low, 0.0) ** 2
+        + 0.5 * right_stiffness * max(calm_low - high, 0.0) ** 2
+    )
+    if spare < 0.0:
+        return
+    leeway = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
+    first, last = max(first, calm_low - leeway), min(last, calm_high + leeway)
+    first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
+    for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
+        slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
+        calmest = min(max(middle, calm_low), calm_high)
+        start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
+        early, late = max(low - start, 0.0), max(start - high, 0.0)
+        cost = (
+            base + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
+        )
+        if cost < slot.cost:
+            slot.after, slot.start, slot.cost = left.id, start, cost
+            slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
+            slot.longest = wanted.service + high + right_give - (low - left_give)
+            slot.total = (wanted.detour_cost - plan.book.travel_cost) * detour
+
+
+@helper
+def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
+    nodes, fleet, book, slots = plan.nodes, shop.fleet, plan.book, shop.slots
+    for index in range(wanted.slots):
+        slots[index].cost = np.inf
+    end = wanted.begin + wanted.slots * wanted.width
+    for position in range(choose_technicians(plan, shop, wanted.customer)):
+        technician = shop.technicians[position]
+        for route in range(route_at(fleet, technician, wanted.begin), fleet.first_route[technician + 1]):
+            left = nodes[book.first_route + route]
+            while left.end <= end:
+                right = nodes[left.next]
+                if right.start >= wanted.begin and uniform(book) > book.p3:
+                    _offer_gap(plan, slots, wanted, left, right)
+                if left.next < book.first_visit:
+                    break
+                left = right
+            if left.end > end:
+                break

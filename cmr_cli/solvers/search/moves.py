@@ -1,0 +1,168 @@
+"""The moves of the search. Each changes the plan in place, and says whether it is still feasible."""
+
+from cmr_cli.jit import helper
+from cmr_cli.model.problem import route_at
+from cmr_cli.model.travel import trip_time
+from cmr_cli.solvers.search.chains import rebuild_chain
+from cmr_cli.solvers.search.chance import below, uniform
+from cmr_cli.solvers.search.edits import join_route, leave_route, open_node, remove_visit
+from cmr_cli.solvers.search.gaps import choose_technicians
+from cmr_cli.solvers.search.state import Plan
+from cmr_cli.solvers.search.timing import settle
+from cmr_cli.solvers.search.workshop import MOST_RUINED, Workshop
+
+MOST_SWAPPED = 16  # visits of each route
+
+
+@helper
+def _chain_node_at(plan: Plan, customer: int, time: float) -> int:
+    """The customer's visit nearest to a time, or the chain's sentinel if it has none."""
+    index = plan.nodes[customer].later
+    while index != customer:
+        node = plan.nodes[index]
+        if node.later == customer or node.start + plan.nodes[node.later].start > 2.0 * time:
+            break
+        index = node.later
+    return index
+
+
+@helper
+def _route_node_at(plan: Plan, shop: Workshop, technician: int, time: float) -> int:
+    """The technician's last visit that starts before a time in its shift, or that route's sentinel."""
+    depot = index = plan.book.first_route + route_at(shop.fleet, technician, time)
+    while plan.nodes[index].next != depot and plan.nodes[plan.nodes[index].next].start < time:
+        index = plan.nodes[index].next
+    return index
+
+
+@helper
+def pick_node(plan: Plan, shop: Workshop) -> int:
+    """A chain node to build a move around; costly ones more often."""
+    book, chosen, highest = plan.book, -1, -1.0
+    for _ in range(1 + below(book, int(book.p6))):
+        index = _chain_node_at(plan, shop.served[below(book, len(shop.served))], uniform(book) * book.horizon)
+        cost = plan.nodes[index].cost + plan.nodes[plan.nodes[index].later].cost
+        if cost > highest:
+            chosen, highest = index, cost
+    return chosen
+
+
+@helper
+def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: int) -> int:
+    """Remove the chain's visits within so many cycles of a node, unless that chain is already open."""
+    nodes, customer = plan.nodes, plan.nodes[index].customer
+    if index >= plan.book.first_route and index < plan.book.first_visit:
+        return count
+    for position in range(count):
+        if nodes[shop.opened[position]].customer == customer:
+            return count
+    if count == MOST_RUINED or plan.machines[customer].best_age > 1e300:
+        return count
+    time, reach = nodes[index].start, cycles * shop.cycles[customer]
+    while nodes[index].earlier != customer and nodes[nodes[index].earlier].start >= time - reach:
+        index = nodes[index].earlier
+    while index != customer and nodes[index].start <= time + reach:
+        remove_visit(plan, index)
+        index = nodes[index].later
+    open_node(plan, index)
+    shop.opened[count] = index
+    return count + 1
+
+
+@helper
+def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
+    """Open a few chains around a node: its route's next or previous visits, and others at the same time."""
+    book, nodes = plan.book, plan.nodes
+    customer, time = nodes[seed].customer, nodes[seed].start
+    if seed < book.first_route:
+        time = uniform(book) * book.horizon
+    wanted, whole = 1 + int(book.p7 * uniform(book) ** book.p8), uniform(book) < book.p9
+    index, count = seed, 0
+    for _ in range(3 * wanted):
+        node = nodes[index]
+        beside = node.previous if uniform(book) < 0.5 else node.next
+        on_route = node.route >= 0
+        count = _ruin_around(plan, shop, index, 3.5 if whole else 1.5 * uniform(book), count)
+        if count >= wanted:
+            break
+        if on_route and nodes[beside].route >= 0 and uniform(book) < book.p10:
+            index = beside
+        elif uniform(book) < book.p11:
+            nearest = int(shop.neighbours.shape[1] * uniform(book) ** 1.5)
+            index = _chain_node_at(plan, shop.neighbours[customer, nearest], time)
+        else:
+            technician = below(book, len(shop.fleet.first_route) - 1)
+            index = _route_node_at(plan, shop, technician, time + uniform(book) * 0.3 * shop.cycles[customer])
+    return count
+
+
+@helper
+def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bool:
+    """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
+    book = plan.book
+    count = _ruin(plan, shop, seed)
+    detour_cost = book.travel_cost + book.p12 * uniform(book) ** 2 * book.p19
+    for left in range(count, 0, -1):
+        if not settle(plan, shop.steps):
+            return False
+        position = below(book, left)
+        index, shop.opened[position] = shop.opened[position], shop.opened[left - 1]
+        budget = book.p13 * (limit - book.cost) + 20.0 * book.negligible
+        if budget <= 0.0 or not rebuild_chain(plan, shop, index, budget, detour_cost):
+            return False
+    return settle(plan, shop.steps)
+
+
+@helper
+def _lateness(plan: Plan, origin: int, destination: int) -> float:
+    node, following = plan.nodes[origin], plan.nodes[destination]
+    return max(node.end + trip_time(plan.roads, node.site, following.site) - following.start, 0.0)
+
+
+@helper
+def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -> bool:
+    """Move a run of visits behind a node of another route. False if its technician lacks a skill."""
+    technician = shop.fleet.routes[plan.nodes[after].route].technician
+    for _ in range(count):
+        node = plan.nodes[first]
+        if not shop.fleet.qualified[plan.machines[node.customer].skill, technician]:
+            return False
+        following = node.next
+        leave_route(plan, first)
+        join_route(plan, first, after)
+        after, first = first, following
+    return True
+
+
+@helper
+def _run_until(plan: Plan, after: int, time: float) -> tuple[int, int]:
+    """How many visits follow a node before a time, and the last of them."""
+    count = 0
+    while plan.nodes[after].next >= plan.book.first_visit and plan.nodes[plan.nodes[after].next].start < time:
+        count, after = count + 1, plan.nodes[after].next
+    return count, after
+
+
+@helper
+def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
+    """Exchange what two routes do from the visit ``seed`` on: to their ends, or for a while."""
+    book, nodes = plan.book, plan.nodes
+    ours, theirs, least = nodes[seed].previous, -1, 1e300
+    technicians = choose_technicians(plan, shop, nodes[seed].customer)
+    for _ in range(min(technicians, 4)):
+        other = _route_node_at(plan, shop, shop.technicians[below(book, technicians)], nodes[seed].start)
+        lateness = _lateness(plan, other, seed) + _lateness(plan, ours, nodes[other].next)
+        if nodes[other].route != nodes[seed].route and lateness < least:
+            theirs, least = other, lateness
+    if theirs < 0:
+        return False
+    last = seed
+    for _ in range(MOST_SWAPPED if uniform(book) < 0.6 else below(book, 4)):
+        if last >= book.first_visit:
+            last = nodes[last].next
+    until = nodes[last].end if last >= book.first_visit else 2.0 * book.horizon
+    our_count, our_last = _run_until(plan, ours, until)
+    their_count, their_first = _run_until(plan, theirs, until)[0], nodes[theirs].next
+    if not _hand_over(plan, shop, seed, our_count, theirs):
+        return False
+    return _hand_over(plan, shop, their_first, their_count, ours) and our_last >= 0

@@ -1,0 +1,83 @@
+"""What the moves look up, and the scratch arrays that they work in."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cmr_cli.model.problem import Fleet, Problem
+from cmr_cli.model.sampling import sample
+from cmr_cli.model.travel import MATRIX
+from cmr_cli.solvers.search.timing import empty_steps
+
+NEIGHBOURS = 16
+MOST_RUINED = 10  # customers in one move
+MOST_TECHNICIANS = 20  # considered for one customer
+MOST_SLOTS = 256
+TABLE_STEPS = 32  # in one best cycle
+TABLE_CYCLES = 3
+
+SLOT = np.dtype(
+    [
+        # The cheapest way to start a visit within this slice of time:
+        ("after", "i8"),  # the route's node that it follows
+        *[(name, "f8") for name in ("start", "cost")],
+        ("price", "f8"),  # of each unit of service time beyond the nominal
+        ("longest", "f8"),  # the most service time that fits at all
+        # The cheapest chain that ends with that visit:
+        ("source", "i8"),
+        *[(name, "f8") for name in ("total", "end")],
+    ],
+    align=True,
+)
+
+
+class Workshop(NamedTuple):
+    fleet: Fleet
+    served: np.ndarray  # the customers whose upkeep pays
+    neighbours: np.ndarray  # [customer]: the nearest others
+    cycles: np.ndarray  # [customer]: δ° + u(δ°)
+    table: np.ndarray  # [customer, age in steps]: (ρ, u)
+    slots: np.ndarray
+    steps: np.ndarray
+    opened: np.ndarray  # the chain nodes that this move left open
+    technicians: np.ndarray  # those to consider
+
+
+def workshop_of(problem: Problem) -> Workshop:
+    cycles = problem.exact["age"] + problem.exact["service"]
+    served = np.flatnonzero(np.isfinite(cycles))
+    table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
+    for some in np.array_split(served[:, None], len(served) // 1000 + 1):
+        samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
+        table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
+    return Workshop(problem.fleet, served, _neighbours(problem), cycles, table, *_scratch())
+
+
+def own_copy(workshop: Workshop) -> Workshop:
+    """The same tables with other scratch arrays, for another thread."""
+    return workshop._replace(
+        **dict(zip(("slots", "steps", "opened", "technicians"), _scratch(), strict=True))
+    )
+
+
+def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    return (
+        np.zeros(MOST_SLOTS, SLOT),
+        empty_steps(),
+        np.zeros(MOST_RUINED, np.int64),
+        np.zeros(MOST_TECHNICIANS, np.int64),
+    )
+
+
+def _neighbours(problem: Problem) -> np.ndarray:
+    """Each row begins, as a rule, with the customer itself."""
+    first, count = len(problem.instance.depots), min(NEIGHBOURS + 1, len(problem.machines))
+    table = problem.roads.table[first:]
+    if problem.roads.kind != MATRIX:
+        return np.ascontiguousarray(KDTree(table).query(table, list(range(1, count + 1)))[1], np.int64)
+    rows = []
+    for row in table[:, first:]:
+        nearest = np.argpartition(row, count - 1)[:count]
+        rows.append(nearest[row[nearest].argsort(kind="stable")])
+    return np.array(rows, np.int64)
