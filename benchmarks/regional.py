@@ -15,7 +15,7 @@ COMMENTS = (
 )
 
 
-def regional(sites: int = 200, crew: int = 9, weeks: int = 13, seed: int = 0) -> Instance:
+def regional(sites: int = 200, crew: int = 8, weeks: int = 13, seed: int = 0) -> Instance:
     random = np.random.default_rng(seed)
     depots, names = np.array(list(DEPOTS.values())), list(DEPOTS)
     points = (depots[random.integers(3, size=sites)] + random.normal(0, 16, (sites, 2))).round(1)

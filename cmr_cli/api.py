@@ -55,7 +55,8 @@ def solve(
     iterations: int | None = None,
     jobs: int = 1,
     start: Iterable[Visit] | None = None,
+    buffer: float = 0.0,
 ) -> Result:
     """Plan an instance with ``dynamic``, ``milp`` or ``search``. The keywords are the flags of ``cmr solve``."""
     first = None if start is None else tuple(start)
-    return methods.solve(instance, Options(method, rule, curve, seed, time_limit, iterations, jobs, first))
+    return methods.solve(instance, Options(method, rule, curve, seed, time_limit, iterations, jobs, first, buffer))

@@ -80,9 +80,7 @@ def _cache_roots() -> Iterator[Path]:
             status = spare.lstat()
         except OSError:
             return
-        if (
-            status.st_uid == os.getuid() and not status.st_mode & 0o077
-        ):  # the cache holds code: trust only ours
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # the cache holds code: trust only ours
             yield spare
 
 

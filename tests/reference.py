@@ -183,3 +183,25 @@ def dynamic(instance, rule="cheapest", exact=False):
             return seen[-1]
         if len(moves) == 20 or len(moves) - 1 - int(np.argmin(moves)) >= 3:
             return min(seen)
+
+
+def play(instance, visits):
+    """The objective of a plan of (technician, customer, start) ids, after asserting that it is feasible."""
+    curves = {machine.id: Curves(machine) for machine in instance.machines}
+    site, t = {name: index for index, name in enumerate(instance.sites)}, travel_times(instance)
+    renewed = {machine.id: -machine.age for machine in instance.machines}
+    where, total, travel = {}, 0.0, 0.0
+    for technician, customer, start in sorted(visits, key=lambda visit: visit[2]):
+        place, free = where.get(technician, (0, 0.0))
+        age = start - renewed[customer]
+        assert age >= -1e-6 and start >= free + t[place, site[customer]] - 1e-6
+        renewed[customer] = start + curves[customer].u(age)
+        total, travel = total + curves[customer].excess(age), travel + t[place, site[customer]]
+        where[technician] = site[customer], renewed[customer]
+    assert len(where) <= len(instance.technicians)
+    for place, free in where.values():
+        assert free + t[place, 0] <= instance.horizon + 1e-6
+        travel += t[place, 0]
+    for name, c in curves.items():
+        total += c.excess(instance.horizon - renewed[name]) if instance.horizon - renewed[name] > c.best else 0.0
+    return sum(c.g for c in curves.values()) + (total + instance.travel_cost * travel) / instance.horizon

@@ -19,9 +19,7 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
     need, room, first_arrival = _reach(problem)
     served = np.isfinite(machines["best_age"])
-    unreachable = (
-        served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
-    )
+    unreachable = served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
     too_old = late & (machines["age"] + first_arrival > machines["late_age"])
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
     at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
@@ -46,9 +44,7 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
             ": it costs less to leave them so." if searched else "; --method search may."
         )
     else:
-        cure = "More technicians may help (--technicians auto)" + (
-            "." if searched else ", or --method search."
-        )
+        cure = "More technicians may help (--technicians auto)" + ("." if searched else ", or --method search.")
     if (rest := late & (played["late"] > too_old)).any():
         advice.append(
             f"{counted(int((played['late'] - too_old)[rest].sum()), 'late visit')}, at {_named(problem, rest)}. {cure}"
@@ -56,8 +52,8 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
     if at_the_end.any():
         why = "An earlier visit costs more than it saves" if searched else "--method search can visit earlier"
         advice.append(
-            f"Overdue at the horizon: {_named(problem, at_the_end)}, due too near it for a visit to end in time, whatever the fleet. "
-            f"{why}; else begin the next period with these."
+            f"Overdue at the horizon: {_named(problem, at_the_end)}, due too near it for a visit to end in time, "
+            f"whatever the fleet. {why}; else begin the next period with these."
         )
     if (rest := overdue & ~unreachable & ~at_the_end).any():
         advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")

@@ -14,9 +14,7 @@ from cmr_cli.model.laws import PARAMETERS, Law
 FEWEST_FAILURES = 3
 FEW_FAILURES = 10  # below this a fit is given with a warning
 _Z = 1.959964
-_WIDEST = (
-    math.log(1000) / _Z
-)  # a standard error, on the log scale, beyond which the data do not fix a parameter
+_WIDEST = math.log(1000) / _Z  # a standard error, on the log scale, beyond which the data do not fix a parameter
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,7 @@ def fit_laws(records: Lifetimes, names: Sequence[str] = tuple(PARAMETERS)) -> tu
             fix="Pool similar machines into one group, or take a law from the maker's data.",
         )
     if np.ptp(records.time[records.failed]) == 0 and list(names) != ["exponential"]:
-        raise InputError(
-            "every failure is at the same age, which shows no spread", fix="Check the time column."
-        )
+        raise InputError("every failure is at the same age, which shows no spread", fix="Check the time column.")
     fits = {name: _fit(name, records) for name in names}
     if not any(fits.values()):
         cause = f"the fit does not converge for {' or '.join(names)}: these records do not fix the parameters"
@@ -70,16 +66,9 @@ def _log_density(name: str, values: Sequence[float], ages: np.ndarray) -> np.nda
     if name == "exponential":
         return -np.log(values[0]) - ages / values[0]
     if name == "weibull":
-        return (
-            np.log(values[0] / ages) + values[0] * np.log(ages / values[1]) - (ages / values[1]) ** values[0]
-        )
+        return np.log(values[0] / ages) + values[0] * np.log(ages / values[1]) - (ages / values[1]) ** values[0]
     if name == "gamma":
-        return (
-            values[0] * np.log(ages / values[1])
-            - ages / values[1]
-            - np.log(ages)
-            - special.gammaln(values[0])
-        )
+        return values[0] * np.log(ages / values[1]) - ages / values[1] - np.log(ages) - special.gammaln(values[0])
     x, jacobian = (np.log(ages), ages) if name == "lognormal" else (ages, 1.0)
     return -0.5 * ((x - values[0]) / values[1]) ** 2 - np.log(values[1] * jacobian * math.sqrt(2 * math.pi))
 
@@ -126,6 +115,9 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
             found = optimize.minimize(loss, point, method="Nelder-Mead", options=options)
             point = found.x
         errors = _standard_errors(loss, point) if found.success and np.isfinite(found.fun) else None
+        # A law under which no unit could have lived to its entry has won by rounding error, or by running away.
+        if name != "exponential" and not log_survival(name, list(values_at(point)), entries[:1])[0] > -30:
+            return None
     if errors is None or not (errors < _WIDEST).all():
         return None
     try:

@@ -42,9 +42,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     def misses(count: int) -> int:
         if count not in results:
             done = len(results)
-            part = Watch(
-                watch.stop, lambda share, *rest: watch.report(min((done + share) / trials, 1.0), *rest)
-            )
+            part = Watch(watch.stop, lambda share, *rest: watch.report(min((done + share) / trials, 1.0), *rest))
             results[count] = solve(with_crew_size(instance, count), each, part)
         return results[count].summary.late + results[count].summary.overdue
 
@@ -55,21 +53,15 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
         middle = (low + high) // 2
         low, high = (low, middle) if misses(middle) <= floor else (middle, high)
     size = min(count for count in results if misses(count) <= floor)
-    verdict = (
-        f"{counted(size, 'technician')}: the smallest fleet found with no late visit and no overdue machine."
-    )
+    verdict = f"{counted(size, 'technician')}: the smallest fleet found with no late visit and no overdue machine."
     if watch.stop.is_set():
-        verdict = (
-            f"Stopped early: {counted(size, 'technician')} is the smallest good fleet among those tried."
-        )
+        verdict = f"Stopped early: {counted(size, 'technician')} is the smallest good fleet among those tried."
     elif misses(size):
         verdict = (
             f"With {options.method}, no fleet avoids every late visit and overdue machine: {ample:,} technicians "
             f"leave {floor:,}, for the reasons below. The smallest fleet found that does as well is {size:,}."
         )
-    summary = replace(
-        results[size].summary, seconds=sum(result.summary.seconds for result in results.values())
-    )
+    summary = replace(results[size].summary, seconds=sum(result.summary.seconds for result in results.values()))
     return replace(results[size], summary=summary, notes=(verdict, *results[size].notes))
 
 

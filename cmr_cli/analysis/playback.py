@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.jit import helper, kernel
 from cmr_cli.model.curves import excess, tail_excess
 from cmr_cli.model.feasibility import TOLERANCE
 from cmr_cli.model.lifetime import draw_lifetime, life_at

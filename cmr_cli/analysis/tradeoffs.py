@@ -70,9 +70,7 @@ def trials_for(
     if len(sizes) * len(prices) * len(penalties) > MOST_TRIALS:
         raise InputError(f"that is over {MOST_TRIALS:,} combinations", fix="List fewer values.")
     if min(sizes) < least:
-        raise InputError(
-            f"it takes {least} technicians to cover every skill, not {min(sizes)}", "--technicians"
-        )
+        raise InputError(f"it takes {least} technicians to cover every skill, not {min(sizes)}", "--technicians")
     # The true costs first, so that a run stopped early still compares the fleets.
     combinations = itertools.product(penalties, prices, sizes)
     return list(dict.fromkeys(Trial(size, price, penalty) for penalty, price, size in combinations))
@@ -98,14 +96,10 @@ def explore(
             return None
         trial, turns_left = trials[index], math.ceil((len(trials) - index) / options.jobs)
         true = with_crew_size(instance, trial.technicians)
-        machines = tuple(
-            replace(each, corrective_cost=each.corrective_cost + trial.penalty) for each in true.machines
-        )
+        machines = tuple(replace(each, corrective_cost=each.corrective_cost + trial.penalty) for each in true.machines)
         seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
         budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
-        found = solve(
-            replace(true, machines=machines, travel_cost=trial.travel_price), budget, Watch(watch.stop)
-        )
+        found = solve(replace(true, machines=machines, travel_cost=trial.travel_price), budget, Watch(watch.stop))
         scored = evaluate(true, found.visits)  # costs do not affect times, so it is still feasible
         summary = replace(scored.summary, seconds=found.summary.seconds)
         return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))

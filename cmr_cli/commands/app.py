@@ -73,9 +73,7 @@ def run(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # nothing here gains from more, and they slow the start
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from more, and they slow the start
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no error

@@ -21,9 +21,7 @@ def benchmark(
     methods: Annotated[str | None, option("A,B", "Of dynamic, milp and search. [default: dynamic]")] = None,
     seed: flags.Seed = None,
     jobs: Annotated[str | None, option("N", "Processes. [default: all cores]")] = None,
-    scheduler: Annotated[
-        str | None, option("ADDRESS", "Run on this Dask scheduler, not on local processes.")
-    ] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, not on local processes.")] = None,
     technicians: flags.Technicians = None,
     horizon: flags.Horizon = None,
     shift: flags.Shift = None,
@@ -31,12 +29,11 @@ def benchmark(
     travel_cost: flags.TravelCost = None,
     rule: flags.Rule = None,
     curve: flags.Curve = None,
+    buffer: flags.Buffer = None,
     time_limit: flags.TimeLimit = None,
     iterations: flags.Iterations = None,
     config: flags.ConfigFile = None,
-    out: Annotated[
-        Path | None, option("DIR", "The folder for records and tables. [default: under runs/]")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The folder for records and tables. [default: under runs/]")] = None,
 ) -> None:
     """Run methods on many instances, and tabulate the results.
 

@@ -12,9 +12,7 @@ from contextlib import contextmanager
 
 from cmr_cli.errors import InputError
 
-_CONTROLS = re.compile(
-    "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
-)  # they could redraw the screen
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # they could redraw the screen
 _QUIET_SECONDS = 10  # between progress lines in a log
 
 Progress = Callable[[float, str], None]  # the share done, and a few words on the state
@@ -50,7 +48,7 @@ def announce_compiling() -> None:
     from cmr_cli.jit import on_first_compilation
 
     on_first_compilation(
-        lambda: say("Compiling for this machine. This happens once per method, and takes 10 to 30 s.")
+        lambda: say("Compiling for this machine. This happens once, and takes up to 10 s; 20 s for the search.")
     )
 
 
@@ -80,9 +78,7 @@ def progress(label: str) -> Iterator[Progress]:
                 parts.TimeRemainingColumn(),
                 "{task.description}",
             )
-            bar = parts.Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            bar = parts.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
             task = bar.add_task(state, total=1)
             bar.start()
         bar.update(task, completed=min(share, 0.999), description=state)

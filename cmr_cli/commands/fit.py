@@ -55,9 +55,7 @@ def fit(
         skipped = [{"group": group, "cause": error.cause} for group, error in refused.items()]
         console.show(to_json_rows({"format": 1, "fits": entries, "skipped": skipped}).rstrip())
     else:
-        console.show(
-            "\n\n".join(fit_text(group, groups[group], fits[group], console.width()) for group in fits)
-        )
+        console.show("\n\n".join(fit_text(group, groups[group], fits[group], console.width()) for group in fits))
     if plot:
         from cmr_cli.reports.fit_figure import save_fit_figure
 

@@ -12,9 +12,7 @@ from cmr_cli.commands.flags import option
 def generate(
     customers: Annotated[str | None, option("N", "How many customers. [default: 10]")] = None,
     seed: flags.Seed = None,
-    run: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Which of a benchmark's runs, as in runs.jsonl.")
-    ] = 0,
+    run: Annotated[int, typer.Option(min=0, metavar="N", help="Which of a benchmark's runs, as in runs.jsonl.")] = 0,
     layout: Annotated[str | None, option("NAME", "random, clustered or mixed. [default: random]")] = None,
     base: Annotated[
         list[Path] | None, option("FILE", "Sample the customers from this Solomon file. Repeatable.")
@@ -49,9 +47,7 @@ def generate(
     instance = generate_instance(replace(settings, recipe=recipe), settings.customers or 10, run)
     drawn = f"Drawn at random by cmr's recipe, with seed {settings.seed or 0} and run {run}."
     if settings.travel_cost:
-        console.notes(
-            [f"An instance file holds no travel cost: solve it with --travel-cost {settings.travel_cost:g}."]
-        )
+        console.notes([f"An instance file holds no travel cost: solve it with --travel-cost {settings.travel_cost:g}."])
     if out:
         write_text(out, format_instance(instance, [drawn]))
         console.say(f"Saved {out}. {drawn}")

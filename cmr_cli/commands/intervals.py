@@ -24,7 +24,5 @@ def intervals(
 
     problem = Problem.of(load_machines(file, settings), routed=False)
     document = interval_document(problem)
-    console.show(
-        to_json_rows(document).rstrip() if as_json else as_text(interval_grid(document), console.width())
-    )
+    console.show(to_json_rows(document).rstrip() if as_json else as_text(interval_grid(document), console.width()))
     console.notes([*problem.instance.notes, *never_served(problem)])

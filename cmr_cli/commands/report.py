@@ -16,9 +16,7 @@ def report(
     from cmr_cli.experiment import folder, journal
 
     if not (directory / journal.NAME).is_file():
-        raise InputError(
-            f"there is no {journal.NAME} here", str(directory), "Give a folder that cmr benchmark wrote."
-        )
+        raise InputError(f"there is no {journal.NAME} here", str(directory), "Give a folder that cmr benchmark wrote.")
     with folder.locked(directory):
         show_report(directory)
 

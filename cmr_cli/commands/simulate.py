@@ -50,9 +50,7 @@ def simulate(
     violations = evaluate(saved.instance, saved.visits).violations
     for violation in violations:
         if violation.kind in ("technician", "skill", "shift"):  # no delay could make these right
-            raise InputError(
-                violation.message, str(plan), "Mend the plan; cmr check lists all its violations."
-            )
+            raise InputError(violation.message, str(plan), "Mend the plan; cmr check lists all its violations.")
     if violations:
         console.say(
             f"Warning: the plan has {counted(len(violations), 'violation')} (see cmr check), played here as delays."

@@ -25,14 +25,10 @@ def solve(
         list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.")
     ] = None,
     as_json: flags.Json = False,
-    full: Annotated[
-        bool, typer.Option("--full", help="Print every customer and visit, however many.")
-    ] = False,
+    full: Annotated[bool, typer.Option("--full", help="Print every customer and visit, however many.")] = False,
     plot: Annotated[Path | None, option("PATH", "Save the figures as .png, .svg or .pdf.")] = None,
     figure: Annotated[str | None, option("NAME", f"Plot only one: {', '.join(FIGURES)}.")] = None,
-    technicians: Annotated[
-        str | None, option("N|auto", "How many technicians; auto finds a small fleet.")
-    ] = None,
+    technicians: Annotated[str | None, option("N|auto", "How many technicians; auto finds a small fleet.")] = None,
     horizon: flags.Horizon = None,
     speed: flags.Speed = None,
     shift: flags.Shift = None,
@@ -46,12 +42,11 @@ def solve(
     time_unit: flags.TimeUnit = None,
     rule: flags.Rule = None,
     curve: flags.Curve = None,
+    buffer: flags.Buffer = None,
     seed: flags.Seed = None,
     time_limit: flags.TimeLimit = None,
     iterations: flags.Iterations = None,
-    jobs: Annotated[
-        str | None, option("N", "Run N searches at once, and keep the best. [default: 1]")
-    ] = None,
+    jobs: Annotated[str | None, option("N", "Run N searches at once, and keep the best. [default: 1]")] = None,
     start: Annotated[Path | None, option("PLAN", "Improve this saved plan with the search.")] = None,
     write_model: Annotated[Path | None, option("PATH", "Save milp's final program as .mps or .lp.")] = None,
     config: flags.ConfigFile = None,
@@ -116,18 +111,14 @@ def _check_flags(arguments: dict[str, Any], settings: "Config", auto: bool) -> N
             check_output(path, suffixes, inputs)
 
 
-def _load(
-    file: Path, start: Path | None, settings: "Config", auto: bool
-) -> tuple["Instance", "Config", "Options"]:
+def _load(file: Path, start: Path | None, settings: "Config", auto: bool) -> tuple["Instance", "Config", "Options"]:
     from dataclasses import replace
 
     from cmr_cli.experiment.loading import load_instance
     from cmr_cli.experiment.saved_plans import load_plan
 
     if start is None:
-        instance = load_instance(
-            file, replace(settings, technicians=None) if auto else settings, any_crew=auto
-        )
+        instance = load_instance(file, replace(settings, technicians=None) if auto else settings, any_crew=auto)
         console.notes(instance.notes)
         return instance, settings, settings.options()
     saved = load_plan(file, start, settings)
@@ -144,9 +135,7 @@ def _solve(instance: "Instance", options: "Options", auto: bool) -> "Result":
     methods.check_supported(options.method, instance)
     methods.load(options.method)
     with console.interruptible() as stop, console.progress(options.method) as report:
-        watch = Watch(
-            stop, lambda done, best, bound: report(done, f"best {best:.6g}, gap {gap(best, bound):.2%}")
-        )
+        watch = Watch(stop, lambda done, best, bound: report(done, f"best {best:.6g}, gap {gap(best, bound):.2%}"))
         return (solve_with_small_fleet if auto else methods.solve)(instance, options, watch)
 
 

@@ -10,26 +10,19 @@ from cmr_cli.errors import InputError
 
 def tradeoff(
     file: flags.File,
-    technicians: Annotated[
-        str | None, option("2..6", "The fleet sizes to try. [default: around the workload]")
-    ] = None,
-    travel_prices: Annotated[
-        str | None, option("A,B", "The prices of travel time to try. [default: three]")
-    ] = None,
-    penalties: Annotated[
-        str | None, option("A,B", "The penalties per failure to try. [default: three]")
-    ] = None,
+    technicians: Annotated[str | None, option("2..6", "The fleet sizes to try. [default: around the workload]")] = None,
+    travel_prices: Annotated[str | None, option("A,B", "The prices of travel time to try. [default: three]")] = None,
+    penalties: Annotated[str | None, option("A,B", "The penalties per failure to try. [default: three]")] = None,
     out: Annotated[
         Path | None, option("DIR", "The folder for the plans, table and plot. [default: under runs/]")
     ] = None,
     plot: Annotated[Path | None, option("PATH", "Save the plot here instead: .png, .svg or .pdf.")] = None,
     as_json: flags.Json = False,
     method: Annotated[str | None, option("NAME", "search or dynamic. [default: search]")] = None,
-    time_limit: Annotated[
-        str | None, option("SECONDS", "For all plans together. [default: at most 120]")
-    ] = None,
+    time_limit: Annotated[str | None, option("SECONDS", "For all plans together. [default: at most 120]")] = None,
     iterations: Annotated[str | None, option("N", "The search's moves for each plan.")] = None,
     jobs: Annotated[str | None, option("N", "Plans made at once. [default: all cores]")] = None,
+    buffer: flags.Buffer = None,
     seed: flags.Seed = None,
     horizon: flags.Horizon = None,
     speed: flags.Speed = None,
@@ -69,9 +62,7 @@ def tradeoff(
         check_output(path, suffixes, [file, config, *settings.files])
     instance = load_instance(file, settings, any_crew=True)
     console.notes(instance.notes)
-    trials = trials_for(
-        instance, sizes, _amounts(travel_prices, "--travel-prices"), _amounts(penalties, "--penalties")
-    )
+    trials = trials_for(instance, sizes, _amounts(travel_prices, "--travel-prices"), _amounts(penalties, "--penalties"))
     options = replace(settings.options(settings.method or "search"), jobs=settings.jobs or available_cores())
     with console.interruptible() as stop, console.progress("tradeoff") as progress:
         tried = explore(
@@ -92,9 +83,7 @@ def tradeoff(
     report.save_tradeoff_figure(plot, kept)
     document = {"format": 1, "instance": instance.name, "tried": len(tried), "plans": entries}
     console.show(
-        to_json_rows(document).rstrip()
-        if as_json
-        else as_text(report.tradeoff_grid(kept, len(tried)), console.width())
+        to_json_rows(document).rstrip() if as_json else as_text(report.tradeoff_grid(kept, len(tried)), console.width())
     )
     console.say(f"Saved {len(kept)} plans and the table in {folder}, and the plot as {plot}")
 

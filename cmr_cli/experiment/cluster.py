@@ -27,9 +27,7 @@ def connected(address: str) -> Iterator[Any]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         cause = f"no Dask scheduler answers ({str(error) or type(error).__name__})"
-        raise InputError(
-            cause, address, "Start one with 'dask scheduler', and give the address it prints."
-        ) from None
+        raise InputError(cause, address, "Start one with 'dask scheduler', and give the address it prints.") from None
     with client:
         yield client
 

@@ -60,6 +60,7 @@ class Config:
     method: str | None = None
     rule: str | None = None
     curve: str | None = None
+    buffer: float | None = None
     time_limit: Mapping[str, float] | None = None  # by method
     iterations: int | None = None
     jobs: int | None = None
@@ -73,9 +74,7 @@ class Config:
     out: Path | None = None
 
     def given(self) -> dict[str, Any]:
-        return {
-            field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None
-        }
+        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
 
     def under(self, other: "Config") -> "Config":
         """This config, wherever ``other`` does not say otherwise."""
@@ -99,12 +98,10 @@ class Config:
     @property
     def calendar(self) -> Calendar | None:
         if (self.start_date is None) != (self.time_unit is None):
-            raise InputError(
-                "clock times need both --start-date and --time-unit", fix="Give both, or neither."
-            )
+            raise InputError("clock times need both --start-date and --time-unit", fix="Give both, or neither.")
         return Calendar(self.start_date, self.time_unit) if self.start_date and self.time_unit else None
 
     def options(self, method: str | None = None) -> Options:
         method = method or self.method or "dynamic"
-        given = self.only("rule", "curve", "seed", "iterations", "jobs").given()
+        given = self.only("rule", "curve", "buffer", "seed", "iterations", "jobs").given()
         return Options(method, time_limit=(self.time_limit or {}).get(method), **given)

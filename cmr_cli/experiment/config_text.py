@@ -39,9 +39,7 @@ def parse_config(document: Node, folder: Path) -> Config:
 def config_from_flags(flags: Mapping[str, object]) -> Config:
     """From values that the command line, or a caller in Python, gave for a config's keys."""
     readers = _readers(Path())
-    nodes = {
-        key: _node(value, f"--{key.replace('_', '-')}") for key, value in flags.items() if value is not None
-    }
+    nodes = {key: _node(value, f"--{key.replace('_', '-')}") for key, value in flags.items() if value is not None}
     return Config(**{key: _read(readers[key], node, node.where) for key, node in nodes.items()})
 
 
@@ -70,14 +68,10 @@ def parse_sizes(text: str) -> tuple[int, ...]:
     for part in text.replace(" ", "").split(","):
         match = re.fullmatch(r"(\d{1,18})(?:(?:\.\.|-)(\d{1,18}))?", part, re.ASCII)
         if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
-            raise InputError(
-                f"{quote(part)} is not a size or a rising range", fix="Write 2..50, or 2..10,20,50."
-            )
+            raise InputError(f"{quote(part)} is not a size or a rising range", fix="Write 2..50, or 2..10,20,50.")
         limits.check_customers(last := int(match[2] or match[1]))
         if len(sizes) + last - int(match[1]) >= limits.BENCHMARK_SIZES:
-            raise InputError(
-                f"that is over {limits.BENCHMARK_SIZES:,} sizes", fix="List a few, as in 10,100,1000."
-            )
+            raise InputError(f"that is over {limits.BENCHMARK_SIZES:,} sizes", fix="List a few, as in 10,100,1000.")
         sizes.update(range(int(match[1]), last + 1))
     return tuple(sorted(sizes))
 
@@ -115,7 +109,7 @@ def _readers(folder: Path) -> dict[str, Reader]:
         "customers": _whole(1, limits.CUSTOMERS),
         "technicians": _crew_size,
         "shift": lambda node: parse_shift(_text(node)),
-        "travel_cost": _number,
+        **dict.fromkeys(("travel_cost", "buffer"), _number),
         "law": lambda node: law_name(_text(node)),
         "recipe": lambda node: Recipe(**_mapping(node, recipe)),
         "start_date": lambda node: parse_date(_text(node)),
@@ -156,9 +150,7 @@ def _mapping(node: Node, readers: Mapping[str, Reader]) -> dict[str, Any]:
         if key not in readers:
             misplaced = "recipe" in readers and key in {field.name for field in fields(Recipe)}
             fix = (
-                "It belongs under 'recipe:'."
-                if misplaced and not closest(key, readers, 0.9)
-                else suggest(key, readers)
+                "It belongs under 'recipe:'." if misplaced and not closest(key, readers, 0.9) else suggest(key, readers)
             )
             raise InputError(f"unknown key {quote(name)}", child.where, fix)
         if key in seen:

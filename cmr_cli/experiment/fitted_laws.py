@@ -30,11 +30,7 @@ def laws_from_records(path: Path, only: str | None, notes: list[str]) -> LawSour
     def law_of(machine: str, group: str) -> Law:
         name = "" if "" in groups else group or machine
         if name not in groups:
-            fix = (
-                suggest(name, groups)
-                if group
-                else "Add a group column to the sites, or write this machine's law."
-            )
+            fix = suggest(name, groups) if group else "Add a group column to the sites, or write this machine's law."
             raise InputError(f"{path} has no records for {quote(name)}", fix=fix)
         return fitted(name)
 

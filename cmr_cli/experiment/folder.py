@@ -33,7 +33,7 @@ _SHAPING = (
     "travel",
     "records",
 )
-_FIXED = (*_SHAPING, "law", "crew", "recipe", "rule", "curve")  # one folder has one value of each
+_FIXED = (*_SHAPING, "law", "crew", "recipe", "rule", "curve", "buffer")  # one folder has one value of each
 _OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "time_limit", "iterations")
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
@@ -52,9 +52,7 @@ def resolved(config: Config) -> Config:
 def default_folder(config: Config) -> Path:
     """Under ``runs/``, named so that the same settings resume, and others never collide with them."""
     own_limits = {
-        key: value
-        for key, value in (config.time_limit or {}).items()
-        if (key, value) != ("milp", MILP_SECONDS)
+        key: value for key, value in (config.time_limit or {}).items() if (key, value) != ("milp", MILP_SECONDS)
     }
     settings = [plain_data(config.only(*_FIXED, "iterations"), Path()), own_limits]
     digest = hashlib.sha256(to_json(settings).encode()).hexdigest()[:8]
@@ -85,9 +83,7 @@ def stored_config(folder: Path) -> Config | None:
     if (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
         return read_config(folder / CONFIG, [])
     if not (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
-        raise InputError(
-            f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out."
-        )
+        raise InputError(f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out.")
     if (folder / journal.NAME).exists():
         raise InputError(
             f"this folder has runs, but not their {CONFIG} and {PROVENANCE}",
@@ -127,9 +123,7 @@ def extended(folder: Path, config: Config) -> Config:
     )
 
 
-def record_settings(
-    folder: Path, whole: Config, asked: Config, environments: Sequence[Mapping[str, object]]
-) -> None:
+def record_settings(folder: Path, whole: Config, asked: Config, environments: Sequence[Mapping[str, object]]) -> None:
     """Write the folder's ``whole`` config, and add to its provenance what the runs now ``asked`` for use."""
     provenance = read_provenance(folder)
     provenance["inputs"] |= _digests(asked)
@@ -138,9 +132,7 @@ def record_settings(
             provenance["environments"].append(environment)
     write_text(folder / PROVENANCE, to_json(provenance, indent=1) + "\n")
     data = {"format": FORMAT, **plain_data(whole, folder)}
-    write_text(
-        folder / CONFIG, yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    )
+    write_text(folder / CONFIG, yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True))
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
@@ -166,13 +158,9 @@ def _fixed_settings(config: Config, folder: Path, methods: set[str]) -> dict[str
     data |= {key: getattr(config, key).name for key in ("travel", "records", "crew") if key in data}
     data["recipe.base"] = [path.name for path in (config.recipe or Recipe()).base]
     data |= {
-        f"time_limit.{method}": seconds
-        for method, seconds in (config.time_limit or {}).items()
-        if method in methods
+        f"time_limit.{method}": seconds for method, seconds in (config.time_limit or {}).items() if method in methods
     }
-    return data | (
-        {"iterations": config.iterations} if "search" in methods and config.iterations is not None else {}
-    )
+    return data | ({"iterations": config.iterations} if "search" in methods and config.iterations is not None else {})
 
 
 def _digests(config: Config) -> dict[str, str]:

@@ -49,13 +49,9 @@ def _parse(line: bytes) -> Record | None:
         record = json.loads(line)
     except (ValueError, RecursionError):
         return None
-    if not isinstance(record, dict) or not all(
-        isinstance(record.get(key), kind) for key, kind in _FIELDS.items()
-    ):
+    if not isinstance(record, dict) or not all(isinstance(record.get(key), kind) for key, kind in _FIELDS.items()):
         return None
     measured = all(isinstance(record.get(key, ""), int | float | None) for key in _MEASURES)
     return (
-        record
-        if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed")
-        else None
+        record if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed") else None
     )

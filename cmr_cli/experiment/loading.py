@@ -136,9 +136,7 @@ def _first_customers(draft: Draft, depots: list[str], count: int | None) -> list
     taken = set(depots)
     ids = [name for name in draft.places if name not in taken]
     if count and count > len(ids):
-        raise InputError(
-            f"--customers asks for {count:,}, but the file has {len(ids):,}", fix="Ask for fewer."
-        )
+        raise InputError(f"--customers asks for {count:,}, but the file has {len(ids):,}", fix="Ask for fewer.")
     limits.check_customers(len(ids[:count]))
     return ids[:count]
 
@@ -159,13 +157,9 @@ def _crew(draft: Draft, config: Config, recipe: Recipe, customers: int) -> tuple
         if draft.technicians:
             draft.notes.append(f"{draft.source}: the named technicians replace VEHICLE's count.")
         return draft.crew
-    count = (
-        config.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
-    )
+    count = config.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
     if count is None and draft.machines is not None and not draft.is_table:
-        raise InputError(
-            "there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians."
-        )
+        raise InputError("there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians.")
     if count is None:
         count = recipe.crew_size(customers)
         draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")

@@ -9,6 +9,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
@@ -29,10 +30,8 @@ def run_locally(
 
     def assign(pipe: Connection) -> None:
         busy[pipe] = waiting.pop()
-        try:
+        with suppress(OSError):  # the worker is dead, which reading from it will show
             pipe.send(busy[pipe])
-        except OSError:
-            pass  # the worker is dead, which reading from it will show
 
     try:
         while waiting or busy:

@@ -59,9 +59,7 @@ class Recipe:
                 raise InputError(f"{name} must be above 0")
 
     def crew_size(self, customers: int) -> int:
-        return (
-            self.technicians or math.ceil(customers / self.customers_per_technician) + self.spare_technicians
-        )
+        return self.technicians or math.ceil(customers / self.customers_per_technician) + self.spare_technicians
 
     def speed_on(self, longer_side: float) -> float:
         return self.speed or 5 * max(1.0, longer_side / 100)
@@ -95,9 +93,7 @@ def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generato
         c_pm, c_cm, c_w, t_pm, t_cm, delta_cost, scale, mean, ratio = map(_short, row[:-2])
         kind, pick = row[-2:]
         if kind < recipe.weibull_share:
-            law = Law(
-                "weibull", (float(recipe.weibull_shapes[int(pick * len(recipe.weibull_shapes))]), scale)
-            )
+            law = Law("weibull", (float(recipe.weibull_shapes[int(pick * len(recipe.weibull_shapes))]), scale))
         else:
             law = Law("normal", (mean, _short(mean / ratio)))
         machines.append(Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost))
@@ -120,9 +116,7 @@ def _draw_map(recipe: Recipe, size: int, random: np.random.Generator) -> np.ndar
         centres = random.uniform(0.1, 0.9, (max(2, math.ceil(clustered / 10)), 2))
         spread = 0.04 * min(1.0, math.sqrt(10 / len(centres)))
         chosen = random.permutation(size)[:clustered]
-        points[chosen] = random.normal(centres[random.integers(len(centres), size=clustered)], spread).clip(
-            0, 1
-        )
+        points[chosen] = random.normal(centres[random.integers(len(centres), size=clustered)], spread).clip(0, 1)
     scaled = np.vstack([(0.5, 0.5), points]) * recipe.map_size
     return scaled.round(4 - round(math.log10(recipe.map_size)))
 

@@ -40,7 +40,5 @@ def load_plan(file: Path, path: Path, given: Config) -> SavedPlan:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
     instance = load_instance(file, config)
     if plan.instance and plan.instance != instance.name:
-        notes.append(
-            f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}."
-        )
+        notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
     return SavedPlan(instance, visits_of(plan, instance, config.calendar), config, notes)

@@ -37,9 +37,7 @@ class Group:
     @property
     def finished(self) -> list[Record]:
         """The runs in which the method made a plan of its own, even if its time ran out."""
-        return [
-            record for record in self.records if record["status"] != "failed" and not record.get("fallback")
-        ]
+        return [record for record in self.records if record["status"] != "failed" and not record.get("fallback")]
 
     @property
     def counts(self) -> dict[str, int]:
@@ -53,9 +51,7 @@ class Group:
 
     def mean(self, measure: str) -> Mean:
         """Time is spent whether or not a plan comes of it, so it counts runs without one too."""
-        return mean_of(
-            [record.get(measure) for record in (self.records if measure == "seconds" else self.finished)]
-        )
+        return mean_of([record.get(measure) for record in (self.records if measure == "seconds" else self.finished)])
 
 
 @dataclass(frozen=True)
@@ -72,9 +68,7 @@ class Comparison:
         values = np.array([[record[measure] for record in pair] for pair in self.pairs], float).reshape(-1, 2)
         difference = mean_of(values[:, 0] - values[:, 1])
         scale = mean_of(values[:, 1]).value if measure in RELATIVE else 1.0
-        return (
-            Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)
-        )
+        return Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)
 
     @property
     def speedup(self) -> float:
@@ -97,9 +91,7 @@ def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Gro
     """By case, then in the order of ``methods``."""
     groups: dict[tuple[Case, str], list[Record]] = {}
     for record in sorted(records, key=key_of):
-        groups.setdefault((Case(record.get("instance", ""), record["size"]), record["method"]), []).append(
-            record
-        )
+        groups.setdefault((Case(record.get("instance", ""), record["size"]), record["method"]), []).append(record)
     order = {method: index for index, method in enumerate(methods)}
     keys = sorted(groups, key=lambda key: (key[0], order.get(key[1], len(order))))
     return [Group(case, method, groups[case, method]) for case, method in keys]
@@ -115,10 +107,7 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
         rows = []
         for case, present in by_case.items():
             if method in present and baseline in present:
-                done = {
-                    name: {record["run"]: record for record in group.finished}
-                    for name, group in present.items()
-                }
+                done = {name: {record["run"]: record for record in group.finished} for name, group in present.items()}
                 common = sorted(set.intersection(*map(set, done.values())))
                 tried = {record["run"] for name in (method, baseline) for record in present[name].records}
                 pairs = [(done[method][run], done[baseline][run]) for run in common]
@@ -140,9 +129,7 @@ class Growth(NamedTuple):
 
 def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
     """Least squares on the logarithms of ``dynamic``'s mean times, if there are at least three sizes."""
-    points = [
-        (g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance
-    ]
+    points = [(g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance]
     points = [(size, time) for size, time in points if time > 0]
     large = [point for point in points if point[0] >= FITTED_FROM]
     points = large if len(large) >= 3 else points

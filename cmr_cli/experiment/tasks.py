@@ -82,9 +82,7 @@ def perform(task: Task) -> Record:
         options = task.config.options(key.method)
         result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1))
     except Exception as error:
-        return failure(
-            task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        )
+        return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
     record = (
         _heading(task)
         | asdict(result.summary)

@@ -8,9 +8,7 @@ from cmr_cli.errors import InputError, quote, suggest
 
 UNIT_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 _SHORT = {"s": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week", "y": "year"}
-_DAY_AND_MONTH = re.compile(
-    r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d),? +(\d\d?):(\d\d)(?::(\d\d))? *([AP]M)?", re.I
-)
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d),? +(\d\d?):(\d\d)(?::(\d\d))? *([AP]M)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,7 @@ def parse_date(text: str) -> datetime:
     try:
         return datetime.fromisoformat(text.strip()).replace(tzinfo=None)
     except ValueError:
-        raise InputError(
-            f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00."
-        ) from None
+        raise InputError(f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00.") from None
 
 
 def readings(text: str) -> list[datetime]:

@@ -27,9 +27,7 @@ class Schema:
     @cached_property
     def names(self) -> dict[str, str]:
         columns = self.numbers | self.texts
-        return {
-            fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name
-        }
+        return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
 
 
 SOLOMON_UNUSED = {

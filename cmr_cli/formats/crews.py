@@ -18,8 +18,6 @@ def fill_crew(draft: Draft, table: Table) -> None:
         text = table.text(row, "shift")
         with table.at(row, "shift"):
             shift = None if text in NOTHING else parse_shift(text)
-        crew.append(
-            Technician(name, table.name(row, "depot"), parse_skills(table.text(row, "skills")), shift)
-        )
+        crew.append(Technician(name, table.name(row, "depot"), parse_skills(table.text(row, "skills")), shift))
     draft.crew = tuple(crew)
     table.note_unused()

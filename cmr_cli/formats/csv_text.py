@@ -22,9 +22,7 @@ _ACTIVE = (
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
-    mark = (
-        "" if text.getvalue().isascii() else "\ufeff"
-    )  # without it, Excel takes UTF-8 for a legacy code page
+    mark = "" if text.getvalue().isascii() else "\ufeff"  # without it, Excel takes UTF-8 for a legacy code page
     write_text(path, mark + text.getvalue())
 
 

@@ -24,18 +24,14 @@ def parse_document(text: str, source: str, numbered: bool = True) -> Node:
     text = re.sub(r"(?m)^[ \t\xa0]+", lambda match: match[0].replace("\t", "    ").replace("\xa0", " "), text)
     builder = _Builder(yaml.parse(text.replace("\t", " "), yaml.SafeLoader), source, numbered)
     try:
-        documents = [
-            builder.node(next(builder.events), 0) for event in builder.events if _opens_document(event)
-        ]
+        documents = [builder.node(next(builder.events), 0) for event in builder.events if _opens_document(event)]
     except yaml.YAMLError as error:
         mark, problem = (
             getattr(error, "problem_mark", None),
             getattr(error, "problem", None) or "unreadable text",
         )
         where = f"{source}, line {mark.line + 1}" if mark and numbered else source
-        raise InputError(
-            f"this is not valid YAML ({problem})", where, "Write lines like 'runs: 100'."
-        ) from None
+        raise InputError(f"this is not valid YAML ({problem})", where, "Write lines like 'runs: 100'.") from None
     documents = [document for document in documents if document.value is not None]
     if len(documents) > 1:
         raise InputError("a second YAML document begins here", documents[1].where, "Remove the '---' line.")
@@ -57,9 +53,7 @@ class _Builder:
         anchor = getattr(event, "anchor", None)
         if isinstance(event, yaml.AliasEvent):
             if anchor not in self.anchors:
-                raise InputError(
-                    f"the alias {quote(anchor)} names nothing above it", where, "Write the value out."
-                )
+                raise InputError(f"the alias {quote(anchor)} names nothing above it", where, "Write the value out.")
             return self.anchors[anchor]
         if depth > limits.YAML_DEPTH:
             raise InputError(f"this is nested more than {limits.YAML_DEPTH} deep", where)
@@ -78,9 +72,7 @@ class _Builder:
             children.append(self.node(event, depth + 1))
             size += children[-1].size
             if size > limits.YAML_NODES:
-                raise InputError(
-                    f"this expands to over {limits.YAML_NODES:,} values", where, "Remove its aliases."
-                )
+                raise InputError(f"this expands to over {limits.YAML_NODES:,} values", where, "Remove its aliases.")
         if not is_mapping:
             return Node(children, where, size)
         mapping: dict[str, Node] = {}

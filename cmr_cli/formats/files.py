@@ -45,9 +45,7 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 def decode(data: bytes, source: str, notes: list[str]) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending made a line feed."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "this is an old .xls workbook, or has a password", source, "Save it as plain xlsx or CSV."
-        )
+        raise InputError("this is an old .xls workbook, or has a password", source, "Save it as plain xlsx or CSV.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:  # UTF-16 without its mark
@@ -74,23 +72,17 @@ def decode(data: bytes, source: str, notes: list[str]) -> str:
 
 def lines_of(text: str) -> list[Line]:
     """The lines that are not blank, with their numbers."""
-    return [
-        Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()
-    ]
+    return [Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()]
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None]) -> None:
     """Refuse, before any work is done, an output that could not be written or that is an input."""
     if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(
-            "cannot write this kind of file", str(path), f"End the name in {', '.join(suffixes)}."
-        )
+        raise InputError("cannot write this kind of file", str(path), f"End the name in {', '.join(suffixes)}.")
     try:
         if path.exists():
             if any(source and source.exists() and path.samefile(source) for source in inputs):
-                raise InputError(
-                    "this file is an input, and would be overwritten", str(path), "Choose another name."
-                )
+                raise InputError("this file is an input, and would be overwritten", str(path), "Choose another name.")
             if not path.is_file():
                 raise InputError("this is not a regular file", str(path), "Give a file name.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())

@@ -49,8 +49,6 @@ def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
         if len(strong) > 1:
             first, second = (quote(header.cells[index]) for index in strong[:2])
             where = f"{source}, line {header.line}"
-            raise InputError(
-                f"the columns {first} and {second} both give {key}", where, "Remove or rename one."
-            )
+            raise InputError(f"the columns {first} and {second} both give {key}", where, "Remove or rename one.")
         columns[key] = (strong or indices)[0]
     return columns

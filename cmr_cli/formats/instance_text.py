@@ -56,10 +56,7 @@ def _machines(instance: Instance) -> list[str]:
     if any(machine.age for machine in machines):
         numbers["AGE"] = "age"
     columns = [["CUST NO.", *(_word(machine.id) for machine in machines)]]
-    columns += [
-        [head, *(exact_text(getattr(machine, name)) for machine in machines)]
-        for head, name in numbers.items()
-    ]
+    columns += [[head, *(exact_text(getattr(machine, name)) for machine in machines)] for head, name in numbers.items()]
     if any(machine.skill for machine in machines):
         columns.append(["SKILL", *(_word(machine.skill) for machine in machines)])
     laws = ["FAILURE", *(str(machine.law) for machine in machines)]

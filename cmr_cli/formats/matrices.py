@@ -23,9 +23,7 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+]")
 class _Numbers:
     """Reads rows of travel times, quickly where they are plain."""
 
-    def __init__(
-        self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]
-    ) -> None:
+    def __init__(self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]) -> None:
         cells = itertools.islice(itertools.chain.from_iterable(sample), 50_000)
         self.marks = decimal_marks(cells) or ({".", ","} if separator == ";" else set())
         self.source, self.notes, self.explained = source, notes, False
@@ -47,25 +45,19 @@ class _Numbers:
             raise error.at(self._where(line, column)) from None
         if value >= 1000 and not self.explained and is_ambiguous(cell):
             self.explained = True
-            self.notes.append(
-                f"{self._where(line, column)}: {quote(cell)} is ambiguous, and was read as {value:g}."
-            )
+            self.notes.append(f"{self._where(line, column)}: {quote(cell)} is ambiguous, and was read as {value:g}.")
         return value
 
     def _where(self, line: int, column: int) -> str:
         return f"{self.source}, line {line}, value {column + 1} (cell {column_letters(column)}{line})"
 
 
-def read_square(
-    lines: Sequence[Line], ids: Sequence[str], where: str, source: str, notes: list[str]
-) -> np.ndarray:
+def read_square(lines: Sequence[Line], ids: Sequence[str], where: str, source: str, notes: list[str]) -> np.ndarray:
     """The TRAVEL TIME section, whose rows and columns are the sites ``ids`` in order."""
     size = len(ids)
     limits.check_customers(size - 1, where, matrix=True)
     separator = likeliest_separator(lines)
-    numbers = _Numbers(
-        (row.cells for row in split_rows(lines[:50], separator, source)), separator, source, notes
-    )
+    numbers = _Numbers((row.cells for row in split_rows(lines[:50], separator, source)), separator, source, notes)
     fix = f"It must be {size} by {size}: a row and a column for each depot and customer."
     if len(lines) != size:
         raise InputError(f"the travel matrix has {len(lines)} rows, but there are {size} sites", where, fix)
@@ -133,9 +125,7 @@ def _from_labelled(
         fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
         raise InputError("no row lists the sites' ids", source, fix)
     header, body = head[at], head[at + 1 :]
-    side = min(
-        next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body
-    )  # the column of row labels
+    side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)  # the column of row labels
     no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
     labels = header.cells if no_corner else header.cells[side + 1 :]
     while labels and not labels[-1]:
@@ -161,9 +151,9 @@ def _from_labelled(
             raise InputError(f"duplicate id {quote(label)}", where, "Give each site one row.")
         seen.add(label)
         if label in position:
-            matrix[position[label]] = numbers.read(
-                row.line, (cells + [""] * len(labels))[: len(labels)], side + 1
-            )[order]
+            matrix[position[label]] = numbers.read(row.line, (cells + [""] * len(labels))[: len(labels)], side + 1)[
+                order
+            ]
     if missing := [name for name in ids if name not in seen]:
         raise InputError(f"the matrix has no row for {listing(missing)}", source, "Add every site.")
     _note_strangers([label for label in labels if label not in position], source, notes)
@@ -184,8 +174,6 @@ def _complete(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[st
         for origin, destination in np.argwhere(blank & blank.T)[:1]:
             cause = f"there is no travel time between {quote(ids[origin])} and {quote(ids[destination])}"
             raise InputError(cause, where, "Give one for every pair of sites.")
-        notes.append(
-            f"{where}: {blank.sum():,} trips are given one way only; the way back is taken to be as long."
-        )
+        notes.append(f"{where}: {blank.sum():,} trips are given one way only; the way back is taken to be as long.")
         matrix[blank] = matrix.T[blank]
     return matrix

@@ -23,9 +23,7 @@ def law_name(text: str) -> str:
 def law_arguments(text: str) -> list[tuple[str, str]]:
     """The named values in a law's text, still as text."""
     pieces = _KEY.split(text[:300].partition("(")[2].rstrip(") "))
-    return [
-        (key.casefold(), value.strip(" ,;\t")) for key, value in zip(pieces[1::2], pieces[2::2], strict=True)
-    ]
+    return [(key.casefold(), value.strip(" ,;\t")) for key, value in zip(pieces[1::2], pieces[2::2], strict=True)]
 
 
 def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
@@ -34,9 +32,7 @@ def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
     name = law_name(match[1] if match else text.partition("(")[0])
     arguments = law_arguments(text)
     if not match or not _KEY.match(match[2].lstrip()) or len(dict(arguments)) < len(arguments):
-        raise InputError(
-            f"{quote(text)} must name each of its parameters once", fix=f"Write {template(name)}."
-        )
+        raise InputError(f"{quote(text)} must name each of its parameters once", fix=f"Write {template(name)}.")
     own = decimal_marks(value for _, value in arguments)
     return Law.named(name, {key: parse_number(value, own or marks) for key, value in arguments})
 

@@ -22,11 +22,7 @@ class Stored(str):
 
 
 def _tidy(text: str) -> str:
-    return (
-        text
-        if text[-1:].isdigit() and text[0].isdigit() and text.isascii()
-        else text.translate(_TIDY).strip(" $€£")
-    )
+    return text if text[-1:].isdigit() and text[0].isdigit() and text.isascii() else text.translate(_TIDY).strip(" $€£")
 
 
 def is_number(text: str) -> bool:
@@ -77,9 +73,7 @@ def parse_number(text: str, marks: Iterable[str] = ()) -> float:
     else:
         raise InputError(f"{quote(text)} is not a finite number", fix="Write digits only, as in 12.5.")
     if abs(value) > MAGNITUDE:
-        raise InputError(
-            f"{quote(text)} is too large", fix=f"Use units that keep numbers under {MAGNITUDE:g}."
-        )
+        raise InputError(f"{quote(text)} is too large", fix=f"Use units that keep numbers under {MAGNITUDE:g}.")
     return value
 
 
@@ -87,9 +81,7 @@ def check_sign(value: float, positive: bool = False) -> float:
     """``value``, unless it is negative, or 0 where it must be ``positive``."""
     if value < 0 or (positive and value < 1 / MAGNITUDE):
         wanted = "above 0" if positive else "0 or more"
-        raise InputError(
-            f"{value:g} is {'negative' if value < 0 else 'too small'}", fix=f"It must be {wanted}."
-        )
+        raise InputError(f"{value:g} is {'negative' if value < 0 else 'too small'}", fix=f"It must be {wanted}.")
     return value
 
 

@@ -56,12 +56,8 @@ def read_plan(path: Path, notes: list[str]) -> PlanFile:
     written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
     places = [table.where(row, "settings") for row in written.values()]
     if len(written) > 1:
-        raise InputError(
-            "the settings differ between rows", places[1], "Make them the same, or clear all but one."
-        )
-    return PlanFile(
-        _entries(table), parse_document("".join(written), "".join(places) or source, numbered=False)
-    )
+        raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
+    return PlanFile(_entries(table), parse_document("".join(written), "".join(places) or source, numbered=False))
 
 
 def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> list[Visit]:
@@ -73,9 +69,7 @@ def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> 
         customer = entry.customer if entry.customer in customers else unguarded(entry.customer)
         try:
             if customer not in customers:
-                raise InputError(
-                    f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers)
-                )
+                raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
             visits.append(Visit(technician, customer, _start(entry, calendar)))
         except InputError as error:
             raise error.at(entry.where) from None
@@ -86,9 +80,7 @@ def _start(entry: Entry, calendar: Calendar | None) -> float:
     """A row may give its start as a number, a clock time or both. If one was edited, they disagree."""
     if not (entry.clock and calendar):
         if math.isnan(entry.start):
-            raise InputError(
-                "the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit."
-            )
+            raise InputError("the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit.")
         return entry.start
     moments = readings(entry.clock)
     if math.isnan(entry.start):
@@ -153,16 +145,12 @@ def _json_entry(visit: Any, where: str) -> Entry:
         raise InputError("a visit needs a technician, a customer and a start", where)
     technician, customer, start = (visit[key] for key in _KEYS)
     if type(technician) not in (str, int) or type(customer) not in (str, int):
-        raise InputError(
-            "the technician and the customer must be ids", where, 'Write them in quotes, as in "1".'
-        )
+        raise InputError("the technician and the customer must be ids", where, 'Write them in quotes, as in "1".')
     if type(start) not in (int, float) or not abs(start) <= limits.MAGNITUDE:
         raise InputError(
             f"the start {quote(start)} is not a finite number", where, "Write it without quotes, as in 12.5."
         )
-    return Entry(
-        where, clean(str(technician)), clean(str(customer)), float(start), str(visit.get("start_time") or "")
-    )
+    return Entry(where, clean(str(technician)), clean(str(customer)), float(start), str(visit.get("start_time") or ""))
 
 
 def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -174,9 +162,7 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 def _check_format(version: object, source: str) -> None:
     if str(version).removesuffix(".0") != str(FORMAT):
-        raise InputError(
-            f"plan format {quote(version)} is not one that this cmr reads", source, "Upgrade cmr."
-        )
+        raise InputError(f"plan format {quote(version)} is not one that this cmr reads", source, "Upgrade cmr.")
 
 
 def _check_count(count: int, source: str) -> None:

@@ -15,14 +15,10 @@ from cmr_cli.model.result import Result
 FORMAT = 1
 
 
-def plan_document(
-    result: Result, settings: Mapping[str, object], calendar: Calendar | None = None
-) -> dict[str, Any]:
+def plan_document(result: Result, settings: Mapping[str, object], calendar: Calendar | None = None) -> dict[str, Any]:
     visits = _rows(result.visits)
     for visit in visits if calendar else ():
-        visit |= {
-            f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar
-        }
+        visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
     return {
         "format": FORMAT,
         "instance": result.instance.name,
@@ -38,9 +34,7 @@ def plan_document(
     }
 
 
-def write_plan(
-    path: Path, result: Result, settings: Mapping[str, object], calendar: Calendar | None = None
-) -> None:
+def write_plan(path: Path, result: Result, settings: Mapping[str, object], calendar: Calendar | None = None) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
     suffix = path.suffix.lower()
     if suffix == ".json":
@@ -48,11 +42,12 @@ def write_plan(
         return
     header, *rows = _work_list(result, calendar)
     if suffix == ".xlsx":
+        machines = _rows(result.customers)
         facts = [["instance", result.instance.name], ["format", FORMAT], ["settings", to_json(settings)]]
         sheets: dict[str, Any] = {
             "Plan": [header, *rows],
             "Machines": [
-                list((machines := _rows(result.customers))[0]),
+                list(machines[0]),
                 *(list(row.values()) for row in machines),
             ],
             "Summary": [["measure", "value"], *_rows([result.summary])[0].items()],

@@ -27,9 +27,7 @@ def parse_draft(data: bytes, source: str, laws: LawSource | None = None) -> Draf
     if not lines:
         raise InputError("the file is empty", source)
     if lines[0].text.lstrip().startswith("{"):
-        raise InputError(
-            "this looks like a plan, not an instance", source, "Give the instance first, then the plan."
-        )
+        raise InputError("this looks like a plan, not an instance", source, "Give the instance first, then the plan.")
     if solomon.is_vrplib(text):
         solomon.fill_from_vrplib(draft, lines)
     elif sections.has_sections(lines):
@@ -43,17 +41,11 @@ def parse_draft(data: bytes, source: str, laws: LawSource | None = None) -> Draf
 
 def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> None:
     sheets = read_workbook(data, draft.source)
-    crew = {
-        title: sheets.pop(title)
-        for title in list(sheets)
-        if fold(title) in ("technicians", "technician", "crew")
-    }
+    crew = {title: sheets.pop(title) for title in list(sheets) if fold(title) in ("technicians", "technician", "crew")}
     fill_from_table(
         draft,
         found_table(table_in_sheets(sheets, SITES, draft.source, draft.notes), SITES, draft.source),
         laws,
     )
     if crew:
-        fill_crew(
-            draft, found_table(table_in_sheets(crew, CREW, draft.source, draft.notes), CREW, draft.source)
-        )
+        fill_crew(draft, found_table(table_in_sheets(crew, CREW, draft.source, draft.notes), CREW, draft.source))

@@ -30,9 +30,7 @@ def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
                 f"Did you mean {meant}? If not, rename it.",
             )
     if "event" in table and "censored" in table:
-        raise InputError(
-            "both an event and a censored column say who failed", table.where(table.header), "Keep one."
-        )
+        raise InputError("both an event and a censored column say who failed", table.where(table.header), "Keep one.")
     if "event" not in table and "censored" not in table:
         notes.append(f"{path}: there is no event column, so every record is taken as a failure.")
     table.note_unused()
@@ -46,9 +44,7 @@ def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
             raise InputError(
                 "a failure at age 0 fits no law", table.where(row, "time"), "Give its age, or remove the row."
             )
-        groups.setdefault(table.name(row, "group") if "group" in table else "", []).append(
-            (time, failed, entry)
-        )
+        groups.setdefault(table.name(row, "group") if "group" in table else "", []).append((time, failed, entry))
     return {name: Lifetimes(*map(np.array, zip(*rows, strict=True))) for name, rows in groups.items()}
 
 

@@ -72,16 +72,12 @@ def _separated(lines: Sequence[Line], separator: str, source: str) -> Iterator[R
                 cells = _rejoin_laws(cells, separator)
             yield Row(number, [clean(cell) for cell in cells])
     except csv.Error as error:
-        raise InputError(
-            f"this row cannot be read ({error})", f"{source}, line {lines[done].number}"
-        ) from None
+        raise InputError(f"this row cannot be read ({error})", f"{source}, line {lines[done].number}") from None
 
 
 def _check_quotes(lines: Sequence[Line], cells: list[str], separator: str, source: str) -> None:
     """A cell may span lines, but a stray quote must not swallow the rows after it."""
-    swallowed = any(
-        part.count(separator) >= max(2, len(cells) - 1) for cell in cells for part in cell.split("\n")[1:]
-    )
+    swallowed = any(part.count(separator) >= max(2, len(cells) - 1) for cell in cells for part in cell.split("\n")[1:])
     if swallowed or sum(line.text.count('"') for line in lines) % 2:
         where = f"{source}, line {lines[0].number}"
         raise InputError("a quote opens here and runs into the next rows", where, "Close it, or remove it.")

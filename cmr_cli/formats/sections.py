@@ -37,9 +37,7 @@ def has_sections(lines: Sequence[Line]) -> bool:
     if len(found) != 1:
         return bool(found)
     header = "".join(line.text for line in lines[found[0] + 1 :][:1])
-    return not re.search("[,;\t]", header) or any(
-        _SETTING.fullmatch(line.text.strip(_EDGES)) for line in lines
-    )
+    return not re.search("[,;\t]", header) or any(_SETTING.fullmatch(line.text.strip(_EDGES)) for line in lines)
 
 
 def fill_from_sections(draft: Draft, lines: Sequence[Line], laws: LawSource | None) -> None:
@@ -52,22 +50,16 @@ def fill_from_sections(draft: Draft, lines: Sequence[Line], laws: LawSource | No
         headed = section.lines and not is_number(re.split(r"[\s,;]", section.lines[0].text.strip(_EDGES))[0])
         table = _table(draft, section, SITES) if headed else bare_table(section.lines, section.where, draft)
         if any(key in table for key in (*COSTS_AND_TIMES, "failure", "age", "skill", "delta_cost")):
-            raise InputError(
-                "maintenance data is not read here", table.where(table.header), "Move it to MAINTENANCE."
-            )
+            raise InputError("maintenance data is not read here", table.where(table.header), "Move it to MAINTENANCE.")
         fill_places(draft, table)
         table.note_unused()
         draft.depot = next(iter(draft.places))
     if "MAINTENANCE" in sections:
         _fill_machines(draft, _table(draft, sections["MAINTENANCE"], SITES, strict=True), laws)
     if not draft.places:
-        raise InputError(
-            "there is no CUSTOMER or MAINTENANCE section", draft.source, "Add one that lists the sites."
-        )
+        raise InputError("there is no CUSTOMER or MAINTENANCE section", draft.source, "Add one that lists the sites.")
     if section := sections.get("TRAVEL TIME"):
-        draft.matrix = read_square(
-            section.lines, list(draft.places), section.where, draft.source, draft.notes
-        )
+        draft.matrix = read_square(section.lines, list(draft.places), section.where, draft.source, draft.notes)
 
 
 def _uncommented(text: str) -> str:
@@ -99,9 +91,7 @@ def _split(draft: Draft, lines: Sequence[Line]) -> dict[str, _Section]:
         if index == 0 and name and not (setting and setting[2]) and _is_only_a_name(content):
             name = setting = None
         if name in sections:
-            raise InputError(
-                f"{name} was already given", where, f"Keep this one or the one at {sections[name].where}."
-            )
+            raise InputError(f"{name} was already given", where, f"Keep this one or the one at {sections[name].where}.")
         if name:
             sections[name] = _Section(where)
             current = current if setting else sections[name]
@@ -134,11 +124,7 @@ def _refuse_or_skip(draft: Draft, text: str, where: str) -> None:
     """Words before the first section are more of the title, unless they look like a setting."""
     meant = _misspelt(text) or closest(text.split()[0], _SETTINGS, 0.75)
     if meant or is_number(text.split()[-1]):
-        fix = (
-            f"Did you mean {meant}?"
-            if meant
-            else f"Use {', '.join(_SETTINGS + _BLOCKS)}, or # for a comment."
-        )
+        fix = f"Did you mean {meant}?" if meant else f"Use {', '.join(_SETTINGS + _BLOCKS)}, or # for a comment."
         raise InputError(f"{quote(text)} is not a section or a setting", where, fix)
     draft.notes.append(f"{where}: {quote(text)} is outside any section, and is not used.")
 
@@ -166,18 +152,16 @@ def _vehicle_count(section: _Section, source: str) -> int:
         heads = len([cell for cell in rows[0].cells if cell])
         position = words.index("NUMBER") + (1 if any(map(is_number, rows[0].cells)) else heads)
     if position >= len(cells):
-        raise InputError(
-            "there are no technicians", section.where, "Under VEHICLE, write NUMBER and then how many."
-        )
+        raise InputError("there are no technicians", section.where, "Under VEHICLE, write NUMBER and then how many.")
     line, text = cells[position]
     try:
         check_crew_size(count := check_whole(parse_number(text)))
     except InputError as error:
         raise error.at(f"{source}, line {line}") from None
-    if stray := [row for row in rows if row.line > line and "CAPACITY" not in row.cells[0].upper()]:
-        if len(stray) > 1 or "CAPACITY" not in words or not is_number(stray[0].cells[0]):
-            where = f"{source}, line {stray[0].line}"
-            raise InputError("this line does not belong under VEHICLE", where, "Is a section's name missing?")
+    stray = [row for row in rows if row.line > line and "CAPACITY" not in row.cells[0].upper()]
+    if stray and (len(stray) > 1 or "CAPACITY" not in words or not is_number(stray[0].cells[0])):
+        where = f"{source}, line {stray[0].line}"
+        raise InputError("this line does not belong under VEHICLE", where, "Is a section's name missing?")
     return count
 
 

@@ -30,9 +30,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     draft.machines = read_machines(table, rows, laws)
     bare = called_depot + [name for name in draft.places if name not in draft.machines]
     if not bare:
-        raise InputError(
-            "no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data."
-        )
+        raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)))
 
@@ -64,15 +62,11 @@ def fill_places(draft: Draft, table: Table) -> None:
     if not any(key in table for key in keys):
         return
     table.require(*keys)
-    draft.coordinates = np.array(
-        [[table.number(row, key, signed=True) for key in keys] for row in table.rows]
-    )
+    draft.coordinates = np.array([[table.number(row, key, signed=True) for key in keys] for row in table.rows])
     if draft.geographic:
         for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90))[:1]:
             cause = f"{draft.coordinates[index, axis]:g} is not a {keys[axis]} in degrees"
-            raise InputError(
-                cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?"
-            )
+            raise InputError(cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?")
     if not any(key in table for key in _MAINTENANCE):
         _note_damage(table)
 
@@ -106,9 +100,7 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
                 "Name the pair as a skill of its own.",
             )
         delta_cost, age = table.number(row, "delta_cost", DEFAULT_DELTA_COST), table.number(row, "age", 0.0)
-        machines[name] = Machine(
-            name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default="")
-        )
+        machines[name] = Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default=""))
     if kept:
         table.notes.append(
             f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."
@@ -122,9 +114,7 @@ def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
     if text in NOTHING and not given:
         return None
     if text in NOTHING:
-        raise InputError(
-            f"there is a {given[0]} but no distribution", fix=f"Name one of: {listing(list(PARAMETERS))}."
-        )
+        raise InputError(f"there is a {given[0]} but no distribution", fix=f"Name one of: {listing(list(PARAMETERS))}.")
     if "(" in text and given:
         raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
     if "(" in text:

@@ -23,14 +23,10 @@ def bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
     if separator == "\t":
         separator = SPACES
     rows = [
-        Row(row.line, [cell for cell in row.cells if cell])
-        if not any(row.cells[7:]) and all(row.cells[:3])
-        else row
+        Row(row.line, [cell for cell in row.cells if cell]) if not any(row.cells[7:]) and all(row.cells[:3]) else row
         for row in split_rows(lines, separator, draft.source)
     ]
-    first = next(
-        (i for i, row in enumerate(rows) if len(row.cells) > 2 and sum(map(is_number, row.cells)) > 1), None
-    )
+    first = next((i for i, row in enumerate(rows) if len(row.cells) > 2 and sum(map(is_number, row.cells)) > 1), None)
     if first is None or len(rows[first].cells) not in (3, len(_COLUMNS)):
         fix = f"Begin a table with a header like {SITES.example}, or see docs/formats.md for instance files."
         raise InputError(
@@ -39,9 +35,7 @@ def bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
             fix,
         )
     if first:
-        draft.notes.append(
-            f"{draft.source}: the sites begin on line {rows[first].line}; the lines above are not used."
-        )
+        draft.notes.append(f"{draft.source}: the sites begin on line {rows[first].line}; the lines above are not used.")
     header = Row(rows[first].line, _COLUMNS[: len(rows[first].cells)])
     return Table(draft.source, SITES, header, rows[first:], separator, draft.notes)
 
@@ -60,9 +54,7 @@ def fill_from_vrplib(draft: Draft, lines: Sequence[Line]) -> None:
     current: list[Line] = []
     for line in lines:
         if keyword := _KEYWORD.fullmatch(line.text):
-            current = parts[keyword[1].upper()] = (
-                [Line(line.number, keyword[2].strip())] if keyword[2].strip() else []
-            )
+            current = parts[keyword[1].upper()] = [Line(line.number, keyword[2].strip())] if keyword[2].strip() else []
         else:
             current.append(line)
     first = {key: part[0] for key, part in parts.items() if part}

@@ -92,9 +92,7 @@ class Table:
         if names:
             self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.")
         if any(UNIT.search(self.header.cells[index]) for index in self.columns.values()):
-            self.notes.append(
-                f"{self.source}: units in headers are not converted; all times must share one unit."
-            )
+            self.notes.append(f"{self.source}: units in headers are not converted; all times must share one unit.")
 
     @cached_property
     def marks(self) -> set[str]:
@@ -173,9 +171,7 @@ def table_in_lines(
     return Table(source, schema, header, list(split_rows(body, separator, source)), separator, notes)
 
 
-def table_in_sheets(
-    sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str]
-) -> Table | None:
+def table_in_sheets(sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str]) -> Table | None:
     """The table on the first of the sheets whose header names the most columns."""
     found = {title: place for title, rows in sheets.items() if (place := headers.locate(rows, schema))}
     if not found:
@@ -192,12 +188,8 @@ def table_in_sheets(
 def read_table(path: Path, schema: Schema, notes: list[str]) -> Table:
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        return found_table(
-            table_in_sheets(read_workbook(data, source), schema, source, notes), schema, source
-        )
-    return found_table(
-        table_in_lines(lines_of(decode(data, source, notes)), schema, source, notes), schema, source
-    )
+        return found_table(table_in_sheets(read_workbook(data, source), schema, source, notes), schema, source)
+    return found_table(table_in_lines(lines_of(decode(data, source, notes)), schema, source, notes), schema, source)
 
 
 def found_table(table: Table | None, schema: Schema, where: str) -> Table:

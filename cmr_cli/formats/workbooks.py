@@ -42,10 +42,7 @@ def read_workbook(data: bytes, source: str) -> dict[str, list[Row]]:
         title: [
             Row(
                 number,
-                [
-                    _text(formula if value is None else value)
-                    for value, formula in zip(row, rows[number], strict=False)
-                ],
+                [_text(formula if value is None else value) for value, formula in zip(row, rows[number], strict=False)],
             )
             for number, row in ((number, values[title].get(number, cells)) for number, cells in rows.items())
         ]
@@ -64,9 +61,7 @@ def _cells(data: bytes, saved_values: bool) -> dict[str, dict[int, list[object]]
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # some writers declare a wrong size, which would cut rows off
                 found[sheet.title] = {
-                    number: [
-                        "" if cell.value is None and cell.data_type == "str" else cell.value for cell in row
-                    ]
+                    number: ["" if cell.value is None and cell.data_type == "str" else cell.value for cell in row]
                     for number, row in enumerate(itertools.islice(sheet.iter_rows(), _LAST_ROW), 1)
                     if any(cell.value is not None or cell.data_type == "str" for cell in row)
                 }

@@ -58,6 +58,4 @@ def _by_priority(instance: Instance) -> list[Technician]:
         kind = (technician.depot, technician.skills, technician.shift)
         turn[technician] = (seen[kind], seen[technician.depot])
         seen.update((kind, technician.depot))
-    return cover + sorted(
-        (technician for technician in turn if technician not in cover), key=turn.__getitem__
-    )
+    return cover + sorted((technician for technician in turn if technician not in cover), key=turn.__getitem__)

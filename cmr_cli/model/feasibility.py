@@ -30,14 +30,12 @@ def find_violations(problem: Problem, played: Score) -> tuple[Violation, ...]:
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
-        message = (
-            f"technician {technician} starts at customer {customer} at {visit['start']:.8g}, but {cause}"
-        )
+        message = f"technician {technician} starts at customer {customer} at {visit['start']:.8g}, but {cause}"
         found.append(Violation(kind, technician, customer, float(visit["start"]), message))
     return tuple(found)
 
 
-def _breaches(problem: Problem, played: Score) -> Iterator[tuple[int, str, str]]:
+def _breaches(problem: Problem, played: Score) -> Iterator[tuple[np.integer, str, str]]:
     visits, slack = played.visits, TOLERANCE * problem.horizon
     starts, shifts = visits["start"], problem.fleet.routes[visits["route"]]
     off_duty = (starts < shifts["opening"] - slack) | (starts > shifts["closing"] + slack)

@@ -114,9 +114,7 @@ class Instance:
             for skill in sorted({machine.skill for machine in self.machines} - held - {""})[:10]
         ]
         if causes:
-            raise InputError(
-                "; ".join(causes), fix="List a technician with that skill, or correct its spelling."
-            )
+            raise InputError("; ".join(causes), fix="List a technician with that skill, or correct its spelling.")
 
 
 def check_crew_size(count: float) -> None:

@@ -58,11 +58,7 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
         rising = curve_at(machine, wait, age).slope > 0.0
         if falling and rising:
             low = previous if previous > 0.0 else age * 1e-12
-            dip = (
-                _crossing(machine, wait, np.nan, low, age)
-                if curve_at(machine, wait, low).slope < 0.0
-                else low
-            )
+            dip = _crossing(machine, wait, np.nan, low, age) if curve_at(machine, wait, low).slope < 0.0 else low
             rate = curve_at(machine, wait, dip).rate
             if rate < enough and rate < best_rate:
                 best_age, best_rate = dip, rate

@@ -108,9 +108,7 @@ def _normal(machine: Record, age: float) -> Life:
     density = _bell(z) / (sd * (1.0 - cut))
     slope = -z * density / sd
     if age * (1.0 + abs(z)) < 1e-4 * sd:  # the closed form cancels to noise this close to the truncation
-        return Life(
-            age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope
-        )
+        return Life(age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope)
     failure = (_below(z) - cut) / (1.0 - cut)
     downtime = (age - machine.location) * failure + sd * sd * density - (machine.mean_life - machine.location)
     return Life(failure, downtime, density, slope)
@@ -137,9 +135,7 @@ def _gamma(machine: Record, age: float) -> Life:
         failure = 1.0 - front * _upper_gamma(shape, x)
         higher = failure - front / shape
     density = front / age
-    return Life(
-        failure, age * failure - machine.mean_life * higher, density, density * (shape - 1.0 - x) / age
-    )
+    return Life(failure, age * failure - machine.mean_life * higher, density, density * (shape - 1.0 - x) / age)
 
 
 @helper

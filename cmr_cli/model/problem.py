@@ -1,6 +1,6 @@
 """An instance as arrays, with each machine's exact optimum: what solvers and the evaluator work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,9 +42,7 @@ class Problem:
         exact = find_windows(machines, np.full(len(machines), EXACT))
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"] = exact["closing"]
-        problem = cls(
-            instance, machines, exact, roads_of(instance), _fleet(instance, skills), float(instance.horizon)
-        )
+        problem = cls(instance, machines, exact, roads_of(instance), _fleet(instance, skills), float(instance.horizon))
         if routed:
             _check_visits(problem)
         return problem
@@ -65,10 +63,17 @@ class Problem:
         depot_of = self.fleet.routes["depot"][self.fleet.first_route[:-1]]
         shortest = np.full(len(self.machines), np.inf)
         for depot in np.unique(depot_of):
-            allowed = self.fleet.qualified[:, depot_of == depot].any(axis=1)[self.machines["skill"]]
+            allowed = (self.fleet.qualified @ (depot_of == depot))[self.machines["skill"]]
             times = trip_times(self.roads, self.machines["site"], int(depot))
             shortest = np.where(allowed, np.minimum(shortest, times), shortest)
         return shortest
+
+    def buffered(self, deviations: float) -> "Problem":
+        """The problem with time kept free after each visit: so many standard deviations of its length at δ°."""
+        failure, machines = self.exact["failure"], self.machines
+        spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
+        pauses = np.concatenate([np.zeros(len(self.instance.depots)), deviations * spread])
+        return replace(self, roads=self.roads._replace(pauses=pauses))
 
     def ids(self, chosen: np.ndarray) -> list[str]:
         """The ids of the machines at which ``chosen`` is true."""
@@ -121,9 +126,7 @@ def _fleet(instance: Instance, skills: list[str]) -> Fleet:
         for opening, closing in hours[shifts[index]]
     ]
     first_route = np.cumsum([0, *(len(hours[shift]) for shift in shifts)], dtype=np.int64)
-    qualified = np.array(
-        [[not skill or skill in technician.skills for technician in crew] for skill in skills]
-    )
+    qualified = np.array([[not skill or skill in technician.skills for technician in crew] for skill in skills])
     return Fleet(np.array(routes, ROUTE), first_route, qualified)
 
 

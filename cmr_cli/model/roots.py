@@ -47,6 +47,4 @@ def narrow(bracket: Bracket, x: float, value: float) -> Bracket:
     if (value > 0.0) != (bracket.new_value > 0.0):
         return Bracket(bracket.new, bracket.new_value, x, value, bracket.steps + 1)
     shrink = 1.0 - value / bracket.new_value
-    return Bracket(
-        bracket.old, bracket.old_value * (shrink if shrink > 0.0 else 0.5), x, value, bracket.steps + 1
-    )
+    return Bracket(bracket.old, bracket.old_value * (shrink if shrink > 0.0 else 0.5), x, value, bracket.steps + 1)

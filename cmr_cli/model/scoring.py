@@ -49,9 +49,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
-    travel = _play_routes(
-        problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes
-    )
+    travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
     total = _close_books(problem.machines, problem.horizon, machines) + problem.instance.travel_cost * travel
     return Score(visits, machines, routes, travel, problem.bound + total / problem.horizon)
 

@@ -16,30 +16,33 @@ class Roads(NamedTuple):
     kind: int
     table: np.ndarray  # a row per site: (x, y), a unit vector from the Earth's centre, or its travel times
     speed: float
+    pauses: np.ndarray  # a solver's buffer, added to every trip that leaves a site; true roads have none
 
 
 def roads_of(instance: Instance) -> Roads:
+    speed, pauses = float(instance.speed), np.zeros(len(instance.depots) + len(instance.machines))
     if instance.matrix is not None:
-        return Roads(MATRIX, np.require(instance.matrix, float, ["C", "W"]), 1.0)
+        return Roads(MATRIX, np.require(instance.matrix, float, ["C", "W"]), 1.0, pauses)
     assert instance.coordinates is not None
     if not instance.geographic:
-        return Roads(PLANE, np.require(instance.coordinates, float, ["C", "W"]), float(instance.speed))
+        return Roads(PLANE, np.require(instance.coordinates, float, ["C", "W"]), speed, pauses)
     longitude, latitude = np.radians(instance.coordinates).T
     vectors = (np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude))
-    return Roads(SPHERE, np.column_stack(vectors), float(instance.speed))
+    return Roads(SPHERE, np.column_stack(vectors), speed, pauses)
 
 
 @inlined
 def trip_time(roads: Roads, origin: int, destination: int) -> float:
     table = roads.table
     if roads.kind == MATRIX:
-        return table[origin, destination]
+        return table[origin, destination] + roads.pauses[origin]
     dx, dy = table[origin, 0] - table[destination, 0], table[origin, 1] - table[destination, 1]
     if roads.kind == PLANE:
-        return math.sqrt(dx * dx + dy * dy) / roads.speed
+        return math.sqrt(dx * dx + dy * dy) / roads.speed + roads.pauses[origin]
     dz = table[origin, 2] - table[destination, 2]
     half_chord = 0.5 * math.sqrt(dx * dx + dy * dy + dz * dz)
-    return 2.0 * EARTH_RADIUS_KM * math.asin(half_chord if half_chord < 1.0 else 1.0) / roads.speed
+    distance = 2.0 * EARTH_RADIUS_KM * math.asin(half_chord if half_chord < 1.0 else 1.0)
+    return distance / roads.speed + roads.pauses[origin]
 
 
 @kernel

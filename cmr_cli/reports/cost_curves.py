@@ -28,24 +28,14 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         bottom = (0.3 + 1.25 * (rows - 1 - position // COLUMNS) + 0.25) / total
         box = (left + width * (position % COLUMNS) + 0.04, bottom, width - 0.055, 0.62 * row_height)
         _draw_curve(figure.add_axes(box), problem, played, int(j))
-    which = (
-        ""
-        if len(shown) == len(played.machines)
-        else f", for the {len(shown)} machines furthest above their best"
-    )
+    which = "" if len(shown) == len(played.machines) else f", for the {len(shown)} machines furthest above their best"
     figure.text(left, 1 - 0.22 / total, f"Cost per unit of time against the age at service{which}", size=10)
-    figure.text(
-        left, 0.08 / total, "Shaded: the window. Dots: planned visits. Triangles: late visits.", color=GREY
-    )
+    figure.text(left, 0.08 / total, "Shaded: the window. Dots: planned visits. Triangles: late visits.", color=GREY)
 
 
 def _shown(played: Score) -> np.ndarray:
     count = len(played.machines)
-    return (
-        np.arange(count)
-        if count <= ALL_UP_TO
-        else np.argsort(-played.machines["excess"], kind="stable")[:WORST]
-    )
+    return np.arange(count) if count <= ALL_UP_TO else np.argsort(-played.machines["excess"], kind="stable")[:WORST]
 
 
 def _draw_curve(axes: Axes, problem: Problem, played: Score, j: int) -> None:
@@ -57,18 +47,14 @@ def _draw_curve(axes: Axes, problem: Problem, played: Score, j: int) -> None:
     rates = sample(problem.machines, j, ages)["rate"]
     axes.plot(ages, rates, color=GREY, linewidth=1)
     if pays:
-        axes.axvspan(
-            max(window["opening"], ages[0]), min(window["closing"], last), color=SKY, alpha=0.3, linewidth=0
-        )
+        axes.axvspan(max(window["opening"], ages[0]), min(window["closing"], last), color=SKY, alpha=0.3, linewidth=0)
     for chosen, marker, color in (
         (visits[visits["late"] == 0], "o", BLUE),
         (visits[visits["late"] > 0], "v", VERMILION),
     ):
         axes.plot(chosen["age"], chosen["cost"], marker, color=color, markersize=4)
     lowest = window["rate"] or 1e-9
-    top = max(
-        [min(rates.max(), 2 * lowest) if pays else rates.max(), 1.05 * lowest, *(1.05 * visits["cost"])]
-    )
+    top = max([min(rates.max(), 2 * lowest) if pays else rates.max(), 1.05 * lowest, *(1.05 * visits["cost"])])
     axes.set(xlim=(ages[0], last), ylim=(lowest - 0.1 * (top - lowest), top))
     axes.set_title(short(problem.instance.machines[j].id) + ("" if pays else " (never)"), size=8, pad=2, y=1)
     axes.tick_params(labelsize=7, length=2, pad=1)

@@ -17,9 +17,7 @@ def write_report(folder: Path, notes: list[str]) -> list[Grid]:
     """Write the files, and return the tables for the terminal."""
     records = list(journal.read_records(folder, notes).values())
     if not records:
-        raise InputError(
-            "there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote."
-        )
+        raise InputError("there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote.")
     config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
     groups = group_records(records, (config and config.methods) or ())
     comparisons = compare(groups)

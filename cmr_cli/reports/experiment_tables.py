@@ -58,9 +58,7 @@ def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
 
 def customer_rows(groups: Sequence[Group]) -> Rows:
     rows: Rows = [["instance", "method", "customer", *_PER_CUSTOMER]]
-    return rows + [
-        [g.case.instance, g.method, name, *means] for g in groups for name, means in _customers(g).items()
-    ]
+    return rows + [[g.case.instance, g.method, name, *means] for g in groups for name, means in _customers(g).items()]
 
 
 def grids(groups: Sequence[Group], comparisons: Sequence[Comparison]) -> list[Grid]:
@@ -68,14 +66,8 @@ def grids(groups: Sequence[Group], comparisons: Sequence[Comparison]) -> list[Gr
     listed = dict.fromkeys(group.case for group in groups if _customers(group))
     return [
         _summary_grid(groups),
-        *(
-            _comparison_grid([each for each in comparisons if (each.method, each.baseline) == pair])
-            for pair in pairs
-        ),
-        *(
-            _customer_grid([group for group in groups if group.case == case and _customers(group)])
-            for case in listed
-        ),
+        *(_comparison_grid([each for each in comparisons if (each.method, each.baseline) == pair]) for pair in pairs),
+        *(_customer_grid([group for group in groups if group.case == case and _customers(group)]) for case in listed),
         *_growth_grids(groups),
     ]
 
@@ -119,7 +111,7 @@ def _summary_grid(groups: Sequence[Group]) -> Grid:
         [*header, *(name.replace("_", " ") for name in counts)],
         rows,
         keys=1 + several,
-        caption=f"C is summed over the customers; W and F are means. The gap is the objective above its bound. {remarks}",
+        caption=f"C is a sum over customers; W and F are means. The gap is the objective above its bound. {remarks}",
     )
 
 
@@ -154,23 +146,14 @@ def _customer_grid(groups: Sequence[Group]) -> Grid:
         for name, values in lines
     ]
     header = ["customer", *(f"{letter} {group.method}" for letter in "CWF" for group in groups)]
-    return Grid(
-        f"{groups[0].case.instance}, by customer", header, rows, caption="The totals of W and F are means."
-    )
+    return Grid(f"{groups[0].case.instance}, by customer", header, rows, caption="The totals of W and F are means.")
 
 
 def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
-    fits = {
-        label: growth_of(groups, name)
-        for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))
-    }
+    fits = {label: growth_of(groups, name) for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))}
     rows = [[label, _mean(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
-    caption = (
-        "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
-    )
-    return [
-        Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)
-    ] * bool(rows)
+    caption = "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
+    return [Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)] * bool(rows)
 
 
 def _customers(group: Group) -> dict[str, list[float]]:

@@ -36,7 +36,5 @@ def fit_text(group: str, records: Lifetimes, fits: Sequence[Fit], width: int) ->
     title = (
         f"{group}: " if group else ""
     ) + f"{counted(len(records.time), 'record')}, {counted(records.failures, 'failure')}"
-    grid = Grid(
-        title, ["law", "AIC", "above best", "parameter", "estimate", "95% interval"], rows, texts=(3,)
-    )
+    grid = Grid(title, ["law", "AIC", "above best", "parameter", "estimate", "95% interval"], rows, texts=(3,))
     return f"{as_text(grid, width)}\nFor FAILURE:  {fits[0].text}"

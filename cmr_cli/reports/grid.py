@@ -52,10 +52,7 @@ def as_text(grid: Grid, width: int) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     blocks = [list(range(grid.keys))]
     for column in range(grid.keys, len(widths)):
-        if (
-            len(blocks[-1]) > grid.keys
-            and sum(widths[index] + 2 for index in blocks[-1]) + widths[column] > width
-        ):
+        if len(blocks[-1]) > grid.keys and sum(widths[index] + 2 for index in blocks[-1]) + widths[column] > width:
             blocks.append(list(range(grid.keys)))
         blocks[-1].append(column)
 
@@ -72,23 +69,16 @@ def as_text(grid: Grid, width: int) -> str:
 
 
 def wrapped(text: str, width: int, indent: str = "") -> str:
-    return textwrap.fill(
-        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    return textwrap.fill(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def as_markdown(grid: Grid) -> str:
     def plain(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text)
 
-    rule = (
-        "|" + "|".join("---" if grid.is_text(column) else "--:" for column in range(len(grid.header))) + "|"
-    )
+    rule = "|" + "|".join("---" if grid.is_text(column) else "--:" for column in range(len(grid.header))) + "|"
     header, *rows = ("| " + " | ".join(map(plain, row)) + " |" for row in (grid.header, *grid.rows))
-    return (
-        "\n".join([f"## {plain(grid.title)}", "", header, rule, *rows, "", plain(grid.caption)]).rstrip()
-        + "\n"
-    )
+    return "\n".join([f"## {plain(grid.title)}", "", header, rule, *rows, "", plain(grid.caption)]).rstrip() + "\n"
 
 
 def as_latex(grid: Grid) -> str:

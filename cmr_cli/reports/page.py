@@ -9,6 +9,7 @@ from cmr_cli.formats.calendar import Calendar
 from cmr_cli.formats.files import write_text
 from cmr_cli.model.result import Result
 from cmr_cli.reports import plan_tables
+from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan_figures import svg_figures
 from cmr_cli.version import VERSION
 
@@ -16,14 +17,13 @@ MOST_CUSTOMERS, MOST_VISITS = 200, 1200
 
 
 def write_page(path: Path, result: Result, advice: Sequence[str], calendar: Calendar | None = None) -> None:
-    lists, room = [], MOST_VISITS
+    lists: list[Grid] = []
+    room = MOST_VISITS
     for technician, visits in plan_tables.routes_of(result).items():
         if visits and (len(visits) <= room or not lists):
             lists.append(plan_tables.work_list(technician, visits[:room], result.instance.horizon, calendar))
         room -= len(visits)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True
-    )
+    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
     page = templates.get_template("page.html").render(
         name=result.instance.name,
         title=plan_tables.title(result),

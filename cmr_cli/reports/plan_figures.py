@@ -39,9 +39,7 @@ def _played(result: Result) -> tuple[Problem, Score]:
 
 def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:
     heights = [_PARTS[name].height(problem, played) for name in names]
-    figure = Figure(
-        figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained"
-    )
+    figure = Figure(figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained")
     for name, part in zip(
         names, figure.subfigures(len(names), squeeze=False, height_ratios=heights).ravel(), strict=True
     ):

@@ -31,17 +31,12 @@ def how_it_ran(result: Result) -> str:
         gap = details.get("mip_gap")
         proved = f", MIP gap {percent(gap, 3)}" if isinstance(gap, float) and math.isfinite(gap) else ""
         parts.append(
-            ("optimal" if status == "optimal" else f"NOT proved optimal ({status.replace('_', ' ')})")
-            + proved
+            ("optimal" if status == "optimal" else f"NOT proved optimal ({status.replace('_', ' ')})") + proved
         )
     if isinstance(rounds := details.get("rounds"), int):
-        parts.append(
-            f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}"
-        )
+        parts.append(f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}")
     if isinstance(iterations := details.get("iterations"), int):
-        parts.append(
-            counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else "")
-        )
+        parts.append(counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else ""))
     return f"{result.method} in {result.summary.seconds:.3g} s; " + "; ".join(parts)
 
 
@@ -73,9 +68,7 @@ def customer_grid(result: Result, most: int) -> Grid:
     heading = "Customers"
     if len(shown) > most:
         shown = sorted(shown, key=lambda row: (-row.late - row.overdue, -row.cost))[:most]
-        heading = (
-            f"{most} of {len(result.customers):,} customers: the late and overdue first, then the costliest"
-        )
+        heading = f"{most} of {len(result.customers):,} customers: the late and overdue first, then the costliest"
     rows = [
         [
             *(row.id, str(row.visits), number(row.cost), number(row.wait), percent(row.failure)),
@@ -102,9 +95,7 @@ def when(time: float, horizon: float, calendar: Calendar | None) -> str:
     return f"{time:.{max(2, 3 - math.floor(math.log10(horizon)))}f}"
 
 
-def work_list(
-    technician: str, visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None
-) -> Grid:
+def work_list(technician: str, visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> Grid:
     rows = [
         [
             *(visit.customer, when(visit.start, horizon, calendar), when(visit.end, horizon, calendar)),

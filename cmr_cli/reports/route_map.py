@@ -11,7 +11,7 @@ from cmr_cli.model.scoring import Score
 from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
 
 MOST_ROUTES, COLUMNS = 18, 6
-MOST_STOPS = 20  # drawn of one technician
+MOST_STOPS = 30  # drawn of one technician
 MOST_LABELS = 60
 _OVERVIEW, _ROW = 4.6, 1.7
 
@@ -46,9 +46,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
         axes.plot(*points[depot], "s", color="black", markersize=4)
         if len(busy) <= 3:
-            overview.plot(
-                *points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1
-            )
+            overview.plot(*points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1)
         count = f"{len(visits)} visits" if len(visits) <= MOST_STOPS else f"{MOST_STOPS} of {len(visits)}"
         axes.set_title(f"{short(instance.technicians[technician].id, 11)}: {count}", size=8)
         axes.set(xticks=[], yticks=[], aspect=aspect)
@@ -73,9 +71,5 @@ def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray)
     for name, point in zip(instance.sites[:named], points, strict=False):
         axes.annotate(short(name), point, xytext=(4, 4), textcoords="offset points", size=7, in_layout=False)
     axes.margins(0.07)
-    axes.set(
-        xlabel="longitude" if instance.geographic else "x", ylabel="latitude" if instance.geographic else "y"
-    )
-    axes.legend(
-        ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1, handletextpad=0
-    )
+    axes.set(xlabel="longitude" if instance.geographic else "x", ylabel="latitude" if instance.geographic else "y")
+    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1, handletextpad=0)

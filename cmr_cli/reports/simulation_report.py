@@ -34,9 +34,7 @@ def simulation_document(simulation: Simulation) -> dict[str, Any]:
         "runs": simulation.runs,
         "seed": simulation.seed,
         "summary": _entry(simulation.overall),
-        "customers": [
-            {"id": machine.id, "visits": visits, **_entry(row)} for machine, visits, row in machines
-        ],
+        "customers": [{"id": machine.id, "visits": visits, **_entry(row)} for machine, visits, row in machines],
         "technicians": [
             {"id": each.id, "late_return": share}
             for each, share in zip(instance.technicians, simulation.late_returns, strict=True)
@@ -48,15 +46,15 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
     rows = []
     for key, estimate in simulation.overall.items():
         value, low, high, planned = (
-            percent(part) if key in _SHARES else number(part, 4 if key == "objective" else 2)
-            for part in estimate
+            percent(part) if key in _SHARES else number(part, 4 if key == "objective" else 2) for part in estimate
         )
         rows.append([_LABELS[key], value, f"{low} to {high}", planned])
     overall = Grid(
         f"{simulation.instance.name}: {simulation.runs:,} runs, seed {simulation.seed}",
         ["", "simulated", "95% interval", "planned"],
         rows,
-        caption="Total cost stops at the horizon, so it favours a plan that leaves machines old. Compare plans by the objective.",
+        caption="Total cost stops at the horizon, so it favours a plan that leaves machines old. "
+        "Compare plans by the objective.",
     )
     order, heading = list(range(len(simulation.customers))), "By machine"
     if len(order) > most:
@@ -79,7 +77,7 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
             ]
         )
     header = ["customer", "failure %", "planned", "cost", "planned", "down", "delay", "overrun"]
-    caption = "'down' is its downtime, 'delay' the mean per visit, and 'overrun' how often a route that visits it returns late."
+    caption = "'down' is downtime, 'delay' is per visit, and 'overrun' is how often a route through it ends late."
     return [overall, Grid(heading, header, rows, caption=caption)]
 
 
@@ -91,7 +89,5 @@ def _entry(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     return {
         **{key: estimate.value for key, estimate in estimates.items()},
         "intervals": {key: [estimate.low, estimate.high] for key, estimate in estimates.items()},
-        "planned": {
-            key: estimate.planned for key, estimate in estimates.items() if not math.isnan(estimate.planned)
-        },
+        "planned": {key: estimate.planned for key, estimate in estimates.items() if not math.isnan(estimate.planned)},
     }

@@ -30,31 +30,21 @@ def plan_text(result: Result, width: int, calendar: Calendar | None = None, full
 def check_text(result: Result, width: int) -> str:
     count = len(result.violations)
     verdict = f"The plan is INFEASIBLE: {counted(count, 'violation')}." if count else "The plan is feasible."
-    lines = [
-        wrapped(f"- {each.kind}: {each.message}", width, "  ")
-        for each in result.violations[:SHORT_VIOLATIONS]
-    ]
+    lines = [wrapped(f"- {each.kind}: {each.message}", width, "  ") for each in result.violations[:SHORT_VIOLATIONS]]
     if count > SHORT_VIOLATIONS:
         lines.append(f"... and {count - SHORT_VIOLATIONS:,} more, which --json lists.")
-    return "\n\n".join(
-        filter(None, [_heading(result, verdict, width), "\n".join(lines), _figures(result, width)])
-    )
+    return "\n\n".join(filter(None, [_heading(result, verdict, width), "\n".join(lines), _figures(result, width)]))
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:
-    return (
-        wrapped(f"{result.instance.name}: {plan_tables.title(result)}", width)
-        + "\n"
-        + wrapped(second_line, width)
-    )
+    return wrapped(f"{result.instance.name}: {plan_tables.title(result)}", width) + "\n" + wrapped(second_line, width)
 
 
 def _figures(result: Result, width: int) -> str:
     figures = plan_tables.headline(result)
     size = max(len(value) for _, value, _ in figures)
     return "\n".join(
-        wrapped(f"{name:<10}{value:>{size}}  {meaning}", width, " " * (size + 12))
-        for name, value, meaning in figures
+        wrapped(f"{name:<10}{value:>{size}}  {meaning}", width, " " * (size + 12)) for name, value, meaning in figures
     )
 
 
@@ -76,8 +66,7 @@ def _routes(result: Result, width: int, calendar: Calendar | None, full: bool) -
 
 def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
     return [
-        f"{visit.customer}@{plan_tables.when(visit.start, horizon, calendar)}{'!' * visit.late}"
-        for visit in visits
+        f"{visit.customer}@{plan_tables.when(visit.start, horizon, calendar)}{'!' * visit.late}" for visit in visits
     ]
 
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.scoring import Score
-from cmr_cli.reports.figures import BLUE, GREY, ORANGE, PALE, VERMILION, short
+from cmr_cli.reports.figures import BLUE, ORANGE, PALE, VERMILION, short
 
 MOST_ROWS = 30
 MOST_PER_ROW = 30  # visits; a longer plan is drawn only this far
@@ -33,9 +33,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         (played.visits["technician"] < rows) & (played.visits["start"] - played.visits["trip"] < until)
     ]
     shifts = routes[(routes["technician"] < rows) & (routes["opening"] < until)]
-    lasts = played.routes[
-        (played.routes["last"] >= 0) & (routes["technician"] < rows) & (routes["opening"] < until)
-    ]
+    lasts = played.routes[(played.routes["last"] >= 0) & (routes["technician"] < rows) & (routes["opening"] < until)]
     homeward, late = played.visits[lasts["last"]], shown[shown["late"] > 0]
     _bars(axes, shifts["technician"], shifts["opening"], shifts["closing"], 0.36, PALE)
     _bars(axes, shown["technician"], shown["arrival"] - shown["trip"], shown["arrival"], 0.2, ORANGE)
@@ -63,8 +61,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     parts += [f"up to time {until:.4g} of {problem.horizon:g}"] * (until < problem.horizon)
     axes.set_title("Timeline" + (": " + ", ".join(parts) if parts else ""))
     keys = [
-        Patch(color=color, label=label)
-        for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
+        Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
     ]
     mark = Line2D(
         [],
@@ -90,19 +87,15 @@ def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     rows = min(len(problem.instance.technicians), MOST_ROWS)
     busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
     most = MOST_PER_ROW // 2 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # nights take room
-    return rows, float(problem.horizon * (most / busiest if busiest > 1.2 * most else 1.0))
+    return rows, float(problem.horizon * (most / busiest if busiest > 1.3 * MOST_PER_ROW else 1.0))
 
 
 def _is_partial(problem: Problem, rows: int, until: float) -> bool:
     return rows < len(problem.instance.technicians) or until < problem.horizon
 
 
-def _bars(
-    axes: Axes, rows: np.ndarray, begins: np.ndarray, ends: np.ndarray, half: float, color: str
-) -> None:
-    corners = np.array(
-        [(begins, rows - half), (ends, rows - half), (ends, rows + half), (begins, rows + half)]
-    )
+def _bars(axes: Axes, rows: np.ndarray, begins: np.ndarray, ends: np.ndarray, half: float, color: str) -> None:
+    corners = np.array([(begins, rows - half), (ends, rows - half), (ends, rows + half), (begins, rows + half)])
     axes.add_collection(
         PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=color, edgecolors="white", linewidths=0.3)
     )
@@ -117,9 +110,7 @@ def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
         if 4 <= problem.horizon / week <= 100
         else np.linspace(0, problem.horizon, 41)
     )
-    for chosen, color in ((visits, GREY), (visits[visits["late"] > 0], VERMILION)):
-        axes.stairs(np.histogram(chosen["start"], edges)[0], edges, fill=True, color=color)
+    for chosen, color in ((visits, BLUE), (visits[visits["late"] > 0], VERMILION)):
+        axes.hist(chosen["start"], edges.tolist(), color=color, edgecolor="white")
     axes.set(xlim=(0, problem.horizon), xlabel="time", ylabel="visits")
-    axes.set_title(
-        f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red"
-    )
+    axes.set_title(f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red")

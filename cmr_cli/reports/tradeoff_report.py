@@ -44,8 +44,8 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
         ["crew", "price", "penalty", "cost", "gap", "travel", "failure", "late", "overdue"],
         rows,
         keys=3,
-        caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the true "
-        "costs. 'cost' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json.",
+        caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the "
+        "true costs. 'cost' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json.",
     )
 
 
@@ -54,9 +54,7 @@ def save_tradeoff_figure(path: Path, candidates: Sequence[Candidate]) -> None:
     with styled():
         figure = Figure(figsize=(11, 4), layout="constrained")
         fleet, travel, risk = figure.subplots(1, 3, sharey=True)
-        cheapest = [
-            min(each.maintenance for each in candidates if each.trial.technicians == size) for size in sizes
-        ]
+        cheapest = [min(each.maintenance for each in candidates if each.trial.technicians == size) for size in sizes]
         fleet.plot(sizes, cheapest, color=GREY, linewidth=1)
         for index, size in enumerate(sizes):
             _, costs, travels, failures = zip(

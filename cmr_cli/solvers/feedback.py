@@ -27,9 +27,7 @@ class Round(NamedTuple):
 PhaseTwo = Callable[[np.ndarray], Solution | None]  # from windows to a plan, if it finds one
 
 
-def run_feedback(
-    problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float
-) -> Solution | None:
+def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float) -> Solution | None:
     """Repeat both phases until the waits settle. None if the first round finds no plan.
 
     A round is begun only if ``pace`` times the last one's duration is left on the clock.
@@ -56,12 +54,8 @@ def run_feedback(
         if best is None or played.objective < best.objective * (1 - 1e-12) or move <= SETTLED:
             best = Round(played.objective, solution)
         lowest_move, stale = (move, 0) if move < lowest_move * (1 - 1e-9) else (lowest_move, stale + 1)
-        clock.watch.report(
-            max(rounds / MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound
-        )
-        status = _verdict(move, stale, rounds) or clock.reason_to_stop(
-            pace * (time.perf_counter() - round_began)
-        )
+        clock.watch.report(max(rounds / MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound)
+        status = _verdict(move, stale, rounds) or clock.reason_to_stop(pace * (time.perf_counter() - round_began))
     if best is None:
         return None
     details = {"status": status, "rounds": rounds, "stopped": status, "phase2_seconds": routing}
@@ -93,6 +87,4 @@ def _curve_notes(problem: Problem, exact: np.ndarray) -> tuple[str, ...]:
     names = problem.ids(exact & np.isfinite(problem.exact["age"]))
     if not names:
         return ()
-    return (
-        f"The exact curve is used where the paper's fixed-wait curve misleads: machines {listing(names)}.",
-    )
+    return (f"The exact curve is used where the paper's fixed-wait curve misleads: machines {listing(names)}.",)

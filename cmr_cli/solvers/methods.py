@@ -27,7 +27,7 @@ def solve(instance: Instance, options: Options, watch: Watch | None = None) -> R
     limit = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
     clock = Clock(limit, watch or Watch())
     problem = Problem.of(instance)
-    solution = solver(problem, options, clock)
+    solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
     result = evaluate_schedule(problem, solution.schedule, options.method, clock.elapsed)
     if result.violations:
         raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")

@@ -31,6 +31,7 @@ class Options:
     iterations: int | None = None
     jobs: int = 1
     start: "tuple[Visit, ...] | None" = None
+    buffer: float = 0.0
 
     def __post_init__(self) -> None:
         for kind, name, known in (
@@ -41,11 +42,13 @@ class Options:
             if name not in known:
                 raise InputError(f"unknown {kind} {quote(name)}", fix=suggest(str(name), known))
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
-            raise InputError(
-                f"the time limit must be a finite number of seconds above 0, not {self.time_limit:g}"
-            )
+            raise InputError(f"the time limit must be a finite number of seconds above 0, not {self.time_limit:g}")
         if self.iterations is not None and self.iterations < 0:
             raise InputError("the number of iterations cannot be negative")
+        if not 0 <= self.buffer <= 100:
+            raise InputError("the buffer must be from 0 to 100", fix="It counts standard deviations: try 1.")
+        if self.start is not None and self.method != "search":
+            raise InputError(f"only the search can improve a plan, not {self.method}")
         if self.seed < 0:
             raise InputError("the seed cannot be negative")
         if not 1 <= self.jobs <= MOST_JOBS:

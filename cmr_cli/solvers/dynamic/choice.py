@@ -36,9 +36,7 @@ def _beats(rank: Rank, other: Rank) -> bool:
 
 
 @helper
-def _best_on_time(
-    state: State, roads: Roads, fleet: Fleet, rule: int, request: Request
-) -> tuple[Offer, Rank]:
+def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> tuple[Offer, Rank]:
     """The best of those who can start when the visit is due. This scan is the hot loop of large instances."""
     machine = state.machines[request.customer]
     site, due = machine.site, request.due
@@ -108,9 +106,7 @@ def _first_to_arrive(state: State, roads: Roads, site: int) -> int:
 def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> Offer:
     """The rule's choice within the window; else the earliest late start; else no offer."""
     best, best_rank = _best_on_time(state, roads, fleet, rule, request)
-    if best.route >= 0 and (
-        rule == CHEAPEST or rule == EARLIEST
-    ):  # nobody is cheaper or earlier than on time
+    if best.route >= 0 and rule in (CHEAPEST, EARLIEST):  # nobody is cheaper or earlier than on time
         return best
     machine, window = state.machines[request.customer], state.windows[request.customer]
     opening, closing = request.renewed + window.opening, request.renewed + window.closing
@@ -129,11 +125,7 @@ def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request
                 continue
             if best.route >= 0:
                 delay, least = (soonest - request.due if soonest > request.due else 0.0), request.rate
-                if (
-                    rule == CHEAPEST
-                    and delay > 0.0
-                    and request.due - request.renewed >= window.age * (1 - 1e-9)
-                ):
+                if rule == CHEAPEST and delay > 0.0 and request.due - request.renewed >= window.age * (1 - 1e-9):
                     least = curve_at(machine, window.wait, soonest - request.renewed).rate
                 if not _beats(_rank(rule, workload, delay, least, trip), best_rank):
                     continue

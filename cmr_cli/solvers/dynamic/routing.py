@@ -15,9 +15,7 @@ from cmr_cli.solvers.dynamic.state import State, first_due, set_due
 @helper
 def _end_if_started(state: State, customer: int, start: float) -> float:
     machine = state.machines[customer]
-    return start + service_time(
-        machine, life_at(machine, start - state.customers[customer].renewed)
-    )  # Eq. 11
+    return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
 
 
 @helper

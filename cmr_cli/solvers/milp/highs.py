@@ -1,6 +1,6 @@
 """Solve or export a program with HiGHS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import highspy
@@ -31,10 +31,10 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
     highs = _load(program, *program.column_bounds, integer=True)
     if start is not None and start.values is not None:
         solution = highspy.HighsSolution()
-        solution.col_value = start.values.tolist()
+        solution.col_value = (start.values / program.column_units).tolist()
         highs.setSolution(solution)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.watch.stop.is_set()))
-    answer = _run(highs, seconds)
+    answer = _run(highs, program, seconds)
     if answer.values is None and start is not None:
         return Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
     return answer
@@ -43,12 +43,12 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
 def retime(program: Program, arcs: np.ndarray, seconds: float) -> Answer:
     """The best starts for fixed arcs: a linear program."""
     lower, upper = (np.concatenate([bounds[: program.first_arc], arcs]) for bounds in program.column_bounds)
-    return _run(_load(program, lower, upper, integer=False), seconds)
+    return _run(_load(program, lower, upper, integer=False), program, seconds)
 
 
 def export(program: Program, path: Path) -> None:
-    """Write an MPS or LP file, by the suffix."""
-    highs = _load(program, *program.column_bounds, integer=True)
+    """Write an MPS or LP file, by the suffix, in the instance's own units."""
+    highs = _load(replace(program, time_unit=1.0, cost_unit=1.0), *program.column_bounds, integer=True)
     for column, name in enumerate(program.column_names()):
         highs.passColName(column, name)
     if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
@@ -57,13 +57,14 @@ def export(program: Program, path: Path) -> None:
 
 def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool) -> highspy.Highs:
     model, matrix, visits = highspy.HighsLp(), program.matrix, len(program.network)
+    columns, rows = program.column_units, program.row_units
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_ = np.repeat([0.0, 1.0, 0.0], [visits, visits, len(program.tails)])
-    model.col_lower_, model.col_upper_ = lower, upper
-    model.row_lower_, model.row_upper_ = program.row_bounds
+    model.col_lower_, model.col_upper_ = lower / columns, upper / columns
+    model.row_lower_, model.row_upper_ = (bounds / rows for bounds in program.row_bounds)
     model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = matrix.data
+    model.a_matrix_.value_ = matrix.data * columns[matrix.indices] / np.repeat(rows, np.diff(matrix.indptr))
     if integer:
         kinds = highspy.HighsVarType
         model.integrality_ = [kinds.kContinuous] * program.first_arc + [kinds.kInteger] * len(program.tails)
@@ -74,11 +75,11 @@ def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool)
     return highs
 
 
-def _run(highs: highspy.Highs, seconds: float) -> Answer:
+def _run(highs: highspy.Highs, program: Program, seconds: float) -> Answer:
     highs.setOptionValue("time_limit", max(seconds, 1e-3))
     highs.run()
     info = highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    values = np.array(highs.getSolution().col_value) if found else None
+    values = np.array(highs.getSolution().col_value) * program.column_units if found else None
     status = _STATUSES.get(highs.getModelStatus(), "solver_error")
-    return Answer(status, values, info.objective_function_value if found else np.inf, info.mip_gap)
+    return Answer(status, values, info.objective_function_value * program.cost_unit if found else np.inf, info.mip_gap)

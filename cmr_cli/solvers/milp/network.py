@@ -78,9 +78,7 @@ def greedy_routes(network: Network) -> Routes | None:
         options = [option for option in options if option[1] <= deadline]
         if not options:
             return None
-        arrival, first_arrival, k = min(
-            options, key=lambda option: (max(option[0], network.due[j]), -option[0])
-        )
+        arrival, first_arrival, k = min(options, key=lambda option: (max(option[0], network.due[j]), -option[0]))
         if k == len(routes):
             routes, planned, soonest = [*routes, []], [*planned, 0.0], [*soonest, 0.0]
         routes[k].append(j)

@@ -1,5 +1,6 @@
 """The mixed-integer program of one round, as matrices. docs/model.md states it in symbols."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -24,15 +25,27 @@ class Program:
     column_bounds: tuple[np.ndarray, np.ndarray]
     matrix: sparse.csr_array
     row_bounds: tuple[np.ndarray, np.ndarray]
+    # A solver's tolerances are absolute, so it is given times and costs in units that bring them near 100 and 1.
+    time_unit: float
+    cost_unit: float
 
     @property
     def first_arc(self) -> int:
         return 2 * len(self.network)
 
+    @property
+    def column_units(self) -> np.ndarray:
+        size = len(self.network)
+        return np.repeat([self.time_unit, self.cost_unit, 1.0], [size, size, len(self.tails)])
+
+    @property
+    def row_units(self) -> np.ndarray:
+        size = len(self.network)
+        has_start, has_cost = (np.diff(self.matrix[:, first : first + size].indptr) > 0 for first in (0, size))
+        return np.where(has_cost, self.cost_unit, np.where(has_start, self.time_unit, 1.0))
+
     def column_names(self) -> list[str]:
-        visits = [
-            f"{j + 1}v{turn + 1}" for j, turn in zip(self.network.customer, self.network.turn, strict=True)
-        ]
+        visits = [f"{j + 1}v{turn + 1}" for j, turn in zip(self.network.customer, self.network.turn, strict=True)]
         nodes = [*visits, "depot"]
         arcs = [f"arc_{nodes[i]}_{nodes[j]}" for i, j in zip(self.tails, self.heads, strict=True)]
         return [f"{kind}_{visit}" for kind in ("start", "cost") for visit in visits] + arcs
@@ -63,9 +76,7 @@ class _Rows:
     def add(self, low: np.ndarray, high: float, *terms: tuple[np.ndarray | int, np.ndarray, object]) -> None:
         """Rows with these lower bounds. Each term is (row among them, column, coefficient)."""
         for row, column, value in terms:
-            self.entries.append(
-                np.array(np.broadcast_arrays(self.count + row, column, np.asarray(value)), float)
-            )
+            self.entries.append(np.array(np.broadcast_arrays(self.count + row, column, np.asarray(value)), float))
         self.bounds.append(np.array(np.broadcast_arrays(low, high), float))
         self.count += len(low)
 
@@ -115,7 +126,9 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     lower = np.concatenate([earliest, np.zeros(size + len(arcs))])
     upper = np.concatenate([latest, np.full(size, np.inf), np.ones(len(arcs))])
     low, high = np.concatenate(rows.bounds, axis=1)
-    return Program(network, tails, heads, (lower, upper), matrix, (low, high))
+    rate = float(windows["rate"][network.customer].mean()) if size else 0.0
+    units = (10.0 ** round(math.log10(ratio or 1.0)) for ratio in (problem.horizon / 200, rate / 3.5))
+    return Program(network, tails, heads, (lower, upper), matrix, (low, high), *units)
 
 
 def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +138,7 @@ def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndar
     tangent would cut through it.
     """
     slopes, heights = np.zeros((2, len(windows), TANGENTS))
-    for j in np.flatnonzero(np.isfinite(windows["age"])):
+    for j in np.flatnonzero(np.isfinite(windows["age"])).tolist():
         best, wait = windows["age"][j], windows["wait"][j]
         ends = max(windows["opening"][j], 0.05 * best), min(windows["closing"][j], best + problem.horizon)
         touched = []

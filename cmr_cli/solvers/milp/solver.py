@@ -64,11 +64,7 @@ class _Rounds:
             if values is not None:
                 return self._plan(program, values)
             # Windows in which no plan turns up in the time allowed are as good as infeasible.
-            if (
-                self.clock.reason_to_stop()
-                or self.doublings == MOST_DOUBLINGS
-                or self.status == "solver_error"
-            ):
+            if self.clock.reason_to_stop() or self.doublings == MOST_DOUBLINGS or self.status == "solver_error":
                 return None
             self.doublings += 1
 

@@ -10,7 +10,7 @@ from cmr_cli.solvers.search.chance import uniform
 from cmr_cli.solvers.search.edits import next_move
 from cmr_cli.solvers.search.moves import pick_node, ruin_and_recreate, swap_tails
 from cmr_cli.solvers.search.state import Plan
-from cmr_cli.solvers.search.timing import settle
+from cmr_cli.solvers.search.tuning import SWAP_SHARE
 from cmr_cli.solvers.search.workshop import Workshop
 
 
@@ -24,7 +24,7 @@ class Best(NamedTuple):
 
 def best_of(plan: Plan) -> Best:
     plan.book["best_cost"] = plan.book["cost"]
-    return Best(plan.nodes.copy(), np.zeros(len(plan.nodes), np.int32), np.zeros(len(plan.nodes), bool))
+    return Best(plan.nodes.copy(), np.zeros(len(plan.nodes), np.int64), np.zeros(len(plan.nodes), bool))
 
 
 @helper
@@ -49,17 +49,10 @@ def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: floa
         cost, unused, visits = book.cost, book.unused, book.visits
         limit = cost - temperature * math.log(1.0 - uniform(book))
         seed = pick_node(plan, shop)
-        if seed >= book.first_visit and uniform(book) < book.p15:
+        if seed >= book.first_visit and uniform(book) < SWAP_SHARE:
             feasible = swap_tails(plan, shop, seed)
-            if feasible and uniform(book) < book.p16:
-                feasible = ruin_and_recreate(plan, shop, seed, limit)
-            feasible = feasible and settle(plan, shop.steps)
         else:
             feasible = ruin_and_recreate(plan, shop, seed, limit)
-        book.stats[
-            book.failed if book.failed else (4 if not feasible else 5 if book.cost > limit else 6)
-        ] += 1
-        book.stats[0] += book.queue_head
         if feasible and book.cost <= limit:
             _keep(plan, best)
         else:

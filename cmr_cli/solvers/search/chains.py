@@ -12,6 +12,7 @@ from cmr_cli.solvers.search.chance import uniform
 from cmr_cli.solvers.search.edits import add_visit, edit, refresh
 from cmr_cli.solvers.search.gaps import Wanted, fill_slots
 from cmr_cli.solvers.search.state import Plan
+from cmr_cli.solvers.search.tuning import SLOTS_PER_CYCLE
 from cmr_cli.solvers.search.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
 
@@ -34,9 +35,6 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
     machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
     steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
     is_tail = later.id < plan.book.first_route
-    for index in range(wanted.slots):
-        slots[index].cost -= plan.book.p4 * slots[index].total
-        slots[index].total = np.inf
     best, best_total = -2, wanted.budget
     for source in range(-1, wanted.slots):
         total, end = 0.0, plan.nodes[later.earlier].end
@@ -71,7 +69,7 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_
     machine, cycle = plan.machines[customer], shop.cycles[customer]
     begin = max(plan.nodes[later.earlier].end, 0.0)
     span = max(later.start - begin, 1e-9 * book.horizon)
-    width = max(min(cycle, book.horizon) / book.p5, span / (MOST_SLOTS - 2))
+    width = max(min(cycle, book.horizon) / SLOTS_PER_CYCLE, span / (MOST_SLOTS - 2))
     begin -= uniform(book) * width
     # The service time is not known until the chain is. A random guess lets every length have its turn.
     age = machine.best_age * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)

@@ -15,6 +15,7 @@ from cmr_cli.solvers.search.chance import below, uniform
 from cmr_cli.solvers.search.edits import slack_after
 from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import REACH, stiffness
+from cmr_cli.solvers.search.tuning import BLINK, SOFTNESS
 from cmr_cli.solvers.search.workshop import Workshop
 
 
@@ -42,7 +43,7 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
         return count
     for attempt in range(2 * len(chosen)):
         route = (
-            plan.journal[attempt].route if attempt < min(book.journalled, book.p14) else -1
+            plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
         )  # where room was just made
         if route < 0 and attempt % 4:
             node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
@@ -71,7 +72,7 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
         beyond = plan.nodes[node.next if forward else node.previous]
         give += slack_after(plan, node if forward else beyond)
         node = beyond
-    return plan.book.p2 * resistance + 1e-100, min(max(give, 0.0), most)
+    return SOFTNESS * resistance + 1e-100, min(max(give, 0.0), most)
 
 
 @inlined
@@ -95,8 +96,7 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, righ
     calm_high = calm_low if short > 0.0 else high
     spare = budget - left.price * short
     spare -= (
-        0.5 * left_stiffness * max(low - calm_low, 0.0) ** 2
-        + 0.5 * right_stiffness * max(calm_low - high, 0.0) ** 2
+        0.5 * left_stiffness * max(low - calm_low, 0.0) ** 2 + 0.5 * right_stiffness * max(calm_low - high, 0.0) ** 2
     )
     if spare < 0.0:
         return
@@ -108,21 +108,18 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, righ
         calmest = min(max(middle, calm_low), calm_high)
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
-        cost = (
-            base + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
-        )
+        cost = base + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
         if cost < slot.cost:
             slot.after, slot.start, slot.cost = left.id, start, cost
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
             slot.longest = wanted.service + high + right_give - (low - left_give)
-            slot.total = (wanted.detour_cost - plan.book.travel_cost) * detour
 
 
 @helper
 def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
     nodes, fleet, book, slots = plan.nodes, shop.fleet, plan.book, shop.slots
     for index in range(wanted.slots):
-        slots[index].cost = np.inf
+        slots[index].cost = slots[index].total = np.inf
     end = wanted.begin + wanted.slots * wanted.width
     for position in range(choose_technicians(plan, shop, wanted.customer)):
         technician = shop.technicians[position]
@@ -130,7 +127,7 @@ def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
             left = nodes[book.first_route + route]
             while left.end <= end:
                 right = nodes[left.next]
-                if right.start >= wanted.begin and uniform(book) > book.p3:
+                if right.start >= wanted.begin and uniform(book) > BLINK:
                     _offer_gap(plan, slots, wanted, left, right)
                 if left.next < book.first_visit:
                     break

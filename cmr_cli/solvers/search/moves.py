@@ -1,15 +1,18 @@
 """The moves of the search. Each changes the plan in place, and says whether it is still feasible."""
 
+import numpy as np
+
 from cmr_cli.jit import helper
 from cmr_cli.model.problem import route_at
 from cmr_cli.model.travel import trip_time
+from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.chains import rebuild_chain
 from cmr_cli.solvers.search.chance import below, uniform
 from cmr_cli.solvers.search.edits import join_route, leave_route, open_node, remove_visit
 from cmr_cli.solvers.search.gaps import choose_technicians
 from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import settle
-from cmr_cli.solvers.search.workshop import MOST_RUINED, Workshop
+from cmr_cli.solvers.search.workshop import Workshop
 
 MOST_SWAPPED = 16  # visits of each route
 
@@ -39,7 +42,7 @@ def _route_node_at(plan: Plan, shop: Workshop, technician: int, time: float) -> 
 def pick_node(plan: Plan, shop: Workshop) -> int:
     """A chain node to build a move around; costly ones more often."""
     book, chosen, highest = plan.book, -1, -1.0
-    for _ in range(1 + below(book, int(book.p6))):
+    for _ in range(1 + below(book, tuning.TOURNAMENT)):
         index = _chain_node_at(plan, shop.served[below(book, len(shop.served))], uniform(book) * book.horizon)
         cost = plan.nodes[index].cost + plan.nodes[plan.nodes[index].later].cost
         if cost > highest:
@@ -56,7 +59,7 @@ def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: i
     for position in range(count):
         if nodes[shop.opened[position]].customer == customer:
             return count
-    if count == MOST_RUINED or plan.machines[customer].best_age > 1e300:
+    if plan.machines[customer].best_age == np.inf:
         return count
     time, reach = nodes[index].start, cycles * shop.cycles[customer]
     while nodes[index].earlier != customer and nodes[nodes[index].earlier].start >= time - reach:
@@ -71,23 +74,21 @@ def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: i
 
 @helper
 def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
-    """Open a few chains around a node: its route's next or previous visits, and others at the same time."""
+    """Open a few chains around a node: those of nearby sites, and others that are visited at that time."""
     book, nodes = plan.book, plan.nodes
     customer, time = nodes[seed].customer, nodes[seed].start
     if seed < book.first_route:
         time = uniform(book) * book.horizon
-    wanted, whole = 1 + int(book.p7 * uniform(book) ** book.p8), uniform(book) < book.p9
+    wanted, whole = (
+        1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8),
+        uniform(book) < tuning.WHOLE_SHARE,
+    )
     index, count = seed, 0
     for _ in range(3 * wanted):
-        node = nodes[index]
-        beside = node.previous if uniform(book) < 0.5 else node.next
-        on_route = node.route >= 0
-        count = _ruin_around(plan, shop, index, 3.5 if whole else 1.5 * uniform(book), count)
+        count = _ruin_around(plan, shop, index, tuning.WHOLE_CYCLES if whole else 1.5 * uniform(book), count)
         if count >= wanted:
             break
-        if on_route and nodes[beside].route >= 0 and uniform(book) < book.p10:
-            index = beside
-        elif uniform(book) < book.p11:
+        if uniform(book) < tuning.NEARBY_SHARE:
             nearest = int(shop.neighbours.shape[1] * uniform(book) ** 1.5)
             index = _chain_node_at(plan, shop.neighbours[customer, nearest], time)
         else:
@@ -101,13 +102,13 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
     """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
     book = plan.book
     count = _ruin(plan, shop, seed)
-    detour_cost = book.travel_cost + book.p12 * uniform(book) ** 2 * book.p19
+    detour_cost = book.travel_cost + book.detour_cost * max(1.15 * uniform(book) - 0.15, 0.0) ** 2
     for left in range(count, 0, -1):
         if not settle(plan, shop.steps):
             return False
         position = below(book, left)
         index, shop.opened[position] = shop.opened[position], shop.opened[left - 1]
-        budget = book.p13 * (limit - book.cost) + 20.0 * book.negligible
+        budget = tuning.OPTIMISM * (limit - book.cost) + 20.0 * book.negligible
         if budget <= 0.0 or not rebuild_chain(plan, shop, index, budget, detour_cost):
             return False
     return settle(plan, shop.steps)
@@ -135,19 +136,19 @@ def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -
 
 
 @helper
-def _run_until(plan: Plan, after: int, time: float) -> tuple[int, int]:
-    """How many visits follow a node before a time, and the last of them."""
-    count = 0
-    while plan.nodes[after].next >= plan.book.first_visit and plan.nodes[plan.nodes[after].next].start < time:
-        count, after = count + 1, plan.nodes[after].next
-    return count, after
+def _count_until(plan: Plan, after: int, time: float) -> int:
+    """How many visits follow a node of a route before a time."""
+    count, node = 0, plan.nodes[plan.nodes[after].next]
+    while node.id >= plan.book.first_visit and node.start < time:
+        count, node = count + 1, plan.nodes[node.next]
+    return count
 
 
 @helper
 def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
     """Exchange what two routes do from the visit ``seed`` on: to their ends, or for a while."""
     book, nodes = plan.book, plan.nodes
-    ours, theirs, least = nodes[seed].previous, -1, 1e300
+    ours, theirs, least = nodes[seed].previous, -1, np.inf
     technicians = choose_technicians(plan, shop, nodes[seed].customer)
     for _ in range(min(technicians, 4)):
         other = _route_node_at(plan, shop, shop.technicians[below(book, technicians)], nodes[seed].start)
@@ -161,8 +162,8 @@ def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
         if last >= book.first_visit:
             last = nodes[last].next
     until = nodes[last].end if last >= book.first_visit else 2.0 * book.horizon
-    our_count, our_last = _run_until(plan, ours, until)
-    their_count, their_first = _run_until(plan, theirs, until)[0], nodes[theirs].next
-    if not _hand_over(plan, shop, seed, our_count, theirs):
+    our_count, their_count = _count_until(plan, ours, until), _count_until(plan, theirs, until)
+    their_first = nodes[theirs].next
+    if not (_hand_over(plan, shop, seed, our_count, theirs) and _hand_over(plan, shop, their_first, their_count, ours)):
         return False
-    return _hand_over(plan, shop, their_first, their_count, ours) and our_last >= 0
+    return settle(plan, shop.steps)

@@ -2,78 +2,51 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import counted
 from cmr_cli.model.feasibility import find_violations
 from cmr_cli.model.plan import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.scoring import score
-from cmr_cli.solvers.dynamic import solver as dynamic
-from cmr_cli.solvers.options import Clock, Options, Solution
+from cmr_cli.solvers.dynamic.solver import dispatch
+from cmr_cli.solvers.feedback import run_feedback
+from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
 from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.annealing import anneal, best_of
 from cmr_cli.solvers.search.edits import refresh_all
 from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.timing import empty_steps, sweep
 from cmr_cli.solvers.search.workshop import Workshop, own_copy, workshop_of
 
+DYNAMIC_SHARE = 0.4  # of a time limit, after which the first plan gets no further round
 BATCH = 100  # moves between two looks at the clock
-P = dict(
-    p0=30,
-    p1=100,
-    p2=0.8,
-    p3=0.03,
-    p4=0.0,
-    p5=20,
-    p6=2,
-    p7=6,
-    p8=1.5,
-    p9=0.6,
-    p10=0.5,
-    p11=0.6,
-    p12=0.3,
-    p13=1.3,
-    p14=10,
-    p15=0.2,
-    p16=0.3,
-    p17=20,
-    p18=400,
-    hot=0.5,
-    cold=0.02,
-    pad=0.003,
-    neg=0.005,
-)
-
-
-def default_iterations(problem: Problem) -> int:
-    return int(np.clip(700 * problem.expected_visits.sum(), 20_000, 600_000))
+POLISH_SECONDS = 3e-5  # kept back for each visit
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     first, notes = _first_plan(problem, options, clock)
     iterations = options.iterations
     if iterations is None and options.time_limit is None:
-        iterations = default_iterations(problem)
-    outcomes = []
-    if np.isfinite(problem.machines["best_age"]).any() and not clock.reason_to_stop():
-        search = _Search(problem, first, workshop_of(problem), iterations, clock, [math.inf] * options.jobs)
-        seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
-        with ThreadPoolExecutor(options.jobs) as threads:
-            try:
-                outcomes = list(threads.map(search.run, range(options.jobs), seeds))
-            except BaseException:
-                clock.watch.stop.set()
-                raise
-    schedule = _best(problem, [first, *(schedule for schedule, _ in outcomes)])
-    done = sum(moves for _, moves in outcomes)
-    finished = iterations is not None and (
-        done == iterations * options.jobs or not clock.reason_to_stop() and not outcomes
-    )
-    status = "completed" if finished else clock.reason_to_stop() or "time_limit"
-    return Solution(schedule, {"status": status, "iterations": done}, notes)
+        iterations = default_iterations(float(problem.expected_visits.sum()))
+    if not np.isfinite(problem.machines["best_age"]).any():
+        return Solution(first, {"status": "completed", "iterations": 0}, notes)
+    if reason := clock.reason_to_stop():
+        note = "The solve was stopped during its first plan, which may lack its last visits."
+        return Solution(first, {"status": reason, "iterations": 0}, (*notes, note))
+    search = _Search(problem, first, workshop_of(problem), iterations, clock, [math.inf] * options.jobs)
+    seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
+    with ThreadPoolExecutor(options.jobs) as threads:
+        try:
+            schedules, moves = zip(*threads.map(search.run, range(options.jobs), seeds), strict=True)
+        except BaseException:  # such as Ctrl-C in a program that calls us: the threads must end first
+            clock.watch.stop.set()
+            raise
+    status = "completed" if min(moves) == iterations else clock.reason_to_stop() or "time_limit"
+    return Solution(_best(problem, [first, *schedules]), {"status": status, "iterations": sum(moves)}, notes)
 
 
 def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
@@ -100,45 +73,65 @@ class _Search:
     costs: list[float]  # each thread's best
 
     def run(self, thread: int, seed: int) -> tuple[np.ndarray, int]:
+        """One thread's best schedule, and how many moves it tried."""
         problem, clock, shop = self.problem, self.clock, own_copy(self.workshop)
         plan = plan_of(problem, self.first, seed)
         refresh_all(plan)
         book, best = plan.book, best_of(plan)
-        for k, v in P.items():
-            if k[1].isdigit():
-                book[k] = v
-        service = float(problem.exact["service"][shop.served].mean())
-        book["padding"] = P["pad"] * service + 1e-8 * problem.horizon
+        service = float(problem.exact["service"][shop.served].mean()) + 1e-5 * problem.horizon
+        book["padding"] = tuning.PADDING * service
         began, done = clock.elapsed, 0
-        seconds = clock.left - min(0.2 * clock.left, 0.003 + 3e-5 * len(self.first))
+        seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(self.first) + 100))
         while not clock.watch.stop.is_set():
             by_time = (clock.elapsed - began) / seconds if seconds > 0 else 1.0
-            progress = by_time if self.iterations is None else (done + 1e-9) / (self.iterations + 1e-9)
-            if progress >= 1 or by_time >= 1:
+            if by_time >= 1 or done == self.iterations:
                 break
-            scale = max(book["best_cost"], 0.0) / max(book["visits"], len(shop.served))
-            book["negligible"], book["p19"] = P["neg"] * scale, scale / (service + 1e-8 * problem.horizon)
-            moves = BATCH if self.iterations is None else min(BATCH, self.iterations - done)
-            anneal(plan, shop, best, moves, scale * P["hot"] * (P["cold"] / P["hot"]) ** progress)
-            done += moves
-            self.costs[thread] = book["best_cost"]
+            progress = done / self.iterations if self.iterations else by_time
+            visits = max(book["visits"], len(shop.served))
+            unit = max(book["best_cost"], 0.0) / visits
+            book["negligible"], book["detour_cost"] = (
+                tuning.NEGLIGIBLE * unit,
+                tuning.DETOUR_COST * unit / service,
+            )
+            effort = (self.iterations or done / max(progress, 1e-9)) / visits
+            hot = min(max(effort / tuning.MOVES_PER_DEGREE, tuning.COLD), tuning.HOT)
+            moves = min(BATCH, self.iterations - done) if self.iterations else BATCH
+            anneal(plan, shop, best, moves, unit * hot * (tuning.COLD / hot) ** progress)
+            done, self.costs[thread] = done + moves, float(book["best_cost"])
             if thread == 0:
                 clock.watch.report(
                     max(progress, by_time), problem.bound + min(self.costs) / problem.horizon, problem.bound
                 )
-        P["stats"] = book["stats"].copy()
         return polish(problem, repair(problem, *visits_in(best.nodes, book)), clock), done
 
 
 def _first_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.ndarray, tuple[str, ...]]:
-    plan = dynamic.solve(problem, options, clock)
-    return plan.schedule, ()
+    """The dynamic algorithm's plan, or the one given if that is better."""
+
+    def phase_two(windows: np.ndarray) -> Solution:
+        return dispatch(problem, windows, options.rule, clock)
+
+    brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
+    dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)
+    assert dynamic is not None
+    if options.start is None:
+        return dynamic.schedule, ()
+    given, notes = schedule_of(problem.instance, options.start), []
+    played = score(problem, given)
+    if violations := find_violations(problem, played):
+        visits = played.visits
+        visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
+        given = repair(problem, visits["route"], visits["customer"], visits["start"])
+        found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
+        notes.append(f"The plan given had {found}, so its visits were first moved or dropped.")
+    first = _best(problem, [dynamic.schedule, given])
+    if first is not given and score(problem, first).objective < score(problem, given).objective * (1 - 1e-9):
+        notes.append("The dynamic algorithm's plan is better than the one given, so the search began from it.")
+    return first, tuple(notes)
 
 
 def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
     """The feasible schedule with the lowest objective; the first is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
     ranked = sorted(range(len(scores)), key=lambda index: scores[index].objective)
-    return schedules[
-        next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))
-    ]
+    return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]

@@ -16,11 +16,9 @@ from cmr_cli.model.travel import Roads, trip_times
 
 NODE = np.dtype(
     [
-        *[
-            (name, "i4") for name in ("previous", "next", "earlier", "later")
-        ],  # in its route, then in its chain
-        *[(name, "i4") for name in ("id", "customer", "site")],
-        ("route", "i4"),  # -1 if it is in none; an unused node's `next` is the next unused one
+        *[(name, "i8") for name in ("previous", "next", "earlier", "later")],  # in its route, then in its chain
+        *[(name, "i8") for name in ("id", "customer", "site")],
+        ("route", "i8"),  # -1 if it is in none; an unused node's `next` is the next unused one
         *[(name, "f8") for name in ("start", "end", "age")],
         ("trip", "f8"),  # to the next node of its route
         ("price", "f8"),  # what a unit of time lost on that trip would cost
@@ -42,8 +40,7 @@ BOOK = np.dtype(
         *[(name, "f8") for name in ("cost", "best_cost", "travel_cost", "horizon")],  # costs are excess × τ
         ("padding", "f8"),  # the idle time that retiming leaves after each visit, to absorb small changes
         ("negligible", "f8"),  # a gain not worth retiming for
-        ("stats", "i8", (8,)),
-        *[(f"p{i}", "f8") for i in range(20)],
+        ("detour_cost", "f8"),  # the most that is charged for a unit of time spent on a detour
     ],
     align=True,
 )
@@ -77,14 +74,12 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
     routed = np.arange(first_route, used)
     _close_rings(nodes, routed, "route", "previous", "next")
     _close_rings(nodes, np.concatenate([chains["id"], visits["id"]]), "customer", "earlier", "later")
-    nodes["trip"][routed] = trip_times(
-        problem.roads, nodes["site"][routed], nodes["site"][nodes["next"][routed]]
-    )
+    nodes["trip"][routed] = trip_times(problem.roads, nodes["site"][routed], nodes["site"][nodes["next"][routed]])
     book = np.zeros(1, BOOK)[0]
     book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
     book["travel_cost"], book["horizon"] = problem.instance.travel_cost, problem.horizon
     book["visits"], book["random"] = len(played), seed
-    return Plan(nodes, machines, book, np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int32), problem.roads)
+    return Plan(nodes, machines, book, np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64), problem.roads)
 
 
 def visits_in(nodes: np.ndarray, book: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.solvers.search.edits import ROUNDING, edit, enqueue, next_move, refresh, slack_after
 from cmr_cli.solvers.search.state import QUEUE, Plan
+from cmr_cli.solvers.search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # visits retimed on each side of the one that asked for it
 
@@ -110,11 +111,12 @@ def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
 
 
 @helper
-def _retime(plan: Plan, steps: np.ndarray, index: int, thorough: bool) -> None:
+def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> None:
+    """At a ``thoroughness`` of 1, large steps ask for more retiming; at 0, only lateness does."""
     book, count = plan.book, _lay_out(plan, steps, index)
     room = -steps[count].offset
     if room < -ROUNDING * book.horizon:
-        book.failed = 3
+        book.failed = 1
         return
     _pool(plan, steps, count, max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0))
     last = count - 1
@@ -127,13 +129,10 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thorough: bool) -> None:
             continue
         node = plan.nodes[step.node]
         refresh(plan, step.node)
-        impact = step.shift**2 * stiffness(plan, node) if thorough else 0.0
-        if (
-            slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * book.horizon
-            or impact > book.p0 * book.negligible
-        ):
+        impact = thoroughness * step.shift**2 * stiffness(plan, node)
+        if slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * book.horizon or impact > AGAIN * book.negligible:
             enqueue(plan, node)
-        if impact > book.p1 * book.negligible:  # the machine's other visits will want to follow
+        if impact > SPREAD * book.negligible:  # the machine's other visits will want to follow
             enqueue(plan, plan.nodes[node.earlier])
             enqueue(plan, plan.nodes[node.later])
 
@@ -142,14 +141,14 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thorough: bool) -> None:
 def settle(plan: Plan, steps: np.ndarray) -> bool:
     """Retime around the queued nodes until the plan is feasible and calm. False if it does not get there."""
     book = plan.book
-    calm, most = book.queue_tail + book.p17, book.queue_tail + book.p18
+    calm, most = book.queue_tail + CALM_STEPS, book.queue_tail + MOST_STEPS
     while book.queue_head < book.queue_tail and not book.failed:
         node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
         book.queue_head += 1
         if node.queued == book.move and node.route >= 0:
-            _retime(plan, steps, node.id, book.queue_tail < calm)
+            _retime(plan, steps, node.id, 1.0 if book.queue_tail < calm else 0.0)
         if book.queue_head > most:
-            book.failed = 2
+            book.failed = 1
     return not book.failed
 
 
@@ -160,6 +159,6 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
         index, position = plan.nodes[depot].next, 0
         while index != depot:
             if position % REACH == 0:
-                _retime(plan, steps, index, False)
+                _retime(plan, steps, index, 0.0)
                 next_move(plan)
             index, position = plan.nodes[index].next, position + 1

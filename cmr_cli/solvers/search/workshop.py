@@ -9,10 +9,8 @@ from cmr_cli.model.problem import Fleet, Problem
 from cmr_cli.model.sampling import sample
 from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.search.timing import empty_steps
+from cmr_cli.solvers.search.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
 
-NEIGHBOURS = 16
-MOST_RUINED = 10  # customers in one move
-MOST_TECHNICIANS = 20  # considered for one customer
 MOST_SLOTS = 256
 TABLE_STEPS = 32  # in one best cycle
 TABLE_CYCLES = 3
@@ -56,9 +54,7 @@ def workshop_of(problem: Problem) -> Workshop:
 
 def own_copy(workshop: Workshop) -> Workshop:
     """The same tables with other scratch arrays, for another thread."""
-    return workshop._replace(
-        **dict(zip(("slots", "steps", "opened", "technicians"), _scratch(), strict=True))
-    )
+    return Workshop(*workshop[:5], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

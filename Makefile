@@ -1,0 +1,32 @@
+# Every target sets up .venv first, if it is missing or older than pyproject.toml.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run test lint results
+
+run: $(VENV)/.installed
+	$(BIN)/cmr solve instances/oil-and-gas.txt
+
+test: $(VENV)/.dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Reruns every experiment into runs/, which takes a few hours on two cores.
+results: $(VENV)/.installed
+	for name in table3 figure3 figure2 methods-usual methods-tight table2; do \
+		$(BIN)/cmr benchmark --config configs/$$name.yaml --out runs/$$name || exit; done
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

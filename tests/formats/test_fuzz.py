@@ -1,0 +1,93 @@
+"""Any input to any reader gives a result or cmr's own error."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cmr_cli import InputError, read
+from cmr_cli.experiment.config import Config
+from cmr_cli.experiment.config_text import read_config
+from cmr_cli.experiment.saved_plans import load_plan
+from cmr_cli.formats.records import read_records
+from tests.formats import test_instances, test_tables
+from tests.helpers import CASE_STUDY, ROOT
+
+EXTENDED = (
+    test_instances.CLEAN
+    + "SHIFT 8 24 5 7\nTECHNICIAN\nID DEPOT SKILLS SHIFT\nAnn 0 a+b 9/24\nTRAVEL TIME\n0 1 2\n1 0 3\n2 3 0\n"
+)
+SETTINGS = '{"horizon": 150, "start_date": "2027-01-04", "time_unit": "hour"}'
+READERS = {
+    "instance": (read, [test_instances.CLEAN, EXTENDED, CASE_STUDY.read_text(encoding="utf-8")]),
+    "table": (
+        read,
+        [
+            test_tables.CLEAN,
+            test_tables.as_csv(test_tables.SPREAD, delimiter=";"),
+            test_tables.as_xlsx(A=test_tables.ROWS),
+        ],
+    ),
+    "solomon": (
+        read,
+        [
+            "2\n0 1 1 0 0 9 0\n1 2 2 0 0 9 0\n",
+            "NAME: a\nVEHICLES: 2\nNODE_COORD_SECTION\n1 0 0\n2 1 1\nDEPOT_SECTION\n1\n-1\n",
+        ],
+    ),
+    "matrix": (
+        lambda path: read(CASE_STUDY, customers=1, travel=path),
+        [",0,1\n0,0,2.5\n1,3,0\n", "from;to;time\n0;1;2,5\n1;0;3\n"],
+    ),
+    "crew": (lambda path: read(CASE_STUDY, crew=path), ["id,depot,skills,shift\nAnn,0,a+b,8/24/5/7@2\n"]),
+    "records": (lambda path: read_records(path, []), ["time,event,entry,group\n5.5,1,0,a\n7,running,2,b\n"]),
+    "config": (
+        lambda path: read_config(path, []),
+        [path.read_text() for path in sorted((ROOT / "configs").glob("*.yaml"))],
+    ),
+    "plan": (
+        lambda path: load_plan(CASE_STUDY, path, Config()),
+        [
+            f'{{"format": 1, "settings": {SETTINGS}, "visits": [{{"technician": "1", "customer": "5", "start": 31.5}}]}}',
+            test_tables.as_csv(
+                [["technician", "customer", "start", "start_time", "settings"], [1, 5, 30, "5/1/2027 6:00", SETTINGS]]
+            ),
+        ],
+    ),
+}
+PIECES = [
+    *"\n\t ,;\"#()=-.:[]{}&*!|/@\\'\x00\u2028é²",
+    "",
+    "1e400",
+    "nan",
+    "9" * 30,
+    "0",
+    "null",
+    "depot",
+    "\nCUSTOMER\n",
+    "\nMAINTENANCE\n",
+    "\nVEHICLE\n",
+]
+
+
+@st.composite
+def damaged(draw, samples):
+    sample = draw(st.sampled_from(samples))
+    data = sample.encode() if isinstance(sample, str) else sample
+    for _ in range(draw(st.integers(1, 4))):
+        first = draw(st.integers(0, len(data)))
+        piece = draw(st.sampled_from(PIECES).map(str.encode) | st.binary(max_size=3))
+        data = data[:first] + piece + data[first + draw(st.sampled_from([0, 0, 1, 1, 3, 12, 60, 10_000])) :]
+    return data
+
+
+@pytest.mark.parametrize("kind", READERS)
+@settings(max_examples=400)
+@given(data=st.data())
+def test_damaged_input_gives_a_result_or_an_error_that_names_a_file(tmp_path_factory, kind, data):
+    reader, samples = READERS[kind]
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    path.write_bytes(data.draw(damaged(samples) | st.binary(max_size=40) | st.text(max_size=40).map(str.encode)))
+    try:
+        assert reader(path) is not None
+    except InputError as error:
+        assert error.where

@@ -1,0 +1,138 @@
+"""Plans that are saved, edited and read back."""
+
+import csv
+import json
+from datetime import datetime
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from cmr_cli import InputError
+from cmr_cli.formats.files import replacing
+from tests.helpers import CASE_STUDY, CASES
+
+IDS = ["=1+1", "'quoted", "-5", "@home", "007", "Zoë; <b>", "# 1"]
+SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\n" + "".join(
+    f'"{name}",{index},3,100,500,10,5,15,"weibull(shape=3,scale={70 + index})"\n' for index, name in enumerate(IDS)
+)
+CLOCK = ("--start-date", "2027-01-04T08:00", "--time-unit", "hours")
+
+
+@pytest.mark.parametrize("plan", ["plan.json", "plan.csv", "plan.xlsx"])
+def test_a_saved_plan_is_checked_without_flags_and_keeps_its_ids(cmr, write, plan):
+    sites = write(SITES, "sites.csv")
+    solved = cmr(
+        "solve",
+        sites,
+        "--technicians",
+        4,
+        "--horizon",
+        120,
+        "--shift",
+        "22/24",
+        "--speed",
+        5,
+        *CLOCK,
+        "--out",
+        plan,
+        "--json",
+    ).json
+    checked = cmr("check", sites, plan, "--json").json
+    assert checked["feasible"] and {visit["customer"] for visit in checked["visits"]} == set(IDS)
+    assert checked["summary"] == pytest.approx(solved["summary"] | {"seconds": 0})
+
+
+def test_ids_stay_text_in_spreadsheets(cmr, write):
+    cmr("solve", write(SITES), *CLOCK, "--out", "plan.xlsx", "--out", "plan.csv")
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "d", "b", "inlineStr"}
+    assert {cell.value for cell in book["Plan"]["B"][1:]} == set(IDS)
+    hours = (book["Plan"]["C2"].value - datetime(2027, 1, 4, 8)).total_seconds() / 3600
+    assert hours == pytest.approx(book["Plan"]["E2"].value, abs=1 / 3600)
+    assert not any(row[1][0] in "=+-@" for row in csv.reader(Path("plan.csv").read_text("utf-8-sig").splitlines()))
+
+
+def test_an_edited_workbook_is_rescored(cmr):
+    cmr("solve", CASE_STUDY, "--out", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    book["Plan"]["C3"] = book["Plan"]["C2"].value + 1
+    book.save("plan.xlsx")
+    checked = cmr("check", CASE_STUDY, "plan.xlsx")
+    assert checked.status == 1 and "cannot be there before" in " ".join(checked.out.split())
+
+
+def test_a_plan_resaved_with_decimal_commas_and_a_title_is_the_same(cmr, write):
+    solved = cmr("solve", CASE_STUDY, "--out", "plan.csv", "--json").json
+    resaved = "Week 1\r\n\r\n" + Path("plan.csv").read_text().replace(",", ";").replace(".", ",")
+    assert cmr("check", CASE_STUDY, write(resaved.encode("utf-16")), "--json").json["visits"] == solved["visits"]
+
+
+@pytest.mark.parametrize(
+    ("start", "clock", "outcome"),
+    [
+        ("", "2027-01-05 14:00", 30),
+        ("30", "05.01.2027 14:00", 30),
+        ("30", "1/5/2027 2:00 PM", 30),
+        ("31", "", 31),
+        ("31", "2027-01-05 14:00", "Clear the one that you did not edit"),
+        ("", "05/01/2027 14:00", "day or its month first"),
+    ],
+)
+def test_a_start_may_be_edited_as_a_number_or_as_a_clock_time(cmr, write, start, clock, outcome):
+    checked = cmr(
+        "check", CASE_STUDY, write(f"technician,customer,start,start_time\n1,5,{start},{clock}\n"), *CLOCK, "--json"
+    )
+    if isinstance(outcome, str):
+        assert checked.status == 2 and "line 2" in checked.err and outcome in checked.err
+    else:
+        assert checked.json["visits"][0]["start"] == outcome
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            '{"visits": [\n{"technician": "1", "customer": "55", "start": 3}]}',
+            "line 2, visit 1: oil-and-gas has no customer '55'",
+        ),
+        ('{"visits": [{"technician": "1", "customer": "5", "start": NaN}]}', "not a finite number"),
+        ('{"visits": [{"technician": "1", "customer": "5"}]}', "needs a technician, a customer and a start"),
+        ('{"format": 2, "visits": []}', "Upgrade cmr"),
+        ('{"visits": [\n\n{"technician": ', "line 3: this is not valid JSON"),
+        ('{"visits": [], "settings": {"horizn": 3}}', "Did you mean 'horizon'"),
+        ('{"visits":' + "[" * 100_000, "nested too deeply"),
+        ("technician,customer,start\n1,5,soon\n", "cell C2"),
+    ],
+    ids=range(8),
+)
+def test_a_faulty_plan_is_bad_input(cmr, write, text, message):
+    checked = cmr("check", CASE_STUDY, write(text))
+    assert checked.status == 2 and message in checked.err
+
+
+def test_a_plan_of_drawn_values_records_its_seed(cmr, write):
+    places = write("id,x,y\ndepot,0,0\na,9,1\nb,4,7\nc,1,1\n")
+    solved = cmr("solve", places, "--seed", 5, "--customers", 2, "--out", "plan.json", "--json").json
+    assert cmr("check", places, "plan.json", "--json").json["customers"] == solved["customers"]
+    assert (
+        cmr("simulate", places, "plan.json", "--seed", 9, "--runs", 5, "--json").json["summary"]["planned"]["objective"]
+        == solved["summary"]["objective"]
+    )
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx"])
+def test_plans_stored_in_format_1_open_whole(cmr, name):
+    stored = json.loads((CASES / "format-1" / "plan.json").read_text())
+    checked = cmr("check", CASE_STUDY, CASES / "format-1" / name, "--json").json
+    assert checked["settings"] == stored["settings"] and checked["feasible"]
+    assert checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"], rel=1e-9)
+    assert [visit["start_time"] for visit in checked["visits"]] == [visit["start_time"] for visit in stored["visits"]]
+
+
+def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(write):
+    path = write("old")
+    with pytest.raises(InputError, match="No space left"), replacing(path) as scratch:
+        scratch.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert [(each.name, each.read_text()) for each in path.parent.iterdir()] == [("input.txt", "old")]

@@ -1,0 +1,134 @@
+"""The comparison model: its optimum against enumeration, its honesty, and its export."""
+
+import itertools
+import threading
+from dataclasses import replace
+
+import highspy
+import numpy as np
+import pytest
+from scipy import optimize
+
+from cmr_cli import InputError, read, solve
+from cmr_cli.model.intervals import find_windows
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.shifts import Shift
+from cmr_cli.solvers import methods
+from cmr_cli.solvers.milp import highs
+from cmr_cli.solvers.milp.network import network_of
+from cmr_cli.solvers.milp.program import program_of, tangents
+from cmr_cli.solvers.milp.solver import write_model
+from cmr_cli.solvers.options import Clock, Options, Watch
+from tests import reference
+from tests.helpers import CASE_STUDY, evenly_apart, machine, on_matrix, tight, usual
+
+
+def enumerated(instance, windows, slopes, heights):
+    """The least cost over every order of the visits and every split into routes, each timed by linprog."""
+    t, horizon, visits = reference.travel_times(instance), instance.horizon, []
+    for j, window in enumerate(windows):
+        dues = np.arange(window["age"], horizon - window["service"] - t[j + 1, 0], window["age"] + window["service"])
+        visits += [(j, due, window) for due in dues]
+    size, best = len(visits), np.inf
+    unit = np.eye(2 * size)
+    costs = [
+        (slope * unit[v] - unit[size + v], slope * due - height)
+        for v, (j, due, _) in enumerate(visits)
+        for slope, height in zip(slopes[j], heights[j], strict=True)
+    ]
+    bounds = [(due - w["age"] + w["opening"], due - w["age"] + w["closing"]) for _, due, w in visits] + [
+        (0, None)
+    ] * size
+    for order, cut in itertools.product(itertools.permutations(range(size)), range(1, size + 1)):
+        routes = [route for route in (order[:cut], order[cut:]) if route]
+        if len(routes) > len(instance.technicians) or routes[0][0] > routes[-1][0]:
+            continue
+        rows = list(costs)
+        for route in routes:
+            (first, *_), (last, _, window) = visits[route[0]], visits[route[-1]]
+            rows += [
+                (-unit[route[0]], -t[0, first + 1]),
+                (unit[route[-1]], horizon - window["service"] - t[last + 1, 0]),
+            ]
+            for a, b in itertools.pairwise(route):
+                rows.append((unit[a] - unit[b], -visits[a][2]["service"] - t[visits[a][0] + 1, visits[b][0] + 1]))
+        found = optimize.linprog(unit[size:].sum(axis=0), *zip(*rows, strict=True), bounds=bounds)
+        best = min(best, found.fun if found.success else np.inf)
+    return size, best
+
+
+@pytest.mark.parametrize(("seed", "technicians"), [(0, 1), (1, 2), (2, 1), (3, 2), (4, 2)])
+def test_the_optimum_matches_enumeration_on_non_metric_matrices(seed, technicians):
+    random, size = np.random.default_rng(seed), 2 * technicians
+    machines = [machine(str(j), preventive_cost=random.uniform(80, 150), delta_cost=0.8) for j in range(1, size + 1)]
+    matrix = random.uniform(0, 14, (size + 1, size + 1)) * (1 - np.eye(size + 1))
+    instance = on_matrix(machines, matrix, technicians, horizon=130 / technicians + 5)
+    problem = Problem.of(instance)
+    windows = find_windows(problem.machines, np.full(size, 8.0))
+    network = network_of(problem, windows)
+    visits, best = enumerated(instance, windows, *tangents(problem, windows))
+    assert len(network) == visits >= 4
+    assert highs.optimise(program_of(problem, windows, network), 60, Clock.unlimited()).cost == pytest.approx(
+        best, rel=1e-4
+    )
+
+
+def test_the_tangents_lie_just_under_the_curve():
+    problem = Problem.of(usual(4))
+    windows = find_windows(problem.machines, np.full(4, 5.0))
+    for each, window, slopes, heights in zip(
+        problem.instance.machines, windows, *tangents(problem, windows), strict=True
+    ):
+        for age in np.linspace(window["opening"], window["closing"], 30):
+            below = reference.Curves(each).rate(age, 5.0) - (heights + slopes * (age - window["age"])).max()
+            assert -1e-5 < below < 0.005
+
+
+def test_the_case_study_matches_the_published_comparison_total():
+    result = solve(read(CASE_STUDY), "milp")
+    assert result.summary.cost == pytest.approx(33.809, rel=1e-3)
+    assert result.details["status"] == "optimal" and result.details["mip_gap"] <= 1e-4
+
+
+def test_infeasible_windows_are_widened_with_a_note():
+    result = solve(evenly_apart([machine("a", delta_cost=0.01), machine("b", delta_cost=0.01)], 10, horizon=70), "milp")
+    assert result.summary.visits == 2 and result.details["doublings"] > 0
+    assert "DELTA_COST" in result.notes[0]
+
+
+def test_without_any_solution_it_says_so_and_gives_the_dynamic_plan():
+    instance = evenly_apart([machine(name) for name in "abcdef"], 10, horizon=60)
+    result = solve(instance, "milp")
+    assert (result.details["status"], result.details["fallback"]) == ("infeasible", "dynamic")
+    assert result.summary.objective == solve(instance).summary.objective
+
+
+def test_a_run_stopped_by_its_time_limit_is_not_shown_as_optimal():
+    assert solve(tight(20), "milp", time_limit=0.5).details["status"] == "time_limit"
+
+
+def test_it_can_be_interrupted_within_a_program():
+    watch = Watch()
+    methods.load("milp")
+    threading.Timer(0.5, watch.stop.set).start()
+    assert methods.solve(tight(25), Options("milp", time_limit=3600), watch).details["status"] == "interrupted"
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+def test_the_exported_model_has_the_plans_optimum(tmp_path, suffix):
+    result = solve(usual(3), "milp")
+    write_model(result, "fixed-wait", tmp_path / f"model{suffix}")
+    reader = highspy.Highs()
+    reader.setOptionValue("output_flag", False)
+    reader.readModel(str(tmp_path / f"model{suffix}"))
+    reader.run()
+    assert reader.getObjectiveValue() == pytest.approx(
+        sum(each.visits * each.cost for each in result.customers), rel=5e-3
+    )
+
+
+def test_it_refuses_what_the_papers_do_not_have():
+    with pytest.raises(InputError, match="has no shifts"):
+        solve(replace(usual(3), shift=Shift(10, 24)), "milp")
+    with pytest.raises(InputError, match="limit of 600"):
+        solve(usual(400), "milp")

@@ -1,0 +1,152 @@
+"""The search: against exhaustive search and the best known plans, and its budget and repeatability."""
+
+import itertools
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cmr_cli import Visit, read, solve
+from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.scoring import score
+from cmr_cli.solvers import methods
+from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.search.annealing import anneal, best_of
+from cmr_cli.solvers.search.edits import refresh_all
+from cmr_cli.solvers.search.state import plan_of, visits_in
+from cmr_cli.solvers.search.workshop import workshop_of
+from tests import reference
+from tests.helpers import CASES, INSTANCES, SEARCH_CASES, case, evenly_apart, machine, stops, tight, usual
+
+
+def exhaustive(instance, step, most_visits):
+    """The best objective of one technician over every sequence of visits and every start on a grid."""
+    curves, t, horizon = (
+        [reference.Curves(each) for each in instance.machines],
+        reference.travel_times(instance),
+        instance.horizon,
+    )
+    ages, grid = np.linspace(0, horizon + 100, 1500), np.arange(0, horizon, step)
+    excess = [np.array([c.excess(age) for age in ages]) for c in curves]
+    service = [np.array([c.u(age) for age in ages]) for c in curves]
+
+    def tails(renewed):
+        return sum(
+            np.interp(horizon - r, ages, e) * (horizon - r > c.best)
+            for r, e, c in zip(renewed, excess, curves, strict=True)
+        )
+
+    def extend(site, free, renewed, cost, left, best):
+        """Each array has an entry per partial plan."""
+        done = (cost + tails(renewed) + instance.travel_cost * t[site, 0])[free + t[site, 0] <= horizon]
+        best = min(best, done.min(initial=np.inf))
+        for j in range(len(curves) if left else 0):
+            age = grid - renewed[j][:, None]
+            total = cost[:, None] + np.interp(age, ages, excess[j]) + instance.travel_cost * t[site, j + 1]
+            plan, start = np.nonzero((grid >= free[:, None] + t[site, j + 1]) & (total < best))
+            end = grid[start] + np.interp(age[plan, start], ages, service[j])
+            if len(plan):
+                best = extend(
+                    j + 1,
+                    end,
+                    [end if i == j else r[plan] for i, r in enumerate(renewed)],
+                    total[plan, start],
+                    left - 1,
+                    best,
+                )
+        return best
+
+    best = np.inf
+    for depth in range(most_visits + 1):  # shallow searches first, whose costs prune the deeper ones
+        best = extend(0, np.zeros(1), [np.array([-each.age]) for each in instance.machines], np.zeros(1), depth, best)
+    return sum(c.g for c in curves) + best / horizon
+
+
+@pytest.mark.parametrize(
+    ("size", "horizon", "run", "price"),
+    [(1, 200, 0, 0), (2, 110, 1, 0), (2, 100, 2, 3), (3, 75, 3, 0), (3, 65, 4, 2), (3, 70, 5, 0)],
+)
+def test_matches_exhaustive_search_on_a_fine_grid(size, horizon, run, price):
+    instance = replace(tight(size, run), horizon=horizon, travel_cost=price)
+    on_grid, found = exhaustive(instance, 0.25, 4), solve(instance, "search", iterations=3000).summary.objective
+    assert on_grid * (1 - 2e-3) <= found <= on_grid * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("name", SEARCH_CASES)
+def test_is_at_least_as_good_as_the_best_known_plans_by_an_independent_score(name):
+    instance = case(f"search/{name}")
+    result = solve(instance, "search", iterations=15_000)
+    best = json.loads((CASES / "search" / f"{name}.best.json").read_text())["summary"]["objective"]
+    assert reference.play(instance, stops(result)) == pytest.approx(result.summary.objective, rel=1e-7)
+    assert result.summary.objective <= best * 1.001
+
+
+@pytest.mark.parametrize(
+    "instance", [replace(tight(15), travel_cost=2), read(INSTANCES / "regional-200.txt", customers=40)]
+)
+def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance):
+    problem = Problem.of(instance)
+    plan = plan_of(problem, schedule_of(instance, solve(instance).visits), 1)
+    refresh_all(plan)
+    plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
+    anneal(plan, workshop_of(problem), best, 3000, 20.0)
+    for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
+        schedule = repair(problem, *visits_in(nodes, plan.book))
+        assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)[2]), abs=1e-5)
+        assert score(problem, schedule).objective == pytest.approx(problem.bound + cost / problem.horizon, rel=1e-8)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_iterations_with_a_seed_repeat_exactly(jobs):
+    first, again, other = (
+        stops(solve(tight(15), "search", iterations=700, seed=seed, jobs=jobs)) for seed in (3, 3, 4)
+    )
+    assert first == again != other
+
+
+def test_more_jobs_are_never_worse():
+    one, two = (solve(tight(15), "search", iterations=500, jobs=jobs) for jobs in (1, 2))
+    assert two.summary.objective <= one.summary.objective and two.details["iterations"] == 1000
+
+
+def test_a_price_on_travel_buys_less_of_it():
+    free, priced = (
+        solve(replace(usual(15), travel_cost=price), "search", iterations=3000).summary for price in (0, 10)
+    )
+    assert priced.travel < 0.8 * free.travel
+
+
+def test_it_improves_a_given_plan_and_mends_a_broken_one():
+    good = solve(tight(12), "search", iterations=3000)
+    assert solve(tight(12), "search", iterations=0, start=good.visits).summary.objective <= good.summary.objective
+    mended = solve(tight(12), "search", iterations=0, start=[*good.visits, Visit("1", "1", 199.0)])
+    assert mended.feasible and "violation" in mended.notes[0]
+
+
+def test_a_stop_returns_the_best_plan_so_far():
+    seen = []
+    watch = Watch(report=lambda done, objective, bound: (seen.append(objective), len(seen) == 5 and watch.stop.set()))
+    result = methods.solve(tight(12), Options("search", iterations=10**9), watch)
+    assert (result.details["status"], result.details["iterations"]) == ("interrupted", 500)
+    assert result.summary.objective <= seen[-1] + 1e-9 and seen == sorted(seen, reverse=True)
+
+
+def test_a_time_limit_ends_it():
+    assert solve(tight(12), "search", time_limit=0.2).details["status"] == "time_limit"
+
+
+def test_it_clearly_beats_dynamic_with_shifts_depots_and_skills():
+    instance = read(INSTANCES / "regional-200.txt")
+    assert solve(instance, "search", iterations=15_000).summary.gap < 0.6 * solve(instance).summary.gap
+
+
+def test_a_buffer_keeps_time_free_after_each_visit():
+    """The standard deviation of a service is (T_CM - T_PM) sqrt(F (1 - F))."""
+    curves = reference.Curves(machine())
+    deviation = 10 * np.sqrt(curves.F(curves.best) * (1 - curves.F(curves.best)))
+    result = solve(evenly_apart([machine(name) for name in "abc"], 2), "search", iterations=500, buffer=1.5)
+    idle = [after.start - before.end - after.travel for before, after in itertools.pairwise(result.visits)]
+    assert min(idle) == pytest.approx(1.5 * deviation, rel=1e-4)
