@@ -116,7 +116,8 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
             point = found.x
         errors = _standard_errors(loss, point) if found.success and np.isfinite(found.fun) else None
         # A law under which no unit could have lived to its entry has won by rounding error, or by running away.
-        if name != "exponential" and not log_survival(name, list(values_at(point)), entries[:1])[0] > -30:
+        # The exponential law has no memory, so only rounding can spoil it.
+        if not log_survival(name, list(values_at(point)), entries[:1])[0] > (-1e6 if name == "exponential" else -30):
             return None
     if errors is None or not (errors < _WIDEST).all():
         return None

@@ -10,7 +10,8 @@ from cmr_cli.experiment.recipe import LAYOUTS, Recipe, generate
 from cmr_cli.formats.instance_text import format_instance
 from tests.helpers import CASE_STUDY, CASES, ROOT, same_instance
 
-CLEAN = "name: café\nsizes: 2..4,9\nruns: 3\nshift: 10/24\nmethods: [dynamic, milp]\nrecipe:\n  c_pm: [50, 60.5]\n  t_pm: 4\n"
+CLEAN = "name: café\nsizes: 2..4,9\nruns: 3\nshift: 10/24\nmethods: [dynamic, milp]\n"
+CLEAN += "recipe:\n  c_pm: [50, 60.5]\n  t_pm: 4\n"
 
 
 def test_what_a_config_means(write):
