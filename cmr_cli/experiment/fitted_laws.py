@@ -6,6 +6,7 @@ from pathlib import Path
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.errors import InputError, counted, quote, suggest
 from cmr_cli.formats.draft import LawSource
+from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records import read_records
 from cmr_cli.model.laws import PARAMETERS, Law
@@ -14,6 +15,7 @@ from cmr_cli.model.laws import PARAMETERS, Law
 def laws_from_records(path: Path, only: str | None, notes: list[str]) -> LawSource:
     """A machine takes the best fit for its group, or else for its own id. Ungrouped records serve all."""
     groups = read_records(path, notes)
+    match = matcher(groups)
 
     @cache
     def fitted(group: str) -> Law:
@@ -28,7 +30,7 @@ def laws_from_records(path: Path, only: str | None, notes: list[str]) -> LawSour
         return parse_law(best.text)  # as printed, so that pasting it gives the same plan
 
     def law_of(machine: str, group: str) -> Law:
-        name = "" if "" in groups else group or machine
+        name = "" if "" in groups else match(group or machine)
         if name not in groups:
             fix = suggest(name, groups) if group else "Add a group column to the sites, or write this machine's law."
             raise InputError(f"{path} has no records for {quote(name)}", fix=fix)

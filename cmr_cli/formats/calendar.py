@@ -1,6 +1,7 @@
 """Clock times: the date of time 0, and how long one unit of time is."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -47,6 +48,11 @@ def parse_date(text: str) -> datetime:
 
 def readings(text: str) -> list[datetime]:
     """Every moment that a cell could mean, once a spreadsheet has saved it in its own date format."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's count of days
+        return [Calendar(datetime(1899, 12, 30), "day").moment(float(text.replace(",", ".")))]
+    for pattern in ("%d %b %Y %H:%M:%S", "%d %b %Y %H:%M"):
+        with suppress(ValueError):
+            return [datetime.strptime(text, pattern)]
     match = _DAY_AND_MONTH.fullmatch(text)
     if not match:
         return [parse_date(re.sub(r" (\d:)", r" 0\1", text.replace("/", "-")))]

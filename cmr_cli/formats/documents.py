@@ -21,7 +21,7 @@ def parse_document(text: str, source: str, numbered: bool = True) -> Node:
     """The one document in ``text``. Unless ``numbered``, every node's place is just ``source``."""
     if len(text) > limits.YAML_BYTES:
         raise InputError(f"a config is limited to {limits.YAML_BYTES // 10**6} MB", source)
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda match: match[0].replace("\t", "    ").replace("\xa0", " "), text)
+    text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].replace("\t", "  "), text.replace("\xa0", " "))
     builder = _Builder(yaml.parse(text.replace("\t", " "), yaml.SafeLoader), source, numbered)
     try:
         documents = [builder.node(next(builder.events), 0) for event in builder.events if _opens_document(event)]

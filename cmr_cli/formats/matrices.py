@@ -12,6 +12,7 @@ from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.columns import TRIPS
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
+from cmr_cli.formats.names import matcher
 from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_in_sheets
@@ -100,9 +101,14 @@ def _from_trips(table: Table, ids: Sequence[str]) -> np.ndarray:
     table.require("from", "to", "time")
     table.note_unused()
     position = {name: index for index, name in enumerate(ids)}
+    match = matcher(ids)
     matrix, strangers = np.full((len(ids), len(ids)), np.nan), {}
     for row in table.rows:
-        origin, destination, time = table.name(row, "from"), table.name(row, "to"), table.number(row, "time")
+        origin, destination, time = (
+            match(table.name(row, "from")),
+            match(table.name(row, "to")),
+            table.number(row, "time"),
+        )
         if origin not in position or destination not in position:
             strangers.update({name: True for name in (origin, destination) if name not in position})
             continue
@@ -119,15 +125,16 @@ def _from_labelled(
     rows: Iterable[Row], ids: Sequence[str], separator: str, source: str, notes: list[str]
 ) -> np.ndarray:
     position = {name: index for index, name in enumerate(ids)}
+    match = matcher(ids)
     head = list(itertools.islice(rows, SEARCHED_ROWS))
-    at = next((index for index, row in enumerate(head) if len(position.keys() & row.cells) > 1), None)
+    at = next((index for index, row in enumerate(head) if len(position.keys() & map(match, row.cells)) > 1), None)
     if at is None or at + 1 == len(head):
         fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
         raise InputError("no row lists the sites' ids", source, fix)
     header, body = head[at], head[at + 1 :]
     side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)  # the column of row labels
     no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
-    labels = header.cells if no_corner else header.cells[side + 1 :]
+    labels = list(map(match, header.cells if no_corner else header.cells[side + 1 :]))
     while labels and not labels[-1]:
         labels = labels[:-1]
     columns = {label: column for column, label in enumerate(labels)}
@@ -144,14 +151,14 @@ def _from_labelled(
     matrix, seen = np.full((len(ids), len(ids)), np.nan), set()
     for row in itertools.chain(body, rows):
         label, *cells = row.cells[side:] or [""]
-        where = f"{source}, line {row.line}"
+        label, where = match(label), f"{source}, line {row.line}"
         if any(cells[len(labels) :]) or (separator and len(cells) < len(labels)):
             raise InputError(f"this row has {len(cells)} times, but the header has {len(labels)} ids", where)
         if label in seen:
             raise InputError(f"duplicate id {quote(label)}", where, "Give each site one row.")
         seen.add(label)
         if label in position:
-            matrix[position[label]] = numbers.read(row.line, (cells + [""] * len(labels))[: len(labels)], side + 1)[
+            matrix[position[label]] = numbers.read(row.line, (cells + [""] * len(labels))[: order.max() + 1], side + 1)[
                 order
             ]
     if missing := [name for name in ids if name not in seen]:

@@ -12,9 +12,9 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.calendar import Calendar, readings
 from cmr_cli.formats.columns import PLAN
-from cmr_cli.formats.csv_text import unguarded
 from cmr_cli.formats.documents import Node, parse_document
 from cmr_cli.formats.files import decode, lines_of, read_bytes
+from cmr_cli.formats.names import matcher
 from cmr_cli.formats.plan_writing import FORMAT
 from cmr_cli.formats.rows import clean
 from cmr_cli.formats.table import Table, found_table, table_in_lines, table_in_sheets
@@ -62,11 +62,10 @@ def read_plan(path: Path, notes: list[str]) -> PlanFile:
 
 def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> list[Visit]:
     customers = dict.fromkeys(machine.id for machine in instance.machines)
-    technicians = {technician.id for technician in instance.technicians}
+    as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
     visits = []
     for entry in plan.entries:
-        technician = entry.technician if entry.technician in technicians else unguarded(entry.technician)
-        customer = entry.customer if entry.customer in customers else unguarded(entry.customer)
+        technician, customer = as_technician(entry.technician), as_customer(entry.customer)
         try:
             if customer not in customers:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))

@@ -7,6 +7,7 @@ import numpy as np
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.columns import RECORDS, fold
+from cmr_cli.formats.names import loose
 from cmr_cli.formats.numbers import is_number, parse_number
 from cmr_cli.formats.rows import Row
 from cmr_cli.formats.table import Table, read_table
@@ -35,6 +36,8 @@ def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
         notes.append(f"{path}: there is no event column, so every record is taken as a failure.")
     table.note_unused()
     groups: dict[str, list[tuple[float, bool, float]]] = {}
+    group_of: dict[str, str] = {}
+    first_spelling: dict[str, str] = {}
     for row in table.rows:
         time, failed, entry = table.number(row, "time"), _failed(table, row), table.number(row, "entry", 0.0)
         if entry > time:
@@ -44,7 +47,12 @@ def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
             raise InputError(
                 "a failure at age 0 fits no law", table.where(row, "time"), "Give its age, or remove the row."
             )
-        groups.setdefault(table.name(row, "group") if "group" in table else "", []).append((time, failed, entry))
+        written = table.name(row, "group") if "group" in table else ""
+        if written not in group_of:
+            group_of[written] = first_spelling.setdefault(loose(written), written)
+            if group_of[written] != written:
+                notes.append(f"{table.where(row, 'group')}: {quote(written)} is taken as {quote(group_of[written])}.")
+        groups.setdefault(group_of[written], []).append((time, failed, entry))
     return {name: Lifetimes(*map(np.array, zip(*rows, strict=True))) for name, rows in groups.items()}
 
 

@@ -91,6 +91,12 @@ def test_records_as_they_are_really_saved(write, text):
     assert (records.time.tolist(), records.failed.tolist()) == ([5.5, 7], [True, False])
 
 
+def test_a_group_spelt_in_another_case_is_the_same_group(write):
+    groups = read_records(write("time,event,group\n5,1,Pump\n7,1,PUMP\n9,1,fan\n"), notes := [])
+    assert {name: records.time.tolist() for name, records in groups.items()} == {"Pump": [5, 7], "fan": [9]}
+    assert "'PUMP' is taken as 'Pump'" in notes[0]
+
+
 def test_one_column_with_decimal_commas(write):
     assert read_records(write("time\n5,5\n7\n12,25\n"), [])[""].time.tolist() == [5.5, 7, 12.25]
 

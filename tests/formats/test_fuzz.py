@@ -47,7 +47,8 @@ READERS = {
     "plan": (
         lambda path: load_plan(CASE_STUDY, path, Config()),
         [
-            f'{{"format": 1, "settings": {SETTINGS}, "visits": [{{"technician": "1", "customer": "5", "start": 31.5}}]}}',  # noqa: E501
+            f'{{"format": 1, "settings": {SETTINGS}, '
+            f'"visits": [{{"technician": "1", "customer": "5", "start": 31.5}}]}}',
             test_tables.as_csv(
                 [["technician", "customer", "start", "start_time", "settings"], [1, 5, 30, "5/1/2027 6:00", SETTINGS]]
             ),

@@ -153,9 +153,10 @@ def test_solomon_layouts_have_their_originals_coordinates(layout, original, size
 @pytest.mark.parametrize(
     "text",
     [
-        "T\nVEHICLE\nNUMBER CAPACITY\n3 200\nCUSTOMER\nCUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME\n"  # noqa: E501
-        "0 40 50 0 0 999 0\n1 45.5 68 10 9 96 90\n2 7 70 30 8 87 90\n",
-        "CUST NO.,XCOORD.,YCOORD.,DEMAND,READY TIME,DUE DATE,SERVICE TIME\n1,40,50,0,0,999,0\n2,45.5,68,1,9,96,9\n3,7,70,3,8,87,9",  # noqa: E501
+        "T\nVEHICLE\nNUMBER CAPACITY\n3 200\nCUSTOMER\nCUST NO. XCOORD. YCOORD. DEMAND "
+        "READY TIME DUE DATE SERVICE TIME\n0 40 50 0 0 999 0\n1 45.5 68 10 9 96 90\n2 7 70 30 8 87 90\n",
+        "CUST NO.,XCOORD.,YCOORD.,DEMAND,READY TIME,DUE DATE,SERVICE TIME\n"
+        "1,40,50,0,0,999,0\n2,45.5,68,1,9,96,9\n3,7,70,3,8,87,9",
         "1 40.00 50.00 0.00 0.00 999.00 0.00\n2 45.50 68.00 1.00 9.00 96.00 9.00\n3 7.00 70.00 3.00 8.00 87.00 9.00\n",
         "2\n200\n0\t40\t50\t0\t0\t999\t0\n1\t45.5\t68\t1\t9\t96\t9\n2\t7\t70\t3\t8\t87\t9\n",
         "NAME : T\nDIMENSION : 3\nNODE_COORD_SECTION\n1 45.5 68\n2 40 50\n3 7 70\nDEPOT_SECTION\n2\n-1\nEOF\n",

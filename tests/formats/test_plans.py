@@ -75,13 +75,15 @@ def test_a_plan_resaved_with_decimal_commas_and_a_title_is_the_same(cmr, write):
         ("30", "05.01.2027 14:00", 30),
         ("30", "1/5/2027 2:00 PM", 30),
         ("31", "", 31),
+        ("", "5 Jan 2027 14:00", 30),
+        ("", "46392.583333333", 30),
         ("31", "2027-01-05 14:00", "Clear the one that you did not edit"),
         ("", "05/01/2027 14:00", "day or its month first"),
     ],
 )
 def test_a_start_may_be_edited_as_a_number_or_as_a_clock_time(cmr, write, start, clock, outcome):
     checked = cmr(
-        "check", CASE_STUDY, write(f"technician,customer,start,start_time\n1,5,{start},{clock}\n"), *CLOCK, "--json"
+        "check", CASE_STUDY, write(f"technician,customer,start,start_time\n1.0,5.0,{start},{clock}\n"), *CLOCK, "--json"
     )
     if isinstance(outcome, str):
         assert checked.status == 2 and "line 2" in checked.err and outcome in checked.err

@@ -153,8 +153,9 @@ TRIPS = [
         as_xlsx(Times=LABELLED),
         as_csv(TRIPS),
         as_xlsx(Times=TRIPS),
+        as_csv([[*row, "remark"] for row in LABELLED]).replace("yard", "Yard"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_matrix_is_matched_by_id_and_keeps_its_direction(write, saved):
     assert read(write(CLEAN), travel=write(saved, "times")).matrix.tolist() == [[0, 1.5, 2], [3, 0, 4], [5, 6, 0]]

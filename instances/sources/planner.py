@@ -6,7 +6,7 @@ import numpy as np
 
 from cmr_cli.formats.csv_text import write_csv
 
-FOLDER = Path(__file__).parent.parent / "instances"
+FOLDER = Path(__file__).parent.parent
 # Weibull shape and scale, then the preventive and corrective cost, downtime cost, and both service times.
 KINDS = {
     "pump": (3.0, 700, 180, 1500, 12, 2, 4.5),

@@ -1,4 +1,4 @@
-"""Draw the synthetic regional instance: python benchmarks/regional.py > instances/regional-200.txt"""
+"""Draw the synthetic regional instance: python instances/sources/regional.py > instances/regional-200.txt"""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cmr_cli.model.shifts import Shift
 DEPOTS = {"North": (45.0, 95.0), "West": (25.0, 35.0), "East": (95.0, 45.0)}
 SKILLS = ({"mechanical"}, {"electrical", "mechanical"}, {"electrical"})
 COMMENTS = (
-    "SYNTHETIC: every value is drawn at random by benchmarks/regional.py. No real site is described.",
+    "SYNTHETIC: every value is drawn at random by instances/sources/regional.py. No real site is described.",
     "Time is in hours from a Monday at 08:00, distance in km. The horizon is a quarter; shifts are 8-hour weekdays.",
 )
 

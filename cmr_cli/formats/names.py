@@ -1,0 +1,27 @@
+"""Match an id in one file to the same id in another, though a spreadsheet or a typist has changed its form."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from cmr_cli.formats.csv_text import unguarded
+
+
+def loose(name: str) -> str:
+    """A name without its case, a last full stop, or the ".0" that makes a whole number a float."""
+    plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+    return plain[:-2] if re.fullmatch(r"\d+[.,]0", plain) else plain
+
+
+def matcher(known: Iterable[str]) -> Callable[[str], str]:
+    """A function from a name to the one known name that it can mean, or else to itself."""
+    exact = set(known)
+    forms: dict[str, str | None] = {}
+    for name in exact:
+        forms[loose(name)] = None if loose(name) in forms else name
+
+    def match(name: str) -> str:
+        name = name if name in exact else unguarded(name)
+        return name if name in exact else forms.get(loose(name)) or name
+
+    return match
