@@ -13,7 +13,7 @@ from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
 MOST_ROUTES, COLUMNS = 18, 6
 MOST_STOPS = 30  # drawn of one technician
 MOST_LABELS = 60
-_OVERVIEW, _ROW = 4.6, 1.7
+_OVERVIEW, _ROW = 5.8, 1.7
 
 
 def height(problem: Problem, played: Score) -> float:
@@ -42,6 +42,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
             path.append(depots + visit["customer"])
             if index + 1 == len(visits) or visits["route"][index + 1] != visit["route"]:
                 path.append(depot)
+        axes.update_datalim([points.min(axis=0), points.max(axis=0)])
         axes.plot(*backdrop.T, ".", color="#BBBBBB", markersize=2)
         axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
         axes.plot(*points[depot], "s", color="black", markersize=4)
@@ -68,8 +69,15 @@ def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray)
         axes.plot(*chosen.T, marker, color=color, markersize=size, label=label, rasterized=many)
     axes.plot(*points[:depots].T, "s", color="black", markersize=7, label="depot")
     named = len(points) if len(instance.machines) <= MOST_LABELS else min(depots, MOST_LABELS)
-    for name, point in zip(instance.sites[:named], points, strict=False):
-        axes.annotate(short(name), point, xytext=(4, 4), textcoords="offset points", size=7, in_layout=False)
+    line = np.ptp(points, axis=0).max() / 45  # about the height of a label
+    taken: list[tuple[float, float, float]] = []
+    for name, (x, y) in zip(map(short, instance.sites[:named]), points, strict=False):
+        right = x + 0.75 * line * (len(name) + 0.5)
+        if not any(x <= end and begin <= right and abs(y - level) <= line for begin, end, level in taken):
+            taken.append((x, right, y))
+            axes.annotate(name, (x, y), xytext=(4, 4), textcoords="offset points", size=7, in_layout=False)
+    if len(taken) < named:
+        axes.text(0.01, 0.01, "Names that would overlap are left out.", color=GREY, size=7, transform=axes.transAxes)
     axes.margins(0.07)
     axes.set(xlabel="longitude" if instance.geographic else "x", ylabel="latitude" if instance.geographic else "y")
     axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1, handletextpad=0)

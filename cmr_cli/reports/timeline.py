@@ -86,7 +86,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
 def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     rows = min(len(problem.instance.technicians), MOST_ROWS)
     busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
-    most = MOST_PER_ROW // 2 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # nights take room
+    most = MOST_PER_ROW // 4 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # nights take room
     return rows, float(problem.horizon * (most / busiest if busiest > 1.3 * MOST_PER_ROW else 1.0))
 
 

@@ -1,0 +1,61 @@
+"""The commands, code, samples and links in the manual work."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from cmr_cli import read, solve
+from cmr_cli.experiment.config_text import read_config
+from cmr_cli.experiment.recipe import Recipe
+from tests.helpers import CASE_STUDY, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "results" / "README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def checkout(cmr, tmp_path):
+    for folder in ("instances", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md"])
+def test_the_commands_run(cmr, checkout, page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cmr ")]
+    assert commands
+    for command in commands:
+        if command[0] == "benchmark" and "study" not in command:  # the same experiment, at its smallest
+            command += ["--sizes", "3", "--runs", "1", "--jobs", "1", "--iterations", "100"]
+        ran = cmr(*command)
+        assert ran.status == 0, (command, ran.err)
+
+
+def test_the_readmes_output_is_real(cmr):
+    shown = [line for line in blocks("README.md", "text")[0].splitlines() if not line.startswith(("Solved by", "..."))]
+    assert set(shown) <= set(cmr("solve", CASE_STUDY).out.splitlines())
+
+
+def test_the_python_example_runs(checkout, capsys):
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert "cannot be there before" in capsys.readouterr().out
+
+
+def test_the_sample_instance_solves_and_the_sample_recipe_is_the_default(write):
+    assert solve(read(write(blocks("docs/formats.md", "text")[0]))).summary.visits > 0
+    assert read_config(write(blocks("docs/formats.md", "yaml")[0]), []).recipe == Recipe()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
