@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import math
 import re
 import warnings
 import zipfile
@@ -95,8 +96,9 @@ def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]],
                 )
                 if isinstance(value, str):
                     cell.data_type, cell.number_format = "s", "@"
-                elif isinstance(value, float):
-                    cell.number_format = "0.000"
+                elif isinstance(value, float) and math.isfinite(value):
+                    cell.value = repr(float(value))  # openpyxl's own 16 digits would not read back exactly
+                    cell.data_type, cell.number_format = "n", "0.000"
                 elif isinstance(value, datetime.datetime):
                     cell.number_format = "yyyy-mm-dd hh:mm"
                 if number == 1:

@@ -30,7 +30,9 @@ def repair(problem: Problem, routes: np.ndarray, customers: np.ndarray, starts: 
         moved = visits.copy()
         if _settle(problem.machines, problem.roads, problem.fleet, problem.horizon, moved, cursors, clocks):
             break
-        visits = np.delete(visits, cursors["visit"][cursors["over"] > 0])
+        lost = moved["start"] > problem.fleet.routes["closing"][moved["route"]]  # many at once, to stay quick
+        lost[cursors["visit"][cursors["over"] > 0]] = True
+        visits = visits[~lost]
     schedule = np.zeros(len(moved), STOP)
     schedule["technician"] = problem.fleet.routes["technician"][moved["route"]]
     schedule["customer"], schedule["start"] = moved["customer"], moved["start"]

@@ -115,3 +115,15 @@ def test_every_solomon_and_homberger_file_solves():
     for path in paths:
         result = solve(read(path))
         assert result.feasible and result.summary.visits >= len(result.customers) >= 100
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_rounding_does_not_grow_where_service_time_rises_faster_than_age(cmr, write, suffix):
+    """(T_CM - T_PM)·f exceeds 1 here, so an error in one visit's end is larger in the next."""
+    file = write(
+        "steep\nHORIZON 3000\nVEHICLE\nNUMBER\n1\nCUSTOMER\nID X Y\n0 0 0\n1 3 4\n"
+        "MAINTENANCE\nID C_PM C_CM C_W T_PM T_CM FAILURE\n1 150 600 200 5 72 weibull(shape=0.7,scale=40)\n"
+    )
+    solved = cmr("solve", file, "--out", f"plan.{suffix}", "--json").json["summary"]
+    checked = cmr("check", file, f"plan.{suffix}", "--json").json
+    assert checked["feasible"] and checked["summary"]["objective"] == solved["objective"] and solved["visits"] > 100

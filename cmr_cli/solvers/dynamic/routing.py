@@ -14,6 +14,7 @@ from cmr_cli.solvers.dynamic.state import State, first_due, set_due
 
 @helper
 def _end_if_started(state: State, customer: int, start: float) -> float:
+    """To the last bit as the evaluator has it: where u rises faster than age, rounding grows from visit to visit."""
     machine = state.machines[customer]
     return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
 
@@ -33,8 +34,8 @@ def _queue_next_visit(state: State, j: int) -> None:
 @helper
 def _advance_last_visit(state: State, last: Record, advance: float, schedule: np.ndarray) -> None:
     machine = state.machines[last.customer]
-    schedule[last.visit].start = last.start - advance
-    last.free = last.start - advance + service_time(machine, life_at(machine, last.age - advance))
+    schedule[last.visit].start = start = last.start - advance
+    last.free = start + service_time(machine, life_at(machine, start - last.renewed))
     state.customers[last.customer].renewed = last.free
     _queue_next_visit(state, last.customer)
 
@@ -49,7 +50,7 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
     last = state.ends[offer.route]
     arrival, opening = last.free + offer.trip, request.renewed + window.opening
     soonest = arrival if arrival > opening else opening
-    last.site, last.customer, last.visit = machine.site, j, index
+    last.site, last.customer, last.visit, last.renewed = machine.site, j, index, request.renewed
     last.start, last.age, last.free = offer.start, offer.start - request.renewed, offer.end
     last.rate = request.rate if offer.start == request.due else curve_at(machine, window.wait, last.age).rate
     last.slack, last.soonest_free = 0.0, offer.end
@@ -72,10 +73,9 @@ def route_visits(
         j, due = first_due(state.due), state.due[1]
         renewed = state.customers[j].renewed
         window = state.windows[j]
-        request = Request(j, due, renewed, due + window.service, window.rate)
-        if renewed + window.age < 0.0:  # overdue at time 0
-            rate = curve_at(state.machines[j], window.wait, -renewed).rate
-            request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
+        overdue = renewed + window.age < 0.0  # at time 0
+        rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate
+        request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
         offer = choose(state, roads, fleet, rule, request)
         if offer.route < 0:
             state.customers[j].abandoned = 1

@@ -17,6 +17,7 @@ ROUTE_END = np.dtype(
         ("visit", "i8"),  # its place in the schedule, or -1 at the depot
         ("customer", "i8"),
         ("start", "f8"),
+        ("renewed", "f8"),  # when its machine's age was last 0
         ("age", "f8"),
         ("rate", "f8"),  # its customer's curve at that age
     ],
