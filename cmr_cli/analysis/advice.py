@@ -1,28 +1,41 @@
 """What a planner should know about a plan: what went wrong, why, and what would help."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.plan import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.result import Result
+from cmr_cli.model.sampling import sample
 from cmr_cli.model.scoring import score
 from cmr_cli.model.travel import trip_times
+from cmr_cli.solvers.dynamic.solver import dispatch
+from cmr_cli.solvers.options import Clock
 
 WORTH_SEARCHING = 0.01  # the gap above which the search is suggested
+_MOST_SOLO_WORK = 500_000  # machines tried alone × routes: a fraction of a second
 
 
-def advise(result: Result, enough_technicians: bool = False) -> list[str]:
+def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0) -> list[str]:
     """``enough_technicians`` says that a larger fleet is known not to help."""
     problem = Problem.of(result.instance)
+    if result.details.get("cut_short"):  # its machines are overdue for that reason alone
+        return [*never_served(problem), "Allow more time for a plan that reaches the horizon."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
-    need, room, first_arrival = _reach(problem)
-    served = np.isfinite(machines["best_age"])
+    served, planned = np.isfinite(machines["best_age"]), problem.buffered(buffer)
+    soonest_age = np.where(served, np.maximum(machines["best_age"], machines["age"]), 0.0)
+    service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
+    need, room, first_arrival = _reach(planned, service)
     unreachable = served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
     too_old = late & (machines["age"] + first_arrival > machines["late_age"])
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
     at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
+    late &= ~(too_old & (played["late"] == 1))
+    overdue &= ~unreachable & ~at_the_end
+    off_hours = _missed_when_alone(planned, (late | overdue) & ("shifts" in result.instance.extensions))
     searched = result.method == "search"
 
     advice = never_served(problem)
@@ -30,7 +43,8 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
     for j in np.flatnonzero(unreachable)[:10]:
         advice.append(
             f"Machine {result.instance.machines[j].id} is out of reach: the trip there and back and "
-            f"{problem.exact['service'][j]:.4g} of service take {need[j]:.4g}, but {limit} {room[j]:.4g}. "
+            f"{service[j]:.4g} of service{', with the buffer,' * bool(buffer)} take {need[j]:.4g}, "
+            f"but {limit} {room[j]:.4g}. "
             "More technicians cannot help; longer hours, a nearer depot or a higher speed can."
         )
     if unreachable.sum() > 10:
@@ -39,13 +53,18 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
         advice.append(
             f"Late at {_named(problem, too_old)}: past the window before anyone can get there, whatever the fleet."
         )
+    if off_hours.any():
+        advice.append(
+            f"Late or overdue even with the whole fleet free: {_named(problem, off_hours)}. More technicians cannot "
+            f"help; longer hours or a nearer depot can{'' if searched else ', and --method search may'}."
+        )
     if enough_technicians:
         cure = "A larger fleet does not help" + (
             ": it costs less to leave them so." if searched else "; --method search may."
         )
     else:
         cure = "More technicians may help (--technicians auto)" + ("." if searched else ", or --method search.")
-    if (rest := late & (played["late"] > too_old)).any():
+    if (rest := late & ~off_hours).any():
         advice.append(
             f"{counted(int((played['late'] - too_old)[rest].sum()), 'late visit')}, at {_named(problem, rest)}. {cure}"
         )
@@ -55,7 +74,7 @@ def advise(result: Result, enough_technicians: bool = False) -> list[str]:
             f"Overdue at the horizon: {_named(problem, at_the_end)}, due too near it for a visit to end in time, "
             f"whatever the fleet. {why}; else begin the next period with these."
         )
-    if (rest := overdue & ~unreachable & ~at_the_end).any():
+    if (rest := overdue & ~off_hours).any():
         advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
     if result.method == "dynamic" and result.summary.gap > WORTH_SEARCHING and not unreachable.any():
         advice.append(
@@ -79,7 +98,18 @@ def _named(problem: Problem, chosen: np.ndarray) -> str:
     return f"machine{'s' * (len(names) > 1)} {listing(names, 12)}"
 
 
-def _reach(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
+    """The suspects that would be late or overdue even as the only machine, for want of working hours."""
+    missed = np.zeros(len(suspects), bool)
+    for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
+        alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
+        played = score(alone, dispatch(alone, alone.exact, "cheapest", Clock.unlimited()).schedule)
+        late = played.visits["late"][int(alone.machines["age"][0] > 0) :]  # an old machine's first is told apart
+        missed[j] = late.any() or played.machines["overdue"][0]
+    return missed
+
+
+def _reach(problem: Problem, service: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Per machine: the time that a lone visit takes and the shift it best fits, and the first possible arrival."""
     fleet, sites = problem.fleet, problem.machines["site"]
     firsts = fleet.routes[fleet.first_route[:-1]]
@@ -89,7 +119,7 @@ def _reach(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for depot, opening, length, *skills in kinds:
         allowed = np.array(skills, bool)[problem.machines["skill"]]
         there = trip_times(problem.roads, int(depot), sites)
-        total = there + problem.exact["service"] + trip_times(problem.roads, sites, int(depot))
+        total = there + service + trip_times(problem.roads, sites, int(depot))
         better = allowed & (total - length < need - room)
         need[better], room[better] = total[better], length
         first_arrival[allowed] = np.minimum(first_arrival, opening + there)[allowed]

@@ -11,8 +11,8 @@ from cmr_cli.model.crew import is_numbered, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.result import Result
-from cmr_cli.solvers.methods import solve
-from cmr_cli.solvers.options import MILP_SECONDS, Options, Watch, default_iterations
+from cmr_cli.solvers.methods import load, solve
+from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Watch, default_iterations
 
 
 def workload(problem: Problem) -> float:
@@ -36,40 +36,53 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
         max(least, limits.SHIFTS // (2 * int(np.diff(problem.fleet.first_route).max()))),
     )
     trials = 2 * math.ceil(math.log2(ample + 1))
-    each = _share(problem, options, trials)
+    seconds = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
+    each = _share(problem, options, seconds / trials)
+    load(options.method)
+    clock = Clock(seconds, watch)
     results: dict[int, Result] = {}
 
-    def misses(count: int) -> int:
+    def misses(count: int) -> float:
         if count not in results:
-            done = len(results)
+            done, limit = len(results), each.time_limit and max(min(each.time_limit, clock.left), 1e-3)
             part = Watch(watch.stop, lambda share, *rest: watch.report(min((done + share) / trials, 1.0), *rest))
-            results[count] = solve(with_crew_size(instance, count), each, part)
-        return results[count].summary.late + results[count].summary.overdue
+            budget = replace(each, time_limit=limit, overtime=max(clock.left - limit, 0.0) if limit else 0.0)
+            results[count] = solve(with_crew_size(instance, count), budget, part)
+        result = results[count]
+        return math.inf if result.details.get("cut_short") else result.summary.late + result.summary.overdue
 
-    floor, low, high = misses(ample), least - 1, min(ample, max(least, math.ceil(workload(problem))))
-    while not watch.stop.is_set() and misses(high) > floor:
-        low, high = high, min(2 * high, ample)
-    while not watch.stop.is_set() and high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if misses(middle) <= floor else (middle, high)
-    size = min(count for count in results if misses(count) <= floor)
+    floor, low, high = misses(ample), least - 1, ample
+    if floor == math.inf:
+        verdict = f"No fleet was sized: the solve ended before the first plan, for {ample:,} technicians, was whole."
+        return replace(results[ample], notes=(verdict, *results[ample].notes))
+    guess = max(least, math.ceil(workload(problem)))
+    while high - low > 1 and not clock.reason_to_stop():
+        count = guess if guess < high == ample else (low + high) // 2
+        if misses(count) <= floor:
+            high = count
+        elif misses(count) < math.inf:
+            low, guess = count, 2 * count
+        else:
+            break
+    size = high
     verdict = f"{counted(size, 'technician')}: the smallest fleet found with no late visit and no overdue machine."
-    if watch.stop.is_set():
+    if high - low > 1:
         verdict = f"Stopped early: {counted(size, 'technician')} is the smallest good fleet among those tried."
     elif misses(size):
         verdict = (
             f"With {options.method}, no fleet avoids every late visit and overdue machine: {ample:,} technicians "
             f"leave {floor:,}, for the reasons below. The smallest fleet found that does as well is {size:,}."
         )
+    if misses(size) and results[size].details["status"] == "time_limit":
+        verdict += " Each fleet had only a share of the time limit: more time may leave fewer."
     summary = replace(results[size].summary, seconds=sum(result.summary.seconds for result in results.values()))
     return replace(results[size], summary=summary, notes=(verdict, *results[size].notes))
 
 
-def _share(problem: Problem, options: Options, trials: int) -> Options:
+def _share(problem: Problem, options: Options, seconds: float) -> Options:
     """The budget of one trial."""
-    seconds = options.time_limit or (MILP_SECONDS if options.method == "milp" else None)
-    if seconds:
-        return replace(options, time_limit=seconds / trials)
+    if seconds < math.inf:
+        return replace(options, time_limit=seconds)
     if options.iterations is None:
         return replace(options, iterations=default_iterations(float(problem.expected_visits.sum())) // 4)
     return options

@@ -83,7 +83,10 @@ def explore(
     watch: Watch,
     progress: Callable[[int, int], None],
 ) -> list[Candidate]:
-    """A plan per trial, on ``options.jobs`` threads. The time limit is for them all; iterations are for each."""
+    """A plan per trial, on ``options.jobs`` threads. The time limit is for them all; iterations are for each.
+
+    If time is short, fewer trials are made, each in full.
+    """
     check_supported(options.method, instance)
     load(options.method)
     iterations = options.iterations
@@ -99,7 +102,10 @@ def explore(
         machines = tuple(replace(each, corrective_cost=each.corrective_cost + trial.penalty) for each in true.machines)
         seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
         budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
+        budget = replace(budget, overtime=max(clock.left - seconds, 0.0) if seconds else 0.0)
         found = solve(replace(true, machines=machines, travel_cost=trial.travel_price), budget, Watch(watch.stop))
+        if found.details.get("cut_short"):  # few visits would pass for little travel
+            return None
         scored = evaluate(true, found.visits)  # costs do not affect times, so it is still feasible
         summary = replace(scored.summary, seconds=found.summary.seconds)
         return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
@@ -109,6 +115,8 @@ def explore(
         for done, candidate in enumerate(threads.map(attempt, range(len(trials))), 1):
             candidates += [candidate] if candidate else []
             progress(done, len(trials))
+    if not candidates:
+        raise InputError("stopped before any plan was whole", instance.name, "Allow more time with --time-limit.")
     return candidates
 
 

@@ -78,7 +78,7 @@ def solve(
     result = _solve(instance, options, auto)
     if auto:
         settings = replace(settings, technicians=len(result.instance.technicians))
-    saved, advice = settings_to_save(settings, file), advise(result, auto)
+    saved, advice = settings_to_save(settings, file), advise(result, auto, options.buffer)
     try:
         _save(arguments, result, saved, settings, advice)
     finally:  # a plan that cannot be saved is still shown

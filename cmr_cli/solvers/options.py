@@ -32,6 +32,7 @@ class Options:
     jobs: int = 1
     start: "tuple[Visit, ...] | None" = None
     buffer: float = 0.0
+    overtime: float = 0.0  # seconds past the time limit that may be taken to finish a first plan
 
     def __post_init__(self) -> None:
         for kind, name, known in (

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from cmr_cli import read, solve
+from cmr_cli import InputError, read, solve
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.fleet_size import solve_with_small_fleet
+from cmr_cli.analysis.tradeoffs import Trial, explore
 from cmr_cli.model.shifts import Shift
+from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, case, machine, on_matrix, usual
 
@@ -86,3 +88,47 @@ def test_tradeoff_resizes_a_named_crew(cmr):
     file = INSTANCES / "regional-200.txt"
     plans = cmr("tradeoff", file, "--customers", 40, "--method", "dynamic", "--json").json["plans"]
     assert len({plan["technicians"] for plan in plans}) > 1 and cmr("check", file, plans[0]["file"]).status == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "buffer", "expected"),
+    [
+        ({"age": 300}, 0, "15 of service take 17, but the longest shift is 10."),
+        ({}, 3, "of service, with the buffer, take"),
+    ],
+)
+def test_reach_counts_the_machines_real_age_and_the_buffer(changes, buffer, expected):
+    instance = on_matrix([machine(**changes)], [[0, 1], [1, 0]], shift=Shift(10, 24))
+    advice = " ".join(advise(solve(instance, buffer=buffer), buffer=buffer))
+    assert expected in advice and "More technicians may help" not in advice
+
+
+def test_lateness_from_days_off_is_not_blamed_on_the_fleet():
+    instance = on_matrix([machine(corrective_time=6)], [[0, 1], [1, 0]], shift=Shift(10, 24, 2, 7), horizon=600)
+    result = solve(instance)
+    advice = " ".join(advise(result))
+    assert result.summary.late and "whole fleet free: machine 1" in advice and "technicians may help" not in advice
+
+
+@pytest.fixture
+def stopped(monkeypatch):
+    """A watch that is stopped from the start, and looked at after 1,000 visits."""
+    monkeypatch.setattr("cmr_cli.solvers.dynamic.solver._WORK_PER_CALL", 1)
+    watch = Watch()
+    watch.stop.set()
+    return watch
+
+
+@pytest.mark.parametrize("method", ["dynamic", "search"])
+def test_a_plan_that_was_cut_short_is_no_evidence(stopped, method):
+    instance = usual(500)
+    result = solve_with_small_fleet(instance, Options(method), stopped)
+    assert "No fleet was sized" in result.notes[0] and "Allow more time" in advise(result, True)[0]
+    with pytest.raises(InputError, match="before any plan was whole"):
+        explore(instance, [Trial(200, 0, 0)], Options(method), stopped, lambda done, total: None)
+
+
+def test_overtime_lets_the_first_plan_finish(stopped):
+    cut, whole = (methods.solve(usual(500), Options(time_limit=1e-9, overtime=extra)) for extra in (0, 1e9))
+    assert cut.summary.visits == 1000 < whole.summary.visits
+    assert cut.details["cut_short"] and "cut_short" not in whole.details

@@ -130,7 +130,10 @@ def test_a_stop_returns_the_best_plan_so_far():
     seen = []
     watch = Watch(report=lambda done, objective, bound: (seen.append(objective), len(seen) == 5 and watch.stop.set()))
     result = methods.solve(tight(12), Options("search", iterations=10**9), watch)
-    assert (result.details["status"], result.details["iterations"]) == ("interrupted", 500)
+    assert (result.details["status"], result.details["iterations"]) == (
+        "interrupted",
+        400,
+    )  # the first plan, then 4 batches
     assert result.summary.objective <= seen[-1] + 1e-9 and seen == sorted(seen, reverse=True)
 
 
@@ -150,3 +153,10 @@ def test_a_buffer_keeps_time_free_after_each_visit():
     result = solve(evenly_apart([machine(name) for name in "abc"], 2), "search", iterations=500, buffer=1.5)
     idle = [after.start - before.end - after.travel for before, after in itertools.pairwise(result.visits)]
     assert min(idle) == pytest.approx(1.5 * deviation, rel=1e-4)
+
+
+def test_a_long_congested_horizon_is_grown_afresh():
+    """Annealing from the dynamic plan alone stays over 50% above the bound here."""
+    instance = replace(tight(30), horizon=2000.0)
+    assert solve(instance).summary.gap > 0.8
+    assert solve(instance, method="search", iterations=3000).summary.gap < 0.05

@@ -15,14 +15,14 @@ _WORK_PER_CALL = 2_000_000  # technicians looked at between two looks at the clo
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock)
+        return dispatch(problem, windows, options.rule, clock, options.overtime)
 
     solution = run_feedback(problem, options.curve, phase_two, clock, pace=1.0)
     assert solution is not None  # dispatching always gives a plan
     return solution
 
 
-def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock) -> Solution:
+def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, overtime: float = 0.0) -> Solution:
     """One Phase II. If the clock stops it, the visits planned so far are still a feasible plan."""
     state = empty_state(problem, windows)
     schedule = np.zeros(int(1.25 * problem.expected_visits.sum()) + len(windows) + 16, STOP)
@@ -33,8 +33,8 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock) -> 
         count = route_visits(state, problem.roads, problem.fleet, RULES.index(rule), schedule, count, most)
         if state.due[1] == np.inf:
             break
-        if reason := clock.reason_to_stop():
-            details["status"] = reason
+        if reason := clock.reason_to_stop(-overtime):
+            details = {"status": reason, "cut_short": True}
             notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
             break
         if count == len(schedule):

@@ -39,11 +39,16 @@ def _route_node_at(plan: Plan, shop: Workshop, technician: int, time: float) -> 
 
 
 @helper
+def _any_time(plan: Plan) -> float:
+    return plan.book.since + uniform(plan.book) * (plan.book.horizon - plan.book.since)
+
+
+@helper
 def pick_node(plan: Plan, shop: Workshop) -> int:
     """A chain node to build a move around; costly ones more often."""
     book, chosen, highest = plan.book, -1, -1.0
     for _ in range(1 + below(book, tuning.TOURNAMENT)):
-        index = _chain_node_at(plan, shop.served[below(book, len(shop.served))], uniform(book) * book.horizon)
+        index = _chain_node_at(plan, shop.served[below(book, len(shop.served))], _any_time(plan))
         cost = plan.nodes[index].cost + plan.nodes[plan.nodes[index].later].cost
         if cost > highest:
             chosen, highest = index, cost
@@ -78,7 +83,7 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
     book, nodes = plan.book, plan.nodes
     customer, time = nodes[seed].customer, nodes[seed].start
     if seed < book.first_route:
-        time = uniform(book) * book.horizon
+        time = _any_time(plan)
     wanted, whole = (
         1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8),
         uniform(book) < tuning.WHOLE_SHARE,

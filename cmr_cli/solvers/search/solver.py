@@ -1,8 +1,7 @@
-"""``search``: anneal from a first plan, then polish the starts of the best plan found."""
+"""``search``: anneal from a first plan, or from one grown afresh, then polish the starts of the best plan found."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,32 +15,50 @@ from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
-from cmr_cli.solvers.search.annealing import anneal, best_of
+from cmr_cli.solvers.search.annealer import Annealer, Budget
 from cmr_cli.solvers.search.edits import refresh_all
 from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.timing import empty_steps, sweep
-from cmr_cli.solvers.search.workshop import Workshop, own_copy, workshop_of
+from cmr_cli.solvers.search.workshop import own_copy, workshop_of
 
 DYNAMIC_SHARE = 0.4  # of a time limit, after which the first plan gets no further round
-BATCH = 100  # moves between two looks at the clock
 POLISH_SECONDS = 3e-5  # kept back for each visit
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-    first, notes = _first_plan(problem, options, clock)
+    dynamic = _dynamic_plan(problem, options, clock)
+    first, notes = _first_plan(problem, options, dynamic.schedule)
     iterations = options.iterations
     if iterations is None and options.time_limit is None:
         iterations = default_iterations(float(problem.expected_visits.sum()))
     if not np.isfinite(problem.machines["best_age"]).any():
         return Solution(first, {"status": "completed", "iterations": 0}, notes)
     if reason := clock.reason_to_stop():
-        note = "The solve was stopped during its first plan, which may lack its last visits."
-        return Solution(first, {"status": reason, "iterations": 0}, (*notes, note))
-    search = _Search(problem, first, workshop_of(problem), iterations, clock, [math.inf] * options.jobs)
+        if first is dynamic.schedule and dynamic.details.get("cut_short"):
+            return Solution(first, {"status": reason, "iterations": 0, "cut_short": True}, notes + dynamic.notes)
+        return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
+    shop, costs = workshop_of(problem), [math.inf] * options.jobs
+    reserve = min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100))
+
+    def run(thread: int, seed: int) -> tuple[np.ndarray, int]:
+        """One thread's best schedule, and how many moves it tried."""
+
+        def report(share: float, objective: float) -> None:
+            costs[thread] = min(costs[thread], objective)
+            if thread == 0:
+                clock.watch.report(share, min(costs), problem.bound)
+
+        annealer = Annealer(own_copy(shop), Budget(iterations, clock.left - reserve, clock), seed, report)
+        start, objective = first, score(problem, first).objective
+        report(0.0, objective)
+        if objective > (1 + tuning.CONGESTED) * problem.bound:
+            start = _best(problem, [first, annealer.grow(problem)])
+        return polish(problem, annealer.improve(problem, start), clock), annealer.budget.moves
+
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
     with ThreadPoolExecutor(options.jobs) as threads:
         try:
-            schedules, moves = zip(*threads.map(search.run, range(options.jobs), seeds), strict=True)
+            schedules, moves = zip(*threads.map(run, range(options.jobs), seeds), strict=True)
         except BaseException:  # such as Ctrl-C in a program that calls us: the threads must end first
             clock.watch.stop.set()
             raise
@@ -63,59 +80,20 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
     return _best(problem, found)
 
 
-@dataclass
-class _Search:
-    problem: Problem
-    first: np.ndarray
-    workshop: Workshop
-    iterations: int | None
-    clock: Clock
-    costs: list[float]  # each thread's best
-
-    def run(self, thread: int, seed: int) -> tuple[np.ndarray, int]:
-        """One thread's best schedule, and how many moves it tried."""
-        problem, clock, shop = self.problem, self.clock, own_copy(self.workshop)
-        plan = plan_of(problem, self.first, seed)
-        refresh_all(plan)
-        book, best = plan.book, best_of(plan)
-        service = float(problem.exact["service"][shop.served].mean()) + 1e-5 * problem.horizon
-        book["padding"] = tuning.PADDING * service
-        began, done = clock.elapsed, 0
-        seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(self.first) + 100))
-        while not clock.watch.stop.is_set():
-            by_time = (clock.elapsed - began) / seconds if seconds > 0 else 1.0
-            if by_time >= 1 or done == self.iterations:
-                break
-            progress = done / self.iterations if self.iterations else by_time
-            visits = max(book["visits"], len(shop.served))
-            unit = max(book["best_cost"], 0.0) / visits
-            book["negligible"], book["detour_cost"] = (
-                tuning.NEGLIGIBLE * unit,
-                tuning.DETOUR_COST * unit / service,
-            )
-            effort = (self.iterations or done / max(progress, 1e-9)) / visits
-            hot = min(max(effort / tuning.MOVES_PER_DEGREE, tuning.COLD), tuning.HOT)
-            moves = min(BATCH, self.iterations - done) if self.iterations else BATCH
-            anneal(plan, shop, best, moves, unit * hot * (tuning.COLD / hot) ** progress)
-            done, self.costs[thread] = done + moves, float(book["best_cost"])
-            if thread == 0:
-                clock.watch.report(
-                    max(progress, by_time), problem.bound + min(self.costs) / problem.horizon, problem.bound
-                )
-        return polish(problem, repair(problem, *visits_in(best.nodes, book)), clock), done
-
-
-def _first_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The dynamic algorithm's plan, or the one given if that is better."""
-
+def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock)
+        return dispatch(problem, windows, options.rule, clock, options.overtime)
 
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)
     assert dynamic is not None
+    return dynamic
+
+
+def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The dynamic algorithm's plan, or the one given if that is better."""
     if options.start is None:
-        return dynamic.schedule, ()
+        return dynamic, ()
     given, notes = schedule_of(problem.instance, options.start), []
     played = score(problem, given)
     if violations := find_violations(problem, played):
@@ -124,7 +102,7 @@ def _first_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.nd
         given = repair(problem, visits["route"], visits["customer"], visits["start"])
         found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
         notes.append(f"The plan given had {found}, so its visits were first moved or dropped.")
-    first = _best(problem, [dynamic.schedule, given])
+    first = _best(problem, [dynamic, given])
     if first is not given and score(problem, first).objective < score(problem, given).objective * (1 - 1e-9):
         notes.append("The dynamic algorithm's plan is better than the one given, so the search began from it.")
     return first, tuple(notes)

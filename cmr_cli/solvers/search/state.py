@@ -38,6 +38,7 @@ BOOK = np.dtype(
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits")],
         ("random", "u8"),
         *[(name, "f8") for name in ("cost", "best_cost", "travel_cost", "horizon")],  # costs are excess × τ
+        ("since", "f8"),  # moves are built around times from here to the horizon
         ("padding", "f8"),  # the idle time that retiming leaves after each visit, to absorb small changes
         ("negligible", "f8"),  # a gain not worth retiming for
         ("detour_cost", "f8"),  # the most that is charged for a unit of time spent on a detour

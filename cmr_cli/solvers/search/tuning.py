@@ -10,6 +10,11 @@ MOVES_PER_DEGREE = 40  # a short run starts cooler: one unit of temperature for 
 SWAP_SHARE = 0.15  # of the moves; the others ruin and recreate
 TOURNAMENT = 6  # a move is built around the costliest of up to so many random visits
 
+# Growing a plan afresh (chosen by comparing a few values)
+CONGESTED = 0.05  # the first plan's gap from which that is tried
+STAGE_CYCLES = 2.0  # how far each stage moves the horizon; it works on twice that
+STAGE_SHARE, GROWTH_SHARE = 0.1, 0.6  # the most of the budget for one stage, and for all
+
 # Ruin
 MOST_RUINED = 5  # chains
 WHOLE_SHARE = 0.94  # of the moves remove whole chains; the others a visit or two of each

@@ -1,0 +1,94 @@
+"""One thread of the search: how it spends its budget, and at what temperature."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cmr_cli.model.plan import STOP
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.options import Clock
+from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.search import tuning
+from cmr_cli.solvers.search.annealing import anneal, best_of
+from cmr_cli.solvers.search.edits import refresh_all
+from cmr_cli.solvers.search.state import plan_of, visits_in
+from cmr_cli.solvers.search.workshop import Workshop
+
+BATCH = 100  # moves between two looks at the clock
+
+
+@dataclass
+class Budget:
+    iterations: int | None
+    seconds: float
+    clock: Clock
+    moves: int = 0
+    began: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.began = self.clock.elapsed
+
+    @property
+    def share_of_time(self) -> float:
+        return (self.clock.elapsed - self.began) / self.seconds if self.seconds > 0 else 1.0
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1. It counts moves if they are limited, so that such a run repeats exactly."""
+        if self.clock.watch.stop.is_set() or self.share_of_time >= 1 or self.moves == self.iterations:
+            return 1.0
+        return self.moves / self.iterations if self.iterations else self.share_of_time
+
+
+@dataclass
+class Annealer:
+    shop: Workshop
+    budget: Budget
+    seed: int
+    report: Callable[[float, float], None]  # the share done, and the objective of a whole plan
+
+    def grow(self, problem: Problem) -> np.ndarray:
+        """A plan built from nothing, by moving the horizon out a few cycles at a time.
+
+        In a congested plan, late visits are long repairs that make the next ones late, and no small move
+        ends that. A plan that is improved as it grows never gets into that state.
+        """
+        cycle = problem.horizon * len(self.shop.served) / problem.expected_visits.sum()
+        stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
+        share, schedule = min(tuning.STAGE_SHARE, tuning.GROWTH_SHARE / stages), np.zeros(0, STOP)
+        for stage in range(1, stages + 1):
+            horizon = problem.horizon * (stage + 1) / (stages + 1)
+            since = max(horizon - 2 * tuning.STAGE_CYCLES * cycle, 0.0)
+            schedule = self._anneal(replace(problem, horizon=horizon), schedule, since, share * stage, False)
+            if self.budget.progress >= 1:
+                break
+        return schedule
+
+    def improve(self, problem: Problem, schedule: np.ndarray) -> np.ndarray:
+        return self._anneal(problem, schedule, 0.0, 1.0, True)
+
+    def _anneal(self, problem: Problem, schedule: np.ndarray, since: float, until: float, whole: bool) -> np.ndarray:
+        """Cool from now ``until`` that share of the budget is spent, with moves around times from ``since`` on."""
+        budget, shop = self.budget, self.shop
+        plan = plan_of(problem, schedule, self.seed)
+        refresh_all(plan)
+        book, best = plan.book, best_of(plan)
+        service = float(problem.exact["service"][shop.served].mean()) + 1e-5 * problem.horizon
+        book["padding"], book["since"] = tuning.PADDING * service, since
+        began = budget.progress
+        while (progress := budget.progress) < until:
+            visits = max(book["visits"], len(shop.served))
+            unit = max(book["best_cost"], 0.0) / visits
+            book["negligible"], book["detour_cost"] = tuning.NEGLIGIBLE * unit, tuning.DETOUR_COST * unit / service
+            effort = (budget.iterations or budget.moves / max(progress, 1e-9)) * (until - began)
+            effort /= visits * (1 - since / problem.horizon)
+            hot = min(max(effort / tuning.MOVES_PER_DEGREE, tuning.COLD), tuning.HOT)
+            moves = min(BATCH, int((until - progress) * budget.iterations + 0.5) or 1) if budget.iterations else BATCH
+            anneal(plan, shop, best, moves, unit * hot * (tuning.COLD / hot) ** ((progress - began) / (until - began)))
+            budget.moves += moves
+            objective = problem.bound + book["best_cost"] / problem.horizon if whole else math.inf
+            self.report(max(progress, budget.share_of_time), float(objective))
+        self.seed = int(book["random"])
+        return repair(problem, *visits_in(best.nodes, book))
