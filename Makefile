@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	$(BIN)/cmr solve instances/oil-and-gas.txt
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -76,7 +76,13 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         )
     if (rest := overdue & ~off_hours).any():
         advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
-    if result.method == "dynamic" and result.summary.gap > WORTH_SEARCHING and not unreachable.any():
+    inherited = _inherited_gap(problem, first_arrival)
+    if inherited > WORTH_SEARCHING:
+        advice.append(
+            f"Of the {result.summary.gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
+            "that start past their best age, which no plan avoids."
+        )
+    if result.method == "dynamic" and result.summary.gap - inherited > WORTH_SEARCHING and not unreachable.any():
         advice.append(
             f"This plan is {result.summary.gap:.1%} above the bound: --method search usually finds a cheaper one."
         )
@@ -96,6 +102,15 @@ def never_served(problem: Problem) -> list[str]:
 def _named(problem: Problem, chosen: np.ndarray) -> str:
     names = problem.ids(chosen)
     return f"machine{'s' * (len(names) > 1)} {listing(names, 12)}"
+
+
+def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:
+    """The part of the gap that old machines cause even if each is visited as soon as anyone can get there."""
+    machines = problem.machines
+    ages = machines["age"] + np.minimum(first_arrival, problem.horizon)
+    old = np.flatnonzero((machines["age"] > 0) & (ages > machines["best_age"]))
+    excess = float(sample(machines, old, ages[old])["excess"].sum())
+    return excess / (problem.horizon * problem.bound) if problem.bound else 0.0
 
 
 def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:

@@ -4,6 +4,11 @@ import typer
 
 from cmr_cli.commands import console, flags
 
+MENDING = (
+    "An edit also changes the machine's age at its next visit, and so how long that visit is expected to take. "
+    "To mend and improve the plan, give it to cmr solve with --start."
+)
+
 
 def check(
     file: flags.File,
@@ -32,16 +37,16 @@ def check(
     from cmr_cli.experiment.saved_plans import load_plan, settings_to_save
     from cmr_cli.formats.plan_writing import plan_document
     from cmr_cli.formats.strict_json import to_json_rows
-    from cmr_cli.model.evaluator import evaluate
     from cmr_cli.reports.terminal import check_text
 
     saved = load_plan(file, plan, settings)
     console.notes([*saved.notes, *saved.instance.notes])
-    result = evaluate(saved.instance, saved.visits)
+    result = saved.checked()
     if as_json:
         document = plan_document(result, settings_to_save(saved.config, file), saved.config.calendar)
         console.show(to_json_rows(document).rstrip())
     else:
         console.show(check_text(result, console.width()))
     if not result.feasible:
+        console.notes([MENDING])
         raise typer.Exit(1)

@@ -41,16 +41,15 @@ def simulate(
     from cmr_cli.errors import InputError
     from cmr_cli.experiment.saved_plans import load_plan
     from cmr_cli.formats.strict_json import to_json_rows
-    from cmr_cli.model.evaluator import evaluate
     from cmr_cli.reports.grid import as_text
     from cmr_cli.reports.simulation_report import simulation_document, simulation_grids
 
     saved = load_plan(file, plan, settings)
     console.notes([*saved.notes, *saved.instance.notes])
-    violations = evaluate(saved.instance, saved.visits).violations
+    violations = saved.checked().violations
     for violation in violations:
         if violation.kind in ("technician", "skill", "shift"):  # no delay could make these right
-            raise InputError(violation.message, str(plan), "Mend the plan; cmr check lists all its violations.")
+            raise InputError(violation.message, fix="Mend the plan; cmr check lists all its violations.")
     if violations:
         console.say(
             f"Warning: the plan has {counted(len(violations), 'violation')} (see cmr check), played here as delays."

@@ -157,7 +157,7 @@ def _save(
     if path := arguments["plot"]:
         from cmr_cli.reports.plan_figures import save_figures
 
-        save_figures(result, path, arguments["figure"])
+        save_figures(result, path, arguments["figure"], settings.calendar)
         console.say(f"Saved {path}")
     if path := arguments["write_model"]:
         from cmr_cli.solvers.milp.solver import write_model

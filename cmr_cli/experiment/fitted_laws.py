@@ -9,12 +9,13 @@ from cmr_cli.formats.draft import LawSource
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records import read_records
+from cmr_cli.formats.units import Stated
 from cmr_cli.model.laws import PARAMETERS, Law
 
 
-def laws_from_records(path: Path, only: str | None, notes: list[str]) -> LawSource:
+def laws_from_records(path: Path, only: str | None, notes: list[str], units: list[Stated]) -> LawSource:
     """A machine takes the best fit for its group, or else for its own id. Ungrouped records serve all."""
-    groups = read_records(path, notes)
+    groups = read_records(path, notes, units)
     match = matcher(groups)
 
     @cache

@@ -16,6 +16,8 @@ from cmr_cli.formats.draft import Draft, LawSource
 from cmr_cli.formats.matrices import read_travel
 from cmr_cli.formats.reading import read_draft
 from cmr_cli.formats.table import read_table
+from cmr_cli.formats.units import Stated, check_agreement
+from cmr_cli.formats.working_hours import shift_notes
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 
@@ -46,8 +48,10 @@ def load_machines(path: Path, config: Config) -> Instance:
 
 def _read(path: Path, config: Config) -> Draft:
     notes: list[str] = []
-    draft = read_draft(path, _laws(config, notes))
+    units = [Stated(config.time_unit, "--time-unit")] if config.time_unit else []
+    draft = read_draft(path, _laws(config, notes, units))
     draft.notes += notes
+    draft.units[:0] = units
     if config.crew:
         fill_crew(draft, read_table(config.crew, CREW, draft.notes))
     return draft
@@ -75,7 +79,8 @@ def complete(draft: Draft, config: Config) -> Instance:
     order = np.array([position[name] for name in (*depots, *ids)])
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
     if config.travel:
-        matrix = read_travel(config.travel, [*depots, *ids], draft.notes)
+        matrix = read_travel(config.travel, [*depots, *ids], draft.notes, draft.units)
+    check_agreement(draft.units)
     if matrix is None and draft.coordinates is None:
         raise InputError(
             "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
@@ -94,17 +99,19 @@ def complete(draft: Draft, config: Config) -> Instance:
         config.travel_cost or 0.0,
         tuple(draft.notes),
     )
+    calendar = config.calendar if config.start_date and config.time_unit else None
+    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance, calendar)))
     return with_crew_size(instance, config.technicians) if config.technicians else instance
 
 
-def _laws(config: Config, notes: list[str]) -> LawSource | None:
+def _laws(config: Config, notes: list[str], units: list[Stated]) -> LawSource | None:
     if config.records is None:
         if config.law:
             raise InputError("--law picks the law to fit to --records, which is not given")
         return None
     from cmr_cli.experiment.fitted_laws import laws_from_records  # scipy is slow to load
 
-    return laws_from_records(config.records, config.law, notes)
+    return laws_from_records(config.records, config.law, notes, units)
 
 
 def _depots(draft: Draft) -> list[str]:

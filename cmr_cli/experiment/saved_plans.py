@@ -1,6 +1,6 @@
 """A plan file together with the instance that its recorded settings give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,11 @@ from cmr_cli.experiment.config import PLAN_KEYS, Config
 from cmr_cli.experiment.config_text import parse_config, plain_data
 from cmr_cli.experiment.loading import load_instance
 from cmr_cli.formats.plan_reading import read_plan, visits_of
+from cmr_cli.model.evaluator import audit
+from cmr_cli.model.feasibility import AS_NUMBER
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plan import Visit
+from cmr_cli.model.result import Result
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,17 @@ class SavedPlan:
     visits: list[Visit]
     config: Config  # the plan's settings, under those that were given
     notes: list[str]
+    places: dict[Visit, str]  # where the file lists each
+
+    def checked(self) -> Result:
+        """The plan's score. Its violations name their rows, and clock times if it has them."""
+        calendar = self.config.calendar
+        result = audit(self.instance, self.visits, (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER)
+        violations = [
+            replace(each, message=f"{self.places[Visit(each.technician, each.customer, each.start)]}: {each.message}")
+            for each in result.violations
+        ]
+        return replace(result, violations=tuple(violations))
 
 
 def settings_to_save(config: Config, file: Path) -> dict[str, Any]:
@@ -41,4 +55,6 @@ def load_plan(file: Path, path: Path, given: Config) -> SavedPlan:
     instance = load_instance(file, config)
     if plan.instance and plan.instance != instance.name:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
-    return SavedPlan(instance, visits_of(plan, instance, config.calendar), config, notes)
+    visits = visits_of(plan, instance, config.calendar)
+    places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
+    return SavedPlan(instance, visits, config, notes, places)

@@ -23,11 +23,16 @@ class Schema:
     example: str
     # Names that stand for a column only when the table has no better one for it.
     weak: tuple[str, ...] = ()
+    weakest: str = ""  # the one of those that gives way to the others
 
     @cached_property
     def names(self) -> dict[str, str]:
         columns = self.numbers | self.texts
         return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
+
+    def plain(self, key: str) -> str:
+        """A column's name for a message: a symbol comes with its words."""
+        return f"{key} ({self.numbers[key].partition(',')[0]})" if key in COSTS_AND_TIMES else key
 
 
 SOLOMON_UNUSED = {
@@ -39,10 +44,13 @@ SOLOMON_UNUSED = {
 COSTS_AND_TIMES = {
     "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
     "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
-    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate",
-    "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm",
-    "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time",
+    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate,"
+    "downtime cost per hour,downtime cost per day",
+    "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm,pm duration",
+    "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time,"
+    "cm duration,repair duration",
 }
+TIMED = ("c_w", "t_pm", "t_cm", "age", "scale", "mean", "sd", "time", "entry")  # columns with a unit of time
 LAW_PARAMETERS = {
     "shape": "",
     "scale": "",
@@ -60,7 +68,7 @@ SITES = Schema(
         "longitude": "lon,long,lng",
         **COSTS_AND_TIMES,
         "delta_cost": "cost tolerance",
-        "age": "current age,machine age",
+        "age": "current age,machine age,time since last service,hours since last service,days since last service",
         **LAW_PARAMETERS,
         **SOLOMON_UNUSED,
     },
@@ -78,7 +86,7 @@ CREW = Schema(
     numbers={},
     texts={
         "id": "technician,technician id,name",
-        "depot": "base,depot id",
+        "depot": "base,depot id,home depot",
         "skills": "skill",
         "shift": "own shift",
     },
@@ -86,9 +94,10 @@ CREW = Schema(
     weak=("name",),
 )
 TRIPS = Schema(
-    numbers={"time": "travel time,duration,travel"},
+    numbers={"time": "travel time,duration,travel,minutes,hours,days"},
     texts={"from": "origin,from id,source", "to": "destination,to id,target"},
     example="from,to,time",
+    weak=("minutes", "hours", "days"),
 )
 PLAN = Schema(
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
@@ -100,12 +109,16 @@ PLAN = Schema(
     example="technician,customer,start",
 )
 RECORDS = Schema(
-    numbers={"time": "lifetime,duration,time to failure,age", "entry": "entry age,entry time,late entry"},
+    numbers={
+        "time": "lifetime,duration,time to failure,hours to failure,days to failure,age,hours,days",
+        "entry": "entry age,entry time,late entry",
+    },
     texts={
         "event": "failed,status,failure",
         "censored": "suspended,still running",
         "group": "machine type,machine group,type,machine",
     },
     example="time,event,entry,group",
-    weak=("machine", "age", "status", "type"),
+    weak=("machine", "age", "duration", "hours", "days", "status", "type"),
+    weakest="machine",
 )

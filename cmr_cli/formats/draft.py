@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cmr_cli.formats.units import Stated
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.laws import Law
 from cmr_cli.model.shifts import Shift
@@ -29,4 +30,5 @@ class Draft:
     horizon: float | None = None
     speed: float | None = None
     shift: Shift | None = None
+    units: list[Stated] = field(default_factory=list)  # of time, as headers state them
     is_table: bool = False  # a table has nowhere to give the horizon or the number of technicians

@@ -46,9 +46,10 @@ def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
     columns = {}
     for key, indices in claims.items():
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
-        if len(strong) > 1:
-            first, second = (quote(header.cells[index]) for index in strong[:2])
+        rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
+        if len(rivals) > 1 and (strong or key in schema.numbers):
+            first, second = (quote(header.cells[index]) for index in rivals[:2])
             where = f"{source}, line {header.line}"
             raise InputError(f"the columns {first} and {second} both give {key}", where, "Remove or rename one.")
-        columns[key] = (strong or indices)[0]
+        columns[key] = rivals[0]
     return columns

@@ -16,6 +16,7 @@ from cmr_cli.formats.names import matcher
 from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_in_sheets
+from cmr_cli.formats.units import Stated, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+]")
@@ -73,28 +74,39 @@ def read_square(lines: Sequence[Line], ids: Sequence[str], where: str, source: s
     return _complete(matrix, ids, where, notes)
 
 
-def read_travel(path: Path, ids: Sequence[str], notes: list[str]) -> np.ndarray:
-    """The matrix for the sites ``ids``, from a file that labels its times by id."""
+def read_travel(path: Path, ids: Sequence[str], notes: list[str], units: list[Stated]) -> np.ndarray:
+    """The matrix for the sites ``ids``, from a file that labels its times by id. Its unit is added to ``units``."""
     source = str(path)
     limits.check_customers(len(ids) - 1, source, matrix=True)
     data = read_bytes(path)
     rows: Iterable[Row]
     if is_workbook(data):
-        sheets = read_workbook(data, source)
-        rows, separator = next((rows for rows in sheets.values() if rows), []), ""
-        table = table_in_sheets(sheets, TRIPS, source, notes) if _lists_trips(rows) else None
+        sheets = {title: rows for title, rows in read_workbook(data, source).items() if rows}
+        fit = [title for title, rows in sheets.items() if _lists_trips(rows) or _header_at(rows, ids) is not None]
+        rows, separator = sheets[fit[0]] if fit else [], ""
+        if fit and len(sheets) > 1:
+            notes.append(f"{source}: travel times are read from sheet {quote(fit[0])} alone.")
+        table = table_in_sheets({fit[0]: sheets[fit[0]]}, TRIPS, source, notes) if _lists_trips(rows) else None
     else:
         lines = lines_of(decode(data, source, notes))
         separator = likeliest_separator(lines[-50:])
         rows = split_rows(lines, separator, source)
         listed = _lists_trips(split_rows(lines[:SEARCHED_ROWS], separator, source))
         table = table_in_lines(lines, TRIPS, source, notes) if listed else None
-    matrix = _from_trips(table, ids) if table else _from_labelled(iter(rows), ids, separator, source, notes)
+    units += table.units if table else []
+    matrix = _from_trips(table, ids) if table else _from_labelled(iter(rows), ids, separator, source, notes, units)
     return _complete(matrix, ids, source, notes)
 
 
 def _lists_trips(rows: Iterable[Row]) -> bool:
     return any(recognised(row, TRIPS) > 1 for row in itertools.islice(rows, SEARCHED_ROWS))
+
+
+def _header_at(rows: Sequence[Row], ids: Sequence[str]) -> int | None:
+    """The position of the first row that lists ids."""
+    known, match = set(ids), matcher(ids)
+    listed = (len(known.intersection(map(match, row.cells))) for row in rows[:SEARCHED_ROWS])
+    return next((index for index, count in enumerate(listed) if count > 1), None)
 
 
 def _from_trips(table: Table, ids: Sequence[str]) -> np.ndarray:
@@ -122,12 +134,12 @@ def _from_trips(table: Table, ids: Sequence[str]) -> np.ndarray:
 
 
 def _from_labelled(
-    rows: Iterable[Row], ids: Sequence[str], separator: str, source: str, notes: list[str]
+    rows: Iterable[Row], ids: Sequence[str], separator: str, source: str, notes: list[str], units: list[Stated]
 ) -> np.ndarray:
     position = {name: index for index, name in enumerate(ids)}
     match = matcher(ids)
     head = list(itertools.islice(rows, SEARCHED_ROWS))
-    at = next((index for index, row in enumerate(head) if len(position.keys() & map(match, row.cells)) > 1), None)
+    at = _header_at(head, ids)
     if at is None or at + 1 == len(head):
         fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
         raise InputError("no row lists the sites' ids", source, fix)
@@ -135,6 +147,8 @@ def _from_labelled(
     side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)  # the column of row labels
     no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
     labels = list(map(match, header.cells if no_corner else header.cells[side + 1 :]))
+    if not no_corner and match(corner := header.cells[side]) not in position:
+        units += units_in(corner, f"{source}, line {header.line}, {quote(corner)}")
     while labels and not labels[-1]:
         labels = labels[:-1]
     columns = {label: column for column, label in enumerate(labels)}
@@ -142,13 +156,13 @@ def _from_labelled(
         raise InputError(
             f"the matrix has no column for {listing(missing)}",
             f"{source}, line {header.line}",
-            "Add every site.",
+            _add_sites([quote(label) for label in labels if label not in position]),
         )
     if len(columns) < len(labels):
         raise InputError("an id heads two columns", f"{source}, line {header.line}", "Keep one of them.")
     order = np.array([columns[name] for name in ids])
     numbers = _Numbers((row.cells[side + 1 :] for row in body), separator, source, notes)
-    matrix, seen = np.full((len(ids), len(ids)), np.nan), set()
+    matrix, seen, strays = np.full((len(ids), len(ids)), np.nan), set(), []
     for row in itertools.chain(body, rows):
         label, *cells = row.cells[side:] or [""]
         label, where = match(label), f"{source}, line {row.line}"
@@ -157,14 +171,20 @@ def _from_labelled(
         if label in seen:
             raise InputError(f"duplicate id {quote(label)}", where, "Give each site one row.")
         seen.add(label)
-        if label in position:
+        if label not in position:
+            strays.append(f"{quote(label)} on line {row.line}")
+        else:
             matrix[position[label]] = numbers.read(row.line, (cells + [""] * len(labels))[: order.max() + 1], side + 1)[
                 order
             ]
     if missing := [name for name in ids if name not in seen]:
-        raise InputError(f"the matrix has no row for {listing(missing)}", source, "Add every site.")
+        raise InputError(f"the matrix has no row for {listing(missing)}", source, _add_sites(strays))
     _note_strangers([label for label in labels if label not in position], source, notes)
     return matrix
+
+
+def _add_sites(strays: list[str]) -> str:
+    return "Add every site." + (f" These ids are not among the sites: {listing(strays, 4)}." if strays else "")
 
 
 def _note_strangers(names: list[str], source: str, notes: list[str]) -> None:

@@ -40,10 +40,15 @@ def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
 def parse_shift(text: str) -> Shift:
     """``10/24``, ``8/24/5/7`` for five days in seven, and ``@6`` after either to begin at time 6."""
     pattern, at, offset = text.partition("@")
-    parts = re.split(r"[\s/:;]+|,\s+", pattern.strip())
+    parts = re.split(r"[\s/;]+|,\s+", pattern.strip())
+    if re.search(r"\d\s*(:|-|–|to|[ap]m\b)", pattern[:100], re.IGNORECASE):
+        raise InputError(
+            f"{quote(text)} looks like clock hours, but a shift is a length and a period",
+            fix="In hours, nine to five on five days is 8/24/5/7 if time 0 is 09:00, or 8/24/5/7@9 if it is midnight.",
+        )
     try:
         if len(parts) not in (2, 4):
-            raise InputError("it needs two numbers, or four")
+            raise InputError("it needs two numbers, or four, set apart by /")
         length, period, *days = map(parse_number, parts)
         days_on, cycle = map(check_whole, days or (1.0, 1.0))
         begin = parse_number(offset.strip()) if at else 0.0

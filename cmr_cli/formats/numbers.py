@@ -71,10 +71,20 @@ def parse_number(text: str, marks: Iterable[str] = ()) -> float:
             f"the formula {quote(text)} has no saved value", fix="Open the file in a spreadsheet and save it."
         )
     else:
-        raise InputError(f"{quote(text)} is not a finite number", fix="Write digits only, as in 12.5.")
+        raise InputError(f"{quote(text)} is not a finite number", fix=_how_to_write(text[:100]))
     if abs(value) > MAGNITUDE:
         raise InputError(f"{quote(text)} is too large", fix=f"Use units that keep numbers under {MAGNITUDE:g}.")
     return value
+
+
+def _how_to_write(text: str) -> str:
+    if re.search(r"\d[-/.]\d\d?[-/.]\d", text):
+        return "Give a length of time, not a date. In a plan, a date goes under start_time."
+    if re.fullmatch(r"\d+:\d\d(:\d\d)?", text):
+        return "Write a length of time as a decimal: 1.5 for 1:30."
+    if re.fullmatch(r"[\d.,]+ ?[^\W\d]+", text):
+        return "Write digits only, as in 12.5. Units are not converted: all times must share one."
+    return "Write digits only, as in 12.5."
 
 
 def check_sign(value: float, positive: bool = False) -> float:

@@ -53,6 +53,8 @@ def write_plan(path: Path, result: Result, settings: Mapping[str, object], calen
             "Summary": [["measure", "value"], *_rows([result.summary])[0].items()],
             "Settings": [["key", "value"], *facts],
         }
+        if notes := [*result.instance.notes, *result.notes]:
+            sheets["Notes"] = [["note"], *([note] for note in notes)]
         write_workbook(path, sheets, page_by="Plan")
     elif special := {key: value for key, value in settings.items() if (key, value) != ("seed", 0)}:
         # On every row, so that they survive sorting and deleting.

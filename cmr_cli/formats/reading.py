@@ -42,10 +42,9 @@ def parse_draft(data: bytes, source: str, laws: LawSource | None = None) -> Draf
 def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> None:
     sheets = read_workbook(data, draft.source)
     crew = {title: sheets.pop(title) for title in list(sheets) if fold(title) in ("technicians", "technician", "crew")}
-    fill_from_table(
-        draft,
-        found_table(table_in_sheets(sheets, SITES, draft.source, draft.notes), SITES, draft.source),
-        laws,
-    )
+    table = found_table(table_in_sheets(sheets, SITES, draft.source, draft.notes, True), SITES, draft.source)
+    if sum(map(bool, sheets.values())) > 1:
+        draft.notes.append("A crew is read only from a sheet called Technicians, and travel times only with --travel.")
+    fill_from_table(draft, table, laws)
     if crew:
         fill_crew(draft, found_table(table_in_sheets(crew, CREW, draft.source, draft.notes), CREW, draft.source))

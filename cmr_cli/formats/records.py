@@ -11,15 +11,21 @@ from cmr_cli.formats.names import loose
 from cmr_cli.formats.numbers import is_number, parse_number
 from cmr_cli.formats.rows import Row
 from cmr_cli.formats.table import Table, read_table
+from cmr_cli.formats.units import Stated
 
 _FLAGS = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
 _OUTCOMES = dict.fromkeys(("failed", "failure", "fail", "broken"), True)
 _OUTCOMES |= dict.fromkeys(("running", "stillrunning", "censored", "suspended", "working", "ok"), False)
 
 
-def read_records(path: Path, notes: list[str]) -> dict[str, Lifetimes]:
-    """The lifetimes of each group, in order of appearance. Without a group column, the one group is ""."""
+def read_records(path: Path, notes: list[str], units: list[Stated] | None = None) -> dict[str, Lifetimes]:
+    """The lifetimes of each group, in order of appearance. Without a group column, the one group is "".
+
+    The units of time that the header states are added to ``units``.
+    """
     table = read_table(path, RECORDS, notes)
+    if units is not None:
+        units += table.units
     table.require("time")
     if not table.rows:
         raise InputError("there are no records", table.where(table.header), "Add a row per lifetime.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
-from cmr_cli.formats.columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED
+from cmr_cli.formats.columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, fold
 from cmr_cli.formats.draft import Draft, LawSource
 from cmr_cli.formats.notation import NOTHING, law_arguments, law_name, parse_law, parse_skills
 from cmr_cli.formats.numbers import decimal_marks, is_number
@@ -19,10 +19,16 @@ _BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")
 
 def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     """Read a table with a row per site."""
+    names = set(map(fold, table.header.cells))
+    if "technician" in names and names & {"start", "starttime"} and "c_pm" not in table:
+        raise InputError("this looks like a plan, not an instance", draft.source, "Give the instance first.")
     draft.is_table = True
+    draft.units += table.units
     fill_places(draft, table)
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
+        if draft.geographic and len(table.unknown()) >= len(COSTS_AND_TIMES) and _has_other_numbers(table):
+            table.require(*COSTS_AND_TIMES)  # a planner's own data under other names: draw nothing in its place
         draft.depot = (called_depot or list(draft.places))[0]
         table.note_unused()
         return
@@ -33,6 +39,8 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)))
+    if "age" not in table and table.unknown():
+        table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
 
 
 def read_ids(table: Table) -> dict[str, str]:
@@ -101,6 +109,8 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
             )
         delta_cost, age = table.number(row, "delta_cost", DEFAULT_DELTA_COST), table.number(row, "age", 0.0)
         machines[name] = Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default=""))
+    if "age" in table and (ageless := [table.text(row, "id") for row in rows if not table.text(row, "age")]):
+        table.notes.append(f"{table.source}: the age is blank, and taken as 0, for {listing(ageless)}.")
     if kept:
         table.notes.append(
             f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."
@@ -119,7 +129,19 @@ def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
         raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
     if "(" in text:
         return parse_law(text, marks or (table.marks if "." not in text else ()))
-    return Law.named(law_name(text), {key: table.number(row, key, signed=True) for key in given})
+    name = law_name(text)
+    if not given and table.unknown():  # its parameters may be there, under other names
+        table.require(*PARAMETERS[name])
+    return Law.named(name, {key: table.number(row, key, signed=True) for key in given})
+
+
+def _has_other_numbers(table: Table) -> bool:
+    """Whether some row has enough numbers in unknown columns to be a machine's costs and times."""
+    known = set(table.columns.values())
+    return any(
+        sum(is_number(cell) for index, cell in enumerate(row.cells) if index not in known) >= len(COSTS_AND_TIMES)
+        for row in table.rows[:100]
+    )
 
 
 def _is_depot(table: Table, row: Row) -> bool:

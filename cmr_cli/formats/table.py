@@ -7,10 +7,11 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, closest, listing, quote
 from cmr_cli.formats import headers
-from cmr_cli.formats.columns import UNIT, Schema, fold
+from cmr_cli.formats.columns import TIMED, UNIT, Schema, fold
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SEPARATORS, SPACES, Row, split_rows
+from cmr_cli.formats.units import check_agreement, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 
 
@@ -31,6 +32,9 @@ class Table:
         self._marks: dict[str, set[str]] = {}
         self._explained: set[str] = set()
         self._check_widths()
+        timed = [key for key in self.columns if key in TIMED]
+        self.units = [unit for key in timed for unit in units_in(self.text(header, key), self.where(header, key))]
+        check_agreement(self.units)
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
@@ -55,7 +59,10 @@ class Table:
         if missing := [key for key in keys if key not in self]:
             guesses = [f"Is {quote(name)} meant as {key}?" for name, key in self.unknown() if key in missing]
             fix = " ".join(guesses) or f"A full header is: {self.schema.example}"
-            raise InputError(f"the header has no column for {listing(missing)}", self.where(self.header), fix)
+            if not guesses and (unknown := [quote(name) for name, _ in self.unknown()]):
+                fix = f"These names are not known: {listing(unknown)}. {fix}"
+            cause = f"the header has no column for {listing(list(map(self.schema.plain, missing)))}"
+            raise InputError(cause, self.where(self.header), fix)
 
     def text(self, row: Row, key: str) -> str:
         """The cell, or "" if it is blank or the table has no such column."""
@@ -87,12 +94,17 @@ class Table:
 
     def note_unused(self, *known: str) -> None:
         """Tell the user about columns that are not read: the unknown ones, and these ``known`` ones."""
-        names = [quote(name) + (f" (a misspelt {key}?)" if key else "") for name, key in self.unknown()]
+        names = [quote(name) + self._why_unused(name, key) for name, key in self.unknown()]
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
             self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.")
         if any(UNIT.search(self.header.cells[index]) for index in self.columns.values()):
             self.notes.append(f"{self.source}: units in headers are not converted; all times must share one unit.")
+
+    def _why_unused(self, name: str, meant: str | None) -> str:
+        if key := self.schema.names.get(fold(name)):
+            return f" (the {key} is read from {quote(self.text(self.header, key))})"
+        return f" (a misspelt {meant}?)" if meant else ""
 
     @cached_property
     def marks(self) -> set[str]:
@@ -171,14 +183,20 @@ def table_in_lines(
     return Table(source, schema, header, list(split_rows(body, separator, source)), separator, notes)
 
 
-def table_in_sheets(sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str]) -> Table | None:
-    """The table on the first of the sheets whose header names the most columns."""
+def table_in_sheets(
+    sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str], alone: bool = False
+) -> Table | None:
+    """The table on the first of the sheets whose header names the most columns.
+
+    A note names the sheets that would do as well; or every other, if the table is expected to be ``alone``.
+    """
     found = {title: place for title, rows in sheets.items() if (place := headers.locate(rows, schema))}
     if not found:
         return None
     merit = {title: headers.recognised(header, schema) for title, (_, header) in found.items()}
     title = max(merit, key=merit.__getitem__)
-    if rivals := [quote(other) for other in merit if other != title and merit[other] == merit[title]]:
+    others = [other for other, rows in sheets.items() if rows and other != title]
+    if rivals := [quote(other) for other in others if alone or merit.get(other) == merit[title]]:
         notes.append(f"{source}: sheet {quote(title)} is read, and not {listing(rivals)}.")
     position, header = found[title]
     rows = [row for row in sheets[title][position + 1 :] if any(row.cells)]
@@ -188,7 +206,7 @@ def table_in_sheets(sheets: dict[str, list[Row]], schema: Schema, source: str, n
 def read_table(path: Path, schema: Schema, notes: list[str]) -> Table:
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        return found_table(table_in_sheets(read_workbook(data, source), schema, source, notes), schema, source)
+        return found_table(table_in_sheets(read_workbook(data, source), schema, source, notes, True), schema, source)
     return found_table(table_in_lines(lines_of(decode(data, source, notes)), schema, source, notes), schema, source)
 
 

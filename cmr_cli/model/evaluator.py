@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmr_cli.model.feasibility import Violation, find_violations
+from cmr_cli.model.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plan import Visit, schedule_of
 from cmr_cli.model.problem import Problem
@@ -15,6 +15,11 @@ from cmr_cli.model.scoring import Score, score
 
 def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
     """Score a plan and list the rules that it breaks."""
+    return audit(instance, visits, AS_NUMBER)
+
+
+def audit(instance: Instance, visits: Iterable[Visit], when: When) -> Result:
+    """:func:`evaluate`, with the times in its messages shown by ``when``."""
     plan = list(visits)
     known = {technician.id for technician in instance.technicians}
     strangers: dict[str, Violation] = {}
@@ -27,11 +32,13 @@ def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
     # Strangers stand in as copies of the first technician, so that the rest of the plan is still checked.
     stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
     staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
-    result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check")
+    result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check", when=when)
     return replace(result, violations=(*strangers.values(), *result.violations))
 
 
-def evaluate_schedule(problem: Problem, schedule: np.ndarray, method: str, seconds: float = 0.0) -> Result:
+def evaluate_schedule(
+    problem: Problem, schedule: np.ndarray, method: str, seconds: float = 0.0, when: When = AS_NUMBER
+) -> Result:
     played = score(problem, schedule)
     return Result(
         problem.instance,
@@ -39,7 +46,7 @@ def evaluate_schedule(problem: Problem, schedule: np.ndarray, method: str, secon
         _summary(problem, played, seconds),
         _customers(problem, played),
         _visits(problem, played),
-        find_violations(problem, played),
+        find_violations(problem, played, when),
     )
 
 

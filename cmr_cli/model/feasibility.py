@@ -1,6 +1,6 @@
 """The evaluator's rules: everything that makes a plan impossible to carry out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,33 +23,37 @@ class Violation:
     message: str
 
 
-def find_violations(problem: Problem, played: Score) -> tuple[Violation, ...]:
+When = Callable[[float], str]  # how a message shows a time
+AS_NUMBER: When = "{:.8g}".format
+
+
+def find_violations(problem: Problem, played: Score, when: When = AS_NUMBER) -> tuple[Violation, ...]:
     """Every broken rule, in order of time."""
     found = []
-    for index, kind, cause in sorted(_breaches(problem, played)):
+    for index, kind, cause in sorted(_breaches(problem, played, when)):
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
-        message = f"technician {technician} starts at customer {customer} at {visit['start']:.8g}, but {cause}"
+        message = f"technician {technician} starts at customer {customer} at {when(visit['start'])}, but {cause}"
         found.append(Violation(kind, technician, customer, float(visit["start"]), message))
     return tuple(found)
 
 
-def _breaches(problem: Problem, played: Score) -> Iterator[tuple[np.integer, str, str]]:
+def _breaches(problem: Problem, played: Score, when: When) -> Iterator[tuple[np.integer, str, str]]:
     visits, slack = played.visits, TOLERANCE * problem.horizon
     starts, shifts = visits["start"], problem.fleet.routes[visits["route"]]
     off_duty = (starts < shifts["opening"] - slack) | (starts > shifts["closing"] + slack)
     off_duty &= (starts >= 0) & (starts <= problem.horizon)
     for index in np.flatnonzero(off_duty):
-        hours = f"{shifts['opening'][index]:g} to {shifts['closing'][index]:g}"
+        hours = f"{when(shifts['opening'][index])} to {when(shifts['closing'][index])}"
         yield index, "shift", f"is off duty then (their shift is from {hours})"
     for index in np.flatnonzero((visits["arrival"] > starts + slack) & ~off_duty):
-        yield index, "travel", f"cannot be there before {visits['arrival'][index]:.8g}"
+        yield index, "travel", f"cannot be there before {when(visits['arrival'][index])}"
     for index in np.flatnonzero((visits["age"] < -slack) & (starts >= 0)):
         yield (
             index,
             "overlap",
-            f"the machine's previous visit lasts until {starts[index] - visits['age'][index]:.8g}",
+            f"the machine's previous visit lasts until {when(starts[index] - visits['age'][index])}",
         )
     skills = problem.machines["skill"][visits["customer"]]
     for index in np.flatnonzero(~problem.fleet.qualified[skills, visits["technician"]]):
@@ -66,5 +70,5 @@ def _breaches(problem: Problem, played: Score) -> Iterator[tuple[np.integer, str
             yield (
                 index,
                 "return",
-                f"is then back at the depot at {home:.8g}, after {end} at {closings[route]:g}",
+                f"is then back at the depot at {when(home)}, after {end} at {when(closings[route])}",
             )

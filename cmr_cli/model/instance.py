@@ -114,7 +114,9 @@ class Instance:
             for skill in sorted({machine.skill for machine in self.machines} - held - {""})[:10]
         ]
         if causes:
-            raise InputError("; ".join(causes), fix="List a technician with that skill, or correct its spelling.")
+            theirs = f" Theirs are: {listing([quote(skill) for skill in sorted(held)])}." if held else ""
+            fix = f"List a technician with that skill, or correct its spelling.{theirs}"
+            raise InputError("; ".join(causes), fix=fix)
 
 
 def check_crew_size(count: float) -> None:

@@ -31,7 +31,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str], calendar: Cale
         calendar=calendar,
         headline=plan_tables.headline(result),
         notes=[*result.instance.notes, *result.notes, *advice],
-        figures=svg_figures(result),
+        figures=svg_figures(result, calendar),
         customers=plan_tables.customer_grid(result, MOST_CUSTOMERS),
         work_lists=lists,
         unlisted=len(result.visits) - sum(len(grid.rows) for grid in lists),

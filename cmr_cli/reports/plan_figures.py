@@ -6,6 +6,7 @@ from types import ModuleType
 
 from matplotlib.figure import Figure
 
+from cmr_cli.formats.calendar import Calendar
 from cmr_cli.model.plan import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.result import Result
@@ -17,15 +18,15 @@ _PARTS: dict[str, ModuleType] = {"timeline": timeline, "map": route_map, "curves
 _WIDTH = 10
 
 
-def save_figures(result: Result, path: Path, only: str | None = None) -> None:
+def save_figures(result: Result, path: Path, only: str | None = None, calendar: Calendar | None = None) -> None:
     with styled():
-        save(_figure(*_played(result), [only] if only else _available(result)), path)
+        save(_figure(*_played(result), [only] if only else _available(result), calendar), path)
 
 
-def svg_figures(result: Result) -> dict[str, str]:
+def svg_figures(result: Result, calendar: Calendar | None) -> dict[str, str]:
     problem, played = _played(result)
     with styled():
-        return {name: inline_svg(_figure(problem, played, [name])) for name in _available(result)}
+        return {name: inline_svg(_figure(problem, played, [name], calendar)) for name in _available(result)}
 
 
 def _available(result: Result) -> list[str]:
@@ -37,11 +38,11 @@ def _played(result: Result) -> tuple[Problem, Score]:
     return problem, score(problem, schedule_of(result.instance, result.visits))
 
 
-def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:
+def _figure(problem: Problem, played: Score, names: Sequence[str], calendar: Calendar | None) -> Figure:
     heights = [_PARTS[name].height(problem, played) for name in names]
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained")
     for name, part in zip(
         names, figure.subfigures(len(names), squeeze=False, height_ratios=heights).ravel(), strict=True
     ):
-        _PARTS[name].draw(part, problem, played)
+        _PARTS[name].draw(part, problem, played, *[calendar] * (name == "timeline"))
     return figure

@@ -20,7 +20,7 @@ _ENDINGS = {
 def title(result: Result) -> str:
     instance = result.instance
     crew = counted(len(instance.technicians), "technician")
-    shift = f", shifts {instance.shift}" if instance.shift else ""
+    shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
     return f"{counted(len(instance.machines), 'customer')}, {crew}, horizon {instance.horizon:g}{shift}"
 
 

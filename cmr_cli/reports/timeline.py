@@ -3,10 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cmr_cli.formats.calendar import Calendar
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.scoring import Score
 from cmr_cli.reports.figures import BLUE, ORANGE, PALE, VERMILION, short
@@ -21,11 +23,12 @@ def height(problem: Problem, played: Score) -> float:
     return 1.4 + 0.26 * rows + 1.7 * _is_partial(problem, rows, until)
 
 
-def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+def draw(figure: FigureBase, problem: Problem, played: Score, calendar: Calendar | None = None) -> None:
     rows, until = _extent(problem, played)
     if _is_partial(problem, rows, until):
         axes, below = figure.subplots(2, height_ratios=[0.26 * rows + 0.3, 1.1])
         _draw_load(below, problem, played)
+        _show_dates(below, calendar)
     else:
         axes = figure.subplots()
     routes, crew = problem.fleet.routes, problem.instance.technicians
@@ -57,8 +60,10 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
             )
     axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
     axes.set(xlim=(0, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
+    _show_dates(axes, calendar)
     parts = [f"the first {rows} of {len(crew):,} technicians"] * (rows < len(crew))
-    parts += [f"up to time {until:.4g} of {problem.horizon:g}"] * (until < problem.horizon)
+    end = f"{calendar.moment(until):%Y-%m-%d}" if calendar else f"time {until:.4g} of {problem.horizon:g}"
+    parts += [f"up to {end}"] * (until < problem.horizon)
     axes.set_title("Timeline" + (": " + ", ".join(parts) if parts else ""))
     keys = [
         Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
@@ -90,6 +95,21 @@ def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     return rows, float(problem.horizon * (most / busiest if busiest > 1.3 * MOST_PER_ROW else 1.0))
 
 
+def _show_dates(axes: Axes, calendar: Calendar | None) -> None:
+    if calendar is None:
+        return
+    until, locator = axes.get_xlim()[1], AutoDateLocator(minticks=4, maxticks=16, interval_multiples=False)
+    first, last = calendar.start, calendar.moment(until)
+    if (last - first).total_seconds() < 600:
+        return
+    moments = [moment.replace(tzinfo=None) for moment in num2date(locator.tick_values(first, last))]
+    moments = [moment for moment in moments if first <= moment <= last]
+    days = (last - first).days
+    form = "%b\n%Y" if days > 150 else "%a\n%d %b" if all(not m.hour + m.minute for m in moments) else "%H:%M\n%d %b"
+    axes.set_xticks(list(map(calendar.time, moments)), [format(moment, form) for moment in moments])
+    axes.set_xlabel("")
+
+
 def _is_partial(problem: Problem, rows: int, until: float) -> bool:
     return rows < len(problem.instance.technicians) or until < problem.horizon
 
@@ -112,5 +132,7 @@ def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
     )
     for chosen, color in ((visits, BLUE), (visits[visits["late"] > 0], VERMILION)):
         axes.hist(chosen["start"], edges.tolist(), color=color, edgecolor="white")
+    late = np.histogram(visits["start"][visits["late"] > 0], edges)[0]  # a few among hundreds would not show
+    axes.plot(((edges[:-1] + edges[1:]) / 2)[late > 0], late[late > 0], "v", color=VERMILION, clip_on=False)
     axes.set(xlim=(0, problem.horizon), xlabel="time", ylabel="visits")
     axes.set_title(f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red")

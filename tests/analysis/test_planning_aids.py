@@ -132,3 +132,8 @@ def test_overtime_lets_the_first_plan_finish(stopped):
     cut, whole = (methods.solve(usual(500), Options(time_limit=1e-9, overtime=extra)) for extra in (0, 1e9))
     assert cut.summary.visits == 1000 < whole.summary.visits
     assert cut.details["cut_short"] and "cut_short" not in whole.details
+
+
+def test_a_gap_that_starting_ages_cause_is_not_laid_on_the_method():
+    advice = " ".join(advise(solve(on_matrix([machine(age=300)], [[0, 1], [1, 0]], horizon=30))))
+    assert "start past their best age" in advice and "usually finds" not in advice

@@ -10,7 +10,7 @@ from cmr_cli.reports.grid import Grid, as_latex, as_markdown, as_text
 from tests.helpers import CASE_STUDY, INSTANCES
 
 NAMES = ["<script>x</script>", "[red]", "$x$", r"$\bad{$", "a&b_c|d", "泵站"]
-SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\n" + "".join(
+SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,3,,,,,,\n" + "".join(
     f'{name},{index},{index},100,500,10,5,15,"weibull(shape=3,scale={70 + index})"\n'
     for index, name in enumerate(NAMES)
 )

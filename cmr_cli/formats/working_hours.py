@@ -1,0 +1,33 @@
+"""Notes on what the shifts mean in practice, since their notation is easy to take for clock hours."""
+
+from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.shifts import Shift
+
+_MOST_DESCRIBED = 5
+
+
+def shift_notes(instance: Instance, calendar: Calendar | None) -> list[str]:
+    used = list(dict.fromkeys(filter(None, map(instance.shift_of, instance.technicians))))
+    notes = [_described(shift, calendar) for shift in used[:_MOST_DESCRIBED]]
+    if instance.shift and instance.shift not in used:
+        notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
+    return [note for note in notes if note]
+
+
+def _described(shift: Shift, calendar: Calendar | None) -> str:
+    daily = calendar and abs(shift.period * UNIT_SECONDS[calendar.unit] - UNIT_SECONDS["day"]) < 1
+    if calendar and daily:
+        begin, end = calendar.moment(shift.offset), calendar.moment(shift.offset + shift.length)
+        days = "every day" if shift.days_on == shift.days else f"{shift.days_on} days in every {shift.days}"
+        if shift.days_on < shift.days == 7:
+            last = calendar.moment(shift.offset + (shift.days_on - 1) * shift.period)
+            days = f"{begin:%A} to {last:%A}" if shift.days_on > 1 else f"on {begin:%A}s"
+        return f"The shift {shift} is {begin:%H:%M} to {end:%H:%M}, {days}. --start-date sets the day and the hour."
+    if shift.length < shift.period and 12 < shift.period < 24:
+        return (
+            f"The shift {shift} is {shift.length:g} units of work in every {shift.period:g}, not clock hours. "
+            f"In hours, {shift.length:g}:00 to {shift.period:g}:00 each day is "
+            f"{shift.period - shift.length:g}/24@{shift.length:g}."
+        )
+    return ""
