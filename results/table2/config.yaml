@@ -22,5 +22,5 @@ curve: fixed-wait
 time_limit: {milp: 60}
 name: table2
 sizes: [2, 3, 4, 5, 6, 7, 8, 9, 10]
-runs: 50
+runs: 100
 methods: [dynamic, milp]
