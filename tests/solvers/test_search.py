@@ -99,6 +99,18 @@ def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance):
         assert score(problem, schedule).objective == pytest.approx(problem.bound + cost / problem.horizon, rel=1e-8)
 
 
+def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
+    instance = replace(tight(16), horizon=500.0)
+    problem = Problem.of(instance)
+    plan = plan_of(problem, schedule_of(instance, solve(instance, "search", iterations=500).visits), 1)
+    refresh_all(plan)
+    plan.book["padding"], plan.book["negligible"], best, shop = 0.01, 0.01, best_of(plan), workshop_of(problem)
+    for _ in range(4000):
+        anneal(plan, shop, best, 2, 100.0)
+        routed = plan.nodes[plan.nodes["route"] >= 0]
+        assert (routed["end"] + routed["trip"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
+
+
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_iterations_with_a_seed_repeat_exactly(jobs):
     first, again, other = (

@@ -53,7 +53,8 @@ def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
         if index >= first_visit:
             index = nodes[index].previous
     node, count = nodes[index], 0
-    node.queued = 0
+    if index < first_visit:  # a visit here stays queued, as the trip to it is not among the steps
+        node.queued = 0
     scale, offset, arcs, growth = 1.0, 0.0, 0.0, 1.0
     while True:
         step = steps[count]
