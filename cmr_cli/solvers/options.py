@@ -58,7 +58,7 @@ class Options:
 
 def default_iterations(visits: float) -> int:
     """The search's budget when none is given, for a plan of about so many visits."""
-    return int(min(max(700 * visits, 30_000), 600_000))
+    return int(min(max(700 * visits, 30_000), 350_000))
 
 
 @dataclass(frozen=True)
