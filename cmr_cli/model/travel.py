@@ -31,6 +31,12 @@ def roads_of(instance: Instance) -> Roads:
     return Roads(SPHERE, np.column_stack(vectors), speed, pauses)
 
 
+def flat_map(roads: Roads) -> np.ndarray:
+    """An (x, y) per site, such that no trip takes less time than the straight line between its ends is long."""
+    scale = {PLANE: 1.0, SPHERE: EARTH_RADIUS_KM, MATRIX: 0.0}[roads.kind] / roads.speed
+    return roads.table[:, :2] * (scale * (1.0 - 1e-6))  # shrunk by more than rounding could stretch it
+
+
 @inlined
 def trip_time(roads: Roads, origin: int, destination: int) -> float:
     table = roads.table

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmr_cli.jit import helper, inlined
+from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.curves import curve_at, excess, tail_excess
 from cmr_cli.model.lifetime import life_at
 from cmr_cli.model.problem import Fleet, route_at
@@ -35,26 +35,48 @@ def _beats(rank: Rank, other: Rank) -> bool:
     return rank[0] < other[0] * (1.0 - 1e-11) or rank[1] < other[1] * (1.0 - 1e-11)
 
 
+@inlined
+def _next_in_reach(spots: np.ndarray, first: int, customer: Record, due: float, longest: float) -> int:
+    """The next route that, as the crow flies, could be there when due by a trip of at most ``longest``.
+
+    This is the hot loop of large instances. Its unsigned index spares numba the check for a negative one.
+    """
+    for route in range(np.uint64(first), np.uint64(len(spots))):
+        spot = spots[route]
+        dx, dy, left = spot.x - customer.x, spot.y - customer.y, due - spot.free
+        reach = left if left < longest else longest
+        if dx * dx + dy * dy <= reach * abs(reach):
+            return np.int64(route)
+    return len(spots)
+
+
 @helper
 def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> tuple[Offer, Rank]:
-    """The best of those who can start when the visit is due. This scan is the hot loop of large instances."""
+    """The best of those who can start when the visit is due."""
     machine = state.machines[request.customer]
     site, due = machine.site, request.due
     chosen, shortest, best = -1, np.inf, (np.inf, np.inf)
-    for technician in range(len(state.workload)):
+    technician = -1
+    while True:
+        technician += 1
+        if len(state.spots) == len(state.workload):  # one shift each
+            technician = _next_in_reach(state.spots, technician, state.customers[request.customer], due, shortest)
+        if technician == len(state.workload):
+            break
         route = route_at(fleet, technician, due)
         last = state.ends[route]
         trip = trip_time(roads, last.site, site)
-        if (last.free + trip > due) | ((trip >= shortest) & (rule != BALANCED)):
+        if last.free + trip > due or trip >= shortest:
             continue
         rank = _rank(rule, state.workload[technician], 0.0, request.rate, trip)
         if _beats(rank, best) and fleet.qualified[machine.skill, technician]:
             shift = fleet.routes[route]
             if request.end + trip_time(roads, site, shift.depot) <= shift.closing:
-                chosen, shortest, best = route, trip, rank
+                chosen, best = route, rank
+                shortest = np.inf if rule == BALANCED else trip
     if chosen < 0:
         return no_offer(), best
-    return Offer(chosen, due, request.end, 0.0, request.rate, shortest), best
+    return Offer(chosen, due, request.end, 0.0, request.rate, trip_time(roads, state.ends[chosen].site, site)), best
 
 
 @helper

@@ -59,6 +59,8 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
         kept, moved = offer.end - last.slack, _end_if_started(state, j, soonest)
         last.soonest_free = moved if moved < kept else kept
     customer.renewed, customer.route = offer.end, offer.route
+    spot = state.spots[offer.route]
+    spot.x, spot.y, spot.free = customer.x, customer.y, offer.end
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import flat_map
 
 # The end of a route so far: the paper's node i.
 ROUTE_END = np.dtype(
@@ -23,10 +24,14 @@ ROUTE_END = np.dtype(
     ],
     align=True,
 )
+# Where on the ``flat_map`` a route ends, and when: small enough for a large fleet to stay in the processor's cache.
+SPOT = np.dtype([("x", "f8"), ("y", "f8"), ("free", "f8")], align=True)
 CUSTOMER = np.dtype(
     [
         ("renewed", "f8"),  # the expected end of the last visit (Eq. 11)
         ("way_home", "f8"),
+        ("x", "f8"),
+        ("y", "f8"),
         ("route", "i8"),  # of the last visit, or -1
         ("abandoned", "i8"),  # nobody could serve a due visit and return
     ],
@@ -39,6 +44,7 @@ class State(NamedTuple):
     windows: np.ndarray
     customers: np.ndarray  # CUSTOMER
     ends: np.ndarray  # ROUTE_END, one per route
+    spots: np.ndarray  # SPOT, one per route
     workload: np.ndarray  # each technician's cumulative cost (Eq. 10)
     due: np.ndarray  # a tournament tree: leaves hold each customer's due time, parents the earlier child's
     horizon: float
@@ -47,17 +53,15 @@ class State(NamedTuple):
 def empty_state(problem: Problem, windows: np.ndarray) -> State:
     count, routes = len(problem.machines), problem.fleet.routes
     customers = np.zeros(count, CUSTOMER)
-    customers["renewed"], customers["way_home"], customers["route"] = (
-        -problem.machines["age"],
-        problem.way_home,
-        -1,
-    )
-    ends = np.zeros(len(routes), ROUTE_END)
+    customers["renewed"], customers["way_home"], customers["route"] = -problem.machines["age"], problem.way_home, -1
+    ends, spots, places = np.zeros(len(routes), ROUTE_END), np.zeros(len(routes), SPOT), flat_map(problem.roads)
+    customers["x"], customers["y"] = places[-count:].T
+    spots["x"], spots["y"] = places[routes["depot"]].T
     ends["site"], ends["visit"], ends["customer"] = routes["depot"], -1, -1
-    ends["free"] = ends["soonest_free"] = routes["opening"]
+    ends["free"] = ends["soonest_free"] = spots["free"] = routes["opening"]
     due = np.full(2 << (count - 1).bit_length(), np.inf)
     workload = np.zeros(len(problem.instance.technicians))
-    return State(problem.machines, windows, customers, ends, workload, due, problem.horizon)
+    return State(problem.machines, windows, customers, ends, spots, workload, due, problem.horizon)
 
 
 @helper
