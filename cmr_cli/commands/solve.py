@@ -7,6 +7,7 @@ import typer
 
 from cmr_cli.commands import console, flags
 from cmr_cli.commands.flags import option
+from cmr_cli.commands.saving import PLANS, Out, save_plan
 from cmr_cli.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
@@ -15,15 +16,13 @@ if TYPE_CHECKING:
     from cmr_cli.model.result import Result
     from cmr_cli.solvers.options import Options
 
-PLANS, MODELS, FIGURES = (".json", ".csv", ".xlsx", ".html"), (".mps", ".lp"), ("timeline", "map", "curves")
+MODELS, FIGURES = (".mps", ".lp"), ("timeline", "map", "curves")
 
 
 def solve(
     file: flags.File,
     method: flags.Method = None,
-    out: Annotated[
-        list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.")
-    ] = None,
+    out: Out = None,
     as_json: flags.Json = False,
     full: Annotated[bool, typer.Option("--full", help="Print every customer and visit, however many.")] = False,
     plot: Annotated[Path | None, option("PATH", "Save the figures as .png, .svg or .pdf.")] = None,
@@ -123,6 +122,7 @@ def _load(file: Path, start: Path | None, settings: "Config", auto: bool) -> tup
         return instance, settings, settings.options()
     saved = load_plan(file, start, settings)
     console.notes([*saved.notes, *saved.instance.notes])
+    saved.require_known_technicians()
     return saved.instance, saved.config, replace(saved.config.options(), start=tuple(saved.visits))
 
 
@@ -142,18 +142,9 @@ def _solve(instance: "Instance", options: "Options", auto: bool) -> "Result":
 def _save(
     arguments: dict[str, Any], result: "Result", saved: dict[str, Any], settings: "Config", advice: list[str]
 ) -> None:
-    from cmr_cli.formats.files import check_output, replacing
-    from cmr_cli.formats.plan_writing import write_plan
+    from cmr_cli.formats.files import replacing
 
-    for path in arguments["out"] or ():
-        check_output(path, PLANS, settings.files)  # a --start plan may have named further inputs
-        if path.suffix.lower() == ".html":
-            from cmr_cli.reports.page import write_page
-
-            write_page(path, result, advice, settings.calendar)
-        else:
-            write_plan(path, result, saved, settings.calendar)
-        console.say(f"Saved {path}")
+    save_plan(arguments["out"] or (), result, saved, settings, advice)
     if path := arguments["plot"]:
         from cmr_cli.reports.plan_figures import save_figures
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cmr_cli.commands import console, flags
 from cmr_cli.commands.flags import option
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, listing
 
 
 def tradeoff(
@@ -85,6 +85,9 @@ def tradeoff(
     console.show(
         to_json_rows(document).rstrip() if as_json else as_text(report.tradeoff_grid(kept, len(tried)), console.width())
     )
+    current = set(map(report.plan_name, kept))
+    if stale := sorted(path.name for path in folder.glob("plan-k*.json") if path.name not in current):
+        console.notes([f"{folder} also holds plans that are not from this run: {listing(stale, 4)}."])
     console.say(f"Saved {len(kept)} plans and the table in {folder}, and the plot as {plot}")
 
 

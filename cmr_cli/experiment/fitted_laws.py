@@ -17,6 +17,7 @@ def laws_from_records(path: Path, only: str | None, notes: list[str], units: lis
     """A machine takes the best fit for its group, or else for its own id. Ungrouped records serve all."""
     groups = read_records(path, notes, units)
     match = matcher(groups)
+    pooled: set[str] = set()  # the sites' groups that ungrouped records have served
 
     @cache
     def fitted(group: str) -> Law:
@@ -32,6 +33,10 @@ def laws_from_records(path: Path, only: str | None, notes: list[str], units: lis
 
     def law_of(machine: str, group: str) -> Law:
         name = "" if "" in groups else match(group or machine)
+        if not name and group and group not in pooled:
+            pooled.add(group)
+            if len(pooled) == 2:
+                notes.append(f"{path} has no group column, so ALL groups of machines share one law.")
         if name not in groups:
             fix = suggest(name, groups) if group else "Add a group column to the sites, or write this machine's law."
             raise InputError(f"{path} has no records for {quote(name)}", fix=fix)

@@ -12,11 +12,12 @@ from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.recipe import Recipe, draw_machines, generate, longer_side
 from cmr_cli.formats.columns import CREW
 from cmr_cli.formats.crews import fill_crew
+from cmr_cli.formats.doubts import doubts
 from cmr_cli.formats.draft import Draft, LawSource
 from cmr_cli.formats.matrices import read_travel
 from cmr_cli.formats.reading import read_draft
 from cmr_cli.formats.table import read_table
-from cmr_cli.formats.units import Stated, check_agreement
+from cmr_cli.formats.units import DISTANCE, Stated, check_agreement
 from cmr_cli.formats.working_hours import shift_notes
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
@@ -33,12 +34,7 @@ def load_instance(path: Path, config: Config, any_crew: bool = False) -> Instanc
 def load_machines(path: Path, config: Config) -> Instance:
     """An instance for Phase I alone, which needs no places, technicians or horizon from the file."""
     draft = _read(path, config)
-    draft.coordinates, draft.matrix, draft.horizon, draft.speed = (
-        np.zeros((len(draft.places), 2)),
-        None,
-        1.0,
-        1.0,
-    )
+    draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = False
     if not draft.crew:
         skills = frozenset(machine.skill for machine in (draft.machines or {}).values())
@@ -78,8 +74,9 @@ def complete(draft: Draft, config: Config) -> Instance:
     position = {name: index for index, name in enumerate(draft.places)}
     order = np.array([position[name] for name in (*depots, *ids)])
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
+    speed = config.speed or draft.speed
     if config.travel:
-        matrix = read_travel(config.travel, [*depots, *ids], draft.notes, draft.units)
+        matrix, speed = _travel(draft, config.travel, [*depots, *ids], speed)
     check_agreement(draft.units)
     if matrix is None and draft.coordinates is None:
         raise InputError(
@@ -91,7 +88,7 @@ def complete(draft: Draft, config: Config) -> Instance:
         tuple(depots),
         _crew(draft, config, recipe, len(ids)),
         _horizon(draft, config, recipe),
-        _speed(draft, config, recipe, matrix is not None),
+        _speed(draft, speed, recipe, matrix is not None),
         None if draft.coordinates is None else draft.coordinates[order],
         draft.geographic,
         matrix,
@@ -100,7 +97,7 @@ def complete(draft: Draft, config: Config) -> Instance:
         tuple(draft.notes),
     )
     calendar = config.calendar if config.start_date and config.time_unit else None
-    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance, calendar)))
+    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance, calendar), *doubts(instance)))
     return with_crew_size(instance, config.technicians) if config.technicians else instance
 
 
@@ -179,8 +176,23 @@ def _horizon(draft: Draft, config: Config, recipe: Recipe) -> float:
     return config.horizon or draft.horizon or recipe.horizon
 
 
-def _speed(draft: Draft, config: Config, recipe: Recipe, has_matrix: bool) -> float:
-    if speed := config.speed or draft.speed:
+def _travel(draft: Draft, path: Path, ids: list[str], speed: float | None) -> tuple[np.ndarray, float | None]:
+    """The travel times, and the speed unless it was used up to make them from distances."""
+    stated: list[Stated] = []
+    matrix = read_travel(path, ids, draft.notes, stated)
+    timed = [each for each in stated if each.unit != DISTANCE]
+    draft.units += timed
+    if timed or not stated:
+        return matrix, speed
+    if speed is None:
+        fix = "Give --speed, in that distance per unit of time; or --speed 1 if they are times already."
+        raise InputError("these are distances, not times", stated[0].where, fix)
+    draft.notes.append(f"{stated[0].where}: these are distances, so a trip takes its distance / {speed:g}.")
+    return matrix / speed, None
+
+
+def _speed(draft: Draft, speed: float | None, recipe: Recipe, has_matrix: bool) -> float:
+    if speed:
         if has_matrix and speed != 1:
             draft.notes.append("The speed is not used, since the travel matrix gives times.")
         return speed

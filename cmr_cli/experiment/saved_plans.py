@@ -4,16 +4,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cmr_cli.errors import quote
+from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.experiment.config import PLAN_KEYS, Config
 from cmr_cli.experiment.config_text import parse_config, plain_data
 from cmr_cli.experiment.loading import load_instance
-from cmr_cli.formats.plan_reading import read_plan, visits_of
-from cmr_cli.model.evaluator import audit
+from cmr_cli.formats.plan_reading import read_plan, rounding_of, visits_of
+from cmr_cli.model.evaluator import audit, evaluate_schedule
 from cmr_cli.model.feasibility import AS_NUMBER
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit
+from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.problem import Problem
 from cmr_cli.model.result import Result
+from cmr_cli.model.scoring import score
+from cmr_cli.solvers.repair import repair
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,35 @@ class SavedPlan:
     config: Config  # the plan's settings, under those that were given
     notes: list[str]
     places: dict[Visit, str]  # where the file lists each
+    rounding: float  # of starts that are given as clock times
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
         calendar = self.config.calendar
-        result = audit(self.instance, self.visits, (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER)
+        when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
+        result = audit(self.instance, self.visits, when, self.rounding)
         violations = [
             replace(each, message=f"{self.places[Visit(each.technician, each.customer, each.start)]}: {each.message}")
             for each in result.violations
         ]
         return replace(result, violations=tuple(violations))
+
+    def settled(self, checked: Result) -> Result:
+        """A feasible plan with the rounding of its clock times undone, so that it is feasible as numbers too."""
+        if not self.rounding:
+            return checked
+        problem = Problem.of(self.instance)
+        visits = score(problem, schedule_of(self.instance, self.visits)).visits
+        return evaluate_schedule(
+            problem, repair(problem, visits["route"], visits["customer"], visits["start"]), "check"
+        )
+
+    def require_known_technicians(self) -> None:
+        known = dict.fromkeys(technician.id for technician in self.instance.technicians)
+        for visit, where in self.places.items():
+            if visit.technician not in known:
+                cause = f"{self.instance.name} has no technician {quote(visit.technician)}"
+                raise InputError(cause, where, suggest(visit.technician, known))
 
 
 def settings_to_save(config: Config, file: Path) -> dict[str, Any]:
@@ -57,4 +79,4 @@ def load_plan(file: Path, path: Path, given: Config) -> SavedPlan:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
     visits = visits_of(plan, instance, config.calendar)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
-    return SavedPlan(instance, visits, config, notes, places)
+    return SavedPlan(instance, visits, config, notes, places, rounding_of(plan, config.calendar))

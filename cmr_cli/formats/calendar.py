@@ -55,7 +55,9 @@ def readings(text: str) -> list[datetime]:
             return [datetime.strptime(text, pattern)]
     match = _DAY_AND_MONTH.fullmatch(text)
     if not match:
-        return [parse_date(re.sub(r" (\d:)", r" 0\1", text.replace("/", "-")))]
+        with suppress(InputError):
+            return [parse_date(re.sub(r" (\d:)", r" 0\1", text.replace("/", "-")))]
+        raise InputError(f"{quote(text)} is not a date and time", fix="Write it as 2027-01-04 08:00.")
     first, second, year, hour, minute, seconds = (int(part or 0) for part in match.groups()[:6])
     if match[7]:
         hour = hour % 12 + 12 * (match[7].upper() == "PM")

@@ -5,7 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
+from cmr_cli.formats.units import ANY_TIME
+
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{ANY_TIME})$", re.IGNORECASE)
 
 
 def fold(header: str) -> str:
@@ -30,6 +33,16 @@ class Schema:
         columns = self.numbers | self.texts
         return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
 
+    def key_of(self, header: str) -> str | None:
+        """The column that a header names. A timed one may end in its unit: ``Age in days``, ``Downtime cost/h``."""
+        if key := self.names.get(fold(header)):
+            return key
+        if not (unit := _UNIT_AT_END.search(header[:200])):
+            return None
+        stem = fold(header[: unit.start()])
+        key = self.names.get(stem) or self.names.get(stem + "time")
+        return key if key in TIMED and (key == "c_w") == bool(unit["rate"]) else None
+
     def plain(self, key: str) -> str:
         """A column's name for a message: a symbol comes with its words."""
         return f"{key} ({self.numbers[key].partition(',')[0]})" if key in COSTS_AND_TIMES else key
@@ -44,12 +57,12 @@ SOLOMON_UNUSED = {
 COSTS_AND_TIMES = {
     "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
     "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
-    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate,"
-    "downtime cost per hour,downtime cost per day",
+    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate",
     "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm,pm duration",
     "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time,"
     "cm duration,repair duration",
 }
+COSTS = ("c_pm", "c_cm", "c_w")
 TIMED = ("c_w", "t_pm", "t_cm", "age", "scale", "mean", "sd", "time", "entry")  # columns with a unit of time
 LAW_PARAMETERS = {
     "shape": "",
@@ -59,6 +72,7 @@ LAW_PARAMETERS = {
     "mu": "",
     "sigma": "",
 }
+_GROUPS = "machine type,machine group,equipment type,asset type"
 
 SITES = Schema(
     numbers={
@@ -74,13 +88,13 @@ SITES = Schema(
     },
     texts={
         "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
-        "customer,site,machine,node,name,site name,no,number",
+        "asset id,equipment id,customer,site,machine,asset,equipment,node,name,site name,no,number",
         "failure": "failure law,failure distribution,law,distribution",
-        "skill": "required skill,skills",
-        "group": "machine type,machine group,type",
+        "skill": "required skill,skill required,skill needed,skills",
+        "group": f"{_GROUPS},type",
     },
     example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
-    weak=("customer", "site", "machine", "node", "name", "sitename", "no", "number", "type"),
+    weak=("customer", "site", "machine", "asset", "equipment", "node", "name", "sitename", "no", "number", "type"),
 )
 CREW = Schema(
     numbers={},
@@ -94,10 +108,13 @@ CREW = Schema(
     weak=("name",),
 )
 TRIPS = Schema(
-    numbers={"time": "travel time,duration,travel,minutes,hours,days"},
+    numbers={
+        "time": "travel time,drive time,driving time,duration,travel,minutes,mins,min,hours,days",
+        "distance": "km,miles",
+    },
     texts={"from": "origin,from id,source", "to": "destination,to id,target"},
     example="from,to,time",
-    weak=("minutes", "hours", "days"),
+    weak=("minutes", "mins", "min", "hours", "days"),
 )
 PLAN = Schema(
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
@@ -116,7 +133,7 @@ RECORDS = Schema(
     texts={
         "event": "failed,status,failure",
         "censored": "suspended,still running",
-        "group": "machine type,machine group,type,machine",
+        "group": f"{_GROUPS},type,machine",
     },
     example="time,event,entry,group",
     weak=("machine", "age", "duration", "hours", "days", "status", "type"),

@@ -9,7 +9,8 @@ from cmr_cli.model.instance import Technician
 
 
 def fill_crew(draft: Draft, table: Table) -> None:
-    table.require("id", "depot")
+    bare = [name for name in draft.places if name not in (draft.machines or ())]
+    table.require("id", *["depot"] * (len(bare) != 1))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
     draft.crew_places = read_ids(table)
@@ -18,6 +19,7 @@ def fill_crew(draft: Draft, table: Table) -> None:
         text = table.text(row, "shift")
         with table.at(row, "shift"):
             shift = None if text in NOTHING else parse_shift(text)
-        crew.append(Technician(name, table.name(row, "depot"), parse_skills(table.text(row, "skills")), shift))
+        depot = table.name(row, "depot") if "depot" in table else bare[0]
+        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift))
     draft.crew = tuple(crew)
     table.note_unused()

@@ -23,7 +23,7 @@ def merge_words(row: Row, schema: Schema) -> Row:
 
 def recognised(row: Row, schema: Schema) -> int:
     """How many different columns a row names."""
-    return len({schema.names.get(fold(cell)) for cell in row.cells[:500] if cell} - {None})
+    return len({schema.key_of(cell) for cell in row.cells[:500] if cell} - {None})
 
 
 def locate(rows: Sequence[Row], schema: Schema, spaced: bool = False) -> tuple[int, Row] | None:
@@ -41,7 +41,7 @@ def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
     """Each known column's position."""
     claims: dict[str, list[int]] = {}
     for index, cell in enumerate(header.cells):
-        if key := schema.names.get(fold(cell)):
+        if key := schema.key_of(cell):
             claims.setdefault(key, []).append(index)
     columns = {}
     for key, indices in claims.items():

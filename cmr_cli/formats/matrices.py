@@ -9,14 +9,21 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
-from cmr_cli.formats.columns import TRIPS
+from cmr_cli.formats.columns import TRIPS, fold
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
 from cmr_cli.formats.names import matcher
-from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.formats.numbers import (
+    EITHER_MARK,
+    check_sign,
+    decimal_marks,
+    is_ambiguous,
+    parse_number,
+    suggest_thousands,
+)
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_in_sheets
-from cmr_cli.formats.units import Stated, units_in
+from cmr_cli.formats.units import DISTANCE, Stated, travel_units_in, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+]")
@@ -26,8 +33,8 @@ class _Numbers:
     """Reads rows of travel times, quickly where they are plain."""
 
     def __init__(self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]) -> None:
-        cells = itertools.islice(itertools.chain.from_iterable(sample), 50_000)
-        self.marks = decimal_marks(cells) or ({".", ","} if separator == ";" else set())
+        cells = list(itertools.islice(itertools.chain.from_iterable(sample), 50_000))
+        self.marks = decimal_marks(cells) or (EITHER_MARK if separator == ";" or suggest_thousands(cells) else ())
         self.source, self.notes, self.explained = source, notes, False
 
     def read(self, line: int, cells: Sequence[str], first_column: int = 0) -> np.ndarray:
@@ -75,27 +82,55 @@ def read_square(lines: Sequence[Line], ids: Sequence[str], where: str, source: s
 
 
 def read_travel(path: Path, ids: Sequence[str], notes: list[str], units: list[Stated]) -> np.ndarray:
-    """The matrix for the sites ``ids``, from a file that labels its times by id. Its unit is added to ``units``."""
+    """The matrix for the sites ``ids``, from a file that labels its values by id.
+
+    The units that it states are added to ``units``. They may be ``DISTANCE``.
+    """
     source = str(path)
     limits.check_customers(len(ids) - 1, source, matrix=True)
     data = read_bytes(path)
     rows: Iterable[Row]
     if is_workbook(data):
         sheets = {title: rows for title, rows in read_workbook(data, source).items() if rows}
-        fit = [title for title, rows in sheets.items() if _lists_trips(rows) or _header_at(rows, ids) is not None]
-        rows, separator = sheets[fit[0]] if fit else [], ""
-        if fit and len(sheets) > 1:
-            notes.append(f"{source}: travel times are read from sheet {quote(fit[0])} alone.")
-        table = table_in_sheets({fit[0]: sheets[fit[0]]}, TRIPS, source, notes) if _lists_trips(rows) else None
+        title = _travel_sheet(sheets, ids)
+        rows, separator = sheets.get(title, []), ""
+        if title and len(sheets) > 1:
+            notes.append(f"{source}: travel is read from sheet {quote(title)} alone.")
+        units += travel_units_in(title, f"{source}, sheet {title}")
+        table = table_in_sheets({title: sheets[title]}, TRIPS, source, notes) if _lists_trips(rows) else None
     else:
         lines = lines_of(decode(data, source, notes))
         separator = likeliest_separator(lines[-50:])
         rows = split_rows(lines, separator, source)
         listed = _lists_trips(split_rows(lines[:SEARCHED_ROWS], separator, source))
         table = table_in_lines(lines, TRIPS, source, notes) if listed else None
-    units += table.units if table else []
-    matrix = _from_trips(table, ids) if table else _from_labelled(iter(rows), ids, separator, source, notes, units)
+    if table:
+        units += _units_above(
+            [row for row in itertools.islice(rows, SEARCHED_ROWS) if row.line < table.header.line], source
+        )
+        matrix = _from_trips(table, ids, units)
+    else:
+        matrix = _from_labelled(iter(rows), ids, separator, source, notes, units)
+    if len(ids) > 2 and np.count_nonzero((matrix > 0) & (matrix.T == 0)) == len(ids) * (len(ids) - 1) // 2:
+        fix = "Leave those cells blank: a trip given one way stands for both."
+        raise InputError("half of the matrix is zeros, which would make those trips instant", source, fix)
     return _complete(matrix, ids, source, notes)
+
+
+def _travel_sheet(sheets: dict[str, list[Row]], ids: Sequence[str]) -> str:
+    """The first sheet of trips, with times before distances; or ""."""
+    far = {}
+    for title, rows in sheets.items():
+        if (at := 0 if _lists_trips(rows) else _header_at(rows, ids)) is not None:
+            stated = travel_units_in(title, "") + _units_above(rows[: at + 1], "")
+            far[title] = {each.unit for each in stated} == {DISTANCE}
+    return min(far, key=far.__getitem__, default="")
+
+
+def _units_above(rows: Sequence[Row], source: str) -> list[Stated]:
+    """What the first cell of each of these rows of titles states."""
+    labels = [(row.line, cell) for row in rows for cell in [*filter(None, row.cells)][:1]]
+    return [unit for line, cell in labels for unit in travel_units_in(cell, f"{source}, line {line}, {quote(cell)}")]
 
 
 def _lists_trips(rows: Iterable[Row]) -> bool:
@@ -109,18 +144,17 @@ def _header_at(rows: Sequence[Row], ids: Sequence[str]) -> int | None:
     return next((index for index, count in enumerate(listed) if count > 1), None)
 
 
-def _from_trips(table: Table, ids: Sequence[str]) -> np.ndarray:
-    table.require("from", "to", "time")
-    table.note_unused()
+def _from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndarray:
+    key = "distance" if "distance" in table and "time" not in table else "time"
+    table.require("from", "to", key)
+    table.note_unused(*["distance"] * (key == "time"))
+    units += table.units or travel_units_in(table.text(table.header, key), table.where(table.header, key))
     position = {name: index for index, name in enumerate(ids)}
     match = matcher(ids)
     matrix, strangers = np.full((len(ids), len(ids)), np.nan), {}
     for row in table.rows:
-        origin, destination, time = (
-            match(table.name(row, "from")),
-            match(table.name(row, "to")),
-            table.number(row, "time"),
-        )
+        origin, destination = match(table.name(row, "from")), match(table.name(row, "to"))
+        time = table.number(row, key)
         if origin not in position or destination not in position:
             strangers.update({name: True for name in (origin, destination) if name not in position})
             continue
@@ -147,8 +181,10 @@ def _from_labelled(
     side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)  # the column of row labels
     no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
     labels = list(map(match, header.cells if no_corner else header.cells[side + 1 :]))
-    if not no_corner and match(corner := header.cells[side]) not in position:
-        units += units_in(corner, f"{source}, line {header.line}, {quote(corner)}")
+    if not no_corner and match(corner := header.cells[side]) not in position and fold(corner) != "od":
+        where = f"{source}, line {header.line}, {quote(corner)}"  # O/D is origin and destination, not days
+        units += units_in(corner, where) or travel_units_in(corner, where)
+    units += _units_above(head[:at], source)
     while labels and not labels[-1]:
         labels = labels[:-1]
     columns = {label: column for column, label in enumerate(labels)}
@@ -174,9 +210,8 @@ def _from_labelled(
         if label not in position:
             strays.append(f"{quote(label)} on line {row.line}")
         else:
-            matrix[position[label]] = numbers.read(row.line, (cells + [""] * len(labels))[: order.max() + 1], side + 1)[
-                order
-            ]
+            padded = (cells + [""] * len(labels))[: order.max() + 1]
+            matrix[position[label]] = numbers.read(row.line, padded, side + 1)[order]
     if missing := [name for name in ids if name not in seen]:
         raise InputError(f"the matrix has no row for {listing(missing)}", source, _add_sites(strays))
     _note_strangers([label for label in labels if label not in position], source, notes)

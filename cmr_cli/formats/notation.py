@@ -11,6 +11,7 @@ from cmr_cli.model.shifts import Shift
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
 _KEY = re.compile(r"([A-Za-z_]+)\s*=")
 NOTHING = ("", "-")  # in a text instance, where a cell cannot be blank, a dash stands for none
+BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # what people type for the same
 
 
 def law_name(text: str) -> str:
@@ -60,4 +61,4 @@ def parse_shift(text: str) -> Shift:
 
 def parse_skills(text: str) -> frozenset[str]:
     """Skills set apart by commas, semicolons, + or |. Their case does not matter."""
-    return frozenset(skill.strip().casefold() for skill in re.split(r"[,;+|]", text)) - set(NOTHING)
+    return frozenset(skill.strip().casefold() for skill in re.split(r"[,;+|]", text)) - set(BLANK)

@@ -6,6 +6,7 @@ it show, and refused if they show nothing.
 
 import re
 from collections.abc import Iterable
+from statistics import median
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.limits import MAGNITUDE
@@ -15,6 +16,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _OTHER = {".": ",", ",": "."}
+EITHER_MARK = frozenset(_OTHER)  # as the marks in use, these leave 1.110 in doubt
 
 
 class Stored(str):
@@ -46,6 +48,19 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
         elif grouped := _GROUPED.fullmatch(text):
             marks.add(grouped[2] or _OTHER[grouped[1]])
     return marks
+
+
+def suggest_thousands(texts: Iterable[str]) -> bool:
+    """Whether the likes of 1.110 are money here, or would be nearer the other numbers as a thousand than as one."""
+    doubtful, plain = [], []
+    for text in texts:
+        if is_ambiguous(text):
+            if re.search("[$€£]", text):
+                return True
+            doubtful.append(abs(float(_tidy(text).replace(",", "."))))
+        elif _PLAIN.fullmatch(_tidy(text)) and (size := abs(float(_tidy(text).replace(",", ".")))):
+            plain.append(size)
+    return bool(doubtful and plain) and median(plain) > max(1000**0.5 * median(doubtful), 100)
 
 
 def parse_number(text: str, marks: Iterable[str] = ()) -> float:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.calendar import Calendar, readings
+from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar, readings
 from cmr_cli.formats.columns import PLAN
 from cmr_cli.formats.documents import Node, parse_document
 from cmr_cli.formats.files import decode, lines_of, read_bytes
@@ -75,6 +75,15 @@ def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> 
     return visits
 
 
+def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
+    """How far rounding may have moved two starts together, if any is given as a clock time alone."""
+    moments = [readings(entry.clock)[0] for entry in plan.entries if math.isnan(entry.start)]
+    if not (moments and calendar):
+        return 0.0
+    seconds = 1.5 if any(moment.second for moment in moments) else 59.9
+    return seconds / UNIT_SECONDS[calendar.unit]
+
+
 def _start(entry: Entry, calendar: Calendar | None) -> float:
     """A row may give its start as a number, a clock time or both. If one was edited, they disagree."""
     if not (entry.clock and calendar):
@@ -92,7 +101,7 @@ def _start(entry: Entry, calendar: Calendar | None) -> float:
     planned = calendar.moment(entry.start)
     if all(abs((moment - planned).total_seconds()) > 60 for moment in moments):
         cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
-        raise InputError(cause, fix="Clear the one that you did not edit.")
+        raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
     return entry.start
 
 

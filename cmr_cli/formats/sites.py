@@ -1,20 +1,22 @@
 """Rows to sites and machines: a planner's table, and the CUSTOMER and MAINTENANCE sections alike."""
 
+import re
+
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, fold
 from cmr_cli.formats.draft import Draft, LawSource
-from cmr_cli.formats.notation import NOTHING, law_arguments, law_name, parse_law, parse_skills
-from cmr_cli.formats.numbers import decimal_marks, is_number
+from cmr_cli.formats.notation import BLANK, NOTHING, law_arguments, law_name, parse_law, parse_skills
+from cmr_cli.formats.numbers import EITHER_MARK, decimal_marks, is_number
 from cmr_cli.formats.rows import Row
 from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
 from cmr_cli.model.laws import PARAMETERS, Law, template
 
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS)
-_BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")
+_MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
 
 def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
@@ -24,10 +26,13 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         raise InputError("this looks like a plan, not an instance", draft.source, "Give the instance first.")
     draft.is_table = True
     draft.units += table.units
+    for row in table.rows[-1:]:
+        if fold(table.text(row, "id")) in ("total", "totals", "grandtotal", "sum"):
+            raise InputError("this looks like a row of totals", table.where(row), "Remove it, or rename the site.")
     fill_places(draft, table)
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
-        if draft.geographic and len(table.unknown()) >= len(COSTS_AND_TIMES) and _has_other_numbers(table):
+        if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):
             table.require(*COSTS_AND_TIMES)  # a planner's own data under other names: draw nothing in its place
         draft.depot = (called_depot or list(draft.places))[0]
         table.note_unused()
@@ -51,7 +56,9 @@ def read_ids(table: Table) -> dict[str, str]:
         name = table.name(row, "id")
         if name in lines:
             cause = f"duplicate id {quote(name)}, first used on line {lines[name].line}"
-            raise InputError(cause, table.where(row), "Give every row its own id.")
+            rivals = [quote(other) for other, _ in table.unknown() if table.schema.key_of(other) == "id"]
+            fix = f"If the column {rivals[0]} tells the rows apart, rename it id." if rivals else ""
+            raise InputError(cause, table.where(row), fix or "Give every row its own id.")
         lines[name] = row
     return {name: table.where(row) for name, row in lines.items()}
 
@@ -120,7 +127,7 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
 
 def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
     text = table.text(row, "failure")
-    given = [key for key in LAW_PARAMETERS if table.text(row, key).casefold() not in _BLANK]
+    given = [key for key in LAW_PARAMETERS if table.text(row, key).casefold() not in BLANK]
     if text in NOTHING and not given:
         return None
     if text in NOTHING:
@@ -128,7 +135,8 @@ def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
     if "(" in text and given:
         raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
     if "(" in text:
-        return parse_law(text, marks or (table.marks if "." not in text else ()))
+        doubted = EITHER_MARK if "," in table.marks or table.has_semicolons else ()
+        return parse_law(text, marks or (doubted if "." in text else table.marks))
     name = law_name(text)
     if not given and table.unknown():  # its parameters may be there, under other names
         table.require(*PARAMETERS[name])
@@ -136,16 +144,16 @@ def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
 
 
 def _has_other_numbers(table: Table) -> bool:
-    """Whether some row has enough numbers in unknown columns to be a machine's costs and times."""
+    """Whether some place on Earth has enough numbers in unknown columns to be a machine's costs and times."""
     known = set(table.columns.values())
-    return any(
+    return "latitude" in table and any(
         sum(is_number(cell) for index, cell in enumerate(row.cells) if index not in known) >= len(COSTS_AND_TIMES)
         for row in table.rows[:100]
     )
 
 
 def _is_depot(table: Table, row: Row) -> bool:
-    filled = [text for key in _MAINTENANCE if (text := table.text(row, key)).casefold() not in _BLANK]
+    filled = [text for key in _MAINTENANCE if (text := table.text(row, key)).casefold() not in BLANK]
     if table.text(row, "id").casefold() != "depot":
         return not filled
     if any(text.strip("0.,") for text in filled):

@@ -7,11 +7,18 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, closest, listing, quote
 from cmr_cli.formats import headers
-from cmr_cli.formats.columns import TIMED, UNIT, Schema, fold
+from cmr_cli.formats.columns import COSTS, SOLOMON_UNUSED, TIMED, UNIT, Schema, fold
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
-from cmr_cli.formats.numbers import check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.formats.numbers import (
+    EITHER_MARK,
+    check_sign,
+    decimal_marks,
+    is_ambiguous,
+    parse_number,
+    suggest_thousands,
+)
 from cmr_cli.formats.rows import SEPARATORS, SPACES, Row, split_rows
-from cmr_cli.formats.units import check_agreement, units_in
+from cmr_cli.formats.units import check_agreement, money_in, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 
 
@@ -20,21 +27,17 @@ class Table:
         self, source: str, schema: Schema, header: Row, rows: Sequence[Row], separator: str, notes: list[str]
     ) -> None:
         """``separator`` is empty for a workbook. Notes for the user are added to ``notes``."""
-        self.source, self.schema, self.header, self.separator, self.notes = (
-            source,
-            schema,
-            header,
-            separator,
-            notes,
-        )
+        self.source, self.schema, self.header, self.separator, self.notes = source, schema, header, separator, notes
         self.columns = headers.assign(header, schema, source)
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
         self._marks: dict[str, set[str]] = {}
+        self._in_doubt: dict[str, bool] = {}  # whether a column's 1.110 might be a thousand
         self._explained: set[str] = set()
         self._check_widths()
         timed = [key for key in self.columns if key in TIMED]
         self.units = [unit for key in timed for unit in units_in(self.text(header, key), self.where(header, key))]
         check_agreement(self.units)
+        check_agreement([unit for key in COSTS for unit in money_in(self.text(header, key), self.where(header, key))])
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
@@ -87,7 +90,8 @@ class Table:
 
     def unknown(self) -> list[tuple[str, str | None]]:
         """The headers that name no column, each with the absent column that it may be a misspelling of."""
-        absent = {name: key for name, key in self.schema.names.items() if key not in self and len(name) > 2}
+        spoken_for = {*self.columns, *SOLOMON_UNUSED}
+        absent = {name: key for name, key in self.schema.names.items() if key not in spoken_for and len(name) > 2}
         used = set(self.columns.values())
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
         return [(name, absent.get(closest(fold(name), absent, 0.75) or "")) for name in names]
@@ -102,9 +106,14 @@ class Table:
             self.notes.append(f"{self.source}: units in headers are not converted; all times must share one unit.")
 
     def _why_unused(self, name: str, meant: str | None) -> str:
-        if key := self.schema.names.get(fold(name)):
+        if key := self.schema.key_of(name):
             return f" (the {key} is read from {quote(self.text(self.header, key))})"
         return f" (a misspelt {meant}?)" if meant else ""
+
+    @property
+    def has_semicolons(self) -> bool:
+        """Semicolons set cells apart where the comma is the decimal mark."""
+        return self.separator == ";" and len(self.header.cells) > 1
 
     @cached_property
     def marks(self) -> set[str]:
@@ -118,7 +127,9 @@ class Table:
 
     def _ambiguous(self, row: Row, key: str, text: str) -> float:
         own = self._column_marks(key)
-        value = parse_number(text, own or self.marks or ({".", ","} if self.separator == ";" else set()))
+        if key not in self._in_doubt:
+            self._in_doubt[key] = self.has_semicolons or suggest_thousands(self.text(row, key) for row in self.rows)
+        value = parse_number(text, own or self.marks or (EITHER_MARK if self._in_doubt[key] else ()))
         guessed = abs(value) >= 1000 or ("," in text and not own)
         if guessed and key not in self._explained:
             self._explained.add(key)

@@ -1,5 +1,6 @@
 """Notes on what the shifts mean in practice, since their notation is easy to take for clock hours."""
 
+from cmr_cli.errors import listing
 from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.shifts import Shift
@@ -12,6 +13,10 @@ def shift_notes(instance: Instance, calendar: Calendar | None) -> list[str]:
     notes = [_described(shift, calendar) for shift in used[:_MOST_DESCRIBED]]
     if instance.shift and instance.shift not in used:
         notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
+    if used and (restless := [each.id for each in instance.technicians if not instance.shift_of(each)]):
+        notes.append(
+            f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
+        )
     return [note for note in notes if note]
 
 
@@ -30,4 +35,7 @@ def _described(shift: Shift, calendar: Calendar | None) -> str:
             f"In hours, {shift.length:g}:00 to {shift.period:g}:00 each day is "
             f"{shift.period - shift.length:g}/24@{shift.length:g}."
         )
+    if calendar:
+        units = calendar.unit + "s"
+        return f"The shift {shift} is {shift.length:g} {units} of work in every {shift.period:g} {units}."
     return ""

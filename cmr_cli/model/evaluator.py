@@ -18,8 +18,8 @@ def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
     return audit(instance, visits, AS_NUMBER)
 
 
-def audit(instance: Instance, visits: Iterable[Visit], when: When) -> Result:
-    """:func:`evaluate`, with the times in its messages shown by ``when``."""
+def audit(instance: Instance, visits: Iterable[Visit], when: When, rounding: float = 0.0) -> Result:
+    """:func:`evaluate` for starts that have some ``rounding``, with the times in its messages shown by ``when``."""
     plan = list(visits)
     known = {technician.id for technician in instance.technicians}
     strangers: dict[str, Violation] = {}
@@ -32,12 +32,17 @@ def audit(instance: Instance, visits: Iterable[Visit], when: When) -> Result:
     # Strangers stand in as copies of the first technician, so that the rest of the plan is still checked.
     stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
     staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
-    result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check", when=when)
+    result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check", 0.0, when, rounding)
     return replace(result, violations=(*strangers.values(), *result.violations))
 
 
 def evaluate_schedule(
-    problem: Problem, schedule: np.ndarray, method: str, seconds: float = 0.0, when: When = AS_NUMBER
+    problem: Problem,
+    schedule: np.ndarray,
+    method: str,
+    seconds: float = 0.0,
+    when: When = AS_NUMBER,
+    rounding: float = 0.0,
 ) -> Result:
     played = score(problem, schedule)
     return Result(
@@ -46,7 +51,7 @@ def evaluate_schedule(
         _summary(problem, played, seconds),
         _customers(problem, played),
         _visits(problem, played),
-        find_violations(problem, played, when),
+        find_violations(problem, played, when, rounding),
     )
 
 

@@ -27,10 +27,12 @@ When = Callable[[float], str]  # how a message shows a time
 AS_NUMBER: When = "{:.8g}".format
 
 
-def find_violations(problem: Problem, played: Score, when: When = AS_NUMBER) -> tuple[Violation, ...]:
-    """Every broken rule, in order of time."""
+def find_violations(
+    problem: Problem, played: Score, when: When = AS_NUMBER, rounding: float = 0.0
+) -> tuple[Violation, ...]:
+    """Every broken rule, in order of time. Times may be out by as much as the plan's ``rounding``."""
     found = []
-    for index, kind, cause in sorted(_breaches(problem, played, when)):
+    for index, kind, cause in sorted(_breaches(problem, played, when, max(rounding, TOLERANCE * problem.horizon))):
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
@@ -39,8 +41,8 @@ def find_violations(problem: Problem, played: Score, when: When = AS_NUMBER) -> 
     return tuple(found)
 
 
-def _breaches(problem: Problem, played: Score, when: When) -> Iterator[tuple[np.integer, str, str]]:
-    visits, slack = played.visits, TOLERANCE * problem.horizon
+def _breaches(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits = played.visits
     starts, shifts = visits["start"], problem.fleet.routes[visits["route"]]
     off_duty = (starts < shifts["opening"] - slack) | (starts > shifts["closing"] + slack)
     off_duty &= (starts >= 0) & (starts <= problem.horizon)

@@ -25,6 +25,8 @@ def title(result: Result) -> str:
 
 
 def how_it_ran(result: Result) -> str:
+    if result.method == "check":
+        return "Checked from a saved plan."
     details, parts = result.details, []
     status = str(details.get("status", ""))
     if result.method == "milp":
@@ -37,7 +39,7 @@ def how_it_ran(result: Result) -> str:
         parts.append(f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}")
     if isinstance(iterations := details.get("iterations"), int):
         parts.append(counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else ""))
-    return f"{result.method} in {result.summary.seconds:.3g} s; " + "; ".join(parts)
+    return f"Solved by {result.method} in {result.summary.seconds:.3g} s; {'; '.join(parts)}."
 
 
 def headline(result: Result) -> list[tuple[str, str, str]]:

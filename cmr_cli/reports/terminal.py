@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cmr_cli.errors import counted
+from cmr_cli.errors import counted, listing
 from cmr_cli.formats.calendar import Calendar
 from cmr_cli.model.result import Result, VisitResult
 from cmr_cli.reports import plan_tables
@@ -17,7 +17,7 @@ def plan_text(result: Result, width: int, calendar: Calendar | None = None, full
     full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
     customers = plan_tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
-        _heading(result, f"Solved by {plan_tables.how_it_ran(result)}.", width),
+        _heading(result, plan_tables.how_it_ran(result), width),
         _figures(result, width),
         as_text(customers, width),
         _routes(result, width, calendar, full),
@@ -33,7 +33,13 @@ def check_text(result: Result, width: int) -> str:
     lines = [wrapped(f"- {each.kind}: {each.message}", width, "  ") for each in result.violations[:SHORT_VIOLATIONS]]
     if count > SHORT_VIOLATIONS:
         lines.append(f"... and {count - SHORT_VIOLATIONS:,} more, which --json lists.")
-    return "\n\n".join(filter(None, [_heading(result, verdict, width), "\n".join(lines), _figures(result, width)]))
+    named = {
+        "Late at": [row.id for row in result.customers if row.late],
+        "Overdue at the horizon": [row.id for row in result.customers if row.overdue],
+    }
+    behind = [wrapped(f"{label}: {listing(ids, 30)}", width, "  ") for label, ids in named.items() if ids]
+    parts = [_heading(result, verdict, width), "\n".join(lines), _figures(result, width), "\n".join(behind)]
+    return "\n\n".join(filter(None, parts))
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:

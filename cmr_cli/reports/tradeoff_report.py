@@ -41,11 +41,12 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
         rows.append([*map(exact_text, each.trial), *measures, str(summary.late), str(summary.overdue)])
     return Grid(
         f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
-        ["crew", "price", "penalty", "cost", "gap", "travel", "failure", "late", "overdue"],
+        ["crew", "price", "penalty", "maintenance", "gap", "travel", "failure", "late", "overdue"],
         rows,
         keys=3,
         caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the "
-        "true costs. 'cost' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json.",
+        "true costs. 'maintenance' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json, "
+        "which cmr check --out turns into a work list.",
     )
 
 

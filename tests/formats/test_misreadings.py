@@ -92,3 +92,143 @@ def test_a_violation_has_its_row_and_clock_times(cmr, write):
         "(their shift is from 2027-01-08 08:00:00 to 2027-01-08 16:00:00)"
     )
     assert "--start" in ran.err and "looks like a plan" in cmr("check", plan, plan).err
+
+
+def notes_of(path, **settings):
+    return " ".join(read(path, **settings).notes)
+
+
+def changed(column, *values):
+    """The table with new values in one column, for its two machines."""
+    index, rows = ROWS[0].index(column), [list(row) for row in ROWS]
+    rows[1][index], rows[3][index] = values
+    return rows
+
+
+def test_a_point_that_may_mark_thousands_is_refused(write):
+    with pytest.raises(InputError, match=r"cell A3.*'1\.003' is ambiguous"):
+        read_records(write("hours\n717\n1.003\n293\n"), [])
+    assert read_records(write("hours\n7\n1.003\n2\n"), [])[""].time[1] == 1.003
+    for costs in (("1.500", 2600), ("1.500 €", "2.600 €")):
+        with pytest.raises(InputError, match=r"cell E2.*is ambiguous"):
+            read(write(as_xlsx(Sites=changed("c_cm", *costs))))
+    with pytest.raises(InputError, match=r"'1\.200' is ambiguous"):
+        read(write(as_csv(changed("failure", "weibull(shape=3,scale=1.200)", "normal(mean=60,sd=6)"), delimiter=";")))
+    with pytest.raises(InputError, match=r"'1\.100' is ambiguous"):
+        read(
+            write(as_csv()),
+            travel=write(
+                as_csv([MATRIX[0], ["yard", 0, "1.100", 700], *MATRIX[2:]])
+                .replace(",3,0,4", ",800,0,400")
+                .replace(",5,6,", ",500,600,"),
+                "m.csv",
+            ),
+        )
+
+
+def test_costs_that_do_not_belong_together(write):
+    assert "A repair costs less than a service at 007" in notes_of(write(as_csv(changed("c_cm", 900, 1.5))))
+    with pytest.raises(InputError, match=r"this is in k€, but .* is in €"):
+        read(write(headed(c_pm="PM cost (EUR)", c_cm="Repair cost (k€)")))
+
+
+def test_a_header_may_end_in_its_unit(write):
+    table = write(headed(id="Asset ID", c_w="Downtime cost/h", t_pm="PM hours", t_cm="repair_time_in_hrs"))
+    assert read(table).machines == read(write(as_csv(), "plain.csv")).machines
+    with pytest.raises(InputError, match="this is in minutes"):
+        read(write(headed(c_w="Downtime cost/h", t_pm="PM mins")))
+    with pytest.raises(InputError, match="no column for c_cm"):
+        read(write(headed(c_cm="Repair cost per hour")))
+
+
+def cornered(corner):
+    return [[corner, *MATRIX[0][1:]], *MATRIX[1:]]
+
+
+TRIPS = [["yard", "007", 1], ["yard", "Müller, Nord", 2], ["007", "Müller, Nord", 4]]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        cornered("min"),
+        cornered("Drive mins"),
+        [["Drive time in minutes"], *MATRIX],
+        [["From", "To", "Distance (km)", "Drive time (min)"], *([a, b, 99, time] for a, b, time in TRIPS)],
+        [["Minutes by road"], ["from", "to", "time"], *TRIPS],
+    ],
+)
+def test_travel_in_another_unit_is_refused(write, rows):
+    with pytest.raises(InputError, match="this is in minutes, but"):
+        read(write(headed(t_pm="PM time (h)")), travel=write(as_csv(rows), "m.csv"))
+
+
+@pytest.mark.parametrize("rows", [cornered("O/D"), [["Day shift, week 12"], *MATRIX], cornered("Time at 50 km/h")])
+def test_other_words_are_no_units(write, rows):
+    assert read(write(headed(t_pm="PM time (h)")), travel=write(as_csv(rows), "m.csv")).matrix[0, 1] == 2
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        cornered("Distance (km)"),
+        [["Road miles"], *MATRIX],
+        [["from", "to", "Travel (km)"], *TRIPS],
+        [["from", "to", "km"], *TRIPS],
+    ],
+)
+def test_distances_need_a_speed(write, rows):
+    sites, roads = write(as_csv()), write(as_csv(rows), "m.csv")
+    with pytest.raises(InputError, match=r"m\.csv, line 1.*distances, not times"):
+        read(sites, travel=roads)
+    assert read(sites, travel=roads, speed=4).matrix[0].tolist() == [0, 0.5, 0.25]
+
+
+def test_a_sheet_of_times_beats_one_of_distances(write):
+    far = [MATRIX[0], *([row[0], *(50 * time for time in row[1:])] for row in MATRIX[1:])]
+    book = write(as_xlsx(Sites=ROWS, Distances=far, Times=MATRIX), "all.xlsx")
+    assert read(book, travel=book).matrix[0, 1] == 2
+
+
+def test_zeros_are_not_blanks(write):
+    half = [MATRIX[0], ["yard", 0, 0, 0], ["007", 3, 0, 0], MATRIX[3]]
+    with pytest.raises(InputError, match="half of the matrix is zeros"):
+        read(write(as_csv()), travel=write(as_csv(half), "m.csv"))
+    one = write(as_csv([*MATRIX[:2], half[2], MATRIX[3]]), "m.csv")
+    assert "from '007' to 'Müller, Nord' takes no time" in notes_of(write(as_csv()), travel=one)
+
+
+def test_a_crew_that_would_work_otherwise_than_meant(write):
+    crew = write("name,skills,shift\nDay,gas,8/24\nLate,n/a,\n", "crew.csv")
+    instance = read(write(as_csv()), crew=crew)
+    assert [(each.depot, set(each.skills)) for each in instance.technicians] == [("yard", {"gas"}), ("yard", set())]
+    assert "No shift is given for Late" in instance.notes[-2] and "no machine needs one" in instance.notes[-1]
+
+
+def test_a_shift_in_days_is_spelt_out(cmr, write):
+    ran = cmr("solve", write(as_csv()), "--shift", "8/24/5/7", *MONDAY[:3], "day")
+    assert "8 days of work in every 24 days" in ran.err
+
+
+def test_a_site_far_from_the_rest(write):
+    table = "id,lat,lon\ndepot,52,-1\nA,52.1,-1.2\nB,-1.1,52.2\nC,51.9,-0.8\n"
+    assert "from the other sites: B." in notes_of(write(table), speed=50)
+    assert "other sites" not in notes_of(write(table.replace("-1.1,52.2", "52.2,-1.1")), speed=50)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("id,x,y,Planned cost,MTBF\ndepot,0,0,,\nA,3,4,100,700\n", "not known: 'Planned cost', 'MTBF'"),
+        (as_csv([*ROWS, ["Total", "", "", 270, 1610, 27.5, 12, 40, ""]]), "line 5: this looks like a row of totals"),
+        ("Site,Machine,x,y\nMill,A,0,0\nMill,B,0,0\n", "If the column 'Machine' tells the rows apart"),
+    ],
+)
+def test_errors_give_the_real_cause(write, table, message):
+    with pytest.raises(InputError, match=message):
+        read(write(table))
+
+
+def test_one_law_for_several_groups_is_noted(write):
+    rows = [[*row[:-1], group] for row, group in zip(ROWS, ["group", "pump", "", "fan"], strict=True)]
+    assert "share one law" in notes_of(write(as_csv(rows)), records=write("time\n50\n70\n90\n65\n", "r.csv"))

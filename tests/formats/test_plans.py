@@ -10,7 +10,7 @@ import pytest
 
 from cmr_cli import InputError
 from cmr_cli.formats.files import replacing
-from tests.helpers import CASE_STUDY, CASES
+from tests.helpers import CASE_STUDY, CASES, INSTANCES
 
 IDS = ["=1+1", "'quoted", "-5", "@home", "007", "Zoë; <b>", "# 1"]
 SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\n" + "".join(
@@ -138,3 +138,35 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(write):
         scratch.write_text("half")
         raise OSError(28, "No space left on device")
     assert [(each.name, each.read_text()) for each in path.parent.iterdir()] == [("input.txt", "old")]
+
+
+WEEKDAYS = ("--speed", 50, "--horizon", 672, "--shift", "8/24/5/7", "--technicians", 1)
+MONDAY = ("--start-date", "2027-01-04T08:00", "--time-unit", "hour")
+
+
+@pytest.mark.parametrize("digits", [16, 19], ids=["minutes", "seconds"])
+def test_clock_times_alone_pass_and_are_saved_as_a_feasible_plan(cmr, write, digits):
+    sites = INSTANCES / "sites.csv"
+    plan = cmr("solve", sites, *WEEKDAYS, *MONDAY, "--json").json
+    rows = [f"1,{visit['customer']},{visit['start_time'][:digits]}" for visit in plan["visits"]]
+    clock = write("\n".join(["technician,customer,start_time", *rows]), "clock.csv")
+    assert cmr("check", sites, clock, *WEEKDAYS, *MONDAY, "--out", "fresh.xlsx").status == 0
+    fresh = cmr("check", sites, "fresh.xlsx", "--json").json
+    assert fresh["feasible"] and fresh["summary"]["visits"] == len(rows)
+    assert fresh["summary"]["objective"] == pytest.approx(plan["summary"]["objective"], rel=1e-4)
+
+
+def test_check_saves_only_a_feasible_plan_and_names_the_overdue(cmr, write, tmp_path):
+    plan = write("technician,customer,start\n1,5,32\n", "plan.csv")
+    ran = cmr("check", CASE_STUDY, plan, "--out", "list.csv", "--out", "page.html", *MONDAY)
+    assert "Overdue at the horizon: 1, 2, 3" in ran.out
+    assert "1,5,2027-01-05 16:00:00" in (tmp_path / "list.csv").read_text()
+    assert "Checked from a saved plan." in (tmp_path / "page.html").read_text("utf-8")
+    assert "would be overwritten" in cmr("check", CASE_STUDY, plan, "--out", plan).err
+    assert cmr("check", CASE_STUDY, write("technician,customer,start\n1,5,0\n"), "--out", "no.csv").status == 1
+    assert not (tmp_path / "no.csv").exists()
+
+
+def test_a_start_plan_with_an_unknown_technician_names_its_row(cmr, write):
+    ran = cmr("solve", CASE_STUDY, "--start", write("technician,customer,start\n9,5,32\n", "plan.csv"))
+    assert ran.status == 2 and "plan.csv, line 2: oil-and-gas has no technician '9'" in ran.err

@@ -41,12 +41,12 @@ def _next_in_reach(spots: np.ndarray, first: int, customer: Record, due: float, 
 
     This is the hot loop of large instances. Its unsigned index spares numba the check for a negative one.
     """
-    for route in range(np.uint64(first), np.uint64(len(spots))):
-        spot = spots[route]
+    for skipped in range(len(spots) - first):
+        spot = spots[np.uint64(first + skipped)]
         dx, dy, left = spot.x - customer.x, spot.y - customer.y, due - spot.free
         reach = left if left < longest else longest
         if dx * dx + dy * dy <= reach * abs(reach):
-            return np.int64(route)
+            return first + skipped
     return len(spots)
 
 
