@@ -7,10 +7,10 @@ import numpy as np
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.plan import schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.reach import excess_until, reach_of
 from cmr_cli.model.result import Result
 from cmr_cli.model.sampling import sample
 from cmr_cli.model.scoring import score
-from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.dynamic.solver import dispatch
 from cmr_cli.solvers.options import Clock
 
@@ -22,13 +22,13 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     """``enough_technicians`` says that a larger fleet is known not to help."""
     problem = Problem.of(result.instance)
     if result.details.get("cut_short"):  # its machines are overdue for that reason alone
-        return [*never_served(problem), "Allow more time for a plan that reaches the horizon."]
+        return [*odd_intervals(problem), "Allow more time for a plan that reaches the horizon."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
     served, planned = np.isfinite(machines["best_age"]), problem.buffered(buffer)
     soonest_age = np.where(served, np.maximum(machines["best_age"], machines["age"]), 0.0)
     service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
-    need, room, first_arrival = _reach(planned, service)
+    need, room, first_arrival = reach_of(planned, service)
     unreachable = served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
     too_old = late & (machines["age"] + first_arrival > machines["late_age"])
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
@@ -38,7 +38,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     off_hours = _missed_when_alone(planned, (late | overdue) & ("shifts" in result.instance.extensions))
     searched = result.method == "search"
 
-    advice = never_served(problem)
+    advice = odd_intervals(problem)
     limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
     for j in np.flatnonzero(unreachable)[:10]:
         advice.append(
@@ -76,7 +76,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         )
     if (rest := overdue & ~off_hours).any():
         advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
-    inherited = _inherited_gap(problem, first_arrival)
+    inherited = min(_inherited_gap(problem, first_arrival), result.summary.gap)
     if inherited > WORTH_SEARCHING:
         advice.append(
             f"Of the {result.summary.gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
@@ -89,14 +89,20 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     return advice
 
 
-def never_served(problem: Problem) -> list[str]:
-    never = ~np.isfinite(problem.machines["best_age"])
-    if not never.any():
-        return []
-    return [
-        f"No visit is ever planned for {_named(problem, never)}: downtime (C_W) is cheaper than any upkeep. "
-        "If that is wrong, check that C_W is a cost per unit of time."
-    ]
+def odd_intervals(problem: Problem) -> list[str]:
+    """Why some machines are best serviced never, or without pause."""
+    notes, best_age = [], problem.machines["best_age"]
+    if (never := best_age == np.inf).any():
+        notes.append(
+            f"No visit is ever planned for {_named(problem, never)}: downtime (C_W) is cheaper than any upkeep. "
+            "If that is wrong, check that C_W is a cost per unit of time."
+        )
+    if (always := best_age == 0).any():
+        notes.append(
+            f"Service without pause is cheapest for {_named(problem, always)}: C_PM / T_PM is below what running "
+            "costs, so visits will follow each other. Check that C_PM includes the output lost during the service."
+        )
+    return notes
 
 
 def _named(problem: Problem, chosen: np.ndarray) -> str:
@@ -106,10 +112,7 @@ def _named(problem: Problem, chosen: np.ndarray) -> str:
 
 def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:
     """The part of the gap that old machines cause even if each is visited as soon as anyone can get there."""
-    machines = problem.machines
-    ages = machines["age"] + np.minimum(first_arrival, problem.horizon)
-    old = np.flatnonzero((machines["age"] > 0) & (ages > machines["best_age"]))
-    excess = float(sample(machines, old, ages[old])["excess"].sum())
+    excess = float(excess_until(problem, first_arrival)[problem.machines["age"] > 0].sum())
     return excess / (problem.horizon * problem.bound) if problem.bound else 0.0
 
 
@@ -122,20 +125,3 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
         late = played.visits["late"][int(alone.machines["age"][0] > 0) :]  # an old machine's first is told apart
         missed[j] = late.any() or played.machines["overdue"][0]
     return missed
-
-
-def _reach(problem: Problem, service: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per machine: the time that a lone visit takes and the shift it best fits, and the first possible arrival."""
-    fleet, sites = problem.fleet, problem.machines["site"]
-    firsts = fleet.routes[fleet.first_route[:-1]]
-    longest = np.maximum.reduceat(fleet.routes["closing"] - fleet.routes["opening"], fleet.first_route[:-1])
-    kinds = np.unique(np.vstack([firsts["depot"], firsts["opening"], longest, fleet.qualified]), axis=1).T
-    need, room, first_arrival = np.full(len(sites), np.inf), np.zeros(len(sites)), np.full(len(sites), np.inf)
-    for depot, opening, length, *skills in kinds:
-        allowed = np.array(skills, bool)[problem.machines["skill"]]
-        there = trip_times(problem.roads, int(depot), sites)
-        total = there + service + trip_times(problem.roads, sites, int(depot))
-        better = allowed & (total - length < need - room)
-        need[better], room[better] = total[better], length
-        first_arrival[allowed] = np.minimum(first_arrival, opening + there)[allowed]
-    return need, room, first_arrival

@@ -13,7 +13,7 @@ from cmr_cli.analysis.fleet_size import workload
 from cmr_cli.errors import InputError
 from cmr_cli.model.crew import smallest_crew, with_crew_size
 from cmr_cli.model.evaluator import evaluate
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.result import Result
 from cmr_cli.model.travel import trip_times
@@ -93,17 +93,19 @@ def explore(
     if iterations is None and options.time_limit is None:
         iterations = int(np.clip(150 * Problem.of(instance).expected_visits.sum(), 5_000, 30_000))
     clock = Clock(options.time_limit or (DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
+    machines = {penalty: _penalised(instance, penalty) for penalty in {trial.penalty for trial in trials}}
 
     def attempt(index: int) -> Candidate | None:
         if index and clock.reason_to_stop():
             return None
         trial, turns_left = trials[index], math.ceil((len(trials) - index) / options.jobs)
         true = with_crew_size(instance, trial.technicians)
-        machines = tuple(replace(each, corrective_cost=each.corrective_cost + trial.penalty) for each in true.machines)
         seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
         budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
         budget = replace(budget, overtime=max(clock.left - seconds, 0.0) if seconds else 0.0)
-        found = solve(replace(true, machines=machines, travel_cost=trial.travel_price), budget, Watch(watch.stop))
+        found = solve(
+            replace(true, machines=machines[trial.penalty], travel_cost=trial.travel_price), budget, Watch(watch.stop)
+        )
         if found.details.get("cut_short"):  # few visits would pass for little travel
             return None
         scored = evaluate(true, found.visits)  # costs do not affect times, so it is still feasible
@@ -128,6 +130,25 @@ def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
         if not any((other.criteria <= bar).all() for other in kept):
             kept.append(candidate)
     return kept
+
+
+def _penalised(instance: Instance, penalty: float) -> tuple[Machine, ...]:
+    """The machines with dearer failures.
+
+    Only a visit finds a failure, so a machine that hardly wears would dodge the penalty by being left down.
+    Its downtime becomes dearer too, by the same factor.
+    """
+    dearer = tuple(replace(each, corrective_cost=each.corrective_cost + penalty) for each in instance.machines)
+    before, after = (
+        Problem.of(replace(instance, machines=machines), routed=False).exact["age"]
+        for machines in (instance.machines, dearer)
+    )
+    return tuple(
+        replace(new, downtime_cost=old.downtime_cost * new.corrective_cost / old.corrective_cost)
+        if dodges and old.corrective_cost
+        else new
+        for old, new, dodges in zip(instance.machines, dearer, after > before, strict=True)
+    )
 
 
 def _round(value: float) -> float:

@@ -15,7 +15,7 @@ def intervals(
 ) -> None:
     """Show each machine's best interval, window and cost rate."""
     settings = flags.config_from(locals())
-    from cmr_cli.analysis.advice import never_served
+    from cmr_cli.analysis.advice import odd_intervals
     from cmr_cli.experiment.loading import load_machines
     from cmr_cli.formats.strict_json import to_json_rows
     from cmr_cli.model.problem import Problem
@@ -25,4 +25,4 @@ def intervals(
     problem = Problem.of(load_machines(file, settings), routed=False)
     document = interval_document(problem)
     console.show(to_json_rows(document).rstrip() if as_json else as_text(interval_grid(document), console.width()))
-    console.notes([*problem.instance.notes, *never_served(problem)])
+    console.notes([*problem.instance.notes, *odd_intervals(problem)])

@@ -32,8 +32,10 @@ def schedule_of(instance: Instance, visits: Iterable[Visit]) -> np.ndarray:
             ("technician", visit.technician, technicians),
             ("customer", visit.customer, customers),
         ):
+            if not isinstance(name, str):
+                raise InputError(f"the {kind} {name!r} is not a string", fix=f"Ids are text: write {quote(name)}.")
             if name not in known:
-                raise InputError(f"the instance has no {kind} {quote(name)}", fix=suggest(str(name), known))
+                raise InputError(f"the instance has no {kind} {quote(name)}", fix=suggest(name, known))
         if not math.isfinite(visit.start):
             raise InputError(f"a visit to {quote(visit.customer)} starts at {visit.start}")
         rows.append((technicians[visit.technician], customers[visit.customer], visit.start))

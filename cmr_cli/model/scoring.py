@@ -105,7 +105,7 @@ def _play_routes(
         _service(machine, played[stop.customer], visit)
         route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)
         route.home = visit.end + route.trip_home
-        travel += visit.trip
+        travel += visit.trip - roads.pauses[machine.site]  # a buffer is no driving
     for r in range(len(routes)):
         travel += routes[r].trip_home
     return travel

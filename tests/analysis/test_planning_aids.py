@@ -9,10 +9,11 @@ from cmr_cli import InputError, read, solve
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.fleet_size import solve_with_small_fleet
 from cmr_cli.analysis.tradeoffs import Trial, explore
+from cmr_cli.model.laws import Law
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
-from tests.helpers import CASE_STUDY, CASES, INSTANCES, case, machine, on_matrix, usual
+from tests.helpers import CASE_STUDY, CASES, INSTANCES, case, evenly_apart, machine, on_matrix, usual
 
 
 def test_auto_finds_a_fleet_that_is_enough_where_one_fewer_is_not(cmr):
@@ -137,3 +138,16 @@ def test_overtime_lets_the_first_plan_finish(stopped):
 def test_a_gap_that_starting_ages_cause_is_not_laid_on_the_method():
     advice = " ".join(advise(solve(on_matrix([machine(age=300)], [[0, 1], [1, 0]], horizon=30))))
     assert "start past their best age" in advice and "usually finds" not in advice
+
+
+def test_a_penalty_lowers_the_risk_of_a_machine_that_hardly_wears():
+    pump = machine(preventive_cost=150, corrective_cost=600, downtime_cost=15, law=Law("weibull", (1.5, 80)))
+    trials = [Trial(1, 0, penalty) for penalty in (0, 600, 2400)]
+    found = explore(evenly_apart([pump], 5, horizon=400), trials, Options("dynamic"), Watch(), lambda *_: None)
+    risks = [each.result.summary.failure for each in found]
+    assert risks[0] > risks[1] > risks[2]
+
+
+def test_endless_service_is_explained():
+    cheap = machine(preventive_cost=20, law=Law("exponential", (100,)))
+    assert "Service without pause is cheapest for machine 1" in advise(solve(evenly_apart([cheap], 5)))[0]

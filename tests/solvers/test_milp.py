@@ -15,7 +15,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.milp import highs
-from cmr_cli.solvers.milp.network import network_of
+from cmr_cli.solvers.milp.network import greedy_routes, network_of
 from cmr_cli.solvers.milp.program import program_of, tangents
 from cmr_cli.solvers.milp.solver import write_model
 from cmr_cli.solvers.options import Clock, Options, Watch
@@ -105,6 +105,14 @@ def test_without_any_solution_it_says_so_and_gives_the_dynamic_plan():
 
 def test_a_run_stopped_by_its_time_limit_is_not_shown_as_optimal():
     assert solve(tight(20), "milp", time_limit=0.5).details["status"] == "time_limit"
+
+
+def test_a_program_stopped_before_its_first_bound_still_has_a_gap():
+    problem = Problem.of(usual(6))
+    program = program_of(problem, problem.exact, network_of(problem, problem.exact))
+    start = highs.retime(program, program.arcs_of(greedy_routes(program.network)), 60)
+    stopped, proved = (highs.optimise(program, seconds, Clock.unlimited(), start) for seconds in (0, 60))
+    assert 1 - proved.cost / stopped.cost - 1e-4 <= stopped.gap < 0.2
 
 
 def test_it_can_be_interrupted_within_a_program():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cmr_cli import Visit, read, solve
+from cmr_cli import Visit, evaluate, read, solve
 from cmr_cli.model.plan import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.scoring import score
@@ -85,18 +85,25 @@ def test_is_at_least_as_good_as_the_best_known_plans_by_an_independent_score(nam
 
 
 @pytest.mark.parametrize(
-    "instance", [replace(tight(15), travel_cost=2), read(INSTANCES / "regional-200.txt", customers=40)]
+    ("instance", "buffer"),
+    [
+        (replace(tight(15), travel_cost=2), 0),
+        (replace(usual(15), travel_cost=2), 1),
+        (read(INSTANCES / "regional-200.txt", customers=40), 0),
+    ],
 )
-def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance):
-    problem = Problem.of(instance)
-    plan = plan_of(problem, schedule_of(instance, solve(instance).visits), 1)
+def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer):
+    problem = Problem.of(instance).buffered(buffer)
+    plan = plan_of(problem, schedule_of(instance, solve(instance, buffer=buffer).visits), 1)
     refresh_all(plan)
     plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
     anneal(plan, workshop_of(problem), best, 3000, 20.0)
     for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
         schedule = repair(problem, *visits_in(nodes, plan.book))
         assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)[2]), abs=1e-5)
-        assert score(problem, schedule).objective == pytest.approx(problem.bound + cost / problem.horizon, rel=1e-8)
+        assert score(Problem.of(instance), schedule).objective == pytest.approx(
+            problem.bound + cost / problem.horizon, rel=1e-8
+        )
 
 
 def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
@@ -172,3 +179,19 @@ def test_a_long_congested_horizon_is_grown_afresh():
     instance = replace(tight(30), horizon=2000.0)
     assert solve(instance).summary.gap > 0.8
     assert solve(instance, method="search", iterations=3000).summary.gap < 0.05
+
+
+def test_a_buffer_is_not_priced_as_driving():
+    instance = evenly_apart([machine(corrective_time=30)], 5, travel_cost=20)
+    free, buffered = (solve(instance, "search", iterations=2000, buffer=buffer).summary for buffer in (0, 2))
+    assert buffered.visits == free.visits and buffered.objective <= solve(instance, buffer=2).summary.objective
+
+
+@pytest.mark.parametrize(("away", "age"), [(10_000, 0), (0, 100_000)], ids=["out of reach", "very old"])
+def test_a_cost_that_no_plan_avoids_does_not_spoil_the_rest(away, age):
+    rest = usual(10)
+    extra = machine("extra", downtime_cost=1000 if away else 10, preventive_time=0, corrective_time=0, age=age)
+    places = np.vstack([rest.coordinates, rest.coordinates[0] + away])
+    found = solve(replace(rest, machines=(*rest.machines, extra), coordinates=places), "search", iterations=10_000)
+    others = evaluate(rest, [visit for visit in found.visits if visit.customer != "extra"])
+    assert others.summary.gap < solve(rest, "search", iterations=10_000).summary.gap + 0.001

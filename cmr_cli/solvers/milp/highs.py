@@ -36,7 +36,9 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.watch.stop.is_set()))
     answer = _run(highs, program, seconds)
     if answer.values is None and start is not None:
-        return Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
+        answer = Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
+    if answer.values is not None and not np.isfinite(answer.gap):  # stopped before HiGHS had a bound of its own
+        return replace(answer, gap=1 - program.least_cost / answer.cost if answer.cost > program.least_cost else 0.0)
     return answer
 
 

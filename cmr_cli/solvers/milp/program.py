@@ -25,6 +25,7 @@ class Program:
     column_bounds: tuple[np.ndarray, np.ndarray]
     matrix: sparse.csr_array
     row_bounds: tuple[np.ndarray, np.ndarray]
+    least_cost: float  # with every visit at the bottom of its curve
     # A solver's tolerances are absolute, so it is given times and costs in units that bring them near 100 and 1.
     time_unit: float
     cost_unit: float
@@ -126,9 +127,9 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     lower = np.concatenate([earliest, np.zeros(size + len(arcs))])
     upper = np.concatenate([latest, np.full(size, np.inf), np.ones(len(arcs))])
     low, high = np.concatenate(rows.bounds, axis=1)
-    rate = float(windows["rate"][network.customer].mean()) if size else 0.0
-    units = (10.0 ** round(math.log10(ratio or 1.0)) for ratio in (problem.horizon / 200, rate / 3.5))
-    return Program(network, tails, heads, (lower, upper), matrix, (low, high), *units)
+    least = float(windows["rate"][network.customer].sum())
+    units = (10.0 ** round(math.log10(ratio or 1.0)) for ratio in (problem.horizon / 200, least / max(size, 1) / 3.5))
+    return Program(network, tails, heads, (lower, upper), matrix, (low, high), least, *units)
 
 
 def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from cmr_cli.model.plan import STOP
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.reach import unavoidable_excess
+from cmr_cli.model.scoring import score
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
@@ -17,6 +19,11 @@ from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.workshop import Workshop
 
 BATCH = 100  # moves between two looks at the clock
+
+
+def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
+    """The part of a plan's excess cost that no move can remove, and which must not heat the search."""
+    return float(np.minimum(unavoidable_excess(problem), score(problem, schedule).machines["excess"]).sum())
 
 
 @dataclass
@@ -58,11 +65,13 @@ class Annealer:
         cycle = problem.horizon * len(self.shop.served) / problem.expected_visits.sum()
         stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
         share, schedule = min(tuning.STAGE_SHARE, tuning.GROWTH_SHARE / stages), np.zeros(0, STOP)
+        if share * (self.budget.iterations or math.inf) < tuning.LEAST_STAGE_MOVES:
+            return schedule
         for stage in range(1, stages + 1):
             horizon = problem.horizon * (stage + 1) / (stages + 1)
             since = max(horizon - 2 * tuning.STAGE_CYCLES * cycle, 0.0)
             schedule = self._anneal(replace(problem, horizon=horizon), schedule, since, share * stage, False)
-            if self.budget.progress >= 1:
+            if self.budget.progress >= share * stage + tuning.STAGE_SHARE:  # too far behind ever to finish
                 break
         return schedule
 
@@ -77,10 +86,10 @@ class Annealer:
         book, best = plan.book, best_of(plan)
         service = float(problem.exact["service"][shop.served].mean()) + 1e-5 * problem.horizon
         book["padding"], book["since"] = tuning.PADDING * service, since
-        began = budget.progress
+        began, floor = budget.progress, unavoidable(problem, schedule)
         while (progress := budget.progress) < until:
             visits = max(book["visits"], len(shop.served))
-            unit = max(book["best_cost"], 0.0) / visits
+            unit = max(book["best_cost"] - floor, 0.0) / visits
             book["negligible"], book["detour_cost"] = tuning.NEGLIGIBLE * unit, tuning.DETOUR_COST * unit / service
             effort = (budget.iterations or budget.moves / max(progress, 1e-9)) * (until - began)
             effort /= visits * (1 - since / problem.horizon)

@@ -84,7 +84,7 @@ def _connect(plan: Plan, origin: int, destination: int) -> None:
 def leave_route(plan: Plan, index: int) -> None:
     node = edit(plan, index)
     _connect(plan, node.previous, node.next)
-    plan.book.cost -= plan.book.travel_cost * node.trip
+    plan.book.cost -= plan.book.travel_cost * (node.trip - plan.roads.pauses[node.site])
     node.route, node.trip, node.queued = -1, 0.0, 0
     enqueue(plan, plan.nodes[node.previous])  # its neighbours may relax, or find the direct trip longer
 
@@ -93,6 +93,7 @@ def leave_route(plan: Plan, index: int) -> None:
 def join_route(plan: Plan, index: int, after: int) -> None:
     _connect(plan, index, plan.nodes[after].next)
     _connect(plan, after, index)
+    plan.book.cost -= plan.book.travel_cost * plan.roads.pauses[plan.nodes[index].site]  # a buffer is no driving
     plan.nodes[index].route = plan.nodes[after].route
     enqueue(plan, plan.nodes[index])
 
@@ -147,7 +148,7 @@ def refresh_all(plan: Plan) -> None:
     for index in range(len(plan.nodes)):
         node = plan.nodes[index]
         if node.route >= 0 or index < book.first_route:
-            book.cost += node.cost + book.travel_cost * node.trip
+            book.cost += node.cost + book.travel_cost * (node.trip - plan.roads.pauses[node.site])
     next_move(plan)
 
 

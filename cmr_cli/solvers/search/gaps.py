@@ -81,8 +81,9 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, righ
     there, onward = trip_time(plan.roads, left.site, site), trip_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - wanted.service
     short, detour = max(low - high, 0.0), there + onward - left.trip
-    base = wanted.detour_cost * detour
-    budget = wanted.budget - plan.book.travel_cost * detour
+    pause = plan.book.travel_cost * plan.roads.pauses[site]  # a buffer takes time, but is no driving
+    base = wanted.detour_cost * detour - pause
+    budget = wanted.budget - plan.book.travel_cost * detour + pause
     if left.price * short > budget:
         return
     typical, most = 0.5 * short + 0.25 * wanted.width, short + 2.0 * wanted.width

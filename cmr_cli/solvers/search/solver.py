@@ -15,7 +15,7 @@ from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
-from cmr_cli.solvers.search.annealer import Annealer, Budget
+from cmr_cli.solvers.search.annealer import Annealer, Budget, unavoidable
 from cmr_cli.solvers.search.edits import refresh_all
 from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.timing import empty_steps, sweep
@@ -51,7 +51,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         annealer = Annealer(own_copy(shop), Budget(iterations, clock.left - reserve, clock), seed, report)
         start, objective = first, score(problem, first).objective
         report(0.0, objective)
-        if objective > (1 + tuning.CONGESTED) * problem.bound:
+        if objective - unavoidable(problem, first) / problem.horizon > (1 + tuning.CONGESTED) * problem.bound:
             start = _best(problem, [first, annealer.grow(problem)])
         return polish(problem, annealer.improve(problem, start), clock), annealer.budget.moves
 

@@ -1,7 +1,7 @@
 """The search's constants, tuned by CMA-ES on generated instances with usual and tight fleets, and with shifts.
 
-Amounts of money are in units of the best plan's mean excess cost per visit, so that none depends on the
-instance's units.
+Amounts of money are in units of the best plan's mean avoidable excess cost per visit, so that none depends on
+the instance's units.
 """
 
 # Annealing
@@ -14,6 +14,7 @@ TOURNAMENT = 6  # a move is built around the costliest of up to so many random v
 CONGESTED = 0.05  # the first plan's gap from which that is tried
 STAGE_CYCLES = 2.0  # how far each stage moves the horizon; it works on twice that
 STAGE_SHARE, GROWTH_SHARE = 0.1, 0.6  # the most of the budget for one stage, and for all
+LEAST_STAGE_MOVES = 20  # with fewer, setting each stage up is most of the work
 
 # Ruin
 MOST_RUINED = 5  # chains

@@ -1,0 +1,48 @@
+"""What no plan can change: how soon each machine can be reached, if at all, and the cost that follows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.sampling import sample
+from cmr_cli.model.travel import trip_times
+
+
+class Reach(NamedTuple):
+    """Per machine, for a visit straight from a depot and back."""
+
+    need: np.ndarray  # the time that it takes, for the technician whose shift it best fits
+    room: np.ndarray  # the length of that shift
+    first_arrival: np.ndarray
+
+
+def reach_of(problem: Problem, service: np.ndarray) -> Reach:
+    fleet, sites = problem.fleet, problem.machines["site"]
+    firsts = fleet.routes[fleet.first_route[:-1]]
+    longest = np.maximum.reduceat(fleet.routes["closing"] - fleet.routes["opening"], fleet.first_route[:-1])
+    kinds = np.unique(np.vstack([firsts["depot"], firsts["opening"], longest, fleet.qualified]), axis=1).T
+    need, room, first_arrival = np.full(len(sites), np.inf), np.zeros(len(sites)), np.full(len(sites), np.inf)
+    for depot, opening, length, *skills in kinds:
+        allowed = np.array(skills, bool)[problem.machines["skill"]]
+        there = trip_times(problem.roads, int(depot), sites)
+        total = there + service + trip_times(problem.roads, sites, int(depot))
+        better = allowed & (total - length < need - room)
+        need[better], room[better] = total[better], length
+        first_arrival[allowed] = np.minimum(first_arrival, opening + there)[allowed]
+    return Reach(need, room, first_arrival)
+
+
+def excess_until(problem: Problem, times: np.ndarray) -> np.ndarray:
+    """The excess cost that each machine has run up if nobody visits it before its time, or the horizon."""
+    machines = problem.machines
+    ages = machines["age"] + np.minimum(times, problem.horizon)
+    return np.where(ages > machines["best_age"], sample(machines, np.arange(len(machines)), ages)["excess"], 0.0)
+
+
+def unavoidable_excess(problem: Problem) -> np.ndarray:
+    """Per machine, the cost of being old or out of reach. An estimate, since a detour may beat the direct trip."""
+    machines = problem.machines
+    service = sample(machines, np.arange(len(machines)), machines["age"])["service"]
+    reach = reach_of(problem, np.minimum(service, machines["corrective_time"]))
+    return excess_until(problem, np.where(reach.need > reach.room, np.inf, reach.first_arrival))
