@@ -58,5 +58,7 @@ def solve(
     buffer: float = 0.0,
 ) -> Result:
     """Plan an instance with ``dynamic``, ``milp`` or ``search``. The keywords are the flags of ``cmr solve``."""
+    if iterations is not None and method != "search":
+        raise InputError(f"iterations are the budget of the search, not of {method}", fix='Give method="search".')
     first = None if start is None else tuple(start)
     return methods.solve(instance, Options(method, rule, curve, seed, time_limit, iterations, jobs, first, buffer))

@@ -8,6 +8,7 @@ import typer
 from cmr_cli.commands import console, flags
 from cmr_cli.commands.flags import option
 from cmr_cli.commands.report import show_report
+from cmr_cli.errors import InputError
 
 
 def benchmark(
@@ -40,7 +41,7 @@ def benchmark(
     Repeat a command to resume it. More runs, sizes or methods extend its folder.
     """
     settings = flags.config_from({**locals(), "instances": instances or None})
-    from cmr_cli.experiment import folder, tasks
+    from cmr_cli.experiment import folder, journal, tasks
     from cmr_cli.experiment.pool import available_cores
     from cmr_cli.experiment.runner import run_experiment
 
@@ -67,3 +68,5 @@ def benchmark(
             console.say(f"Interrupted. The finished runs are in {target}; the same command resumes.")
             raise typer.Exit(130) from None
         show_report(target)
+        if all(record["status"] == "failed" for record in journal.read_records(target, []).values()):
+            raise InputError("every run failed", str(target))

@@ -39,6 +39,9 @@ def generate(
 
     if layout and base:
         raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")
+    if settings.instances and not settings.sizes:
+        fix = f"To repeat a run, give its file to cmr solve with --config {config}."
+        raise InputError("this experiment ran on files, not on random instances", str(config), fix)
     recipe = settings.recipe or Recipe()
     if layout or base:
         recipe = replace(recipe, layout=(layout or recipe.layout).casefold(), base=tuple(base or ()))

@@ -120,10 +120,11 @@ def _load(file: Path, start: Path | None, settings: "Config", auto: bool) -> tup
         instance = load_instance(file, replace(settings, technicians=None) if auto else settings, any_crew=auto)
         console.notes(instance.notes)
         return instance, settings, settings.options()
-    saved = load_plan(file, start, settings)
+    saved = load_plan(file, start, settings, keep_seed=True)
     console.notes([*saved.notes, *saved.instance.notes])
     saved.require_known_technicians()
-    return saved.instance, saved.config, replace(saved.config.options(), start=tuple(saved.visits))
+    options = saved.config.under(settings.only("seed")).options()
+    return saved.instance, saved.config, replace(options, start=tuple(saved.visits))
 
 
 def _solve(instance: "Instance", options: "Options", auto: bool) -> "Result":

@@ -22,7 +22,8 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         fix = "In cmr's folder, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", fix=fix) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
+    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:

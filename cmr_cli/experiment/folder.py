@@ -12,7 +12,7 @@ from typing import Any
 import filelock
 import yaml
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote
 from cmr_cli.experiment import journal
 from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.config_text import FORMAT, plain_data, read_config
@@ -110,7 +110,7 @@ def extended(folder: Path, config: Config) -> Config:
     for name, digest in _digests(config).items():
         if known.get(name, digest) != digest:
             raise InputError(
-                f"its runs were made from a {name} with other contents", str(folder), "Give another --out."
+                f"the input {quote(name)} has changed since its runs were made", str(folder), "Give another --out."
             )
     files = {path.stem: path for path in (*(stored.instances or ()), *(config.instances or ()))}
     return replace(

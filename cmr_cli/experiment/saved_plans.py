@@ -62,10 +62,12 @@ def settings_to_save(config: Config, file: Path) -> dict[str, Any]:
     return plain_data(Config(seed=0).under(config.only(*PLAN_KEYS)), file.parent)
 
 
-def load_plan(file: Path, path: Path, given: Config) -> SavedPlan:
+def load_plan(file: Path, path: Path, given: Config, keep_seed: bool = False) -> SavedPlan:
+    """With ``keep_seed``, the plan's own seed beats the one ``given``, so that its machines are not drawn anew."""
     notes: list[str] = []
     plan = read_plan(path, notes)
     saved = parse_config(plan.settings, file.parent).only(*PLAN_KEYS)
+    given = replace(given, seed=None) if keep_seed and saved.seed is not None else given
     config = saved.under(given)
     used = [
         key if isinstance(value, dict) else f"{key} {value}"

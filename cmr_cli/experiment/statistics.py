@@ -128,11 +128,9 @@ class Growth(NamedTuple):
 
 
 def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
-    """Least squares on the logarithms of ``dynamic``'s mean times, if there are at least three sizes."""
+    """Least squares on the logarithms of ``dynamic``'s mean times, if three sizes are large enough."""
     points = [(g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance]
-    points = [(size, time) for size, time in points if time > 0]
-    large = [point for point in points if point[0] >= FITTED_FROM]
-    points = large if len(large) >= 3 else points
+    points = [(size, time) for size, time in points if time > 0 and size >= FITTED_FROM]
     if len(points) < 3:
         return None
     x, y = np.log(points).T

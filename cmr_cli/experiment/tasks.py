@@ -1,6 +1,7 @@
 """The runs that an experiment asks for, and how one of them becomes a record."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -53,10 +54,10 @@ def load_files(config: Config) -> dict[str, Instance]:
 
 def plan_tasks(config: Config, instances: Mapping[str, Instance]) -> list[Task]:
     """Every run, with first runs first: an experiment stopped early still covers every size."""
-    cases: list[tuple[str, int, Instance | None]] = [("", size, None) for size in config.sizes or ()]
-    cases += [(name, len(instance.machines), instance) for name, instance in instances.items()]
-    methods, runs = config.methods or (), config.runs or 0
-    if len(cases) * len(methods) * runs > limits.BENCHMARK_RUNS:
+    if config.customers and not instances:
+        raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
+    methods = config.methods or ()
+    if (len(config.sizes or ()) + len(instances)) * len(methods) * (config.runs or 0) > limits.BENCHMARK_RUNS:
         raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")
     for instance in [
         *instances.values(),
@@ -64,14 +65,17 @@ def plan_tasks(config: Config, instances: Mapping[str, Instance]) -> list[Task]:
     ]:
         for method in methods:
             check_supported(method, instance)
+    sizes = {name: len(instance.machines) for name, instance in instances.items()}
+    return [Task(key, config, instances.get(key.instance)) for key in keys_of(config, sizes)]
+
+
+def keys_of(config: Config, file_sizes: Mapping[str, int]) -> Iterator[Key]:
+    """The runs that a config describes, given the size of each of its files."""
     fewer = config.fewer_runs or {}
-    return [
-        Task(Key(name, size, run, method), config, instance)
-        for run in range(runs)
-        for name, size, instance in cases
-        for method in methods
-        if method not in fewer or size <= fewer[method].above or run < fewer[method].runs
-    ]
+    cases = [*(("", size) for size in config.sizes or ()), *file_sizes.items()]
+    for run, (name, size), method in itertools.product(range(config.runs or 0), cases, config.methods or ()):
+        if method not in fewer or size <= fewer[method].above or run < fewer[method].runs:
+            yield Key(name, size, run, method)
 
 
 def perform(task: Task) -> Record:

@@ -46,7 +46,7 @@ def _series(
     line: str = "-",
 ) -> None:
     means, margins = np.array([group.mean(measure) for group in groups]).T * scale
-    below = np.minimum(margins, 0.9 * means) if axes.get_yscale() == "log" else margins
+    below = np.minimum(margins, 0.999_999 * means) if axes.get_yscale() == "log" else margins
     axes.errorbar(
         [group.case.size for group in groups],
         means,
@@ -82,8 +82,9 @@ def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
         for group, point in zip(limited, points, strict=True):
             share = f"{group.counts['time_limited']}/{len(group.records)}"
             axes.annotate(share, point, xytext=(0, 8), textcoords="offset points", ha="center", size=7)
-    axes.margins(y=0.1)
-    low, high = axes.get_ylim()
+    means, margins = np.nan_to_num([group.mean("seconds") for group in groups]).T
+    low, high = max((means - margins).min(), means.min() / 10) / 1.3, (means + margins).max()
+    axes.set_ylim(low, high * (high / low) ** 0.08)  # an interval that reaches 0 runs off the axis
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     axes.yaxis.set_major_formatter(plain)
     axes.yaxis.set_minor_formatter(plain if high < 12 * low else NullFormatter())

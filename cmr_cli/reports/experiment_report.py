@@ -5,7 +5,9 @@ from pathlib import Path
 from cmr_cli.errors import InputError, counted
 from cmr_cli.experiment import folder as folders
 from cmr_cli.experiment import journal
+from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.statistics import compare, group_records
+from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.formats.csv_text import write_csv
 from cmr_cli.formats.files import write_text
 from cmr_cli.reports import experiment_tables as tables
@@ -26,7 +28,9 @@ def write_report(folder: Path, notes: list[str]) -> list[Grid]:
         notes.append(
             f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
         )
-    grids = tables.grids(groups, comparisons)
+    unfinished = _unfinished(config, records) if config else ""
+    notes += filter(None, [unfinished])
+    grids = tables.grids(groups, comparisons, unfinished)
     write_csv(folder / "summary.csv", tables.summary_rows(groups))
     for name, rows in (
         ("comparison", tables.comparison_rows(comparisons)),
@@ -38,3 +42,12 @@ def write_report(folder: Path, notes: list[str]) -> list[Grid]:
     write_text(folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(as_latex, grids)))
     write_figures(folder, groups)
     return grids
+
+
+def _unfinished(config: Config, records: list[Record]) -> str:
+    done = set(map(key_of, records))
+    sizes = {path.stem: 0 for path in config.instances or ()} | {key.instance: key.size for key in done if key.instance}
+    missing = sum(key not in done for key in keys_of(config, sizes))
+    if not missing:
+        return ""
+    return f"UNFINISHED: {missing:,} of the {missing + len(done):,} runs in {folders.CONFIG} have not been made."

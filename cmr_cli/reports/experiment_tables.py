@@ -61,18 +61,18 @@ def customer_rows(groups: Sequence[Group]) -> Rows:
     return rows + [[g.case.instance, g.method, name, *means] for g in groups for name, means in _customers(g).items()]
 
 
-def grids(groups: Sequence[Group], comparisons: Sequence[Comparison]) -> list[Grid]:
+def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], warning: str) -> list[Grid]:
     pairs = dict.fromkeys((each.method, each.baseline) for each in comparisons)
     listed = dict.fromkeys(group.case for group in groups if _customers(group))
     return [
-        _summary_grid(groups),
+        _summary_grid(groups, warning),
         *(_comparison_grid([each for each in comparisons if (each.method, each.baseline) == pair]) for pair in pairs),
         *(_customer_grid([group for group in groups if group.case == case and _customers(group)]) for case in listed),
         *_growth_grids(groups),
     ]
 
 
-def _summary_grid(groups: Sequence[Group]) -> Grid:
+def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     methods = list(dict.fromkeys(group.method for group in groups))
     several = len(methods) > 1
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
@@ -106,6 +106,7 @@ def _summary_grid(groups: Sequence[Group]) -> Grid:
         "seconds",
     ]
     remarks = " ".join(_COUNTS[name] for name in counts) or "No run failed or reached a time limit."
+    remarks = f"{remarks} {warning}".strip()
     return Grid(
         "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
         [*header, *(name.replace("_", " ") for name in counts)],

@@ -62,13 +62,32 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
     (directory,) = Path("runs").iterdir()
     kept = {"runs.jsonl", "config.yaml", "provenance.json", ".lock"}
     built = {path.name: path.read_bytes() for path in directory.iterdir() if path.name not in kept}
-    figures = {f"{name}.{kind}" for name in ("runtime", "gap", "growth") for kind in ("png", "pdf")}
+    figures = {f"{name}.{kind}" for name in ("runtime", "gap") for kind in ("png", "pdf")}
     assert set(built) == {"summary.csv", "summary.md", "summary.tex", "comparison.csv", *figures}
     assert finished_runs(directory) == 18 and max(map(len, ran.out.splitlines())) <= 80
     for name in built:
         (directory / name).unlink()
     assert cmr("report", directory).out == ran.out
     assert all((directory / name).read_bytes() == data for name, data in built.items())
+
+
+def test_growth_is_fitted_only_to_sizes_that_can_show_it(cmr):
+    assert "Growth" not in cmr("benchmark", "--sizes", "2..10", "--runs", 1, "--jobs", 1, "--out", "out").out
+    assert "Growth" in cmr("benchmark", "--sizes", "20,40", "--runs", 1, "--jobs", 1, "--out", "out").out
+    assert Path("out/growth.png").exists()
+
+
+def test_an_unfinished_experiment_says_so(cmr):
+    assert "UNFINISHED" not in cmr(*SMALL, "--out", "out").out
+    Path("out/runs.jsonl").write_text(Path("out/runs.jsonl").read_text().splitlines(True)[0])
+    assert "3 of the 4 runs" in cmr("report", "out").err and "UNFINISHED" in Path("out/summary.md").read_text()
+
+
+def test_settings_that_would_do_nothing_and_runs_that_all_fail_are_errors(cmr):
+    assert "Use --sizes" in cmr(*SMALL, "--customers", 20).err
+    assert cmr("benchmark", "--sizes", 400, "--runs", 1, "--methods", "milp", "--jobs", 1).status == 2
+    cmr("benchmark", CASE_STUDY, "--jobs", 1, "--out", "files")
+    assert "ran on files" in cmr("generate", "--config", "files/config.yaml").err
 
 
 def test_any_runs_instance_can_be_generated_again(cmr, write):
@@ -133,7 +152,7 @@ def test_conflicting_settings_and_a_second_process_are_refused_before_anything_i
     with folder.locked(Path("out")):
         assert "another cmr process" in start(*same).communicate()[1]
     instance.write_bytes(CASE_STUDY.read_bytes().replace(b"183", b"184"))
-    assert "other contents" in cmr(*same).err
+    assert "has changed since" in cmr(*same).err
     assert before == {path: path.read_bytes() for path in Path("out").glob("[!.]*")}
 
 

@@ -170,3 +170,10 @@ def test_check_saves_only_a_feasible_plan_and_names_the_overdue(cmr, write, tmp_
 def test_a_start_plan_with_an_unknown_technician_names_its_row(cmr, write):
     ran = cmr("solve", CASE_STUDY, "--start", write("technician,customer,start\n9,5,32\n", "plan.csv"))
     assert ran.status == 2 and "plan.csv, line 2: oil-and-gas has no technician '9'" in ran.err
+
+
+def test_a_new_seed_for_the_search_keeps_the_machines_of_the_start_plan(cmr, write):
+    sites = write("id,x,y\n0,0,0\n1,3,4\n2,9,1\n")
+    first = cmr("solve", sites, "--seed", 4, "--out", "plan.json", "--json").json
+    again = cmr("solve", sites, "--start", "plan.json", "--seed", 5, "--iterations", 100, "--json").json
+    assert (again["summary"]["bound"], again["settings"]["seed"]) == (first["summary"]["bound"], 4)
