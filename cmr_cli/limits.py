@@ -26,7 +26,5 @@ def check_customers(count: int, where: str = "", matrix: bool = False) -> None:
     if count > most:
         kind, fix = (" with a travel matrix", "Use coordinates, or split") if matrix else ("", "Split")
         raise InputError(
-            f"{count:,} customers is over the limit of {most:,}{kind}",
-            where,
-            f"{fix} the sites into regions.",
+            f"{count:,} customers is over the limit of {most:,}{kind}", where, f"{fix} the sites into regions."
         )

@@ -168,10 +168,7 @@ def dynamic(instance, rule="cheapest", exact=False):
         plan, renewed = phase_two(instance, curves, waits, windows, rule)
         excess, move = 0.0, 0.0
         for j, c in enumerate(curves):
-            ages, final = (
-                [s.start - s.renewed for s in plan if s.customer == j],
-                instance.horizon - renewed[j],
-            )
+            ages, final = ([s.start - s.renewed for s in plan if s.customer == j], instance.horizon - renewed[j])
             excess += sum(map(c.excess, ages)) + (c.excess(final) if final > c.best else 0.0)
             if waits[j] is not None:
                 new = float(np.mean([c.wait(age) for age in ages or [windows[j][1]]]))

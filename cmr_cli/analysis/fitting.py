@@ -106,12 +106,7 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
         point = _first_guess(name, records)
         for size in (0.3, 0.01):  # a second, fresh simplex confirms the first one's answer
             simplex = point + size * np.vstack([np.zeros(len(point)), np.eye(len(point))])
-            options = {
-                "initial_simplex": simplex,
-                "xatol": 1e-8,
-                "fatol": 1e-8 * len(records.time),
-                "maxiter": 1000,
-            }
+            options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-8 * len(records.time), "maxiter": 1000}
             found = optimize.minimize(loss, point, method="Nelder-Mead", options=options)
             point = found.x
         errors = _standard_errors(loss, point) if found.success and np.isfinite(found.fun) else None

@@ -31,9 +31,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     least = smallest_crew(instance)
     ample = len(instance.machines) * (1 if is_numbered(instance) else len(instance.depots) + 1) + least
     ample = min(
-        ample,
-        limits.TECHNICIANS,
-        max(least, limits.SHIFTS // (2 * int(np.diff(problem.fleet.first_route).max()))),
+        ample, limits.TECHNICIANS, max(least, limits.SHIFTS // (2 * int(np.diff(problem.fleet.first_route).max())))
     )
     trials = 2 * math.ceil(math.log2(ample + 1))
     seconds = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)

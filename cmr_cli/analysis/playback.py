@@ -32,11 +32,7 @@ class Stage(NamedTuple):
 @helper
 def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     visit = stage.visits[index]
-    machine, unit, counts = (
-        stage.machines[visit.customer],
-        stage.units[visit.customer],
-        stage.counts[visit.customer],
-    )
+    machine, unit, counts = (stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer])
     worker, route = stage.workers[visit.technician], stage.routes[visit.route]
     if worker.route != visit.route:  # a new shift, which overtime in the last one may delay
         worker.route, worker.free = visit.route, max(worker.free, route.opening)

@@ -9,17 +9,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.analysis import playback
-from cmr_cli.analysis.playback import (
-    COST,
-    DELAY,
-    DELAYED,
-    DOWNTIME,
-    EXCESS,
-    FAILURES,
-    MEASURES,
-    OVERRUN,
-    UNFOUND,
-)
+from cmr_cli.analysis.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plan import Visit, schedule_of
@@ -60,11 +50,7 @@ def simulate(
     if not 2 <= runs <= limits.SIMULATION_RUNS:
         raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     problem = Problem.of(instance)
-    planned, routes, size = (
-        score(problem, schedule_of(instance, plan)),
-        problem.fleet.routes,
-        len(instance.machines),
-    )
+    planned, routes, size = (score(problem, schedule_of(instance, plan)), problem.fleet.routes, len(instance.machines))
     scratch = (
         np.zeros(size, playback.UNIT),
         np.zeros(len(instance.technicians), playback.WORKER),

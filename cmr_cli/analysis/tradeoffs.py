@@ -43,12 +43,7 @@ class Candidate:
 
     @property
     def criteria(self) -> tuple[float, float, float, float]:
-        return (
-            self.trial.technicians,
-            self.maintenance,
-            self.result.summary.travel,
-            self.result.summary.failure,
-        )
+        return (self.trial.technicians, self.maintenance, self.result.summary.travel, self.result.summary.failure)
 
 
 def trials_for(
@@ -77,11 +72,7 @@ def trials_for(
 
 
 def explore(
-    instance: Instance,
-    trials: Sequence[Trial],
-    options: Options,
-    watch: Watch,
-    progress: Callable[[int, int], None],
+    instance: Instance, trials: Sequence[Trial], options: Options, watch: Watch, progress: Callable[[int, int], None]
 ) -> list[Candidate]:
     """A plan per trial, on ``options.jobs`` threads. The time limit is for them all; iterations are for each.
 

@@ -8,18 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cmr_cli.commands import (
-    benchmark,
-    check,
-    console,
-    fit,
-    generate,
-    intervals,
-    report,
-    simulate,
-    solve,
-    tradeoff,
-)
+from cmr_cli.commands import benchmark, check, console, fit, generate, intervals, report, simulate, solve, tradeoff
 from cmr_cli.errors import InputError
 from cmr_cli.version import VERSION
 

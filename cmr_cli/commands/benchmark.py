@@ -45,10 +45,7 @@ def benchmark(
     from cmr_cli.experiment.pool import available_cores
     from cmr_cli.experiment.runner import run_experiment
 
-    target, where = (
-        settings.out or folder.default_folder(settings),
-        scheduler or settings.jobs or available_cores(),
-    )
+    target, where = (settings.out or folder.default_folder(settings), scheduler or settings.jobs or available_cores())
     experiment = folder.resolved(tasks.with_defaults(settings))
     files = tasks.load_files(experiment)
     console.notes(note for instance in files.values() for note in instance.notes)

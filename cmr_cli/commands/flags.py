@@ -21,8 +21,7 @@ def option(metavar: str, text: str) -> Any:
 
 
 File = Annotated[
-    Path,
-    typer.Argument(metavar="FILE", help="An instance, a Solomon file, or a site table (CSV, TSV, xlsx)."),
+    Path, typer.Argument(metavar="FILE", help="An instance, a Solomon file, or a site table (CSV, TSV, xlsx).")
 ]
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved or edited plan (JSON, CSV, xlsx).")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]

@@ -56,11 +56,7 @@ def simulate(
         )
     with console.progress("simulate") as report:
         played = simulation.simulate(
-            saved.instance,
-            saved.visits,
-            runs,
-            seed,
-            lambda done, total: report(done / total, f"{done:,} runs"),
+            saved.instance, saved.visits, runs, seed, lambda done, total: report(done / total, f"{done:,} runs")
         )
     if as_json:
         console.show(to_json_rows(simulation_document(played)).rstrip())

@@ -99,9 +99,7 @@ def _check_flags(arguments: dict[str, Any], settings: "Config", auto: bool) -> N
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     if (figure := arguments["figure"]) and (figure not in FIGURES or not arguments["plot"]):
         raise InputError(
-            f"cannot draw {quote(figure)}",
-            "--figure",
-            "Add --plot." if figure in FIGURES else suggest(figure, FIGURES),
+            f"cannot draw {quote(figure)}", "--figure", "Add --plot." if figure in FIGURES else suggest(figure, FIGURES)
         )
     inputs = [arguments["file"], arguments["config"], arguments["start"], *settings.files]
     outputs = [(path, PLANS) for path in arguments["out"] or ()]

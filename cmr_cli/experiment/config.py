@@ -86,13 +86,7 @@ class Config:
     @property
     def files(self) -> list[Path]:
         """The files that it names as inputs."""
-        named = (
-            self.travel,
-            self.records,
-            self.crew,
-            *(self.instances or ()),
-            *(self.recipe or Recipe()).base,
-        )
+        named = (self.travel, self.records, self.crew, *(self.instances or ()), *(self.recipe or Recipe()).base)
         return [path for path in named if path]
 
     @property

@@ -140,9 +140,7 @@ def _read(reader: Reader, node: Node, where: str) -> Any:
 def _mapping(node: Node, readers: Mapping[str, Reader]) -> dict[str, Any]:
     if node.value is not None and not isinstance(node.value, dict):
         raise InputError(
-            "this must be lines of 'key: value'",
-            node.where,
-            f"Keys are, say, {', '.join(list(readers)[:3])}.",
+            "this must be lines of 'key: value'", node.where, f"Keys are, say, {', '.join(list(readers)[:3])}."
         )
     values, seen = {}, set()
     for name, child in (node.value or {}).items():

@@ -22,17 +22,7 @@ from cmr_cli.formats.strict_json import to_json
 from cmr_cli.solvers.options import MILP_SECONDS, Options
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
-_SHAPING = (
-    "seed",
-    "customers",
-    "technicians",
-    "horizon",
-    "speed",
-    "shift",
-    "travel_cost",
-    "travel",
-    "records",
-)
+_SHAPING = ("seed", "customers", "technicians", "horizon", "speed", "shift", "travel_cost", "travel", "records")
 _FIXED = (*_SHAPING, "law", "crew", "recipe", "rule", "curve", "buffer")  # one folder has one value of each
 _OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "time_limit", "iterations")
 _ELSEWHERE = "Give another --out, or use the folder's settings."
@@ -86,9 +76,7 @@ def stored_config(folder: Path) -> Config | None:
         raise InputError(f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out.")
     if (folder / journal.NAME).exists():
         raise InputError(
-            f"this folder has runs, but not their {CONFIG} and {PROVENANCE}",
-            str(folder),
-            "Give another --out.",
+            f"this folder has runs, but not their {CONFIG} and {PROVENANCE}", str(folder), "Give another --out."
         )
     return None
 
@@ -142,11 +130,7 @@ def read_provenance(folder: Path) -> dict[str, Any]:
     data = read_bytes(path)
     try:
         provenance = json.loads(data)
-        return {
-            **provenance,
-            "inputs": dict(provenance["inputs"]),
-            "environments": list(provenance["environments"]),
-        }
+        return {**provenance, "inputs": dict(provenance["inputs"]), "environments": list(provenance["environments"])}
     except (ValueError, TypeError, KeyError):
         raise InputError("this file is damaged", str(path), "Restore it, or give another --out.") from None
 

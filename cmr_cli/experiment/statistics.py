@@ -82,8 +82,7 @@ def mean_of(values: Iterable[float | None]) -> Mean:
     if len(known) < 2:
         return Mean(float(known[0]) if len(known) else math.nan, math.nan)
     return Mean(
-        float(known.mean()),
-        float(special.stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known))),
+        float(known.mean()), float(special.stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known)))
     )
 
 
@@ -137,7 +136,5 @@ def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
     slope, intercept = np.polyfit(x, y, 1)
     error = math.sqrt(np.sum((y - slope * x - intercept) ** 2) / (len(x) - 2) / np.sum((x - x.mean()) ** 2))
     return Growth(
-        Mean(float(slope), float(special.stdtrit(len(x) - 2, 0.975) * error)),
-        math.exp(intercept),
-        points[0][0],
+        Mean(float(slope), float(special.stdtrit(len(x) - 2, 0.975) * error)), math.exp(intercept), points[0][0]
     )

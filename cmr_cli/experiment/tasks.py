@@ -59,10 +59,7 @@ def plan_tasks(config: Config, instances: Mapping[str, Instance]) -> list[Task]:
     methods = config.methods or ()
     if (len(config.sizes or ()) + len(instances)) * len(methods) * (config.runs or 0) > limits.BENCHMARK_RUNS:
         raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")
-    for instance in [
-        *instances.values(),
-        *(generate_instance(config, size, 0) for size in (config.sizes or ())[-1:]),
-    ]:
+    for instance in [*instances.values(), *(generate_instance(config, size, 0) for size in (config.sizes or ())[-1:])]:
         for method in methods:
             check_supported(method, instance)
     sizes = {name: len(instance.machines) for name, instance in instances.items()}

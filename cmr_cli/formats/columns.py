@@ -48,12 +48,7 @@ class Schema:
         return f"{key} ({self.numbers[key].partition(',')[0]})" if key in COSTS_AND_TIMES else key
 
 
-SOLOMON_UNUSED = {
-    "demand": "",
-    "ready_time": "ready",
-    "due_date": "due time,due",
-    "service_time": "service",
-}
+SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
 COSTS_AND_TIMES = {
     "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
     "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
@@ -64,14 +59,7 @@ COSTS_AND_TIMES = {
 }
 COSTS = ("c_pm", "c_cm", "c_w")
 TIMED = ("c_w", "t_pm", "t_cm", "age", "scale", "mean", "sd", "time", "entry")  # columns with a unit of time
-LAW_PARAMETERS = {
-    "shape": "",
-    "scale": "",
-    "mean": "",
-    "sd": "std,stdev,standard deviation",
-    "mu": "",
-    "sigma": "",
-}
+LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standard deviation", "mu": "", "sigma": ""}
 _GROUPS = "machine type,machine group,equipment type,asset type"
 
 SITES = Schema(
@@ -130,11 +118,7 @@ RECORDS = Schema(
         "time": "lifetime,duration,time to failure,hours to failure,days to failure,age,hours,days",
         "entry": "entry age,entry time,late entry",
     },
-    texts={
-        "event": "failed,status,failure",
-        "censored": "suspended,still running",
-        "group": f"{_GROUPS},type,machine",
-    },
+    texts={"event": "failed,status,failure", "censored": "suspended,still running", "group": f"{_GROUPS},type,machine"},
     example="time,event,entry,group",
     weak=("machine", "age", "duration", "hours", "days", "status", "type"),
     weakest="machine",

@@ -8,15 +8,7 @@ from pathlib import Path
 
 from cmr_cli.formats.files import write_text
 
-_ACTIVE = (
-    "=",
-    "+",
-    "-",
-    "@",
-    "'",
-    "\t",
-    "\r",
-)  # a spreadsheet would run a cell that begins so, or hide the mark
+_ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")  # a spreadsheet would run a cell that begins so, or hide the mark
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:

@@ -26,10 +26,7 @@ def parse_document(text: str, source: str, numbered: bool = True) -> Node:
     try:
         documents = [builder.node(next(builder.events), 0) for event in builder.events if _opens_document(event)]
     except yaml.YAMLError as error:
-        mark, problem = (
-            getattr(error, "problem_mark", None),
-            getattr(error, "problem", None) or "unreadable text",
-        )
+        mark, problem = (getattr(error, "problem_mark", None), getattr(error, "problem", None) or "unreadable text")
         where = f"{source}, line {mark.line + 1}" if mark and numbered else source
         raise InputError(f"this is not valid YAML ({problem})", where, "Write lines like 'runs: 100'.") from None
     documents = [document for document in documents if document.value is not None]

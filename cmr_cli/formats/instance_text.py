@@ -23,12 +23,7 @@ def _technicians(instance: Instance) -> list[str]:
     if is_numbered(instance):
         return ["VEHICLE", "NUMBER", f"{len(instance.technicians):4}"]
     rows = [
-        [
-            _word(person.id),
-            _word(person.depot),
-            _word("+".join(sorted(person.skills))),
-            str(person.shift or "-"),
-        ]
+        [_word(person.id), _word(person.depot), _word("+".join(sorted(person.skills))), str(person.shift or "-")]
         for person in instance.technicians
     ]
     return ["TECHNICIAN", *_aligned([["ID", "DEPOT", "SKILLS", "SHIFT"], *rows])]

@@ -94,8 +94,7 @@ def _start(entry: Entry, calendar: Calendar | None) -> float:
     if math.isnan(entry.start):
         if len(moments) > 1:
             raise InputError(
-                f"{quote(entry.clock)} could have its day or its month first",
-                fix="Write it as 2027-01-04 08:00.",
+                f"{quote(entry.clock)} could have its day or its month first", fix="Write it as 2027-01-04 08:00."
             )
         return calendar.time(moments[0])
     planned = calendar.moment(entry.start)

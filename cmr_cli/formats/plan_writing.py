@@ -46,10 +46,7 @@ def write_plan(path: Path, result: Result, settings: Mapping[str, object], calen
         facts = [["instance", result.instance.name], ["format", FORMAT], ["settings", to_json(settings)]]
         sheets: dict[str, Any] = {
             "Plan": [header, *rows],
-            "Machines": [
-                list(machines[0]),
-                *(list(row.values()) for row in machines),
-            ],
+            "Machines": [list(machines[0]), *(list(row.values()) for row in machines)],
             "Summary": [["measure", "value"], *_rows([result.summary])[0].items()],
             "Settings": [["key", "value"], *facts],
         }
@@ -65,13 +62,7 @@ def write_plan(path: Path, result: Result, settings: Mapping[str, object], calen
 
 def _work_list(result: Result, calendar: Calendar | None) -> list[list[object]]:
     shifts = "shifts" in result.instance.extensions
-    header: list[object] = [
-        "technician",
-        "customer",
-        *["start_time", "end_time"] * bool(calendar),
-        "start",
-        "end",
-    ]
+    header: list[object] = ["technician", "customer", *["start_time", "end_time"] * bool(calendar), "start", "end"]
     rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late"]]
     for visit in result.visits:
         clock = [calendar.moment(visit.start), calendar.moment(visit.end)] if calendar else []

@@ -32,9 +32,7 @@ def read_records(path: Path, notes: list[str], units: list[Stated] | None = None
     for name, meant in table.unknown():
         if meant:  # ignoring it would change the fit
             raise InputError(
-                f"unknown column {quote(name)}",
-                table.where(table.header),
-                f"Did you mean {meant}? If not, rename it.",
+                f"unknown column {quote(name)}", table.where(table.header), f"Did you mean {meant}? If not, rename it."
             )
     if "event" in table and "censored" in table:
         raise InputError("both an event and a censored column say who failed", table.where(table.header), "Keep one.")

@@ -189,9 +189,7 @@ def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
     for name, where in places.items():
         if name not in draft.places:
             raise InputError(
-                f"customer {quote(name)} is not in the CUSTOMER section",
-                where,
-                "Add it there, or remove this row.",
+                f"customer {quote(name)} is not in the CUSTOMER section", where, "Add it there, or remove this row."
             )
         if name == draft.depot and not draft.crew:
             raise InputError(

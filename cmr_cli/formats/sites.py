@@ -103,16 +103,12 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
                 law = laws(name, table.text(row, "group"))
         if law is None:
             raise InputError(
-                "the failure law is missing",
-                table.where(row, "failure"),
-                f"Write, say, {template('weibull')}.",
+                "the failure law is missing", table.where(row, "failure"), f"Write, say, {template('weibull')}."
             )
         skills = parse_skills(table.text(row, "skill"))
         if len(skills) > 1:
             raise InputError(
-                "a machine can need only one skill",
-                table.where(row, "skill"),
-                "Name the pair as a skill of its own.",
+                "a machine can need only one skill", table.where(row, "skill"), "Name the pair as a skill of its own."
             )
         delta_cost, age = table.number(row, "delta_cost", DEFAULT_DELTA_COST), table.number(row, "age", 0.0)
         machines[name] = Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default=""))

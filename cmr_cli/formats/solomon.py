@@ -30,9 +30,7 @@ def bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
     if first is None or len(rows[first].cells) not in (3, len(_COLUMNS)):
         fix = f"Begin a table with a header like {SITES.example}, or see docs/formats.md for instance files."
         raise InputError(
-            "no table of sites was found",
-            where if first is None else f"{draft.source}, line {rows[first].line}",
-            fix,
+            "no table of sites was found", where if first is None else f"{draft.source}, line {rows[first].line}", fix
         )
     if first:
         draft.notes.append(f"{draft.source}: the sites begin on line {rows[first].line}; the lines above are not used.")
@@ -75,8 +73,7 @@ def fill_from_vrplib(draft: Draft, lines: Sequence[Line]) -> None:
                 raise InputError(f"DIMENSION is {text}, but {len(draft.places)} nodes have coordinates")
             elif key == "DEPOT_SECTION" and (len(depots) > 1 or draft.depot not in draft.places):
                 raise InputError(
-                    "DEPOT_SECTION must name one of the nodes",
-                    fix="Several depots need a TECHNICIAN section.",
+                    "DEPOT_SECTION must name one of the nodes", fix="Several depots need a TECHNICIAN section."
                 )
         except InputError as error:
             raise error.at(f"{draft.source}, line {number}") from None

@@ -59,11 +59,7 @@ def _breaches(problem: Problem, played: Score, when: When, slack: float) -> Iter
         )
     skills = problem.machines["skill"][visits["customer"]]
     for index in np.flatnonzero(~problem.fleet.qualified[skills, visits["technician"]]):
-        yield (
-            index,
-            "skill",
-            f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}",
-        )
+        yield (index, "skill", f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}")
     closings = problem.fleet.routes["closing"]
     for route in np.flatnonzero((played.routes["last"] >= 0) & (played.routes["home"] > closings + slack)):
         index, home = played.routes["last"][route], played.routes["home"][route]

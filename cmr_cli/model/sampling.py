@@ -10,20 +10,13 @@ SAMPLE = np.dtype([(name, "f8") for name in ("failure", "downtime", "service", "
 
 
 def sample(
-    machines: np.ndarray,
-    customers: np.ndarray | int,
-    ages: np.ndarray | float,
-    waits: np.ndarray | float = EXACT,
+    machines: np.ndarray, customers: np.ndarray | int, ages: np.ndarray | float, waits: np.ndarray | float = EXACT
 ) -> np.ndarray:
     """A ``SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
     customers, ages, waits = np.broadcast_arrays(customers, ages, waits)
     samples = np.zeros(ages.size, SAMPLE)
     _fill(
-        machines,
-        customers.astype(np.int64).ravel(),
-        ages.astype(float).ravel(),
-        waits.astype(float).ravel(),
-        samples,
+        machines, customers.astype(np.int64).ravel(), ages.astype(float).ravel(), waits.astype(float).ravel(), samples
     )
     return samples.reshape(ages.shape)
 

@@ -26,8 +26,7 @@ PLAYED_VISIT = np.dtype(
 )
 # Measures are means over the machine's visits; spending is summed up to the horizon.
 PLAYED_MACHINE = np.dtype(
-    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING],
-    align=True,
+    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 

@@ -37,13 +37,7 @@ def write_figures(folder: Path, groups: Sequence[Group]) -> None:
 
 
 def _series(
-    axes: Axes,
-    groups: Sequence[Group],
-    measure: str,
-    style: int,
-    label: str,
-    scale: float = 1.0,
-    line: str = "-",
+    axes: Axes, groups: Sequence[Group], measure: str, style: int, label: str, scale: float = 1.0, line: str = "-"
 ) -> None:
     means, margins = np.array([group.mean(measure) for group in groups]).T * scale
     below = np.minimum(margins, 0.999_999 * means) if axes.get_yscale() == "log" else margins
@@ -72,12 +66,7 @@ def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
     if limited := [group for group in groups if group.counts["time_limited"]]:
         points = [(group.case.size, group.mean("seconds").value) for group in limited]
         axes.plot(
-            *np.array(points).T,
-            "o",
-            color="black",
-            fillstyle="none",
-            markersize=9,
-            label="time-limited runs, of all",
+            *np.array(points).T, "o", color="black", fillstyle="none", markersize=9, label="time-limited runs, of all"
         )
         for group, point in zip(limited, points, strict=True):
             share = f"{group.counts['time_limited']}/{len(group.records)}"
@@ -105,11 +94,7 @@ def _growth(axes: Axes, groups: Sequence[Group]) -> None:
             sizes = np.linspace(fit.first, own[-1].case.size)
             named = f"{label}: exponent {fit.exponent.value:.2f} ± {fit.exponent.margin:.2f}"
             axes.plot(
-                sizes,
-                1000 * fit.factor * sizes**fit.exponent.value,
-                color=SERIES[style],
-                linewidth=1,
-                label=named,
+                sizes, 1000 * fit.factor * sizes**fit.exponent.value, color=SERIES[style], linewidth=1, label=named
             )
     axes.set_ylim(bottom=0)
     axes.set(title="Mean runtime of the dynamic algorithm", ylabel="milliseconds")

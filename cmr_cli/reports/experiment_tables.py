@@ -79,16 +79,8 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     rows = [
         [
             *(_label(group.case), *[group.method] * several, str(len(group.records))),
-            *(
-                _mean(group.mean("cost"), 3),
-                _mean(group.mean("wait"), 3),
-                _mean(group.mean("failure"), 2, 100),
-            ),
-            *(
-                _mean(group.mean("visits"), 1),
-                _mean(group.mean("objective"), 3),
-                _mean(group.mean("gap"), 2, 100),
-            ),
+            *(_mean(group.mean("cost"), 3), _mean(group.mean("wait"), 3), _mean(group.mean("failure"), 2, 100)),
+            *(_mean(group.mean("visits"), 1), _mean(group.mean("objective"), 3), _mean(group.mean("gap"), 2, 100)),
             *(_seconds(group.mean("seconds")), *(str(group.counts[name]) for name in counts)),
         ]
         for group in groups
@@ -140,10 +132,7 @@ def _customer_grid(groups: Sequence[Group]) -> Grid:
     totals = [[group.mean(name).value for name in _PER_CUSTOMER] for group in groups]
     lines = [*((name, [table[name] for table in tables]) for name in tables[0]), ("total", totals)]
     rows = [
-        [
-            name,
-            *(show(each[index]) for index, show in enumerate((number, number, percent)) for each in values),
-        ]
+        [name, *(show(each[index]) for index, show in enumerate((number, number, percent)) for each in values)]
         for name, values in lines
     ]
     header = ["customer", *(f"{letter} {group.method}" for letter in "CWF" for group in groups)]

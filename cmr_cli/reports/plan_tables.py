@@ -56,11 +56,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
             f"{summary.visits:,}",
             f"{summary.late:,} late; {counted(summary.overdue, 'machine')} overdue at the horizon",
         ),
-        (
-            "Travel",
-            number(summary.travel, 2),
-            "time on the road" + (f", priced at {price:g}" if price else ""),
-        ),
+        ("Travel", number(summary.travel, 2), "time on the road" + (f", priced at {price:g}" if price else "")),
     ]
 
 
@@ -106,8 +102,5 @@ def work_list(technician: str, visits: Sequence[VisitResult], horizon: float, ca
         for visit in visits
     ]
     return Grid(
-        f"Technician {technician}",
-        ["customer", "start", "expected end", "trip", "failure", ""],
-        rows,
-        texts=(5,),
+        f"Technician {technician}", ["customer", "start", "expected end", "trip", "failure", ""], rows, texts=(5,)
     )

@@ -50,13 +50,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score, calendar: Calendar
         if fits >= min(len(name), 5):
             middle = (visit["start"] + min(visit["end"], until)) / 2
             axes.text(
-                middle,
-                visit["technician"],
-                short(name, fits),
-                color="white",
-                size=7,
-                ha="center",
-                va="center_baseline",
+                middle, visit["technician"], short(name, fits), color="white", size=7, ha="center", va="center_baseline"
             )
     axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
     axes.set(xlim=(0, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
@@ -69,22 +63,10 @@ def draw(figure: FigureBase, problem: Problem, played: Score, calendar: Calendar
         Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
     ]
     mark = Line2D(
-        [],
-        [],
-        color=VERMILION,
-        linewidth=7,
-        marker="v",
-        markerfacecolor="black",
-        markeredgewidth=0,
-        label="late visit",
+        [], [], color=VERMILION, linewidth=7, marker="v", markerfacecolor="black", markeredgewidth=0, label="late visit"
     )
     axes.legend(
-        handles=[*keys, mark],
-        ncols=4,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderaxespad=0,
-        columnspacing=1,
+        handles=[*keys, mark], ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1
     )
 
 

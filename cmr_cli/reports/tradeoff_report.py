@@ -71,17 +71,12 @@ def save_tradeoff_figure(path: Path, candidates: Sequence[Candidate]) -> None:
             risk.plot([100 * failure for failure in failures], costs, **style)
         for axes in (fleet, travel, risk):
             axes.axhline(
-                candidates[0].result.summary.bound,
-                color=GREY,
-                linestyle=":",
-                label="bound" if axes is fleet else None,
+                candidates[0].result.summary.bound, color=GREY, linestyle=":", label="bound" if axes is fleet else None
             )
             axes.grid(color="#EEEEEE")
         fleet.xaxis.set_major_locator(MaxNLocator(integer=True))
         fleet.set(
-            title="The cheapest plan for each crew",
-            xlabel="technicians",
-            ylabel="maintenance cost per unit of time",
+            title="The cheapest plan for each crew", xlabel="technicians", ylabel="maintenance cost per unit of time"
         )
         travel.set(title="What less driving costs", xlabel="travel time")
         risk.set(title="What less risk costs", xlabel="chance that a visit finds a failure, %")

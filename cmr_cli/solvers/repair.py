@@ -41,19 +41,10 @@ def repair(problem: Problem, routes: np.ndarray, customers: np.ndarray, starts: 
 
 @helper
 def _push_later(
-    machines: np.ndarray,
-    roads: Roads,
-    fleet: Fleet,
-    visits: np.ndarray,
-    cursors: np.ndarray,
-    renewed: np.ndarray,
+    machines: np.ndarray, roads: Roads, fleet: Fleet, visits: np.ndarray, cursors: np.ndarray, renewed: np.ndarray
 ) -> None:
     for r in range(len(cursors)):
-        cursors[r].site, cursors[r].time, cursors[r].visit = (
-            fleet.routes[r].depot,
-            fleet.routes[r].opening,
-            -1,
-        )
+        cursors[r].site, cursors[r].time, cursors[r].visit = (fleet.routes[r].depot, fleet.routes[r].opening, -1)
     for j in range(len(machines)):
         renewed[j] = -machines[j].age
     for index in range(len(visits)):
@@ -68,12 +59,7 @@ def _push_later(
 
 @helper
 def _pull_earlier(
-    machines: np.ndarray,
-    roads: Roads,
-    fleet: Fleet,
-    visits: np.ndarray,
-    cursors: np.ndarray,
-    needed: np.ndarray,
+    machines: np.ndarray, roads: Roads, fleet: Fleet, visits: np.ndarray, cursors: np.ndarray, needed: np.ndarray
 ) -> None:
     for r in range(len(cursors)):
         cursors[r].site, cursors[r].time = fleet.routes[r].depot, fleet.routes[r].closing

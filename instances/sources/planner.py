@@ -13,20 +13,7 @@ KINDS = {
     "compressor": (2.5, 1100, 320, 2600, 20, 3, 5.5),
     "generator": (4.0, 900, 240, 1900, 8, 2.5, 5),
 }
-PLACES = (
-    "Alder",
-    "Birch",
-    "Cedar",
-    "Elm",
-    "Fir",
-    "Hazel",
-    "Larch",
-    "Maple",
-    "Oak",
-    "Pine",
-    "Rowan",
-    "Willow",
-)
+PLACES = ("Alder", "Birch", "Cedar", "Elm", "Fir", "Hazel", "Larch", "Maple", "Oak", "Pine", "Rowan", "Willow")
 
 
 def main() -> None:

@@ -53,10 +53,7 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
     lead = np.maximum(service[:, None] + trip_times(problem.roads, sites[:, None], sites), 1e-5 * horizon)
     backward = (customer[:, None] == customer) & (turn[:, None] >= turn)
     follows = (earliest[:, None] + lead <= latest) & ~backward
-    outward, last_start = (
-        trip_times(problem.roads, depot, sites),
-        horizon - service - problem.way_home[customer],
-    )
+    outward, last_start = (trip_times(problem.roads, depot, sites), horizon - service - problem.way_home[customer])
     crew = len(problem.instance.technicians)
     return Network(customer, turn, due, earliest, latest, service, outward, last_start, lead, follows, crew)
 

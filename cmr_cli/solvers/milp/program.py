@@ -101,13 +101,7 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     big = latest[i] + lead - earliest[j]
     tight = big > 0
     row = np.arange(tight.sum())
-    rows.add(
-        (lead - big)[tight],
-        np.inf,
-        (row, j[tight], 1),
-        (row, i[tight], -1),
-        (row, between[tight], -big[tight]),
-    )
+    rows.add((lead - big)[tight], np.inf, (row, j[tight], 1), (row, i[tight], -1), (row, between[tight], -big[tight]))
     # Whichever arc is used narrows the windows at its ends. These rows also hold the depot's trips.
     delay, wait = np.maximum(earliest[i] + lead - earliest[j], 0), np.maximum(network.outward - earliest, 0)
     rows.add(earliest, np.inf, (visits, visits, 1), (j, between, -delay), (firsts, leaving, -wait[firsts]))

@@ -84,10 +84,7 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
     customer, time = nodes[seed].customer, nodes[seed].start
     if seed < book.first_route:
         time = _any_time(plan)
-    wanted, whole = (
-        1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8),
-        uniform(book) < tuning.WHOLE_SHARE,
-    )
+    wanted, whole = (1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8), uniform(book) < tuning.WHOLE_SHARE)
     index, count = seed, 0
     for _ in range(3 * wanted):
         count = _ruin_around(plan, shop, index, tuning.WHOLE_CYCLES if whole else 1.5 * uniform(book), count)

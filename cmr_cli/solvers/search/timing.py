@@ -76,10 +76,7 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
         node = plan.nodes[step.node]
         bend = stiffness(plan, node)
         step.offset += padding * step.arcs
-        step.weight, step.target = (
-            bend * step.scale**2,
-            (-_gradient(plan, node) / bend - step.offset) / step.scale,
-        )
+        step.weight, step.target = (bend * step.scale**2, (-_gradient(plan, node) / bend - step.offset) / step.scale)
         step.pool_first, step.pool_weight, step.pool_sum = position, step.weight, step.weight * step.target
         step.level = max(min(step.target, top), 0.0)
         while step.pool_first > 0 and steps[step.pool_first - 1].level >= step.level:
