@@ -2,6 +2,7 @@
 
 from cmr_cli.errors import InputError
 from cmr_cli.formats.draft import Draft
+from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
 from cmr_cli.formats.sites import read_ids
 from cmr_cli.formats.table import Table
@@ -14,12 +15,12 @@ def fill_crew(draft: Draft, table: Table) -> None:
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
     draft.crew_places = read_ids(table)
-    crew = []
+    crew, as_site = [], matcher(draft.places)
     for name, row in zip(draft.crew_places, table.rows, strict=True):
         text = table.text(row, "shift")
         with table.at(row, "shift"):
             shift = None if text in NOTHING else parse_shift(text)
-        depot = table.name(row, "depot") if "depot" in table else bare[0]
+        depot = as_site(table.name(row, "depot")) if "depot" in table else bare[0]
         crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift))
     draft.crew = tuple(crew)
     table.note_unused()

@@ -163,6 +163,9 @@ def _from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.nda
             cause = f"the trip from {quote(origin)} to {quote(destination)} was already given as {earlier:g}"
             raise InputError(cause, table.where(row), "Keep one of the two rows.")
         matrix[position[origin], position[destination]] = time
+    if strangers:  # a misspelt id is then the likely cause of a gap
+        gaps = np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(ids), dtype=bool)
+        _refuse_gaps(gaps, ids, table.source, _add_sites(list(map(quote, strangers))))
     _note_strangers(list(strangers), table.source, table.notes)
     return matrix
 
@@ -227,15 +230,19 @@ def _note_strangers(names: list[str], source: str, notes: list[str]) -> None:
         notes.append(f"{source}: these ids are not among the sites, and are not used: {listing(names)}.")
 
 
+def _refuse_gaps(gaps: np.ndarray, ids: Sequence[str], where: str, fix: str) -> None:
+    for origin, destination in np.argwhere(gaps)[:1]:
+        cause = f"there is no travel time between {quote(ids[origin])} and {quote(ids[destination])}"
+        raise InputError(cause, where, fix)
+
+
 def _complete(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[str]) -> np.ndarray:
     """Zero the diagonal, and let a time given one way only stand for both."""
     if (matrix.diagonal() > 0).any():
         notes.append(f"{where}: the time from a site to itself is taken as 0, whatever the matrix says.")
     np.fill_diagonal(matrix, 0.0)
     if (blank := np.isnan(matrix)).any():
-        for origin, destination in np.argwhere(blank & blank.T)[:1]:
-            cause = f"there is no travel time between {quote(ids[origin])} and {quote(ids[destination])}"
-            raise InputError(cause, where, "Give one for every pair of sites.")
+        _refuse_gaps(blank & blank.T, ids, where, "Give one for every pair of sites.")
         notes.append(f"{where}: {blank.sum():,} trips are given one way only; the way back is taken to be as long.")
         matrix[blank] = matrix.T[blank]
     return matrix

@@ -232,3 +232,9 @@ def test_errors_give_the_real_cause(write, table, message):
 def test_one_law_for_several_groups_is_noted(write):
     rows = [[*row[:-1], group] for row, group in zip(ROWS, ["group", "pump", "", "fan"], strict=True)]
     assert "share one law" in notes_of(write(as_csv(rows)), records=write("time\n50\n70\n90\n65\n", "r.csv"))
+
+
+def test_ids_in_other_files_are_matched_or_named(write):
+    assert read(write(as_csv()), crew=write("id,depot\nDay,YARD\n", "crew.csv")).technicians[0].depot == "yard"
+    with pytest.raises(InputError, match=r"no travel time between 'yard' and '007'.*not among the sites: 'yrad'"):
+        read(write(as_csv()), travel=write(as_csv([["from", "to", "time"], ["yrad", "007", 1], *TRIPS[1:]]), "t.csv"))
