@@ -17,7 +17,7 @@ _OVERVIEW, _ROW = 5.8, 1.7
 
 
 def height(problem: Problem, played: Score) -> float:
-    return _OVERVIEW + _ROW * math.ceil(len(_busy(played)[:MOST_ROUTES]) / COLUMNS)
+    return _OVERVIEW + _ROW * _rows(_busy(played))
 
 
 def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
@@ -25,7 +25,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     points, depots = instance.coordinates, len(instance.depots)
     assert points is not None
     aspect = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.05) if instance.geographic else 1.0
-    rows = math.ceil(len(busy[:MOST_ROUTES]) / COLUMNS)
+    rows = _rows(busy)
     grid = figure.add_gridspec(1 + rows, COLUMNS, height_ratios=[_OVERVIEW, *[_ROW] * rows])
     overview = figure.add_subplot(grid[0, :])
     _draw_sites(overview, problem, played, points)
@@ -34,7 +34,6 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     overview.set_title("Sites and routes" + some)
     backdrop = points[depots :: math.ceil(len(points) / 200)]
     for position, technician in enumerate(busy[:MOST_ROUTES]):
-        axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
         visits = played.visits[played.visits["technician"] == technician]
         depot = problem.fleet.routes["depot"][visits["route"][0]]
         path = [depot]
@@ -42,16 +41,25 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
             path.append(depots + visit["customer"])
             if index + 1 == len(visits) or visits["route"][index + 1] != visit["route"]:
                 path.append(depot)
+        if len(busy) <= 3:
+            overview.plot(*points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1)
+        if not rows:
+            overview.set_title("Sites and route" + f": the first {MOST_STOPS} visits" * (len(visits) > MOST_STOPS))
+            continue
+        axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
         axes.update_datalim([points.min(axis=0), points.max(axis=0)])
         axes.plot(*backdrop.T, ".", color="#BBBBBB", markersize=2)
         axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
         axes.plot(*points[depot], "s", color="black", markersize=4)
-        if len(busy) <= 3:
-            overview.plot(*points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1)
         count = f"{len(visits)} visits" if len(visits) <= MOST_STOPS else f"{MOST_STOPS} of {len(visits)}"
         axes.set_title(f"{short(instance.technicians[technician].id, 11)}: {count}", size=8)
         axes.set(xticks=[], yticks=[], aspect=aspect)
         axes.spines[:].set(visible=True, color="#BBBBBB")
+
+
+def _rows(busy: list[int]) -> int:
+    """Of small maps. A lone route needs none: it is on the large one."""
+    return math.ceil(len(busy[:MOST_ROUTES]) / COLUMNS) if len(busy) > 1 else 0
 
 
 def _busy(played: Score) -> list[int]:
