@@ -57,8 +57,9 @@ def solve(
     start: Iterable[Visit] | None = None,
     buffer: float = 0.0,
 ) -> Result:
-    """Plan an instance with ``dynamic``, ``milp`` or ``search``. The keywords are the flags of ``cmr solve``."""
-    if iterations is not None and method != "search":
-        raise InputError(f"iterations are the budget of the search, not of {method}", fix='Give method="search".')
+    """Plan an instance with ``dynamic``, ``milp`` or ``search``. The keywords are the flags of ``cmr solve``.
+
+    Only the search uses ``iterations``, ``seed`` and ``jobs``, so one set of keywords can serve a loop over methods.
+    """
     first = None if start is None else tuple(start)
     return methods.solve(instance, Options(method, rule, curve, seed, time_limit, iterations, jobs, first, buffer))

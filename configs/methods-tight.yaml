@@ -1,7 +1,7 @@
 # All three methods with a tight fleet: a technician per four customers.
 name: methods-tight
 sizes: 5,10,20
-runs: 5
+runs: 20
 methods: [dynamic, milp, search]
 time_limit: {milp: 30}
 recipe:

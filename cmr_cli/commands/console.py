@@ -48,7 +48,7 @@ def announce_compiling() -> None:
     from cmr_cli.jit import on_first_compilation
 
     on_first_compilation(
-        lambda: say("Compiling for this machine. This happens once, and takes about 15 s; 30 s for the search.")
+        lambda: say("Compiling for this machine. This happens once, and takes 10-15 s, or 30 s for the search.")
     )
 
 
