@@ -1,5 +1,6 @@
 """An instance as arrays, with each machine's exact optimum: what solvers and the evaluator work on."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from cmr_cli.model.travel import Roads, roads_of, trip_times
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon.
 ROUTE = np.dtype([("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8")], align=True)
+_BREAK = 1e-9  # of the horizon, between shifts that touch: above the solvers' rounding, below the check's tolerance
 
 
 class Fleet(NamedTuple):
@@ -118,6 +120,8 @@ def _fleet(instance: Instance, skills: list[str]) -> Fleet:
     hours = {}
     for shift in set(shifts):
         stretches = np.column_stack(shift.stretches(horizon)).tolist() if shift else [[0.0, horizon]]
+        for this, following in itertools.pairwise(stretches):  # so that an instant visit is in one shift only
+            this[1] = min(this[1], following[0] - _BREAK * horizon)
         hours[shift] = stretches or [[horizon, horizon]]
     depots = {depot: site for site, depot in enumerate(instance.depots)}
     routes = [

@@ -7,10 +7,12 @@ import pytest
 
 from cmr_cli import read, solve
 from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
+from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.solvers.options import RULES
 from tests import reference
-from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight
+from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
 
 TABLE_III = [
     (4.1942, 1.4664, 1.64),
@@ -142,3 +144,25 @@ def test_a_machine_whose_upkeep_never_pays_is_not_visited():
 
 def test_one_shift_that_spans_the_horizon_changes_nothing():
     assert stops(solve(replace(tight(12), shift=Shift(200, 200)))) == stops(solve(tight(12)))
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("geographic", [False, True])
+def test_ruling_out_by_distance_gives_the_plan_of_the_same_times_as_a_matrix(rule, geographic):
+    instance = usual(120)
+    if geographic:
+        instance = replace(instance, geographic=True, coordinates=instance.coordinates / 50 + (179, 60) - 1, speed=10)
+    sites = np.arange(len(instance.sites))
+    tabled = replace(instance, matrix=trip_times(roads_of(instance), sites[:, None], sites))
+    assert stops(solve(instance, rule=rule)) == stops(solve(tabled, rule=rule))
+
+
+def test_an_instant_visit_where_two_shifts_touch_belongs_to_one_of_them():
+    """The long visit takes the start of the second shift, so the instant one is best made as the first ends."""
+    instant = machine("instant", preventive_time=0, corrective_time=0)
+    best = Problem.of(evenly_apart([instant], 0)).exact["age"][0]
+    long = machine("long", preventive_time=9, corrective_time=9)
+    due = Problem.of(evenly_apart([long], 0)).exact["age"][0]
+    machines = [replace(long, age=due - 9.5), replace(instant, age=best - 10.1)]
+    result = solve(evenly_apart(machines, 0, horizon=20, shift=Shift(10, 10)), curve="exact")
+    assert {visit.customer: visit.shift for visit in result.visits} == {"instant": 1, "long": 2}

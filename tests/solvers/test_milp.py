@@ -11,6 +11,7 @@ from scipy import optimize
 
 from cmr_cli import InputError, read, solve
 from cmr_cli.model.intervals import find_windows
+from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import methods
@@ -140,3 +141,9 @@ def test_it_refuses_what_the_papers_do_not_have():
         solve(replace(usual(3), shift=Shift(10, 24)), "milp")
     with pytest.raises(InputError, match="limit of 600"):
         solve(usual(400), "milp")
+
+
+def test_a_machine_that_needs_endless_visits_is_refused():
+    free = machine(preventive_cost=0, preventive_time=0, law=Law("gamma", (0.12, 1600)))
+    with pytest.raises(InputError, match="visits"):
+        solve(evenly_apart([free], 5, horizon=50), "milp")

@@ -39,9 +39,9 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
     room = horizon - problem.way_home - windows["service"] - first_due
     cycle = np.maximum(windows["age"] + windows["service"], 1e-200)
     served = np.flatnonzero(room >= 0)
-    counts = 1 + (room[served] // cycle[served]).astype(int)
+    counts = 1 + np.minimum(room[served] // cycle[served], limits.VISITS).astype(int)
     if counts.sum() > limits.MILP_VISITS:
-        cause = f"{counts.sum():,} visits is over the milp method's limit of {limits.MILP_VISITS:,}"
+        cause = f"there are more visits than the milp method's limit of {limits.MILP_VISITS:,}"
         raise InputError(cause, problem.instance.name, "Use --method search.")
     customer = np.repeat(served, counts)
     turn = np.arange(len(customer)) - np.repeat(np.cumsum(counts) - counts, counts)
