@@ -22,5 +22,5 @@ curve: fixed-wait
 time_limit: {milp: 30}
 name: methods-usual
 sizes: [5, 10, 20]
-runs: 5
+runs: 20
 methods: [dynamic, milp, search]
