@@ -57,7 +57,9 @@ class Problem:
     @cached_property
     def expected_visits(self) -> np.ndarray:
         """How many best cycles of each machine fit in the horizon."""
-        return self.horizon / np.maximum(self.exact["age"] + self.exact["service"], 1e-200)
+        age, service = self.exact["age"], self.exact["service"]
+        lost = age < 1e-12 * self.horizon  # in rounding, and the visit then finds a new machine
+        return self.horizon / np.maximum(age + np.where(lost, self.machines["preventive_time"], service), 1e-200)
 
     @cached_property
     def way_home(self) -> np.ndarray:

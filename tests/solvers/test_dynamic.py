@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cmr_cli import read, solve
+from cmr_cli import InputError, read, solve
 from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times
@@ -166,3 +167,18 @@ def test_an_instant_visit_where_two_shifts_touch_belongs_to_one_of_them():
     machines = [replace(long, age=due - 9.5), replace(instant, age=best - 10.1)]
     result = solve(evenly_apart(machines, 0, horizon=20, shift=Shift(10, 10)), curve="exact")
     assert {visit.customer: visit.shift for visit in result.visits} == {"instant": 1, "long": 2}
+
+
+def test_an_interval_below_the_clocks_resolution_is_refused():
+    free = machine(
+        preventive_cost=0, preventive_time=0, corrective_time=100, downtime_cost=1e4, law=Law("gamma", (0.164, 689))
+    )
+    with pytest.raises(InputError, match="free and instant"):
+        solve(evenly_apart([free], 0, horizon=0.01))
+
+
+def test_a_buffer_longer_than_the_interval_does_not_move_the_same_machines_last_visit():
+    slow = machine(corrective_cost=670, downtime_cost=14.5, corrective_time=100, law=Law("lognormal", (3.9, 0.62)))
+    instance = evenly_apart([slow], 1, horizon=6000)
+    first = solve(instance, curve="exact").visits[0].start
+    assert solve(instance, curve="exact", buffer=2).visits[0].start == first

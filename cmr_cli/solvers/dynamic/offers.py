@@ -82,6 +82,8 @@ def offer_from_due(state: State, request: Request, route: int, trip: float) -> O
     if arrival <= request.due:
         return Offer(route, request.due, request.end, 0.0, request.rate, trip)  # Eq. 7
     advance = last.slack if last.slack < arrival - request.due else arrival - request.due
+    if last.customer == request.customer:  # kept apart by a buffer; moving that visit would change this one's age
+        advance = 0.0
     if advance > 0.0:
         advance = _best_advance(state, last, request.customer, arrival - request.renewed, advance)
     return _offer(state, request, route, trip, request.due, advance)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cmr_cli.errors import listing
+from cmr_cli import limits
+from cmr_cli.errors import InputError, listing
 from cmr_cli.model.plan import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.dynamic.routing import route_visits
@@ -37,6 +38,9 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, ove
             details = {"status": reason, "cut_short": True}
             notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
             break
+        if count > 2 * limits.VISITS:  # a fixed-wait optimum can be far shorter than the exact one
+            cause = f"the plan would need over {limits.VISITS:,} visits"
+            raise InputError(cause, problem.instance.name, "Check the units of time, or try --curve exact.")
         if count == len(schedule):
             schedule = np.concatenate([schedule, np.zeros(count, STOP)])
     abandoned = problem.ids(state.customers["abandoned"])
