@@ -52,7 +52,8 @@ SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due
 COSTS_AND_TIMES = {
     "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
     "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
-    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate",
+    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate,"
+    "downtime cost per hour,downtime cost per day",
     "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm,pm duration",
     "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time,"
     "cm duration,repair duration",

@@ -238,3 +238,8 @@ def test_ids_in_other_files_are_matched_or_named(write):
     assert read(write(as_csv()), crew=write("id,depot\nDay,YARD\n", "crew.csv")).technicians[0].depot == "yard"
     with pytest.raises(InputError, match=r"no travel time between 'yard' and '007'.*not among the sites: 'yrad'"):
         read(write(as_csv()), travel=write(as_csv([["from", "to", "time"], ["yrad", "007", 1], *TRIPS[1:]]), "t.csv"))
+
+
+@pytest.mark.parametrize("name", ["DowntimeCostPerHour", "downtime-cost-per-day"])
+def test_a_downtime_rate_is_known_however_its_words_are_joined(write, name):
+    assert read(write(headed(c_w=name))).machines[0].downtime_cost == 15.5

@@ -11,6 +11,7 @@ from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times
+from cmr_cli.solvers.dynamic.state import empty_state
 from cmr_cli.solvers.options import RULES
 from tests import reference
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
@@ -182,3 +183,10 @@ def test_a_buffer_longer_than_the_interval_does_not_move_the_same_machines_last_
     instance = evenly_apart([slow], 1, horizon=6000)
     first = solve(instance, curve="exact").visits[0].start
     assert solve(instance, curve="exact", buffer=2).visits[0].start == first
+
+
+def test_a_machine_taken_alone_keeps_its_own_place():
+    problem = Problem.of(usual(5))
+    alone = replace(problem, machines=problem.machines[[1]], exact=problem.exact[[1]])
+    whole, own = (empty_state(each, each.exact).customers for each in (problem, alone))
+    assert (own["x"][0], own["y"][0]) == (whole["x"][1], whole["y"][1])

@@ -55,7 +55,7 @@ def empty_state(problem: Problem, windows: np.ndarray) -> State:
     customers = np.zeros(count, CUSTOMER)
     customers["renewed"], customers["way_home"], customers["route"] = -problem.machines["age"], problem.way_home, -1
     ends, spots, places = np.zeros(len(routes), ROUTE_END), np.zeros(len(routes), SPOT), flat_map(problem.roads)
-    customers["x"], customers["y"] = places[-count:].T
+    customers["x"], customers["y"] = places[problem.machines["site"]].T
     spots["x"], spots["y"] = places[routes["depot"]].T
     ends["site"], ends["visit"], ends["customer"] = routes["depot"], -1, -1
     ends["free"] = ends["soonest_free"] = spots["free"] = routes["opening"]
