@@ -80,11 +80,11 @@ def explore(
     """
     check_supported(options.method, instance)
     load(options.method)
-    iterations = options.iterations
+    problem, iterations = Problem.of(instance), options.iterations
     if iterations is None and options.time_limit is None:
-        iterations = int(np.clip(150 * Problem.of(instance).expected_visits.sum(), 5_000, 30_000))
+        iterations = int(np.clip(150 * problem.expected_visits.sum(), 5_000, 30_000))
     clock = Clock(options.time_limit or (DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
-    machines = {penalty: _penalised(instance, penalty) for penalty in {trial.penalty for trial in trials}}
+    machines = {penalty: _penalised(problem, penalty) for penalty in {trial.penalty for trial in trials}}
 
     def attempt(index: int) -> Candidate | None:
         if index and clock.reason_to_stop():
@@ -123,17 +123,15 @@ def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _penalised(instance: Instance, penalty: float) -> tuple[Machine, ...]:
+def _penalised(problem: Problem, penalty: float) -> tuple[Machine, ...]:
     """The machines with dearer failures.
 
     Only a visit finds a failure, so a machine that hardly wears would dodge the penalty by being left down.
     Its downtime becomes dearer too, by the same factor.
     """
+    instance = problem.instance
     dearer = tuple(replace(each, corrective_cost=each.corrective_cost + penalty) for each in instance.machines)
-    before, after = (
-        Problem.of(replace(instance, machines=machines), routed=False).exact["age"]
-        for machines in (instance.machines, dearer)
-    )
+    before, after = problem.exact["age"], Problem.of(replace(instance, machines=dearer), routed=False).exact["age"]
     return tuple(
         replace(new, downtime_cost=old.downtime_cost * new.corrective_cost / old.corrective_cost)
         if dodges and old.corrective_cost

@@ -41,7 +41,7 @@ def benchmark(
     Repeat a command to resume it. More runs, sizes or methods extend its folder.
     """
     settings = flags.config_from({**locals(), "instances": instances or None})
-    from cmr_cli.experiment import folder, journal, tasks
+    from cmr_cli.experiment import folder, tasks
     from cmr_cli.experiment.pool import available_cores
     from cmr_cli.experiment.runner import run_experiment
 
@@ -53,7 +53,7 @@ def benchmark(
     with folder.locked(target):
         try:
             with console.progress("benchmark") as report:
-                run_experiment(
+                records = run_experiment(
                     experiment,
                     planned,
                     target,
@@ -65,5 +65,5 @@ def benchmark(
             console.say(f"Interrupted. The finished runs are in {target}; the same command resumes.")
             raise typer.Exit(130) from None
         show_report(target)
-        if all(record["status"] == "failed" for record in journal.read_records(target, []).values()):
+        if all(record["status"] == "failed" for record in records):
             raise InputError("every run failed", str(target))

@@ -113,7 +113,7 @@ def _laws(config: Config, notes: list[str], units: list[Stated]) -> LawSource | 
 
 def _depots(draft: Draft) -> list[str]:
     """The sites that technicians start from. Any other site needs maintenance data."""
-    bare = [name for name in draft.places if name not in (draft.machines or ())]
+    bare = draft.bare_sites
     for technician in draft.crew:
         if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
             cause = f"the depot {quote(technician.depot)} is not a site without maintenance data"

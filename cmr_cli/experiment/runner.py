@@ -8,7 +8,7 @@ from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.pool import run_locally
-from cmr_cli.experiment.tasks import Task, key_of
+from cmr_cli.experiment.tasks import Record, Task, key_of
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
 
@@ -20,8 +20,11 @@ def run_experiment(
     where: int | str,
     note: Callable[[str], None],
     progress: Callable[[int, int], None] = lambda done, total: None,
-) -> None:
-    """Fill the locked folder ``out``, ``where`` being a number of local processes or a Dask scheduler's address."""
+) -> list[Record]:
+    """Fill the locked folder ``out``, and return all its records.
+
+    ``where`` is a number of local processes, or a Dask scheduler's address.
+    """
     notes: list[str] = []
     whole, records = folder.extended(out, config), journal.read_records(out, notes)
     pending = [task for task in tasks if task.key not in records or records[task.key]["status"] == "failed"]
@@ -52,3 +55,4 @@ def run_experiment(
             records[key_of(record)] = record
             progress(done, len(tasks))
     journal.write_records(out, records.values())
+    return list(records.values())

@@ -10,7 +10,7 @@ from cmr_cli.model.instance import Technician
 
 
 def fill_crew(draft: Draft, table: Table) -> None:
-    bare = [name for name in draft.places if name not in (draft.machines or ())]
+    bare = draft.bare_sites
     table.require("id", *["depot"] * (len(bare) != 1))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")

@@ -32,3 +32,8 @@ class Draft:
     shift: Shift | None = None
     units: list[Stated] = field(default_factory=list)  # of time, as headers state them
     is_table: bool = False  # a table has nowhere to give the horizon or the number of technicians
+
+    @property
+    def bare_sites(self) -> list[str]:
+        """Those without maintenance data, which can be depots."""
+        return [name for name in self.places if name not in (self.machines or ())]

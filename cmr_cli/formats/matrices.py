@@ -13,14 +13,7 @@ from cmr_cli.formats.columns import TRIPS, fold
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
 from cmr_cli.formats.names import matcher
-from cmr_cli.formats.numbers import (
-    EITHER_MARK,
-    check_sign,
-    decimal_marks,
-    is_ambiguous,
-    parse_number,
-    suggest_thousands,
-)
+from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_in_sheets
 from cmr_cli.formats.units import DISTANCE, Stated, travel_units_in, units_in
@@ -34,7 +27,7 @@ class _Numbers:
 
     def __init__(self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]) -> None:
         cells = list(itertools.islice(itertools.chain.from_iterable(sample), 50_000))
-        self.marks = decimal_marks(cells) or (EITHER_MARK if separator == ";" or suggest_thousands(cells) else ())
+        self.marks = decimal_marks(cells) or assumed_marks(cells, separator == ";")
         self.source, self.notes, self.explained = source, notes, False
 
     def read(self, line: int, cells: Sequence[str], first_column: int = 0) -> np.ndarray:

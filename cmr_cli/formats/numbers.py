@@ -50,7 +50,12 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def suggest_thousands(texts: Iterable[str]) -> bool:
+def assumed_marks(texts: Iterable[str], semicolons: bool) -> frozenset[str]:
+    """The marks to read numbers by that prove none: either, if anything puts a decimal point in doubt."""
+    return EITHER_MARK if semicolons or _suggest_thousands(texts) else frozenset()
+
+
+def _suggest_thousands(texts: Iterable[str]) -> bool:
     """Whether the likes of 1.110 are money here, or would be nearer the other numbers as a thousand than as one."""
     doubtful, plain = [], []
     for text in texts:

@@ -39,7 +39,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         return
     rows = [row for row in table.rows if not _is_depot(table, row)]
     draft.machines = read_machines(table, rows, laws)
-    bare = called_depot + [name for name in draft.places if name not in draft.machines]
+    bare = called_depot + draft.bare_sites
     if not bare:
         raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]

@@ -9,14 +9,7 @@ from cmr_cli.errors import InputError, closest, listing, quote
 from cmr_cli.formats import headers
 from cmr_cli.formats.columns import COSTS, SOLOMON_UNUSED, TIMED, UNIT, Schema, fold
 from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
-from cmr_cli.formats.numbers import (
-    EITHER_MARK,
-    check_sign,
-    decimal_marks,
-    is_ambiguous,
-    parse_number,
-    suggest_thousands,
-)
+from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SEPARATORS, SPACES, Row, split_rows
 from cmr_cli.formats.units import check_agreement, money_in, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
@@ -31,7 +24,7 @@ class Table:
         self.columns = headers.assign(header, schema, source)
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
         self._marks: dict[str, set[str]] = {}
-        self._in_doubt: dict[str, bool] = {}  # whether a column's 1.110 might be a thousand
+        self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
         self._check_widths()
         timed = [key for key in self.columns if key in TIMED]
@@ -127,9 +120,9 @@ class Table:
 
     def _ambiguous(self, row: Row, key: str, text: str) -> float:
         own = self._column_marks(key)
-        if key not in self._in_doubt:
-            self._in_doubt[key] = self.has_semicolons or suggest_thousands(self.text(row, key) for row in self.rows)
-        value = parse_number(text, own or self.marks or (EITHER_MARK if self._in_doubt[key] else ()))
+        if key not in self._assumed:
+            self._assumed[key] = assumed_marks((self.text(row, key) for row in self.rows), self.has_semicolons)
+        value = parse_number(text, own or self.marks or self._assumed[key])
         guessed = abs(value) >= 1000 or ("," in text and not own)
         if guessed and key not in self._explained:
             self._explained.add(key)

@@ -74,7 +74,11 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
 def test_growth_is_fitted_only_to_sizes_that_can_show_it(cmr):
     assert "Growth" not in cmr("benchmark", "--sizes", "2..10", "--runs", 1, "--jobs", 1, "--out", "out").out
     assert "Growth" in cmr("benchmark", "--sizes", "20,40", "--runs", 1, "--jobs", 1, "--out", "out").out
-    assert Path("out/growth.png").exists()
+    drawn = {path: path.read_bytes() for path in (Path("out/growth.png"), Path("out/growth.pdf"))}
+    for path in drawn:
+        path.unlink()
+    cmr("report", "out")
+    assert all(path.read_bytes() == data for path, data in drawn.items())
 
 
 def test_an_unfinished_experiment_says_so(cmr):

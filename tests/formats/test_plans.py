@@ -141,16 +141,15 @@ def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(write):
 
 
 WEEKDAYS = ("--speed", 50, "--horizon", 672, "--shift", "8/24/5/7", "--technicians", 1)
-MONDAY = ("--start-date", "2027-01-04T08:00", "--time-unit", "hour")
 
 
 @pytest.mark.parametrize("digits", [16, 19], ids=["minutes", "seconds"])
 def test_clock_times_alone_pass_and_are_saved_as_a_feasible_plan(cmr, write, digits):
     sites = INSTANCES / "sites.csv"
-    plan = cmr("solve", sites, *WEEKDAYS, *MONDAY, "--json").json
+    plan = cmr("solve", sites, *WEEKDAYS, *CLOCK, "--json").json
     rows = [f"1,{visit['customer']},{visit['start_time'][:digits]}" for visit in plan["visits"]]
     clock = write("\n".join(["technician,customer,start_time", *rows]), "clock.csv")
-    assert cmr("check", sites, clock, *WEEKDAYS, *MONDAY, "--out", "fresh.xlsx").status == 0
+    assert cmr("check", sites, clock, *WEEKDAYS, *CLOCK, "--out", "fresh.xlsx").status == 0
     fresh = cmr("check", sites, "fresh.xlsx", "--json").json
     assert fresh["feasible"] and fresh["summary"]["visits"] == len(rows)
     assert fresh["summary"]["objective"] == pytest.approx(plan["summary"]["objective"], rel=1e-4)
@@ -158,7 +157,7 @@ def test_clock_times_alone_pass_and_are_saved_as_a_feasible_plan(cmr, write, dig
 
 def test_check_saves_only_a_feasible_plan_and_names_the_overdue(cmr, write, tmp_path):
     plan = write("technician,customer,start\n1,5,32\n", "plan.csv")
-    ran = cmr("check", CASE_STUDY, plan, "--out", "list.csv", "--out", "page.html", *MONDAY)
+    ran = cmr("check", CASE_STUDY, plan, "--out", "list.csv", "--out", "page.html", *CLOCK)
     assert "Overdue at the horizon: 1, 2, 3" in ran.out
     assert "1,5,2027-01-05 16:00:00" in (tmp_path / "list.csv").read_text()
     assert "Checked from a saved plan." in (tmp_path / "page.html").read_text("utf-8")

@@ -38,6 +38,8 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
             return Solution(first, {"status": reason, "iterations": 0, "cut_short": True}, notes + dynamic.notes)
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
     shop, costs = workshop_of(problem), [math.inf] * options.jobs
+    objective = score(problem, first).objective
+    congested = objective - unavoidable(problem, first) / problem.horizon > (1 + tuning.CONGESTED) * problem.bound
     reserve = min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100))
 
     def run(thread: int, seed: int) -> tuple[np.ndarray, int]:
@@ -49,10 +51,8 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
                 clock.watch.report(share, min(costs), problem.bound)
 
         annealer = Annealer(own_copy(shop), Budget(iterations, clock.left - reserve, clock), seed, report)
-        start, objective = first, score(problem, first).objective
         report(0.0, objective)
-        if objective - unavoidable(problem, first) / problem.horizon > (1 + tuning.CONGESTED) * problem.bound:
-            start = _best(problem, [first, annealer.grow(problem)])
+        start = _best(problem, [first, annealer.grow(problem)]) if congested else first
         return polish(problem, annealer.improve(problem, start), clock), annealer.budget.moves
 
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
