@@ -7,10 +7,10 @@ from pathlib import Path
 from cmr_cli.errors import InputError
 from cmr_cli.experiment.config_text import config_from_flags
 from cmr_cli.experiment.loading import load_instance
-from cmr_cli.model.evaluator import evaluate
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit
-from cmr_cli.model.result import Result
+from cmr_cli.model.plans.evaluator import evaluate
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.visits import Visit
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
 

@@ -49,7 +49,7 @@ def kernel(function: Function) -> Function:
 def source_hash(folder: Path, package: Path = PACKAGE) -> str:
     """A digest of all the code that a kernel in ``folder`` can reach."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted({package / "jit.py", *(package / "model").glob("*.py"), *folder.glob("*.py")}):
+    for path in sorted({package / "jit.py", *(package / "model").rglob("*.py"), *folder.glob("*.py")}):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

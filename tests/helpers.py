@@ -10,7 +10,7 @@ import cmr_cli
 from cmr_cli.experiment.recipe import Recipe, generate
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 
 ROOT = Path(__file__).parent.parent
 INSTANCES = ROOT / "instances"

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cmr_cli.model.instance import Instance, Machine, Technician
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 
 laws = st.one_of(

@@ -7,7 +7,7 @@ import pytest
 from cmr_cli import jit
 
 
-@pytest.mark.parametrize("changed", ["model/lifetime.py", "solvers/search/tuning.py", "jit.py"])
+@pytest.mark.parametrize("changed", ["model/machines/lifetime.py", "solvers/search/tuning.py", "jit.py"])
 def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path, changed):
     package = shutil.copytree(jit.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
     before = jit.source_hash(package / "solvers/search", package)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.errors import counted, listing
-from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
-from cmr_cli.model.result import Result
-from cmr_cli.model.sampling import sample
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers.dynamic.solver import dispatch
 from cmr_cli.solvers.options import Clock
 

@@ -9,8 +9,8 @@ from cmr_cli import limits
 from cmr_cli.errors import counted
 from cmr_cli.model.crew import is_numbered, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
 from cmr_cli.solvers.methods import load, solve
 from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Watch, default_iterations
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.curves import excess, tail_excess
-from cmr_cli.model.feasibility import TOLERANCE
-from cmr_cli.model.lifetime import draw_lifetime, life_at
+from cmr_cli.model.machines.curves import excess, tail_excess
+from cmr_cli.model.machines.lifetime import draw_lifetime, life_at
+from cmr_cli.model.plans.feasibility import TOLERANCE
 
 # What is counted for each machine in a run:
 MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)

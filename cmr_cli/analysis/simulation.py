@@ -12,9 +12,9 @@ from cmr_cli.analysis import playback
 from cmr_cli.analysis.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import Score, score
 
 _Z = 1.959964
 _WORK_PER_CALL = 1_000_000  # visits between two reports of progress

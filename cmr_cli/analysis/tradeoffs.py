@@ -12,10 +12,10 @@ import numpy as np
 from cmr_cli.analysis.fleet_size import workload
 from cmr_cli.errors import InputError
 from cmr_cli.model.crew import smallest_crew, with_crew_size
-from cmr_cli.model.evaluator import evaluate
 from cmr_cli.model.instance import Instance, Machine
+from cmr_cli.model.plans.evaluator import evaluate
+from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
 from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.methods import check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch

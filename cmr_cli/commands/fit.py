@@ -25,7 +25,7 @@ def fit(
     from cmr_cli.formats.notation import law_name
     from cmr_cli.formats.records import read_records
     from cmr_cli.formats.strict_json import to_json_rows
-    from cmr_cli.model.laws import PARAMETERS
+    from cmr_cli.model.machines.laws import PARAMETERS
     from cmr_cli.reports.fit_report import fit_entries, fit_text
 
     names, notes = [law_name(law)] if law else list(PARAMETERS), list[str]()

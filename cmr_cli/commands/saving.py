@@ -9,7 +9,7 @@ from cmr_cli.commands.flags import option
 
 if TYPE_CHECKING:
     from cmr_cli.experiment.config import Config
-    from cmr_cli.model.result import Result
+    from cmr_cli.model.plans.result import Result
 
 PLANS = (".json", ".csv", ".xlsx", ".html")
 

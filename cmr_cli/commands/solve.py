@@ -13,7 +13,7 @@ from cmr_cli.errors import InputError, quote, suggest
 if TYPE_CHECKING:
     from cmr_cli.experiment.config import Config
     from cmr_cli.model.instance import Instance
-    from cmr_cli.model.result import Result
+    from cmr_cli.model.plans.result import Result
     from cmr_cli.solvers.options import Options
 
 MODELS, FIGURES = (".mps", ".lp"), ("timeline", "map", "curves")
@@ -127,7 +127,7 @@ def _load(file: Path, start: Path | None, settings: "Config", auto: bool) -> tup
 
 def _solve(instance: "Instance", options: "Options", auto: bool) -> "Result":
     from cmr_cli.analysis.fleet_size import solve_with_small_fleet
-    from cmr_cli.model.evaluator import gap
+    from cmr_cli.model.plans.evaluator import gap
     from cmr_cli.solvers import methods
     from cmr_cli.solvers.options import Watch
 

@@ -10,7 +10,7 @@ from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records import read_records
 from cmr_cli.formats.units import Stated
-from cmr_cli.model.laws import PARAMETERS, Law
+from cmr_cli.model.machines.laws import PARAMETERS, Law
 
 
 def laws_from_records(path: Path, only: str | None, notes: list[str], units: list[Stated]) -> LawSource:

@@ -16,7 +16,7 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.reading import read_draft
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import DEFAULT_HORIZON, Instance, Machine
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 
 LAYOUTS = ("random", "clustered", "mixed")
 Range = tuple[float, float]  # a value is uniform between these

@@ -9,13 +9,13 @@ from cmr_cli.experiment.config import PLAN_KEYS, Config
 from cmr_cli.experiment.config_text import parse_config, plain_data
 from cmr_cli.experiment.loading import load_instance
 from cmr_cli.formats.plan_reading import read_plan, rounding_of, visits_of
-from cmr_cli.model.evaluator import audit, evaluate_schedule
-from cmr_cli.model.feasibility import AS_NUMBER
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
+from cmr_cli.model.plans.feasibility import AS_NUMBER
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers.repair import repair
 
 

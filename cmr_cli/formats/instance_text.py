@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.laws import exact_text
+from cmr_cli.model.machines.laws import exact_text
 
 
 def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:

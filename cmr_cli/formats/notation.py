@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.numbers import check_whole, decimal_marks, parse_number
-from cmr_cli.model.laws import Law, parameters_of, template
+from cmr_cli.model.machines.laws import Law, parameters_of, template
 from cmr_cli.model.shifts import Shift
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")

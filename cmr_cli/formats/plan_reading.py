@@ -20,7 +20,7 @@ from cmr_cli.formats.rows import clean
 from cmr_cli.formats.table import Table, found_table, table_in_lines, table_in_sheets
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit
+from cmr_cli.model.plans.visits import Visit
 
 _KEYS = ("technician", "customer", "start")
 

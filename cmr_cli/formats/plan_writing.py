@@ -10,7 +10,7 @@ from cmr_cli.formats.csv_text import write_csv
 from cmr_cli.formats.files import write_text
 from cmr_cli.formats.strict_json import to_json, to_json_rows
 from cmr_cli.formats.workbooks import write_workbook
-from cmr_cli.model.result import Result
+from cmr_cli.model.plans.result import Result
 
 FORMAT = 1
 

@@ -13,7 +13,7 @@ from cmr_cli.formats.numbers import EITHER_MARK, decimal_marks, is_number
 from cmr_cli.formats.rows import Row
 from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
-from cmr_cli.model.laws import PARAMETERS, Law, template
+from cmr_cli.model.machines.laws import PARAMETERS, Law, template
 
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS)
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)

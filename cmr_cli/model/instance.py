@@ -8,7 +8,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 
 DEFAULT_HORIZON = 200.0

@@ -10,10 +10,10 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.curves import EXACT, MACHINE
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.intervals import find_windows
-from cmr_cli.model.lifetime import law_row
+from cmr_cli.model.machines.curves import EXACT, MACHINE
+from cmr_cli.model.machines.intervals import find_windows
+from cmr_cli.model.machines.lifetime import law_row
 from cmr_cli.model.travel import Roads, roads_of, trip_times
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.sampling import sample
 from cmr_cli.model.travel import trip_times
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.errors import InputError
-from cmr_cli.model.laws import exact_text
+from cmr_cli.model.machines.laws import exact_text
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.sampling import sample
-from cmr_cli.model.scoring import Score
 from cmr_cli.reports.figures import BLUE, GREY, SKY, VERMILION, short
 
 ALL_UP_TO, WORST, COLUMNS = 50, 20, 5

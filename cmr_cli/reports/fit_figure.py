@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cmr_cli.analysis.fitting import Fit, log_survival
 from cmr_cli.analysis.lifetimes import Lifetimes, kaplan_meier
-from cmr_cli.model.laws import PARAMETERS
+from cmr_cli.model.machines.laws import PARAMETERS
 from cmr_cli.reports.figures import SERIES, save, short, styled
 
 MOST_GROUPS = 12

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cmr_cli.model.curves import EXACT
-from cmr_cli.model.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.machines.curves import EXACT
+from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, number, percent
 

@@ -7,7 +7,7 @@ import jinja2
 
 from cmr_cli.formats.calendar import Calendar
 from cmr_cli.formats.files import write_text
-from cmr_cli.model.result import Result
+from cmr_cli.model.plans.result import Result
 from cmr_cli.reports import plan_tables
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan_figures import svg_figures

@@ -7,10 +7,10 @@ from types import ModuleType
 from matplotlib.figure import Figure
 
 from cmr_cli.formats.calendar import Calendar
-from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
-from cmr_cli.model.scoring import Score, score
 from cmr_cli.reports import cost_curves, route_map, timeline
 from cmr_cli.reports.figures import inline_svg, save, styled
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import Score
 from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
 
 MOST_ROUTES, COLUMNS = 18, 6

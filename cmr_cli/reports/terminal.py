@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cmr_cli.errors import counted, listing
 from cmr_cli.formats.calendar import Calendar
-from cmr_cli.model.result import Result, VisitResult
+from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.reports import plan_tables
 from cmr_cli.reports.grid import as_text, wrapped
 

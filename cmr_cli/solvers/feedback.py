@@ -8,10 +8,10 @@ import numpy as np
 
 from cmr_cli.errors import listing
 from cmr_cli.jit import kernel
-from cmr_cli.model.curves import EXACT
-from cmr_cli.model.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.machines.curves import EXACT
+from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers.options import Clock, Solution
 
 SETTLED = 1e-5  # no wait moves by more than this share of itself

@@ -10,11 +10,11 @@ import numpy as np
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.crew import numbered_crew
-from cmr_cli.model.evaluator import evaluate_schedule
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
 from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Solution, Watch
 
 Solver = Callable[[Problem, Options, Clock], Solution]

@@ -12,7 +12,7 @@ from cmr_cli.errors import InputError, quote, suggest
 if TYPE_CHECKING:  # the command line reads the choices below without loading numpy
     import numpy as np
 
-    from cmr_cli.model.plan import Visit
+    from cmr_cli.model.plans.visits import Visit
 
 METHODS = ("dynamic", "milp", "search")
 RULES = ("cheapest", "balanced", "nearest", "earliest")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.curves import service_time
-from cmr_cli.model.lifetime import life_at
-from cmr_cli.model.plan import STOP
+from cmr_cli.model.machines.curves import service_time
+from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Fleet, Problem
 from cmr_cli.model.travel import Roads, trip_time
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli.formats.instance_text import format_instance
 from cmr_cli.model.instance import Instance, Machine, Technician
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 
 DEPOTS = {"North": (45.0, 95.0), "West": (25.0, 35.0), "East": (95.0, 45.0)}

@@ -8,7 +8,7 @@ from cmr_cli import read
 from cmr_cli.analysis.fitting import fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes, kaplan_meier
 from cmr_cli.formats.records import read_records
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from tests import reference
 from tests.helpers import INSTANCES, public_data
 

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, limits, read
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 from tests.helpers import same_instance
 

@@ -7,7 +7,7 @@ import pytest
 
 from cmr_cli import InputError, read, solve
 from cmr_cli.model.instance import Instance, Technician
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times

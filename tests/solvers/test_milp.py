@@ -10,8 +10,8 @@ import pytest
 from scipy import optimize
 
 from cmr_cli import InputError, read, solve
-from cmr_cli.model.intervals import find_windows
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.intervals import find_windows
+from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import methods

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from cmr_cli import Visit, evaluate, read, solve
-from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.solvers.repair import repair

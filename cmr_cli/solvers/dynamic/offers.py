@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.curves import Point, curve_at, curve_from, service_time
-from cmr_cli.model.lifetime import life_at
-from cmr_cli.model.roots import Bracket, guess, is_open, narrow
+from cmr_cli.model.machines.curves import Point, curve_at, curve_from, service_time
+from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 from cmr_cli.solvers.dynamic.state import State
 
 

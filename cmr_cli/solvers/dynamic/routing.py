@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model.curves import curve_at, service_time
-from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.machines.curves import curve_at, service_time
+from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.problem import Fleet
 from cmr_cli.model.travel import Roads
 from cmr_cli.solvers.dynamic.choice import choose

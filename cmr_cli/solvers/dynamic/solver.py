@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing
-from cmr_cli.model.plan import STOP
+from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.dynamic.routing import route_visits
 from cmr_cli.solvers.dynamic.state import empty_state

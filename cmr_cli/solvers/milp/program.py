@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.sampling import sample
 from cmr_cli.solvers.milp.network import Network, Routes
 
 TANGENTS = 20

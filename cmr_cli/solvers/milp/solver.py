@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.model.curves import EXACT
-from cmr_cli.model.intervals import find_windows, needs_exact_curve
-from cmr_cli.model.plan import STOP
+from cmr_cli.model.machines.curves import EXACT
+from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import Result
 from cmr_cli.solvers.dynamic import solver as dynamic
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.milp import highs

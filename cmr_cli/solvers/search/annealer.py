@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cmr_cli.model.plan import STOP
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import unavoidable_excess
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning

@@ -6,8 +6,8 @@ This is a shortest path through the slots, since a visit's cost depends only on 
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.curves import excess, service_time
-from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.machines.curves import excess, service_time
+from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.solvers.search.chance import uniform
 from cmr_cli.solvers.search.edits import add_visit, edit, refresh
 from cmr_cli.solvers.search.gaps import Wanted, fill_slots

@@ -1,8 +1,8 @@
 """The only functions that change the plan. They keep its cost current, and journal each node for undoing."""
 
 from cmr_cli.jit import Record, helper, inlined, kernel
-from cmr_cli.model.curves import excess, excess_slopes, service_slope, service_time
-from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.machines.curves import excess, excess_slopes, service_slope, service_time
+from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search.state import QUEUE, Plan
 

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from cmr_cli.errors import counted
-from cmr_cli.model.feasibility import find_violations
-from cmr_cli.model.plan import schedule_of
+from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import score
 from cmr_cli.solvers.dynamic.solver import dispatch
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import score
 from cmr_cli.model.travel import Roads, trip_times
 
 NODE = np.dtype(

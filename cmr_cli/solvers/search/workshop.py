@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Fleet, Problem
-from cmr_cli.model.sampling import sample
 from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.search.timing import empty_steps
 from cmr_cli.solvers.search.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS

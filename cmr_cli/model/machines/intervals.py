@@ -3,9 +3,9 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
-from cmr_cli.model.lifetime import landmark, life_at
-from cmr_cli.model.roots import Bracket, guess, is_open, narrow
+from cmr_cli.model.machines.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
+from cmr_cli.model.machines.lifetime import landmark, life_at
+from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
     [

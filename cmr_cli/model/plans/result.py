@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from cmr_cli.model.feasibility import Violation
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit
+from cmr_cli.model.plans.feasibility import Violation
+from cmr_cli.model.plans.visits import Visit
 
 
 @dataclass(frozen=True, slots=True)

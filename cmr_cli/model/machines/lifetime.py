@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.laws import Law
+from cmr_cli.model.machines.laws import Law
 
 WEIBULL, NORMAL, LOGNORMAL, GAMMA = range(4)  # the exponential law is a Weibull of shape 1
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.errors import quote
+from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.scoring import Score
 
 TOLERANCE = 1e-7  # of the horizon: enough for start times that a spreadsheet has rounded
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmr_cli.model.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plan import Visit, schedule_of
+from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
+from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.result import CustomerResult, Result, Summary, VisitResult
-from cmr_cli.model.scoring import Score, score
 
 
 def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model import curves
-from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.machines import curves
+from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.problem import Fleet, Problem, route_at
 from cmr_cli.model.travel import Roads, trip_time
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmr_cli.jit import kernel
-from cmr_cli.model.curves import EXACT, curve_from, excess, service_time
-from cmr_cli.model.lifetime import life_at
+from cmr_cli.model.machines.curves import EXACT, curve_from, excess, service_time
+from cmr_cli.model.machines.lifetime import life_at
 
 SAMPLE = np.dtype([(name, "f8") for name in ("failure", "downtime", "service", "excess", "rate", "slope")], align=True)
 

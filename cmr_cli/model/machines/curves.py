@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.lifetime import LAW_FIELDS, Life, life_at
+from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, life_at
 
 EXACT = -1.0  # in place of a wait: use the exact curve, whose wait follows the age
 

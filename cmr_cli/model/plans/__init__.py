@@ -1,0 +1,1 @@
+"""Plans, and the evaluator that scores and checks them."""
