@@ -40,7 +40,7 @@ def check(
     from cmr_cli.formats.files import check_output
     from cmr_cli.formats.plan_writing import plan_document
     from cmr_cli.formats.strict_json import to_json_rows
-    from cmr_cli.reports.terminal import check_text
+    from cmr_cli.reports.plan.terminal import check_text
 
     for path in out or ():
         check_output(path, PLANS, [file, plan, config, *settings.files])

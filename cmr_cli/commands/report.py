@@ -22,7 +22,7 @@ def report(
 
 
 def show_report(directory: Path) -> None:
-    from cmr_cli.reports.experiment_report import write_report
+    from cmr_cli.reports.experiment.folder import write_report
     from cmr_cli.reports.grid import as_text
 
     notes: list[str] = []

@@ -26,7 +26,7 @@ def save_plan(
     for path in paths:
         check_output(path, PLANS, settings.files)  # a saved plan may have named further inputs
         if path.suffix.lower() == ".html":
-            from cmr_cli.reports.page import write_page
+            from cmr_cli.reports.plan.page import write_page
 
             write_page(path, result, advice, settings.calendar)
         else:

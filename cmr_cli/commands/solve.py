@@ -62,7 +62,7 @@ def solve(
     from cmr_cli.experiment.saved_plans import settings_to_save
     from cmr_cli.formats.plan_writing import plan_document
     from cmr_cli.formats.strict_json import to_json_rows
-    from cmr_cli.reports.terminal import plan_text
+    from cmr_cli.reports.plan.terminal import plan_text
 
     auto = (technicians or "").casefold() == "auto"
     settings = flags.config_from(arguments, "out", *["technicians"] * auto)
@@ -145,7 +145,7 @@ def _save(
 
     save_plan(arguments["out"] or (), result, saved, settings, advice)
     if path := arguments["plot"]:
-        from cmr_cli.reports.plan_figures import save_figures
+        from cmr_cli.reports.plan.figures import save_figures
 
         save_figures(result, path, arguments["figure"], settings.calendar)
         console.say(f"Saved {path}")

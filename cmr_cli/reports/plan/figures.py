@@ -11,8 +11,8 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.reports import cost_curves, route_map, timeline
 from cmr_cli.reports.figures import inline_svg, save, styled
+from cmr_cli.reports.plan import cost_curves, route_map, timeline
 
 _PARTS: dict[str, ModuleType] = {"timeline": timeline, "map": route_map, "curves": cost_curves}
 _WIDTH = 10

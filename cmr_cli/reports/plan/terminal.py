@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from cmr_cli.errors import counted, listing
 from cmr_cli.formats.calendar import Calendar
 from cmr_cli.model.plans.result import Result, VisitResult
-from cmr_cli.reports import plan_tables
 from cmr_cli.reports.grid import as_text, wrapped
+from cmr_cli.reports.plan import tables
 
 # Above these sizes the view is cut short, unless all is asked for.
 FULL_CUSTOMERS, FULL_VISITS = 60, 300
@@ -15,9 +15,9 @@ SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_VIOLATIONS = 10, 10, 6, 200
 
 def plan_text(result: Result, width: int, calendar: Calendar | None = None, full: bool = False) -> str:
     full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
-    customers = plan_tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
+    customers = tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
-        _heading(result, plan_tables.how_it_ran(result), width),
+        _heading(result, tables.how_it_ran(result), width),
         _figures(result, width),
         as_text(customers, width),
         _routes(result, width, calendar, full),
@@ -43,11 +43,11 @@ def check_text(result: Result, width: int) -> str:
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:
-    return wrapped(f"{result.instance.name}: {plan_tables.title(result)}", width) + "\n" + wrapped(second_line, width)
+    return wrapped(f"{result.instance.name}: {tables.title(result)}", width) + "\n" + wrapped(second_line, width)
 
 
 def _figures(result: Result, width: int) -> str:
-    figures = plan_tables.headline(result)
+    figures = tables.headline(result)
     size = max(len(value) for _, value, _ in figures)
     return "\n".join(
         wrapped(f"{name:<10}{value:>{size}}  {meaning}", width, " " * (size + 12)) for name, value, meaning in figures
@@ -55,7 +55,7 @@ def _figures(result: Result, width: int) -> str:
 
 
 def _routes(result: Result, width: int, calendar: Calendar | None, full: bool) -> str:
-    routes = plan_tables.routes_of(result)
+    routes = tables.routes_of(result)
     busy = [(name, visits) for name, visits in routes.items() if visits]
     lines = ["Routes, as customer@start" + (" (! is late)" if result.summary.late else "")]
     for name, visits in busy if full else busy[:SHORT_ROUTES]:
@@ -71,9 +71,7 @@ def _routes(result: Result, width: int, calendar: Calendar | None, full: bool) -
 
 
 def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
-    return [
-        f"{visit.customer}@{plan_tables.when(visit.start, horizon, calendar)}{'!' * visit.late}" for visit in visits
-    ]
+    return [f"{visit.customer}@{tables.when(visit.start, horizon, calendar)}{'!' * visit.late}" for visit in visits]
 
 
 def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:

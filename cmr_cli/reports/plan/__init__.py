@@ -1,0 +1,1 @@
+"""A plan as terminal text, as figures and as an HTML page."""
