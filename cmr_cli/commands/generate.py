@@ -35,7 +35,7 @@ def generate(
     from cmr_cli.experiment.loading import generate_instance
     from cmr_cli.experiment.recipe import Recipe
     from cmr_cli.formats.files import check_output, write_text
-    from cmr_cli.formats.instance_text import format_instance
+    from cmr_cli.formats.instances.writing import format_instance
 
     if layout and base:
         raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.errors import InputError, counted, quote, suggest
-from cmr_cli.formats.draft import LawSource
+from cmr_cli.formats.instances.draft import LawSource
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records import read_records

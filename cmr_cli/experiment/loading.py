@@ -11,12 +11,12 @@ from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.recipe import Recipe, draw_machines, generate, longer_side
 from cmr_cli.formats.columns import CREW
-from cmr_cli.formats.crews import fill_crew
 from cmr_cli.formats.doubts import doubts
-from cmr_cli.formats.draft import Draft, LawSource
-from cmr_cli.formats.matrices import read_travel
-from cmr_cli.formats.reading import read_draft
+from cmr_cli.formats.instances.crews import fill_crew
+from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.table import read_table
+from cmr_cli.formats.travel import read_travel
 from cmr_cli.formats.units import DISTANCE, Stated, check_agreement
 from cmr_cli.formats.working_hours import shift_notes
 from cmr_cli.model.crew import numbered_crew, with_crew_size

@@ -13,7 +13,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.reading import read_draft
+from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import DEFAULT_HORIZON, Instance, Machine
 from cmr_cli.model.machines.laws import Law

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmr_cli.formats.instance_text import format_instance
+from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from cmr_cli import InputError, limits, read
-from cmr_cli.formats.instance_text import format_instance
+from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 from tests.helpers import CASE_STUDY, INSTANCES, public_data, same_instance, usual

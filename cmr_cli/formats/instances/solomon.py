@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.columns import SITES, SOLOMON_UNUSED
-from cmr_cli.formats.draft import Draft
 from cmr_cli.formats.files import Line
+from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.sites import fill_places
 from cmr_cli.formats.numbers import check_whole, is_number, parse_number
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
-from cmr_cli.formats.sites import fill_places
 from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import check_crew_size
 

@@ -1,10 +1,10 @@
 """Named technicians: the TECHNICIAN section, or the same as a table."""
 
 from cmr_cli.errors import InputError
-from cmr_cli.formats.draft import Draft
+from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
-from cmr_cli.formats.sites import read_ids
 from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import Technician
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.formats.columns import COSTS_AND_TIMES, CREW, SITES, Schema
-from cmr_cli.formats.crews import fill_crew
-from cmr_cli.formats.draft import Draft, LawSource
 from cmr_cli.formats.files import Line
-from cmr_cli.formats.matrices import read_square
+from cmr_cli.formats.instances.crews import fill_crew
+from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines
+from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.numbers import check_sign, check_whole, is_number, parse_number
 from cmr_cli.formats.rows import clean, likeliest_separator, split_rows
-from cmr_cli.formats.sites import fill_places, read_ids, read_machines
-from cmr_cli.formats.solomon import bare_table
 from cmr_cli.formats.table import Table, found_table, table_in_lines
+from cmr_cli.formats.travel import read_square
 from cmr_cli.model.instance import check_crew_size
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
