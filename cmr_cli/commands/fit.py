@@ -21,10 +21,10 @@ def fit(
 ) -> None:
     """Fit failure laws to failure records, best first."""
     from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
-    from cmr_cli.formats.files import check_output
+    from cmr_cli.files.strict_json import to_json_rows
+    from cmr_cli.files.writing import check_output
     from cmr_cli.formats.notation import law_name
     from cmr_cli.formats.records import read_records
-    from cmr_cli.formats.strict_json import to_json_rows
     from cmr_cli.model.machines.laws import PARAMETERS
     from cmr_cli.reports.fit_report import fit_entries, fit_text
 

@@ -34,7 +34,7 @@ def generate(
     from cmr_cli.errors import InputError
     from cmr_cli.experiment.loading import generate_instance
     from cmr_cli.experiment.recipe import Recipe
-    from cmr_cli.formats.files import check_output, write_text
+    from cmr_cli.files.writing import check_output, write_text
     from cmr_cli.formats.instances.writing import format_instance
 
     if layout and base:

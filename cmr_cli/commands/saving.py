@@ -20,7 +20,7 @@ def save_plan(
     paths: Sequence[Path], result: "Result", saved: Mapping[str, object], settings: "Config", advice: Sequence[str]
 ) -> None:
     """``saved`` are the ``settings`` as the plan records them."""
-    from cmr_cli.formats.files import check_output
+    from cmr_cli.files.writing import check_output
     from cmr_cli.formats.plan_writing import write_plan
 
     for path in paths:

@@ -60,8 +60,8 @@ def solve(
     from cmr_cli.analysis.advice import advise
     from cmr_cli.experiment.config import Config
     from cmr_cli.experiment.saved_plans import settings_to_save
+    from cmr_cli.files.strict_json import to_json_rows
     from cmr_cli.formats.plan_writing import plan_document
-    from cmr_cli.formats.strict_json import to_json_rows
     from cmr_cli.reports.plan.terminal import plan_text
 
     auto = (technicians or "").casefold() == "auto"
@@ -89,7 +89,7 @@ def solve(
 
 
 def _check_flags(arguments: dict[str, Any], settings: "Config", auto: bool) -> None:
-    from cmr_cli.formats.files import check_output
+    from cmr_cli.files.writing import check_output
 
     method = settings.method or "dynamic"
     for name, needed in (("start", "search"), ("iterations", "search"), ("write_model", "milp")):
@@ -141,7 +141,7 @@ def _solve(instance: "Instance", options: "Options", auto: bool) -> "Result":
 def _save(
     arguments: dict[str, Any], result: "Result", saved: dict[str, Any], settings: "Config", advice: list[str]
 ) -> None:
-    from cmr_cli.formats.files import replacing
+    from cmr_cli.files.writing import replacing
 
     save_plan(arguments["out"] or (), result, saved, settings, advice)
     if path := arguments["plot"]:

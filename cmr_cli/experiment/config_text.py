@@ -12,9 +12,9 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote, suggest
 from cmr_cli.experiment.config import Config, FewerRuns
 from cmr_cli.experiment.recipe import LAYOUTS, Recipe
+from cmr_cli.files.reading import decode, read_bytes
+from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.calendar import parse_date, parse_unit
-from cmr_cli.formats.documents import Node, parse_document
-from cmr_cli.formats.files import decode, read_bytes
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.model.instance import check_crew_size

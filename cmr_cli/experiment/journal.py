@@ -6,8 +6,9 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError
 from cmr_cli.experiment.tasks import Key, Record, key_of
-from cmr_cli.formats.files import read_bytes, write_text
-from cmr_cli.formats.strict_json import to_json
+from cmr_cli.files.reading import read_bytes
+from cmr_cli.files.strict_json import to_json
+from cmr_cli.files.writing import write_text
 
 NAME = "runs.jsonl"
 _MOST_BYTES = 2 * 10**9

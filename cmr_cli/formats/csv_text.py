@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from cmr_cli.formats.files import write_text
+from cmr_cli.files.writing import write_text
 
 _ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")  # a spreadsheet would run a cell that begins so, or hide the mark
 

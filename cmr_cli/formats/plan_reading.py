@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.files.reading import decode, lines_of, read_bytes
+from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar, readings
 from cmr_cli.formats.columns import PLAN
-from cmr_cli.formats.documents import Node, parse_document
-from cmr_cli.formats.files import decode, lines_of, read_bytes
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.plan_writing import FORMAT
 from cmr_cli.formats.rows import clean

@@ -5,10 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from cmr_cli.files.strict_json import to_json, to_json_rows
+from cmr_cli.files.writing import write_text
 from cmr_cli.formats.calendar import Calendar
 from cmr_cli.formats.csv_text import write_csv
-from cmr_cli.formats.files import write_text
-from cmr_cli.formats.strict_json import to_json, to_json_rows
 from cmr_cli.formats.workbooks import write_workbook
 from cmr_cli.model.plans.result import Result
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError
-from cmr_cli.formats.files import Line
+from cmr_cli.files.reading import Line
 
 SPACES = " "
 SEPARATORS = (";", "\t", ",", "|", SPACES)  # in order of preference when several fit

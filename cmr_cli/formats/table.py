@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 
 from cmr_cli.errors import InputError, closest, listing, quote
+from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
 from cmr_cli.formats import headers
 from cmr_cli.formats.columns import COSTS, SOLOMON_UNUSED, TIMED, UNIT, Schema, fold
-from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SEPARATORS, SPACES, Row, split_rows
 from cmr_cli.formats.units import check_agreement, money_in, units_in

@@ -9,8 +9,8 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.columns import TRIPS, fold
-from cmr_cli.formats.files import Line, decode, lines_of, read_bytes
 from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number

@@ -13,7 +13,7 @@ from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
-from cmr_cli.formats.files import replacing
+from cmr_cli.files.writing import replacing
 from cmr_cli.formats.numbers import Stored
 from cmr_cli.formats.rows import Row, clean
 

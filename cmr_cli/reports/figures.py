@@ -13,7 +13,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its fon
 import matplotlib  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-from cmr_cli.formats.files import replacing  # noqa: E402
+from cmr_cli.files.writing import replacing  # noqa: E402
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"

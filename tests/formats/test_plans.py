@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError
-from cmr_cli.formats.files import replacing
+from cmr_cli.files.writing import replacing
 from tests.helpers import CASE_STUDY, CASES, INSTANCES
 
 IDS = ["=1+1", "'quoted", "-5", "@home", "007", "Zoë; <b>", "# 1"]

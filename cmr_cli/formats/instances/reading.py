@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from cmr_cli.errors import InputError
+from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.columns import CREW, SITES, fold
-from cmr_cli.formats.files import decode, lines_of, read_bytes
 from cmr_cli.formats.instances import sections, solomon
 from cmr_cli.formats.instances.crews import fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cmr_cli.errors import InputError, closest, quote
+from cmr_cli.files.reading import Line
 from cmr_cli.formats.columns import COSTS_AND_TIMES, CREW, SITES, Schema
-from cmr_cli.formats.files import Line
 from cmr_cli.formats.instances.crews import fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.files.reading import Line
 from cmr_cli.formats.columns import SITES, SOLOMON_UNUSED
-from cmr_cli.formats.files import Line
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.sites import fill_places
 from cmr_cli.formats.numbers import check_whole, is_number, parse_number

@@ -1,12 +1,8 @@
-"""Bytes on disk: bounded reading, decoding, and writing that never leaves half a file."""
+"""Read a file up to a size limit, and decode its bytes into lines of text."""
 
 import codecs
 import os
 import re
-import stat
-import uuid
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,45 +69,3 @@ def decode(data: bytes, source: str, notes: list[str]) -> str:
 def lines_of(text: str) -> list[Line]:
     """The lines that are not blank, with their numbers."""
     return [Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()]
-
-
-def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None]) -> None:
-    """Refuse, before any work is done, an output that could not be written or that is an input."""
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError("cannot write this kind of file", str(path), f"End the name in {', '.join(suffixes)}.")
-    try:
-        if path.exists():
-            if any(source and source.exists() and path.samefile(source) for source in inputs):
-                raise InputError("this file is an input, and would be overwritten", str(path), "Choose another name.")
-            if not path.is_file():
-                raise InputError("this is not a regular file", str(path), "Give a file name.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror})", str(path)) from None
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"cannot be written, as {folder} is no writable folder", str(path))
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file, with the same suffix, that takes the place of ``path`` once it is complete."""
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".cmr-{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            with scratch.open("r+b") as file:
-                os.fsync(file.fileno())
-            if target.exists():
-                scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror or error})", str(path)) from None
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(text.encode("utf-8", "replace"))
