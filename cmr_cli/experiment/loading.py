@@ -10,9 +10,8 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.recipe import Recipe, draw_machines, generate, longer_side
-from cmr_cli.formats.columns import CREW
 from cmr_cli.formats.doubts import doubts
-from cmr_cli.formats.instances.crews import fill_crew
+from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.table import read_table

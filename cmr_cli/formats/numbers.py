@@ -97,9 +97,13 @@ def parse_number(text: str, marks: Iterable[str] = ()) -> float:
     return value
 
 
+def looks_like_date(text: str) -> bool:
+    return bool(re.search(r"\d[-/.]\d\d?[-/.]\d", text[:100]))
+
+
 def _how_to_write(text: str) -> str:
-    if re.search(r"\d[-/.]\d\d?[-/.]\d", text):
-        return "Give a length of time, not a date. In a plan, a date goes under start_time."
+    if looks_like_date(text):
+        return "Give a length of time, not a date."
     if re.fullmatch(r"\d+:\d\d(:\d\d)?", text):
         return "Write a length of time as a decimal: 1.5 for 1:30."
     if re.fullmatch(r"[\d.,]+ ?[^\W\d]+", text):

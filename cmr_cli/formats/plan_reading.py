@@ -13,8 +13,9 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar, readings
-from cmr_cli.formats.columns import PLAN
+from cmr_cli.formats.columns import Schema
 from cmr_cli.formats.names import matcher
+from cmr_cli.formats.numbers import looks_like_date
 from cmr_cli.formats.plan_writing import FORMAT
 from cmr_cli.formats.rows import clean
 from cmr_cli.formats.table import Table, found_table, table_in_lines, table_in_sheets
@@ -22,6 +23,15 @@ from cmr_cli.formats.workbooks import is_workbook, read_workbook
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
 
+PLAN = Schema(
+    numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
+    texts={
+        "technician": "tech",
+        "customer": "site,machine",
+        **dict.fromkeys(("start_time", "end_time", "late", "settings"), ""),
+    },
+    example="technician,customer,start",
+)
 _KEYS = ("technician", "customer", "start")
 
 
@@ -108,6 +118,11 @@ def _entries(table: Table) -> list[Entry]:
     table.require("technician", "customer", "start_time" if "start_time" in table else "start")
     table.note_unused()
     _check_count(len(table.rows), table.source)
+    for row in table.rows:
+        if looks_like_date(text := table.text(row, "start")):
+            raise InputError(
+                f"{quote(text)} is a date, not a number", table.where(row, "start"), "A date goes under start_time."
+            )
     return [
         Entry(
             table.where(row),

@@ -6,13 +6,29 @@ import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote
-from cmr_cli.formats.columns import RECORDS, fold
+from cmr_cli.formats.columns import Schema, fold
+from cmr_cli.formats.instances.site_columns import GROUP_NAMES
 from cmr_cli.formats.names import loose
 from cmr_cli.formats.numbers import is_number, parse_number
 from cmr_cli.formats.rows import Row
 from cmr_cli.formats.table import Table, read_table
 from cmr_cli.formats.units import Stated
 
+RECORDS = Schema(
+    numbers={
+        "time": "lifetime,duration,time to failure,hours to failure,days to failure,age,hours,days",
+        "entry": "entry age,entry time,late entry",
+    },
+    texts={
+        "event": "failed,status,failure",
+        "censored": "suspended,still running",
+        "group": f"{GROUP_NAMES},type,machine",
+    },
+    example="time,event,entry,group",
+    weak=("machine", "age", "duration", "hours", "days", "status", "type"),
+    weakest="machine",
+    times=("time", "entry"),
+)
 _FLAGS = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
 _OUTCOMES = dict.fromkeys(("failed", "failure", "fail", "broken"), True)
 _OUTCOMES |= dict.fromkeys(("running", "stillrunning", "censored", "suspended", "working", "ok"), False)

@@ -55,7 +55,7 @@ def _words(lines: Sequence[Line]) -> Iterator[Row]:
         else:
             words = text.split()
         if "(" in text:
-            words = _rejoin_laws(words, " ")
+            words = _rejoin_calls(words, " ")
         yield Row(number, words if text.isascii() else [clean(word) for word in words])
 
 
@@ -69,7 +69,7 @@ def _separated(lines: Sequence[Line], separator: str, source: str) -> Iterator[R
                 _check_quotes(lines[done : reader.line_num], cells, separator, source)
             done = reader.line_num
             if "(" in text:
-                cells = _rejoin_laws(cells, separator)
+                cells = _rejoin_calls(cells, separator)
             yield Row(number, [clean(cell) for cell in cells])
     except csv.Error as error:
         raise InputError(f"this row cannot be read ({error})", f"{source}, line {lines[done].number}") from None
@@ -83,8 +83,8 @@ def _check_quotes(lines: Sequence[Line], cells: list[str], separator: str, sourc
         raise InputError("a quote opens here and runs into the next rows", where, "Close it, or remove it.")
 
 
-def _rejoin_laws(cells: list[str], separator: str) -> list[str]:
-    """Put back together a law such as ``weibull(shape=3, scale=80)`` that was written without quotes."""
+def _rejoin_calls(cells: list[str], separator: str) -> list[str]:
+    """Put back together a cell such as ``name(a=3, b=80)`` that was written without quotes."""
     joined: list[str] = []
     index = 0
     while index < len(cells):

@@ -8,7 +8,7 @@ from pathlib import Path
 from cmr_cli.errors import InputError, closest, listing, quote
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
 from cmr_cli.formats import headers
-from cmr_cli.formats.columns import COSTS, SOLOMON_UNUSED, TIMED, UNIT, Schema, fold
+from cmr_cli.formats.columns import UNIT, Schema, fold
 from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.formats.rows import SEPARATORS, SPACES, Row, split_rows
 from cmr_cli.formats.units import check_agreement, money_in, units_in
@@ -27,10 +27,11 @@ class Table:
         self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
         self._check_widths()
-        timed = [key for key in self.columns if key in TIMED]
+        timed = [key for key in self.columns if key in schema.times + schema.rates]
         self.units = [unit for key in timed for unit in units_in(self.text(header, key), self.where(header, key))]
         check_agreement(self.units)
-        check_agreement([unit for key in COSTS for unit in money_in(self.text(header, key), self.where(header, key))])
+        priced = [(self.text(header, key), self.where(header, key)) for key in schema.money]
+        check_agreement([unit for name, where in priced for unit in money_in(name, where)])
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
@@ -83,7 +84,7 @@ class Table:
 
     def unknown(self) -> list[tuple[str, str | None]]:
         """The headers that name no column, each with the absent column that it may be a misspelling of."""
-        spoken_for = {*self.columns, *SOLOMON_UNUSED}
+        spoken_for = {*self.columns, *self.schema.unread}
         absent = {name: key for name, key in self.schema.names.items() if key not in spoken_for and len(name) > 2}
         used = set(self.columns.values())
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]

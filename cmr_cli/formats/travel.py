@@ -10,7 +10,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
-from cmr_cli.formats.columns import TRIPS, fold
+from cmr_cli.formats.columns import Schema, fold
 from cmr_cli.formats.headers import SEARCHED_ROWS, recognised
 from cmr_cli.formats.names import matcher
 from cmr_cli.formats.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
@@ -19,6 +19,16 @@ from cmr_cli.formats.table import Table, column_letters, table_in_lines, table_i
 from cmr_cli.formats.units import DISTANCE, Stated, travel_units_in, units_in
 from cmr_cli.formats.workbooks import is_workbook, read_workbook
 
+TRIPS = Schema(
+    numbers={
+        "time": "travel time,drive time,driving time,duration,travel,minutes,mins,min,hours,days",
+        "distance": "km,miles",
+    },
+    texts={"from": "origin,from id,source", "to": "destination,to id,target"},
+    example="from,to,time",
+    weak=("minutes", "mins", "min", "hours", "days"),
+    times=("time",),
+)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+]")
 
 

@@ -32,7 +32,7 @@ class Stated(NamedTuple):
 
 
 def units_in(header: str, where: str) -> list[Stated]:
-    """The unit of time that a header such as ``Age (days)`` or ``Downtime cost (€/h)`` states, if any."""
+    """The unit of time that a header such as ``Age (days)`` or ``Cost (€/h)`` states, if any."""
     return _named(_IN_HEADER.search(header[:200].casefold()), where)
 
 
@@ -44,7 +44,7 @@ def travel_units_in(label: str, where: str) -> list[Stated]:
 
 
 def money_in(header: str, where: str) -> list[Stated]:
-    """The money that a header such as ``Repair cost (k€)`` states, if any."""
+    """The money that a header such as ``Cost (k€)`` states, if any."""
     match = _MONEY.search(header[:200].casefold())
     return [Stated(match[1] + _CURRENCIES.get(match[2], match[2]), where)] if match else []
 
@@ -52,7 +52,7 @@ def money_in(header: str, where: str) -> list[Stated]:
 def check_agreement(stated: Sequence[Stated]) -> None:
     for other in stated[1:]:
         if other.unit != stated[0].unit:
-            plural, what = ("s", "time, and the downtime cost,") if other.unit in _NAMES else ("", "cost")
+            plural, what = ("s", "time, and every rate,") if other.unit in _NAMES else ("", "amount")
             raise InputError(
                 f"this is in {other.unit}{plural}, but {stated[0].where} is in {stated[0].unit}{plural}",
                 other.where,

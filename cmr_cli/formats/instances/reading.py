@@ -4,10 +4,11 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, lines_of, read_bytes
-from cmr_cli.formats.columns import CREW, SITES, fold
+from cmr_cli.formats.columns import fold
 from cmr_cli.formats.instances import sections, solomon
-from cmr_cli.formats.instances.crews import fill_crew
+from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
 from cmr_cli.formats.table import found_table, table_in_lines, table_in_sheets
 from cmr_cli.formats.workbooks import is_workbook, read_workbook

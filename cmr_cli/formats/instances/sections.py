@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.files.reading import Line
-from cmr_cli.formats.columns import COSTS_AND_TIMES, CREW, SITES, Schema
-from cmr_cli.formats.instances.crews import fill_crew
+from cmr_cli.formats.columns import Schema
+from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES
 from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines
 from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift

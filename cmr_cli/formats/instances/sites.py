@@ -6,8 +6,9 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
-from cmr_cli.formats.columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, fold
+from cmr_cli.formats.columns import fold
 from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED
 from cmr_cli.formats.notation import BLANK, NOTHING, law_arguments, law_name, parse_law, parse_skills
 from cmr_cli.formats.numbers import EITHER_MARK, decimal_marks, is_number
 from cmr_cli.formats.rows import Row

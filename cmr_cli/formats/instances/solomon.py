@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import Line
-from cmr_cli.formats.columns import SITES, SOLOMON_UNUSED
 from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.site_columns import SITES, SOLOMON_UNUSED
 from cmr_cli.formats.instances.sites import fill_places
 from cmr_cli.formats.numbers import check_whole, is_number, parse_number
 from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows

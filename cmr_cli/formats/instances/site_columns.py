@@ -1,0 +1,44 @@
+"""The columns of a table of sites, and the names that people give them."""
+
+from cmr_cli.formats.columns import Schema
+
+SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
+COSTS_AND_TIMES = {
+    "c_pm": "preventive cost,preventive maintenance cost,pm cost,cost pm,cost of pm",
+    "c_cm": "corrective cost,corrective maintenance cost,cm cost,cost cm,cost of cm,repair cost",
+    "c_w": "downtime cost,waiting cost,wait cost,cost of downtime,cost w,downtime cost rate,"
+    "downtime cost per hour,downtime cost per day",
+    "t_pm": "preventive time,preventive maintenance time,preventive duration,pm time,time pm,pm duration",
+    "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time,"
+    "cm duration,repair duration",
+}
+LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standard deviation", "mu": "", "sigma": ""}
+GROUP_NAMES = "machine type,machine group,equipment type,asset type"
+
+SITES = Schema(
+    numbers={
+        "x": "xcoord,x coordinate,easting",
+        "y": "ycoord,y coordinate,northing",
+        "latitude": "lat",
+        "longitude": "lon,long,lng",
+        **COSTS_AND_TIMES,
+        "delta_cost": "cost tolerance",
+        "age": "current age,machine age,time since last service,hours since last service,days since last service",
+        **LAW_PARAMETERS,
+        **SOLOMON_UNUSED,
+    },
+    texts={
+        "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
+        "asset id,equipment id,customer,site,machine,asset,equipment,node,name,site name,no,number",
+        "failure": "failure law,failure distribution,law,distribution",
+        "skill": "required skill,skill required,skill needed,skills",
+        "group": f"{GROUP_NAMES},type",
+    },
+    example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
+    weak=("customer", "site", "machine", "asset", "equipment", "node", "name", "sitename", "no", "number", "type"),
+    times=("t_pm", "t_cm", "age", "scale", "mean", "sd"),
+    rates=("c_w",),
+    money=("c_pm", "c_cm", "c_w"),
+    symbols=tuple(COSTS_AND_TIMES),
+    unread=tuple(SOLOMON_UNUSED),
+)
