@@ -46,11 +46,11 @@ def tradeoff(
     from cmr_cli.experiment.saved_plans import settings_to_save
     from cmr_cli.files.strict_json import to_json_rows
     from cmr_cli.files.writing import check_output
-    from cmr_cli.formats.csv_text import write_csv
     from cmr_cli.formats.plan_writing import write_plan
     from cmr_cli.reports import tradeoff_report as report
     from cmr_cli.reports.grid import as_text
     from cmr_cli.solvers.options import Watch
+    from cmr_cli.tables.csv_text import write_csv
 
     try:
         sizes = parse_sizes(technicians) if technicians else ()
@@ -92,7 +92,7 @@ def tradeoff(
 
 
 def _amounts(text: str | None, flag: str) -> list[float]:
-    from cmr_cli.formats.numbers import check_sign, parse_number
+    from cmr_cli.tables.numbers import check_sign, parse_number
 
     try:
         return [check_sign(parse_number(part.strip())) for part in text.split(",")] if text else []

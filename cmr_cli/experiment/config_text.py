@@ -14,12 +14,12 @@ from cmr_cli.experiment.config import Config, FewerRuns
 from cmr_cli.experiment.recipe import LAYOUTS, Recipe
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
-from cmr_cli.formats.calendar import parse_date, parse_unit
 from cmr_cli.formats.notation import law_name, parse_shift
-from cmr_cli.formats.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.model.instance import check_crew_size
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers.options import CURVES, METHODS, MOST_JOBS, RULES
+from cmr_cli.tables.dates import parse_date, parse_unit
+from cmr_cli.tables.numbers import Stored, check_sign, check_whole, parse_number
 
 FORMAT = 1
 Reader = Callable[[Node], Any]

@@ -14,12 +14,12 @@ from cmr_cli.formats.doubts import doubts
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.reading import read_draft
-from cmr_cli.formats.table import read_table
 from cmr_cli.formats.travel import read_travel
-from cmr_cli.formats.units import DISTANCE, Stated, check_agreement
 from cmr_cli.formats.working_hours import shift_notes
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
+from cmr_cli.tables.finding import read_table
+from cmr_cli.tables.units import DISTANCE, Stated, check_agreement
 
 
 def load_instance(path: Path, config: Config, any_crew: bool = False) -> Instance:

@@ -1,1 +1,1 @@
-"""Files to model objects and back."""
+"""The documents that cmr reads and writes. Each kind holds its own columns."""

@@ -12,16 +12,19 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
-from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar, readings
-from cmr_cli.formats.columns import Schema
-from cmr_cli.formats.names import matcher
-from cmr_cli.formats.numbers import looks_like_date
 from cmr_cli.formats.plan_writing import FORMAT
-from cmr_cli.formats.rows import clean
-from cmr_cli.formats.table import Table, found_table, table_in_lines, table_in_sheets
-from cmr_cli.formats.workbooks import is_workbook, read_workbook
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
+from cmr_cli.tables.dates import readings
+from cmr_cli.tables.finding import found_table, table_in_lines, table_in_sheets
+from cmr_cli.tables.names import matcher
+from cmr_cli.tables.numbers import looks_like_date
+from cmr_cli.tables.rows import clean
+from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.table import Table
+from cmr_cli.tables.workbooks import is_workbook, read_workbook
+from cmr_cli.time_units import UNIT_SECONDS
 
 PLAN = Schema(
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},

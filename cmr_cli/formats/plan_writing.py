@@ -7,10 +7,10 @@ from typing import Any
 
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.calendar import Calendar
-from cmr_cli.formats.csv_text import write_csv
-from cmr_cli.formats.workbooks import write_workbook
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result
+from cmr_cli.tables.csv_text import write_csv
+from cmr_cli.tables.workbooks import write_workbook
 
 FORMAT = 1
 

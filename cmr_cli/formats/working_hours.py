@@ -1,9 +1,10 @@
 """Notes on what the shifts mean in practice, since their notation is easy to take for clock hours."""
 
 from cmr_cli.errors import listing
-from cmr_cli.formats.calendar import UNIT_SECONDS, Calendar
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.shifts import Shift
+from cmr_cli.time_units import UNIT_SECONDS
 
 _MOST_DESCRIBED = 5
 

@@ -1,13 +1,13 @@
 """Named technicians: the TECHNICIAN section, or the same as a table."""
 
 from cmr_cli.errors import InputError
-from cmr_cli.formats.columns import Schema
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.sites import read_ids
-from cmr_cli.formats.names import matcher
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
-from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import Technician
+from cmr_cli.tables.names import matcher
+from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.table import Table
 
 CREW = Schema(
     numbers={},

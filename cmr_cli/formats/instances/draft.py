@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cmr_cli.formats.units import Stated
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
+from cmr_cli.tables.units import Stated
 
 LawSource = Callable[[str, str], Law]  # a machine's law from its id and group, when its row gives none
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, lines_of, read_bytes
-from cmr_cli.formats.columns import fold
 from cmr_cli.formats.instances import sections, solomon
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
-from cmr_cli.formats.table import found_table, table_in_lines, table_in_sheets
-from cmr_cli.formats.workbooks import is_workbook, read_workbook
+from cmr_cli.tables.finding import found_table, table_in_lines, table_in_sheets
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
 
 def read_draft(path: Path, laws: LawSource | None = None) -> Draft:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field
 
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.files.reading import Line
-from cmr_cli.formats.columns import Schema
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES
 from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines
 from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
-from cmr_cli.formats.numbers import check_sign, check_whole, is_number, parse_number
-from cmr_cli.formats.rows import clean, likeliest_separator, split_rows
-from cmr_cli.formats.table import Table, found_table, table_in_lines
 from cmr_cli.formats.travel import read_square
 from cmr_cli.model.instance import check_crew_size
+from cmr_cli.tables.finding import found_table, table_in_lines
+from cmr_cli.tables.numbers import check_sign, check_whole, is_number, parse_number
+from cmr_cli.tables.rows import clean, likeliest_separator, split_rows
+from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.table import Table
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
 _SETTINGS = ("HORIZON", "SPEED", "SHIFT")

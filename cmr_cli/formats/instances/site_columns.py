@@ -1,6 +1,6 @@
 """The columns of a table of sites, and the names that people give them."""
 
-from cmr_cli.formats.columns import Schema
+from cmr_cli.tables.schema import Schema
 
 SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
 COSTS_AND_TIMES = {

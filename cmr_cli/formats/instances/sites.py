@@ -6,15 +6,15 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
-from cmr_cli.formats.columns import fold
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED
 from cmr_cli.formats.notation import BLANK, NOTHING, law_arguments, law_name, parse_law, parse_skills
-from cmr_cli.formats.numbers import EITHER_MARK, decimal_marks, is_number
-from cmr_cli.formats.rows import Row
-from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
 from cmr_cli.model.machines.laws import PARAMETERS, Law, template
+from cmr_cli.tables.numbers import EITHER_MARK, decimal_marks, is_number
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.table import Table
 
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS)
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)

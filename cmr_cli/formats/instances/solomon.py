@@ -8,10 +8,10 @@ from cmr_cli.files.reading import Line
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.site_columns import SITES, SOLOMON_UNUSED
 from cmr_cli.formats.instances.sites import fill_places
-from cmr_cli.formats.numbers import check_whole, is_number, parse_number
-from cmr_cli.formats.rows import SPACES, Row, likeliest_separator, split_rows
-from cmr_cli.formats.table import Table
 from cmr_cli.model.instance import check_crew_size
+from cmr_cli.tables.numbers import check_whole, is_number, parse_number
+from cmr_cli.tables.rows import SPACES, Row, likeliest_separator, split_rows
+from cmr_cli.tables.table import Table
 
 _COLUMNS = ["id", "x", "y", *SOLOMON_UNUSED]
 _KEYWORD = re.compile(r"\s*([A-Za-z_]+)\s*:?\s*(.*)")

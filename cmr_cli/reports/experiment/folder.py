@@ -9,10 +9,10 @@ from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.statistics import compare, group_records
 from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.csv_text import write_csv
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
 from cmr_cli.reports.grid import Grid, as_latex, as_markdown
+from cmr_cli.tables.csv_text import write_csv
 
 
 def write_report(folder: Path, notes: list[str]) -> list[Grid]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.calendar import Calendar
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan import tables

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
-from cmr_cli.formats.calendar import Calendar
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
 from cmr_cli.reports.grid import Grid, number, percent
 

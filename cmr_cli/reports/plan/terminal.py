@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted, listing
-from cmr_cli.formats.calendar import Calendar
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.reports.grid import as_text, wrapped
 from cmr_cli.reports.plan import tables

@@ -8,7 +8,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cmr_cli.formats.calendar import Calendar
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import BLUE, ORANGE, PALE, VERMILION, short

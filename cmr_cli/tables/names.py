@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from cmr_cli.formats.csv_text import unguarded
+from cmr_cli.tables.csv_text import unguarded
 
 
 def loose(name: str) -> str:

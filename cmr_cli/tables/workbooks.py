@@ -14,8 +14,8 @@ from typing import Any
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.writing import replacing
-from cmr_cli.formats.numbers import Stored
-from cmr_cli.formats.rows import Row, clean
+from cmr_cli.tables.numbers import Stored
+from cmr_cli.tables.rows import Row, clean
 
 _LAST_ROW = 1_048_576
 

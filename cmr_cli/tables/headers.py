@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.formats.columns import Schema, fold
-from cmr_cli.formats.rows import Row
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import Schema, fold
 
 SEARCHED_ROWS = 40  # titles and notes may come first
 _LONGEST_NAME = 4  # in words

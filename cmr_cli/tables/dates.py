@@ -1,34 +1,14 @@
-"""Clock times: the date of time 0, and how long one unit of time is."""
+"""Dates and units of time, as people and spreadsheets write them."""
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.time_units import UNIT_SECONDS
 
-UNIT_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 _SHORT = {"s": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week", "y": "year"}
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d),? +(\d\d?):(\d\d)(?::(\d\d))? *([AP]M)?", re.I)
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """Local clock time, without daylight saving."""
-
-    start: datetime
-    unit: str
-
-    def moment(self, time: float) -> datetime:
-        """The clock time, to the second."""
-        try:
-            return self.start + timedelta(seconds=round(time * UNIT_SECONDS[self.unit]))
-        except OverflowError:
-            cause = f"{time:g} {self.unit}s after {self.start:%Y-%m-%d} is past the calendar's end"
-            raise InputError(cause, fix="Check --time-unit.") from None
-
-    def time(self, moment: datetime) -> float:
-        return (moment - self.start).total_seconds() / UNIT_SECONDS[self.unit]
 
 
 def parse_unit(text: str) -> str:
@@ -49,7 +29,7 @@ def parse_date(text: str) -> datetime:
 def readings(text: str) -> list[datetime]:
     """Every moment that a cell could mean, once a spreadsheet has saved it in its own date format."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's count of days
-        return [Calendar(datetime(1899, 12, 30), "day").moment(float(text.replace(",", ".")))]
+        return [datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * UNIT_SECONDS["day"]))]
     for pattern in ("%d %b %Y %H:%M:%S", "%d %b %Y %H:%M"):
         with suppress(ValueError):
             return [datetime.strptime(text, pattern)]
