@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmr_cli.experiment.environment import describe_environment
-from cmr_cli.experiment.recipe import Recipe
+from cmr_cli.inputs.generation import Recipe
 from cmr_cli.reports.grid import Grid, as_markdown
 
 ROOT = Path(__file__).parent.parent

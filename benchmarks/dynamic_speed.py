@@ -6,7 +6,7 @@ from statistics import mean
 
 from benchmarks.common import ROOT, cmr, generated, median_seconds, report, report_machine
 from cmr_cli import solve
-from cmr_cli.experiment.recipe import Recipe, generate
+from cmr_cli.inputs.generation import Recipe, generate
 from tests import reference
 
 

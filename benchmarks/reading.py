@@ -8,11 +8,11 @@ from pathlib import Path
 
 from benchmarks.common import report, report_machine
 from cmr_cli import read
-from cmr_cli.experiment.recipe import Recipe, generate
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.records import read_records
+from cmr_cli.inputs.generation import Recipe, generate
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbooks import write_workbook
 

@@ -8,7 +8,7 @@ import json
 from benchmarks.common import FLEETS, ROOT, report, report_machine
 from benchmarks.pyvrp_pipeline import pyvrp_schedule
 from cmr_cli import Instance, read, solve
-from cmr_cli.experiment.recipe import generate
+from cmr_cli.inputs.generation import generate
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock

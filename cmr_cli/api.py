@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cmr_cli.errors import InputError
-from cmr_cli.experiment.config_text import config_from_flags
-from cmr_cli.experiment.loading import load_instance
+from cmr_cli.inputs.config_text import config_from_flags
+from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result

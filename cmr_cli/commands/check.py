@@ -36,10 +36,10 @@ def check(
     With --out, a feasible plan is saved afresh, say as a work list.
     """
     settings = flags.config_from(locals(), "out")
-    from cmr_cli.experiment.saved_plans import load_plan, settings_to_save
     from cmr_cli.files.strict_json import to_json_rows
     from cmr_cli.files.writing import check_output
     from cmr_cli.formats.plan_writing import plan_document
+    from cmr_cli.inputs.saved_plans import load_plan, settings_to_save
     from cmr_cli.reports.plan.terminal import check_text
 
     for path in out or ():

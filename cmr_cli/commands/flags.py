@@ -11,7 +11,7 @@ from cmr_cli.commands import console
 from cmr_cli.solvers.options import CURVES, METHODS, RULES
 
 if TYPE_CHECKING:
-    from cmr_cli.experiment.config import Config
+    from cmr_cli.inputs.config import Config
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -56,8 +56,8 @@ Iterations = Annotated[str | None, option("N", "The search's budget in moves; wi
 
 def config_from(arguments: Mapping[str, Any], *but: str) -> "Config":
     """The ``--config`` file under a command's arguments, ``but`` for those that mean something else there."""
-    from cmr_cli.experiment.config import Config
-    from cmr_cli.experiment.config_text import config_from_flags, read_config
+    from cmr_cli.inputs.config import Config
+    from cmr_cli.inputs.config_text import config_from_flags, read_config
 
     console.announce_compiling()
     keys = {field.name for field in fields(Config)} - set(but)

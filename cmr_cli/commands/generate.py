@@ -32,10 +32,10 @@ def generate(
     from dataclasses import replace
 
     from cmr_cli.errors import InputError
-    from cmr_cli.experiment.loading import generate_instance
-    from cmr_cli.experiment.recipe import Recipe
     from cmr_cli.files.writing import check_output, write_text
     from cmr_cli.formats.instances.writing import format_instance
+    from cmr_cli.inputs.generation import Recipe
+    from cmr_cli.inputs.loading import generate_instance
 
     if layout and base:
         raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")

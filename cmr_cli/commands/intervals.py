@@ -16,8 +16,8 @@ def intervals(
     """Show each machine's best interval, window and cost rate."""
     settings = flags.config_from(locals())
     from cmr_cli.analysis.advice import odd_intervals
-    from cmr_cli.experiment.loading import load_machines
     from cmr_cli.files.strict_json import to_json_rows
+    from cmr_cli.inputs.loading import load_machines
     from cmr_cli.model.problem import Problem
     from cmr_cli.reports.grid import as_text
     from cmr_cli.reports.interval_report import interval_document, interval_grid

@@ -8,7 +8,7 @@ from cmr_cli.commands import console
 from cmr_cli.commands.flags import option
 
 if TYPE_CHECKING:
-    from cmr_cli.experiment.config import Config
+    from cmr_cli.inputs.config import Config
     from cmr_cli.model.plans.result import Result
 
 PLANS = (".json", ".csv", ".xlsx", ".html")

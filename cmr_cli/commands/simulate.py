@@ -39,8 +39,8 @@ def simulate(
     settings = flags.config_from(locals(), "runs", "seed")
     from cmr_cli.analysis import simulation
     from cmr_cli.errors import InputError
-    from cmr_cli.experiment.saved_plans import load_plan
     from cmr_cli.files.strict_json import to_json_rows
+    from cmr_cli.inputs.saved_plans import load_plan
     from cmr_cli.reports.grid import as_text
     from cmr_cli.reports.simulation_report import simulation_document, simulation_grids
 

@@ -11,7 +11,7 @@ from cmr_cli.commands.saving import PLANS, Out, save_plan
 from cmr_cli.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
-    from cmr_cli.experiment.config import Config
+    from cmr_cli.inputs.config import Config
     from cmr_cli.model.instance import Instance
     from cmr_cli.model.plans.result import Result
     from cmr_cli.solvers.options import Options
@@ -58,10 +58,10 @@ def solve(
     from dataclasses import replace
 
     from cmr_cli.analysis.advice import advise
-    from cmr_cli.experiment.config import Config
-    from cmr_cli.experiment.saved_plans import settings_to_save
     from cmr_cli.files.strict_json import to_json_rows
     from cmr_cli.formats.plan_writing import plan_document
+    from cmr_cli.inputs.config import Config
+    from cmr_cli.inputs.saved_plans import settings_to_save
     from cmr_cli.reports.plan.terminal import plan_text
 
     auto = (technicians or "").casefold() == "auto"
@@ -111,8 +111,8 @@ def _check_flags(arguments: dict[str, Any], settings: "Config", auto: bool) -> N
 def _load(file: Path, start: Path | None, settings: "Config", auto: bool) -> tuple["Instance", "Config", "Options"]:
     from dataclasses import replace
 
-    from cmr_cli.experiment.loading import load_instance
-    from cmr_cli.experiment.saved_plans import load_plan
+    from cmr_cli.inputs.loading import load_instance
+    from cmr_cli.inputs.saved_plans import load_plan
 
     if start is None:
         instance = load_instance(file, replace(settings, technicians=None) if auto else settings, any_crew=auto)

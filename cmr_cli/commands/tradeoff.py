@@ -40,13 +40,13 @@ def tradeoff(
     from dataclasses import replace
 
     from cmr_cli.analysis.tradeoffs import explore, trials_for, unbeaten
-    from cmr_cli.experiment.config_text import parse_sizes
-    from cmr_cli.experiment.loading import load_instance
     from cmr_cli.experiment.pool import available_cores
-    from cmr_cli.experiment.saved_plans import settings_to_save
     from cmr_cli.files.strict_json import to_json_rows
     from cmr_cli.files.writing import check_output
     from cmr_cli.formats.plan_writing import write_plan
+    from cmr_cli.inputs.config_text import parse_sizes
+    from cmr_cli.inputs.loading import load_instance
+    from cmr_cli.inputs.saved_plans import settings_to_save
     from cmr_cli.reports import tradeoff_report as report
     from cmr_cli.reports.grid import as_text
     from cmr_cli.solvers.options import Watch

@@ -1,1 +1,1 @@
-"""The recipe, configs, the runner, run records and their statistics."""
+"""The runner of benchmarks, its records and their statistics."""

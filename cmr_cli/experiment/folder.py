@@ -14,12 +14,12 @@ import yaml
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.experiment import journal
-from cmr_cli.experiment.config import Config
-from cmr_cli.experiment.config_text import FORMAT, plain_data, read_config
-from cmr_cli.experiment.recipe import Recipe
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
+from cmr_cli.inputs.config import Config
+from cmr_cli.inputs.config_text import FORMAT, plain_data, read_config
+from cmr_cli.inputs.generation import Recipe
 from cmr_cli.solvers.options import MILP_SECONDS, Options
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"

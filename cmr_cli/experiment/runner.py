@@ -5,10 +5,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from cmr_cli.experiment import cluster, folder, journal
-from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.pool import run_locally
 from cmr_cli.experiment.tasks import Record, Task, key_of
+from cmr_cli.inputs.config import Config
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
-from cmr_cli.experiment.config import Config
-from cmr_cli.experiment.loading import generate_instance, load_instance
+from cmr_cli.inputs.config import Config
+from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.solvers.methods import check_supported, solve
 

@@ -15,8 +15,8 @@ import pytest
 
 from cmr_cli import read, solve
 from cmr_cli.experiment import folder, tasks
-from cmr_cli.experiment.config import Config
 from cmr_cli.experiment.pool import run_locally
+from cmr_cli.inputs.config import Config
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
 SMALL = ("benchmark", "--sizes", "3", "--runs", 4, "--jobs", 1)

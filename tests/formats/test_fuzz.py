@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, read
-from cmr_cli.experiment.config import Config
-from cmr_cli.experiment.config_text import read_config
-from cmr_cli.experiment.saved_plans import load_plan
 from cmr_cli.formats.records import read_records
+from cmr_cli.inputs.config import Config
+from cmr_cli.inputs.config_text import read_config
+from cmr_cli.inputs.saved_plans import load_plan
 from tests.formats import test_instances, test_tables
 from tests.helpers import CASE_STUDY, ROOT
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote, suggest
-from cmr_cli.experiment.config import Config, FewerRuns
-from cmr_cli.experiment.recipe import LAYOUTS, Recipe
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.notation import law_name, parse_shift
+from cmr_cli.inputs.config import Config, FewerRuns
+from cmr_cli.inputs.generation import LAYOUTS, Recipe
 from cmr_cli.model.instance import check_crew_size
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers.options import CURVES, METHODS, MOST_JOBS, RULES

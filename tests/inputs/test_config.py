@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 from cmr_cli import InputError, read, solve
-from cmr_cli.experiment.config_text import parse_sizes, plain_data, read_config
-from cmr_cli.experiment.recipe import LAYOUTS, Recipe, generate
 from cmr_cli.formats.instances.writing import format_instance
+from cmr_cli.inputs.config_text import parse_sizes, plain_data, read_config
+from cmr_cli.inputs.generation import LAYOUTS, Recipe, generate
 from tests.helpers import CASE_STUDY, CASES, ROOT, same_instance
 
 CLEAN = "name: café\nsizes: 2..4,9\nruns: 3\nshift: 10/24\nmethods: [dynamic, milp]\n"

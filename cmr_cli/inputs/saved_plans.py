@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.experiment.config import PLAN_KEYS, Config
-from cmr_cli.experiment.config_text import parse_config, plain_data
-from cmr_cli.experiment.loading import load_instance
 from cmr_cli.formats.plan_reading import read_plan, rounding_of, visits_of
+from cmr_cli.inputs.config import PLAN_KEYS, Config
+from cmr_cli.inputs.config_text import parse_config, plain_data
+from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER

@@ -8,14 +8,14 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
-from cmr_cli.experiment.config import Config
-from cmr_cli.experiment.recipe import Recipe, draw_machines, generate, longer_side
-from cmr_cli.formats.doubts import doubts
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.travel import read_travel
-from cmr_cli.formats.working_hours import shift_notes
+from cmr_cli.inputs.config import Config
+from cmr_cli.inputs.doubts import doubts
+from cmr_cli.inputs.generation import Recipe, draw_machines, generate, longer_side
+from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.tables.finding import read_table
@@ -105,7 +105,7 @@ def _laws(config: Config, notes: list[str], units: list[Stated]) -> LawSource | 
         if config.law:
             raise InputError("--law picks the law to fit to --records, which is not given")
         return None
-    from cmr_cli.experiment.fitted_laws import laws_from_records  # scipy is slow to load
+    from cmr_cli.inputs.fitted_laws import laws_from_records  # scipy is slow to load
 
     return laws_from_records(config.records, config.law, notes, units)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli.errors import InputError
-from cmr_cli.experiment.recipe import Recipe
+from cmr_cli.inputs.generation import Recipe
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers.options import Options
