@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmr_cli.experiment.environment import describe_environment
-from cmr_cli.inputs.generation import Recipe
 from cmr_cli.reports.grid import Grid, as_markdown
+from cmr_cli.settings.recipe import Recipe
 
 ROOT = Path(__file__).parent.parent
 FLEETS = {"usual": Recipe(), "tight": Recipe(customers_per_technician=4, spare_technicians=0)}

@@ -6,7 +6,8 @@ from statistics import mean
 
 from benchmarks.common import ROOT, cmr, generated, median_seconds, report, report_machine
 from cmr_cli import solve
-from cmr_cli.inputs.generation import Recipe, generate
+from cmr_cli.inputs.generation import generate
+from cmr_cli.settings.recipe import Recipe
 from tests import reference
 
 

@@ -12,7 +12,8 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.records import read_records
-from cmr_cli.inputs.generation import Recipe, generate
+from cmr_cli.inputs.generation import generate
+from cmr_cli.settings.recipe import Recipe
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbooks import write_workbook
 

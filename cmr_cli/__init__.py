@@ -11,10 +11,10 @@ from cmr_cli.version import VERSION as __version__
 __all__ = ["InputError", "Instance", "Result", "Visit", "__version__", "evaluate", "read", "solve"]
 
 if TYPE_CHECKING:
-    from cmr_cli.api import InputError, Instance, Result, Visit, evaluate, read, solve
+    from cmr_cli.api.public import InputError, Instance, Result, Visit, evaluate, read, solve
 else:
 
     def __getattr__(name: str) -> object:  # on first use, so that `cmr --help` does not wait for numba
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module("cmr_cli.api"), name)
+        return getattr(importlib.import_module("cmr_cli.api.public"), name)

@@ -1,7 +1,8 @@
 """The one error that users are meant to see, and helpers that word it."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -18,6 +19,15 @@ class InputError(ValueError):
     def at(self, where: str) -> "InputError":
         """The same error, placed at ``where`` unless it already has a place."""
         return InputError(self.cause, self.where or where, self.fix)
+
+
+@contextmanager
+def placed(where: str) -> Iterator[None]:
+    """Give this place to any error raised inside that has none yet."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at(where) from None
 
 
 def quote(text: object, most: int = 60) -> str:

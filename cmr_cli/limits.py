@@ -16,6 +16,7 @@ YAML_NODES = 100_000
 SIMULATION_RUNS = 2_000_000
 BENCHMARK_SIZES = 1_000
 BENCHMARK_RUNS = 1_000_000
+JOBS = 1024
 
 
 def check_customers(count: int, where: str = "", matrix: bool = False) -> None:

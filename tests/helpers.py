@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import cmr_cli
-from cmr_cli.inputs.generation import Recipe, generate
+from cmr_cli.inputs.generation import generate
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
+from cmr_cli.settings.recipe import Recipe
 
 ROOT = Path(__file__).parent.parent
 INSTANCES = ROOT / "instances"

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.inputs.config_text import read_config
-from cmr_cli.inputs.generation import Recipe
+from cmr_cli.inputs.configs import read_config
+from cmr_cli.settings.recipe import Recipe
 from tests.helpers import CASE_STUDY, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "results" / "README.md"]

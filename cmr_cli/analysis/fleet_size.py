@@ -11,8 +11,9 @@ from cmr_cli.model.crew import is_numbered, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import MILP_SECONDS
 from cmr_cli.solvers.methods import load, solve
-from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Watch, default_iterations
+from cmr_cli.solvers.options import Clock, Options, Watch, default_iterations
 
 
 def workload(problem: Problem) -> float:
@@ -44,7 +45,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
         if count not in results:
             done, limit = len(results), each.time_limit and max(min(each.time_limit, clock.left), 1e-3)
             part = Watch(watch.stop, lambda share, *rest: watch.report(min((done + share) / trials, 1.0), *rest))
-            budget = replace(each, time_limit=limit, overtime=max(clock.left - limit, 0.0) if limit else 0.0)
+            budget = replace(each, time_limit=limit, grace=max(clock.left - limit, 0.0) if limit else 0.0)
             results[count] = solve(with_crew_size(instance, count), budget, part)
         result = results[count]
         return math.inf if result.details.get("cut_short") else result.summary.late + result.summary.overdue

@@ -93,7 +93,7 @@ def explore(
         true = with_crew_size(instance, trial.technicians)
         seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
         budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
-        budget = replace(budget, overtime=max(clock.left - seconds, 0.0) if seconds else 0.0)
+        budget = replace(budget, grace=max(clock.left - seconds, 0.0) if seconds else 0.0)
         found = solve(
             replace(true, machines=machines[trial.penalty], travel_cost=trial.travel_price), budget, Watch(watch.stop)
         )

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from cmr_cli.commands import benchmark, check, console, fit, generate, intervals, report, simulate, solve, tradeoff
+from cmr_cli.commands.flags import GroupedHelp
 from cmr_cli.errors import InputError
 from cmr_cli.version import VERSION
 
@@ -31,7 +32,7 @@ for command in (
     benchmark.benchmark,
     report.report,
 ):
-    app.command()(command)
+    app.command(cls=GroupedHelp)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -62,12 +63,12 @@ def run(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here gains from more, and they slow the start
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # More threads would only slow the start.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no error
-    gc.set_threshold(100_000)  # loading numba makes many objects and no garbage
+            stream.reconfigure(errors="backslashreplace")  # A name that the console cannot show is no error.
+    gc.set_threshold(100_000)  # Loading numba makes many objects and no garbage.
     try:
         run()
     finally:
-        gc.freeze()  # and collecting them all on the way out would only waste time
+        gc.freeze()  # Collecting all those objects on the way out would only waste time.

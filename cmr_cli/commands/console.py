@@ -7,15 +7,20 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from cmr_cli.api.observer import Observer, Progress
 from cmr_cli.errors import InputError
 
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # they could redraw the screen
-_QUIET_SECONDS = 10  # between progress lines in a log
+if TYPE_CHECKING:
+    from cmr_cli.reports.grid import Grid
 
-Progress = Callable[[float, str], None]  # the share done, and a few words on the state
+# These characters could redraw the screen.
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_QUIET_SECONDS = 10  # A log gets a line of progress this often.
 
 
 def width() -> int:
@@ -27,12 +32,24 @@ def show(text: str) -> None:
         print(_CONTROLS.sub("?", text), flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # a reader that has seen enough, such as head, is no fault
+        if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
             raise InputError(f"cannot be written ({error.strerror})", "standard output") from None
 
 
+def show_json(document: Mapping[str, object]) -> None:
+    from cmr_cli.files.strict_json import to_json_rows
+
+    show(to_json_rows(document).rstrip())
+
+
+def show_grids(grids: Iterable["Grid"]) -> None:
+    from cmr_cli.reports.grid import as_text
+
+    show("\n\n".join(as_text(grid, width()) for grid in grids))
+
+
 def say(text: str) -> None:
-    if sys.stderr.isatty():  # in a log, a message stays on one line, where it can be searched for
+    if sys.stderr.isatty():  # In a log, a message stays on one line, so that it can be searched for.
         from cmr_cli.reports.grid import wrapped
 
         text = wrapped(text, width(), "  ")
@@ -108,3 +125,14 @@ def interruptible() -> Iterator[threading.Event]:
         yield stop
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+class Terminal(Observer):
+    """The observer that prints."""
+
+    notes = staticmethod(notes)
+    progress = staticmethod(progress)
+    interruptible = staticmethod(interruptible)
+
+    def saved(self, path: Path) -> None:
+        say(f"Saved {path}")

@@ -1,70 +1,89 @@
-"""The flags that several commands share. A flag named like a config key is read and checked as that key."""
+"""Make a command's flags from the table of settings, and list them by subject in ``--help``."""
 
-from collections.abc import Mapping
-from dataclasses import fields
+import functools
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from cmr_cli.commands import console
-from cmr_cli.solvers.options import CURVES, METHODS, RULES
+from cmr_cli.settings import kinds
+from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, SUBJECTS, TABLE
 
-if TYPE_CHECKING:
-    from cmr_cli.inputs.config import Config
-
-PICTURES = (".png", ".svg", ".pdf")
+Command = Callable[..., None]
 
 
-def option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+def option(metavar: str, text: str, subject: str, **limits: Any) -> Any:
+    """A flag that belongs to one command, and is not a setting."""
+    return typer.Option(metavar=metavar, help=text, show_default=False, rich_help_panel=subject, **limits)
+
+
+def switch(flag: str, text: str, subject: str) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel=subject)
 
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="An instance, a Solomon file, or a site table (CSV, TSV, xlsx).")
 ]
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved or edited plan (JSON, CSV, xlsx).")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
-ConfigFile = Annotated[Path | None, option("YAML", "Settings from a file. Flags beat it, and it beats the instance.")]
+Json = Annotated[bool, switch("--json", "Print JSON in place of the tables.", OUTPUT)]
+Out = Annotated[list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.", OUTPUT)]
 
-Technicians = Annotated[str | None, option("N", "How many technicians there are.")]
-Horizon = Annotated[str | None, option("TIME", "How far ahead to plan.")]
-Speed = Annotated[str | None, option("V", "Distance per unit of time; km with latitude and longitude.")]
-Shift = Annotated[str | None, option("10/24", "Work the first 10 of every 24; 8/24/5/7 is five such days in seven.")]
-Customers = Annotated[str | None, option("N", "Use only the first N customers.")]
-Travel = Annotated[Path | None, option("TABLE", "Travel times: a matrix labelled by id, or from/to/time rows.")]
-TravelCost = Annotated[str | None, option("PRICE", "The cost of a unit of travel time. [default: 0]")]
-Crew = Annotated[Path | None, option("TABLE", "Named technicians: id, depot, and optional skills and shift.")]
-Records = Annotated[Path | None, option("TABLE", "Fit the machines' laws to these failure records, by group.")]
-Law = Annotated[str | None, option("NAME", "Fit only this law: weibull, normal, exponential, lognormal or gamma.")]
-Seed = Annotated[str | None, option("N", "The seed of everything random. [default: 0]")]
-StartDate = Annotated[str | None, option("DATE", "The date of time 0, such as 2027-01-04T08:00, for clock times.")]
-TimeUnit = Annotated[str | None, option("UNIT", "What one unit of time is: minute, hour, day, week...")]
-
-Method = Annotated[str | None, option("NAME", f"{', '.join(METHODS)}. [default: dynamic]")]
-Rule = Annotated[str | None, option("NAME", f"How dynamic picks a technician: {', '.join(RULES)}. [default: cheapest]")]
-Curve = Annotated[
-    str | None, option("NAME", f"The cost curve of Phase I: {' or '.join(CURVES)}. [default: fixed-wait]")
-]
-Buffer = Annotated[
-    str | None,
-    option("SD", "Keep time free after each visit, in standard deviations of its length. Try 1 with search."),
-]
-TimeLimit = Annotated[str | None, option("SECONDS", "End a solve with its best plan so far. [default: 60 for milp]")]
-Iterations = Annotated[str | None, option("N", "The search's budget in moves; with --seed, it repeats exactly.")]
+OF_AN_INSTANCE = (*INSTANCE_KEYS, "config")
 
 
-def config_from(arguments: Mapping[str, Any], *but: str) -> "Config":
-    """The ``--config`` file under a command's arguments, ``but`` for those that mean something else there."""
-    from cmr_cli.inputs.config import Config
-    from cmr_cli.inputs.config_text import config_from_flags, read_config
+def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], Command]:
+    """Give a command a flag for each of these settings. It receives them, checked, as its first argument.
 
-    console.announce_compiling()
-    keys = {field.name for field in fields(Config)} - set(but)
-    given = config_from_flags({key: value for key, value in arguments.items() if key in keys})
-    if not arguments.get("config"):
-        return given
-    notes: list[str] = []
-    from_file = read_config(arguments["config"], notes)
-    console.notes(notes)
-    return from_file.under(given)
+    A name that the command takes as an argument of its own is left to it. ``reworded`` replaces the help of the
+    settings that mean something special to this command.
+    """
+
+    def decorate(command: Command) -> Command:
+        _, *own = inspect.signature(command).parameters.values()
+        taken = {parameter.name for parameter in own}
+        added = [name for name in dict.fromkeys(names) if TABLE[name].help and name not in taken]
+
+        @functools.wraps(command)
+        def call(**arguments: Any) -> None:
+            from cmr_cli.inputs.configs import settings_from
+
+            console.announce_compiling()
+            command(settings_from({name: arguments.pop(name) for name in added}), **arguments)
+
+        parameters = [*own, *(_parameter(name, reworded.get(name)) for name in added)]
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return call
+
+    return decorate
+
+
+def _parameter(name: str, text: str | None) -> inspect.Parameter:
+    """Typer passes the value on as text, so that a flag is checked in the same way as a config's key."""
+    declared = TABLE[name]
+    if text is None:
+        shown = f"{declared.default:g}" if isinstance(declared.default, float) else declared.default
+        has_default = declared.default not in (None, ()) and "[default" not in declared.help
+        text = declared.help + f" [default: {shown}]" * has_default
+    repeated = isinstance(declared.kind, kinds.ListOf) and not declared.kind.commas
+    annotation = Annotated[(list[str] if repeated else str) | None, option(declared.metavar, text, declared.subject)]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+class GroupedHelp(TyperCommand):
+    """Typer groups flags only when it draws its help with Rich, which is slow to load."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {subject: [] for subject in ("Arguments", *SUBJECTS, "Other")}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                subject = getattr(parameter, "rich_help_panel", None) or "Other"
+                groups["Arguments" if parameter.param_type_name == "argument" else subject].append(record)
+        for subject, records in groups.items():
+            if records:
+                with formatter.section(subject):
+                    formatter.write_dl(records)

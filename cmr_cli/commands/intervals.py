@@ -1,28 +1,19 @@
 """``cmr intervals``."""
 
 from cmr_cli.commands import console, flags
+from cmr_cli.commands.flags import with_settings
+from cmr_cli.settings.table import Settings
 
 
-def intervals(
-    file: flags.File,
-    as_json: flags.Json = False,
-    customers: flags.Customers = None,
-    records: flags.Records = None,
-    law: flags.Law = None,
-    crew: flags.Crew = None,
-    seed: flags.Seed = None,
-    config: flags.ConfigFile = None,
-) -> None:
+@with_settings(["customers", "seed", "records", "law", "crew", "config"])
+def intervals(settings: Settings, file: flags.File, as_json: flags.Json = False) -> None:
     """Show each machine's best interval, window and cost rate."""
-    settings = flags.config_from(locals())
-    from cmr_cli.analysis.advice import odd_intervals
-    from cmr_cli.files.strict_json import to_json_rows
-    from cmr_cli.inputs.loading import load_machines
-    from cmr_cli.model.problem import Problem
-    from cmr_cli.reports.grid import as_text
-    from cmr_cli.reports.interval_report import interval_document, interval_grid
+    from cmr_cli.api.intervals import intervals_of_file
+    from cmr_cli.reports.interval_report import interval_grid
 
-    problem = Problem.of(load_machines(file, settings), routed=False)
-    document = interval_document(problem)
-    console.show(to_json_rows(document).rstrip() if as_json else as_text(interval_grid(document), console.width()))
-    console.notes([*problem.instance.notes, *odd_intervals(problem)])
+    found = intervals_of_file(file, settings, console.Terminal())
+    if as_json:
+        console.show_json(found.document)
+    else:
+        console.show_grids([interval_grid(found.document)])
+    console.notes(found.notes)

@@ -1,32 +1,26 @@
 """``cmr report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cmr_cli.commands import console
-from cmr_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from cmr_cli.api.benchmark import Reported
 
 
 def report(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that cmr benchmark wrote.")],
 ) -> None:
     """Rebuild a benchmark's tables and figures from its records."""
-    from cmr_cli.experiment import folder, journal
+    from cmr_cli.api.benchmark import report_folder
 
-    if not (directory / journal.NAME).is_file():
-        raise InputError(f"there is no {journal.NAME} here", str(directory), "Give a folder that cmr benchmark wrote.")
-    with folder.locked(directory):
-        show_report(directory)
+    show_report(report_folder(directory))
 
 
-def show_report(directory: Path) -> None:
-    from cmr_cli.reports.experiment.folder import write_report
-    from cmr_cli.reports.grid import as_text
-
-    notes: list[str] = []
-    grids = write_report(directory, notes)
-    console.show("\n\n".join(as_text(grid, console.width()) for grid in grids))
-    console.notes(notes, "Warning")
-    console.say(f"Saved the records, tables and figures in {directory}")
+def show_report(reported: "Reported") -> None:
+    console.show_grids(reported.grids)
+    console.notes(reported.warnings, "Warning")
+    console.say(f"Saved the records, tables and figures in {reported.folder}")

@@ -1,11 +1,10 @@
-"""An experiment's folder: its lock, its resolved config, and what it ran on."""
+"""An experiment's folder: its lock, its resolved settings, and what it ran on."""
 
 import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,38 +16,44 @@ from cmr_cli.experiment import journal
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
-from cmr_cli.inputs.config import Config
-from cmr_cli.inputs.config_text import FORMAT, plain_data, read_config
-from cmr_cli.inputs.generation import Recipe
-from cmr_cli.solvers.options import MILP_SECONDS, Options
+from cmr_cli.inputs.configs import FORMAT, read_config
+from cmr_cli.settings.kinds import File
+from cmr_cli.settings.table import INSTANCE_KEYS, METHODS, MILP_SECONDS, TABLE, Settings
+from cmr_cli.settings.writing import plain_data
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
-_SHAPING = ("seed", "customers", "technicians", "horizon", "speed", "shift", "travel_cost", "travel", "records")
-_FIXED = (*_SHAPING, "law", "crew", "recipe", "rule", "curve", "buffer")  # one folder has one value of each
-_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "time_limit", "iterations")
+# All the runs in one folder share these settings.
+_FIXED = (*(key for key in INSTANCE_KEYS if key not in ("start_date", "time_unit")), "rule", "curve", "buffer")
+_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit")
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
-def resolved(config: Config) -> Config:
+def resolved(settings: Settings) -> Settings:
     """The settings that matter to an experiment, with the defaults written out."""
-    methods, options = config.methods or (), Options()
-    seconds = {"milp": MILP_SECONDS, **(config.time_limit or {})}
-    return replace(
-        Config(recipe=Recipe(), rule=options.rule, curve=options.curve).under(config.only(*_FIXED, *_OPEN)),
-        time_limit={method: seconds[method] for method in methods if method in seconds} or None,
-        iterations=config.iterations if "search" in methods else None,
+    seconds = {"milp": MILP_SECONDS, **_time_limits(settings)}
+    return settings.only(*_FIXED, *_OPEN).changed(
+        recipe=settings.recipe,
+        rule=settings.rule,
+        curve=settings.curve,
+        time_limit={method: seconds[method] for method in settings.methods if method in seconds} or None,
+        iterations=settings.iterations if "search" in settings.methods else None,
     )
 
 
-def default_folder(config: Config) -> Path:
-    """Under ``runs/``, named so that the same settings resume, and others never collide with them."""
-    own_limits = {
-        key: value for key, value in (config.time_limit or {}).items() if (key, value) != ("milp", MILP_SECONDS)
-    }
-    settings = [plain_data(config.only(*_FIXED, "iterations"), Path()), own_limits]
-    digest = hashlib.sha256(to_json(settings).encode()).hexdigest()[:8]
-    name = re.sub(r"[^\w-]+", "-", config.name or "benchmark")[:60]
+def default_folder(settings: Settings) -> Path:
+    """A folder under ``runs/``, named so that the same settings find it again and others do not."""
+    own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
+    identity = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
+    digest = hashlib.sha256(to_json(identity).encode()).hexdigest()[:8]
+    name = re.sub(r"[^\w-]+", "-", settings.name)[:60]
     return Path("runs") / f"{name}-{digest}"
+
+
+def _time_limits(settings: Settings) -> dict[str, float]:
+    """The time limit of each method that has one."""
+    if isinstance(settings.time_limit, Mapping):
+        return dict(settings.time_limit)
+    return dict.fromkeys(METHODS, settings.time_limit) if settings.time_limit else {}
 
 
 @contextmanager
@@ -70,7 +75,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def stored_config(folder: Path) -> Config | None:
+def stored_config(folder: Path) -> Settings | None:
     if (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
         return read_config(folder / CONFIG, [])
     if not (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
@@ -82,38 +87,38 @@ def stored_config(folder: Path) -> Config | None:
     return None
 
 
-def extended(folder: Path, config: Config) -> Config:
+def extended(folder: Path, settings: Settings) -> Settings:
     """The folder's config with these runs, sizes and methods added. A conflict is an error."""
     stored = stored_config(folder)
     if stored is None:
-        return config
+        return settings
     old, new = (
-        _fixed_settings(each, folder, set(stored.methods or ()) & set(config.methods or ()))
-        for each in (stored, config)
+        _fixed_settings(each, folder, set(stored.methods) & set(settings.methods)) for each in (stored, settings)
     )
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key):
             cause = f"its runs have {key} {old.get(key, 'unset')}, but now it is {new.get(key, 'unset')}"
             raise InputError(cause, str(folder), _ELSEWHERE)
     known = read_provenance(folder)["inputs"]
-    for name, digest in _digests(config).items():
+    for name, digest in _digests(settings).items():
         if known.get(name, digest) != digest:
             raise InputError(
                 f"the input {quote(name)} has changed since its runs were made", str(folder), "Give another --out."
             )
-    files = {path.stem: path for path in (*(stored.instances or ()), *(config.instances or ()))}
-    return replace(
-        stored.under(config),
-        sizes=tuple(sorted({*(stored.sizes or ()), *(config.sizes or ())})) or None,
+    files = {path.stem: path for path in (*stored.instances, *settings.instances)}
+    return stored.under(settings).changed(
+        sizes=tuple(sorted({*stored.sizes, *settings.sizes})) or None,
         instances=tuple(files.values()) or None,
-        runs=max(stored.runs or 0, config.runs or 0),
-        methods=tuple(dict.fromkeys((*(stored.methods or ()), *(config.methods or ())))),
-        time_limit={**(stored.time_limit or {}), **(config.time_limit or {})} or None,
+        runs=max(stored.runs, settings.runs),
+        methods=tuple(dict.fromkeys((*stored.methods, *settings.methods))),
+        time_limit=_time_limits(stored) | _time_limits(settings) or None,
     )
 
 
-def record_settings(folder: Path, whole: Config, asked: Config, environments: Sequence[Mapping[str, object]]) -> None:
-    """Write the folder's ``whole`` config, and add to its provenance what the runs now ``asked`` for use."""
+def record_settings(
+    folder: Path, whole: Settings, asked: Settings, environments: Sequence[Mapping[str, object]]
+) -> None:
+    """Write the folder's ``whole`` settings, and add to its provenance what the runs now ``asked`` for use."""
     provenance = read_provenance(folder)
     provenance["inputs"] |= _digests(asked)
     for environment in environments:
@@ -136,21 +141,19 @@ def read_provenance(folder: Path) -> dict[str, Any]:
         raise InputError("this file is damaged", str(path), "Restore it, or give another --out.") from None
 
 
-def _fixed_settings(config: Config, folder: Path, methods: set[str]) -> dict[str, object]:
-    data = plain_data(config.only(*_FIXED), folder)
+def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict[str, object]:
+    data = plain_data(settings.only(*_FIXED), folder)
     data |= {f"recipe.{key}": value for key, value in data.pop("recipe", {}).items()}
     # Files are compared by name and content, so that a folder can move.
-    data |= {key: getattr(config, key).name for key in ("travel", "records", "crew") if key in data}
-    data["recipe.base"] = [path.name for path in (config.recipe or Recipe()).base]
-    data |= {
-        f"time_limit.{method}": seconds for method, seconds in (config.time_limit or {}).items() if method in methods
-    }
-    return data | ({"iterations": config.iterations} if "search" in methods and config.iterations is not None else {})
+    data |= {key: getattr(settings, key).name for key in _FIXED if key in data and TABLE[key].kind == File()}
+    data["recipe.base"] = [path.name for path in settings.recipe.base]
+    data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
+    return data | (settings.only("iterations").given() if "search" in methods else {})
 
 
-def _digests(config: Config) -> dict[str, str]:
-    instances = set(config.instances or ())
+def _digests(settings: Settings) -> dict[str, str]:
+    instances = set(settings.instances)
     return {
         path.stem if path in instances else path.name: hashlib.sha256(read_bytes(path)).hexdigest()
-        for path in config.files
+        for path in settings.files
     }

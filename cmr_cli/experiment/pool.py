@@ -16,10 +16,6 @@ from multiprocessing.process import BaseProcess
 from cmr_cli.experiment.tasks import Record, Task, failure, perform
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_locally(
     tasks: Sequence[Task], jobs: int, work: Callable[[Task], Record] = perform
 ) -> Generator[Record, None, None]:

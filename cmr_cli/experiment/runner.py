@@ -8,13 +8,13 @@ from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.pool import run_locally
 from cmr_cli.experiment.tasks import Record, Task, key_of
-from cmr_cli.inputs.config import Config
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
 
 
 def run_experiment(
-    config: Config,
+    settings: Settings,
     tasks: list[Task],
     out: Path,
     where: int | str,
@@ -26,7 +26,7 @@ def run_experiment(
     ``where`` is a number of local processes, or a Dask scheduler's address.
     """
     notes: list[str] = []
-    whole, records = folder.extended(out, config), journal.read_records(out, notes)
+    whole, records = folder.extended(out, settings), journal.read_records(out, notes)
     pending = [task for task in tasks if task.key not in records or records[task.key]["status"] == "failed"]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
@@ -48,7 +48,7 @@ def run_experiment(
             for method in {task.key.method for task in pending}:
                 load(method)  # compile once, here, and not in every worker
             environments, finished = [describe_environment()], run_locally(pending, where)
-        folder.record_settings(out, whole, config, environments if pending else [])
+        folder.record_settings(out, whole, settings, environments if pending else [])
         journal.write_records(out, records.values())  # without a torn line, which an append would extend
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
             journal.append_record(out, record)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
-from cmr_cli.inputs.config import Config
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import check_supported, solve
+from cmr_cli.solvers.options import Options
 
 Record = dict[str, Any]  # a line of runs.jsonl
 DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations")
@@ -27,7 +28,7 @@ class Key(NamedTuple):
 @dataclass(frozen=True)
 class Task:
     key: Key
-    config: Config
+    settings: Settings
     instance: Instance | None  # None for the recipe's, which the worker draws
 
 
@@ -35,42 +36,41 @@ def key_of(record: Record) -> Key:
     return Key(record.get("instance", ""), record["size"], record["run"], record["method"])
 
 
-def with_defaults(config: Config) -> Config:
-    sizes = None if config.instances else tuple(range(2, 11))
-    return Config(
-        seed=0, sizes=sizes, runs=10 if config.sizes or sizes else 1, methods=(config.method or "dynamic",)
-    ).under(config)
+def with_defaults(settings: Settings) -> Settings:
+    sizes = None if settings.instances else tuple(range(2, 11))
+    runs = 10 if settings.sizes or sizes else 1
+    return Settings(seed=0, sizes=sizes, runs=runs, methods=(settings.method,)).under(settings)
 
 
-def load_files(config: Config) -> dict[str, Instance]:
+def load_files(settings: Settings) -> dict[str, Instance]:
     """The experiment's instance files by name, read here so that a bad one stops it before it begins."""
     instances: dict[str, Instance] = {}
-    for path in config.instances or ():
+    for path in settings.instances:
         if path.stem in instances:
             raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
-        instances[path.stem] = load_instance(path, config)
+        instances[path.stem] = load_instance(path, settings)
     return instances
 
 
-def plan_tasks(config: Config, instances: Mapping[str, Instance]) -> list[Task]:
+def plan_tasks(settings: Settings, instances: Mapping[str, Instance]) -> list[Task]:
     """Every run, with first runs first: an experiment stopped early still covers every size."""
-    if config.customers and not instances:
+    if settings.customers and not instances:
         raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
-    methods = config.methods or ()
-    if (len(config.sizes or ()) + len(instances)) * len(methods) * (config.runs or 0) > limits.BENCHMARK_RUNS:
+    methods = settings.methods
+    if (len(settings.sizes) + len(instances)) * len(methods) * settings.runs > limits.BENCHMARK_RUNS:
         raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")
-    for instance in [*instances.values(), *(generate_instance(config, size, 0) for size in (config.sizes or ())[-1:])]:
+    for instance in [*instances.values(), *(generate_instance(settings, size, 0) for size in settings.sizes[-1:])]:
         for method in methods:
             check_supported(method, instance)
     sizes = {name: len(instance.machines) for name, instance in instances.items()}
-    return [Task(key, config, instances.get(key.instance)) for key in keys_of(config, sizes)]
+    return [Task(key, settings, instances.get(key.instance)) for key in keys_of(settings, sizes)]
 
 
-def keys_of(config: Config, file_sizes: Mapping[str, int]) -> Iterator[Key]:
+def keys_of(settings: Settings, file_sizes: Mapping[str, int]) -> Iterator[Key]:
     """The runs that a config describes, given the size of each of its files."""
-    fewer = config.fewer_runs or {}
-    cases = [*(("", size) for size in config.sizes or ()), *file_sizes.items()]
-    for run, (name, size), method in itertools.product(range(config.runs or 0), cases, config.methods or ()):
+    fewer = settings.fewer_runs or {}
+    cases = [*(("", size) for size in settings.sizes), *file_sizes.items()]
+    for run, (name, size), method in itertools.product(range(settings.runs), cases, settings.methods):
         if method not in fewer or size <= fewer[method].above or run < fewer[method].runs:
             yield Key(name, size, run, method)
 
@@ -79,8 +79,8 @@ def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
     key = task.key
     try:
-        instance = task.instance or generate_instance(task.config, key.size, key.run)
-        options = task.config.options(key.method)
+        instance = task.instance or generate_instance(task.settings, key.size, key.run)
+        options = Options.of(task.settings, key.method)
         result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1))
     except Exception as error:
         return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
@@ -105,5 +105,5 @@ def _heading(task: Task) -> Record:
         "size": size,
         "run": run,
         "method": method,
-        "seed": task.config.seed,
+        "seed": task.settings.seed,
     }

@@ -73,7 +73,7 @@ def read_plan(path: Path, notes: list[str]) -> PlanFile:
     return PlanFile(_entries(table), parse_document("".join(written), "".join(places) or source, numbered=False))
 
 
-def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> list[Visit]:
+def visits_of(plan: PlanFile, instance: Instance) -> list[Visit]:
     customers = dict.fromkeys(machine.id for machine in instance.machines)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
     visits = []
@@ -82,7 +82,7 @@ def visits_of(plan: PlanFile, instance: Instance, calendar: Calendar | None) -> 
         try:
             if customer not in customers:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
-            visits.append(Visit(technician, customer, _start(entry, calendar)))
+            visits.append(Visit(technician, customer, _start(entry, instance.calendar)))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits

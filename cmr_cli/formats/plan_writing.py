@@ -1,22 +1,28 @@
 """Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
 
-from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
-from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
+from cmr_cli.settings.table import Settings
+from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbooks import write_workbook
 
 FORMAT = 1
 
 
-def plan_document(result: Result, settings: Mapping[str, object], calendar: Calendar | None = None) -> dict[str, Any]:
-    visits = _rows(result.visits)
+def recorded_settings(instance: Instance) -> dict[str, Any]:
+    """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
+    return plain_data(Settings(seed=0).under(instance.settings), (instance.file or Path()).parent)
+
+
+def plan_document(result: Result) -> dict[str, Any]:
+    visits, calendar = _rows(result.visits), result.instance.calendar
     for visit in visits if calendar else ():
         visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
     return {
@@ -26,7 +32,7 @@ def plan_document(result: Result, settings: Mapping[str, object], calendar: Cale
         "feasible": result.feasible,
         "summary": _rows([result.summary])[0],
         "details": dict(result.details),
-        "settings": dict(settings),
+        "settings": recorded_settings(result.instance),
         "notes": [*result.instance.notes, *result.notes],
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
@@ -34,13 +40,13 @@ def plan_document(result: Result, settings: Mapping[str, object], calendar: Cale
     }
 
 
-def write_plan(path: Path, result: Result, settings: Mapping[str, object], calendar: Calendar | None = None) -> None:
+def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
-    suffix = path.suffix.lower()
+    suffix, settings = path.suffix.lower(), recorded_settings(result.instance)
     if suffix == ".json":
-        write_text(path, to_json_rows(plan_document(result, settings, calendar)))
+        write_text(path, to_json_rows(plan_document(result)))
         return
-    header, *rows = _work_list(result, calendar)
+    header, *rows = _work_list(result)
     if suffix == ".xlsx":
         machines = _rows(result.customers)
         facts = [["instance", result.instance.name], ["format", FORMAT], ["settings", to_json(settings)]]
@@ -60,8 +66,8 @@ def write_plan(path: Path, result: Result, settings: Mapping[str, object], calen
         write_csv(path, [header, *rows])
 
 
-def _work_list(result: Result, calendar: Calendar | None) -> list[list[object]]:
-    shifts = "shifts" in result.instance.extensions
+def _work_list(result: Result) -> list[list[object]]:
+    shifts, calendar = "shifts" in result.instance.extensions, result.instance.calendar
     header: list[object] = ["technician", "customer", *["start_time", "end_time"] * bool(calendar), "start", "end"]
     rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late"]]
     for visit in result.visits:

@@ -5,64 +5,18 @@ An instance depends only on (recipe, seed, size, run). Values are rounded, so fi
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.model.crew import numbered_crew
-from cmr_cli.model.instance import DEFAULT_HORIZON, Instance, Machine
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
-
-LAYOUTS = ("random", "clustered", "mixed")
-Range = tuple[float, float]  # a value is uniform between these
-
-
-@dataclass(frozen=True)
-class Recipe:
-    horizon: float = DEFAULT_HORIZON
-    technicians: int | None = None  # or else ⌈n / customers_per_technician⌉ + spare_technicians
-    customers_per_technician: float = 3.0
-    spare_technicians: int = 1
-    layout: str = "random"
-    map_size: float = 100.0
-    base: tuple[Path, ...] = ()  # files whose customers are sampled, in place of a layout
-    speed: float | None = None  # or else 5 × max(1, the map's longer side / 100)
-    c_pm: Range = (100, 200)
-    c_cm: Range = (400, 800)
-    c_w: Range = (10, 20)
-    t_pm: Range = (5, 10)
-    t_cm: Range = (15, 30)
-    delta_cost: Range = (0.1, 0.3)
-    weibull_share: float = 0.5
-    weibull_shapes: tuple[float, ...] = (2, 2.5, 3, 3.5)
-    weibull_scale: Range = (70, 125)
-    normal_mean: Range = (45, 90)
-    normal_mean_over_sd: Range = (9, 12)
-
-    def __post_init__(self) -> None:
-        if self.layout not in LAYOUTS:
-            raise InputError(f"unknown layout {quote(self.layout)}", fix=suggest(self.layout, LAYOUTS))
-        if self.weibull_share > 1:
-            raise InputError("weibull_share must be from 0 to 1")
-        if not self.weibull_shapes:
-            raise InputError("weibull_shapes is empty", fix="List at least one shape.")
-        if self.technicians == 0:
-            raise InputError("there are no technicians", fix="Give at least 1.")
-        positive = ("horizon", "customers_per_technician", "map_size", "speed", "weibull_shapes")
-        for name in (*positive, "weibull_scale", "normal_mean", "normal_mean_over_sd"):
-            if getattr(self, name) is not None and np.min(getattr(self, name)) <= 0:
-                raise InputError(f"{name} must be above 0")
-
-    def crew_size(self, customers: int) -> int:
-        return self.technicians or math.ceil(customers / self.customers_per_technician) + self.spare_technicians
-
-    def speed_on(self, longer_side: float) -> float:
-        return self.speed or 5 * max(1.0, longer_side / 100)
+from cmr_cli.settings.recipe import Recipe
 
 
 def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:

@@ -11,71 +11,77 @@ from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.reading import read_draft
+from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel import read_travel
-from cmr_cli.inputs.config import Config
 from cmr_cli.inputs.doubts import doubts
-from cmr_cli.inputs.generation import Recipe, draw_machines, generate, longer_side
+from cmr_cli.inputs.generation import draw_machines, generate, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
+from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.tables.dates import parse_date
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.units import DISTANCE, Stated, check_agreement
 
 
-def load_instance(path: Path, config: Config, any_crew: bool = False) -> Instance:
+def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Instance:
     """``any_crew`` is for callers that go on to choose the number of technicians themselves."""
-    draft = _read(path, config)
+    draft = _read(path, settings)
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
-    return _completed(draft, config)
+    return replace(_completed(draft, settings), file=path)
 
 
-def load_machines(path: Path, config: Config) -> Instance:
+def load_machines(path: Path, settings: Settings) -> Instance:
     """An instance for Phase I alone, which needs no places, technicians or horizon from the file."""
-    draft = _read(path, config)
+    draft = _read(path, settings)
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = False
     if not draft.crew:
         skills = frozenset(machine.skill for machine in (draft.machines or {}).values())
         draft.crew, draft.technicians = (Technician("1", draft.depot, skills),), None
-    return _completed(draft, config.only("seed", "customers", "recipe"))
+    return _completed(draft, settings.only("seed", "customers", "recipe"))
 
 
-def _read(path: Path, config: Config) -> Draft:
+def _read(path: Path, settings: Settings) -> Draft:
     notes: list[str] = []
-    units = [Stated(config.time_unit, "--time-unit")] if config.time_unit else []
-    draft = read_draft(path, _laws(config, notes, units))
+    units = [Stated(settings.time_unit, "--time-unit")] if settings.time_unit else []
+    draft = read_draft(path, _laws(settings, notes, units))
     draft.notes += notes
     draft.units[:0] = units
-    if config.crew:
-        fill_crew(draft, read_table(config.crew, CREW, draft.notes))
+    if settings.crew:
+        fill_crew(draft, read_table(Path(settings.crew), CREW, draft.notes))
     return draft
 
 
-def _completed(draft: Draft, config: Config) -> Instance:
+def _completed(draft: Draft, settings: Settings) -> Instance:
     try:
-        return complete(draft, config)
+        return complete(draft, settings)
     except InputError as error:
         raise error.at(draft.source) from None
 
 
-def generate_instance(config: Config, size: int, run: int) -> Instance:
+def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     """The recipe's instance, with the config's settings laid over it."""
-    instance = generate(config.recipe or Recipe(), config.seed or 0, size, run)
-    changes = config.only("horizon", "speed", "shift", "travel_cost").given()
+    instance = generate(settings.recipe, settings.seed, size, run)
+    changes = settings.only("horizon", "speed", "travel_cost").given()
+    if settings.shift:
+        changes["shift"] = parse_shift(settings.shift)
     instance = replace(instance, **changes) if changes else instance
-    return with_crew_size(instance, config.technicians) if config.technicians else instance
+    return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 
-def complete(draft: Draft, config: Config) -> Instance:
-    recipe, depots = config.recipe or Recipe(), _depots(draft)
-    ids = _first_customers(draft, depots, config.customers)
+def complete(draft: Draft, settings: Settings) -> Instance:
+    recipe, depots = settings.recipe, _depots(draft)
+    ids = _first_customers(draft, depots, settings.customers)
     position = {name: index for index, name in enumerate(draft.places)}
     order = np.array([position[name] for name in (*depots, *ids)])
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
-    speed = config.speed or draft.speed
-    if config.travel:
-        matrix, speed = _travel(draft, config.travel, [*depots, *ids], speed)
+    speed = settings.speed or draft.speed
+    if settings.travel:
+        matrix, speed = _travel(draft, Path(settings.travel), [*depots, *ids], speed)
     check_agreement(draft.units)
     if matrix is None and draft.coordinates is None:
         raise InputError(
@@ -83,31 +89,40 @@ def complete(draft: Draft, config: Config) -> Instance:
         )
     instance = Instance(
         draft.name,
-        _machines(draft, ids, recipe, config.seed or 0),
+        _machines(draft, ids, recipe, settings.seed),
         tuple(depots),
-        _crew(draft, config, recipe, len(ids)),
-        _horizon(draft, config, recipe),
+        _crew(draft, settings, recipe, len(ids)),
+        _horizon(draft, settings, recipe),
         _speed(draft, speed, recipe, matrix is not None),
         None if draft.coordinates is None else draft.coordinates[order],
         draft.geographic,
         matrix,
-        config.shift or draft.shift,
-        config.travel_cost or 0.0,
+        parse_shift(settings.shift) if settings.shift else draft.shift,
+        settings.travel_cost,
         tuple(draft.notes),
+        calendar_of(settings),
+        settings.only(*INSTANCE_KEYS),
     )
-    calendar = config.calendar if config.start_date and config.time_unit else None
-    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance, calendar), *doubts(instance)))
-    return with_crew_size(instance, config.technicians) if config.technicians else instance
+    if instance.calendar:
+        instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
+    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance), *doubts(instance)))
+    return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 
-def _laws(config: Config, notes: list[str], units: list[Stated]) -> LawSource | None:
-    if config.records is None:
-        if config.law:
+def calendar_of(settings: Settings) -> Calendar | None:
+    if (settings.start_date is None) != (settings.time_unit is None):
+        raise InputError("clock times need both --start-date and --time-unit", fix="Give both, or neither.")
+    return Calendar(parse_date(str(settings.start_date)), settings.time_unit) if settings.time_unit else None
+
+
+def _laws(settings: Settings, notes: list[str], units: list[Stated]) -> LawSource | None:
+    if settings.records is None:
+        if settings.law:
             raise InputError("--law picks the law to fit to --records, which is not given")
         return None
     from cmr_cli.inputs.fitted_laws import laws_from_records  # scipy is slow to load
 
-    return laws_from_records(config.records, config.law, notes, units)
+    return laws_from_records(Path(settings.records), settings.law, notes, units)
 
 
 def _depots(draft: Draft) -> list[str]:
@@ -155,12 +170,12 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
     return draw_machines(recipe, ids, np.random.default_rng(seed))
 
 
-def _crew(draft: Draft, config: Config, recipe: Recipe, customers: int) -> tuple[Technician, ...]:
+def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> tuple[Technician, ...]:
     if draft.crew:
         if draft.technicians:
             draft.notes.append(f"{draft.source}: the named technicians replace VEHICLE's count.")
         return draft.crew
-    count = config.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
+    count = settings.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
     if count is None and draft.machines is not None and not draft.is_table:
         raise InputError("there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians.")
     if count is None:
@@ -169,10 +184,10 @@ def _crew(draft: Draft, config: Config, recipe: Recipe, customers: int) -> tuple
     return numbered_crew(count, draft.depot)
 
 
-def _horizon(draft: Draft, config: Config, recipe: Recipe) -> float:
-    if draft.is_table and not config.horizon:
+def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
+    if draft.is_table and not settings.horizon:
         draft.notes.append(f"A horizon of {recipe.horizon:g} is assumed: set it with --horizon.")
-    return config.horizon or draft.horizon or recipe.horizon
+    return settings.horizon or draft.horizon or recipe.horizon
 
 
 def _travel(draft: Draft, path: Path, ids: list[str], speed: float | None) -> tuple[np.ndarray, float | None]:

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plan_reading import read_plan, rounding_of, visits_of
-from cmr_cli.inputs.config import PLAN_KEYS, Config
-from cmr_cli.inputs.config_text import parse_config, plain_data
+from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
@@ -16,6 +14,8 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.settings.writing import plain_data
 from cmr_cli.solvers.repair import repair
 
 
@@ -23,14 +23,13 @@ from cmr_cli.solvers.repair import repair
 class SavedPlan:
     instance: Instance
     visits: list[Visit]
-    config: Config  # the plan's settings, under those that were given
     notes: list[str]
     places: dict[Visit, str]  # where the file lists each
     rounding: float  # of starts that are given as clock times
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
-        calendar = self.config.calendar
+        calendar = self.instance.calendar
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
         result = audit(self.instance, self.visits, when, self.rounding)
         violations = [
@@ -57,28 +56,23 @@ class SavedPlan:
                 raise InputError(cause, where, suggest(visit.technician, known))
 
 
-def settings_to_save(config: Config, file: Path) -> dict[str, Any]:
-    """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
-    return plain_data(Config(seed=0).under(config.only(*PLAN_KEYS)), file.parent)
-
-
-def load_plan(file: Path, path: Path, given: Config, keep_seed: bool = False) -> SavedPlan:
+def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
     """With ``keep_seed``, the plan's own seed beats the one ``given``, so that its machines are not drawn anew."""
     notes: list[str] = []
     plan = read_plan(path, notes)
-    saved = parse_config(plan.settings, file.parent).only(*PLAN_KEYS)
-    given = replace(given, seed=None) if keep_seed and saved.seed is not None else given
-    config = saved.under(given)
+    saved = parse_config(plan.settings, file.parent).only(*INSTANCE_KEYS)
+    given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
+    settings = saved.under(given)
     used = [
         key if isinstance(value, dict) else f"{key} {value}"
         for key, value in plain_data(saved, Path()).items()
-        if key not in given.given() and (key, value) != ("seed", 0)
+        if not given.has(key) and (key, value) != ("seed", 0)
     ]
     if used:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
-    instance = load_instance(file, config)
+    instance = load_instance(file, settings)
     if plan.instance and plan.instance != instance.name:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
-    visits = visits_of(plan, instance, config.calendar)
+    visits = visits_of(plan, instance)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
-    return SavedPlan(instance, visits, config, notes, places, rounding_of(plan, config.calendar))
+    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar))

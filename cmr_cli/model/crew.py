@@ -30,15 +30,16 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     turn. It grows by copies in the same order, called "Name+1", "Name+2"...
     """
     check_crew_size(count)
+    settings = instance.settings.changed(technicians=count)
     if is_numbered(instance):
-        return replace(instance, technicians=numbered_crew(count, instance.depots[0]))
+        return replace(instance, technicians=numbered_crew(count, instance.depots[0]), settings=settings)
     order = _by_priority(instance)
     kept = set(order[:count])
     crew = [technician for technician in instance.technicians if technician in kept]
     taken = {technician.id for technician in crew}
     copies = (replace(model, id=f"{model.id}+{turn}") for turn in itertools.count(1) for model in order)
     crew += itertools.islice((copy for copy in copies if copy.id not in taken), count - len(crew))
-    return replace(instance, technicians=tuple(crew))
+    return replace(instance, technicians=tuple(crew), settings=settings)
 
 
 def _skill_cover(instance: Instance) -> list[Technician]:

@@ -3,15 +3,18 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
+from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
+from cmr_cli.settings.recipe import DEFAULT_HORIZON
+from cmr_cli.settings.table import Settings
 
-DEFAULT_HORIZON = 200.0
 DEFAULT_DELTA_COST = 0.2
 
 
@@ -59,7 +62,11 @@ class Instance:
     matrix: np.ndarray | None = field(default=None, repr=False)  # travel times, row = from
     shift: Shift | None = None
     travel_cost: float = 0.0
-    notes: tuple[str, ...] = ()  # what its reader wants the user to know
+    notes: tuple[str, ...] = ()  # These say what the reader assumed or drew at random.
+    calendar: Calendar | None = None
+    # A saved plan records the settings that the instance was read with, and their paths relative to its file.
+    settings: Settings = field(default_factory=Settings, repr=False)
+    file: Path | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)

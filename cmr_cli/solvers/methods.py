@@ -15,7 +15,8 @@ from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.options import MILP_SECONDS, Clock, Options, Solution, Watch
+from cmr_cli.settings.table import MILP_SECONDS
+from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 

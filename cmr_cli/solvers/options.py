@@ -1,59 +1,37 @@
 """What a solver is told, and what it hands back."""
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import KW_ONLY, dataclass, field
 
-from cmr_cli.errors import InputError, quote, suggest
+import numpy as np
 
-if TYPE_CHECKING:  # the command line reads the choices below without loading numpy
-    import numpy as np
-
-    from cmr_cli.model.plans.visits import Visit
-
-METHODS = ("dynamic", "milp", "search")
-RULES = ("cheapest", "balanced", "nearest", "earliest")
-CURVES = ("fixed-wait", "exact")
-MILP_SECONDS = 60.0
-MOST_JOBS = 1024
+from cmr_cli.model.plans.visits import Visit
+from cmr_cli.settings.table import DEFAULT_METHOD, SOLVER_KEYS, Settings, SolverSettings
 
 
 @dataclass(frozen=True)
-class Options:
-    method: str = "dynamic"
-    rule: str = "cheapest"
-    curve: str = "fixed-wait"
-    seed: int = 0
-    time_limit: float | None = None
-    iterations: int | None = None
-    jobs: int = 1
-    start: "tuple[Visit, ...] | None" = None
-    buffer: float = 0.0
-    overtime: float = 0.0  # seconds past the time limit that may be taken to finish a first plan
+class Options(SolverSettings):
+    """The settings of one solve."""
 
-    def __post_init__(self) -> None:
-        for kind, name, known in (
-            ("method", self.method, METHODS),
-            ("rule", self.rule, RULES),
-            ("curve", self.curve, CURVES),
-        ):
-            if name not in known:
-                raise InputError(f"unknown {kind} {quote(name)}", fix=suggest(str(name), known))
-        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
-            raise InputError(f"the time limit must be a finite number of seconds above 0, not {self.time_limit:g}")
-        if self.iterations is not None and self.iterations < 0:
-            raise InputError("the number of iterations cannot be negative")
-        if not 0 <= self.buffer <= 100:
-            raise InputError("the buffer must be from 0 to 100", fix="It counts standard deviations: try 1.")
-        if self.start is not None and self.method != "search":
-            raise InputError(f"only the search can improve a plan, not {self.method}")
-        if self.seed < 0:
-            raise InputError("the seed cannot be negative")
-        if not 1 <= self.jobs <= MOST_JOBS:
-            raise InputError(f"the number of jobs must be from 1 to {MOST_JOBS}")
+    method: str = DEFAULT_METHOD
+    _: KW_ONLY
+    time_limit: float | None = None
+    start: tuple[Visit, ...] | None = None  # The search improves this plan.
+    grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
+
+    @classmethod
+    def of(cls, settings: Settings, method: str | None = None) -> "Options":
+        method = method or settings.method
+        given = settings.only(*SOLVER_KEYS).changed(time_limit=settings.time_limit_of(method)).given()
+        return cls(method, **given)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def default_iterations(visits: float) -> int:
@@ -98,6 +76,6 @@ class Clock:
 
 @dataclass(frozen=True)
 class Solution:
-    schedule: "np.ndarray"  # STOP
-    details: dict[str, object]  # always with "status"
+    schedule: np.ndarray  # Its rows are of the type STOP.
+    details: dict[str, object]  # These always include a "status".
     notes: tuple[str, ...] = ()

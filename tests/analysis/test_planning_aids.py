@@ -130,7 +130,7 @@ def test_a_plan_that_was_cut_short_is_no_evidence(stopped, method):
 
 
 def test_overtime_lets_the_first_plan_finish(stopped):
-    cut, whole = (methods.solve(usual(500), Options(time_limit=1e-9, overtime=extra)) for extra in (0, 1e9))
+    cut, whole = (methods.solve(usual(500), Options(time_limit=1e-9, grace=extra)) for extra in (0, 1e9))
     assert cut.summary.visits == 1000 < whole.summary.visits
     assert cut.details["cut_short"] and "cut_short" not in whole.details
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from cmr_cli import InputError, read
 from cmr_cli.formats.records import read_records
-from cmr_cli.inputs.config import Config
-from cmr_cli.inputs.config_text import read_config
+from cmr_cli.inputs.configs import read_config
 from cmr_cli.inputs.saved_plans import load_plan
+from cmr_cli.settings.table import Settings
 from tests.formats import test_instances, test_tables
 from tests.helpers import CASE_STUDY, ROOT
 
@@ -45,7 +45,7 @@ READERS = {
         [path.read_text() for path in sorted((ROOT / "configs").glob("*.yaml"))],
     ),
     "plan": (
-        lambda path: load_plan(CASE_STUDY, path, Config()),
+        lambda path: load_plan(CASE_STUDY, path, Settings()),
         [
             f'{{"format": 1, "settings": {SETTINGS}, '
             f'"visits": [{{"technician": "1", "customer": "5", "start": 31.5}}]}}',

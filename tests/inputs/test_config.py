@@ -1,4 +1,4 @@
-"""Config files and the recipe."""
+"""Settings files and the recipe."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,10 @@ import yaml
 
 from cmr_cli import InputError, read, solve
 from cmr_cli.formats.instances.writing import format_instance
-from cmr_cli.inputs.config_text import parse_sizes, plain_data, read_config
-from cmr_cli.inputs.generation import LAYOUTS, Recipe, generate
+from cmr_cli.inputs.configs import parse_sizes, read_config
+from cmr_cli.inputs.generation import generate
+from cmr_cli.settings.recipe import LAYOUTS, Recipe
+from cmr_cli.settings.writing import plain_data
 from tests.helpers import CASE_STUDY, CASES, ROOT, same_instance
 
 CLEAN = "name: café\nsizes: 2..4,9\nruns: 3\nshift: 10/24\nmethods: [dynamic, milp]\n"

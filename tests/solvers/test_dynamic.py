@@ -11,8 +11,8 @@ from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times
+from cmr_cli.settings.table import RULES
 from cmr_cli.solvers.dynamic.state import empty_state
-from cmr_cli.solvers.options import RULES
 from tests import reference
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
 

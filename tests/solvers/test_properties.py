@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cmr_cli import evaluate, read, solve
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.solvers.options import CURVES, RULES
+from cmr_cli.settings.table import CURVES, RULES
 from tests.helpers import evenly_apart, machine, public_data, tight, usual
 from tests.strategies import instances
 

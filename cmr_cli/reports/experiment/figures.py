@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from cmr_cli.experiment.statistics import Group, growth_of
 from cmr_cli.reports.figures import MARKERS, SERIES, save, styled
-from cmr_cli.solvers.options import METHODS
+from cmr_cli.settings.table import METHODS
 
 
 def write_figures(folder: Path, groups: Sequence[Group]) -> None:

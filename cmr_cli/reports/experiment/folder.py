@@ -4,20 +4,18 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, counted
 from cmr_cli.experiment import folder as folders
-from cmr_cli.experiment import journal
 from cmr_cli.experiment.statistics import compare, group_records
 from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.files.writing import write_text
-from cmr_cli.inputs.config import Config
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
 from cmr_cli.reports.grid import Grid, as_latex, as_markdown
+from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
 
 
-def write_report(folder: Path, notes: list[str]) -> list[Grid]:
+def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[Grid]:
     """Write the files, and return the tables for the terminal."""
-    records = list(journal.read_records(folder, notes).values())
     if not records:
         raise InputError("there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote.")
     config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
@@ -44,9 +42,9 @@ def write_report(folder: Path, notes: list[str]) -> list[Grid]:
     return grids
 
 
-def _unfinished(config: Config, records: list[Record]) -> str:
+def _unfinished(config: Settings, records: list[Record]) -> str:
     done = set(map(key_of, records))
-    sizes = {path.stem: 0 for path in config.instances or ()} | {key.instance: key.size for key in done if key.instance}
+    sizes = {path.stem: 0 for path in config.instances} | {key.instance: key.size for key in done if key.instance}
     missing = sum(key not in done for key in keys_of(config, sizes))
     if not missing:
         return ""

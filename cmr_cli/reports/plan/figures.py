@@ -6,7 +6,6 @@ from types import ModuleType
 
 from matplotlib.figure import Figure
 
-from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
@@ -18,15 +17,15 @@ _PARTS: dict[str, ModuleType] = {"timeline": timeline, "map": route_map, "curves
 _WIDTH = 10
 
 
-def save_figures(result: Result, path: Path, only: str | None = None, calendar: Calendar | None = None) -> None:
+def save_figures(result: Result, path: Path, only: str | None = None) -> None:
     with styled():
-        save(_figure(*_played(result), [only] if only else _available(result), calendar), path)
+        save(_figure(*_played(result), [only] if only else _available(result)), path)
 
 
-def svg_figures(result: Result, calendar: Calendar | None) -> dict[str, str]:
+def svg_figures(result: Result) -> dict[str, str]:
     problem, played = _played(result)
     with styled():
-        return {name: inline_svg(_figure(problem, played, [name], calendar)) for name in _available(result)}
+        return {name: inline_svg(_figure(problem, played, [name])) for name in _available(result)}
 
 
 def _available(result: Result) -> list[str]:
@@ -38,11 +37,11 @@ def _played(result: Result) -> tuple[Problem, Score]:
     return problem, score(problem, schedule_of(result.instance, result.visits))
 
 
-def _figure(problem: Problem, played: Score, names: Sequence[str], calendar: Calendar | None) -> Figure:
+def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:
     heights = [_PARTS[name].height(problem, played) for name in names]
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained")
     for name, part in zip(
         names, figure.subfigures(len(names), squeeze=False, height_ratios=heights).ravel(), strict=True
     ):
-        _PARTS[name].draw(part, problem, played, *[calendar] * (name == "timeline"))
+        _PARTS[name].draw(part, problem, played)
     return figure

@@ -6,7 +6,6 @@ from pathlib import Path
 import jinja2
 
 from cmr_cli.files.writing import write_text
-from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan import tables
@@ -16,7 +15,8 @@ from cmr_cli.version import VERSION
 MOST_CUSTOMERS, MOST_VISITS = 200, 1200
 
 
-def write_page(path: Path, result: Result, advice: Sequence[str], calendar: Calendar | None = None) -> None:
+def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
+    calendar = result.instance.calendar
     lists: list[Grid] = []
     room = MOST_VISITS
     for technician, visits in tables.routes_of(result).items():
@@ -31,7 +31,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str], calendar: Cale
         calendar=calendar,
         headline=tables.headline(result),
         notes=[*result.instance.notes, *result.notes, *advice],
-        figures=svg_figures(result, calendar),
+        figures=svg_figures(result),
         customers=tables.customer_grid(result, MOST_CUSTOMERS),
         work_lists=lists,
         unlisted=len(result.visits) - sum(len(grid.rows) for grid in lists),

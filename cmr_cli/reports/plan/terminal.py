@@ -13,14 +13,14 @@ FULL_CUSTOMERS, FULL_VISITS = 60, 300
 SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_VIOLATIONS = 10, 10, 6, 200
 
 
-def plan_text(result: Result, width: int, calendar: Calendar | None = None, full: bool = False) -> str:
+def plan_text(result: Result, width: int, full: bool = False) -> str:
     full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
     customers = tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
         _heading(result, tables.how_it_ran(result), width),
         _figures(result, width),
         as_text(customers, width),
-        _routes(result, width, calendar, full),
+        _routes(result, width, full),
     ]
     if not full:
         parts.append("This is the short view. --full prints all; --out saves the whole plan.")
@@ -54,12 +54,12 @@ def _figures(result: Result, width: int) -> str:
     )
 
 
-def _routes(result: Result, width: int, calendar: Calendar | None, full: bool) -> str:
+def _routes(result: Result, width: int, full: bool) -> str:
     routes = tables.routes_of(result)
     busy = [(name, visits) for name, visits in routes.items() if visits]
     lines = ["Routes, as customer@start" + (" (! is late)" if result.summary.late else "")]
     for name, visits in busy if full else busy[:SHORT_ROUTES]:
-        stops = _stops(visits if full else visits[:SHORT_STOPS], result.instance.horizon, calendar)
+        stops = _stops(visits if full else visits[:SHORT_STOPS], result.instance.horizon, result.instance.calendar)
         if len(stops) < len(visits):
             stops.append(f"and {len(visits) - len(stops):,} more")
         lines += _flowed(f"Technician {name}:", stops, width)

@@ -23,8 +23,8 @@ def height(problem: Problem, played: Score) -> float:
     return 1.4 + 0.26 * rows + 1.7 * _is_partial(problem, rows, until)
 
 
-def draw(figure: FigureBase, problem: Problem, played: Score, calendar: Calendar | None = None) -> None:
-    rows, until = _extent(problem, played)
+def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+    (rows, until), calendar = _extent(problem, played), problem.instance.calendar
     if _is_partial(problem, rows, until):
         axes, below = figure.subplots(2, height_ratios=[0.26 * rows + 0.3, 1.1])
         _draw_load(below, problem, played)

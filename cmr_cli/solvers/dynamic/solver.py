@@ -6,24 +6,25 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, listing
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import RULES
 from cmr_cli.solvers.dynamic.routing import route_visits
 from cmr_cli.solvers.dynamic.state import empty_state
 from cmr_cli.solvers.feedback import run_feedback
-from cmr_cli.solvers.options import RULES, Clock, Options, Solution
+from cmr_cli.solvers.options import Clock, Options, Solution
 
 _WORK_PER_CALL = 2_000_000  # technicians looked at between two looks at the clock
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock, options.overtime)
+        return dispatch(problem, windows, options.rule, clock, options.grace)
 
     solution = run_feedback(problem, options.curve, phase_two, clock, pace=1.0)
     assert solution is not None  # dispatching always gives a plan
     return solution
 
 
-def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, overtime: float = 0.0) -> Solution:
+def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
     """One Phase II. If the clock stops it, the visits planned so far are still a feasible plan."""
     state = empty_state(problem, windows)
     schedule = np.zeros(int(1.25 * problem.expected_visits.sum()) + len(windows) + 16, STOP)
@@ -34,7 +35,7 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, ove
         count = route_visits(state, problem.roads, problem.fleet, RULES.index(rule), schedule, count, most)
         if state.due[1] == np.inf:
             break
-        if reason := clock.reason_to_stop(-overtime):
+        if reason := clock.reason_to_stop(-grace):
             details = {"status": reason, "cut_short": True}
             notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
             break

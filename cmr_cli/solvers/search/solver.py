@@ -82,7 +82,7 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock, options.overtime)
+        return dispatch(problem, windows, options.rule, clock, options.grace)
 
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)

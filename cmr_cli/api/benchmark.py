@@ -1,0 +1,67 @@
+"""The work of ``cmr benchmark`` and ``cmr report``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_settings
+from cmr_cli.errors import InputError
+from cmr_cli.experiment import folder, journal, tasks
+from cmr_cli.experiment.runner import run_experiment
+from cmr_cli.experiment.tasks import Record
+from cmr_cli.reports.grid import Grid
+from cmr_cli.settings.kinds import flag_of
+from cmr_cli.settings.table import TABLE, TABLES, Settings
+from cmr_cli.solvers.options import available_cores
+
+
+@dataclass(frozen=True)
+class Reported:
+    folder: Path
+    records: list[Record]
+    grids: list[Grid]
+    warnings: list[str]
+
+
+def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) -> Reported:
+    """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all."""
+    settings = read_settings(flags, observer)
+    for name in flags.given():
+        if TABLE[name].subject == TABLES and not settings.instances:
+            raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
+    target = settings.out or folder.default_folder(settings)
+    experiment = folder.resolved(tasks.with_defaults(settings))
+    files = tasks.load_files(experiment)
+    observer.notes(note for instance in files.values() for note in instance.notes)
+    planned = tasks.plan_tasks(experiment, files)
+    with folder.locked(target):
+        try:
+            with observer.progress("benchmark") as report:
+                run_experiment(
+                    experiment,
+                    planned,
+                    target,
+                    scheduler or (settings.jobs if settings.has("jobs") else available_cores()),
+                    lambda text: observer.notes([text]),
+                    lambda done, total: report(done / total, f"{done:,} of {total:,} runs"),
+                )
+        except KeyboardInterrupt:
+            observer.notes([f"the finished runs are in {target}; the same command resumes."], "Interrupted")
+            raise
+        return _report(target)
+
+
+def report_folder(directory: Path) -> Reported:
+    """Rebuild a folder's tables and figures from its records."""
+    if not (directory / journal.NAME).is_file():
+        raise InputError(f"there is no {journal.NAME} here", str(directory), "Give a folder that cmr benchmark wrote.")
+    with folder.locked(directory):
+        return _report(directory)
+
+
+def _report(directory: Path) -> Reported:
+    from cmr_cli.reports.experiment.folder import write_report  # Matplotlib would delay the first run.
+
+    warnings: list[str] = []
+    records = list(journal.read_records(directory, warnings).values())
+    return Reported(directory, records, write_report(directory, records, warnings), warnings)

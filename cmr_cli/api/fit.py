@@ -1,0 +1,52 @@
+"""The work of ``cmr fit``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
+from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.api.observer import Observer
+from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.files.writing import check_output
+from cmr_cli.formats.records import read_records
+from cmr_cli.model.machines.laws import PARAMETERS
+from cmr_cli.settings.outputs import PICTURES
+from cmr_cli.settings.table import Settings
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The results by group. A group is either in ``fits``, with its best law first, or in ``refused``."""
+
+    records: dict[str, Lifetimes]
+    fits: dict[str, list[Fit]]
+    refused: dict[str, InputError]
+
+
+def fit_file(file: Path, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
+    if plot:
+        check_output(plot, PICTURES, [file])
+    notes: list[str] = []
+    fitted = Fitted(read_records(file, notes), {}, {})
+    observer.notes(notes)
+    for group, lifetimes in fitted.records.items():
+        where = f"{file}, group {quote(group)}" if group else str(file)
+        try:
+            fitted.fits[group], failed = fit_laws(lifetimes, [settings.law] if settings.law else list(PARAMETERS))
+        except InputError as error:
+            fitted.refused[group] = error.at(where)
+            continue
+        if failed:
+            observer.notes([f"{where}: the fit does not converge for {listing(failed)}, left out."])
+        if lifetimes.failures < FEW_FAILURES:
+            rough = f"{where}: with only {lifetimes.failures} failures, the ranking and the intervals are rough."
+            observer.notes([rough], "Warning")
+    if not fitted.fits:
+        raise next(iter(fitted.refused.values()))
+    observer.notes(map(str, fitted.refused.values()), "Warning")
+    if plot:
+        from cmr_cli.reports.fit_figure import save_fit_figure  # Matplotlib is slow to load.
+
+        save_fit_figure(plot, fitted.records, fitted.fits)
+        observer.saved(plot)
+    return fitted

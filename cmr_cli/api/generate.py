@@ -1,0 +1,53 @@
+"""The work of ``cmr generate``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_settings
+from cmr_cli.errors import InputError
+from cmr_cli.files.writing import check_output, write_text
+from cmr_cli.formats.instances.writing import format_instance
+from cmr_cli.inputs.configs import settings_from
+from cmr_cli.inputs.loading import generate_instance
+from cmr_cli.model.instance import Instance
+from cmr_cli.settings.table import Settings
+
+DEFAULT_CUSTOMERS = 10
+
+
+class Generated(NamedTuple):
+    instance: Instance
+    text: str  # This is the instance as a file holds it.
+    origin: str  # This sentence says how it was drawn.
+
+
+def generate_file(
+    flags: Settings, run: int, layout: str | None, base: Sequence[Path], out: Path | None, observer: Observer
+) -> Generated:
+    settings = read_settings(flags, observer)
+    if layout and base:
+        raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")
+    if settings.instances and not settings.sizes:
+        fix = f"To repeat a run, give its file to cmr solve with --config {settings.config}."
+        raise InputError("this experiment ran on files, not on random instances", str(settings.config), fix)
+    if layout or base:
+        try:
+            layout = settings_from({"recipe": {"layout": layout or settings.recipe.layout}}).recipe.layout
+        except InputError as error:
+            raise InputError(error.cause, "--layout", error.fix) from None
+        settings = settings.changed(recipe=replace(settings.recipe, layout=layout, base=tuple(base)))
+    if out:
+        check_output(out, (), settings.files)
+    instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
+    origin = f"Drawn at random by cmr's recipe, with seed {settings.seed} and run {run}."
+    if settings.travel_cost:
+        observer.notes(
+            [f"An instance file holds no travel cost: solve it with --travel-cost {settings.travel_cost:g}."]
+        )
+    text = format_instance(instance, [origin])
+    if out:
+        write_text(out, text)
+    return Generated(instance, text, origin)

@@ -1,0 +1,22 @@
+"""The work of ``cmr intervals``."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cmr_cli.analysis.advice import odd_intervals
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_settings
+from cmr_cli.inputs.loading import load_machines
+from cmr_cli.model.problem import Problem
+from cmr_cli.reports.interval_report import interval_document
+from cmr_cli.settings.table import Settings
+
+
+class Intervals(NamedTuple):
+    document: dict[str, Any]
+    notes: list[str]
+
+
+def intervals_of_file(file: Path, flags: Settings, observer: Observer) -> Intervals:
+    problem = Problem.of(load_machines(file, read_settings(flags, observer)), routed=False)
+    return Intervals(interval_document(problem), [*problem.instance.notes, *odd_intervals(problem)])

@@ -1,0 +1,35 @@
+"""Give a public function the keywords that the table of settings declares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from cmr_cli.inputs.configs import settings_from
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+def takes(holder: Callable[Arguments, Any]) -> Callable[[Callable[..., Returned]], Callable[Arguments, Returned]]:
+    """Make a function take the same arguments as the dataclass ``holder``, which inherits its settings.
+
+    Editors, mypy and ``help()`` then show every keyword. The function itself receives the arguments that are
+    settings, checked, as its ``settings``, and the others under their own names.
+    """
+
+    def decorate(function: Callable[..., Returned]) -> Callable[Arguments, Returned]:
+        own = inspect.signature(function)
+        public = inspect.signature(holder).replace(return_annotation=own.return_annotation)
+
+        @functools.wraps(function)
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            bound = public.bind(*args, **kwargs)
+            settings = settings_from({name: bound.arguments[name] for name in bound.arguments.keys() - own.parameters})
+            bound.apply_defaults()
+            return function(settings, **{name: bound.arguments[name] for name in list(own.parameters)[1:]})
+
+        call.__signature__ = public  # type: ignore[attr-defined]
+        return call
+
+    return decorate

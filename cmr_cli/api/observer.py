@@ -1,0 +1,27 @@
+"""How a running function tells its caller of notes, progress and saved files."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+Progress = Callable[[float, str], None]  # It is called with the share that is done and a few words on the state.
+
+
+class Observer:
+    """This observer ignores everything. The command line has one that prints."""
+
+    def notes(self, texts: Iterable[str], kind: str = "Note") -> None:
+        pass
+
+    def saved(self, path: Path) -> None:
+        pass
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Progress]:
+        yield lambda share, state: None
+
+    @contextmanager
+    def interruptible(self) -> Iterator[threading.Event]:
+        """Work inside this ends early, with its best result so far, once the event is set."""
+        yield threading.Event()

@@ -1,0 +1,29 @@
+"""Read what a command starts from, and pass the readers' notes on."""
+
+from pathlib import Path
+
+from cmr_cli.api.observer import Observer
+from cmr_cli.inputs.configs import with_config
+from cmr_cli.inputs.loading import load_instance
+from cmr_cli.inputs.saved_plans import SavedPlan, load_plan
+from cmr_cli.model.instance import Instance
+from cmr_cli.settings.table import Settings
+
+
+def read_settings(flags: Settings, observer: Observer) -> Settings:
+    notes: list[str] = []
+    settings = with_config(flags, notes)
+    observer.notes(notes)
+    return settings
+
+
+def read_instance(file: Path, settings: Settings, observer: Observer, any_crew: bool = False) -> Instance:
+    instance = load_instance(file, settings, any_crew)
+    observer.notes(instance.notes)
+    return instance
+
+
+def read_saved_plan(file: Path, plan: Path, given: Settings, observer: Observer, keep_seed: bool = False) -> SavedPlan:
+    saved = load_plan(file, plan, given, keep_seed)
+    observer.notes([*saved.notes, *saved.instance.notes])
+    return saved

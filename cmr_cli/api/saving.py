@@ -1,0 +1,61 @@
+"""Save a plan, its figures and its program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cmr_cli.api.observer import Observer
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.files.writing import check_output, replacing
+from cmr_cli.formats.plan_writing import write_plan
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a command is asked to write."""
+
+    plans: Sequence[Path] = ()
+    plot: Path | None = None
+    figure: str | None = None  # If this is given, the plot shows only this figure.
+    model: Path | None = None
+
+    def check(self, inputs: Sequence[Path | None]) -> None:
+        """Refuse, before any work is done, a file that cannot be written or that is one of the ``inputs``."""
+        if self.figure and (self.figure not in FIGURES or not self.plot):
+            fix = "Add --plot." if self.figure in FIGURES else suggest(self.figure, FIGURES)
+            raise InputError(f"cannot draw {quote(self.figure)}", "--figure", fix)
+        for path, suffixes in (*((plan, PLANS) for plan in self.plans), (self.plot, PICTURES), (self.model, MODELS)):
+            if path:
+                check_output(path, suffixes, inputs)
+
+    def check_for(self, instance: Instance) -> None:
+        """Check again once the instance is known, since a saved plan may have named further inputs."""
+        self.check([instance.file, *instance.settings.files])
+        if self.figure == "map" and instance.coordinates is None:
+            fix = "Choose another --figure."
+            raise InputError("there are no coordinates to draw a map from", str(instance.file or instance.name), fix)
+
+    def save(self, result: Result, observer: Observer, advice: Sequence[str] = (), curve: str = "") -> None:
+        """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""
+        for path in self.plans:
+            if path.suffix.lower() == ".html":
+                from cmr_cli.reports.plan.page import write_page
+
+                write_page(path, result, advice)
+            else:
+                write_plan(path, result)
+            observer.saved(path)
+        if self.plot:
+            from cmr_cli.reports.plan.figures import save_figures
+
+            save_figures(result, self.plot, self.figure)
+            observer.saved(self.plot)
+        if self.model:
+            from cmr_cli.solvers.milp.solver import write_model
+
+            with replacing(self.model) as scratch:
+                write_model(result, curve, scratch)
+            observer.saved(self.model)

@@ -1,0 +1,73 @@
+"""The work of ``cmr tradeoff``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_instance, read_settings
+from cmr_cli.errors import listing
+from cmr_cli.files.writing import check_output
+from cmr_cli.formats.plan_writing import write_plan
+from cmr_cli.model.instance import Instance
+from cmr_cli.reports import tradeoff_report as report
+from cmr_cli.settings.outputs import PICTURES
+from cmr_cli.settings.table import Settings
+from cmr_cli.solvers.options import Options, Watch, available_cores
+from cmr_cli.tables.csv_text import write_csv
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The values to combine. Where none are given, some are chosen to suit the instance."""
+
+    technicians: Sequence[int] = ()
+    travel_prices: Sequence[float] = ()
+    penalties: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Weighed:
+    kept: list[Candidate]  # No other plan beats these.
+    tried: int
+    folder: Path
+    plot: Path
+
+
+def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | None, observer: Observer) -> Weighed:
+    """Make the plans, and save the unbeaten ones with their table and their plot."""
+    settings = read_settings(flags, observer)
+    folder = settings.out or Path("runs") / f"tradeoff-{file.stem}"
+    table, plot = folder / "tradeoff.csv", plot or folder / "tradeoff.png"
+    for path, suffixes in ((table, ()), (plot, PICTURES)):
+        check_output(path, suffixes, [file, *settings.files])
+    kept, tried = weigh(read_instance(file, settings, observer, any_crew=True), settings, choices, observer)
+    for each in kept:
+        write_plan(folder / report.plan_name(each), each.result)
+    entries = [report.plan_entry(each, folder) for each in kept]
+    write_csv(table, [list(entries[0]), *(list(entry.values()) for entry in entries)])
+    report.save_tradeoff_figure(plot, kept)
+    current = set(map(report.plan_name, kept))
+    if stale := sorted(path.name for path in folder.glob("plan-k*.json") if path.name not in current):
+        observer.notes([f"{folder} also holds plans that are not from this run: {listing(stale, 4)}."])
+    return Weighed(kept, tried, folder, plot)
+
+
+def weigh(instance: Instance, settings: Settings, choices: Choices, observer: Observer) -> tuple[list[Candidate], int]:
+    """The plans that no other beats, and how many were made."""
+    trials = trials_for(instance, choices.technicians, choices.travel_prices, choices.penalties)
+    options = Options.of(Settings(method="search").under(settings))
+    if not settings.has("jobs"):
+        options = replace(options, jobs=available_cores())
+    with observer.interruptible() as stop, observer.progress("tradeoff") as progress:
+        tried = explore(
+            instance,
+            trials,
+            options,
+            Watch(stop),
+            lambda done, total: progress(done / total, f"{done} of {total} plans"),
+        )
+    if len(tried) < len(trials):
+        observer.notes([f"Stopped early, after {len(tried)} of {len(trials)} plans."])
+    return unbeaten(tried), len(tried)

@@ -1,0 +1,201 @@
+"""Read settings from a YAML config, from flags or from Python keywords. All three pass the same checks."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, assert_never
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, closest, placed, quote, suggest
+from cmr_cli.files.reading import decode, read_bytes
+from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.notation import law_name, parse_shift
+from cmr_cli.settings import kinds
+from cmr_cli.settings.kinds import Kind, declarations, flag_of
+from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.table import METHODS, TABLE, FewerRuns, Settings
+from cmr_cli.tables.dates import parse_date, parse_unit
+from cmr_cli.tables.numbers import Stored, check_sign, check_whole, parse_number
+
+FORMAT = 1
+
+
+class _PythonNumber(Stored):
+    """A number that a program passed. Unlike typed text, it may be of any size."""
+
+
+def with_config(flags: Settings, notes: list[str]) -> Settings:
+    """The flags laid over the config file that they name, if they name one."""
+    return read_config(flags.config, notes).under(flags) if flags.config else flags
+
+
+def read_config(path: Path, notes: list[str]) -> Settings:
+    text = decode(read_bytes(path, limits.YAML_BYTES), str(path), notes)
+    return parse_config(parse_document(text, str(path)), path.parent)
+
+
+def parse_config(document: Node, folder: Path) -> Settings:
+    """Paths are relative to ``folder``, or failing that to the working directory."""
+    known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
+    values = _mapping(document, known | {"format": kinds.Notation("format")}, folder)
+    values.pop("format", None)
+    return Settings(**values)
+
+
+def settings_from(values: Mapping[str, object]) -> Settings:
+    """Check the values that flags or Python keywords give. A value of None counts as not given."""
+    nodes = {name: _node(value, flag_of(name)) for name, value in values.items() if value is not None}
+    return Settings(**{name: _placed(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
+
+
+def parse_sizes(text: str) -> tuple[int, ...]:
+    """``2..10,20,50``."""
+    sizes: set[int] = set()
+    for part in text.replace(" ", "").split(","):
+        match = re.fullmatch(r"(\d{1,18})(?:(?:\.\.|-)(\d{1,18}))?", part, re.ASCII)
+        if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
+            raise InputError(f"{quote(part)} is not a size or a rising range", fix="Write 2..50, or 2..10,20,50.")
+        limits.check_customers(last := int(match[2] or match[1]))
+        if len(sizes) + last - int(match[1]) >= limits.BENCHMARK_SIZES:
+            raise InputError(f"that is over {limits.BENCHMARK_SIZES:,} sizes", fix="List a few, as in 10,100,1000.")
+        sizes.update(range(int(match[1]), last + 1))
+    return tuple(sorted(sizes))
+
+
+def parse_amounts(text: str | None, flag: str) -> list[float]:
+    """Numbers that commas set apart, as in ``0,2.5,10``."""
+    with placed(flag):
+        return [check_sign(parse_number(part.strip())) for part in text.split(",")] if text else []
+
+
+def _node(value: object, where: str) -> Node:
+    if isinstance(value, Mapping):
+        return Node({str(key): _node(item, where) for key, item in value.items()}, where)
+    if isinstance(value, list | tuple | range):
+        return Node([_node(item, where) for item in value], where)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return Node(_PythonNumber(value), where)
+    return Node(os.fspath(value) if isinstance(value, os.PathLike) else str(value), where)
+
+
+def _placed(kind: Kind, node: Node, where: str, folder: Path) -> Any:
+    with placed(where):
+        return _value(kind, node, folder)
+
+
+def _value(kind: Kind, node: Node, folder: Path) -> Any:
+    match kind:
+        case kinds.Number():
+            return _number(kind, _text(node))
+        case kinds.Whole():
+            return _whole(kind, _text(node))
+        case kinds.Span(positive):
+            ends = [_number(kinds.Number(positive), _text(item)) for item in _items(node)]
+            if len(ends) > 2 or ends[0] > ends[-1]:
+                raise InputError("this must be one number, or a range", fix="Write [low, high].")
+            return ends[0], ends[-1]
+        case kinds.Choice(noun, names):
+            if (name := _text(node).casefold()) not in names:
+                raise InputError(f"unknown {noun} {quote(name)}", fix=suggest(name, names))
+            return name
+        case kinds.Text():
+            return str(_text(node))
+        case kinds.Notation(name):
+            return _NOTATIONS[name](",".join(map(_text, _items(node))) if name == "sizes" else _text(node))
+        case kinds.File():
+            return _input_path(_text(node), folder) if kind.input else Path(_text(node))
+        case kinds.ListOf(item, commas):
+            nodes = _items(node)
+            if commas:
+                nodes = [Node(part.strip(), node.where) for each in nodes for part in _text(each).split(",")]
+            values = [_value(item, each, folder) for each in nodes]
+            # A repeated number adds weight to that number, but a repeated name or file adds nothing.
+            return tuple(values if isinstance(item, kinds.Number) else dict.fromkeys(values))
+        case kinds.PerMethod(item, shared):
+            if shared and not isinstance(node.value, dict):
+                return _value(item, node, folder)
+            return _mapping(node, dict.fromkeys(METHODS, item), folder)
+        case kinds.Group(holder):
+            given = _mapping(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
+            if holder is FewerRuns and len(given) < 2:
+                raise InputError("this needs a size and a count", fix="Write {above: 10, runs: 5}.")
+            return holder(**given)
+        case _:
+            assert_never(kind)
+
+
+def _mapping(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, Any]:
+    if node.value is not None and not isinstance(node.value, dict):
+        fix = f"Its keys include {', '.join(list(known)[:3])}."
+        raise InputError("this must be lines of 'key: value'", node.where, fix)
+    values, seen = {}, set()
+    for name, child in (node.value or {}).items():
+        key = name.casefold().replace("-", "_")
+        if key not in known:
+            misplaced = "recipe" in known and key in {field.name for field in fields(Recipe)}
+            fix = "It belongs under 'recipe:'." if misplaced and not closest(key, known, 0.9) else suggest(key, known)
+            raise InputError(f"unknown key {quote(name)}", child.where, fix)
+        if key in seen:
+            raise InputError(f"{quote(name)} is given twice", child.where, "Keep one of them.")
+        seen.add(key)
+        if child.value is not None:
+            values[key] = _placed(known[key], child, f"{child.where}, {name}", folder)
+    return values
+
+
+def _text(node: Node) -> str:
+    if not isinstance(node.value, str) or not node.value or "\0" in node.value:
+        raise InputError("this must be one value")
+    return node.value
+
+
+def _items(node: Node) -> list[Node]:
+    if node.value == []:
+        raise InputError("the list is empty", fix="Fill it in, or remove it.")
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _number(kind: kinds.Number, text: str) -> float:
+    exact = isinstance(text, _PythonNumber) and "/" not in text and math.isfinite(float(text))
+    value = check_sign(float(text) if exact else parse_number(text), kind.positive)
+    if value > kind.most:
+        raise InputError(f"{value:g} is out of range", fix=f"It must be from 0 to {kind.most:g}.")
+    return value
+
+
+def _whole(kind: kinds.Whole, text: str) -> int:
+    value = int(text) if re.fullmatch(r"[0-9]{1,60}", text) else check_whole(parse_number(text))
+    if value < kind.least or (kind.most is not None and value > kind.most):
+        cause = kind.too_few if value < kind.least and kind.too_few else f"{value:,} is out of range"
+        wanted = f"{kind.least} or more" if kind.most is None else f"from {kind.least:,} to {kind.most:,}"
+        raise InputError(cause, fix=f"It must be {wanted}.")
+    return value
+
+
+def _input_path(text: str, folder: Path) -> Path:
+    given = Path(text).expanduser() if text.startswith("~/") else Path(text)
+    if folder == Path():
+        return given
+    beside = Path(os.path.normpath(folder.resolve() / given)) if ".." in given.parts else folder / given
+    return given if os.path.exists(given) and not os.path.exists(beside) else beside
+
+
+def _format(text: str) -> int:
+    if parse_number(text) != FORMAT:
+        raise InputError(f"format {text} is not one that this cmr reads", fix="Upgrade cmr.")
+    return FORMAT
+
+
+# Each notation is stored in one standard spelling, so that equal settings compare as equal.
+_NOTATIONS: dict[str, Callable[[str], object]] = {
+    "shift": lambda text: str(parse_shift(text)),
+    "law": law_name,
+    "date": lambda text: str(parse_date(text)),
+    "unit": parse_unit,
+    "sizes": parse_sizes,
+    "format": _format,
+}

@@ -1,0 +1,109 @@
+"""The kinds of value that a setting can hold, and the function that declares a setting.
+
+A kind only describes a value and its limits. ``inputs/configs.py`` reads a value of each kind from text.
+"""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number that is not negative."""
+
+    positive: bool = False
+    most: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A whole number. ``too_few`` replaces the usual message for a value below ``least``."""
+
+    least: int
+    most: int | None = None
+    too_few: str = ""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range ``[low, high]``, or one number that stands for both ends."""
+
+    positive: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few names. A message calls it by the ``noun``."""
+
+    noun: str
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Text:
+    """Any text."""
+
+
+@dataclass(frozen=True)
+class Notation:
+    """Text in one of cmr's notations: a shift, a law's name, a date, a unit of time or a list of sizes."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class File:
+    """A path. The path of an ``input`` is relative to the config or the instance that names it."""
+
+    input: bool = True
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """One or more values. With ``commas``, one text may hold several."""
+
+    item: "Kind"
+    commas: bool = False
+
+
+@dataclass(frozen=True)
+class PerMethod:
+    """A value for each method that is named. If ``shared``, a single value may stand for all methods."""
+
+    item: "Kind"
+    shared: bool = False
+
+
+@dataclass(frozen=True)
+class Group:
+    """Further settings under one key, which the dataclass ``holder`` declares."""
+
+    holder: type
+
+
+Kind = Number | Whole | Span | Choice | Text | Notation | File | ListOf | PerMethod | Group
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What is known of a setting besides its name and type. A setting without ``help`` has no flag."""
+
+    default: Any
+    kind: Kind
+    metavar: str
+    help: str
+    subject: str
+
+
+def setting(default: Any, kind: Kind, metavar: str = "", help: str = "", subject: str = "") -> Any:
+    """Declare a field of a dataclass as a setting. ``--help`` lists its flag under the ``subject``."""
+    return field(default=default, metadata={"setting": Declaration(default, kind, metavar, help, subject)})
+
+
+def declarations(holder: type) -> dict[str, Declaration]:
+    """The settings of a dataclass by name, in the order in which they are declared."""
+    return {each.name: each.metadata["setting"] for each in fields(holder) if "setting" in each.metadata}
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")

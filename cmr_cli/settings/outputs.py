@@ -1,0 +1,6 @@
+"""The kinds of file that cmr can write, by their suffixes, and the figures that it can draw of a plan."""
+
+PLANS = (".json", ".csv", ".xlsx", ".html")
+PICTURES = (".png", ".svg", ".pdf")
+MODELS = (".mps", ".lp")
+FIGURES = ("timeline", "map", "curves")

@@ -1,0 +1,193 @@
+"""The table of settings. Each line here is a flag, a config key and a keyword of the Python API.
+
+A saved plan also records every one of the ``InstanceSettings`` that was given. The order of the lines is part of
+the name of a benchmark's default folder, so lines may be added but not reordered.
+"""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+from cmr_cli import limits
+from cmr_cli.settings.kinds import (
+    Choice,
+    File,
+    Group,
+    ListOf,
+    Notation,
+    Number,
+    PerMethod,
+    Text,
+    Whole,
+    declarations,
+    setting,
+)
+from cmr_cli.settings.recipe import CREW_SIZE, Recipe
+
+METHODS = ("dynamic", "milp", "search")
+RULES = ("cheapest", "balanced", "nearest", "earliest")
+CURVES = ("fixed-wait", "exact")
+DEFAULT_METHOD = "dynamic"
+MILP_SECONDS = 60.0
+
+# These are the headings under which --help lists the flags.
+SUBJECTS = STUDY, INSTANCE, CLOCK, TABLES, SOLVER, OUTPUT = (
+    "The experiment",
+    "The instance",
+    "Time and working hours",
+    "Further tables",
+    "The solver",
+    "Output",
+)
+
+PathLike = str | os.PathLike[str]
+_METHOD = Choice("method", METHODS)
+_POSITIVE = Number(positive=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Seeded:
+    seed: int = setting(0, Whole(0), "N", "The seed of everything random.", INSTANCE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InstanceSettings(_Seeded):
+    """What shapes an instance, beyond its file. A value of None leaves the matter to the file."""
+
+    customers: int | None = setting(None, Whole(1, limits.CUSTOMERS), "N", "Use only the first N customers.", INSTANCE)
+    technicians: int | None = setting(None, CREW_SIZE, "N", "How many technicians there are.", INSTANCE)
+    horizon: float | None = setting(None, _POSITIVE, "TIME", "How far ahead to plan.", CLOCK)
+    speed: float | None = setting(
+        None, _POSITIVE, "V", "The distance travelled in a unit of time; km with latitude and longitude.", INSTANCE
+    )
+    shift: str | None = setting(
+        None, Notation("shift"), "10/24", "Work the first 10 of every 24; 8/24/5/7 is five such days in seven.", CLOCK
+    )
+    travel_cost: float = setting(0.0, Number(), "PRICE", "The cost of a unit of travel time.", INSTANCE)
+    travel: PathLike | None = setting(
+        None, File(), "TABLE", "Travel times: a matrix labelled by id, or from/to/time rows.", TABLES
+    )
+    records: PathLike | None = setting(
+        None, File(), "TABLE", "Fit the machines' laws to these failure records, by group.", TABLES
+    )
+    law: str | None = setting(
+        None, Notation("law"), "NAME", "Fit only this law: weibull, normal, exponential, lognormal or gamma.", TABLES
+    )
+    crew: PathLike | None = setting(
+        None, File(), "TABLE", "Named technicians: id, depot, and optional skills and shift.", TABLES
+    )
+    start_date: datetime | str | None = setting(
+        None, Notation("date"), "DATE", "The date of time 0, such as 2027-01-04T08:00, for clock times.", CLOCK
+    )
+    time_unit: str | None = setting(
+        None, Notation("unit"), "UNIT", "What one unit of time is: minute, hour, day, week...", CLOCK
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Drawing:
+    recipe: Recipe = setting(Recipe(), Group(Recipe))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings(_Seeded):
+    """How a method goes about its work."""
+
+    rule: str = setting(
+        "cheapest", Choice("rule", RULES), "NAME", f"How dynamic picks a technician: {', '.join(RULES)}.", SOLVER
+    )
+    curve: str = setting(
+        "fixed-wait", Choice("curve", CURVES), "NAME", f"The cost curve of Phase I: {' or '.join(CURVES)}.", SOLVER
+    )
+    buffer: float = setting(
+        0.0, Number(most=100), "SD", "Keep time free after each visit, in standard deviations of its length.", SOLVER
+    )
+    time_limit: float | Mapping[str, float] | None = setting(
+        None,
+        PerMethod(_POSITIVE, shared=True),
+        "SECONDS",
+        f"End a solve with its best plan so far. [default: {MILP_SECONDS:g} for milp]",
+        SOLVER,
+    )
+    iterations: int | None = setting(
+        None, Whole(0), "N", "The search's budget in moves; with --seed, it repeats exactly.", SOLVER
+    )
+    jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Run N searches at once, and keep the best.", SOLVER)
+
+
+@dataclass(frozen=True)
+class FewerRuns:
+    """A slow method gets only ``runs`` runs at the sizes ``above`` this one."""
+
+    above: int = setting(None, Whole(0, limits.BENCHMARK_RUNS))
+    runs: int = setting(None, Whole(0, limits.BENCHMARK_RUNS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySettings:
+    """Which runs a benchmark makes, and where it keeps them."""
+
+    name: str = setting("benchmark", Text())
+    sizes: tuple[int, ...] = setting(
+        (), Notation("sizes"), "2..50", "The sizes of random instances; also 2..10,20,50. [default: 2..10]", STUDY
+    )
+    instances: tuple[Path, ...] = setting((), ListOf(File()))
+    runs: int = setting(
+        0, Whole(1, limits.BENCHMARK_RUNS), "N", "The runs at each size. [default: 10, or 1 of a file]", STUDY
+    )
+    fewer_runs: Mapping[str, FewerRuns] | None = setting(None, PerMethod(Group(FewerRuns)))
+    methods: tuple[str, ...] = setting(
+        (), ListOf(_METHOD, commas=True), "A,B", f"Some of {', '.join(METHODS)}. [default: {DEFAULT_METHOD}]", STUDY
+    )
+    out: Path | None = setting(None, File(input=False), "DIR", "The folder to write. [default: under runs/]", OUTPUT)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Settings(StudySettings, SolverSettings, _Drawing, InstanceSettings):
+    """All settings together. It holds the values that were given, and the others have their defaults."""
+
+    method: str = setting(DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}.", SOLVER)
+    config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
+
+    def __init__(self, **given: Any) -> None:
+        """The values must have been checked already, as ``inputs/configs.py`` does. None means not given."""
+        if unknown := given.keys() - TABLE.keys():
+            raise TypeError(f"there is no setting called {min(unknown)}")
+        vars(self).update({name: given[name] for name in TABLE if given.get(name) is not None})
+
+    def __repr__(self) -> str:
+        return f"Settings({', '.join(f'{name}={value!r}' for name, value in self.given().items())})"
+
+    def given(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def has(self, name: str) -> bool:
+        """Whether the setting was given."""
+        return name in vars(self)
+
+    def changed(self, **values: Any) -> Self:
+        return type(self)(**(self.given() | values))
+
+    def under(self, other: "Settings") -> Self:
+        """These settings, except where ``other`` gives a value."""
+        return self.changed(**other.given())
+
+    def only(self, *names: str) -> Self:
+        return type(self)(**{name: value for name, value in self.given().items() if name in names})
+
+    def time_limit_of(self, method: str) -> float | None:
+        return self.time_limit.get(method) if isinstance(self.time_limit, Mapping) else self.time_limit
+
+    @property
+    def files(self) -> list[Path]:
+        """The input files that the settings name."""
+        single = [value for name, value in self.given().items() if TABLE[name].kind == File()]
+        return [*single, *self.instances, *self.recipe.base]
+
+
+TABLE = declarations(Settings)
+INSTANCE_KEYS = (*declarations(InstanceSettings), "recipe")
+SOLVER_KEYS = tuple(declarations(SolverSettings))

@@ -1,0 +1,26 @@
+"""Settings as the plain data that a config or a saved plan holds."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.settings.table import Settings
+
+
+def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
+    """The settings that were given, with their paths relative to ``folder``."""
+    return dict(_plain(settings.given(), folder))
+
+
+def _plain(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        return Path(os.path.relpath(value.resolve(), folder.resolve())).as_posix()
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
+    if isinstance(value, Mapping):
+        return {key: _plain(item, folder) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item, folder) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
