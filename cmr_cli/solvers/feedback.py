@@ -14,8 +14,8 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, Solution
 
-SETTLED = 1e-5  # no wait moves by more than this share of itself
-PATIENCE = 3  # rounds without a new low in the largest move
+SETTLED = 1e-5  # The waits have settled when none moves by more than this share of itself.
+PATIENCE = 3  # The loop has stalled after so many rounds in which the largest move set no new low.
 MOST_ROUNDS = 20
 
 
@@ -24,13 +24,13 @@ class Round(NamedTuple):
     solution: Solution
 
 
-PhaseTwo = Callable[[np.ndarray], Solution | None]  # from windows to a plan, if it finds one
+PhaseTwo = Callable[[np.ndarray], Solution | None]  # This makes a plan from windows, if it can.
 
 
 def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float) -> Solution | None:
-    """Repeat both phases until the waits settle. None if the first round finds no plan.
+    """Repeat both phases until the waits settle. Return None if the first round finds no plan.
 
-    A round is begun only if ``pace`` times the last one's duration is left on the clock.
+    A further round begins only if the clock has ``pace`` times the last round's duration left.
     """
     exact = np.ones(len(problem.machines), bool)
     if curve != "exact":

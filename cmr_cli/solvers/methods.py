@@ -43,7 +43,7 @@ def check_supported(method: str, instance: Instance) -> None:
 
 @cache
 def load(method: str) -> Solver:
-    """The ``solve`` of ``solvers/<method>/solver.py``, run once on a toy so that its kernels are in memory."""
+    """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
     solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method}.solver").solve
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
     toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))

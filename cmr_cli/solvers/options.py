@@ -41,9 +41,9 @@ def default_iterations(visits: float) -> int:
 
 @dataclass(frozen=True)
 class Watch:
-    """A caller's hold on a running solver."""
+    """The means by which a caller stops a running solver and hears of its progress."""
 
-    stop: threading.Event = field(default_factory=threading.Event)  # set it to get the best plan so far
+    stop: threading.Event = field(default_factory=threading.Event)  # Setting this asks for the best plan so far.
     report: Callable[[float, float, float], None] = lambda done, objective, bound: None
 
 
@@ -68,7 +68,7 @@ class Clock:
         return self.limit - self.elapsed
 
     def reason_to_stop(self, next_step: float = 0.0) -> str | None:
-        """Why not to begin a step that takes ``next_step`` seconds, if there is a reason."""
+        """Say why a step of ``next_step`` seconds should not begin, or return None if it may."""
         if self.watch.stop.is_set():
             return "interrupted"
         return "time_limit" if self.left <= next_step else None

@@ -13,14 +13,14 @@ ROUTED = np.dtype([("route", "i8"), ("customer", "i8"), ("start", "f8"), ("servi
 _CURSOR = np.dtype([("site", "i8"), ("time", "f8"), ("visit", "i8"), ("over", "i8")], align=True)
 
 _SWEEPS = 60
-_SLACK = 1e-11  # of the horizon
+_SLACK = 1e-11  # A route may overrun by this share of the horizon, which is rounding.
 
 
 def repair(problem: Problem, routes: np.ndarray, customers: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """A feasible ``STOP`` array with these visits, in the order of their starts.
+    """Make a feasible schedule of these visits, keeping the order of their starts.
 
-    A visit starts later if its technician or machine is not free, and earlier if its route would end too
-    late. A route that cannot end in time at all loses its last visits.
+    A visit starts later if its technician or its machine is not free, and earlier if its route would end too late. A
+    route that cannot end in time at all loses its last visits.
     """
     visits = np.zeros(len(starts), ROUTED)
     visits["route"], visits["customer"], visits["start"] = routes, customers, starts
@@ -30,7 +30,8 @@ def repair(problem: Problem, routes: np.ndarray, customers: np.ndarray, starts: 
         moved = visits.copy()
         if _settle(problem.machines, problem.roads, problem.fleet, problem.horizon, moved, cursors, clocks):
             break
-        lost = moved["start"] > problem.fleet.routes["closing"][moved["route"]]  # many at once, to stay quick
+        # Dropping many visits at once keeps this quick.
+        lost = moved["start"] > problem.fleet.routes["closing"][moved["route"]]
         lost[cursors["visit"][cursors["over"] > 0]] = True
         visits = visits[~lost]
     schedule = np.zeros(len(moved), STOP)
@@ -83,7 +84,10 @@ def _settle(
     cursors: np.ndarray,
     clocks: np.ndarray,
 ) -> bool:
-    """Sweep forth and back, as service times follow the starts. If that fails, ``over`` marks the routes."""
+    """Push starts later and pull them earlier in turn, since the service times change with them.
+
+    Return False if some routes still end too late, and mark those as ``over``.
+    """
     for sweep in range(_SWEEPS):
         if sweep > 0:
             _pull_earlier(machines, roads, fleet, visits, cursors, clocks)

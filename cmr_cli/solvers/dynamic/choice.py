@@ -1,4 +1,4 @@
-"""Which technician makes the visit that is due (Eq. 10 and 13), without trying those who cannot win."""
+"""Choose the technician for the visit that is due (Eq. 10 and 13). Bounds skip those who cannot win."""
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.dynamic.offers import Offer, Request, no_offer, offer_before_due, offer_from_due
 from cmr_cli.solvers.dynamic.state import State
 
-CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)  # the order of options.RULES
+CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)  # These follow the order of RULES in the table of settings.
 
 Rank = tuple[float, float]
 
 
 @inlined
 def _rank(rule: int, workload: float, delay: float, added: float, trip: float) -> Rank:
-    """What a rule minimises, then what breaks its ties. It never falls when an argument rises."""
+    """Return what the rule minimises, and what breaks its ties. A rank never falls when an argument rises."""
     if rule == CHEAPEST:
         return added, trip
     if rule == BALANCED:
@@ -29,7 +29,7 @@ def _rank(rule: int, workload: float, delay: float, added: float, trip: float) -
 
 @inlined
 def _beats(rank: Rank, other: Rank) -> bool:
-    """Lexicographic order, in which differences at the level of rounding are ties."""
+    """Compare two ranks in order. Differences as small as rounding count as ties."""
     if rank[0] > other[0] * (1.0 + 1e-11):
         return False
     return rank[0] < other[0] * (1.0 - 1e-11) or rank[1] < other[1] * (1.0 - 1e-11)
@@ -52,14 +52,14 @@ def _next_in_reach(spots: np.ndarray, first: int, customer: Record, due: float, 
 
 @helper
 def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> tuple[Offer, Rank]:
-    """The best of those who can start when the visit is due."""
+    """Find the best of the technicians who can start when the visit is due."""
     machine = state.machines[request.customer]
     site, due = machine.site, request.due
     chosen, shortest, best = -1, np.inf, (np.inf, np.inf)
     technician = -1
     while True:
         technician += 1
-        if len(state.spots) == len(state.workload):  # one shift each
+        if len(state.spots) == len(state.workload):  # Everyone has one shift.
             technician = _next_in_reach(state.spots, technician, state.customers[request.customer], due, shortest)
         if technician == len(state.workload):
             break
@@ -83,7 +83,11 @@ def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: 
 def _technician_offer(
     state: State, roads: Roads, fleet: Fleet, request: Request, technician: int, cutoff: float
 ) -> Offer:
-    """The cheaper of the shift before the due time and the first one from it that has room by ``cutoff``."""
+    """Find one technician's best offer.
+
+    It is the cheaper of two: the shift before the due time, and the first shift from that time on that has room and
+    opens by ``cutoff``.
+    """
     machine = state.machines[request.customer]
     first, route = fleet.first_route[technician], route_at(fleet, technician, request.due)
     home = trip_time(roads, machine.site, fleet.routes[route].depot)
@@ -113,7 +117,7 @@ def _worth_making_early(state: State, request: Request, offer: Offer) -> bool:
 
 @helper
 def _first_to_arrive(state: State, roads: Roads, site: int) -> int:
-    """The technician who could be there first, if all have one shift; else the first listed."""
+    """Find the technician who could be there first. With shifts, simply return the first one listed."""
     first, soonest = 0, np.inf
     if len(state.ends) == len(state.workload):
         for technician in range(len(state.ends)):
@@ -126,21 +130,25 @@ def _first_to_arrive(state: State, roads: Roads, site: int) -> int:
 
 @helper
 def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request) -> Offer:
-    """The rule's choice within the window; else the earliest late start; else no offer."""
+    """Return the rule's choice among the offers within the window.
+
+    If there is none, return the earliest late offer, or an early one if that is cheaper, or else no offer.
+    """
     best, best_rank = _best_on_time(state, roads, fleet, rule, request)
-    if best.route >= 0 and rule in (CHEAPEST, EARLIEST):  # nobody is cheaper or earlier than on time
+    if best.route >= 0 and rule in (CHEAPEST, EARLIEST):  # Nobody can be cheaper or earlier than one who is on time.
         return best
     machine, window = state.machines[request.customer], state.windows[request.customer]
     opening, closing = request.renewed + window.opening, request.renewed + window.closing
     early, late = no_offer(), no_offer()
-    likeliest = _first_to_arrive(state, roads, machine.site)  # tried first, so that bounds prune more
+    likeliest = _first_to_arrive(state, roads, machine.site)  # Trying the likeliest first lets the bounds skip more.
     for turn in range(-1, len(state.workload)):
         technician = likeliest if turn < 0 else turn
         if turn == likeliest or not fleet.qualified[machine.skill, technician]:
             continue
         workload, route = state.workload[technician], fleet.first_route[technician]
         cutoff = closing if best.route >= 0 or closing > late.start else late.start
-        if fleet.first_route[technician + 1] == route + 1:  # one shift: bounds rule out most before Eq. 8
+        # With one shift, bounds rule out most before Eq. 8 is solved.
+        if fleet.first_route[technician + 1] == route + 1:
             trip = trip_time(roads, state.ends[route].site, machine.site)
             soonest = state.ends[route].soonest_free + trip
             if soonest > cutoff:

@@ -16,17 +16,17 @@ class Request(NamedTuple):
 
     customer: int
     due: float
-    renewed: float  # when its machine's age was 0
-    end: float  # if it starts when due
-    rate: float  # its curve then
+    renewed: float  # The machine's age was 0 at this time.
+    end: float  # The visit ends at this time if it starts when due.
+    rate: float  # This is its cost rate in that case.
 
 
 class Offer(NamedTuple):
-    route: int  # -1 for no offer
+    route: int  # The route is -1 if there is no offer.
     start: float
     end: float
-    advance: float  # x of Eq. 8: how much earlier the route's last visit starts
-    added: float  # the rise in C_i + C_j
+    advance: float  # The route's last visit starts this much earlier. It is the x of Eq. 8.
+    added: float  # This is the rise in the two visits' cost rates, C_i + C_j.
     trip: float
 
 
@@ -37,7 +37,7 @@ def no_offer() -> Offer:
 
 @helper
 def _joint_cost(state: State, last: Record, customer: int, age: float, advance: float) -> Point:
-    """f(x) of Eq. 8 and its slope, for a visit that without the advance would find the machine at ``age``."""
+    """Evaluate f(x) of Eq. 8 and its slope. Without the advance, the due visit would find its machine at ``age``."""
     moved = curve_at(state.machines[last.customer], state.windows[last.customer].wait, last.age - advance)
     due = curve_at(state.machines[customer], state.windows[customer].wait, age - advance)
     return Point(moved.rate + due.rate, -moved.slope - due.slope)
@@ -76,13 +76,14 @@ def _offer(state: State, request: Request, route: int, trip: float, target: floa
 
 @helper
 def offer_from_due(state: State, request: Request, route: int, trip: float) -> Offer:
-    """The visit at or after its due time, with the slack adjustment if the technician is not on time."""
+    """Offer the visit at or after its due time. A technician who would be late starts their last visit earlier."""
     last = state.ends[route]
     arrival = last.free + trip
     if arrival <= request.due:
         return Offer(route, request.due, request.end, 0.0, request.rate, trip)  # Eq. 7
     advance = last.slack if last.slack < arrival - request.due else arrival - request.due
-    if last.customer == request.customer:  # kept apart by a buffer; moving that visit would change this one's age
+    # Moving a visit to the same machine would change this visit's age, so it stays.
+    if last.customer == request.customer:
         advance = 0.0
     if advance > 0.0:
         advance = _best_advance(state, last, request.customer, arrival - request.renewed, advance)
@@ -91,7 +92,7 @@ def offer_from_due(state: State, request: Request, route: int, trip: float) -> O
 
 @helper
 def offer_before_due(state: State, request: Request, route: int, trip: float, deadline: float) -> Offer:
-    """The visit as late as a shift allows that needs it ended by ``deadline``, too soon for its due time."""
+    """Offer the visit before its due time, as late as is possible if it must end by ``deadline``."""
     machine, last = state.machines[request.customer], state.ends[route]
     target = request.renewed
     early = target + machine.preventive_time - deadline

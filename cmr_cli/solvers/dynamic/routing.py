@@ -14,14 +14,18 @@ from cmr_cli.solvers.dynamic.state import State, first_due, set_due
 
 @helper
 def _end_if_started(state: State, customer: int, start: float) -> float:
-    """To the last bit as the evaluator has it: where u rises faster than age, rounding grows from visit to visit."""
+    """Work out a visit's end exactly as the evaluator does.
+
+    The last bit matters, because rounding errors grow from visit to visit where the service time rises faster than
+    the age.
+    """
     machine = state.machines[customer]
     return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
 
 
 @helper
 def _queue_next_visit(state: State, j: int) -> None:
-    """The next visit is due δ* after the last (Eq. 12), and exists if it could end and return in time."""
+    """Queue the machine's next visit δ* after its last (Eq. 12), if it could end and return in time."""
     customer, window = state.customers[j], state.windows[j]
     due = customer.renewed + window.age
     end = due + window.service
@@ -45,7 +49,8 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
     j = request.customer
     machine, window, customer = state.machines[j], state.windows[j], state.customers[j]
     if customer.route >= 0 and state.ends[customer.route].customer == j:
-        earlier = state.ends[customer.route]  # this visit's age hangs on that one, so it may no longer move
+        # This visit's age depends on that one, which therefore may no longer move.
+        earlier = state.ends[customer.route]
         earlier.slack, earlier.soonest_free = 0.0, earlier.free
     last = state.ends[offer.route]
     arrival, opening = last.free + offer.trip, request.renewed + window.opening
@@ -67,7 +72,7 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
 def route_visits(
     state: State, roads: Roads, fleet: Fleet, rule: int, schedule: np.ndarray, count: int, most: int
 ) -> int:
-    """Add to the ``count`` visits in ``schedule`` until it has ``most`` or none is due; return the new count."""
+    """Extend the ``count`` visits in ``schedule`` until it has ``most`` or none is due. Return the new count."""
     if count == 0:
         for j in range(len(state.machines)):
             _queue_next_visit(state, j)
@@ -75,7 +80,7 @@ def route_visits(
         j, due = first_due(state.due), state.due[1]
         renewed = state.customers[j].renewed
         window = state.windows[j]
-        overdue = renewed + window.age < 0.0  # at time 0
+        overdue = renewed + window.age < 0.0  # The machine was already due at time 0.
         rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate
         request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
         offer = choose(state, roads, fleet, rule, request)

@@ -12,7 +12,7 @@ from cmr_cli.solvers.dynamic.state import empty_state
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution
 
-_WORK_PER_CALL = 2_000_000  # technicians looked at between two looks at the clock
+_WORK_PER_CALL = 2_000_000  # So many technicians are considered between two looks at the clock.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -20,12 +20,12 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return dispatch(problem, windows, options.rule, clock, options.grace)
 
     solution = run_feedback(problem, options.curve, phase_two, clock, pace=1.0)
-    assert solution is not None  # dispatching always gives a plan
+    assert solution is not None  # Dispatching always gives a plan.
     return solution
 
 
 def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
-    """One Phase II. If the clock stops it, the visits planned so far are still a feasible plan."""
+    """Run Phase II once. If the clock stops it, the visits planned so far are still a feasible plan."""
     state = empty_state(problem, windows)
     schedule = np.zeros(int(1.25 * problem.expected_visits.sum()) + len(windows) + 16, STOP)
     batch = max(1000, _WORK_PER_CALL // len(state.workload))
@@ -39,7 +39,7 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, gra
             details = {"status": reason, "cut_short": True}
             notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
             break
-        if count > 2 * limits.VISITS:  # a fixed-wait optimum can be far shorter than the exact one
+        if count > 2 * limits.VISITS:  # A fixed-wait optimum can be far shorter than the exact one.
             cause = f"the plan would need over {limits.VISITS:,} visits"
             raise InputError(cause, problem.instance.name, "Check the units of time, or try --curve exact.")
         if count == len(schedule):

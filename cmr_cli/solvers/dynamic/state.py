@@ -8,32 +8,33 @@ from cmr_cli.jit import helper
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import flat_map
 
-# The end of a route so far: the paper's node i.
+# This describes the end of a route so far, which the paper calls node i.
 ROUTE_END = np.dtype(
     [
         ("site", "i8"),
-        ("free", "f8"),  # when the technician can leave
-        ("soonest_free", "f8"),  # no use of the slack frees them earlier
+        ("free", "f8"),  # The technician can leave at this time.
+        ("soonest_free", "f8"),  # No use of the slack frees them earlier than this.
         ("slack", "f8"),  # Eq. 9
-        ("visit", "i8"),  # its place in the schedule, or -1 at the depot
+        ("visit", "i8"),  # This is the visit's place in the schedule, or -1 at the depot.
         ("customer", "i8"),
         ("start", "f8"),
-        ("renewed", "f8"),  # when its machine's age was last 0
+        ("renewed", "f8"),  # Its machine's age was last 0 at this time.
         ("age", "f8"),
-        ("rate", "f8"),  # its customer's curve at that age
+        ("rate", "f8"),  # This is its cost rate at that age.
     ],
     align=True,
 )
-# Where on the ``flat_map`` a route ends, and when: small enough for a large fleet to stay in the processor's cache.
+# This says where on the ``flat_map`` a route ends, and when. It is kept small, so that a large fleet stays in the
+# processor's cache.
 SPOT = np.dtype([("x", "f8"), ("y", "f8"), ("free", "f8")], align=True)
 CUSTOMER = np.dtype(
     [
-        ("renewed", "f8"),  # the expected end of the last visit (Eq. 11)
+        ("renewed", "f8"),  # This is the expected end of its last visit (Eq. 11).
         ("way_home", "f8"),
         ("x", "f8"),
         ("y", "f8"),
-        ("route", "i8"),  # of the last visit, or -1
-        ("abandoned", "i8"),  # nobody could serve a due visit and return
+        ("route", "i8"),  # This is the route of its last visit, or -1.
+        ("abandoned", "i8"),  # This is set once nobody could make a due visit and return in time.
     ],
     align=True,
 )
@@ -45,8 +46,9 @@ class State(NamedTuple):
     customers: np.ndarray  # CUSTOMER
     ends: np.ndarray  # ROUTE_END, one per route
     spots: np.ndarray  # SPOT, one per route
-    workload: np.ndarray  # each technician's cumulative cost (Eq. 10)
-    due: np.ndarray  # a tournament tree: leaves hold each customer's due time, parents the earlier child's
+    workload: np.ndarray  # This is each technician's cumulative cost (Eq. 10).
+    # This is a tournament tree. Each leaf holds a customer's due time, and each parent its earlier child's.
+    due: np.ndarray
     horizon: float
 
 
@@ -76,7 +78,7 @@ def set_due(due: np.ndarray, customer: int, time: float) -> None:
 
 @helper
 def first_due(due: np.ndarray) -> int:
-    """The customer due first, at time ``due[1]``; the first listed if several are."""
+    """Find the customer who is due first, at the time ``due[1]``. Of several, the first listed wins."""
     node = 1
     while node < len(due) // 2:
         node = 2 * node if due[2 * node] <= due[2 * node + 1] else 2 * node + 1

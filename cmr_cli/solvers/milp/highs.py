@@ -12,7 +12,7 @@ from cmr_cli.solvers.options import Clock
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # costs are never negative
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # Costs are never negative.
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
     highspy.HighsModelStatus.kInterrupt: "interrupted",
 }
@@ -20,14 +20,14 @@ _STATUSES = {
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    status: str  # optimal, infeasible, time_limit, interrupted or solver_error
-    values: np.ndarray | None  # of the columns, if a solution was found
+    status: str  # It is optimal, infeasible, time_limit, interrupted or solver_error.
+    values: np.ndarray | None  # These are the columns' values, if a solution was found.
     cost: float
     gap: float
 
 
 def optimise(program: Program, seconds: float, clock: Clock, start: Answer | None = None) -> Answer:
-    """The best solution found in the time, proved to HiGHS's default relative gap of 0.01% if "optimal"."""
+    """Find the best solution in the time. An "optimal" one is proved to HiGHS's default relative gap of 0.01%."""
     highs = _load(program, *program.column_bounds, integer=True)
     if start is not None and start.values is not None:
         solution = highspy.HighsSolution()
@@ -37,13 +37,13 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
     answer = _run(highs, program, seconds)
     if answer.values is None and start is not None:
         answer = Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
-    if answer.values is not None and not np.isfinite(answer.gap):  # stopped before HiGHS had a bound of its own
+    if answer.values is not None and not np.isfinite(answer.gap):  # HiGHS was stopped before it had a bound of its own.
         return replace(answer, gap=1 - program.least_cost / answer.cost if answer.cost > program.least_cost else 0.0)
     return answer
 
 
 def retime(program: Program, arcs: np.ndarray, seconds: float) -> Answer:
-    """The best starts for fixed arcs: a linear program."""
+    """Find the best starts for fixed arcs, which is a linear program."""
     lower, upper = (np.concatenate([bounds[: program.first_arc], arcs]) for bounds in program.column_bounds)
     return _run(_load(program, lower, upper, integer=False), program, seconds)
 
@@ -72,7 +72,7 @@ def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool)
         model.integrality_ = [kinds.kContinuous] * program.first_arc + [kinds.kInteger] * len(program.tails)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)  # like the other methods, so that times compare
+    highs.setOptionValue("threads", 1)  # The other methods use one thread too, so that their times compare.
     highs.passModel(model)
     return highs
 

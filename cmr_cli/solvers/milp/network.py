@@ -9,23 +9,23 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
 
-Routes = list[list[int]]  # the visits of each technician who leaves the depot, in order
+Routes = list[list[int]]  # Each list holds one technician's visits, in order.
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Arrays with an entry, or a row and a column, per visit. A machine's visits are side by side."""
+    """The visits as arrays, with an entry or a row and a column for each. A machine's visits are adjacent."""
 
     customer: np.ndarray
-    turn: np.ndarray  # 0 for a machine's first visit
+    turn: np.ndarray  # This is 0 for a machine's first visit.
     due: np.ndarray
     earliest: np.ndarray
     latest: np.ndarray
     service: np.ndarray
-    outward: np.ndarray  # from the depot
-    last_start: np.ndarray  # the latest start from which the technician is back in time
-    lead: np.ndarray  # [i, j]: the least time from i's start to j's, if j follows i
-    follows: np.ndarray  # [i, j]: whether j may follow i
+    outward: np.ndarray  # This is the trip from the depot.
+    last_start: np.ndarray  # After a later start, the technician would not be back in time.
+    lead: np.ndarray  # If j follows i, at least lead[i, j] passes between their starts.
+    follows: np.ndarray  # Visit j may follow visit i if follows[i, j] is true.
     technicians: int
 
     def __len__(self) -> int:
@@ -59,10 +59,10 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
 
 
 def greedy_routes(network: Network) -> Routes | None:
-    """A first solution, if giving each visit in turn to whoever is least late finds one."""
+    """Build a first solution by giving each visit in turn to whoever is least late. This may fail."""
     routes: Routes = []
-    planned: list[float] = []  # when each route's last visit starts, if none starts before it is due
-    soonest: list[float] = []  # and if all start as early as they may
+    planned: list[float] = []  # Each route's last visit starts at this time if no visit starts before it is due.
+    soonest: list[float] = []  # It starts at this time if every visit starts as early as it may.
     for j in network.due.argsort(kind="stable").tolist():
         options = [
             (planned[k] + network.lead[route[-1], j], soonest[k] + network.lead[route[-1], j], k)
@@ -84,7 +84,7 @@ def greedy_routes(network: Network) -> Routes | None:
 
 
 def carried_over(routes: Routes, old: Network, new: Network) -> Routes | None:
-    """Routes of the last round in this round's network, if it has no visit that they lack."""
+    """Translate the last round's routes into this round's network. This fails if a visit is new."""
     index = {key: j for j, key in enumerate(zip(new.customer.tolist(), new.turn.tolist(), strict=True))}
     keys = list(zip(old.customer.tolist(), old.turn.tolist(), strict=True))
     kept = [[index[keys[j]] for j in route if keys[j] in index] for route in routes]

@@ -17,15 +17,15 @@ DEPOT = -1
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Columns are each visit's start, then each visit's cost, then the binary arcs."""
+    """The columns are each visit's start, then each visit's cost, and then the binary arcs."""
 
     network: Network
-    tails: np.ndarray  # of the arcs; DEPOT or a visit
+    tails: np.ndarray  # Each arc's tail and head is a visit or DEPOT.
     heads: np.ndarray
     column_bounds: tuple[np.ndarray, np.ndarray]
     matrix: sparse.csr_array
     row_bounds: tuple[np.ndarray, np.ndarray]
-    least_cost: float  # with every visit at the bottom of its curve
+    least_cost: float  # This is the cost if every visit is at the bottom of its curve.
     # A solver's tolerances are absolute, so it is given times and costs in units that bring them near 100 and 1.
     time_unit: float
     cost_unit: float
@@ -75,7 +75,7 @@ class _Rows:
         self.count = 0
 
     def add(self, low: np.ndarray, high: float, *terms: tuple[np.ndarray | int, np.ndarray, object]) -> None:
-        """Rows with these lower bounds. Each term is (row among them, column, coefficient)."""
+        """Add rows with these bounds. Each term gives a row among the new ones, a column and a coefficient."""
         for row, column, value in terms:
             self.entries.append(np.array(np.broadcast_arrays(self.count + row, column, np.asarray(value)), float))
         self.bounds.append(np.array(np.broadcast_arrays(low, high), float))
@@ -93,8 +93,8 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     between, leaving, returning = np.split(arcs, [len(i), len(i) + len(firsts)])
 
     rows = _Rows()
-    rows.add(np.ones(size), 1.0, (heads[heads != DEPOT], arcs[heads != DEPOT], 1))  # one way in
-    rows.add(np.ones(size), 1.0, (tails[tails != DEPOT], arcs[tails != DEPOT], 1))  # one way out
+    rows.add(np.ones(size), 1.0, (heads[heads != DEPOT], arcs[heads != DEPOT], 1))  # Each visit has one arc in.
+    rows.add(np.ones(size), 1.0, (tails[tails != DEPOT], arcs[tails != DEPOT], 1))  # Each visit has one arc out.
     rows.add(np.zeros(1), network.technicians, (0, leaving, 1))
     # An arc in use links two starts. Its big M is the most by which their windows could break the link.
     lead = network.lead[i, j]
@@ -107,7 +107,7 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     rows.add(earliest, np.inf, (visits, visits, 1), (j, between, -delay), (firsts, leaving, -wait[firsts]))
     haste, home = np.maximum(latest[i] + lead - latest[j], 0), np.maximum(latest - network.last_start, 0)
     rows.add(-latest, np.inf, (visits, visits, -1), (i, between, -haste), (lasts, returning, -home[lasts]))
-    again = visits[network.turn > 0]  # a machine's visits do not overlap
+    again = visits[network.turn > 0]  # A machine's visits must not overlap.
     row = np.arange(len(again))
     rows.add(network.service[again], np.inf, (row, again, 1), (row, again - 1, -1))
     slopes, heights = (values[network.customer].ravel() for values in tangents(problem, windows))
@@ -127,10 +127,10 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
 
 
 def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per machine, each tangent's slope and its height at δ*.
+    """For each machine, find the slope of each tangent and its height at δ*.
 
-    They touch the curve at even steps through the part of the window where it is convex: elsewhere a
-    tangent would cut through it.
+    The tangents touch the curve at even steps, in the part of the window where it is convex. Elsewhere a tangent
+    would cut through the curve.
     """
     slopes, heights = np.zeros((2, len(windows), TANGENTS))
     for j in np.flatnonzero(np.isfinite(windows["age"])).tolist():

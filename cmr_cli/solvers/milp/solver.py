@@ -18,7 +18,7 @@ from cmr_cli.solvers.milp.program import Program, program_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.solvers.repair import repair
 
-STILL = 1e-3  # while no best age moves by this share, proved routes are kept and only retimed
+STILL = 1e-3  # While no best age moves by this share, routes that were proved optimal are only retimed.
 MOST_DOUBLINGS = 12
 
 
@@ -33,7 +33,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 
 def write_model(result: Result, curve: str, path: Path) -> None:
-    """Export the program for the waits that a plan ends with: once they have settled, its last round's."""
+    """Export the program for the waits that a plan ends with. If they settled, it is the last round's program."""
     problem, doublings = Problem.of(result.instance), result.details.get("doublings")
     exact = needs_exact_curve(problem.machines, problem.exact) | (curve == "exact")
     seen = np.array([customer.wait if customer.visits else np.nan for customer in result.customers])
@@ -50,9 +50,9 @@ class _Rounds:
     clock: Clock
     doublings: int = 0
     programs: int = 0
-    status: str = "optimal"  # of the last program solved in full
+    status: str = "optimal"  # This is the status of the last program that was solved in full.
     gap: float = 0.0
-    ages: np.ndarray | None = None  # the best ages of that program
+    ages: np.ndarray | None = None  # These are the best ages in that program.
     last: tuple[Routes, Network] | None = None
 
     def phase_two(self, windows: np.ndarray) -> Solution | None:
@@ -108,7 +108,8 @@ class _Rounds:
 
 def _program(problem: Problem, windows: np.ndarray, doublings: int) -> Program:
     if doublings:
-        widths = np.maximum(problem.machines["delta_cost"], 1e-3 * windows["rate"])  # 0 doubled is still 0
+        # A width of 0 could not be doubled.
+        widths = np.maximum(problem.machines["delta_cost"], 1e-3 * windows["rate"])
         windows = find_windows(problem.machines, np.array(windows["wait"]), widths * 2.0**doublings)
     return program_of(problem, windows, network_of(problem, windows))
 

@@ -18,11 +18,11 @@ from cmr_cli.solvers.search.edits import refresh_all
 from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.workshop import Workshop
 
-BATCH = 100  # moves between two looks at the clock
+BATCH = 100  # So many moves are made between two looks at the clock.
 
 
 def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
-    """The part of a plan's excess cost that no move can remove, and which must not heat the search."""
+    """Estimate the part of a plan's excess cost that no move can remove. The temperature must not count it."""
     return float(np.minimum(unavoidable_excess(problem), score(problem, schedule).machines["excess"]).sum())
 
 
@@ -43,7 +43,7 @@ class Budget:
 
     @property
     def progress(self) -> float:
-        """From 0 to 1. It counts moves if they are limited, so that such a run repeats exactly."""
+        """The share of the budget that is spent. If the moves are limited it counts them, so that a run repeats."""
         if self.clock.watch.stop.is_set() or self.share_of_time >= 1 or self.moves == self.iterations:
             return 1.0
         return self.moves / self.iterations if self.iterations else self.share_of_time
@@ -54,13 +54,14 @@ class Annealer:
     shop: Workshop
     budget: Budget
     seed: int
-    report: Callable[[float, float], None]  # the share done, and the objective of a whole plan
+    # It is told the share that is done, and the objective of the best whole plan.
+    report: Callable[[float, float], None]
 
     def grow(self, problem: Problem) -> np.ndarray:
-        """A plan built from nothing, by moving the horizon out a few cycles at a time.
+        """Build a plan from nothing, by moving the horizon out a few cycles at a time.
 
-        In a congested plan, late visits are long repairs that make the next ones late, and no small move
-        ends that. A plan that is improved as it grows never gets into that state.
+        In a congested plan, late visits are long repairs that make the next visits late, and no small move ends that.
+        A plan that is improved while it grows never gets into that state.
         """
         cycle = problem.horizon * len(self.shop.served) / problem.expected_visits.sum()
         stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
@@ -71,7 +72,8 @@ class Annealer:
             horizon = problem.horizon * (stage + 1) / (stages + 1)
             since = max(horizon - 2 * tuning.STAGE_CYCLES * cycle, 0.0)
             schedule = self._anneal(replace(problem, horizon=horizon), schedule, since, share * stage, False)
-            if self.budget.progress >= share * stage + tuning.STAGE_SHARE:  # too far behind ever to finish
+            # At this pace the stages would never finish.
+            if self.budget.progress >= share * stage + tuning.STAGE_SHARE:
                 break
         return schedule
 

@@ -18,8 +18,8 @@ class Best(NamedTuple):
     """The best plan so far. Only the nodes that have changed since are copied when a better one is found."""
 
     nodes: np.ndarray
-    changed: np.ndarray  # a list of `book.changed` nodes
-    listed: np.ndarray  # whether each node is in it
+    changed: np.ndarray  # This lists those nodes. There are `book.changed` of them.
+    listed: np.ndarray  # This says whether each node is in that list.
 
 
 def best_of(plan: Plan) -> Best:

@@ -18,7 +18,7 @@ from cmr_cli.solvers.search.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
 @inlined
 def _cycle(machine: Record, table: np.ndarray, steps_per_time: float, age: float) -> tuple[float, float]:
-    """ρ and u, from the machine's table where it reaches."""
+    """Return a cycle's excess cost and its service time, from the machine's table if the age is within it."""
     position = age * steps_per_time
     if position >= len(table) - 1:
         life = life_at(machine, age)
@@ -31,7 +31,10 @@ def _cycle(machine: Record, table: np.ndarray, steps_per_time: float, age: float
 
 @helper
 def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -> int:
-    """The last slot of the cheapest chain up to ``later``: -1 if it has no visits, -2 if none is in budget."""
+    """Find the cheapest chain of visits up to the node ``later``, and return its last slot.
+
+    The result is -1 if that chain has no visits, and -2 if no chain is within the budget.
+    """
     machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
     steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
     is_tail = later.id < plan.book.first_route
@@ -63,7 +66,7 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
 
 @helper
 def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_cost: float) -> bool:
-    """Fill the chain before an open node. False if that looks dearer than ``budget``."""
+    """Plan the visits before an open node afresh. Return False if they look dearer than ``budget``."""
     book, later = plan.book, edit(plan, index)
     customer = later.customer
     machine, cycle = plan.machines[customer], shop.cycles[customer]
@@ -71,7 +74,7 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_
     span = max(later.start - begin, 1e-9 * book.horizon)
     width = max(min(cycle, book.horizon) / SLOTS_PER_CYCLE, span / (MOST_SLOTS - 2))
     begin -= uniform(book) * width
-    # The service time is not known until the chain is. A random guess lets every length have its turn.
+    # The service time depends on the chain, which is not known yet. A random guess gives every length a chance.
     age = machine.best_age * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)
     service = service_time(machine, life_at(machine, age))
     wanted = Wanted(customer, begin, width, int(span / width) + 2, service, budget, detour_cost)

@@ -7,7 +7,7 @@ from cmr_cli.jit import Record, helper
 
 @helper
 def uniform(book: Record) -> float:
-    """In [0, 1)."""
+    """Draw a number from 0 up to, but not including, 1."""
     book.random += np.uint64(0x9E3779B97F4A7C15)
     bits = (book.random ^ (book.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

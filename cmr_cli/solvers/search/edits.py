@@ -6,12 +6,12 @@ from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search.state import QUEUE, Plan
 
-ROUNDING = 1e-10  # of the horizon
+ROUNDING = 1e-10  # Times that differ by less than this share of the horizon count as equal.
 
 
 @inlined
 def edit(plan: Plan, index: int) -> Record:
-    """A node that may be changed."""
+    """Return a node for changing, once its old state is in the journal."""
     node, book = plan.nodes[index], plan.book
     if node.saved != book.move:
         plan.journal[book.journalled] = node
@@ -22,7 +22,7 @@ def edit(plan: Plan, index: int) -> Record:
 
 @inlined
 def slack_after(plan: Plan, node: Record) -> float:
-    """The technician's idle time before the next node; negative if they cannot make it."""
+    """The technician's idle time before the next node. It is negative if they cannot get there in time."""
     return plan.nodes[node.next].start - node.end - node.trip
 
 
@@ -55,7 +55,7 @@ def refresh(plan: Plan, index: int) -> None:
         book.cost += node.cost
         node.slope, bend = excess_slopes(machine, life)
         offset = node.age - machine.best_age
-        if abs(offset) > 1e-6 * machine.best_age:  # so that a Newton step never overshoots the best age
+        if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
             bend = max(bend, abs(node.slope / offset))
         node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
         if is_tail:
@@ -86,14 +86,15 @@ def leave_route(plan: Plan, index: int) -> None:
     _connect(plan, node.previous, node.next)
     plan.book.cost -= plan.book.travel_cost * (node.trip - plan.roads.pauses[node.site])
     node.route, node.trip, node.queued = -1, 0.0, 0
-    enqueue(plan, plan.nodes[node.previous])  # its neighbours may relax, or find the direct trip longer
+    enqueue(plan, plan.nodes[node.previous])  # Its neighbours may now move, or find that the direct trip is longer.
 
 
 @helper
 def join_route(plan: Plan, index: int, after: int) -> None:
     _connect(plan, index, plan.nodes[after].next)
     _connect(plan, after, index)
-    plan.book.cost -= plan.book.travel_cost * plan.roads.pauses[plan.nodes[index].site]  # a buffer is no driving
+    # A buffer does not count as driving.
+    plan.book.cost -= plan.book.travel_cost * plan.roads.pauses[plan.nodes[index].site]
     plan.nodes[index].route = plan.nodes[after].route
     enqueue(plan, plan.nodes[index])
 
@@ -120,7 +121,10 @@ def open_node(plan: Plan, index: int) -> None:
 
 @helper
 def add_visit(plan: Plan, later: int, after: int, start: float) -> int:
-    """A visit before the chain's node ``later`` and after the route's node ``after``, yet to be refreshed."""
+    """Add a visit before the node ``later`` of a chain and after the node ``after`` of a route.
+
+    The caller must refresh it.
+    """
     book = plan.book
     index = book.unused
     node, following = edit(plan, index), edit(plan, later)

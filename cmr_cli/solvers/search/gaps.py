@@ -1,6 +1,7 @@
-"""Where a customer's visit could go: for each slice of time, the cheapest gap in any candidate route.
+"""Find where a customer's visit could go: for each slice of time, the cheapest gap in any candidate route.
 
-A gap that is too short can be widened by pushing its neighbours aside. They resist like springs.
+A gap that is too short can be widened by pushing its neighbours aside. That costs about the square of the push, so
+they are modelled as springs.
 """
 
 import math
@@ -23,17 +24,20 @@ class Wanted(NamedTuple):
     """The visits to be placed."""
 
     customer: int
-    begin: float  # of the first slot
-    width: float  # of each
+    begin: float  # The first slot begins at this time.
+    width: float  # Each slot is this long.
     slots: int
-    service: float  # nominal
-    budget: float  # what they may cost in all
-    detour_cost: float  # per unit of time; above the travel cost, it keeps routes short for others' sake
+    service: float  # A visit is assumed to take this long.
+    budget: float  # The visits may cost this much in all.
+    detour_cost: float  # A unit of detour is charged this. Any part above the travel cost keeps room for other visits.
 
 
 @helper
 def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
-    """Fill in those to consider, and count them: all of a small fleet, else those who pass nearby and a few more."""
+    """List the technicians to consider, and return their number.
+
+    In a small fleet that is everyone. In a large one it is those who pass nearby, and a few more.
+    """
     fleet, chosen, book = shop.fleet, shop.technicians, plan.book
     qualified, count = fleet.qualified[plan.machines[customer].skill], 0
     if len(qualified) <= len(chosen):
@@ -44,7 +48,7 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
     for attempt in range(2 * len(chosen)):
         route = (
             plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
-        )  # where room was just made
+        )  # These are the routes in which this move has just made room.
         if route < 0 and attempt % 4:
             node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
             for _ in range(1 + below(book, 4)):
@@ -62,7 +66,7 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
 
 @inlined
 def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float) -> tuple[float, float]:
-    """The stiffness of the visits from ``node`` on under a ``typical`` push, and how far they can give."""
+    """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
     give = resistance = 0.0
     for _ in range(REACH):
         if node.id < plan.book.first_visit or give >= most:
@@ -81,7 +85,7 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, righ
     there, onward = trip_time(plan.roads, left.site, site), trip_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - wanted.service
     short, detour = max(low - high, 0.0), there + onward - left.trip
-    pause = plan.book.travel_cost * plan.roads.pauses[site]  # a buffer takes time, but is no driving
+    pause = plan.book.travel_cost * plan.roads.pauses[site]  # A buffer takes time, but does not count as driving.
     base = wanted.detour_cost * detour - pause
     budget = wanted.budget - plan.book.travel_cost * detour + pause
     if left.price * short > budget:

@@ -14,7 +14,7 @@ from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import settle
 from cmr_cli.solvers.search.workshop import Workshop
 
-MOST_SWAPPED = 16  # visits of each route
+MOST_SWAPPED = 16  # A swap takes at most so many visits from each route.
 
 
 @helper
@@ -45,7 +45,7 @@ def _any_time(plan: Plan) -> float:
 
 @helper
 def pick_node(plan: Plan, shop: Workshop) -> int:
-    """A chain node to build a move around; costly ones more often."""
+    """Pick a node of a chain to build a move around. Costly nodes are picked more often."""
     book, chosen, highest = plan.book, -1, -1.0
     for _ in range(1 + below(book, tuning.TOURNAMENT)):
         index = _chain_node_at(plan, shop.served[below(book, len(shop.served))], _any_time(plan))
@@ -124,7 +124,7 @@ def _lateness(plan: Plan, origin: int, destination: int) -> float:
 
 @helper
 def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -> bool:
-    """Move a run of visits behind a node of another route. False if its technician lacks a skill."""
+    """Move a run of visits behind a node of another route. Return False if its technician lacks a skill."""
     technician = shop.fleet.routes[plan.nodes[after].route].technician
     for _ in range(count):
         node = plan.nodes[first]

@@ -21,8 +21,8 @@ from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.timing import empty_steps, sweep
 from cmr_cli.solvers.search.workshop import own_copy, workshop_of
 
-DYNAMIC_SHARE = 0.4  # of a time limit, after which the first plan gets no further round
-POLISH_SECONDS = 3e-5  # kept back for each visit
+DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
+POLISH_SECONDS = 3e-5  # So much time for each visit is kept back for the final polish.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -59,7 +59,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     with ThreadPoolExecutor(options.jobs) as threads:
         try:
             schedules, moves = zip(*threads.map(run, range(options.jobs), seeds), strict=True)
-        except BaseException:  # such as Ctrl-C in a program that calls us: the threads must end first
+        except BaseException:  # On Ctrl-C in a program that calls us, the threads must be told to end.
             clock.watch.stop.set()
             raise
     status = "completed" if min(moves) == iterations else clock.reason_to_stop() or "time_limit"
@@ -109,7 +109,7 @@ def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tupl
 
 
 def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
-    """The feasible schedule with the lowest objective; the first is known to be feasible."""
+    """Pick the feasible schedule with the lowest objective. The first one is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
     ranked = sorted(range(len(scores)), key=lambda index: scores[index].objective)
     return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]

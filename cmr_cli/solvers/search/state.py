@@ -1,8 +1,11 @@
-"""The plan that the search edits: every visit is a node in two rings, its route's and its machine's chain.
+"""The plan that the search edits.
 
-Each ring is closed by a sentinel that stands for both of its ends. A route's sentinel is at the depot; it
-ends at the shift's opening and starts at its closing. A chain's ends at -AGE and starts at the horizon, so
-its age and cost are the machine's tail. Nodes are numbered chain sentinels, route sentinels, then visits.
+Every visit is a node in two doubly linked rings. One ring is its route. The other is its machine's chain of visits.
+
+Each ring is closed by a sentinel, a node that stands for both of its ends. A route's sentinel is at the depot: it
+"ends" when the shift opens and "starts" when the shift closes. A chain's sentinel ends at -AGE and starts at the
+horizon, so its age and cost are those of the machine at the horizon. The nodes are numbered with the chains'
+sentinels first, then the routes' sentinels, and then the visits.
 """
 
 from typing import NamedTuple
@@ -16,19 +19,20 @@ from cmr_cli.model.travel import Roads, trip_times
 
 NODE = np.dtype(
     [
-        *[(name, "i8") for name in ("previous", "next", "earlier", "later")],  # in its route, then in its chain
+        # The first two link its route, and the others its chain.
+        *[(name, "i8") for name in ("previous", "next", "earlier", "later")],
         *[(name, "i8") for name in ("id", "customer", "site")],
-        ("route", "i8"),  # -1 if it is in none; an unused node's `next` is the next unused one
+        ("route", "i8"),  # The route is -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
-        ("trip", "f8"),  # to the next node of its route
-        ("price", "f8"),  # what a unit of time lost on that trip would cost
-        ("cost", "f8"),  # ρ(age)
-        ("slope", "f8"),  # its first derivative
-        ("bend", "f8"),  # its second, made safe for Newton steps
-        ("stretch", "f8"),  # du/d(age)
-        ("saved", "i8"),  # the move in which it was last journalled
-        ("queued", "i8"),  # the move in which it waits to be retimed
-        ("open", "i8"),  # the visits before it are ruined, so it has no age or cost for now
+        ("trip", "f8"),  # This is the trip to the next node of its route.
+        ("price", "f8"),  # A unit of time lost on that trip would cost this much.
+        ("cost", "f8"),  # This is the excess cost ρ at its age.
+        ("slope", "f8"),  # This is the first derivative of ρ.
+        ("bend", "f8"),  # This is the second derivative, raised so that Newton steps are safe.
+        ("stretch", "f8"),  # The service time grows this fast with the age.
+        ("saved", "i8"),  # It was last put in the journal in this move.
+        ("queued", "i8"),  # It waits to be retimed if this is the current move.
+        ("open", "i8"),  # If set, the visits before it have been removed, so it has no age or cost for now.
     ],
     align=True,
 )
@@ -37,28 +41,29 @@ BOOK = np.dtype(
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits")],
         ("random", "u8"),
-        *[(name, "f8") for name in ("cost", "best_cost", "travel_cost", "horizon")],  # costs are excess × τ
-        ("since", "f8"),  # moves are built around times from here to the horizon
-        ("padding", "f8"),  # the idle time that retiming leaves after each visit, to absorb small changes
-        ("negligible", "f8"),  # a gain not worth retiming for
-        ("detour_cost", "f8"),  # the most that is charged for a unit of time spent on a detour
+        # Costs are in money, summed over the horizon.
+        *[(name, "f8") for name in ("cost", "best_cost", "travel_cost", "horizon")],
+        ("since", "f8"),  # Moves are built around times from this one to the horizon.
+        ("padding", "f8"),  # Retiming leaves this much idle time after each visit, to absorb small changes.
+        ("negligible", "f8"),  # A gain below this is not worth a retiming.
+        ("detour_cost", "f8"),  # A unit of time spent on a detour is charged at most this.
     ],
     align=True,
 )
-QUEUE = 4096  # a power of 2
+QUEUE = 4096  # This must be a power of 2.
 
 
 class Plan(NamedTuple):
     nodes: np.ndarray
     machines: np.ndarray
     book: Record
-    journal: np.ndarray  # the nodes as they were before this move
-    queue: np.ndarray  # a ring buffer of visits whose routes need retiming
+    journal: np.ndarray  # This holds the changed nodes as they were before this move.
+    queue: np.ndarray  # This is a ring buffer of the visits whose routes need retiming.
     roads: Roads
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
-    """The rings of a feasible schedule. Ages and costs are left for :func:`edits.refresh_all`."""
+    """Link a feasible schedule into rings. Ages and costs are left for :func:`edits.refresh_all`."""
     machines, routes, played = problem.machines, problem.fleet.routes, score(problem, schedule).visits
     first_route, first_visit = len(machines), len(machines) + len(routes)
     used = first_visit + len(played)

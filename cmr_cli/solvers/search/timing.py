@@ -12,13 +12,13 @@ from cmr_cli.solvers.search.edits import ROUNDING, edit, enqueue, next_move, ref
 from cmr_cli.solvers.search.state import QUEUE, Plan
 from cmr_cli.solvers.search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
-REACH = 10  # visits retimed on each side of the one that asked for it
+REACH = 10  # So many visits are retimed on each side of the one that asked for it.
 
 STEP = np.dtype(
     [
         ("node", "i8"),
         *[(name, "f8") for name in ("scale", "offset", "arcs", "slack", "weight", "target", "shift")],
-        # A pool of visits that move as one, which ends here:
+        # The rest describe the pool that ends at this step. A pool is a run of visits that move as one.
         ("pool_first", "i8"),
         *[(name, "f8") for name in ("pool_weight", "pool_sum", "level")],
     ],
@@ -32,7 +32,7 @@ def empty_steps() -> np.ndarray:
 
 @inlined
 def stiffness(plan: Plan, node: Record) -> float:
-    """How fast the cost of moving a visit grows: it changes its own age and the next visit's."""
+    """The second derivative of the cost of moving a visit, which changes its own age and the next visit's."""
     return node.bend + plan.nodes[node.later].bend * (1.0 + node.stretch) ** 2
 
 
@@ -40,7 +40,7 @@ def stiffness(plan: Plan, node: Record) -> float:
 def _gradient(plan: Plan, node: Record) -> float:
     later = plan.nodes[node.later]
     ageing = later.slope
-    if node.later >= plan.book.first_visit:  # an older machine takes longer, which has a price too
+    if node.later >= plan.book.first_visit:  # An older machine takes longer to service, which has a price too.
         ageing += later.stretch * (later.price - plan.nodes[later.later].slope)
     return node.slope - (1.0 + node.stretch) * ageing
 
@@ -53,7 +53,7 @@ def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
         if index >= first_visit:
             index = nodes[index].previous
     node, count = nodes[index], 0
-    if index < first_visit:  # a visit here stays queued, as the trip to it is not among the steps
+    if index < first_visit:  # A visit here would stay queued, since the trip to it is not among the steps.
         node.queued = 0
     scale, offset, arcs, growth = 1.0, 0.0, 0.0, 1.0
     while True:
@@ -110,7 +110,10 @@ def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
 
 @helper
 def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> None:
-    """At a ``thoroughness`` of 1, large steps ask for more retiming; at 0, only lateness does."""
+    """Retime the visits around a node, and queue further nodes if that is needed.
+
+    At a ``thoroughness`` of 1, every large step asks for more retiming. At 0, only lateness does.
+    """
     book, count = plan.book, _lay_out(plan, steps, index)
     room = -steps[count].offset
     if room < -ROUNDING * book.horizon:
@@ -130,14 +133,17 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
         impact = thoroughness * step.shift**2 * stiffness(plan, node)
         if slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * book.horizon or impact > AGAIN * book.negligible:
             enqueue(plan, node)
-        if impact > SPREAD * book.negligible:  # the machine's other visits will want to follow
+        if impact > SPREAD * book.negligible:  # The machine's other visits will want to follow.
             enqueue(plan, plan.nodes[node.earlier])
             enqueue(plan, plan.nodes[node.later])
 
 
 @helper
 def settle(plan: Plan, steps: np.ndarray) -> bool:
-    """Retime around the queued nodes until the plan is feasible and calm. False if it does not get there."""
+    """Retime around the queued nodes until the plan is feasible and no large step is left.
+
+    Return False if that fails.
+    """
     book = plan.book
     calm, most = book.queue_tail + CALM_STEPS, book.queue_tail + MOST_STEPS
     while book.queue_head < book.queue_tail and not book.failed:
@@ -152,7 +158,10 @@ def settle(plan: Plan, steps: np.ndarray) -> bool:
 
 @kernel
 def sweep(plan: Plan, steps: np.ndarray) -> None:
-    """Retime every route once, come what may. Repeated, this converges on the best starts for the routes."""
+    """Retime every route once, even if the plan is infeasible on the way.
+
+    Repeated, this converges on the best starts.
+    """
     for depot in range(plan.book.first_route, plan.book.first_visit):
         index, position = plan.nodes[depot].next, 0
         while index != depot:

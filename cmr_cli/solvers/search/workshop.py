@@ -12,17 +12,17 @@ from cmr_cli.solvers.search.timing import empty_steps
 from cmr_cli.solvers.search.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
 
 MOST_SLOTS = 256
-TABLE_STEPS = 32  # in one best cycle
+TABLE_STEPS = 32  # A machine's table has so many ages in one best cycle.
 TABLE_CYCLES = 3
 
 SLOT = np.dtype(
     [
-        # The cheapest way to start a visit within this slice of time:
-        ("after", "i8"),  # the route's node that it follows
+        # The first fields describe the cheapest way to start a visit within this slice of time.
+        ("after", "i8"),  # The visit follows this node of a route.
         *[(name, "f8") for name in ("start", "cost")],
-        ("price", "f8"),  # of each unit of service time beyond the nominal
-        ("longest", "f8"),  # the most service time that fits at all
-        # The cheapest chain that ends with that visit:
+        ("price", "f8"),  # Each unit of service time beyond the assumed length costs this.
+        ("longest", "f8"),  # No longer service fits at all.
+        # The rest describe the cheapest chain that ends with that visit.
         ("source", "i8"),
         *[(name, "f8") for name in ("total", "end")],
     ],
@@ -32,14 +32,14 @@ SLOT = np.dtype(
 
 class Workshop(NamedTuple):
     fleet: Fleet
-    served: np.ndarray  # the customers whose upkeep pays
-    neighbours: np.ndarray  # [customer]: the nearest others
-    cycles: np.ndarray  # [customer]: δ° + u(δ°)
-    table: np.ndarray  # [customer, age in steps]: (ρ, u)
+    served: np.ndarray  # These are the customers whose upkeep pays.
+    neighbours: np.ndarray  # Each customer's row lists the nearest ones.
+    cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°).
+    table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
     slots: np.ndarray
     steps: np.ndarray
-    opened: np.ndarray  # the chain nodes that this move left open
-    technicians: np.ndarray  # those to consider
+    opened: np.ndarray  # This move left these nodes open.
+    technicians: np.ndarray  # These technicians are considered for the chain in hand.
 
 
 def workshop_of(problem: Problem) -> Workshop:
@@ -67,7 +67,7 @@ def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _neighbours(problem: Problem) -> np.ndarray:
-    """Each row begins, as a rule, with the customer itself."""
+    """List each customer's nearest customers. As a rule, a row begins with the customer itself."""
     first, count = len(problem.instance.depots), min(NEIGHBOURS + 1, len(problem.machines))
     table = problem.roads.table[first:]
     if problem.roads.kind != MATRIX:
