@@ -14,14 +14,14 @@ from cmr_cli.model.reach import excess_until, reach_of
 from cmr_cli.solvers.dynamic.solver import dispatch
 from cmr_cli.solvers.options import Clock
 
-WORTH_SEARCHING = 0.01  # the gap above which the search is suggested
-_MOST_SOLO_WORK = 500_000  # machines tried alone × routes: a fraction of a second
+WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
+_MOST_SOLO_WORK = 500_000  # This caps the machines tried alone times the routes, so that advice stays quick.
 
 
 def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0) -> list[str]:
-    """``enough_technicians`` says that a larger fleet is known not to help."""
+    """Explain a plan's late visits and overdue machines. ``enough_technicians`` says that more would not help."""
     problem = Problem.of(result.instance)
-    if result.details.get("cut_short"):  # its machines are overdue for that reason alone
+    if result.details.get("cut_short"):  # Its machines are overdue only because the plan ends early.
         return [*odd_intervals(problem), "Allow more time for a plan that reaches the horizon."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
@@ -90,7 +90,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
 
 
 def odd_intervals(problem: Problem) -> list[str]:
-    """Why some machines are best serviced never, or without pause."""
+    """Explain why some machines are best serviced never, or without pause."""
     notes, best_age = [], problem.machines["best_age"]
     if (never := best_age == np.inf).any():
         notes.append(
@@ -117,11 +117,12 @@ def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:
 
 
 def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
-    """The suspects that would be late or overdue even as the only machine, for want of working hours."""
+    """Find the suspects that the working hours make late or overdue even if they are the only machine."""
     missed = np.zeros(len(suspects), bool)
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
         alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
         played = score(alone, dispatch(alone, alone.exact, "cheapest", Clock.unlimited()).schedule)
-        late = played.visits["late"][int(alone.machines["age"][0] > 0) :]  # an old machine's first is told apart
+        # A machine that starts out old has its own advice for its first visit.
+        late = played.visits["late"][int(alone.machines["age"][0] > 0) :]
         missed[j] = late.any() or played.machines["overdue"][0]
     return missed

@@ -17,16 +17,17 @@ from cmr_cli.solvers.options import Clock, Options, Watch, default_iterations
 
 
 def workload(problem: Problem) -> float:
-    """How many technicians' hours the service alone takes, without travel or waiting."""
+    """Work out how many technicians the service alone would keep busy, without travel or waiting."""
     routes = problem.fleet.routes
     hours = float(np.sum(routes["closing"] - routes["opening"])) / len(problem.instance.technicians)
     return float(problem.expected_visits @ problem.exact["service"]) / (hours or problem.horizon)
 
 
 def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -> Result:
-    """The plan of a small fleet that has no more late visits and overdue machines than an ample one.
+    """Find a small fleet whose plan has no more late visits and overdue machines than an ample one's.
 
-    It doubles, then bisects. Plans do not always improve with the fleet, so a smaller one may exist.
+    The size is doubled and then bisected. A larger fleet does not always give a better plan, so a smaller one may
+    exist.
     """
     problem = Problem.of(instance)
     least = smallest_crew(instance)
@@ -79,7 +80,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
 
 
 def _share(problem: Problem, options: Options, seconds: float) -> Options:
-    """The budget of one trial."""
+    """Set the budget of one trial."""
     if seconds < math.inf:
         return replace(options, time_limit=seconds)
     if options.iterations is None:

@@ -9,7 +9,7 @@ from cmr_cli.model.machines.curves import excess, tail_excess
 from cmr_cli.model.machines.lifetime import draw_lifetime, life_at
 from cmr_cli.model.plans.feasibility import TOLERANCE
 
-# What is counted for each machine in a run:
+# These are counted for each machine in each run.
 MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
@@ -19,13 +19,13 @@ WORKER = np.dtype([("route", "i8"), ("free", "f8")], align=True)
 class Stage(NamedTuple):
     machines: np.ndarray
     routes: np.ndarray  # ROUTE
-    visits: np.ndarray  # PLAYED_VISIT: the plan, as the evaluator times it
+    visits: np.ndarray  # This is the plan as the evaluator times it, in rows of PLAYED_VISIT.
     endings: np.ndarray  # PLAYED_ROUTE
     horizon: float
-    # Within a run:
+    # The rest change within a run.
     units: np.ndarray
     workers: np.ndarray
-    overrun: np.ndarray  # [route]: how late its technician gets back
+    overrun: np.ndarray  # This says how late each route's technician gets back.
     counts: np.ndarray  # [machine, measure]
 
 
@@ -34,7 +34,7 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     visit = stage.visits[index]
     machine, unit, counts = (stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer])
     worker, route = stage.workers[visit.technician], stage.routes[visit.route]
-    if worker.route != visit.route:  # a new shift, which overtime in the last one may delay
+    if worker.route != visit.route:  # This is a new shift, which overtime in the last one may delay.
         worker.route, worker.free = visit.route, max(worker.free, route.opening)
     start = max(visit.start, max(worker.free + visit.trip, unit.renewed))
     age = start - unit.renewed
@@ -69,7 +69,7 @@ def play(
     for run in range(len(totals)):
         for j in range(len(stage.machines)):
             unit = stage.units[j]
-            unit.renewed = -stage.machines[j].age  # nobody has looked since, so it may be down already
+            unit.renewed = -stage.machines[j].age  # Nobody has looked since then, so it may already be down.
             unit.fails = unit.renewed + draw_lifetime(stage.machines[j], random)
             for measure in range(counts.shape[1]):
                 counts[j, measure] = 0.0

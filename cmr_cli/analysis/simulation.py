@@ -17,11 +17,11 @@ from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
 
 _Z = 1.959964
-_WORK_PER_CALL = 1_000_000  # visits between two reports of progress
+_WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
 
 
 class Estimate(NamedTuple):
-    """A simulated value with its 95% confidence interval, and the evaluator's if it has one. NaN is "none"."""
+    """A simulated value with its 95% confidence interval. ``planned`` is the evaluator's value, or NaN."""
 
     value: float
     low: float
@@ -36,8 +36,8 @@ class Simulation:
     seed: int
     overall: dict[str, Estimate]
     customers: list[dict[str, Estimate]]
-    visits: list[int]  # per customer
-    late_returns: list[float]  # per technician: the share of their routes that end late
+    visits: list[int]  # This is the number of visits to each customer.
+    late_returns: list[float]  # This is the share of each technician's routes that end late.
 
 
 def simulate(
@@ -132,12 +132,13 @@ def _machine(sums: np.ndarray, planned: np.void, runs: int) -> dict[str, Estimat
 
 def _estimate(mean: float, variance: float, runs: int, planned: float, share: bool) -> Estimate:
     half = _Z * math.sqrt(variance / (runs - 1))
-    if share and mean in (0.0, 1.0):  # never seen is not impossible: the rule of three
+    # An event that was never seen may still happen. The rule of three bounds its chance.
+    if share and mean in (0.0, 1.0):
         half = 3 / runs
     return Estimate(mean, max(mean - half, 0.0), min(mean + half, 1.0 if share else math.inf), float(planned))
 
 
 def _percentile(values: np.ndarray, share: float) -> Estimate:
-    """With the interval that the binomial spread of ranks gives."""
+    """Estimate a percentile. Its interval comes from the binomial spread of the ranks."""
     half = _Z * math.sqrt(share * (1 - share) / len(values))
     return Estimate(*np.quantile(values, np.clip([share, share - half, share + half], 0, 1)).tolist())

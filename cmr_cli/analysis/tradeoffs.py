@@ -21,19 +21,19 @@ from cmr_cli.solvers.methods import check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch
 
 MOST_TRIALS = 2000
-DEFAULT_SECONDS = 120.0  # a cap for large instances; smaller ones finish their iterations well before it
+DEFAULT_SECONDS = 120.0  # This caps large instances. Small ones finish their iterations well before it.
 
 
 class Trial(NamedTuple):
     technicians: int
     travel_price: float
-    penalty: float  # added to each failure's cost
+    penalty: float  # This is added to the cost of each failure.
 
 
 @dataclass(frozen=True)
 class Candidate:
     trial: Trial
-    result: Result  # under the instance's true costs
+    result: Result  # It is scored under the instance's true costs.
 
     @property
     def maintenance(self) -> float:
@@ -49,13 +49,13 @@ class Candidate:
 def trials_for(
     instance: Instance, sizes: Sequence[int], prices: Sequence[float], penalties: Sequence[float]
 ) -> list[Trial]:
-    """Every combination. Values that are not given are chosen to suit the instance's own scale."""
+    """List every combination. Values that are not given are chosen to suit the instance's own scale."""
     problem, least, own = Problem.of(instance), smallest_crew(instance), len(instance.technicians)
     if not sizes:
         needed = workload(problem)
         spread = np.linspace(max(least, math.ceil(1.1 * needed)), max(least + 1, math.ceil(2 * needed)), 4)
         sizes = sorted({*spread.round().astype(int).tolist(), own})
-    if not prices:  # at which driving out to every visit would add 3%, then 15%, to the bound
+    if not prices:  # At these prices, driving out to every visit would add 3% and 15% to the bound.
         trips = trip_times(problem.roads, problem.fleet.routes["depot"][0], problem.machines["site"])
         driving = float(problem.expected_visits @ trips)
         unit = problem.bound * problem.horizon / driving if driving else 0.0
@@ -66,7 +66,7 @@ def trials_for(
         raise InputError(f"that is over {MOST_TRIALS:,} combinations", fix="List fewer values.")
     if min(sizes) < least:
         raise InputError(f"it takes {least} technicians to cover every skill, not {min(sizes)}", "--technicians")
-    # The true costs first, so that a run stopped early still compares the fleets.
+    # The true costs come first, so that a run that is stopped early still compares the fleets.
     combinations = itertools.product(penalties, prices, sizes)
     return list(dict.fromkeys(Trial(size, price, penalty) for penalty, price, size in combinations))
 
@@ -74,9 +74,10 @@ def trials_for(
 def explore(
     instance: Instance, trials: Sequence[Trial], options: Options, watch: Watch, progress: Callable[[int, int], None]
 ) -> list[Candidate]:
-    """A plan per trial, on ``options.jobs`` threads. The time limit is for them all; iterations are for each.
+    """Make a plan for each trial, on ``options.jobs`` threads.
 
-    If time is short, fewer trials are made, each in full.
+    The time limit is for all trials together, and the iterations are for each. If time is short, fewer trials are
+    made, and each is made in full.
     """
     check_supported(options.method, instance)
     load(options.method)
@@ -97,9 +98,9 @@ def explore(
         found = solve(
             replace(true, machines=machines[trial.penalty], travel_cost=trial.travel_price), budget, Watch(watch.stop)
         )
-        if found.details.get("cut_short"):  # few visits would pass for little travel
+        if found.details.get("cut_short"):  # A plan that ends early would look like one with little travel.
             return None
-        scored = evaluate(true, found.visits)  # costs do not affect times, so it is still feasible
+        scored = evaluate(true, found.visits)  # Costs do not affect times, so the plan is still feasible.
         summary = replace(scored.summary, seconds=found.summary.seconds)
         return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
 
@@ -114,7 +115,7 @@ def explore(
 
 
 def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that no other matches or beats on all four criteria, by fleet and then by cost."""
+    """Keep the candidates that no other matches or beats on all four criteria, sorted by fleet and by cost."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.criteria):
         bar = np.array(candidate.criteria) * (1 + 1e-9)
@@ -124,10 +125,11 @@ def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _penalised(problem: Problem, penalty: float) -> tuple[Machine, ...]:
-    """The machines with dearer failures.
+    """Make each machine's failures dearer by the penalty.
 
-    Only a visit finds a failure, so a machine that hardly wears would dodge the penalty by being left down.
-    Its downtime becomes dearer too, by the same factor.
+    A failure is paid for only when a visit finds it. For a machine that hardly wears, the cheapest answer to a
+    penalty would be fewer visits, which is not less risk. Such a machine's downtime cost therefore rises by the same
+    factor.
     """
     instance = problem.instance
     dearer = tuple(replace(each, corrective_cost=each.corrective_cost + penalty) for each in instance.machines)

@@ -8,18 +8,18 @@ from cmr_cli.model.instance import Instance, Technician, check_crew_size
 
 
 def numbered_crew(count: int, depot: str) -> tuple[Technician, ...]:
-    """Technicians "1", "2"... who are all alike."""
+    """Make technicians called "1", "2" and so on, who are all alike."""
     check_crew_size(count)
     return tuple(Technician(str(number), depot) for number in range(1, count + 1))
 
 
 def is_numbered(instance: Instance) -> bool:
-    """Whether the technicians are only a count."""
+    """Whether the crew was given as a count, without names, depots or skills."""
     return instance.technicians == numbered_crew(len(instance.technicians), instance.depots[0])
 
 
 def smallest_crew(instance: Instance) -> int:
-    """The least size at which :func:`with_crew_size` covers every skill."""
+    """Find the smallest size at which :func:`with_crew_size` still covers every skill."""
     return max(1, len(_skill_cover(instance)))
 
 

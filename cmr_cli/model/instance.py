@@ -57,9 +57,9 @@ class Instance:
     technicians: tuple[Technician, ...]
     horizon: float = DEFAULT_HORIZON
     speed: float = 1.0
-    coordinates: np.ndarray | None = field(default=None, repr=False)  # (x, y), or (longitude, latitude)
+    coordinates: np.ndarray | None = field(default=None, repr=False)  # Each row is (x, y) or (longitude, latitude).
     geographic: bool = False
-    matrix: np.ndarray | None = field(default=None, repr=False)  # travel times, row = from
+    matrix: np.ndarray | None = field(default=None, repr=False)  # These are travel times, with a row for each origin.
     shift: Shift | None = None
     travel_cost: float = 0.0
     notes: tuple[str, ...] = ()  # These say what the reader assumed or drew at random.
@@ -88,7 +88,7 @@ class Instance:
 
     @property
     def extensions(self) -> list[str]:
-        """What this instance has that the papers' problem has not."""
+        """Name the features of this instance that the papers' problem lacks."""
         found = {
             "shifts": any(self.shift_of(technician) for technician in self.technicians),
             "several depots": len({technician.depot for technician in self.technicians}) > 1,

@@ -1,4 +1,4 @@
-"""An instance as arrays, with each machine's exact optimum: what solvers and the evaluator work on."""
+"""An instance as arrays, with each machine's best interval. Solvers and the evaluator work on this form."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -18,27 +18,29 @@ from cmr_cli.model.travel import Roads, roads_of, trip_times
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon.
 ROUTE = np.dtype([("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8")], align=True)
-_BREAK = 1e-9  # of the horizon, between shifts that touch: above the solvers' rounding, below the check's tolerance
+# Shifts that touch are kept apart by this share of the horizon. It is more than the solvers' rounding and less than the
+# evaluator's tolerance.
+_BREAK = 1e-9
 
 
 class Fleet(NamedTuple):
-    routes: np.ndarray  # by technician, then by time; everyone has at least one
-    first_route: np.ndarray  # technician k has the routes from first_route[k] up to first_route[k + 1]
-    qualified: np.ndarray  # [skill, technician]; skill 0 is "none needed"
+    routes: np.ndarray  # They are sorted by technician and then by time. Everyone has at least one.
+    first_route: np.ndarray  # Technician k has the routes from first_route[k] up to first_route[k + 1].
+    qualified: np.ndarray  # It is indexed by [skill, technician]. Skill 0 means that none is needed.
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     instance: Instance
-    machines: np.ndarray  # MACHINE
-    exact: np.ndarray  # WINDOW of the exact curves
+    machines: np.ndarray  # Its rows are of the type MACHINE.
+    exact: np.ndarray  # Each machine's WINDOW on its exact cost curve is here.
     roads: Roads
     fleet: Fleet
     horizon: float
 
     @classmethod
     def of(cls, instance: Instance, routed: bool = True) -> "Problem":
-        """Unless it is to be ``routed``, any number of visits will do."""
+        """Build the arrays. The limit on the number of visits applies only if the problem is to be ``routed``."""
         skills = sorted({machine.skill for machine in instance.machines} | {""})
         machines = _machine_table(instance, {skill: index for index, skill in enumerate(skills)})
         exact = find_windows(machines, np.full(len(machines), EXACT))
@@ -51,14 +53,15 @@ class Problem:
 
     @cached_property
     def bound(self) -> float:
-        """Σg: no plan's objective or cost is lower."""
+        """The sum of the best rates, Σg. No plan has a lower objective or cost."""
         return float(self.machines["best_rate"].sum())
 
     @cached_property
     def expected_visits(self) -> np.ndarray:
         """How many best cycles of each machine fit in the horizon."""
         age, service = self.exact["age"], self.exact["service"]
-        lost = age < 1e-12 * self.horizon  # in rounding, and the visit then finds a new machine
+        # So short an age is lost in rounding, and each visit then finds a new machine.
+        lost = age < 1e-12 * self.horizon
         return self.horizon / np.maximum(age + np.where(lost, self.machines["preventive_time"], service), 1e-200)
 
     @cached_property
@@ -73,7 +76,7 @@ class Problem:
         return shortest
 
     def buffered(self, deviations: float) -> "Problem":
-        """The problem with time kept free after each visit: so many standard deviations of its length at δ°."""
+        """Keep time free after each visit: so many standard deviations of its length at the best age."""
         failure, machines = self.exact["failure"], self.machines
         spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
         pauses = np.concatenate([np.zeros(len(self.instance.depots)), deviations * spread])
@@ -86,7 +89,7 @@ class Problem:
 
 @inlined
 def route_at(fleet: Fleet, technician: int, time: float) -> int:
-    """The technician's last route that has opened by ``time``, or else their first."""
+    """Find the technician's last route that has opened by ``time``, or else their first."""
     low, high = fleet.first_route[technician], fleet.first_route[technician + 1]
     while high - low > 1:
         middle = (low + high) // 2
@@ -122,7 +125,8 @@ def _fleet(instance: Instance, skills: list[str]) -> Fleet:
     hours = {}
     for shift in set(shifts):
         stretches = np.column_stack(shift.stretches(horizon)).tolist() if shift else [[0.0, horizon]]
-        for this, following in itertools.pairwise(stretches):  # so that an instant visit is in one shift only
+        # The break puts a visit that takes no time in one shift only.
+        for this, following in itertools.pairwise(stretches):
             this[1] = min(this[1], following[0] - _BREAK * horizon)
         hours[shift] = stretches or [[horizon, horizon]]
     depots = {depot: site for site, depot in enumerate(instance.depots)}

@@ -1,4 +1,4 @@
-"""What no plan can change: how soon each machine can be reached, if at all, and the cost that follows."""
+"""How soon each machine can be reached, and the cost that no plan can avoid because of that."""
 
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ from cmr_cli.model.travel import trip_times
 
 
 class Reach(NamedTuple):
-    """Per machine, for a visit straight from a depot and back."""
+    """For each machine, the facts of a visit made straight from a depot and back."""
 
-    need: np.ndarray  # the time that it takes, for the technician whose shift it best fits
-    room: np.ndarray  # the length of that shift
+    need: np.ndarray  # This is the time that it takes the technician into whose shift it fits best.
+    room: np.ndarray  # This is the length of that shift.
     first_arrival: np.ndarray
 
 
@@ -34,14 +34,17 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
 
 
 def excess_until(problem: Problem, times: np.ndarray) -> np.ndarray:
-    """The excess cost that each machine has run up if nobody visits it before its time, or the horizon."""
+    """Work out the excess cost of leaving each machine alone until its time, or until the horizon if sooner."""
     machines = problem.machines
     ages = machines["age"] + np.minimum(times, problem.horizon)
     return np.where(ages > machines["best_age"], sample(machines, np.arange(len(machines)), ages)["excess"], 0.0)
 
 
 def unavoidable_excess(problem: Problem) -> np.ndarray:
-    """Per machine, the cost of being old or out of reach. An estimate, since a detour may beat the direct trip."""
+    """Estimate what each machine costs for being old at the start, or out of reach.
+
+    It is only an estimate, because a detour through other sites may be quicker than the direct trip.
+    """
     machines = problem.machines
     service = sample(machines, np.arange(len(machines)), machines["age"])["service"]
     reach = reach_of(problem, np.minimum(service, machines["corrective_time"]))

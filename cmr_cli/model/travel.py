@@ -14,9 +14,9 @@ PLANE, SPHERE, MATRIX = range(3)
 
 class Roads(NamedTuple):
     kind: int
-    table: np.ndarray  # a row per site: (x, y), a unit vector from the Earth's centre, or its travel times
+    table: np.ndarray  # Each site has a row: its (x, y), its unit vector from the Earth's centre, or its travel times.
     speed: float
-    pauses: np.ndarray  # a solver's buffer, added to every trip that leaves a site; true roads have none
+    pauses: np.ndarray  # A solver's buffer is added to every trip that leaves a site. The true roads have none.
 
 
 def roads_of(instance: Instance) -> Roads:
@@ -32,9 +32,9 @@ def roads_of(instance: Instance) -> Roads:
 
 
 def flat_map(roads: Roads) -> np.ndarray:
-    """An (x, y) per site, such that no trip takes less time than the straight line between its ends is long."""
+    """Place the sites on a plane, so that no trip is quicker than the straight line between its ends."""
     scale = {PLANE: 1.0, SPHERE: EARTH_RADIUS_KM, MATRIX: 0.0}[roads.kind] / roads.speed
-    return roads.table[:, :2] * (scale * (1.0 - 1e-6))  # shrunk by more than rounding could stretch it
+    return roads.table[:, :2] * (scale * (1.0 - 1e-6))  # The map is shrunk by more than rounding could stretch it.
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, life_at
 
-EXACT = -1.0  # in place of a wait: use the exact curve, whose wait follows the age
+EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
 
 MACHINE = np.dtype(
     [
@@ -21,10 +21,10 @@ MACHINE = np.dtype(
         ("age", "f8"),
         ("site", "i8"),
         ("skill", "i8"),
-        # From the exact curve:
-        ("best_age", "f8"),  # δ°, infinite if upkeep never pays
-        ("best_rate", "f8"),  # g
-        ("late_age", "f8"),  # l
+        # The last three come from the exact curve.
+        ("best_age", "f8"),  # This is δ°. It is infinite if upkeep never pays.
+        ("best_rate", "f8"),  # This is g, the cost rate at that age.
+        ("late_age", "f8"),  # This is l, the age at which the window closes.
     ],
     align=True,
 )
@@ -39,32 +39,32 @@ class Point(NamedTuple):
 
 @helper
 def service_time(machine: Record, life: Life) -> float:
-    """u, the expected length of a visit (Eq. 11)."""
+    """The expected length of a visit, u (Eq. 11)."""
     return machine.preventive_time + (machine.corrective_time - machine.preventive_time) * life.failure
 
 
 @helper
 def service_slope(machine: Record, life: Life) -> float:
-    """How fast u grows with the age."""
+    """How fast the expected length of a visit grows with the machine's age."""
     return (machine.corrective_time - machine.preventive_time) * life.density
 
 
 @helper
 def wait_given_failure(life: Life) -> float:
-    """w = G / F (Eq. 5)."""
+    """How long a machine that has failed has been down on average, w = G / F (Eq. 5)."""
     return life.downtime / life.failure if life.failure > 1e-290 else 0.0
 
 
 @helper
 def cycle_cost(machine: Record, life: Life) -> float:
-    """N, the expected cost of a visit and of the downtime before it."""
+    """The expected cost of a visit and of the downtime before it, N."""
     repair = (machine.corrective_cost - machine.preventive_cost) * life.failure
     return machine.preventive_cost + repair + machine.downtime_cost * life.downtime
 
 
 @helper
 def excess(machine: Record, age: float, life: Life) -> float:
-    """ρ, what a cycle costs beyond the best rate."""
+    """What a cycle that ends at this age costs beyond the best rate, ρ."""
     value = cycle_cost(machine, life) - machine.best_rate * (age + service_time(machine, life))
     return value if value > 0.0 else 0.0
 
@@ -93,7 +93,7 @@ def curve_from(machine: Record, wait: float, age: float, life: Life) -> Point:
     length_slope = 1.0 + service_slope(machine, life)
     if wait == EXACT:
         cost_slope += machine.downtime_cost * life.failure
-    else:  # Eq. 2 and 3 are the same cycle with wait·F in place of the true downtime G
+    else:  # Eq. 2 and 3 describe the same cycle, with wait·F in place of the true downtime G.
         cost += machine.downtime_cost * (wait * life.failure - life.downtime)
         length += wait * life.failure - life.downtime
         cost_slope += machine.downtime_cost * wait * life.density

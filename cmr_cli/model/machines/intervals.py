@@ -9,12 +9,12 @@ from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
     [
-        ("wait", "f8"),  # which curve this is: its fixed wait, or EXACT
-        ("age", "f8"),  # δ*, infinite if the curve has no minimum
+        ("wait", "f8"),  # This is the curve's fixed wait, or EXACT.
+        ("age", "f8"),  # This is δ*. It is infinite if the curve has no minimum.
         ("rate", "f8"),
-        ("opening", "f8"),  # e
-        ("closing", "f8"),  # l
-        # A visit at δ*:
+        ("opening", "f8"),  # The window opens at this age, the paper's e.
+        ("closing", "f8"),  # It closes at this age, the paper's l.
+        # The rest describe a visit at δ*.
         ("service", "f8"),
         ("failure", "f8"),
         ("wait_at_best", "f8"),
@@ -23,14 +23,14 @@ WINDOW = np.dtype(
     align=True,
 )
 
-MISLEADING = 1.05  # a fixed-wait optimum that truly costs this many times the best rate is not used
-_REACH = 7  # curves are scanned at the landmarks -7..7: beyond them F is within 1e-12 of 0 or 1
+MISLEADING = 1.05  # A fixed-wait optimum is not used if it truly costs this many times the best rate.
+_REACH = 7  # Curves are scanned at the landmarks from -7 to 7. Beyond them, F is within 1e-12 of 0 or 1.
 
 
 @helper
 def _crossing(machine: Record, wait: float, level: float, a: float, b: float) -> float:
-    """The age between a and b where the curve's rate is ``level``, or where it is flat if that is NaN."""
-    bracket = Bracket(a, 0.0, b, 0.0, -2.0)  # the first two steps fill in the values at a and b
+    """Find the age between a and b at which the curve's rate is ``level``. A level of NaN asks where it is flat."""
+    bracket = Bracket(a, 0.0, b, 0.0, -2.0)  # The first two steps fill in the values at a and b.
     while bracket.steps < 0 or is_open(bracket):
         age = a if bracket.steps == -2 else b if bracket.steps == -1 else guess(bracket)
         point = curve_at(machine, wait, age)
@@ -44,9 +44,9 @@ def _crossing(machine: Record, wait: float, level: float, a: float, b: float) ->
 
 @helper
 def _minimum(machine: Record, wait: float) -> tuple[float, float]:
-    """The age and rate of a curve's lowest point: each dip between landmarks is refined, then compared."""
+    """Find the age and rate of a curve's lowest point, by refining each dip between two landmarks."""
     best_age, best_rate = np.inf, curve_limit(machine, wait)
-    enough = best_rate * (1.0 - 1e-9)  # shallower dips are rounding noise
+    enough = best_rate * (1.0 - 1e-9)  # Shallower dips are rounding noise.
     at_once = curve_at(machine, wait, 0.0).rate
     if at_once < enough:
         best_age, best_rate = 0.0, at_once
@@ -68,7 +68,7 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
 
 @helper
 def _edge(machine: Record, wait: float, best_age: float, level: float, direction: float) -> float:
-    """Where the curve first rises to ``level``, going down (-1) or up (+1) from its minimum."""
+    """Find where the curve first rises to ``level``, below its minimum (direction -1) or above it (+1)."""
     inside = best_age
     for step in range(-_REACH, _REACH + 64):
         if step <= _REACH:
@@ -90,9 +90,10 @@ def _edge(machine: Record, wait: float, best_age: float, level: float, direction
 
 @helper
 def _followed(machine: Record, wait: float, level: float, old: float, direction: float) -> float:
-    """Where a ``_crossing`` that was at ``old`` has moved to, by the secant method; NaN if it went far.
+    """Find, by the secant method, where a ``_crossing`` that was at ``old`` has moved to.
 
-    The crossing must still go the same way: up (+1) or down (-1).
+    The result is NaN if it has moved far, or if the curve no longer crosses in the same ``direction``, up (+1) or
+    down (-1).
     """
     age, step, before = old, 1e-4 * old, np.nan
     for _ in range(10):
@@ -103,7 +104,7 @@ def _followed(machine: Record, wait: float, level: float, old: float, direction:
             step = -value / slope
             if not (slope * direction > 0.0 and abs(age + step - old) < 0.2 * old):
                 break
-            if abs(step) < 1e-8 * age:  # convergence is faster than linear, so this step all but ends it
+            if abs(step) < 1e-8 * age:  # Convergence is faster than linear, so one more step is enough.
                 return age + step
         age, before = age + step, value
     return np.nan
@@ -111,7 +112,7 @@ def _followed(machine: Record, wait: float, level: float, old: float, direction:
 
 @helper
 def _follow(machine: Record, wait: float, width: float, window: Record) -> bool:
-    """Move a window to a new wait from where it was, at a third of the cost of a scan. False if it cannot."""
+    """Adjust a window to a new wait, at a third of the cost of a fresh scan. Return False if that fails."""
     if wait == EXACT or window.wait == EXACT or not 0.0 < window.opening < window.closing < np.inf:
         return False
     window.wait, window.age = wait, _followed(machine, wait, np.nan, window.age, 1.0)
@@ -154,10 +155,10 @@ def _fill_windows(machines: np.ndarray, waits: np.ndarray, widths: np.ndarray, w
 def find_windows(
     machines: np.ndarray, waits: np.ndarray, widths: np.ndarray | None = None, near: np.ndarray | None = None
 ) -> np.ndarray:
-    """A ``WINDOW`` per machine for the given waits; ``widths`` replaces DELTA_COST.
+    """Find each machine's ``WINDOW`` for the given waits. If ``widths`` are given, they replace DELTA_COST.
 
-    ``near`` are windows of the same widths for similar waits, which speed the work up. A fixed-wait curve
-    without an interior minimum gives way to the exact curve, as ``wait`` then shows.
+    Windows of the same widths for similar waits speed the work up if they are passed as ``near``. Where a fixed-wait
+    curve has no interior minimum, the exact curve is used, and the window's ``wait`` shows that.
     """
     windows = np.zeros(len(machines), WINDOW) if near is None else near.copy()
     _fill_windows(machines, waits, np.array(machines["delta_cost"]) if widths is None else widths, windows)

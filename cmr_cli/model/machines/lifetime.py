@@ -8,13 +8,13 @@ import numpy as np
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.machines.laws import Law
 
-WEIBULL, NORMAL, LOGNORMAL, GAMMA = range(4)  # the exponential law is a Weibull of shape 1
+WEIBULL, NORMAL, LOGNORMAL, GAMMA = range(4)  # The exponential law is a Weibull law of shape 1.
 
 # `constant` is whatever a law would otherwise recompute at every age.
 LAW_FIELDS = [("law", "i8"), ("location", "f8"), ("scale", "f8"), ("shape", "f8")]
 LAW_FIELDS += [("mean_life", "f8"), ("constant", "f8")]
 
-_SHARPEST = 1e-9  # the least spread, as a share of the mean, that ages in double precision can resolve
+_SHARPEST = 1e-9  # A law must spread over this share of its mean, or ages in double precision could not resolve it.
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -33,7 +33,7 @@ def law_row(law: Law) -> tuple[int, float, float, float, float, float]:
     if law.name == "normal":
         mean, sd = law.values
         sd = max(sd, _SHARPEST * mean)
-        cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # the mass below 0, which truncation removes
+        cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # This is the mass below 0, which truncation removes.
         lift = sd * _PEAK * math.exp(-0.5 * (mean / sd) ** 2) / (1 - cut)
         return NORMAL, mean, sd, 0.0, mean + lift, cut
     if law.name == "lognormal":
@@ -107,7 +107,7 @@ def _normal(machine: Record, age: float) -> Life:
     z = (age - machine.location) / sd
     density = _bell(z) / (sd * (1.0 - cut))
     slope = -z * density / sd
-    if age * (1.0 + abs(z)) < 1e-4 * sd:  # the closed form cancels to noise this close to the truncation
+    if age * (1.0 + abs(z)) < 1e-4 * sd:  # So close to the truncation, the closed form cancels to noise.
         return Life(age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope)
     failure = (_below(z) - cut) / (1.0 - cut)
     downtime = (age - machine.location) * failure + sd * sd * density - (machine.mean_life - machine.location)
@@ -140,7 +140,7 @@ def _gamma(machine: Record, age: float) -> Life:
 
 @helper
 def life_at(machine: Record, age: float) -> Life:
-    """The machine's law at an age. Ages up to 0 have had no time to fail."""
+    """Evaluate the machine's law at an age. At an age of 0 or less it cannot have failed."""
     if age <= 1e-100:
         return Life(0.0, 0.0, 0.0, 0.0)
     if machine.law == WEIBULL:
@@ -185,5 +185,5 @@ def draw_lifetime(machine: Record, random: np.random.Generator) -> float:
         value = machine.location + machine.scale * random.standard_normal()
         if machine.law == LOGNORMAL:
             return math.exp(value)
-        if value > 0.0:  # the mean is positive, so at least half of the draws pass
+        if value > 0.0:  # The mean is positive, so at least half of the draws pass.
             return value

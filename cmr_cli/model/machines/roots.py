@@ -17,7 +17,7 @@ _TOLERANCE = 1e-12
 
 
 class Bracket(NamedTuple):
-    """Two points at which a function has opposite signs; ``new`` is the one tried last."""
+    """Two points at which a function has opposite signs. The ``new`` one was tried last."""
 
     old: float
     old_value: float
@@ -38,7 +38,7 @@ def guess(bracket: Bracket) -> float:
     share = bracket.new_value / (bracket.new_value - bracket.old_value)
     if not 0.0 < share < 1.0 or (bracket.steps > 8 and bracket.steps % 2 == 1):
         share = 0.5
-    least = _TOLERANCE * abs(bracket.new / width)  # step past a root just found, so that the bracket closes
+    least = _TOLERANCE * abs(bracket.new / width)  # Stepping just past a root that was found closes the bracket.
     return bracket.new + width * (share if share > least else least)
 
 

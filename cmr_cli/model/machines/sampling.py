@@ -1,4 +1,4 @@
-"""A machine's curves at many ages at once, for Python callers: the MILP, the search's tables, figures."""
+"""Evaluate machines' curves at many ages at once. Python code reaches the compiled formulas through this."""
 
 import numpy as np
 

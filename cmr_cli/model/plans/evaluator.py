@@ -19,7 +19,7 @@ def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
 
 
 def audit(instance: Instance, visits: Iterable[Visit], when: When, rounding: float = 0.0) -> Result:
-    """:func:`evaluate` for starts that have some ``rounding``, with the times in its messages shown by ``when``."""
+    """Evaluate a plan whose starts may be out by ``rounding``. Its messages show their times through ``when``."""
     plan = list(visits)
     known = {technician.id for technician in instance.technicians}
     strangers: dict[str, Violation] = {}
@@ -29,7 +29,7 @@ def audit(instance: Instance, visits: Iterable[Visit], when: When, rounding: flo
             strangers[visit.technician] = Violation(
                 "technician", visit.technician, visit.customer, visit.start, message
             )
-    # Strangers stand in as copies of the first technician, so that the rest of the plan is still checked.
+    # An unknown technician is treated as a copy of the first, so that the rest is still checked.
     stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
     staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
     result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check", 0.0, when, rounding)

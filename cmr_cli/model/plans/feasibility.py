@@ -9,7 +9,7 @@ from cmr_cli.errors import quote
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 
-TOLERANCE = 1e-7  # of the horizon: enough for start times that a spreadsheet has rounded
+TOLERANCE = 1e-7  # This share of the horizon allows for start times that a spreadsheet has rounded.
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,14 +23,14 @@ class Violation:
     message: str
 
 
-When = Callable[[float], str]  # how a message shows a time
+When = Callable[[float], str]  # This formats a time for a message.
 AS_NUMBER: When = "{:.8g}".format
 
 
 def find_violations(
     problem: Problem, played: Score, when: When = AS_NUMBER, rounding: float = 0.0
 ) -> tuple[Violation, ...]:
-    """Every broken rule, in order of time. Times may be out by as much as the plan's ``rounding``."""
+    """List every broken rule, in order of time. Times may be out by as much as the plan's ``rounding``."""
     found = []
     for index, kind, cause in sorted(_breaches(problem, played, when, max(rounding, TOLERANCE * problem.horizon))):
         visit = played.visits[index]

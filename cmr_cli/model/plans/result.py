@@ -10,18 +10,20 @@ from cmr_cli.model.plans.visits import Visit
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    cost: float  # ΣC̄, the paper's measure
-    wait: float  # mean W̄
-    failure: float  # mean F̄, a fraction
-    objective: float  # what plans are ranked by
-    bound: float  # no plan's objective or cost is lower
-    gap: float  # objective / bound - 1
+    """A plan's scores. ``cost``, ``wait`` and ``failure`` are the paper's ΣC̄, mean W̄ and mean F̄."""
+
+    cost: float
+    wait: float
+    failure: float  # This is a fraction, not a percentage.
+    objective: float  # Plans are ranked by this expected cost per unit of time.
+    bound: float  # No plan's objective or cost is lower than this.
+    gap: float  # This is objective / bound - 1.
     visits: int
     late: int
     overdue: int
     travel: float
-    technicians: int  # available, whether used or not
-    seconds: float  # the solve alone
+    technicians: int  # This counts all who are available, whether they are used or not.
+    seconds: float  # This is the solver's time alone.
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,12 +39,12 @@ class CustomerResult:
 
 @dataclass(frozen=True, slots=True)
 class VisitResult(Visit):
-    end: float  # expected
-    travel: float  # the trip to this visit
+    end: float  # This is the expected end.
+    travel: float  # This is the trip to this visit.
     age: float
     failure: float
     late: bool
-    shift: int  # which of the technician's shifts, from 1
+    shift: int  # The technician's shifts are numbered from 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Result:
     customers: tuple[CustomerResult, ...] = field(repr=False)
     visits: tuple[VisitResult, ...] = field(repr=False)
     violations: tuple[Violation, ...] = ()
-    details: Mapping[str, object] = field(default_factory=dict)  # how the method ran: status, rounds...
+    details: Mapping[str, object] = field(default_factory=dict)  # These say how the method ran.
     notes: tuple[str, ...] = ()
 
     @property

@@ -16,28 +16,28 @@ _SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8")]  # ρ, N and
 PLAYED_VISIT = np.dtype(
     [
         *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
-        ("trip", "f8"),  # the travel time to get here
-        ("arrival", "f8"),  # the earliest that the technician can be here
-        ("age", "f8"),  # negative if the machine's previous visit has not ended
+        ("trip", "f8"),  # This is the travel time to get here.
+        ("arrival", "f8"),  # The technician can be here no earlier than this.
+        ("age", "f8"),  # The age is negative if the machine's previous visit has not ended.
         ("late", "i8"),
         *_MEASURES,
     ],
     align=True,
 )
-# Measures are means over the machine's visits; spending is summed up to the horizon.
+# The measures are means over the machine's visits. The spending is summed up to the horizon.
 PLAYED_MACHINE = np.dtype(
     [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
-_PAST = 1.0 + 1e-9  # an age within rounding of the window's end is not past it
+_PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    visits: np.ndarray  # PLAYED_VISIT, in order of start
-    machines: np.ndarray  # PLAYED_MACHINE
-    routes: np.ndarray  # PLAYED_ROUTE; `last` is -1 where there is no visit
+    visits: np.ndarray  # The rows are PLAYED_VISIT, in order of their starts.
+    machines: np.ndarray  # The rows are PLAYED_MACHINE.
+    routes: np.ndarray  # The rows are PLAYED_ROUTE. A route without visits has -1 as its `last`.
     travel: float
     objective: float
 
@@ -104,7 +104,7 @@ def _play_routes(
         _service(machine, played[stop.customer], visit)
         route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)
         route.home = visit.end + route.trip_home
-        travel += visit.trip - roads.pauses[machine.site]  # a buffer is no driving
+        travel += visit.trip - roads.pauses[machine.site]  # A buffer does not count as driving.
     for r in range(len(routes)):
         travel += routes[r].trip_home
     return travel

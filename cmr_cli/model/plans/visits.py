@@ -1,4 +1,4 @@
-"""Plans: as people write them (visits with ids), and as solvers do (an array of indices)."""
+"""The two forms of a plan. People write visits with ids, and solvers use an array of indices, the schedule."""
 
 import math
 from collections.abc import Iterable
