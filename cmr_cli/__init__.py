@@ -13,8 +13,8 @@ __all__ = ["InputError", "Instance", "Result", "Visit", "__version__", "evaluate
 if TYPE_CHECKING:
     from cmr_cli.api.public import InputError, Instance, Result, Visit, evaluate, read, solve
 else:
-
-    def __getattr__(name: str) -> object:  # on first use, so that `cmr --help` does not wait for numba
+    # The API is imported on first use, so that `cmr --help` does not wait for numba.
+    def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module("cmr_cli.api.public"), name)

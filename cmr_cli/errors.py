@@ -17,7 +17,7 @@ class InputError(ValueError):
         return f"{place}{self.cause}." + (f" {self.fix}" if self.fix else "")
 
     def at(self, where: str) -> "InputError":
-        """The same error, placed at ``where`` unless it already has a place."""
+        """Return the same error, placed at ``where`` unless it already has a place."""
         return InputError(self.cause, self.where or where, self.fix)
 
 
@@ -31,31 +31,31 @@ def placed(where: str) -> Iterator[None]:
 
 
 def quote(text: object, most: int = 60) -> str:
-    """Users' text for a message: quoted, printable and short."""
+    """Quote a user's text for a message, printable and cut short."""
     shown = str(text)
     return repr(shown if len(shown) <= most else shown[:most] + "...")
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    """``a, b, c and 5 more``."""
+    """List names as in ``a, b, c and 5 more``."""
     rest = len(names) - most
     return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def counted(number: int, noun: str) -> str:
-    """``1 visit``, ``2 visits``."""
+    """Count a noun, as in ``1 visit`` or ``2 visits``."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known word that ``word`` is most likely a misspelling of."""
+    """Find the known word that ``word`` is most likely a misspelling of."""
     by_folded = {name.casefold(): name for name in known}
     matches = difflib.get_close_matches(word.casefold()[:80], by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The fix for an unknown name: the likely one, or else the choices."""
+    """Word the fix for an unknown name: suggest the likely one, or else list the choices."""
     names = list(known)
     match = closest(word, names)
     return f"Did you mean {quote(match)}?" if match else f"Use one of: {listing(names, 20)}."

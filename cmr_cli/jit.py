@@ -18,7 +18,7 @@ import platformdirs
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Record = Any  # one row of a structured array, as compiled code sees it: fields are attributes
+Record = Any  # This is one row of a structured array. Compiled code reads its fields as attributes.
 
 PACKAGE = Path(__file__).parent
 # Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
@@ -31,7 +31,7 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A :func:`helper` so small and hot that passing its arguments would cost more than its work."""
+    """Compile a :func:`helper` into its callers, for one so small that a call would cost more than its work."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     folder = cache_folder(Path(function.__code__.co_filename).parent)
     before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # read as the function is decorated; other libraries keep theirs
+    numba.config.CACHE_DIR = str(folder)  # Numba reads this while decorating. Other libraries keep their own.
     try:
         return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
     finally:
@@ -80,7 +80,8 @@ def _cache_roots() -> Iterator[Path]:
             status = spare.lstat()
         except OSError:
             return
-        if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # the cache holds code: trust only ours
+        # The cache holds code, so only a folder that is ours alone can be trusted.
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
             yield spare
 
 

@@ -71,7 +71,7 @@ def announce_compiling() -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Progress]:
-    """A bar in a terminal, once the work has taken a moment; elsewhere, a line now and then."""
+    """Show a bar in a terminal once the work has taken a moment. In a log, write a line now and then."""
     began = shown = time.monotonic()
     bar, task = None, None
 

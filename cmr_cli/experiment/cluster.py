@@ -12,7 +12,7 @@ from cmr_cli.experiment.tasks import Record, Task, failure, perform
 from cmr_cli.version import VERSION
 
 CONNECT_SECONDS = 10
-_IN_FLIGHT = 2000  # tasks that the scheduler holds at once
+_IN_FLIGHT = 2000  # The scheduler holds at most so many tasks at once.
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         fix = "In cmr's folder, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", fix=fix) from None
-    for name in ("distributed", "distributed.client"):  # their errors reach us as exceptions
+    for name in ("distributed", "distributed.client"):  # Their errors reach us as exceptions.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -38,7 +38,7 @@ def worker_environments(client: Any) -> list[dict[str, object]]:
     fix = f"Install cmr {VERSION} on every worker."
     try:
         found = list(client.run(describe_environment).values())
-    except Exception as error:  # whatever a worker raised is raised here
+    except Exception as error:  # Whatever a worker raised is raised again here.
         raise InputError(f"a worker cannot run cmr ({error})", client.scheduler.address, fix) from None
     if other := {environment["versions"]["cmr"] for environment in found} - {VERSION}:
         raise InputError(f"a worker runs cmr {min(other)}", client.scheduler.address, fix)
@@ -48,7 +48,7 @@ def worker_environments(client: Any) -> list[dict[str, object]]:
 def run_on_cluster(
     tasks: Sequence[Task], client: Any, work: Callable[[Task], Record] = perform
 ) -> Generator[Record, None, None]:
-    """Records in the order in which they finish. The scheduler moves a dead worker's runs to the others."""
+    """Yield records as they finish. The scheduler moves a dead worker's runs to the others."""
     from distributed import as_completed
 
     waiting, sent, finished = iter(tasks), {}, as_completed(loop=client.loop)
@@ -64,7 +64,7 @@ def run_on_cluster(
         task = sent.pop(future.key)
         try:
             record = future.result()
-        except Exception as error:  # such as KilledWorker, for a run that kills every worker it is given
+        except Exception as error:  # One such error is KilledWorker, for a run that kills every worker that tries it.
             if future.cancelled() or client.status != "running":
                 fix = "Finished runs are saved: start it again and repeat the command."
                 raise InputError("the scheduler was lost", "--scheduler", fix) from None

@@ -29,6 +29,6 @@ def _processor() -> str:
 
 
 def _memory_gb() -> int | None:
-    with suppress(AttributeError, ValueError, OSError):  # not every system has these
+    with suppress(AttributeError, ValueError, OSError):  # Not every system has these.
         return round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30)
     return None

@@ -1,4 +1,4 @@
-"""runs.jsonl: a line per finished run, appended at once, so that a crash loses at most a torn last line."""
+"""The file runs.jsonl. Each finished run is appended at once, so a crash can only tear the last line."""
 
 import json
 from collections.abc import Iterable

@@ -19,14 +19,14 @@ from cmr_cli.experiment.tasks import Record, Task, failure, perform
 def run_locally(
     tasks: Sequence[Task], jobs: int, work: Callable[[Task], Record] = perform
 ) -> Generator[Record, None, None]:
-    """Records in the order in which they finish. Closing the generator kills the workers."""
+    """Yield records as they finish. Closing the generator kills the workers."""
     waiting = list(reversed(tasks))
     workers: dict[Connection, BaseProcess] = {}
     busy: dict[Connection, Task] = {}
 
     def assign(pipe: Connection) -> None:
         busy[pipe] = waiting.pop()
-        with suppress(OSError):  # the worker is dead, which reading from it will show
+        with suppress(OSError):  # If the worker is dead, reading from it will show that.
             pipe.send(busy[pipe])
 
     try:
@@ -53,7 +53,7 @@ def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, work), daemon=True)
-    # Ctrl-C reaches the whole process group. A worker inherits this, and so is deaf to it even while starting.
+    # Ctrl-C reaches the whole process group. A worker inherits this handler, so it ignores Ctrl-C from its very start.
     main = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
     try:

@@ -46,10 +46,11 @@ def run_experiment(
             finished = cluster.run_on_cluster(pending, client)
         else:
             for method in {task.key.method for task in pending}:
-                load(method)  # compile once, here, and not in every worker
+                load(method)  # The method is compiled once here, and not in every worker.
             environments, finished = [describe_environment()], run_locally(pending, where)
         folder.record_settings(out, whole, settings, environments if pending else [])
-        journal.write_records(out, records.values())  # without a torn line, which an append would extend
+        # This drops a torn last line, which the next record would otherwise extend.
+        journal.write_records(out, records.values())
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
             journal.append_record(out, record)
             records[key_of(record)] = record

@@ -1,4 +1,4 @@
-"""Records to numbers: means with 95% confidence intervals, paired differences, and growth exponents."""
+"""Turn records into means with 95% confidence intervals, paired differences and growth exponents."""
 
 import itertools
 import math
@@ -12,13 +12,13 @@ from scipy import special
 from cmr_cli.experiment.tasks import Record, key_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
-RELATIVE = ("cost", "wait", "objective")  # compared as ratios; failure is compared in points
-FITTED_FROM = 10  # smaller sizes are mostly fixed overhead, and would flatten the exponent
+RELATIVE = ("cost", "wait", "objective")  # These are compared as ratios. Failure is compared in points.
+FITTED_FROM = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
 
 
 class Mean(NamedTuple):
     value: float
-    margin: float  # half the width of its 95% interval; NaN for a single value
+    margin: float  # This is half the width of its 95% interval, or NaN for a single value.
 
 
 class Case(NamedTuple):
@@ -50,7 +50,7 @@ class Group:
         }
 
     def mean(self, measure: str) -> Mean:
-        """Time is spent whether or not a plan comes of it, so it counts runs without one too."""
+        """Average a measure. The seconds also count runs that made no plan, since their time was spent too."""
         return mean_of([record.get(measure) for record in (self.records if measure == "seconds" else self.finished)])
 
 
@@ -58,7 +58,7 @@ class Group:
 class Comparison:
     """``method`` against ``baseline``, on the runs that every method finished."""
 
-    case: Case | None  # None for all sizes together
+    case: Case | None  # The case is None for all sizes together.
     method: str
     baseline: str
     pairs: list[tuple[Record, Record]]
@@ -87,7 +87,7 @@ def mean_of(values: Iterable[float | None]) -> Mean:
 
 
 def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Group]:
-    """By case, then in the order of ``methods``."""
+    """Group the records by case, and then by method in the order of ``methods``."""
     groups: dict[tuple[Case, str], list[Record]] = {}
     for record in sorted(records, key=key_of):
         groups.setdefault((Case(record.get("instance", ""), record["size"]), record["method"]), []).append(record)
@@ -97,7 +97,7 @@ def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Gro
 
 
 def compare(groups: Sequence[Group]) -> list[Comparison]:
-    """Each pair of methods at each size that has both, and then at all of those sizes together."""
+    """Compare each pair of methods at each size that has both, and then at all of those sizes together."""
     by_case: dict[Case, dict[str, Group]] = {}
     for group in groups:
         by_case.setdefault(group.case, {})[group.method] = group
@@ -127,7 +127,7 @@ class Growth(NamedTuple):
 
 
 def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
-    """Least squares on the logarithms of ``dynamic``'s mean times, if three sizes are large enough."""
+    """Fit a line to the logarithms of ``dynamic``'s mean times. It needs three sizes that are large enough."""
     points = [(g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance]
     points = [(size, time) for size, time in points if time > 0 and size >= FITTED_FROM]
     if len(points) < 3:

@@ -13,13 +13,13 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import check_supported, solve
 from cmr_cli.solvers.options import Options
 
-Record = dict[str, Any]  # a line of runs.jsonl
+Record = dict[str, Any]  # A record is one line of runs.jsonl.
 DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations")
-MOST_LISTED = 100  # a record of an instance file has each customer's measures, up to this size
+MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 
 class Key(NamedTuple):
-    instance: str  # a file's name, or "" for the recipe's
+    instance: str  # This is a file's name, or "" for an instance that the recipe draws.
     size: int
     run: int
     method: str
@@ -29,7 +29,7 @@ class Key(NamedTuple):
 class Task:
     key: Key
     settings: Settings
-    instance: Instance | None  # None for the recipe's, which the worker draws
+    instance: Instance | None  # If this is None, the worker draws the instance by the recipe.
 
 
 def key_of(record: Record) -> Key:
@@ -43,7 +43,7 @@ def with_defaults(settings: Settings) -> Settings:
 
 
 def load_files(settings: Settings) -> dict[str, Instance]:
-    """The experiment's instance files by name, read here so that a bad one stops it before it begins."""
+    """Read the experiment's instance files now, so that a bad one stops it before it begins."""
     instances: dict[str, Instance] = {}
     for path in settings.instances:
         if path.stem in instances:
@@ -53,7 +53,7 @@ def load_files(settings: Settings) -> dict[str, Instance]:
 
 
 def plan_tasks(settings: Settings, instances: Mapping[str, Instance]) -> list[Task]:
-    """Every run, with first runs first: an experiment stopped early still covers every size."""
+    """List every run. Each size's first run comes first, so a study that is stopped early covers every size."""
     if settings.customers and not instances:
         raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
     methods = settings.methods

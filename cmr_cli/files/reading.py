@@ -39,12 +39,13 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, source: str, notes: list[str]) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending made a line feed."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make every line ending a line feed."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or has a password", source, "Save it as plain xlsx or CSV.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) // 4:  # UTF-16 without its mark
+    # So many zero bytes mean UTF-16 without a byte order mark.
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)

@@ -1,4 +1,4 @@
-"""JSON that every parser accepts: null for NaN and infinity."""
+"""Write JSON that every parser accepts, with null in place of NaN and infinity."""
 
 import json
 import math
@@ -10,7 +10,7 @@ def to_json(value: object, indent: int | None = None) -> str:
 
 
 def to_json_rows(document: Mapping[str, object]) -> str:
-    """An object with a line per key, and a line per item of its lists: easy to read, edit and compare."""
+    """Write an object with a line for each key and each list item, so that it is easy to edit and compare."""
     parts = []
     for key, value in document.items():
         if isinstance(value, list) and value:

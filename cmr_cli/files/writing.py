@@ -29,7 +29,7 @@ def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file, with the same suffix, that takes the place of ``path`` once it is complete."""
+    """Yield a scratch file with the same suffix, which replaces ``path`` once it is complete."""
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".cmr-{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
     try:

@@ -1,4 +1,4 @@
-"""YAML as a tree of texts that know their lines. What a text means is for its reader to say."""
+"""Parse YAML into a tree of texts that know their line numbers. The caller decides what each text means."""
 
 import re
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from cmr_cli.errors import InputError, quote
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     where: str
-    size: int = 1  # the nodes in it, with aliases expanded
+    size: int = 1  # This counts the nodes within it, with aliases expanded.
 
 
 def parse_document(text: str, source: str, numbered: bool = True) -> Node:
-    """The one document in ``text``. Unless ``numbered``, every node's place is just ``source``."""
+    """Parse the one document in ``text``. Unless it is ``numbered``, places name the source without a line."""
     if len(text) > limits.YAML_BYTES:
         raise InputError(f"a config is limited to {limits.YAML_BYTES // 10**6} MB", source)
     text = re.sub(r"(?m)^[ \t]+", lambda match: match[0].replace("\t", "  "), text.replace("\xa0", " "))

@@ -10,12 +10,12 @@ from cmr_cli.tables.numbers import check_whole, decimal_marks, parse_number
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
 _KEY = re.compile(r"([A-Za-z_]+)\s*=")
-NOTHING = ("", "-")  # in a text instance, where a cell cannot be blank, a dash stands for none
-BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # what people type for the same
+NOTHING = ("", "-")  # A cell of a text instance cannot be blank, so a dash stands for none.
+BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # People type these for the same purpose.
 
 
 def law_name(text: str) -> str:
-    """``Log-normal`` as ``lognormal``; an error if it is no law."""
+    """Turn a spelling such as ``Log-normal`` into the law's name, or refuse it."""
     name = re.sub(r"[\s_-]", "", text.casefold())
     parameters_of(name)
     return name
@@ -28,7 +28,7 @@ def law_arguments(text: str) -> list[tuple[str, str]]:
 
 
 def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
-    """``weibull(shape=3,scale=80)``. ``marks`` are the decimal marks known to be in use."""
+    """Read a law such as ``weibull(shape=3,scale=80)``. ``marks`` are the decimal marks known to be in use."""
     match = _LAW.fullmatch(text) if len(text) < 300 else None
     name = law_name(match[1] if match else text.partition("(")[0])
     arguments = law_arguments(text)
@@ -39,7 +39,7 @@ def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
 
 
 def parse_shift(text: str) -> Shift:
-    """``10/24``, ``8/24/5/7`` for five days in seven, and ``@6`` after either to begin at time 6."""
+    """Read ``10/24``, or ``8/24/5/7`` for five days in seven. A final ``@6`` makes either begin at time 6."""
     pattern, at, offset = text.partition("@")
     parts = re.split(r"[\s/;]+|,\s+", pattern.strip())
     if re.search(r"\d\s*(:|-|–|to|[ap]m\b)", pattern[:100], re.IGNORECASE):

@@ -42,15 +42,15 @@ class Entry(NamedTuple):
     where: str
     technician: str
     customer: str
-    start: float  # NaN if only the clock time is given
+    start: float  # The start is NaN if only the clock time is given.
     clock: str
 
 
 @dataclass(frozen=True)
 class PlanFile:
     entries: list[Entry]
-    settings: Node  # a config: what shaped its instance
-    instance: str = ""  # that instance's name, if recorded
+    settings: Node  # These settings shaped the plan's instance.
+    instance: str = ""  # This is that instance's name, if it was recorded.
 
 
 def read_plan(path: Path, notes: list[str]) -> PlanFile:
@@ -89,7 +89,7 @@ def visits_of(plan: PlanFile, instance: Instance) -> list[Visit]:
 
 
 def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
-    """How far rounding may have moved two starts together, if any is given as a clock time alone."""
+    """Work out how far rounding may have moved two starts towards each other, if any is a clock time alone."""
     moments = [readings(entry.clock)[0] for entry in plan.entries if math.isnan(entry.start)]
     if not (moments and calendar):
         return 0.0
@@ -98,7 +98,7 @@ def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
 
 
 def _start(entry: Entry, calendar: Calendar | None) -> float:
-    """A row may give its start as a number, a clock time or both. If one was edited, they disagree."""
+    """Read a start that is given as a number, a clock time or both. If both are given, they must agree."""
     if not (entry.clock and calendar):
         if math.isnan(entry.start):
             raise InputError("the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit.")

@@ -60,7 +60,7 @@ def write_plan(path: Path, result: Result) -> None:
             sheets["Notes"] = [["note"], *([note] for note in notes)]
         write_workbook(path, sheets, page_by="Plan")
     elif special := {key: value for key, value in settings.items() if (key, value) != ("seed", 0)}:
-        # On every row, so that they survive sorting and deleting.
+        # The settings stand on every row, so that they survive sorting and deleting.
         write_csv(path, [[*header, "settings"], *([*row, to_json(special)] for row in rows)])
     else:
         write_csv(path, [header, *rows])

@@ -48,7 +48,7 @@ class _Numbers:
                 if (values := np.array(cells, float)).max(initial=0) <= limits.MAGNITUDE:
                     return values
             except ValueError:
-                pass  # the slow way names the cell
+                pass  # The slow way below names the faulty cell.
         return np.array([self._cell(line, column, cell) for column, cell in enumerate(cells, first_column)])
 
     def _cell(self, line: int, column: int, cell: str) -> float:
@@ -122,7 +122,7 @@ def read_travel(path: Path, ids: Sequence[str], notes: list[str], units: list[St
 
 
 def _travel_sheet(sheets: dict[str, list[Row]], ids: Sequence[str]) -> str:
-    """The first sheet of trips, with times before distances; or ""."""
+    """Choose the first sheet of trips, preferring times to distances. Return "" if there is none."""
     far = {}
     for title, rows in sheets.items():
         if (at := 0 if _lists_trips(rows) else _header_at(rows, ids)) is not None:
@@ -132,7 +132,7 @@ def _travel_sheet(sheets: dict[str, list[Row]], ids: Sequence[str]) -> str:
 
 
 def _units_above(rows: Sequence[Row], source: str) -> list[Stated]:
-    """What the first cell of each of these rows of titles states."""
+    """Find the units that the first cell of each of these title rows states."""
     labels = [(row.line, cell) for row in rows for cell in [*filter(None, row.cells)][:1]]
     return [unit for line, cell in labels for unit in travel_units_in(cell, f"{source}, line {line}, {quote(cell)}")]
 
@@ -167,7 +167,7 @@ def _from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.nda
             cause = f"the trip from {quote(origin)} to {quote(destination)} was already given as {earlier:g}"
             raise InputError(cause, table.where(row), "Keep one of the two rows.")
         matrix[position[origin], position[destination]] = time
-    if strangers:  # a misspelt id is then the likely cause of a gap
+    if strangers:  # A misspelt id is then the likely cause of any gap.
         gaps = np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(ids), dtype=bool)
         _refuse_gaps(gaps, ids, table.source, _add_sites(list(map(quote, strangers))))
     _note_strangers(list(strangers), table.source, table.notes)
@@ -185,11 +185,12 @@ def _from_labelled(
         fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
         raise InputError("no row lists the sites' ids", source, fix)
     header, body = head[at], head[at + 1 :]
-    side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)  # the column of row labels
+    # The row labels are in this column.
+    side = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in body)
     no_corner = separator == SPACES and len(header.cells) < len(body[0].cells)
     labels = list(map(match, header.cells if no_corner else header.cells[side + 1 :]))
     if not no_corner and match(corner := header.cells[side]) not in position and fold(corner) != "od":
-        where = f"{source}, line {header.line}, {quote(corner)}"  # O/D is origin and destination, not days
+        where = f"{source}, line {header.line}, {quote(corner)}"  # The D of "O/D" is for destination, not for days.
         units += units_in(corner, where) or travel_units_in(corner, where)
     units += _units_above(head[:at], source)
     while labels and not labels[-1]:

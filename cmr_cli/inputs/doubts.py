@@ -1,4 +1,4 @@
-"""Notes on data that is legal, but more likely a slip than meant."""
+"""Notes on data that is allowed, but is more likely a slip than what was meant."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,8 @@ import numpy as np
 from cmr_cli.errors import listing, quote
 from cmr_cli.model.instance import Instance
 
-_FAR_DEGREES, _FAR_TIMES = 5.0, 20.0  # a stray site is this far from the middle, and this many times the usual
+# A stray site is so many degrees from the middle, and so many times the usual distance.
+_FAR_DEGREES, _FAR_TIMES = 5.0, 20.0
 
 
 def doubts(instance: Instance) -> list[str]:

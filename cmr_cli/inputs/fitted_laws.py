@@ -14,10 +14,13 @@ from cmr_cli.tables.units import Stated
 
 
 def laws_from_records(path: Path, only: str | None, notes: list[str], units: list[Stated]) -> LawSource:
-    """A machine takes the best fit for its group, or else for its own id. Ungrouped records serve all."""
+    """Give each machine the best fit for its group, or else for its own id.
+
+    Records without groups serve every machine.
+    """
     groups = read_records(path, notes, units)
     match = matcher(groups)
-    pooled: set[str] = set()  # the sites' groups that ungrouped records have served
+    pooled: set[str] = set()  # Records without groups have served these groups of machines.
 
     @cache
     def fitted(group: str) -> Law:
@@ -29,7 +32,7 @@ def laws_from_records(path: Path, only: str | None, notes: list[str], units: lis
         failures = groups[group].failures
         doubt = " That is few: the law is uncertain." if failures < FEW_FAILURES else ""
         notes.append(f"{where}: {best.text}, fitted to {counted(failures, 'failure')}.{doubt}")
-        return parse_law(best.text)  # as printed, so that pasting it gives the same plan
+        return parse_law(best.text)  # The law is rounded as it is printed, so that pasting it gives the same plan.
 
     def law_of(machine: str, group: str) -> Law:
         name = "" if "" in groups else match(group or machine)

@@ -38,7 +38,7 @@ def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:
 
 
 def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generator) -> tuple[Machine, ...]:
-    """A machine per id. The first ones are the same however many follow."""
+    """Draw a machine for each id. The first ones are the same however many follow."""
     spans = [recipe.c_pm, recipe.c_cm, recipe.c_w, recipe.t_pm, recipe.t_cm, recipe.delta_cost]
     spans += [recipe.weibull_scale, recipe.normal_mean, recipe.normal_mean_over_sd, (0, 1), (0, 1)]
     low, high = np.array(spans, float).T
@@ -63,7 +63,7 @@ def _short(value: float) -> float:
 
 
 def _draw_map(recipe: Recipe, size: int, random: np.random.Generator) -> np.ndarray:
-    """Like Solomon's R, C and RC: uniform, in clusters of about ten, or half of each."""
+    """Draw places like those of Solomon's R, C and RC sets: uniform, in clusters of about ten, or half of each."""
     points = random.uniform(0, 1, (size, 2))
     clustered = {"random": 0, "mixed": size // 2, "clustered": size}[recipe.layout]
     if clustered:
@@ -76,7 +76,7 @@ def _draw_map(recipe: Recipe, size: int, random: np.random.Generator) -> np.ndar
 
 
 def _sample_base(paths: Sequence[Path], size: int, random: np.random.Generator) -> tuple[np.ndarray, float]:
-    """The depot and ``size`` customers of one of the files that have so many."""
+    """Pick one of the files that are large enough, and take its depot and ``size`` of its customers."""
     maps = [_base_map(path, path.stat().st_mtime_ns if path.exists() else 0) for path in paths]
     large = [points for points in maps if len(points) > size]
     if not large:

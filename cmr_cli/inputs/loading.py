@@ -1,4 +1,4 @@
-"""From a file and settings to an instance: flags beat the file, and defaults and the recipe fill the rest."""
+"""Make an instance from a file and settings. Settings beat the file, and defaults and the recipe fill the rest."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -27,7 +27,7 @@ from cmr_cli.tables.units import DISTANCE, Stated, check_agreement
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Instance:
-    """``any_crew`` is for callers that go on to choose the number of technicians themselves."""
+    """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one."""
     draft = _read(path, settings)
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
@@ -35,7 +35,7 @@ def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Ins
 
 
 def load_machines(path: Path, settings: Settings) -> Instance:
-    """An instance for Phase I alone, which needs no places, technicians or horizon from the file."""
+    """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
     draft = _read(path, settings)
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = False
@@ -120,13 +120,13 @@ def _laws(settings: Settings, notes: list[str], units: list[Stated]) -> LawSourc
         if settings.law:
             raise InputError("--law picks the law to fit to --records, which is not given")
         return None
-    from cmr_cli.inputs.fitted_laws import laws_from_records  # scipy is slow to load
+    from cmr_cli.inputs.fitted_laws import laws_from_records  # Scipy is slow to load.
 
     return laws_from_records(Path(settings.records), settings.law, notes, units)
 
 
 def _depots(draft: Draft) -> list[str]:
-    """The sites that technicians start from. Any other site needs maintenance data."""
+    """Find the sites that technicians start from. Every other site needs maintenance data."""
     bare = draft.bare_sites
     for technician in draft.crew:
         if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
@@ -191,7 +191,7 @@ def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
 
 
 def _travel(draft: Draft, path: Path, ids: list[str], speed: float | None) -> tuple[np.ndarray, float | None]:
-    """The travel times, and the speed unless it was used up to make them from distances."""
+    """Read the travel times. Also return the speed, or None if it was used to turn distances into those times."""
     stated: list[Stated] = []
     matrix = read_travel(path, ids, draft.notes, stated)
     timed = [each for each in stated if each.unit != DISTANCE]

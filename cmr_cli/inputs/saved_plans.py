@@ -24,8 +24,8 @@ class SavedPlan:
     instance: Instance
     visits: list[Visit]
     notes: list[str]
-    places: dict[Visit, str]  # where the file lists each
-    rounding: float  # of starts that are given as clock times
+    places: dict[Visit, str]  # This says where the file lists each visit.
+    rounding: float  # Starts that are given as clock times may be out by this much.
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
@@ -39,7 +39,7 @@ class SavedPlan:
         return replace(result, violations=tuple(violations))
 
     def settled(self, checked: Result) -> Result:
-        """A feasible plan with the rounding of its clock times undone, so that it is feasible as numbers too."""
+        """Undo the rounding of a feasible plan's clock times, so that it is feasible as numbers too."""
         if not self.rounding:
             return checked
         problem = Problem.of(self.instance)
@@ -57,7 +57,10 @@ class SavedPlan:
 
 
 def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
-    """With ``keep_seed``, the plan's own seed beats the one ``given``, so that its machines are not drawn anew."""
+    """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
+
+    With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same.
+    """
     notes: list[str] = []
     plan = read_plan(path, notes)
     saved = parse_config(plan.settings, file.parent).only(*INSTANCE_KEYS)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache as it is imported
+logging.getLogger("matplotlib").setLevel(logging.ERROR)  # Matplotlib would report on its font cache as it is imported.
 
 import matplotlib  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
@@ -22,7 +22,7 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 MARKERS = "os^Dv<>PXph"
 
 _STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # a name such as $x$ is text
+    "text.parse_math": False,  # A name such as $x$ must stay text.
     "text.usetex": False,
     "font.size": 9,
     "axes.titlesize": 10,

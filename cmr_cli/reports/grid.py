@@ -1,4 +1,4 @@
-"""A table of ready texts, and its forms in a terminal, Markdown and LaTeX."""
+"""A table of finished texts, and its forms for a terminal, Markdown and LaTeX."""
 
 import math
 import re
@@ -18,8 +18,8 @@ class Grid:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    keys: int = 1  # the first columns, which name a row
-    texts: tuple[int, ...] = ()  # further columns of words, which are set to the left like the keys
+    keys: int = 1  # So many columns at the left name a row.
+    texts: tuple[int, ...] = ()  # These further columns hold words, and are also set to the left.
     caption: str = ""
 
     def is_text(self, column: int) -> bool:
@@ -27,7 +27,7 @@ class Grid:
 
 
 def number(value: float, decimals: int = 4) -> str:
-    """Fixed decimals where those show the value well, else significant digits."""
+    """Show a number with fixed decimals if that shows it well, and otherwise with significant digits."""
     if not math.isfinite(value):
         return "-" if math.isnan(value) else "inf"
     if value and not 10.0 ** (1 - decimals) <= abs(value) < 1e7:
@@ -40,7 +40,7 @@ def percent(share: float, decimals: int = 2) -> str:
 
 
 def as_text(grid: Grid, width: int) -> str:
-    """Columns that do not fit the width go on below, under the key columns again."""
+    """Lay a table out for a terminal. Columns that do not fit go on below, beside the key columns again."""
     lines = [[cell.replace(" ± ", " +-") for cell in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     blocks = [list(range(grid.keys))]
@@ -75,7 +75,7 @@ def as_markdown(grid: Grid) -> str:
 
 
 def as_latex(grid: Grid) -> str:
-    """For a document that loads booktabs."""
+    """Write a table for a LaTeX document that loads booktabs."""
 
     def plain(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)

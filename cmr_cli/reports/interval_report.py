@@ -13,7 +13,7 @@ _FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate"
 
 
 def interval_document(problem: Problem) -> dict[str, Any]:
-    """The exact curve's values, and under ``fixed_wait`` the paper's curve at the wait w(δ°), if it is used."""
+    """Give the exact curve's values. Where the paper's curve is used, ``fixed_wait`` gives its values too."""
     exact = problem.exact
     unused = needs_exact_curve(problem.machines, exact)
     fixed = find_windows(problem.machines, np.where(unused, EXACT, exact["wait_at_best"]))

@@ -8,18 +8,19 @@ from pathlib import Path
 
 from cmr_cli.files.writing import write_text
 
-_ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")  # a spreadsheet would run a cell that begins so, or hide the mark
+# A spreadsheet would run a cell that begins with one of these, or hide that character.
+_ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
-    mark = "" if text.getvalue().isascii() else "\ufeff"  # without it, Excel takes UTF-8 for a legacy code page
+    mark = "" if text.getvalue().isascii() else "\ufeff"  # Without the mark, Excel takes UTF-8 for a legacy code page.
     write_text(path, mark + text.getvalue())
 
 
 def unguarded(text: str) -> str:
-    """A cell without the apostrophe that :func:`write_csv` may have put first."""
+    """Remove the apostrophe that :func:`write_csv` may have put before a cell."""
     return text[1:] if text.startswith("'") and text[1:].startswith(_ACTIVE) else text
 
 

@@ -27,8 +27,8 @@ def parse_date(text: str) -> datetime:
 
 
 def readings(text: str) -> list[datetime]:
-    """Every moment that a cell could mean, once a spreadsheet has saved it in its own date format."""
-    if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's count of days
+    """List every moment that a cell could mean, once a spreadsheet has saved it in its own date format."""
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # This is a spreadsheet's count of days.
         return [datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * UNIT_SECONDS["day"]))]
     for pattern in ("%d %b %Y %H:%M:%S", "%d %b %Y %H:%M"):
         with suppress(ValueError):

@@ -15,10 +15,13 @@ from cmr_cli.tables.workbooks import is_workbook, read_workbook
 def table_in_lines(
     lines: Sequence[Line], schema: Schema, source: str, notes: list[str], titled: bool = True
 ) -> Table | None:
-    """The table under the best header that any separator gives. If not ``titled``, that is the first line."""
+    """Try each separator, and read the table under the best header that any gives.
+
+    Unless the table may be ``titled``, the header must be the first line.
+    """
     best: tuple[tuple[int, int], str, Row] | None = None
     for separator in SEPARATORS:
-        # A line at a time, so that a quote in a title cannot run into the header.
+        # Lines are split one at a time, so that a quote in a title cannot run into the header.
         rows = [
             row
             for line in lines[: headers.SEARCHED_ROWS]
@@ -29,7 +32,7 @@ def table_in_lines(
             aligned = sum(_fits(row, header) for row in rows[position + 1 :])
             merit = (headers.recognised(header, schema), aligned)
             if separator == SPACES and best and best[0][0] > 1 and aligned <= best[0][1]:
-                continue  # words inside unknown headers are no reason to prefer spaces
+                continue  # Known words inside unknown headers are no reason to prefer spaces.
             if best is None or merit > best[0]:
                 best = merit, separator, header
     if best is None:
@@ -42,9 +45,10 @@ def table_in_lines(
 def table_in_sheets(
     sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str], alone: bool = False
 ) -> Table | None:
-    """The table on the first of the sheets whose header names the most columns.
+    """Read the table on the sheet whose header names the most columns. Of equals, the first wins.
 
-    A note names the sheets that would do as well; or every other, if the table is expected to be ``alone``.
+    A note names the sheets that would have done as well. If the table should be ``alone``, it names every other
+    sheet.
     """
     found = {title: place for title, rows in sheets.items() if (place := headers.locate(rows, schema))}
     if not found:

@@ -6,8 +6,8 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 
-SEARCHED_ROWS = 40  # titles and notes may come first
-_LONGEST_NAME = 4  # in words
+SEARCHED_ROWS = 40  # Titles and notes may come before the header.
+_LONGEST_NAME = 4  # A column's name has at most so many words.
 
 
 def merge_words(row: Row, schema: Schema) -> Row:
@@ -27,18 +27,18 @@ def recognised(row: Row, schema: Schema) -> int:
 
 
 def locate(rows: Sequence[Row], schema: Schema, spaced: bool = False) -> tuple[int, Row] | None:
-    """The position of the row that names the most columns, and that row as a header."""
+    """Find the row that names the most columns. Return its position, and the row as a header."""
     candidates = [merge_words(row, schema) if spaced else row for row in rows[:SEARCHED_ROWS]]
     counts = [recognised(row, schema) for row in candidates]
     if not any(counts):
         return None
-    # Of rows that name one column each, a title may be one; the header is the last.
+    # If no row names more than one column, the earlier ones may be titles, so the last is taken.
     best = counts.index(max(counts)) if max(counts) > 1 else len(counts) - 1 - counts[::-1].index(1)
     return best, candidates[best]
 
 
 def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
-    """Each known column's position."""
+    """Find each known column's position."""
     claims: dict[str, list[int]] = {}
     for index, cell in enumerate(header.cells):
         if key := schema.key_of(cell):

@@ -8,13 +8,13 @@ from cmr_cli.tables.csv_text import unguarded
 
 
 def loose(name: str) -> str:
-    """A name without its case, a last full stop, or the ".0" that makes a whole number a float."""
+    """Strip a name of its case, a final full stop, and the ".0" that a spreadsheet adds to a whole number."""
     plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
     return plain[:-2] if re.fullmatch(r"\d+[.,]0", plain) else plain
 
 
 def matcher(known: Iterable[str]) -> Callable[[str], str]:
-    """A function from a name to the one known name that it can mean, or else to itself."""
+    """Make a function that turns a name into the one known name that it can mean. Other names stay as they are."""
     exact = set(known)
     forms: dict[str, str | None] = {}
     for name in exact:

@@ -16,11 +16,11 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _OTHER = {".": ",", ",": "."}
-EITHER_MARK = frozenset(_OTHER)  # as the marks in use, these leave 1.110 in doubt
+EITHER_MARK = frozenset(_OTHER)  # Given as the marks in use, these leave a number like 1.110 in doubt.
 
 
 class Stored(str):
-    """A number that a workbook stores as a number: its point is a decimal point, whatever the locale."""
+    """A number that a workbook stores as a number. Its point is a decimal point in every locale."""
 
 
 def _tidy(text: str) -> str:
@@ -51,12 +51,19 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 
 def assumed_marks(texts: Iterable[str], semicolons: bool) -> frozenset[str]:
-    """The marks to read numbers by that prove none: either, if anything puts a decimal point in doubt."""
+    """Choose the marks for numbers that prove none themselves.
+
+    If anything suggests that a point could mark thousands, both marks stay possible, and a doubtful number will be
+    refused.
+    """
     return EITHER_MARK if semicolons or _suggest_thousands(texts) else frozenset()
 
 
 def _suggest_thousands(texts: Iterable[str]) -> bool:
-    """Whether the likes of 1.110 are money here, or would be nearer the other numbers as a thousand than as one."""
+    """Whether numbers like 1.110 are probably thousands here.
+
+    They are if they carry a currency sign, or if the column's other numbers are nearer to a thousand than to one.
+    """
     doubtful, plain = [], []
     for text in texts:
         if is_ambiguous(text):
@@ -69,7 +76,7 @@ def _suggest_thousands(texts: Iterable[str]) -> bool:
 
 
 def parse_number(text: str, marks: Iterable[str] = ()) -> float:
-    """A finite number. ``marks`` are the decimal marks known to be in use; with none, a point is one."""
+    """Read a finite number. ``marks`` are the decimal marks known to be in use. If none is, a point is one."""
     tidy = _tidy(text)
     if either := (None if isinstance(text, Stored) else _EITHER.fullmatch(tidy)):
         known = set(marks) or ({"."} if either[1] == "." else set())
@@ -112,7 +119,7 @@ def _how_to_write(text: str) -> str:
 
 
 def check_sign(value: float, positive: bool = False) -> float:
-    """``value``, unless it is negative, or 0 where it must be ``positive``."""
+    """Return ``value``, but refuse it if it is negative, or if it is 0 and must be ``positive``."""
     if value < 0 or (positive and value < 1 / MAGNITUDE):
         wanted = "above 0" if positive else "0 or more"
         raise InputError(f"{value:g} is {'negative' if value < 0 else 'too small'}", fix=f"It must be {wanted}.")

@@ -10,7 +10,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.files.reading import Line
 
 SPACES = " "
-SEPARATORS = (";", "\t", ",", "|", SPACES)  # in order of preference when several fit
+SEPARATORS = (";", "\t", ",", "|", SPACES)  # If several fit, the earlier one is preferred.
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
@@ -36,14 +36,14 @@ def clean(cell: str) -> str:
 
 
 def likeliest_separator(lines: Sequence[Line]) -> str:
-    """For rows of numbers, where no header can tell: the first separator that most lines have."""
+    """Guess the separator of rows that have no header: it is the first one that most lines contain."""
     sample = lines[:50]
     for separator in SEPARATORS[:-1]:
         having = [line.text for line in sample if separator in line.text.strip(" ")]
         if 2 * len(having) <= len(sample):
             continue
         if separator in ",\t" and sum(bool(re.search(r"\d +\d", text)) for text in having) * 2 > len(having):
-            continue  # decimal commas, or stray tabs, between numbers that spaces set apart
+            continue  # These are decimal commas or stray tabs, and spaces set the numbers apart.
         return separator
     return SPACES
 

@@ -12,7 +12,7 @@ _UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{
 
 
 def fold(header: str) -> str:
-    """A header without case, accents, punctuation or a unit in brackets."""
+    """Strip a header of its case, accents, punctuation and any unit in brackets."""
     plain = unicodedata.normalize("NFKD", UNIT.sub("", header[:200]).casefold())
     return "".join(character for character in plain if character.isalnum())
 
@@ -38,7 +38,7 @@ class Schema:
         return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
 
     def key_of(self, header: str) -> str | None:
-        """The column that a header names. A timed one may end in its unit: ``Age in days``, ``Cost/h``."""
+        """Find the column that a header names. A time or a rate may end in its unit, as in ``Cost/h``."""
         if key := self.names.get(fold(header)):
             return key
         if not (unit := _UNIT_AT_END.search(header[:200])):
@@ -48,5 +48,5 @@ class Schema:
         return key if key in (self.rates if unit["rate"] else self.times) else None
 
     def plain(self, key: str) -> str:
-        """A column's name for a message: a symbol comes with its words."""
+        """Name a column for a message. A symbol is followed by its meaning in words."""
         return f"{key} ({self.numbers[key].partition(',')[0]})" if key in self.symbols else key

@@ -64,7 +64,7 @@ class Table:
         return row.cells[index] if index < len(row.cells) else ""
 
     def name(self, row: Row, key: str) -> str:
-        """A cell that must not be blank."""
+        """Read a cell that must not be blank."""
         if not (text := self.text(row, key)):
             raise InputError(f"the {key} is missing", self.where(row, key), "Fill it in, or remove the row.")
         return str(text)
@@ -80,7 +80,7 @@ class Table:
             raise error.at(self.where(row, key)) from None
 
     def unknown(self) -> list[tuple[str, str | None]]:
-        """The headers that name no column, each with the absent column that it may be a misspelling of."""
+        """List the headers that name no column, each with the absent column that it may be a misspelling of."""
         spoken_for = {*self.columns, *self.schema.unread}
         absent = {name: key for name, key in self.schema.names.items() if key not in spoken_for and len(name) > 2}
         used = set(self.columns.values())
@@ -103,7 +103,7 @@ class Table:
 
     @property
     def has_semicolons(self) -> bool:
-        """Semicolons set cells apart where the comma is the decimal mark."""
+        """Whether semicolons set the cells apart, as they do where the comma is the decimal mark."""
         return self.separator == ";" and len(self.header.cells) > 1
 
     @cached_property

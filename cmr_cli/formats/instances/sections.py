@@ -22,7 +22,7 @@ from cmr_cli.tables.table import Table
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
 _SETTINGS = ("HORIZON", "SPEED", "SHIFT")
-_EDGES = ' \t\xa0,;"'  # what a spreadsheet leaves round a lone word
+_EDGES = ' \t\xa0,;"'  # A spreadsheet leaves these characters round a lone word.
 _SETTING = re.compile(rf"({'|'.join(_SETTINGS)})(?:[\s,;:=\"]+(.*))?", re.IGNORECASE)
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
 
@@ -34,7 +34,7 @@ class _Section:
 
 
 def has_sections(lines: Sequence[Line]) -> bool:
-    """Whether a line begins a section. One such word alone above a table's header is only a title."""
+    """Whether any line begins a section. A single such word above a table's header is only a title."""
     found = [index for index, line in enumerate(lines) if _block(_uncommented(line.text))]
     if len(found) != 1:
         return bool(found)
@@ -88,7 +88,7 @@ def _split(draft: Draft, lines: Sequence[Line]) -> dict[str, _Section]:
             and (setting[2] or "").lstrip(_EDGES)[:1].isalpha()
             and (index == 0 or (current and not current.lines))
         ):
-            setting = None  # a name or a header that begins with the same word
+            setting = None  # This is a name or a header that begins with the same word.
         name = setting[1].upper() if setting else _block(bare)
         if index == 0 and name and not (setting and setting[2]) and _is_only_a_name(content):
             name = setting = None
@@ -123,7 +123,7 @@ def _misspelt(text: str) -> str | None:
 
 
 def _refuse_or_skip(draft: Draft, text: str, where: str) -> None:
-    """Words before the first section are more of the title, unless they look like a setting."""
+    """Skip words before the first section as part of the title, but refuse them if they look like a setting."""
     meant = _misspelt(text) or closest(text.split()[0], _SETTINGS, 0.75)
     if meant or is_number(text.split()[-1]):
         fix = f"Did you mean {meant}?" if meant else f"Use {', '.join(_SETTINGS + _BLOCKS)}, or # for a comment."
@@ -150,7 +150,7 @@ def _vehicle_count(section: _Section, source: str) -> int:
     cells = [(row.line, cell) for row in rows for cell in row.cells if cell]
     words = [cell.upper().rstrip(":") for _, cell in cells]
     position = 0
-    if "NUMBER" in words:  # its value is under it, or else beside it
+    if "NUMBER" in words:  # Its value is under it, or else beside it.
         heads = len([cell for cell in rows[0].cells if cell])
         position = words.index("NUMBER") + (1 if any(map(is_number, rows[0].cells)) else heads)
     if position >= len(cells):
@@ -182,7 +182,7 @@ def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
     places = read_ids(table)
     draft.machines = read_machines(table, table.rows, laws)
     table.note_unused("x", "y", "latitude", "longitude")
-    if not draft.places:  # no CUSTOMER section: the depots are those of the technicians, or one of our own
+    if not draft.places:  # Without a CUSTOMER section, the depots are the technicians', or one is made up.
         depots = {technician.depot: draft.crew_places[technician.id] for technician in draft.crew}
         draft.places = (
             depots or {next(name for name in ("0", "depot", "depot*") if name not in places): table.source}

@@ -1,4 +1,4 @@
-"""Rows to sites and machines: a planner's table, and the CUSTOMER and MAINTENANCE sections alike."""
+"""Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike."""
 
 import re
 
@@ -34,7 +34,8 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
         if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):
-            table.require(*COSTS_AND_TIMES)  # a planner's own data under other names: draw nothing in its place
+            # This is a planner's own data under other names, so nothing may be drawn in its place.
+            table.require(*COSTS_AND_TIMES)
         draft.depot = (called_depot or list(draft.places))[0]
         table.note_unused()
         return
@@ -66,7 +67,8 @@ def read_ids(table: Table) -> dict[str, str]:
 
 def fill_places(draft: Draft, table: Table) -> None:
     """Read the sites' ids, and their coordinates if the table has any."""
-    if not limits.CUSTOMERS + 1000 >= len(table.rows) > 1:  # the exact limit needs the depots, known later
+    # The exact limit is checked later, once the depots are known.
+    if not limits.CUSTOMERS + 1000 >= len(table.rows) > 1:
         limits.check_customers(len(table.rows) - 1, table.source)
     draft.places = read_ids(table)
     draft.geographic = "latitude" in table or "longitude" in table
@@ -89,7 +91,8 @@ def fill_places(draft: Draft, table: Table) -> None:
 
 def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
     table.require(*COSTS_AND_TIMES, *(() if laws else ("failure",)))
-    # A spreadsheet changes the decimal mark of numbers, but not inside text, so laws are their own evidence.
+    # A spreadsheet changes the decimal mark of numbers but not inside text, so only laws can show the mark that laws
+    # use.
     marks = decimal_marks(value for row in rows for _, value in law_arguments(table.text(row, "failure")))
     machines, kept = {}, []
     for row in rows:
@@ -135,13 +138,13 @@ def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
         doubted = EITHER_MARK if "," in table.marks or table.has_semicolons else ()
         return parse_law(text, marks or (doubted if "." in text else table.marks))
     name = law_name(text)
-    if not given and table.unknown():  # its parameters may be there, under other names
+    if not given and table.unknown():  # Its parameters may be there under other names.
         table.require(*PARAMETERS[name])
     return Law.named(name, {key: table.number(row, key, signed=True) for key in given})
 
 
 def _has_other_numbers(table: Table) -> bool:
-    """Whether some place on Earth has enough numbers in unknown columns to be a machine's costs and times."""
+    """Whether a table of real places has enough numbers in unknown columns to be costs and times."""
     known = set(table.columns.values())
     return "latitude" in table and any(
         sum(is_number(cell) for index, cell in enumerate(row.cells) if index not in known) >= len(COSTS_AND_TIMES)
@@ -159,7 +162,7 @@ def _is_depot(table: Table, row: Row) -> bool:
 
 
 def _note_damage(table: Table) -> None:
-    """Solomon's other columns are not used, but text in them means that the row may be damaged."""
+    """Warn of text in Solomon's unused columns, since it suggests that the row is damaged."""
     damaged = [
         (row, key)
         for row in table.rows

@@ -14,7 +14,7 @@ from cmr_cli.settings.table import METHODS
 
 
 def write_figures(folder: Path, groups: Sequence[Group]) -> None:
-    """Whichever of runtime, gap and growth the runs can show, each as PNG and PDF."""
+    """Draw those of the runtime, gap and growth figures that the runs can show, as PNG and PDF."""
     sized = [group for group in groups if not group.case.instance and group.mean("seconds").value > 0]
     if len({group.case.size for group in sized}) < 2:
         return
@@ -73,7 +73,7 @@ def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
             axes.annotate(share, point, xytext=(0, 8), textcoords="offset points", ha="center", size=7)
     means, margins = np.nan_to_num([group.mean("seconds") for group in groups]).T
     low, high = max((means - margins).min(), means.min() / 10) / 1.3, (means + margins).max()
-    axes.set_ylim(low, high * (high / low) ** 0.08)  # an interval that reaches 0 runs off the axis
+    axes.set_ylim(low, high * (high / low) ** 0.08)  # An interval that reaches 0 runs off the axis.
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     axes.yaxis.set_major_formatter(plain)
     axes.yaxis.set_minor_formatter(plain if high < 12 * low else NullFormatter())

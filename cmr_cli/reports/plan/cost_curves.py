@@ -22,7 +22,7 @@ def height(problem: Problem, played: Score) -> float:
 def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     shown = _shown(played)
     rows, total = math.ceil(len(shown) / COLUMNS), height(problem, played)
-    # Placed by hand: an automatic layout of fifty axes takes seconds.
+    # The axes are placed by hand, because an automatic layout of fifty takes seconds.
     left, width, row_height = 0.02, 0.98 / min(COLUMNS, max(len(shown), 2)), 1.25 / total
     for position, j in enumerate(shown):
         bottom = (0.3 + 1.25 * (rows - 1 - position // COLUMNS) + 0.25) / total

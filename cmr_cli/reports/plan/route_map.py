@@ -11,7 +11,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
 
 MOST_ROUTES, COLUMNS = 18, 6
-MOST_STOPS = 30  # drawn of one technician
+MOST_STOPS = 30  # At most so many of one technician's visits are drawn.
 MOST_LABELS = 60
 _OVERVIEW, _ROW = 5.8, 1.7
 
@@ -58,7 +58,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
 
 
 def _rows(busy: list[int]) -> int:
-    """Of small maps. A lone route needs none: it is on the large one."""
+    """Count the rows of small maps. A lone route needs none, since it is drawn on the large map."""
     return math.ceil(len(busy[:MOST_ROUTES]) / COLUMNS) if len(busy) > 1 else 0
 
 
@@ -77,7 +77,7 @@ def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray)
         axes.plot(*chosen.T, marker, color=color, markersize=size, label=label, rasterized=many)
     axes.plot(*points[:depots].T, "s", color="black", markersize=7, label="depot")
     named = len(points) if len(instance.machines) <= MOST_LABELS else min(depots, MOST_LABELS)
-    line = np.ptp(points, axis=0).max() / 45  # about the height of a label
+    line = np.ptp(points, axis=0).max() / 45  # A label is about this high.
     taken: list[tuple[float, float, float]] = []
     for name, (x, y) in zip(map(short, instance.sites[:named]), points, strict=False):
         right = x + 0.75 * line * (len(name) + 0.5)

@@ -61,7 +61,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
 
 
 def customer_grid(result: Result, most: int) -> Grid:
-    """All customers, or the ``most`` that need attention first."""
+    """List all customers, or if there are over ``most``, those that need attention first."""
     shown: Sequence[CustomerResult] = result.customers
     heading = "Customers"
     if len(shown) > most:

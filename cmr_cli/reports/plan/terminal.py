@@ -75,7 +75,7 @@ def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | N
 
 
 def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:
-    """Lines that break between items only, since an id may hold spaces."""
+    """Fill lines, breaking only between items, since an id may hold spaces."""
     lines = [label]
     for item in items:
         if len(lines[-1]) + 2 + len(item) > width:

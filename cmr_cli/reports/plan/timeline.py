@@ -14,8 +14,8 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import BLUE, ORANGE, PALE, VERMILION, short
 
 MOST_ROWS = 30
-MOST_PER_ROW = 30  # visits; a longer plan is drawn only this far
-_CHARACTERS = 150  # of a label that fit across the axes
+MOST_PER_ROW = 30  # A longer plan is drawn only up to about so many visits in a row.
+_CHARACTERS = 150  # So many characters of a label fit across the axes.
 
 
 def height(problem: Problem, played: Score) -> float:
@@ -73,7 +73,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
 def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     rows = min(len(problem.instance.technicians), MOST_ROWS)
     busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
-    most = MOST_PER_ROW // 4 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # nights take room
+    most = MOST_PER_ROW // 4 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # Nights take up room.
     return rows, float(problem.horizon * (most / busiest if busiest > 1.3 * MOST_PER_ROW else 1.0))
 
 
@@ -114,7 +114,8 @@ def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
     )
     for chosen, color in ((visits, BLUE), (visits[visits["late"] > 0], VERMILION)):
         axes.hist(chosen["start"], edges.tolist(), color=color, edgecolor="white")
-    late = np.histogram(visits["start"][visits["late"] > 0], edges)[0]  # a few among hundreds would not show
+    # A few late visits among hundreds would not show as a bar, so they get a marker.
+    late = np.histogram(visits["start"][visits["late"] > 0], edges)[0]
     axes.plot(((edges[:-1] + edges[1:]) / 2)[late > 0], late[late > 0], "v", color=VERMILION, clip_on=False)
     axes.set(xlim=(0, problem.horizon), xlabel="time", ylabel="visits")
     axes.set_title(f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red")
