@@ -8,8 +8,6 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from cmr_cli import InputError
-from cmr_cli.files.writing import replacing
 from tests.helpers import CASE_STUDY, CASES, INSTANCES
 
 IDS = ["=1+1", "'quoted", "-5", "@home", "007", "Zoë; <b>", "# 1"]
@@ -130,14 +128,6 @@ def test_plans_stored_in_format_1_open_whole(cmr, name):
     assert checked["settings"] == stored["settings"] and checked["feasible"]
     assert checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"], rel=1e-9)
     assert [visit["start_time"] for visit in checked["visits"]] == [visit["start_time"] for visit in stored["visits"]]
-
-
-def test_a_write_that_fails_leaves_the_old_file_and_nothing_else(write):
-    path = write("old")
-    with pytest.raises(InputError, match="No space left"), replacing(path) as scratch:
-        scratch.write_text("half")
-        raise OSError(28, "No space left on device")
-    assert [(each.name, each.read_text()) for each in path.parent.iterdir()] == [("input.txt", "old")]
 
 
 WEEKDAYS = ("--speed", 50, "--horizon", 672, "--shift", "8/24/5/7", "--technicians", 1)

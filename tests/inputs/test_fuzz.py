@@ -9,7 +9,7 @@ from cmr_cli.formats.records import read_records
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.settings.table import Settings
-from tests.formats import test_instances, test_tables
+from tests.formats import test_instances, test_site_tables
 from tests.helpers import CASE_STUDY, ROOT
 
 EXTENDED = (
@@ -22,9 +22,9 @@ READERS = {
     "table": (
         read,
         [
-            test_tables.CLEAN,
-            test_tables.as_csv(test_tables.SPREAD, delimiter=";"),
-            test_tables.as_xlsx(A=test_tables.ROWS),
+            test_site_tables.CLEAN,
+            test_site_tables.as_csv(test_site_tables.SPREAD, delimiter=";"),
+            test_site_tables.as_xlsx(A=test_site_tables.ROWS),
         ],
     ),
     "solomon": (
@@ -49,7 +49,7 @@ READERS = {
         [
             f'{{"format": 1, "settings": {SETTINGS}, '
             f'"visits": [{{"technician": "1", "customer": "5", "start": 31.5}}]}}',
-            test_tables.as_csv(
+            test_site_tables.as_csv(
                 [["technician", "customer", "start", "start_time", "settings"], [1, 5, 30, "5/1/2027 6:00", SETTINGS]]
             ),
         ],

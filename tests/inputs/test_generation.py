@@ -1,0 +1,34 @@
+"""Instances drawn by the recipe."""
+
+import numpy as np
+import pytest
+
+from cmr_cli import InputError, read, solve
+from cmr_cli.formats.instances.writing import format_instance
+from cmr_cli.inputs.generation import generate
+from cmr_cli.settings.recipe import LAYOUTS, Recipe
+from tests.helpers import CASES, same_instance
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_instance_depends_on_its_recipe_seed_size_and_run_and_survives_a_file(write, layout):
+    recipe = Recipe(layout=layout)
+    instance = generate(recipe, 1, 20, 2)
+    assert same_instance(read(write(format_instance(instance))), generate(recipe, 1, 20, 2))
+    assert generate(recipe, 2, 20, 2).machines != instance.machines != generate(recipe, 1, 20, 3).machines
+    assert len(instance.technicians) == 8 and instance.coordinates[0].tolist() == [50, 50]
+    assert 0 <= instance.coordinates.min() <= instance.coordinates.max() <= 100
+
+
+def test_the_recipes_averages_are_those_it_was_calibrated_to():
+    summaries = [solve(generate(Recipe(), 0, 50, run)).summary for run in range(40)]
+    means = np.mean([(each.cost / 50, each.wait, each.failure, each.visits / 50) for each in summaries], axis=0)
+    assert means == pytest.approx([3.45, 7.9, 0.081, 2.85], rel=0.04)
+
+
+def test_customers_can_be_sampled_from_a_base_file():
+    base = CASES / "search" / "usual-20.txt"
+    points, sampled = read(base).coordinates.tolist(), generate(Recipe(base=(base,)), 0, 8).coordinates.tolist()
+    assert sampled[0] == points[0] and all(point in points[1:] for point in sampled[1:])
+    with pytest.raises(InputError, match="at most 20"):
+        generate(Recipe(base=(base,)), 0, 21)
