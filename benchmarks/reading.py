@@ -15,7 +15,7 @@ from cmr_cli.formats.records import read_records
 from cmr_cli.inputs.generation import generate
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.tables.csv_text import write_csv
-from cmr_cli.tables.workbooks import write_workbook
+from cmr_cli.tables.workbook_writing import write_workbook
 
 
 def readers(folder: Path, size: int) -> dict[str, Callable[[], object]]:

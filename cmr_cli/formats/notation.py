@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.machines.laws import Law, parameters_of, template
 from cmr_cli.model.shifts import Shift
-from cmr_cli.tables.numbers import check_whole, decimal_marks, parse_number
+from cmr_cli.tables.cells.numbers import check_whole, decimal_marks, parse_number
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
 _KEY = re.compile(r"([A-Za-z_]+)\s*=")

@@ -16,10 +16,10 @@ from cmr_cli.formats.plan_writing import FORMAT
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.tables.dates import readings
+from cmr_cli.tables.cells.dates import readings
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.numbers import looks_like_date
 from cmr_cli.tables.finding import found_table, table_in_lines, table_in_sheets
-from cmr_cli.tables.names import matcher
-from cmr_cli.tables.numbers import looks_like_date
 from cmr_cli.tables.rows import clean
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table

@@ -11,7 +11,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
-from cmr_cli.tables.workbooks import write_workbook
+from cmr_cli.tables.workbook_writing import write_workbook
 
 FORMAT = 1
 

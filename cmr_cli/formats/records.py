@@ -7,13 +7,13 @@ import numpy as np
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
+from cmr_cli.tables.cells.names import loose
+from cmr_cli.tables.cells.numbers import is_number, parse_number
+from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.finding import read_table
-from cmr_cli.tables.names import loose
-from cmr_cli.tables.numbers import is_number, parse_number
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.units import Stated
 
 RECORDS = Schema(
     numbers={

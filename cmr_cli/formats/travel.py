@@ -10,14 +10,14 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.tables.cells.units import DISTANCE, Stated, travel_units_in, units_in
 from cmr_cli.tables.finding import table_in_lines, table_in_sheets
 from cmr_cli.tables.headers import SEARCHED_ROWS, recognised
-from cmr_cli.tables.names import matcher
-from cmr_cli.tables.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
 from cmr_cli.tables.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table, column_letters
-from cmr_cli.tables.units import DISTANCE, Stated, travel_units_in, units_in
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
 TRIPS = Schema(

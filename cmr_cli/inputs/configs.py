@@ -18,8 +18,8 @@ from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations, flag_of
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import METHODS, TABLE, FewerRuns, Settings
-from cmr_cli.tables.dates import parse_date, parse_unit
-from cmr_cli.tables.numbers import Stored, check_sign, check_whole, parse_number
+from cmr_cli.tables.cells.dates import parse_date, parse_unit
+from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 
 FORMAT = 1
 

@@ -9,8 +9,8 @@ from cmr_cli.formats.instances.draft import LawSource
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records import read_records
 from cmr_cli.model.machines.laws import PARAMETERS, Law
-from cmr_cli.tables.names import matcher
-from cmr_cli.tables.units import Stated
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.units import Stated
 
 
 def laws_from_records(path: Path, only: str | None, notes: list[str], units: list[Stated]) -> LawSource:

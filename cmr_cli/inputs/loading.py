@@ -21,9 +21,9 @@ from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
-from cmr_cli.tables.dates import parse_date
+from cmr_cli.tables.cells.dates import parse_date
+from cmr_cli.tables.cells.units import DISTANCE, Stated, check_agreement
 from cmr_cli.tables.finding import read_table
-from cmr_cli.tables.units import DISTANCE, Stated, check_agreement
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Instance:

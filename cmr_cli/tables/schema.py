@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
-from cmr_cli.tables.units import ANY_TIME
+from cmr_cli.tables.cells.units import ANY_TIME
 
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{ANY_TIME})$", re.IGNORECASE)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 from cmr_cli.errors import InputError, closest, listing, quote
 from cmr_cli.tables import headers
-from cmr_cli.tables.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.tables.cells.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.tables.cells.units import check_agreement, money_in, units_in
 from cmr_cli.tables.rows import SPACES, Row
 from cmr_cli.tables.schema import UNIT, Schema, fold
-from cmr_cli.tables.units import check_agreement, money_in, units_in
 
 
 class Table:

@@ -3,18 +3,14 @@
 import datetime
 import io
 import itertools
-import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
-from cmr_cli.files.writing import replacing
-from cmr_cli.tables.numbers import Stored
+from cmr_cli.tables.cells.numbers import Stored
 from cmr_cli.tables.rows import Row, clean
 
 _LAST_ROW = 1_048_576
@@ -75,42 +71,3 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ")
     return "" if value is None else clean(str(value))
-
-
-def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]], page_by: str = "") -> None:
-    """Write sheets whose first row is a header. Text stays text. Sheet ``page_by`` starts a printed page
-    whenever its first column changes."""
-    import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.worksheet.pagebreak import Break
-
-    book: Any = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet, previous = book.create_sheet(title), None
-        for number, row in enumerate(rows, 1):
-            for column, value in enumerate(row, 1):
-                cell = sheet.cell(
-                    number, column, ILLEGAL_CHARACTERS_RE.sub("", value) if isinstance(value, str) else value
-                )
-                if isinstance(value, str):
-                    cell.data_type, cell.number_format = "s", "@"
-                elif isinstance(value, float) and math.isfinite(value):
-                    cell.value = repr(float(value))  # openpyxl's own 16 digits would not read back exactly
-                    cell.data_type, cell.number_format = "n", "0.000"
-                elif isinstance(value, datetime.datetime):
-                    cell.number_format = "yyyy-mm-dd hh:mm"
-                if number == 1:
-                    cell.font = Font(bold=True)
-                    sheet.column_dimensions[cell.column_letter].width = (
-                        18 if column <= 2 or "time" in str(value) else 12
-                    )
-            if title == page_by and number > 2 and row[0] != previous and len(sheet.row_breaks.brk) < 1000:
-                sheet.row_breaks.append(Break(id=number - 1))
-            previous = row[0]
-        sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
-        sheet.auto_filter.ref = sheet.dimensions
-        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
-    with replacing(path) as scratch:
-        book.save(scratch)

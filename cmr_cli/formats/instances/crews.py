@@ -5,7 +5,7 @@ from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
 from cmr_cli.model.instance import Technician
-from cmr_cli.tables.names import matcher
+from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 

@@ -8,7 +8,7 @@ import numpy as np
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
-from cmr_cli.tables.units import Stated
+from cmr_cli.tables.cells.units import Stated
 
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
 

@@ -14,8 +14,8 @@ from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel import read_square
 from cmr_cli.model.instance import check_crew_size
+from cmr_cli.tables.cells.numbers import check_sign, check_whole, is_number, parse_number
 from cmr_cli.tables.finding import found_table, table_in_lines
-from cmr_cli.tables.numbers import check_sign, check_whole, is_number, parse_number
 from cmr_cli.tables.rows import clean, likeliest_separator, split_rows
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table

@@ -11,7 +11,7 @@ from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETE
 from cmr_cli.formats.notation import BLANK, NOTHING, law_arguments, law_name, parse_law, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
 from cmr_cli.model.machines.laws import PARAMETERS, Law, template
-from cmr_cli.tables.numbers import EITHER_MARK, decimal_marks, is_number
+from cmr_cli.tables.cells.numbers import EITHER_MARK, decimal_marks, is_number
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table

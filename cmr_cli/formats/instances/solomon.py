@@ -9,7 +9,7 @@ from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.site_columns import SITES, SOLOMON_UNUSED
 from cmr_cli.formats.instances.sites import fill_places
 from cmr_cli.model.instance import check_crew_size
-from cmr_cli.tables.numbers import check_whole, is_number, parse_number
+from cmr_cli.tables.cells.numbers import check_whole, is_number, parse_number
 from cmr_cli.tables.rows import SPACES, Row, likeliest_separator, split_rows
 from cmr_cli.tables.table import Table
 
