@@ -11,10 +11,11 @@ from cmr_cli import read
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.formats.plan_reading import read_plan
-from cmr_cli.formats.records import read_records
+from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.generation import generate
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.tables.csv_text import write_csv
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.workbook_writing import write_workbook
 
 
@@ -31,8 +32,8 @@ def readers(folder: Path, size: int) -> dict[str, Callable[[], object]]:
     write_csv(folder / "records.csv", [["time", "event"], *([j + 1.5, j % 2] for j in range(size))])
     return {
         **{name: partial(read, folder / name) for name in ("instance.txt", "sites.csv", "sites.xlsx")},
-        "plan.csv": partial(read_plan, folder / "plan.csv", []),
-        "records.csv": partial(read_records, folder / "records.csv", []),
+        "plan.csv": partial(read_plan, folder / "plan.csv", Reading()),
+        "records.csv": partial(read_records, folder / "records.csv", Reading()),
     }
 
 

@@ -21,6 +21,10 @@ class InputError(ValueError):
         return InputError(self.cause, self.where or where, self.fix)
 
 
+class Warned(str):
+    """A note that matters so much that it is shown as a warning."""
+
+
 @contextmanager
 def placed(where: str) -> Iterator[None]:
     """Give this place to any error raised inside that has none yet."""

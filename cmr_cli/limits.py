@@ -29,3 +29,9 @@ def check_customers(count: int, where: str = "", matrix: bool = False) -> None:
         raise InputError(
             f"{count:,} customers is over the limit of {most:,}{kind}", where, f"{fix} the sites into regions."
         )
+
+
+def check_sites(rows: int, where: str) -> None:
+    """Refuse a list of sites that is far too long. The exact limit needs the depots, which are known only later."""
+    if rows > CUSTOMERS + 1000:
+        raise InputError(f"this is over the limit of {CUSTOMERS:,} customers", where, "Split the sites into regions.")

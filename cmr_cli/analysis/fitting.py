@@ -1,4 +1,4 @@
-"""Maximum likelihood for the five laws, with right censoring and late entry."""
+"""Maximum likelihood for the five laws, with counts, censoring of every kind and late entry."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,15 +12,15 @@ from cmr_cli.errors import InputError, counted
 from cmr_cli.model.machines.laws import PARAMETERS, Law
 
 FEWEST_FAILURES = 3
-FEW_FAILURES = 10  # below this a fit is given with a warning
+FEW_FAILURES = 10  # With fewer, a fit comes with a warning.
 _Z = 1.959964
-_WIDEST = math.log(1000) / _Z  # a standard error, on the log scale, beyond which the data do not fix a parameter
+_WIDEST = math.log(1000) / _Z  # With a larger standard error on the log scale, the data do not fix a parameter.
 
 
 @dataclass(frozen=True)
 class Fit:
     law: Law
-    intervals: dict[str, tuple[float, float]]  # 95%, from the curvature of the likelihood
+    intervals: dict[str, tuple[float, float]]  # These are 95% intervals, from the curvature of the likelihood.
     log_likelihood: float
 
     @property
@@ -29,19 +29,19 @@ class Fit:
 
     @property
     def text(self) -> str:
-        """For a FAILURE cell."""
+        """The law as it is written in a failure column."""
         return str(Law(self.law.name, tuple(float(f"{value:.6g}") for value in self.law.values)))
 
 
 def fit_laws(records: Lifetimes, names: Sequence[str] = tuple(PARAMETERS)) -> tuple[list[Fit], list[str]]:
-    """The fits, best AIC first, and the names of the laws that could not be fitted."""
+    """Return the fits with the best AIC first, and the names of the laws that could not be fitted."""
     if records.failures < FEWEST_FAILURES:
         found = counted(records.failures, "failure") if records.failures else "no failures"
         raise InputError(
-            f"{found} in {counted(len(records.time), 'record')}: a fit needs at least {FEWEST_FAILURES}",
+            f"{found} in {counted(records.units, 'record')}: a fit needs at least {FEWEST_FAILURES}",
             fix="Pool similar machines into one group, or take a law from the maker's data.",
         )
-    if np.ptp(records.time[records.failed]) == 0 and list(names) != ["exponential"]:
+    if np.ptp(records.time[records.failed]) == 0 and not records.inexact.any() and list(names) != ["exponential"]:
         raise InputError("every failure is at the same age, which shows no spread", fix="Check the time column.")
     fits = {name: _fit(name, records) for name in names}
     if not any(fits.values()):
@@ -52,13 +52,17 @@ def fit_laws(records: Lifetimes, names: Sequence[str] = tuple(PARAMETERS)) -> tu
 
 
 def log_survival(name: str, values: Sequence[float], ages: np.ndarray) -> np.ndarray:
-    """log(1 - F), accurate far into the tail. The normal law is left untruncated: entry at 0 truncates it."""
+    """Compute log(1 - F), accurately far into the tail.
+
+    The normal law is not truncated here, because entry at age 0 does that.
+    """
     if name == "exponential":
         return -ages / values[0]
     if name == "weibull":
         return -((ages / values[1]) ** values[0])
     if name == "gamma":
-        return np.log(special.gammaincc(values[0], ages / values[1]))
+        below = special.gammainc(values[0], ages / values[1])
+        return np.where(below < 0.5, np.log1p(-below), np.log(special.gammaincc(values[0], ages / values[1])))
     return special.log_ndtr((values[0] - (np.log(ages) if name == "lognormal" else ages)) / values[1])
 
 
@@ -74,12 +78,12 @@ def _log_density(name: str, values: Sequence[float], ages: np.ndarray) -> np.nda
 
 
 def _first_guess(name: str, records: Lifetimes) -> np.ndarray:
-    """On the scale of the search, where every parameter but mu is a logarithm."""
-    ages = records.time[records.time > 0]
+    """Guess the parameters on the scale of the search, where all but mu are logarithms."""
+    ages = ((records.after + records.time) / 2)[records.time > 0]
     mean = float(np.mean(ages))
-    spread = max(float(np.std(ages)) / mean, 1e-6)
+    spread = max(float(np.std(ages)) / mean, 0.3 if records.inexact.any() else 1e-6)
     guesses = {
-        "exponential": [float((records.time - records.entry).sum()) / records.failures or mean],
+        "exponential": [float((records.time - records.entry) @ records.count) / records.failures or mean],
         "weibull": [1 / spread, mean],
         "gamma": [spread**-2, mean * spread**2],
         "normal": [mean, mean * spread],
@@ -89,8 +93,10 @@ def _first_guess(name: str, records: Lifetimes) -> np.ndarray:
 
 
 def _fit(name: str, records: Lifetimes) -> Fit | None:
-    failed, running = records.time[records.failed], records.time[~records.failed]
-    entries, entered = np.unique(records.entry, return_counts=True)
+    exact, inexact, running = records.failed & ~records.inexact, records.inexact, ~records.failed
+    time, count = records.time, records.count
+    entries, which = np.unique(records.entry, return_inverse=True)
+    entered = np.bincount(which, count)
     plain = np.array([key == "mu" for key in PARAMETERS[name]])
 
     def values_at(point: np.ndarray) -> np.ndarray:
@@ -98,20 +104,23 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
 
     def loss(point: np.ndarray) -> float:
         values = list(values_at(point))
-        total = _log_density(name, values, failed).sum() + log_survival(name, values, running).sum()
+        total = count[exact] @ _log_density(name, values, time[exact])
+        total += count[running] @ log_survival(name, values, time[running])
+        before, later = (log_survival(name, values, ages[inexact]) for ages in (records.after, time))
+        total += count[inexact] @ (before + np.log(-np.expm1(later - before)))  # This is log(S(after) - S(time)).
         total -= entered @ log_survival(name, values, entries)
         return -float(total) if np.isfinite(total) else math.inf
 
     with np.errstate(all="ignore"):
         point = _first_guess(name, records)
-        for size in (0.3, 0.01):  # a second, fresh simplex confirms the first one's answer
+        for size in (0.3, 0.01):  # A second, fresh simplex confirms the first one's answer.
             simplex = point + size * np.vstack([np.zeros(len(point)), np.eye(len(point))])
-            options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-8 * len(records.time), "maxiter": 1000}
+            options = {"initial_simplex": simplex, "xatol": 1e-8, "fatol": 1e-8 * records.units, "maxiter": 1000}
             found = optimize.minimize(loss, point, method="Nelder-Mead", options=options)
             point = found.x
         errors = _standard_errors(loss, point) if found.success and np.isfinite(found.fun) else None
-        # A law under which no unit could have lived to its entry has won by rounding error, or by running away.
-        # The exponential law has no memory, so only rounding can spoil it.
+        # If no unit could have lived to its entry under the fitted law, the optimiser has run away or has followed
+        # rounding errors. The exponential law has no memory, so it cannot run away and gets a wider limit.
         if not log_survival(name, list(values_at(point)), entries[:1])[0] > (-1e6 if name == "exponential" else -30):
             return None
     if errors is None or not (errors < _WIDEST).all():
@@ -125,9 +134,9 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
 
 
 def _standard_errors(loss: Callable[[np.ndarray], float], point: np.ndarray) -> np.ndarray | None:
-    """From the Hessian by central differences; None unless the point is a proper minimum."""
+    """Estimate the standard errors from the Hessian. Return None unless the point is a proper minimum."""
     steps, lowest = np.eye(len(point)) * 1e-3, loss(point)
-    for step in steps:  # a sharp law needs finer steps, to stay where the loss is a parabola
+    for step in steps:  # A sharp law needs finer steps, to stay where the loss is a parabola.
         while not loss(point + step) - lowest < 0.01 and step.max() > 1e-12:
             step /= 4
     hessian = np.array(

@@ -110,7 +110,7 @@ def explore(
             candidates += [candidate] if candidate else []
             progress(done, len(trials))
     if not candidates:
-        raise InputError("stopped before any plan was whole", instance.name, "Allow more time with --time-limit.")
+        raise InputError("stopped before any plan was whole", instance.source, "Allow more time with --time-limit.")
     return candidates
 
 

@@ -11,7 +11,7 @@ from cmr_cli.experiment.runner import run_experiment
 from cmr_cli.experiment.tasks import Record
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
-from cmr_cli.settings.table import TABLE, TABLES, Settings
+from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
 from cmr_cli.solvers.options import available_cores
 
 
@@ -25,11 +25,12 @@ class Reported:
 
 def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) -> Reported:
     """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all."""
-    settings = read_settings(flags, observer)
+    settings = read_settings(flags, observer, keep_format=True)
     for name in flags.given():
-        if TABLE[name].subject == TABLES and not settings.instances:
+        if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
     target = settings.out or folder.default_folder(settings)
+    settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
     experiment = folder.resolved(tasks.with_defaults(settings))
     files = tasks.load_files(experiment)
     observer.notes(note for instance in files.values() for note in instance.notes)

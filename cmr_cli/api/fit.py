@@ -8,7 +8,8 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.writing import check_output
-from cmr_cli.formats.records import read_records
+from cmr_cli.formats.records.reading import read_records
+from cmr_cli.inputs.loading import reading_for
 from cmr_cli.model.machines.laws import PARAMETERS
 from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.table import Settings
@@ -21,14 +22,18 @@ class Fitted:
     records: dict[str, Lifetimes]
     fits: dict[str, list[Fit]]
     refused: dict[str, InputError]
+    time_unit: str | None
 
 
 def fit_file(file: Path, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
     if plot:
         check_output(plot, PICTURES, [file])
-    notes: list[str] = []
-    fitted = Fitted(read_records(file, notes), {}, {})
-    observer.notes(notes)
+    reading = reading_for(settings)
+    fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
+    reading.check_matched()
+    observer.notes(
+        [*reading.notes, *[f"Ages were converted to {reading.unit.name}s."] * bool(reading.unit.conversions)]
+    )
     for group, lifetimes in fitted.records.items():
         where = f"{file}, group {quote(group)}" if group else str(file)
         try:

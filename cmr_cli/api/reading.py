@@ -10,11 +10,12 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
 
 
-def read_settings(flags: Settings, observer: Observer) -> Settings:
+def read_settings(flags: Settings, observer: Observer, keep_format: bool = False) -> Settings:
     notes: list[str] = []
     settings = with_config(flags, notes)
     observer.notes(notes)
-    return settings
+    # The format that a config states is not that of the files that it is now used with.
+    return settings if keep_format else settings.changed(format=None)
 
 
 def read_instance(file: Path, settings: Settings, observer: Observer, any_crew: bool = False) -> Instance:

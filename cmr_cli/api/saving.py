@@ -36,7 +36,7 @@ class Outputs:
         self.check([instance.file, *instance.settings.files])
         if self.figure == "map" and instance.coordinates is None:
             fix = "Choose another --figure."
-            raise InputError("there are no coordinates to draw a map from", str(instance.file or instance.name), fix)
+            raise InputError("there are no coordinates to draw a map from", instance.source, fix)
 
     def save(self, result: Result, observer: Observer, advice: Sequence[str] = (), curve: str = "") -> None:
         """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmr_cli.api.observer import Observer, Progress
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, Warned
 
 if TYPE_CHECKING:
     from cmr_cli.reports.grid import Grid
@@ -58,7 +58,7 @@ def say(text: str) -> None:
 
 def notes(texts: Iterable[str], kind: str = "Note") -> None:
     for text in texts:
-        say(f"{kind}: {text}")
+        say(f"{'Warning' if isinstance(text, Warned) else kind}: {text}")
 
 
 def announce_compiling() -> None:

@@ -10,7 +10,7 @@ from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import OUTPUT, Settings
 
 
-@with_settings(["law"])
+@with_settings(["law", "time_unit", "column", "ignore"])
 def fit(
     settings: Settings,
     records: Annotated[
@@ -30,6 +30,6 @@ def fit(
     if as_json:
         entries = [entry for group in groups for entry in fit_entries(*group)]
         skipped = [{"group": group, "cause": error.cause} for group, error in fitted.refused.items()]
-        console.show_json({"format": 1, "fits": entries, "skipped": skipped})
+        console.show_json({"format": 1, "fits": entries, "skipped": skipped, "time_unit": fitted.time_unit})
     else:
         console.show("\n\n".join(fit_text(*group, console.width()) for group in groups))

@@ -16,15 +16,20 @@ from cmr_cli.experiment import journal
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
-from cmr_cli.inputs.configs import FORMAT, read_config
+from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
 from cmr_cli.settings.table import INSTANCE_KEYS, METHODS, MILP_SECONDS, TABLE, Settings
 from cmr_cli.settings.writing import plain_data
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
 # All the runs in one folder share these settings.
-_FIXED = (*(key for key in INSTANCE_KEYS if key not in ("start_date", "time_unit")), "rule", "curve", "buffer")
-_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit")
+_FIXED = (
+    *(key for key in INSTANCE_KEYS if key not in ("start_date", "time_unit", "format")),
+    "rule",
+    "curve",
+    "buffer",
+)
+_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit", "format")
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
@@ -44,6 +49,8 @@ def default_folder(settings: Settings) -> Path:
     """A folder under ``runs/``, named so that the same settings find it again and others do not."""
     own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
     identity = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
+    if clock := settings.only("start_date", "time_unit").given():
+        identity.append(clock)
     digest = hashlib.sha256(to_json(identity).encode()).hexdigest()[:8]
     name = re.sub(r"[^\w-]+", "-", settings.name)[:60]
     return Path("runs") / f"{name}-{digest}"
@@ -87,6 +94,12 @@ def stored_config(folder: Path) -> Settings | None:
     return None
 
 
+def format_of(folder: Path) -> int | None:
+    """A study keeps the format that it was begun in, so that its files are always read by the same rules."""
+    stored = stored_config(folder)
+    return stored.format if stored else None
+
+
 def extended(folder: Path, settings: Settings) -> Settings:
     """The folder's config with these runs, sizes and methods added. A conflict is an error."""
     stored = stored_config(folder)
@@ -125,14 +138,14 @@ def record_settings(
         if environment not in provenance["environments"]:
             provenance["environments"].append(environment)
     write_text(folder / PROVENANCE, to_json(provenance, indent=1) + "\n")
-    data = {"format": FORMAT, **plain_data(whole, folder)}
+    data = {"format": whole.format, **plain_data(whole, folder)}
     write_text(folder / CONFIG, yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True))
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
     path = folder / PROVENANCE
     if not path.exists():
-        return {"format": FORMAT, "inputs": {}, "environments": []}
+        return {"format": 1, "inputs": {}, "environments": []}
     data = read_bytes(path)
     try:
         provenance = json.loads(data)
@@ -146,6 +159,8 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data |= {f"recipe.{key}": value for key, value in data.pop("recipe", {}).items()}
     # Files are compared by name and content, so that a folder can move.
     data |= {key: getattr(settings, key).name for key in _FIXED if key in data and TABLE[key].kind == File()}
+    data["time_unit"] = settings.time_unit if settings.format != 1 else None
+    data["start_date"] = settings.start_date if settings.format != 1 else None
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
     return data | (settings.only("iterations").given() if "search" in methods else {})

@@ -1,15 +1,17 @@
 """The short notations inside cells and flags: failure laws, shifts and lists of skills."""
 
 import re
-from collections.abc import Iterable
+from typing import TypeVar
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.machines.laws import Law, parameters_of, template
 from cmr_cli.model.shifts import Shift
-from cmr_cli.tables.cells.numbers import check_whole, decimal_marks, parse_number
+from cmr_cli.tables.cells.numbers import check_whole, parse_number
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
-_KEY = re.compile(r"([A-Za-z_]+)\s*=")
+_KEY = re.compile(r"([A-Za-z_βη]+)\s*=")
+_WEIBULL = {"beta": "shape", "β": "shape", "eta": "scale", "η": "scale"}
+Value = TypeVar("Value")
 NOTHING = ("", "-")  # A cell of a text instance cannot be blank, so a dash stands for none.
 BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # People type these for the same purpose.
 
@@ -27,15 +29,28 @@ def law_arguments(text: str) -> list[tuple[str, str]]:
     return [(key.casefold(), value.strip(" ,;\t")) for key, value in zip(pieces[1::2], pieces[2::2], strict=True)]
 
 
-def parse_law(text: str, marks: Iterable[str] = ()) -> Law:
-    """Read a law such as ``weibull(shape=3,scale=80)``. ``marks`` are the decimal marks known to be in use."""
+def law_values(text: str) -> tuple[str, dict[str, str]]:
+    """Split a law such as ``weibull(shape=3,scale=80)`` into its name and its parameters, which are still text."""
     match = _LAW.fullmatch(text) if len(text) < 300 else None
     name = law_name(match[1] if match else text.partition("(")[0])
     arguments = law_arguments(text)
     if not match or not _KEY.match(match[2].lstrip()) or len(dict(arguments)) < len(arguments):
         raise InputError(f"{quote(text)} must name each of its parameters once", fix=f"Write {template(name)}.")
-    own = decimal_marks(value for _, value in arguments)
-    return Law.named(name, {key: parse_number(value, own or marks) for key, value in arguments})
+    return name, standard_names(name, dict(arguments))
+
+
+def standard_names(name: str, values: dict[str, Value]) -> dict[str, Value]:
+    """Turn a Weibull law's beta and eta into its shape and scale."""
+    renamed = {_WEIBULL.get(key, key) if name == "weibull" else key: value for key, value in values.items()}
+    if len(renamed) < len(values):
+        raise InputError("a parameter is given under two names", fix="Keep shape and scale, or beta and eta.")
+    return renamed
+
+
+def parse_law(text: str) -> Law:
+    """Read a law that cmr wrote."""
+    name, values = law_values(text)
+    return Law.named(name, {key: parse_number(value) for key, value in values.items()})
 
 
 def parse_shift(text: str) -> Shift:

@@ -12,14 +12,15 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
-from cmr_cli.formats.plan_writing import FORMAT
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
+from cmr_cli.settings.table import FORMATS
 from cmr_cli.tables.cells.dates import readings
 from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.numbers import looks_like_date
-from cmr_cli.tables.finding import found_table, table_in_lines, table_in_sheets
+from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import clean
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
@@ -31,7 +32,7 @@ PLAN = Schema(
     texts={
         "technician": "tech",
         "customer": "site,machine",
-        **dict.fromkeys(("start_time", "end_time", "late", "settings"), ""),
+        **dict.fromkeys(("start_time", "end_time", "late", "status", "settings"), ""),
     },
     example="technician,customer,start",
 )
@@ -51,26 +52,33 @@ class PlanFile:
     entries: list[Entry]
     settings: Node  # These settings shaped the plan's instance.
     instance: str = ""  # This is that instance's name, if it was recorded.
+    first_release: bool = False  # The first release saved it, so its instance was read by the rules of format 1.
 
 
-def read_plan(path: Path, notes: list[str]) -> PlanFile:
+def read_plan(path: Path, reading: Reading) -> PlanFile:
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
         sheets = read_workbook(data, source)
-        facts = {row.cells[0]: row.cells[1] for row in sheets.pop("Settings", []) if len(row.cells) > 1}
-        _check_format(facts.get("format", FORMAT), source)
-        table = found_table(table_in_sheets(sheets, PLAN, source, notes), PLAN, source)
+        recorded = sheet_called(sheets, ["settings"])
+        facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
+        _check_format(facts.get("format", 1), source)
+        others = [sheet for sheet in sheets if sheet is not recorded]
+        table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
         settings = parse_document(facts.get("settings", ""), f"{source}, sheet Settings", numbered=False)
-        return PlanFile(_entries(table), settings, facts.get("instance", ""))
-    text = decode(data, source, notes)
+        first_release = "format" in facts and "version" not in facts
+        return PlanFile(_entries(table), settings, facts.get("instance", ""), first_release)
+    text = decode(data, source, reading.notes)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
         return _from_json(text, source)
-    table = found_table(table_in_lines(lines_of(text), PLAN, source, notes), PLAN, source)
+    table = found_table(table_in_lines(lines_of(text), PLAN, source, reading), PLAN, source)
     written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
     places = [table.where(row, "settings") for row in written.values()]
     if len(written) > 1:
         raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
-    return PlanFile(_entries(table), parse_document("".join(written), "".join(places) or source, numbered=False))
+    settings = parse_document("".join(written), "".join(places) or source, numbered=False)
+    # The first release's work list had these columns, but not yet the status.
+    first_release = all(key in table for key in ("travel", "age", "failure")) and "status" not in table
+    return PlanFile(_entries(table), settings, "", first_release)
 
 
 def visits_of(plan: PlanFile, instance: Instance) -> list[Visit]:
@@ -150,7 +158,7 @@ def _from_json(text: str, source: str) -> PlanFile:
     document = {"visits": document} if isinstance(document, list) else document
     if not isinstance(document, dict) or not isinstance(document.get("visits"), list):
         raise InputError('there is no list of "visits"', source, "Give a plan saved by cmr solve --out.")
-    _check_format(document.get("format", FORMAT), source)
+    _check_format(document.get("format", 1), source)
     _check_count(count := len(document["visits"]), source)
     lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line]
     places = [
@@ -162,6 +170,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),
         str(document.get("instance") or ""),
+        "format" in document and "version" not in document,
     )
 
 
@@ -186,7 +195,7 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _check_format(version: object, source: str) -> None:
-    if str(version).removesuffix(".0") != str(FORMAT):
+    if str(version).removesuffix(".0") not in map(str, FORMATS):
         raise InputError(f"plan format {quote(version)} is not one that this cmr reads", source, "Upgrade cmr.")
 
 

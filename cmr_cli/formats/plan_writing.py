@@ -12,8 +12,7 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import write_workbook
-
-FORMAT = 1
+from cmr_cli.version import VERSION
 
 
 def recorded_settings(instance: Instance) -> dict[str, Any]:
@@ -21,12 +20,18 @@ def recorded_settings(instance: Instance) -> dict[str, Any]:
     return plain_data(Settings(seed=0).under(instance.settings), (instance.file or Path()).parent)
 
 
+def format_of(instance: Instance) -> int:
+    """A plan has the lowest format that can hold it, so that it opens in as many releases as possible."""
+    return instance.settings.format or 1
+
+
 def plan_document(result: Result) -> dict[str, Any]:
     visits, calendar = _rows(result.visits), result.instance.calendar
     for visit in visits if calendar else ():
         visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
     return {
-        "format": FORMAT,
+        "format": format_of(result.instance),
+        "version": VERSION,
         "instance": result.instance.name,
         "method": result.method,
         "feasible": result.feasible,
@@ -49,7 +54,8 @@ def write_plan(path: Path, result: Result) -> None:
     header, *rows = _work_list(result)
     if suffix == ".xlsx":
         machines = _rows(result.customers)
-        facts = [["instance", result.instance.name], ["format", FORMAT], ["settings", to_json(settings)]]
+        facts = [["instance", result.instance.name], ["format", format_of(result.instance)], ["version", VERSION]]
+        facts.append(["settings", to_json(settings)])
         sheets: dict[str, Any] = {
             "Plan": [header, *rows],
             "Machines": [list(machines[0]), *(list(row.values()) for row in machines)],
@@ -69,7 +75,7 @@ def write_plan(path: Path, result: Result) -> None:
 def _work_list(result: Result) -> list[list[object]]:
     shifts, calendar = "shifts" in result.instance.extensions, result.instance.calendar
     header: list[object] = ["technician", "customer", *["start_time", "end_time"] * bool(calendar), "start", "end"]
-    rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late"]]
+    rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late", "status"]]
     for visit in result.visits:
         clock = [calendar.moment(visit.start), calendar.moment(visit.end)] if calendar else []
         measures = [round(value, 6) for value in (visit.travel, visit.age, visit.failure)]
@@ -83,6 +89,7 @@ def _work_list(result: Result) -> list[list[object]]:
                 *[visit.shift] * shifts,
                 *measures,
                 "late" * visit.late,
+                "",
             ]
         )
     return rows

@@ -13,15 +13,21 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.instances.crews import CREW
+from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.notation import law_name, parse_shift
+from cmr_cli.formats.records.columns import RECORDS
+from cmr_cli.formats.travel.trips import TRIPS
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations, flag_of
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import METHODS, TABLE, FewerRuns, Settings
-from cmr_cli.tables.cells.dates import parse_date, parse_unit
+from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, Settings
+from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
+from cmr_cli.tables.cells.units import parse_unit
+from cmr_cli.tables.schema import fold
 
-FORMAT = 1
+_SCHEMAS = (SITES, CREW, RECORDS, TRIPS)
 
 
 class _PythonNumber(Stored):
@@ -41,9 +47,9 @@ def read_config(path: Path, notes: list[str]) -> Settings:
 def parse_config(document: Node, folder: Path) -> Settings:
     """Paths are relative to ``folder``, or failing that to the working directory."""
     known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
-    values = _mapping(document, known | {"format": kinds.Notation("format")}, folder)
-    values.pop("format", None)
-    return Settings(**values)
+    if isinstance(document.value, dict) and (version := document.value.get("format")) and version.value:
+        _placed(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
+    return Settings(**_mapping(document, known, folder))
 
 
 def settings_from(values: Mapping[str, object]) -> Settings:
@@ -185,9 +191,21 @@ def _input_path(text: str, folder: Path) -> Path:
 
 
 def _format(text: str) -> int:
-    if parse_number(text) != FORMAT:
+    if (version := parse_number(text)) not in FORMATS:
         raise InputError(f"format {text} is not one that this cmr reads", fix="Upgrade cmr.")
-    return FORMAT
+    return int(version)
+
+
+def _column(text: str) -> str:
+    name, _, header = (part.strip() for part in text.partition("="))
+    if not header:
+        raise InputError(f"{quote(text)} does not name a header", fix="Write NAME=HEADER, as in count=Qty.")
+    if not any(fold(name) in schema.names for schema in _SCHEMAS):
+        known = dict.fromkeys(key for schema in _SCHEMAS for key in (*schema.numbers, *schema.texts))
+        swapped = any(fold(header) in schema.names for schema in _SCHEMAS)
+        fix = f"Did you mean {header}={name}?" if swapped and not closest(name, known, 0.8) else suggest(name, known)
+        raise InputError(f"cmr has no column called {quote(name)}", fix=fix)
+    return f"{name}={header}"
 
 
 # Each notation is stored in one standard spelling, so that equal settings compare as equal.
@@ -198,4 +216,5 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "unit": parse_unit,
     "sizes": parse_sizes,
     "format": _format,
+    "column": _column,
 }

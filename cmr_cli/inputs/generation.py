@@ -17,6 +17,7 @@ from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.settings.recipe import Recipe
+from cmr_cli.tables.reading import Reading
 
 
 def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:
@@ -89,7 +90,7 @@ def _sample_base(paths: Sequence[Path], size: int, random: np.random.Generator) 
 
 @lru_cache(maxsize=256)
 def _base_map(path: Path, _version: int) -> np.ndarray:
-    draft = read_draft(path)
+    draft = read_draft(path, Reading())
     if draft.coordinates is None or draft.geographic:
         raise InputError("a base file needs x and y coordinates", str(path), "Give a Solomon file.")
     depot = list(draft.places).index(draft.depot)

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
+from cmr_cli.formats.instances import crews
 from cmr_cli.formats.instances.crews import CREW, fill_crew
-from cmr_cli.formats.instances.draft import Draft, LawSource
+from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
-from cmr_cli.formats.travel import read_travel
+from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, generate, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
@@ -20,10 +22,19 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.crew import numbered_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.settings.table import FORMAT_1_KEYS, INSTANCE_KEYS, Settings
 from cmr_cli.tables.cells.dates import parse_date
-from cmr_cli.tables.cells.units import DISTANCE, Stated, check_agreement
 from cmr_cli.tables.finding import read_table
+from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.working_unit import WorkingUnit
+
+if TYPE_CHECKING:
+    from cmr_cli.inputs.fitted_laws import FittedLaws
+
+
+def reading_for(settings: Settings) -> Reading:
+    unit = WorkingUnit.given(settings.time_unit)
+    return Reading([], settings.column, settings.ignore, unit, format_1=settings.format == 1)
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Instance:
@@ -31,36 +42,33 @@ def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Ins
     draft = _read(path, settings)
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
-    return replace(_completed(draft, settings), file=path)
+    with placed(draft.source):
+        return complete(draft, settings)
 
 
 def load_machines(path: Path, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
     draft = _read(path, settings)
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
-    draft.is_table = False
+    draft.is_table = draft.geographic = False
     if not draft.crew:
         skills = frozenset(machine.skill for machine in (draft.machines or {}).values())
-        draft.crew, draft.technicians = (Technician("1", draft.depot, skills),), None
-    return _completed(draft, settings.only("seed", "customers", "recipe"))
+        depots = draft.depots or [draft.depot]
+        draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
+    with placed(draft.source):
+        return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"))
 
 
 def _read(path: Path, settings: Settings) -> Draft:
-    notes: list[str] = []
-    units = [Stated(settings.time_unit, "--time-unit")] if settings.time_unit else []
-    draft = read_draft(path, _laws(settings, notes, units))
-    draft.notes += notes
-    draft.units[:0] = units
+    reading = reading_for(settings)
+    laws = _laws(settings, reading)
+    draft = read_draft(path, reading, laws)
+    reading.unit.settle([])
+    if laws:
+        laws.read()  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
-        fill_crew(draft, read_table(Path(settings.crew), CREW, draft.notes))
+        fill_crew(draft, read_table(Path(settings.crew), CREW, reading, crews.TITLES))
     return draft
-
-
-def _completed(draft: Draft, settings: Settings) -> Instance:
-    try:
-        return complete(draft, settings)
-    except InputError as error:
-        raise error.at(draft.source) from None
 
 
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
@@ -81,8 +89,8 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
     speed = settings.speed or draft.speed
     if settings.travel:
-        matrix, speed = _travel(draft, Path(settings.travel), [*depots, *ids], speed)
-    check_agreement(draft.units)
+        matrix, speed = _travel(draft, Path(settings.travel), depots, ids, speed)
+    draft.reading.check_matched()
     if matrix is None and draft.coordinates is None:
         raise InputError(
             "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
@@ -99,30 +107,55 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         matrix,
         parse_shift(settings.shift) if settings.shift else draft.shift,
         settings.travel_cost,
-        tuple(draft.notes),
-        calendar_of(settings),
-        settings.only(*INSTANCE_KEYS),
+        calendar=calendar_of(settings, draft.reading),
+        settings=_recorded(settings, draft.reading),
+        file=Path(draft.source),
+        time_unit=draft.reading.unit.name,
     )
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
-    instance = replace(instance, notes=(*instance.notes, *shift_notes(instance), *doubts(instance)))
+    instance = replace(
+        instance, notes=(*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    )
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 
-def calendar_of(settings: Settings) -> Calendar | None:
-    if (settings.start_date is None) != (settings.time_unit is None):
-        raise InputError("clock times need both --start-date and --time-unit", fix="Give both, or neither.")
-    return Calendar(parse_date(str(settings.start_date)), settings.time_unit) if settings.time_unit else None
+def calendar_of(settings: Settings, reading: Reading) -> Calendar | None:
+    if settings.start_date is None:
+        return None
+    return Calendar(
+        parse_date(str(settings.start_date)), reading.unit.require("clock times need a unit", "--start-date")
+    )
 
 
-def _laws(settings: Settings, notes: list[str], units: list[Stated]) -> LawSource | None:
+def _recorded(settings: Settings, reading: Reading) -> Settings:
+    """Work out the settings that a saved plan needs in order to get this same instance again."""
+    recorded = settings.only(*INSTANCE_KEYS).changed(format=None)
+    if reading.set_aside:
+        ignored = listing(list(map(quote, reading.to_ignore)), 20)
+        reading.notes.append(
+            Warned(f"This was saved in format 1, and is read by that release's rules, which ignore {ignored}.")
+        )
+        recorded = recorded.changed(ignore=(*settings.ignore, *reading.to_ignore))
+    is_newer = recorded.given().keys() - FORMAT_1_KEYS or reading.unit.conversions
+    return recorded.changed(format=reading.needs_format or (2 if is_newer else None))
+
+
+def _unit_notes(reading: Reading) -> list[str]:
+    unit = reading.unit
+    if unit.borrowed:
+        return [f"{unit.borrowed.where} is in {unit.name}s, so all times are taken to be. If not, give --time-unit."]
+    return [f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}."] * bool(unit.conversions)
+
+
+def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":
     if settings.records is None:
         if settings.law:
             raise InputError("--law picks the law to fit to --records, which is not given")
         return None
-    from cmr_cli.inputs.fitted_laws import laws_from_records  # Scipy is slow to load.
+    from cmr_cli.inputs.fitted_laws import FittedLaws  # Scipy is slow to load.
 
-    return laws_from_records(Path(settings.records), settings.law, notes, units)
+    return FittedLaws(Path(settings.records), settings.law, reading)
 
 
 def _depots(draft: Draft) -> list[str]:
@@ -132,7 +165,7 @@ def _depots(draft: Draft) -> list[str]:
         if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
             cause = f"the depot {quote(technician.depot)} is not a site without maintenance data"
             raise InputError(cause, draft.crew_places[technician.id], suggest(technician.depot, bare))
-    used = {technician.depot for technician in draft.crew} or {draft.depot}
+    used = {technician.depot for technician in draft.crew} or {draft.depot, *draft.depots}
     if draft.machines is None:
         return [name for name in bare if name in used]
     spare = [name for name in bare if name not in used]
@@ -179,9 +212,10 @@ def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> t
     if count is None and draft.machines is not None and not draft.is_table:
         raise InputError("there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians.")
     if count is None:
-        count = recipe.crew_size(customers)
+        count = max(recipe.crew_size(customers), len(draft.depots))
         draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")
-    return numbered_crew(count, draft.depot)
+    crew, depots = numbered_crew(count, draft.depot), draft.depots or [draft.depot]
+    return tuple(replace(each, depot=depots[index % len(depots)]) for index, each in enumerate(crew))
 
 
 def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
@@ -190,19 +224,35 @@ def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
     return settings.horizon or draft.horizon or recipe.horizon
 
 
-def _travel(draft: Draft, path: Path, ids: list[str], speed: float | None) -> tuple[np.ndarray, float | None]:
+def _travel(
+    draft: Draft, path: Path, depots: list[str], ids: list[str], speed: float | None
+) -> tuple[np.ndarray, float | None]:
     """Read the travel times. Also return the speed, or None if it was used to turn distances into those times."""
-    stated: list[Stated] = []
-    matrix = read_travel(path, ids, draft.notes, stated)
-    timed = [each for each in stated if each.unit != DISTANCE]
-    draft.units += timed
-    if timed or not stated:
+    matrix, lengths = _travel_by_id_or_site(draft, path, depots, ids)
+    if lengths is None:
         return matrix, speed
     if speed is None:
         fix = "Give --speed, in that distance per unit of time; or --speed 1 if they are times already."
-        raise InputError("these are distances, not times", stated[0].where, fix)
-    draft.notes.append(f"{stated[0].where}: these are distances, so a trip takes its distance / {speed:g}.")
+        raise InputError("these are distances, not times", lengths.where, fix)
+    draft.notes.append(f"{lengths.where}: these are distances, so a trip takes its distance / {speed:g}.")
     return matrix / speed, None
+
+
+def _travel_by_id_or_site(draft: Draft, path: Path, depots: list[str], ids: list[str]) -> Travel:
+    """Where several machines share a site, the travel times may be labelled by either's id."""
+    try:
+        return read_travel(path, [*depots, *ids], len(depots), draft.reading)
+    except InputError as error:
+        if not draft.locations:
+            raise
+        sites = [draft.locations[name] for name in (*depots, *ids)]
+        position = {site: index for index, site in enumerate(dict.fromkeys(sites))}
+        try:
+            matrix, lengths = read_travel(path, list(position), len(depots), draft.reading)
+        except InputError:
+            raise error from None
+        order = [position[site] for site in sites]
+        return Travel(matrix[np.ix_(order, order)], lengths)
 
 
 def _speed(draft: Draft, speed: float | None, recipe: Recipe, has_matrix: bool) -> float:

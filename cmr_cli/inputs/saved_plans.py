@@ -17,6 +17,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.solvers.repair import repair
+from cmr_cli.tables.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,19 @@ def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) 
     With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same.
     """
     notes: list[str] = []
-    plan = read_plan(path, notes)
+    plan = read_plan(path, Reading(notes))
     saved = parse_config(plan.settings, file.parent).only(*INSTANCE_KEYS)
     given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
-    settings = saved.under(given)
+    # The columns that the plan named or ignored stay so, beside any that are given now.
+    settings = saved.under(given).changed(
+        column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
+        ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
+        format=saved.format or (1 if plan.first_release else None),
+    )
     used = [
-        key if isinstance(value, dict) else f"{key} {value}"
+        key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
         for key, value in plain_data(saved, Path()).items()
-        if not given.has(key) and (key, value) != ("seed", 0)
+        if not given.has(key) and key != "format" and (key, value) != ("seed", 0)
     ]
     if used:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")

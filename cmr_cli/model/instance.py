@@ -67,6 +67,7 @@ class Instance:
     # A saved plan records the settings that the instance was read with, and their paths relative to its file.
     settings: Settings = field(default_factory=Settings, repr=False)
     file: Path | None = field(default=None, repr=False)
+    time_unit: str | None = None  # All times are in this unit, if it is known.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)
@@ -82,6 +83,11 @@ class Instance:
     def sites(self) -> list[str]:
         """The ids of all places, in the order of the coordinates and the matrix."""
         return [*self.depots, *(machine.id for machine in self.machines)]
+
+    @property
+    def source(self) -> str:
+        """What an error calls this instance: its file, if it has one."""
+        return str(self.file or self.name)
 
     def shift_of(self, technician: Technician) -> Shift | None:
         return technician.shift or self.shift

@@ -119,7 +119,7 @@ def _fleet(instance: Instance, skills: list[str]) -> Fleet:
     if sum(horizon / shift.period for shift in shifts if shift) > limits.SHIFTS:
         raise InputError(
             f"the technicians would have over {limits.SHIFTS:,} shifts within the horizon of {horizon:g}",
-            instance.name,
+            instance.source,
             "Give the shift in the same unit of time as the horizon.",
         )
     hours = {}
@@ -149,7 +149,7 @@ def _check_visits(problem: Problem) -> None:
     raise InputError(
         f"the plan would need over {limits.VISITS:,} visits: machine {quote(machine.id)} is best serviced every "
         f"{problem.exact['age'][worst]:.4g}, and the horizon is {problem.horizon:g}",
-        problem.instance.name,
+        problem.instance.source,
         "Its preventive service is free and instant: give it a cost or a duration."
         if free
         else "This usually means mixed units: give lifetimes, service times and the horizon in one unit of time.",

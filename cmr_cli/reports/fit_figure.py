@@ -31,7 +31,7 @@ def save_fit_figure(path: Path, groups: Mapping[str, Lifetimes], fits: Mapping[s
                 where="post",
                 color="black",
                 linewidth=1.2,
-                label="Kaplan-Meier",
+                label="Turnbull" if records.inexact.any() else "Kaplan-Meier",
             )
             span = np.linspace(first, last, 200)
             for rank, fit in enumerate(fits[group]):
@@ -52,8 +52,7 @@ def save_fit_figure(path: Path, groups: Mapping[str, Lifetimes], fits: Mapping[s
             given = f", of those alive at {first:g}" if first else ""
             axes.set(xlabel="age", ylabel=f"share still running{given}", ylim=(0, 1.02), xlim=(0, None))
             axes.set_title(
-                f"{short(group, 40)}: " * bool(group)
-                + f"{records.failures:,} failures in {len(records.time):,} records"
+                f"{short(group, 40)}: " * bool(group) + f"{records.failures:,} failures in {records.units:,} records"
             )
             axes.legend(loc="lower left", fontsize=8)
         if len(fits) > len(shown):

@@ -18,7 +18,7 @@ def fit_entries(group: str, records: Lifetimes, fits: Sequence[Fit]) -> list[dic
             "intervals": fit.intervals,
             "log_likelihood": fit.log_likelihood,
             "aic": fit.aic,
-            "records": len(records.time),
+            "records": records.units,
             "failures": records.failures,
             "text": fit.text,
         }
@@ -35,6 +35,6 @@ def fit_text(group: str, records: Lifetimes, fits: Sequence[Fit], width: int) ->
             head = ["", "", ""]
     title = (
         f"{group}: " if group else ""
-    ) + f"{counted(len(records.time), 'record')}, {counted(records.failures, 'failure')}"
+    ) + f"{counted(records.units, 'record')}, {counted(records.failures, 'failure')}"
     grid = Grid(title, ["law", "AIC", "above best", "parameter", "estimate", "95% interval"], rows, texts=(3,))
     return f"{as_text(grid, width)}\nFor FAILURE:  {fits[0].text}"

@@ -5,7 +5,7 @@ the name of a benchmark's default folder, so lines may be added but not reordere
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -32,13 +32,15 @@ RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 DEFAULT_METHOD = "dynamic"
 MILP_SECONDS = 60.0
+FORMATS = (1, 2)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
-SUBJECTS = STUDY, INSTANCE, CLOCK, TABLES, SOLVER, OUTPUT = (
+SUBJECTS = STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
     "The experiment",
     "The instance",
     "Time and working hours",
     "Further tables",
+    "Columns",
     "The solver",
     "Output",
 )
@@ -83,13 +85,22 @@ class InstanceSettings(_Seeded):
         None, Notation("date"), "DATE", "The date of time 0, such as 2027-01-04T08:00, for clock times.", CLOCK
     )
     time_unit: str | None = setting(
-        None, Notation("unit"), "UNIT", "What one unit of time is: minute, hour, day, week...", CLOCK
+        None, Notation("unit"), "UNIT", "The unit of bare times and of the results: minute, hour, day, week...", CLOCK
+    )
+    column: Sequence[str] = setting(
+        (), ListOf(Notation("column")), "NAME=HEADER", "Say what a column is, as in count=Qty. Repeatable.", COLUMNS
+    )
+    ignore: Sequence[str] = setting(
+        (), ListOf(Text()), "HEADER", "Leave a column or a sheet unread. Repeatable.", COLUMNS
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Drawing:
+class _Stored:
+    """These shape an instance too, but only a config or a saved plan gives them."""
+
     recipe: Recipe = setting(Recipe(), Group(Recipe))
+    format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +157,7 @@ class StudySettings:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Settings(StudySettings, SolverSettings, _Drawing, InstanceSettings):
+class Settings(StudySettings, SolverSettings, _Stored, InstanceSettings):
     """All settings together. It holds the values that were given, and the others have their defaults."""
 
     method: str = setting(DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}.", SOLVER)
@@ -189,5 +200,9 @@ class Settings(StudySettings, SolverSettings, _Drawing, InstanceSettings):
 
 
 TABLE = declarations(Settings)
-INSTANCE_KEYS = (*declarations(InstanceSettings), "recipe")
+INSTANCE_KEYS = (*declarations(InstanceSettings), *declarations(_Stored))
 SOLVER_KEYS = tuple(declarations(SolverSettings))
+
+
+# The first release knew these. A plan that records any other setting has format 2.
+FORMAT_1_KEYS = {*INSTANCE_KEYS[: INSTANCE_KEYS.index("time_unit") + 1], "recipe"}

@@ -38,7 +38,7 @@ def solve(instance: Instance, options: Options, watch: Watch | None = None) -> R
 def check_supported(method: str, instance: Instance) -> None:
     if method == "milp" and instance.extensions:
         cause = f"milp is the published comparison model, which has no {' or '.join(instance.extensions)}"
-        raise InputError(cause, instance.name, "Use --method dynamic or --method search.")
+        raise InputError(cause, instance.source, "Use --method dynamic or --method search.")
 
 
 @cache

@@ -1,19 +1,21 @@
 """Find the table that a schema describes, in a text file or among the sheets of a workbook."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, listing
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
 from cmr_cli.tables import headers
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SEPARATORS, SPACES, Row, split_rows
-from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import is_workbook, read_workbook
+from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 
 
 def table_in_lines(
-    lines: Sequence[Line], schema: Schema, source: str, notes: list[str], titled: bool = True
+    lines: Sequence[Line], schema: Schema, source: str, reading: Reading, titled: bool = True
 ) -> Table | None:
     """Try each separator, and read the table under the best header that any gives.
 
@@ -27,11 +29,11 @@ def table_in_lines(
             for line in lines[: headers.SEARCHED_ROWS]
             for row in split_rows([Line(line.number, line.text[:20_000])], separator, source)
         ]
-        if found := headers.locate(rows if titled else rows[:1], schema, separator == SPACES):
+        if found := headers.locate(rows if titled else rows[:1], schema, reading, separator == SPACES):
             position, header = found
             aligned = sum(_fits(row, header) for row in rows[position + 1 :])
-            merit = (headers.recognised(header, schema), aligned)
-            if separator == SPACES and best and best[0][0] > 1 and aligned <= best[0][1]:
+            merit = (headers.recognised(header, schema, reading), aligned)
+            if separator == SPACES and best and len(best[2].cells) > 1 and aligned <= best[0][1]:
                 continue  # Known words inside unknown headers are no reason to prefer spaces.
             if best is None or merit > best[0]:
                 best = merit, separator, header
@@ -39,41 +41,79 @@ def table_in_lines(
         return None
     _, separator, header = best
     body = [line for line in lines if line.number > header.line]
-    return Table(source, schema, header, list(split_rows(body, separator, source)), separator, notes)
+    return Table(
+        source, schema, header, _limited(split_rows(body, separator, source), schema, source), separator, reading
+    )
 
 
 def table_in_sheets(
-    sheets: dict[str, list[Row]], schema: Schema, source: str, notes: list[str], alone: bool = False
+    sheets: Sequence[Sheet], schema: Schema, source: str, reading: Reading, alone: bool = False
 ) -> Table | None:
-    """Read the table on the sheet whose header names the most columns. Of equals, the first wins.
+    """Read the table on the visible sheet whose header names the most columns. Of equals, the first wins.
 
-    A note names the sheets that would have done as well. If the table should be ``alone``, it names every other
-    sheet.
+    A note names the sheets that would have done as well. If the table should be ``alone``, it names every other sheet.
     """
-    found = {title: place for title, rows in sheets.items() if (place := headers.locate(rows, schema))}
-    if not found:
+    sheets = [sheet for sheet in sheets if not reading.ignores(sheet.title, source)]
+    headed = {sheet.title: place[1] for sheet in sheets if (place := headers.locate(sheet.head, schema, reading))}
+    merit = {title: headers.recognised(header, schema, reading) for title, header in headed.items()}
+    chosen = max(
+        (sheet for sheet in sheets if not sheet.hidden), key=lambda each: merit.get(each.title, 0), default=None
+    )
+    hidden = [sheet for sheet in sheets if sheet.hidden and sheet.title in headed]
+    if chosen is None or chosen.title not in headed:
+        if hidden:
+            raise InputError(
+                f"only the sheet {hidden[0]} has this table", source, "Unhide it, if it is the one to read."
+            )
         return None
-    merit = {title: headers.recognised(header, schema) for title, (_, header) in found.items()}
-    title = max(merit, key=merit.__getitem__)
-    others = [other for other, rows in sheets.items() if rows and other != title]
-    if rivals := [quote(other) for other in others if alone or merit.get(other) == merit[title]]:
-        notes.append(f"{source}: sheet {quote(title)} is read, and not {listing(rivals)}.")
-    position, header = found[title]
-    rows = [row for row in sheets[title][position + 1 :] if any(row.cells)]
-    return Table(f"{source}, sheet {title}", schema, header, rows, "", notes)
+    others = [sheet for sheet in sheets if sheet is not chosen]
+    if rivals := [str(sheet) for sheet in others if alone or merit.get(sheet.title) == merit[chosen.title]]:
+        reading.notes.append(f"{source}: sheet {chosen} is read, and not {listing(rivals)}.")
+    return table_on_sheet(chosen, schema, source, reading)
 
 
-def read_table(path: Path, schema: Schema, notes: list[str]) -> Table:
+def table_on_sheet(sheet: Sheet, schema: Schema, source: str, reading: Reading) -> Table:
+    source = f"{source}, sheet {sheet.title}"
+    if not (found := headers.locate(sheet.head, schema, reading)):
+        return found_table(None, schema, source)
+    if schema.check_size:
+        schema.check_size(sheet.size - found[0] - 1, source)
+    return Table(source, schema, found[1], sheet.rows[found[0] + 1 :], "", reading)
+
+
+def sheet_called(sheets: Sequence[Sheet], titles: Sequence[str]) -> Sheet | None:
+    """Find the sheet that has one of these titles, which must be folded. A visible one is preferred."""
+    return min((sheet for sheet in sheets if fold(sheet.title) in titles), key=lambda each: each.hidden, default=None)
+
+
+def read_table(path: Path, schema: Schema, reading: Reading, titles: Sequence[str] = ()) -> Table:
+    """Read a file that holds one table. In a workbook, a sheet with one of the ``titles`` is preferred."""
     data, source = read_bytes(path), str(path)
-    if is_workbook(data):
-        return found_table(table_in_sheets(read_workbook(data, source), schema, source, notes, True), schema, source)
-    return found_table(table_in_lines(lines_of(decode(data, source, notes)), schema, source, notes), schema, source)
+    if not is_workbook(data):
+        lines = lines_of(decode(data, source, reading.notes))
+        return found_table(table_in_lines(lines, schema, source, reading), schema, source)
+    sheets = read_workbook(data, source)
+    if (sheet := sheet_called(sheets, titles)) and not sheet.hidden:
+        return table_on_sheet(sheet, schema, source, reading)
+    return found_table(table_in_sheets(sheets, schema, source, reading, True), schema, source)
 
 
 def found_table(table: Table | None, schema: Schema, where: str) -> Table:
     if table is None:
-        raise InputError("no header row was found", where, f"Begin the table with one like: {schema.example}")
+        name = schema.example.partition(",")[0]
+        fix = f"Begin the table with one like {schema.example}, or name its columns as in --column {name}=HEADER."
+        raise InputError("no header row was found", where, fix)
     return table
+
+
+def _limited(rows: Iterator[Row], schema: Schema, source: str) -> list[Row]:
+    """Collect the rows, but stop as soon as there are too many."""
+    collected: list[Row] = []
+    while batch := list(itertools.islice(rows, 5000)):
+        collected += batch
+        if schema.check_size:
+            schema.check_size(len(collected), source)
+    return collected
 
 
 def _fits(row: Row, header: Row) -> bool:

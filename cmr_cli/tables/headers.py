@@ -1,8 +1,13 @@
 """Find a table's header among its first rows, and which column is which."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.margins import is_row_of_units
+from cmr_cli.tables.reading import Reading, same_header
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 
@@ -21,15 +26,25 @@ def merge_words(row: Row, schema: Schema) -> Row:
     return Row(row.line, names)
 
 
-def recognised(row: Row, schema: Schema) -> int:
-    """How many different columns a row names."""
-    return len({schema.key_of(cell) for cell in row.cells[:500] if cell} - {None})
+def recognised(row: Row, schema: Schema, reading: Reading | None = None) -> int:
+    """Count the different columns that a row names."""
+    own = {key for key, _, _ in _declared(row, schema, reading).values()} if reading else set()
+    return len(({schema.key_of(cell) for cell in row.cells[:500] if cell} | own) - {None})
 
 
-def locate(rows: Sequence[Row], schema: Schema, spaced: bool = False) -> tuple[int, Row] | None:
+def locate(rows: Sequence[Row], schema: Schema, reading: Reading, spaced: bool = False) -> tuple[int, Row] | None:
     """Find the row that names the most columns. Return its position, and the row as a header."""
     candidates = [merge_words(row, schema) if spaced else row for row in rows[:SEARCHED_ROWS]]
-    counts = [recognised(row, schema) for row in candidates]
+    counts, heads = [], list[Row]()
+    for row in candidates:
+        count = recognised(row, schema, reading)
+        # A row of data or of units may hold a column's name, such as "failed" or "hours".
+        has_numbers = any(map(is_number, row.cells[:500]))
+        below = heads and len(heads[-1].cells) >= len(row.cells) and sum(map(bool, heads[-1].cells)) > 1
+        if below and count <= 2 and (has_numbers or is_row_of_units(row, heads[-1])):
+            count = 0
+        counts.append(count)
+        heads += [row] * bool(count)
     if not any(counts):
         return None
     # If no row names more than one column, the earlier ones may be titles, so the last is taken.
@@ -37,19 +52,63 @@ def locate(rows: Sequence[Row], schema: Schema, spaced: bool = False) -> tuple[i
     return best, candidates[best]
 
 
-def assign(header: Row, schema: Schema, source: str) -> dict[str, int]:
-    """Find each known column's position."""
+class Assigned(NamedTuple):
+    columns: dict[str, int]  # This gives each known column's position.
+    declared: dict[str, str]  # These columns were named with --column, each with the value that marks it, or "".
+    ignored: set[int]  # The columns at these positions are to be left alone.
+
+
+def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: Callable[[int], bool]) -> Assigned:
+    """Find each known column's position. ``unique`` says whether the cells at a position all differ."""
+    declared = _declared(header, schema, reading)
+    ignored = {index for index, cell in enumerate(header.cells) if cell and reading.ignores(cell, source)}
+    columns: dict[str, int] = {}
+    for index, (key, _, text) in declared.items():
+        if key in columns:
+            raise InputError(f"two columns are named as {key}", f"{source}, line {header.line}", "Keep one --column.")
+        columns[key] = index
+        reading.matched.add(text)
     claims: dict[str, list[int]] = {}
     for index, cell in enumerate(header.cells):
-        if key := schema.key_of(cell):
-            claims.setdefault(key, []).append(index)
-    columns = {}
+        if index in ignored or index in declared or not (found := schema.key_of(cell)) or found in columns:
+            continue
+        if schema.format_1 and schema.format_1.key_of(cell) is None and not reading.may_use(cell, source):
+            ignored.add(index)
+        else:
+            claims.setdefault(found, []).append(index)
     for key, indices in claims.items():
+        if schema.format_1 and key != "id":  # A name that format 1 knew keeps its place beside a newer one.
+            indices = [index for index in indices if schema.format_1.key_of(header.cells[index])] or indices
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
         rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
+        if key == "id" and len(rivals) > 1:
+            rivals = _best_id(header, rivals, bool(strong), unique)
         if len(rivals) > 1 and (strong or key in schema.numbers):
             first, second = (quote(header.cells[index]) for index in rivals[:2])
-            where = f"{source}, line {header.line}"
-            raise InputError(f"the columns {first} and {second} both give {key}", where, "Remove or rename one.")
+            fix = f"Say which with --column {key}={first}, or remove one."
+            raise InputError(f"the columns {first} and {second} both give {key}", f"{source}, line {header.line}", fix)
         columns[key] = rivals[0]
-    return columns
+    reading.seen += filter(None, header.cells[:500])
+    reading.used |= {fold(header.cells[index]) for index in columns.values()}
+    return Assigned(columns, {key: mark for key, mark, _ in declared.values()}, ignored - declared.keys())
+
+
+def _best_id(header: Row, rivals: list[int], strong: bool, unique: Callable[[int], bool]) -> list[int]:
+    """Of a place's id and the id of a thing in it, the thing's tells the rows apart."""
+    things = [index for index in rivals if re.search("asset|machine|equipment", fold(header.cells[index]))]
+    return things if len(things) == 1 and (strong or not unique(rivals[0])) else rivals
+
+
+def _declared(header: Row, schema: Schema, reading: Reading) -> dict[int, tuple[str, str, str]]:
+    """For each position that a --column names: the column, the value that marks it, and the flag's text."""
+    found = {}
+    for text in reading.named:
+        name, _, rest = text.partition("=")
+        if key := schema.names.get(fold(name)):
+            for typed, mark in ((rest, ""), rest.rpartition("=")[::2]):
+                hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(typed, cell)]
+                hits += [index for index, cell in enumerate(header.cells[:26]) if not cell and typed == chr(65 + index)]
+                if hits:
+                    found[hits[0]] = key, mark, text
+                    break
+    return found

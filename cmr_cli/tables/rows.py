@@ -19,6 +19,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, index: int) -> str:
+        """The cell at this position, or "" if the row is shorter."""
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 def split_rows(lines: Sequence[Line], separator: str, source: str) -> Iterator[Row]:
     """The rows that have anything in them, with cells trimmed."""
@@ -30,6 +34,8 @@ def split_rows(lines: Sequence[Line], separator: str, source: str) -> Iterator[R
 
 def clean(cell: str) -> str:
     """A cell without outer spaces or line breaks, and with accents in one Unicode form."""
+    if "_x000" in cell:  # Programs that export workbooks leave this escape for a line break.
+        cell = re.sub("(_x000[DA]_)+\n?", "\n", cell)
     if cell.isascii() and "\n" not in cell:
         return cell.strip()
     return unicodedata.normalize("NFC", " ".join(cell.splitlines()).replace("\xa0", " ")).strip()

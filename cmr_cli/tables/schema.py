@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from cmr_cli.tables.cells.units import ANY_TIME
 
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{ANY_TIME})$", re.IGNORECASE)
+_UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{ANY_TIME}|s)$", re.IGNORECASE)
 
 
 def fold(header: str) -> str:
@@ -31,6 +33,18 @@ class Schema:
     money: tuple[str, ...] = ()  # The headers of these columns may state a currency.
     symbols: tuple[str, ...] = ()  # These own names are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # These columns are known, but their values are not used.
+    check_size: Callable[[int, str], None] | None = None  # This refuses a table of so many rows, if it is too long.
+    format_1: "Schema | None" = None  # This is the schema as the first release had it.
+
+    def extended(self, numbers: dict[str, str], texts: dict[str, str], **changes: Any) -> "Schema":
+        """Add the columns and names that came after format 1."""
+
+        def joined(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
+            return {key: ",".join(filter(None, (old.get(key), new.get(key)))) for key in old | new}
+
+        return replace(
+            self, numbers=joined(self.numbers, numbers), texts=joined(self.texts, texts), format_1=self, **changes
+        )
 
     @cached_property
     def names(self) -> dict[str, str]:

@@ -1,67 +1,73 @@
 """A table whose columns are known, from text or a workbook. Every error names its cell."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import shlex
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 
-from cmr_cli.errors import InputError, closest, listing, quote
-from cmr_cli.tables import headers
+from cmr_cli.errors import InputError, closest, listing, placed, quote
+from cmr_cli.tables import headers, margins
+from cmr_cli.tables.cells.faults import check_cell, is_error
 from cmr_cli.tables.cells.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
-from cmr_cli.tables.cells.units import check_agreement, money_in, units_in
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SPACES, Row
-from cmr_cli.tables.schema import UNIT, Schema, fold
+from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.table_units import TableUnits
 
 
 class Table:
     def __init__(
-        self, source: str, schema: Schema, header: Row, rows: Sequence[Row], separator: str, notes: list[str]
+        self, source: str, schema: Schema, header: Row, rows: Sequence[Row], separator: str, reading: Reading
     ) -> None:
-        """``separator`` is empty for a workbook. Notes for the user are added to ``notes``."""
-        self.source, self.schema, self.header, self.separator, self.notes = source, schema, header, separator, notes
-        self.columns = headers.assign(header, schema, source)
+        """``separator`` is empty for a workbook."""
+        self.source, self.schema, self.header, self.separator = source, schema, header, separator
+        self.reading, self.notes = reading, reading.notes
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
+        self.labels = list(header.cells)  # These are the headers, with any units from the row below them.
+        if schema.numbers:
+            self._trim_margins()
+        self._check_widths()
+        self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self._is_unique)
         self._marks: dict[str, set[str]] = {}
         self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
-        self._check_widths()
-        timed = [key for key in self.columns if key in schema.times + schema.rates]
-        self.units = [unit for key in timed for unit in units_in(self.text(header, key), self.where(header, key))]
-        check_agreement(self.units)
-        priced = [(self.text(header, key), self.where(header, key)) for key in schema.money]
-        check_agreement([unit for name, where in priced for unit in money_in(name, where)])
+        self.units = TableUnits(self)
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
 
     def where(self, row: Row, key: str | None = None) -> str:
-        place = f"{self.source}, line {row.line}"
         if key is None or key not in self:
-            return place
-        index = self.columns[key]
-        cell = "" if self.separator == SPACES else f" (cell {column_letters(index)}{row.line})"
-        return f"{place}, column {self.header.cells[index]}{cell}"
+            return f"{self.source}, line {row.line}"
+        return self.place(row, self.columns[key])
 
-    @contextmanager
-    def at(self, row: Row, key: str | None = None) -> Iterator[None]:
+    def at(self, row: Row, key: str | None = None) -> AbstractContextManager[None]:
         """Place any error raised inside at this row or cell."""
-        try:
-            yield
-        except InputError as error:
-            raise error.at(self.where(row, key)) from None
+        return placed(self.where(row, key))
 
     def require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self]:
-            guesses = [f"Is {quote(name)} meant as {key}?" for name, key in self.unknown() if key in missing]
-            fix = " ".join(guesses) or f"A full header is: {self.schema.example}"
+            guesses = [(name, key) for name, key in self.unknown() if key in missing]
+            fix = " ".join(f"Is {quote(name)} meant as {key}?" for name, key in guesses)
             if not guesses and (unknown := [quote(name) for name, _ in self.unknown()]):
-                fix = f"These names are not known: {listing(unknown)}. {fix}"
+                fix = f"These names are not known: {listing(unknown)}."
+            if fix:
+                name, key = guesses[0] if guesses else ("HEADER", missing[0])
+                fix += f" Name a column as in --column {shlex.quote(f'{key}={name}')}. "
             cause = f"the header has no column for {listing(list(map(self.schema.plain, missing)))}"
-            raise InputError(cause, self.where(self.header), fix)
+            raise InputError(cause, self.where(self.header), f"{fix}A full header is: {self.schema.example}")
+
+    def label(self, key: str) -> str:
+        """The column's header with its unit, or "" if the table has no such column."""
+        return self.labels[self.columns[key]] if key in self else ""
 
     def text(self, row: Row, key: str) -> str:
         """The cell, or "" if it is blank or the table has no such column."""
-        index = self.columns.get(key, len(row.cells))
-        return row.cells[index] if index < len(row.cells) else ""
+        try:
+            return check_cell(row.cell(self.columns[key])) if key in self.columns else ""
+        except InputError as error:
+            raise error.at(self.where(row, key)) from None
 
     def name(self, row: Row, key: str) -> str:
         """Read a cell that must not be blank."""
@@ -69,23 +75,36 @@ class Table:
             raise InputError(f"the {key} is missing", self.where(row, key), "Fill it in, or remove the row.")
         return str(text)
 
-    def number(self, row: Row, key: str, default: float | None = None, signed: bool = False) -> float:
+    def number(
+        self, row: Row, key: str, default: float | None = None, signed: bool = False, convert: bool = True
+    ) -> float:
+        """Read a number. A time or a rate is converted to the working unit."""
         text = self.text(row, key)
         if not text and default is not None:
             return default
         try:
             value = self._ambiguous(row, key, text) if is_ambiguous(text) else parse_number(text)
-            return value if signed else check_sign(value)
+            value = value if signed else check_sign(value)
+            if not (value and convert):
+                return value
+            if key in self.schema.times:
+                return self.reading.unit.time(value, self.units.of(row, key))
+            if key in self.schema.rates:
+                return self.reading.unit.rate(value, self.units.of(row, key))
+            return value
         except InputError as error:
             raise error.at(self.where(row, key)) from None
+
+    def column(self, index: int) -> Column:
+        return Column(index, self.labels[index], [row.cell(index) for row in self.rows])
 
     def unknown(self) -> list[tuple[str, str | None]]:
         """List the headers that name no column, each with the absent column that it may be a misspelling of."""
         spoken_for = {*self.columns, *self.schema.unread}
         absent = {name: key for name, key in self.schema.names.items() if key not in spoken_for and len(name) > 2}
-        used = set(self.columns.values())
+        used = {*self.columns.values(), *self.ignored}
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
-        return [(name, absent.get(closest(fold(name), absent, 0.75) or "")) for name in names]
+        return [(name, absent.get(closest(fold(name), absent, 0.8) or "")) for name in names]
 
     def note_unused(self, *known: str) -> None:
         """Tell the user about columns that are not read: the unknown ones, and these ``known`` ones."""
@@ -93,13 +112,6 @@ class Table:
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
             self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.")
-        if any(UNIT.search(self.header.cells[index]) for index in self.columns.values()):
-            self.notes.append(f"{self.source}: units in headers are not converted; all times must share one unit.")
-
-    def _why_unused(self, name: str, meant: str | None) -> str:
-        if key := self.schema.key_of(name):
-            return f" (the {key} is read from {quote(self.text(self.header, key))})"
-        return f" (a misspelt {meant}?)" if meant else ""
 
     @property
     def has_semicolons(self) -> bool:
@@ -111,15 +123,37 @@ class Table:
         """The decimal marks that the table's numbers prove to be in use."""
         return {mark for key in self.schema.numbers if key in self for mark in self._column_marks(key)}
 
+    def place(self, row: Row, index: int) -> str:
+        cell = "" if self.separator == SPACES else f" (cell {column_letters(index)}{row.line})"
+        return f"{self.source}, line {row.line}, column {self.header.cell(index) or column_letters(index)}{cell}"
+
+    def _is_unique(self, index: int) -> bool:
+        return len({row.cell(index) for row in self.rows} - {""}) == len(self.rows)
+
+    def _why_unused(self, name: str, meant: str | None) -> str:
+        if (key := self.schema.key_of(name)) in self.columns:
+            return f" (the {key} is read from {quote(self.header.cells[self.columns[str(key)]])})"
+        return f" (a misspelt {meant}?)" if meant else ""
+
+    def _trim_margins(self) -> None:
+        if self.rows and margins.is_row_of_units(self.rows[0], self.header):
+            for index, cell in enumerate(self.rows.pop(0).cells[: len(self.labels)]):
+                if self.labels[index] and cell != self.labels[index] and (unit := cell.strip("-–—[]() ")):
+                    self.labels[index] += f" ({unit})"
+        for _ in range(3):
+            if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
+                break
+            self.notes.append(f"{self.where(self.rows.pop())}: this row sums up the others, and is not read.")
+
     def _column_marks(self, key: str) -> set[str]:
         if key not in self._marks:
-            self._marks[key] = decimal_marks(self.text(row, key) for row in self.rows)
+            self._marks[key] = decimal_marks(row.cell(self.columns[key]) for row in self.rows)
         return self._marks[key]
 
     def _ambiguous(self, row: Row, key: str, text: str) -> float:
         own = self._column_marks(key)
         if key not in self._assumed:
-            self._assumed[key] = assumed_marks((self.text(row, key) for row in self.rows), self.has_semicolons)
+            self._assumed[key] = assumed_marks(self.column(self.columns[key]).cells, self.has_semicolons)
         value = parse_number(text, own or self.marks or self._assumed[key])
         guessed = abs(value) >= 1000 or ("," in text and not own)
         if guessed and key not in self._explained:
@@ -130,9 +164,12 @@ class Table:
             )
         return value
 
+    @cached_property
+    def width(self) -> int:
+        return max(index for index, cell in enumerate(self.header.cells) if cell) + 1
+
     def _check_widths(self) -> None:
-        names = self.header.cells
-        width = max(index for index, cell in enumerate(names) if cell) + 1
+        names, width = self.header.cells, self.width
         short = []
         for row in self.rows:
             extra = any(row.cells[width:])
@@ -159,4 +196,4 @@ def column_letters(index: int) -> str:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and not any(row.cells[1:])
+    return row.cells[0].startswith("#") and not any(row.cells[1:]) and not is_error(row.cells[0])

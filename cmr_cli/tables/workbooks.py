@@ -1,4 +1,4 @@
-"""xlsx workbooks as rows of text cells, and back."""
+"""Read the sheets of an xlsx workbook as rows of text cells."""
 
 import datetime
 import io
@@ -6,68 +6,159 @@ import itertools
 import re
 import warnings
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
+from cmr_cli.tables.cells.faults import Uncalculated
 from cmr_cli.tables.cells.numbers import Stored
+from cmr_cli.tables.headers import SEARCHED_ROWS
 from cmr_cli.tables.rows import Row, clean
 
 _LAST_ROW = 1_048_576
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""mergeCell [^>]*?ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
+_ESCAPE = re.compile("_x(005F|00[01][0-9A-F]|FFF[EF])_", re.IGNORECASE)
+
+
+class Duration(str):
+    """A length or a time of day that a workbook stores as such. Its text is h:mm:ss."""
+
+
+@dataclass
+class Sheet:
+    """A sheet's rows are read only when they are asked for, since that is slow."""
+
+    title: str
+    read: Callable[[], Iterator[Row]]
+    size: int  # About so many of its rows hold a value.
+    hidden: bool = False
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The rows among which a header is looked for."""
+        return list(itertools.islice(self.read(), SEARCHED_ROWS))
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return self.head if len(self.head) < SEARCHED_ROWS else list(self.read())
+
+    def __str__(self) -> str:
+        return repr(self.title) + " (hidden)" * self.hidden
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_workbook(data: bytes, source: str) -> dict[str, list[Row]]:
-    """The rows of each visible sheet. A formula gives its saved value, or its own text if it has none."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
-                raise InputError(f"unpacked, the workbook is over {limits.FILE_BYTES // 10**6} MB", source)
-            sheets = [name for name in archive.namelist() if "worksheets/" in name]
-            has_formulas = any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(name)) for name in sheets)
-        values = _cells(data, saved_values=True)
-        formulas = _cells(data, saved_values=False) if has_formulas else values
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl and zipfile raise many unrelated types for a damaged file
-        cause = f"this is not a readable xlsx workbook ({type(error).__name__})"
-        raise InputError(cause, source, "Save it again as xlsx or CSV.") from None
-    return {
-        title: [
-            Row(
-                number,
-                [_text(formula if value is None else value) for value, formula in zip(row, rows[number], strict=False)],
-            )
-            for number, row in ((number, values[title].get(number, cells)) for number, cells in rows.items())
-        ]
-        for title, rows in formulas.items()
-    }
-
-
-def _cells(data: bytes, saved_values: bool) -> dict[str, dict[int, list[object]]]:
+def read_workbook(data: bytes, source: str) -> list[Sheet]:
+    """List the sheets that hold anything. A formula gives its saved value, and a merged cell fills its range."""
     import openpyxl
 
-    found: dict[str, dict[int, list[object]]] = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions that we do not read
-        book: Any = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
-        for sheet in book.worksheets:
-            if sheet.sheet_state == "visible":
-                sheet.reset_dimensions()  # some writers declare a wrong size, which would cut rows off
-                found[sheet.title] = {
-                    number: ["" if cell.value is None and cell.data_type == "str" else cell.value for cell in row]
-                    for number, row in enumerate(itertools.islice(sheet.iter_rows(), _LAST_ROW), 1)
-                    if any(cell.value is not None or cell.data_type == "str" for cell in row)
-                }
-    return found
+    @cache
+    def book(saved_values: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
+
+    def rows(title: str, has_formulas: bool, merged: list[bytes]) -> Iterator[Row]:
+        with _guarded(source):
+            values = _cells(book(True)[title])
+            formulas = _cells(book(False)[title]) if has_formulas else itertools.repeat(())
+            texts = map(partial(_texts, stale=stale), values, formulas)
+            yield from _filled((Row(number, cells) for number, cells in enumerate(texts, 1)), merged)
+
+    sheets = []
+    with _guarded(source), zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Openpyxl warns of styles and extensions, which are not read here.
+        if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
+            raise InputError(f"unpacked, the workbook is over {limits.FILE_BYTES // 10**6} MB", source)
+        # A program that cannot calculate saves 0 for each formula, and sets this flag for the spreadsheet.
+        settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        stale = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings))
+        for sheet in book(True).worksheets:
+            xml = archive.read(sheet._worksheet_path)
+            if has_formulas := bool(_FORMULA.search(xml)):
+                book(False)
+            size = sum(b"</v>" in row or b"</is>" in row for row in xml.split(b"</row>"))
+            read = partial(rows, sheet.title, has_formulas, _MERGED.findall(xml))
+            sheets.append(Sheet(sheet.title, read, size, sheet.sheet_state != "visible"))
+    return [sheet for sheet in sheets if sheet.head]
+
+
+@contextmanager
+def _guarded(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # Openpyxl and zipfile raise many unrelated types for a damaged file.
+        cause = f"this is not a readable xlsx workbook ({type(error).__name__})"
+        raise InputError(cause, source, "Save it again as xlsx or CSV.") from None
+
+
+def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # Some writers declare a wrong size, which would cut rows off.
+    rows = itertools.islice(sheet.iter_rows(), _LAST_ROW)
+    while True:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            batch = list(itertools.islice(rows, 100))
+        if not batch:
+            return
+        yield from batch
+
+
+def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> list[str]:
+    texts = [_text(cell.value) for cell in values]
+    for index, (saved, cell) in enumerate(zip(values, formulas, strict=False)):
+        if cell.data_type != "f":
+            continue
+        missing = saved.value is None and saved.data_type != "str"
+        if missing or (stale and texts[index] in ("", "0", "0:00:00")):
+            texts[index] = Uncalculated(getattr(cell.value, "text", cell.value))
+    return texts
 
 
 def _text(value: object) -> str:
+    if isinstance(value, str):
+        return clean(_ESCAPE.sub(lambda match: chr(int(match[1], 16)), value).replace("\r\r", "\r"))
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    elif isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
+        value -= datetime.datetime(1899, 12, 31)  # A day or more, shown as h:mm, comes as a date in 1900.
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(abs(value).total_seconds(), 3), 60)
+        sign = "-" * (value.days < 0)
+        return Duration(f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{f'{seconds:06.3f}'.removesuffix('.000')}")
     if isinstance(value, datetime.datetime):
-        return value.isoformat(" ")
-    return "" if value is None else clean(str(value))
+        return (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0).isoformat(" ")
+    return "" if value is None else str(value)
+
+
+def _filled(rows: Iterator[Row], merged: list[bytes]) -> Iterator[Row]:
+    """Copy each merged cell down its range, and drop the empty rows.
+
+    Only a number is also copied across. Text that is merged across columns is a title.
+    """
+    from openpyxl.utils.cell import range_boundaries
+
+    starting: dict[int, list[tuple[int, int, int]]] = {}
+    for reference in merged:
+        left, top, right, bottom = (int(bound or 1) for bound in range_boundaries(reference.decode()))
+        starting.setdefault(top, []).append((left - 1, right, bottom))
+    active: list[tuple[int, int, int, str]] = []
+    for row in rows:
+        active = [each for each in active if each[2] >= row.line]
+        active += [(*each, row.cell(each[0])) for each in starting.get(row.line, ())]
+        if not any(row.cells):
+            continue
+        for left, right, _, value in active:
+            end = min(right, left + 5000) if isinstance(value, Stored) else left + 1
+            row.cells.extend([""] * (end - len(row.cells)))
+            row.cells[left:end] = [value] * (end - left)
+        yield row

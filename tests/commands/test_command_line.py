@@ -88,7 +88,7 @@ def test_milp_writes_its_model(cmr):
         (("--shift", "10"), "is not a shift"),
         (("--shift", "10/24", "--method", "milp"), "has no shifts"),
         (("--iterations", 5), "is for --method search"),
-        (("--start-date", "2027-01-04"), "need both"),
+        (("--start-date", "2027-01-04"), "--time-unit"),
         (("--out", "plan.doc"), "End the name in .json"),
         (("--plot", "a.png", "--figure", "map"), "no coordinates"),
         (("--frobnicate",), "No such option"),

@@ -5,10 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, read
-from cmr_cli.formats.records import read_records
+from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.settings.table import Settings
+from cmr_cli.tables.reading import Reading
 from tests.formats import test_instances, test_site_tables
 from tests.helpers import CASE_STUDY, ROOT
 
@@ -39,7 +40,7 @@ READERS = {
         [",0,1\n0,0,2.5\n1,3,0\n", "from;to;time\n0;1;2,5\n1;0;3\n"],
     ),
     "crew": (lambda path: read(CASE_STUDY, crew=path), ["id,depot,skills,shift\nAnn,0,a+b,8/24/5/7@2\n"]),
-    "records": (lambda path: read_records(path, []), ["time,event,entry,group\n5.5,1,0,a\n7,running,2,b\n"]),
+    "records": (lambda path: read_records(path, Reading()), ["time,event,entry,group\n5.5,1,0,a\n7,running,2,b\n"]),
     "config": (
         lambda path: read_config(path, []),
         [path.read_text() for path in sorted((ROOT / "configs").glob("*.yaml"))],

@@ -4,7 +4,8 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, read
-from cmr_cli.formats.records import read_records
+from cmr_cli.formats.records.reading import read_records
+from cmr_cli.tables.reading import Reading
 from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
 
 MATRIX = [["", "yard", "007", "Müller, Nord"], ["yard", 0, 1, 2], ["007", 3, 0, 4], ["Müller, Nord", 5, 6, 0]]
@@ -19,29 +20,6 @@ def test_unread_sheets_are_named_and_travel_finds_its_own(write):
     book = write(as_xlsx(Sites=ROWS, Staff=[["who"], ["Day"]], Times=MATRIX), "all.xlsx")
     assert "and not 'Staff', 'Times'" in read(book).notes[0]
     assert read(book, travel=book).matrix.tolist() == [[0, 2, 1], [5, 0, 6], [3, 4, 0]]
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        {"t_pm": "Preventive time (min)", "t_cm": "Repair duration [h]"},
-        {"c_w": "Downtime cost (€/day)", "t_cm": "Corrective time (hrs)"},
-        {"c_w": "Downtime cost per day", "t_cm": "Corrective time (hours)"},
-    ],
-)
-def test_units_that_differ_are_refused(write, names):
-    with pytest.raises(InputError, match=r"cell H1\): this is in hours, but .* is in (minute|day)s"):
-        read(write(headed(**names)))
-
-
-def test_units_must_agree_across_files_and_flags(cmr, write):
-    sites = write(headed(t_pm="PM duration (h)", c_w="Downtime cost per hour"))
-    assert cmr("solve", sites, *MONDAY).status == 0
-    assert "--time-unit is in days" in cmr("solve", sites, *MONDAY[:3], "day").err
-    matrix = write(as_csv([["Minutes", *MATRIX[0][1:]], *MATRIX[1:]]), "m.csv")
-    assert "'Minutes': this is in minutes" in cmr("solve", sites, "--travel", matrix).err
-    records = write("days to failure\n5\n7\n9\n", "r.csv")
-    assert "is in days" in cmr("solve", sites, "--records", records).err
 
 
 @pytest.mark.parametrize("shift", ["8:16", "9-17", "08:00-16:00", "9 to 5", "9am 5pm"])
@@ -79,8 +57,8 @@ def test_a_blank_age_is_noted(write):
 
 def test_records_with_rival_columns(write):
     with pytest.raises(InputError, match="'Duration' and 'Age' both give time"):
-        read_records(write("Duration,Age\n4,500\n"), [])
-    assert list(read_records(write("Machine,Type,Age\na,pump,5\nb,pump,7\n"), notes := [])) == ["pump"]
+        read_records(write("Duration,Age\n4,500\n"), Reading())
+    assert list(read_records(write("Machine,Type,Age\na,pump,5\nb,pump,7\n"), Reading(notes := []))) == ["pump"]
     assert "'Machine' (the group is read from 'Type')" in notes[-1]
 
 
@@ -107,8 +85,8 @@ def changed(column, *values):
 
 def test_a_point_that_may_mark_thousands_is_refused(write):
     with pytest.raises(InputError, match=r"cell A3.*'1\.003' is ambiguous"):
-        read_records(write("hours\n717\n1.003\n293\n"), [])
-    assert read_records(write("hours\n7\n1.003\n2\n"), [])[""].time[1] == 1.003
+        read_records(write("hours\n717\n1.003\n293\n"), Reading())
+    assert read_records(write("hours\n7\n1.003\n2\n"), Reading())[""].time[1] == 1.003
     for costs in (("1.500", 2600), ("1.500 €", "2.600 €")):
         with pytest.raises(InputError, match=r"cell E2.*is ambiguous"):
             read(write(as_xlsx(Sites=changed("c_cm", *costs))))
@@ -135,8 +113,6 @@ def test_costs_that_do_not_belong_together(write):
 def test_a_header_may_end_in_its_unit(write):
     table = write(headed(id="Asset ID", c_w="Downtime cost/h", t_pm="PM hours", t_cm="repair_time_in_hrs"))
     assert read(table).machines == read(write(as_csv(), "plain.csv")).machines
-    with pytest.raises(InputError, match="this is in minutes"):
-        read(write(headed(c_w="Downtime cost/h", t_pm="PM mins")))
     with pytest.raises(InputError, match="no column for c_cm"):
         read(write(headed(c_cm="Repair cost per hour")))
 
@@ -158,9 +134,9 @@ TRIPS = [["yard", "007", 1], ["yard", "Müller, Nord", 2], ["007", "Müller, Nor
         [["Minutes by road"], ["from", "to", "time"], *TRIPS],
     ],
 )
-def test_travel_in_another_unit_is_refused(write, rows):
-    with pytest.raises(InputError, match="this is in minutes, but"):
-        read(write(headed(t_pm="PM time (h)")), travel=write(as_csv(rows), "m.csv"))
+def test_travel_in_another_unit_is_converted(write, rows):
+    instance = read(write(headed(t_pm="PM time (h)")), travel=write(as_csv(rows), "m.csv"))
+    assert instance.matrix[0, 1] == pytest.approx(2 / 60)
 
 
 @pytest.mark.parametrize("rows", [cornered("O/D"), [["Day shift, week 12"], *MATRIX], cornered("Time at 50 km/h")])
@@ -220,8 +196,7 @@ def test_a_site_far_from_the_rest(write):
     ("table", "message"),
     [
         ("id,x,y,Planned cost,MTBF\ndepot,0,0,,\nA,3,4,100,700\n", "not known: 'Planned cost', 'MTBF'"),
-        (as_csv([*ROWS, ["Total", "", "", 270, 1610, 27.5, 12, 40, ""]]), "line 5: this looks like a row of totals"),
-        ("Site,Machine,x,y\nMill,A,0,0\nMill,B,0,0\n", "If the column 'Machine' tells the rows apart"),
+        ("Site,Name,x,y\nMill,A,0,0\nMill,B,0,0\n", "If the column 'Name' tells the rows apart"),
     ],
 )
 def test_errors_give_the_real_cause(write, table, message):

@@ -2,6 +2,7 @@
 
 from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.screening import check_crew_columns
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
 from cmr_cli.model.instance import Technician
@@ -19,7 +20,8 @@ CREW = Schema(
     },
     example="id,depot,skills,shift",
     weak=("name",),
-)
+).extended(numbers={}, texts={"shift": "working hours,work hours,working time,shifts,shift pattern,hours of work"})
+TITLES = ("technicians", "technician", "crew")
 
 
 def fill_crew(draft: Draft, table: Table) -> None:
@@ -27,6 +29,7 @@ def fill_crew(draft: Draft, table: Table) -> None:
     table.require("id", *["depot"] * (len(bare) != 1))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
+    check_crew_columns(table)
     draft.crew_places = read_ids(table)
     crew, as_site = [], matcher(draft.places)
     for name, row in zip(draft.crew_places, table.rows, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
-from cmr_cli.tables.cells.units import Stated
+from cmr_cli.tables.reading import Reading
 
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
 
@@ -17,7 +17,7 @@ LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this fi
 class Draft:
     name: str
     source: str
-    notes: list[str]
+    reading: Reading
     # This maps each site's id to the place in the file that lists it.
     places: dict[str, str] = field(default_factory=dict)
     depot: str = ""  # The format marks this site as the depot.
@@ -31,8 +31,14 @@ class Draft:
     horizon: float | None = None
     speed: float | None = None
     shift: Shift | None = None
-    units: list[Stated] = field(default_factory=list)  # These are the units of time that headers state.
+    depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
+    locations: dict[str, str] = field(default_factory=dict)  # This maps a machine to its site, if both have ids.
+    length_unit: str | None = None  # The headers of the coordinates state this unit.
     is_table: bool = False  # A table has nowhere to give the horizon or the number of technicians.
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reading.notes
 
     @property
     def bare_sites(self) -> list[str]:

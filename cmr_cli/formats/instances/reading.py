@@ -1,39 +1,47 @@
 """Tell which kind of file describes the sites, by its content, and read it."""
 
+import itertools
+import re
 from pathlib import Path
 
+from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, lines_of, read_bytes
-from cmr_cli.formats.instances import sections, solomon
-from cmr_cli.formats.instances.crews import CREW, fill_crew
+from cmr_cli.formats.instances import crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
-from cmr_cli.tables.finding import found_table, table_in_lines, table_in_sheets
-from cmr_cli.tables.schema import fold
+from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets, table_on_sheet
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
-
-def read_draft(path: Path, laws: LawSource | None = None) -> Draft:
-    return parse_draft(read_bytes(path), str(path), laws)
+_MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance lists each customer twice.
 
 
-def parse_draft(data: bytes, source: str, laws: LawSource | None = None) -> Draft:
-    draft = Draft(Path(source).stem, source, [])
+def read_draft(path: Path, reading: Reading, laws: LawSource | None = None) -> Draft:
+    data, source = read_bytes(path), str(path)
+    draft = Draft(path.stem, source, reading)
     if is_workbook(data):
         _fill_from_workbook(draft, data, laws)
         return draft
+    if data.count(b"\n") > _MOST_LINES:  # Counting the lines that hold data is far quicker than reading them.
+        filled = itertools.islice(re.finditer(rb"\n[^\w\n#]*\w", data), _MOST_LINES, None)
+        limits.check_sites(_MOST_LINES * bool(next(filled, None)), source)
     text = decode(data, source, draft.notes)
     lines = lines_of(text)
     if not lines:
         raise InputError("the file is empty", source)
-    if lines[0].text.lstrip().startswith("{"):
-        raise InputError("this looks like a plan, not an instance", source, "Give the instance first, then the plan.")
+    if re.match(r"\s*(\{|\[\s*\{)", text):
+        if '"visits"' in text or '"technician"' in text:
+            raise InputError(
+                "this looks like a plan, not an instance", source, "Give the instance first, then the plan."
+            )
+        raise InputError("instances are not read from JSON", source, "Give a table of sites as CSV or xlsx.")
     if solomon.is_vrplib(text):
         solomon.fill_from_vrplib(draft, lines)
     elif sections.has_sections(lines):
         sections.fill_from_sections(draft, lines, laws)
-    elif table := table_in_lines(lines, SITES, source, draft.notes):
+    elif table := table_in_lines(lines, SITES, source, reading):
         fill_from_table(draft, table, laws)
     else:
         solomon.fill_from_bare_rows(draft, lines)
@@ -41,11 +49,17 @@ def parse_draft(data: bytes, source: str, laws: LawSource | None = None) -> Draf
 
 
 def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> None:
-    sheets = read_workbook(data, draft.source)
-    crew = {title: sheets.pop(title) for title in list(sheets) if fold(title) in ("technicians", "technician", "crew")}
-    table = found_table(table_in_sheets(sheets, SITES, draft.source, draft.notes, True), SITES, draft.source)
-    if sum(map(bool, sheets.values())) > 1:
+    source, reading = draft.source, draft.reading
+    sheets = [sheet for sheet in read_workbook(data, source) if not reading.ignores(sheet.title, source)]
+    crew = sheet_called(sheets, crews.TITLES)
+    if crew and crew.hidden and not reading.may_use(crew.title, source):
+        crew = None
+    others = [sheet for sheet in sheets if sheet is not crew]
+    table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
+    if len(others) > 1:
         draft.notes.append("A crew is read only from a sheet called Technicians, and travel times only with --travel.")
     fill_from_table(draft, table, laws)
     if crew:
-        fill_crew(draft, found_table(table_in_sheets(crew, CREW, draft.source, draft.notes), CREW, draft.source))
+        if crew.hidden:
+            draft.notes.append(f"{source}: the sheet {crew} is read too. To leave it out, add --ignore {crew.title!r}.")
+        crews.fill_crew(draft, table_on_sheet(crew, crews.CREW, source, reading))

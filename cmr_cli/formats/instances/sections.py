@@ -4,15 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.files.reading import Line
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
-from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES
+from cmr_cli.formats.instances.law_cells import law_units
+from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES, WEIBULL_NAMES
 from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines
 from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
-from cmr_cli.formats.travel import read_square
+from cmr_cli.formats.travel.matrices import read_square
 from cmr_cli.model.instance import check_crew_size
 from cmr_cli.tables.cells.numbers import check_sign, check_whole, is_number, parse_number
 from cmr_cli.tables.finding import found_table, table_in_lines
@@ -44,6 +46,8 @@ def has_sections(lines: Sequence[Line]) -> bool:
 
 def fill_from_sections(draft: Draft, lines: Sequence[Line], laws: LawSource | None) -> None:
     sections = _split(draft, lines)
+    for name in ("CUSTOMER", "MAINTENANCE"):
+        limits.check_sites(len(sections[name].lines) if name in sections else 0, draft.source)
     if "VEHICLE" in sections:
         draft.technicians = _vehicle_count(sections["VEHICLE"], draft.source)
     if "TECHNICIAN" in sections:
@@ -168,10 +172,10 @@ def _vehicle_count(section: _Section, source: str) -> int:
 
 
 def _table(draft: Draft, section: _Section, schema: Schema, strict: bool = False) -> Table:
-    found = table_in_lines(section.lines, schema, draft.source, draft.notes, titled=False)
+    found = table_in_lines(section.lines, schema, draft.source, draft.reading, titled=False)
     table = found_table(found, schema, section.where)
     for name, meant in table.unknown() if strict else ():
-        if meant:
+        if meant and meant not in WEIBULL_NAMES:
             raise InputError(
                 f"unknown column {quote(name)}", table.where(table.header), f"Did you mean {meant.upper()}?"
             )
@@ -179,6 +183,7 @@ def _table(draft: Draft, section: _Section, schema: Schema, strict: bool = False
 
 
 def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
+    table.reading.unit.settle([*table.units.stated, *law_units(table)])
     places = read_ids(table)
     draft.machines = read_machines(table, table.rows, laws)
     table.note_unused("x", "y", "latitude", "longitude")

@@ -1,5 +1,6 @@
 """The columns of a table of sites, and the names that people give them."""
 
+from cmr_cli import limits
 from cmr_cli.tables.schema import Schema
 
 SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
@@ -13,6 +14,8 @@ COSTS_AND_TIMES = {
     "cm duration,repair duration",
 }
 LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standard deviation", "mu": "", "sigma": ""}
+# Reliability engineers give these names to a Weibull law's shape and scale. For other laws they mean other things.
+WEIBULL_NAMES = {"beta": "β,weibull beta", "eta": "η,weibull eta,characteristic life"}
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 
 SITES = Schema(
@@ -41,4 +44,10 @@ SITES = Schema(
     money=("c_pm", "c_cm", "c_w"),
     symbols=tuple(COSTS_AND_TIMES),
     unread=tuple(SOLOMON_UNUSED),
+    check_size=limits.check_sites,
+).extended(
+    numbers={"shape": "weibull shape,shape parameter", "scale": "weibull scale,scale parameter", **WEIBULL_NAMES},
+    texts={},
+    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure"),
+    rates=("c_w", "delta_cost"),
 )

@@ -5,18 +5,22 @@ import re
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.formats.instances.draft import Draft, LawSource
-from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED
-from cmr_cli.formats.notation import BLANK, NOTHING, law_arguments, law_name, parse_law, parse_skills
+from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
+from cmr_cli.formats.instances.screening import check_site_columns
+from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, WEIBULL_NAMES
+from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
-from cmr_cli.model.machines.laws import PARAMETERS, Law, template
-from cmr_cli.tables.cells.numbers import EITHER_MARK, decimal_marks, is_number
+from cmr_cli.model.machines.laws import template
+from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.cells.units import check_agreement, lengths_in
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
+from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
 
-_MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS)
+_MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
 
@@ -26,10 +30,8 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     if "technician" in names and names & {"start", "starttime"} and "c_pm" not in table:
         raise InputError("this looks like a plan, not an instance", draft.source, "Give the instance first.")
     draft.is_table = True
-    draft.units += table.units
-    for row in table.rows[-1:]:
-        if fold(table.text(row, "id")) in ("total", "totals", "grandtotal", "sum"):
-            raise InputError("this looks like a row of totals", table.where(row), "Remove it, or rename the site.")
+    table.reading.unit.settle([*table.units.stated, *law_units(table)])
+    _fill_blank_ids(draft, table)
     fill_places(draft, table)
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
@@ -46,7 +48,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)))
-    if "age" not in table and table.unknown():
+    if "age" not in table and any(column.numbers and not column.is_harmless for column in strangers(table)):
         table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
 
 
@@ -59,7 +61,7 @@ def read_ids(table: Table) -> dict[str, str]:
         if name in lines:
             cause = f"duplicate id {quote(name)}, first used on line {lines[name].line}"
             rivals = [quote(other) for other, _ in table.unknown() if table.schema.key_of(other) == "id"]
-            fix = f"If the column {rivals[0]} tells the rows apart, rename it id." if rivals else ""
+            fix = f"If the column {rivals[0]} tells the rows apart, add --column id={rivals[0]}." if rivals else ""
             raise InputError(cause, table.where(row), fix or "Give every row its own id.")
         lines[name] = row
     return {name: table.where(row) for name, row in lines.items()}
@@ -67,9 +69,8 @@ def read_ids(table: Table) -> dict[str, str]:
 
 def fill_places(draft: Draft, table: Table) -> None:
     """Read the sites' ids, and their coordinates if the table has any."""
-    # The exact limit is checked later, once the depots are known.
-    if not limits.CUSTOMERS + 1000 >= len(table.rows) > 1:
-        limits.check_customers(len(table.rows) - 1, table.source)
+    if len(table.rows) < 2:
+        limits.check_customers(0, table.source)
     draft.places = read_ids(table)
     draft.geographic = "latitude" in table or "longitude" in table
     if draft.geographic and ("x" in table or "y" in table):
@@ -85,21 +86,32 @@ def fill_places(draft: Draft, table: Table) -> None:
         for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90))[:1]:
             cause = f"{draft.coordinates[index, axis]:g} is not a {keys[axis]} in degrees"
             raise InputError(cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?")
+    else:
+        lengths = [unit for key in keys for unit in lengths_in(table.label(key), table.where(table.header, key))]
+        check_agreement(lengths, "Give both coordinates in one unit.")
+        draft.length_unit = lengths[0].unit if lengths else None
+        if not lengths and _look_like_degrees(draft.coordinates):
+            x, y = (table.header.cells[table.columns[key]] for key in keys)
+            draft.notes.append(
+                Warned(
+                    f"{table.source}: {x} and {y} look like degrees, but are read as places on a flat map. If they are "
+                    f"degrees, the travel is wrong: add --column longitude={quote(x)} --column latitude={quote(y)}."
+                )
+            )
     if not any(key in table for key in _MAINTENANCE):
         _note_damage(table)
 
 
 def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
-    table.require(*COSTS_AND_TIMES, *(() if laws else ("failure",)))
-    # A spreadsheet changes the decimal mark of numbers but not inside text, so only laws can show the mark that laws
-    # use.
-    marks = decimal_marks(value for row in rows for _, value in law_arguments(table.text(row, "failure")))
+    table.require(*COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
+    check_site_columns(table)
+    marks = marks_in_laws(table, rows)
     machines, kept = {}, []
     for row in rows:
         name = table.name(row, "id")
         c_pm, c_cm, c_w, t_pm, t_cm = (table.number(row, key) for key in COSTS_AND_TIMES)
         with table.at(row, "failure"):
-            law = _law(table, row, marks)
+            law = law_in(table, row, marks)
         if law and laws:
             kept.append(name)
         elif laws:
@@ -125,22 +137,23 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
     return machines
 
 
-def _law(table: Table, row: Row, marks: set[str]) -> Law | None:
-    text = table.text(row, "failure")
-    given = [key for key in LAW_PARAMETERS if table.text(row, key).casefold() not in BLANK]
-    if text in NOTHING and not given:
-        return None
-    if text in NOTHING:
-        raise InputError(f"there is a {given[0]} but no distribution", fix=f"Name one of: {listing(list(PARAMETERS))}.")
-    if "(" in text and given:
-        raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
-    if "(" in text:
-        doubted = EITHER_MARK if "," in table.marks or table.has_semicolons else ()
-        return parse_law(text, marks or (doubted if "." in text else table.marks))
-    name = law_name(text)
-    if not given and table.unknown():  # Its parameters may be there under other names.
-        table.require(*PARAMETERS[name])
-    return Law.named(name, {key: table.number(row, key, signed=True) for key in given})
+def _fill_blank_ids(draft: Draft, table: Table) -> None:
+    """Where machines and their sites both have ids, a row without a machine, such as the depot, takes its site's."""
+    sites = [column for column in strangers(table) if table.schema.key_of(column.header) == "id"]
+    if "id" not in table or not sites or not sites[0].says("site|customer|cust|node"):
+        return
+    for row, site in zip(table.rows, sites[0].cells, strict=True):
+        if site and not table.text(row, "id"):
+            row.cells.extend([""] * table.width)
+            row.cells[table.columns["id"]] = site
+        draft.locations[table.text(row, "id")] = site or table.text(row, "id")
+
+
+def _look_like_degrees(points: np.ndarray) -> bool:
+    """Degrees have decimals, and a region spans few of them though it lies many from the origin."""
+    span, sizes = np.ptp(points, axis=0).max(), np.sort(np.abs(points).max(axis=0))
+    in_range = sizes[0] <= 90 and sizes[1] <= 180
+    return bool(in_range and 0 < span < min(15, sizes[1] / 3) and (points != points.round()).any())
 
 
 def _has_other_numbers(table: Table) -> bool:
@@ -167,10 +180,10 @@ def _note_damage(table: Table) -> None:
         (row, key)
         for row in table.rows
         for key in SOLOMON_UNUSED
-        if key in table and not is_number(table.text(row, key))
+        if key in table and not is_number(row.cell(table.columns[key]))
     ]
     for row, key in damaged[:5]:
         table.notes.append(
-            f"{table.where(row, key)}: {quote(table.text(row, key))} is not a number. "
+            f"{table.where(row, key)}: {quote(row.cell(table.columns[key]))} is not a number. "
             "That column is not used, but check this row's coordinates."
         )

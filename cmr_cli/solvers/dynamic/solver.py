@@ -41,7 +41,7 @@ def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, gra
             break
         if count > 2 * limits.VISITS:  # A fixed-wait optimum can be far shorter than the exact one.
             cause = f"the plan would need over {limits.VISITS:,} visits"
-            raise InputError(cause, problem.instance.name, "Check the units of time, or try --curve exact.")
+            raise InputError(cause, problem.instance.source, "Check the units of time, or try --curve exact.")
         if count == len(schedule):
             schedule = np.concatenate([schedule, np.zeros(count, STOP)])
     abandoned = problem.ids(state.customers["abandoned"])

@@ -42,7 +42,7 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
     counts = 1 + np.minimum(room[served] // cycle[served], limits.VISITS).astype(int)
     if counts.sum() > limits.MILP_VISITS:
         cause = f"there are more visits than the milp method's limit of {limits.MILP_VISITS:,}"
-        raise InputError(cause, problem.instance.name, "Use --method search.")
+        raise InputError(cause, problem.instance.source, "Use --method search.")
     customer = np.repeat(served, counts)
     turn = np.arange(len(customer)) - np.repeat(np.cumsum(counts) - counts, counts)
     window, sites = windows[customer], machines["site"][customer]

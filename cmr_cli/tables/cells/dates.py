@@ -1,22 +1,13 @@
-"""Dates and units of time, as people and spreadsheets write them."""
+"""Dates, as people and spreadsheets write them."""
 
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.errors import InputError, quote
 from cmr_cli.time_units import UNIT_SECONDS
 
-_SHORT = {"s": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week", "y": "year"}
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d),? +(\d\d?):(\d\d)(?::(\d\d))? *([AP]M)?", re.I)
-
-
-def parse_unit(text: str) -> str:
-    word = text.strip().casefold()
-    unit = _SHORT.get(word) or _SHORT.get(word.removesuffix("s"), word.removesuffix("s"))
-    if unit not in UNIT_SECONDS:
-        raise InputError(f"unknown time unit {quote(text)}", fix=suggest(text, UNIT_SECONDS))
-    return unit
 
 
 def parse_date(text: str) -> datetime:

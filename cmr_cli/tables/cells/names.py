@@ -8,9 +8,10 @@ from cmr_cli.tables.csv_text import unguarded
 
 
 def loose(name: str) -> str:
-    """Strip a name of its case, a final full stop, and the ".0" that a spreadsheet adds to a whole number."""
+    """Strip a name of its case and a final full stop, and a whole number of leading zeros and a final ".0"."""
     plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
-    return plain[:-2] if re.fullmatch(r"\d+[.,]0", plain) else plain
+    whole = re.fullmatch(r"(\d+)(?:[.,]0)?", plain)
+    return whole[1].lstrip("0") or "0" if whole else plain
 
 
 def matcher(known: Iterable[str]) -> Callable[[str], str]:

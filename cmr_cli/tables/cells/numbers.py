@@ -10,6 +10,7 @@ from statistics import median
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.limits import MAGNITUDE
+from cmr_cli.tables.cells.faults import check_cell
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
@@ -93,10 +94,8 @@ def parse_number(text: str, marks: Iterable[str] = ()) -> float:
         value = float(tidy.replace(grouped[1], "").replace(",", "."))
     elif not text:
         raise InputError("a number is missing", fix="Fill it in.")
-    elif text.startswith("="):
-        raise InputError(
-            f"the formula {quote(text)} has no saved value", fix="Open the file in a spreadsheet and save it."
-        )
+    elif check_cell(text).startswith("="):
+        raise InputError(f"the formula {quote(text)} has no value here", fix="Save the values, not the formulas.")
     else:
         raise InputError(f"{quote(text)} is not a finite number", fix=_how_to_write(text[:100]))
     if abs(value) > MAGNITUDE:
@@ -111,10 +110,8 @@ def looks_like_date(text: str) -> bool:
 def _how_to_write(text: str) -> str:
     if looks_like_date(text):
         return "Give a length of time, not a date."
-    if re.fullmatch(r"\d+:\d\d(:\d\d)?", text):
-        return "Write a length of time as a decimal: 1.5 for 1:30."
     if re.fullmatch(r"[\d.,]+ ?[^\W\d]+", text):
-        return "Write digits only, as in 12.5. Units are not converted: all times must share one."
+        return "Write digits only, as in 12.5. A length of time may end in a unit such as min, h, days or weeks."
     return "Write digits only, as in 12.5."
 
 

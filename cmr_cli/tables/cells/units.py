@@ -1,29 +1,47 @@
-"""Units that headers, titles and flags state. cmr converts none, so they must all agree."""
+"""Recognise the units of time, length and money that headers, titles and cells state."""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.time_units import UNIT_SECONDS, converted
 
-DISTANCE = "distance"  # in place of a unit of time
+DISTANCE = "distance"  # This stands for a length whose unit is not stated.
+KILOMETRES = {"km": 1.0, "metre": 0.001, "mile": 1.609344, "foot": 0.0003048}
 
-_NAMES = {
-    "second": "seconds?|secs?",
-    "minute": "minutes?|mins?",
-    "hour": "hours?|hrs?|h",
-    "day": "days?|d",
-    "week": "weeks?|wks?",
-    "month": "months?",
-    "year": "years?|yrs?",
+_TIMES = {
+    "second": "seconds?|secs?|sekunden?|secondes?|segundos?",
+    "minute": "minutes?|mins?|minuten|minutos?|minuti",
+    "hour": "hours?|hrs?|h|stunden?|heures?|horas?",
+    "day": "days?|d|tagen?|jours?|d[ií]as?|giorni|dagen",
+    "week": "weeks?|wks?|wochen?|semaines?|semanas?|settimane|weken",
+    "month": "months?|mths?|monaten?|mois|meses|mesi|maanden",
+    "year": "years?|yrs?|jahren?|années|años|anos|anni|jaren",
 }
-ANY_TIME = "|".join(_NAMES.values())
+# These count only where they stand alone: in brackets, or after a number.
+_BRIEF = {"s": "second", "std": "hour", "tag": "day", "w": "week", "mo": "month", "y": "year", "ans": "year"}
+_LENGTHS = {"km": "kms?|kilomet(?:re|er)s?", "mile": "miles?|mi", "metre": "met(?:re|er)s?|m", "foot": "feet|ft"}
+ANY_TIME = "|".join(_TIMES.values())
+
 _IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_])")
-# A title may say "week 12" or "day shift", which are no units.
-_IN_TITLE = re.compile(rf"(?:^|[(\[]|\bin ) *({ANY_TIME}) *(?:$|[)\]])|\b(seconds|minutes|mins|hours|hrs)\b")
-_FAR = re.compile(r"(?<![a-z])(distances?|km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])")
+_BRIEF_IN_HEADER = re.compile(rf"(?:[(\[/]|\b(?:in|per|pro) ) *({'|'.join(_BRIEF)})\.? *(?:[)\]]|$)|_(s)$")
+# A title may say "week 12" or "day shift", which are not units.
+_IN_TITLE = re.compile(
+    rf"(?:^|[(\[]|\bin ) *({ANY_TIME}) *(?:$|[)\]])|\b(seconds|minutes|mins|hours|hrs)\b| [(\[](s)[)\]]"
+)
+_FAR = re.compile(r"(?<![a-z])(km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])|[(\[](m|mi|ft)[)\]]|_(m)$")
 _MONEY = re.compile(r"[(\[] *([km]?) *(€|\$|£|eur|usd|gbp|chf)")
 _CURRENCIES = {"eur": "€", "usd": "$", "gbp": "£"}
+
+_AMOUNT = r"[+-]?[\d.,][\d.,' ]{0,30}?(?:[eE][+-]?\d{1,3})?"
+_WITH_UNIT = re.compile(rf"({_AMOUNT}) ?([^\W\d_]{{1,12}})\.?")
+_TWO_PARTS = re.compile(r"(\d{1,6}) ?([^\W\d_]{1,12}) ?(\d{1,3}) ?([^\W\d_]{0,12})")
+_CLOCK = re.compile(r"(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?")
+_PER = re.compile(
+    rf"([$€£]? ?{_AMOUNT}) ?(?:[$€£]|eur|usd|gbp|chf)? ?(?:/|per |an? |pro ) ?([^\W\d_]{{1,12}})\.?", re.I
+)
+_SPEED = re.compile(rf"({_AMOUNT}) ?(?:(mph|kph|kmh)|([a-z]{{1,12}}) ?(?:/|per ) ?([a-z]{{1,12}}))", re.I)
 
 
 class Stated(NamedTuple):
@@ -31,16 +49,85 @@ class Stated(NamedTuple):
     where: str
 
 
+class Measured(NamedTuple):
+    """A cell or flag that carries its own unit of time. Its number is still text, or else is exact."""
+
+    number: str | float
+    unit: str
+
+
+def time_unit(word: str) -> str | None:
+    """The unit of time that one word names, if any."""
+    word = word.strip().casefold().removesuffix(".")
+    return _BRIEF.get(word) or next((unit for unit, names in _TIMES.items() if re.fullmatch(names, word)), None)
+
+
+def length_unit(word: str) -> str | None:
+    return next((unit for unit, names in _LENGTHS.items() if re.fullmatch(names, word.strip().casefold())), None)
+
+
+def parse_unit(text: str) -> str:
+    if unit := time_unit(text[:100]):
+        return unit
+    raise InputError(f"unknown time unit {quote(text)}", fix=suggest(text, UNIT_SECONDS))
+
+
+def as_duration(text: str) -> Measured | None:
+    """Split a length of time such as ``45 min``, ``1h30`` or ``1:30``. Return None for any other text."""
+    text = text[:80].strip().replace("\xa0", " ")
+    if clock := _CLOCK.fullmatch(text):
+        return Measured(int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600, "hour")
+    if (single := _WITH_UNIT.fullmatch(text)) and (unit := time_unit(single[2])):
+        return Measured(single[1].strip(), unit)
+    if (parts := _TWO_PARTS.fullmatch(text)) and (large := time_unit(parts[2])):
+        small = "minute" if large == "hour" and parts[4] in ("", "m") else time_unit(parts[4])
+        if small and UNIT_SECONDS[small] < UNIT_SECONDS[large]:
+            return Measured(int(parts[1]) + converted(int(parts[3]), small, large), large)
+    return None
+
+
+def as_rate(text: str) -> Measured | None:
+    """Split an amount per unit of time, such as ``40/h`` or ``250 € per day``. Return None for any other text."""
+    match = _PER.fullmatch(text[:80].strip().replace("\xa0", " "))
+    return Measured(match[1].strip(), unit) if match and (unit := time_unit(match[2])) else None
+
+
+def as_speed(text: str) -> tuple[str, str, str] | None:
+    """Split a speed such as ``40 km/h`` into its number, its unit of length and its unit of time."""
+    if not (match := _SPEED.fullmatch(text[:80].strip())):
+        return None
+    if match[2]:
+        return match[1].strip(), "mile" if match[2].casefold() == "mph" else "km", "hour"
+    length, time = length_unit(match[3]), time_unit(match[4])
+    return (match[1].strip(), length, time) if length and time else None
+
+
+def is_clock(text: str) -> bool:
+    return bool(_CLOCK.fullmatch(text[:80]))
+
+
 def units_in(header: str, where: str) -> list[Stated]:
     """The unit of time that a header such as ``Age (days)`` or ``Cost (€/h)`` states, if any."""
-    return _named(_IN_HEADER.search(header[:200].casefold()), where)
+    text = header[:200].casefold()
+    if re.search(r"(?<![a-z])h+:mm(?![a-z])", text):
+        return [Stated("hour", where)]
+    # In "Hours since service (days)", the brackets have the last word.
+    bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", text))
+    return _named(_IN_HEADER.search(bracketed) or _IN_HEADER.search(text) or _BRIEF_IN_HEADER.search(text), where)
+
+
+def lengths_in(header: str, where: str) -> list[Stated]:
+    """The unit of length that a header such as ``Distance (km)`` states, if any."""
+    match = _FAR.search(header[:200].casefold())
+    return [Stated(str(length_unit(match[match.lastindex or 0])), where)] if match else []
 
 
 def travel_units_in(label: str, where: str) -> list[Stated]:
-    """The unit of time that a matrix's corner, title or sheet name states, or else whether it says ``DISTANCE``."""
+    """The unit of time or of length that a matrix's corner, title or sheet name states, or else ``DISTANCE``."""
     text = label[:200].casefold()
-    far = _FAR.search(text) and not re.search("time|duration", text)
-    return _named(_IN_TITLE.search(text), where) or ([Stated(DISTANCE, where)] if far else [])
+    if (timed := _named(_IN_TITLE.search(text), where)) or re.search("time|duration", text):
+        return timed
+    return lengths_in(text, where) or [Stated(DISTANCE, where)] * bool(re.search(r"(?<![a-z])distances?\b", text))
 
 
 def money_in(header: str, where: str) -> list[Stated]:
@@ -49,17 +136,14 @@ def money_in(header: str, where: str) -> list[Stated]:
     return [Stated(match[1] + _CURRENCIES.get(match[2], match[2]), where)] if match else []
 
 
-def check_agreement(stated: Sequence[Stated]) -> None:
+def check_agreement(stated: Sequence[Stated], fix: str) -> None:
     for other in stated[1:]:
         if other.unit != stated[0].unit:
-            plural, what = ("s", "time, and every rate,") if other.unit in _NAMES else ("", "amount")
-            raise InputError(
-                f"this is in {other.unit}{plural}, but {stated[0].where} is in {stated[0].unit}{plural}",
-                other.where,
-                f"Units are not converted: give every {what} in one unit.",
-            )
+            plural = "s" * (other.unit in UNIT_SECONDS)
+            cause = f"this is in {other.unit}{plural}, but {stated[0].where} is in {stated[0].unit}{plural}"
+            raise InputError(cause, other.where, fix)
 
 
 def _named(match: re.Match[str] | None, where: str) -> list[Stated]:
-    word = (match[1] or match[2]) if match else ""
-    return [Stated(unit, where) for unit, spellings in _NAMES.items() if re.fullmatch(spellings, word)]
+    unit = time_unit(match[match.lastindex or 0]) if match else None
+    return [Stated(unit, where)] if unit else []

@@ -1,0 +1,65 @@
+"""Stop at an unknown column of sites or technicians that could change the plan."""
+
+from cmr_cli.formats.instances.site_columns import LAW_PARAMETERS, WEIBULL_NAMES
+from cmr_cli.tables.cells.units import is_clock
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.strangers import refuse, refuse_column_of_units, strangers
+from cmr_cli.tables.table import Table
+
+_THRESHOLD = (
+    r"thresh|failure free|\b(gamma|γ|t0|loc|location|offset|min(imum)? life|guarantee\w* (life|time)|seuil|umbral"
+    r"|limiar|soglia|drempel)\b|schwell|ausfallfrei|lageparam"
+)
+_AGE = r"\b(age|alter|edad|idade|leeftijd|anciennete|since)\b"
+_HOURS = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
+
+
+def check_site_columns(table: Table) -> None:
+    """``table`` has maintenance data."""
+    meant = dict(table.unknown())
+    for column in strangers(table):
+        refuse_column_of_units(table, column)
+        if _is_count(column):
+            refuse(table, column, "may count the machines in each row", fix="Give each machine a row of its own.")
+        elif any(column.numbers) and (column.says(_THRESHOLD) or _is_third_parameter(table, column)):
+            fix = "cmr's laws have no threshold: fit one without it, or use a normal or lognormal law."
+            refuse(table, column, "may be a law's threshold, the age before which nothing fails", fix=fix)
+        elif column.has_hours:
+            refuse(table, column, "looks like opening hours")
+        elif column.is_harmless:
+            continue
+        elif "age" not in table and any(column.numbers) and column.says(_AGE):
+            refuse(table, column, "may be the time since the last service", "age")
+        elif "age" not in table and column.has_dates:
+            refuse(table, column, "may be the date of the last service", fix="Give the time since then as the age.")
+        elif (key := meant.get(column.header)) in ("age", "delta_cost", "skill") and (column.numbers or key == "skill"):
+            refuse(table, column, f"may be a misspelling of {key}", str(key))
+
+
+def check_crew_columns(table: Table) -> None:
+    meant = dict(table.unknown())
+    for column in strangers(table):
+        if _is_count(column):
+            refuse(
+                table, column, "may count the technicians in each row", fix="Give each technician a row of their own."
+            )
+        elif column.has_hours or all(map(is_clock, column.filled)) or (column.says(_HOURS) and not column.is_harmless):
+            refuse(table, column, "looks like working hours", "shift")
+        elif (key := meant.get(column.header)) and key != "id" and not column.is_harmless:
+            refuse(table, column, f"may be a misspelling of {key}", key)
+
+
+def _is_count(column: Column) -> bool:
+    """Under a header in an unknown language, a count shows itself as small whole numbers of which many are 1."""
+    if not column.is_whole or set(column.numbers) == {1.0} or column.is_harmless:
+        return False
+    many_ones = 3 * column.numbers.count(1) >= len(column.numbers) and 1 < max(column.numbers) <= 50
+    return column.is_named_as_count or (many_ones and min(column.numbers) == 1)
+
+
+def _is_third_parameter(table: Table, column: Column) -> bool:
+    """Whether a column of numbers follows a law's parameters, and is filled only where they are."""
+    before = [key for key in (*LAW_PARAMETERS, *WEIBULL_NAMES) if table.columns.get(key) == column.index - 1]
+    if not before or column.is_harmless or column.says(r"\bmt[bt][fr]\b"):
+        return False
+    return all(table.text(row, "failure") for row, cell in zip(table.rows, column.cells, strict=True) if cell)

@@ -1,0 +1,119 @@
+"""Which records ended in a failure. Words say so under any header, and codes only under one that fixes their sense."""
+
+from enum import Enum
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.tables.cells.names import loose
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.strangers import adopt, naming, refuse, release, strangers
+from cmr_cli.tables.table import Table
+
+
+class Outcome(Enum):
+    FAILED = "failed"  # It failed at its time, or between its two bounds.
+    RUNNING = "running"
+    FOUND = "found failed"  # It had failed at some time before it was looked at.
+
+
+_SPELLINGS = {
+    Outcome.FAILED: "f e i failed failure failures fail broken dead event exact complete uncensored interval "
+    "intervalcensored ausfall ausgefallen defekt defaillance defaillant panne falla fallo fallado averia falha guasto",
+    Outcome.RUNNING: "s c r running stillrunning censored censor suspended suspension "
+    "suspensions suspend susp working ok "
+    "right rightcensored survived survivor alive inservice operating notfailed nofailure unfailed zensiert intakt "
+    "censure suspendu censurado suspendido suspensao censurato",
+    Outcome.FOUND: "l left leftcensored foundfailed",
+}
+WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
+_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "j", "oui", "si", "s", "sim", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "nao", "falsch", "faux"), False)
+
+
+def outcomes_of(table: Table) -> list[Outcome] | None:
+    """Read each row's outcome. Return None if no column gives one."""
+    _adopt_words(table)
+    if "event" in table and "censored" in table:
+        raise InputError("both an event and a censored column say who failed", table.where(table.header), "Keep one.")
+    key = "censored" if "censored" in table else "event"
+    if key not in table:
+        return None
+    outcomes = _read(table, key)
+    for column in strangers(table):
+        if _is_words(column) and [WORDS[fold(cell)] for cell in column.cells] != outcomes:
+            fix = f"To read it in place of {quote(table.label(key))}, add {naming(table, key, column)}."
+            if key not in table.declared:
+                refuse(table, column, f"gives other outcomes than {quote(table.label(key))}", fix=fix)
+    return outcomes
+
+
+def refuse_possible_outcome(table: Table, column: Column) -> None:
+    """In a table with no outcome column, stop at one that may be it."""
+    values = sorted(column.distinct)
+    codes = all(_code(value) in (*_FLAGS, "", "2", "x", "+", "*") for value in values)
+    survivors = [value for value in values if len(value) > 2 and WORDS.get(fold(value)) is Outcome.RUNNING]
+    few = 2 <= len(values) <= min(3, max(2, len(column.cells) // 2))
+    if survivors or (few and (codes or not column.is_harmless)):
+        mark = next(cell for cell in column.filled if cell.casefold() == (survivors or values)[-1])
+        fix = (
+            f"If {quote(mark)} marks a failure, add {naming(table, 'event', column, mark)}. "
+            f"If it marks a unit that is still running, add {naming(table, 'censored', column, mark)}."
+        )
+        refuse(table, column, "may say which units failed", fix=fix)
+
+
+def _adopt_words(table: Table) -> None:
+    """A column of outcome words is the outcome, whatever its header. It is never a group."""
+    group = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
+    for column in [*group, *strangers(table)]:
+        sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
+        if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
+            continue
+        if "event" not in table and "censored" not in table:
+            adopt(table, "event", column)
+        elif column in group and table.reading.may_use(column.header, table.source):
+            release(table, column)
+
+
+def _is_words(column: Column) -> bool:
+    """Single letters may be mere grades or sizes, so they count only as the usual pairs."""
+    words = {fold(cell) for cell in column.distinct}
+    letters = {word for word in words if len(word) == 1}
+    usual = not letters or ("f" in letters and "e" not in letters) or letters == {"l", "r"}
+    return words <= WORDS.keys() and usual and not (words <= {"left", "right", "l", "r"} and column.is_harmless)
+
+
+def _read(table: Table, key: str) -> list[Outcome]:
+    texts = [table.text(row, key) for row in table.rows]
+    yes, no = (Outcome.FAILED, Outcome.RUNNING) if key == "event" else (Outcome.RUNNING, Outcome.FAILED)
+    codes = {text: _code(text) for text in set(texts)}
+    used = set(codes.values())
+    if mark := table.declared.get(key):
+        if _code(mark) not in used:
+            raise InputError(f"no cell is {quote(mark)}", table.where(table.header, key), "Correct --column.")
+        return [yes if codes[text] == _code(mark) else no for text in texts]
+    if "2" in used and used <= {"1", "2"}:
+        if key in table.declared:
+            return [yes if codes[text] == "2" else no for text in texts]
+        column = table.column(table.columns[key])
+        fix = f"If 2 is a failure, add {naming(table, 'event', column, '2')}. If 1 is, add "
+        fix += f"{naming(table, 'event', column, '1')}."
+        raise InputError("the codes 1 and 2 do not say which is a failure", table.where(table.header, key), fix)
+    # F is a failure beside S, but it is false beside T. S is a suspension beside F, but it is yes beside N.
+    letters_are_words = used <= WORDS.keys()
+    meanings = {}
+    for text, code in codes.items():
+        if code in WORDS and (letters_are_words or len(code) > 1):
+            meanings[text] = WORDS[code]
+        elif code in _FLAGS and (code not in ("f", "s") or used <= {"t", "f"} or used <= {"s", "n"}):
+            meanings[text] = yes if _FLAGS[code] else no
+    doubtful = [(row, text) for row, text in zip(table.rows, texts, strict=True) if text not in meanings]
+    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in WORDS)[:1]:
+        fix = f"Write 'failed' or 'running', or say which value counts, as in --column {key}=HEADER=VALUE."
+        raise InputError(f"{quote(text)} does not say whether it failed", table.where(row, key), fix)
+    return [meanings[text] for text in texts]
+
+
+def _code(text: str) -> str:
+    plain = loose(text.rstrip("0") + "0" if text[1:2] in (".", ",") else text)
+    return plain if plain.lstrip("-").isdigit() or "." in plain else fold(plain) or plain

@@ -1,0 +1,75 @@
+"""Deal with the columns that a schema does not know: read one after all, or stop at one that could matter."""
+
+import shlex
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.tables.cells.units import time_unit
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.table import Table, column_letters
+
+
+def strangers(table: Table) -> list[Column]:
+    """List the columns that hold something but are neither read nor ignored.
+
+    One without a header goes by its letter.
+    """
+    spoken_for = {*table.columns.values(), *table.ignored}
+    found = []
+    for index in range(min(table.width, 500)):
+        if index not in spoken_for and (column := table.column(index)).filled:
+            if column.header:
+                found.append(column)
+            elif not table.reading.ignores(column_letters(index), table.source):
+                found.append(Column(index, column_letters(index), column.cells))
+    return found
+
+
+def adopt(table: Table, key: str, column: Column) -> bool:
+    """Read a column that was recognised by its cells, unless the rules of format 1 forbid that."""
+    if not table.reading.may_use(_name(table, column), table.source):
+        table.ignored.add(column.index)
+        return False
+    release(table, column)
+    table.columns[key] = column.index
+    return True
+
+
+def release(table: Table, column: Column) -> None:
+    """Stop reading a column as what its header suggested."""
+    table.columns = {key: index for key, index in table.columns.items() if index != column.index}
+
+
+def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str = "") -> None:
+    """Stop at a column that could change the answer. It may be one of the ``keys``.
+
+    Under the rules of format 1, the column is set aside instead.
+    """
+    name = _name(table, column)
+    if table.reading.format_1:
+        table.reading.may_use(name, table.source)
+        table.ignored.add(column.index)
+        return
+    if keys and not fix:
+        fix = f"To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
+    cause = f"the column {quote(name)} {looks_like}, which would change the answer"
+    fix = f"{fix} To go on without it, add --ignore {shlex.quote(name)}.".lstrip()
+    raise InputError(cause, table.place(table.header, column.index), fix)
+
+
+def naming(table: Table, key: str, column: Column, mark: str = "") -> str:
+    """Write the flag that says what a column is."""
+    return "--column " + shlex.quote("=".join(filter(None, (key, _name(table, column), mark))))
+
+
+def refuse_column_of_units(table: Table, column: Column) -> None:
+    """Stop at a column that gives each row's unit of time, unless that is the working unit anyway."""
+    if len(column.distinct) < 10 and None not in (found := set(map(time_unit, column.distinct - {"", "-"}))):
+        spelt_out = any(len(cell) > 1 for cell in column.distinct)
+        if spelt_out and len(found | {table.reading.unit.bare or table.reading.unit.name} - {None}) > 1:
+            refuse(
+                table, column, "gives units of time", fix="Write the unit in each cell, as in 45 min, or in a header."
+            )
+
+
+def _name(table: Table, column: Column) -> str:
+    return table.header.cell(column.index) or column.header
