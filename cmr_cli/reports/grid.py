@@ -1,4 +1,4 @@
-"""A table of finished texts, and its forms for a terminal, Markdown and LaTeX."""
+"""A table of finished texts, and its forms for a terminal and for Markdown."""
 
 import math
 import re
@@ -7,10 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len
-
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
-_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
 @dataclass(frozen=True)
@@ -43,11 +39,7 @@ def as_text(grid: Grid, width: int) -> str:
     """Lay a table out for a terminal. Columns that do not fit go on below, beside the key columns again."""
     lines = [[cell.replace(" ± ", " +-") for cell in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    blocks = [list(range(grid.keys))]
-    for column in range(grid.keys, len(widths)):
-        if len(blocks[-1]) > grid.keys and sum(widths[index] + 2 for index in blocks[-1]) + widths[column] > width:
-            blocks.append(list(range(grid.keys)))
-        blocks[-1].append(column)
+    blocks = column_blocks(grid, widths, 2, width)
 
     def padded(cell: str, column: int) -> str:
         space = " " * (widths[column] - cell_len(cell))
@@ -61,6 +53,16 @@ def as_text(grid: Grid, width: int) -> str:
     return "\n".join(filter(None, (wrapped(grid.title, width), body, wrapped(grid.caption, width))))
 
 
+def column_blocks(grid: Grid, widths: Sequence[float], gap: float, room: float) -> list[list[int]]:
+    """Share the columns among blocks that each fit the ``room``, and each begin with the key columns."""
+    blocks = [list(range(grid.keys))]
+    for column in range(grid.keys, len(widths)):
+        if len(blocks[-1]) > grid.keys and sum(widths[index] + gap for index in blocks[-1]) + widths[column] > room:
+            blocks.append(list(range(grid.keys)))
+        blocks[-1].append(column)
+    return blocks
+
+
 def wrapped(text: str, width: int, indent: str = "") -> str:
     return textwrap.fill(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
@@ -72,20 +74,3 @@ def as_markdown(grid: Grid) -> str:
     rule = "|" + "|".join("---" if grid.is_text(column) else "--:" for column in range(len(grid.header))) + "|"
     header, *rows = ("| " + " | ".join(map(plain, row)) + " |" for row in (grid.header, *grid.rows))
     return "\n".join([f"## {plain(grid.title)}", "", header, rule, *rows, "", plain(grid.caption)]).rstrip() + "\n"
-
-
-def as_latex(grid: Grid) -> str:
-    """Write a table for a LaTeX document that loads booktabs."""
-
-    def plain(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in text)
-
-    header, *rows = (" & ".join(map(plain, row)) + r" \\" for row in (grid.header, *grid.rows))
-    columns = "".join("l" if grid.is_text(column) else "r" for column in range(len(grid.header)))
-    opening = [
-        r"\begin{table}",
-        r"\centering\scriptsize",
-        rf"\caption{{{plain(f'{grid.title}. {grid.caption}'.strip())}}}",
-    ]
-    body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    return "\n".join([*opening, *body, r"\end{tabular}", r"\end{table}", ""])

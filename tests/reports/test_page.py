@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from cmr_cli.reports.grid import Grid, as_latex, as_markdown, as_text
+from cmr_cli.reports.grid import Grid, as_markdown, as_text
+from cmr_cli.reports.latex import as_latex
 from tests.helpers import CASE_STUDY, INSTANCES
 
 NAMES = ["<script>x</script>", "[red]", "$x$", r"$\bad{$", "a&b_c|d", "泵站"]
@@ -81,7 +82,7 @@ def test_figures_for_papers(cmr, write, name, opening):
 def test_names_stay_text_in_markdown_and_latex():
     grid = Grid("t", ["name", "n"], [["a_b|<c>$&%", "1 ± 2"]])
     assert r"| a\_b\|\<c\>\$\&% | 1 ± 2 |" in as_markdown(grid)
-    assert r"a\_b\textbar{}\textless{}c\textgreater{}\$\&\% & 1 $\pm$ 2 \\" in as_latex(grid)
+    assert r"a\_b\textbar{}\textless{}c\textgreater{}\$\&\% & 1 $\pm$ 2 \\" in as_latex([grid])
 
 
 def test_a_wide_table_goes_on_below_under_its_key():

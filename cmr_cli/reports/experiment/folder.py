@@ -9,7 +9,8 @@ from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
-from cmr_cli.reports.grid import Grid, as_latex, as_markdown
+from cmr_cli.reports.grid import Grid, as_markdown
+from cmr_cli.reports.latex import as_latex
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
 
@@ -37,7 +38,7 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
         if len(rows) > 1:
             write_csv(folder / f"{name}.csv", rows)
     write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
-    write_text(folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(as_latex, grids)))
+    write_text(folder / "summary.tex", as_latex(grids))
     write_figures(folder, groups)
     return grids
 
