@@ -13,10 +13,12 @@ from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import MILP_SECONDS
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
+from cmr_cli.solvers.repair import without_repeats
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -29,7 +31,9 @@ def solve(instance: Instance, options: Options, watch: Watch | None = None) -> R
     clock = Clock(limit, watch or Watch())
     problem = Problem.of(instance)
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
-    result = evaluate_schedule(problem, solution.schedule, options.method, clock.elapsed)
+    instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
+    schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
+    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed)
     if result.violations:
         raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
     return replace(result, details=solution.details, notes=solution.notes)

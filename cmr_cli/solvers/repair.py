@@ -5,6 +5,8 @@ import numpy as np
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.machines.curves import service_time
 from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.plans.feasibility import TOLERANCE
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Fleet, Problem
 from cmr_cli.model.travel import Roads, trip_time
@@ -101,3 +103,16 @@ def _settle(
         if overruns == 0:
             return True
     return False
+
+
+def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+    """Drop each visit that starts at the same instant as another to its machine, as visits that take no time can."""
+    while True:
+        order = np.lexsort((schedule["start"], schedule["customer"]))
+        same_machine = np.diff(schedule["customer"][order]) == 0
+        repeats = order[1:][same_machine & (np.diff(schedule["start"][order]) <= TOLERANCE * problem.horizon)]
+        if not len(repeats):
+            return schedule
+        # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
+        visits = score(problem, np.delete(schedule, repeats)).visits
+        schedule = repair(problem, visits["route"], visits["customer"], visits["start"])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from cmr_cli import evaluate, read, solve
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.settings.table import CURVES, RULES
-from tests.helpers import evenly_apart, machine, public_data, tight, usual
+from tests.helpers import evenly_apart, machine, on_matrix, public_data, tight, usual
 from tests.strategies import instances
 
 
@@ -127,3 +128,15 @@ def test_rounding_does_not_grow_where_service_time_rises_faster_than_age(cmr, wr
     solved = cmr("solve", file, "--out", f"plan.{suffix}", "--json").json["summary"]
     checked = cmr("check", file, f"plan.{suffix}", "--json").json
     assert checked["feasible"] and checked["summary"]["objective"] == solved["objective"] and solved["visits"] > 100
+
+
+@pytest.mark.parametrize("method", ["dynamic", "milp", "search"])
+@pytest.mark.parametrize("seed", range(6))
+def test_visits_that_take_no_time_never_meet_at_one_machine(method, seed):
+    random = np.random.default_rng(seed)
+    machines = [
+        machine(name, preventive_time=0, preventive_cost=random.choice([0.01, 1]), delta_cost=50) for name in "abc"
+    ]
+    instance = on_matrix(machines, random.choice([0, 1, 9], (4, 4)) * (1 - np.eye(4)), horizon=60, travel_cost=1)
+    visits = solve(instance, method, iterations=200, time_limit=0.2).visits
+    assert len({(visit.customer, round(visit.start, 6)) for visit in visits}) == len(visits) > 0
