@@ -9,6 +9,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +17,9 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
+
+from cmr_cli.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # This is one row of a structured array. Compiled code reads its fields as attributes.
@@ -23,6 +27,9 @@ Record = Any  # This is one row of a structured array. Compiled code reads its f
 PACKAGE = Path(__file__).parent
 # Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+if numba.config.DISABLE_JIT:  # The command line removes this variable, but a program's environment is its own.
+    raise InputError("cmr runs only as compiled code", "NUMBA_DISABLE_JIT", "Unset that variable.")
 
 
 def helper(function: Function) -> Function:
@@ -41,9 +48,29 @@ def kernel(function: Function) -> Function:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)  # Numba reads this while decorating. Other libraries keep their own.
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+        if folder:
+            with suppress(RuntimeError):  # Numba found the folder unusable, so the kernel runs without a cache.
+                compiled._cache = _ForgivingCache(function)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = before
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged file is compiled afresh and replaced, and a full disk only means that nothing is kept."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # Unpickling a damaged file can raise almost anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def source_hash(folder: Path, package: Path = PACKAGE) -> str:

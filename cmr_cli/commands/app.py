@@ -64,11 +64,18 @@ def run(arguments: list[str] | None = None) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # More threads would only slow the start.
+    os.environ.pop("NUMBA_DISABLE_JIT", None)  # The kernels work only when they are compiled.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A name that the console cannot show is no error.
     gc.set_threshold(100_000)  # Loading numba makes many objects and no garbage.
     try:
         run()
+    except SystemExit as ended:
+        if ended.code == 130:  # After Ctrl-C, HiGHS may still be running in its thread, and would delay the exit.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(130)
+        raise
     finally:
         gc.freeze()  # Collecting all those objects on the way out would only waste time.

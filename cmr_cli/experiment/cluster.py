@@ -2,13 +2,14 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Generator, Iterator, Sequence
+import pickle
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.experiment.environment import describe_environment
-from cmr_cli.experiment.tasks import Record, Task, failure, perform
+from cmr_cli.experiment.tasks import Record, Task, failure, without_files
 from cmr_cli.version import VERSION
 
 CONNECT_SECONDS = 10
@@ -45,17 +46,29 @@ def worker_environments(client: Any) -> list[dict[str, object]]:
     return found
 
 
-def run_on_cluster(
-    tasks: Sequence[Task], client: Any, work: Callable[[Task], Record] = perform
-) -> Generator[Record, None, None]:
+def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Record, None, None]:
     """Yield records as they finish. The scheduler moves a dead worker's runs to the others."""
     from distributed import as_completed
 
     waiting, sent, finished = iter(tasks), {}, as_completed(loop=client.loop)
 
+    def work(ours: str, task: bytes) -> Record | str:
+        """Being nested, this is sent as code, so even a worker that joins late with another cmr runs this check."""
+        import pickle
+
+        try:
+            from cmr_cli import version as theirs
+        except ImportError:
+            return "no cmr"
+        if ours != theirs.VERSION:
+            return f"cmr {theirs.VERSION}"
+        from cmr_cli.experiment.tasks import perform
+
+        return perform(pickle.loads(task))
+
     def submit(count: int) -> None:
         for task in itertools.islice(waiting, count):
-            future = client.submit(work, task, pure=False)
+            future = client.submit(work, VERSION, pickle.dumps(without_files(task)), pure=False)
             sent[future.key] = task
             finished.add(future)
 
@@ -69,6 +82,9 @@ def run_on_cluster(
                 fix = "Finished runs are saved: start it again and repeat the command."
                 raise InputError("the scheduler was lost", "--scheduler", fix) from None
             record = failure(task, f"{type(error).__name__}: {error}")
+        if isinstance(record, str):
+            fix = f"Finished runs are saved. Install cmr {VERSION} on every worker, and repeat the command."
+            raise InputError(f"a worker runs {record}", client.scheduler.address, fix)
         future.release()
         yield record
         submit(1)

@@ -33,8 +33,8 @@ def run_locally(
         while waiting or busy:
             while waiting and len(busy) < jobs:
                 assign(_start(workers, work))
-            for pipe in wait(list(busy)):
-                assert isinstance(pipe, Connection)
+            ready = wait(list(busy))
+            for pipe in [each for each in busy if each in ready]:
                 task = busy.pop(pipe)
                 try:
                     record = pipe.recv()

@@ -75,6 +75,13 @@ def keys_of(settings: Settings, file_sizes: Mapping[str, int]) -> Iterator[Key]:
             yield Key(name, size, run, method)
 
 
+def without_files(task: Task) -> Task:
+    """Draw the task's instance now if that needs the recipe's base files, which a remote worker cannot see."""
+    if task.instance or not task.settings.recipe.base:
+        return task
+    return replace(task, instance=generate_instance(task.settings, task.key.size, task.key.run))
+
+
 def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
     key = task.key
@@ -89,7 +96,7 @@ def perform(task: Task) -> Record:
         | asdict(result.summary)
         | {name: result.details[name] for name in DETAILS if name in result.details}
     )
-    if task.instance and key.size <= MOST_LISTED:
+    if key.instance and key.size <= MOST_LISTED:
         record["customers"] = [asdict(customer) for customer in result.customers]
     return record
 

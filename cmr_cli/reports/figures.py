@@ -1,19 +1,16 @@
 """What all figures share: the palette, the style, and saving."""
 
 import io
-import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # Matplotlib would report on its font cache as it is imported.
+from cmr_cli.reports.plotting import Figure, matplotlib
 
-import matplotlib  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-
-from cmr_cli.files.writing import replacing  # noqa: E402
+from cmr_cli.files.writing import replacing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -38,8 +35,9 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Build and save figures inside this."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    """Build and save figures inside this. It sets the user's own matplotlib settings aside."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if not key.startswith("backend")}
+    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -57,4 +55,6 @@ def inline_svg(figure: Figure) -> str:
 
 
 def short(name: str, most: int = 18) -> str:
+    """Cut a name to fit a label, and replace the characters that SVG cannot hold."""
+    name = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", name)
     return name if len(name) <= most else name[: most - 1] + "…"

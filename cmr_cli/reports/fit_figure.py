@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from cmr_cli.reports.plotting import Figure
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from cmr_cli.analysis.fitting import Fit, log_survival
 from cmr_cli.analysis.lifetimes import Lifetimes, kaplan_meier

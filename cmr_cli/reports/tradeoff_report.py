@@ -5,7 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
+from cmr_cli.reports.plotting import Figure
+
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.analysis.tradeoffs import Candidate

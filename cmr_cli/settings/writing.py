@@ -16,7 +16,10 @@ def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
 
 def _plain(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
-        return Path(os.path.relpath(value.resolve(), folder.resolve())).as_posix()
+        try:
+            return Path(os.path.relpath(value.resolve(), folder.resolve())).as_posix()
+        except ValueError:  # On Windows, no relative path leads to another drive.
+            return value.resolve().as_posix()
     if is_dataclass(value) and not isinstance(value, type):
         return _plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
     if isinstance(value, Mapping):

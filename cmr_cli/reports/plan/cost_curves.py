@@ -2,9 +2,10 @@
 
 import math
 
+from cmr_cli.reports.plotting import FigureBase
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.model.machines.sampling import sample

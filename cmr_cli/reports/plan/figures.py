@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
-from matplotlib.figure import Figure
+from cmr_cli.reports.plotting import Figure
 
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score

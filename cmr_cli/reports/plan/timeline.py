@@ -1,10 +1,11 @@
 """The timeline of a plan: what each technician does when."""
 
+from cmr_cli.reports.plotting import FigureBase
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, num2date
-from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 

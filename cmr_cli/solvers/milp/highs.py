@@ -1,5 +1,8 @@
 """Solve or export a program with HiGHS."""
 
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -34,7 +37,11 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
         solution.col_value = (start.values / program.column_units).tolist()
         highs.setSolution(solution)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.watch.stop.is_set()))
-    answer = _run(highs, program, seconds)
+    try:
+        answer = _run(highs, program, seconds)
+    except KeyboardInterrupt:
+        clock.watch.stop.set()  # Otherwise HiGHS would run on in its thread.
+        raise
     if answer.values is None and start is not None:
         answer = Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
     if answer.values is not None and not np.isfinite(answer.gap):  # HiGHS was stopped before it had a bound of its own.
@@ -55,6 +62,11 @@ def export(program: Program, path: Path) -> None:
         highs.passColName(column, name)
     if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
         raise OSError("HiGHS could not write the model")
+    # HiGHS does not notice a write that fails, as on a full disk. A whole file ends in its last keyword.
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 20, 0))
+        if file.read().split()[-1:] not in ([b"ENDATA"], [b"end"]):
+            raise OSError("the model was cut short; is the disk full?")
 
 
 def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool) -> highspy.Highs:
@@ -79,9 +91,30 @@ def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool)
 
 def _run(highs: highspy.Highs, program: Program, seconds: float) -> Answer:
     highs.setOptionValue("time_limit", max(seconds, 1e-3))
-    highs.run()
+    _in_own_thread(highs.run)
     info = highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) * program.column_units if found else None
     status = _STATUSES.get(highs.getModelStatus(), "solver_error")
     return Answer(status, values, info.objective_function_value * program.cost_unit if found else np.inf, info.mip_gap)
+
+
+def _in_own_thread(work: Callable[[], object]) -> None:
+    """HiGHS fixes its number of threads for the thread that first runs it, so it must not share the caller's.
+
+    Meanwhile the calling thread stays in Python, where Ctrl-C reaches it.
+    """
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while not wait([outcome], 0.1).done:  # On Windows, Ctrl-C cannot end a wait without a limit.
+        pass
+    thread.join()
+    outcome.result()
