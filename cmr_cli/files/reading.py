@@ -68,5 +68,6 @@ def decode(data: bytes, source: str, notes: list[str]) -> str:
 
 
 def lines_of(text: str) -> list[Line]:
-    """The lines that are not blank, with their numbers."""
-    return [Line(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()]
+    """List the lines with their numbers, leaving out blank ones and the fences round text copied from Markdown."""
+    numbered = enumerate(text.split("\n"), 1)
+    return [Line(number, line) for number, line in numbered if line and not line.isspace() and line[:3] != "```"]

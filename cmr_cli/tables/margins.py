@@ -10,7 +10,9 @@ from cmr_cli.tables.cells.units import length_unit, time_unit
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 
-_OTHER_UNITS = re.compile(r"k?(€|\$|£|eur|usd|gbp|chf)|euros?|°[nsew]?|deg(rees?)?|%|pcs|cycles|h+:mm(:ss)?|units?")
+_OTHER_UNITS = re.compile(
+    r"k?(€|\$|£|eur|usd|gbp|chf)|euros?|°[nsew]?|deg(rees?)?|%|pcs|cycles|kg|kw|bar|h+:mm(:ss)?|units?"
+)
 _TOTALS = re.compile(
     r"(grand|sub)?(totals?|totale|totaal|totales)|sum|summe|suma|somme|soma|gesamt(summe)?|итого|合计|合計"
 )
@@ -25,6 +27,28 @@ def is_row_of_units(row: Row, header: Row) -> bool:
     cells = [cell for index, cell in enumerate(row.cells) if cell.strip("-–—[]() ") and cell != header.cell(index)]
     units = sum(map(_is_unit, cells))
     return 2 * units >= len(cells) > 0 and not any(is_number(cell) and cell != "1" for cell in cells)
+
+
+def labels_numbers(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row has only dashes, or short words over several columns of numbers, as unknown units would."""
+    sample = below[:20]
+    numeric = [
+        index
+        for index in range(len(row.cells[:500]))
+        if sum(is_number(each.cell(index)) for each in sample) > len(sample) / 2
+    ]
+    words = [
+        cell
+        for index in numeric
+        if (cell := row.cells[index]).strip("-–—") and fold(cell) not in ("na", "nan", "null", "none")
+    ]
+    others = [cell for index, cell in enumerate(row.cells) if index not in numeric and cell.strip("-–—")]
+    return (
+        len(words) != 1
+        and bool(numeric)
+        and not others
+        and all(len(cell) < 12 and not re.search(r"\d|#", cell) for cell in words)
+    )
 
 
 def is_footer(row: Row, above: Sequence[Row]) -> bool:

@@ -136,7 +136,10 @@ class Table:
         return f" (a misspelt {meant}?)" if meant else ""
 
     def _trim_margins(self) -> None:
-        if self.rows and margins.is_row_of_units(self.rows[0], self.header):
+        first = self.rows[:1]
+        if first and (
+            margins.is_row_of_units(first[0], self.header) or margins.labels_numbers(first[0], self.rows[1:21])
+        ):
             for index, cell in enumerate(self.rows.pop(0).cells[: len(self.labels)]):
                 if self.labels[index] and cell != self.labels[index] and (unit := cell.strip("-–—[]() ")):
                     self.labels[index] += f" ({unit})"

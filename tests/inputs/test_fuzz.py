@@ -11,7 +11,7 @@ from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
 from tests.formats import test_instances, test_site_tables
-from tests.helpers import CASE_STUDY, ROOT
+from tests.helpers import CASE_STUDY, CASES, ROOT
 
 EXTENDED = (
     test_instances.CLEAN
@@ -26,6 +26,9 @@ READERS = {
             test_site_tables.CLEAN,
             test_site_tables.as_csv(test_site_tables.SPREAD, delimiter=";"),
             test_site_tables.as_xlsx(A=test_site_tables.ROWS),
+            *((CASES / "field" / name).read_bytes() for name in ("site-asset.csv", "beta-eta.csv", "merged.xlsx")),
+            "id,x,y,c_pm,c_cm,c_w,t_pm (min),t_cm,law\n,km,km,€,€,€/d,,h,\ndepot,0,0\nA,1,1,1,5,9/h,"
+            "0:45,3 h,weibull(beta=2,eta=9 d)\n",
         ],
     ),
     "solomon": (
@@ -33,6 +36,7 @@ READERS = {
         [
             "2\n0 1 1 0 0 9 0\n1 2 2 0 0 9 0\n",
             "NAME: a\nVEHICLES: 2\nNODE_COORD_SECTION\n1 0 0\n2 1 1\nDEPOT_SECTION\n1\n-1\n",
+            *((CASES / "field" / name).read_bytes() for name in ("cordeau.txt", "lilim.txt", "x-y-demand.txt")),
         ],
     ),
     "matrix": (
@@ -40,7 +44,16 @@ READERS = {
         [",0,1\n0,0,2.5\n1,3,0\n", "from;to;time\n0;1;2,5\n1;0;3\n"],
     ),
     "crew": (lambda path: read(CASE_STUDY, crew=path), ["id,depot,skills,shift\nAnn,0,a+b,8/24/5/7@2\n"]),
-    "records": (lambda path: read_records(path, Reading()), ["time,event,entry,group\n5.5,1,0,a\n7,running,2,b\n"]),
+    "records": (
+        lambda path: read_records(path, Reading()),
+        [
+            "time,event,entry,group\n5.5,1,0,a\n7,running,2,b\n",
+            "Lower;Upper;Qty\nh;h;\n0;6,5;2\n6,5;;9\nTotal;;11\n",
+            "id,time,status\na,1,1\na,3+,0\nb,2 days,1\nb,1:30,1\n",
+            "Hours,F/S,Anzahl,Date\n5,F,1,2025-01-02\n7,S,1,\n",
+            "Time to failure,Time to suspension\n3,4\n5,\n",
+        ],
+    ),
     "config": (
         lambda path: read_config(path, []),
         [path.read_text() for path in sorted((ROOT / "configs").glob("*.yaml"))],
@@ -65,6 +78,11 @@ PIECES = [
     "0",
     "null",
     "depot",
+    "²",
+    "1:30",
+    " min",
+    "#N/A",
+    "Total",
     "\nCUSTOMER\n",
     "\nMAINTENANCE\n",
     "\nVEHICLE\n",

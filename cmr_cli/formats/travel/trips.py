@@ -84,7 +84,9 @@ def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndar
             raise InputError(cause, table.where(row), "Keep one of the two rows.")
         matrix[position[origin], position[destination]] = time
     if strangers:  # A misspelt id is then the likely cause of any gap.
-        gaps = np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(ids), dtype=bool)
+        blank = np.isnan(matrix) & ~np.eye(len(ids), dtype=bool)
+        one_way = (blank | blank.T).sum() == len(ids) * (len(ids) - 1) or table.reading.format_1
+        gaps = blank & blank.T if one_way else blank
         refuse_gaps(gaps, ids, table.source, add_sites(list(map(quote, strangers))))
     note_strangers(list(strangers), table.source, table.notes)
     return matrix
