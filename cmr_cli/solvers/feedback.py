@@ -1,13 +1,12 @@
 """The outer loop of Algorithm 1, shared by ``dynamic`` and ``milp``: Phase I, Phase II, then new waits."""
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.errors import listing
-from cmr_cli.jit import kernel
+from cmr_cli.jit import kernel, running_seconds
 from cmr_cli.model.machines.curves import EXACT
 from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.plans.scoring import score
@@ -40,11 +39,11 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
     lowest_move, stale, rounds, routing = np.inf, 0, 0, 0.0
     status, windows = None, problem.exact
     while status is None:
-        round_began = time.perf_counter()
+        round_began = running_seconds()
         windows = find_windows(problem.machines, waits, near=windows)
-        phase_began = time.perf_counter()
+        phase_began = running_seconds()
         solution = phase_two(windows)
-        routing += time.perf_counter() - phase_began
+        routing += running_seconds() - phase_began
         if solution is None:
             status = clock.reason_to_stop() or "infeasible"
             break
@@ -55,7 +54,7 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
             best = Round(played.objective, solution)
         lowest_move, stale = (move, 0) if move < lowest_move * (1 - 1e-9) else (lowest_move, stale + 1)
         clock.watch.report(max(rounds / MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound)
-        status = _verdict(move, stale, rounds) or clock.reason_to_stop(pace * (time.perf_counter() - round_began))
+        status = _verdict(move, stale, rounds) or clock.reason_to_stop(pace * (running_seconds() - round_began))
     if best is None:
         return None
     details = {"status": status, "rounds": rounds, "stopped": status, "phase2_seconds": routing}

@@ -3,12 +3,12 @@
 import math
 import os
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
+from cmr_cli.jit import running_seconds
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.table import DEFAULT_METHOD, SOLVER_KEYS, Settings, SolverSettings
 
@@ -53,7 +53,7 @@ class Clock:
 
     limit: float
     watch: Watch
-    began: float = field(default_factory=time.perf_counter)
+    began: float = field(default_factory=running_seconds)
 
     @classmethod
     def unlimited(cls) -> "Clock":
@@ -61,7 +61,7 @@ class Clock:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.began
+        return running_seconds() - self.began
 
     @property
     def left(self) -> float:

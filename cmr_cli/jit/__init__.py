@@ -1,0 +1,92 @@
+"""The decorators that compile functions with numba."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from cmr_cli.errors import InputError
+from cmr_cli.jit.cache import ForgivingCache, cache_folder
+from cmr_cli.jit.shortcuts import compile_helper, compile_kernel
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # This is one row of a structured array. Compiled code reads its fields as attributes.
+
+# Compiled code calls this to widen an index from an array. Numba compiles a helper once for each width that it meets.
+as_index: Callable[[Any], int] = cast(Any, np.int64)
+
+# Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+if numba.config.DISABLE_JIT:  # The command line removes this variable, but a program's environment is its own.
+    raise InputError("cmr runs only as compiled code", "NUMBA_DISABLE_JIT", "Unset that variable.")
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, compile_helper(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a :func:`helper` into its callers, for one so small that a call would cost more than its work."""
+    return cast(Function, compile_helper(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)  # Numba reads this while decorating. Other libraries keep their own.
+    try:
+        compiled = compile_kernel(function, nogil=True, **_OPTIONS)
+        if folder:
+            with suppress(RuntimeError):  # Numba found the folder unusable, so the kernel runs without a cache.
+                compiled._cache = ForgivingCache(function)
+        return cast(Function, compiled)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def on_first_compilation(notify: Callable[[], None]) -> None:
+    """Call ``notify`` once, when something is about to be compiled because it is not in the cache."""
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: object) -> None:
+            if not self.given:
+                self.given = True
+                notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
+
+
+class _Stopwatch(event.Listener):
+    """It runs while numba compiles or loads something. Numba's lock can be taken again by the thread that holds it."""
+
+    depth, began, total = 0, 0.0, 0.0
+
+    def on_start(self, _: object) -> None:
+        self.began = self.began if self.depth else time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.total += (time.perf_counter() - self.began) * (self.depth == 1)
+        self.depth -= 1
+
+
+_STOPWATCH = _Stopwatch()
+event.register("numba:compiler_lock", _STOPWATCH)
+
+
+def running_seconds() -> float:
+    """A clock that stands still while code is compiled or loaded, since no solver's time includes that."""
+    return (_STOPWATCH.began if _STOPWATCH.depth > 0 else time.perf_counter()) - _STOPWATCH.total
