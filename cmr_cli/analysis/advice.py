@@ -11,7 +11,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
-from cmr_cli.solvers.dynamic.solver import dispatch
+from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.options import Clock
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
@@ -121,7 +121,7 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
     missed = np.zeros(len(suspects), bool)
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
         alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
-        played = score(alone, dispatch(alone, alone.exact, "cheapest", Clock.unlimited()).schedule)
+        played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
         # A machine that starts out old has its own advice for its first visit.
         late = played.visits["late"][int(alone.machines["age"][0] > 0) :]
         missed[j] = late.any() or played.machines["overdue"][0]

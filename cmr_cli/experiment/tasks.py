@@ -85,10 +85,11 @@ def without_files(task: Task) -> Task:
 def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
     key = task.key
+    listed = bool(key.instance) and key.size <= MOST_LISTED
     try:
         instance = task.instance or generate_instance(task.settings, key.size, key.run)
         options = Options.of(task.settings, key.method)
-        result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1))
+        result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1), brief=not listed)
     except Exception as error:
         return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
     record = (
@@ -96,7 +97,7 @@ def perform(task: Task) -> Record:
         | asdict(result.summary)
         | {name: result.details[name] for name in DETAILS if name in result.details}
     )
-    if key.instance and key.size <= MOST_LISTED:
+    if listed:
         record["customers"] = [asdict(customer) for customer in result.customers]
     return record
 

@@ -84,7 +84,7 @@ class Problem:
 
     def ids(self, chosen: np.ndarray) -> list[str]:
         """The ids of the machines at which ``chosen`` is true."""
-        return [self.instance.machines[j].id for j in np.flatnonzero(chosen)]
+        return [self.instance.machines[j].id for j in chosen.nonzero()[0]]
 
 
 @inlined

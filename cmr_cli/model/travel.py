@@ -31,10 +31,17 @@ def roads_of(instance: Instance) -> Roads:
     return Roads(SPHERE, np.column_stack(vectors), speed, pauses)
 
 
-def flat_map(roads: Roads) -> np.ndarray:
-    """Place the sites on a plane, so that no trip is quicker than the straight line between its ends."""
-    scale = {PLANE: 1.0, SPHERE: EARTH_RADIUS_KM, MATRIX: 0.0}[roads.kind] / roads.speed
-    return roads.table[:, :2] * (scale * (1.0 - 1e-6))  # The map is shrunk by more than rounding could stretch it.
+def straight_map(roads: Roads) -> np.ndarray:
+    """Place the sites in space, in units of travel time, so that no trip is quicker than the straight line.
+
+    On a plane the line is the trip itself, and within a region of the Earth it is shorter by a few millionths.
+    With a matrix, all sites lie at one point.
+    """
+    points = np.zeros((len(roads.table), 3))
+    if roads.kind != MATRIX:
+        scale = (EARTH_RADIUS_KM if roads.kind == SPHERE else 1.0) / roads.speed
+        points[:, : roads.table.shape[1]] = (roads.table - np.median(roads.table, axis=0)) * scale
+    return points
 
 
 @inlined

@@ -23,7 +23,7 @@ from cmr_cli.solvers.repair import without_repeats
 Solver = Callable[[Problem, Options, Clock], Solution]
 
 
-def solve(instance: Instance, options: Options, watch: Watch | None = None) -> Result:
+def solve(instance: Instance, options: Options, watch: Watch | None = None, brief: bool = False) -> Result:
     """Plan the instance. The time taken and the time limit leave out loading and compiling the method."""
     check_supported(options.method, instance)
     solver = load(options.method)
@@ -33,7 +33,7 @@ def solve(instance: Instance, options: Options, watch: Watch | None = None) -> R
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
-    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed)
+    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, brief=brief)
     if result.violations:
         raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
     return replace(result, details=solution.details, notes=solution.notes)

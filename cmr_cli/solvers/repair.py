@@ -3,8 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.machines.curves import service_time
-from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.curves import service_at
 from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP
@@ -55,7 +54,7 @@ def _push_later(
         machine, cursor = machines[visit.customer], cursors[visit.route]
         arrival = cursor.time + trip_time(roads, cursor.site, machine.site)
         visit.start = max(visit.start, max(arrival, renewed[visit.customer]))
-        visit.service = service_time(machine, life_at(machine, visit.start - renewed[visit.customer]))
+        visit.service = service_at(machine, visit.start - renewed[visit.customer])
         cursor.site, cursor.visit = machine.site, index
         cursor.time = renewed[visit.customer] = visit.start + visit.service
 

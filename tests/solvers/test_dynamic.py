@@ -12,7 +12,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.settings.table import RULES
-from cmr_cli.solvers.dynamic.state import empty_state
+from cmr_cli.solvers.dynamic import layers
 from tests import reference
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
 
@@ -185,8 +185,14 @@ def test_a_buffer_longer_than_the_interval_does_not_move_the_same_machines_last_
     assert solve(instance, curve="exact", buffer=2).visits[0].start == first
 
 
-def test_a_machine_taken_alone_keeps_its_own_place():
-    problem = Problem.of(usual(5))
-    alone = replace(problem, machines=problem.machines[[1]], exact=problem.exact[[1]])
-    whole, own = (empty_state(each, each.exact).customers for each in (problem, alone))
-    assert (own["x"][0], own["y"][0]) == (whole["x"][1], whole["y"][1])
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("shift", [None, Shift(45, 50), Shift(30, 40, 2, 3)], ids=str)
+@pytest.mark.parametrize("matrix", [False, True])
+def test_a_large_fleet_is_searched_to_the_same_plan_as_by_trying_everyone(monkeypatch, rule, shift, matrix):
+    instance = replace(usual(200, len(rule)), shift=shift)
+    if matrix:  # Whole numbers make many ties.
+        instance = replace(instance, matrix=np.hypot(*(instance.coordinates[:, None] - instance.coordinates).T) // 5)
+    assert layers.layers_of(Problem.of(instance))
+    quick = stops(solve(instance, rule=rule))
+    monkeypatch.setattr(layers, "FEWEST_TECHNICIANS", np.inf)
+    assert quick == stops(solve(instance, rule=rule))

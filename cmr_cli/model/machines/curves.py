@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, life_at
+from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, failure_at, life_at
 
 EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
 
@@ -41,6 +41,11 @@ class Point(NamedTuple):
 def service_time(machine: Record, life: Life) -> float:
     """The expected length of a visit, u (Eq. 11)."""
     return machine.preventive_time + (machine.corrective_time - machine.preventive_time) * life.failure
+
+
+@helper
+def service_at(machine: Record, age: float) -> float:
+    return service_time(machine, Life(failure_at(machine, age), 0.0, 0.0, 0.0))
 
 
 @helper

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.machines.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
-from cmr_cli.model.machines.lifetime import landmark, life_at
+from cmr_cli.model.machines.lifetime import LANDMARKS, landmark, life_at
 from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
@@ -24,7 +24,6 @@ WINDOW = np.dtype(
 )
 
 MISLEADING = 1.05  # A fixed-wait optimum is not used if it truly costs this many times the best rate.
-_REACH = 7  # Curves are scanned at the landmarks from -7 to 7. Beyond them, F is within 1e-12 of 0 or 1.
 
 
 @helper
@@ -51,8 +50,8 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
     if at_once < enough:
         best_age, best_rate = 0.0, at_once
     previous, falling = 0.0, True
-    for z in range(-_REACH, _REACH + 1):
-        age = landmark(machine, float(z))
+    for z in range(-LANDMARKS, LANDMARKS + 1):
+        age = landmark(machine, z)
         if age <= previous:
             continue
         rising = curve_at(machine, wait, age).slope > 0.0
@@ -70,9 +69,9 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
 def _edge(machine: Record, wait: float, best_age: float, level: float, direction: float) -> float:
     """Find where the curve first rises to ``level``, below its minimum (direction -1) or above it (+1)."""
     inside = best_age
-    for step in range(-_REACH, _REACH + 64):
-        if step <= _REACH:
-            age = landmark(machine, step * direction)
+    for step in range(-LANDMARKS, LANDMARKS + 64):
+        if step <= LANDMARKS:
+            age = landmark(machine, step * int(direction))
         elif direction < 0.0:
             if curve_at(machine, wait, 0.0).rate <= level:
                 break
@@ -111,6 +110,15 @@ def _followed(machine: Record, wait: float, level: float, old: float, direction:
 
 
 @helper
+def _describe_best(machine: Record, window: Record) -> None:
+    life = life_at(machine, window.age)
+    window.rate = curve_from(machine, window.wait, window.age, life).rate
+    window.service, window.failure = service_time(machine, life), life.failure
+    window.wait_at_best = wait_given_failure(life)
+    window.exact_rate = curve_from(machine, EXACT, window.age, life).rate
+
+
+@helper
 def _follow(machine: Record, wait: float, width: float, window: Record) -> bool:
     """Adjust a window to a new wait, at a third of the cost of a fresh scan. Return False if that fails."""
     if wait == EXACT or window.wait == EXACT or not 0.0 < window.opening < window.closing < np.inf:
@@ -118,7 +126,7 @@ def _follow(machine: Record, wait: float, width: float, window: Record) -> bool:
     window.wait, window.age = wait, _followed(machine, wait, np.nan, window.age, 1.0)
     if window.age != window.age:
         return False
-    window.rate = curve_at(machine, wait, window.age).rate
+    _describe_best(machine, window)
     window.opening = _followed(machine, wait, window.rate + width, window.opening, -1.0)
     window.closing = _followed(machine, wait, window.rate + width, window.closing, 1.0)
     return window.opening < window.age < window.closing and window.rate < curve_limit(machine, wait)
@@ -132,6 +140,8 @@ def _scan(machine: Record, wait: float, width: float, window: Record) -> None:
         age, rate = _minimum(machine, wait)
     window.wait, window.age, window.rate, window.exact_rate = wait, age, rate, rate
     window.opening = window.closing = age
+    if age < np.inf:
+        _describe_best(machine, window)
     if age < np.inf and rate + width > rate:
         window.opening = _edge(machine, wait, age, rate + width, -1.0)
         window.closing = _edge(machine, wait, age, rate + width, 1.0)
@@ -145,11 +155,6 @@ def _fill_windows(machines: np.ndarray, waits: np.ndarray, widths: np.ndarray, w
             continue
         if not _follow(machine, waits[j], widths[j], window):
             _scan(machine, waits[j], widths[j], window)
-        if window.age < np.inf:
-            life = life_at(machine, window.age)
-            window.service, window.failure = service_time(machine, life), life.failure
-            window.wait_at_best = wait_given_failure(life)
-            window.exact_rate = curve_from(machine, EXACT, window.age, life).rate
 
 
 def find_windows(

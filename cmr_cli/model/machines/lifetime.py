@@ -18,6 +18,11 @@ _SHARPEST = 1e-9  # A law must spread over this share of its mean, or ages in do
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
+LANDMARKS = 7  # Curves are scanned at the landmarks from -7 to 7. Beyond them, F is within 1e-12 of 0 or 1.
+_WEIBULL_LANDMARKS = np.array(
+    [math.log(-math.log(0.5 * math.erfc(z * _ROOT_HALF))) for z in range(-LANDMARKS, LANDMARKS + 1)]
+)
+
 
 class Life(NamedTuple):
     """A law at one age."""
@@ -156,7 +161,18 @@ def life_at(machine: Record, age: float) -> Life:
 
 
 @helper
-def landmark(machine: Record, z: float) -> float:
+def failure_at(machine: Record, age: float) -> float:
+    """Give the same F as :func:`life_at`, to the last bit, without the work of finding G."""
+    if machine.law == WEIBULL and age > 1e-100:
+        z = math.exp(machine.shape * math.log(age / machine.scale))
+        return 1.0 if z > 700.0 else 1.0 - math.exp(-z) if z > 0.01 else -math.expm1(-z)
+    if machine.law == NORMAL and age > machine.scale:
+        return (_below((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
+    return life_at(machine, age).failure
+
+
+@helper
+def landmark(machine: Record, z: int) -> float:
     """Roughly the age by which a share Φ(z) of machines has failed; it may be 0 or less for a low z.
 
     Curves are scanned at these ages, which crowd where the law changes, whatever its scale and shape.
@@ -167,10 +183,10 @@ def landmark(machine: Record, z: float) -> float:
         return math.exp(machine.location + z * machine.scale)
     shape = machine.shape
     if machine.law == WEIBULL:
-        return machine.scale * math.exp(math.log(-math.log(_below(-z))) / shape)
+        return machine.scale * math.exp(_WEIBULL_LANDMARKS[z + LANDMARKS] / shape)
     root = 1.0 - 1.0 / (9.0 * shape) + z / (3.0 * math.sqrt(shape))  # Wilson and Hilferty's approximation
     body = shape * root * root * root
-    low_tail = math.exp((math.log(_below(z) * shape) + machine.constant) / shape)
+    low_tail = math.exp((math.log(_below(float(z)) * shape) + machine.constant) / shape)
     return machine.scale * (body if body > low_tail else low_tail)
 
 

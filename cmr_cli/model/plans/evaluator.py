@@ -43,14 +43,16 @@ def evaluate_schedule(
     seconds: float = 0.0,
     when: When = AS_NUMBER,
     rounding: float = 0.0,
+    brief: bool = False,
 ) -> Result:
+    """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
     return Result(
         problem.instance,
         method,
         _summary(problem, played, seconds),
-        _customers(problem, played),
-        _visits(problem, played),
+        () if brief else _customers(problem, played),
+        () if brief else _visits(problem, played),
         find_violations(problem, played, when, rounding),
     )
 

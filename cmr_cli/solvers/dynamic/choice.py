@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.jit import helper, inlined
 from cmr_cli.model.machines.curves import curve_at, excess, tail_excess
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.problem import Fleet, route_at
 from cmr_cli.model.travel import Roads, trip_time
-from cmr_cli.solvers.dynamic.offers import Offer, Request, no_offer, offer_before_due, offer_from_due
+from cmr_cli.solvers.dynamic.offers import Offer, Request, could_cost_less, no_offer, offer_before_due, offer_from_due
 from cmr_cli.solvers.dynamic.state import State
 
 CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)  # These follow the order of RULES in the table of settings.
@@ -16,7 +16,7 @@ Rank = tuple[float, float]
 
 
 @inlined
-def _rank(rule: int, workload: float, delay: float, added: float, trip: float) -> Rank:
+def rank_of(rule: int, workload: float, delay: float, added: float, trip: float) -> Rank:
     """Return what the rule minimises, and what breaks its ties. A rank never falls when an argument rises."""
     if rule == CHEAPEST:
         return added, trip
@@ -28,26 +28,11 @@ def _rank(rule: int, workload: float, delay: float, added: float, trip: float) -
 
 
 @inlined
-def _beats(rank: Rank, other: Rank) -> bool:
+def beats(rank: Rank, other: Rank) -> bool:
     """Compare two ranks in order. Differences as small as rounding count as ties."""
     if rank[0] > other[0] * (1.0 + 1e-11):
         return False
     return rank[0] < other[0] * (1.0 - 1e-11) or rank[1] < other[1] * (1.0 - 1e-11)
-
-
-@inlined
-def _next_in_reach(spots: np.ndarray, first: int, customer: Record, due: float, longest: float) -> int:
-    """The next route that, as the crow flies, could be there when due by a trip of at most ``longest``.
-
-    This is the hot loop of large instances. Its unsigned index spares numba the check for a negative one.
-    """
-    for skipped in range(len(spots) - first):
-        spot = spots[np.uint64(first + skipped)]
-        dx, dy, left = spot.x - customer.x, spot.y - customer.y, due - spot.free
-        reach = left if left < longest else longest
-        if dx * dx + dy * dy <= reach * abs(reach):
-            return first + skipped
-    return len(spots)
 
 
 @helper
@@ -56,20 +41,14 @@ def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: 
     machine = state.machines[request.customer]
     site, due = machine.site, request.due
     chosen, shortest, best = -1, np.inf, (np.inf, np.inf)
-    technician = -1
-    while True:
-        technician += 1
-        if len(state.spots) == len(state.workload):  # Everyone has one shift.
-            technician = _next_in_reach(state.spots, technician, state.customers[request.customer], due, shortest)
-        if technician == len(state.workload):
-            break
+    for technician in range(len(state.workload)):
         route = route_at(fleet, technician, due)
         last = state.ends[route]
         trip = trip_time(roads, last.site, site)
         if last.free + trip > due or trip >= shortest:
             continue
-        rank = _rank(rule, state.workload[technician], 0.0, request.rate, trip)
-        if _beats(rank, best) and fleet.qualified[machine.skill, technician]:
+        rank = rank_of(rule, state.workload[technician], 0.0, request.rate, trip)
+        if beats(rank, best) and fleet.qualified[machine.skill, technician]:
             shift = fleet.routes[route]
             if request.end + trip_time(roads, site, shift.depot) <= shift.closing:
                 chosen, best = route, rank
@@ -80,7 +59,7 @@ def _best_on_time(state: State, roads: Roads, fleet: Fleet, rule: int, request: 
 
 
 @helper
-def _technician_offer(
+def technician_offer(
     state: State, roads: Roads, fleet: Fleet, request: Request, technician: int, cutoff: float
 ) -> Offer:
     """Find one technician's best offer.
@@ -108,11 +87,19 @@ def _technician_offer(
 
 
 @helper
-def _worth_making_early(state: State, request: Request, offer: Offer) -> bool:
+def worth_making_early(state: State, request: Request, offer: Offer) -> bool:
     """Whether a visit before its window beats leaving the machine alone until the horizon."""
     machine, age = state.machines[request.customer], offer.start - request.renewed
     visited = excess(machine, age, life_at(machine, age)) + tail_excess(machine, state.horizon - offer.end)
     return visited < tail_excess(machine, state.horizon - request.renewed)
+
+
+@helper
+def outside_window(state: State, request: Request, early: Offer, late: Offer) -> Offer:
+    """Choose between the best early offer and the best late one, either of which may be missing."""
+    if early.added < late.added and (late.route >= 0 or worth_making_early(state, request, early)):
+        return early
+    return late
 
 
 @helper
@@ -157,23 +144,21 @@ def choose(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request
                 delay, least = (soonest - request.due if soonest > request.due else 0.0), request.rate
                 if rule == CHEAPEST and delay > 0.0 and request.due - request.renewed >= window.age * (1 - 1e-9):
                     least = curve_at(machine, window.wait, soonest - request.renewed).rate
-                if not _beats(_rank(rule, workload, delay, least, trip), best_rank):
+                if not beats(rank_of(rule, workload, delay, least, trip), best_rank):
                     continue
-        offer = _technician_offer(state, roads, fleet, request, technician, cutoff)
+                if rule == CHEAPEST and not could_cost_less(state, request, route, trip, best.added):
+                    continue
+        offer = technician_offer(state, roads, fleet, request, technician, cutoff)
         if offer.route < 0:
             continue
         if offer.start > closing:  # Eq. 13
-            if _beats((offer.start, offer.trip), (late.start, late.trip)):
+            if beats((offer.start, offer.trip), (late.start, late.trip)):
                 late = offer
         elif offer.start < opening and offer.start < request.due:
             if offer.added < early.added:
                 early = offer
         else:
-            rank = _rank(rule, workload, abs(offer.start - request.due), offer.added, offer.trip)
-            if _beats(rank, best_rank):
+            rank = rank_of(rule, workload, abs(offer.start - request.due), offer.added, offer.trip)
+            if beats(rank, best_rank):
                 best, best_rank = offer, rank
-    if best.route >= 0:
-        return best
-    if early.added < late.added and (late.route >= 0 or _worth_making_early(state, request, early)):
-        return early
-    return late
+    return best if best.route >= 0 else outside_window(state, request, early, late)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.machines.curves import Point, curve_at, curve_from, service_time
+from cmr_cli.model.machines.curves import Point, curve_at, curve_from, service_at, service_time
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 from cmr_cli.solvers.dynamic.state import State
@@ -91,24 +91,58 @@ def offer_from_due(state: State, request: Request, route: int, trip: float) -> O
 
 
 @helper
+def could_cost_less(state: State, request: Request, route: int, trip: float, added: float) -> bool:
+    """Whether a route's offer from the due time could add less than this. That is far quicker to tell than the offer.
+
+    The lateness is shared between the two visits. However it is shared, one of them bears at least half of it.
+    """
+    last = state.ends[route]
+    half = 0.5 * (last.free + trip - request.due)
+    if added == np.inf or not 0.0 < half < last.slack or last.customer == request.customer:
+        return True
+    moved, life = state.machines[last.customer], life_at(state.machines[last.customer], last.age - half)
+    bar = added * (1.0 + 1e-9)
+    if (
+        request.rate + curve_from(moved, state.windows[last.customer].wait, last.age - half, life).rate - last.rate
+        <= bar
+    ):
+        return True
+    start = max(last.start - half + service_time(moved, life) + trip, request.due)
+    return (
+        curve_at(state.machines[request.customer], state.windows[request.customer].wait, start - request.renewed).rate
+        <= bar
+    )
+
+
+@helper
+def latest_start(state: State, request: Request, deadline: float) -> float:
+    """Find the latest start before its due time at which the visit ends by ``deadline``, or -inf if there is none."""
+    if state.memo.deadline == deadline:
+        return state.memo.start
+    machine, latest = state.machines[request.customer], -np.inf
+    early = request.renewed + machine.preventive_time - deadline
+    bracket = Bracket(request.renewed, early, request.due, request.end - deadline, 0.0)
+    while early <= 0.0 and is_open(bracket):
+        start = guess(bracket)
+        overrun = start + service_at(machine, start - request.renewed) - deadline
+        bracket = narrow(bracket, start, overrun)
+        if overrun <= 0.0 and start > request.renewed:
+            latest = start
+    state.memo.deadline, state.memo.start = deadline, latest
+    return latest
+
+
+@helper
 def offer_before_due(state: State, request: Request, route: int, trip: float, deadline: float) -> Offer:
     """Offer the visit before its due time, as late as is possible if it must end by ``deadline``."""
-    machine, last = state.machines[request.customer], state.ends[route]
-    target = request.renewed
-    early = target + machine.preventive_time - deadline
-    if early > 0.0 or last.soonest_free + trip > deadline:
+    last = state.ends[route]
+    if last.soonest_free + trip > deadline:
         return no_offer()
-    bracket = Bracket(target, early, request.due, request.end - deadline, 0.0)
-    while is_open(bracket):
-        start = guess(bracket)
-        overrun = start + service_time(machine, life_at(machine, start - request.renewed)) - deadline
-        bracket = narrow(bracket, start, overrun)
-        if overrun <= 0.0:
-            target = start
+    target = latest_start(state, request, deadline)
     advance = last.free + trip - target
     if advance <= 0.0:
         advance = 0.0
     elif advance > last.slack or last.customer == request.customer:
         return no_offer()
     offer = _offer(state, request, route, trip, target, advance)
-    return offer if target > request.renewed and offer.end <= deadline + 1e-12 * state.horizon else no_offer()
+    return offer if offer.end <= deadline + 1e-12 * state.horizon else no_offer()

@@ -3,13 +3,14 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model.machines.curves import curve_at, service_time
-from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.curves import curve_at, service_at
 from cmr_cli.model.problem import Fleet
 from cmr_cli.model.travel import Roads
 from cmr_cli.solvers.dynamic.choice import choose
+from cmr_cli.solvers.dynamic.large_fleets import choose_among_many
+from cmr_cli.solvers.dynamic.layers import Layers, note_end
 from cmr_cli.solvers.dynamic.offers import Offer, Request
-from cmr_cli.solvers.dynamic.state import State, first_due, set_due
+from cmr_cli.solvers.dynamic.state import State, first_due, reset, set_due
 
 
 @helper
@@ -20,7 +21,7 @@ def _end_if_started(state: State, customer: int, start: float) -> float:
     the age.
     """
     machine = state.machines[customer]
-    return start + service_time(machine, life_at(machine, start - state.customers[customer].renewed))  # Eq. 11
+    return start + service_at(machine, start - state.customers[customer].renewed)  # Eq. 11
 
 
 @helper
@@ -39,7 +40,7 @@ def _queue_next_visit(state: State, j: int) -> None:
 def _advance_last_visit(state: State, last: Record, advance: float, schedule: np.ndarray) -> None:
     machine = state.machines[last.customer]
     schedule[last.visit].start = start = last.start - advance
-    last.free = start + service_time(machine, life_at(machine, start - last.renewed))
+    last.free = start + service_at(machine, start - last.renewed)
     state.customers[last.customer].renewed = last.free
     _queue_next_visit(state, last.customer)
 
@@ -64,16 +65,25 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
         kept, moved = offer.end - last.slack, _end_if_started(state, j, soonest)
         last.soonest_free = moved if moved < kept else kept
     customer.renewed, customer.route = offer.end, offer.route
-    spot = state.spots[offer.route]
-    spot.x, spot.y, spot.free = customer.x, customer.y, offer.end
 
 
 @kernel
 def route_visits(
-    state: State, roads: Roads, fleet: Fleet, rule: int, schedule: np.ndarray, count: int, most: int
+    state: State,
+    roads: Roads,
+    fleet: Fleet,
+    layers: Layers | None,
+    rule: int,
+    schedule: np.ndarray,
+    count: int,
+    most: int,
 ) -> int:
     """Extend the ``count`` visits in ``schedule`` until it has ``most`` or none is due. Return the new count."""
     if count == 0:
+        reset(state, fleet.routes)
+        if layers is not None:
+            for route in range(len(state.ends)):
+                note_end(layers, roads, route, state.ends[route], fleet.routes[route].technician, 0.0)
         for j in range(len(state.machines)):
             _queue_next_visit(state, j)
     while count < most and state.due[1] < np.inf:
@@ -83,7 +93,11 @@ def route_visits(
         overdue = renewed + window.age < 0.0  # The machine was already due at time 0.
         rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate
         request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
-        offer = choose(state, roads, fleet, rule, request)
+        state.memo.deadline, earlier = np.nan, state.customers[j].route
+        if layers is None:
+            offer = choose(state, roads, fleet, rule, request)
+        if layers is not None:  # Numba compiles only the branch that is needed if it is written so.
+            offer = choose_among_many(state, roads, fleet, rule, request, layers)
         if offer.route < 0:
             state.customers[j].abandoned = 1
         else:
@@ -94,5 +108,9 @@ def route_visits(
             stop.technician, stop.customer, stop.start = fleet.routes[offer.route].technician, j, offer.start
             state.workload[stop.technician] += offer.added  # Eq. 10
             count += 1
+            if layers is not None:
+                for route in (offer.route, max(earlier, 0)):
+                    technician = fleet.routes[route].technician
+                    note_end(layers, roads, route, state.ends[route], technician, state.workload[technician])
         _queue_next_visit(state, j)
     return count

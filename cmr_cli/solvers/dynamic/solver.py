@@ -1,5 +1,7 @@
 """``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cmr_cli import limits
@@ -7,8 +9,9 @@ from cmr_cli.errors import InputError, listing
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import RULES
+from cmr_cli.solvers.dynamic.layers import Layers, layers_of
 from cmr_cli.solvers.dynamic.routing import route_visits
-from cmr_cli.solvers.dynamic.state import empty_state
+from cmr_cli.solvers.dynamic.state import State, empty_state
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution
 
@@ -16,23 +19,29 @@ _WORK_PER_CALL = 2_000_000  # So many technicians are considered between two loo
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-    def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock, options.grace)
-
-    solution = run_feedback(problem, options.curve, phase_two, clock, pace=1.0)
+    solution = run_feedback(problem, options.curve, dispatcher(problem, options.rule, clock, options.grace), clock, 1.0)
     assert solution is not None  # Dispatching always gives a plan.
     return solution
 
 
-def dispatch(problem: Problem, windows: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
-    """Run Phase II once. If the clock stops it, the visits planned so far are still a feasible plan."""
-    state = empty_state(problem, windows)
-    schedule = np.zeros(int(1.25 * problem.expected_visits.sum()) + len(windows) + 16, STOP)
-    batch = max(1000, _WORK_PER_CALL // len(state.workload))
+def dispatcher(problem: Problem, rule: str, clock: Clock, grace: float = 0.0) -> Callable[[np.ndarray], Solution]:
+    """Prepare Phase II. The function that is returned runs it once for the windows that it is given."""
+    state, layers = empty_state(problem), layers_of(problem)
+    room = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
+    return lambda windows: _dispatch(
+        problem, state._replace(windows=windows), layers, RULES.index(rule), room, clock, grace
+    )
+
+
+def _dispatch(
+    problem: Problem, state: State, layers: Layers | None, rule: int, room: int, clock: Clock, grace: float
+) -> Solution:
+    """If the clock stops this, the visits planned so far are still a feasible plan."""
+    schedule, batch = np.empty(room, STOP), max(1000, _WORK_PER_CALL // len(state.workload))
     count, notes, details = 0, [], {}
     while True:
         most = min(count + batch, len(schedule))
-        count = route_visits(state, problem.roads, problem.fleet, RULES.index(rule), schedule, count, most)
+        count = route_visits(state, problem.roads, problem.fleet, layers, rule, schedule, count, most)
         if state.due[1] == np.inf:
             break
         if reason := clock.reason_to_stop(-grace):

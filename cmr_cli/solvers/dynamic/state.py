@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import helper
+from cmr_cli.jit import Record, helper
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.travel import flat_map
 
 # This describes the end of a route so far, which the paper calls node i.
 ROUTE_END = np.dtype(
@@ -24,46 +23,52 @@ ROUTE_END = np.dtype(
     ],
     align=True,
 )
-# This says where on the ``flat_map`` a route ends, and when. It is kept small, so that a large fleet stays in the
-# processor's cache.
-SPOT = np.dtype([("x", "f8"), ("y", "f8"), ("free", "f8")], align=True)
 CUSTOMER = np.dtype(
     [
         ("renewed", "f8"),  # This is the expected end of its last visit (Eq. 11).
         ("way_home", "f8"),
-        ("x", "f8"),
-        ("y", "f8"),
         ("route", "i8"),  # This is the route of its last visit, or -1.
         ("abandoned", "i8"),  # This is set once nobody could make a due visit and return in time.
     ],
     align=True,
 )
 
+# The latest start by which the visit that is due could end by a deadline. Technicians with the same hours share it.
+MEMO = np.dtype([("deadline", "f8"), ("start", "f8")], align=True)
+
 
 class State(NamedTuple):
     machines: np.ndarray
     windows: np.ndarray
-    customers: np.ndarray  # CUSTOMER
-    ends: np.ndarray  # ROUTE_END, one per route
-    spots: np.ndarray  # SPOT, one per route
+    customers: np.ndarray  # There is a CUSTOMER for each machine.
+    ends: np.ndarray  # There is a ROUTE_END for each route.
     workload: np.ndarray  # This is each technician's cumulative cost (Eq. 10).
     # This is a tournament tree. Each leaf holds a customer's due time, and each parent its earlier child's.
     due: np.ndarray
+    memo: Record
     horizon: float
 
 
-def empty_state(problem: Problem, windows: np.ndarray) -> State:
-    count, routes = len(problem.machines), problem.fleet.routes
-    customers = np.zeros(count, CUSTOMER)
-    customers["renewed"], customers["way_home"], customers["route"] = -problem.machines["age"], problem.way_home, -1
-    ends, spots, places = np.zeros(len(routes), ROUTE_END), np.zeros(len(routes), SPOT), flat_map(problem.roads)
-    customers["x"], customers["y"] = places[problem.machines["site"]].T
-    spots["x"], spots["y"] = places[routes["depot"]].T
-    ends["site"], ends["visit"], ends["customer"] = routes["depot"], -1, -1
-    ends["free"] = ends["soonest_free"] = spots["free"] = routes["opening"]
-    due = np.full(2 << (count - 1).bit_length(), np.inf)
-    workload = np.zeros(len(problem.instance.technicians))
-    return State(problem.machines, windows, customers, ends, spots, workload, due, problem.horizon)
+def empty_state(problem: Problem) -> State:
+    """Allocate the state. It is filled in by :func:`reset`, so that every round can use it again."""
+    count = len(problem.machines)
+    customers, ends = np.zeros(count, CUSTOMER), np.zeros(len(problem.fleet.routes), ROUTE_END)
+    customers["way_home"] = problem.way_home
+    due, workload = np.full(2 << (count - 1).bit_length(), np.inf), np.zeros(len(problem.instance.technicians))
+    return State(problem.machines, problem.exact, customers, ends, workload, due, np.zeros(1, MEMO)[0], problem.horizon)
+
+
+@helper
+def reset(state: State, routes: np.ndarray) -> None:
+    for j in range(len(state.customers)):
+        customer = state.customers[j]
+        customer.renewed, customer.route, customer.abandoned = -state.machines[j].age, -1, 0
+    for index in range(len(routes)):
+        last = state.ends[index]
+        last.site, last.visit, last.customer, last.slack = routes[index].depot, -1, -1, 0.0
+        last.free = last.soonest_free = routes[index].opening
+    for technician in range(len(state.workload)):
+        state.workload[technician] = 0.0
 
 
 @helper
