@@ -126,7 +126,7 @@ class SolverSettings(_Seeded):
     iterations: int | None = setting(
         None, Whole(0), "N", "The search's budget in moves; with --seed, it repeats exactly.", SOLVER
     )
-    jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Run N searches at once, and keep the best.", SOLVER)
+    jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Search on N threads.", SOLVER)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import unavoidable_excess
-from cmr_cli.solvers.options import Clock
+from cmr_cli.solvers.budget import Budget
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.annealing import anneal, best_of
@@ -27,35 +27,14 @@ def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
 
 
 @dataclass
-class Budget:
-    iterations: int | None
-    seconds: float
-    clock: Clock
-    moves: int = 0
-    began: float = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.began = self.clock.elapsed
-
-    @property
-    def share_of_time(self) -> float:
-        return (self.clock.elapsed - self.began) / self.seconds if self.seconds > 0 else 1.0
-
-    @property
-    def progress(self) -> float:
-        """The share of the budget that is spent. If the moves are limited it counts them, so that a run repeats."""
-        if self.clock.watch.stop.is_set() or self.share_of_time >= 1 or self.moves == self.iterations:
-            return 1.0
-        return self.moves / self.iterations if self.iterations else self.share_of_time
-
-
-@dataclass
 class Annealer:
     shop: Workshop
     budget: Budget
     seed: int
     # It is told the share that is done, and the objective of the best whole plan.
     report: Callable[[float, float], None]
+    hottest: float
+    coldest: float
 
     def grow(self, problem: Problem) -> np.ndarray:
         """Build a plan from nothing, by moving the horizon out a few cycles at a time.
@@ -95,9 +74,9 @@ class Annealer:
             book["negligible"], book["detour_cost"] = tuning.NEGLIGIBLE * unit, tuning.DETOUR_COST * unit / service
             effort = (budget.iterations or budget.moves / max(progress, 1e-9)) * (until - began)
             effort /= visits * (1 - since / problem.horizon)
-            hot = min(max(effort / tuning.MOVES_PER_DEGREE, tuning.COLD), tuning.HOT)
+            hot = min(max(effort / tuning.MOVES_PER_DEGREE, self.coldest), self.hottest)
             moves = min(BATCH, int((until - progress) * budget.iterations + 0.5) or 1) if budget.iterations else BATCH
-            anneal(plan, shop, best, moves, unit * hot * (tuning.COLD / hot) ** ((progress - began) / (until - began)))
+            anneal(plan, shop, best, moves, unit * hot * (self.coldest / hot) ** ((progress - began) / (until - began)))
             budget.moves += moves
             objective = problem.bound + book["best_cost"] / problem.horizon if whole else math.inf
             self.report(max(progress, budget.share_of_time), float(objective))

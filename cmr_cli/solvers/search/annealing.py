@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.solvers.search.chance import uniform
+from cmr_cli.model.chance import uniform
 from cmr_cli.solvers.search.edits import next_move
 from cmr_cli.solvers.search.moves import pick_node, ruin_and_recreate, swap_tails
 from cmr_cli.solvers.search.state import Plan

@@ -6,9 +6,9 @@ This is a shortest path through the slots, since a visit's cost depends only on 
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.machines.curves import excess, service_time
+from cmr_cli.model.chance import uniform
+from cmr_cli.model.machines.curves import excess, service_at, service_time
 from cmr_cli.model.machines.lifetime import life_at
-from cmr_cli.solvers.search.chance import uniform
 from cmr_cli.solvers.search.edits import add_visit, edit, refresh
 from cmr_cli.solvers.search.gaps import Wanted, fill_slots
 from cmr_cli.solvers.search.state import Plan
@@ -76,7 +76,7 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_
     begin -= uniform(book) * width
     # The service time depends on the chain, which is not known yet. A random guess gives every length a chance.
     age = machine.best_age * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)
-    service = service_time(machine, life_at(machine, age))
+    service = service_at(machine, age)
     wanted = Wanted(customer, begin, width, int(span / width) + 2, service, budget, detour_cost)
     fill_slots(plan, shop, wanted)
     chosen = _cheapest_chain(plan, shop, wanted, later)

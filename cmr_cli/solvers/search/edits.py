@@ -27,6 +27,38 @@ def slack_after(plan: Plan, node: Record) -> float:
 
 
 @inlined
+def _slice_of(plan: Plan, time: float) -> int:
+    slices = plan.hints.shape[1]
+    return int(min(max(time * slices / plan.book.horizon, 0.0), slices - 1.0))
+
+
+@helper
+def node_before(plan: Plan, sentinel: int, time: float) -> int:
+    """Find the last visit of a chain or a route that starts before a time, or else its sentinel.
+
+    A hint leads there in a few steps, however long the ring is.
+    """
+    nodes, is_chain, index = plan.nodes, sentinel < plan.book.first_route, sentinel
+    moment = _slice_of(plan, time)
+    for earlier in range(moment, max(moment - 60, 0), -1):
+        hint = nodes[plan.hints[sentinel, earlier]]
+        ring = hint.customer if is_chain else hint.route + plan.book.first_route
+        if hint.route >= 0 and hint.id >= plan.book.first_visit and ring == sentinel:
+            index = hint.id
+            break
+    while index != sentinel and nodes[index].start >= time:
+        index = nodes[index].earlier if is_chain else nodes[index].previous
+    while True:
+        following = nodes[index].later if is_chain else nodes[index].next
+        if following == sentinel or nodes[following].start >= time:
+            break
+        index = following
+    if index != sentinel:
+        plan.hints[sentinel, moment] = index
+    return index
+
+
+@inlined
 def enqueue(plan: Plan, node: Record) -> None:
     """Ask for the route to be retimed around this node."""
     book = plan.book

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.problem import route_at
 from cmr_cli.model.travel import trip_time
-from cmr_cli.solvers.search.chance import below, uniform
-from cmr_cli.solvers.search.edits import slack_after
+from cmr_cli.solvers.search.edits import node_before, slack_after
 from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import REACH, stiffness
-from cmr_cli.solvers.search.tuning import BLINK, SOFTNESS
+from cmr_cli.solvers.search.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
 from cmr_cli.solvers.search.workshop import Workshop
 
 
@@ -79,9 +79,10 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     return SOFTNESS * resistance + 1e-100, min(max(give, 0.0), most)
 
 
-@inlined
-def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, right: Record) -> None:
-    site = plan.machines[wanted.customer].site
+@helper
+def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> None:
+    """Offer the gap after a node to each slot that it can reach."""
+    site, right = plan.machines[wanted.customer].site, plan.nodes[left.next]
     there, onward = trip_time(plan.roads, left.site, site), trip_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - wanted.service
     short, detour = max(low - high, 0.0), there + onward - left.trip
@@ -121,21 +122,50 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record, righ
 
 
 @helper
+def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) -> None:
+    """Offer only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
+    nodes, fleet, book = plan.nodes, shop.fleet, plan.book
+    end, qualified = wanted.begin + wanted.slots * wanted.width, fleet.qualified[plan.machines[wanted.customer].skill]
+    for customer in shop.neighbours[wanted.customer, : NEARBY_MACHINES if book.travel_cost else 4]:
+        node = nodes[nodes[node_before(plan, customer, wanted.begin)].later]
+        while node.id != customer and node.start < end:
+            if customer != wanted.customer and qualified[fleet.routes[node.route].technician]:
+                _offer_gap(plan, shop.slots, wanted, nodes[node.previous])
+                _offer_gap(plan, shop.slots, wanted, node)
+            node = nodes[node.later]
+    for probe in range(PROBES * wanted.slots if technicians else 0):
+        time, technician = (
+            wanted.begin + (probe + uniform(book)) * wanted.width / PROBES,
+            shop.technicians[below(book, technicians)],
+        )
+        route = route_at(fleet, technician, time)
+        if route + 1 < fleet.first_route[technician + 1]:  # A time between two shifts stands for the nearer one.
+            route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
+        _offer_gap(plan, shop.slots, wanted, nodes[node_before(plan, book.first_route + route, time)])
+    for index in range(book.journalled):  # These gaps include those that this move has just made.
+        node = nodes[plan.journal[index].id]
+        if node.route >= 0 and node.next != plan.journal[index].next and qualified[fleet.routes[node.route].technician]:
+            _offer_gap(plan, shop.slots, wanted, node)
+
+
+@helper
 def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
     nodes, fleet, book, slots = plan.nodes, shop.fleet, plan.book, shop.slots
     for index in range(wanted.slots):
         slots[index].cost = slots[index].total = np.inf
-    end = wanted.begin + wanted.slots * wanted.width
-    for position in range(choose_technicians(plan, shop, wanted.customer)):
+    end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, shop, wanted.customer)
+    if book.visits * technicians * wanted.width > CROWDED * book.horizon * (len(fleet.first_route) - 1):
+        _offer_some(plan, shop, wanted, technicians)
+        return
+    for position in range(technicians):
         technician = shop.technicians[position]
         for route in range(route_at(fleet, technician, wanted.begin), fleet.first_route[technician + 1]):
-            left = nodes[book.first_route + route]
+            left = nodes[node_before(plan, book.first_route + route, wanted.begin)]
             while left.end <= end:
-                right = nodes[left.next]
-                if right.start >= wanted.begin and uniform(book) > BLINK:
-                    _offer_gap(plan, slots, wanted, left, right)
+                if uniform(book) > BLINK:
+                    _offer_gap(plan, slots, wanted, left)
                 if left.next < book.first_visit:
                     break
-                left = right
+                left = nodes[left.next]
             if left.end > end:
                 break

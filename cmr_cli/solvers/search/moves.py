@@ -3,12 +3,12 @@
 import numpy as np
 
 from cmr_cli.jit import helper
+from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.problem import route_at
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.chains import rebuild_chain
-from cmr_cli.solvers.search.chance import below, uniform
-from cmr_cli.solvers.search.edits import join_route, leave_route, open_node, remove_visit
+from cmr_cli.solvers.search.edits import join_route, leave_route, node_before, open_node, remove_visit
 from cmr_cli.solvers.search.gaps import choose_technicians
 from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import settle
@@ -20,22 +20,17 @@ MOST_SWAPPED = 16  # A swap takes at most so many visits from each route.
 @helper
 def _chain_node_at(plan: Plan, customer: int, time: float) -> int:
     """The customer's visit nearest to a time, or the chain's sentinel if it has none."""
-    index = plan.nodes[customer].later
-    while index != customer:
-        node = plan.nodes[index]
-        if node.later == customer or node.start + plan.nodes[node.later].start > 2.0 * time:
-            break
-        index = node.later
+    index = node_before(plan, customer, time)
+    later = plan.nodes[index].later
+    if index == customer or (later != customer and plan.nodes[index].start + plan.nodes[later].start <= 2.0 * time):
+        return later
     return index
 
 
 @helper
 def _route_node_at(plan: Plan, shop: Workshop, technician: int, time: float) -> int:
     """The technician's last visit that starts before a time in its shift, or that route's sentinel."""
-    depot = index = plan.book.first_route + route_at(shop.fleet, technician, time)
-    while plan.nodes[index].next != depot and plan.nodes[plan.nodes[index].next].start < time:
-        index = plan.nodes[index].next
-    return index
+    return node_before(plan, plan.book.first_route + route_at(shop.fleet, technician, time), time)
 
 
 @helper

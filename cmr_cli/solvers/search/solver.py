@@ -1,7 +1,6 @@
 """``search``: anneal from a first plan, or from one grown afresh, then polish the starts of the best plan found."""
 
-import math
-from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
 
@@ -10,25 +9,29 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.dynamic.solver import dispatch
+from cmr_cli.solvers.budget import Budget, threads_for
+from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
-from cmr_cli.solvers.search.annealer import Annealer, Budget, unavoidable
+from cmr_cli.solvers.search.annealer import Annealer, unavoidable
 from cmr_cli.solvers.search.edits import refresh_all
 from cmr_cli.solvers.search.state import plan_of, visits_in
 from cmr_cli.solvers.search.timing import empty_steps, sweep
 from cmr_cli.solvers.search.workshop import own_copy, workshop_of
+from cmr_cli.solvers.tours.solver import TourSearch
+from cmr_cli.solvers.tours.state import block_length
 
 DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
-POLISH_SECONDS = 3e-5  # So much time for each visit is kept back for the final polish.
+TOUR_SWEEPS = 10
+POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
     first, notes = _first_plan(problem, options, dynamic.schedule)
-    iterations = options.iterations
+    iterations, length = options.iterations, block_length(problem)
     if iterations is None and options.time_limit is None:
         iterations = default_iterations(float(problem.expected_visits.sum()))
     if not np.isfinite(problem.machines["best_age"]).any():
@@ -37,33 +40,59 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         if first is dynamic.schedule and dynamic.details.get("cut_short"):
             return Solution(first, {"status": reason, "iterations": 0, "cut_short": True}, notes + dynamic.notes)
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
-    shop, costs = workshop_of(problem), [math.inf] * options.jobs
-    objective = score(problem, first).objective
-    congested = objective - unavoidable(problem, first) / problem.horizon > (1 + tuning.CONGESTED) * problem.bound
-    reserve = min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100))
+    budget = Budget(iterations, clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100)), clock)
+    best, moves = first, 0
+    clock.watch.report(0.0, score(problem, first).objective, problem.bound)
+    if length:
+        best = _best(problem, [first, _search_tours(problem, options, first, length, budget)])
+        moves = budget.moves * options.jobs
+    if not length or budget.progress < 1:
+        best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
+    done = iterations is not None and moves >= iterations * options.jobs
+    status = "completed" if done else clock.reason_to_stop() or "time_limit"
+    return Solution(
+        best, {"status": status, "iterations": iterations * options.jobs if done and iterations else moves}, notes
+    )
+
+
+def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
+    """All the threads work on one plan. The exact search gets what is left of the budget."""
+    lowest = score(problem, first).objective
+
+    def report(cost: float) -> None:
+        nonlocal lowest
+        lowest = min(lowest, problem.bound + cost / problem.horizon)
+        budget.clock.watch.report(max(budget.progress, budget.share_of_time), lowest, problem.bound)
+
+    search = TourSearch(problem, first, length, options.seed, options.jobs)
+    return polish(problem, search.run(budget, unavoidable(problem, first), report), budget.clock, TOUR_SWEEPS)
+
+
+def _search_exactly(
+    problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
+) -> tuple[np.ndarray, int]:
+    """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
+    clock, shop, objective = budget.clock, workshop_of(problem), score(problem, first).objective
+    costs = [objective] * options.jobs
+    avoidable = objective - unavoidable(problem, first) / problem.horizon
+    congested = is_first and avoidable > (1 + tuning.CONGESTED) * problem.bound
 
     def run(thread: int, seed: int) -> tuple[np.ndarray, int]:
-        """One thread's best schedule, and how many moves it tried."""
-
         def report(share: float, objective: float) -> None:
             costs[thread] = min(costs[thread], objective)
             if thread == 0:
                 clock.watch.report(share, min(costs), problem.bound)
 
-        annealer = Annealer(own_copy(shop), Budget(iterations, clock.left - reserve, clock), seed, report)
-        report(0.0, objective)
+        annealer = Annealer(
+            own_copy(shop), copy(budget), seed, report, *((tuning.HOT, tuning.COLD) if is_first else tuning.GENTLE)
+        )
         start = _best(problem, [first, annealer.grow(problem)]) if congested else first
         return polish(problem, annealer.improve(problem, start), clock), annealer.budget.moves
 
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
-    with ThreadPoolExecutor(options.jobs) as threads:
-        try:
-            schedules, moves = zip(*threads.map(run, range(options.jobs), seeds), strict=True)
-        except BaseException:  # On Ctrl-C in a program that calls us, the threads must be told to end.
-            clock.watch.stop.set()
-            raise
-    status = "completed" if min(moves) == iterations else clock.reason_to_stop() or "time_limit"
-    return Solution(_best(problem, [first, *schedules]), {"status": status, "iterations": sum(moves)}, notes)
+    with threads_for(options.jobs, clock) as threads:
+        schedules, moves = zip(*threads.map(run, range(options.jobs), seeds), strict=True)
+    return _best(problem, [first, *schedules]), sum(moves)
 
 
 def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
@@ -81,9 +110,7 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
 
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
-    def phase_two(windows: np.ndarray) -> Solution:
-        return dispatch(problem, windows, options.rule, clock, options.grace)
-
+    phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)
     assert dynamic is not None

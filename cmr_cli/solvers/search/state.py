@@ -50,6 +50,7 @@ BOOK = np.dtype(
     ],
     align=True,
 )
+_MOST_HINTS = 4_000_000
 QUEUE = 4096  # This must be a power of 2.
 
 
@@ -60,6 +61,9 @@ class Plan(NamedTuple):
     journal: np.ndarray  # This holds the changed nodes as they were before this move.
     queue: np.ndarray  # This is a ring buffer of the visits whose routes need retiming.
     roads: Roads
+    # For each slice of time, these name a visit in each chain and on each route that began about then. They may be
+    # stale.
+    hints: np.ndarray
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
@@ -81,11 +85,19 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
     _close_rings(nodes, routed, "route", "previous", "next")
     _close_rings(nodes, np.concatenate([chains["id"], visits["id"]]), "customer", "earlier", "later")
     nodes["trip"][routed] = trip_times(problem.roads, nodes["site"][routed], nodes["site"][nodes["next"][routed]])
+    longest = max(np.bincount(played[name], minlength=1).max() for name in ("customer", "route"))
+    slices = int(np.clip(min(longest // 4, _MOST_HINTS // first_visit), 1, None))
+    hints, moments = (
+        np.zeros((first_visit, slices), np.int32),
+        (played["start"] * (slices / problem.horizon)).astype(int),
+    )
+    for rings in (played["customer"], first_route + played["route"]):
+        hints[rings, moments.clip(0, slices - 1)] = visits["id"]
     book = np.zeros(1, BOOK)[0]
     book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
     book["travel_cost"], book["horizon"] = problem.instance.travel_cost, problem.horizon
     book["visits"], book["random"] = len(played), seed
-    return Plan(nodes, machines, book, np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64), problem.roads)
+    return Plan(nodes, machines, book, np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64), problem.roads, hints)
 
 
 def visits_in(nodes: np.ndarray, book: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

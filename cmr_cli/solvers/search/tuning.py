@@ -6,6 +6,7 @@ the instance's units.
 
 # Annealing
 HOT, COLD = 15.0, 0.18  # These are the first and the last temperature.
+GENTLE = 0.04, 0.007  # They are these for a plan that the tour search has already made good.
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # This share of the moves are swaps. The others ruin and recreate.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.
@@ -30,6 +31,8 @@ SOFTNESS = 0.5  # A pushed visit's own chain gives way too, so it resists with o
 DETOUR_COST = 7.0  # A detour as long as a mean service is charged at most this.
 OPTIMISM = 1.4  # Estimates are rough, so a chain is tried if it looks at most this many times its budget.
 MOST_TECHNICIANS = 20  # At most so many technicians are considered for one chain.
+CROWDED = 15  # With more gaps than this in each slot, only some are tried.
+NEARBY_MACHINES, PROBES = 12, 2  # They are those beside so many machines' visits, and so many at random in each slot.
 
 # Retiming
 PADDING = 0.005  # Retiming leaves this share of the mean service time idle after each visit.

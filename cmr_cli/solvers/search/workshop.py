@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.neighbours import nearest_customers
 from cmr_cli.model.problem import Fleet, Problem
-from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.search.timing import empty_steps
 from cmr_cli.solvers.search.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
 
@@ -49,7 +48,7 @@ def workshop_of(problem: Problem) -> Workshop:
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
         samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
         table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
-    return Workshop(problem.fleet, served, _neighbours(problem), cycles, table, *_scratch())
+    return Workshop(problem.fleet, served, nearest_customers(problem, NEIGHBOURS + 1), cycles, table, *_scratch())
 
 
 def own_copy(workshop: Workshop) -> Workshop:
@@ -64,16 +63,3 @@ def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         np.zeros(MOST_RUINED, np.int64),
         np.zeros(MOST_TECHNICIANS, np.int64),
     )
-
-
-def _neighbours(problem: Problem) -> np.ndarray:
-    """List each customer's nearest customers. As a rule, a row begins with the customer itself."""
-    first, count = len(problem.instance.depots), min(NEIGHBOURS + 1, len(problem.machines))
-    table = problem.roads.table[first:]
-    if problem.roads.kind != MATRIX:
-        return np.ascontiguousarray(KDTree(table).query(table, list(range(1, count + 1)))[1], np.int64)
-    rows = []
-    for row in table[:, first:]:
-        nearest = np.argpartition(row, count - 1)[:count]
-        rows.append(nearest[row[nearest].argsort(kind="stable")])
-    return np.array(rows, np.int64)

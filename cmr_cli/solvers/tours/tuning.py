@@ -1,0 +1,34 @@
+"""The constants of the tour search. Amounts of money are in units of the avoidable cost of a mean visit."""
+
+# When blocks are used, and how long they are
+FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
+BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
+FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
+MOST_GROWTH = 0.25  # A visit that is a fifth of its cycle late must be longer by no more than this share.
+WHOLE_SHIFT = 2.5  # A shift is one block, unless it is this many times as long as that.
+FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many blocks.
+# If placing a visit in the middle of its block causes an error above MOST_BLUR, the tour search uses only
+# BLURRED_SHARE of the remaining budget, and the exact search gets the rest.
+MOST_BLUR, BLURRED_SHARE = 0.04, 0.15
+
+# Annealing
+HOT, COLD = 0.45, 0.045  # These are the first and the last temperature.
+FIRST_SHARE = 0.3  # The first pass assumes that this share of the first plan's avoidable cost will remain.
+FIRST_PENALTY, LAST_PENALTY = 8.0, 100.0  # Overfilling a block by the length of a mean visit costs this much.
+TRIALS = 200  # One iteration is so many trial moves.
+PASSES = 100  # The budget is spent in about so many passes over the plan.
+FEWEST_ROUNDS, MOST_ROUNDS = 80, 2000  # In a pass, each visit gets between so many trials.
+BATCH = 192  # So many visits that are close in time are worked on together, while they are in the processor's cache.
+
+# Moves within and between routes
+NEIGHBOURS = 48  # A visit's partners are sought among the visits to so many nearby machines.
+PARTNERS = 10  # So many of those are kept.
+HOPE = 1.0  # A move to another block is assumed to save at most this much on the visits' times.
+LONGEST = 40  # A move takes at most so many visits from one route.
+
+# Replanning a machine's chain of visits
+CHAINS = 0.008  # So many chains are replanned for each trial move, if they are short enough to be replanned whole.
+CHAIN_VISITS = 6  # At most so many visits are replanned at once.
+CHAIN_NEIGHBOURS = 24  # Places for them are sought beside the visits to so many nearby machines.
+SLOTS = 512  # Their span of time is cut into at most so many slices.
+NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.

@@ -1,0 +1,80 @@
+"""The tour search: its books against the evaluator's, its threads, and its plans against the exact search's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cmr_cli import solve
+from cmr_cli.inputs.generation import generate
+from cmr_cli.model.instance import Technician
+from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.shifts import Shift
+from cmr_cli.settings.recipe import Recipe
+from cmr_cli.solvers.budget import Budget
+from cmr_cli.solvers.options import Clock
+from cmr_cli.solvers.tours import tuning
+from cmr_cli.solvers.tours.annealing import tally
+from cmr_cli.solvers.tours.solver import TourSearch
+from cmr_cli.solvers.tours.state import block_length
+from tests.helpers import stops, usual
+
+SHORT_VISITS = Recipe(t_pm=(0.1, 0.15), t_cm=(0.15, 0.25), speed=400, technicians=3)
+
+
+def city(kind):
+    instance = replace(generate(SHORT_VISITS, 3, 120), travel_cost=100)
+    if kind == "round the clock":
+        return instance
+    instance = replace(instance, shift=Shift(1, 2, 5, 7))
+    if kind == "one-way streets and skills":
+        places, random = instance.coordinates, np.random.default_rng(0)
+        return replace(
+            instance,
+            matrix=np.hypot(*(places[:, None] - places).T) / 400 * random.uniform(0.7, 1.3, (121, 121)),
+            machines=tuple(replace(each, skill="gas" * (j % 4 == 0)) for j, each in enumerate(instance.machines)),
+            technicians=(Technician("gas", "0", frozenset({"gas"})), *instance.technicians[1:]),
+        )
+    return instance
+
+
+KINDS = ["round the clock", "shifts", "one-way streets and skills"]
+
+
+def test_it_is_used_only_where_visits_are_short():
+    assert block_length(Problem.of(city("shifts"))) == 1 and block_length(Problem.of(usual(200))) == 0
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.parametrize("kind", KINDS)
+def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
+    problem = Problem.of(instance := city(kind))
+    search = TourSearch(problem, schedule_of(instance, solve(instance).visits), block_length(problem), 0, jobs)
+    schedule = search.run(Budget(1500, np.inf, Clock.unlimited()), 0.0, lambda cost: None)
+    played = score(problem, schedule)
+    assert not find_violations(problem, played) and len(schedule) == len(search._visits())
+    assert search.cost == pytest.approx((played.objective - problem.bound) * problem.horizon, rel=0.04)
+    job = search._job(
+        0, np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32), 0, 50
+    )
+    search.tours, search.times = search._work(job, None)
+    loads, trips = search.tours.blocks["load"].copy(), search.tours.nodes["trip"].copy()
+    tally(search.tours, search.times, search.starts)
+    assert loads == pytest.approx(search.tours.blocks["load"], abs=1e-4) and (trips == search.tours.nodes["trip"]).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_beats_the_exact_search_alone(kind, monkeypatch):
+    both = solve(city(kind), "search", iterations=4000).summary.objective
+    monkeypatch.setattr(tuning, "FEWEST_VISITS", np.inf)
+    assert both < solve(city(kind), "search", iterations=1000).summary.objective
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_iterations_with_a_seed_repeat_exactly(jobs):
+    first, again, other = (solve(city("shifts"), "search", iterations=500, seed=seed, jobs=jobs) for seed in (3, 3, 4))
+    assert stops(first) == stops(again) != stops(other)
+    assert first.details == {"status": "completed", "iterations": 500 * jobs}
