@@ -1,13 +1,17 @@
 """Timing a command as a user would run it, and printing what was measured."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 from cmr_cli.experiment.environment import describe_environment
@@ -15,6 +19,7 @@ from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.settings.recipe import Recipe
 
 ROOT = Path(__file__).parent.parent
+RELEASE = "6aae19d"  # This commit is release 0.1.0.
 FLEETS = {"usual": Recipe(), "tight": Recipe(customers_per_technician=4, spare_technicians=0)}
 
 
@@ -28,10 +33,32 @@ class Run(NamedTuple):
         return json.loads(self.output)
 
 
-def cmr(*arguments: object, **variables: str) -> Run:
+@cache
+def released() -> Path:
+    """Unpack the first release from git, to measure it beside today's code."""
+    folder = Path(tempfile.gettempdir()) / f"cmr-{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "cmr_cli"], cwd=ROOT, capture_output=True, check=True
+        ).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def public_data(name: str) -> Path:
+    if not (path := ROOT.parent / "shared" / "data" / name).exists():
+        sys.exit(f"Skipped: this benchmark needs public data that is not part of the project, at {path}.")
+    return path
+
+
+def cmr(*arguments: object, old: bool = False, **variables: str) -> Run:
+    """Run a command line of today's cmr, or of the ``old`` release. Python's bytecode is cached, as in an install."""
+    variables |= {"PYTHONPATH": str(released() if old else ROOT), "PYTHONDONTWRITEBYTECODE": ""}
+    variables["PYTHONPYCACHEPREFIX"] = f"{tempfile.gettempdir()}/cmr-bytecode"
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
-        command = [str(Path(sys.executable).with_name("cmr")), *map(str, arguments)]
+        command = [sys.executable, "-P", "-m", "cmr_cli", *map(str, arguments)]
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL, env=os.environ | variables)
         _, process.returncode, usage = os.wait4(process.pid, 0)
         if process.returncode:
@@ -41,8 +68,10 @@ def cmr(*arguments: object, **variables: str) -> Run:
         return Run(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output.read())
 
 
-def median_seconds(*arguments: object) -> float:
-    return sorted(cmr(*arguments).seconds for _ in range(5))[2]
+def side_by_side(measure: Callable[[bool], float], repeats: int) -> tuple[float, float]:
+    """Measure the release and today's code in turn, since the machine's speed drifts. Return the two medians."""
+    pairs = [(measure(True), measure(False)) for _ in range(repeats)]
+    return median(old for old, _ in pairs), median(new for _, new in pairs)
 
 
 def generated(folder: str, size: int) -> Path:
