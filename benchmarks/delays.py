@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.common import FLEETS, report, report_machine
 from cmr_cli import solve
-from cmr_cli.analysis.simulation import simulate
 from cmr_cli.experiment.statistics import mean_of
 from cmr_cli.inputs.generation import generate
+from cmr_cli.model.plans.simulation import simulate
 
 PLANS = [("dynamic", 0), ("dynamic", 1), ("search", 0), ("search", 1), ("search", 2)]
 INSTANCES, RUNS = 10, 10_000

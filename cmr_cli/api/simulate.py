@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from cmr_cli.analysis.simulation import Simulation, simulate
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_saved_plan, read_settings
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.simulation import Simulation, simulate
 from cmr_cli.settings.table import Settings
 
 

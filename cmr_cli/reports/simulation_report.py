@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cmr_cli.analysis.simulation import Estimate, Simulation
+from cmr_cli.model.plans.simulation import Estimate, Simulation
 from cmr_cli.reports.grid import Grid, number, percent
 
 _LABELS = {

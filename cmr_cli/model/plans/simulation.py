@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.analysis import playback
-from cmr_cli.analysis.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans import playback
+from cmr_cli.model.plans.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from cmr_cli import Visit, solve
-from cmr_cli.analysis.simulation import simulate
 from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.shifts import Shift
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, tight, usual
 
