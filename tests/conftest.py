@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass
 
 import pytest
@@ -33,7 +34,9 @@ def cmr(capsys, tmp_path, monkeypatch):
     def invoke(*arguments):
         with pytest.raises(SystemExit) as ended:
             run([str(argument) for argument in arguments])
-        return Outcome(ended.value.code or 0, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        # Whichever test first needs a kernel would otherwise see this notice.
+        return Outcome(ended.value.code or 0, out, re.sub(r"Compiling for this machine.*\n", "", err))
 
     return invoke
 

@@ -65,6 +65,9 @@ def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], 
 def _parameter(name: str, text: str | None) -> inspect.Parameter:
     """Typer passes the value on as text, so that a flag is checked in the same way as a config's key."""
     declared = TABLE[name]
+    if isinstance(declared.kind, kinds.Switch):
+        flag = Annotated[bool | None, switch(kinds.flag_of(name), declared.help, declared.subject)]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
     if text is None:
         shown = f"{declared.default:g}" if isinstance(declared.default, float) else declared.default
         has_default = declared.default not in (None, ()) and "[default" not in declared.help

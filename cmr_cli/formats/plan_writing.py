@@ -7,7 +7,7 @@ from typing import Any
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
@@ -59,7 +59,7 @@ def write_plan(path: Path, result: Result) -> None:
         sheets: dict[str, Any] = {
             "Plan": [header, *rows],
             "Machines": [list(machines[0]), *(list(row.values()) for row in machines)],
-            "Summary": [["measure", "value"], *_rows([result.summary])[0].items()],
+            "Summary": [["measure", "value"], *flat_summary(result.summary).items()],
             "Settings": [["key", "value"], *facts],
         }
         if notes := [*result.instance.notes, *result.notes]:
@@ -70,6 +70,13 @@ def write_plan(path: Path, result: Result) -> None:
         write_csv(path, [[*header, "settings"], *([*row, to_json(special)] for row in rows)])
     else:
         write_csv(path, [header, *rows])
+
+
+def flat_summary(summary: Summary) -> dict[str, Any]:
+    """The summary with one number to each name, as a table needs it."""
+    values = _rows([summary])[0]
+    values["real_low"], values["real_high"] = values.pop("real_interval") or (None, None)
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _work_list(result: Result) -> list[list[object]]:

@@ -108,6 +108,10 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             if (name := _text(node).casefold()) not in names:
                 raise InputError(f"unknown {noun} {quote(name)}", fix=suggest(name, names))
             return name
+        case kinds.Switch():
+            if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
+                raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
+            return word in ("true", "yes", "on")
         case kinds.Text():
             return str(_text(node))
         case kinds.Notation(name):

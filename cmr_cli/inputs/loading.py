@@ -74,7 +74,7 @@ def _read(path: Path, settings: Settings) -> Draft:
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     """The recipe's instance, with the config's settings laid over it."""
     instance = generate(settings.recipe, settings.seed, size, run)
-    changes = settings.only("horizon", "speed", "travel_cost").given()
+    changes = settings.only("horizon", "speed", "travel_cost", "overtime_cost").given()
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
     instance = replace(instance, **changes) if changes else instance
@@ -111,6 +111,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         settings=_recorded(settings, draft.reading),
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
+        overtime_cost=settings.overtime_cost,
     )
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.

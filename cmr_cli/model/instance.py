@@ -68,6 +68,7 @@ class Instance:
     settings: Settings = field(default_factory=Settings, repr=False)
     file: Path | None = field(default=None, repr=False)
     time_unit: str | None = None  # All times are in this unit, if it is known.
+    overtime_cost: float = 0.0
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)

@@ -40,6 +40,11 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """True or false. Its flag takes no value."""
+
+
+@dataclass(frozen=True)
 class Text:
     """Any text."""
 
@@ -81,7 +86,7 @@ class Group:
     holder: type
 
 
-Kind = Number | Whole | Span | Choice | Text | Notation | File | ListOf | PerMethod | Group
+Kind = Number | Whole | Span | Choice | Switch | Text | Notation | File | ListOf | PerMethod | Group
 
 
 @dataclass(frozen=True)

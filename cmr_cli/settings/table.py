@@ -20,6 +20,7 @@ from cmr_cli.settings.kinds import (
     Notation,
     Number,
     PerMethod,
+    Switch,
     Text,
     Whole,
     declarations,
@@ -27,7 +28,8 @@ from cmr_cli.settings.kinds import (
 )
 from cmr_cli.settings.recipe import CREW_SIZE, Recipe
 
-METHODS = ("dynamic", "milp", "search")
+METHODS = ("dynamic", "milp", "search", "robust")
+SEARCHES = ("search", "robust")  # These methods have a budget of iterations, and can improve a plan.
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 DEFAULT_METHOD = "dynamic"
@@ -93,6 +95,9 @@ class InstanceSettings(_Seeded):
     ignore: Sequence[str] = setting(
         (), ListOf(Text()), "HEADER", "Leave a column or a sheet unread. Repeatable.", COLUMNS
     )
+    overtime_cost: float = setting(
+        0.0, Number(), "PRICE", "The cost of a unit of time that repairs keep a technician out after a shift.", INSTANCE
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,6 +158,7 @@ class StudySettings:
     methods: tuple[str, ...] = setting(
         (), ListOf(_METHOD, commas=True), "A,B", f"Some of {', '.join(METHODS)}. [default: {DEFAULT_METHOD}]", STUDY
     )
+    simulate: bool = setting(False, Switch(), "", "Also find each plan's real objective, under random failures.", STUDY)
     out: Path | None = setting(None, File(input=False), "DIR", "The folder to write. [default: under runs/]", OUTPUT)
 
 

@@ -24,6 +24,9 @@ class Summary:
     travel: float
     technicians: int  # This counts all who are available, whether they are used or not.
     seconds: float  # This is the solver's time alone.
+    real: float | None = None  # This is the objective under random failures, if the plan was simulated.
+    real_interval: tuple[float, float] | None = None  # This is its 95% confidence interval.
+    overtime: float | None = None  # This is the simulation's mean total of work after the ends of shifts.
 
 
 @dataclass(frozen=True, slots=True)

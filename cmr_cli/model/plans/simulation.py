@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,12 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import playback
 from cmr_cli.model.plans.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
+from cmr_cli.model.plans.result import Summary
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
 
+FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
 _Z = 1.959964
 _WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
 
@@ -50,30 +52,8 @@ def simulate(
     if not 2 <= runs <= limits.SIMULATION_RUNS:
         raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     problem = Problem.of(instance)
-    planned, routes, size = (score(problem, schedule_of(instance, plan)), problem.fleet.routes, len(instance.machines))
-    scratch = (
-        np.zeros(size, playback.UNIT),
-        np.zeros(len(instance.technicians), playback.WORKER),
-        np.zeros(len(routes)),
-    )
-    stage = playback.Stage(
-        problem.machines,
-        routes,
-        planned.visits,
-        planned.routes,
-        problem.horizon,
-        *scratch,
-        np.zeros((size, len(MEASURES))),
-    )
-    totals, moments, overruns = (
-        np.zeros((runs, len(MEASURES) + 2)),
-        np.zeros((size, len(MEASURES), 2)),
-        np.zeros(len(routes)),
-    )
-    random, batch = np.random.default_rng(seed), _WORK_PER_CALL // (len(planned.visits) + size) + 1
-    for first in range(0, runs, batch):
-        playback.play(stage, random, totals[first : first + batch], moments, overruns)
-        progress(min(first + batch, runs), runs)
+    planned = score(problem, schedule_of(instance, plan))
+    totals, moments, overruns = _play(problem, planned, runs, np.random.default_rng(seed), progress)
     late, used = (
         np.add.reduceat(each, problem.fleet.first_route[:-1])
         for each in (overruns, 1.0 * (planned.routes["last"] >= 0))
@@ -89,10 +69,45 @@ def simulate(
     )
 
 
+def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
+    """Add the simulated objective to a summary, from as many runs as play about ``work`` visits in all."""
+    runs = int(np.clip(work / (len(schedule) + len(problem.machines)), FEWEST_RUNS, _MOST_QUICK_RUNS))
+    planned = score(problem, schedule)
+    overall = _overall(problem, planned, _play(problem, planned, runs, np.random.default_rng(seed))[0])
+    real = overall["objective"]
+    return replace(summary, real=real.value, real_interval=(real.low, real.high), overtime=overall["overtime"].value)
+
+
+def _play(
+    problem: Problem,
+    planned: Score,
+    runs: int,
+    random: np.random.Generator,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
+    routes, size = problem.fleet.routes, len(problem.machines)
+    stage = playback.Stage(
+        *(problem.machines, routes, planned.visits, planned.routes, problem.horizon),
+        np.zeros(size, playback.UNIT),
+        np.zeros(len(problem.instance.technicians), playback.WORKER),
+        np.zeros(len(routes)),
+        np.zeros((size, len(MEASURES))),
+    )
+    totals, moments = np.zeros((runs, len(MEASURES) + 2)), np.zeros((size, len(MEASURES), 2))
+    overruns, batch = np.zeros(len(routes)), _WORK_PER_CALL // (len(planned.visits) + size) + 1
+    for first in range(0, runs, batch):
+        playback.play(stage, random, totals[first : first + batch], moments, overruns)
+        progress(min(first + batch, runs), runs)
+    return totals, moments, overruns
+
+
 def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, Estimate]:
     runs, machines, driving = len(totals), planned.machines, problem.instance.travel_cost * planned.travel
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
-    cost, late_routes, overtime = totals[:, COST] + driving, totals[:, -2], totals[:, -1]
+    late_routes, overtime = totals[:, -2], totals[:, -1]
+    crew = driving + problem.instance.overtime_cost * overtime
+    cost = totals[:, COST] + crew
 
     def mean(values: np.ndarray, expected: float = math.nan, share: bool = False) -> Estimate:
         return _estimate(float(values.mean()), float(values.var()), runs, expected, share)
@@ -101,7 +116,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
         "cost": mean(cost, machines["spent"].sum() + driving),
         "cost_p5": _percentile(cost, 0.05),
         "cost_p95": _percentile(cost, 0.95),
-        "objective": mean(problem.bound + (totals[:, EXCESS] + driving) / problem.horizon, planned.objective),
+        "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.horizon, planned.objective),
         "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
         "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),

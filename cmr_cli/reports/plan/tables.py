@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cmr_cli.errors import counted
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
 from cmr_cli.reports.grid import Grid, number, percent
 
@@ -47,6 +48,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.travel_cost
     return [
         ("Objective", number(summary.objective), "expected cost per unit of time"),
+        *_real_figures(result),
         ("Bound", number(summary.bound), f"no plan costs less; this one is {percent(summary.gap)} above it"),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
         ("Wait", number(summary.wait), "mean downtime of a machine that has failed"),
@@ -58,6 +60,18 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
         ),
         ("Travel", number(summary.travel, 2), "time on the road" + (f", priced at {price:g}" if price else "")),
     ]
+
+
+def _real_figures(result: Result) -> list[tuple[str, str, str]]:
+    summary, price = result.summary, result.instance.overtime_cost
+    if summary.real is None or summary.real_interval is None:
+        return []
+    margin, above = number(summary.real_interval[1] - summary.real), percent(gap(summary.real, summary.bound))
+    figures = [("Real", number(summary.real), f"with random repairs, +-{margin}; {above} above the bound")]
+    if summary.overtime and (price or result.method == "robust"):
+        priced = f", priced at {price:g}" if price else ""
+        figures.append(("Overtime", number(summary.overtime, 2), f"expected work after the ends of shifts{priced}"))
+    return figures
 
 
 def customer_grid(result: Result, most: int) -> Grid:
