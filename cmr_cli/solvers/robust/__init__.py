@@ -1,0 +1,1 @@
+"""A search for the timetable whose simulated objective is lowest: annealing against sampled lifetimes."""
