@@ -37,6 +37,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, compile_helper(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
 
 
+def vectorised(function: Function) -> Function:
+    """Compile a :func:`helper` whose sums may be added in any order, so that its loops can use vector lanes."""
+    return cast(Function, compile_helper(function, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"}, **_OPTIONS))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     folder = cache_folder(Path(function.__code__.co_filename).parent)
