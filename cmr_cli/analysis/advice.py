@@ -11,10 +11,12 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
+from cmr_cli.settings.table import SEARCHES
 from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.options import Clock
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
+WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.
 _MOST_SOLO_WORK = 500_000  # This caps the machines tried alone times the routes, so that advice stays quick.
 
 
@@ -36,7 +38,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     late &= ~(too_old & (played["late"] == 1))
     overdue &= ~unreachable & ~at_the_end
     off_hours = _missed_when_alone(planned, (late | overdue) & ("shifts" in result.instance.extensions))
-    searched = result.method == "search"
+    searched = result.method in SEARCHES
 
     advice = odd_intervals(problem)
     limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
@@ -86,7 +88,18 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         advice.append(
             f"This plan is {result.summary.gap:.1%} above the bound: --method search usually finds a cheaper one."
         )
-    return advice
+    return advice + _delays(result)
+
+
+def _delays(result: Result) -> list[str]:
+    summary = result.summary
+    if result.method == "robust" or not summary.real_interval or not summary.real:
+        return []
+    if summary.real_interval[0] <= summary.objective * (1 + WORTH_HARDENING):
+        return []
+    return [
+        f"Repairs add {summary.real / summary.objective - 1:.1%} to this plan's cost: --method robust plans for them."
+    ]
 
 
 def odd_intervals(problem: Problem) -> list[str]:

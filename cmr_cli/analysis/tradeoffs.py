@@ -15,9 +15,11 @@ from cmr_cli.model.crew import smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.simulation import with_real_cost
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.methods import check_supported, load, solve
+from cmr_cli.solvers.methods import ROBUST_WORK, check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch
 
 MOST_TRIALS = 2000
@@ -37,9 +39,9 @@ class Candidate:
 
     @property
     def maintenance(self) -> float:
-        """The objective without its travel."""
+        """The objective without its travel. For a robust plan it is the real one, since that is what it minimises."""
         instance, summary = self.result.instance, self.result.summary
-        return summary.objective - instance.travel_cost * summary.travel / instance.horizon
+        return (summary.real or summary.objective) - instance.travel_cost * summary.travel / instance.horizon
 
     @property
     def criteria(self) -> tuple[float, float, float, float]:
@@ -102,6 +104,10 @@ def explore(
             return None
         scored = evaluate(true, found.visits)  # Costs do not affect times, so the plan is still feasible.
         summary = replace(scored.summary, seconds=found.summary.seconds)
+        if found.summary.real is not None:
+            summary = with_real_cost(
+                summary, Problem.of(true), schedule_of(true, found.visits), ROBUST_WORK, options.seed
+            )
         return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
 
     candidates = []

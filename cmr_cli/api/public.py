@@ -13,7 +13,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.settings.table import DEFAULT_METHOD, InstanceSettings, PathLike, Settings, SolverSettings
+from cmr_cli.settings.table import DEFAULT_METHOD, SEARCHES, InstanceSettings, PathLike, Settings, SolverSettings
 from cmr_cli.solvers.options import Options
 
 __all__ = ["InputError", "Instance", "Result", "Visit", "evaluate", "read", "solve"]
@@ -44,11 +44,12 @@ class _Solve(SolverSettings):
 
 @takes(_Solve)
 def solve(settings: Settings, instance: Instance, start: Iterable[Visit] | None) -> Result:
-    """Plan an instance with ``dynamic``, ``milp`` or ``search``. The keywords are the flags of ``cmr solve``.
+    """Plan an instance with ``dynamic``, ``milp``, ``search`` or ``robust``.
 
-    Only the search uses ``iterations``, ``seed`` and ``jobs``, so one set of keywords can serve a loop over methods.
+    The keywords are the flags of ``cmr solve``.
+    Only the last two use ``iterations``, ``seed`` and ``jobs``, so one set of keywords can serve a loop over methods.
     """
-    if start is not None and settings.method != "search":
-        raise InputError(f"only the search can improve a plan, not {settings.method}")
+    if start is not None and settings.method not in SEARCHES:
+        raise InputError(f"only the search and robust can improve a plan, not {settings.method}")
     options = replace(Options.of(settings), start=None if start is None else tuple(start))
     return solve_instance(instance, options, Observer())

@@ -12,9 +12,14 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import Result
-from cmr_cli.settings.table import Settings
+from cmr_cli.model.plans.simulation import FEWEST_RUNS, with_real_cost
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import SEARCHES, Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
+
+_QUICK_WORK = 400_000  # Playing so many visits takes a few hundredths of a second.
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,12 @@ def solve_file(
     implied = Settings(method="search" if start else "milp" if outputs.model else None)
     settings = implied.under(read_settings(flags, observer))
     for flag, given, needed in (
-        ("--start", start, "search"),
-        ("--iterations", flags.has("iterations"), "search"),
-        ("--write-model", outputs.model, "milp"),
+        ("--start", start, SEARCHES),
+        ("--iterations", flags.has("iterations"), SEARCHES),
+        ("--write-model", outputs.model, ("milp",)),
     ):
-        if given and settings.method != needed:
-            raise InputError(f"{flag} is for --method {needed}, not {settings.method}")
+        if given and settings.method not in needed:
+            raise InputError(f"{flag} is for --method {' or '.join(needed)}, not {settings.method}")
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     outputs.check([file, start, *settings.files])
@@ -49,13 +54,22 @@ def solve_file(
     else:
         instance = read_instance(file, settings.changed(technicians=None) if auto else settings, observer, auto)
     outputs.check_for(instance)
-    result = solve_instance(instance, options, observer, auto)
+    result = with_quick_simulation(solve_instance(instance, options, observer, auto), options.seed)
     advice = advise(result, auto, options.buffer)
     try:
         outputs.save(result, observer, advice, options.curve)
     except InputError as error:
         return Solved(result, advice, error)
     return Solved(result, advice, None)
+
+
+def with_quick_simulation(result: Result, seed: int) -> Result:
+    """Add the real cost to a result that lacks it, unless the plan is too large to simulate in a moment."""
+    size = len(result.visits) + len(result.customers)
+    if result.summary.real is not None or size * FEWEST_RUNS > _QUICK_WORK:
+        return result
+    problem, schedule = Problem.of(result.instance), schedule_of(result.instance, result.visits)
+    return replace(result, summary=with_real_cost(result.summary, problem, schedule, _QUICK_WORK, seed))
 
 
 def solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:

@@ -16,7 +16,7 @@ def solve(
     technicians: Annotated[
         str | None, option("N|auto", "How many technicians; auto finds a small fleet.", INSTANCE)
     ] = None,
-    start: Annotated[Path | None, option("PLAN", "Improve this saved plan with the search.", SOLVER)] = None,
+    start: Annotated[Path | None, option("PLAN", "Improve this saved plan with search or robust.", SOLVER)] = None,
     out: flags.Out = None,
     as_json: flags.Json = False,
     full: Annotated[bool, switch("--full", "Print every customer and visit, however many.", OUTPUT)] = False,

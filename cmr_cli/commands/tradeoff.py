@@ -11,7 +11,7 @@ from cmr_cli.settings.table import OUTPUT, STUDY, Settings
 
 @with_settings(
     [*flags.OF_AN_INSTANCE, "method", "buffer", "time_limit", "iterations", "jobs", "out"],
-    method="search or dynamic. [default: search]",
+    method="search, robust or dynamic. [default: search]",
     time_limit="The time for all plans together. [default: at most 120]",
     iterations="The search's moves for each plan.",
     jobs="How many plans are made at once. [default: all cores]",

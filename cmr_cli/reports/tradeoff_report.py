@@ -1,7 +1,6 @@
 """The plans of a trade-off as JSON, a table and a plot."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from cmr_cli.reports.plotting import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.analysis.tradeoffs import Candidate
+from cmr_cli.formats.plan_writing import flat_summary
 from cmr_cli.model.machines.laws import exact_text
 from cmr_cli.reports.figures import GREY, MARKERS, SERIES, save, short, styled
 from cmr_cli.reports.grid import Grid, number, percent
@@ -22,7 +22,7 @@ def plan_name(candidate: Candidate) -> str:
 
 def plan_entry(candidate: Candidate, folder: Path) -> dict[str, Any]:
     chosen = {"travel_price": candidate.trial.travel_price, "penalty": candidate.trial.penalty}
-    return asdict(candidate.result.summary) | {
+    return flat_summary(candidate.result.summary) | {
         "maintenance": candidate.maintenance,
         **chosen,
         "file": str(folder / plan_name(candidate)),
@@ -30,7 +30,7 @@ def plan_entry(candidate: Candidate, folder: Path) -> dict[str, Any]:
 
 
 def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
-    rows = []
+    rows, real = [], "real " * (candidates[0].result.summary.real is not None)
     for each in candidates:
         summary = each.result.summary
         measures = [
@@ -46,7 +46,8 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
         rows,
         keys=3,
         caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the "
-        "true costs. 'maintenance' is the objective without travel. Its file is plan-k<crew>-t<price>-f<penalty>.json, "
+        f"true costs. 'maintenance' is the {real}objective without travel. "
+        "Its file is plan-k<crew>-t<price>-f<penalty>.json, "
         "which cmr check --out turns into a work list.",
     )
 

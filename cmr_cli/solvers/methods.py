@@ -15,34 +15,47 @@ from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import MILP_SECONDS
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.repair import without_repeats
 
+ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
+
 Solver = Callable[[Problem, Options, Clock], Solution]
 
 
-def solve(instance: Instance, options: Options, watch: Watch | None = None, brief: bool = False) -> Result:
-    """Plan the instance. The time taken and the time limit leave out loading and compiling the method."""
+def solve(
+    instance: Instance, options: Options, watch: Watch | None = None, brief: bool = False, simulated: int = 0
+) -> Result:
+    """Plan the instance. The time taken and the time limit leave out loading and compiling the method.
+
+    If ``simulated`` is above 0, the plan's real cost is estimated by playing about that many visits.
+    """
     check_supported(options.method, instance)
     solver = load(options.method)
     limit = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
     clock = Clock(limit, watch or Watch())
     problem = Problem.of(instance)
+    robust = options.method == "robust"
+    unused = ("The buffer is not used, since robust chooses each visit's slack.",) * bool(robust and options.buffer)
+    options = replace(options, buffer=0.0) if robust else options
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, brief=brief)
     if result.violations:
         raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
-    return replace(result, details=solution.details, notes=solution.notes)
+    if work := max(simulated, ROBUST_WORK * robust):
+        result = replace(result, summary=with_real_cost(result.summary, problem, schedule, work, options.seed))
+    return replace(result, details=solution.details, notes=solution.notes + unused)
 
 
 def check_supported(method: str, instance: Instance) -> None:
     if method == "milp" and instance.extensions:
         cause = f"milp is the published comparison model, which has no {' or '.join(instance.extensions)}"
-        raise InputError(cause, instance.source, "Use --method dynamic or --method search.")
+        raise InputError(cause, instance.source, "Use --method dynamic, search or robust.")
 
 
 @cache

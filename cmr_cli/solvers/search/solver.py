@@ -117,22 +117,30 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     return dynamic
 
 
+def given_plan(problem: Problem, options: Options) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """The plan that the user wants improved, if there is one, made feasible. A note says if that changed it."""
+    if options.start is None:
+        return None, ()
+    given = schedule_of(problem.instance, options.start)
+    played = score(problem, given)
+    if not (violations := find_violations(problem, played)):
+        return given, ()
+    visits = played.visits
+    visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
+    found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
+    note = f"The plan given had {found}, so its visits were first moved or dropped."
+    return repair(problem, visits["route"], visits["customer"], visits["start"]), (note,)
+
+
 def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     """The dynamic algorithm's plan, or the one given if that is better."""
-    if options.start is None:
+    given, notes = given_plan(problem, options)
+    if given is None:
         return dynamic, ()
-    given, notes = schedule_of(problem.instance, options.start), []
-    played = score(problem, given)
-    if violations := find_violations(problem, played):
-        visits = played.visits
-        visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
-        given = repair(problem, visits["route"], visits["customer"], visits["start"])
-        found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
-        notes.append(f"The plan given had {found}, so its visits were first moved or dropped.")
     first = _best(problem, [dynamic, given])
     if first is not given and score(problem, first).objective < score(problem, given).objective * (1 - 1e-9):
-        notes.append("The dynamic algorithm's plan is better than the one given, so the search began from it.")
-    return first, tuple(notes)
+        notes += ("The dynamic algorithm's plan is better than the one given, so the search began from it.",)
+    return first, notes
 
 
 def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
