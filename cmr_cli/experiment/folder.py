@@ -18,7 +18,7 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
-from cmr_cli.settings.table import INSTANCE_KEYS, METHODS, MILP_SECONDS, TABLE, Settings
+from cmr_cli.settings.table import INSTANCE_KEYS, METHODS, MILP_SECONDS, SEARCHES, TABLE, Settings
 from cmr_cli.settings.writing import plain_data
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
@@ -29,7 +29,7 @@ _FIXED = (
     "curve",
     "buffer",
 )
-_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit", "format")
+_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit", "format", "simulate")
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
@@ -41,13 +41,15 @@ def resolved(settings: Settings) -> Settings:
         rule=settings.rule,
         curve=settings.curve,
         time_limit={method: seconds[method] for method in settings.methods if method in seconds} or None,
-        iterations=settings.iterations if "search" in settings.methods else None,
+        iterations=settings.iterations if set(SEARCHES) & set(settings.methods) else None,
     )
 
 
 def default_folder(settings: Settings) -> Path:
     """A folder under ``runs/``, named so that the same settings find it again and others do not."""
     own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
+    if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
+        own_limits = {key: value for key, value in own_limits.items() if key in METHODS[:3]}
     identity = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
     if clock := settings.only("start_date", "time_unit").given():
         identity.append(clock)
@@ -163,7 +165,7 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data["start_date"] = settings.start_date if settings.format != 1 else None
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
-    return data | (settings.only("iterations").given() if "search" in methods else {})
+    return data | (settings.only("iterations").given() if set(SEARCHES) & methods else {})
 
 
 def _digests(settings: Settings) -> dict[str, str]:

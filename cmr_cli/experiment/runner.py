@@ -7,7 +7,7 @@ from pathlib import Path
 from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.pool import run_locally
-from cmr_cli.experiment.tasks import Record, Task, key_of
+from cmr_cli.experiment.tasks import Record, Task, is_done, key_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
@@ -27,7 +27,7 @@ def run_experiment(
     """
     notes: list[str] = []
     whole, records = folder.extended(out, settings), journal.read_records(out, notes)
-    pending = [task for task in tasks if task.key not in records or records[task.key]["status"] == "failed"]
+    pending = [task for task in tasks if not is_done(task, records.get(task.key))]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}

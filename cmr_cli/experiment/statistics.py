@@ -12,7 +12,8 @@ from scipy import special
 from cmr_cli.experiment.tasks import Record, key_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
-RELATIVE = ("cost", "wait", "objective")  # These are compared as ratios. Failure is compared in points.
+SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
+RELATIVE = ("cost", "wait", "objective", "real")  # These are compared as ratios. Failure is compared in points.
 FITTED_FROM = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
 
 
@@ -65,7 +66,8 @@ class Comparison:
     left_out: int
 
     def difference(self, measure: str) -> Mean:
-        values = np.array([[record[measure] for record in pair] for pair in self.pairs], float).reshape(-1, 2)
+        values = np.array([[record.get(measure) for record in pair] for pair in self.pairs], float).reshape(-1, 2)
+        values = values[~np.isnan(values).any(axis=1)]
         difference = mean_of(values[:, 0] - values[:, 1])
         scale = mean_of(values[:, 1]).value if measure in RELATIVE else 1.0
         return Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)

@@ -9,8 +9,9 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.settings.table import Settings
-from cmr_cli.solvers.methods import check_supported, solve
+from cmr_cli.solvers.methods import ROBUST_WORK, check_supported, solve
 from cmr_cli.solvers.options import Options
 
 Record = dict[str, Any]  # A record is one line of runs.jsonl.
@@ -75,6 +76,11 @@ def keys_of(settings: Settings, file_sizes: Mapping[str, int]) -> Iterator[Key]:
             yield Key(name, size, run, method)
 
 
+def is_done(task: Task, record: Record | None) -> bool:
+    """Records hold no plans, so a run that was not simulated is repeated if that is now asked for."""
+    return record is not None and record["status"] != "failed" and ("real" in record or not task.settings.simulate)
+
+
 def without_files(task: Task) -> Task:
     """Draw the task's instance now if that needs the recipe's base files, which a remote worker cannot see."""
     if task.instance or not task.settings.recipe.base:
@@ -89,14 +95,17 @@ def perform(task: Task) -> Record:
     try:
         instance = task.instance or generate_instance(task.settings, key.size, key.run)
         options = Options.of(task.settings, key.method)
-        result = solve(instance, replace(options, seed=options.seed + key.run, jobs=1), brief=not listed)
+        options = replace(options, seed=options.seed + key.run, jobs=1)
+        result = solve(instance, options, brief=not listed, simulated=ROBUST_WORK * task.settings.simulate)
     except Exception as error:
         return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
     record = (
         _heading(task)
-        | asdict(result.summary)
+        | {name: value for name, value in asdict(result.summary).items() if value is not None}
         | {name: result.details[name] for name in DETAILS if name in result.details}
     )
+    if result.summary.real is not None:
+        record["real_gap"] = gap(result.summary.real, result.summary.bound)
     if listed:
         record["customers"] = [asdict(customer) for customer in result.customers]
     return record

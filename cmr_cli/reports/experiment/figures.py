@@ -22,6 +22,8 @@ def write_figures(folder: Path, groups: Sequence[Group]) -> None:
     drawings = {"runtime": _runtime}
     if len({group.method for group in sized}) > 1:
         drawings["gap"] = _gap
+    if all(group.mean("real_gap").value >= 0 for group in sized):
+        drawings["real"] = _real
     if growth_of(sized, "seconds"):
         drawings["growth"] = _growth
     with styled():
@@ -32,7 +34,7 @@ def write_figures(folder: Path, groups: Sequence[Group]) -> None:
             axes.set_xlabel("customers")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes.grid(color="#EEEEEE")
-            figure.legend(loc="outside lower center", ncols=2 if name == "growth" else 4)
+            figure.legend(loc="outside lower center", ncols={"growth": 2, "real": 3}.get(name, 4))
             for suffix in (".png", ".pdf"):
                 save(figure, folder / (name + suffix))
 
@@ -85,6 +87,15 @@ def _gap(axes: Axes, groups: Sequence[Group]) -> None:
     _by_method(axes, groups, "gap", 100)
     axes.set_ylim(bottom=0)
     axes.set(title="Mean objective above the bound, with 95% confidence intervals", ylabel="%")
+
+
+def _real(axes: Axes, groups: Sequence[Group]) -> None:
+    for style, method in enumerate(METHODS):
+        if own := [group for group in groups if group.method == method]:
+            _series(axes, own, "real_gap", style, f"{method}, real", 100)
+            _series(axes, own, "gap", style, f"{method}, planned", 100, ":")
+    axes.set_ylim(bottom=0)
+    axes.set(title="Planned and real objective above the bound, with 95% intervals", ylabel="%")
 
 
 def _growth(axes: Axes, groups: Sequence[Group]) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from cmr_cli.experiment.statistics import MEASURES, Case, Comparison, Group, Mean, growth_of, mean_of
+from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Comparison, Group, Mean, growth_of, mean_of
 from cmr_cli.reports.grid import Grid, number, percent
 
 _COUNTS = {
@@ -18,41 +18,23 @@ Rows = list[list[object]]
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
-    header = [
-        "instance",
-        "size",
-        "method",
-        "runs",
-        *_COUNTS,
-        *(name + end for name in MEASURES for end in ("", "_ci95")),
+    measures = (*MEASURES, *SIMULATED * _any_simulated(groups))
+    rows: Rows = [["instance", "size", "method", "runs", *_COUNTS, *_with_margins(measures)]]
+    rows += [
+        [*g.case, g.method, *g.counts.values(), *(part for name in measures for part in g.mean(name))] for g in groups
     ]
-    return _without_blank_instance(
-        [
-            list(header),
-            *(
-                [*g.case, g.method, *g.counts.values(), *(part for name in MEASURES for part in g.mean(name))]
-                for g in groups
-            ),
-        ]
-    )
+    return _without_blank_instance(rows)
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
-    measures = [f"{name}_difference{end}" for name in _COMPARED for end in ("", "_ci95")]
-    rows: Rows = [["instance", "size", "method", "baseline", "pairs", "left_out", *measures, "speedup"]]
+    real = ("real",) * _any_paired(comparisons)
+    header = ["instance", "size", "method", "baseline", "pairs", "left_out"]
+    before, after = (_with_margins([f"{name}_difference" for name in names]) for names in (_COMPARED, real))
+    rows: Rows = [[*header, *before, "speedup", *after]]
     for each in comparisons:
-        differences = [part for name in _COMPARED for part in each.difference(name)]
-        rows.append(
-            [
-                *(each.case or ("", "all")),
-                each.method,
-                each.baseline,
-                len(each.pairs),
-                each.left_out,
-                *differences,
-                each.speedup,
-            ]
-        )
+        planned, simulated = ([part for name in names for part in each.difference(name)] for names in (_COMPARED, real))
+        keys = [*(each.case or ("", "all")), each.method, each.baseline]
+        rows.append([*keys, len(each.pairs), each.left_out, *planned, each.speedup, *simulated])
     return _without_blank_instance(rows)
 
 
@@ -74,13 +56,14 @@ def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], warning: s
 
 def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     methods = list(dict.fromkeys(group.method for group in groups))
-    several = len(methods) > 1
+    several, real = len(methods) > 1, _any_simulated(groups)
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
     rows = [
         [
             *(_label(group.case), *[group.method] * several, str(len(group.records))),
             *(_mean(group.mean("cost"), 3), _mean(group.mean("wait"), 3), _mean(group.mean("failure"), 2, 100)),
             *(_mean(group.mean("visits"), 1), _mean(group.mean("objective"), 3), _mean(group.mean("gap"), 2, 100)),
+            *(_mean(group.mean("real"), 3), _mean(group.mean("real_gap"), 2, 100)) * real,
             *(_seconds(group.mean("seconds")), *(str(group.counts[name]) for name in counts)),
         ]
         for group in groups
@@ -95,10 +78,11 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         "visits",
         "objective",
         "gap %",
+        *("real", "real gap %") * real,
         "seconds",
     ]
     remarks = " ".join(_COUNTS[name] for name in counts) or "No run failed or reached a time limit."
-    remarks = f"{remarks} {warning}".strip()
+    remarks = "'real' is the objective under random failures. " * real + f"{remarks} {warning}".strip()
     return Grid(
         "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
         [*header, *(name.replace("_", " ") for name in counts)],
@@ -109,10 +93,11 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
 
 
 def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
+    real = _any_paired(comparisons)
     rows = [
         [
             *(_label(each.case) if each.case else "all", str(len(each.pairs)), str(each.left_out)),
-            *(_mean(each.difference(name), 3, 100) for name in _COMPARED),
+            *(_mean(each.difference(name), 3, 100) for name in _COMPARED + ("real",) * real),
             f"{each.speedup:,.0f}" if each.speedup >= 100 else f"{each.speedup:.3g}" if each.pairs else "-",
         ]
         for each in comparisons
@@ -120,7 +105,17 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     method, baseline = comparisons[0].method, comparisons[0].baseline
     return Grid(
         f"Difference: {method} minus {baseline}, paired by run",
-        ["size", "pairs", "left out", "cost C %", "wait W %", "F, points", "objective %", "speed-up"],
+        [
+            "size",
+            "pairs",
+            "left out",
+            "cost C %",
+            "wait W %",
+            "F, points",
+            "objective %",
+            *["real %"] * real,
+            "speed-up",
+        ],
         rows,
         caption=f"Only runs in which every method made a plan are paired. Percentages are of {baseline}'s mean; "
         f"the speed-up is {baseline}'s time over {method}'s.",
@@ -152,6 +147,19 @@ def _customers(group: Group) -> dict[str, list[float]]:
         rows[0]["id"]: [mean_of(row[name] for row in rows).value for name in _PER_CUSTOMER]
         for rows in zip(*runs, strict=True)
     }
+
+
+def _any_simulated(groups: Sequence[Group]) -> bool:
+    return any("real" in record for group in groups for record in group.records)
+
+
+def _any_paired(comparisons: Sequence[Comparison]) -> bool:
+    """Whether some pair of runs was simulated on both sides."""
+    return any("real" in ours and "real" in theirs for each in comparisons for ours, theirs in each.pairs)
+
+
+def _with_margins(names: Sequence[str]) -> list[str]:
+    return [name + end for name in names for end in ("", "_ci95")]
 
 
 def _label(case: Case) -> str:
