@@ -38,7 +38,8 @@ def test_a_saved_plan_is_checked_without_flags_and_keeps_its_ids(cmr, write, pla
     ).json
     checked = cmr("check", sites, plan, "--json").json
     assert checked["feasible"] and {visit["customer"] for visit in checked["visits"]} == set(IDS)
-    assert checked["summary"] == pytest.approx(solved["summary"] | {"seconds": 0})
+    unsimulated = {"seconds": 0, "real": None, "real_interval": None, "overtime": None}
+    assert checked["summary"] == pytest.approx(solved["summary"] | unsimulated)
 
 
 def test_ids_stay_text_in_spreadsheets(cmr, write):
