@@ -19,19 +19,19 @@ def is_numbered(instance: Instance) -> bool:
 
 
 def smallest_crew(instance: Instance) -> int:
-    """Find the smallest size at which :func:`with_crew_size` still covers every skill."""
+    """Find the smallest size at which :func:`with_crew_size` still covers every skill and appointment."""
     return max(1, len(_skill_cover(instance)))
 
 
 def with_crew_size(instance: Instance, count: int) -> Instance:
     """The instance with ``count`` technicians.
 
-    A named crew keeps first those who cover the skills, then one of each kind (depot, skills and shift) in
-    turn. It grows by copies in the same order, called "Name+1", "Name+2"...
+    A named crew keeps first those who cover the skills and appointments, then one of each kind (depot, skills and
+    shift) in turn. It grows by copies in the same order, called "Name+1", "Name+2"...
     """
     check_crew_size(count)
     settings = instance.settings.changed(technicians=count)
-    if is_numbered(instance):
+    if is_numbered(instance) and not instance.appointments:
         return replace(instance, technicians=numbered_crew(count, instance.depots[0]), settings=settings)
     order = _by_priority(instance)
     kept = set(order[:count])
@@ -43,11 +43,12 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
 
 
 def _skill_cover(instance: Instance) -> list[Technician]:
-    missing = {machine.skill for machine in instance.machines} - {""}
-    cover = []
-    while missing:
-        cover.append(max(instance.technicians, key=lambda technician: len(technician.skills & missing)))
-        missing -= cover[-1].skills
+    """List those who have appointments, and enough others to service every machine."""
+    booked = {appointment.technician for appointment in instance.appointments}
+    cover = [technician for technician in instance.technicians if technician.id in booked]
+    missing = {machine.skills for machine in instance.machines if machine.skill}
+    while missing := {need for need in missing if not any(need <= technician.skills for technician in cover)}:
+        cover.append(max(instance.technicians, key=lambda each: sum(need <= each.skills for need in missing)))
     return cover
 
 

@@ -10,12 +10,15 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.commitments import Absence, Appointment, Situation
+from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 from cmr_cli.settings.recipe import DEFAULT_HORIZON
 from cmr_cli.settings.table import Settings
 
 DEFAULT_DELTA_COST = 0.2
+SKILL_SEPARATOR = ";"
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +33,17 @@ class Machine:
     corrective_time: float
     law: Law
     delta_cost: float = DEFAULT_DELTA_COST
-    age: float = 0.0
-    skill: str = ""
+    age: float = 0.0  # This is its age at time 0. It is negative in a replan if the last service ended later.
+    skill: str = ""  # Several skills are joined by SKILL_SEPARATOR, and one technician must have them all.
+    hours: Weekly | None = None  # The site is open at these times.
+    max_interval: float = math.inf
+    delta_share: float | None = None  # If it is given, this share of the best rate replaces `delta_cost`.
+    down_since: float | None = None
+    texts: tuple[str, ...] = ()  # These are its cells in the instance's `text_columns`.
+
+    @property
+    def skills(self) -> frozenset[str]:
+        return frozenset(self.skill.split(SKILL_SEPARATOR)) - {""}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +53,7 @@ class Technician:
     id: str
     depot: str
     skills: frozenset[str] = frozenset()
-    shift: Shift | None = None
+    shift: Shift | Weekly | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +72,7 @@ class Instance:
     coordinates: np.ndarray | None = field(default=None, repr=False)  # Each row is (x, y) or (longitude, latitude).
     geographic: bool = False
     matrix: np.ndarray | None = field(default=None, repr=False)  # These are travel times, with a row for each origin.
-    shift: Shift | None = None
+    shift: Shift | Weekly | None = None
     travel_cost: float = 0.0
     notes: tuple[str, ...] = ()  # These say what the reader assumed or drew at random.
     calendar: Calendar | None = None
@@ -69,6 +81,10 @@ class Instance:
     file: Path | None = field(default=None, repr=False)
     time_unit: str | None = None  # All times are in this unit, if it is known.
     overtime_cost: float = 0.0
+    absences: tuple[Absence, ...] = field(default=(), repr=False)
+    appointments: tuple[Appointment, ...] = field(default=(), repr=False)
+    text_columns: tuple[str, ...] = ()  # These columns of the register are carried to the work list.
+    situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)
@@ -79,6 +95,10 @@ class Instance:
             raise InputError(f"the travel cost must be a finite number, 0 or more, not {self.travel_cost:g}")
         self._check_sites()
         self._check_technicians()
+        hours = [*map(self.shift_of, self.technicians), *(machine.hours for machine in self.machines)]
+        if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
+            fix = "Give --start-date, the date on which the plan begins."
+            raise InputError(f"the hours {quote(clock)} are clock hours, which need a calendar", fix=fix)
 
     @property
     def sites(self) -> list[str]:
@@ -90,7 +110,12 @@ class Instance:
         """What an error calls this instance: its file, if it has one."""
         return str(self.file or self.name)
 
-    def shift_of(self, technician: Technician) -> Shift | None:
+    @property
+    def now(self) -> float:
+        """No visit starts before this time."""
+        return self.situation.now if self.situation else 0.0
+
+    def shift_of(self, technician: Technician) -> Shift | Weekly | None:
         return technician.shift or self.shift
 
     @property
@@ -100,6 +125,11 @@ class Instance:
             "shifts": any(self.shift_of(technician) for technician in self.technicians),
             "several depots": len({technician.depot for technician in self.technicians}) > 1,
             "skills": any(machine.skill for machine in self.machines),
+            "absences": bool(self.absences),
+            "opening hours": any(machine.hours for machine in self.machines),
+            "maximum intervals": any(machine.max_interval < math.inf for machine in self.machines),
+            "appointments": bool(self.appointments),
+            "earlier plan to keep to": self.situation is not None,
         }
         return [name for name, present in found.items() if present]
 
@@ -122,10 +152,12 @@ class Instance:
                     fix=suggest(technician.depot, self.depots),
                 )
         held = {skill for technician in self.technicians for skill in technician.skills}
+        needs = {machine.skill: machine.skills for machine in self.machines if machine.skill}
+        unmet = [text for text in sorted(needs) if not any(needs[text] <= each.skills for each in self.technicians)]
         causes = [
-            f"no technician has the skill {quote(skill)}, needed by machines "
-            + listing([machine.id for machine in self.machines if machine.skill == skill])
-            for skill in sorted({machine.skill for machine in self.machines} - held - {""})[:10]
+            f"no technician has {'all the skills' if len(needs[text]) > 1 else 'the skill'} {quote(text)}, "
+            f"needed by machines {listing([machine.id for machine in self.machines if machine.skill == text])}"
+            for text in unmet[:10]
         ]
         if causes:
             theirs = f" Theirs are: {listing([quote(skill) for skill in sorted(held)])}." if held else ""

@@ -36,16 +36,27 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
 def excess_until(problem: Problem, times: np.ndarray) -> np.ndarray:
     """Work out the excess cost of leaving each machine alone until its time, or until the horizon if sooner."""
     machines = problem.machines
-    ages = machines["age"] + np.minimum(times, problem.horizon)
-    return np.where(ages > machines["best_age"], sample(machines, np.arange(len(machines)), ages)["excess"], 0.0)
+    ends = np.minimum(times, problem.horizon)
+    ages = machines["age"] + ends
+    excess = np.where(ages > machines["best_age"], sample(machines, np.arange(len(machines)), ages)["excess"], 0.0)
+    for j in np.flatnonzero(np.isfinite(machines["down_since"]) & np.isfinite(machines["best_age"])):
+        down, rate = machines[j], machines["best_rate"][j]
+        repair = max(down["corrective_cost"] - rate * down["corrective_time"], 0.0)
+        excess[j] = repair + (down["downtime_cost"] - rate) * (ends[j] - down["down_since"])
+    return excess
 
 
 def unavoidable_excess(problem: Problem) -> np.ndarray:
-    """Estimate what each machine costs for being old at the start, or out of reach.
+    """Estimate what each machine costs for being old at the start, out of reach, or held to a maximum interval.
 
     It is only an estimate, because a detour through other sites may be quicker than the direct trip.
     """
     machines = problem.machines
-    service = sample(machines, np.arange(len(machines)), machines["age"])["service"]
+    service = sample(machines, np.arange(len(machines)), machines["age"] + problem.now)["service"]
     reach = reach_of(problem, np.minimum(service, machines["corrective_time"]))
-    return excess_until(problem, np.where(reach.need > reach.room, np.inf, reach.first_arrival))
+    excess = excess_until(problem, np.where(reach.need > reach.room, np.inf, reach.first_arrival))
+    held = np.flatnonzero(machines["max_age"] < machines["best_age"])
+    cycles = np.floor((machines["age"] + problem.horizon)[held] / (machines["max_age"] + problem.due["service"])[held])
+    cycles = np.minimum(cycles, np.ceil(problem.expected_visits[held])).clip(0)
+    excess[held] += cycles * sample(machines, held, machines["max_age"][held])["excess"]
+    return excess

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record, helper
+from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, failure_at, life_at
 
 EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
@@ -21,10 +21,15 @@ MACHINE = np.dtype(
         ("age", "f8"),
         ("site", "i8"),
         ("skill", "i8"),
-        # The last three come from the exact curve.
+        ("max_age", "f8"),  # This is its maximum interval, or infinity.
+        ("down_since", "f8"),  # It is known to have failed at this time. Otherwise this is minus infinity.
+        # The next three come from the exact curve.
         ("best_age", "f8"),  # This is δ°. It is infinite if upkeep never pays.
         ("best_rate", "f8"),  # This is g, the cost rate at that age.
         ("late_age", "f8"),  # This is l, the age at which the window closes.
+        # The rest belong to :mod:`cmr_cli.model.rules`. The first four mark off its rows in the table of spans.
+        *[(name, "i8") for name in ("first_hours", "first_pin", "first_promise", "last_span")],
+        *[(name, "f8") for name in ("week", "breach_cost", "change_cost", "promised_until")],
     ],
     align=True,
 )
@@ -87,6 +92,46 @@ def excess_slopes(machine: Record, life: Life) -> tuple[float, float]:
 def tail_excess(machine: Record, age: float) -> float:
     """What the objective charges a machine that has this age at the horizon."""
     return excess(machine, age, life_at(machine, age)) if age > machine.best_age else 0.0
+
+
+@inlined
+def is_down(machine: Record, renewed: float) -> bool:
+    """Whether the cycle that began at ``renewed`` is the one in which the machine is known to have failed."""
+    return renewed < machine.down_since
+
+
+@inlined
+def life_between(machine: Record, renewed: float, time: float) -> Life:
+    if is_down(machine, renewed):
+        return Life(1.0, max(time - machine.down_since, 0.0), 0.0, 0.0)
+    return life_at(machine, time - renewed)
+
+
+@inlined
+def service_between(machine: Record, renewed: float, time: float) -> float:
+    return machine.corrective_time if is_down(machine, renewed) else service_at(machine, time - renewed)
+
+
+@inlined
+def excess_between(machine: Record, renewed: float, time: float, life: Life) -> float:
+    """This is ρ, or for a machine that is down, what its repair and its downtime cost beyond the best rate."""
+    if is_down(machine, renewed):
+        repair = max(machine.corrective_cost - machine.best_rate * machine.corrective_time, 0.0)
+        return repair + (machine.downtime_cost - machine.best_rate) * life.downtime
+    return excess(machine, time - renewed, life)
+
+
+@inlined
+def has_tail(machine: Record, renewed: float, horizon: float) -> bool:
+    return horizon - renewed > machine.best_age or (is_down(machine, renewed) and machine.best_age < np.inf)
+
+
+@helper
+def tail_between(machine: Record, renewed: float, horizon: float) -> float:
+    """What the objective charges a machine that gets no visit from ``renewed`` to the horizon."""
+    if not has_tail(machine, renewed, horizon):
+        return 0.0
+    return excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon))
 
 
 @helper

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
@@ -47,13 +48,15 @@ def evaluate_schedule(
 ) -> Result:
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
+    breaches = find_breaches(problem, played, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
         method,
-        _summary(problem, played, seconds),
+        _summary(problem, played, seconds, len(breaches)),
         () if brief else _customers(problem, played),
         () if brief else _visits(problem, played),
         find_violations(problem, played, when, rounding),
+        breaches=breaches,
     )
 
 
@@ -64,7 +67,7 @@ def gap(objective: float, bound: float) -> float:
     return 0.0 if objective <= 0 else np.inf
 
 
-def _summary(problem: Problem, played: Score, seconds: float) -> Summary:
+def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> Summary:
     machines = played.machines
     return Summary(
         cost=float(machines["cost"].sum()),
@@ -79,6 +82,7 @@ def _summary(problem: Problem, played: Score, seconds: float) -> Summary:
         travel=played.travel,
         technicians=len(problem.instance.technicians),
         seconds=seconds,
+        breaches=breaches,
     )
 
 

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.errors import quote
+from cmr_cli.model.hours import Weekly
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 
 TOLERANCE = 1e-7  # This share of the horizon allows for start times that a spreadsheet has rounded.
+_OFF = ("shift", "travel", "return")  # An absence explains these violations, so they are not listed beside it.
 
 
 @dataclass(frozen=True, slots=True)
 class Violation:
-    """A broken rule. ``kind`` is travel, overlap, return, shift, skill or technician."""
+    """A broken rule. ``kind`` is travel, overlap, return, shift, skill, technician, absence, hours or appointment."""
 
     kind: str
     technician: str
@@ -27,28 +30,85 @@ When = Callable[[float], str]  # This formats a time for a message.
 AS_NUMBER: When = "{:.8g}".format
 
 
+def when_of(instance: Instance) -> When:
+    """Show times by the calendar, if the instance has one."""
+    calendar = instance.calendar
+    return (lambda time: f"{calendar.moment(time):%a %Y-%m-%d %H:%M}") if calendar else AS_NUMBER
+
+
 def find_violations(
     problem: Problem, played: Score, when: When = AS_NUMBER, rounding: float = 0.0
 ) -> tuple[Violation, ...]:
     """List every broken rule, in order of time. Times may be out by as much as the plan's ``rounding``."""
-    found = []
-    for index, kind, cause in sorted(_breaches(problem, played, when, max(rounding, TOLERANCE * problem.horizon))):
+    found, slack = [], max(rounding, TOLERANCE * problem.horizon)
+    away = dict(_absent(problem, played, when, slack))
+    faults = [
+        fault for fault in _impossible(problem, played, when, slack) if fault[0] not in away or fault[1] not in _OFF
+    ]
+    faults += [(index, "absence", cause) for index, cause in away.items()]
+    for index, kind, cause in sorted([*faults, *_closed(problem, played, slack)]):
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
         message = f"technician {technician} starts at customer {customer} at {when(visit['start'])}, but {cause}"
         found.append(Violation(kind, technician, customer, float(visit["start"]), message))
+    if missed := list(_missed(problem, played, when, slack)):
+        found = sorted(found + missed, key=lambda violation: violation.start)
     return tuple(found)
 
 
-def _breaches(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str]]:
+    visits, instance = played.visits, problem.instance
+    for absence in instance.absences:
+        theirs = np.array([absence.technician in ("", technician.id) for technician in instance.technicians])
+        during = (visits["start"] < absence.end - slack) & (visits["end"] > absence.begin + slack)
+        for index in np.flatnonzero(during & theirs[visits["technician"]]):
+            yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
+
+
+def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits, instance = played.visits, problem.instance
+    if instance.calendar is None or not len(problem.spans):
+        return
+    kinds: dict[Weekly | None, int] = {}
+    kind_of = np.array([kinds.setdefault(machine.hours, len(kinds)) for machine in instance.machines])
+    for hours, kind in kinds.items():
+        if hours is None:
+            continue
+        chosen = np.flatnonzero(kind_of[visits["customer"]] == kind)
+        # The last row stands for "no opening yet". A visit past the horizon breaks another rule.
+        times = np.vstack([hours.stretches(instance.calendar, 2 * problem.horizon, joined=True), [-np.inf, -np.inf]])
+        closing = times[np.searchsorted(times[:-1, 0], visits["start"][chosen] + slack, "right") - 1, 1]
+        for index, closes in zip(chosen, closing, strict=True):
+            if visits["end"][index] > closes + slack:
+                fault = "is closed then" if visits["start"][index] >= closes else "closes before the visit ends"
+                yield index, "hours", f"the site {fault} (it is open {hours})"
+
+
+def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterator[Violation]:
+    visits, instance = played.visits, problem.instance
+    for promise in instance.appointments:
+        near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.start + slack]))]
+        made = {(instance.technicians[k].id, instance.machines[j].id) for k, j in near[["technician", "customer"]]}
+        if (promise.technician, promise.customer) not in made:
+            message = (
+                f"technician {promise.technician} has an appointment with customer {promise.customer} at "
+                f"{when(promise.start)}, but the plan has no such visit"
+            )
+            yield Violation("appointment", promise.technician, promise.customer, promise.start, message)
+
+
+def _impossible(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
     visits = played.visits
     starts, shifts = visits["start"], problem.fleet.routes[visits["route"]]
     off_duty = (starts < shifts["opening"] - slack) | (starts > shifts["closing"] + slack)
     off_duty &= (starts >= 0) & (starts <= problem.horizon)
     for index in np.flatnonzero(off_duty):
         hours = f"{when(shifts['opening'][index])} to {when(shifts['closing'][index])}"
-        yield index, "shift", f"is off duty then (their shift is from {hours})"
+        if starts[index] < problem.now:
+            yield index, "shift", f"the plan only begins at {when(problem.now)}"
+        else:
+            yield index, "shift", f"is off duty then (their shift is from {hours})"
     for index in np.flatnonzero((visits["arrival"] > starts + slack) & ~off_duty):
         yield index, "travel", f"cannot be there before {when(visits['arrival'][index])}"
     for index in np.flatnonzero((visits["age"] < -slack) & (starts >= 0)):

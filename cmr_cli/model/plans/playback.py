@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.machines.curves import excess, tail_excess
-from cmr_cli.model.machines.lifetime import draw_lifetime, life_at
+from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
+from cmr_cli.model.machines.lifetime import draw_lifetime
 from cmr_cli.model.plans.feasibility import TOLERANCE
+from cmr_cli.model.rules import has_hours, hours_after
 
 # These are counted for each machine in each run.
 MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
@@ -22,6 +23,7 @@ class Stage(NamedTuple):
     visits: np.ndarray  # This is the plan as the evaluator times it, in rows of PLAYED_VISIT.
     endings: np.ndarray  # PLAYED_ROUTE
     horizon: float
+    spans: np.ndarray
     # The rest change within a run.
     units: np.ndarray
     workers: np.ndarray
@@ -37,8 +39,9 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     if worker.route != visit.route:  # This is a new shift, which overtime in the last one may delay.
         worker.route, worker.free = visit.route, max(worker.free, route.opening)
     start = max(visit.start, max(worker.free + visit.trip, unit.renewed))
-    age = start - unit.renewed
-    counts[EXCESS] += excess(machine, age, life_at(machine, age))
+    if has_hours(machine) and start - visit.start > TOLERANCE * stage.horizon:
+        start = max(start, hours_after(machine, stage.spans, start, 0.0)[0])
+    counts[EXCESS] += excess_between(machine, unit.renewed, start, life_between(machine, unit.renewed, start))
     if start - visit.start > TOLERANCE * stage.horizon:
         counts[DELAY] += start - visit.start
         counts[DELAYED] += 1.0
@@ -71,6 +74,8 @@ def play(
             unit = stage.units[j]
             unit.renewed = -stage.machines[j].age  # Nobody has looked since then, so it may already be down.
             unit.fails = unit.renewed + draw_lifetime(stage.machines[j], random)
+            if is_down(stage.machines[j], unit.renewed):
+                unit.fails = stage.machines[j].down_since
             for measure in range(counts.shape[1]):
                 counts[j, measure] = 0.0
         for k in range(len(stage.workers)):
@@ -86,7 +91,7 @@ def play(
                 totals[run, -1] += stage.overrun[visit.route]
         for j in range(len(stage.machines)):
             machine, unit = stage.machines[j], stage.units[j]
-            counts[j, EXCESS] += tail_excess(machine, stage.horizon - unit.renewed)
+            counts[j, EXCESS] += tail_between(machine, unit.renewed, stage.horizon)
             if unit.fails < stage.horizon:
                 counts[j, UNFOUND] = 1.0
                 counts[j, DOWNTIME] += stage.horizon - unit.fails

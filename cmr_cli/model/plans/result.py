@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.feasibility import Violation
 from cmr_cli.model.plans.visits import Visit
 
@@ -27,6 +28,7 @@ class Summary:
     real: float | None = None  # This is the objective under random failures, if the plan was simulated.
     real_interval: tuple[float, float] | None = None  # This is its 95% confidence interval.
     overtime: float | None = None  # This is the simulation's mean total of work after the ends of shifts.
+    breaches: int = 0  # So many times a machine waits longer than its maximum interval.
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +64,7 @@ class Result:
     violations: tuple[Violation, ...] = ()
     details: Mapping[str, object] = field(default_factory=dict)  # These say how the method ran.
     notes: tuple[str, ...] = ()
+    breaches: tuple[Breach, ...] = ()
 
     @property
     def feasible(self) -> bool:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.lifetime import life_at
-from cmr_cli.model.problem import Fleet, Problem, route_at
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
@@ -21,6 +23,7 @@ PLAYED_VISIT = np.dtype(
         ("age", "f8"),  # The age is negative if the machine's previous visit has not ended.
         ("late", "i8"),
         *_MEASURES,
+        ("pinned", "i8"),  # It keeps an appointment.
     ],
     align=True,
 )
@@ -30,6 +33,7 @@ PLAYED_MACHINE = np.dtype(
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
+PINNED = 1e-7  # A visit within this share of the horizon from an appointment keeps it.
 _PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
 
@@ -40,6 +44,8 @@ class Score:
     routes: np.ndarray  # The rows are PLAYED_ROUTE. A route without visits has -1 as its `last`.
     travel: float
     objective: float
+    penalty: float  # The solvers charge this much, in money, for breaches and for changes to an earlier plan.
+    merit: float  # Solvers rank plans by this, the objective with the penalty.
 
 
 def score(problem: Problem, schedule: np.ndarray) -> Score:
@@ -50,7 +56,9 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     order = schedule["start"].argsort(kind="stable")
     travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
     total = _close_books(problem.machines, problem.horizon, machines) + problem.instance.travel_cost * travel
-    return Score(visits, machines, routes, travel, problem.bound + total / problem.horizon)
+    objective = problem.bound + total / problem.span
+    penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
+    return Score(visits, machines, routes, travel, objective, penalty, objective + penalty / problem.span)
 
 
 @helper
@@ -58,7 +66,8 @@ def _service(machine: Record, played: Record, visit: Record) -> None:
     """Fill in what a visit finds and takes, and add it to its machine's sums."""
     visit.age = visit.start - played.renewed
     age = visit.age if visit.age > 0.0 else 0.0
-    life = life_at(machine, age)
+    life = curves.life_between(machine, played.renewed, max(visit.start, played.renewed))
+    played.excess += curves.excess_between(machine, played.renewed, max(visit.start, played.renewed), life)
     visit.end = played.renewed = visit.start + curves.service_time(machine, life)
     visit.cost = curves.curve_from(machine, curves.EXACT, age, life).rate
     visit.wait, visit.failure = curves.wait_given_failure(life), life.failure
@@ -68,7 +77,6 @@ def _service(machine: Record, played: Record, visit: Record) -> None:
     played.cost += visit.cost
     played.wait += visit.wait
     played.failure += visit.failure
-    played.excess += curves.excess(machine, age, life)
     played.spent += curves.cycle_cost(machine, life)
     played.downtime += life.downtime
 
@@ -88,7 +96,9 @@ def _play_routes(
     for j in range(len(machines)):
         played[j].renewed = -machines[j].age
     for r in range(len(routes)):
-        routes[r].last = -1
+        shift, routes[r].last = fleet.routes[r], -1
+        if shift.origin != shift.depot:
+            routes[r].trip_home = trip_time(roads, shift.origin, shift.depot)
     travel = 0.0
     for index in range(len(visits)):
         stop, visit = schedule[order[index]], visits[index]
@@ -96,7 +106,7 @@ def _play_routes(
         visit.technician, visit.customer, visit.start = stop.technician, stop.customer, stop.start
         visit.route = route_at(fleet, stop.technician, stop.start + 1e-12 * abs(stop.start))
         shift, route = fleet.routes[visit.route], routes[visit.route]
-        site, free = shift.depot, shift.opening
+        site, free = shift.origin, shift.opening
         if route.last >= 0:
             site, free = machines[visits[route.last].customer].site, visits[route.last].end
         visit.trip = trip_time(roads, site, machine.site)
@@ -117,9 +127,9 @@ def _close_books(machines: np.ndarray, horizon: float, played: np.ndarray) -> fl
     for j in range(len(machines)):
         machine, sums = machines[j], played[j]
         age = horizon - sums.renewed
-        downtime = life_at(machine, age).downtime
+        downtime = curves.life_between(machine, sums.renewed, horizon).downtime
         sums.overdue = age > machine.late_age * _PAST
-        sums.excess += curves.tail_excess(machine, age)
+        sums.excess += curves.tail_between(machine, sums.renewed, horizon)
         sums.downtime += downtime
         sums.spent += machine.downtime_cost * downtime
         total += sums.excess
@@ -135,3 +145,19 @@ def _close_books(machines: np.ndarray, horizon: float, played: np.ndarray) -> fl
         sums.cost = curves.curve_from(machine, curves.EXACT, age, life).rate if pays else machine.best_rate
         sums.wait, sums.failure = curves.wait_given_failure(life), life.failure
     return total
+
+
+@kernel
+def _apply_rules(
+    machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, played: np.ndarray
+) -> float:
+    """Mark the visits that keep appointments, and return the plan's penalty."""
+    penalty = 0.0
+    for index in range(len(visits)):
+        visit = visits[index]
+        machine = machines[visit.customer]
+        visit.pinned = is_pinned(machine, spans, visit.route, visit.start, PINNED * horizon)
+        penalty += breach_penalty(machine, visit.age, horizon) + change_fee(machine, spans, visit.route, visit.start)
+    for j in range(len(machines)):
+        penalty += breach_penalty(machines[j], horizon - played[j].renewed, horizon)
+    return penalty

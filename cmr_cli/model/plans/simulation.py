@@ -88,7 +88,7 @@ def _play(
     """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
     routes, size = problem.fleet.routes, len(problem.machines)
     stage = playback.Stage(
-        *(problem.machines, routes, planned.visits, planned.routes, problem.horizon),
+        *(problem.machines, routes, planned.visits, planned.routes, problem.horizon, problem.spans),
         np.zeros(size, playback.UNIT),
         np.zeros(len(problem.instance.technicians), playback.WORKER),
         np.zeros(len(routes)),
@@ -116,7 +116,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
         "cost": mean(cost, machines["spent"].sum() + driving),
         "cost_p5": _percentile(cost, 0.05),
         "cost_p95": _percentile(cost, 0.95),
-        "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.horizon, planned.objective),
+        "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.span, planned.objective),
         "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
         "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cmr_cli.jit import helper, inlined
+from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines.curves import curve_at, excess, tail_excess
 from cmr_cli.model.machines.lifetime import life_at
-from cmr_cli.model.problem import Fleet, route_at
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.dynamic.offers import Offer, Request, could_cost_less, no_offer, offer_before_due, offer_from_due
 from cmr_cli.solvers.dynamic.state import State

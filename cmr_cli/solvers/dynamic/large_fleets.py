@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines.curves import curve_at, service_at
-from cmr_cli.model.problem import Fleet, route_at
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.dynamic import choice
 from cmr_cli.solvers.dynamic.choice import BALANCED, CHEAPEST, EARLIEST, NEAREST, Rank, beats, rank_of

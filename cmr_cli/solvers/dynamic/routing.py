@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.curves import curve_at, service_at
-from cmr_cli.model.problem import Fleet
 from cmr_cli.model.travel import Roads
 from cmr_cli.solvers.dynamic.choice import choose
 from cmr_cli.solvers.dynamic.large_fleets import choose_among_many

@@ -1,0 +1,105 @@
+"""The crew as arrays: every stretch of time in which a technician can leave the depot and come back."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError
+from cmr_cli.jit import inlined
+from cmr_cli.model.hours import Weekly
+from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.shifts import Shift
+from cmr_cli.model.travel import Roads, trip_times
+from cmr_cli.time_units import converted
+
+# A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon. Its origin is
+# its depot, unless a replan finds the technician out on the road.
+ROUTE = np.dtype(
+    [("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")], align=True
+)
+# Shifts that touch are kept apart by this share of the horizon. It is more than the solvers' rounding and less than the
+# evaluator's tolerance.
+_BREAK = 1e-9
+
+Stretches = list[list[float]]
+
+
+class Fleet(NamedTuple):
+    routes: np.ndarray  # They are sorted by technician and then by time. Everyone has at least one.
+    first_route: np.ndarray  # Technician k has the routes from first_route[k] up to first_route[k + 1].
+    qualified: np.ndarray  # It is indexed by [skill, technician]. Skill 0 means that none is needed.
+
+
+@inlined
+def route_at(fleet: Fleet, technician: int, time: float) -> int:
+    """Find the technician's last route that has opened by ``time``, or else their first."""
+    low, high = fleet.first_route[technician], fleet.first_route[technician + 1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        if fleet.routes[middle].opening <= time:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def fleet_of(instance: Instance, needs: list[frozenset[str]], roads: Roads) -> Fleet:
+    """Build the fleet. ``needs`` lists the sets of skills that machines ask for."""
+    horizon, crew = instance.horizon, instance.technicians
+    shifts = [instance.shift_of(technician) for technician in crew]
+    if sum(_count(instance, shift) for shift in shifts if shift) > limits.SHIFTS:
+        raise InputError(
+            f"the technicians would have over {limits.SHIFTS:,} shifts within the horizon of {horizon:g}",
+            instance.source,
+            "Give the shift in the same unit of time as the horizon.",
+        )
+    hours = {shift: _stretches(instance, shift) for shift in set(shifts)}
+    sites = {site: index for index, site in enumerate(instance.sites if instance.situation else instance.depots)}
+    routes: list[tuple[int, int, float, float, int]] = []
+    first_route = [0]
+    for index, technician in enumerate(crew):
+        depot = sites[technician.depot]
+        own = [(index, depot, a, b, depot) for a, b in _on_duty(instance, technician, hours[shifts[index]])]
+        position = instance.situation.positions.get(technician.id) if instance.situation else None
+        if position and own and own[0][2] <= position.free:
+            origin, closing = sites[position.site], own[0][3]
+            in_time = position.free + trip_times(roads, origin, depot) < closing
+            own[:1] = [(index, depot, position.free, closing, origin)] * bool(in_time)
+        routes += own or [(index, depot, horizon, horizon, depot)]
+        first_route.append(len(routes))
+    qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
+    return Fleet(np.array(routes, ROUTE), np.array(first_route, np.int64), qualified)
+
+
+def _count(instance: Instance, shift: Shift | Weekly) -> float:
+    if isinstance(shift, Shift):
+        return instance.horizon / shift.period
+    assert instance.calendar is not None
+    return len(shift.spans) * converted(instance.horizon, instance.calendar.unit, "week")
+
+
+def _stretches(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
+    horizon = instance.horizon
+    if isinstance(shift, Weekly):
+        assert instance.calendar is not None
+        stretches = shift.stretches(instance.calendar, horizon).tolist()
+    else:
+        stretches = np.column_stack(shift.stretches(horizon)).tolist() if shift else [[0.0, horizon]]
+    # The break puts a visit that takes no time in one shift only.
+    for this, following in itertools.pairwise(stretches):
+        this[1] = min(this[1], following[0] - _BREAK * horizon)
+    return stretches
+
+
+def _on_duty(instance: Instance, technician: Technician, stretches: Stretches) -> Stretches:
+    """Cut the absences and the past out of a technician's shifts."""
+    away = [(each.begin, each.end) for each in instance.absences if each.technician in ("", technician.id)]
+    if instance.situation:
+        position = instance.situation.positions.get(technician.id)
+        away.append((-np.inf, position.free if position else instance.now))
+    for begin, end in away:
+        parts = [part for a, b in stretches for part in ([a, min(b, begin)], [max(a, end), b])]
+        stretches = [part for part in parts if part[1] - part[0] > _BREAK * instance.horizon]
+    return stretches

@@ -1,0 +1,69 @@
+"""Hours by weekday and clock, for a technician's shifts or a site's opening hours."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.time_units import converted
+
+DAY, WEEK = 1440, 10080  # These are in minutes.
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Weekly:
+    """Stretches of time that repeat every week, in minutes from the start of Monday.
+
+    They are in order and do not overlap. Sunday night may run past the end of the week.
+    """
+
+    spans: tuple[Span, ...]
+
+    def __str__(self) -> str:
+        days: dict[Span, list[int]] = {}
+        for opening, closing in self.spans:
+            days.setdefault((opening % DAY, opening % DAY + closing - opening), []).append(opening // DAY)
+        return "; ".join(f"{_days_text(each)} {_clock(a)}-{_clock(b)}".strip() for (a, b), each in days.items())
+
+    def week_from(self, calendar: Calendar, joined: bool = False) -> np.ndarray:
+        """The opening and closing times of the stretches that begin in the calendar's first seven days.
+
+        If ``joined``, stretches that touch become one, and hours without any break give no rows.
+        """
+        start = calendar.start
+        minutes = np.array(_joined(self.spans) if joined else self.spans, float).reshape(-1, 2)
+        minutes -= start.weekday() * DAY + start.hour * 60 + start.minute + start.second / 60
+        minutes -= np.floor(minutes[:, :1] / WEEK) * WEEK
+        return minutes[minutes[:, 0].argsort()] / converted(1.0, calendar.unit, "minute")
+
+    def stretches(self, calendar: Calendar, horizon: float, joined: bool = False) -> np.ndarray:
+        """The opening and closing times of all stretches between time 0 and the horizon."""
+        week, first = converted(1.0, "week", calendar.unit), self.week_from(calendar, joined)
+        if not len(first):
+            return np.array([[0.0, horizon]])
+        times = (week * np.arange(-1, math.ceil(horizon / week))[:, None, None] + first).reshape(-1, 2).clip(0, horizon)
+        return times[times[:, 1] - times[:, 0] > 1e-12 * horizon]
+
+
+def _joined(spans: Iterable[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for opening, closing in spans:
+        joined.append((joined.pop()[0] if joined and joined[-1][1] >= opening else opening, closing))
+    if joined[-1][1] < joined[0][0] + WEEK:
+        return joined
+    return [*joined[1:-1], (joined[-1][0], joined[0][1] + WEEK)] if len(joined) > 1 else []
+
+
+def _clock(minutes: int) -> str:
+    minutes -= DAY * (minutes > DAY)
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def _days_text(days: list[int]) -> str:
+    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) < len(WEEKDAYS) else []
+    return ",".join(WEEKDAYS[run[0]] + f"-{WEEKDAYS[run[-1]]}" * (len(run) > 1) for run in runs)

@@ -1,0 +1,169 @@
+"""The rules on a visit's start, as the solvers look them up: hours, appointments, maximum intervals and promises.
+
+All of a machine's stretches of time are rows of one table, the spans. First come its opening hours in the first week,
+then its appointments, which the solvers call pins, and then the days that an earlier plan promised.
+"""
+
+import math
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.fleet import Fleet
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.shifts import Shift
+from cmr_cli.model.travel import Roads, trip_times
+from cmr_cli.time_units import converted
+
+# A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`.
+SPAN = np.dtype([("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8")], align=True)
+MARGIN = 2e-6  # Solvers stay this share of the horizon inside a maximum interval or a day, so that rounding is safe.
+_BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
+_BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
+_DAYS_IN_CYCLE = 20  # Without a unit or a shift, so many "days" make up a typical best interval.
+
+
+def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> np.ndarray:
+    """Fill in the machines' fields for the rules, and return the table of spans."""
+    situation, calendar = instance.situation, instance.calendar
+    if (machines["max_age"] < np.inf).any():
+        dearest = machines["preventive_cost"] + machines["corrective_cost"]
+        dearest += machines["downtime_cost"] * instance.horizon
+        driving = instance.travel_cost * 2 * trip_times(roads, 0, machines["site"]).max()
+        machines["breach_cost"] = _BREACH_WEIGHT * (dearest.max() + driving) or 1.0
+    if not (situation or instance.appointments or any(machine.hours for machine in instance.machines)):
+        return np.zeros(0, SPAN)
+    routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
+    rows: dict[str, list[list[tuple[float, ...]]]] = {machine.id: [[], [], []] for machine in instance.machines}
+    if calendar:
+        machines["week"] = converted(1.0, "week", calendar.unit)
+        weeks = {each: each.week_from(calendar, True) for each in {m.hours for m in instance.machines} if each}
+        for machine in instance.machines:
+            rows[machine.id][0] = [(*times, 0, 0) for times in weeks[machine.hours]] if machine.hours else []
+    for pin in sorted(instance.appointments, key=lambda pin: pin.start):
+        rows[pin.customer][1].append((pin.start, pin.start, *routes[pin.technician]))
+    if situation:
+        machines["change_cost"], machines["promised_until"] = situation.change_cost, situation.promised_until
+        first, length = days_of(instance, machines["best_age"])
+        for visit in sorted(situation.promised, key=lambda visit: visit.start):
+            if visit.technician in routes and visit.customer in rows:
+                day = first + day_number(visit.start, first, length) * length
+                rows[visit.customer][2].append((day, day + length, *routes[visit.technician]))
+    ends = np.cumsum([0, *(len(kind) for kinds in rows.values() for kind in kinds)])
+    for position, name in enumerate(("first_hours", "first_pin", "first_promise", "last_span")):
+        machines[name] = ends[position::3][: len(machines)]
+    return np.array([row for kinds in rows.values() for kind in kinds for row in kind], SPAN)
+
+
+def days_of(instance: Instance, best_ages: np.ndarray) -> tuple[float, float]:
+    """When a day begins, and how long it is. A visit that stays within its day has not moved."""
+    if calendar := instance.calendar:
+        midnight = calendar.start.replace(hour=0, minute=0, second=0)
+        return calendar.time(midnight), converted(1.0, "day", calendar.unit)
+    if instance.time_unit:
+        return 0.0, converted(1.0, "day", instance.time_unit)
+    for technician in instance.technicians:
+        if isinstance(shift := instance.shift_of(technician), Shift):
+            return shift.offset, shift.period
+    ages = best_ages[np.isfinite(best_ages) & (best_ages > 0)]
+    return 0.0, float(np.median(ages) if len(ages) else instance.horizon) / _DAYS_IN_CYCLE
+
+
+def day_number(time: float, first: float, length: float) -> int:
+    return math.floor((time - first) / length + 1e-9)
+
+
+@inlined
+def has_hours(machine: Record) -> bool:
+    return machine.first_pin > machine.first_hours
+
+
+@helper
+def hours_after(machine: Record, spans: np.ndarray, time: float, service: float) -> tuple[float, float]:
+    """Find the first opening and closing between which a service can begin at ``time`` or later.
+
+    The opening is infinite if the site is never open for so long.
+    """
+    if not has_hours(machine):
+        return -np.inf, np.inf
+    for week in range(-1, 2):
+        begin = (np.floor(time / machine.week) + week) * machine.week
+        for index in range(machine.first_hours, machine.first_pin):
+            opening, closing = begin + spans[index].opening, begin + spans[index].closing
+            if max(opening, time) + service <= closing:
+                return opening, closing
+    return np.inf, np.inf
+
+
+@helper
+def hours_before(machine: Record, spans: np.ndarray, time: float, service: float) -> tuple[float, float]:
+    """Find the last opening and closing between which a service can begin at ``time`` or earlier."""
+    if not has_hours(machine):
+        return -np.inf, np.inf
+    for week in range(2):
+        begin = (np.floor(time / machine.week) - week) * machine.week
+        for index in range(machine.first_pin - 1, machine.first_hours - 1, -1):
+            opening, closing = begin + spans[index].opening, begin + spans[index].closing
+            if opening <= time and opening + service <= closing:
+                return opening, closing
+    return -np.inf, -np.inf
+
+
+@helper
+def hours_near(machine: Record, spans: np.ndarray, time: float) -> tuple[float, float]:
+    """Find the opening and closing around a time, or else the nearest ones."""
+    opening, closing = hours_after(machine, spans, time, 0.0)
+    if opening <= time:
+        return opening, closing
+    before = hours_before(machine, spans, time, 0.0)
+    return before if time - before[1] < opening - time else (opening, closing)
+
+
+@helper
+def nearest_start(machine: Record, spans: np.ndarray, time: float, service: float, low: float, high: float) -> float:
+    """Find the start from ``low`` to ``high`` that is nearest to a time and keeps the hours. It is NaN if none does."""
+    time = min(max(time, low), high)
+    later = max(time, hours_after(machine, spans, time, service)[0])
+    if later == time:
+        return time
+    earlier = min(time, hours_before(machine, spans, time, service)[1] - service)
+    if earlier >= low and (later > high or time - earlier <= later - time):
+        return earlier
+    return later if later <= high else np.nan
+
+
+@inlined
+def breach_penalty(machine: Record, age: float, horizon: float) -> float:
+    """What the solvers charge for a cycle that ends at this age. No saving elsewhere outweighs it."""
+    over = age - machine.max_age
+    return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > 1e-9 * horizon else 0.0
+
+
+@helper
+def promise_kept(machine: Record, spans: np.ndarray, route: int, start: float) -> int:
+    """Find the span of the promised day and technician that a visit keeps, or return -1."""
+    for index in range(machine.first_promise, machine.last_span):
+        span = spans[index]
+        time = start + 1e-9 * (span.closing - span.opening)
+        if time < span.opening:
+            break
+        if time < span.closing and span.first_route <= route < span.last_route:
+            return index
+    return -1
+
+
+@inlined
+def change_fee(machine: Record, spans: np.ndarray, route: int, start: float) -> float:
+    """What a replan charges for a visit that the old plan did not have on that day with that technician."""
+    if machine.change_cost == 0.0 or start >= machine.promised_until:
+        return 0.0
+    return machine.change_cost if promise_kept(machine, spans, route, start) < 0 else 0.0
+
+
+@helper
+def is_pinned(machine: Record, spans: np.ndarray, route: int, start: float, rounding: float) -> bool:
+    for index in range(machine.first_pin, machine.first_promise):
+        span = spans[index]
+        if abs(start - span.opening) <= rounding and span.first_route <= route < span.last_route:
+            return True
+    return False
