@@ -12,9 +12,11 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.feasibility import TOLERANCE
+from cmr_cli.model.plans.feasibility import TOLERANCE, when_of
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import MILP_SECONDS
@@ -22,6 +24,7 @@ from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.repair import without_repeats
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
+_MENDING, _MOST_MENDING = 3000, 30_000  # A search mends breaches with so many moves for each, and so many at most.
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -42,14 +45,30 @@ def solve(
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) * bool(robust and options.buffer)
     options = replace(options, buffer=0.0) if robust else options
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
+    if options.method == "dynamic" and problem.ruled:
+        solution = _with_fewest_breaches(problem, options, clock, solution)
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
-    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, brief=brief)
+    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, when_of(instance), brief=brief)
     if result.violations:
         raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
     if work := max(simulated, ROBUST_WORK * robust):
         result = replace(result, summary=with_real_cost(result.summary, problem, schedule, work, options.seed))
     return replace(result, details=solution.details, notes=solution.notes + unused)
+
+
+def _with_fewest_breaches(problem: Problem, options: Options, clock: Clock, booked: Solution) -> Solution:
+    """Booking never moves a visit to make room, so a short search tries to mend the breaches that it leaves."""
+    played = score(problem, booked.schedule)
+    avoidable = [each for each in find_breaches(problem, played, str, 0.0, True) if each.cause == "unplanned"]
+    if not avoidable or clock.reason_to_stop():
+        return booked
+    brief = Options("search", rule=options.rule, iterations=min(_MENDING * len(avoidable), _MOST_MENDING))
+    mended = load("search")(problem.buffered(options.buffer), brief, clock).schedule
+    if score(problem, mended).penalty >= played.penalty:
+        return booked
+    note = "A short search moved some visits, to breach the maximum intervals less."
+    return Solution(mended, booked.details, (*booked.notes, note))
 
 
 def check_supported(method: str, instance: Instance) -> None:

@@ -1,0 +1,65 @@
+"""The visits that are fixed before any other is booked, and the refusal of an appointment that cannot be kept."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cmr_cli.errors import InputError
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.plans.feasibility import find_violations, when_of
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import Visit, schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.repair import repair
+
+
+class BrokenAppointmentError(InputError):
+    def __init__(self, appointment: Appointment, reason: str) -> None:
+        super().__init__(
+            f"this appointment cannot be kept: {reason}",
+            appointment.where,
+            "Move it, give it to someone else, or delete it.",
+        )
+        self.appointment = appointment
+
+
+def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:
+    """Give schedules to book around, each with fewer visits. The last has the appointments alone."""
+    instance = problem.instance
+    pins = _played(problem, instance.appointments)
+    if around is None and instance.situation:
+        around = _played(problem, instance.situation.promised)
+    if around is not None:
+        visits = np.concatenate([pins, _possible(problem, around, pins)])
+        yield repair(problem, visits["route"], visits["customer"], visits["start"])
+        visits = visits[(visits["pinned"] > 0) | ~np.isin(visits["customer"], pins["customer"])]
+        yield repair(problem, visits["route"], visits["customer"], visits["start"])
+    yield repair(problem, pins["route"], pins["customer"], pins["start"])
+
+
+def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
+    instance = problem.instance
+    crew, sites = {technician.id for technician in instance.technicians}, {machine.id for machine in instance.machines}
+    known = [Visit(v.technician, v.customer, v.start) for v in visits if v.technician in crew and v.customer in sites]
+    return score(problem, schedule_of(instance, known)).visits
+
+
+def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """Keep the visits whose technician is on duty and qualified, and which no appointment takes the place of."""
+    routes, customers, starts = problem.fleet.routes[visits["route"]], visits["customer"], visits["start"]
+    keep = problem.fleet.qualified[problem.machines["skill"][customers], visits["technician"]] & (visits["pinned"] == 0)
+    keep &= (starts >= routes["opening"] - 1e-9 * problem.horizon) | (routes["origin"] != routes["depot"])
+    keep &= starts <= routes["closing"]
+    reach = 0.5 * np.minimum(problem.due["age"], problem.span)
+    for pin in pins:
+        keep &= (customers != pin["customer"]) | (np.abs(starts - pin["start"]) > reach[pin["customer"]])
+    return visits[keep]
+
+
+def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | None:
+    """Explain the first rule that one of the schedule's appointments breaks."""
+    pins = {(pin.technician, pin.customer, pin.start): pin for pin in problem.instance.appointments}
+    for violation in find_violations(problem, score(problem, schedule), when_of(problem.instance)):
+        if pin := pins.get((violation.technician, violation.customer, violation.start)):
+            return BrokenAppointmentError(pin, violation.message)
+    return None
