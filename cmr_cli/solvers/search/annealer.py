@@ -57,7 +57,7 @@ class Annealer:
         return schedule
 
     def improve(self, problem: Problem, schedule: np.ndarray) -> np.ndarray:
-        return self._anneal(problem, schedule, 0.0, 1.0, True)
+        return self._anneal(problem, schedule, problem.now, 1.0, True)
 
     def _anneal(self, problem: Problem, schedule: np.ndarray, since: float, until: float, whole: bool) -> np.ndarray:
         """Cool from now ``until`` that share of the budget is spent, with moves around times from ``since`` on."""
@@ -65,20 +65,20 @@ class Annealer:
         plan = plan_of(problem, schedule, self.seed)
         refresh_all(plan)
         book, best = plan.book, best_of(plan)
-        service = float(problem.exact["service"][shop.served].mean()) + 1e-5 * problem.horizon
+        service = float(problem.due["service"][shop.served].mean()) + 1e-5 * problem.horizon
         book["padding"], book["since"] = tuning.PADDING * service, since
         began, floor = budget.progress, unavoidable(problem, schedule)
         while (progress := budget.progress) < until:
             visits = max(book["visits"], len(shop.served))
-            unit = max(book["best_cost"] - floor, 0.0) / visits
+            unit = max(book["best_cost"] - book["best_penalty"] - floor, 0.0) / visits
             book["negligible"], book["detour_cost"] = tuning.NEGLIGIBLE * unit, tuning.DETOUR_COST * unit / service
             effort = (budget.iterations or budget.moves / max(progress, 1e-9)) * (until - began)
-            effort /= visits * (1 - since / problem.horizon)
+            effort /= visits * (1 - (since - problem.now) / problem.span)
             hot = min(max(effort / tuning.MOVES_PER_DEGREE, self.coldest), self.hottest)
             moves = min(BATCH, int((until - progress) * budget.iterations + 0.5) or 1) if budget.iterations else BATCH
             anneal(plan, shop, best, moves, unit * hot * (self.coldest / hot) ** ((progress - began) / (until - began)))
             budget.moves += moves
-            objective = problem.bound + book["best_cost"] / problem.horizon if whole else math.inf
+            objective = problem.bound + (book["best_cost"] - book["best_penalty"]) / problem.span if whole else math.inf
             self.report(max(progress, budget.share_of_time), float(objective))
         self.seed = int(book["random"])
         return repair(problem, *visits_in(best.nodes, book))

@@ -23,7 +23,7 @@ class Best(NamedTuple):
 
 
 def best_of(plan: Plan) -> Best:
-    plan.book["best_cost"] = plan.book["cost"]
+    plan.book["best_cost"], plan.book["best_penalty"] = plan.book["cost"], plan.book["penalty"]
     return Best(plan.nodes.copy(), np.zeros(len(plan.nodes), np.int64), np.zeros(len(plan.nodes), bool))
 
 
@@ -39,14 +39,14 @@ def _keep(plan: Plan, best: Best) -> None:
         for position in range(book.changed):
             index = best.changed[position]
             best.nodes[index], best.listed[index] = plan.nodes[index], False
-        book.best_cost, book.changed = book.cost, 0
+        book.best_cost, book.best_penalty, book.changed = book.cost, book.penalty, 0
 
 
 @kernel
 def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
     book = plan.book
     for _ in range(moves):
-        cost, unused, visits = book.cost, book.unused, book.visits
+        cost, penalty, unused, visits = book.cost, book.penalty, book.unused, book.visits
         limit = cost - temperature * math.log(1.0 - uniform(book))
         seed = pick_node(plan, shop)
         if seed >= book.first_visit and uniform(book) < SWAP_SHARE:
@@ -58,5 +58,5 @@ def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: floa
         else:
             for position in range(book.journalled):
                 plan.nodes[plan.journal[position].id] = plan.journal[position]
-            book.cost, book.unused, book.visits = cost, unused, visits
+            book.cost, book.penalty, book.unused, book.visits = cost, penalty, unused, visits
         next_move(plan)

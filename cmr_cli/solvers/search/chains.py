@@ -7,8 +7,8 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import uniform
-from cmr_cli.model.machines.curves import excess, service_at, service_time
-from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.curves import excess_between, has_tail, is_down, life_between, service_at, service_time
+from cmr_cli.model.rules import breach_penalty
 from cmr_cli.solvers.search.edits import add_visit, edit, refresh
 from cmr_cli.solvers.search.gaps import Wanted, fill_slots
 from cmr_cli.solvers.search.state import Plan
@@ -17,12 +17,14 @@ from cmr_cli.solvers.search.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
 
 @inlined
-def _cycle(machine: Record, table: np.ndarray, steps_per_time: float, age: float) -> tuple[float, float]:
+def _cycle(
+    machine: Record, table: np.ndarray, steps_per_time: float, renewed: float, time: float
+) -> tuple[float, float]:
     """Return a cycle's excess cost and its service time, from the machine's table if the age is within it."""
-    position = age * steps_per_time
-    if position >= len(table) - 1:
-        life = life_at(machine, age)
-        return excess(machine, age, life), service_time(machine, life)
+    position = (time - renewed) * steps_per_time
+    if position >= len(table) - 1 or is_down(machine, renewed):
+        life = life_between(machine, renewed, time)
+        return excess_between(machine, renewed, time, life), service_time(machine, life)
     row = int(position)
     share = position - row
     cost = table[row, 0] + share * (table[row + 1, 0] - table[row, 0])
@@ -39,15 +41,17 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
     steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
     is_tail = later.id < plan.book.first_route
     best, best_total = -2, wanted.budget
+    # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
+    grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if machine.max_age < np.inf else 0.0
     for source in range(-1, wanted.slots):
         total, end = 0.0, plan.nodes[later.earlier].end
         if source >= 0:
             total, end = slots[source].total, slots[source].end
         if total >= wanted.budget or end > later.start:
             continue
-        closing = 0.0
-        if not is_tail or later.start - end > machine.best_age:
-            closing = _cycle(machine, table, steps_per_time, later.start - end)[0]
+        closing = breach_penalty(machine, later.start - end - grace, plan.book.horizon)
+        if not is_tail or has_tail(machine, end, later.start):
+            closing += _cycle(machine, table, steps_per_time, end, later.start)[0]
         if total + closing < best_total:
             best, best_total = source, total + closing
         for index in range(max(source + 1, int((end - wanted.begin) / wanted.width)), wanted.slots):
@@ -55,8 +59,9 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
             age = slot.start - end
             if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
                 continue
-            cost, service = _cycle(machine, table, steps_per_time, age)
-            if total + cost >= best_total and age > machine.best_age:
+            cost, service = _cycle(machine, table, steps_per_time, end, slot.start)
+            cost += breach_penalty(machine, age - grace, plan.book.horizon)
+            if total + cost >= best_total and age > min(machine.best_age, machine.max_age + grace):
                 break
             cost += total + slot.cost + slot.price * (service - wanted.service)
             if cost < slot.total and service <= slot.longest:
@@ -70,13 +75,15 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_
     book, later = plan.book, edit(plan, index)
     customer = later.customer
     machine, cycle = plan.machines[customer], shop.cycles[customer]
-    begin = max(plan.nodes[later.earlier].end, 0.0)
+    begin = max(plan.nodes[later.earlier].end, book.now)
     span = max(later.start - begin, 1e-9 * book.horizon)
     width = max(min(cycle, book.horizon) / SLOTS_PER_CYCLE, span / (MOST_SLOTS - 2))
     begin -= uniform(book) * width
     # The service time depends on the chain, which is not known yet. A random guess gives every length a chance.
-    age = machine.best_age * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)
+    age = min(machine.best_age, machine.max_age) * (1.0 + (2.0 * uniform(book) - 1.0) ** 5)
     service = service_at(machine, age)
+    if is_down(machine, plan.nodes[later.earlier].end) and uniform(book) < 0.5:
+        service = machine.corrective_time
     wanted = Wanted(customer, begin, width, int(span / width) + 2, service, budget, detour_cost)
     fill_slots(plan, shop, wanted)
     chosen = _cheapest_chain(plan, shop, wanted, later)

@@ -1,8 +1,16 @@
 """The only functions that change the plan. They keep its cost current, and journal each node for undoing."""
 
 from cmr_cli.jit import Record, helper, inlined, kernel
-from cmr_cli.model.machines.curves import excess, excess_slopes, service_slope, service_time
-from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.curves import (
+    excess_between,
+    excess_slopes,
+    has_tail,
+    is_down,
+    life_between,
+    service_slope,
+    service_time,
+)
+from cmr_cli.model.rules import breach_penalty, change_fee, hours_near
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search.state import QUEUE, Plan
 
@@ -71,26 +79,49 @@ def enqueue(plan: Plan, node: Record) -> None:
 
 
 @helper
+def _apply_rules(plan: Plan, node: Record) -> None:
+    """Add a node's penalty and fee to its cost, and have it retimed if it breaks a rule that retiming might keep."""
+    book, machine = plan.book, plan.machines[node.customer]
+    extra = penalty = breach_penalty(machine, node.age, book.horizon)
+    if node.id >= book.first_visit:
+        extra += change_fee(machine, plan.spans, node.route, node.start)
+        opening, closing = hours_near(machine, plan.spans, node.start)
+        if max(opening - node.start, node.end - closing) > ROUNDING * book.horizon:
+            enqueue(plan, node)
+    if penalty > 0.0 and node.penalty == 0.0:
+        enqueue(plan, node)
+        enqueue(plan, plan.nodes[node.earlier])
+    book.penalty += penalty - node.penalty
+    book.cost += extra
+    node.cost, node.penalty = node.cost + extra, penalty
+
+
+@helper
 def refresh(plan: Plan, index: int) -> None:
     """Work out a node's age, end and cost from its start, and then those of its chain's later nodes."""
     book = plan.book
     while not plan.nodes[index].open:
         node = edit(plan, index)
         machine, is_tail = plan.machines[node.customer], index < book.first_route
-        node.age = node.start - plan.nodes[node.earlier].end
+        renewed = plan.nodes[node.earlier].end
+        node.age = node.start - renewed
         book.cost -= node.cost
-        if is_tail and node.age <= machine.best_age:
+        if is_tail and not has_tail(machine, renewed, node.start):
             node.cost = node.slope = node.bend = 0.0
+            if book.ruled:
+                _apply_rules(plan, node)
             return
-        life = life_at(machine, node.age)
-        node.cost = excess(machine, node.age, life)
+        life = life_between(machine, renewed, node.start)
+        node.cost = excess_between(machine, renewed, node.start, life)
         book.cost += node.cost
         node.slope, bend = excess_slopes(machine, life)
-        offset = node.age - machine.best_age
+        offset = machine.best_age if is_down(machine, renewed) else node.age - machine.best_age
         if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
             bend = max(bend, abs(node.slope / offset))
         node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
         if is_tail:
+            if book.ruled:
+                _apply_rules(plan, node)
             return
         end, rounding = node.start + service_time(machine, life), ROUNDING * book.horizon
         moved = abs(end - node.end) > rounding
@@ -99,6 +130,8 @@ def refresh(plan: Plan, index: int) -> None:
             book.failed = 1
         if slack_after(plan, node) < -rounding:
             enqueue(plan, node)
+        if book.ruled:
+            _apply_rules(plan, node)
         if not moved:
             return
         index = node.later
@@ -107,7 +140,7 @@ def refresh(plan: Plan, index: int) -> None:
 @helper
 def _connect(plan: Plan, origin: int, destination: int) -> None:
     node, following = edit(plan, origin), edit(plan, destination)
-    trip = trip_time(plan.roads, node.site, following.site)
+    trip = trip_time(plan.roads, node.origin, following.site)
     plan.book.cost += plan.book.travel_cost * (trip - node.trip)
     node.next, following.previous, node.trip, node.price = destination, origin, trip, 0.0
 
@@ -140,6 +173,7 @@ def remove_visit(plan: Plan, index: int) -> None:
     edit(plan, node.later).earlier = node.earlier
     open_node(plan, node.later)
     book.cost -= node.cost
+    book.penalty -= node.penalty
     node.next, book.unused = book.unused, index
     book.visits -= 1
 
@@ -148,7 +182,8 @@ def remove_visit(plan: Plan, index: int) -> None:
 def open_node(plan: Plan, index: int) -> None:
     node = edit(plan, index)
     plan.book.cost -= node.cost
-    node.open, node.cost, node.slope = 1, 0.0, 0.0
+    plan.book.penalty -= node.penalty
+    node.open, node.cost, node.slope, node.penalty = 1, 0.0, 0.0, 0.0
 
 
 @helper
@@ -164,6 +199,7 @@ def add_visit(plan: Plan, later: int, after: int, start: float) -> int:
     book.visits += 1
     node.customer, node.site = following.customer, plan.machines[following.customer].site
     node.start, node.end, node.cost, node.open = start, -book.horizon, 0.0, 0
+    node.origin, node.penalty = node.site, 0.0
     node.earlier, node.later = following.earlier, later
     edit(plan, node.earlier).later = following.earlier = index
     join_route(plan, index, after)

@@ -11,7 +11,8 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
-from cmr_cli.model.problem import route_at
+from cmr_cli.model.fleet import route_at
+from cmr_cli.model.rules import change_fee, hours_near, nearest_start
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search.edits import node_before, slack_after
 from cmr_cli.solvers.search.state import Plan
@@ -69,7 +70,7 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
     give = resistance = 0.0
     for _ in range(REACH):
-        if node.id < plan.book.first_visit or give >= most:
+        if node.id < plan.book.first_visit or node.pinned or give >= most:
             break
         if give < typical:
             resistance += stiffness(plan, node) * (1.0 - give / typical) ** 2
@@ -83,7 +84,7 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
 def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> None:
     """Offer the gap after a node to each slot that it can reach."""
     site, right = plan.machines[wanted.customer].site, plan.nodes[left.next]
-    there, onward = trip_time(plan.roads, left.site, site), trip_time(plan.roads, site, right.site)
+    there, onward = trip_time(plan.roads, left.origin, site), trip_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - wanted.service
     short, detour = max(low - high, 0.0), there + onward - left.trip
     pause = plan.book.travel_cost * plan.roads.pauses[site]  # A buffer takes time, but does not count as driving.
@@ -113,12 +114,21 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
         slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
         calmest = min(max(middle, calm_low), calm_high)
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
+        fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
+        if plan.book.ruled:
+            machine, half = plan.machines[wanted.customer], 0.5 * wanted.width
+            earliest, latest = max(first, middle - half), min(last, middle + half)
+            start = nearest_start(machine, plan.spans, start, wanted.service, earliest, latest)
+            if start != start:
+                continue
+            opening, closing = hours_near(machine, plan.spans, start)
+            fee, longest = change_fee(machine, plan.spans, left.route, start), min(longest, closing - opening)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
-        cost = base + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
+        cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
         if cost < slot.cost:
             slot.after, slot.start, slot.cost = left.id, start, cost
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
-            slot.longest = wanted.service + high + right_give - (low - left_give)
+            slot.longest = longest
 
 
 @helper

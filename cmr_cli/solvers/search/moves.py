@@ -4,11 +4,11 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
-from cmr_cli.model.problem import route_at
+from cmr_cli.model.fleet import route_at
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.chains import rebuild_chain
-from cmr_cli.solvers.search.edits import join_route, leave_route, node_before, open_node, remove_visit
+from cmr_cli.solvers.search.edits import join_route, leave_route, node_before, open_node, refresh, remove_visit
 from cmr_cli.solvers.search.gaps import choose_technicians
 from cmr_cli.solvers.search.state import Plan
 from cmr_cli.solvers.search.timing import settle
@@ -59,12 +59,16 @@ def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: i
     for position in range(count):
         if nodes[shop.opened[position]].customer == customer:
             return count
-    if plan.machines[customer].best_age == np.inf:
+    if shop.cycles[customer] == np.inf:
         return count
     time, reach = nodes[index].start, cycles * shop.cycles[customer]
+    if nodes[index].pinned and uniform(plan.book) < 0.5:  # The visits on one side of an appointment are removed.
+        index = nodes[index].later
     while nodes[index].earlier != customer and nodes[nodes[index].earlier].start >= time - reach:
+        if nodes[nodes[index].earlier].pinned:
+            break
         index = nodes[index].earlier
-    while index != customer and nodes[index].start <= time + reach:
+    while index != customer and not nodes[index].pinned and nodes[index].start <= time + reach:
         remove_visit(plan, index)
         index = nodes[index].later
     open_node(plan, index)
@@ -114,20 +118,22 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
 @helper
 def _lateness(plan: Plan, origin: int, destination: int) -> float:
     node, following = plan.nodes[origin], plan.nodes[destination]
-    return max(node.end + trip_time(plan.roads, node.site, following.site) - following.start, 0.0)
+    return max(node.end + trip_time(plan.roads, node.origin, following.site) - following.start, 0.0)
 
 
 @helper
 def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -> bool:
-    """Move a run of visits behind a node of another route. Return False if its technician lacks a skill."""
+    """Move a run of visits behind a node of another route. Return False if one of them may not go there."""
     technician = shop.fleet.routes[plan.nodes[after].route].technician
     for _ in range(count):
         node = plan.nodes[first]
-        if not shop.fleet.qualified[plan.machines[node.customer].skill, technician]:
+        if node.pinned or not shop.fleet.qualified[plan.machines[node.customer].skill, technician]:
             return False
         following = node.next
         leave_route(plan, first)
         join_route(plan, first, after)
+        if plan.book.ruled:  # Its fee depends on its technician.
+            refresh(plan, first)
         after, first = first, following
     return True
 

@@ -9,6 +9,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.budget import Budget, threads_for
 from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.feedback import run_feedback
@@ -31,10 +32,10 @@ POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the fina
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
     first, notes = _first_plan(problem, options, dynamic.schedule)
-    iterations, length = options.iterations, block_length(problem)
+    iterations, length = options.iterations, 0.0 if problem.ruled else block_length(problem)
     if iterations is None and options.time_limit is None:
         iterations = default_iterations(float(problem.expected_visits.sum()))
-    if not np.isfinite(problem.machines["best_age"]).any():
+    if not np.isfinite(problem.due["age"]).any():
         return Solution(first, {"status": "completed", "iterations": 0}, notes)
     if reason := clock.reason_to_stop():
         if first is dynamic.schedule and dynamic.details.get("cut_short"):
@@ -74,8 +75,8 @@ def _search_exactly(
     """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
     clock, shop, objective = budget.clock, workshop_of(problem), score(problem, first).objective
     costs = [objective] * options.jobs
-    avoidable = objective - unavoidable(problem, first) / problem.horizon
-    congested = is_first and avoidable > (1 + tuning.CONGESTED) * problem.bound
+    avoidable = objective - unavoidable(problem, first) / problem.span
+    congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
 
     def run(thread: int, seed: int) -> tuple[np.ndarray, int]:
         def report(share: float, objective: float) -> None:
@@ -110,6 +111,8 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
 
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
+    if problem.ruled:
+        return book_visits(problem, options.rule, clock, options.grace)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)
@@ -129,7 +132,10 @@ def given_plan(problem: Problem, options: Options) -> tuple[np.ndarray | None, t
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
     found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
     note = f"The plan given had {found}, so its visits were first moved or dropped."
-    return repair(problem, visits["route"], visits["customer"], visits["start"]), (note,)
+    mended = repair(problem, visits["route"], visits["customer"], visits["start"])
+    if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
+        mended = book_visits(problem, options.rule, Clock.unlimited(), around=visits).schedule
+    return mended, (note,)
 
 
 def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -138,13 +144,13 @@ def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tupl
     if given is None:
         return dynamic, ()
     first = _best(problem, [dynamic, given])
-    if first is not given and score(problem, first).objective < score(problem, given).objective * (1 - 1e-9):
+    if first is not given and score(problem, first).merit < score(problem, given).merit * (1 - 1e-9):
         notes += ("The dynamic algorithm's plan is better than the one given, so the search began from it.",)
     return first, notes
 
 
 def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
-    """Pick the feasible schedule with the lowest objective. The first one is known to be feasible."""
+    """Pick the feasible schedule with the lowest objective and penalty. The first one is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
-    ranked = sorted(range(len(scores)), key=lambda index: scores[index].objective)
+    ranked = sorted(range(len(scores)), key=lambda index: scores[index].merit)
     return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]

@@ -21,18 +21,22 @@ NODE = np.dtype(
     [
         # The first two link its route, and the others its chain.
         *[(name, "i8") for name in ("previous", "next", "earlier", "later")],
-        *[(name, "i8") for name in ("id", "customer", "site")],
+        *[(name, "i8") for name in ("id", "customer")],
+        ("site", "i8"),  # A trip to this node ends here.
+        ("origin", "i8"),  # A trip from this node begins here.
         ("route", "i8"),  # The route is -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
         ("trip", "f8"),  # This is the trip to the next node of its route.
         ("price", "f8"),  # A unit of time lost on that trip would cost this much.
-        ("cost", "f8"),  # This is the excess cost ρ at its age.
+        ("cost", "f8"),  # This is the excess cost ρ at its age, with its penalty and any fee for a change.
+        ("penalty", "f8"),  # This is the part that is charged for breaching the maximum interval.
         ("slope", "f8"),  # This is the first derivative of ρ.
         ("bend", "f8"),  # This is the second derivative, raised so that Newton steps are safe.
         ("stretch", "f8"),  # The service time grows this fast with the age.
         ("saved", "i8"),  # It was last put in the journal in this move.
         ("queued", "i8"),  # It waits to be retimed if this is the current move.
-        ("open", "i8"),  # If set, the visits before it have been removed, so it has no age or cost for now.
+        ("open", "i4"),  # If set, the visits before it have been removed, so it has no age or cost for now.
+        ("pinned", "i4"),  # It keeps an appointment, so it never moves.
     ],
     align=True,
 )
@@ -41,8 +45,10 @@ BOOK = np.dtype(
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits")],
         ("random", "u8"),
+        ("ruled", "i8"),  # The rules of :mod:`cmr_cli.model.rules` are looked up only if this is set.
         # Costs are in money, summed over the horizon.
-        *[(name, "f8") for name in ("cost", "best_cost", "travel_cost", "horizon")],
+        *[(name, "f8") for name in ("cost", "best_cost", "penalty", "best_penalty", "travel_cost", "horizon")],
+        ("now", "f8"),  # No visit starts before this time.
         ("since", "f8"),  # Moves are built around times from this one to the horizon.
         ("padding", "f8"),  # Retiming leaves this much idle time after each visit, to absorb small changes.
         ("negligible", "f8"),  # A gain below this is not worth a retiming.
@@ -64,6 +70,7 @@ class Plan(NamedTuple):
     # For each slice of time, these name a visit in each chain and on each route that began about then. They may be
     # stale.
     hints: np.ndarray
+    spans: np.ndarray
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
@@ -76,15 +83,15 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
     nodes["next"][used:] = [*range(used + 1, len(nodes)), -1]
     chains, depots, visits = nodes[:first_route], nodes[first_route:first_visit], nodes[first_visit:used]
     chains["customer"], chains["start"], chains["end"] = chains["id"], problem.horizon, -machines["age"]
-    depots["route"], depots["site"] = np.arange(len(routes)), routes["depot"]
+    depots["route"], depots["site"], depots["origin"] = np.arange(len(routes)), routes["depot"], routes["origin"]
     depots["start"], depots["end"] = routes["closing"], routes["opening"]
-    for name in ("customer", "route", "start", "end"):
+    for name in ("customer", "route", "start", "end", "pinned"):
         visits[name] = played[name]
-    visits["site"] = machines["site"][played["customer"]]
+    visits["site"] = visits["origin"] = machines["site"][played["customer"]]
     routed = np.arange(first_route, used)
     _close_rings(nodes, routed, "route", "previous", "next")
     _close_rings(nodes, np.concatenate([chains["id"], visits["id"]]), "customer", "earlier", "later")
-    nodes["trip"][routed] = trip_times(problem.roads, nodes["site"][routed], nodes["site"][nodes["next"][routed]])
+    nodes["trip"][routed] = trip_times(problem.roads, nodes["origin"][routed], nodes["site"][nodes["next"][routed]])
     longest = max(np.bincount(played[name], minlength=1).max() for name in ("customer", "route"))
     slices = int(np.clip(min(longest // 4, _MOST_HINTS // first_visit), 1, None))
     hints, moments = (
@@ -97,7 +104,17 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
     book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
     book["travel_cost"], book["horizon"] = problem.instance.travel_cost, problem.horizon
     book["visits"], book["random"] = len(played), seed
-    return Plan(nodes, machines, book, np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64), problem.roads, hints)
+    book["ruled"], book["now"] = problem.ruled, problem.now
+    return Plan(
+        nodes,
+        machines,
+        book,
+        np.zeros(len(nodes), NODE),
+        np.zeros(QUEUE, np.int64),
+        problem.roads,
+        hints,
+        problem.spans,
+    )
 
 
 def visits_in(nodes: np.ndarray, book: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ which pooling adjacent violators solves in one pass. Repeating it is Newton's me
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.solvers.search.bounds import set_bounds
 from cmr_cli.solvers.search.edits import ROUNDING, edit, enqueue, next_move, refresh, slack_after
 from cmr_cli.solvers.search.state import QUEUE, Plan
 from cmr_cli.solvers.search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
@@ -18,6 +19,7 @@ STEP = np.dtype(
     [
         ("node", "i8"),
         *[(name, "f8") for name in ("scale", "offset", "arcs", "slack", "weight", "target", "shift")],
+        *[(name, "f8") for name in ("low", "high", "wish")],  # These bound y where there are rules.
         # The rest describe the pool that ends at this step. A pool is a run of visits that move as one.
         ("pool_first", "i8"),
         *[(name, "f8") for name in ("pool_weight", "pool_sum", "level")],
@@ -71,6 +73,7 @@ def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
 @helper
 def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
     top = -(steps[count].offset + padding * steps[count].arcs) / steps[count].scale
+    ruled = plan.book.ruled
     for position in range(count):
         step = steps[position]
         node = plan.nodes[step.node]
@@ -78,13 +81,16 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
         step.offset += padding * step.arcs
         step.weight, step.target = (bend * step.scale**2, (-_gradient(plan, node) / bend - step.offset) / step.scale)
         step.pool_first, step.pool_weight, step.pool_sum = position, step.weight, step.weight * step.target
-        step.level = max(min(step.target, top), 0.0)
+        step.level = max(min(step.target, step.high), step.low) if ruled else max(min(step.target, top), 0.0)
         while step.pool_first > 0 and steps[step.pool_first - 1].level >= step.level:
             left = steps[step.pool_first - 1]
             step.pool_first = left.pool_first
             step.pool_weight += left.pool_weight
             step.pool_sum += left.pool_sum
-            step.level = max(min(step.pool_sum / step.pool_weight, top), 0.0)
+            low, high = (step.level, left.level) if ruled else (0.0, top)
+            step.level = max(min(step.pool_sum / step.pool_weight, high), low)
+            if ruled:
+                step.level = max(min(step.level, steps[step.pool_first].high), step.low)
 
 
 @helper
@@ -103,7 +109,7 @@ def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
     for position in range(pool.pool_first, last + 1):
         step = steps[position]
         node = edit(plan, step.node)
-        step.shift = step.scale * pool.level + step.offset
+        step.shift = 0.0 if node.pinned else step.scale * pool.level + step.offset
         pressure -= step.weight * (pool.level - step.target)
         node.start, node.price = node.start + step.shift, max(pressure, 0.0) / steps[position + 1].scale
 
@@ -119,7 +125,13 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
     if room < -ROUNDING * book.horizon:
         book.failed = 1
         return
-    _pool(plan, steps, count, max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0))
+    padding = max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0)
+    while book.ruled and not set_bounds(plan, steps, count, padding):
+        if padding == 0.0:
+            book.failed = 1
+            return
+        padding = 0.0
+    _pool(plan, steps, count, padding)
     last = count - 1
     while last >= 0:
         _move_pool(plan, steps, last)

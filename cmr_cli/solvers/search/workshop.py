@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_customers
-from cmr_cli.model.problem import Fleet, Problem
+from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.search.timing import empty_steps
 from cmr_cli.solvers.search.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
 
@@ -31,9 +32,9 @@ SLOT = np.dtype(
 
 class Workshop(NamedTuple):
     fleet: Fleet
-    served: np.ndarray  # These are the customers whose upkeep pays.
+    served: np.ndarray  # These are the customers whose upkeep pays or is required.
     neighbours: np.ndarray  # Each customer's row lists the nearest ones.
-    cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°).
+    cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
     slots: np.ndarray
     steps: np.ndarray
@@ -42,7 +43,7 @@ class Workshop(NamedTuple):
 
 
 def workshop_of(problem: Problem) -> Workshop:
-    cycles = problem.exact["age"] + problem.exact["service"]
+    cycles = problem.due["age"] + problem.due["service"]
     served = np.flatnonzero(np.isfinite(cycles))
     table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
