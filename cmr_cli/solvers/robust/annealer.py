@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.budget import Budget
 from cmr_cli.solvers.repair import repair
@@ -46,9 +48,10 @@ class Annealer:
         charge_all(self.table)
 
     def estimate(self, scenarios: float) -> float:
-        """Estimate the plan's real cost from about so many fresh scenarios."""
+        """Estimate the plan's real cost from about so many fresh scenarios, and add its penalties."""
         stages = int(np.clip(np.searchsorted(BOUNDS, scenarios), 1, self.most_stages))
-        return float(np.mean([self._redraw(stages) for _ in range(max(round(scenarios / BOUNDS[stages]), 1))]))
+        costs = [self._redraw(stages) for _ in range(max(round(scenarios / BOUNDS[stages]), 1))]
+        return float(np.mean(costs) + self.table.nodes["penalty"].sum())
 
     def schedule(self, starts: np.ndarray | None = None) -> np.ndarray:
         visits = visits_in(self.table)
@@ -118,6 +121,10 @@ def race(course: Course, firsts: list[np.ndarray], entrants: int, scenarios: flo
             annealer.cool(end * done, tuning.HEAT)
         field = sorted(field, key=lambda annealer: annealer.estimate(scenarios / count))[: max(count // 2, 1)]
     field[0].cool(end, tuning.FINAL if heats else (0.0, 1.0))
-    found = field.pop().polish()
-    judged = [(Annealer(course, schedule).estimate(scenarios), schedule) for schedule in (firsts[ranks[0]], found)]
+    winner, problem = field.pop(), course.problem
+    found = [winner.polish()]
+    if problem.ruled:  # The mean of starts that each keep the rules may break them.
+        found = [each for each in (*found, winner.schedule()) if not find_violations(problem, score(problem, each))]
+    del winner  # This frees its memory.
+    judged = [(Annealer(course, schedule).estimate(scenarios), schedule) for schedule in (firsts[ranks[0]], *found)]
     return min(judged, key=lambda pair: pair[0])

@@ -20,7 +20,7 @@ def _try_move(table: Timetable, shift_share: float) -> bool:
     kind = uniform(book)
     if index < 0 or kind < tuning.TAIL_SHARE:  # A tail leads to a machine that has no visit yet, or needs one more.
         index, kind = book.first_tail + table.served[below(book, len(table.served))], 0.0
-    if kind < tuning.REPLAN_SHARE:
+    if kind < tuning.REPLAN_SHARE or table.nodes[index].pinned:
         return moves.replan_chain(table, index)
     if kind < tuning.REPLAN_SHARE + tuning.RELOCATE_SHARE:
         return moves.relocate(table, index)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
-from cmr_cli.model.machines.curves import service_at
+from cmr_cli.model.machines.curves import service_between
+from cmr_cli.model.rules import MARGIN, breach_penalty, change_fee, hours_near
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.robust.state import MOST_WAITING, Timetable
 
@@ -82,7 +83,7 @@ def pull_before(table: Timetable, index: int) -> None:
     for _ in range(_MOST_PULLED):
         previous = table.nodes[node.previous]
         overlap = previous.end + node.trip - node.start
-        if overlap <= 0.0 or node.previous < table.book.first_visit:
+        if overlap <= 0.0 or node.previous < table.book.first_visit or previous.pinned:
             return
         move_start(table, node.previous, previous.start - overlap)
         node = previous
@@ -107,8 +108,8 @@ def drop_visit(table: Timetable, index: int) -> None:
     book, node = table.book, touch(table, index)
     edit(table, node.earlier).later = node.later
     touch(table, node.later).earlier = node.earlier
-    book.fees -= node.fee
-    node.route, node.fee, node.next = -1, 0.0, book.unused
+    book.fees -= node.fee + node.penalty
+    node.route, node.fee, node.penalty, node.next = -1, 0.0, 0.0, book.unused
     book.unused, book.visits = index, book.visits - 1
 
 
@@ -119,14 +120,22 @@ def _time_visit(table: Timetable, index: int) -> bool:
     machine, rounding = table.machines[node.customer], _ROUNDING * book.horizon
     renewed, following = nodes[node.earlier].end, nodes[node.next]
     ready = max(nodes[node.previous].end + node.trip, renewed)
-    start = node.start if node.start >= ready - rounding else ready
-    end = start + service_at(machine, start - renewed)
     deadline = table.fleet.routes[node.route].closing - following.trip if node.next < book.first_visit else np.inf
+    start = node.start
+    if book.ruled:
+        opening, closing = hours_near(machine, table.spans, start)
+        ready, deadline = max(ready, opening), min(deadline, closing)
+        if not node.pinned and start > renewed + machine.max_age - 0.5 * MARGIN * book.horizon:
+            start = renewed + machine.max_age - MARGIN * book.horizon
+    start = start if start >= ready - rounding else ready
+    end = start + service_between(machine, renewed, start)
     if end > deadline + rounding:
         start = max(start - (end - deadline), ready)
-        end = start + service_at(machine, start - renewed)
+        end = start + service_between(machine, renewed, start)
         if end > deadline + rounding:
             return False
+    if node.pinned and start != node.was:
+        return False
     if start != node.start:
         node.start, node.changed = start, book.move
     if abs(end - node.end) > rounding or node.changed == book.move:
@@ -143,6 +152,12 @@ def _charge(table: Timetable, index: int) -> None:
     fee = table.book.travel_cost * node.trip
     table.book.fees += fee - node.fee
     node.fee = fee
+    if table.book.ruled and index >= table.book.first_visit:
+        machine = table.machines[node.customer]
+        penalty = breach_penalty(machine, node.start - table.nodes[node.earlier].end, table.book.horizon)
+        penalty += change_fee(machine, table.spans, node.route, node.start) if is_visit(table, index) else 0.0
+        table.book.fees += penalty - node.penalty
+        node.penalty = penalty
 
 
 @helper

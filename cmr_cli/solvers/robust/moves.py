@@ -24,7 +24,8 @@ def _step(table: Timetable, least: float, most: float) -> float:
 
 @helper
 def _may_serve(table: Timetable, technician: int, index: int) -> bool:
-    return table.fleet.qualified[table.machines[table.nodes[index].customer].skill, technician]
+    node = table.nodes[index]
+    return not node.pinned and table.fleet.qualified[table.machines[node.customer].skill, technician]
 
 
 @helper
@@ -33,7 +34,7 @@ def shift(table: Timetable, index: int) -> bool:
     nodes, step, kind = table.nodes, _step(table, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(table.book)
     along_route = kind < tuning.STRETCH_SHARE
     for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(table.book, 4)):
-        if not is_visit(table, index):
+        if not is_visit(table, index) or nodes[index].pinned:
             break
         move_start(table, index, nodes[index].start + step)
         if position == 0 or not along_route:
@@ -149,7 +150,7 @@ def replan_chain(table: Timetable, index: int) -> bool:
     """Space a machine's next few visits afresh from this node on, perhaps with one more or one fewer."""
     book, nodes = table.book, table.nodes
     customer, anchor, count, stop = nodes[index].customer, nodes[index].earlier, 0, index
-    while is_visit(table, stop) and count < _MOST_REPLANNED:
+    while is_visit(table, stop) and not nodes[stop].pinned and count < _MOST_REPLANNED:
         count, stop = count + 1, nodes[stop].later
     wanted, machine = count + below(book, 3) - 1, table.machines[customer]
     if wanted < 0 or wanted + count == 0 or (wanted > count and book.unused < 0) or table.ages[customer] == math.inf:

@@ -4,7 +4,8 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
-from cmr_cli.model.problem import route_at
+from cmr_cli.model.fleet import route_at
+from cmr_cli.model.rules import change_fee, has_hours, hours_near, nearest_start
 from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.edits import is_visit, move_start, pull_before, put
@@ -61,20 +62,29 @@ def place(table: Timetable, index: int, time: float, tries: int, technician: int
     """Put a lifted visit where it fits best near a time, among a few places. The first is this technician's, if any."""
     book, nodes, node = table.book, table.nodes, table.nodes[index]
     service = node.end - node.start
-    best, best_start, least = -1, time, np.inf
+    best, best_start, least, machine = -1, time, np.inf, table.machines[node.customer]
+    if book.ruled:
+        time = nearest_start(machine, table.spans, time, service, -book.horizon, 2.0 * book.horizon)
+        if time != time:
+            return False
     for attempt in range(tries):
         if attempt or technician < 0:
             technician = some_technician(table, node.customer, time)
-        if not table.fleet.qualified[table.machines[node.customer].skill, technician]:
+        if not table.fleet.qualified[machine.skill, technician]:
             continue
         left = nodes[node_at(table, technician, time + (uniform(book) - 0.5) * service, index)]
         right, there = nodes[left.next], trip_time(table.roads, left.origin, node.site)
         onward = trip_time(table.roads, node.site, right.site)
         until = right.start if left.next >= book.first_visit else table.fleet.routes[left.route].closing
         low, high = left.end + there, until - onward - service
+        if has_hours(machine):
+            opening, closing = hours_near(machine, table.spans, time)
+            low, high = max(low, opening), min(high, closing - service)
         start = min(max(time, min(low, high)), max(low, high))
         misfit = abs(start - time) + tuning.OVERLAP_WEIGHT * max(low - high, 0.0)
         misfit += (there + onward - right.trip) * (tuning.DETOUR_WEIGHT + book.travel_cost * book.service / book.unit)
+        if book.ruled:
+            misfit += change_fee(machine, table.spans, left.route, start) * book.service / book.unit
         if misfit < least:
             best, best_start, least = left.id, start if left.next >= book.first_visit else min(start, high), misfit
     if best < 0:

@@ -6,6 +6,8 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
 from cmr_cli.model.chance import random_bits
+from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
+from cmr_cli.model.rules import has_hours, hours_after, hours_near
 from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Lanes, Tables
 from cmr_cli.solvers.robust.state import Timetable
@@ -64,9 +66,18 @@ def _play_visit(table: Timetable, tables: Tables, lanes: Lanes, node: Record, st
     short, long = single(machine.preventive_time), single(machine.corrective_time)
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
     steps, top, beyond, change = single(curve.steps), single(len(excess) - 2), _ZERO, _ZERO
+    closes = reopens = single(np.inf)  # A delay between these two lasts until the site opens again.
+    if has_hours(machine):
+        closing = hours_near(machine, table.spans, node.start)[1]
+        closes = single(closing - node.start)
+        reopens = single(hours_after(machine, table.spans, closing + 1e-9 * machine.week, 0.0)[0] - node.start)
+    renewed = table.nodes[node.earlier].end
+    if is_down(machine, renewed):  # Then `beyond` sums the ages, in which the cost is linear.
+        short, steps, top = long, single(1.0), _ZERO
     for lane in range(len(lives)):
         age = gap - earlier[lane]
         delay = max(max(previous[lane] + lead, -age), _ZERO)
+        delay = max(delay, reopens) if delay > closes else delay
         age += delay
         lag = delay + (long if lives[lane] <= age else short)
         change += abs(lag + shift - old[lane])
@@ -74,6 +85,11 @@ def _play_visit(table: Timetable, tables: Tables, lanes: Lanes, node: Record, st
         position = min(age * steps, top)
         beyond += age * steps - position
         cells[lane] = np.int32(position + dither[lane])
+    if is_down(machine, renewed):
+        start = renewed + beyond / len(lives)
+        return len(lives) * excess_between(machine, renewed, start, life_between(machine, renewed, start)), np.float64(
+            change
+        )
     return _look_up(excess, cells) + curve.slope * beyond, np.float64(change)
 
 
@@ -81,6 +97,8 @@ def _play_visit(table: Timetable, tables: Tables, lanes: Lanes, node: Record, st
 def _play_tail(table: Timetable, tables: Tables, lanes: Lanes, node: Record, stage: int) -> float:
     first, last, best_age = BOUNDS[stage], BOUNDS[stage + 1], table.machines[node.customer].best_age
     gap = node.start - table.nodes[node.earlier].start
+    if is_down(table.machines[node.customer], table.nodes[node.earlier].end):
+        return (last - first) * tail_between(table.machines[node.customer], table.nodes[node.earlier].end, node.start)
     if gap <= best_age:
         return 0.0
     cells, dither, earlier = (

@@ -51,9 +51,9 @@ def tables_of(problem: Problem) -> Tables:
     count = len(problem.machines)
     points = int(2 ** np.clip(np.floor(np.log2(_TABLE_BYTES / (5 * count))), 6, 11))
     steps = points // 4 if count <= 200 else min(points // 4, 128)
-    cycles = problem.exact["age"] + problem.exact["service"]
+    cycles = problem.due["age"] + problem.due["service"]
     tops = np.where(np.isfinite(cycles), _CYCLES * cycles + 1e-9 * problem.horizon, problem.horizon)
-    tops = np.maximum(tops, problem.machines["age"] + np.minimum(tops, problem.horizon))
+    tops = np.maximum(tops, problem.machines["age"] + problem.now + np.minimum(tops, problem.horizon))
     shares = np.concatenate([np.arange(steps + 1) / steps, np.geomspace(1.1, 100, 24)])
     curves, excess = np.zeros(count, CURVE), np.zeros((count, steps + 2), np.float32)
     quantiles, levels = np.zeros((count, points), np.float32), (np.arange(points) + 0.5) / points

@@ -38,7 +38,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     given, notes = search.given_plan(problem, options)
     options = replace(options, start=None)
     pilot = _searched(problem, options, clock, tuning.PILOT_SHARE)
-    if clock.reason_to_stop() or pilot.details.get("cut_short") or not np.isfinite(problem.exact["age"]).any():
+    if clock.reason_to_stop() or pilot.details.get("cut_short") or not np.isfinite(problem.due["age"]).any():
         details: dict[str, object] = {"status": clock.reason_to_stop() or "completed", "iterations": 0}
         return replace(pilot, details=pilot.details | details) if given is None else Solution(given, details, notes)
     effort = min(
@@ -59,7 +59,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
             costs[thread] = cost
             if thread == 0:
                 done = max(spent + (1 - spent) * budget.progress, clock.elapsed / clock.limit)
-                clock.watch.report(done, problem.bound + min(costs) / problem.horizon, problem.bound)
+                clock.watch.report(done, problem.bound + min(costs) / problem.span, problem.bound)
 
         entrants, count = list(firsts), len(strategy.buffers)
         for buffer in strategy.buffers * (count > 1):
@@ -83,8 +83,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float) -> _Strategy:
     """``effort`` is the number of iterations over the square of the number of visits."""
     problem, annealer = course.problem, Annealer(course, pilot)
-    planned = (score(problem, pilot).objective - problem.bound) * problem.horizon
-    real = annealer.estimate(scenarios / 4)
+    played = score(problem, pilot)
+    planned = (played.objective - problem.bound) * problem.span
+    real = annealer.estimate(scenarios / 4) - played.penalty
     delays = max(real - planned, 0.0) / max(real - course.floor, 1e-300)
     if delays < tuning.CALM_BELOW:
         return _Strategy(tuning.CALM_SHARE - 2 * delays, (0.0,), tuning.CALM_WARMTH)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record
+from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.problem import Fleet, Problem
+from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import Roads, trip_times
 
 NODE = np.dtype(
@@ -26,6 +27,8 @@ NODE = np.dtype(
         *[(name, "f8") for name in ("start", "end")],  # The end is the expected one.
         ("trip", "f8"),  # This is the trip to this node.
         ("fee", "f8"),  # This is the part of its cost that does not depend on chance.
+        ("penalty", "f8"),  # This is charged for a breach, or for a change to an earlier plan. It is no real cost.
+        ("pinned", "i8"),  # It keeps an appointment, so it never moves.
         ("was", "f8"),  # This was its start before the current move.
         # Each of these holds the number of the last move in which the node was journalled, waited to be timed, was
         # changed, and was listed for a replay.
@@ -40,8 +43,9 @@ BOOK = np.dtype(
         *[(name, "i8") for name in ("first_visit", "first_head", "first_tail", "unused", "visits")],
         *[(name, "i8") for name in ("move", "journalled", "waiting", "listed", "flipped", "round", "stages")],
         ("random", "u8"),
+        ("ruled", "i8"),  # The rules of :mod:`cmr_cli.model.rules` are looked up only if this is set.
         *[(name, "f8") for name in ("horizon", "travel_cost", "overtime_cost")],
-        ("fees", "f8"),  # The current move has raised the sum of the nodes' fees by this much.
+        ("fees", "f8"),  # The current move has raised the sum of the nodes' fees and penalties by this much.
         ("service", "f8"),  # This is the mean length of a visit.
         ("unit", "f8"),  # This is the avoidable cost of a mean visit.
         ("calm", "f8"),  # A mean change in a visit's end that is below this is not passed on.
@@ -64,6 +68,7 @@ class Timetable(NamedTuple):
     ages: np.ndarray  # This is the age at which each machine would best be visited.
     served: np.ndarray  # These machines are worth visiting.
     neighbours: np.ndarray
+    spans: np.ndarray
 
 
 def capacity_of(problem: Problem, visits: int) -> int:
@@ -85,7 +90,7 @@ def timetable_of(problem: Problem, schedule: np.ndarray, seed: int, neighbours: 
         nodes[a:b] for a, b in ((0, first_visit), (first_visit, used), (first_head, first_tail), (first_tail, None))
     )
     _fill_depots(depots, fleet, problem.horizon)
-    for name in ("customer", "technician", "route", "start", "end"):
+    for name in ("customer", "technician", "route", "start", "end", "pinned"):
         visits[name] = played[name]
     visits["site"] = visits["origin"] = machines["site"][played["customer"]]
     heads["customer"] = tails["customer"] = np.arange(count)
@@ -106,15 +111,17 @@ def timetable_of(problem: Problem, schedule: np.ndarray, seed: int, neighbours: 
     hints[played["technician"], (played["start"] * slices / problem.horizon).astype(int).clip(0, slices - 1)] = visits[
         "id"
     ]
-    book, served = np.zeros(1, BOOK)[0], np.flatnonzero(np.isfinite(problem.exact["age"]))
+    book, served = np.zeros(1, BOOK)[0], np.flatnonzero(np.isfinite(problem.due["age"]))
     book["first_visit"], book["first_head"], book["first_tail"] = first_visit, first_head, first_tail
     book["unused"], book["visits"], book["move"], book["random"] = used, len(played), 1, seed
     book["travel_cost"], book["overtime_cost"] = problem.instance.travel_cost, problem.instance.overtime_cost
-    book["horizon"], book["service"] = problem.horizon, problem.exact["service"][served].mean() + 1e-5 * problem.horizon
+    book["horizon"], book["service"] = problem.horizon, problem.due["service"][served].mean() + 1e-5 * problem.horizon
+    book["ruled"] = problem.ruled
     return Timetable(
         *(nodes, book, np.zeros(len(nodes), NODE), np.zeros(MOST_WAITING, np.int64), hints),
-        *(machines, problem.roads, fleet, np.array(problem.exact["age"]), served),
+        *(machines, problem.roads, fleet, np.array(problem.due["age"]), served),
         neighbours,
+        problem.spans,
     )
 
 
@@ -132,4 +139,5 @@ def _fill_depots(depots: np.ndarray, fleet: Fleet, horizon: float) -> None:
     depots["site"] = depots["origin"] = fleet.routes["depot"][fleet.first_route[depots["technician"]]]
     depots["start"] = 2 * horizon
     depots["start"][np.arange(len(fleet.routes)) + fleet.routes["technician"]] = fleet.routes["opening"]
+    depots["origin"][np.arange(len(fleet.routes)) + fleet.routes["technician"]] = fleet.routes["origin"]
     depots["end"] = depots["start"]
