@@ -1,8 +1,13 @@
 """Hypothesis strategies for whole instances."""
 
+from datetime import datetime
+
 import numpy as np
 from hypothesis import strategies as st
 
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
@@ -58,4 +63,63 @@ def instances(draw, extended=False, most=7):
         matrix=matrix if draw(st.booleans()) else None,
         shift=draw(st.none() | shifts) if extended else None,
         travel_cost=draw(st.sampled_from([0.0, 0.0, 4.0])),
+    )
+
+
+def _weekly(days, *stretches):
+    return Weekly(tuple((1440 * day + 60 * a, 1440 * day + 60 * b) for day in days for a, b in stretches))
+
+
+weekly_shifts = st.sampled_from(
+    [
+        _weekly(range(5), (7, 16)),
+        _weekly(range(1, 6), (9, 17)),
+        _weekly(range(2, 7), (22, 30)),
+        _weekly(range(7), (0, 24)),
+    ]
+)
+opening_hours = st.sampled_from(
+    [_weekly(range(7), (8, 12)), _weekly(range(5), (8, 11), (13, 18)), _weekly([1, 6], (20, 34)), _weekly([3], (0, 24))]
+)
+
+
+@st.composite
+def registers(draw, most=8):
+    """Instances in hours with random calendars: shifts, absences, opening hours, maximum intervals and appointments."""
+    size, horizon = draw(st.integers(1, most)), draw(st.sampled_from([100.0, 400.0, 900.0]))
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    machines = tuple(
+        Machine(
+            f"m{j}",
+            *random.uniform((50, 300, 2, 0.2, 1), (200, 900, 25, 1.5, 5)).tolist(),
+            draw(laws | st.builds(lambda *v: Law("weibull", v), st.floats(2, 5), st.floats(200, 900))),
+            age=draw(st.sampled_from([0.0, 40.0, 300.0])),
+            skill=draw(st.sampled_from(["", "", "a", "a;b"])),
+            hours=draw(st.none() | opening_hours),
+            max_interval=draw(st.sampled_from([np.inf, np.inf, 50.0, 120.0, 240.0])),
+        )
+        for j in range(size)
+    )
+    crew = tuple(
+        Technician(f"t{k}", "d", frozenset("ab"[k:]), draw(st.none() | weekly_shifts))
+        for k in range(draw(st.integers(1, 3)))
+    )
+    names, hour = st.sampled_from([each.id for each in crew]), st.integers(0, int(horizon) - 10).map(float)
+    absences = st.builds(
+        lambda who, a, b: Absence(who, a, a + b), names | st.just(""), hour, st.sampled_from([3, 24, 120])
+    )
+    promises = st.builds(Appointment, names, st.sampled_from([each.id for each in machines]), hour)
+    return Instance(
+        "drawn",
+        machines,
+        ("d",),
+        crew,
+        horizon=horizon,
+        speed=60.0,
+        coordinates=random.uniform(0, 60, (size + 1, 2)),
+        travel_cost=draw(st.sampled_from([0.0, 40.0])),
+        calendar=Calendar(datetime(2027, 3, draw(st.integers(1, 7)), draw(st.sampled_from([0, 9, 23]))), "hour"),
+        time_unit="hour",
+        absences=tuple(draw(st.lists(absences, max_size=3))),
+        appointments=tuple(draw(st.lists(promises, max_size=3, unique=True))),
     )
