@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import PurePath
 
 from cmr_cli.errors import InputError, listing, quote, suggest
@@ -17,6 +18,8 @@ class Reading:
     unit: WorkingUnit = field(default_factory=WorkingUnit)
     # Under the rules of format 1, whatever the first release did not read is set aside, and is not refused.
     format_1: bool = False
+    start: datetime | None = None  # This is the date of time 0.
+    now: float | None = None  # In a replan, the files may have been brought up to date until this time.
     # The readers fill in the rest.
     set_aside: list[tuple[str, str]] = field(default_factory=list)  # Each is a file's name and a header.
     needs_format: int | None = None  # Only the rules of this format read the files as they were read here.
