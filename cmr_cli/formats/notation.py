@@ -4,6 +4,8 @@ import re
 from typing import TypeVar
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.hours import looks_like_hours, parse_hours
+from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law, parameters_of, template
 from cmr_cli.model.shifts import Shift
 from cmr_cli.tables.cells.numbers import check_whole, parse_number
@@ -53,15 +55,15 @@ def parse_law(text: str) -> Law:
     return Law.named(name, {key: parse_number(value) for key, value in values.items()})
 
 
-def parse_shift(text: str) -> Shift:
-    """Read ``10/24``, or ``8/24/5/7`` for five days in seven. A final ``@6`` makes either begin at time 6."""
+def parse_shift(text: str) -> Shift | Weekly:
+    """Read ``Mon-Fri 07:30-16:00``, or ``10/24``, or ``8/24/5/7`` for five days in seven.
+
+    A final ``@6`` makes either of the last two begin at time 6.
+    """
+    if looks_like_hours(text.partition("@")[0].replace("e-", "e")):
+        return parse_hours(text)
     pattern, at, offset = text.partition("@")
     parts = re.split(r"[\s/;]+|,\s+", pattern.strip())
-    if re.search(r"\d\s*(:|-|–|to|[ap]m\b)", pattern[:100], re.IGNORECASE):
-        raise InputError(
-            f"{quote(text)} looks like clock hours, but a shift is a length and a period",
-            fix="In hours, nine to five on five days is 8/24/5/7 if time 0 is 09:00, or 8/24/5/7@9 if it is midnight.",
-        )
     try:
         if len(parts) not in (2, 4):
             raise InputError("it needs two numbers, or four, set apart by /")
@@ -69,7 +71,7 @@ def parse_shift(text: str) -> Shift:
         days_on, cycle = map(check_whole, days or (1.0, 1.0))
         begin = parse_number(offset.strip()) if at else 0.0
     except InputError as error:
-        fix = "Write 10/24 for the first 10 time units of every 24, or 8/24/5/7 for five such days in seven."
+        fix = "Write Mon-Fri 07:30-16:00, or 10/24 for the first 10 time units of every 24, or 8/24/5/7 for a week."
         raise InputError(f"{quote(text)} is not a shift: {error.cause}", fix=fix) from None
     return Shift(length, period, days_on, cycle, begin)
 

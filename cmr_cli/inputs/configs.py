@@ -13,11 +13,13 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.instances.commitments import ABSENCES, APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.travel.trips import TRIPS
+from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations, flag_of
 from cmr_cli.settings.recipe import Recipe
@@ -27,7 +29,7 @@ from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.schema import fold
 
-_SCHEMAS = (SITES, CREW, RECORDS, TRIPS)
+_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS)
 
 
 class _PythonNumber(Stored):
@@ -97,6 +99,8 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
     match kind:
         case kinds.Number():
             return _number(kind, _text(node))
+        case kinds.Amount():
+            return _amount(kind, _text(node))
         case kinds.Whole():
             return _whole(kind, _text(node))
         case kinds.Span(positive):
@@ -175,6 +179,16 @@ def _number(kind: kinds.Number, text: str) -> float:
     if value > kind.most:
         raise InputError(f"{value:g} is out of range", fix=f"It must be from 0 to {kind.most:g}.")
     return value
+
+
+def _amount(kind: kinds.Amount, text: str) -> float | str:
+    """An amount with a unit stays text, since the working unit is not known yet."""
+    if not (found := SPLITTERS[kind.measure](text)):
+        if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]):
+            raise InputError(f"{quote(text)} is not a {kind.measure}", fix=f"Write it as in {EXAMPLES[kind.measure]}.")
+        return _number(kinds.Number(kind.positive), text)
+    check_sign(parse_number(found[0]) if isinstance(found[0], str) else found[0], kind.positive)
+    return " ".join(text.split())
 
 
 def _whole(kind: kinds.Whole, text: str) -> int:

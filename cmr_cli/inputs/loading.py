@@ -3,23 +3,34 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
 from cmr_cli.formats.instances import crews
+from cmr_cli.formats.instances.commitments import (
+    ABSENCE_TITLES,
+    ABSENCES,
+    APPOINTMENT_TITLES,
+    APPOINTMENTS,
+    read_absences,
+    read_appointments,
+)
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.reading import Travel, read_travel
+from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, generate, longer_side
+from cmr_cli.inputs.workbook_settings import with_workbook_settings
 from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.crew import numbered_crew, with_crew_size
+from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
+from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import FORMAT_1_KEYS, INSTANCE_KEYS, Settings
@@ -31,15 +42,22 @@ from cmr_cli.tables.working_unit import WorkingUnit
 if TYPE_CHECKING:
     from cmr_cli.inputs.fitted_laws import FittedLaws
 
+_PRICES = ("travel_cost", "overtime_cost")
 
-def reading_for(settings: Settings) -> Reading:
+
+def reading_for(settings: Settings, now: float | None = None) -> Reading:
     unit = WorkingUnit.given(settings.time_unit)
-    return Reading([], settings.column, settings.ignore, unit, format_1=settings.format == 1)
+    start = parse_date(str(settings.start_date)) if settings.start_date else None
+    return Reading([], settings.column, settings.ignore, unit, settings.format == 1, start, now)
 
 
-def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Instance:
-    """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one."""
-    draft = _read(path, settings)
+def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: float | None = None) -> Instance:
+    """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one.
+
+    A replan gives ``now``, up to which the files may tell of the past.
+    """
+    settings = with_workbook_settings(path, settings)
+    draft = _read(path, settings, now)
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
     with placed(draft.source):
@@ -48,19 +66,24 @@ def load_instance(path: Path, settings: Settings, any_crew: bool = False) -> Ins
 
 def load_machines(path: Path, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
+    settings = with_workbook_settings(path, settings)
     draft = _read(path, settings)
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = draft.geographic = False
+    draft.absences, draft.appointments, draft.shift = [], [], None
+    draft.crew = tuple(replace(technician, shift=None) for technician in draft.crew)
+    if draft.machines:
+        draft.machines = {name: replace(machine, hours=None) for name, machine in draft.machines.items()}
     if not draft.crew:
-        skills = frozenset(machine.skill for machine in (draft.machines or {}).values())
+        skills = frozenset(skill for machine in (draft.machines or {}).values() for skill in machine.skills)
         depots = draft.depots or [draft.depot]
         draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
     with placed(draft.source):
         return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"))
 
 
-def _read(path: Path, settings: Settings) -> Draft:
-    reading = reading_for(settings)
+def _read(path: Path, settings: Settings, now: float | None = None) -> Draft:
+    reading = reading_for(settings, now)
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])
@@ -68,15 +91,26 @@ def _read(path: Path, settings: Settings) -> Draft:
         laws.read()  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
         fill_crew(draft, read_table(Path(settings.crew), CREW, reading, crews.TITLES))
+    if settings.absences:
+        draft.absences = [read_table(Path(settings.absences), ABSENCES, reading, ABSENCE_TITLES)]
+    if settings.appointments:
+        draft.appointments = [read_table(Path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
     return draft
 
 
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     """The recipe's instance, with the config's settings laid over it."""
     instance = generate(settings.recipe, settings.seed, size, run)
-    changes = settings.only("horizon", "speed", "travel_cost", "overtime_cost").given()
+    reading = reading_for(settings)
+    changes: dict[str, Any] = {name: rate_of(settings, name, reading) for name in _PRICES if settings.has(name)}
+    if settings.horizon:
+        changes["horizon"] = time_of(settings.horizon, reading, "--horizon")
+    if settings.speed:
+        changes["speed"] = speed_of(settings.speed, reading, None)
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
+        if isinstance(changes["shift"], Weekly):
+            changes["calendar"] = calendar_of(settings, reading)
     instance = replace(instance, **changes) if changes else instance
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
@@ -106,18 +140,25 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         draft.geographic,
         matrix,
         parse_shift(settings.shift) if settings.shift else draft.shift,
-        settings.travel_cost,
+        rate_of(settings, "travel_cost", draft.reading),
         calendar=calendar_of(settings, draft.reading),
-        settings=_recorded(settings, draft.reading),
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
-        overtime_cost=settings.overtime_cost,
+        overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
+        text_columns=draft.text_columns,
     )
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
-    instance = replace(
-        instance, notes=(*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
-    )
+    # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
+    larger = with_crew_size(instance, max(settings.technicians or 0, len(instance.technicians)))
+    absences = [each for table in draft.absences for each in read_absences(table, larger)]
+    appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
+    instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
+    recorded = _recorded(settings, draft.reading, instance)
+    notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    instance = replace(instance, settings=recorded, notes=notes)
+    if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
+        raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 
@@ -129,7 +170,7 @@ def calendar_of(settings: Settings, reading: Reading) -> Calendar | None:
     )
 
 
-def _recorded(settings: Settings, reading: Reading) -> Settings:
+def _recorded(settings: Settings, reading: Reading, instance: Instance) -> Settings:
     """Work out the settings that a saved plan needs in order to get this same instance again."""
     recorded = settings.only(*INSTANCE_KEYS).changed(format=None)
     if reading.set_aside:
@@ -139,6 +180,8 @@ def _recorded(settings: Settings, reading: Reading) -> Settings:
         )
         recorded = recorded.changed(ignore=(*settings.ignore, *reading.to_ignore))
     is_newer = recorded.given().keys() - FORMAT_1_KEYS or reading.unit.conversions
+    is_newer = is_newer or any(isinstance(instance.shift_of(each), Weekly) for each in instance.technicians)
+    is_newer = is_newer or any(len(each.skills) > 1 or each.delta_share is not None for each in instance.machines)
     return recorded.changed(format=reading.needs_format or (2 if is_newer else None))
 
 
@@ -222,18 +265,18 @@ def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> t
 def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
     if draft.is_table and not settings.horizon:
         draft.notes.append(f"A horizon of {recipe.horizon:g} is assumed: set it with --horizon.")
-    return settings.horizon or draft.horizon or recipe.horizon
+    return time_of(settings.horizon or 0.0, draft.reading, "--horizon") or draft.horizon or recipe.horizon
 
 
 def _travel(
-    draft: Draft, path: Path, depots: list[str], ids: list[str], speed: float | None
-) -> tuple[np.ndarray, float | None]:
+    draft: Draft, path: Path, depots: list[str], ids: list[str], speed: float | str | None
+) -> tuple[np.ndarray, float | str | None]:
     """Read the travel times. Also return the speed, or None if it was used to turn distances into those times."""
     matrix, lengths = _travel_by_id_or_site(draft, path, depots, ids)
     if lengths is None:
         return matrix, speed
-    if speed is None:
-        fix = "Give --speed, in that distance per unit of time; or --speed 1 if they are times already."
+    if (speed := speed_of(speed, draft.reading, lengths.unit)) is None:
+        fix = "Give --speed, such as '40 km/h'; or --speed 1 if they are times already."
         raise InputError("these are distances, not times", lengths.where, fix)
     draft.notes.append(f"{lengths.where}: these are distances, so a trip takes its distance / {speed:g}.")
     return matrix / speed, None
@@ -256,13 +299,15 @@ def _travel_by_id_or_site(draft: Draft, path: Path, depots: list[str], ids: list
         return Travel(matrix[np.ix_(order, order)], lengths)
 
 
-def _speed(draft: Draft, speed: float | None, recipe: Recipe, has_matrix: bool) -> float:
-    if speed:
-        if has_matrix and speed != 1:
-            draft.notes.append("The speed is not used, since the travel matrix gives times.")
+def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: bool) -> float:
+    if speed and has_matrix and speed != 1:
+        draft.notes.append("The speed is not used, since the travel matrix gives times.")
+    if speed := speed_of(speed, draft.reading, "km" if draft.geographic or has_matrix else draft.length_unit):
         return speed
     if has_matrix or draft.coordinates is None:
         return 1.0
     if draft.geographic:
-        raise InputError("latitude and longitude need a speed", fix="Give --speed, in km per unit of time.")
+        raise InputError(
+            "latitude and longitude need a speed", fix="Give --speed, such as '40 km/h', or in km per unit of time."
+        )
     return recipe.speed_on(longer_side(draft.coordinates)) if draft.machines is None else 1.0

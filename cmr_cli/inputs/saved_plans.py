@@ -34,8 +34,9 @@ class SavedPlan:
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
         result = audit(self.instance, self.visits, when, self.rounding)
         violations = [
-            replace(each, message=f"{self.places[Visit(each.technician, each.customer, each.start)]}: {each.message}")
+            replace(each, message=f"{where}: {each.message}") if where else each
             for each in result.violations
+            for where in [self.places.get(Visit(each.technician, each.customer, each.start))]
         ]
         return replace(result, violations=tuple(violations))
 

@@ -11,7 +11,7 @@ _MOST_DESCRIBED = 5
 
 def shift_notes(instance: Instance) -> list[str]:
     used = list(dict.fromkeys(filter(None, map(instance.shift_of, instance.technicians))))
-    notes = [_described(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED]]
+    notes = [_described(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED] if isinstance(shift, Shift)]
     if instance.shift and instance.shift not in used:
         notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
     if used and (restless := [each.id for each in instance.technicians if not instance.shift_of(each)]):

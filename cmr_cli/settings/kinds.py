@@ -4,7 +4,7 @@ A kind only describes a value and its limits. ``inputs/configs.py`` reads a valu
 """
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,14 @@ class Number:
 
     positive: bool = False
     most: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A time, a rate or a speed. It is a number in the working unit, or text with its own unit, such as 8 weeks."""
+
+    measure: Literal["time", "rate", "speed"]
+    positive: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,7 @@ class Group:
     holder: type
 
 
-Kind = Number | Whole | Span | Choice | Switch | Text | Notation | File | ListOf | PerMethod | Group
+Kind = Number | Amount | Whole | Span | Choice | Switch | Text | Notation | File | ListOf | PerMethod | Group
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import Any, Self
 
 from cmr_cli import limits
 from cmr_cli.settings.kinds import (
+    Amount,
     Choice,
     File,
     Group,
@@ -63,14 +64,20 @@ class InstanceSettings(_Seeded):
 
     customers: int | None = setting(None, Whole(1, limits.CUSTOMERS), "N", "Use only the first N customers.", INSTANCE)
     technicians: int | None = setting(None, CREW_SIZE, "N", "How many technicians there are.", INSTANCE)
-    horizon: float | None = setting(None, _POSITIVE, "TIME", "How far ahead to plan.", CLOCK)
-    speed: float | None = setting(
-        None, _POSITIVE, "V", "The distance travelled in a unit of time; km with latitude and longitude.", INSTANCE
+    horizon: float | str | None = setting(
+        None, Amount("time", True), "TIME", "How far ahead to plan, such as 300 or '8 weeks'.", CLOCK
+    )
+    speed: float | str | None = setting(
+        None,
+        Amount("speed", True),
+        "V",
+        "Such as '40 km/h'. A bare number is the distance in a unit of time.",
+        INSTANCE,
     )
     shift: str | None = setting(
-        None, Notation("shift"), "10/24", "Work the first 10 of every 24; 8/24/5/7 is five such days in seven.", CLOCK
+        None, Notation("shift"), "HOURS", "Such as 'Mon-Fri 07:30-16:00', or 10/24 for the first 10 of every 24.", CLOCK
     )
-    travel_cost: float = setting(0.0, Number(), "PRICE", "The cost of a unit of travel time.", INSTANCE)
+    travel_cost: float | str = setting(0.0, Amount("rate"), "PRICE", "The cost of travel time, such as 40/h.", INSTANCE)
     travel: PathLike | None = setting(
         None, File(), "TABLE", "Travel times: a matrix labelled by id, or from/to/time rows.", TABLES
     )
@@ -95,8 +102,14 @@ class InstanceSettings(_Seeded):
     ignore: Sequence[str] = setting(
         (), ListOf(Text()), "HEADER", "Leave a column or a sheet unread. Repeatable.", COLUMNS
     )
-    overtime_cost: float = setting(
-        0.0, Number(), "PRICE", "The cost of a unit of time that repairs keep a technician out after a shift.", INSTANCE
+    overtime_cost: float | str = setting(
+        0.0, Amount("rate"), "PRICE", "The cost of the time that repairs keep a technician out after a shift.", INSTANCE
+    )
+    absences: PathLike | None = setting(
+        None, File(), "TABLE", "Leave and holidays: technician, from, to. A blank technician is everyone.", TABLES
+    )
+    appointments: PathLike | None = setting(
+        None, File(), "TABLE", "Visits that are promised: technician, customer, start.", TABLES
     )
 
 

@@ -106,12 +106,13 @@ class Table:
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
         return [(name, absent.get(closest(fold(name), absent, 0.8) or "")) for name in names]
 
-    def note_unused(self, *known: str) -> None:
+    def note_unused(self, *known: str, carried: bool = False) -> None:
         """Tell the user about columns that are not read: the unknown ones, and these ``known`` ones."""
         names = [quote(name) + self._why_unused(name, key) for name, key in self.unknown()]
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
-            self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.")
+            shown = " The work list shows them." * carried
+            self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.{shown}")
 
     @property
     def has_semicolons(self) -> bool:

@@ -29,6 +29,10 @@ class Duration(str):
     """A length or a time of day that a workbook stores as such. Its text is h:mm:ss."""
 
 
+class Percentage(Stored):
+    """A number that a workbook shows as a percentage. Its text is the fraction."""
+
+
 @dataclass
 class Sheet:
     """A sheet's rows are read only when they are asked for, since that is slow."""
@@ -113,6 +117,9 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> list[str]:
     texts = [_text(cell.value) for cell in values]
+    for index, cell in enumerate(values):
+        if type(cell.value) in (int, float) and "%" in cell.number_format:
+            texts[index] = Percentage(texts[index])
     for index, (saved, cell) in enumerate(zip(values, formulas, strict=False)):
         if cell.data_type != "f":
             continue

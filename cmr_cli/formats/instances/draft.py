@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.table import Table
 
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
 
@@ -30,11 +32,15 @@ class Draft:
     technicians: int | None = None
     horizon: float | None = None
     speed: float | None = None
-    shift: Shift | None = None
+    shift: Shift | Weekly | None = None
     depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
     locations: dict[str, str] = field(default_factory=dict)  # This maps a machine to its site, if both have ids.
     length_unit: str | None = None  # The headers of the coordinates state this unit.
     is_table: bool = False  # A table has nowhere to give the horizon or the number of technicians.
+    text_columns: tuple[str, ...] = ()
+    # These tables are read once the crew and the calendar are known.
+    absences: list[Table] = field(default_factory=list)
+    appointments: list[Table] = field(default_factory=list)
 
     @property
     def notes(self) -> list[str]:

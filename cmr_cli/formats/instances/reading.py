@@ -7,13 +7,14 @@ from pathlib import Path
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, lines_of, read_bytes
-from cmr_cli.formats.instances import crews, sections, solomon
+from cmr_cli.formats.instances import commitments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets, table_on_sheet
 from cmr_cli.tables.reading import Reading
-from cmr_cli.tables.workbooks import is_workbook, read_workbook
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 
 _MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance lists each customer twice.
 
@@ -51,15 +52,41 @@ def read_draft(path: Path, reading: Reading, laws: LawSource | None = None) -> D
 def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> None:
     source, reading = draft.source, draft.reading
     sheets = [sheet for sheet in read_workbook(data, source) if not reading.ignores(sheet.title, source)]
+    taken = []
+    for tables, schema, titles in (
+        (draft.absences, commitments.ABSENCES, commitments.ABSENCE_TITLES),
+        (draft.appointments, commitments.APPOINTMENTS, commitments.APPOINTMENT_TITLES),
+    ):
+        for sheet in sheets:
+            if len(sheets) > 1 and fold(sheet.title) in titles and reading.may_use(sheet.title, source):
+                tables.append(table_on_sheet(sheet, schema, source, reading))
+                taken.append(sheet)
+    sheets = [sheet for sheet in sheets if sheet not in taken and not _is_about_the_rest(sheet)]
+    draft.notes.extend(_hidden(source, sheet) for sheet in taken if sheet.hidden)
     crew = sheet_called(sheets, crews.TITLES)
     if crew and crew.hidden and not reading.may_use(crew.title, source):
         crew = None
     others = [sheet for sheet in sheets if sheet is not crew]
     table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
     if len(others) > 1:
-        draft.notes.append("A crew is read only from a sheet called Technicians, and travel times only with --travel.")
+        draft.notes.append(
+            "Further tables are read only from sheets called Technicians, Absences and Appointments, "
+            "and travel times only with --travel."
+        )
     fill_from_table(draft, table, laws)
     if crew:
         if crew.hidden:
-            draft.notes.append(f"{source}: the sheet {crew} is read too. To leave it out, add --ignore {crew.title!r}.")
+            draft.notes.append(_hidden(source, crew))
         crews.fill_crew(draft, table_on_sheet(crew, crews.CREW, source, reading))
+
+
+def _hidden(source: str, sheet: Sheet) -> str:
+    return f"{source}: the sheet {sheet} is read too. To leave it out, add --ignore {sheet.title!r}."
+
+
+def is_settings_sheet(sheet: Sheet) -> bool:
+    return fold(sheet.title) == "settings" and list(map(fold, sheet.head[0].cells[:2])) == ["setting", "value"]
+
+
+def _is_about_the_rest(sheet: Sheet) -> bool:
+    return is_settings_sheet(sheet) or (fold(sheet.title), fold(sheet.head[0].cell(0))) == ("help", "sheet")

@@ -11,7 +11,13 @@ _THRESHOLD = (
     r"|limiar|soglia|drempel)\b|schwell|ausfallfrei|lageparam"
 )
 _AGE = r"\b(age|alter|edad|idade|leeftijd|anciennete|since)\b"
+_OPEN = r"\b(open\w*|clos\w*|from|until|access)\b"
+_LIMIT = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|period|every)\b"
 _HOURS = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
+
+
+def has_age(table: Table) -> bool:
+    return "age" in table or "last_service" in table
 
 
 def check_site_columns(table: Table) -> None:
@@ -25,13 +31,17 @@ def check_site_columns(table: Table) -> None:
             fix = "cmr's laws have no threshold: fit one without it, or use a normal or lognormal law."
             refuse(table, column, "may be a law's threshold, the age before which nothing fails", fix=fix)
         elif column.has_hours:
-            refuse(table, column, "looks like opening hours")
+            refuse(table, column, "looks like opening hours", *["opening_hours"] * ("opening_hours" not in table))
+        elif all(map(is_clock, column.filled)) and column.says(_OPEN):
+            refuse(table, column, "looks like opening hours", fix="Give them in one column, as in 08:00-12:00.")
         elif column.is_harmless:
             continue
-        elif "age" not in table and any(column.numbers) and column.says(_AGE):
+        elif "max_interval" not in table and column.says(_LIMIT) and not column.has_dates:
+            refuse(table, column, "may be a maximum interval", "max_interval")
+        elif not has_age(table) and any(column.numbers) and column.says(_AGE):
             refuse(table, column, "may be the time since the last service", "age")
-        elif "age" not in table and column.has_dates:
-            refuse(table, column, "may be the date of the last service", fix="Give the time since then as the age.")
+        elif not has_age(table) and column.has_dates:
+            refuse(table, column, "may be the date of the last service", "last_service")
         elif (key := meant.get(column.header)) in ("age", "delta_cost", "skill") and (column.numbers or key == "skill"):
             refuse(table, column, f"may be a misspelling of {key}", str(key))
 

@@ -10,7 +10,7 @@ from cmr_cli.files.reading import Line
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_units
-from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES, WEIBULL_NAMES
+from cmr_cli.formats.instances.site_columns import BESIDE_MAINTENANCE, COSTS_AND_TIMES, SITES, WEIBULL_NAMES
 from cmr_cli.formats.instances.sites import fill_places, read_ids, read_machines
 from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
@@ -55,7 +55,7 @@ def fill_from_sections(draft: Draft, lines: Sequence[Line], laws: LawSource | No
     if section := sections.get("CUSTOMER"):
         headed = section.lines and not is_number(re.split(r"[\s,;]", section.lines[0].text.strip(_EDGES))[0])
         table = _table(draft, section, SITES) if headed else bare_table(section.lines, section.where, draft)
-        if any(key in table for key in (*COSTS_AND_TIMES, "failure", "age", "skill", "delta_cost")):
+        if any(key in table for key in (*COSTS_AND_TIMES, "failure", *BESIDE_MAINTENANCE)):
             raise InputError("maintenance data is not read here", table.where(table.header), "Move it to MAINTENANCE.")
         fill_places(draft, table)
         table.note_unused()
@@ -185,7 +185,7 @@ def _table(draft: Draft, section: _Section, schema: Schema, strict: bool = False
 def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
     table.reading.unit.settle([*table.units.stated, *law_units(table)])
     places = read_ids(table)
-    draft.machines = read_machines(table, table.rows, laws)
+    draft.machines = read_machines(draft, table, table.rows, laws)
     table.note_unused("x", "y", "latitude", "longitude")
     if not draft.places:  # Without a CUSTOMER section, the depots are the technicians', or one is made up.
         depots = {technician.depot: draft.crew_places[technician.id] for technician in draft.crew}

@@ -16,6 +16,7 @@ COSTS_AND_TIMES = {
 LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standard deviation", "mu": "", "sigma": ""}
 # Reliability engineers give these names to a Weibull law's shape and scale. For other laws they mean other things.
 WEIBULL_NAMES = {"beta": "β,weibull beta", "eta": "η,weibull eta,characteristic life"}
+BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hours", "max_interval")
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 
 SITES = Schema(
@@ -46,8 +47,19 @@ SITES = Schema(
     unread=tuple(SOLOMON_UNUSED),
     check_size=limits.check_sites,
 ).extended(
-    numbers={"shape": "weibull shape,shape parameter", "scale": "weibull scale,scale parameter", **WEIBULL_NAMES},
-    texts={},
-    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure"),
+    numbers={
+        "shape": "weibull shape,shape parameter",
+        "scale": "weibull scale,scale parameter",
+        **WEIBULL_NAMES,
+        "max_interval": "maximum interval,legal interval,statutory interval,max service interval,"
+        "maximum service interval,max inspection interval,interval limit,max age,maximum age",
+    },
+    texts={
+        "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
+        "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
+        "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
+        "skill": "required skills,skills required,skills needed",
+    },
+    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval"),
     rates=("c_w", "delta_cost"),
 )

@@ -1,6 +1,7 @@
 """Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +9,24 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
-from cmr_cli.formats.instances.screening import check_site_columns
-from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, WEIBULL_NAMES
+from cmr_cli.formats.instances.screening import check_site_columns, has_age
+from cmr_cli.formats.instances.site_columns import (
+    BESIDE_MAINTENANCE,
+    COSTS_AND_TIMES,
+    LAW_PARAMETERS,
+    SOLOMON_UNUSED,
+    WEIBULL_NAMES,
+)
+from cmr_cli.formats.instances.site_rules import (
+    CONVERTED_DELTA_SHARE,
+    ages_in,
+    carried_columns,
+    delta_share_in,
+    hours_in,
+    max_interval_in,
+)
 from cmr_cli.formats.notation import BLANK, parse_skills
-from cmr_cli.model.instance import DEFAULT_DELTA_COST, Machine
+from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
 from cmr_cli.model.machines.laws import template
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import check_agreement, lengths_in
@@ -34,7 +49,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     _fill_blank_ids(draft, table)
     fill_places(draft, table)
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
-    if not laws and not any(key in table for key in (*_MAINTENANCE, "delta_cost", "age", "skill")):
+    if not laws and not any(key in table for key in (*_MAINTENANCE, *BESIDE_MAINTENANCE)):
         if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):
             # This is a planner's own data under other names, so nothing may be drawn in its place.
             table.require(*COSTS_AND_TIMES)
@@ -42,13 +57,13 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         table.note_unused()
         return
     rows = [row for row in table.rows if not _is_depot(table, row)]
-    draft.machines = read_machines(table, rows, laws)
+    draft.machines = read_machines(draft, table, rows, laws)
     bare = called_depot + draft.bare_sites
     if not bare:
         raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]
-    table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)))
-    if "age" not in table and any(column.numbers and not column.is_harmless for column in strangers(table)):
+    table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
+    if not has_age(table) and any(column.numbers and not column.is_harmless for column in strangers(table)):
         table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
 
 
@@ -102,12 +117,13 @@ def fill_places(draft: Draft, table: Table) -> None:
         _note_damage(table)
 
 
-def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
+def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
     table.require(*COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
     check_site_columns(table)
     marks = marks_in_laws(table, rows)
-    machines, kept = {}, []
-    for row in rows:
+    machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
+    draft.text_columns = tuple(column.header for column in carried)
+    for row, age in zip(rows, ages_in(table, rows), strict=True):
         name = table.name(row, "id")
         c_pm, c_cm, c_w, t_pm, t_cm = (table.number(row, key) for key in COSTS_AND_TIMES)
         with table.at(row, "failure"):
@@ -121,15 +137,20 @@ def read_machines(table: Table, rows: list[Row], laws: LawSource | None) -> dict
             raise InputError(
                 "the failure law is missing", table.where(row, "failure"), f"Write, say, {template('weibull')}."
             )
-        skills = parse_skills(table.text(row, "skill"))
-        if len(skills) > 1:
-            raise InputError(
-                "a machine can need only one skill", table.where(row, "skill"), "Name the pair as a skill of its own."
-            )
-        delta_cost, age = table.number(row, "delta_cost", DEFAULT_DELTA_COST), table.number(row, "age", 0.0)
-        machines[name] = Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age, min(skills, default=""))
-    if "age" in table and (ageless := [table.text(row, "id") for row in rows if not table.text(row, "age")]):
-        table.notes.append(f"{table.source}: the age is blank, and taken as 0, for {listing(ageless)}.")
+        share = delta_share_in(table, row)
+        delta_cost = DEFAULT_DELTA_COST if share is not None else table.number(row, "delta_cost", DEFAULT_DELTA_COST)
+        machines[name] = Machine(
+            *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age),
+            SKILL_SEPARATOR.join(sorted(parse_skills(table.text(row, "skill")))),
+            hours_in(table, row),
+            max_interval_in(table, row),
+            share,
+            texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
+        )
+    if table.reading.unit.conversions > conversions and not table.reading.format_1:
+        for name, row in zip(machines, rows, strict=True):
+            if not table.text(row, "delta_cost"):
+                machines[name] = replace(machines[name], delta_share=CONVERTED_DELTA_SHARE)
     if kept:
         table.notes.append(
             f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."

@@ -1,0 +1,126 @@
+"""The tables of absences and of appointments."""
+
+import math
+from collections.abc import Iterable
+
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.formats.moments import times_in
+from cmr_cli.formats.notation import BLANK
+from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.instance import Instance
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.units import is_clock
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.strangers import refuse, strangers
+from cmr_cli.tables.table import Table
+from cmr_cli.time_units import converted
+
+TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
+CUSTOMER_NAMES = "site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id"
+ABSENCES = Schema(
+    numbers={},
+    texts={
+        "technician": TECHNICIAN_NAMES,
+        "from": "start,begin,first day,start date,from date,date from,date,day",
+        "to": "end,until,till,last day,end date,to date,date to",
+    },
+    example="technician,from,to",
+    weak=("date", "day"),
+    times=("from", "to"),
+)
+APPOINTMENTS = Schema(
+    numbers={},
+    texts={
+        "technician": TECHNICIAN_NAMES,
+        "customer": CUSTOMER_NAMES,
+        "start": "when,appointment,date,day,start date,date time,date and time",
+        "time": "start time,time of day,at",
+    },
+    example="technician,customer,start",
+    times=("start", "time"),
+)
+ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
+APPOINTMENT_TITLES = ("appointments", "appointment", "promised")
+_EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
+
+
+def read_absences(table: Table, instance: Instance) -> list[Absence]:
+    """Dates are inclusive. A row without an end covers its first day."""
+    table.require("from")
+    crew = _Names("technician", (technician.id for technician in instance.technicians))
+    _screen_absences(table, crew)
+    for row in table.rows:  # A time of day alone ends an absence on the day on which it begins.
+        if is_clock(hour := table.text(row, "to")) and " " in table.text(row, "from"):
+            row.cells[table.columns["to"]] = f"{table.text(row, 'from').rpartition(' ')[0]} {hour}"
+    times, absences = times_in(table, table.rows, instance.calendar, "from", "to"), []
+    day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
+    for row in table.rows:
+        table.name(row, "from")
+        first = times[row.line, "from"]
+        if not first.whole_day:
+            table.require("to")
+            table.name(row, "to")
+        last = times.get((row.line, "to"), first)
+        if (end := last.time + day * last.whole_day) <= first.time:
+            raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
+        everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
+        if end <= (table.reading.now or -math.inf):  # It is past, and its technician may have left since.
+            continue
+        absences.append(Absence("" if everyone else crew.of(table, row), first.time, end))
+    table.note_unused()
+    return absences
+
+
+def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
+    key, clock = ("start", "time") if "start" in table else ("time", "")
+    table.require("technician", "customer", "start" if key not in table else key)
+    crew = _Names("technician", (technician.id for technician in instance.technicians))
+    customers = _Names("customer", (machine.id for machine in instance.machines))
+    times, appointments = times_in(table, table.rows, instance.calendar, key, clock=clock), []
+    for row in table.rows:
+        text, where = table.name(row, key), table.where(row, key)
+        start, whole_day = times[row.line, key]
+        if whole_day:
+            raise InputError(f"{quote(text)} has no time of day", where, "Write it as in 2027-03-11 10:00.")
+        if start < (table.reading.now or -math.inf):  # It is past, and its site or its technician may have gone since.
+            continue
+        if start < 0:
+            raise InputError("this appointment cannot be kept: it is before the plan begins", where, "Delete it.")
+        if start > instance.horizon:
+            fix = "Give a longer --horizon, or delete it."
+            raise InputError("this appointment cannot be kept: it is after the horizon", where, fix)
+        appointments.append(Appointment(crew.of(table, row), customers.of(table, row), start, table.where(row)))
+    table.note_unused()
+    return appointments
+
+
+class _Names:
+    """The ids that one column may hold."""
+
+    def __init__(self, key: str, known: Iterable[str]) -> None:
+        self.key, self.known = key, dict.fromkeys(known)
+        self.match = matcher(self.known)
+
+    def of(self, table: Table, row: Row) -> str:
+        if (name := self.match(table.name(row, self.key))) not in self.known:
+            raise InputError(
+                f"there is no {self.key} {quote(name)}", table.where(row, self.key), suggest(name, self.known)
+            )
+        return name
+
+
+def _screen_absences(table: Table, crew: _Names) -> None:
+    for column in strangers(table):
+        if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
+            refuse(table, column, "may say who is absent", "technician")
+        elif "to" not in table and column.has_dates:
+            refuse(table, column, "may be the last day", "to")
+        elif column.has_hours or all(map(is_clock, column.filled)) or column.says(r"\b(half|am pm)\b"):
+            refuse(
+                table, column, "may give a part of a day", fix="Write the time after the date, as in 2027-03-15 12:00."
+            )
+        elif "to" not in table and column.numbers and column.says(r"\b(days|duration|length|hours)\b"):
+            refuse(table, column, "may say how long it lasts", fix="Give the last day in a column called 'to'.")
+    if "technician" not in table:
+        table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")

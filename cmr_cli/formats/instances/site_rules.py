@@ -1,0 +1,79 @@
+"""A register's columns beyond costs, times and laws: ages by date, opening hours, limits, and text to carry along."""
+
+import math
+from collections.abc import Sequence
+
+from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.formats.hours import parse_hours
+from cmr_cli.formats.moments import dates_in
+from cmr_cli.formats.notation import BLANK
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.hours import Weekly
+from cmr_cli.tables.cells.numbers import check_sign, parse_number
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.strangers import strangers
+from cmr_cli.tables.table import Table
+from cmr_cli.tables.workbooks import Percentage
+
+CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
+_MOST_CARRIED = 20
+
+
+def ages_in(table: Table, rows: Sequence[Row]) -> list[float]:
+    """Read each machine's age at time 0, or else work it out from the date of its last service."""
+    undated = [row for row in rows if not table.text(row, "age")]
+    dated = [row for row in undated if table.text(row, "last_service").casefold() not in (*BLANK, "never", "new")]
+    ages = {}
+    if dated:
+        dates, where = dates_in(table, dated, "last_service"), table.where(table.header, "last_service")
+        if table.reading.start is None:
+            fix = "Give --start-date, the date on which the plan begins."
+            raise InputError("a last service gives an age only at a known date", where, fix)
+        calendar = Calendar(table.reading.start, table.reading.unit.require("the last service is a date", where))
+        for row in dated:
+            ages[row.line] = -calendar.time(dates[row.line, "last_service"].at) + 0.0
+            if -ages[row.line] > (now := table.reading.now or 0.0):
+                cause = f"{quote(table.text(row, 'last_service'))} is after the plan's start, {calendar.moment(now)}"
+                raise InputError(cause, table.where(row, "last_service"), "Correct it, or start the plan later.")
+    given = "age" if "age" in table else "last service" if "last_service" in table else ""
+    if given and (blank := [table.text(row, "id") for row in undated if row.line not in ages]):
+        taken = "0" if given == "age" else "time 0"
+        table.notes.append(f"{table.source}: the {given} is blank, and taken as {taken}, for {listing(blank)}.")
+    if "last_service" in table and len(undated) < len(rows):
+        table.notes.append(f"{table.source}: where a machine has an age, its last service is not used.")
+    return [ages[row.line] if row.line in ages else table.number(row, "age", 0.0) for row in rows]
+
+
+def hours_in(table: Table, row: Row) -> Weekly | None:
+    if (text := table.text(row, "opening_hours")).casefold() in BLANK:
+        return None
+    with table.at(row, "opening_hours"):
+        return parse_hours(text)
+
+
+def max_interval_in(table: Table, row: Row) -> float:
+    if table.text(row, "max_interval").casefold() in BLANK:
+        return math.inf
+    if (limit := table.number(row, "max_interval")) == 0:
+        fix = "Leave the cell blank if the machine has no limit."
+        raise InputError("a maximum interval must be above 0", table.where(row, "max_interval"), fix)
+    return limit
+
+
+def delta_share_in(table: Table, row: Row) -> float | None:
+    """Read DELTA_COST if it is a percentage."""
+    text = table.text(row, "delta_cost")
+    with table.at(row, "delta_cost"):
+        if isinstance(text, Percentage) and table.reading.may_use(table.label("delta_cost"), table.source):
+            return check_sign(float(text))
+        if text.endswith("%"):
+            return check_sign(parse_number(text.removesuffix("%").strip())) / 100
+        if text and "%" in table.label("delta_cost") and table.reading.may_use(table.label("delta_cost"), table.source):
+            return table.number(row, "delta_cost", convert=False) / 100
+    return None
+
+
+def carried_columns(table: Table) -> list[Column]:
+    """The columns that planning does not use, but which a technician may want to see."""
+    return [column for column in strangers(table) if table.header.cell(column.index)][:_MOST_CARRIED]

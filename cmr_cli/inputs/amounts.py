@@ -1,0 +1,55 @@
+"""Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit."""
+
+from collections.abc import Callable
+
+from cmr_cli.settings.kinds import flag_of
+from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.numbers import parse_number
+from cmr_cli.tables.cells.units import KILOMETRES, as_duration, as_rate, as_speed
+from cmr_cli.tables.reading import Reading
+from cmr_cli.time_units import converted
+
+SPLITTERS: dict[str, Callable[[str], tuple[str | float, *tuple[str, ...]] | None]] = {
+    "time": as_duration,
+    "rate": as_rate,
+    "speed": as_speed,
+}
+EXAMPLES = {"time": "300, or '8 weeks'", "rate": "40, or 40/h", "speed": "5, or '40 km/h'"}
+
+
+def time_of(amount: float | str, reading: Reading, flag: str) -> float:
+    if not isinstance(amount, str):
+        return amount
+    found = as_duration(amount)
+    assert found is not None  # The settings have been checked.
+    return converted(_number(found.number), found.unit, _unit(reading, flag))
+
+
+def rate_of(settings: Settings, name: str, reading: Reading) -> float:
+    if not isinstance(amount := getattr(settings, name), str):
+        return float(amount)
+    found = as_rate(amount)
+    assert found is not None
+    return converted(_number(found.number), _unit(reading, flag_of(name)), found.unit)
+
+
+def speed_of(amount: float | str | None, reading: Reading, length: str | None) -> float | None:
+    """Give a speed in the unit of ``length`` that the map or the distances use, if that is known."""
+    if not isinstance(amount, str):
+        return amount
+    found = as_speed(amount)
+    assert found is not None
+    number, own, unit = found
+    if length not in KILOMETRES:
+        reading.notes.append(f"The distances state no unit, so they are taken to be in {own}, as the speed is.")
+    scale = KILOMETRES[own] / KILOMETRES.get(length or own, KILOMETRES[own])
+    return converted(parse_number(number) * scale, _unit(reading, "--speed"), unit)
+
+
+def _unit(reading: Reading, flag: str) -> str:
+    reading.needs_format = reading.needs_format or 2
+    return reading.unit.require("this states a unit of time", flag)
+
+
+def _number(number: str | float) -> float:
+    return parse_number(number) if isinstance(number, str) else number

@@ -1,0 +1,39 @@
+"""The Settings sheet of a register's workbook, which saves typing the same flags each time."""
+
+from pathlib import Path
+
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.files.reading import read_bytes
+from cmr_cli.files.yaml_nodes import Node
+from cmr_cli.formats.instances.reading import is_settings_sheet
+from cmr_cli.inputs.configs import parse_config
+from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.dates import settle_dates
+from cmr_cli.tables.reading import same_header
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.workbooks import is_workbook, read_workbook
+
+_KEYS = ("start_date", "time_unit", "horizon", "speed", "shift", "technicians", "travel_cost", "overtime_cost")
+
+
+def with_workbook_settings(path: Path, settings: Settings) -> Settings:
+    """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm") or not is_workbook(data := read_bytes(path)):
+        return settings
+    if settings.format == 1 or any(same_header(text, "Settings") for text in settings.ignore):
+        return settings
+    nodes: dict[str, Node] = {}
+    for sheet in read_workbook(data, str(path)):
+        if not is_settings_sheet(sheet):
+            continue
+        for row in sheet.rows[1:]:
+            where, text = f"{path}, sheet {sheet.title}, line {row.line}", row.cell(1)
+            key = next((key for key in _KEYS if fold(key) == fold(row.cell(0))), None)
+            if key is None or key in nodes:
+                cause = "is given twice" if key else "is not a setting that a workbook can give"
+                raise InputError(f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), _KEYS))
+            if "(" in row.cell(0) or "[" in row.cell(0):
+                raise InputError("a setting's name cannot have a unit", where, "Write it after the value: 8 weeks.")
+            if text:
+                nodes[key] = Node(str(settle_dates({text: where})[text].at) if key == "start_date" else text, where)
+    return parse_config(Node(nodes, str(path)), path.parent).under(settings)
