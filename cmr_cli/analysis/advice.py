@@ -12,6 +12,7 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
 from cmr_cli.settings.table import SEARCHES
+from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.options import Clock
 
@@ -27,17 +28,21 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         return [*odd_intervals(problem), "Allow more time for a plan that reaches the horizon."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
-    served, planned = np.isfinite(machines["best_age"]), problem.buffered(buffer)
-    soonest_age = np.where(served, np.maximum(machines["best_age"], machines["age"]), 0.0)
+    served, planned = np.isfinite(problem.due["age"]), problem.buffered(buffer)
+    soonest_age = np.where(served, np.maximum(problem.due["age"], machines["age"] + problem.now), 0.0)
     service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
+    service = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], service)
+    shut = served & (service > _longest_opening(problem)) & (played["visits"] == 0)
     need, room, first_arrival = reach_of(planned, service)
     unreachable = served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
     too_old = late & (machines["age"] + first_arrival > machines["late_age"])
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
     at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
     late &= ~(too_old & (played["late"] == 1))
-    overdue &= ~unreachable & ~at_the_end
-    off_hours = _missed_when_alone(planned, (late | overdue) & ("shifts" in result.instance.extensions))
+    overdue &= ~unreachable & ~at_the_end & ~shut
+    off_hours = _missed_when_alone(
+        planned, (late | overdue) & ("shifts" in result.instance.extensions or problem.ruled)
+    )
     searched = result.method in SEARCHES
 
     advice = odd_intervals(problem)
@@ -51,6 +56,11 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         )
     if unreachable.sum() > 10:
         advice.append(f"So are {listing(problem.ids(unreachable)[10:])}.")
+    if shut.any():
+        advice.append(
+            f"No visit to {_named(problem, shut)} fits into the opening hours, since a visit that may be a repair is "
+            "expected to take longer. Ask for longer hours."
+        )
     if too_old.any():
         advice.append(
             f"Late at {_named(problem, too_old)}: past the window before anyone can get there, whatever the fleet."
@@ -84,7 +94,10 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
             f"Of the {result.summary.gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
             "that start past their best age, which no plan avoids."
         )
-    if result.method == "dynamic" and result.summary.gap - inherited > WORTH_SEARCHING and not unreachable.any():
+    held = (problem.due["rate"] - problem.exact["rate"]).sum() / (problem.bound or 1.0)
+    if held > WORTH_SEARCHING:
+        advice.append(f"The maximum intervals add about {held:.1%} to the bound: cmr intervals shows where they bind.")
+    if result.method == "dynamic" and result.summary.gap - inherited - held > WORTH_SEARCHING and not unreachable.any():
         advice.append(
             f"This plan is {result.summary.gap:.1%} above the bound: --method search usually finds a cheaper one."
         )
@@ -105,7 +118,7 @@ def _delays(result: Result) -> list[str]:
 def odd_intervals(problem: Problem) -> list[str]:
     """Explain why some machines are best serviced never, or without pause."""
     notes, best_age = [], problem.machines["best_age"]
-    if (never := best_age == np.inf).any():
+    if (never := problem.due["age"] == np.inf).any():
         notes.append(
             f"No visit is ever planned for {_named(problem, never)}: downtime (C_W) is cheaper than any upkeep. "
             "If that is wrong, check that C_W is a cost per unit of time."
@@ -118,6 +131,12 @@ def odd_intervals(problem: Problem) -> list[str]:
     return notes
 
 
+def _longest_opening(problem: Problem) -> np.ndarray:
+    lengths = problem.spans["closing"] - problem.spans["opening"]
+    bounds = problem.machines[["first_hours", "first_pin"]].tolist()
+    return np.array([lengths[first:last].max() if last > first else np.inf for first, last in bounds])
+
+
 def _named(problem: Problem, chosen: np.ndarray) -> str:
     names = problem.ids(chosen)
     return f"machine{'s' * (len(names) > 1)} {listing(names, 12)}"
@@ -125,8 +144,8 @@ def _named(problem: Problem, chosen: np.ndarray) -> str:
 
 def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:
     """The part of the gap that old machines cause even if each is visited as soon as anyone can get there."""
-    excess = float(excess_until(problem, first_arrival)[problem.machines["age"] > 0].sum())
-    return excess / (problem.horizon * problem.bound) if problem.bound else 0.0
+    excess = float(excess_until(problem, first_arrival)[problem.machines["age"] + problem.now > 0].sum())
+    return excess / (problem.span * problem.bound) if problem.bound else 0.0
 
 
 def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
@@ -134,8 +153,32 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
     missed = np.zeros(len(suspects), bool)
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
         alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
-        played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
+        if problem.ruled:
+            alone = _by_itself(problem, j)
+            played = score(alone, book_visits(alone, "cheapest", Clock.unlimited()).schedule)
+        else:
+            played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
         # A machine that starts out old has its own advice for its first visit.
-        late = played.visits["late"][int(alone.machines["age"][0] > 0) :]
+        late = played.visits["late"][int(alone.machines["age"][0] + problem.now > 0) :]
         missed[j] = late.any() or played.machines["overdue"][0]
     return missed
+
+
+def _by_itself(problem: Problem, j: np.integer) -> Problem:
+    """The problem of one machine, without appointments or an earlier plan to keep to."""
+    instance, machines = problem.instance, problem.machines[[j]]
+    machines["change_cost"], machines["first_promise"], machines["last_span"] = (
+        0.0,
+        machines["first_pin"],
+        machines["first_pin"],
+    )
+    situation = instance.situation and replace(instance.situation, promised=())
+    instance = replace(
+        instance,
+        machines=(instance.machines[j],),
+        appointments=(),
+        situation=situation,
+        coordinates=np.zeros((len(instance.depots) + 1, 2)),  # The problem keeps its own roads.
+        matrix=None,
+    )
+    return replace(problem, instance=instance, machines=machines, exact=problem.exact[[j]])

@@ -18,7 +18,7 @@ def simulate_file(file: Path, plan: Path, flags: Settings, runs: int, seed: int,
 
 def simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> Simulation:
     for violation in result.violations:
-        if violation.kind in ("technician", "skill", "shift"):  # No delay could make these right.
+        if violation.kind in ("technician", "skill", "shift", "absence"):  # No delay could make these right.
             raise InputError(violation.message, fix="Mend the plan; cmr check lists all its violations.")
     if result.violations:
         count = counted(len(result.violations), "violation")

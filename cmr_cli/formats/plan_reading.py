@@ -33,6 +33,7 @@ PLAN = Schema(
         "technician": "tech",
         "customer": "site,machine",
         **dict.fromkeys(("start_time", "end_time", "late", "status", "settings"), ""),
+        **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history"), ""),
     },
     example="technician,customer,start",
 )
@@ -127,7 +128,8 @@ def _start(entry: Entry, calendar: Calendar | None) -> float:
 
 def _entries(table: Table) -> list[Entry]:
     table.require("technician", "customer", "start_time" if "start_time" in table else "start")
-    table.note_unused()
+    if "status" not in table:  # A work list that cmr wrote also has the register's own columns.
+        table.note_unused()
     _check_count(len(table.rows), table.source)
     for row in table.rows:
         if looks_like_date(text := table.text(row, "start")):

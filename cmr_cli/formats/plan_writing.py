@@ -6,12 +6,13 @@ from typing import Any
 
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.work_list import first_visits, work_list
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
-from cmr_cli.tables.workbook_writing import write_workbook
+from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
 
@@ -39,6 +40,8 @@ def plan_document(result: Result) -> dict[str, Any]:
         "details": dict(result.details),
         "settings": recorded_settings(result.instance),
         "notes": [*result.instance.notes, *result.notes],
+        "time_unit": result.instance.time_unit,
+        "breaches": _rows(result.breaches),
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
         "visits": visits,
@@ -51,7 +54,7 @@ def write_plan(path: Path, result: Result) -> None:
     if suffix == ".json":
         write_text(path, to_json_rows(plan_document(result)))
         return
-    header, *rows = _work_list(result)
+    header, *rows = work_list(result, for_print=suffix == ".xlsx")
     if suffix == ".xlsx":
         machines = _rows(result.customers)
         facts = [["instance", result.instance.name], ["format", format_of(result.instance)], ["version", VERSION]]
@@ -64,7 +67,10 @@ def write_plan(path: Path, result: Result) -> None:
         }
         if notes := [*result.instance.notes, *result.notes]:
             sheets["Notes"] = [["note"], *([note] for note in notes)]
-        write_workbook(path, sheets, page_by="Plan")
+        if result.breaches:
+            sheets["Breaches"] = [["customer", "breach"], *([each.customer, each.message] for each in result.breaches)]
+        printed = header.index("status") + 1 if result.instance.calendar else len(header)
+        write_workbook(path, sheets, Printout("Plan", printed, first_visits(result)))
     elif special := {key: value for key, value in settings.items() if (key, value) != ("seed", 0)}:
         # The settings stand on every row, so that they survive sorting and deleting.
         write_csv(path, [[*header, "settings"], *([*row, to_json(special)] for row in rows)])
@@ -77,29 +83,6 @@ def flat_summary(summary: Summary) -> dict[str, Any]:
     values = _rows([summary])[0]
     values["real_low"], values["real_high"] = values.pop("real_interval") or (None, None)
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _work_list(result: Result) -> list[list[object]]:
-    shifts, calendar = "shifts" in result.instance.extensions, result.instance.calendar
-    header: list[object] = ["technician", "customer", *["start_time", "end_time"] * bool(calendar), "start", "end"]
-    rows = [[*header, *["shift"] * shifts, "travel", "age", "failure", "late", "status"]]
-    for visit in result.visits:
-        clock = [calendar.moment(visit.start), calendar.moment(visit.end)] if calendar else []
-        measures = [round(value, 6) for value in (visit.travel, visit.age, visit.failure)]
-        rows.append(
-            [
-                visit.technician,
-                visit.customer,
-                *clock,
-                visit.start,
-                visit.end,
-                *[visit.shift] * shifts,
-                *measures,
-                "late" * visit.late,
-                "",
-            ]
-        )
-    return rows
 
 
 def _rows(items: Any) -> list[dict[str, Any]]:

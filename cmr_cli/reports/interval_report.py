@@ -18,7 +18,11 @@ def interval_document(problem: Problem) -> dict[str, Any]:
     unused = needs_exact_curve(problem.machines, exact)
     fixed = find_windows(problem.machines, np.where(unused, EXACT, exact["wait_at_best"]))
     customers = []
-    for machine, own, paper, skip in zip(problem.instance.machines, exact, fixed, unused, strict=True):
+    for machine, own, due, paper, skip in zip(
+        problem.instance.machines, exact, problem.due, fixed, unused, strict=True
+    ):
+        limit = {"interval": machine.max_interval, "binds": bool(due["age"] < own["age"]), "rate": float(due["rate"])}
+        limit["extra_rate"] = float(due["rate"] - own["rate"])
         visit = {"failure": own["failure"], "wait": own["wait_at_best"], "service": own["service"]}
         customers.append(
             {
@@ -27,14 +31,21 @@ def interval_document(problem: Problem) -> dict[str, Any]:
                 **{key: float(own[field]) for key, field in _FIELDS.items()},
                 **{key: float(value if np.isfinite(own["age"]) else np.nan) for key, value in visit.items()},
                 "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _FIELDS.items()},
+                "age": machine.age,
+                "max_interval": limit if machine.max_interval < np.inf else None,
             }
         )
-    return {"format": 1, "instance": problem.instance.name, "bound": problem.bound, "customers": customers}
+    name, unit = problem.instance.name, problem.instance.time_unit
+    return {"format": 1, "instance": name, "time_unit": unit, "bound": problem.bound, "customers": customers}
 
 
 def interval_grid(document: dict[str, Any]) -> Grid:
-    rows = []
-    for row in document["customers"]:
+    rows, customers = [], document["customers"]
+    aged, limits = (
+        any(row["age"] for row in customers),
+        [row["max_interval"] for row in customers if row["max_interval"]],
+    )
+    for row in customers:
         ages = (
             [number(row[key], 3) for key in ("interval", "opening", "closing")]
             if row["interval"] < np.inf
@@ -42,10 +53,33 @@ def interval_grid(document: dict[str, Any]) -> Grid:
         )
         paper = number(row["fixed_wait"]["interval"], 3) if row["fixed_wait"] else "-"
         rows.append([row["id"], *ages, number(row["rate"], 5), percent(row["failure"]), paper])
+        rows[-1] += [number(row["age"], 1)] * aged + _limit_cells(row["max_interval"]) * bool(limits)
+    unit, extra = document["time_unit"], sum(limit["extra_rate"] for limit in limits)
+    limited = (
+        f" Where the maximum interval, 'limit', binds, 'adds' is its cost rate beyond the best: {number(extra)} in all."
+    )
     return Grid(
-        f"{document['instance']}: the best age at which to service each machine",
-        ["customer", "interval", "from", "until", "cost rate", "failure", "fixed-wait"],
+        f"{document['instance']}: the best age at which to service each machine" + f", in {unit}s" * bool(unit),
+        [
+            "customer",
+            "interval",
+            "from",
+            "until",
+            "cost rate",
+            "failure",
+            "fixed-wait",
+            *["age"] * aged,
+            *["limit", "adds"] * bool(limits),
+        ],
         rows,
         caption=f"The rates add up to the bound, {number(document['bound'])}. Between 'from' and 'until' the rate is "
-        "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve, where dynamic uses it.",
+        "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve, where dynamic uses it."
+        + limited
+        * bool(limits),
     )
+
+
+def _limit_cells(limit: dict[str, Any] | None) -> list[str]:
+    if limit is None:
+        return ["-", "-"]
+    return [number(limit["interval"], 1), number(limit["extra_rate"], 5) if limit["binds"] else "-"]

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cmr_cli.files.writing import replacing
 
@@ -13,40 +13,82 @@ from cmr_cli.files.writing import replacing
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[object]]], page_by: str = "") -> None:
-    """Write sheets whose first row is a header. Text stays text. Sheet ``page_by`` starts a printed page
-    whenever its first column changes."""
+_NARROWEST, _WIDEST = 9, 40  # A column is so many characters wide. Longer text is wrapped.
+_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # On a printout, the date stands once in each row.
+
+
+class Printout(NamedTuple):
+    """A sheet that is printed with a new page whenever its first column changes."""
+
+    title: str
+    columns: int  # Only so many columns at the left are printed.
+    groups: Sequence[int]  # A line is ruled above the rows at these positions, which do not count the header.
+
+
+def write_workbook(
+    path: Path,
+    sheets: Mapping[str, Iterable[Sequence[object]]],
+    printout: Printout | None = None,
+    widest: int = _WIDEST,
+) -> None:
+    """Write sheets whose first row is a header. Text stays text."""
     import openpyxl
-    from openpyxl.styles import Font
-    from openpyxl.worksheet.pagebreak import Break
 
     book: Any = openpyxl.Workbook()
     book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet, previous = book.create_sheet(title), None
-        for number, row in enumerate(rows, 1):
-            for column, value in enumerate(row, 1):
-                cell = sheet.cell(number, column, _escaped(value) if isinstance(value, str) else value)
-                if isinstance(value, str):
-                    cell.data_type, cell.number_format = "s", "@"
-                elif isinstance(value, float) and math.isfinite(value):
-                    cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
-                    cell.data_type, cell.number_format = "n", "0.000"
-                elif isinstance(value, datetime.datetime):
-                    cell.number_format = "yyyy-mm-dd hh:mm"
-                if number == 1:
-                    cell.font = Font(bold=True)
-                    sheet.column_dimensions[cell.column_letter].width = (
-                        18 if column <= 2 or "time" in str(value) else 12
-                    )
-            if title == page_by and number > 2 and row[0] != previous and len(sheet.row_breaks.brk) < 1000:
-                sheet.row_breaks.append(Break(id=number - 1))
-            previous = row[0]
+    for title, given in sheets.items():
+        sheet, rows = book.create_sheet(title), list(given)
+        _fill(sheet, rows, widest)
         sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
         sheet.auto_filter.ref = sheet.dimensions
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+        if printout and title == printout.title:
+            _lay_out_pages(sheet, rows, printout)
     with replacing(path) as scratch:
         book.save(scratch)
+
+
+def _fill(sheet: Any, rows: list[Sequence[object]], widest: int) -> None:
+    from openpyxl.styles import Alignment, Font
+
+    widths, wrapped = [0] * len(rows[0]), Alignment(wrap_text=True, vertical="top")
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            cell, width = sheet.cell(number, column, _escaped(value) if isinstance(value, str) else value), 0
+            if isinstance(value, str):
+                cell.data_type, cell.number_format, width = "s", "@", len(value) + 2 * (number == 1)
+                if width > widest:
+                    cell.alignment = wrapped
+            elif isinstance(value, float) and math.isfinite(value):
+                cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
+                cell.data_type, cell.number_format = "n", "0.000"
+            elif isinstance(value, datetime.datetime):
+                brief = rows[0][column - 1] in _CLOCK_ONLY
+                cell.number_format, width = ("hh:mm", 6) if brief else ("ddd yyyy-mm-dd hh:mm", 20)
+            elif isinstance(value, datetime.date):
+                cell.number_format, width = "yyyy-mm-dd", 11
+            widths[column - 1] = max(widths[column - 1], width)
+    for cell, width in zip(sheet[1], widths, strict=True):
+        cell.font = Font(bold=True)
+        sheet.column_dimensions[cell.column_letter].width = min(max(width, _NARROWEST), widest) + 2
+
+
+def _lay_out_pages(sheet: Any, rows: list[Sequence[object]], printout: Printout) -> None:
+    from openpyxl.styles import Alignment, Border, Side
+    from openpyxl.worksheet.pagebreak import Break
+
+    ruled, centred = Border(top=Side("thin")), Alignment(horizontal="center")
+    sheet.print_area = f"A1:{sheet.cell(1, printout.columns).column_letter}{len(rows)}"
+    sheet.oddFooter.center.text = "Page &P of &N"
+    for position in printout.groups:
+        for column in range(1, printout.columns + 1):
+            sheet.cell(position + 2, column).border = ruled
+        if position and rows[position + 1][0] != rows[position][0] and len(sheet.row_breaks.brk) < 1000:
+            sheet.row_breaks.append(Break(id=position + 1))
+    for column, name in enumerate(rows[0], 1):
+        if name in (*_CLOCK_ONLY, "drive_minutes", "start_time"):
+            for number in range(1, len(rows) + 1):
+                sheet.cell(number, column).alignment = centred
 
 
 def _escaped(text: str) -> str:

@@ -4,11 +4,15 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
+from cmr_cli.formats.work_list import Stop
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
 from cmr_cli.reports.grid import Grid, number, percent
+from cmr_cli.time_units import converted
 
+_MOST_TEXTS = 4  # The page shows so many of the register's own columns.
 _ENDINGS = {
     "converged": "the waits settled",
     "stalled": "the waits stopped settling, so the best plan seen is kept",
@@ -22,7 +26,9 @@ def title(result: Result) -> str:
     instance = result.instance
     crew = counted(len(instance.technicians), "technician")
     shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
-    return f"{counted(len(instance.machines), 'customer')}, {crew}, horizon {instance.horizon:g}{shift}"
+    unit = f" {instance.time_unit}s" if instance.time_unit else ""
+    since = f", from {when(instance.now, instance.horizon, instance.calendar)}" * bool(instance.situation)
+    return f"{counted(len(instance.machines), 'customer')}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
 
 
 def how_it_ran(result: Result) -> str:
@@ -36,7 +42,9 @@ def how_it_ran(result: Result) -> str:
         parts.append(
             ("optimal" if status == "optimal" else f"NOT proved optimal ({status.replace('_', ' ')})") + proved
         )
-    if isinstance(rounds := details.get("rounds"), int):
+    if "rounds" in details and "stopped" not in details:
+        parts.append(_ENDINGS.get(status, "the visits were booked one by one"))
+    elif isinstance(rounds := details.get("rounds"), int):
         parts.append(f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}")
     if isinstance(iterations := details.get("iterations"), int):
         parts.append(counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else ""))
@@ -47,7 +55,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning."""
     summary, price = result.summary, result.instance.travel_cost
     return [
-        ("Objective", number(summary.objective), "expected cost per unit of time"),
+        ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
         *_real_figures(result),
         ("Bound", number(summary.bound), f"no plan costs less; this one is {percent(summary.gap)} above it"),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
@@ -107,14 +115,29 @@ def when(time: float, horizon: float, calendar: Calendar | None) -> str:
     return f"{time:.{max(2, 3 - math.floor(math.log10(horizon)))}f}"
 
 
-def work_list(technician: str, visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> Grid:
-    rows = [
-        [
-            *(visit.customer, when(visit.start, horizon, calendar), when(visit.end, horizon, calendar)),
-            *(number(visit.travel, 2), percent(visit.failure, 1), "late" * visit.late),
-        ]
-        for visit in visits
-    ]
+def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
+    """One technician's visits. With a calendar, the first row of each shift gives its day."""
+    calendar, horizon, carried = instance.calendar, instance.horizon, instance.text_columns[:_MOST_TEXTS]
+
+    def clock(time: float | None) -> str:
+        return "" if time is None else f"{calendar.moment(time):%H:%M}" if calendar else when(time, horizon, None)
+
+    rows, last_day = [], ""
+    for visit, leave, back, texts in stops:
+        day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
+        drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
+        times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))
+        failure = percent(visit.failure, 1)
+        rows.append(
+            [day * (day != last_day), visit.customer, *times, failure, "late" * visit.late, *texts[:_MOST_TEXTS]]
+        )
+        last_day = day
+    header = ["day", "customer", "leave", "drive", "start", "end", "return", "failure", "", *carried]
+    first = 0 if calendar else 1
     return Grid(
-        f"Technician {technician}", ["customer", "start", "expected end", "trip", "failure", ""], rows, texts=(5,)
+        f"Technician {stops[0].visit.technician}",
+        header[first:],
+        [row[first:] for row in rows],
+        keys=2 - first,
+        texts=tuple(range(8 - first, len(header))),
     )

@@ -10,7 +10,7 @@ from cmr_cli.reports.plan import tables
 
 # Above these sizes the view is cut short, unless all is asked for.
 FULL_CUSTOMERS, FULL_VISITS = 60, 300
-SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_VIOLATIONS = 10, 10, 6, 200
+SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_BREACHES, SHORT_VIOLATIONS = 10, 10, 6, 20, 200
 
 
 def plan_text(result: Result, width: int, full: bool = False) -> str:
@@ -18,13 +18,14 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
     customers = tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
         _heading(result, tables.how_it_ran(result), width),
+        _breaches(result, width, full),
         _figures(result, width),
         as_text(customers, width),
         _routes(result, width, full),
     ]
     if not full:
         parts.append("This is the short view. --full prints all; --out saves the whole plan.")
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
 
 
 def check_text(result: Result, width: int) -> str:
@@ -38,8 +39,19 @@ def check_text(result: Result, width: int) -> str:
         "Overdue at the horizon": [row.id for row in result.customers if row.overdue],
     }
     behind = [wrapped(f"{label}: {listing(ids, 30)}", width, "  ") for label, ids in named.items() if ids]
-    parts = [_heading(result, verdict, width), "\n".join(lines), _figures(result, width), "\n".join(behind)]
-    return "\n\n".join(filter(None, parts))
+    parts = [_heading(result, verdict, width), "\n".join(lines), _breaches(result, width, True)]
+    return "\n\n".join(filter(None, [*parts, _figures(result, width), "\n".join(behind)]))
+
+
+def _breaches(result: Result, width: int, full: bool) -> str:
+    if not (count := len(result.breaches)):
+        return ""
+    most = SHORT_VIOLATIONS if full else SHORT_BREACHES
+    lines = [f"{count:,} {'BREACH' if count == 1 else 'BREACHES'} of a maximum interval:"]
+    lines += [wrapped(f"- {each.message}", width, "  ") for each in result.breaches[:most]]
+    if rest := [*dict.fromkeys(each.customer for each in result.breaches[most:])]:
+        lines.append(wrapped(f"... and {count - most:,} more, at {listing(rest, 200)}. --json lists them all.", width))
+    return "\n".join(lines)
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:

@@ -12,10 +12,14 @@ from matplotlib.patches import Patch
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import days_of
+from cmr_cli.model.shifts import Shift
 from cmr_cli.reports.figures import BLUE, ORANGE, PALE, VERMILION, short
+from cmr_cli.time_units import converted
 
 MOST_ROWS = 30
 MOST_PER_ROW = 30  # A longer plan is drawn only up to about so many visits in a row.
+_AWAY = "#8a8a8a"
 _CHARACTERS = 150  # So many characters of a label fit across the axes.
 
 
@@ -40,21 +44,25 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     lasts = played.routes[(played.routes["last"] >= 0) & (routes["technician"] < rows) & (routes["opening"] < until)]
     homeward, late = played.visits[lasts["last"]], shown[shown["late"] > 0]
     _bars(axes, shifts["technician"], shifts["opening"], shifts["closing"], 0.36, PALE)
-    _bars(axes, shown["technician"], shown["arrival"] - shown["trip"], shown["arrival"], 0.2, ORANGE)
+    away = _absences(problem, rows)
+    _bars(axes, away[:, 0], away[:, 1], away[:, 2], 0.36, "none", hatch="////")
+    # With a calendar, the work list has technicians set out just in time.
+    arrivals = shown["start" if calendar else "arrival"]
+    _bars(axes, shown["technician"], arrivals - shown["trip"], arrivals, 0.2, ORANGE)
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
     _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
     axes.plot(late["start"], late["technician"] - 0.38, "v", color="black", markersize=4)
     for visit in shown:
         name = problem.instance.machines[visit["customer"]].id
-        fits = int((min(visit["end"], until) - visit["start"]) / until * _CHARACTERS)
+        fits = int((min(visit["end"], until) - visit["start"]) / (until - problem.now) * _CHARACTERS)
         if fits >= min(len(name), 5):
             middle = (visit["start"] + min(visit["end"], until)) / 2
             axes.text(
                 middle, visit["technician"], short(name, fits), color="white", size=7, ha="center", va="center_baseline"
             )
     axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
-    axes.set(xlim=(0, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
+    axes.set(xlim=(problem.now, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
     _show_dates(axes, calendar)
     parts = [f"the first {rows} of {len(crew):,} technicians"] * (rows < len(crew))
     end = f"{calendar.moment(until):%Y-%m-%d}" if calendar else f"time {until:.4g} of {problem.horizon:g}"
@@ -63,11 +71,12 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     keys = [
         Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
     ]
+    keys += [Patch(facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0, label="absent")] * bool(len(away))
     mark = Line2D(
         [], [], color=VERMILION, linewidth=7, marker="v", markerfacecolor="black", markeredgewidth=0, label="late visit"
     )
     axes.legend(
-        handles=[*keys, mark], ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1
+        handles=[*keys, mark], ncols=5, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1
     )
 
 
@@ -75,14 +84,31 @@ def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     rows = min(len(problem.instance.technicians), MOST_ROWS)
     busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
     most = MOST_PER_ROW // 4 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # Nights take up room.
-    return rows, float(problem.horizon * (most / busiest if busiest > 1.3 * MOST_PER_ROW else 1.0))
+    if busiest <= 1.3 * MOST_PER_ROW:
+        return rows, problem.horizon
+    shown, calendar = problem.span * most / busiest, problem.instance.calendar
+    if calendar and "shifts" in problem.instance.extensions:  # A whole week shows who is off when.
+        shown = max(shown, converted(1.0, "week", calendar.unit))
+    return rows, float(min(problem.now + shown, problem.horizon))
+
+
+def _absences(problem: Problem, rows: int) -> np.ndarray:
+    """List the row, the beginning and the end of each absence."""
+    crew = problem.instance.technicians[:rows]
+    away = [
+        (row, absence.begin, absence.end)
+        for absence in problem.instance.absences
+        for row, technician in enumerate(crew)
+        if absence.technician in ("", technician.id)
+    ]
+    return np.array(away, float).reshape(-1, 3)
 
 
 def _show_dates(axes: Axes, calendar: Calendar | None) -> None:
     if calendar is None:
         return
-    until, locator = axes.get_xlim()[1], AutoDateLocator(minticks=4, maxticks=16, interval_multiples=False)
-    first, last = calendar.start, calendar.moment(until)
+    locator = AutoDateLocator(minticks=4, maxticks=16, interval_multiples=False)
+    first, last = map(calendar.moment, axes.get_xlim())
     if (last - first).total_seconds() < 600:
         return
     moments = [moment.replace(tzinfo=None) for moment in num2date(locator.tick_values(first, last))]
@@ -97,26 +123,51 @@ def _is_partial(problem: Problem, rows: int, until: float) -> bool:
     return rows < len(problem.instance.technicians) or until < problem.horizon
 
 
-def _bars(axes: Axes, rows: np.ndarray, begins: np.ndarray, ends: np.ndarray, half: float, color: str) -> None:
+def _bars(
+    axes: Axes,
+    rows: np.ndarray,
+    begins: np.ndarray,
+    ends: np.ndarray,
+    half: float,
+    color: str,
+    hatch: str | None = None,
+) -> None:
     corners = np.array([(begins, rows - half), (ends, rows - half), (ends, rows + half), (begins, rows + half)])
     axes.add_collection(
-        PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=color, edgecolors="white", linewidths=0.3)
+        PolyCollection(
+            list(corners.transpose(2, 0, 1)),
+            facecolors=color,
+            edgecolors=_AWAY if hatch else "white",
+            linewidths=0 if hatch else 0.3,
+            hatch=hatch,
+        )
     )
 
 
 def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
-    """The whole plan in brief: visits over time."""
-    visits, shift = played.visits, problem.instance.shift
-    week = shift.period * shift.days if shift else np.inf
-    edges = (
-        np.arange(0, problem.horizon + week, week)
-        if 4 <= problem.horizon / week <= 100
-        else np.linspace(0, problem.horizon, 41)
-    )
+    """The whole plan in brief: visits over time, by the day where that shows the days off."""
+    visits, shift, calendar = played.visits, problem.instance.shift, problem.instance.calendar
+    step = shift.period * shift.days if isinstance(shift, Shift) else np.inf
+    first, each = 0.0, ""
+    for unit in ("week", "day") if calendar else ():
+        if calendar and 4 <= problem.span / converted(1.0, unit, calendar.unit) <= 130:
+            first, step, each = (
+                days_of(problem.instance, problem.due["age"])[0],
+                converted(1.0, unit, calendar.unit),
+                unit,
+            )
+    if 4 <= problem.span / step <= 130:
+        edges = np.arange(first, problem.horizon + step, step)
+    else:
+        edges = np.linspace(problem.now, problem.horizon, 41)
     for chosen, color in ((visits, BLUE), (visits[visits["late"] > 0], VERMILION)):
         axes.hist(chosen["start"], edges.tolist(), color=color, edgecolor="white")
     # A few late visits among hundreds would not show as a bar, so they get a marker.
     late = np.histogram(visits["start"][visits["late"] > 0], edges)[0]
     axes.plot(((edges[:-1] + edges[1:]) / 2)[late > 0], late[late > 0], "v", color=VERMILION, clip_on=False)
-    axes.set(xlim=(0, problem.horizon), xlabel="time", ylabel="visits")
-    axes.set_title(f"The whole plan: visits that start in each {edges[1]:.4g} units of time, late ones in red")
+    for absence in problem.instance.absences:
+        if not absence.technician:
+            axes.axvspan(absence.begin, absence.end, facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0)
+    axes.set(xlim=(problem.now, problem.horizon), xlabel="time", ylabel="visits")
+    each = each or f"{edges[1] - edges[0]:.4g} units of time"
+    axes.set_title(f"The whole plan: visits that start in each {each}, late ones in red")

@@ -1,0 +1,72 @@
+"""The work list: one row for each visit, by technician and day, with the drive to it and the way home."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.formats.plan_reading import PLAN
+from cmr_cli.model.plans.result import Result, VisitResult
+from cmr_cli.model.travel import roads_of, trip_times
+from cmr_cli.time_units import converted
+
+
+class Stop(NamedTuple):
+    visit: VisitResult
+    leave: float | None  # For the first visit of a shift, the technician sets out at this time.
+    back: float | None  # After the last, they are back at the depot at this time.
+    texts: tuple[str, ...]
+
+
+def stops_of(result: Result) -> list[Stop]:
+    instance, visits = result.instance, result.visits
+    site = {name: index for index, name in enumerate(instance.sites)}
+    depots = {technician.id: site[technician.depot] for technician in instance.technicians}
+    origins, ends = [site[visit.customer] for visit in visits], [depots[visit.technician] for visit in visits]
+    homes = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
+    outings = [None, *((visit.technician, visit.shift) for visit in visits), None]
+    return [
+        Stop(
+            visit,
+            visit.start - visit.travel if outings[index] != outings[index + 1] else None,
+            visit.end + homes[index] if outings[index + 2] != outings[index + 1] else None,
+            instance.machines[origins[index] - len(instance.depots)].texts,
+        )
+        for index, visit in enumerate(visits)
+    ]
+
+
+def first_visits(result: Result) -> list[int]:
+    """The positions of the visits that begin a shift."""
+    return [index for index, stop in enumerate(stops_of(result)) if stop.leave is not None]
+
+
+def work_list(result: Result, for_print: bool = False) -> list[list[object]]:
+    """The header and the rows. A list that is ``for_print`` puts first what a technician needs."""
+    instance, calendar, stops = result.instance, result.instance.calendar, stops_of(result)
+    visits = result.visits
+    columns: dict[str, list[object]] = {
+        "technician": [visit.technician for visit in visits],
+        "customer": [visit.customer for visit in visits],
+    }
+    if calendar:
+        columns["start_time"] = [calendar.moment(visit.start) for visit in visits]
+        columns["end_time"] = [calendar.moment(visit.end) for visit in visits]
+    columns |= {"start": [visit.start for visit in visits], "end": [visit.end for visit in visits]}
+    if "shifts" in instance.extensions:
+        columns["shift"] = [visit.shift for visit in visits]
+    columns |= {name: [round(getattr(visit, name), 6) for visit in visits] for name in ("travel", "age", "failure")}
+    columns |= {"late": ["late" * visit.late for visit in visits], "status": [""] * len(visits)}
+    if calendar:
+        columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
+        columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
+        columns["return_time"] = ["" if stop.back is None else calendar.moment(stop.back) for stop in stops]
+    carried = []
+    for index, name in enumerate(instance.text_columns):
+        while PLAN.key_of(name) or name in columns:  # The list must read back as a plan.
+            name = f"register {name}"
+        columns[name] = [stop.texts[index] for stop in stops]
+        carried.append(name)
+    if for_print and calendar:
+        times = ("leave_depot", "drive_minutes", "start_time", "end_time", "return_time")
+        columns = {name: columns[name] for name in ("technician", "customer", *times, *carried, "status")} | columns
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]

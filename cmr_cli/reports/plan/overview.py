@@ -1,0 +1,71 @@
+"""What a manager asks of a plan: the money, the failures, and each technician's load."""
+
+import numpy as np
+
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.reports.grid import Grid, percent
+from cmr_cli.time_units import converted
+
+
+class Overview:
+    def __init__(self, result: Result) -> None:
+        self.instance, self.summary = result.instance, result.summary
+        self.problem = Problem.of(result.instance)
+        self.played = score(self.problem, schedule_of(result.instance, result.visits))
+
+    def money(self) -> dict[str, float]:
+        """The expected spending up to the horizon, by its purpose."""
+        visits, machines = self.played.visits, self.problem.machines
+        visited = machines[visits["customer"]]
+        return {
+            "Service": float(visited["preventive_cost"] @ (1 - visits["failure"])),
+            "Repairs": float(visited["corrective_cost"] @ visits["failure"]),
+            "Downtime": float(machines["downtime_cost"] @ self.played.machines["downtime"]),
+            "Driving": self.instance.travel_cost * self.played.travel,
+        }
+
+    def figures(self) -> list[tuple[str, str, str]]:
+        """Each figure's name, value and meaning."""
+        money, failures = self.money(), self.played.visits["failure"].sum()
+        meanings = {
+            "Service": "visits that find the machine working",
+            "Repairs": "visits that find it failed",
+            "Downtime": "failed machines waiting for a visit",
+            "Driving": "time on the road" if self.instance.travel_cost else "no travel cost was given",
+        }
+        decimals = 0 if sum(money.values()) >= 1000 else 2
+        return [
+            ("Total", f"{sum(money.values()):,.{decimals}f}", "expected cost up to the horizon"),
+            *((name, f"{amount:,.{decimals}f}", meanings[name]) for name, amount in money.items()),
+            ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
+            ("Breaches", f"{self.summary.breaches:,}", "of a maximum interval"),
+        ]
+
+    def load(self) -> Grid:
+        visits, routes, unit = self.played.visits, self.problem.fleet.routes, self.instance.time_unit
+        crew, scale = self.instance.technicians, converted(1.0, unit, "hour") if unit else 1.0
+
+        def summed(technicians: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+            return np.bincount(technicians, values, minlength=len(crew))
+
+        counts, serving = summed(visits["technician"]), summed(visits["technician"], visits["end"] - visits["start"])
+        driving = summed(visits["technician"], visits["trip"]) + summed(
+            routes["technician"], self.played.routes["trip_home"]
+        )
+        on_duty = summed(routes["technician"], routes["closing"] - routes["opening"])
+        rows = [
+            [
+                *(
+                    technician.id,
+                    f"{counts[k]:,}",
+                    *(f"{scale * each[k]:,.1f}" for each in (serving, driving, on_duty)),
+                ),
+                percent((serving[k] + driving[k]) / on_duty[k], 0) if on_duty[k] else "-",
+            ]
+            for k, technician in enumerate(crew)
+        ]
+        header = ["technician", "visits", "service", "driving", "on duty", "load"]
+        return Grid("Hours and load" if unit else "Time and load", header, rows)
