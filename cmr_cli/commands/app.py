@@ -8,7 +8,19 @@ from typing import Annotated
 
 import typer
 
-from cmr_cli.commands import benchmark, check, console, fit, generate, intervals, report, simulate, solve, tradeoff
+from cmr_cli.commands import (
+    benchmark,
+    check,
+    console,
+    fit,
+    generate,
+    intervals,
+    report,
+    simulate,
+    solve,
+    template,
+    tradeoff,
+)
 from cmr_cli.commands.flags import GroupedHelp
 from cmr_cli.errors import InputError
 from cmr_cli.version import VERSION
@@ -28,6 +40,7 @@ for command in (
     tradeoff.tradeoff,
     intervals.intervals,
     fit.fit,
+    template.template,
     generate.generate,
     benchmark.benchmark,
     report.report,
