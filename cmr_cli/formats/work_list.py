@@ -67,6 +67,6 @@ def work_list(result: Result, for_print: bool = False) -> list[list[object]]:
         columns[name] = [stop.texts[index] for stop in stops]
         carried.append(name)
     if for_print and calendar:
-        times = ("leave_depot", "drive_minutes", "start_time", "end_time", "return_time")
+        times = ("start_time", "end_time", "leave_depot", "drive_minutes", "return_time")
         columns = {name: columns[name] for name in ("technician", "customer", *times, *carried, "status")} | columns
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]

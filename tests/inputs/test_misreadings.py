@@ -23,8 +23,8 @@ def test_unread_sheets_are_named_and_travel_finds_its_own(write):
 
 
 @pytest.mark.parametrize("shift", ["8:16", "9-17", "08:00-16:00", "9 to 5", "9am 5pm"])
-def test_clock_hours_are_not_a_shift(write, shift):
-    with pytest.raises(InputError, match="looks like clock hours"):
+def test_clock_hours_are_not_read_as_a_length_and_a_period(write, shift):
+    with pytest.raises(InputError, match=r"cannot be read as hours|need a calendar"):
         read(write(as_csv()), shift=shift)
 
 

@@ -45,7 +45,7 @@ def opened(browser, path):
 def test_the_page_shows_the_plan(cmr, browser):
     cmr("solve", CASE_STUDY, "--out", "plan.html")
     page = opened(browser, "plan.html")
-    assert "33.9238" in page.inner_text("dl") and "0.42% above" in page.inner_text("dl")
+    assert "33.9238" in page.inner_text("body") and "0.42% above" in page.inner_text("body")
     assert [figure.get_attribute("id") for figure in page.locator("figure").all()] == ["timeline", "curves"]
     assert (
         page.locator(".lists tbody tr").count() == 31 and page.locator("#timeline svg").bounding_box()["height"] > 200

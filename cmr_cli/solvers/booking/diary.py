@@ -29,6 +29,7 @@ CLIENT = np.dtype(
         ("renewed", "f8"),  # Its last visit before that ends at this time. It is infinite once the machine is done.
         ("due", "f8"),  # It is best visited at this age.
         ("service", "f8"),  # A visit at that age takes this long.
+        ("premium", "f8"),  # Its maximum interval raises its best cost rate by this much.
     ],
     align=True,
 )
@@ -67,6 +68,7 @@ def diary_of(problem: Problem, anchors: np.ndarray, rule: int) -> Diary:
     clients, workers, book = np.zeros(len(machines), CLIENT), np.zeros(crew, WORKER), np.zeros(1, BOOK)[0]
     clients["anchor"], clients["renewed"] = -1, -machines["age"]
     clients["due"], clients["service"] = problem.due["age"], problem.due["service"]
+    clients["premium"] = problem.due["rate"] - problem.exact["rate"]
     for index, customer in reversed(list(enumerate(played["customer"].tolist(), first_visit))):
         nodes["later"][index], clients["anchor"][customer] = clients["anchor"][customer], index
     workers["cursor"] = 2 * firsts[:-1]

@@ -42,8 +42,8 @@ def _cycle_cost(diary: Diary, machine: Record, renewed: float, time: float) -> f
 def _rest_cost(diary: Diary, request: Request, renewed: float, cycles: int) -> float:
     """What so many equal cycles cost from ``renewed`` to the anchor or the horizon."""
     machine, client = diary.machines[request.customer], diary.clients[request.customer]
-    if cycles == 0:
-        return 0.0
+    if cycles == 0:  # Time that this cycle leaves to later ones will cost the premium then.
+        return client.premium * (request.renewed + client.due + client.service - renewed)
     if client.anchor < 0:
         tail = curves.tail_between(machine, renewed, request.until)
         return tail + breach_penalty(machine, request.until - renewed, diary.book.horizon)
