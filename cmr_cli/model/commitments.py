@@ -1,8 +1,6 @@
-"""What is settled before a plan is made: absences, appointments, and the state of the work when it is replanned."""
+"""What is settled before a plan is made: absences and appointments."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,21 +20,3 @@ class Appointment:
     customer: str
     start: float
     where: str = field(default="", compare=False)
-
-
-class Position(NamedTuple):
-    """A technician who is out on a shift is at this site, and can leave it at this time."""
-
-    site: str
-    free: float
-
-
-@dataclass(frozen=True)
-class Situation:
-    """Where a new plan takes over from an old one. The machines' own state is in their ages."""
-
-    now: float
-    positions: Mapping[str, Position] = field(default_factory=dict)
-    promised: tuple[Appointment, ...] = ()  # The old plan has these visits from now on.
-    promised_until: float = 0.0  # The old plan's horizon was this. Later visits change nothing that was promised.
-    change_cost: float = 0.0

@@ -57,16 +57,17 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]], roads: Roads) -> F
         )
     hours = {shift: _stretches(instance, shift) for shift in set(shifts)}
     sites = {site: index for index, site in enumerate(instance.sites if instance.situation else instance.depots)}
+    out = instance.situation.history.positions if instance.situation else ()
+    positions = {name: (sites[site], free) for name, site, free in out if site in sites}
     routes: list[tuple[int, int, float, float, int]] = []
     first_route = [0]
     for index, technician in enumerate(crew):
         depot = sites[technician.depot]
-        own = [(index, depot, a, b, depot) for a, b in _on_duty(instance, technician, hours[shifts[index]])]
-        position = instance.situation.positions.get(technician.id) if instance.situation else None
-        if position and own and own[0][2] <= position.free:
-            origin, closing = sites[position.site], own[0][3]
-            in_time = position.free + trip_times(roads, origin, depot) < closing
-            own[:1] = [(index, depot, position.free, closing, origin)] * bool(in_time)
+        origin, free = positions.get(technician.id, (depot, instance.now))
+        own = [(index, depot, a, b, depot) for a, b in _on_duty(instance, technician, hours[shifts[index]], free)]
+        if origin != depot and own and own[0][2] <= free:
+            in_time = free + trip_times(roads, origin, depot) < own[0][3]
+            own[:1] = [(index, depot, free, own[0][3], origin)] * bool(in_time)
         routes += own or [(index, depot, horizon, horizon, depot)]
         first_route.append(len(routes))
     qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
@@ -93,12 +94,11 @@ def _stretches(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
     return stretches
 
 
-def _on_duty(instance: Instance, technician: Technician, stretches: Stretches) -> Stretches:
-    """Cut the absences and the past out of a technician's shifts."""
+def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, free: float) -> Stretches:
+    """Cut the absences and the time before they are ``free`` out of a technician's shifts."""
     away = [(each.begin, each.end) for each in instance.absences if each.technician in ("", technician.id)]
     if instance.situation:
-        position = instance.situation.positions.get(technician.id)
-        away.append((-np.inf, position.free if position else instance.now))
+        away.append((-np.inf, free))
     for begin, end in away:
         parts = [part for a, b in stretches for part in ([a, min(b, begin)], [max(a, end), b])]
         stretches = [part for part in parts if part[1] - part[0] > _BREAK * instance.horizon]

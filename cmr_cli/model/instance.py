@@ -10,7 +10,8 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.commitments import Absence, Appointment, Situation
+from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.history import Situation
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
@@ -113,7 +114,7 @@ class Instance:
     @property
     def now(self) -> float:
         """No visit starts before this time."""
-        return self.situation.now if self.situation else 0.0
+        return self.situation.history.now if self.situation else 0.0
 
     def shift_of(self, technician: Technician) -> Shift | Weekly | None:
         return technician.shift or self.shift

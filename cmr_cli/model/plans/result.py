@@ -52,6 +52,18 @@ class VisitResult(Visit):
     shift: int  # The technician's shifts are numbered from 1.
 
 
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A visit that a replan has added, moved or cancelled. It has moved if its day or its technician is another."""
+
+    kind: str
+    technician: str
+    customer: str
+    start: float  # For a cancelled visit, this and the technician are those of the old plan.
+    old_technician: str | None = None
+    old_start: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A plan and its scores. ``visits`` are by technician, then by start."""
@@ -65,6 +77,7 @@ class Result:
     details: Mapping[str, object] = field(default_factory=dict)  # These say how the method ran.
     notes: tuple[str, ...] = ()
     breaches: tuple[Breach, ...] = ()
+    changes: tuple[Change, ...] | None = field(default=None, repr=False)  # Only a replan lists these.
 
     @property
     def feasible(self) -> bool:

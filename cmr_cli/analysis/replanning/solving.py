@@ -1,0 +1,93 @@
+"""Plan from now on, with the near visits frozen and a price on every change."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cmr_cli.errors import counted, listing
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.simulation import with_real_cost
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers import methods
+from cmr_cli.solvers.booking.anchors import BrokenAppointmentError
+from cmr_cli.solvers.options import Options, Watch
+
+CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
+_ITERATIONS = 150, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
+
+
+def default_change_cost(problem: Problem) -> float:
+    served = np.isfinite(problem.due["age"])
+    visits = problem.expected_visits[served].sum()
+    return float(f"{CHANGE_SHARE * problem.due['rate'][served].sum() * problem.span / visits:.2g}") if visits else 0.0
+
+
+def solve_again(instance: Instance, options: Options, watch: Watch, freeze: float, change_cost: float | None) -> Result:
+    """The old plan, mended where it must be, is kept unless the method's plan gains more than one change costs."""
+    assert instance.situation is not None
+    methods.check_supported(options.method, instance)
+    problem = Problem.of(instance)
+    price = default_change_cost(problem) if change_cost is None else change_cost
+    instance = replace(instance, situation=replace(instance.situation, change_cost=price))
+    pinned, mended, notes = _frozen(instance, options, freeze)
+    found = mended
+    if options.method != "dynamic":
+        if options.iterations is None and options.time_limit is None:
+            moves, least, most = _ITERATIONS
+            options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
+        found = methods.solve(pinned, replace(options, start=mended.visits), watch)
+    problem = Problem.of(instance)
+    seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
+    old, new = (_judged(problem, each, options, seconds) for each in (mended, found))
+    best = new[1] if new[0] < old[0] - price / problem.span else old[1]
+    details = {**found.details, "now": instance.now, "change_cost": price, "freeze": freeze}
+    return replace(best, details=details, notes=(*notes, *(found.notes if best is new[1] else ())))
+
+
+def _judged(problem: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
+    """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
+    schedule = schedule_of(problem.instance, plan.visits)
+    result = evaluate_schedule(problem, schedule, options.method, seconds, when_of(problem.instance))
+    if options.method == "robust":
+        summary = with_real_cost(result.summary, problem, schedule, methods.ROBUST_WORK, options.seed)
+        result = replace(result, summary=summary)
+    return (result.summary.real or result.summary.objective) + score(problem, schedule).penalty / problem.span, result
+
+
+def _frozen(instance: Instance, options: Options, freeze: float) -> tuple[Instance, Result, list[str]]:
+    """Turn the near visits into appointments, and let go of those that cannot be kept. Also mend the old plan."""
+    assert instance.situation is not None
+    crew, sites = {each.id for each in instance.technicians}, {each.id for each in instance.machines}
+    near = [
+        visit for visit in instance.situation.promised if visit.start < min(instance.now + freeze, instance.horizon)
+    ]
+    near = [visit for visit in near if visit.customer in sites and visit not in instance.appointments]
+    frozen = [visit for visit in near if visit.technician in crew]
+    while True:
+        pinned = replace(instance, appointments=(*instance.appointments, *frozen))
+        try:
+            mended = methods.solve(pinned, Options("dynamic", rule=options.rule))
+            break
+        except BrokenAppointmentError as error:
+            if not (culprits := _in_the_way(frozen, error.appointment)):
+                raise
+            frozen.remove(max(culprits, key=lambda visit: visit.start))
+    thawed = [visit.customer for visit in near if visit not in frozen]
+    note = f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}."
+    return pinned, mended, [note] * bool(thawed)
+
+
+def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:
+    return [
+        visit
+        for visit in frozen
+        if visit.start <= broken.start
+        and (visit.technician == broken.technician or visit.customer == broken.customer)
+        and (visit == broken or broken not in frozen)
+    ]

@@ -1,0 +1,41 @@
+"""What has happened since time 0: the visits that earlier plans had, and the rows of the logs that were applied."""
+
+from dataclasses import dataclass, field
+
+from cmr_cli.model.commitments import Appointment
+
+STATUSES = DONE, REPAIRED, MISSED, DOWN = ("done", "repaired", "missed", "down")
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One row of a log. If only a date was given, it is for the ``whole_day``, and its time is that midnight."""
+
+    customer: str
+    time: float
+    status: str
+    whole_day: bool = False
+    seen: float = field(default=0.0, compare=False)  # The replan at this time was the first to apply it.
+    where: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class History:
+    """Each replan works out every machine's state afresh from this, so a row may arrive late or more than once."""
+
+    now: float = 0.0
+    past: tuple[Appointment, ...] = ()
+    events: tuple[Event, ...] = ()
+    known: tuple[str, ...] = ()  # This plan or an earlier one had these machines.
+    positions: tuple[tuple[str, str, float], ...] = ()  # Each is a technician, their site, and when they are free.
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Where a new plan takes over from an old one. The machines' present state is in their ages."""
+
+    history: History
+    first_ages: tuple[float, ...]  # These are the machines' ages as the register gives them.
+    promised: tuple[Appointment, ...] = ()  # The old plan has these visits from now on.
+    promised_until: float = 0.0  # The old plan's horizon was this. Later visits change nothing that was promised.
+    change_cost: float = 0.0
