@@ -10,11 +10,11 @@ from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import OUTPUT, Settings
 
 
-@with_settings(["law", "time_unit", "column", "ignore"])
+@with_settings(["law", "time_unit", "corrective", "column", "ignore"])
 def fit(
     settings: Settings,
     records: Annotated[
-        Path, typer.Argument(metavar="RECORDS", help="A table of time, and optional event, entry and group.")
+        Path, typer.Argument(metavar="RECORDS", help="A table of lifetimes, a dated log, or an export of work orders.")
     ],
     plot: Annotated[
         Path | None, option("PATH", "Draw the fits over the Kaplan-Meier curve: .png, .svg or .pdf.", OUTPUT)

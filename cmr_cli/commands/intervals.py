@@ -5,7 +5,21 @@ from cmr_cli.commands.flags import with_settings
 from cmr_cli.settings.table import Settings
 
 
-@with_settings(["customers", "seed", "records", "law", "crew", "start_date", "time_unit", "column", "ignore", "config"])
+@with_settings(
+    [
+        "customers",
+        "seed",
+        "records",
+        "law",
+        "corrective",
+        "crew",
+        "start_date",
+        "time_unit",
+        "column",
+        "ignore",
+        "config",
+    ]
+)
 def intervals(settings: Settings, file: flags.File, as_json: flags.Json = False) -> None:
     """Show each machine's best interval, window and cost rate."""
     from cmr_cli.api.intervals import intervals_of_file

@@ -29,7 +29,7 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str, clock: str = "") -> 
     for row in rows:
         for key in keys:
             if text := table.text(row, key):
-                if hour := table.text(row, clock):
+                if key == keys[0] and (hour := table.text(row, clock)):
                     text = f"{text.removesuffix(' 00:00:00')} {hour}"
                 texts[row.line, key] = text
                 places.setdefault(text, table.where(row, key))

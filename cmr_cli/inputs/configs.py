@@ -16,6 +16,7 @@ from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.instances.commitments import ABSENCES, APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW
 from cmr_cli.formats.instances.site_columns import SITES
+from cmr_cli.formats.logs import LOG
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.travel.trips import TRIPS
@@ -29,7 +30,7 @@ from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.schema import fold
 
-_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS)
+_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG)
 
 
 class _PythonNumber(Stored):

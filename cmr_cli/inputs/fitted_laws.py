@@ -33,7 +33,8 @@ class FittedLaws:
 
     def __call__(self, machine: str, group: str) -> Law:
         groups = self.read()
-        name = "" if "" in groups else self._match(group or machine)
+        name = self._match(group or machine)
+        name = "" if name not in groups and "" in groups and (len(groups) == 1 or not group) else name
         if not name and group and group not in self._pooled:
             self._pooled.add(group)
             if len(self._pooled) == 2:

@@ -48,7 +48,7 @@ _PRICES = ("travel_cost", "overtime_cost")
 def reading_for(settings: Settings, now: float | None = None) -> Reading:
     unit = WorkingUnit.given(settings.time_unit)
     start = parse_date(str(settings.start_date)) if settings.start_date else None
-    return Reading([], settings.column, settings.ignore, unit, settings.format == 1, start, now)
+    return Reading([], settings.column, settings.ignore, unit, settings.format == 1, start, now, settings.corrective)
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: float | None = None) -> Instance:

@@ -38,7 +38,8 @@ MILP_SECONDS = 60.0
 FORMATS = (1, 2)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
-SUBJECTS = STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
+SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
+    "The replan",
     "The experiment",
     "The instance",
     "Time and working hours",
@@ -111,6 +112,13 @@ class InstanceSettings(_Seeded):
     appointments: PathLike | None = setting(
         None, File(), "TABLE", "Visits that are promised: technician, customer, start.", TABLES
     )
+    corrective: str = setting(
+        "breakdown",
+        Choice("reading", ("breakdown", "found")),
+        "NAME",
+        "In a log, a corrective job is a breakdown on its date, or a failure that a visit found.",
+        TABLES,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +155,22 @@ class SolverSettings(_Seeded):
     jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Search on N threads.", SOLVER)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReplanSettings:
+    """How closely a new plan keeps to the old one."""
+
+    freeze: float | str = setting(
+        0.0, Amount("time"), "TIME", "Keep the visits of this next stretch as they are, such as '2 days'.", REPLAN
+    )
+    change_cost: float | None = setting(
+        None,
+        Number(),
+        "PRICE",
+        "The price of another day or technician for a visit. [default: a tenth of a cycle's cost]",
+        REPLAN,
+    )
+
+
 @dataclass(frozen=True)
 class FewerRuns:
     """A slow method gets only ``runs`` runs at the sizes ``above`` this one."""
@@ -176,7 +200,7 @@ class StudySettings:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Settings(StudySettings, SolverSettings, _Stored, InstanceSettings):
+class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceSettings):
     """All settings together. It holds the values that were given, and the others have their defaults."""
 
     method: str = setting(DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}.", SOLVER)

@@ -20,7 +20,9 @@ class Reading:
     format_1: bool = False
     start: datetime | None = None  # This is the date of time 0.
     now: float | None = None  # In a replan, the files may have been brought up to date until this time.
+    corrective: str = "breakdown"  # A log's corrective jobs are read in this way.
     # The readers fill in the rest.
+    groups: dict[str, str] = field(default_factory=dict)  # The register puts its machines in these groups.
     set_aside: list[tuple[str, str]] = field(default_factory=list)  # Each is a file's name and a header.
     needs_format: int | None = None  # Only the rules of this format read the files as they were read here.
     matched: set[str] = field(default_factory=set)  # These of `named` and `ignored` were found.

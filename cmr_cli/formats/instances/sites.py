@@ -122,6 +122,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     check_site_columns(table)
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
+    table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
     draft.text_columns = tuple(column.header for column in carried)
     for row, age in zip(rows, ages_in(table, rows), strict=True):
         name = table.name(row, "id")

@@ -7,8 +7,10 @@ import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.logs import is_log
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.records import screening
+from cmr_cli.formats.records.chaining import lifetimes_in_log
 from cmr_cli.formats.records.columns import RECORDS, USAGE
 from cmr_cli.formats.records.outcomes import Outcome, outcomes_of
 from cmr_cli.formats.records.renewals import Record, as_lifetimes
@@ -30,6 +32,8 @@ def read_records(path: Path, reading: Reading, as_times: bool = False) -> dict[s
 
     If they are needed ``as_times``, ages in miles or cycles are refused.
     """
+    if is_log(path, reading):
+        return lifetimes_in_log(path, reading)
     table = read_table(path, RECORDS, reading, TITLES)
     reading.unit.settle(table.units.stated)
     screening.check_known_columns(table)

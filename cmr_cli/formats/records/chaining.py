@@ -1,0 +1,81 @@
+"""Chain the rows of a log into lifetimes. Each service begins one, and the machine's next row tells how it went."""
+
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.errors import InputError, counted
+from cmr_cli.formats.logs import log_table, read_log
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
+from cmr_cli.tables.cells.names import loose, matcher
+from cmr_cli.tables.cells.units import Stated
+from cmr_cli.tables.reading import Reading
+
+Life = tuple[float, bool, float]  # This is its length, whether it ended in a failure, and the age last seen working.
+
+
+def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
+    """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
+    table = log_table(path, reading)
+    reading.needs_format = reading.needs_format or 2
+    if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
+        dated = any(table.column(index).has_dates for index in table.columns.values())
+        reading.notes += ["The ages are in days. --time-unit gives another unit."] * dated
+        reading.unit.settle([Stated("day", str(path))] * dated)
+    reading.unit.settle(table.units.stated)
+
+    def calendar() -> Calendar:
+        return Calendar(reading.start or datetime(2000, 1, 1), reading.unit.require("this log has dates", str(path)))
+
+    log, histories = read_log(table, calendar, reading.corrective), defaultdict[str, list[Event]](list)
+    groups = {loose(name): group for name, group in log.groups.items()}
+    registered = matcher(reading.groups)
+    for event in dict.fromkeys(log.events):
+        groups.setdefault(
+            loose(event.customer), "" if log.groups else reading.groups.get(registered(event.customer), "")
+        )
+        histories[loose(event.customer)].append(event)
+    lives, spelling, instant = defaultdict[str, list[Life]](list), dict[str, str](), 0
+    for name, events in histories.items():
+        chain = _chain(events, "job" in table)
+        instant += sum(failed and length == 0 for length, failed, _ in chain)
+        lives[spelling.setdefault(loose(groups[name]), groups[name])] += [life for life in chain if life[0] > 0]
+    if not any(lives.values()):
+        raise InputError(
+            "no machine has two rows, so there is no lifetime to learn from", str(path), "Add earlier rows."
+        )
+    reading.notes.append(
+        f"{path}: this is a log of {counted(len(histories), 'machine')}. The gaps between each machine's rows are "
+        "fitted, and the time before its first row and after its last is left out."
+        + f" {counted(instant, 'failure')} at the time of the service before cannot be fitted."
+        * bool(instant)
+    )
+    return {group: _as_lifetimes(rows) for group, rows in lives.items() if rows}
+
+
+def _chain(events: list[Event], work_orders: bool) -> list[Life]:
+    lives: list[Life] = []
+    renewed, down, before = None, None, None
+    for event in sorted(events, key=lambda each: (each.time, (DONE, DOWN, REPAIRED, MISSED).index(each.status))):
+        if event.status == MISSED or (down and (event.status == DOWN or (event.status == DONE and work_orders))):
+            continue
+        if down and event.status == DONE:
+            cause = f"{event.customer} is found working, but {down.where} says that it is down"
+            raise InputError(cause, event.where, "Write 'repaired', or add the row of its repair.")
+        if before and (before.time, before.status, event.status) == (event.time, DONE, REPAIRED) and not work_orders:
+            cause = f"{event.customer} is repaired here, but done at the same time in {before.where}"
+            raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
+        if renewed is not None and not down:
+            age = event.time - renewed
+            lives.append((age, event.status != DONE, 0.0 if event.status == REPAIRED else age))
+        renewed, down, before = event.time, event if event.status == DOWN else None, event
+    return lives
+
+
+def _as_lifetimes(lives: list[Life]) -> Lifetimes:
+    time, failed, after = map(np.array, zip(*lives, strict=True))
+    return Lifetimes(time, failed, np.zeros(len(time)), after, np.ones(len(time)))
