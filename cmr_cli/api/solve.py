@@ -1,5 +1,7 @@
 """The work of ``cmr solve``."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,11 +39,11 @@ def solve_file(
     settings = implied.under(read_settings(flags, observer))
     for flag, given, needed in (
         ("--start", start, SEARCHES),
-        ("--iterations", flags.has("iterations"), SEARCHES),
         ("--write-model", outputs.model, ("milp",)),
     ):
         if given and settings.method not in needed:
             raise InputError(f"{flag} is for --method {' or '.join(needed)}, not {settings.method}")
+    check_budget(flags.changed(method=settings.method))
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     outputs.check([file, start, *settings.files])
@@ -63,6 +65,11 @@ def solve_file(
     return Solved(result, advice, None)
 
 
+def check_budget(flags: Settings) -> None:
+    if flags.has("iterations") and flags.method not in SEARCHES:
+        raise InputError(f"--iterations is for --method {' or '.join(SEARCHES)}, not {flags.method}")
+
+
 def with_quick_simulation(result: Result, seed: int) -> Result:
     """Add the real cost to a result that lacks it, unless the plan is too large to simulate in a moment."""
     size = len(result.visits) + len(result.customers)
@@ -73,8 +80,14 @@ def with_quick_simulation(result: Result, seed: int) -> Result:
 
 
 def solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:
-    methods.check_supported(options.method, instance)
-    methods.load(options.method)
-    with observer.interruptible() as stop, observer.progress(options.method) as report:
-        watch = Watch(stop, lambda done, best, bound: report(done, f"best {best:.6g}, gap {gap(best, bound):.2%}"))
+    with watched(options.method, instance, observer) as watch:
         return (solve_with_small_fleet if auto else methods.solve)(instance, options, watch)
+
+
+@contextmanager
+def watched(method: str, instance: Instance, observer: Observer) -> Iterator[Watch]:
+    """Load a method, and let the observer follow and interrupt it."""
+    methods.check_supported(method, instance)
+    methods.load(method)
+    with observer.interruptible() as stop, observer.progress(method) as report:
+        yield Watch(stop, lambda done, best, bound: report(done, f"best {best:.6g}, gap {gap(best, bound):.2%}"))

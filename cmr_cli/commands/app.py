@@ -15,6 +15,7 @@ from cmr_cli.commands import (
     fit,
     generate,
     intervals,
+    replan,
     report,
     simulate,
     solve,
@@ -35,6 +36,7 @@ app = typer.Typer(
 )
 for command in (
     solve.solve,
+    replan.replan,
     check.check,
     simulate.simulate,
     tradeoff.tradeoff,

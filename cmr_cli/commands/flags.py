@@ -30,6 +30,7 @@ File = Annotated[
 ]
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved or edited plan (JSON, CSV, xlsx).")]
 Json = Annotated[bool, switch("--json", "Print JSON in place of the tables.", OUTPUT)]
+Full = Annotated[bool, switch("--full", "Print every customer and visit, however many.", OUTPUT)]
 Out = Annotated[list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.", OUTPUT)]
 
 OF_AN_INSTANCE = (*INSTANCE_KEYS, "config")

@@ -1,12 +1,15 @@
 """``cmr solve``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cmr_cli.commands import console, flags
-from cmr_cli.commands.flags import option, switch, with_settings
+from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.outputs import FIGURES
 from cmr_cli.settings.table import INSTANCE, OUTPUT, SOLVER, SOLVER_KEYS, Settings
+
+if TYPE_CHECKING:
+    from cmr_cli.api.solve import Solved
 
 
 @with_settings([*flags.OF_AN_INSTANCE, "method", *SOLVER_KEYS])
@@ -19,7 +22,7 @@ def solve(
     start: Annotated[Path | None, option("PLAN", "Improve this saved plan with search or robust.", SOLVER)] = None,
     out: flags.Out = None,
     as_json: flags.Json = False,
-    full: Annotated[bool, switch("--full", "Print every customer and visit, however many.", OUTPUT)] = False,
+    full: flags.Full = False,
     plot: Annotated[Path | None, option("PATH", "Save the figures as .png, .svg or .pdf.", OUTPUT)] = None,
     figure: Annotated[str | None, option("NAME", f"Plot only one: {', '.join(FIGURES)}.", OUTPUT)] = None,
     write_model: Annotated[Path | None, option("PATH", "Save milp's final program as .mps or .lp.", OUTPUT)] = None,
@@ -30,14 +33,18 @@ def solve(
     """
     from cmr_cli.api.saving import Outputs
     from cmr_cli.api.solve import solve_file
-    from cmr_cli.formats.plan_writing import plan_document
     from cmr_cli.inputs.configs import settings_from
-    from cmr_cli.reports.plan.terminal import plan_text
 
     auto = (technicians or "").casefold() == "auto"
     settings = settings.under(settings_from({"technicians": None if auto else technicians}))
     outputs = Outputs(out or (), plot, figure, write_model)
-    solved = solve_file(file, settings, outputs, console.Terminal(), start, auto)
+    show_solved(solve_file(file, settings, outputs, console.Terminal(), start, auto), as_json, full)
+
+
+def show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
+    from cmr_cli.formats.plan_writing import plan_document
+    from cmr_cli.reports.plan.terminal import plan_text
+
     if as_json:
         console.show_json(plan_document(solved.result))
     else:

@@ -12,7 +12,9 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.plan_history import history_from, history_in
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.table import FORMATS
@@ -54,6 +56,10 @@ class PlanFile:
     settings: Node  # These settings shaped the plan's instance.
     instance: str = ""  # This is that instance's name, if it was recorded.
     first_release: bool = False  # The first release saved it, so its instance was read by the rules of format 1.
+    history: History | None = None  # Only a replan has one.
+    method: str = ""
+    time_unit: str | None = None
+    customers: tuple[str, ...] = ()  # These are all its instance's machines, if it lists them.
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
@@ -63,11 +69,21 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
         recorded = sheet_called(sheets, ["settings"])
         facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
         _check_format(facts.get("format", 1), source)
-        others = [sheet for sheet in sheets if sheet is not recorded]
+        past, machines = sheet_called(sheets, ["history"]), sheet_called(sheets, ["machines"])
+        others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
+        others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
         table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
         settings = parse_document(facts.get("settings", ""), f"{source}, sheet Settings", numbered=False)
         first_release = "format" in facts and "version" not in facts
-        return PlanFile(_entries(table), settings, facts.get("instance", ""), first_release)
+        return PlanFile(
+            *(_entries(table), settings, facts.get("instance", ""), first_release),
+            history_in([row.cell(0) for row in past.rows[1:]] if past else ["lost"], source)
+            if "now" in facts
+            else None,
+            facts.get("method", ""),
+            facts.get("time_unit") or None,
+            tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
+        )
     text = decode(data, source, reading.notes)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
         return _from_json(text, source)
@@ -79,17 +95,22 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
     settings = parse_document("".join(written), "".join(places) or source, numbered=False)
     # The first release's work list had these columns, but not yet the status.
     first_release = all(key in table for key in ("travel", "age", "failure")) and "status" not in table
-    return PlanFile(_entries(table), settings, "", first_release)
+    history = history_in((table.text(row, "history") for row in table.rows), source)
+    return PlanFile(_entries(table), settings, "", first_release, history)
 
 
-def visits_of(plan: PlanFile, instance: Instance) -> list[Visit]:
+def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
+    """With ``removed``, the plan may have visits to machines that the instance no longer has."""
+    if plan.time_unit and instance.time_unit and plan.time_unit != instance.time_unit:
+        cause = f"the plan's times are in {plan.time_unit}s, but the instance is now read in {instance.time_unit}s"
+        raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
     customers = dict.fromkeys(machine.id for machine in instance.machines)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
     visits = []
     for entry in plan.entries:
         technician, customer = as_technician(entry.technician), as_customer(entry.customer)
         try:
-            if customer not in customers:
+            if customer not in customers and not removed:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
             visits.append(Visit(technician, customer, _start(entry, instance.calendar)))
         except InputError as error:
@@ -162,17 +183,23 @@ def _from_json(text: str, source: str) -> PlanFile:
         raise InputError('there is no list of "visits"', source, "Give a plan saved by cmr solve --out.")
     _check_format(document.get("format", 1), source)
     _check_count(count := len(document["visits"]), source)
-    lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line]
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line and '"kind"' not in line]
     places = [
         f"{source}, {f'line {lines[index]}, ' if len(lines) == count else ''}visit {index + 1}"
         for index in range(count)
     ]
-    settings = json.dumps(document.get("settings"), ensure_ascii=False)
+    settings, customers = json.dumps(document.get("settings"), ensure_ascii=False), document.get("customers")
     return PlanFile(
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),
         str(document.get("instance") or ""),
         "format" in document and "version" not in document,
+        history_from(document["history"], source) if "history" in document else None,
+        str(document.get("method") or ""),
+        str(document.get("time_unit") or "") or None,
+        tuple(str(each.get("id")) for each in customers if isinstance(each, dict))
+        if isinstance(customers, list)
+        else (),
     )
 
 

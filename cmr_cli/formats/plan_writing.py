@@ -1,11 +1,14 @@
 """Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
 
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.plan_history import history_document, pieces_of
 from cmr_cli.formats.work_list import first_visits, work_list
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
@@ -23,7 +26,7 @@ def recorded_settings(instance: Instance) -> dict[str, Any]:
 
 def format_of(instance: Instance) -> int:
     """A plan has the lowest format that can hold it, so that it opens in as many releases as possible."""
-    return instance.settings.format or 1
+    return 2 if instance.situation else instance.settings.format or 1
 
 
 def plan_document(result: Result) -> dict[str, Any]:
@@ -45,37 +48,76 @@ def plan_document(result: Result) -> dict[str, Any]:
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
         "visits": visits,
+        **({} if result.changes is None else {"changes": [_with_iso_dates(each) for each in _changes(result)]}),
+        **({"history": history_document(situation.history)} if (situation := result.instance.situation) else {}),
     }
+
+
+def _changes(result: Result) -> list[dict[str, Any]]:
+    changes, calendar = _rows(result.changes), result.instance.calendar
+    for change in changes:
+        for key in ("start", "old_start") if calendar else ():
+            change[f"{key}_time"] = None if change[key] is None or not calendar else calendar.moment(change[key])
+    return changes
+
+
+def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.isoformat() if isinstance(value, datetime) else value for key, value in row.items()}
 
 
 def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
-    suffix, settings = path.suffix.lower(), recorded_settings(result.instance)
-    if suffix == ".json":
+    if path.suffix.lower() == ".json":
         write_text(path, to_json_rows(plan_document(result)))
-        return
-    header, *rows = work_list(result, for_print=suffix == ".xlsx")
-    if suffix == ".xlsx":
-        machines = _rows(result.customers)
-        facts = [["instance", result.instance.name], ["format", format_of(result.instance)], ["version", VERSION]]
-        facts.append(["settings", to_json(settings)])
-        sheets: dict[str, Any] = {
-            "Plan": [header, *rows],
-            "Machines": [list(machines[0]), *(list(row.values()) for row in machines)],
-            "Summary": [["measure", "value"], *flat_summary(result.summary).items()],
-            "Settings": [["key", "value"], *facts],
-        }
-        if notes := [*result.instance.notes, *result.notes]:
-            sheets["Notes"] = [["note"], *([note] for note in notes)]
-        if result.breaches:
-            sheets["Breaches"] = [["customer", "breach"], *([each.customer, each.message] for each in result.breaches)]
-        printed = header.index("status") + 1 if result.instance.calendar else len(header)
-        write_workbook(path, sheets, Printout("Plan", printed, first_visits(result)))
-    elif special := {key: value for key, value in settings.items() if (key, value) != ("seed", 0)}:
-        # The settings stand on every row, so that they survive sorting and deleting.
-        write_csv(path, [[*header, "settings"], *([*row, to_json(special)] for row in rows)])
+    elif path.suffix.lower() == ".xlsx":
+        _write_workbook(path, result)
     else:
-        write_csv(path, [header, *rows])
+        _write_table(path, result)
+
+
+def _write_workbook(path: Path, result: Result) -> None:
+    instance, rows, machines = result.instance, work_list(result, for_print=True), _rows(result.customers)
+    facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
+    facts += [["settings", to_json(recorded_settings(instance))], ["method", result.method]]
+    facts += [["time_unit", instance.time_unit]] * bool(instance.time_unit) + [["now", instance.now]] * bool(
+        instance.situation
+    )
+    sheets: dict[str, Any] = {"Plan": rows}
+    if result.changes is not None:
+        changes = _changes(result)
+        sheets["Changes"] = (
+            [list(changes[0]), *(list(row.values()) for row in changes)] if changes else [["no changes"]]
+        )
+    if result.breaches:
+        sheets["Breaches"] = [["customer", "breach"], *([each.customer, each.message] for each in result.breaches)]
+    sheets["Machines"] = [list(machines[0]), *(list(row.values()) for row in machines)]
+    sheets["Summary"] = [["measure", "value"], *flat_summary(result.summary).items()]
+    sheets["Settings"] = [["key", "value"], *facts]
+    if notes := [*instance.notes, *result.notes]:
+        sheets["Notes"] = [["note"], *([note] for note in notes)]
+    if instance.situation:
+        sheets["History"] = [
+            ["cmr replan reads this sheet"],
+            *([piece] for piece in pieces_of(instance.situation.history)),
+        ]
+    printed = rows[0].index("status") + 1 if instance.calendar else len(rows[0])
+    write_workbook(path, sheets, Printout("Plan", printed, first_visits(result)))
+
+
+def _write_table(path: Path, result: Result) -> None:
+    """The settings stand on every row, so that they survive sorting and deleting."""
+    (header, *rows), situation = work_list(result), result.instance.situation
+    settings = {key: value for key, value in recorded_settings(result.instance).items() if (key, value) != ("seed", 0)}
+    settings |= {"method": result.method} if result.method == "robust" else {}
+    columns = {"settings": [to_json(settings)]} if settings else {}
+    if situation:
+        columns["history"] = pieces_of(situation.history, len(rows))
+        if len(columns["history"]) > len(rows):
+            raise InputError(
+                "this plan has too few visits for CSV to hold its history", str(path), "Save it as .json or .xlsx."
+            )
+    extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
+    write_csv(path, [[*header, *columns], *extended])
 
 
 def flat_summary(summary: Summary) -> dict[str, Any]:

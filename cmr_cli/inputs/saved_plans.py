@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cmr_cli.analysis.replanning.reckoning import reckon
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.plan_reading import read_plan, rounding_of, visits_of
+from cmr_cli.formats.plan_reading import PlanFile, read_plan, rounding_of, visits_of
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.instance import Instance
@@ -65,14 +66,25 @@ def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) 
     """
     notes: list[str] = []
     plan = read_plan(path, Reading(notes))
+    settings = settings_for(plan, file, path, given, keep_seed, notes)
+    instance = load_instance(file, settings, now=plan.history.now if plan.history else None)
+    if plan.instance and plan.instance != instance.name:
+        notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
+    if plan.history:
+        if plan.history.now >= instance.horizon:
+            raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
+        instance = reckon(instance, plan.history).instance
+    visits = visits_of(plan, instance)
+    places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
+    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar))
+
+
+def settings_for(
+    plan: PlanFile, file: Path, path: Path, given: Settings, keep_seed: bool, notes: list[str]
+) -> Settings:
+    """Lay the given settings over those that a plan recorded, and note which of those are used."""
     saved = parse_config(plan.settings, file.parent).only(*INSTANCE_KEYS)
     given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
-    # The columns that the plan named or ignored stay so, beside any that are given now.
-    settings = saved.under(given).changed(
-        column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
-        ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
-        format=saved.format or (1 if plan.first_release else None),
-    )
     used = [
         key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
         for key, value in plain_data(saved, Path()).items()
@@ -80,9 +92,9 @@ def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) 
     ]
     if used:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
-    instance = load_instance(file, settings)
-    if plan.instance and plan.instance != instance.name:
-        notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
-    visits = visits_of(plan, instance)
-    places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
-    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar))
+    # The columns that the plan named or ignored stay so, beside any that are given now.
+    return saved.under(given).changed(
+        column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
+        ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
+        format=saved.format or (1 if plan.first_release else None),
+    )

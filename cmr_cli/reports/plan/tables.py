@@ -101,6 +101,29 @@ def customer_grid(result: Result, most: int) -> Grid:
     return Grid(heading, header[:width], [row[:width] for row in rows], texts=(5,))
 
 
+def change_grid(result: Result, most: int) -> Grid:
+    """List the earliest changes by technician. A visit that changes hands is listed for both."""
+    instance, changes = result.instance, result.changes or ()
+    counts = ", ".join(
+        f"{sum(each.kind == kind for each in changes):,} {kind}" for kind in ("added", "moved", "cancelled")
+    )
+    rows = []
+    for change in sorted(changes, key=lambda each: min(each.start, each.old_start or math.inf))[:most]:
+        new, old = (when(time or 0.0, instance.horizon, instance.calendar) for time in (change.start, change.old_start))
+        handed = change.old_technician not in (None, change.technician)
+        detail = f"from {f'{change.old_technician}, ' * handed}{old}" * (change.kind == "moved")
+        rows.append([change.technician, change.kind, change.customer, new, detail])
+        if handed:
+            rows.append([str(change.old_technician), "moved", change.customer, old, f"to {change.technician}, {new}"])
+    order = {technician.id: index for index, technician in enumerate(instance.technicians)}
+    rows.sort(key=lambda row: (order.get(row[0], len(order)), row[0], len(row[3]), row[3]))
+    kept = len(result.visits) - sum(each.kind != "cancelled" for each in changes)
+    caption = f"{counted(kept, 'visit')} kept the same day and technician, though the hour may differ."
+    caption += f" Only the first {most} changes are listed here." * (len(changes) > most)
+    header = ["technician", "change", "customer", "start", "detail"]
+    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, texts=(1, 2, 3, 4), caption=caption)
+
+
 def routes_of(result: Result) -> dict[str, list[VisitResult]]:
     """Every technician's visits, in order."""
     routes: dict[str, list[VisitResult]] = {technician.id: [] for technician in result.instance.technicians}

@@ -11,6 +11,7 @@ from cmr_cli.reports.plan import tables
 # Above these sizes the view is cut short, unless all is asked for.
 FULL_CUSTOMERS, FULL_VISITS = 60, 300
 SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_BREACHES, SHORT_VIOLATIONS = 10, 10, 6, 20, 200
+SHORT_CHANGES = 40
 
 
 def plan_text(result: Result, width: int, full: bool = False) -> str:
@@ -19,6 +20,7 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
     parts = [
         _heading(result, tables.how_it_ran(result), width),
         _breaches(result, width, full),
+        _changes(result, width, full),
         _figures(result, width),
         as_text(customers, width),
         _routes(result, width, full),
@@ -52,6 +54,13 @@ def _breaches(result: Result, width: int, full: bool) -> str:
     if rest := [*dict.fromkeys(each.customer for each in result.breaches[most:])]:
         lines.append(wrapped(f"... and {count - most:,} more, at {listing(rest, 200)}. --json lists them all.", width))
     return "\n".join(lines)
+
+
+def _changes(result: Result, width: int, full: bool) -> str:
+    if result.changes is None:
+        return ""
+    grid = tables.change_grid(result, len(result.changes) if full else SHORT_CHANGES)
+    return as_text(grid, width) if grid.rows else wrapped(f"{grid.title}. {grid.caption}", width)
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:

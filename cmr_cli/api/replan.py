@@ -1,0 +1,63 @@
+"""The work of ``cmr replan``."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cmr_cli.analysis.advice import advise
+from cmr_cli.analysis.replanning.changes import changes_between
+from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
+from cmr_cli.analysis.replanning.solving import solve_again
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_settings
+from cmr_cli.api.saving import Outputs
+from cmr_cli.api.solve import Solved, check_budget, watched, with_quick_simulation
+from cmr_cli.errors import InputError, Warned, listing
+from cmr_cli.formats.logs import LOG
+from cmr_cli.inputs.amounts import time_of
+from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, reading_in
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import Settings
+from cmr_cli.solvers.options import Options
+from cmr_cli.tables.schema import fold
+
+
+def replan_file(
+    file: Path, plan: Path, now: str, log: Path | None, flags: Settings, outputs: Outputs, observer: Observer
+) -> Solved:
+    settings, notes = read_settings(flags, observer), list[str]()
+    outputs.check([file, log, *settings.files])  # The old plan is not among these, since --out may name it.
+    of_register = tuple(text for text in settings.column if not (log and fold(text.partition("=")[0]) in LOG.names))
+    instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes)
+    observer.notes([*notes, *instance.notes])
+    outputs.check_for(instance)
+    result = replan_instance(instance, old, time, log, settings, observer)
+    advice = advise(result, buffer=settings.buffer)
+    try:
+        outputs.save(result, observer, advice)
+    except InputError as error:
+        return Solved(result, advice, error)
+    return Solved(result, advice, None)
+
+
+def replan_instance(
+    instance: Instance, old: OldPlan, now: float, log: Path | None, settings: Settings, observer: Observer
+) -> Result:
+    """``instance`` is as its files give it, from time 0."""
+    settings = Settings(method="robust" if old.method == "robust" else "search").under(settings)
+    check_budget(settings)
+    check_now(now, instance, old)
+    reading, options = reading_in(instance, settings), Options.of(settings)
+    freeze = time_of(settings.freeze, reading, "--freeze")
+    instance, notes = hand_over(instance, old, load_log(log, instance, old, now, reading) if log else [], now)
+    with watched(options.method, instance, observer) as watch:
+        result = solve_again(instance, options, watch, freeze, settings.change_cost)
+    visited = {visit.customer for visit in result.visits}
+    if left := [each.id for each in instance.machines if each.down_since is not None and each.id not in visited]:
+        notes.append(Warned(f"No repair is planned for {listing(left)}: none fits, or pays, before the horizon."))
+    changes = changes_between(
+        Problem.of(instance), [visit for visit in old.visits if visit.start >= now], result.visits
+    )
+    result = replace(result, changes=changes, notes=(*reading.notes, *notes, *result.notes))
+    return with_quick_simulation(result, options.seed)

@@ -1,0 +1,37 @@
+"""``cmr replan``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cmr_cli.commands import console, flags
+from cmr_cli.commands.flags import option, with_settings
+from cmr_cli.commands.solve import show_solved
+from cmr_cli.settings.table import REPLAN, SOLVER_KEYS, Settings
+
+
+@with_settings(
+    ["freeze", "change_cost", *flags.OF_AN_INSTANCE, "method", *SOLVER_KEYS],
+    method="search, robust or dynamic. [default: robust if the old plan used it, or else search]",
+    horizon="A later horizon rolls the plan on. It counts from the first plan's time 0.",
+)
+def replan(
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    now: Annotated[str, option("WHEN", "The date or time from which to plan, such as 2027-03-10.", REPLAN)],
+    log: Annotated[
+        Path | None, option("TABLE", "What happened: customer, time and status, or a filled-in work list.", REPLAN)
+    ] = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+    full: flags.Full = False,
+) -> None:
+    """Bring a plan up to date from what really happened, changing little.
+
+    A status is done, repaired, missed or down. A past visit that is not in the log is taken as done as planned.
+    The settings come from the old plan, and flags override them.
+    """
+    from cmr_cli.api.replan import replan_file
+    from cmr_cli.api.saving import Outputs
+
+    show_solved(replan_file(file, plan, now, log, settings, Outputs(out or ()), console.Terminal()), as_json, full)

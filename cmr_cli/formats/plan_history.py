@@ -1,0 +1,67 @@
+"""Store a replan's history in its file. A table holds it as numbered pieces of text, since a cell is small."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from cmr_cli.errors import InputError
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import STATUSES, Event, History
+
+_LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
+_COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
+_FIX = "Use the plan as cmr saved it. A .json or .xlsx file keeps its history when visits are deleted."
+
+
+def history_document(history: History) -> dict[str, Any]:
+    return {
+        "now": history.now,
+        "known": list(history.known),
+        "positions": list(map(list, history.positions)),
+        "past": [[visit.technician, visit.customer, visit.start] for visit in history.past],
+        "log": [[each.customer, each.time, each.status, each.whole_day, each.seen] for each in history.events],
+    }
+
+
+def history_from(document: Any, source: str) -> History:
+    try:
+        return History(
+            _time(document["now"]),
+            tuple(Appointment(str(a), str(b), _time(start)) for a, b, start in document["past"]),
+            tuple(
+                Event(str(name), _time(time), STATUSES[STATUSES.index(status)], bool(whole_day), _time(seen))
+                for name, time, status, whole_day, seen in document["log"]
+            ),
+            tuple(map(str, document["known"])),
+            tuple((str(a), str(b), _time(free)) for a, b, free in document["positions"]),
+        )
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError("the plan's history is damaged", source, _FIX) from None
+
+
+def pieces_of(history: History, rows: int = 0) -> list[str]:
+    """Cut the history up. If it must be spread over so many ``rows``, the pieces are small enough to repeat."""
+    text = json.dumps(history_document(history), separators=(",", ":")).replace(" ", "\\u0020")
+    size = min(math.ceil(len(text) / max(rows // _COPIES, 1)), _LONGEST)
+    count = math.ceil(len(text) / size)
+    return [f"{index + 1} of {count}: {text[index * size : (index + 1) * size]}" for index in range(count)]
+
+
+def history_in(cells: Iterable[str], source: str) -> History | None:
+    matches = [re.fullmatch(r"(\d{1,9}) of (\d{1,9}): (.*)", cell) for cell in set(cells) if cell]
+    if not matches:
+        return None
+    pieces = sorted((int(match[1]), int(match[2]), match[3]) for match in matches if match)
+    try:
+        whole = len(pieces) == len(matches) == pieces[0][1]
+        return history_from(json.loads("".join(piece[2] for piece in pieces)) if whole else None, source)
+    except (IndexError, json.JSONDecodeError, RecursionError):
+        return history_from(None, source)
+
+
+def _time(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(value)
+    return float(value)

@@ -1,0 +1,105 @@
+"""Read what a replan starts from: the old plan, the register as it is today, the time, and the log."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from cmr_cli.analysis.replanning.handover import OldPlan
+from cmr_cli.errors import InputError, placed, quote, suggest
+from cmr_cli.formats.logs import log_table, read_log
+from cmr_cli.formats.plan_reading import read_plan, visits_of
+from cmr_cli.inputs.amounts import time_of
+from cmr_cli.inputs.configs import parse_config, settings_from
+from cmr_cli.inputs.loading import load_instance
+from cmr_cli.inputs.saved_plans import settings_for
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import Event, History
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.dates import settle_dates
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.cells.units import as_duration
+from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.working_unit import WorkingUnit
+
+
+def load_old_plan(
+    file: Path, path: Path, given: Settings, now: str, notes: list[str]
+) -> tuple[Instance, OldPlan, float]:
+    """Return the instance as its files give it today, the old plan, and ``now`` as a time."""
+    plan = read_plan(path, Reading(notes))
+    saved, settings = parse_config(plan.settings, file.parent), settings_for(plan, file, path, given, True, notes)
+    if saved.start_date and settings.start_date != saved.start_date:
+        raise InputError("a replan keeps the first plan's time 0", "--start-date", "Give today's date as --now.")
+    if saved.time_unit and settings.time_unit != saved.time_unit:
+        raise InputError(f"a replan keeps the first plan's unit, the {saved.time_unit}", "--time-unit")
+    for name in ("absences", "appointments"):
+        if (before := getattr(saved, name)) and before.resolve() != getattr(settings, name).resolve():
+            notes.append(f"The {name} in {getattr(settings, name)} take the place of those in {before}.")
+    # The date needs the unit of time, which the files settle, and the files' past rows need the date.
+    time = parse_now(now, load_instance(file, settings, now=math.inf))
+    instance = load_instance(file, settings, now=time)
+    visits = tuple(Appointment(v.technician, v.customer, v.start) for v in visits_of(plan, instance, removed=True))
+    horizon = instance.horizon
+    if given.horizon:
+        last = max((math.nextafter(visit.start, math.inf) for visit in visits), default=0.0)
+        horizon = time_of(saved.horizon, reading_in(instance), "--horizon") if saved.horizon else last
+    known = tuple(dict.fromkeys((*plan.customers, *(visit.customer for visit in visits))))
+    if not plan.customers:  # A work list names only the machines that it visits.
+        known = tuple(dict.fromkeys((*known, *(machine.id for machine in instance.machines))))
+    if visits and not {visit.customer for visit in visits} & {machine.id for machine in instance.machines}:
+        raise InputError(
+            f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
+        )
+    return instance, OldPlan(visits, horizon, plan.history or History(known=known), plan.method or saved.method), time
+
+
+def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
+    """How further tables and amounts are read, once the instance has settled the unit of time."""
+    settings, unit = settings or Settings(), WorkingUnit(instance.time_unit, instance.time_unit, settled=True)
+    start = instance.calendar.start if instance.calendar else None
+    return Reading([], settings.column, settings.ignore, unit, start=start, corrective=settings.corrective)
+
+
+def parse_now(text: str, instance: Instance) -> float:
+    """Read a date, or a time from time 0."""
+    if is_number(text) or as_duration(text):
+        with placed("--now"):
+            if ":" in text:
+                raise InputError(f"{quote(text)} has no date", fix="Write it as 2027-03-10 10:30.")
+            try:
+                return time_of(settings_from({"freeze": text}).freeze, reading_in(instance), "--now")
+            except InputError as error:
+                raise InputError(error.cause, fix=error.fix) from None
+    moment = settle_dates({text: "--now"})[text].at
+    if instance.calendar is None:
+        fix = "Give the time from its time 0, or add --start-date and --time-unit."
+        raise InputError("this is a date, but the old plan has no calendar", "--now", fix)
+    return instance.calendar.time(moment)
+
+
+def check_now(now: float, instance: Instance, old: OldPlan) -> None:
+    when = when_of(instance)
+    if now < old.history.now:
+        raise InputError(f"this is before the old plan begins, at {when(old.history.now)}", "--now")
+    if now >= instance.horizon:
+        fix = "Give a later --horizon. It counts from the first plan's time 0."
+        raise InputError(f"nothing is left to plan, since the horizon is at {when(instance.horizon)}", "--now", fix)
+
+
+def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
+    names = dict.fromkeys(machine.id for machine in instance.machines)
+    table, events = log_table(path, reading), []
+    reading.unit.settle(table.units.stated)
+    as_customer, when = matcher((*names, *old.history.known)), when_of(instance)
+    for event in read_log(table, lambda: instance.calendar, reading.corrective).events:
+        name = as_customer(event.customer)
+        if name not in names and name not in old.history.known:
+            raise InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names))
+        if name in names and event.time > now:
+            fix = "Correct its time, clear its status, or give a later --now."
+            raise InputError(f"{when(event.time)} is after --now, {when(now)}", event.where, fix)
+        events += [replace(event, customer=name)] * (name in names)
+    return events
