@@ -18,6 +18,7 @@ from cmr_cli.solvers.options import Clock
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
 WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.
+_IDLE = 0.4  # A crew that works less than this share of its hours needs no more technicians.
 _MOST_SOLO_WORK = 500_000  # This caps the machines tried alone times the routes, so that advice stays quick.
 
 
@@ -70,7 +71,13 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
             f"Late or overdue even with the whole fleet free: {_named(problem, off_hours)}. More technicians cannot "
             f"help; longer hours or a nearer depot can{'' if searched else ', and --method search may'}."
         )
-    if enough_technicians:
+    routes = problem.fleet.routes
+    busy = sum(visit.end - visit.start for visit in result.visits) + result.summary.travel
+    if result.instance.travel_cost and busy < _IDLE * (routes["closing"] - routes["opening"]).sum():
+        cure = "The crew has time to spare" + (
+            ", but more driving would cost more." if searched else ": try --method search."
+        )
+    elif enough_technicians:
         cure = "A larger fleet does not help" + (
             ": it costs less to leave them so." if searched else "; --method search may."
         )

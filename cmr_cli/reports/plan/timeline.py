@@ -8,6 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.scoring import Score
@@ -169,5 +170,6 @@ def _draw_load(axes: Axes, problem: Problem, played: Score) -> None:
         if not absence.technician:
             axes.axvspan(absence.begin, absence.end, facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0)
     axes.set(xlim=(problem.now, problem.horizon), xlabel="time", ylabel="visits")
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     each = each or f"{edges[1] - edges[0]:.4g} units of time"
     axes.set_title(f"The whole plan: visits that start in each {each}, late ones in red")
