@@ -1,7 +1,6 @@
 """Run any method by name, and score its plan with the evaluator."""
 
 import importlib
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -19,7 +18,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import MILP_SECONDS
+from cmr_cli.settings.table import default_seconds, is_own
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.repair import without_repeats
 
@@ -36,10 +35,13 @@ def solve(
 
     If ``simulated`` is above 0, the plan's real cost is estimated by playing about that many visits.
     """
+    if is_own(options.method):
+        from cmr_cli.solvers.own.solver import solve as solve_own
+
+        return solve_own(instance, options, watch or Watch(), brief, simulated)
     check_supported(options.method, instance)
-    solver = load(options.method)
-    limit = options.time_limit or (MILP_SECONDS if options.method == "milp" else math.inf)
-    clock = Clock(limit, watch or Watch())
+    solver = _compiled(options.method)
+    clock = Clock(options.time_limit or default_seconds(options.method), watch or Watch())
     problem = Problem.of(instance)
     robust = options.method == "robust"
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) * bool(robust and options.buffer)
@@ -64,7 +66,7 @@ def _with_fewest_breaches(problem: Problem, options: Options, clock: Clock, book
     if not avoidable or clock.reason_to_stop():
         return booked
     brief = Options("search", rule=options.rule, iterations=min(_MENDING * len(avoidable), _MOST_MENDING))
-    mended = load("search")(problem.buffered(options.buffer), brief, clock).schedule
+    mended = _compiled("search")(problem.buffered(options.buffer), brief, clock).schedule
     if score(problem, mended).penalty >= played.penalty:
         return booked
     note = "A short search moved some visits, to breach the maximum intervals less."
@@ -77,8 +79,14 @@ def check_supported(method: str, instance: Instance) -> None:
         raise InputError(cause, instance.source, "Use --method dynamic, search or robust.")
 
 
+def load(method: str) -> None:
+    """Get one of cmr's methods ready, so that its first solve need not wait."""
+    if not is_own(method):
+        _compiled(method)
+
+
 @cache
-def load(method: str) -> Solver:
+def _compiled(method: str) -> Solver:
     """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
     solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method}.solver").solve
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")

@@ -5,12 +5,16 @@ import os
 import threading
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cmr_cli.jit import running_seconds
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.table import DEFAULT_METHOD, SOLVER_KEYS, Settings, SolverSettings
+
+if TYPE_CHECKING:
+    from cmr_cli.solvers.own.host import Code, Planner
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,9 @@ class Options(SolverSettings):
     time_limit: float | None = None
     start: tuple[Visit, ...] | None = None  # The search improves this plan.
     grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
+    # A method of the user's own is either a function that a program passed, or is found by its name in this code.
+    planner: "Planner | None" = None
+    code: "Code | None" = None
 
     @classmethod
     def of(cls, settings: Settings, method: str | None = None) -> "Options":

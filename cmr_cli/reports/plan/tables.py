@@ -48,7 +48,7 @@ def how_it_ran(result: Result) -> str:
         parts.append(f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}")
     if isinstance(iterations := details.get("iterations"), int):
         parts.append(counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else ""))
-    return f"Solved by {result.method} in {result.summary.seconds:.3g} s; {'; '.join(parts)}."
+    return f"Solved by {result.method} in {result.summary.seconds:.3g} s{''.join(f'; {part}' for part in parts)}."
 
 
 def headline(result: Result) -> list[tuple[str, str, str]]:

@@ -1,0 +1,98 @@
+"""Ask a host process to run a user's method. Each thread keeps its host, so a module is imported only once."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+import weakref
+from contextlib import suppress
+from typing import IO, Any
+
+from cmr_cli.errors import InputError
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.visits import Visit
+from cmr_cli.solvers.own.host import TICK, Code
+
+_GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0  # A method may pass its time limit by this much, to finish up.
+_SILENCE = 5.0  # A host that sends nothing for so many seconds beyond the limit is stuck.
+_IMPORT_SECONDS = 120.0
+_START = "import sys; sys.path[:] = sys.argv[1:]; from cmr_cli.solvers.own.host import serve; serve()"
+_local = threading.local()
+
+
+class _Host:
+    def __init__(self, method: str, code: Code) -> None:
+        self.method, self.code = method, code
+        self.answers: queue.Queue[tuple[str, Any]] = queue.Queue()
+        # In its own session, the host does not get the terminal's Ctrl-C.
+        command = [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        threading.Thread(target=_listen, args=(self.process.stdout, self.answers), daemon=True).start()
+        self.close = weakref.finalize(self, _end, self.process)
+        self.source = str(self.ask(None, {}, _IMPORT_SECONDS, threading.Event()))
+
+    def ask(self, instance: Instance | None, options: dict[str, Any], limit: float, stop: threading.Event) -> Any:
+        assert self.process.stdin is not None
+        with suppress(OSError):  # If the host is dead, its listener says so.
+            pickle.dump((self.method, self.code, instance, options), self.process.stdin)
+            self.process.stdin.flush()
+        allowed, heard = limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS, time.monotonic()
+        cause = f"it ran past its time limit of {limit:g} seconds"
+        while not stop.is_set() and time.monotonic() - heard < allowed + _SILENCE:
+            with suppress(queue.Empty):
+                kind, value = self.answers.get(timeout=TICK)
+                if kind == "done":
+                    return value
+                if kind == "failed":
+                    raise InputError(value, f"the method {self.method}")
+                if kind == "died":
+                    cause = f"its process died (exit code {self.process.wait()})"
+                if kind == "died" or value > allowed:
+                    break
+                heard = time.monotonic()
+        self.close()
+        raise InputError("it was interrupted" if stop.is_set() else cause, f"the method {self.method}")
+
+
+def _listen(pipe: IO[bytes], answers: "queue.Queue[tuple[str, Any]]") -> None:
+    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            answer = pickle.load(pipe)
+            if answer[0] != "time" or answer[1] >= 0:  # An idle host reports a time below 0.
+                answers.put(answer)
+    answers.put(("died", None))
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    process.wait()
+    with suppress(OSError):
+        assert process.stdin is not None
+        process.stdin.close()
+
+
+def code_of(method: str) -> Code:
+    """Import a method afresh, so that a fault in its name or its module shows at once."""
+    host = _Host(method, Code(os.getcwd()))
+    host.code = host.code._replace(source=host.source)
+    _hosts()[method] = host
+    return host.code
+
+
+def run(
+    method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event
+) -> tuple[list[Visit], float]:
+    """Return the method's visits, and the seconds that it took."""
+    code, host = code or code_of(method), _hosts().get(method)
+    if host is None or host.code != code or not host.close.alive:
+        host = _hosts()[method] = _Host(method, code)
+    visits, seconds = host.ask(instance, options, options["time_limit"], stop)
+    return visits, seconds
+
+
+def _hosts() -> dict[str, _Host]:
+    hosts: dict[str, _Host] = vars(_local).setdefault("hosts", {})
+    return hosts

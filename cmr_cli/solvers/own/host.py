@@ -1,0 +1,109 @@
+"""The process in which a user's method runs. It answers pickled requests, and reports the time while it works."""
+
+import importlib
+import inspect
+import math
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+import types
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from cmr_cli.errors import InputError
+from cmr_cli.jit import running_seconds
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.visits import Visit
+
+Planner = Callable[..., Iterable[Visit]]
+TICK = 0.2  # A working host reports its time this often, in seconds.
+
+
+class Code(NamedTuple):
+    """Where a method is found. A remote worker that lacks the module uses this copy of its ``source``."""
+
+    folder: str
+    source: str = ""
+
+
+def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> list[Visit]:
+    """Pass a method those options that it takes, and check the kind of thing that it returns."""
+    parameters = inspect.signature(planner).parameters
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        options = {name: value for name, value in options.items() if name in parameters}
+    returned: Any = planner(instance, **options)
+    visits = list(returned) if isinstance(returned, Iterable) else [returned]
+    for visit in visits:
+        if not isinstance(visit, Visit):
+            raise InputError(f"it returned a {type(visit).__name__}", fix="It must return a list of cmr_cli.Visit.")
+    return [Visit(visit.technician, visit.customer, float(visit.start)) for visit in visits]
+
+
+def _module(name: str, code: Code) -> types.ModuleType:
+    if code.folder not in sys.path:
+        sys.path.insert(0, code.folder)
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        if not f"{name}.".startswith(f"{error.name}."):
+            raise
+        if not code.source:
+            fix = f"Put {name.replace('.', '/')}.py in the working folder, or install it."
+            raise InputError(f"there is no module {name}", fix=fix) from None
+    module = sys.modules[name] = types.ModuleType(name)
+    exec(compile(code.source, f"{name}.py", "exec"), vars(module))
+    return module
+
+
+def _answer(method: str, code: Code, instance: Instance | None, options: dict[str, Any]) -> tuple[str, Any]:
+    """Without an instance, only load the method, and return its module's source."""
+    name, _, function = method.partition(":")
+    try:
+        module = _module(name, code)
+        if not callable(planner := getattr(module, function, None)):
+            raise InputError(f"the module {name} has no function {function}")
+        if instance is None:
+            path = getattr(module, "__file__", None) or ""
+            return "done", inspect.getsource(module) if path.endswith(".py") else code.source
+        began = running_seconds()
+        return "done", (call(planner, instance, options), running_seconds() - began)
+    except InputError as error:
+        return "failed", str(error).removesuffix(".")
+    except BaseException as error:  # Even an exit must be reported.
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
+        frame = next((each for each in reversed(frames) if name.rpartition(".")[2] in each.filename), frames[-1])
+        place = f" ({os.path.basename(frame.filename)}, line {frame.lineno})" * (frame.filename != __file__)
+        return "failed", f"{type(error).__name__}: {error}{place}"
+
+
+def serve() -> None:
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What the method prints must not get into the answers.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    lock, began = threading.Lock(), math.inf  # It is infinite while there is no request.
+
+    def send(kind: str, value: Any) -> None:
+        try:
+            with lock:
+                pickle.dump((kind, value), answers)
+                answers.flush()
+        except OSError:  # The process that asked has gone.
+            os._exit(1)
+
+    def tick() -> None:
+        while True:
+            time.sleep(TICK)
+            send("time", running_seconds() - began)
+
+    threading.Thread(target=tick, daemon=True).start()
+    while requests.peek(1):
+        request = pickle.load(requests)
+        began = running_seconds()
+        answer = _answer(*request)
+        sys.stdout.flush()
+        began = math.inf
+        send(*answer)
+    os._exit(0)

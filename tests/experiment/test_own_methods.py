@@ -1,0 +1,80 @@
+"""A researcher's own method runs beside cmr's, and its faults cost only its own runs."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cmr_cli
+from tests.helpers import CASE_STUDY, ROOT
+
+FAULTY = """
+import os, time
+from cmr_cli import Visit
+
+def plan(instance, seed, **options):
+    print("chatter")
+    if seed == 0:
+        raise ZeroDivisionError("oops")
+    if seed == 1:
+        time.sleep(600)
+    if seed == 2:
+        os._exit(3)
+    return {3: [Visit("1", "1", 0.0)], 4: None}.get(seed, [])
+"""
+
+
+def records(folder="out"):
+    return [json.loads(line) for line in Path(folder, "runs.jsonl").read_text().splitlines()]
+
+
+def test_the_example_is_scored_by_the_evaluator_and_compared(cmr):
+    shutil.copy(ROOT / "examples" / "fixed_interval.py", "mine.py")
+    shown = cmr(
+        "benchmark", "--methods", "dynamic,mine:plan", "--sizes", "3,6", "--runs", 3, "--jobs", 1, "--out", "out"
+    )
+    assert shown.status == 0 and "dynamic minus mine:plan" in shown.out and "No run failed" in shown.out
+    assert Path("out/gap.png").exists() and "mine:plan" in Path("out/summary.tex").read_text()
+    solved = cmr("solve", CASE_STUDY, "--method", "mine:plan", "--out", "plan.json", "--json").json
+    assert solved["method"] == "mine:plan" and 0 < solved["summary"]["gap"] < 0.1
+    Path("mine.py").write_text("open('imported', 'w')")
+    assert cmr("report", "out").status == cmr("check", CASE_STUDY, "plan.json").status == 0
+    assert not Path("imported").exists()
+
+
+def test_each_fault_is_recorded_and_the_study_goes_on(cmr, write):
+    write(FAULTY, "faulty.py")
+    line = ["benchmark", "--methods", "faulty:plan", "--sizes", 2, "--runs", 6, "--time-limit", 0.3, "--out", "out"]
+    assert "chatter" not in cmr(*line, "--jobs", 1).out
+    errors = [record.get("error", "") for record in records()]
+    causes = ["oops (faulty.py, line 8)", "past its time limit", "exit code 3", "infeasible", "returned a NoneType"]
+    assert all(cause in error for cause, error in zip(causes, errors, strict=False)) and errors[5] == ""
+    write("def plan(instance): return []", "faulty.py")
+    assert "has changed" in cmr(*line, "--jobs", 1).err
+    assert {record["status"] for record in records()} == {"completed"} and len(
+        {each["code"] for each in records()}
+    ) == 1
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent:plan", "no module absent"), ("mine.py:plan", "write mine:plan")])
+def test_a_wrong_name_stops_the_study_before_it_begins(cmr, name, cause):
+    outcome = cmr("benchmark", "--methods", name, "--out", "out")
+    assert outcome.status == 2 and cause in outcome.err and not Path("out").exists()
+
+
+def test_a_worker_without_the_module_gets_its_source(tmp_path):
+    from cmr_cli.solvers import methods
+    from cmr_cli.solvers.options import Options
+    from cmr_cli.solvers.own.host import Code
+
+    options = Options("elsewhere:plan", code=Code(str(tmp_path), "def plan(instance, **options): return []"))
+    assert methods.solve(cmr_cli.generate(2), options).summary.visits == 0
+
+
+def test_a_function_is_called_where_it_can_be_debugged():
+    instance = cmr_cli.generate(3)
+    copied = cmr_cli.solve(instance, lambda instance, **options: cmr_cli.solve(instance).visits)
+    assert copied.summary.objective == cmr_cli.solve(instance).summary.objective
+    with pytest.raises(ZeroDivisionError):
+        cmr_cli.solve(instance, lambda instance: 1 / 0)
