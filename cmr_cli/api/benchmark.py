@@ -29,11 +29,16 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
     for name in flags.given():
         if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
+    for name in settings.sweep or ():
+        if flags.has(name):
+            raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
+        if name.startswith("recipe.") and settings.instances and not settings.sizes:
+            observer.notes([f"{name} is swept, but the recipe only fills in what the instance files leave out."])
     target = settings.out or folder.default_folder(settings)
     settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
     experiment = folder.resolved(tasks.with_defaults(settings))
     files = tasks.load_files(experiment)
-    observer.notes(note for instance in files.values() for note in instance.notes)
+    observer.notes(dict.fromkeys(note for instance in files.values() for note in instance.notes))
     planned = tasks.plan_tasks(experiment, files)
     with folder.locked(target):
         try:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,16 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
-from cmr_cli.settings.table import INSTANCE_KEYS, METHODS, MILP_SECONDS, SEARCHES, TABLE, Settings
+from cmr_cli.settings.table import (
+    INSTANCE_KEYS,
+    METHODS,
+    MILP_SECONDS,
+    SEARCHES,
+    TABLE,
+    Settings,
+    default_seconds,
+    is_own,
+)
 from cmr_cli.settings.writing import plain_data
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
@@ -29,19 +39,32 @@ _FIXED = (
     "curve",
     "buffer",
 )
-_OPEN = ("name", "sizes", "instances", "runs", "fewer_runs", "methods", "start_date", "time_unit", "format", "simulate")
+_OPEN = (
+    "name",
+    "sizes",
+    "instances",
+    "runs",
+    "fewer_runs",
+    "methods",
+    "start_date",
+    "time_unit",
+    "format",
+    "simulate",
+    "sweep",
+)
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
 def resolved(settings: Settings) -> Settings:
     """The settings that matter to an experiment, with the defaults written out."""
-    seconds = {"milp": MILP_SECONDS, **_time_limits(settings)}
+    seconds = {method: default_seconds(method) for method in settings.methods} | _time_limits(settings)
+    searching = any(method in SEARCHES or is_own(method) for method in settings.methods)
     return settings.only(*_FIXED, *_OPEN).changed(
         recipe=settings.recipe,
         rule=settings.rule,
         curve=settings.curve,
-        time_limit={method: seconds[method] for method in settings.methods if method in seconds} or None,
-        iterations=settings.iterations if set(SEARCHES) & set(settings.methods) else None,
+        time_limit={method: seconds[method] for method in settings.methods if seconds[method] < math.inf} or None,
+        iterations=settings.iterations if searching else None,
     )
 
 
@@ -50,9 +73,11 @@ def default_folder(settings: Settings) -> Path:
     own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
     if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
         own_limits = {key: value for key, value in own_limits.items() if key in METHODS[:3]}
-    identity = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
+    identity: list[object] = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
     if clock := settings.only("start_date", "time_unit").given():
         identity.append(clock)
+    if settings.sweep:
+        identity.append(sorted(settings.sweep))
     digest = hashlib.sha256(to_json(identity).encode()).hexdigest()[:8]
     name = re.sub(r"[^\w-]+", "-", settings.name)[:60]
     return Path("runs") / f"{name}-{digest}"
@@ -62,7 +87,7 @@ def _time_limits(settings: Settings) -> dict[str, float]:
     """The time limit of each method that has one."""
     if isinstance(settings.time_limit, Mapping):
         return dict(settings.time_limit)
-    return dict.fromkeys(METHODS, settings.time_limit) if settings.time_limit else {}
+    return dict.fromkeys((*METHODS, *settings.methods), settings.time_limit) if settings.time_limit else {}
 
 
 @contextmanager
@@ -120,10 +145,12 @@ def extended(folder: Path, settings: Settings) -> Settings:
             raise InputError(
                 f"the input {quote(name)} has changed since its runs were made", str(folder), "Give another --out."
             )
+    swept = stored.sweep or {}
     files = {path.stem: path for path in (*stored.instances, *settings.instances)}
     return stored.under(settings).changed(
         sizes=tuple(sorted({*stored.sizes, *settings.sizes})) or None,
         instances=tuple(files.values()) or None,
+        sweep={key: tuple(dict.fromkeys((*swept[key], *new))) for key, new in (settings.sweep or {}).items()} or None,
         runs=max(stored.runs, settings.runs),
         methods=tuple(dict.fromkeys((*stored.methods, *settings.methods))),
         time_limit=_time_limits(stored) | _time_limits(settings) or None,
@@ -163,9 +190,10 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data |= {key: getattr(settings, key).name for key in _FIXED if key in data and TABLE[key].kind == File()}
     data["time_unit"] = settings.time_unit if settings.format != 1 else None
     data["start_date"] = settings.start_date if settings.format != 1 else None
+    data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
-    return data | (settings.only("iterations").given() if set(SEARCHES) & methods else {})
+    return data | (settings.only("iterations").given() if set(SEARCHES) & methods or any(map(is_own, methods)) else {})
 
 
 def _digests(settings: Settings) -> dict[str, str]:

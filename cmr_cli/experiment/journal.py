@@ -52,6 +52,8 @@ def _parse(line: bytes) -> Record | None:
         return None
     if not isinstance(record, dict) or not all(isinstance(record.get(key), kind) for key, kind in _FIELDS.items()):
         return None
+    if not isinstance(record.get("sweep", {}), dict):
+        return None
     measured = all(isinstance(record.get(key, ""), int | float | None) for key in _MEASURES)
     return (
         record if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed") else None

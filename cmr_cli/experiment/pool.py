@@ -7,7 +7,9 @@ standard pools either hang or drop every pending task.
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import types
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -56,9 +58,12 @@ def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record
     # Ctrl-C reaches the whole process group. A worker inherits this handler, so it ignores Ctrl-C from its very start.
     main = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    # A new process would run the user's script again, though it needs nothing from it.
+    script, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     try:
         process.start()
     finally:
+        sys.modules["__main__"] = script
         if main:
             signal.signal(signal.SIGINT, before)
     theirs.close()

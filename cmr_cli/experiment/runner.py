@@ -30,6 +30,8 @@ def run_experiment(
     pending = [task for task in tasks if not is_done(task, records.get(task.key))]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
+    edited = {t.key.method for t in pending if t.key in records and records[t.key].get("code") != t.fingerprint}
+    notes += [f"The module of {method} has changed, so its runs are made again." for method in sorted(edited)]
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
     if pending and versions - {VERSION}:
         notes.append(f"Earlier runs in {out} were made by another version of cmr, whose plans may differ.")

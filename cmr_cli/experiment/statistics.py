@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from cmr_cli.experiment.tasks import Record, key_of
+from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
@@ -24,7 +25,17 @@ class Mean(NamedTuple):
 
 class Case(NamedTuple):
     instance: str
-    size: int
+    size: int  # The size is 0 for all sizes together.
+    point: Point = ""
+
+    @property
+    def order(self) -> tuple[object, ...]:
+        """Numbers sort by their value."""
+        values = [
+            (0, each, "") if isinstance(each, int | float) else (1, 0, str(each))
+            for each in values_of(self.point).values()
+        ]
+        return values, self.instance, self.size
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,7 @@ class Group:
 class Comparison:
     """``method`` against ``baseline``, on the runs that every method finished."""
 
-    case: Case | None  # The case is None for all sizes together.
+    case: Case
     method: str
     baseline: str
     pairs: list[tuple[Record, Record]]
@@ -92,9 +103,10 @@ def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Gro
     """Group the records by case, and then by method in the order of ``methods``."""
     groups: dict[tuple[Case, str], list[Record]] = {}
     for record in sorted(records, key=key_of):
-        groups.setdefault((Case(record.get("instance", ""), record["size"]), record["method"]), []).append(record)
+        key = key_of(record)
+        groups.setdefault((Case(key.instance, key.size, key.point), key.method), []).append(record)
     order = {method: index for index, method in enumerate(methods)}
-    keys = sorted(groups, key=lambda key: (key[0], order.get(key[1], len(order))))
+    keys = sorted(groups, key=lambda key: (key[0].order, order.get(key[1], len(order))))
     return [Group(case, method, groups[case, method]) for case, method in keys]
 
 
@@ -113,10 +125,11 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
                 tried = {record["run"] for name in (method, baseline) for record in present[name].records}
                 pairs = [(done[method][run], done[baseline][run]) for run in common]
                 rows.append(Comparison(case, method, baseline, pairs, len(tried) - len(common)))
-        if len(rows) > 1:
-            pairs = [pair for row in rows for pair in row.pairs]
-            rows.append(Comparison(None, method, baseline, pairs, sum(row.left_out for row in rows)))
-        comparisons += rows
+        for point, alike in itertools.groupby(rows, lambda row: row.case.point):
+            comparisons += (own := list(alike))
+            if len(own) > 1:
+                pairs, left_out = [pair for row in own for pair in row.pairs], sum(row.left_out for row in own)
+                comparisons.append(Comparison(Case("", 0, point), method, baseline, pairs, left_out))
     return comparisons
 
 
@@ -130,7 +143,8 @@ class Growth(NamedTuple):
 
 def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
     """Fit a line to the logarithms of ``dynamic``'s mean times. It needs three sizes that are large enough."""
-    points = [(g.case.size, g.mean(measure).value) for g in groups if g.method == "dynamic" and not g.case.instance]
+    own = [group for group in groups if group.method == "dynamic" and not group.case.instance and not group.case.point]
+    points = [(group.case.size, group.mean(measure).value) for group in own]
     points = [(size, time) for size, time in points if time > 0 and size >= FITTED_FROM]
     if len(points) < 3:
         return None

@@ -20,14 +20,17 @@ from cmr_cli.formats.logs import LOG
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.travel.trips import TRIPS
+from cmr_cli.in_memory import InMemory
 from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations, flag_of
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, Settings
+from cmr_cli.settings.sweeps import SWEPT
+from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, Settings, is_own
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.tables.cells.units import parse_unit
+from cmr_cli.tables.frames import as_file
 from cmr_cli.tables.schema import fold
 
 _SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG)
@@ -57,7 +60,11 @@ def parse_config(document: Node, folder: Path) -> Settings:
 
 def settings_from(values: Mapping[str, object]) -> Settings:
     """Check the values that flags or Python keywords give. A value of None counts as not given."""
-    nodes = {name: _node(value, flag_of(name)) for name, value in values.items() if value is not None}
+    nodes = {
+        name: _node(as_file(value, name) if TABLE[name].kind == kinds.File() else value, flag_of(name))
+        for name, value in values.items()
+        if value is not None
+    }
     return Settings(**{name: _placed(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
 
 
@@ -82,6 +89,10 @@ def parse_amounts(text: str | None, flag: str) -> list[float]:
 
 
 def _node(value: object, where: str) -> Node:
+    if isinstance(value, InMemory):
+        return _node({"name": value.name, "table": value.text}, where)
+    if hasattr(value, "tolist"):  # This is a number or an array from numpy.
+        return _node(value.tolist(), where)
     if isinstance(value, Mapping):
         return Node({str(key): _node(item, where) for key, item in value.items()}, where)
     if isinstance(value, list | tuple | range):
@@ -113,6 +124,10 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             if (name := _text(node).casefold()) not in names:
                 raise InputError(f"unknown {noun} {quote(name)}", fix=suggest(name, names))
             return name
+        case kinds.Method():
+            return _method(_text(node))
+        case kinds.Sweep():
+            return _sweep(node, folder)
         case kinds.Switch():
             if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
                 raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
@@ -121,6 +136,8 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             return str(_text(node))
         case kinds.Notation(name):
             return _NOTATIONS[name](",".join(map(_text, _items(node))) if name == "sizes" else _text(node))
+        case kinds.File() if isinstance(node.value, dict) and node.value.keys() == {"name", "table"}:
+            return InMemory.holding(_text(node.value["name"]), _text(node.value["table"]))
         case kinds.File():
             return _input_path(_text(node), folder) if kind.input else Path(_text(node))
         case kinds.ListOf(item, commas):
@@ -133,7 +150,14 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
         case kinds.PerMethod(item, shared):
             if shared and not isinstance(node.value, dict):
                 return _value(item, node, folder)
-            return _mapping(node, dict.fromkeys(METHODS, item), folder)
+            own = {name: each for name, each in _children(node).items() if is_own(name)}
+            rest = (
+                Node({name: each for name, each in _children(node).items() if name not in own}, node.where)
+                if own
+                else node
+            )
+            values_of_own = {_method(name): _placed(item, each, each.where, folder) for name, each in own.items()}
+            return _mapping(rest, dict.fromkeys(METHODS, item), folder) | values_of_own
         case kinds.Group(holder):
             given = _mapping(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
             if holder is FewerRuns and len(given) < 2:
@@ -160,6 +184,43 @@ def _mapping(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, A
         if child.value is not None:
             values[key] = _placed(known[key], child, f"{child.where}, {name}", folder)
     return values
+
+
+def _children(node: Node) -> dict[str, Node]:
+    return node.value if isinstance(node.value, dict) else {}
+
+
+def _method(text: str) -> str:
+    """Only the spelling of a user's own method is checked here, since reading settings must import nothing."""
+    if text.casefold() in METHODS:
+        return text.casefold()
+    module, _, function = text.partition(":")
+    if not is_own(text):
+        fix = f"{suggest(text, METHODS)} A method of your own is written as module:function."
+        raise InputError(f"unknown method {quote(text)}", fix=fix)
+    if not all(part.isidentifier() for part in (*module.split("."), function)) or module.endswith(".py"):
+        raise InputError(f"{quote(text)} does not name a function", fix="For plan() in mine.py, write mine:plan.")
+    return text
+
+
+def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(node.value, dict):
+        raise InputError("this must list settings and their values", fix="Write lines like 'technicians: [1, 3]'.")
+    swept = {}
+    for written, child in node.value.items():
+        name = written.casefold().replace("-", "_")
+        if name not in SWEPT or name in swept:
+            fix = f"Write recipe.{name}." if f"recipe.{name}" in SWEPT else suggest(name, SWEPT)
+            fix = (
+                "List methods under 'methods:', and sizes under 'sizes:'."
+                if name.startswith(("method", "size"))
+                else fix
+            )
+            raise InputError(f"{quote(written)} cannot be swept" + " twice" * (name in swept), child.where, fix)
+        kind = kinds.Number(positive=True) if name == "time_limit" else SWEPT[name]
+        with placed(f"{child.where}, {written}"):
+            swept[name] = tuple(dict.fromkeys(_value(kind, item, folder) for item in _items(child)))
+    return swept
 
 
 def _text(node: Node) -> str:

@@ -48,6 +48,16 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Method:
+    """One of cmr's methods, or a function of the user's own, written as module:function."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """For some settings and recipe values, a list of values to try."""
+
+
+@dataclass(frozen=True)
 class Switch:
     """True or false. Its flag takes no value."""
 
@@ -94,7 +104,22 @@ class Group:
     holder: type
 
 
-Kind = Number | Amount | Whole | Span | Choice | Switch | Text | Notation | File | ListOf | PerMethod | Group
+Kind = (
+    Number
+    | Amount
+    | Whole
+    | Span
+    | Choice
+    | Method
+    | Sweep
+    | Switch
+    | Text
+    | Notation
+    | File
+    | ListOf
+    | PerMethod
+    | Group
+)
 
 
 @dataclass(frozen=True)

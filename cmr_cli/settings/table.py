@@ -4,6 +4,7 @@ A saved plan also records every one of the ``InstanceSettings`` that was given. 
 the name of a benchmark's default folder, so lines may be added but not reordered.
 """
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +19,11 @@ from cmr_cli.settings.kinds import (
     File,
     Group,
     ListOf,
+    Method,
     Notation,
     Number,
     PerMethod,
+    Sweep,
     Switch,
     Text,
     Whole,
@@ -34,7 +37,7 @@ SEARCHES = ("search", "robust")  # These methods have a budget of iterations, an
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 DEFAULT_METHOD = "dynamic"
-MILP_SECONDS = 60.0
+MILP_SECONDS = 60.0  # This is the default time limit of milp, and of a method of the user's own.
 FORMATS = (1, 2)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
@@ -50,7 +53,8 @@ SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
 )
 
 PathLike = str | os.PathLike[str]
-_METHOD = Choice("method", METHODS)
+Table = Any  # This is a file's path. From Python, it may also be a list of dicts or a pandas DataFrame.
+_METHOD = Method()
 _POSITIVE = Number(positive=True)
 
 
@@ -79,16 +83,16 @@ class InstanceSettings(_Seeded):
         None, Notation("shift"), "HOURS", "Such as 'Mon-Fri 07:30-16:00', or 10/24 for the first 10 of every 24.", CLOCK
     )
     travel_cost: float | str = setting(0.0, Amount("rate"), "PRICE", "The cost of travel time, such as 40/h.", INSTANCE)
-    travel: PathLike | None = setting(
+    travel: Table | None = setting(
         None, File(), "TABLE", "Travel times: a matrix labelled by id, or from/to/time rows.", TABLES
     )
-    records: PathLike | None = setting(
+    records: Table | None = setting(
         None, File(), "TABLE", "Fit the machines' laws to these failure records, by group.", TABLES
     )
     law: str | None = setting(
         None, Notation("law"), "NAME", "Fit only this law: weibull, normal, exponential, lognormal or gamma.", TABLES
     )
-    crew: PathLike | None = setting(
+    crew: Table | None = setting(
         None, File(), "TABLE", "Named technicians: id, depot, and optional skills and shift.", TABLES
     )
     start_date: datetime | str | None = setting(
@@ -106,10 +110,10 @@ class InstanceSettings(_Seeded):
     overtime_cost: float | str = setting(
         0.0, Amount("rate"), "PRICE", "The cost of the time that repairs keep a technician out after a shift.", INSTANCE
     )
-    absences: PathLike | None = setting(
+    absences: Table | None = setting(
         None, File(), "TABLE", "Leave and holidays: technician, from, to. A blank technician is everyone.", TABLES
     )
-    appointments: PathLike | None = setting(
+    appointments: Table | None = setting(
         None, File(), "TABLE", "Visits that are promised: technician, customer, start.", TABLES
     )
     corrective: str = setting(
@@ -146,7 +150,7 @@ class SolverSettings(_Seeded):
         None,
         PerMethod(_POSITIVE, shared=True),
         "SECONDS",
-        f"End a solve with its best plan so far. [default: {MILP_SECONDS:g} for milp]",
+        f"End a solve with its best plan so far. [default: {MILP_SECONDS:g} for milp and your own]",
         SOLVER,
     )
     iterations: int | None = setting(
@@ -193,9 +197,14 @@ class StudySettings:
     )
     fewer_runs: Mapping[str, FewerRuns] | None = setting(None, PerMethod(Group(FewerRuns)))
     methods: tuple[str, ...] = setting(
-        (), ListOf(_METHOD, commas=True), "A,B", f"Some of {', '.join(METHODS)}. [default: {DEFAULT_METHOD}]", STUDY
+        (),
+        ListOf(_METHOD, commas=True),
+        "A,B",
+        f"Some of {', '.join(METHODS)}, or your own as module:function. [default: {DEFAULT_METHOD}]",
+        STUDY,
     )
     simulate: bool = setting(False, Switch(), "", "Also find each plan's real objective, under random failures.", STUDY)
+    sweep: Mapping[str, Sequence[object]] | None = setting(None, Sweep())
     out: Path | None = setting(None, File(input=False), "DIR", "The folder to write. [default: under runs/]", OUTPUT)
 
 
@@ -203,7 +212,9 @@ class StudySettings:
 class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceSettings):
     """All settings together. It holds the values that were given, and the others have their defaults."""
 
-    method: str = setting(DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}.", SOLVER)
+    method: str = setting(
+        DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}, or your own as module:function.", SOLVER
+    )
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
     def __init__(self, **given: Any) -> None:
@@ -239,7 +250,17 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     def files(self) -> list[Path]:
         """The input files that the settings name."""
         single = [value for name, value in self.given().items() if TABLE[name].kind == File()]
-        return [*single, *self.instances, *self.recipe.base]
+        swept = [each for values in (self.sweep or {}).values() for each in values if isinstance(each, Path)]
+        return [*single, *swept, *self.instances, *self.recipe.base]
+
+
+def is_own(method: str) -> bool:
+    """Whether a method is a function of the user's own."""
+    return ":" in method
+
+
+def default_seconds(method: str) -> float:
+    return MILP_SECONDS if method == "milp" or is_own(method) else math.inf
 
 
 TABLE = declarations(Settings)

@@ -6,24 +6,27 @@ from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from cmr_cli.in_memory import InMemory
 from cmr_cli.settings.table import Settings
 
 
 def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
     """The settings that were given, with their paths relative to ``folder``."""
-    return dict(_plain(settings.given(), folder))
+    return dict(plain(settings.given(), folder))
 
 
-def _plain(value: Any, folder: Path) -> Any:
+def plain(value: Any, folder: Path) -> Any:
+    if isinstance(value, InMemory):  # There is no file to name, so the table itself is stored.
+        return {"name": value.name, "table": value.text}
     if isinstance(value, Path):
         try:
             return Path(os.path.relpath(value.resolve(), folder.resolve())).as_posix()
         except ValueError:  # On Windows, no relative path leads to another drive.
             return value.resolve().as_posix()
     if is_dataclass(value) and not isinstance(value, type):
-        return _plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
+        return plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
     if isinstance(value, Mapping):
-        return {key: _plain(item, folder) for key, item in value.items()}
+        return {key: plain(item, folder) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item, folder) for item in value]
+        return [plain(item, folder) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -10,17 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from cmr_cli.experiment.statistics import Group, growth_of
-from cmr_cli.reports.figures import MARKERS, SERIES, save, styled
+from cmr_cli.reports.experiment.tables import point_text
+from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
 from cmr_cli.settings.table import METHODS
+
+_MOST_LINES = 12  # A larger sweep is shown only by its own figures.
 
 
 def write_figures(folder: Path, groups: Sequence[Group]) -> None:
     """Draw those of the runtime, gap and growth figures that the runs can show, as PNG and PDF."""
     sized = [group for group in groups if not group.case.instance and group.mean("seconds").value > 0]
-    if len({group.case.size for group in sized}) < 2:
+    if len({group.case.size for group in sized}) < 2 or len(_lines(sized)) > _MOST_LINES:
         return
     drawings = {"runtime": _runtime}
-    if len({group.method for group in sized}) > 1:
+    if len(_lines(sized)) > 1:
         drawings["gap"] = _gap
     if all(group.mean("real_gap").value >= 0 for group in sized):
         drawings["real"] = _real
@@ -34,9 +37,33 @@ def write_figures(folder: Path, groups: Sequence[Group]) -> None:
             axes.set_xlabel("customers")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes.grid(color="#EEEEEE")
-            figure.legend(loc="outside lower center", ncols={"growth": 2, "real": 3}.get(name, 4))
+            figure.legend(
+                loc="outside lower center", ncols=2 if sized[0].case.point else {"growth": 2, "real": 3}.get(name, 4)
+            )
             for suffix in (".png", ".pdf"):
                 save(figure, folder / (name + suffix))
+
+
+def style_of(method: str, groups: Sequence[Group]) -> int:
+    """Each of cmr's methods has the same colour in every figure."""
+    return list(dict.fromkeys((*METHODS, *(group.method for group in groups)))).index(method)
+
+
+def method_label(method: str) -> str:
+    return short(method, 30).replace("_", "\u200b_", method.startswith("_"))  # A legend hides names that begin with _.
+
+
+def _lines(groups: Sequence[Group]) -> list[tuple[int, str, list[Group]]]:
+    """Give each method a line, or in a sweep one for each combination."""
+    lines: dict[tuple[str, str], list[Group]] = {}
+    for group in groups:
+        lines.setdefault((group.method, group.case.point), []).append(group)
+    return [
+        (index, f"{method_label(method)}, {short(point_text(point), 44)}", own)
+        if point
+        else (style_of(method, groups), method_label(method), own)
+        for index, ((method, point), own) in enumerate(lines.items())
+    ]
 
 
 def _series(
@@ -48,8 +75,8 @@ def _series(
         [group.case.size for group in groups],
         means,
         (below, margins),
-        color=SERIES[style],
-        marker=MARKERS[style],
+        color=SERIES[style % len(SERIES)],
+        marker=MARKERS[style % len(MARKERS)],
         markersize=4,
         linestyle=line,
         linewidth=1,
@@ -58,9 +85,8 @@ def _series(
 
 
 def _by_method(axes: Axes, groups: Sequence[Group], measure: str, scale: float = 1.0) -> None:
-    for style, method in enumerate(METHODS):
-        if own := [group for group in groups if group.method == method]:
-            _series(axes, own, measure, style, method, scale)
+    for style, label, own in _lines(groups):
+        _series(axes, own, measure, style, label, scale)
 
 
 def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
@@ -90,10 +116,9 @@ def _gap(axes: Axes, groups: Sequence[Group]) -> None:
 
 
 def _real(axes: Axes, groups: Sequence[Group]) -> None:
-    for style, method in enumerate(METHODS):
-        if own := [group for group in groups if group.method == method]:
-            _series(axes, own, "real_gap", style, f"{method}, real", 100)
-            _series(axes, own, "gap", style, f"{method}, planned", 100, ":")
+    for style, label, own in _lines(groups):
+        _series(axes, own, "real_gap", style, f"{label}, real", 100)
+        _series(axes, own, "gap", style, f"{label}, planned", 100, ":")
     axes.set_ylim(bottom=0)
     axes.set(title="Planned and real objective above the bound, with 95% intervals", ylabel="%")
 

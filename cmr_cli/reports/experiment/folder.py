@@ -9,8 +9,10 @@ from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
+from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.reports.latex import as_latex
+from cmr_cli.settings.sweeps import points_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
 
@@ -40,12 +42,14 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
     write_text(folder / "summary.tex", as_latex(grids))
     write_figures(folder, groups)
+    write_sweep_figures(folder, groups)
     return grids
 
 
 def _unfinished(config: Settings, records: list[Record]) -> str:
     done = set(map(key_of, records))
-    sizes = {path.stem: 0 for path in config.instances} | {key.instance: key.size for key in done if key.instance}
+    sizes = {(path.stem, point): 0 for path in config.instances for point, _ in points_of(config)}
+    sizes |= {(key.instance, key.point): key.size for key in done if key.instance}
     missing = sum(key not in done for key in keys_of(config, sizes))
     if not missing:
         return ""

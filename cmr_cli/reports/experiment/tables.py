@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Comparison, Group, Mean, growth_of, mean_of
 from cmr_cli.reports.grid import Grid, number, percent
+from cmr_cli.settings.sweeps import Point, values_of
 
 _COUNTS = {
     "time_limited": "'time limited' runs ended with the best plan so far, and are included.",
@@ -19,28 +20,33 @@ Rows = list[list[object]]
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
     measures = (*MEASURES, *SIMULATED * _any_simulated(groups))
-    rows: Rows = [["instance", "size", "method", "runs", *_COUNTS, *_with_margins(measures)]]
+    rows: Rows = [["instance", "size", *_swept(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]]
     rows += [
-        [*g.case, g.method, *g.counts.values(), *(part for name in measures for part in g.mean(name))] for g in groups
+        [*_cells(g.case), g.method, *g.counts.values(), *(part for name in measures for part in g.mean(name))]
+        for g in groups
     ]
     return _without_blank_instance(rows)
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
     real = ("real",) * _any_paired(comparisons)
-    header = ["instance", "size", "method", "baseline", "pairs", "left_out"]
+    header = ["instance", "size", *_swept(comparisons), "method", "baseline", "pairs", "left_out"]
     before, after = (_with_margins([f"{name}_difference" for name in names]) for names in (_COMPARED, real))
     rows: Rows = [[*header, *before, "speedup", *after]]
     for each in comparisons:
         planned, simulated = ([part for name in names for part in each.difference(name)] for names in (_COMPARED, real))
-        keys = [*(each.case or ("", "all")), each.method, each.baseline]
+        keys = [*_cells(each.case), each.method, each.baseline]
         rows.append([*keys, len(each.pairs), each.left_out, *planned, each.speedup, *simulated])
     return _without_blank_instance(rows)
 
 
 def customer_rows(groups: Sequence[Group]) -> Rows:
-    rows: Rows = [["instance", "method", "customer", *_PER_CUSTOMER]]
-    return rows + [[g.case.instance, g.method, name, *means] for g in groups for name, means in _customers(g).items()]
+    rows: Rows = [["instance", *_swept(groups), "method", "customer", *_PER_CUSTOMER]]
+    return rows + [
+        [g.case.instance, *_cells(g.case)[2:], g.method, name, *means]
+        for g in groups
+        for name, means in _customers(g).items()
+    ]
 
 
 def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], warning: str) -> list[Grid]:
@@ -60,7 +66,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
     rows = [
         [
-            *(_label(group.case), *[group.method] * several, str(len(group.records))),
+            *(*_labels(group.case), *[group.method] * several, str(len(group.records))),
             *(_mean(group.mean("cost"), 3), _mean(group.mean("wait"), 3), _mean(group.mean("failure"), 2, 100)),
             *(_mean(group.mean("visits"), 1), _mean(group.mean("objective"), 3), _mean(group.mean("gap"), 2, 100)),
             *(_mean(group.mean("real"), 3), _mean(group.mean("real_gap"), 2, 100)) * real,
@@ -69,6 +75,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         for group in groups
     ]
     header = [
+        *_swept(groups),
         "size",
         *["method"] * several,
         "runs",
@@ -87,7 +94,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
         [*header, *(name.replace("_", " ") for name in counts)],
         rows,
-        keys=1 + several,
+        keys=1 + several + len(_swept(groups)),
         caption=f"C is a sum over customers; W and F are means. The gap is the objective above its bound. {remarks}",
     )
 
@@ -96,7 +103,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     real = _any_paired(comparisons)
     rows = [
         [
-            *(_label(each.case) if each.case else "all", str(len(each.pairs)), str(each.left_out)),
+            *(*_labels(each.case), str(len(each.pairs)), str(each.left_out)),
             *(_mean(each.difference(name), 3, 100) for name in _COMPARED + ("real",) * real),
             f"{each.speedup:,.0f}" if each.speedup >= 100 else f"{each.speedup:.3g}" if each.pairs else "-",
         ]
@@ -106,6 +113,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     return Grid(
         f"Difference: {method} minus {baseline}, paired by run",
         [
+            *_swept(comparisons),
             "size",
             "pairs",
             "left out",
@@ -117,6 +125,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
             "speed-up",
         ],
         rows,
+        keys=1 + len(_swept(comparisons)),
         caption=f"Only runs in which every method made a plan are paired. Percentages are of {baseline}'s mean; "
         f"the speed-up is {baseline}'s time over {method}'s.",
     )
@@ -131,7 +140,8 @@ def _customer_grid(groups: Sequence[Group]) -> Grid:
         for name, values in lines
     ]
     header = ["customer", *(f"{letter} {group.method}" for letter in "CWF" for group in groups)]
-    return Grid(f"{groups[0].case.instance}, by customer", header, rows, caption="The totals of W and F are means.")
+    title = ", ".join(filter(None, (groups[0].case.instance, point_text(groups[0].case.point), "by customer")))
+    return Grid(title, header, rows, caption="The totals of W and F are means.")
 
 
 def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
@@ -162,8 +172,25 @@ def _with_margins(names: Sequence[str]) -> list[str]:
     return [name + end for name in names for end in ("", "_ci95")]
 
 
-def _label(case: Case) -> str:
-    return case.instance or str(case.size)
+def value_text(value: object) -> str:
+    return " to ".join(map(str, value)) if isinstance(value, list) and len(value) == 2 else str(value)
+
+
+def point_text(point: Point) -> str:
+    return ", ".join(f"{name.removeprefix('recipe.')} {value_text(value)}" for name, value in values_of(point).items())
+
+
+def _swept(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:
+    return list(values_of(rows[0].case.point)) if rows else []
+
+
+def _cells(case: Case) -> list[object]:
+    values = [value_text(value) if isinstance(value, list) else value for value in values_of(case.point).values()]
+    return [case.instance, case.size or "all", *values]
+
+
+def _labels(case: Case) -> list[str]:
+    return [*map(value_text, values_of(case.point).values()), case.instance or str(case.size or "all")]
 
 
 def _mean(mean: Mean, decimals: int, scale: float = 1.0) -> str:

@@ -1,0 +1,47 @@
+"""The combinations of values that a sweep asks for."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.settings.kinds import Kind, Span, declarations
+from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
+from cmr_cli.settings.writing import plain
+
+# These settings and recipe values can be swept.
+SWEPT: dict[str, Kind] = {
+    **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS) if name not in ("recipe", "format", "jobs")},
+    **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
+}
+
+Point = str  # This names one combination. It is a JSON object, or empty in a study without a sweep.
+
+
+def points_of(settings: Settings) -> Iterator[tuple[Point, Settings]]:
+    sweep = settings.sweep or {}
+    for values in itertools.product(*sweep.values()):
+        chosen: dict[str, Any] = dict(zip(sweep, values, strict=True))
+        recipe = {name.removeprefix("recipe."): value for name, value in chosen.items() if name.startswith("recipe.")}
+        own = settings.changed(sweep=None, **{name: value for name, value in chosen.items() if name in TABLE})
+        point = point_of({name: _shown(name, value) for name, value in chosen.items()})
+        yield point, own.changed(recipe=replace(settings.recipe, **recipe)) if recipe else own
+
+
+def point_of(values: dict[str, Any]) -> Point:
+    return json.dumps(values, sort_keys=True) if values else ""
+
+
+def values_of(point: Point) -> dict[str, Any]:
+    return dict(json.loads(point or "{}"))
+
+
+def _shown(name: str, value: Any) -> Any:
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(SWEPT[name], Span) and value[0] == value[1]:
+        value = value[0]
+    return [_shown("seed", each) for each in value] if isinstance(value, tuple) else plain(value, Path())
