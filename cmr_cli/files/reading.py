@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote
+from cmr_cli.in_memory import MARK, InMemory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +25,8 @@ class Line(NamedTuple):
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    if isinstance(path, InMemory):
+        return MARK + path.text.encode()
     try:
         with path.open("rb") as file:
             data = b"" if (size := os.fstat(file.fileno()).st_size) > most else file.read(most + 1)

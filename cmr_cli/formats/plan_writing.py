@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
@@ -17,6 +18,8 @@ from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
+
+_CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
 def recorded_settings(instance: Instance) -> dict[str, Any]:
@@ -67,6 +70,10 @@ def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
 
 def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
+    room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL
+    if len(to_json(recorded_settings(result.instance))) > room:
+        fix = "Save the plan as .json, or read those tables from files."
+        raise InputError("the tables that were given in memory are too large to store in this plan", str(path), fix)
     if path.suffix.lower() == ".json":
         write_text(path, to_json_rows(plan_document(result)))
     elif path.suffix.lower() == ".xlsx":

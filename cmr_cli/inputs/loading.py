@@ -23,6 +23,7 @@ from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.reading import Travel, read_travel
+from cmr_cli.in_memory import InMemory, as_path
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, generate, longer_side
@@ -90,11 +91,11 @@ def _read(path: Path, settings: Settings, now: float | None = None) -> Draft:
     if laws:
         laws.read()  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
-        fill_crew(draft, read_table(Path(settings.crew), CREW, reading, crews.TITLES))
+        fill_crew(draft, read_table(as_path(settings.crew), CREW, reading, crews.TITLES))
     if settings.absences:
-        draft.absences = [read_table(Path(settings.absences), ABSENCES, reading, ABSENCE_TITLES)]
+        draft.absences = [read_table(as_path(settings.absences), ABSENCES, reading, ABSENCE_TITLES)]
     if settings.appointments:
-        draft.appointments = [read_table(Path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
+        draft.appointments = [read_table(as_path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
     return draft
 
 
@@ -123,7 +124,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
     speed = settings.speed or draft.speed
     if settings.travel:
-        matrix, speed = _travel(draft, Path(settings.travel), depots, ids, speed)
+        matrix, speed = _travel(draft, as_path(settings.travel), depots, ids, speed)
     draft.reading.check_matched()
     if matrix is None and draft.coordinates is None:
         raise InputError(
@@ -180,6 +181,7 @@ def _recorded(settings: Settings, reading: Reading, instance: Instance) -> Setti
         )
         recorded = recorded.changed(ignore=(*settings.ignore, *reading.to_ignore))
     is_newer = recorded.given().keys() - FORMAT_1_KEYS or reading.unit.conversions
+    is_newer = is_newer or any(isinstance(path, InMemory) for path in settings.files)
     is_newer = is_newer or any(isinstance(instance.shift_of(each), Weekly) for each in instance.technicians)
     is_newer = is_newer or any(len(each.skills) > 1 or each.delta_share is not None for each in instance.machines)
     return recorded.changed(format=reading.needs_format or (2 if is_newer else None))
@@ -199,7 +201,7 @@ def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":
         return None
     from cmr_cli.inputs.fitted_laws import FittedLaws  # Scipy is slow to load.
 
-    return FittedLaws(Path(settings.records), settings.law, reading)
+    return FittedLaws(as_path(settings.records), settings.law, reading)
 
 
 def _depots(draft: Draft) -> list[str]:

@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import json
 import re
 import warnings
 import zipfile
@@ -14,6 +15,7 @@ from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
+from cmr_cli.in_memory import MARK
 from cmr_cli.tables.cells.faults import Uncalculated
 from cmr_cli.tables.cells.numbers import Stored
 from cmr_cli.tables.headers import SEARCHED_ROWS
@@ -56,11 +58,13 @@ class Sheet:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    return data.startswith((b"PK\x03\x04", MARK))
 
 
 def read_workbook(data: bytes, source: str) -> list[Sheet]:
     """List the sheets that hold anything. A formula gives its saved value, and a merged cell fills its range."""
+    if data.startswith(MARK):
+        return _in_memory(data, source)
     import openpyxl
 
     @cache
@@ -92,6 +96,14 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.head]
 
 
+def _in_memory(data: bytes, source: str) -> list[Sheet]:
+    """A table from a program is one sheet without a title. Its header is line 1."""
+    with _guarded(source):
+        rows = [Row(line, list(map(cell_text, row))) for line, row in enumerate(json.loads(data[len(MARK) :]), 1)]
+    rows = [row for row in rows if any(row.cells)]
+    return [Sheet("", partial(iter, rows), len(rows))] * bool(rows)
+
+
 @contextmanager
 def _guarded(source: str) -> Iterator[None]:
     try:
@@ -116,7 +128,7 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> list[str]:
-    texts = [_text(cell.value) for cell in values]
+    texts = [cell_text(cell.value) for cell in values]
     for index, cell in enumerate(values):
         if type(cell.value) in (int, float) and "%" in cell.number_format:
             texts[index] = Percentage(texts[index])
@@ -129,7 +141,7 @@ def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> l
     return texts
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, str):
         return clean(_ESCAPE.sub(lambda match: chr(int(match[1], 16)), value).replace("\r\r", "\r"))
     if isinstance(value, int | float) and not isinstance(value, bool):

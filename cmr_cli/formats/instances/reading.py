@@ -21,7 +21,7 @@ _MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance 
 
 def read_draft(path: Path, reading: Reading, laws: LawSource | None = None) -> Draft:
     data, source = read_bytes(path), str(path)
-    draft = Draft(path.stem, source, reading)
+    draft = Draft(path.stem.strip("<>"), source, reading)
     if is_workbook(data):
         _fill_from_workbook(draft, data, laws)
         return draft
