@@ -1,6 +1,7 @@
 """Combined maintenance and routing: when to service each machine, and who goes where.
 
-The public API is :func:`read`, :func:`solve`, :func:`evaluate` and the types in ``__all__``.
+Get an instance from ``read`` or ``generate``, and plan it with ``solve``. ``help()`` explains each public name, and
+``__all__`` lists them. No function prints or exits, and bad input raises ``InputError``.
 """
 
 import importlib
@@ -8,13 +9,63 @@ from typing import TYPE_CHECKING
 
 from cmr_cli.version import VERSION as __version__
 
-__all__ = ["InputError", "Instance", "Result", "Visit", "__version__", "evaluate", "read", "solve"]
+__all__ = [
+    "InputError",
+    "Instance",
+    "Result",
+    "Rows",
+    "Simulation",
+    "Visit",
+    "__version__",
+    "benchmark",
+    "cost_curve",
+    "evaluate",
+    "fit",
+    "generate",
+    "intervals",
+    "load",
+    "plot",
+    "read",
+    "replan",
+    "save",
+    "shifts",
+    "simulate",
+    "solve",
+    "tradeoff",
+    "travel_times",
+]
 
 if TYPE_CHECKING:
-    from cmr_cli.api.public import InputError, Instance, Result, Visit, evaluate, read, solve
+    from cmr_cli.api.public import (
+        InputError,
+        Instance,
+        Result,
+        Rows,
+        Simulation,
+        Visit,
+        benchmark,
+        cost_curve,
+        evaluate,
+        fit,
+        generate,
+        intervals,
+        load,
+        plot,
+        read,
+        replan,
+        save,
+        shifts,
+        simulate,
+        solve,
+        tradeoff,
+        travel_times,
+    )
 else:
     # The API is imported on first use, so that `cmr --help` does not wait for numba.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module("cmr_cli.api.public"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -25,3 +25,13 @@ class Observer:
     def interruptible(self) -> Iterator[threading.Event]:
         """Work inside this ends early, with its best result so far, once the event is set."""
         yield threading.Event()
+
+
+class Collector(Observer):
+    """This observer keeps the notes, for the Python API to return."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def notes(self, texts: Iterable[str], kind: str = "Note") -> None:
+        self.texts += texts

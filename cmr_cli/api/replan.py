@@ -6,6 +6,7 @@ from pathlib import Path
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.replanning.changes import changes_between
 from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
+from cmr_cli.analysis.replanning.reckoning import as_registered
 from cmr_cli.analysis.replanning.solving import solve_again
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_settings
@@ -14,11 +15,13 @@ from cmr_cli.api.solve import Solved, check_budget, watched, with_quick_simulati
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs import LOG
 from cmr_cli.inputs.amounts import time_of
-from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, reading_in
+from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, parse_now, reading_in
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import Settings, is_own
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.schema import fold
 
@@ -41,11 +44,31 @@ def replan_file(
     return Solved(result, advice, None)
 
 
+def replan_result(
+    plan: Result, now: str, log: Path | None, today: Instance | None, settings: Settings, observer: Observer
+) -> Result:
+    """Replan a plan that is in memory. ``today`` is its instance, if that has changed."""
+    first, instance = plan.instance, as_registered(today or plan.instance)
+    if (instance.calendar, instance.time_unit) != (first.calendar, first.time_unit):
+        raise InputError(
+            "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
+        )
+    if settings.horizon:
+        horizon = time_of(settings.horizon, reading_in(instance), "horizon")
+        instance = replace(instance, horizon=horizon, settings=instance.settings.under(settings.only("horizon")))
+    history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
+    visits = tuple(Appointment(visit.technician, visit.customer, visit.start) for visit in plan.visits)
+    old = OldPlan(visits, first.horizon, history, plan.method)
+    return replan_instance(instance, old, parse_now(now, instance), log, settings, observer)
+
+
 def replan_instance(
     instance: Instance, old: OldPlan, now: float, log: Path | None, settings: Settings, observer: Observer
 ) -> Result:
     """``instance`` is as its files give it, from time 0."""
     settings = Settings(method="robust" if old.method == "robust" else "search").under(settings)
+    if is_own(settings.method):
+        raise InputError("a method of your own cannot replan", "--method", "Use search, robust or dynamic.")
     check_budget(settings)
     check_now(now, instance, old)
     reading, options = reading_in(instance, settings), Options.of(settings)

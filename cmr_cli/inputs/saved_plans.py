@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cmr_cli.analysis.replanning.reckoning import reckon
+from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plan_reading import PlanFile, read_plan, rounding_of, visits_of
 from cmr_cli.inputs.configs import parse_config
@@ -28,6 +28,7 @@ class SavedPlan:
     notes: list[str]
     places: dict[Visit, str]  # This says where the file lists each visit.
     rounding: float  # Starts that are given as clock times may be out by this much.
+    method: str = ""
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
@@ -59,15 +60,18 @@ class SavedPlan:
                 raise InputError(cause, where, suggest(visit.technician, known))
 
 
-def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
+def load_plan(file: Path | Instance, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
     """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
 
     With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same.
     """
     notes: list[str] = []
     plan = read_plan(path, Reading(notes))
-    settings = settings_for(plan, file, path, given, keep_seed, notes)
-    instance = load_instance(file, settings, now=plan.history.now if plan.history else None)
+    if isinstance(file, Instance):
+        instance = as_registered(file)
+    else:
+        settings = settings_for(plan, file, path, given, keep_seed, notes)
+        instance = load_instance(file, settings, now=plan.history.now if plan.history else None)
     if plan.instance and plan.instance != instance.name:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
     if plan.history:
@@ -76,7 +80,7 @@ def load_plan(file: Path, path: Path, given: Settings, keep_seed: bool = False) 
         instance = reckon(instance, plan.history).instance
     visits = visits_of(plan, instance)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
-    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar))
+    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method)
 
 
 def settings_for(

@@ -1,14 +1,15 @@
 """An instance as arrays, with each machine's best interval. Solvers and the evaluator work on this form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.fleet import Fleet, fleet_of
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.curves import EXACT, MACHINE
 from cmr_cli.model.machines.intervals import find_windows
 from cmr_cli.model.machines.lifetime import law_row
@@ -33,7 +34,9 @@ class Problem:
     def of(cls, instance: Instance, routed: bool = True) -> "Problem":
         """Build the arrays. The limit on the number of visits applies only if the problem is to be ``routed``."""
         needs = sorted({m.skills for m in instance.machines if m.skill} | {frozenset()}, key=sorted)
-        machines = _machine_table(instance, {need: index for index, need in enumerate(needs)})
+        machines = _machine_table(
+            instance.machines, len(instance.depots), {need: index for index, need in enumerate(needs)}
+        )
         exact, roads = _exact_windows(instance, machines), roads_of(instance)
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"] = exact["closing"]
@@ -110,8 +113,16 @@ class Problem:
         return [self.instance.machines[j].id for j in chosen.nonzero()[0]]
 
 
-def _machine_table(instance: Instance, skills: dict[frozenset[str], int]) -> np.ndarray:
-    numbers = {text: skills[machine.skills] for text, machine in {m.skill: m for m in instance.machines}.items()}
+@lru_cache(maxsize=4096)
+def machine_row(machine: Machine) -> np.ndarray:
+    """Make a table of one machine, with its best rate, to sample its curves from."""
+    table = _machine_table([machine], 0, {machine.skills: 0})
+    table["best_rate"] = find_windows(table, np.full(1, EXACT))["rate"]
+    return table
+
+
+def _machine_table(machines: Sequence[Machine], first_site: int, skills: dict[frozenset[str], int]) -> np.ndarray:
+    numbers = {text: skills[machine.skills] for text, machine in {m.skill: m for m in machines}.items()}
     rows = [
         (
             *law_row(machine.law),
@@ -121,7 +132,7 @@ def _machine_table(instance: Instance, skills: dict[frozenset[str], int]) -> np.
             -np.inf if machine.down_since is None else max(machine.down_since, np.nextafter(-machine.age, np.inf)),
             *_DERIVED,
         )
-        for site, machine in enumerate(instance.machines, len(instance.depots))
+        for site, machine in enumerate(machines, first_site)
     ]
     return np.array(rows, MACHINE)
 

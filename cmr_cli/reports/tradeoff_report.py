@@ -21,12 +21,12 @@ def plan_name(candidate: Candidate) -> str:
 
 
 def plan_entry(candidate: Candidate, folder: Path) -> dict[str, Any]:
+    return plan_measures(candidate) | {"file": str(folder / plan_name(candidate))}
+
+
+def plan_measures(candidate: Candidate) -> dict[str, Any]:
     chosen = {"travel_price": candidate.trial.travel_price, "penalty": candidate.trial.penalty}
-    return flat_summary(candidate.result.summary) | {
-        "maintenance": candidate.maintenance,
-        **chosen,
-        "file": str(folder / plan_name(candidate)),
-    }
+    return flat_summary(candidate.result.summary) | {"maintenance": candidate.maintenance, **chosen}
 
 
 def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:

@@ -25,7 +25,8 @@ def takes(holder: Callable[Arguments, Any]) -> Callable[[Callable[..., Returned]
         @functools.wraps(function)
         def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
             bound = public.bind(*args, **kwargs)
-            settings = settings_from({name: bound.arguments[name] for name in bound.arguments.keys() - own.parameters})
+            given = {name: value for name, value in bound.arguments.items() if name not in own.parameters}
+            settings = settings_from(given)
             bound.apply_defaults()
             return function(settings, **{name: bound.arguments[name] for name in list(own.parameters)[1:]})
 

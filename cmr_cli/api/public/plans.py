@@ -1,55 +1,244 @@
-"""The public Python API. Import these names from ``cmr_cli``; all other modules are internal."""
+"""The public functions that make, score, store and draw plans."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from cmr_cli.api.keywords import takes
+from cmr_cli.analysis.advice import advise
 from cmr_cli.api.observer import Observer
+from cmr_cli.api.public.keywords import takes
+from cmr_cli.api.replan import replan_result
+from cmr_cli.api.saving import Outputs
+from cmr_cli.api.simulate import simulate_plan
 from cmr_cli.api.solve import solve_instance
 from cmr_cli.errors import InputError
-from cmr_cli.inputs.loading import load_instance
+from cmr_cli.inputs.configs import settings_from
+from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.evaluator import evaluate
+from cmr_cli.model.plans import evaluator
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.settings.table import DEFAULT_METHOD, SEARCHES, InstanceSettings, PathLike, Settings, SolverSettings
+from cmr_cli.settings.table import (
+    DEFAULT_METHOD,
+    SEARCHES,
+    InstanceSettings,
+    PathLike,
+    ReplanSettings,
+    Settings,
+    SolverSettings,
+    Table,
+)
 from cmr_cli.solvers.options import Options
+from cmr_cli.tables.frames import as_file
 
-__all__ = ["InputError", "Instance", "Result", "Visit", "evaluate", "read", "solve"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Method = str | Callable[..., Iterable[Visit]]
 
 
-@dataclass(frozen=True)
-class _Read(InstanceSettings):
-    path: PathLike
-
-
-@takes(_Read)
-def read(settings: Settings, path: PathLike) -> Instance:
-    """Read an instance, a Solomon file or a site table. The keywords are the flags of ``cmr solve``.
-
-    What the reader assumed or drew at random is in the instance's ``notes``. Bad input raises
-    :class:`InputError`.
-    """
-    return load_instance(Path(path), settings)
+def name_of(method: Method) -> str:
+    if isinstance(method, str):
+        return method
+    return f"{getattr(method, '__module__', 'own')}:{getattr(method, '__name__', type(method).__name__)}"
 
 
 @dataclass(frozen=True)
 class _Solve(SolverSettings):
     instance: Instance
-    method: str = DEFAULT_METHOD
+    method: Method = DEFAULT_METHOD
     _: KW_ONLY
     start: Iterable[Visit] | None = None
 
 
 @takes(_Solve)
-def solve(settings: Settings, instance: Instance, start: Iterable[Visit] | None) -> Result:
-    """Plan an instance with ``dynamic``, ``milp``, ``search`` or ``robust``.
+def solve(settings: Settings, instance: Instance, method: Method, start: Iterable[Visit] | None) -> Result:
+    """Plan an instance.
 
-    The keywords are the flags of ``cmr solve``.
-    Only the last two use ``iterations``, ``seed`` and ``jobs``, so one set of keywords can serve a loop over methods.
+    Args:
+        instance: The instance, from :func:`read` or :func:`generate`.
+        method: ``dynamic``, ``milp``, ``search`` or ``robust``. It may also be a function of your own, or its name as
+            ``"module:function"``. That is called as ``function(instance, **options)``, and returns a list of visits.
+        start: The visits of a plan for ``search`` or ``robust`` to improve.
+        **settings: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
+            that it has no use for, so one set of keywords can serve a loop over methods.
+
+    Returns:
+        A feasible plan with its scores.
+
+    Raises:
+        InputError: A keyword is out of range, the method cannot model the instance, an appointment cannot be kept, or
+            a method of your own gave no feasible plan.
+
+    Example:
+        >>> plan = solve(generate(5), "search", iterations=1000)
+        >>> plan.feasible and plan.summary.objective >= plan.summary.bound
+        True
     """
-    if start is not None and settings.method not in SEARCHES:
-        raise InputError(f"only the search and robust can improve a plan, not {settings.method}")
-    options = replace(Options.of(settings), start=None if start is None else tuple(start))
-    return solve_instance(instance, options, Observer())
+    if callable(method):
+        options = replace(Options.of(settings, name_of(method)), planner=method)
+    else:
+        options = Options.of(settings.under(settings_from({"method": method})))
+    if start is not None and options.method not in SEARCHES:
+        raise InputError(f"only the search and robust can improve a plan, not {options.method}")
+    return solve_instance(instance, replace(options, start=None if start is None else tuple(start)), Observer())
+
+
+def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
+    """Score any plan, and list the rules that it breaks.
+
+    Args:
+        instance: The instance.
+        visits: The plan's visits, in any order.
+
+    Returns:
+        The plan with its scores. An infeasible plan is scored too, and has ``violations``.
+
+    Raises:
+        InputError: A visit names a machine that the instance lacks, or has no finite start.
+
+    Example:
+        >>> [each.kind for each in evaluate(generate(2), [Visit("1", "2", 0.0)]).violations]
+        ['travel']
+    """
+    return evaluator.evaluate(instance, visits)
+
+
+def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
+    """Play a plan against random failures, in which a long repair delays the visits after it.
+
+    Args:
+        plan: A plan from :func:`solve`, :func:`evaluate`, :func:`load` or :func:`replan`.
+        runs: How often to play it.
+        seed: The seed of the failures.
+
+    Returns:
+        The estimates of ``cmr simulate``. Each has a ``value``, a 95% interval from ``low`` to ``high``, and the
+        ``planned`` value.
+
+    Raises:
+        InputError: The plan breaks a rule that no delay could mend, or a number is out of range.
+
+    Example:
+        >>> real = simulate(solve(generate(5)), runs=1000).overall["objective"]
+        >>> real.low <= real.value <= real.high
+        True
+    """
+    return simulate_plan(plan, int(runs), settings_from({"seed": seed}).seed, Observer())
+
+
+@dataclass(frozen=True)
+class _Replan(ReplanSettings, SolverSettings):
+    plan: Result
+    now: float | str | date
+    _: KW_ONLY
+    log: Table | None = None
+    instance: Instance | None = None
+    horizon: float | str | None = None
+    method: str | None = None
+    corrective: str = "breakdown"
+
+
+@takes(_Replan)
+def replan(
+    settings: Settings, plan: Result, now: float | str | date, log: Table | None, instance: Instance | None
+) -> Result:
+    """Bring a plan up to date from what really happened, changing little.
+
+    Args:
+        plan: The old plan.
+        now: The date, or the time from the first plan's time 0, at which the new plan begins.
+        log: A table with the columns ``customer``, ``time`` and ``status``. A past visit that is not in it is taken
+            as done as planned.
+        instance: The instance as :func:`read` gives it today, if its sites, crew or rules have changed.
+        horizon: A later horizon, which counts from the first plan's time 0.
+        method: The default is ``robust`` if that made the old plan, and otherwise ``search``.
+        **settings: ``freeze``, ``change_cost`` and the solver's flags of ``cmr replan``.
+
+    Returns:
+        The new plan, whose ``changes`` list the visits that were added, moved or cancelled.
+
+    Raises:
+        InputError: The log contradicts itself or has a row after ``now``, or ``now`` is outside the plan.
+
+    Example:
+        >>> new = replan(solve(generate(5)), 50, log=[{"customer": "1", "time": 49, "status": "down"}], iterations=500)
+        >>> min(visit.start for visit in new.visits) >= 50 and "1" in {change.customer for change in new.changes}
+        True
+    """
+    return replan_result(plan, str(now), None if log is None else as_file(log, "log"), instance, settings, Observer())
+
+
+def save(plan: Result, path: PathLike) -> None:
+    """Write a plan to a file, which is never left half-written.
+
+    Args:
+        plan: The plan.
+        path: A name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in ``.html``.
+
+    Raises:
+        InputError: The file cannot be written, or is one of the instance's own files.
+
+    Example:
+        >>> save(solve(generate(5)), "plan.xlsx")
+    """
+    outputs = Outputs([Path(path)])
+    outputs.check_for(plan.instance)
+    outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
+
+
+@dataclass(frozen=True)
+class _Load(InstanceSettings):
+    path: PathLike
+    instance: Instance | Table
+
+
+@takes(_Load)
+def load(settings: Settings, path: PathLike, instance: Instance | Table) -> Result:
+    """Read a saved or edited plan and score it, as ``cmr check`` does.
+
+    Args:
+        path: The plan's file.
+        instance: Its instance, or anything that :func:`read` takes. That is read with the settings in the plan.
+        **settings: Keywords of :func:`read`, which override those settings.
+
+    Returns:
+        The plan with its scores. If it has been edited, it may have ``violations``.
+
+    Raises:
+        InputError: A file cannot be read, or the plan names a machine that the instance lacks.
+
+    Example:
+        >>> plan = solve(generate(5))
+        >>> save(plan, "plan.json")
+        >>> load("plan.json", generate(5)).visits == plan.visits
+        True
+    """
+    if isinstance(instance, Instance) and settings.given():
+        raise InputError(f"{min(settings.given())} is for reading a table, but this instance has been read already")
+    saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)
+    return replace(saved.checked(), method=saved.method or "check", notes=tuple(saved.notes))
+
+
+def plot(plan: Result, figure: str | None = None) -> "Figure":
+    """Draw a plan. The figure is not shown, and pyplot does not know of it.
+
+    Args:
+        plan: The plan.
+        figure: ``timeline``, ``map`` or ``curves``. The default is all of them, one above the other.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: There is no such figure, or a map is asked for and the instance has no coordinates.
+
+    Example:
+        >>> plot(solve(generate(5)), "timeline").savefig("timeline.png")
+    """
+    from cmr_cli.reports.plan.figures import plan_figure  # Matplotlib is slow to load.
+
+    return plan_figure(plan, figure)

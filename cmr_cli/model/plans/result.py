@@ -1,12 +1,15 @@
 """A scored plan, as programs and reports see it. Fields may be added to these classes, never removed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
 
+from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.feasibility import Violation
 from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.rows import Rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,16 @@ class Change:
     old_start: float | None = None
 
 
+_TABLES: dict[str, Any] = {
+    "visits": VisitResult,
+    "customers": CustomerResult,
+    "summary": Summary,
+    "violations": Violation,
+    "breaches": Breach,
+    "changes": Change,
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A plan and its scores. ``visits`` are by technician, then by start."""
@@ -82,3 +95,17 @@ class Result:
     @property
     def feasible(self) -> bool:
         return not self.violations
+
+    def to_frame(self, table: str = "visits") -> Any:
+        """Return ``visits``, ``customers``, ``summary``, ``violations``, ``breaches`` or ``changes`` as a DataFrame.
+
+        With a calendar, the visits also have a ``start_time`` and an ``end_time``.
+        """
+        if table not in _TABLES:
+            raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))
+        rows = Rows(map(asdict, [self.summary] if table == "summary" else getattr(self, table) or ()))
+        for row in rows if table == "visits" and (calendar := self.instance.calendar) else ():
+            row |= {f"{key}_time": calendar.moment(row[key]) for key in ("start", "end") if calendar}
+        return (
+            rows.to_frame() if rows else rows.to_frame().reindex(columns=[each.name for each in fields(_TABLES[table])])
+        )

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cmr_cli.model.plans.result import Summary
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.rows import Rows
 
 FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
 _Z = 1.959964
@@ -33,13 +34,25 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulation:
-    instance: Instance
+    """A plan under random failures. ``overall`` and each of ``customers`` map a measure's name to its estimate."""
+
+    instance: Instance = field(repr=False)
     runs: int
     seed: int
     overall: dict[str, Estimate]
-    customers: list[dict[str, Estimate]]
+    customers: list[dict[str, Estimate]] = field(repr=False)
     visits: list[int]  # This is the number of visits to each customer.
     late_returns: list[float]  # This is the share of each technician's routes that end late.
+
+    def to_frame(self, table: str = "overall") -> Any:
+        """Return the ``overall`` estimates, or those of the ``customers``, as a DataFrame of measures."""
+        if table not in ("overall", "customers"):
+            raise InputError(f"a simulation has no table {table!r}", fix="Use 'overall' or 'customers'.")
+        named = zip(({"customer": machine.id} for machine in self.instance.machines), self.customers, strict=True)
+        tables = [({}, self.overall)] if table == "overall" else named
+        return Rows(
+            key | {"measure": name} | each._asdict() for key, own in tables for name, each in own.items()
+        ).to_frame()
 
 
 def simulate(

@@ -6,6 +6,7 @@ from types import ModuleType
 
 from cmr_cli.reports.plotting import Figure
 
+from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
@@ -19,7 +20,14 @@ _WIDTH = 10
 
 def save_figures(result: Result, path: Path, only: str | None = None) -> None:
     with styled():
-        save(_figure(*_played(result), [only] if only else _available(result)), path)
+        save(plan_figure(result, only), path)
+
+
+def plan_figure(result: Result, only: str | None = None) -> Figure:
+    if only is not None and only not in _available(result):
+        raise InputError(f"cannot draw {quote(only)}", fix=suggest(only, _available(result)))
+    with styled():
+        return _figure(*_played(result), [only] if only else _available(result))
 
 
 def svg_figures(result: Result) -> dict[str, str]:

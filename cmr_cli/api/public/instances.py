@@ -1,0 +1,253 @@
+"""The public functions that make an instance, and those that describe one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.analysis.advice import odd_intervals
+from cmr_cli.api.observer import Collector
+from cmr_cli.api.public.keywords import takes
+from cmr_cli.errors import InputError, suggest
+from cmr_cli.inputs.loading import generate_instance, load_instance, load_machines
+from cmr_cli.model.fleet import fleet_of
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.problem import Problem, machine_row
+from cmr_cli.model.rows import Rows
+from cmr_cli.model.travel import roads_of, trip_times
+from cmr_cli.reports.interval_report import interval_document
+from cmr_cli.settings.table import InstanceSettings, Settings, Table
+from cmr_cli.tables.frames import as_file
+
+
+@dataclass(frozen=True)
+class _Read(InstanceSettings):
+    path: Table
+
+
+@takes(_Read)
+def read(settings: Settings, path: Table) -> Instance:
+    """Read an instance from a file, or from a table of sites in memory.
+
+    Args:
+        path: An instance file, a Solomon file or a table of sites. A table may be a CSV or xlsx file, a pandas
+            DataFrame, or a list with a dict for each row.
+        **settings: The flags of ``cmr solve`` that shape the instance, such as ``horizon="8 weeks"``. Those that name
+            a table, such as ``crew``, take one in memory too.
+
+    Returns:
+        The instance. Its ``notes`` say what was assumed or drawn at random.
+
+    Raises:
+        InputError: A table or a setting cannot be used. The message gives its place, the cause and the fix.
+
+    Example:
+        >>> pump = dict(id="P1", x=3, y=4, c_pm=100, c_cm=500, c_w=10, t_pm=5, t_cm=15)
+        >>> pump["failure"] = "weibull(shape=3,scale=80)"
+        >>> read([dict(id="depot", x=0, y=0), pump], technicians=1, horizon=200).sites
+        ['depot', 'P1']
+    """
+    return load_instance(as_file(path, "sites"), settings)
+
+
+@dataclass(frozen=True)
+class _Generate:
+    customers: int = 10
+    _: KW_ONLY
+    seed: int = 0
+    run: int = 0
+    recipe: Mapping[str, object] | None = None
+    technicians: int | None = None
+    horizon: float | None = None
+    speed: float | None = None
+    shift: str | None = None
+    travel_cost: float = 0.0
+    overtime_cost: float = 0.0
+
+
+@takes(_Generate)
+def generate(settings: Settings, run: int) -> Instance:
+    """Draw a random instance by the recipe. It is the one that a benchmark uses for this seed, size and run.
+
+    Args:
+        customers: How many machines there are.
+        seed: The seed of the whole series of instances.
+        run: Which instance of that series to draw, from 0.
+        recipe: Values that replace the recipe's, such as ``{"c_w": [10, 40], "layout": "clustered"}``.
+        **settings: These replace what the recipe gives, as the flags of ``cmr generate`` do.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: A value is out of range, or the recipe has no such key.
+
+    Example:
+        >>> len(generate(6, recipe={"customers_per_technician": 2, "spare_technicians": 0}).technicians)
+        3
+    """
+    if not isinstance(run, int | np.integer) or run < 0:
+        raise InputError(f"the run must be a whole number from 0, not {run!r}")
+    return generate_instance(settings, settings.customers or _Generate.customers, int(run))
+
+
+@dataclass(frozen=True)
+class _Intervals(InstanceSettings):
+    instance: Instance | Table
+
+
+@takes(_Intervals)
+def intervals(settings: Settings, instance: Instance | Table) -> Rows:
+    """Find the age at which each machine is best serviced, and the window around that age.
+
+    Args:
+        instance: An instance, or anything that :func:`read` takes. A table needs no places or technicians.
+        **settings: With a table, the keywords of :func:`read`.
+
+    Returns:
+        A row for each machine, as ``cmr intervals --json`` gives it. ``interval`` is the best age, and is infinite if
+        upkeep never pays. ``opening`` and ``closing`` are the window, and ``rate`` is the lowest cost rate.
+        ``service`` and ``failure`` are the expected length of a visit at the best age, and its chance of a failure.
+
+    Raises:
+        InputError: The table cannot be read.
+
+    Example:
+        >>> row = intervals(generate(3))[0]
+        >>> row["opening"] < row["interval"] < row["closing"]
+        True
+    """
+    notes: tuple[str, ...] = ()
+    if not isinstance(instance, Instance):
+        instance = load_machines(as_file(instance, "sites"), settings)
+        notes = instance.notes
+    elif settings.given():
+        raise InputError(f"{min(settings.given())} is for reading a table, but this instance has been read already")
+    problem = Problem.of(instance, routed=False)
+    return Rows(interval_document(problem)["customers"], [*notes, *odd_intervals(problem)])
+
+
+def cost_curve(instance: Instance, customer: str, ages: Iterable[float]) -> Rows:
+    """Work out what it costs to service one machine at each of some ages.
+
+    Args:
+        instance: The instance.
+        customer: The machine's id.
+        ages: The times since its last service ended.
+
+    Returns:
+        A row for each ``age``. ``rate`` is the cost per unit of time of always servicing at that age, and ``excess``
+        is what one such cycle adds to a plan's cost beyond the bound. ``failure`` is the chance that the machine has
+        failed, ``downtime`` is its expected time down, and ``service`` is the expected length of the visit.
+
+    Raises:
+        InputError: There is no such machine, or an age is negative or not finite.
+
+    Example:
+        >>> [row["failure"] for row in cost_curve(generate(3), "1", [0, 1000])]
+        [0.0, 1.0]
+    """
+    machines, times = {machine.id: machine for machine in instance.machines}, np.array(list(ages), float)
+    if customer not in machines:
+        raise InputError(f"the instance has no customer {customer!r}", fix=suggest(str(customer), machines))
+    if not ((times >= 0) & (times < np.inf)).all():
+        raise InputError("every age must be a finite number, 0 or more")
+    samples = sample(machine_row(machines[customer]), 0, times)
+    names = ("rate", "excess", "failure", "downtime", "service")
+    return Rows(
+        {"age": float(age)} | {name: float(row[name]) for name in names}
+        for age, row in zip(times, samples, strict=True)
+    )
+
+
+def travel_times(instance: Instance) -> np.ndarray:
+    """Work out the time of every trip.
+
+    Args:
+        instance: The instance.
+
+    Returns:
+        A square array with a row for each origin and a column for each destination, in the order of ``instance.sites``.
+
+    Raises:
+        InputError: There are too many sites for a full matrix.
+
+    Example:
+        >>> travel_times(generate(3)).shape
+        (4, 4)
+    """
+    limits.check_customers(len(instance.machines), matrix=True)
+    sites = np.arange(len(instance.sites))
+    return trip_times(roads_of(instance), sites[:, None], sites)
+
+
+def shifts(instance: Instance) -> Rows:
+    """List the stretches of time in which each technician may leave the depot and come back.
+
+    Args:
+        instance: The instance.
+
+    Returns:
+        A row with the ``technician``, ``depot``, ``opening`` and ``closing`` of each stretch, by technician and then
+        by time. Absences are cut out. Without shifts, each technician has one stretch, up to the horizon.
+
+    Raises:
+        InputError: There are too many shifts within the horizon.
+
+    Example:
+        >>> [(row["opening"], row["closing"]) for row in shifts(generate(1, technicians=1, horizon=48, shift="8/24"))]
+        [(0.0, 8.0), (24.0, 32.0)]
+    """
+    routes = fleet_of(instance, [frozenset()], roads_of(instance)).routes
+    return Rows(
+        {
+            "technician": instance.technicians[k].id,
+            "depot": instance.depots[depot],
+            "opening": opening,
+            "closing": closing,
+        }
+        for k, depot, opening, closing, _ in routes.tolist()
+        if closing > opening
+    )
+
+
+@dataclass(frozen=True)
+class _Fit:
+    table: Table
+    _: KW_ONLY
+    law: str | None = None
+    time_unit: str | None = None
+    corrective: str = "breakdown"
+    column: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+
+
+@takes(_Fit)
+def fit(settings: Settings, table: Table) -> Rows:
+    """Fit failure laws to lifetimes, or to a dated log.
+
+    Args:
+        table: The records, as a file, a pandas DataFrame or a list of dicts.
+        **settings: The flags of ``cmr fit``. ``law`` fits only that law.
+
+    Returns:
+        A row for each group and law, with each group's best law first, as ``cmr fit --json`` gives it. A row's
+        ``text`` can stand in the ``failure`` column of a table of sites.
+
+    Raises:
+        InputError: The records cannot be read, or no law fits them.
+
+    Example:
+        >>> fit([{"time": time, "event": 1} for time in (10, 20, 30)], law="exponential")[0]["text"]
+        'exponential(mean=20)'
+    """
+    from cmr_cli.api.fit import fit_file  # Scipy is slow to load.
+    from cmr_cli.reports.fit_report import fit_entries
+
+    fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
+    return Rows(
+        (row for group, fits in fitted.fits.items() for row in fit_entries(group, fitted.records[group], fits)),
+        heard.texts,
+    )

@@ -1,0 +1,126 @@
+"""The public functions that make many plans and compare them."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+
+from cmr_cli.api.observer import Collector
+from cmr_cli.api.public.keywords import takes
+from cmr_cli.api.public.plans import Method, name_of
+from cmr_cli.errors import InputError, placed
+from cmr_cli.inputs.configs import parse_amounts, parse_sizes, settings_from
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.rows import Rows
+from cmr_cli.settings.table import InstanceSettings, PathLike, Settings, SolverSettings
+
+
+@dataclass(frozen=True)
+class _Tradeoff(SolverSettings):
+    instance: Instance
+    method: str = "search"
+    _: KW_ONLY
+    technicians: Sequence[int] = ()
+    travel_prices: Sequence[float] = ()
+    penalties: Sequence[float] = ()
+
+
+@takes(_Tradeoff)
+def tradeoff(
+    settings: Settings,
+    instance: Instance,
+    technicians: Sequence[int],
+    travel_prices: Sequence[float],
+    penalties: Sequence[float],
+) -> Rows:
+    """Weigh the size of the crew, the driving and the risk of failure against cost. No file is written.
+
+    Args:
+        instance: The instance.
+        method: ``search``, ``robust`` or ``dynamic``.
+        technicians: The sizes of crew to try. Here and in the next two, the default is a few that suit the instance.
+        travel_prices: The prices of travel time to try.
+        penalties: The penalties for each failure to try.
+        **settings: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
+
+    Returns:
+        A row for each plan that no other beats, as ``cmr tradeoff --json`` gives it, with the result under ``plan``.
+
+    Raises:
+        InputError: A value is out of range, or there are too many combinations.
+
+    Example:
+        >>> rows = tradeoff(generate(6), "dynamic", technicians=[2, 3], travel_prices=[0], penalties=[0])
+        >>> [len(row["plan"].instance.technicians) for row in rows]
+        [2, 3]
+    """
+    from cmr_cli.api.tradeoff import Choices, weigh  # These load matplotlib, which is slow.
+    from cmr_cli.reports.tradeoff_report import plan_measures
+
+    def text(values: Sequence[float]) -> str:
+        return ",".join(map(str, values))
+
+    with placed("technicians"):
+        sizes = parse_sizes(text(technicians)) if len(technicians) else ()
+    choices = Choices(
+        sizes, parse_amounts(text(travel_prices), "travel_prices"), parse_amounts(text(penalties), "penalties")
+    )
+    kept, _ = weigh(instance, settings, choices, heard := Collector())
+    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Benchmark(SolverSettings, InstanceSettings):
+    sizes: Sequence[int] | str | None = None
+    instances: Sequence[PathLike] | None = None
+    runs: int | None = None
+    methods: Sequence[Method] | str | None = None
+    simulate: bool = False
+    recipe: Mapping[str, object] | None = None
+    sweep: Mapping[str, Sequence[object]] | None = None
+    config: PathLike | None = None
+    out: PathLike | None = None
+    scheduler: str | None = None
+
+
+@takes(_Benchmark)
+def benchmark(settings: Settings, methods: Sequence[Method] | str | None, scheduler: str | None) -> Rows:
+    """Run methods on many instances, as ``cmr benchmark`` does.
+
+    Args:
+        sizes: The sizes of the random instances, such as ``[5, 10]`` or ``"2..50"``.
+        instances: Instance files to run on.
+        runs: How many runs to make of each size or file.
+        methods: The methods. One of your own is ``"module:function"``, or that function itself.
+        simulate: Whether to find each plan's real objective too.
+        recipe: Values that replace the recipe's.
+        sweep: The values to try for some settings, such as ``{"technicians": [1, 3], "recipe.c_w": [10, 40]}``.
+        config: A YAML file of settings, which the keywords override.
+        out: A folder for the records, tables and figures. The same call resumes it. Without one, no file is kept.
+        scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
+        **settings: The other flags of ``cmr benchmark``.
+
+    Returns:
+        A row for each run, as in ``runs.jsonl``. A run that failed has the ``status`` "failed", and an ``error``.
+
+    Raises:
+        InputError: A setting cannot be used, a method cannot be imported, or the folder holds another study.
+
+    Example:
+        >>> rows = benchmark(sizes=[4], runs=2, sweep={"technicians": [1, 3]}, jobs=1)
+        >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
+        [(0, 1), (0, 3), (1, 1), (1, 3)]
+    """
+    from cmr_cli.api.benchmark import run_benchmark
+    from cmr_cli.inputs.configs import with_config
+
+    names = None if methods is None else [methods] if isinstance(methods, str) else list(map(name_of, methods))
+    for name in names or ():
+        if name.startswith("__main__:") or "<" in name:
+            fix = "Put it at the top level of a module of its own, and import it from there."
+            raise InputError(f"other processes cannot import the method {name}", fix=fix)
+    settings, heard = settings.under(settings_from({"methods": names})), Collector()
+    with tempfile.TemporaryDirectory() as scratch:
+        out = with_config(settings, []).out or Path(scratch)
+        reported = run_benchmark(settings.changed(out=out), scheduler, heard)
+    return Rows(reported.records, [*heard.texts, *reported.warnings])

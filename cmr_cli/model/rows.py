@@ -1,0 +1,20 @@
+"""A table of results, as the Python API returns it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class Rows(list[dict[str, Any]]):
+    """A list with a dict for each row. ``notes`` has what the command of the same name would print as notes."""
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]] = (), notes: Iterable[str] = ()) -> None:
+        super().__init__(map(dict, rows))
+        self.notes = tuple(notes)
+
+    def to_frame(self) -> Any:
+        """Return the rows as a pandas DataFrame. The keys of a nested dict become columns such as ``sweep.seed``."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame() needs pandas, which cmr does not install. Run: pip install pandas") from None
+        return pandas.json_normalize(list(self))
