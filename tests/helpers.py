@@ -17,6 +17,17 @@ ROOT = Path(__file__).parent.parent
 INSTANCES = ROOT / "instances"
 CASES = Path(__file__).parent / "cases"
 CASE_STUDY = INSTANCES / "oil-and-gas.txt"
+REGISTER = INSTANCES / "register"
+REGISTER_SETTINGS = {
+    "start_date": "2027-03-03",
+    "horizon": "8 weeks",
+    "speed": "40 km/h",
+    "travel_cost": "40/h",
+    "crew": REGISTER / "crew.csv",
+    "absences": REGISTER / "away.csv",
+    "appointments": REGISTER / "promised.csv",
+}
+REGISTER_FLAGS = [part for key, value in REGISTER_SETTINGS.items() for part in ("--" + key.replace("_", "-"), value)]
 SEARCH_CASES = sorted(path.stem for path in (CASES / "search").glob("*.txt"))
 TIGHT = Recipe(customers_per_technician=4, spare_technicians=0)
 

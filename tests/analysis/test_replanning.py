@@ -1,0 +1,169 @@
+"""Replanning: what the log means, where technicians are, and how little changes."""
+
+import csv
+import shutil
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cmr_cli import InputError, Visit, evaluate, read, replan, simulate, solve
+from tests.helpers import CASES, REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart, machine, stops
+from tests.strategies import registers
+
+WEEK = 168.0
+
+
+@cache
+def example(method="search"):
+    return solve(read(REGISTER / "register.csv", **REGISTER_SETTINGS), method, iterations=20_000)
+
+
+def log(*rows):
+    return [dict(zip(("customer", "time", "status"), row, strict=True)) for row in rows]
+
+
+def small(**changes):
+    """A service takes 5, a repair 15 and every trip 2."""
+    instance = evenly_apart([machine("A"), machine("B")], 2, horizon=200, **changes)
+    return evaluate(instance, [Visit("1", "A", 30), Visit("1", "B", 45), Visit("1", "A", 80), Visit("1", "B", 95)])
+
+
+def states(plan):
+    return [(-each.age, each.down_since) for each in plan.instance.machines]
+
+
+@pytest.mark.parametrize(
+    ("rows", "state"),
+    [
+        ([("A", 30, "done")], (35, None)),
+        ([("A", 31, "repaired")], (46, None)),
+        ([("A", 30, "missed")], (0, None)),
+        ([("A", 30, "done"), ("A", 50, "down")], (35, 50)),
+        ([("A", 20, "down")], (0, 20)),
+        ([("A", 10, "down"), ("A", 30, "repaired"), ("A", 52, "done")], (57, None)),
+    ],
+)
+def test_each_status_by_hand(rows, state):
+    assert states(replan(small(), 60, log=log(*rows), method="dynamic"))[0] == state
+
+
+def test_a_machine_that_is_down_costs_its_downtime_for_certain():
+    new = replan(small(), 60, log=log(("A", 30, "done"), ("A", 50, "down")), iterations=500)
+    first = next(visit for visit in new.visits if visit.customer == "A")
+    assert (first.start, first.end, first.failure) == (pytest.approx(62, abs=0.1), pytest.approx(77, abs=0.1), 1)
+    only_repair = evaluate(replace(new.instance, horizon=80), [Visit("1", "A", 62)])
+    assert simulate(only_repair, 50).customers[0]["downtime"].value == pytest.approx(12, abs=0.01)
+
+
+def test_a_technician_finishes_the_visit_in_hand_and_goes_on_from_there():
+    new = replan(small(), 47, log=log(("A", 40, "down")), method="dynamic")
+    end = next(visit.end for visit in small().visits if visit.start == 45)
+    assert stops(new)[0] == ("1", "A", pytest.approx(end + 2))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([("A", 30, "done"), ("A", 30, "missed")], "line 3.*missed here, but done"),
+        ([("A", 10, "down"), ("A", 30, "done")], "line 3.*found working, but it has been down"),
+        ([("A", 55, "missed")], "line 2.*no visit to A was planned"),
+        ([("C", 30, "done")], "line 2.*no machine 'C'"),
+        ([("A", 61, "done")], "line 2.*after --now"),
+        ([("A", 30, "failed")], "line 2.*does not say what happened"),
+    ],
+)
+def test_a_bad_row_is_refused_by_line(rows, cause):
+    with pytest.raises(InputError, match=cause):
+        replan(small(), 60, log=log(*rows))
+
+
+def test_a_row_that_was_applied_changes_nothing_and_a_late_one_counts():
+    rows = log(("A", 30, "done"), ("A", 50, "down"))
+    second = replan(small(), 60, log=rows, method="dynamic")
+    with_log, without = replan(second, 100, log=rows, method="dynamic"), replan(second, 100, method="dynamic")
+    assert stops(with_log) == stops(without) and states(with_log)[0] == (pytest.approx(77), None)
+    assert states(replan(second, 61, log=log(("B", 45, "missed")), method="dynamic"))[1] == (0, None)
+
+
+@pytest.mark.parametrize("now", [WEEK, WEEK + 10.3, 2 * WEEK + 33.7])
+def test_if_nothing_happened_nothing_moves(now):
+    new = replan(example(), now, iterations=3000)
+    assert new.changes == () and stops(new) == pytest.approx([stop for stop in stops(example()) if stop[2] >= now])
+
+
+@pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
+def test_a_missed_visit_and_a_breakdown_change_little(method):
+    old = example(method)
+    missed = min(old.visits, key=lambda visit: visit.start)
+    new = replan(
+        old,
+        "2027-03-10",
+        log=log((missed.customer, missed.start, "missed"), ("A6", "2027-03-09", "down")),
+        iterations=5000,
+    )
+    soon = {(v.technician, v.customer, v.start // 24) for v in old.visits if WEEK <= v.start < 3 * WEEK}
+    assert len(soon & {(v.technician, v.customer, v.start // 24) for v in new.visits}) >= 0.9 * len(soon)
+    first = {visit.customer: visit.start for visit in sorted(new.visits, key=lambda visit: -visit.start)}
+    assert first["A6"] < WEEK + 48 and first[missed.customer] < 2 * WEEK
+    assert new.method == ("robust" if method == "robust" else "search")
+
+
+def test_frozen_visits_stay_unless_they_cannot():
+    old, away = example(), [{"technician": "T1", "from": "2027-03-10", "to": "2027-03-19"}]
+    today = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"absences": away})
+    new = replan(old, WEEK, instance=today, freeze="2 weeks", change_cost=0, iterations=3000)
+    assert {stop for stop in stops(old) if stop[0] == "T2" and WEEK <= stop[2] < 3 * WEEK} <= set(stops(new))
+    assert any("frozen visit" in note for note in new.notes) and new.instance.appointments == today.appointments
+
+
+@pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
+@settings(max_examples=20)
+@given(registers(), st.floats(0, 0.9), st.sampled_from([0, 30]))
+def test_any_replan_is_feasible(method, instance, share, freeze):
+    old, now = solve(replace(instance, appointments=())), share * instance.horizon
+    new = replan(
+        old,
+        now,
+        log=log(("m0", now / 2, "down")),
+        method=method,
+        freeze=freeze,
+        **{"iterations": 200} if method != "dynamic" else {},
+    )
+    assert new.feasible and evaluate(new.instance, new.visits).feasible and all(v.start >= now for v in new.visits)
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_week_after_week_from_files(cmr, write, suffix):
+    shutil.copy(REGISTER / "register.csv", "register.csv")
+    cmr("solve", "register.csv", *REGISTER_FLAGS, "--out", f"week1.{suffix}", "--out", "list.csv")
+    rows = list(csv.DictReader(Path("list.csv").read_text("utf-8-sig").splitlines()))
+    rows[0]["status"] = "missed"
+    with Path("list.csv").open("w", newline="") as file:
+        (writer := csv.DictWriter(file, rows[0])).writeheader()
+        writer.writerows(rows)
+    brief = ("--log", "list.csv", "--iterations", 500, "--json")
+    second = cmr(
+        "replan", "register.csv", f"week1.{suffix}", "--now", "2027-03-10", *brief, "--out", f"week2.{suffix}"
+    ).json
+    assert rows[0]["customer"] in {change["customer"] for change in second["changes"]} and second["format"] == 2
+    checked = cmr("check", "register.csv", f"week2.{suffix}", "--json").json
+    assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(second["summary"]["objective"])
+    assert cmr("simulate", "register.csv", f"week2.{suffix}", "--runs", 10).status == 0
+    gone = rows[0]["customer"]
+    write(Path("register.csv").read_text().replace(f"\n{gone},", "\nNEW,"), "register.csv")
+    third = cmr(
+        "replan", "register.csv", f"week2.{suffix}", "--now", "2027-03-17 10:00", "--horizon", "10 weeks", *brief
+    ).json
+    kinds = {(change["kind"], change["customer"]) for change in third["changes"]}
+    assert {("cancelled", gone), ("added", "NEW")} <= kinds and max(v["start"] for v in third["visits"]) > 8 * WEEK
+
+
+def test_a_plan_of_the_first_release_can_be_replanned(cmr):
+    folder = CASES / "format-1"
+    for plan in sorted(folder.glob("pumps-plan.*")):
+        assert cmr("replan", folder / "pumps.csv", plan, "--now", 100, "--iterations", 200, "--json").json["feasible"]
+    assert plan

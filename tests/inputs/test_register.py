@@ -1,0 +1,165 @@
+"""A planner's register: units, dates, hours, limits, absences and appointments, read as they were meant."""
+
+import csv
+from datetime import date, datetime
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from cmr_cli import InputError, intervals, read, shifts
+from cmr_cli.formats.hours import parse_hours
+from cmr_cli.model.commitments import Absence, Appointment
+from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS
+
+PUMP = {
+    **{"x (km)": 3, "y (km)": 4, "PM cost": 120, "CM cost": 900, "Downtime cost (per day)": 240},
+    **{"PM time (min)": 45, "CM time (h)": 3, "Law": "weibull", "Shape": 3, "Scale (weeks)": 9},
+}
+START = {"start_date": "2027-03-03", "horizon": "8 weeks", "speed": "30 mph"}
+
+
+def pumps(*extras, **settings):
+    rows = [{"id": f"P{index}", **PUMP, **extra} for index, extra in enumerate(extras or [{}])]
+    return read([{"id": "depot", "x (km)": 0, "y (km)": 0}, *rows], **START | settings)
+
+
+def test_the_example_in_hours_by_hand():
+    instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS)
+    row, first = list(csv.DictReader((REGISTER / "register.csv").open()))[1], instance.machines[0]
+    assert (instance.time_unit, instance.horizon, instance.speed, instance.travel_cost) == ("hour", 1344, 40, 40)
+    assert first.age == 24 * (date(2027, 3, 3) - date.fromisoformat(row["Last service"])).days
+    assert (first.max_interval, str(first.hours), first.texts, first.delta_share) == (
+        480,
+        "08:00-12:00",
+        ("Lane 1",),
+        0.05,
+    )
+    assert instance.absences == (Absence("T1", 288, 408), Absence("", 552, 576))
+    assert instance.appointments == (Appointment("T2", "A20", 202),)
+    assert [(each["opening"], each["closing"]) for each in shifts(instance)][2:4] == [(55.5, 64), (127.5, 136)]
+
+
+def test_flags_are_converted_to_the_working_unit():
+    instance = pumps(time_unit="day", travel_cost="2/min", overtime_cost="60 per hour")
+    assert (instance.horizon, instance.travel_cost, instance.overtime_cost) == (56, 2880, 1440)
+    assert instance.speed == pytest.approx(30 * 1.609344 * 24)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("8-16", "08:00-16:00"),
+        ("Mo-Fr 8:00 – 12:00, 13:00-17:00; Sat 9am-1pm", "Mon-Fri 08:00-12:00; Mon-Fri 13:00-17:00; Sat 09:00-13:00"),
+        ("Mon,Wed 08:00-12:00, Thursday 07h30 to 16h", "Mon,Wed 08:00-12:00; Thu 07:30-16:00"),
+        ("22:00-06:00 Sun-Tue", "Mon-Tue,Sun 22:00-06:00"),
+        ("weekdays", "Mon-Fri 00:00-24:00"),
+        ("09:00-17:00; Sun closed", "Mon-Sat 09:00-17:00"),
+        ("24/7", "00:00-24:00"),
+    ],
+)
+def test_hours_as_people_write_them(text, meant):
+    assert str(parse_hours(text)) == meant and parse_hours(meant) == parse_hours(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["9-5", "1-5pm", "Mon-Fri 8-17; Fri 8-12", "mornings", "08:00-25:00", "closed", "8-12 Mon 14-16"]
+)
+def test_doubtful_hours_are_refused(text):
+    with pytest.raises(InputError, match=r"line 3, column Opening hours.*cannot be read as hours"):
+        pumps({"Opening hours": text})
+
+
+@pytest.mark.parametrize(
+    ("dates", "days"),
+    [
+        (["01/02/2027", "20/02/2027"], [30, 11]),
+        (["01/02/2027", "02/20/2027"], [60, 11]),
+        (["1 Mar 2027", "March 2, 2027", "46446", datetime(2027, 3, 2, 12)], [2, 1, 3, 0.5]),
+    ],
+)
+def test_the_column_settles_day_and_month(dates, days):
+    assert [each.age / 24 for each in pumps(*({"Last service": each} for each in dates)).machines] == days
+
+
+@pytest.mark.parametrize(
+    ("dates", "settings", "cause"),
+    [
+        (["01/02/2027"], {}, "could have its day or its month first"),
+        (["20/01/2027", "01/20/2027"], {}, "has its month first, but"),
+        (["2027-03-04"], {}, "after the plan's start"),
+        (["2027-02-30"], {}, "is not a date"),
+        (["2027-02-03"], {"start_date": None}, "Give --start-date"),
+    ],
+)
+def test_a_doubtful_last_service_is_refused(dates, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        pumps(*({"Last service": each} for each in dates), **settings)
+
+
+@pytest.mark.parametrize(
+    ("row", "absence"),
+    [
+        ({"technician": "1", "from": "2027-03-04", "to": "2027-03-05"}, Absence("1", 24, 72)),
+        ({"from": "2027-03-04 12:00", "to": "2027-03-04"}, Absence("", 36, 48)),
+        ({"from": "2027-03-04 12:00", "to": "14:30"}, Absence("", 36, 38.5)),
+        ({"date": "2027-03-04", "holiday": "Founders' day"}, Absence("", 24, 48)),
+        ({"technician": "all", "from": 10, "to": "2 days"}, Absence("", 10, 48)),
+    ],
+)
+def test_absences(row, absence):
+    assert pumps(absences=[row], time_unit="hour").absences == (absence,)
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "cause"),
+    [
+        ("absences", {"technician": "Z", "from": "2027-03-04"}, "line 2.*no technician 'Z'"),
+        ("absences", {"from": "2027-03-06", "to": "2027-03-04"}, "ends before it begins"),
+        ("absences", {"staff": "1", "from": "2027-03-06"}, "may say who is absent"),
+        ("appointments", {"technician": "1", "customer": "P0", "start": "2027-03-06"}, "no time of day"),
+        ("appointments", {"technician": "1", "customer": "P0", "start": "2028-03-06 10:00"}, "after the horizon"),
+    ],
+)
+def test_bad_commitments_are_refused(table, row, cause):
+    with pytest.raises(InputError, match=cause):
+        pumps(**{table: [row]})
+
+
+def test_several_skills_need_one_person():
+    crew = [{"id": "A", "skills": "gas"}, {"id": "B", "skills": "lift"}]
+    with pytest.raises(InputError, match="no technician has all the skills 'gas;lift'"):
+        pumps({"Skills": "Lift, gas"}, crew=crew)
+
+
+def test_intervals_show_a_share_and_what_a_limit_costs():
+    free, held = intervals(pumps({"DELTA_COST": "10%"}, {"Max interval (days)": 10}))
+    assert free["max_interval"] is None and held["max_interval"]["binds"] and held["closing"] < free["closing"]
+    # At 240 hours, F = 1 - exp(-(240 / 1512)³) = 0.003991, and the expected downtime is 0.2397 hours.
+    assert held["max_interval"]["rate"] == pytest.approx((120 + 780 * 0.003991 + 10 * 0.2397) / 240.759, rel=1e-4)
+
+
+def test_a_work_list_checks_without_flags_and_shows_the_day(cmr):
+    cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.csv", "--out", "plan.xlsx")
+    assert cmr("check", REGISTER / "register.csv", "plan.csv").status == 0
+    rows = list(csv.DictReader(Path("plan.csv").read_text("utf-8-sig").splitlines()))
+    assert all(row["Address"] == f"Lane {row['customer'][1:]}" for row in rows)
+    assert sum(bool(row["return_time"]) for row in rows) == len({(row["technician"], row["shift"]) for row in rows})
+    assert len(openpyxl.load_workbook("plan.xlsx")["Plan"].row_breaks.brk) == 1
+
+
+def test_a_breach_is_named_but_the_plan_is_feasible(cmr, write):
+    cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.csv")
+    lines = [line for line in Path("plan.csv").read_text("utf-8").splitlines() if ",A5," not in line]
+    checked = cmr("check", REGISTER / "register.csv", write("\n".join(lines), "plan.csv"))
+    assert checked.status == 0 and "1 BREACH" in checked.out and "machine A5 must be serviced by" in checked.out
+
+
+def test_the_template_solves_as_it_stands(cmr):
+    assert cmr("template", "register.xlsx").status == 0 and "already exists" in cmr("template", "register.xlsx").err
+    solved = cmr("solve", "register.xlsx", "--json").json
+    assert solved["summary"]["breaches"] == 0 and solved["settings"]["horizon"] == "8 weeks"
+    book = openpyxl.load_workbook("register.xlsx")
+    explained = {(row[0], row[1]) for row in book["Help"].values}
+    assert all((sheet.title, cell.value) in explained for sheet in book.worksheets[:4] for cell in sheet[1])
+    assert len(read("register.xlsx").absences) == 2 and read("register.xlsx", horizon="4 weeks").horizon == 672
