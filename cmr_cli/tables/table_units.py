@@ -43,6 +43,8 @@ class TableUnits:
             text = row.cell(index)
             if not text or isinstance(text, Stored) or text.replace(".", "").isdigit() or not (found := split(text)):
                 continue
+            if units.is_clock(text) and not table.schema.numbers:  # In a table of moments, this is a time of day.
+                continue
             if units.is_clock(text) and not isinstance(text, Duration) and self._of_column.get(key, "hour") != "hour":
                 cause = f"{quote(text)} could be hours and minutes, or minutes and seconds"
                 raise InputError(cause, table.where(row, key), "Write it as a number, or with its unit: 90 min.")

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, evaluate, read, replan, simulate, solve
-from tests.helpers import CASES, REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart, machine, stops
+from tests.helpers import CASE_STUDY, CASES, REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart, machine, stops
 from tests.strategies import registers
 
 WEEK = 168.0
@@ -85,14 +85,15 @@ def test_a_row_that_was_applied_changes_nothing_and_a_late_one_counts():
     rows = log(("A", 30, "done"), ("A", 50, "down"))
     second = replan(small(), 60, log=rows, method="dynamic")
     with_log, without = replan(second, 100, log=rows, method="dynamic"), replan(second, 100, method="dynamic")
-    assert stops(with_log) == stops(without) and states(with_log)[0] == (pytest.approx(77), None)
+    assert stops(with_log) == stops(without) and states(with_log) == states(without)
+    assert states(without)[0][1] is None  # The repair that was planned is taken as made.
     assert states(replan(second, 61, log=log(("B", 45, "missed")), method="dynamic"))[1] == (0, None)
 
 
 @pytest.mark.parametrize("now", [WEEK, WEEK + 10.3, 2 * WEEK + 33.7])
 def test_if_nothing_happened_nothing_moves(now):
     new = replan(example(), now, iterations=3000)
-    assert new.changes == () and stops(new) == pytest.approx([stop for stop in stops(example()) if stop[2] >= now])
+    assert new.changes == () and stops(new) == [(k, j, pytest.approx(t)) for k, j, t in stops(example()) if t >= now]
 
 
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
@@ -162,8 +163,7 @@ def test_week_after_week_from_files(cmr, write, suffix):
     assert {("cancelled", gone), ("added", "NEW")} <= kinds and max(v["start"] for v in third["visits"]) > 8 * WEEK
 
 
-def test_a_plan_of_the_first_release_can_be_replanned(cmr):
-    folder = CASES / "format-1"
-    for plan in sorted(folder.glob("pumps-plan.*")):
-        assert cmr("replan", folder / "pumps.csv", plan, "--now", 100, "--iterations", 200, "--json").json["feasible"]
-    assert plan
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx"])
+def test_a_plan_of_the_first_release_can_be_replanned(cmr, name):
+    new = cmr("replan", CASE_STUDY, CASES / "format-1" / name, "--now", 40, "--iterations", 200, "--json").json
+    assert new["feasible"] and new["summary"]["technicians"] == 4 and new["visits"][0]["start"] >= 40

@@ -52,7 +52,7 @@ def lived(names, scale, random):
     rows = []
     for name in names:
         time = datetime(2025, 1, 1)
-        for _ in range(40):
+        for _ in range(150):
             gap, life = random.uniform(20, 70), scale * random.weibull(3)
             if life < gap and random.random() < 0.5:
                 rows.append({"Asset": name, "Date": time + timedelta(life), "Status": "down"})

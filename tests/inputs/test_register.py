@@ -126,6 +126,11 @@ def test_bad_commitments_are_refused(table, row, cause):
         pumps(**{table: [row]})
 
 
+def test_an_appointment_may_have_its_date_and_its_time_apart():
+    row = {"Technician": "1", "Asset": "P0", "Date": "14.03.2027", "Time": "9:30"}
+    assert pumps(appointments=[row]).appointments == (Appointment("1", "P0", 11 * 24 + 9.5),)
+
+
 def test_several_skills_need_one_person():
     crew = [{"id": "A", "skills": "gas"}, {"id": "B", "skills": "lift"}]
     with pytest.raises(InputError, match="no technician has all the skills 'gas;lift'"):
