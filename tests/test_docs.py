@@ -20,7 +20,7 @@ def blocks(page, language):
 
 @pytest.fixture
 def checkout(cmr, tmp_path):
-    for folder in ("instances", "configs"):
+    for folder in ("instances", "configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
 
 
@@ -42,7 +42,8 @@ def test_the_readmes_output_is_real(cmr):
 
 
 def test_the_python_example_runs(checkout, capsys):
-    exec(blocks("docs/python.md", "python")[0], {})
+    for example in blocks("docs/python.md", "python"):
+        exec(example, {})
     assert "cannot be there before" in capsys.readouterr().out
 
 

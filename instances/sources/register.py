@@ -29,6 +29,21 @@ def register(count: int = 40, seed: int = 0) -> list[list[object]]:
     return rows
 
 
+def history(count: int = 40) -> list[list[object]]:
+    """Two years of visits at uneven gaps, to machines that all have the law weibull(shape=3, scale=10 weeks)."""
+    random, rows = np.random.default_rng(1), []
+    for number in range(1, count + 1):
+        day = START - timedelta(days=730)
+        while (gap := int(random.integers(20, 75))) < (START - day).days - 17:
+            life = max(round(70 * random.weibull(3)), 1)
+            if life < gap and random.random() < 0.5:
+                rows.append([f"A{number}", day + timedelta(days=life), "down"])
+            day += timedelta(days=gap)
+            rows.append([f"A{number}", day, "repaired" if life < gap else "done"])
+    return [["Asset", "Date", "Status"], *sorted(rows, key=lambda row: row[1])]
+
+
 if __name__ == "__main__":
-    with Path("instances/register/register.csv").open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(register())
+    for name, rows in (("register", register()), ("history", history())):
+        with Path(f"instances/register/{name}.csv").open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
