@@ -6,9 +6,9 @@ from pathlib import Path
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_settings
 from cmr_cli.errors import InputError
-from cmr_cli.experiment import folder, journal, tasks
+from cmr_cli.experiment import folder, journal, planning
+from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
-from cmr_cli.experiment.tasks import Record
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
@@ -36,10 +36,10 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
             observer.notes([f"{name} is swept, but the recipe only fills in what the instance files leave out."])
     target = settings.out or folder.default_folder(settings)
     settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
-    experiment = folder.resolved(tasks.with_defaults(settings))
-    files = tasks.load_files(experiment)
+    experiment = folder.resolved(planning.with_defaults(settings))
+    files = planning.load_files(experiment)
     observer.notes(dict.fromkeys(note for instance in files.values() for note in instance.notes))
-    planned = tasks.plan_tasks(experiment, files)
+    planned = planning.plan_tasks(experiment, files)
     with folder.locked(target):
         try:
             with observer.progress("benchmark") as report:

@@ -32,7 +32,7 @@ def tradeoff(
 ) -> None:
     """Weigh the fleet's size, driving and risk against cost."""
     from cmr_cli.api.tradeoff import Choices, tradeoff_file
-    from cmr_cli.inputs.configs import parse_amounts, parse_sizes
+    from cmr_cli.inputs.values import parse_amounts, parse_sizes
     from cmr_cli.reports.tradeoff_report import plan_entry, tradeoff_grid
 
     with placed("--technicians"):

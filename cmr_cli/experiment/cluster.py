@@ -9,7 +9,8 @@ from typing import Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.experiment.environment import describe_environment
-from cmr_cli.experiment.tasks import Record, Task, failure, without_files
+from cmr_cli.experiment.records import Record
+from cmr_cli.experiment.tasks import Task, failure, without_files
 from cmr_cli.version import VERSION
 
 CONNECT_SECONDS = 10

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cmr_cli.errors import InputError
-from cmr_cli.experiment.tasks import Key, Record, key_of
+from cmr_cli.experiment.records import Key, Record, key_of
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text

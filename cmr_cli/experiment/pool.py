@@ -15,7 +15,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from cmr_cli.experiment.tasks import Record, Task, failure, perform
+from cmr_cli.experiment.records import Record
+from cmr_cli.experiment.tasks import Task, failure, perform
 
 
 def run_locally(

@@ -7,7 +7,8 @@ from pathlib import Path
 from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.pool import run_locally
-from cmr_cli.experiment.tasks import Record, Task, is_done, key_of
+from cmr_cli.experiment.records import Record, key_of
+from cmr_cli.experiment.tasks import Task, is_done
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cmr_cli.experiment.tasks import Record, key_of
+from cmr_cli.experiment.records import Record, key_of
 from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")

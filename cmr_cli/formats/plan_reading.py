@@ -9,17 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.plan_history import history_from, history_in
-from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import History
-from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.table import FORMATS
-from cmr_cli.tables.cells.dates import readings
-from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.numbers import looks_like_date
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.tables.reading import Reading
@@ -27,7 +22,6 @@ from cmr_cli.tables.rows import clean
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
-from cmr_cli.time_units import UNIT_SECONDS
 
 PLAN = Schema(
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
@@ -97,54 +91,6 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
     first_release = all(key in table for key in ("travel", "age", "failure")) and "status" not in table
     history = history_in((table.text(row, "history") for row in table.rows), source)
     return PlanFile(_entries(table), settings, "", first_release, history)
-
-
-def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
-    """With ``removed``, the plan may have visits to machines that the instance no longer has."""
-    if plan.time_unit and instance.time_unit and plan.time_unit != instance.time_unit:
-        cause = f"the plan's times are in {plan.time_unit}s, but the instance is now read in {instance.time_unit}s"
-        raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
-    customers = dict.fromkeys(machine.id for machine in instance.machines)
-    as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
-    visits = []
-    for entry in plan.entries:
-        technician, customer = as_technician(entry.technician), as_customer(entry.customer)
-        try:
-            if customer not in customers and not removed:
-                raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
-            visits.append(Visit(technician, customer, _start(entry, instance.calendar)))
-        except InputError as error:
-            raise error.at(entry.where) from None
-    return visits
-
-
-def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
-    """Work out how far rounding may have moved two starts towards each other, if any is a clock time alone."""
-    moments = [readings(entry.clock)[0] for entry in plan.entries if math.isnan(entry.start)]
-    if not (moments and calendar):
-        return 0.0
-    seconds = 1.5 if any(moment.second for moment in moments) else 59.9
-    return seconds / UNIT_SECONDS[calendar.unit]
-
-
-def _start(entry: Entry, calendar: Calendar | None) -> float:
-    """Read a start that is given as a number, a clock time or both. If both are given, they must agree."""
-    if not (entry.clock and calendar):
-        if math.isnan(entry.start):
-            raise InputError("the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit.")
-        return entry.start
-    moments = readings(entry.clock)
-    if math.isnan(entry.start):
-        if len(moments) > 1:
-            raise InputError(
-                f"{quote(entry.clock)} could have its day or its month first", fix="Write it as 2027-01-04 08:00."
-            )
-        return calendar.time(moments[0])
-    planned = calendar.moment(entry.start)
-    if all(abs((moment - planned).total_seconds()) > 60 for moment in moments):
-        cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
-        raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
-    return entry.start
 
 
 def _entries(table: Table) -> list[Entry]:

@@ -1,43 +1,19 @@
 """Read settings from a YAML config, from flags or from Python keywords. All three pass the same checks."""
 
-import math
 import numbers
 import os
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, assert_never
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
-from cmr_cli.formats.instances.commitments import ABSENCES, APPOINTMENTS
-from cmr_cli.formats.instances.crews import CREW
-from cmr_cli.formats.instances.site_columns import SITES
-from cmr_cli.formats.logs import LOG
-from cmr_cli.formats.notation import law_name, parse_shift
-from cmr_cli.formats.records.columns import RECORDS
-from cmr_cli.formats.travel.trips import TRIPS
 from cmr_cli.in_memory import InMemory
-from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
+from cmr_cli.inputs.values import PythonNumber, mapping_of, value_of
 from cmr_cli.settings import kinds
-from cmr_cli.settings.kinds import Kind, declarations, flag_of
-from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.sweeps import SWEPT
-from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, Settings, is_own
-from cmr_cli.tables.cells.dates import parse_date
-from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
-from cmr_cli.tables.cells.units import parse_unit
+from cmr_cli.settings.kinds import Kind, flag_of
+from cmr_cli.settings.table import TABLE, Settings
 from cmr_cli.tables.frames import as_file
-from cmr_cli.tables.schema import fold
-
-_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG)
-
-
-class _PythonNumber(Stored):
-    """A number that a program passed. Unlike typed text, it may be of any size."""
 
 
 def with_config(flags: Settings, notes: list[str]) -> Settings:
@@ -54,8 +30,8 @@ def parse_config(document: Node, folder: Path) -> Settings:
     """Paths are relative to ``folder``, or failing that to the working directory."""
     known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
     if isinstance(document.value, dict) and (version := document.value.get("format")) and version.value:
-        _placed(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
-    return Settings(**_mapping(document, known, folder))
+        value_of(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
+    return Settings(**mapping_of(document, known, folder))
 
 
 def settings_from(values: Mapping[str, object]) -> Settings:
@@ -65,27 +41,7 @@ def settings_from(values: Mapping[str, object]) -> Settings:
         for name, value in values.items()
         if value is not None
     }
-    return Settings(**{name: _placed(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
-
-
-def parse_sizes(text: str) -> tuple[int, ...]:
-    """``2..10,20,50``."""
-    sizes: set[int] = set()
-    for part in text.replace(" ", "").split(","):
-        match = re.fullmatch(r"(\d{1,18})(?:(?:\.\.|-)(\d{1,18}))?", part, re.ASCII)
-        if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
-            raise InputError(f"{quote(part)} is not a size or a rising range", fix="Write 2..50, or 2..10,20,50.")
-        limits.check_customers(last := int(match[2] or match[1]))
-        if len(sizes) + last - int(match[1]) >= limits.BENCHMARK_SIZES:
-            raise InputError(f"that is over {limits.BENCHMARK_SIZES:,} sizes", fix="List a few, as in 10,100,1000.")
-        sizes.update(range(int(match[1]), last + 1))
-    return tuple(sorted(sizes))
-
-
-def parse_amounts(text: str | None, flag: str) -> list[float]:
-    """Numbers that commas set apart, as in ``0,2.5,10``."""
-    with placed(flag):
-        return [check_sign(parse_number(part.strip())) for part in text.split(",")] if text else []
+    return Settings(**{name: value_of(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
 
 
 def _node(value: object, where: str) -> Node:
@@ -98,203 +54,5 @@ def _node(value: object, where: str) -> Node:
     if isinstance(value, list | tuple | range):
         return Node([_node(item, where) for item in value], where)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return Node(_PythonNumber(value), where)
+        return Node(PythonNumber(value), where)
     return Node(os.fspath(value) if isinstance(value, os.PathLike) else str(value), where)
-
-
-def _placed(kind: Kind, node: Node, where: str, folder: Path) -> Any:
-    with placed(where):
-        return _value(kind, node, folder)
-
-
-def _value(kind: Kind, node: Node, folder: Path) -> Any:
-    match kind:
-        case kinds.Number():
-            return _number(kind, _text(node))
-        case kinds.Amount():
-            return _amount(kind, _text(node))
-        case kinds.Whole():
-            return _whole(kind, _text(node))
-        case kinds.Span(positive):
-            ends = [_number(kinds.Number(positive), _text(item)) for item in _items(node)]
-            if len(ends) > 2 or ends[0] > ends[-1]:
-                raise InputError("this must be one number, or a range", fix="Write [low, high].")
-            return ends[0], ends[-1]
-        case kinds.Choice(noun, names):
-            if (name := _text(node).casefold()) not in names:
-                raise InputError(f"unknown {noun} {quote(name)}", fix=suggest(name, names))
-            return name
-        case kinds.Method():
-            return _method(_text(node))
-        case kinds.Sweep():
-            return _sweep(node, folder)
-        case kinds.Switch():
-            if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
-                raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
-            return word in ("true", "yes", "on")
-        case kinds.Text():
-            return str(_text(node))
-        case kinds.Notation(name):
-            return _NOTATIONS[name](",".join(map(_text, _items(node))) if name == "sizes" else _text(node))
-        case kinds.File() if isinstance(node.value, dict) and node.value.keys() == {"name", "table"}:
-            return InMemory.holding(_text(node.value["name"]), _text(node.value["table"]))
-        case kinds.File():
-            return _input_path(_text(node), folder) if kind.input else Path(_text(node))
-        case kinds.ListOf(item, commas):
-            nodes = _items(node)
-            if commas:
-                nodes = [Node(part.strip(), node.where) for each in nodes for part in _text(each).split(",")]
-            values = [_value(item, each, folder) for each in nodes]
-            # A repeated number adds weight to that number, but a repeated name or file adds nothing.
-            return tuple(values if isinstance(item, kinds.Number) else dict.fromkeys(values))
-        case kinds.PerMethod(item, shared):
-            if shared and not isinstance(node.value, dict):
-                return _value(item, node, folder)
-            own = {name: each for name, each in _children(node).items() if is_own(name)}
-            rest = (
-                Node({name: each for name, each in _children(node).items() if name not in own}, node.where)
-                if own
-                else node
-            )
-            values_of_own = {_method(name): _placed(item, each, each.where, folder) for name, each in own.items()}
-            return _mapping(rest, dict.fromkeys(METHODS, item), folder) | values_of_own
-        case kinds.Group(holder):
-            given = _mapping(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
-            if holder is FewerRuns and len(given) < 2:
-                raise InputError("this needs a size and a count", fix="Write {above: 10, runs: 5}.")
-            return holder(**given)
-        case _:
-            assert_never(kind)
-
-
-def _mapping(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, Any]:
-    if node.value is not None and not isinstance(node.value, dict):
-        fix = f"Its keys include {', '.join(list(known)[:3])}."
-        raise InputError("this must be lines of 'key: value'", node.where, fix)
-    values, seen = {}, set()
-    for name, child in (node.value or {}).items():
-        key = name.casefold().replace("-", "_")
-        if key not in known:
-            misplaced = "recipe" in known and key in {field.name for field in fields(Recipe)}
-            fix = "It belongs under 'recipe:'." if misplaced and not closest(key, known, 0.9) else suggest(key, known)
-            raise InputError(f"unknown key {quote(name)}", child.where, fix)
-        if key in seen:
-            raise InputError(f"{quote(name)} is given twice", child.where, "Keep one of them.")
-        seen.add(key)
-        if child.value is not None:
-            values[key] = _placed(known[key], child, f"{child.where}, {name}", folder)
-    return values
-
-
-def _children(node: Node) -> dict[str, Node]:
-    return node.value if isinstance(node.value, dict) else {}
-
-
-def _method(text: str) -> str:
-    """Only the spelling of a user's own method is checked here, since reading settings must import nothing."""
-    if text.casefold() in METHODS:
-        return text.casefold()
-    module, _, function = text.partition(":")
-    if not is_own(text):
-        fix = f"{suggest(text, METHODS)} A method of your own is written as module:function."
-        raise InputError(f"unknown method {quote(text)}", fix=fix)
-    if not all(part.isidentifier() for part in (*module.split("."), function)) or module.endswith(".py"):
-        raise InputError(f"{quote(text)} does not name a function", fix="For plan() in mine.py, write mine:plan.")
-    return text
-
-
-def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
-    if not isinstance(node.value, dict):
-        raise InputError("this must list settings and their values", fix="Write lines like 'technicians: [1, 3]'.")
-    swept = {}
-    for written, child in node.value.items():
-        name = written.casefold().replace("-", "_")
-        if name not in SWEPT or name in swept:
-            fix = f"Write recipe.{name}." if f"recipe.{name}" in SWEPT else suggest(name, SWEPT)
-            fix = (
-                "List methods under 'methods:', and sizes under 'sizes:'."
-                if name.startswith(("method", "size"))
-                else fix
-            )
-            raise InputError(f"{quote(written)} cannot be swept" + " twice" * (name in swept), child.where, fix)
-        kind = kinds.Number(positive=True) if name == "time_limit" else SWEPT[name]
-        with placed(f"{child.where}, {written}"):
-            swept[name] = tuple(dict.fromkeys(_value(kind, item, folder) for item in _items(child)))
-    return swept
-
-
-def _text(node: Node) -> str:
-    if not isinstance(node.value, str) or not node.value or "\0" in node.value:
-        raise InputError("this must be one value")
-    return node.value
-
-
-def _items(node: Node) -> list[Node]:
-    if node.value == []:
-        raise InputError("the list is empty", fix="Fill it in, or remove it.")
-    return node.value if isinstance(node.value, list) else [node]
-
-
-def _number(kind: kinds.Number, text: str) -> float:
-    exact = isinstance(text, _PythonNumber) and "/" not in text and math.isfinite(float(text))
-    value = check_sign(float(text) if exact else parse_number(text), kind.positive)
-    if value > kind.most:
-        raise InputError(f"{value:g} is out of range", fix=f"It must be from 0 to {kind.most:g}.")
-    return value
-
-
-def _amount(kind: kinds.Amount, text: str) -> float | str:
-    """An amount with a unit stays text, since the working unit is not known yet."""
-    if not (found := SPLITTERS[kind.measure](text)):
-        if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]):
-            raise InputError(f"{quote(text)} is not a {kind.measure}", fix=f"Write it as in {EXAMPLES[kind.measure]}.")
-        return _number(kinds.Number(kind.positive), text)
-    check_sign(parse_number(found[0]) if isinstance(found[0], str) else found[0], kind.positive)
-    return " ".join(text.split())
-
-
-def _whole(kind: kinds.Whole, text: str) -> int:
-    value = int(text) if re.fullmatch(r"[0-9]{1,60}", text) else check_whole(parse_number(text))
-    if value < kind.least or (kind.most is not None and value > kind.most):
-        cause = kind.too_few if value < kind.least and kind.too_few else f"{value:,} is out of range"
-        wanted = f"{kind.least} or more" if kind.most is None else f"from {kind.least:,} to {kind.most:,}"
-        raise InputError(cause, fix=f"It must be {wanted}.")
-    return value
-
-
-def _input_path(text: str, folder: Path) -> Path:
-    given = Path(text).expanduser() if text.startswith("~/") else Path(text)
-    if folder == Path():
-        return given
-    beside = Path(os.path.normpath(folder.resolve() / given)) if ".." in given.parts else folder / given
-    return given if os.path.exists(given) and not os.path.exists(beside) else beside
-
-
-def _format(text: str) -> int:
-    if (version := parse_number(text)) not in FORMATS:
-        raise InputError(f"format {text} is not one that this cmr reads", fix="Upgrade cmr.")
-    return int(version)
-
-
-def _column(text: str) -> str:
-    name, _, header = (part.strip() for part in text.partition("="))
-    if not header:
-        raise InputError(f"{quote(text)} does not name a header", fix="Write NAME=HEADER, as in count=Qty.")
-    if not any(fold(name) in schema.names for schema in _SCHEMAS):
-        known = dict.fromkeys(key for schema in _SCHEMAS for key in (*schema.numbers, *schema.texts))
-        swapped = any(fold(header) in schema.names for schema in _SCHEMAS)
-        fix = f"Did you mean {header}={name}?" if swapped and not closest(name, known, 0.8) else suggest(name, known)
-        raise InputError(f"cmr has no column called {quote(name)}", fix=fix)
-    return f"{name}={header}"
-
-
-# Each notation is stored in one standard spelling, so that equal settings compare as equal.
-_NOTATIONS: dict[str, Callable[[str], object]] = {
-    "shift": lambda text: str(parse_shift(text)),
-    "law": law_name,
-    "date": lambda text: str(parse_date(text)),
-    "unit": parse_unit,
-    "sizes": parse_sizes,
-    "format": _format,
-    "column": _column,
-}

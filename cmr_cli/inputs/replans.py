@@ -7,7 +7,8 @@ from pathlib import Path
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.errors import InputError, placed, quote, suggest
 from cmr_cli.formats.logs import log_table, read_log
-from cmr_cli.formats.plan_reading import read_plan, visits_of
+from cmr_cli.formats.plan_reading import read_plan
+from cmr_cli.formats.plan_visits import visits_of
 from cmr_cli.inputs.amounts import time_of
 from cmr_cli.inputs.configs import parse_config, settings_from
 from cmr_cli.inputs.loading import load_instance

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.plan_reading import PlanFile, read_plan, rounding_of, visits_of
+from cmr_cli.formats.plan_reading import PlanFile, read_plan
+from cmr_cli.formats.plan_visits import rounding_of, visits_of
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.instance import Instance

@@ -1,6 +1,6 @@
 """The kinds of value that a setting can hold, and the function that declares a setting.
 
-A kind only describes a value and its limits. ``inputs/configs.py`` reads a value of each kind from text.
+A kind only describes a value and its limits. ``inputs/values.py`` reads a value of each kind from text.
 """
 
 from dataclasses import dataclass, field, fields

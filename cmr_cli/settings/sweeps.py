@@ -45,3 +45,11 @@ def _shown(name: str, value: Any) -> Any:
     if isinstance(SWEPT[name], Span) and value[0] == value[1]:
         value = value[0]
     return [_shown("seed", each) for each in value] if isinstance(value, tuple) else plain(value, Path())
+
+
+def value_text(value: object) -> str:
+    return " to ".join(map(str, value)) if isinstance(value, list) and len(value) == 2 else str(value)
+
+
+def point_text(point: Point) -> str:
+    return ", ".join(f"{name.removeprefix('recipe.')} {value_text(value)}" for name, value in values_of(point).items())

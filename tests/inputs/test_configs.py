@@ -4,7 +4,8 @@ import pytest
 import yaml
 
 from cmr_cli import InputError
-from cmr_cli.inputs.configs import parse_sizes, read_config
+from cmr_cli.inputs.configs import read_config
+from cmr_cli.inputs.values import parse_sizes
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.writing import plain_data
 from tests.helpers import CASE_STUDY, ROOT

@@ -9,7 +9,8 @@ from cmr_cli.api.observer import Collector
 from cmr_cli.api.public.keywords import takes
 from cmr_cli.api.public.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
-from cmr_cli.inputs.configs import parse_amounts, parse_sizes, settings_from
+from cmr_cli.inputs.configs import settings_from
+from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
 from cmr_cli.settings.table import InstanceSettings, PathLike, Settings, SolverSettings

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, counted
 from cmr_cli.experiment import folder as folders
+from cmr_cli.experiment.planning import keys_of
+from cmr_cli.experiment.records import Record, key_of
 from cmr_cli.experiment.statistics import compare, group_records
-from cmr_cli.experiment.tasks import Record, key_of, keys_of
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures

@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 
 from cmr_cli.experiment.statistics import Case, Group
 from cmr_cli.reports.experiment.figures import method_label, style_of
-from cmr_cli.reports.experiment.tables import point_text, value_text
 from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
-from cmr_cli.settings.sweeps import point_of, values_of
+from cmr_cli.settings.sweeps import point_of, point_text, value_text, values_of
 
 _MOST_PANELS, _ACROSS = 18, 3
 _MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}

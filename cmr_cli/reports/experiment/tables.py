@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Comparison, Group, Mean, growth_of, mean_of
 from cmr_cli.reports.grid import Grid, number, percent
-from cmr_cli.settings.sweeps import Point, values_of
+from cmr_cli.settings.sweeps import point_text, value_text, values_of
 
 _COUNTS = {
     "time_limited": "'time limited' runs ended with the best plan so far, and are included.",
@@ -170,14 +170,6 @@ def _any_paired(comparisons: Sequence[Comparison]) -> bool:
 
 def _with_margins(names: Sequence[str]) -> list[str]:
     return [name + end for name in names for end in ("", "_ci95")]
-
-
-def value_text(value: object) -> str:
-    return " to ".join(map(str, value)) if isinstance(value, list) and len(value) == 2 else str(value)
-
-
-def point_text(point: Point) -> str:
-    return ", ".join(f"{name.removeprefix('recipe.')} {value_text(value)}" for name, value in values_of(point).items())
 
 
 def _swept(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:

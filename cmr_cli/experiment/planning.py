@@ -1,0 +1,67 @@
+"""List the runs that an experiment's settings ask for."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, quote
+from cmr_cli.experiment.records import Key
+from cmr_cli.experiment.tasks import Task
+from cmr_cli.inputs.loading import generate_instance, load_instance
+from cmr_cli.model.instance import Instance
+from cmr_cli.settings.sweeps import Point, points_of
+from cmr_cli.settings.table import Settings, is_own
+from cmr_cli.solvers.methods import check_supported
+from cmr_cli.solvers.own.client import code_of
+
+
+def with_defaults(settings: Settings) -> Settings:
+    sizes = None if settings.instances else tuple(range(2, 11))
+    runs = 10 if settings.sizes or sizes else 1
+    return Settings(seed=0, sizes=sizes, runs=runs, methods=(settings.method,)).under(settings)
+
+
+def load_files(settings: Settings) -> dict[tuple[str, Point], Instance]:
+    """Read the experiment's instance files now, so that a bad one stops it before it begins."""
+    instances: dict[tuple[str, Point], Instance] = {}
+    _check_count(settings)
+    for (point, own), path in itertools.product(points_of(settings), settings.instances):
+        if (path.stem, point) in instances:
+            raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
+        instances[path.stem, point] = load_instance(path, own)
+    return instances
+
+
+def _check_count(settings: Settings) -> None:
+    points = math.prod(map(len, (settings.sweep or {}).values()))
+    if (len(settings.sizes) + len(settings.instances)) * len(
+        settings.methods
+    ) * settings.runs * points > limits.BENCHMARK_RUNS:
+        raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")
+
+
+def plan_tasks(settings: Settings, instances: Mapping[tuple[str, Point], Instance]) -> list[Task]:
+    """List every run. Each size's first run comes first, so a study that is stopped early covers every size."""
+    if settings.customers and not instances:
+        raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
+    _check_count(settings)
+    points = dict(points_of(settings))
+    drawn = [generate_instance(own, size, 0) for own in points.values() for size in settings.sizes[-1:]]
+    for instance, method in itertools.product([*instances.values(), *drawn], settings.methods):
+        check_supported(method, instance)
+    codes = {method: code_of(method) for method in settings.methods if is_own(method)}
+    sizes = {case: len(instance.machines) for case, instance in instances.items()}
+    return [
+        Task(key, points[key.point], instances.get((key.instance, key.point)), codes.get(key.method))
+        for key in keys_of(settings, sizes)
+    ]
+
+
+def keys_of(settings: Settings, file_sizes: Mapping[tuple[str, Point], int]) -> Iterator[Key]:
+    """The runs that a config describes, given the size of each of its files at each point of its sweep."""
+    fewer, points = settings.fewer_runs or {}, [point for point, _ in points_of(settings)]
+    cases = [*((("", point), size) for size in settings.sizes for point in points), *file_sizes.items()]
+    for run, ((name, point), size), method in itertools.product(range(settings.runs), cases, settings.methods):
+        if method not in fewer or size <= fewer[method].above or run < fewer[method].runs:
+            yield Key(name, size, run, method, point)

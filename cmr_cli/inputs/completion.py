@@ -1,0 +1,219 @@
+"""Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
+from cmr_cli.formats.instances.commitments import (
+    read_absences,
+    read_appointments,
+)
+from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.notation import parse_shift
+from cmr_cli.formats.travel.reading import Travel, read_travel
+from cmr_cli.in_memory import InMemory, as_path
+from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
+from cmr_cli.inputs.doubts import doubts
+from cmr_cli.inputs.generation import draw_machines, longer_side
+from cmr_cli.inputs.working_hours import shift_notes
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
+from cmr_cli.model.hours import Weekly
+from cmr_cli.model.instance import Instance, Machine, Technician
+from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.table import FORMAT_1_KEYS, INSTANCE_KEYS, Settings
+from cmr_cli.tables.cells.dates import parse_date
+from cmr_cli.tables.reading import Reading
+
+
+def complete(draft: Draft, settings: Settings) -> Instance:
+    recipe, depots = settings.recipe, _depots(draft)
+    ids = _first_customers(draft, depots, settings.customers)
+    position = {name: index for index, name in enumerate(draft.places)}
+    order = np.array([position[name] for name in (*depots, *ids)])
+    matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
+    speed = settings.speed or draft.speed
+    if settings.travel:
+        matrix, speed = _travel(draft, as_path(settings.travel), depots, ids, speed)
+    draft.reading.check_matched()
+    if matrix is None and draft.coordinates is None:
+        raise InputError(
+            "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
+        )
+    instance = Instance(
+        draft.name,
+        _machines(draft, ids, recipe, settings.seed),
+        tuple(depots),
+        _crew(draft, settings, recipe, len(ids)),
+        _horizon(draft, settings, recipe),
+        _speed(draft, speed, recipe, matrix is not None),
+        None if draft.coordinates is None else draft.coordinates[order],
+        draft.geographic,
+        matrix,
+        parse_shift(settings.shift) if settings.shift else draft.shift,
+        rate_of(settings, "travel_cost", draft.reading),
+        calendar=calendar_of(settings, draft.reading),
+        file=Path(draft.source),
+        time_unit=draft.reading.unit.name,
+        overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
+        text_columns=draft.text_columns,
+    )
+    if instance.calendar:
+        instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
+    # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
+    larger = with_crew_size(instance, max(settings.technicians or 0, len(instance.technicians)))
+    absences = [each for table in draft.absences for each in read_absences(table, larger)]
+    appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
+    instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
+    recorded = _recorded(settings, draft.reading, instance)
+    notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    instance = replace(instance, settings=recorded, notes=notes)
+    if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
+        raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
+    return with_crew_size(instance, settings.technicians) if settings.technicians else instance
+
+
+def calendar_of(settings: Settings, reading: Reading) -> Calendar | None:
+    if settings.start_date is None:
+        return None
+    return Calendar(
+        parse_date(str(settings.start_date)), reading.unit.require("clock times need a unit", "--start-date")
+    )
+
+
+def _recorded(settings: Settings, reading: Reading, instance: Instance) -> Settings:
+    """Work out the settings that a saved plan needs in order to get this same instance again."""
+    recorded = settings.only(*INSTANCE_KEYS).changed(format=None)
+    if reading.set_aside:
+        ignored = listing(list(map(quote, reading.to_ignore)), 20)
+        reading.notes.append(
+            Warned(f"This was saved in format 1, and is read by that release's rules, which ignore {ignored}.")
+        )
+        recorded = recorded.changed(ignore=(*settings.ignore, *reading.to_ignore))
+    is_newer = recorded.given().keys() - FORMAT_1_KEYS or reading.unit.conversions
+    is_newer = is_newer or any(isinstance(path, InMemory) for path in settings.files)
+    is_newer = is_newer or any(isinstance(instance.shift_of(each), Weekly) for each in instance.technicians)
+    is_newer = is_newer or any(len(each.skills) > 1 or each.delta_share is not None for each in instance.machines)
+    return recorded.changed(format=reading.needs_format or (2 if is_newer else None))
+
+
+def _unit_notes(reading: Reading) -> list[str]:
+    unit = reading.unit
+    if unit.borrowed:
+        return [f"{unit.borrowed.where} is in {unit.name}s, so all times are taken to be. If not, give --time-unit."]
+    return [f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}."] * bool(unit.conversions)
+
+
+def _depots(draft: Draft) -> list[str]:
+    """Find the sites that technicians start from. Every other site needs maintenance data."""
+    bare = draft.bare_sites
+    for technician in draft.crew:
+        if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
+            cause = f"the depot {quote(technician.depot)} is not a site without maintenance data"
+            raise InputError(cause, draft.crew_places[technician.id], suggest(technician.depot, bare))
+    used = {technician.depot for technician in draft.crew} or {draft.depot, *draft.depots}
+    if draft.machines is None:
+        return [name for name in bare if name in used]
+    spare = [name for name in bare if name not in used]
+    if spare and not draft.crew:
+        raise InputError(
+            f"customer {quote(spare[0])} has no maintenance data (the depot is {quote(draft.depot)})",
+            draft.places[spare[0]],
+            "Fill it in. Several depots need a list of technicians: a TECHNICIAN section, or --crew.",
+        )
+    if spare:
+        draft.notes.append(
+            f"{draft.source}: {listing(spare)}: no maintenance data and no technician, so taken as unused depots, "
+            "and never visited."
+        )
+    return bare
+
+
+def _first_customers(draft: Draft, depots: list[str], count: int | None) -> list[str]:
+    taken = set(depots)
+    ids = [name for name in draft.places if name not in taken]
+    if count and count > len(ids):
+        raise InputError(f"--customers asks for {count:,}, but the file has {len(ids):,}", fix="Ask for fewer.")
+    limits.check_customers(len(ids[:count]))
+    return ids[:count]
+
+
+def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[Machine, ...]:
+    known: Mapping[str, Machine] | None = draft.machines
+    if known is not None:
+        return tuple(known[name] for name in ids)
+    draft.notes.append(
+        f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
+        f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
+    )
+    return draw_machines(recipe, ids, np.random.default_rng(seed))
+
+
+def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> tuple[Technician, ...]:
+    if draft.crew:
+        if draft.technicians:
+            draft.notes.append(f"{draft.source}: the named technicians replace VEHICLE's count.")
+        return draft.crew
+    count = settings.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
+    if count is None and draft.machines is not None and not draft.is_table:
+        raise InputError("there are no technicians", fix="Add a VEHICLE or TECHNICIAN section, or give --technicians.")
+    if count is None:
+        count = max(recipe.crew_size(customers), len(draft.depots))
+        draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")
+    crew, depots = numbered_crew(count, draft.depot), draft.depots or [draft.depot]
+    return tuple(replace(each, depot=depots[index % len(depots)]) for index, each in enumerate(crew))
+
+
+def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
+    if draft.is_table and not settings.horizon:
+        draft.notes.append(f"A horizon of {recipe.horizon:g} is assumed: set it with --horizon.")
+    return time_of(settings.horizon or 0.0, draft.reading, "--horizon") or draft.horizon or recipe.horizon
+
+
+def _travel(
+    draft: Draft, path: Path, depots: list[str], ids: list[str], speed: float | str | None
+) -> tuple[np.ndarray, float | str | None]:
+    """Read the travel times. Also return the speed, or None if it was used to turn distances into those times."""
+    matrix, lengths = _travel_by_id_or_site(draft, path, depots, ids)
+    if lengths is None:
+        return matrix, speed
+    if (speed := speed_of(speed, draft.reading, lengths.unit)) is None:
+        fix = "Give --speed, such as '40 km/h'; or --speed 1 if they are times already."
+        raise InputError("these are distances, not times", lengths.where, fix)
+    draft.notes.append(f"{lengths.where}: these are distances, so a trip takes its distance / {speed:g}.")
+    return matrix / speed, None
+
+
+def _travel_by_id_or_site(draft: Draft, path: Path, depots: list[str], ids: list[str]) -> Travel:
+    """Where several machines share a site, the travel times may be labelled by either's id."""
+    try:
+        return read_travel(path, [*depots, *ids], len(depots), draft.reading)
+    except InputError as error:
+        if not draft.locations:
+            raise
+        sites = [draft.locations[name] for name in (*depots, *ids)]
+        position = {site: index for index, site in enumerate(dict.fromkeys(sites))}
+        try:
+            matrix, lengths = read_travel(path, list(position), len(depots), draft.reading)
+        except InputError:
+            raise error from None
+        order = [position[site] for site in sites]
+        return Travel(matrix[np.ix_(order, order)], lengths)
+
+
+def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: bool) -> float:
+    if speed and has_matrix and speed != 1:
+        draft.notes.append("The speed is not used, since the travel matrix gives times.")
+    if speed := speed_of(speed, draft.reading, "km" if draft.geographic or has_matrix else draft.length_unit):
+        return speed
+    if has_matrix or draft.coordinates is None:
+        return 1.0
+    if draft.geographic:
+        raise InputError(
+            "latitude and longitude need a speed", fix="Give --speed, such as '40 km/h', or in km per unit of time."
+        )
+    return recipe.speed_on(longer_side(draft.coordinates)) if draft.machines is None else 1.0
