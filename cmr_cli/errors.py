@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+_LONGEST_QUOTE = 60
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message gives the place, the cause and, where known, the fix."""
@@ -34,10 +36,10 @@ def placed(where: str) -> Iterator[None]:
         raise error.at(where) from None
 
 
-def quote(text: object, most: int = 60) -> str:
+def quote(text: object) -> str:
     """Quote a user's text for a message, printable and cut short."""
     shown = str(text)
-    return repr(shown if len(shown) <= most else shown[:most] + "...")
+    return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -32,8 +32,12 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
     for name in settings.sweep or ():
         if flags.has(name):
             raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
-        if name.startswith("recipe.") and settings.instances and not settings.sizes:
-            observer.notes([f"{name} is swept, but the recipe only fills in what the instance files leave out."])
+        if (
+            name in TABLE
+            and (TABLE[name].subject in (TABLES, COLUMNS) or name == "customers")
+            and not settings.instances
+        ):
+            raise InputError(f"{name} belongs to an instance file, but none is given", "sweep", "Name the FILE.")
     target = settings.out or folder.default_folder(settings)
     settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
     experiment = folder.resolved(planning.with_defaults(settings))

@@ -30,6 +30,9 @@ def generate_file(
     settings = read_settings(flags, observer)
     if layout and base:
         raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")
+    if settings.sweep:
+        fix = "Copy the config, and give each swept setting the one value that you want."
+        raise InputError("this config has a sweep, so it describes several instances", str(settings.config), fix)
     if settings.instances and not settings.sizes:
         fix = f"To repeat a run, give its file to cmr solve with --config {settings.config}."
         raise InputError("this experiment ran on files, not on random instances", str(settings.config), fix)

@@ -7,6 +7,7 @@ from cmr_cli.analysis.advice import odd_intervals
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_settings
 from cmr_cli.inputs.loading import load_machines
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.interval_report import interval_document
 from cmr_cli.settings.table import Settings
@@ -18,5 +19,9 @@ class Intervals(NamedTuple):
 
 
 def intervals_of_file(file: Path, flags: Settings, observer: Observer) -> Intervals:
-    problem = Problem.of(load_machines(file, read_settings(flags, observer)), routed=False)
+    return intervals_of(load_machines(file, read_settings(flags, observer)))
+
+
+def intervals_of(instance: Instance) -> Intervals:
+    problem = Problem.of(instance, routed=False)
     return Intervals(interval_document(problem), [*problem.instance.notes, *odd_intervals(problem)])

@@ -11,11 +11,11 @@ from cmr_cli.analysis.replanning.solving import solve_again
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_settings
 from cmr_cli.api.saving import Outputs
-from cmr_cli.api.solve import Solved, check_budget, watched, with_quick_simulation
+from cmr_cli.api.solve import Solved, check_budget, saved_with_advice, watched, with_quick_simulation
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs import LOG
-from cmr_cli.inputs.amounts import time_of
-from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, parse_now, reading_in
+from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
+from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
@@ -36,12 +36,7 @@ def replan_file(
     observer.notes([*notes, *instance.notes])
     outputs.check_for(instance)
     result = replan_instance(instance, old, time, log, settings, observer)
-    advice = advise(result, buffer=settings.buffer)
-    try:
-        outputs.save(result, observer, advice)
-    except InputError as error:
-        return Solved(result, advice, error)
-    return Solved(result, advice, None)
+    return saved_with_advice(result, advise(result, buffer=settings.buffer), outputs, observer)
 
 
 def replan_result(
@@ -53,9 +48,7 @@ def replan_result(
         raise InputError(
             "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
         )
-    if settings.horizon:
-        horizon = time_of(settings.horizon, reading_in(instance), "horizon")
-        instance = replace(instance, horizon=horizon, settings=instance.settings.under(settings.only("horizon")))
+    instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits = tuple(Appointment(visit.technician, visit.customer, visit.start) for visit in plan.visits)
     old = OldPlan(visits, first.horizon, history, plan.method)

@@ -57,9 +57,14 @@ def solve_file(
         instance = read_instance(file, settings.changed(technicians=None) if auto else settings, observer, auto)
     outputs.check_for(instance)
     result = with_quick_simulation(solve_instance(instance, options, observer, auto), options.seed)
-    advice = advise(result, auto, options.buffer)
+    return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
+
+
+def saved_with_advice(
+    result: Result, advice: list[str], outputs: Outputs, observer: Observer, curve: str = ""
+) -> Solved:
     try:
-        outputs.save(result, observer, advice, options.curve)
+        outputs.save(result, observer, advice, curve)
     except InputError as error:
         return Solved(result, advice, error)
     return Solved(result, advice, None)
@@ -80,7 +85,7 @@ def with_quick_simulation(result: Result, seed: int) -> Result:
 
 
 def solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:
-    with watched(options.method, instance, observer) as watch:
+    with watched(options.method, instance, observer) as watch, methods.hosted(options) as options:
         return (solve_with_small_fleet if auto else methods.solve)(instance, options, watch)
 
 

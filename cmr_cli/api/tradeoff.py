@@ -14,6 +14,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.reports import tradeoff_report as report
 from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.table import Settings
+from cmr_cli.solvers.methods import hosted
 from cmr_cli.solvers.options import Options, Watch, available_cores
 from cmr_cli.tables.csv_text import write_csv
 
@@ -60,7 +61,7 @@ def weigh(instance: Instance, settings: Settings, choices: Choices, observer: Ob
     options = Options.of(Settings(method="search").under(settings))
     if not settings.has("jobs"):
         options = replace(options, jobs=available_cores())
-    with observer.interruptible() as stop, observer.progress("tradeoff") as progress:
+    with observer.interruptible() as stop, observer.progress("tradeoff") as progress, hosted(options) as options:
         tried = explore(
             instance,
             trials,

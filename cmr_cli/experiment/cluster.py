@@ -18,20 +18,32 @@ _IN_FLIGHT = 2000  # The scheduler holds at most so many tasks at once.
 
 
 @contextmanager
+def _quiet() -> Iterator[None]:
+    """Silence Dask for a while, since its errors reach us as exceptions."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+@contextmanager
 def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         fix = "In cmr's folder, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", fix=fix) from None
-    for name in ("distributed", "distributed.client"):  # Their errors reach us as exceptions.
-        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        with _quiet():
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         cause = f"no Dask scheduler answers ({str(error) or type(error).__name__})"
         raise InputError(cause, address, "Start one with 'dask scheduler', and give the address it prints.") from None
-    with client:
+    with _quiet(), client:
         yield client
 
 

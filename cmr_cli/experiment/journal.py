@@ -11,6 +11,7 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 
 NAME = "runs.jsonl"
+REPLACED = "replaced.jsonl"  # This keeps the runs of a user's method from before its module was edited.
 _MOST_BYTES = 2 * 10**9
 _FIELDS = {"size": int, "run": int, "method": str, "status": str}
 _MEASURES = ("cost", "wait", "failure", "objective", "gap", "visits", "seconds")
@@ -36,13 +37,13 @@ def write_records(folder: Path, records: Iterable[Record]) -> None:
     write_text(folder / NAME, "".join(to_json(record) + "\n" for record in sorted(records, key=key_of)))
 
 
-def append_record(folder: Path, record: Record) -> None:
+def append_record(folder: Path, record: Record, name: str = NAME) -> None:
     try:
-        with (folder / NAME).open("ab") as file:
+        with (folder / name).open("ab") as file:
             file.write(to_json(record).encode() + b"\n")
     except OSError as error:
         fix = "The runs before this one are saved: make room, then repeat the command to resume."
-        raise InputError(f"cannot be written ({error.strerror})", str(folder / NAME), fix) from None
+        raise InputError(f"cannot be written ({error.strerror})", str(folder / name), fix) from None
 
 
 def _parse(line: bytes) -> Record | None:

@@ -13,7 +13,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.settings.sweeps import Point, points_of
 from cmr_cli.settings.table import Settings, is_own
 from cmr_cli.solvers.methods import check_supported
-from cmr_cli.solvers.own.client import code_of
+from cmr_cli.solvers.own.client import close_hosts, code_of
 
 
 def with_defaults(settings: Settings) -> Settings:
@@ -45,12 +45,12 @@ def plan_tasks(settings: Settings, instances: Mapping[tuple[str, Point], Instanc
     """List every run. Each size's first run comes first, so a study that is stopped early covers every size."""
     if settings.customers and not instances:
         raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
-    _check_count(settings)
     points = dict(points_of(settings))
     drawn = [generate_instance(own, size, 0) for own in points.values() for size in settings.sizes[-1:]]
     for instance, method in itertools.product([*instances.values(), *drawn], settings.methods):
         check_supported(method, instance)
     codes = {method: code_of(method) for method in settings.methods if is_own(method)}
+    close_hosts()  # The workers start their own.
     sizes = {case: len(instance.machines) for case, instance in instances.items()}
     return [
         Task(key, points[key.point], instances.get((key.instance, key.point)), codes.get(key.method))

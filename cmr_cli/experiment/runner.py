@@ -20,7 +20,7 @@ def run_experiment(
     out: Path,
     where: int | str,
     note: Callable[[str], None],
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    progress: Callable[[int, int], None],
 ) -> list[Record]:
     """Fill the locked folder ``out``, and return all its records.
 
@@ -31,8 +31,14 @@ def run_experiment(
     pending = [task for task in tasks if not is_done(task, records.get(task.key))]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
-    edited = {t.key.method for t in pending if t.key in records and records[t.key].get("code") != t.fingerprint}
-    notes += [f"The module of {method} has changed, so its runs are made again." for method in sorted(edited)]
+    codes = {task.key.method: task.fingerprint for task in tasks}
+    stale = [
+        record for key, record in records.items() if record.get("code") != codes.get(key.method, record.get("code"))
+    ]
+    for record in stale:
+        del records[key_of(record)]
+    for method in sorted({record["method"] for record in stale}):
+        notes.append(f"The module of {method} has changed, so its earlier runs are set aside in {journal.REPLACED}.")
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
     if pending and versions - {VERSION}:
         notes.append(f"Earlier runs in {out} were made by another version of cmr, whose plans may differ.")
@@ -52,6 +58,8 @@ def run_experiment(
                 load(method)  # The method is compiled once here, and not in every worker.
             environments, finished = [describe_environment()], run_locally(pending, where)
         folder.record_settings(out, whole, settings, environments if pending else [])
+        for record in stale:
+            journal.append_record(out, record, journal.REPLACED)
         # This drops a torn last line, which the next record would otherwise extend.
         journal.write_records(out, records.values())
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):

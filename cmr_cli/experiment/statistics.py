@@ -11,6 +11,7 @@ from scipy import special
 
 from cmr_cli.experiment.records import Record, key_of
 from cmr_cli.settings.sweeps import Point, values_of
+from cmr_cli.settings.table import is_own
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
@@ -120,7 +121,9 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
         rows = []
         for case, present in by_case.items():
             if method in present and baseline in present:
-                done = {name: {record["run"]: record for record in group.finished} for name, group in present.items()}
+                # A user's method that fails must not spoil the comparisons between the others.
+                counted = [name for name in present if name in (method, baseline) or not is_own(name)]
+                done = {name: {record["run"]: record for record in present[name].finished} for name in counted}
                 common = sorted(set.intersection(*map(set, done.values())))
                 tried = {record["run"] for name in (method, baseline) for record in present[name].records}
                 pairs = [(done[method][run], done[baseline][run]) for run in common]

@@ -1,12 +1,15 @@
 """Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.numbers import parse_number
 from cmr_cli.tables.cells.units import KILOMETRES, as_duration, as_rate, as_speed
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.time_units import converted
 
 SPLITTERS: dict[str, Callable[[str], tuple[str | float, *tuple[str, ...]] | None]] = {
@@ -53,3 +56,15 @@ def _unit(reading: Reading, flag: str) -> str:
 
 def _number(number: str | float) -> float:
     return parse_number(number) if isinstance(number, str) else number
+
+
+def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
+    """How further tables and amounts are read, once the instance has settled the unit of time."""
+    settings, unit = settings or Settings(), WorkingUnit(instance.time_unit, instance.time_unit, settled=True)
+    start = instance.calendar.start if instance.calendar else None
+    return Reading([], settings.column, settings.ignore, unit, start=start, corrective=settings.corrective)
+
+
+def with_horizon(instance: Instance, horizon: float | str) -> Instance:
+    length = time_of(horizon, reading_in(instance), "--horizon")
+    return replace(instance, horizon=length, settings=instance.settings.changed(horizon=horizon))

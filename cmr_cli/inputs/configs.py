@@ -3,9 +3,12 @@
 import numbers
 import os
 from collections.abc import Mapping
+from dataclasses import is_dataclass
+from datetime import timedelta
 from pathlib import Path
 
 from cmr_cli import limits
+from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.in_memory import InMemory
@@ -39,7 +42,7 @@ def settings_from(values: Mapping[str, object]) -> Settings:
     nodes = {
         name: _node(as_file(value, name) if TABLE[name].kind == kinds.File() else value, flag_of(name))
         for name, value in values.items()
-        if value is not None
+        if value is not None and not (isinstance(value, tuple | list) and not value and TABLE[name].default == ())
     }
     return Settings(**{name: value_of(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
 
@@ -47,6 +50,12 @@ def settings_from(values: Mapping[str, object]) -> Settings:
 def _node(value: object, where: str) -> Node:
     if isinstance(value, InMemory):
         return _node({"name": value.name, "table": value.text}, where)
+    if isinstance(value, timedelta):
+        return Node(f"{value.total_seconds() / 3600!r} h", where)
+    if hasattr(value, "itertuples") or is_dataclass(value) or type(value).__name__ == "timedelta64":
+        raise InputError(
+            f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
+        )
     if hasattr(value, "tolist"):  # This is a number or an array from numpy.
         return _node(value.tolist(), where)
     if isinstance(value, Mapping):

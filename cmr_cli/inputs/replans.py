@@ -9,7 +9,7 @@ from cmr_cli.errors import InputError, placed, quote, suggest
 from cmr_cli.formats.logs import log_table, read_log
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.plan_visits import visits_of
-from cmr_cli.inputs.amounts import time_of
+from cmr_cli.inputs.amounts import reading_in, time_of
 from cmr_cli.inputs.configs import parse_config, settings_from
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import settings_for
@@ -23,7 +23,6 @@ from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.reading import Reading
-from cmr_cli.tables.working_unit import WorkingUnit
 
 
 def load_old_plan(
@@ -55,13 +54,6 @@ def load_old_plan(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
     return instance, OldPlan(visits, horizon, plan.history or History(known=known), plan.method or saved.method), time
-
-
-def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
-    """How further tables and amounts are read, once the instance has settled the unit of time."""
-    settings, unit = settings or Settings(), WorkingUnit(instance.time_unit, instance.time_unit, settled=True)
-    start = instance.calendar.start if instance.calendar else None
-    return Reading([], settings.column, settings.ignore, unit, start=start, corrective=settings.corrective)
 
 
 def parse_now(text: str, instance: Instance) -> float:

@@ -7,8 +7,10 @@ from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plan_reading import PlanFile, read_plan
 from cmr_cli.formats.plan_visits import rounding_of, visits_of
+from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
+from cmr_cli.model.crew import with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
@@ -34,6 +36,7 @@ class SavedPlan:
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
         calendar = self.instance.calendar
+        # An edited start may be out by less than a minute, so these messages show the seconds.
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
         result = audit(self.instance, self.visits, when, self.rounding)
         violations = [
@@ -69,7 +72,10 @@ def load_plan(file: Path | Instance, path: Path, given: Settings, keep_seed: boo
     notes: list[str] = []
     plan = read_plan(path, Reading(notes))
     if isinstance(file, Instance):
-        instance = as_registered(file)
+        instance, saved = as_registered(file), parse_config(plan.settings, Path())
+        if saved.horizon:  # A replan or a trade-off may have changed these two.
+            instance = with_horizon(instance, saved.horizon)
+        instance = with_crew_size(instance, saved.technicians) if saved.technicians else instance
     else:
         settings = settings_for(plan, file, path, given, keep_seed, notes)
         instance = load_instance(file, settings, now=plan.history.now if plan.history else None)

@@ -23,8 +23,8 @@ from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.sweeps import SWEPT
-from cmr_cli.settings.table import FORMATS, METHODS, FewerRuns, is_own
+from cmr_cli.settings.sweeps import SWEPT, point_of, shown
+from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, is_own
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.tables.cells.units import parse_unit
@@ -174,7 +174,13 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
             raise InputError(f"{quote(written)} cannot be swept" + " twice" * (name in swept), child.where, fix)
         kind = kinds.Number(positive=True) if name == "time_limit" else SWEPT[name]
         with placed(f"{child.where}, {written}"):
-            swept[name] = tuple(dict.fromkeys(_value(kind, item, folder) for item in _items(child)))
+            unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.
+            values = [None if item.value is None and unset else _value(kind, item, folder) for item in _items(child)]
+            swept[name] = tuple(dict.fromkeys(values))
+            if len({point_of({name: shown(name, value)}) for value in swept[name]}) < len(swept[name]):
+                raise InputError(
+                    "two of these files have the same name", fix="Rename one, since the tables show names."
+                )
     return swept
 
 

@@ -59,9 +59,14 @@ class Technician:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Everything that defines a problem. Get one from :func:`cmr_cli.read`.
+    """Everything that defines a problem. Get one from :func:`cmr_cli.read` or :func:`cmr_cli.generate`.
 
-    Sites are numbered depots first, then machines: the order of ``coordinates`` and of ``matrix``.
+    Its public attributes are ``name``, ``horizon``, ``time_unit``, ``travel_cost``, ``sites``, ``depots``, ``notes``,
+    ``machines``, ``technicians`` and ``appointments``. ``sites`` has the ids of the depots, and then of the machines.
+
+    A machine has an ``id``, a ``preventive_cost``, ``corrective_cost`` and ``downtime_cost``, a ``preventive_time`` and
+    ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills`` and a ``max_interval``. A technician has an ``id``,
+    a ``depot`` and ``skills``. An appointment has a ``technician``, a ``customer`` and a ``start``.
     """
 
     name: str

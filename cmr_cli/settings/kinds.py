@@ -69,7 +69,7 @@ class Text:
 
 @dataclass(frozen=True)
 class Notation:
-    """Text in one of cmr's notations: a shift, a law's name, a date, a unit of time or a list of sizes."""
+    """Text in one of cmr's notations, such as a shift, a date or a list of sizes."""
 
     name: str
 

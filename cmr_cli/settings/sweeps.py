@@ -27,7 +27,7 @@ def points_of(settings: Settings) -> Iterator[tuple[Point, Settings]]:
         chosen: dict[str, Any] = dict(zip(sweep, values, strict=True))
         recipe = {name.removeprefix("recipe."): value for name, value in chosen.items() if name.startswith("recipe.")}
         own = settings.changed(sweep=None, **{name: value for name, value in chosen.items() if name in TABLE})
-        point = point_of({name: _shown(name, value) for name, value in chosen.items()})
+        point = point_of({name: shown(name, value) for name, value in chosen.items()})
         yield point, own.changed(recipe=replace(settings.recipe, **recipe)) if recipe else own
 
 
@@ -39,16 +39,17 @@ def values_of(point: Point) -> dict[str, Any]:
     return dict(json.loads(point or "{}"))
 
 
-def _shown(name: str, value: Any) -> Any:
-    if isinstance(value, Path):
-        return value.name
-    if isinstance(SWEPT[name], Span) and value[0] == value[1]:
-        value = value[0]
-    return [_shown("seed", each) for each in value] if isinstance(value, tuple) else plain(value, Path())
+def shown(name: str, value: Any) -> Any:
+    """Give a swept value as a record holds it. Only a range stays a list."""
+    if isinstance(SWEPT[name], Span):
+        return plain(value[0] if value[0] == value[1] else value, Path())
+    if isinstance(value, tuple):
+        return ", ".join(str(shown(name, each)) for each in value)
+    return value.name if isinstance(value, Path) else plain(value, Path())
 
 
 def value_text(value: object) -> str:
-    return " to ".join(map(str, value)) if isinstance(value, list) and len(value) == 2 else str(value)
+    return " to ".join(map(str, value)) if isinstance(value, list) else "unset" if value is None else str(value)
 
 
 def point_text(point: Point) -> str:

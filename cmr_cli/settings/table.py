@@ -1,4 +1,4 @@
-"""The table of settings. Each line here is a flag, a config key and a keyword of the Python API.
+"""The table of settings. Each line here is a config key. One with a help text is also a flag, and a keyword in Python.
 
 A saved plan also records every one of the ``InstanceSettings`` that was given. The order of the lines is part of
 the name of a benchmark's default folder, so lines may be added but not reordered.
@@ -127,7 +127,7 @@ class InstanceSettings(_Seeded):
 
 @dataclass(frozen=True, kw_only=True)
 class _Stored:
-    """These shape an instance too, but only a config or a saved plan gives them."""
+    """These shape an instance too, but have no flags."""
 
     recipe: Recipe = setting(Recipe(), Group(Recipe))
     format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
@@ -250,7 +250,13 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     def files(self) -> list[Path]:
         """The input files that the settings name."""
         single = [value for name, value in self.given().items() if TABLE[name].kind == File()]
-        swept = [each for values in (self.sweep or {}).values() for each in values if isinstance(each, Path)]
+        values = [value for values in (self.sweep or {}).values() for value in values]
+        swept = [
+            each
+            for value in values
+            for each in (value if isinstance(value, tuple) else [value])
+            if isinstance(each, Path)
+        ]
         return [*single, *swept, *self.instances, *self.recipe.base]
 
 

@@ -1,7 +1,8 @@
 """Run any method by name, and score its plan with the evaluator."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -77,6 +78,20 @@ def check_supported(method: str, instance: Instance) -> None:
     if method == "milp" and instance.extensions:
         cause = f"milp is the published comparison model, which has no {' or '.join(instance.extensions)}"
         raise InputError(cause, instance.source, "Use --method dynamic, search or robust.")
+
+
+@contextmanager
+def hosted(options: Options) -> Iterator[Options]:
+    """Import a method of the user's own once for all the solves inside this, and end its process afterwards."""
+    if not is_own(options.method) or options.planner:
+        yield options
+        return
+    from cmr_cli.solvers.own import client
+
+    try:
+        yield replace(options, code=client.code_of(options.method))
+    finally:
+        client.close_hosts()
 
 
 def load(method: str) -> None:

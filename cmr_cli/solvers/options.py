@@ -26,7 +26,7 @@ class Options(SolverSettings):
     time_limit: float | None = None
     start: tuple[Visit, ...] | None = None  # The search improves this plan.
     grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
-    # A method of the user's own is either a function that a program passed, or is found by its name in this code.
+    # A method of the user's own is either the `planner` that a program passed, or is imported as `code` says.
     planner: "Planner | None" = None
     code: "Code | None" = None
 

@@ -19,8 +19,8 @@ def as_file(table: Any, name: str) -> Path:
     if isinstance(table, str | os.PathLike):
         return as_path(table)
     if hasattr(table, "itertuples"):
-        labels = list(map(str, table.index))
-        labelled = table.index.name or table.index.dtype.kind not in "iu" or labels == list(map(str, table.columns))
+        labels = set(map(str, table.index))
+        labelled = table.index.name or table.index.dtype.kind not in "iu" or labels == set(map(str, table.columns))
         rows = [[table.index.name or ""] * bool(labelled) + list(table.columns)]
         rows += map(list, table.itertuples(index=bool(labelled), name=None))
     elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):

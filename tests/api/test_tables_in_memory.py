@@ -59,3 +59,20 @@ def test_the_cost_curve_is_lowest_at_the_best_interval():
     before, at, after = cmr.cost_curve(instance, "2", best["interval"] * np.array([0.9, 1, 1.1]))
     assert before["rate"] > at["rate"] == pytest.approx(best["rate"]) and at["rate"] < after["rate"]
     assert at["excess"] == pytest.approx(0, abs=1e-6) and after["excess"] > 0
+
+
+def test_a_plan_loads_onto_an_instance_with_its_own_horizon(tmp_path):
+    instance = cmr.generate(4)
+    cmr.save(
+        rolled := cmr.replan(cmr.solve(instance), 50, horizon=400, log=[], method="dynamic"), tmp_path / "plan.json"
+    )
+    assert cmr.load(tmp_path / "plan.json", instance).summary.objective == rolled.summary.objective
+
+
+@pytest.mark.parametrize(
+    "call",
+    [lambda: cmr.solve("sites.csv"), lambda: cmr.evaluate(cmr.generate(2), [("1", "1", 5.0)]), lambda: cmr.plot(3)],
+)
+def test_an_argument_of_the_wrong_kind_is_bad_input(call):
+    with pytest.raises(cmr.InputError, match="this needs the type"):
+        call()

@@ -78,3 +78,34 @@ def test_a_function_is_called_where_it_can_be_debugged():
     assert copied.summary.objective == cmr_cli.solve(instance).summary.objective
     with pytest.raises(ZeroDivisionError):
         cmr_cli.solve(instance, lambda instance: 1 / 0)
+
+
+def test_a_function_that_others_cannot_import_is_refused():
+    def plan(instance, **options):
+        return []
+
+    with pytest.raises(cmr_cli.InputError, match="other processes cannot import"):
+        cmr_cli.benchmark(methods=plan)
+
+
+def test_a_failing_or_edited_method_spoils_no_other_figure(cmr, write):
+    write("def plan(instance): return 1 / 0", "bad.py")
+    line = [
+        "benchmark",
+        "--methods",
+        "dynamic,search,bad:plan",
+        "--iterations",
+        10,
+        "--sizes",
+        2,
+        "--jobs",
+        1,
+        "--out",
+        "out",
+    ]
+    cmr(*line, "--runs", 3)
+    assert "2,dynamic,search,3,0," in Path("out/comparison.csv").read_text()
+    write("def plan(instance): return []", "bad.py")
+    assert "UNFINISHED" in cmr(*line, "--runs", 1).out
+    assert sum(record["method"] == "bad:plan" for record in records()) == 1
+    assert len(Path("out/replaced.jsonl").read_text().splitlines()) == 3

@@ -54,3 +54,11 @@ def test_a_file_is_read_with_each_value(cmr, write):
 def test_a_bad_sweep_is_refused(cmr, write, text, flags, cause):
     outcome = run(cmr, write, text, *flags)
     assert outcome.status == 2 and cause in outcome.err
+
+
+def test_a_sweep_may_leave_a_setting_unset_and_warns_if_it_changes_nothing(cmr, write):
+    ran = run(
+        cmr, write, "sizes: 3\nruns: 1\ntechnicians: 2\nsweep: {shift: [null, 30/40], recipe.spare_technicians: [0, 5]}"
+    )
+    assert "unset" in ran.out and ran.err.count("gives the same results") == 1 and "spare_technicians gives" in ran.err
+    assert "has a sweep" in cmr("generate", "--config", "out/config.yaml").err

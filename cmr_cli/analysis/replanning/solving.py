@@ -31,7 +31,6 @@ def default_change_cost(problem: Problem) -> float:
 def solve_again(instance: Instance, options: Options, watch: Watch, freeze: float, change_cost: float | None) -> Result:
     """The old plan, mended where it must be, is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
-    methods.check_supported(options.method, instance)
     problem = Problem.of(instance)
     price = default_change_cost(problem) if change_cost is None else change_cost
     instance = replace(instance, situation=replace(instance.situation, change_cost=price))

@@ -6,18 +6,17 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.analysis.advice import odd_intervals
-from cmr_cli.api.observer import Collector
-from cmr_cli.api.public.keywords import takes
+from cmr_cli.api.intervals import intervals_of, intervals_of_file
+from cmr_cli.api.observer import Collector, Observer
+from cmr_cli.api.public.keywords import refuse_reading_settings, takes
 from cmr_cli.errors import InputError, suggest
-from cmr_cli.inputs.loading import generate_instance, load_instance, load_machines
+from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.problem import Problem, machine_row
+from cmr_cli.model.problem import machine_row
 from cmr_cli.model.rows import Rows
 from cmr_cli.model.travel import roads_of, trip_times
-from cmr_cli.reports.interval_report import interval_document
 from cmr_cli.settings.table import InstanceSettings, Settings, Table
 from cmr_cli.tables.frames import as_file
 
@@ -60,11 +59,13 @@ class _Generate:
     run: int = 0
     recipe: Mapping[str, object] | None = None
     technicians: int | None = None
-    horizon: float | None = None
+    horizon: float | str | None = None
     speed: float | None = None
     shift: str | None = None
     travel_cost: float = 0.0
     overtime_cost: float = 0.0
+    start_date: str | None = None
+    time_unit: str | None = None
 
 
 @takes(_Generate)
@@ -119,23 +120,21 @@ def intervals(settings: Settings, instance: Instance | Table) -> Rows:
         >>> row["opening"] < row["interval"] < row["closing"]
         True
     """
-    notes: tuple[str, ...] = ()
-    if not isinstance(instance, Instance):
-        instance = load_machines(as_file(instance, "sites"), settings)
-        notes = instance.notes
-    elif settings.given():
-        raise InputError(f"{min(settings.given())} is for reading a table, but this instance has been read already")
-    problem = Problem.of(instance, routed=False)
-    return Rows(interval_document(problem)["customers"], [*notes, *odd_intervals(problem)])
+    if isinstance(instance, Instance):
+        refuse_reading_settings(settings)
+        found = intervals_of(instance)
+    else:
+        found = intervals_of_file(as_file(instance, "sites"), settings, Observer())
+    return Rows(found.document["customers"], found.notes)
 
 
-def cost_curve(instance: Instance, customer: str, ages: Iterable[float]) -> Rows:
+def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float]) -> Rows:
     """Work out what it costs to service one machine at each of some ages.
 
     Args:
         instance: The instance.
         customer: The machine's id.
-        ages: The times since its last service ended.
+        ages: One or more times since its last service ended.
 
     Returns:
         A row for each ``age``. ``rate`` is the cost per unit of time of always servicing at that age, and ``excess``
@@ -149,7 +148,10 @@ def cost_curve(instance: Instance, customer: str, ages: Iterable[float]) -> Rows
         >>> [row["failure"] for row in cost_curve(generate(3), "1", [0, 1000])]
         [0.0, 1.0]
     """
-    machines, times = {machine.id: machine for machine in instance.machines}, np.array(list(ages), float)
+    machines, times = (
+        {machine.id: machine for machine in instance.machines},
+        np.array(list(ages) if isinstance(ages, Iterable) else [ages], float),
+    )
     if customer not in machines:
         raise InputError(f"the instance has no customer {customer!r}", fix=suggest(str(customer), machines))
     if not ((times >= 0) & (times < np.inf)).all():

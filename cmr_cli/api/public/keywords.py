@@ -5,7 +5,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+from cmr_cli.errors import InputError
 from cmr_cli.inputs.configs import settings_from
+from cmr_cli.settings.table import Settings
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -34,3 +36,18 @@ def takes(holder: Callable[Arguments, Any]) -> Callable[[Callable[..., Returned]
         return call
 
     return decorate
+
+
+def required(value: object, kind: type[Returned]) -> Returned:
+    """Refuse an argument of the wrong kind, and say where the right kind comes from."""
+    if not isinstance(value, kind):
+        source = {"Instance": "read() or generate()", "Result": "solve() or load()"}.get(kind.__name__, "cmr_cli")
+        raise InputError(
+            f"this needs the type {kind.__name__}, not {type(value).__name__}", fix=f"Get one from {source}."
+        )
+    return value
+
+
+def refuse_reading_settings(settings: Settings) -> None:
+    if given := settings.given():
+        raise InputError(f"{min(given)} is for reading a table, but this instance has been read already")

@@ -1,6 +1,6 @@
 """The public functions that make, score, store and draw plans."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.api.observer import Observer
-from cmr_cli.api.public.keywords import takes
+from cmr_cli.api.public.keywords import refuse_reading_settings, required, takes
 from cmr_cli.api.replan import replan_result
 from cmr_cli.api.saving import Outputs
 from cmr_cli.api.simulate import simulate_plan
@@ -51,18 +51,20 @@ class _Solve(SolverSettings):
     instance: Instance
     method: Method = DEFAULT_METHOD
     _: KW_ONLY
-    start: Iterable[Visit] | None = None
+    start: Result | Iterable[Visit] | None = None
 
 
 @takes(_Solve)
-def solve(settings: Settings, instance: Instance, method: Method, start: Iterable[Visit] | None) -> Result:
+def solve(settings: Settings, instance: Instance, method: Method, start: Result | Iterable[Visit] | None) -> Result:
     """Plan an instance.
 
     Args:
         instance: The instance, from :func:`read` or :func:`generate`.
         method: ``dynamic``, ``milp``, ``search`` or ``robust``. It may also be a function of your own, or its name as
             ``"module:function"``. That is called as ``function(instance, **options)``, and returns a list of visits.
-        start: The visits of a plan for ``search`` or ``robust`` to improve.
+            The options are the solver's settings below. A function that is passed itself runs in this process, so its
+            errors reach you as they are, and only the function can keep its time limit.
+        start: A plan, or its visits, for ``search`` or ``robust`` to improve.
         **settings: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 
@@ -84,7 +86,13 @@ def solve(settings: Settings, instance: Instance, method: Method, start: Iterabl
         options = Options.of(settings.under(settings_from({"method": method})))
     if start is not None and options.method not in SEARCHES:
         raise InputError(f"only the search and robust can improve a plan, not {options.method}")
-    return solve_instance(instance, replace(options, start=None if start is None else tuple(start)), Observer())
+    return solve_instance(
+        required(instance, Instance), replace(options, start=None if start is None else _visits(start)), Observer()
+    )
+
+
+def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:
+    return plan.visits if isinstance(plan, Result) else tuple(required(visit, Visit) for visit in plan)
 
 
 def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
@@ -104,14 +112,15 @@ def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
         >>> [each.kind for each in evaluate(generate(2), [Visit("1", "2", 0.0)]).violations]
         ['travel']
     """
-    return evaluator.evaluate(instance, visits)
+    return evaluator.evaluate(required(instance, Instance), _visits(visits))
 
 
 def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
     """Play a plan against random failures, in which a long repair delays the visits after it.
 
     Args:
-        plan: A plan from :func:`solve`, :func:`evaluate`, :func:`load` or :func:`replan`.
+        plan: A plan from :func:`solve`, :func:`evaluate`, :func:`load` or :func:`replan`. If it has ``violations``
+            of timing, they are played as delays.
         runs: How often to play it.
         seed: The seed of the failures.
 
@@ -127,7 +136,7 @@ def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
         >>> real.low <= real.value <= real.high
         True
     """
-    return simulate_plan(plan, int(runs), settings_from({"seed": seed}).seed, Observer())
+    return simulate_plan(required(plan, Result), int(runs), settings_from({"seed": seed}).seed, Observer())
 
 
 @dataclass(frozen=True)
@@ -140,6 +149,8 @@ class _Replan(ReplanSettings, SolverSettings):
     horizon: float | str | None = None
     method: str | None = None
     corrective: str = "breakdown"
+    column: Sequence[str] = ()
+    ignore: Sequence[str] = ()
 
 
 @takes(_Replan)
@@ -169,7 +180,9 @@ def replan(
         >>> min(visit.start for visit in new.visits) >= 50 and "1" in {change.customer for change in new.changes}
         True
     """
-    return replan_result(plan, str(now), None if log is None else as_file(log, "log"), instance, settings, Observer())
+    table = None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
+    today = None if instance is None else required(instance, Instance)
+    return replan_result(required(plan, Result), str(now), table, today, settings, Observer())
 
 
 def save(plan: Result, path: PathLike) -> None:
@@ -186,7 +199,7 @@ def save(plan: Result, path: PathLike) -> None:
         >>> save(solve(generate(5)), "plan.xlsx")
     """
     outputs = Outputs([Path(path)])
-    outputs.check_for(plan.instance)
+    outputs.check_for(required(plan, Result).instance)
     outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
 
 
@@ -202,7 +215,8 @@ def load(settings: Settings, path: PathLike, instance: Instance | Table) -> Resu
 
     Args:
         path: The plan's file.
-        instance: Its instance, or anything that :func:`read` takes. That is read with the settings in the plan.
+        instance: Anything that :func:`read` takes, which is then read with the settings in the plan. Or an instance,
+            of which only the horizon and the number of technicians are changed to the plan's.
         **settings: Keywords of :func:`read`, which override those settings.
 
     Returns:
@@ -217,8 +231,8 @@ def load(settings: Settings, path: PathLike, instance: Instance | Table) -> Resu
         >>> load("plan.json", generate(5)).visits == plan.visits
         True
     """
-    if isinstance(instance, Instance) and settings.given():
-        raise InputError(f"{min(settings.given())} is for reading a table, but this instance has been read already")
+    if isinstance(instance, Instance):
+        refuse_reading_settings(settings)
     saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)
     return replace(saved.checked(), method=saved.method or "check", notes=tuple(saved.notes))
 
@@ -241,4 +255,4 @@ def plot(plan: Result, figure: str | None = None) -> "Figure":
     """
     from cmr_cli.reports.plan.figures import plan_figure  # Matplotlib is slow to load.
 
-    return plan_figure(plan, figure)
+    return plan_figure(required(plan, Result), figure)

@@ -1,12 +1,15 @@
 """The public functions that make many plans and compare them."""
 
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
+import numpy as np
+
 from cmr_cli.api.observer import Collector
-from cmr_cli.api.public.keywords import takes
+from cmr_cli.api.public.keywords import required, takes
 from cmr_cli.api.public.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
 from cmr_cli.inputs.configs import settings_from
@@ -59,14 +62,14 @@ def tradeoff(
     from cmr_cli.reports.tradeoff_report import plan_measures
 
     def text(values: Sequence[float]) -> str:
-        return ",".join(map(str, values))
+        return values if isinstance(values, str) else ",".join(map(str, np.atleast_1d(values)))
 
     with placed("technicians"):
-        sizes = parse_sizes(text(technicians)) if len(technicians) else ()
+        sizes = parse_sizes(text(technicians)) if text(technicians) else ()
     choices = Choices(
         sizes, parse_amounts(text(travel_prices), "travel_prices"), parse_amounts(text(penalties), "penalties")
     )
-    kept, _ = weigh(instance, settings, choices, heard := Collector())
+    kept, _ = weigh(required(instance, Instance), settings, choices, heard := Collector())
     return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts)
 
 
@@ -75,7 +78,7 @@ class _Benchmark(SolverSettings, InstanceSettings):
     sizes: Sequence[int] | str | None = None
     instances: Sequence[PathLike] | None = None
     runs: int | None = None
-    methods: Sequence[Method] | str | None = None
+    methods: Sequence[Method] | Method | None = None
     simulate: bool = False
     recipe: Mapping[str, object] | None = None
     sweep: Mapping[str, Sequence[object]] | None = None
@@ -85,7 +88,7 @@ class _Benchmark(SolverSettings, InstanceSettings):
 
 
 @takes(_Benchmark)
-def benchmark(settings: Settings, methods: Sequence[Method] | str | None, scheduler: str | None) -> Rows:
+def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, scheduler: str | None) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
     Args:
@@ -115,13 +118,22 @@ def benchmark(settings: Settings, methods: Sequence[Method] | str | None, schedu
     from cmr_cli.api.benchmark import run_benchmark
     from cmr_cli.inputs.configs import with_config
 
-    names = None if methods is None else [methods] if isinstance(methods, str) else list(map(name_of, methods))
-    for name in names or ():
-        if name.startswith("__main__:") or "<" in name:
-            fix = "Put it at the top level of a module of its own, and import it from there."
-            raise InputError(f"other processes cannot import the method {name}", fix=fix)
+    names = (
+        None
+        if methods is None
+        else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
+    )
     settings, heard = settings.under(settings_from({"methods": names})), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
         reported = run_benchmark(settings.changed(out=out), scheduler, heard)
     return Rows(reported.records, [*heard.texts, *reported.warnings])
+
+
+def _importable(method: Method) -> str:
+    """Name a method so that another process finds the very same function."""
+    module, _, function = (name := name_of(method)).partition(":")
+    if callable(method) and (module == "__main__" or getattr(sys.modules.get(module), function, None) is not method):
+        fix = "Define it with def at the top level of a module of its own, and import it from there."
+        raise InputError(f"other processes cannot import the method {name}", fix=fix)
+    return name

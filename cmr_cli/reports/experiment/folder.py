@@ -1,5 +1,6 @@
 """Build every table and figure of an experiment's folder from its records."""
 
+from collections import defaultdict
 from pathlib import Path
 
 from cmr_cli.errors import InputError, counted
@@ -13,7 +14,7 @@ from cmr_cli.reports.experiment.figures import write_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.reports.latex import as_latex
-from cmr_cli.settings.sweeps import points_of
+from cmr_cli.settings.sweeps import point_of, points_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
 
@@ -30,6 +31,7 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
         notes.append(
             f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
         )
+    notes += _idle_sweeps(records)
     unfinished = _unfinished(config, records) if config else ""
     notes += filter(None, [unfinished])
     grids = tables.grids(groups, comparisons, unfinished)
@@ -45,6 +47,23 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     write_figures(folder, groups)
     write_sweep_figures(folder, groups)
     return grids
+
+
+def _idle_sweeps(records: list[Record]) -> list[str]:
+    """Warn of a swept setting that changes no result, as when another setting overrides it."""
+    notes = []
+    for name in records[0].get("sweep", {}):
+        results = defaultdict(list)
+        for record in records:
+            others = point_of({key: value for key, value in record.get("sweep", {}).items() if key != name})
+            results[key_of(record)._replace(point=others)].append((record.get("objective"), record.get("real")))
+        if (compared := [each for each in results.values() if len(each) > 1]) and all(
+            len(set(each)) == 1 for each in compared
+        ):
+            notes.append(
+                f"Every value of {name} gives the same results. Does it apply here, or does a setting override it?"
+            )
+    return notes
 
 
 def _unfinished(config: Settings, records: list[Record]) -> str:

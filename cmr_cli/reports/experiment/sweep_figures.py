@@ -13,20 +13,20 @@ from matplotlib.axes import Axes
 from cmr_cli.experiment.statistics import Case, Group
 from cmr_cli.reports.experiment.figures import method_label, style_of
 from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
-from cmr_cli.settings.sweeps import point_of, point_text, value_text, values_of
+from cmr_cli.settings.sweeps import SWEPT, point_of, point_text, value_text, values_of
 
 _MOST_PANELS, _ACROSS = 18, 3
 _MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}
 
 
 def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
-    for name in values_of(groups[0].case.point):
+    for name in values_of(groups[0].case.point).keys() & SWEPT:  # Only a setting's name may become a file's.
         panels: dict[Case, list[Group]] = {}
         for group in groups:
             others = {key: value for key, value in values_of(group.case.point).items() if key != name}
             size = 0 if group.case.instance else group.case.size
             panels.setdefault(Case(group.case.instance, size, point_of(others)), []).append(group)
-        for measure in _MEASURES if name.replace(".", "_").isidentifier() else ():
+        for measure in _MEASURES:
             with styled():
                 figure = _figure(name, measure, dict(sorted(panels.items(), key=lambda panel: panel[0].order)), groups)
                 for suffix in (".png", ".pdf"):

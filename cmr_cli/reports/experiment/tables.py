@@ -126,7 +126,8 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
         ],
         rows,
         keys=1 + len(_swept(comparisons)),
-        caption=f"Only runs in which every method made a plan are paired. Percentages are of {baseline}'s mean; "
+        caption=f"Only runs in which these two and all of cmr's methods made a plan are paired. "
+        f"Percentages are of {baseline}'s mean; "
         f"the speed-up is {baseline}'s time over {method}'s.",
     )
 

@@ -1,8 +1,9 @@
-"""Ask a host process to run a user's method. Each thread keeps its host, so a module is imported only once."""
+"""Ask a host process to run a user's method. A thread keeps its host for further runs of the same code."""
 
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -67,6 +68,9 @@ def _listen(pipe: IO[bytes], answers: "queue.Queue[tuple[str, Any]]") -> None:
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
+    if hasattr(os, "killpg"):  # This also ends any programs that the method has started.
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
     process.kill()
     process.wait()
     with suppress(OSError):
@@ -91,6 +95,11 @@ def run(
         host = _hosts()[method] = _Host(method, code)
     visits, seconds = host.ask(instance, options, options["time_limit"], stop)
     return visits, seconds
+
+
+def close_hosts() -> None:
+    while _hosts():
+        _hosts().popitem()[1].close()
 
 
 def _hosts() -> dict[str, _Host]:

@@ -5,6 +5,7 @@ import inspect
 import math
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -91,7 +92,7 @@ def serve() -> None:
                 pickle.dump((kind, value), answers)
                 answers.flush()
         except OSError:  # The process that asked has gone.
-            os._exit(1)
+            _leave()
 
     def tick() -> None:
         while True:
@@ -106,4 +107,11 @@ def serve() -> None:
         sys.stdout.flush()
         began = math.inf
         send(*answer)
+    _leave()
+
+
+def _leave() -> None:
+    """End this process, and any programs that the method has started in its session."""
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(0)

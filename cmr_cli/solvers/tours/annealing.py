@@ -84,7 +84,7 @@ def _try_each(
         wanted = times[partner if follow else node]
         if kind >= 28 and tours.blocks[block_of(tours, node)].sliding:
             slide(tours, times, worker, node, forth, limit)
-        elif kind >= 2 and not is_promising(tours, worker, node, 1 - forth, partner, onward, limit):
+        elif kind >= 2 and not is_promising(tours, node, 1 - forth, partner, onward, limit):
             continue
         elif (
             kind & 1

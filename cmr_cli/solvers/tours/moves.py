@@ -117,7 +117,7 @@ def block_between(tours: Tours, near: int, far: int, wanted: float) -> int:
 
 
 @inlined
-def is_promising(tours: Tours, worker: Record, node: int, side: int, partner: int, onward: int, limit: float) -> bool:
+def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, limit: float) -> bool:
     """Whether joining a node to a partner could pay, given the trips that each of them would give up for it.
 
     This is Lin and Kernighan's gain criterion. It turns most trials down after a look at just three trips.
