@@ -6,6 +6,7 @@ import numpy as np
 
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.breaches import could_come
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
@@ -27,6 +28,8 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     problem = Problem.of(result.instance)
     if result.details.get("cut_short"):  # Its machines are overdue only because the plan ends early.
         return [*odd_intervals(problem), "Allow more time for a plan that reaches the horizon."]
+    if (problem.fleet.routes["closing"] <= problem.fleet.routes["opening"]).all():
+        return ["Nobody is on duty before the horizon. Give a later --horizon, or check the shifts and absences."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
     served, planned = np.isfinite(problem.due["age"]), problem.buffered(buffer)
@@ -40,7 +43,10 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
     at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
     late &= ~(too_old & (played["late"] == 1))
-    overdue &= ~unreachable & ~at_the_end & ~shut
+    closed = served & (played["visits"] == 0) & (machines["first_pin"] > machines["first_hours"]) & ~unreachable
+    closed[closed] = [not could_come(problem, j, problem.now, problem.horizon) for j in np.flatnonzero(closed).tolist()]
+    at_the_end &= ~closed & ~shut
+    overdue &= ~unreachable & ~at_the_end & ~shut & ~closed
     off_hours = _missed_when_alone(
         planned, (late | overdue) & ("shifts" in result.instance.extensions or problem.ruled)
     )
@@ -57,15 +63,20 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         )
     if unreachable.sum() > 10:
         advice.append(f"So are {listing(problem.ids(unreachable)[10:])}.")
-    if shut.any():
+    if closed.any():
+        hours = result.instance.machines[closed.argmax()].hours
+        advice.append(
+            f"Nobody is on duty for long enough while the site is open, at {_named(problem, closed)}. Compare the "
+            f"shifts with the opening hours, such as {hours}."
+        )
+    if (shut := shut & ~closed).any():
         advice.append(
             f"No visit to {_named(problem, shut)} fits into the opening hours, since a visit that may be a repair is "
             "expected to take longer. Ask for longer hours."
         )
     if too_old.any():
-        advice.append(
-            f"Late at {_named(problem, too_old)}: past the window before anyone can get there, whatever the fleet."
-        )
+        whoever = " in this crew can get there" if result.instance.absences else " can get there, whatever the fleet"
+        advice.append(f"Late at {_named(problem, too_old)}: past the window before anyone{whoever}.")
     if off_hours.any():
         advice.append(
             f"Late or overdue even with the whole fleet free: {_named(problem, off_hours)}. More technicians cannot "
@@ -167,12 +178,13 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
             played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
         # A machine that starts out old has its own advice for its first visit.
         late = played.visits["late"][int(alone.machines["age"][0] + problem.now > 0) :]
-        missed[j] = late.any() or played.machines["overdue"][0]
+        # Booking leaves a machine overdue by choice, if a last visit would cost more than it saves.
+        missed[j] = late.any() or (played.machines["overdue"][0] and not (problem.ruled and len(played.visits)))
     return missed
 
 
 def _by_itself(problem: Problem, j: np.integer) -> Problem:
-    """The problem of one machine, without appointments or an earlier plan to keep to."""
+    """The problem of one machine, without a cost of driving, appointments or an earlier plan to keep to."""
     instance, machines = problem.instance, problem.machines[[j]]
     machines["change_cost"], machines["first_promise"], machines["last_span"] = (
         0.0,
@@ -185,6 +197,7 @@ def _by_itself(problem: Problem, j: np.integer) -> Problem:
         machines=(instance.machines[j],),
         appointments=(),
         situation=situation,
+        travel_cost=0.0,
         coordinates=np.zeros((len(instance.depots) + 1, 2)),  # The problem keeps its own roads.
         matrix=None,
     )

@@ -35,7 +35,8 @@ def replan_file(
     instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes)
     observer.notes([*notes, *instance.notes])
     outputs.check_for(instance)
-    result = replan_instance(instance, old, time, log, settings, observer)
+    logs = [*[plan] * old.has_statuses, *([log] if log else [])]
+    result = replan_instance(instance, old, time, list(dict.fromkeys(logs)), settings, observer)
     return saved_with_advice(result, advise(result, buffer=settings.buffer), outputs, observer)
 
 
@@ -52,11 +53,11 @@ def replan_result(
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits = tuple(Appointment(visit.technician, visit.customer, visit.start) for visit in plan.visits)
     old = OldPlan(visits, first.horizon, history, plan.method)
-    return replan_instance(instance, old, parse_now(now, instance), log, settings, observer)
+    return replan_instance(instance, old, parse_now(now, instance), [log] if log else [], settings, observer)
 
 
 def replan_instance(
-    instance: Instance, old: OldPlan, now: float, log: Path | None, settings: Settings, observer: Observer
+    instance: Instance, old: OldPlan, now: float, logs: list[Path], settings: Settings, observer: Observer
 ) -> Result:
     """``instance`` is as its files give it, from time 0."""
     settings = Settings(method="robust" if old.method == "robust" else "search").under(settings)
@@ -66,7 +67,8 @@ def replan_instance(
     check_now(now, instance, old)
     reading, options = reading_in(instance, settings), Options.of(settings)
     freeze = time_of(settings.freeze, reading, "--freeze")
-    instance, notes = hand_over(instance, old, load_log(log, instance, old, now, reading) if log else [], now)
+    events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
+    instance, notes = hand_over(instance, old, events, now)
     with watched(options.method, instance, observer) as watch:
         result = solve_again(instance, options, watch, freeze, settings.change_cost)
     visited = {visit.customer for visit in result.visits}

@@ -11,7 +11,7 @@ _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "s
 _DAY_NUMBERS = {name[:length]: day for day, name in enumerate(_NAMES) for length in range(2, len(name) + 1)}
 _GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _TO = r"\s*(?:-|–|—|to)\s*"
-_CLOCK = r"\d{1,2}(?:[:.h]\d\d(?::00)?|h)?\s*(?:[ap]m)?"
+_CLOCK = r"(?:\d{4}|\d{1,2})(?:[:.h]\d\d(?::00)?|h)?\s*(?:[ap]m)?"
 _DAY = "(?:" + "|".join(sorted(_DAY_NUMBERS, key=len, reverse=True)) + r")(?![a-z])\.?"
 _TOKEN = re.compile(
     rf"(?P<always>24/7|24 ?h(?:ours)?(?![\w-])|always|any ?time|all day)|(?P<closed>closed|off)"
@@ -83,8 +83,9 @@ def _days(token: re.Match[str]) -> list[int]:
 def _times(token: re.Match[str]) -> Span:
     first, second = token["opening"].strip(), token["closing"].strip()
     opening, closing = _minutes(first), _minutes(second)
-    # "9-5" and "1-5pm" are more likely afternoons than the long stretches that they say.
+    # "9-5", "1-4" and "1-5pm" are more likely afternoons than what they say.
     twelve_hour = closing <= opening < 13 * 60 and second[0] != "0" and not second.endswith("m")
+    twelve_hour |= (first + second).isdigit() and "0" not in (first[0], second[0]) and opening < closing <= 7 * 60
     if twelve_hour or (second.endswith("pm") and not first.endswith("m") and opening + DAY // 2 < closing):
         raise InputError(f"{quote(token[0].strip())} needs the 24-hour clock")
     closing = DAY if closing == DAY - 1 else closing
@@ -92,7 +93,7 @@ def _times(token: re.Match[str]) -> Span:
 
 
 def _minutes(clock: str) -> int:
-    hour, minute = (*map(int, re.findall(r"\d+", clock)), 0)[:2]
+    hour, minute = (*map(int, re.findall(r"\d\d?", clock)), 0)[:2]
     if minute > 59 or hour * 60 + minute > DAY or (clock.endswith("m") and not 1 <= hour <= 12):
         raise InputError(f"{quote(clock)} is not a time of day")
     return 60 * (hour % 12 + 12 * clock.endswith("pm") if clock.endswith("m") else hour) + minute

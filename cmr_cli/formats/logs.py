@@ -23,6 +23,7 @@ from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.strangers import adopt, release, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.working_unit import WorkingUnit
+from cmr_cli.time_units import converted
 
 LOG = Schema(
     numbers={},
@@ -133,7 +134,26 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
         table.notes.append(f"{table.source}: a corrective job is read as {_READINGS[corrective]}.")
     if table.schema is LOG:
         table.note_unused()
-    return Log(events, groups)
+    known = calendar() if any(event.whole_day for event in events) else None
+    return Log(_in_listed_order(events, converted(1.0, "day", known.unit)) if known else events, groups)
+
+
+def _in_listed_order(events: list[Event], day: float) -> list[Event]:
+    """A machine that is listed as down after its repair on the same date has failed again, late on that day."""
+    times = [event.time for event in events]
+    if times == sorted(times, reverse=True) and len(set(times)) > 1:  # The newest row comes first.
+        return events
+    repaired, again = set(), dict[tuple[str, float], int]()
+    for position, event in enumerate(events):
+        key = event.customer, event.time
+        if event.status == REPAIRED:
+            repaired.add(key)
+            again.pop(key, None)
+        elif event.status == DOWN and event.whole_day and key in repaired:
+            again[key] = position
+    for position in again.values():
+        events[position] = replace(events[position], time=events[position].time + day * 1439 / 1440, whole_day=False)
+    return events
 
 
 def _meaning(table: Table, row: Row) -> str | None:

@@ -12,7 +12,10 @@ from cmr_cli.tables.cells.numbers import check_whole, parse_number
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
 _KEY = re.compile(r"([A-Za-z_βη]+)\s*=")
-_WEIBULL = {"beta": "shape", "β": "shape", "eta": "scale", "η": "scale"}
+_OTHER_NAMES = {
+    "weibull": {"beta": "shape", "β": "shape", "eta": "scale", "η": "scale"},
+    "exponential": {"scale": "mean"},
+}
 Value = TypeVar("Value")
 NOTHING = ("", "-")  # A cell of a text instance cannot be blank, so a dash stands for none.
 BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # People type these for the same purpose.
@@ -42,8 +45,8 @@ def law_values(text: str) -> tuple[str, dict[str, str]]:
 
 
 def standard_names(name: str, values: dict[str, Value]) -> dict[str, Value]:
-    """Turn a Weibull law's beta and eta into its shape and scale."""
-    renamed = {_WEIBULL.get(key, key) if name == "weibull" else key: value for key, value in values.items()}
+    """Turn a Weibull law's beta and eta into its shape and scale, and an exponential law's scale into its mean."""
+    renamed = {_OTHER_NAMES.get(name, {}).get(key, key): value for key, value in values.items()}
     if len(renamed) < len(values):
         raise InputError("a parameter is given under two names", fix="Keep shape and scale, or beta and eta.")
     return renamed

@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     customer: str
     start: float  # The start is NaN if only the clock time is given.
     clock: str
+    status: str = ""  # A work list in which these are filled in is also a log.
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ def _entries(table: Table) -> list[Entry]:
             table.name(row, "customer"),
             table.number(row, "start", math.nan if table.text(row, "start_time") else None, signed=True),
             table.text(row, "start_time"),
+            table.text(row, "status"),
         )
         for row in table.rows
     ]

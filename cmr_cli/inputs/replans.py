@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cmr_cli.analysis.replanning.handover import OldPlan
-from cmr_cli.errors import InputError, placed, quote, suggest
+from cmr_cli.errors import InputError, Warned, placed, quote, suggest
 from cmr_cli.formats.logs import log_table, read_log
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.plan_visits import visits_of
@@ -37,7 +37,10 @@ def load_old_plan(
         raise InputError(f"a replan keeps the first plan's unit, the {saved.time_unit}", "--time-unit")
     for name in ("absences", "appointments"):
         if (before := getattr(saved, name)) and before.resolve() != getattr(settings, name).resolve():
-            notes.append(f"The {name} in {getattr(settings, name)} take the place of those in {before}.")
+            new = getattr(settings, name)
+            notes.append(
+                Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
+            )
     # The date needs the unit of time, which the files settle, and the files' past rows need the date.
     time = parse_now(now, load_instance(file, settings, now=math.inf))
     instance = load_instance(file, settings, now=time)
@@ -53,7 +56,17 @@ def load_old_plan(
         raise InputError(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
-    return instance, OldPlan(visits, horizon, plan.history or History(known=known), plan.method or saved.method), time
+    return (
+        instance,
+        OldPlan(
+            visits,
+            horizon,
+            plan.history or History(known=known),
+            plan.method or saved.method,
+            any(entry.status for entry in plan.entries),
+        ),
+        time,
+    )
 
 
 def parse_now(text: str, instance: Instance) -> float:

@@ -113,6 +113,25 @@ def test_a_missed_visit_and_a_breakdown_change_little(method):
     assert new.method == ("robust" if method == "robust" else "search")
 
 
+def test_a_machine_may_fail_again_on_the_day_of_its_repair():
+    again, mended = (
+        states(replan(example(), WEEK, log=log(*(("A2", "2027-03-08", status) for status in order)), method="dynamic"))[
+            1
+        ]
+        for order in (("repaired", "down"), ("down", "repaired"))
+    )
+    assert again[1] == pytest.approx(144, abs=0.1) and mended == (122.5, None)
+
+
+def test_past_visits_in_an_absence_are_taken_as_missed():
+    today = read(
+        REGISTER / "register.csv", **REGISTER_SETTINGS | {"absences": [{"from": "2027-03-03", "to": "2027-03-09"}]}
+    )
+    new = replan(example(), WEEK, instance=today, method="dynamic")
+    assert [each.age for each in new.instance.machines] == [each.age for each in today.machines]
+    assert any("fell in an absence" in note for note in new.notes)
+
+
 def test_frozen_visits_stay_unless_they_cannot():
     old, away = example(), [{"technician": "T1", "from": "2027-03-10", "to": "2027-03-19"}]
     today = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"absences": away})
@@ -153,6 +172,8 @@ def test_week_after_week_from_files(cmr, write, suffix):
     assert rows[0]["customer"] in {change["customer"] for change in second["changes"]} and second["format"] == 2
     checked = cmr("check", "register.csv", f"week2.{suffix}", "--json").json
     assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(second["summary"]["objective"])
+    alone = cmr("replan", "register.csv", "list.csv", "--now", "2027-03-10", *brief[2:]).json
+    assert alone["history"]["log"] == second["history"]["log"]
     assert cmr("simulate", "register.csv", f"week2.{suffix}", "--runs", 10).status == 0
     gone = rows[0]["customer"]
     write(Path("register.csv").read_text().replace(f"\n{gone},", "\nNEW,"), "register.csv")

@@ -7,7 +7,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from cmr_cli import InputError, intervals, read, shifts
+from cmr_cli import InputError, intervals, read, shifts, solve
+from cmr_cli.analysis.advice import advise
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS
@@ -50,6 +51,7 @@ def test_flags_are_converted_to_the_working_unit():
     ("text", "meant"),
     [
         ("8-16", "08:00-16:00"),
+        ("0900-1230", "09:00-12:30"),
         ("Mo-Fr 8:00 – 12:00, 13:00-17:00; Sat 9am-1pm", "Mon-Fri 08:00-12:00; Mon-Fri 13:00-17:00; Sat 09:00-13:00"),
         ("Mon,Wed 08:00-12:00, Thursday 07h30 to 16h", "Mon,Wed 08:00-12:00; Thu 07:30-16:00"),
         ("22:00-06:00 Sun-Tue", "Mon-Tue,Sun 22:00-06:00"),
@@ -63,7 +65,7 @@ def test_hours_as_people_write_them(text, meant):
 
 
 @pytest.mark.parametrize(
-    "text", ["9-5", "1-5pm", "Mon-Fri 8-17; Fri 8-12", "mornings", "08:00-25:00", "closed", "8-12 Mon 14-16"]
+    "text", ["9-5", "1-5pm", "1-4", "Mon-Fri 8-17; Fri 8-12", "mornings", "08:00-25:00", "closed", "8-12 Mon 14-16"]
 )
 def test_doubtful_hours_are_refused(text):
     with pytest.raises(InputError, match=r"line 3, column Opening hours.*cannot be read as hours"):
@@ -168,3 +170,9 @@ def test_the_template_solves_as_it_stands(cmr):
     explained = {(row[0], row[1]) for row in book["Help"].values}
     assert all((sheet.title, cell.value) in explained for sheet in book.worksheets[:4] for cell in sheet[1])
     assert len(read("register.xlsx").absences) == 2 and read("register.xlsx", horizon="4 weeks").horizon == 672
+
+
+def test_advice_names_hours_that_never_meet_a_shift():
+    plan = solve(pumps({"Opening hours": "01:00-04:00"}, shift="Mon-Fri 08:00-16:00", technicians=1))
+    (advice,) = [text for text in advise(plan) if "P0" in text]
+    assert plan.visits == () and "such as 01:00-04:00" in advice

@@ -22,6 +22,7 @@ class OldPlan:
     horizon: float
     history: History  # A first plan has an empty one, which knows its machines.
     method: str
+    has_statuses: bool = False  # Its file is a work list that has been filled in.
 
 
 def hand_over(instance: Instance, old: OldPlan, log: Sequence[Event], now: float) -> tuple[Instance, list[str]]:
@@ -31,6 +32,10 @@ def hand_over(instance: Instance, old: OldPlan, log: Sequence[Event], now: float
     recent = [visit for visit in old.visits if visit.start < now]
     history = History(now, (*before.past, *recent), tuple(events), tuple(dict.fromkeys((*before.known, *names))))
     book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
+    if unmade := [visit for visit in book.assumed if _is_absent(instance, visit)]:
+        history = replace(history, events=(*events, *(Event(v.customer, v.start, MISSED, seen=-1.0) for v in unmade)))
+        book, names = reckon(instance, history), [visit.customer for visit in unmade]
+        notes.append(Warned(f"The past visits to {listing(names, 20)} fell in an absence, and are taken as missed."))
     assert book.instance.situation is not None
     situation = replace(
         book.instance.situation,
@@ -39,6 +44,10 @@ def hand_over(instance: Instance, old: OldPlan, log: Sequence[Event], now: float
         promised_until=old.horizon,
     )
     return replace(book.instance, situation=situation), [*_told(book, old, set(recent), now), *notes]
+
+
+def _is_absent(instance: Instance, visit: Appointment) -> bool:
+    return any(a.technician in ("", visit.technician) and a.begin <= visit.start < a.end for a in instance.absences)
 
 
 def _merged(

@@ -90,7 +90,10 @@ def _matched(
         if event.status == MISSED and match is None and event.time >= 0 and event.where:
             when = when_of(book.instance)(event.time)
             fix = "Give the time at which the missed visit was planned, or delete the row."
-            raise InputError(f"no visit to {event.customer} was planned for {when}", event.where, fix)
+            cause = (
+                f"no visit to {event.customer} was planned for {when[:14] if event.whole_day else when} before --now"
+            )
+            raise InputError(cause, event.where, fix)
         on_its_day = match and event.whole_day and distance(event, match) == 0
         happenings.append(Happening(match.start if match and on_its_day else event.time, event.status, event, match))
     return sorted((_within_its_day(each, happenings, day) for each in happenings), key=_order)
@@ -101,7 +104,8 @@ def _within_its_day(happening: Happening, all_of_them: list[Happening], day: flo
     if happening.event is None or not happening.event.whole_day or happening.status not in (DOWN, REPAIRED):
         return happening
     before, first = (DONE,) if happening.status == DOWN else (DONE, DOWN), happening.event.time
-    times = [each.time for each in all_of_them if each.status in before and first <= each.time < first + day]
+    last = first + 0.999 * day  # The last minute is kept for a machine that fails again after its repair.
+    times = [each.time for each in all_of_them if each.status in before and first <= each.time < last]
     return happening._replace(time=max([happening.time, *times]))
 
 

@@ -65,8 +65,8 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
         if (end := last.time + day * last.whole_day) <= first.time:
             raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
         everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
-        if end <= (table.reading.now or -math.inf):  # It is past, and its technician may have left since.
-            continue
+        if end <= (table.reading.now or -math.inf) and not everyone and crew.match(name) not in crew.known:
+            continue  # It is past, and its technician has left since.
         absences.append(Absence("" if everyone else crew.of(table, row), first.time, end))
     table.note_unused()
     return absences
@@ -104,9 +104,9 @@ class _Names:
 
     def of(self, table: Table, row: Row) -> str:
         if (name := self.match(table.name(row, self.key))) not in self.known:
-            raise InputError(
-                f"there is no {self.key} {quote(name)}", table.where(row, self.key), suggest(name, self.known)
-            )
+            fix = f"If this {self.key} has been removed, delete the row. " * (table.reading.now is not None)
+            cause = f"there is no {self.key} {quote(name)}"
+            raise InputError(cause, table.where(row, self.key), fix + suggest(name, self.known))
         return name
 
 

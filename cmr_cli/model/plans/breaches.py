@@ -44,7 +44,7 @@ def find_breaches(problem: Problem, played: Score, when: When, rounding: float, 
         name, since = problem.instance.machines[j].id, max(due - problem.machines["max_age"][j], problem.now)
         if due <= problem.now:
             cause, reason = "overdue", "it is already overdue when the plan begins"
-        elif not _could_come(problem, j, since, due):
+        elif not could_come(problem, j, since, due):
             open_ = " while the site is open" * bool(problem.instance.machines[j].hours)
             cause, reason = "closed", f"nobody who may service it has the working hours to come in time{open_}"
         else:
@@ -56,7 +56,7 @@ def find_breaches(problem: Problem, played: Score, when: When, rounding: float, 
     return tuple(found)
 
 
-def _could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
+def could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
     """Whether a technician with nothing else to do could start a service between these times."""
     machine, routes, instance = problem.machines[customer], problem.fleet.routes, problem.instance
     routes = routes[problem.fleet.qualified[machine["skill"], routes["technician"]]]
