@@ -19,7 +19,7 @@ from cmr_cli.solvers.options import Clock
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
 WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.
-_IDLE = 0.4  # A crew that works less than this share of its hours needs no more technicians.
+_IDLE = 0.7  # A crew that works less than this share of its hours needs no more technicians.
 _MOST_SOLO_WORK = 500_000  # This caps the machines tried alone times the routes, so that advice stays quick.
 
 

@@ -17,7 +17,8 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.rules import lay_down_rules
 from cmr_cli.model.travel import Roads, roads_of, trip_times
 
-_DERIVED = (0,) * (list(MACHINE.fields or ())[::-1].index("best_age") + 1)  # These fields are filled in later.
+_NAMES = list(MACHINE.fields or ())
+_GIVEN = _NAMES[: _NAMES.index("best_age")]  # The other fields of a machine are worked out from these.
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +131,12 @@ def _machine_table(machines: Sequence[Machine], first_site: int, skills: dict[fr
             *(machine.preventive_time, machine.corrective_time, machine.delta_cost, machine.age),
             *(site, numbers[machine.skill], machine.max_interval),
             -np.inf if machine.down_since is None else max(machine.down_since, np.nextafter(-machine.age, np.inf)),
-            *_DERIVED,
         )
         for site, machine in enumerate(machines, first_site)
     ]
-    return np.array(rows, MACHINE)
+    table = np.zeros(len(rows), MACHINE)
+    table[_GIVEN] = np.array(rows, table[_GIVEN].dtype)
+    return table
 
 
 def _exact_windows(instance: Instance, machines: np.ndarray) -> np.ndarray:

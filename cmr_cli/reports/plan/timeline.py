@@ -38,6 +38,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     else:
         axes = figure.subplots()
     routes, crew = problem.fleet.routes, problem.instance.technicians
+    axes.set_xlim(problem.now, until)
     shown = played.visits[
         (played.visits["technician"] < rows) & (played.visits["start"] - played.visits["trip"] < until)
     ]
@@ -63,7 +64,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
                 middle, visit["technician"], short(name, fits), color="white", size=7, ha="center", va="center_baseline"
             )
     axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
-    axes.set(xlim=(problem.now, until), ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
+    axes.set(ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
     _show_dates(axes, calendar)
     parts = [f"the first {rows} of {len(crew):,} technicians"] * (rows < len(crew))
     end = f"{calendar.moment(until):%Y-%m-%d}" if calendar else f"time {until:.4g} of {problem.horizon:g}"
@@ -133,12 +134,13 @@ def _bars(
     color: str,
     hatch: str | None = None,
 ) -> None:
+    thin = np.ptp(axes.get_xlim()) / 400  # A white edge would hide a bar that is thinner than this.
     corners = np.array([(begins, rows - half), (ends, rows - half), (ends, rows + half), (begins, rows + half)])
     axes.add_collection(
         PolyCollection(
             list(corners.transpose(2, 0, 1)),
             facecolors=color,
-            edgecolors=_AWAY if hatch else "white",
+            edgecolors=_AWAY if hatch else ["white" if wide else color for wide in ends - begins > thin],
             linewidths=0 if hatch else 0.3,
             hatch=hatch,
         )
