@@ -20,11 +20,11 @@ def workload(problem: Problem) -> float:
     """Work out how many technicians the service alone would keep busy, without travel or waiting."""
     routes = problem.fleet.routes
     hours = float(np.sum(routes["closing"] - routes["opening"])) / len(problem.instance.technicians)
-    return float(problem.expected_visits @ problem.exact["service"]) / (hours or problem.horizon)
+    return float(problem.expected_visits @ problem.due["service"]) / (hours or problem.horizon)
 
 
 def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -> Result:
-    """Find a small fleet whose plan has no more late visits and overdue machines than an ample one's.
+    """Find a small fleet whose plan has no more breaches, late visits and overdue machines than an ample one's.
 
     The size is doubled and then bisected. A larger fleet does not always give a better plan, so a smaller one may
     exist.
@@ -48,8 +48,11 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
             part = Watch(watch.stop, lambda share, *rest: watch.report(min((done + share) / trials, 1.0), *rest))
             budget = replace(each, time_limit=limit, grace=max(clock.left - limit, 0.0) if limit else 0.0)
             results[count] = solve(with_crew_size(instance, count), budget, part)
-        result = results[count]
-        return math.inf if result.details.get("cut_short") else result.summary.late + result.summary.overdue
+        summary, breaches = results[count].summary, results[count].summary.breaches
+        if results[count].details.get("cut_short"):
+            return math.inf
+        # A fleet with more breaches than the ample one is too small, however few of its visits are late.
+        return summary.late + summary.overdue + limits.VISITS * (breaches > results[ample].summary.breaches)
 
     floor, low, high = misses(ample), least - 1, ample
     if floor == math.inf:

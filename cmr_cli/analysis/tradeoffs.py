@@ -44,8 +44,9 @@ class Candidate:
         return (summary.real or summary.objective) - instance.travel_cost * summary.travel / instance.horizon
 
     @property
-    def criteria(self) -> tuple[float, float, float, float]:
-        return (self.trial.technicians, self.maintenance, self.result.summary.travel, self.result.summary.failure)
+    def criteria(self) -> tuple[float, ...]:
+        summary = self.result.summary
+        return self.trial.technicians, self.maintenance, summary.travel, summary.failure, summary.breaches
 
 
 def trials_for(
@@ -67,7 +68,9 @@ def trials_for(
     if len(sizes) * len(prices) * len(penalties) > MOST_TRIALS:
         raise InputError(f"that is over {MOST_TRIALS:,} combinations", fix="List fewer values.")
     if min(sizes) < least:
-        raise InputError(f"it takes {least} technicians to cover every skill, not {min(sizes)}", "--technicians")
+        raise InputError(
+            f"it takes {least} technicians to cover every skill and appointment, not {min(sizes)}", "--technicians"
+        )
     # The true costs come first, so that a run that is stopped early still compares the fleets.
     combinations = itertools.product(penalties, prices, sizes)
     return list(dict.fromkeys(Trial(size, price, penalty) for penalty, price, size in combinations))

@@ -20,6 +20,8 @@ def is_numbered(instance: Instance) -> bool:
 
 def smallest_crew(instance: Instance) -> int:
     """Find the smallest size at which :func:`with_crew_size` still covers every skill and appointment."""
+    if is_numbered(instance):
+        return max((int(appointment.technician) for appointment in instance.appointments), default=1)
     return max(1, len(_skill_cover(instance)))
 
 
@@ -31,7 +33,7 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     """
     check_crew_size(count)
     settings = instance.settings.changed(technicians=count)
-    if is_numbered(instance) and not instance.appointments:
+    if is_numbered(instance):
         return replace(instance, technicians=numbered_crew(count, instance.depots[0]), settings=settings)
     order = _by_priority(instance)
     kept = set(order[:count])

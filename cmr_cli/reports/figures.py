@@ -15,7 +15,7 @@ from cmr_cli.files.writing import replacing
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 GREY, PALE = "#555555", "#E4E4E4"
-SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY)
 MARKERS = "os^Dv<>PXph"
 
 _STYLE: dict[Any, Any] = {

@@ -31,6 +31,7 @@ def plan_measures(candidate: Candidate) -> dict[str, Any]:
 
 def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
     rows, real = [], "real " * (candidates[0].result.summary.real is not None)
+    breached = any(each.result.summary.breaches for each in candidates)
     for each in candidates:
         summary = each.result.summary
         measures = [
@@ -40,9 +41,21 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
             percent(summary.failure),
         ]
         rows.append([*map(exact_text, each.trial), *measures, str(summary.late), str(summary.overdue)])
+        rows[-1] += [str(summary.breaches)] * breached
     return Grid(
         f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
-        ["crew", "price", "penalty", "maintenance", "gap", "travel", "failure", "late", "overdue"],
+        [
+            "crew",
+            "price",
+            "penalty",
+            "maintenance",
+            "gap",
+            "travel",
+            "failure",
+            "late",
+            "overdue",
+            *["breaches"] * breached,
+        ],
         rows,
         keys=3,
         caption="Each plan was made with that crew, price of travel and penalty per failure, then scored under the "

@@ -176,3 +176,13 @@ def test_advice_names_hours_that_never_meet_a_shift():
     plan = solve(pumps({"Opening hours": "01:00-04:00"}, shift="Mon-Fri 08:00-16:00", technicians=1))
     (advice,) = [text for text in advise(plan) if "P0" in text]
     assert plan.visits == () and "such as 01:00-04:00" in advice
+
+
+def test_a_smaller_crew_keeps_the_technician_who_has_an_appointment(cmr, write):
+    write("technician,customer,start\n2,A2,2027-03-11 10:00", "promised.csv")
+    write("technician,from\n5,2027-03-12", "away.csv")
+    flags = [*REGISTER_FLAGS[:6], "--customers", 6, "--appointments", "promised.csv", "--absences", "away.csv"]
+    solved = cmr(
+        "solve", REGISTER / "register.csv", *flags, "--technicians", "auto", "--out", "plan.json", "--json"
+    ).json
+    assert solved["summary"]["technicians"] == 2 and cmr("check", REGISTER / "register.csv", "plan.json").status == 0

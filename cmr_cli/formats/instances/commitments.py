@@ -7,6 +7,7 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.moments import times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
 from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.units import is_clock
@@ -67,6 +68,9 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
         everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
         if end <= (table.reading.now or -math.inf) and not everyone and crew.match(name) not in crew.known:
             continue  # It is past, and its technician has left since.
+        if name.isdecimal() and crew.match(name) not in crew.known and is_numbered(instance):
+            table.notes.append(f"{table.where(row)}: the crew has no technician {name}, so this absence is not used.")
+            continue
         absences.append(Absence("" if everyone else crew.of(table, row), first.time, end))
     table.note_unused()
     return absences

@@ -74,4 +74,5 @@ def _draw(axes: Axes, name: str, measure: str, panel: Sequence[Group], groups: S
     if len(labels) <= 8 or not numeric:
         axes.set_xticks(list(dict.fromkeys(places)), [short(label, 14) for label in labels])
     axes.margins(x=0.1)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))  # A wide interval may reach below 0, which no plan can.
     axes.grid(color="#EEEEEE")
