@@ -14,7 +14,7 @@ import pytest
 
 from cmr_cli import InputError, jit, read, solve
 from cmr_cli.api.benchmark import report_folder
-from cmr_cli.experiment import cluster, pool, tasks
+from cmr_cli.experiment import cluster, planning, pool
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.latex import as_latex
 from cmr_cli.settings.recipe import Recipe
@@ -30,7 +30,7 @@ def python(*arguments, **variables):
 
 
 def planned(**settings):
-    return tasks.plan_tasks(tasks.with_defaults(Settings(sizes=(3,), runs=2, **settings)), {})
+    return planning.plan_tasks(planning.with_defaults(Settings(sizes=(3,), runs=2, **settings)), {})
 
 
 def test_the_pools_pipes_need_not_be_connections_as_on_windows(monkeypatch):

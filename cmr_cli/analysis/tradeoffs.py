@@ -124,7 +124,7 @@ def explore(
 
 
 def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Keep the candidates that no other matches or beats on all four criteria, sorted by fleet and by cost."""
+    """Keep the candidates that no other matches or beats on all the criteria, sorted by fleet and by cost."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.criteria):
         bar = np.array(candidate.criteria) * (1 + 1e-9)

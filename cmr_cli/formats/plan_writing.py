@@ -83,7 +83,7 @@ def write_plan(path: Path, result: Result) -> None:
 
 
 def _write_workbook(path: Path, result: Result) -> None:
-    instance, rows, machines = result.instance, work_list(result, for_print=True), _rows(result.customers)
+    instance, rows, machines = result.instance, work_list(result), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
     facts += [["settings", to_json(recorded_settings(instance))], ["method", result.method]]
     facts += [["time_unit", instance.time_unit]] * bool(instance.time_unit) + [["now", instance.now]] * bool(
@@ -107,8 +107,8 @@ def _write_workbook(path: Path, result: Result) -> None:
             ["cmr replan reads this sheet"],
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
-    printed = rows[0].index("status") + 1 if instance.calendar else len(rows[0])
-    write_workbook(path, sheets, Printout("Plan", printed, first_visits(result)))
+    folded = ("end", "shift", "travel", "age", "failure") if instance.calendar else ()
+    write_workbook(path, sheets, Printout("Plan", folded, first_visits(result)))
 
 
 def _write_table(path: Path, result: Result) -> None:

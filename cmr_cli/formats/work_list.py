@@ -40,8 +40,8 @@ def first_visits(result: Result) -> list[int]:
     return [index for index, stop in enumerate(stops_of(result)) if stop.leave is not None]
 
 
-def work_list(result: Result, for_print: bool = False) -> list[list[object]]:
-    """The header and the rows. A list that is ``for_print`` puts first what a technician needs."""
+def work_list(result: Result) -> list[list[object]]:
+    """The header and the rows. New columns go at the end, since programs may read the others by position."""
     instance, calendar, stops = result.instance, result.instance.calendar, stops_of(result)
     visits = result.visits
     columns: dict[str, list[object]] = {
@@ -60,13 +60,8 @@ def work_list(result: Result, for_print: bool = False) -> list[list[object]]:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
         columns["return_time"] = ["" if stop.back is None else calendar.moment(stop.back) for stop in stops]
-    carried = []
     for index, name in enumerate(instance.text_columns):
         while PLAN.key_of(name) or name in columns:  # The list must read back as a plan.
             name = f"register {name}"
         columns[name] = [stop.texts[index] for stop in stops]
-        carried.append(name)
-    if for_print and calendar:
-        times = ("start_time", "end_time", "leave_depot", "drive_minutes", "return_time")
-        columns = {name: columns[name] for name in ("technician", "customer", *times, *carried, "status")} | columns
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]

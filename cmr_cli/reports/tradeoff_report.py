@@ -74,7 +74,7 @@ def save_tradeoff_figure(path: Path, candidates: Sequence[Candidate]) -> None:
         fleet.plot(sizes, cheapest, color=GREY, linewidth=1)
         for index, size in enumerate(sizes):
             _, costs, travels, failures = zip(
-                *(each.criteria for each in candidates if each.trial.technicians == size), strict=True
+                *(each.criteria[:4] for each in candidates if each.trial.technicians == size), strict=True
             )
             style: dict[str, Any] = {
                 "color": SERIES[index % len(SERIES)],

@@ -21,7 +21,7 @@ class Printout(NamedTuple):
     """A sheet that is printed with a new page whenever its first column changes."""
 
     title: str
-    columns: int  # Only so many columns at the left are printed.
+    folded: Sequence[str]  # The columns with these headers are folded away, and not printed.
     groups: Sequence[int]  # A line is ruled above the rows at these positions, which do not count the header.
 
 
@@ -78,15 +78,18 @@ def _lay_out_pages(sheet: Any, rows: list[Sequence[object]], printout: Printout)
     from openpyxl.worksheet.pagebreak import Break
 
     ruled, centred = Border(top=Side("thin")), Alignment(horizontal="center")
-    sheet.print_area = f"A1:{sheet.cell(1, printout.columns).column_letter}{len(rows)}"
+    sheet.page_setup.orientation = "landscape" if len(rows[0]) - len(printout.folded) > 9 else "portrait"
     sheet.oddFooter.center.text = "Page &P of &N"
     for position in printout.groups:
-        for column in range(1, printout.columns + 1):
+        for column in range(1, len(rows[0]) + 1):
             sheet.cell(position + 2, column).border = ruled
         if position and rows[position + 1][0] != rows[position][0] and len(sheet.row_breaks.brk) < 1000:
             sheet.row_breaks.append(Break(id=position + 1))
     for column, name in enumerate(rows[0], 1):
-        if name in (*_CLOCK_ONLY, "drive_minutes", "start_time"):
+        if name in printout.folded:
+            dimension = sheet.column_dimensions[sheet.cell(1, column).column_letter]
+            dimension.hidden, dimension.outlineLevel = True, 1
+        if name in (*_CLOCK_ONLY, "drive_minutes", "start_time", "start"):
             for number in range(1, len(rows) + 1):
                 sheet.cell(number, column).alignment = centred
 

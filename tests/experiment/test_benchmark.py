@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.experiment import folder, tasks
+from cmr_cli.experiment import folder, planning, tasks
 from cmr_cli.experiment.pool import run_locally
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES, ROOT
@@ -168,7 +168,7 @@ def die_on_run_one(task):
 
 def test_a_dead_worker_costs_one_run(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    planned = tasks.plan_tasks(tasks.with_defaults(Settings(sizes=(3,), runs=4)), {})
+    planned = planning.plan_tasks(planning.with_defaults(Settings(sizes=(3,), runs=4)), {})
     records = list(run_locally(planned, 1, die_on_run_one))
     assert [record["status"] == "failed" for record in records] == [False, True, False, False]
     assert "worker died" in records[1]["error"]

@@ -65,7 +65,7 @@ def test_the_first_line_is_the_header(cmr, name, counts):
         ("fit censoring.csv", "--column censored=Censoring=1"),
         ("fit status12.csv", "--column event=status=2"),
         ("fit dates-num.csv", "dates"),
-        ("fit workorders-duration.csv", "list of jobs"),
+        ("fit workorders-duration.csv", "2 failures in 4 records"),
         ("solve geo.csv --speed 50 --travel m-zero-both.csv", "every trip to and from B takes no time"),
         ("solve ids.csv --travel l-sec.csv", "--time-unit"),
         ("solve threshold.csv --speed 50", "--ignore threshold"),

@@ -11,6 +11,7 @@ from cmr_cli.formats.instances import commitments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
+from cmr_cli.in_memory import InMemory
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets, table_on_sheet
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.schema import fold
@@ -21,7 +22,7 @@ _MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance 
 
 def read_draft(path: Path, reading: Reading, laws: LawSource | None = None) -> Draft:
     data, source = read_bytes(path), str(path)
-    draft = Draft(path.stem.strip("<>"), source, reading)
+    draft = Draft(path.name.strip("<>") if isinstance(path, InMemory) else path.stem, source, reading)
     if is_workbook(data):
         _fill_from_workbook(draft, data, laws)
         return draft
