@@ -126,7 +126,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
         ],
         rows,
         keys=1 + len(_swept(comparisons)),
-        caption=f"Only runs in which these two and all of cmr's methods made a plan are paired. "
+        caption=f"A run is paired only if these two, and any other built-in method here, made a plan. "
         f"Percentages are of {baseline}'s mean; "
         f"the speed-up is {baseline}'s time over {method}'s.",
     )
