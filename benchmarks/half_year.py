@@ -1,5 +1,7 @@
 """Live through half a year with three ways of planning, and time a week's replan. About 20 minutes.
 
+With the argument ``times``, only the timing is done.
+
 Machines fail hour by hour at their true hazard. Half of the failures are reported, and the others wait to be found.
 A few visits are missed. Each Monday, the week's log is written and the plan is kept, solved afresh or replanned.
 """

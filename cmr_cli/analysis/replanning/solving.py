@@ -19,7 +19,7 @@ from cmr_cli.solvers.booking.anchors import BrokenAppointmentError
 from cmr_cli.solvers.options import Options, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
-_ITERATIONS = 150, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
+_ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
 
 
 def default_change_cost(problem: Problem) -> float:
