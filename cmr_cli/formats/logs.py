@@ -1,5 +1,6 @@
 """Read a log of what happened to machines: a list of events, a filled-in work list, or an export of work orders."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.files.reading import read_bytes
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
 from cmr_cli.formats.moments import When, times_in
@@ -22,6 +24,7 @@ from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.strangers import adopt, release, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.workbooks import is_workbook
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.time_units import converted
 
@@ -67,6 +70,8 @@ _SPELLINGS = {
     OPEN: "open planned scheduled pending inprogress",
 }
 _WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
+_VAGUE = ("ok", "broken")  # Records of lifetimes use these words too.
+_ANY_WORD = re.compile("|".join(word for word in _WORDS if word not in _VAGUE).encode())
 _JOBS = (PREVENTIVE, CORRECTIVE)
 _READINGS = {
     "breakdown": "a breakdown on its first date. If failures are only found at visits, add --corrective found",
@@ -96,12 +101,16 @@ def log_table(path: Path, reading: Reading) -> Table:
 
 def is_log(path: Path, reading: Reading) -> bool:
     """Whether a table of failure records is a log, whose rows are moments and not lifetimes."""
+    data = read_bytes(path)
+    # Most records have none of a log's words, and looking for those is far quicker than reading the table.
+    if not is_workbook(data) and b"\0" not in data[:400] and not _ANY_WORD.search(data.lower().translate(None, b" _-")):
+        return False
     with suppress(InputError):
         table = log_table(path, _scratch(reading))
         columns = {key: table.column(index) for key, index in table.columns.items()}
         words = {fold(cell) for key in ("status", "job") if key in table for cell in columns[key].distinct}
         dated = any(columns[key].has_dates for key in ("date", "time", "closed") if key in table)
-        telling = {word for word in _WORDS if word != "ok" and word != "broken"} if dated else {DONE, REPAIRED}
+        telling = _WORDS.keys() - _VAGUE if dated else {DONE, REPAIRED}
         return "customer" in table and bool(words & telling) and not reading.format_1
     return False
 

@@ -63,13 +63,14 @@ def max_interval_in(table: Table, row: Row) -> float:
 
 def delta_share_in(table: Table, row: Row) -> float | None:
     """Read DELTA_COST if it is a percentage."""
-    text = table.text(row, "delta_cost")
+    if not (text := table.text(row, "delta_cost")):
+        return None
     with table.at(row, "delta_cost"):
         if isinstance(text, Percentage) and table.reading.may_use(table.label("delta_cost"), table.source):
             return check_sign(float(text))
         if text.endswith("%"):
             return check_sign(parse_number(text.removesuffix("%").strip())) / 100
-        if text and "%" in table.label("delta_cost") and table.reading.may_use(table.label("delta_cost"), table.source):
+        if "%" in table.label("delta_cost") and table.reading.may_use(table.label("delta_cost"), table.source):
             return table.number(row, "delta_cost", convert=False) / 100
     return None
 
