@@ -109,3 +109,12 @@ def test_a_failing_or_edited_method_spoils_no_other_figure(cmr, write):
     assert "UNFINISHED" in cmr(*line, "--runs", 1).out
     assert sum(record["method"] == "bad:plan" for record in records()) == 1
     assert len(Path("out/replaced.jsonl").read_text().splitlines()) == 3
+
+
+def test_it_runs_on_dask(cmr, write):
+    distributed = pytest.importorskip("distributed")
+    write("def plan(instance, seed, **options): return [] if seed else 1 / 0", "mine.py")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as workers:
+        rows = cmr_cli.benchmark(sizes=[2], runs=2, methods="mine:plan", scheduler=workers.scheduler_address)
+    assert [row["status"] for row in rows] == ["failed", "completed"]
