@@ -1,36 +1,24 @@
 """The public Python API. Import these names from ``cmr_cli``; all other modules are internal."""
 
-from cmr_cli.api.public.instances import cost_curve, fit, generate, intervals, read, shifts, travel_times
-from cmr_cli.api.public.plans import evaluate, load, plot, replan, save, simulate, solve
-from cmr_cli.api.public.studies import benchmark, tradeoff
-from cmr_cli.errors import InputError
-from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.simulation import Simulation
-from cmr_cli.model.plans.visits import Visit
-from cmr_cli.model.rows import Rows
-
-__all__ = [
-    "InputError",
-    "Instance",
-    "Result",
-    "Rows",
-    "Simulation",
-    "Visit",
-    "benchmark",
-    "cost_curve",
-    "evaluate",
-    "fit",
-    "generate",
-    "intervals",
-    "load",
-    "plot",
-    "read",
-    "replan",
-    "save",
-    "shifts",
-    "simulate",
-    "solve",
-    "tradeoff",
-    "travel_times",
-]
+from cmr_cli.api.public.instances import cost_curve as cost_curve
+from cmr_cli.api.public.instances import fit as fit
+from cmr_cli.api.public.instances import generate as generate
+from cmr_cli.api.public.instances import intervals as intervals
+from cmr_cli.api.public.instances import read as read
+from cmr_cli.api.public.instances import shifts as shifts
+from cmr_cli.api.public.instances import travel_times as travel_times
+from cmr_cli.api.public.plans import evaluate as evaluate
+from cmr_cli.api.public.plans import load as load
+from cmr_cli.api.public.plans import plot as plot
+from cmr_cli.api.public.plans import replan as replan
+from cmr_cli.api.public.plans import save as save
+from cmr_cli.api.public.plans import simulate as simulate
+from cmr_cli.api.public.plans import solve as solve
+from cmr_cli.api.public.studies import benchmark as benchmark
+from cmr_cli.api.public.studies import tradeoff as tradeoff
+from cmr_cli.errors import InputError as InputError
+from cmr_cli.model.instance import Instance as Instance
+from cmr_cli.model.plans.result import Result as Result
+from cmr_cli.model.plans.simulation import Simulation as Simulation
+from cmr_cli.model.plans.visits import Visit as Visit
+from cmr_cli.model.rows import Rows as Rows

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from cmr_cli import limits
+from cmr_cli.api.generate import DEFAULT_CUSTOMERS
 from cmr_cli.api.intervals import intervals_of, intervals_of_file
 from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.api.public.keywords import refuse_reading_settings, takes
@@ -53,7 +54,7 @@ def read(settings: Settings, path: Table) -> Instance:
 
 @dataclass(frozen=True)
 class _Generate:
-    customers: int = 10
+    customers: int = DEFAULT_CUSTOMERS
     _: KW_ONLY
     seed: int = 0
     run: int = 0
