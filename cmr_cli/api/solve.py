@@ -17,7 +17,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import FEWEST_RUNS, with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import SEARCHES, Settings, is_own
+from cmr_cli.settings.table import SEARCHES, Settings, takes_iterations
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 
@@ -71,7 +71,7 @@ def saved_with_advice(
 
 
 def check_budget(flags: Settings) -> None:
-    if flags.has("iterations") and flags.method not in SEARCHES and not is_own(flags.method):
+    if flags.has("iterations") and not takes_iterations(flags.method):
         raise InputError(f"--iterations is for --method {' or '.join(SEARCHES)}, not {flags.method}")
 
 

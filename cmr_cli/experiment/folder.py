@@ -23,11 +23,10 @@ from cmr_cli.settings.table import (
     INSTANCE_KEYS,
     METHODS,
     MILP_SECONDS,
-    SEARCHES,
     TABLE,
     Settings,
     default_seconds,
-    is_own,
+    takes_iterations,
 )
 from cmr_cli.settings.writing import plain_data
 
@@ -58,7 +57,7 @@ _ELSEWHERE = "Give another --out, or use the folder's settings."
 def resolved(settings: Settings) -> Settings:
     """The settings that matter to an experiment, with the defaults written out."""
     seconds = {method: default_seconds(method) for method in settings.methods} | _time_limits(settings)
-    searching = any(method in SEARCHES or is_own(method) for method in settings.methods)
+    searching = any(map(takes_iterations, settings.methods))
     return settings.only(*_FIXED, *_OPEN).changed(
         recipe=settings.recipe,
         rule=settings.rule,
@@ -193,7 +192,7 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
-    return data | (settings.only("iterations").given() if set(SEARCHES) & methods or any(map(is_own, methods)) else {})
+    return data | (settings.only("iterations").given() if any(map(takes_iterations, methods)) else {})
 
 
 def _digests(settings: Settings) -> dict[str, str]:

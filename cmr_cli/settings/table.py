@@ -265,6 +265,10 @@ def is_own(method: str) -> bool:
     return ":" in method
 
 
+def takes_iterations(method: str) -> bool:
+    return method in SEARCHES or is_own(method)
+
+
 def default_seconds(method: str) -> float:
     return MILP_SECONDS if method == "milp" or is_own(method) else math.inf
 
