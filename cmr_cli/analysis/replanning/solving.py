@@ -43,10 +43,13 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
         found = methods.solve(pinned, replace(options, start=mended.visits), watch)
     problem = Problem.of(instance)
     seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
-    old, new = (_judged(problem, each, options, seconds) for each in (mended, found))
-    best = new[1] if new[0] < old[0] - price / problem.span else old[1]
+    old_cost, best = _judged(problem, mended, options, seconds)
+    if found is not mended:
+        new_cost, new = _judged(problem, found, options, seconds)
+        if new_cost < old_cost - price / problem.span:
+            best, notes = new, [*notes, *found.notes]
     details = {**found.details, "now": instance.now, "change_cost": price, "freeze": freeze}
-    return replace(best, details=details, notes=(*notes, *(found.notes if best is new[1] else ())))
+    return replace(best, details=details, notes=tuple(notes))
 
 
 def _judged(problem: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
