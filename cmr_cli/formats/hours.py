@@ -37,7 +37,7 @@ def parse_hours(text: str) -> Weekly:
         spans = sorted(
             (day * DAY + opening, day * DAY + closing)
             for days, times in rules
-            for day in set(days or range(7)) - closed
+            for day in set(days) - closed
             for opening, closing in times or [(0, DAY)]
         )
         if not spans:

@@ -1,4 +1,4 @@
-"""Tables in memory, both ways: a DataFrame or a list of dicts as input, and results as a DataFrame."""
+"""Take a table in memory, a DataFrame or a list of dicts, as input."""
 
 import datetime
 import json

@@ -32,7 +32,6 @@ class Reckoning:
         default_factory=dict
     )  # These visits really began and ended so.
     assumed: list[Appointment] = field(default_factory=list)
-    missed: list[Appointment] = field(default_factory=list)
     doubted: list[Appointment] = field(default_factory=list)  # These cannot have been made, since the machine is down.
     unplanned: list[Event] = field(default_factory=list)
 
@@ -119,10 +118,10 @@ def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple
     renewed, down, report = -machine.age, math.inf, None
     for time, status, event, planned in happenings:
         if status == MISSED:
-            book.missed += [planned] if planned else []
-        elif time < -machine.age - TOLERANCE * book.instance.horizon:  # The register knows of a later service.
             continue
-        elif status == DOWN:
+        if time < -machine.age - TOLERANCE * book.instance.horizon:  # The register knows of a later service.
+            continue
+        if status == DOWN:
             down, report = (max(time, renewed), event) if report is None else (down, report)
         elif report and planned and status == ASSUMED and time < report.seen:
             book.doubted.append(planned)

@@ -12,7 +12,7 @@ from cmr_cli.api.observer import Collector
 from cmr_cli.api.public.keywords import required, takes
 from cmr_cli.api.public.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
-from cmr_cli.inputs.configs import settings_from
+from cmr_cli.inputs.configs import settings_from, with_config
 from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
@@ -116,7 +116,6 @@ def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, sch
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
     from cmr_cli.api.benchmark import run_benchmark
-    from cmr_cli.inputs.configs import with_config
 
     names = (
         None
