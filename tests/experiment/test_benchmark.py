@@ -20,7 +20,7 @@ from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
 SMALL = ("benchmark", "--sizes", "3", "--runs", 4, "--jobs", 1)
-LONG = ("benchmark", "--sizes", "30", "--runs", 24, "--methods", "search", "--iterations", 1000)
+LONG = ("benchmark", "--sizes", "30", "--runs", 24, "--methods", "search", "--iterations", 3000)
 
 
 def timeless(directory):
