@@ -34,7 +34,14 @@ CLIENT = np.dtype(
     align=True,
 )
 WORKER = np.dtype([("cursor", "i8"), ("load", "f8")], align=True)  # The cursor is the node that was last looked at.
-BOOK = np.dtype([("used", "i8"), ("rule", "i8"), ("horizon", "f8"), ("now", "f8"), ("travel_cost", "f8")], align=True)
+BOOK = np.dtype(
+    [
+        ("used", "i8"),
+        *[(name, "i8") for name in ("balanced", "earliest")],  # Whether that rule breaks ties.
+        *[(name, "f8") for name in ("horizon", "now", "travel_cost")],
+    ],
+    align=True,
+)
 
 
 class Diary(NamedTuple):
@@ -48,7 +55,7 @@ class Diary(NamedTuple):
     fleet: Fleet
 
 
-def diary_of(problem: Problem, anchors: np.ndarray, rule: int) -> Diary:
+def diary_of(problem: Problem, anchors: np.ndarray, rule: str) -> Diary:
     routes, machines, played = problem.fleet.routes, problem.machines, score(problem, anchors).visits
     first_visit, crew = 2 * len(routes), len(problem.instance.technicians)
     used = first_visit + len(played)
@@ -72,7 +79,8 @@ def diary_of(problem: Problem, anchors: np.ndarray, rule: int) -> Diary:
     for index, customer in reversed(list(enumerate(played["customer"].tolist(), first_visit))):
         nodes["later"][index], clients["anchor"][customer] = clients["anchor"][customer], index
     workers["cursor"] = 2 * firsts[:-1]
-    book["used"], book["rule"], book["horizon"], book["now"] = used, rule, problem.horizon, problem.now
+    book["used"], book["horizon"], book["now"] = used, problem.horizon, problem.now
+    book["balanced"], book["earliest"] = rule == "balanced", rule == "earliest"
     book["travel_cost"] = problem.instance.travel_cost
     return Diary(nodes, clients, workers, book, machines, problem.spans, problem.roads, problem.fleet)
 

@@ -8,10 +8,8 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.machines import curves
 from cmr_cli.model.rules import MARGIN, breach_penalty, change_fee, hours_near, nearest_start
 from cmr_cli.model.travel import trip_time
-from cmr_cli.settings.table import RULES
 from cmr_cli.solvers.booking.diary import Diary
 
-_BALANCED, _EARLIEST = RULES.index("balanced"), RULES.index("earliest")
 _YOUNGEST = 0.02  # No visit comes before this share of the machine's due age, so every visit makes progress.
 _FITTINGS = 6  # A start and its service time depend on each other, and are adjusted in turn at most so often.
 
@@ -82,8 +80,8 @@ def _offer(diary: Diary, request: Request, after: int, wish: float, best: Offer)
     detour = there + onward - trip_time(diary.roads, left.site, right.site)
     driving = diary.book.travel_cost * (detour - diary.roads.pauses[machine.site])
     technician = diary.fleet.routes[left.route].technician
-    tie = diary.workers[technician].load if diary.book.rule == _BALANCED else detour
-    tie = left.end + there if diary.book.rule == _EARLIEST else tie
+    tie = diary.workers[technician].load if diary.book.balanced else detour
+    tie = left.end + there if diary.book.earliest else tie
     for side in range(2):  # Opening hours may offer one start before the wish and another after it.
         start = min(max(wish, low), deadline)
         service = curves.service_between(machine, request.renewed, start)

@@ -5,7 +5,6 @@ import numpy as np
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import RULES
 from cmr_cli.solvers.booking.anchors import anchors_of, refusal
 from cmr_cli.solvers.booking.diary import diary_of, visits_in
 from cmr_cli.solvers.booking.insertion import book_until
@@ -20,13 +19,13 @@ def book_visits(
 ) -> Solution:
     """Book visits around the appointments, and around these played visits or those of the earlier plan."""
     for anchors in anchors_of(problem, around):
-        solution = _book(problem, anchors, RULES.index(rule), clock, grace)
+        solution = _book(problem, anchors, rule, clock, grace)
         if not (violations := find_violations(problem, score(problem, solution.schedule))):
             return solution
     raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
 
 
-def _book(problem: Problem, anchors: np.ndarray, rule: int, clock: Clock, grace: float) -> Solution:
+def _book(problem: Problem, anchors: np.ndarray, rule: str, clock: Clock, grace: float) -> Solution:
     diary, machines = diary_of(problem, anchors, rule), problem.machines
     clients, down = diary.clients, np.isfinite(machines["down_since"])
     # Those who have the least choice go first. An appointment's length depends on the visits before it.

@@ -10,7 +10,8 @@ from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.dynamic.offers import Offer, Request, could_cost_less, no_offer, offer_before_due, offer_from_due
 from cmr_cli.solvers.dynamic.state import State
 
-CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)  # These follow the order of RULES in the table of settings.
+CHEAPEST, BALANCED, NEAREST, EARLIEST = range(4)
+RULE_NUMBERS = {"cheapest": CHEAPEST, "balanced": BALANCED, "nearest": NEAREST, "earliest": EARLIEST}
 
 Rank = tuple[float, float]
 

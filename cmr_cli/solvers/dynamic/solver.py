@@ -8,8 +8,8 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, listing
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import RULES
 from cmr_cli.solvers.booking.solver import book_visits
+from cmr_cli.solvers.dynamic.choice import RULE_NUMBERS
 from cmr_cli.solvers.dynamic.layers import Layers, layers_of
 from cmr_cli.solvers.dynamic.routing import route_visits
 from cmr_cli.solvers.dynamic.state import State, empty_state
@@ -32,7 +32,7 @@ def dispatcher(problem: Problem, rule: str, clock: Clock, grace: float = 0.0) ->
     state, layers = empty_state(problem), layers_of(problem)
     room = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
     return lambda windows: _dispatch(
-        problem, state._replace(windows=windows), layers, RULES.index(rule), room, clock, grace
+        problem, state._replace(windows=windows), layers, RULE_NUMBERS[rule], room, clock, grace
     )
 
 
