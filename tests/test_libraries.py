@@ -59,7 +59,7 @@ def double(value):
 
 
 def test_a_damaged_cache_is_mended_and_one_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "cache_folder", lambda folder: tmp_path)
+    monkeypatch.setattr(jit, "cache_folders", lambda folder: [tmp_path])
     assert jit.kernel(double)(2) == 4
     for pattern in ("*.nbi", "*.nbc"):
         (path,) = tmp_path.rglob(pattern)

@@ -64,7 +64,7 @@ def notes(texts: Iterable[str], kind: str = "Note") -> None:
 def announce_compiling() -> None:
     from cmr_cli.jit import on_first_compilation
 
-    on_first_compilation(lambda: say("Compiling for this machine. This happens once, and takes up to half a minute."))
+    on_first_compilation(lambda: say("Compiling for this machine. This happens once, and takes up to a minute."))
 
 
 @contextmanager

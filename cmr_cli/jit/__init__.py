@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -11,8 +10,13 @@ import numpy as np
 from numba.core import event
 
 from cmr_cli.errors import InputError
-from cmr_cli.jit.cache import ForgivingCache, cache_folder
-from cmr_cli.jit.shortcuts import compile_helper, compile_kernel
+from cmr_cli.jit.folders import cache_folders
+
+TESTED = (0, 61), (0, 68)  # The first and the last version of numba that the shortcuts were tested on.
+if TESTED[0] <= tuple(numba.version_info[:2]) <= TESTED[1]:
+    from cmr_cli.jit.shortcuts import compile_helper, compile_kernel
+else:
+    from cmr_cli.jit.plain import compile_helper, compile_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # This is one row of a structured array. Compiled code reads its fields as attributes.
@@ -20,8 +24,7 @@ Record = Any  # This is one row of a structured array. Compiled code reads its f
 # Compiled code calls this to widen an index from an array. Numba compiles a helper once for each width that it meets.
 as_index: Callable[[Any], int] = cast(Any, np.int64)
 
-# Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy"}
 
 if numba.config.DISABLE_JIT:  # The command line removes this variable, but a program's environment is its own.
     raise InputError("cmr runs only as compiled code", "NUMBA_DISABLE_JIT", "Unset that variable.")
@@ -29,32 +32,23 @@ if numba.config.DISABLE_JIT:  # The command line removes this variable, but a pr
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, compile_helper(function, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, compile_helper(function, **_OPTIONS))
 
 
 def inlined(function: Function) -> Function:
     """Compile a :func:`helper` into its callers, for one so small that a call would cost more than its work."""
-    return cast(Function, compile_helper(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS))
+    return cast(Function, compile_helper(function, forceinline=True, **_OPTIONS))
 
 
 def vectorised(function: Function) -> Function:
     """Compile a :func:`helper` whose sums may be added in any order, so that its loops can use vector lanes."""
-    return cast(Function, compile_helper(function, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"}, **_OPTIONS))
+    return cast(Function, compile_helper(function, fastmath={"reassoc", "nsz"}, **_OPTIONS))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    folder = cache_folder(Path(function.__code__.co_filename).parent)
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # Numba reads this while decorating. Other libraries keep their own.
-    try:
-        compiled = compile_kernel(function, nogil=True, **_OPTIONS)
-        if folder:
-            with suppress(RuntimeError):  # Numba found the folder unusable, so the kernel runs without a cache.
-                compiled._cache = ForgivingCache(function)
-        return cast(Function, compiled)
-    finally:
-        numba.config.CACHE_DIR = before
+    folders = cache_folders(Path(function.__code__.co_filename).parent)
+    return cast(Function, compile_kernel(function, folders, nogil=True, **_OPTIONS))
 
 
 def on_first_compilation(notify: Callable[[], None]) -> None:

@@ -1,17 +1,23 @@
 """Ways to spare numba work that cmr does not need. They shorten compiling and starting, and change no result.
 
-They reach into numba, so they are used only with the versions that they were tested on.
+They reach into numba, so this module is imported only with the versions that it was tested on.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
+from numba.core import caching, codegen, compiler
 from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 
-TESTED = (0, 61) <= tuple(numba.version_info[:2]) <= (0, 68)
+from cmr_cli.jit.plain import caching_in
+
+# Kernels work in arrays that their callers allocate, so they need no reference counting (_nrt).
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _NoEngine:
@@ -73,14 +79,50 @@ class _HelperCompiler(_KernelCompiler):
     library = _HelperLibrary
 
 
-def compile_kernel(function: Any, **options: Any) -> Any:
-    return numba.njit(pipeline_class=_KernelCompiler if TESTED else compiler.Compiler, **options)(function)
+class _Locator(caching.UserProvidedCacheLocator):
+    def ensure_cache_path(self) -> None:
+        """Numba would refuse a folder that can only be read."""
+        with suppress(OSError):
+            super().ensure_cache_path()
+
+
+class _Store(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _ForgivingCache(caching.FunctionCache):
+    """A damaged file is compiled afresh and replaced, and a full disk only means that nothing is kept."""
+
+    _impl_class = _Store
+    earlier: "_ForgivingCache | None" = None  # A cache that can only be read, and is tried first.
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if self.earlier and (found := self.earlier.load_overload(signature, context)):
+            return found
+        try:
+            _prepare_to_load(context)
+            return self._load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise almost anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def compile_kernel(function: Any, folders: Sequence[Path], **options: Any) -> Any:
+    compiled, earlier = numba.njit(pipeline_class=_KernelCompiler, **_LEAN, **options)(function), None
+    for folder in folders:
+        with caching_in(folder), suppress(RuntimeError):  # Numba caches only a function whose source it finds.
+            compiled._cache = _ForgivingCache(function)
+            compiled._cache.earlier, earlier = earlier, compiled._cache
+    return compiled
 
 
 def compile_helper(function: Any, **options: Any) -> Any:
-    if not TESTED:
-        return numba.njit(**options)(function)
-    compiled = numba.njit(pipeline_class=_HelperCompiler, **options)(function)
+    compiled = numba.njit(pipeline_class=_HelperCompiler, no_cpython_wrapper=True, **_LEAN, **options)(function)
     template = compiled.get_call_template
     # Numba would otherwise compile the helper again for each constant that it is called with.
     compiled.get_call_template = lambda arguments, keywords: template(tuple(map(unliteral, arguments)), keywords)
@@ -88,9 +130,6 @@ def compile_helper(function: Any, **options: Any) -> Any:
 
 
 @cache
-def prepare_to_load(context: Any) -> None:
+def _prepare_to_load(context: Any) -> None:
     """Cached code needs only numba's runtime. Numba would also load all that it needs for compiling, which is slow."""
-    if TESTED:
-        rtsys.initialize(context)
-    else:
-        context.refresh()
+    rtsys.initialize(context)
