@@ -16,6 +16,7 @@ _LABELS = {
     "failure": "  as a share of visits",
     "down_at_horizon": "machines down at the horizon",
     "downtime": "total downtime",
+    "downtime_before": "downtime before the plan",
     "delayed": "visits delayed",
     "delay": "mean delay of a visit",
     "late_return": "routes that return late",
@@ -53,8 +54,8 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
         f"{simulation.instance.name}: {simulation.runs:,} runs, seed {simulation.seed}",
         ["", "simulated", "95% interval", "planned"],
         rows,
-        caption="Total cost stops at the horizon, so it favours a plan that leaves machines old. "
-        "Compare plans by the objective.",
+        caption="The totals cover the plan's own time. They stop at the horizon, which favours a plan that leaves "
+        "machines old. Compare plans by the objective.",
     )
     order, heading = list(range(len(simulation.customers))), "By machine"
     if len(order) > most:

@@ -11,7 +11,7 @@ from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.rules import has_hours, hours_after
 
 # These are counted for each machine in each run.
-MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
+MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS, DOWN_BEFORE = range(9)
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
 WORKER = np.dtype([("route", "i8"), ("free", "f8")], align=True)
@@ -22,6 +22,7 @@ class Stage(NamedTuple):
     routes: np.ndarray  # ROUTE
     visits: np.ndarray  # This is the plan as the evaluator times it, in rows of PLAYED_VISIT.
     endings: np.ndarray  # PLAYED_ROUTE
+    now: float
     horizon: float
     spans: np.ndarray
     # The rest change within a run.
@@ -78,6 +79,7 @@ def play(
                 unit.fails = stage.machines[j].down_since
             for measure in range(counts.shape[1]):
                 counts[j, measure] = 0.0
+            counts[j, DOWN_BEFORE] = max(stage.now - unit.fails, 0.0)
         for k in range(len(stage.workers)):
             stage.workers[k].route, stage.workers[k].free = -1, 0.0
         for index in range(len(stage.visits)):
@@ -95,6 +97,7 @@ def play(
             if unit.fails < stage.horizon:
                 counts[j, UNFOUND] = 1.0
                 counts[j, DOWNTIME] += stage.horizon - unit.fails
+            counts[j, DOWNTIME] -= counts[j, DOWN_BEFORE]
             counts[j, COST] += machine.downtime_cost * counts[j, DOWNTIME]
             for measure in range(counts.shape[1]):
                 totals[run, measure] += counts[j, measure]

@@ -13,7 +13,7 @@ from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
-_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8")]  # ρ, N and G
+_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]  # ρ, N, G and earlier G
 
 PLAYED_VISIT = np.dtype(
     [
@@ -27,7 +27,7 @@ PLAYED_VISIT = np.dtype(
     ],
     align=True,
 )
-# The measures are means over the machine's visits. The spending is summed up to the horizon.
+# The measures are means over the machine's visits. The spending is summed from the plan's beginning to its horizon.
 PLAYED_MACHINE = np.dtype(
     [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
 )
@@ -55,7 +55,8 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
     travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
-    total = _close_books(problem.machines, problem.horizon, machines) + problem.instance.travel_cost * travel
+    total = _close_books(problem.machines, float(problem.now), problem.horizon, machines)
+    total += problem.instance.travel_cost * travel
     objective = problem.bound + total / problem.span
     penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
     return Score(visits, machines, routes, travel, objective, penalty, objective + penalty / problem.span)
@@ -121,7 +122,7 @@ def _play_routes(
 
 
 @kernel
-def _close_books(machines: np.ndarray, horizon: float, played: np.ndarray) -> float:
+def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> float:
     """Charge each machine's tail, turn its sums into means, and return the total excess."""
     total = 0.0
     for j in range(len(machines)):
@@ -130,8 +131,10 @@ def _close_books(machines: np.ndarray, horizon: float, played: np.ndarray) -> fl
         downtime = curves.life_between(machine, sums.renewed, horizon).downtime
         sums.overdue = age > machine.late_age * _PAST
         sums.excess += curves.tail_between(machine, sums.renewed, horizon)
-        sums.downtime += downtime
-        sums.spent += machine.downtime_cost * downtime
+        if machine.age + now > 0.0:
+            sums.down_before = curves.life_between(machine, -machine.age, now).downtime
+        sums.downtime += downtime - sums.down_before
+        sums.spent += machine.downtime_cost * (downtime - sums.down_before)
         total += sums.excess
         if sums.visits > 0:
             sums.cost /= sums.visits

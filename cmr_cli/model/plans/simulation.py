@@ -11,7 +11,18 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import playback
-from cmr_cli.model.plans.playback import COST, DELAY, DELAYED, DOWNTIME, EXCESS, FAILURES, MEASURES, OVERRUN, UNFOUND
+from cmr_cli.model.plans.playback import (
+    COST,
+    DELAY,
+    DELAYED,
+    DOWN_BEFORE,
+    DOWNTIME,
+    EXCESS,
+    FAILURES,
+    MEASURES,
+    OVERRUN,
+    UNFOUND,
+)
 from cmr_cli.model.plans.result import Summary
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
@@ -101,7 +112,7 @@ def _play(
     """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
     routes, size = problem.fleet.routes, len(problem.machines)
     stage = playback.Stage(
-        *(problem.machines, routes, planned.visits, planned.routes, problem.horizon, problem.spans),
+        *(problem.machines, routes, planned.visits, planned.routes, float(problem.now), problem.horizon, problem.spans),
         np.zeros(size, playback.UNIT),
         np.zeros(len(problem.instance.technicians), playback.WORKER),
         np.zeros(len(routes)),
@@ -134,6 +145,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
         "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),
         "downtime": mean(totals[:, DOWNTIME], machines["downtime"].sum()),
+        "downtime_before": mean(totals[:, DOWN_BEFORE], machines["down_before"].sum()),
         "delayed": mean(totals[:, DELAYED] / visits, share=True),
         "delay": mean(totals[:, DELAY] / visits),
         "late_return": mean(late_routes / routes, share=True),
@@ -152,6 +164,7 @@ def _machine(sums: np.ndarray, planned: np.void, runs: int) -> dict[str, Estimat
         "failure": mean(FAILURES, planned["failure"] if planned["visits"] else math.nan, visits, share=True),
         "cost": mean(COST, planned["spent"]),
         "downtime": mean(DOWNTIME, planned["downtime"]),
+        "downtime_before": mean(DOWN_BEFORE, planned["down_before"]),
         "delay": mean(DELAY, per=visits),
         "delayed": mean(DELAYED, per=visits, share=True),
         "late_return": mean(OVERRUN, per=visits, share=True),

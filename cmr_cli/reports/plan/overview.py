@@ -9,6 +9,8 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, percent
 from cmr_cli.time_units import converted
 
+_WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
+
 
 class Overview:
     def __init__(self, result: Result) -> None:
@@ -17,7 +19,7 @@ class Overview:
         self.played = score(self.problem, schedule_of(result.instance, result.visits))
 
     def money(self) -> dict[str, float]:
-        """The expected spending up to the horizon, by its purpose."""
+        """The expected spending within the plan's time, by its purpose."""
         visits, machines = self.played.visits, self.problem.machines
         visited = machines[visits["customer"]]
         return {
@@ -37,9 +39,15 @@ class Overview:
             "Driving": "time on the road" if self.instance.travel_cost else "no travel cost was given",
         }
         decimals = 0 if sum(money.values()) >= 1000 else 2
-        return [
+        figures = [
             ("Total", f"{sum(money.values()):,.{decimals}f}", "expected cost up to the horizon"),
             *((name, f"{amount:,.{decimals}f}", meanings[name]) for name, amount in money.items()),
+        ]
+        before = float(self.problem.machines["downtime_cost"] @ self.played.machines["down_before"])
+        if before > _WORTH_SHOWING * sum(money.values()):
+            figures.append(("Earlier", f"{before:,.{decimals}f}", "downtime before the plan, not in the total"))
+        return [
+            *figures,
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
             ("Breaches", f"{self.summary.breaches:,}", "of a maximum interval"),
         ]
@@ -55,7 +63,7 @@ class Overview:
         driving = summed(visits["technician"], visits["trip"]) + summed(
             routes["technician"], self.played.routes["trip_home"]
         )
-        on_duty = summed(routes["technician"], routes["closing"] - routes["opening"])
+        on_duty = summed(routes["technician"], np.maximum(routes["closing"] - routes["opening"], 0))
         rows = [
             [
                 *(

@@ -81,3 +81,10 @@ def test_the_command_is_seeded(cmr):
     assert first == again != other
     assert first["summary"]["cost_p5"] < first["summary"]["cost"] < first["summary"]["cost_p95"]
     assert first["customers"][2]["id"] == "3" and 0.15 < first["customers"][2]["failure"] < 0.3
+
+
+def test_downtime_before_the_plan_is_kept_apart():
+    old = machine(age=4000, law=Law("normal", (1000, 1e-6)))  # It failed 3,000 before time 0.
+    overall = simulate(evenly_apart([old], 2, horizon=100), [Visit("1", "1", 30)], 10, 0).overall
+    for name, value in (("downtime", 30), ("downtime_before", 3000), ("cost", 500 + 10 * 30)):
+        assert (overall[name].value, overall[name].planned) == pytest.approx((value, value))
