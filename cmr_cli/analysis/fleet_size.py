@@ -19,7 +19,7 @@ from cmr_cli.solvers.options import Clock, Options, Watch, default_iterations
 def workload(problem: Problem) -> float:
     """Work out how many technicians the service alone would keep busy, without travel or waiting."""
     routes = problem.fleet.routes
-    hours = float(np.sum(routes["closing"] - routes["opening"])) / len(problem.instance.technicians)
+    hours = float(np.maximum(routes["closing"] - routes["opening"], 0).sum()) / len(problem.instance.technicians)
     return float(problem.expected_visits @ problem.due["service"]) / (hours or problem.horizon)
 
 

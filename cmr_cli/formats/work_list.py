@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.formats.plan_reading import PLAN
+from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.time_units import converted
@@ -12,8 +13,9 @@ from cmr_cli.time_units import converted
 
 class Stop(NamedTuple):
     visit: VisitResult
-    leave: float | None  # For the first visit of a shift, the technician sets out at this time.
-    back: float | None  # After the last, they are back at the depot at this time.
+    first: bool  # Whether it begins a shift.
+    leave: float | None  # When the technician leaves the depot, if they come from there.
+    back: float | None  # When they are back, after the shift's last visit.
     texts: tuple[str, ...]
 
 
@@ -24,10 +26,13 @@ def stops_of(result: Result) -> list[Stop]:
     origins, ends = [site[visit.customer] for visit in visits], [depots[visit.technician] for visit in visits]
     homes = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
     outings = [None, *((visit.technician, visit.shift) for visit in visits), None]
+    routes = fleet_of(instance, [frozenset()]).routes
+    on_the_road = {(instance.technicians[k].id, 1) for k in routes["technician"][routes["origin"] != routes["depot"]]}
     return [
         Stop(
             visit,
-            visit.start - visit.travel if outings[index] != outings[index + 1] else None,
+            first := outings[index] != outings[index + 1],
+            visit.start - visit.travel if first and outings[index + 1] not in on_the_road else None,
             visit.end + homes[index] if outings[index + 2] != outings[index + 1] else None,
             instance.machines[origins[index] - len(instance.depots)].texts,
         )
@@ -37,7 +42,7 @@ def stops_of(result: Result) -> list[Stop]:
 
 def first_visits(result: Result) -> list[int]:
     """The positions of the visits that begin a shift."""
-    return [index for index, stop in enumerate(stops_of(result)) if stop.leave is not None]
+    return [index for index, stop in enumerate(stops_of(result)) if stop.first]
 
 
 def work_list(result: Result) -> list[list[object]]:

@@ -11,7 +11,6 @@ from cmr_cli.jit import inlined
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.shifts import Shift
-from cmr_cli.model.travel import Roads, trip_times
 from cmr_cli.time_units import converted
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon. Its origin is
@@ -45,7 +44,7 @@ def route_at(fleet: Fleet, technician: int, time: float) -> int:
     return low
 
 
-def fleet_of(instance: Instance, needs: list[frozenset[str]], roads: Roads) -> Fleet:
+def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
     """Build the fleet. ``needs`` lists the sets of skills that machines ask for."""
     horizon, crew = instance.horizon, instance.technicians
     shifts = [instance.shift_of(technician) for technician in crew]
@@ -66,9 +65,9 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]], roads: Roads) -> F
         origin, free = positions.get(technician.id, (depot, instance.now))
         own = [(index, depot, a, b, depot) for a, b in _on_duty(instance, technician, hours[shifts[index]], free)]
         if origin != depot and own and own[0][2] <= free:
-            in_time = free + trip_times(roads, origin, depot) < own[0][3]
-            own[:1] = [(index, depot, free, own[0][3], origin)] * bool(in_time)
-        routes += own or [(index, depot, horizon, horizon, depot)]
+            own[0] = index, depot, free, own[0][3], origin
+        # Someone who is never on duty gets a route that closes before it opens, so not even an instant visit fits.
+        routes += own or [(index, depot, horizon, horizon * (1 - _BREAK), depot)]
         first_route.append(len(routes))
     qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
     return Fleet(np.array(routes, ROUTE), np.array(first_route, np.int64), qualified)

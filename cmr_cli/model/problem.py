@@ -41,7 +41,7 @@ class Problem:
         exact, roads = _exact_windows(instance, machines), roads_of(instance)
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"] = exact["closing"]
-        fleet = fleet_of(instance, needs, roads)
+        fleet = fleet_of(instance, needs)
         spans = lay_down_rules(instance, machines, fleet, roads)
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:

@@ -203,7 +203,7 @@ def shifts(instance: Instance) -> Rows:
         >>> [(row["opening"], row["closing"]) for row in shifts(generate(1, technicians=1, horizon=48, shift="8/24"))]
         [(0.0, 8.0), (24.0, 32.0)]
     """
-    routes = fleet_of(instance, [frozenset()], roads_of(instance)).routes
+    routes = fleet_of(instance, [frozenset()]).routes
     return Rows(
         {
             "technician": instance.technicians[k].id,

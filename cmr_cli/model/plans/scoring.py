@@ -98,8 +98,9 @@ def _play_routes(
         played[j].renewed = -machines[j].age
     for r in range(len(routes)):
         shift, routes[r].last = fleet.routes[r], -1
-        if shift.origin != shift.depot:
-            routes[r].trip_home = trip_time(roads, shift.origin, shift.depot)
+        if shift.origin != shift.depot:  # A way home that already runs into overtime belongs to the old plan.
+            trip = trip_time(roads, shift.origin, shift.depot)
+            routes[r].trip_home = trip if shift.opening + trip < shift.closing else 0.0
     travel = 0.0
     for index in range(len(visits)):
         stop, visit = schedule[order[index]], visits[index]

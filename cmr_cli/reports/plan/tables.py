@@ -146,7 +146,7 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         return "" if time is None else f"{calendar.moment(time):%H:%M}" if calendar else when(time, horizon, None)
 
     rows, last_day = [], ""
-    for visit, leave, back, texts in stops:
+    for visit, _, leave, back, texts in stops:
         day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
         drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
         times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))

@@ -1,0 +1,38 @@
+"""Small instances at the edge of the model, each of which once gave a crash, a false refusal or a senseless plan."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import CASES
+
+METHODS = ["dynamic", "search", "robust"]
+
+
+def enter(name):
+    shutil.copytree(CASES / "faults" / name, ".", dirs_exist_ok=True)
+
+
+def budget(method):
+    return ["--method", method, *(() if method == "dynamic" else ("--iterations", 3000))]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_crew_that_is_absent_throughout_gets_an_empty_plan_that_says_why(cmr, method):
+    enter("absent")
+    flags = "--technicians 1 --start-date 2027-03-02 --time-unit hour --horizon 24 --absences away.csv --out a.html"
+    ran = cmr("solve", "sites.csv", *flags.split(), *budget(method), "--json")
+    assert ran.json["visits"] == [] and "Nobody is on duty" in ran.err
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_technician_in_mid_shift_may_go_home_by_way_of_another_site(cmr, method):
+    enter("midshift")
+    flags = "--travel travel.csv --appointments app.csv --technicians 1 --shift 8/24 --horizon 48 --time-unit hour"
+    cmr("solve", "sites.csv", *flags.split(), "--start-date", "2027-03-01", "--out", "plan.json")
+    new = cmr("replan", "sites.csv", "plan.json", "--now", 1.5, *budget(method), "--out", "new.csv", "--json").json
+    assert [(visit["customer"], visit["start"]) for visit in new["visits"]] == [("B", 4)] and new["changes"] == []
+    (row,) = csv.DictReader(Path("new.csv").read_text().splitlines())
+    assert (row["leave_depot"], row["return_time"]) == ("", "2027-03-01 06:00:00")
