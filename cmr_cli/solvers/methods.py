@@ -21,7 +21,7 @@ from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import default_seconds, is_own
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
-from cmr_cli.solvers.repair import without_repeats
+from cmr_cli.solvers.pruning import without_repeats
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 _MENDING, _MOST_MENDING = 3000, 30_000  # A search mends breaches with so many moves for each, and so many at most.

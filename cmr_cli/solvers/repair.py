@@ -5,8 +5,7 @@ import numpy as np
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.curves import service_between
-from cmr_cli.model.plans.feasibility import TOLERANCE
-from cmr_cli.model.plans.scoring import PINNED, score
+from cmr_cli.model.plans.scoring import PINNED
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import hours_near, is_pinned
@@ -143,19 +142,3 @@ def _settle(
         if faults == 0:
             return True
     return False
-
-
-def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
-    """Drop each visit that starts at the same instant as another to its machine, as visits that take no time can."""
-    while True:
-        order = np.lexsort((schedule["start"], schedule["customer"]))
-        same_machine = np.diff(schedule["customer"][order]) == 0
-        twins = np.flatnonzero(same_machine & (np.diff(schedule["start"][order]) <= TOLERANCE * problem.horizon))
-        if not len(twins):
-            return schedule
-        pinned = np.zeros(len(schedule), int)
-        pinned[schedule["start"].argsort(kind="stable")] = score(problem, schedule).visits["pinned"]
-        repeats = order[twins + 1 - pinned[order[twins + 1]]]
-        # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
-        visits = score(problem, np.delete(schedule, repeats)).visits
-        schedule = repair(problem, visits["route"], visits["customer"], visits["start"])

@@ -1,6 +1,7 @@
 """Small instances at the edge of the model, each of which once gave a crash, a false refusal or a senseless plan."""
 
 import csv
+import math
 import shutil
 from pathlib import Path
 
@@ -36,3 +37,13 @@ def test_a_technician_in_mid_shift_may_go_home_by_way_of_another_site(cmr, metho
     assert [(visit["customer"], visit["start"]) for visit in new["visits"]] == [("B", 4)] and new["changes"] == []
     (row,) = csv.DictReader(Path("new.csv").read_text().splitlines())
     assert (row["leave_depot"], row["return_time"]) == ("", "2027-03-01 06:00:00")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_visit_is_only_a_way_through(cmr, method):
+    enter("repeat")
+    flags = ["--crew", "crew.csv", "--travel", "travel.csv", "--start-date", "2027-03-05 10:00", "--time-unit", "hour"]
+    plan = cmr("solve", "sites.csv", *flags, "--horizon", 672, "--travel-cost", 40, *budget(method), "--json").json
+    # A7 must be serviced twice in each of 21 shifts, and A0 is best serviced about once a shift.
+    assert math.isfinite(plan["summary"]["cost"]) and plan["summary"]["visits"] <= 3 * 21 + 10
+    assert min(visit["age"] for visit in plan["visits"]) > 1

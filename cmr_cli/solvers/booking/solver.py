@@ -5,10 +5,12 @@ import numpy as np
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.booking.anchors import anchors_of, refusal
 from cmr_cli.solvers.booking.diary import diary_of, visits_in
 from cmr_cli.solvers.booking.insertion import book_until
 from cmr_cli.solvers.options import Clock, Solution
+from cmr_cli.solvers.pruning import without_needless
 from cmr_cli.solvers.repair import repair
 
 _BATCH = 200  # So many machines, those that are due first, are booked between two looks at the clock.
@@ -47,4 +49,7 @@ def _book(problem: Problem, anchors: np.ndarray, rule: str, clock: Clock, grace:
             )
             first = urgency.argsort(kind="stable")[: min(_BATCH, len(waiting) // 4 + 1)]
             book_until(diary, waiting[first], max(float(urgency[first[-1]]), problem.now))
-    return Solution(repair(problem, *visits_in(diary)), details, notes)
+    schedule = repair(problem, *visits_in(diary))
+    if problem.roads.kind == MATRIX and not problem.instance.situation:  # Only a matrix has short cuts.
+        schedule = without_needless(problem, schedule)
+    return Solution(schedule, details, notes)

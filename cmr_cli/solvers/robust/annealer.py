@@ -10,6 +10,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.budget import Budget
+from cmr_cli.solvers.pruning import without_needless
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.annealing import anneal
@@ -125,6 +126,7 @@ def race(course: Course, firsts: list[np.ndarray], entrants: int, scenarios: flo
     found = [winner.polish()]
     if problem.ruled:  # The mean of starts that each keep the rules may break them.
         found = [each for each in (*found, winner.schedule()) if not find_violations(problem, score(problem, each))]
+    found = [without_needless(problem, schedule) for schedule in found]
     del winner  # This frees its memory.
     judged = [(Annealer(course, schedule).estimate(scenarios), schedule) for schedule in (firsts[ranks[0]], *found)]
     return min(judged, key=lambda pair: pair[0])

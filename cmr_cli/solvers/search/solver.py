@@ -14,6 +14,7 @@ from cmr_cli.solvers.budget import Budget, threads_for
 from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.feedback import run_feedback
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
+from cmr_cli.solvers.pruning import without_needless
 from cmr_cli.solvers.repair import repair
 from cmr_cli.solvers.search import tuning
 from cmr_cli.solvers.search.annealer import Annealer, unavoidable
@@ -49,6 +50,8 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         moves = budget.moves * options.jobs
     if not length or budget.progress < 1:
         best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
+    if best is not first and (pruned := without_needless(problem, best)) is not best:
+        best = _best(problem, [first, pruned])
     done = iterations is not None and moves >= iterations * options.jobs
     status = "completed" if done else clock.reason_to_stop() or "time_limit"
     return Solution(
