@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, evaluate, read, replan, simulate, solve
+from cmr_cli.model.commitments import Absence
+from cmr_cli.solvers import methods
 from tests.helpers import CASE_STUDY, CASES, REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart, machine, stops
 from tests.strategies import registers
 
@@ -189,3 +191,28 @@ def test_week_after_week_from_files(cmr, write, suffix):
 def test_a_plan_of_the_first_release_can_be_replanned(cmr, name):
     new = cmr("replan", CASE_STUDY, CASES / "format-1" / name, "--now", 40, "--iterations", 200, "--json").json
     assert new["feasible"] and new["summary"]["technicians"] == 4 and new["visits"][0]["start"] >= 40
+
+
+@pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
+def test_a_replan_that_has_no_time_keeps_the_old_plan_and_still_books_a_repair(method):
+    new = replan(small(), 60, log=log(("B", 55, "down")), method=method, time_limit=1e-6)
+    assert new.details["status"] == "time_limit" and new.details.get("iterations", 0) == 0
+    assert [visit.customer for visit in new.visits] == ["B", "A", "B"]
+
+
+def test_mending_keeps_the_buffer():
+    close = evaluate(small().instance, [Visit("1", "A", 70), Visit("1", "B", 82)])
+
+    def slack(buffer):
+        first, second = replan(close, 10, method="dynamic", buffer=buffer).visits[:2]
+        return second.start - first.end - second.travel
+
+    assert slack(0) < 1 and slack(2) > 4
+
+
+def test_frozen_visits_that_cannot_be_kept_are_let_go_without_solving_again(monkeypatch):
+    calls, solve_once = [], methods.solve
+    monkeypatch.setattr(methods, "solve", lambda *arguments: calls.append(1) or solve_once(*arguments))
+    away = replace(small().instance, absences=(Absence("1", 20, 85),))
+    new = replan(small(), 10, instance=away, freeze=100, method="dynamic")
+    assert len(calls) == 1 and "3 frozen visits could not be kept" in " ".join(new.notes)

@@ -1,5 +1,6 @@
 """Plan from now on, with the near visits frozen and a price on every change."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,18 +9,19 @@ from cmr_cli.errors import counted, listing
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.plans.feasibility import find_violations, when_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
-from cmr_cli.solvers.booking.anchors import BrokenAppointmentError
-from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.booking.anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.options import Clock, Options, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
 _ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
+_OF_TIMING = ("travel", "overlap", "return")
 
 
 def default_change_cost(problem: Problem) -> float:
@@ -31,16 +33,23 @@ def default_change_cost(problem: Problem) -> float:
 def solve_again(instance: Instance, options: Options, watch: Watch, freeze: float, change_cost: float | None) -> Result:
     """The old plan, mended where it must be, is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
-    problem = Problem.of(instance)
+    clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
     price = default_change_cost(problem) if change_cost is None else change_cost
     instance = replace(instance, situation=replace(instance.situation, change_cost=price))
-    pinned, mended, notes = _frozen(instance, options, freeze)
+    pinned, mended, notes = _mended(instance, options, clock, freeze)
     found = mended
-    if options.method != "dynamic":
+    details = dict(mended.details)
+    if options.method != "dynamic" and (reason := clock.reason_to_stop()):
+        details = {key: value for key, value in details.items() if key != "rounds"} | {
+            "status": reason,
+            "iterations": 0,
+        }
+    elif options.method != "dynamic":
         if options.iterations is None and options.time_limit is None:
             moves, least, most = _ITERATIONS
             options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
-        found = methods.solve(pinned, replace(options, start=mended.visits), watch)
+        found = methods.solve(pinned, replace(_within(options, clock), start=mended.visits), watch)
+        details = dict(found.details)
     problem = Problem.of(instance)
     seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
     old_cost, best = _judged(problem, mended, options, seconds)
@@ -48,7 +57,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
         new_cost, new = _judged(problem, found, options, seconds)
         if new_cost < old_cost - price / problem.span:
             best, notes = new, [*notes, *found.notes]
-    details = {**found.details, "now": instance.now, "change_cost": price, "freeze": freeze}
+    details = {**details, "now": instance.now, "change_cost": price, "freeze": freeze}
     return replace(best, details=details, notes=tuple(notes))
 
 
@@ -62,27 +71,55 @@ def _judged(problem: Problem, plan: Result, options: Options, seconds: float) ->
     return (result.summary.real or result.summary.objective) + score(problem, schedule).penalty / problem.span, result
 
 
-def _frozen(instance: Instance, options: Options, freeze: float) -> tuple[Instance, Result, list[str]]:
-    """Turn the near visits into appointments, and let go of those that cannot be kept. Also mend the old plan."""
+def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -> tuple[Instance, Result, list[str]]:
+    """Mend the old plan, with its near visits as appointments. Also return the instance that has those."""
     assert instance.situation is not None
     crew, sites = {each.id for each in instance.technicians}, {each.id for each in instance.machines}
-    near = [
-        visit for visit in instance.situation.promised if visit.start < min(instance.now + freeze, instance.horizon)
-    ]
-    near = [visit for visit in near if visit.customer in sites and visit not in instance.appointments]
-    frozen = [visit for visit in near if visit.technician in crew]
+    until = min(instance.now + freeze, instance.horizon)
+    near = [visit for visit in instance.situation.promised if visit.start < until and visit.customer in sites]
+    near = [visit for visit in near if visit not in instance.appointments]
+    frozen = _possible(instance, [visit for visit in near if visit.technician in crew])
+    # Robust chooses its own slack, so its first plan has no buffer either.
+    booking = replace(options, method="dynamic", buffer=0.0 if options.method == "robust" else options.buffer)
     while True:
-        pinned = replace(instance, appointments=(*instance.appointments, *frozen))
+        pinned = _pinned(instance, frozen)
         try:
-            mended = methods.solve(pinned, Options("dynamic", rule=options.rule))
+            mended = methods.solve(pinned, _within(booking, clock), clock.watch)
             break
         except BrokenAppointmentError as error:
             if not (culprits := _in_the_way(frozen, error.appointment)):
                 raise
             frozen.remove(max(culprits, key=lambda visit: visit.start))
-    thawed = [visit.customer for visit in near if visit not in frozen]
-    note = f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}."
-    return pinned, mended, [note] * bool(thawed)
+    kept = set(frozen)
+    thawed = [visit.customer for visit in near if visit not in kept]
+    notes = [f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}."] if thawed else []
+    return pinned, mended, [*notes, *mended.notes]
+
+
+def _possible(instance: Instance, frozen: list[Appointment]) -> list[Appointment]:
+    """Let go of the frozen visits that break a rule as they stand. That needs no solve."""
+    while frozen:
+        problem = Problem.of(_pinned(instance, frozen))
+        standing, broken, delayed = set(frozen), set(), set()
+        for each in find_violations(problem, score(problem, next(anchors_of(problem, None)))):
+            visit = Appointment(each.technician, each.customer, each.start)
+            # A technician's later visits may be in time again once the first late one has gone.
+            if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
+                broken.add(visit)
+                delayed.add(each.technician)
+        if not broken:
+            break
+        frozen = [visit for visit in frozen if visit not in broken]
+    return frozen
+
+
+def _pinned(instance: Instance, frozen: list[Appointment]) -> Instance:
+    return replace(instance, appointments=(*instance.appointments, *frozen))
+
+
+def _within(options: Options, clock: Clock) -> Options:
+    """The options of a stage that has whatever time is left."""
+    return replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
 
 
 def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:

@@ -39,14 +39,13 @@ def _book(problem: Problem, anchors: np.ndarray, rule: str, clock: Clock, grace:
     for turn in range(3):
         waiting = np.flatnonzero((rank == turn) & np.isfinite(clients["due"]))
         while len(waiting := waiting[clients["renewed"][waiting] < np.inf]):
-            if turn and (reason := clock.reason_to_stop(-grace)):
+            due = clients["renewed"][waiting] + clients["due"][waiting]
+            unrepaired = down[waiting] & (clients["renewed"][waiting] < machines["down_since"][waiting])
+            if turn and not unrepaired.any() and (reason := clock.reason_to_stop(-grace)):
                 details |= {"status": reason, "cut_short": True}
                 notes = ("The solve was stopped early, so some machines lack their later visits.",)
                 break
-            due = clients["renewed"][waiting] + clients["due"][waiting]
-            urgency = np.where(
-                down[waiting] & (clients["renewed"][waiting] < machines["down_since"][waiting]), -np.inf, due
-            )
+            urgency = np.where(unrepaired, -np.inf, due)
             first = urgency.argsort(kind="stable")[: min(_BATCH, len(waiting) // 4 + 1)]
             book_until(diary, waiting[first], max(float(urgency[first[-1]]), problem.now))
     schedule = repair(problem, *visits_in(diary))

@@ -35,7 +35,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     visits = float(problem.expected_visits.sum()) + 10
     if options.iterations is None and options.time_limit is None:
         options = replace(options, iterations=default_iterations(visits))
-    given, notes = search.given_plan(problem, options)
+    given, notes = search.given_plan(problem, options, clock)
     options = replace(options, start=None)
     pilot = _searched(problem, options, clock, tuning.PILOT_SHARE)
     if clock.reason_to_stop() or pilot.details.get("cut_short") or not np.isfinite(problem.due["age"]).any():

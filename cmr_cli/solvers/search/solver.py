@@ -32,7 +32,7 @@ POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the fina
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
-    first, notes = _first_plan(problem, options, dynamic.schedule)
+    first, notes = _first_plan(problem, options, clock, dynamic.schedule)
     iterations, length = options.iterations, 0.0 if problem.ruled else block_length(problem)
     if iterations is None and options.time_limit is None:
         iterations = default_iterations(float(problem.expected_visits.sum()))
@@ -123,7 +123,7 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     return dynamic
 
 
-def given_plan(problem: Problem, options: Options) -> tuple[np.ndarray | None, tuple[str, ...]]:
+def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.ndarray | None, tuple[str, ...]]:
     """The plan that the user wants improved, if there is one, made feasible. A note says if that changed it."""
     if options.start is None:
         return None, ()
@@ -137,13 +137,15 @@ def given_plan(problem: Problem, options: Options) -> tuple[np.ndarray | None, t
     note = f"The plan given had {found}, so its visits were first moved or dropped."
     mended = repair(problem, visits["route"], visits["customer"], visits["start"])
     if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
-        mended = book_visits(problem, options.rule, Clock.unlimited(), around=visits).schedule
+        mended = book_visits(problem, options.rule, clock, around=visits).schedule
     return mended, (note,)
 
 
-def _first_plan(problem: Problem, options: Options, dynamic: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+def _first_plan(
+    problem: Problem, options: Options, clock: Clock, dynamic: np.ndarray
+) -> tuple[np.ndarray, tuple[str, ...]]:
     """The dynamic algorithm's plan, or the one given if that is better."""
-    given, notes = given_plan(problem, options)
+    given, notes = given_plan(problem, options, clock)
     if given is None:
         return dynamic, ()
     first = _best(problem, [dynamic, given])
