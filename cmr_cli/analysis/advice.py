@@ -106,20 +106,26 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         )
     if (rest := overdue & ~off_hours).any():
         advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
-    inherited = min(_inherited_gap(problem, first_arrival), result.summary.gap)
+    return advice + _above_the_bound(result, problem, first_arrival, unreachable.any()) + _delays(result)
+
+
+def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray, unreachable: bool) -> list[str]:
+    """Explain the gap. A bound of 0 has none to explain."""
+    if not problem.bound:
+        return []
+    advice, gap = [], result.summary.gap
+    inherited = min(_inherited_gap(problem, first_arrival), gap)
     if inherited > WORTH_SEARCHING:
         advice.append(
-            f"Of the {result.summary.gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
+            f"Of the {gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
             "that start past their best age, which no plan avoids."
         )
-    held = (problem.due["rate"] - problem.exact["rate"]).sum() / (problem.bound or 1.0)
+    held = (problem.due["rate"] - problem.exact["rate"]).sum() / problem.bound
     if held > WORTH_SEARCHING:
         advice.append(f"The maximum intervals add about {held:.1%} to the bound: cmr intervals shows where they bind.")
-    if result.method == "dynamic" and result.summary.gap - inherited - held > WORTH_SEARCHING and not unreachable.any():
-        advice.append(
-            f"This plan is {result.summary.gap:.1%} above the bound: --method search usually finds a cheaper one."
-        )
-    return advice + _delays(result)
+    if result.method == "dynamic" and gap - inherited - held > WORTH_SEARCHING and not unreachable:
+        advice.append(f"This plan is {gap:.1%} above the bound: --method search usually finds a cheaper one.")
+    return advice
 
 
 def _delays(result: Result) -> list[str]:
@@ -163,7 +169,7 @@ def _named(problem: Problem, chosen: np.ndarray) -> str:
 def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:
     """The part of the gap that old machines cause even if each is visited as soon as anyone can get there."""
     excess = float(excess_until(problem, first_arrival)[problem.machines["age"] + problem.now > 0].sum())
-    return excess / (problem.span * problem.bound) if problem.bound else 0.0
+    return excess / (problem.span * problem.bound)
 
 
 def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:

@@ -95,4 +95,8 @@ def watched(method: str, instance: Instance, observer: Observer) -> Iterator[Wat
     methods.check_supported(method, instance)
     methods.load(method)
     with observer.interruptible() as stop, observer.progress(method) as report:
-        yield Watch(stop, lambda done, best, bound: report(done, f"best {best:.6g}, gap {gap(best, bound):.2%}"))
+        yield Watch(stop, lambda done, best, bound: report(done, _state(best, bound)))
+
+
+def _state(best: float, bound: float) -> str:
+    return f"best {best:.6g}, gap {gap(best, bound):.2%}" if bound else f"best {best:.6g}"

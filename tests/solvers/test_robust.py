@@ -15,6 +15,7 @@ from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
+from cmr_cli.solvers.robust import solver as robust
 from cmr_cli.solvers.robust.annealer import Annealer, Course
 from cmr_cli.solvers.robust.scenarios import tables_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
@@ -168,3 +169,9 @@ def test_tradeoff_and_auto_take_it(cmr):
     plans = cmr("tradeoff", *flags, "--technicians", "1..2", "--travel-prices", 0, "--penalties", 0).json["plans"]
     assert [plan["maintenance"] for plan in plans] == [plan["real"] for plan in plans] != []
     assert cmr("solve", *flags, "--technicians", "auto").json["summary"]["real"] > 0
+
+
+def test_the_iterations_include_those_of_its_searches(monkeypatch):
+    monkeypatch.setattr(robust, "race", lambda course, firsts, *rest: (0.0, firsts[0]))
+    details = solve(usual(5), "robust", iterations=2000).details
+    assert 0 < details["iterations"] < 2000

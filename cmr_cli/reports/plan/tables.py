@@ -54,10 +54,13 @@ def how_it_ran(result: Result) -> str:
 def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning."""
     summary, price = result.summary, result.instance.travel_cost
+    bound = "no plan costs less"
+    if summary.bound:
+        bound += f"; this one is {percent(summary.gap)} above it"
     return [
         ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
         *_real_figures(result),
-        ("Bound", number(summary.bound), f"no plan costs less; this one is {percent(summary.gap)} above it"),
+        ("Bound", number(summary.bound), bound),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
         ("Wait", number(summary.wait), "mean downtime of a machine that has failed"),
         ("Failure", percent(summary.failure), "mean chance that a visit finds a failure"),
@@ -74,8 +77,10 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.overtime_cost
     if summary.real is None or summary.real_interval is None:
         return []
-    margin, above = number(summary.real_interval[1] - summary.real), percent(gap(summary.real, summary.bound))
-    figures = [("Real", number(summary.real), f"with random repairs, +-{margin}; {above} above the bound")]
+    meaning = f"with random repairs, +-{number(summary.real_interval[1] - summary.real)}"
+    if summary.bound:
+        meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
+    figures = [("Real", number(summary.real), meaning)]
     if summary.overtime and (price or result.method == "robust"):
         priced = f", priced at {price:g}" if price else ""
         figures.append(("Overtime", number(summary.overtime, 2), f"expected work after the ends of shifts{priced}"))
@@ -121,7 +126,7 @@ def change_grid(result: Result, most: int) -> Grid:
     caption = f"{counted(kept, 'visit')} kept the same day and technician, though the hour may differ."
     caption += f" Only the first {most} changes are listed here." * (len(changes) > most)
     header = ["technician", "change", "customer", "start", "detail"]
-    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, texts=(1, 2, 3, 4), caption=caption)
+    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, keys=3, texts=(3, 4), caption=caption)
 
 
 def routes_of(result: Result) -> dict[str, list[VisitResult]]:

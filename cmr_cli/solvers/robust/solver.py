@@ -7,7 +7,7 @@ whether delays matter at all. If they hardly do, the exact search gets most of t
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -39,8 +39,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     options = replace(options, start=None)
     pilot = _searched(problem, options, clock, tuning.PILOT_SHARE)
     if clock.reason_to_stop() or pilot.details.get("cut_short") or not np.isfinite(problem.due["age"]).any():
-        details: dict[str, object] = {"status": clock.reason_to_stop() or "completed", "iterations": 0}
-        return replace(pilot, details=pilot.details | details) if given is None else Solution(given, details, notes)
+        details: dict[str, object] = {"status": clock.reason_to_stop() or "completed"}
+        if given is None:
+            return replace(pilot, details=pilot.details | details)
+        return Solution(given, details | {"iterations": 0}, notes)
     effort = min(
         clock.left * tuning.ITERATIONS_A_SECOND, math.inf if options.iterations is None else options.iterations
     )
@@ -48,9 +50,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     base = Course(problem, tables_of(problem), Budget(0, 0.0, clock), random, floor)
     scenarios = float(np.clip(_JUDGING * effort / visits, 64, 50_000))
     strategy = _strategy(base, pilot.schedule, scenarios, effort / visits**2)
-    firsts = [pilot.schedule, *([] if given is None else [given])]
+    firsts, searches = [pilot.schedule, *([] if given is None else [given])], [pilot]
     if len(strategy.buffers) == 1:  # All the threads work on the one first plan.
-        firsts.append(_searched(problem.buffered(strategy.buffers[0]), options, clock, strategy.share).schedule)
+        searches.append(_searched(problem.buffered(strategy.buffers[0]), options, clock, strategy.share))
+        firsts.append(searches[-1].schedule)
     spent, costs = tuning.PILOT_SHARE + strategy.share, [math.inf] * options.jobs
     searched = math.ceil(spent * (options.iterations or 0))
 
@@ -65,18 +68,20 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         for buffer in strategy.buffers * (count > 1):
             if not clock.reason_to_stop():
                 own = replace(options, jobs=1, seed=int(random.integers(2**62)))
-                entrants.append(_searched(problem.buffered(buffer), own, clock, strategy.share / count).schedule)
+                searches.append(found := _searched(problem.buffered(buffer), own, clock, strategy.share / count))
+                entrants.append(found.schedule)
         seconds = 0.98 * clock.left - _CLOSING_SECONDS * (visits + 100)
         budget = Budget(None if options.iterations is None else options.iterations - searched, seconds, clock)
         sharers = options.jobs * len(entrants)
         course = replace(base, budget=budget, random=random, warmth=strategy.warmth, sharers=sharers, report=report)
-        return *race(course, entrants, count, scenarios), searched + budget.moves
+        return *race(course, entrants, count, scenarios), budget.moves
 
     with threads_for(options.jobs, clock) as threads:
         ends = list(threads.map(run, range(options.jobs), random.spawn(options.jobs)))
     best, moves, wanted = min(ends, key=lambda end: end[0])[1], sum(end[2] for end in ends), options.iterations
-    if wanted is not None and moves >= wanted * options.jobs:
+    if wanted is not None and moves >= (wanted - searched) * options.jobs:
         return Solution(best, {"status": "completed", "iterations": wanted * options.jobs}, notes)
+    moves += sum(cast(int, each.details["iterations"]) for each in searches)
     return Solution(best, {"status": clock.reason_to_stop() or "time_limit", "iterations": moves}, notes)
 
 
