@@ -60,6 +60,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
+        bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
     )
     if instance.calendar:
@@ -164,8 +165,7 @@ def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> t
     if count is None:
         count = max(recipe.crew_size(customers), len(draft.depots))
         draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")
-    crew, depots = numbered_crew(count, draft.depot), draft.depots or [draft.depot]
-    return tuple(replace(each, depot=depots[index % len(depots)]) for index, each in enumerate(crew))
+    return numbered_crew(count, *(draft.depots or [draft.depot]))
 
 
 def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:

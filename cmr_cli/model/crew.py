@@ -7,15 +7,19 @@ from dataclasses import replace
 from cmr_cli.model.instance import Instance, Technician, check_crew_size
 
 
-def numbered_crew(count: int, depot: str) -> tuple[Technician, ...]:
-    """Make technicians called "1", "2" and so on, who are all alike."""
+def numbered_crew(count: int, *depots: str) -> tuple[Technician, ...]:
+    """Make technicians called "1", "2" and so on, who get the depots in turn."""
     check_crew_size(count)
-    return tuple(Technician(str(number), depot) for number in range(1, count + 1))
+    return tuple(Technician(str(index + 1), depots[index % len(depots)]) for index in range(count))
 
 
 def is_numbered(instance: Instance) -> bool:
-    """Whether the crew was given as a count, without names, depots or skills."""
-    return instance.technicians == numbered_crew(len(instance.technicians), instance.depots[0])
+    """Whether the crew was given as a count, without names or skills."""
+    return instance.technicians == _numbered(instance, len(instance.technicians))
+
+
+def _numbered(instance: Instance, count: int) -> tuple[Technician, ...]:
+    return numbered_crew(count, *(instance.bases or instance.depots[:1]))
 
 
 def smallest_crew(instance: Instance) -> int:
@@ -34,7 +38,7 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     check_crew_size(count)
     settings = instance.settings.changed(technicians=count)
     if is_numbered(instance):
-        return replace(instance, technicians=numbered_crew(count, instance.depots[0]), settings=settings)
+        return replace(instance, technicians=_numbered(instance, count), settings=settings)
     order = _by_priority(instance)
     kept = set(order[:count])
     crew = [technician for technician in instance.technicians if technician in kept]

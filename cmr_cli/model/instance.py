@@ -89,6 +89,7 @@ class Instance:
     overtime_cost: float = 0.0
     absences: tuple[Absence, ...] = field(default=(), repr=False)
     appointments: tuple[Appointment, ...] = field(default=(), repr=False)
+    bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     text_columns: tuple[str, ...] = ()  # These columns of the register are carried to the work list.
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
 

@@ -1,12 +1,15 @@
 """Small instances at the edge of the model, each of which once gave a crash, a false refusal or a senseless plan."""
 
 import csv
+import json
 import math
 import shutil
 from pathlib import Path
 
 import pytest
 
+from cmr_cli import read
+from cmr_cli.model.crew import with_crew_size
 from tests.helpers import CASES
 
 METHODS = ["dynamic", "search", "robust"]
@@ -47,3 +50,13 @@ def test_no_visit_is_only_a_way_through(cmr, method):
     # A7 must be serviced twice in each of 21 shifts, and A0 is best serviced about once a shift.
     assert math.isfinite(plan["summary"]["cost"]) and plan["summary"]["visits"] <= 3 * 21 + 10
     assert min(visit["age"] for visit in plan["visits"]) > 1
+
+
+def test_technicians_who_are_added_at_several_depots_keep_their_names_in_a_saved_plan(cmr):
+    file = CASES / "field" / "cordeau.txt"
+    flags = ["--method", "dynamic", "--technicians", 9, "--travel-prices", 0, "--penalties", 0, "--out", "."]
+    (saved,) = cmr("tradeoff", file, *flags, "--json").json["plans"]
+    stored, checked = json.loads(Path(saved["file"]).read_text()), cmr("check", file, saved["file"], "--json").json
+    assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"])
+    grown = with_crew_size(read(file), 9)
+    assert grown.technicians == read(file, technicians=9).technicians
