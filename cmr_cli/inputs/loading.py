@@ -103,8 +103,10 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
         changes["speed"] = speed_of(settings.speed, reading, None)
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
-        if isinstance(changes["shift"], Weekly):
-            changes["calendar"] = calendar_of(settings, reading)
+    if settings.time_unit or isinstance(changes.get("shift"), Weekly):
+        changes["time_unit"], changes["calendar"] = settings.time_unit, calendar_of(settings, reading)
+    elif settings.start_date:
+        changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
     instance = replace(instance, **changes) if changes else instance
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import cmr_cli
 from cmr_cli import InputError, read, solve
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.inputs.generation import generate
@@ -32,3 +33,8 @@ def test_customers_can_be_sampled_from_a_base_file():
     assert sampled[0] == points[0] and all(point in points[1:] for point in sampled[1:])
     with pytest.raises(InputError, match="at most 20"):
         generate(Recipe(base=(base,)), 0, 21)
+
+
+def test_a_drawn_instance_keeps_its_start_date_and_unit():
+    instance = cmr_cli.generate(5, start_date="2027-03-03", time_unit="hour")
+    assert instance.time_unit == "hour" and str(instance.calendar.moment(30)) == "2027-03-04 06:00:00"
