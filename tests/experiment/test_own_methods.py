@@ -1,12 +1,18 @@
 """A researcher's own method runs beside cmr's, and its faults cost only its own runs."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import cmr_cli
+from cmr_cli.solvers import methods
+from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.own.host import Code
 from tests.helpers import CASE_STUDY, ROOT
 
 FAULTY = """
@@ -63,13 +69,22 @@ def test_a_wrong_name_stops_the_study_before_it_begins(cmr, name, cause):
     assert outcome.status == 2 and cause in outcome.err and not Path("out").exists()
 
 
-def test_a_worker_without_the_module_gets_its_source(tmp_path):
-    from cmr_cli.solvers import methods
-    from cmr_cli.solvers.options import Options
-    from cmr_cli.solvers.own.host import Code
-
+@pytest.mark.parametrize("has_an_older_copy", [False, True])
+def test_a_worker_runs_the_source_that_it_was_sent(tmp_path, write, has_an_older_copy):
+    if has_an_older_copy:
+        write("def plan(instance): return 1 / 0", "elsewhere.py")
     options = Options("elsewhere:plan", code=Code(str(tmp_path), "def plan(instance, **options): return []"))
     assert methods.solve(cmr_cli.generate(2), options).summary.visits == 0
+
+
+def test_a_method_that_holds_the_gil_ends_with_cmr_and_its_output_arrives(tmp_path, write):
+    write("def plan(instance):\n print('\\u0394')\n sum(range(10**15))", "stuck.py")
+    command = [sys.executable, "-m", "cmr_cli", "solve", CASE_STUDY, "--method", "stuck:plan"]
+    variables = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith("\\u0394") for line in process.stderr)
+        process.kill()
+        assert process.communicate(timeout=30)[1] == ""  # The pipe stays open for as long as the host lives.
 
 
 def test_a_function_is_called_where_it_can_be_debugged():

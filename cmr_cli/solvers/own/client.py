@@ -21,6 +21,16 @@ _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0  # A method may pass its time limit by t
 _SILENCE = 5.0  # A host that sends nothing for so many seconds beyond the limit is stuck.
 _IMPORT_SECONDS = 120.0
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cmr_cli.solvers.own.host import serve; serve()"
+# A host whose method holds the GIL cannot notice that cmr has gone. This small program does, and ends it.
+_GUARD = """
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+sys.stdin.read()
+if hasattr(os, "killpg"):
+    os.killpg(int(sys.argv[1]), signal.SIGKILL)
+else:
+    os.kill(int(sys.argv[1]), signal.SIGTERM)
+"""
 _local = threading.local()
 
 
@@ -29,13 +39,22 @@ class _Host:
         self.method, self.code = method, code
         self.answers: queue.Queue[tuple[str, Any]] = queue.Queue()
         # In its own session, the host does not get the terminal's Ctrl-C.
-        command = [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)]
+        command = [sys.executable, "-u", "-c", _START, *map(os.path.abspath, sys.path)]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         threading.Thread(target=_listen, args=(self.process.stdout, self.answers), daemon=True).start()
-        self.close = weakref.finalize(self, _end, self.process)
+        command = [sys.executable, "-I", "-S", "-c", _GUARD, str(self.process.pid)]
+        guard = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)
+        self.close = weakref.finalize(self, _end, guard, self.process)
         self.source = str(self.ask(None, {}, _IMPORT_SECONDS, threading.Event()))
 
     def ask(self, instance: Instance | None, options: dict[str, Any], limit: float, stop: threading.Event) -> Any:
+        try:
+            return self._ask(instance, options, limit, stop)
+        except KeyboardInterrupt:
+            self.close()
+            raise
+
+    def _ask(self, instance: Instance | None, options: dict[str, Any], limit: float, stop: threading.Event) -> Any:
         assert self.process.stdin is not None
         with suppress(OSError):  # If the host is dead, its listener says so.
             pickle.dump((self.method, self.code, instance, options), self.process.stdin)
@@ -67,15 +86,16 @@ def _listen(pipe: IO[bytes], answers: "queue.Queue[tuple[str, Any]]") -> None:
     answers.put(("died", None))
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    if hasattr(os, "killpg"):  # This also ends any programs that the method has started.
+def _end(*processes: "subprocess.Popen[bytes]") -> None:
+    for process in processes:
+        if hasattr(os, "killpg"):  # This also ends any programs that the method has started.
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.wait()
         with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
-    with suppress(OSError):
-        assert process.stdin is not None
-        process.stdin.close()
+            assert process.stdin is not None
+            process.stdin.close()
 
 
 def code_of(method: str) -> Code:

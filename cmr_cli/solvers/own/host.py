@@ -1,7 +1,9 @@
 """The process in which a user's method runs. It answers pickled requests, and reports the time while it works."""
 
 import importlib
+import importlib.util
 import inspect
+import io
 import math
 import os
 import pickle
@@ -12,6 +14,7 @@ import time
 import traceback
 import types
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cmr_cli.errors import InputError
@@ -24,7 +27,7 @@ TICK = 0.2  # A working host reports its time this often, in seconds.
 
 
 class Code(NamedTuple):
-    """Where a method is found. A remote worker that lacks the module uses this copy of its ``source``."""
+    """Where a method is found. Once its ``source`` is known, that is what runs, whatever copy a worker has."""
 
     folder: str
     source: str = ""
@@ -46,16 +49,24 @@ def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> list[
 def _module(name: str, code: Code) -> types.ModuleType:
     if code.folder not in sys.path:
         sys.path.insert(0, code.folder)
+    if code.source and name not in sys.modules:  # A host serves only one version of the code.
+        return _from_source(name, code.source)
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
         if not f"{name}.".startswith(f"{error.name}."):
             raise
-        if not code.source:
-            fix = f"Put {name.replace('.', '/')}.py in the working folder, or install it."
-            raise InputError(f"there is no module {name}", fix=fix) from None
-    module = sys.modules[name] = types.ModuleType(name)
-    exec(compile(code.source, f"{name}.py", "exec"), vars(module))
+        fix = f"Put {name.replace('.', '/')}.py in the working folder, or install it."
+        raise InputError(f"there is no module {name}", fix=fix) from None
+
+
+def _from_source(name: str, source: str) -> types.ModuleType:
+    """Run the source as a module. If there is a copy here, it takes that copy's place among its neighbours."""
+    spec = None
+    with suppress(ImportError, ValueError):
+        spec = importlib.util.find_spec(name)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec) if spec else types.ModuleType(name)
+    exec(compile(source, getattr(module, "__file__", None) or f"{name}.py", "exec"), vars(module))
     return module
 
 
@@ -84,6 +95,8 @@ def serve() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the method prints must not get into the answers.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A character that the console cannot show is no error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     lock, began = threading.Lock(), math.inf  # It is infinite while there is no request.
 
     def send(kind: str, value: Any) -> None:
@@ -104,7 +117,6 @@ def serve() -> None:
         request = pickle.load(requests)
         began = running_seconds()
         answer = _answer(*request)
-        sys.stdout.flush()
         began = math.inf
         send(*answer)
     _leave()
