@@ -39,23 +39,32 @@ class Outputs:
             raise InputError("there are no coordinates to draw a map from", instance.source, fix)
 
     def save(self, result: Result, observer: Observer, advice: Sequence[str] = (), curve: str = "") -> None:
-        """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""
-        for path in self.plans:
-            if path.suffix.lower() == ".html":
-                from cmr_cli.reports.plan.page import write_page
+        """Write every file that can be written, and only then raise the error of one that could not."""
+        errors = []
+        for path in filter(None, (*self.plans, self.plot, self.model)):
+            try:
+                self._write(path, result, advice, curve)
+                observer.saved(path)
+            except InputError as error:
+                errors.append(error)
+        observer.notes(map(str, errors[:-1]), "Error")
+        if errors:
+            raise errors[-1]
 
-                write_page(path, result, advice)
-            else:
-                write_plan(path, result)
-            observer.saved(path)
-        if self.plot:
+    def _write(self, path: Path, result: Result, advice: Sequence[str], curve: str) -> None:
+        """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""
+        if path == self.plot:
             from cmr_cli.reports.plan.figures import save_figures
 
-            save_figures(result, self.plot, self.figure)
-            observer.saved(self.plot)
-        if self.model:
+            save_figures(result, path, self.figure)
+        elif path == self.model:
             from cmr_cli.solvers.milp.solver import write_model
 
-            with replacing(self.model) as scratch:
+            with replacing(path) as scratch:
                 write_model(result, curve, scratch)
-            observer.saved(self.model)
+        elif path.suffix.lower() == ".html":
+            from cmr_cli.reports.plan.page import write_page
+
+            write_page(path, result, advice)
+        else:
+            write_plan(path, result)

@@ -1,5 +1,6 @@
 """Writing that never leaves half a file, and never overwrites an input."""
 
+import itertools
 import os
 import stat
 import uuid
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cmr_cli.errors import InputError
+
+_CLOSE_IT = "If it is open in Excel or another program, close it. Or choose another name."
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None]) -> None:
@@ -20,9 +23,11 @@ def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
                 raise InputError("this file is an input, and would be overwritten", str(path), "Choose another name.")
             if not path.is_file():
                 raise InputError("this is not a regular file", str(path), "Give a file name.")
+            path.open("r+b").close()
         folder = next(parent for parent in path.absolute().parents if parent.exists())
     except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror})", str(path)) from None
+        fix = _CLOSE_IT if isinstance(error, PermissionError) else ""
+        raise InputError(f"cannot be written ({error.strerror})", str(path), fix) from None
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"cannot be written, as {folder} is no writable folder", str(path))
 
@@ -40,11 +45,22 @@ def replacing(path: Path) -> Iterator[Path]:
                 os.fsync(file.fileno())
             if target.exists():
                 scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-            scratch.replace(target)
+            _move(scratch, target, path)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror or error})", str(path)) from None
+
+
+def _move(scratch: Path, target: Path, path: Path) -> None:
+    """Windows cannot replace a file that is open. The new one is then kept beside it."""
+    try:
+        scratch.replace(target)
+    except PermissionError as error:
+        names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
+        scratch.replace(spare := next(name for name in names if not name.exists()))
+        cause = f"cannot be replaced ({error.strerror or error}), so the new file was saved as {spare.name}"
+        raise InputError(cause, str(path), _CLOSE_IT) from None
 
 
 def write_text(path: Path, text: str) -> None:
