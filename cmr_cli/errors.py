@@ -1,6 +1,9 @@
 """The one error that users are meant to see, and helpers that word it."""
 
 import difflib
+import os
+import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -40,6 +43,15 @@ def quote(text: object) -> str:
     """Quote a user's text for a message, printable and cut short."""
     shown = str(text)
     return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
+
+
+def typed(text: str) -> str:
+    """Write a word of a command so that it can be pasted into any shell. Windows knows only double quotes."""
+    if re.fullmatch(r"[\w./:=+-]+", text):
+        return text
+    if os.name != "nt" and re.search(r'["$`\\]|!(?!=)', text):
+        return shlex.quote(text)
+    return '"' + text.replace('"', '""') + '"'
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -1,11 +1,10 @@
 """The work of ``cmr template``."""
 
-import shlex
 from datetime import date
 from pathlib import Path
 
 from cmr_cli.api.observer import Observer
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, typed
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.template import write_template
 
@@ -16,4 +15,4 @@ def save_template(path: Path, observer: Observer) -> None:
         raise InputError("this file already exists", str(path), "Give another name, or delete it first.")
     write_template(path, date.today())
     observer.saved(path)
-    observer.notes([f"Try it with: cmr solve {shlex.quote(str(path))}"])
+    observer.notes([f"Try it with: cmr solve {typed(str(path))}"])
