@@ -15,7 +15,7 @@ def read_settings(flags: Settings, observer: Observer, keep_format: bool = False
     settings = with_config(flags, notes)
     observer.notes(notes)
     # The format that a config states is not that of the files that it is now used with.
-    return settings if keep_format else settings.changed(format=None)
+    return settings if keep_format else settings.changed(format=None, kept=None)
 
 
 def read_instance(file: Path, settings: Settings, observer: Observer, any_crew: bool = False) -> Instance:

@@ -7,7 +7,7 @@ from cmr_cli.commands.flags import with_settings
 from cmr_cli.settings.table import Settings
 
 
-@with_settings(flags.OF_AN_INSTANCE)
+@with_settings([*flags.OF_AN_INSTANCE, "reread"])
 def check(
     settings: Settings, file: flags.File, plan: flags.Plan, out: flags.Out = None, as_json: flags.Json = False
 ) -> None:

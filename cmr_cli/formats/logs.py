@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
@@ -29,6 +29,7 @@ from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.time_units import converted
 
 LOG = Schema(
+    "log",
     numbers={},
     texts={
         "customer": f"{CUSTOMER_NAMES},id,unit,unit id,asset no,asset number,asset name,serial,serial number",
@@ -94,7 +95,7 @@ def log_table(path: Path, reading: Reading) -> Table:
     for column in () if "job" in table else (*typed, *strangers(table)):
         if {_WORDS.get(fold(cell)) for cell in column.filled} in ({*_JOBS}, {CORRECTIVE}):
             release(table, column)
-            adopt(table, "job", column)
+            adopt(table, "log", "job", column)
             break
     return table
 
@@ -111,7 +112,8 @@ def is_log(path: Path, reading: Reading) -> bool:
         words = {fold(cell) for key in ("status", "job") if key in table for cell in columns[key].distinct}
         dated = any(columns[key].has_dates for key in ("date", "time", "closed") if key in table)
         telling = _WORDS.keys() - _VAGUE if dated else {DONE, REPAIRED}
-        return "customer" in table and bool(words & telling) and not reading.format_1
+        if "customer" in table and words & telling:
+            return reading.release.allows("log", str(path), "it is read as a log")
     return False
 
 
@@ -210,7 +212,7 @@ def _times(
     table.require(key)
     clock = "time" if key == "date" and "time" in table else ""
     if clock and not all(map(is_clock, table.column(table.columns["time"]).filled)):
-        fix = f"If it is no time of day, add --ignore {quote(table.label('time'))}."
+        fix = f"If it is no time of day, add --ignore {typed(table.label('time'))}."
         raise InputError(
             "beside a date, this column must hold times such as 09:30", table.where(table.header, "time"), fix
         )

@@ -13,6 +13,7 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.plan_history import history_from, history_in
+from cmr_cli.formats.releases.adapter import version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.settings.table import FORMATS
 from cmr_cli.tables.cells.numbers import looks_like_date
@@ -24,12 +25,13 @@ from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
 PLAN = Schema(
+    "plan",
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
     texts={
         "technician": "tech",
         "customer": "site,machine",
         **dict.fromkeys(("start_time", "end_time", "late", "status", "settings"), ""),
-        **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history"), ""),
+        **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history", "saved_by"), ""),
     },
     example="technician,customer,start",
 )
@@ -50,7 +52,7 @@ class PlanFile:
     entries: list[Entry]
     settings: Node  # These settings shaped the plan's instance.
     instance: str = ""  # This is that instance's name, if it was recorded.
-    first_release: bool = False  # The first release saved it, so its instance was read by the rules of format 1.
+    version: str | None = None  # The version of the cmr that saved it.
     history: History | None = None  # Only a replan has one.
     method: str = ""
     time_unit: str | None = None
@@ -69,9 +71,8 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
         others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
         table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
         settings = parse_document(facts.get("settings", ""), f"{source}, sheet Settings", numbered=False)
-        first_release = "format" in facts and "version" not in facts
         return PlanFile(
-            *(_entries(table), settings, facts.get("instance", ""), first_release),
+            *(_entries(table), settings, facts.get("instance", ""), version_of(facts)),
             history_in([row.cell(0) for row in past.rows[1:]] if past else ["lost"], source)
             if "now" in facts
             else None,
@@ -88,10 +89,10 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
     if len(written) > 1:
         raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
     settings = parse_document("".join(written), "".join(places) or source, numbered=False)
-    # The first release's work list had these columns, but not yet the status.
-    first_release = all(key in table for key in ("travel", "age", "failure")) and "status" not in table
+    versions = (table.text(row, "saved_by").removeprefix("cmr ") for row in table.rows)
+    version = max(versions, default="") if "saved_by" in table else version_of_list(table.columns)
     history = history_in((table.text(row, "history") for row in table.rows), source)
-    return PlanFile(_entries(table), settings, "", first_release, history)
+    return PlanFile(_entries(table), settings, "", version, history)
 
 
 def _entries(table: Table) -> list[Entry]:
@@ -141,7 +142,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),
         str(document.get("instance") or ""),
-        "format" in document and "version" not in document,
+        version_of(document),
         history_from(document["history"], source) if "history" in document else None,
         str(document.get("method") or ""),
         str(document.get("time_unit") or "") or None,

@@ -29,7 +29,7 @@ def recorded_settings(instance: Instance) -> dict[str, Any]:
 
 def format_of(instance: Instance) -> int:
     """A plan has the lowest format that can hold it, so that it opens in as many releases as possible."""
-    return 2 if instance.situation else instance.settings.format or 1
+    return max(instance.settings.format or 1, 2 if instance.situation else 1)
 
 
 def plan_document(result: Result) -> dict[str, Any]:
@@ -123,6 +123,7 @@ def _write_table(path: Path, result: Result) -> None:
             raise InputError(
                 "this plan has too few visits for CSV to hold its history", str(path), "Save it as .json or .xlsx."
             )
+    columns["saved_by"] = [f"cmr {VERSION}"]
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
     write_csv(path, [[*header, *columns], *extended])
 

@@ -50,7 +50,6 @@ def speed_of(amount: float | str | None, reading: Reading, length: str | None) -
 
 
 def _unit(reading: Reading, flag: str) -> str:
-    reading.needs_format = reading.needs_format or 2
     return reading.unit.require("this states a unit of time", flag)
 
 

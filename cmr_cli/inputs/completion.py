@@ -7,30 +7,30 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
+from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.formats.instances.commitments import (
     read_absences,
     read_appointments,
 )
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.notation import parse_shift
+from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
-from cmr_cli.in_memory import InMemory, as_path
+from cmr_cli.in_memory import as_path
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
-from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import FORMAT_1_KEYS, INSTANCE_KEYS, Settings
+from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.reading import Reading
 
 
-def complete(draft: Draft, settings: Settings) -> Instance:
+def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     recipe, depots = settings.recipe, _depots(draft)
     ids = _first_customers(draft, depots, settings.customers)
     position = {name: index for index, name in enumerate(draft.places)}
@@ -70,8 +70,8 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     absences = [each for table in draft.absences for each in read_absences(table, larger)]
     appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
-    recorded = _recorded(settings, draft.reading, instance)
-    notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    recorded, warnings = adapter.recorded(settings, draft.reading, instance)
+    notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     instance = replace(instance, settings=recorded, notes=notes)
     if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
@@ -84,22 +84,6 @@ def calendar_of(settings: Settings, reading: Reading) -> Calendar | None:
     return Calendar(
         parse_date(str(settings.start_date)), reading.unit.require("clock times need a unit", "--start-date")
     )
-
-
-def _recorded(settings: Settings, reading: Reading, instance: Instance) -> Settings:
-    """Work out the settings that a saved plan needs in order to get this same instance again."""
-    recorded = settings.only(*INSTANCE_KEYS).changed(format=None)
-    if reading.set_aside:
-        ignored = listing(list(map(quote, reading.to_ignore)), 20)
-        reading.notes.append(
-            Warned(f"This was saved in format 1, and is read by that release's rules, which ignore {ignored}.")
-        )
-        recorded = recorded.changed(ignore=(*settings.ignore, *reading.to_ignore))
-    is_newer = recorded.given().keys() - FORMAT_1_KEYS or reading.unit.conversions
-    is_newer = is_newer or any(isinstance(path, InMemory) for path in settings.files)
-    is_newer = is_newer or any(isinstance(instance.shift_of(each), Weekly) for each in instance.technicians)
-    is_newer = is_newer or any(len(each.skills) > 1 or each.delta_share is not None for each in instance.machines)
-    return recorded.changed(format=reading.needs_format or (2 if is_newer else None))
 
 
 def _unit_notes(reading: Reading) -> list[str]:

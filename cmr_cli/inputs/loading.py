@@ -18,6 +18,7 @@ from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
+from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import as_path
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.completion import calendar_of, complete
@@ -30,7 +31,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.finding import read_table
-from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.reading import Reading, Release
 from cmr_cli.tables.working_unit import WorkingUnit
 
 if TYPE_CHECKING:
@@ -39,10 +40,10 @@ if TYPE_CHECKING:
 _PRICES = ("travel_cost", "overtime_cost")
 
 
-def reading_for(settings: Settings, now: float | None = None) -> Reading:
+def reading_for(settings: Settings, now: float | None = None, release: Release | None = None) -> Reading:
     unit = WorkingUnit.given(settings.time_unit)
     start = parse_date(str(settings.start_date)) if settings.start_date else None
-    return Reading([], settings.column, settings.ignore, unit, settings.format == 1, start, now, settings.corrective)
+    return Reading([], settings.column, settings.ignore, unit, release or Release(), start, now, settings.corrective)
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: float | None = None) -> Instance:
@@ -50,18 +51,20 @@ def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: f
 
     A replan gives ``now``, up to which the files may tell of the past.
     """
-    settings = with_workbook_settings(path, settings)
-    draft = _read(path, settings, now)
+    adapter = Adapter.of(settings, path)
+    settings = with_workbook_settings(path, settings, adapter)
+    draft = _read(path, settings, reading_for(settings, now, adapter))
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
     with placed(draft.source):
-        return complete(draft, settings)
+        return complete(draft, settings, adapter)
 
 
 def load_machines(path: Path, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
-    settings = with_workbook_settings(path, settings)
-    draft = _read(path, settings)
+    adapter = Adapter.of(settings, path)
+    settings = with_workbook_settings(path, settings, adapter)
+    draft = _read(path, settings, reading_for(settings, None, adapter))
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = draft.geographic = False
     draft.absences, draft.appointments, draft.shift = [], [], None
@@ -73,11 +76,10 @@ def load_machines(path: Path, settings: Settings) -> Instance:
         depots = draft.depots or [draft.depot]
         draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
     with placed(draft.source):
-        return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"))
+        return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"), adapter)
 
 
-def _read(path: Path, settings: Settings, now: float | None = None) -> Draft:
-    reading = reading_for(settings, now)
+def _read(path: Path, settings: Settings, reading: Reading) -> Draft:
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])

@@ -7,6 +7,7 @@ from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plan_reading import PlanFile, read_plan
 from cmr_cli.formats.plan_visits import rounding_of, visits_of
+from cmr_cli.formats.releases.adapter import kept_by
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
@@ -99,7 +100,7 @@ def settings_for(
     used = [
         key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
         for key, value in plain_data(saved, Path()).items()
-        if not given.has(key) and key != "format" and (key, value) != ("seed", 0)
+        if not given.has(key) and key not in ("format", "kept") and (key, value) != ("seed", 0)
     ]
     if used:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
@@ -107,5 +108,6 @@ def settings_for(
     return saved.under(given).changed(
         column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
-        format=saved.format or (1 if plan.first_release else None),
+        format=None,
+        kept=kept_by(saved, given, plan.version),
     )

@@ -9,22 +9,22 @@ from cmr_cli.formats.instances.reading import is_settings_sheet
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
-from cmr_cli.tables.reading import same_header
+from cmr_cli.tables.reading import Reading, Release, same_header
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
 _KEYS = ("start_date", "time_unit", "horizon", "speed", "shift", "technicians", "travel_cost", "overtime_cost")
 
 
-def with_workbook_settings(path: Path, settings: Settings) -> Settings:
+def with_workbook_settings(path: Path, settings: Settings, release: Release) -> Settings:
     """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
     if path.suffix.lower() not in (".xlsx", ".xlsm") or not is_workbook(data := read_bytes(path)):
         return settings
-    if settings.format == 1 or any(same_header(text, "Settings") for text in settings.ignore):
+    if any(same_header(text, "Settings") for text in settings.ignore):
         return settings
     nodes: dict[str, Node] = {}
     for sheet in read_workbook(data, str(path)):
-        if not is_settings_sheet(sheet):
+        if not is_settings_sheet(sheet) or not Reading(release=release).reads_sheet(sheet.title, str(path)):
             continue
         for row in sheet.rows[1:]:
             where, text = f"{path}, sheet {sheet.title}, line {row.line}", row.cell(1)

@@ -12,9 +12,14 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain
 
+_UNSWEPT = ("recipe", "format", "kept", "jobs")
 # These settings and recipe values can be swept.
 SWEPT: dict[str, Kind] = {
-    **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS) if name not in ("recipe", "format", "jobs")},
+    **{
+        name: TABLE[name].kind
+        for name in (*INSTANCE_KEYS, *SOLVER_KEYS)
+        if name not in ("recipe", "format", "kept", "jobs")
+    },
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
 

@@ -38,7 +38,7 @@ RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 DEFAULT_METHOD = "dynamic"
 MILP_SECONDS = 60.0  # This is the default time limit of milp, and of a method of the user's own.
-FORMATS = (1, 2)  # These versions of saved plans and configs can be read.
+FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
 SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
@@ -125,12 +125,25 @@ class InstanceSettings(_Seeded):
     )
 
 
+@dataclass(frozen=True)
+class Kept:
+    """For each of a plan's files, the earlier format by whose rules it is still read."""
+
+    sites: int | None = setting(None, Notation("format"))
+    crew: int | None = setting(None, Notation("format"))
+    absences: int | None = setting(None, Notation("format"))
+    appointments: int | None = setting(None, Notation("format"))
+    records: int | None = setting(None, Notation("format"))
+    travel: int | None = setting(None, Notation("format"))
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Stored:
     """These shape an instance too, but have no flags."""
 
     recipe: Recipe = setting(Recipe(), Group(Recipe))
     format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
+    kept: Kept = setting(Kept(), Group(Kept))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,6 +228,7 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     method: str = setting(
         DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}, or your own as module:function.", SOLVER
     )
+    reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
     def __init__(self, **given: Any) -> None:
@@ -276,7 +290,3 @@ def default_seconds(method: str) -> float:
 TABLE = declarations(Settings)
 INSTANCE_KEYS = (*declarations(InstanceSettings), *declarations(_Stored))
 SOLVER_KEYS = tuple(declarations(SolverSettings))
-
-
-# The first release knew these. A plan that records any other setting has format 2.
-FORMAT_1_KEYS = {*INSTANCE_KEYS[: INSTANCE_KEYS.index("time_unit") + 1], "recipe"}

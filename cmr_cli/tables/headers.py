@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.margins import is_row_of_units
 from cmr_cli.tables.reading import Reading, same_header
@@ -70,22 +70,21 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: C
         reading.matched.add(text)
     claims: dict[str, list[int]] = {}
     for index, cell in enumerate(header.cells):
-        if index in ignored or index in declared or not (found := schema.key_of(cell)) or found in columns:
-            continue
-        if schema.format_1 and schema.format_1.key_of(cell) is None and not reading.may_use(cell, source):
-            ignored.add(index)
-        else:
+        if index not in ignored and index not in declared and (found := schema.key_of(cell)) and found not in columns:
             claims.setdefault(found, []).append(index)
     for key, indices in claims.items():
-        if schema.format_1 and key != "id":  # A name that format 1 knew keeps its place beside a newer one.
-            indices = [index for index in indices if schema.format_1.key_of(header.cells[index])] or indices
+        if schema.main and key != "id":
+            indices = [index for index in indices if schema.main.key_of(header.cells[index])] or indices
+        ignored |= {index for index in indices if not reading.release.knows(schema, header.cells[index], source)}
+        if not (indices := [index for index in indices if index not in ignored]):
+            continue
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
         rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
         if key == "id" and len(rivals) > 1:
             rivals = _best_id(header, rivals, bool(strong), unique)
         if len(rivals) > 1 and (strong or key in schema.numbers):
             first, second = (quote(header.cells[index]) for index in rivals[:2])
-            fix = f"Say which with --column {key}={first}, or remove one."
+            fix = f"Say which with --column {typed(f'{key}={header.cells[rivals[0]]}')}, or remove one."
             raise InputError(f"the columns {first} and {second} both give {key}", f"{source}, line {header.line}", fix)
         columns[key] = rivals[0]
     reading.seen += filter(None, header.cells[:500])
@@ -105,9 +104,9 @@ def _declared(header: Row, schema: Schema, reading: Reading) -> dict[int, tuple[
     for text in reading.named:
         name, _, rest = text.partition("=")
         if key := schema.names.get(fold(name)):
-            for typed, mark in ((rest, ""), rest.rpartition("=")[::2]):
-                hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(typed, cell)]
-                hits += [index for index, cell in enumerate(header.cells[:26]) if not cell and typed == chr(65 + index)]
+            for wanted, mark in ((rest, ""), rest.rpartition("=")[::2]):
+                hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(wanted, cell)]
+                hits += [i for i, cell in enumerate(header.cells[:26]) if not cell and wanted == chr(65 + i)]
                 if hits:
                     found[hits[0]] = key, mark, text
                     break

@@ -1,13 +1,29 @@
 """What the user has said about the columns, and what the readers report back, for one set of input files."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import PurePath
 
 from cmr_cli.errors import InputError, listing, quote, suggest
-from cmr_cli.tables.schema import fold
+from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.working_unit import WorkingUnit
+
+
+class Release:
+    """Today's rules for reading, which allow everything. ``formats/releases`` can stand in for an earlier release."""
+
+    def allows(self, kind: str, source: str, change: str, header: str = "") -> bool:
+        """Whether to act on an inference or a doubt of this ``kind``. The ``change`` says what that would do.
+
+        A ``header`` is given if declining means no more than leaving that column or sheet unread.
+        """
+        return True
+
+    def knows(self, schema: Schema, header: str, source: str) -> bool:
+        """Whether a header may be read as the column that the schema takes it for."""
+        return True
 
 
 @dataclass
@@ -16,39 +32,31 @@ class Reading:
     named: Sequence[str] = ()  # Each is NAME=HEADER, as --column gives it.
     ignored: Sequence[str] = ()  # Each is a header or a sheet's title, perhaps after a file's name and a colon.
     unit: WorkingUnit = field(default_factory=WorkingUnit)
-    # Under the rules of format 1, whatever the first release did not read is set aside, and is not refused.
-    format_1: bool = False
-    start: datetime | None = None  # This is the date of time 0.
-    now: float | None = None  # In a replan, the files may have been brought up to date until this time.
-    corrective: str = "breakdown"  # A log's corrective jobs are read in this way.
+    release: Release = field(default_factory=Release)
+    start: datetime | None = None  # The date of time 0.
+    now: float | None = None  # In a replan, the time until which the files may tell of the past.
+    corrective: str = "breakdown"  # How a log's corrective jobs are read.
     # The readers fill in the rest.
-    groups: dict[str, str] = field(default_factory=dict)  # The register puts its machines in these groups.
-    set_aside: list[tuple[str, str]] = field(default_factory=list)  # Each is a file's name and a header.
-    needs_format: int | None = None  # Only the rules of this format read the files as they were read here.
-    matched: set[str] = field(default_factory=set)  # These of `named` and `ignored` were found.
-    used: set[str] = field(default_factory=set)  # These headers, folded, name a column that is read.
-    seen: list[str] = field(default_factory=list)  # These are all the headers that were met.
+    groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.
+    matched: set[str] = field(default_factory=set)  # Those of `named` and `ignored` that were found.
+    used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
+    seen: list[str] = field(default_factory=list)  # All the headers that were met.
 
     def ignores(self, header: str, source: str) -> bool:
-        prefix = f"{_file_name(source)}:"
+        prefix = f"{file_name(source)}:"
         hits = {text for text in self.ignored if same_header(text.removeprefix(prefix), header)}
         self.matched |= hits
         return bool(hits)
 
-    def may_use(self, header: str, source: str) -> bool:
-        """Whether something that the first release did not read may be read now. If not, it is set aside."""
-        if self.format_1:
-            self.set_aside.append((_file_name(source), header))
-        else:
-            self.needs_format = self.needs_format or 2
-        return not self.format_1
+    def reads_sheet(self, title: str, source: str) -> bool:
+        return self.release.allows("sheet", source, f"the sheet {quote(title)} is read", title)
 
-    @property
-    def to_ignore(self) -> list[str]:
-        """The values of --ignore that make today's rules set the same things aside."""
-        return list(
-            dict.fromkeys(f"{file}:{name}" if fold(name) in self.used else name for file, name in self.set_aside)
-        )
+    def doubt(self, kind: str, source: str, error: InputError, header: str = "") -> None:
+        """Stop at something that could be read, but probably not as it was meant."""
+        line = re.search(r", (line \d+)", error.where)
+        change = f"{line[1]} is refused, since {error.cause}" if line else f"it is refused, since {error.cause}"
+        if self.release.allows(kind, source, change, header):
+            raise error
 
     def check_matched(self) -> None:
         """Refuse a --column that found nothing. An --ignore that found nothing has done no harm."""
@@ -69,5 +77,5 @@ def same_header(typed: str, header: str) -> bool:
     return fold(typed) == fold(header)
 
 
-def _file_name(source: str) -> str:
+def file_name(source: str) -> str:
     return PurePath(source.partition(", sheet ")[0]).name

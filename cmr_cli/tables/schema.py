@@ -23,6 +23,7 @@ def fold(header: str) -> str:
 class Schema:
     """``numbers`` and ``texts`` map each column's own name to its other names, which are separated by commas."""
 
+    name: str
     numbers: dict[str, str]
     texts: dict[str, str]
     example: str
@@ -34,16 +35,16 @@ class Schema:
     symbols: tuple[str, ...] = ()  # These own names are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # These columns are known, but their values are not used.
     check_size: Callable[[int, str], None] | None = None  # This refuses a table of so many rows, if it is too long.
-    format_1: "Schema | None" = None  # This is the schema as the first release had it.
+    main: "Schema | None" = None  # The main names, to which the others give way.
 
     def extended(self, numbers: dict[str, str], texts: dict[str, str], **changes: Any) -> "Schema":
-        """Add the columns and names that came after format 1."""
+        """Add further columns, and further names, which count only where a table has none of the main ones."""
 
         def joined(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
             return {key: ",".join(filter(None, (old.get(key), new.get(key)))) for key in old | new}
 
         return replace(
-            self, numbers=joined(self.numbers, numbers), texts=joined(self.texts, texts), format_1=self, **changes
+            self, numbers=joined(self.numbers, numbers), texts=joined(self.texts, texts), main=self, **changes
         )
 
     @cached_property
@@ -52,14 +53,18 @@ class Schema:
         return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
 
     def key_of(self, header: str) -> str | None:
-        """Find the column that a header names. A time or a rate may end in its unit, as in ``Cost/h``."""
-        if key := self.names.get(fold(header)):
-            return key
+        """Find the column that a header names."""
+        return self.names.get(self.name_in(header))
+
+    def name_in(self, header: str) -> str:
+        """Find the folded name that a header uses, or "". A time or a rate may end in its unit, as in ``Cost/h``."""
+        if (name := fold(header)) in self.names:
+            return name
         if not (unit := _UNIT_AT_END.search(header[:200])):
-            return None
+            return ""
         stem = fold(header[: unit.start()])
-        key = self.names.get(stem) or self.names.get(stem + "time")
-        return key if key in (self.rates if unit["rate"] else self.times) else None
+        name = stem if stem in self.names else stem + "time"
+        return name if self.names.get(name) in (self.rates if unit["rate"] else self.times) else ""
 
     def plain(self, key: str) -> str:
         """Name a column for a message. A symbol is followed by its meaning in words."""

@@ -1,8 +1,6 @@
 """Deal with the columns that a schema does not know: read one after all, or stop at one that could matter."""
 
-import shlex
-
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.units import time_unit
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.table import Table, column_letters
@@ -24,9 +22,10 @@ def strangers(table: Table) -> list[Column]:
     return found
 
 
-def adopt(table: Table, key: str, column: Column) -> bool:
-    """Read a column that was recognised by its cells, unless the rules of format 1 forbid that."""
-    if not table.reading.may_use(_name(table, column), table.source):
+def adopt(table: Table, kind: str, key: str, column: Column) -> bool:
+    """Read a column that was recognised by its cells. Return whether that is allowed."""
+    name = _name(table, column)
+    if not table.allows(kind, f"the column {quote(name)} is read as {key}", name):
         table.ignored.add(column.index)
         return False
     release(table, column)
@@ -39,26 +38,22 @@ def release(table: Table, column: Column) -> None:
     table.columns = {key: index for key, index in table.columns.items() if index != column.index}
 
 
-def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str = "") -> None:
-    """Stop at a column that could change the answer. It may be one of the ``keys``.
-
-    Under the rules of format 1, the column is set aside instead.
-    """
+def refuse(
+    table: Table, column: Column, looks_like: str, *keys: str, fix: str = "", kind: str = "unknown-column"
+) -> None:
+    """Stop at a column that could change the answer. It may be one of the ``keys``."""
     name = _name(table, column)
-    if table.reading.format_1:
-        table.reading.may_use(name, table.source)
-        table.ignored.add(column.index)
-        return
     if keys and not fix:
         fix = f"To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
     cause = f"the column {quote(name)} {looks_like}, which would change the answer"
-    fix = f"{fix} To go on without it, add --ignore {shlex.quote(name)}.".lstrip()
-    raise InputError(cause, table.place(table.header, column.index), fix)
+    fix = f"{fix} To go on without it, add --ignore {typed(name)}.".lstrip()
+    table.doubt(kind, InputError(cause, table.place(table.header, column.index), fix), name)
+    table.ignored.add(column.index)
 
 
 def naming(table: Table, key: str, column: Column, mark: str = "") -> str:
     """Write the flag that says what a column is."""
-    return "--column " + shlex.quote("=".join(filter(None, (key, _name(table, column), mark))))
+    return "--column " + typed("=".join(filter(None, (key, _name(table, column), mark))))
 
 
 def refuse_column_of_units(table: Table, column: Column) -> None:

@@ -1,11 +1,10 @@
 """A table whose columns are known, from text or a workbook. Every error names its cell."""
 
-import shlex
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
-from cmr_cli.errors import InputError, closest, listing, placed, quote
+from cmr_cli.errors import InputError, closest, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
 from cmr_cli.tables.cells.faults import check_cell, is_error
 from cmr_cli.tables.cells.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
@@ -46,6 +45,13 @@ class Table:
         """Place any error raised inside at this row or cell."""
         return placed(self.where(row, key))
 
+    def allows(self, kind: str, change: str, header: str = "") -> bool:
+        """Ask before acting on what the cells suggest. The ``change`` says what would be done."""
+        return self.reading.release.allows(kind, self.source, change, header)
+
+    def doubt(self, kind: str, error: InputError, header: str = "") -> None:
+        self.reading.doubt(kind, self.source, error, header)
+
     def require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self]:
             guesses = [(name, key) for name, key in self.unknown() if key in missing]
@@ -54,7 +60,7 @@ class Table:
                 fix = f"These names are not known: {listing(unknown)}."
             if fix:
                 name, key = guesses[0] if guesses else ("HEADER", missing[0])
-                fix += f" Name a column as in --column {shlex.quote(f'{key}={name}')}. "
+                fix += f" Name a column as in --column {typed(f'{key}={name}')}. "
             cause = f"the header has no column for {listing(list(map(self.schema.plain, missing)))}"
             raise InputError(cause, self.where(self.header), f"{fix}A full header is: {self.schema.example}")
 

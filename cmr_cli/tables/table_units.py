@@ -58,10 +58,11 @@ class TableUnits:
         strange = {
             key: brackets[-1]
             for key in table.schema.times
-            if key not in self._of_column and key not in table.declared and not table.reading.format_1
+            if key not in self._of_column and key not in table.declared
             if (brackets := UNIT.findall(table.label(key))) and not _REMARKS.fullmatch(fold(brackets[-1][1:-1]))
         }
         if strange and (self.stated or table.reading.unit.name or len(set(strange.values())) > 1):
             key, text = next(iter(strange.items()))
             fix = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
-            raise InputError(f"{quote(text)} is not a unit of time that cmr knows", table.where(table.header, key), fix)
+            cause = f"{quote(text)} is not a unit of time that cmr knows"
+            table.doubt("unknown-unit", InputError(cause, table.where(table.header, key), fix))

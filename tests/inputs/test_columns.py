@@ -1,12 +1,14 @@
 """An unknown column that could change a plan stops cmr, and --column and --ignore are the way on."""
 
 import json
+import shlex
 import shutil
 from pathlib import Path
 
 import pytest
 
 from cmr_cli import InputError, limits, read
+from cmr_cli.errors import typed
 from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
 from tests.helpers import CASE_STUDY, CASES
 
@@ -108,9 +110,16 @@ def test_travel_may_be_labelled_by_the_machines_sites(write):
 
 def test_trips_under_unknown_headers_are_named(write):
     trips = write('von,nach,Fahrzeit\nyard,007,1\nyard,"Müller, Nord",2\n007,"Müller, Nord",4\n', "trips.csv")
-    with pytest.raises(InputError, match="--column from='von'"):
+    with pytest.raises(InputError, match="--column from=von"):
         read(write(as_csv()), travel=trips)
     assert read(write(as_csv()), travel=trips, column=["from=von", "to=nach", "time=Fahrzeit"]).matrix[0, 1] == 2
+
+
+def test_a_suggested_flag_can_be_pasted_into_any_shell(write):
+    with pytest.raises(InputError, match='--ignore "No of spares"'):
+        read(write(with_column("No of spares", 2, 5)))
+    for text in ("Cost ($)", 'The "big" one', "a,b", "Status!=Done", "it's"):
+        assert shlex.split(typed(text)) == [text]
 
 
 def test_a_limit_names_the_file(cmr, write, monkeypatch):

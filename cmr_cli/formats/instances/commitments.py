@@ -20,6 +20,7 @@ from cmr_cli.time_units import converted
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
 CUSTOMER_NAMES = "site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id"
 ABSENCES = Schema(
+    "absences",
     numbers={},
     texts={
         "technician": TECHNICIAN_NAMES,
@@ -31,6 +32,7 @@ ABSENCES = Schema(
     times=("from", "to"),
 )
 APPOINTMENTS = Schema(
+    "appointments",
     numbers={},
     texts={
         "technician": TECHNICIAN_NAMES,

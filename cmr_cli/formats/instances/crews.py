@@ -11,6 +11,7 @@ from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 
 CREW = Schema(
+    "crew",
     numbers={},
     texts={
         "id": "technician,technician id,name",

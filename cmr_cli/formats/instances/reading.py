@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, typed
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.instances import commitments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
@@ -59,13 +59,13 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
         (draft.appointments, commitments.APPOINTMENTS, commitments.APPOINTMENT_TITLES),
     ):
         for sheet in sheets:
-            if len(sheets) > 1 and fold(sheet.title) in titles and reading.may_use(sheet.title, source):
+            if len(sheets) > 1 and fold(sheet.title) in titles and reading.reads_sheet(sheet.title, source):
                 tables.append(table_on_sheet(sheet, schema, source, reading))
                 taken.append(sheet)
     sheets = [sheet for sheet in sheets if sheet not in taken and not _is_about_the_rest(sheet)]
     draft.notes.extend(_hidden(source, sheet) for sheet in taken if sheet.hidden)
     crew = sheet_called(sheets, crews.TITLES)
-    if crew and crew.hidden and not reading.may_use(crew.title, source):
+    if crew and crew.hidden and not reading.reads_sheet(crew.title, source):
         crew = None
     others = [sheet for sheet in sheets if sheet is not crew]
     table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
@@ -82,7 +82,7 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
 
 
 def _hidden(source: str, sheet: Sheet) -> str:
-    return f"{source}: the sheet {sheet} is read too. To leave it out, add --ignore {sheet.title!r}."
+    return f"{source}: the sheet {sheet} is read too. To leave it out, add --ignore {typed(sheet.title)}."
 
 
 def is_settings_sheet(sheet: Sheet) -> bool:

@@ -20,6 +20,7 @@ BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hou
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 
 SITES = Schema(
+    "sites",
     numbers={
         "x": "xcoord,x coordinate,easting",
         "y": "ycoord,y coordinate,northing",

@@ -66,12 +66,11 @@ def delta_share_in(table: Table, row: Row) -> float | None:
     if not (text := table.text(row, "delta_cost")):
         return None
     with table.at(row, "delta_cost"):
-        if isinstance(text, Percentage) and table.reading.may_use(table.label("delta_cost"), table.source):
-            return check_sign(float(text))
         if text.endswith("%"):
             return check_sign(parse_number(text.removesuffix("%").strip())) / 100
-        if "%" in table.label("delta_cost") and table.reading.may_use(table.label("delta_cost"), table.source):
-            return table.number(row, "delta_cost", convert=False) / 100
+        shown_so = isinstance(text, Percentage)
+        if (shown_so or "%" in table.label("delta_cost")) and table.allows("percentage", "DELTA_COST is a percentage"):
+            return check_sign(float(text)) if shown_so else table.number(row, "delta_cost", convert=False) / 100
     return None
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Warned, listing, quote
+from cmr_cli.errors import InputError, Warned, listing, quote, typed
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
 from cmr_cli.formats.instances.screening import check_site_columns, has_age
@@ -75,9 +75,11 @@ def read_ids(table: Table) -> dict[str, str]:
         name = table.name(row, "id")
         if name in lines:
             cause = f"duplicate id {quote(name)}, first used on line {lines[name].line}"
-            rivals = [quote(other) for other, _ in table.unknown() if table.schema.key_of(other) == "id"]
-            fix = f"If the column {rivals[0]} tells the rows apart, add --column id={rivals[0]}." if rivals else ""
-            raise InputError(cause, table.where(row), fix or "Give every row its own id.")
+            rivals = [other for other, _ in table.unknown() if table.schema.key_of(other) == "id"]
+            fix = "Give every row its own id."
+            if rivals:
+                fix = f"If the column {quote(rivals[0])} tells the rows apart, add --column {typed(f'id={rivals[0]}')}."
+            raise InputError(cause, table.where(row), fix)
         lines[name] = row
     return {name: table.where(row) for name, row in lines.items()}
 
@@ -110,7 +112,8 @@ def fill_places(draft: Draft, table: Table) -> None:
             draft.notes.append(
                 Warned(
                     f"{table.source}: {x} and {y} look like degrees, but are read as places on a flat map. If they are "
-                    f"degrees, the travel is wrong: add --column longitude={quote(x)} --column latitude={quote(y)}."
+                    f"degrees, the travel is wrong: add --column {typed(f'longitude={x}')} "
+                    f"--column {typed(f'latitude={y}')}."
                 )
             )
     if not any(key in table for key in _MAINTENANCE):
@@ -148,10 +151,10 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             share,
             texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
         )
-    if table.reading.unit.conversions > conversions and not table.reading.format_1:
-        for name, row in zip(machines, rows, strict=True):
-            if not table.text(row, "delta_cost"):
-                machines[name] = replace(machines[name], delta_share=CONVERTED_DELTA_SHARE)
+    blank = [name for name, row in zip(machines, rows, strict=True) if not table.text(row, "delta_cost")]
+    converted = table.reading.unit.conversions > conversions
+    if blank and converted and table.allows("tolerance-share", f"a blank DELTA_COST is {CONVERTED_DELTA_SHARE:.0%}"):
+        machines |= {name: replace(machines[name], delta_share=CONVERTED_DELTA_SHARE) for name in blank}
     if kept:
         table.notes.append(
             f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."

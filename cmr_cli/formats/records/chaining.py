@@ -21,7 +21,6 @@ Life = tuple[float, bool, float]  # This is its length, whether it ended in a fa
 def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
     """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
     table = log_table(path, reading)
-    reading.needs_format = reading.needs_format or 2
     if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
         dated = any(table.column(index).has_dates for index in table.columns.values())
         reading.notes += ["The ages are in days. --time-unit gives another unit."] * dated

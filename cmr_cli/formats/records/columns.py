@@ -7,6 +7,7 @@ USAGE = "miles,mileage,km,kilometres,kilometers,distance,cycles"  # Ages are oft
 _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,equipment id,engine,system,item,subject"
 
 RECORDS = Schema(
+    "records",
     numbers={
         "time": "lifetime,duration,time to failure,hours to failure,days to failure,age,hours,days",
         "entry": "entry age,entry time,late entry",

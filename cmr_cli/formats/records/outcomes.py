@@ -70,8 +70,8 @@ def _adopt_words(table: Table) -> None:
         if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
             continue
         if "event" not in table and "censored" not in table:
-            adopt(table, "event", column)
-        elif column in group and table.reading.may_use(column.header, table.source):
+            adopt(table, "outcome-words", "event", column)
+        elif column in group and table.allows("outcome-words", f"{quote(column.header)} is no group", column.header):
             release(table, column)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.formats.logs import is_log
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.records import screening
@@ -60,11 +60,11 @@ def read_records(path: Path, reading: Reading, as_times: bool = False) -> dict[s
 
 
 def _refuse_usage(table: Table) -> None:
-    if "time" in table and "time" not in table.declared and not table.reading.format_1:
+    if "time" in table and "time" not in table.declared:
         column = table.column(table.columns["time"])
         if column.says(rf"\b({USAGE.replace(',', '|')})\b"):
             fix = f"Convert them. If the sites' times are in the same measure, add {naming(table, 'time', column)}."
-            raise InputError("these ages are not times", table.where(table.header, "time"), fix)
+            table.doubt("usage", InputError("these ages are not times", table.where(table.header, "time"), fix))
 
 
 def _strip_marks(table: Table) -> dict[int, Outcome]:
@@ -81,7 +81,7 @@ def _strip_marks(table: Table) -> dict[int, Outcome]:
 def _records_in(table: Table, row: Row, outcome: Outcome | None) -> list[Record]:
     entry, count = table.number(row, "entry", 0.0), table.number(row, "count") if "count" in table else 1.0
     if not count.is_integer():
-        fix = f"If this column is not a count, add --ignore {quote(table.label('count'))}."
+        fix = f"If this column is not a count, add --ignore {typed(table.label('count'))}."
         raise InputError(f"{count:g} is not a whole number of units", table.where(row, "count"), fix)
     if "suspension" in table:  # The two columns are separate lists, which only happen to share rows.
         keys = [key for key in ("time", "suspension") if table.text(row, key).casefold() not in BLANK]

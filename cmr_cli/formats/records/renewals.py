@@ -54,7 +54,7 @@ def _look_cumulative(table: Table, histories: list[list[Record]], records: list[
 
     Stop if that is neither clear nor absent.
     """
-    if "time" not in table or "time" in table.declared or "suspension" in table or table.reading.format_1:
+    if "time" not in table or "time" in table.declared or "suspension" in table:
         return False
     ends = [[record for record in history if not record.failed] for history in histories]
     latest = [max(record.time for record in history) for history in histories]
@@ -62,16 +62,15 @@ def _look_cumulative(table: Table, histories: list[list[Record]], records: list[
         return False
     evidence = sum(math.log(len(history)) for history, end in zip(histories, ends, strict=True) if end)
     if evidence >= _CERTAIN and all(ends):
-        return table.reading.may_use(table.label("time"), table.source)
+        return table.allows("cumulative", "the ages are taken to run on from one failure to the next")
     if all(map(_rises, histories)) and (len(histories) == 1 or not _rises(records)):
         evidence = sum(math.lgamma(len(history) + 1) for history in histories) if "unit" in table or any(ends) else 0.0
     if evidence >= _DOUBTFUL:
         column = table.column(table.columns["time"])
         fix = f"If they run on from one failure to the next, add {naming(table, 'cumulative', column)}. "
         fix += f"If each starts again from 0, add {naming(table, 'time', column)}."
-        raise InputError(
-            "each unit's ages only rise, so they may be cumulative", table.where(table.header, "time"), fix
-        )
+        cause = "each unit's ages only rise, so they may be cumulative"
+        table.doubt("cumulative", InputError(cause, table.where(table.header, "time"), fix))
     return False
 
 

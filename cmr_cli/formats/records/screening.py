@@ -1,6 +1,6 @@
 """Stop at failure records that could be read, but perhaps not as their author meant."""
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.formats.records.outcomes import refuse_possible_outcome
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
@@ -23,7 +23,7 @@ def check_known_columns(table: Table) -> None:
             release(table, own[key])
     if "unit" in own and own["unit"].filled:
         refuse_column_of_units(table, own["unit"])
-    if (time := own.get("time")) and not table.reading.format_1:
+    if time := own.get("time"):
         _refuse_dates_as_ages(table, time)
 
 
@@ -31,13 +31,14 @@ def check_strangers(table: Table, has_outcome: bool) -> None:
     for name, meant in table.unknown():
         if meant in ("event", "censored", "entry", "group", "time") and fold(name) not in ("censoring", "censor"):
             fix = (
-                f"Did you mean {meant}? If so, add --column {meant}={quote(name)}. If not, add --ignore {quote(name)}."
+                f"Did you mean {meant}? If so, add --column {typed(f'{meant}={name}')}. "
+                f"If not, add --ignore {typed(name)}."
             )
-            if not table.reading.format_1:
-                raise InputError(f"unknown column {quote(name)}", table.where(table.header), fix)
+            error = InputError(f"unknown column {quote(name)}", table.where(table.header), fix)
+            table.doubt("unknown-column", error, name)
     if not has_outcome and "group" in table and "group" not in table.declared:
         group = table.column(table.columns["group"])
-        if group.says("^type$") and group.distinct <= {"0", "1", "2"} and not table.reading.format_1:
+        if group.says("^type$") and group.distinct <= {"0", "1", "2"}:
             refuse_possible_outcome(table, group)
     for column in strangers(table):
         refuse_column_of_units(table, column)
@@ -66,9 +67,10 @@ def _bounds(table: Table, column: Column) -> str:
 
 
 def _refuse_dates_as_ages(table: Table, time: Column) -> None:
+    where = table.where(table.header, "time")
     fix = f"If these are the ages at failure after all, add {naming(table, 'time', time)}."
     if time.filled and time.has_dates:
-        raise InputError("these are dates, not ages", table.where(table.header, "time"), f"Give lifetimes. {fix}")
+        table.doubt("dates-as-ages", InputError("these are dates, not ages", where, f"Give lifetimes. {fix}"))
     columns = [table.column(index) for index in range(min(table.width, 500)) if index not in table.ignored]
     if not any(column.has_dates for column in columns) or not time.says("^(duration|hours|hrs|minutes|days|time)( |$)"):
         return
@@ -78,4 +80,4 @@ def _refuse_dates_as_ages(table: Table, time: Column) -> None:
     )
     if not time.says("fail") and (jobs or (revisited and not time.says("^time"))):
         cause = f"this looks like a list of jobs, in which {quote(time.header)} is how long each one took"
-        raise InputError(cause, table.where(table.header, "time"), fix)
+        table.doubt("dates-as-ages", InputError(cause, where, fix))

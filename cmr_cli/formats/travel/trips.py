@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.travel.gaps import add_sites, note_strangers, refuse_gaps
 from cmr_cli.tables.cells.names import matcher
@@ -17,6 +17,7 @@ from cmr_cli.tables.table import Table
 from cmr_cli.time_units import converted
 
 TRIPS = Schema(
+    "trips",
     numbers={
         "time": "travel time,drive time,driving time,duration,travel,minutes,mins,min,hours,days",
         "distance": "km,miles",
@@ -51,7 +52,7 @@ def refuse_unnamed_trips(rows: Sequence[Row], ids: Sequence[str], source: str) -
             and match(rows[0].cell(index)) not in known
         ):
             names = zip(("from", "to", "time"), rows[0].cells[index:], strict=False)
-            flags = " ".join(f"--column {key}={quote(header)}" for key, header in names)
+            flags = " ".join(f"--column {typed(f'{key}={header}')}" for key, header in names)
             cause = "this is a list of trips, but its headers are not known"
             raise InputError(cause, f"{source}, line {rows[0].line}", f"Add {flags}, or distance= in place of time=.")
 
@@ -85,8 +86,9 @@ def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndar
         matrix[position[origin], position[destination]] = time
     if strangers:  # A misspelt id is then the likely cause of any gap.
         blank = np.isnan(matrix) & ~np.eye(len(ids), dtype=bool)
-        one_way = (blank | blank.T).sum() == len(ids) * (len(ids) - 1) or table.reading.format_1
-        gaps = blank & blank.T if one_way else blank
+        gaps, one_way = blank & blank.T, (blank | blank.T).sum() == len(ids) * (len(ids) - 1)
+        if blank.any() and not one_way and table.allows("one-way-trips", "a trip given one way only is refused"):
+            gaps = blank
         refuse_gaps(gaps, ids, table.source, add_sites(list(map(quote, strangers))))
     note_strangers(list(strangers), table.source, table.notes)
     return matrix
