@@ -8,6 +8,7 @@ from cmr_cli.model.plans.simulation import Estimate, Simulation
 from cmr_cli.reports.grid import Grid, number, percent
 
 _LABELS = {
+    "cost_within": "cost within the plan",
     "cost": "total cost",
     "cost_p5": "  5th percentile",
     "cost_p95": "  95th percentile",
@@ -15,8 +16,8 @@ _LABELS = {
     "failures": "failures found",
     "failure": "  as a share of visits",
     "down_at_horizon": "machines down at the horizon",
-    "downtime": "total downtime",
-    "downtime_before": "downtime before the plan",
+    "downtime_within": "downtime within the plan",
+    "downtime_before": "downtime before it began",
     "delayed": "visits delayed",
     "delay": "mean delay of a visit",
     "late_return": "routes that return late",
@@ -44,27 +45,32 @@ def simulation_document(simulation: Simulation) -> dict[str, Any]:
 
 
 def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
-    rows = []
-    for key, estimate in simulation.overall.items():
+    rows, labels = [], dict(_LABELS)
+    if simulation.overall["downtime_before"].value:
+        labels["cost"] = "cost with earlier downtime"
+    else:
+        del labels["cost_within"], labels["downtime_before"]
+    for key, label in labels.items():
+        estimate = simulation.overall[key]
         value, low, high, planned = (
             percent(part) if key in _SHARES else number(part, 4 if key == "objective" else 2) for part in estimate
         )
-        rows.append([_LABELS[key], value, f"{low} to {high}", planned])
+        rows.append([label, value, f"{low} to {high}", planned])
     overall = Grid(
         f"{simulation.instance.name}: {simulation.runs:,} runs, seed {simulation.seed}",
         ["", "simulated", "95% interval", "planned"],
         rows,
-        caption="The totals cover the plan's own time. They stop at the horizon, which favours a plan that leaves "
-        "machines old. Compare plans by the objective.",
+        caption="Costs stop at the horizon, so they favour a plan that leaves machines old. "
+        "Compare plans by the objective.",
     )
     order, heading = list(range(len(simulation.customers))), "By machine"
     if len(order) > most:
-        order = sorted(order, key=lambda j: -simulation.customers[j]["cost"].value)[:most]
+        order = sorted(order, key=lambda j: -simulation.customers[j]["cost_within"].value)[:most]
         heading = f"The {most} costliest of {len(simulation.customers):,} machines (--json has all)"
     rows = []
     for j in order:
         row = simulation.customers[j]
-        failure, cost = row["failure"], row["cost"]
+        failure, cost = row["failure"], row["cost_within"]
         rows.append(
             [
                 simulation.instance.machines[j].id,
@@ -73,12 +79,15 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
                 else f"{100 * failure.value:.1f} ± {100 * (failure.high - failure.value):.1f}",
                 percent(failure.planned, 1),
                 f"{number(cost.value, 1)} ± {number(cost.high - cost.value, 1)}",
-                *(number(cost.planned, 1), f"{row['downtime'].value:.2f}", _plain(row["delay"].value)),
+                *(number(cost.planned, 1), f"{row['downtime_within'].value:.2f}", _plain(row["delay"].value)),
                 percent(row["late_return"].value, 1),
             ]
         )
     header = ["customer", "failure %", "planned", "cost", "planned", "down", "delay", "overrun"]
-    caption = "'down' is downtime, 'delay' is per visit, and 'overrun' is how often a route through it ends late."
+    caption = (
+        "'cost' and the downtime, 'down', fall within the plan. 'delay' is per visit, and 'overrun' is how often a "
+        "route through it ends late."
+    )
     return [overall, Grid(heading, header, rows, caption=caption)]
 
 

@@ -59,7 +59,7 @@ def test_a_machine_that_is_down_costs_its_downtime_for_certain():
     assert (first.start, first.end, first.failure) == (pytest.approx(62, abs=0.1), pytest.approx(77, abs=0.1), 1)
     only_repair = evaluate(replace(new.instance, horizon=80), [Visit("1", "A", 62)])
     played = simulate(only_repair, 50).customers[0]
-    assert (played["downtime_before"].value, played["downtime"].value) == pytest.approx((10, 2), abs=0.01)
+    assert (played["downtime_before"].value, played["downtime_within"].value) == pytest.approx((10, 2), abs=0.01)
 
 
 def test_a_technician_finishes_the_visit_in_hand_and_goes_on_from_there():

@@ -11,7 +11,9 @@ from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.rules import has_hours, hours_after
 
 # These are counted for each machine in each run.
-MEASURES = COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS, DOWN_BEFORE = range(9)
+COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
+DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning parts before from within.
+MEASURES = 11
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
 WORKER = np.dtype([("route", "i8"), ("free", "f8")], align=True)
@@ -97,7 +99,8 @@ def play(
             if unit.fails < stage.horizon:
                 counts[j, UNFOUND] = 1.0
                 counts[j, DOWNTIME] += stage.horizon - unit.fails
-            counts[j, DOWNTIME] -= counts[j, DOWN_BEFORE]
+            counts[j, DOWN_WITHIN] = counts[j, DOWNTIME] - counts[j, DOWN_BEFORE]
+            counts[j, COST_WITHIN] = counts[j, COST] + machine.downtime_cost * counts[j, DOWN_WITHIN]
             counts[j, COST] += machine.downtime_cost * counts[j, DOWNTIME]
             for measure in range(counts.shape[1]):
                 totals[run, measure] += counts[j, measure]

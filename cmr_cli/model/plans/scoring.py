@@ -13,7 +13,8 @@ from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
-_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]  # ρ, N, G and earlier G
+# ρ, N, G, and the part of G that falls before the plan begins.
+_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]
 
 PLAYED_VISIT = np.dtype(
     [
@@ -27,7 +28,7 @@ PLAYED_VISIT = np.dtype(
     ],
     align=True,
 )
-# The measures are means over the machine's visits. The spending is summed from the plan's beginning to its horizon.
+# The measures are means over the machine's visits. The spending is summed up to the horizon.
 PLAYED_MACHINE = np.dtype(
     [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
 )
@@ -134,8 +135,8 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
         sums.excess += curves.tail_between(machine, sums.renewed, horizon)
         if machine.age + now > 0.0:
             sums.down_before = curves.life_between(machine, -machine.age, now).downtime
-        sums.downtime += downtime - sums.down_before
-        sums.spent += machine.downtime_cost * (downtime - sums.down_before)
+        sums.downtime += downtime
+        sums.spent += machine.downtime_cost * downtime
         total += sums.excess
         if sums.visits > 0:
             sums.cost /= sums.visits

@@ -13,9 +13,11 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import playback
 from cmr_cli.model.plans.playback import (
     COST,
+    COST_WITHIN,
     DELAY,
     DELAYED,
     DOWN_BEFORE,
+    DOWN_WITHIN,
     DOWNTIME,
     EXCESS,
     FAILURES,
@@ -87,7 +89,10 @@ def simulate(
         runs,
         seed,
         _overall(problem, planned, totals),
-        [_machine(sums, row, runs) for sums, row in zip(moments, planned.machines, strict=True)],
+        [
+            _machine(*each, runs)
+            for each in zip(moments, planned.machines, problem.machines["downtime_cost"], strict=True)
+        ],
         planned.machines["visits"].tolist(),
         (late / np.maximum(used, 1) / runs).tolist(),
     )
@@ -116,9 +121,9 @@ def _play(
         np.zeros(size, playback.UNIT),
         np.zeros(len(problem.instance.technicians), playback.WORKER),
         np.zeros(len(routes)),
-        np.zeros((size, len(MEASURES))),
+        np.zeros((size, MEASURES)),
     )
-    totals, moments = np.zeros((runs, len(MEASURES) + 2)), np.zeros((size, len(MEASURES), 2))
+    totals, moments = np.zeros((runs, MEASURES + 2)), np.zeros((size, MEASURES, 2))
     overruns, batch = np.zeros(len(routes)), _WORK_PER_CALL // (len(planned.visits) + size) + 1
     for first in range(0, runs, batch):
         playback.play(stage, random, totals[first : first + batch], moments, overruns)
@@ -131,7 +136,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
     late_routes, overtime = totals[:, -2], totals[:, -1]
     crew = driving + problem.instance.overtime_cost * overtime
-    cost = totals[:, COST] + crew
+    cost, earlier = totals[:, COST] + crew, problem.machines["downtime_cost"] @ machines["down_before"]
 
     def mean(values: np.ndarray, expected: float = math.nan, share: bool = False) -> Estimate:
         return _estimate(float(values.mean()), float(values.var()), runs, expected, share)
@@ -140,12 +145,14 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
         "cost": mean(cost, machines["spent"].sum() + driving),
         "cost_p5": _percentile(cost, 0.05),
         "cost_p95": _percentile(cost, 0.95),
+        "cost_within": mean(totals[:, COST_WITHIN] + crew, machines["spent"].sum() + driving - earlier),
         "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.span, planned.objective),
         "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
         "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),
         "downtime": mean(totals[:, DOWNTIME], machines["downtime"].sum()),
         "downtime_before": mean(totals[:, DOWN_BEFORE], machines["down_before"].sum()),
+        "downtime_within": mean(totals[:, DOWN_WITHIN], (machines["downtime"] - machines["down_before"]).sum()),
         "delayed": mean(totals[:, DELAYED] / visits, share=True),
         "delay": mean(totals[:, DELAY] / visits),
         "late_return": mean(late_routes / routes, share=True),
@@ -154,7 +161,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
     }
 
 
-def _machine(sums: np.ndarray, planned: np.void, runs: int) -> dict[str, Estimate]:
+def _machine(sums: np.ndarray, planned: np.void, downtime_cost: float, runs: int) -> dict[str, Estimate]:
     def mean(measure: int, expected: float = math.nan, per: float = 1.0, share: bool = False) -> Estimate:
         first, second = (sums[measure] / runs).tolist()
         return _estimate(first / per, max(second - first**2, 0.0) / per**2, runs, expected, share)
@@ -165,6 +172,8 @@ def _machine(sums: np.ndarray, planned: np.void, runs: int) -> dict[str, Estimat
         "cost": mean(COST, planned["spent"]),
         "downtime": mean(DOWNTIME, planned["downtime"]),
         "downtime_before": mean(DOWN_BEFORE, planned["down_before"]),
+        "downtime_within": mean(DOWN_WITHIN, planned["downtime"] - planned["down_before"]),
+        "cost_within": mean(COST_WITHIN, planned["spent"] - downtime_cost * planned["down_before"]),
         "delay": mean(DELAY, per=visits),
         "delayed": mean(DELAYED, per=visits, share=True),
         "late_return": mean(OVERRUN, per=visits, share=True),

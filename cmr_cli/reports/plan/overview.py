@@ -21,11 +21,11 @@ class Overview:
     def money(self) -> dict[str, float]:
         """The expected spending within the plan's time, by its purpose."""
         visits, machines = self.played.visits, self.problem.machines
-        visited = machines[visits["customer"]]
+        visited, played = machines[visits["customer"]], self.played.machines
         return {
             "Service": float(visited["preventive_cost"] @ (1 - visits["failure"])),
             "Repairs": float(visited["corrective_cost"] @ visits["failure"]),
-            "Downtime": float(machines["downtime_cost"] @ self.played.machines["downtime"]),
+            "Downtime": float(machines["downtime_cost"] @ (played["downtime"] - played["down_before"])),
             "Driving": self.instance.travel_cost * self.played.travel,
         }
 

@@ -86,5 +86,5 @@ def test_the_command_is_seeded(cmr):
 def test_downtime_before_the_plan_is_kept_apart():
     old = machine(age=4000, law=Law("normal", (1000, 1e-6)))  # It failed 3,000 before time 0.
     overall = simulate(evenly_apart([old], 2, horizon=100), [Visit("1", "1", 30)], 10, 0).overall
-    for name, value in (("downtime", 30), ("downtime_before", 3000), ("cost", 500 + 10 * 30)):
+    for name, value in (("downtime_within", 30), ("downtime_before", 3000), ("cost_within", 800), ("cost", 30_800)):
         assert (overall[name].value, overall[name].planned) == pytest.approx((value, value))
