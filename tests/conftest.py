@@ -1,10 +1,10 @@
 import json
-import re
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cmr_cli.commands import console
 from cmr_cli.commands.app import run
 
 settings.register_profile(
@@ -30,13 +30,12 @@ def cmr(capsys, tmp_path, monkeypatch):
     """Run a command line in this process, from an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(console, "announce_compiling", lambda: None)  # Any later test could otherwise see the notice.
 
     def invoke(*arguments):
         with pytest.raises(SystemExit) as ended:
             run([str(argument) for argument in arguments])
-        out, err = capsys.readouterr()
-        # Whichever test first needs a kernel would otherwise see this notice.
-        return Outcome(ended.value.code or 0, out, re.sub(r"Compiling for this machine.*\n", "", err))
+        return Outcome(ended.value.code or 0, *capsys.readouterr())
 
     return invoke
 

@@ -15,6 +15,7 @@ from cmr_cli.settings.table import Settings
         "crew",
         "start_date",
         "time_unit",
+        "time_zone",
         "column",
         "ignore",
         "config",

@@ -35,6 +35,11 @@ def parse_document(text: str, source: str, numbered: bool = True) -> Node:
     return documents[0] if documents else Node(None, source)
 
 
+def _joined(text: str) -> str:
+    """JSON escapes a character such as an emoji in two halves, which YAML leaves apart."""
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+
+
 def _opens_document(event: yaml.Event) -> bool:
     return isinstance(event, yaml.DocumentStartEvent)
 
@@ -56,7 +61,7 @@ class _Builder:
             raise InputError(f"this is nested more than {limits.YAML_DEPTH} deep", where)
         if isinstance(event, yaml.ScalarEvent):
             blank = not event.style and event.value in ("", "~", "null")
-            node = Node(None if blank else event.value.strip(), where)
+            node = Node(None if blank else _joined(event.value).strip(), where)
         else:
             node = self._collection(isinstance(event, yaml.MappingStartEvent), where, depth)
         if anchor:

@@ -8,16 +8,16 @@ from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, quote, typed
+from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import read_bytes
+from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
-from cmr_cli.formats.moments import When, times_in
+from cmr_cli.formats.moments import When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plan_reading import PLAN
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
-from cmr_cli.tables.cells.units import is_clock
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row
@@ -58,6 +58,8 @@ LOG = Schema(
         "site",
     ),
     times=("date", "time", "closed"),
+    dates=("date", "closed"),
+    sift=lambda table: join_clocks(table, "date", "closed"),
 )
 TITLES = ("log", "plan", "workorders")
 PREVENTIVE, CORRECTIVE, OPEN = "preventive", "corrective", "open"
@@ -131,14 +133,14 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
         if not (first := times.get((row.line, key)) or times.get((row.line, "closed"))):
             raise InputError("the time is missing", table.where(row, key), "Fill it in, or clear the status.")
         last = times.get((row.line, "closed"), first)
-        if last.time < first.time and not last.whole_day:
+        if last.time < first.time and not last.days:
             raise InputError("this job is closed before it begins", table.where(row), "Check its two dates.")
-        event = Event(name, first.time, meaning, first.whole_day, where=table.where(row))
+        event = Event(name, first.time, meaning, bool(first.days), where=table.where(row))
         if meaning == DOWN or (meaning == CORRECTIVE and corrective == "breakdown"):
             events.append(replace(event, status=DOWN))
         if meaning != DOWN:
             status = REPAIRED if meaning == CORRECTIVE else meaning
-            events.append(replace(event, time=last.time, whole_day=last.whole_day, status=status))
+            events.append(replace(event, time=last.time, whole_day=bool(last.days), status=status))
         if group := table.text(row, "group"):
             groups[name] = group
     if CORRECTIVE in meanings.values():
@@ -204,21 +206,15 @@ def _times(
         times = times_in(table, rows, None, "start")
         if "start_time" in table and (known := calendar()):  # It wins if it has been changed to the real time.
             minute = known.time(known.start + timedelta(minutes=1))
-            for (line, _), shown in times_in(table, rows, known, "start_time").items():
+            for (line, _), shown in as_days_if_all_midnight(times_in(table, rows, known, "start_time")).items():
                 if abs(shown.time - times.setdefault((line, "start"), shown).time) > minute:
                     times[line, "start"] = shown
         return "start", times
     key = next((key for key in ("date", "time", "closed") if key in table), "time")
     table.require(key)
-    clock = "time" if key == "date" and "time" in table else ""
-    if clock and not all(map(is_clock, table.column(table.columns["time"]).filled)):
-        fix = f"If it is no time of day, add --ignore {typed(table.label('time'))}."
-        raise InputError(
-            "beside a date, this column must hold times such as 09:30", table.where(table.header, "time"), fix
-        )
     dated = any(table.column(table.columns[each]).has_dates for each in (key, "closed") if each in table)
     known = calendar() if dated or table.reading.start else None
-    return key, times_in(table, rows, known, *dict.fromkeys((key, "closed")), clock=clock)
+    return key, as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))
 
 
 def _scratch(reading: Reading) -> Reading:

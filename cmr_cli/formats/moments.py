@@ -1,51 +1,57 @@
 """Columns that say when something happens: by date, or as a bare time from time 0."""
 
 from collections.abc import Sequence
+from datetime import time
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.tables.cells.dates import Moment, is_serial, settle_dates
+from cmr_cli.model.instance import Instance
+from cmr_cli.tables.cells.dates import Moment, is_count_of_days, is_unix_time, settle_dates, year_may_come_first
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import is_clock
 from cmr_cli.tables.columns import is_date
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.zones import Seen, Zones
 
-Cell = tuple[int, str]  # This is a row's line and a column's name.
+Cell = tuple[int, str]  # A row's line and a column's name.
 
 
 class When(NamedTuple):
     time: float
-    whole_day: bool  # Only a date was given, and the time is its midnight.
+    days: int = 0  # The length of a date that has no time of day. Its time is its first midnight.
+    midnight: bool = False  # Whether the time of day is given, as 00:00.
 
 
-def dates_in(table: Table, rows: Sequence[Row], *keys: str, clock: str = "") -> dict[Cell, Moment]:
-    """Read the filled cells of some columns as dates, settling the order of day and month over all of them.
+def zones_of(instance: Instance) -> Zones:
+    """The zones as reading the instance left them, for the files that are read after it."""
+    stated = instance.calendar.zone if instance.calendar else ""
+    return Zones(instance.settings.time_zone, Seen(stated, instance.source) if stated else None)
 
-    The column ``clock`` may hold the time of day.
-    """
+
+def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment]:
+    """Read the filled cells of some columns as local dates, settling the order of day and month over all of them."""
     texts, places = {}, dict[str, str]()
     for row in rows:
         for key in keys:
             if text := table.text(row, key):
-                if key == keys[0] and (hour := table.text(row, clock)):
-                    text = f"{text.removesuffix(' 00:00:00')} {hour}"
                 texts[row.line, key] = text
-                places.setdefault(text, table.where(row, key))
+                if text not in places:
+                    places[text] = table.where(row, key)
     dates = settle_dates(places)
-    # A workbook stores a plain date as its midnight, and so do many exports.
-    plain = not table.separator or all(not (each.at.hour or each.at.minute) for each in dates.values())
-    return {
-        cell: Moment(each.at, each.timed and not (plain and not (each.at.hour or each.at.minute) and "24:" not in text))
-        for cell, text in texts.items()
-        for each in [dates[text]]
-    }
+    if short := year_may_come_first(dates, table.reading.start):
+        cause, fix = f"{quote(short)} could have its year first", "Write years with four digits, as in 2027-01-04."
+        table.doubt("short-year", InputError(cause, places[short], fix))
+    for text, moment in dates.items():
+        try:
+            dates[text] = moment._replace(at=table.reading.zones.local(moment, places[text]))
+        except InputError as error:
+            table.doubt("zones", error)
+    return {cell: dates[text] for cell, text in texts.items()}
 
 
-def times_in(
-    table: Table, rows: Sequence[Row], calendar: Calendar | None, *keys: str, clock: str = ""
-) -> dict[Cell, When]:
+def times_in(table: Table, rows: Sequence[Row], calendar: Calendar | None, *keys: str) -> dict[Cell, When]:
     """Read the filled cells of some columns in the working unit. A row has dates or bare times, but not both."""
     dated, found = [], dict[Cell, When]()
     for row in rows:
@@ -53,23 +59,33 @@ def times_in(
         if not all(_is_bare(table, row, key, calendar) for key in filled):
             dated.append(row)
             continue
-        found |= {(row.line, key): When(table.number(row, key, signed=True), False) for key in filled}
+        found |= {(row.line, key): When(table.number(row, key, signed=True)) for key in filled}
     if dated:
-        dates = dates_in(table, dated, *keys, clock=clock)
+        dates = dates_in(table, dated, *keys)
         if calendar is None:
             fix = "Give --start-date, the date on which the plan begins."
             raise InputError("this is a date, but the plan has no calendar", table.where(dated[0], keys[0]), fix)
-        found |= {cell: When(calendar.time(each.at), not each.timed) for cell, each in dates.items()}
+        ends_of_days = {(row.line, key) for row in dated for key in keys if " 24:00" in table.text(row, key)}
+        for cell, each in dates.items():
+            midnight = each.timed and each.at.time() == time() and cell not in ends_of_days
+            found[cell] = When(calendar.time(each.at), 0 if each.timed else each.days, midnight)
     return found
+
+
+def as_days_if_all_midnight(times: dict[Cell, When]) -> dict[Cell, When]:
+    """Many exports write a plain date as its midnight."""
+    if not all(each.days or each.midnight for each in times.values()):
+        return times
+    return {cell: When(each.time, each.days or 1) for cell, each in times.items()}
 
 
 def _is_bare(table: Table, row: Row, key: str, calendar: Calendar | None) -> bool:
     text = table.text(row, key)
     if is_date(text) or is_clock(text) or not is_number(text):
         return False
-    if not (calendar and is_serial(text)):
+    if not (calendar and (is_count_of_days(text) or is_unix_time(text))):
         return True
-    if calendar.unit in ("second", "minute"):
+    if calendar.unit in ("second", "minute") and is_count_of_days(text):
         cause = f"{quote(text)} could be a time or a spreadsheet's date"
         raise InputError(cause, table.where(row, key), "Write it as a date.")
     return False

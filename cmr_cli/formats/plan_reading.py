@@ -137,7 +137,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         f"{source}, {f'line {lines[index]}, ' if len(lines) == count else ''}visit {index + 1}"
         for index in range(count)
     ]
-    settings, customers = json.dumps(document.get("settings"), ensure_ascii=False), document.get("customers")
+    settings, customers = json.dumps(document.get("settings")), document.get("customers")
     return PlanFile(
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),

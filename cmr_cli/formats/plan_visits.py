@@ -3,12 +3,14 @@
 import math
 
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.plan_reading import Entry, PlanFile
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.tables.cells.dates import readings
 from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.zones import Zones
 from cmr_cli.time_units import UNIT_SECONDS
 
 
@@ -19,13 +21,13 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
         raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
     customers = dict.fromkeys(machine.id for machine in instance.machines)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
-    visits = []
+    visits, zones = [], zones_of(instance)
     for entry in plan.entries:
         technician, customer = as_technician(entry.technician), as_customer(entry.customer)
         try:
             if customer not in customers and not removed:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
-            visits.append(Visit(technician, customer, _start(entry, instance.calendar)))
+            visits.append(Visit(technician, customer, _start(entry, instance.calendar, zones)))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits
@@ -33,20 +35,20 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
 
 def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
     """Work out how far rounding may have moved two starts towards each other, if any is a clock time alone."""
-    moments = [readings(entry.clock)[0] for entry in plan.entries if math.isnan(entry.start)]
+    moments = [readings(entry.clock)[0].at for entry in plan.entries if math.isnan(entry.start)]
     if not (moments and calendar):
         return 0.0
     seconds = 1.5 if any(moment.second for moment in moments) else 59.9
     return seconds / UNIT_SECONDS[calendar.unit]
 
 
-def _start(entry: Entry, calendar: Calendar | None) -> float:
+def _start(entry: Entry, calendar: Calendar | None, zones: Zones) -> float:
     """Read a start that is given as a number, a clock time or both. If both are given, they must agree."""
     if not (entry.clock and calendar):
         if math.isnan(entry.start):
             raise InputError("the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit.")
         return entry.start
-    moments = readings(entry.clock)
+    moments = [zones.local(moment, entry.where) for moment in readings(entry.clock)]
     if math.isnan(entry.start):
         if len(moments) > 1:
             raise InputError(

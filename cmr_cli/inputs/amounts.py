@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from cmr_cli.formats.moments import zones_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
@@ -61,7 +62,9 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
     """How further tables and amounts are read, once the instance has settled the unit of time."""
     settings, unit = settings or Settings(), WorkingUnit(instance.time_unit, instance.time_unit, settled=True)
     start = instance.calendar.start if instance.calendar else None
-    return Reading([], settings.column, settings.ignore, unit, start=start, corrective=settings.corrective)
+    zones = zones_of(instance)
+    zones.name = settings.time_zone or zones.name
+    return Reading([], settings.column, settings.ignore, unit, zones=zones, start=start, corrective=settings.corrective)
 
 
 def with_horizon(instance: Instance, horizon: float | str) -> Instance:

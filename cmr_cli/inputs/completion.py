@@ -26,7 +26,6 @@ from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
-from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.reading import Reading
 
 
@@ -56,7 +55,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         matrix,
         parse_shift(settings.shift) if settings.shift else draft.shift,
         rate_of(settings, "travel_cost", draft.reading),
-        calendar=calendar_of(settings, draft.reading),
+        calendar=calendar_of(draft.reading),
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
@@ -70,6 +69,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     absences = [each for table in draft.absences for each in read_absences(table, larger)]
     appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
+    instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     recorded, warnings = adapter.recorded(settings, draft.reading, instance)
     notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     instance = replace(instance, settings=recorded, notes=notes)
@@ -78,12 +78,11 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 
-def calendar_of(settings: Settings, reading: Reading) -> Calendar | None:
-    if settings.start_date is None:
+def calendar_of(reading: Reading) -> Calendar | None:
+    if reading.start is None:
         return None
-    return Calendar(
-        parse_date(str(settings.start_date)), reading.unit.require("clock times need a unit", "--start-date")
-    )
+    unit, seen = reading.unit.require("clock times need a unit", "--start-date"), reading.zones.seen
+    return Calendar(reading.start, unit, seen.zone if seen else "")
 
 
 def _unit_notes(reading: Reading) -> list[str]:

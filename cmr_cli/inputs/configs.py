@@ -4,7 +4,6 @@ import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import is_dataclass
-from datetime import timedelta
 from pathlib import Path
 
 from cmr_cli import limits
@@ -16,7 +15,7 @@ from cmr_cli.inputs.values import PythonNumber, mapping_of, value_of
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, flag_of
 from cmr_cli.settings.table import TABLE, Settings
-from cmr_cli.tables.frames import as_file
+from cmr_cli.tables.frames import as_file, as_python
 
 
 def with_config(flags: Settings, notes: list[str]) -> Settings:
@@ -50,9 +49,8 @@ def settings_from(values: Mapping[str, object]) -> Settings:
 def _node(value: object, where: str) -> Node:
     if isinstance(value, InMemory):
         return _node({"name": value.name, "table": value.text}, where)
-    if isinstance(value, timedelta):
-        return Node(f"{value.total_seconds() / 3600!r} h", where)
-    if hasattr(value, "itertuples") or is_dataclass(value) or type(value).__name__ == "timedelta64":
+    value = as_python(value)
+    if hasattr(value, "itertuples") or is_dataclass(value):
         raise InputError(
             f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
         )

@@ -33,6 +33,7 @@ from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading, Release
 from cmr_cli.tables.working_unit import WorkingUnit
+from cmr_cli.tables.zones import Zones
 
 if TYPE_CHECKING:
     from cmr_cli.inputs.fitted_laws import FittedLaws
@@ -41,9 +42,17 @@ _PRICES = ("travel_cost", "overtime_cost")
 
 
 def reading_for(settings: Settings, now: float | None = None, release: Release | None = None) -> Reading:
-    unit = WorkingUnit.given(settings.time_unit)
-    start = parse_date(str(settings.start_date)) if settings.start_date else None
-    return Reading([], settings.column, settings.ignore, unit, release or Release(), start, now, settings.corrective)
+    zones = Zones(settings.time_zone)
+    return Reading(
+        named=settings.column,
+        ignored=settings.ignore,
+        unit=WorkingUnit.given(settings.time_unit),
+        release=release or Release(),
+        zones=zones,
+        start=zones.local(parse_date(str(settings.start_date)), "--start-date") if settings.start_date else None,
+        now=now,
+        corrective=settings.corrective,
+    )
 
 
 def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: float | None = None) -> Instance:
@@ -106,7 +115,7 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
     if settings.time_unit or isinstance(changes.get("shift"), Weekly):
-        changes["time_unit"], changes["calendar"] = settings.time_unit, calendar_of(settings, reading)
+        changes["time_unit"], changes["calendar"] = settings.time_unit, calendar_of(reading)
     elif settings.start_date:
         changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
     instance = replace(instance, **changes) if changes else instance

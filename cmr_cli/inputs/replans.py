@@ -7,6 +7,7 @@ from pathlib import Path
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.errors import InputError, Warned, placed, quote, suggest
 from cmr_cli.formats.logs import log_table, read_log
+from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.plan_visits import visits_of
 from cmr_cli.inputs.amounts import reading_in, time_of
@@ -79,7 +80,7 @@ def parse_now(text: str, instance: Instance) -> float:
                 return time_of(settings_from({"freeze": text}).freeze, reading_in(instance), "--now")
             except InputError as error:
                 raise InputError(error.cause, fix=error.fix) from None
-    moment = settle_dates({text: "--now"})[text].at
+    moment = zones_of(instance).local(settle_dates({text: "--now"})[text], "--now")
     if instance.calendar is None:
         fix = "Give the time from its time 0, or add --start-date and --time-unit."
         raise InputError("this is a date, but the old plan has no calendar", "--now", fix)

@@ -29,6 +29,7 @@ from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.schema import fold
+from cmr_cli.tables.zones import zone_name
 
 _SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG)
 
@@ -249,11 +250,17 @@ def _column(text: str) -> str:
     return f"{name}={header}"
 
 
+def _date(text: str) -> str:
+    moment = parse_date(text)
+    return f"{moment.at}{moment.zone}"
+
+
 # Each notation is stored in one standard spelling, so that equal settings compare as equal.
 _NOTATIONS: dict[str, Callable[[str], object]] = {
     "shift": lambda text: str(parse_shift(text)),
     "law": law_name,
-    "date": lambda text: str(parse_date(text)),
+    "date": _date,
+    "zone": zone_name,
     "unit": parse_unit,
     "sizes": parse_sizes,
     "format": _format,

@@ -13,7 +13,10 @@ from cmr_cli.tables.reading import Reading, Release, same_header
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbooks import is_workbook, read_workbook
 
-_KEYS = ("start_date", "time_unit", "horizon", "speed", "shift", "technicians", "travel_cost", "overtime_cost")
+_KEYS = (
+    *("start_date", "time_unit", "time_zone", "horizon", "shift"),
+    *("speed", "technicians", "travel_cost", "overtime_cost"),
+)
 
 
 def with_workbook_settings(path: Path, settings: Settings, release: Release) -> Settings:
@@ -34,6 +37,9 @@ def with_workbook_settings(path: Path, settings: Settings, release: Release) -> 
                 raise InputError(f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), _KEYS))
             if "(" in row.cell(0) or "[" in row.cell(0):
                 raise InputError("a setting's name cannot have a unit", where, "Write it after the value: 8 weeks.")
+            if text and key == "start_date":
+                moment = settle_dates({text: where})[text]
+                text = f"{moment.at}{moment.zone}"
             if text:
-                nodes[key] = Node(str(settle_dates({text: where})[text].at) if key == "start_date" else text, where)
+                nodes[key] = Node(text, where)
     return parse_config(Node(nodes, str(path)), path.parent).under(settings)

@@ -1,6 +1,6 @@
 """Clock times: the date of time 0, and how long one unit of time is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from cmr_cli.errors import InputError
@@ -13,6 +13,7 @@ class Calendar:
 
     start: datetime
     unit: str
+    zone: str = field(default="", compare=False)  # The one offset that the files stated, which was taken as local.
 
     def moment(self, time: float) -> datetime:
         """The clock time, to the second."""

@@ -15,11 +15,7 @@ from cmr_cli.settings.writing import plain
 _UNSWEPT = ("recipe", "format", "kept", "jobs")
 # These settings and recipe values can be swept.
 SWEPT: dict[str, Kind] = {
-    **{
-        name: TABLE[name].kind
-        for name in (*INSTANCE_KEYS, *SOLVER_KEYS)
-        if name not in ("recipe", "format", "kept", "jobs")
-    },
+    **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS) if name not in _UNSWEPT},
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
 

@@ -123,6 +123,9 @@ class InstanceSettings(_Seeded):
         "In a log, a corrective job is a breakdown on its date, or a failure that a visit found.",
         TABLES,
     )
+    time_zone: str | None = setting(
+        None, Notation("zone"), "NAME", "Convert times with an offset to this clock, such as Europe/Berlin.", CLOCK
+    )
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cmr_cli.errors import InputError
+from cmr_cli.tables.cells.dates import meanings, time_of_day
 from cmr_cli.tables.cells.numbers import is_number, parse_number
 
 # A column is plainly harmless if its header has one of these words, or a word that ends in one of the stems.
@@ -33,11 +34,21 @@ _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b|\d\d?[ -][A-Za-z]{3,9}[ "
     r"-]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4}"
 )
+_SAMPLE = 20  # So many cells are tried where trying is slow.
 
 
 def is_date(text: str) -> bool:
     """Whether a cell begins like a date, which may be written as 20270104."""
     return bool(_DATE.match(text[:40]) or re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text))
+
+
+def _reads_as_date(text: str) -> bool:
+    if is_number(text) or not re.search(r"\d\D.*\d\d", text[:40]):
+        return False
+    try:
+        return bool(meanings(text))
+    except InputError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,26 @@ class Column:
     @property
     def has_dates(self) -> bool:
         return 2 * sum(map(is_date, self.filled)) > len(self.filled)
+
+    @property
+    def has_worded_dates(self) -> bool:
+        """Whether most cells are dates, in any language or layout."""
+        sample = self.filled[:_SAMPLE]
+        return self.has_dates or 2 * sum(map(_reads_as_date, sample)) > len(sample)
+
+    @property
+    def has_clocks(self) -> bool:
+        """Whether every filled cell is a time of day."""
+        return bool(self.filled) and all(map(time_of_day, self.filled))
+
+    @property
+    def is_named_as_length(self) -> bool:
+        """Whether the header says that cells such as 1:30 are lengths of time."""
+        return self.says(r"\b(hours|hrs|labou?r|mttr|response|sla|travel|spent|taken|down ?time)\b|dura|dauer|duree")
+
+    @property
+    def is_unique(self) -> bool:
+        return len(set(self.cells) - {""}) == len(self.cells)
 
     def _are_labels(self) -> bool:
         """Whole numbers are labels if they number the rows, are years, or are long codes of one length."""

@@ -19,28 +19,60 @@ def as_file(table: Any, name: str) -> Path:
     if isinstance(table, str | os.PathLike):
         return as_path(table)
     if hasattr(table, "itertuples"):
-        labels = set(map(str, table.index))
-        labelled = table.index.name or table.index.dtype.kind not in "iu" or labels == set(map(str, table.columns))
-        rows = [[table.index.name or ""] * bool(labelled) + list(table.columns)]
-        rows += map(list, table.itertuples(index=bool(labelled), name=None))
+        rows = _frame_rows(table)
     elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
         header = list(dict.fromkeys(key for row in table for key in row))
         rows = [header, *([row.get(key) for key in header] for row in table)]
     else:
         fix = "Give a path, a pandas DataFrame, or a list with a dict for each row."
         raise InputError(f"a {type(table).__name__} is not a table", name, fix)
+    rows = _dates_as_shown([list(map(as_python, row)) for row in rows])
     return InMemory.holding(f"<{name}>", json.dumps([list(map(_cell, row)) for row in rows]))
 
 
+def as_python(value: Any) -> Any:
+    """Turn numpy's and pandas' dates, durations and missing values into Python's own. Durations become text."""
+    kind = type(value).__name__
+    if kind in ("NAType", "NaTType"):
+        return None
+    if kind in ("datetime64", "timedelta64"):
+        if value.dtype.str.endswith(("m8[M]", "m8[Y]")) and value == value:
+            return f"{value.astype(int)} {'months' if value.dtype.str.endswith('[M]') else 'years'}"
+        value = value.astype(f"{kind}[us]").item()
+    if hasattr(value, "to_pydatetime"):
+        value = value.to_pydatetime(warn=False)
+    return f"{value.total_seconds() / 3600!r} h" if isinstance(value, datetime.timedelta) else value
+
+
+def _frame_rows(frame: Any) -> list[list[Any]]:
+    """The header and the rows. An index is a column, unless it only numbers the rows."""
+    index = frame.index
+    header = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else name for name in frame.columns]
+    if index.nlevels > 1:
+        levels = [level for level, name in enumerate(index.names) if name or index.levels[level].dtype.kind not in "iu"]
+    else:
+        is_matrix = set(map(str, index)) == set(map(str, frame.columns))
+        levels = [0] if index.name or index.dtype.kind not in "iu" or is_matrix else []
+    # A level that is also among the columns would stand there twice.
+    levels = [level for level in levels if index.names[level] is None or index.names[level] not in header]
+    labels = [index.get_level_values(level) for level in levels]
+    rows = [[*first, *row] for *first, row in zip(*labels, frame.itertuples(index=False, name=None), strict=True)]
+    return [[*(index.names[level] or "" for level in levels), *header], *rows]
+
+
+def _dates_as_shown(rows: list[list[Any]]) -> list[list[Any]]:
+    """A DataFrame has no type for a plain date. Like pandas, take its times as dates if they are all midnights."""
+    moments = [cell for row in rows for cell in row if isinstance(cell, datetime.datetime)]
+    if any(moment.time() != datetime.time() or moment.tzinfo for moment in moments):
+        return rows
+    return [[cell.date() if isinstance(cell, datetime.datetime) else cell for cell in row] for row in rows]
+
+
 def _cell(value: Any) -> float | str | None:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if value is None:
         return None
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, numbers.Integral) else None if math.isnan(value) else float(value)
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds() / 3600!r} h"
-    if isinstance(value, datetime.datetime):
-        value = value.replace(tzinfo=None)
     if isinstance(value, list | tuple | set | frozenset):  # These are skills.
         return ";".join(sorted(map(str, value)))
     return cell_text(value)

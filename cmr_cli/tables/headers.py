@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.columns import Column
 from cmr_cli.tables.margins import is_row_of_units
 from cmr_cli.tables.reading import Reading, same_header
 from cmr_cli.tables.rows import Row
@@ -58,8 +59,8 @@ class Assigned(NamedTuple):
     ignored: set[int]  # The columns at these positions are to be left alone.
 
 
-def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: Callable[[int], bool]) -> Assigned:
-    """Find each known column's position. ``unique`` says whether the cells at a position all differ."""
+def assign(header: Row, schema: Schema, source: str, reading: Reading, column: Callable[[int], Column]) -> Assigned:
+    """Find each known column's position. Where several headers claim one, the cells of each ``column`` may decide."""
     declared = _declared(header, schema, reading)
     ignored = {index for index, cell in enumerate(header.cells) if cell and reading.ignores(cell, source)}
     columns: dict[str, int] = {}
@@ -73,6 +74,8 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: C
         if index not in ignored and index not in declared and (found := schema.key_of(cell)) and found not in columns:
             claims.setdefault(found, []).append(index)
     for key, indices in claims.items():
+        if key in schema.dates and len(indices) > 1:
+            indices = [index for index in indices if not column(index).has_clocks] or indices
         if schema.main and key != "id":
             indices = [index for index in indices if schema.main.key_of(header.cells[index])] or indices
         ignored |= {index for index in indices if not reading.release.knows(schema, header.cells[index], source)}
@@ -81,7 +84,7 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: C
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
         rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
         if key == "id" and len(rivals) > 1:
-            rivals = _best_id(header, rivals, bool(strong), unique)
+            rivals = _best_id(header, rivals, bool(strong), column(rivals[0]).is_unique)
         if len(rivals) > 1 and (strong or key in schema.numbers):
             first, second = (quote(header.cells[index]) for index in rivals[:2])
             fix = f"Say which with --column {typed(f'{key}={header.cells[rivals[0]]}')}, or remove one."
@@ -92,10 +95,10 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, unique: C
     return Assigned(columns, {key: mark for key, mark, _ in declared.values()}, ignored - declared.keys())
 
 
-def _best_id(header: Row, rivals: list[int], strong: bool, unique: Callable[[int], bool]) -> list[int]:
+def _best_id(header: Row, rivals: list[int], strong: bool, unique: bool) -> list[int]:
     """Of a place's id and the id of a thing in it, the thing's tells the rows apart."""
     things = [index for index in rivals if re.search("asset|machine|equipment", fold(header.cells[index]))]
-    return things if len(things) == 1 and (strong or not unique(rivals[0])) else rivals
+    return things if len(things) == 1 and (strong or not unique) else rivals
 
 
 def _declared(header: Row, schema: Schema, reading: Reading) -> dict[int, tuple[str, str, str]]:

@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.working_unit import WorkingUnit
+from cmr_cli.tables.zones import Zones
+
+if TYPE_CHECKING:
+    from cmr_cli.tables.table import Table
 
 
 class Release:
@@ -25,6 +30,9 @@ class Release:
         """Whether a header may be read as the column that the schema takes it for."""
         return True
 
+    def prepare(self, table: "Table") -> None:
+        """Rewrite any cells whose meaning has changed."""
+
 
 @dataclass
 class Reading:
@@ -33,6 +41,7 @@ class Reading:
     ignored: Sequence[str] = ()  # Each is a header or a sheet's title, perhaps after a file's name and a colon.
     unit: WorkingUnit = field(default_factory=WorkingUnit)
     release: Release = field(default_factory=Release)
+    zones: Zones = field(default_factory=Zones)
     start: datetime | None = None  # The date of time 0.
     now: float | None = None  # In a replan, the time until which the files may tell of the past.
     corrective: str = "breakdown"  # How a log's corrective jobs are read.

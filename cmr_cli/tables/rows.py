@@ -23,6 +23,10 @@ class Row(NamedTuple):
         """The cell at this position, or "" if the row is shorter."""
         return self.cells[index] if index < len(self.cells) else ""
 
+    def put(self, index: int, text: str) -> None:
+        self.cells.extend([""] * (index + 1 - len(self.cells)))
+        self.cells[index] = text
+
 
 def split_rows(lines: Sequence[Line], separator: str, source: str) -> Iterator[Row]:
     """The rows that have anything in them, with cells trimmed."""
@@ -35,7 +39,8 @@ def split_rows(lines: Sequence[Line], separator: str, source: str) -> Iterator[R
 def clean(cell: str) -> str:
     """A cell without outer spaces or line breaks, and with accents in one Unicode form."""
     if "_x000" in cell:  # Programs that export workbooks leave this escape for a line break.
-        cell = re.sub("(_x000[DA]_)+\n?", "\n", cell)
+        unescaped = re.sub("(_x000[DA]_)+\n?", "\n", cell)
+        cell = unescaped if unescaped.strip() else cell
     if cell.isascii() and "\n" not in cell:
         return cell.strip()
     return unicodedata.normalize("NFC", " ".join(cell.splitlines()).replace("\xa0", " ")).strip()

@@ -30,11 +30,13 @@ class Schema:
     weak: tuple[str, ...] = ()  # These names stand for a column only if the table has no better name for it.
     weakest: str = ""  # This weak name gives way to the other weak ones.
     times: tuple[str, ...] = ()  # The headers of these columns may state a unit of time.
+    dates: tuple[str, ...] = ()  # These columns may hold dates.
     rates: tuple[str, ...] = ()  # These columns are amounts per unit of time.
     money: tuple[str, ...] = ()  # The headers of these columns may state a currency.
     symbols: tuple[str, ...] = ()  # These own names are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # These columns are known, but their values are not used.
     check_size: Callable[[int, str], None] | None = None  # This refuses a table of so many rows, if it is too long.
+    sift: Callable[[Any], None] | None = None  # This looks at a new table's cells, before any of them is read.
     main: "Schema | None" = None  # The main names, to which the others give way.
 
     def extended(self, numbers: dict[str, str], texts: dict[str, str], **changes: Any) -> "Schema":

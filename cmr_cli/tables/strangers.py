@@ -11,7 +11,7 @@ def strangers(table: Table) -> list[Column]:
 
     One without a header goes by its letter.
     """
-    spoken_for = {*table.columns.values(), *table.ignored}
+    spoken_for = table.spoken_for
     found = []
     for index in range(min(table.width, 500)):
         if index not in spoken_for and (column := table.column(index)).filled:

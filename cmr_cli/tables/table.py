@@ -27,10 +27,14 @@ class Table:
         if schema.numbers:
             self._trim_margins()
         self._check_widths()
-        self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self._is_unique)
+        self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self.column)
+        self.roles: dict[int, str] = {}  # What the columns do that serve another, or pick the rows.
         self._marks: dict[str, set[str]] = {}
         self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
+        reading.release.prepare(self)
+        if schema.sift:
+            schema.sift(self)
         self.units = TableUnits(self)
 
     def __contains__(self, key: str) -> bool:
@@ -63,6 +67,11 @@ class Table:
                 fix += f" Name a column as in --column {typed(f'{key}={name}')}. "
             cause = f"the header has no column for {listing(list(map(self.schema.plain, missing)))}"
             raise InputError(cause, self.where(self.header), f"{fix}A full header is: {self.schema.example}")
+
+    @property
+    def spoken_for(self) -> set[int]:
+        """The positions of the columns that are read or ignored."""
+        return {*self.columns.values(), *self.roles, *self.ignored}
 
     def label(self, key: str) -> str:
         """The column's header with its unit, or "" if the table has no such column."""
@@ -106,9 +115,9 @@ class Table:
 
     def unknown(self) -> list[tuple[str, str | None]]:
         """List the headers that name no column, each with the absent column that it may be a misspelling of."""
-        spoken_for = {*self.columns, *self.schema.unread}
-        absent = {name: key for name, key in self.schema.names.items() if key not in spoken_for and len(name) > 2}
-        used = {*self.columns.values(), *self.ignored}
+        present = {*self.columns, *self.schema.unread}
+        absent = {name: key for name, key in self.schema.names.items() if key not in present and len(name) > 2}
+        used = self.spoken_for
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
         return [(name, absent.get(closest(fold(name), absent, 0.8) or "")) for name in names]
 
@@ -133,9 +142,6 @@ class Table:
     def place(self, row: Row, index: int) -> str:
         cell = "" if self.separator == SPACES else f" (cell {column_letters(index)}{row.line})"
         return f"{self.source}, line {row.line}, column {self.header.cell(index) or column_letters(index)}{cell}"
-
-    def _is_unique(self, index: int) -> bool:
-        return len({row.cell(index) for row in self.rows} - {""}) == len(self.rows)
 
     def _why_unused(self, name: str, meant: str | None) -> str:
         if (key := self.schema.key_of(name)) in self.columns:

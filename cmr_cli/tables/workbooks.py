@@ -10,20 +10,22 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.in_memory import MARK
 from cmr_cli.tables.cells.faults import Uncalculated
-from cmr_cli.tables.cells.numbers import Stored
+from cmr_cli.tables.cells.numbers import Stored, Stored1904
 from cmr_cli.tables.headers import SEARCHED_ROWS
 from cmr_cli.tables.rows import Row, clean
 
-_LAST_ROW = 1_048_576
+_LAST_ROW, _DAY_0 = 1_048_576, datetime.datetime(1899, 12, 31)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""mergeCell [^>]*?ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
+_FIRST_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])*')
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*]|([$€£])|\[[^]hH]*]|[_*].')
 _ESCAPE = re.compile("_x(005F|00[01][0-9A-F]|FFF[EF])_", re.IGNORECASE)
 
 
@@ -33,6 +35,12 @@ class Duration(str):
 
 class Percentage(Stored):
     """A number that a workbook shows as a percentage. Its text is the fraction."""
+
+
+class Labelled(Stored):
+    """A number that a workbook shows beside a word or a sign, as in 45 min. Its text is the number alone."""
+
+    label: str
 
 
 @dataclass
@@ -75,7 +83,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
         with _guarded(source):
             values = _cells(book(True)[title])
             formulas = _cells(book(False)[title]) if has_formulas else itertools.repeat(())
-            texts = map(partial(_texts, stale=stale), values, formulas)
+            texts = map(partial(_texts, stale=stale, from_1904=book(True).epoch.year == 1904), values, formulas)
             yield from _filled((Row(number, cells) for number, cells in enumerate(texts, 1)), merged)
 
     sheets = []
@@ -127,11 +135,8 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield from batch
 
 
-def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> list[str]:
-    texts = [cell_text(cell.value) for cell in values]
-    for index, cell in enumerate(values):
-        if type(cell.value) in (int, float) and "%" in cell.number_format:
-            texts[index] = Percentage(texts[index])
+def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool, from_1904: bool) -> list[str]:
+    texts = [_as_shown(cell, from_1904) for cell in values]
     for index, (saved, cell) in enumerate(zip(values, formulas, strict=False)):
         if cell.data_type != "f":
             continue
@@ -141,6 +146,33 @@ def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...], stale: bool) -> l
     return texts
 
 
+def _as_shown(cell: Any, from_1904: bool) -> str:
+    """Give a cell's text, with what its number format adds to its meaning."""
+    text = cell_text(cell.value)
+    if isinstance(cell.value, datetime.datetime):
+        shows_time = "h" in _format_parts(cell.number_format)[0].lower()
+        return text if shows_time or isinstance(text, Duration) else text.removesuffix(" 00:00:00")
+    if not isinstance(text, Stored):
+        return text
+    codes, label = _format_parts(cell.number_format)
+    if "%" in codes:
+        return Percentage(text)
+    if label:
+        labelled = Labelled(text)
+        labelled.label = label
+        return labelled
+    return Stored1904(text) if from_1904 else text
+
+
+@lru_cache(maxsize=1000)
+def _format_parts(number_format: str) -> tuple[str, str]:
+    """Split the format of a positive number into its codes and its literal text."""
+    section = _FIRST_SECTION.match(number_format)
+    assert section is not None
+    label = "".join("".join(groups) for groups in _LITERAL.findall(section[0]))
+    return _LITERAL.sub("", section[0]), label.strip(" \xa0-+()")
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, str):
         return clean(_ESCAPE.sub(lambda match: chr(int(match[1], 16)), value).replace("\r\r", "\r"))
@@ -148,14 +180,17 @@ def cell_text(value: object) -> str:
         return Stored(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    elif isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
-        value -= datetime.datetime(1899, 12, 31)  # A day or more, shown as h:mm, comes as a date in 1900.
+    elif isinstance(value, datetime.datetime) and not value.tzinfo and _DAY_0 <= value < datetime.datetime(1900, 3, 1):
+        value -= _DAY_0  # A day or more, shown as h:mm, comes as a date in 1900.
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value).total_seconds(), 3), 60)
         sign = "-" * (value.days < 0)
         return Duration(f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{f'{seconds:06.3f}'.removesuffix('.000')}")
     if isinstance(value, datetime.datetime):
-        return (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0).isoformat(" ")
+        rounding = datetime.timedelta(seconds=0.5 if value.year < datetime.MAXYEAR else 0)
+        zone = getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)
+        text = (value + rounding).replace(microsecond=0).isoformat(" ")
+        return f"{text}[{zone}]" if zone and "/" in zone else text
     return "" if value is None else str(value)
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.moments import times_in
+from cmr_cli.formats.clocks import join_clocks
+from cmr_cli.formats.moments import When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.crew import is_numbered
@@ -13,7 +14,7 @@ from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.units import is_clock
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
-from cmr_cli.tables.strangers import refuse, strangers
+from cmr_cli.tables.strangers import naming, refuse, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.time_units import converted
 
@@ -29,8 +30,10 @@ ABSENCES = Schema(
     },
     example="technician,from,to",
     weak=("date", "day"),
-    times=("from", "to"),
-)
+    times=("from", "to", "back"),
+    dates=("from", "to", "back"),
+    sift=lambda table: join_clocks(table, "from", "back" if "back" in table else "to"),
+).extended(numbers={}, texts={"back": "return,returns,return date,back on,back at work,first day back"})
 APPOINTMENTS = Schema(
     "appointments",
     numbers={},
@@ -42,6 +45,8 @@ APPOINTMENTS = Schema(
     },
     example="technician,customer,start",
     times=("start", "time"),
+    dates=("start",),
+    sift=lambda table: join_clocks(table, "start"),
 )
 ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
 APPOINTMENT_TITLES = ("appointments", "appointment", "promised")
@@ -53,19 +58,16 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     table.require("from")
     crew = _Names("technician", (technician.id for technician in instance.technicians))
     _screen_absences(table, crew)
-    for row in table.rows:  # A time of day alone ends an absence on the day on which it begins.
-        if is_clock(hour := table.text(row, "to")) and " " in table.text(row, "from"):
-            row.cells[table.columns["to"]] = f"{table.text(row, 'from').rpartition(' ')[0]} {hour}"
-    times, absences = times_in(table, table.rows, instance.calendar, "from", "to"), []
+    key = _last_key(table)
+    times, absences = times_in(table, table.rows, instance.calendar, "from", key), []
     day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
+    spans = {row.line: _span(table, row, times) for row in table.rows}
+    midnights_are_days = _midnights_are_days(table, spans)
     for row in table.rows:
-        table.name(row, "from")
-        first = times[row.line, "from"]
-        if not first.whole_day:
-            table.require("to")
-            table.name(row, "to")
-        last = times.get((row.line, "to"), first)
-        if (end := last.time + day * last.whole_day) <= first.time:
+        first, last = spans[row.line]
+        days = 1 if first.midnight and last.midnight and midnights_are_days else last.days
+        is_return = key == "back" and (row.line, key) in times
+        if (end := last.time if is_return else last.time + day * days) <= first.time:
             raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
         everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
         if end <= (table.reading.now or -math.inf) and not everyone and crew.match(name) not in crew.known:
@@ -78,16 +80,45 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     return absences
 
 
+def _last_key(table: Table) -> str:
+    return "back" if "back" in table and "to" not in table else "to"
+
+
+def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[When, When]:
+    table.name(row, "from")
+    first, key = times[row.line, "from"], _last_key(table)
+    if first.midnight and (row.line, key) not in times:
+        return When(first.time, 1), When(first.time, 1)
+    if not first.days:
+        table.require(key)
+        table.name(row, key)
+    return first, times.get((row.line, key), first)
+
+
+def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bool:
+    """Whether an absence from midnight to midnight includes its last date. Exports mean it both ways."""
+    both = [row for row in table.rows if all(each.midnight for each in spans[row.line])]
+    if not both or "to" not in table:
+        return False
+    if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):
+        return True
+    column = table.column(table.columns["to"])
+    fix = f"If that day is off too, add {naming(table, 'to', column)}. If not, add {naming(table, 'back', column)}."
+    cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
+    table.doubt("midnight", InputError(cause, table.where(both[0], "to"), fix))
+    return False
+
+
 def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
-    key, clock = ("start", "time") if "start" in table else ("time", "")
+    key = "start" if "start" in table else "time"
     table.require("technician", "customer", "start" if key not in table else key)
     crew = _Names("technician", (technician.id for technician in instance.technicians))
     customers = _Names("customer", (machine.id for machine in instance.machines))
-    times, appointments = times_in(table, table.rows, instance.calendar, key, clock=clock), []
+    times, appointments = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), []
     for row in table.rows:
         text, where = table.name(row, key), table.where(row, key)
-        start, whole_day = times[row.line, key]
-        if whole_day:
+        start, days, _ = times[row.line, key]
+        if days:
             raise InputError(f"{quote(text)} has no time of day", where, "Write it as in 2027-03-11 10:00.")
         if start < (table.reading.now or -math.inf):  # It is past, and its site or its technician may have gone since.
             continue
@@ -120,7 +151,7 @@ def _screen_absences(table: Table, crew: _Names) -> None:
     for column in strangers(table):
         if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
             refuse(table, column, "may say who is absent", "technician")
-        elif "to" not in table and column.has_dates:
+        elif _last_key(table) not in table and column.has_dates:
             refuse(table, column, "may be the last day", "to")
         elif column.has_hours or all(map(is_clock, column.filled)) or column.says(r"\b(half|am pm)\b"):
             refuse(

@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli.errors import Warned, listing, quote
+from cmr_cli.formats.releases.cells import differences
 from cmr_cli.in_memory import InMemory
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import FORMATS, INSTANCE_KEYS, Kept, Settings
 from cmr_cli.tables.reading import Reading, Release, file_name
 from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.table import Table
 
 LATEST = FORMATS[-1]
 _ROLES = tuple(asdict(Kept()))
@@ -52,6 +54,11 @@ class Adapter(Release):
     def knows(self, schema: Schema, header: str, source: str) -> bool:
         change = f"the column {quote(header)} is read as {schema.key_of(header)}"
         return self._has(_since(schema.name, schema.name_in(header)), Difference(file_name(source), change, header))
+
+    def prepare(self, table: Table) -> None:
+        for change, undo in differences(table):
+            if not self.allows("notation", table.source, change):
+                undo()
 
     def _has(self, since: int, difference: Difference) -> bool:
         if since > self.formats.get(difference.file, LATEST):

@@ -1,39 +1,45 @@
-"""Dates, as people and spreadsheets write them."""
+"""Dates and times of day, as people, spreadsheets and databases write them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, placed, quote
+from cmr_cli.tables.cells.calendar_words import month_number, weekday_numbers
+from cmr_cli.tables.cells.numbers import Stored1904
 from cmr_cli.time_units import UNIT_SECONDS
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH, _YEAR = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]{{0,6}})\.?", r"(?P<year>\d{4}|\d\d)"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +", re.I)
-_CLOCK = re.compile(r"(?:,? +|T)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? *([AP]M)?(?:Z|[+-]\d\d:?\d\d)?$", re.I | re.ASCII)
-_YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)", re.ASCII)
-_YEAR_LAST = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4}|\d\d)", re.ASCII)
+_MONTH, _YEAR = r"(?P<month>[^\W\d_]{3,12})\.?", r"(?P<year>[0-9]{4}|[0-9]{2})"
+_DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|\.)?"
 _NAMED = (
-    re.compile(rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[ /-]{_MONTH},?[ /-]{_YEAR}", re.I | re.ASCII),
-    re.compile(rf"{_MONTH} (?P<day>\d\d?)(?:st|nd|rd|th)?,? {_YEAR}", re.I | re.ASCII),
+    re.compile(rf"{_DAY}(?: de |[ /-])?{_MONTH},?(?: del? |[ /-])?{_YEAR}", re.I),
+    re.compile(rf"{_MONTH} {_DAY},? {_YEAR}", re.I),
+    re.compile(rf"(?P<year>[0-9]{{4}})[ /-]{_MONTH}[ /-]{_DAY}", re.I),
 )
-_SERIAL, _FIRST_DAY = re.compile(r"\d{5}([.,]\d+)?", re.ASCII), datetime(1899, 12, 30)  # Spreadsheets count days so.
-
-
-def parse_date(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text.strip()).replace(tzinfo=None)
-    except ValueError:
-        raise InputError(f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00.") from None
+_YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)", re.ASCII)
+_WEEK = re.compile(r"(\d{4})[ -]?W(\d\d?)", re.I | re.ASCII)
+_LEADING_WORD = re.compile(r"([^\W\d_]{2,12})\.?,? +(?=[0-9]|[^\W\d_]+\.? [0-9])")
+_TIME = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)? *(?:(?P<half>[AP])\.? ?M\.?)?"
+_ZONE = r"(?:Z|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|(?-i:[A-Z]{3,5}))(?:\[[\w/+-]+\])?"
+_CLOCK = re.compile(rf"(?:,? +|T)(?=\d\d?(?::| ?[AP]\.? ?M)){_TIME}(?: ?(?P<zone>{_ZONE}))?$", re.I | re.ASCII)
+_TIME_OF_DAY = re.compile(rf"(?=\d\d?(?:[:h]\d|(?:\.\d\d)? ?[AP]\.? ?M)){_TIME}", re.I | re.ASCII)
+_OFFSET = re.compile(r"(?:Z|UTC|GMT|(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?)(\[.*)?", re.I)
+_SERIAL, _UNIX = re.compile(r"\d{5}([.,]\d+)?", re.ASCII), re.compile(r"1\d{9}(\.\d+|\d{3})?", re.ASCII)
+_DAY_0, _DAY_0_OF_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)  # Spreadsheets count days from these.
+_NO_DATE = re.compile(r"0+(?:[./:-]0+[./:-](?:0+|1900)|/0?1/1900)?(?: .*)?|0?1/0/1900.*|24:00:00|-\d+:00:00")
+_FIX = "Write it as 2027-01-04, or 2027-01-04 08:00."
 
 
 class Moment(NamedTuple):
-    """A date, with a time of day if ``timed``, and otherwise at midnight."""
+    """A date as it is written, with a time of day if ``timed``, and otherwise at midnight."""
 
     at: datetime
     timed: bool
+    zone: str = ""  # Such as +01:00, +01:00[Europe/Berlin] or CET.
+    days: int = 1  # How many days a date without a time stands for.
 
 
 class Meanings(NamedTuple):
@@ -41,45 +47,37 @@ class Meanings(NamedTuple):
 
     day_first: Moment | None
     month_first: Moment | None
+    year_first: Moment | None = None  # A year of two digits could also come first.
+
+
+def parse_date(text: str) -> Moment:
+    """Read a date in the ISO form alone."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00.") from None
+    return Moment(moment.replace(tzinfo=None), "T" in text.upper() or ":" in text, _zone(f"{moment:%z}"[:5]))
 
 
 def meanings(text: str) -> Meanings:
-    """Read a date in any of the forms that people and spreadsheets give it."""
-    plain = _WEEKDAY.sub("", text[:100].strip())
-    if _SERIAL.fullmatch(plain):
-        days = float(plain.replace(",", "."))
-        moment = Moment(_FIRST_DAY + timedelta(seconds=round(days * UNIT_SECONDS["day"])), not days.is_integer())
+    """Read a date in any of its forms."""
+    plain = text[:100].strip()
+    if moment := _counted(plain, _DAY_0_OF_1904 if isinstance(text, Stored1904) else _DAY_0):
         return Meanings(moment, moment)
-    clock = _CLOCK.search(plain)
-    date = plain[: clock.start()] if clock else plain
-    if parts := _YEAR_FIRST.fullmatch(date):
-        orders = [(parts[1], parts[2], parts[3])] * 2
-    elif parts := _YEAR_LAST.fullmatch(date):
-        orders = [(parts[3], parts[2], parts[1]), (parts[3], parts[1], parts[2])]
-    elif parts := next(filter(None, (pattern.fullmatch(date) for pattern in _NAMED)), None):
-        orders = [(parts["year"], str(_MONTHS.index(parts["month"][:3].lower()) + 1), parts["day"])] * 2
-    else:
-        with suppress(InputError):
-            moment = Moment(parse_date(plain), "T" in plain.upper())
-            return Meanings(moment, moment)
-        orders = []
-    found = [_moment(int(year), int(month), int(day), clock) for year, month, day in orders]
-    if not any(found):
-        raise InputError(f"{quote(text)} is not a date", fix="Write it as 2027-01-04, or 2027-01-04 08:00.")
-    return Meanings(*found)
+    found = _written(plain)
+    if not any(found) and (word := _LEADING_WORD.match(plain)) and weekday_numbers([word[1]]):
+        found = _written(plain[word.end() :])
+    if not (found.day_first or found.month_first):
+        raise InputError(f"{quote(text)} is not a date", fix=_FIX)
+    return found
 
 
-def readings(text: str) -> list[datetime]:
+def readings(text: str) -> list[Moment]:
     """List every moment that a cell with a date and a time of day could mean."""
-    found = {moment for moment in meanings(text) if moment}
+    found = {moment for moment in meanings(text)[:2] if moment}
     if not any(moment.timed for moment in found) and _YEAR_LAST.fullmatch(text):
         raise InputError(f"{quote(text)} is not a date and time", fix="Write it as 2027-01-04 08:00.")
-    return sorted(moment.at for moment in found)
-
-
-def is_serial(text: str) -> bool:
-    """Whether a number could be a spreadsheet's count of days, for a date from 1982 to 2064."""
-    return bool(_SERIAL.fullmatch(text)) and "3" <= text[0] <= "5"
+    return sorted(found)
 
 
 def settle_dates(cells: Mapping[str, str]) -> dict[str, Moment]:
@@ -100,14 +98,113 @@ def settle_dates(cells: Mapping[str, str]) -> dict[str, Moment]:
     return {text: moment for text, each in found.items() if (moment := each[bool(month_first)])}
 
 
+def year_may_come_first(dates: Mapping[str, Moment], near: datetime | None) -> str | None:
+    """Find a date such as 27-03-01, if all like it lie closer together, and to ``near``, with their years first."""
+    short = {text: meanings(text).year_first for text in dates if re.match(r"\d\d([./-])\d\d?\1\d\d\b", text)}
+    others = [each.at for text, each in dates.items() if text not in short] + ([near] if near else [])
+    if not short or not all(short.values()):
+        return None
+    as_read, turned = [dates[text].at for text in short], [each.at for each in short.values() if each]
+    return next(iter(short)) if _spread([*turned, *others]) < _spread([*as_read, *others]) else None
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a cell holds one of the dates that programs write where there is none, such as 1900-01-01."""
+    if _NO_DATE.fullmatch(text):
+        return True
+    with suppress(InputError):
+        moment = next(filter(None, meanings(text))).at
+        at_unix_zero = abs(moment - datetime(1970, 1, 1)) <= timedelta(days=1)
+        return at_unix_zero or not 1904 < moment.year < 2099
+    return False
+
+
+def is_count_of_days(text: str) -> bool:
+    """Whether a number could be a spreadsheet's count of days, for a date from 1982 to 2064."""
+    return bool(_SERIAL.fullmatch(text)) and "3" <= text[0] <= "5"
+
+
+def is_unix_time(text: str) -> bool:
+    """Whether a number could count the seconds or milliseconds since 1970, for a date from 2001 to 2033."""
+    return bool(_UNIX.fullmatch(text))
+
+
+def time_of_day(text: str) -> str | None:
+    """Write a time such as ``9:00 AM`` or ``14h30`` on the 24-hour clock. Return None for any other text."""
+    clock = _TIME_OF_DAY.fullmatch(text[:40].replace("\u202f", " "))
+    if not clock or not (moment := _moment(2000, 1, 1, clock)):
+        return None
+    return f"{moment.at:%H:%M:%S}".removesuffix(":00") if moment.at.day == 1 else "24:00"
+
+
+def with_time(text: str, clock: str) -> str:
+    """Put a time of day into a cell that holds a date, in place of any that it has."""
+    if is_count_of_days(text):
+        return f"{next(filter(None, meanings(text))).at:%Y-%m-%d} {clock}"
+    own = _CLOCK.search(text)
+    return f"{text[: own.start()]} {clock} {own['zone'] or ''}".strip() if own else f"{text} {clock}"
+
+
+def without_time(text: str) -> str:
+    return _CLOCK.sub("", text)
+
+
+def _counted(text: str, day_0: datetime) -> Moment | None:
+    """Read a date that is given as a number."""
+    if _SERIAL.fullmatch(text):
+        days = float(text.replace(",", "."))
+        return Moment(day_0 + timedelta(seconds=round(days * UNIT_SECONDS["day"])), not days.is_integer())
+    if is_unix_time(text):
+        return Moment(datetime(1970, 1, 1) + timedelta(seconds=int(text[:10])), True, "+00:00")
+    return None
+
+
+def _written(text: str) -> Meanings:
+    clock = _CLOCK.search(text := text.replace("\u202f", " "))
+    date = text[: clock.start()] if clock else text
+    named = next(filter(None, (pattern.fullmatch(date) for pattern in _NAMED)), None)
+    moment = None
+    if parts := _YEAR_LAST.fullmatch(date):
+        first, second, third = map(int, parts.groups())
+        turned = _moment(first, second, third, clock) if len(parts[1]) == len(parts[3]) else None
+        return Meanings(_moment(third, second, first, clock), _moment(third, first, second, clock), turned)
+    if parts := _YEAR_FIRST.fullmatch(date):
+        moment = _moment(max(int(parts[1]), 100), int(parts[2]), int(parts[3]), clock)
+    elif named and (month := month_number(named["month"])):
+        moment = _moment(int(named["year"]), month, int(named["day"]), clock)
+    elif parts := _WEEK.fullmatch(text):
+        with suppress(ValueError):
+            moment = Moment(datetime.fromisocalendar(int(parts[1]), int(parts[2]), 1), False, days=7)
+    else:
+        with suppress(InputError):
+            moment = parse_date(text)
+    return Meanings(moment, moment)
+
+
 def _moment(year: int, month: int, day: int, clock: re.Match[str] | None) -> Moment | None:
-    hour, minute, second = (int(part or 0) for part in clock.groups()[:3]) if clock else (0, 0, 0)
-    if clock and clock[4]:
-        hour = hour % 12 + 12 * (clock[4].upper() == "PM")
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    parts = clock.groupdict() if clock else {}
+    hour, minute, second = (int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
+    if half := parts.get("half"):
+        hour = hour % 12 + (12 if half.upper() == "P" else 0)
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    zone = _zone(parts.get("zone") or "")
     try:
         if (hour, minute, second) == (24, 0, 0):
-            return Moment(datetime(year, month, day) + timedelta(days=1), True)
-        return Moment(datetime(year, month, day, hour, minute, second), bool(clock))
+            return Moment(datetime(year, month, day) + timedelta(days=1), True, zone)
+        return Moment(datetime(year, month, day, hour, minute, second), bool(clock), zone)
     except (ValueError, OverflowError):
         return None
+
+
+def _zone(text: str) -> str:
+    """Spell every offset alike, as in +01:00."""
+    if not (offset := _OFFSET.fullmatch(text)):
+        return text
+    sign, hours, minutes = offset[1], int(offset[2] or 0), int(offset[3] or 0)
+    return f"{sign if hours or minutes else '+'}{hours:02}:{minutes:02}{offset[4] or ''}"
+
+
+def _spread(moments: Iterable[datetime]) -> timedelta:
+    ordered = sorted(moments)
+    return ordered[-1] - ordered[0]

@@ -24,6 +24,10 @@ class Stored(str):
     """A number that a workbook stores as a number. Its point is a decimal point in every locale."""
 
 
+class Stored1904(Stored):
+    """A number in a workbook that counts its days from 1904."""
+
+
 def _tidy(text: str) -> str:
     return text if text[-1:].isdigit() and text[0].isdigit() and text.isascii() else text.translate(_TIDY).strip(" $€£")
 

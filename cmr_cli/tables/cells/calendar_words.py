@@ -1,0 +1,62 @@
+"""The names of months and weekdays. English is built in, and other languages come from babel when they are needed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
+_LANGUAGES = ("de", "fr", "es", "it", "nl", "pt", "pl", "cs", "sv", "da", "nb", "fi", "tr", "ro", "hu", "ru", "ca")
+_SPREADSHEET_MONTHS = {"mrz": 3}  # German Excel writes this, and babel does not list it.
+# A weekday in the first six languages begins like this. Looking at that spares most tables the loading of babel.
+_WEEKDAY_STEM = re.compile("mo|di|mi|do|fr|sa|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu")
+
+
+def month_number(word: str) -> int | None:
+    """Find the month, from 1 to 12, that a name or its first letters can mean."""
+    word = _plain(word)
+    if len(word) < 3:
+        return None
+    if (found := _number_in({name: index + 1 for index, name in enumerate(MONTHS)}, word)) is not None:
+        return found
+    names = _SPREADSHEET_MONTHS | {name: n for language in _LANGUAGES for name, n in _names(language, "months").items()}
+    return _number_in(names, word)
+
+
+def weekday_numbers(words: Iterable[str]) -> list[int] | None:
+    """Number some weekdays from 0 for Monday. They must be in one language, and mean the same in all that fit."""
+    plain = list(map(_plain, words))
+    if not plain or min(map(len, plain)) < 2:
+        return None
+    if days := _all_in({name: index for index, name in enumerate(WEEKDAYS)}, plain):
+        return list(days)
+    if not all(map(_WEEKDAY_STEM.match, plain)):
+        return None
+    found = {days for language in _LANGUAGES[:6] if (days := _all_in(_names(language, "days"), plain))}
+    return list(found.pop()) if len(found) == 1 else None
+
+
+def _all_in(names: dict[str, int], words: list[str]) -> tuple[int, ...]:
+    numbers = tuple(number for word in words if (number := _number_in(names, word)) is not None)
+    return numbers if len(numbers) == len(words) else ()
+
+
+def _number_in(names: dict[str, int], word: str) -> int | None:
+    if word in names:
+        return names[word]
+    numbers = {number for name, number in names.items() if name.startswith(word)}
+    return numbers.pop() if len(numbers) == 1 else None
+
+
+@cache
+def _names(language: str, kind: str) -> dict[str, int]:
+    from babel import Locale
+
+    forms = getattr(Locale(language), kind)
+    lists = [forms[context][width] for context in ("format", "stand-alone") for width in ("wide", "abbreviated")]
+    return {_plain(name): number for names in lists for number, name in names.items()}
+
+
+def _plain(word: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", word[:30].casefold())))
