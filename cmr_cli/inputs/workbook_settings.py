@@ -11,7 +11,7 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.reading import Reading, Release, same_header
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.workbooks import is_workbook, read_workbook
+from cmr_cli.tables.workbooks import Labelled, is_workbook, read_workbook
 
 _KEYS = (
     *("start_date", "time_unit", "time_zone", "horizon", "shift"),
@@ -40,6 +40,8 @@ def with_workbook_settings(path: Path, settings: Settings, release: Release) -> 
             if text and key == "start_date":
                 moment = settle_dates({text: where})[text]
                 text = f"{moment.at}{moment.zone}"
+            if isinstance(text, Labelled) and release.allows("labels", str(path), f"{key} is in {text.label}"):
+                text = f"{text} {text.label}" if key in ("horizon", "speed") or "/" in text.label else text
             if text:
                 nodes[key] = Node(text, where)
     return parse_config(Node(nodes, str(path)), path.parent).under(settings)

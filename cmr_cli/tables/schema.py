@@ -31,6 +31,7 @@ class Schema:
     weakest: str = ""  # This weak name gives way to the other weak ones.
     times: tuple[str, ...] = ()  # The headers of these columns may state a unit of time.
     dates: tuple[str, ...] = ()  # These columns may hold dates.
+    periods: tuple[str, ...] = ()  # These times may be given as how often, as in Quarterly.
     rates: tuple[str, ...] = ()  # These columns are amounts per unit of time.
     money: tuple[str, ...] = ()  # The headers of these columns may state a currency.
     symbols: tuple[str, ...] = ()  # These own names are symbols, which a message must spell out.

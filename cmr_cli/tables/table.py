@@ -7,7 +7,14 @@ from functools import cached_property
 from cmr_cli.errors import InputError, closest, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
 from cmr_cli.tables.cells.faults import check_cell, is_error
-from cmr_cli.tables.cells.numbers import assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
+from cmr_cli.tables.cells.numbers import (
+    EITHER_MARK,
+    assumed_marks,
+    check_sign,
+    decimal_marks,
+    is_ambiguous,
+    parse_number,
+)
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SPACES, Row
@@ -98,7 +105,7 @@ class Table:
         if not text and default is not None:
             return default
         try:
-            value = self._ambiguous(row, key, text) if is_ambiguous(text) else parse_number(text)
+            value = self._ambiguous(row, key, text, signed) if is_ambiguous(text) else parse_number(text)
             value = value if signed else check_sign(value)
             if not (value and convert):
                 return value
@@ -166,11 +173,17 @@ class Table:
             self._marks[key] = decimal_marks(row.cell(self.columns[key]) for row in self.rows)
         return self._marks[key]
 
-    def _ambiguous(self, row: Row, key: str, text: str) -> float:
+    def _ambiguous(self, row: Row, key: str, text: str, signed: bool) -> float:
         own = self._column_marks(key)
         if key not in self._assumed:
-            self._assumed[key] = assumed_marks(self.column(self.columns[key]).cells, self.has_semicolons)
-        value = parse_number(text, own or self.marks or self._assumed[key])
+            self._assumed[key] = assumed_marks(self.column(self.columns[key]).cells, key in self.units.priced)
+        assumed = EITHER_MARK if self.has_semicolons else self._assumed[key]
+        if self._assumed[key] and "." in text and not own and not signed and self.marks == {"."}:
+            try:  # Money is often pasted in from a sheet with other marks.
+                parse_number(text, EITHER_MARK)
+            except InputError as error:
+                self.doubt("thousands", error.at(self.where(row, key)))
+        value = parse_number(text, own or self.marks or assumed)
         guessed = abs(value) >= 1000 or ("," in text and not own)
         if guessed and key not in self._explained:
             self._explained.add(key)

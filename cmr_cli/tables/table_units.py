@@ -1,46 +1,81 @@
-"""The units that a table states, in its headers and in its cells."""
+"""The units that a table states: in its headers, in its cells, or in a column of units."""
 
 import re
 from typing import TYPE_CHECKING
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.tables.cells import units
+from cmr_cli.tables.cells import money, units
 from cmr_cli.tables.cells.numbers import Stored
+from cmr_cli.tables.cells.periods import as_period, period_unit
+from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import UNIT, fold
-from cmr_cli.tables.workbooks import Duration
+from cmr_cli.tables.workbooks import Duration, Labelled
 
 if TYPE_CHECKING:
     from cmr_cli.tables.table import Table
 
 # These words may stand in brackets in the header of a time, and are not units.
 _REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|η|alpha|α|t?[pc]m|weibull|normal|")
+_MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
+_PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)
+UNIT_HEADER = r"\b(units?|uom|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$"
+_KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
 
 
 class TableUnits:
     def __init__(self, table: "Table") -> None:
-        """Find the units of time, and leave only the number in each cell that has one."""
+        """Find the units, and leave only the number in each cell that has one."""
+        self.table = table
         self.stated: list[units.Stated] = []
+        self.priced: set[str] = set()  # The columns with a currency in their cells.
         self._of_column: dict[str, str] = {}
         self._of_cell: dict[tuple[int, str], str] = {}
-        for key in table.columns:
-            if key in (*table.schema.times, *table.schema.rates):
-                self._read_column(table, key)
-        priced = [units.money_in(table.label(key), table.where(table.header, key)) for key in table.schema.money]
-        units.check_agreement([each for found in priced for each in found], "Give every amount in one currency.")
-        self._refuse_unknown_units(table)
+        self._read_money()
+        self.keys = [key for key in table.columns if key in (*table.schema.times, *table.schema.rates)]
+        for key in self.keys:
+            self._read_column(key)
+        self._read_columns_of_units()
+        self._refuse_unknown_units()
 
     def of(self, row: Row, key: str) -> str | None:
         """The unit of time that a cell or its header states."""
         return self._of_cell.get((row.line, key)) or self._of_column.get(key)
 
-    def _read_column(self, table: "Table", key: str) -> None:
-        index, split = table.columns[key], units.as_rate if key in table.schema.rates else units.as_duration
-        for stated in units.units_in(table.label(key), table.where(table.header, key)):
+    def _read_money(self) -> None:
+        table, fix = self.table, "Give every amount in one currency."
+        keys = [key for key in table.schema.money if key in table]
+        headed = [(money.currency_in(table.label(key)), table.where(table.header, key)) for key in keys]
+        stated = {currency: where for currency, where in reversed(headed) if currency}
+        for key in keys:
+            for row in table.rows:
+                cell = row.cell(table.columns[key])
+                rest, currency = money.split_currency(cell.label if isinstance(cell, Labelled) else cell)
+                if currency and currency not in stated:
+                    stated[currency] = table.where(row, key)
+                if currency and not isinstance(cell, Labelled):
+                    row.put(table.columns[key], rest)
+                    self.priced.add(key)
+        try:
+            units.check_agreement([units.Stated(*each) for each in reversed(stated.items())], fix)
+        except InputError as error:
+            table.doubt("currencies", error)
+        scaled = [key for key in keys if money.is_scaled(table.label(key))]
+        if 0 < len(scaled) < len(keys):
+            cause = "this header gives its amounts in multiples, unlike the other costs"
+            table.doubt("multiples", InputError(cause, table.where(table.header, scaled[0]), "Write them out in full."))
+
+    def _read_column(self, key: str) -> None:
+        table, is_rate = self.table, key in self.table.schema.rates
+        index, split = table.columns[key], units.as_rate if is_rate else units.as_duration
+        split = as_period if key in table.schema.periods else split
+        for stated in units.units_in(table.label(key), table.where(table.header, key), is_rate):
             self._of_column[key] = stated.unit
             self.stated.append(stated)
         for row in table.rows:
             text = row.cell(index)
+            if isinstance(text, Labelled):
+                self._read_label(row, key, text.label)
             if not text or isinstance(text, Stored) or text.replace(".", "").isdigit() or not (found := split(text)):
                 continue
             if units.is_clock(text) and not table.schema.numbers:  # In a table of moments, this is a time of day.
@@ -48,21 +83,65 @@ class TableUnits:
             if units.is_clock(text) and not isinstance(text, Duration) and self._of_column.get(key, "hour") != "hour":
                 cause = f"{quote(text)} could be hours and minutes, or minutes and seconds"
                 raise InputError(cause, table.where(row, key), "Write it as a number, or with its unit: 90 min.")
-            number, self._of_cell[row.line, key] = found
-            row.cells[index] = number if isinstance(number, str) else Stored(repr(number))
-            if all(each.unit != found.unit for each in self.stated):
-                self.stated.append(units.Stated(found.unit, table.where(row, key)))
+            row.put(index, found.number if isinstance(found.number, str) else Stored(repr(found.number)))
+            self._set(row, key, found.unit)
 
-    def _refuse_unknown_units(self, table: "Table") -> None:
+    def _read_label(self, row: Row, key: str, label: str) -> None:
+        """Read the word that a workbook shows beside a number."""
+        word = re.sub(r"^(/|per )", "", money.split_currency(label)[0]).strip()
+        if unit := self._unit_for(key, word):
+            self._set(row, key, unit)
+        elif word not in ("", "%"):
+            cause = f"this cell is shown with {quote(label)}, which is not a unit of time that cmr knows"
+            self.table.doubt("labels", InputError(cause, self.table.where(row, key), "Change its number format."))
+
+    def _read_columns_of_units(self) -> None:
+        """Read a column that gives each row's unit, where it is plain which column it belongs to."""
+        table = self.table
+        in_cells = {key for _, key in self._of_cell}
+        bare = [key for key in self.keys if key not in self._of_column and key not in in_cells]
+        bare = [key for key in bare if key in table.schema.numbers]
+        for column in map(table.column, sorted(set(range(min(table.width, 500))) - table.spoken_for)) if bare else ():
+            if not (column.says(UNIT_HEADER) and column.filled and (key := self._owner(column, bare))):
+                continue
+            rows = [(row, cell) for row, cell in zip(table.rows, column.cells, strict=True) if table.text(row, key)]
+            found = [(row, unit) for row, cell in rows if (unit := self._unit_for(key, cell))]
+            role = f"unit of {quote(table.label(key))}"
+            if found and len(found) == len(rows) and table.allows("cells", f"{quote(column.header)} is the {role}"):
+                table.roles[column.index] = role
+                for row, unit in found:
+                    self._set(row, key, unit)
+
+    def _owner(self, column: Column, bare: list[str]) -> str | None:
+        name = fold(re.sub(UNIT_HEADER + r"|\bof\b", "", column.words))
+        named = [key for key in bare if name and name in fold(self.table.label(key))]
+        if len(named) == 1:
+            return named[0]
+        return bare[0] if len(bare) == 1 and not name and self.table.columns[bare[0]] == column.index - 1 else None
+
+    def _unit_for(self, key: str, word: str) -> str | None:
+        return period_unit(word) if key in self.table.schema.periods else units.time_unit(word)
+
+    def _set(self, row: Row, key: str, unit: str) -> None:
+        self._of_cell[row.line, key] = unit
+        if all(each.unit != unit for each in self.stated):
+            self.stated.append(units.Stated(unit, self.table.where(row, key)))
+
+    def _refuse_unknown_units(self) -> None:
         """A unit that is not recognised is harmless only if it is the one unit in use."""
-        strange = {
-            key: brackets[-1]
-            for key in table.schema.times
-            if key not in self._of_column and key not in table.declared
-            if (brackets := UNIT.findall(table.label(key))) and not _REMARKS.fullmatch(fold(brackets[-1][1:-1]))
-        }
-        if strange and (self.stated or table.reading.unit.name or len(set(strange.values())) > 1):
-            key, text = next(iter(strange.items()))
-            fix = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
-            cause = f"{quote(text)} is not a unit of time that cmr knows"
-            table.doubt("unknown-unit", InputError(cause, table.where(table.header, key), fix))
+        table, strange = self.table, {}
+        has_unit = bool(self.stated or table.reading.unit.name)
+        for key in self.keys:
+            if key in table.declared or not (brackets := UNIT.findall(label := table.label(key))):
+                continue
+            unknown = key not in self._of_column
+            if _MULTIPLE.search(label) or (unknown and has_unit and key in table.schema.rates and _PER.search(label)):
+                table.doubt("multiples", self._unknown(key, brackets[-1]))
+            elif unknown and key in table.schema.times and not _REMARKS.fullmatch(fold(brackets[-1][1:-1])):
+                strange[key] = brackets[-1]
+        if strange and (has_unit or len(set(strange.values())) > 1):
+            table.doubt("unknown-unit", self._unknown(*next(iter(strange.items()))))
+
+    def _unknown(self, key: str, text: str) -> InputError:
+        where = self.table.where(self.table.header, key)
+        return InputError(f"{quote(text)} is not a unit of time that cmr knows", where, _KNOWN_UNITS)

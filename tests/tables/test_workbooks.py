@@ -9,7 +9,7 @@ import pytest
 from cmr_cli import InputError, read
 from cmr_cli.tables.workbook_writing import write_workbook
 from cmr_cli.tables.workbooks import read_workbook
-from tests.formats.test_site_tables import ROWS, as_xlsx
+from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
 
 
 def edited(change, **sheets):
@@ -59,3 +59,34 @@ def test_an_escaped_line_break_is_a_space(write):
 def test_any_text_survives_a_workbook(tmp_path, text):
     write_workbook(tmp_path / "book.xlsx", {"Sheet": [[text]]})
     assert read_workbook((tmp_path / "book.xlsx").read_bytes(), "book")[0].rows[0].cells == [text]
+
+
+@pytest.mark.parametrize("number_format", ['0 "min"', '0.0" min";-0.0" min"', r"0\ \m\i\n"])
+def test_a_cell_means_what_it_shows(write, number_format):
+    def change(book):
+        sheet = book["Sites"]
+        sheet["G2"], sheet["J1"], sheet["J2"], sheet["J4"] = 45, "delta_cost", 5, 0.05
+        sheet["G2"].number_format, sheet["J2"].number_format, sheet["J4"].number_format = number_format, '0"%"', "0%"
+        sheet["D2"].number_format = "#,##0.00\\ [$€-407];[Red]\\-#,##0.00\\ [$€-407]"
+
+    first, second = read(write(edited(change)), time_unit="day").machines
+    assert (first.preventive_time, first.delta_share, second.delta_share) == (45 / 1440, 0.05, 0.05)
+
+
+def test_a_matrix_means_what_it_shows(write):
+    ids = [row[0] for row in ROWS[1:]]
+    book, data = (
+        openpyxl.load_workbook(io.BytesIO(as_xlsx(A=[["", *ids], *([name, 30, 30, 30] for name in ids)]))),
+        io.BytesIO(),
+    )
+    for row in book["A"]["B2:D4"]:
+        for cell in row:
+            cell.number_format = '0 "min"'
+    book.save(data)
+    assert (
+        read(write(as_xlsx(Sites=ROWS)), travel=write(data.getvalue(), "t.xlsx"), time_unit="hour").matrix[0, 1] == 0.5
+    )
+
+
+def test_an_id_may_look_like_an_escape(write):
+    assert read(write(as_csv([ROWS[0], ["_x000D_", *ROWS[1][1:]], *ROWS[2:]]))).machines[0].id == "_x000D_"

@@ -64,4 +64,5 @@ SITES = Schema(
     times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval"),
     rates=("c_w", "delta_cost"),
     dates=("last_service",),
+    periods=("max_interval",),
 )

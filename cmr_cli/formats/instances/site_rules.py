@@ -14,7 +14,7 @@ from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import Percentage
+from cmr_cli.tables.workbooks import Labelled, Percentage
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
 _MOST_CARRIED = 20
@@ -66,8 +66,8 @@ def delta_share_in(table: Table, row: Row) -> float | None:
     if not (text := table.text(row, "delta_cost")):
         return None
     with table.at(row, "delta_cost"):
-        if text.endswith("%"):
-            return check_sign(parse_number(text.removesuffix("%").strip())) / 100
+        if text.endswith("%") or (isinstance(text, Labelled) and text.label == "%"):
+            return check_sign(float(text) if isinstance(text, Labelled) else parse_number(text[:-1].strip())) / 100
         shown_so = isinstance(text, Percentage)
         if (shown_so or "%" in table.label("delta_cost")) and table.allows("percentage", "DELTA_COST is a percentage"):
             return check_sign(float(text)) if shown_so else table.number(row, "delta_cost", convert=False) / 100

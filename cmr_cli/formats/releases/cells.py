@@ -10,8 +10,11 @@ from functools import partial
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.tables.cells.dates import is_count_of_days, meanings, without_time
+from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import Stored, Stored1904
+from cmr_cli.tables.cells.units import FURTHER_IN_HEADER, time_unit, units_in
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.workbooks import Labelled, Percentage
 
 Undoing = Iterator[tuple[str, Callable[[], None]]]
 
@@ -20,6 +23,7 @@ _SHORT_OFFSET = re.compile(r"(\d{4}-\d\d-\d\d) [\d:.]+[+-]\d\d")
 
 def differences(table: Table) -> Undoing:
     yield from _counts_of_days(table)
+    yield from _units(table)
     if table.schema.name == "absences":
         yield from _ends_of_absences(table)
 
@@ -29,6 +33,24 @@ def _counts_of_days(table: Table) -> Undoing:
         for row in table.rows if key in table and not table.separator else ():
             if isinstance(cell := row.cell(table.columns[key]), Stored1904) and is_count_of_days(cell):
                 yield "day numbers count from 1904", partial(row.put, table.columns[key], Stored(cell))
+
+
+def _units(table: Table) -> Undoing:
+    """Some words in headers were no units, and a number format meant nothing unless it had a percent sign."""
+    for key, index in table.columns.items():
+        if key not in (*table.schema.times, *table.schema.rates):
+            continue
+        label, is_rate = table.labels[index], key in table.schema.rates
+        plain = FURTHER_IN_HEADER.sub("", label)
+        if (stated := units_in(label, "", is_rate)) != units_in(plain, "", is_rate):
+            yield f"{quote(label)} states the {stated[0].unit}", partial(table.labels.__setitem__, index, plain)
+        for row in table.rows if not table.separator else ():
+            cell = row.cell(index)
+            if isinstance(cell, Labelled) and (word := split_currency(cell.label)[0]):
+                if not word.strip("/") or [each.unit for each in stated] == [time_unit(word.strip("/"))]:
+                    continue
+                undone = Percentage(cell) if "%" in word else Stored(cell)
+                yield f"cells that are shown with {quote(word)} mean that", partial(row.put, index, undone)
 
 
 def _ends_of_absences(table: Table) -> Undoing:

@@ -1,5 +1,6 @@
 """Read a file of travel times or distances, in whichever layout it has."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -16,14 +17,19 @@ from cmr_cli.tables.cells.units import (
     DISTANCE,
     Stated,
     check_agreement,
+    length_unit,
+    time_unit,
     travel_units_in,
 )
 from cmr_cli.tables.finding import table_in_lines, table_on_sheet
 from cmr_cli.tables.headers import SEARCHED_ROWS
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row, likeliest_separator, split_rows
-from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
+from cmr_cli.tables.workbooks import Labelled, Sheet, is_workbook, read_workbook
 from cmr_cli.time_units import UNIT_SECONDS
+
+# A key by which each router's answer is known.
+_ROUTERS = {"Valhalla": "sources_to_targets", "openrouteservice": "metadata", "OSRM": "code", "Google": "elements"}
 
 
 class Travel(NamedTuple):
@@ -42,8 +48,10 @@ def read_travel(path: Path, ids: Sequence[str], depots: int, reading: Reading) -
         rows, head, separator = sheet.rows, sheet.head, ""
         units += travel_units_in(sheet.title, f"{source}, sheet {sheet.title}")
         table = table_on_sheet(sheet, TRIPS, source, reading) if lists_trips(head, reading) else None
+        units += [] if table and "time" in table else _shown_units(head, source, reading)
     else:
-        lines = lines_of(decode(data, source, notes))
+        lines = lines_of(text := decode(data, source, notes))
+        _refuse_json(text, source)
         separator = likeliest_separator(lines[-50:])
         rows, head = split_rows(lines, separator, source), list(split_rows(lines[:SEARCHED_ROWS], separator, source))
         table = table_in_lines(lines, TRIPS, source, reading) if lists_trips(head, reading) else None
@@ -62,6 +70,21 @@ def read_travel(path: Path, ids: Sequence[str], depots: int, reading: Reading) -
     reading.unit.settle(timed)
     with placed(source):
         return Travel(matrix * reading.unit.time(1.0, timed[0].unit if timed else None), None)
+
+
+def _shown_units(rows: Sequence[Row], source: str, reading: Reading) -> list[Stated]:
+    """Find the units that a workbook shows beside its numbers."""
+    labels = {cell.label: row.line for row in rows for cell in row.cells if isinstance(cell, Labelled)}
+    found = {time_unit(label) or length_unit(label): f"{source}, line {line}" for label, line in labels.items()}
+    stated = [Stated(unit, where) for unit, where in found.items() if unit]
+    return [each for each in stated if reading.release.allows("labels", source, f"its cells are in {each.unit}s")]
+
+
+def _refuse_json(text: str, source: str) -> None:
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
+        named = [router for router, key in _ROUTERS.items() if f'"{key}"' in text]
+        cause = f"this is the JSON of {named[0] if named else 'a router'}, which cmr does not read"
+        raise InputError(cause, source, "Give a table with the ids along the top and down the side, or from, to, time.")
 
 
 def _travel_sheet(sheets: list[Sheet], ids: Sequence[str], source: str, reading: Reading) -> Sheet:

@@ -55,13 +55,13 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def assumed_marks(texts: Iterable[str], semicolons: bool) -> frozenset[str]:
+def assumed_marks(texts: Iterable[str], in_doubt: bool) -> frozenset[str]:
     """Choose the marks for numbers that prove none themselves.
 
     If anything suggests that a point could mark thousands, both marks stay possible, and a doubtful number will be
-    refused.
+    refused. The caller may already be ``in_doubt``, as semicolons or a currency put it.
     """
-    return EITHER_MARK if semicolons or _suggest_thousands(texts) else frozenset()
+    return EITHER_MARK if in_doubt or _suggest_thousands(texts) else frozenset()
 
 
 def _suggest_thousands(texts: Iterable[str]) -> bool:

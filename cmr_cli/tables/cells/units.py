@@ -1,7 +1,8 @@
-"""Recognise the units of time, length and money that headers, titles and cells state."""
+"""Recognise the units of time and length that headers, titles and cells state."""
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote, suggest
@@ -21,18 +22,31 @@ _TIMES = {
 }
 # These count only where they stand alone: in brackets, or after a number.
 _BRIEF = {"s": "second", "std": "hour", "tag": "day", "w": "week", "mo": "month", "y": "year", "ans": "year"}
+_FURTHER = {
+    "hour": "uur ore ora",
+    "day": "dag giorno",
+    "week": "settimana",
+    "month": "monat mes mese maand",
+    "year": "jahr an année año ano anno jaar annum",
+}
+_ADJECTIVES = {"hour": "hourly", "day": "daily täglich", "week": "weekly", "month": "monthly"}
+_ADJECTIVES["year"] = "yearly annual annually p.a jährlich"
+_FURTHER_UNITS = {word: unit for table in (_FURTHER, _ADJECTIVES) for unit in table for word in table[unit].split()}
 _LENGTHS = {"km": "kms?|kilomet(?:re|er)s?", "mile": "miles?|mi", "metre": "met(?:re|er)s?|m", "foot": "feet|ft"}
 ANY_TIME = "|".join(_TIMES.values())
 
 _IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_])")
 _BRIEF_IN_HEADER = re.compile(rf"(?:[(\[/]|\b(?:in|per|pro) ) *({'|'.join(_BRIEF)})\.? *(?:[)\]]|$)|_(s)$")
+FURTHER_IN_HEADER = re.compile(
+    rf"(?:[(\[/]|\b(?:in|per|pro|par|por) ) *({'|'.join(' '.join(_FURTHER.values()).split())}) *(?=[)\]]|$)"
+    rf"|\b({'|'.join(map(re.escape, ' '.join(_ADJECTIVES.values()).split()))})\b",
+    re.IGNORECASE,
+)
 # A title may say "week 12" or "day shift", which are not units.
 _IN_TITLE = re.compile(
     rf"(?:^|[(\[]|\bin ) *({ANY_TIME}) *(?:$|[)\]])|\b(seconds|minutes|mins|hours|hrs)\b| [(\[](s)[)\]]"
 )
 _FAR = re.compile(r"(?<![a-z])(km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])|[(\[](m|mi|ft)[)\]]|_(m)$")
-_MONEY = re.compile(r"[(\[] *([km]?) *(€|\$|£|eur|usd|gbp|chf)")
-_CURRENCIES = {"eur": "€", "usd": "$", "gbp": "£"}
 
 _AMOUNT = r"[+-]?[\d.,][\d.,' ]{0,30}?(?:[eE][+-]?\d{1,3})?"
 _WITH_UNIT = re.compile(rf"({_AMOUNT}) ?([^\W\d_]{{1,12}})\.?")
@@ -56,10 +70,14 @@ class Measured(NamedTuple):
     unit: str
 
 
+@lru_cache(maxsize=1000)
 def time_unit(word: str) -> str | None:
     """The unit of time that one word names, if any."""
     word = word.strip().casefold().removesuffix(".")
-    return _BRIEF.get(word) or next((unit for unit, names in _TIMES.items() if re.fullmatch(names, word)), None)
+    if word in _BRIEF:
+        return _BRIEF[word]
+    plain = next((unit for unit, names in _TIMES.items() if re.fullmatch(names, word)), None)
+    return plain or next((unit for unit, names in _FURTHER.items() if word in names.split()), None)
 
 
 def length_unit(word: str) -> str | None:
@@ -106,14 +124,18 @@ def is_clock(text: str) -> bool:
     return bool(_CLOCK.fullmatch(text[:80]))
 
 
-def units_in(header: str, where: str) -> list[Stated]:
-    """The unit of time that a header such as ``Age (days)`` or ``Cost (€/h)`` states, if any."""
+def units_in(header: str, where: str, rate: bool = False) -> list[Stated]:
+    """The unit of time that a header such as ``Age (days)`` or ``Cost (€/h)`` states. A ``rate`` may be daily too."""
     text = header[:200].casefold()
     if re.search(r"(?<![a-z])h+:mm(?![a-z])", text):
         return [Stated("hour", where)]
     # In "Hours since service (days)", the brackets have the last word.
     bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", text))
-    return _named(_IN_HEADER.search(bracketed) or _IN_HEADER.search(text) or _BRIEF_IN_HEADER.search(text), where)
+    if match := _IN_HEADER.search(bracketed) or _IN_HEADER.search(text) or _BRIEF_IN_HEADER.search(text):
+        return _named(match, where)
+    further = FURTHER_IN_HEADER.search(text)
+    word = further and (further[1] or (further[2] if rate else None))
+    return [Stated(_FURTHER_UNITS[word], where)] if word in _FURTHER_UNITS else []
 
 
 def lengths_in(header: str, where: str) -> list[Stated]:
@@ -128,12 +150,6 @@ def travel_units_in(label: str, where: str) -> list[Stated]:
     if (timed := _named(_IN_TITLE.search(text), where)) or re.search("time|duration", text):
         return timed
     return lengths_in(text, where) or [Stated(DISTANCE, where)] * bool(re.search(r"(?<![a-z])distances?\b", text))
-
-
-def money_in(header: str, where: str) -> list[Stated]:
-    """The money that a header such as ``Cost (k€)`` states, if any."""
-    match = _MONEY.search(header[:200].casefold())
-    return [Stated(match[1] + _CURRENCIES.get(match[2], match[2]), where)] if match else []
 
 
 def check_agreement(stated: Sequence[Stated], fix: str) -> None:

@@ -1,0 +1,42 @@
+"""How often something is done, in words such as Quarterly or codes such as 6M."""
+
+import re
+
+from cmr_cli.tables.cells.units import Measured, as_duration, time_unit
+from cmr_cli.tables.schema import fold
+
+_WORDS = {
+    Measured(1, "day"): "daily taglich quotidien diario diaria giornaliero dagelijks",
+    Measured(1, "week"): "weekly wochentlich hebdomadaire semanal settimanale wekelijks",
+    Measured(2, "week"): "fortnightly",
+    Measured(1, "month"): "monthly monatlich mensuel mensuelle mensual mensal mensile maandelijks",
+    Measured(3, "month"): "quarterly threemonthly vierteljahrlich quartalsweise trimestriel trimestrielle trimestral "
+    "trimestrale",
+    Measured(6, "month"): "halfyearly semiannual semiannually sixmonthly twiceayear twiceyearly halbjahrlich "
+    "semestriel semestrielle semestral semestrale halfjaarlijks",
+    Measured(1, "year"): "annual annually yearly jahrlich annuel annuelle anual annuale jaarlijks",
+    Measured(2, "year"): "biennial",
+}
+_PERIODS = {word: period for period, words in _WORDS.items() for word in words.split()}
+_AMBIGUOUS = ("biweekly", "bimonthly", "biannual", "biannually")  # Each can mean twice as often, or half as often.
+_CODED = re.compile(r"(?:every |p(?=\d))?(\d{1,4})?[ -]?([^\W\d_]{1,12})\.?")
+_CODES = {"m": "month", "mon": "month", "monthly": "month", "weekly": "week", "yearly": "year", "j": "year"}
+
+
+def as_period(text: str) -> Measured | None:
+    """Read the time between two services. An M there is a month, and never a minute."""
+    if period := _PERIODS.get(fold(text)):
+        return period
+    coded = _CODED.fullmatch(plain := text[:80].strip().casefold())
+    if coded and (coded[1] or plain.startswith("every ")) and (unit := period_unit(coded[2])):
+        return Measured(int(coded[1] or 1), unit)
+    return as_duration(text)
+
+
+def period_unit(word: str) -> str | None:
+    return _CODES.get(word.casefold()) or time_unit(word)
+
+
+def is_frequency(text: str) -> bool:
+    """Whether a cell says in a word how often something is done."""
+    return fold(text) in (*_PERIODS, *_AMBIGUOUS) or bool(re.match(r"every \w|\d+[ -]\w+ly$", text[:80].casefold()))
