@@ -3,44 +3,56 @@
 import itertools
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.osm_hours import osm_spans
 from cmr_cli.model.hours import DAY, WEEK, Span, Weekly
+from cmr_cli.tables.cells.calendar_words import WEEKDAYS
 
-_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAY_NUMBERS = {name[:length]: day for day, name in enumerate(_NAMES) for length in range(2, len(name) + 1)}
+_DAY_NUMBERS = {name[:length]: day for day, name in enumerate(WEEKDAYS) for length in range(2, len(name) + 1)}
+_DAY_NUMBERS |= {"m": 0, "w": 2, "f": 4} | {f"{name}s": day for day, name in enumerate(WEEKDAYS)}
 _GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
-_TO = r"\s*(?:-|–|—|to)\s*"
+_TO = r"\s*(?:-|–|—|to|through|thru|until)\s*"
 _CLOCK = r"(?:\d{4}|\d{1,2})(?:[:.h]\d\d(?::00)?|h)?\s*(?:[ap]m)?"
 _DAY = "(?:" + "|".join(sorted(_DAY_NUMBERS, key=len, reverse=True)) + r")(?![a-z])\.?"
+ALWAYS = r"24 ?[/x] ?7|24 ?h(?:ou)?r?s?(?![\w-])|always|any ?time|all day"
 _TOKEN = re.compile(
-    rf"(?P<always>24/7|24 ?h(?:ours)?(?![\w-])|always|any ?time|all day)|(?P<closed>closed|off)"
-    rf"|(?P<group>{'|'.join(_GROUPS)})"
-    rf"|(?P<first>{_DAY})(?:{_TO}(?P<last>{_DAY}))?|(?P<opening>{_CLOCK}){_TO}(?P<closing>{_CLOCK})(?!\d)|[\s,:&/+]+|and"
+    rf"(?P<always>{ALWAYS})|(?P<closed>(?:closed|off|except|lunch|break)(?: for lunch| break)?)"
+    rf"|(?P<group>{'|'.join(_GROUPS)})|(?P<first>{_DAY})(?:{_TO}(?P<last>{_DAY}))?"
+    rf"|(?P<opening>{_CLOCK}){_TO}(?P<closing>{_CLOCK})(?!\d)|(?P<comma>,)|[\s:&/+()]+|(?:and|open|on|from|only|uhr)\b"
+)
+_HOLIDAYS = r"\b(?:ph|(?:public |bank )?holidays)\b"
+_CLOSED_ON_HOLIDAYS = re.compile(
+    rf"(?:^|;|(?<=[\dm]),) *{_HOLIDAYS}:? (?:off|closed)|(?:closed|except) (?:on )?{_HOLIDAYS} *(?=;|$)"
 )
 _FIX = "Write hours as in 08:00-12:00, or Mon-Fri 08:00-12:00, 13:00-17:00; Sat 09:00-13:00."
+_NOON = DAY // 2
 
-Rule = tuple[list[int], list[Span]]  # On these days, these stretches of the day apply. An empty stretch means closed.
+Token = re.Match[str]
+
+
+class Rule(NamedTuple):
+    days: list[int]  # Empty for every day.
+    times: list[Span]  # Empty for the whole day.
+    closed: bool = False
 
 
 def looks_like_hours(text: str) -> bool:
     """Whether a shift is written by the clock, and not as a length and a period."""
-    return bool(re.search(rf"\d\s*(:|-|–|—|to|[ap]m\b)|^(?:{_DAY}|{'|'.join(_GROUPS)})", text[:100].casefold()))
+    return bool(re.search(rf"\d\s*(:|-|–|—|to|[ap]\.?m\b)|^(?:{_DAY}|{'|'.join(_GROUPS)})", text[:100].casefold()))
+
+
+def mentions_holidays(text: str) -> bool:
+    return bool(re.search(_HOLIDAYS, text[:2000].casefold()))
 
 
 @lru_cache(maxsize=1000)
 def parse_hours(text: str) -> Weekly:
     """Hours without weekdays hold on every day. A night belongs to the day on which it begins."""
     try:
-        rules = [rule for part in re.split(r"[;\n|]", text[:2000].casefold()) if part.strip() for rule in _rules(part)]
-        closed = {day for days, times in rules if (0, 0) in times for day in days}
-        spans = sorted(
-            (day * DAY + opening, day * DAY + closing)
-            for days, times in rules
-            for day in set(days) - closed
-            for opening, closing in times or [(0, DAY)]
-        )
-        if not spans:
+        _refuse_afternoons(text)
+        if not (spans := _spans(text[:2000])):
             raise InputError("it leaves no hours at all")
         if any(b[0] < a[1] for a, b in itertools.pairwise([*spans, (spans[0][0] + WEEK, 0)])):
             raise InputError("some of its hours overlap, so name each day only once")
@@ -49,38 +61,116 @@ def parse_hours(text: str) -> Weekly:
     return Weekly(tuple(spans))
 
 
-def _rules(part: str) -> list[Rule]:
-    """Pair each run of days with the run of times beside it. Whichever comes first in the text leads."""
-    runs: list[Rule] = []
-    position, days_lead, after_days = 0, None, None
+def rules_in(text: str) -> list[Rule]:
+    parts = re.split(r"[;\n|]", _CLOSED_ON_HOLIDAYS.sub("", _tidy(text)))
+    return [rule for part in parts for rule in _rules(_tokens(part))]
+
+
+def _spans(text: str) -> list[Span]:
+    try:
+        rules = rules_in(text)
+    except InputError:
+        if (spans := osm_spans(text)) is None:
+            raise
+        return spans
+    named = [frozenset(rule.days or range(7)) for rule in rules if not rule.closed]
+    if any(a & b and a != b for a, b in itertools.combinations(named, 2)) and (spans := osm_spans(text)) is not None:
+        return spans
+    return sorted(
+        ((day * DAY + a) % WEEK, (day * DAY + a) % WEEK + b - a) for day in range(7) for a, b in _on_day(rules, day)
+    )
+
+
+def _on_day(rules: list[Rule], day: int) -> list[Span]:
+    """A rule for fewer days takes the place of one whose hours it overlaps. Closures come off at the end."""
+    spans: list[Span] = []
+    rules, widest = [rule for rule in rules if day in (rule.days or range(7))], 0
+    for days, times, _ in (rule for rule in rules if not rule.closed):
+        width = len(set(days)) or 7
+        overlaps = any(a < d and c < b for a, b in spans for c, d in times)
+        spans, widest = [*([] if overlaps and width < widest else spans), *(times or [(0, DAY)])], max(widest, width)
+    closures = [span for rule in rules if rule.closed for span in rule.times or [(0, DAY)]]
+    for begin, end in (*closures, *((a + DAY, b + DAY) for a, b in closures)):  # A night runs into the next day.
+        spans = [(c, d) for a, b in spans for c, d in ((a, min(b, begin)), (max(a, end), b)) if c < d]
+    return spans
+
+
+def _tidy(text: str) -> str:
+    text = re.sub(r"(?<=[\d\s])([ap])\.\s?m\b\.?", r"\1m", text[:2000].casefold())
+    return re.sub(r"\bmidnight\b", "12am", re.sub(r"\b(12 ?)?noon\b", "12pm", text))
+
+
+def _tokens(part: str) -> list[Token]:
+    tokens, position = [], 0
     while position < len(part):
         if not (token := _TOKEN.match(part, position)):
             raise InputError(f"{quote(part[position:].strip())} is neither a weekday nor a range of times")
         position = token.end()
-        if token.lastgroup is None:
+        if token.lastgroup:
+            tokens.append(token)
+    return tokens
+
+
+def _rules(tokens: list[Token]) -> list[Rule]:
+    """Pair each run of days with the run of times beside it. Whichever comes first in the text leads."""
+    runs: list[Rule] = []
+    closures: list[Rule] = []
+    kinds, leading, before = "".join(map(_kind, tokens)), "", ""
+    # Where days lead, "Sun closed" closes the days before the word.
+    closure = "(?<!d)c" if kinds.lstrip(",").startswith("d") else "c"
+    # A phrase is a closure, such as "closed Wed 12-14" or "12-13 off", or else one day or one range of times.
+    for phrase in re.finditer(rf"{closure}(?:t(?:d(?![d,]*t))*|d+t|d(?:,?d(?![d,]*t))*)|tc(?![dt])|[^,]", kinds):
+        own = tokens[phrase.start() : phrase.end()]
+        days = [day for token in own if token["first"] or token["group"] for day in _days(token)]
+        times = [(0, DAY) if token["always"] else _times(token) for token in own if token["always"] or token["opening"]]
+        if "c" in phrase[0]:
+            closures.append(Rule(days or (runs[-1].days if runs else []), times, True))
+            if before == "d" and leading == "d":  # Those days were named only to be closed.
+                runs.pop()
+            before = "c"
             continue
-        is_days = bool(token["first"] or token["group"])
-        days_lead = is_days if days_lead is None else days_lead
-        if is_days == days_lead and is_days != after_days:
-            runs.append(([], []))
-        if is_days:
-            runs[-1][0].extend(_days(token))
-        else:
-            runs[-1][1].append((0, DAY) if token["always"] else (0, 0) if token["closed"] else _times(token))
-        after_days = is_days
-    if len(runs) > 1 and not all(runs[-1]):
+        leading = leading or phrase[0]
+        if not runs or (phrase[0] == leading and phrase[0] != before):
+            runs.append(Rule([], []))
+        runs[-1].days.extend(days)
+        runs[-1].times.extend(times)
+        before = phrase[0]
+    if runs and ((len(runs) > 1 and not all(runs[-1][:2])) or (not runs[-1].times and any(c.times for c in closures))):
         raise InputError("it is not clear which days have which hours")
-    return [(days or list(range(7)), times) for days, times in runs]
+    return [*runs, *closures]
 
 
-def _days(token: re.Match[str]) -> list[int]:
+def _kind(token: Token) -> str:
+    """A letter for days, for times or for "closed", or else a comma."""
+    if token["first"] or token["group"]:
+        return "d"
+    if token["opening"] or token["always"]:
+        return "t"
+    return "c" if token["closed"] else ","
+
+
+def _refuse_afternoons(text: str) -> None:
+    """Refuse a range such as 1:00-5:00, alone or after a morning, since it is more likely an afternoon."""
+    for part in re.split(r"[;\n|]", _tidy(text)):
+        earlier: Span | None = None
+        for token in (token for token in _TOKEN.finditer(part) if token.lastgroup and not token["comma"]):
+            span = _times(token) if token["opening"] else None
+            if span and "m" not in token[0]:
+                alone = token[0][0] != "0" and span[0] < 6 * 60 and span[1] <= 8 * 60
+                after_morning = earlier and span[1] <= earlier[1] <= min(span[0] + _NOON, 13 * 60) and span < earlier
+                if alone or after_morning:
+                    raise InputError(f"{quote(token[0].strip())} needs the 24-hour clock")
+            earlier = span
+
+
+def _days(token: Token) -> list[int]:
     if token["group"]:
         return list(_GROUPS[token["group"]])
     first, last = (_DAY_NUMBERS[name.rstrip(".")] for name in (token["first"], token["last"] or token["first"]))
     return [(first + step) % 7 for step in range((last - first) % 7 + 1)]
 
 
-def _times(token: re.Match[str]) -> Span:
+def _times(token: Token) -> Span:
     first, second = token["opening"].strip(), token["closing"].strip()
     opening, closing = _minutes(first), _minutes(second)
     # "9-5", "1-4" and "1-5pm" are more likely afternoons than what they say.

@@ -4,10 +4,10 @@ import re
 from typing import TypeVar
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.formats.hours import looks_like_hours, parse_hours
+from cmr_cli.formats.hours import ALWAYS, looks_like_hours, parse_hours
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law, parameters_of, template
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
 from cmr_cli.tables.cells.numbers import check_whole, parse_number
 
 _LAW = re.compile(r"([^()]+)\(([^()]*)\)")
@@ -63,6 +63,8 @@ def parse_shift(text: str) -> Shift | Weekly:
 
     A final ``@6`` makes either of the last two begin at time 6.
     """
+    if re.fullmatch(ALWAYS, text.strip().casefold()):
+        return ROUND_THE_CLOCK
     if looks_like_hours(text.partition("@")[0].replace("e-", "e")):
         return parse_hours(text)
     pattern, at, offset = text.partition("@")

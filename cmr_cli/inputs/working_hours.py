@@ -12,9 +12,9 @@ _MOST_DESCRIBED = 5
 def shift_notes(instance: Instance) -> list[str]:
     used = list(dict.fromkeys(filter(None, map(instance.shift_of, instance.technicians))))
     notes = [_described(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED] if isinstance(shift, Shift)]
-    if instance.shift and instance.shift not in used:
+    if instance.shift and all(each.shift and each.shift != instance.shift for each in instance.technicians):
         notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
-    if used and (restless := [each.id for each in instance.technicians if not instance.shift_of(each)]):
+    if used and (restless := [each.id for each in instance.technicians if not (each.shift or instance.shift)]):
         notes.append(
             f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
         )

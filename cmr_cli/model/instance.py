@@ -14,7 +14,7 @@ from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.history import Situation
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
 from cmr_cli.settings.recipe import DEFAULT_HORIZON
 from cmr_cli.settings.table import Settings
 
@@ -123,7 +123,8 @@ class Instance:
         return self.situation.history.now if self.situation else 0.0
 
     def shift_of(self, technician: Technician) -> Shift | Weekly | None:
-        return technician.shift or self.shift
+        shift = technician.shift or self.shift
+        return None if shift == ROUND_THE_CLOCK else shift
 
     @property
     def extensions(self) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.errors import InputError
+from cmr_cli.limits import MAGNITUDE
 from cmr_cli.model.machines.laws import exact_text
 
 
@@ -37,6 +38,8 @@ class Shift:
             raise InputError("a shift cannot begin before time 0")
 
     def __str__(self) -> str:
+        if self == ROUND_THE_CLOCK:
+            return "24/7"
         week = f"/{self.days_on}/{self.days}" if self.days > 1 else ""
         begin = f"@{exact_text(self.offset)}" if self.offset else ""
         return f"{exact_text(self.length)}/{exact_text(self.period)}{week}{begin}"
@@ -46,3 +49,6 @@ class Shift:
         day = np.arange(max(0, math.ceil((horizon - self.offset) / self.period)))
         openings = self.offset + day[day % self.days < self.days_on] * self.period
         return openings, np.minimum(openings + self.length, horizon)
+
+
+ROUND_THE_CLOCK = Shift(MAGNITUDE, MAGNITUDE)  # As good as no shift, but it overrides the instance's.

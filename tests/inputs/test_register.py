@@ -58,6 +58,22 @@ def test_flags_are_converted_to_the_working_unit():
         ("weekdays", "Mon-Fri 00:00-24:00"),
         ("09:00-17:00; Sun closed", "Mon-Sat 09:00-17:00"),
         ("24/7", "00:00-24:00"),
+        ("Open 24 hours", "00:00-24:00"),
+        ("M-F 8 a.m. - noon", "Mon-Fri 08:00-12:00"),
+        ("Mon-Sat 9am-5pm, closed Sunday", "Mon-Sat 09:00-17:00"),
+        ("9am-5pm closed Sat, Sun", "Mon-Fri 09:00-17:00"),
+        ("Sun closed, Mon-Sat 9-17", "Mon-Sat 09:00-17:00"),
+        ("Mon 8-17, closed 12-13; Sat 9-13", "Mon 08:00-12:00; Mon 13:00-17:00; Sat 09:00-13:00"),
+        ("Mon 8-17 (lunch 12-13), Sat 9-13", "Mon 08:00-12:00; Mon 13:00-17:00; Sat 09:00-13:00"),
+        ("Mo-Tu 08:00-17:00; Tu 12:00-17:00 off", "Mon 08:00-17:00; Tue 08:00-12:00"),
+        ("Mon-Fri 8-17; Fri 8-12", "Mon-Thu 08:00-17:00; Fri 08:00-12:00"),
+        ("Mon-Fri 8-12; Fri 14-17", "Mon-Fri 08:00-12:00; Fri 14:00-17:00"),
+        ("Mo-Fr 08:00-12:00; Fr 14:00-17:00", "Mon-Thu 08:00-12:00; Fri 14:00-17:00"),
+        ("Mo-Fr 08:00-12:00; Mo-Fr 14:00-17:00", "Mon-Fri 08:00-12:00; Mon-Fri 14:00-17:00"),
+        ("Mo-Su 00:00-24:00; We 08:00-12:00", "Mon-Tue,Thu-Sun 00:00-24:00; Wed 08:00-12:00"),
+        ("Mo-Fr 08:00-17:00; Sa,Su,PH off", "Mon-Fri 08:00-17:00"),
+        ("Mon-Fri 8-17, closed on bank holidays", "Mon-Fri 08:00-17:00"),
+        ("01:00-05:00", "01:00-05:00"),
     ],
 )
 def test_hours_as_people_write_them(text, meant):
@@ -65,7 +81,24 @@ def test_hours_as_people_write_them(text, meant):
 
 
 @pytest.mark.parametrize(
-    "text", ["9-5", "1-5pm", "1-4", "Mon-Fri 8-17; Fri 8-12", "mornings", "08:00-25:00", "closed", "8-12 Mon 14-16"]
+    "text",
+    [
+        "9-5",
+        "1-5pm",
+        "1-4",
+        "Mon 8-17; Mon 8-12",
+        "mornings",
+        "08:00-25:00",
+        "closed",
+        "8-12 Mon 14-16",
+        "1:00-5:00",
+        "08:00-12:00, 01:00-05:00",
+        "Mo-Fr 8:00-12:00, 2:00-9:00",
+        "Mo-Fr 08:00-17:00; Aug off",
+        "Mo[1] 08:00-12:00",
+        "Mo sunrise-sunset",
+        "Mo-Fr 08:00+",
+    ],
 )
 def test_doubtful_hours_are_refused(text):
     with pytest.raises(InputError, match=r"line 3, column Opening hours.*cannot be read as hours"):

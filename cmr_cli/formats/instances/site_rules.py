@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, listing, quote
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.formats.hours import mentions_holidays, parse_hours
 from cmr_cli.formats.moments import dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.calendar import Calendar
@@ -50,6 +50,12 @@ def hours_in(table: Table, row: Row) -> Weekly | None:
         return None
     with table.at(row, "opening_hours"):
         return parse_hours(text)
+
+
+def note_holidays(table: Table, key: str) -> None:
+    if key in table and any(map(mentions_holidays, table.column(table.columns[key]).distinct)):
+        where = table.where(table.header, key)
+        table.notes.append(f"{where}: public holidays are not taken from these hours. List them among the absences.")
 
 
 def max_interval_in(table: Table, row: Row) -> float:

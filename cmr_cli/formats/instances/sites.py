@@ -24,6 +24,7 @@ from cmr_cli.formats.instances.site_rules import (
     delta_share_in,
     hours_in,
     max_interval_in,
+    note_holidays,
 )
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
@@ -123,6 +124,7 @@ def fill_places(draft: Draft, table: Table) -> None:
 def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
     table.require(*COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
     check_site_columns(table)
+    note_holidays(table, "opening_hours")
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}

@@ -5,10 +5,13 @@ Each function yields a change that today's rules make, and the edits that undo i
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import timedelta
-from functools import partial
+from functools import lru_cache, partial
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.hours import parse_hours, rules_in
+from cmr_cli.model.hours import DAY, Weekly
 from cmr_cli.tables.cells.dates import is_count_of_days, meanings, without_time
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import Stored, Stored1904
@@ -24,6 +27,7 @@ _SHORT_OFFSET = re.compile(r"(\d{4}-\d\d-\d\d) [\d:.]+[+-]\d\d")
 def differences(table: Table) -> Undoing:
     yield from _counts_of_days(table)
     yield from _units(table)
+    yield from _hours(table)
     if table.schema.name == "absences":
         yield from _ends_of_absences(table)
 
@@ -51,6 +55,31 @@ def _units(table: Table) -> Undoing:
                     continue
                 undone = Percentage(cell) if "%" in word else Stored(cell)
                 yield f"cells that are shown with {quote(word)} mean that", partial(row.put, index, undone)
+
+
+def _hours(table: Table) -> Undoing:
+    for index in (table.columns[key] for key in ("opening_hours", "shift") if key in table):
+        for row in table.rows:
+            if (text := row.cell(index)) and (released := _released_hours(text)):
+                yield f"{quote(text)} is not {released}", partial(row.put, index, released)
+
+
+@lru_cache(maxsize=1000)
+def _released_hours(text: str) -> str | None:
+    """Spell out what hours meant, if that has changed. Rules only added up, and "closed" shut its whole days."""
+    try:
+        rules = rules_in(text)
+    except InputError:
+        return None
+    shut = {day for rule in rules if rule.closed for day in rule.days or range(7)}
+    days = [(day, rule) for rule in rules for day in set(rule.days or range(7)) - shut]
+    spans = sorted((day * DAY + a, day * DAY + b) for day, rule in days for a, b in rule.times or [(0, DAY)])
+    with suppress(InputError):
+        if parse_hours(text).spans == tuple(spans):
+            return None
+    with suppress(InputError):  # Hours that overlap were refused.
+        return str(parse_hours(str(Weekly(tuple(spans)))))
+    return None
 
 
 def _ends_of_absences(table: Table) -> Undoing:
