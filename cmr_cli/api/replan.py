@@ -15,7 +15,7 @@ from cmr_cli.api.solve import Solved, check_budget, saved_with_advice, watched, 
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs import LOG
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
-from cmr_cli.inputs.replans import check_now, load_log, load_old_plan, parse_now
+from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
@@ -32,7 +32,9 @@ def replan_file(
     settings, notes = read_settings(flags, observer), list[str]()
     outputs.check([file, log, *settings.files])  # The old plan is not among these, since --out may name it.
     of_register = tuple(text for text in settings.column if not (log and fold(text.partition("=")[0]) in LOG.names))
-    instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes)
+    of_log = filters_of_log(log, settings) if log else ()
+    instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes, of_log)
+    settings = settings.changed(where=of_log or None)
     observer.notes([*notes, *instance.notes])
     outputs.check_for(instance)
     logs = [*[plan] * old.has_statuses, *([log] if log else [])]
@@ -68,6 +70,7 @@ def replan_instance(
     reading, options = reading_in(instance, settings), Options.of(settings)
     freeze = time_of(settings.freeze, reading, "--freeze")
     events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
+    reading.check_filters()
     instance, notes = hand_over(instance, old, events, now)
     with watched(options.method, instance, observer) as watch:
         result = solve_again(instance, options, watch, freeze, settings.change_cost)

@@ -18,6 +18,7 @@ from cmr_cli.settings.table import Settings
         "time_zone",
         "column",
         "ignore",
+        "where",
         "config",
     ]
 )

@@ -89,7 +89,7 @@ class Log(NamedTuple):
 
 def log_table(path: Path, reading: Reading) -> Table:
     with suppress(InputError):
-        table = read_table(path, PLAN, _scratch(reading), TITLES[1:2])
+        table = read_table(path, PLAN, scratch(reading), TITLES[1:2])
         if all(key in table for key in ("technician", "customer", "status", "start", "end")):
             return read_table(path, PLAN, reading, TITLES[1:2])
     table = read_table(path, LOG, reading, TITLES)
@@ -109,7 +109,7 @@ def is_log(path: Path, reading: Reading) -> bool:
     if not is_workbook(data) and b"\0" not in data[:400] and not _ANY_WORD.search(data.lower().translate(None, b" _-")):
         return False
     with suppress(InputError):
-        table = log_table(path, _scratch(reading))
+        table = log_table(path, scratch(reading))
         columns = {key: table.column(index) for key, index in table.columns.items()}
         words = {fold(cell) for key in ("status", "job") if key in table for cell in columns[key].distinct}
         dated = any(columns[key].has_dates for key in ("date", "time", "closed") if key in table)
@@ -217,6 +217,6 @@ def _times(
     return key, as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))
 
 
-def _scratch(reading: Reading) -> Reading:
+def scratch(reading: Reading) -> Reading:
     """A first look at a file must leave no notes."""
-    return Reading([], reading.named, reading.ignored, WorkingUnit.given(reading.unit.name))
+    return Reading([], reading.named, reading.ignored, WorkingUnit.given(reading.unit.name), filters=reading.filters)

@@ -64,7 +64,9 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
     start = instance.calendar.start if instance.calendar else None
     zones = zones_of(instance)
     zones.name = settings.time_zone or zones.name
-    return Reading([], settings.column, settings.ignore, unit, zones=zones, start=start, corrective=settings.corrective)
+    reading = Reading([], settings.column, settings.ignore, unit, zones=zones, filters=settings.where, start=start)
+    reading.corrective = settings.corrective
+    return reading
 
 
 def with_horizon(instance: Instance, horizon: float | str) -> Instance:

@@ -61,6 +61,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
+        left_out=frozenset(draft.reading.left_out.get("sites", ())),
     )
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.

@@ -1,5 +1,6 @@
 """Get an instance from its settings: read its file and its further tables, or draw it by the recipe."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,6 +47,7 @@ def reading_for(settings: Settings, now: float | None = None, release: Release |
     return Reading(
         named=settings.column,
         ignored=settings.ignore,
+        filters=settings.where,
         unit=WorkingUnit.given(settings.time_unit),
         release=release or Release(),
         zones=zones,
@@ -55,14 +57,19 @@ def reading_for(settings: Settings, now: float | None = None, release: Release |
     )
 
 
-def load_instance(path: Path, settings: Settings, any_crew: bool = False, now: float | None = None) -> Instance:
+def load_instance(
+    path: Path, settings: Settings, any_crew: bool = False, now: float | None = None, optional: Sequence[str] = ()
+) -> Instance:
     """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one.
 
-    A replan gives ``now``, up to which the files may tell of the past.
+    A replan gives ``now``, up to which the files may tell of the past. Its ``optional`` values of --where
+    are dropped if they name no column here.
     """
     adapter = Adapter.of(settings, path)
     settings = with_workbook_settings(path, settings, adapter)
     draft = _read(path, settings, reading_for(settings, now, adapter))
+    where = tuple(text for text in settings.where if text in draft.reading.matched or text not in optional)
+    settings, draft.reading.filters = settings.changed(where=where or None), where
     if any_crew and not draft.crew:
         draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
     with placed(draft.source):

@@ -1,6 +1,7 @@
 """Read what a replan starts from: the old plan, the register as it is today, the time, and the log."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,9 +28,12 @@ from cmr_cli.tables.reading import Reading
 
 
 def load_old_plan(
-    file: Path, path: Path, given: Settings, now: str, notes: list[str]
+    file: Path, path: Path, given: Settings, now: str, notes: list[str], of_log: Sequence[str] = ()
 ) -> tuple[Instance, OldPlan, float]:
-    """Return the instance as its files give it today, the old plan, and ``now`` as a time."""
+    """Return the instance as its files give it today, the old plan, and ``now`` as a time.
+
+    The values of --where that are ``of_log`` need not apply to any of its files.
+    """
     plan = read_plan(path, Reading(notes))
     saved, settings = parse_config(plan.settings, file.parent), settings_for(plan, file, path, given, True, notes)
     if saved.start_date and settings.start_date != saved.start_date:
@@ -43,8 +47,8 @@ def load_old_plan(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
     # The date needs the unit of time, which the files settle, and the files' past rows need the date.
-    time = parse_now(now, load_instance(file, settings, now=math.inf))
-    instance = load_instance(file, settings, now=time)
+    time = parse_now(now, load_instance(file, settings, now=math.inf, optional=of_log))
+    instance = load_instance(file, settings, now=time, optional=of_log)
     visits = tuple(Appointment(v.technician, v.customer, v.start) for v in visits_of(plan, instance, removed=True))
     horizon = instance.horizon
     if given.horizon:
@@ -96,14 +100,23 @@ def check_now(now: float, instance: Instance, old: OldPlan) -> None:
         raise InputError(f"nothing is left to plan, since the horizon is at {when(instance.horizon)}", "--now", fix)
 
 
+def filters_of_log(path: Path, settings: Settings) -> tuple[str, ...]:
+    """Pick the values of --where that name a column of the log."""
+    reading = Reading([], settings.column, settings.ignore, filters=settings.where)
+    if settings.where:
+        log_table(path, reading)
+    return tuple(text for text in settings.where if text in reading.matched)
+
+
 def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
     names = dict.fromkeys(machine.id for machine in instance.machines)
+    others = {*old.history.known, *instance.left_out}
     table, events = log_table(path, reading), []
     reading.unit.settle(table.units.stated)
-    as_customer, when = matcher((*names, *old.history.known)), when_of(instance)
+    as_customer, when = matcher((*names, *others)), when_of(instance)
     for event in read_log(table, lambda: instance.calendar, reading.corrective).events:
         name = as_customer(event.customer)
-        if name not in names and name not in old.history.known:
+        if name not in names and name not in others:
             raise InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names))
         if name in names and event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."

@@ -22,7 +22,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.solvers.repair import repair
+from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.schema import fold
 
 
 @dataclass(frozen=True)
@@ -104,10 +106,16 @@ def settings_for(
     ]
     if used:
         notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
+    anew = set(map(_column_of, given.where))
     # The columns that the plan named or ignored stay so, beside any that are given now.
     return saved.under(given).changed(
         column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
+        where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
         format=None,
         kept=kept_by(saved, given, plan.version),
     )
+
+
+def _column_of(condition: str) -> str:
+    return fold(parse_filter(condition).header)

@@ -28,6 +28,7 @@ from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, is_own
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.tables.cells.units import parse_unit
+from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.zones import zone_name
 
@@ -250,6 +251,11 @@ def _column(text: str) -> str:
     return f"{name}={header}"
 
 
+def _where(text: str) -> str:
+    parse_filter(text)
+    return text
+
+
 def _date(text: str) -> str:
     moment = parse_date(text)
     return f"{moment.at}{moment.zone}"
@@ -265,4 +271,5 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "sizes": parse_sizes,
     "format": _format,
     "column": _column,
+    "where": _where,
 }

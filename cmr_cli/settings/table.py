@@ -126,6 +126,9 @@ class InstanceSettings(_Seeded):
     time_zone: str | None = setting(
         None, Notation("zone"), "NAME", "Convert times with an offset to this clock, such as Europe/Berlin.", CLOCK
     )
+    where: Sequence[str] = setting(
+        (), ListOf(Notation("where")), "HEADER=A,B", "Keep the rows with these values, or with != the others.", COLUMNS
+    )
 
 
 @dataclass(frozen=True)

@@ -42,18 +42,19 @@ class Reading:
     unit: WorkingUnit = field(default_factory=WorkingUnit)
     release: Release = field(default_factory=Release)
     zones: Zones = field(default_factory=Zones)
+    filters: Sequence[str] = ()  # Each is HEADER=VALUES or HEADER!=VALUES, as --where gives it.
     start: datetime | None = None  # The date of time 0.
     now: float | None = None  # In a replan, the time until which the files may tell of the past.
     corrective: str = "breakdown"  # How a log's corrective jobs are read.
     # The readers fill in the rest.
     groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.
-    matched: set[str] = field(default_factory=set)  # Those of `named` and `ignored` that were found.
+    matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
     used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
+    left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
 
     def ignores(self, header: str, source: str) -> bool:
-        prefix = f"{file_name(source)}:"
-        hits = {text for text in self.ignored if same_header(text.removeprefix(prefix), header)}
+        hits = {text for text in self.ignored if same_header(without_table(text, source), header)}
         self.matched |= hits
         return bool(hits)
 
@@ -68,15 +69,24 @@ class Reading:
             raise error
 
     def check_matched(self) -> None:
-        """Refuse a --column that found nothing. An --ignore that found nothing has done no harm."""
+        """Refuse a --column or a --where that found nothing. An --ignore that found nothing has done no harm."""
         for text in self.named:
             if text not in self.matched:
                 name, _, header = text.partition("=")
                 if any(same_header(header, other) for other in self.seen):
                     raise InputError(f"the table that has {quote(header)} has no use for {name}", "--column")
                 raise InputError(f"no table has a column {quote(header)}", "--column", suggest(header, self.seen))
+        self.check_filters()
         if idle := [quote(text) for text in self.ignored if text not in self.matched]:
             self.notes.append(f"--ignore names {listing(idle)}, which no table has.")
+
+    def check_filters(self) -> None:
+        for text in (text for text in self.filters if text not in self.matched):
+            header = re.split("!?=", text)[0].strip()
+            fix = suggest(header.rpartition(":")[2], dict.fromkeys(self.seen))
+            if any(same_header(header.partition(":")[2], other) for other in self.seen if ":" in header):
+                fix = "Before the colon, write the name of a file that this command reads, or of a sheet."
+            raise InputError(f"no table has a column {quote(header)}", "--where", fix)
 
 
 def same_header(typed: str, header: str) -> bool:
@@ -84,6 +94,14 @@ def same_header(typed: str, header: str) -> bool:
     if any(mark in typed for mark in "([") or not fold(typed):
         return "".join(typed.casefold().split()) == "".join(header.casefold().split())
     return fold(typed) == fold(header)
+
+
+def without_table(text: str, source: str) -> str:
+    """Take the name of this table's file or sheet, with its colon, off the front of a header."""
+    table, colon, header = text.partition(":")
+    file = PurePath(file_name(source).strip("<>"))
+    names = (file_name(source), file.name, file.stem, source.partition(", sheet ")[2])
+    return header if colon and table and table.casefold() in map(str.casefold, names) else text
 
 
 def file_name(source: str) -> str:

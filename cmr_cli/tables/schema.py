@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from cmr_cli.tables.cells.units import ANY_TIME
+from cmr_cli.tables.rows import Row
 
 UNIT = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT_AT_END = re.compile(rf"(?:(?P<rate> */ *|[ _]per[ _])|[ _](?:in[ _])?)(?:{ANY_TIME}|s)$", re.IGNORECASE)
@@ -38,6 +39,7 @@ class Schema:
     unread: tuple[str, ...] = ()  # These columns are known, but their values are not used.
     check_size: Callable[[int, str], None] | None = None  # This refuses a table of so many rows, if it is too long.
     sift: Callable[[Any], None] | None = None  # This looks at a new table's cells, before any of them is read.
+    spares: Callable[[Any, Row, int], bool] | None = None  # Whether a table's row stays, whatever this column says.
     main: "Schema | None" = None  # The main names, to which the others give way.
 
     def extended(self, numbers: dict[str, str], texts: dict[str, str], **changes: Any) -> "Schema":

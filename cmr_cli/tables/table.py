@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
-from cmr_cli.errors import InputError, closest, listing, placed, quote, typed
+from cmr_cli.errors import InputError, closest, counted, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
 from cmr_cli.tables.cells.faults import check_cell, is_error
 from cmr_cli.tables.cells.numbers import (
@@ -16,6 +16,7 @@ from cmr_cli.tables.cells.numbers import (
     parse_number,
 )
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.filters import apply_filters
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SPACES, Row
 from cmr_cli.tables.schema import Schema, fold
@@ -31,15 +32,18 @@ class Table:
         self.reading, self.notes = reading, reading.notes
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
         self.labels = list(header.cells)  # These are the headers, with any units from the row below them.
+        self.left_out: list[tuple[Row, str]] = []  # Each row with the reason.
         if schema.numbers:
             self._trim_margins()
         self._check_widths()
         self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self.column)
         self.roles: dict[int, str] = {}  # What the columns do that serve another, or pick the rows.
+        self.filtered: dict[int, bool] = {}  # The columns that --where names, and whether it lists what to keep.
         self._marks: dict[str, set[str]] = {}
         self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
         reading.release.prepare(self)
+        apply_filters(self)
         if schema.sift:
             schema.sift(self)
         self.units = TableUnits(self)
@@ -62,6 +66,22 @@ class Table:
 
     def doubt(self, kind: str, error: InputError, header: str = "") -> None:
         self.reading.doubt(kind, self.source, error, header)
+
+    def leave_out(self, rows: Sequence[Row], reason: str, noted: bool = True) -> None:
+        """Stop reading some rows. The ``reason`` follows the word "because"."""
+        if not rows:
+            return
+        lines = {row.line for row in rows}
+        self.rows = [row for row in self.rows if row.line not in lines]
+        self.left_out += [(row, reason) for row in rows]
+        names = [row.cell(self.columns["id"]) for row in rows] if "id" in self else []
+        self.reading.left_out.setdefault(self.schema.name, set()).update(names)
+        if noted:
+            which = listing(names) if any(names) else f"line {listing([str(row.line) for row in rows])}"
+            self.notes.append(f"{self.source}: {counted(len(rows), 'row')} left out because {reason}: {which}.")
+
+    def spares(self, row: Row, index: int) -> bool:
+        return bool(self.schema.spares and self.schema.spares(self, row, index))
 
     def require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self]:
@@ -166,7 +186,8 @@ class Table:
         for _ in range(3):
             if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
                 break
-            self.notes.append(f"{self.where(self.rows.pop())}: this row sums up the others, and is not read.")
+            self.left_out.append((footer := self.rows.pop(), "it sums up the others"))
+            self.notes.append(f"{self.where(footer)}: this row sums up the others, and is not read.")
 
     def _column_marks(self, key: str) -> set[str]:
         if key not in self._marks:

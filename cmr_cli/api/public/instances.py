@@ -225,6 +225,7 @@ class _Fit:
     corrective: str = "breakdown"
     column: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    where: Sequence[str] = ()
     time_zone: str | None = None
 
 

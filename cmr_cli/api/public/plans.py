@@ -151,6 +151,7 @@ class _Replan(ReplanSettings, SolverSettings):
     corrective: str = "breakdown"
     column: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    where: Sequence[str] = ()
     time_zone: str | None = None
 
 

@@ -58,6 +58,7 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     table.require("from")
     crew = _Names("technician", (technician.id for technician in instance.technicians))
     _screen_absences(table, crew)
+    crew.leave_out_rows(table, "crew")
     key = _last_key(table)
     times, absences = times_in(table, table.rows, instance.calendar, "from", key), []
     day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
@@ -114,6 +115,7 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
     table.require("technician", "customer", "start" if key not in table else key)
     crew = _Names("technician", (technician.id for technician in instance.technicians))
     customers = _Names("customer", (machine.id for machine in instance.machines))
+    customers.leave_out_rows(table, "sites")
     times, appointments = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), []
     for row in table.rows:
         text, where = table.name(row, key), table.where(row, key)
@@ -138,6 +140,13 @@ class _Names:
     def __init__(self, key: str, known: Iterable[str]) -> None:
         self.key, self.known = key, dict.fromkeys(known)
         self.match = matcher(self.known)
+
+    def leave_out_rows(self, table: Table, other: str) -> None:
+        """Leave out the rows about those who were left out of the ``other`` table."""
+        gone = table.reading.left_out.get(other, set()) - self.known.keys() - {""}
+        match = matcher((*gone, *self.known))
+        rows = [row for row in table.rows if match(table.text(row, self.key)) in gone]
+        table.leave_out(rows, f"the {self.key} is left out of the {other}")
 
     def of(self, table: Table, row: Row) -> str:
         if (name := self.match(table.name(row, self.key))) not in self.known:

@@ -1,7 +1,9 @@
 """The columns of a table of sites, and the names that people give them."""
 
 from cmr_cli import limits
+from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.table import Table
 
 SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
 COSTS_AND_TIMES = {
@@ -18,6 +20,13 @@ LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standar
 WEIBULL_NAMES = {"beta": "β,weibull beta", "eta": "η,weibull eta,characteristic life"}
 BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hours", "max_interval")
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
+
+
+def _is_depot(table: Table, row: Row, index: int) -> bool:
+    """A depot stays whichever rows are picked, unless it has a value of its own in that column and another name."""
+    cells = {key: row.cell(position) for key, position in table.columns.items()}
+    return cells.get("id", "").casefold() == "depot" or not (row.cell(index) or any(map(cells.get, COSTS_AND_TIMES)))
+
 
 SITES = Schema(
     "sites",
@@ -65,4 +74,5 @@ SITES = Schema(
     rates=("c_w", "delta_cost"),
     dates=("last_service",),
     periods=("max_interval",),
+    spares=_is_depot,
 )
