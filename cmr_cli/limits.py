@@ -35,3 +35,8 @@ def check_sites(rows: int, where: str) -> None:
     """Refuse a list of sites that is far too long. The exact limit needs the depots, which are known only later."""
     if rows > CUSTOMERS + 1000:
         raise InputError(f"this is over the limit of {CUSTOMERS:,} customers", where, "Split the sites into regions.")
+
+
+def check_technicians(rows: int, where: str) -> None:
+    if rows > TECHNICIANS:
+        raise InputError(f"this is over the limit of {TECHNICIANS:,} technicians", where, "List fewer.")

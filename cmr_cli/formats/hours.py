@@ -8,18 +8,17 @@ from typing import NamedTuple
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.osm_hours import osm_spans
 from cmr_cli.model.hours import DAY, WEEK, Span, Weekly
-from cmr_cli.tables.cells.calendar_words import WEEKDAYS
+from cmr_cli.tables.cells.calendar_words import GROUPS, WEEKDAYS
 
 _DAY_NUMBERS = {name[:length]: day for day, name in enumerate(WEEKDAYS) for length in range(2, len(name) + 1)}
 _DAY_NUMBERS |= {"m": 0, "w": 2, "f": 4} | {f"{name}s": day for day, name in enumerate(WEEKDAYS)}
-_GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _TO = r"\s*(?:-|–|—|to|through|thru|until)\s*"
 _CLOCK = r"(?:\d{4}|\d{1,2})(?:[:.h]\d\d(?::00)?|h)?\s*(?:[ap]m)?"
 _DAY = "(?:" + "|".join(sorted(_DAY_NUMBERS, key=len, reverse=True)) + r")(?![a-z])\.?"
 ALWAYS = r"24 ?[/x] ?7|24 ?h(?:ou)?r?s?(?![\w-])|always|any ?time|all day"
 _TOKEN = re.compile(
     rf"(?P<always>{ALWAYS})|(?P<closed>(?:closed|off|except|lunch|break)(?: for lunch| break)?)"
-    rf"|(?P<group>{'|'.join(_GROUPS)})|(?P<first>{_DAY})(?:{_TO}(?P<last>{_DAY}))?"
+    rf"|(?P<group>{'|'.join(GROUPS)})|(?P<first>{_DAY})(?:{_TO}(?P<last>{_DAY}))?"
     rf"|(?P<opening>{_CLOCK}){_TO}(?P<closing>{_CLOCK})(?!\d)|(?P<comma>,)|[\s:&/+()]+|(?:and|open|on|from|only|uhr)\b"
 )
 _HOLIDAYS = r"\b(?:ph|(?:public |bank )?holidays)\b"
@@ -40,7 +39,7 @@ class Rule(NamedTuple):
 
 def looks_like_hours(text: str) -> bool:
     """Whether a shift is written by the clock, and not as a length and a period."""
-    return bool(re.search(rf"\d\s*(:|-|–|—|to|[ap]\.?m\b)|^(?:{_DAY}|{'|'.join(_GROUPS)})", text[:100].casefold()))
+    return bool(re.search(rf"\d\s*(:|-|–|—|to|[ap]\.?m\b)|^(?:{_DAY}|{'|'.join(GROUPS)})", text[:100].casefold()))
 
 
 def mentions_holidays(text: str) -> bool:
@@ -165,7 +164,7 @@ def _refuse_afternoons(text: str) -> None:
 
 def _days(token: Token) -> list[int]:
     if token["group"]:
-        return list(_GROUPS[token["group"]])
+        return list(GROUPS[token["group"]])
     first, last = (_DAY_NUMBERS[name.rstrip(".")] for name in (token["first"], token["last"] or token["first"]))
     return [(first + step) % 7 for step in range((last - first) % 7 + 1)]
 

@@ -28,6 +28,8 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
 
+_BEYOND_KM = 20_000  # Half of the way round the Earth.
+
 
 def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     recipe, depots = settings.recipe, _depots(draft)
@@ -192,7 +194,7 @@ def _travel_by_id_or_site(draft: Draft, path: Path, depots: list[str], ids: list
 def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: bool) -> float:
     if speed and has_matrix and speed != 1:
         draft.notes.append("The speed is not used, since the travel matrix gives times.")
-    if speed := speed_of(speed, draft.reading, "km" if draft.geographic or has_matrix else draft.length_unit):
+    if speed := speed_of(speed, draft.reading, "km" if draft.geographic or has_matrix else _map_unit(draft, speed)):
         return speed
     if has_matrix or draft.coordinates is None:
         return 1.0
@@ -201,3 +203,14 @@ def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: 
             "latitude and longitude need a speed", fix="Give --speed, such as '40 km/h', or in km per unit of time."
         )
     return recipe.speed_on(longer_side(draft.coordinates)) if draft.machines is None else 1.0
+
+
+def _map_unit(draft: Draft, speed: float | str | None) -> str | None:
+    """A map that states no unit is in metres if it has coordinates that no map in km has, as national grids do."""
+    if draft.length_unit or not isinstance(speed, str) or draft.coordinates is None:
+        return draft.length_unit
+    change = "the coordinates are taken to be in metres"
+    if np.abs(draft.coordinates).max() < _BEYOND_KM or not draft.reading.release.allows("metres", draft.source, change):
+        return None
+    draft.notes.append(f"{draft.source}: {change}, since they are so large. For feet, add (ft) to their headers.")
+    return "metre"

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cmr_cli.errors import InputError
+from cmr_cli.tables.cells.calendar_words import weekdays_in
 from cmr_cli.tables.cells.dates import meanings, time_of_day
 from cmr_cli.tables.cells.numbers import is_number, parse_number
+from cmr_cli.tables.cells.periods import is_frequency
 
 # A column is plainly harmless if its header has one of these words, or a word that ends in one of the stems.
 _HARMLESS = re.compile(
@@ -27,6 +29,7 @@ _COUNT = re.compile(
 _HOURS = re.compile(
     r"\d(:\d\d|h\d*| ?[ap]m)? ?(-|–|to|bis|à) ?\d{1,2}(:\d\d|h\d*| ?[ap]m)|^[\d.]+/(24|168)(/\d/7)?(@|$)", re.I
 )
+_BARE_HOURS = re.compile(r"(0?[5-9]|1[0-4]) ?(-|–|to) ?([1-6]|1[2-9]|2[0-4])")
 _DAYS = re.compile(
     r"^(mon?|tue?|wed?|thu?|fri?|sat?|sun?|lun?)[a-z]{0,6} ?(-|–|to) ?(mo|tu|we|th|fr|sa|su|ve|vi|do)", re.I
 )
@@ -124,6 +127,25 @@ class Column:
     def has_clocks(self) -> bool:
         """Whether every filled cell is a time of day."""
         return bool(self.filled) and all(map(time_of_day, self.filled))
+
+    @property
+    def has_weekdays(self) -> bool:
+        """Whether every filled cell lists weekdays. Two letters alone, such as MO or SA, are more likely a code."""
+        cells = self.distinct - {"", "-"}
+        if not cells or (max(map(len, cells)) < 3 and not self.says("day|tag|jour|dia")):
+            return False
+        return all(map(weekdays_in, cells))
+
+    @property
+    def has_ranges_of_hours(self) -> bool:
+        """Whether most cells are like 8-16 or 9-5."""
+        return 2 * sum(bool(_BARE_HOURS.fullmatch(cell)) for cell in self.filled) > len(self.filled)
+
+    @property
+    def has_frequencies(self) -> bool:
+        """Whether a fair part of the different cells are words such as Weekly."""
+        cells = list(dict.fromkeys(self.filled))[:_SAMPLE]
+        return bool(cells) and 3 * sum(map(is_frequency, cells)) >= len(cells)
 
     @property
     def is_named_as_length(self) -> bool:

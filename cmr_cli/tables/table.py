@@ -1,8 +1,9 @@
 """A table whose columns are known, from text or a workbook. Every error names its cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from typing import TypeVar
 
 from cmr_cli.errors import InputError, closest, counted, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
@@ -21,6 +22,8 @@ from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SPACES, Row
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table_units import TableUnits
+
+Value = TypeVar("Value")
 
 
 class Table:
@@ -136,6 +139,11 @@ class Table:
             return value
         except InputError as error:
             raise error.at(self.where(row, key)) from None
+
+    def parse(self, row: Row, key: str, parser: Callable[[str], Value]) -> Value:
+        """Read a cell that has a notation of its own."""
+        with self.at(row, key):
+            return parser(self.text(row, key))
 
     def column(self, index: int) -> Column:
         return Column(index, self.labels[index], [row.cell(index) for row in self.rows])

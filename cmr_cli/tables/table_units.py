@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|η|alpha|α|t?[pc]m|weibull|normal|")
 _MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
 _PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)
-UNIT_HEADER = r"\b(units?|uom|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$"
+UNIT_HEADER = r"\b(units?|uo ?m|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$"
 _KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
 
 

@@ -7,11 +7,13 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.moments import When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
+from cmr_cli.tables.cells.calendar_words import weekdays_in
 from cmr_cli.tables.cells.names import matcher
-from cmr_cli.tables.cells.units import is_clock
+from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.strangers import naming, refuse, strangers
@@ -20,6 +22,19 @@ from cmr_cli.time_units import converted
 
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
 CUSTOMER_NAMES = "site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id"
+_OF_PROMISES = States(ACTIVE | AGREED | words("planned,scheduled,taken,open,ok,firm"), CALLED_OFF)
+
+
+def _sift_absences(table: Table) -> None:
+    sift_states(table, _OF_PROMISES)
+    join_clocks(table, "from", _last_key(table))
+
+
+def _sift_appointments(table: Table) -> None:
+    sift_states(table, _OF_PROMISES)
+    join_clocks(table, "start")
+
+
 ABSENCES = Schema(
     "absences",
     numbers={},
@@ -32,7 +47,7 @@ ABSENCES = Schema(
     weak=("date", "day"),
     times=("from", "to", "back"),
     dates=("from", "to", "back"),
-    sift=lambda table: join_clocks(table, "from", "back" if "back" in table else "to"),
+    sift=_sift_absences,
 ).extended(numbers={}, texts={"back": "return,returns,return date,back on,back at work,first day back"})
 APPOINTMENTS = Schema(
     "appointments",
@@ -46,10 +61,11 @@ APPOINTMENTS = Schema(
     example="technician,customer,start",
     times=("start", "time"),
     dates=("start",),
-    sift=lambda table: join_clocks(table, "start"),
+    sift=_sift_appointments,
 )
 ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
 APPOINTMENT_TITLES = ("appointments", "appointment", "promised")
+_HALF_DAYS = {"am", "pm", "morning", "afternoon", "half day", "half-day", "vormittag", "nachmittag"}
 _EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
 
 
@@ -63,6 +79,8 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     times, absences = times_in(table, table.rows, instance.calendar, "from", key), []
     day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
     spans = {row.line: _span(table, row, times) for row in table.rows}
+    single = {line: first for line, (first, last) in spans.items() if last.time - first.time < day}
+    _refuse_repeats(table, instance, single)
     midnights_are_days = _midnights_are_days(table, spans)
     for row in table.rows:
         first, last = spans[row.line]
@@ -117,6 +135,7 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
     customers = _Names("customer", (machine.id for machine in instance.machines))
     customers.leave_out_rows(table, "sites")
     times, appointments = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), []
+    _refuse_repeats(table, instance, {line: when for (line, _), when in times.items()})
     for row in table.rows:
         text, where = table.name(row, key), table.where(row, key)
         start, days, _ = times[row.line, key]
@@ -132,6 +151,26 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
         appointments.append(Appointment(crew.of(table, row), customers.of(table, row), start, table.where(row)))
     table.note_unused()
     return appointments
+
+
+def _refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> None:
+    """Stop at times of day, frequencies and weekdays. A weekday may only repeat that of a row's single date."""
+    calendar = instance.calendar
+    weekdays = {line: [calendar.moment(when.time).weekday()] for line, when in days.items() if calendar}
+    for column in strangers(table):
+        cells = [(row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell not in BLANK]
+        if column.has_weekdays and all(weekdays_in(cell) == weekdays.get(line) for line, cell in cells):
+            continue
+        if column.has_weekdays or column.has_frequencies or column.says("recur|repeat|rrule"):
+            refuse(table, column, "may say that a row repeats", fix="Give each date a row.", kind="cells")
+        elif _gives_part_of_a_day(column):
+            fix = "Write the time after the date, as in 2027-03-15 12:00."
+            refuse(table, column, "may give a part of a day", fix=fix, kind="cells")
+
+
+def _gives_part_of_a_day(column: Column) -> bool:
+    has_times = column.has_clocks or column.has_hours or column.has_ranges_of_hours
+    return has_times or bool(column.distinct & _HALF_DAYS) or column.says(r"\b(half|am pm)\b")
 
 
 class _Names:
@@ -162,10 +201,6 @@ def _screen_absences(table: Table, crew: _Names) -> None:
             refuse(table, column, "may say who is absent", "technician")
         elif _last_key(table) not in table and column.has_dates:
             refuse(table, column, "may be the last day", "to")
-        elif column.has_hours or all(map(is_clock, column.filled)) or column.says(r"\b(half|am pm)\b"):
-            refuse(
-                table, column, "may give a part of a day", fix="Write the time after the date, as in 2027-03-15 12:00."
-            )
         elif "to" not in table and column.numbers and column.says(r"\b(days|duration|length|hours)\b"):
             refuse(table, column, "may say how long it lasts", fix="Give the last day in a column called 'to'.")
     if "technician" not in table:

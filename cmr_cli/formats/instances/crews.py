@@ -1,8 +1,10 @@
 """Named technicians: the TECHNICIAN section, or the same as a table."""
 
+from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.screening import check_crew_columns
+from cmr_cli.formats.instances.sifting import sift_crew
 from cmr_cli.formats.instances.site_rules import note_holidays
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
@@ -22,6 +24,8 @@ CREW = Schema(
     },
     example="id,depot,skills,shift",
     weak=("name",),
+    check_size=limits.check_technicians,
+    sift=sift_crew,
 ).extended(numbers={}, texts={"shift": "working hours,work hours,working time,shifts,shift pattern,hours of work"})
 TITLES = ("technicians", "technician", "crew")
 

@@ -1,7 +1,6 @@
 """Stop at an unknown column of sites or technicians that could change the plan."""
 
 from cmr_cli.formats.instances.site_columns import LAW_PARAMETERS, WEIBULL_NAMES
-from cmr_cli.tables.cells.units import is_clock
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.strangers import refuse, refuse_column_of_units, strangers
 from cmr_cli.tables.table import Table
@@ -11,7 +10,6 @@ _THRESHOLD = (
     r"|limiar|soglia|drempel)\b|schwell|ausfallfrei|lageparam"
 )
 _AGE = r"\b(age|alter|edad|idade|leeftijd|anciennete|since)\b"
-_OPEN = r"\b(open\w*|clos\w*|from|until|access)\b"
 _LIMIT = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|period|every)\b"
 _HOURS = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
 
@@ -32,8 +30,6 @@ def check_site_columns(table: Table) -> None:
             refuse(table, column, "may be a law's threshold, the age before which nothing fails", fix=fix)
         elif column.has_hours:
             refuse(table, column, "looks like opening hours", *["opening_hours"] * ("opening_hours" not in table))
-        elif all(map(is_clock, column.filled)) and column.says(_OPEN):
-            refuse(table, column, "looks like opening hours", fix="Give them in one column, as in 08:00-12:00.")
         elif column.is_harmless:
             continue
         elif "max_interval" not in table and column.says(_LIMIT) and not column.has_dates:
@@ -53,7 +49,7 @@ def check_crew_columns(table: Table) -> None:
             refuse(
                 table, column, "may count the technicians in each row", fix="Give each technician a row of their own."
             )
-        elif column.has_hours or all(map(is_clock, column.filled)) or (column.says(_HOURS) and not column.is_harmless):
+        elif column.has_hours or (column.says(_HOURS) and not column.is_harmless):
             refuse(table, column, "looks like working hours", "shift")
         elif (key := meant.get(column.header)) and key != "id" and not column.is_harmless:
             refuse(table, column, f"may be a misspelling of {key}", key)

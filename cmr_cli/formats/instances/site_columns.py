@@ -1,6 +1,7 @@
 """The columns of a table of sites, and the names that people give them."""
 
 from cmr_cli import limits
+from cmr_cli.formats.instances.sifting import sift_sites
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
@@ -68,6 +69,7 @@ SITES = Schema(
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
         "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
+        "coordinate_pair": "",
         "skill": "required skills,skills required,skills needed",
     },
     times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval"),
@@ -75,4 +77,5 @@ SITES = Schema(
     dates=("last_service",),
     periods=("max_interval",),
     spares=_is_depot,
+    sift=sift_sites,
 )

@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Warned, listing, quote, typed
+from cmr_cli.errors import InputError, listing, quote, typed
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
+from cmr_cli.formats.instances.positions import fill_coordinates
 from cmr_cli.formats.instances.screening import check_site_columns, has_age
+from cmr_cli.formats.instances.sifting import check_site_cells
 from cmr_cli.formats.instances.site_columns import (
     BESIDE_MAINTENANCE,
     COSTS_AND_TIMES,
@@ -30,7 +30,6 @@ from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
 from cmr_cli.model.machines.laws import template
 from cmr_cli.tables.cells.numbers import is_number
-from cmr_cli.tables.cells.units import check_agreement, lengths_in
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import strangers
@@ -90,40 +89,15 @@ def fill_places(draft: Draft, table: Table) -> None:
     if len(table.rows) < 2:
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
-    draft.geographic = "latitude" in table or "longitude" in table
-    if draft.geographic and ("x" in table or "y" in table):
-        raise InputError(
-            "there are both x/y and latitude/longitude columns", table.where(table.header), "Keep one pair."
-        )
-    keys = ("longitude", "latitude") if draft.geographic else ("x", "y")
-    if not any(key in table for key in keys):
-        return
-    table.require(*keys)
-    draft.coordinates = np.array([[table.number(row, key, signed=True) for key in keys] for row in table.rows])
-    if draft.geographic:
-        for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90))[:1]:
-            cause = f"{draft.coordinates[index, axis]:g} is not a {keys[axis]} in degrees"
-            raise InputError(cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?")
-    else:
-        lengths = [unit for key in keys for unit in lengths_in(table.label(key), table.where(table.header, key))]
-        check_agreement(lengths, "Give both coordinates in one unit.")
-        draft.length_unit = lengths[0].unit if lengths else None
-        if not lengths and _look_like_degrees(draft.coordinates):
-            x, y = (table.header.cells[table.columns[key]] for key in keys)
-            draft.notes.append(
-                Warned(
-                    f"{table.source}: {x} and {y} look like degrees, but are read as places on a flat map. If they are "
-                    f"degrees, the travel is wrong: add --column {typed(f'longitude={x}')} "
-                    f"--column {typed(f'latitude={y}')}."
-                )
-            )
-    if not any(key in table for key in _MAINTENANCE):
+    fill_coordinates(draft, table)
+    if draft.coordinates is not None and not any(key in table for key in _MAINTENANCE):
         _note_damage(table)
 
 
 def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
     table.require(*COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
     check_site_columns(table)
+    check_site_cells(table)
     note_holidays(table, "opening_hours")
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
@@ -174,13 +148,6 @@ def _fill_blank_ids(draft: Draft, table: Table) -> None:
             row.cells.extend([""] * table.width)
             row.cells[table.columns["id"]] = site
         draft.locations[table.text(row, "id")] = site or table.text(row, "id")
-
-
-def _look_like_degrees(points: np.ndarray) -> bool:
-    """Degrees have decimals, and a region spans few of them though it lies many from the origin."""
-    span, sizes = np.ptp(points, axis=0).max(), np.sort(np.abs(points).max(axis=0))
-    in_range = sizes[0] <= 90 and sizes[1] <= 180
-    return bool(in_range and 0 < span < min(15, sizes[1] / 3) and (points != points.round()).any())
 
 
 def _has_other_numbers(table: Table) -> bool:

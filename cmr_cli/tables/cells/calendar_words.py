@@ -7,6 +7,8 @@ from functools import cache
 
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
+GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
+_WORD = r"[^\W\d_]+\.?"
 _LANGUAGES = ("de", "fr", "es", "it", "nl", "pt", "pl", "cs", "sv", "da", "nb", "fi", "tr", "ro", "hu", "ru", "ca")
 _SPREADSHEET_MONTHS = {"mrz": 3}  # German Excel writes this, and babel does not list it.
 # A weekday in the first six languages begins like this. Looking at that spares most tables the loading of babel.
@@ -24,8 +26,26 @@ def month_number(word: str) -> int | None:
     return _number_in(names, word)
 
 
-def weekday_numbers(words: Iterable[str]) -> list[int] | None:
-    """Number some weekdays from 0 for Monday. They must be in one language, and mean the same in all that fit."""
+def weekdays_in(text: str) -> list[int] | None:
+    """Number the days of a list such as ``Mon-Wed, Fri``. Return None for any other text."""
+    if (plain := text[:100].casefold().strip()) in GROUPS:
+        return list(GROUPS[plain])
+    parts = re.findall(
+        rf"({_WORD})(?: *(?:-|–|to|bis) *({_WORD}))?(?:[ ,;/&+]|and )*|(.)", re.sub("^m(?= ?- ?f$)", "mo", plain)
+    )
+    ranges = [(first, {"f": "fr"}.get(last, last or first)) for first, last, _ in parts]
+    days = None if any(other for _, _, other in parts) else weekday_numbers([day for pair in ranges for day in pair])
+    if days is None:
+        return None
+    pairs = zip(days[::2], days[1::2], strict=True)
+    return sorted({(first + step) % 7 for first, last in pairs for step in range((last - first) % 7 + 1)})
+
+
+def weekday_numbers(words: Iterable[str], alone: bool = True) -> list[int] | None:
+    """Number some weekdays from 0 for Monday. They must be in one language.
+
+    If they stand ``alone``, with no others to show that language, they must mean the same in all that fit.
+    """
     plain = list(map(_plain, words))
     if not plain or min(map(len, plain)) < 2:
         return None
@@ -34,7 +54,7 @@ def weekday_numbers(words: Iterable[str]) -> list[int] | None:
     if not all(map(_WEEKDAY_STEM.match, plain)):
         return None
     found = {days for language in _LANGUAGES[:6] if (days := _all_in(_names(language, "days"), plain))}
-    return list(found.pop()) if len(found) == 1 else None
+    return list(found.pop()) if len(found) == 1 or (found and not alone) else None
 
 
 def _all_in(names: dict[str, int], words: list[str]) -> tuple[int, ...]:

@@ -1,0 +1,98 @@
+"""Judge the unknown columns of sites and crews by their cells. Read the plain ones, and stop at the rest."""
+
+from contextlib import suppress
+
+from cmr_cli.errors import InputError
+from cmr_cli.formats.instances.positions import adopt_position
+from cmr_cli.formats.rotas import gather_hours
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
+from cmr_cli.tables.cells.dates import meanings
+from cmr_cli.tables.cells.money import split_currency
+from cmr_cli.tables.cells.periods import as_period, period_unit
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.filters import where_flag
+from cmr_cli.tables.strangers import refuse, strangers
+from cmr_cli.tables.table import Table
+from cmr_cli.tables.table_units import UNIT_HEADER
+
+_SOUND = words("operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty")
+_OF_SITES = States(ACTIVE | _SOUND, CALLED_OFF | RETIRED, strict=False)
+_HIRED = words("available,working,permanent,temporary,full time,part time,contractor,probation")
+_LEFT = words("left,leaver,resigned,former,dismissed,ausgeschieden")
+_OF_CREWS = States(ACTIVE | AGREED | _HIRED, CALLED_OFF | RETIRED | _LEFT)
+_NO_INTERVAL = r"warrant|guarantee|bill|invoic|paym|meter|\b(mt[bt][fr]|sla|response|age|life\w*|time|duration|term)\b"
+_IN_ONE_COLUMN = "Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {}."
+
+
+def sift_sites(table: Table) -> None:
+    sift_states(table, _OF_SITES)
+    adopt_position(table)
+    if any(key in table for key in table.schema.money):  # A routing benchmark has no calendar.
+        gather_hours(table, "opening_hours")
+
+
+def check_site_cells(table: Table) -> None:
+    """Stop at what is left once the columns of units have been read."""
+    for column in strangers(table):
+        currencies = {currency for rest, currency in map(split_currency, column.distinct) if not rest} - {""}
+        if column.has_dates and column.says(r"decommission|scrap|\b(retired|disposed|removed|sold)\b|stillgelegt"):
+            _refuse_leavers(table, column)
+        elif len(currencies) > 1:
+            refuse(table, column, "gives several currencies", fix="Give every amount in one.", kind="cells")
+        elif column.says(UNIT_HEADER) and any(len(cell) > 1 and period_unit(cell) for cell in column.distinct):
+            _refuse_units(table, column)
+        elif column.has_frequencies and not column.says(r"bill|invoic|paym|meter"):
+            _refuse_frequency(table, column)
+        elif column.has_weekdays or (column.has_clocks and not column.is_named_as_length):
+            refuse(table, column, "looks like opening hours", fix=_IN_ONE_COLUMN.format("opening_hours"), kind="cells")
+        elif column.is_harmless:
+            continue
+        elif column.has_ranges_of_hours:
+            refuse(table, column, "looks like opening hours", "opening_hours", kind="cells")
+        elif not column.says(_NO_INTERVAL) and not column.has_clocks and all(map(as_period, column.filled)):
+            _refuse_frequency(table, column)
+        elif "age" not in table and "last_service" not in table and column.has_worded_dates:
+            refuse(table, column, "may be the date of the last service", "last_service", kind="cells")
+
+
+def sift_crew(table: Table) -> None:
+    sift_states(table, _OF_CREWS)
+    gather_hours(table, "shift")
+    for column in strangers(table):
+        if column.has_weekdays or column.has_clocks or column.has_ranges_of_hours or column.has_frequencies:
+            refuse(table, column, "looks like working hours", fix=_IN_ONE_COLUMN.format("shift"), kind="cells")
+        elif column.has_worded_dates and column.says(
+            r"\b(end\w*|left|leav\w*|last day|until|to|exit)\b|termin|austritt"
+        ):
+            _refuse_leavers(table, column)
+        elif (
+            column.has_worded_dates and column.says(r"start|from|join|hire|eintritt") and _has_later_date(table, column)
+        ):
+            fix = "List the time before that among the absences."
+            refuse(table, column, "may say that a technician starts later", fix=fix, kind="cells")
+
+
+def _refuse_leavers(table: Table, column: Column) -> None:
+    fix = f"To keep only the rows without such a date, add {where_flag(table, column, [''])}."
+    refuse(table, column, "may say since when a row no longer counts", fix=fix, kind="cells")
+
+
+def _refuse_frequency(table: Table, column: Column) -> None:
+    keys = () if "max_interval" in table else ("max_interval",)
+    refuse(table, column, "may say how often a service is required", *keys, kind="cells")
+
+
+def _refuse_units(table: Table, column: Column) -> None:
+    unit = table.reading.unit
+    if set(map(period_unit, column.distinct - {"", "-"})) - {unit.bare or unit.name}:
+        fix = "Write the unit in each cell, as in 45 min, or in a header."
+        refuse(table, column, "gives units of time", fix=fix, kind="cells")
+
+
+def _has_later_date(table: Table, column: Column) -> bool:
+    start = table.reading.start
+    for cell in column.filled if start else ():
+        with suppress(InputError):
+            if any(moment and start and moment.at > start for moment in meanings(cell)[:2]):
+                return True
+    return False

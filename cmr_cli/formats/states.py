@@ -1,0 +1,132 @@
+"""Columns that say whether a row counts: states such as Active or Cancelled, or yes and no."""
+
+import re
+from typing import NamedTuple
+
+from cmr_cli.errors import listing, quote
+from cmr_cli.tables.columns import Column
+from cmr_cli.tables.filters import where_flag
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.strangers import refuse, strangers
+from cmr_cli.tables.table import Table
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(map(fold, text.split(",")))
+
+
+ACTIVE = words(
+    "active,in service,in use,in operation,operational,enabled,employed,current,valid,include,included,aktiv,"
+    "in Betrieb,actif,en service,activo,activa,en servicio,attivo,actief,ativo"
+)
+AGREED = words(
+    "approved,confirmed,accepted,granted,validated,authorised,authorized,agreed,booked,genehmigt,bestätigt,approuvé,"
+    "validé,confirmé,aprobado,confirmado,approvato,confermato,goedgekeurd,bevestigd,aprovado"
+)
+CALLED_OFF = words(
+    "cancelled,canceled,deleted,void,voided,duplicate,rejected,refused,denied,declined,withdrawn,revoked,not approved,"
+    "storniert,abgelehnt,gelöscht,annulé,refusé,cancelado,cancelada,anulado,rechazado,annullato,rifiutato,geannuleerd,"
+    "afgewezen"
+)
+RETIRED = words(
+    "inactive,decommissioned,scrapped,retired,disposed,disposed of,removed,sold,demolished,dismantled,abandoned,"
+    "archived,terminated,inaktiv,stillgelegt,verschrottet,inactif,inactivo,inactiva,de baja,inattivo,dismesso,inactief,"
+    "inativo"
+)
+_UNDECIDED = words(
+    "pending,requested,submitted,draft,tentative,provisional,unconfirmed,awaiting approval,to approve,on hold,"
+    "postponed,rescheduled,suspended,out of service,not in service,not in use,mothballed,in storage,on leave,disabled"
+)
+YES = words("yes,y,true,ja,j,oui,si,sim,wahr,vrai,x,1")
+NO = words("no,n,false,nein,non,nao,nee,falsch,faux,0")
+_STATUS = r"status|\b(statut|stage|lifecycle|life cycle|approval|stato)\b"
+# A header that has only these words is about the row itself, and not about its warranty or its alarm.
+_OF_THE_ROW = re.compile(
+    r"(status|statut|state|stato|estado|zustand|stage|life|cycle|approval|asset|equipment|machine|site|employee|"
+    r"employment|staff|technician|hr|request|booking|appointment|leave|absence|wo|work|order|job|ticket|record|current|"
+    r"operational|operating|service|maintenance|code|description)+"
+)
+_OF_SOMETHING_ELSE = r"warrant|guarantee|invoic|bill|paym|paid|alarm|critical|priorit|indoor|outdoor|parking|\bkeys?\b"
+
+
+class States(NamedTuple):
+    """What the states mean in one kind of table."""
+
+    counts: frozenset[str]
+    gone: frozenset[str]
+    strict: bool = True  # Whether to stop even under a harmless header, and at a column that is the same throughout.
+
+
+def sift_states(table: Table, states: States, plain_only: bool = False) -> None:
+    """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt.
+
+    With ``plain_only``, a column in doubt is left to the caller.
+    """
+    partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
+    for column in (*partly_filtered, *strangers(table)):
+        cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]
+        values = {fold(cell): cell for cell in dict.fromkeys(cells)}
+        verdicts = _switch(column, values, states) or _named(column, values, states)
+        if column.index in table.filtered:  # The user has looked at its other values.
+            verdicts = {value: counts is not False for value, counts in verdicts.items()}
+        if None not in verdicts.values():
+            _leave_out(table, column, [values[value] for value, counts in verdicts.items() if not counts])
+        elif not plain_only:
+            _refuse(table, column, values, verdicts, states)
+
+
+def _switch(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
+    """Say of each value in a column of yes and no whether its rows count. None means that it is in doubt."""
+    if not values.keys() - {""} or not values.keys() <= YES | NO | {""}:
+        return {}
+    name = re.sub("^is|flag$", "", fold(column.header))
+    if name in states.gone:
+        return {value: value not in YES for value in values}
+    if name in states.counts & (ACTIVE | AGREED):
+        return {value: value in YES if value else None for value in values}
+    coded = values.keys() <= {"0", "1", "x", ""}
+    if states.strict:
+        return {} if coded and len(values) == 1 else dict.fromkeys(values)
+    harmless = column.is_harmless or column.says(_OF_SOMETHING_ELSE)
+    return {} if not column.says(_STATUS) and (coded or harmless or len(values) == 1) else dict.fromkeys(values)
+
+
+def _named(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
+    """Say the same of a column of words. The answer is empty if they are not states."""
+    if not states.strict and column.says(_OF_SOMETHING_ELSE):
+        return {}
+    is_status = column.says(_STATUS) and (states.strict or len(values) > 1)
+    telling = values.keys() & states.gone
+    if states.strict or not column.is_harmless:
+        telling |= values.keys() & _UNDECIDED
+    if not column.is_harmless and len(values) <= 12:  # As in "Cancelled by the customer".
+        telling |= {value for value, cell in values.items() if fold(cell.partition(" ")[0]) in states.gone}
+    if not (telling or is_status):
+        return {}
+    is_plain = _OF_THE_ROW.fullmatch(fold(column.header))
+    verdicts: dict[str, bool | None] = {
+        value: True if value in states.counts or not value else None for value in values
+    }
+    return verdicts | dict.fromkeys(values.keys() & states.gone, False if is_plain else None)
+
+
+def _leave_out(table: Table, column: Column, gone: list[str]) -> None:
+    reason, folded = f"{quote(column.header)} is {' or '.join(sorted(gone))}", set(map(fold, gone))
+    if not gone or not table.allows("cells", f"the rows are left out where {reason}"):
+        return
+    table.roles.setdefault(column.index, "picks the rows")
+    rows = [row for row in table.rows if fold(row.cell(column.index)) in folded]
+    table.leave_out([row for row in rows if not table.spares(row, column.index)], reason)
+
+
+def _refuse(
+    table: Table, column: Column, values: dict[str, str], verdicts: dict[str, bool | None], states: States
+) -> None:
+    shown = listing([quote(cell) for cell in values.values() if cell], 5)
+    kept = [cell for value, cell in values.items() if verdicts[value] or value in YES]
+    if not any(kept) and (gone := [cell for value, cell in values.items() if value in states.gone]):
+        flag = where_flag(table, column, gone, keeps=False)
+    else:
+        flag = where_flag(table, column, kept if any(kept) else [*filter(None, values.values())][:1])
+    fix = f"To keep only some rows, add a flag such as {flag}."
+    refuse(table, column, f"has the values {shown}, and may say which rows count", fix=fix, kind="cells")
