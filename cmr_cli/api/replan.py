@@ -13,7 +13,7 @@ from cmr_cli.api.reading import read_settings
 from cmr_cli.api.saving import Outputs
 from cmr_cli.api.solve import Solved, check_budget, saved_with_advice, watched, with_quick_simulation
 from cmr_cli.errors import InputError, Warned, listing
-from cmr_cli.formats.logs import LOG
+from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Appointment

@@ -8,10 +8,8 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
-from cmr_cli.formats.instances.commitments import (
-    read_absences,
-    read_appointments,
-)
+from cmr_cli.formats.instances.absences import read_absences
+from cmr_cli.formats.instances.appointments import read_appointments
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter

@@ -9,12 +9,8 @@ import numpy as np
 
 from cmr_cli.errors import InputError, placed
 from cmr_cli.formats.instances import crews
-from cmr_cli.formats.instances.commitments import (
-    ABSENCE_TITLES,
-    ABSENCES,
-    APPOINTMENT_TITLES,
-    APPOINTMENTS,
-)
+from cmr_cli.formats.instances.absences import ABSENCE_TITLES, ABSENCES
+from cmr_cli.formats.instances.appointments import APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.reading import read_draft

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.errors import InputError, Warned, placed, quote, suggest
-from cmr_cli.formats.logs import log_table, read_log
+from cmr_cli.formats.logs.finding import log_table
+from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.plan_reading import read_plan
 from cmr_cli.formats.plan_visits import visits_of

@@ -11,10 +11,11 @@ from typing import Any, assert_never
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.files.yaml_nodes import Node
-from cmr_cli.formats.instances.commitments import ABSENCES, APPOINTMENTS
+from cmr_cli.formats.instances.absences import ABSENCES
+from cmr_cli.formats.instances.appointments import APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW
 from cmr_cli.formats.instances.site_columns import SITES
-from cmr_cli.formats.logs import LOG
+from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.travel.trips import TRIPS

@@ -7,7 +7,7 @@ from pathlib import Path
 from cmr_cli import limits
 from cmr_cli.errors import InputError, typed
 from cmr_cli.files.reading import decode, lines_of, read_bytes
-from cmr_cli.formats.instances import commitments, crews, sections, solomon
+from cmr_cli.formats.instances import absences, appointments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
@@ -55,8 +55,8 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
     sheets = [sheet for sheet in read_workbook(data, source) if not reading.ignores(sheet.title, source)]
     taken = []
     for tables, schema, titles in (
-        (draft.absences, commitments.ABSENCES, commitments.ABSENCE_TITLES),
-        (draft.appointments, commitments.APPOINTMENTS, commitments.APPOINTMENT_TITLES),
+        (draft.absences, absences.ABSENCES, absences.ABSENCE_TITLES),
+        (draft.appointments, appointments.APPOINTMENTS, appointments.APPOINTMENT_TITLES),
     ):
         for sheet in sheets:
             if len(sheets) > 1 and fold(sheet.title) in titles and reading.reads_sheet(sheet.title, source):

@@ -8,7 +8,8 @@ import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted
-from cmr_cli.formats.logs import log_table, read_log
+from cmr_cli.formats.logs.finding import log_table
+from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.cells.names import loose, matcher

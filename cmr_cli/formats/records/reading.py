@@ -7,7 +7,7 @@ import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote, typed
-from cmr_cli.formats.logs import is_log
+from cmr_cli.formats.logs.finding import is_log
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.records import screening
 from cmr_cli.formats.records.chaining import lifetimes_in_log

@@ -1,0 +1,112 @@
+"""The table of absences."""
+
+import math
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.clocks import join_clocks
+from cmr_cli.formats.instances.commitments import OF_PROMISES, TECHNICIAN_NAMES, Names, refuse_repeats
+from cmr_cli.formats.moments import When, times_in
+from cmr_cli.formats.notation import BLANK
+from cmr_cli.formats.states import sift_states
+from cmr_cli.model.commitments import Absence
+from cmr_cli.model.crew import is_numbered
+from cmr_cli.model.instance import Instance
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.strangers import naming, refuse, strangers
+from cmr_cli.tables.table import Table
+from cmr_cli.time_units import converted
+
+
+def _sift_absences(table: Table) -> None:
+    sift_states(table, OF_PROMISES)
+    join_clocks(table, "from", _last_key(table))
+
+
+ABSENCES = Schema(
+    "absences",
+    numbers={},
+    texts={
+        "technician": TECHNICIAN_NAMES,
+        "from": "start,begin,first day,start date,from date,date from,date,day",
+        "to": "end,until,till,last day,end date,to date,date to",
+    },
+    example="technician,from,to",
+    weak=("date", "day"),
+    times=("from", "to", "back"),
+    dates=("from", "to", "back"),
+    sift=_sift_absences,
+).extended(numbers={}, texts={"back": "return,returns,return date,back on,back at work,first day back"})
+ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
+_EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
+
+
+def read_absences(table: Table, instance: Instance) -> list[Absence]:
+    """Dates are inclusive. A row without an end covers its first day."""
+    table.require("from")
+    crew = Names("technician", (technician.id for technician in instance.technicians))
+    _screen_absences(table, crew)
+    crew.leave_out_rows(table, "crew")
+    key = _last_key(table)
+    times, absences = times_in(table, table.rows, instance.calendar, "from", key), []
+    day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
+    spans = {row.line: _span(table, row, times) for row in table.rows}
+    single = {line: first for line, (first, last) in spans.items() if last.time - first.time < day}
+    refuse_repeats(table, instance, single)
+    midnights_are_days = _midnights_are_days(table, spans)
+    for row in table.rows:
+        first, last = spans[row.line]
+        days = 1 if first.midnight and last.midnight and midnights_are_days else last.days
+        is_return = key == "back" and (row.line, key) in times
+        if (end := last.time if is_return else last.time + day * days) <= first.time:
+            raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
+        everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
+        if end <= (table.reading.now or -math.inf) and not everyone and crew.match(name) not in crew.known:
+            continue  # It is past, and its technician has left since.
+        if name.isdecimal() and crew.match(name) not in crew.known and is_numbered(instance):
+            table.notes.append(f"{table.where(row)}: the crew has no technician {name}, so this absence is not used.")
+            continue
+        absences.append(Absence("" if everyone else crew.of(table, row), first.time, end))
+    table.note_unused()
+    return absences
+
+
+def _last_key(table: Table) -> str:
+    return "back" if "back" in table and "to" not in table else "to"
+
+
+def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[When, When]:
+    table.name(row, "from")
+    first, key = times[row.line, "from"], _last_key(table)
+    if first.midnight and (row.line, key) not in times:
+        return When(first.time, 1), When(first.time, 1)
+    if not first.days:
+        table.require(key)
+        table.name(row, key)
+    return first, times.get((row.line, key), first)
+
+
+def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bool:
+    """Whether an absence from midnight to midnight includes its last date. Exports mean it both ways."""
+    both = [row for row in table.rows if all(each.midnight for each in spans[row.line])]
+    if not both or "to" not in table:
+        return False
+    if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):
+        return True
+    column = table.column(table.columns["to"])
+    fix = f"If that day is off too, add {naming(table, 'to', column)}. If not, add {naming(table, 'back', column)}."
+    cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
+    table.doubt("midnight", InputError(cause, table.where(both[0], "to"), fix))
+    return False
+
+
+def _screen_absences(table: Table, crew: Names) -> None:
+    for column in strangers(table):
+        if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
+            refuse(table, column, "may say who is absent", "technician")
+        elif _last_key(table) not in table and column.has_dates:
+            refuse(table, column, "may be the last day", "to")
+        elif "to" not in table and column.numbers and column.says(r"\b(days|duration|length|hours)\b"):
+            refuse(table, column, "may say how long it lasts", fix="Give the last day in a column called 'to'.")
+    if "technician" not in table:
+        table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")
