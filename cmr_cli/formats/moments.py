@@ -4,13 +4,20 @@ from collections.abc import Sequence
 from datetime import time
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
-from cmr_cli.tables.cells.dates import Moment, is_count_of_days, is_unix_time, settle_dates, year_may_come_first
+from cmr_cli.tables.cells.dates import (
+    Moment,
+    is_count_of_days,
+    is_placeholder,
+    is_unix_time,
+    settle_dates,
+    year_may_come_first,
+)
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import is_clock
-from cmr_cli.tables.columns import is_date
+from cmr_cli.tables.columns import Column, is_date
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.zones import Seen, Zones
@@ -28,6 +35,23 @@ def zones_of(instance: Instance) -> Zones:
     """The zones as reading the instance left them, for the files that are read after it."""
     stated = instance.calendar.zone if instance.calendar else ""
     return Zones(instance.settings.time_zone, Seen(stated, instance.source) if stated else None)
+
+
+def blank_placeholders(table: Table, *keys: str) -> None:
+    """Clear the dates that stand for none, such as 1900-01-01. A bare 0 does so only among dates."""
+    for key in (key for key in keys if key in table):
+        column = table.column(table.columns[key])
+        found = set(filter(is_placeholder, dict.fromkeys(column.filled)))
+        others = Column(column.index, column.header, [cell for cell in column.filled if cell not in found])
+        among_dates = others.has_worded_dates or (others.cells and all(map(is_count_of_days, others.cells)))
+        if key in table.schema.times and not among_dates:
+            found = {cell for cell in found if is_date(cell)}
+        change = f"{listing(sorted(map(quote, found)), 3)} under {quote(column.header)} is taken as blank"
+        if found and table.allows("placeholders", change):
+            rows = [row for row in table.rows if row.cell(column.index) in found]
+            table.notes.append(f"{table.source}, line {listing([str(row.line) for row in rows])}: {change}.")
+            for row in rows:
+                row.put(column.index, "")
 
 
 def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment]:
@@ -83,9 +107,11 @@ def _is_bare(table: Table, row: Row, key: str, calendar: Calendar | None) -> boo
     text = table.text(row, key)
     if is_date(text) or is_clock(text) or not is_number(text):
         return False
-    if not (calendar and (is_count_of_days(text) or is_unix_time(text))):
+    if calendar and is_unix_time(text):
+        return not table.allows("cells", f"the numbers under {quote(table.label(key))} are dates")
+    if not (calendar and is_count_of_days(text)):
         return True
-    if calendar.unit in ("second", "minute") and is_count_of_days(text):
+    if calendar.unit in ("second", "minute") and "date" not in table.label(key).casefold():
         cause = f"{quote(text)} could be a time or a spreadsheet's date"
         raise InputError(cause, table.where(row, key), "Write it as a date.")
     return False

@@ -39,7 +39,7 @@ _UNDECIDED = words(
 )
 YES = words("yes,y,true,ja,j,oui,si,sim,wahr,vrai,x,1")
 NO = words("no,n,false,nein,non,nao,nee,falsch,faux,0")
-_STATUS = r"status|\b(statut|stage|lifecycle|life cycle|approval|stato)\b"
+STATUS_HEADER = r"status|\b(statut|stage|lifecycle|life cycle|approval|stato)\b"
 # A header that has only these words is about the row itself, and not about its warranty or its alarm.
 _OF_THE_ROW = re.compile(
     r"(status|statut|state|stato|estado|zustand|stage|life|cycle|approval|asset|equipment|machine|site|employee|"
@@ -57,11 +57,8 @@ class States(NamedTuple):
     strict: bool = True  # Whether to stop even under a harmless header, and at a column that is the same throughout.
 
 
-def sift_states(table: Table, states: States, plain_only: bool = False) -> None:
-    """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt.
-
-    With ``plain_only``, a column in doubt is left to the caller.
-    """
+def sift_states(table: Table, states: States) -> None:
+    """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt."""
     partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
     for column in (*partly_filtered, *strangers(table)):
         cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]
@@ -71,7 +68,7 @@ def sift_states(table: Table, states: States, plain_only: bool = False) -> None:
             verdicts = {value: counts is not False for value, counts in verdicts.items()}
         if None not in verdicts.values():
             _leave_out(table, column, [values[value] for value, counts in verdicts.items() if not counts])
-        elif not plain_only:
+        else:
             _refuse(table, column, values, verdicts, states)
 
 
@@ -88,14 +85,14 @@ def _switch(column: Column, values: dict[str, str], states: States) -> dict[str,
     if states.strict:
         return {} if coded and len(values) == 1 else dict.fromkeys(values)
     harmless = column.is_harmless or column.says(_OF_SOMETHING_ELSE)
-    return {} if not column.says(_STATUS) and (coded or harmless or len(values) == 1) else dict.fromkeys(values)
+    return {} if not column.says(STATUS_HEADER) and (coded or harmless or len(values) == 1) else dict.fromkeys(values)
 
 
 def _named(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
     """Say the same of a column of words. The answer is empty if they are not states."""
     if not states.strict and column.says(_OF_SOMETHING_ELSE):
         return {}
-    is_status = column.says(_STATUS) and (states.strict or len(values) > 1)
+    is_status = column.says(STATUS_HEADER) and (states.strict or len(values) > 1)
     telling = values.keys() & states.gone
     if states.strict or not column.is_harmless:
         telling |= values.keys() & _UNDECIDED

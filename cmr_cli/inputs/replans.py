@@ -119,6 +119,8 @@ def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: 
         name = as_customer(event.customer)
         if name not in names and name not in others:
             raise InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names))
+        if event.called_off and event.time > now:
+            continue
         if name in names and event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."
             raise InputError(f"{when(event.time)} is after --now, {when(now)}", event.where, fix)

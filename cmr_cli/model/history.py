@@ -17,6 +17,7 @@ class Event:
     whole_day: bool = False
     seen: float = field(default=0.0, compare=False)  # The replan at this time was the first to apply it.
     where: str = field(default="", compare=False)
+    called_off: bool = field(default=False, compare=False)  # A cancelled work order, which may never have been planned.
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """What the user has said about the columns, and what the readers report back, for one set of input files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import PurePath
@@ -46,6 +47,7 @@ class Reading:
     start: datetime | None = None  # The date of time 0.
     now: float | None = None  # In a replan, the time until which the files may tell of the past.
     corrective: str = "breakdown"  # How a log's corrective jobs are read.
+    problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     # The readers fill in the rest.
     groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
@@ -66,7 +68,20 @@ class Reading:
         line = re.search(r", (line \d+)", error.where)
         change = f"{line[1]} is refused, since {error.cause}" if line else f"it is refused, since {error.cause}"
         if self.release.allows(kind, source, change, header):
+            self.fail(error)
+
+    def fail(self, error: InputError) -> None:
+        if self.problems is None:
             raise error
+        self.problems.append(error)
+
+    @contextmanager
+    def tolerant(self) -> Iterator[None]:
+        """Mark a step that the rest can do without, such as reading one row, if problems are being listed."""
+        try:
+            yield
+        except InputError as error:
+            self.fail(error)
 
     def check_matched(self) -> None:
         """Refuse a --column or a --where that found nothing. An --ignore that found nothing has done no harm."""

@@ -26,7 +26,7 @@ def adopt(table: Table, kind: str, key: str, column: Column) -> bool:
     """Read a column that was recognised by its cells. Return whether that is allowed."""
     name = _name(table, column)
     if not table.allows(kind, f"the column {quote(name)} is read as {key}", name):
-        table.ignored.add(column.index)
+        table.ignored |= {column.index} - {*table.columns.values()}
         return False
     release(table, column)
     table.columns[key] = column.index

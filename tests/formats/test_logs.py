@@ -9,6 +9,7 @@ from cmr_cli import InputError, fit, read
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.loading import reading_for
 from cmr_cli.settings.table import Settings
+from tests.helpers import CASES
 
 LOG = """Asset,Date,Status
 A,2027-01-01,done
@@ -72,3 +73,72 @@ def test_the_true_law_comes_back_and_the_register_groups_the_machines():
     instance = read([{"id": "depot", "x": 0, "y": 0}, *sites], records=quick + slow, law="weibull", time_unit="week")
     scales = [7 * instance.machines[index].law.parameters["scale"] for index in (0, -1)]
     assert scales == pytest.approx([40, 70], rel=0.1)
+
+
+def orders(header, *rows):
+    """Two services of A, 40 days apart, and then these rows. Each has a kind of job, two dates and any other cells."""
+    width = header.count(",") - 3
+    done = [f"A,PM,2027-{day},2027-{day}" + ",Completed" * width for day in ("01-01", "02-10")]
+    return "\n".join([header, *done, *(f"A,{row}" for row in rows)])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Asset,Work type,Date raised,Date closed",
+        "ASSETNUM,WORKTYPE,REPORTDATE,ACTFINISH",
+        "Equipment,Category,Date opened,Completed on",
+        "Asset,Type,Failure date,Resolved",
+    ],
+)
+def test_the_failure_has_the_first_date_and_an_open_job_is_a_breakdown(write, header):
+    found, _ = lifetimes(write(orders(header, "CM,2027-03-02,2027-03-07", "CM,2027-03-17,")))
+    assert found == [(40, 40, False), (20, 20, True), (10, 10, True)]
+
+
+@pytest.mark.parametrize("header", ["Stage", "WO Status", "Maintenance Status", "Progress"])
+def test_a_cancelled_job_is_no_failure_under_any_header(write, header):
+    rows = "CM,2027-02-20,2027-02-21,Cancelled", "CM,2027-03-02,2027-03-03,Completed"
+    found, notes = lifetimes(write(orders(f"Asset,Work type,Reported,Completed,{header}", *rows)))
+    assert found[1:] == [(20, 20, True)] and any("1 row left out because the repair was called off" in n for n in notes)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["CM,2027-03-02,2027-03-05", "CM,2027-03-04,2027-03-07"],
+        ["CM,2027-03-03,2027-03-04", "CM,2027-03-02,2027-03-07", "CM,2027-03-05,2027-03-06"],
+        ["CM,2027-03-02,", "CM,2027-03-04,", "CM,2027-03-06,2027-03-07"],
+        ["CM,2027-03-02,2027-03-07", "Inspection,2027-03-09,2027-03-09", "PM,2027-03-10,1900-01-01"],
+    ],
+    ids=["overlapping", "nested", "open", "an inspection and a placeholder"],
+)
+def test_one_outage_is_one_failure(write, rows):
+    log = orders("Asset,Work type,Reported,Completed", *rows, "PM,2027-03-17,2027-03-17")
+    assert lifetimes(write(log))[0][1:] == [(20, 20, True), (10, 10, False)]
+
+
+@pytest.mark.parametrize(
+    ("more", "row", "message"),
+    [
+        ("", "CM,2027-03-02,2027-03-01", "line 4: this job is closed before it begins"),
+        ("", "Painting,2027-03-02,2027-03-02", '--where "input.txt:Work type!=Painting"'),
+        (",Billable", "CM,2027-03-02,2027-03-02,no", None),
+    ],
+)
+def test_a_job_that_makes_no_sense_is_refused(write, more, row, message):
+    log = orders("Asset,Work type,Reported,Completed" + more, row)
+    with pytest.raises(InputError, match=message or "may say which rows count"):
+        lifetimes(write(log.replace("10,Completed", "10,yes").replace("01,Completed", "01,yes")))
+
+
+def test_a_second_date_that_could_be_the_jobs_own_is_refused(write):
+    with pytest.raises(InputError, match="--column date=Termin or --column closed=Termin"):
+        lifetimes(write(orders("Asset,Work type,Created,Termin")))
+
+
+def test_kinds_of_job_are_the_outcomes_of_lifetimes():
+    (found,) = fit(CASES / "faults" / "job-kinds.csv", law="weibull")
+    assert found["parameters"] == pytest.approx({"shape": 2.40427, "scale": 889.803}, rel=1e-5)
+    with pytest.raises(InputError, match="may say which units failed"):
+        fit([{"Age": age, "Type": kind} for age, kind in enumerate(["PM", "CM", "Painting"] * 3, 1)])

@@ -86,7 +86,7 @@ def _matched(
     happenings = [Happening(visit.start, ASSUMED, None, visit) for visit in planned if visit not in told]
     for event in events:
         match = found.get(event)
-        if event.status == MISSED and match is None and event.time >= 0 and event.where:
+        if event.status == MISSED and match is None and event.time >= 0 and event.where and not event.called_off:
             when = when_of(book.instance)(event.time)
             fix = "Give the time at which the missed visit was planned, or delete the row."
             cause = (

@@ -1,8 +1,8 @@
 """The columns of a log, and the names that people give them."""
 
-from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
+from cmr_cli.formats.logs.sifting import sift_log
 from cmr_cli.tables.schema import Schema
 
 LOG = Schema(
@@ -36,6 +36,6 @@ LOG = Schema(
     ),
     times=("date", "time", "closed"),
     dates=("date", "closed"),
-    sift=lambda table: join_clocks(table, "date", "closed"),
+    sift=sift_log,
 )
 TITLES = ("log", "plan", "workorders")

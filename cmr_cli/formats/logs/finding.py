@@ -1,5 +1,6 @@
 """Find the table of a log, and tell a log from a table of lifetimes."""
 
+import copy
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -7,18 +8,18 @@ from pathlib import Path
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.formats.logs.columns import LOG, TITLES
-from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, VAGUE, WORDS
+from cmr_cli.formats.logs.sifting import is_dated
+from cmr_cli.formats.logs.words import TELLING, WORDS
 from cmr_cli.formats.plan_reading import PLAN
 from cmr_cli.model.history import DONE, REPAIRED
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import adopt, release, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import is_workbook
 from cmr_cli.tables.working_unit import WorkingUnit
 
-_ANY_WORD = re.compile("|".join(word for word in WORDS if word not in VAGUE).encode())
+_ANY_WORD = re.compile("|".join(word for word in WORDS if word not in ("ok", "broken", "em")).encode())
 
 
 def log_table(path: Path, reading: Reading) -> Table:
@@ -26,14 +27,7 @@ def log_table(path: Path, reading: Reading) -> Table:
         table = read_table(path, PLAN, _scratch(reading), TITLES[1:2])
         if all(key in table for key in ("technician", "customer", "status", "start", "end")):
             return read_table(path, PLAN, reading, TITLES[1:2])
-    table = read_table(path, LOG, reading, TITLES)
-    typed = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
-    for column in () if "job" in table else (*typed, *strangers(table)):
-        if {WORDS.get(fold(cell)) for cell in column.filled} in ({*JOBS}, {CORRECTIVE}):
-            release(table, column)
-            adopt(table, "log", "job", column)
-            break
-    return table
+    return read_table(path, LOG, reading, TITLES)
 
 
 def is_log(path: Path, reading: Reading) -> bool:
@@ -44,15 +38,17 @@ def is_log(path: Path, reading: Reading) -> bool:
         return False
     with suppress(InputError):
         table = log_table(path, _scratch(reading))
-        columns = {key: table.column(index) for key, index in table.columns.items()}
-        words = {fold(cell) for key in ("status", "job") if key in table for cell in columns[key].distinct}
-        dated = any(columns[key].has_dates for key in ("date", "time", "closed") if key in table)
-        telling = WORDS.keys() - VAGUE if dated else {DONE, REPAIRED}
+        cells = [table.column(table.columns[key]).distinct for key in ("status", "job") if key in table]
+        words = {fold(cell) for distinct in cells for cell in distinct}
+        telling = {DONE, REPAIRED}
+        if is_dated(table):
+            telling = {*TELLING, *(WORDS if "job" in table else ())}
         if "customer" in table and words & telling:
             return reading.release.allows("log", str(path), "it is read as a log")
     return False
 
 
 def _scratch(reading: Reading) -> Reading:
-    """A first look at a file must leave no notes."""
-    return Reading([], reading.named, reading.ignored, WorkingUnit.given(reading.unit.name), filters=reading.filters)
+    """A first look at a file must leave no trace, and must not stop at a doubt."""
+    unit, release = WorkingUnit.given(reading.unit.name), copy.deepcopy(reading.release)
+    return Reading([], reading.named, reading.ignored, unit, release, filters=reading.filters, problems=[])

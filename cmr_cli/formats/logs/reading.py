@@ -1,5 +1,6 @@
 """Turn the rows of a log into events."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
@@ -7,12 +8,15 @@ from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.logs.columns import LOG
-from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, OPEN, PREVENTIVE, WORDS
-from cmr_cli.formats.moments import When, as_days_if_all_midnight, times_in
+from cmr_cli.formats.logs.sifting import is_dated
+from cmr_cli.formats.logs.tickets import Job, merge_overlapping
+from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS
+from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plan_reading import PLAN
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
+from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
@@ -21,6 +25,14 @@ from cmr_cli.time_units import converted
 _READINGS = {
     "breakdown": "a breakdown on its first date. If failures are only found at visits, add --corrective found",
     "found": "finding the machine failed, at some time since its last service",
+}
+_BLANK, _CALLED_OFF, _FAULTY = "blank", "called off", "faulty"
+_SILENCES = {
+    _BLANK: "the status or the kind of job is blank",
+    OPEN: "the job has not been done yet",
+    _CALLED_OFF: "the repair was called off",
+    OTHER: "the job is neither a service nor a repair",
+    _FAULTY: "of a problem",
 }
 
 
@@ -34,31 +46,43 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
     if "job" not in table:
         table.require("status")
     table.require("customer")
-    meanings = {row.line: meaning for row in table.rows if (meaning := _meaning(table, row))}
-    rows = [row for row in table.rows if row.line in meanings]
-    key, times = _times(table, rows, calendar)
-    events, groups = [], {}
-    for row in rows:
-        name, meaning = table.name(row, "customer"), meanings[row.line]
-        if not (first := times.get((row.line, key)) or times.get((row.line, "closed"))):
-            raise InputError("the time is missing", table.where(row, key), "Fill it in, or clear the status.")
-        last = times.get((row.line, "closed"), first)
-        if last.time < first.time and not last.days:
-            raise InputError("this job is closed before it begins", table.where(row), "Check its two dates.")
-        event = Event(name, first.time, meaning, bool(first.days), where=table.where(row))
-        if meaning == DOWN or (meaning == CORRECTIVE and corrective == "breakdown"):
-            events.append(replace(event, status=DOWN))
-        if meaning != DOWN:
-            status = REPAIRED if meaning == CORRECTIVE else meaning
-            events.append(replace(event, time=last.time, whole_day=bool(last.days), status=status))
-        if group := table.text(row, "group"):
-            groups[name] = group
-    if CORRECTIVE in meanings.values():
+    meanings = _meanings(table)
+    key, times = _times(table, table.rows, calendar)
+    known = calendar() if any(each.days for each in times.values()) else None
+    day, jobs = converted(1.0, "day", known.unit) if known else 0.0, []
+    for row in table.rows:
+        with table.reading.tolerant():
+            jobs.append(_job(table, row, meanings[row.line], times.get((row.line, key)), times, day))
+    groups = {job.customer: group for job in jobs if (group := table.text(job.row, "group"))}
+    if repairs := [job for job in jobs if job.meaning == CORRECTIVE]:
         table.notes.append(f"{table.source}: a corrective job is read as {_READINGS[corrective]}.")
+        jobs = [*(job for job in jobs if job.meaning != CORRECTIVE), *merge_overlapping(table, repairs, day)]
     if table.schema is LOG:
         table.note_unused()
-    known = calendar() if any(event.whole_day for event in events) else None
-    return Log(_in_listed_order(events, converted(1.0, "day", known.unit)) if known else events, groups)
+    events = [event for job in sorted(jobs, key=lambda job: job.row.line) for event in _events(table, job, corrective)]
+    return Log(_in_listed_order(events, day) if known else events, groups)
+
+
+def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[Cell, When], day: float) -> Job:
+    name = table.name(row, "customer")
+    if not (first := first or times.get((row.line, "closed"))):
+        key = next(key for key in ("start", "date", "time", "closed") if key in table)
+        raise InputError("the time is missing", table.where(row, key), "Fill it in, or clear the status.")
+    last = times.get((row.line, "closed"), first)
+    if last.time < first.time and last.time + day * last.days <= first.time:
+        error = InputError("this job is closed before it begins", table.where(row), "Check its two dates.")
+        table.doubt("closed-early" if last.days else "log", error)
+    return Job(row, name, meaning, first, last)
+
+
+def _events(table: Table, job: Job, corrective: str) -> list[Event]:
+    where, called_off = table.where(job.row), job.meaning == MISSED and "job" in table
+    down = Event(job.customer, job.first.time, DOWN, bool(job.first.days), where=where)
+    if job.meaning == DOWN:
+        return [down]
+    status = REPAIRED if job.meaning == CORRECTIVE else job.meaning
+    ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
+    return [down, ended] if job.meaning == CORRECTIVE and corrective == "breakdown" else [ended]
 
 
 def _in_listed_order(events: list[Event], day: float) -> list[Event]:
@@ -79,33 +103,48 @@ def _in_listed_order(events: list[Event], day: float) -> list[Event]:
     return events
 
 
-def _meaning(table: Table, row: Row) -> str | None:
+def _meanings(table: Table) -> dict[int, str]:
+    """Find what each row says, and leave out those that say nothing."""
+    meanings, silent = {}, defaultdict[str, list[Row]](list)
+    for row in table.rows:
+        meanings[row.line] = _FAULTY
+        with table.reading.tolerant():
+            meanings[row.line] = _meaning(table, row)
+        if meanings[row.line] in _SILENCES:
+            silent[meanings[row.line]].append(row)
+    for meaning, rows in silent.items():
+        table.leave_out(rows, _SILENCES[meaning], noted=meaning != _FAULTY and (meaning != _BLANK or "job" in table))
+    return meanings
+
+
+def _meaning(table: Table, row: Row) -> str:
     """Put a row's status and its kind of job together."""
-    status, job = (_word(table, row, key) for key in ("status", "job"))
-    if status in JOBS:
+    status, job = _word(table, row, "status", WORDS), _word(table, row, "job", KINDS)
+    if status in (*JOBS, OTHER):
         status, job = DONE, status
+    if job == OTHER:
+        return OTHER
     if "job" in table and "closed" in table and "status" not in table and not table.text(row, "closed"):
         status = OPEN
     if status == OPEN:
-        return DOWN if job == CORRECTIVE else None
-    if job == CORRECTIVE and status == MISSED:  # The job was called off, so it says nothing of the machine.
-        return None
+        return DOWN if job == CORRECTIVE else OPEN
+    if job == CORRECTIVE and status == MISSED:
+        return _CALLED_OFF
     if job and (status == DONE or "status" not in table):
         return DONE if job == PREVENTIVE else job
-    return status
+    return status or _BLANK
 
 
-def _word(table: Table, row: Row, key: str) -> str | None:
-    if (text := table.text(row, key)).casefold() in BLANK:
-        return None
-    if (meaning := WORDS.get(fold(text))) is None:
-        fix = (
-            "Write preventive or corrective, or delete the row."
-            if key == "job"
-            else "Write done, repaired, missed or down."
-        )
-        raise InputError(f"{quote(text)} does not say what happened", table.where(row, key), fix)
-    return meaning
+def _word(table: Table, row: Row, key: str, known: dict[str, str]) -> str | None:
+    def parse(text: str) -> str | None:
+        if text.casefold() in BLANK or fold(text) in known:
+            return known.get(fold(text))
+        words = "preventive or corrective" if key == "job" else "done, repaired, missed or down"
+        flag = where_flag(table, table.column(table.columns[key]), [text], keeps=False)
+        fix = f"Write {words}. To leave such rows out, add {flag}."
+        raise InputError(f"{quote(text)} does not say what happened", fix=fix)
+
+    return table.parse(row, key, parse)
 
 
 def _times(
@@ -122,6 +161,5 @@ def _times(
         return "start", times
     key = next((key for key in ("date", "time", "closed") if key in table), "time")
     table.require(key)
-    dated = any(table.column(table.columns[each]).has_dates for each in (key, "closed") if each in table)
-    known = calendar() if dated or table.reading.start else None
+    known = calendar() if is_dated(table) or table.reading.start else None
     return key, as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))

@@ -1,17 +1,40 @@
 """The words by which a log says what happened."""
 
+from cmr_cli.formats.states import CALLED_OFF, words
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
 
-PREVENTIVE, CORRECTIVE, OPEN = "preventive", "corrective", "open"
-_SPELLINGS = {
-    DONE: "done completed complete closed finished serviced ok",
-    REPAIRED: "repaired fixed foundfailed",
-    MISSED: "missed skipped notdone cancelled canceled noshow noaccess",
-    DOWN: "down broken brokendown outofservice outoforder",
-    PREVENTIVE: "preventive preventative preventivemaintenance pm ppm service",
-    CORRECTIVE: "corrective correctivemaintenance cm repair breakdown reactive emergency",
-    OPEN: "open planned scheduled pending inprogress",
+# A job of another kind, such as an inspection, neither renews a machine nor tells of a failure.
+PREVENTIVE, CORRECTIVE, OTHER, OPEN = "preventive", "corrective", "other", "open"
+JOBS = PREVENTIVE, CORRECTIVE
+
+_PLAIN = {
+    DONE: words("done,completed,complete,closed,finished,serviced"),
+    REPAIRED: words("repaired,fixed,found failed"),
+    MISSED: words("missed,skipped,not done,cancelled,canceled,no show,no access"),
+    DOWN: words("down,broken down,out of service,out of order"),
+    PREVENTIVE: words("preventive,preventative,preventive maintenance,pm,ppm,service"),
+    CORRECTIVE: words("corrective,corrective maintenance,cm,repair,breakdown,reactive,emergency"),
+    OPEN: words("open,planned,scheduled,pending,in progress"),
 }
-WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
-VAGUE = ("ok", "broken")  # Records of lifetimes use these words too.
-JOBS = (PREVENTIVE, CORRECTIVE)
+# The codes are those of IBM Maximo and SAP. Tables of lifetimes use some of these words too.
+_FURTHER = {
+    DONE: words("ok,comp,close,clsd,teco,resolved,work completed,verified,invoiced,erledigt,abgeschlossen"),
+    REPAIRED: words("repair completed,repair complete,repair done"),
+    MISSED: CALLED_OFF | words("can,canc,not completed"),
+    DOWN: words("broken"),
+    PREVENTIVE: words(
+        "preventative maintenance,planned maintenance,scheduled maintenance,routine,wartung,préventif,preventivo"
+    ),
+    CORRECTIVE: words(
+        "em,unplanned,unscheduled,fault,call-out,reactive maintenance,störung,reparatur,correctif,correctivo"
+    ),
+    OTHER: words("inspection,insp,calibration,cal,audit,survey,meter reading,administrative,inspektion"),
+    OPEN: words(
+        "wappr,appr,inprg,wmatl,wsch,wpcond,crtd,rel,new,requested,approved,assigned,dispatched,started,overdue,"
+        "on hold,deferred,waiting,awaiting parts,waiting for parts,awaiting approval,waiting on approval,offen"
+    ),
+}
+WORDS = {word: meaning for table in (_FURTHER, _PLAIN) for meaning, spellings in table.items() for word in spellings}
+TELLING = frozenset().union(*_PLAIN.values())  # Any of these beside a date shows that a table is a log.
+# As a kind of job, these two say that it was preventive.
+KINDS = WORDS | dict.fromkeys(("planned", "scheduled"), PREVENTIVE)

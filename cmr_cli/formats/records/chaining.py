@@ -1,6 +1,8 @@
 """Chain the rows of a log into lifetimes. Each service begins one, and the machine's next row tells how it went."""
 
+import bisect
 from collections import defaultdict
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -10,11 +12,14 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
+from cmr_cli.formats.logs.sifting import is_dated
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.cells.names import loose, matcher
 from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.table import Table
+from cmr_cli.time_units import converted
 
 Life = tuple[float, bool, float]  # This is its length, whether it ended in a failure, and the age last seen working.
 
@@ -23,7 +28,7 @@ def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
     """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
     table = log_table(path, reading)
     if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
-        dated = any(table.column(index).has_dates for index in table.columns.values())
+        dated = is_dated(table) or "start_time" in table
         reading.notes += ["The ages are in days. --time-unit gives another unit."] * dated
         reading.unit.settle([Stated("day", str(path))] * dated)
     reading.unit.settle(table.units.stated)
@@ -41,7 +46,7 @@ def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
         histories[loose(event.customer)].append(event)
     lives, spelling, instant = defaultdict[str, list[Life]](list), dict[str, str](), 0
     for name, events in histories.items():
-        chain = _chain(events, "job" in table)
+        chain = _chain(_in_order_of_the_day(table, events), "job" in table)
         instant += sum(failed and length == 0 for length, failed, _ in chain)
         lives[spelling.setdefault(loose(groups[name]), groups[name])] += [life for life in chain if life[0] > 0]
     if not any(lives.values()):
@@ -55,6 +60,21 @@ def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
         * bool(instant)
     )
     return {group: _as_lifetimes(rows) for group, rows in lives.items() if rows}
+
+
+def _in_order_of_the_day(table: Table, events: list[Event]) -> list[Event]:
+    """A repair that has only a date came after any breakdown that has a time on that date."""
+    timed = sorted(event.time for event in events if event.status == DOWN and not event.whole_day)
+    ordered = []
+    for event in events:
+        if timed and event.status == REPAIRED and event.whole_day:
+            # The last minute is kept for a machine that fails again after its repair.
+            end = event.time + 0.999 * converted(1.0, "day", str(table.reading.unit.name))
+            down = timed[max(bisect.bisect_left(timed, end) - 1, 0)]
+            if event.time < down < end and table.allows("same-day", "a repair follows the breakdown of the same day"):
+                event = replace(event, time=down)
+        ordered.append(event)
+    return ordered
 
 
 def _chain(events: list[Event], work_orders: bool) -> list[Life]:

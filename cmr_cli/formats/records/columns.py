@@ -1,10 +1,20 @@
 """The columns of failure records, and the names that people give them."""
 
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
-from cmr_cli.tables.schema import Schema
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
+from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.strangers import strangers
+from cmr_cli.tables.table import Table
 
 USAGE = "miles,mileage,km,kilometres,kilometers,distance,cycles"  # Ages are often counted in these, and not in time.
 _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,equipment id,engine,system,item,subject"
+
+
+def _sift_records(table: Table) -> None:
+    """A record that was called off is no lifetime. Any other state is left to the reading of outcomes."""
+    if any(fold(cell) in CALLED_OFF for column in strangers(table) for cell in column.distinct):
+        sift_states(table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False))
+
 
 RECORDS = Schema(
     "records",
@@ -21,6 +31,7 @@ RECORDS = Schema(
     weak=("machine", "age", "duration", "hours", "days", "status", "type"),
     weakest="machine",
     times=("time", "entry"),
+    sift=_sift_records,
 ).extended(
     numbers={
         "time": f"{USAGE},minutes,weeks,months,years,hrs,life,ttf,failure time,failure times,"

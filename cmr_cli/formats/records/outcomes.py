@@ -3,6 +3,7 @@
 from enum import Enum
 
 from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.logs.words import JOBS, KINDS, PREVENTIVE
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
@@ -26,6 +27,11 @@ _SPELLINGS = {
     Outcome.FOUND: "l left leftcensored foundfailed",
 }
 WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
+# A life that a preventive job ended had not failed.
+_JOBS = {
+    word: Outcome.RUNNING if KINDS[word] == PREVENTIVE else Outcome.FAILED for word in KINDS if KINDS[word] in JOBS
+}
+WORDS |= _JOBS
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "j", "oui", "si", "s", "sim", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "nao", "falsch", "faux"), False)
 
@@ -40,7 +46,11 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
         return None
     outcomes = _read(table, key)
     for column in strangers(table):
-        if _is_words(column) and [WORDS[fold(cell)] for cell in column.cells] != outcomes:
+        if (
+            _is_words(column)
+            and not _JOBS.keys() & map(fold, column.distinct)
+            and [WORDS[fold(cell)] for cell in column.cells] != outcomes
+        ):
             fix = f"To read it in place of {quote(table.label(key))}, add {naming(table, key, column)}."
             if key not in table.declared:
                 refuse(table, column, f"gives other outcomes than {quote(table.label(key))}", fix=fix)
@@ -67,11 +77,21 @@ def _adopt_words(table: Table) -> None:
     group = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
     for column in [*group, *strangers(table)]:
         sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
+        jobs = {_JOBS.get(fold(cell)) for cell in column.distinct}
+        if (
+            {*Outcome} - jobs == {Outcome.FOUND}
+            and not _is_words(column)
+            and "event" not in table
+            and "censored" not in table
+        ):
+            fix = f"Pick the preventive and the corrective rows with --where, and add {naming(table, 'event', column)}."
+            refuse(table, column, "may say which units failed", fix=fix, kind="cells")
         if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
             continue
+        kind = "cells" if _JOBS.keys() & map(fold, column.distinct) else "outcome-words"
         if "event" not in table and "censored" not in table:
-            adopt(table, "outcome-words", "event", column)
-        elif column in group and table.allows("outcome-words", f"{quote(column.header)} is no group", column.header):
+            adopt(table, kind, "event", column)
+        elif column in group and table.allows(kind, f"{quote(column.header)} is no group", column.header):
             release(table, column)
 
 

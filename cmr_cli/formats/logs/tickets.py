@@ -1,0 +1,39 @@
+"""Several tickets for one outage."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from cmr_cli.formats.moments import When
+from cmr_cli.tables.cells.names import loose
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.table import Table
+
+
+class Job(NamedTuple):
+    row: Row
+    customer: str
+    meaning: str
+    first: When
+    last: When
+
+
+def merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]:
+    """Make one outage of the corrective jobs on a machine that were open together."""
+    outages, repeats = defaultdict[str, list[Job]](list), []
+    for job in sorted(repairs, key=lambda job: job.first.time):
+        own = outages[loose(job.customer)]
+        if own and _is_open_at(own[-1], job.first, day):
+            own[-1] = own[-1]._replace(last=max(own[-1].last, job.last))
+            repeats.append(job.row)
+        else:
+            own.append(job)
+    if not repeats or not table.allows("tickets", "corrective jobs that overlap are one outage"):
+        return repairs
+    table.leave_out(sorted(repeats), "another ticket for the same outage was still open")
+    return [job for own in outages.values() for job in own]
+
+
+def _is_open_at(job: Job, moment: When, day: float) -> bool:
+    """A job that was closed on some date may have been open at any stated hour of it."""
+    end = job.last.time + day if job.last.days and not moment.days else job.last.time
+    return moment.time < end
