@@ -7,6 +7,7 @@ MATRIX_CUSTOMERS = 5_000
 TECHNICIANS = 100_000
 VISITS = 1_000_000
 MILP_VISITS = 600
+ABSENCES = 100_000
 SHIFTS = 1_000_000
 FILE_BYTES = 200 * 1000 * 1000
 MAGNITUDE = 1e15
@@ -40,3 +41,8 @@ def check_sites(rows: int, where: str) -> None:
 def check_technicians(rows: int, where: str) -> None:
     if rows > TECHNICIANS:
         raise InputError(f"this is over the limit of {TECHNICIANS:,} technicians", where, "List fewer.")
+
+
+def check_absences(rows: int, where: str) -> None:
+    if rows > ABSENCES:
+        raise InputError(f"this is over the limit of {ABSENCES:,} absences", where, "Export a shorter time.")

@@ -10,7 +10,8 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.formats.instances.absences import read_absences
 from cmr_cli.formats.instances.appointments import read_appointments
-from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.draft import Diary, Draft
+from cmr_cli.formats.instances.ics import table_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
@@ -25,6 +26,7 @@ from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.table import Table
 
 _BEYOND_KM = 20_000  # Half of the way round the Earth.
 
@@ -38,7 +40,8 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     speed = settings.speed or draft.speed
     if settings.travel:
         matrix, speed = _travel(draft, as_path(settings.travel), depots, ids, speed)
-    draft.reading.check_matched()
+    if not any(isinstance(each, Diary) for each in draft.absences):
+        draft.reading.check_matched()
     if matrix is None and draft.coordinates is None:
         raise InputError(
             "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
@@ -67,7 +70,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
     # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
     larger = with_crew_size(instance, max(settings.technicians or 0, len(instance.technicians)))
-    absences = [each for table in draft.absences for each in read_absences(table, larger)]
+    absences = [each for table in draft.absences for each in read_absences(_table(table, larger, draft), larger)]
     appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
@@ -77,6 +80,14 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
+
+
+def _table(absences: Table | Diary, instance: Instance, draft: Draft) -> Table:
+    if isinstance(absences, Table):
+        return absences
+    table = table_of(absences, instance, draft.reading)
+    draft.reading.check_matched()
+    return table
 
 
 def calendar_of(reading: Reading) -> Calendar | None:

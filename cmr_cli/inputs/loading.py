@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cmr_cli.errors import InputError, placed
+from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.formats.instances import crews
 from cmr_cli.formats.instances.absences import ABSENCE_TITLES, ABSENCES
 from cmr_cli.formats.instances.appointments import APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW, fill_crew
-from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.draft import Diary, Draft
+from cmr_cli.formats.instances.ics import is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
@@ -29,6 +31,7 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading, Release
+from cmr_cli.tables.table import Table
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.tables.zones import Zones
 
@@ -100,10 +103,16 @@ def _read(path: Path, settings: Settings, reading: Reading) -> Draft:
     if settings.crew:
         fill_crew(draft, read_table(as_path(settings.crew), CREW, reading, crews.TITLES))
     if settings.absences:
-        draft.absences = [read_table(as_path(settings.absences), ABSENCES, reading, ABSENCE_TITLES)]
+        draft.absences = [_absences(as_path(settings.absences), reading)]
     if settings.appointments:
         draft.appointments = [read_table(as_path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
     return draft
+
+
+def _absences(path: Path, reading: Reading) -> Table | Diary:
+    if is_icalendar(data := read_bytes(path)):
+        return Diary(str(path), decode(data, str(path), reading.notes))
+    return read_table(path, ABSENCES, reading, ABSENCE_TITLES)
 
 
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:

@@ -111,7 +111,7 @@ class InstanceSettings(_Seeded):
         0.0, Amount("rate"), "PRICE", "The cost of the time that repairs keep a technician out after a shift.", INSTANCE
     )
     absences: Table | None = setting(
-        None, File(), "TABLE", "Leave and holidays: technician, from, to. A blank technician is everyone.", TABLES
+        None, File(), "TABLE", "Leave and holidays: technician, from, to, or an .ics file.", TABLES
     )
     appointments: Table | None = setting(
         None, File(), "TABLE", "Visits that are promised: technician, customer, start.", TABLES

@@ -1,6 +1,6 @@
 """A table whose columns are known, from text or a workbook. Every error names its cell."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TypeVar
@@ -28,9 +28,17 @@ Value = TypeVar("Value")
 
 class Table:
     def __init__(
-        self, source: str, schema: Schema, header: Row, rows: Sequence[Row], separator: str, reading: Reading
+        self,
+        source: str,
+        schema: Schema,
+        header: Row,
+        rows: Sequence[Row],
+        separator: str,
+        reading: Reading,
+        lines: Mapping[int, int] | None = None,
     ) -> None:
-        """``separator`` is empty for a workbook."""
+        """``separator`` is empty for a workbook. If the rows are only numbered, ``lines`` has their true lines."""
+        self._lines = lines or {}
         self.source, self.schema, self.header, self.separator = source, schema, header, separator
         self.reading, self.notes = reading, reading.notes
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
@@ -54,9 +62,12 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self.columns
 
+    def line_of(self, row: Row) -> int:
+        return self._lines.get(row.line, row.line)
+
     def where(self, row: Row, key: str | None = None) -> str:
         if key is None or key not in self:
-            return f"{self.source}, line {row.line}"
+            return f"{self.source}, line {self.line_of(row)}"
         return self.place(row, self.columns[key])
 
     def at(self, row: Row, key: str | None = None) -> AbstractContextManager[None]:
@@ -80,7 +91,7 @@ class Table:
         names = [row.cell(self.columns["id"]) for row in rows] if "id" in self else []
         self.reading.left_out.setdefault(self.schema.name, set()).update(names)
         if noted:
-            which = listing(names) if any(names) else f"line {listing([str(row.line) for row in rows])}"
+            which = listing(names) if any(names) else f"line {listing([str(self.line_of(row)) for row in rows])}"
             self.notes.append(f"{self.source}: {counted(len(rows), 'row')} left out because {reason}: {which}.")
 
     def spares(self, row: Row, index: int) -> bool:
@@ -176,7 +187,9 @@ class Table:
 
     def place(self, row: Row, index: int) -> str:
         cell = "" if self.separator == SPACES else f" (cell {column_letters(index)}{row.line})"
-        return f"{self.source}, line {row.line}, column {self.header.cell(index) or column_letters(index)}{cell}"
+        return (
+            f"{self.source}, line {self.line_of(row)}, column {self.header.cell(index) or column_letters(index)}{cell}"
+        )
 
     def _why_unused(self, name: str, meant: str | None) -> str:
         if (key := self.schema.key_of(name)) in self.columns:

@@ -219,3 +219,22 @@ def test_a_smaller_crew_keeps_the_technician_who_has_an_appointment(cmr, write):
         "solve", REGISTER / "register.csv", *flags, "--technicians", "auto", "--out", "plan.json", "--json"
     ).json
     assert solved["summary"]["technicians"] == 2 and cmr("check", REGISTER / "register.csv", "plan.json").status == 0
+
+
+@pytest.mark.parametrize("cell", ["1900-01-01", datetime(1899, 12, 30), "00/01/1900", 0, "1970-01-01 00:00:00+00"])
+def test_a_placeholder_for_the_last_service_is_a_blank(cell):
+    instance = pumps({"Last service": cell}, {"Last service": "2027-03-01"})
+    assert [each.age for each in instance.machines] == [0, 48] and any("taken as blank" in n for n in instance.notes)
+
+
+@pytest.mark.parametrize("cells", [{"Last service": "1980-01-01"}, {"Age (days)": 46449}])
+def test_an_age_that_cannot_be_true_names_its_row(cells):
+    with pytest.raises(InputError, match=r"line 3, column .*'P0' would have gone \d+ years"):
+        pumps(cells)
+
+
+def test_leave_that_is_past_is_left_out_and_leave_of_long_ago_is_refused():
+    instance = pumps(absences=[{"technician": "Gone", "from": "2026-03-01"}])
+    assert instance.absences == () and any("ends before the plan begins" in note for note in instance.notes)
+    with pytest.raises(InputError, match="line 2: this absence ended 20 years before"):
+        pumps(absences=[{"from": "2007-03-05", "to": "2007-03-10"}])

@@ -1,6 +1,8 @@
 """The table of absences."""
 
-import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.clocks import join_clocks
@@ -39,6 +41,7 @@ ABSENCES = Schema(
 ).extended(numbers={}, texts={"back": "return,returns,return date,back on,back at work,first day back"})
 ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
 _EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
+_LONG_AGO = 15  # An absence that ended so many years ago more likely has a wrong year.
 
 
 def read_absences(table: Table, instance: Instance) -> list[Absence]:
@@ -48,27 +51,50 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     _screen_absences(table, crew)
     crew.leave_out_rows(table, "crew")
     key = _last_key(table)
-    times, absences = times_in(table, table.rows, instance.calendar, "from", key), []
+    times, spans = times_in(table, table.rows, instance.calendar, "from", key), {}
     day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
-    spans = {row.line: _span(table, row, times) for row in table.rows}
-    single = {line: first for line, (first, last) in spans.items() if last.time - first.time < day}
-    refuse_repeats(table, instance, single)
-    midnights_are_days = _midnights_are_days(table, spans)
     for row in table.rows:
+        with table.reading.tolerant():
+            spans[row.line] = _span(table, row, times)
+    refuse_repeats(table, instance, {line: a for line, (a, b) in spans.items() if b.time - a.time < day})
+    midnights_are_days, absences = _midnights_are_days(table, spans), {}
+    for row in (row for row in table.rows if row.line in spans):
         first, last = spans[row.line]
         days = 1 if first.midnight and last.midnight and midnights_are_days else last.days
-        is_return = key == "back" and (row.line, key) in times
-        if (end := last.time if is_return else last.time + day * days) <= first.time:
-            raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
-        everyone = (name := table.text(row, "technician")) not in crew.known and name.casefold() in _EVERYONE
-        if end <= (table.reading.now or -math.inf) and not everyone and crew.match(name) not in crew.known:
-            continue  # It is past, and its technician has left since.
-        if name.isdecimal() and crew.match(name) not in crew.known and is_numbered(instance):
-            table.notes.append(f"{table.where(row)}: the crew has no technician {name}, so this absence is not used.")
-            continue
-        absences.append(Absence("" if everyone else crew.of(table, row), first.time, end))
+        end = last.time if key == "back" and (row.line, key) in times else last.time + day * days
+        with table.reading.tolerant():
+            _check_span(table, row, first.time, end, day)
+            absences[row.line] = Absence(crew.match(table.text(row, "technician")), first.time, end)
     table.note_unused()
-    return absences
+    return list(_of_the_crew(table, absences, crew, instance))
+
+
+def _check_span(table: Table, row: Row, begin: float, end: float, day: float) -> None:
+    if end <= begin:
+        raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
+    if day and end < -_LONG_AGO * 365.25 * day:
+        cause = f"this absence ended {-end / day / 365.25:,.0f} years before the plan begins"
+        table.doubt("long-ago", InputError(cause, table.where(row), "Write its year in full, or delete the row."))
+
+
+def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
+    """Keep the absences that matter, and say why any other is left out."""
+    unused = defaultdict[str, list[Row]](list)
+    for row in (row for row in table.rows if row.line in absences):
+        absence, name = absences[row.line], table.text(row, "technician")
+        everyone = name not in crew.known and name.casefold() in _EVERYONE
+        is_stranger = not everyone and absence.technician not in crew.known
+        if absence.end <= 0:
+            unused["the absence ends before the plan begins"].append(row)
+        elif is_stranger and absence.end <= (table.reading.now or 0.0):
+            unused["the absence is past, and its technician has left"].append(row)
+        elif is_stranger and name.isdecimal() and is_numbered(instance):
+            unused[f"the crew has no technician {name}"].append(row)
+        else:
+            with table.reading.tolerant():
+                yield replace(absence, technician="" if everyone else crew.of(table, row))
+    for reason, rows in unused.items():
+        table.leave_out(rows, reason)
 
 
 def _last_key(table: Table) -> str:
@@ -88,7 +114,7 @@ def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[W
 
 def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bool:
     """Whether an absence from midnight to midnight includes its last date. Exports mean it both ways."""
-    both = [row for row in table.rows if all(each.midnight for each in spans[row.line])]
+    both = [row for row in table.rows if row.line in spans and all(each.midnight for each in spans[row.line])]
     if not both or "to" not in table:
         return False
     if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):

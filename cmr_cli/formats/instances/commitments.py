@@ -23,10 +23,13 @@ _HALF_DAYS = {"am", "pm", "morning", "afternoon", "half day", "half-day", "vormi
 def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> None:
     """Stop at times of day, frequencies and weekdays. A weekday may only repeat that of a row's single date."""
     calendar = instance.calendar
-    weekdays = {line: [calendar.moment(when.time).weekday()] for line, when in days.items() if calendar}
+
+    def weekday(line: int) -> list[int] | None:
+        return [calendar.moment(days[line].time).weekday()] if calendar and line in days else None
+
     for column in strangers(table):
         cells = [(row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell not in BLANK]
-        if column.has_weekdays and all(weekdays_in(cell) == weekdays.get(line) for line, cell in cells):
+        if column.has_weekdays and all(weekdays_in(cell) == weekday(line) for line, cell in cells):
             continue
         if column.has_weekdays or column.has_frequencies or column.says("recur|repeat|rrule"):
             refuse(table, column, "may say that a row repeats", fix="Give each date a row.", kind="cells")

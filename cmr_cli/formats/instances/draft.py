@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
+
+
+class Diary(NamedTuple):
+    """An iCalendar file, which becomes a table only once the crew and the horizon are known."""
+
+    source: str
+    text: str
 
 
 @dataclass
@@ -39,7 +47,7 @@ class Draft:
     is_table: bool = False  # A table has nowhere to give the horizon or the number of technicians.
     text_columns: tuple[str, ...] = ()
     # These tables are read once the crew and the calendar are known.
-    absences: list[Table] = field(default_factory=list)
+    absences: list[Table | Diary] = field(default_factory=list)
     appointments: list[Table] = field(default_factory=list)
 
     @property

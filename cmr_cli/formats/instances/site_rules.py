@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.hours import mentions_holidays, parse_hours
-from cmr_cli.formats.moments import dates_in
+from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.hours import Weekly
@@ -15,13 +15,16 @@ from cmr_cli.tables.rows import Row
 from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Labelled, Percentage
+from cmr_cli.time_units import converted
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
 _MOST_CARRIED = 20
+_MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a slip or a placeholder.
 
 
-def ages_in(table: Table, rows: Sequence[Row]) -> list[float]:
-    """Read each machine's age at time 0, or else work it out from the date of its last service."""
+def ages_by_date(table: Table, rows: Sequence[Row]) -> dict[int, float]:
+    """Work out the ages at time 0 from the dates of the last services, for the lines that give no age."""
+    blank_placeholders(table, "last_service")
     undated = [row for row in rows if not table.text(row, "age")]
     dated = [row for row in undated if table.text(row, "last_service").casefold() not in (*BLANK, "never", "new")]
     ages = {}
@@ -35,21 +38,29 @@ def ages_in(table: Table, rows: Sequence[Row]) -> list[float]:
             ages[row.line] = -calendar.time(dates[row.line, "last_service"].at) + 0.0
             if -ages[row.line] > (now := table.reading.now or 0.0):
                 cause = f"{quote(table.text(row, 'last_service'))} is after the plan's start, {calendar.moment(now)}"
-                raise InputError(cause, table.where(row, "last_service"), "Correct it, or start the plan later.")
+                table.reading.fail(InputError(cause, table.where(row, "last_service"), "Correct it, or start later."))
     given = "age" if "age" in table else "last service" if "last_service" in table else ""
     if given and (blank := [table.text(row, "id") for row in undated if row.line not in ages]):
         taken = "0" if given == "age" else "time 0"
         table.notes.append(f"{table.source}: the {given} is blank, and taken as {taken}, for {listing(blank)}.")
     if "last_service" in table and len(undated) < len(rows):
         table.notes.append(f"{table.source}: where a machine has an age, its last service is not used.")
-    return [ages[row.line] if row.line in ages else table.number(row, "age", 0.0) for row in rows]
+    return ages
+
+
+def age_in(table: Table, row: Row, by_date: dict[int, float]) -> float:
+    key = "last_service" if row.line in by_date else "age"
+    age = by_date[row.line] if row.line in by_date else table.number(row, key, 0.0)
+    if (unit := table.reading.unit.name) and (years := converted(age, unit, "year")) > _MOST_YEARS[key]:
+        cause = f"{quote(table.text(row, 'id'))} would have gone {years:,.0f} years without a service"
+        fix = "Correct it. If it is true, give it as an age." if key == "last_service" else "Check it, and its unit."
+        table.doubt("long-ago", InputError(cause, table.where(row, key), fix))
+    return age
 
 
 def hours_in(table: Table, row: Row) -> Weekly | None:
-    if (text := table.text(row, "opening_hours")).casefold() in BLANK:
-        return None
-    with table.at(row, "opening_hours"):
-        return parse_hours(text)
+    is_blank = table.text(row, "opening_hours").casefold() in BLANK
+    return None if is_blank else table.parse(row, "opening_hours", parse_hours)
 
 
 def note_holidays(table: Table, key: str) -> None:

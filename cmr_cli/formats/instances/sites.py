@@ -19,7 +19,8 @@ from cmr_cli.formats.instances.site_columns import (
 )
 from cmr_cli.formats.instances.site_rules import (
     CONVERTED_DELTA_SHARE,
-    ages_in,
+    age_in,
+    ages_by_date,
     carried_columns,
     delta_share_in,
     hours_in,
@@ -103,7 +104,8 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
     draft.text_columns = tuple(column.header for column in carried)
-    for row, age in zip(rows, ages_in(table, rows), strict=True):
+    ages = ages_by_date(table, rows)
+    for row in rows:
         name = table.name(row, "id")
         c_pm, c_cm, c_w, t_pm, t_cm = (table.number(row, key) for key in COSTS_AND_TIMES)
         with table.at(row, "failure"):
@@ -120,7 +122,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
         share = delta_share_in(table, row)
         delta_cost = DEFAULT_DELTA_COST if share is not None else table.number(row, "delta_cost", DEFAULT_DELTA_COST)
         machines[name] = Machine(
-            *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age),
+            *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age_in(table, row, ages)),
             SKILL_SEPARATOR.join(sorted(parse_skills(table.text(row, "skill")))),
             hours_in(table, row),
             max_interval_in(table, row),
