@@ -1,6 +1,6 @@
 """The work of ``cmr check``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cmr_cli.api.observer import Observer
@@ -35,7 +35,7 @@ def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observ
             settled = saved.settled(result)
             if lost := len(result.visits) - len(settled.visits):
                 raise InputError(f"{counted(lost, 'visit')} would fit only by rounding", str(plan), _MEND)
-            outputs.save(settled, observer)
+            outputs.save(replace(settled, method=saved.method or settled.method), observer)
     except InputError as error:
         return Checked(result, [], error)
     return Checked(result, [])

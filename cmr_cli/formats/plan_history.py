@@ -12,7 +12,7 @@ from cmr_cli.model.history import STATUSES, Event, History
 
 _LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
 _COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
-_FIX = "Use the plan as cmr saved it. A .json or .xlsx file keeps its history when visits are deleted."
+_FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits are deleted."
 
 
 def history_document(history: History) -> dict[str, Any]:

@@ -16,13 +16,13 @@ from cmr_cli.formats.plan_history import history_from, history_in
 from cmr_cli.formats.releases.adapter import version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.settings.table import FORMATS
-from cmr_cli.tables.cells.numbers import looks_like_date
+from cmr_cli.tables.cells.numbers import is_number, looks_like_date
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.tables.reading import Reading
-from cmr_cli.tables.rows import clean
+from cmr_cli.tables.rows import Row, clean
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import is_workbook, read_workbook
+from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 
 PLAN = Schema(
     "plan",
@@ -57,42 +57,69 @@ class PlanFile:
     method: str = ""
     time_unit: str | None = None
     customers: tuple[str, ...] = ()  # These are all its instance's machines, if it lists them.
+    rounding: float = 0.0  # The step to which its starts have been rounded.
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        sheets = read_workbook(data, source)
-        recorded = sheet_called(sheets, ["settings"])
-        facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
-        _check_format(facts.get("format", 1), source)
-        past, machines = sheet_called(sheets, ["history"]), sheet_called(sheets, ["machines"])
-        others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
-        others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
-        table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
-        settings = parse_document(facts.get("settings", ""), f"{source}, sheet Settings", numbered=False)
-        return PlanFile(
-            *(_entries(table), settings, facts.get("instance", ""), version_of(facts)),
-            history_in([row.cell(0) for row in past.rows[1:]] if past else ["lost"], source)
-            if "now" in facts
-            else None,
-            facts.get("method", ""),
-            facts.get("time_unit") or None,
-            tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
-        )
+        return _from_workbook(read_workbook(data, source), source, reading)
     text = decode(data, source, reading.notes)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
         return _from_json(text, source)
-    table = found_table(table_in_lines(lines_of(text), PLAN, source, reading), PLAN, source)
+    return _from_table(found_table(table_in_lines(lines_of(text), PLAN, source, reading), PLAN, source))
+
+
+def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFile:
+    recorded, past, machines = (sheet_called(sheets, [title]) for title in ("settings", "history", "machines"))
+    facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
+    _check_format(facts.get("format", 1), source)
+    others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
+    others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
+    table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
+    if "settings" not in facts:  # A spreadsheet has saved a CSV plan as a workbook.
+        return _from_table(table)
+    history = None
+    if "now" in facts and past:
+        history = history_in([row.cell(0) for row in past.rows[1:]], source)
+    elif "now" in facts:
+        history = _history_of(table) or history_from(None, source)
+    return PlanFile(
+        _entries(table),
+        parse_document(facts["settings"], f"{source}, sheet Settings", numbered=False),
+        facts.get("instance", ""),
+        version_of(facts),
+        history,
+        facts.get("method", ""),
+        facts.get("time_unit") or None,
+        tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
+    )
+
+
+def _from_table(table: Table) -> PlanFile:
+    """Read a work list whose columns hold all that there is to know of it."""
     written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
     places = [table.where(row, "settings") for row in written.values()]
     if len(written) > 1:
         raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
-    settings = parse_document("".join(written), "".join(places) or source, numbered=False)
+    settings = parse_document("".join(written), "".join(places) or table.source, numbered=False)
     versions = (table.text(row, "saved_by").removeprefix("cmr ") for row in table.rows)
     version = max(versions, default="") if "saved_by" in table else version_of_list(table.columns)
-    history = history_in((table.text(row, "history") for row in table.rows), source)
-    return PlanFile(_entries(table), settings, "", version, history)
+    method = settings.value.get("method") if isinstance(settings.value, dict) else None
+    history = _history_of(table)
+    return PlanFile(
+        _entries(table),
+        settings,
+        "",
+        version,
+        history,
+        str(method.value or "") if method else "",
+        rounding=_rounding(table),
+    )
+
+
+def _history_of(table: Table) -> History | None:
+    return history_in((table.text(row, "history") for row in table.rows), table.source)
 
 
 def _entries(table: Table) -> list[Entry]:
@@ -100,22 +127,35 @@ def _entries(table: Table) -> list[Entry]:
     if "status" not in table:  # A work list that cmr wrote also has the register's own columns.
         table.note_unused()
     _check_count(len(table.rows), table.source)
+    if "saved_by" in table:
+        spare = [row for row in table.rows if not any(table.text(row, key) for key in (*_KEYS, "start_time"))]
+        table.leave_out(spare, "it only carries the settings", noted=False)
+    entries = []
     for row in table.rows:
-        if looks_like_date(text := table.text(row, "start")):
-            raise InputError(
-                f"{quote(text)} is a date, not a number", table.where(row, "start"), "A date goes under start_time."
-            )
-    return [
-        Entry(
-            table.where(row),
-            table.name(row, "technician"),
-            table.name(row, "customer"),
-            table.number(row, "start", math.nan if table.text(row, "start_time") else None, signed=True),
-            table.text(row, "start_time"),
-            table.text(row, "status"),
-        )
-        for row in table.rows
-    ]
+        with table.reading.tolerant():
+            entries.append(_entry(table, row))
+    return entries
+
+
+def _entry(table: Table, row: Row) -> Entry:
+    technician, customer = table.name(row, "technician"), table.name(row, "customer")
+    text, clock = table.text(row, "start"), table.text(row, "start_time")
+    if _is_date(text):  # cmr writes a number here, so a date is an edit.
+        start, clock = math.nan, text
+    else:
+        start = table.number(row, "start", math.nan if clock else None, signed=True)
+    return Entry(table.where(row), technician, customer, start, clock, table.text(row, "status"))
+
+
+def _is_date(text: str) -> bool:
+    return not is_number(text) and (looks_like_date(text) or bool(re.search(r"\d{4}.* \d\d?:\d\d", text[:100])))
+
+
+def _rounding(table: Table) -> float:
+    """Find the step to which a spreadsheet has rounded a work list's times, by saving its cells as they were shown."""
+    cells = [row.cell(table.columns[key]) for row in table.rows for key in ("start", "end") if key in table]
+    decimals = max((len(match[1]) for cell in cells if (match := re.search(r"[.,](\d+)$", cell))), default=0)
+    return 10.0**-decimals if "end" in table and 3 <= decimals <= 8 else 0.0
 
 
 def _from_json(text: str, source: str) -> PlanFile:
@@ -158,6 +198,8 @@ def _json_entry(visit: Any, where: str) -> Entry:
     technician, customer, start = (visit[key] for key in _KEYS)
     if type(technician) not in (str, int) or type(customer) not in (str, int):
         raise InputError("the technician and the customer must be ids", where, 'Write them in quotes, as in "1".')
+    if isinstance(start, str) and _is_date(start):
+        return Entry(where, clean(str(technician)), clean(str(customer)), math.nan, start)
     if type(start) not in (int, float) or not abs(start) <= limits.MAGNITUDE:
         raise InputError(
             f"the start {quote(start)} is not a finite number", where, "Write it without quotes, as in 12.5."

@@ -1,6 +1,7 @@
 """Match the entries of a plan's file to an instance: its ids, its unit and its calendar."""
 
 import math
+from collections import defaultdict
 
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.moments import zones_of
@@ -22,27 +23,36 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
     customers = dict.fromkeys(machine.id for machine in instance.machines)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
     visits, zones = [], zones_of(instance)
+    promised = defaultdict[tuple[str, str], list[float]](list)
+    for each in instance.appointments:
+        promised[each.technician, each.customer].append(each.start)
     for entry in plan.entries:
         technician, customer = as_technician(entry.technician), as_customer(entry.customer)
         try:
             if customer not in customers and not removed:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
-            visits.append(Visit(technician, customer, _start(entry, instance.calendar, zones)))
+            start = _start(entry, instance.calendar, zones, plan.rounding)
+            # Rounding must not move a visit off its appointment.
+            agreed = [time for time in promised[technician, customer] if abs(time - start) <= plan.rounding]
+            visits.append(Visit(technician, customer, agreed[0] if agreed else start))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits
 
 
 def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
-    """Work out how far rounding may have moved two starts towards each other, if any is a clock time alone."""
+    """Work out how far rounding may have moved two starts towards each other."""
+    rounding = 1.5 * plan.rounding  # The length of a visit changes a little with its start too.
+    if calendar and all(entry.clock for entry in plan.entries):
+        rounding = min(rounding, 90 / UNIT_SECONDS[calendar.unit])
     moments = [readings(entry.clock)[0].at for entry in plan.entries if math.isnan(entry.start)]
     if not (moments and calendar):
-        return 0.0
+        return rounding
     seconds = 1.5 if any(moment.second for moment in moments) else 59.9
-    return seconds / UNIT_SECONDS[calendar.unit]
+    return max(rounding, seconds / UNIT_SECONDS[calendar.unit])
 
 
-def _start(entry: Entry, calendar: Calendar | None, zones: Zones) -> float:
+def _start(entry: Entry, calendar: Calendar | None, zones: Zones, rounding: float) -> float:
     """Read a start that is given as a number, a clock time or both. If both are given, they must agree."""
     if not (entry.clock and calendar):
         if math.isnan(entry.start):
@@ -55,8 +65,11 @@ def _start(entry: Entry, calendar: Calendar | None, zones: Zones) -> float:
                 f"{quote(entry.clock)} could have its day or its month first", fix="Write it as 2027-01-04 08:00."
             )
         return calendar.time(moments[0])
-    planned = calendar.moment(entry.start)
-    if all(abs((moment - planned).total_seconds()) > 60 for moment in moments):
+    planned, second = calendar.moment(entry.start), 1 / UNIT_SECONDS[calendar.unit]
+    agreeing = [moment for moment in moments if abs((moment - planned).total_seconds()) <= 60 + rounding / second]
+    if not agreeing:
         cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
         raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
+    if rounding > 60 * second:  # The clock time, which shows the minute, is then the more exact.
+        return calendar.time(agreeing[0]) + 30 * second
     return entry.start

@@ -19,6 +19,7 @@ from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
+_STORED = ("settings", "history", "saved_by")  # Only cmr reads these columns.
 _CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
@@ -79,11 +80,11 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result)
     else:
-        _write_table(path, result)
+        write_csv(path, _whole_list(result))
 
 
 def _write_workbook(path: Path, result: Result) -> None:
-    instance, rows, machines = result.instance, work_list(result), _rows(result.customers)
+    instance, rows, machines = result.instance, _whole_list(result), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
     facts += [["settings", to_json(recorded_settings(instance))], ["method", result.method]]
     facts += [["time_unit", instance.time_unit]] * bool(instance.time_unit) + [["now", instance.now]] * bool(
@@ -108,24 +109,21 @@ def _write_workbook(path: Path, result: Result) -> None:
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
     folded = ("end", "shift", "travel", "age", "failure") if instance.calendar else ()
-    write_workbook(path, sheets, Printout("Plan", folded, first_visits(result)))
+    write_workbook(path, sheets, Printout("Plan", (*folded, *_STORED), first_visits(result)))
 
 
-def _write_table(path: Path, result: Result) -> None:
-    """The settings stand on every row, so that they survive sorting and deleting."""
+def _whole_list(result: Result) -> list[list[object]]:
+    """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
     (header, *rows), situation = work_list(result), result.instance.situation
     settings = {key: value for key, value in recorded_settings(result.instance).items() if (key, value) != ("seed", 0)}
     settings |= {"method": result.method} if result.method == "robust" else {}
     columns = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
-        if len(columns["history"]) > len(rows):
-            raise InputError(
-                "this plan has too few visits for CSV to hold its history", str(path), "Save it as .json or .xlsx."
-            )
     columns["saved_by"] = [f"cmr {VERSION}"]
+    rows += [[""] * len(header)] * (max(map(len, columns.values())) - len(rows))  # Rows without a visit carry the rest.
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
-    write_csv(path, [[*header, *columns], *extended])
+    return [[*header, *columns], *extended]
 
 
 def flat_summary(summary: Summary) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def load_old_plan(
             visits,
             horizon,
             plan.history or History(known=known),
-            plan.method or saved.method,
+            plan.method,
             any(entry.status for entry in plan.entries),
         ),
         time,

@@ -15,6 +15,7 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)
 
 _NARROWEST, _WIDEST = 9, 40  # A column is so many characters wide. Longer text is wrapped.
 _CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # On a printout, the date stands once in each row.
+_IN_FULL = ("start",)  # A spreadsheet may save these as it shows them, and they must lose no digits.
 
 
 class Printout(NamedTuple):
@@ -38,17 +39,18 @@ def write_workbook(
     book.remove(book.active)
     for title, given in sheets.items():
         sheet, rows = book.create_sheet(title), list(given)
-        _fill(sheet, rows, widest)
+        is_printout = printout and title == printout.title
+        _fill(sheet, rows, widest, printout.folded if printout and is_printout else ())
         sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
         sheet.auto_filter.ref = sheet.dimensions
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
-        if printout and title == printout.title:
+        if printout and is_printout:
             _lay_out_pages(sheet, rows, printout)
     with replacing(path) as scratch:
         book.save(scratch)
 
 
-def _fill(sheet: Any, rows: list[Sequence[object]], widest: int) -> None:
+def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, folded: Sequence[str]) -> None:
     from openpyxl.styles import Alignment, Font
 
     widths, wrapped = [0] * len(rows[0]), Alignment(wrap_text=True, vertical="top")
@@ -57,11 +59,11 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int) -> None:
             cell, width = sheet.cell(number, column, _escaped(value) if isinstance(value, str) else value), 0
             if isinstance(value, str):
                 cell.data_type, cell.number_format, width = "s", "@", len(value) + 2 * (number == 1)
-                if width > widest:
+                if width > widest and rows[0][column - 1] not in folded:
                     cell.alignment = wrapped
             elif isinstance(value, float) and math.isfinite(value):
                 cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
-                cell.data_type, cell.number_format = "n", "0.000"
+                cell.data_type, cell.number_format = "n", "General" if rows[0][column - 1] in _IN_FULL else "0.000"
             elif isinstance(value, datetime.datetime):
                 brief = rows[0][column - 1] in _CLOCK_ONLY
                 cell.number_format, width = ("hh:mm", 6) if brief else ("ddd yyyy-mm-dd hh:mm", 20)

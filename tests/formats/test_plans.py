@@ -167,3 +167,37 @@ def test_a_new_seed_for_the_search_keeps_the_machines_of_the_start_plan(cmr, wri
     first = cmr("solve", sites, "--seed", 4, "--out", "plan.json", "--json").json
     again = cmr("solve", sites, "--start", "plan.json", "--seed", 5, "--iterations", 100, "--json").json
     assert (again["summary"]["bound"], again["settings"]["seed"]) == (first["summary"]["bound"], 4)
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
+def test_a_plan_without_visits_keeps_its_settings_and_its_history(cmr, name):
+    sites = CASES / "faults" / "empty" / "sites.csv"
+    solved = cmr("solve", sites, "--technicians", 1, *CLOCK, "--horizon", 24, "--out", name, "--json").json
+    assert solved["visits"] == [] and cmr("check", sites, name, "--json").json["settings"] == solved["settings"]
+    new = cmr("replan", sites, name, "--now", 5, "--iterations", 10, "--out", name, "--json").json
+    assert cmr("check", sites, name, "--json").json["history"] == new["history"]
+
+
+@pytest.mark.parametrize("name", ["first.json", "first.csv", "first.xlsx"])
+def test_saving_a_plan_afresh_keeps_its_method(cmr, name):
+    cmr("solve", CASE_STUDY, "--customers", 2, "--method", "robust", "--iterations", 10, "--out", name)
+    assert cmr("check", CASE_STUDY, name, "--out", "second.xlsx", "--json").json["method"] == "check"
+    assert cmr("replan", CASE_STUDY, "second.xlsx", "--now", 9, "--iterations", 10, "--json").json["method"] == "robust"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "technician,customer,start\n1,5,2027-01-05 14:00",
+        "technician,customer,start\n1,5,5 Jan 2027 2:00 PM",
+        '[{"technician": "1", "customer": "5", "start": "2027-01-05T14:00"}]',
+    ],
+)
+def test_a_start_may_be_a_date(cmr, write, text):
+    assert cmr("check", CASE_STUDY, write(text), *CLOCK, "--json").json["visits"][0]["start"] == 30
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx"])
+def test_a_files_name_may_have_any_character(cmr, write, name):
+    cmr("solve", CASE_STUDY, "--crew", write("id\nA\nB\n", "crew🔧.csv"), "--out", name)
+    assert cmr("check", CASE_STUDY, name, "--json").json["summary"]["technicians"] == 2

@@ -32,7 +32,7 @@ def title(result: Result) -> str:
 
 
 def how_it_ran(result: Result) -> str:
-    if result.method == "check":
+    if not result.details:
         return "Checked from a saved plan."
     details, parts = result.details, []
     status = str(details.get("status", ""))
