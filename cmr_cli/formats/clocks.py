@@ -20,7 +20,7 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
         if not (column := table.column(table.columns["time"])).has_clocks and column.filled:
             fix = f"If it is no time of day, add --ignore {typed(table.label('time'))}."
             cause = "beside a date, this column must hold times such as 09:30"
-            raise InputError(cause, table.where(table.header, "time"), fix)
+            table.reading.fail(InputError(cause, table.where(table.header, "time"), fix))
         del table.columns["time"]
         _join(table, column, first)
         joined.add(first)

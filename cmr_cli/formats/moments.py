@@ -1,10 +1,10 @@
 """Columns that say when something happens: by date, or as a bare time from time 0."""
 
 from collections.abc import Sequence
-from datetime import time
+from datetime import datetime, time
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, listing, placed, quote
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.tables.cells.dates import (
@@ -12,6 +12,7 @@ from cmr_cli.tables.cells.dates import (
     is_count_of_days,
     is_placeholder,
     is_unix_time,
+    meanings,
     settle_dates,
     year_may_come_first,
 )
@@ -63,7 +64,8 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
                 texts[row.line, key] = text
                 if text not in places:
                     places[text] = table.where(row, key)
-    dates = settle_dates(places)
+    faulty = {text for text in places if not _is_readable(table, text, places[text])}
+    dates = settle_dates({text: where for text, where in places.items() if text not in faulty})
     if short := year_may_come_first(dates, table.reading.start):
         cause, fix = f"{quote(short)} could have its year first", "Write years with four digits, as in 2027-01-04."
         table.doubt("short-year", InputError(cause, places[short], fix))
@@ -72,7 +74,20 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
             dates[text] = moment._replace(at=table.reading.zones.local(moment, places[text]))
         except InputError as error:
             table.doubt("zones", error)
-    return {cell: dates[text] for cell, text in texts.items()}
+    for (line, key), text in texts.items() if table.written else ():
+        if text in dates:
+            table.record(Row(line, []), key, dates[text].at if dates[text].timed else dates[text].at.date())
+    stand_in = Moment(table.reading.start or datetime(2000, 1, 1), True)
+    return {cell: dates.get(text, stand_in) for cell, text in texts.items()}
+
+
+def _is_readable(table: Table, text: str, where: str) -> bool:
+    """While problems are listed, try each date by itself, so that every faulty one is found."""
+    if table.reading.problems is None:
+        return True
+    with table.reading.tolerant(), placed(where):
+        return bool(meanings(text))
+    return False
 
 
 def times_in(table: Table, rows: Sequence[Row], calendar: Calendar | None, *keys: str) -> dict[Cell, When]:
@@ -83,7 +98,8 @@ def times_in(table: Table, rows: Sequence[Row], calendar: Calendar | None, *keys
         if not all(_is_bare(table, row, key, calendar) for key in filled):
             dated.append(row)
             continue
-        found |= {(row.line, key): When(table.number(row, key, signed=True)) for key in filled}
+        for key in filled:
+            found[row.line, key] = When(table.reading.attempt(0.0, table.number, row, key, signed=True))
     if dated:
         dates = dates_in(table, dated, *keys)
         if calendar is None:

@@ -52,7 +52,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         tuple(depots),
         _crew(draft, settings, recipe, len(ids)),
         _horizon(draft, settings, recipe),
-        _speed(draft, speed, recipe, matrix is not None),
+        draft.reading.attempt(1.0, _speed, draft, speed, recipe, matrix is not None),
         None if draft.coordinates is None else draft.coordinates[order],
         draft.geographic,
         matrix,
@@ -70,8 +70,12 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
     # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
     larger = with_crew_size(instance, max(settings.technicians or 0, len(instance.technicians)))
-    absences = [each for table in draft.absences for each in read_absences(_table(table, larger, draft), larger)]
-    appointments = [each for table in draft.appointments for each in read_appointments(table, instance)]
+    absences, appointments = [], []
+    for away in draft.absences:
+        with draft.reading.tolerant():
+            absences += read_absences(_table(away, larger, draft), larger)
+    for table in draft.appointments:
+        appointments += draft.reading.attempt([], read_appointments, table, instance)
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     recorded, warnings = adapter.recorded(settings, draft.reading, instance)
@@ -209,7 +213,9 @@ def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: 
         return 1.0
     if draft.geographic:
         raise InputError(
-            "latitude and longitude need a speed", fix="Give --speed, such as '40 km/h', or in km per unit of time."
+            "latitude and longitude need a speed",
+            draft.source,
+            "Give --speed, such as '40 km/h', or in km per unit of time.",
         )
     return recipe.speed_on(longer_side(draft.coordinates)) if draft.machines is None else 1.0
 

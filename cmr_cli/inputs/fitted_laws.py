@@ -21,13 +21,20 @@ class FittedLaws:
     def __init__(self, path: Path, only: str | None, reading: Reading) -> None:
         self.path, self.names, self.reading = path, [only] if only else list(PARAMETERS), reading
         self._groups: dict[str, Lifetimes] = {}
+        self._error: InputError | None = None  # Faulty records are not read again for each machine.
         self._match = matcher(())
         self._fitted: dict[str, Law] = {}
         self._pooled: set[str] = set()  # Records without groups have served these groups of machines.
 
     def read(self) -> dict[str, Lifetimes]:
+        if self._error:
+            raise self._error
         if not self._groups:
-            self._groups = read_records(self.path, self.reading, as_times=True)
+            try:
+                self._groups = read_records(self.path, self.reading, as_times=True)
+            except InputError as error:
+                self._error = error
+                raise
             self._match = matcher(self._groups)
         return self._groups
 

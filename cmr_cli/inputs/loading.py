@@ -64,9 +64,8 @@ def load_instance(
     A replan gives ``now``, up to which the files may tell of the past. Its ``optional`` values of --where
     are dropped if they name no column here.
     """
-    adapter = Adapter.of(settings, path)
-    settings = with_workbook_settings(path, settings, adapter)
-    draft = _read(path, settings, reading_for(settings, now, adapter))
+    settings, adapter, reading = prepared(path, settings, now)
+    draft = read_files(path, settings, reading)
     where = tuple(text for text in settings.where if text in draft.reading.matched or text not in optional)
     settings, draft.reading.filters = settings.changed(where=where or None), where
     if any_crew and not draft.crew:
@@ -77,9 +76,8 @@ def load_instance(
 
 def load_machines(path: Path, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
-    adapter = Adapter.of(settings, path)
-    settings = with_workbook_settings(path, settings, adapter)
-    draft = _read(path, settings, reading_for(settings, None, adapter))
+    settings, adapter, reading = prepared(path, settings)
+    draft = read_files(path, settings, reading)
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = draft.geographic = False
     draft.absences, draft.appointments, draft.shift = [], [], None
@@ -94,22 +92,29 @@ def load_machines(path: Path, settings: Settings) -> Instance:
         return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"), adapter)
 
 
-def _read(path: Path, settings: Settings, reading: Reading) -> Draft:
+def prepared(path: Path, settings: Settings, now: float | None = None) -> tuple[Settings, Adapter, Reading]:
+    """Add a workbook's own settings, and set up the reading that they all ask for."""
+    adapter = Adapter.of(settings, path)
+    settings = with_workbook_settings(path, settings, adapter)
+    return settings, adapter, reading_for(settings, now, adapter)
+
+
+def read_files(path: Path, settings: Settings, reading: Reading) -> Draft:
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])
     if laws:
-        laws.read()  # Faulty records are refused even if every machine has its own law.
+        reading.attempt({}, laws.read)  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
         fill_crew(draft, read_table(as_path(settings.crew), CREW, reading, crews.TITLES))
     if settings.absences:
-        draft.absences = [_absences(as_path(settings.absences), reading)]
+        draft.absences = [absences_in(as_path(settings.absences), reading)]
     if settings.appointments:
         draft.appointments = [read_table(as_path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
     return draft
 
 
-def _absences(path: Path, reading: Reading) -> Table | Diary:
+def absences_in(path: Path, reading: Reading) -> Table | Diary:
     if is_icalendar(data := read_bytes(path)):
         return Diary(str(path), decode(data, str(path), reading.notes))
     return read_table(path, ABSENCES, reading, ABSENCE_TITLES)

@@ -118,7 +118,7 @@ def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: 
     for event in read_log(table, lambda: instance.calendar, reading.corrective).events:
         name = as_customer(event.customer)
         if name not in names and name not in others:
-            raise InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names))
+            reading.fail(InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names)))
         if event.called_off and event.time > now:
             continue
         if name in names and event.time > now:

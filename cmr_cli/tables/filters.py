@@ -40,11 +40,11 @@ def apply_filters(table: "Table") -> None:
         for index in [index for index, cell in enumerate(table.header.cells[:500]) if same_header(name, cell)][:1]:
             table.reading.matched.add(text)
             column = Column(index, table.header.cells[index], [row.cell(index) for row in whole])
-            values = _values(table, column, wanted, is_its_own=name != wanted.header)
+            values = table.reading.attempt(set(), _values, table, column, wanted, name != wanted.header)
             table.filtered[index] = table.filtered.get(index, False) or wanted.keeps
             if index not in table.columns.values():
                 table.roles[index] = "picks the rows"
-            rows = [row for row in table.rows if (loose(row.cell(index)) in values) != wanted.keeps]
+            rows = [row for row in table.rows if values and (loose(row.cell(index)) in values) != wanted.keeps]
             table.leave_out([row for row in rows if not table.spares(row, index)], f"of --where {typed(text)}")
 
 

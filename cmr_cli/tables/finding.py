@@ -23,12 +23,7 @@ def table_in_lines(
     """
     best: tuple[tuple[int, int], str, Row] | None = None
     for separator in SEPARATORS:
-        # Lines are split one at a time, so that a quote in a title cannot run into the header.
-        rows = [
-            row
-            for line in lines[: headers.SEARCHED_ROWS]
-            for row in split_rows([Line(line.number, line.text[:20_000])], separator, source)
-        ]
+        rows = _head(lines, separator, source)
         if found := headers.locate(rows if titled else rows[:1], schema, reading, separator == SPACES):
             position, header = found
             aligned = sum(_fits(row, header) for row in rows[position + 1 :])
@@ -96,6 +91,24 @@ def read_table(path: Path, schema: Schema, reading: Reading, titles: Sequence[st
     if (sheet := sheet_called(sheets, titles)) and not sheet.hidden:
         return table_on_sheet(sheet, schema, source, reading)
     return found_table(table_in_sheets(sheets, schema, source, reading, True), schema, source)
+
+
+def names_in(path: Path, schema: Schema, reading: Reading) -> set[str]:
+    """Find which of a schema's columns the file's best header names, without reading the rows below it."""
+    data, source = read_bytes(path), str(path)
+    if is_workbook(data):
+        heads = [(sheet.head, False) for sheet in read_workbook(data, source)]
+    else:
+        lines = lines_of(decode(data, source, []))
+        heads = [(_head(lines, separator, source), separator == SPACES) for separator in SEPARATORS]
+    found = [place[1] for head, spaced in heads if (place := headers.locate(head, schema, reading, spaced))]
+    return max((headers.keys_in(header, schema, reading) for header in found), key=len, default=set())
+
+
+def _head(lines: Sequence[Line], separator: str, source: str) -> list[Row]:
+    """Split the first lines one at a time, so that a quote in a title cannot run into the header."""
+    shortened = [Line(line.number, line.text[:20_000]) for line in lines[: headers.SEARCHED_ROWS]]
+    return [row for line in shortened for row in split_rows([line], separator, source)]
 
 
 def found_table(table: Table | None, schema: Schema, where: str) -> Table:

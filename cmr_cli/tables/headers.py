@@ -29,8 +29,12 @@ def merge_words(row: Row, schema: Schema) -> Row:
 
 def recognised(row: Row, schema: Schema, reading: Reading | None = None) -> int:
     """Count the different columns that a row names."""
+    return len(keys_in(row, schema, reading))
+
+
+def keys_in(row: Row, schema: Schema, reading: Reading | None) -> set[str]:
     own = {key for key, _, _ in _declared(row, schema, reading).values()} if reading else set()
-    return len(({schema.key_of(cell) for cell in row.cells[:500] if cell} | own) - {None})
+    return own | {key for cell in row.cells[:500] if cell and (key := schema.key_of(cell))}
 
 
 def locate(rows: Sequence[Row], schema: Schema, reading: Reading, spaced: bool = False) -> tuple[int, Row] | None:
@@ -88,7 +92,8 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
         if len(rivals) > 1 and (strong or key in schema.numbers):
             first, second = (quote(header.cells[index]) for index in rivals[:2])
             fix = f"Say which with --column {typed(f'{key}={header.cells[rivals[0]]}')}, or remove one."
-            raise InputError(f"the columns {first} and {second} both give {key}", f"{source}, line {header.line}", fix)
+            cause = f"the columns {first} and {second} both give {key}"
+            reading.fail(InputError(cause, f"{source}, line {header.line}", fix))
         columns[key] = rivals[0]
     reading.seen += filter(None, header.cells[:500])
     reading.used |= {fold(header.cells[index]) for index in columns.values()}

@@ -1,12 +1,12 @@
 """What the user has said about the columns, and what the readers report back, for one set of input files."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.tables.schema import Schema, fold
@@ -15,6 +15,9 @@ from cmr_cli.tables.zones import Zones
 
 if TYPE_CHECKING:
     from cmr_cli.tables.table import Table
+
+Given = ParamSpec("Given")
+Value = TypeVar("Value")
 
 
 class Release:
@@ -53,6 +56,7 @@ class Reading:
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
     used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
+    tables: list["Table"] = field(default_factory=list)  # Every table that was opened, while problems are listed.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
 
     def ignores(self, header: str, source: str) -> bool:
@@ -75,6 +79,14 @@ class Reading:
             raise error
         self.problems.append(error)
 
+    def attempt(self, stand_in: Any, step: Callable[Given, Value], *given: Given.args, **named: Given.kwargs) -> Value:
+        """Take a step. If it fails while problems are being listed, go on with a stand-in for its value."""
+        try:
+            return step(*given, **named)
+        except InputError as error:
+            self.fail(error)
+            return stand_in
+
     @contextmanager
     def tolerant(self) -> Iterator[None]:
         """Mark a step that the rest can do without, such as reading one row, if problems are being listed."""
@@ -89,8 +101,10 @@ class Reading:
             if text not in self.matched:
                 name, _, header = text.partition("=")
                 if any(same_header(header, other) for other in self.seen):
-                    raise InputError(f"the table that has {quote(header)} has no use for {name}", "--column")
-                raise InputError(f"no table has a column {quote(header)}", "--column", suggest(header, self.seen))
+                    self.fail(InputError(f"the table that has {quote(header)} has no use for {name}", "--column"))
+                else:
+                    fix = suggest(header, self.seen)
+                    self.fail(InputError(f"no table has a column {quote(header)}", "--column", fix))
         self.check_filters()
         if idle := [quote(text) for text in self.ignored if text not in self.matched]:
             self.notes.append(f"--ignore names {listing(idle)}, which no table has.")
@@ -101,7 +115,7 @@ class Reading:
             fix = suggest(header.rpartition(":")[2], dict.fromkeys(self.seen))
             if any(same_header(header.partition(":")[2], other) for other in self.seen if ":" in header):
                 fix = "Before the colon, write the name of a file that this command reads, or of a sheet."
-            raise InputError(f"no table has a column {quote(header)}", "--where", fix)
+            self.fail(InputError(f"no table has a column {quote(header)}", "--where", fix))
 
 
 def same_header(typed: str, header: str) -> bool:

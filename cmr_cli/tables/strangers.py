@@ -48,7 +48,7 @@ def refuse(
     cause = f"the column {quote(name)} {looks_like}, which would change the answer"
     fix = f"{fix} To go on without it, add --ignore {typed(name)}.".lstrip()
     table.doubt(kind, InputError(cause, table.place(table.header, column.index), fix), name)
-    table.ignored.add(column.index)
+    table.roles[column.index] = "in doubt"
 
 
 def naming(table: Table, key: str, column: Column, mark: str = "") -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import TypeVar
 
 from cmr_cli.errors import InputError, closest, counted, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
@@ -18,12 +17,12 @@ from cmr_cli.tables.cells.numbers import (
 )
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.filters import apply_filters
-from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.reading import Reading, Value
 from cmr_cli.tables.rows import SPACES, Row
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table_units import TableUnits
 
-Value = TypeVar("Value")
+FAULTY = "of a problem"  # The reason for leaving out a row while problems are listed.
 
 
 class Table:
@@ -46,6 +45,7 @@ class Table:
         self.left_out: list[tuple[Row, str]] = []  # Each row with the reason.
         if schema.numbers:
             self._trim_margins()
+        self.columns: dict[str, int] = {}
         self._check_widths()
         self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self.column)
         self.roles: dict[int, str] = {}  # What the columns do that serve another, or pick the rows.
@@ -53,6 +53,12 @@ class Table:
         self._marks: dict[str, set[str]] = {}
         self._assumed: dict[str, frozenset[str]] = {}
         self._explained: set[str] = set()
+        # While problems are listed, these hold each row's cells as written, and each column's values as understood.
+        self.written: dict[int, list[str]] = {}
+        self.understood: dict[str, dict[int, object]] = {}
+        if reading.problems is not None:
+            self.written = {row.line: list(row.cells) for row in self.rows}
+            reading.tables.append(self)
         reading.release.prepare(self)
         apply_filters(self)
         if schema.sift:
@@ -123,7 +129,14 @@ class Table:
         try:
             return check_cell(row.cell(self.columns[key])) if key in self.columns else ""
         except InputError as error:
-            raise error.at(self.where(row, key)) from None
+            self.reading.fail(error.at(self.where(row, key)))
+            return ""
+
+    def record(self, row: Row, key: str, value: Value) -> Value:
+        """Remember what a cell was taken to mean, for cmr inspect."""
+        if self.written:
+            self.understood.setdefault(key, {})[row.line] = value
+        return value
 
     def name(self, row: Row, key: str) -> str:
         """Read a cell that must not be blank."""
@@ -141,20 +154,18 @@ class Table:
         try:
             value = self._ambiguous(row, key, text, signed) if is_ambiguous(text) else parse_number(text)
             value = value if signed else check_sign(value)
-            if not (value and convert):
-                return value
-            if key in self.schema.times:
-                return self.reading.unit.time(value, self.units.of(row, key))
-            if key in self.schema.rates:
-                return self.reading.unit.rate(value, self.units.of(row, key))
-            return value
+            if value and convert and key in self.schema.times:
+                value = self.reading.unit.time(value, self.units.of(row, key))
+            elif value and convert and key in self.schema.rates:
+                value = self.reading.unit.rate(value, self.units.of(row, key))
+            return self.record(row, key, value)
         except InputError as error:
             raise error.at(self.where(row, key)) from None
 
     def parse(self, row: Row, key: str, parser: Callable[[str], Value]) -> Value:
         """Read a cell that has a notation of its own."""
         with self.at(row, key):
-            return parser(self.text(row, key))
+            return self.record(row, key, parser(self.text(row, key)))
 
     def column(self, index: int) -> Column:
         return Column(index, self.labels[index], [row.cell(index) for row in self.rows])
@@ -241,18 +252,18 @@ class Table:
 
     def _check_widths(self) -> None:
         names, width = self.header.cells, self.width
-        short = []
+        short, faulty = [], []
         for row in self.rows:
             extra = any(row.cells[width:])
             if (extra and self.separator) or (self.separator == SPACES and len(row.cells) < width):
                 fix = "Remove the extra value. Put quotes round one that holds the separator."
-                raise InputError(
-                    f"this row has {len(row.cells)} values, but the header names {width} columns",
-                    self.where(row),
-                    fix if extra else f"Give a value for each of: {listing(names, 12)}.",
-                )
+                fix = fix if extra else f"Give a value for each of: {listing(names, 12)}."
+                cause = f"this row has {len(row.cells)} values, but the header names {width} columns"
+                self.reading.fail(InputError(cause, self.where(row), fix))
+                faulty.append(row)
             if self.separator and len(row.cells) < width:
                 short.append(str(row.line))
+        self.leave_out(faulty, FAULTY, noted=False)
         if short:
             self.notes.append(
                 f"{self.source}, line {listing(short)}: fewer cells than columns; the last are taken as blank."

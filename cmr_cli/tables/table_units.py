@@ -29,6 +29,7 @@ class TableUnits:
         self.table = table
         self.stated: list[units.Stated] = []
         self.priced: set[str] = set()  # The columns with a currency in their cells.
+        self.currencies: dict[str, str] = {}  # Each column's currency, if it states one.
         self._of_column: dict[str, str] = {}
         self._of_cell: dict[tuple[int, str], str] = {}
         self._read_money()
@@ -48,11 +49,13 @@ class TableUnits:
         headed = [(money.currency_in(table.label(key)), table.where(table.header, key)) for key in keys]
         stated = {currency: where for currency, where in reversed(headed) if currency}
         for key in keys:
+            self.currencies[key] = money.currency_in(table.label(key))
             for row in table.rows:
                 cell = row.cell(table.columns[key])
                 rest, currency = money.split_currency(cell.label if isinstance(cell, Labelled) else cell)
                 if currency and currency not in stated:
                     stated[currency] = table.where(row, key)
+                self.currencies[key] = self.currencies[key] or currency
                 if currency and not isinstance(cell, Labelled):
                     row.put(table.columns[key], rest)
                     self.priced.add(key)
@@ -82,7 +85,8 @@ class TableUnits:
                 continue
             if units.is_clock(text) and not isinstance(text, Duration) and self._of_column.get(key, "hour") != "hour":
                 cause = f"{quote(text)} could be hours and minutes, or minutes and seconds"
-                raise InputError(cause, table.where(row, key), "Write it as a number, or with its unit: 90 min.")
+                fix = "Write it as a number, or with its unit: 90 min."
+                table.reading.fail(InputError(cause, table.where(row, key), fix))
             row.put(index, found.number if isinstance(found.number, str) else Stored(repr(found.number)))
             self._set(row, key, found.unit)
 

@@ -40,9 +40,8 @@ def fill_crew(draft: Draft, table: Table) -> None:
     draft.crew_places = read_ids(table)
     crew, as_site = [], matcher(draft.places)
     for name, row in zip(draft.crew_places, table.rows, strict=True):
-        text = table.text(row, "shift")
-        with table.at(row, "shift"):
-            shift = None if text in NOTHING else parse_shift(text)
+        is_blank = table.text(row, "shift") in NOTHING
+        shift = None if is_blank else table.reading.attempt(None, table.parse, row, "shift", parse_shift)
         depot = as_site(table.name(row, "depot")) if "depot" in table else bare[0]
         crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift))
     draft.crew = tuple(crew)

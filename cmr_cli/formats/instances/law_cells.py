@@ -51,7 +51,8 @@ def law_in(table: Table, row: Row, marks: set[str]) -> Law | None:
     for key in given:
         with table.at(row, key):
             unit = table.units.of(row, key) or table.units.of(row, "failure")
-            values[key] = _converted(table, key, table.number(row, key, signed=True, convert=False), unit)
+            value = _converted(table, key, table.number(row, key, signed=True, convert=False), unit)
+            values[key] = table.record(row, key, value)
     return Law.named(name, standard_names(name, values))
 
 

@@ -33,6 +33,7 @@ def adopt_position(table: Table) -> None:
 
 
 def fill_coordinates(draft: Draft, table: Table) -> None:
+    attempt = table.reading.attempt
     draft.geographic = "latitude" in table or "longitude" in table
     if draft.geographic and ("x" in table or "y" in table):
         cause = "there are both x/y and latitude/longitude columns"
@@ -40,9 +41,11 @@ def fill_coordinates(draft: Draft, table: Table) -> None:
     keys = ("longitude", "latitude") if draft.geographic else ("x", "y")
     if any(key in table for key in keys):
         table.require(*keys)
-        draft.coordinates = np.array([[_coordinate(table, row, key) for key in keys] for row in table.rows])
+        draft.coordinates = np.array(
+            [[attempt(0.0, _coordinate, table, row, key) for key in keys] for row in table.rows]
+        )
     elif "coordinate_pair" in table:
-        draft.coordinates = np.array([_position(table, row) for row in table.rows])
+        draft.coordinates = np.array([attempt((0.0, 0.0), _position, table, row) for row in table.rows])
         draft.geographic, keys = (
             bool(np.abs(draft.coordinates).min(axis=0).max() <= 180),
             ("coordinate_pair", "coordinate_pair"),
@@ -55,9 +58,9 @@ def fill_coordinates(draft: Draft, table: Table) -> None:
     if not draft.geographic:
         _read_flat_map(draft, table, draft.coordinates, keys)
         return
-    for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90))[:1]:
+    for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90)):
         cause = f"{draft.coordinates[index, axis]:g} is not a {('longitude', 'latitude')[axis]} in degrees"
-        raise InputError(cause, table.where(table.rows[index], keys[axis]), "Are the two columns swapped?")
+        table.reading.fail(InputError(cause, table.where(table.rows[index], keys[axis]), "Are the columns swapped?"))
 
 
 def _read_flat_map(draft: Draft, table: Table, points: np.ndarray, keys: tuple[str, str]) -> None:

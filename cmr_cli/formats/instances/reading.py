@@ -74,11 +74,12 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
             "Further tables are read only from sheets called Technicians, Absences and Appointments, "
             "and travel times only with --travel."
         )
+    if crew and crew.hidden:
+        draft.notes.append(_hidden(source, crew))
+    technicians = table_on_sheet(crew, crews.CREW, source, reading) if crew else None
     fill_from_table(draft, table, laws)
-    if crew:
-        if crew.hidden:
-            draft.notes.append(_hidden(source, crew))
-        crews.fill_crew(draft, table_on_sheet(crew, crews.CREW, source, reading))
+    if technicians:
+        crews.fill_crew(draft, technicians)
 
 
 def _hidden(source: str, sheet: Sheet) -> str:

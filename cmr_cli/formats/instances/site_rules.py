@@ -9,6 +9,7 @@ from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.hours import Weekly
+from cmr_cli.model.instance import DEFAULT_DELTA_COST
 from cmr_cli.tables.cells.numbers import check_sign, parse_number
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
@@ -78,8 +79,15 @@ def max_interval_in(table: Table, row: Row) -> float:
     return limit
 
 
-def delta_share_in(table: Table, row: Row) -> float | None:
-    """Read DELTA_COST if it is a percentage."""
+def delta_in(table: Table, row: Row) -> tuple[float, float | None]:
+    """Read DELTA_COST as an amount, and as a share if it is a percentage."""
+    if (share := _delta_share(table, row)) is None:
+        return table.number(row, "delta_cost", DEFAULT_DELTA_COST), None
+    table.record(row, "delta_cost", f"{share:.4g} of the best rate")
+    return DEFAULT_DELTA_COST, share
+
+
+def _delta_share(table: Table, row: Row) -> float | None:
     if not (text := table.text(row, "delta_cost")):
         return None
     with table.at(row, "delta_cost"):

@@ -1,5 +1,6 @@
 """Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -22,20 +23,21 @@ from cmr_cli.formats.instances.site_rules import (
     age_in,
     ages_by_date,
     carried_columns,
-    delta_share_in,
+    delta_in,
     hours_in,
     max_interval_in,
     note_holidays,
 )
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
-from cmr_cli.model.machines.laws import template
+from cmr_cli.model.machines.laws import Law, template
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import strangers
-from cmr_cli.tables.table import Table
+from cmr_cli.tables.table import FAULTY, Table
 
+ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
@@ -71,18 +73,23 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
 def read_ids(table: Table) -> dict[str, str]:
     """Each row's id and its place in the file."""
     table.require("id")
-    lines: dict[str, Row] = {}
+    lines, faulty = dict[str, Row](), []
     for row in table.rows:
-        name = table.name(row, "id")
+        name = table.reading.attempt("", table.name, row, "id")
         if name in lines:
-            cause = f"duplicate id {quote(name)}, first used on line {lines[name].line}"
-            rivals = [other for other, _ in table.unknown() if table.schema.key_of(other) == "id"]
-            fix = "Give every row its own id."
-            if rivals:
-                fix = f"If the column {quote(rivals[0])} tells the rows apart, add --column {typed(f'id={rivals[0]}')}."
-            raise InputError(cause, table.where(row), fix)
-        lines[name] = row
+            table.reading.fail(_duplicate(table, row, lines[name]))
+        if not name or lines.setdefault(name, row) is not row:
+            faulty.append(row)
+    table.leave_out(faulty, FAULTY, noted=False)
     return {name: table.where(row) for name, row in lines.items()}
+
+
+def _duplicate(table: Table, row: Row, first: Row) -> InputError:
+    cause = f"duplicate id {quote(table.text(row, 'id'))}, first used on line {first.line}"
+    fix = "Give every row its own id."
+    if rivals := [other for other, _ in table.unknown() if table.schema.key_of(other) == "id"]:
+        fix = f"If the column {quote(rivals[0])} tells the rows apart, add --column {typed(f'id={rivals[0]}')}."
+    return InputError(cause, table.where(row), fix)
 
 
 def fill_places(draft: Draft, table: Table) -> None:
@@ -96,36 +103,28 @@ def fill_places(draft: Draft, table: Table) -> None:
 
 
 def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
-    table.require(*COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
+    attempt = table.reading.attempt
+    attempt(None, table.require, *COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
     check_site_columns(table)
     check_site_cells(table)
     note_holidays(table, "opening_hours")
     marks = marks_in_laws(table, rows)
-    machines, kept, carried, conversions = {}, [], carried_columns(table), table.reading.unit.conversions
+    machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
     draft.text_columns = tuple(column.header for column in carried)
-    ages = ages_by_date(table, rows)
+    ages = attempt({}, ages_by_date, table, rows)
+    has_law = bool(laws) or "beta" in table or "failure" in table
     for row in rows:
         name = table.name(row, "id")
-        c_pm, c_cm, c_w, t_pm, t_cm = (table.number(row, key) for key in COSTS_AND_TIMES)
-        with table.at(row, "failure"):
-            law = law_in(table, row, marks)
-        if law and laws:
-            kept.append(name)
-        elif laws:
-            with table.at(row, "group"):
-                law = laws(name, table.text(row, "group"))
-        if law is None:
-            raise InputError(
-                "the failure law is missing", table.where(row, "failure"), f"Write, say, {template('weibull')}."
-            )
-        share = delta_share_in(table, row)
-        delta_cost = DEFAULT_DELTA_COST if share is not None else table.number(row, "delta_cost", DEFAULT_DELTA_COST)
+        numbers = [attempt(1.0, table.number, row, key) if key in table else 1.0 for key in COSTS_AND_TIMES]
+        c_pm, c_cm, c_w, t_pm, t_cm = numbers
+        law = attempt(ANY_LAW, _law, table, row, marks, laws, kept) if has_law else ANY_LAW
+        delta_cost, share = attempt((DEFAULT_DELTA_COST, None), delta_in, table, row)
         machines[name] = Machine(
-            *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, age_in(table, row, ages)),
+            *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, attempt(0.0, age_in, table, row, ages)),
             SKILL_SEPARATOR.join(sorted(parse_skills(table.text(row, "skill")))),
-            hours_in(table, row),
-            max_interval_in(table, row),
+            attempt(None, hours_in, table, row),
+            attempt(math.inf, max_interval_in, table, row),
             share,
             texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
         )
@@ -140,6 +139,22 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     return machines
 
 
+def _law(table: Table, row: Row, marks: set[str], laws: LawSource | None, kept: list[str]) -> Law:
+    """Read a row's law, or get it from the records. If it has its own in spite of those, it is listed as ``kept``."""
+    with table.at(row, "failure"):
+        law = law_in(table, row, marks)
+    if law and laws:
+        kept.append(table.text(row, "id"))
+    elif laws:
+        with table.at(row, "group"):
+            law = laws(table.text(row, "id"), table.text(row, "group"))
+    if law is None:
+        raise InputError(
+            "the failure law is missing", table.where(row, "failure"), f"Write, say, {template('weibull')}."
+        )
+    return table.record(row, "failure", law)
+
+
 def _fill_blank_ids(draft: Draft, table: Table) -> None:
     """Where machines and their sites both have ids, a row without a machine, such as the depot, takes its site's."""
     sites = [column for column in strangers(table) if table.schema.key_of(column.header) == "id"]
@@ -147,8 +162,7 @@ def _fill_blank_ids(draft: Draft, table: Table) -> None:
         return
     for row, site in zip(table.rows, sites[0].cells, strict=True):
         if site and not table.text(row, "id"):
-            row.cells.extend([""] * table.width)
-            row.cells[table.columns["id"]] = site
+            row.put(table.columns["id"], site)
         draft.locations[table.text(row, "id")] = site or table.text(row, "id")
 
 

@@ -19,7 +19,7 @@ from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.table import Table
+from cmr_cli.tables.table import FAULTY, Table
 from cmr_cli.time_units import converted
 
 _READINGS = {
@@ -32,7 +32,7 @@ _SILENCES = {
     OPEN: "the job has not been done yet",
     _CALLED_OFF: "the repair was called off",
     OTHER: "the job is neither a service nor a repair",
-    _FAULTY: "of a problem",
+    _FAULTY: FAULTY,
 }
 
 

@@ -128,10 +128,10 @@ def _read(table: Table, key: str) -> list[Outcome]:
         elif code in _FLAGS and (code not in ("f", "s") or used <= {"t", "f"} or used <= {"s", "n"}):
             meanings[text] = yes if _FLAGS[code] else no
     doubtful = [(row, text) for row, text in zip(table.rows, texts, strict=True) if text not in meanings]
-    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in WORDS)[:1]:
+    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in WORDS):
         fix = f"Write 'failed' or 'running', or say which value counts, as in --column {key}=HEADER=VALUE."
-        raise InputError(f"{quote(text)} does not say whether it failed", table.where(row, key), fix)
-    return [meanings[text] for text in texts]
+        table.reading.fail(InputError(f"{quote(text)} does not say whether it failed", table.where(row, key), fix))
+    return [meanings.get(text, yes) for text in texts]
 
 
 def _code(text: str) -> str:

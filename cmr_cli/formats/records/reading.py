@@ -54,8 +54,11 @@ def read_records(path: Path, reading: Reading, as_times: bool = False) -> dict[s
     for position, row in enumerate(table.rows):
         outcome, mark = outcomes[position] if outcomes else None, marks.get(row.line)
         if outcome and mark and (outcome is Outcome.RUNNING) != (mark is Outcome.RUNNING):
-            raise InputError(f"the age is marked as {mark.value}, but the row says {outcome.value}", table.where(row))
-        records += _records_in(table, row, mark or outcome)
+            cause = f"the age is marked as {mark.value}, but the row says {outcome.value}"
+            reading.fail(InputError(cause, table.where(row)))
+        if outcome:
+            table.record(row, "event" if "event" in table else "censored", outcome.value)
+        records += reading.attempt([], _records_in, table, row, mark or outcome)
     return _grouped(table, as_lifetimes(table, [record for record in records if record.units]))
 
 
