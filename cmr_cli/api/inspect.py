@@ -1,0 +1,16 @@
+"""The work of ``cmr inspect``."""
+
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.reading import read_settings
+from cmr_cli.inputs.inspection import inspect
+from cmr_cli.reports.inspection_report import inspection_document
+from cmr_cli.settings.table import Settings
+
+
+def inspect_file(file: Path, log: Path | None, flags: Settings, observer: Observer) -> dict[str, Any]:
+    found = inspect(file, read_settings(flags, observer), log)
+    observer.notes(found.notes)
+    return inspection_document(found)
