@@ -94,7 +94,7 @@ def _days_named(hours: str) -> set[int] | None:
 
 def _put(table: Table, key: str, texts: list[str], columns: list[Column]) -> None:
     names = listing([quote(column.header) for column in columns])
-    if not table.allows("cells", f"the {key.replace('_', ' ')} comes from {names}"):
+    if not table.allows("cells", f"the hours take account of {names}"):
         table.ignored |= {column.index for column in columns}
         return
     index = table.columns.setdefault(key, columns[0].index)

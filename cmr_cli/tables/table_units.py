@@ -47,7 +47,7 @@ class TableUnits:
         table, fix = self.table, "Give every amount in one currency."
         keys = [key for key in table.schema.money if key in table]
         headed = [(money.currency_in(table.label(key)), table.where(table.header, key)) for key in keys]
-        stated = {currency: where for currency, where in reversed(headed) if currency}
+        stated = {currency: where for currency, where in headed if currency}
         for key in keys:
             self.currencies[key] = money.currency_in(table.label(key))
             for row in table.rows:
@@ -60,7 +60,7 @@ class TableUnits:
                     row.put(table.columns[key], rest)
                     self.priced.add(key)
         try:
-            units.check_agreement([units.Stated(*each) for each in reversed(stated.items())], fix)
+            units.check_agreement([units.Stated(*each) for each in stated.items()], fix)
         except InputError as error:
             table.doubt("currencies", error)
         scaled = [key for key in keys if money.is_scaled(table.label(key))]
