@@ -89,10 +89,10 @@ class Instance:
     overtime_cost: float = 0.0
     absences: tuple[Absence, ...] = field(default=(), repr=False)
     appointments: tuple[Appointment, ...] = field(default=(), repr=False)
-    bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     text_columns: tuple[str, ...] = ()  # These columns of the register are carried to the work list.
-    left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
+    bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
+    left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)
