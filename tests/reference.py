@@ -6,6 +6,7 @@ papers' case: one depot, one shift, and machines that wear out.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import integrate, optimize, special, stats
@@ -38,6 +39,7 @@ def argmin(function, low, high):
     return min((low, high, found.x), key=function)
 
 
+@cache
 class Curves:
     def __init__(self, machine):
         self.m, self.F = machine, cdf(machine.law)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, evaluate, solve
 from cmr_cli.formats.hours import parse_hours
@@ -30,18 +31,36 @@ def office(machines, **changes):
     return evenly_apart(machines, 0.5, **changes)
 
 
+def assert_keeps_the_rules(instance, result):
+    assert result.summary.breaches == len(result.breaches) == breaches_of(instance, result.visits)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=20)
-@given(registers())
-def test_every_plan_passes_a_plain_check(method, instance):
-    while True:
-        try:
-            result = solve(instance, method, iterations=400)
-            break
-        except BrokenAppointmentError as error:
-            kept = tuple(each for each in instance.appointments if each != error.appointment)
-            instance = replace(instance, appointments=kept)
-    assert result.summary.breaches == len(result.breaches) == breaches_of(instance, result.visits)
+@given(registers(), st.randoms())
+def test_appointments_that_some_plan_keeps_are_kept_and_the_plan_passes_a_plain_check(method, instance, random):
+    # Every visit of this plan has room for a repair, so it fits however old its machine is.
+    longest = [max(each.preventive_time, each.corrective_time) for each in instance.machines]
+    slower = tuple(
+        replace(each, preventive_time=time, corrective_time=time)
+        for each, time in zip(instance.machines, longest, strict=True)
+    )
+    witness = solve(replace(instance, machines=slower, appointments=())).visits
+    chosen = random.sample(witness, min(3, len(witness)))
+    instance = replace(instance, appointments=tuple(Appointment(v.technician, v.customer, v.start) for v in chosen))
+    breaches_of(instance, witness)
+    assert_keeps_the_rules(instance, solve(instance, method, iterations=400))
+
+
+@settings(max_examples=60)
+@given(registers().filter(lambda instance: instance.appointments))
+def test_appointments_are_refused_only_if_they_break_a_rule_by_themselves(instance):
+    try:
+        assert_keeps_the_rules(instance, solve(instance))
+    except BrokenAppointmentError as error:
+        assert error.appointment in instance.appointments
+        with pytest.raises(AssertionError):
+            breaches_of(instance, instance.appointments)
 
 
 @pytest.mark.parametrize("method", METHODS)
