@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cmr_cli import evaluate, read, solve
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.settings.table import CURVES, RULES
+from cmr_cli.settings.table import CURVES, METHODS, RULES
 from tests.helpers import evenly_apart, machine, on_matrix, public_data, tight, usual
 from tests.strategies import instances
 
@@ -38,6 +38,12 @@ def test_search_is_feasible_and_never_worse_than_dynamic(instance):
     result = solve(instance, "search", iterations=300)
     assert_sound(instance, result)
     assert result.summary.objective <= solve(instance).summary.objective
+
+
+@settings(max_examples=60)
+@given(instances() | instances(extended=True))
+def test_robust_is_feasible(instance):
+    assert_sound(instance, solve(instance, "robust", iterations=300))
 
 
 @settings(max_examples=25)
@@ -77,14 +83,14 @@ def test_the_units_of_time_and_money_change_nothing_else(size, kind, time, money
     assert [v.start / time for v in after.visits] == pytest.approx([v.start for v in before.visits], rel=1e-6)
 
 
-@pytest.mark.parametrize("method", ["search", "milp"])
+@pytest.mark.parametrize("method", ["search", "robust", "milp"])
 def test_other_methods_do_as_well_in_other_units(method):
-    options = {"iterations": 3000} if method == "search" else {}
+    options = {} if method == "milp" else {"iterations": 3000}
     before, after = (solve(each, method, **options) for each in (usual(4), in_other_units(usual(4), 3600, 1e-2)))
     assert after.summary.gap == pytest.approx(before.summary.gap, abs=5e-4)
 
 
-@pytest.mark.parametrize("method", ["dynamic", "search", "milp"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -106,7 +112,7 @@ def test_other_methods_do_as_well_in_other_units(method):
 )
 def test_extreme_values_solve(method, changes):
     instance = evenly_apart([machine("a", **changes), machine("b", **changes)], 0, 2, horizon=100)
-    budget = {"search": {"iterations": 300}, "milp": {"time_limit": 0.5}}.get(method, {})
+    budget = {"dynamic": {}, "milp": {"time_limit": 0.5}}.get(method, {"iterations": 300})
     assert_sound(instance, solve(instance, method, **budget))
 
 
@@ -130,7 +136,7 @@ def test_rounding_does_not_grow_where_service_time_rises_faster_than_age(cmr, wr
     assert checked["feasible"] and checked["summary"]["objective"] == solved["objective"] and solved["visits"] > 100
 
 
-@pytest.mark.parametrize("method", ["dynamic", "milp", "search"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(6))
 def test_visits_that_take_no_time_never_meet_at_one_machine(method, seed):
     random = np.random.default_rng(seed)

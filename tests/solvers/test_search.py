@@ -75,13 +75,25 @@ def test_matches_exhaustive_search_on_a_fine_grid(size, horizon, run, price):
     assert on_grid * (1 - 2e-3) <= found <= on_grid * (1 + 1e-5)
 
 
+# The worst gap of three seeds at this budget, rounded up.
+REACHED = {
+    "oil-and-gas-three": 0.0033,
+    "tight-10": 0.0165,
+    "tight-20": 0.0145,
+    "tight-50": 0.0095,
+    "usual-10": 0.0019,
+    "usual-20": 0.0011,
+    "usual-50": 0.0017,
+}
+
+
 @pytest.mark.parametrize("name", SEARCH_CASES)
 def test_is_at_least_as_good_as_the_best_known_plans_by_an_independent_score(name):
     instance = case(f"search/{name}")
     result = solve(instance, "search", iterations=15_000)
     best = json.loads((CASES / "search" / f"{name}.best.json").read_text())["summary"]["objective"]
     assert reference.play(instance, stops(result)) == pytest.approx(result.summary.objective, rel=1e-7)
-    assert result.summary.objective <= best * 1.001
+    assert result.summary.objective <= best * 1.0002 and result.summary.gap <= REACHED[name]
 
 
 @pytest.mark.parametrize(

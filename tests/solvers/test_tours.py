@@ -67,10 +67,13 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_it_beats_the_exact_search_alone(kind, monkeypatch):
-    both = solve(city(kind), "search", iterations=4000).summary.objective
+def test_it_beats_the_exact_search_alone_with_the_same_budget(kind, monkeypatch):
+    def total():
+        return sum(solve(city(kind), "search", iterations=1000, seed=seed).summary.objective for seed in range(3))
+
+    both = total()
     monkeypatch.setattr(tuning, "FEWEST_VISITS", np.inf)
-    assert both < solve(city(kind), "search", iterations=1000).summary.objective
+    assert both < total()
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
