@@ -27,9 +27,10 @@ def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path
     assert folders.folder_name(package / "solvers/search", package) != before
 
 
-def test_another_processor_has_another_cache(monkeypatch):
+@pytest.mark.parametrize(("option", "value"), [("CPU_NAME", "another"), ("BOUNDSCHECK", 7)])
+def test_another_processor_or_bounds_checks_have_another_cache(monkeypatch, option, value):
     before = folders.folder_name(PACKAGE / "model")
-    monkeypatch.setattr(numba.config, "CPU_NAME", "another")
+    monkeypatch.setattr(numba.config, option, value)
     assert folders.folder_name(PACKAGE / "model") != before
 
 

@@ -27,7 +27,7 @@ def hashed_sources(folder: Path, package: Path = PACKAGE) -> list[Path]:
 
 
 def folder_name(folder: Path, package: Path = PACKAGE) -> str:
-    digest = hashlib.sha256(f"{numba.__version__} {_processor()}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {_processor()} {numba.config.BOUNDSCHECK}".encode())
     for path in hashed_sources(folder, package):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
