@@ -29,6 +29,7 @@ from cmr_cli.settings.table import (
     takes_iterations,
 )
 from cmr_cli.settings.writing import plain_data
+from cmr_cli.tables.zones import wall_clock
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
 # All the runs in one folder share these settings.
@@ -73,7 +74,8 @@ def default_folder(settings: Settings) -> Path:
     if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
         own_limits = {key: value for key, value in own_limits.items() if key in METHODS[:3]}
     identity: list[object] = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
-    if clock := settings.only("start_date", "time_unit").given():
+    local = settings.changed(start_date=wall_clock(settings.start_date, settings.time_zone))
+    if clock := local.only("start_date", "time_unit").given():
         identity.append(clock)
     if settings.sweep:
         identity.append(sorted(settings.sweep))
@@ -188,7 +190,7 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     # Files are compared by name and content, so that a folder can move.
     data |= {key: getattr(settings, key).name for key in _FIXED if key in data and TABLE[key].kind == File()}
     data["time_unit"] = settings.time_unit if settings.format != 1 else None
-    data["start_date"] = settings.start_date if settings.format != 1 else None
+    data["start_date"] = wall_clock(settings.start_date, settings.time_zone) if settings.format != 1 else None
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}

@@ -15,7 +15,7 @@ from cmr_cli.inputs.values import PythonNumber, mapping_of, value_of
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, flag_of
 from cmr_cli.settings.table import TABLE, Settings
-from cmr_cli.tables.frames import as_file, as_python
+from cmr_cli.tables.frames import as_file, as_python, as_text
 
 
 def with_config(flags: Settings, notes: list[str]) -> Settings:
@@ -62,4 +62,4 @@ def _node(value: object, where: str) -> Node:
         return Node([_node(item, where) for item in value], where)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return Node(PythonNumber(value), where)
-    return Node(os.fspath(value) if isinstance(value, os.PathLike) else str(value), where)
+    return Node(os.fspath(value) if isinstance(value, os.PathLike) else as_text(value), where)

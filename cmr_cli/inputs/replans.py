@@ -26,6 +26,7 @@ from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.reading import Reading
+from cmr_cli.tables.zones import wall_clock
 
 
 def load_old_plan(
@@ -37,7 +38,7 @@ def load_old_plan(
     """
     plan = read_plan(path, Reading(notes))
     saved, settings = parse_config(plan.settings, file.parent), settings_for(plan, file, path, given, True, notes)
-    if saved.start_date and settings.start_date != saved.start_date:
+    if saved.start_date and len({wall_clock(each.start_date, settings.time_zone) for each in (saved, settings)}) > 1:
         raise InputError("a replan keeps the first plan's time 0", "--start-date", "Give today's date as --now.")
     if saved.time_unit and settings.time_unit != saved.time_unit:
         raise InputError(f"a replan keeps the first plan's unit, the {saved.time_unit}", "--time-unit")

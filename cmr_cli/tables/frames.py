@@ -44,6 +44,12 @@ def as_python(value: Any) -> Any:
     return f"{value.total_seconds() / 3600!r} h" if isinstance(value, datetime.timedelta) else value
 
 
+def as_text(value: Any) -> str:
+    """Write a keyword's value as a flag would give it. A date keeps the name of its time zone."""
+    value = as_python(value)
+    return cell_text(value) if isinstance(value, datetime.datetime) and value.tzinfo else str(value)
+
+
 def _frame_rows(frame: Any) -> list[list[Any]]:
     """The header and the rows. An index is a column, unless it only numbers the rows."""
     index = frame.index
@@ -61,11 +67,18 @@ def _frame_rows(frame: Any) -> list[list[Any]]:
 
 
 def _dates_as_shown(rows: list[list[Any]]) -> list[list[Any]]:
-    """A DataFrame has no type for a plain date. Like pandas, take its times as dates if they are all midnights."""
-    moments = [cell for row in rows for cell in row if isinstance(cell, datetime.datetime)]
-    if any(moment.time() != datetime.time() or moment.tzinfo for moment in moments):
-        return rows
-    return [[cell.date() if isinstance(cell, datetime.datetime) else cell for cell in row] for row in rows]
+    """A DataFrame has no type for a plain date. Like pandas, take a column's times as dates if all are midnights.
+
+    Midnights that follow a column with times of day stay times, since they may end what that column begins.
+    """
+    columns, after_times = [], False
+    for column in zip(*rows, strict=True):
+        has_times = any(isinstance(cell, datetime.datetime) and cell.time() != datetime.time() for cell in column)
+        if not (has_times or after_times):
+            column = tuple(cell.date() if isinstance(cell, datetime.datetime) else cell for cell in column)
+        columns.append(column)
+        after_times = has_times
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def _cell(value: Any) -> float | str | None:

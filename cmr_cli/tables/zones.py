@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from cmr_cli.errors import InputError, closest, quote
-from cmr_cli.tables.cells.dates import Moment
+from cmr_cli.tables.cells.dates import Moment, parse_date
 
 
 class Seen(NamedTuple):
@@ -27,8 +27,9 @@ class Zones:
             return _converted(moment, ZoneInfo(self.name), where)
         # The offset of a named zone changes with the seasons, but its wall clock is one.
         zone = moment.zone.partition("[")[2].removesuffix("]") or moment.zone
-        self.seen = self.seen or Seen(zone, where)
-        if zone != self.seen.zone:
+        if self.seen is None or _has_offset(zone, self.seen.zone, _seasons(moment.at)):
+            self.seen = Seen(zone, where)
+        if zone != self.seen.zone and not _has_offset(self.seen.zone, zone, [moment.at]):
             cause = f"this time is in the zone {zone}, but {self.seen.where} is in {self.seen.zone}"
             raise InputError(cause, where, "Say which clock the plan runs on, as in --time-zone Europe/Berlin.")
         return moment.at
@@ -45,6 +46,23 @@ def zone_name(text: str) -> str:
     raise InputError(f"unknown time zone {quote(text)}", fix=fix)
 
 
+def wall_clock(date: object, zone: str | None) -> str | None:
+    """Spell a start date by its local time alone, so that two can be compared."""
+    return str(Zones(zone).local(parse_date(str(date)), "--start-date")) if date else None
+
+
+def _seasons(moment: datetime) -> list[datetime]:
+    return [moment.replace(month=month, day=1) for month in (1, 7)]
+
+
+def _has_offset(name: str, offset: str, moments: list[datetime]) -> bool:
+    """Whether a named zone has an offset such as +01:00 at one of these local times."""
+    try:
+        return any(moment.replace(tzinfo=ZoneInfo(name)).isoformat().endswith(offset) for moment in moments)
+    except (KeyError, ValueError, OSError):  # It names no zone.
+        return False
+
+
 def _converted(moment: Moment, zone: ZoneInfo, where: str) -> datetime:
     try:
         if offset := re.match(r"([+-])(\d\d):(\d\d)", moment.zone):
@@ -54,7 +72,7 @@ def _converted(moment: Moment, zone: ZoneInfo, where: str) -> datetime:
     except (ValueError, OverflowError):
         raise InputError(f"this time cannot be converted from {moment.zone}", where, "Correct it.") from None
     # Letters such as CST or IST stand for several zones, so only those of the plan's own are known.
-    if moment.zone not in (zone.tzname(moment.at.replace(month=month, day=1)) for month in (1, 7)):
+    if moment.zone not in map(zone.tzname, _seasons(moment.at)):
         cause = f"{quote(moment.zone)} is not the zone {zone.key}"
         raise InputError(cause, where, "Write its offset, as in 2027-01-04 08:00+01:00.")
     return moment.at

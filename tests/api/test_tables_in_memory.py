@@ -6,6 +6,7 @@ import pytest
 
 import cmr_cli as cmr
 from tests.helpers import REGISTER, REGISTER_SETTINGS, same_instance
+from tests.inputs.test_register import pumps
 
 TABLES = {"crew": "crew.csv", "absences": "away.csv", "appointments": "promised.csv"}
 PUMP = {"c_pm": 100, "c_cm": 500, "c_w": 10, "t_pm": 1.234, "t_cm": 15, "failure": "weibull(shape=3,scale=80)"}
@@ -76,3 +77,20 @@ def test_a_plan_loads_onto_an_instance_with_its_own_horizon(tmp_path):
 def test_an_argument_of_the_wrong_kind_is_bad_input(call):
     with pytest.raises(cmr.InputError, match="this needs the type"):
         call()
+
+
+def test_times_in_one_named_zone_need_no_time_zone():
+    def berlin(text):
+        return pd.Timestamp(f"2027-03-{text}", tz="Europe/Berlin")
+
+    away = pd.DataFrame({"from": [berlin("22 08:00")], "to": [berlin("29 10:00")]})
+    instance = pumps(absences=away, start_date=berlin("20"), horizon=500)
+    assert [(each.begin, each.end) for each in instance.absences] == [(56, 226)]
+    assert cmr.replan(cmr.solve(instance), now=berlin("30"), method="dynamic").instance.now == 240
+    assert pumps(absences=away, start_date="2027-03-20T00:00+01:00").absences == instance.absences
+
+
+def test_another_column_of_times_does_not_make_dates_into_midnights():
+    away = pd.DataFrame({"created": ["2027-01-01 10:12"], "from": ["2027-03-08"], "to": ["2027-03-09"]})
+    [absence] = pumps(absences=away.apply(pd.to_datetime)).absences
+    assert absence.end - absence.begin == 48

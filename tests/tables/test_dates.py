@@ -21,6 +21,7 @@ from cmr_cli.tables.cells.dates import is_placeholder, meanings, settle_dates, t
         ("1er févr. 2027", "2027-02-01", ""),
         ("16 de diciembre de 2026", "2026-12-16", ""),
         ("2 marraskuuta 2026", "2026-11-02", ""),
+        ("Weds 24 Febuary 2027", "2027-02-24", ""),
         ("16DEC2026", "2026-12-16", ""),
         ("Mi, 17.03.2027", "2027-03-17", ""),
         ("Wednesday, March 17, 2027 2 PM", "2027-03-17 14:00", ""),

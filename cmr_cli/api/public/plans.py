@@ -32,7 +32,7 @@ from cmr_cli.settings.table import (
     Table,
 )
 from cmr_cli.solvers.options import Options
-from cmr_cli.tables.frames import as_file, as_python
+from cmr_cli.tables.frames import as_file, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -184,7 +184,7 @@ def replan(
     """
     table = None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
     today = None if instance is None else required(instance, Instance)
-    return replan_result(required(plan, Result), str(as_python(now)), table, today, settings, Observer())
+    return replan_result(required(plan, Result), as_text(now), table, today, settings, Observer())
 
 
 def save(plan: Result, path: PathLike) -> None:

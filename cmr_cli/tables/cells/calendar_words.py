@@ -23,7 +23,8 @@ def month_number(word: str) -> int | None:
     if (found := _number_in({name: index + 1 for index, name in enumerate(MONTHS)}, word)) is not None:
         return found
     names = _SPREADSHEET_MONTHS | {name: n for language in _LANGUAGES for name, n in _names(language, "months").items()}
-    return _number_in(names, word)
+    misspelt = {name[:3]: index + 1 for index, name in enumerate(MONTHS)}.get(word[:3])  # As in "Febuary".
+    return _number_in(names, word) or misspelt
 
 
 def weekdays_in(text: str) -> list[int] | None:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, placed, quote
-from cmr_cli.tables.cells.calendar_words import month_number, weekday_numbers
+from cmr_cli.tables.cells.calendar_words import WEEKDAYS, month_number, weekday_numbers
 from cmr_cli.tables.cells.numbers import Stored1904
 from cmr_cli.time_units import UNIT_SECONDS
 
@@ -52,11 +52,13 @@ class Meanings(NamedTuple):
 
 def parse_date(text: str) -> Moment:
     """Read a date in the ISO form alone."""
+    iso, name = re.sub(r"\[[\w/+-]+\]$", "", text.strip()), "".join(text.strip().partition("[")[1:])
     try:
-        moment = datetime.fromisoformat(text.strip())
+        moment = datetime.fromisoformat(iso)
     except ValueError:
         raise InputError(f"{quote(text)} is not a date", fix="Write it as 2027-01-04 or 2027-01-04T08:00.") from None
-    return Moment(moment.replace(tzinfo=None), "T" in text.upper() or ":" in text, _zone(f"{moment:%z}"[:5]))
+    zone = _zone(f"{moment:%z}"[:5] + name) if moment.tzinfo else ""
+    return Moment(moment.replace(tzinfo=None), "T" in iso.upper() or ":" in iso, zone)
 
 
 def meanings(text: str) -> Meanings:
@@ -65,7 +67,7 @@ def meanings(text: str) -> Meanings:
     if moment := _counted(plain, _DAY_0_OF_1904 if isinstance(text, Stored1904) else _DAY_0):
         return Meanings(moment, moment)
     found = _written(plain)
-    if not any(found) and (word := _LEADING_WORD.match(plain)) and weekday_numbers([word[1]]):
+    if not any(found) and (word := _LEADING_WORD.match(plain)) and _is_weekday(word[1]):
         found = _written(plain[word.end() :])
     if not (found.day_first or found.month_first):
         raise InputError(f"{quote(text)} is not a date", fix=_FIX)
@@ -147,6 +149,10 @@ def with_time(text: str, clock: str) -> str:
 
 def without_time(text: str) -> str:
     return _CLOCK.sub("", text)
+
+
+def _is_weekday(word: str) -> bool:
+    return bool(weekday_numbers([word])) or word[:3].casefold() in (name[:3] for name in WEEKDAYS)
 
 
 def _counted(text: str, day_0: datetime) -> Moment | None:
