@@ -23,6 +23,7 @@ from cmr_cli.tables.rows import Row, clean
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
+from cmr_cli.version import VERSION
 
 PLAN = Schema(
     "plan",
@@ -103,8 +104,10 @@ def _from_table(table: Table) -> PlanFile:
     if len(written) > 1:
         raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
     settings = parse_document("".join(written), "".join(places) or table.source, numbered=False)
-    versions = (table.text(row, "saved_by").removeprefix("cmr ") for row in table.rows)
-    version = max(versions, default="") if "saved_by" in table else version_of_list(table.columns)
+    versions = [found[1] for row in table.rows if (found := re.fullmatch(r"cmr (\d.*)", table.text(row, "saved_by")))]
+    version = max(versions) if versions else version_of_list(table.columns)
+    if "saved_by" in table and not table.column(table.columns["saved_by"]).filled:  # That row has been deleted.
+        version = VERSION
     method = settings.value.get("method") if isinstance(settings.value, dict) else None
     history = _history_of(table)
     return PlanFile(

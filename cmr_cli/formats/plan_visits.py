@@ -70,6 +70,7 @@ def _start(entry: Entry, calendar: Calendar | None, zones: Zones, rounding: floa
     if not agreeing:
         cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
         raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
-    if rounding > 60 * second:  # The clock time, which shows the minute, is then the more exact.
+    # The clock time, which shows the minute, may be the more exact.
+    if rounding > 60 * second and not 0 <= (planned - agreeing[0]).total_seconds() < 60:
         return calendar.time(agreeing[0]) + 30 * second
     return entry.start

@@ -40,6 +40,8 @@ def with_workbook_settings(path: Path, settings: Settings, release: Release) -> 
             if text and key == "start_date":
                 moment = settle_dates({text: where})[text]
                 text = f"{moment.at}{moment.zone}"
+            if text and key == "shift":
+                text = release.hours(text, str(path))
             if isinstance(text, Labelled) and release.allows("labels", str(path), f"{key} is in {text.label}"):
                 text = f"{text} {text.label}" if key in ("horizon", "speed") or "/" in text.label else text
             if text:

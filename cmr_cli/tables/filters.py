@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cmr_cli.errors import InputError, closest, listing, quote, typed
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
-from cmr_cli.tables.reading import file_name, same_header, without_table
+from cmr_cli.tables.reading import file_name, same_header, sheet_name, without_table
 
 if TYPE_CHECKING:
     from cmr_cli.tables.table import Table
@@ -27,7 +27,7 @@ def parse_filter(text: str) -> Filter:
 
 def where_flag(table: "Table", column: Column, values: Iterable[str], keeps: bool = True) -> str:
     """Write the flag that keeps, or leaves out, these values in this table alone."""
-    name = table.source.partition(", sheet ")[2] or file_name(table.source).strip("<>")
+    name = sheet_name(table.source) or file_name(table.source).strip("<>")
     header = table.header.cell(column.index) or column.header
     return "--where " + typed(f"{name}:{header}{'=' if keeps else '!='}{','.join(values)}")
 
@@ -37,15 +37,21 @@ def apply_filters(table: "Table") -> None:
     for text in table.reading.filters:
         wanted = parse_filter(text)
         name = without_table(wanted.header, table.source)
-        for index in [index for index, cell in enumerate(table.header.cells[:500]) if same_header(name, cell)][:1]:
-            table.reading.matched.add(text)
-            column = Column(index, table.header.cells[index], [row.cell(index) for row in whole])
-            values = table.reading.attempt(set(), _values, table, column, wanted, name != wanted.header)
-            table.filtered[index] = table.filtered.get(index, False) or wanted.keeps
-            if index not in table.columns.values():
-                table.roles[index] = "picks the rows"
-            rows = [row for row in table.rows if values and (loose(row.cell(index)) in values) != wanted.keeps]
-            table.leave_out([row for row in rows if not table.spares(row, index)], f"of --where {typed(text)}")
+        index = next((index for index, cell in enumerate(table.header.cells[:500]) if same_header(name, cell)), None)
+        if index is None:
+            continue
+        table.reading.matched.add(text)
+        column = Column(index, table.header.cells[index], [row.cell(index) for row in whole])
+        values = table.reading.attempt(set(), _values, table, column, wanted, name != wanted.header)
+        kept_before = table.filtered.get(index, False)
+        table.filtered[index] = kept_before or wanted.keeps
+        if index not in table.columns.values():
+            table.roles[index] = "picks the rows"
+        rows = [row for row in table.rows if values and (loose(row.cell(index)) in values) != wanted.keeps]
+        if kept_before and wanted.keeps and rows == table.rows:
+            cause, fix = "a row must meet every --where, and none does", f"List the values in one: {name}=A,B."
+            table.reading.fail(InputError(cause, table.place(table.header, index), fix))
+        table.leave_out([row for row in rows if not table.spares(row, index)], f"of --where {typed(text)}")
 
 
 def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) -> set[str]:

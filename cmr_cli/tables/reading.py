@@ -37,6 +37,10 @@ class Release:
     def prepare(self, table: "Table") -> None:
         """Rewrite any cells whose meaning has changed."""
 
+    def hours(self, text: str, source: str) -> str:
+        """Do the same for hours that stand in no table."""
+        return text
+
 
 @dataclass
 class Reading:
@@ -129,8 +133,12 @@ def without_table(text: str, source: str) -> str:
     """Take the name of this table's file or sheet, with its colon, off the front of a header."""
     table, colon, header = text.partition(":")
     file = PurePath(file_name(source).strip("<>"))
-    names = (file_name(source), file.name, file.stem, source.partition(", sheet ")[2])
+    names = (file_name(source), file.name, file.stem, sheet_name(source))
     return header if colon and table and table.casefold() in map(str.casefold, names) else text
+
+
+def sheet_name(source: str) -> str:
+    return source.partition(", sheet ")[2]
 
 
 def file_name(source: str) -> str:

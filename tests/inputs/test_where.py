@@ -42,6 +42,11 @@ def test_a_condition_that_finds_nothing_is_refused(where, message):
         pumps(*REGIONS, where=where)
 
 
+def test_two_conditions_that_no_row_can_meet_are_refused():
+    with pytest.raises(InputError, match="List the values in one: Priority=A,B"):
+        pumps({"Priority": "H"}, {"Priority": "M"}, where=["Priority=H", "Priority=M"])
+
+
 def test_a_tables_name_limits_it_and_what_belongs_to_a_row_goes_with_it():
     crew = [{"id": "A", "Region": "North"}, {"id": "B", "Region": "South"}]
     instance = pumps(

@@ -1,14 +1,19 @@
 """A plan of release 0.2 keeps that release's reading of its files, with a warning where today's differs."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
 
+import openpyxl
 import pytest
 
-from tests.helpers import CASES
+from cmr_cli.experiment.folder import default_folder
+from cmr_cli.settings.table import Settings
+from tests.helpers import CASE_STUDY, CASES
 
 MISREAD = CASES / "release-0.2" / "misread"
+COSTS = {"c_pm": 100, "c_cm": 500, "c_w": 10, "t_pm": 1, "t_cm": 2, "failure": "weibull(shape=3,scale=80)"}
 RETIRED = "sites-retired.csv"
 
 
@@ -61,3 +66,43 @@ def test_a_new_plan_is_read_by_todays_rules_whatever_its_format(cmr, plan):
     Path("sites.csv").write_text(Path(RETIRED).read_text())
     new = cmr("replan", "sites.csv", plan, "--now", 1, "--method", "dynamic", "--json").json
     assert (new["format"], len(new["customers"])) == (3, 3)
+
+
+def as_saved_by_0_2(name):
+    plan = json.loads(Path(name).read_text("utf-8"))
+    plan["version"], plan["settings"]["format"] = "0.2.0", 2
+    Path(name).write_text(json.dumps(plan), "utf-8")
+
+
+def test_the_shift_on_a_settings_sheet_keeps_its_meaning(cmr):
+    def register(shift):
+        book = openpyxl.Workbook()
+        for row in (["id", "x", "y", *COSTS], ["depot", 0, 0], ["P", 1, 1, *COSTS.values()]):
+            book.active.append(row)
+        sheet = book.create_sheet("Settings")
+        for row in (["Setting", "Value"], ["start_date", "2027-03-01"], ["time_unit", "hour"], ["shift", shift]):
+            sheet.append(row)
+        book.save("register.xlsx")
+
+    register("Mon-Fri 04:00-08:00")
+    solved = cmr("solve", "register.xlsx", "--technicians", 1, "--out", "plan.json", "--json").json
+    as_saved_by_0_2("plan.json")
+    register("Mon-Fri 4:00-8:00")
+    checked = cmr("check", "register.xlsx", "plan.json", "--json")
+    assert checked.json["summary"]["objective"] == solved["summary"]["objective"] and "format 2" in checked.err
+
+
+def test_a_start_date_is_the_same_with_or_without_its_offset(cmr):
+    flags = ["--time-unit", "hour", "--horizon", 100, "--method", "dynamic"]
+    assert cmr("solve", CASE_STUDY, "--start-date", "2027-03-01T08:00", *flags, "--out", "plan.json").status == 0
+    assert cmr("replan", CASE_STUDY, "plan.json", "--now", 5, "--start-date", "2027-03-01T08:00+01", *flags).status == 0
+    with_offset, without = (Settings(start_date=f"2027-03-01 08:00:00{offset}") for offset in ("+01:00", ""))
+    assert default_folder(with_offset) == default_folder(without)
+
+
+def test_a_registers_own_column_does_not_say_which_release_saved_a_work_list(cmr):
+    with open("old/sites-retired.csv", newline="", encoding="utf-8-sig") as file:
+        header, *rows = csv.reader(file)
+    with open("old/list.csv", "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([[*header, "Saved by"], *([*row, "Stores"] for row in rows)])
+    assert "This was saved in format 2" in cmr("check", RETIRED, "old/list.csv").err

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli.errors import Warned, listing, quote
-from cmr_cli.formats.releases.cells import differences
+from cmr_cli.formats.releases.cells import differences, released_hours
 from cmr_cli.in_memory import InMemory
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
@@ -59,6 +59,12 @@ class Adapter(Release):
         for change, undo in differences(table):
             if not self.allows("notation", table.source, change):
                 undo()
+
+    def hours(self, text: str, source: str) -> str:
+        released = released_hours(text)
+        return (
+            released if released and not self.allows("notation", source, f"{quote(text)} is not {released}") else text
+        )
 
     def _has(self, since: int, difference: Difference) -> bool:
         if since > self.formats.get(difference.file, LATEST):

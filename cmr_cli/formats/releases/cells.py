@@ -6,7 +6,7 @@ Each function yields a change that today's rules make, and the edits that undo i
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import lru_cache, partial
 
 from cmr_cli.errors import InputError, quote
@@ -16,6 +16,7 @@ from cmr_cli.tables.cells.dates import is_count_of_days, meanings, without_time
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import Stored, Stored1904
 from cmr_cli.tables.cells.units import FURTHER_IN_HEADER, time_unit, units_in
+from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Labelled, Percentage
 
@@ -60,12 +61,12 @@ def _units(table: Table) -> Undoing:
 def _hours(table: Table) -> Undoing:
     for index in (table.columns[key] for key in ("opening_hours", "shift") if key in table):
         for row in table.rows:
-            if (text := row.cell(index)) and (released := _released_hours(text)):
+            if (text := row.cell(index)) and (released := released_hours(text)):
                 yield f"{quote(text)} is not {released}", partial(row.put, index, released)
 
 
 @lru_cache(maxsize=1000)
-def _released_hours(text: str) -> str | None:
+def released_hours(text: str) -> str | None:
     """Spell out what hours meant, if that has changed. Rules only added up, and "closed" shut its whole days."""
     try:
         rules = rules_in(text)
@@ -103,3 +104,12 @@ def _ends_of_absences(table: Table) -> Undoing:
             yield f"{quote(text)} may end as that day begins", partial(put, without_time(text))
         elif key == "to" and _SHORT_OFFSET.fullmatch(text) and moment.at.year < 9999:
             yield f"{quote(text)} is a time, and not a whole day", partial(put, str(moment.at + timedelta(days=1)))
+        elif key == "from" and _SHORT_OFFSET.fullmatch(text) and not table.text(row, "to") and moment.at.year < 9999:
+            yield f"{quote(text)} is a time, and not a whole day", partial(_lasting_a_day, table, row, moment.at)
+
+
+def _lasting_a_day(table: Table, row: Row, begin: datetime) -> None:
+    if "to" not in table:
+        table.columns["to"] = table.width
+        table.labels[table.width :] = ["to"]
+    row.put(table.columns["to"], str(begin + timedelta(days=1)))
