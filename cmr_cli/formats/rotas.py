@@ -20,21 +20,34 @@ from cmr_cli.tables.table import Table
 _OFF = {*map(fold, BLANK), *NO, "off", "dayoff", "closed", "rest", "free", "frei", "repos", "libre", "vrij"}
 _ON_THESE_DAYS = r"^((open\w*|access|available|work\w*|shift|duty|site) ?)?(week)?days( (open|worked|of work))?$"
 _ON_THESE_DAYS += "|^(arbeits|offnungs|wochen)tage$"
-_NOT_THE_HOURS = r"break|lunch|pause|call|overtime|quiet|sign|last"
+# Beside its start or its end, a header of the hours has only such words. "Peak start" or "Check-in" is something else.
+_OF_THE_HOURS = re.compile(
+    r"(times?|at|hours?|shift|work\w*|duty|day|daily|site|access|business|window|clock|available|normal|default|usual"
+    r"|uhrzeit|schicht|arbeitszeit|heure|hora|de|\s)*"
+)
 
 
 def gather_hours(table: Table, key: str) -> None:
     """Put such columns together as the column ``key``, in cmr's notation for hours."""
     columns = strangers(table)
-    _from_start_and_end(table, key, [column for column in columns if column.has_clocks])
+    _from_start_and_end(table, key, list(filter(_bounds_the_hours, columns)))
     _from_weekday_columns(table, key, [column for column in columns if len(column.words.split()) == 1])
-    days = [column for column in columns if column.says(_ON_THESE_DAYS) and column.has_weekdays]
-    if len(days) == 1:
-        _with_days(table, key, [weekdays_in(cell) for cell in days[0].cells], days)
+    days = [column for column in columns if column.says(_ON_THESE_DAYS)]
+    if len(named := [column for column in days if column.has_weekdays]) == 1:
+        _with_days(table, key, [weekdays_in(cell) for cell in named[0].cells], named)
+    _refuse(
+        table, key, [column for column in days if any(re.match("[0-7][ ,;-]*[0-7]", cell) for cell in column.cells)]
+    )
+
+
+def _bounds_the_hours(column: Column) -> bool:
+    rest, count = re.subn(f"{BEGINNING}|{ENDING}", "", column.words)
+    in_digits = all(re.fullmatch(r"[012]?\d([0-5][05])?", cell) for cell in column.filled)  # As in 8 or 0800.
+    is_year = all(re.fullmatch(r"(19|20)\d[1-9]", cell) for cell in column.filled)
+    return bool(count and _OF_THE_HOURS.fullmatch(rest)) and (column.has_clocks or (in_digits and not is_year))
 
 
 def _from_start_and_end(table: Table, key: str, clocks: list[Column]) -> None:
-    clocks = [column for column in clocks if not column.says(_NOT_THE_HOURS)]
     starts = [column for column in clocks if column.says(BEGINNING) and not column.says(ENDING)]
     ends = [column for column in clocks if column.says(ENDING)]
     if key in table or len(starts) != 1 or len(ends) != 1:
@@ -47,6 +60,8 @@ def _from_start_and_end(table: Table, key: str, clocks: list[Column]) -> None:
 
 def _clock(text: str) -> str:
     """An hour without am, pm or a leading zero stays as it is, so that an afternoon such as 4:00 is still doubted."""
+    if re.fullmatch(r"\d{3}", text):  # A spreadsheet drops the zero of 0800.
+        return f"0{text}"
     return text if re.fullmatch(r"\d:\d\d(:00)?", text) else time_of_day(text) or text
 
 

@@ -17,7 +17,7 @@ def words(text: str) -> frozenset[str]:
 
 ACTIVE = words(
     "active,in service,in use,in operation,operational,enabled,employed,current,valid,include,included,aktiv,"
-    "in Betrieb,actif,en service,activo,activa,en servicio,attivo,actief,ativo"
+    "in Betrieb,actif,en service,activo,activa,en servicio,attivo,actief,in bedrijf,ativo,aktywny"
 )
 AGREED = words(
     "approved,confirmed,accepted,granted,validated,authorised,authorized,agreed,booked,genehmigt,bestätigt,approuvé,"
@@ -31,7 +31,7 @@ CALLED_OFF = words(
 RETIRED = words(
     "inactive,decommissioned,scrapped,retired,disposed,disposed of,removed,sold,demolished,dismantled,abandoned,"
     "archived,terminated,inaktiv,stillgelegt,verschrottet,inactif,inactivo,inactiva,de baja,inattivo,dismesso,inactief,"
-    "inativo"
+    "inativo,réformé,zlikwidowany,obsolete"
 )
 _UNDECIDED = words(
     "pending,requested,submitted,draft,tentative,provisional,unconfirmed,awaiting approval,to approve,on hold,"
@@ -39,14 +39,20 @@ _UNDECIDED = words(
 )
 YES = words("yes,y,true,ja,j,oui,si,sim,wahr,vrai,x,1")
 NO = words("no,n,false,nein,non,nao,nee,falsch,faux,0")
-STATUS_HEADER = r"status|\b(statut|stage|lifecycle|life cycle|approval|stato)\b"
+STATUS_HEADER = r"status|\b(statut|etat|estado|stage|lifecycle|life cycle|approval|stato)\b"
 # A header that has only these words is about the row itself, and not about its warranty or its alarm.
 _OF_THE_ROW = re.compile(
-    r"(status|statut|state|stato|estado|zustand|stage|life|cycle|approval|asset|equipment|machine|site|employee|"
+    r"(status|statut|etat|state|stato|estado|zustand|stage|life|cycle|approval|asset|equipment|machine|site|employee|"
     r"employment|staff|technician|hr|request|booking|appointment|leave|absence|wo|work|order|job|ticket|record|current|"
     r"operational|operating|service|maintenance|code|description)+"
 )
-_OF_SOMETHING_ELSE = r"warrant|guarantee|invoic|bill|paym|paid|alarm|critical|priorit|indoor|outdoor|parking|\bkeys?\b"
+# The states under such a header do not say whether the row counts.
+OF_SOMETHING_ELSE = (
+    r"warrant|guarantee|invoic|bill|\bpay|paid|alarm|critical|priorit|indoor|outdoor|parking|marital|licen[cs]"
+    r"|first aid|remind|requester|\b(keys?|po|quote|sms|e ?mail|cover|app)\b"
+)
+KIND_HEADER = r"\b(type|kind|category|reason)\b"
+_OF_AN_END = r"\b(cancel+(ed|ation)|delet(ed|ion)|dispos(ed|al)|voided|retired|removed|sold)\b|decommiss|scrap|storn"
 
 
 class States(NamedTuple):
@@ -61,15 +67,30 @@ def sift_states(table: Table, states: States) -> None:
     """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt."""
     partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
     for column in (*partly_filtered, *strangers(table)):
+        if column.says(OF_SOMETHING_ELSE):
+            continue
         cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]
         values = {fold(cell): cell for cell in dict.fromkeys(cells)}
         verdicts = _switch(column, values, states) or _named(column, values, states)
         if column.index in table.filtered:  # The user has looked at its other values.
             verdicts = {value: counts is not False for value, counts in verdicts.items()}
-        if None not in verdicts.values():
+        if not verdicts and column.index not in table.filtered and _marks_an_end(column, values):
+            refuse_leavers(table, column)
+        elif None not in verdicts.values():
             _leave_out(table, column, [values[value] for value, counts in verdicts.items() if not counts])
         else:
             _refuse(table, column, values, verdicts, states)
+
+
+def refuse_leavers(table: Table, column: Column) -> None:
+    fix = f"To keep only the rows where it is blank, add {where_flag(table, column, [''])}."
+    refuse(table, column, "may say that some rows no longer count", fix=fix, kind="cells")
+
+
+def _marks_an_end(column: Column, values: dict[str, str]) -> bool:
+    """Whether a column such as "Cancelled on" has dates, or is filled in only some rows."""
+    is_named = column.says(f"{_OF_AN_END}|stillgelegt") and not column.says(r"cost|fee|price|value|policy|notice")
+    return is_named and (column.has_worded_dates or ("" in values and len(values) > 1))
 
 
 def _switch(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
@@ -83,19 +104,22 @@ def _switch(column: Column, values: dict[str, str], states: States) -> dict[str,
         return {value: value in YES if value else None for value in values}
     coded = values.keys() <= {"0", "1", "x", ""}
     if states.strict:
-        return {} if coded and len(values) == 1 else dict.fromkeys(values)
-    harmless = column.is_harmless or column.says(_OF_SOMETHING_ELSE)
-    return {} if not column.says(STATUS_HEADER) and (coded or harmless or len(values) == 1) else dict.fromkeys(values)
+        is_idle = len(values) == 1 and coded
+    else:
+        is_idle = not column.says(STATUS_HEADER) and (coded or column.is_harmless or len(values) == 1)
+    return {} if is_idle else dict.fromkeys(values)
 
 
 def _named(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
     """Say the same of a column of words. The answer is empty if they are not states."""
-    if not states.strict and column.says(_OF_SOMETHING_ELSE):
+    if values.keys() >= {"left", "right"}:
         return {}
     is_status = column.says(STATUS_HEADER) and (states.strict or len(values) > 1)
     telling = values.keys() & states.gone
-    if states.strict or not column.is_harmless:
+    if (states.strict or not column.is_harmless) and not column.says(KIND_HEADER):
         telling |= values.keys() & _UNDECIDED
+    if not (column.is_harmless or column.says(KIND_HEADER)):  # Whatever stands beside "Active" may be its opposite.
+        telling |= values.keys() & ACTIVE
     if not column.is_harmless and len(values) <= 12:  # As in "Cancelled by the customer".
         telling |= {value for value, cell in values.items() if fold(cell.partition(" ")[0]) in states.gone}
     if not (telling or is_status):
@@ -120,10 +144,12 @@ def _refuse(
     table: Table, column: Column, values: dict[str, str], verdicts: dict[str, bool | None], states: States
 ) -> None:
     shown = listing([quote(cell) for cell in values.values() if cell], 5)
-    kept = [cell for value, cell in values.items() if verdicts[value] or value in YES]
-    if not any(kept) and (gone := [cell for value, cell in values.items() if value in states.gone]):
-        flag = where_flag(table, column, gone, keeps=False)
-    else:
-        flag = where_flag(table, column, kept if any(kept) else [*filter(None, values.values())][:1])
-    fix = f"To keep only some rows, add a flag such as {flag}."
+    kept = [cell for value, cell in values.items() if verdicts[value]]
+    if any(kept):
+        flags = [where_flag(table, column, kept)]
+    elif gone := [cell for value, cell in values.items() if value in states.gone]:
+        flags = [where_flag(table, column, gone, keeps=False)]
+    else:  # Nothing shows which value counts, so none is favoured.
+        flags = [where_flag(table, column, [cell]) for cell in values.values() if cell][:3]
+    fix = f"To keep only some rows, add a flag such as {' or '.join(flags)}."
     refuse(table, column, f"has the values {shown}, and may say which rows count", fix=fix, kind="cells")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|η|alpha|α|t?[pc]m|weibull|normal|")
 _MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
 _PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)
-UNIT_HEADER = r"\b(units?|uo ?m|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$"
+UNIT_HEADER = r"\b(units?|uo ?m|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$|^period$"
 _KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
 
 
@@ -63,10 +63,15 @@ class TableUnits:
             units.check_agreement([units.Stated(*each) for each in stated.items()], fix)
         except InputError as error:
             table.doubt("currencies", error)
-        scaled = [key for key in keys if money.is_scaled(table.label(key))]
+        scaled = [key for key in keys if money.is_scaled(table.label(key)) or self._is_shown_scaled(key)]
         if 0 < len(scaled) < len(keys):
-            cause = "this header gives its amounts in multiples, unlike the other costs"
+            cause = "this column gives its amounts in multiples, unlike the other costs"
             table.doubt("multiples", InputError(cause, table.where(table.header, scaled[0]), "Write them out in full."))
+
+    def _is_shown_scaled(self, key: str) -> bool:
+        """Whether a number format says k€ or the like."""
+        labels = {cell.label for cell in self.table.column(self.table.columns[key]).cells if isinstance(cell, Labelled)}
+        return any(re.match(rf"[kmt] ?{money.CURRENCY}|k$", label.casefold()) for label in labels)
 
     def _read_column(self, key: str) -> None:
         table, is_rate = self.table, key in self.table.schema.rates
@@ -119,6 +124,8 @@ class TableUnits:
     def _owner(self, column: Column, bare: list[str]) -> str | None:
         name = fold(re.sub(UNIT_HEADER + r"|\bof\b", "", column.words))
         named = [key for key in bare if name and name in fold(self.table.label(key))]
+        if name in ("freq", "frequency") or column.words == "period":
+            named = [key for key in bare if key in self.table.schema.periods]
         if len(named) == 1:
             return named[0]
         return bare[0] if len(bare) == 1 and not name and self.table.columns[bare[0]] == column.index - 1 else None

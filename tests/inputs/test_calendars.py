@@ -55,6 +55,29 @@ def test_who_is_absent(away):
     assert [each[0] for each in away(f"{DAY}|SUMMARY:Dentist", name="ann.ics")] == ["Ann"]
 
 
+@pytest.mark.parametrize(
+    ("event", "absent"),
+    [
+        ("SUMMARY:Ann off (T2 covers)", ["Ann"]),
+        ("ATTENDEE;CN=Ann:mailto:a@example.org|ATTENDEE;CN=T2;PARTSTAT=DECLINED:mailto:t@example.org", ["Ann"]),
+        ("SUMMARY:Out of office|ORGANIZER;CN=Ann:mailto:a@example.org", ["Ann"]),
+        ("SUMMARY:Works closed|ORGANIZER;CN=Ann:mailto:a@example.org", [""]),
+        ("SUMMARY:Ann's birthday", []),
+        ("SUMMARY:Flag Day|DESCRIPTION:Observance", []),
+        ("SUMMARY:Canceled: Ann off", []),
+    ],
+)
+def test_not_everyone_whom_an_event_names_is_absent(away, event, absent):
+    assert [each[0] for each in away(f"{DAY}|{event}")] == absent
+
+
+@pytest.mark.parametrize("title", ["T9 out all day", "T9 off - school closed", "T2 covers for T9"])
+def test_a_strangers_leave_is_not_everyones(away, title):
+    with pytest.raises(InputError, match=r"there is no technician.*--where"):
+        away(f"{DAY}|SUMMARY:{title}")
+    assert away(f"{DAY}|SUMMARY:{title}", where=f"technician!={title}") == []
+
+
 def test_a_cancelled_event_is_left_out_and_where_picks_events(away):
     events = f"{DAY}|STATUS:CANCELLED", f"{DAY}|STATUS:CONFIRMED|SUMMARY:Party", f"{DAY}|SUMMARY:Shutdown"
     assert (len(away(*events)), len(away(*events, where="Summary!=Party"))) == (2, 1)

@@ -28,6 +28,7 @@ def crew_with(header, *cells):
         ("IsActive", 1, 0, 1),
         ("In service?", True, False, True),
         ("Retired", "", "x", ""),
+        ("État", "En service", "Réformé", "En service"),
     ],
     ids=lambda column: column[0],
 )
@@ -47,6 +48,8 @@ def test_a_machine_that_plainly_does_not_count_is_left_out_with_a_note(column):
         ("Käytössä", "yes", "no"),
         ("Active", "x", ""),
         ("Decommissioned on", "", "2026-05-01"),
+        ("Deletion flag", "", "X"),
+        ("Situação", "Ativo", "Parado"),
     ],
     ids=str,
 )
@@ -70,6 +73,9 @@ def test_a_state_in_doubt_stops_cmr_and_the_flag_that_it_shows_works(column):
         ("Zugang", "8-16", "9-17"),
         ("Currency", "EUR", "GBP"),
         ("UoM", "MON", "WK"),
+        ("Visits per year", 4, 12),
+        ("Hemisphere", "E", "W"),
+        ("Open days", "1,2,3", "1-5"),
         ("Letzte Wartung", "16. Dez 2026", "3. Okt 2026"),
     ],
     ids=lambda column: column[0],
@@ -85,6 +91,8 @@ def test_other_cells_that_could_change_a_plan_stop_it(column):
     [
         ("Kind", "Lift", "Boiler"),
         ("Ward", "North", "South"),
+        ("Ward", "3W", "2D"),
+        ("Toilet type", "Standard", "Disabled"),
         ("Priority", "High", "Low"),
         ("Side", "Left", "Right"),
         ("State", "MO", "SA"),
@@ -113,12 +121,14 @@ def test_a_column_that_only_describes_the_machines_passes(column):
             "Mon 08:00-16:00; Wed 08:00-12:00; Wed 13:00-17:00",
         ),
         ({"Mo": "7-15", "Di": "frei", "Mi": "7-15", "Do": "-"}, "Mon,Wed 07:00-15:00"),
+        ({"Start": 800, "End": 1630}, "08:00-16:30"),
+        ({"Von": 8, "Bis": 16}, "08:00-16:00"),
         ({"Start": "8:00 AM", "End": "4:00 PM"}, "08:00-16:00"),
         ({"Shift start": "7:30", "Shift end": "16:00", "Working days": "Mon-Thu"}, "Mon-Thu 07:30-16:00"),
         ({"shift": "08:00-16:00", "Monday": "x", "Tuesday": "", "Friday": "x"}, "Mon,Fri 08:00-16:00"),
         ({"shift": "Mon-Tue 08:00-16:00", "Days": "Mon, Tue"}, "Mon-Tue 08:00-16:00"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_a_rota_over_several_columns(row, shift):
     assert str(pumps(crew=[{"id": "A", **row}]).technicians[0].shift) == shift
@@ -138,6 +148,8 @@ def test_opening_hours_over_several_columns():
         {"Start": "8:00", "End": "4:00"},
         {"Mon": "x", "Tue": "x"},
         {"shift": "Mon-Fri 08:00-16:00", "Days": "Mon, Tue"},
+        {"Standby start": "18:00", "Standby end": "06:00"},
+        {"shift": "Mon-Fri 08:30-05:00"},
         {"Day off": "Friday"},
         {"Lunch": "12:30"},
         {"Van": "no"},
@@ -150,6 +162,25 @@ def test_opening_hours_over_several_columns():
 def test_a_crew_in_doubt_is_refused(row):
     with pytest.raises(InputError, match="<crew>, line"):
         pumps(crew=[{"id": "A", **row}])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [("Handedness", "Left", "Right"), ("Pay frequency", "Weekly", "Monthly"), ("Driving licence", "yes", "no")],
+    ids=str,
+)
+def test_a_column_that_only_describes_the_technicians_passes(column):
+    assert len(pumps(crew=crew_with(*column)).technicians) == 2
+
+
+def test_where_nothing_shows_which_value_counts_the_error_offers_each():
+    with pytest.raises(InputError, match="--where crew:Status=T or --where crew:Status=A"):
+        pumps(crew=crew_with("Status", "T", "A"))
+
+
+@pytest.mark.parametrize("header", ["Period", "FREQUNIT"])
+def test_an_interval_takes_its_unit_from_the_next_column(header):
+    assert pumps({"Max interval": 6, header: "M"}).machines[0].max_interval == pytest.approx(365.25 * 12)
 
 
 def test_who_has_left_gets_no_work_and_needs_no_leave():
@@ -171,7 +202,14 @@ def test_too_large_a_crew_is_blamed_on_its_own_file(monkeypatch):
 
 @pytest.mark.parametrize(
     ("cells", "count"),
-    [({"Approved": "no"}, 0), ({"Approval": "Rejected"}, 0), ({"Reason": "Sick"}, 1), ({"Weekday": "Monday"}, 1)],
+    [
+        ({"Approved": "no"}, 0),
+        ({"Approval": "Rejected"}, 0),
+        ({"Reason": "Sick"}, 1),
+        ({"Leave type": "Annual"}, 1),
+        ({"Paid": "no"}, 1),
+        ({"Weekday": "Monday"}, 1),
+    ],
 )
 def test_which_leave_counts(cells, count):
     assert len(pumps(absences=[{"from": "2027-03-08", **cells}]).absences) == count
@@ -184,13 +222,22 @@ def test_which_leave_counts(cells, count):
         {"Pattern": "weekly"},
         {"to": "2027-03-29", "On": "Monday"},
         {"Session": "AM"},
-        {"Paid": "no"},
+        {"Signed off": "no"},
+        {"Cancelled on": "2027-02-01"},
+        {"Start time": 800},
+        {"Lasts": "2 days"},
     ],
     ids=str,
 )
 def test_leave_in_doubt_is_refused(cells):
     with pytest.raises(InputError, match="would change the answer"):
         pumps(absences=[{"from": "2027-03-08", **cells}])
+
+
+def test_a_column_of_other_time_zones_is_refused():
+    promised = [{"technician": "1", "customer": "P0", "start": "2027-03-08 10:00", "Time zone": "UTC"}]
+    with pytest.raises(InputError, match="gives time zones"):
+        pumps(appointments=promised, time_zone="Europe/Berlin")
 
 
 def places(header, *cells, **settings):
@@ -207,6 +254,7 @@ def places(header, *cells, **settings):
         (["Where"], ["POINT (-18.51 -33.9)"]),
         (["GPS"], ["-33.9, -18.51"]),
         (["Lon/Lat"], ["-18.51 -33.9"]),
+        (["XY"], ["-18.51 -33.9"]),
         (["Geometry"], ["[-18.51, -33.9]"]),
         (["Location"], ["33°54'S 18°30'36\"W"]),
     ],

@@ -13,6 +13,8 @@ from cmr_cli.formats.states import sift_states
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
+from cmr_cli.tables.cells.units import as_duration
+from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.strangers import naming, refuse, strangers
@@ -126,13 +128,19 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     return False
 
 
+def _gives_lengths(column: Column) -> bool:
+    if column.numbers:
+        return column.says(r"\b(days|duration|length|hours)\b")
+    return all(map(as_duration, column.filled))
+
+
 def _screen_absences(table: Table, crew: Names) -> None:
     for column in strangers(table):
         if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
             refuse(table, column, "may say who is absent", "technician")
         elif _last_key(table) not in table and column.has_dates:
-            refuse(table, column, "may be the last day", "to")
-        elif "to" not in table and column.numbers and column.says(r"\b(days|duration|length|hours)\b"):
+            refuse(table, column, "may be the last day", "to", "back")
+        elif "to" not in table and _gives_lengths(column):
             refuse(table, column, "may say how long it lasts", fix="Give the last day in a column called 'to'.")
     if "technician" not in table:
         table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.moments import When
 from cmr_cli.formats.notation import BLANK
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, words
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, KIND_HEADER, States, words
 from cmr_cli.model.instance import Instance
 from cmr_cli.tables.cells.calendar_words import weekdays_in
 from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.periods import is_frequency
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
@@ -31,7 +33,12 @@ def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> N
         cells = [(row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell not in BLANK]
         if column.has_weekdays and all(weekdays_in(cell) == weekday(line) for line, cell in cells):
             continue
-        if column.has_weekdays or column.has_frequencies or column.says("recur|repeat|rrule"):
+        is_kind_of_leave = column.says(KIND_HEADER) and not any(map(is_frequency, column.distinct - {"annual"}))
+        if (
+            column.has_weekdays
+            or (column.has_frequencies and not is_kind_of_leave)
+            or column.says("recur|repeat|rrule")
+        ):
             refuse(table, column, "may say that a row repeats", fix="Give each date a row.", kind="cells")
         elif _gives_part_of_a_day(column):
             fix = "Write the time after the date, as in 2027-03-15 12:00."
@@ -40,6 +47,7 @@ def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> N
 
 def _gives_part_of_a_day(column: Column) -> bool:
     has_times = column.has_clocks or column.has_hours or column.has_ranges_of_hours
+    has_times |= bool(column.numbers) and column.says(r"\btime\b")  # As in 0800.
     return has_times or bool(column.distinct & _HALF_DAYS) or column.says(r"\b(half|am pm)\b")
 
 
@@ -61,5 +69,7 @@ class Names:
         if (name := self.match(table.name(row, self.key))) not in self.known:
             fix = f"If this {self.key} has been removed, delete the row. " * (table.reading.now is not None)
             cause = f"there is no {self.key} {quote(name)}"
-            raise InputError(cause, table.where(row, self.key), fix + suggest(name, self.known))
+            flag = where_flag(table, table.column(table.columns[self.key]), [name], keeps=False)
+            fix += f"{suggest(name, self.known)} To leave such rows out, add {flag}."
+            raise InputError(cause, table.where(row, self.key), fix)
         return name

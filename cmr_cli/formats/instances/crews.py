@@ -5,7 +5,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.screening import check_crew_columns
 from cmr_cli.formats.instances.sifting import sift_crew
-from cmr_cli.formats.instances.site_rules import note_holidays
+from cmr_cli.formats.instances.site_rules import check_hours
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
 from cmr_cli.model.instance import Technician
@@ -36,7 +36,7 @@ def fill_crew(draft: Draft, table: Table) -> None:
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
     check_crew_columns(table)
-    note_holidays(table, "shift")
+    check_hours(table, "shift")
     draft.crew_places = read_ids(table)
     crew, as_site = [], matcher(draft.places)
     for name, row in zip(draft.crew_places, table.rows, strict=True):

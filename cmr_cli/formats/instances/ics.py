@@ -1,11 +1,10 @@
 """Absences from an iCalendar file. Its events become a table of absences, which is then read like any other."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
@@ -19,7 +18,13 @@ from cmr_cli.tables.workbooks import cell_text
 
 _HEADER = ["technician", "from", "back", "Summary", "Status"]
 _BEYOND = timedelta(days=731)  # Events are repeated this far past the horizon, which a replan may move.
-_CLOSURE = re.compile(r"\b(closed|closure|shutdown|all|everyone|(public|bank) holiday|feiertag|betriebsferien)\b", re.I)
+_CLOSURE = re.compile(
+    r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone|(public|bank|company) holiday|feiertag"
+    r"|betriebs(ferien|urlaub)|good friday|easter (monday|sunday)|(christmas|boxing|new year.?s) day)\b",
+    re.I,
+)
+_PERSONAL = re.compile(r"\b(off|out|ooo|leave|vacation|pto|sick|away|urlaub|krank|abwesend|congés?)\b", re.I)
+_COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
 
 
 def is_icalendar(data: bytes) -> bool:
@@ -40,11 +45,12 @@ def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
         raise InputError(cause, diary.source, "Export it again, or give a table.") from None
     crew = [*(each.id for each in instance.technicians), *reading.left_out.get("crew", ())]
     owners = _named(crew, [PurePath(diary.source).stem, *re.findall(r"(?im)^X-WR-CALNAME:(.*)", diary.text)])
-    named = {event.line: _named(crew, event.people) or _named(crew, [event.summary]) for event in events}
+    named = {event.line: _absent(crew, event) for event in events}
+    others_are_named = any(named.values())
     rows = [
         Row(event.line, [name, event.begin, event.end, event.summary, event.status])
         for event in events
-        for name in named[event.line] or owners or _unnamed(event, any(named.values()))
+        for name in named[event.line] or owners or _unnamed(event, others_are_named)
     ]
     # Each row needs a number of its own, though one event may give many.
     lines, rows = [row.line for row in rows], [Row(number, row.cells) for number, row in enumerate(rows, 2)]
@@ -52,6 +58,8 @@ def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
         reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
     table = Table(diary.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, dict(enumerate(lines, 2)))
     table.roles |= {index: "describes the event" for index in (3, 4) if index not in table.roles}
+    idle = {event.line for event in events if event.is_observance}
+    table.leave_out([row for row in table.rows if table.line_of(row) in idle], "the event only marks a day")
     return table
 
 
@@ -61,7 +69,9 @@ class _Event(NamedTuple):
     end: str
     summary: str
     status: str
-    people: list[str]
+    people: list[str]  # The attendees who have not declined.
+    organiser: list[str]
+    is_observance: bool
 
 
 def _occurrences(diary: Diary, since: datetime, until: datetime) -> Iterator[_Event]:
@@ -84,32 +94,55 @@ def _occurrences(diary: Diary, since: datetime, until: datetime) -> Iterator[_Ev
     found = recurring_ical_events.of(whole).between(since - timedelta(days=1), until)
     limits.check_absences(len(found), diary.source)
     for event in sorted(found, key=lambda each: int(each["X-LINE"])):
-        attendees = event.get("ATTENDEE", [])
-        attendees = attendees if isinstance(attendees, list) else [attendees]
-        people = [(each.params.get("CN", ""), re.sub("(?i)^mailto:|@.*", "", each)) for each in attendees]
         begin, end = (_text(event[key].dt) for key in ("DTSTART", "DTEND"))
-        summary, status = (clean(str(event.get(key, ""))) for key in ("SUMMARY", "STATUS"))
-        yield _Event(int(event["X-LINE"]), begin, end, summary, status, [*filter(None, itertools.chain(*people))])
+        summary, status, details = (clean(str(event.get(key, ""))) for key in ("SUMMARY", "STATUS", "DESCRIPTION"))
+        if mark := re.match(r"(?i)(cancell?ed|declined|abgesagt): *", summary):  # Outlook says so only in the title.
+            summary, status = summary[mark.end() :], "CANCELLED"
+        # Google's calendars of holidays also list days on which people work.
+        is_observance = details.startswith("Observance") or bool(re.search("(?i)(birthday|anniversary)$", summary))
+        people, organiser = (_people(event.get(key, [])) for key in ("ATTENDEE", "ORGANIZER"))
+        yield _Event(int(event["X-LINE"]), begin, end, summary, status, people, organiser, is_observance)
+
+
+def _people(addresses: Any) -> list[str]:
+    """List the names of some people, and what comes before the @ of their addresses."""
+    names = []
+    for address in addresses if isinstance(addresses, list) else [addresses]:
+        if address.params.get("PARTSTAT") != "DECLINED":
+            names += [address.params.get("CN", ""), re.sub("(?i)^mailto:|@.*", "", address)]
+    return list(filter(None, names))
 
 
 def _text(moment: date) -> str:
     return cell_text(moment) if isinstance(moment, datetime) else moment.isoformat()
 
 
+def _absent(crew: list[str], event: _Event) -> list[str]:
+    """Find the technicians whom an event is about. Whoever covers for them is at work."""
+    title = " ".join(part for part in re.split(r"[(),;]| - ", event.summary) if not _COVER.search(part))
+    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in _words(title))
+    return _named(crew, event.people) or _named(crew, [title]) or _named(crew, event.organiser if is_own else [])
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
 def _named(crew: list[str], texts: list[str]) -> list[str]:
-    """Find the technicians whom some texts name. A number or a letter names one only if it stands alone."""
-    whole = {text.strip().casefold() for text in texts}
-    words = " ".join(re.findall(r"[^\W_]+", " ".join(whole)))
-    spelt = {name: " ".join(re.findall(r"[^\W_]+", name.casefold())) for name in crew}
-    found = [name for name in crew if len(name) > 1 and not name.isdecimal() and f" {spelt[name]} " in f" {words} "]
-    found = [
-        name for name in found if not any(name != other and spelt[name] in spelt[other].split() for other in found)
-    ]
-    return found or [name for name in crew if name.casefold() in whole]
+    """Find the technicians whose names are among some words. A number or a letter must be a whole text."""
+    spelt = {name: set(_words(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
+    found = []
+    for text in texts:
+        words = set(_words(text))
+        own = [name for name in spelt if spelt[name] and spelt[name] <= words]
+        own = [name for name in own if not any(spelt[name] < spelt[other] for other in own)]
+        found += own or [name for name in crew if name.casefold() == text.strip().casefold()]
+    return list(dict.fromkeys(found))
 
 
 def _unnamed(event: _Event, others_are_named: bool) -> list[str]:
     """An event that names no technician is for everyone, unless it seems to be for someone who is not in the crew."""
-    if _CLOSURE.search(event.summary) or not (event.people or others_are_named):
+    is_personal = _PERSONAL.search(event.summary) or _COVER.search(event.summary)
+    if not is_personal and (_CLOSURE.search(event.summary) or not (event.people or others_are_named)):
         return [""]
     return [event.people[0] if event.people else event.summary or "?"]

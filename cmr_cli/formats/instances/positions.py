@@ -18,7 +18,9 @@ _DEGREES = re.compile(
     re.ASCII,
 )
 _WKT = re.compile(r"(?:SRID=\d+;)?POINT ?Z? ?\( ?(\S+) ([^\s)]+)(?: \S+)? ?\)", re.IGNORECASE)
-_PAIR = re.compile(r"([(\[])? ?([+-]?\d{1,3}\.\d+)°?(?: ?[,;] ?| )([+-]?\d{1,3}\.\d+)°? ?[)\]]?")
+_DECIMAL = r"([+-]?\d{1,3}(?:\.\d+)?)°?"
+# One number such as 1.200,5 or 1,200.5 is not a pair.
+_PAIR = re.compile(rf"(?=.*\.)(?![\d.]+,\d+$|\d+[, ]\d{3}\.)([(\[])? ?{_DECIMAL}(?: ?[,;] ?| ){_DECIMAL} ?[)\]]?")
 _LETTERED = re.compile(r"(.+?[NS]) ?[,;]? ?(.+[EW])")
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
@@ -112,7 +114,7 @@ def _halves(text: str, header: str) -> tuple[str, str] | None:
     if point := _WKT.fullmatch(text[:200]):
         return point[1], point[2]
     if pair := _PAIR.fullmatch(text[:200]):
-        named = re.findall("lat|lon|lng", header.casefold())
+        named = re.findall(r"lat|lon|lng|\bx\W*y\b", header.casefold())
         longitude_first = named[0] != "lat" if named else pair[1] == "["
         return (pair[2], pair[3]) if longitude_first else (pair[3], pair[2])
     lettered = _LETTERED.fullmatch(text[:200])

@@ -1,6 +1,7 @@
 """Stop at an unknown column of sites or technicians that could change the plan."""
 
 from cmr_cli.formats.instances.site_columns import LAW_PARAMETERS, WEIBULL_NAMES
+from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.strangers import refuse, refuse_column_of_units, strangers
 from cmr_cli.tables.table import Table
@@ -58,6 +59,8 @@ def check_crew_columns(table: Table) -> None:
 def _is_count(column: Column) -> bool:
     """Under a header in an unknown language, a count shows itself as small whole numbers of which many are 1."""
     if not column.is_whole or set(column.numbers) == {1.0} or column.is_harmless:
+        return False
+    if column.says(rf"frequen.*\b({ANY_TIME})\b"):
         return False
     many_ones = 3 * column.numbers.count(1) >= len(column.numbers) and 1 < max(column.numbers) <= 50
     return column.is_named_as_count or (many_ones and min(column.numbers) == 1)

@@ -1,16 +1,27 @@
 """Judge the unknown columns of sites and crews by their cells. Read the plain ones, and stop at the rest."""
 
+import re
 from contextlib import suppress
 
 from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.positions import adopt_position
 from cmr_cli.formats.rotas import gather_hours
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
+from cmr_cli.formats.states import (
+    ACTIVE,
+    AGREED,
+    CALLED_OFF,
+    OF_SOMETHING_ELSE,
+    RETIRED,
+    States,
+    refuse_leavers,
+    sift_states,
+    words,
+)
 from cmr_cli.tables.cells.dates import meanings
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.periods import as_period, period_unit
+from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
-from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.table_units import UNIT_HEADER
@@ -21,6 +32,9 @@ _HIRED = words("available,working,permanent,temporary,full time,part time,contra
 _LEFT = words("left,leaver,resigned,former,dismissed,ausgeschieden")
 _OF_CREWS = States(ACTIVE | AGREED | _HIRED, CALLED_OFF | RETIRED | _LEFT)
 _NO_INTERVAL = r"warrant|guarantee|bill|invoic|paym|meter|\b(mt[bt][fr]|sla|response|age|life\w*|time|duration|term)\b"
+_OF_AN_INTERVAL = r"frequen|interval|period|cycle|every|frist|turnus|\b(pm|service)\b"
+_PER_YEAR = r"\b(per|a) (year|annum|month)\b"
+_HEMISPHERE = r"^(e ?w|n ?s|hemi\w*|(lat|lon)\w* (ref|dir\w*))$"
 _IN_ONE_COLUMN = "Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {}."
 
 
@@ -35,13 +49,11 @@ def check_site_cells(table: Table) -> None:
     """Stop at what is left once the columns of units have been read."""
     for column in strangers(table):
         currencies = {currency for rest, currency in map(split_currency, column.distinct) if not rest} - {""}
-        if column.has_dates and column.says(r"decommission|scrap|\b(retired|disposed|removed|sold)\b|stillgelegt"):
-            _refuse_leavers(table, column)
-        elif len(currencies) > 1:
+        if len(currencies) > 1:
             refuse(table, column, "gives several currencies", fix="Give every amount in one.", kind="cells")
         elif column.says(UNIT_HEADER) and any(len(cell) > 1 and period_unit(cell) for cell in column.distinct):
             _refuse_units(table, column)
-        elif column.has_frequencies and not column.says(r"bill|invoic|paym|meter"):
+        elif _gives_a_frequency(table, column):
             _refuse_frequency(table, column)
         elif column.has_weekdays or (column.has_clocks and not column.is_named_as_length):
             refuse(table, column, "looks like opening hours", fix=_IN_ONE_COLUMN.format("opening_hours"), kind="cells")
@@ -49,8 +61,8 @@ def check_site_cells(table: Table) -> None:
             continue
         elif column.has_ranges_of_hours:
             refuse(table, column, "looks like opening hours", "opening_hours", kind="cells")
-        elif not column.says(_NO_INTERVAL) and not column.has_clocks and all(map(as_period, column.filled)):
-            _refuse_frequency(table, column)
+        elif column.says(_HEMISPHERE) and column.distinct & {"s", "w"}:
+            refuse(table, column, "may give a hemisphere", fix="Write south and west with a minus.", kind="cells")
         elif "age" not in table and "last_service" not in table and column.has_worded_dates:
             refuse(table, column, "may be the date of the last service", "last_service", kind="cells")
 
@@ -59,12 +71,13 @@ def sift_crew(table: Table) -> None:
     sift_states(table, _OF_CREWS)
     gather_hours(table, "shift")
     for column in strangers(table):
-        if column.has_weekdays or column.has_clocks or column.has_ranges_of_hours or column.has_frequencies:
+        has_frequencies = column.has_frequencies and not column.says(OF_SOMETHING_ELSE)
+        if column.has_weekdays or column.has_clocks or column.has_ranges_of_hours or has_frequencies:
             refuse(table, column, "looks like working hours", fix=_IN_ONE_COLUMN.format("shift"), kind="cells")
         elif column.has_worded_dates and column.says(
             r"\b(end\w*|left|leav\w*|last day|until|to|exit)\b|termin|austritt"
         ):
-            _refuse_leavers(table, column)
+            refuse_leavers(table, column)
         elif (
             column.has_worded_dates and column.says(r"start|from|join|hire|eintritt") and _has_later_date(table, column)
         ):
@@ -72,13 +85,21 @@ def sift_crew(table: Table) -> None:
             refuse(table, column, "may say that a technician starts later", fix=fix, kind="cells")
 
 
-def _refuse_leavers(table: Table, column: Column) -> None:
-    fix = f"To keep only the rows without such a date, add {where_flag(table, column, [''])}."
-    refuse(table, column, "may say since when a row no longer counts", fix=fix, kind="cells")
+def _gives_a_frequency(table: Table, column: Column) -> bool:
+    if column.has_frequencies:
+        return not column.says(r"bill|invoic|paym|meter")
+    if column.is_harmless or column.has_clocks or column.says(_NO_INTERVAL):
+        return False
+    if column.numbers:
+        is_named = column.says(rf"frist|turnus|(visits|services|pms) {_PER_YEAR}|frequen.*\b({ANY_TIME})\b")
+        return is_named and "max_interval" not in table
+    # A ward may be called 3W, but hardly 6M.
+    are_codes = all(re.fullmatch(r"\d+[a-ln-x]", cell.casefold()) for cell in column.filled)
+    return all(map(as_period, column.filled)) and (not are_codes or column.says(_OF_AN_INTERVAL))
 
 
 def _refuse_frequency(table: Table, column: Column) -> None:
-    keys = () if "max_interval" in table else ("max_interval",)
+    keys = () if "max_interval" in table or column.says(_PER_YEAR) else ("max_interval",)
     refuse(table, column, "may say how often a service is required", *keys, kind="cells")
 
 

@@ -1,6 +1,7 @@
 """A register's columns beyond costs, times and laws: ages by date, opening hours, limits, and text to carry along."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, listing, quote
@@ -19,6 +20,7 @@ from cmr_cli.tables.workbooks import Labelled, Percentage
 from cmr_cli.time_units import converted
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
+_UNTIL_DAWN = re.compile(r"\b(0[7-9]|10):\d\d ?[-–] ?0[3-6]:\d\d(?! ?[AaPp])")
 _MOST_CARRIED = 20
 _MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a slip or a placeholder.
 
@@ -64,10 +66,16 @@ def hours_in(table: Table, row: Row) -> Weekly | None:
     return None if is_blank else table.parse(row, "opening_hours", parse_hours)
 
 
-def note_holidays(table: Table, key: str) -> None:
-    if key in table and any(map(mentions_holidays, table.column(table.columns[key]).distinct)):
+def check_hours(table: Table, key: str) -> None:
+    """Note public holidays, and stop at a day that probably ends in the afternoon."""
+    rows = {row.cell(table.columns[key]): row for row in reversed(table.rows)} if key in table else {}
+    if any(map(mentions_holidays, rows)):
         where = table.where(table.header, key)
         table.notes.append(f"{where}: public holidays are not taken from these hours. List them among the absences.")
+    for text, row in rows.items():
+        if found := _UNTIL_DAWN.search(text[:2000]):
+            cause, fix = f"{quote(found[0])} would last until the next morning", "Write 17:00 or 5pm, or else 5am."
+            table.doubt("cells", InputError(cause, table.where(row, key), fix))
 
 
 def max_interval_in(table: Table, row: Row) -> float:

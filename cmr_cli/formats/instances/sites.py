@@ -23,10 +23,10 @@ from cmr_cli.formats.instances.site_rules import (
     age_in,
     ages_by_date,
     carried_columns,
+    check_hours,
     delta_in,
     hours_in,
     max_interval_in,
-    note_holidays,
 )
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
@@ -107,7 +107,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     attempt(None, table.require, *COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
     check_site_columns(table)
     check_site_cells(table)
-    note_holidays(table, "opening_hours")
+    check_hours(table, "opening_hours")
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}

@@ -2,22 +2,19 @@
 
 import re
 
-from cmr_cli.tables.cells.units import Measured, as_duration, time_unit
+from cmr_cli.tables.cells.units import ADJECTIVES, Measured, as_duration, time_unit
 from cmr_cli.tables.schema import fold
 
 _WORDS = {
-    Measured(1, "day"): "daily taglich quotidien diario diaria giornaliero dagelijks",
-    Measured(1, "week"): "weekly wochentlich hebdomadaire semanal settimanale wekelijks",
+    **{Measured(1, unit): words for unit, words in ADJECTIVES.items() if unit != "hour"},
     Measured(2, "week"): "fortnightly",
-    Measured(1, "month"): "monthly monatlich mensuel mensuelle mensual mensal mensile maandelijks",
     Measured(3, "month"): "quarterly threemonthly vierteljahrlich quartalsweise trimestriel trimestrielle trimestral "
     "trimestrale",
     Measured(6, "month"): "halfyearly semiannual semiannually sixmonthly twiceayear twiceyearly halbjahrlich "
     "semestriel semestrielle semestral semestrale halfjaarlijks",
-    Measured(1, "year"): "annual annually yearly jahrlich annuel annuelle anual annuale jaarlijks",
     Measured(2, "year"): "biennial",
 }
-_PERIODS = {word: period for period, words in _WORDS.items() for word in words.split()}
+_PERIODS = {fold(word): period for period, words in _WORDS.items() for word in words.split() if word != "p.a"}
 _AMBIGUOUS = ("biweekly", "bimonthly", "biannual", "biannually")  # Each can mean twice as often, or half as often.
 _CODED = re.compile(r"(?:every |p(?=\d))?(\d{1,4})?[ -]?([^\W\d_]{1,12})\.?")
 _CODES = {"m": "month", "mon": "month", "monthly": "month", "weekly": "week", "yearly": "year", "j": "year"}

@@ -29,9 +29,14 @@ _FURTHER = {
     "month": "monat mes mese maand",
     "year": "jahr an année año ano anno jaar annum",
 }
-_ADJECTIVES = {"hour": "hourly", "day": "daily täglich", "week": "weekly", "month": "monthly"}
-_ADJECTIVES["year"] = "yearly annual annually p.a jährlich"
-_FURTHER_UNITS = {word: unit for table in (_FURTHER, _ADJECTIVES) for unit in table for word in table[unit].split()}
+ADJECTIVES = {
+    "hour": "hourly stündlich",
+    "day": "daily täglich quotidien journalier diario diaria giornaliero dagelijks",
+    "week": "weekly wöchentlich hebdomadaire semanal settimanale wekelijks",
+    "month": "monthly monatlich mensuel mensuelle mensual mensal mensile maandelijks",
+    "year": "yearly annual annually p.a jährlich annuel annuelle anual annuale jaarlijks",
+}
+_FURTHER_UNITS = {word: unit for table in (_FURTHER, ADJECTIVES) for unit in table for word in table[unit].split()}
 _LENGTHS = {"km": "kms?|kilomet(?:re|er)s?", "mile": "miles?|mi", "metre": "met(?:re|er)s?|m", "foot": "feet|ft"}
 ANY_TIME = "|".join(_TIMES.values())
 
@@ -39,14 +44,17 @@ _IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_])")
 _BRIEF_IN_HEADER = re.compile(rf"(?:[(\[/]|\b(?:in|per|pro) ) *({'|'.join(_BRIEF)})\.? *(?:[)\]]|$)|_(s)$")
 FURTHER_IN_HEADER = re.compile(
     rf"(?:[(\[/]|\b(?:in|per|pro|par|por) ) *({'|'.join(' '.join(_FURTHER.values()).split())}) *(?=[)\]]|$)"
-    rf"|\b({'|'.join(map(re.escape, ' '.join(_ADJECTIVES.values()).split()))})\b",
+    rf"|\b({'|'.join(map(re.escape, ' '.join(ADJECTIVES.values()).split()))})\b",
     re.IGNORECASE,
 )
 # A title may say "week 12" or "day shift", which are not units.
 _IN_TITLE = re.compile(
     rf"(?:^|[(\[]|\bin ) *({ANY_TIME}) *(?:$|[)\]])|\b(seconds|minutes|mins|hours|hrs)\b| [(\[](s)[)\]]"
 )
-_FAR = re.compile(r"(?<![a-z])(km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])|[(\[](m|mi|ft)[)\]]|_(m)$")
+_FAR = re.compile(
+    r"(?<![a-z])(km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])"
+    r"|[(\[](?:us |survey |intl )*(m|mi|ft|feet)[)\]]|_(m)$"
+)
 
 _AMOUNT = r"[+-]?[\d.,][\d.,' ]{0,30}?(?:[eE][+-]?\d{1,3})?"
 _WITH_UNIT = re.compile(rf"({_AMOUNT}) ?([^\W\d_]{{1,12}})\.?")
