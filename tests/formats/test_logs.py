@@ -123,7 +123,7 @@ def test_one_outage_is_one_failure(write, rows):
     [
         ("", "CM,2027-03-02,2027-03-01", "line 4: this job is closed before it begins"),
         ("", "Painting,2027-03-02,2027-03-02", '--where "input.txt:Work type!=Painting"'),
-        (",Billable", "CM,2027-03-02,2027-03-02,no", None),
+        (",Chargeback", "CM,2027-03-02,2027-03-02,no", None),
     ],
 )
 def test_a_job_that_makes_no_sense_is_refused(write, more, row, message):
@@ -142,3 +142,33 @@ def test_kinds_of_job_are_the_outcomes_of_lifetimes():
     assert found["parameters"] == pytest.approx({"shape": 2.40427, "scale": 889.803}, rel=1e-5)
     with pytest.raises(InputError, match="may say which units failed"):
         fit([{"Age": age, "Type": kind} for age, kind in enumerate(["PM", "CM", "Painting"] * 3, 1)])
+
+
+@pytest.mark.parametrize(
+    ("log", "message"),
+    [
+        ("Site,Tag No,Date,Status\nN,A,2027-01-01,done\nN,B,2027-01-09,repaired", "may say which machine it was"),
+        ("Asset,Site,Date,Status\nA,N,2027-01-01,done\nA,S,2027-01-09,repaired", "machines that have the same name"),
+        ("Asset,Date,Status\nA,270101,done\nA,270209,repaired", "could be a date in several ways"),
+        ("Asset,Date,Status,Cause\nA,2027-01-01,done,\nA,2027-01-09,repaired,No fault found", "which rows count"),
+        ("Asset,Date,Status,Job type\nA,2027-01-01,Open,CM\nA,2027-03-09,Closed,CM", "line 2.*still open.*67 days"),
+    ],
+)
+def test_a_log_in_doubt_is_refused(write, log, message):
+    with pytest.raises(InputError, match=message):
+        lifetimes(write(log))
+
+
+def test_codes_beside_words_and_saps_statuses(write):
+    log = """Equipment,Order type,System status,Basic start date,Actual finish
+A,PM - Preventive,TECO CNF,2027-01-01,2027-01-01
+A,CM - Corrective,TECO DLFL,2027-01-11,2027-01-11
+A,CM - Corrective,TECO CNF PRC,2027-01-21,2027-01-22
+"""
+    assert lifetimes(write(log))[0] == [(20, 20, True)]
+
+
+@pytest.mark.parametrize("kinds", [("Corrective repair", "Preventive service"), ("PM01", "PM02")])
+def test_other_kinds_of_job_among_lifetimes_are_refused(kinds):
+    with pytest.raises(InputError, match="may say which units failed"):
+        fit([{"time": 10 + row, "Order type": kinds[row % 2]} for row in range(8)])

@@ -45,6 +45,8 @@ def is_log(path: Path, reading: Reading) -> bool:
             telling = {*TELLING, *(WORDS if "job" in table else ())}
         if "customer" in table and words & telling:
             return reading.release.allows("log", str(path), "it is read as a log")
+        if all(key in table for key in ("customer", "job", "date", "closed")) and is_dated(table):
+            return reading.release.allows("cells", str(path), "it is read as a log")
     return False
 
 

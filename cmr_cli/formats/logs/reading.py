@@ -9,8 +9,8 @@ from typing import NamedTuple
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.logs.sifting import is_dated
-from cmr_cli.formats.logs.tickets import Job, merge_overlapping
-from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS
+from cmr_cli.formats.logs.tickets import Job, merge_overlapping, refuse_stale
+from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS, meaning_of
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plan_reading import PLAN
@@ -18,7 +18,6 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import FAULTY, Table
 from cmr_cli.time_units import converted
 
@@ -54,6 +53,8 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
         with table.reading.tolerant():
             jobs.append(_job(table, row, meanings[row.line], times.get((row.line, key)), times, day))
     groups = {job.customer: group for job in jobs if (group := table.text(job.row, "group"))}
+    if "job" in table and (unit := table.reading.unit.name):
+        refuse_stale(table, jobs, converted(1.0, "day", unit))
     if repairs := [job for job in jobs if job.meaning == CORRECTIVE]:
         table.notes.append(f"{table.source}: a corrective job is read as {_READINGS[corrective]}.")
         jobs = [*(job for job in jobs if job.meaning != CORRECTIVE), *merge_overlapping(table, repairs, day)]
@@ -137,11 +138,11 @@ def _meaning(table: Table, row: Row) -> str:
 
 def _word(table: Table, row: Row, key: str, known: dict[str, str]) -> str | None:
     def parse(text: str) -> str | None:
-        if text.casefold() in BLANK or fold(text) in known:
-            return known.get(fold(text))
+        if (meaning := meaning_of(text, known)) or text.casefold() in BLANK:
+            return meaning
         words = "preventive or corrective" if key == "job" else "done, repaired, missed or down"
         flag = where_flag(table, table.column(table.columns[key]), [text], keeps=False)
-        fix = f"Write {words}. To leave such rows out, add {flag}."
+        fix = f"Replace it with {words}. If such rows are no service and no failure, add {flag}."
         raise InputError(f"{quote(text)} does not say what happened", fix=fix)
 
     return table.parse(row, key, parse)
@@ -162,4 +163,8 @@ def _times(
     key = next((key for key in ("date", "time", "closed") if key in table), "time")
     table.require(key)
     known = calendar() if is_dated(table) or table.reading.start else None
-    return key, as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))
+    times = as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))
+    closings = {cell: when for cell, when in times.items() if cell[1] == "closed"}
+    if (days := as_days_if_all_midnight(closings)) != closings and table.allows("cells", "jobs close on whole days"):
+        times |= days
+    return key, times

@@ -1,10 +1,12 @@
 """Judge a log's unknown columns by their cells. Exports name the same few things in many ways."""
 
-from cmr_cli.errors import quote
+import re
+
+from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.clocks import join_clocks
-from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, TELLING, WORDS
+from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, TELLING, WORDS, meaning_of
 from cmr_cli.formats.moments import blank_placeholders
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, STATUS_HEADER, States, sift_states
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, STATUS_HEADER, States, sift_states, words
 from cmr_cli.model.history import DONE, STATUSES
 from cmr_cli.tables.cells.dates import is_count_of_days, is_placeholder, is_unix_time
 from cmr_cli.tables.columns import Column
@@ -12,10 +14,13 @@ from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import adopt, refuse, strangers
 from cmr_cli.tables.table import Table
 
-_OF_JOBS = States(ACTIVE | AGREED | {word for word in WORDS if WORDS[word] == DONE}, CALLED_OFF)
-_MACHINE = r"^(asset|equip\w*|machine|equnr) ?(num|number|nr|no|id|code|tag|ref|key)?$|^assetnum$"
-_CLOSING = r"clos|complet|finish|resolv|repaired|fixed|\b(end|ended|done|performed)\b|erledigt|abgeschlossen"
-_OPENING = r"rais|open|report|request|logg|creat|notif|gemeldet"
+_NO_FAULT = words("no fault found,nff,no problem found,false alarm")
+_OF_JOBS = States(ACTIVE | AGREED | {word for word in WORDS if WORDS[word] == DONE}, CALLED_OFF | _NO_FAULT)
+_PLACE = r"^(site|customer|plant|building)( (id|name|no|code))?$"
+_LABEL = r"\b(tag|serial|functional location|floc|barcode)\b"
+_MACHINE = r"^(asset|equip\w*|machine|equnr|anlage) ?(num|number|nr|no|id|code|tag|ref|key)?$|^assetnum$"
+_CLOSING = r"clos|complet|finish|resolv|repaired|fixed|\b(end|ended|fin|done|performed)\b|erledigt|abgeschlossen"
+_OPENING = r"rais|open|report|request|logg|creat|notif|gemeldet|\b(start\w*|debut)\b"
 _FAILING = r"fail|break|fault|\bdown\b|malfunction|ausfall"
 _NEITHER = r"due|target|sched|plan|modif|updat|chang|export|print|warrant|install|invoic|next|expect|purchas|built"
 
@@ -24,6 +29,7 @@ def sift_log(table: Table) -> None:
     _find_jobs(table)
     _find_status(table)
     _find_machines(table)
+    _refuse_shared_names(table)
     sift_states(table, _OF_JOBS)
     _find_dates(table)
     blank_placeholders(table, "date", "closed")
@@ -32,6 +38,11 @@ def sift_log(table: Table) -> None:
         if column.has_clocks and not column.is_named_as_length:
             fix = "Write the time after its date, as in 2027-03-15 12:00."
             refuse(table, column, "may be a time of day", fix=fix, kind="cells")
+    for column in (table.column(table.columns[key]) for key in ("date", "closed") if key in table):
+        if column.says("date") and column.filled and all(re.fullmatch(r"\d{6}", cell) for cell in column.filled):
+            cause = f"{quote(column.filled[0])} could be a date in several ways"
+            error = InputError(cause, table.place(table.header, column.index), "Write the dates as in 2025-01-17.")
+            table.doubt("cells", error)
 
 
 def is_dated(table: Table) -> bool:
@@ -55,7 +66,7 @@ def _find_jobs(table: Table) -> None:
     for column in () if "job" in table else (*typed, *strangers(table)):
         cells = set(map(fold, column.distinct)) - {""}
         plain = cells <= TELLING and {WORDS[cell] for cell in cells} in ({*JOBS}, {CORRECTIVE})
-        kinds = [KINDS.get(cell) for cell in cells]
+        kinds = [meaning_of(cell, KINDS) for cell in set(column.filled)]
         known = [kind for kind in kinds if kind in (*JOBS, OTHER)]
         likely = CORRECTIVE in known and len(set(known)) > 1 and 2 * len(known) > len(kinds)
         if (plain or (likely and not column.says("priorit"))) and adopt(
@@ -67,7 +78,7 @@ def _find_jobs(table: Table) -> None:
 def _find_status(table: Table) -> None:
     for column in () if "status" in table else strangers(table):
         cells = set(map(fold, column.distinct)) - {""}
-        known = [cell for cell in cells if WORDS.get(cell) in (*STATUSES, OPEN)]
+        known = {fold(cell) for cell in set(column.filled) if meaning_of(cell, WORDS) in (*STATUSES, OPEN)}
         is_named = column.says(STATUS_HEADER) and not column.says("invoic|pay|bill|asset|equip|approv|part|material")
         is_plain = len(known) == len(cells) and DONE in map(WORDS.get, cells) and cells & CALLED_OFF
         if ((is_named and 2 * len(known) > len(cells)) or is_plain) and adopt(table, "cells", "status", column):
@@ -85,6 +96,23 @@ def _find_machines(table: Table) -> None:
         return
     for column in rivals:
         refuse(table, column, "may say which machine it was", "customer", kind="cells")
+
+
+def _refuse_shared_names(table: Table) -> None:
+    """Stop where one name stands for several machines: it has several tags or serial numbers, or several sites."""
+    if "customer" not in table:
+        return
+    own = table.column(table.columns["customer"])
+    is_place = own.says(_PLACE)
+    for column in strangers(table):
+        pairs = {(name, cell) for name, cell in zip(own.cells, column.cells, strict=True) if cell}
+        if len(pairs) == len({name for name, _ in pairs}):
+            continue
+        if is_place and column.says(_LABEL) and "customer" not in table.declared:
+            refuse(table, column, "may say which machine it was", "customer", kind="cells")
+        elif not is_place and column.says(_PLACE):
+            fix = "Give each machine an id of its own."
+            refuse(table, column, "may tell apart machines that have the same name", fix=fix, kind="cells")
 
 
 def _find_dates(table: Table) -> None:

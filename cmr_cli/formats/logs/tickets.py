@@ -3,10 +3,15 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from cmr_cli.errors import InputError
+from cmr_cli.formats.logs.words import CORRECTIVE
 from cmr_cli.formats.moments import When
+from cmr_cli.model.history import DOWN
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
+
+_STALE_DAYS = 14
 
 
 class Job(NamedTuple):
@@ -31,6 +36,20 @@ def merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]
         return repairs
     table.leave_out(sorted(repeats), "another ticket for the same outage was still open")
     return [job for own in outages.values() for job in own]
+
+
+def refuse_stale(table: Table, jobs: list[Job], day: float) -> None:
+    """Stop at an open ticket that a much later one would end. It was more likely forgotten than one long outage."""
+    open_since: dict[str, Job] = {}
+    for job in sorted(jobs, key=lambda job: job.first.time):
+        if job.meaning == DOWN:
+            open_since.setdefault(loose(job.customer), job)
+        elif job.meaning == CORRECTIVE and (ticket := open_since.pop(loose(job.customer), None)):
+            if (days := (job.first.time - ticket.first.time) / day) > _STALE_DAYS:
+                cause = f"this ticket is still open, though line {job.row.line} has a failure {days:,.0f} days later"
+                table.doubt("tickets", InputError(cause, table.where(ticket.row), "Close it, or delete it."))
+        else:
+            open_since.pop(loose(job.customer), None)
 
 
 def _is_open_at(job: Job, moment: When, day: float) -> bool:

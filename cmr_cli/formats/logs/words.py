@@ -1,7 +1,10 @@
 """The words by which a log says what happened."""
 
+import re
+
 from cmr_cli.formats.states import CALLED_OFF, words
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
+from cmr_cli.tables.schema import fold
 
 # A job of another kind, such as an inspection, neither renews a machine nor tells of a failure.
 PREVENTIVE, CORRECTIVE, OTHER, OPEN = "preventive", "corrective", "other", "open"
@@ -18,7 +21,7 @@ _PLAIN = {
 }
 # The codes are those of IBM Maximo and SAP. Tables of lifetimes use some of these words too.
 _FURTHER = {
-    DONE: words("ok,comp,close,clsd,teco,resolved,work completed,verified,invoiced,erledigt,abgeschlossen"),
+    DONE: words("ok,comp,close,clsd,teco,resolved,work completed,verified,invoiced,erledigt,abgeschlossen,terminé"),
     REPAIRED: words("repair completed,repair complete,repair done"),
     MISSED: CALLED_OFF | words("can,canc,not completed"),
     DOWN: words("broken"),
@@ -26,7 +29,7 @@ _FURTHER = {
         "preventative maintenance,planned maintenance,scheduled maintenance,routine,wartung,préventif,preventivo"
     ),
     CORRECTIVE: words(
-        "em,unplanned,unscheduled,fault,call-out,reactive maintenance,störung,reparatur,correctif,correctivo"
+        "em,damage,unplanned,unscheduled,fault,call-out,reactive maintenance,störung,reparatur,correctif,correctivo"
     ),
     OTHER: words("inspection,insp,calibration,cal,audit,survey,meter reading,administrative,inspektion"),
     OPEN: words(
@@ -38,3 +41,14 @@ WORDS = {word: meaning for table in (_FURTHER, _PLAIN) for meaning, spellings in
 TELLING = frozenset().union(*_PLAIN.values())  # Any of these beside a date shows that a table is a log.
 # As a kind of job, these two say that it was preventive.
 KINDS = WORDS | dict.fromkeys(("planned", "scheduled"), PREVENTIVE)
+
+
+def meaning_of(text: str, known: dict[str, str]) -> str | None:
+    """Look up a cell. It may add a code to its words, as in "CM - Corrective", or be SAP's list of statuses."""
+    if fold(text) in known:
+        return known[fold(text)]
+    if re.fullmatch(r"[A-Z]{3,4}( +[A-Z]{3,4})+", text) and text.split()[0] in ("CRTD", "REL", "TECO", "CLSD"):
+        return MISSED if {"DLFL", "NCMP"} & set(text.split()) else known[fold(text.split()[0])]
+    parts = [part for part in re.split(r" - |: ", text) if not part.isdecimal()]
+    meanings = {known.get(fold(part)) for part in parts}
+    return meanings.pop() if len(meanings) == 1 else None

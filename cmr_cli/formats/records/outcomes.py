@@ -4,6 +4,7 @@ from enum import Enum
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.logs.words import JOBS, KINDS, PREVENTIVE
+from cmr_cli.formats.states import NO, YES
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
@@ -32,8 +33,7 @@ _JOBS = {
     word: Outcome.RUNNING if KINDS[word] == PREVENTIVE else Outcome.FAILED for word in KINDS if KINDS[word] in JOBS
 }
 WORDS |= _JOBS
-_FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "j", "oui", "si", "s", "sim", "wahr", "vrai"), True)
-_FLAGS |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "nao", "falsch", "faux"), False)
+_FLAGS = dict.fromkeys((*YES - {"x"}, "t", "s"), True) | dict.fromkeys((*NO, "f"), False)
 
 
 def outcomes_of(table: Table) -> list[Outcome] | None:
@@ -77,14 +77,8 @@ def _adopt_words(table: Table) -> None:
     group = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
     for column in [*group, *strangers(table)]:
         sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
-        jobs = {_JOBS.get(fold(cell)) for cell in column.distinct}
-        if (
-            {*Outcome} - jobs == {Outcome.FOUND}
-            and not _is_words(column)
-            and "event" not in table
-            and "censored" not in table
-        ):
-            fix = f"Pick the preventive and the corrective rows with --where, and add {naming(table, 'event', column)}."
+        if "event" not in table and "censored" not in table and _may_be_jobs(column) and not _is_words(column):
+            fix = f"Add {naming(table, 'event', column, 'VALUE')}, with the value that marks a repair."
             refuse(table, column, "may say which units failed", fix=fix, kind="cells")
         if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
             continue
@@ -93,6 +87,14 @@ def _adopt_words(table: Table) -> None:
             adopt(table, kind, "event", column)
         elif column in group and table.allows(kind, f"{quote(column.header)} is no group", column.header):
             release(table, column)
+
+
+def _may_be_jobs(column: Column) -> bool:
+    """Whether a column tells several kinds of job apart, by its header or by a word such as Preventive."""
+    cells = column.distinct - {""}
+    has_job = any(_JOBS.keys() & {fold(cell), *map(fold, cell.split())} for cell in cells)
+    is_named = column.says(r"\b(maintenance|work|job|order|wo) type\b")
+    return 1 < len(cells) <= 12 and (is_named or (has_job and not column.is_harmless))
 
 
 def _is_words(column: Column) -> bool:
