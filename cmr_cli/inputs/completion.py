@@ -98,6 +98,8 @@ def calendar_of(reading: Reading) -> Calendar | None:
     if reading.start is None:
         return None
     unit, seen = reading.unit.require("clock times need a unit", "--start-date"), reading.zones.seen
+    if seen and seen.zone == "+00:00":
+        reading.notes.append(f"{seen.where}: times in UTC are taken as local. If they are not, give --time-zone.")
     return Calendar(reading.start, unit, seen.zone if seen else "")
 
 

@@ -49,6 +49,11 @@ def test_utc_is_converted(away):
     assert away("DTSTART:20270305T070000Z|DURATION:PT1H", time_zone="Europe/Berlin") == [("", "03-05 08:00", 1)]
 
 
+def test_utc_without_a_time_zone_gets_a_note(write):
+    instance = pumps(absences=write(calendar("DTSTART:20270305T070000Z|DURATION:PT1H"), "away.ics"))
+    assert instance.absences[0].begin == 55 and sum("UTC are taken as local" in note for note in instance.notes) == 1
+
+
 def test_who_is_absent(away):
     events = f"{DAY}|ATTENDEE;CN=Ann:mailto:a@example.org", f"{DAY}|SUMMARY:Leave (t2)", f"{DAY}|SUMMARY:Works closed"
     assert [each[0] for each in away(*events)] == ["Ann", "T2", ""]
