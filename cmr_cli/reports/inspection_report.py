@@ -165,7 +165,7 @@ def _example(column: Mapping[str, Any]) -> str:
 def _range_text(column: Mapping[str, Any]) -> str:
     if column["low"] is not None:
         return " to ".join(dict.fromkeys(_short(column[end]) for end in ("low", "high")))
-    shown = ", ".join(column["values"])
+    shown = ", ".join(f"{each:.7g}" if isinstance(each, float) else each for each in column["values"])
     if column["distinct"] > _MOST_VALUES or len(shown) > _LONGEST:
         return f"{column['distinct']:,} different"
     return shown

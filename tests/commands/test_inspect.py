@@ -84,3 +84,8 @@ def test_a_log_is_checked_against_the_register_and_travel_shows_its_range(cmr, w
     ran = cmr("inspect", CASE_STUDY, "--customers", 2, "--travel", roads, "--log", log, "--json").json
     assert [problem["where"].partition("line ")[2][0] for problem in ran["problems"]] == ["3", "4", "5"]
     assert (ran["travel"]["low"], ran["travel"]["high"]) == (2, 4)
+
+
+def test_a_column_with_both_dates_and_bare_times(cmr, write):
+    file = write("technician,customer,start\nT1,P1,12\nT1,P2,2027-03-05 10:00\n", "promised.csv")
+    assert "12, 2027-03-05 10:00" in cmr("inspect", file, "--start-date", "2027-03-01").out

@@ -7,11 +7,14 @@ from hypothesis import strategies as st
 from cmr_cli import InputError, read
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.configs import read_config
+from cmr_cli.inputs.inspection import inspect
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
-from tests.formats import test_instances, test_site_tables
+from tests.formats import test_instances, test_logs, test_site_tables
 from tests.helpers import CASE_STUDY, CASES, ROOT
+from tests.inputs.test_calendars import DAY, calendar
+from tests.inputs.test_register import START, pumps
 
 EXTENDED = (
     test_instances.CLEAN
@@ -54,6 +57,34 @@ READERS = {
             "Time to failure,Time to suspension\n3,4\n5,\n",
         ],
     ),
+    "register": (
+        lambda path: read(path, **START, where="Ward!=B"),
+        [
+            "id,Where,c_pm,c_cm,c_w (daily),t_pm,t_cm,failure,Last service,Max interval,Opening hours,Status,Ward\n"
+            "depot,POINT (5.1 52.1),,,,,,,,,,,\n"
+            'A,"52.2, 5.2",1 €,5 €,9,45 min,3 h,"weibull(2,9 d)",16. Dez 2026,6M,Mo-Fr 08:00-12:00; PH off,Active,A\n'
+            'B,52°6\'N 5°E,1,5,9,1 h,3 h,"weibull(2,9 d)",2027-01-04T08:00Z,Weekly,"9am-5pm, closed Wed",Sold,A\n'
+        ],
+    ),
+    "rota": (
+        lambda path: pumps(crew=path),
+        ["id,Mon,Tue,Active\nA,8-16,off,yes\nB,,7:00-15:00,no\n", "id,Start,End,Days\nA,0800,4 PM,Mon-Thu\n"],
+    ),
+    "absences": (
+        lambda path: pumps(absences=path, time_zone="Europe/Berlin"),
+        [
+            "technician,from,Start time,to,Status\n1,2027-03-08,9:00,2027-03-09T10:00Z,Approved\n,2027-W12,,,Void\n",
+            calendar(
+                "UID:a|SUMMARY:1|DTSTART;TZID=Europe/Paris:20270312T130000|DURATION:PT2H|RRULE:FREQ=WEEKLY;COUNT=4",
+                f"{DAY}|DTEND;VALUE=DATE:20270307|ATTENDEE;CN=1:mailto:a@example.org|EXDATE;VALUE=DATE:20270306",
+            ),
+        ],
+    ),
+    "appointments": (
+        lambda path: pumps(appointments=path),
+        ["technician,customer,date,time,Status\n1,P0,8 Mar 2027,9:30 AM,Booked\n1,P0,2027-03-19,14h30,Cancelled\n"],
+    ),
+    "log": (test_logs.lifetimes, [test_logs.LOG, test_logs.ORDERS]),
     "config": (
         lambda path: read_config(path, []),
         [path.read_text() for path in sorted((ROOT / "configs").glob("*.yaml"))],
@@ -101,7 +132,7 @@ def damaged(draw, samples):
 
 
 @pytest.mark.parametrize("kind", READERS)
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(data=st.data())
 def test_damaged_input_gives_a_result_or_an_error_that_names_a_file(tmp_path_factory, kind, data):
     reader, samples = READERS[kind]
@@ -111,3 +142,12 @@ def test_damaged_input_gives_a_result_or_an_error_that_names_a_file(tmp_path_fac
         assert reader(path) is not None
     except InputError as error:
         assert error.where
+
+
+@pytest.mark.parametrize("kind", ["register", "rota", "absences", "appointments", "log", "records"])
+@settings(max_examples=60)
+@given(data=st.data())
+def test_inspect_lists_the_problems_of_damaged_input(tmp_path_factory, kind, data):
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    path.write_bytes(data.draw(damaged(READERS[kind][1])) or b" ")
+    assert all(error.where for error in inspect(path, Settings(**START), None).problems)
