@@ -21,6 +21,6 @@ def check_cell(text: str) -> str:
     if isinstance(text, Uncalculated):
         fix = "Open the file in a spreadsheet, have it recalculate, and save it."
         raise InputError(f"the formula {quote(text)} has never been calculated", fix=fix)
-    if is_error(text):
+    if text[:1] in "#E" and is_error(text):
         raise InputError(f"{quote(text)} is a spreadsheet's error value", fix="Mend its formula, or type the value.")
     return text

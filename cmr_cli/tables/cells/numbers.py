@@ -38,7 +38,7 @@ def is_number(text: str) -> bool:
 
 
 def is_ambiguous(text: str) -> bool:
-    return not isinstance(text, Stored) and bool(_EITHER.fullmatch(_tidy(text)))
+    return not (text.isdecimal() or isinstance(text, Stored)) and bool(_EITHER.fullmatch(_tidy(text)))
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -82,6 +82,8 @@ def _suggest_thousands(texts: Iterable[str]) -> bool:
 
 def parse_number(text: str, marks: Iterable[str] = ()) -> float:
     """Read a finite number. ``marks`` are the decimal marks known to be in use. If none is, a point is one."""
+    if text.isdecimal() and text.isascii() and len(text) < 10:  # Most cells are like this.
+        return float(text)
     tidy = _tidy(text)
     if either := (None if isinstance(text, Stored) else _EITHER.fullmatch(tidy)):
         known = set(marks) or ({"."} if either[1] == "." else set())
