@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	$(BIN)/cmr solve instances/oil-and-gas.txt
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

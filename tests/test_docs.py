@@ -24,6 +24,7 @@ def checkout(cmr, tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md"])
 def test_the_commands_run(cmr, checkout, page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()

@@ -143,6 +143,7 @@ def test_frozen_visits_stay_unless_they_cannot():
     assert any("frozen visit" in note for note in new.notes) and new.instance.appointments == today.appointments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
 @settings(max_examples=20)
 @given(registers(), st.floats(0, 0.9), st.sampled_from([0, 30]))

@@ -19,6 +19,8 @@ from cmr_cli.experiment.pool import run_locally
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("benchmark", "--sizes", "3", "--runs", 4, "--jobs", 1)
 LONG = ("benchmark", "--sizes", "30", "--runs", 24, "--methods", "search", "--iterations", 3000)
 

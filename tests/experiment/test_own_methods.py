@@ -15,6 +15,8 @@ from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.own.host import Code
 from tests.helpers import CASE_STUDY, ROOT
 
+pytestmark = pytest.mark.slow
+
 FAULTY = """
 import os, time
 from cmr_cli import Visit

@@ -9,6 +9,8 @@ import pytest
 import cmr_cli
 from tests.helpers import CASE_STUDY
 
+pytestmark = pytest.mark.slow
+
 SWEEP = "sizes: 4,6\nruns: 2\nsweep:\n  technicians: [1, 3]\n  recipe.c_w: [10, 40]\n"
 
 

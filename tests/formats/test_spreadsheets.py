@@ -9,7 +9,7 @@ import pytest
 import cmr_cli
 from tests.helpers import CASES, REGISTER, REGISTER_SETTINGS
 
-pytestmark = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")]
 
 SITES = REGISTER / "register.csv"
 TO_CSV = "csv:Text - txt - csv (StarCalc):44,34,76,1,,0,false,true,{}"

@@ -16,6 +16,8 @@ from tests.helpers import CASE_STUDY, CASES, ROOT
 from tests.inputs.test_calendars import DAY, calendar
 from tests.inputs.test_register import START, pumps
 
+pytestmark = pytest.mark.slow
+
 EXTENDED = (
     test_instances.CLEAN
     + "SHIFT 8 24 5 7\nTECHNICIAN\nID DEPOT SKILLS SHIFT\nAnn 0 a+b 9/24\nTRAVEL TIME\n0 1 2\n1 0 3\n2 3 0\n"

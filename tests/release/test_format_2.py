@@ -39,6 +39,7 @@ def test_a_plan_whose_tables_are_not_files_of_their_own_opens(plan, sites):
     assert loaded.instance.absences and loaded.summary.objective == pytest.approx(stored(plan)["summary"]["objective"])
 
 
+@pytest.mark.slow
 def test_a_study_with_a_sweep_and_an_own_method_opens_and_extends(cmr):
     before = Path("study/summary.csv").read_text("utf-8").splitlines()
     assert cmr("report", "study").status == 0

@@ -63,6 +63,7 @@ def test_names_stay_text_in_the_page_the_plot_and_the_terminal(cmr, write, brows
         assert name in page.inner_text(".lists") and name in page.locator("#map").text_content()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [2, 1000, INSTANCES / "regional-200.txt"])
 def test_the_page_stays_small_at_any_size(cmr, browser, source):
     if isinstance(source, int):

@@ -32,6 +32,7 @@ def test_dynamic_is_feasible_and_above_the_bound(instance, rule, curve, buffer):
     assert_sound(instance, solve(instance, rule=rule, curve=curve, buffer=buffer))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(instances() | instances(extended=True))
 def test_search_is_feasible_and_never_worse_than_dynamic(instance):
@@ -40,6 +41,7 @@ def test_search_is_feasible_and_never_worse_than_dynamic(instance):
     assert result.summary.objective <= solve(instance).summary.objective
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(instances() | instances(extended=True))
 def test_robust_is_feasible(instance):

@@ -144,6 +144,7 @@ def test_solve_says_what_a_plan_really_costs_and_simulate_agrees(cmr):
     assert summary["real_interval"][0] < high and low < summary["real_interval"][1]
 
 
+@pytest.mark.slow
 def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
     study = [
         "benchmark",

@@ -35,6 +35,7 @@ def assert_keeps_the_rules(instance, result):
     assert result.summary.breaches == len(result.breaches) == breaches_of(instance, result.visits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=20)
 @given(registers(), st.randoms())
@@ -52,6 +53,7 @@ def test_appointments_that_some_plan_keeps_are_kept_and_the_plan_passes_a_plain_
     assert_keeps_the_rules(instance, solve(instance, method, iterations=400))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(registers().filter(lambda instance: instance.appointments))
 def test_appointments_are_refused_only_if_they_break_a_rule_by_themselves(instance):
