@@ -10,7 +10,7 @@ from benchmarks.common import report, report_machine
 from cmr_cli import read
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.instances.writing import format_instance
-from cmr_cli.formats.plan_reading import read_plan
+from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.generation import generate
 from cmr_cli.settings.recipe import Recipe

@@ -9,7 +9,7 @@ from cmr_cli.api.observer import Observer
 from cmr_cli.api.reading import read_instance, read_settings
 from cmr_cli.errors import listing
 from cmr_cli.files.writing import check_output
-from cmr_cli.formats.plan_writing import write_plan
+from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.reports import tradeoff_report as report
 from cmr_cli.settings.outputs import PICTURES

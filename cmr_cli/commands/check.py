@@ -18,7 +18,7 @@ def check(
     """
     from cmr_cli.api.check import check_plan
     from cmr_cli.api.saving import Outputs
-    from cmr_cli.formats.plan_writing import plan_document
+    from cmr_cli.formats.plans.writing import plan_document
     from cmr_cli.reports.plan.terminal import check_text
 
     checked = check_plan(file, plan, settings, Outputs(out or ()), console.Terminal())

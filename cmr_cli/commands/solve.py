@@ -42,7 +42,7 @@ def solve(
 
 
 def show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
-    from cmr_cli.formats.plan_writing import plan_document
+    from cmr_cli.formats.plans.writing import plan_document
     from cmr_cli.reports.plan.terminal import plan_text
 
     if as_json:

@@ -20,7 +20,7 @@ from cmr_cli.formats.instances.ics import is_icalendar, table_of
 from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES
 from cmr_cli.formats.instances.sites import ANY_LAW
 from cmr_cli.formats.logs.finding import is_log
-from cmr_cli.formats.plan_reading import PLAN, read_plan
+from cmr_cli.formats.plans.reading import PLAN, read_plan
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.in_memory import as_path

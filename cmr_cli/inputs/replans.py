@@ -10,8 +10,8 @@ from cmr_cli.errors import InputError, Warned, placed, quote, suggest
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import zones_of
-from cmr_cli.formats.plan_reading import read_plan
-from cmr_cli.formats.plan_visits import visits_of
+from cmr_cli.formats.plans.reading import read_plan
+from cmr_cli.formats.plans.visits import visits_of
 from cmr_cli.inputs.amounts import reading_in, time_of
 from cmr_cli.inputs.configs import parse_config, settings_from
 from cmr_cli.inputs.loading import load_instance

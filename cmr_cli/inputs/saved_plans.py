@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.plan_reading import PlanFile, read_plan
-from cmr_cli.formats.plan_visits import rounding_of, visits_of
+from cmr_cli.formats.plans.reading import PlanFile, read_plan
+from cmr_cli.formats.plans.visits import rounding_of, visits_of
 from cmr_cli.formats.releases.adapter import kept_by
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config

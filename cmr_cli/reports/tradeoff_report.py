@@ -9,7 +9,7 @@ from cmr_cli.reports.plotting import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.analysis.tradeoffs import Candidate
-from cmr_cli.formats.plan_writing import flat_summary
+from cmr_cli.formats.plans.writing import flat_summary
 from cmr_cli.model.machines.laws import exact_text
 from cmr_cli.reports.figures import GREY, MARKERS, SERIES, save, short, styled
 from cmr_cli.reports.grid import Grid, number, percent

@@ -10,7 +10,7 @@ from cmr_cli.files.reading import read_bytes
 from cmr_cli.formats.logs.columns import LOG, TITLES
 from cmr_cli.formats.logs.sifting import is_dated
 from cmr_cli.formats.logs.words import TELLING, WORDS
-from cmr_cli.formats.plan_reading import PLAN
+from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.history import DONE, REPAIRED
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading

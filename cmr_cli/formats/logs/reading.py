@@ -13,7 +13,7 @@ from cmr_cli.formats.logs.tickets import Job, merge_overlapping, refuse_stale
 from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS, meaning_of
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
-from cmr_cli.formats.plan_reading import PLAN
+from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.filters import where_flag
@@ -37,7 +37,7 @@ _SILENCES = {
 
 class Log(NamedTuple):
     events: list[Event]
-    groups: dict[str, str]  # This is each machine's group, if a column gives it.
+    groups: dict[str, str]  # Each machine's group, if a column gives it.
 
 
 def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: str) -> Log:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
-from cmr_cli.formats.work_list import Stop
+from cmr_cli.formats.plans.work_list import Stop
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap

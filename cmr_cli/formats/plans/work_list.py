@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.formats.plan_reading import PLAN
+from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.travel import roads_of, trip_times

@@ -9,8 +9,8 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.plan_history import history_document, pieces_of
-from cmr_cli.formats.work_list import first_visits, work_list
+from cmr_cli.formats.plans.history import history_document, pieces_of
+from cmr_cli.formats.plans.work_list import first_visits, work_list
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.table import Settings

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.moments import zones_of
-from cmr_cli.formats.plan_reading import Entry, PlanFile
+from cmr_cli.formats.plans.reading import Entry, PlanFile
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit

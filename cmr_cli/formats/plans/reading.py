@@ -12,7 +12,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
-from cmr_cli.formats.plan_history import history_from, history_in
+from cmr_cli.formats.plans.history import history_from, history_in
 from cmr_cli.formats.releases.adapter import version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.settings.table import FORMATS
