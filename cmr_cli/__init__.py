@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from cmr_cli.api.public import (
+    from cmr_cli.api import (
         InputError,
         Instance,
         Result,
@@ -65,7 +65,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module("cmr_cli.api.public"), name)
+        return getattr(importlib.import_module("cmr_cli.api"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

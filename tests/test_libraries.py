@@ -13,7 +13,6 @@ import highspy
 import pytest
 
 from cmr_cli import InputError, jit, read, solve
-from cmr_cli.api.benchmark import report_folder
 from cmr_cli.experiment import cluster, planning, pool
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.latex import as_latex
@@ -21,6 +20,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.solvers.milp import highs
+from cmr_cli.tasks.benchmark import report_folder
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
 

@@ -31,7 +31,7 @@ def benchmark(
 
     Repeat a command to resume it. More runs, sizes or methods extend its folder.
     """
-    from cmr_cli.api.benchmark import run_benchmark
+    from cmr_cli.tasks.benchmark import run_benchmark
 
     settings = settings.changed(instances=tuple(dict.fromkeys(instances or ())) or None)
     try:

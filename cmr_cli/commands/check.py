@@ -16,10 +16,10 @@ def check(
     A plan that cmr saved needs no flags. The exit status is 1 if the plan is infeasible.
     With --out, a feasible plan is saved afresh, say as a work list.
     """
-    from cmr_cli.api.check import check_plan
-    from cmr_cli.api.saving import Outputs
     from cmr_cli.formats.plans.writing import plan_document
     from cmr_cli.reports.plan.terminal import check_text
+    from cmr_cli.tasks.check import check_plan
+    from cmr_cli.tasks.saving import Outputs
 
     checked = check_plan(file, plan, settings, Outputs(out or ()), console.Terminal())
     if as_json:

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cmr_cli.api.observer import Observer, Progress
 from cmr_cli.errors import InputError, Warned
+from cmr_cli.tasks.observer import Observer, Progress
 
 if TYPE_CHECKING:
     from cmr_cli.reports.grid import Grid

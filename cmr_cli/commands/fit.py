@@ -22,8 +22,8 @@ def fit(
     as_json: flags.Json = False,
 ) -> None:
     """Fit failure laws to failure records, best first."""
-    from cmr_cli.api.fit import fit_file
     from cmr_cli.reports.fit_report import fit_entries, fit_text
+    from cmr_cli.tasks.fit import fit_file
 
     fitted = fit_file(records, settings, plot, console.Terminal())
     groups = [(group, fitted.records[group], fits) for group, fits in fitted.fits.items()]

@@ -25,7 +25,7 @@ def generate(
 
     To get a benchmark's instance again, give its folder's config.yaml, its size and its run.
     """
-    from cmr_cli.api.generate import generate_file
+    from cmr_cli.tasks.generate import generate_file
 
     generated = generate_file(settings, run, layout, base or (), out, console.Terminal())
     if out:

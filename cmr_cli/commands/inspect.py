@@ -21,8 +21,8 @@ def inspect(
 
     Give it the flags that you would give to solve. The exit status is 1 if there are problems.
     """
-    from cmr_cli.api.inspect import inspect_file
     from cmr_cli.reports.inspection_report import inspection_text
+    from cmr_cli.tasks.inspect import inspect_file
 
     document = inspect_file(file, log, settings, console.Terminal())
     if as_json:

@@ -24,8 +24,8 @@ from cmr_cli.settings.table import Settings
 )
 def intervals(settings: Settings, file: flags.File, as_json: flags.Json = False) -> None:
     """Show each machine's best interval, window and cost rate."""
-    from cmr_cli.api.intervals import intervals_of_file
     from cmr_cli.reports.interval_report import interval_grid
+    from cmr_cli.tasks.intervals import intervals_of_file
 
     found = intervals_of_file(file, settings, console.Terminal())
     if as_json:

@@ -31,7 +31,7 @@ def replan(
     A status is done, repaired, missed or down. A past visit that is not in the log is taken as done as planned.
     The settings come from the old plan, and flags override them.
     """
-    from cmr_cli.api.replan import replan_file
-    from cmr_cli.api.saving import Outputs
+    from cmr_cli.tasks.replan import replan_file
+    from cmr_cli.tasks.saving import Outputs
 
     show_solved(replan_file(file, plan, now, log, settings, Outputs(out or ()), console.Terminal()), as_json, full)

@@ -8,14 +8,14 @@ import typer
 from cmr_cli.commands import console
 
 if TYPE_CHECKING:
-    from cmr_cli.api.benchmark import Reported
+    from cmr_cli.tasks.benchmark import Reported
 
 
 def report(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that cmr benchmark wrote.")],
 ) -> None:
     """Rebuild a benchmark's tables and figures from its records."""
-    from cmr_cli.api.benchmark import report_folder
+    from cmr_cli.tasks.benchmark import report_folder
 
     show_report(report_folder(directory))
 

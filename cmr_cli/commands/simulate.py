@@ -22,8 +22,8 @@ def simulate(
     as_json: flags.Json = False,
 ) -> None:
     """Play a plan against random failures: costs, delays, overtime."""
-    from cmr_cli.api.simulate import simulate_file
     from cmr_cli.reports.simulation_report import simulation_document, simulation_grids
+    from cmr_cli.tasks.simulate import simulate_file
 
     played = simulate_file(file, plan, settings, runs, seed, console.Terminal())
     if as_json:

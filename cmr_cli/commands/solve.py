@@ -9,7 +9,7 @@ from cmr_cli.settings.outputs import FIGURES
 from cmr_cli.settings.table import INSTANCE, OUTPUT, SOLVER, SOLVER_KEYS, Settings
 
 if TYPE_CHECKING:
-    from cmr_cli.api.solve import Solved
+    from cmr_cli.tasks.solve import Solved
 
 
 @with_settings([*flags.OF_AN_INSTANCE, "method", *SOLVER_KEYS])
@@ -31,9 +31,9 @@ def solve(
 
     Ctrl-C ends a long solve with the best plan so far, and still saves it.
     """
-    from cmr_cli.api.saving import Outputs
-    from cmr_cli.api.solve import solve_file
     from cmr_cli.inputs.configs import settings_from
+    from cmr_cli.tasks.saving import Outputs
+    from cmr_cli.tasks.solve import solve_file
 
     auto = (technicians or "").casefold() == "auto"
     settings = settings.under(settings_from({"technicians": None if auto else technicians}))

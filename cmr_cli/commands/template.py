@@ -13,6 +13,6 @@ def template(path: Annotated[Path, typer.Argument(metavar="PATH", help="The work
 
     Its Help sheet explains every column, and it solves as it stands.
     """
-    from cmr_cli.api.template import save_template
+    from cmr_cli.tasks.template import save_template
 
     save_template(path, console.Terminal())

@@ -31,9 +31,9 @@ def tradeoff(
     as_json: flags.Json = False,
 ) -> None:
     """Weigh the fleet's size, driving and risk against cost."""
-    from cmr_cli.api.tradeoff import Choices, tradeoff_file
     from cmr_cli.inputs.values import parse_amounts, parse_sizes
     from cmr_cli.reports.tradeoff_report import plan_entry, tradeoff_grid
+    from cmr_cli.tasks.tradeoff import Choices, tradeoff_file
 
     with placed("--technicians"):
         sizes = parse_sizes(technicians) if technicians else ()

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.writing import check_output, replacing
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
+from cmr_cli.tasks.observer import Observer
 
 
 @dataclass(frozen=True)

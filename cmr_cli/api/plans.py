@@ -7,12 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.public.keywords import refuse_reading_settings, required, takes
-from cmr_cli.api.replan import replan_result
-from cmr_cli.api.saving import Outputs
-from cmr_cli.api.simulate import simulate_plan
-from cmr_cli.api.solve import solve_instance
+from cmr_cli.api.keywords import refuse_reading_settings, required, takes
 from cmr_cli.errors import InputError
 from cmr_cli.inputs.configs import settings_from
 from cmr_cli.inputs.saved_plans import load_plan
@@ -33,6 +28,11 @@ from cmr_cli.settings.table import (
 )
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.frames import as_file, as_text
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.replan import replan_result
+from cmr_cli.tasks.saving import Outputs
+from cmr_cli.tasks.simulate import simulate_plan
+from cmr_cli.tasks.solve import solve_instance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

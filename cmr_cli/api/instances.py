@@ -6,10 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.api.generate import DEFAULT_CUSTOMERS
-from cmr_cli.api.intervals import intervals_of, intervals_of_file
-from cmr_cli.api.observer import Collector, Observer
-from cmr_cli.api.public.keywords import refuse_reading_settings, takes
+from cmr_cli.api.keywords import refuse_reading_settings, takes
 from cmr_cli.errors import InputError, suggest
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.fleet import fleet_of
@@ -20,6 +17,9 @@ from cmr_cli.model.rows import Rows
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.settings.table import InstanceSettings, Settings, Table
 from cmr_cli.tables.frames import as_file
+from cmr_cli.tasks.generate import DEFAULT_CUSTOMERS
+from cmr_cli.tasks.intervals import intervals_of, intervals_of_file
+from cmr_cli.tasks.observer import Collector, Observer
 
 
 @dataclass(frozen=True)
@@ -248,8 +248,8 @@ def fit(settings: Settings, table: Table) -> Rows:
         >>> fit([{"time": time, "event": 1} for time in (10, 20, 30)], law="exponential")[0]["text"]
         'exponential(mean=20)'
     """
-    from cmr_cli.api.fit import fit_file  # Scipy is slow to load.
     from cmr_cli.reports.fit_report import fit_entries
+    from cmr_cli.tasks.fit import fit_file  # Scipy is slow to load.
 
     fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
     return Rows(

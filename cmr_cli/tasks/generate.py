@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_settings
 from cmr_cli.errors import InputError
 from cmr_cli.files.writing import check_output, write_text
 from cmr_cli.formats.instances.writing import format_instance
@@ -14,6 +12,8 @@ from cmr_cli.inputs.configs import settings_from
 from cmr_cli.inputs.loading import generate_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
 
 DEFAULT_CUSTOMERS = 10
 

@@ -8,10 +8,6 @@ from cmr_cli.analysis.replanning.changes import changes_between
 from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
 from cmr_cli.analysis.replanning.reckoning import as_registered
 from cmr_cli.analysis.replanning.solving import solve_again
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_settings
-from cmr_cli.api.saving import Outputs
-from cmr_cli.api.solve import Solved, check_budget, saved_with_advice, watched, with_quick_simulation
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
@@ -24,6 +20,10 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import Settings, is_own
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.schema import fold
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
+from cmr_cli.tasks.saving import Outputs
+from cmr_cli.tasks.solve import Solved, check_budget, saved_with_advice, watched, with_quick_simulation
 
 
 def replan_file(

@@ -7,9 +7,6 @@ from pathlib import Path
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.fleet_size import solve_with_small_fleet
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_instance, read_saved_plan, read_settings
-from cmr_cli.api.saving import Outputs
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
@@ -20,6 +17,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import SEARCHES, Settings, takes_iterations
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_instance, read_saved_plan, read_settings
+from cmr_cli.tasks.saving import Outputs
 
 _QUICK_WORK = 400_000  # Playing so many visits takes a few hundredths of a second.
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.api.observer import Collector
-from cmr_cli.api.public.keywords import required, takes
-from cmr_cli.api.public.plans import Method, name_of
+from cmr_cli.api.keywords import required, takes
+from cmr_cli.api.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
 from cmr_cli.inputs.configs import settings_from, with_config
 from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
 from cmr_cli.settings.table import InstanceSettings, PathLike, Settings, SolverSettings
+from cmr_cli.tasks.observer import Collector
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ def tradeoff(
         >>> [len(row["plan"].instance.technicians) for row in rows]
         [2, 3]
     """
-    from cmr_cli.api.tradeoff import Choices, weigh  # These load matplotlib, which is slow.
     from cmr_cli.reports.tradeoff_report import plan_measures
+    from cmr_cli.tasks.tradeoff import Choices, weigh  # These load matplotlib, which is slow.
 
     def text(values: Sequence[float]) -> str:
         return values if isinstance(values, str) else ",".join(map(str, np.atleast_1d(values)))
@@ -115,7 +115,7 @@ def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, sch
         >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
-    from cmr_cli.api.benchmark import run_benchmark
+    from cmr_cli.tasks.benchmark import run_benchmark
 
     names = (
         None

@@ -3,10 +3,10 @@
 from datetime import date
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, typed
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.template import write_template
+from cmr_cli.tasks.observer import Observer
 
 
 def save_template(path: Path, observer: Observer) -> None:

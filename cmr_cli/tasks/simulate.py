@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_saved_plan, read_settings
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import Simulation, simulate
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_saved_plan, read_settings
 
 
 def simulate_file(file: Path, plan: Path, flags: Settings, runs: int, seed: int, observer: Observer) -> Simulation:

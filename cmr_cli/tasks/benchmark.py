@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_settings
 from cmr_cli.errors import InputError
 from cmr_cli.experiment import folder, journal, planning
 from cmr_cli.experiment.records import Record
@@ -13,6 +11,8 @@ from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
 from cmr_cli.solvers.options import available_cores
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
 
 
 @dataclass(frozen=True)

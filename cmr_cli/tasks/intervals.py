@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmr_cli.analysis.advice import odd_intervals
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_settings
 from cmr_cli.inputs.loading import load_machines
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.interval_report import interval_document
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
 
 
 class Intervals(NamedTuple):

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_saved_plan, read_settings
-from cmr_cli.api.saving import Outputs
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_saved_plan, read_settings
+from cmr_cli.tasks.saving import Outputs
 
 _MEND = "To mend and improve the plan, give it to cmr solve with --start."
 _KNOCK_ON = "An edit also changes the machine's age at its next visit, and so how long that visit is expected to take."

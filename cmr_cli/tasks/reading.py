@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from cmr_cli.api.observer import Observer
 from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import SavedPlan, load_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
 
 
 def read_settings(flags: Settings, observer: Observer, keep_format: bool = False) -> Settings:

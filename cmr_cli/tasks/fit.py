@@ -5,7 +5,6 @@ from pathlib import Path
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
-from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.records.reading import read_records
@@ -13,6 +12,7 @@ from cmr_cli.inputs.loading import reading_for
 from cmr_cli.model.machines.laws import PARAMETERS
 from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_instance, read_settings
 from cmr_cli.errors import listing
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.plans.writing import write_plan
@@ -17,6 +15,8 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import hosted
 from cmr_cli.solvers.options import Options, Watch, available_cores
 from cmr_cli.tables.csv_text import write_csv
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_instance, read_settings
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.reading import read_settings
 from cmr_cli.inputs.inspection import inspect
 from cmr_cli.reports.inspection_report import inspection_document
 from cmr_cli.settings.table import Settings
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
 
 
 def inspect_file(file: Path, log: Path | None, flags: Settings, observer: Observer) -> dict[str, Any]:
