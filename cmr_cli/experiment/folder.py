@@ -52,6 +52,12 @@ _OPEN = (
     "simulate",
     "sweep",
 )
+# The names of released folders hash these settings in this order. Any others follow by name.
+_RELEASED_ORDER = (
+    *("seed", "customers", "technicians", "horizon", "speed", "shift", "travel_cost", "travel", "records", "law"),
+    *("crew", "column", "ignore", "overtime_cost", "absences", "appointments", "corrective", "recipe", "rule"),
+    *("curve", "buffer", "iterations"),
+)
 _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
@@ -73,9 +79,11 @@ def default_folder(settings: Settings) -> Path:
     own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
     if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
         own_limits = {key: value for key, value in own_limits.items() if key in METHODS[:3]}
-    identity: list[object] = [plain_data(settings.only(*_FIXED, "iterations"), Path()), own_limits]
-    local = settings.changed(start_date=wall_clock(settings.start_date, settings.time_zone))
-    if clock := local.only("start_date", "time_unit").given():
+    data = plain_data(settings.only(*_FIXED, "iterations"), Path())
+    names = [*(name for name in _RELEASED_ORDER if name in data), *sorted(data.keys() - _RELEASED_ORDER)]
+    identity: list[object] = [{name: data[name] for name in names}, own_limits]
+    clock = {"start_date": wall_clock(settings.start_date, settings.time_zone), "time_unit": settings.time_unit}
+    if clock := {name: value for name, value in clock.items() if value}:
         identity.append(clock)
     if settings.sweep:
         identity.append(sorted(settings.sweep))

@@ -1,7 +1,6 @@
 """The table of settings. Each line here is a config key. One with a help text is also a flag, and a keyword in Python.
 
-A saved plan also records every one of the ``InstanceSettings`` that was given. The order of the lines is part of
-the name of a benchmark's default folder, so lines may be added but not reordered.
+A saved plan also records every one of the ``InstanceSettings`` that was given.
 """
 
 import math

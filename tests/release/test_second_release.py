@@ -8,6 +8,8 @@ import shutil
 import pytest
 
 import cmr_cli
+from cmr_cli.experiment.folder import default_folder
+from cmr_cli.inputs.configs import settings_from
 from tests.release import second_scenarios as second
 from tests.release.expected import assert_kept
 from tests.release.scenarios import keys_of
@@ -61,3 +63,9 @@ def test_a_call_returns_the_same(name):
 @pytest.mark.parametrize("name", second.KEYED_CALLS)
 def test_a_call_returns_the_same_keys(name):
     assert_kept(EXPECTED["keyed calls"][name], keys_of(second.plain(second.KEYED_CALLS[name]())))
+
+
+def test_a_study_with_dates_finds_its_default_folder_again():
+    given = {"time_unit": "hour", "start_date": "2027-03-01", "seed": 2, "overtime_cost": 3, "ignore": ["a"]}
+    settings = settings_from(given | {"iterations": 5, "buffer": 1, "horizon": 90})
+    assert default_folder(settings).name == "benchmark-10a8dbd4"
