@@ -57,7 +57,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     for j in np.flatnonzero(unreachable)[:10]:
         advice.append(
             f"Machine {result.instance.machines[j].id} is out of reach: the trip there and back and "
-            f"{service[j]:.4g} of service{', with the buffer,' * bool(buffer)} take {need[j]:.4g}, "
+            f"{service[j]:.4g} of service{', with the buffer,' if buffer else ''} take {need[j]:.4g}, "
             f"but {limit} {room[j]:.4g}. "
             "More technicians cannot help; longer hours, a nearer depot or a higher speed can."
         )
@@ -163,7 +163,7 @@ def _longest_opening(problem: Problem) -> np.ndarray:
 
 def _named(problem: Problem, chosen: np.ndarray) -> str:
     names = problem.ids(chosen)
-    return f"machine{'s' * (len(names) > 1)} {listing(names, 12)}"
+    return f"machine{'s' if len(names) > 1 else ''} {listing(names, 12)}"
 
 
 def _inherited_gap(problem: Problem, first_arrival: np.ndarray) -> float:

@@ -72,7 +72,7 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
     if text is None:
         shown = f"{declared.default:g}" if isinstance(declared.default, float) else declared.default
         has_default = declared.default not in (None, ()) and "[default" not in declared.help
-        text = declared.help + f" [default: {shown}]" * has_default
+        text = declared.help + (f" [default: {shown}]" if has_default else "")
     repeated = isinstance(declared.kind, kinds.ListOf) and not declared.kind.commas
     annotation = Annotated[(list[str] if repeated else str) | None, option(declared.metavar, text, declared.subject)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -107,7 +107,7 @@ def _unit_notes(reading: Reading) -> list[str]:
     unit = reading.unit
     if unit.borrowed:
         return [f"{unit.borrowed.where} is in {unit.name}s, so all times are taken to be. If not, give --time-unit."]
-    return [f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}."] * bool(unit.conversions)
+    return [f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}."] if unit.conversions else []
 
 
 def _depots(draft: Draft) -> list[str]:

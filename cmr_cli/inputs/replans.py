@@ -125,5 +125,6 @@ def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: 
         if name in names and event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."
             raise InputError(f"{when(event.time)} is after --now, {when(now)}", event.where, fix)
-        events += [replace(event, customer=name)] * (name in names)
+        if name in names:
+            events.append(replace(event, customer=name))
     return events

@@ -174,7 +174,9 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
                 if name.startswith(("method", "size"))
                 else fix
             )
-            raise InputError(f"{quote(written)} cannot be swept" + " twice" * (name in swept), child.where, fix)
+            raise InputError(
+                f"{quote(written)} cannot be swept" + (" twice" if name in swept else ""), child.where, fix
+            )
         kind = kinds.Number(positive=True) if name == "time_limit" else SWEPT[name]
         with placed(f"{child.where}, {written}"):
             unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.

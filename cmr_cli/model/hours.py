@@ -66,4 +66,4 @@ def _clock(minutes: int) -> str:
 
 def _days_text(days: list[int]) -> str:
     runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) < len(WEEKDAYS) else []
-    return ",".join(WEEKDAYS[run[0]] + f"-{WEEKDAYS[run[-1]]}" * (len(run) > 1) for run in runs)
+    return ",".join(WEEKDAYS[run[0]] + (f"-{WEEKDAYS[run[-1]]}" if len(run) > 1 else "") for run in runs)

@@ -39,7 +39,9 @@ def save_fit_figure(path: Path, groups: Mapping[str, Lifetimes], fits: Mapping[s
                 survival = log_survival(fit.law.name, fit.law.values, span)
                 color = SERIES[list(PARAMETERS).index(fit.law.name)]
                 label = fit.law.name + (
-                    f" (AIC +{fit.aic - fits[group][0].aic:.1f})" if rank else " (best)" * (len(fits[group]) > 1)
+                    f" (AIC +{fit.aic - fits[group][0].aic:.1f})"
+                    if rank
+                    else (" (best)" if len(fits[group]) > 1 else "")
                 )
                 style = ("-", "--", "-.", ":", (0, (5, 3)))[rank]
                 axes.plot(
@@ -53,7 +55,8 @@ def save_fit_figure(path: Path, groups: Mapping[str, Lifetimes], fits: Mapping[s
             given = f", of those alive at {first:g}" if first else ""
             axes.set(xlabel="age", ylabel=f"share still running{given}", ylim=(0, 1.02), xlim=(0, None))
             axes.set_title(
-                f"{short(group, 40)}: " * bool(group) + f"{records.failures:,} failures in {records.units:,} records"
+                (f"{short(group, 40)}: " if group else "")
+                + f"{records.failures:,} failures in {records.units:,} records"
             )
             axes.legend(loc="lower left", fontsize=8)
         if len(fits) > len(shown):

@@ -53,13 +53,16 @@ def interval_grid(document: dict[str, Any]) -> Grid:
         )
         paper = number(row["fixed_wait"]["interval"], 3) if row["fixed_wait"] else "-"
         rows.append([row["id"], *ages, number(row["rate"], 5), percent(row["failure"]), paper])
-        rows[-1] += [number(row["age"], 1)] * aged + _limit_cells(row["max_interval"]) * bool(limits)
+        if aged:
+            rows[-1].append(number(row["age"], 1))
+        if limits:
+            rows[-1] += _limit_cells(row["max_interval"])
     unit, extra = document["time_unit"], sum(limit["extra_rate"] for limit in limits)
     limited = (
         f" Where the maximum interval, 'limit', binds, 'adds' is its cost rate beyond the best: {number(extra)} in all."
     )
     return Grid(
-        f"{document['instance']}: the best age at which to service each machine" + f", in {unit}s" * bool(unit),
+        f"{document['instance']}: the best age at which to service each machine" + (f", in {unit}s" if unit else ""),
         [
             "customer",
             "interval",
@@ -68,8 +71,8 @@ def interval_grid(document: dict[str, Any]) -> Grid:
             "cost rate",
             "failure",
             "fixed-wait",
-            *["age"] * aged,
-            *["limit", "adds"] * bool(limits),
+            *(["age"] if aged else []),
+            *(["limit", "adds"] if limits else []),
         ],
         rows,
         caption=f"The rates add up to the bound, {number(document['bound'])}. Between 'from' and 'until' the rate is "

@@ -30,7 +30,7 @@ def plan_measures(candidate: Candidate) -> dict[str, Any]:
 
 
 def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
-    rows, real = [], "real " * (candidates[0].result.summary.real is not None)
+    rows, real = [], "real " if candidates[0].result.summary.real is not None else ""
     breached = any(each.result.summary.breaches for each in candidates)
     for each in candidates:
         summary = each.result.summary
@@ -41,7 +41,8 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
             percent(summary.failure),
         ]
         rows.append([*map(exact_text, each.trial), *measures, str(summary.late), str(summary.overdue)])
-        rows[-1] += [str(summary.breaches)] * breached
+        if breached:
+            rows[-1].append(str(summary.breaches))
     return Grid(
         f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
         [
@@ -54,7 +55,7 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
             "failure",
             "late",
             "overdue",
-            *["breaches"] * breached,
+            *(["breaches"] if breached else []),
         ],
         rows,
         keys=3,

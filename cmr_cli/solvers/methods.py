@@ -45,7 +45,7 @@ def solve(
     clock = Clock(options.time_limit or default_seconds(options.method), watch or Watch())
     problem = Problem.of(instance)
     robust = options.method == "robust"
-    unused = ("The buffer is not used, since robust chooses each visit's slack.",) * bool(robust and options.buffer)
+    unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
     if options.method == "dynamic" and problem.ruled:

@@ -68,7 +68,8 @@ def table_in_sheets(
 
 
 def table_on_sheet(sheet: Sheet, schema: Schema, source: str, reading: Reading) -> Table:
-    source += f", sheet {sheet.title}" * bool(sheet.title)
+    if sheet.title:
+        source += f", sheet {sheet.title}"
     if not (found := headers.locate(sheet.head, schema, reading)):
         return found_table(None, schema, source)
     if schema.check_size:

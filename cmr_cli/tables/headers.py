@@ -49,7 +49,8 @@ def locate(rows: Sequence[Row], schema: Schema, reading: Reading, spaced: bool =
         if below and count <= 2 and (has_numbers or is_row_of_units(row, heads[-1])):
             count = 0
         counts.append(count)
-        heads += [row] * bool(count)
+        if count:
+            heads.append(row)
     if not any(counts):
         return None
     # If no row names more than one column, the earlier ones may be titles, so the last is taken.

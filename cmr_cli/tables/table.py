@@ -183,7 +183,7 @@ class Table:
         names = [quote(name) + self._why_unused(name, key) for name, key in self.unknown()]
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
-            shown = " The work list shows them." * carried
+            shown = " The work list shows them." if carried else ""
             self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.{shown}")
 
     @property

@@ -62,7 +62,7 @@ class Sheet:
         return self.head if len(self.head) < SEARCHED_ROWS else list(self.read())
 
     def __str__(self) -> str:
-        return repr(self.title) + " (hidden)" * self.hidden
+        return repr(self.title) + (" (hidden)" if self.hidden else "")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -109,7 +109,7 @@ def _in_memory(data: bytes, source: str) -> list[Sheet]:
     with _guarded(source):
         rows = [Row(line, list(map(cell_text, row))) for line, row in enumerate(json.loads(data[len(MARK) :]), 1)]
     rows = [row for row in rows if any(row.cells)]
-    return [Sheet("", partial(iter, rows), len(rows))] * bool(rows)
+    return [Sheet("", partial(iter, rows), len(rows))] if rows else []
 
 
 @contextmanager
@@ -184,7 +184,7 @@ def cell_text(value: object) -> str:
         value -= _DAY_0  # A day or more, shown as h:mm, comes as a date in 1900.
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value).total_seconds(), 3), 60)
-        sign = "-" * (value.days < 0)
+        sign = "-" if value.days < 0 else ""
         return Duration(f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{f'{seconds:06.3f}'.removesuffix('.000')}")
     if isinstance(value, datetime.datetime):
         rounding = datetime.timedelta(seconds=0.5 if value.year < datetime.MAXYEAR else 0)

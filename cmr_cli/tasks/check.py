@@ -29,7 +29,9 @@ def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observ
     outputs.check_for(saved.instance)
     result = saved.checked()
     if not result.feasible:
-        return Checked(result, [f"{_KNOCK_ON} {_MEND}", *["An infeasible plan is not saved."] * bool(outputs.plans)])
+        return Checked(
+            result, [f"{_KNOCK_ON} {_MEND}", *(["An infeasible plan is not saved."] if outputs.plans else [])]
+        )
     try:
         if outputs.plans:
             settled = saved.settled(result)

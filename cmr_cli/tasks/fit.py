@@ -32,7 +32,7 @@ def fit_file(file: Path, settings: Settings, plot: Path | None, observer: Observ
     fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
     reading.check_matched()
     observer.notes(
-        [*reading.notes, *[f"Ages were converted to {reading.unit.name}s."] * bool(reading.unit.conversions)]
+        [*reading.notes, *([f"Ages were converted to {reading.unit.name}s."] if reading.unit.conversions else [])]
     )
     for group, lifetimes in fitted.records.items():
         where = f"{file}, group {quote(group)}" if group else str(file)

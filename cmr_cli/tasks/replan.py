@@ -37,7 +37,7 @@ def replan_file(
     settings = settings.changed(where=of_log or None)
     observer.notes([*notes, *instance.notes])
     outputs.check_for(instance)
-    logs = [*[plan] * old.has_statuses, *([log] if log else [])]
+    logs = [*([plan] if old.has_statuses else []), *([log] if log else [])]
     result = replan_instance(instance, old, time, list(dict.fromkeys(logs)), settings, observer)
     return saved_with_advice(result, advise(result, buffer=settings.buffer), outputs, observer)
 

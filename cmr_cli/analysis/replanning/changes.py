@@ -32,7 +32,8 @@ def changes_between(problem: Problem, old: Sequence[Appointment], new: Sequence[
         for differs, _, i, k in sorted(pair for pair in pairs if not pair[0] or pair[1] <= reach[name]):
             if i in olds and k in news:
                 was, now = olds.pop(i), news.pop(k)
-                changes += [Change("moved", now.technician, name, now.start, was.technician, was.start)] * differs
+                if differs:
+                    changes.append(Change("moved", now.technician, name, now.start, was.technician, was.start))
         changes += [Change("cancelled", each.technician, name, each.start) for each in olds.values()]
         changes += [Change("added", each.technician, name, each.start) for each in news.values()]
     order = {technician.id: index for index, technician in enumerate(problem.instance.technicians)}

@@ -121,7 +121,7 @@ def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], now: float) -
     new = [event.status for event in history.events if event.seen == now and event not in applied]
     counts = ", ".join(f"{new.count(each):,} {each}" for each in (DONE, REPAIRED, MISSED, DOWN) if each in new)
     assumed, names = len(recent.intersection(book.assumed)), {machine.id for machine in instance.machines}
-    notes = [f"New in the log: {counts}."] * bool(new)
+    notes = [f"New in the log: {counts}."] if new else []
     notes.append(
         f"{counted(assumed, 'past visit')} not in a log {'is' if assumed == 1 else 'are'} taken as done as planned."
     )

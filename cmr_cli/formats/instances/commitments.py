@@ -67,7 +67,7 @@ class Names:
 
     def of(self, table: Table, row: Row) -> str:
         if (name := self.match(table.name(row, self.key))) not in self.known:
-            fix = f"If this {self.key} has been removed, delete the row. " * (table.reading.now is not None)
+            fix = f"If this {self.key} has been removed, delete the row. " if table.reading.now is not None else ""
             cause = f"there is no {self.key} {quote(name)}"
             flag = where_flag(table, table.column(table.columns[self.key]), [name], keeps=False)
             fix += f"{suggest(name, self.known)} To leave such rows out, add {flag}."

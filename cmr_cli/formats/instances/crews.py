@@ -32,7 +32,7 @@ TITLES = ("technicians", "technician", "crew")
 
 def fill_crew(draft: Draft, table: Table) -> None:
     bare = draft.bare_sites
-    table.require("id", *["depot"] * (len(bare) != 1))
+    table.require("id", *(["depot"] if len(bare) != 1 else []))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
     check_crew_columns(table)

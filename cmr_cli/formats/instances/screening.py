@@ -30,7 +30,8 @@ def check_site_columns(table: Table) -> None:
             fix = "cmr's laws have no threshold: fit one without it, or use a normal or lognormal law."
             refuse(table, column, "may be a law's threshold, the age before which nothing fails", fix=fix)
         elif column.has_hours:
-            refuse(table, column, "looks like opening hours", *["opening_hours"] * ("opening_hours" not in table))
+            keys = () if "opening_hours" in table else ("opening_hours",)
+            refuse(table, column, "looks like opening hours", *keys)
         elif column.is_harmless:
             continue
         elif "max_interval" not in table and column.says(_LIMIT) and not column.has_dates:

@@ -60,7 +60,7 @@ def work_list(result: Result) -> list[list[object]]:
     if "shifts" in instance.extensions:
         columns["shift"] = [visit.shift for visit in visits]
     columns |= {name: [round(getattr(visit, name), 6) for visit in visits] for name in ("travel", "age", "failure")}
-    columns |= {"late": ["late" * visit.late for visit in visits], "status": [""] * len(visits)}
+    columns |= {"late": ["late" if visit.late else "" for visit in visits], "status": [""] * len(visits)}
     if calendar:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]

@@ -87,9 +87,10 @@ def _write_workbook(path: Path, result: Result) -> None:
     instance, rows, machines = result.instance, _whole_list(result), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
     facts += [["settings", to_json(recorded_settings(instance))], ["method", result.method]]
-    facts += [["time_unit", instance.time_unit]] * bool(instance.time_unit) + [["now", instance.now]] * bool(
-        instance.situation
-    )
+    if instance.time_unit:
+        facts.append(["time_unit", instance.time_unit])
+    if instance.situation:
+        facts.append(["now", instance.now])
     sheets: dict[str, Any] = {"Plan": rows}
     if result.changes is not None:
         changes = _changes(result)

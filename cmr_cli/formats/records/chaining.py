@@ -29,8 +29,9 @@ def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
     table = log_table(path, reading)
     if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
         dated = is_dated(table) or "start_time" in table
-        reading.notes += ["The ages are in days. --time-unit gives another unit."] * dated
-        reading.unit.settle([Stated("day", str(path))] * dated)
+        if dated:
+            reading.notes.append("The ages are in days. --time-unit gives another unit.")
+        reading.unit.settle([Stated("day", str(path))] if dated else [])
     reading.unit.settle(table.units.stated)
 
     def calendar() -> Calendar:
@@ -56,8 +57,7 @@ def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
     reading.notes.append(
         f"{path}: this is a log of {counted(len(histories), 'machine')}. The gaps between each machine's rows are "
         "fitted, and the time before its first row and after its last is left out."
-        + f" {counted(instant, 'failure')} at the time of the service before cannot be fitted."
-        * bool(instant)
+        + (f" {counted(instant, 'failure')} at the time of the service before cannot be fitted." if instant else "")
     )
     return {group: _as_lifetimes(rows) for group, rows in lives.items() if rows}
 

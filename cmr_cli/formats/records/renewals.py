@@ -44,7 +44,7 @@ def as_lifetimes(table: Table, records: list[Record]) -> list[Record]:
         starts = [0.0, *(record.time for record in ordered)]
         gaps += [record._replace(time=record.time - start) for record, start in zip(ordered, starts, strict=False)]
     instant = sum(record.failed and record.time == 0 for record in gaps)
-    dropped = f" {counted(instant, 'failure')} at the same age as the one before cannot be fitted." * bool(instant)
+    dropped = f" {counted(instant, 'failure')} at the same age as the one before cannot be fitted." if instant else ""
     table.notes.append(f"{table.source}: each unit's ages run on, so the gaps between them are fitted.{dropped}")
     return [record for record in gaps if record.time > 0]
 

@@ -50,10 +50,10 @@ def check_strangers(table: Table, has_outcome: bool) -> None:
             if fold(table.label("time")) in table.schema.weak and "time" not in table.declared:
                 refuse(table, column, f"may hold the ages, in place of {quote(table.label('time'))}", "time")
         elif column.is_named_as_count or (column.is_whole and "count" not in table):
-            others = ["entry", "lower"] * (not column.is_named_as_count and _bounds(table, column) == "lower")
+            others = ["entry", "lower"] if not column.is_named_as_count and _bounds(table, column) == "lower" else []
             refuse(table, column, "may count the units that each row stands for", "count", *others)
         elif side := _bounds(table, column):
-            refuse(table, column, "may hold a second age for each row", *["entry"] * (side == "lower"), side)
+            refuse(table, column, "may hold a second age for each row", *(["entry"] if side == "lower" else []), side)
 
 
 def _bounds(table: Table, column: Column) -> str:

@@ -60,9 +60,11 @@ def refuse_unnamed_trips(rows: Sequence[Row], ids: Sequence[str], source: str) -
 def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndarray:
     key = "distance" if "distance" in table and "time" not in table else "time"
     table.require("from", "to", key)
-    table.note_unused(*["distance"] * (key == "time"))
+    table.note_unused(*(["distance"] if key == "time" else []))
     label, where = table.label(key), table.where(table.header, key)
-    own = table.units.stated or travel_units_in(label, where) or [Stated(DISTANCE, where)] * (key == "distance")
+    own = (
+        table.units.stated or travel_units_in(label, where) or ([Stated(DISTANCE, where)] if key == "distance" else [])
+    )
     units += own[:1]
     position = {name: index for index, name in enumerate(ids)}
     match = matcher(ids)

@@ -45,7 +45,7 @@ def find_breaches(problem: Problem, played: Score, when: When, rounding: float, 
         if due <= problem.now:
             cause, reason = "overdue", "it is already overdue when the plan begins"
         elif not could_come(problem, j, since, due):
-            open_ = " while the site is open" * bool(problem.instance.machines[j].hours)
+            open_ = " while the site is open" if problem.instance.machines[j].hours else ""
             cause, reason = "closed", f"nobody who may service it has the working hours to come in time{open_}"
         else:
             reason = "no room was found for a visit in time" if solved else "the plan has no visit in time"

@@ -45,7 +45,7 @@ def _figure(name: str, measure: str, panels: dict[Case, list[Group]], groups: Se
         axes.set_title(short(title, 44), size=9)
         axes.set_xlabel(name)
         axes.set_ylabel(_MEASURES[measure][0] * ((position - 1) % across == 0))
-    part = f": the first {len(shown)} of {len(panels)} panels" * (len(shown) < len(panels))
+    part = f": the first {len(shown)} of {len(panels)} panels" if len(shown) < len(panels) else ""
     figure.suptitle(f"Means with 95% confidence intervals{part}", size=10)
     keys = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=4)
@@ -67,7 +67,10 @@ def _draw(axes: Axes, name: str, measure: str, panel: Sequence[Group], groups: S
                     "marker": MARKERS[style % len(MARKERS)],
                     "linestyle": line,
                 }
-                label, fill = method_label(method) + ", real" * (each != measure), "full" if each == measure else "none"
+                label, fill = (
+                    method_label(method) + (", real" if each != measure else ""),
+                    "full" if each == measure else "none",
+                )
                 axes.errorbar(
                     places[own], means, margins, label=label, markersize=4, linewidth=1, fillstyle=fill, **look
                 )

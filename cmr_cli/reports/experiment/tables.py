@@ -66,10 +66,10 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
     rows = [
         [
-            *(*_labels(group.case), *[group.method] * several, str(len(group.records))),
+            *(*_labels(group.case), *([group.method] if several else []), str(len(group.records))),
             *(_mean(group.mean("cost"), 3), _mean(group.mean("wait"), 3), _mean(group.mean("failure"), 2, 100)),
             *(_mean(group.mean("visits"), 1), _mean(group.mean("objective"), 3), _mean(group.mean("gap"), 2, 100)),
-            *(_mean(group.mean("real"), 3), _mean(group.mean("real_gap"), 2, 100)) * real,
+            *((_mean(group.mean("real"), 3), _mean(group.mean("real_gap"), 2, 100)) if real else ()),
             *(_seconds(group.mean("seconds")), *(str(group.counts[name]) for name in counts)),
         ]
         for group in groups
@@ -77,7 +77,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     header = [
         *_swept(groups),
         "size",
-        *["method"] * several,
+        *(["method"] if several else []),
         "runs",
         "cost C",
         "wait W",
@@ -85,11 +85,11 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         "visits",
         "objective",
         "gap %",
-        *("real", "real gap %") * real,
+        *(("real", "real gap %") if real else ()),
         "seconds",
     ]
     remarks = " ".join(_COUNTS[name] for name in counts) or "No run failed or reached a time limit."
-    remarks = "'real' is the objective under random failures. " * real + f"{remarks} {warning}".strip()
+    remarks = ("'real' is the objective under random failures. " if real else "") + f"{remarks} {warning}".strip()
     return Grid(
         "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
         [*header, *(name.replace("_", " ") for name in counts)],
@@ -104,7 +104,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     rows = [
         [
             *(*_labels(each.case), str(len(each.pairs)), str(each.left_out)),
-            *(_mean(each.difference(name), 3, 100) for name in _COMPARED + ("real",) * real),
+            *(_mean(each.difference(name), 3, 100) for name in _COMPARED + (("real",) if real else ())),
             f"{each.speedup:,.0f}" if each.speedup >= 100 else f"{each.speedup:.3g}" if each.pairs else "-",
         ]
         for each in comparisons
@@ -121,7 +121,7 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
             "wait W %",
             "F, points",
             "objective %",
-            *["real %"] * real,
+            *(["real %"] if real else []),
             "speed-up",
         ],
         rows,
@@ -149,7 +149,9 @@ def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
     fits = {label: growth_of(groups, name) for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))}
     rows = [[label, _mean(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
     caption = "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
-    return [Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)] * bool(rows)
+    return (
+        [Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)] if rows else []
+    )
 
 
 def _customers(group: Group) -> dict[str, list[float]]:

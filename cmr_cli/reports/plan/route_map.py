@@ -45,7 +45,9 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         if len(busy) <= 3:
             overview.plot(*points[path].T, color=GREY, linewidth=0.6, linestyle=("-", "--", ":")[position], zorder=1)
         if not rows:
-            overview.set_title("Sites and route" + f": the first {MOST_STOPS} visits" * (len(visits) > MOST_STOPS))
+            overview.set_title(
+                "Sites and route" + (f": the first {MOST_STOPS} visits" if len(visits) > MOST_STOPS else "")
+            )
             continue
         axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
         axes.update_datalim([points.min(axis=0), points.max(axis=0)])

@@ -27,7 +27,7 @@ def title(result: Result) -> str:
     crew = counted(len(instance.technicians), "technician")
     shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
     unit = f" {instance.time_unit}s" if instance.time_unit else ""
-    since = f", from {when(instance.now, instance.horizon, instance.calendar)}" * bool(instance.situation)
+    since = f", from {when(instance.now, instance.horizon, instance.calendar)}" if instance.situation else ""
     return f"{counted(len(instance.machines), 'customer')}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
 
 
@@ -97,7 +97,7 @@ def customer_grid(result: Result, most: int) -> Grid:
     rows = [
         [
             *(row.id, str(row.visits), number(row.cost), number(row.wait), percent(row.failure)),
-            ", ".join([f"{row.late} late"] * bool(row.late) + ["overdue"] * row.overdue),
+            ", ".join(([f"{row.late} late"] if row.late else []) + (["overdue"] if row.overdue else [])),
         ]
         for row in shown
     ]
@@ -116,7 +116,8 @@ def change_grid(result: Result, most: int) -> Grid:
     for change in sorted(changes, key=lambda each: min(each.start, each.old_start or math.inf))[:most]:
         new, old = (when(time or 0.0, instance.horizon, instance.calendar) for time in (change.start, change.old_start))
         handed = change.old_technician not in (None, change.technician)
-        detail = f"from {f'{change.old_technician}, ' * handed}{old}" * (change.kind == "moved")
+        before = f"{change.old_technician}, {old}" if handed else old
+        detail = f"from {before}" if change.kind == "moved" else ""
         rows.append([change.technician, change.kind, change.customer, new, detail])
         if handed:
             rows.append([str(change.old_technician), "moved", change.customer, old, f"to {change.technician}, {new}"])
@@ -124,7 +125,8 @@ def change_grid(result: Result, most: int) -> Grid:
     rows.sort(key=lambda row: (order.get(row[0], len(order)), row[0], len(row[3]), row[3]))
     kept = len(result.visits) - sum(each.kind != "cancelled" for each in changes)
     caption = f"{counted(kept, 'visit')} kept the same day and technician, though the hour may differ."
-    caption += f" Only the first {most} changes are listed here." * (len(changes) > most)
+    if len(changes) > most:
+        caption += f" Only the first {most} changes are listed here."
     header = ["technician", "change", "customer", "start", "detail"]
     return Grid(f"Changes: {counts if changes else 'none'}", header, rows, keys=3, texts=(3, 4), caption=caption)
 
@@ -157,7 +159,14 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))
         failure = percent(visit.failure, 1)
         rows.append(
-            [day * (day != last_day), visit.customer, *times, failure, "late" * visit.late, *texts[:_MOST_TEXTS]]
+            [
+                day if day != last_day else "",
+                visit.customer,
+                *times,
+                failure,
+                "late" if visit.late else "",
+                *texts[:_MOST_TEXTS],
+            ]
         )
         last_day = day
     header = ["day", "customer", "leave", "drive", "start", "end", "return", "failure", "", *carried]

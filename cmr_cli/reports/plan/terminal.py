@@ -92,7 +92,7 @@ def _routes(result: Result, width: int, full: bool) -> str:
 
 
 def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
-    return [f"{visit.customer}@{tables.when(visit.start, horizon, calendar)}{'!' * visit.late}" for visit in visits]
+    return [f"{v.customer}@{tables.when(v.start, horizon, calendar)}{'!' if v.late else ''}" for v in visits]
 
 
 def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:

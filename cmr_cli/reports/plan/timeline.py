@@ -66,14 +66,16 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
     axes.set(ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
     _show_dates(axes, calendar)
-    parts = [f"the first {rows} of {len(crew):,} technicians"] * (rows < len(crew))
+    parts = [f"the first {rows} of {len(crew):,} technicians"] if rows < len(crew) else []
     end = f"{calendar.moment(until):%Y-%m-%d}" if calendar else f"time {until:.4g} of {problem.horizon:g}"
-    parts += [f"up to {end}"] * (until < problem.horizon)
+    if until < problem.horizon:
+        parts.append(f"up to {end}")
     axes.set_title("Timeline" + (": " + ", ".join(parts) if parts else ""))
     keys = [
         Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
     ]
-    keys += [Patch(facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0, label="absent")] * bool(len(away))
+    if len(away):
+        keys.append(Patch(facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0, label="absent"))
     mark = Line2D(
         [], [], color=VERMILION, linewidth=7, marker="v", markerfacecolor="black", markeredgewidth=0, label="late visit"
     )

@@ -87,7 +87,7 @@ def _answer(method: str, code: Code, instance: Instance | None, options: dict[st
     except BaseException as error:  # Even an exit must be reported.
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
         frame = next((each for each in reversed(frames) if name.rpartition(".")[2] in each.filename), frames[-1])
-        place = f" ({os.path.basename(frame.filename)}, line {frame.lineno})" * (frame.filename != __file__)
+        place = f" ({os.path.basename(frame.filename)}, line {frame.lineno})" if frame.filename != __file__ else ""
         return "failed", f"{type(error).__name__}: {error}{place}"
 
 

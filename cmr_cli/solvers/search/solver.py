@@ -133,7 +133,7 @@ def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.nda
         return given, ()
     visits = played.visits
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
-    found = counted(len(violations), "violation") + " of the buffer or the rules" * bool(options.buffer)
+    found = counted(len(violations), "violation") + (" of the buffer or the rules" if options.buffer else "")
     note = f"The plan given had {found}, so its visits were first moved or dropped."
     mended = repair(problem, visits["route"], visits["customer"], visits["start"])
     if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.

@@ -157,13 +157,13 @@ def travel_units_in(label: str, where: str) -> list[Stated]:
     text = label[:200].casefold()
     if (timed := _named(_IN_TITLE.search(text), where)) or re.search("time|duration", text):
         return timed
-    return lengths_in(text, where) or [Stated(DISTANCE, where)] * bool(re.search(r"(?<![a-z])distances?\b", text))
+    return lengths_in(text, where) or ([Stated(DISTANCE, where)] if re.search(r"(?<![a-z])distances?\b", text) else [])
 
 
 def check_agreement(stated: Sequence[Stated], fix: str) -> None:
     for other in stated[1:]:
         if other.unit != stated[0].unit:
-            plural = "s" * (other.unit in UNIT_SECONDS)
+            plural = "s" if other.unit in UNIT_SECONDS else ""
             cause = f"this is in {other.unit}{plural}, but {stated[0].where} is in {stated[0].unit}{plural}"
             raise InputError(cause, other.where, fix)
 
