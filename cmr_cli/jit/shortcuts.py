@@ -79,7 +79,11 @@ class _HelperCompiler(_KernelCompiler):
     library = _HelperLibrary
 
 
-class _Locator(caching.UserProvidedCacheLocator):
+# Numba 0.61 has this class under a private name.
+_UserLocator: Any = getattr(caching, "UserProvidedCacheLocator", None) or caching._UserProvidedCacheLocator
+
+
+class _Locator(_UserLocator):
     def ensure_cache_path(self) -> None:
         """Numba would refuse a folder that can only be read."""
         with suppress(OSError):
