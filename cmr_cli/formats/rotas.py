@@ -118,7 +118,12 @@ def _put(table: Table, key: str, texts: list[str], columns: list[Column]) -> Non
         row.put(index, text)
 
 
-def _refuse(table: Table, key: str, columns: list[Column]) -> None:
+def refuse_hours(table: Table, column: Column, looks_like: str, key: str) -> None:
+    """Stop at a column that may hold a part of the hours ``key``."""
     fix = f"Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {key}."
+    refuse(table, column, looks_like, fix=fix, kind="cells")
+
+
+def _refuse(table: Table, key: str, columns: list[Column]) -> None:
     for column in columns:
-        refuse(table, column, "may say on which days", fix=fix, kind="cells")
+        refuse_hours(table, column, "may say on which days", key)

@@ -1,5 +1,6 @@
 """Stop at an unknown column of sites or technicians that could change the plan."""
 
+from cmr_cli.formats.instances.sifting import has_age
 from cmr_cli.formats.instances.site_columns import LAW_PARAMETERS, WEIBULL_NAMES
 from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
@@ -13,10 +14,6 @@ _THRESHOLD = (
 _AGE = r"\b(age|alter|edad|idade|leeftijd|anciennete|since)\b"
 _LIMIT = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|period|every)\b"
 _HOURS = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
-
-
-def has_age(table: Table) -> bool:
-    return "age" in table or "last_service" in table
 
 
 def check_site_columns(table: Table) -> None:

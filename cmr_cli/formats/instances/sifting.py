@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from cmr_cli.errors import InputError
 from cmr_cli.formats.instances.positions import adopt_position
-from cmr_cli.formats.rotas import gather_hours
+from cmr_cli.formats.rotas import gather_hours, refuse_hours
 from cmr_cli.formats.states import (
     ACTIVE,
     AGREED,
@@ -35,7 +35,10 @@ _NO_INTERVAL = r"warrant|guarantee|bill|invoic|paym|meter|\b(mt[bt][fr]|sla|resp
 _OF_AN_INTERVAL = r"frequen|interval|period|cycle|every|frist|turnus|\b(pm|service)\b"
 _PER_YEAR = r"\b(per|a) (year|annum|month)\b"
 _HEMISPHERE = r"^(e ?w|n ?s|hemi\w*|(lat|lon)\w* (ref|dir\w*))$"
-_IN_ONE_COLUMN = "Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {}."
+
+
+def has_age(table: Table) -> bool:
+    return "age" in table or "last_service" in table
 
 
 def sift_sites(table: Table) -> None:
@@ -56,14 +59,14 @@ def check_site_cells(table: Table) -> None:
         elif _gives_a_frequency(table, column):
             _refuse_frequency(table, column)
         elif column.has_weekdays or (column.has_clocks and not column.is_named_as_length):
-            refuse(table, column, "looks like opening hours", fix=_IN_ONE_COLUMN.format("opening_hours"), kind="cells")
+            refuse_hours(table, column, "looks like opening hours", "opening_hours")
         elif column.is_harmless:
             continue
         elif column.has_ranges_of_hours:
             refuse(table, column, "looks like opening hours", "opening_hours", kind="cells")
         elif column.says(_HEMISPHERE) and column.distinct & {"s", "w"}:
             refuse(table, column, "may give a hemisphere", fix="Write south and west with a minus.", kind="cells")
-        elif "age" not in table and "last_service" not in table and column.has_worded_dates:
+        elif not has_age(table) and column.has_worded_dates:
             refuse(table, column, "may be the date of the last service", "last_service", kind="cells")
 
 
@@ -73,7 +76,7 @@ def sift_crew(table: Table) -> None:
     for column in strangers(table):
         has_frequencies = column.has_frequencies and not column.says(OF_SOMETHING_ELSE)
         if column.has_weekdays or column.has_clocks or column.has_ranges_of_hours or has_frequencies:
-            refuse(table, column, "looks like working hours", fix=_IN_ONE_COLUMN.format("shift"), kind="cells")
+            refuse_hours(table, column, "looks like working hours", "shift")
         elif column.has_worded_dates and column.says(
             r"\b(end\w*|left|leav\w*|last day|until|to|exit)\b|termin|austritt"
         ):

@@ -9,8 +9,8 @@ from cmr_cli.errors import InputError, listing, quote, typed
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
 from cmr_cli.formats.instances.positions import fill_coordinates
-from cmr_cli.formats.instances.screening import check_site_columns, has_age
-from cmr_cli.formats.instances.sifting import check_site_cells
+from cmr_cli.formats.instances.screening import check_site_columns
+from cmr_cli.formats.instances.sifting import check_site_cells, has_age
 from cmr_cli.formats.instances.site_columns import (
     BESIDE_MAINTENANCE,
     COSTS_AND_TIMES,
