@@ -37,8 +37,10 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
 
 def _refuse_other_zones(table: Table) -> None:
     for column in strangers(table):
+        if not column.says(r"time ?zone|zeitzone|\btz|utc offset"):
+            continue
         zones = {*map(str.casefold, column.filled), (table.reading.zones.name or "").casefold()} - {""}
-        if column.says(r"time ?zone|zeitzone|\btz|utc offset") and len(zones) > 1:
+        if len(zones) > 1:
             fix = "Write the offset after each time, as in 2027-03-15 12:00+01:00."
             refuse(table, column, "gives time zones", fix=fix, kind="cells")
 

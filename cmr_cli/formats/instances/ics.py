@@ -45,7 +45,8 @@ def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
         raise InputError(cause, diary.source, "Export it again, or give a table.") from None
     crew = [*(each.id for each in instance.technicians), *reading.left_out.get("crew", ())]
     owners = _named(crew, [PurePath(diary.source).stem, *re.findall(r"(?im)^X-WR-CALNAME:(.*)", diary.text)])
-    named = {event.line: _absent(crew, event) for event in events}
+    by_line = {event.line: event for event in events}  # The repeats of an event share its line and its people.
+    named = {line: _absent(crew, event) for line, event in by_line.items()}
     others_are_named = any(named.values())
     rows = [
         Row(event.line, [name, event.begin, event.end, event.summary, event.status])
