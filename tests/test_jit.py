@@ -21,17 +21,17 @@ DECORATORS = {"kernel", "helper", "inlined", "vectorised"}
 @pytest.mark.parametrize("changed", ["model/machines/lifetime.py", "solvers/search/tuning.py", "jit/shortcuts.py"])
 def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path, changed):
     package = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    before = folders.folder_name(package / "solvers/search", package)
+    before = folders.folder_name(package / "solvers/search/annealing.py", package)
     with (package / changed).open("a") as file:
         file.write("\n")
-    assert folders.folder_name(package / "solvers/search", package) != before
+    assert folders.folder_name(package / "solvers/search/annealing.py", package) != before
 
 
 @pytest.mark.parametrize(("option", "value"), [("CPU_NAME", "another"), ("BOUNDSCHECK", 7)])
 def test_another_processor_or_bounds_checks_have_another_cache(monkeypatch, option, value):
-    before = folders.folder_name(PACKAGE / "model")
+    before = folders.folder_name(PACKAGE / "model/travel.py")
     monkeypatch.setattr(numba.config, option, value)
-    assert folders.folder_name(PACKAGE / "model") != before
+    assert folders.folder_name(PACKAGE / "model/travel.py") != before
 
 
 def file_of(module):
@@ -74,14 +74,16 @@ def test_compiled_code_uses_nothing_outside_the_hash():
         while waiting:
             reached |= waiting
             waiting = {used for path, name in waiting for used in definitions(path).get(name, ())} - reached
-        assert {path for path, _ in reached} <= set(folders.hashed_sources(start[0].parent)), start
+        assert {path for path, _ in reached} <= set(folders.hashed_sources(start[0])), start
 
 
 def test_an_unusable_cache_folder_gives_way_to_the_next(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("CMR_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "next"))
-    assert [each.parent for each in folders.cache_folders.__wrapped__(PACKAGE / "model")] == [tmp_path / "next"]
+    assert [each.parent for each in folders.cache_folders.__wrapped__(PACKAGE / "model/travel.py")] == [
+        tmp_path / "next"
+    ]
 
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="Windows always has a home folder")
@@ -93,7 +95,7 @@ def test_without_a_home_the_cache_is_among_the_temporary_files(tmp_path, monkeyp
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(platformdirs, "user_cache_path", homeless)
     monkeypatch.setattr(folders.tempfile, "tempdir", str(tmp_path))
-    (found,) = folders.cache_folders.__wrapped__(PACKAGE / "model")
+    (found,) = folders.cache_folders.__wrapped__(PACKAGE / "model/travel.py")
     assert found.parent.parent == tmp_path
 
 

@@ -47,7 +47,7 @@ def vectorised(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    folders = cache_folders(Path(function.__code__.co_filename).parent)
+    folders = cache_folders(Path(function.__code__.co_filename))
     return cast(Function, compile_kernel(function, folders, nogil=True, **_OPTIONS))
 
 

@@ -1,13 +1,14 @@
 """The folders that hold compiled code, named so that it can neither go stale nor reach the wrong processor.
 
 Numba checks only the file that holds a cached function, not the files of the functions that it calls. So each cache
-folder is named after a hash of every source that a kernel can reach: ``jit/``, ``model/`` and the kernel's own folder.
-Compiled code must use nothing outside those.
+folder is named after a hash of every source that a kernel can reach: ``jit/``, ``model/``, and the modules of
+``solvers/`` that its own module imports. Compiled code must use nothing outside those.
 """
 
 import hashlib
 import os
 import platform
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,26 +20,38 @@ import platformdirs
 from llvmlite import binding
 
 PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from cmr_cli\.(solvers[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def hashed_sources(folder: Path, package: Path = PACKAGE) -> list[Path]:
-    """All the code that a kernel in ``folder`` may use."""
-    return sorted({*(package / "jit").glob("*.py"), *(package / "model").rglob("*.py"), *folder.glob("*.py")})
+def hashed_sources(module: Path, package: Path = PACKAGE) -> list[Path]:
+    """All the code that a kernel in this module may use."""
+    found = {*(package / "jit").glob("*.py"), *(package / "model").rglob("*.py")}
+    waiting = [module]
+    while waiting:
+        if (path := waiting.pop()) not in found and path.is_file():
+            found.add(path)
+            for source, names in _IMPORT.findall(path.read_bytes()):
+                base = package.joinpath(*source.decode().split("."))
+                waiting += [
+                    base.with_suffix(".py"),
+                    *(base / f"{name}.py" for name in re.findall(r"\w+", names.decode())),
+                ]
+    return sorted(found)
 
 
-def folder_name(folder: Path, package: Path = PACKAGE) -> str:
+def folder_name(module: Path, package: Path = PACKAGE) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {_processor()} {numba.config.BOUNDSCHECK}".encode())
-    for path in hashed_sources(folder, package):
+    for path in hashed_sources(module, package):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
 @cache
-def cache_folders(folder: Path) -> list[Path]:
-    """List the places for the compiled code of ``folder``: any that can only be read, and then one to write to."""
+def cache_folders(module: Path) -> list[Path]:
+    """List the places for a module's compiled code: any that can only be read, and then one to write to."""
     found: list[Path] = []
     for root in _cache_roots():
-        target = root / folder_name(folder)
+        target = root / folder_name(module)
         if is_writable(target):
             return [*found, target]
         if os.path.isdir(target):
