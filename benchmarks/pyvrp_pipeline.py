@@ -8,8 +8,8 @@ from pyvrp.stop import MaxRuntime
 
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.milp.network import network_of
-from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.paper.milp.network import network_of
 
 TICKS = 100  # PyVRP works in integers
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.engine.repair import repair
 from tests.helpers import usual
 
 

@@ -18,13 +18,13 @@ from cmr_cli.jit.folders import PACKAGE
 DECORATORS = {"kernel", "helper", "inlined", "vectorised"}
 
 
-@pytest.mark.parametrize("changed", ["model/machines/lifetime.py", "solvers/search/tuning.py", "jit/shortcuts.py"])
+@pytest.mark.parametrize("changed", ["model/machines/lifetime.py", "solvers/engine/tuning.py", "jit/shortcuts.py"])
 def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path, changed):
     package = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    before = folders.folder_name(package / "solvers/search/annealing.py", package)
+    before = folders.folder_name(package / "solvers/engine/trials.py", package)
     with (package / changed).open("a") as file:
         file.write("\n")
-    assert folders.folder_name(package / "solvers/search/annealing.py", package) != before
+    assert folders.folder_name(package / "solvers/engine/trials.py", package) != before
 
 
 @pytest.mark.parametrize(("option", "value"), [("CPU_NAME", "another"), ("BOUNDSCHECK", 7)])

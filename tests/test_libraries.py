@@ -19,7 +19,7 @@ from cmr_cli.reports.latex import as_latex
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
-from cmr_cli.solvers.milp import highs
+from cmr_cli.solvers.paper.milp import highs
 from cmr_cli.tasks.benchmark import report_folder
 from tests.helpers import CASE_STUDY, CASES, ROOT
 

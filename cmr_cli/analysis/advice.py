@@ -14,8 +14,8 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
 from cmr_cli.settings.table import SEARCHES
 from cmr_cli.solvers.booking.solver import book_visits
-from cmr_cli.solvers.dynamic.solver import dispatcher
 from cmr_cli.solvers.options import Clock
+from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
 WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.

@@ -21,7 +21,7 @@ from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.settings.writing import plain_data
-from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.schema import fold

@@ -20,11 +20,18 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import default_seconds, is_own
+from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
-from cmr_cli.solvers.pruning import without_repeats
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 _MENDING, _MOST_MENDING = 3000, 30_000  # A search mends breaches with so many moves for each, and so many at most.
+
+_ENTRIES = {
+    "dynamic": "paper.dynamic.solver",
+    "milp": "paper.milp.solver",
+    "search": "search",
+    "robust": "robust.solver",
+}
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -103,7 +110,7 @@ def load(method: str) -> None:
 @cache
 def _compiled(method: str) -> Solver:
     """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
-    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method}.solver").solve
+    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{_ENTRIES[method]}").solve
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
     toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
     solver(Problem.of(toy), Options(method, iterations=10), Clock.unlimited())

@@ -58,7 +58,7 @@ class Outputs:
 
             save_figures(result, path, self.figure)
         elif path == self.model:
-            from cmr_cli.solvers.milp.solver import write_model
+            from cmr_cli.solvers.paper.milp.solver import write_model
 
             with replacing(path) as scratch:
                 write_model(result, curve, scratch)

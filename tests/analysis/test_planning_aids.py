@@ -114,7 +114,7 @@ def test_lateness_from_days_off_is_not_blamed_on_the_fleet():
 @pytest.fixture
 def stopped(monkeypatch):
     """A watch that is stopped from the start, and looked at after 1,000 visits."""
-    monkeypatch.setattr("cmr_cli.solvers.dynamic.solver._WORK_PER_CALL", 1)
+    monkeypatch.setattr("cmr_cli.solvers.paper.dynamic.solver._WORK_PER_CALL", 1)
     watch = Watch()
     watch.stop.set()
     return watch

@@ -12,7 +12,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.settings.table import RULES
-from cmr_cli.solvers.dynamic import layers
+from cmr_cli.solvers.paper.dynamic import layers
 from tests import reference
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
 

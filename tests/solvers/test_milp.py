@@ -15,11 +15,11 @@ from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import methods
-from cmr_cli.solvers.milp import highs
-from cmr_cli.solvers.milp.network import greedy_routes, network_of
-from cmr_cli.solvers.milp.program import program_of, tangents
-from cmr_cli.solvers.milp.solver import write_model
 from cmr_cli.solvers.options import Clock, Options, Watch
+from cmr_cli.solvers.paper.milp import highs
+from cmr_cli.solvers.paper.milp.network import greedy_routes, network_of
+from cmr_cli.solvers.paper.milp.program import program_of, tangents
+from cmr_cli.solvers.paper.milp.solver import write_model
 from tests import reference
 from tests.helpers import CASE_STUDY, evenly_apart, machine, on_matrix, tight, usual
 

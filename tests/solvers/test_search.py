@@ -12,12 +12,12 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
+from cmr_cli.solvers.engine.edits import refresh_all
+from cmr_cli.solvers.engine.plan import plan_of, visits_in
+from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.trials import anneal, best_of
+from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Options, Watch
-from cmr_cli.solvers.repair import repair
-from cmr_cli.solvers.search.annealing import anneal, best_of
-from cmr_cli.solvers.search.edits import refresh_all
-from cmr_cli.solvers.search.state import plan_of, visits_in
-from cmr_cli.solvers.search.workshop import workshop_of
 from tests import reference
 from tests.helpers import CASES, INSTANCES, SEARCH_CASES, case, evenly_apart, machine, stops, tight, usual
 

@@ -14,12 +14,12 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.solvers.budget import Budget
+from cmr_cli.solvers.engine.annealing import Budget
+from cmr_cli.solvers.engine.tours import tuning
+from cmr_cli.solvers.engine.tours.annealing import tally
+from cmr_cli.solvers.engine.tours.solver import TourSearch
+from cmr_cli.solvers.engine.tours.state import block_length
 from cmr_cli.solvers.options import Clock
-from cmr_cli.solvers.tours import tuning
-from cmr_cli.solvers.tours.annealing import tally
-from cmr_cli.solvers.tours.solver import TourSearch
-from cmr_cli.solvers.tours.state import block_length
 from tests.helpers import stops, usual
 
 SHORT_VISITS = Recipe(t_pm=(0.1, 0.15), t_cm=(0.15, 0.25), speed=400, technicians=3)

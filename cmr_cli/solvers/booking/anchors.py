@@ -10,7 +10,7 @@ from cmr_cli.model.plans.feasibility import find_violations, when_of
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.engine.repair import repair
 
 
 class BrokenAppointmentError(InputError):

@@ -9,9 +9,9 @@ from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.booking.anchors import anchors_of, refusal
 from cmr_cli.solvers.booking.diary import diary_of, visits_in
 from cmr_cli.solvers.booking.insertion import book_until
+from cmr_cli.solvers.engine.pruning import without_needless
+from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.options import Clock, Solution
-from cmr_cli.solvers.pruning import without_needless
-from cmr_cli.solvers.repair import repair
 
 _BATCH = 200  # So many machines, those that are due first, are booked between two looks at the clock.
 

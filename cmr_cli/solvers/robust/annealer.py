@@ -9,14 +9,14 @@ import numpy as np
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.budget import Budget
-from cmr_cli.solvers.pruning import without_needless
-from cmr_cli.solvers.repair import repair
+from cmr_cli.solvers.engine.annealing import Budget
+from cmr_cli.solvers.engine.costs.sampled import play_all
+from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, Tables, empty_lanes, most_stages
+from cmr_cli.solvers.engine.pruning import without_needless
+from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.annealing import anneal
 from cmr_cli.solvers.robust.edits import charge_all
-from cmr_cli.solvers.robust.replay import play_all
-from cmr_cli.solvers.robust.scenarios import BOUNDS, Tables, empty_lanes, most_stages
 from cmr_cli.solvers.robust.state import timetable_of, visits_in
 
 _BATCH = 50  # So many iterations are made between two looks at the clock.

@@ -1,0 +1,1 @@
+"""Two ways to price the same plan: at its planned times, or against sampled failures."""

@@ -1,0 +1,1 @@
+"""The ways to change a plan. A move edits it in place, and says whether it could be made."""

@@ -1,0 +1,181 @@
+"""Find where a customer's visit could go: for each slice of time, the cheapest gap in any candidate route.
+
+A gap that is too short can be widened by pushing its neighbours aside. That costs about the square of the push, so
+they are modelled as springs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.chance import below, uniform
+from cmr_cli.model.fleet import route_at
+from cmr_cli.model.rules import change_fee, hours_near, nearest_start
+from cmr_cli.model.travel import trip_time
+from cmr_cli.solvers.engine.edits import node_before, slack_after
+from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.timing import REACH, stiffness
+from cmr_cli.solvers.engine.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
+from cmr_cli.solvers.engine.workshop import Workshop
+
+
+class Wanted(NamedTuple):
+    """The visits to be placed."""
+
+    customer: int
+    begin: float  # The first slot begins at this time.
+    width: float  # Each slot is this long.
+    slots: int
+    service: float  # A visit is assumed to take this long.
+    budget: float  # The visits may cost this much in all.
+    detour_cost: float  # A unit of detour is charged this. Any part above the travel cost keeps room for other visits.
+
+
+@helper
+def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
+    """List the technicians to consider, and return their number.
+
+    In a small fleet that is everyone. In a large one it is those who pass nearby, and a few more.
+    """
+    fleet, chosen, book = shop.fleet, shop.technicians, plan.book
+    qualified, count = fleet.qualified[plan.machines[customer].skill], 0
+    if len(qualified) <= len(chosen):
+        for technician in range(len(qualified)):
+            chosen[count] = technician
+            count += qualified[technician]
+        return count
+    for attempt in range(2 * len(chosen)):
+        route = (
+            plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
+        )  # These are the routes in which this move has just made room.
+        if route < 0 and attempt % 4:
+            node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
+            for _ in range(1 + below(book, 4)):
+                node = plan.nodes[node.later]
+            route = node.route
+        technician = fleet.routes[route].technician if route >= 0 else below(book, len(qualified))
+        fresh = qualified[technician] and count < len(chosen)
+        for position in range(count):
+            fresh &= chosen[position] != technician
+        if fresh:
+            chosen[count] = technician
+            count += 1
+    return count
+
+
+@inlined
+def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float) -> tuple[float, float]:
+    """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
+    give = resistance = 0.0
+    for _ in range(REACH):
+        if node.id < plan.book.first_visit or node.pinned or give >= most:
+            break
+        if give < typical:
+            resistance += stiffness(plan, node) * (1.0 - give / typical) ** 2
+        beyond = plan.nodes[node.next if forward else node.previous]
+        give += slack_after(plan, node if forward else beyond)
+        node = beyond
+    return SOFTNESS * resistance + 1e-100, min(max(give, 0.0), most)
+
+
+@helper
+def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> None:
+    """Offer the gap after a node to each slot that it can reach."""
+    site, right = plan.machines[wanted.customer].site, plan.nodes[left.next]
+    there, onward = trip_time(plan.roads, left.origin, site), trip_time(plan.roads, site, right.site)
+    low, high = left.end + there, right.start - onward - wanted.service
+    short, detour = max(low - high, 0.0), there + onward - left.trip
+    pause = plan.book.travel_cost * plan.roads.pauses[site]  # A buffer takes time, but does not count as driving.
+    base = wanted.detour_cost * detour - pause
+    budget = wanted.budget - plan.book.travel_cost * detour + pause
+    if left.price * short > budget:
+        return
+    typical, most = 0.5 * short + 0.25 * wanted.width, short + 2.0 * wanted.width
+    left_stiffness, left_give = _spring(plan, left, False, typical, most)
+    right_stiffness, right_give = _spring(plan, right, True, typical, most)
+    first, last = low - left_give, high + right_give
+    if first > last:
+        return
+    balance = low - short * right_stiffness / (left_stiffness + right_stiffness)
+    calm_low = min(max(balance if short > 0.0 else low, first), last)
+    calm_high = calm_low if short > 0.0 else high
+    spare = budget - left.price * short
+    spare -= (
+        0.5 * left_stiffness * max(low - calm_low, 0.0) ** 2 + 0.5 * right_stiffness * max(calm_low - high, 0.0) ** 2
+    )
+    if spare < 0.0:
+        return
+    leeway = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
+    first, last = max(first, calm_low - leeway), min(last, calm_high + leeway)
+    first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
+    for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
+        slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
+        calmest = min(max(middle, calm_low), calm_high)
+        start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
+        fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
+        if plan.book.ruled:
+            machine, half = plan.machines[wanted.customer], 0.5 * wanted.width
+            earliest, latest = max(first, middle - half), min(last, middle + half)
+            start = nearest_start(machine, plan.spans, start, wanted.service, earliest, latest)
+            if start != start:
+                continue
+            opening, closing = hours_near(machine, plan.spans, start)
+            fee, longest = change_fee(machine, plan.spans, left.route, start), min(longest, closing - opening)
+        early, late = max(low - start, 0.0), max(start - high, 0.0)
+        cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
+        if cost < slot.cost:
+            slot.after, slot.start, slot.cost = left.id, start, cost
+            slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
+            slot.longest = longest
+
+
+@helper
+def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) -> None:
+    """Offer only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
+    nodes, fleet, book = plan.nodes, shop.fleet, plan.book
+    end, qualified = wanted.begin + wanted.slots * wanted.width, fleet.qualified[plan.machines[wanted.customer].skill]
+    for customer in shop.neighbours[wanted.customer, : NEARBY_MACHINES if book.travel_cost else 4]:
+        node = nodes[nodes[node_before(plan, customer, wanted.begin)].later]
+        while node.id != customer and node.start < end:
+            if customer != wanted.customer and qualified[fleet.routes[node.route].technician]:
+                _offer_gap(plan, shop.slots, wanted, nodes[node.previous])
+                _offer_gap(plan, shop.slots, wanted, node)
+            node = nodes[node.later]
+    for probe in range(PROBES * wanted.slots if technicians else 0):
+        time, technician = (
+            wanted.begin + (probe + uniform(book)) * wanted.width / PROBES,
+            shop.technicians[below(book, technicians)],
+        )
+        route = route_at(fleet, technician, time)
+        if route + 1 < fleet.first_route[technician + 1]:  # A time between two shifts stands for the nearer one.
+            route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
+        _offer_gap(plan, shop.slots, wanted, nodes[node_before(plan, book.first_route + route, time)])
+    for index in range(book.journalled):  # These gaps include those that this move has just made.
+        node = nodes[plan.journal[index].id]
+        if node.route >= 0 and node.next != plan.journal[index].next and qualified[fleet.routes[node.route].technician]:
+            _offer_gap(plan, shop.slots, wanted, node)
+
+
+@helper
+def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
+    nodes, fleet, book, slots = plan.nodes, shop.fleet, plan.book, shop.slots
+    for index in range(wanted.slots):
+        slots[index].cost = slots[index].total = np.inf
+    end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, shop, wanted.customer)
+    if book.visits * technicians * wanted.width > CROWDED * book.horizon * (len(fleet.first_route) - 1):
+        _offer_some(plan, shop, wanted, technicians)
+        return
+    for position in range(technicians):
+        technician = shop.technicians[position]
+        for route in range(route_at(fleet, technician, wanted.begin), fleet.first_route[technician + 1]):
+            left = nodes[node_before(plan, book.first_route + route, wanted.begin)]
+            while left.end <= end:
+                if uniform(book) > BLINK:
+                    _offer_gap(plan, slots, wanted, left)
+                if left.next < book.first_visit:
+                    break
+                left = nodes[left.next]
+            if left.end > end:
+                break

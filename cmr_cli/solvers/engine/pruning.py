@@ -1,0 +1,67 @@
+"""Take the visits out of a schedule that do their machines no good."""
+
+import numpy as np
+
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.feasibility import TOLERANCE, find_violations
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import MATRIX
+from cmr_cli.solvers.engine.repair import repair
+
+_YOUNG = 0.5  # A visit is suspect if the cycle before or after it is shorter than this share of the due age.
+
+
+def without_needless(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+    """Drop each visit without which its own machine would cost less.
+
+    A search makes such visits where a stop is a short cut in a matrix, or where it shortens a breach by a moment.
+    """
+    if not problem.ruled and problem.roads.kind != MATRIX:
+        return schedule
+    while (needless := _needless(problem, played := score(problem, schedule))).any():
+        kept = played.visits[~needless]
+        pruned = repair(problem, kept["route"], kept["customer"], kept["start"])
+        if find_violations(problem, score(problem, pruned)):  # An appointment depends on one of those visits.
+            break
+        schedule = pruned
+    return schedule
+
+
+def _needless(problem: Problem, played: Score) -> np.ndarray:
+    """Mark the visits to drop, but never two in a row at one machine, since each may need the other gone."""
+    order = played.visits["customer"].argsort(kind="stable")
+    visits = played.visits[order]
+    customers, machines = visits["customer"], problem.machines[visits["customer"]]
+    last = np.diff(customers, append=-1) != 0
+    following = np.where(last, problem.horizon, np.roll(visits["start"], -1))
+    own, after = np.maximum(visits["age"], 0), np.maximum(following - visits["end"], 0)
+    merged = own + following - visits["start"]
+
+    def excess(ages: np.ndarray, at_horizon: np.ndarray | bool = False) -> np.ndarray:
+        free = at_horizon & (ages <= machines["best_age"])
+        return np.where(free, 0.0, sample(problem.machines, customers, ages)["excess"])
+
+    slack = TOLERANCE * problem.horizon
+    young = np.minimum(own, np.where(last, np.inf, after)) < _YOUNG * problem.due["age"][customers]
+    cheaper = excess(merged, last) < excess(own) + excess(after, last)
+    needless = young & cheaper & ((merged <= machines["max_age"]) | (own <= slack))
+    needless &= (visits["pinned"] == 0) & (visits["start"] - visits["age"] >= machines["down_since"])
+    needless[1:] &= ~needless[:-1] | last[:-1]
+    return needless[order.argsort()]
+
+
+def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+    """Drop each visit that starts at the same instant as another to its machine, as visits that take no time can."""
+    while True:
+        order = np.lexsort((schedule["start"], schedule["customer"]))
+        same_machine = np.diff(schedule["customer"][order]) == 0
+        twins = np.flatnonzero(same_machine & (np.diff(schedule["start"][order]) <= TOLERANCE * problem.horizon))
+        if not len(twins):
+            return schedule
+        pinned = np.zeros(len(schedule), int)
+        pinned[schedule["start"].argsort(kind="stable")] = score(problem, schedule).visits["pinned"]
+        repeats = order[twins + 1 - pinned[order[twins + 1]]]
+        # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
+        visits = score(problem, np.delete(schedule, repeats)).visits
+        schedule = repair(problem, visits["route"], visits["customer"], visits["start"])

@@ -1,0 +1,159 @@
+"""One pass of simulated annealing over the plan, and the bookkeeping between two passes.
+
+Each thread owns some blocks and their nodes, and changes nothing else. It sees the rest of the plan as it was when the
+pass began. A pass therefore has the same result however the threads interleave.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, as_index, helper, inlined, kernel
+from cmr_cli.model.chance import random_bits
+from cmr_cli.solvers.engine.tours.chains import replan_chain
+from cmr_cli.solvers.engine.tours.costs import ALLOWANCES, block_of, cost_at, cycle_cost, nearest_visit, neighbour, trip
+from cmr_cli.solvers.engine.tours.moves import exchange, is_promising, reverse, slide
+from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
+from cmr_cli.solvers.engine.tours.tuning import BATCH, LONGEST, PARTNERS
+
+WORKER = np.dtype(
+    [
+        ("random", "u8"),
+        ("thread", "i8"),
+        ("temperature", "f8"),
+        ("penalty", "f8"),  # A block that is overfull by a unit of time costs this much.
+        ("hope", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
+        ("slices", "f8"),  # In replanning a chain, a unit of time is cut into so many slices.
+        ("reach", "f8"),  # In choosing partners, a unit of travel time counts as this cost.
+    ],
+    align=True,
+)
+# These pairs are the greatest sizes of the two stretches in an exchange. Each pair is equally likely.
+SIZES = np.array(
+    [(1, 0)] * 5 + [(2, 0), (3, 0), (5, 0), (1, 1), (1, 1), (2, 1), (3, 3), (LONGEST, 0)] + [(LONGEST, LONGEST)] * 3,
+    np.int64,
+)
+
+
+@helper
+def _find_partners(
+    tours: Tours, times: np.ndarray, worker: Record, node: int, partners: np.ndarray, scores: np.ndarray
+) -> None:
+    """Find the visits that this one could best be made beside, given their distance and their time."""
+    time = times[node]
+    now = cost_at(tours, times, node, time)
+    for position in range(PARTNERS):
+        partners[position], scores[position] = node, np.inf
+    for customer in tours.nearest[tours.nodes[node].customer]:
+        if worker.reach * trip(tours, node, tours.curves[customer].first) > scores[PARTNERS - 1]:
+            break
+        other = nearest_visit(tours, times, as_index(customer), time)
+        if times[other] == np.inf or tours.owners[other] != worker.thread or other == node:
+            continue
+        value = worker.reach * trip(tours, node, other) + 0.5 * max(
+            cost_at(tours, times, node, times[other]) - now, 0.0
+        )
+        position = PARTNERS - 1
+        if value < scores[position]:
+            while position and value < scores[position - 1]:
+                partners[position], scores[position] = partners[position - 1], scores[position - 1]
+                position -= 1
+            partners[position], scores[position] = other, value
+
+
+@inlined
+def _try_each(
+    tours: Tours, times: np.ndarray, worker: Record, order: np.ndarray, first: int, size: int, scratch: np.ndarray
+) -> None:
+    """Try one kind of move on each node of a batch. Keeping to one kind lets the processor predict the branches."""
+    bits = random_bits(worker)
+    forth, side, kind, follow = bits & 1, (bits >> 1) & 1, (bits >> 2) & 31, (bits >> 7) & 1
+    ours, theirs = SIZES[(bits >> 8) & 15]
+    for position in range(size):
+        node = as_index(order[first + position])
+        if node >= tours.first_depot or times[node] == np.inf:
+            continue
+        bits, onward = random_bits(worker), side
+        limit = worker.temperature * ALLOWANCES[bits & 1023]
+        partner = as_index(scratch[2 + position, (((bits >> 10) & 255) * PARTNERS) >> 8])
+        if kind < 2 or partner == node:  # A partner from anywhere at about that time lets routes open and merge.
+            offset = (((bits >> 20) & 1023) - 512) >> (2 - 2 * (kind & 1))
+            partner = as_index(order[min(max(first + position + offset, 0), len(order) - 1)])
+        if partner >= tours.first_depot:
+            onward = BACK if (partner - tours.first_depot) & 1 else FORTH
+        elif times[partner] == np.inf or partner == node:
+            continue
+        wanted = times[partner if follow else node]
+        if kind >= 28 and tours.blocks[block_of(tours, node)].sliding:
+            slide(tours, times, worker, node, forth, limit)
+        elif kind >= 2 and not is_promising(tours, node, 1 - forth, partner, onward, limit):
+            continue
+        elif (
+            kind & 1
+            and block_of(tours, node) == block_of(tours, partner)
+            and onward != forth
+            and partner < tours.first_depot
+        ):
+            reverse(tours, times, worker, scratch, node, partner, onward, limit)
+        else:
+            exchange(tours, times, worker, scratch, (node, forth, ours), (partner, onward, theirs), wanted, limit)
+
+
+@kernel
+def anneal(
+    tours: Tours,
+    times: np.ndarray,
+    worker: Record,
+    order: np.ndarray,
+    seeds: np.ndarray,
+    batches: tuple[int, int],
+    rounds: int,
+    scratch: np.ndarray,
+    scores: np.ndarray,
+    slots: np.ndarray,
+) -> None:
+    """Give each node in some batches so many trials. ``order`` lists the thread's nodes by time.
+
+    The first two rows of ``scratch`` hold the visits that are being moved, and the others each node's partners.
+    """
+    for batch in range(batches[0], batches[1]):
+        first = batch * BATCH
+        size = min(BATCH, len(order) - first)
+        for position in range(
+            batch * len(seeds) * BATCH // len(order), min(first + BATCH, len(order)) * len(seeds) // len(order)
+        ):
+            replan_chain(tours, times, worker, as_index(seeds[position]), slots, scratch[0])
+        for position in range(size):
+            node = as_index(order[first + position])
+            for index in range(PARTNERS):
+                scratch[2 + position, index] = node
+            if node < tours.first_depot and times[node] < np.inf:
+                _find_partners(tours, times, worker, node, scratch[2 + position], scores)
+        for _ in range(rounds):
+            _try_each(tours, times, worker, order, first, size, scratch)
+
+
+@kernel
+def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
+    """Work out every trip and load afresh, and return the plan's cost without penalties.
+
+    ``starts`` gets a start for each visit, with each block's visits packed together in its middle.
+    """
+    nodes, blocks, total = tours.nodes, tours.blocks, 0.0
+    for index in range(len(blocks)):
+        blocks[index].load = 0.0
+    for start in range(tours.first_depot, len(nodes), 2):
+        node = start
+        while node != start + 1:
+            before, node = node, neighbour(tours, node, FORTH)
+            visit = nodes[node]
+            visit.trip = trip(tours, before, node)
+            starts[node] = blocks[visit.block].load + visit.trip
+            blocks[visit.block].load = starts[node] + visit.service
+            total += tours.price * visit.trip
+    for customer in range(len(tours.curves) - 1):
+        node = tours.curves[customer].first
+        while times[node] < np.inf:
+            total += cycle_cost(tours, customer, times[node], times[node + 1])
+            if node > tours.curves[customer].first:
+                starts[node] += times[node] - 0.5 * blocks[block_of(tours, node)].load
+            node += 1
+    return total

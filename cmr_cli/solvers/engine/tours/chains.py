@@ -1,0 +1,148 @@
+"""Plan a run of one machine's visits afresh, as a shortest path through the places where it could be visited.
+
+Moving one visit at a time cannot change a machine's rhythm, such as from every second week to every third. This can.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.model.chance import random_bits
+from cmr_cli.solvers.engine.tours.costs import (
+    ALLOWANCES,
+    add_load,
+    block_of,
+    cycle_cost,
+    nearest_visit,
+    neighbour,
+    trip,
+)
+from cmr_cli.solvers.engine.tours.moves import join
+from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
+from cmr_cli.solvers.engine.tours.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
+
+SLOT = np.dtype(
+    [
+        # The first fields describe the cheapest place for a visit within one slice of time.
+        *[(name, "i8") for name in ("before", "block")],
+        *[(name, "f8") for name in ("time", "cost")],
+        # The rest describe the cheapest run of visits that ends there.
+        *[(name, "i8") for name in ("source", "visits")],
+        ("total", "f8"),
+    ],
+    align=True,
+)
+
+
+@inlined
+def _offer(
+    tours: Tours, worker: Record, slots: np.ndarray, node: int, before: int, block: int, span: tuple[float, float]
+) -> None:
+    """Note the place after ``before``, if it is the cheapest in its slice. ``span`` is the slices' start and rate."""
+    after, target = neighbour(tours, before, FORTH), tours.blocks[block]
+    position = (target.middle - span[0]) * span[1]
+    if not 0.0 <= position < SLOTS or tours.owners[before] != worker.thread or tours.owners[after] != worker.thread:
+        return
+    detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
+    work = detour + tours.nodes[node].service
+    cost = tours.price * detour + worker.penalty * max(min(target.load + work - target.room, work), 0.0)
+    slot = slots[np.uint32(position)]
+    if cost < slot.cost and tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]:
+        slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
+
+
+@helper
+def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) -> None:
+    """Put a visit into a route after ``before``, or take it out of there if the block is ``NOWHERE``."""
+    adding = block != NOWHERE
+    after, visit = neighbour(tours, before if adding else node, FORTH), tours.nodes[node]
+    old_trip = tours.nodes[after].trip
+    join(tours, node if adding else before, after, FORTH)
+    add_load(tours, block_of(tours, after), np.float64(tours.nodes[after].trip - old_trip))
+    if adding:
+        join(tours, before, node, FORTH)
+    work = np.float64(visit.trip + visit.service)
+    add_load(tours, block if adding else block_of(tours, node), work if adding else -work)
+    visit.block, times[node] = block, tours.blocks[block].middle if adding else np.inf
+
+
+@inlined
+def _cheapest_run(
+    tours: Tours, worker: Record, slots: np.ndarray, customer: int, earlier: float, later: float, used: int
+) -> int:
+    """Find the cheapest path between two visits, and return its last slot, or -1 if it has no visit.
+
+    Each slot's cost is lowered at random, in proportion to the temperature.
+    """
+    cycle, count = STEPS / tours.curves[customer].steps, 0
+    for index in range(used):
+        if slots[index].cost < np.inf:
+            slots[count] = slots[index]
+            count += 1
+    best, best_total, oldest = -1, cycle_cost(tours, customer, earlier, later), 0
+    for index in range(count):
+        slot = slots[index]
+        total, source = cycle_cost(tours, customer, earlier, slot.time), -1
+        while slots[oldest].time < slot.time - 1.7 * cycle:
+            oldest += 1
+        for previous in range(max(oldest - 1, 0), index):
+            if slots[previous].time > slot.time - 0.5 * cycle:
+                break
+            value = slots[previous].total + cycle_cost(tours, customer, slots[previous].time, slot.time)
+            total, source = (value, previous) if value < total else (total, source)
+        slot.total = total + slot.cost - NOISE * worker.temperature * ALLOWANCES[random_bits(worker) & 1023]
+        slot.source, slot.visits = source, 1 + (slots[source].visits if source >= 0 else 0)
+        total = slot.total + cycle_cost(tours, customer, slot.time, later)
+        if total < best_total:
+            best, best_total = index, total
+    return best
+
+
+@helper
+def replan_chain(
+    tours: Tours, times: np.ndarray, worker: Record, seed: int, slots: np.ndarray, old: np.ndarray
+) -> None:
+    """Replan the visits around one of a machine's nodes. Their number can change only at the end of its chain."""
+    customer = as_index(tours.nodes[seed].customer)
+    anchor, limit = tours.curves[customer].first, tours.curves[customer + 1].first - 1
+    first = last = max(seed, anchor + 1)
+    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and tours.owners[first - 1] == worker.thread:
+        first -= 1
+    while times[last] < np.inf and last - first < CHAIN_VISITS and tours.owners[last] == worker.thread:
+        last += 1
+    earlier, later = times[first - 1], times[last]
+    is_open = later == np.inf and tours.owners[last] == worker.thread
+    for node in range(first, last):
+        for side in (BACK, FORTH):
+            beside = neighbour(tours, node, side)
+            if tours.owners[beside] != worker.thread or anchor <= beside <= limit:
+                return
+    if earlier == np.inf or times[max(last - 1, first - 1)] == np.inf or not (is_open or last > first):
+        return
+    for node in range(first, last):
+        old[2 * (node - first)], old[2 * (node - first) + 1] = neighbour(tours, node, BACK), block_of(tours, node)
+        _place(tours, times, node, neighbour(tours, node, BACK), NOWHERE)
+
+    begin, end = max(earlier, 0.0), min(later, tours.horizon) + 1e-9 * tours.horizon
+    span = begin, min(worker.slices, (SLOTS - 1) / (end - begin))
+    used = int((end - begin) * span[1]) + 1
+    for index in range(used):
+        slots[index].cost = np.inf
+    for position in range(last - first):
+        _offer(tours, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span)
+    for other in tours.nearest[customer, :CHAIN_NEIGHBOURS]:
+        partner = nearest_visit(tours, times, as_index(other), begin)
+        while times[partner] < end:
+            if tours.owners[partner] == worker.thread and other != customer:
+                for before in (neighbour(tours, partner, BACK), partner):
+                    _offer(tours, worker, slots, first, before, block_of(tours, partner), span)
+            partner += 1
+
+    chosen = _cheapest_run(tours, worker, slots, customer, earlier, later, used)
+    visits = slots[chosen].visits if chosen >= 0 else 0
+    if visits == last - first or (is_open and first + visits <= limit):
+        for node in range(first + visits - 1, first - 1, -1):
+            _place(tours, times, node, slots[chosen].before, slots[chosen].block)
+            chosen = slots[chosen].source
+    else:
+        for position in range(last - first):
+            _place(tours, times, first + position, as_index(old[2 * position]), as_index(old[2 * position + 1]))

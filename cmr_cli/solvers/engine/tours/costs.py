@@ -1,0 +1,88 @@
+"""What a trip, a visit's time and an overfull block cost."""
+
+import math
+
+import numpy as np
+
+from cmr_cli.jit import as_index, inlined
+from cmr_cli.solvers.engine.tours.state import CYCLES, STEPS, Tours
+
+# A move may raise the cost by the temperature times one of these, which is Metropolis's rule.
+ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
+
+
+# The arrays hold unsigned indices, which spare numba its check for negative ones. These two read them as plain
+# integers.
+@inlined
+def neighbour(tours: Tours, node: int, direction: int) -> int:
+    return as_index(tours.links[node, direction])
+
+
+@inlined
+def block_of(tours: Tours, node: int) -> int:
+    return as_index(tours.nodes[node].block)
+
+
+@inlined
+def trip(tours: Tours, origin: int, destination: int) -> float:
+    a, b = tours.nodes[origin], tours.nodes[destination]
+    if len(tours.matrix):
+        return np.float64(tours.matrix[a.site, b.site])
+    dx, dy, dz = a.x - b.x, a.y - b.y, a.z - b.z
+    return np.float64(math.sqrt(dx * dx + dy * dy + dz * dz))
+
+
+@inlined
+def trip_along(tours: Tours, near: int, far: int, direction: int) -> float:
+    """The trip between two nodes, where ``far`` lies in this direction from ``near``."""
+    return trip(tours, near if direction else far, far if direction else near)
+
+
+@inlined
+def _root(tours: Tours, customer: int, age: float) -> float:
+    """Interpolate a machine's table. Beyond its ends, the first or the last step is extended."""
+    position = age * tours.curves[customer].steps
+    step = np.uint32(min(max(position, 0.0), STEPS * CYCLES - 1.0))
+    low = tours.roots[customer, step]
+    return low + (position - step) * (tours.roots[customer, step + 1] - low)
+
+
+@inlined
+def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> float:
+    """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the tail up to the horizon."""
+    is_tail = later == np.inf
+    age = (tours.horizon if is_tail else later) - earlier - tours.curves[customer].service
+    root = _root(tours, customer, age)
+    if is_tail:
+        return root * root if root > 0.0 else 0.0
+    return root * root if later > earlier else 1e30
+
+
+@inlined
+def cost_at(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
+    """The cost of the cycles before and after a visit, if it were made at this time."""
+    customer = as_index(tours.nodes[node].customer)
+    before = cycle_cost(tours, customer, times[np.uint32(node - 1)], time)
+    return before + cycle_cost(tours, customer, time, times[node + 1])
+
+
+@inlined
+def add_load(tours: Tours, index: int, amount: float) -> float:
+    """Add to a block's load, and return by how much more it is then overfull."""
+    block = tours.blocks[index]
+    before = max(block.load - block.room, 0.0)
+    block.load += amount
+    return max(block.load - block.room, 0.0) - before
+
+
+@inlined
+def nearest_visit(tours: Tours, times: np.ndarray, customer: int, time: float) -> int:
+    """Find the machine's visit that is nearest to a time. If it has none, this is a spare node."""
+    curve, last = tours.curves[customer], tours.curves[customer + 1].first - 1
+    cycles = (time - times[curve.first]) * curve.steps / STEPS
+    node = curve.first + 1 + int(min(max(cycles - 0.5, 0.0), last - curve.first - 1.0))
+    while node > curve.first + 1 and times[node - 1] + times[node] > 2.0 * time:
+        node -= 1
+    while times[node] + times[node + 1 if node < last else node] < 2.0 * time:
+        node += 1
+    return node

@@ -1,0 +1,246 @@
+"""The moves of the tour search. Each is made if it raises the cost by no more than a given ``limit``."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, as_index, inlined
+from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, neighbour, trip_along
+from cmr_cli.solvers.engine.tours.state import FORTH, NOWHERE, Tours
+from cmr_cli.solvers.engine.tours.tuning import LONGEST
+
+
+class Stretch(NamedTuple):
+    """Consecutive visits in one block, from ``head`` to ``tail`` in some direction. There may be none."""
+
+    size: int
+    head: int
+    tail: int
+    beyond: int  # This is the node after the tail.
+    work: float  # This is the time that its visits and the trips between them take.
+    turning: float  # Those trips take this much longer if they are driven the other way.
+
+
+@inlined
+def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, other_stop: int) -> Stretch:
+    """Follow a route from ``head`` for up to ``most`` visits, within one block and short of the two stops."""
+    nodes, block = tours.nodes, block_of(tours, head)
+    size, tail, node, work, turning = 0, head, head, 0.0, 0.0
+    while (
+        size < most
+        and node < tours.first_depot
+        and block_of(tours, node) == block
+        and node != stop
+        and node != other_stop
+    ):
+        work += nodes[node].service
+        if size:
+            driven = nodes[node if direction else tail].trip
+            work += driven
+            if tours.one_way:
+                turning += trip_along(tours, node, tail, direction) - driven
+        size, tail, node = size + 1, node, neighbour(tours, node, direction)
+    return Stretch(size, head, tail, node, work, turning)
+
+
+@inlined
+def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> float:
+    """What it costs to make a stretch's visits in another block. It is infinite if the technician lacks a skill."""
+    node, target, total = stretch.head, tours.blocks[block], 0.0
+    for _ in range(stretch.size):
+        if (
+            len(tours.qualified) > 1
+            and not tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]
+        ):
+            return np.inf
+        if times[node] != target.middle:
+            total += cost_at(tours, times, node, target.middle) - cost_at(tours, times, node, times[node])
+        node = neighbour(tours, node, direction)
+    return total
+
+
+@inlined
+def join(tours: Tours, near: int, far: int, direction: int) -> None:
+    tours.links[near, direction], tours.links[far, 1 - direction] = far, near
+    tours.nodes[far if direction else near].trip = trip_along(tours, near, far, direction)
+
+
+@inlined
+def _collect(tours: Tours, stretch: Stretch, direction: int, into: np.ndarray) -> None:
+    node = stretch.head
+    for position in range(stretch.size):
+        into[position], node = node, neighbour(tours, node, direction)
+
+
+@inlined
+def _lay(
+    tours: Tours, times: np.ndarray, visits: np.ndarray, size: int, turned: bool, ends: tuple[int, int, int], block: int
+) -> None:
+    """Link visits in between two nodes. ``ends`` are the near node, the far one, and the direction between them."""
+    node, far, direction = ends
+    for position in range(size + 1):
+        following = far
+        if position < size:
+            following = as_index(visits[size - 1 - position if turned else position])
+            tours.nodes[following].block, times[following] = block, tours.blocks[block].middle
+        join(tours, node, following, direction)
+        node = following
+
+
+@inlined
+def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float) -> bool:
+    """Change the blocks' loads, unless the penalty for that would rise by more than ``limit``."""
+    rise = 0.0
+    for index in range(4):
+        rise += add_load(tours, blocks[index], amounts[index])
+    if worker.penalty * rise <= limit:
+        return True
+    for index in range(4):
+        tours.blocks[blocks[index]].load -= amounts[index]
+    return False
+
+
+@inlined
+def _relief(tours: Tours, worker: Record, first: int, second: int) -> float:
+    """The most penalty that a move could take off two blocks."""
+    a, b = tours.blocks[first], tours.blocks[second]
+    return worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0))
+
+
+@inlined
+def block_between(tours: Tours, near: int, far: int, wanted: float) -> int:
+    """Of the blocks that a visit between two neighbouring nodes could have, find the one nearest to a time."""
+    a, b = block_of(tours, near), block_of(tours, far)
+    low, high = min(a, b), max(a, b)
+    steps = (wanted - tours.blocks[low].middle) / tours.blocks[low].room + 0.5
+    return low + int(min(max(steps, 0.0), float(high - low)))
+
+
+@inlined
+def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, limit: float) -> bool:
+    """Whether joining a node to a partner could pay, given the trips that each of them would give up for it.
+
+    This is Lin and Kernighan's gain criterion. It turns most trials down after a look at just three trips.
+    """
+    ours = tours.nodes[neighbour(tours, node, FORTH) if side else node].trip
+    theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
+    block = tours.blocks[block_of(tours, node)]
+    longer = trip_along(tours, partner, node, onward) - max(ours, theirs)
+    return tours.price * longer <= limit or block.load > block.room
+
+
+@inlined
+def exchange(
+    tours: Tours,
+    times: np.ndarray,
+    worker: Record,
+    scratch: np.ndarray,
+    ours: tuple[int, int, int],
+    theirs: tuple[int, int, int],
+    wanted: float,
+    limit: float,
+) -> None:
+    """Put a stretch beside a partner, in exchange for the stretch that is there.
+
+    ``ours`` gives our stretch's head, direction and greatest size. ``theirs`` gives the partner, and the direction
+    and greatest size of the stretch beside it. This covers relocating, swapping, and exchanging two routes' tails.
+    If the partner's stretch is empty, ours goes into the block nearest to the time ``wanted``.
+    """
+    (head, forth, most), (partner, onward, their_most), nodes = ours, theirs, tours.nodes
+    beside, before = neighbour(tours, partner, onward), neighbour(tours, head, 1 - forth)
+    first = _stretch(tours, head, forth, most, partner, beside)
+    second = _stretch(tours, beside, onward, their_most, head, first.tail)
+    if first.size == 0 or second.beyond == head or second.beyond == first.tail:
+        return
+    # These are the trips into each stretch and out of it, in the order of driving.
+    old_in, old_out = nodes[head if forth else first.tail].trip, nodes[first.beyond if forth else before].trip
+    their_in = nodes[beside if onward else second.tail].trip if second.size else 0.0
+    their_out = nodes[second.beyond if onward else partner].trip
+    near, far = trip_along(tours, partner, head, onward), trip_along(tours, first.tail, second.beyond, onward)
+    turning = first.turning if forth != onward else 0.0
+    turned, their_turning = False, 0.0
+    if second.size:
+        their_near = trip_along(tours, before, beside, forth)
+        their_far = trip_along(tours, second.tail, first.beyond, forth)
+        their_turning = second.turning if forth != onward else 0.0
+        if second.size > 1:
+            a, b = trip_along(tours, before, second.tail, forth), trip_along(tours, beside, first.beyond, forth)
+            if a + b + second.turning - their_turning < their_near + their_far + their_turning:
+                turned, their_near, their_far, their_turning = True, a, b, second.turning - their_turning
+    else:
+        direct = trip_along(tours, before, first.beyond, forth)
+        their_near, their_far = (0.0, direct) if forth else (direct, 0.0)
+    driving = near + far + their_near + their_far + turning + their_turning - old_in - old_out - their_in - their_out
+    source, target = block_of(tours, head), block_of(tours, beside)
+    if second.size == 0 and block_of(tours, partner) != target:
+        target = block_between(tours, partner, beside, wanted)
+    limit -= tours.price * driving
+    if limit + _relief(tours, worker, source, target) + (worker.hope if source != target else 0.0) < 0.0:
+        return
+    mine = worker.thread
+    if tours.blocks[target].owner != mine or tours.owners[before] != mine or tours.owners[first.beyond] != mine:
+        return
+    if tours.owners[second.beyond] != mine:
+        return
+    if source != target:
+        limit -= _moving_cost(tours, times, first, forth, target) + _moving_cost(tours, times, second, onward, source)
+    blocks = (
+        source,
+        block_of(tours, first.beyond if forth else before),
+        target,
+        block_of(tours, second.beyond if onward else partner),
+    )
+    amounts = (
+        second.work + their_turning + (their_near if forth else their_far) - first.work - old_in,
+        (their_far if forth else their_near) - old_out,
+        first.work + turning + (near if onward else far) - second.work - their_in,
+        (far if onward else near) - their_out,
+    )
+    if limit + _relief(tours, worker, source, target) >= 0.0 and _overfill(tours, worker, blocks, amounts, limit):
+        _collect(tours, first, forth, scratch[0])
+        _collect(tours, second, onward, scratch[1])
+        _lay(tours, times, scratch[1], second.size, turned, (before, first.beyond, forth), source)
+        _lay(tours, times, scratch[0], first.size, False, (partner, second.beyond, onward), target)
+
+
+@inlined
+def reverse(
+    tours: Tours,
+    times: np.ndarray,
+    worker: Record,
+    scratch: np.ndarray,
+    node: int,
+    partner: int,
+    direction: int,
+    limit: float,
+) -> None:
+    """Join a node to a partner in its block, by driving the visits from the next one to the partner the other way."""
+    head, far = neighbour(tours, node, direction), neighbour(tours, partner, direction)
+    stretch = _stretch(tours, head, direction, LONGEST, far, far)
+    if stretch.size < 2 or stretch.tail != partner or tours.owners[far] != worker.thread:
+        return
+    near_trip, far_trip = trip_along(tours, node, partner, direction), trip_along(tours, head, far, direction)
+    into = stretch.turning + (near_trip if direction else far_trip) - tours.nodes[head if direction else partner].trip
+    last = tours.nodes[far if direction else node]
+    out = (far_trip if direction else near_trip) - last.trip
+    block = block_of(tours, partner)
+    blocks, amounts = (block, as_index(last.block), block, block), (into, out, 0.0, 0.0)
+    if _overfill(tours, worker, blocks, amounts, limit - tours.price * (into + out)):
+        _collect(tours, stretch, direction, scratch[0])
+        _lay(tours, times, scratch[0], stretch.size, True, (node, far, direction), block)
+
+
+@inlined
+def slide(tours: Tours, times: np.ndarray, worker: Record, node: int, direction: int, limit: float) -> None:
+    """Move a visit into the next block of its route, together with those between it and that block."""
+    stretch = _stretch(tours, node, direction, LONGEST, NOWHERE, NOWHERE)
+    source = block_of(tours, node)
+    target = source + 2 * direction - 1
+    if block_of(tours, stretch.beyond) == source or tours.blocks[target].owner != worker.thread:
+        return
+    work = stretch.work + tours.nodes[node if direction else stretch.tail].trip
+    limit -= _moving_cost(tours, times, stretch, direction, target)
+    if _overfill(tours, worker, (source, target, source, source), (-work, work, 0.0, 0.0), limit):
+        for _ in range(stretch.size):
+            tours.nodes[node].block, times[node] = target, tours.blocks[target].middle
+            node = neighbour(tours, node, direction)

@@ -1,0 +1,164 @@
+"""The plan as the tour search sees it: visits in linked routes, each labelled with its block of time.
+
+A machine's nodes are numbered consecutively. The first stands for its last service before the plan. Its visits
+follow in order of time, and then spare nodes, whose time is infinite. After all machines come two nodes for each
+route, which are its start and its end at the depot.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.neighbours import nearest_customers
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import MATRIX, straight_map
+from cmr_cli.solvers.engine.tours import tuning
+
+BACK, FORTH = 0, 1
+NOWHERE = 2**32 - 1  # This is the block of a node that is in no route.
+STEPS, CYCLES = 12, 4  # A machine's table has so many ages in each best cycle, and covers so many cycles.
+
+NODE = np.dtype(
+    [
+        *[(name, "f4") for name in ("x", "y", "z")],
+        *[(name, "u4") for name in ("site", "customer", "block")],
+        ("trip", "f4"),  # This is the trip to this node. It counts towards the load of this node's block.
+        ("service", "f4"),
+    ],
+    align=True,
+)
+BLOCK = np.dtype(
+    [
+        *[(name, "f8") for name in ("middle", "room", "load")],  # The room is the block's length.
+        *[(name, "i4") for name in ("route", "technician")],
+        ("sliding", "i4"),  # Whether its route has other blocks.
+        ("owner", "i4"),  # Only this thread may change the block.
+    ],
+    align=True,
+)
+CURVE = np.dtype(
+    [
+        ("service", "f8"),  # This is the length of a visit at the best age.
+        ("steps", "f8"),  # The table has so many steps in a unit of time.
+        ("first", "i8"),  # This is the machine's first node.
+    ],
+    align=True,
+)
+
+
+class Tours(NamedTuple):
+    nodes: np.ndarray
+    links: np.ndarray  # For each node, this holds its neighbours in the directions BACK and FORTH.
+    owners: np.ndarray  # Only this thread may change each node. Nobody may if it is -1.
+    blocks: np.ndarray  # A route's blocks are consecutive, in order of time.
+    curves: np.ndarray  # There is a CURVE for each machine, and a last one that marks the first depot node.
+    roots: (
+        np.ndarray
+    )  # These tables hold the signed square root of each machine's excess cost, which is nearly straight.
+    nearest: np.ndarray
+    skills: np.ndarray
+    qualified: np.ndarray
+    matrix: np.ndarray  # This is empty unless the travel times come from a matrix.
+    one_way: bool  # Whether some trip takes longer in one direction than in the other.
+    first_depot: int
+    horizon: float
+    price: float  # This is the cost of a unit of travel time.
+
+
+def block_length(problem: Problem) -> float:
+    """Choose the longest time that a block may span. Return 0 if the visits are too long for blocks to be useful."""
+    served = np.isfinite(problem.exact["age"])
+    visits, sites = problem.expected_visits[served], problem.machines["site"][served]
+    if visits.sum() < tuning.FEWEST_VISITS:
+        return 0.0
+    service = np.average(problem.exact["service"][served] + problem.roads.pauses[sites], weights=visits)
+    cycle = problem.horizon * served.sum() / visits.sum()
+    length = max(tuning.BLOCK_VISITS * service, cycle / tuning.MOST_BLOCKS)
+    routes = problem.fleet.routes
+    shift = float((routes["closing"] - routes["opening"]).max())
+    length = shift if shift < tuning.WHOLE_SHIFT * length else length
+    # Blocks are packed before the visits' exact ages are known, so a visit's length must not depend much on its age.
+    later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.exact["age"][served])["service"]
+    steady = (
+        np.average(np.abs(later - problem.exact["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
+    )
+    fits = tuning.FEWEST_IN_BLOCK * service <= length <= cycle / tuning.FEWEST_BLOCKS
+    return float(length) if steady and fits else 0.0
+
+
+def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tours, np.ndarray]:
+    """Link a feasible schedule into routes. Also return each node's time."""
+    machines, routes, played = problem.machines, problem.fleet.routes, score(problem, schedule).visits
+    blocks, first_block = _blocks(routes, length)
+    counts = np.bincount(played["customer"], minlength=len(machines))
+    sizes = np.maximum(counts, np.ceil(1.15 * problem.expected_visits).astype(int)) + 4
+    curves = np.zeros(len(machines) + 1, CURVE)
+    curves["first"][1:] = np.cumsum(sizes)
+    first_depot = int(curves["first"][-1])
+
+    nodes = np.zeros(first_depot + 2 * len(routes), NODE)
+    nodes["customer"][:first_depot] = np.repeat(np.arange(len(machines)), sizes)
+    nodes["site"] = np.concatenate([np.repeat(machines["site"], sizes), np.repeat(routes["depot"], 2)])
+    nodes["x"], nodes["y"], nodes["z"] = straight_map(problem.roads)[nodes["site"]].T
+    nodes["block"][:first_depot] = NOWHERE
+    nodes["block"][first_depot:] = np.column_stack([first_block[:-1], first_block[1:] - 1]).ravel()
+
+    by_machine = played["customer"].argsort(kind="stable")
+    ids = np.empty(len(played), np.int64)
+    ids[by_machine] = np.arange(len(played)) + np.repeat(
+        curves["first"][:-1] + 1 - (np.cumsum(counts) - counts), counts
+    )
+    route = played["route"]
+    within = ((played["start"] + played["end"]) / 2 - routes["opening"][route]) / blocks["room"][first_block[route]]
+    nodes["block"][ids] = np.minimum(first_block[route] + np.nan_to_num(within).astype(int), first_block[route + 1] - 1)
+
+    ends = first_depot + 2 * np.arange(len(routes))
+    members = np.concatenate([ends, ids, ends + 1])
+    members = members[np.concatenate([np.arange(len(routes)), route, np.arange(len(routes))]).argsort(kind="stable")]
+    links = np.zeros((len(nodes), 2), np.uint32)
+    links[members[:-1], FORTH], links[members[1:], BACK] = members[1:], members[:-1]
+
+    roots = _tabulate(problem, curves)
+    times = np.full(len(nodes), np.inf)
+    times[members] = blocks["middle"][nodes["block"][members]]
+    times[curves["first"][:-1]] = -machines["age"] - curves["service"][:-1]
+    matrix = problem.roads.table if problem.roads.kind == MATRIX else np.zeros((0, 0))
+    tours = Tours(
+        *(nodes, links, np.zeros(len(nodes), np.int32), blocks, curves, roots),
+        nearest_customers(problem, tuning.NEIGHBOURS).astype(np.uint32),
+        *(
+            np.array(machines["skill"]),
+            problem.fleet.qualified,
+            matrix.astype(np.float32),
+            bool((matrix != matrix.T).any()),
+        ),
+        *(first_depot, problem.horizon, float(problem.instance.travel_cost)),
+    )
+    return tours, times
+
+
+def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    spans = routes["closing"] - routes["opening"]
+    counts = np.maximum(np.ceil(spans / length - 1e-6).astype(int), 1)
+    first = np.concatenate([[0], np.cumsum(counts)])
+    route = np.repeat(np.arange(len(routes)), counts)
+    blocks = np.zeros(first[-1], BLOCK)
+    blocks["room"], blocks["technician"] = np.maximum(spans / counts, 1e-300)[route], routes["technician"][route]
+    blocks["route"], blocks["sliding"] = route, counts[route] > 1
+    blocks["middle"] = routes["opening"][route] + (np.arange(first[-1]) - first[route] + 0.5) * blocks["room"]
+    return blocks, first
+
+
+def _tabulate(problem: Problem, curves: np.ndarray) -> np.ndarray:
+    """Fill in the curves, and return the tables. The best age falls on a step, where the root is exactly 0."""
+    exact = problem.exact
+    served = np.flatnonzero(np.isfinite(exact["age"]))
+    best = np.maximum(exact["age"][served], 1e-6 * problem.horizon)
+    curves["service"][served], curves["steps"][served] = exact["service"][served], STEPS / best
+    steps = np.arange(STEPS * CYCLES + 1)
+    roots = np.zeros((len(exact), len(steps)), np.float32)
+    excess = sample(problem.machines, served[:, None], best[:, None] * steps / STEPS)["excess"]
+    roots[served] = np.sign(steps - STEPS) * np.sqrt(excess)
+    return roots

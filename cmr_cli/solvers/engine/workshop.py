@@ -1,0 +1,66 @@
+"""What the moves look up, and the scratch arrays that they work in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.model.fleet import Fleet
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.neighbours import nearest_customers
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine.timing import empty_steps
+from cmr_cli.solvers.engine.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
+
+MOST_SLOTS = 256
+TABLE_STEPS = 32  # A machine's table has so many ages in one best cycle.
+TABLE_CYCLES = 3
+
+SLOT = np.dtype(
+    [
+        # The first fields describe the cheapest way to start a visit within this slice of time.
+        ("after", "i8"),  # The visit follows this node of a route.
+        *[(name, "f8") for name in ("start", "cost")],
+        ("price", "f8"),  # Each unit of service time beyond the assumed length costs this.
+        ("longest", "f8"),  # No longer service fits at all.
+        # The rest describe the cheapest chain that ends with that visit.
+        ("source", "i8"),
+        *[(name, "f8") for name in ("total", "end")],
+    ],
+    align=True,
+)
+
+
+class Workshop(NamedTuple):
+    fleet: Fleet
+    served: np.ndarray  # These are the customers whose upkeep pays or is required.
+    neighbours: np.ndarray  # Each customer's row lists the nearest ones.
+    cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
+    table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
+    slots: np.ndarray
+    steps: np.ndarray
+    opened: np.ndarray  # This move left these nodes open.
+    technicians: np.ndarray  # These technicians are considered for the chain in hand.
+
+
+def workshop_of(problem: Problem) -> Workshop:
+    cycles = problem.due["age"] + problem.due["service"]
+    served = np.flatnonzero(np.isfinite(cycles))
+    table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
+    for some in np.array_split(served[:, None], len(served) // 1000 + 1):
+        samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
+        table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
+    return Workshop(problem.fleet, served, nearest_customers(problem, NEIGHBOURS + 1), cycles, table, *_scratch())
+
+
+def own_copy(workshop: Workshop) -> Workshop:
+    """The same tables with other scratch arrays, for another thread."""
+    return Workshop(*workshop[:5], *_scratch())
+
+
+def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    return (
+        np.zeros(MOST_SLOTS, SLOT),
+        empty_steps(),
+        np.zeros(MOST_RUINED, np.int64),
+        np.zeros(MOST_TECHNICIANS, np.int64),
+    )

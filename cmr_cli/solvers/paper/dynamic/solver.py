@@ -1,0 +1,64 @@
+"""``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, listing
+from cmr_cli.model.plans.visits import STOP
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.booking.solver import book_visits
+from cmr_cli.solvers.options import Clock, Options, Solution
+from cmr_cli.solvers.paper.dynamic.choice import RULE_NUMBERS
+from cmr_cli.solvers.paper.dynamic.layers import Layers, layers_of
+from cmr_cli.solvers.paper.dynamic.routing import route_visits
+from cmr_cli.solvers.paper.dynamic.state import State, empty_state
+from cmr_cli.solvers.paper.feedback import run_feedback
+
+_WORK_PER_CALL = 2_000_000  # So many technicians are considered between two looks at the clock.
+
+
+def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+    if problem.ruled:
+        return book_visits(problem, options.rule, clock, options.grace)
+    solution = run_feedback(problem, options.curve, dispatcher(problem, options.rule, clock, options.grace), clock, 1.0)
+    assert solution is not None  # Dispatching always gives a plan.
+    return solution
+
+
+def dispatcher(problem: Problem, rule: str, clock: Clock, grace: float = 0.0) -> Callable[[np.ndarray], Solution]:
+    """Prepare Phase II. The function that is returned runs it once for the windows that it is given."""
+    state, layers = empty_state(problem), layers_of(problem)
+    room = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
+    return lambda windows: _dispatch(
+        problem, state._replace(windows=windows), layers, RULE_NUMBERS[rule], room, clock, grace
+    )
+
+
+def _dispatch(
+    problem: Problem, state: State, layers: Layers | None, rule: int, room: int, clock: Clock, grace: float
+) -> Solution:
+    """If the clock stops this, the visits planned so far are still a feasible plan."""
+    schedule, batch = np.empty(room, STOP), max(1000, _WORK_PER_CALL // len(state.workload))
+    count, notes, details = 0, [], {}
+    while True:
+        most = min(count + batch, len(schedule))
+        count = route_visits(state, problem.roads, problem.fleet, layers, rule, schedule, count, most)
+        if state.due[1] == np.inf:
+            break
+        if reason := clock.reason_to_stop(-grace):
+            details = {"status": reason, "cut_short": True}
+            notes.append(f"The solve was stopped early: no visit is planned after time {state.due[1]:.4g}.")
+            break
+        if count > 2 * limits.VISITS:  # A fixed-wait optimum can be far shorter than the exact one.
+            cause = f"the plan would need over {limits.VISITS:,} visits"
+            raise InputError(cause, problem.instance.source, "Check the units of time, or try --curve exact.")
+        if count == len(schedule):
+            schedule = np.concatenate([schedule, np.zeros(count, STOP)])
+    abandoned = problem.ids(state.customers["abandoned"])
+    if abandoned:
+        notes.append(
+            f"Nobody could make a due visit and return in time, so visits stop early for {listing(abandoned)}."
+        )
+    return Solution(schedule[:count], {"abandoned": abandoned, **details}, tuple(notes))

@@ -1,1 +1,0 @@
-"""A search that minimises the evaluator's objective directly: ruin and recreate under simulated annealing."""
