@@ -12,7 +12,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
-from cmr_cli.settings.table import SEARCHES
+from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.paper.dynamic.solver import dispatcher
@@ -50,7 +50,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     off_hours = _missed_when_alone(
         planned, (late | overdue) & ("shifts" in result.instance.extensions or problem.ruled)
     )
-    searched = result.method in SEARCHES
+    searched = method_of(result.method).improves
 
     advice = odd_intervals(problem)
     limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
@@ -130,7 +130,7 @@ def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray
 
 def _delays(result: Result) -> list[str]:
     summary = result.summary
-    if result.method == "robust" or not summary.real_interval or not summary.real:
+    if method_of(result.method).samples or not summary.real_interval or not summary.real:
         return []
     if summary.real_interval[0] <= summary.objective * (1 + WORTH_HARDENING):
         return []

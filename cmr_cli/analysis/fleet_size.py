@@ -11,7 +11,7 @@ from cmr_cli.model.crew import is_numbered, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import default_seconds
+from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers.methods import load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch, default_iterations
 
@@ -36,7 +36,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
         ample, limits.TECHNICIANS, max(least, limits.SHIFTS // (2 * int(np.diff(problem.fleet.first_route).max())))
     )
     trials = 2 * math.ceil(math.log2(ample + 1))
-    seconds = options.time_limit or default_seconds(options.method)
+    seconds = options.time_limit or method_of(options.method).seconds
     each = _share(problem, options, seconds / trials)
     load(options.method)
     clock = Clock(seconds, watch)

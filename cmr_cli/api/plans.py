@@ -16,16 +16,8 @@ from cmr_cli.model.plans import evaluator
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.settings.table import (
-    DEFAULT_METHOD,
-    SEARCHES,
-    InstanceSettings,
-    PathLike,
-    ReplanSettings,
-    Settings,
-    SolverSettings,
-    Table,
-)
+from cmr_cli.settings.registry import DEFAULT_METHOD, method_of, methods_with
+from cmr_cli.settings.table import InstanceSettings, PathLike, ReplanSettings, Settings, SolverSettings, Table
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.frames import as_file, as_text
 from cmr_cli.tasks.observer import Observer
@@ -84,8 +76,8 @@ def solve(settings: Settings, instance: Instance, method: Method, start: Result 
         options = replace(Options.of(settings, name_of(method)), planner=method)
     else:
         options = Options.of(settings.under(settings_from({"method": method})))
-    if start is not None and options.method not in SEARCHES:
-        raise InputError(f"only the search and robust can improve a plan, not {options.method}")
+    if start is not None and not method_of(options.method).improves:
+        raise InputError(f"only {methods_with('improves')} can improve a plan, not {options.method}")
     return solve_instance(
         required(instance, Instance), replace(options, start=None if start is None else _visits(start)), Observer()
     )

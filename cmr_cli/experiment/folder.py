@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,15 +19,8 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
-from cmr_cli.settings.table import (
-    INSTANCE_KEYS,
-    METHODS,
-    MILP_SECONDS,
-    TABLE,
-    Settings,
-    default_seconds,
-    takes_iterations,
-)
+from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, method_of
+from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.zones import wall_clock
 
@@ -63,8 +56,8 @@ _ELSEWHERE = "Give another --out, or use the folder's settings."
 
 def resolved(settings: Settings) -> Settings:
     """The settings that matter to an experiment, with the defaults written out."""
-    seconds = {method: default_seconds(method) for method in settings.methods} | _time_limits(settings)
-    searching = any(map(takes_iterations, settings.methods))
+    seconds = {method: method_of(method).seconds for method in settings.methods} | _time_limits(settings)
+    searching = _any_counts_iterations(settings.methods)
     return settings.only(*_FIXED, *_OPEN).changed(
         recipe=settings.recipe,
         rule=settings.rule,
@@ -76,9 +69,11 @@ def resolved(settings: Settings) -> Settings:
 
 def default_folder(settings: Settings) -> Path:
     """A folder under ``runs/``, named so that the same settings find it again and others do not."""
-    own_limits = {key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", MILP_SECONDS)}
+    own_limits = {
+        key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", DEFAULT_SECONDS)
+    }
     if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
-        own_limits = {key: value for key, value in own_limits.items() if key in METHODS[:3]}
+        own_limits = {key: value for key, value in own_limits.items() if key in ("dynamic", "milp", "search")}
     data = plain_data(settings.only(*_FIXED, "iterations"), Path())
     names = [*(name for name in _RELEASED_ORDER if name in data), *sorted(data.keys() - _RELEASED_ORDER)]
     identity: list[object] = [{name: data[name] for name in names}, own_limits]
@@ -90,6 +85,10 @@ def default_folder(settings: Settings) -> Path:
     digest = hashlib.sha256(to_json(identity).encode()).hexdigest()[:8]
     name = re.sub(r"[^\w-]+", "-", settings.name)[:60]
     return Path("runs") / f"{name}-{digest}"
+
+
+def _any_counts_iterations(methods: Iterable[str]) -> bool:
+    return any(method_of(method).counts_iterations for method in methods)
 
 
 def _time_limits(settings: Settings) -> dict[str, float]:
@@ -202,7 +201,7 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
-    return data | (settings.only("iterations").given() if any(map(takes_iterations, methods)) else {})
+    return data | (settings.only("iterations").given() if _any_counts_iterations(methods) else {})
 
 
 def _digests(settings: Settings) -> dict[str, str]:

@@ -10,8 +10,9 @@ from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
+from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import Point, points_of
-from cmr_cli.settings.table import Settings, is_own
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import check_supported
 from cmr_cli.solvers.own.client import close_hosts, code_of
 

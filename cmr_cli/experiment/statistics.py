@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from cmr_cli.experiment.records import Record, key_of
+from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import Point, values_of
-from cmr_cli.settings.table import is_own
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.

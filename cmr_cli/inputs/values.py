@@ -24,8 +24,9 @@ from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations
 from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import SWEPT, point_of, shown
-from cmr_cli.settings.table import FORMATS, METHODS, TABLE, FewerRuns, is_own
+from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
 from cmr_cli.tables.cells.units import parse_unit

@@ -3,7 +3,6 @@
 A saved plan also records every one of the ``InstanceSettings`` that was given.
 """
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,13 +29,10 @@ from cmr_cli.settings.kinds import (
     setting,
 )
 from cmr_cli.settings.recipe import CREW_SIZE, Recipe
+from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
 
-METHODS = ("dynamic", "milp", "search", "robust")
-SEARCHES = ("search", "robust")  # These methods have a budget of iterations, and can improve a plan.
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
-DEFAULT_METHOD = "dynamic"
-MILP_SECONDS = 60.0  # This is the default time limit of milp, and of a method of the user's own.
 FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
@@ -168,7 +164,7 @@ class SolverSettings(_Seeded):
         None,
         PerMethod(_POSITIVE, shared=True),
         "SECONDS",
-        f"End a solve with its best plan so far. [default: {MILP_SECONDS:g} for milp and your own]",
+        f"End a solve with its best plan so far. [default: {DEFAULT_SECONDS:g} for milp and your own]",
         SOLVER,
     )
     iterations: int | None = setting(
@@ -277,19 +273,6 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
             if isinstance(each, Path)
         ]
         return [*single, *swept, *self.instances, *self.recipe.base]
-
-
-def is_own(method: str) -> bool:
-    """Whether a method is a function of the user's own."""
-    return ":" in method
-
-
-def takes_iterations(method: str) -> bool:
-    return method in SEARCHES or is_own(method)
-
-
-def default_seconds(method: str) -> float:
-    return MILP_SECONDS if method == "milp" or is_own(method) else math.inf
 
 
 TABLE = declarations(Settings)

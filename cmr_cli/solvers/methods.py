@@ -19,19 +19,12 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import default_seconds, is_own
+from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 _MENDING, _MOST_MENDING = 3000, 30_000  # A search mends breaches with so many moves for each, and so many at most.
-
-_ENTRIES = {
-    "dynamic": "paper.dynamic.solver",
-    "milp": "paper.milp.solver",
-    "search": "search",
-    "robust": "robust.solver",
-}
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -49,9 +42,9 @@ def solve(
         return solve_own(instance, options, watch or Watch(), brief, simulated)
     check_supported(options.method, instance)
     solver = _compiled(options.method)
-    clock = Clock(options.time_limit or default_seconds(options.method), watch or Watch())
+    clock = Clock(options.time_limit or method_of(options.method).seconds, watch or Watch())
     problem = Problem.of(instance)
-    robust = options.method == "robust"
+    robust = method_of(options.method).samples
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
@@ -82,9 +75,9 @@ def _with_fewest_breaches(problem: Problem, options: Options, clock: Clock, book
 
 
 def check_supported(method: str, instance: Instance) -> None:
-    if method == "milp" and instance.extensions:
-        cause = f"milp is the published comparison model, which has no {' or '.join(instance.extensions)}"
-        raise InputError(cause, instance.source, "Use --method dynamic, search or robust.")
+    if not method_of(method).keeps_rules and instance.extensions:
+        cause = f"{method} is the published comparison model, which has no {' or '.join(instance.extensions)}"
+        raise InputError(cause, instance.source, f"Use --method {methods_with('keeps_rules')}.")
 
 
 @contextmanager
@@ -110,7 +103,7 @@ def load(method: str) -> None:
 @cache
 def _compiled(method: str) -> Solver:
     """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
-    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{_ENTRIES[method]}").solve
+    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method_of(method).module}").solve
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
     toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
     solver(Problem.of(toy), Options(method, iterations=10), Clock.unlimited())

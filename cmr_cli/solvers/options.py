@@ -11,7 +11,8 @@ import numpy as np
 
 from cmr_cli.jit import running_seconds
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.settings.table import DEFAULT_METHOD, SOLVER_KEYS, Settings, SolverSettings
+from cmr_cli.settings.registry import DEFAULT_METHOD
+from cmr_cli.settings.table import SOLVER_KEYS, Settings, SolverSettings
 
 if TYPE_CHECKING:
     from cmr_cli.solvers.own.host import Code, Planner

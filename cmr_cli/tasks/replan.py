@@ -17,7 +17,8 @@ from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import Settings, is_own
+from cmr_cli.settings.registry import is_own, method_of
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.schema import fold
 from cmr_cli.tasks.observer import Observer
@@ -62,7 +63,7 @@ def replan_instance(
     instance: Instance, old: OldPlan, now: float, logs: list[Path], settings: Settings, observer: Observer
 ) -> Result:
     """``instance`` is as its files give it, from time 0."""
-    settings = Settings(method="robust" if old.method == "robust" else "search").under(settings)
+    settings = Settings(method=old.method if method_of(old.method).improves else "search").under(settings)
     if is_own(settings.method):
         raise InputError("a method of your own cannot replan", "--method", "Use search, robust or dynamic.")
     check_budget(settings)

@@ -14,7 +14,8 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import FEWEST_RUNS, with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import SEARCHES, Settings, takes_iterations
+from cmr_cli.settings.registry import method_of, methods_with
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.tasks.observer import Observer
@@ -37,12 +38,9 @@ def solve_file(
     """Read, solve and save. ``start`` is a plan to improve, and ``auto`` asks for the crew's size to be found."""
     implied = Settings(method="search" if start else "milp" if outputs.model else None)
     settings = implied.under(read_settings(flags, observer))
-    for flag, given, needed in (
-        ("--start", start, SEARCHES),
-        ("--write-model", outputs.model, ("milp",)),
-    ):
-        if given and settings.method not in needed:
-            raise InputError(f"{flag} is for --method {' or '.join(needed)}, not {settings.method}")
+    for flag, given, ability in (("--start", start, "improves"), ("--write-model", outputs.model, "proves")):
+        if given and not getattr(method_of(settings.method), ability):
+            raise InputError(f"{flag} is for --method {methods_with(ability)}, not {settings.method}")
     check_budget(flags.changed(method=settings.method))
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
@@ -71,8 +69,8 @@ def saved_with_advice(
 
 
 def check_budget(flags: Settings) -> None:
-    if flags.has("iterations") and not takes_iterations(flags.method):
-        raise InputError(f"--iterations is for --method {' or '.join(SEARCHES)}, not {flags.method}")
+    if flags.has("iterations") and not method_of(flags.method).counts_iterations:
+        raise InputError(f"--iterations is for --method {methods_with('counts_iterations')}, not {flags.method}")
 
 
 def with_quick_simulation(result: Result, seed: int) -> Result:

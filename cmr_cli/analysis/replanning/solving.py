@@ -15,6 +15,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.booking.anchors import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.options import Clock, Options, Watch
@@ -39,12 +40,12 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
     pinned, mended, notes = _mended(instance, options, clock, freeze)
     found = mended
     details = dict(mended.details)
-    if options.method != "dynamic" and (reason := clock.reason_to_stop()):
+    if method_of(options.method).improves and (reason := clock.reason_to_stop()):
         details = {key: value for key, value in details.items() if key != "rounds"} | {
             "status": reason,
             "iterations": 0,
         }
-    elif options.method != "dynamic":
+    elif method_of(options.method).improves:
         if options.iterations is None and options.time_limit is None:
             moves, least, most = _ITERATIONS
             options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
@@ -65,7 +66,7 @@ def _judged(problem: Problem, plan: Result, options: Options, seconds: float) ->
     """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
     schedule = schedule_of(problem.instance, plan.visits)
     result = evaluate_schedule(problem, schedule, options.method, seconds, when_of(problem.instance))
-    if options.method == "robust":
+    if method_of(options.method).samples:
         summary = with_real_cost(result.summary, problem, schedule, methods.ROBUST_WORK, options.seed)
         result = replace(result, summary=summary)
     return (result.summary.real or result.summary.objective) + score(problem, schedule).penalty / problem.span, result
@@ -80,7 +81,7 @@ def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -
     near = [visit for visit in near if visit not in instance.appointments]
     frozen = _possible(instance, [visit for visit in near if visit.technician in crew])
     # Robust chooses its own slack, so its first plan has no buffer either.
-    booking = replace(options, method="dynamic", buffer=0.0 if options.method == "robust" else options.buffer)
+    booking = replace(options, method="dynamic", buffer=0.0 if method_of(options.method).samples else options.buffer)
     while True:
         pinned = _pinned(instance, frozen)
         try:

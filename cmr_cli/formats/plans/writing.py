@@ -13,6 +13,7 @@ from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.work_list import first_visits, work_list
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
+from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
@@ -117,7 +118,7 @@ def _whole_list(result: Result) -> list[list[object]]:
     """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
     (header, *rows), situation = work_list(result), result.instance.situation
     settings = {key: value for key, value in recorded_settings(result.instance).items() if (key, value) != ("seed", 0)}
-    settings |= {"method": result.method} if result.method == "robust" else {}
+    settings |= {"method": result.method} if method_of(result.method).samples else {}
     columns = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))

@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from cmr_cli.experiment.statistics import Group, growth_of
 from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
+from cmr_cli.settings.registry import METHODS
 from cmr_cli.settings.sweeps import point_text
-from cmr_cli.settings.table import METHODS
 
 _MOST_LINES = 12  # A larger sweep is shown only by its own figures.
 

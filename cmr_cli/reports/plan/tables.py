@@ -10,6 +10,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
 from cmr_cli.reports.grid import Grid, number, percent
+from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
 
 _MOST_TEXTS = 4  # The page shows so many of the register's own columns.
@@ -36,7 +37,7 @@ def how_it_ran(result: Result) -> str:
         return "Checked from a saved plan."
     details, parts = result.details, []
     status = str(details.get("status", ""))
-    if result.method == "milp":
+    if method_of(result.method).proves:
         gap = details.get("mip_gap")
         proved = f", MIP gap {percent(gap, 3)}" if isinstance(gap, float) and math.isfinite(gap) else ""
         parts.append(
@@ -81,7 +82,7 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     if summary.bound:
         meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
     figures = [("Real", number(summary.real), meaning)]
-    if summary.overtime and (price or result.method == "robust"):
+    if summary.overtime and (price or method_of(result.method).samples):
         priced = f", priced at {price:g}" if price else ""
         figures.append(("Overtime", number(summary.overtime, 2), f"expected work after the ends of shifts{priced}"))
     return figures

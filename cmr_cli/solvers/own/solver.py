@@ -12,7 +12,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table import default_seconds
+from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.solvers.own import client, host
 
@@ -21,7 +21,7 @@ _PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")
 
 def solve(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:
     passed: dict[str, Any] = {name: getattr(options, name) for name in _PASSED}
-    passed["time_limit"] = options.time_limit or default_seconds(options.method)
+    passed["time_limit"] = options.time_limit or method_of(options.method).seconds
     problem = Problem.of(instance)
     with placed(f"the method {options.method}"):
         if options.planner:  # A function that a program passed runs here, where it can be debugged.

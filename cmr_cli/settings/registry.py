@@ -1,0 +1,43 @@
+"""The methods, and what each can do. It imports no solver, so that ``--help`` can list them quickly."""
+
+import math
+from dataclasses import dataclass
+
+DEFAULT_METHOD = "dynamic"
+DEFAULT_SECONDS = 60.0  # The time limit of a method that might otherwise never end.
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str = ""  # Its module in `solvers`, which has `solve(problem, options, clock)`.
+    seconds: float = math.inf  # Its default time limit.
+    counts_iterations: bool = False
+    improves: bool = False  # Whether it can start from a given plan.
+    samples: bool = False  # Whether it plans for random failures, with its own slack, and is judged by its real cost.
+    proves: bool = False  # Whether it solves a program, which can be written out, to a proved gap.
+    keeps_rules: bool = True  # Whether it takes more than the papers' problem.
+
+
+METHODS = {
+    "dynamic": Method("paper.dynamic.solver"),
+    "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
+    "search": Method("search", counts_iterations=True, improves=True),
+    "robust": Method("robust.solver", counts_iterations=True, improves=True, samples=True),
+}
+_OWN = Method(seconds=DEFAULT_SECONDS, counts_iterations=True)
+
+
+def is_own(name: str) -> bool:
+    """Whether a method is a function of the user's own."""
+    return ":" in name
+
+
+def method_of(name: str) -> Method:
+    """Look a method up. A plan that was only checked has one that can do nothing."""
+    return _OWN if is_own(name) else METHODS.get(name, Method())
+
+
+def methods_with(ability: str) -> str:
+    """Name the methods that have one of the abilities above, for a message."""
+    *others, last = (name for name, method in METHODS.items() if getattr(method, ability))
+    return f"{', '.join(others)} or {last}" if others else last
