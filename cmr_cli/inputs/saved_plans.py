@@ -55,9 +55,7 @@ class SavedPlan:
             return checked
         problem = Problem.of(self.instance)
         visits = score(problem, schedule_of(self.instance, self.visits)).visits
-        return evaluate_schedule(
-            problem, repair(problem, visits["route"], visits["customer"], visits["start"]), "check"
-        )
+        return evaluate_schedule(problem, repair(problem, visits), "check")
 
     def require_known_technicians(self) -> None:
         known = dict.fromkeys(technician.id for technician in self.instance.technicians)

@@ -12,9 +12,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, threads_for
-from cmr_cli.solvers.engine.edits import refresh_all
+from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.exact import Annealer, unavoidable
-from cmr_cli.solvers.engine.plan import plan_of, visits_in
+from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.timing import empty_steps, sweep
@@ -101,13 +101,12 @@ def _search_exactly(
 
 def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
     """The same routes with the best starts that can be found for them."""
-    plan, steps, found = plan_of(problem, schedule, 0), empty_steps(), [schedule]
-    refresh_all(plan)
+    plan, steps, found = plan_of(problem, schedule), empty_steps(), [schedule]
     for done in range(1, sweeps + 1):
         sweep(plan, steps)
         out_of_time = done >= 3 and clock.left < 0
         if done in (10, sweeps) or out_of_time:
-            found.append(repair(problem, *visits_in(plan.nodes, plan.book)))
+            found.append(repair(problem, visits_in(plan.nodes, plan.book)))
         if out_of_time:
             break
     return _best(problem, found)
@@ -135,7 +134,7 @@ def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.nda
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
     found = counted(len(violations), "violation") + (" of the buffer or the rules" if options.buffer else "")
     note = f"The plan given had {found}, so its visits were first moved or dropped."
-    mended = repair(problem, visits["route"], visits["customer"], visits["start"])
+    mended = repair(problem, visits)
     if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
         mended = book_visits(problem, options.rule, clock, around=visits).schedule
     return mended, (note,)

@@ -12,8 +12,8 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
-from cmr_cli.solvers.engine.edits import refresh_all
-from cmr_cli.solvers.engine.plan import plan_of, visits_in
+from cmr_cli.solvers.engine.edits import plan_of
+from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.trials import anneal, best_of
 from cmr_cli.solvers.engine.workshop import workshop_of
@@ -107,12 +107,11 @@ def test_is_at_least_as_good_as_the_best_known_plans_by_an_independent_score(nam
 def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer):
     problem = Problem.of(instance).buffered(buffer)
     plan = plan_of(problem, schedule_of(instance, solve(instance, buffer=buffer).visits), 1)
-    refresh_all(plan)
     plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
     anneal(plan, workshop_of(problem), best, 3000, 20.0)
     for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
-        schedule = repair(problem, *visits_in(nodes, plan.book))
-        assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)[2]), abs=1e-5)
+        schedule = repair(problem, visits_in(nodes, plan.book))
+        assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)["start"]), abs=1e-5)
         assert score(Problem.of(instance), schedule).objective == pytest.approx(
             problem.bound + cost / problem.horizon, rel=1e-8
         )
@@ -122,12 +121,11 @@ def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
     instance = replace(tight(16), horizon=500.0)
     problem = Problem.of(instance)
     plan = plan_of(problem, schedule_of(instance, solve(instance, "search", iterations=500).visits), 1)
-    refresh_all(plan)
     plan.book["padding"], plan.book["negligible"], best, shop = 0.01, 0.01, best_of(plan), workshop_of(problem)
     for _ in range(4000):
         anneal(plan, shop, best, 2, 100.0)
         routed = plan.nodes[plan.nodes["route"] >= 0]
-        assert (routed["end"] + routed["trip"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
+        assert (routed["end"] + routed["leg"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -31,10 +31,10 @@ def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarr
         around = _played(problem, instance.situation.promised)
     if around is not None:
         visits = np.concatenate([pins, _possible(problem, around, pins)])
-        yield repair(problem, visits["route"], visits["customer"], visits["start"])
+        yield repair(problem, visits)
         visits = visits[(visits["pinned"] > 0) | ~np.isin(visits["customer"], pins["customer"])]
-        yield repair(problem, visits["route"], visits["customer"], visits["start"])
-    yield repair(problem, pins["route"], pins["customer"], pins["start"])
+        yield repair(problem, visits)
+    yield repair(problem, pins)
 
 
 def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:

@@ -7,15 +7,15 @@ far as the hard bounds allow. All bounds are given in the retiming's variable y,
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.rules import MARGIN, hours_near, promise_kept
-from cmr_cli.solvers.engine.edits import ROUNDING
+from cmr_cli.model.rules import MARGIN, promise_kept
 from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.route import ROUNDING, window
 
 
 @helper
 def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
     """The least and the greatest shift of a visit's start."""
-    opening, closing = hours_near(plan.machines[node.customer], plan.spans, node.start)
+    opening, closing = window(plan, node)
     low, high = opening - node.start, (closing - node.end) / (1.0 + node.stretch)
     return (max(low, 0.0), min(high, 0.0)) if node.pinned else (low, high)
 
@@ -43,6 +43,10 @@ def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> boo
     """Fill in each step's ``low`` and ``high``. Return False if the hard bounds leave no room with this padding."""
     rounding, floor = ROUNDING * plan.book.horizon, 0.0
     ceiling = -(steps[count].offset + padding * steps[count].arcs) / steps[count].scale
+    if not plan.book.ruled:
+        for position in range(count):
+            steps[position].low, steps[position].high = floor, max(ceiling, floor)
+        return True
     for position in range(count):
         step = steps[position]
         low, high = _allowed(plan, plan.nodes[step.node])

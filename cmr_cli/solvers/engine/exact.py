@@ -12,8 +12,8 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import unavoidable_excess
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget
-from cmr_cli.solvers.engine.edits import refresh_all
-from cmr_cli.solvers.engine.plan import plan_of, visits_in
+from cmr_cli.solvers.engine.edits import plan_of
+from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.trials import anneal, best_of
 from cmr_cli.solvers.engine.workshop import Workshop
@@ -63,15 +63,13 @@ class Annealer:
         """Cool from now ``until`` that share of the budget is spent, with moves around times from ``since`` on."""
         budget, shop = self.budget, self.shop
         plan = plan_of(problem, schedule, self.seed)
-        refresh_all(plan)
         book, best = plan.book, best_of(plan)
-        service = float(problem.due["service"][shop.served].mean()) + 1e-5 * problem.horizon
-        book["padding"], book["since"] = tuning.PADDING * service, since
+        book["padding"], book["since"] = tuning.PADDING * book["service"], since
         began, floor = budget.progress, unavoidable(problem, schedule)
         while (progress := budget.progress) < until:
             visits = max(book["visits"], len(shop.served))
             unit = max(book["best_cost"] - book["best_penalty"] - floor, 0.0) / visits
-            book["negligible"], book["detour_cost"] = tuning.NEGLIGIBLE * unit, tuning.DETOUR_COST * unit / service
+            book["negligible"], book["unit"] = tuning.NEGLIGIBLE * unit, unit
             effort = (budget.iterations or budget.moves / max(progress, 1e-9)) * (until - began)
             effort /= visits * (1 - (since - problem.now) / problem.span)
             hot = min(max(effort / tuning.MOVES_PER_DEGREE, self.coldest), self.hottest)
@@ -81,4 +79,4 @@ class Annealer:
             objective = problem.bound + (book["best_cost"] - book["best_penalty"]) / problem.span if whole else math.inf
             self.report(max(progress, budget.share_of_time), float(objective))
         self.seed = int(book["random"])
-        return repair(problem, *visits_in(best.nodes, book))
+        return repair(problem, visits_in(best.nodes, book))

@@ -1,4 +1,4 @@
-"""The plan that the search edits.
+"""The one mutable plan, with the journal by which a move is undone.
 
 Every visit is a node in two doubly linked rings. One ring is its route. The other is its machine's chain of visits.
 
@@ -12,31 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.travel import Roads, trip_times
+from cmr_cli.model.travel import Roads
 
 NODE = np.dtype(
     [
-        # The first two link its route, and the others its chain.
-        *[(name, "i8") for name in ("previous", "next", "earlier", "later")],
         *[(name, "i8") for name in ("id", "customer")],
-        ("site", "i8"),  # A trip to this node ends here.
-        ("origin", "i8"),  # A trip from this node begins here.
-        ("route", "i8"),  # The route is -1 for an unused node, whose `next` is then the next unused one.
+        *[(name, "i8") for name in ("previous", "next")],  # The links of its route.
+        *[(name, "i8") for name in ("earlier", "later")],  # The links of its chain.
+        ("site", "i8"),  # Where a leg to this node ends.
+        ("origin", "i8"),  # Where a leg from this node begins.
+        ("route", "i8"),  # -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
-        ("trip", "f8"),  # This is the trip to the next node of its route.
-        ("price", "f8"),  # A unit of time lost on that trip would cost this much.
-        ("cost", "f8"),  # This is the excess cost ρ at its age, with its penalty and any fee for a change.
-        ("penalty", "f8"),  # This is the part that is charged for breaching the maximum interval.
-        ("slope", "f8"),  # This is the first derivative of ρ.
-        ("bend", "f8"),  # This is the second derivative, raised so that Newton steps are safe.
-        ("stretch", "f8"),  # The service time grows this fast with the age.
-        ("saved", "i8"),  # It was last put in the journal in this move.
-        ("queued", "i8"),  # It waits to be retimed if this is the current move.
-        ("open", "i4"),  # If set, the visits before it have been removed, so it has no age or cost for now.
-        ("pinned", "i4"),  # It keeps an appointment, so it never moves.
+        *[(name, "f8") for name in ("opening", "closing")],  # The site's hours around this visit.
+        ("leg", "f8"),  # The time on the way to the next node of its route.
+        ("price", "f8"),  # The cost of a unit of time lost on that leg.
+        ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
+        ("penalty", "f8"),  # The part that is charged for breaching the maximum interval.
+        ("slope", "f8"),  # The first derivative of ρ.
+        ("bend", "f8"),  # The second derivative, raised so that Newton steps are safe.
+        ("stretch", "f8"),  # How fast the service time grows with the age.
+        ("saved", "i8"),  # The last move in which it was put in the journal.
+        ("queued", "i8"),  # The current move, while it waits to be retimed.
+        ("open", "i4"),  # Set while the visits before it are removed, so that it has no age or cost.
+        ("pinned", "i4"),  # Set for an appointment, which never moves.
     ],
     align=True,
 )
@@ -45,83 +46,79 @@ BOOK = np.dtype(
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits")],
         ("random", "u8"),
-        ("ruled", "i8"),  # The rules of :mod:`cmr_cli.model.rules` are looked up only if this is set.
+        ("ruled", "i8"),  # Whether any rule has to be looked up.
         # Costs are in money, summed over the horizon.
         *[(name, "f8") for name in ("cost", "best_cost", "penalty", "best_penalty", "travel_cost", "horizon")],
-        ("now", "f8"),  # No visit starts before this time.
-        ("since", "f8"),  # Moves are built around times from this one to the horizon.
-        ("padding", "f8"),  # Retiming leaves this much idle time after each visit, to absorb small changes.
-        ("negligible", "f8"),  # A gain below this is not worth a retiming.
-        ("detour_cost", "f8"),  # A unit of time spent on a detour is charged at most this.
+        # The totals before the current move.
+        *[("old_cost", "f8"), ("old_penalty", "f8"), ("old_unused", "i8"), ("old_visits", "i8")],
+        ("now", "f8"),  # The earliest start of any visit.
+        ("since", "f8"),  # The earliest time around which a move is built.
+        ("service", "f8"),  # The length of a mean visit.
+        ("unit", "f8"),  # The avoidable cost of a mean visit.
+        ("padding", "f8"),  # The idle time that retiming leaves after each visit, to absorb small changes.
+        ("negligible", "f8"),  # The least gain that is worth a retiming.
     ],
     align=True,
 )
 _MOST_HINTS = 4_000_000
-QUEUE = 4096  # This must be a power of 2.
+QUEUE = 4096  # A power of 2.
 
 
 class Plan(NamedTuple):
     nodes: np.ndarray
-    machines: np.ndarray
     book: Record
-    journal: np.ndarray  # This holds the changed nodes as they were before this move.
-    queue: np.ndarray  # This is a ring buffer of the visits whose routes need retiming.
-    roads: Roads
-    # For each slice of time, these name a visit in each chain and on each route that began about then. They may be
-    # stale.
-    hints: np.ndarray
+    journal: np.ndarray  # The changed nodes, as they were before this move.
+    queue: np.ndarray  # A ring buffer of the visits whose routes need retiming.
+    hints: np.ndarray  # For each ring and slice of time, a visit that began about then. It may be stale.
+    machines: np.ndarray
     spans: np.ndarray
+    roads: Roads
+    fleet: Fleet
 
 
-def plan_of(problem: Problem, schedule: np.ndarray, seed: int) -> Plan:
-    """Link a feasible schedule into rings. Ages and costs are left for :func:`edits.refresh_all`."""
-    machines, routes, played = problem.machines, problem.fleet.routes, score(problem, schedule).visits
+def routed(routes: np.ndarray, customers: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Put visits in the form that a plan is made from. The evaluator's visits and a plan's nodes have it already."""
+    return np.rec.fromarrays([routes, customers, starts], [("route", "i8"), ("customer", "i8"), ("start", "f8")])
+
+
+def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
+    """Link visits into rings, in the order of their starts. Their legs, ends and costs are not worked out yet."""
+    machines, routes = problem.machines, problem.fleet.routes
+    given = given[given["start"].argsort(kind="stable")]
     first_route, first_visit = len(machines), len(machines) + len(routes)
-    used = first_visit + len(played)
-    nodes = np.zeros(used + int(1.5 * problem.expected_visits.sum()) + 2 * len(machines) + 64, NODE)
+    used = first_visit + len(given)
+    nodes = np.zeros(used + spare + 1, NODE)
     nodes["id"], nodes["route"] = np.arange(len(nodes)), -1
+    nodes["opening"], nodes["closing"] = -np.inf, np.inf
     nodes["next"][used:] = [*range(used + 1, len(nodes)), -1]
     chains, depots, visits = nodes[:first_route], nodes[first_route:first_visit], nodes[first_visit:used]
     chains["customer"], chains["start"], chains["end"] = chains["id"], problem.horizon, -machines["age"]
     depots["route"], depots["site"], depots["origin"] = np.arange(len(routes)), routes["depot"], routes["origin"]
     depots["start"], depots["end"] = routes["closing"], routes["opening"]
-    for name in ("customer", "route", "start", "end", "pinned"):
-        visits[name] = played[name]
-    visits["site"] = visits["origin"] = machines["site"][played["customer"]]
-    routed = np.arange(first_route, used)
-    _close_rings(nodes, routed, "route", "previous", "next")
+    for name in ("customer", "route", "start"):
+        visits[name] = given[name]
+    visits["site"] = visits["origin"] = machines["site"][given["customer"]]
+    _close_rings(nodes, np.arange(first_route, used), "route", "previous", "next")
     _close_rings(nodes, np.concatenate([chains["id"], visits["id"]]), "customer", "earlier", "later")
-    nodes["trip"][routed] = trip_times(problem.roads, nodes["origin"][routed], nodes["site"][nodes["next"][routed]])
-    longest = max(np.bincount(played[name], minlength=1).max() for name in ("customer", "route"))
+
+    longest = max(np.bincount(given[name], minlength=1).max() for name in ("customer", "route"))
     slices = int(np.clip(min(longest // 4, _MOST_HINTS // first_visit), 1, None))
-    hints, moments = (
-        np.zeros((first_visit, slices), np.int32),
-        (played["start"] * (slices / problem.horizon)).astype(int),
-    )
-    for rings in (played["customer"], first_route + played["route"]):
-        hints[rings, moments.clip(0, slices - 1)] = visits["id"]
+    hints, moments = np.zeros((first_visit, slices), np.int32), given["start"] * (slices / problem.horizon)
+    for rings in (given["customer"], first_route + given["route"]):
+        hints[rings, moments.clip(0, slices - 1).astype(int)] = visits["id"]
+
     book = np.zeros(1, BOOK)[0]
     book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
-    book["travel_cost"], book["horizon"] = problem.instance.travel_cost, problem.horizon
-    book["visits"], book["random"] = len(played), seed
-    book["ruled"], book["now"] = problem.ruled, problem.now
-    return Plan(
-        nodes,
-        machines,
-        book,
-        np.zeros(len(nodes), NODE),
-        np.zeros(QUEUE, np.int64),
-        problem.roads,
-        hints,
-        problem.spans,
-    )
+    book["travel_cost"], book["horizon"], book["now"] = problem.instance.travel_cost, problem.horizon, problem.now
+    book["visits"], book["ruled"], book["since"] = len(given), problem.ruled, problem.now
+    journal, queue = np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64)
+    return Plan(nodes, book, journal, queue, hints, machines, problem.spans, problem.roads, problem.fleet)
 
 
-def visits_in(nodes: np.ndarray, book: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The routes, customers and starts of the visits in use."""
+def visits_in(nodes: np.ndarray, book: Record) -> np.ndarray:
+    """The nodes of the visits that are in use."""
     visits = nodes[book["first_visit"] :]
-    visits = visits[visits["route"] >= 0]
-    return visits["route"], visits["customer"], visits["start"]
+    return visits[visits["route"] >= 0]
 
 
 def _close_rings(nodes: np.ndarray, members: np.ndarray, ring: str, backward: str, forward: str) -> None:
@@ -131,3 +128,84 @@ def _close_rings(nodes: np.ndarray, members: np.ndarray, ring: str, backward: st
     following = np.roll(members, -1)
     following[np.roll(firsts, -1) - 1] = members[firsts]
     nodes[forward][members], nodes[backward][following] = following, members
+
+
+@inlined
+def is_visit(plan: Plan, index: int) -> bool:
+    return index >= plan.book.first_visit
+
+
+@inlined
+def edit(plan: Plan, index: int) -> Record:
+    """Return a node for changing, once its old state is in the journal."""
+    node, book = plan.nodes[index], plan.book
+    if node.saved != book.move:
+        plan.journal[book.journalled] = node
+        book.journalled += 1
+        node.saved = book.move
+    return node
+
+
+@inlined
+def enqueue(plan: Plan, node: Record) -> None:
+    """Ask for the route to be retimed around this node."""
+    book = plan.book
+    if node.queued != book.move and node.route >= 0:
+        node.queued = book.move
+        plan.queue[book.queue_tail % QUEUE] = node.id
+        book.queue_tail += 1
+        if book.queue_tail - book.queue_head >= QUEUE:
+            book.failed = 1
+
+
+@helper
+def undo(plan: Plan) -> None:
+    book = plan.book
+    for position in range(book.journalled):
+        plan.nodes[plan.journal[position].id] = plan.journal[position]
+    book.cost, book.penalty, book.unused, book.visits = (
+        book.old_cost,
+        book.old_penalty,
+        book.old_unused,
+        book.old_visits,
+    )
+
+
+@helper
+def next_move(plan: Plan) -> None:
+    book = plan.book
+    book.move += 1
+    book.journalled = book.queue_head = book.queue_tail = book.failed = 0
+    book.old_cost, book.old_penalty, book.old_unused, book.old_visits = (
+        book.cost,
+        book.penalty,
+        book.unused,
+        book.visits,
+    )
+
+
+@helper
+def node_before(plan: Plan, sentinel: int, time: float) -> int:
+    """Find the last visit of a chain or a route that starts before a time, or else its sentinel.
+
+    A hint leads there in a few steps, however long the ring is.
+    """
+    nodes, is_chain, index = plan.nodes, sentinel < plan.book.first_route, sentinel
+    slices = plan.hints.shape[1]
+    moment = int(min(max(time * slices / plan.book.horizon, 0.0), slices - 1.0))
+    for earlier in range(moment, max(moment - 60, 0), -1):
+        hint = nodes[plan.hints[sentinel, earlier]]
+        ring = hint.customer if is_chain else hint.route + plan.book.first_route
+        if hint.route >= 0 and is_visit(plan, hint.id) and ring == sentinel:
+            index = hint.id
+            break
+    while index != sentinel and nodes[index].start >= time:
+        index = nodes[index].earlier if is_chain else nodes[index].previous
+    while True:
+        following = nodes[index].later if is_chain else nodes[index].next
+        if following == sentinel or nodes[following].start >= time:
+            break
+        index = following
+    if index != sentinel:
+        plan.hints[sentinel, moment] = index
+    return index

@@ -20,8 +20,7 @@ def without_needless(problem: Problem, schedule: np.ndarray) -> np.ndarray:
     if not problem.ruled and problem.roads.kind != MATRIX:
         return schedule
     while (needless := _needless(problem, played := score(problem, schedule))).any():
-        kept = played.visits[~needless]
-        pruned = repair(problem, kept["route"], kept["customer"], kept["start"])
+        pruned = repair(problem, played.visits[~needless])
         if find_violations(problem, score(problem, pruned)):  # An appointment depends on one of those visits.
             break
         schedule = pruned
@@ -63,5 +62,4 @@ def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
         pinned[schedule["start"].argsort(kind="stable")] = score(problem, schedule).visits["pinned"]
         repeats = order[twins + 1 - pinned[order[twins + 1]]]
         # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
-        visits = score(problem, np.delete(schedule, repeats)).visits
-        schedule = repair(problem, visits["route"], visits["customer"], visits["start"])
+        schedule = repair(problem, score(problem, np.delete(schedule, repeats)).visits)

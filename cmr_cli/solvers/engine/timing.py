@@ -9,8 +9,9 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.solvers.engine.bounds import set_bounds
-from cmr_cli.solvers.engine.edits import ROUNDING, edit, enqueue, next_move, refresh, slack_after
-from cmr_cli.solvers.engine.plan import QUEUE, Plan
+from cmr_cli.solvers.engine.edits import refresh
+from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, next_move
+from cmr_cli.solvers.engine.route import ROUNDING, slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # So many visits are retimed on each side of the one that asked for it.
@@ -19,7 +20,7 @@ STEP = np.dtype(
     [
         ("node", "i8"),
         *[(name, "f8") for name in ("scale", "offset", "arcs", "slack", "weight", "target", "shift")],
-        *[(name, "f8") for name in ("low", "high", "wish")],  # These bound y where there are rules.
+        *[(name, "f8") for name in ("low", "high", "wish")],  # The bounds on y.
         # The rest describe the pool that ends at this step. A pool is a run of visits that move as one.
         ("pool_first", "i8"),
         *[(name, "f8") for name in ("pool_weight", "pool_sum", "level")],
@@ -72,8 +73,6 @@ def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
 
 @helper
 def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
-    top = -(steps[count].offset + padding * steps[count].arcs) / steps[count].scale
-    ruled = plan.book.ruled
     for position in range(count):
         step = steps[position]
         node = plan.nodes[step.node]
@@ -81,16 +80,13 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
         step.offset += padding * step.arcs
         step.weight, step.target = (bend * step.scale**2, (-_gradient(plan, node) / bend - step.offset) / step.scale)
         step.pool_first, step.pool_weight, step.pool_sum = position, step.weight, step.weight * step.target
-        step.level = max(min(step.target, step.high), step.low) if ruled else max(min(step.target, top), 0.0)
+        step.level = max(min(step.target, step.high), step.low)
         while step.pool_first > 0 and steps[step.pool_first - 1].level >= step.level:
             left = steps[step.pool_first - 1]
             step.pool_first = left.pool_first
             step.pool_weight += left.pool_weight
             step.pool_sum += left.pool_sum
-            low, high = (step.level, left.level) if ruled else (0.0, top)
-            step.level = max(min(step.pool_sum / step.pool_weight, high), low)
-            if ruled:
-                step.level = max(min(step.level, steps[step.pool_first].high), step.low)
+            step.level = max(min(step.pool_sum / step.pool_weight, steps[step.pool_first].high), step.low)
 
 
 @helper
@@ -126,7 +122,7 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
         book.failed = 1
         return
     padding = max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0)
-    while book.ruled and not set_bounds(plan, steps, count, padding):
+    while not set_bounds(plan, steps, count, padding):
         if padding == 0.0:
             book.failed = 1
             return

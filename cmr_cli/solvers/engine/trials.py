@@ -7,9 +7,8 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import uniform
-from cmr_cli.solvers.engine.edits import next_move
 from cmr_cli.solvers.engine.moves.ruin import pick_node, ruin_and_recreate, swap_tails
-from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.plan import Plan, next_move, undo
 from cmr_cli.solvers.engine.tuning import SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
 
@@ -46,8 +45,7 @@ def _keep(plan: Plan, best: Best) -> None:
 def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
     book = plan.book
     for _ in range(moves):
-        cost, penalty, unused, visits = book.cost, book.penalty, book.unused, book.visits
-        limit = cost - temperature * math.log(1.0 - uniform(book))
+        limit = book.cost - temperature * math.log(1.0 - uniform(book))
         seed = pick_node(plan, shop)
         if seed >= book.first_visit and uniform(book) < SWAP_SHARE:
             feasible = swap_tails(plan, shop, seed)
@@ -56,7 +54,5 @@ def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: floa
         if feasible and book.cost <= limit:
             _keep(plan, best)
         else:
-            for position in range(book.journalled):
-                plan.nodes[plan.journal[position].id] = plan.journal[position]
-            book.cost, book.penalty, book.unused, book.visits = cost, penalty, unused, visits
+            undo(plan)
         next_move(plan)

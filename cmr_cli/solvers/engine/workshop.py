@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_customers
 from cmr_cli.model.problem import Problem
@@ -31,7 +30,6 @@ SLOT = np.dtype(
 
 
 class Workshop(NamedTuple):
-    fleet: Fleet
     served: np.ndarray  # These are the customers whose upkeep pays or is required.
     neighbours: np.ndarray  # Each customer's row lists the nearest ones.
     cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
@@ -49,12 +47,12 @@ def workshop_of(problem: Problem) -> Workshop:
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
         samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
         table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
-    return Workshop(problem.fleet, served, nearest_customers(problem, NEIGHBOURS + 1), cycles, table, *_scratch())
+    return Workshop(served, nearest_customers(problem, NEIGHBOURS + 1), cycles, table, *_scratch())
 
 
 def own_copy(workshop: Workshop) -> Workshop:
     """The same tables with other scratch arrays, for another thread."""
-    return Workshop(*workshop[:5], *_scratch())
+    return Workshop(*workshop[:4], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -9,9 +9,9 @@ from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import uniform
 from cmr_cli.model.machines.curves import excess_between, has_tail, is_down, life_between, service_at, service_time
 from cmr_cli.model.rules import breach_penalty
-from cmr_cli.solvers.engine.edits import add_visit, edit, refresh
+from cmr_cli.solvers.engine.edits import join_route, new_visit, refresh
 from cmr_cli.solvers.engine.moves.gaps import Wanted, fill_slots
-from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.plan import Plan, edit
 from cmr_cli.solvers.engine.tuning import SLOTS_PER_CYCLE
 from cmr_cli.solvers.engine.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
@@ -94,7 +94,8 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, budget: float, detour_
         if book.unused < 0:
             return False
         slot = shop.slots[chosen]
-        first, chosen = add_visit(plan, first, slot.after, slot.start), slot.source
+        first, chosen = new_visit(plan, first, slot.start), slot.source
+        join_route(plan, first, slot.after)
     later.open = 0
     refresh(plan, first)
     return True

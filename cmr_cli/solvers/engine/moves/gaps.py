@@ -12,10 +12,8 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
-from cmr_cli.model.rules import change_fee, hours_near, nearest_start
-from cmr_cli.model.travel import trip_time
-from cmr_cli.solvers.engine.edits import node_before, slack_after
-from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.plan import Plan, node_before
+from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
 from cmr_cli.solvers.engine.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
 from cmr_cli.solvers.engine.workshop import Workshop
@@ -30,7 +28,7 @@ class Wanted(NamedTuple):
     slots: int
     service: float  # A visit is assumed to take this long.
     budget: float  # The visits may cost this much in all.
-    detour_cost: float  # A unit of detour is charged this. Any part above the travel cost keeps room for other visits.
+    detour_cost: float  # A charge on a unit of detour, beyond its travel cost, which keeps room for other visits.
 
 
 @helper
@@ -39,7 +37,7 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
 
     In a small fleet that is everyone. In a large one it is those who pass nearby, and a few more.
     """
-    fleet, chosen, book = shop.fleet, shop.technicians, plan.book
+    fleet, chosen, book = plan.fleet, shop.technicians, plan.book
     qualified, count = fleet.qualified[plan.machines[customer].skill], 0
     if len(qualified) <= len(chosen):
         for technician in range(len(qualified)):
@@ -70,26 +68,24 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
     give = resistance = 0.0
     for _ in range(REACH):
-        if node.id < plan.book.first_visit or node.pinned or give >= most:
+        most = min(most, give + leeway(plan, node, forward))
+        if give >= most:
             break
         if give < typical:
             resistance += stiffness(plan, node) * (1.0 - give / typical) ** 2
         beyond = plan.nodes[node.next if forward else node.previous]
         give += slack_after(plan, node if forward else beyond)
         node = beyond
-    return SOFTNESS * resistance + 1e-100, min(max(give, 0.0), most)
+    return SOFTNESS * resistance + 1e-100, max(min(give, most), 0.0)
 
 
 @helper
 def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> None:
     """Offer the gap after a node to each slot that it can reach."""
     site, right = plan.machines[wanted.customer].site, plan.nodes[left.next]
-    there, onward = trip_time(plan.roads, left.origin, site), trip_time(plan.roads, site, right.site)
-    low, high = left.end + there, right.start - onward - wanted.service
-    short, detour = max(low - high, 0.0), there + onward - left.trip
-    pause = plan.book.travel_cost * plan.roads.pauses[site]  # A buffer takes time, but does not count as driving.
-    base = wanted.detour_cost * detour - pause
-    budget = wanted.budget - plan.book.travel_cost * detour + pause
+    low, high, detour = gap_after(plan, left, site, wanted.service)
+    short, driving = max(low - high, 0.0), leg_cost(plan, site, detour)
+    base, budget = driving + wanted.detour_cost * detour, wanted.budget - driving
     if left.price * short > budget:
         return
     typical, most = 0.5 * short + 0.25 * wanted.width, short + 2.0 * wanted.width
@@ -107,8 +103,8 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
     )
     if spare < 0.0:
         return
-    leeway = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
-    first, last = max(first, calm_low - leeway), min(last, calm_high + leeway)
+    reach = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
+    first, last = max(first, calm_low - reach), min(last, calm_high + reach)
     first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
     for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
         slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
@@ -116,13 +112,11 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
         fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
         if plan.book.ruled:
-            machine, half = plan.machines[wanted.customer], 0.5 * wanted.width
-            earliest, latest = max(first, middle - half), min(last, middle + half)
-            start = nearest_start(machine, plan.spans, start, wanted.service, earliest, latest)
+            earliest, latest = max(first, middle - 0.5 * wanted.width), min(last, middle + 0.5 * wanted.width)
+            start, room, fee = start_near(plan, wanted.customer, left.route, wanted.service, start, earliest, latest)
             if start != start:
                 continue
-            opening, closing = hours_near(machine, plan.spans, start)
-            fee, longest = change_fee(machine, plan.spans, left.route, start), min(longest, closing - opening)
+            longest = min(longest, room)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
         if cost < slot.cost:
@@ -134,7 +128,7 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
 @helper
 def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) -> None:
     """Offer only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
-    nodes, fleet, book = plan.nodes, shop.fleet, plan.book
+    nodes, fleet, book = plan.nodes, plan.fleet, plan.book
     end, qualified = wanted.begin + wanted.slots * wanted.width, fleet.qualified[plan.machines[wanted.customer].skill]
     for customer in shop.neighbours[wanted.customer, : NEARBY_MACHINES if book.travel_cost else 4]:
         node = nodes[nodes[node_before(plan, customer, wanted.begin)].later]
@@ -160,7 +154,7 @@ def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) ->
 
 @helper
 def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
-    nodes, fleet, book, slots = plan.nodes, shop.fleet, plan.book, shop.slots
+    nodes, fleet, book, slots = plan.nodes, plan.fleet, plan.book, shop.slots
     for index in range(wanted.slots):
         slots[index].cost = slots[index].total = np.inf
     end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, shop, wanted.customer)

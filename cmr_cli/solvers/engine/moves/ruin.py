@@ -5,12 +5,12 @@ import numpy as np
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
-from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.engine import tuning
-from cmr_cli.solvers.engine.edits import join_route, leave_route, node_before, open_node, refresh, remove_visit
+from cmr_cli.solvers.engine.edits import join_route, leave_route, open_node, refresh, remove_visit
 from cmr_cli.solvers.engine.moves.chains import rebuild_chain
 from cmr_cli.solvers.engine.moves.gaps import choose_technicians
-from cmr_cli.solvers.engine.plan import Plan
+from cmr_cli.solvers.engine.plan import Plan, node_before
+from cmr_cli.solvers.engine.route import lateness
 from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.workshop import Workshop
 
@@ -30,7 +30,7 @@ def _chain_node_at(plan: Plan, customer: int, time: float) -> int:
 @helper
 def _route_node_at(plan: Plan, shop: Workshop, technician: int, time: float) -> int:
     """The technician's last visit that starts before a time in its shift, or that route's sentinel."""
-    return node_before(plan, plan.book.first_route + route_at(shop.fleet, technician, time), time)
+    return node_before(plan, plan.book.first_route + route_at(plan.fleet, technician, time), time)
 
 
 @helper
@@ -93,7 +93,7 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
             nearest = int(shop.neighbours.shape[1] * uniform(book) ** 1.5)
             index = _chain_node_at(plan, shop.neighbours[customer, nearest], time)
         else:
-            technician = below(book, len(shop.fleet.first_route) - 1)
+            technician = below(book, len(plan.fleet.first_route) - 1)
             index = _route_node_at(plan, shop, technician, time + uniform(book) * 0.3 * shop.cycles[customer])
     return count
 
@@ -103,7 +103,7 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
     """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
     book = plan.book
     count = _ruin(plan, shop, seed)
-    detour_cost = book.travel_cost + book.detour_cost * max(1.15 * uniform(book) - 0.15, 0.0) ** 2
+    detour_cost = tuning.DETOUR_COST * book.unit / book.service * max(1.15 * uniform(book) - 0.15, 0.0) ** 2
     for left in range(count, 0, -1):
         if not settle(plan, shop.steps):
             return False
@@ -116,18 +116,12 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
 
 
 @helper
-def _lateness(plan: Plan, origin: int, destination: int) -> float:
-    node, following = plan.nodes[origin], plan.nodes[destination]
-    return max(node.end + trip_time(plan.roads, node.origin, following.site) - following.start, 0.0)
-
-
-@helper
 def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -> bool:
     """Move a run of visits behind a node of another route. Return False if one of them may not go there."""
-    technician = shop.fleet.routes[plan.nodes[after].route].technician
+    technician = plan.fleet.routes[plan.nodes[after].route].technician
     for _ in range(count):
         node = plan.nodes[first]
-        if node.pinned or not shop.fleet.qualified[plan.machines[node.customer].skill, technician]:
+        if node.pinned or not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
             return False
         following = node.next
         leave_route(plan, first)
@@ -155,9 +149,9 @@ def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
     technicians = choose_technicians(plan, shop, nodes[seed].customer)
     for _ in range(min(technicians, 4)):
         other = _route_node_at(plan, shop, shop.technicians[below(book, technicians)], nodes[seed].start)
-        lateness = _lateness(plan, other, seed) + _lateness(plan, ours, nodes[other].next)
-        if nodes[other].route != nodes[seed].route and lateness < least:
-            theirs, least = other, lateness
+        late = lateness(plan, other, seed) + lateness(plan, ours, nodes[other].next)
+        if nodes[other].route != nodes[seed].route and late < least:
+            theirs, least = other, late
     if theirs < 0:
         return False
     last = seed

@@ -10,6 +10,7 @@ import numpy as np
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.annealing import Budget, threads_for
+from cmr_cli.solvers.engine.plan import routed
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.tours import tuning
 from cmr_cli.solvers.engine.tours.annealing import WORKER, anneal, tally
@@ -68,7 +69,9 @@ class TourSearch:
                 if over.any():
                     self._pass(threads, None, 1.3, 60, over)
         nodes = self.tours.nodes[ids := self._visits()]
-        return repair(self.problem, self.tours.blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids])
+        return repair(
+            self.problem, routed(self.tours.blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids])
+        )
 
     def _visits(self) -> np.ndarray:
         return self.possible[self.times[self.possible] < np.inf]

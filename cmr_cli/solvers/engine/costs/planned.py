@@ -1,0 +1,35 @@
+"""What a node costs at its planned time, with the slopes that retiming needs."""
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.machines.curves import excess_between, excess_slopes, is_down
+from cmr_cli.model.machines.lifetime import Life
+from cmr_cli.model.rules import breach_penalty, change_fee
+from cmr_cli.solvers.engine.plan import Plan, enqueue, is_visit
+
+
+@inlined
+def charge_cycle(plan: Plan, node: Record, renewed: float, life: Life) -> None:
+    """Charge the cycle from ``renewed`` to this node, whose cost must have been cleared."""
+    book, machine = plan.book, plan.machines[node.customer]
+    node.cost = excess_between(machine, renewed, node.start, life)
+    book.cost += node.cost
+    node.slope, bend = excess_slopes(machine, life)
+    offset = machine.best_age if is_down(machine, renewed) else node.age - machine.best_age
+    if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
+        bend = max(bend, abs(node.slope / offset))
+    node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
+
+
+@helper
+def charge_rules(plan: Plan, node: Record) -> None:
+    """Add a node's penalty and fee to its cost. A new breach asks for retiming, which might mend it."""
+    book, machine = plan.book, plan.machines[node.customer]
+    extra = penalty = breach_penalty(machine, node.age, book.horizon)
+    if is_visit(plan, node.id):
+        extra += change_fee(machine, plan.spans, node.route, node.start)
+    if penalty > 0.0 and node.penalty == 0.0:
+        enqueue(plan, node)
+        enqueue(plan, plan.nodes[node.earlier])
+    book.penalty += penalty - node.penalty
+    book.cost += extra
+    node.cost, node.penalty = node.cost + extra, penalty

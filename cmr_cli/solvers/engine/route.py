@@ -1,0 +1,111 @@
+"""The one place that knows how long a leg takes, when a stop can start, and what a route costs.
+
+The rest of the engine sees only what this module makes of the rules: each leg has a duration and a cost, and each stop
+has a window.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.plans.scoring import PINNED
+from cmr_cli.model.rules import change_fee, hours_near, is_pinned, nearest_start
+from cmr_cli.model.travel import Roads, trip_time
+from cmr_cli.solvers.engine.plan import Plan, is_visit
+
+ROUNDING = 1e-10  # Times that differ by less than this share of the horizon count as equal.
+
+
+@inlined
+def leg_time(roads: Roads, origin: int, destination: int) -> float:
+    return trip_time(roads, origin, destination)
+
+
+@inlined
+def leg_cost(plan: Plan, origin: int, time: float) -> float:
+    """The price of a leg from this site. A buffer takes time, but does not count as driving."""
+    return plan.book.travel_cost * (time - plan.roads.pauses[origin])
+
+
+@helper
+def look_up_hours(plan: Plan, node: Record) -> None:
+    """Note the opening hours that a visit keeps, or the nearest ones."""
+    node.opening, node.closing = hours_near(plan.machines[node.customer], plan.spans, node.start)
+
+
+@helper
+def look_up_all(plan: Plan) -> None:
+    """Fill in the legs, hours and appointments of a plan that has just been linked."""
+    for index in range(plan.book.first_route, plan.book.unused):
+        node = plan.nodes[index]
+        node.leg = leg_time(plan.roads, node.origin, plan.nodes[node.next].site)
+        if is_visit(plan, index):
+            look_up_hours(plan, node)
+            machine = plan.machines[node.customer]
+            node.pinned = is_pinned(machine, plan.spans, node.route, node.start, PINNED * plan.book.horizon)
+
+
+@inlined
+def window(plan: Plan, node: Record) -> tuple[float, float]:
+    """The earliest start and the latest end that the rules allow a visit."""
+    return node.opening, node.closing
+
+
+@inlined
+def slack_after(plan: Plan, node: Record) -> float:
+    """The technician's idle time before the next node. It is negative if they cannot get there in time."""
+    return plan.nodes[node.next].start - node.end - node.leg
+
+
+@inlined
+def earliest_start(plan: Plan, node: Record) -> float:
+    """When a visit can start if the one before it stays."""
+    previous = plan.nodes[node.previous]
+    return max(previous.end + previous.leg, window(plan, node)[0])
+
+
+@inlined
+def latest_end(plan: Plan, node: Record) -> float:
+    """When a visit must end if the one after it stays."""
+    return min(plan.nodes[node.next].start - node.leg, window(plan, node)[1])
+
+
+@inlined
+def leeway(plan: Plan, node: Record, forward: bool) -> float:
+    """How much later, or else earlier, the rules let a node be."""
+    if node.pinned or not is_visit(plan, node.id):
+        return 0.0
+    if not plan.book.ruled:
+        return np.inf
+    opening, closing = window(plan, node)
+    return closing - node.end if forward else node.start - opening
+
+
+@helper
+def lateness(plan: Plan, origin: int, destination: int) -> float:
+    """How late a technician would be who went from one node straight to another."""
+    node, following = plan.nodes[origin], plan.nodes[destination]
+    return max(node.end + leg_time(plan.roads, node.origin, following.site) - following.start, 0.0)
+
+
+@inlined
+def gap_after(plan: Plan, left: Record, site: int, service: float) -> tuple[float, float, float]:
+    """The first and the last start of a new visit behind a node, if nothing else moves, and the time of its detour."""
+    right = plan.nodes[left.next]
+    there, onward = leg_time(plan.roads, left.origin, site), leg_time(plan.roads, site, right.site)
+    return left.end + there, right.start - onward - service, there + onward - left.leg
+
+
+@helper
+def start_near(
+    plan: Plan, customer: int, route: int, service: float, wish: float, low: float, high: float
+) -> tuple[float, float, float]:
+    """Find the start from ``low`` to ``high`` that is nearest to a wish and keeps the site's hours, or else NaN.
+
+    Also return the longest service that those hours hold, and the fee for changing an earlier plan.
+    """
+    machine = plan.machines[customer]
+    start = nearest_start(machine, plan.spans, wish, service, low, high)
+    if start != start:
+        return start, 0.0, 0.0
+    opening, closing = hours_near(machine, plan.spans, start)
+    return start, closing - opening, change_fee(machine, plan.spans, route, start)
