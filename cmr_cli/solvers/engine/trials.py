@@ -7,7 +7,9 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import uniform
-from cmr_cli.solvers.engine.moves.ruin import pick_node, ruin_and_recreate, swap_tails
+from cmr_cli.solvers.engine.moves.picking import pick_node
+from cmr_cli.solvers.engine.moves.ruin import ruin_and_recreate
+from cmr_cli.solvers.engine.moves.tails import swap_tails
 from cmr_cli.solvers.engine.plan import Plan, next_move, undo
 from cmr_cli.solvers.engine.tuning import SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop

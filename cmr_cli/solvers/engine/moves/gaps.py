@@ -12,6 +12,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
+from cmr_cli.solvers.engine.moves.picking import choose_technicians
 from cmr_cli.solvers.engine.plan import Plan, node_before
 from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
@@ -29,38 +30,6 @@ class Wanted(NamedTuple):
     service: float  # A visit is assumed to take this long.
     budget: float  # The visits may cost this much in all.
     detour_cost: float  # A charge on a unit of detour, beyond its travel cost, which keeps room for other visits.
-
-
-@helper
-def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
-    """List the technicians to consider, and return their number.
-
-    In a small fleet that is everyone. In a large one it is those who pass nearby, and a few more.
-    """
-    fleet, chosen, book = plan.fleet, shop.technicians, plan.book
-    qualified, count = fleet.qualified[plan.machines[customer].skill], 0
-    if len(qualified) <= len(chosen):
-        for technician in range(len(qualified)):
-            chosen[count] = technician
-            count += qualified[technician]
-        return count
-    for attempt in range(2 * len(chosen)):
-        route = (
-            plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
-        )  # These are the routes in which this move has just made room.
-        if route < 0 and attempt % 4:
-            node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
-            for _ in range(1 + below(book, 4)):
-                node = plan.nodes[node.later]
-            route = node.route
-        technician = fleet.routes[route].technician if route >= 0 else below(book, len(qualified))
-        fresh = qualified[technician] and count < len(chosen)
-        for position in range(count):
-            fresh &= chosen[position] != technician
-        if fresh:
-            chosen[count] = technician
-            count += 1
-    return count
 
 
 @inlined
