@@ -8,7 +8,7 @@ from pyvrp.stop import MaxRuntime
 
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.engine.plan import routed
+from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.paper.milp.network import network_of
 
@@ -42,4 +42,4 @@ def pyvrp_schedule(problem: Problem, seconds: float) -> np.ndarray:
         for stop in route.schedule()
         if stop.is_client()
     ]
-    return repair(problem, routed(*map(np.array, zip(*stops, strict=True))))
+    return repair(problem, routed_visits(*map(np.array, zip(*stops, strict=True))))

@@ -1,26 +1,30 @@
 """``search``: anneal from a first plan, or from one grown afresh, then polish the starts of the best plan found."""
 
+import math
+from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from cmr_cli.errors import counted
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.plans.visits import STOP, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.engine import tuning
-from cmr_cli.solvers.engine.annealing import Budget, threads_for
+from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.exact import Annealer, unavoidable
+from cmr_cli.solvers.engine.exact import ExactSearch, unavoidable
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.timing import empty_steps, sweep
-from cmr_cli.solvers.engine.tours.solver import TourSearch
+from cmr_cli.solvers.engine.tours import tuning as tours
+from cmr_cli.solvers.engine.tours.search import TourSearch
 from cmr_cli.solvers.engine.tours.state import block_length
-from cmr_cli.solvers.engine.workshop import own_copy, workshop_of
+from cmr_cli.solvers.engine.workshop import Workshop, own_copy, workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
 from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
@@ -60,43 +64,72 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 
 def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
-    """All the threads work on one plan. The exact search gets what is left of the budget."""
-    lowest = score(problem, first).objective
-
-    def report(cost: float) -> None:
-        nonlocal lowest
-        lowest = min(lowest, problem.bound + cost / problem.horizon)
-        budget.clock.watch.report(max(budget.progress, budget.share_of_time), lowest, problem.bound)
-
-    search = TourSearch(problem, first, length, options.seed, options.jobs)
-    return polish(problem, search.run(budget, unavoidable(problem, first), report), budget.clock, TOUR_SWEEPS)
+    """All the threads work on one plan. If its blocks are too coarse, most of the budget is left over."""
+    search, report = TourSearch(problem, first, length, options, budget), _reporter(problem, first, budget)
+    share = anneal(search, budget, tours.COOLING, report)
+    search.heeds_blur = False
+    until = budget.progress + tours.BLURRED_SHARE * (1 - budget.progress)
+    anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
+    return polish(problem, search.schedule(), budget.clock, TOUR_SWEEPS)
 
 
 def _search_exactly(
     problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
 ) -> tuple[np.ndarray, int]:
     """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
-    clock, shop, objective = budget.clock, workshop_of(problem), score(problem, first).objective
-    costs = [objective] * options.jobs
-    avoidable = objective - unavoidable(problem, first) / problem.span
+    shop, cooling = workshop_of(problem), Cooling(*((tuning.HOT, tuning.COLD) if is_first else tuning.GENTLE))
+    cooling = cooling._replace(effort=tuning.MOVES_PER_DEGREE)
+    avoidable = score(problem, first).objective - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
-
-    def run(thread: int, seed: int) -> tuple[np.ndarray, int]:
-        def report(share: float, objective: float) -> None:
-            costs[thread] = min(costs[thread], objective)
-            if thread == 0:
-                clock.watch.report(share, min(costs), problem.bound)
-
-        annealer = Annealer(
-            own_copy(shop), copy(budget), seed, report, *((tuning.HOT, tuning.COLD) if is_first else tuning.GENTLE)
-        )
-        start = _best(problem, [first, annealer.grow(problem)]) if congested else first
-        return polish(problem, annealer.improve(problem, start), clock), annealer.budget.moves
-
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
-    with threads_for(options.jobs, clock) as threads:
-        schedules, moves = zip(*threads.map(run, range(options.jobs), seeds), strict=True)
+
+    def run(seed: int) -> tuple[np.ndarray, int]:
+        own, tools, start = copy(budget), own_copy(shop), first
+        report = _reporter(problem, first, own) if seed == seeds[0] else lambda cost: None
+        if congested:
+            start = _best(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
+        search = ExactSearch(problem, tools, start, seed)
+        anneal(search, own, cooling, report)
+        return polish(problem, search.schedule(), budget.clock), own.moves
+
+    schedules, moves = zip(*in_threads(run, seeds, budget.clock), strict=True)
     return _best(problem, [first, *schedules]), sum(moves)
+
+
+def _reporter(problem: Problem, first: np.ndarray, budget: Budget) -> Callable[[float], None]:
+    """Make the function that tells the user how far the search has come, and its lowest objective so far."""
+    lowest = score(problem, first).objective
+
+    def report(cost: float) -> None:
+        nonlocal lowest
+        lowest = min(lowest, problem.bound + cost / problem.span)
+        budget.clock.watch.report(max(budget.progress, budget.share_of_time), lowest, problem.bound)
+
+    return report
+
+
+def _grown(
+    problem: Problem, shop: Workshop, budget: Budget, cooling: Cooling, seed: int, report: Callable[[float], None]
+) -> np.ndarray:
+    """Build a plan from nothing, by moving the horizon out a few cycles at a time.
+
+    In a congested plan, late visits are long repairs that make the next visits late, and no small move ends that.
+    A plan that is improved while it grows never gets into that state.
+    """
+    cycle = problem.horizon * len(shop.served) / problem.expected_visits.sum()
+    stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
+    share, schedule = min(tuning.STAGE_SHARE, tuning.GROWTH_SHARE / stages), np.zeros(0, STOP)
+    if share * (budget.iterations or math.inf) < tuning.LEAST_STAGE_MOVES:
+        return schedule
+    for stage in range(1, stages + 1):
+        horizon = problem.horizon * (stage + 1) / (stages + 1)
+        since = horizon - 2 * tuning.STAGE_CYCLES * cycle
+        search = ExactSearch(replace(problem, horizon=horizon), shop, schedule, seed ^ stage, since)
+        anneal(search, budget, cooling, lambda cost: report(math.inf), share * stage)
+        schedule = search.schedule()
+        if budget.progress >= share * stage + tuning.STAGE_SHARE:  # At this pace the stages would never finish.
+            break
+    return schedule
 
 
 def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:

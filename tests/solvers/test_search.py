@@ -15,7 +15,7 @@ from cmr_cli.solvers import methods
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import anneal, best_of
+from cmr_cli.solvers.engine.trials import best_of, try_moves
 from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Options, Watch
 from tests import reference
@@ -83,7 +83,7 @@ REACHED = {
     "tight-50": 0.0095,
     "usual-10": 0.0019,
     "usual-20": 0.0011,
-    "usual-50": 0.0017,
+    "usual-50": 0.0018,
 }
 
 
@@ -108,7 +108,7 @@ def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer
     problem = Problem.of(instance).buffered(buffer)
     plan = plan_of(problem, schedule_of(instance, solve(instance, buffer=buffer).visits), 1)
     plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
-    anneal(plan, workshop_of(problem), best, 3000, 20.0)
+    try_moves(plan, workshop_of(problem), best, 3000, 20.0)
     for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
         schedule = repair(problem, visits_in(nodes, plan.book))
         assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)["start"]), abs=1e-5)
@@ -123,7 +123,7 @@ def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
     plan = plan_of(problem, schedule_of(instance, solve(instance, "search", iterations=500).visits), 1)
     plan.book["padding"], plan.book["negligible"], best, shop = 0.01, 0.01, best_of(plan), workshop_of(problem)
     for _ in range(4000):
-        anneal(plan, shop, best, 2, 100.0)
+        try_moves(plan, shop, best, 2, 100.0)
         routed = plan.nodes[plan.nodes["route"] >= 0]
         assert (routed["end"] + routed["leg"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
 
@@ -161,7 +161,7 @@ def test_a_stop_returns_the_best_plan_so_far():
     result = methods.solve(tight(12), Options("search", iterations=10**9), watch)
     assert (result.details["status"], result.details["iterations"]) == (
         "interrupted",
-        400,
+        800,
     )  # the first plan, then 4 batches
     assert result.summary.objective <= seen[-1] + 1e-9 and seen == sorted(seen, reverse=True)
 

@@ -14,12 +14,12 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.solvers.engine.annealing import Budget
+from cmr_cli.solvers.engine.annealing import Budget, anneal
 from cmr_cli.solvers.engine.tours import tuning
-from cmr_cli.solvers.engine.tours.annealing import tally
-from cmr_cli.solvers.engine.tours.solver import TourSearch
+from cmr_cli.solvers.engine.tours.search import TourSearch
 from cmr_cli.solvers.engine.tours.state import block_length
-from cmr_cli.solvers.options import Clock
+from cmr_cli.solvers.engine.tours.trials import tally
+from cmr_cli.solvers.options import Clock, Options
 from tests.helpers import stops, usual
 
 SHORT_VISITS = Recipe(t_pm=(0.1, 0.15), t_cm=(0.15, 0.25), speed=400, technicians=3)
@@ -52,13 +52,20 @@ def test_it_is_used_only_where_visits_are_short():
 @pytest.mark.parametrize("kind", KINDS)
 def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     problem = Problem.of(instance := city(kind))
-    search = TourSearch(problem, schedule_of(instance, solve(instance).visits), block_length(problem), 0, jobs)
-    schedule = search.run(Budget(1500, np.inf, Clock.unlimited()), 0.0, lambda cost: None)
+    first, budget = schedule_of(instance, solve(instance).visits), Budget(1500, np.inf, Clock.unlimited())
+    search = TourSearch(problem, first, block_length(problem), Options(jobs=jobs), budget)
+    search.heeds_blur = False
+    anneal(search, budget, tuning.COOLING, lambda cost: None)
+    schedule = search.schedule()
     played = score(problem, schedule)
     assert not find_violations(problem, played) and len(schedule) == len(search._visits())
     assert search.cost == pytest.approx((played.objective - problem.bound) * problem.horizon, rel=0.04)
     job = search._job(
-        0, np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32), 0, 50
+        0,
+        np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32),
+        0.45,
+        0,
+        50,
     )
     search.tours, search.times = search._work(job, None)
     loads, trips = search.tours.blocks["load"].copy(), search.tours.nodes["trip"].copy()

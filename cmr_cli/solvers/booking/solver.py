@@ -9,7 +9,7 @@ from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.booking.anchors import anchors_of, refusal
 from cmr_cli.solvers.booking.diary import diary_of, visits_in
 from cmr_cli.solvers.booking.insertion import book_until
-from cmr_cli.solvers.engine.plan import routed
+from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.options import Clock, Solution
@@ -49,7 +49,7 @@ def _book(problem: Problem, anchors: np.ndarray, rule: str, clock: Clock, grace:
             urgency = np.where(unrepaired, -np.inf, due)
             first = urgency.argsort(kind="stable")[: min(_BATCH, len(waiting) // 4 + 1)]
             book_until(diary, waiting[first], max(float(urgency[first[-1]]), problem.now))
-    schedule = repair(problem, routed(*visits_in(diary)))
+    schedule = repair(problem, routed_visits(*visits_in(diary)))
     if problem.roads.kind == MATRIX and not problem.instance.situation:  # Only a matrix has short cuts.
         schedule = without_needless(problem, schedule)
     return Solution(schedule, details, notes)

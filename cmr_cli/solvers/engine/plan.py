@@ -76,7 +76,7 @@ class Plan(NamedTuple):
     fleet: Fleet
 
 
-def routed(routes: np.ndarray, customers: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def routed_visits(routes: np.ndarray, customers: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Put visits in the form that a plan is made from. The evaluator's visits and a plan's nodes have it already."""
     return np.rec.fromarrays([routes, customers, starts], [("route", "i8"), ("customer", "i8"), ("start", "f8")])
 

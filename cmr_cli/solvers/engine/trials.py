@@ -1,4 +1,4 @@
-"""Simulated annealing: try moves, keep or undo each, and remember the best plan."""
+"""Try moves, keep or undo each, and remember the best plan."""
 
 import math
 from typing import NamedTuple
@@ -44,7 +44,7 @@ def _keep(plan: Plan, best: Best) -> None:
 
 
 @kernel
-def anneal(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
+def try_moves(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
     book = plan.book
     for _ in range(moves):
         limit = book.cost - temperature * math.log(1.0 - uniform(book))

@@ -12,7 +12,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.annealing import Budget
 from cmr_cli.solvers.engine.costs.sampled import play_all
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, Tables, empty_lanes, most_stages
-from cmr_cli.solvers.engine.plan import routed
+from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.robust import tuning
@@ -58,7 +58,7 @@ class Annealer:
     def schedule(self, starts: np.ndarray | None = None) -> np.ndarray:
         visits = visits_in(self.table)
         starts = visits["start"] if starts is None else starts
-        return repair(self.course.problem, routed(visits["route"], visits["customer"], starts))
+        return repair(self.course.problem, routed_visits(visits["route"], visits["customer"], starts))
 
     def cool(self, until: float, part: tuple[float, float]) -> None:
         """Go through this ``part`` of the cooling, ``until`` that share of the budget is spent."""

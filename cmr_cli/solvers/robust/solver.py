@@ -14,7 +14,7 @@ import numpy as np
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
-from cmr_cli.solvers.engine.annealing import Budget, threads_for
+from cmr_cli.solvers.engine.annealing import Budget, in_threads
 from cmr_cli.solvers.engine.costs.scenarios import tables_of
 from cmr_cli.solvers.engine.exact import unavoidable
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
@@ -76,8 +76,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         course = replace(base, budget=budget, random=random, warmth=strategy.warmth, sharers=sharers, report=report)
         return *race(course, entrants, count, scenarios), budget.moves
 
-    with threads_for(options.jobs, clock) as threads:
-        ends = list(threads.map(run, range(options.jobs), random.spawn(options.jobs)))
+    ends = in_threads(lambda job: run(*job), enumerate(random.spawn(options.jobs)), clock)
     best, moves, wanted = min(ends, key=lambda end: end[0])[1], sum(end[2] for end in ends), options.iterations
     if wanted is not None and moves >= (wanted - searched) * options.jobs:
         return Solution(best, {"status": "completed", "iterations": wanted * options.jobs}, notes)

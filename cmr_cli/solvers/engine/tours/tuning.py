@@ -1,5 +1,7 @@
 """The constants of the tour search. Amounts of money are in units of the avoidable cost of a mean visit."""
 
+from cmr_cli.solvers.engine.annealing import Cooling
+
 # When blocks are used, and how long they are
 FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
 BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
@@ -12,7 +14,7 @@ FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many 
 MOST_BLUR, BLURRED_SHARE = 0.04, 0.15
 
 # Annealing
-HOT, COLD = 0.45, 0.045  # These are the first and the last temperature.
+COOLING = Cooling(0.45, 0.045)
 FIRST_SHARE = 0.3  # The first pass assumes that this share of the first plan's avoidable cost will remain.
 FIRST_PENALTY, LAST_PENALTY = 8.0, 100.0  # Overfilling a block by the length of a mean visit costs this much.
 TRIALS = 200  # One iteration is so many trial moves.

@@ -10,7 +10,7 @@ from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.engine.plan import routed
+from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.solvers.paper.dynamic import solver as dynamic
@@ -93,7 +93,7 @@ class _Rounds:
         self.last = routes, program.network
         visits = np.concatenate(routes)
         technicians = np.repeat(np.arange(len(routes)), list(map(len, routes)))
-        schedule = repair(self.problem, routed(technicians, program.network.customer[visits], values[visits]))
+        schedule = repair(self.problem, routed_visits(technicians, program.network.customer[visits], values[visits]))
         notes = []
         if self.doublings:
             notes.append(

@@ -1,4 +1,4 @@
-"""One pass of simulated annealing over the plan, and the bookkeeping between two passes.
+"""One pass of trial moves over the plan, and the bookkeeping between two passes.
 
 Each thread owns some blocks and their nodes, and changes nothing else. It sees the rest of the plan as it was when the
 pass began. A pass therefore has the same result however the threads interleave.
@@ -98,7 +98,7 @@ def _try_each(
 
 
 @kernel
-def anneal(
+def try_moves(
     tours: Tours,
     times: np.ndarray,
     worker: Record,

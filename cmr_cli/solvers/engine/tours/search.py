@@ -1,22 +1,22 @@
-"""Run the tour search: set each pass's temperature, start its threads, and spend the budget."""
+"""The tour search as the annealing driver sees it. A batch is one pass over the plan, shared among the threads."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.engine.annealing import Budget, threads_for
-from cmr_cli.solvers.engine.plan import routed
+from cmr_cli.solvers.engine.annealing import Budget, in_threads
+from cmr_cli.solvers.engine.exact import unavoidable
+from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.tours import tuning
-from cmr_cli.solvers.engine.tours.annealing import WORKER, anneal, tally
 from cmr_cli.solvers.engine.tours.chains import SLOT
 from cmr_cli.solvers.engine.tours.sharing import share_out
 from cmr_cli.solvers.engine.tours.state import NOWHERE, Tours, tours_of
+from cmr_cli.solvers.engine.tours.trials import WORKER, tally, try_moves
+from cmr_cli.solvers.options import Options
 
 _TRIALS_PER_CALL = 300_000  # So many trials are made between two looks at the clock.
 
@@ -31,8 +31,9 @@ class _Job(NamedTuple):
 
 
 class TourSearch:
-    def __init__(self, problem: Problem, schedule: np.ndarray, length: float, seed: int, jobs: int) -> None:
-        self.problem, self.length, self.jobs, self.random = problem, length, jobs, np.random.default_rng(seed)
+    def __init__(self, problem: Problem, schedule: np.ndarray, length: float, options: Options, budget: Budget) -> None:
+        self.problem, self.length, self.jobs, self.budget = problem, length, options.jobs, budget
+        self.random, self.floor = np.random.default_rng(options.seed), unavoidable(problem, schedule)
         self.tours, self.times = tours_of(problem, schedule, length)
         self.starts = np.zeros(len(self.times))
         nodes, self.anchors = self.tours.nodes, self.tours.curves["first"][:-1]
@@ -40,38 +41,36 @@ class TourSearch:
         self.possible = self.possible[self.tours.curves["steps"][nodes["customer"][self.possible]] > 0]
         self.cost = self._refresh()
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
-        self.unit = 0.0  # This is the avoidable cost of a mean visit in the best plan so far.
+        self.visits, self.lowest = max(len(self._visits()), 1), self.cost
+        self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
+        self.heeds_blur, self.blurred = True, False
 
-    def run(self, budget: Budget, floor: float, report: Callable[[float], None]) -> np.ndarray:
-        """Anneal, and return a feasible schedule. ``floor`` is the cost that no plan avoids.
+    def batch(self, iterations: float) -> int:
+        """If the blocks prove too coarse for this plan, the run ends."""
+        if self.blurred and self.heeds_blur:
+            return 0
+        per_round = (self.visits + 2 * len(self.problem.fleet.routes)) / tuning.TRIALS / self.jobs
+        count = min(max(iterations / tuning.PASSES, tuning.FEWEST_ROUNDS * per_round), tuning.MOST_ROUNDS * per_round)
+        return math.ceil(min(count, iterations / 4) if iterations else count)
 
-        If the blocks are too coarse for this plan, part of the budget is left for the exact search.
-        """
-        visits = max(len(self._visits()), 1)
-        self.unit = tuning.FIRST_SHARE * max(self.cost - floor, 1e-9) / visits
-        lowest, share, rounds, until = self.cost, 0.0, tuning.FEWEST_ROUNDS, 1.0
-        if budget.iterations is not None:
-            rounds = min(rounds, math.ceil(budget.iterations * self.jobs * tuning.TRIALS / visits / 4))
-        with threads_for(self.jobs, budget.clock) as threads:
-            while (progress := budget.progress) < until:
-                self._pass(threads, budget, share, rounds)
-                lowest = min(lowest, self.cost)
-                report(self.cost)
-                self.unit = max(lowest - floor, 0.05 * lowest, 1e-9) / visits
-                if until == 1.0 and self._blur() > tuning.MOST_BLUR * self.unit:
-                    until = budget.progress + tuning.BLURRED_SHARE * (1.0 - budget.progress)
-                pace = max(budget.progress - progress, 1e-12) / rounds  # One round takes this share of the budget.
-                wanted = min(max(until / tuning.PASSES / pace, tuning.FEWEST_ROUNDS), tuning.MOST_ROUNDS)
-                rounds = max(int(min(wanted, (until - budget.progress) / pace + 1)), 10)
-                share = max(min((budget.progress + rounds * pace) / until, 1.0), share)
-            for _ in range(3):  # Service times change with the ages, so a block may have become overfull.
-                over = (self.tours.blocks["load"] > self.tours.blocks["room"]) & (self.tours.blocks["sliding"] == 0)
-                if over.any():
-                    self._pass(threads, None, 1.3, 60, over)
+    def work(self, iterations: int, degrees: float, share: float) -> float:
+        routed = np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
+        self._pass(routed, math.ceil(iterations * tuning.TRIALS * self.jobs / len(routed)), degrees, share, self.budget)
+        self.lowest = min(self.lowest, self.cost)
+        self.unit = max(self.lowest - self.floor, 0.05 * self.lowest, 1e-9) / self.visits
+        self.blurred = self._blur() > tuning.MOST_BLUR * self.unit
+        return self.cost
+
+    def schedule(self) -> np.ndarray:
+        """Service times change with the ages, so a block may have become overfull. A few cold passes mend that."""
+        blocks = self.tours.blocks
+        for _ in range(3):
+            if (over := (blocks["load"] > blocks["room"]) & (blocks["sliding"] == 0)).any():
+                middles, routed = np.sort(blocks["middle"][over]), np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
+                first, last = (np.searchsorted(middles, self.times[routed] + reach * self.length) for reach in (-2, 2))
+                self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, 1.3, None)
         nodes = self.tours.nodes[ids := self._visits()]
-        return repair(
-            self.problem, routed(self.tours.blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids])
-        )
+        return repair(self.problem, routed_visits(blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids]))
 
     def _visits(self) -> np.ndarray:
         return self.possible[self.times[self.possible] < np.inf]
@@ -92,41 +91,29 @@ class TourSearch:
         nodes["service"][ids] = (lengths + self.problem.roads.pauses[nodes["site"][ids]]) * (1 + 1e-5)
         return tally(self.tours, self.times, self.starts)
 
-    def _pass(
-        self,
-        threads: ThreadPoolExecutor,
-        budget: Budget | None,
-        share: float,
-        rounds: int,
-        only: np.ndarray | None = None,
-    ) -> None:
-        """Make a pass at the temperature for this ``share`` of the search, perhaps ``only`` around some blocks."""
+    def _pass(self, routed: np.ndarray, rounds: int, degrees: float, share: float, budget: Budget | None) -> None:
+        """Give each of these nodes so many trials. The pass ends early only if a ``budget`` runs out."""
         tours = self.tours
         if self.jobs > 1:
             share_out(self.problem, tours, self.times, self.jobs, self.random)
-        routed = np.flatnonzero(tours.nodes["block"] != NOWHERE)
         moments = self.times[routed] + self.length * self.random.uniform(-0.5, 0.5, len(routed))
-        if only is not None:
-            middles = np.sort(tours.blocks["middle"][only])
-            near = np.searchsorted(middles, moments + 2 * self.length) > np.searchsorted(
-                middles, moments - 2 * self.length
-            )
-            routed, moments = routed[near], moments[near]
         routed = routed[moments.argsort()].astype(np.uint32)
-        jobs = [self._job(thread, routed[tours.owners[routed] == thread], share, rounds) for thread in range(self.jobs)]
-        for thread, (changed, times) in enumerate(list(threads.map(lambda job: self._work(job, budget), jobs))):
+        jobs = [
+            self._job(each, routed[tours.owners[routed] == each], degrees, share, rounds) for each in range(self.jobs)
+        ]
+        for thread, (changed, times) in enumerate(
+            in_threads(lambda job: self._work(job, budget), jobs, self.budget.clock)
+        ):
             mine = tours.owners == thread
             np.copyto(self.times, times, where=mine)
             np.copyto(tours.nodes["block"], changed.nodes["block"], where=mine)
             np.copyto(tours.links, changed.links, where=mine[:, None])
-        if budget:
-            budget.moves += math.ceil(len(routed) * rounds / tuning.TRIALS / self.jobs)
         self.cost = self._refresh()
 
-    def _job(self, thread: int, order: np.ndarray, share: float, rounds: int) -> _Job:
+    def _job(self, thread: int, order: np.ndarray, degrees: float, share: float, rounds: int) -> _Job:
         worker, per_time = np.zeros(1, WORKER), self.unit / self.service
         worker["thread"], worker["random"] = thread, self.random.integers(2**63)
-        worker["temperature"] = self.unit * tuning.HOT * (tuning.COLD / tuning.HOT) ** share
+        worker["temperature"] = self.unit * degrees
         worker["penalty"] = per_time * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
         worker["hope"], worker["reach"] = tuning.HOPE * self.unit, max(self.tours.price, 0.1 * per_time)
         worker["slices"] = 1.01 / self.length
@@ -148,5 +135,5 @@ class TourSearch:
             if budget and budget.is_over:
                 break
             some = first, min(first + step, batches)
-            anneal(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots)
+            try_moves(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots)
         return tours, times
