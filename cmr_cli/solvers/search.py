@@ -16,7 +16,7 @@ from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.exact import ExactSearch, unavoidable
+from cmr_cli.solvers.engine.exact_search import ExactSearch, unavoidable
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair

@@ -16,8 +16,8 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers.engine.costs.scenarios import tables_of
+from cmr_cli.solvers.engine.sampled_search import Annealer, Course
 from cmr_cli.solvers.robust import solver as robust
-from cmr_cli.solvers.robust.annealer import Annealer, Course
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
 
 

@@ -4,11 +4,12 @@ import math
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import below, uniform
+from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.costs.sampled import is_within, undo_replay
 from cmr_cli.solvers.engine.costs.scenarios import Lanes, Tables
-from cmr_cli.solvers.robust import moves, tuning
+from cmr_cli.solvers.engine.moves import nudges as moves
+from cmr_cli.solvers.engine.moves.places import any_visit
 from cmr_cli.solvers.robust.edits import next_move, settle
-from cmr_cli.solvers.robust.places import any_visit
 from cmr_cli.solvers.robust.state import Timetable
 
 

@@ -14,12 +14,12 @@ import numpy as np
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
+from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.annealing import Budget, in_threads
 from cmr_cli.solvers.engine.costs.scenarios import tables_of
-from cmr_cli.solvers.engine.exact import unavoidable
+from cmr_cli.solvers.engine.exact_search import unavoidable
+from cmr_cli.solvers.engine.sampled_search import Annealer, Course, race
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
-from cmr_cli.solvers.robust import tuning
-from cmr_cli.solvers.robust.annealer import Annealer, Course, race
 
 _JUDGING = 25  # A plan is judged by playing so many visits for each iteration of the budget.
 _CLOSING_SECONDS = 2e-5  # So much time for each visit is kept back for the end.

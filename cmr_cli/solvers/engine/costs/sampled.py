@@ -8,8 +8,8 @@ from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
 from cmr_cli.model.chance import random_bits
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
 from cmr_cli.model.rules import has_hours, hours_after, hours_near
+from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Lanes, Tables
-from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.state import Timetable
 
 single = np.float32

@@ -8,7 +8,7 @@ import numpy as np
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.annealing import Budget, in_threads
-from cmr_cli.solvers.engine.exact import unavoidable
+from cmr_cli.solvers.engine.exact_search import unavoidable
 from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.tours import tuning

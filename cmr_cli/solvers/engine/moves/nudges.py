@@ -6,9 +6,9 @@ from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.machines.curves import service_at
 from cmr_cli.model.travel import trip_time
-from cmr_cli.solvers.robust import tuning
+from cmr_cli.solvers.engine import sampled_tuning as tuning
+from cmr_cli.solvers.engine.moves.places import node_at, place, some_technician
 from cmr_cli.solvers.robust.edits import drop_visit, is_visit, lift, move_start, new_visit, pull_before, put
-from cmr_cli.solvers.robust.places import node_at, place, some_technician
 from cmr_cli.solvers.robust.state import Timetable
 
 _MOST_SWAPPED = 12

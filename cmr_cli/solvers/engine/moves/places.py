@@ -7,7 +7,7 @@ from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
 from cmr_cli.model.rules import change_fee, has_hours, hours_near, nearest_start
 from cmr_cli.model.travel import trip_time
-from cmr_cli.solvers.robust import tuning
+from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.robust.edits import is_visit, move_start, pull_before, put
 from cmr_cli.solvers.robust.state import Timetable
 

@@ -9,13 +9,13 @@ import numpy as np
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.annealing import Budget
 from cmr_cli.solvers.engine.costs.sampled import play_all
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, Tables, empty_lanes, most_stages
 from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.robust import tuning
 from cmr_cli.solvers.robust.annealing import anneal
 from cmr_cli.solvers.robust.edits import charge_all
 from cmr_cli.solvers.robust.state import timetable_of, visits_in
