@@ -22,7 +22,7 @@ METHODS = {
     "dynamic": Method("paper.dynamic.solver"),
     "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
     "search": Method("search", counts_iterations=True, improves=True),
-    "robust": Method("robust.solver", counts_iterations=True, improves=True, samples=True),
+    "robust": Method("robust", counts_iterations=True, improves=True, samples=True),
 }
 _OWN = Method(seconds=DEFAULT_SECONDS, counts_iterations=True)
 

@@ -15,9 +15,10 @@ from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
+from cmr_cli.solvers import robust
 from cmr_cli.solvers.engine.costs.scenarios import tables_of
-from cmr_cli.solvers.engine.sampled_search import Annealer, Course
-from cmr_cli.solvers.robust import solver as robust
+from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.engine.workshop import workshop_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
 
 
@@ -96,8 +97,8 @@ def test_it_matches_an_exhaustive_search_over_every_pattern_of_failures():
 )
 def test_the_lanes_agree_with_the_simulation(instance):
     problem, visits = Problem.of(instance), solve(instance, "search", iterations=300).visits
-    course = Course(problem, tables_of(problem), None, np.random.default_rng(0), 0.0)
-    lanes = problem.bound + Annealer(course, schedule_of(instance, visits)).estimate(40_000) / instance.horizon
+    course = Course(problem, workshop_of(problem), tables_of(problem), np.random.default_rng(0), 0.0)
+    lanes = problem.bound + SampledSearch(course, schedule_of(instance, visits)).estimate(40_000) / instance.horizon
     played = simulate(instance, visits, 40_000, 0).overall["objective"]
     assert abs(lanes - played.value) < 1.5 * (played.high - played.low)
 
@@ -173,6 +174,6 @@ def test_tradeoff_and_auto_take_it(cmr):
 
 
 def test_the_iterations_include_those_of_its_searches(monkeypatch):
-    monkeypatch.setattr(robust, "race", lambda course, firsts, *rest: (0.0, firsts[0]))
+    monkeypatch.setattr(robust, "race", lambda course, budget, firsts, *rest: (0.0, firsts[0]))
     details = solve(usual(5), "robust", iterations=2000).details
     assert 0 < details["iterations"] < 2000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.machines.curves import has_tail, life_between, service_slope, service_time
+from cmr_cli.model.machines.curves import has_tail, service_between
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.costs.planned import charge_cycle, charge_rules
@@ -11,13 +11,13 @@ from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_visit, link, nex
 from cmr_cli.solvers.engine.route import ROUNDING, leg_cost, leg_time, look_up_all, look_up_hours, slack_after, window
 
 
-def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0) -> Plan:
+def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:
     """Make a plan of a schedule, with room for more."""
     spare = int(1.5 * problem.expected_visits.sum()) + 2 * len(problem.machines) + 64
     plan = link(problem, score(problem, schedule).visits, spare)
     services = problem.due["service"][np.isfinite(problem.due["age"])]
     plan.book["service"] = (services.mean() if len(services) else 0.0) + 1e-5 * problem.horizon
-    plan.book["random"] = seed
+    plan.book["random"], plan.book["sampled"] = seed, sampled
     _refresh_all(plan)
     return plan
 
@@ -28,21 +28,22 @@ def refresh(plan: Plan, index: int) -> None:
     book, first, rounding = plan.book, index, ROUNDING * plan.book.horizon
     while not plan.nodes[index].open:
         node = edit(plan, index)
-        machine, renewed, moved = plan.machines[node.customer], plan.nodes[node.earlier].end, False
+        machine, renewed, service = plan.machines[node.customer], plan.nodes[node.earlier].end, 0.0
         node.age = node.start - renewed
         book.cost -= node.cost
         node.cost = node.slope = node.bend = 0.0
-        if is_visit(plan, index) or has_tail(machine, renewed, node.start):
-            life = life_between(machine, renewed, node.start)
-            charge_cycle(plan, node, renewed, life)
-            if is_visit(plan, index):
-                end = node.start + service_time(machine, life)
-                moved = index == first or abs(end - node.end) > rounding
-                node.end, node.stretch = end, min(max(service_slope(machine, life), -0.5), 1.0)
-                if node.age < -rounding:
-                    book.failed = 1
-                if slack_after(plan, node) < -rounding:
-                    enqueue(plan, node)
+        if book.sampled:
+            service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
+        elif is_visit(plan, index) or has_tail(machine, renewed, node.start):
+            service = charge_cycle(plan, node, renewed)
+        moved = False
+        if is_visit(plan, index):
+            moved = index == first or abs(node.start + service - node.end) > rounding
+            node.end = node.start + service
+            if node.age < -rounding:
+                book.failed = 1
+            if slack_after(plan, node) < -rounding:
+                enqueue(plan, node)
         if book.ruled:
             if is_visit(plan, index):
                 look_up_hours(plan, node)
@@ -53,6 +54,14 @@ def refresh(plan: Plan, index: int) -> None:
         if not moved:
             return
         index = node.later
+
+
+@helper
+def move_start(plan: Plan, index: int, start: float) -> None:
+    """Give a visit another start. The caller must refresh it."""
+    node = edit(plan, index)
+    node.end, node.start = node.end + start - node.start, start
+    enqueue(plan, node)
 
 
 @helper
@@ -92,7 +101,7 @@ def remove_visit(plan: Plan, index: int) -> None:
     open_node(plan, node.later)
     book.cost -= node.cost
     book.penalty -= node.penalty
-    node.next, book.unused = book.unused, index
+    node.cost, node.next, book.unused = 0.0, book.unused, index
     book.visits -= 1
 
 
@@ -112,6 +121,7 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
     node, following = edit(plan, index), edit(plan, later)
     book.unused = node.next
     book.visits += 1
+    book.most_visits = max(book.most_visits, book.visits)
     node.customer = following.customer
     node.site = node.origin = plan.machines[node.customer].site
     node.start, node.end = start, -book.horizon

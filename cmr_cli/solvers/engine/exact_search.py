@@ -41,7 +41,7 @@ class ExactSearch:
         avoidable = max(book["best_cost"] - book["best_penalty"] - self.floor, 0.0)
         book["unit"] = avoidable / max(book["visits"], len(self.shop.served))
         book["negligible"] = tuning.NEGLIGIBLE * book["unit"]
-        try_moves(self.plan, self.shop, self.best, iterations, degrees * book["unit"])
+        try_moves(self.plan, self.shop, self.best, None, iterations, degrees * book["unit"])
         return float(book["best_cost"] - book["best_penalty"])
 
     def schedule(self) -> np.ndarray:

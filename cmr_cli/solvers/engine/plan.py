@@ -44,8 +44,9 @@ NODE = np.dtype(
 BOOK = np.dtype(
     [
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
-        *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits")],
+        *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits", "most_visits")],
         ("random", "u8"),
+        ("sampled", "i8"),  # Set if the cycles are priced by sampling, so that their planned costs are left at 0.
         ("ruled", "i8"),  # Whether any rule has to be looked up.
         # Costs are in money, summed over the horizon.
         *[(name, "f8") for name in ("cost", "best_cost", "penalty", "best_penalty", "travel_cost", "horizon")],
@@ -110,7 +111,8 @@ def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
     book = np.zeros(1, BOOK)[0]
     book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
     book["travel_cost"], book["horizon"], book["now"] = problem.instance.travel_cost, problem.horizon, problem.now
-    book["visits"], book["ruled"], book["since"] = len(given), problem.ruled, problem.now
+    book["visits"] = book["most_visits"] = len(given)
+    book["ruled"], book["since"] = problem.ruled, problem.now
     journal, queue = np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64)
     return Plan(nodes, book, journal, queue, hints, machines, problem.spans, problem.roads, problem.fleet)
 
@@ -136,6 +138,12 @@ def is_visit(plan: Plan, index: int) -> bool:
 
 
 @inlined
+def is_fixed(plan: Plan, node: Record) -> bool:
+    """Whether a node's time is settled, as an appointment's and a sentinel's are."""
+    return node.pinned != 0 or node.id < plan.book.first_visit
+
+
+@inlined
 def edit(plan: Plan, index: int) -> Record:
     """Return a node for changing, once its old state is in the journal."""
     node, book = plan.nodes[index], plan.book
@@ -156,6 +164,19 @@ def enqueue(plan: Plan, node: Record) -> None:
         book.queue_tail += 1
         if book.queue_tail - book.queue_head >= QUEUE:
             book.failed = 1
+
+
+@inlined
+def next_queued(plan: Plan) -> int:
+    """Take the next node off the queue. Return -1 if there is none, or if the move has failed."""
+    book = plan.book
+    while book.queue_head < book.queue_tail and not book.failed:
+        node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
+        book.queue_head += 1
+        if node.queued == book.move and node.route >= 0:
+            node.queued = 0
+            return node.id
+    return -1
 
 
 @helper

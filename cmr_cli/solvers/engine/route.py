@@ -8,9 +8,9 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.plans.scoring import PINNED
-from cmr_cli.model.rules import change_fee, hours_near, is_pinned, nearest_start
+from cmr_cli.model.rules import change_fee, hours_after, hours_near, is_pinned, nearest_start
 from cmr_cli.model.travel import Roads, trip_time
-from cmr_cli.solvers.engine.plan import Plan, is_visit
+from cmr_cli.solvers.engine.plan import Plan, is_fixed, is_visit
 
 ROUNDING = 1e-10  # Times that differ by less than this share of the horizon count as equal.
 
@@ -51,28 +51,41 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
 
 
 @inlined
+def reopening(plan: Plan, node: Record) -> float:
+    """When a visit's site opens again after the hours that the visit keeps."""
+    machine = plan.machines[node.customer]
+    return hours_after(machine, plan.spans, node.closing + 1e-9 * machine.week, 0.0)[0]
+
+
+@inlined
+def time_after(plan: Plan, node: Record) -> float:
+    """The least time from a node's end to the next node's start."""
+    return node.leg
+
+
+@inlined
 def slack_after(plan: Plan, node: Record) -> float:
     """The technician's idle time before the next node. It is negative if they cannot get there in time."""
-    return plan.nodes[node.next].start - node.end - node.leg
+    return plan.nodes[node.next].start - node.end - time_after(plan, node)
 
 
 @inlined
 def earliest_start(plan: Plan, node: Record) -> float:
     """When a visit can start if the one before it stays."""
     previous = plan.nodes[node.previous]
-    return max(previous.end + previous.leg, window(plan, node)[0])
+    return max(previous.end + time_after(plan, previous), window(plan, node)[0])
 
 
 @inlined
 def latest_end(plan: Plan, node: Record) -> float:
     """When a visit must end if the one after it stays."""
-    return min(plan.nodes[node.next].start - node.leg, window(plan, node)[1])
+    return min(plan.nodes[node.next].start - time_after(plan, node), window(plan, node)[1])
 
 
 @inlined
 def leeway(plan: Plan, node: Record, forward: bool) -> float:
     """How much later, or else earlier, the rules let a node be."""
-    if node.pinned or not is_visit(plan, node.id):
+    if is_fixed(plan, node):
         return 0.0
     if not plan.book.ruled:
         return np.inf

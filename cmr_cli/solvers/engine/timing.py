@@ -10,7 +10,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
-from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, next_move
+from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move, next_queued
 from cmr_cli.solvers.engine.route import ROUNDING, slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
@@ -153,15 +153,13 @@ def settle(plan: Plan, steps: np.ndarray) -> bool:
     Return False if that fails.
     """
     book = plan.book
-    calm, most = book.queue_tail + CALM_STEPS, book.queue_tail + MOST_STEPS
-    while book.queue_head < book.queue_tail and not book.failed:
-        node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
-        book.queue_head += 1
-        if node.queued == book.move and node.route >= 0:
-            _retime(plan, steps, node.id, 1.0 if book.queue_tail < calm else 0.0)
-        if book.queue_head > most:
-            book.failed = 1
-    return not book.failed
+    calm = book.queue_tail + CALM_STEPS
+    for _ in range(MOST_STEPS):
+        index = next_queued(plan)
+        if index < 0:
+            return not book.failed
+        _retime(plan, steps, index, 1.0 if book.queue_tail < calm else 0.0)
+    return False
 
 
 @kernel

@@ -7,12 +7,17 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import uniform
+from cmr_cli.solvers.engine.costs.sampled import is_within
+from cmr_cli.solvers.engine.costs.scenarios import Samples
+from cmr_cli.solvers.engine.moves.nudges import nudge
 from cmr_cli.solvers.engine.moves.picking import pick_node
 from cmr_cli.solvers.engine.moves.ruin import ruin_and_recreate
 from cmr_cli.solvers.engine.moves.tails import swap_tails
-from cmr_cli.solvers.engine.plan import Plan, next_move, undo
+from cmr_cli.solvers.engine.plan import Plan, is_visit, next_move, undo
+from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.tuning import SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
+from cmr_cli.solvers.engine.yielding import give_way
 
 
 class Best(NamedTuple):
@@ -43,18 +48,32 @@ def _keep(plan: Plan, best: Best) -> None:
         book.best_cost, book.best_penalty, book.changed = book.cost, book.penalty, 0
 
 
+@helper
+def _rebuild(plan: Plan, shop: Workshop, limit: float) -> bool:
+    seed = pick_node(plan, shop)
+    if is_visit(plan, seed) and uniform(plan.book) < SWAP_SHARE:
+        return swap_tails(plan, shop, seed)
+    return ruin_and_recreate(plan, shop, seed, limit)
+
+
 @kernel
-def try_moves(plan: Plan, shop: Workshop, best: Best, moves: int, temperature: float) -> None:
+def try_moves(
+    plan: Plan, shop: Workshop, best: Best | None, samples: Samples | None, moves: int, temperature: float
+) -> None:
+    """Price the moves by their planned costs and keep the ``best`` plan, or else price them against ``samples``.
+
+    Numba leaves out the branch whose argument is None.
+    """
     book = plan.book
     for _ in range(moves):
-        limit = book.cost - temperature * math.log(1.0 - uniform(book))
-        seed = pick_node(plan, shop)
-        if seed >= book.first_visit and uniform(book) < SWAP_SHARE:
-            feasible = swap_tails(plan, shop, seed)
-        else:
-            feasible = ruin_and_recreate(plan, shop, seed, limit)
-        if feasible and book.cost <= limit:
-            _keep(plan, best)
-        else:
+        limit, kept = book.cost - temperature * math.log(1.0 - uniform(book)), False
+        if best is not None:
+            kept = _rebuild(plan, shop, limit) and settle(plan, shop.steps) and book.cost <= limit
+            if kept:
+                _keep(plan, best)
+        if samples is not None:
+            kept = nudge(plan, shop, samples.tally.shift_share) and give_way(plan)
+            kept = kept and is_within(plan, samples, limit - book.cost)
+        if not kept:
             undo(plan)
         next_move(plan)

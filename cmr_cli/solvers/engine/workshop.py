@@ -32,6 +32,7 @@ SLOT = np.dtype(
 class Workshop(NamedTuple):
     served: np.ndarray  # These are the customers whose upkeep pays or is required.
     neighbours: np.ndarray  # Each customer's row lists the nearest ones.
+    ages: np.ndarray  # The age at which each customer is best visited, within its limit.
     cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
     slots: np.ndarray
@@ -47,12 +48,14 @@ def workshop_of(problem: Problem) -> Workshop:
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
         samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
         table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
-    return Workshop(served, nearest_customers(problem, NEIGHBOURS + 1), cycles, table, *_scratch())
+    return Workshop(
+        served, nearest_customers(problem, NEIGHBOURS + 1), problem.due["age"].copy(), cycles, table, *_scratch()
+    )
 
 
 def own_copy(workshop: Workshop) -> Workshop:
     """The same tables with other scratch arrays, for another thread."""
-    return Workshop(*workshop[:4], *_scratch())
+    return Workshop(*workshop[:5], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

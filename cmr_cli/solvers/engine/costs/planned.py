@@ -1,16 +1,23 @@
 """What a node costs at its planned time, with the slopes that retiming needs."""
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.machines.curves import excess_between, excess_slopes, is_down
-from cmr_cli.model.machines.lifetime import Life
+from cmr_cli.model.machines.curves import (
+    excess_between,
+    excess_slopes,
+    is_down,
+    life_between,
+    service_slope,
+    service_time,
+)
 from cmr_cli.model.rules import breach_penalty, change_fee
 from cmr_cli.solvers.engine.plan import Plan, enqueue, is_visit
 
 
 @inlined
-def charge_cycle(plan: Plan, node: Record, renewed: float, life: Life) -> None:
-    """Charge the cycle from ``renewed`` to this node, whose cost must have been cleared."""
+def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
+    """Charge the cycle from ``renewed`` to a node whose cost has been cleared. Return the length of a visit then."""
     book, machine = plan.book, plan.machines[node.customer]
+    life = life_between(machine, renewed, node.start)
     node.cost = excess_between(machine, renewed, node.start, life)
     book.cost += node.cost
     node.slope, bend = excess_slopes(machine, life)
@@ -18,6 +25,9 @@ def charge_cycle(plan: Plan, node: Record, renewed: float, life: Life) -> None:
     if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
         bend = max(bend, abs(node.slope / offset))
     node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
+    if is_visit(plan, node.id):
+        node.stretch = min(max(service_slope(machine, life), -0.5), 1.0)
+    return service_time(machine, life)
 
 
 @helper

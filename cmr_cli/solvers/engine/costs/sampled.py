@@ -1,4 +1,7 @@
-"""Play nodes in all the lanes of a stage at once, by the same rules as the simulation."""
+"""What a plan costs under sampled failures. A node is played in all the lanes of a stage at once.
+
+The rules are the simulation's. A route's sentinel is played as the technician's return, so its lags are the overtime.
+"""
 
 import math
 
@@ -7,19 +10,37 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
 from cmr_cli.model.chance import random_bits
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
-from cmr_cli.model.rules import has_hours, hours_after, hours_near
-from cmr_cli.solvers.engine import sampled_tuning as tuning
-from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Lanes, Tables
-from cmr_cli.solvers.robust.state import Timetable
+from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Samples, Tables
+from cmr_cli.solvers.engine.plan import Plan, is_visit
+from cmr_cli.solvers.engine.route import reopening, time_after
+from cmr_cli.solvers.engine.sampled_tuning import DOUBT
 
 single = np.float32
 _ZERO = single(0.0)
 
 
 @inlined
-def _row(table: Timetable, lanes: Lanes, index: int, stage: int) -> int:
+def _row(plan: Plan, samples: Samples, index: int, stage: int) -> int:
     """Find the row of a node's current lags in one stage. Its other row differs in the lowest bit."""
-    return 2 * min(index, table.book.first_head) + as_index(lanes.sides[index, stage])
+    return 2 * max(index - plan.book.first_route + 1, 0) + as_index(samples.sides[index, stage])
+
+
+@inlined
+def _origin_of_lags(plan: Plan, index: int) -> float:
+    """The time from which a node of a chain counts its lags."""
+    return plan.nodes[index].start if is_visit(plan, index) else plan.nodes[index].end
+
+
+@helper
+def _lead(plan: Plan, node: Record) -> tuple[int, float]:
+    """Find the node whose lags the technician brings along, and how late they would come here without any."""
+    routes, previous = plan.fleet.routes, plan.nodes[node.previous]
+    leg = time_after(plan, previous) if node.previous != node.id else 0.0
+    if is_visit(plan, node.previous):
+        return node.previous, previous.start + leg - node.start
+    if node.route > 0 and routes[node.route - 1].technician == routes[node.route].technician:
+        return node.previous - 1, routes[node.route - 1].closing + leg - node.start
+    return 0, -1e30
 
 
 @helper
@@ -45,33 +66,26 @@ def _look_up(excess: np.ndarray, cells: np.ndarray) -> float:
 
 
 @vectorised
-def _play_visit(table: Timetable, tables: Tables, lanes: Lanes, node: Record, stage: int) -> tuple[float, float]:
+def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
     """Fill in the node's other row of lags. Return the sums of its costs and of the changes in its end."""
-    first, last, machine = BOUNDS[stage], BOUNDS[stage + 1], table.machines[node.customer]
-    lives, cells, dither = lanes.lives[node.id, first:last], lanes.cells[first:last], tables.dither[first:last]
-    if lanes.drawn[node.id, stage] != node.customer:
-        lanes.drawn[node.id, stage] = node.customer
-        _draw(table.book, tables, lives, node.customer, first)
-    previous, earlier = (
-        lanes.lags[_row(table, lanes, node.previous, stage), first:last],
-        lanes.lags[_row(table, lanes, node.earlier, stage), first:last],
-    )
-    old, new = (
-        lanes.lags[_row(table, lanes, node.id, stage), first:last],
-        lanes.lags[_row(table, lanes, node.id, stage) ^ 1, first:last],
-    )
-    lead = single(table.nodes[node.previous].start + node.trip - node.start)
-    gap = single(node.start - table.nodes[node.earlier].start)
-    shift = single(node.start - node.was if node.saved == table.book.move else 0.0)
+    first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
+    lives, cells, dither = samples.lives[node.id, first:last], samples.cells[first:last], tables.dither[first:last]
+    if samples.drawn[node.id, stage] != node.customer:
+        samples.drawn[node.id, stage] = node.customer
+        _draw(plan.book, tables, lives, node.customer, first)
+    before, lateness = _lead(plan, node)
+    previous = samples.lags[_row(plan, samples, before, stage), first:last]
+    earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
+    row = _row(plan, samples, node.id, stage)
+    old, new = samples.lags[row, first:last], samples.lags[row ^ 1, first:last]
+    lead, gap, mark = single(lateness), single(node.start - _origin_of_lags(plan, node.earlier)), samples.marks[node.id]
+    shift = single(mark.shift if mark.changed == plan.book.move else 0.0)
     short, long = single(machine.preventive_time), single(machine.corrective_time)
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
     steps, top, beyond, change = single(curve.steps), single(len(excess) - 2), _ZERO, _ZERO
-    closes = reopens = single(np.inf)  # A delay between these two lasts until the site opens again.
-    if has_hours(machine):
-        closing = hours_near(machine, table.spans, node.start)[1]
-        closes = single(closing - node.start)
-        reopens = single(hours_after(machine, table.spans, closing + 1e-9 * machine.week, 0.0)[0] - node.start)
-    renewed = table.nodes[node.earlier].end
+    # A delay between these two lasts until the site opens again.
+    closes, reopens = single(node.closing - node.start), single(reopening(plan, node) - node.start)
+    renewed = plan.nodes[node.earlier].end
     if is_down(machine, renewed):  # Then `beyond` sums the ages, in which the cost is linear.
         short, steps, top = long, single(1.0), _ZERO
     for lane in range(len(lives)):
@@ -87,27 +101,23 @@ def _play_visit(table: Timetable, tables: Tables, lanes: Lanes, node: Record, st
         cells[lane] = np.int32(position + dither[lane])
     if is_down(machine, renewed):
         start = renewed + beyond / len(lives)
-        return len(lives) * excess_between(machine, renewed, start, life_between(machine, renewed, start)), np.float64(
-            change
-        )
+        cost = len(lives) * excess_between(machine, renewed, start, life_between(machine, renewed, start))
+        return cost, np.float64(change)
     return _look_up(excess, cells) + curve.slope * beyond, np.float64(change)
 
 
 @vectorised
-def _play_tail(table: Timetable, tables: Tables, lanes: Lanes, node: Record, stage: int) -> float:
-    first, last, best_age = BOUNDS[stage], BOUNDS[stage + 1], table.machines[node.customer].best_age
-    gap = node.start - table.nodes[node.earlier].start
-    if is_down(table.machines[node.customer], table.nodes[node.earlier].end):
-        return (last - first) * tail_between(table.machines[node.customer], table.nodes[node.earlier].end, node.start)
-    if gap <= best_age:
+def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
+    first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
+    gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
+    if is_down(machine, renewed):
+        return (last - first) * tail_between(machine, renewed, node.start)
+    if gap <= machine.best_age:
         return 0.0
-    cells, dither, earlier = (
-        lanes.cells[first:last],
-        tables.dither[first:last],
-        lanes.lags[_row(table, lanes, node.earlier, stage), first:last],
-    )
+    cells, dither = samples.cells[first:last], tables.dither[first:last]
+    earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
-    steps, top, beyond, youngest = single(curve.steps), single(len(excess) - 2), _ZERO, single(best_age)
+    steps, top, beyond, youngest = single(curve.steps), single(len(excess) - 2), _ZERO, single(machine.best_age)
     for lane in range(len(cells)):
         age = max(single(gap) - earlier[lane], youngest)
         position = min(age * steps, top)
@@ -117,107 +127,111 @@ def _play_tail(table: Timetable, tables: Tables, lanes: Lanes, node: Record, sta
 
 
 @vectorised
-def _play_depot(table: Timetable, lanes: Lanes, node: Record, stage: int) -> tuple[float, float]:
-    """The technician comes home from one shift, perhaps in overtime, and is then ready for the next."""
-    if node.previous < 0:
-        return 0.0, 0.0
-    first, last = BOUNDS[stage], BOUNDS[stage + 1]
-    previous = lanes.lags[_row(table, lanes, node.previous, stage), first:last]
-    old, new = (
-        lanes.lags[_row(table, lanes, node.id, stage), first:last],
-        lanes.lags[_row(table, lanes, node.id, stage) ^ 1, first:last],
-    )
-    worked, arrival = node.previous >= table.book.first_visit, table.nodes[node.previous].start
-    arrival += node.trip if worked else 0.0
-    lead, late = single(arrival - node.start), single(arrival - table.fleet.routes[node.route - 1].closing)
-    overtime, change = _ZERO, _ZERO
+def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
+    """The technician comes home, perhaps in overtime. A shift without visits only passes the last one's on."""
+    before, lateness = _lead(plan, node)
+    first, last, lead, overtime, change = BOUNDS[stage], BOUNDS[stage + 1], single(lateness), _ZERO, _ZERO
+    previous = samples.lags[_row(plan, samples, before, stage), first:last]
+    row = _row(plan, samples, node.id, stage)
+    old, new = samples.lags[row, first:last], samples.lags[row ^ 1, first:last]
+    routes, harmless = plan.fleet.routes, single(np.inf)  # So much overtime does not delay the next shift.
+    if node.route + 1 < plan.fleet.first_route[routes[node.route].technician + 1]:
+        harmless = single(routes[node.route + 1].opening - node.start)
     for lane in range(len(new)):
         lag = max(previous[lane] + lead, _ZERO)
-        change += abs(lag - old[lane])
+        change += abs(max(lag - harmless, _ZERO) - max(old[lane] - harmless, _ZERO))
         new[lane] = lag
-        overtime += max(previous[lane] + late, _ZERO)
-    return table.book.overtime_cost * overtime * worked, np.float64(change)
+        overtime += lag
+    return samples.tally.overtime_cost * overtime if node.previous != node.id else 0.0, np.float64(change)
 
 
 @helper
-def _play(table: Timetable, tables: Tables, lanes: Lanes, index: int, stage: int) -> float:
+def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
     """Update a node's cost and lags in one stage, and return the sum of the changes in its end."""
-    node, cost, change = table.nodes[index], 0.0, 0.0
-    if index >= table.book.first_tail:
-        cost = _play_tail(table, tables, lanes, node, stage)
-    elif index < table.book.first_visit:
-        cost, change = _play_depot(table, lanes, node, stage)
+    node, cost, change = plan.nodes[index], 0.0, 0.0
+    if index < plan.book.first_route:
+        cost = _play_tail(plan, samples, node, stage)
+    elif not is_visit(plan, index):
+        cost, change = _play_return(plan, samples, node, stage)
     elif node.route >= 0:
-        cost, change = _play_visit(table, tables, lanes, node, stage)
-    lanes.costs[index, stage] = cost
-    lanes.sides[index, stage] ^= 1
+        cost, change = _play_visit(plan, samples, node, stage)
+    samples.costs[index, stage] = cost
+    samples.sides[index, stage] ^= 1
     return change
 
 
 @kernel
-def play_all(table: Timetable, tables: Tables, lanes: Lanes, order: np.ndarray) -> float:
-    """Play these nodes, which are all that are in use in order of time. Return the plan's mean cost."""
-    stages, total = table.book.stages, 0.0
+def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
+    """Play these nodes, which are all that are in use in order of time. Return the mean of their costs."""
+    stages, total = samples.tally.stages, 0.0
     for index in order:
         for stage in range(stages):
-            _play(table, tables, lanes, index, stage)
-            total += lanes.costs[index, stage] / BOUNDS[stages]
-        total += table.nodes[index].fee
+            _play(plan, samples, index, stage)
+            total += samples.costs[index, stage] / BOUNDS[stages]
     return total
 
 
 @helper
-def _list(table: Timetable, lanes: Lanes, index: int, first: int) -> None:
+def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
     """Have a node replayed in this round. It takes its place in time among the listed nodes from ``first`` on."""
-    book, node = table.book, table.nodes[index]
-    node.woken = book.round
-    if node.listed == book.move or book.listed == MOST_LISTED:
+    tally, mark, listed = samples.tally, samples.marks[index], samples.listed
+    mark.woken = tally.round
+    if mark.listed == plan.book.move or tally.listed == MOST_LISTED:
         return
-    node.listed, position = book.move, book.listed
-    while position > first and table.nodes[lanes.listed[position - 1]].start > node.start:
-        lanes.listed[position] = lanes.listed[position - 1]
+    mark.listed, position = plan.book.move, tally.listed
+    while position > first and plan.nodes[listed[position - 1]].start > plan.nodes[index].start:
+        listed[position] = listed[position - 1]
         position -= 1
-    lanes.listed[position] = index
-    book.listed += 1
+    listed[position] = index
+    tally.listed += 1
 
 
 @helper
-def is_within(table: Timetable, tables: Tables, lanes: Lanes, allowance: float) -> bool:
+def _list_changed(plan: Plan, samples: Samples, index: int) -> None:
+    mark = samples.marks[index]
+    if mark.changed != plan.book.move:
+        mark.changed, mark.shift = plan.book.move, 0.0
+        _list(plan, samples, index, 0)
+
+
+@helper
+def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
     """Replay what a move has changed, and say whether the mean cost rises by no more than ``allowance``.
 
-    The move is given up after any stage that leaves little doubt.
+    The move is given up after any stage that leaves little doubt, and the replay is then undone.
     """
-    book, rise, stir = table.book, 0.0, 0.0
+    book, tally, rise, stir = plan.book, samples.tally, 0.0, 0.0
+    tally.listed = tally.flipped = 0
     for position in range(book.journalled):
-        if table.nodes[table.journal[position].id].changed == book.move:
-            _list(table, lanes, table.journal[position].id, 0)
-    for stage in range(book.stages):
-        book.round += 1
-        position, played, calm = 0, BOUNDS[stage + 1], book.calm * (BOUNDS[stage + 1] - BOUNDS[stage])
-        while position < book.listed:
-            index = lanes.listed[position]
-            node, position = table.nodes[index], position + 1
-            if node.changed != book.move and node.woken != book.round:
+        old = plan.journal[position]
+        node = plan.nodes[old.id]
+        if node.start != old.start or node.earlier != old.earlier or node.route != old.route:
+            _list_changed(plan, samples, old.id)
+            samples.marks[old.id].shift = node.start - old.start
+        if node.route >= 0 and (node.next != old.next or time_after(plan, node) != time_after(plan, old)):
+            _list_changed(plan, samples, node.next)
+    for stage in range(tally.stages):
+        tally.round += 1
+        position, played, calm = 0, BOUNDS[stage + 1], tally.calm * (BOUNDS[stage + 1] - BOUNDS[stage])
+        while position < tally.listed:
+            index = samples.listed[position]
+            node, mark, position = plan.nodes[index], samples.marks[index], position + 1
+            if mark.changed != book.move and mark.woken != tally.round:
                 continue
-            flip = lanes.flips[book.flipped]
-            flip.node, flip.stage, flip.cost = index, stage, lanes.costs[index, stage]
-            book.flipped += 1
-            if _play(table, tables, lanes, index, stage) > calm:
-                if node.next >= 0:
-                    _list(table, lanes, node.next, position)
-                if index >= book.first_visit:
-                    _list(table, lanes, node.later, position)
-            rise += lanes.costs[index, stage] - flip.cost
-            stir += abs(lanes.costs[index, stage] - flip.cost)
-        doubt = tuning.DOUBT * stir / math.sqrt(played) if stage + 1 < book.stages else 0.0
+            flip = samples.flips[tally.flipped]
+            flip.node, flip.stage, flip.cost = index, stage, samples.costs[index, stage]
+            tally.flipped += 1
+            if _play(plan, samples, index, stage) > calm:
+                _list(plan, samples, node.next if is_visit(plan, index) else plan.nodes[index + 1].next, position)
+                if is_visit(plan, index):
+                    _list(plan, samples, node.later, position)
+            rise += samples.costs[index, stage] - flip.cost
+            stir += abs(samples.costs[index, stage] - flip.cost)
+        doubt = DOUBT * stir / math.sqrt(played) if stage + 1 < tally.stages else 0.0
         if not rise - doubt <= allowance * played:
+            for position in range(tally.flipped):
+                flip = samples.flips[position]
+                samples.costs[flip.node, flip.stage] = flip.cost
+                samples.sides[flip.node, flip.stage] ^= 1
             return False
     return True
-
-
-@helper
-def undo_replay(table: Timetable, lanes: Lanes) -> None:
-    for position in range(table.book.flipped):
-        flip = lanes.flips[position]
-        lanes.costs[flip.node, flip.stage] = flip.cost
-        lanes.sides[flip.node, flip.stage] ^= 1

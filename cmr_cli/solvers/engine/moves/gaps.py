@@ -12,7 +12,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
-from cmr_cli.solvers.engine.moves.picking import choose_technicians
+from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
 from cmr_cli.solvers.engine.plan import Plan, node_before
 from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
@@ -111,10 +111,7 @@ def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) ->
             wanted.begin + (probe + uniform(book)) * wanted.width / PROBES,
             shop.technicians[below(book, technicians)],
         )
-        route = route_at(fleet, technician, time)
-        if route + 1 < fleet.first_route[technician + 1]:  # A time between two shifts stands for the nearer one.
-            route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
-        _offer_gap(plan, shop.slots, wanted, nodes[node_before(plan, book.first_route + route, time)])
+        _offer_gap(plan, shop.slots, wanted, nodes[node_near(plan, technician, time)])
     for index in range(book.journalled):  # These gaps include those that this move has just made.
         node = nodes[plan.journal[index].id]
         if node.route >= 0 and node.next != plan.journal[index].next and qualified[fleet.routes[node.route].technician]:

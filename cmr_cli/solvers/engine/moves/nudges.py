@@ -1,182 +1,152 @@
-"""The moves of the robust search. Each changes the timetable in place, and says whether it could be made."""
+"""Small moves that need no estimate of their cost. They suit the sampled costs, whose slopes are not known."""
 
 import math
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
-from cmr_cli.model.machines.curves import service_at
-from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.engine import sampled_tuning as tuning
-from cmr_cli.solvers.engine.moves.places import node_at, place, some_technician
-from cmr_cli.solvers.robust.edits import drop_visit, is_visit, lift, move_start, new_visit, pull_before, put
-from cmr_cli.solvers.robust.state import Timetable
+from cmr_cli.solvers.engine.edits import join_route, leave_route, move_start, new_visit, refresh, remove_visit
+from cmr_cli.solvers.engine.moves.picking import any_visit, may_serve, node_near
+from cmr_cli.solvers.engine.moves.places import place, some_technician
+from cmr_cli.solvers.engine.moves.tails import swap_tails
+from cmr_cli.solvers.engine.plan import Plan, edit, is_fixed, is_visit
+from cmr_cli.solvers.engine.workshop import Workshop
+from cmr_cli.solvers.engine.yielding import pull_before
 
-_MOST_SWAPPED = 12
-_MOST_REPLANNED = 4
+_MOST_RESPACED = 4
 
 
 @helper
-def _step(table: Timetable, least: float, most: float) -> float:
+def _step(plan: Plan, least: float, most: float) -> float:
     """Draw a step in either direction. Its size is between these multiples of a mean visit, on a log scale."""
-    size = table.book.service * least * math.exp(uniform(table.book) * math.log(most / least))
-    return size if uniform(table.book) < 0.5 else -size
+    size = plan.book.service * least * math.exp(uniform(plan.book) * math.log(most / least))
+    return size if uniform(plan.book) < 0.5 else -size
 
 
 @helper
-def _may_serve(table: Timetable, technician: int, index: int) -> bool:
-    node = table.nodes[index]
-    return not node.pinned and table.fleet.qualified[table.machines[node.customer].skill, technician]
-
-
-@helper
-def shift(table: Timetable, index: int) -> bool:
+def _shift(plan: Plan, index: int) -> bool:
     """Move one start, or those of a stretch of a route, or those of a machine's next visits."""
-    nodes, step, kind = table.nodes, _step(table, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(table.book)
+    nodes, step, kind = plan.nodes, _step(plan, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(plan.book)
     along_route = kind < tuning.STRETCH_SHARE
-    for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(table.book, 4)):
-        if not is_visit(table, index) or nodes[index].pinned:
+    for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(plan.book, 4)):
+        if is_fixed(plan, nodes[index]):
             break
-        move_start(table, index, nodes[index].start + step)
+        move_start(plan, index, nodes[index].start + step)
         if position == 0 or not along_route:
-            pull_before(table, index)
+            pull_before(plan, index)
         index = nodes[index].next if along_route else nodes[index].later
     return True
 
 
 @helper
-def relocate(table: Timetable, index: int) -> bool:
+def _relocate(plan: Plan, shop: Workshop, index: int) -> bool:
     """Give a visit another place, near its own time or near the time that suits its machine."""
-    book, nodes, node = table.book, table.nodes, table.nodes[index]
+    book, nodes, node = plan.book, plan.nodes, plan.nodes[index]
     time = node.start
     if uniform(book) < 0.5:
-        time = nodes[node.earlier].end + table.ages[node.customer]
-        if is_visit(table, node.later):
+        time = nodes[node.earlier].end + shop.ages[node.customer]
+        if is_visit(plan, node.later):
             time = 0.5 * (nodes[node.earlier].end + nodes[node.later].start - (node.end - node.start))
         time = min(time, book.horizon)
-    technician = node.technician if uniform(book) < tuning.SAME_SHARE else -1
-    lift(table, index)
-    return place(table, index, time + _step(table, 0.1, tuning.MOST_JUMP), 1 + below(book, tuning.TRIES), technician)
+    technician = plan.fleet.routes[node.route].technician if uniform(book) < tuning.SAME_SHARE else -1
+    leave_route(plan, index)
+    return place(
+        plan, shop, index, time + _step(plan, 0.1, tuning.MOST_JUMP), 1 + below(book, tuning.TRIES), technician
+    )
 
 
 @helper
-def swap(table: Timetable, index: int) -> bool:
+def _swap(plan: Plan, shop: Workshop, index: int) -> bool:
     """Exchange the places of two visits that are near in time."""
-    book, nodes, node = table.book, table.nodes, table.nodes[index]
-    technician = some_technician(table, node.customer, node.start)
-    partner = node_at(table, technician, node.start + book.service * (3.0 * uniform(book) - 0.5), -1)
-    other, ours = nodes[partner], node.technician
-    if not is_visit(table, partner) or other.customer == node.customer:
+    book, nodes, node = plan.book, plan.nodes, plan.nodes[index]
+    technician = some_technician(plan, shop, node.customer, node.start)
+    partner = node_near(plan, technician, node.start + book.service * (3.0 * uniform(book) - 0.5))
+    other = nodes[partner]
+    if not is_visit(plan, partner) or other.customer == node.customer:
         return False
-    if not (_may_serve(table, technician, index) and _may_serve(table, ours, partner)):
+    if not (may_serve(plan, other.route, index) and may_serve(plan, node.route, partner)):
         return False
     if other.next == index:
         index, partner, node, other = partner, index, other, node
     mine, theirs, start, other_start = node.previous, other.previous, node.start, other.start
-    lift(table, index)
+    leave_route(plan, index)
     if theirs == index:
-        put(table, index, partner)
+        join_route(plan, index, partner)
     else:
-        lift(table, partner)
-        put(table, index, theirs)
-        put(table, partner, mine)
+        leave_route(plan, partner)
+        join_route(plan, index, theirs)
+        join_route(plan, partner, mine)
     share = 1.0 if theirs == index else uniform(book)  # Each goes this share of the way to the other's start.
-    move_start(table, index, start + share * (other_start - start))
-    move_start(table, partner, other_start + share * (start - other_start))
+    move_start(plan, index, start + share * (other_start - start))
+    move_start(plan, partner, other_start + share * (start - other_start))
     if uniform(book) < 0.5:
-        pull_before(table, index)
-        pull_before(table, partner)
+        pull_before(plan, index)
+        pull_before(plan, partner)
     return True
 
 
 @helper
-def _lateness(table: Timetable, origin: int, destination: int) -> float:
-    node, following = table.nodes[origin], table.nodes[destination]
-    return max(node.end + trip_time(table.roads, node.origin, following.site) - following.start, 0.0)
-
-
-@helper
-def _count_until(table: Timetable, after: int, time: float) -> int:
-    count, node = 0, table.nodes[table.nodes[after].next]
-    while node.id >= table.book.first_visit and node.start < time and count < 2 * _MOST_SWAPPED:
-        count, node = count + 1, table.nodes[node.next]
-    return count
-
-
-@helper
-def _hand_over(table: Timetable, first: int, count: int, after: int) -> bool:
-    for _ in range(count):
-        if not _may_serve(table, table.nodes[after].technician, first):
-            return False
-        following = table.nodes[first].next
-        lift(table, first)
-        put(table, first, after)
-        after, first = first, following
-    return True
-
-
-@helper
-def swap_stretches(table: Timetable, index: int) -> bool:
-    """Exchange what two routes do from this visit on: to their ends, or for a while."""
-    book, nodes, node = table.book, table.nodes, table.nodes[index]
-    ours, theirs, least = node.previous, -1, math.inf
-    for _ in range(1 + below(book, tuning.TRIES)):
-        technician = some_technician(table, node.customer, node.start)
-        other = node_at(table, technician, node.start + book.service * (uniform(book) - 0.5), -1)
-        lateness = _lateness(table, other, index) + _lateness(table, ours, nodes[other].next)
-        if technician != node.technician and lateness < least:
-            theirs, least = other, lateness
-    if theirs < 0:
-        return False
-    last = index
-    for _ in range(_MOST_SWAPPED if uniform(book) < 0.6 else below(book, 4)):
-        last = nodes[last].next if last >= book.first_visit else last
-    until = nodes[last].end if last >= book.first_visit else math.inf
-    our_count, their_count, their_first = (
-        _count_until(table, ours, until),
-        _count_until(table, theirs, until),
-        nodes[theirs].next,
-    )
-    if not (_hand_over(table, index, our_count, theirs) and _hand_over(table, their_first, their_count, ours)):
-        return False
-    if uniform(book) < 0.5:
-        pull_before(table, index)
-        if their_count:
-            pull_before(table, their_first)
-    return True
-
-
-@helper
-def replan_chain(table: Timetable, index: int) -> bool:
+def _respace(plan: Plan, shop: Workshop, index: int) -> bool:
     """Space a machine's next few visits afresh from this node on, perhaps with one more or one fewer."""
-    book, nodes = table.book, table.nodes
-    customer, anchor, count, stop = nodes[index].customer, nodes[index].earlier, 0, index
-    while is_visit(table, stop) and not nodes[stop].pinned and count < _MOST_REPLANNED:
+    book, nodes = plan.book, plan.nodes
+    customer, time, count, stop = nodes[index].customer, nodes[nodes[index].earlier].end, 0, index
+    while not is_fixed(plan, nodes[stop]) and count < _MOST_RESPACED:
         count, stop = count + 1, nodes[stop].later
-    wanted, machine = count + below(book, 3) - 1, table.machines[customer]
-    if wanted < 0 or wanted + count == 0 or (wanted > count and book.unused < 0) or table.ages[customer] == math.inf:
+    wanted, best = count + below(book, 3) - 1, shop.cycles[customer]
+    if wanted < 0 or wanted + count == 0 or (wanted > count and book.unused < 0) or best == math.inf:
         return False
-    service, time = service_at(machine, table.ages[customer]), nodes[anchor].end
+    service = best - shop.ages[customer]
     cycle = (nodes[stop].start - time + service) / (wanted + 1)
-    if not is_visit(table, stop):  # The last cycle may be cut short by the horizon at no cost.
+    if not is_visit(plan, stop):  # The last cycle may be cut short by the horizon at no cost.
         longest = (book.horizon - time - 0.5 * book.service) / max(wanted, 1)
-        cycle = max(cycle, min(table.ages[customer] + service, longest)) * (
-            1.0 + tuning.SPACING * (uniform(book) - 0.7)
-        )
-    if not tuning.SHORTEST_CYCLE < cycle / (table.ages[customer] + service) < tuning.LONGEST_CYCLE and wanted:
+        cycle = max(cycle, min(best, longest)) * (1.0 + tuning.SPACING * (uniform(book) - 0.7))
+    if wanted and not tuning.SHORTEST_CYCLE < cycle / best < tuning.LONGEST_CYCLE:
         return False
-    for position in range(max(count, wanted)):
-        technician = nodes[index].technician if position < count else -1
+    for position in range(wanted):
+        technician = -1
         if position < count:
-            lift(table, index)
+            technician = plan.fleet.routes[nodes[index].route].technician
+            leave_route(plan, index)
         else:
-            index = new_visit(table, stop)
-        following = nodes[index].later
-        if position >= wanted:
-            drop_visit(table, index)
-        else:
-            nodes[index].end = nodes[index].start + service
-            if not place(table, index, time + cycle - service, tuning.TRIES, technician):
-                return False
-            time = 0.5 * (time + cycle + nodes[index].end)
-        index = following
+            index = new_visit(plan, stop, time)
+        nodes[index].end = nodes[index].start + service
+        if not place(plan, shop, index, time + cycle - service, tuning.TRIES, technician):
+            return False
+        time, index = 0.5 * (time + cycle + nodes[index].end), nodes[index].later
+    if wanted < count:
+        remove_visit(plan, index)
+        edit(plan, stop).open = 0
+    return True
+
+
+@helper
+def _any_nudge(plan: Plan, shop: Workshop, shift_share: float) -> bool:
+    book, index = plan.book, any_visit(plan)
+    if uniform(book) < shift_share:
+        return index >= 0 and _shift(plan, index)
+    kind = uniform(book)
+    if index < 0 or kind < tuning.TAIL_SHARE:  # A chain's end leads to a machine that has no visit, or needs one more.
+        index, kind = shop.served[below(book, len(shop.served))], 0.0
+    if kind < tuning.RESPACE_SHARE or plan.nodes[index].pinned:
+        return _respace(plan, shop, index)
+    if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE:
+        return _relocate(plan, shop, index)
+    if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE + tuning.SWAP_SHARE:
+        return _swap(plan, shop, index)
+    swapped = swap_tails(plan, shop, index)
+    if swapped and uniform(book) < 0.5:
+        pull_before(plan, index)
+    return swapped
+
+
+@helper
+def nudge(plan: Plan, shop: Workshop, shift_share: float) -> bool:
+    """Make one of these moves at random. This share of them only shift starts."""
+    if not _any_nudge(plan, shop, shift_share):
+        return False
+    for position in range(plan.book.journalled):
+        old = plan.journal[position]
+        node = plan.nodes[old.id]
+        if (node.start != old.start or node.earlier != old.earlier) and (node.route >= 0 or not is_visit(plan, old.id)):
+            refresh(plan, old.id)
     return True

@@ -25,6 +25,36 @@ def route_node_at(plan: Plan, technician: int, time: float) -> int:
 
 
 @helper
+def node_near(plan: Plan, technician: int, time: float) -> int:
+    """The same as :func:`route_node_at`, but a time between two shifts stands for the nearer one."""
+    fleet, route = plan.fleet, route_at(plan.fleet, technician, time)
+    if route + 1 < fleet.first_route[technician + 1]:
+        route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
+    return node_before(plan, plan.book.first_route + route, time)
+
+
+@helper
+def any_visit(plan: Plan) -> int:
+    """Pick a visit at random, or return -1 if none is found soon. Spare nodes are used from the first on."""
+    book = plan.book
+    for _ in range(20):
+        index = book.first_visit + below(book, book.most_visits)
+        if plan.nodes[index].route >= 0:
+            return index
+    return -1
+
+
+@helper
+def may_serve(plan: Plan, route: int, index: int) -> bool:
+    """Whether a visit may be moved to this route."""
+    node = plan.nodes[index]
+    return (
+        not node.pinned
+        and plan.fleet.qualified[plan.machines[node.customer].skill, plan.fleet.routes[route].technician]
+    )
+
+
+@helper
 def any_time(plan: Plan) -> float:
     return plan.book.since + uniform(plan.book) * (plan.book.horizon - plan.book.since)
 

@@ -1,95 +1,58 @@
-"""Find nodes by time, and places in the routes where a visit could go."""
+"""Find a place near a time for one visit, by trying a few routes at random."""
 
 import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
-from cmr_cli.model.fleet import route_at
-from cmr_cli.model.rules import change_fee, has_hours, hours_near, nearest_start
-from cmr_cli.model.travel import trip_time
 from cmr_cli.solvers.engine import sampled_tuning as tuning
-from cmr_cli.solvers.robust.edits import is_visit, move_start, pull_before, put
-from cmr_cli.solvers.robust.state import Timetable
+from cmr_cli.solvers.engine.edits import join_route, move_start
+from cmr_cli.solvers.engine.moves.picking import chain_node_at, node_near
+from cmr_cli.solvers.engine.plan import Plan, is_visit
+from cmr_cli.solvers.engine.route import gap_after, start_near
+from cmr_cli.solvers.engine.workshop import Workshop
+from cmr_cli.solvers.engine.yielding import pull_before
 
 
 @helper
-def any_visit(table: Timetable) -> int:
-    """Pick a visit at random, or return -1 if none is found soon."""
-    book = table.book
-    for _ in range(20):
-        index = book.first_visit + below(book, book.first_head - book.first_visit)
-        if table.nodes[index].route >= 0:
-            return index
-    return -1
-
-
-@helper
-def node_at(table: Timetable, technician: int, time: float, lifted: int) -> int:
-    """Find the last node that starts before a time, in the technician's shift that is nearest to that time."""
-    nodes, fleet, slices = table.nodes, table.fleet, table.hints.shape[1]
-    route = route_at(fleet, technician, time)
-    if route + 1 < fleet.first_route[technician + 1]:
-        route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
-    moment = int(min(max(time * slices / table.book.horizon, 0.0), slices - 1.0))
-    index = table.hints[technician, moment]
-    hint = nodes[index]
-    if not (is_visit(table, index) and hint.route == route and nodes[hint.previous].next == index) or index == lifted:
-        index = route + technician
-    while index >= table.book.first_visit and nodes[index].start >= time:
-        index = nodes[index].previous
-    while nodes[index].next >= table.book.first_visit and nodes[nodes[index].next].start < time:
-        index = nodes[index].next
-    table.hints[technician, moment] = index
-    return index
-
-
-@helper
-def some_technician(table: Timetable, customer: int, time: float) -> int:
+def some_technician(plan: Plan, shop: Workshop, customer: int, time: float) -> int:
     """Pick anyone, or someone who visits a nearby machine at about this time."""
-    book, nodes = table.book, table.nodes
+    book = plan.book
     if uniform(book) < tuning.NEARBY_SHARE:
-        neighbour = table.neighbours[customer, below(book, table.neighbours.shape[1])]
-        node = nodes[nodes[book.first_head + neighbour].later]
-        while is_visit(table, node.later) and node.start + nodes[node.later].start < 2.0 * time:
-            node = nodes[node.later]
-        if node.route >= 0:
-            return node.technician
-    return below(book, len(table.fleet.first_route) - 1)
+        neighbour = shop.neighbours[customer, below(book, min(shop.neighbours.shape[1], tuning.NEIGHBOURS))]
+        route = plan.nodes[chain_node_at(plan, neighbour, time)].route
+        if route >= 0:
+            return plan.fleet.routes[route].technician
+    return below(book, len(plan.fleet.first_route) - 1)
 
 
 @helper
-def place(table: Timetable, index: int, time: float, tries: int, technician: int) -> bool:
-    """Put a lifted visit where it fits best near a time, among a few places. The first is this technician's, if any."""
-    book, nodes, node = table.book, table.nodes, table.nodes[index]
-    service = node.end - node.start
-    best, best_start, least, machine = -1, time, np.inf, table.machines[node.customer]
+def place(plan: Plan, shop: Workshop, index: int, time: float, tries: int, technician: int) -> bool:
+    """Put a visit that is on no route in the best of a few places. The first is this technician's, if any."""
+    book, node = plan.book, plan.nodes[index]
+    service, best, best_start, least = node.end - node.start, -1, time, np.inf
     if book.ruled:
-        time = nearest_start(machine, table.spans, time, service, -book.horizon, 2.0 * book.horizon)
+        time = start_near(plan, node.customer, -1, service, time, -book.horizon, 2.0 * book.horizon)[0]
         if time != time:
             return False
     for attempt in range(tries):
         if attempt or technician < 0:
-            technician = some_technician(table, node.customer, time)
-        if not table.fleet.qualified[machine.skill, technician]:
+            technician = some_technician(plan, shop, node.customer, time)
+        if not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
             continue
-        left = nodes[node_at(table, technician, time + (uniform(book) - 0.5) * service, index)]
-        right, there = nodes[left.next], trip_time(table.roads, left.origin, node.site)
-        onward = trip_time(table.roads, node.site, right.site)
-        until = right.start if left.next >= book.first_visit else table.fleet.routes[left.route].closing
-        low, high = left.end + there, until - onward - service
-        if has_hours(machine):
-            opening, closing = hours_near(machine, table.spans, time)
-            low, high = max(low, opening), min(high, closing - service)
-        start = min(max(time, min(low, high)), max(low, high))
-        misfit = abs(start - time) + tuning.OVERLAP_WEIGHT * max(low - high, 0.0)
-        misfit += (there + onward - right.trip) * (tuning.DETOUR_WEIGHT + book.travel_cost * book.service / book.unit)
+        left = plan.nodes[node_near(plan, technician, time + (uniform(book) - 0.5) * service)]
+        low, high, detour = gap_after(plan, left, node.site, service)
+        start, fee = min(max(time, min(low, high)), max(low, high) if is_visit(plan, left.next) else high), 0.0
         if book.ruled:
-            misfit += change_fee(machine, table.spans, left.route, start) * book.service / book.unit
+            start, _, fee = start_near(
+                plan, node.customer, left.route, service, start, min(start, time), max(start, time)
+            )
+        misfit = abs(start - time) + tuning.OVERLAP_WEIGHT * (max(low - start, 0.0) + max(start - high, 0.0))
+        misfit += tuning.DETOUR_WEIGHT * detour + (book.travel_cost * detour + fee) * book.service / book.unit
         if misfit < least:
-            best, best_start, least = left.id, start if left.next >= book.first_visit else min(start, high), misfit
+            best, best_start, least = left.id, start, misfit
     if best < 0:
         return False
-    move_start(table, index, best_start)
-    put(table, index, best)
-    pull_before(table, index)
+    move_start(plan, index, best_start)
+    join_route(plan, index, best)
+    pull_before(plan, index)
     return True

@@ -75,4 +75,4 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
         budget = tuning.OPTIMISM * (limit - book.cost) + 20.0 * book.negligible
         if budget <= 0.0 or not rebuild_chain(plan, shop, index, budget, detour_cost):
             return False
-    return settle(plan, shop.steps)
+    return True

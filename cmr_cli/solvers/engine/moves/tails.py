@@ -5,24 +5,21 @@ import numpy as np
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.solvers.engine.edits import join_route, leave_route, refresh
-from cmr_cli.solvers.engine.moves.picking import choose_technicians, route_node_at
+from cmr_cli.solvers.engine.moves.picking import choose_technicians, may_serve, route_node_at
 from cmr_cli.solvers.engine.plan import Plan
 from cmr_cli.solvers.engine.route import lateness
-from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.workshop import Workshop
 
 MOST_SWAPPED = 16  # A swap takes at most so many visits from each route.
 
 
 @helper
-def _hand_over(plan: Plan, shop: Workshop, first: int, count: int, after: int) -> bool:
+def _hand_over(plan: Plan, first: int, count: int, after: int) -> bool:
     """Move a run of visits behind a node of another route. Return False if one of them may not go there."""
-    technician = plan.fleet.routes[plan.nodes[after].route].technician
     for _ in range(count):
-        node = plan.nodes[first]
-        if node.pinned or not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
+        if not may_serve(plan, plan.nodes[after].route, first):
             return False
-        following = node.next
+        following = plan.nodes[first].next
         leave_route(plan, first)
         join_route(plan, first, after)
         if plan.book.ruled:  # Its fee depends on its technician.
@@ -60,6 +57,4 @@ def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
     until = nodes[last].end if last >= book.first_visit else 2.0 * book.horizon
     our_count, their_count = _count_until(plan, ours, until), _count_until(plan, theirs, until)
     their_first = nodes[theirs].next
-    if not (_hand_over(plan, shop, seed, our_count, theirs) and _hand_over(plan, shop, their_first, their_count, ours)):
-        return False
-    return settle(plan, shop.steps)
+    return _hand_over(plan, seed, our_count, theirs) and _hand_over(plan, their_first, their_count, ours)

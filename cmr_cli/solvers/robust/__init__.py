@@ -1,1 +1,0 @@
-"""A search for the timetable whose simulated objective is lowest: annealing against sampled lifetimes."""
