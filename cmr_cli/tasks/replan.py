@@ -7,7 +7,6 @@ from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.replanning.changes import changes_between
 from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
 from cmr_cli.analysis.replanning.reckoning import as_registered
-from cmr_cli.analysis.replanning.solving import solve_again
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
@@ -20,6 +19,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.replan import solve_again
 from cmr_cli.tables.schema import fold
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_settings

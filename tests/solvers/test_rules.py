@@ -13,7 +13,7 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.simulation import simulate
-from cmr_cli.solvers.booking.anchors import BrokenAppointmentError
+from cmr_cli.solvers.anchors import BrokenAppointmentError
 from tests.calendar_reference import breaches_of
 from tests.helpers import evenly_apart, machine
 from tests.strategies import registers

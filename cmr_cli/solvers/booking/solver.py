@@ -6,7 +6,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import MATRIX
-from cmr_cli.solvers.booking.anchors import anchors_of, refusal
+from cmr_cli.solvers.anchors import anchors_of, refusal
 from cmr_cli.solvers.booking.diary import diary_of, visits_in
 from cmr_cli.solvers.booking.insertion import book_until
 from cmr_cli.solvers.engine.plan import routed_visits

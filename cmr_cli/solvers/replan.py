@@ -17,7 +17,7 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
-from cmr_cli.solvers.booking.anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.options import Clock, Options, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
