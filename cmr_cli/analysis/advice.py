@@ -13,7 +13,7 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import excess_until, reach_of
 from cmr_cli.settings.registry import method_of
-from cmr_cli.solvers.booking.solver import book_visits
+from cmr_cli.solvers.booking import book_visits
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 

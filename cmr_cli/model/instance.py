@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -126,6 +127,12 @@ class Instance:
     def shift_of(self, technician: Technician) -> Shift | Weekly | None:
         shift = technician.shift or self.shift
         return None if shift == ROUND_THE_CLOCK else shift
+
+    @cached_property
+    def is_ruled(self) -> bool:
+        """Whether any visit's start is bound by more than its route: by hours, a limit, an appointment or a replan."""
+        bound = any(machine.hours or machine.max_interval < math.inf for machine in self.machines)
+        return bool(bound or self.appointments or self.situation)
 
     @property
     def extensions(self) -> list[str]:

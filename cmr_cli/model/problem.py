@@ -62,10 +62,9 @@ class Problem:
         """The length of time that is planned. The objective is a cost per unit of it."""
         return self.horizon - self.instance.now
 
-    @cached_property
+    @property
     def ruled(self) -> bool:
-        """Whether any visit's start is bound by more than its route: by hours, a limit, an appointment or a replan."""
-        return bool(len(self.spans) or self.instance.situation or (self.machines["max_age"] < np.inf).any())
+        return self.instance.is_ruled
 
     @cached_property
     def due(self) -> np.ndarray:

@@ -11,6 +11,7 @@ DEFAULT_SECONDS = 60.0  # The time limit of a method that might otherwise never 
 class Method:
     module: str = ""  # Its module in `solvers`, which has `solve(problem, options, clock)`.
     seconds: float = math.inf  # Its default time limit.
+    with_rules: str = ""  # The module that stands in for it where the paper's method cannot keep the rules.
     counts_iterations: bool = False
     improves: bool = False  # Whether it can start from a given plan.
     samples: bool = False  # Whether it plans for random failures, with its own slack, and is judged by its real cost.
@@ -19,7 +20,7 @@ class Method:
 
 
 METHODS = {
-    "dynamic": Method("paper.dynamic.solver"),
+    "dynamic": Method("paper.dynamic.solver", with_rules="booking"),
     "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
     "search": Method("search", counts_iterations=True, improves=True),
     "robust": Method("robust", counts_iterations=True, improves=True, samples=True),

@@ -12,11 +12,9 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import TOLERANCE, when_of
 from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import is_own, method_of, methods_with
@@ -24,7 +22,6 @@ from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
-_MENDING, _MOST_MENDING = 3000, 30_000  # A search mends breaches with so many moves for each, and so many at most.
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -41,15 +38,13 @@ def solve(
 
         return solve_own(instance, options, watch or Watch(), brief, simulated)
     check_supported(options.method, instance)
-    solver = _compiled(options.method)
+    solver = _compiled(options.method, instance.is_ruled)
     clock = Clock(options.time_limit or method_of(options.method).seconds, watch or Watch())
     problem = Problem.of(instance)
     robust = method_of(options.method).samples
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
-    if options.method == "dynamic" and problem.ruled:
-        solution = _with_fewest_breaches(problem, options, clock, solution)
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, when_of(instance), brief=brief)
@@ -58,20 +53,6 @@ def solve(
     if work := max(simulated, ROBUST_WORK * robust):
         result = replace(result, summary=with_real_cost(result.summary, problem, schedule, work, options.seed))
     return replace(result, details=solution.details, notes=solution.notes + unused)
-
-
-def _with_fewest_breaches(problem: Problem, options: Options, clock: Clock, booked: Solution) -> Solution:
-    """Booking never moves a visit to make room, so a short search tries to mend the breaches that it leaves."""
-    played = score(problem, booked.schedule)
-    avoidable = [each for each in find_breaches(problem, played, str, 0.0, True) if each.cause == "unplanned"]
-    if not avoidable or clock.reason_to_stop():
-        return booked
-    brief = Options("search", rule=options.rule, iterations=min(_MENDING * len(avoidable), _MOST_MENDING))
-    mended = _compiled("search")(problem.buffered(options.buffer), brief, clock).schedule
-    if score(problem, mended).penalty >= played.penalty:
-        return booked
-    note = "A short search moved some visits, to breach the maximum intervals less."
-    return Solution(mended, booked.details, (*booked.notes, note))
 
 
 def check_supported(method: str, instance: Instance) -> None:
@@ -94,17 +75,19 @@ def hosted(options: Options) -> Iterator[Options]:
         client.close_hosts()
 
 
-def load(method: str) -> None:
+def load(method: str, ruled: bool = False) -> None:
     """Get one of cmr's methods ready, so that its first solve need not wait."""
     if not is_own(method):
-        _compiled(method)
+        _compiled(method, ruled)
 
 
 @cache
-def _compiled(method: str) -> Solver:
+def _compiled(method: str, ruled: bool) -> Solver:
     """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
-    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{method_of(method).module}").solve
-    machines = tuple(Machine(name, 100, 500, 10, 5, 15, Law("weibull", (3, 80))) for name in "ab")
+    module = (method_of(method).with_rules if ruled else "") or method_of(method).module
+    solver: Solver = importlib.import_module(f"cmr_cli.solvers.{module}").solve
+    law, limit = Law("weibull", (3, 80)), 80 if ruled else np.inf
+    machines = tuple(Machine(name, 100, 500, 10, 5, 15, law, max_interval=limit) for name in "ab")
     toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
     solver(Problem.of(toy), Options(method, iterations=10), Clock.unlimited())
     return solver

@@ -52,6 +52,7 @@ class Watch:
     """The means by which a caller stops a running solver and hears of its progress."""
 
     stop: threading.Event = field(default_factory=threading.Event)  # Setting this asks for the best plan so far.
+    # It is told the share that is done, the best objective, and the bound. The objective is NaN until there is a plan.
     report: Callable[[float, float, float], None] = lambda done, objective, bound: None
 
 

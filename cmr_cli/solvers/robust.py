@@ -150,7 +150,9 @@ def _searched(problem: Problem, options: Options, clock: Clock, share: float) ->
     grace = options.grace + (clock.left - seconds if seconds < math.inf else 0.0)
 
     def report(done: float, objective: float, bound: float) -> None:
-        if share >= _FIRST_SHARE:  # Many short searches would only make the progress jump about.
+        if math.isnan(objective):
+            clock.watch.report(done, objective, bound)
+        elif share >= _FIRST_SHARE:  # Many short searches would only make the progress jump about.
             clock.watch.report(share * done, objective, bound)
 
     part = Clock(seconds, Watch(clock.watch.stop, report))

@@ -12,11 +12,11 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.booking.solver import book_visits
+from cmr_cli.solvers.booking import book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.exact_search import ExactSearch, unavoidable
+from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch, unavoidable
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
@@ -77,8 +77,7 @@ def _search_exactly(
     problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
 ) -> tuple[np.ndarray, int]:
     """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
-    shop, cooling = workshop_of(problem), Cooling(*((tuning.HOT, tuning.COLD) if is_first else tuning.GENTLE))
-    cooling = cooling._replace(effort=tuning.MOVES_PER_DEGREE)
+    shop, cooling = workshop_of(problem), COOLING if is_first else Cooling(*tuning.GENTLE, COOLING.effort)
     avoidable = score(problem, first).objective - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()

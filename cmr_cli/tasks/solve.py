@@ -1,5 +1,6 @@
 """The work of ``cmr solve``."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -91,10 +92,12 @@ def solve_instance(instance: Instance, options: Options, observer: Observer, aut
 def watched(method: str, instance: Instance, observer: Observer) -> Iterator[Watch]:
     """Load a method, and let the observer follow and interrupt it."""
     methods.check_supported(method, instance)
-    methods.load(method)
+    methods.load(method, instance.is_ruled)
     with observer.interruptible() as stop, observer.progress(method) as report:
         yield Watch(stop, lambda done, best, bound: report(done, _state(best, bound)))
 
 
 def _state(best: float, bound: float) -> str:
+    if math.isnan(best):
+        return "booking a first plan"
     return f"best {best:.6g}, gap {gap(best, bound):.2%}" if bound else f"best {best:.6g}"

@@ -33,7 +33,7 @@ def _wished(plan: Plan, node: Record) -> tuple[float, float]:
     own *= 0.5 if own > 0.0 and plan.nodes[node.earlier].route == node.route else 1.0
     following *= 0.5 if following > 0.0 and later.route == node.route else 1.0
     if not later.open:
-        low = max(low, -following / (1.0 + node.stretch))
+        low = max(low, -following / (1.0 + node.stretch), 0.0 if later.room < np.inf else -np.inf)
         high = max(high, low)
     return low, min(high, own)
 

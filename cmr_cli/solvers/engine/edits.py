@@ -8,7 +8,16 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.costs.planned import charge_cycle, charge_rules
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_visit, link, next_move
-from cmr_cli.solvers.engine.route import ROUNDING, leg_cost, leg_time, look_up_all, look_up_hours, slack_after, window
+from cmr_cli.solvers.engine.route import (
+    ROUNDING,
+    latest_end,
+    leg_cost,
+    leg_time,
+    look_up_all,
+    look_up_hours,
+    slack_after,
+    window,
+)
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:
@@ -129,6 +138,19 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
     node.earlier, node.later = following.earlier, later
     edit(plan, node.earlier).later = following.earlier = index
     return index
+
+
+@kernel
+def open_tight_pins(plan: Plan) -> None:
+    """Leave open each appointment that is too long as it stands. Visits before it might make it short enough."""
+    for index in range(plan.book.first_visit, plan.book.unused):
+        node = plan.nodes[index]
+        if node.pinned and node.end > latest_end(plan, node) + ROUNDING * plan.book.horizon:
+            open_node(plan, index)
+            node.end = latest_end(plan, node)
+            node.room = node.end - node.start
+            refresh(plan, node.later)
+    next_move(plan)
 
 
 @kernel

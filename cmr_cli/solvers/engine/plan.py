@@ -27,6 +27,7 @@ NODE = np.dtype(
         ("route", "i8"),  # -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
         *[(name, "f8") for name in ("opening", "closing")],  # The site's hours around this visit.
+        ("room", "f8"),  # For an appointment that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
         ("price", "f8"),  # The cost of a unit of time lost on that leg.
         ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
@@ -54,8 +55,10 @@ BOOK = np.dtype(
         *[("old_cost", "f8"), ("old_penalty", "f8"), ("old_unused", "i8"), ("old_visits", "i8")],
         ("now", "f8"),  # The earliest start of any visit.
         ("since", "f8"),  # The earliest time around which a move is built.
+        ("until", "f8"),  # In booking, the time up to which chains are filled.
         ("service", "f8"),  # The length of a mean visit.
         ("unit", "f8"),  # The avoidable cost of a mean visit.
+        ("fairness", "f8"),  # In booking, the charge on a technician for each unit of time that they are busy.
         ("padding", "f8"),  # The idle time that retiming leaves after each visit, to absorb small changes.
         ("negligible", "f8"),  # The least gain that is worth a retiming.
     ],
@@ -90,7 +93,7 @@ def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
     used = first_visit + len(given)
     nodes = np.zeros(used + spare + 1, NODE)
     nodes["id"], nodes["route"] = np.arange(len(nodes)), -1
-    nodes["opening"], nodes["closing"] = -np.inf, np.inf
+    nodes["opening"], nodes["closing"], nodes["room"] = -np.inf, np.inf, np.inf
     nodes["next"][used:] = [*range(used + 1, len(nodes)), -1]
     chains, depots, visits = nodes[:first_route], nodes[first_route:first_visit], nodes[first_visit:used]
     chains["customer"], chains["start"], chains["end"] = chains["id"], problem.horizon, -machines["age"]
@@ -103,6 +106,8 @@ def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
     _close_rings(nodes, np.concatenate([chains["id"], visits["id"]]), "customer", "earlier", "later")
 
     longest = max(np.bincount(given[name], minlength=1).max() for name in ("customer", "route"))
+    if spare:
+        longest = max(longest, int(problem.expected_visits.max()), int(problem.expected_visits.sum()) // len(routes))
     slices = int(np.clip(min(longest // 4, _MOST_HINTS // first_visit), 1, None))
     hints, moments = np.zeros((first_visit, slices), np.int32), given["start"] * (slices / problem.horizon)
     for rings in (given["customer"], first_route + given["route"]):

@@ -84,13 +84,17 @@ def latest_end(plan: Plan, node: Record) -> float:
 
 @inlined
 def leeway(plan: Plan, node: Record, forward: bool) -> float:
-    """How much later, or else earlier, the rules let a node be."""
+    """How much later, or else earlier, the rules let a node be, without a breach."""
     if is_fixed(plan, node):
         return 0.0
     if not plan.book.ruled:
         return np.inf
     opening, closing = window(plan, node)
-    return closing - node.end if forward else node.start - opening
+    limit = plan.machines[node.customer].max_age
+    if forward:
+        return min(closing - node.end, max(limit - node.age, 0.0))
+    later = plan.nodes[node.later]
+    return min(node.start - opening, np.inf if later.open else max(limit - later.age, 0.0))
 
 
 @helper

@@ -9,6 +9,7 @@ from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import uniform
 from cmr_cli.solvers.engine.costs.sampled import is_within
 from cmr_cli.solvers.engine.costs.scenarios import Samples
+from cmr_cli.solvers.engine.moves.filling import fill_chain
 from cmr_cli.solvers.engine.moves.nudges import nudge
 from cmr_cli.solvers.engine.moves.picking import pick_node
 from cmr_cli.solvers.engine.moves.ruin import ruin_and_recreate
@@ -18,6 +19,8 @@ from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.tuning import SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
 from cmr_cli.solvers.engine.yielding import give_way
+
+NO_CHAINS = np.zeros(0, np.int64)
 
 
 class Best(NamedTuple):
@@ -58,13 +61,23 @@ def _rebuild(plan: Plan, shop: Workshop, limit: float) -> bool:
 
 @kernel
 def try_moves(
-    plan: Plan, shop: Workshop, best: Best | None, samples: Samples | None, moves: int, temperature: float
+    plan: Plan,
+    shop: Workshop,
+    best: Best | None,
+    samples: Samples | None,
+    unfilled: np.ndarray,
+    moves: int,
+    temperature: float,
 ) -> None:
     """Price the moves by their planned costs and keep the ``best`` plan, or else price them against ``samples``.
 
-    Numba leaves out the branch whose argument is None.
+    Numba leaves out the branch whose argument is None. The chains that are ``unfilled`` are filled first. That has no
+    kernel of its own, which would take as long to compile as this one.
     """
     book = plan.book
+    if best is not None:
+        for customer in unfilled:
+            fill_chain(plan, shop, customer)
     for _ in range(moves):
         limit, kept = book.cost - temperature * math.log(1.0 - uniform(book)), False
         if best is not None:

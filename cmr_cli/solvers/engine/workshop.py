@@ -19,6 +19,7 @@ SLOT = np.dtype(
         # The first fields describe the cheapest way to start a visit within this slice of time.
         ("after", "i8"),  # The visit follows this node of a route.
         *[(name, "f8") for name in ("start", "cost")],
+        ("rank", "f8"),  # That cost, with the cycle's if this is likely to be the first visit.
         ("price", "f8"),  # Each unit of service time beyond the assumed length costs this.
         ("longest", "f8"),  # No longer service fits at all.
         # The rest describe the cheapest chain that ends with that visit.
@@ -35,27 +36,34 @@ class Workshop(NamedTuple):
     ages: np.ndarray  # The age at which each customer is best visited, within its limit.
     cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
+    crowding: np.ndarray  # In booking, the charge on giving each technician another visit.
     slots: np.ndarray
     steps: np.ndarray
     opened: np.ndarray  # This move left these nodes open.
     technicians: np.ndarray  # These technicians are considered for the chain in hand.
 
 
-def workshop_of(problem: Problem) -> Workshop:
+def workshop_of(problem: Problem, going_on: bool = False) -> Workshop:
+    """If the work is ``going_on`` past the chains' ends, a cycle is measured by the best rate within its limit."""
+    premium = problem.due["rate"] - problem.exact["rate"] if going_on else np.zeros(len(problem.machines))
     cycles = problem.due["age"] + problem.due["service"]
     served = np.flatnonzero(np.isfinite(cycles))
     table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
-        samples = sample(problem.machines, some, cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS)
-        table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
-    return Workshop(
-        served, nearest_customers(problem, NEIGHBOURS + 1), problem.due["age"].copy(), cycles, table, *_scratch()
+        ages = cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS
+        samples = sample(problem.machines, some, ages)
+        excess = np.maximum(samples["excess"] - premium[some] * (ages + samples["service"]), 0.0)
+        table[some[:, 0]] = np.stack([excess, samples["service"]], axis=-1)
+    neighbours, crowding = (
+        nearest_customers(problem, NEIGHBOURS + 1),
+        np.zeros(len(problem.instance.technicians)),
     )
+    return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, *_scratch())
 
 
 def own_copy(workshop: Workshop) -> Workshop:
     """The same tables with other scratch arrays, for another thread."""
-    return Workshop(*workshop[:5], *_scratch())
+    return Workshop(*workshop[:6], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """What a node costs at its planned time, with the slopes that retiming needs."""
 
+import numpy as np
+
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.machines.curves import (
     excess_between,
@@ -43,3 +45,18 @@ def charge_rules(plan: Plan, node: Record) -> None:
     book.penalty += penalty - node.penalty
     book.cost += extra
     node.cost, node.penalty = node.cost + extra, penalty
+
+
+@inlined
+def tabled_cycle(
+    machine: Record, table: np.ndarray, steps_per_time: float, renewed: float, time: float
+) -> tuple[float, float]:
+    """Estimate a cycle's excess cost and its service time, from the machine's table if the age is within it."""
+    position = (time - renewed) * steps_per_time
+    if position >= len(table) - 1 or is_down(machine, renewed):
+        life = life_between(machine, renewed, time)
+        return excess_between(machine, renewed, time, life), service_time(machine, life)
+    row = int(position)
+    share = position - row
+    cost = table[row, 0] + share * (table[row + 1, 0] - table[row, 0])
+    return cost, table[row, 1] + share * (table[row + 1, 1] - table[row, 1])

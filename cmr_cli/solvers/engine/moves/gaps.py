@@ -12,36 +12,45 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
+from cmr_cli.model.machines.curves import is_down
+from cmr_cli.model.rules import MARGIN, breach_penalty
+from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
 from cmr_cli.solvers.engine.plan import Plan, node_before
-from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
+from cmr_cli.solvers.engine.route import ROUNDING, gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
 from cmr_cli.solvers.engine.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
-from cmr_cli.solvers.engine.workshop import Workshop
+from cmr_cli.solvers.engine.workshop import TABLE_STEPS, Workshop
+
+# An annealing overlooks some gaps and risks a breach. Booking does neither, and looks in more places if it must.
+# As a last resort it takes only gaps that need no push.
+BOLD, QUICK, THOROUGH, SAFE = range(4)
 
 
 class Wanted(NamedTuple):
     """The visits to be placed."""
 
     customer: int
+    renewed: float  # The end of the visit before them.
     begin: float  # The first slot begins at this time.
     width: float  # Each slot is this long.
     slots: int
     service: float  # A visit is assumed to take this long.
     budget: float  # The visits may cost this much in all.
     detour_cost: float  # A charge on a unit of detour, beyond its travel cost, which keeps room for other visits.
+    care: int
 
 
 @inlined
 def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float) -> tuple[float, float]:
     """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
-    give = resistance = 0.0
+    give, resistance, scale = 0.0, 0.0, 1.0 / typical
     for _ in range(REACH):
         most = min(most, give + leeway(plan, node, forward))
         if give >= most:
             break
         if give < typical:
-            resistance += stiffness(plan, node) * (1.0 - give / typical) ** 2
+            resistance += stiffness(plan, node) * (1.0 - give * scale) ** 2
         beyond = plan.nodes[node.next if forward else node.previous]
         give += slack_after(plan, node if forward else beyond)
         node = beyond
@@ -49,15 +58,17 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
 
 
 @helper
-def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> None:
-    """Offer the gap after a node to each slot that it can reach."""
-    site, right = plan.machines[wanted.customer].site, plan.nodes[left.next]
-    low, high, detour = gap_after(plan, left, site, wanted.service)
-    short, driving = max(low - high, 0.0), leg_cost(plan, site, detour)
+def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float) -> None:
+    """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
+    machine, right = plan.machines[wanted.customer], plan.nodes[left.next]
+    low, high, detour = gap_after(plan, left, machine.site, wanted.service)
+    short, driving = max(low - high, 0.0), leg_cost(plan, machine.site, detour)
     base, budget = driving + wanted.detour_cost * detour, wanted.budget - driving
-    if left.price * short > budget:
+    if left.price * short > budget or wanted.service + detour > idle:
         return
-    typical, most = 0.5 * short + 0.25 * wanted.width, short + 2.0 * wanted.width
+    if plan.book.fairness:
+        base += shop.crowding[plan.fleet.routes[left.route].technician]
+    typical, most = 0.5 * short + 0.25 * wanted.width, 0.0 if wanted.care == SAFE else short + 2.0 * wanted.width
     left_stiffness, left_give = _spring(plan, left, False, typical, most)
     right_stiffness, right_give = _spring(plan, right, True, typical, most)
     first, last = low - left_give, high + right_give
@@ -74,10 +85,14 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
         return
     reach = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
     first, last = max(first, calm_low - reach), min(last, calm_high + reach)
+    cycle, due = shop.cycles[wanted.customer], wanted.renewed + shop.ages[wanted.customer] - MARGIN * plan.book.horizon
+    due = wanted.begin if is_down(machine, wanted.renewed) else due
     first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
     for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
-        slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
-        calmest = min(max(middle, calm_low), calm_high)
+        slot, middle = shop.slots[index], wanted.begin + (index + 0.5) * wanted.width
+        # A slot may span several shifts. Under the rules it matters in which of them the first visit falls.
+        is_first = plan.book.ruled and middle < max(due, wanted.begin) + 0.5 * cycle
+        calmest = min(max(due if is_first else middle, calm_low), calm_high)
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
         fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
         if plan.book.ruled:
@@ -88,8 +103,13 @@ def _offer_gap(plan: Plan, slots: np.ndarray, wanted: Wanted, left: Record) -> N
             longest = min(longest, room)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
-        if cost < slot.cost:
-            slot.after, slot.start, slot.cost = left.id, start, cost
+        rank = cost
+        if is_first and cost < slot.rank:
+            table, time = shop.table[wanted.customer], max(start, wanted.renewed)
+            rank += tabled_cycle(machine, table, TABLE_STEPS / cycle, wanted.renewed, time)[0]
+            rank += breach_penalty(machine, time - wanted.renewed, plan.book.horizon)
+        if rank < slot.rank:
+            slot.after, slot.start, slot.cost, slot.rank = left.id, start, cost, rank
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
             slot.longest = longest
 
@@ -103,37 +123,53 @@ def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) ->
         node = nodes[nodes[node_before(plan, customer, wanted.begin)].later]
         while node.id != customer and node.start < end:
             if customer != wanted.customer and qualified[fleet.routes[node.route].technician]:
-                _offer_gap(plan, shop.slots, wanted, nodes[node.previous])
-                _offer_gap(plan, shop.slots, wanted, node)
+                _offer_gap(plan, shop, wanted, nodes[node.previous], np.inf)
+                _offer_gap(plan, shop, wanted, node, np.inf)
             node = nodes[node.later]
     for probe in range(PROBES * wanted.slots if technicians else 0):
         time, technician = (
             wanted.begin + (probe + uniform(book)) * wanted.width / PROBES,
             shop.technicians[below(book, technicians)],
         )
-        _offer_gap(plan, shop.slots, wanted, nodes[node_near(plan, technician, time)])
+        _offer_gap(plan, shop, wanted, nodes[node_near(plan, technician, time)], np.inf)
     for index in range(book.journalled):  # These gaps include those that this move has just made.
         node = nodes[plan.journal[index].id]
         if node.route >= 0 and node.next != plan.journal[index].next and qualified[fleet.routes[node.route].technician]:
-            _offer_gap(plan, shop.slots, wanted, node)
+            _offer_gap(plan, shop, wanted, node, np.inf)
+
+
+@inlined
+def _idle_time(plan: Plan, sentinel: int) -> float:
+    """Add up a short route's idle time. A long one is taken to have enough."""
+    node, total = plan.nodes[sentinel], 0.0
+    for _ in range(2 * REACH):
+        total += slack_after(plan, node)
+        if node.next == sentinel:
+            return total + ROUNDING * plan.book.horizon
+        node = plan.nodes[node.next]
+    return np.inf
 
 
 @helper
 def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
-    nodes, fleet, book, slots = plan.nodes, plan.fleet, plan.book, shop.slots
+    nodes, fleet, book = plan.nodes, plan.fleet, plan.book
     for index in range(wanted.slots):
-        slots[index].cost = slots[index].total = np.inf
+        shop.slots[index].cost = shop.slots[index].rank = shop.slots[index].total = np.inf
     end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, shop, wanted.customer)
-    if book.visits * technicians * wanted.width > CROWDED * book.horizon * (len(fleet.first_route) - 1):
+    crew = len(fleet.first_route) - 1
+    crowded = book.visits * technicians * wanted.width > CROWDED * book.horizon * crew
+    if crowded or (wanted.care != BOLD and crew > len(shop.technicians)):
         _offer_some(plan, shop, wanted, technicians)
-        return
+        if wanted.care < THOROUGH:
+            return
     for position in range(technicians):
         technician = shop.technicians[position]
         for route in range(route_at(fleet, technician, wanted.begin), fleet.first_route[technician + 1]):
             left = nodes[node_before(plan, book.first_route + route, wanted.begin)]
-            while left.end <= end:
-                if uniform(book) > BLINK:
-                    _offer_gap(plan, slots, wanted, left)
+            idle = _idle_time(plan, book.first_route + route)
+            while left.end <= end and idle >= wanted.service:
+                if wanted.care != BOLD or uniform(book) > BLINK:
+                    _offer_gap(plan, shop, wanted, left, idle)
                 if left.next < book.first_visit:
                     break
                 left = nodes[left.next]

@@ -94,6 +94,8 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
                 node = plan.nodes[node.later]
             route = node.route
         technician = fleet.routes[route].technician if route >= 0 else below(book, len(qualified))
+        while route < 0 and not qualified[technician]:  # Few may have the skill.
+            technician = (technician + 1) % len(qualified)
         fresh = qualified[technician] and count < len(chosen)
         for position in range(count):
             fresh &= chosen[position] != technician

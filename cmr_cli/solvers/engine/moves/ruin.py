@@ -4,9 +4,11 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
+from cmr_cli.model.machines.curves import is_down, service_at
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.edits import open_node, remove_visit
-from cmr_cli.solvers.engine.moves.chains import rebuild_chain
+from cmr_cli.solvers.engine.moves.chains import Order, rebuild_chain
+from cmr_cli.solvers.engine.moves.gaps import BOLD
 from cmr_cli.solvers.engine.moves.picking import any_time, chain_node_at, route_node_at
 from cmr_cli.solvers.engine.plan import Plan
 from cmr_cli.solvers.engine.timing import settle
@@ -62,6 +64,16 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
 
 
 @helper
+def _some_service(plan: Plan, shop: Workshop, index: int) -> float:
+    """Guess the length of the visits before an open node. A random guess gives every length a chance."""
+    node = plan.nodes[index]
+    machine = plan.machines[node.customer]
+    if is_down(machine, plan.nodes[node.earlier].end) and uniform(plan.book) < 0.5:
+        return machine.corrective_time
+    return service_at(machine, shop.ages[node.customer] * (1.0 + (2.0 * uniform(plan.book) - 1.0) ** 5))
+
+
+@helper
 def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bool:
     """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
     book = plan.book
@@ -73,6 +85,8 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
         position = below(book, left)
         index, shop.opened[position] = shop.opened[position], shop.opened[left - 1]
         budget = tuning.OPTIMISM * (limit - book.cost) + 20.0 * book.negligible
-        if budget <= 0.0 or not rebuild_chain(plan, shop, index, budget, detour_cost):
+        if budget <= 0.0:
+            return False
+        if not rebuild_chain(plan, shop, index, Order(_some_service(plan, shop, index), budget, detour_cost, BOLD)):
             return False
     return True

@@ -8,7 +8,6 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, listing
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.booking.solver import book_visits
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.solvers.paper.dynamic.choice import RULE_NUMBERS
 from cmr_cli.solvers.paper.dynamic.layers import Layers, layers_of
@@ -20,8 +19,6 @@ _WORK_PER_CALL = 2_000_000  # So many technicians are considered between two loo
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-    if problem.ruled:
-        return book_visits(problem, options.rule, clock, options.grace)
     solution = run_feedback(problem, options.curve, dispatcher(problem, options.rule, clock, options.grace), clock, 1.0)
     assert solution is not None  # Dispatching always gives a plan.
     return solution

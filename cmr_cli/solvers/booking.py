@@ -1,0 +1,101 @@
+"""Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from cmr_cli.model.plans.breaches import find_breaches
+from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.anchors import anchors_of, refusal
+from cmr_cli.solvers.engine.annealing import Budget, anneal
+from cmr_cli.solvers.engine.edits import open_tight_pins, plan_of
+from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch
+from cmr_cli.solvers.engine.plan import Plan, visits_in
+from cmr_cli.solvers.engine.pruning import without_needless
+from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.trials import best_of, try_moves
+from cmr_cli.solvers.engine.workshop import workshop_of
+from cmr_cli.solvers.options import Clock, Options, Solution
+
+_BATCH = 200  # So many machines are booked between two looks at the clock.
+_TIDYING, _MOST_TIDYING = 5, 2000  # The search makes so many moves for each visit, and so many at most.
+_MENDING, _MOST_MENDING = 3000, 30_000  # The same for each breach.
+_STAGES = 2  # The plan grows by a mean cycle in so many stages.
+_NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
+_AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bound.
+
+Span = tuple[float, float]
+
+
+def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+    """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
+    booked = book_visits(problem, options.rule, clock, options.grace)
+    played = score(problem, booked.schedule)
+    avoidable = sum(each.cause == "unplanned" for each in find_breaches(problem, played, str, 0.0, True))
+    only_mend = problem.instance.situation is not None or options.rule == "balanced"
+    iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
+    iterations = max(iterations, min(_MENDING * avoidable, _MOST_MENDING))
+    if not iterations or clock.reason_to_stop():
+        return booked
+    search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)
+    anneal(search, Budget(iterations, clock.left, clock), COOLING, lambda cost: None)
+    found = score(problem, schedule := without_needless(problem, search.schedule()))
+    better = found.penalty < played.penalty if only_mend else found.merit < played.merit
+    return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
+
+
+def book_visits(
+    problem: Problem, rule: str, clock: Clock, grace: float = 0.0, around: np.ndarray | None = None
+) -> Solution:
+    """Book visits around the appointments, and around these played visits or those of the earlier plan."""
+    for anchors in anchors_of(problem, around):
+        solution = fill(problem, anchors, rule, clock, grace)
+        if not (violations := find_violations(problem, score(problem, solution.schedule))):
+            return solution
+    raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
+
+
+def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
+    """Add the visits that a schedule lacks. Those with appointments and those that are down get theirs in any case."""
+    plan, shop = plan_of(problem, schedule), workshop_of(problem, going_on=True)
+    book, best = plan.book, best_of(plan)
+    book["unit"] = _AVOIDABLE * problem.bound * problem.span / max(problem.expected_visits.sum(), 1.0) + 1e-30
+    book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
+    book["fairness"] = 1e-6 * book["unit"] / book["service"] if rule == "balanced" else 0.0
+    open_tight_pins(plan)
+    details: dict[str, object] = {"status": "completed", "rounds": 1}
+    notes: tuple[str, ...] = ()
+    for done, (book["since"], book["until"]), customers, is_needed in _turns(problem, plan):
+        if not is_needed and (reason := clock.reason_to_stop(-grace)):
+            details |= {"status": reason, "cut_short": True}
+            notes = ("The solve was stopped early, so some machines lack their later visits.",)
+            break
+        try_moves(plan, shop, best, None, customers, 0, 0.0)
+        clock.watch.report(done, np.nan, problem.bound)
+    schedule = repair(problem, visits_in(plan.nodes, book))
+    return Solution(schedule if problem.instance.situation else without_needless(problem, schedule), details, notes)
+
+
+def _turns(problem: Problem, plan: Plan) -> Iterator[tuple[float, Span, np.ndarray, bool]]:
+    """Yield the share that is done, a stretch of time, the machines to book in it, and whether they must be booked.
+
+    The time moves out in stages, so that a busy crew makes every visit a little late and leaves no machine
+    out. Those with the least choice go first. An appointment's length depends on the visits before it.
+    """
+    machines, served = problem.machines, np.flatnonzero(np.isfinite(problem.due["age"]))
+    choice = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
+    needed = (machines["first_promise"] > machines["first_pin"]) | np.isfinite(machines["down_since"])
+    stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
+    for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
+        due = plan.nodes["end"][plan.nodes["earlier"][: len(machines)]] + problem.due["age"]
+        order = served[np.lexsort((due[served], choice[served], np.isinf(machines["max_age"][served])))]
+        if stage == 0:
+            yield 0.0, (problem.now, problem.horizon), order[needed[order]], True
+        order = order[~needed[order] & ((due[order] < span[1]) | (stage == 0))]
+        for first in range(0, len(order), _BATCH):
+            yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False
