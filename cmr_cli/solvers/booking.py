@@ -25,6 +25,7 @@ from cmr_cli.solvers.options import Clock, Options, Solution
 _BATCH = 200  # So many machines are booked between two looks at the clock.
 _TIDYING, _MOST_TIDYING = 5, 2000  # The search makes so many moves for each visit, and so many at most.
 _MENDING, _MOST_MENDING = 3000, 30_000  # The same for each breach.
+_DETOUR_COST = 4.0  # In a full crew, a detour as long as a mean visit is charged so many times its avoidable cost.
 _STAGES = 2  # The plan grows by a mean cycle in so many stages.
 _NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
 _AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bound.
@@ -36,10 +37,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
     booked = book_visits(problem, options.rule, clock, options.grace)
     played = score(problem, booked.schedule)
-    avoidable = sum(each.cause == "unplanned" for each in find_breaches(problem, played, str, 0.0, True))
     only_mend = problem.instance.situation is not None or options.rule == "balanced"
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
-    iterations = max(iterations, min(_MENDING * avoidable, _MOST_MENDING))
+    iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, booked.schedule), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
     search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)
@@ -47,6 +47,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     found = score(problem, schedule := without_needless(problem, search.schedule()))
     better = found.penalty < played.penalty if only_mend else found.merit < played.merit
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
+
+
+def avoidable_breaches(problem: Problem, schedule: np.ndarray) -> int:
+    return sum(each.cause == "unplanned" for each in find_breaches(problem, score(problem, schedule), str, 0.0, True))
 
 
 def book_visits(
@@ -66,7 +70,10 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
     book, best = plan.book, best_of(plan)
     book["unit"] = _AVOIDABLE * problem.bound * problem.span / max(problem.expected_visits.sum(), 1.0) + 1e-30
     book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
-    book["fairness"] = 1e-6 * book["unit"] / book["service"] if rule == "balanced" else 0.0
+    if rule == "balanced":  # It only breaks ties.
+        book["fairness"] = 1e-6 * book["unit"] / book["service"]
+    else:
+        book["detour_cost"] = _DETOUR_COST * _load(problem) ** 2 * book["unit"] / book["service"]
     open_tight_pins(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
@@ -79,6 +86,13 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
         clock.watch.report(done, np.nan, problem.bound)
     schedule = repair(problem, visits_in(plan.nodes, book))
     return Solution(schedule if problem.instance.situation else without_needless(problem, schedule), details, notes)
+
+
+def _load(problem: Problem) -> float:
+    """The share of the crew's hours that the services alone take."""
+    routes, served = problem.fleet.routes, np.isfinite(problem.due["age"])
+    work = problem.expected_visits[served] @ problem.due["service"][served]
+    return float(work / max((routes["closing"] - routes["opening"]).sum(), work, 1e-300))
 
 
 def _turns(problem: Problem, plan: Plan) -> Iterator[tuple[float, Span, np.ndarray, bool]]:

@@ -12,7 +12,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.booking import book_visits
+from cmr_cli.solvers.booking import avoidable_breaches, book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.engine.edits import plan_of
@@ -37,7 +37,7 @@ POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the fina
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
     first, notes = _first_plan(problem, options, clock, dynamic.schedule)
-    iterations, length = options.iterations, 0.0 if problem.ruled else block_length(problem)
+    iterations, length = options.iterations, _block_length(problem, first)
     if iterations is None and options.time_limit is None:
         iterations = default_iterations(float(problem.expected_visits.sum()))
     if not np.isfinite(problem.due["age"]).any():
@@ -50,12 +50,11 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     best, moves = first, 0
     clock.watch.report(0.0, score(problem, first).objective, problem.bound)
     if length:
-        best = _best(problem, [first, _search_tours(problem, options, first, length, budget)])
+        best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
     if not length or budget.progress < 1:
         best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
-    if best is not first and (pruned := without_needless(problem, best)) is not best:
-        best = _best(problem, [first, pruned])
+    best = _best(problem, [first, without_needless(problem, best)])
     done = iterations is not None and moves >= iterations * options.jobs
     status = "completed" if done else clock.reason_to_stop() or "time_limit"
     return Solution(
@@ -63,21 +62,40 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     )
 
 
+def _block_length(problem: Problem, first: np.ndarray) -> float:
+    """The tour search would overfill the days of a crew that cannot keep the maximum intervals."""
+    length = block_length(problem)
+    return length if length and avoidable_breaches(problem, first) <= tours.MOST_BREACHES * len(first) else 0.0
+
+
 def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
-    """All the threads work on one plan. If its blocks are too coarse, most of the budget is left over."""
+    """All the threads work on one plan. Some of the budget is left over where exact times matter."""
     search, report = TourSearch(problem, first, length, options, budget), _reporter(problem, first, budget)
-    share = anneal(search, budget, tours.COOLING, report)
+    machines = problem.machines
+    pressed = (machines["max_age"] < tours.LOOSE * machines["best_age"]) | np.isfinite(machines["down_since"])
+    binding = np.mean(machines["max_age"] < machines["best_age"])
+    end = 1 - float(np.interp(binding, *tours.EXACT_SHARES)) if pressed.any() else 1.0
+    share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
-    until = budget.progress + tours.BLURRED_SHARE * (1 - budget.progress)
+    until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
-    return polish(problem, search.schedule(), budget.clock, TOUR_SWEEPS)
+    found = search.schedule()
+    if problem.ruled and (len(found) < search.placed or find_violations(problem, score(problem, found))):
+        found = book_visits(problem, options.rule, Clock.unlimited(), around=score(problem, found).visits).schedule
+    found = polish(problem, found, budget.clock, TOUR_SWEEPS)
+    # A new breach is left for the exact search to mend.
+    return (
+        found if score(problem, found).objective < score(problem, first).objective else _best(problem, [first, found])
+    )
 
 
 def _search_exactly(
     problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
 ) -> tuple[np.ndarray, int]:
     """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
-    shop, cooling = workshop_of(problem), COOLING if is_first else Cooling(*tuning.GENTLE, COOLING.effort)
+    shop, cooling = workshop_of(problem), COOLING
+    if not is_first:
+        cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
     avoidable = score(problem, first).objective - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
@@ -146,6 +164,9 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     if problem.ruled:
+        # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
+        if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
+            problem = replace(problem, instance=replace(problem.instance, travel_cost=0.0))
         return book_visits(problem, options.rule, clock, options.grace)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)

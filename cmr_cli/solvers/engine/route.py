@@ -8,11 +8,23 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.plans.scoring import PINNED
-from cmr_cli.model.rules import change_fee, hours_after, hours_near, is_pinned, nearest_start
+from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.engine.plan import Plan, is_fixed, is_visit
 
 ROUNDING = 1e-10  # Times that differ by less than this share of the horizon count as equal.
+
+# A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
+STOP_IN_ORDER = np.dtype(
+    [
+        *[(name, "i8") for name in ("id", "customer")],
+        ("leg", "f8"),  # The time on the way to it.
+        ("service", "f8"),
+        ("pin", "f8"),  # The start that it must have, or infinity.
+        ("start", "f8"),
+    ],
+    align=True,
+)
 
 
 @inlined
@@ -126,3 +138,43 @@ def start_near(
         return start, 0.0, 0.0
     opening, closing = hours_near(machine, plan.spans, start)
     return start, closing - opening, change_fee(machine, plan.spans, route, start)
+
+
+@inlined
+def fee_within(machine: Record, spans: np.ndarray, route: int, times: tuple[float, float], service: float) -> float:
+    """The fee for a visit at some time within one day. It is infinite if the site is never open for it then."""
+    if max(hours_after(machine, spans, times[0], service)[0], times[0]) + service > times[1] and has_hours(machine):
+        return np.inf
+    return change_fee(machine, spans, route, 0.5 * (times[0] + times[1]))
+
+
+@inlined
+def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, end: float) -> tuple[float, float]:
+    """The first and the last start for a technician who arrives at a time, and must have finished by the ``end``."""
+    if stop.pin < np.inf:
+        return stop.pin, stop.pin
+    opening, closing = hours_after(machine, spans, time, stop.service)
+    if opening > time and opening + stop.service > end:  # The chance has been missed.
+        opening, closing = hours_before(machine, spans, time, stop.service)
+    return opening, closing - stop.service
+
+
+@helper
+def overrun(
+    machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray
+) -> float:
+    """Give these stops their earliest starts between two times of a shift, and return the total time that is lacking.
+
+    A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
+    """
+    time, late = times[0], 0.0
+    for index in range(len(stops)):
+        stop = stops[index]
+        time += stop.leg
+        if stop.customer >= 0:
+            first, last = _starts_from(machines[stop.customer], spans, stop, time, times[1])
+            late += min(max(time - last, 0.0), times[1] - times[0])
+            time = max(min(time, last), max(first, times[0]))
+        stop.start = time
+        time += stop.service
+    return late + max(time - times[1], 0.0)

@@ -7,6 +7,7 @@ the instance's units.
 # Annealing
 HOT, COLD = 15.0, 0.18  # The first and the last temperature.
 GENTLE = 0.04, 0.007  # The same for a plan that the tour search has already made good.
+WARM = 1.0, 0.04  # The same under the rules, which the tour search keeps with a margin.
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # This share of the moves are swaps. The others ruin and recreate.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.

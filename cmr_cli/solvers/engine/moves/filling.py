@@ -13,8 +13,8 @@ from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.workshop import Workshop
 
 _LATE = 1.3  # A cycle that is so many times as long as it should be may have room for another visit.
+_AHEAD = 0.4  # A chain ends so many cycles later, or else a visit that is due just before its end would be early.
 _MOST_CYCLES = 50  # A longer stretch has too few slots for all its visits, so it is filled again.
-_DETOUR_COST = 1.5  # The charge on a detour as long as a mean visit, in units of its avoidable cost.
 _TRIES, _URGENT_TRIES, _APPOINTMENT_TRIES = 3, 9, 100
 
 
@@ -40,12 +40,11 @@ def _fill(plan: Plan, shop: Workshop, node: Record, tried: int) -> bool:
         due = book.now
     if tried % 2:  # Only a shorter or a longer visit may fit.
         due = renewed + uniform(book) ** 2 * (node.start - renewed)
-    detour_cost = 0.0 if book.fairness else _DETOUR_COST * book.unit / book.service
     care = THOROUGH if tried or due <= book.now or is_visit(plan, node.id) else QUICK
     if tried % 3 == 2:
         care = SAFE
     open_node(plan, node.id)
-    order = Order(service_between(machine, renewed, due), limit - book.cost, detour_cost, care)
+    order = Order(service_between(machine, renewed, due), limit - book.cost, book.detour_cost, care)
     kept = rebuild_chain(plan, shop, node.id, order) and settle(plan, shop.steps)
     kept = kept and book.cost < limit and node.earlier != earlier
     if not kept:
@@ -60,8 +59,8 @@ def _fill(plan: Plan, shop: Workshop, node: Record, tried: int) -> bool:
 
 @helper
 def fill_chain(plan: Plan, shop: Workshop, customer: int) -> None:
-    """Move the chain's end out to ``book.until``, and fill its cycles from ``book.since`` on that are too long."""
-    edit(plan, customer).start = plan.book.until
+    """Move the chain's end out past ``book.until``, and fill its cycles from ``book.since`` on that are too long."""
+    edit(plan, customer).start = min(plan.book.until + _AHEAD * shop.cycles[customer], plan.book.horizon)
     refresh(plan, customer)
     next_move(plan)
     earlier = plan.nodes[node_before(plan, customer, plan.book.since)]

@@ -17,6 +17,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import join
+from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 from cmr_cli.solvers.engine.tours.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
 
@@ -33,23 +34,6 @@ SLOT = np.dtype(
 )
 
 
-@inlined
-def _offer(
-    tours: Tours, worker: Record, slots: np.ndarray, node: int, before: int, block: int, span: tuple[float, float]
-) -> None:
-    """Note the place after ``before``, if it is the cheapest in its slice. ``span`` is the slices' start and rate."""
-    after, target = neighbour(tours, before, FORTH), tours.blocks[block]
-    position = (target.middle - span[0]) * span[1]
-    if not 0.0 <= position < SLOTS or tours.owners[before] != worker.thread or tours.owners[after] != worker.thread:
-        return
-    detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
-    work = detour + tours.nodes[node].service
-    cost = tours.price * detour + worker.penalty * max(min(target.load + work - target.room, work), 0.0)
-    slot = slots[np.uint32(position)]
-    if cost < slot.cost and tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]:
-        slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
-
-
 @helper
 def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) -> None:
     """Put a visit into a route after ``before``, or take it out of there if the block is ``NOWHERE``."""
@@ -62,7 +46,45 @@ def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) 
         join(tours, before, node, FORTH)
     work = np.float64(visit.trip + visit.service)
     add_load(tours, block if adding else block_of(tours, node), work if adding else -work)
+    changed = block if adding else block_of(tours, node)
     visit.block, times[node] = block, tours.blocks[block].middle if adding else np.inf
+    if tours.timed:
+        tours.blocks[changed].late = lateness_of(tours, changed, before)
+        if block_of(tours, after) != changed:
+            tours.blocks[block_of(tours, after)].late = lateness_of(tours, block_of(tours, after), after)
+
+
+@inlined
+def _offer(
+    tours: Tours,
+    times: np.ndarray,
+    worker: Record,
+    slots: np.ndarray,
+    node: int,
+    before: int,
+    block: int,
+    span: tuple[float, float],
+) -> None:
+    """Note the place after ``before``, if it is the cheapest in its slice. ``span`` is the slices' start and rate."""
+    after, target = neighbour(tours, before, FORTH), tours.blocks[block]
+    position = (target.middle - span[0]) * span[1]
+    if not 0.0 <= position < SLOTS or tours.owners[before] != worker.thread or tours.owners[after] != worker.thread:
+        return
+    detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
+    work = detour + tours.nodes[node].service
+    cost = tours.price * detour + worker.penalty * max(min(target.load + work - target.room, work), 0.0)
+    slot = slots[np.uint32(position)]
+    if cost >= slot.cost or not tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]:
+        return
+    if tours.ruled:
+        cost += fee_in(tours, node, block)
+    if tours.timed and cost < slot.cost:
+        late = target.late
+        _place(tours, times, node, before, block)
+        cost += worker.penalty * max(target.late - late, 0.0)
+        _place(tours, times, node, before, NOWHERE)
+    if cost < slot.cost:
+        slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
 
 
 @inlined
@@ -97,6 +119,11 @@ def _cheapest_run(
     return best
 
 
+@inlined
+def _is_free(tours: Tours, worker: Record, node: int) -> bool:
+    return tours.owners[node] == worker.thread and not is_pinned(tours, node)
+
+
 @helper
 def replan_chain(
     tours: Tours, times: np.ndarray, worker: Record, seed: int, slots: np.ndarray, old: np.ndarray
@@ -105,9 +132,9 @@ def replan_chain(
     customer = as_index(tours.nodes[seed].customer)
     anchor, limit = tours.curves[customer].first, tours.curves[customer + 1].first - 1
     first = last = max(seed, anchor + 1)
-    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and tours.owners[first - 1] == worker.thread:
+    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and _is_free(tours, worker, first - 1):
         first -= 1
-    while times[last] < np.inf and last - first < CHAIN_VISITS and tours.owners[last] == worker.thread:
+    while times[last] < np.inf and last - first < CHAIN_VISITS and _is_free(tours, worker, last):
         last += 1
     earlier, later = times[first - 1], times[last]
     is_open = later == np.inf and tours.owners[last] == worker.thread
@@ -128,13 +155,13 @@ def replan_chain(
     for index in range(used):
         slots[index].cost = np.inf
     for position in range(last - first):
-        _offer(tours, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span)
+        _offer(tours, times, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span)
     for other in tours.nearest[customer, :CHAIN_NEIGHBOURS]:
         partner = nearest_visit(tours, times, as_index(other), begin)
         while times[partner] < end:
             if tours.owners[partner] == worker.thread and other != customer:
                 for before in (neighbour(tours, partner, BACK), partner):
-                    _offer(tours, worker, slots, first, before, block_of(tours, partner), span)
+                    _offer(tours, times, worker, slots, first, before, block_of(tours, partner), span)
             partner += 1
 
     chosen = _cheapest_run(tours, worker, slots, customer, earlier, later, used)

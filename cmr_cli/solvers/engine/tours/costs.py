@@ -48,14 +48,26 @@ def _root(tours: Tours, customer: int, age: float) -> float:
 
 
 @inlined
-def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> float:
+def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> float:
     """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the tail up to the horizon."""
-    is_tail = later == np.inf
-    age = (tours.horizon if is_tail else later) - earlier - tours.curves[customer].service
-    root = _root(tours, customer, age)
-    if is_tail:
+    root = _root(tours, customer, min(later, tours.horizon) - earlier - tours.curves[customer].service)
+    if later == np.inf:
         return root * root if root > 0.0 else 0.0
     return root * root if later > earlier else 1e30
+
+
+@inlined
+def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> float:
+    """The same, with a fine if it might breach the maximum interval."""
+    curve, cost = tours.curves[customer], cycle_excess(tours, customer, earlier, later)
+    over = min(later, tours.horizon) - earlier - curve.limit
+    if over <= 0.0:
+        return cost
+    if later == np.inf:  # The horizon's time is exact, and so is that of the last service before the plan.
+        over -= tours.half_block
+    if earlier < tours.now:
+        over -= tours.half_block
+    return cost + curve.fine * (1.0 + over * curve.steps) if over > 0.0 else cost
 
 
 @inlined

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record, as_index, inlined
+from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, neighbour, trip_along
+from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, keeps_time
 from cmr_cli.solvers.engine.tours.state import FORTH, NOWHERE, Tours
 from cmr_cli.solvers.engine.tours.tuning import LONGEST
 
@@ -45,14 +46,17 @@ def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, othe
 
 @inlined
 def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> float:
-    """What it costs to make a stretch's visits in another block. It is infinite if the technician lacks a skill."""
+    """What it costs to make a stretch's visits in another block. It is infinite if one may not go there."""
     node, target, total = stretch.head, tours.blocks[block], 0.0
     for _ in range(stretch.size):
-        if (
-            len(tours.qualified) > 1
-            and not tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]
-        ):
+        customer = tours.nodes[node].customer
+        if len(tours.qualified) > 1 and not tours.qualified[tours.skills[customer], target.technician]:
             return np.inf
+        if tours.ruled:
+            fee = np.inf if is_pinned(tours, node) else fee_in(tours, node, block)
+            if fee == np.inf:
+                return np.inf
+            total += fee - min(fee_in(tours, node, block_of(tours, node)), tours.machines[customer].change_cost)
         if times[node] != target.middle:
             total += cost_at(tours, times, node, target.middle) - cost_at(tours, times, node, times[node])
         node = neighbour(tours, node, direction)
@@ -72,7 +76,7 @@ def _collect(tours: Tours, stretch: Stretch, direction: int, into: np.ndarray) -
         into[position], node = node, neighbour(tours, node, direction)
 
 
-@inlined
+@helper
 def _lay(
     tours: Tours, times: np.ndarray, visits: np.ndarray, size: int, turned: bool, ends: tuple[int, int, int], block: int
 ) -> None:
@@ -88,23 +92,30 @@ def _lay(
 
 
 @inlined
-def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float) -> bool:
-    """Change the blocks' loads, unless the penalty for that would rise by more than ``limit``."""
-    rise = 0.0
-    for index in range(4):
-        rise += add_load(tours, blocks[index], amounts[index])
-    if worker.penalty * rise <= limit:
-        return True
+def _take_back(tours: Tours, blocks: tuple[int, ...], amounts: tuple[float, ...]) -> None:
     for index in range(4):
         tours.blocks[blocks[index]].load -= amounts[index]
-    return False
+
+
+@inlined
+def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float) -> float:
+    """Change the blocks' loads, and return what the penalty for that leaves of ``limit``.
+
+    If that is too little even with an end to their lateness, nothing is changed, and the result is minus infinity.
+    """
+    for index in range(4):
+        limit -= worker.penalty * add_load(tours, blocks[index], amounts[index])
+    if limit + worker.penalty * (tours.blocks[blocks[0]].late + tours.blocks[blocks[2]].late) >= 0.0:
+        return limit
+    _take_back(tours, blocks, amounts)
+    return -np.inf
 
 
 @inlined
 def _relief(tours: Tours, worker: Record, first: int, second: int) -> float:
     """The most penalty that a move could take off two blocks."""
     a, b = tours.blocks[first], tours.blocks[second]
-    return worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0))
+    return worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
 
 
 @inlined
@@ -126,7 +137,7 @@ def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, 
     theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
     block = tours.blocks[block_of(tours, node)]
     longer = trip_along(tours, partner, node, onward) - max(ours, theirs)
-    return tours.price * longer <= limit or block.load > block.room
+    return tours.price * longer <= limit or block.load > block.room or block.late > 0.0
 
 
 @inlined
@@ -184,23 +195,28 @@ def exchange(
         return
     if source != target:
         limit -= _moving_cost(tours, times, first, forth, target) + _moving_cost(tours, times, second, onward, source)
-    blocks = (
-        source,
-        block_of(tours, first.beyond if forth else before),
-        target,
-        block_of(tours, second.beyond if onward else partner),
-    )
+    ends = before, first.beyond if forth else before, partner, second.beyond if onward else partner
+    blocks = source, block_of(tours, ends[1]), target, block_of(tours, ends[3])
     amounts = (
         second.work + their_turning + (their_near if forth else their_far) - first.work - old_in,
         (their_far if forth else their_near) - old_out,
         first.work + turning + (near if onward else far) - second.work - their_in,
         (far if onward else near) - their_out,
     )
-    if limit + _relief(tours, worker, source, target) >= 0.0 and _overfill(tours, worker, blocks, amounts, limit):
-        _collect(tours, first, forth, scratch[0])
-        _collect(tours, second, onward, scratch[1])
-        _lay(tours, times, scratch[1], second.size, turned, (before, first.beyond, forth), source)
-        _lay(tours, times, scratch[0], first.size, False, (partner, second.beyond, onward), target)
+    if limit + _relief(tours, worker, source, target) < 0.0:
+        return
+    limit = _overfill(tours, worker, blocks, amounts, limit)
+    if limit == -np.inf:
+        return
+    _collect(tours, first, forth, scratch[0])
+    _collect(tours, second, onward, scratch[1])
+    here, there = (before, first.beyond, forth), (partner, second.beyond, onward)
+    _lay(tours, times, scratch[1], second.size, turned, here, source)
+    _lay(tours, times, scratch[0], first.size, False, there, target)
+    if tours.timed and not keeps_time(tours, worker, blocks, ends, limit):
+        _lay(tours, times, scratch[0], first.size, False, here, source)
+        _lay(tours, times, scratch[1], second.size, False, there, target)
+        _take_back(tours, blocks, amounts)
 
 
 @inlined
@@ -225,9 +241,22 @@ def reverse(
     out = (far_trip if direction else near_trip) - last.trip
     block = block_of(tours, partner)
     blocks, amounts = (block, as_index(last.block), block, block), (into, out, 0.0, 0.0)
-    if _overfill(tours, worker, blocks, amounts, limit - tours.price * (into + out)):
-        _collect(tours, stretch, direction, scratch[0])
-        _lay(tours, times, scratch[0], stretch.size, True, (node, far, direction), block)
+    limit = _overfill(tours, worker, blocks, amounts, limit - tours.price * (into + out))
+    if limit == -np.inf:
+        return
+    _collect(tours, stretch, direction, scratch[0])
+    _lay(tours, times, scratch[0], stretch.size, True, (node, far, direction), block)
+    if tours.timed and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
+        _lay(tours, times, scratch[0], stretch.size, False, (node, far, direction), block)
+        _take_back(tours, blocks, amounts)
+
+
+@inlined
+def _relabel(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> None:
+    node = stretch.head
+    for _ in range(stretch.size):
+        tours.nodes[node].block, times[node] = block, tours.blocks[block].middle
+        node = neighbour(tours, node, direction)
 
 
 @inlined
@@ -240,7 +269,11 @@ def slide(tours: Tours, times: np.ndarray, worker: Record, node: int, direction:
         return
     work = stretch.work + tours.nodes[node if direction else stretch.tail].trip
     limit -= _moving_cost(tours, times, stretch, direction, target)
-    if _overfill(tours, worker, (source, target, source, source), (-work, work, 0.0, 0.0), limit):
-        for _ in range(stretch.size):
-            tours.nodes[node].block, times[node] = target, tours.blocks[target].middle
-            node = neighbour(tours, node, direction)
+    blocks, amounts = (source, source, target, target), (-work, 0.0, work, 0.0)
+    limit = _overfill(tours, worker, blocks, amounts, limit)
+    if limit == -np.inf:
+        return
+    _relabel(tours, times, stretch, direction, target)
+    if tours.timed and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
+        _relabel(tours, times, stretch, direction, source)
+        _take_back(tours, blocks, amounts)

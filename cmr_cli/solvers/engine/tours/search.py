@@ -38,7 +38,8 @@ class TourSearch:
         self.starts = np.zeros(len(self.times))
         nodes, self.anchors = self.tours.nodes, self.tours.curves["first"][:-1]
         self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # These nodes can be visits.
-        self.possible = self.possible[self.tours.curves["steps"][nodes["customer"][self.possible]] > 0]
+        served = self.tours.curves["steps"][nodes["customer"][self.possible]] > 0
+        self.possible = self.possible[served | (self.times[self.possible] < np.inf)]
         self.cost = self._refresh()
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
@@ -65,12 +66,17 @@ class TourSearch:
         """Service times change with the ages, so a block may have become overfull. A few cold passes mend that."""
         blocks = self.tours.blocks
         for _ in range(3):
-            if (over := (blocks["load"] > blocks["room"]) & (blocks["sliding"] == 0)).any():
+            over = (blocks["load"] > blocks["room"]) & ((blocks["sliding"] == 0) | self.tours.timed)
+            if (over := over | (blocks["late"] > 0)).any():
                 middles, routed = np.sort(blocks["middle"][over]), np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
                 first, last = (np.searchsorted(middles, self.times[routed] + reach * self.length) for reach in (-2, 2))
                 self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, 1.3, None)
         nodes = self.tours.nodes[ids := self._visits()]
         return repair(self.problem, routed_visits(blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids]))
+
+    @property
+    def placed(self) -> int:
+        return len(self._visits())
 
     def _visits(self) -> np.ndarray:
         return self.possible[self.times[self.possible] < np.inf]
@@ -85,9 +91,11 @@ class TourSearch:
         """Update each visit's length to its age, erring on the long side by a block. Return the plan's cost."""
         nodes, ids = self.tours.nodes, self.possible
         customers, planned = nodes["customer"][ids], self.times[ids] < np.inf
-        ages = self.problem.exact["age"][customers]
+        ages = self.problem.due["age"][customers]
         ages[planned] = self.times[ids[planned]] - self.times[ids[planned] - 1]
         lengths = sample(self.problem.machines, customers, ages + self.length)["service"]
+        down = np.isfinite(self.problem.machines["down_since"])[customers] & (ids == self.anchors[customers] + 1)
+        lengths[down] = self.problem.machines["corrective_time"][customers[down]]
         nodes["service"][ids] = (lengths + self.problem.roads.pauses[nodes["site"][ids]]) * (1 + 1e-5)
         return tally(self.tours, self.times, self.starts)
 
@@ -127,7 +135,9 @@ class TourSearch:
     def _work(self, job: _Job, budget: Budget | None) -> tuple[Tours, np.ndarray]:
         """A thread works on copies, since it would be slowed by another that writes to the memory next to its own."""
         tours, times = self.tours, self.times.copy()
-        tours = tours._replace(nodes=tours.nodes.copy(), links=tours.links.copy(), blocks=tours.blocks.copy())
+        tours = tours._replace(
+            nodes=tours.nodes.copy(), links=tours.links.copy(), blocks=tours.blocks.copy(), stops=tours.stops.copy()
+        )
         scratch = np.zeros((2 + tuning.BATCH, tuning.LONGEST), np.uint32)
         scores, slots, worker = np.zeros(tuning.PARTNERS), np.zeros(tuning.SLOTS, SLOT), job.worker.copy()[0]
         batches, step = math.ceil(len(job.order) / tuning.BATCH), _TRIALS_PER_CALL // (job.rounds * tuning.BATCH) + 1

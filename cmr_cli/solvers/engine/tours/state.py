@@ -13,12 +13,15 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_customers
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import days_of
 from cmr_cli.model.travel import MATRIX, straight_map
+from cmr_cli.solvers.engine.route import STOP_IN_ORDER
 from cmr_cli.solvers.engine.tours import tuning
 
 BACK, FORTH = 0, 1
 NOWHERE = 2**32 - 1  # This is the block of a node that is in no route.
 STEPS, CYCLES = 12, 4  # A machine's table has so many ages in each best cycle, and covers so many cycles.
+_MOST_STOPS = 512
 
 NODE = np.dtype(
     [
@@ -32,6 +35,8 @@ NODE = np.dtype(
 BLOCK = np.dtype(
     [
         *[(name, "f8") for name in ("middle", "room", "load")],  # The room is the block's length.
+        ("late", "f8"),  # The time that it lacks because of waits and windows, beyond any excess of its load.
+        ("trial", "f8"),  # The same after the move in hand.
         *[(name, "i4") for name in ("route", "technician")],
         ("sliding", "i4"),  # Whether its route has other blocks.
         ("owner", "i4"),  # Only this thread may change the block.
@@ -42,6 +47,8 @@ CURVE = np.dtype(
     [
         ("service", "f8"),  # This is the length of a visit at the best age.
         ("steps", "f8"),  # The table has so many steps in a unit of time.
+        ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
+        ("fine", "f8"),  # The charge for a greater one.
         ("first", "i8"),  # This is the machine's first node.
     ],
     align=True,
@@ -54,37 +61,46 @@ class Tours(NamedTuple):
     owners: np.ndarray  # Only this thread may change each node. Nobody may if it is -1.
     blocks: np.ndarray  # A route's blocks are consecutive, in order of time.
     curves: np.ndarray  # There is a CURVE for each machine, and a last one that marks the first depot node.
-    roots: (
-        np.ndarray
-    )  # These tables hold the signed square root of each machine's excess cost, which is nearly straight.
+    roots: np.ndarray  # The signed square root of each machine's excess cost, which is nearly straight.
     nearest: np.ndarray
     skills: np.ndarray
     qualified: np.ndarray
     matrix: np.ndarray  # This is empty unless the travel times come from a matrix.
     one_way: bool  # Whether some trip takes longer in one direction than in the other.
     first_depot: int
+    now: float
     horizon: float
-    price: float  # This is the cost of a unit of travel time.
+    half_block: float
+    price: float  # The cost of a unit of travel time.
+    # The rest serve the rules.
+    machines: np.ndarray
+    spans: np.ndarray
+    routes: np.ndarray
+    pins: np.ndarray  # The start that each node must keep, or infinity.
+    stops: np.ndarray  # Scratch space for one block.
+    ruled: bool
+    timed: bool  # Whether a block's load is not enough to tell that it fits.
 
 
 def block_length(problem: Problem) -> float:
     """Choose the longest time that a block may span. Return 0 if the visits are too long for blocks to be useful."""
-    served = np.isfinite(problem.exact["age"])
+    served = np.isfinite(problem.due["age"])
     visits, sites = problem.expected_visits[served], problem.machines["site"][served]
     if visits.sum() < tuning.FEWEST_VISITS:
         return 0.0
-    service = np.average(problem.exact["service"][served] + problem.roads.pauses[sites], weights=visits)
-    cycle = problem.horizon * served.sum() / visits.sum()
+    service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
+    cycle = problem.span * served.sum() / visits.sum()
     length = max(tuning.BLOCK_VISITS * service, cycle / tuning.MOST_BLOCKS)
     routes = problem.fleet.routes
     shift = float((routes["closing"] - routes["opening"]).max())
     length = shift if shift < tuning.WHOLE_SHIFT * length else length
     # Blocks are packed before the visits' exact ages are known, so a visit's length must not depend much on its age.
-    later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.exact["age"][served])["service"]
-    steady = (
-        np.average(np.abs(later - problem.exact["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
-    )
+    later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
+    steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
     fits = tuning.FEWEST_IN_BLOCK * service <= length <= cycle / tuning.FEWEST_BLOCKS
+    if problem.machines["change_cost"].any():  # A block must tell the day, for which a change is charged.
+        first, day = days_of(problem.instance, problem.machines["best_age"])
+        fits &= (np.floor((routes["opening"] - first) / day + 1e-9) + 1 >= (routes["closing"] - first) / day).all()
     return float(length) if steady and fits else 0.0
 
 
@@ -100,7 +116,9 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
 
     nodes = np.zeros(first_depot + 2 * len(routes), NODE)
     nodes["customer"][:first_depot] = np.repeat(np.arange(len(machines)), sizes)
-    nodes["site"] = np.concatenate([np.repeat(machines["site"], sizes), np.repeat(routes["depot"], 2)])
+    nodes["site"] = np.concatenate(
+        [np.repeat(machines["site"], sizes), np.column_stack([routes["origin"], routes["depot"]]).ravel()]
+    )
     nodes["x"], nodes["y"], nodes["z"] = straight_map(problem.roads)[nodes["site"]].T
     nodes["block"][:first_depot] = NOWHERE
     nodes["block"][first_depot:] = np.column_stack([first_block[:-1], first_block[1:] - 1]).ravel()
@@ -120,23 +138,47 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     links = np.zeros((len(nodes), 2), np.uint32)
     links[members[:-1], FORTH], links[members[1:], BACK] = members[1:], members[:-1]
 
-    roots = _tabulate(problem, curves)
+    roots = _tabulate(problem, curves, length)
+    pins = np.full(len(nodes), np.inf)
+    pins[ids] = np.where(_is_settled(problem, played, length), played["start"], np.inf)
     times = np.full(len(nodes), np.inf)
     times[members] = blocks["middle"][nodes["block"][members]]
     times[curves["first"][:-1]] = -machines["age"] - curves["service"][:-1]
     matrix = problem.roads.table if problem.roads.kind == MATRIX else np.zeros((0, 0))
     tours = Tours(
-        *(nodes, links, np.zeros(len(nodes), np.int32), blocks, curves, roots),
-        nearest_customers(problem, tuning.NEIGHBOURS).astype(np.uint32),
-        *(
-            np.array(machines["skill"]),
-            problem.fleet.qualified,
-            matrix.astype(np.float32),
-            bool((matrix != matrix.T).any()),
-        ),
-        *(first_depot, problem.horizon, float(problem.instance.travel_cost)),
+        nodes=nodes,
+        links=links,
+        owners=np.zeros(len(nodes), np.int32),
+        blocks=blocks,
+        curves=curves,
+        roots=roots,
+        nearest=nearest_customers(problem, tuning.NEIGHBOURS).astype(np.uint32),
+        skills=np.array(machines["skill"]),
+        qualified=problem.fleet.qualified,
+        matrix=matrix.astype(np.float32),
+        one_way=bool((matrix != matrix.T).any()),
+        first_depot=first_depot,
+        now=float(problem.now),
+        horizon=problem.horizon,
+        half_block=length / 2,
+        price=float(problem.instance.travel_cost),
+        machines=machines,
+        spans=problem.spans,
+        routes=routes,
+        pins=pins,
+        stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
+        ruled=problem.ruled,
+        timed=bool((pins < np.inf).any() or (machines["first_pin"] > machines["first_hours"]).any()),
     )
     return tours, times
+
+
+def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarray:
+    """Mark the visits whose exact time matters: appointments, repairs, and those that must come at once."""
+    machines = problem.machines[["max_age", "down_since"]][played["customer"]]
+    renewed, first_chance = played["start"] - played["age"], problem.fleet.routes["opening"].min() + 2 * length
+    urgent = renewed + machines["max_age"] < np.maximum(played["start"], first_chance)
+    return (played["pinned"] > 0) | (renewed < machines["down_since"]) | urgent
 
 
 def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
@@ -151,14 +193,18 @@ def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
     return blocks, first
 
 
-def _tabulate(problem: Problem, curves: np.ndarray) -> np.ndarray:
-    """Fill in the curves, and return the tables. The best age falls on a step, where the root is exactly 0."""
-    exact = problem.exact
-    served = np.flatnonzero(np.isfinite(exact["age"]))
-    best = np.maximum(exact["age"][served], 1e-6 * problem.horizon)
-    curves["service"][served], curves["steps"][served] = exact["service"][served], STEPS / best
-    steps = np.arange(STEPS * CYCLES + 1)
-    roots = np.zeros((len(exact), len(steps)), np.float32)
-    excess = sample(problem.machines, served[:, None], best[:, None] * steps / STEPS)["excess"]
-    roots[served] = np.sign(steps - STEPS) * np.sqrt(excess)
+def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray:
+    """Fill in the curves, and return the tables. The due age falls on a step, where the root is 0 if no limit binds."""
+    due, machines = problem.due, problem.machines
+    served = np.flatnonzero(np.isfinite(due["age"]))
+    best = np.maximum(due["age"][served], 1e-6 * problem.horizon)
+    curves["service"][served], curves["steps"][served] = due["service"][served], STEPS / best
+    curves["limit"][:-1] = (
+        machines["max_age"] - length + np.minimum(machines["preventive_time"], machines["corrective_time"])
+    )
+    curves["fine"][:-1] = machines["breach_cost"]
+    ages = best[:, None] * (np.arange(STEPS * CYCLES + 1) / STEPS)
+    roots = np.zeros((len(due), ages.shape[1]), np.float32)
+    excess = sample(machines, served[:, None], ages)["excess"]
+    roots[served] = np.sign(ages - machines["best_age"][served, None]) * np.sqrt(excess)
     return roots

@@ -9,8 +9,17 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel
 from cmr_cli.model.chance import random_bits
 from cmr_cli.solvers.engine.tours.chains import replan_chain
-from cmr_cli.solvers.engine.tours.costs import ALLOWANCES, block_of, cost_at, cycle_cost, nearest_visit, neighbour, trip
+from cmr_cli.solvers.engine.tours.costs import (
+    ALLOWANCES,
+    block_of,
+    cost_at,
+    cycle_excess,
+    nearest_visit,
+    neighbour,
+    trip,
+)
 from cmr_cli.solvers.engine.tours.moves import exchange, is_promising, reverse, slide
+from cmr_cli.solvers.engine.tours.rules import lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
 from cmr_cli.solvers.engine.tours.tuning import BATCH, LONGEST, PARTNERS
 
@@ -131,15 +140,28 @@ def try_moves(
             _try_each(tours, times, worker, order, first, size, scratch)
 
 
+@helper
+def _time_blocks(tours: Tours, starts: np.ndarray) -> None:
+    for start in range(tours.first_depot, len(tours.nodes), 2):
+        node, block, position = start, -1, 0
+        while node != start + 1:
+            node = neighbour(tours, node, FORTH)
+            if block_of(tours, node) != block:
+                block, position = block_of(tours, node), 0
+                tours.blocks[block].late = lateness_of(tours, block, node)
+            starts[node], position = tours.stops[min(position, len(tours.stops) - 1)].start, position + 1
+
+
 @kernel
 def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     """Work out every trip and load afresh, and return the plan's cost without penalties.
 
-    ``starts`` gets a start for each visit, with each block's visits packed together in its middle.
+    ``starts`` gets a start for each visit, with each block's visits packed together in its middle. Where there are
+    windows, they are as early as they can be.
     """
     nodes, blocks, total = tours.nodes, tours.blocks, 0.0
     for index in range(len(blocks)):
-        blocks[index].load = 0.0
+        blocks[index].load = blocks[index].late = 0.0
     for start in range(tours.first_depot, len(nodes), 2):
         node = start
         while node != start + 1:
@@ -152,8 +174,10 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     for customer in range(len(tours.curves) - 1):
         node = tours.curves[customer].first
         while times[node] < np.inf:
-            total += cycle_cost(tours, customer, times[node], times[node + 1])
+            total += cycle_excess(tours, customer, times[node], times[node + 1])
             if node > tours.curves[customer].first:
                 starts[node] += times[node] - 0.5 * blocks[block_of(tours, node)].load
             node += 1
+    if tours.timed:
+        _time_blocks(tours, starts)
     return total

@@ -12,6 +12,10 @@ FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many 
 # If placing a visit in the middle of its block causes an error above MOST_BLUR, the tour search uses only
 # BLURRED_SHARE of the remaining budget, and the exact search gets the rest.
 MOST_BLUR, BLURRED_SHARE = 0.04, 0.15
+MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable breaches than this for each visit.
+# The exact search gets a share of the budget if a machine is down, or its limit is below LOOSE times its best age.
+LOOSE = 1.5
+EXACT_SHARES = (0.0, 0.25), (0.1, 0.6)  # For these shares of limits that bind, it gets these.
 
 # Annealing
 COOLING = Cooling(0.45, 0.045)
@@ -31,6 +35,7 @@ LONGEST = 40  # A move takes at most so many visits from one route.
 # Replanning a machine's chain of visits
 CHAINS = 0.008  # So many chains are replanned for each trial move, if they are short enough to be replanned whole.
 CHAIN_VISITS = 6  # At most so many visits are replanned at once.
+LONG_CHAIN = 12  # The number of visits in a longer chain can hardly be changed in this way.
 CHAIN_NEIGHBOURS = 24  # Places for them are sought beside the visits to so many nearby machines.
 SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
