@@ -11,6 +11,7 @@ from cmr_cli.jit import inlined
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.shifts import Shift
+from cmr_cli.model.tolerance import SEAM
 from cmr_cli.time_units import converted
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon. Its origin is
@@ -18,9 +19,6 @@ from cmr_cli.time_units import converted
 ROUTE = np.dtype(
     [("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")], align=True
 )
-# Shifts that touch are kept apart by this share of the horizon. It is more than the solvers' rounding and less than the
-# evaluator's tolerance.
-_BREAK = 1e-9
 
 Stretches = list[list[float]]
 
@@ -67,7 +65,7 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
         if origin != depot and own and own[0][2] <= free:
             own[0] = index, depot, free, own[0][3], origin
         # Someone who is never on duty gets a route that closes before it opens, so not even an instant visit fits.
-        routes += own or [(index, depot, horizon, horizon * (1 - _BREAK), depot)]
+        routes += own or [(index, depot, horizon, horizon * (1 - SEAM), depot)]
         first_route.append(len(routes))
     qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
     return Fleet(np.array(routes, ROUTE), np.array(first_route, np.int64), qualified)
@@ -87,9 +85,9 @@ def _stretches(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
         stretches = shift.stretches(instance.calendar, horizon).tolist()
     else:
         stretches = np.column_stack(shift.stretches(horizon)).tolist() if shift else [[0.0, horizon]]
-    # The break puts a visit that takes no time in one shift only.
+    # The seam puts a visit that takes no time in one shift only.
     for this, following in itertools.pairwise(stretches):
-        this[1] = min(this[1], following[0] - _BREAK * horizon)
+        this[1] = min(this[1], following[0] - SEAM * horizon)
     return stretches
 
 
@@ -100,5 +98,5 @@ def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, f
         away.append((-np.inf, free))
     for begin, end in away:
         parts = [part for a, b in stretches for part in ([a, min(b, begin)], [max(a, end), b])]
-        stretches = [part for part in parts if part[1] - part[0] > _BREAK * instance.horizon]
+        stretches = [part for part in parts if part[1] - part[0] > SEAM * instance.horizon]
     return stretches

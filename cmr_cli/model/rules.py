@@ -12,12 +12,12 @@ from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.shifts import Shift
+from cmr_cli.model.tolerance import SEAM
 from cmr_cli.model.travel import Roads, trip_times
 from cmr_cli.time_units import converted
 
 # A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`.
 SPAN = np.dtype([("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8")], align=True)
-MARGIN = 2e-6  # Solvers stay this share of the horizon inside a maximum interval or a day, so that rounding is safe.
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
 _BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
 _DAYS_IN_CYCLE = 20  # Without a unit or a shift, so many "days" make up a typical best interval.
@@ -136,7 +136,7 @@ def nearest_start(machine: Record, spans: np.ndarray, time: float, service: floa
 def breach_penalty(machine: Record, age: float, horizon: float) -> float:
     """What the solvers charge for a cycle that ends at this age. No saving elsewhere outweighs it."""
     over = age - machine.max_age
-    return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > 1e-9 * horizon else 0.0
+    return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
 
 
 @helper

@@ -10,6 +10,7 @@ from cmr_cli.model.plans.feasibility import find_violations, when_of
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.engine.repair import repair
 
 
@@ -48,7 +49,7 @@ def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndar
     """Keep the visits whose technician is on duty and qualified, and which no appointment takes the place of."""
     routes, customers, starts = problem.fleet.routes[visits["route"]], visits["customer"], visits["start"]
     keep = problem.fleet.qualified[problem.machines["skill"][customers], visits["technician"]] & (visits["pinned"] == 0)
-    keep &= (starts >= routes["opening"] - 1e-9 * problem.horizon) | (routes["origin"] != routes["depot"])
+    keep &= (starts >= routes["opening"] - SEAM * problem.horizon) | (routes["origin"] != routes["depot"])
     keep &= starts <= routes["closing"]
     reach = 0.5 * np.minimum(problem.due["age"], problem.span)
     for pin in pins:

@@ -13,10 +13,11 @@ from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.feasibility import TOLERANCE, when_of
+from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch

@@ -10,9 +10,10 @@ from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History, Situation
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.plans.feasibility import TOLERANCE, when_of
+from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
+from cmr_cli.model.tolerance import TOLERANCE
 
 ASSUMED = "assumed"  # This is the status of a past visit that no log mentions.
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmr_cli.model.plans.feasibility import TOLERANCE, When
+from cmr_cli.model.plans.feasibility import When
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import trip_times
 
 

@@ -10,8 +10,8 @@ from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 
-TOLERANCE = 1e-7  # This share of the horizon allows for start times that a spreadsheet has rounded.
 _OFF = ("shift", "travel", "return")  # An absence explains these violations, so they are not listed beside it.
 
 

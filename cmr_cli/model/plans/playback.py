@@ -7,8 +7,8 @@ import numpy as np
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
 from cmr_cli.model.machines.lifetime import draw_lifetime
-from cmr_cli.model.plans.feasibility import TOLERANCE
 from cmr_cli.model.rules import has_hours, hours_after
+from cmr_cli.model.tolerance import TOLERANCE
 
 # These are counted for each machine in each run.
 COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)

@@ -10,6 +10,7 @@ from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
@@ -34,7 +35,6 @@ PLAYED_MACHINE = np.dtype(
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
-PINNED = 1e-7  # A visit within this share of the horizon from an appointment keeps it.
 _PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
 
@@ -161,7 +161,7 @@ def _apply_rules(
     for index in range(len(visits)):
         visit = visits[index]
         machine = machines[visit.customer]
-        visit.pinned = is_pinned(machine, spans, visit.route, visit.start, PINNED * horizon)
+        visit.pinned = is_pinned(machine, spans, visit.route, visit.start, TOLERANCE * horizon)
         penalty += breach_penalty(machine, visit.age, horizon) + change_fee(machine, spans, visit.route, visit.start)
     for j in range(len(machines)):
         penalty += breach_penalty(machines[j], horizon - played[j].renewed, horizon)

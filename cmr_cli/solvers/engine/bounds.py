@@ -7,9 +7,10 @@ far as the hard bounds allow. All bounds are given in the retiming's variable y,
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.rules import MARGIN, promise_kept
+from cmr_cli.model.rules import promise_kept
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.plan import Plan
-from cmr_cli.solvers.engine.route import ROUNDING, window
+from cmr_cli.solvers.engine.route import window
 
 
 @helper

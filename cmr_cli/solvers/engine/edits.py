@@ -6,18 +6,10 @@ from cmr_cli.jit import helper, kernel
 from cmr_cli.model.machines.curves import has_tail, service_between
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.costs.planned import charge_cycle, charge_rules
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_visit, link, next_move
-from cmr_cli.solvers.engine.route import (
-    ROUNDING,
-    latest_end,
-    leg_cost,
-    leg_time,
-    look_up_all,
-    look_up_hours,
-    slack_after,
-    window,
-)
+from cmr_cli.solvers.engine.route import latest_end, leg_cost, leg_time, look_up_all, look_up_hours, slack_after, window
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:

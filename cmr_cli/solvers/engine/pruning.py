@@ -3,9 +3,10 @@
 import numpy as np
 
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.plans.feasibility import TOLERANCE, find_violations
+from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.engine.repair import repair
 

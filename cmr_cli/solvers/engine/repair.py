@@ -6,12 +6,12 @@ from cmr_cli.jit import helper, kernel
 from cmr_cli.model.machines.curves import service_between
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.edits import remove_visit
 from cmr_cli.solvers.engine.plan import Plan, is_visit, link, visits_in
 from cmr_cli.solvers.engine.route import earliest_start, latest_end, look_up_all, slack_after, window
 
 _SWEEPS = 60
-_SLACK = 1e-11  # A route may overrun by this share of the horizon, which is rounding.
 
 
 def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def _blame(plan: Plan, culprits: np.ndarray, route: int, index: int) -> None:
 @helper
 def _push_later(plan: Plan, services: np.ndarray, culprits: np.ndarray) -> bool:
     """Start each visit no earlier than it can. Return whether any route has a culprit."""
-    nodes, book, slack, faulty = plan.nodes, plan.book, _SLACK * plan.book.horizon, False
+    nodes, book, slack, faulty = plan.nodes, plan.book, ROUNDING * plan.book.horizon, False
     for route in range(len(culprits)):
         culprits[route] = -1
     for index in range(book.first_visit, len(nodes)):

@@ -7,12 +7,10 @@ has a window.
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.plans.scoring import PINNED
 from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.engine.plan import Plan, is_fixed, is_visit
-
-ROUNDING = 1e-10  # Times that differ by less than this share of the horizon count as equal.
 
 # A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
 STOP_IN_ORDER = np.dtype(
@@ -53,7 +51,7 @@ def look_up_all(plan: Plan) -> None:
         if is_visit(plan, index):
             look_up_hours(plan, node)
             machine = plan.machines[node.customer]
-            node.pinned = is_pinned(machine, plan.spans, node.route, node.start, PINNED * plan.book.horizon)
+            node.pinned = is_pinned(machine, plan.spans, node.route, node.start, TOLERANCE * plan.book.horizon)
 
 
 @inlined

@@ -8,10 +8,11 @@ which pooling adjacent violators solves in one pass. Repeating it is Newton's me
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move, next_queued
-from cmr_cli.solvers.engine.route import ROUNDING, slack_after
+from cmr_cli.solvers.engine.route import slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # So many visits are retimed on each side of the one that asked for it.

@@ -1,10 +1,10 @@
 """Make a plan feasible after a move by shifting as little as possible. It needs no slopes, unlike ``timing``."""
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.rules import MARGIN
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.edits import move_start, refresh
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_fixed, next_queued
-from cmr_cli.solvers.engine.route import ROUNDING, earliest_start, latest_end, slack_after, window
+from cmr_cli.solvers.engine.route import earliest_start, latest_end, slack_after, window
 
 _MOST_PULLED, _MOST_STEPS = 4, 256
 

@@ -13,11 +13,12 @@ from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.fleet import route_at
 from cmr_cli.model.machines.curves import is_down
-from cmr_cli.model.rules import MARGIN, breach_penalty
+from cmr_cli.model.rules import breach_penalty
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
 from cmr_cli.solvers.engine.plan import Plan, node_before
-from cmr_cli.solvers.engine.route import ROUNDING, gap_after, leeway, leg_cost, slack_after, start_near
+from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
 from cmr_cli.solvers.engine.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
 from cmr_cli.solvers.engine.workshop import TABLE_STEPS, Workshop
