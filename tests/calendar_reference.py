@@ -31,6 +31,9 @@ def breaches_of(instance, visits):
     """Assert that a plan keeps every hard rule, and count its breaches of maximum intervals."""
     start, trips = instance.calendar.start, travel_times(instance)
     site = {name: index for index, name in enumerate(instance.sites)}
+    places = [None, *(machine.building or index for index, machine in enumerate(instance.machines))]
+    setups = [0, *(machine.setup for machine in instance.machines)]
+    trips = trips + [[setup * (here != there) for there, setup in zip(places, setups, strict=True)] for here in places]
     machines = {machine.id: machine for machine in instance.machines}
     crew = {technician.id: technician for technician in instance.technicians}
     curves = {name: Curves(machine) for name, machine in machines.items()}

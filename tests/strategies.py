@@ -85,9 +85,10 @@ opening_hours = st.sampled_from(
 
 @st.composite
 def registers(draw, most=8):
-    """Instances in hours with random calendars: shifts, absences, opening hours, maximum intervals and appointments."""
+    """Instances in hours with every rule drawn at random."""
     size, horizon = draw(st.integers(1, most)), draw(st.sampled_from([100.0, 400.0, 900.0]))
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    setup = draw(st.sampled_from([0.0, 0.0, 0.25]))
     machines = tuple(
         Machine(
             f"m{j}",
@@ -97,6 +98,8 @@ def registers(draw, most=8):
             skill=draw(st.sampled_from(["", "", "a", "a;b"])),
             hours=draw(st.none() | opening_hours),
             max_interval=draw(st.sampled_from([np.inf, np.inf, 50.0, 120.0, 240.0])),
+            building=draw(st.sampled_from(["", "north", "south"])),
+            setup=setup * (j % 3),
         )
         for j in range(size)
     )

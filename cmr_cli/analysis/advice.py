@@ -83,7 +83,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
             f"help; longer hours or a nearer depot can{'' if searched else ', and --method search may'}."
         )
     routes = problem.fleet.routes
-    busy = sum(visit.end - visit.start for visit in result.visits) + result.summary.travel
+    busy = sum(visit.end - visit.start for visit in result.visits) + result.summary.travel + result.summary.setup
     if result.instance.travel_cost and busy < _IDLE * (routes["closing"] - routes["opening"]).sum():
         cure = "The crew has time to spare" + (
             ", but more driving would cost more." if searched else ": try --method search."

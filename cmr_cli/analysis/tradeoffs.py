@@ -41,7 +41,9 @@ class Candidate:
     def maintenance(self) -> float:
         """The objective without its travel. For a robust plan it is the real one, since that is what it minimises."""
         instance, summary = self.result.instance, self.result.summary
-        return (summary.real or summary.objective) - instance.travel_cost * summary.travel / instance.horizon
+        return (summary.real or summary.objective) - instance.travel_cost * (
+            summary.travel + summary.setup
+        ) / instance.horizon
 
     @property
     def criteria(self) -> tuple[float, ...]:

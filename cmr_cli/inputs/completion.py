@@ -10,6 +10,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.formats.instances.absences import read_absences
 from cmr_cli.formats.instances.appointments import read_appointments
+from cmr_cli.formats.instances.buildings import check_buildings
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import table_of
 from cmr_cli.formats.notation import parse_shift
@@ -48,7 +49,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         )
     instance = Instance(
         draft.name,
-        _machines(draft, ids, recipe, settings.seed),
+        _with_setups(draft, _machines(draft, ids, recipe, settings.seed), settings),
         tuple(depots),
         _crew(draft, settings, recipe, len(ids)),
         _horizon(draft, settings, recipe),
@@ -153,6 +154,19 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
         f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
     )
     return draw_machines(recipe, ids, np.random.default_rng(seed))
+
+
+def _with_setups(draft: Draft, machines: tuple[Machine, ...], settings: Settings) -> tuple[Machine, ...]:
+    """A machine's own set-up time beats the setting."""
+    usual = time_of(settings.setup, draft.reading, "--setup")
+    if usual or any(draft.setups.values()):
+        check_buildings(draft)
+    elif not draft.buildings:
+        return machines
+    return tuple(
+        replace(each, building=draft.buildings.get(each.id, ""), setup=draft.setups.get(each.id, usual))
+        for each in machines
+    )
 
 
 def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> tuple[Technician, ...]:

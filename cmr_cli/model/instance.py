@@ -42,6 +42,8 @@ class Machine:
     delta_share: float | None = None  # If it is given, this share of the best rate replaces `delta_cost`.
     down_since: float | None = None
     texts: tuple[str, ...] = ()  # These are its cells in the instance's `text_columns`.
+    building: str = ""  # Machines with the same building share one set-up.
+    setup: float = 0.0  # The time from arriving from anywhere else to the start of a visit.
 
     @property
     def skills(self) -> frozenset[str]:
@@ -66,8 +68,9 @@ class Instance:
     ``machines``, ``technicians`` and ``appointments``. ``sites`` has the ids of the depots, and then of the machines.
 
     A machine has an ``id``, a ``preventive_cost``, ``corrective_cost`` and ``downtime_cost``, a ``preventive_time`` and
-    ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills`` and a ``max_interval``. A technician has an ``id``,
-    a ``depot`` and ``skills``. An appointment has a ``technician``, a ``customer`` and a ``start``.
+    ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills``, a ``max_interval``, a ``building`` and a
+    ``setup``. A technician has an ``id``, a ``depot`` and ``skills``. An appointment has a ``technician``, a
+    ``customer`` and a ``start``.
     """
 
     name: str
@@ -130,8 +133,8 @@ class Instance:
 
     @cached_property
     def is_ruled(self) -> bool:
-        """Whether any visit's start is bound by more than its route: by hours, a limit, an appointment or a replan."""
-        bound = any(machine.hours or machine.max_interval < math.inf for machine in self.machines)
+        """Whether it has a rule that the paper's Phase II cannot keep."""
+        bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
         return bool(bound or self.appointments or self.situation)
 
     @property
@@ -144,6 +147,7 @@ class Instance:
             "absences": bool(self.absences),
             "opening hours": any(machine.hours for machine in self.machines),
             "maximum intervals": any(machine.max_interval < math.inf for machine in self.machines),
+            "set-up times": any(machine.setup for machine in self.machines),
             "appointments": bool(self.appointments),
             "earlier plan to keep to": self.situation is not None,
         }

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.travel import trip_times
+from cmr_cli.model.travel import setup_times, trip_times
 
 
 class Reach(NamedTuple):
@@ -25,7 +25,7 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
     need, room, first_arrival = np.full(len(sites), np.inf), np.zeros(len(sites)), np.full(len(sites), np.inf)
     for depot, opening, length, *skills in kinds:
         allowed = np.array(skills, bool)[problem.machines["skill"]]
-        there = trip_times(problem.roads, int(depot), sites)
+        there = trip_times(problem.roads, int(depot), sites) + setup_times(problem.roads, int(depot), sites)
         total = there + service + trip_times(problem.roads, sites, int(depot))
         better = allowed & (total - length < need - room)
         need[better], room[better] = total[better], length

@@ -17,18 +17,31 @@ class Roads(NamedTuple):
     table: np.ndarray  # Each site has a row: its (x, y), its unit vector from the Earth's centre, or its travel times.
     speed: float
     pauses: np.ndarray  # A solver's buffer is added to every trip that leaves a site. The true roads have none.
+    buildings: np.ndarray  # For each site, the first one in its building. Without set-up times, this is empty.
+    setups: np.ndarray
 
 
 def roads_of(instance: Instance) -> Roads:
-    speed, pauses = float(instance.speed), np.zeros(len(instance.depots) + len(instance.machines))
+    kind, table = _table_of(instance)
+    speed, depots = 1.0 if kind == MATRIX else float(instance.speed), len(instance.depots)
+    buildings, setups = np.zeros(0, np.int64), np.zeros(0)
+    if any(machine.setup for machine in instance.machines):
+        firsts: dict[str | int, int] = {}
+        shared = [firsts.setdefault(each.building or site, site) for site, each in enumerate(instance.machines, depots)]
+        buildings = np.array([*range(depots), *shared], np.int64)
+        setups = np.array([0.0] * depots + [machine.setup for machine in instance.machines])
+    return Roads(kind, np.require(table, float, ["C", "W"]), speed, np.zeros(len(table)), buildings, setups)
+
+
+def _table_of(instance: Instance) -> tuple[int, np.ndarray]:
     if instance.matrix is not None:
-        return Roads(MATRIX, np.require(instance.matrix, float, ["C", "W"]), 1.0, pauses)
+        return MATRIX, instance.matrix
     assert instance.coordinates is not None
     if not instance.geographic:
-        return Roads(PLANE, np.require(instance.coordinates, float, ["C", "W"]), speed, pauses)
+        return PLANE, instance.coordinates
     longitude, latitude = np.radians(instance.coordinates).T
     vectors = (np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude))
-    return Roads(SPHERE, np.column_stack(vectors), speed, pauses)
+    return SPHERE, np.column_stack(vectors)
 
 
 def straight_map(roads: Roads) -> np.ndarray:
@@ -70,3 +83,10 @@ def trip_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray
     times = np.empty(starts.size)
     _fill_trips(roads, starts.astype(np.int64).ravel(), ends.astype(np.int64).ravel(), times)
     return times.reshape(starts.shape)
+
+
+def setup_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
+    """The set-up that is spent on arriving at a site from another, with numpy's broadcasting."""
+    if not len(roads.setups):
+        return np.zeros(np.broadcast(origins, destinations).shape)
+    return np.where(roads.buildings[origins] != roads.buildings[destinations], roads.setups[destinations], 0.0)

@@ -124,6 +124,9 @@ class InstanceSettings(_Seeded):
     where: Sequence[str] = setting(
         (), ListOf(Notation("where")), "HEADER=A,B", "Keep the rows with these values, or with != the others.", COLUMNS
     )
+    setup: float | str = setting(
+        0.0, Amount("time"), "TIME", "The time from arriving at a building to starting work, such as '15 min'.", CLOCK
+    )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
-from cmr_cli.model.travel import trip_times
+from cmr_cli.model.travel import setup_times, trip_times
 
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
@@ -96,7 +96,8 @@ def _positions(book: Reckoning, coming: Sequence[Appointment], now: float) -> tu
         ]
         if free <= now and (ahead or instance.shift_of(technician)):
             goal = ahead[0].customer if ahead else technician.depot
-            trip = float(trip_times(problem.roads, site[place], site[goal]))
+            ends = problem.roads, site[place], site[goal]
+            trip = float(trip_times(*ends) + setup_times(*ends))
             arrival = max(ahead[0].start, free + trip) if ahead else free + trip
             place, free = (goal, arrival) if arrival - trip < now else (place, free)
         if place != technician.depot or free > now:

@@ -43,6 +43,8 @@ class Draft:
     shift: Shift | Weekly | None = None
     depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
     locations: dict[str, str] = field(default_factory=dict)  # This maps a machine to its site, if both have ids.
+    buildings: dict[str, str] = field(default_factory=dict)  # The building of each machine that names one.
+    setups: dict[str, float] = field(default_factory=dict)  # The set-up time of each machine that gives one.
     length_unit: str | None = None  # The headers of the coordinates state this unit.
     is_table: bool = False  # A table has nowhere to give the horizon or the number of technicians.
     text_columns: tuple[str, ...] = ()

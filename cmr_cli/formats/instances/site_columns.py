@@ -64,15 +64,17 @@ SITES = Schema(
         **WEIBULL_NAMES,
         "max_interval": "maximum interval,legal interval,statutory interval,max service interval,"
         "maximum service interval,max inspection interval,interval limit,max age,maximum age",
+        "setup": "setup time,site setup,site setup time,setup duration",
     },
     texts={
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
         "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
         "coordinate_pair": "",
+        "building": "building id,building name,building no,building number,building code,premises",
         "skill": "required skills,skills required,skills needed",
     },
-    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval"),
+    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
     rates=("c_w", "delta_cost"),
     dates=("last_service",),
     periods=("max_interval",),

@@ -108,5 +108,8 @@ def _delta_share(table: Table, row: Row) -> float | None:
 
 
 def carried_columns(table: Table) -> list[Column]:
-    """The columns that planning does not use, but which a technician may want to see."""
-    return [column for column in strangers(table) if table.header.cell(column.index)][:_MOST_CARRIED]
+    """The columns that a technician may want to see: the building, and those that planning does not use."""
+    columns = [column for column in strangers(table) if table.header.cell(column.index)]
+    if "building" in table and (building := table.column(table.columns["building"])).filled:
+        columns.append(building)
+    return sorted(columns, key=lambda column: column.index)[:_MOST_CARRIED]

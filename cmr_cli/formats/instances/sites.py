@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, typed
+from cmr_cli.formats.instances.buildings import fill_buildings, setup_in, site_column
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
 from cmr_cli.formats.instances.positions import fill_coordinates
@@ -65,6 +66,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     if not bare:
         raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
     draft.depot = bare[0]
+    table.roles |= dict.fromkeys(site_column(table), "building")
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
     if not has_age(table) and any(column.numbers and not column.is_harmless for column in strangers(table)):
         table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
@@ -97,6 +99,7 @@ def fill_places(draft: Draft, table: Table) -> None:
     if len(table.rows) < 2:
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
+    fill_buildings(draft, table)
     fill_coordinates(draft, table)
     if draft.coordinates is not None and not any(key in table for key in _MAINTENANCE):
         _note_damage(table)
@@ -120,6 +123,8 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
         c_pm, c_cm, c_w, t_pm, t_cm = numbers
         law = attempt(ANY_LAW, _law, table, row, marks, laws, kept) if has_law else ANY_LAW
         delta_cost, share = attempt((DEFAULT_DELTA_COST, None), delta_in, table, row)
+        if (setup := attempt(None, setup_in, table, row)) is not None:
+            draft.setups[name] = setup
         machines[name] = Machine(
             *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, attempt(0.0, age_in, table, row, ages)),
             SKILL_SEPARATOR.join(sorted(parse_skills(table.text(row, "skill")))),

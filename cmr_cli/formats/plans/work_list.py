@@ -32,7 +32,7 @@ def stops_of(result: Result) -> list[Stop]:
         Stop(
             visit,
             first := outings[index] != outings[index + 1],
-            visit.start - visit.travel if first and outings[index + 1] not in on_the_road else None,
+            visit.start - visit.travel - visit.setup if first and outings[index + 1] not in on_the_road else None,
             visit.end + homes[index] if outings[index + 2] != outings[index + 1] else None,
             instance.machines[origins[index] - len(instance.depots)].texts,
         )
@@ -65,6 +65,9 @@ def work_list(result: Result) -> list[list[object]]:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
         columns["return_time"] = ["" if stop.back is None else calendar.moment(stop.back) for stop in stops]
+    if any(machine.setup for machine in instance.machines):
+        name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
+        columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     for index, name in enumerate(instance.text_columns):
         while PLAN.key_of(name) or name in columns:  # The list must read back as a plan.
             name = f"register {name}"

@@ -83,6 +83,7 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
         technicians=len(problem.instance.technicians),
         seconds=seconds,
         breaches=breaches,
+        setup=played.setup,
     )
 
 
@@ -102,5 +103,6 @@ def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
             *(visits[name].tolist() for name in ("start", "end", "trip", "age", "failure")),
             visits["late"].astype(bool).tolist(),
             (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist(),
+            visits["setup"].tolist(),
         )
     )

@@ -110,7 +110,8 @@ def _impossible(problem: Problem, played: Score, when: When, slack: float) -> It
         else:
             yield index, "shift", f"is off duty then (their shift is from {hours})"
     for index in np.flatnonzero((visits["arrival"] > starts + slack) & ~off_duty):
-        yield index, "travel", f"cannot be there before {when(visits['arrival'][index])}"
+        ready = "be there and set up" if visits["setup"][index] else "be there"
+        yield index, "travel", f"cannot {ready} before {when(visits['arrival'][index])}"
     for index in np.flatnonzero((visits["age"] < -slack) & (starts >= 0)):
         yield (
             index,

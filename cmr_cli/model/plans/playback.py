@@ -41,7 +41,7 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     worker, route = stage.workers[visit.technician], stage.routes[visit.route]
     if worker.route != visit.route:  # This is a new shift, which overtime in the last one may delay.
         worker.route, worker.free = visit.route, max(worker.free, route.opening)
-    start = max(visit.start, max(worker.free + visit.trip, unit.renewed))
+    start = max(visit.start, max(worker.free + visit.trip + visit.setup, unit.renewed))
     if has_hours(machine) and start - visit.start > TOLERANCE * stage.horizon:
         start = max(start, hours_after(machine, stage.spans, start, 0.0)[0])
     counts[EXCESS] += excess_between(machine, unit.renewed, start, life_between(machine, unit.renewed, start))

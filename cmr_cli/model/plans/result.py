@@ -32,6 +32,7 @@ class Summary:
     real_interval: tuple[float, float] | None = None  # This is its 95% confidence interval.
     overtime: float | None = None  # This is the simulation's mean total of work after the ends of shifts.
     breaches: int = 0  # So many times a machine waits longer than its maximum interval.
+    setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +54,7 @@ class VisitResult(Visit):
     failure: float
     late: bool
     shift: int  # The technician's shifts are numbered from 1.
+    setup: float = 0.0  # The time between arriving and the start.
 
 
 @dataclass(frozen=True, slots=True)

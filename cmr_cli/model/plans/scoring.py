@@ -21,7 +21,8 @@ PLAYED_VISIT = np.dtype(
     [
         *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
         ("trip", "f8"),  # This is the travel time to get here.
-        ("arrival", "f8"),  # The technician can be here no earlier than this.
+        ("setup", "f8"),
+        ("arrival", "f8"),  # The earliest time at which the technician can be ready to start.
         ("age", "f8"),  # The age is negative if the machine's previous visit has not ended.
         ("late", "i8"),
         *_MEASURES,
@@ -44,6 +45,7 @@ class Score:
     machines: np.ndarray  # The rows are PLAYED_MACHINE.
     routes: np.ndarray  # The rows are PLAYED_ROUTE. A route without visits has -1 as its `last`.
     travel: float
+    setup: float
     objective: float
     penalty: float  # The solvers charge this much, in money, for breaches and for changes to an earlier plan.
     merit: float  # Solvers rank plans by this, the objective with the penalty.
@@ -57,10 +59,11 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     order = schedule["start"].argsort(kind="stable")
     travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
     total = _close_books(problem.machines, float(problem.now), problem.horizon, machines)
-    total += problem.instance.travel_cost * travel
+    setup = float(visits["setup"].sum())
+    total += problem.instance.travel_cost * (travel + setup)
     objective = problem.bound + total / problem.span
     penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
-    return Score(visits, machines, routes, travel, objective, penalty, objective + penalty / problem.span)
+    return Score(visits, machines, routes, travel, setup, objective, penalty, objective + penalty / problem.span)
 
 
 @helper
@@ -113,7 +116,9 @@ def _play_routes(
         if route.last >= 0:
             site, free = machines[visits[route.last].customer].site, visits[route.last].end
         visit.trip = trip_time(roads, site, machine.site)
-        visit.arrival = free + visit.trip
+        if len(roads.setups) and roads.buildings[site] != roads.buildings[machine.site]:
+            visit.setup = roads.setups[machine.site]
+        visit.arrival = free + visit.trip + visit.setup
         _service(machine, played[stop.customer], visit)
         route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)
         route.home = visit.end + route.trip_home

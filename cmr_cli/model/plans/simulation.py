@@ -132,7 +132,11 @@ def _play(
 
 
 def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, Estimate]:
-    runs, machines, driving = len(totals), planned.machines, problem.instance.travel_cost * planned.travel
+    runs, machines, driving = (
+        len(totals),
+        planned.machines,
+        problem.instance.travel_cost * (planned.travel + planned.setup),
+    )
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
     late_routes, overtime = totals[:, -2], totals[:, -1]
     crew = driving + problem.instance.overtime_cost * overtime

@@ -26,7 +26,7 @@ class Overview:
             "Service": float(visited["preventive_cost"] @ (1 - visits["failure"])),
             "Repairs": float(visited["corrective_cost"] @ visits["failure"]),
             "Downtime": float(machines["downtime_cost"] @ (played["downtime"] - played["down_before"])),
-            "Driving": self.instance.travel_cost * self.played.travel,
+            "Driving": self.instance.travel_cost * (self.played.travel + self.played.setup),
         }
 
     def figures(self) -> list[tuple[str, str, str]]:
@@ -36,7 +36,9 @@ class Overview:
             "Service": "visits that find the machine working",
             "Repairs": "visits that find it failed",
             "Downtime": "failed machines waiting for a visit",
-            "Driving": "time on the road" if self.instance.travel_cost else "no travel cost was given",
+            "Driving": ("time on the road, and set-up" if self.played.setup else "time on the road")
+            if self.instance.travel_cost
+            else "no travel cost was given",
         }
         decimals = 0 if sum(money.values()) >= 1000 else 2
         figures = [

@@ -71,6 +71,11 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
             f"{summary.late:,} late; {counted(summary.overdue, 'machine')} overdue at the horizon",
         ),
         ("Travel", number(summary.travel, 2), "time on the road" + (f", priced at {price:g}" if price else "")),
+        *(
+            [("Set-up", number(summary.setup, 2), "time between arriving and starting, priced as travel")]
+            if summary.setup
+            else []
+        ),
     ]
 
 
@@ -157,6 +162,12 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
     for visit, _, leave, back, texts in stops:
         day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
         drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
+        if visit.setup:
+            drive += (
+                f" + {converted(visit.setup, calendar.unit, 'minute'):.0f} min"
+                if calendar
+                else f" + {number(visit.setup, 2)}"
+            )
         times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))
         failure = percent(visit.failure, 1)
         rows.append(
@@ -170,7 +181,18 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
             ]
         )
         last_day = day
-    header = ["day", "customer", "leave", "drive", "start", "end", "return", "failure", "", *carried]
+    header = [
+        "day",
+        "customer",
+        "leave",
+        "drive + set-up" if any(stop.visit.setup for stop in stops) else "drive",
+        "start",
+        "end",
+        "return",
+        "failure",
+        "",
+        *carried,
+    ]
     first = 0 if calendar else 1
     return Grid(
         f"Technician {stops[0].visit.technician}",

@@ -50,7 +50,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     _bars(axes, away[:, 0], away[:, 1], away[:, 2], 0.36, "none", hatch="////")
     # With a calendar, the work list has technicians set out just in time.
     arrivals = shown["start" if calendar else "arrival"]
-    _bars(axes, shown["technician"], arrivals - shown["trip"], arrivals, 0.2, ORANGE)
+    _bars(axes, shown["technician"], arrivals - shown["trip"] - shown["setup"], arrivals, 0.2, ORANGE)
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
     _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
@@ -71,8 +71,9 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     if until < problem.horizon:
         parts.append(f"up to {end}")
     axes.set_title("Timeline" + (": " + ", ".join(parts) if parts else ""))
+    travel = "travel, set-up" if played.setup else "travel"
     keys = [
-        Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, "travel"), (PALE, "waiting"))
+        Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, travel), (PALE, "waiting"))
     ]
     if len(away):
         keys.append(Patch(facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0, label="absent"))

@@ -26,8 +26,20 @@ STOP_IN_ORDER = np.dtype(
 
 
 @inlined
+def same_building(roads: Roads, site: int, other: int) -> bool:
+    """Whether two sites share a set-up. There must be set-up times."""
+    return bool(roads.buildings[site] == roads.buildings[other])
+
+
+@inlined
+def setup_time(roads: Roads, origin: int, destination: int) -> float:
+    return roads.setups[destination] if len(roads.setups) and not same_building(roads, origin, destination) else 0.0
+
+
+@inlined
 def leg_time(roads: Roads, origin: int, destination: int) -> float:
-    return trip_time(roads, origin, destination)
+    """The time from leaving one site to being ready to start at another."""
+    return trip_time(roads, origin, destination) + setup_time(roads, origin, destination)
 
 
 @inlined

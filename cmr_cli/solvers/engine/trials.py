@@ -9,6 +9,7 @@ from cmr_cli.jit import helper, kernel
 from cmr_cli.model.chance import uniform
 from cmr_cli.solvers.engine.costs.sampled import is_within
 from cmr_cli.solvers.engine.costs.scenarios import Samples
+from cmr_cli.solvers.engine.moves.buildings import move_building
 from cmr_cli.solvers.engine.moves.filling import fill_chain
 from cmr_cli.solvers.engine.moves.nudges import nudge
 from cmr_cli.solvers.engine.moves.picking import pick_node
@@ -16,7 +17,7 @@ from cmr_cli.solvers.engine.moves.ruin import ruin_and_recreate
 from cmr_cli.solvers.engine.moves.tails import swap_tails
 from cmr_cli.solvers.engine.plan import Plan, is_visit, next_move, undo
 from cmr_cli.solvers.engine.timing import settle
-from cmr_cli.solvers.engine.tuning import SWAP_SHARE
+from cmr_cli.solvers.engine.tuning import BUILDING_SHARE, SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
 from cmr_cli.solvers.engine.yielding import give_way
 
@@ -54,6 +55,8 @@ def _keep(plan: Plan, best: Best) -> None:
 @helper
 def _rebuild(plan: Plan, shop: Workshop, limit: float) -> bool:
     seed = pick_node(plan, shop)
+    if is_visit(plan, seed) and len(plan.roads.setups) and uniform(plan.book) < BUILDING_SHARE:
+        return move_building(plan, shop, seed)
     if is_visit(plan, seed) and uniform(plan.book) < SWAP_SHARE:
         return swap_tails(plan, shop, seed)
     return ruin_and_recreate(plan, shop, seed, limit)

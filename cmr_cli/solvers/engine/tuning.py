@@ -10,6 +10,7 @@ GENTLE = 0.04, 0.007  # The same for a plan that the tour search has already mad
 WARM = 1.0, 0.04  # The same under the rules, which the tour search keeps with a margin.
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # This share of the moves are swaps. The others ruin and recreate.
+BUILDING_SHARE = 0.3  # With set-up times, this share of the moves take a building's visits together.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.
 
 # Growing a plan afresh (chosen by comparing a few values)

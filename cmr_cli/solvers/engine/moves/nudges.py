@@ -6,10 +6,12 @@ from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
 from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.edits import join_route, leave_route, move_start, new_visit, refresh, remove_visit
+from cmr_cli.solvers.engine.moves.buildings import move_building
 from cmr_cli.solvers.engine.moves.picking import any_visit, may_serve, node_near
 from cmr_cli.solvers.engine.moves.places import place, some_technician
 from cmr_cli.solvers.engine.moves.tails import swap_tails
 from cmr_cli.solvers.engine.plan import Plan, edit, is_fixed, is_visit
+from cmr_cli.solvers.engine.tuning import BUILDING_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
 from cmr_cli.solvers.engine.yielding import pull_before
 
@@ -129,6 +131,8 @@ def _any_nudge(plan: Plan, shop: Workshop, shift_share: float) -> bool:
         index, kind = shop.served[below(book, len(shop.served))], 0.0
     if kind < tuning.RESPACE_SHARE or plan.nodes[index].pinned:
         return _respace(plan, shop, index)
+    if len(plan.roads.setups) and uniform(book) < BUILDING_SHARE:
+        return move_building(plan, shop, index)
     if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE:
         return _relocate(plan, shop, index)
     if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE + tuning.SWAP_SHARE:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cmr_cli.jit import as_index, inlined
+from cmr_cli.solvers.engine.route import setup_time
 from cmr_cli.solvers.engine.tours.state import CYCLES, STEPS, Tours
 
 # A move may raise the cost by the temperature times one of these, which is Metropolis's rule.
@@ -26,10 +27,11 @@ def block_of(tours: Tours, node: int) -> int:
 @inlined
 def trip(tours: Tours, origin: int, destination: int) -> float:
     a, b = tours.nodes[origin], tours.nodes[destination]
+    setup = setup_time(tours.roads, as_index(a.site), as_index(b.site))
     if len(tours.matrix):
-        return np.float64(tours.matrix[a.site, b.site])
+        return np.float64(tours.matrix[a.site, b.site]) + setup
     dx, dy, dz = a.x - b.x, a.y - b.y, a.z - b.z
-    return np.float64(math.sqrt(dx * dx + dy * dy + dz * dz))
+    return np.float64(math.sqrt(dx * dx + dy * dy + dz * dz)) + setup
 
 
 @inlined

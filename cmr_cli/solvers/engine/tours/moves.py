@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.solvers.engine.route import same_building
 from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, neighbour, trip_along
 from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, keeps_time
 from cmr_cli.solvers.engine.tours.state import FORTH, NOWHERE, Tours
@@ -42,6 +43,19 @@ def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, othe
                 turning += trip_along(tours, node, tail, direction) - driven
         size, tail, node = size + 1, node, neighbour(tours, node, direction)
     return Stretch(size, head, tail, node, work, turning)
+
+
+@helper
+def building_from(tours: Tours, node: int, direction: int) -> tuple[int, int]:
+    """Count the visits in a row to one building from this node on, and find the last of them."""
+    size, last, site = 0, node, as_index(tours.nodes[node].site)
+    while (
+        node < tours.first_depot
+        and size < LONGEST
+        and same_building(tours.roads, site, as_index(tours.nodes[node].site))
+    ):
+        size, last, node = size + 1, node, neighbour(tours, node, direction)
+    return size, last
 
 
 @inlined

@@ -14,7 +14,7 @@ from cmr_cli.model.neighbours import nearest_customers
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
-from cmr_cli.model.travel import MATRIX, straight_map
+from cmr_cli.model.travel import MATRIX, Roads, straight_map
 from cmr_cli.solvers.engine.route import STOP_IN_ORDER
 from cmr_cli.solvers.engine.tours import tuning
 
@@ -73,6 +73,7 @@ class Tours(NamedTuple):
     half_block: float
     price: float  # The cost of a unit of travel time.
     # The rest serve the rules.
+    roads: Roads
     machines: np.ndarray
     spans: np.ndarray
     routes: np.ndarray
@@ -156,12 +157,13 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         skills=np.array(machines["skill"]),
         qualified=problem.fleet.qualified,
         matrix=matrix.astype(np.float32),
-        one_way=bool((matrix != matrix.T).any()),
+        one_way=bool((matrix != matrix.T).any() or len(set(problem.roads.setups[machines["site"][0] :])) > 1),
         first_depot=first_depot,
         now=float(problem.now),
         horizon=problem.horizon,
         half_block=length / 2,
         price=float(problem.instance.travel_cost),
+        roads=problem.roads,
         machines=machines,
         spans=problem.spans,
         routes=routes,

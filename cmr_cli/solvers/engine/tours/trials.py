@@ -7,7 +7,7 @@ pass began. A pass therefore has the same result however the threads interleave.
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel
-from cmr_cli.model.chance import random_bits
+from cmr_cli.model.chance import below, random_bits, uniform
 from cmr_cli.solvers.engine.tours.chains import replan_chain
 from cmr_cli.solvers.engine.tours.costs import (
     ALLOWANCES,
@@ -18,10 +18,10 @@ from cmr_cli.solvers.engine.tours.costs import (
     neighbour,
     trip,
 )
-from cmr_cli.solvers.engine.tours.moves import exchange, is_promising, reverse, slide
+from cmr_cli.solvers.engine.tours.moves import building_from, exchange, is_promising, reverse, slide
 from cmr_cli.solvers.engine.tours.rules import lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
-from cmr_cli.solvers.engine.tours.tuning import BATCH, LONGEST, PARTNERS
+from cmr_cli.solvers.engine.tours.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
 
 WORKER = np.dtype(
     [
@@ -73,34 +73,37 @@ def _try_each(
     tours: Tours, times: np.ndarray, worker: Record, order: np.ndarray, first: int, size: int, scratch: np.ndarray
 ) -> None:
     """Try one kind of move on each node of a batch. Keeping to one kind lets the processor predict the branches."""
-    bits = random_bits(worker)
-    forth, side, kind, follow = bits & 1, (bits >> 1) & 1, (bits >> 2) & 31, (bits >> 7) & 1
-    ours, theirs = SIZES[(bits >> 8) & 15]
+    forth, side, follow, kind = below(worker, 2), below(worker, 2), below(worker, 2), uniform(worker)
+    from_anywhere, slides, reverses = kind < ANYWHERE_SHARE, kind > 1.0 - SLIDE_SHARE, below(worker, 2)
+    ours, theirs = SIZES[below(worker, len(SIZES))]
+    by_building, swaps = len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE, theirs > 0
     for position in range(size):
         node = as_index(order[first + position])
         if node >= tours.first_depot or times[node] == np.inf:
             continue
+        # One draw gives three numbers: the allowance, the partner, and the distance to a partner from anywhere.
         bits, onward = random_bits(worker), side
         limit = worker.temperature * ALLOWANCES[bits & 1023]
         partner = as_index(scratch[2 + position, (((bits >> 10) & 255) * PARTNERS) >> 8])
-        if kind < 2 or partner == node:  # A partner from anywhere at about that time lets routes open and merge.
-            offset = (((bits >> 20) & 1023) - 512) >> (2 - 2 * (kind & 1))
+        if from_anywhere or partner == node:  # A partner from anywhere at about that time lets routes open and merge.
+            offset = (((bits >> 20) & 1023) - 512) >> (0 if reverses else 2)
             partner = as_index(order[min(max(first + position + offset, 0), len(order) - 1)])
         if partner >= tours.first_depot:
             onward = BACK if (partner - tours.first_depot) & 1 else FORTH
         elif times[partner] == np.inf or partner == node:
             continue
-        wanted = times[partner if follow else node]
-        if kind >= 28 and tours.blocks[block_of(tours, node)].sliding:
+        if by_building:
+            node, partner = building_from(tours, node, 1 - forth)[1], building_from(tours, partner, onward)[1]
+            if tours.owners[node] != worker.thread or tours.owners[partner] != worker.thread or node == partner:
+                continue
+            ours = building_from(tours, node, forth)[0]
+            theirs = building_from(tours, neighbour(tours, partner, onward), onward)[0] if swaps else 0
+        wanted, same_block = times[partner if follow else node], block_of(tours, node) == block_of(tours, partner)
+        if slides and tours.blocks[block_of(tours, node)].sliding:
             slide(tours, times, worker, node, forth, limit)
-        elif kind >= 2 and not is_promising(tours, node, 1 - forth, partner, onward, limit):
+        elif not from_anywhere and not is_promising(tours, node, 1 - forth, partner, onward, limit):
             continue
-        elif (
-            kind & 1
-            and block_of(tours, node) == block_of(tours, partner)
-            and onward != forth
-            and partner < tours.first_depot
-        ):
+        elif reverses and same_block and onward != forth and partner < tours.first_depot:
             reverse(tours, times, worker, scratch, node, partner, onward, limit)
         else:
             exchange(tours, times, worker, scratch, (node, forth, ours), (partner, onward, theirs), wanted, limit)

@@ -30,6 +30,8 @@ BATCH = 192  # So many visits that are close in time are worked on together, whi
 NEIGHBOURS = 48  # A visit's partners are sought among the visits to so many nearby machines.
 PARTNERS = 10  # So many of those are kept.
 HOPE = 1.0  # A move to another block is assumed to save at most this much on the visits' times.
+ANYWHERE_SHARE, SLIDE_SHARE = 1 / 16, 1 / 8  # The shares of trials with any partner, and into the next block.
+BUILDING_SHARE = 0.4  # With set-up times, the share of trials that take a building's visits together.
 LONGEST = 40  # A move takes at most so many visits from one route.
 
 # Replanning a machine's chain of visits
