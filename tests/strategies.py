@@ -5,6 +5,7 @@ from datetime import datetime
 import numpy as np
 from hypothesis import strategies as st
 
+from cmr_cli.formats.breaks import parse_break
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.hours import Weekly
@@ -83,6 +84,9 @@ opening_hours = st.sampled_from(
 )
 
 
+rests = st.sampled_from(["30 min in 11:30-13:30", "12:00-12:45", "20 min in 01:00-03:00"]).map(parse_break)
+
+
 @st.composite
 def registers(draw, most=8):
     """Instances in hours with every rule drawn at random."""
@@ -104,8 +108,8 @@ def registers(draw, most=8):
         for j in range(size)
     )
     crew = tuple(
-        Technician(f"t{k}", "d", frozenset("ab"[k:]), draw(st.none() | weekly_shifts))
-        for k in range(draw(st.integers(1, 3)))
+        Technician(f"t{k}", "d", frozenset("ab"[k:]), shift, draw(st.none() | rests) if shift else None)
+        for k, shift in enumerate(draw(st.lists(st.none() | weekly_shifts, min_size=1, max_size=3)))
     )
     names, hour = st.sampled_from([each.id for each in crew]), st.integers(0, int(horizon) - 10).map(float)
     absences = st.builds(

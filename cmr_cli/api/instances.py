@@ -211,7 +211,7 @@ def shifts(instance: Instance) -> Rows:
             "opening": opening,
             "closing": closing,
         }
-        for k, depot, opening, closing, _ in routes.tolist()
+        for k, depot, opening, closing, *_ in routes.tolist()
         if closing > opening
     )
 

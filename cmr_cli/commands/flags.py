@@ -16,9 +16,9 @@ from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, SUBJECTS, TABLE
 Command = Callable[..., None]
 
 
-def option(metavar: str, text: str, subject: str, **limits: Any) -> Any:
-    """A flag that belongs to one command, and is not a setting."""
-    return typer.Option(metavar=metavar, help=text, show_default=False, rich_help_panel=subject, **limits)
+def option(metavar: str, text: str, subject: str, *flag: str, **limits: Any) -> Any:
+    """A flag that takes a value. It is named after its parameter, unless the ``flag`` is given."""
+    return typer.Option(*flag, metavar=metavar, help=text, show_default=False, rich_help_panel=subject, **limits)
 
 
 def switch(flag: str, text: str, subject: str) -> Any:
@@ -74,7 +74,8 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
         has_default = declared.default not in (None, ()) and "[default" not in declared.help
         text = declared.help + (f" [default: {shown}]" if has_default else "")
     repeated = isinstance(declared.kind, kinds.ListOf) and not declared.kind.commas
-    annotation = Annotated[(list[str] if repeated else str) | None, option(declared.metavar, text, declared.subject)]  # type: ignore[valid-type]
+    described = option(declared.metavar, text, declared.subject, kinds.flag_of(name))
+    annotation = Annotated[(list[str] if repeated else str) | None, described]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

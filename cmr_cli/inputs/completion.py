@@ -8,6 +8,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.absences import read_absences
 from cmr_cli.formats.instances.appointments import read_appointments
 from cmr_cli.formats.instances.buildings import check_buildings
@@ -63,6 +64,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
+        rest=parse_break(settings.break_) if settings.break_ else None,
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),

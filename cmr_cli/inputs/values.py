@@ -11,6 +11,7 @@ from typing import Any, assert_never
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.files.yaml_nodes import Node
+from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.absences import ABSENCES
 from cmr_cli.formats.instances.appointments import APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW
@@ -132,7 +133,7 @@ def mapping_of(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str,
         raise InputError("this must be lines of 'key: value'", node.where, fix)
     values, seen = {}, set()
     for name, child in (node.value or {}).items():
-        key = name.casefold().replace("-", "_")
+        key = kinds.setting_called(name)
         if key not in known:
             misplaced = "recipe" in known and key in {field.name for field in fields(Recipe)}
             fix = "It belongs under 'recipe:'." if misplaced and not closest(key, known, 0.9) else suggest(key, known)
@@ -167,7 +168,7 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
         raise InputError("this must list settings and their values", fix="Write lines like 'technicians: [1, 3]'.")
     swept = {}
     for written, child in node.value.items():
-        name = written.casefold().replace("-", "_")
+        name = kinds.setting_called(written)
         if name not in SWEPT or name in swept:
             fix = f"Write recipe.{name}." if f"recipe.{name}" in SWEPT else suggest(name, SWEPT)
             fix = (
@@ -268,6 +269,7 @@ def _date(text: str) -> str:
 # Each notation is stored in one standard spelling, so that equal settings compare as equal.
 _NOTATIONS: dict[str, Callable[[str], object]] = {
     "shift": lambda text: str(parse_shift(text)),
+    "break": lambda text: str(parse_break(text)),
     "law": law_name,
     "date": _date,
     "zone": zone_name,

@@ -1,7 +1,8 @@
 """Notes on what the shifts mean in practice, since their notation is easy to take for clock hours."""
 
-from cmr_cli.errors import listing
+from cmr_cli.errors import Warned, listing
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.shifts import Shift
 from cmr_cli.time_units import UNIT_SECONDS
@@ -18,6 +19,15 @@ def shift_notes(instance: Instance) -> list[str]:
         notes.append(
             f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
         )
+    if "breaks" in instance.extensions:
+        routes = fleet_of(instance, [frozenset()]).routes
+        resting = set(routes["technician"][routes["rest"] > 0].tolist())
+        if without := [
+            each.id for k, each in enumerate(instance.technicians) if instance.rest_of(each) and k not in resting
+        ]:
+            notes.append(
+                Warned(f"No shift of {listing(without)} holds the whole window of their break, so they get none.")
+            )
     return [note for note in notes if note]
 
 

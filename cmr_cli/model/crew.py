@@ -63,7 +63,7 @@ def _by_priority(instance: Instance) -> list[Technician]:
     seen: Counter[object] = Counter()
     turn = {}
     for technician in dict.fromkeys([*cover, *instance.technicians]):
-        kind = (technician.depot, technician.skills, technician.shift)
+        kind = (technician.depot, technician.skills, technician.shift, technician.rest)
         turn[technician] = (seen[kind], seen[technician.depot])
         seen.update((kind, technician.depot))
     return cover + sorted((technician for technician in turn if technician not in cover), key=turn.__getitem__)

@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.shifts import Shift
-from cmr_cli.model.tolerance import SEAM
+from cmr_cli.model.tolerance import SEAM, TOLERANCE
 from cmr_cli.time_units import converted
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon. Its origin is
 # its depot, unless a replan finds the technician out on the road.
 ROUTE = np.dtype(
-    [("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")], align=True
+    [
+        *[("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")],
+        *[(name, "f8") for name in ("rest", "rest_opening", "rest_closing")],  # Its break's length and window, or 0.
+    ],
+    align=True,
 )
 
 Stretches = list[list[float]]
@@ -68,7 +72,26 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
         routes += own or [(index, depot, horizon, horizon * (1 - SEAM), depot)]
         first_route.append(len(routes))
     qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
-    return Fleet(np.array(routes, ROUTE), np.array(first_route, np.int64), qualified)
+    table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
+    for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
+        _fill_rests(instance, technician, table[first:last])
+    return Fleet(table, np.array(first_route, np.int64), qualified)
+
+
+def _fill_rests(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
+    """Give the technician's break to each of their routes that holds its whole window."""
+    if not (rest := instance.rest_of(technician)):
+        return
+    assert instance.calendar is not None
+    windows, slack = rest.window.whole_stretches(instance.calendar, instance.horizon), TOLERANCE * instance.horizon
+    firsts = np.searchsorted(windows[:, 0], routes["opening"] - slack)
+    counts = np.searchsorted(windows[:, 1], routes["closing"] + slack, "right") - firsts
+    if (counts > 1).any():
+        cause = f"technician {quote(technician.id)} has a break, but no shift that ends within a day"
+        raise InputError(cause, fix="Give them a shift, as with --shift 'Mon-Fri 08:00-16:30', or the break 'none'.")
+    held = counts == 1
+    routes["rest"][held] = converted(rest.minutes, "minute", instance.calendar.unit)
+    routes["rest_opening"][held], routes["rest_closing"][held] = windows[firsts[held]].T
 
 
 def _count(instance: Instance, shift: Shift | Weekly) -> float:

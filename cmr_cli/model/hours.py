@@ -41,12 +41,18 @@ class Weekly:
         minutes -= np.floor(minutes[:, :1] / WEEK) * WEEK
         return minutes[minutes[:, 0].argsort()] / converted(1.0, calendar.unit, "minute")
 
+    def whole_stretches(self, calendar: Calendar, horizon: float, joined: bool = False) -> np.ndarray:
+        """The opening and closing times of all stretches from a week before time 0 until past the horizon."""
+        week = converted(1.0, "week", calendar.unit)
+        return (
+            week * np.arange(-1, math.ceil(horizon / week))[:, None, None] + self.week_from(calendar, joined)
+        ).reshape(-1, 2)
+
     def stretches(self, calendar: Calendar, horizon: float, joined: bool = False) -> np.ndarray:
         """The opening and closing times of all stretches between time 0 and the horizon."""
-        week, first = converted(1.0, "week", calendar.unit), self.week_from(calendar, joined)
-        if not len(first):
+        times = self.whole_stretches(calendar, horizon, joined).clip(0, horizon)
+        if not len(times):
             return np.array([[0.0, horizon]])
-        times = (week * np.arange(-1, math.ceil(horizon / week))[:, None, None] + first).reshape(-1, 2).clip(0, horizon)
         return times[times[:, 1] - times[:, 0] > 1e-12 * horizon]
 
 

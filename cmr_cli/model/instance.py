@@ -15,6 +15,7 @@ from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.history import Situation
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.rests import NO_REST, Rest
 from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
 from cmr_cli.settings.recipe import DEFAULT_HORIZON
 from cmr_cli.settings.table import Settings
@@ -52,12 +53,13 @@ class Machine:
 
 @dataclass(frozen=True, slots=True)
 class Technician:
-    """Someone who starts and ends each shift at ``depot``. Without a shift, the instance's applies."""
+    """Someone who starts and ends each shift at ``depot``. Without a shift or a break, the instance's applies."""
 
     id: str
     depot: str
     skills: frozenset[str] = frozenset()
     shift: Shift | Weekly | None = None
+    rest: Rest | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,7 @@ class Instance:
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
+    rest: Rest | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)
@@ -108,6 +111,7 @@ class Instance:
         self._check_sites()
         self._check_technicians()
         hours = [*map(self.shift_of, self.technicians), *(machine.hours for machine in self.machines)]
+        hours += [rest.window for rest in map(self.rest_of, self.technicians) if rest]
         if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
             fix = "Give --start-date, the date on which the plan begins."
             raise InputError(f"the hours {quote(clock)} are clock hours, which need a calendar", fix=fix)
@@ -131,11 +135,15 @@ class Instance:
         shift = technician.shift or self.shift
         return None if shift == ROUND_THE_CLOCK else shift
 
+    def rest_of(self, technician: Technician) -> Rest | None:
+        rest = technician.rest or self.rest
+        return None if rest == NO_REST else rest
+
     @cached_property
     def is_ruled(self) -> bool:
         """Whether it has a rule that the paper's Phase II cannot keep."""
         bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
-        return bool(bound or self.appointments or self.situation)
+        return bool(bound or self.appointments or self.situation or any(map(self.rest_of, self.technicians)))
 
     @property
     def extensions(self) -> list[str]:
@@ -147,6 +155,7 @@ class Instance:
             "absences": bool(self.absences),
             "opening hours": any(machine.hours for machine in self.machines),
             "maximum intervals": any(machine.max_interval < math.inf for machine in self.machines),
+            "breaks": any(map(self.rest_of, self.technicians)),
             "set-up times": any(machine.setup for machine in self.machines),
             "appointments": bool(self.appointments),
             "earlier plan to keep to": self.situation is not None,

@@ -3,6 +3,7 @@
 A kind only describes a value and its limits. ``inputs/values.py`` reads a value of each kind from text.
 """
 
+import keyword
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -144,4 +145,14 @@ def declarations(holder: type) -> dict[str, Declaration]:
 
 
 def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--" + key_of(name).replace("_", "-")
+
+
+def key_of(name: str) -> str:
+    """A setting's key in a config. Its name in Python ends in an underscore if Python has that word already."""
+    return name.removesuffix("_")
+
+
+def setting_called(key: str) -> str:
+    name = key.casefold().replace("-", "_")
+    return f"{name}_" if keyword.iskeyword(name) else name

@@ -127,6 +127,9 @@ class InstanceSettings(_Seeded):
     setup: float | str = setting(
         0.0, Amount("time"), "TIME", "The time from arriving at a building to starting work, such as '15 min'.", CLOCK
     )
+    break_: str | None = setting(
+        None, Notation("break"), "BREAK", "A break on the road in each shift, such as '30 min in 11:30-13:30'.", CLOCK
+    )
 
 
 @dataclass(frozen=True)

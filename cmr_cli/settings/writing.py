@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli.in_memory import InMemory
+from cmr_cli.settings.kinds import key_of
 from cmr_cli.settings.table import Settings
 
 
 def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
     """The settings that were given, with their paths relative to ``folder``."""
-    return dict(plain(settings.given(), folder))
+    return {key_of(name): plain(value, folder) for name, value in settings.given().items()}
 
 
 def plain(value: Any, folder: Path) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from cmr_cli import replan, solve
+from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.inputs.generation import generate
 from cmr_cli.model.calendar import Calendar
@@ -39,6 +40,7 @@ def with_rules(instance, shifts, limit=0.9):
     return replace(
         instance,
         machines=machines,
+        rest=parse_break("1 h in 09:00-11:00") if shifts else None,
         calendar=Calendar(datetime(2027, 3, 1), "day"),
         shift=parse_hours("Mon-Fri 00:00-23:00") if shifts else None,
         appointments=(Appointment("1", machines[0].id, 35.2), Appointment("2", machines[2].id, 71.5)),

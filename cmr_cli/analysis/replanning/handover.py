@@ -11,6 +11,8 @@ from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import setup_times, trip_times
 
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
@@ -91,6 +93,7 @@ def _positions(book: Reckoning, coming: Sequence[Appointment], now: float) -> tu
             if visit.technician == technician.id and times[0] >= route["opening"]
         ]
         _, free, place = max(made, default=(0.0, float(route["opening"]), technician.depot))
+        free = _after_break(problem, route, [(start, end, site[name]) for start, end, name in sorted(made)], free, now)
         ahead = [
             v for v in coming if v.technician == technician.id and v.start <= route["closing"] and v.customer in site
         ]
@@ -103,6 +106,22 @@ def _positions(book: Reckoning, coming: Sequence[Appointment], now: float) -> tu
         if place != technician.depot or free > now:
             found.append((technician.id, place, max(free, now)))
     return tuple(found)
+
+
+def _after_break(
+    problem: Problem, route: np.void, made: list[tuple[float, float, int]], free: float, now: float
+) -> float:
+    """A break whose window has opened is taken as soon as the technician is free, unless they have had time for it."""
+    length, opening, closing = route["rest"], route["rest_opening"], route["rest_closing"]
+    if not length or max(free, now) <= opening:
+        return free
+    since, place = route["opening"], route["origin"]
+    for start, end, there in made:
+        leg = trip_times(problem.roads, place, there) + setup_times(problem.roads, place, there)
+        if min(closing - since, start - opening, start - since - leg) >= length - TOLERANCE * problem.horizon:
+            return free
+        since, place = end, there
+    return float(max(free, opening) + length)
 
 
 def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) -> list[Appointment]:

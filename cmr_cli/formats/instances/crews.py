@@ -2,6 +2,7 @@
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
+from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.screening import check_crew_columns
 from cmr_cli.formats.instances.sifting import sift_crew
@@ -26,7 +27,13 @@ CREW = Schema(
     weak=("name",),
     check_size=limits.check_technicians,
     sift=sift_crew,
-).extended(numbers={}, texts={"shift": "working hours,work hours,working time,shifts,shift pattern,hours of work"})
+).extended(
+    numbers={},
+    texts={
+        "shift": "working hours,work hours,working time,shifts,shift pattern,hours of work",
+        "break": "breaks,lunch,lunch break,meal break,rest break",
+    },
+)
 TITLES = ("technicians", "technician", "crew")
 
 
@@ -42,7 +49,12 @@ def fill_crew(draft: Draft, table: Table) -> None:
     for name, row in zip(draft.crew_places, table.rows, strict=True):
         is_blank = table.text(row, "shift") in NOTHING
         shift = None if is_blank else table.reading.attempt(None, table.parse, row, "shift", parse_shift)
+        rest = (
+            None
+            if table.text(row, "break") in NOTHING
+            else table.reading.attempt(None, table.parse, row, "break", parse_break)
+        )
         depot = as_site(table.name(row, "depot")) if "depot" in table else bare[0]
-        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift))
+        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift, rest))
     draft.crew = tuple(crew)
     table.note_unused()

@@ -35,7 +35,7 @@ PLAN = Schema(
         **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history", "saved_by"), ""),
     },
     example="technician,customer,start",
-).extended(numbers={}, texts=dict.fromkeys(("setup", "setup_minutes"), ""))
+).extended(numbers={}, texts=dict.fromkeys(("setup", "setup_minutes", "break_start", "break_end"), ""))
 _KEYS = ("technician", "customer", "start")
 
 

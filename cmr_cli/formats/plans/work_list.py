@@ -6,6 +6,7 @@ import numpy as np
 
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.fleet import fleet_of
+from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.time_units import converted
@@ -17,6 +18,7 @@ class Stop(NamedTuple):
     leave: float | None  # When the technician leaves the depot, if they come from there.
     back: float | None  # When they are back, after the shift's last visit.
     texts: tuple[str, ...]
+    rest: Break | None  # The break after this visit, or before it if that comes before the shift's first.
 
 
 def stops_of(result: Result) -> list[Stop]:
@@ -25,19 +27,28 @@ def stops_of(result: Result) -> list[Stop]:
     depots = {technician.id: site[technician.depot] for technician in instance.technicians}
     origins, ends = [site[visit.customer] for visit in visits], [depots[visit.technician] for visit in visits]
     homes = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
-    outings = [None, *((visit.technician, visit.shift) for visit in visits), None]
+    outings = [("", 0), *((visit.technician, visit.shift) for visit in visits), ("", 0)]
     routes = fleet_of(instance, [frozenset()]).routes
     on_the_road = {(instance.technicians[k].id, 1) for k in routes["technician"][routes["origin"] != routes["depot"]]}
-    return [
-        Stop(
-            visit,
-            first := outings[index] != outings[index + 1],
-            visit.start - visit.travel - visit.setup if first and outings[index + 1] not in on_the_road else None,
-            visit.end + homes[index] if outings[index + 2] != outings[index + 1] else None,
-            instance.machines[origins[index] - len(instance.depots)].texts,
+    breaks, stops = {(each.technician, each.shift): each for each in result.breaks}, []
+    for index, visit in enumerate(visits):
+        first, last = (outings[index + 1] != outings[other] for other in (index, index + 2))
+        leave, back, rest = (
+            visit.start - visit.travel - visit.setup,
+            visit.end + homes[index],
+            breaks.get(outings[index + 1]),
         )
-        for index, visit in enumerate(visits)
-    ]
+        if rest and not (last or rest.start < visits[index + 1].start):
+            rest = None
+        if rest:
+            del breaks[visit.technician, visit.shift]
+            # A break that interrupts a trip makes it longer.
+            leave -= rest.end - rest.start if leave < rest.end and rest.start < visit.start else 0.0
+            back += rest.end - rest.start if visit.start < rest.start < back else 0.0
+        is_leaving = first and outings[index + 1] not in on_the_road
+        texts = instance.machines[origins[index] - len(instance.depots)].texts
+        stops.append(Stop(visit, first, leave if is_leaving else None, back if last else None, texts, rest))
+    return stops
 
 
 def first_visits(result: Result) -> list[int]:
@@ -65,6 +76,9 @@ def work_list(result: Result) -> list[list[object]]:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
         columns["return_time"] = ["" if stop.back is None else calendar.moment(stop.back) for stop in stops]
+    if calendar and "breaks" in instance.extensions:
+        columns["break_start"] = [calendar.moment(stop.rest.start) if stop.rest else "" for stop in stops]
+        columns["break_end"] = [calendar.moment(stop.rest.end) if stop.rest else "" for stop in stops]
     if any(machine.setup for machine in instance.machines):
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]

@@ -35,8 +35,8 @@ def format_of(instance: Instance) -> int:
 
 
 def plan_document(result: Result) -> dict[str, Any]:
-    visits, calendar = _rows(result.visits), result.instance.calendar
-    for visit in visits if calendar else ():
+    visits, breaks, calendar = _rows(result.visits), _rows(result.breaks), result.instance.calendar
+    for visit in [*visits, *breaks] if calendar else ():
         visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
     return {
         "format": format_of(result.instance),
@@ -53,6 +53,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
         "visits": visits,
+        "breaks": breaks,
         **({} if result.changes is None else {"changes": [_with_iso_dates(each) for each in _changes(result)]}),
         **({"history": history_document(situation.history)} if (situation := result.instance.situation) else {}),
     }

@@ -7,11 +7,13 @@ import numpy as np
 
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import find_breaches
+from cmr_cli.model.plans.breaks import breaks_of, place_breaks
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 
 
 def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
@@ -48,6 +50,7 @@ def evaluate_schedule(
 ) -> Result:
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
+    placed = place_breaks(problem, played)
     breaches = find_breaches(problem, played, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
@@ -57,6 +60,9 @@ def evaluate_schedule(
         () if brief else _visits(problem, played),
         find_violations(problem, played, when, rounding),
         breaches=breaches,
+        breaks=()
+        if brief
+        else breaks_of(problem, placed[placed["room"] >= -max(rounding, TOLERANCE * problem.horizon)]),
     )
 
 

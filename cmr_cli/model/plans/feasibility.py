@@ -8,6 +8,7 @@ import numpy as np
 from cmr_cli.errors import quote
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
@@ -17,7 +18,11 @@ _OFF = ("shift", "travel", "return")  # An absence explains these violations, so
 
 @dataclass(frozen=True, slots=True)
 class Violation:
-    """A broken rule. ``kind`` is travel, overlap, return, shift, skill, technician, absence, hours or appointment."""
+    """A broken rule.
+
+    ``kind`` is travel, overlap, return, shift, skill, technician, absence, hours, break or
+    appointment.
+    """
 
     kind: str
     technician: str
@@ -46,7 +51,9 @@ def find_violations(
         fault for fault in _impossible(problem, played, when, slack) if fault[0] not in away or fault[1] not in _OFF
     ]
     faults += [(index, "absence", cause) for index, cause in away.items()]
-    for index, kind, cause in sorted([*faults, *_closed(problem, played, slack)]):
+    for index, kind, cause in sorted(
+        [*faults, *_closed(problem, played, slack), *_restless(problem, played, when, slack)]
+    ):
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer = problem.instance.machines[visit["customer"]].id
@@ -83,6 +90,20 @@ def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.
             if visits["end"][index] > closes + slack:
                 fault = "is closed then" if visits["start"][index] >= closes else "closes before the visit ends"
                 yield index, "hours", f"the site {fault} (it is open {hours})"
+
+
+def _restless(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    """Blame a missing break on an appointment in its window, or else on the first visit that reaches into it."""
+    visits, placed = played.visits, place_breaks(problem, played)
+    for index in placed["route"][placed["room"] < -slack]:
+        route, own = problem.fleet.routes[index], np.flatnonzero(visits["route"] == index)
+        later = visits["end"][own] > route["rest_opening"]
+        blamed = own[
+            np.argmax(later + 2 * (later & (visits["start"][own] < route["rest_closing"]) & visits["pinned"][own]))
+        ]
+        rest = problem.instance.rest_of(problem.instance.technicians[route["technician"]])
+        window = f"between {when(route['rest_opening'])} and {when(route['rest_closing'])}"
+        yield blamed, "break", f"then has no time for a break of {rest.minutes if rest else 0:g} min {window}"
 
 
 def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterator[Violation]:

@@ -16,7 +16,7 @@ DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning par
 MEASURES = 11
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
-WORKER = np.dtype([("route", "i8"), ("free", "f8")], align=True)
+WORKER = np.dtype([("route", "i8"), ("free", "f8"), ("rest", "f8")], align=True)
 
 
 class Stage(NamedTuple):
@@ -24,6 +24,7 @@ class Stage(NamedTuple):
     routes: np.ndarray  # ROUTE
     visits: np.ndarray  # This is the plan as the evaluator times it, in rows of PLAYED_VISIT.
     endings: np.ndarray  # PLAYED_ROUTE
+    rests: np.ndarray  # For each route, the visit before which its break is planned, or -1.
     now: float
     horizon: float
     spans: np.ndarray
@@ -40,8 +41,13 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     machine, unit, counts = (stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer])
     worker, route = stage.workers[visit.technician], stage.routes[visit.route]
     if worker.route != visit.route:  # This is a new shift, which overtime in the last one may delay.
-        worker.route, worker.free = visit.route, max(worker.free, route.opening)
+        worker.route, worker.free, worker.rest = visit.route, max(worker.free, route.opening), route.rest
     start = max(visit.start, max(worker.free + visit.trip + visit.setup, unit.renewed))
+    # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.
+    in_the_way = start + visit.end - visit.start > route.rest_closing - route.rest + TOLERANCE * stage.horizon
+    if worker.rest and (stage.rests[visit.route] == index or in_the_way):
+        start = max(start, max(worker.free + visit.trip + visit.setup, route.rest_opening) + worker.rest)
+        worker.rest = 0.0
     if has_hours(machine) and start - visit.start > TOLERANCE * stage.horizon:
         start = max(start, hours_after(machine, stage.spans, start, 0.0)[0])
     counts[EXCESS] += excess_between(machine, unit.renewed, start, life_between(machine, unit.renewed, start))
@@ -58,7 +64,7 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
         worker.free = unit.renewed = start + machine.preventive_time
     unit.fails = unit.renewed + draw_lifetime(machine, random)
     if stage.endings[visit.route].last == index:
-        worker.free += stage.endings[visit.route].trip_home
+        worker.free += stage.endings[visit.route].trip_home + worker.rest
         late = worker.free - route.closing
         stage.overrun[visit.route] = late if late > TOLERANCE * stage.horizon else 0.0
 

@@ -7,6 +7,7 @@ from typing import Any
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import Breach
+from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.feasibility import Violation
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.rows import Rows
@@ -76,6 +77,7 @@ _TABLES: dict[str, Any] = {
     "violations": Violation,
     "breaches": Breach,
     "changes": Change,
+    "breaks": Break,
 }
 
 
@@ -93,14 +95,16 @@ class Result:
     notes: tuple[str, ...] = ()
     breaches: tuple[Breach, ...] = ()
     changes: tuple[Change, ...] | None = field(default=None, repr=False)  # Only a replan lists these.
+    breaks: tuple[Break, ...] = field(default=(), repr=False)
 
     @property
     def feasible(self) -> bool:
         return not self.violations
 
     def to_frame(self, table: str = "visits") -> Any:
-        """Return ``visits``, ``customers``, ``summary``, ``violations``, ``breaches`` or ``changes`` as a DataFrame.
+        """Return a table as a DataFrame.
 
+        The tables are ``visits``, ``customers``, ``summary``, ``violations``, ``breaches``, ``changes`` and ``breaks``.
         With a calendar, the visits also have a ``start_time`` and an ``end_time``.
         """
         if table not in _TABLES:

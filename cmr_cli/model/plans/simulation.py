@@ -11,6 +11,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import playback
+from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.playback import (
     COST,
     COST_WITHIN,
@@ -116,8 +117,11 @@ def _play(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
     routes, size = problem.fleet.routes, len(problem.machines)
+    placed, rests = place_breaks(problem, planned), np.full(len(routes), -1)
+    rests[placed["route"]] = placed["before"]
     stage = playback.Stage(
-        *(problem.machines, routes, planned.visits, planned.routes, float(problem.now), problem.horizon, problem.spans),
+        *(problem.machines, routes, planned.visits, planned.routes, rests),
+        *(float(problem.now), problem.horizon, problem.spans),
         np.zeros(size, playback.UNIT),
         np.zeros(len(problem.instance.technicians), playback.WORKER),
         np.zeros(len(routes)),

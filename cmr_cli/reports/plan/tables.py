@@ -159,7 +159,7 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         return "" if time is None else f"{calendar.moment(time):%H:%M}" if calendar else when(time, horizon, None)
 
     rows, last_day = [], ""
-    for visit, _, leave, back, texts in stops:
+    for visit, _, leave, back, texts, rest in stops:
         day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
         drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
         if visit.setup:
@@ -180,6 +180,11 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
                 *texts[:_MOST_TEXTS],
             ]
         )
+        if rest:
+            row = ["", "(break)", "", "", clock(rest.start), clock(rest.end), *[""] * (len(rows[-1]) - 6)]
+            rows.append(row)
+            if rest.start < visit.start:  # It comes first, so it opens the day.
+                rows[-2:] = [[rows[-2][0], *row[1:]], ["", *rows[-2][1:]]]
         last_day = day
     header = [
         "day",

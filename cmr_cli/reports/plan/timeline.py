@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
@@ -52,6 +53,9 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     arrivals = shown["start" if calendar else "arrival"]
     _bars(axes, shown["technician"], arrivals - shown["trip"] - shown["setup"], arrivals, 0.2, ORANGE)
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
+    placed = place_breaks(problem, played)
+    resting, since = routes[placed["route"]], placed["start"]
+    _bars(axes, resting["technician"], since, since + resting["rest"], 0.36, _AWAY)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
     _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
     axes.plot(late["start"], late["technician"] - 0.38, "v", color="black", markersize=4)
@@ -75,13 +79,15 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     keys = [
         Patch(color=color, label=label) for color, label in ((BLUE, "service"), (ORANGE, travel), (PALE, "waiting"))
     ]
+    if len(placed):
+        keys.append(Patch(color=_AWAY, label="break"))
     if len(away):
         keys.append(Patch(facecolor="none", edgecolor=_AWAY, hatch="////", linewidth=0, label="absent"))
     mark = Line2D(
         [], [], color=VERMILION, linewidth=7, marker="v", markerfacecolor="black", markeredgewidth=0, label="late visit"
     )
     axes.legend(
-        handles=[*keys, mark], ncols=5, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1
+        handles=[*keys, mark], ncols=6, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, columnspacing=1
     )
 
 

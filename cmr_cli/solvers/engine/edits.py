@@ -9,7 +9,16 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.costs.planned import charge_cycle, charge_rules
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_visit, link, next_move
-from cmr_cli.solvers.engine.route import latest_end, leg_cost, leg_time, look_up_all, look_up_hours, slack_after, window
+from cmr_cli.solvers.engine.route import (
+    arrange_all,
+    latest_end,
+    leg_cost,
+    leg_time,
+    look_up_all,
+    look_up_hours,
+    slack_after,
+    window,
+)
 
 
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:
@@ -78,7 +87,7 @@ def leave_route(plan: Plan, index: int) -> None:
     node = edit(plan, index)
     _connect(plan, node.previous, node.next)
     plan.book.cost -= leg_cost(plan, node.origin, node.leg)
-    node.route, node.queued = -1, 0
+    node.route, node.queued, node.rest = -1, 0, 0.0
     enqueue(plan, plan.nodes[node.previous])  # Its neighbours may now move, or find that the direct trip is longer.
 
 
@@ -156,6 +165,7 @@ def _refresh_all(plan: Plan) -> None:
             refresh(plan, index)
             if index == chain:
                 break
+    arrange_all(plan)
     book.cost = 0.0  # On the way, some costs were so large that the sum lost its precision.
     for index in range(book.unused):
         node = plan.nodes[index]

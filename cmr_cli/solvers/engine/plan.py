@@ -29,6 +29,7 @@ NODE = np.dtype(
         *[(name, "f8") for name in ("opening", "closing")],  # The site's hours around this visit.
         ("room", "f8"),  # For an appointment that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
+        ("rest", "f8"),  # The length of the break that is taken on that leg, or 0.
         ("price", "f8"),  # The cost of a unit of time lost on that leg.
         ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
         ("penalty", "f8"),  # The part that is charged for breaching the maximum interval.
@@ -170,19 +171,6 @@ def enqueue(plan: Plan, node: Record) -> None:
         book.queue_tail += 1
         if book.queue_tail - book.queue_head >= QUEUE:
             book.failed = 1
-
-
-@inlined
-def next_queued(plan: Plan) -> int:
-    """Take the next node off the queue. Return -1 if there is none, or if the move has failed."""
-    book = plan.book
-    while book.queue_head < book.queue_tail and not book.failed:
-        node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
-        book.queue_head += 1
-        if node.queued == book.move and node.route >= 0:
-            node.queued = 0
-            return node.id
-    return -1
 
 
 @helper

@@ -9,7 +9,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.edits import remove_visit
 from cmr_cli.solvers.engine.plan import Plan, is_visit, link, visits_in
-from cmr_cli.solvers.engine.route import earliest_start, latest_end, look_up_all, slack_after, window
+from cmr_cli.solvers.engine.route import arrange_all, earliest_start, latest_end, look_up_all, slack_after, window
 
 _SWEEPS = 60
 
@@ -80,6 +80,10 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
     nodes, book = plan.nodes, plan.book
     look_up_all(plan)
     while True:
+        for index in range(book.first_visit, len(nodes)):
+            node = nodes[index]
+            node.end = node.start + service_between(plan.machines[node.customer], nodes[node.earlier].end, node.start)
+        arrange_all(plan)
         for sweep in range(_SWEEPS):
             if sweep > 0:
                 _pull_earlier(plan, services)

@@ -8,9 +8,11 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
-from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.model.tolerance import ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
-from cmr_cli.solvers.engine.plan import Plan, is_fixed, is_visit
+from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit
+
+_RESTS_TRIED = 3  # In an order without times, the break is tried on the last so many legs that begin in time for it.
 
 # A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
 STOP_IN_ORDER = np.dtype(
@@ -69,7 +71,12 @@ def look_up_all(plan: Plan) -> None:
 @inlined
 def window(plan: Plan, node: Record) -> tuple[float, float]:
     """The earliest start and the latest end that the rules allow a visit."""
-    return node.opening, node.closing
+    opening, closing = node.opening, node.closing
+    if node.rest:
+        closing = min(closing, plan.fleet.routes[node.route].rest_closing - node.rest)
+    if plan.nodes[node.previous].rest:
+        opening = max(opening, plan.fleet.routes[node.route].rest_opening + plan.nodes[node.previous].rest)
+    return opening, closing
 
 
 @inlined
@@ -82,7 +89,7 @@ def reopening(plan: Plan, node: Record) -> float:
 @inlined
 def time_after(plan: Plan, node: Record) -> float:
     """The least time from a node's end to the next node's start."""
-    return node.leg
+    return node.leg + node.rest
 
 
 @inlined
@@ -102,6 +109,57 @@ def earliest_start(plan: Plan, node: Record) -> float:
 def latest_end(plan: Plan, node: Record) -> float:
     """When a visit must end if the one after it stays."""
     return min(plan.nodes[node.next].start - time_after(plan, node), window(plan, node)[1])
+
+
+@helper
+def arrange(plan: Plan, route: int) -> None:
+    """Settle what belongs to a route as a whole, once it has changed.
+
+    Its break goes to the leg that has the most room for it. If that is too little, the stops around it are queued.
+    """
+    shift, nodes = plan.fleet.routes[route], plan.nodes
+    if not shift.rest:
+        return
+    node = best = nodes[plan.book.first_route + route]
+    most = -np.inf
+    while True:
+        due = nodes[node.next].start
+        room = min(min(shift.rest_closing - node.end, due - shift.rest_opening), due - node.end - node.leg)
+        if room > most:
+            best, most = node, room
+        if not is_visit(plan, node.next):
+            break
+        node = nodes[node.next]
+    while True:
+        if node.rest != (shift.rest if node.id == best.id else 0.0):
+            edit(plan, node.id).rest = shift.rest - node.rest
+        if not is_visit(plan, node.id):
+            break
+        node = nodes[node.previous]
+    if most < shift.rest - ROUNDING * plan.book.horizon:
+        enqueue(plan, best)
+        enqueue(plan, nodes[best.next])
+
+
+@helper
+def arrange_all(plan: Plan) -> None:
+    for route in range(len(plan.fleet.routes)):
+        arrange(plan, route)
+
+
+@inlined
+def next_to_time(plan: Plan) -> int:
+    """Take the next node off the queue, with its route arranged. Return -1 if there is none, or the move has failed."""
+    book = plan.book
+    while book.queue_head < book.queue_tail and not book.failed:
+        node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
+        book.queue_head += 1
+        if node.queued == book.move and node.route >= 0:
+            if book.ruled:
+                arrange(plan, node.route)
+            node.queued = 0
+            return node.id
+    return -1
 
 
 @inlined
@@ -127,11 +185,21 @@ def lateness(plan: Plan, origin: int, destination: int) -> float:
 
 
 @inlined
-def gap_after(plan: Plan, left: Record, site: int, service: float) -> tuple[float, float, float]:
-    """The first and the last start of a new visit behind a node, if nothing else moves, and the time of its detour."""
+def gap_after(plan: Plan, left: Record, site: int, service: float, wish: float) -> tuple[float, float, float]:
+    """The first and the last start of a new visit behind a node, if nothing else moves, and the time of its detour.
+
+    Where the gap holds the break, the visit goes to the side of it on which the ``wish`` lies.
+    """
     right = plan.nodes[left.next]
     there, onward = leg_time(plan.roads, left.origin, site), leg_time(plan.roads, site, right.site)
-    return left.end + there, right.start - onward - service, there + onward - left.leg
+    low, high = left.end + there, right.start - onward - service
+    if left.rest:
+        shift = plan.fleet.routes[left.route]
+        if wish + service <= shift.rest_closing - left.rest:
+            high = min(high, shift.rest_closing - service) - left.rest
+        else:
+            low = max(low, shift.rest_opening) + left.rest
+    return low, high, there + onward - left.leg
 
 
 @helper
@@ -170,17 +238,18 @@ def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, 
 
 
 @helper
-def overrun(
-    machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray
+def _drive(
+    machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray, rest: int
 ) -> float:
-    """Give these stops their earliest starts between two times of a shift, and return the total time that is lacking.
-
-    A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
-    """
+    """Work out the :func:`overrun` with the break on the way to the stop numbered ``rest``."""
     time, late = times[0], 0.0
     for index in range(len(stops)):
         stop = stops[index]
-        time += stop.leg
+        if index == rest:
+            over = max(time + shift.rest - shift.rest_closing, 0.0)
+            late, time = late + over, max(time - over + stop.leg, shift.rest_opening) + shift.rest
+        else:
+            time += stop.leg
         if stop.customer >= 0:
             first, last = _starts_from(machines[stop.customer], spans, stop, time, times[1])
             late += min(max(time - last, 0.0), times[1] - times[0])
@@ -188,3 +257,27 @@ def overrun(
         stop.start = time
         time += stop.service
     return late + max(time - times[1], 0.0)
+
+
+@helper
+def overrun(
+    machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray
+) -> float:
+    """Give these stops their earliest starts between two times of a shift, and return the total time that is lacking.
+
+    A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
+    """
+    least = _drive(machines, spans, shift, times, stops, -1)
+    if not shift.rest:
+        return least
+    last = 0
+    while last < len(stops) - 1 and stops[last].start + stops[last].service + shift.rest <= shift.rest_closing:
+        last += 1
+    best, lowest = last, np.inf
+    for rest in range(last, max(last - _RESTS_TRIED, -1), -1):
+        late = _drive(machines, spans, shift, times, stops, rest)
+        if late <= least:
+            return late
+        if late < lowest:
+            best, lowest = rest, late
+    return _drive(machines, spans, shift, times, stops, best)

@@ -11,8 +11,8 @@ from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
-from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move, next_queued
-from cmr_cli.solvers.engine.route import slack_after
+from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move
+from cmr_cli.solvers.engine.route import arrange, next_to_time, slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # So many visits are retimed on each side of the one that asked for it.
@@ -156,7 +156,7 @@ def settle(plan: Plan, steps: np.ndarray) -> bool:
     book = plan.book
     calm = book.queue_tail + CALM_STEPS
     for _ in range(MOST_STEPS):
-        index = next_queued(plan)
+        index = next_to_time(plan)
         if index < 0:
             return not book.failed
         _retime(plan, steps, index, 1.0 if book.queue_tail < calm else 0.0)
@@ -170,6 +170,7 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
     Repeated, this converges on the best starts.
     """
     for depot in range(plan.book.first_route, plan.book.first_visit):
+        arrange(plan, depot - plan.book.first_route)
         index, position = plan.nodes[depot].next, 0
         while index != depot:
             if position % REACH == 0:

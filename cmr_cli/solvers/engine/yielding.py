@@ -3,8 +3,8 @@
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.edits import move_start, refresh
-from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_fixed, next_queued
-from cmr_cli.solvers.engine.route import earliest_start, latest_end, slack_after, window
+from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, is_fixed
+from cmr_cli.solvers.engine.route import earliest_start, latest_end, next_to_time, slack_after, window
 
 _MOST_PULLED, _MOST_STEPS = 4, 256
 
@@ -42,7 +42,7 @@ def give_way(plan: Plan) -> bool:
     """Fit each queued visit in, and push on those that it runs into. Return False if that fails."""
     book, rounding = plan.book, ROUNDING * plan.book.horizon
     for _ in range(_MOST_STEPS):
-        index = next_queued(plan)
+        index = next_to_time(plan)
         if index < 0:
             return not book.failed
         node = plan.nodes[index]

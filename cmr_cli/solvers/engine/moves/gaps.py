@@ -59,10 +59,9 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
 
 
 @helper
-def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float) -> None:
-    """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
+def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
     machine, right = plan.machines[wanted.customer], plan.nodes[left.next]
-    low, high, detour = gap_after(plan, left, machine.site, wanted.service)
+    low, high, detour = gap_after(plan, left, machine.site, wanted.service, wish)
     short, driving = max(low - high, 0.0), leg_cost(plan, machine.site, detour)
     base, budget = driving + wanted.detour_cost * detour, wanted.budget - driving
     if left.price * short > budget or wanted.service + detour > idle:
@@ -113,6 +112,14 @@ def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: f
             slot.after, slot.start, slot.cost, slot.rank = left.id, start, cost, rank
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
             slot.longest = longest
+
+
+@inlined
+def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float) -> None:
+    """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
+    _offer_part(plan, shop, wanted, left, idle, -np.inf)
+    if left.rest:
+        _offer_part(plan, shop, wanted, left, idle, np.inf)
 
 
 @helper

@@ -94,7 +94,7 @@ def block_length(problem: Problem) -> float:
     length = max(tuning.BLOCK_VISITS * service, cycle / tuning.MOST_BLOCKS)
     routes = problem.fleet.routes
     shift = float((routes["closing"] - routes["opening"]).max())
-    length = shift if shift < tuning.WHOLE_SHIFT * length else length
+    length = shift if shift < tuning.WHOLE_SHIFT * length or routes["rest"].any() else length
     # Blocks are packed before the visits' exact ages are known, so a visit's length must not depend much on its age.
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
     steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
@@ -170,7 +170,9 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         pins=pins,
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled,
-        timed=bool((pins < np.inf).any() or (machines["first_pin"] > machines["first_hours"]).any()),
+        timed=bool(
+            (pins < np.inf).any() or routes["rest"].any() or (machines["first_pin"] > machines["first_hours"]).any()
+        ),
     )
     return tours, times
 

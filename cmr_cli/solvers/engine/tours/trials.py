@@ -164,7 +164,7 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     """
     nodes, blocks, total = tours.nodes, tours.blocks, 0.0
     for index in range(len(blocks)):
-        blocks[index].load = blocks[index].late = 0.0
+        blocks[index].load, blocks[index].late = tours.routes[blocks[index].route].rest, 0.0
     for start in range(tours.first_depot, len(nodes), 2):
         node = start
         while node != start + 1:

@@ -1,0 +1,47 @@
+"""Read a break, such as ``30 min in 11:30-13:30``."""
+
+import re
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.formats.hours import parse_hours
+from cmr_cli.formats.notation import BLANK
+from cmr_cli.model.hours import DAY
+from cmr_cli.model.rests import NO_REST, Rest
+from cmr_cli.tables.cells.numbers import parse_number
+from cmr_cli.tables.cells.units import as_duration
+from cmr_cli.time_units import converted
+
+_PARTS = re.compile(r"(.+?) +(?:in|within|between|during|from) +(.+)")
+_FIX = "Write its length and its window, as in 30 min in 11:30-13:30, or a fixed time such as 12:00-12:30, or none."
+
+
+def parse_break(text: str) -> Rest:
+    """A window without a length is a break at a fixed time."""
+    tidy = " ".join(text[:500].casefold().split())
+    if tidy in (*BLANK, "no", "0"):
+        return NO_REST
+    try:
+        parts = _PARTS.fullmatch(tidy)
+        if as_duration(tidy):
+            raise InputError("it has no window")
+        window = parse_hours(re.sub(r"(?<=[\dm]) and (?=\d[\d:.]* ?(?:[ap]m)?$)", "-", parts[2] if parts else tidy))
+        widths = {closing - opening for opening, closing in window.spans}
+        minutes = _minutes(parts[1]) if parts else max(widths)
+        if len({opening // DAY for opening, _ in window.spans}) < len(window.spans):
+            raise InputError("it has two windows in one day, but a shift can have only one break")
+        if minutes > min(widths):
+            raise InputError("it is longer than its window" if parts else "its length is not the same on every day")
+        if minutes > 4 * 60:
+            raise InputError("it lasts over 4 hours, which is a split shift")
+    except InputError as error:
+        raise InputError(f"{quote(text)} is not a break: {error.cause}", fix=_FIX) from None
+    return Rest(float(minutes), window)
+
+
+def _minutes(text: str) -> float:
+    if not (found := as_duration(text)):
+        raise InputError(f"{quote(text)} is not a length with a unit")
+    number = parse_number(found.number) if isinstance(found.number, str) else found.number
+    if number <= 0:
+        raise InputError("its length must be above 0")
+    return converted(number, found.unit, "minute")
