@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.jit.records import copy_record
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import Roads
@@ -155,7 +156,7 @@ def edit(plan: Plan, index: int) -> Record:
     """Return a node for changing, once its old state is in the journal."""
     node, book = plan.nodes[index], plan.book
     if node.saved != book.move:
-        plan.journal[book.journalled] = node
+        copy_record(plan.journal[book.journalled], node)
         book.journalled += 1
         node.saved = book.move
     return node
@@ -177,7 +178,7 @@ def enqueue(plan: Plan, node: Record) -> None:
 def undo(plan: Plan) -> None:
     book = plan.book
     for position in range(book.journalled):
-        plan.nodes[plan.journal[position].id] = plan.journal[position]
+        copy_record(plan.nodes[plan.journal[position].id], plan.journal[position])
     book.cost, book.penalty, book.unused, book.visits = (
         book.old_cost,
         book.old_penalty,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
+from cmr_cli.jit.records import copy_record
 from cmr_cli.model.chance import uniform
 from cmr_cli.solvers.engine.costs.sampled import is_within
 from cmr_cli.solvers.engine.costs.scenarios import Samples
@@ -48,7 +49,8 @@ def _keep(plan: Plan, best: Best) -> None:
     if book.cost < book.best_cost:
         for position in range(book.changed):
             index = best.changed[position]
-            best.nodes[index], best.listed[index] = plan.nodes[index], False
+            copy_record(best.nodes[index], plan.nodes[index])
+            best.listed[index] = False
         book.best_cost, book.best_penalty, book.changed = book.cost, book.penalty, 0
 
 

@@ -114,12 +114,11 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
             slot.longest = longest
 
 
-@inlined
+@helper
 def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float) -> None:
     """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
-    _offer_part(plan, shop, wanted, left, idle, -np.inf)
-    if left.rest:
-        _offer_part(plan, shop, wanted, left, idle, np.inf)
+    for side in range(2 if left.rest else 1):
+        _offer_part(plan, shop, wanted, left, idle, np.inf if side else -np.inf)
 
 
 @helper

@@ -6,6 +6,7 @@ Moving one visit at a time cannot change a machine's rhythm, such as from every 
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.jit.records import copy_record
 from cmr_cli.model.chance import random_bits
 from cmr_cli.solvers.engine.tours.costs import (
     ALLOWANCES,
@@ -98,7 +99,8 @@ def _cheapest_run(
     cycle, count = STEPS / tours.curves[customer].steps, 0
     for index in range(used):
         if slots[index].cost < np.inf:
-            slots[count] = slots[index]
+            if count < index:
+                copy_record(slots[count], slots[index])
             count += 1
     best, best_total, oldest = -1, cycle_cost(tours, customer, earlier, later), 0
     for index in range(count):
