@@ -38,7 +38,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     trials = 2 * math.ceil(math.log2(ample + 1))
     seconds = options.time_limit or method_of(options.method).seconds
     each = _share(problem, options, seconds / trials)
-    load(options.method)
+    load(options.method, instance)
     clock = Clock(seconds, watch)
     results: dict[int, Result] = {}
 

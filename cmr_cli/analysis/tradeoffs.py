@@ -87,7 +87,7 @@ def explore(
     made, and each is made in full.
     """
     check_supported(options.method, instance)
-    load(options.method)
+    load(options.method, instance)
     problem, iterations = Problem.of(instance), options.iterations
     if iterations is None and options.time_limit is None:
         iterations = int(np.clip(150 * problem.expected_visits.sum(), 5_000, 30_000))

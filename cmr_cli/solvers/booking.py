@@ -18,7 +18,7 @@ from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch
 from cmr_cli.solvers.engine.plan import Plan, visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import best_of, try_moves
+from cmr_cli.solvers.engine.trials import best_of, try_planned
 from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 
@@ -82,7 +82,7 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
             details |= {"status": reason, "cut_short": True}
             notes = ("The solve was stopped early, so some machines lack their later visits.",)
             break
-        try_moves(plan, shop, best, None, customers, 0, 0.0)
+        try_planned(plan, shop, best, customers, 0, 0.0)
         clock.watch.report(done, np.nan, problem.bound)
     schedule = repair(problem, visits_in(plan.nodes, book))
     return Solution(schedule if problem.instance.situation else without_needless(problem, schedule), details, notes)

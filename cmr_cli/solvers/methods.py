@@ -6,12 +6,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from cmr_cli.errors import InputError
-from cmr_cli.model.crew import numbered_crew
-from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.plans.result import Result
@@ -21,6 +17,7 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
+from cmr_cli.solvers.toy import toy_instance
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 
@@ -76,10 +73,21 @@ def hosted(options: Options) -> Iterator[Options]:
         client.close_hosts()
 
 
-def load(method: str, ruled: bool = False) -> None:
-    """Get one of cmr's methods ready, so that its first solve need not wait."""
-    if not is_own(method):
-        _compiled(method, ruled)
+def load(method: str, instance: Instance | None = None) -> None:
+    """Get one of cmr's methods ready for an instance like this one, so that its first solve need not wait."""
+    if is_own(method):
+        return
+    ruled, abilities = bool(instance and instance.is_ruled), method_of(method)
+    if ruled or abilities.improves:
+        from cmr_cli.solvers import warming
+        from cmr_cli.solvers.engine.tours.state import block_length
+
+        if warming.is_worthwhile():
+            needless = ["dispatch" if ruled else "booking", *([] if abilities.samples else ["sampled"])]
+            warming.compile_together(
+                needless, lambda: bool(abilities.improves and instance and block_length(Problem.of(instance)))
+            )
+    _compiled(method, ruled)
 
 
 @cache
@@ -87,8 +95,5 @@ def _compiled(method: str, ruled: bool) -> Solver:
     """Import a method's ``solve``, and run it once on a toy instance so that its compiled code is in memory."""
     module = (method_of(method).with_rules if ruled else "") or method_of(method).module
     solver: Solver = importlib.import_module(f"cmr_cli.solvers.{module}").solve
-    law, limit = Law("weibull", (3, 80)), 80 if ruled else np.inf
-    machines = tuple(Machine(name, 100, 500, 10, 5, 15, law, max_interval=limit) for name in "ab")
-    toy = Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
-    solver(Problem.of(toy), Options(method, iterations=10), Clock.unlimited())
+    solver(Problem.of(toy_instance(ruled)), Options(method, iterations=10), Clock.unlimited())
     return solver

@@ -92,7 +92,7 @@ def solve_instance(instance: Instance, options: Options, observer: Observer, aut
 def watched(method: str, instance: Instance, observer: Observer) -> Iterator[Watch]:
     """Load a method, and let the observer follow and interrupt it."""
     methods.check_supported(method, instance)
-    methods.load(method, instance.is_ruled)
+    methods.load(method, instance)
     with observer.interruptible() as stop, observer.progress(method) as report:
         yield Watch(stop, lambda done, best, bound: report(done, _state(best, bound)))
 

@@ -15,7 +15,7 @@ from cmr_cli.solvers import methods
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_moves
+from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_planned
 from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Options, Watch
 from tests import reference
@@ -108,7 +108,7 @@ def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer
     problem = Problem.of(instance).buffered(buffer)
     plan = plan_of(problem, schedule_of(instance, solve(instance, buffer=buffer).visits), 1)
     plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
-    try_moves(plan, workshop_of(problem), best, None, NO_CHAINS, 3000, 20.0)
+    try_planned(plan, workshop_of(problem), best, NO_CHAINS, 3000, 20.0)
     for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
         schedule = repair(problem, visits_in(nodes, plan.book))
         assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)["start"]), abs=1e-5)
@@ -123,7 +123,7 @@ def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
     plan = plan_of(problem, schedule_of(instance, solve(instance, "search", iterations=500).visits), 1)
     plan.book["padding"], plan.book["negligible"], best, shop = 0.01, 0.01, best_of(plan), workshop_of(problem)
     for _ in range(4000):
-        try_moves(plan, shop, best, None, NO_CHAINS, 2, 100.0)
+        try_planned(plan, shop, best, NO_CHAINS, 2, 100.0)
         routed = plan.nodes[plan.nodes["route"] >= 0]
         assert (routed["end"] + routed["leg"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
 

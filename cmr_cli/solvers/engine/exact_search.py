@@ -10,7 +10,7 @@ from cmr_cli.solvers.engine.annealing import Cooling
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_moves
+from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_planned
 from cmr_cli.solvers.engine.workshop import Workshop
 
 COOLING = Cooling(tuning.HOT, tuning.COLD, tuning.MOVES_PER_DEGREE)
@@ -43,7 +43,7 @@ class ExactSearch:
         avoidable = max(book["best_cost"] - book["best_penalty"] - self.floor, 0.0)
         book["unit"] = avoidable / max(book["visits"], len(self.shop.served))
         book["negligible"] = tuning.NEGLIGIBLE * book["unit"]
-        try_moves(self.plan, self.shop, self.best, None, NO_CHAINS, iterations, degrees * book["unit"])
+        try_planned(self.plan, self.shop, self.best, NO_CHAINS, iterations, degrees * book["unit"])
         return float(book["best_cost"] - book["best_penalty"])
 
     def schedule(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, Tables, empty_samples
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import NO_CHAINS, try_moves
+from cmr_cli.solvers.engine.trials import try_sampled
 from cmr_cli.solvers.engine.workshop import Workshop
 
 _BATCH = 100
@@ -63,7 +63,7 @@ class SampledSearch:
             self.lowest = min(self.lowest, self.cost)
             self.book["unit"] = max(self.lowest - self.course.floor, 0.05 * self.lowest, 1e-30) / self.visits
         temperature = float(degrees * self.course.warmth * self.book["unit"])
-        try_moves(self.plan, self.course.shop, None, self.samples, NO_CHAINS, iterations * tuning.MOVES, temperature)
+        try_sampled(self.plan, self.course.shop, self.samples, iterations * tuning.MOVES, temperature)
         self.left -= iterations
         if self.starts is not None:  # Later starts are better, and weigh more.
             self.draws += 1

@@ -64,34 +64,34 @@ def _rebuild(plan: Plan, shop: Workshop, limit: float) -> bool:
     return ruin_and_recreate(plan, shop, seed, limit)
 
 
-@kernel
-def try_moves(
-    plan: Plan,
-    shop: Workshop,
-    best: Best | None,
-    samples: Samples | None,
-    unfilled: np.ndarray,
-    moves: int,
-    temperature: float,
-) -> None:
-    """Price the moves by their planned costs and keep the ``best`` plan, or else price them against ``samples``.
+@helper
+def _limit(plan: Plan, temperature: float) -> float:
+    """The most that the plan may cost after the next move, by Metropolis's rule."""
+    return plan.book.cost - temperature * math.log(1.0 - uniform(plan.book))
 
-    Numba leaves out the branch whose argument is None. The chains that are ``unfilled`` are filled first. That has no
-    kernel of its own, which would take as long to compile as this one.
+
+@kernel
+def try_planned(plan: Plan, shop: Workshop, best: Best, unfilled: np.ndarray, moves: int, temperature: float) -> None:
+    """Fill the chains that are ``unfilled``, and then try moves at their planned costs.
+
+    Filling has no kernel of its own, because that would take as long to compile as this one.
     """
-    book = plan.book
-    if best is not None:
-        for customer in unfilled:
-            fill_chain(plan, shop, customer)
+    for customer in unfilled:
+        fill_chain(plan, shop, customer)
     for _ in range(moves):
-        limit, kept = book.cost - temperature * math.log(1.0 - uniform(book)), False
-        if best is not None:
-            kept = _rebuild(plan, shop, limit) and settle(plan, shop.steps) and book.cost <= limit
-            if kept:
-                _keep(plan, best)
-        if samples is not None:
-            kept = nudge(plan, shop, samples.tally.shift_share) and give_way(plan)
-            kept = kept and is_within(plan, samples, limit - book.cost)
-        if not kept:
+        limit = _limit(plan, temperature)
+        if _rebuild(plan, shop, limit) and settle(plan, shop.steps) and plan.book.cost <= limit:
+            _keep(plan, best)
+        else:
+            undo(plan)
+        next_move(plan)
+
+
+@kernel
+def try_sampled(plan: Plan, shop: Workshop, samples: Samples, moves: int, temperature: float) -> None:
+    for _ in range(moves):
+        limit = _limit(plan, temperature)
+        made = nudge(plan, shop, samples.tally.shift_share) and give_way(plan)
+        if not (made and is_within(plan, samples, limit - plan.book.cost)):
             undo(plan)
         next_move(plan)

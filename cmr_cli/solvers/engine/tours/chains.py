@@ -55,7 +55,7 @@ def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) 
             tours.blocks[block_of(tours, after)].late = lateness_of(tours, block_of(tours, after), after)
 
 
-@inlined
+@helper
 def _offer(
     tours: Tours,
     times: np.ndarray,

@@ -1,0 +1,100 @@
+"""Compile the engine on two cores at once, when the cache is empty.
+
+Numba compiles one function at a time. So a second process compiles some of the kernels into the cache, by running
+them on a toy instance. The two take the jobs from opposite ends of one list, and claim each by making a folder.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli.jit.folders import cache_folders, is_writable
+from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.visits import STOP
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine import trials
+from cmr_cli.solvers.engine.annealing import Budget
+from cmr_cli.solvers.engine.costs.scenarios import tables_of
+from cmr_cli.solvers.engine.edits import open_tight_pins, plan_of
+from cmr_cli.solvers.engine.exact_search import ExactSearch
+from cmr_cli.solvers.engine.plan import routed_visits
+from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.engine.timing import empty_steps, sweep
+from cmr_cli.solvers.engine.tours.search import TourSearch
+from cmr_cli.solvers.engine.workshop import workshop_of
+from cmr_cli.solvers.options import Clock, Options, available_cores
+from cmr_cli.solvers.paper.dynamic.solver import dispatcher
+from cmr_cli.solvers.toy import toy_instance
+
+_ONE_VISIT = np.array([(0, 0, 40.0)], STOP)
+_START = "import sys; sys.path[:] = sys.argv[2:]; from cmr_cli.solvers import warming; warming.help_out(sys.argv[1])"
+
+
+def _exact(toy: Problem) -> None:
+    ExactSearch(toy, workshop_of(toy), _ONE_VISIT, 0).work(1, 1.0, 0.0)
+
+
+def _tours(toy: Problem) -> None:
+    TourSearch(toy, _ONE_VISIT, 10.0, Options(), Budget(1, np.inf, Clock.unlimited())).work(1, 1.0, 0.0)
+
+
+def _sampled(toy: Problem) -> None:
+    SampledSearch(Course(toy, workshop_of(toy), tables_of(toy), np.random.default_rng(0), 0.0), _ONE_VISIT).work(
+        1, 1.0, 0.0
+    )
+
+
+JOBS: dict[str, Callable[[Problem], object]] = {
+    "exact": _exact,
+    "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
+    "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
+    "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
+    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
+    "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
+    "tours": _tours,
+    "sampled": _sampled,
+}
+
+
+def is_worthwhile() -> bool:
+    folders = cache_folders(Path(trials.__file__))
+    is_empty = not any(path for folder in folders for path in folder.glob("*.nbc"))
+    return bool(is_empty and folders and is_writable(folders[-1]) and available_cores() > 1)
+
+
+def compile_together(needless: Iterable[str], wants_tours: Callable[[], bool]) -> None:
+    """Do all jobs but the ``needless`` ones. If the other process fails, its share is compiled when it is used."""
+    with tempfile.TemporaryDirectory() as claims, suppress(OSError):
+        for name in needless:
+            Path(claims, name).mkdir()
+        command = [sys.executable, "-c", _START, claims, *map(os.path.abspath, sys.path)]
+        quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        with subprocess.Popen(command, **quiet) as other:  # type: ignore[call-overload]
+            try:
+                if not wants_tours():
+                    Path(claims, "tours").mkdir(exist_ok=True)
+                _work(JOBS, claims)
+                other.wait()
+            finally:
+                other.kill()
+
+
+def help_out(claims: str) -> None:
+    _work(reversed(JOBS), claims)
+
+
+def _work(names: Iterable[str], claims: str) -> None:
+    toy = Problem.of(toy_instance(ruled=False))
+    for name in names:
+        try:
+            Path(claims, name).mkdir()
+        except FileExistsError:
+            continue
+        JOBS[name](toy)
