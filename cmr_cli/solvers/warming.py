@@ -55,11 +55,11 @@ JOBS: dict[str, Callable[[Problem], object]] = {
     "exact": _exact,
     "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
     "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
-    "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
-    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
+    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
     "tours": _tours,
     "sampled": _sampled,
+    "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
 }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.machines.curves import has_tail, service_between
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
@@ -144,6 +145,7 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
 @kernel
 def open_tight_pins(plan: Plan) -> None:
     """Leave open each appointment that is too long as it stands. Visits before it might make it short enough."""
+    plan = by_reference(plan)
     for index in range(plan.book.first_visit, plan.book.unused):
         node = plan.nodes[index]
         if node.pinned and node.end > latest_end(plan, node) + ROUNDING * plan.book.horizon:
@@ -156,6 +158,7 @@ def open_tight_pins(plan: Plan) -> None:
 
 @kernel
 def _refresh_all(plan: Plan) -> None:
+    plan = by_reference(plan)
     book = plan.book
     look_up_all(plan)
     for chain in range(book.first_route):

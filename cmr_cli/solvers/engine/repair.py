@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.machines.curves import service_between
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
@@ -77,6 +78,7 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
 
     If faults remain, drop their culprits and begin again.
     """
+    plan = by_reference(plan)
     nodes, book = plan.nodes, plan.book
     look_up_all(plan)
     while True:

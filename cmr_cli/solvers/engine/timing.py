@@ -8,6 +8,7 @@ which pooling adjacent violators solves in one pass. Repeating it is Newton's me
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
@@ -169,6 +170,7 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
 
     Repeated, this converges on the best starts.
     """
+    plan = by_reference(plan)
     for depot in range(plan.book.first_route, plan.book.first_visit):
         arrange(plan, depot - plan.book.first_route)
         index, position = plan.nodes[depot].next, 0

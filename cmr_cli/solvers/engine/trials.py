@@ -7,6 +7,7 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.jit.records import copy_record
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.chance import uniform
 from cmr_cli.solvers.engine.costs.sampled import is_within
 from cmr_cli.solvers.engine.costs.scenarios import Samples
@@ -76,6 +77,7 @@ def try_planned(plan: Plan, shop: Workshop, best: Best, unfilled: np.ndarray, mo
 
     Filling has no kernel of its own, because that would take as long to compile as this one.
     """
+    plan, shop = by_reference(plan), by_reference(shop)
     for customer in unfilled:
         fill_chain(plan, shop, customer)
     for _ in range(moves):
@@ -89,6 +91,7 @@ def try_planned(plan: Plan, shop: Workshop, best: Best, unfilled: np.ndarray, mo
 
 @kernel
 def try_sampled(plan: Plan, shop: Workshop, samples: Samples, moves: int, temperature: float) -> None:
+    plan, shop, samples = by_reference(plan), by_reference(shop), by_reference(samples)
     for _ in range(moves):
         limit = _limit(plan, temperature)
         made = nudge(plan, shop, samples.tally.shift_share) and give_way(plan)

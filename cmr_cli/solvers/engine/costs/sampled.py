@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.chance import random_bits
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Samples, Tables
@@ -163,6 +164,7 @@ def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
 @kernel
 def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
     """Play these nodes, which are all that are in use in order of time. Return the mean of their costs."""
+    plan, samples = by_reference(plan), by_reference(samples)
     stages, total = samples.tally.stages, 0.0
     for index in order:
         for stage in range(stages):

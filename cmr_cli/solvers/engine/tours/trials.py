@@ -7,6 +7,7 @@ pass began. A pass therefore has the same result however the threads interleave.
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.chance import below, random_bits, uniform
 from cmr_cli.solvers.engine.tours.chains import replan_chain
 from cmr_cli.solvers.engine.tours.costs import (
@@ -126,6 +127,7 @@ def try_moves(
 
     The first two rows of ``scratch`` hold the visits that are being moved, and the others each node's partners.
     """
+    tours = by_reference(tours)
     for batch in range(batches[0], batches[1]):
         first = batch * BATCH
         size = min(BATCH, len(order) - first)
@@ -162,6 +164,7 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     ``starts`` gets a start for each visit, with each block's visits packed together in its middle. Where there are
     windows, they are as early as they can be.
     """
+    tours = by_reference(tours)
     nodes, blocks, total = tours.nodes, tours.blocks, 0.0
     for index in range(len(blocks)):
         blocks[index].load, blocks[index].late = tours.routes[blocks[index].route].rest, 0.0

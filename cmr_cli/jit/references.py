@@ -1,0 +1,60 @@
+"""Pass a named tuple to helpers by its address.
+
+Numba would pass every field of every array in it as an argument of its own. For a plan that is over a hundred
+arguments in each call, which take long to compile. A reference has the same fields, and lasts until its kernel returns.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"reference to {target}")
+
+    @property
+    def key(self) -> Any:
+        return self.target
+
+    @property
+    def mangling_args(self) -> Any:
+        return f"to{self.target.instance_class.__name__}", ()
+
+
+@register_model(_Reference)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+        return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+    index = kind.target.fields.index(name)
+    value = builder.load(cgutils.gep_inbounds(builder, address, 0, index))
+    if context.enable_nrt:
+        context.nrt.incref(builder, kind.target[index], value)
+    return value
+
+
+@intrinsic
+def _by_reference(_: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(target)(target), generate
+
+
+by_reference: Any = _by_reference
