@@ -83,9 +83,9 @@ def load(method: str, instance: Instance | None = None) -> None:
         from cmr_cli.solvers.engine.tours.state import block_length
 
         if warming.is_worthwhile():
-            needless = ["dispatch" if ruled else "booking", *([] if abilities.samples else ["sampled"])]
+            searched = instance if abilities.improves else None
             warming.compile_together(
-                needless, lambda: bool(abilities.improves and instance and block_length(Problem.of(instance)))
+                ruled, abilities.samples, lambda: bool(searched and block_length(Problem.of(searched)))
             )
     _compiled(method, ruled)
 

@@ -34,7 +34,7 @@ from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 from cmr_cli.solvers.toy import toy_instance
 
 _ONE_VISIT = np.array([(0, 0, 40.0)], STOP)
-_START = "import sys; sys.path[:] = sys.argv[2:]; from cmr_cli.solvers import warming; warming.help_out(sys.argv[1])"
+_START = "import sys; sys.path[:] = sys.argv[3:]; import cmr_cli.solvers.warming as own; own.help_out(*sys.argv[1:3])"
 
 
 def _exact(toy: Problem) -> None:
@@ -69,29 +69,29 @@ def is_worthwhile() -> bool:
     return bool(is_empty and folders and is_writable(folders[-1]) and available_cores() > 1)
 
 
-def compile_together(needless: Iterable[str], wants_tours: Callable[[], bool]) -> None:
-    """Do all jobs but the ``needless`` ones. If the other process fails, its share is compiled when it is used."""
+def compile_together(ruled: bool, sampled: bool, wants_tours: Callable[[], bool]) -> None:
+    """Do the jobs that a solve will need. If the other process fails, its share is compiled when it is used."""
     with tempfile.TemporaryDirectory() as claims, suppress(OSError):
-        for name in needless:
+        for name in ("dispatch" if ruled else "booking", *([] if sampled else ["sampled"])):
             Path(claims, name).mkdir()
-        command = [sys.executable, "-c", _START, claims, *map(os.path.abspath, sys.path)]
+        command = [sys.executable, "-c", _START, claims, "ruled" if ruled else "", *map(os.path.abspath, sys.path)]
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with subprocess.Popen(command, **quiet) as other:  # type: ignore[call-overload]
             try:
                 if not wants_tours():
                     Path(claims, "tours").mkdir(exist_ok=True)
-                _work(JOBS, claims)
+                _work(JOBS, claims, ruled)
                 other.wait()
             finally:
                 other.kill()
 
 
-def help_out(claims: str) -> None:
-    _work(reversed(JOBS), claims)
+def help_out(claims: str, ruled: str) -> None:
+    _work(reversed(JOBS), claims, bool(ruled))
 
 
-def _work(names: Iterable[str], claims: str) -> None:
-    toy = Problem.of(toy_instance(ruled=False))
+def _work(names: Iterable[str], claims: str, ruled: bool) -> None:
+    toy = Problem.of(toy_instance(ruled))
     for name in names:
         try:
             Path(claims, name).mkdir()

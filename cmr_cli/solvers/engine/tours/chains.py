@@ -13,6 +13,8 @@ from cmr_cli.solvers.engine.tours.costs import (
     add_load,
     block_of,
     cycle_cost,
+    has_rules,
+    is_timed,
     nearest_visit,
     neighbour,
     trip,
@@ -49,13 +51,22 @@ def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) 
     add_load(tours, block if adding else block_of(tours, node), work if adding else -work)
     changed = block if adding else block_of(tours, node)
     visit.block, times[node] = block, tours.blocks[block].middle if adding else np.inf
-    if tours.timed:
+    if is_timed(tours):
         tours.blocks[changed].late = lateness_of(tours, changed, before)
         if block_of(tours, after) != changed:
             tours.blocks[block_of(tours, after)].late = lateness_of(tours, block_of(tours, after), after)
 
 
 @helper
+def _added_lateness(tours: Tours, times: np.ndarray, node: int, before: int, block: int) -> float:
+    late = tours.blocks[block].late
+    _place(tours, times, node, before, block)
+    added = tours.blocks[block].late - late
+    _place(tours, times, node, before, NOWHERE)
+    return max(added, 0.0)
+
+
+@inlined
 def _offer(
     tours: Tours,
     times: np.ndarray,
@@ -77,13 +88,10 @@ def _offer(
     slot = slots[np.uint32(position)]
     if cost >= slot.cost or not tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]:
         return
-    if tours.ruled:
+    if has_rules(tours):
         cost += fee_in(tours, node, block)
-    if tours.timed and cost < slot.cost:
-        late = target.late
-        _place(tours, times, node, before, block)
-        cost += worker.penalty * max(target.late - late, 0.0)
-        _place(tours, times, node, before, NOWHERE)
+    if is_timed(tours) and cost < slot.cost:
+        cost += worker.penalty * _added_lateness(tours, times, node, before, block)
     if cost < slot.cost:
         slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
 

@@ -25,13 +25,25 @@ def block_of(tours: Tours, node: int) -> int:
 
 
 @inlined
+def has_rules(tours: Tours) -> bool:
+    """The answer is known when this is compiled, so a plan without rules gets code without them."""
+    return tours.ruled is not None
+
+
+@inlined
+def is_timed(tours: Tours) -> bool:
+    return has_rules(tours) and tours.timed
+
+
+@inlined
 def trip(tours: Tours, origin: int, destination: int) -> float:
     a, b = tours.nodes[origin], tours.nodes[destination]
-    setup = setup_time(tours.roads, as_index(a.site), as_index(b.site))
     if len(tours.matrix):
-        return np.float64(tours.matrix[a.site, b.site]) + setup
-    dx, dy, dz = a.x - b.x, a.y - b.y, a.z - b.z
-    return np.float64(math.sqrt(dx * dx + dy * dy + dz * dz)) + setup
+        time = np.float64(tours.matrix[a.site, b.site])
+    else:
+        dx, dy, dz = a.x - b.x, a.y - b.y, a.z - b.z
+        time = np.float64(math.sqrt(dx * dx + dy * dy + dz * dz))
+    return time + setup_time(tours.roads, as_index(a.site), as_index(b.site)) if has_rules(tours) else time
 
 
 @inlined
@@ -63,7 +75,7 @@ def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> flo
     """The same, with a fine if it might breach the maximum interval."""
     curve, cost = tours.curves[customer], cycle_excess(tours, customer, earlier, later)
     over = min(later, tours.horizon) - earlier - curve.limit
-    if over <= 0.0:
+    if not has_rules(tours) or over <= 0.0:
         return cost
     if later == np.inf:  # The horizon's time is exact, and so is that of the last service before the plan.
         over -= tours.half_block

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.solvers.engine.route import same_building
-from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, neighbour, trip_along
+from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, has_rules, is_timed, neighbour, trip_along
 from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, keeps_time
 from cmr_cli.solvers.engine.tours.state import FORTH, NOWHERE, Tours
 from cmr_cli.solvers.engine.tours.tuning import LONGEST
@@ -66,7 +66,7 @@ def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: i
         customer = tours.nodes[node].customer
         if len(tours.qualified) > 1 and not tours.qualified[tours.skills[customer], target.technician]:
             return np.inf
-        if tours.ruled:
+        if has_rules(tours):
             fee = np.inf if is_pinned(tours, node) else fee_in(tours, node, block)
             if fee == np.inf:
                 return np.inf
@@ -151,7 +151,7 @@ def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, 
     theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
     block = tours.blocks[block_of(tours, node)]
     longer = trip_along(tours, partner, node, onward) - max(ours, theirs)
-    return tours.price * longer <= limit or block.load > block.room or block.late > 0.0
+    return tours.price * longer <= limit or block.load > block.room or (has_rules(tours) and block.late > 0.0)
 
 
 @inlined
@@ -227,7 +227,7 @@ def exchange(
     here, there = (before, first.beyond, forth), (partner, second.beyond, onward)
     _lay(tours, times, scratch[1], second.size, turned, here, source)
     _lay(tours, times, scratch[0], first.size, False, there, target)
-    if tours.timed and not keeps_time(tours, worker, blocks, ends, limit):
+    if is_timed(tours) and not keeps_time(tours, worker, blocks, ends, limit):
         _lay(tours, times, scratch[0], first.size, False, here, source)
         _lay(tours, times, scratch[1], second.size, False, there, target)
         _take_back(tours, blocks, amounts)
@@ -260,7 +260,7 @@ def reverse(
         return
     _collect(tours, stretch, direction, scratch[0])
     _lay(tours, times, scratch[0], stretch.size, True, (node, far, direction), block)
-    if tours.timed and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
+    if is_timed(tours) and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
         _lay(tours, times, scratch[0], stretch.size, False, (node, far, direction), block)
         _take_back(tours, blocks, amounts)
 
@@ -288,6 +288,6 @@ def slide(tours: Tours, times: np.ndarray, worker: Record, node: int, direction:
     if limit == -np.inf:
         return
     _relabel(tours, times, stretch, direction, target)
-    if tours.timed and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
+    if is_timed(tours) and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
         _relabel(tours, times, stretch, direction, source)
         _take_back(tours, blocks, amounts)

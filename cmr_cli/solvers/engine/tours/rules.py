@@ -4,13 +4,13 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.solvers.engine.route import fee_within, overrun
-from cmr_cli.solvers.engine.tours.costs import block_of, neighbour
+from cmr_cli.solvers.engine.tours.costs import block_of, has_rules, neighbour
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
 
 
 @inlined
 def is_pinned(tours: Tours, node: int) -> bool:
-    return tours.pins[node] < np.inf
+    return has_rules(tours) and tours.pins[node] < np.inf
 
 
 @helper

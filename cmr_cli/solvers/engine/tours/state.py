@@ -79,7 +79,7 @@ class Tours(NamedTuple):
     routes: np.ndarray
     pins: np.ndarray  # The start that each node must keep, or infinity.
     stops: np.ndarray  # Scratch space for one block.
-    ruled: bool
+    ruled: bool | None  # True, or None without any rule.
     timed: bool  # Whether a block's load is not enough to tell that it fits.
 
 
@@ -169,7 +169,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         routes=routes,
         pins=pins,
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
-        ruled=problem.ruled,
+        ruled=problem.ruled or None,
         timed=bool(
             (pins < np.inf).any() or routes["rest"].any() or (machines["first_pin"] > machines["first_hours"]).any()
         ),

@@ -15,6 +15,8 @@ from cmr_cli.solvers.engine.tours.costs import (
     block_of,
     cost_at,
     cycle_excess,
+    has_rules,
+    is_timed,
     nearest_visit,
     neighbour,
     trip,
@@ -77,7 +79,10 @@ def _try_each(
     forth, side, follow, kind = below(worker, 2), below(worker, 2), below(worker, 2), uniform(worker)
     from_anywhere, slides, reverses = kind < ANYWHERE_SHARE, kind > 1.0 - SLIDE_SHARE, below(worker, 2)
     ours, theirs = SIZES[below(worker, len(SIZES))]
-    by_building, swaps = len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE, theirs > 0
+    by_building, swaps = (
+        has_rules(tours) and len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE,
+        theirs > 0,
+    )
     for position in range(size):
         node = as_index(order[first + position])
         if node >= tours.first_depot or times[node] == np.inf:
@@ -184,6 +189,6 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
             if node > tours.curves[customer].first:
                 starts[node] += times[node] - 0.5 * blocks[block_of(tours, node)].load
             node += 1
-    if tours.timed:
+    if is_timed(tours):
         _time_blocks(tours, starts)
     return total
