@@ -10,10 +10,11 @@ _FEW = 1500  # For up to so many customers, comparing all pairs is quicker than 
 
 def nearest_customers(problem: Problem, count: int) -> np.ndarray:
     """List the ``count`` nearest for each customer, the nearest first. As a rule, that is the customer itself."""
-    first, count = len(problem.instance.depots), min(count, len(problem.machines))
-    table = problem.roads.table[first:]
+    sites, count = problem.machines["site"], min(count, len(problem.machines))
+    own = slice(sites[0], sites[-1] + 1)  # A problem may have only some of the machines that its roads reach.
+    table = problem.roads.table[own]
     if problem.roads.kind == MATRIX:
-        far = table[:, first:]
+        far = table[:, own]
     elif len(table) <= _FEW:
         far = np.add.reduce([(axis[:, None] - axis) ** 2 for axis in table.T])
     else:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, Visit, evaluate, read, solve
+from cmr_cli.model.neighbours import nearest_customers
 from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.tours.state import block_length
@@ -89,3 +90,8 @@ def test_the_searches_serve_a_building_at_one_go(method, customers):
     assert bool(block_length(Problem.of(instance))) == (customers == 120)
     summary = solve(instance, method, iterations=5000).summary
     assert summary.setup / 0.1 < 0.42 * summary.visits  # A third is the least possible.
+
+
+def test_a_machine_that_is_tried_alone_has_no_neighbours_in_its_building():
+    problem = Problem.of(replace(lifts(), matrix=np.zeros((4, 4))))
+    assert nearest_customers(replace(problem, machines=problem.machines[[2]]), 5).tolist() == [[0]]
