@@ -1,4 +1,4 @@
-"""The search on Bogotá's 920 sewer sites, beside the first release and the lab's own plan. About 8 minutes.
+"""The search on Bogotá's 920 sewer sites, beside the lab's own plan. About 3 minutes.
 
 Needs the ``benchmarks`` extra, and the data of github.com/copa-uniandes/CMR_Fontecha as cmr's tables.
 """
@@ -10,7 +10,7 @@ import numpy as np
 import pyvrp
 from pyvrp.stop import MaxRuntime
 
-from benchmarks.common import cmr, public_data, report, report_machine
+from benchmarks.common import public_data, report, report_machine
 from cmr_cli import Result, Visit, evaluate, read, solve
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
@@ -80,16 +80,13 @@ def main() -> None:
     report_machine()
     rows, plans = [], {}
     for name, settings in (("working weeks", WEEKS), ("two years", YEARS)):
-        old = cmr("solve", *flags_of(settings), "--method", "search", "--time-limit", 150, "--json", old=True).json
         runs = [
             solve(bogota(**settings), "search", time_limit=seconds, jobs=jobs)
             for seconds, jobs in ((10, 1), (16, 1), (10, 2))
         ]
-        rows.append(
-            [name, *(f"{100 * gap:.3f}" for gap in (old["summary"]["gap"], *(run.summary.gap for run in runs)))]
-        )
+        rows.append([name, *(f"{100 * run.summary.gap:.3f}" for run in runs)])
         plans[name] = runs[0]
-    report("Percent above the bound", ["scenario", "0.1.0, 150 s", "10 s", "16 s", "10 s, 2 jobs"], rows)
+    report("Percent above the bound", ["scenario", "10 s", "16 s", "10 s, 2 jobs"], rows)
     short = solve(bogota(**YEARS | {"horizon": 56}), "search", time_limit=10)
     paces = [run.details["iterations"] / run.summary.seconds for run in (short, plans["two years"])]
     rows = [

@@ -19,7 +19,7 @@ from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.settings.recipe import Recipe
 
 ROOT = Path(__file__).parent.parent
-RELEASE = "6aae19d"  # This commit is release 0.1.0.
+RELEASE = "4c81c01"  # Release 0.2.0.
 FLEETS = {"usual": Recipe(), "tight": Recipe(customers_per_technician=4, spare_technicians=0)}
 
 
@@ -35,7 +35,7 @@ class Run(NamedTuple):
 
 @cache
 def released() -> Path:
-    """Unpack the first release from git, to measure it beside today's code."""
+    """Unpack the last release from git, to measure it beside today's code."""
     folder = Path(tempfile.gettempdir()) / f"cmr-{RELEASE}"
     if not folder.exists():
         archive = subprocess.run(

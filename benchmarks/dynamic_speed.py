@@ -1,4 +1,4 @@
-"""How fast the dynamic algorithm and the command line are, beside the first release. About 10 minutes."""
+"""How fast the dynamic algorithm and the command line are, beside the last release. About 10 minutes."""
 
 import json
 import tempfile
@@ -60,7 +60,7 @@ def main() -> None:
         }
         pairs = {name: side_by_side(*measure) for name, measure in measures.items()}
         rows = [[name, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"] for name, (old, new) in pairs.items()]
-        report("Times", ["work", "0.1.0", "now", "ratio"], rows)
+        report("Times", ["work", "release", "now", "ratio"], rows)
         rows = []
         for flags in VARIANTS:
             few, many = (side_by_side(partial(solve_seconds, [path, *flags.split()]), 1) for path in (small, large))
@@ -70,7 +70,7 @@ def main() -> None:
                     *(text for side in (0, 1) for text in (f"{many[side]:.2f}", f"{many[side] / few[side]:.0f}")),
                 ]
             )
-        header = ["flags", "0.1.0: 4,000, s", "times 400", "now: 4,000, s", "times 400"]
+        header = ["flags", "release: 4,000, s", "times 400", "now: 4,000, s", "times 400"]
         report("From 400 to 4,000 customers", header, rows)
 
 
