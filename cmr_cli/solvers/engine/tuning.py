@@ -1,5 +1,7 @@
 """The search's constants, tuned by CMA-ES on generated instances with usual and tight fleets, and with shifts.
 
+``benchmarks/tuning.py`` tries other values.
+
 Amounts of money are in units of the best plan's mean avoidable excess cost per visit, so that none depends on
 the instance's units.
 """
