@@ -1,12 +1,12 @@
 """The public functions that make an instance, and those that describe one."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
 
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.api.keywords import refuse_reading_settings, takes
+from cmr_cli.api.keywords import refuse_reading_settings, settings_in, unset
 from cmr_cli.errors import InputError, suggest
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.fleet import fleet_of
@@ -15,26 +15,46 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import machine_row
 from cmr_cli.model.rows import Rows
 from cmr_cli.model.travel import roads_of, trip_times
-from cmr_cli.settings.table import InstanceSettings, Settings, Table
+from cmr_cli.settings.table import Table
 from cmr_cli.tables.frames import as_file
 from cmr_cli.tasks.generate import DEFAULT_CUSTOMERS
 from cmr_cli.tasks.intervals import intervals_of, intervals_of_file
 from cmr_cli.tasks.observer import Collector, Observer
 
 
-@dataclass(frozen=True)
-class _Read(InstanceSettings):
-    path: Table
-
-
-@takes(_Read)
-def read(settings: Settings, path: Table) -> Instance:
+def read(
+    path: Table,
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
     Args:
         path: An instance file, a Solomon file or a table of sites. A table may be a CSV or xlsx file, a pandas
             DataFrame, or a list with a dict for each row.
-        **settings: The flags of ``cmr solve`` that shape the instance, such as ``horizon="8 weeks"``. Those that name
+        Other keywords: The flags of ``cmr solve`` that shape the instance, as in ``horizon="8 weeks"``. Those that name
             a table, such as ``crew``, take one in memory too.
 
     Returns:
@@ -49,28 +69,25 @@ def read(settings: Settings, path: Table) -> Instance:
         >>> read([dict(id="depot", x=0, y=0), pump], technicians=1, horizon=200).sites
         ['depot', 'P1']
     """
+    settings = settings_in(locals(), "path")
     return load_instance(as_file(path, "sites"), settings)
 
 
-@dataclass(frozen=True)
-class _Generate:
-    customers: int = DEFAULT_CUSTOMERS
-    _: KW_ONLY
-    seed: int = 0
-    run: int = 0
-    recipe: Mapping[str, object] | None = None
-    technicians: int | None = None
-    horizon: float | str | None = None
-    speed: float | None = None
-    shift: str | None = None
-    travel_cost: float = 0.0
-    overtime_cost: float = 0.0
-    start_date: str | None = None
-    time_unit: str | None = None
-
-
-@takes(_Generate)
-def generate(settings: Settings, run: int) -> Instance:
+def generate(
+    customers: int = unset(DEFAULT_CUSTOMERS),
+    *,
+    seed: int = unset(0),
+    run: int = 0,
+    recipe: Mapping[str, object] | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | None = None,
+    shift: str | None = None,
+    travel_cost: float = unset(0.0),
+    overtime_cost: float = unset(0.0),
+    start_date: str | None = None,
+    time_unit: str | None = None,
+) -> Instance:
     """Draw a random instance by the recipe. It is the one that a benchmark uses for this seed, size and run.
 
     Args:
@@ -78,7 +95,7 @@ def generate(settings: Settings, run: int) -> Instance:
         seed: The seed of the whole series of instances.
         run: Which instance of that series to draw, from 0.
         recipe: Values that replace the recipe's, such as ``{"c_w": [10, 40], "layout": "clustered"}``.
-        **settings: These replace what the recipe gives, as the flags of ``cmr generate`` do.
+        Other keywords: These replace what the recipe gives, as the flags of ``cmr generate`` do.
 
     Returns:
         The instance.
@@ -90,23 +107,44 @@ def generate(settings: Settings, run: int) -> Instance:
         >>> len(generate(6, recipe={"customers_per_technician": 2, "spare_technicians": 0}).technicians)
         3
     """
+    settings = settings_in(locals(), "run")
     if not isinstance(run, int | np.integer) or run < 0:
         raise InputError(f"the run must be a whole number from 0, not {run!r}")
-    return generate_instance(settings, settings.customers or _Generate.customers, int(run))
+    return generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, int(run))
 
 
-@dataclass(frozen=True)
-class _Intervals(InstanceSettings):
-    instance: Instance | Table
-
-
-@takes(_Intervals)
-def intervals(settings: Settings, instance: Instance | Table) -> Rows:
+def intervals(
+    instance: Instance | Table,
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 
     Args:
         instance: An instance, or anything that :func:`read` takes. A table needs no places or technicians.
-        **settings: With a table, the keywords of :func:`read`.
+        Other keywords: With a table, the keywords of :func:`read`.
 
     Returns:
         A row for each machine, as ``cmr intervals --json`` gives it. ``interval`` is the best age, and is infinite if
@@ -121,6 +159,7 @@ def intervals(settings: Settings, instance: Instance | Table) -> Rows:
         >>> row["opening"] < row["interval"] < row["closing"]
         True
     """
+    settings = settings_in(locals(), "instance")
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
         found = intervals_of(instance)
@@ -216,26 +255,22 @@ def shifts(instance: Instance) -> Rows:
     )
 
 
-@dataclass(frozen=True)
-class _Fit:
-    table: Table
-    _: KW_ONLY
-    law: str | None = None
-    time_unit: str | None = None
-    corrective: str = "breakdown"
-    column: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    where: Sequence[str] = ()
-    time_zone: str | None = None
-
-
-@takes(_Fit)
-def fit(settings: Settings, table: Table) -> Rows:
+def fit(
+    table: Table,
+    *,
+    law: str | None = None,
+    time_unit: str | None = None,
+    corrective: str = unset("breakdown"),
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    where: Sequence[str] = (),
+    time_zone: str | None = None,
+) -> Rows:
     """Fit failure laws to lifetimes, or to a dated log.
 
     Args:
         table: The records, as a file, a pandas DataFrame or a list of dicts.
-        **settings: The flags of ``cmr fit``. ``law`` fits only that law.
+        Other keywords: The flags of ``cmr fit``. ``law`` fits only that law.
 
     Returns:
         A row for each group and law, with each group's best law first, as ``cmr fit --json`` gives it. A row's
@@ -248,6 +283,7 @@ def fit(settings: Settings, table: Table) -> Rows:
         >>> fit([{"time": time, "event": 1} for time in (10, 20, 30)], law="exponential")[0]["text"]
         'exponential(mean=20)'
     """
+    settings = settings_in(locals(), "table")
     from cmr_cli.reports.fit_report import fit_entries
     from cmr_cli.tasks.fit import fit_file  # Scipy is slow to load.
 

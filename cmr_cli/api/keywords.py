@@ -1,41 +1,29 @@
-"""Give a public function the keywords that the table of settings declares."""
+"""Turn the arguments of a public function into settings."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Mapping
+from typing import TypeVar, cast
 
 from cmr_cli.errors import InputError
 from cmr_cli.inputs.configs import settings_from
 from cmr_cli.settings.table import Settings
 
-Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 
-def takes(holder: Callable[Arguments, Any]) -> Callable[[Callable[..., Returned]], Callable[Arguments, Returned]]:
-    """Make a function take the same arguments as the dataclass ``holder``, which inherits its settings.
+class _Unset:
+    pass
 
-    Editors, mypy and ``help()`` then show every keyword. The function itself receives the arguments that are
-    settings, checked, as its ``settings``, and the others under their own names.
-    """
 
-    def decorate(function: Callable[..., Returned]) -> Callable[Arguments, Returned]:
-        own = inspect.signature(function)
-        public = inspect.signature(holder).replace(return_annotation=own.return_annotation)
+def unset(default: Returned) -> Returned:
+    """Mark a keyword's default. Only a value that was really given may override a config or a saved plan."""
+    kind = int if isinstance(default, bool) else type(default)
+    return cast(Returned, type("Default", (_Unset, kind), {"__repr__": lambda _: repr(default)})(default))
 
-        @functools.wraps(function)
-        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-            bound = public.bind(*args, **kwargs)
-            given = {name: value for name, value in bound.arguments.items() if name not in own.parameters}
-            settings = settings_from(given)
-            bound.apply_defaults()
-            return function(settings, **{name: bound.arguments[name] for name in list(own.parameters)[1:]})
 
-        call.__signature__ = public  # type: ignore[attr-defined]
-        return call
-
-    return decorate
+def settings_in(arguments: Mapping[str, object], *others: str) -> Settings:
+    """Check the arguments that were given, apart from these ``others``. An error names the keyword, not its flag."""
+    given = {name: value for name, value in arguments.items() if name not in others and not isinstance(value, _Unset)}
+    return settings_from(given, called=str)
 
 
 def required(value: object, kind: type[Returned]) -> Returned:

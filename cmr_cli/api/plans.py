@@ -1,15 +1,14 @@
 """The public functions that make, score, store and draw plans."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from datetime import date
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.api.keywords import refuse_reading_settings, required, takes
+from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
 from cmr_cli.errors import InputError
-from cmr_cli.inputs.configs import settings_from
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import evaluator
@@ -17,7 +16,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.registry import DEFAULT_METHOD, method_of, methods_with
-from cmr_cli.settings.table import InstanceSettings, PathLike, ReplanSettings, Settings, SolverSettings, Table
+from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.frames import as_file, as_text
 from cmr_cli.tasks.observer import Observer
@@ -38,16 +37,19 @@ def name_of(method: Method) -> str:
     return f"{getattr(method, '__module__', 'own')}:{getattr(method, '__name__', type(method).__name__)}"
 
 
-@dataclass(frozen=True)
-class _Solve(SolverSettings):
-    instance: Instance
-    method: Method = DEFAULT_METHOD
-    _: KW_ONLY
-    start: Result | Iterable[Visit] | None = None
-
-
-@takes(_Solve)
-def solve(settings: Settings, instance: Instance, method: Method, start: Result | Iterable[Visit] | None) -> Result:
+def solve(
+    instance: Instance,
+    method: Method = DEFAULT_METHOD,
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | None = None,
+    jobs: int = unset(1),
+    start: Result | Iterable[Visit] | None = None,
+) -> Result:
     """Plan an instance.
 
     Args:
@@ -57,7 +59,7 @@ def solve(settings: Settings, instance: Instance, method: Method, start: Result 
             The options are the solver's settings below. A function that is passed itself runs in this process, so its
             errors reach you as they are, and only the function can keep its time limit.
         start: A plan, or its visits, for ``search`` or ``robust`` to improve.
-        **settings: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
+        Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 
     Returns:
@@ -72,10 +74,11 @@ def solve(settings: Settings, instance: Instance, method: Method, start: Result 
         >>> plan.feasible and plan.summary.objective >= plan.summary.bound
         True
     """
+    settings = settings_in(locals(), "instance", "method", "start")
     if callable(method):
         options = replace(Options.of(settings, name_of(method)), planner=method)
     else:
-        options = Options.of(settings.under(settings_from({"method": method})))
+        options = Options.of(settings.under(settings_in({"method": method})))
     if start is not None and not method_of(options.method).improves:
         raise InputError(f"only {methods_with('improves')} can improve a plan, not {options.method}")
     return solve_instance(
@@ -128,28 +131,31 @@ def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
         >>> real.low <= real.value <= real.high
         True
     """
-    return simulate_plan(required(plan, Result), int(runs), settings_from({"seed": seed}).seed, Observer())
+    return simulate_plan(required(plan, Result), int(runs), settings_in({"seed": seed}).seed, Observer())
 
 
-@dataclass(frozen=True)
-class _Replan(ReplanSettings, SolverSettings):
-    plan: Result
-    now: float | str | date
-    _: KW_ONLY
-    log: Table | None = None
-    instance: Instance | None = None
-    horizon: float | str | None = None
-    method: str | None = None
-    corrective: str = "breakdown"
-    column: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    where: Sequence[str] = ()
-    time_zone: str | None = None
-
-
-@takes(_Replan)
 def replan(
-    settings: Settings, plan: Result, now: float | str | date, log: Table | None, instance: Instance | None
+    plan: Result,
+    now: float | str | date,
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | None = None,
+    jobs: int = unset(1),
+    freeze: float | str = unset(0.0),
+    change_cost: float | None = None,
+    log: Table | None = None,
+    instance: Instance | None = None,
+    horizon: float | str | None = None,
+    method: str | None = None,
+    corrective: str = unset("breakdown"),
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    where: Sequence[str] = (),
+    time_zone: str | None = None,
 ) -> Result:
     """Bring a plan up to date from what really happened, changing little.
 
@@ -161,7 +167,7 @@ def replan(
         instance: The instance as :func:`read` gives it today, if its sites, crew or rules have changed.
         horizon: A later horizon, which counts from the first plan's time 0.
         method: The default is ``robust`` if that made the old plan, and otherwise ``search``.
-        **settings: ``freeze``, ``change_cost`` and the solver's flags of ``cmr replan``.
+        Other keywords: ``freeze``, ``change_cost`` and the solver's flags of ``cmr replan``.
 
     Returns:
         The new plan, whose ``changes`` list the visits that were added, moved or cancelled.
@@ -174,6 +180,7 @@ def replan(
         >>> min(visit.start for visit in new.visits) >= 50 and "1" in {change.customer for change in new.changes}
         True
     """
+    settings = settings_in(locals(), "plan", "now", "log", "instance")
     table = None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
     today = None if instance is None else required(instance, Instance)
     return replan_result(required(plan, Result), as_text(now), table, today, settings, Observer())
@@ -197,21 +204,41 @@ def save(plan: Result, path: PathLike) -> None:
     outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
 
 
-@dataclass(frozen=True)
-class _Load(InstanceSettings):
-    path: PathLike
-    instance: Instance | Table
-
-
-@takes(_Load)
-def load(settings: Settings, path: PathLike, instance: Instance | Table) -> Result:
+def load(
+    path: PathLike,
+    instance: Instance | Table,
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 
     Args:
         path: The plan's file.
         instance: Anything that :func:`read` takes, which is then read with the settings in the plan. Or an instance,
             of which only the horizon and the number of technicians are changed to the plan's.
-        **settings: Keywords of :func:`read`, which override those settings.
+        Other keywords: Keywords of :func:`read`, which override those settings.
 
     Returns:
         The plan with its scores. If it has been edited, it may have ``violations``.
@@ -225,6 +252,7 @@ def load(settings: Settings, path: PathLike, instance: Instance | Table) -> Resu
         >>> load("plan.json", generate(5)).visits == plan.visits
         True
     """
+    settings = settings_in(locals(), "path", "instance")
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
     saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)

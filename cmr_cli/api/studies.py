@@ -3,39 +3,36 @@
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.api.keywords import required, takes
+from cmr_cli.api.keywords import required, settings_in, unset
 from cmr_cli.api.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
-from cmr_cli.inputs.configs import settings_from, with_config
+from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
-from cmr_cli.settings.table import InstanceSettings, PathLike, Settings, SolverSettings
+from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.tasks.observer import Collector
 
 
-@dataclass(frozen=True)
-class _Tradeoff(SolverSettings):
-    instance: Instance
-    method: str = "search"
-    _: KW_ONLY
-    technicians: Sequence[int] = ()
-    travel_prices: Sequence[float] = ()
-    penalties: Sequence[float] = ()
-
-
-@takes(_Tradeoff)
 def tradeoff(
-    settings: Settings,
     instance: Instance,
-    technicians: Sequence[int],
-    travel_prices: Sequence[float],
-    penalties: Sequence[float],
+    method: str = unset("search"),
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | None = None,
+    jobs: int = unset(1),
+    technicians: Sequence[int] = (),
+    travel_prices: Sequence[float] = (),
+    penalties: Sequence[float] = (),
 ) -> Rows:
     """Weigh the size of the crew, the driving and the risk of failure against cost. No file is written.
 
@@ -45,7 +42,7 @@ def tradeoff(
         technicians: The sizes of crew to try. Here and in the next two, the default is a few that suit the instance.
         travel_prices: The prices of travel time to try.
         penalties: The penalties for each failure to try.
-        **settings: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
+        Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
 
     Returns:
         A row for each plan that no other beats, as ``cmr tradeoff --json`` gives it, with the result under ``plan``.
@@ -58,6 +55,7 @@ def tradeoff(
         >>> [len(row["plan"].instance.technicians) for row in rows]
         [2, 3]
     """
+    settings = settings_in(locals(), "instance", "technicians", "travel_prices", "penalties")
     from cmr_cli.reports.tradeoff_report import plan_measures
     from cmr_cli.tasks.tradeoff import Choices, weigh  # These load matplotlib, which is slow.
 
@@ -73,22 +71,48 @@ def tradeoff(
     return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Benchmark(SolverSettings, InstanceSettings):
-    sizes: Sequence[int] | str | None = None
-    instances: Sequence[PathLike] | None = None
-    runs: int | None = None
-    methods: Sequence[Method] | Method | None = None
-    simulate: bool = False
-    recipe: Mapping[str, object] | None = None
-    sweep: Mapping[str, Sequence[object]] | None = None
-    config: PathLike | None = None
-    out: PathLike | None = None
-    scheduler: str | None = None
-
-
-@takes(_Benchmark)
-def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, scheduler: str | None) -> Rows:
+def benchmark(
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | None = None,
+    jobs: int = unset(1),
+    sizes: Sequence[int] | str | None = None,
+    instances: Sequence[PathLike] | None = None,
+    runs: int | None = None,
+    methods: Sequence[Method] | Method | None = None,
+    simulate: bool = unset(False),
+    recipe: Mapping[str, object] | None = None,
+    sweep: Mapping[str, Sequence[object]] | None = None,
+    config: PathLike | None = None,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
     Args:
@@ -102,7 +126,7 @@ def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, sch
         config: A YAML file of settings, which the keywords override.
         out: A folder for the records, tables and figures. The same call resumes it. Without one, no file is kept.
         scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
-        **settings: The other flags of ``cmr benchmark``.
+        Other keywords: The other flags of ``cmr benchmark``.
 
     Returns:
         A row for each run, as in ``runs.jsonl``. A run that failed has the ``status`` "failed", and an ``error``.
@@ -115,6 +139,7 @@ def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, sch
         >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
+    settings = settings_in(locals(), "methods", "scheduler")
     from cmr_cli.tasks.benchmark import run_benchmark
 
     names = (
@@ -122,7 +147,7 @@ def benchmark(settings: Settings, methods: Sequence[Method] | Method | None, sch
         if methods is None
         else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
     )
-    settings, heard = settings.under(settings_from({"methods": names})), Collector()
+    settings, heard = settings.under(settings_in({"methods": names})), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
         reported = run_benchmark(settings.changed(out=out), scheduler, heard)

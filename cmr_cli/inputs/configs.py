@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
 from pathlib import Path
 
@@ -36,10 +36,10 @@ def parse_config(document: Node, folder: Path) -> Settings:
     return Settings(**mapping_of(document, known, folder))
 
 
-def settings_from(values: Mapping[str, object]) -> Settings:
+def settings_from(values: Mapping[str, object], called: Callable[[str], str] = flag_of) -> Settings:
     """Check the values that flags or Python keywords give. A value of None counts as not given."""
     nodes = {
-        name: _node(as_file(value, name) if TABLE[name].kind == kinds.File() else value, flag_of(name))
+        name: _node(as_file(value, name) if TABLE[name].kind == kinds.File() else value, called(name))
         for name, value in values.items()
         if value is not None and not (isinstance(value, tuple | list) and not value and TABLE[name].default == ())
     }

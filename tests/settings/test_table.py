@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from cmr_cli import InputError, read, solve
+from cmr_cli import InputError, benchmark, intervals, load, read, replan, solve, tradeoff
 from cmr_cli.inputs.configs import read_config, settings_from
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, SUBJECTS, TABLE, Settings
@@ -22,9 +22,19 @@ def test_every_command_that_reads_an_instance_takes_all_its_flags(cmr, command):
 
 
 def test_the_api_has_a_keyword_for_each_setting_with_its_default():
-    for function, names in ((read, FLAGGED), (solve, SOLVER_KEYS)):
+    for function, names in (
+        *((function, FLAGGED) for function in (read, intervals, load, benchmark)),
+        *((function, SOLVER_KEYS) for function in (solve, replan, tradeoff, benchmark)),
+    ):
         parameters = inspect.signature(function).parameters
         assert {name: parameters[name].default for name in names} == {name: TABLE[name].default for name in names}
+
+
+def test_an_error_in_python_names_the_keyword():
+    with pytest.raises(InputError, match=r"^time_limit: "):
+        solve(None, time_limit=-1)
+    with pytest.raises(TypeError, match=r"solve\(\) got an unexpected keyword argument 'seeds'"):
+        solve(None, seeds=1)
 
 
 def test_help_lists_the_flags_by_subject(cmr):
