@@ -1,32 +1,33 @@
-"""A table that a program passed, in a form that the readers can take in place of a file's path."""
+"""What a reader reads: a file, or a table that a program passed."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
-MARK = b"cmr table\n"  # The data of such a table is this line, and then its rows as JSON.
-
-if TYPE_CHECKING:
-    _Path = Path
-else:
-    _Path = type(Path())  # Before Python 3.12, only the system's own kind of path can be subclassed.
+MARK = b"cmr table\n"  # The data of a table in memory is this line, and then its rows as JSON.
 
 
-class InMemory(_Path):
-    text: str
+@dataclass(frozen=True)
+class InMemory:
+    name: str  # What messages call it, such as <crew>.
+    text: str = field(repr=False)
 
-    @classmethod
-    def holding(cls, name: str, text: str) -> Self:
-        path = cls(name)
-        path.text = text
-        return path
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).holding, (self.name, self.text)
-
-    @property
-    def parent(self) -> Any:
-        return Path()
+    def __str__(self) -> str:
+        return self.name
 
 
-def as_path(path: Any) -> Path:
-    return path if isinstance(path, Path) else Path(path)
+Source = Path | InMemory
+
+
+def as_source(given: Any) -> Source:
+    return given if isinstance(given, Path | InMemory) else Path(given)
+
+
+def folder_of(source: Source) -> Path:
+    """The folder to which the paths that come with a source are relative."""
+    return source.parent if isinstance(source, Path) else Path()
+
+
+def resolved(source: Source) -> Source:
+    """The same source in a form that can be compared."""
+    return source.resolve() if isinstance(source, Path) else source

@@ -3,12 +3,11 @@
 import codecs
 import os
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote
-from cmr_cli.in_memory import MARK, InMemory
+from cmr_cli.in_memory import MARK, InMemory, Source
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,7 +23,7 @@ class Line(NamedTuple):
     text: str
 
 
-def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+def read_bytes(path: Source, most: int = limits.FILE_BYTES) -> bytes:
     if isinstance(path, InMemory):
         return MARK + path.text.encode()
     try:

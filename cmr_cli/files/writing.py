@@ -9,17 +9,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cmr_cli.errors import InputError
+from cmr_cli.in_memory import Source
 
 _CLOSE_IT = "If it is open in Excel or another program, close it. Or choose another name."
 
 
-def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None]) -> None:
+def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Source | None]) -> None:
     """Refuse, before any work is done, an output that could not be written or that is an input."""
     if suffixes and path.suffix.lower() not in suffixes:
         raise InputError("cannot write this kind of file", str(path), f"End the name in {', '.join(suffixes)}.")
     try:
         if path.exists():
-            if any(source and source.exists() and path.samefile(source) for source in inputs):
+            if any(isinstance(source, Path) and source.exists() and path.samefile(source) for source in inputs):
                 raise InputError("this file is an input, and would be overwritten", str(path), "Choose another name.")
             if not path.is_file():
                 raise InputError("this is not a regular file", str(path), "Give a file name.")

@@ -17,7 +17,7 @@ from cmr_cli.formats.instances.ics import table_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
-from cmr_cli.in_memory import as_path
+from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
@@ -41,7 +41,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
     speed = settings.speed or draft.speed
     if settings.travel:
-        matrix, speed = _travel(draft, as_path(settings.travel), depots, ids, speed)
+        matrix, speed = _travel(draft, as_source(settings.travel), depots, ids, speed)
     if not any(isinstance(each, Diary) for each in draft.absences):
         draft.reading.check_matched()
     if matrix is None and draft.coordinates is None:
@@ -192,7 +192,7 @@ def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
 
 
 def _travel(
-    draft: Draft, path: Path, depots: list[str], ids: list[str], speed: float | str | None
+    draft: Draft, path: Source, depots: list[str], ids: list[str], speed: float | str | None
 ) -> tuple[np.ndarray, float | str | None]:
     """Read the travel times. Also return the speed, or None if it was used to turn distances into those times."""
     matrix, lengths = _travel_by_id_or_site(draft, path, depots, ids)
@@ -205,7 +205,7 @@ def _travel(
     return matrix / speed, None
 
 
-def _travel_by_id_or_site(draft: Draft, path: Path, depots: list[str], ids: list[str]) -> Travel:
+def _travel_by_id_or_site(draft: Draft, path: Source, depots: list[str], ids: list[str]) -> Travel:
     """Where several machines share a site, the travel times may be labelled by either's id."""
     try:
         return read_travel(path, [*depots, *ids], len(depots), draft.reading)

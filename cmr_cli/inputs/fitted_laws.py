@@ -1,12 +1,11 @@
 """Laws for a site table's machines, fitted to the records of their groups."""
 
-from pathlib import Path
-
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted, placed, quote, suggest
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records.reading import read_records
+from cmr_cli.in_memory import Source
 from cmr_cli.model.machines.laws import PARAMETERS, Law
 from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.reading import Reading
@@ -18,7 +17,7 @@ class FittedLaws:
     The records are read when they are first needed, since the sites must settle the unit of time before that.
     """
 
-    def __init__(self, path: Path, only: str | None, reading: Reading) -> None:
+    def __init__(self, path: Source, only: str | None, reading: Reading) -> None:
         self.path, self.names, self.reading = path, [only] if only else list(PARAMETERS), reading
         self._groups: dict[str, Lifetimes] = {}
         self._error: InputError | None = None  # Faulty records are not read again for each machine.

@@ -23,7 +23,7 @@ from cmr_cli.formats.logs.finding import is_log
 from cmr_cli.formats.plans.reading import PLAN, read_plan
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.records.reading import read_records
-from cmr_cli.in_memory import as_path
+from cmr_cli.in_memory import as_source
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.loading import absences_in, prepared, read_files
 from cmr_cli.inputs.replans import load_log
@@ -115,16 +115,18 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
     opened = {table.schema.name for table in reading.tables}
     with reading.tolerant():
         if settings.records and not opened & {"records", "log"}:
-            read_records(as_path(settings.records), reading)
+            read_records(as_source(settings.records), reading)
     for name, schema, titles in (
         ("crew", crews.CREW, crews.TITLES),
         ("appointments", APPOINTMENTS, APPOINTMENT_TITLES),
     ):
         if getattr(settings, name) and name not in opened:
-            reading.attempt(None, read_table, as_path(getattr(settings, name)), schema, reading, titles)
+            reading.attempt(None, read_table, as_source(getattr(settings, name)), schema, reading, titles)
     with reading.tolerant():
         away = (
-            absences_in(as_path(settings.absences), reading) if settings.absences and "absences" not in opened else None
+            absences_in(as_source(settings.absences), reading)
+            if settings.absences and "absences" not in opened
+            else None
         )
         if isinstance(away, Diary):
             table_of(away, _stand_in(reading, years=2), reading)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from cmr_cli.formats.instances.ics import is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
-from cmr_cli.in_memory import as_path
+from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.completion import calendar_of, complete
 from cmr_cli.inputs.generation import generate
@@ -57,7 +56,7 @@ def reading_for(settings: Settings, now: float | None = None, release: Release |
 
 
 def load_instance(
-    path: Path, settings: Settings, any_crew: bool = False, now: float | None = None, optional: Sequence[str] = ()
+    path: Source, settings: Settings, any_crew: bool = False, now: float | None = None, optional: Sequence[str] = ()
 ) -> Instance:
     """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one.
 
@@ -74,7 +73,7 @@ def load_instance(
         return complete(draft, settings, adapter)
 
 
-def load_machines(path: Path, settings: Settings) -> Instance:
+def load_machines(path: Source, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
     settings, adapter, reading = prepared(path, settings)
     draft = read_files(path, settings, reading)
@@ -92,29 +91,29 @@ def load_machines(path: Path, settings: Settings) -> Instance:
         return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"), adapter)
 
 
-def prepared(path: Path, settings: Settings, now: float | None = None) -> tuple[Settings, Adapter, Reading]:
+def prepared(path: Source, settings: Settings, now: float | None = None) -> tuple[Settings, Adapter, Reading]:
     """Add a workbook's own settings, and set up the reading that they all ask for."""
     adapter = Adapter.of(settings, path)
     settings = with_workbook_settings(path, settings, adapter)
     return settings, adapter, reading_for(settings, now, adapter)
 
 
-def read_files(path: Path, settings: Settings, reading: Reading) -> Draft:
+def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])
     if laws:
         reading.attempt({}, laws.read)  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
-        fill_crew(draft, read_table(as_path(settings.crew), CREW, reading, crews.TITLES))
+        fill_crew(draft, read_table(as_source(settings.crew), CREW, reading, crews.TITLES))
     if settings.absences:
-        draft.absences = [absences_in(as_path(settings.absences), reading)]
+        draft.absences = [absences_in(as_source(settings.absences), reading)]
     if settings.appointments:
-        draft.appointments = [read_table(as_path(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
+        draft.appointments = [read_table(as_source(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
     return draft
 
 
-def absences_in(path: Path, reading: Reading) -> Table | Diary:
+def absences_in(path: Source, reading: Reading) -> Table | Diary:
     if is_icalendar(data := read_bytes(path)):
         return Diary(str(path), decode(data, str(path), reading.notes))
     return read_table(path, ABSENCES, reading, ABSENCE_TITLES)
@@ -146,4 +145,4 @@ def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":
         return None
     from cmr_cli.inputs.fitted_laws import FittedLaws  # Scipy is slow to load.
 
-    return FittedLaws(as_path(settings.records), settings.law, reading)
+    return FittedLaws(as_source(settings.records), settings.law, reading)

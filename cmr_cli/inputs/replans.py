@@ -12,6 +12,7 @@ from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.plans.visits import visits_of
+from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.inputs.amounts import reading_in, time_of
 from cmr_cli.inputs.configs import parse_config, settings_from
 from cmr_cli.inputs.loading import load_instance
@@ -37,13 +38,13 @@ def load_old_plan(
     The values of --where that are ``of_log`` need not apply to any of its files.
     """
     plan = read_plan(path, Reading(notes))
-    saved, settings = parse_config(plan.settings, file.parent), settings_for(plan, file, path, given, True, notes)
+    saved, settings = parse_config(plan.settings, folder_of(file)), settings_for(plan, file, path, given, True, notes)
     if saved.start_date and len({wall_clock(each.start_date, settings.time_zone) for each in (saved, settings)}) > 1:
         raise InputError("a replan keeps the first plan's time 0", "--start-date", "Give today's date as --now.")
     if saved.time_unit and settings.time_unit != saved.time_unit:
         raise InputError(f"a replan keeps the first plan's unit, the {saved.time_unit}", "--time-unit")
     for name in ("absences", "appointments"):
-        if (before := getattr(saved, name)) and before.resolve() != getattr(settings, name).resolve():
+        if (before := getattr(saved, name)) and resolved(before) != resolved(getattr(settings, name)):
             new = getattr(settings, name)
             notes.append(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
@@ -110,7 +111,7 @@ def filters_of_log(path: Path, settings: Settings) -> tuple[str, ...]:
     return tuple(text for text in settings.where if text in reading.matched)
 
 
-def load_log(path: Path, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
+def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
     names = dict.fromkeys(machine.id for machine in instance.machines)
     others = {*old.history.known, *instance.left_out}
     table, events = log_table(path, reading), []

@@ -8,6 +8,7 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import rounding_of, visits_of
 from cmr_cli.formats.releases.adapter import kept_by
+from cmr_cli.in_memory import Source, folder_of
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
@@ -65,7 +66,7 @@ class SavedPlan:
                 raise InputError(cause, where, suggest(visit.technician, known))
 
 
-def load_plan(file: Path | Instance, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
+def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
     """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
 
     With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same.
@@ -92,10 +93,10 @@ def load_plan(file: Path | Instance, path: Path, given: Settings, keep_seed: boo
 
 
 def settings_for(
-    plan: PlanFile, file: Path, path: Path, given: Settings, keep_seed: bool, notes: list[str]
+    plan: PlanFile, file: Source, path: Path, given: Settings, keep_seed: bool, notes: list[str]
 ) -> Settings:
     """Lay the given settings over those that a plan recorded, and note which of those are used."""
-    saved = parse_config(plan.settings, file.parent).only(*INSTANCE_KEYS)
+    saved = parse_config(plan.settings, folder_of(file)).only(*INSTANCE_KEYS)
     given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
     used = [
         key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"

@@ -97,7 +97,7 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
         case kinds.Notation(name):
             return _NOTATIONS[name](",".join(map(_text, _items(node))) if name == "sizes" else _text(node))
         case kinds.File() if isinstance(node.value, dict) and node.value.keys() == {"name", "table"}:
-            return InMemory.holding(_text(node.value["name"]), _text(node.value["table"]))
+            return InMemory(_text(node.value["name"]), _text(node.value["table"]))
         case kinds.File():
             return _input_path(_text(node), folder) if kind.input else Path(_text(node))
         case kinds.ListOf(item, commas):

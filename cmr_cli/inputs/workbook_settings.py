@@ -6,6 +6,7 @@ from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.instances.reading import is_settings_sheet
+from cmr_cli.in_memory import Source
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
@@ -19,8 +20,10 @@ _KEYS = (
 )
 
 
-def with_workbook_settings(path: Path, settings: Settings, release: Release) -> Settings:
+def with_workbook_settings(path: Source, settings: Settings, release: Release) -> Settings:
     """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
+    if not isinstance(path, Path):
+        return settings
     if path.suffix.lower() not in (".xlsx", ".xlsm") or not is_workbook(data := read_bytes(path)):
         return settings
     if any(same_header(text, "Settings") for text in settings.ignore):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cmr_cli.in_memory import InMemory
 from cmr_cli.settings.kinds import Kind, Span, declarations
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
@@ -46,7 +47,7 @@ def shown(name: str, value: Any) -> Any:
         return plain(value[0] if value[0] == value[1] else value, Path())
     if isinstance(value, tuple):
         return ", ".join(str(shown(name, each)) for each in value)
-    return value.name if isinstance(value, Path) else plain(value, Path())
+    return value.name if isinstance(value, Path | InMemory) else plain(value, Path())
 
 
 def value_text(value: object) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cmr_cli import limits
+from cmr_cli.in_memory import InMemory, Source
 from cmr_cli.settings.kinds import (
     Amount,
     Choice,
@@ -268,7 +269,7 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
         return self.time_limit.get(method) if isinstance(self.time_limit, Mapping) else self.time_limit
 
     @property
-    def files(self) -> list[Path]:
+    def files(self) -> list[Source]:
         """The input files that the settings name."""
         single = [value for name, value in self.given().items() if TABLE[name].kind == File()]
         values = [value for values in (self.sweep or {}).values() for value in values]
@@ -276,7 +277,7 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
             each
             for value in values
             for each in (value if isinstance(value, tuple) else [value])
-            if isinstance(each, Path)
+            if isinstance(each, Path | InMemory)
         ]
         return [*single, *swept, *self.instances, *self.recipe.base]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, listing
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
+from cmr_cli.in_memory import Source
 from cmr_cli.tables import headers
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import SEPARATORS, SPACES, Row, split_rows
@@ -82,7 +83,7 @@ def sheet_called(sheets: Sequence[Sheet], titles: Sequence[str]) -> Sheet | None
     return min((sheet for sheet in sheets if fold(sheet.title) in titles), key=lambda each: each.hidden, default=None)
 
 
-def read_table(path: Path, schema: Schema, reading: Reading, titles: Sequence[str] = ()) -> Table:
+def read_table(path: Source, schema: Schema, reading: Reading, titles: Sequence[str] = ()) -> Table:
     """Read a file that holds one table. In a workbook, a sheet with one of the ``titles`` is preferred."""
     data, source = read_bytes(path), str(path)
     if not is_workbook(data):

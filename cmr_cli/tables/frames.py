@@ -6,18 +6,17 @@ import math
 import numbers
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from cmr_cli.errors import InputError
-from cmr_cli.in_memory import InMemory, as_path
+from cmr_cli.in_memory import InMemory, Source, as_source
 from cmr_cli.tables.workbooks import cell_text
 
 
-def as_file(table: Any, name: str) -> Path:
+def as_file(table: Any, name: str) -> Source:
     """Return a path as it is, and wrap a table so that it is read like a sheet of a workbook."""
-    if isinstance(table, str | os.PathLike):
-        return as_path(table)
+    if isinstance(table, str | os.PathLike | InMemory):
+        return as_source(table)
     if hasattr(table, "itertuples"):
         rows = _frame_rows(table)
     elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
@@ -27,7 +26,7 @@ def as_file(table: Any, name: str) -> Path:
         fix = "Give a path, a pandas DataFrame, or a list with a dict for each row."
         raise InputError(f"a {type(table).__name__} is not a table", name, fix)
     rows = _dates_as_shown([list(map(as_python, row)) for row in rows])
-    return InMemory.holding(f"<{name}>", json.dumps([list(map(_cell, row)) for row in rows]))
+    return InMemory(f"<{name}>", json.dumps([list(map(_cell, row)) for row in rows]))
 
 
 def as_python(value: Any) -> Any:

@@ -8,6 +8,7 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.records.reading import read_records
+from cmr_cli.in_memory import Source
 from cmr_cli.inputs.loading import reading_for
 from cmr_cli.model.machines.laws import PARAMETERS
 from cmr_cli.settings.outputs import PICTURES
@@ -25,7 +26,7 @@ class Fitted:
     time_unit: str | None
 
 
-def fit_file(file: Path, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
+def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
     if plot:
         check_output(plot, PICTURES, [file])
     reading = reading_for(settings)

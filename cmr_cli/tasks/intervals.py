@@ -1,9 +1,9 @@
 """The work of ``cmr intervals``."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmr_cli.analysis.advice import odd_intervals
+from cmr_cli.in_memory import Source
 from cmr_cli.inputs.loading import load_machines
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
@@ -18,7 +18,7 @@ class Intervals(NamedTuple):
     notes: list[str]
 
 
-def intervals_of_file(file: Path, flags: Settings, observer: Observer) -> Intervals:
+def intervals_of_file(file: Source, flags: Settings, observer: Observer) -> Intervals:
     return intervals_of(load_machines(file, read_settings(flags, observer)))
 
 

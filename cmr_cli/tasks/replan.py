@@ -9,6 +9,7 @@ from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
 from cmr_cli.analysis.replanning.reckoning import as_registered
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs.columns import LOG
+from cmr_cli.in_memory import Source
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Appointment
@@ -44,7 +45,7 @@ def replan_file(
 
 
 def replan_result(
-    plan: Result, now: str, log: Path | None, today: Instance | None, settings: Settings, observer: Observer
+    plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings, observer: Observer
 ) -> Result:
     """Replan a plan that is in memory. ``today`` is its instance, if that has changed."""
     first, instance = plan.instance, as_registered(today or plan.instance)
@@ -60,7 +61,7 @@ def replan_result(
 
 
 def replan_instance(
-    instance: Instance, old: OldPlan, now: float, logs: list[Path], settings: Settings, observer: Observer
+    instance: Instance, old: OldPlan, now: float, logs: list[Source], settings: Settings, observer: Observer
 ) -> Result:
     """``instance`` is as its files give it, from time 0."""
     settings = Settings(method=old.method if method_of(old.method).improves else "search").under(settings)

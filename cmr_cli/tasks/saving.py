@@ -7,6 +7,7 @@ from pathlib import Path
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.files.writing import check_output, replacing
 from cmr_cli.formats.plans.writing import write_plan
+from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
@@ -22,7 +23,7 @@ class Outputs:
     figure: str | None = None  # If this is given, the plot shows only this figure.
     model: Path | None = None
 
-    def check(self, inputs: Sequence[Path | None]) -> None:
+    def check(self, inputs: Sequence[Source | None]) -> None:
         """Refuse, before any work is done, a file that cannot be written or that is one of the ``inputs``."""
         if self.figure and (self.figure not in FIGURES or not self.plot):
             fix = "Add --plot." if self.figure in FIGURES else suggest(self.figure, FIGURES)

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from pathlib import Path
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, typed
@@ -11,7 +10,7 @@ from cmr_cli.formats.instances import absences, appointments, crews, sections, s
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
-from cmr_cli.in_memory import InMemory
+from cmr_cli.in_memory import InMemory, Source
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets, table_on_sheet
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.schema import fold
@@ -20,7 +19,7 @@ from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 _MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance lists each customer twice.
 
 
-def read_draft(path: Path, reading: Reading, laws: LawSource | None = None) -> Draft:
+def read_draft(path: Source, reading: Reading, laws: LawSource | None = None) -> Draft:
     data, source = read_bytes(path), str(path)
     draft = Draft(path.name.strip("<>") if isinstance(path, InMemory) else path.stem, source, reading)
     if is_workbook(data):

@@ -3,7 +3,6 @@
 import copy
 import re
 from contextlib import suppress
-from pathlib import Path
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import read_bytes
@@ -11,6 +10,7 @@ from cmr_cli.formats.logs.columns import LOG, TITLES
 from cmr_cli.formats.logs.sifting import is_dated
 from cmr_cli.formats.logs.words import TELLING, WORDS
 from cmr_cli.formats.plans.reading import PLAN
+from cmr_cli.in_memory import Source
 from cmr_cli.model.history import DONE, REPAIRED
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading
@@ -22,7 +22,7 @@ from cmr_cli.tables.working_unit import WorkingUnit
 _ANY_WORD = re.compile("|".join(word for word in WORDS if word not in ("ok", "broken", "em")).encode())
 
 
-def log_table(path: Path, reading: Reading) -> Table:
+def log_table(path: Source, reading: Reading) -> Table:
     with suppress(InputError):
         table = read_table(path, PLAN, _scratch(reading), TITLES[1:2])
         if all(key in table for key in ("technician", "customer", "status", "start", "end")):
@@ -30,7 +30,7 @@ def log_table(path: Path, reading: Reading) -> Table:
     return read_table(path, LOG, reading, TITLES)
 
 
-def is_log(path: Path, reading: Reading) -> bool:
+def is_log(path: Source, reading: Reading) -> bool:
     """Whether a table of failure records is a log, whose rows are moments and not lifetimes."""
     data = read_bytes(path)
     # Most records have none of a log's words, and looking for those is far quicker than reading the table.

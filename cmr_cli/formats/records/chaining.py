@@ -4,7 +4,6 @@ import bisect
 from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cmr_cli.errors import InputError, counted
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.logs.sifting import is_dated
+from cmr_cli.in_memory import Source
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
 from cmr_cli.tables.cells.names import loose, matcher
@@ -24,7 +24,7 @@ from cmr_cli.time_units import converted
 Life = tuple[float, bool, float]  # This is its length, whether it ended in a failure, and the age last seen working.
 
 
-def lifetimes_in_log(path: Path, reading: Reading) -> dict[str, Lifetimes]:
+def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
     """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
     table = log_table(path, reading)
     if not reading.unit.settled and reading.unit.name is None and not table.units.stated:

@@ -1,7 +1,6 @@
 """Read failure records into lifetimes, by group."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from cmr_cli.formats.records.chaining import lifetimes_in_log
 from cmr_cli.formats.records.columns import RECORDS, USAGE
 from cmr_cli.formats.records.outcomes import Outcome, outcomes_of
 from cmr_cli.formats.records.renewals import Record, as_lifetimes
+from cmr_cli.in_memory import Source
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.finding import read_table
@@ -27,7 +27,7 @@ _NO_BOUND = (*BLANK, "*", ".", "inf", "+inf", "-inf", "infinity", "∞")
 _MARKED = re.compile(r"(?P<before>[<>]?)=? ?(?P<number>.+?) ?(?P<plus>\+?)")
 
 
-def read_records(path: Path, reading: Reading, as_times: bool = False) -> dict[str, Lifetimes]:
+def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict[str, Lifetimes]:
     """Read the lifetimes of each group, in order of appearance. Without a group column, the one group is "".
 
     If they are needed ``as_times``, ages in miles or cycles are refused.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from cmr_cli.errors import Warned, listing, quote
 from cmr_cli.formats.releases.cells import differences, released_hours
-from cmr_cli.in_memory import InMemory
+from cmr_cli.in_memory import InMemory, Source, resolved
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import FORMATS, INSTANCE_KEYS, Kept, Settings
@@ -41,7 +41,7 @@ class Adapter(Release):
     differences: dict[Difference, None] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, settings: Settings, sites: Path) -> "Adapter":
+    def of(cls, settings: Settings, sites: Source) -> "Adapter":
         """A study states one format for all its files. A plan names the files that keep an earlier one."""
         paths = {role: sites if role == "sites" else getattr(settings, role) for role in _ROLES}
         files = {role: path.name for role, path in paths.items() if path}
@@ -115,7 +115,7 @@ def kept_by(saved: Settings, given: Settings, version: str | None) -> Kept | Non
         kept = dict.fromkeys(_ROLES, 1 if saved.format == 1 or version.startswith("0.1.") else 2)
     for role in _ROLES[1:]:
         new, old = getattr(given, role), getattr(saved, role)
-        if new and old and new.resolve() != old.resolve():
+        if new and old and resolved(new) != resolved(old):
             kept[role] = None
         # The first release's tables left out the files that its plans were made with.
         if new and not old and kept[role] != 1:

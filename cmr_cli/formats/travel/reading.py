@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.travel.gaps import check_zeros, complete
 from cmr_cli.formats.travel.matrices import from_labelled, header_at, ids_listed, units_above
 from cmr_cli.formats.travel.trips import TRIPS, from_trips, lists_trips, refuse_unnamed_trips
+from cmr_cli.in_memory import Source
 from cmr_cli.tables.cells.units import (
     DISTANCE,
     Stated,
@@ -37,7 +37,7 @@ class Travel(NamedTuple):
     lengths: Stated | None  # If this is given, the matrix holds distances in that unit, and not times.
 
 
-def read_travel(path: Path, ids: Sequence[str], depots: int, reading: Reading) -> Travel:
+def read_travel(path: Source, ids: Sequence[str], depots: int, reading: Reading) -> Travel:
     """Read the matrix of the sites ``ids``, whose first are the depots. Times are converted to the working unit."""
     source, notes, units = str(path), reading.notes, list[Stated]()
     limits.check_customers(len(ids) - 1, source, matrix=True)
