@@ -176,11 +176,11 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
     """Find the suspects that the working hours make late or overdue even if they are the only machine."""
     missed = np.zeros(len(suspects), bool)
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
-        alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
         if problem.ruled:
             alone = _by_itself(problem, j)
             played = score(alone, book_visits(alone, "cheapest", Clock.unlimited()).schedule)
         else:
+            alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
             played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
         # A machine that starts out old has its own advice for its first visit.
         late = played.visits["late"][int(alone.machines["age"][0] + problem.now > 0) :]

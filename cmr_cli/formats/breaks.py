@@ -7,7 +7,7 @@ from cmr_cli.formats.hours import parse_hours
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.hours import DAY
 from cmr_cli.model.rests import NO_REST, Rest
-from cmr_cli.tables.cells.numbers import parse_number
+from cmr_cli.tables.cells.numbers import number_in
 from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.time_units import converted
 
@@ -41,7 +41,6 @@ def parse_break(text: str) -> Rest:
 def _minutes(text: str) -> float:
     if not (found := as_duration(text)):
         raise InputError(f"{quote(text)} is not a length with a unit")
-    number = parse_number(found.number) if isinstance(found.number, str) else found.number
-    if number <= 0:
+    if (number := number_in(found.number)) <= 0:
         raise InputError("its length must be above 0")
     return converted(number, found.unit, "minute")

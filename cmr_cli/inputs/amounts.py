@@ -7,7 +7,7 @@ from cmr_cli.formats.moments import zones_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
-from cmr_cli.tables.cells.numbers import parse_number
+from cmr_cli.tables.cells.numbers import number_in, parse_number
 from cmr_cli.tables.cells.units import KILOMETRES, as_duration, as_rate, as_speed
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.working_unit import WorkingUnit
@@ -26,7 +26,7 @@ def time_of(amount: float | str, reading: Reading, flag: str) -> float:
         return amount
     found = as_duration(amount)
     assert found is not None  # The settings have been checked.
-    return converted(_number(found.number), found.unit, _unit(reading, flag))
+    return converted(number_in(found.number), found.unit, _unit(reading, flag))
 
 
 def rate_of(settings: Settings, name: str, reading: Reading) -> float:
@@ -34,7 +34,7 @@ def rate_of(settings: Settings, name: str, reading: Reading) -> float:
         return float(amount)
     found = as_rate(amount)
     assert found is not None
-    return converted(_number(found.number), _unit(reading, flag_of(name)), found.unit)
+    return converted(number_in(found.number), _unit(reading, flag_of(name)), found.unit)
 
 
 def speed_of(amount: float | str | None, reading: Reading, length: str | None) -> float | None:
@@ -52,10 +52,6 @@ def speed_of(amount: float | str | None, reading: Reading, length: str | None) -
 
 def _unit(reading: Reading, flag: str) -> str:
     return reading.unit.require("this states a unit of time", flag)
-
-
-def _number(number: str | float) -> float:
-    return parse_number(number) if isinstance(number, str) else number
 
 
 def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:

@@ -72,7 +72,8 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
     # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
-    larger = with_crew_size(instance, max(settings.technicians or 0, len(instance.technicians)))
+    more = (settings.technicians or 0) if draft.absences else 0
+    larger = with_crew_size(instance, more) if more > len(instance.technicians) else instance
     absences, appointments = [], []
     for away in draft.absences:
         with draft.reading.tolerant():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.errors import InputError, Warned, placed, quote, suggest
+from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import zones_of
@@ -14,13 +15,15 @@ from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.plans.visits import visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.inputs.amounts import reading_in, time_of
-from cmr_cli.inputs.configs import parse_config, settings_from
+from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import settings_for
+from cmr_cli.inputs.values import value_of
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.settings.kinds import Amount
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.cells.names import matcher
@@ -83,10 +86,9 @@ def parse_now(text: str, instance: Instance) -> float:
         with placed("--now"):
             if ":" in text:
                 raise InputError(f"{quote(text)} has no date", fix="Write it as 2027-03-10 10:30.")
-            try:
-                return time_of(settings_from({"freeze": text}).freeze, reading_in(instance), "--now")
-            except InputError as error:
-                raise InputError(error.cause, fix=error.fix) from None
+            return time_of(
+                value_of(Amount("time"), Node(text, "--now"), "--now", Path()), reading_in(instance), "--now"
+            )
     moment = zones_of(instance).local(settle_dates({text: "--now"})[text], "--now")
     if instance.calendar is None:
         fix = "Give the time from its time 0, or add --start-date and --time-unit."

@@ -29,7 +29,7 @@ from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import SWEPT, point_of, shown
 from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import parse_date
-from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, parse_number
+from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.schema import fold
@@ -217,7 +217,7 @@ def _amount(kind: kinds.Amount, text: str) -> float | str:
         if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]):
             raise InputError(f"{quote(text)} is not a {kind.measure}", fix=f"Write it as in {EXAMPLES[kind.measure]}.")
         return _number(kinds.Number(kind.positive), text)
-    check_sign(parse_number(found[0]) if isinstance(found[0], str) else found[0], kind.positive)
+    check_sign(number_in(found[0]), kind.positive)
     return " ".join(text.split())
 
 

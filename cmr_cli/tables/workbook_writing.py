@@ -14,16 +14,18 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)
 
 
 _NARROWEST, _WIDEST = 9, 40  # A column is so many characters wide. Longer text is wrapped.
-_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # On a printout, the date stands once in each row.
-_IN_FULL = ("start",)  # A spreadsheet may save these as it shows them, and they must lose no digits.
 
 
 class Printout(NamedTuple):
     """A sheet that is printed with a new page whenever its first column changes."""
 
-    title: str
-    folded: Sequence[str]  # The columns with these headers are folded away, and not printed.
-    groups: Sequence[int]  # A line is ruled above the rows at these positions, which do not count the header.
+    title: str = ""
+    groups: Sequence[int] = ()  # The positions of the rows that have a line above them, not counting the header.
+    # The rest name columns by their headers.
+    folded: Sequence[str] = ()  # Folded away, and not printed.
+    clock_only: Sequence[str] = ()  # Shown without their date.
+    in_full: Sequence[str] = ()  # Shown to the last digit, since a spreadsheet may save a number as it shows it.
+    centred: Sequence[str] = ()
 
 
 def write_workbook(
@@ -40,7 +42,7 @@ def write_workbook(
     for title, given in sheets.items():
         sheet, rows = book.create_sheet(title), list(given)
         is_printout = printout and title == printout.title
-        _fill(sheet, rows, widest, printout.folded if printout and is_printout else ())
+        _fill(sheet, rows, widest, printout if printout and is_printout else Printout())
         sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
         sheet.auto_filter.ref = sheet.dimensions
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
@@ -50,7 +52,7 @@ def write_workbook(
         book.save(scratch)
 
 
-def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, folded: Sequence[str]) -> None:
+def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, layout: Printout) -> None:
     from openpyxl.styles import Alignment, Font
 
     widths, wrapped = [0] * len(rows[0]), Alignment(wrap_text=True, vertical="top")
@@ -59,13 +61,16 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, folded: Sequenc
             cell, width = sheet.cell(number, column, _escaped(value) if isinstance(value, str) else value), 0
             if isinstance(value, str):
                 cell.data_type, cell.number_format, width = "s", "@", len(value) + 2 * (number == 1)
-                if width > widest and rows[0][column - 1] not in folded:
+                if width > widest and rows[0][column - 1] not in layout.folded:
                     cell.alignment = wrapped
             elif isinstance(value, float) and math.isfinite(value):
                 cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
-                cell.data_type, cell.number_format = "n", "General" if rows[0][column - 1] in _IN_FULL else "0.000"
+                cell.data_type, cell.number_format = (
+                    "n",
+                    "General" if rows[0][column - 1] in layout.in_full else "0.000",
+                )
             elif isinstance(value, datetime.datetime):
-                brief = rows[0][column - 1] in _CLOCK_ONLY
+                brief = rows[0][column - 1] in layout.clock_only
                 cell.number_format, width = ("hh:mm", 6) if brief else ("ddd yyyy-mm-dd hh:mm", 20)
             elif isinstance(value, datetime.date):
                 cell.number_format, width = "yyyy-mm-dd", 11
@@ -91,7 +96,7 @@ def _lay_out_pages(sheet: Any, rows: list[Sequence[object]], printout: Printout)
         if name in printout.folded:
             dimension = sheet.column_dimensions[sheet.cell(1, column).column_letter]
             dimension.hidden, dimension.outlineLevel = True, 1
-        if name in (*_CLOCK_ONLY, "drive_minutes", "start_time", "start"):
+        if name in (*printout.clock_only, *printout.centred):
             for number in range(1, len(rows) + 1):
                 sheet.cell(number, column).alignment = centred
 

@@ -51,15 +51,9 @@ def stops_of(result: Result) -> list[Stop]:
     return stops
 
 
-def first_visits(result: Result) -> list[int]:
-    """The positions of the visits that begin a shift."""
-    return [index for index, stop in enumerate(stops_of(result)) if stop.first]
-
-
-def work_list(result: Result) -> list[list[object]]:
+def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
     """The header and the rows. New columns go at the end, since programs may read the others by position."""
-    instance, calendar, stops = result.instance, result.instance.calendar, stops_of(result)
-    visits = result.visits
+    instance, calendar, visits = result.instance, result.instance.calendar, result.visits
     columns: dict[str, list[object]] = {
         "technician": [visit.technician for visit in visits],
         "customer": [visit.customer for visit in visits],

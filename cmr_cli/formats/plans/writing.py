@@ -10,7 +10,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.history import history_document, pieces_of
-from cmr_cli.formats.plans.work_list import first_visits, work_list
+from cmr_cli.formats.plans.work_list import Stop, stops_of, work_list
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.registry import method_of
@@ -21,6 +21,8 @@ from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
 _STORED = ("settings", "history", "saved_by")  # Only cmr reads these columns.
+_CLOCK_ONLY = ("leave_depot", "end_time", "return_time", "break_start", "break_end")  # The date stands once in a row.
+_CENTRED = ("drive_minutes", "setup_minutes", "start_time", "start")
 _CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
@@ -74,21 +76,22 @@ def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
 def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
     room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL
-    if len(to_json(recorded_settings(result.instance))) > room:
+    if len(to_json(recorded := recorded_settings(result.instance))) > room:
         fix = "Save the plan as .json, or read those tables from files."
         raise InputError("the tables that were given in memory are too large to store in this plan", str(path), fix)
     if path.suffix.lower() == ".json":
         write_text(path, to_json_rows(plan_document(result)))
     elif path.suffix.lower() == ".xlsx":
-        _write_workbook(path, result)
+        _write_workbook(path, result, recorded)
     else:
-        write_csv(path, _whole_list(result))
+        write_csv(path, _whole_list(result, stops_of(result), recorded))
 
 
-def _write_workbook(path: Path, result: Result) -> None:
-    instance, rows, machines = result.instance, _whole_list(result), _rows(result.customers)
+def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
+    instance, stops = result.instance, stops_of(result)
+    rows, machines = _whole_list(result, stops, recorded), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
-    facts += [["settings", to_json(recorded_settings(instance))], ["method", result.method]]
+    facts += [["settings", to_json(recorded)], ["method", result.method]]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
@@ -112,13 +115,14 @@ def _write_workbook(path: Path, result: Result) -> None:
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
     folded = ("end", "shift", "travel", "age", "failure") if instance.calendar else ()
-    write_workbook(path, sheets, Printout("Plan", (*folded, *_STORED), first_visits(result)))
+    firsts = [index for index, stop in enumerate(stops) if stop.first]
+    write_workbook(path, sheets, Printout("Plan", firsts, (*folded, *_STORED), _CLOCK_ONLY, ("start",), _CENTRED))
 
 
-def _whole_list(result: Result) -> list[list[object]]:
+def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any]) -> list[list[object]]:
     """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
-    (header, *rows), situation = work_list(result), result.instance.situation
-    settings = {key: value for key, value in recorded_settings(result.instance).items() if (key, value) != ("seed", 0)}
+    (header, *rows), situation = work_list(result, stops), result.instance.situation
+    settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
     settings |= {"method": result.method} if method_of(result.method).samples else {}
     columns = {"settings": [to_json(settings)]} if settings else {}
     if situation:

@@ -133,3 +133,8 @@ def check_whole(value: float) -> int:
     if not value.is_integer():
         raise InputError(f"{value:g} is not a whole number")
     return int(value)
+
+
+def number_in(part: str | float) -> float:
+    """The number of an amount with a unit. It has been worked out already if the amount had several parts."""
+    return parse_number(part) if isinstance(part, str) else part
