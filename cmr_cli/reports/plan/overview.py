@@ -62,7 +62,7 @@ class Overview:
             return np.bincount(technicians, values, minlength=len(crew))
 
         counts, serving = summed(visits["technician"]), summed(visits["technician"], visits["end"] - visits["start"])
-        driving = summed(visits["technician"], visits["trip"]) + summed(
+        driving = summed(visits["technician"], visits["trip"] + visits["setup"]) + summed(
             routes["technician"], self.played.routes["trip_home"]
         )
         on_duty = summed(routes["technician"], np.maximum(routes["closing"] - routes["opening"], 0))
@@ -77,5 +77,12 @@ class Overview:
             ]
             for k, technician in enumerate(crew)
         ]
-        header = ["technician", "visits", "service", "driving", "on duty", "load"]
+        header = [
+            "technician",
+            "visits",
+            "service",
+            "driving, set-up" if self.played.setup else "driving",
+            "on duty",
+            "load",
+        ]
         return Grid("Hours and load" if unit else "Time and load", header, rows)
