@@ -20,7 +20,7 @@ _WIDEST = math.log(1000) / _Z  # With a larger standard error on the log scale, 
 @dataclass(frozen=True)
 class Fit:
     law: Law
-    intervals: dict[str, tuple[float, float]]  # These are 95% intervals, from the curvature of the likelihood.
+    intervals: dict[str, tuple[float, float]]  # 95% intervals, from the curvature of the likelihood.
     log_likelihood: float
 
     @property
@@ -107,7 +107,7 @@ def _fit(name: str, records: Lifetimes) -> Fit | None:
         total = count[exact] @ _log_density(name, values, time[exact])
         total += count[running] @ log_survival(name, values, time[running])
         before, later = (log_survival(name, values, ages[inexact]) for ages in (records.after, time))
-        total += count[inexact] @ (before + np.log(-np.expm1(later - before)))  # This is log(S(after) - S(time)).
+        total += count[inexact] @ (before + np.log(-np.expm1(later - before)))  # log(S(after) - S(time)).
         total -= entered @ log_survival(name, values, entries)
         return -float(total) if np.isfinite(total) else math.inf
 

@@ -29,7 +29,7 @@ DEFAULT_SECONDS = 120.0  # This caps large instances. Small ones finish their it
 class Trial(NamedTuple):
     technicians: int
     travel_price: float
-    penalty: float  # This is added to the cost of each failure.
+    penalty: float  # Added to the cost of each failure.
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ Record = dict[str, Any]  # A record is one line of runs.jsonl.
 
 
 class Key(NamedTuple):
-    instance: str  # This is a file's name, or "" for an instance that the recipe draws.
+    instance: str  # A file's name, or "" for an instance that the recipe draws.
     size: int
     run: int
     method: str

@@ -15,13 +15,13 @@ from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
-RELATIVE = ("cost", "wait", "objective", "real")  # These are compared as ratios. Failure is compared in points.
+RELATIVE = ("cost", "wait", "objective", "real")  # Compared as ratios. Failure is compared in points.
 FITTED_FROM = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
 
 
 class Mean(NamedTuple):
     value: float
-    margin: float  # This is half the width of its 95% interval, or NaN for a single value.
+    margin: float  # Half the width of its 95% interval, or NaN for a single value.
 
 
 class Case(NamedTuple):

@@ -23,7 +23,7 @@ class Task:
     key: Key
     settings: Settings
     instance: Instance | None  # If this is None, the worker draws the instance by the recipe.
-    code: Code | None = None  # This is where a method of the user's own is found.
+    code: Code | None = None  # Where a method of the user's own is found.
 
     @property
     def fingerprint(self) -> str | None:

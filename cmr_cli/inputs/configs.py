@@ -54,7 +54,7 @@ def _node(value: object, where: str) -> Node:
         raise InputError(
             f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
         )
-    if hasattr(value, "tolist"):  # This is a number or an array from numpy.
+    if hasattr(value, "tolist"):  # A number or an array from numpy.
         return _node(value.tolist(), where)
     if isinstance(value, Mapping):
         return Node({str(key): _node(item, where) for key, item in value.items()}, where)

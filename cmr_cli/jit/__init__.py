@@ -19,7 +19,7 @@ else:
     from cmr_cli.jit.plain import compile_helper, compile_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Record = Any  # This is one row of a structured array. Compiled code reads its fields as attributes.
+Record = Any  # One row of a structured array. Compiled code reads its fields as attributes.
 
 # Compiled code calls this to widen an index from an array. Numba compiles a helper once for each width that it meets.
 as_index: Callable[[Any], int] = cast(Any, np.int64)

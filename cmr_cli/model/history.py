@@ -36,7 +36,7 @@ class Situation:
     """Where a new plan takes over from an old one. The machines' present state is in their ages."""
 
     history: History
-    first_ages: tuple[float, ...]  # These are the machines' ages as the register gives them.
+    first_ages: tuple[float, ...]  # The machines' ages as the register gives them.
     promised: tuple[Appointment, ...] = ()  # The old plan has these visits from now on.
     promised_until: float = 0.0  # The old plan's horizon was this. Later visits change nothing that was promised.
     change_cost: float = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.time_units import converted
 
-DAY, WEEK = 1440, 10080  # These are in minutes.
+DAY, WEEK = 1440, 10080  # In minutes.
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 Span = tuple[int, int]

@@ -36,13 +36,13 @@ class Machine:
     corrective_time: float
     law: Law
     delta_cost: float = DEFAULT_DELTA_COST
-    age: float = 0.0  # This is its age at time 0. It is negative in a replan if the last service ended later.
+    age: float = 0.0  # Its age at time 0. It is negative in a replan if the last service ended later.
     skill: str = ""  # Several skills are joined by SKILL_SEPARATOR, and one technician must have them all.
     hours: Weekly | None = None  # The site is open at these times.
     max_interval: float = math.inf
     delta_share: float | None = None  # If it is given, this share of the best rate replaces `delta_cost`.
     down_since: float | None = None
-    texts: tuple[str, ...] = ()  # These are its cells in the instance's `text_columns`.
+    texts: tuple[str, ...] = ()  # Its cells in the instance's `text_columns`.
     building: str = ""  # Machines with the same building share one set-up.
     setup: float = 0.0  # The time from arriving from anywhere else to the start of a visit.
 
@@ -83,7 +83,7 @@ class Instance:
     speed: float = 1.0
     coordinates: np.ndarray | None = field(default=None, repr=False)  # Each row is (x, y) or (longitude, latitude).
     geographic: bool = False
-    matrix: np.ndarray | None = field(default=None, repr=False)  # These are travel times, with a row for each origin.
+    matrix: np.ndarray | None = field(default=None, repr=False)  # Travel times, with a row for each origin.
     shift: Shift | Weekly | None = None
     travel_cost: float = 0.0
     notes: tuple[str, ...] = ()  # These say what the reader assumed or drew at random.

@@ -12,8 +12,8 @@ from cmr_cli.model.travel import setup_times, trip_times
 class Reach(NamedTuple):
     """For each machine, the facts of a visit made straight from a depot and back."""
 
-    need: np.ndarray  # This is the time that it takes the technician into whose shift it fits best.
-    room: np.ndarray  # This is the length of that shift.
+    need: np.ndarray  # The time that it takes the technician into whose shift it fits best.
+    room: np.ndarray  # The length of that shift.
     first_arrival: np.ndarray
 
 

@@ -49,7 +49,7 @@ SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
 )
 
 PathLike = str | os.PathLike[str]
-Table = Any  # This is a file's path. From Python, it may also be a list of dicts or a pandas DataFrame.
+Table = Any  # A file's path. From Python, it may also be a list of dicts or a pandas DataFrame.
 _METHOD = Method()
 _POSITIVE = Number(positive=True)
 

@@ -85,6 +85,6 @@ def _cell(value: Any) -> float | str | None:
         return None
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, numbers.Integral) else None if math.isnan(value) else float(value)
-    if isinstance(value, list | tuple | set | frozenset):  # These are skills.
+    if isinstance(value, list | tuple | set | frozenset):  # Skills.
         return ";".join(sorted(map(str, value)))
     return cell_text(value)

@@ -54,7 +54,7 @@ def likeliest_separator(lines: Sequence[Line]) -> str:
         if 2 * len(having) <= len(sample):
             continue
         if separator in ",\t" and sum(bool(re.search(r"\d +\d", text)) for text in having) * 2 > len(having):
-            continue  # These are decimal commas or stray tabs, and spaces set the numbers apart.
+            continue  # Decimal commas or stray tabs, and spaces set the numbers apart.
         return separator
     return SPACES
 

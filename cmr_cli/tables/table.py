@@ -41,7 +41,7 @@ class Table:
         self.source, self.schema, self.header, self.separator = source, schema, header, separator
         self.reading, self.notes = reading, reading.notes
         self.rows = [row for row in rows if not _is_comment(row) and row.cells != header.cells]
-        self.labels = list(header.cells)  # These are the headers, with any units from the row below them.
+        self.labels = list(header.cells)  # The headers, with any units from the row below them.
         self.left_out: list[tuple[Row, str]] = []  # Each row with the reason.
         if schema.numbers:
             self._trim_margins()

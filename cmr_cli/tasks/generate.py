@@ -20,7 +20,7 @@ DEFAULT_CUSTOMERS = 10
 
 class Generated(NamedTuple):
     instance: Instance
-    text: str  # This is the instance as a file holds it.
+    text: str  # The instance as a file holds it.
     origin: str  # This sentence says how it was drawn.
 
 

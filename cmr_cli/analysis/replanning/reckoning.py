@@ -15,7 +15,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
 from cmr_cli.model.tolerance import TOLERANCE
 
-ASSUMED = "assumed"  # This is the status of a past visit that no log mentions.
+ASSUMED = "assumed"  # The status of a past visit that no log mentions.
 
 
 class Happening(NamedTuple):
@@ -28,7 +28,7 @@ class Happening(NamedTuple):
 @dataclass
 class Reckoning:
     instance: Instance  # Its machines have their present state.
-    register: Problem  # This is the problem from time 0, as the files give it.
+    register: Problem  # The problem from time 0, as the files give it.
     ends: dict[Appointment, tuple[float, float]] = field(
         default_factory=dict
     )  # These visits really began and ended so.

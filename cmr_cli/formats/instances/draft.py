@@ -34,7 +34,7 @@ class Draft:
     coordinates: np.ndarray | None = None  # These and the matrix follow the order of `places`.
     geographic: bool = False
     matrix: np.ndarray | None = None
-    machines: dict[str, Machine] | None = None  # This is None if the file has no maintenance data at all.
+    machines: dict[str, Machine] | None = None  # None if the file has no maintenance data at all.
     crew: tuple[Technician, ...] = ()
     crew_places: dict[str, str] = field(default_factory=dict)
     technicians: int | None = None

@@ -92,7 +92,7 @@ def _split(draft: Draft, lines: Sequence[Line]) -> dict[str, _Section]:
             and (setting[2] or "").lstrip(_EDGES)[:1].isalpha()
             and (index == 0 or (current and not current.lines))
         ):
-            setting = None  # This is a name or a header that begins with the same word.
+            setting = None  # A name or a header that begins with the same word.
         name = setting[1].upper() if setting else _block(bare)
         if index == 0 and name and not (setting and setting[2]) and _is_only_a_name(content):
             name = setting = None

@@ -52,12 +52,12 @@ class Entry(NamedTuple):
 class PlanFile:
     entries: list[Entry]
     settings: Node  # These settings shaped the plan's instance.
-    instance: str = ""  # This is that instance's name, if it was recorded.
+    instance: str = ""  # That instance's name, if it was recorded.
     version: str | None = None  # The version of the cmr that saved it.
     history: History | None = None  # Only a replan has one.
     method: str = ""
     time_unit: str | None = None
-    customers: tuple[str, ...] = ()  # These are all its instance's machines, if it lists them.
+    customers: tuple[str, ...] = ()  # All its instance's machines, if it lists them.
     rounding: float = 0.0  # The step to which its starts have been rounded.
 
 

@@ -21,7 +21,7 @@ from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 from cmr_cli.time_units import converted
 
-Life = tuple[float, bool, float]  # This is its length, whether it ended in a failure, and the age last seen working.
+Life = tuple[float, bool, float]  # Its length, whether it ended in a failure, and the age last seen working.
 
 
 def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:

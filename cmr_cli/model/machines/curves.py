@@ -21,12 +21,12 @@ MACHINE = np.dtype(
         ("age", "f8"),
         ("site", "i8"),
         ("skill", "i8"),
-        ("max_age", "f8"),  # This is its maximum interval, or infinity.
+        ("max_age", "f8"),  # Its maximum interval, or infinity.
         ("down_since", "f8"),  # It is known to have failed at this time. Otherwise this is minus infinity.
         # The next three come from the exact curve.
-        ("best_age", "f8"),  # This is δ°. It is infinite if upkeep never pays.
-        ("best_rate", "f8"),  # This is g, the cost rate at that age.
-        ("late_age", "f8"),  # This is l, the age at which the window closes.
+        ("best_age", "f8"),  # δ°. It is infinite if upkeep never pays.
+        ("best_rate", "f8"),  # g, the cost rate at that age.
+        ("late_age", "f8"),  # l, the age at which the window closes.
         # The rest belong to :mod:`cmr_cli.model.rules`. The first four mark off its rows in the table of spans.
         *[(name, "i8") for name in ("first_hours", "first_pin", "first_promise", "last_span")],
         *[(name, "f8") for name in ("week", "breach_cost", "change_cost", "promised_until")],

@@ -9,8 +9,8 @@ from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
     [
-        ("wait", "f8"),  # This is the curve's fixed wait, or EXACT.
-        ("age", "f8"),  # This is δ*. It is infinite if the curve has no minimum.
+        ("wait", "f8"),  # The curve's fixed wait, or EXACT.
+        ("age", "f8"),  # δ*. It is infinite if the curve has no minimum.
         ("rate", "f8"),
         ("opening", "f8"),  # The window opens at this age, the paper's e.
         ("closing", "f8"),  # It closes at this age, the paper's l.

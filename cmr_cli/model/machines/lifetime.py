@@ -38,7 +38,7 @@ def law_row(law: Law) -> tuple[int, float, float, float, float, float]:
     if law.name == "normal":
         mean, sd = law.values
         sd = max(sd, _SHARPEST * mean)
-        cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # This is the mass below 0, which truncation removes.
+        cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # The mass below 0, which truncation removes.
         lift = sd * _PEAK * math.exp(-0.5 * (mean / sd) ** 2) / (1 - cut)
         return NORMAL, mean, sd, 0.0, mean + lift, cut
     if law.name == "lognormal":

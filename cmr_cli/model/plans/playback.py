@@ -22,7 +22,7 @@ WORKER = np.dtype([("route", "i8"), ("free", "f8"), ("rest", "f8")], align=True)
 class Stage(NamedTuple):
     machines: np.ndarray
     routes: np.ndarray  # ROUTE
-    visits: np.ndarray  # This is the plan as the evaluator times it, in rows of PLAYED_VISIT.
+    visits: np.ndarray  # The plan as the evaluator times it, in rows of PLAYED_VISIT.
     endings: np.ndarray  # PLAYED_ROUTE
     rests: np.ndarray  # For each route, the visit before which its break is planned, or -1.
     now: float
@@ -40,7 +40,7 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
     visit = stage.visits[index]
     machine, unit, counts = (stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer])
     worker, route = stage.workers[visit.technician], stage.routes[visit.route]
-    if worker.route != visit.route:  # This is a new shift, which overtime in the last one may delay.
+    if worker.route != visit.route:  # A new shift, which overtime in the last one may delay.
         worker.route, worker.free, worker.rest = visit.route, max(worker.free, route.opening), route.rest
     start = max(visit.start, max(worker.free + visit.trip + visit.setup, unit.renewed))
     # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.

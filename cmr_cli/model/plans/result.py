@@ -19,19 +19,19 @@ class Summary:
 
     cost: float
     wait: float
-    failure: float  # This is a fraction, not a percentage.
+    failure: float  # A fraction, not a percentage.
     objective: float  # Plans are ranked by this expected cost per unit of time.
     bound: float  # No plan's objective or cost is lower than this.
-    gap: float  # This is objective / bound - 1.
+    gap: float  # objective / bound - 1.
     visits: int
     late: int
     overdue: int
     travel: float
     technicians: int  # This counts all who are available, whether they are used or not.
-    seconds: float  # This is the solver's time alone.
-    real: float | None = None  # This is the objective under random failures, if the plan was simulated.
-    real_interval: tuple[float, float] | None = None  # This is its 95% confidence interval.
-    overtime: float | None = None  # This is the simulation's mean total of work after the ends of shifts.
+    seconds: float  # The solver's time alone.
+    real: float | None = None  # The objective under random failures, if the plan was simulated.
+    real_interval: tuple[float, float] | None = None  # Its 95% confidence interval.
+    overtime: float | None = None  # The simulation's mean total of work after the ends of shifts.
     breaches: int = 0  # So many times a machine waits longer than its maximum interval.
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
 
@@ -49,8 +49,8 @@ class CustomerResult:
 
 @dataclass(frozen=True, slots=True)
 class VisitResult(Visit):
-    end: float  # This is the expected end.
-    travel: float  # This is the trip to this visit.
+    end: float  # The expected end.
+    travel: float  # The trip to this visit.
     age: float
     failure: float
     late: bool

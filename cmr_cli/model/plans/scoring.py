@@ -20,7 +20,7 @@ _SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_befor
 PLAYED_VISIT = np.dtype(
     [
         *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
-        ("trip", "f8"),  # This is the travel time to get here.
+        ("trip", "f8"),  # The travel time to get here.
         ("setup", "f8"),
         ("arrival", "f8"),  # The earliest time at which the technician can be ready to start.
         ("age", "f8"),  # The age is negative if the machine's previous visit has not ended.

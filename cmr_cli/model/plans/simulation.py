@@ -55,8 +55,8 @@ class Simulation:
     seed: int
     overall: dict[str, Estimate]
     customers: list[dict[str, Estimate]] = field(repr=False)
-    visits: list[int]  # This is the number of visits to each customer.
-    late_returns: list[float]  # This is the share of each technician's routes that end late.
+    visits: list[int]  # The number of visits to each customer.
+    late_returns: list[float]  # The share of each technician's routes that end late.
 
     def to_frame(self, table: str = "overall") -> Any:
         """Return the ``overall`` estimates, or those of the ``customers``, as a DataFrame of measures."""

@@ -31,10 +31,10 @@ SLOT = np.dtype(
 
 
 class Workshop(NamedTuple):
-    served: np.ndarray  # These are the customers whose upkeep pays or is required.
+    served: np.ndarray  # The customers whose upkeep pays or is required.
     neighbours: np.ndarray  # Each customer's row lists the nearest ones.
     ages: np.ndarray  # The age at which each customer is best visited, within its limit.
-    cycles: np.ndarray  # This is the length of each customer's best cycle, δ° + u(δ°), within its limit.
+    cycles: np.ndarray  # The length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
     crowding: np.ndarray  # In booking, the charge on giving each technician another visit.
     slots: np.ndarray

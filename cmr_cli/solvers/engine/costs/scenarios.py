@@ -44,8 +44,8 @@ FLIP = np.dtype([("node", "i8"), ("stage", "i8"), ("cost", "f8")], align=True)
 
 class Tables(NamedTuple):
     curves: np.ndarray
-    excess: np.ndarray  # This is each machine's excess cost at even steps of age.
-    quantiles: np.ndarray  # These are each machine's lifetimes at even steps of probability.
+    excess: np.ndarray  # Each machine's excess cost at even steps of age.
+    quantiles: np.ndarray  # Each machine's lifetimes at even steps of probability.
     shuffles: np.ndarray  # Each row holds a permutation of every stage's lanes.
     dither: np.ndarray  # Adding these before rounding down interpolates the table, on average.
 
@@ -61,7 +61,7 @@ class Samples(NamedTuple):
     lives: np.ndarray
     drawn: np.ndarray  # For each node and stage, this is the machine whose lifetimes it holds, or -1.
     costs: np.ndarray  # For each node and stage, this is the sum of its costs in those lanes.
-    cells: np.ndarray  # This is scratch space for positions in a table.
+    cells: np.ndarray  # Scratch space for positions in a table.
     listed: np.ndarray  # These nodes are replayed in the current move, in order of time.
     flips: np.ndarray  # These costs and sides were changed in the current move.
 

@@ -87,7 +87,7 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
     for attempt in range(2 * len(chosen)):
         route = (
             plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
-        )  # These are the routes in which this move has just made room.
+        )  # The routes in which this move has just made room.
         if route < 0 and attempt % 4:
             node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
             for _ in range(1 + below(book, 4)):

@@ -18,8 +18,8 @@ class Stretch(NamedTuple):
     size: int
     head: int
     tail: int
-    beyond: int  # This is the node after the tail.
-    work: float  # This is the time that its visits and the trips between them take.
+    beyond: int  # The node after the tail.
+    work: float  # The time that its visits and the trips between them take.
     turning: float  # Those trips take this much longer if they are driven the other way.
 
 

@@ -25,7 +25,7 @@ class _Job(NamedTuple):
     """One thread's part of a pass."""
 
     worker: np.ndarray
-    order: np.ndarray  # These are its nodes, in order of time.
+    order: np.ndarray  # Its nodes, in order of time.
     seeds: np.ndarray  # The chains around these nodes are planned afresh.
     rounds: int
 

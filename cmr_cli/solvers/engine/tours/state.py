@@ -19,7 +19,7 @@ from cmr_cli.solvers.engine.route import STOP_IN_ORDER
 from cmr_cli.solvers.engine.tours import tuning
 
 BACK, FORTH = 0, 1
-NOWHERE = 2**32 - 1  # This is the block of a node that is in no route.
+NOWHERE = 2**32 - 1  # The block of a node that is in no route.
 STEPS, CYCLES = 12, 4  # A machine's table has so many ages in each best cycle, and covers so many cycles.
 _MOST_STOPS = 512
 
@@ -27,7 +27,7 @@ NODE = np.dtype(
     [
         *[(name, "f4") for name in ("x", "y", "z")],
         *[(name, "u4") for name in ("site", "customer", "block")],
-        ("trip", "f4"),  # This is the trip to this node. It counts towards the load of this node's block.
+        ("trip", "f4"),  # The trip to this node. It counts towards the load of this node's block.
         ("service", "f4"),
     ],
     align=True,
@@ -45,11 +45,11 @@ BLOCK = np.dtype(
 )
 CURVE = np.dtype(
     [
-        ("service", "f8"),  # This is the length of a visit at the best age.
+        ("service", "f8"),  # The length of a visit at the best age.
         ("steps", "f8"),  # The table has so many steps in a unit of time.
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
         ("fine", "f8"),  # The charge for a greater one.
-        ("first", "i8"),  # This is the machine's first node.
+        ("first", "i8"),  # The machine's first node.
     ],
     align=True,
 )
@@ -65,7 +65,7 @@ class Tours(NamedTuple):
     nearest: np.ndarray
     skills: np.ndarray
     qualified: np.ndarray
-    matrix: np.ndarray  # This is empty unless the travel times come from a matrix.
+    matrix: np.ndarray  # Empty unless the travel times come from a matrix.
     one_way: bool  # Whether some trip takes longer in one direction than in the other.
     first_depot: int
     now: float

@@ -36,7 +36,7 @@ class Layer(NamedTuple):
     """A layer as one stage sees it."""
 
     stage: int
-    shift: int  # This is its position among its technicians' shifts.
+    shift: int  # Its position among its technicians' shifts.
     before: bool  # Whether the visit would have to be made before it is due.
     deadline: float  # A visit must end by this time.
     soonest: float  # No offer starts before this time.
@@ -147,7 +147,7 @@ def _search_kind(
     shortest = request.end - due if machine.corrective_time >= machine.preventive_time else machine.corrective_time
     first, current = fleet.first_route[kind.technician], route_at(fleet, kind.technician, due)
     home = trip_time(roads, machine.site, fleet.routes[first].depot)
-    room = current + (request.end + home > fleet.routes[current].closing)  # This is the first route with room.
+    room = current + (request.end + home > fleet.routes[current].closing)  # The first route with room.
     low = room if stage in (ON_TIME, LATE) else max(room - 1, first)
     high = current + 1 if stage == ON_TIME else room if stage == EARLY else fleet.first_route[kind.technician + 1]
     for route in range(low, high):

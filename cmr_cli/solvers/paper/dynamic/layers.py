@@ -14,7 +14,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import MATRIX, Roads, straight_map
 
 FEWEST_TECHNICIANS, FEWEST_OF_A_KIND = 60, 10  # With fewer, it is quicker to try everyone.
-NONE = np.float32(3e38)  # This is the key of a technician who is out of the question.
+NONE = np.float32(3e38)  # The key of a technician who is out of the question.
 _CHUNK = 128  # The lowest key among each so many technicians is kept, which makes the next lowest quick to find.
 
 # A kind's first technician stands for all of them. Its places in the arrays begin at `member` and at `spot`.
@@ -24,16 +24,16 @@ X, Y, Z, PAUSE, FREE, SOONEST_FREE = range(6)
 
 class Layers(NamedTuple):
     kinds: np.ndarray
-    members: np.ndarray  # These are the technicians, by kind.
-    member_of: np.ndarray  # This is each technician's position among the members.
-    spot_of: np.ndarray  # This is each route's position among the spots.
+    members: np.ndarray  # The technicians, by kind.
+    member_of: np.ndarray  # Each technician's position among the members.
+    spot_of: np.ndarray  # Each route's position among the spots.
     spots: np.ndarray  # Each row holds one property, from X to SOONEST_FREE, of every route's end.
-    sites: np.ndarray  # This is the site of every route's end.
+    sites: np.ndarray  # The site of every route's end.
     workloads: np.ndarray
     points: np.ndarray
     inward: np.ndarray  # With a matrix, each row holds the trips to one site. Otherwise it is empty.
     keys: np.ndarray
-    bits: np.ndarray  # These are the keys seen as integers, which have the same order and are quicker to compare.
+    bits: np.ndarray  # The keys seen as integers, which have the same order and are quicker to compare.
     lowest: np.ndarray
     blur: float  # A time here may be too high by this much.
 

@@ -18,7 +18,7 @@ class Request(NamedTuple):
     due: float
     renewed: float  # The machine's age was 0 at this time.
     end: float  # The visit ends at this time if it starts when due.
-    rate: float  # This is its cost rate in that case.
+    rate: float  # Its cost rate in that case.
 
 
 class Offer(NamedTuple):
@@ -26,7 +26,7 @@ class Offer(NamedTuple):
     start: float
     end: float
     advance: float  # The route's last visit starts this much earlier. It is the x of Eq. 8.
-    added: float  # This is the rise in the two visits' cost rates, C_i + C_j.
+    added: float  # The rise in the two visits' cost rates, C_i + C_j.
     trip: float
 
 

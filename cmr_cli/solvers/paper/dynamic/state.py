@@ -14,21 +14,21 @@ ROUTE_END = np.dtype(
         ("free", "f8"),  # The technician can leave at this time.
         ("soonest_free", "f8"),  # No use of the slack frees them earlier than this.
         ("slack", "f8"),  # Eq. 9
-        ("visit", "i8"),  # This is the visit's place in the schedule, or -1 at the depot.
+        ("visit", "i8"),  # The visit's place in the schedule, or -1 at the depot.
         ("customer", "i8"),
         ("start", "f8"),
         ("renewed", "f8"),  # Its machine's age was last 0 at this time.
         ("age", "f8"),
-        ("rate", "f8"),  # This is its cost rate at that age.
+        ("rate", "f8"),  # Its cost rate at that age.
     ],
     align=True,
 )
 CUSTOMER = np.dtype(
     [
-        ("renewed", "f8"),  # This is the expected end of its last visit (Eq. 11).
+        ("renewed", "f8"),  # The expected end of its last visit (Eq. 11).
         ("way_home", "f8"),
-        ("route", "i8"),  # This is the route of its last visit, or -1.
-        ("abandoned", "i8"),  # This is set once nobody could make a due visit and return in time.
+        ("route", "i8"),  # The route of its last visit, or -1.
+        ("abandoned", "i8"),  # Set once nobody could make a due visit and return in time.
     ],
     align=True,
 )
@@ -42,7 +42,7 @@ class State(NamedTuple):
     windows: np.ndarray
     customers: np.ndarray  # There is a CUSTOMER for each machine.
     ends: np.ndarray  # There is a ROUTE_END for each route.
-    workload: np.ndarray  # This is each technician's cumulative cost (Eq. 10).
+    workload: np.ndarray  # Each technician's cumulative cost (Eq. 10).
     # This is a tournament tree. Each leaf holds a customer's due time, and each parent its earlier child's.
     due: np.ndarray
     memo: Record

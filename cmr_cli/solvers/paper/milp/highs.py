@@ -24,7 +24,7 @@ _STATUSES = {
 @dataclass(frozen=True, eq=False)
 class Answer:
     status: str  # It is optimal, infeasible, time_limit, interrupted or solver_error.
-    values: np.ndarray | None  # These are the columns' values, if a solution was found.
+    values: np.ndarray | None  # The columns' values, if a solution was found.
     cost: float
     gap: float
 

@@ -17,12 +17,12 @@ class Network:
     """The visits as arrays, with an entry or a row and a column for each. A machine's visits are adjacent."""
 
     customer: np.ndarray
-    turn: np.ndarray  # This is 0 for a machine's first visit.
+    turn: np.ndarray  # 0 for a machine's first visit.
     due: np.ndarray
     earliest: np.ndarray
     latest: np.ndarray
     service: np.ndarray
-    outward: np.ndarray  # This is the trip from the depot.
+    outward: np.ndarray  # The trip from the depot.
     last_start: np.ndarray  # After a later start, the technician would not be back in time.
     lead: np.ndarray  # If j follows i, at least lead[i, j] passes between their starts.
     follows: np.ndarray  # Visit j may follow visit i if follows[i, j] is true.

@@ -25,7 +25,7 @@ class Program:
     column_bounds: tuple[np.ndarray, np.ndarray]
     matrix: sparse.csr_array
     row_bounds: tuple[np.ndarray, np.ndarray]
-    least_cost: float  # This is the cost if every visit is at the bottom of its curve.
+    least_cost: float  # The cost if every visit is at the bottom of its curve.
     # A solver's tolerances are absolute, so it is given times and costs in units that bring them near 100 and 1.
     time_unit: float
     cost_unit: float

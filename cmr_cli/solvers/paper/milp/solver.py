@@ -51,9 +51,9 @@ class _Rounds:
     clock: Clock
     doublings: int = 0
     programs: int = 0
-    status: str = "optimal"  # This is the status of the last program that was solved in full.
+    status: str = "optimal"  # The status of the last program that was solved in full.
     gap: float = 0.0
-    ages: np.ndarray | None = None  # These are the best ages in that program.
+    ages: np.ndarray | None = None  # The best ages in that program.
     last: tuple[Routes, Network] | None = None
 
     def phase_two(self, windows: np.ndarray) -> Solution | None:
