@@ -11,9 +11,10 @@ import numba
 import platformdirs
 import pytest
 
-from cmr_cli import jit
+from cmr_cli import generate, jit, solve
 from cmr_cli.jit import folders
 from cmr_cli.jit.folders import PACKAGE
+from cmr_cli.solvers import warming
 
 DECORATORS = {"kernel", "helper", "inlined", "vectorised"}
 
@@ -129,3 +130,8 @@ def test_an_untested_numba_is_used_through_its_public_interface(tmp_path):
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=variables, check=True)
     time, reached_in = ran.stdout.split()
     assert float(time) > 0 and reached_in == "False" and list(tmp_path.rglob("*.nbc"))
+
+
+def test_no_second_process_is_started_once_the_engine_is_in_the_cache():
+    solve(generate(2), "search", iterations=1)
+    assert not warming.is_worthwhile()

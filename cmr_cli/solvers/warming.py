@@ -65,7 +65,7 @@ JOBS: dict[str, Callable[[Problem], object]] = {
 
 def is_worthwhile() -> bool:
     folders = cache_folders(Path(trials.__file__))
-    is_empty = not any(path for folder in folders for path in folder.glob("*.nbc"))
+    is_empty = not any(path for folder in folders for path in folder.rglob("*.nbc"))
     return bool(is_empty and folders and is_writable(folders[-1]) and available_cores() > 1)
 
 
