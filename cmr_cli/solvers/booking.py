@@ -33,13 +33,14 @@ _AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bou
 Span = tuple[float, float]
 
 
-def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -> Solution:
     """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
     booked = book_visits(problem, options.rule, clock, options.grace)
     played = score(problem, booked.schedule)
     only_mend = problem.instance.situation is not None or options.rule == "balanced"
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
-    iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, booked.schedule), _MOST_MENDING))
+    if mend:
+        iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, booked.schedule), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
     search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)

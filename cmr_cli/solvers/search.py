@@ -12,6 +12,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import STOP, schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers import booking
 from cmr_cli.solvers.booking import avoidable_breaches, book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
@@ -166,8 +167,9 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     if problem.ruled:
         # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
         if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
-            problem = replace(problem, instance=replace(problem.instance, travel_cost=0.0))
-        return book_visits(problem, options.rule, clock, options.grace)
+            free = replace(problem, instance=replace(problem.instance, travel_cost=0.0))
+            return book_visits(free, options.rule, clock, options.grace)
+        return booking.solve(problem, options, clock, mend=False)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)

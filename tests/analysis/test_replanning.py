@@ -136,10 +136,17 @@ def test_past_visits_in_an_absence_are_taken_as_missed():
 
 
 def test_frozen_visits_stay_unless_they_cannot():
-    old, away = example(), [{"technician": "T1", "from": "2027-03-10", "to": "2027-03-19"}]
+    old = example()
+    near = [stop for stop in stops(old) if WEEK <= stop[2] < 3 * WEEK]
+    absent, _, start = next(
+        stop for stop in near if stop[1] not in {each.customer for each in old.instance.appointments}
+    )
+    day = f"{old.instance.calendar.moment(start):%Y-%m-%d}"
+    away = [{"technician": absent, "from": day, "to": day}]
+    lost = {stop[1] for stop in near if stop[0] == absent and stop[2] // 24 == start // 24}
     today = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"absences": away})
     new = replan(old, WEEK, instance=today, freeze="2 weeks", change_cost=0, iterations=3000)
-    assert {stop for stop in stops(old) if stop[0] == "T2" and WEEK <= stop[2] < 3 * WEEK} <= set(stops(new))
+    assert {stop for stop in near if stop[1] not in lost} <= set(stops(new))
     assert any("frozen visit" in note for note in new.notes) and new.instance.appointments == today.appointments
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmr_cli import InputError, Visit, evaluate, solve
+from cmr_cli import InputError, Visit, evaluate, read, solve
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
@@ -15,7 +15,7 @@ from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.solvers.anchors import BrokenAppointmentError
 from tests.calendar_reference import breaches_of
-from tests.helpers import evenly_apart, machine
+from tests.helpers import REGISTER, REGISTER_SETTINGS, evenly_apart, machine
 from tests.strategies import registers
 
 METHODS = ("dynamic", "search", "robust")
@@ -134,3 +134,8 @@ def test_a_delayed_visit_waits_for_the_next_opening_and_an_absence_makes_overtim
     )
     away = office([broken], absences=(Absence("1", 12, 24),))
     assert simulate(away, plan[:1], 10, 0).overall["overtime"].value == pytest.approx(1.5)
+
+
+def test_the_search_begins_with_the_plan_of_dynamic():
+    instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS)
+    assert solve(instance, "search", iterations=0).summary.objective <= solve(instance).summary.objective
