@@ -24,7 +24,8 @@ Record = Any  # One row of a structured array. Compiled code reads its fields as
 # Compiled code calls this to widen an index from an array. Numba compiles a helper once for each width that it meets.
 as_index: Callable[[Any], int] = cast(Any, np.int64)
 
-_OPTIONS = {"error_model": "numpy"}
+# A helper would otherwise inherit fastmath from its first caller, and results would depend on the order of compiling.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 
 if numba.config.DISABLE_JIT:  # The command line removes this variable, but a program's environment is its own.
     raise InputError("cmr runs only as compiled code", "NUMBA_DISABLE_JIT", "Unset that variable.")
@@ -42,7 +43,7 @@ def inlined(function: Function) -> Function:
 
 def vectorised(function: Function) -> Function:
     """Compile a :func:`helper` whose sums may be added in any order, so that its loops can use vector lanes."""
-    return cast(Function, compile_helper(function, fastmath={"reassoc", "nsz"}, **_OPTIONS))
+    return cast(Function, compile_helper(function, **_OPTIONS | {"fastmath": {"reassoc", "nsz"}}))
 
 
 def kernel(function: Function) -> Function:
