@@ -19,6 +19,7 @@ from cmr_cli.tables.cells.dates import (
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import is_clock
 from cmr_cli.tables.columns import Column, is_date
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.zones import Seen, Zones
@@ -30,6 +31,13 @@ class When(NamedTuple):
     time: float
     days: int = 0  # The length of a date that has no time of day. Its time is its first midnight.
     midnight: bool = False  # Whether the time of day is given, as 00:00.
+
+
+def calendar_of(reading: Reading) -> Calendar | None:
+    if reading.start is None:
+        return None
+    unit, seen = reading.unit.require("clock times need a unit", "--start-date"), reading.zones.seen
+    return Calendar(reading.start, unit, seen.zone if seen else "")
 
 
 def zones_of(instance: Instance) -> Zones:

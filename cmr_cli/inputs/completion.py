@@ -14,6 +14,7 @@ from cmr_cli.formats.instances.appointments import read_appointments
 from cmr_cli.formats.instances.buildings import check_buildings
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import table_of
+from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
@@ -22,7 +23,6 @@ from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
-from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
@@ -83,6 +83,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     recorded, warnings = adapter.recorded(settings, draft.reading, instance)
+    draft.notes.extend(_zone_notes(draft.reading))
     notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     instance = replace(instance, settings=recorded, notes=notes)
     if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
@@ -98,13 +99,10 @@ def _table(absences: Table | Diary, instance: Instance, draft: Draft) -> Table:
     return table
 
 
-def calendar_of(reading: Reading) -> Calendar | None:
-    if reading.start is None:
-        return None
-    unit, seen = reading.unit.require("clock times need a unit", "--start-date"), reading.zones.seen
-    if seen and seen.zone == "+00:00":
-        reading.notes.append(f"{seen.where}: times in UTC are taken as local. If they are not, give --time-zone.")
-    return Calendar(reading.start, unit, seen.zone if seen else "")
+def _zone_notes(reading: Reading) -> list[str]:
+    if reading.start and (seen := reading.zones.seen) and seen.zone == "+00:00":
+        return [f"{seen.where}: times in UTC are taken as local. If they are not, give --time-zone."]
+    return []
 
 
 def _unit_notes(reading: Reading) -> list[str]:

@@ -1,6 +1,6 @@
 """Get an instance from its settings: read its file and its further tables, or draw it by the recipe."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +15,12 @@ from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
+from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
-from cmr_cli.inputs.completion import calendar_of, complete
+from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
 from cmr_cli.model.crew import with_crew_size
@@ -37,10 +38,11 @@ from cmr_cli.tables.zones import Zones
 if TYPE_CHECKING:
     from cmr_cli.inputs.fitted_laws import FittedLaws
 
+Now = Callable[[Reading], float] | None
 _PRICES = ("travel_cost", "overtime_cost")
 
 
-def reading_for(settings: Settings, now: float | None = None, release: Release | None = None) -> Reading:
+def reading_for(settings: Settings, now: Now = None, release: Release | None = None) -> Reading:
     zones = Zones(settings.time_zone)
     return Reading(
         named=settings.column,
@@ -50,17 +52,17 @@ def reading_for(settings: Settings, now: float | None = None, release: Release |
         release=release or Release(),
         zones=zones,
         start=zones.local(parse_date(str(settings.start_date)), "--start-date") if settings.start_date else None,
-        now=now,
+        find_now=now,
         corrective=settings.corrective,
     )
 
 
 def load_instance(
-    path: Source, settings: Settings, any_crew: bool = False, now: float | None = None, optional: Sequence[str] = ()
+    path: Source, settings: Settings, any_crew: bool = False, now: Now = None, optional: Sequence[str] = ()
 ) -> Instance:
     """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one.
 
-    A replan gives ``now``, up to which the files may tell of the past. Its ``optional`` values of --where
+    A replan says how to find ``now``, up to which the files may tell of the past. Its ``optional`` values of --where
     are dropped if they name no column here.
     """
     settings, adapter, reading = prepared(path, settings, now)
@@ -91,7 +93,7 @@ def load_machines(path: Source, settings: Settings) -> Instance:
         return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"), adapter)
 
 
-def prepared(path: Source, settings: Settings, now: float | None = None) -> tuple[Settings, Adapter, Reading]:
+def prepared(path: Source, settings: Settings, now: Now = None) -> tuple[Settings, Adapter, Reading]:
     """Add a workbook's own settings, and set up the reading that they all ask for."""
     adapter = Adapter.of(settings, path)
     settings = with_workbook_settings(path, settings, adapter)

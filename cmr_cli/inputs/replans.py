@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from cmr_cli.analysis.replanning.handover import OldPlan
@@ -10,7 +12,7 @@ from cmr_cli.errors import InputError, Warned, placed, quote, suggest
 from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
-from cmr_cli.formats.moments import zones_of
+from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.plans.visits import visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved
@@ -52,9 +54,7 @@ def load_old_plan(
             notes.append(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
-    # The date needs the unit of time, which the files settle, and the files' past rows need the date.
-    time = parse_now(now, load_instance(file, settings, now=math.inf, optional=of_log))
-    instance = load_instance(file, settings, now=time, optional=of_log)
+    instance = load_instance(file, settings, now=partial(parse_now, now), optional=of_log)
     visits = tuple(Appointment(v.technician, v.customer, v.start) for v in visits_of(plan, instance, removed=True))
     horizon = instance.horizon
     if given.horizon:
@@ -67,33 +67,23 @@ def load_old_plan(
         raise InputError(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
-    return (
-        instance,
-        OldPlan(
-            visits,
-            horizon,
-            plan.history or History(known=known),
-            plan.method,
-            any(entry.status for entry in plan.entries),
-        ),
-        time,
-    )
+    has_statuses = any(entry.status for entry in plan.entries)
+    old = OldPlan(visits, horizon, plan.history or History(known=known), plan.method, has_statuses)
+    return instance, old, parse_now(now, reading_in(instance))
 
 
-def parse_now(text: str, instance: Instance) -> float:
+def parse_now(text: str, reading: Reading) -> float:
     """Read a date, or a time from time 0."""
     if is_number(text) or as_duration(text):
         with placed("--now"):
             if ":" in text:
                 raise InputError(f"{quote(text)} has no date", fix="Write it as 2027-03-10 10:30.")
-            return time_of(
-                value_of(Amount("time"), Node(text, "--now"), "--now", Path()), reading_in(instance), "--now"
-            )
-    moment = zones_of(instance).local(settle_dates({text: "--now"})[text], "--now")
-    if instance.calendar is None:
+            return time_of(value_of(Amount("time"), Node(text, "--now"), "--now", Path()), reading, "--now")
+    moment = copy(reading.zones).local(settle_dates({text: "--now"})[text], "--now")
+    if not (calendar := calendar_of(reading)):
         fix = "Give the time from its time 0, or add --start-date and --time-unit."
         raise InputError("this is a date, but the old plan has no calendar", "--now", fix)
-    return instance.calendar.time(moment)
+    return calendar.time(moment)
 
 
 def check_now(now: float, instance: Instance, old: OldPlan) -> None:

@@ -80,7 +80,8 @@ def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: b
         instance = with_crew_size(instance, saved.technicians) if saved.technicians else instance
     else:
         settings = settings_for(plan, file, path, given, keep_seed, notes)
-        instance = load_instance(file, settings, now=plan.history.now if plan.history else None)
+        history = plan.history
+        instance = load_instance(file, settings, now=(lambda _: history.now) if history else None)
     if plan.instance and plan.instance != instance.name:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
     if plan.history:

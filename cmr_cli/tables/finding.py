@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from cmr_cli.errors import InputError, listing
 from cmr_cli.files.reading import Line, decode, lines_of, read_bytes
@@ -95,7 +94,7 @@ def read_table(path: Source, schema: Schema, reading: Reading, titles: Sequence[
     return found_table(table_in_sheets(sheets, schema, source, reading, True), schema, source)
 
 
-def names_in(path: Path, schema: Schema, reading: Reading) -> set[str]:
+def names_in(path: Source, schema: Schema, reading: Reading) -> set[str]:
     """Find which of a schema's columns the file's best header names, without reading the rows below it."""
     data, source = read_bytes(path), str(path)
     if is_workbook(data):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
@@ -52,7 +53,7 @@ class Reading:
     zones: Zones = field(default_factory=Zones)
     filters: Sequence[str] = ()  # Each is HEADER=VALUES or HEADER!=VALUES, as --where gives it.
     start: datetime | None = None  # The date of time 0.
-    now: float | None = None  # In a replan, the time until which the files may tell of the past.
+    find_now: Callable[["Reading"], float] | None = None  # In a replan. A date needs the unit that the files settle.
     corrective: str = "breakdown"  # How a log's corrective jobs are read.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     # The readers fill in the rest.
@@ -62,6 +63,11 @@ class Reading:
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
     tables: list["Table"] = field(default_factory=list)  # Every table that was opened, while problems are listed.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
+
+    @cached_property
+    def now(self) -> float | None:
+        """In a replan, the time until which the files may tell of the past."""
+        return self.find_now(self) if self.find_now else None
 
     def ignores(self, header: str, source: str) -> bool:
         hits = {text for text in self.ignored if same_header(without_table(text, source), header)}

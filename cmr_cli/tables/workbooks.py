@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from cmr_cli import limits
@@ -73,11 +73,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
     """List the sheets that hold anything. A formula gives its saved value, and a merged cell fills its range."""
     if data.startswith(MARK):
         return _in_memory(data, source)
-    import openpyxl
-
-    @cache
-    def book(saved_values: bool) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
+    book = partial(_opened, data)
 
     def rows(title: str, has_formulas: bool, merged: list[bytes]) -> Iterator[Row]:
         with _guarded(source):
@@ -102,6 +98,13 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
             read = partial(rows, sheet.title, has_formulas, _MERGED.findall(xml))
             sheets.append(Sheet(sheet.title, read, size, sheet.sheet_state != "visible"))
     return [sheet for sheet in sheets if sheet.head]
+
+
+@lru_cache(maxsize=2)  # A register is looked at for its settings, and then read.
+def _opened(data: bytes, saved_values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
 
 
 def _in_memory(data: bytes, source: str) -> list[Sheet]:

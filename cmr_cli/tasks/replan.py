@@ -57,7 +57,9 @@ def replan_result(
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits = tuple(Appointment(visit.technician, visit.customer, visit.start) for visit in plan.visits)
     old = OldPlan(visits, first.horizon, history, plan.method)
-    return replan_instance(instance, old, parse_now(now, instance), [log] if log else [], settings, observer)
+    return replan_instance(
+        instance, old, parse_now(now, reading_in(instance)), [log] if log else [], settings, observer
+    )
 
 
 def replan_instance(

@@ -12,7 +12,7 @@ from cmr_cli.formats.logs.words import TELLING, WORDS
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.in_memory import Source
 from cmr_cli.model.history import DONE, REPAIRED
-from cmr_cli.tables.finding import read_table
+from cmr_cli.tables.finding import names_in, read_table
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
@@ -23,10 +23,8 @@ _ANY_WORD = re.compile("|".join(word for word in WORDS if word not in ("ok", "br
 
 
 def log_table(path: Source, reading: Reading) -> Table:
-    with suppress(InputError):
-        table = read_table(path, PLAN, _scratch(reading), TITLES[1:2])
-        if all(key in table for key in ("technician", "customer", "status", "start", "end")):
-            return read_table(path, PLAN, reading, TITLES[1:2])
+    if {"technician", "customer", "status", "start", "end"} <= names_in(path, PLAN, _scratch(reading)):
+        return read_table(path, PLAN, reading, TITLES[1:2])
     return read_table(path, LOG, reading, TITLES)
 
 
