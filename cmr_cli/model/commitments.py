@@ -11,6 +11,9 @@ class Absence:
     begin: float
     end: float
 
+    def concerns(self, technician: str) -> bool:
+        return self.technician in ("", technician)
+
 
 @dataclass(frozen=True, slots=True)
 class Appointment:

@@ -10,6 +10,7 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.rests import Rest
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
 from cmr_cli.time_units import converted
@@ -73,24 +74,31 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
         first_route.append(len(routes))
     qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
     table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
+    windows = {rest: _windows(instance, rest) for rest in set(map(instance.rest_of, crew)) if rest}
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
-        _fill_rests(instance, technician, table[first:last])
+        if rest := instance.rest_of(technician):
+            _fill_rests(instance, technician, rest.minutes, windows[rest], table[first:last])
     return Fleet(table, np.array(first_route, np.int64), qualified)
 
 
-def _fill_rests(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
-    """Give the technician's break to each of their routes that holds its whole window."""
-    if not (rest := instance.rest_of(technician)):
-        return
+def _windows(instance: Instance, rest: Rest) -> np.ndarray:
     assert instance.calendar is not None
-    windows, slack = rest.window.whole_stretches(instance.calendar, instance.horizon), TOLERANCE * instance.horizon
+    return rest.window.whole_stretches(instance.calendar, instance.horizon)
+
+
+def _fill_rests(
+    instance: Instance, technician: Technician, minutes: float, windows: np.ndarray, routes: np.ndarray
+) -> None:
+    """Give the technician's break to each of their routes that holds its whole window."""
+    assert instance.calendar is not None
+    slack = TOLERANCE * instance.horizon
     firsts = np.searchsorted(windows[:, 0], routes["opening"] - slack)
     counts = np.searchsorted(windows[:, 1], routes["closing"] + slack, "right") - firsts
     if (counts > 1).any():
         cause = f"technician {quote(technician.id)} has a break, but no shift that ends within a day"
         raise InputError(cause, fix="Give them a shift, as with --shift 'Mon-Fri 08:00-16:30', or the break 'none'.")
     held = counts == 1
-    routes["rest"][held] = converted(rest.minutes, "minute", instance.calendar.unit)
+    routes["rest"][held] = converted(minutes, "minute", instance.calendar.unit)
     routes["rest_opening"][held], routes["rest_closing"][held] = windows[firsts[held]].T
 
 
@@ -116,7 +124,7 @@ def _stretches(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
 
 def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, free: float) -> Stretches:
     """Cut the absences and the time before they are ``free`` out of a technician's shifts."""
-    away = [(each.begin, each.end) for each in instance.absences if each.technician in ("", technician.id)]
+    away = [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)]
     if instance.situation:
         away.append((-np.inf, free))
     for begin, end in away:

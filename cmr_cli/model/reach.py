@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.machines.sampling import sample, tails
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.travel import setup_times, trip_times
+from cmr_cli.model.travel import ready_times, trip_times
 
 
 class Reach(NamedTuple):
@@ -25,7 +25,7 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
     need, room, first_arrival = np.full(len(sites), np.inf), np.zeros(len(sites)), np.full(len(sites), np.inf)
     for depot, opening, length, *skills in kinds:
         allowed = np.array(skills, bool)[problem.machines["skill"]]
-        there = trip_times(problem.roads, int(depot), sites) + setup_times(problem.roads, int(depot), sites)
+        there = ready_times(problem.roads, int(depot), sites)
         total = there + service + trip_times(problem.roads, sites, int(depot))
         better = allowed & (total - length < need - room)
         need[better], room[better] = total[better], length
@@ -35,15 +35,7 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
 
 def excess_until(problem: Problem, times: np.ndarray) -> np.ndarray:
     """Work out the excess cost of leaving each machine alone until its time, or until the horizon if sooner."""
-    machines = problem.machines
-    ends = np.minimum(times, problem.horizon)
-    ages = machines["age"] + ends
-    excess = np.where(ages > machines["best_age"], sample(machines, np.arange(len(machines)), ages)["excess"], 0.0)
-    for j in np.flatnonzero(np.isfinite(machines["down_since"]) & np.isfinite(machines["best_age"])):
-        down, rate = machines[j], machines["best_rate"][j]
-        repair = max(down["corrective_cost"] - rate * down["corrective_time"], 0.0)
-        excess[j] = repair + (down["downtime_cost"] - rate) * (ends[j] - down["down_since"])
-    return excess
+    return tails(problem.machines, np.minimum(times, problem.horizon))
 
 
 def unavoidable_excess(problem: Problem) -> np.ndarray:

@@ -85,8 +85,9 @@ def trip_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray
     return times.reshape(starts.shape)
 
 
-def setup_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
-    """The set-up that is spent on arriving at a site from another, with numpy's broadcasting."""
+def ready_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
+    """The same, with the set-up that is spent on arriving."""
+    times = trip_times(roads, origins, destinations)
     if not len(roads.setups):
-        return np.zeros(np.broadcast(origins, destinations).shape)
-    return np.where(roads.buildings[origins] != roads.buildings[destinations], roads.setups[destinations], 0.0)
+        return times
+    return times + np.where(roads.buildings[origins] != roads.buildings[destinations], roads.setups[destinations], 0.0)

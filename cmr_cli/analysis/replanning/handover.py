@@ -10,10 +10,11 @@ from cmr_cli.errors import InputError, Warned, counted, listing
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.breaks import room_for_break
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.model.travel import setup_times, trip_times
+from cmr_cli.model.travel import ready_times
 
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
@@ -49,7 +50,7 @@ def hand_over(instance: Instance, old: OldPlan, log: Sequence[Event], now: float
 
 
 def _is_absent(instance: Instance, visit: Appointment) -> bool:
-    return any(a.technician in ("", visit.technician) and a.begin <= visit.start < a.end for a in instance.absences)
+    return any(a.concerns(visit.technician) and a.begin <= visit.start < a.end for a in instance.absences)
 
 
 def _merged(
@@ -99,8 +100,7 @@ def _positions(book: Reckoning, coming: Sequence[Appointment], now: float) -> tu
         ]
         if free <= now and (ahead or instance.shift_of(technician)):
             goal = ahead[0].customer if ahead else technician.depot
-            ends = problem.roads, site[place], site[goal]
-            trip = float(trip_times(*ends) + setup_times(*ends))
+            trip = float(ready_times(problem.roads, site[place], site[goal]))
             arrival = max(ahead[0].start, free + trip) if ahead else free + trip
             place, free = (goal, arrival) if arrival - trip < now else (place, free)
         if place != technician.depot or free > now:
@@ -112,13 +112,13 @@ def _after_break(
     problem: Problem, route: np.void, made: list[tuple[float, float, int]], free: float, now: float
 ) -> float:
     """A break whose window has opened is taken as soon as the technician is free, unless they have had time for it."""
-    length, opening, closing = route["rest"], route["rest_opening"], route["rest_closing"]
+    length, opening = route["rest"], route["rest_opening"]
     if not length or max(free, now) <= opening:
         return free
     since, place = route["opening"], route["origin"]
     for start, end, there in made:
-        leg = trip_times(problem.roads, place, there) + setup_times(problem.roads, place, there)
-        if min(closing - since, start - opening, start - since - leg) >= length - TOLERANCE * problem.horizon:
+        arrival = since + ready_times(problem.roads, place, there)
+        if room_for_break(route, since, arrival, start) >= -TOLERANCE * problem.horizon:
             return free
         since, place = end, there
     return float(max(free, opening) + length)

@@ -29,9 +29,7 @@ class Happening(NamedTuple):
 class Reckoning:
     instance: Instance  # Its machines have their present state.
     register: Problem  # The problem from time 0, as the files give it.
-    ends: dict[Appointment, tuple[float, float]] = field(
-        default_factory=dict
-    )  # These visits really began and ended so.
+    ends: dict[Appointment, tuple[float, float]] = field(default_factory=dict)  # The real start and end of each visit.
     assumed: list[Appointment] = field(default_factory=list)
     doubted: list[Appointment] = field(default_factory=list)  # These cannot have been made, since the machine is down.
     unplanned: list[Event] = field(default_factory=list)

@@ -88,12 +88,6 @@ def excess_slopes(machine: Record, life: Life) -> tuple[float, float]:
     return slope, net * life.density_slope + machine.downtime_cost * life.density
 
 
-@helper
-def tail_excess(machine: Record, age: float) -> float:
-    """What the objective charges a machine that has this age at the horizon."""
-    return excess(machine, age, life_at(machine, age)) if age > machine.best_age else 0.0
-
-
 @inlined
 def is_down(machine: Record, renewed: float) -> bool:
     """Whether the cycle that began at ``renewed`` is the one in which the machine is known to have failed."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import kernel
-from cmr_cli.model.machines.curves import EXACT, curve_from, excess, service_time
+from cmr_cli.model.machines.curves import EXACT, curve_from, excess, service_time, tail_between
 from cmr_cli.model.machines.lifetime import life_at
 
 SAMPLE = np.dtype([(name, "f8") for name in ("failure", "downtime", "service", "excess", "rate", "slope")], align=True)
@@ -31,3 +31,16 @@ def _fill(
         row.failure, row.downtime = life.failure, life.downtime
         row.service, row.excess = service_time(machine, life), excess(machine, age, life)
         row.rate, row.slope = curve_from(machine, waits[index], age, life)
+
+
+def tails(machines: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """What the objective would charge each machine if it got no visit, and the horizon were at its time."""
+    charges = np.array(times, float)
+    _fill_tails(machines, charges)
+    return charges
+
+
+@kernel
+def _fill_tails(machines: np.ndarray, charges: np.ndarray) -> None:
+    for j in range(len(machines)):
+        charges[j] = tail_between(machines[j], -machines[j].age, charges[j])

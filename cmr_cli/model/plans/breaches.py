@@ -8,7 +8,7 @@ from cmr_cli.model.plans.feasibility import When
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.model.travel import setup_times, trip_times
+from cmr_cli.model.travel import ready_times, trip_times
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +62,7 @@ def could_come(problem: Problem, customer: int, since: float, due: float) -> boo
     machine, routes, instance = problem.machines[customer], problem.fleet.routes, problem.instance
     routes = routes[problem.fleet.qualified[machine["skill"], routes["technician"]]]
     routes = routes[(routes["closing"] > since) & (routes["opening"] < due)]
-    setup = setup_times(problem.roads, routes["origin"], machine["site"])
-    first = np.maximum(routes["opening"] + trip_times(problem.roads, routes["origin"], machine["site"]) + setup, since)
+    first = np.maximum(routes["opening"] + ready_times(problem.roads, routes["origin"], machine["site"]), since)
     last = routes["closing"] - trip_times(problem.roads, machine["site"], routes["depot"])
     if (hours := instance.machines[customer].hours) and instance.calendar:
         times = hours.stretches(instance.calendar, problem.horizon, joined=True)

@@ -1,10 +1,10 @@
 """Find where a plan leaves room for each shift's break. A plan need not state its breaks."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 
 PLACED = np.dtype(
@@ -28,23 +28,27 @@ class Break:
     end: float
 
 
-def place_breaks(problem: Problem, played: Score) -> np.ndarray:
+def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
+    """The time to spare around a break on one leg, or on many.
+
+    The technician is ``free`` at one time, could be ready at the next stop by another, and is ``due`` there at a third.
+    """
+    in_window = np.minimum(route["rest_closing"] - free, due - route["rest_opening"])
+    return np.minimum(in_window, due - arrival) - route["rest"]
+
+
+def place_breaks(routes: np.ndarray, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
     """Put the break of each route that has visits between the two stops that leave it the most room."""
-    routes, visits = problem.fleet.routes, played.visits
     if not routes["rest"].any():
         return np.zeros(0, PLACED)
-    used = np.flatnonzero(played.routes["last"] >= 0)
+    used = np.flatnonzero(endings["last"] >= 0)
     gaps = np.zeros(len(visits) + len(used), PLACED)
     gaps["route"], gaps["before"] = np.append(visits["route"], used), [*range(len(visits)), *[-1] * len(used)]
-    free = np.append(visits["arrival"] - visits["trip"] - visits["setup"], visits["end"][played.routes["last"][used]])
-    arrival, due = (
-        np.append(visits["arrival"], played.routes["home"][used]),
-        np.append(visits["start"], routes["closing"][used]),
-    )
-    length, opening, closing = (routes[name][gaps["route"]] for name in ("rest", "rest_opening", "rest_closing"))
-    gaps["start"] = np.maximum(free, opening)
-    gaps["room"] = np.minimum.reduce([closing - free, due - opening, due - arrival]) - length
-    gaps = gaps[length > 0]
+    free = np.append(visits["arrival"] - visits["trip"] - visits["setup"], visits["end"][endings["last"][used]])
+    arrival = np.append(visits["arrival"], endings["home"][used])
+    due, shifts = np.append(visits["start"], routes["closing"][used]), routes[gaps["route"]]
+    gaps["start"], gaps["room"] = np.maximum(free, shifts["rest_opening"]), room_for_break(shifts, free, arrival, due)
+    gaps = gaps[shifts["rest"] > 0]
     gaps = gaps[np.lexsort((-gaps["room"], gaps["route"]))]
     return gaps[np.diff(gaps["route"], prepend=-1) > 0]
 

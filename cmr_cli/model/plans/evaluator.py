@@ -7,7 +7,7 @@ import numpy as np
 
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import find_breaches
-from cmr_cli.model.plans.breaks import breaks_of, place_breaks
+from cmr_cli.model.plans.breaks import breaks_of
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
@@ -50,7 +50,7 @@ def evaluate_schedule(
 ) -> Result:
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
-    placed = place_breaks(problem, played)
+    taken = played.breaks[played.breaks["room"] >= -max(rounding, TOLERANCE * problem.horizon)]
     breaches = find_breaches(problem, played, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
@@ -60,9 +60,7 @@ def evaluate_schedule(
         () if brief else _visits(problem, played),
         find_violations(problem, played, when, rounding),
         breaches=breaches,
-        breaks=()
-        if brief
-        else breaks_of(problem, placed[placed["room"] >= -max(rounding, TOLERANCE * problem.horizon)]),
+        breaks=() if brief else breaks_of(problem, taken),
     )
 
 

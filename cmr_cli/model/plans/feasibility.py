@@ -8,7 +8,6 @@ import numpy as np
 from cmr_cli.errors import quote
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
@@ -67,7 +66,7 @@ def find_violations(
 def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str]]:
     visits, instance = played.visits, problem.instance
     for absence in instance.absences:
-        theirs = np.array([absence.technician in ("", technician.id) for technician in instance.technicians])
+        theirs = np.array([absence.concerns(technician.id) for technician in instance.technicians])
         during = (visits["start"] < absence.end - slack) & (visits["end"] > absence.begin + slack)
         for index in np.flatnonzero(during & theirs[visits["technician"]]):
             yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
@@ -94,13 +93,12 @@ def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.
 
 def _restless(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
     """Blame a missing break on an appointment in its window, or else on the first visit that reaches into it."""
-    visits, placed = played.visits, place_breaks(problem, played)
-    for index in placed["route"][placed["room"] < -slack]:
-        route, own = problem.fleet.routes[index], np.flatnonzero(visits["route"] == index)
-        later = visits["end"][own] > route["rest_opening"]
-        blamed = own[
-            np.argmax(later + 2 * (later & (visits["start"][own] < route["rest_closing"]) & visits["pinned"][own]))
-        ]
+    visits = played.visits
+    for index in played.breaks["route"][played.breaks["room"] < -slack]:
+        route = problem.fleet.routes[index]
+        later = np.flatnonzero((visits["route"] == index) & (visits["end"] > route["rest_opening"]))
+        pinned = later[(visits["start"][later] < route["rest_closing"]) & (visits["pinned"][later] > 0)]
+        blamed = [*pinned, *later, played.routes["last"][index]][0]
         rest = problem.instance.rest_of(problem.instance.technicians[route["technician"]])
         window = f"between {when(route['rest_opening'])} and {when(route['rest_closing'])}"
         yield blamed, "break", f"then has no time for a break of {rest.minutes if rest else 0:g} min {window}"
@@ -134,11 +132,8 @@ def _impossible(problem: Problem, played: Score, when: When, slack: float) -> It
         ready = "be there and set up" if visits["setup"][index] else "be there"
         yield index, "travel", f"cannot {ready} before {when(visits['arrival'][index])}"
     for index in np.flatnonzero((visits["age"] < -slack) & (starts >= 0)):
-        yield (
-            index,
-            "overlap",
-            f"the machine's previous visit lasts until {when(starts[index] - visits['age'][index])}",
-        )
+        until = when(starts[index] - visits["age"][index])
+        yield index, "overlap", f"the machine's previous visit lasts until {until}"
     skills = problem.machines["skill"][visits["customer"]]
     for index in np.flatnonzero(~problem.fleet.qualified[skills, visits["technician"]]):
         yield (index, "skill", f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}")
@@ -147,8 +142,4 @@ def _impossible(problem: Problem, played: Score, when: When, slack: float) -> It
         index, home = played.routes["last"][route], played.routes["home"][route]
         if not off_duty[index]:
             end = "the horizon" if closings[route] == problem.horizon else "the shift's end"
-            yield (
-                index,
-                "return",
-                f"is then back at the depot at {when(home)}, after {end} at {when(closings[route])}",
-            )
+            yield index, "return", f"is then back at the depot at {when(home)}, after {end} at {when(closings[route])}"

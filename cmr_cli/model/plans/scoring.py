@@ -8,6 +8,7 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
 from cmr_cli.model.tolerance import TOLERANCE
@@ -44,6 +45,7 @@ class Score:
     visits: np.ndarray  # The rows are PLAYED_VISIT, in order of their starts.
     machines: np.ndarray  # The rows are PLAYED_MACHINE.
     routes: np.ndarray  # The rows are PLAYED_ROUTE. A route without visits has -1 as its `last`.
+    breaks: np.ndarray  # The rows are PLACED.
     travel: float
     setup: float
     objective: float
@@ -63,7 +65,10 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     total += problem.instance.travel_cost * (travel + setup)
     objective = problem.bound + total / problem.span
     penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
-    return Score(visits, machines, routes, travel, setup, objective, penalty, objective + penalty / problem.span)
+    breaks = place_breaks(problem.fleet.routes, visits, routes)
+    return Score(
+        visits, machines, routes, breaks, travel, setup, objective, penalty, objective + penalty / problem.span
+    )
 
 
 @helper

@@ -11,7 +11,6 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import playback
-from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.playback import (
     COST,
     COST_WITHIN,
@@ -117,8 +116,8 @@ def _play(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
     routes, size = problem.fleet.routes, len(problem.machines)
-    placed, rests = place_breaks(problem, planned), np.full(len(routes), -1)
-    rests[placed["route"]] = placed["before"]
+    rests = np.full(len(routes), -1)
+    rests[planned.breaks["route"]] = planned.breaks["before"]
     stage = playback.Stage(
         *(problem.machines, routes, planned.visits, planned.routes, rests),
         *(float(problem.now), problem.horizon, problem.spans),
@@ -136,11 +135,8 @@ def _play(
 
 
 def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, Estimate]:
-    runs, machines, driving = (
-        len(totals),
-        planned.machines,
-        problem.instance.travel_cost * (planned.travel + planned.setup),
-    )
+    runs, machines = len(totals), planned.machines
+    driving = problem.instance.travel_cost * (planned.travel + planned.setup)
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
     late_routes, overtime = totals[:, -2], totals[:, -1]
     crew = driving + problem.instance.overtime_cost * overtime

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
@@ -53,7 +52,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     arrivals = shown["start" if calendar else "arrival"]
     _bars(axes, shown["technician"], arrivals - shown["trip"] - shown["setup"], arrivals, 0.2, ORANGE)
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
-    placed = place_breaks(problem, played)
+    placed = played.breaks
     resting, since = routes[placed["route"]], placed["start"]
     _bars(axes, resting["technician"], since, since + resting["rest"], 0.36, _AWAY)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
@@ -110,7 +109,7 @@ def _absences(problem: Problem, rows: int) -> np.ndarray:
         (row, absence.begin, absence.end)
         for absence in problem.instance.absences
         for row, technician in enumerate(crew)
-        if absence.technician in ("", technician.id)
+        if absence.concerns(technician.id)
     ]
     return np.array(away, float).reshape(-1, 3)
 

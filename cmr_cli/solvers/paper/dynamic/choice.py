@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import helper, inlined
 from cmr_cli.model.fleet import Fleet, route_at
-from cmr_cli.model.machines.curves import curve_at, excess, tail_excess
+from cmr_cli.model.machines.curves import curve_at, excess, tail_between
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.paper.dynamic.offers import (
@@ -98,8 +98,8 @@ def technician_offer(
 def worth_making_early(state: State, request: Request, offer: Offer) -> bool:
     """Whether a visit before its window beats leaving the machine alone until the horizon."""
     machine, age = state.machines[request.customer], offer.start - request.renewed
-    visited = excess(machine, age, life_at(machine, age)) + tail_excess(machine, state.horizon - offer.end)
-    return visited < tail_excess(machine, state.horizon - request.renewed)
+    visited = excess(machine, age, life_at(machine, age)) + tail_between(machine, offer.end, state.horizon)
+    return visited < tail_between(machine, request.renewed, state.horizon)
 
 
 @helper
