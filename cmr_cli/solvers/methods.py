@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
-from cmr_cli.errors import InputError
+import numpy as np
+
+from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import with_real_cost
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
@@ -32,9 +35,13 @@ def solve(
     If ``simulated`` is above 0, the plan's real cost is estimated by playing about that many visits.
     """
     if is_own(options.method):
-        from cmr_cli.solvers.own.solver import solve as solve_own
+        from cmr_cli.solvers.own.solver import run
 
-        return solve_own(instance, options, watch or Watch(), brief, simulated)
+        problem = Problem.of(instance)
+        with placed(f"the method {options.method}"):
+            visits, seconds = run(instance, options, watch or Watch())
+            result = evaluated(problem, schedule_of(instance, visits), options, seconds, brief, simulated)
+        return replace(result, details={"status": "completed"})
     check_supported(options.method, instance)
     solver = _compiled(options.method, instance.is_ruled)
     clock = Clock(options.time_limit or method_of(options.method).seconds, watch or Watch())
@@ -45,12 +52,22 @@ def solve(
     solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
-    result = evaluate_schedule(problem, schedule, options.method, clock.elapsed, when_of(instance), brief=brief)
-    if result.violations:
-        raise RuntimeError(f"{options.method} made an infeasible plan: {result.violations[0].message}")
-    if work := max(simulated, ROBUST_WORK * robust):
-        result = replace(result, summary=with_real_cost(result.summary, problem, schedule, work, options.seed))
+    result = evaluated(problem, schedule, options, clock.elapsed, brief, simulated)
     return replace(result, details=solution.details, notes=solution.notes + unused)
+
+
+def evaluated(
+    problem: Problem, schedule: np.ndarray, options: Options, seconds: float, brief: bool = False, simulated: int = 0
+) -> Result:
+    """Score a method's plan, and refuse it if it is infeasible."""
+    result = evaluate_schedule(problem, schedule, options.method, seconds, when_of(problem.instance), brief=brief)
+    if result.violations:
+        cause = f"its plan is infeasible, with {counted(len(result.violations), 'violation')}"
+        cause += f": {result.violations[0].message}"
+        raise InputError(cause) if is_own(options.method) else RuntimeError(f"{options.method}: {cause}")
+    if work := max(simulated, ROBUST_WORK if method_of(options.method).samples else 0):
+        result = replace(result, summary=with_real_cost(result.summary, problem, schedule, work, options.seed))
+    return result
 
 
 def check_supported(method: str, instance: Instance) -> None:

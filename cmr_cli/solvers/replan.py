@@ -8,11 +8,9 @@ import numpy as np
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.feasibility import find_violations, when_of
+from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import method_of
@@ -41,10 +39,8 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
     found = mended
     details = dict(mended.details)
     if method_of(options.method).improves and (reason := clock.reason_to_stop()):
-        details = {key: value for key, value in details.items() if key != "rounds"} | {
-            "status": reason,
-            "iterations": 0,
-        }
+        details.pop("rounds", None)
+        details |= {"status": reason, "iterations": 0}
     elif method_of(options.method).improves:
         if options.iterations is None and options.time_limit is None:
             moves, least, most = _ITERATIONS
@@ -65,10 +61,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
 def _judged(problem: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
     """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
     schedule = schedule_of(problem.instance, plan.visits)
-    result = evaluate_schedule(problem, schedule, options.method, seconds, when_of(problem.instance))
-    if method_of(options.method).samples:
-        summary = with_real_cost(result.summary, problem, schedule, methods.ROBUST_WORK, options.seed)
-        result = replace(result, summary=summary)
+    result = methods.evaluated(problem, schedule, options, seconds)
     return (result.summary.real or result.summary.objective) + score(problem, schedule).penalty / problem.span, result
 
 
