@@ -25,6 +25,7 @@ def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path
     before = folders.folder_name(package / "solvers/engine/trials.py", package)
     with (package / changed).open("a") as file:
         file.write("\n")
+    folders.source_of.cache_clear()
     assert folders.folder_name(package / "solvers/engine/trials.py", package) != before
 
 

@@ -21,16 +21,21 @@ from llvmlite import binding
 
 PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from cmr_cli\.(solvers[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+source_of = cache(Path.read_bytes)
+
+
+@cache
+def _shared_sources(package: Path) -> list[Path]:
+    return sorted([*(package / "jit").glob("*.py"), *(package / "model").rglob("*.py")])
 
 
 def hashed_sources(module: Path, package: Path = PACKAGE) -> list[Path]:
     """All the code that a kernel in this module may use."""
-    found = {*(package / "jit").glob("*.py"), *(package / "model").rglob("*.py")}
-    waiting = [module]
+    found, waiting = set(_shared_sources(package)), [module]
     while waiting:
         if (path := waiting.pop()) not in found and path.is_file():
             found.add(path)
-            for source, names in _IMPORT.findall(path.read_bytes()):
+            for source, names in _IMPORT.findall(source_of(path)):
                 base = package.joinpath(*source.decode().split("."))
                 waiting += [
                     base.with_suffix(".py"),
@@ -42,7 +47,7 @@ def hashed_sources(module: Path, package: Path = PACKAGE) -> list[Path]:
 def folder_name(module: Path, package: Path = PACKAGE) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {_processor()} {numba.config.BOUNDSCHECK}".encode())
     for path in hashed_sources(module, package):
-        digest.update(path.read_bytes())
+        digest.update(source_of(path))
     return digest.hexdigest()[:16]
 
 
