@@ -9,7 +9,7 @@ import numpy as np
 
 from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.feasibility import find_violations
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.anchors import anchors_of, refusal
 from cmr_cli.solvers.engine.annealing import Budget, anneal
@@ -18,7 +18,7 @@ from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch
 from cmr_cli.solvers.engine.plan import Plan, visits_in
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import best_of, try_planned
+from cmr_cli.solvers.engine.trials import NO_BEST, try_planned
 from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 
@@ -40,7 +40,7 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     only_mend = problem.instance.situation is not None or options.rule == "balanced"
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
     if mend:
-        iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, booked.schedule), _MOST_MENDING))
+        iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, played), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
     search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)
@@ -50,8 +50,8 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
 
 
-def avoidable_breaches(problem: Problem, schedule: np.ndarray) -> int:
-    return sum(each.cause == "unplanned" for each in find_breaches(problem, score(problem, schedule), str, 0.0, True))
+def avoidable_breaches(problem: Problem, played: Score) -> int:
+    return sum(each.cause == "unplanned" for each in find_breaches(problem, played, str, 0.0, True))
 
 
 def book_visits(
@@ -68,7 +68,7 @@ def book_visits(
 def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
     """Add the visits that a schedule lacks. Those with appointments and those that are down get theirs in any case."""
     plan, shop = plan_of(problem, schedule), workshop_of(problem, going_on=True)
-    book, best = plan.book, best_of(plan)
+    book = plan.book
     book["unit"] = _AVOIDABLE * problem.bound * problem.span / max(problem.expected_visits.sum(), 1.0) + 1e-30
     book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
     if rule == "balanced":  # It only breaks ties.
@@ -78,12 +78,13 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
     open_tight_pins(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
-    for done, (book["since"], book["until"]), customers, is_needed in _turns(problem, plan):
+    for done, span, customers, is_needed in _turns(problem, plan):
         if not is_needed and (reason := clock.reason_to_stop(-grace)):
             details |= {"status": reason, "cut_short": True}
             notes = ("The solve was stopped early, so some machines lack their later visits.",)
             break
-        try_planned(plan, shop, best, customers, 0, 0.0)
+        book["since"], book["until"] = span
+        try_planned(plan, shop, NO_BEST, customers, 0, 0.0)
         clock.watch.report(done, np.nan, problem.bound)
     schedule = repair(problem, visits_in(plan.nodes, book))
     return Solution(schedule if problem.instance.situation else without_needless(problem, schedule), details, notes)

@@ -66,7 +66,11 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 def _block_length(problem: Problem, first: np.ndarray) -> float:
     """The tour search would overfill the days of a crew that cannot keep the maximum intervals."""
     length = block_length(problem)
-    return length if length and avoidable_breaches(problem, first) <= tours.MOST_BREACHES * len(first) else 0.0
+    return (
+        length
+        if length and avoidable_breaches(problem, score(problem, first)) <= tours.MOST_BREACHES * len(first)
+        else 0.0
+    )
 
 
 def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:

@@ -46,9 +46,8 @@ def _tours(toy: Problem) -> None:
 
 
 def _sampled(toy: Problem) -> None:
-    SampledSearch(Course(toy, workshop_of(toy), tables_of(toy), np.random.default_rng(0), 0.0), _ONE_VISIT).work(
-        1, 1.0, 0.0
-    )
+    course = Course(toy, workshop_of(toy), tables_of(toy), np.random.default_rng(0), 0.0)
+    SampledSearch(course, _ONE_VISIT).work(1, 1.0, 0.0)
 
 
 JOBS: dict[str, Callable[[Problem], object]] = {

@@ -179,12 +179,8 @@ def undo(plan: Plan) -> None:
     book = plan.book
     for position in range(book.journalled):
         copy_record(plan.nodes[plan.journal[position].id], plan.journal[position])
-    book.cost, book.penalty, book.unused, book.visits = (
-        book.old_cost,
-        book.old_penalty,
-        book.old_unused,
-        book.old_visits,
-    )
+    book.cost, book.penalty = book.old_cost, book.old_penalty
+    book.unused, book.visits = book.old_unused, book.old_visits
 
 
 @helper
@@ -192,12 +188,8 @@ def next_move(plan: Plan) -> None:
     book = plan.book
     book.move += 1
     book.journalled = book.queue_head = book.queue_tail = book.failed = 0
-    book.old_cost, book.old_penalty, book.old_unused, book.old_visits = (
-        book.cost,
-        book.penalty,
-        book.unused,
-        book.visits,
-    )
+    book.old_cost, book.old_penalty = book.cost, book.penalty
+    book.old_unused, book.old_visits = book.unused, book.visits
 
 
 @helper

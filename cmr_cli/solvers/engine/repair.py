@@ -82,7 +82,7 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
     nodes, book = plan.nodes, plan.book
     look_up_all(plan)
     while True:
-        for index in range(book.first_visit, len(nodes)):
+        for index in range(book.first_visit, len(nodes) if book.ruled else 0):  # A break is placed by these ends.
             node = nodes[index]
             node.end = node.start + service_between(plan.machines[node.customer], nodes[node.earlier].end, node.start)
         arrange_all(plan)

@@ -17,7 +17,7 @@ from cmr_cli.solvers.engine.moves.nudges import nudge
 from cmr_cli.solvers.engine.moves.picking import pick_node
 from cmr_cli.solvers.engine.moves.ruin import ruin_and_recreate
 from cmr_cli.solvers.engine.moves.tails import swap_tails
-from cmr_cli.solvers.engine.plan import Plan, is_visit, next_move, undo
+from cmr_cli.solvers.engine.plan import NODE, Plan, is_visit, next_move, undo
 from cmr_cli.solvers.engine.timing import settle
 from cmr_cli.solvers.engine.tuning import BUILDING_SHARE, SWAP_SHARE
 from cmr_cli.solvers.engine.workshop import Workshop
@@ -32,6 +32,9 @@ class Best(NamedTuple):
     nodes: np.ndarray
     changed: np.ndarray  # This lists those nodes. There are `book.changed` of them.
     listed: np.ndarray  # This says whether each node is in that list.
+
+
+NO_BEST = Best(np.zeros(0, NODE), np.zeros(0, np.int64), np.zeros(0, bool))  # For a call that tries no moves.
 
 
 def best_of(plan: Plan) -> Best:

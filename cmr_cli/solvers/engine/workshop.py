@@ -54,10 +54,7 @@ def workshop_of(problem: Problem, going_on: bool = False) -> Workshop:
         samples = sample(problem.machines, some, ages)
         excess = np.maximum(samples["excess"] - premium[some] * (ages + samples["service"]), 0.0)
         table[some[:, 0]] = np.stack([excess, samples["service"]], axis=-1)
-    neighbours, crowding = (
-        nearest_customers(problem, NEIGHBOURS + 1),
-        np.zeros(len(problem.instance.technicians)),
-    )
+    neighbours, crowding = nearest_customers(problem, NEIGHBOURS + 1), np.zeros(len(problem.instance.technicians))
     return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, *_scratch())
 
 
@@ -67,9 +64,5 @@ def own_copy(workshop: Workshop) -> Workshop:
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    return (
-        np.zeros(MOST_SLOTS, SLOT),
-        empty_steps(),
-        np.zeros(MOST_RUINED, np.int64),
-        np.zeros(MOST_TECHNICIANS, np.int64),
-    )
+    opened, technicians = np.zeros(MOST_RUINED, np.int64), np.zeros(MOST_TECHNICIANS, np.int64)
+    return np.zeros(MOST_SLOTS, SLOT), empty_steps(), opened, technicians

@@ -5,7 +5,7 @@ from cmr_cli.model.chance import below, uniform
 from cmr_cli.solvers.engine.edits import join_route, leave_route, move_start, refresh
 from cmr_cli.solvers.engine.moves.picking import chain_node_at, may_serve, node_near
 from cmr_cli.solvers.engine.plan import Plan, is_visit
-from cmr_cli.solvers.engine.route import same_building
+from cmr_cli.solvers.engine.route import same_building, time_after
 from cmr_cli.solvers.engine.workshop import Workshop
 
 _REACH = 0.15  # They move by up to about this share of a cycle.
@@ -35,7 +35,7 @@ def move_building(plan: Plan, shop: Workshop, index: int) -> bool:
         is_last = not _goes_with(plan, index, following)
         leave_route(plan, index)
         join_route(plan, index, after)
-        start = nodes[after].end + nodes[after].leg
+        start = nodes[after].end + time_after(plan, nodes[after])
         if not is_visit(plan, after):  # A route may be much longer than a day.
             start = max(start, min(time, nodes[nodes[index].next].start - book.service))
         move_start(plan, index, start)

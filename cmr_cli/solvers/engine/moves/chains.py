@@ -41,9 +41,8 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
     is_tail, until = later.id < plan.book.first_route, later.start
     best, best_total = -2, wanted.budget
     # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
-    grace = (
-        wanted.width * max(uniform(plan.book) - 0.5, 0.0) if wanted.care == BOLD and machine.max_age < np.inf else 0.0
-    )
+    is_bold = wanted.care == BOLD and machine.max_age < np.inf
+    grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if is_bold else 0.0
     for source in range(-1, wanted.slots):
         total, end = 0.0, wanted.renewed
         if source >= 0:
@@ -77,23 +76,12 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, order: Order) -> bool:
     book, later = plan.book, edit(plan, index)
     customer, renewed = later.customer, plan.nodes[later.earlier].end
     begin = max(renewed + (_YOUNGEST * shop.ages[customer] if order.care == QUICK else 0.0), book.now)
-    span, width = (
-        max(later.start - begin, 1e-9 * book.horizon),
-        min(shop.cycles[customer], book.horizon) / SLOTS_PER_CYCLE,
-    )
-    width = max(width if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
+    span = max(later.start - begin, 1e-9 * book.horizon)
+    usual = min(shop.cycles[customer], book.horizon) / SLOTS_PER_CYCLE
+    width = max(usual if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
     begin -= uniform(book) * width
-    wanted = Wanted(
-        customer,
-        renewed,
-        begin,
-        width,
-        int(span / width) + 2,
-        order.service,
-        order.budget,
-        order.detour_cost,
-        order.care,
-    )
+    service, budget, detour_cost, care = order
+    wanted = Wanted(customer, renewed, begin, width, int(span / width) + 2, service, budget, detour_cost, care)
     fill_slots(plan, shop, wanted)
     chosen = _cheapest_chain(plan, shop, wanted, later)
     if chosen == -2:

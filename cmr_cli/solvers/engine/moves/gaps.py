@@ -77,10 +77,8 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
     balance = low - short * right_stiffness / (left_stiffness + right_stiffness)
     calm_low = min(max(balance if short > 0.0 else low, first), last)
     calm_high = calm_low if short > 0.0 else high
-    spare = budget - left.price * short
-    spare -= (
-        0.5 * left_stiffness * max(low - calm_low, 0.0) ** 2 + 0.5 * right_stiffness * max(calm_low - high, 0.0) ** 2
-    )
+    pushing = left_stiffness * max(low - calm_low, 0.0) ** 2 + right_stiffness * max(calm_low - high, 0.0) ** 2
+    spare = budget - left.price * short - 0.5 * pushing
     if spare < 0.0:
         return
     reach = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
@@ -134,10 +132,8 @@ def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) ->
                 _offer_gap(plan, shop, wanted, node, np.inf)
             node = nodes[node.later]
     for probe in range(PROBES * wanted.slots if technicians else 0):
-        time, technician = (
-            wanted.begin + (probe + uniform(book)) * wanted.width / PROBES,
-            shop.technicians[below(book, technicians)],
-        )
+        time = wanted.begin + (probe + uniform(book)) * wanted.width / PROBES
+        technician = shop.technicians[below(book, technicians)]
         _offer_gap(plan, shop, wanted, nodes[node_near(plan, technician, time)], np.inf)
     for index in range(book.journalled):  # These gaps include those that this move has just made.
         node = nodes[plan.journal[index].id]

@@ -47,11 +47,8 @@ def any_visit(plan: Plan) -> int:
 @helper
 def may_serve(plan: Plan, route: int, index: int) -> bool:
     """Whether a visit may be moved to this route."""
-    node = plan.nodes[index]
-    return (
-        not node.pinned
-        and plan.fleet.qualified[plan.machines[node.customer].skill, plan.fleet.routes[route].technician]
-    )
+    node, technician = plan.nodes[index], plan.fleet.routes[route].technician
+    return not node.pinned and plan.fleet.qualified[plan.machines[node.customer].skill, technician]
 
 
 @helper
@@ -85,9 +82,8 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
             count += qualified[technician]
         return count
     for attempt in range(2 * len(chosen)):
-        route = (
-            plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
-        )  # The routes in which this move has just made room.
+        # First come the routes in which this move has just made room.
+        route = plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
         if route < 0 and attempt % 4:
             node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
             for _ in range(1 + below(book, 4)):

@@ -60,10 +60,8 @@ def _find_partners(
         other = nearest_visit(tours, times, as_index(customer), time)
         if times[other] == np.inf or tours.owners[other] != worker.thread or other == node:
             continue
-        value = worker.reach * trip(tours, node, other) + 0.5 * max(
-            cost_at(tours, times, node, times[other]) - now, 0.0
-        )
-        position = PARTNERS - 1
+        rise = max(cost_at(tours, times, node, times[other]) - now, 0.0)
+        value, position = worker.reach * trip(tours, node, other) + 0.5 * rise, PARTNERS - 1
         if value < scores[position]:
             while position and value < scores[position - 1]:
                 partners[position], scores[position] = partners[position - 1], scores[position - 1]
@@ -79,10 +77,8 @@ def _try_each(
     forth, side, follow, kind = below(worker, 2), below(worker, 2), below(worker, 2), uniform(worker)
     from_anywhere, slides, reverses = kind < ANYWHERE_SHARE, kind > 1.0 - SLIDE_SHARE, below(worker, 2)
     ours, theirs = SIZES[below(worker, len(SIZES))]
-    by_building, swaps = (
-        has_rules(tours) and len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE,
-        theirs > 0,
-    )
+    by_building = has_rules(tours) and len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE
+    swaps = theirs > 0
     for position in range(size):
         node = as_index(order[first + position])
         if node >= tours.first_depot or times[node] == np.inf:
@@ -136,9 +132,7 @@ def try_moves(
     for batch in range(batches[0], batches[1]):
         first = batch * BATCH
         size = min(BATCH, len(order) - first)
-        for position in range(
-            batch * len(seeds) * BATCH // len(order), min(first + BATCH, len(order)) * len(seeds) // len(order)
-        ):
+        for position in range(first * len(seeds) // len(order), (first + size) * len(seeds) // len(order)):
             replan_chain(tours, times, worker, as_index(seeds[position]), slots, scratch[0])
         for position in range(size):
             node = as_index(order[first + position])
