@@ -1,4 +1,4 @@
-"""Write a made-up city of any size: a register, a crew, leave, appointments and a config."""
+"""Write made-up registers of any size: a city with every calendar rule, and villages that are far apart."""
 
 import csv
 from datetime import date, timedelta
@@ -9,6 +9,33 @@ import numpy as np
 START = date(2027, 3, 1)
 _SITES_PER_TECHNICIAN = 25
 _HOURS = ("", "", "", "", "", "", "", "", "08:00-12:30", "Mon-Fri 12:30-17:00")
+
+
+def write_tables(folder: Path, tables: dict[str, list[dict[str, object]]]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        with (folder / f"{name}.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(rows[-1]))
+            writer.writeheader()
+            writer.writerows(rows)
+
+
+def write_villages(folder: Path, sites: int, seed: int = 0) -> tuple[Path, dict[str, object]]:
+    """Return a register of wells, whose visits are cheap beside the driving, and the keywords that read it."""
+    random = np.random.default_rng(seed)
+    villages = random.uniform((9.1, -1.3), (9.9, -0.4), (max(sites // 10, 1), 2))
+    places = (random.choice(villages, sites) + random.normal(0, 0.03, (sites, 2))).round(4)
+    register: list[dict[str, object]] = [{"Asset": "depot", "Lat": 9.5, "Lon": -0.85}]
+    for number, (latitude, longitude) in enumerate(places):
+        register.append(
+            {"Asset": f"W{number}", "Lat": latitude, "Lon": longitude, "PM cost": 25, "CM cost": 100}
+            | {"Downtime cost (per day)": random.integers(3, 9), "PM time (min)": 40, "CM time (h)": 2}
+            | {"Law": "weibull", "Shape": 3, "Scale (weeks)": random.integers(28, 44)}
+            | {"Last service": START - timedelta(int(random.integers(1, 110)))}
+        )
+    write_tables(folder, {"wells": register})
+    settings = {"start_date": str(START), "horizon": "13 weeks", "speed": "25 km/h", "travel_cost": "20/h"}
+    return folder / "wells.csv", settings | {"technicians": max(sites // 70, 1), "shift": "Mon-Fri 07:30-17:00"}
 
 
 def write_city(folder: Path, sites: int, seed: int = 0, buildings: bool = False) -> list[object]:
@@ -42,12 +69,7 @@ def write_city(folder: Path, sites: int, seed: int = 0, buildings: bool = False)
             {"technician": f"T{k}", "customer": f"A{k}", "start": "2027-03-11 10:30"} for k in range(0, crew, 2)
         ],
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in tables.items():
-        with (folder / f"{name}.csv").open("w", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[-1]))
-            writer.writeheader()
-            writer.writerows(rows)
+    write_tables(folder, tables)
     config = [f"start_date: {START}", "horizon: 8 weeks", "speed: 40 km/h", "travel_cost: 40/h"]
     config += [f"{name}: {name}.csv" for name in tables if name != "sites"]
     config += ["setup: 10 min", "break: 30 min in 11:30-13:30"] if buildings else []

@@ -207,4 +207,6 @@ def _by_itself(problem: Problem, j: np.integer) -> Problem:
         coordinates=np.zeros((len(instance.depots) + 1, 2)),  # The problem keeps its own roads.
         matrix=None,
     )
-    return replace(problem, instance=instance, machines=machines, exact=problem.exact[[j]])
+    alone = replace(problem, instance=instance, machines=machines, exact=problem.exact[[j]]).priced(0.0)
+    alone.machines["late_age"] = machines["late_age"]
+    return alone

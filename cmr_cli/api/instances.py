@@ -48,6 +48,7 @@ def read(
     where: Sequence[str] = (),
     setup: float | str = unset(0.0),
     break_: str | None = None,
+    ending: str = unset("continue"),
 ) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
@@ -139,6 +140,7 @@ def intervals(
     where: Sequence[str] = (),
     setup: float | str = unset(0.0),
     break_: str | None = None,
+    ending: str = unset("continue"),
 ) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 

@@ -231,6 +231,7 @@ def load(
     where: Sequence[str] = (),
     setup: float | str = unset(0.0),
     break_: str | None = None,
+    ending: str = unset("continue"),
 ) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 

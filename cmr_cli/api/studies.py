@@ -96,6 +96,7 @@ def benchmark(
     where: Sequence[str] = (),
     setup: float | str = unset(0.0),
     break_: str | None = None,
+    ending: str = unset("continue"),
     rule: str = unset("cheapest"),
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),

@@ -65,6 +65,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         time_unit=draft.reading.unit.name,
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
         rest=parse_break(settings.break_) if settings.break_ else None,
+        goes_on=settings.ending != "stop",
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),

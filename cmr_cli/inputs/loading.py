@@ -130,6 +130,8 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
         changes["horizon"] = time_of(settings.horizon, reading, "--horizon")
     if settings.speed:
         changes["speed"] = speed_of(settings.speed, reading, None)
+    if settings.ending == "stop":
+        changes["goes_on"] = False
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
     if settings.time_unit or isinstance(changes.get("shift"), Weekly):

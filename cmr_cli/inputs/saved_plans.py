@@ -7,7 +7,7 @@ from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import rounding_of, visits_of
-from cmr_cli.formats.releases.adapter import kept_by
+from cmr_cli.formats.releases.adapter import is_earlier, kept_by
 from cmr_cli.in_memory import Source, folder_of
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
@@ -36,27 +36,32 @@ class SavedPlan:
     places: dict[Visit, str]  # This says where the file lists each visit.
     rounding: float  # Starts that are given as clock times may be out by this much.
     method: str = ""
+    stops: bool = False  # Whether it is scored as if the work stops at the horizon, as the release that saved it did.
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
         calendar = self.instance.calendar
         # An edited start may be out by less than a minute, so these messages show the seconds.
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
-        result = audit(self.instance, self.visits, when, self.rounding)
+        result = audit(self._scored, self.visits, when, self.rounding)
         violations = [
             replace(each, message=f"{where}: {each.message}") if where else each
             for each in result.violations
             for where in [self.places.get(Visit(each.technician, each.customer, each.start))]
         ]
-        return replace(result, violations=tuple(violations))
+        return replace(result, instance=self.instance, violations=tuple(violations))
+
+    @property
+    def _scored(self) -> Instance:
+        return replace(self.instance, goes_on=False) if self.stops else self.instance
 
     def settled(self, checked: Result) -> Result:
         """Undo the rounding of a feasible plan's clock times, so that it is feasible as numbers too."""
         if not self.rounding:
             return checked
-        problem = Problem.of(self.instance)
+        problem = Problem.of(self._scored)
         visits = score(problem, schedule_of(self.instance, self.visits)).visits
-        return evaluate_schedule(problem, repair(problem, visits), "check")
+        return replace(evaluate_schedule(problem, repair(problem, visits), "check"), instance=self.instance)
 
     def require_known_technicians(self) -> None:
         known = dict.fromkeys(technician.id for technician in self.instance.technicians)
@@ -90,7 +95,8 @@ def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: b
         instance = reckon(instance, plan.history).instance
     visits = visits_of(plan, instance)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
-    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method)
+    stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
+    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method, stops)
 
 
 def settings_for(

@@ -100,6 +100,7 @@ class Instance:
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
     rest: Rest | None = field(default=None, repr=False)
+    goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.machines), matrix=self.matrix is not None)

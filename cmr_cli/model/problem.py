@@ -8,6 +8,8 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
+from cmr_cli.model.driving import visit_costs
+from cmr_cli.model.ending import with_ending
 from cmr_cli.model.fleet import Fleet, fleet_of
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.curves import EXACT, MACHINE
@@ -40,13 +42,24 @@ class Problem:
         )
         exact, roads = _exact_windows(instance, machines), roads_of(instance)
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
-        machines["late_age"] = exact["closing"]
+        machines["late_age"], machines["due_age"] = exact["closing"], exact["age"]
         fleet = fleet_of(instance, needs)
         spans = lay_down_rules(instance, machines, fleet, roads)
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:
             _check_visits(problem)
-        return problem
+        return problem.going_on(instance.travel_cost) if routed and instance.goes_on else problem
+
+    def going_on(self, travel_cost: float) -> "Problem":
+        """The same problem, if the work goes on after the horizon and driving then has this price."""
+        costs = visit_costs(travel_cost, self.machines, self.due, self.roads, self.fleet)
+        machines = with_ending(self.machines, self.exact, costs, self.machines["max_age"])
+        return replace(self, machines=machines)
+
+    def priced(self, travel_cost: float) -> "Problem":
+        """The same problem with another price of driving."""
+        problem = replace(self, instance=replace(self.instance, travel_cost=travel_cost))
+        return problem.going_on(travel_cost) if self.instance.goes_on else problem
 
     @cached_property
     def bound(self) -> float:

@@ -131,6 +131,13 @@ class InstanceSettings(_Seeded):
     break_: str | None = setting(
         None, Notation("break"), "BREAK", "A break on the road in each shift, such as '30 min in 11:30-13:30'.", CLOCK
     )
+    ending: str = setting(
+        "continue",
+        Choice("ending", ("continue", "stop")),
+        "NAME",
+        "Whether the work will continue after the horizon, or stop there.",
+        CLOCK,
+    )
 
 
 @dataclass(frozen=True)

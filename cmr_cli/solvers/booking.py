@@ -67,7 +67,9 @@ def book_visits(
 
 def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
     """Add the visits that a schedule lacks. Those with appointments and those that are down get theirs in any case."""
-    plan, shop = plan_of(problem, schedule), workshop_of(problem, going_on=True)
+    if not problem.instance.goes_on:  # Each stage must allow for the limits that the next ones keep.
+        problem = problem.going_on(0.0)
+    plan, shop = plan_of(problem, schedule), workshop_of(problem)
     book = plan.book
     book["unit"] = _AVOIDABLE * problem.bound * problem.span / max(problem.expected_visits.sum(), 1.0) + 1e-30
     book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]

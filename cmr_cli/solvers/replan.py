@@ -62,7 +62,8 @@ def _judged(problem: Problem, plan: Result, options: Options, seconds: float) ->
     """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
     schedule = schedule_of(problem.instance, plan.visits)
     result = methods.evaluated(problem, schedule, options, seconds)
-    return (result.summary.real or result.summary.objective) + score(problem, schedule).penalty / problem.span, result
+    delays = (result.summary.real or result.summary.objective) - result.summary.objective
+    return score(problem, schedule).merit + delays, result
 
 
 def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -> tuple[Instance, Result, list[str]]:

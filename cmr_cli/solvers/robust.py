@@ -133,7 +133,7 @@ def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float
     """``effort`` is the number of iterations over the square of the number of visits."""
     problem, sampled = course.problem, SampledSearch(course, pilot)
     played = score(problem, pilot)
-    planned = (played.objective - problem.bound) * problem.span
+    planned = (played.worth - problem.bound) * problem.span
     real = sampled.estimate(scenarios / 4) - played.penalty
     delays = max(real - planned, 0.0) / max(real - course.floor, 1e-300)
     if delays < _CALM_BELOW:

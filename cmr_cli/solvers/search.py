@@ -49,7 +49,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
     budget = Budget(iterations, clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100)), clock)
     best, moves = first, 0
-    clock.watch.report(0.0, score(problem, first).objective, problem.bound)
+    clock.watch.report(0.0, score(problem, first).worth, problem.bound)
     if length:
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
@@ -89,9 +89,7 @@ def _search_tours(problem: Problem, options: Options, first: np.ndarray, length:
         found = book_visits(problem, options.rule, Clock.unlimited(), around=score(problem, found).visits).schedule
     found = polish(problem, found, budget.clock, TOUR_SWEEPS)
     # A new breach is left for the exact search to mend.
-    return (
-        found if score(problem, found).objective < score(problem, first).objective else _best(problem, [first, found])
-    )
+    return found if score(problem, found).worth < score(problem, first).worth else _best(problem, [first, found])
 
 
 def _search_exactly(
@@ -101,7 +99,7 @@ def _search_exactly(
     shop, cooling = workshop_of(problem), COOLING
     if not is_first:
         cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
-    avoidable = score(problem, first).objective - unavoidable(problem, first) / problem.span
+    avoidable = score(problem, first).worth - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
 
@@ -119,8 +117,8 @@ def _search_exactly(
 
 
 def _reporter(problem: Problem, first: np.ndarray, budget: Budget) -> Callable[[float], None]:
-    """Make the function that tells the user how far the search has come, and its lowest objective so far."""
-    lowest = score(problem, first).objective
+    """Make the function that tells the user how far the search has come, and its lowest cost so far."""
+    lowest = score(problem, first).worth
 
     def report(cost: float) -> None:
         nonlocal lowest
@@ -171,8 +169,7 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     if problem.ruled:
         # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
         if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
-            free = replace(problem, instance=replace(problem.instance, travel_cost=0.0))
-            return book_visits(free, options.rule, clock, options.grace)
+            return book_visits(problem.priced(0.0), options.rule, clock, options.grace)
         return booking.solve(problem, options, clock, mend=False)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
@@ -213,7 +210,7 @@ def _first_plan(
 
 
 def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
-    """Pick the feasible schedule with the lowest objective and penalty. The first one is known to be feasible."""
+    """Pick the feasible schedule with the lowest merit. The first one is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
     ranked = sorted(range(len(scores)), key=lambda index: scores[index].merit)
     return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]

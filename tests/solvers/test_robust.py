@@ -96,6 +96,7 @@ def test_it_matches_an_exhaustive_search_over_every_pattern_of_failures():
     ids=["tight", "shifts"],
 )
 def test_the_lanes_agree_with_the_simulation(instance):
+    instance = replace(instance, goes_on=False)
     problem, visits = Problem.of(instance), solve(instance, "search", iterations=300).visits
     course = Course(problem, workshop_of(problem), tables_of(problem), np.random.default_rng(0), 0.0)
     lanes = problem.bound + SampledSearch(course, schedule_of(instance, visits)).estimate(40_000) / instance.horizon

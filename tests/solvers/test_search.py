@@ -70,7 +70,7 @@ def exhaustive(instance, step, most_visits):
     [(1, 200, 0, 0), (2, 110, 1, 0), (2, 100, 2, 3), (3, 75, 3, 0), (3, 65, 4, 2), (3, 70, 5, 0)],
 )
 def test_matches_exhaustive_search_on_a_fine_grid(size, horizon, run, price):
-    instance = replace(tight(size, run), horizon=horizon, travel_cost=price)
+    instance = replace(tight(size, run), horizon=horizon, travel_cost=price, goes_on=False)
     on_grid, found = exhaustive(instance, 0.25, 4), solve(instance, "search", iterations=3000).summary.objective
     assert on_grid * (1 - 2e-3) <= found <= on_grid * (1 + 1e-5)
 
@@ -112,7 +112,7 @@ def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer
     for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
         schedule = repair(problem, visits_in(nodes, plan.book))
         assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)["start"]), abs=1e-5)
-        assert score(Problem.of(instance), schedule).objective == pytest.approx(
+        assert score(Problem.of(instance), schedule).worth == pytest.approx(
             problem.bound + cost / problem.horizon, rel=1e-8
         )
 

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, Visit, evaluate, read, solve
-from cmr_cli.model.neighbours import nearest_customers
+from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine.tours import tuning
 from cmr_cli.solvers.engine.tours.state import block_length
 from tests.helpers import evenly_apart, machine
 from tests.solvers.test_tours import city
@@ -78,8 +79,9 @@ def test_a_saved_plan_keeps_it_and_the_work_list_shows_it(cmr, write):
 
 
 @pytest.mark.parametrize(("method", "customers"), [("search", 120), ("search", 30), ("robust", 30)])
-def test_the_searches_serve_a_building_at_one_go(method, customers):
+def test_the_searches_serve_a_building_at_one_go(method, customers, monkeypatch):
     """Each building has three like machines, whose ages differ by a few days."""
+    monkeypatch.setattr(tuning, "FEWEST_IN_OUTINGS", 200)
     base = city("shifts")
     firsts = np.arange(customers) // 3 * 3
     machines = tuple(
@@ -94,4 +96,4 @@ def test_the_searches_serve_a_building_at_one_go(method, customers):
 
 def test_a_machine_that_is_tried_alone_has_no_neighbours_in_its_building():
     problem = Problem.of(replace(lifts(), matrix=np.zeros((4, 4))))
-    assert nearest_customers(replace(problem, machines=problem.machines[[2]]), 5).tolist() == [[0]]
+    assert nearest_sites(problem.roads, problem.machines["site"][[2]], 5).tolist() == [[0]]

@@ -86,7 +86,7 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     played = score(problem, schedule)
     assert not played.penalty or kind == "rules round the clock"  # There, a visit may slide out of its block.
     assert not find_violations(problem, played) and len(schedule) == len(search._visits())
-    assert search.cost == pytest.approx((played.objective - problem.bound) * problem.horizon, rel=0.04)
+    assert search.cost == pytest.approx((played.worth - problem.bound) * problem.horizon, rel=0.04)
     job = search._job(
         0,
         np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32),
@@ -105,10 +105,11 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
 @pytest.mark.parametrize("kind", [*KINDS[:3], "hours"])
 def test_it_beats_the_exact_search_alone_with_the_same_budget(kind, monkeypatch):
     def total():
-        return sum(solve(city(kind), "search", iterations=1000, seed=seed).summary.objective for seed in range(3))
+        summaries = [solve(city(kind), "search", iterations=1000, seed=seed).summary for seed in range(3)]
+        return sum(summary.objective + summary.carried for summary in summaries)
 
     both = total()
-    monkeypatch.setattr(tuning, "FEWEST_VISITS", np.inf)
+    monkeypatch.setattr(tuning, "FEWEST_IN_BLOCK", np.inf)
     assert both < total()
 
 

@@ -111,7 +111,7 @@ def kept_by(saved: Settings, given: Settings, version: str | None) -> Kept | Non
     ``version`` is that of the cmr that saved the plan, or None for a plan that a person or another program made.
     """
     kept = asdict(saved.kept)
-    if version is not None and version.startswith(("0.1.", "0.2.")):
+    if version and is_earlier(version):
         kept = dict.fromkeys(_ROLES, 1 if saved.format == 1 or version.startswith("0.1.") else 2)
     for role in _ROLES[1:]:
         new, old = getattr(given, role), getattr(saved, role)
@@ -121,6 +121,11 @@ def kept_by(saved: Settings, given: Settings, version: str | None) -> Kept | Non
         if new and not old and kept[role] != 1:
             kept[role] = None
     return Kept(**kept) if any(kept.values()) and not given.reread else None
+
+
+def is_earlier(version: str | None) -> bool:
+    """Whether a plan was saved by a release that had formats 1 and 2 only."""
+    return version is not None and version.startswith(("0.1.", "0.2."))
 
 
 def version_of(facts: Mapping[str, object]) -> str | None:

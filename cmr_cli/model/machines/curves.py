@@ -23,10 +23,14 @@ MACHINE = np.dtype(
         ("skill", "i8"),
         ("max_age", "f8"),  # Its maximum interval, or infinity.
         ("down_since", "f8"),  # It is known to have failed at this time. Otherwise this is minus infinity.
-        # The next three come from the exact curve.
+        # The next two come from the exact curve.
         ("best_age", "f8"),  # δ°. It is infinite if upkeep never pays.
         ("best_rate", "f8"),  # g, the cost rate at that age.
+        # The next four allow for driving and limits, if the work goes on after the horizon.
         ("late_age", "f8"),  # l, the age at which the window closes.
+        ("due_age", "f8"),  # δ′, the best age.
+        ("due_excess", "f8"),  # ρ at that age.
+        ("premium", "f8"),  # The cost rate at that age, less g.
         # The rest belong to :mod:`cmr_cli.model.rules`. The first four mark off its rows in the table of spans.
         *[(name, "i8") for name in ("first_hours", "first_pin", "first_promise", "last_span")],
         *[(name, "f8") for name in ("week", "breach_cost", "change_cost", "promised_until")],
@@ -116,16 +120,32 @@ def excess_between(machine: Record, renewed: float, time: float, life: Life) -> 
 
 
 @inlined
-def has_tail(machine: Record, renewed: float, horizon: float) -> bool:
-    return horizon - renewed > machine.best_age or (is_down(machine, renewed) and machine.best_age < np.inf)
+def is_past(machine: Record, age: float, renewed: float, horizon: float) -> bool:
+    """Whether a machine needs a visit at the horizon, if it is due at this age."""
+    return horizon - renewed > age or (is_down(machine, renewed) and age < np.inf)
 
 
 @helper
 def tail_between(machine: Record, renewed: float, horizon: float) -> float:
     """What the objective charges a machine that gets no visit from ``renewed`` to the horizon."""
-    if not has_tail(machine, renewed, horizon):
+    if not is_past(machine, machine.best_age, renewed, horizon):
         return 0.0
     return excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon))
+
+
+@inlined
+def past_due_cost(machine: Record, cycle_excess: float) -> float:
+    """The :func:`ending_cost` of a machine that is past due, given what a visit at the horizon would find."""
+    prepaid = machine.premium * machine.due_age if machine.premium else 0.0
+    return prepaid + max(cycle_excess - machine.due_excess, 0.0)
+
+
+@helper
+def ending_cost(machine: Record, renewed: float, horizon: float) -> float:
+    """A machine's tail together with what it passes on. Its next visit is paid for as it falls due."""
+    if not is_past(machine, machine.due_age, renewed, horizon):
+        return machine.premium * (horizon - renewed)
+    return past_due_cost(machine, excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon)))
 
 
 @helper

@@ -88,6 +88,7 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
         seconds=seconds,
         breaches=breaches,
         setup=played.setup,
+        carried=played.carried,
     )
 
 

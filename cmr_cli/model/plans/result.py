@@ -34,6 +34,7 @@ class Summary:
     overtime: float | None = None  # The simulation's mean total of work after the ends of shifts.
     breaches: int = 0  # So many times a machine waits longer than its maximum interval.
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
+    carried: float = 0.0  # The cost that is passed on past the horizon, in the objective's unit.
 
 
 @dataclass(frozen=True, slots=True)

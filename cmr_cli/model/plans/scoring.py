@@ -15,8 +15,8 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
-# ρ, N, G, and the part of G that falls before the plan begins.
-_SPENDING = [("excess", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]
+# ρ, what is passed on, N, G, and the part of G that falls before the plan begins.
+_SPENDING = [("excess", "f8"), ("carried", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]
 
 PLAYED_VISIT = np.dtype(
     [
@@ -49,8 +49,14 @@ class Score:
     travel: float
     setup: float
     objective: float
+    carried: float  # What the plan passes on to the time after it, for each unit of its own time.
     penalty: float  # The solvers charge this much, in money, for breaches and for changes to an earlier plan.
-    merit: float  # Solvers rank plans by this, the objective with the penalty.
+    merit: float  # Solvers rank plans by this, the objective with what is carried and the penalty.
+
+    @property
+    def worth(self) -> float:
+        """The objective with what is carried."""
+        return self.objective + self.carried
 
 
 def score(problem: Problem, schedule: np.ndarray) -> Score:
@@ -66,9 +72,9 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     objective = problem.bound + total / problem.span
     penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
     breaks = place_breaks(problem.fleet.routes, visits, routes)
-    return Score(
-        visits, machines, routes, breaks, travel, setup, objective, penalty, objective + penalty / problem.span
-    )
+    carried = float(machines["carried"].sum()) / problem.span
+    merit = objective + carried + penalty / problem.span
+    return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, merit)
 
 
 @helper
@@ -142,7 +148,9 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
         age = horizon - sums.renewed
         downtime = curves.life_between(machine, sums.renewed, horizon).downtime
         sums.overdue = age > machine.late_age * _PAST
-        sums.excess += curves.tail_between(machine, sums.renewed, horizon)
+        tail = curves.tail_between(machine, sums.renewed, horizon)
+        sums.excess += tail
+        sums.carried = curves.ending_cost(machine, sums.renewed, horizon) - tail
         if machine.age + now > 0.0:
             sums.down_before = curves.life_between(machine, -machine.age, now).downtime
         sums.downtime += downtime

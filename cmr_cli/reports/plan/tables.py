@@ -61,6 +61,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     return [
         ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
         *_real_figures(result),
+        *_carried_figures(result),
         ("Bound", number(summary.bound), bound),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
         ("Wait", number(summary.wait), "mean downtime of a machine that has failed"),
@@ -77,6 +78,11 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
             else []
         ),
     ]
+
+
+def _carried_figures(result: Result) -> list[tuple[str, str, str]]:
+    meaning = "driving and limits passed on to the next plan; the search lowers the sum of both"
+    return [("Carried", number(result.summary.carried), meaning)] if result.summary.carried else []
 
 
 def _real_figures(result: Result) -> list[tuple[str, str, str]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.jit.references import by_reference
-from cmr_cli.model.machines.curves import has_tail, service_between
+from cmr_cli.model.machines.curves import is_past, service_between
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import ROUNDING
@@ -45,8 +45,11 @@ def refresh(plan: Plan, index: int) -> None:
         node.cost = node.slope = node.bend = 0.0
         if book.sampled:
             service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
-        elif is_visit(plan, index) or has_tail(machine, renewed, node.start):
+        elif is_visit(plan, index) or is_past(machine, machine.due_age, renewed, node.start):
             service = charge_cycle(plan, node, renewed)
+        else:
+            node.cost, node.slope = machine.premium * node.age, machine.premium
+        book.cost += node.cost
         moved = False
         if is_visit(plan, index):
             moved = index == first or abs(node.start + service - node.end) > rounding

@@ -19,7 +19,8 @@ _BATCH = 200
 
 def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
     """Estimate the part of a plan's excess cost that no move can remove. The temperature must not count it."""
-    return float(np.minimum(unavoidable_excess(problem), score(problem, schedule).machines["excess"]).sum())
+    played = score(problem, schedule).machines
+    return float(np.minimum(unavoidable_excess(problem), played["excess"]).sum() + played["carried"].sum())
 
 
 class ExactSearch:

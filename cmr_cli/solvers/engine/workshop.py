@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.neighbours import nearest_customers
+from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.timing import empty_steps
 from cmr_cli.solvers.engine.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
@@ -43,18 +43,18 @@ class Workshop(NamedTuple):
     technicians: np.ndarray  # These technicians are considered for the chain in hand.
 
 
-def workshop_of(problem: Problem, going_on: bool = False) -> Workshop:
-    """If the work is ``going_on`` past the chains' ends, a cycle is measured by the best rate within its limit."""
-    premium = problem.due["rate"] - problem.exact["rate"] if going_on else np.zeros(len(problem.machines))
+def workshop_of(problem: Problem) -> Workshop:
     cycles = problem.due["age"] + problem.due["service"]
     served = np.flatnonzero(np.isfinite(cycles))
     table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
         ages = cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS
         samples = sample(problem.machines, some, ages)
-        excess = np.maximum(samples["excess"] - premium[some] * (ages + samples["service"]), 0.0)
-        table[some[:, 0]] = np.stack([excess, samples["service"]], axis=-1)
-    neighbours, crowding = nearest_customers(problem, NEIGHBOURS + 1), np.zeros(len(problem.instance.technicians))
+        table[some[:, 0]] = np.stack([samples["excess"], samples["service"]], axis=-1)
+    neighbours, crowding = (
+        nearest_sites(problem.roads, problem.machines["site"], NEIGHBOURS + 1),
+        np.zeros(len(problem.instance.technicians)),
+    )
     return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, *_scratch())
 
 

@@ -8,6 +8,7 @@ from cmr_cli.model.machines.curves import (
     excess_slopes,
     is_down,
     life_between,
+    past_due_cost,
     service_slope,
     service_time,
 )
@@ -17,11 +18,10 @@ from cmr_cli.solvers.engine.plan import Plan, enqueue, is_visit
 
 @inlined
 def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
-    """Charge the cycle from ``renewed`` to a node whose cost has been cleared. Return the length of a visit then."""
+    """Price the cycle from ``renewed`` to a visit, or to a horizon that is past due. Return a visit's length."""
     book, machine = plan.book, plan.machines[node.customer]
     life = life_between(machine, renewed, node.start)
     node.cost = excess_between(machine, renewed, node.start, life)
-    book.cost += node.cost
     node.slope, bend = excess_slopes(machine, life)
     offset = machine.best_age if is_down(machine, renewed) else node.age - machine.best_age
     if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
@@ -29,6 +29,9 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
     node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
     if is_visit(plan, node.id):
         node.stretch = min(max(service_slope(machine, life), -0.5), 1.0)
+    else:
+        node.slope = node.slope if node.cost >= machine.due_excess else 0.0
+        node.cost = past_due_cost(machine, node.cost)
     return service_time(machine, life)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
 from cmr_cli.jit.references import by_reference
 from cmr_cli.model.chance import random_bits
-from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
+from cmr_cli.model.machines.curves import ending_cost, excess_between, is_down, life_between
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Samples, Tables
 from cmr_cli.solvers.engine.plan import Plan, is_visit
 from cmr_cli.solvers.engine.route import reopening, time_after
@@ -111,20 +111,20 @@ def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple
 def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
     first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
     gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
-    if is_down(machine, renewed):
-        return (last - first) * tail_between(machine, renewed, node.start)
-    if gap <= machine.best_age:
-        return 0.0
+    if is_down(machine, renewed) or gap <= machine.due_age or machine.due_age < machine.best_age:
+        return (last - first) * ending_cost(machine, renewed, node.start)
     cells, dither = samples.cells[first:last], tables.dither[first:last]
     earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
-    steps, top, beyond, youngest = single(curve.steps), single(len(excess) - 2), _ZERO, single(machine.best_age)
+    steps, top, beyond, youngest = single(curve.steps), single(len(excess) - 2), _ZERO, single(machine.due_age)
     for lane in range(len(cells)):
         age = max(single(gap) - earlier[lane], youngest)
         position = min(age * steps, top)
         beyond += age * steps - position
         cells[lane] = np.int32(position + dither[lane])
-    return _look_up(excess, cells) + curve.slope * beyond
+    # The premium is charged at the planned age, as it is before the due age.
+    prepaid = machine.premium * min(node.start - renewed, machine.due_age) - machine.due_excess
+    return _look_up(excess, cells) + curve.slope * beyond + len(cells) * prepaid
 
 
 @vectorised

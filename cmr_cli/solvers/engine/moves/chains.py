@@ -9,7 +9,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.chance import uniform
-from cmr_cli.model.machines.curves import has_tail
+from cmr_cli.model.machines.curves import is_past, past_due_cost
 from cmr_cli.model.rules import breach_penalty
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.edits import join_route, new_visit, refresh
@@ -50,9 +50,11 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
         if total >= wanted.budget or end > until:
             continue
         closing = breach_penalty(machine, until - end - grace, plan.book.horizon)
-        if not is_tail or has_tail(machine, end, until):
+        if is_tail and not is_past(machine, machine.due_age, end, until):
+            closing += machine.premium * (until - end)
+        else:
             cost, service = tabled_cycle(machine, table, steps_per_time, end, until)
-            closing += cost if is_tail or service <= later.room else np.inf
+            closing += past_due_cost(machine, cost) if is_tail else cost if service <= later.room else np.inf
         if total + closing < best_total:
             best, best_total = source, total + closing
         for index in range(max(source + 1, int((end - wanted.begin) / wanted.width)), wanted.slots):

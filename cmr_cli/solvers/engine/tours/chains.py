@@ -10,7 +10,6 @@ from cmr_cli.jit.records import copy_record
 from cmr_cli.model.chance import random_bits
 from cmr_cli.solvers.engine.tours.costs import (
     ALLOWANCES,
-    add_load,
     block_of,
     cycle_cost,
     has_rules,
@@ -19,7 +18,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     neighbour,
     trip,
 )
-from cmr_cli.solvers.engine.tours.moves import join
+from cmr_cli.solvers.engine.tours.moves import put_in, take_out
 from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 from cmr_cli.solvers.engine.tours.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
@@ -38,19 +37,14 @@ SLOT = np.dtype(
 
 
 @helper
-def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) -> None:
+def _place(tours: Tours, times: np.ndarray, worker: Record, node: int, before: int, block: int) -> None:
     """Put a visit into a route after ``before``, or take it out of there if the block is ``NOWHERE``."""
-    adding = block != NOWHERE
-    after, visit = neighbour(tours, before if adding else node, FORTH), tours.nodes[node]
-    old_trip = tours.nodes[after].trip
-    join(tours, node if adding else before, after, FORTH)
-    add_load(tours, block_of(tours, after), np.float64(tours.nodes[after].trip - old_trip))
-    if adding:
-        join(tours, before, node, FORTH)
-    work = np.float64(visit.trip + visit.service)
-    add_load(tours, block if adding else block_of(tours, node), work if adding else -work)
-    changed = block if adding else block_of(tours, node)
-    visit.block, times[node] = block, tours.blocks[block].middle if adding else np.inf
+    if block == NOWHERE:
+        changed, after, times[node] = block_of(tours, node), neighbour(tours, node, FORTH), np.inf
+        take_out(tours, worker, node)
+    else:
+        changed, after, times[node] = block, neighbour(tours, before, FORTH), tours.blocks[block].middle
+        put_in(tours, worker, node, before, block)
     if is_timed(tours):
         tours.blocks[changed].late = lateness_of(tours, changed, before)
         if block_of(tours, after) != changed:
@@ -58,11 +52,11 @@ def _place(tours: Tours, times: np.ndarray, node: int, before: int, block: int) 
 
 
 @helper
-def _added_lateness(tours: Tours, times: np.ndarray, node: int, before: int, block: int) -> float:
+def _added_lateness(tours: Tours, times: np.ndarray, worker: Record, node: int, before: int, block: int) -> float:
     late = tours.blocks[block].late
-    _place(tours, times, node, before, block)
+    _place(tours, times, worker, node, before, block)
     added = tours.blocks[block].late - late
-    _place(tours, times, node, before, NOWHERE)
+    _place(tours, times, worker, node, before, NOWHERE)
     return max(added, 0.0)
 
 
@@ -91,7 +85,7 @@ def _offer(
     if has_rules(tours):
         cost += fee_in(tours, node, block)
     if is_timed(tours) and cost < slot.cost:
-        cost += worker.penalty * _added_lateness(tours, times, node, before, block)
+        cost += worker.penalty * _added_lateness(tours, times, worker, node, before, block)
     if cost < slot.cost:
         slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
 
@@ -157,7 +151,7 @@ def replan_chain(
         return
     for node in range(first, last):
         old[2 * (node - first)], old[2 * (node - first) + 1] = neighbour(tours, node, BACK), block_of(tours, node)
-        _place(tours, times, node, neighbour(tours, node, BACK), NOWHERE)
+        _place(tours, times, worker, node, neighbour(tours, node, BACK), NOWHERE)
 
     begin, end = max(earlier, 0.0), min(later, tours.horizon) + 1e-9 * tours.horizon
     span = begin, min(worker.slices, (SLOTS - 1) / (end - begin))
@@ -178,8 +172,8 @@ def replan_chain(
     visits = slots[chosen].visits if chosen >= 0 else 0
     if visits == last - first or (is_open and first + visits <= limit):
         for node in range(first + visits - 1, first - 1, -1):
-            _place(tours, times, node, slots[chosen].before, slots[chosen].block)
+            _place(tours, times, worker, node, slots[chosen].before, slots[chosen].block)
             chosen = slots[chosen].source
     else:
         for position in range(last - first):
-            _place(tours, times, first + position, as_index(old[2 * position]), as_index(old[2 * position + 1]))
+            _place(tours, times, worker, first + position, as_index(old[2 * position]), as_index(old[2 * position + 1]))

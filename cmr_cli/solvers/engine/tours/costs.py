@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cmr_cli.jit import as_index, inlined
+from cmr_cli.jit import as_index, helper, inlined
 from cmr_cli.solvers.engine.route import setup_time
 from cmr_cli.solvers.engine.tours.state import CYCLES, STEPS, Tours
 
@@ -63,10 +63,13 @@ def _root(tours: Tours, customer: int, age: float) -> float:
 
 @inlined
 def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> float:
-    """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the tail up to the horizon."""
-    root = _root(tours, customer, min(later, tours.horizon) - earlier - tours.curves[customer].service)
+    """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the ending's cost."""
+    age = min(later, tours.horizon) - earlier - tours.curves[customer].service
+    root = _root(tours, customer, age)
     if later == np.inf:
-        return root * root if root > 0.0 else 0.0
+        curve = tours.curves[customer]
+        beyond = max(root * root - curve.due_excess, 0.0) if age > curve.due_age else 0.0
+        return curve.premium * min(age, curve.due_age) + beyond
     return root * root if later > earlier else 1e30
 
 
@@ -90,6 +93,14 @@ def cost_at(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
     customer = as_index(tours.nodes[node].customer)
     before = cycle_cost(tours, customer, times[np.uint32(node - 1)], time)
     return before + cycle_cost(tours, customer, time, times[node + 1])
+
+
+@helper
+def cost_or_end(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
+    """The same, where an infinite time means that the chain ends without this visit."""
+    if time < np.inf:
+        return cost_at(tours, times, node, time)
+    return cycle_cost(tours, as_index(tours.nodes[node].customer), times[node - 1], np.inf)
 
 
 @inlined

@@ -7,8 +7,8 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.solvers.engine.route import same_building
 from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, has_rules, is_timed, neighbour, trip_along
-from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, keeps_time
-from cmr_cli.solvers.engine.tours.state import FORTH, NOWHERE, Tours
+from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_pinned, keeps_time
+from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, Tours
 from cmr_cli.solvers.engine.tours.tuning import LONGEST
 
 
@@ -70,7 +70,7 @@ def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: i
             fee = np.inf if is_pinned(tours, node) else fee_in(tours, node, block)
             if fee == np.inf:
                 return np.inf
-            total += fee - min(fee_in(tours, node, block_of(tours, node)), tours.machines[customer].change_cost)
+            total += fee - fee_now(tours, node, block_of(tours, node))
         if times[node] != target.middle:
             total += cost_at(tours, times, node, target.middle) - cost_at(tours, times, node, times[node])
         node = neighbour(tours, node, direction)
@@ -81,6 +81,34 @@ def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: i
 def join(tours: Tours, near: int, far: int, direction: int) -> None:
     tours.links[near, direction], tours.links[far, 1 - direction] = far, near
     tours.nodes[far if direction else near].trip = trip_along(tours, near, far, direction)
+
+
+@inlined
+def _rejoin(tours: Tours, worker: Record, before: int, after: int) -> float:
+    """Give a node another before it, and return the rise in cost."""
+    old = tours.nodes[after].trip
+    join(tours, before, after, FORTH)
+    longer = np.float64(tours.nodes[after].trip) - old
+    return tours.price * longer + worker.penalty * add_load(tours, block_of(tours, after), longer)
+
+
+@helper
+def put_in(tours: Tours, worker: Record, node: int, before: int, block: int) -> None:
+    visit = tours.nodes[node]
+    _rejoin(tours, worker, node, neighbour(tours, before, FORTH))
+    join(tours, before, node, FORTH)
+    add_load(tours, block, np.float64(visit.trip) + visit.service)
+    visit.block = block
+
+
+@helper
+def take_out(tours: Tours, worker: Record, node: int) -> float:
+    """Take a visit out of its route, and return the rise in the cost of driving and of overfull blocks."""
+    visit = tours.nodes[node]
+    rise = _rejoin(tours, worker, neighbour(tours, node, BACK), neighbour(tours, node, FORTH))
+    rise += worker.penalty * add_load(tours, block_of(tours, node), -np.float64(visit.trip) - visit.service)
+    visit.block = NOWHERE
+    return rise - tours.price * visit.trip
 
 
 @inlined

@@ -22,6 +22,13 @@ def fee_in(tours: Tours, node: int, index: int) -> float:
     return fee_within(machine, tours.spans, as_index(block.route), times, np.float64(visit.service))
 
 
+@inlined
+def fee_now(tours: Tours, node: int, index: int) -> float:
+    """The fee that a visit pays where it is."""
+    most = tours.machines[tours.nodes[node].customer].change_cost
+    return min(fee_in(tours, node, index), most) if most else 0.0
+
+
 @helper
 def lateness_of(tours: Tours, index: int, node: int) -> float:
     """How much later a block runs than its load alone would make it, given any node of its route.
@@ -42,7 +49,7 @@ def lateness_of(tours: Tours, index: int, node: int) -> float:
             stop.id, stop.customer = node, as_index(visit.customer) if node < tours.first_depot else -1
             stop.leg, stop.service, stop.pin = visit.trip, visit.service, tours.pins[node]
     times = block.middle - 0.5 * block.room, block.middle + 0.5 * block.room
-    late = overrun(tours.machines, tours.spans, tours.routes[block.route], times, stops[:count])
+    late = overrun(tours.machines, tours.spans, tours.fleet.routes[block.route], times, stops[:count])
     return max(late - max(block.load - block.room, 0.0), 0.0)
 
 

@@ -13,6 +13,7 @@ from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.tours import tuning
 from cmr_cli.solvers.engine.tours.chains import SLOT
+from cmr_cli.solvers.engine.tours.outings import LOOSE
 from cmr_cli.solvers.engine.tours.sharing import share_out
 from cmr_cli.solvers.engine.tours.state import NOWHERE, Tours, tours_of
 from cmr_cli.solvers.engine.tours.trials import WORKER, tally, try_moves
@@ -44,6 +45,7 @@ class TourSearch:
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
         self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
+        self.rebuilds = 0.0 if self.tours.blocks["sliding"].any() else tuning.REBUILDS
         self.heeds_blur, self.blurred = True, False
 
     def batch(self, iterations: float) -> int:
@@ -124,7 +126,7 @@ class TourSearch:
         worker["temperature"] = self.unit * degrees
         worker["penalty"] = per_time * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
         worker["hope"], worker["reach"] = tuning.HOPE * self.unit, max(self.tours.price, 0.1 * per_time)
-        worker["slices"] = 1.01 / self.length
+        worker["slices"], worker["rebuilds"] = 1.01 / self.length, self.rebuilds
         # A machine that has no visits is reached through its first node.
         idle = self.anchors[(self.times[self.anchors + 1] == np.inf) & (self.tours.curves["steps"][:-1] > 0)]
         nodes = np.concatenate([idle[self.tours.owners[idle + 1] == thread], order[order < self.tours.first_depot]])
@@ -140,10 +142,11 @@ class TourSearch:
         )
         scratch = np.zeros((2 + tuning.BATCH, tuning.LONGEST), np.uint32)
         scores, slots, worker = np.zeros(tuning.PARTNERS), np.zeros(tuning.SLOTS, SLOT), job.worker.copy()[0]
+        loose = np.zeros(max(tuning.MOST_STRINGS * tuning.LONGEST_STRING, tuning.MOST_GATHERED), LOOSE)
         batches, step = math.ceil(len(job.order) / tuning.BATCH), _TRIALS_PER_CALL // (job.rounds * tuning.BATCH) + 1
         for first in range(0, batches, step):
             if budget and budget.is_over:
                 break
             some = first, min(first + step, batches)
-            try_moves(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots)
+            try_moves(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots, loose)
         return tours, times

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.neighbours import nearest_customers
+from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
@@ -40,6 +41,7 @@ BLOCK = np.dtype(
         *[(name, "i4") for name in ("route", "technician")],
         ("sliding", "i4"),  # Whether its route has other blocks.
         ("owner", "i4"),  # Only this thread may change the block.
+        *[(name, "i8") for name in ("touched", "offered")],  # The last move that changed it, and offer that tried it.
     ],
     align=True,
 )
@@ -49,6 +51,7 @@ CURVE = np.dtype(
         ("steps", "f8"),  # The table has so many steps in a unit of time.
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
         ("fine", "f8"),  # The charge for a greater one.
+        *[(name, "f8") for name in ("premium", "due_age", "due_excess")],  # The same as the machine's.
         ("first", "i8"),  # The machine's first node.
     ],
     align=True,
@@ -76,7 +79,7 @@ class Tours(NamedTuple):
     roads: Roads
     machines: np.ndarray
     spans: np.ndarray
-    routes: np.ndarray
+    fleet: Fleet
     pins: np.ndarray  # The start that each node must keep, or infinity.
     stops: np.ndarray  # Scratch space for one block.
     ruled: bool | None  # True, or None without any rule.
@@ -85,15 +88,15 @@ class Tours(NamedTuple):
 
 def block_length(problem: Problem) -> float:
     """Choose the longest time that a block may span. Return 0 if the visits are too long for blocks to be useful."""
-    served = np.isfinite(problem.due["age"])
+    served, routes = np.isfinite(problem.due["age"]), problem.fleet.routes
     visits, sites = problem.expected_visits[served], problem.machines["site"][served]
-    if visits.sum() < tuning.FEWEST_VISITS:
+    shift = float((routes["closing"] - routes["opening"]).max())
+    has_outings = problem.instance.travel_cost and shift < problem.span
+    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_outings else tuning.FEWEST_VISITS):
         return 0.0
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
     cycle = problem.span * served.sum() / visits.sum()
     length = max(tuning.BLOCK_VISITS * service, cycle / tuning.MOST_BLOCKS)
-    routes = problem.fleet.routes
-    shift = float((routes["closing"] - routes["opening"]).max())
     length = shift if shift < tuning.WHOLE_SHIFT * length or routes["rest"].any() else length
     # Blocks are packed before the visits' exact ages are known, so a visit's length must not depend much on its age.
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
@@ -153,7 +156,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         blocks=blocks,
         curves=curves,
         roots=roots,
-        nearest=nearest_customers(problem, tuning.NEIGHBOURS).astype(np.uint32),
+        nearest=nearest_sites(problem.roads, problem.machines["site"], tuning.NEIGHBOURS).astype(np.uint32),
         skills=np.array(machines["skill"]),
         qualified=problem.fleet.qualified,
         matrix=matrix.astype(np.float32),
@@ -166,7 +169,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         roads=problem.roads,
         machines=machines,
         spans=problem.spans,
-        routes=routes,
+        fleet=problem.fleet,
         pins=pins,
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled or None,
@@ -207,6 +210,8 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
         machines["max_age"] - length + np.minimum(machines["preventive_time"], machines["corrective_time"])
     )
     curves["fine"][:-1] = machines["breach_cost"]
+    for name in ("premium", "due_age", "due_excess"):
+        curves[name][:-1] = machines[name]
     ages = best[:, None] * (np.arange(STEPS * CYCLES + 1) / STEPS)
     roots = np.zeros((len(due), ages.shape[1]), np.float32)
     excess = sample(machines, served[:, None], ages)["excess"]

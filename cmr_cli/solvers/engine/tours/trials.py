@@ -22,6 +22,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import building_from, exchange, is_promising, reverse, slide
+from cmr_cli.solvers.engine.tours.outings import rebuild_outings
 from cmr_cli.solvers.engine.tours.rules import lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
 from cmr_cli.solvers.engine.tours.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
@@ -35,6 +36,11 @@ WORKER = np.dtype(
         ("hope", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
         ("slices", "f8"),  # In replanning a chain, a unit of time is cut into so many slices.
         ("reach", "f8"),  # In choosing partners, a unit of travel time counts as this cost.
+        ("rebuilds", "f8"),  # So many outings are rebuilt for each trial.
+        # The rest belong to the rebuilding in hand.
+        *[(name, "i8") for name in ("move", "offer", "count")],
+        ("rise", "f8"),
+        *[("lowest", "f8"), ("before", "i8"), ("block", "i8")],  # The best place so far for one visit.
     ],
     align=True,
 )
@@ -123,6 +129,7 @@ def try_moves(
     scratch: np.ndarray,
     scores: np.ndarray,
     slots: np.ndarray,
+    loose: np.ndarray,
 ) -> None:
     """Give each node in some batches so many trials. ``order`` lists the thread's nodes by time.
 
@@ -134,6 +141,12 @@ def try_moves(
         size = min(BATCH, len(order) - first)
         for position in range(first * len(seeds) // len(order), (first + size) * len(seeds) // len(order)):
             replan_chain(tours, times, worker, as_index(seeds[position]), slots, scratch[0])
+        for _ in range(int(worker.rebuilds * rounds * size + uniform(worker)) if worker.rebuilds else 0):
+            seed = as_index(order[first + below(worker, size)])
+            if seed >= tours.first_depot:  # The depots' turns go to the chains' seeds, of which some have no visit.
+                seed = as_index(seeds[below(worker, len(seeds))]) if len(seeds) else -1
+            if seed >= 0 and times[seed] < np.inf:
+                rebuild_outings(tours, times, worker, loose, seed)
         for position in range(size):
             node = as_index(order[first + position])
             for index in range(PARTNERS):
@@ -166,7 +179,7 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     tours = by_reference(tours)
     nodes, blocks, total = tours.nodes, tours.blocks, 0.0
     for index in range(len(blocks)):
-        blocks[index].load, blocks[index].late = tours.routes[blocks[index].route].rest, 0.0
+        blocks[index].load, blocks[index].late = tours.fleet.routes[blocks[index].route].rest, 0.0
     for start in range(tours.first_depot, len(nodes), 2):
         node = start
         while node != start + 1:

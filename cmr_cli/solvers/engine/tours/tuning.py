@@ -4,6 +4,7 @@ from cmr_cli.solvers.engine.annealing import Cooling
 
 # When blocks are used, and how long they are
 FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
+FEWEST_IN_OUTINGS = 30  # The same where driving has a price and technicians go home.
 BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
 FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
 MOST_GROWTH = 0.25  # A visit that is a fifth of its cycle late must be longer by no more than this share.
@@ -41,3 +42,11 @@ LONG_CHAIN = 12  # The number of visits in a longer chain can hardly be changed 
 CHAIN_NEIGHBOURS = 24  # Places for them are sought beside the visits to so many nearby machines.
 SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
+
+# Rebuilding outings
+REBUILDS = 0.005  # So many are tried for each trial move.
+MOST_STRINGS, LONGEST_STRING = 4, 6  # A ruin takes at most so many strings, each of at most so many visits.
+GATHER_SHARE, MOST_GATHERED = 0.3, 12  # This share of them gather up to so many visits into one outing.
+SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
+PLACE_NEIGHBOURS, PLACE_PROBES = 16, 3  # A visit tries the blocks of so many nearby machines, and so many more.
+BLINK = 0.01  # A place is overlooked with this chance.
