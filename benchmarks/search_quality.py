@@ -11,8 +11,8 @@ from cmr_cli import Instance, read, solve
 from cmr_cli.inputs.generation import generate
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine.polishing import polish
 from cmr_cli.solvers.options import Clock
-from cmr_cli.solvers.search import polish
 
 RIVALS = ["dynamic", "PyVRP 1 s", "retimed", "search 1 s", "search 10 s"]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.errors import counted, listing
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.breaches import could_come
 from cmr_cli.model.plans.result import Result
@@ -32,7 +33,8 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         return ["Nobody is on duty before the horizon. Give a later --horizon, or check the shifts and absences."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
-    served, planned = np.isfinite(problem.due["age"]), problem.buffered(buffer)
+    # A breach says why a contract or a task is not served.
+    served, planned = np.isfinite(problem.due["age"]) & ~problem.by_dues_alone, problem.buffered(buffer)
     soonest_age = np.where(served, np.maximum(problem.due["age"], machines["age"] + problem.now), 0.0)
     service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
     service = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], service)
@@ -52,7 +54,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     )
     searched = method_of(result.method).improves
 
-    advice = odd_intervals(problem)
+    advice = [*_about_dues(result), *odd_intervals(problem)]
     limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
     for j in np.flatnonzero(unreachable)[:10]:
         advice.append(
@@ -109,9 +111,19 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     return advice + _above_the_bound(result, problem, first_arrival, unreachable.any()) + _delays(result)
 
 
+def _about_dues(result: Result) -> list[str]:
+    instance, planned, advice = result.instance, {visit.task for visit in result.visits}, []
+    if any(each.cause == "unplanned" and each.kind != "interval" for each in result.breaches):
+        advice.append("Not all the work fits. More technicians, longer shifts or a wider --tolerance may help.")
+    listed = planned | {each.task for each in result.breaches}
+    if later := [task.id for task in instance.tasks if task.id not in listed and task.visited == -np.inf]:
+        advice.append(f"These tasks can wait past the horizon, and are left for the next plan: {listing(later, 20)}.")
+    return advice
+
+
 def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray, unreachable: bool) -> list[str]:
-    """Explain the gap. A bound of 0 has none to explain."""
-    if not problem.bound:
+    """Explain the gap. Beside contracts and tasks, whose driving is no part of the bound, it says little."""
+    if not problem.bound or result.instance.has_dues:
         return []
     advice, gap = [], result.summary.gap
     inherited = min(_inherited_gap(problem, first_arrival), gap)
@@ -142,7 +154,7 @@ def _delays(result: Result) -> list[str]:
 def odd_intervals(problem: Problem) -> list[str]:
     """Explain why some machines are best serviced never, or without pause."""
     notes, best_age = [], problem.machines["best_age"]
-    if (never := problem.due["age"] == np.inf).any():
+    if (never := (problem.due["age"] == np.inf) & (problem.machines["law"] != NEVER)).any():
         notes.append(
             f"No visit is ever planned for {_named(problem, never)}: downtime (C_W) is cheaper than any upkeep. "
             "If that is wrong, check that C_W is a cost per unit of time."
@@ -202,6 +214,7 @@ def _by_itself(problem: Problem, j: np.integer) -> Problem:
         instance,
         machines=(instance.machines[j],),
         appointments=(),
+        tasks=(),
         situation=situation,
         travel_cost=0.0,
         coordinates=np.zeros((len(instance.depots) + 1, 2)),  # The problem keeps its own roads.

@@ -143,13 +143,16 @@ def _penalised(problem: Problem, penalty: float) -> tuple[Machine, ...]:
     factor.
     """
     instance = problem.instance
-    dearer = tuple(replace(each, corrective_cost=each.corrective_cost + penalty) for each in instance.machines)
+    dearer = tuple(
+        replace(each, corrective_cost=each.corrective_cost + penalty) if each.law else each
+        for each in instance.machines
+    )
     before, after = problem.exact["age"], Problem.of(replace(instance, machines=dearer), routed=False).exact["age"]
     return tuple(
         replace(new, downtime_cost=old.downtime_cost * new.corrective_cost / old.corrective_cost)
         if dodges and old.corrective_cost
         else new
-        for old, new, dodges in zip(instance.machines, dearer, after > before, strict=True)
+        for old, new, dodges in zip(instance.machines, dearer, after > before, strict=False)
     )
 
 

@@ -49,6 +49,9 @@ def read(
     setup: float | str = unset(0.0),
     break_: str | None = None,
     ending: str = unset("continue"),
+    tasks: Table | None = None,
+    tolerance: float | str = unset("10%"),
+    holidays: str | None = None,
 ) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
@@ -141,6 +144,9 @@ def intervals(
     setup: float | str = unset(0.0),
     break_: str | None = None,
     ending: str = unset("continue"),
+    tasks: Table | None = None,
+    tolerance: float | str = unset("10%"),
+    holidays: str | None = None,
 ) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 
@@ -196,6 +202,8 @@ def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float])
     )
     if customer not in machines:
         raise InputError(f"the instance has no customer {customer!r}", fix=suggest(str(customer), machines))
+    if machines[customer].law is None:
+        raise InputError(f"the machine {customer!r} has no failure law, so it has no cost curve")
     if not ((times >= 0) & (times < np.inf)).all():
         raise InputError("every age must be a finite number, 0 or more")
     samples = sample(machine_row(machines[customer]), 0, times)
@@ -244,7 +252,7 @@ def shifts(instance: Instance) -> Rows:
         >>> [(row["opening"], row["closing"]) for row in shifts(generate(1, technicians=1, horizon=48, shift="8/24"))]
         [(0.0, 8.0), (24.0, 32.0)]
     """
-    routes = fleet_of(instance, [frozenset()]).routes
+    routes = fleet_of(instance).routes
     return Rows(
         {
             "technician": instance.technicians[k].id,

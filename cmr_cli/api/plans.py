@@ -23,7 +23,7 @@ from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.replan import replan_result
 from cmr_cli.tasks.saving import Outputs
 from cmr_cli.tasks.simulate import simulate_plan
-from cmr_cli.tasks.solve import solve_instance
+from cmr_cli.tasks.solve import method_for, solve_instance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ def name_of(method: Method) -> str:
 
 def solve(
     instance: Instance,
-    method: Method = DEFAULT_METHOD,
+    method: Method = unset(DEFAULT_METHOD),
     *,
     seed: int = unset(0),
     rule: str = unset("cheapest"),
@@ -58,6 +58,7 @@ def solve(
             ``"module:function"``. That is called as ``function(instance, **options)``, and returns a list of visits.
             The options are the solver's settings below. A function that is passed itself runs in this process, so its
             errors reach you as they are, and only the function can keep its time limit.
+            For an instance with contracts or tasks, the default is ``search``.
         start: A plan, or its visits, for ``search`` or ``robust`` to improve.
         Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
@@ -78,7 +79,8 @@ def solve(
     if callable(method):
         options = replace(Options.of(settings, name_of(method)), planner=method)
     else:
-        options = Options.of(settings.under(settings_in({"method": method})))
+        settings = settings.under(settings_in({"method": method}))
+        options = Options.of(settings, method_for(settings, required(instance, Instance)))
     if start is not None and not method_of(options.method).improves:
         raise InputError(f"only {methods_with('improves')} can improve a plan, not {options.method}")
     return solve_instance(
@@ -232,6 +234,9 @@ def load(
     setup: float | str = unset(0.0),
     break_: str | None = None,
     ending: str = unset("continue"),
+    tasks: Table | None = None,
+    tolerance: float | str = unset("10%"),
+    holidays: str | None = None,
 ) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 

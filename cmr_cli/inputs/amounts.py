@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from cmr_cli.errors import InputError, listing
 from cmr_cli.formats.moments import zones_of
+from cmr_cli.formats.public_holidays import days_off, holidays_in
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
@@ -67,4 +69,14 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
 
 def with_horizon(instance: Instance, horizon: float | str) -> Instance:
     length = time_of(horizon, reading_in(instance), "--horizon")
-    return replace(instance, horizon=length, settings=instance.settings.changed(horizon=horizon))
+    instance = replace(instance, horizon=length, settings=instance.settings.changed(horizon=horizon))
+    return with_holidays(instance, instance.settings.holidays, []) if instance.settings.holidays else instance
+
+
+def with_holidays(instance: Instance, region: str, notes: list[str]) -> Instance:
+    if instance.calendar is None:
+        raise InputError("holidays need a calendar", "--holidays", "Give --start-date.")
+    days = holidays_in(region, instance.calendar, instance.horizon)
+    named = listing([f"{day} ({name})" for day, name in days.items()], 20)
+    notes.append(f"Public holidays in {region}, on which nobody works: {named or 'none within the horizon'}.")
+    return replace(instance, absences=tuple(dict.fromkeys((*instance.absences, *days_off(days, instance.calendar)))))

@@ -14,15 +14,17 @@ from cmr_cli.formats.instances.appointments import read_appointments
 from cmr_cli.formats.instances.buildings import check_buildings
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import table_of
+from cmr_cli.formats.instances.task_tables import read_tasks
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
+from cmr_cli.inputs.amounts import rate_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
+from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
@@ -36,6 +38,12 @@ _BEYOND_KM = 20_000  # Half of the way round the Earth.
 def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     recipe, depots = settings.recipe, _depots(draft)
     ids = _first_customers(draft, depots, settings.customers)
+    setup = time_of(settings.setup, draft.reading, "--setup")
+    machines = _with_setups(draft, _machines(draft, ids, recipe, settings.seed), setup)
+    crew, tasks, known = _crew(draft, settings, recipe, len(ids)), list[Task](), set(draft.places)
+    for table in draft.tasks:
+        tasks += draft.reading.attempt([], read_tasks, draft, table, machines, crew, setup)
+    ids += [task.customer for task in tasks if task.customer not in known]
     position = {name: index for index, name in enumerate(draft.places)}
     order = np.array([position[name] for name in (*depots, *ids)])
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
@@ -50,9 +58,9 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         )
     instance = Instance(
         draft.name,
-        _with_setups(draft, _machines(draft, ids, recipe, settings.seed), settings),
+        machines,
         tuple(depots),
-        _crew(draft, settings, recipe, len(ids)),
+        crew,
         _horizon(draft, settings, recipe),
         draft.reading.attempt(1.0, _speed, draft, speed, recipe, matrix is not None),
         None if draft.coordinates is None else draft.coordinates[order],
@@ -66,6 +74,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
         rest=parse_break(settings.break_) if settings.break_ else None,
         goes_on=settings.ending != "stop",
+        tasks=tuple(tasks),
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),
@@ -83,11 +92,17 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         appointments += draft.reading.attempt([], read_appointments, table, instance)
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
+    if settings.holidays:
+        instance = with_holidays(instance, settings.holidays, draft.notes)
     recorded, warnings = adapter.recorded(settings, draft.reading, instance)
     draft.notes.extend(_zone_notes(draft.reading))
     notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     instance = replace(instance, settings=recorded, notes=notes)
-    if settings.technicians and instance.appointments and settings.technicians < (least := smallest_crew(instance)):
+    if (
+        settings.technicians
+        and (instance.appointments or tasks)
+        and settings.technicians < (least := smallest_crew(instance))
+    ):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
@@ -115,7 +130,9 @@ def _unit_notes(reading: Reading) -> list[str]:
 
 def _depots(draft: Draft) -> list[str]:
     """Find the sites that technicians start from. Every other site needs maintenance data."""
-    bare = draft.bare_sites
+    if not (bare := draft.bare_sites):
+        fix = "Add a row with the id 'depot' and no maintenance data, or give a --crew with Home lat and Home lon."
+        raise InputError("no row is the depot", draft.source, fix)
     for technician in draft.crew:
         if technician.depot not in draft.places or technician.depot in (draft.machines or ()):
             cause = f"the depot {quote(technician.depot)} is not a site without maintenance data"
@@ -158,9 +175,8 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
     return draw_machines(recipe, ids, np.random.default_rng(seed))
 
 
-def _with_setups(draft: Draft, machines: tuple[Machine, ...], settings: Settings) -> tuple[Machine, ...]:
-    """A machine's own set-up time beats the setting."""
-    usual = time_of(settings.setup, draft.reading, "--setup")
+def _with_setups(draft: Draft, machines: tuple[Machine, ...], usual: float) -> tuple[Machine, ...]:
+    """A machine's own set-up time beats the usual one."""
     if usual or any(draft.setups.values()):
         check_buildings(draft)
     elif not draft.buildings:
@@ -212,7 +228,7 @@ def _travel_by_id_or_site(draft: Draft, path: Source, depots: list[str], ids: li
     except InputError as error:
         if not draft.locations:
             raise
-        sites = [draft.locations[name] for name in (*depots, *ids)]
+        sites = [draft.locations.get(name, name) for name in (*depots, *ids)]
         position = {site: index for index, site in enumerate(dict.fromkeys(sites))}
         try:
             matrix, lengths = read_travel(path, list(position), len(depots), draft.reading)

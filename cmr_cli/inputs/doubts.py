@@ -24,7 +24,7 @@ def _cheap_repairs(instance: Instance) -> list[str]:
 
 def _unneeded_skills(instance: Instance) -> list[str]:
     skilled = any(skill for technician in instance.technicians for skill in technician.skills)
-    if not skilled or any(machine.skill for machine in instance.machines):
+    if not skilled or any(item.skill for item in instance.items):
         return []
     return ["The technicians have skills, but no machine needs one, so anyone may go anywhere. Add a skill column."]
 

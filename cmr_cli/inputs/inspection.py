@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +20,9 @@ from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import is_icalendar, table_of
 from cmr_cli.formats.instances.site_columns import COSTS_AND_TIMES, SITES
 from cmr_cli.formats.instances.sites import ANY_LAW
+from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS, read_tasks
 from cmr_cli.formats.logs.finding import is_log
+from cmr_cli.formats.notation import parse_skills
 from cmr_cli.formats.plans.reading import PLAN, read_plan
 from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.records.reading import read_records
@@ -32,6 +35,7 @@ from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.finding import names_in, read_table
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
@@ -93,7 +97,11 @@ def _kind_of(path: Path, reading: Reading) -> str:
     with suppress(InputError):
         looking = Reading(named=reading.named)
         of_sites = names_in(path, SITES, looking)
-        if of_sites & {"x", "latitude", *COSTS_AND_TIMES}:
+        if of_sites & {"frequency", *COSTS_AND_TIMES}:
+            return "sites"
+        if {"id", "duration"} < (of_tasks := names_in(path, TASKS, looking)) and of_tasks & {"customer", "due"}:
+            return "tasks"
+        if of_sites & {"x", "latitude"} and not names_in(path, crews.CREW, looking) & {"shift", "break"}:
             return "sites"
         if {"technician", "customer", "start", "end"} <= names_in(path, PLAN, looking):
             return "plan"
@@ -119,6 +127,7 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
     for name, schema, titles in (
         ("crew", crews.CREW, crews.TITLES),
         ("appointments", APPOINTMENTS, APPOINTMENT_TITLES),
+        ("tasks", TASKS, TASK_TITLES),
     ):
         if getattr(settings, name) and name not in opened:
             reading.attempt(None, read_table, as_source(getattr(settings, name)), schema, reading, titles)
@@ -139,6 +148,16 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
                 read_absences(table, _stand_in(reading))
             elif table.schema.name == "appointments":
                 read_appointments(table, _stand_in(reading))
+            elif table.schema.name == "tasks":
+                _read_tasks_alone(table, reading)
+
+
+def _read_tasks_alone(table: Table, reading: Reading) -> None:
+    reading.unit.settle(table.units.stated or [Stated("hour", "")])
+    stand_in, skills = _stand_in(reading), parse_skills(";".join(_names(reading, "tasks", "skill")))
+    reading.start = reading.start or datetime.now()
+    crew = [replace(each, skills=skills) for each in stand_in.technicians]
+    read_tasks(Draft("", table.source, reading), table, stand_in.machines, crew, 0.0)
 
 
 def _read_log(path: Path, instance: Instance | None, reading: Reading) -> None:
@@ -151,8 +170,10 @@ def _read_log(path: Path, instance: Instance | None, reading: Reading) -> None:
 
 def _stand_in(reading: Reading, years: float = _YEARS) -> Instance:
     """Make an instance with the technicians and the machines that the tables name."""
-    crew = _names(reading, "crew", "id") or _names(reading, "absences appointments", "technician") or ["1"]
-    machines = [Machine(name, 1, 1, 1, 1, 1, ANY_LAW) for name in _names(reading, "appointments", "customer") or ["1"]]
+    crew = _names(reading, "crew", "id") or _names(reading, "absences appointments tasks", "technician") or ["1"]
+    machines = [
+        Machine(name, 1, 1, 1, 1, 1, ANY_LAW) for name in _names(reading, "appointments tasks", "customer") or ["1"]
+    ]
     start = reading.start or (datetime(2000, 1, 1) if years == _YEARS else datetime.now())
     calendar = Calendar(start, reading.unit.name or "day")
     horizon = calendar.time(start.replace(year=min(start.year + int(years), 9000), day=1))

@@ -15,11 +15,12 @@ from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
+from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, speed_of, time_of
+from cmr_cli.inputs.amounts import rate_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
@@ -54,6 +55,7 @@ def reading_for(settings: Settings, now: Now = None, release: Release | None = N
         start=zones.local(parse_date(str(settings.start_date)), "--start-date") if settings.start_date else None,
         find_now=now,
         corrective=settings.corrective,
+        tolerance=str(settings.tolerance),
     )
 
 
@@ -79,9 +81,11 @@ def load_machines(path: Source, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
     settings, adapter, reading = prepared(path, settings)
     draft = read_files(path, settings, reading)
+    if not draft.bare_sites:
+        draft.depot, draft.places[""] = "", draft.source
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = draft.geographic = False
-    draft.absences, draft.appointments, draft.shift = [], [], None
+    draft.absences, draft.appointments, draft.tasks, draft.shift = [], [], [], None
     draft.crew = tuple(replace(technician, shift=None) for technician in draft.crew)
     if draft.machines:
         draft.machines = {name: replace(machine, hours=None) for name, machine in draft.machines.items()}
@@ -112,6 +116,8 @@ def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
         draft.absences = [absences_in(as_source(settings.absences), reading)]
     if settings.appointments:
         draft.appointments = [read_table(as_source(settings.appointments), APPOINTMENTS, reading, APPOINTMENT_TITLES)]
+    if settings.tasks:
+        draft.tasks = [read_table(as_source(settings.tasks), TASKS, reading, TASK_TITLES)]
     return draft
 
 
@@ -139,6 +145,7 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     elif settings.start_date:
         changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
     instance = replace(instance, **changes) if changes else instance
+    instance = with_holidays(instance, settings.holidays, []) if settings.holidays else instance
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 
 

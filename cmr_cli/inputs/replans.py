@@ -55,15 +55,15 @@ def load_old_plan(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
     instance = load_instance(file, settings, now=partial(parse_now, now), optional=of_log)
-    visits = tuple(Appointment(v.technician, v.customer, v.start) for v in visits_of(plan, instance, removed=True))
+    visits = tuple(map(Appointment.of, visits_of(plan, instance, removed=True)))
     horizon = instance.horizon
     if given.horizon:
         last = max((math.nextafter(visit.start, math.inf) for visit in visits), default=0.0)
         horizon = time_of(saved.horizon, reading_in(instance), "--horizon") if saved.horizon else last
-    known = tuple(dict.fromkeys((*plan.customers, *(visit.customer for visit in visits))))
+    known = tuple(dict.fromkeys((*plan.customers, *(visit.customer for visit in visits if not visit.task))))
     if not plan.customers:  # A work list names only the machines that it visits.
         known = tuple(dict.fromkeys((*known, *(machine.id for machine in instance.machines))))
-    if visits and not {visit.customer for visit in visits} & {machine.id for machine in instance.machines}:
+    if visits and not {visit.customer for visit in visits} & {item.id for item in instance.items}:
         raise InputError(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
@@ -106,18 +106,28 @@ def filters_of_log(path: Path, settings: Settings) -> tuple[str, ...]:
 def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
     names = dict.fromkeys(machine.id for machine in instance.machines)
     others = {*old.history.known, *instance.left_out}
+    tasks = {visit.task: visit.customer for visit in (*old.history.past, *old.visits) if visit.task}
+    tasks |= {task.id: task.customer for task in instance.tasks}
+    reading.tasks = frozenset(tasks)
     table, events = log_table(path, reading), []
     reading.unit.settle(table.units.stated)
-    as_customer, when = matcher((*names, *others)), when_of(instance)
+    as_customer, when = matcher((*names, *others, *tasks)), when_of(instance)
     for event in read_log(table, lambda: instance.calendar, reading.corrective).events:
         name = as_customer(event.customer)
-        if name not in names and name not in others:
+        task = event.task or (name if name in tasks and name not in names else None)
+        if task in tasks:
+            if name not in (task, tasks[task]):
+                cause = f"the task {quote(task)} is at {quote(tasks[task])}, not at {quote(name)}"
+                reading.fail(InputError(cause, event.where, "Correct the asset, or the task."))
+            name = tasks[task]
+        elif task:
+            reading.fail(InputError(f"there is no task {quote(task)}", event.where, suggest(task, tasks)))
+        elif name not in names and name not in others:
             reading.fail(InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names)))
-        if event.called_off and event.time > now:
+        if (event.called_off and event.time > now) or (name, task) not in instance.row_of:
             continue
-        if name in names and event.time > now:
+        if event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."
             raise InputError(f"{when(event.time)} is after --now, {when(now)}", event.where, fix)
-        if name in names:
-            events.append(replace(event, customer=name))
+        events.append(replace(event, customer=name, task=task))
     return events

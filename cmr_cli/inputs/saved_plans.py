@@ -47,7 +47,7 @@ class SavedPlan:
         violations = [
             replace(each, message=f"{where}: {each.message}") if where else each
             for each in result.violations
-            for where in [self.places.get(Visit(each.technician, each.customer, each.start))]
+            for where in [self.places.get(Visit(each.technician, each.customer, each.start, task=each.task))]
         ]
         return replace(result, instance=self.instance, violations=tuple(violations))
 

@@ -16,9 +16,12 @@ from cmr_cli.formats.instances.absences import ABSENCES
 from cmr_cli.formats.instances.appointments import APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW
 from cmr_cli.formats.instances.site_columns import SITES
+from cmr_cli.formats.instances.task_tables import TASKS
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.notation import law_name, parse_shift
+from cmr_cli.formats.public_holidays import parse_region
 from cmr_cli.formats.records.columns import RECORDS
+from cmr_cli.formats.tolerances import parse_tolerance
 from cmr_cli.formats.travel.trips import TRIPS
 from cmr_cli.in_memory import InMemory
 from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
@@ -35,7 +38,7 @@ from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.zones import zone_name
 
-_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG)
+_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG, TASKS)
 
 
 class PythonNumber(Stored):
@@ -270,6 +273,8 @@ def _date(text: str) -> str:
 _NOTATIONS: dict[str, Callable[[str], object]] = {
     "shift": lambda text: str(parse_shift(text)),
     "break": lambda text: str(parse_break(text)),
+    "tolerance": lambda text: str(parse_tolerance(text)),
+    "region": parse_region,
     "law": law_name,
     "date": _date,
     "zone": zone_name,

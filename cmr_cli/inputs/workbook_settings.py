@@ -8,15 +8,17 @@ from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.instances.reading import is_settings_sheet
 from cmr_cli.in_memory import Source
 from cmr_cli.inputs.configs import parse_config
+from cmr_cli.settings.kinds import key_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.reading import Reading, Release, same_header
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.workbooks import Labelled, is_workbook, read_workbook
+from cmr_cli.tables.workbooks import Labelled, Percentage, is_workbook, read_workbook
 
 _KEYS = (
     *("start_date", "time_unit", "time_zone", "horizon", "shift"),
     *("speed", "technicians", "travel_cost", "overtime_cost"),
+    *("setup", "break_", "tolerance", "holidays", "ending"),
 )
 
 
@@ -37,7 +39,9 @@ def with_workbook_settings(path: Source, settings: Settings, release: Release) -
             key = next((key for key in _KEYS if fold(key) == fold(row.cell(0))), None)
             if key is None or key in nodes:
                 cause = "is given twice" if key else "is not a setting that a workbook can give"
-                raise InputError(f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), _KEYS))
+                raise InputError(
+                    f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), map(key_of, _KEYS))
+                )
             if "(" in row.cell(0) or "[" in row.cell(0):
                 raise InputError("a setting's name cannot have a unit", where, "Write it after the value: 8 weeks.")
             if text and key == "start_date":
@@ -46,7 +50,11 @@ def with_workbook_settings(path: Source, settings: Settings, release: Release) -
             if text and key == "shift":
                 text = release.hours(text, str(path))
             if isinstance(text, Labelled) and release.allows("labels", str(path), f"{key} is in {text.label}"):
-                text = f"{text} {text.label}" if key in ("horizon", "speed") or "/" in text.label else text
+                text = (
+                    f"{text} {text.label}"
+                    if key in ("horizon", "speed", "setup", "tolerance") or "/" in text.label
+                    else text
+                )
             if text:
-                nodes[key] = Node(text, where)
+                nodes[key] = Node(f"{100 * float(text):g}%" if isinstance(text, Percentage) else text, where)
     return parse_config(Node(nodes, str(path)), path.parent).under(settings)

@@ -20,7 +20,7 @@ def shift_notes(instance: Instance) -> list[str]:
             f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
         )
     if "breaks" in instance.extensions:
-        routes = fleet_of(instance, [frozenset()]).routes
+        routes = fleet_of(instance).routes
         resting = set(routes["technician"][routes["rest"] > 0].tolist())
         if without := [
             each.id for k, each in enumerate(instance.technicians) if instance.rest_of(each) and k not in resting

@@ -1,6 +1,9 @@
 """What is settled before a plan is made: absences and appointments."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+Key = tuple[str, str | None]  # What a visit is for: a customer, and the id of a task or None.
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,3 +26,13 @@ class Appointment:
     customer: str
     start: float
     where: str = field(default="", compare=False)
+    task: str | None = None
+
+    @classmethod
+    def of(cls, visit: Any) -> "Appointment":
+        """Make one of anything that has a visit's fields."""
+        return cls(visit.technician, visit.customer, visit.start, task=visit.task)
+
+    @property
+    def key(self) -> "Key":
+        return self.customer, self.task

@@ -25,7 +25,7 @@ def _numbered(instance: Instance, count: int) -> tuple[Technician, ...]:
 def smallest_crew(instance: Instance) -> int:
     """Find the smallest size at which :func:`with_crew_size` still covers every skill and appointment."""
     if is_numbered(instance):
-        return max((int(appointment.technician) for appointment in instance.appointments), default=1)
+        return max(map(int, _booked(instance)), default=1)
     return max(1, len(_skill_cover(instance)))
 
 
@@ -48,11 +48,16 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     return replace(instance, technicians=tuple(crew), settings=settings)
 
 
+def _booked(instance: Instance) -> set[str]:
+    """Those who have an appointment or a task of their own."""
+    return {each.technician for each in instance.appointments} | {each.technician for each in instance.tasks} - {""}
+
+
 def _skill_cover(instance: Instance) -> list[Technician]:
     """List those who have appointments, and enough others to service every machine."""
-    booked = {appointment.technician for appointment in instance.appointments}
+    booked = _booked(instance)
     cover = [technician for technician in instance.technicians if technician.id in booked]
-    missing = {machine.skills for machine in instance.machines if machine.skill}
+    missing = {item.skills for item in instance.items if item.skill}
     while missing := {need for need in missing if not any(need <= technician.skills for technician in cover)}:
         cover.append(max(instance.technicians, key=lambda each: sum(need <= each.skills for need in missing)))
     return cover

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.model.fleet import Fleet
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.travel import Roads, trip_times
@@ -19,6 +20,7 @@ _AREAS = 2 ** np.arange(11)
 _OUTINGS = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32)
 _TOUR = 1.9  # A tour of n points in a disc is about this times √n times their mean distance from its middle.
 _ACROSS = 1.36  # Two points in a disc are so many times as far from each other as from its middle.
+_PATIENCE = 0.2  # A contract's visit waits for an outing for at most this share of its period.
 _STEP = 0.2  # A cost curve's bend is measured over this share of the due age.
 
 
@@ -44,6 +46,7 @@ def visit_costs(price: float, machines: np.ndarray, due: np.ndarray, roads: Road
         way = np.minimum(way, _ACROSS * next(area for area in areas if area.size >= min(own, _AREAS[-1])).distance)
     setup = roads.setups[machines["site"]] if len(roads.setups) else 0.0
     slope, bend = _timing_costs(machines, due)
+    patience = _PATIENCE * machines["period"]
     lowest = np.full(len(served), np.inf)
     for area in areas:
         for visits in (each for each in _OUTINGS if each <= area.size):
@@ -51,7 +54,7 @@ def visit_costs(price: float, machines: np.ndarray, due: np.ndarray, roads: Road
             driving = way + setup * stops + _TOUR * area.distance * (stops - 1) / np.sqrt(stops)
             interval = visits / area.rate
             cost = price * driving / visits + (slope * interval / 2 + bend * interval**2 / 24 if visits > 1 else 0.0)
-            fits = (driving + visits * due["service"] <= shift) | (visits == 1)
+            fits = ((driving + visits * due["service"] <= shift) & (interval <= patience)) | (visits == 1)
             lowest = np.where(fits, np.minimum(lowest, cost), lowest)
     costs[served] = lowest
     return costs
@@ -88,4 +91,5 @@ def _timing_costs(machines: np.ndarray, due: np.ndarray) -> tuple[np.ndarray, np
     early, on_time, late = sample(machines, np.arange(len(machines))[:, None], ages)["excess"].T
     is_held = due["age"] < machines["best_age"]
     slope = (early - on_time) / step + due["rate"] - machines["best_rate"]
+    slope[machines["law"] == NEVER] = 0.0
     return np.where(is_held, slope, 0.0), np.where(is_held, 0.0, (early + late) / step**2)

@@ -1,6 +1,7 @@
 """The crew as arrays: every stretch of time in which a technician can leave the depot and come back."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
 from cmr_cli.model.hours import Weekly
-from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.rests import Rest
 from cmr_cli.model.shifts import Shift
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
@@ -28,10 +29,29 @@ ROUTE = np.dtype(
 Stretches = list[list[float]]
 
 
+class Need(NamedTuple):
+    """The skills that a visit needs, and the one technician who may make it, if that is settled."""
+
+    skills: frozenset[str] = frozenset()
+    technician: str = ""
+
+    def is_met_by(self, technician: Technician) -> bool:
+        return self.skills <= technician.skills and self.technician in ("", technician.id)
+
+
+def need_of(item: Machine) -> Need:
+    if item.task:
+        return Need(item.skills, item.task.technician)
+    return Need(item.skills) if item.skill else _NO_NEED
+
+
+_NO_NEED = Need()
+
+
 class Fleet(NamedTuple):
     routes: np.ndarray  # They are sorted by technician and then by time. Everyone has at least one.
     first_route: np.ndarray  # Technician k has the routes from first_route[k] up to first_route[k + 1].
-    qualified: np.ndarray  # It is indexed by [skill, technician]. Skill 0 means that none is needed.
+    qualified: np.ndarray  # It is indexed by [need, technician]. Need 0 is met by everyone.
 
 
 @inlined
@@ -47,8 +67,8 @@ def route_at(fleet: Fleet, technician: int, time: float) -> int:
     return low
 
 
-def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
-    """Build the fleet. ``needs`` lists the sets of skills that machines ask for."""
+def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
+    """Build the fleet. ``needs`` lists what the machines ask of a technician."""
     horizon, crew = instance.horizon, instance.technicians
     shifts = [instance.shift_of(technician) for technician in crew]
     if sum(_count(instance, shift) for shift in shifts if shift) > limits.SHIFTS:
@@ -72,7 +92,7 @@ def fleet_of(instance: Instance, needs: list[frozenset[str]]) -> Fleet:
         # Someone who is never on duty gets a route that closes before it opens, so not even an instant visit fits.
         routes += own or [(index, depot, horizon, horizon * (1 - SEAM), depot)]
         first_route.append(len(routes))
-    qualified = np.array([[need <= technician.skills for technician in crew] for need in needs])
+    qualified = np.array([[need.is_met_by(technician) for technician in crew] for need in needs])
     table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
     windows = {rest: _windows(instance, rest) for rest in set(map(instance.rest_of, crew)) if rest}
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):

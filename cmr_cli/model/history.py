@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments import Appointment, Key
 
 STATUSES = DONE, REPAIRED, MISSED, DOWN = ("done", "repaired", "missed", "down")
 
@@ -18,6 +18,11 @@ class Event:
     seen: float = field(default=0.0, compare=False)  # The replan at this time was the first to apply it.
     where: str = field(default="", compare=False)
     called_off: bool = field(default=False, compare=False)  # A cancelled work order, which may never have been planned.
+    task: str | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.customer, self.task
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,12 +11,14 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.commitments import Absence, Appointment, Key
+from cmr_cli.model.contracts import Contract, Due, Task
 from cmr_cli.model.history import Situation
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.rests import NO_REST, Rest
 from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.recipe import DEFAULT_HORIZON
 from cmr_cli.settings.table import Settings
 
@@ -26,7 +28,7 @@ SKILL_SEPARATOR = ";"
 
 @dataclass(frozen=True, slots=True)
 class Machine:
-    """A customer's machine."""
+    """A customer's machine. Without a law it never fails, and its visits take the preventive time."""
 
     id: str
     preventive_cost: float
@@ -34,7 +36,7 @@ class Machine:
     downtime_cost: float
     preventive_time: float
     corrective_time: float
-    law: Law
+    law: Law | None
     delta_cost: float = DEFAULT_DELTA_COST
     age: float = 0.0  # Its age at time 0. It is negative in a replan if the last service ended later.
     skill: str = ""  # Several skills are joined by SKILL_SEPARATOR, and one technician must have them all.
@@ -45,6 +47,13 @@ class Machine:
     texts: tuple[str, ...] = ()  # Its cells in the instance's `text_columns`.
     building: str = ""  # Machines with the same building share one set-up.
     setup: float = 0.0  # The time from arriving from anywhere else to the start of a visit.
+    contract: Contract | None = None
+    visited: float = -math.inf  # In a replan, the start of its last visit that counts for the contract.
+    task: Task | None = None  # Set in the stand-in by which a task is planned.
+
+    @property
+    def key(self) -> Key:
+        return self.id, self.task.id if self.task else None
 
     @property
     def skills(self) -> frozenset[str]:
@@ -67,12 +76,14 @@ class Instance:
     """Everything that defines a problem. Get one from :func:`cmr_cli.read` or :func:`cmr_cli.generate`.
 
     Its public attributes are ``name``, ``horizon``, ``time_unit``, ``travel_cost``, ``sites``, ``depots``, ``notes``,
-    ``machines``, ``technicians`` and ``appointments``. ``sites`` has the ids of the depots, and then of the machines.
+    ``machines``, ``technicians``, ``appointments`` and ``tasks``. ``sites`` has the ids of the depots, of the machines,
+    and of the tasks that have a place of their own.
 
     A machine has an ``id``, a ``preventive_cost``, ``corrective_cost`` and ``downtime_cost``, a ``preventive_time`` and
     ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills``, a ``max_interval``, a ``building`` and a
     ``setup``. A technician has an ``id``, a ``depot`` and ``skills``. An appointment has a ``technician``, a
-    ``customer`` and a ``start``.
+    ``customer`` and a ``start``. A task has an ``id``, a ``customer``, a ``duration``, the times ``not_before`` and
+    ``due``, and a ``priority``. The ``law`` of a machine that has only a contract is None.
     """
 
     name: str
@@ -101,9 +112,10 @@ class Instance:
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
     rest: Rest | None = field(default=None, repr=False)
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
+    tasks: tuple[Task, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        limits.check_customers(len(self.machines), matrix=self.matrix is not None)
+        limits.check_customers(len(self.items), matrix=self.matrix is not None)
         for name, value in (("horizon", self.horizon), ("speed", self.speed)):
             if not 1 / limits.MAGNITUDE <= value <= limits.MAGNITUDE:
                 raise InputError(f"the {name} must be a finite number above 0, not {value:g}")
@@ -111,7 +123,7 @@ class Instance:
             raise InputError(f"the travel cost must be a finite number, 0 or more, not {self.travel_cost:g}")
         self._check_sites()
         self._check_technicians()
-        hours = [*map(self.shift_of, self.technicians), *(machine.hours for machine in self.machines)]
+        hours = [*map(self.shift_of, self.technicians), *(item.hours for item in self.items)]
         hours += [rest.window for rest in map(self.rest_of, self.technicians) if rest]
         if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
             fix = "Give --start-date, the date on which the plan begins."
@@ -120,7 +132,40 @@ class Instance:
     @property
     def sites(self) -> list[str]:
         """The ids of all places, in the order of the coordinates and the matrix."""
-        return [*self.depots, *(machine.id for machine in self.machines)]
+        return [*self.depots, *(item.id for item in self.places)]
+
+    @cached_property
+    def items(self) -> tuple[Machine, ...]:
+        """All that can be visited: the machines, and then a stand-in for each task. A problem has a row for each."""
+        assets = {machine.id: machine for machine in self.machines} if self.tasks else {}
+        return (*self.machines, *(_stand_in(task, assets.get(task.customer)) for task in self.tasks))
+
+    @cached_property
+    def places(self) -> tuple[Machine, ...]:
+        """The items that have a site of their own."""
+        known = {machine.id for machine in self.machines} if self.tasks else set()
+        return (*self.machines, *(item for item in self.items[len(self.machines) :] if item.id not in known))
+
+    @cached_property
+    def row_of(self) -> dict[Key, int]:
+        return {item.key: row for row, item in enumerate(self.items)}
+
+    @cached_property
+    def has_dues(self) -> bool:
+        return bool(self.tasks) or any(machine.contract for machine in self.machines)
+
+    @cached_property
+    def dues(self) -> list[list[Due]]:
+        """Each item's windows that still need a visit. Those that have closed count as one."""
+        found = []
+        for item in self.items:
+            dues = item.task.dues(self.horizon) if item.task else []
+            if item.contract and self.calendar:
+                dues = item.contract.dues(self.calendar, self.horizon)
+            if item.visited > -math.inf:
+                dues = [due for due in dues if due.opening > item.visited + TOLERANCE * self.horizon]
+            found.append([due for index, due in enumerate(dues) if index == 0 or due.closing > self.now])
+        return found
 
     @property
     def source(self) -> str:
@@ -144,7 +189,13 @@ class Instance:
     def is_ruled(self) -> bool:
         """Whether it has a rule that the paper's Phase II cannot keep."""
         bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
-        return bool(bound or self.appointments or self.situation or any(map(self.rest_of, self.technicians)))
+        others = self.appointments or self.situation or self.has_dues or self.lawless
+        return bool(bound or others or any(map(self.rest_of, self.technicians)))
+
+    @cached_property
+    def lawless(self) -> int:
+        """How many machines have no law."""
+        return sum(machine.law is None for machine in self.machines)
 
     @property
     def extensions(self) -> list[str]:
@@ -157,7 +208,9 @@ class Instance:
             "opening hours": any(machine.hours for machine in self.machines),
             "maximum intervals": any(machine.max_interval < math.inf for machine in self.machines),
             "breaks": any(map(self.rest_of, self.technicians)),
-            "set-up times": any(machine.setup for machine in self.machines),
+            "set-up times": any(item.setup for item in self.items),
+            "contracts": bool(self.lawless) or any(machine.contract for machine in self.machines),
+            "tasks": bool(self.tasks),
             "appointments": bool(self.appointments),
             "earlier plan to keep to": self.situation is not None,
         }
@@ -166,6 +219,7 @@ class Instance:
     def _check_sites(self) -> None:
         count = len(self.sites)
         _check_unique(self.sites, "site")
+        _check_unique([task.id for task in self.tasks], "task")
         if self.matrix is not None and self.matrix.shape != (count, count):
             raise InputError(f"the travel matrix must be {count} by {count}, one row and column per site")
         if self.matrix is None and (self.coordinates is None or self.coordinates.shape != (count, 2)):
@@ -182,17 +236,26 @@ class Instance:
                     fix=suggest(technician.depot, self.depots),
                 )
         held = {skill for technician in self.technicians for skill in technician.skills}
-        needs = {machine.skill: machine.skills for machine in self.machines if machine.skill}
+        needs = {item.skill: item.skills for item in self.items if item.skill}
         unmet = [text for text in sorted(needs) if not any(needs[text] <= each.skills for each in self.technicians)]
         causes = [
             f"no technician has {'all the skills' if len(needs[text]) > 1 else 'the skill'} {quote(text)}, "
-            f"needed by machines {listing([machine.id for machine in self.machines if machine.skill == text])}"
+            f"needed by machines {listing([item.key[1] or item.id for item in self.items if item.skill == text])}"
             for text in unmet[:10]
         ]
         if causes:
             theirs = f" Theirs are: {listing([quote(skill) for skill in sorted(held)])}." if held else ""
             fix = f"List a technician with that skill, or correct its spelling.{theirs}"
             raise InputError("; ".join(causes), fix=fix)
+
+
+def _stand_in(task: Task, asset: Machine | None) -> Machine:
+    """A task at an asset has that asset's site and hours, and its skill unless the task names one."""
+    item = Machine(task.customer, 0, 0, 0, task.duration, task.duration, None, visited=task.visited, task=task)
+    if asset is None:
+        return replace(item, skill=task.skill, hours=task.hours, setup=task.setup)
+    item = replace(item, skill=task.skill or asset.skill, hours=asset.hours, texts=asset.texts)
+    return replace(item, building=asset.building, setup=asset.setup)
 
 
 def check_crew_size(count: float) -> None:

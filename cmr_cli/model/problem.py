@@ -9,12 +9,12 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.driving import visit_costs
-from cmr_cli.model.ending import with_ending
-from cmr_cli.model.fleet import Fleet, fleet_of
+from cmr_cli.model.ending import open_costs, with_ending
+from cmr_cli.model.fleet import Fleet, Need, fleet_of, need_of
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.curves import EXACT, MACHINE
 from cmr_cli.model.machines.intervals import find_windows
-from cmr_cli.model.machines.lifetime import law_row
+from cmr_cli.model.machines.lifetime import NEVER, law_row
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.rules import lay_down_rules
 from cmr_cli.model.travel import Roads, roads_of, trip_times
@@ -36,10 +36,11 @@ class Problem:
     @classmethod
     def of(cls, instance: Instance, routed: bool = True) -> "Problem":
         """Build the arrays. The limit on the number of visits applies only if the problem is to be ``routed``."""
-        needs = sorted({m.skills for m in instance.machines if m.skill} | {frozenset()}, key=sorted)
-        machines = _machine_table(
-            instance.machines, len(instance.depots), {need: index for index, need in enumerate(needs)}
+        needs = sorted(
+            {need_of(item) for item in instance.items} | {Need()}, key=lambda need: (sorted(need[0]), need[1])
         )
+        sites = {name: index for index, name in enumerate(instance.sites)}
+        machines = _machine_table(instance.items, sites, {need: index for index, need in enumerate(needs)})
         exact, roads = _exact_windows(instance, machines), roads_of(instance)
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"], machines["due_age"] = exact["closing"], exact["age"]
@@ -53,7 +54,11 @@ class Problem:
     def going_on(self, travel_cost: float) -> "Problem":
         """The same problem, if the work goes on after the horizon and driving then has this price."""
         costs = visit_costs(travel_cost, self.machines, self.due, self.roads, self.fleet)
-        machines = with_ending(self.machines, self.exact, costs, self.machines["max_age"])
+        machines = with_ending(self.machines, self.exact, costs)
+        if self.instance.has_dues:
+            machines["open_cost"] = open_costs(
+                self.instance, travel_cost, machines, self.spans, costs, self.roads, self.fleet
+            )
         return replace(self, machines=machines)
 
     def priced(self, travel_cost: float) -> "Problem":
@@ -81,11 +86,12 @@ class Problem:
 
     @cached_property
     def due(self) -> np.ndarray:
-        """The same as ``exact``, but the age, service and failure are those at the maximum interval where it binds."""
-        bound = np.flatnonzero(self.machines["max_age"] < self.exact["age"])
+        """The same as ``exact``, but the age, service and failure are those at a limit or a contract's period."""
+        limits = np.minimum(self.machines["max_age"], self.machines["period"])
+        bound = np.flatnonzero(limits < self.exact["age"])
         if not len(bound):
             return self.exact
-        due, ages = self.exact.copy(), self.machines["max_age"][bound]
+        due, ages = self.exact.copy(), limits[bound]
         there = sample(self.machines, bound, ages)
         due["age"][bound] = ages
         for name in ("service", "failure", "rate"):
@@ -98,7 +104,14 @@ class Problem:
         age, service = self.due["age"], self.due["service"]
         # So short an age is lost in rounding, and each visit then finds a new machine.
         lost = age < 1e-12 * self.horizon
-        return self.span / np.maximum(age + np.where(lost, self.machines["preventive_time"], service), 1e-200)
+        cycles = self.span / np.maximum(age + np.where(lost, self.machines["preventive_time"], service), 1e-200)
+        dues = self.machines["first_hours"] - self.machines["first_due"]
+        return np.where(self.by_dues_alone, dues, np.maximum(cycles, dues))
+
+    @cached_property
+    def by_dues_alone(self) -> np.ndarray:
+        """Whether each machine's visits follow from its windows alone, and cost only their driving."""
+        return (self.machines["law"] == NEVER) & (self.machines["max_age"] == np.inf)
 
     @cached_property
     def way_home(self) -> np.ndarray:
@@ -115,7 +128,7 @@ class Problem:
         """Keep time free after each visit: so many standard deviations of its length at the best age."""
         failure, machines = self.due["failure"], self.machines
         spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
-        pauses = np.concatenate([np.zeros(len(self.instance.depots)), deviations * spread])
+        pauses = np.bincount(machines["site"], deviations * spread, len(self.roads.pauses))
         # A buffer must not put an appointment out of reach.
         pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
         pauses[self.fleet.routes["origin"]] = 0.0
@@ -123,28 +136,27 @@ class Problem:
 
     def ids(self, chosen: np.ndarray) -> list[str]:
         """The ids of the machines at which ``chosen`` is true."""
-        return [self.instance.machines[j].id for j in chosen.nonzero()[0]]
+        return [self.instance.items[j].id for j in chosen.nonzero()[0]]
 
 
 @lru_cache(maxsize=4096)
 def machine_row(machine: Machine) -> np.ndarray:
     """Make a table of one machine, with its best rate, to sample its curves from."""
-    table = _machine_table([machine], 0, {machine.skills: 0})
+    table = _machine_table([machine], {machine.id: 0}, {need_of(machine): 0})
     table["best_rate"] = find_windows(table, np.full(1, EXACT))["rate"]
     return table
 
 
-def _machine_table(machines: Sequence[Machine], first_site: int, skills: dict[frozenset[str], int]) -> np.ndarray:
-    numbers = {text: skills[machine.skills] for text, machine in {m.skill: m for m in machines}.items()}
+def _machine_table(machines: Sequence[Machine], sites: dict[str, int], needs: dict[Need, int]) -> np.ndarray:
     rows = [
         (
             *law_row(machine.law),
             *(machine.preventive_cost, machine.corrective_cost, machine.downtime_cost),
             *(machine.preventive_time, machine.corrective_time, machine.delta_cost, machine.age),
-            *(site, numbers[machine.skill], machine.max_interval),
+            *(sites[machine.id], needs[need_of(machine)], machine.max_interval),
             -np.inf if machine.down_since is None else max(machine.down_since, np.nextafter(-machine.age, np.inf)),
         )
-        for site, machine in enumerate(machines, first_site)
+        for machine in machines
     ]
     table = np.zeros(len(rows), MACHINE)
     table[_GIVEN] = np.array(rows, table[_GIVEN].dtype)
@@ -154,9 +166,9 @@ def _machine_table(machines: Sequence[Machine], first_site: int, skills: dict[fr
 def _exact_windows(instance: Instance, machines: np.ndarray) -> np.ndarray:
     waits = np.full(len(machines), EXACT)
     exact = find_windows(machines, waits)
-    if all(machine.delta_share is None for machine in instance.machines):
+    if all(machine.delta_share is None for machine in instance.items):
         return exact
-    shares = np.array([machine.delta_share for machine in instance.machines], float)
+    shares = np.array([machine.delta_share for machine in instance.items], float)
     machines["delta_cost"] = np.where(np.isnan(shares), machines["delta_cost"], shares * exact["rate"])
     return find_windows(machines, waits)
 
@@ -165,7 +177,7 @@ def _check_visits(problem: Problem) -> None:
     if problem.expected_visits.sum() <= limits.VISITS:
         return
     worst = int(problem.expected_visits.argmax())
-    machine = problem.instance.machines[worst]
+    machine = problem.instance.items[worst]
     free = machine.preventive_cost == 0 and machine.preventive_time == 0
     raise InputError(
         f"the plan would need over {limits.VISITS:,} visits: machine {quote(machine.id)} is best serviced every "

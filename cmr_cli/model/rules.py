@@ -1,7 +1,8 @@
 """The rules on a visit's start, as the solvers look them up: hours, appointments, maximum intervals and promises.
 
-All of a machine's stretches of time are rows of one table, the spans. First come its opening hours in the first week,
-then its appointments, which the solvers call pins, and then the days that an earlier plan promised.
+All of a machine's stretches of time are rows of one table, the spans. First come the windows of its contract or task,
+then its opening hours in the first week, then its appointments, which the solvers call pins, and then the days that an
+earlier plan promised.
 """
 
 import math
@@ -9,50 +10,74 @@ import math
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.contracts import NORMAL_PRIORITY
 from cmr_cli.model.fleet import Fleet
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.shifts import Shift
-from cmr_cli.model.tolerance import SEAM
-from cmr_cli.model.travel import Roads, trip_times
+from cmr_cli.model.tolerance import MARGIN, SEAM
+from cmr_cli.model.travel import Roads, ready_times
 from cmr_cli.time_units import converted
 
 # A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`.
 SPAN = np.dtype([("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8")], align=True)
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
-_BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
+BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval, or of a month.
+_PRIORITY_STEP, _PRIORITY_RANGE = 20.0, 1e6  # The factor from one priority to the next, and from the last to the first.
 _DAYS_IN_CYCLE = 20  # Without a unit or a shift, so many "days" make up a typical best interval.
 
 
 def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> np.ndarray:
     """Fill in the machines' fields for the rules, and return the table of spans."""
-    situation, calendar = instance.situation, instance.calendar
-    if (machines["max_age"] < np.inf).any():
-        dearest = machines["preventive_cost"] + machines["corrective_cost"]
-        dearest += machines["downtime_cost"] * instance.horizon
-        driving = instance.travel_cost * 2 * trip_times(roads, 0, machines["site"]).max()
-        machines["breach_cost"] = _BREACH_WEIGHT * (dearest.max() + driving) or 1.0
-    if not (situation or instance.appointments or any(machine.hours for machine in instance.machines)):
+    situation, calendar, items, horizon = instance.situation, instance.calendar, instance.items, instance.horizon
+    machines["period"] = np.inf
+    if (machines["max_age"] < np.inf).any() or instance.has_dues:
+        _price_breaches(instance, machines, roads)
+    if not (situation or instance.appointments or instance.has_dues or any(item.hours for item in items)):
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
-    rows: dict[str, list[list[tuple[float, ...]]]] = {machine.id: [[], [], []] for machine in instance.machines}
+    rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
+    for j, dues in enumerate(instance.dues if instance.has_dues else ()):
+        rows[j][0] = [
+            (max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0) for opening, closing in dues
+        ]
+        machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
     if calendar:
         machines["week"] = converted(1.0, "week", calendar.unit)
-        weeks = {each: each.week_from(calendar, True) for each in {m.hours for m in instance.machines} if each}
-        for machine in instance.machines:
-            rows[machine.id][0] = [(*times, 0, 0) for times in weeks[machine.hours]] if machine.hours else []
+        weeks = {each: each.week_from(calendar, True) for each in {item.hours for item in items} if each}
+        for item, own in zip(items, rows, strict=True):
+            own[1] = [(*times, 0, 0) for times in weeks[item.hours]] if item.hours else []
     for pin in sorted(instance.appointments, key=lambda pin: pin.start):
-        rows[pin.customer][1].append((pin.start, pin.start, *routes[pin.technician]))
+        rows[instance.row_of[pin.key]][2].append((pin.start, pin.start, *routes[pin.technician]))
     if situation:
         machines["change_cost"], machines["promised_until"] = situation.change_cost, situation.promised_until
         first, length = days_of(instance, machines["best_age"])
         for visit in sorted(situation.promised, key=lambda visit: visit.start):
-            if visit.technician in routes and visit.customer in rows:
+            if visit.technician in routes and visit.key in instance.row_of:
                 day = first + day_number(visit.start, first, length) * length
-                rows[visit.customer][2].append((day, day + length, *routes[visit.technician]))
-    ends = np.cumsum([0, *(len(kind) for kinds in rows.values() for kind in kinds)])
-    for position, name in enumerate(("first_hours", "first_pin", "first_promise", "last_span")):
-        machines[name] = ends[position::3][: len(machines)]
-    return np.array([row for kinds in rows.values() for kind in kinds for row in kind], SPAN)
+                rows[instance.row_of[visit.key]][3].append((day, day + length, *routes[visit.technician]))
+    ends = np.cumsum([0, *(len(kind) for kinds in rows for kind in kinds)])
+    for position, name in enumerate(("first_due", "first_hours", "first_pin", "first_promise", "last_span")):
+        machines[name] = ends[position::4][: len(machines)]
+    return np.array([row for kinds in rows for kind in kinds for row in kind], SPAN)
+
+
+def _period(instance: Instance, item: Machine) -> float:
+    if item.contract and instance.calendar:
+        return converted(item.contract.days, "day", instance.calendar.unit)
+    return instance.horizon if item.task else np.inf
+
+
+def _price_breaches(instance: Instance, machines: np.ndarray, roads: Roads) -> None:
+    """The least important breach outweighs any saving, and each priority outweighs many of the next."""
+    dearest = machines["preventive_cost"] + machines["corrective_cost"] + machines["downtime_cost"] * instance.horizon
+    driving = instance.travel_cost * 2 * ready_times(roads, 0, machines["site"]).max()
+    # A task without a due date gives way to the other work of its priority.
+    ranks = [task.priority + 0.5 * (task.due == math.inf) for task in instance.tasks]
+    levels, places = np.unique([NORMAL_PRIORITY] * len(instance.machines) + ranks, return_inverse=True)
+    step = min(_PRIORITY_STEP, _PRIORITY_RANGE ** (1 / len(levels)))
+    machines["breach_cost"] = (_BREACH_WEIGHT * (dearest.max() + driving) or 1.0) * step ** (len(levels) - 1 - places)
+    month = converted(1.0, "month", instance.time_unit) if instance.time_unit else math.inf
+    machines["month"] = min(month, instance.horizon)
 
 
 def days_of(instance: Instance, best_ages: np.ndarray) -> tuple[float, float]:
@@ -136,7 +161,7 @@ def nearest_start(machine: Record, spans: np.ndarray, time: float, service: floa
 def breach_penalty(machine: Record, age: float, horizon: float) -> float:
     """What the solvers charge for a cycle that ends at this age. No saving elsewhere outweighs it."""
     over = age - machine.max_age
-    return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
+    return machine.breach_cost * (BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
 
 
 @helper

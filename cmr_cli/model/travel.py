@@ -25,11 +25,11 @@ def roads_of(instance: Instance) -> Roads:
     kind, table = _table_of(instance)
     speed, depots = 1.0 if kind == MATRIX else float(instance.speed), len(instance.depots)
     buildings, setups = np.zeros(0, np.int64), np.zeros(0)
-    if any(machine.setup for machine in instance.machines):
+    if any(item.setup for item in instance.places):
         firsts: dict[str | int, int] = {}
-        shared = [firsts.setdefault(each.building or site, site) for site, each in enumerate(instance.machines, depots)]
+        shared = [firsts.setdefault(each.building or site, site) for site, each in enumerate(instance.places, depots)]
         buildings = np.array([*range(depots), *shared], np.int64)
-        setups = np.array([0.0] * depots + [machine.setup for machine in instance.machines])
+        setups = np.array([0.0] * depots + [item.setup for item in instance.places])
     return Roads(kind, np.require(table, float, ["C", "W"]), speed, np.zeros(len(table)), buildings, setups)
 
 

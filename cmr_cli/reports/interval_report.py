@@ -19,8 +19,10 @@ def interval_document(problem: Problem) -> dict[str, Any]:
     fixed = find_windows(problem.machines, np.where(unused, EXACT, exact["wait_at_best"]))
     customers = []
     for machine, own, due, paper, skip in zip(
-        problem.instance.machines, exact, problem.due, fixed, unused, strict=True
+        problem.instance.machines, exact, problem.due, fixed, unused, strict=False
     ):
+        if machine.law is None:
+            continue
         limit = {"interval": machine.max_interval, "binds": bool(due["age"] < own["age"]), "rate": float(due["rate"])}
         limit["extra_rate"] = float(due["rate"] - own["rate"])
         visit = {"failure": own["failure"], "wait": own["wait_at_best"], "service": own["service"]}
@@ -77,8 +79,7 @@ def interval_grid(document: dict[str, Any]) -> Grid:
         rows,
         caption=f"The rates add up to the bound, {number(document['bound'])}. Between 'from' and 'until' the rate is "
         "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve, where dynamic uses it."
-        + limited
-        * bool(limits),
+        + (limited if limits else ""),
     )
 
 

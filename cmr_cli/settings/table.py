@@ -138,6 +138,15 @@ class InstanceSettings(_Seeded):
         "Whether the work will continue after the horizon, or stop there.",
         CLOCK,
     )
+    tasks: Table | None = setting(
+        None, File(), "TABLE", "One-off jobs: id, asset, duration, and optional dates, skill and priority.", TABLES
+    )
+    tolerance: float | str = setting(
+        "10%", Notation("tolerance"), "DAYS", "How far from its due date a visit may be: 3, 10% or 'same month'.", CLOCK
+    )
+    holidays: str | None = setting(
+        None, Notation("region"), "REGION", "Nobody works on the public holidays of this place, such as DE-BY.", CLOCK
+    )
 
 
 @dataclass(frozen=True)
@@ -241,7 +250,11 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     """All settings together. It holds the values that were given, and the others have their defaults."""
 
     method: str = setting(
-        DEFAULT_METHOD, _METHOD, "NAME", f"One of {', '.join(METHODS)}, or your own as module:function.", SOLVER
+        DEFAULT_METHOD,
+        _METHOD,
+        "NAME",
+        f"One of {', '.join(METHODS)}, or your own as module:function. Contracts and tasks default to search.",
+        SOLVER,
     )
     reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")

@@ -8,7 +8,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.plans.feasibility import find_violations, when_of
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import Visit, schedule_of
+from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.engine.repair import repair
@@ -40,8 +40,8 @@ def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarr
 
 def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
     instance = problem.instance
-    crew, sites = {technician.id for technician in instance.technicians}, {machine.id for machine in instance.machines}
-    known = [Visit(v.technician, v.customer, v.start) for v in visits if v.technician in crew and v.customer in sites]
+    crew = {technician.id for technician in instance.technicians}
+    known = [visit for visit in visits if visit.technician in crew and visit.key in instance.row_of]
     return score(problem, schedule_of(instance, known)).visits
 
 
@@ -59,8 +59,8 @@ def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndar
 
 def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | None:
     """Explain the first rule that one of the schedule's appointments breaks."""
-    pins = {(pin.technician, pin.customer, pin.start): pin for pin in problem.instance.appointments}
+    pins = {(pin.technician, pin.customer, pin.task, pin.start): pin for pin in problem.instance.appointments}
     for violation in find_violations(problem, score(problem, schedule), when_of(problem.instance)):
-        if pin := pins.get((violation.technician, violation.customer, violation.start)):
+        if pin := pins.get((violation.technician, violation.customer, violation.task, violation.start)):
             return BrokenAppointmentError(pin, violation.message)
     return None

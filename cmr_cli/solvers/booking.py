@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cmr_cli.model.plans.breaches import find_breaches
+from cmr_cli.model.plans.breaches import Breach, find_breaches
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
@@ -29,6 +29,7 @@ _DETOUR_COST = 4.0  # In a full crew, a detour as long as a mean visit is charge
 _STAGES = 2  # The plan grows by a mean cycle in so many stages.
 _NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
 _AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bound.
+_DRIVING = 0.25  # A contract's visit is guessed to need this share of its length for driving.
 
 Span = tuple[float, float]
 
@@ -40,7 +41,7 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     only_mend = problem.instance.situation is not None or options.rule == "balanced"
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
     if mend:
-        iterations = max(iterations, min(_MENDING * avoidable_breaches(problem, played), _MOST_MENDING))
+        iterations = max(iterations, min(_MENDING * len(avoidable_breaches(problem, played)), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
     search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)
@@ -50,8 +51,8 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
 
 
-def avoidable_breaches(problem: Problem, played: Score) -> int:
-    return sum(each.cause == "unplanned" for each in find_breaches(problem, played, str, 0.0, True))
+def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
+    return [each for each in find_breaches(problem, played, str, 0.0, True) if each.cause == "unplanned"]
 
 
 def book_visits(
@@ -71,7 +72,10 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
         problem = problem.going_on(0.0)
     plan, shop = plan_of(problem, schedule), workshop_of(problem)
     book = plan.book
-    book["unit"] = _AVOIDABLE * problem.bound * problem.span / max(problem.expected_visits.sum(), 1.0) + 1e-30
+    driving = (
+        _DRIVING * problem.instance.travel_cost * book["service"] * problem.expected_visits @ problem.by_dues_alone
+    )
+    book["unit"] = (_AVOIDABLE * problem.bound * problem.span + driving) / max(problem.expected_visits.sum(), 1) + 1e-30
     book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
     if rule == "balanced":  # It only breaks ties.
         book["fairness"] = 1e-6 * book["unit"] / book["service"]
@@ -89,7 +93,7 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
         try_planned(plan, shop, NO_BEST, customers, 0, 0.0)
         clock.watch.report(done, np.nan, problem.bound)
     schedule = repair(problem, visits_in(plan.nodes, book))
-    return Solution(schedule if problem.instance.situation else without_needless(problem, schedule), details, notes)
+    return Solution(without_needless(problem, schedule, keep_services=bool(problem.instance.situation)), details, notes)
 
 
 def _load(problem: Problem) -> float:
@@ -104,16 +108,31 @@ def _turns(problem: Problem, plan: Plan) -> Iterator[tuple[float, Span, np.ndarr
 
     The time moves out in stages, so that a busy crew makes every visit a little late and leaves no machine
     out. Those with the least choice go first. An appointment's length depends on the visits before it.
+    Contracts and tasks have their times already, so they are booked at once.
     """
     machines, served = problem.machines, np.flatnonzero(np.isfinite(problem.due["age"]))
     choice = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
     needed = (machines["first_promise"] > machines["first_pin"]) | np.isfinite(machines["down_since"])
     stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
+    whole, dated = (problem.now, problem.horizon), _by_urgency(problem, choice, problem.by_dues_alone & ~needed)
     for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
         due = plan.nodes["end"][plan.nodes["earlier"][: len(machines)]] + problem.due["age"]
         order = served[np.lexsort((due[served], choice[served], np.isinf(machines["max_age"][served])))]
         if stage == 0:
-            yield 0.0, (problem.now, problem.horizon), order[needed[order]], True
-        order = order[~needed[order] & ((due[order] < span[1]) | (stage == 0))]
+            yield 0.0, whole, order[needed[order]], True
+            for first in range(0, len(dated), _BATCH):
+                yield first / len(served) / stages, whole, dated[first : first + _BATCH], False
+        is_due = (due[order] < span[1]) | (stage == 0) | (machines["period"][order] < np.inf)
+        order = order[~needed[order] & ~problem.by_dues_alone[order] & is_due]
         for first in range(0, len(order), _BATCH):
             yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False
+
+
+def _by_urgency(problem: Problem, choice: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Order the chosen machines that have windows: the most important first, and then those with the least room."""
+    machines = problem.machines
+    dated = np.flatnonzero(chosen & (machines["first_hours"] > machines["first_due"]))
+    first = problem.spans[machines["first_due"][dated]]
+    room = (first["closing"] - np.maximum(first["opening"], problem.now)) * choice[dated]
+    is_optional = first["closing"] > problem.horizon
+    return dated[np.lexsort((room, -machines["breach_cost"][dated], is_optional))]

@@ -18,11 +18,13 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
+from cmr_cli.solvers.engine.polishing import hastened
 from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.toy import toy_instance
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
+_TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
 
 Solver = Callable[[Problem, Options, Clock], Solution]
 
@@ -49,11 +51,22 @@ def solve(
     robust = method_of(options.method).samples
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
-    solution = solver(problem.buffered(options.buffer) if options.buffer else problem, options, clock)
+    planned = with_a_price(problem)
+    solution = solver(planned.buffered(options.buffer) if options.buffer else planned, options, clock)
+    if instance.has_dues and not instance.situation and not (robust and problem.bound):
+        solution = replace(solution, schedule=hastened(planned.buffered(options.buffer), solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     result = evaluated(problem, schedule, options, clock.elapsed, brief, simulated)
     return replace(result, details=solution.details, notes=solution.notes + unused)
+
+
+def with_a_price(problem: Problem) -> Problem:
+    """Contracts and tasks cost nothing but their driving. If that is free, it gets a price that only breaks ties."""
+    instance = problem.instance
+    if instance.travel_cost or not instance.has_dues:
+        return problem
+    return Problem.of(replace(instance, travel_cost=_TOKEN_PRICE * problem.bound / len(instance.technicians) or 1.0))
 
 
 def evaluated(

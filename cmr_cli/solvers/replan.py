@@ -26,14 +26,17 @@ _OF_TIMING = ("travel", "overlap", "return")
 def default_change_cost(problem: Problem) -> float:
     served = np.isfinite(problem.due["age"])
     visits = problem.expected_visits[served].sum()
-    return float(f"{CHANGE_SHARE * problem.due['rate'][served].sum() * problem.span / visits:.2g}") if visits else 0.0
+    # A visit that only serves a contract or a task has no cost of its own, so its time is priced as driving.
+    hours = problem.expected_visits @ np.where(problem.by_dues_alone, problem.due["service"], 0.0)
+    total = problem.due["rate"][served].sum() * problem.span + problem.instance.travel_cost * hours
+    return float(f"{CHANGE_SHARE * total / visits:.2g}") if visits else 0.0
 
 
 def solve_again(instance: Instance, options: Options, watch: Watch, freeze: float, change_cost: float | None) -> Result:
     """The old plan, mended where it must be, is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
-    price = default_change_cost(problem) if change_cost is None else change_cost
+    price = default_change_cost(methods.with_a_price(problem)) if change_cost is None else change_cost
     instance = replace(instance, situation=replace(instance.situation, change_cost=price))
     pinned, mended, notes = _mended(instance, options, clock, freeze)
     found = mended
@@ -63,15 +66,15 @@ def _judged(problem: Problem, plan: Result, options: Options, seconds: float) ->
     schedule = schedule_of(problem.instance, plan.visits)
     result = methods.evaluated(problem, schedule, options, seconds)
     delays = (result.summary.real or result.summary.objective) - result.summary.objective
-    return score(problem, schedule).merit + delays, result
+    return score(methods.with_a_price(problem), schedule).merit + delays, result
 
 
 def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -> tuple[Instance, Result, list[str]]:
     """Mend the old plan, with its near visits as appointments. Also return the instance that has those."""
     assert instance.situation is not None
-    crew, sites = {each.id for each in instance.technicians}, {each.id for each in instance.machines}
+    crew = {each.id for each in instance.technicians}
     until = min(instance.now + freeze, instance.horizon)
-    near = [visit for visit in instance.situation.promised if visit.start < until and visit.customer in sites]
+    near = [visit for visit in instance.situation.promised if visit.start < until and visit.key in instance.row_of]
     near = [visit for visit in near if visit not in instance.appointments]
     frozen = _possible(instance, [visit for visit in near if visit.technician in crew])
     # Robust chooses its own slack, so its first plan has no buffer either.
@@ -97,7 +100,7 @@ def _possible(instance: Instance, frozen: list[Appointment]) -> list[Appointment
         problem = Problem.of(_pinned(instance, frozen))
         standing, broken, delayed = set(frozen), set(), set()
         for each in find_violations(problem, score(problem, next(anchors_of(problem, None)))):
-            visit = Appointment(each.technician, each.customer, each.start)
+            visit = Appointment.of(each)
             # A technician's later visits may be in time again once the first late one has gone.
             if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
                 broken.add(visit)
@@ -122,6 +125,6 @@ def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointm
         visit
         for visit in frozen
         if visit.start <= broken.start
-        and (visit.technician == broken.technician or visit.customer == broken.customer)
+        and (visit.technician == broken.technician or visit.key == broken.key)
         and (visit == broken or broken not in frozen)
     ]

@@ -12,6 +12,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
@@ -47,6 +48,9 @@ class _Strategy(NamedTuple):
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+    if (problem.machines["law"] == NEVER).all():
+        found = search.solve(problem, options, clock)
+        return replace(found, notes=(*found.notes, "Nothing here fails at random, so this is the plan of search."))
     visits = float(problem.expected_visits.sum()) + 10
     if options.iterations is None and options.time_limit is None:
         options = replace(options, iterations=default_iterations(visits))

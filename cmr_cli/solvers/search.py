@@ -16,12 +16,10 @@ from cmr_cli.solvers import booking
 from cmr_cli.solvers.booking import avoidable_breaches, book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
-from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch, unavoidable
-from cmr_cli.solvers.engine.plan import visits_in
+from cmr_cli.solvers.engine.polishing import best_among, polish
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.timing import empty_steps, sweep
 from cmr_cli.solvers.engine.tours import tuning as tours
 from cmr_cli.solvers.engine.tours.search import TourSearch
 from cmr_cli.solvers.engine.tours.state import block_length
@@ -55,7 +53,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         moves = budget.moves * options.jobs
     if not length or budget.progress < 1:
         best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
-    best = _best(problem, [first, without_needless(problem, best)])
+    best = best_among(problem, [first, without_needless(problem, best)])
     done = iterations is not None and moves >= iterations * options.jobs
     status = "completed" if done else clock.reason_to_stop() or "time_limit"
     return Solution(
@@ -65,12 +63,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 def _block_length(problem: Problem, first: np.ndarray) -> float:
     """The tour search would overfill the days of a crew that cannot keep the maximum intervals."""
-    length = block_length(problem)
-    return (
-        length
-        if length and avoidable_breaches(problem, score(problem, first)) <= tours.MOST_BREACHES * len(first)
-        else 0.0
-    )
+    if not (length := block_length(problem)):
+        return 0.0
+    breaches = sum(each.kind == "interval" for each in avoidable_breaches(problem, score(problem, first)))
+    return length if breaches <= tours.MOST_BREACHES * len(first) else 0.0
 
 
 def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
@@ -89,7 +85,7 @@ def _search_tours(problem: Problem, options: Options, first: np.ndarray, length:
         found = book_visits(problem, options.rule, Clock.unlimited(), around=score(problem, found).visits).schedule
     found = polish(problem, found, budget.clock, TOUR_SWEEPS)
     # A new breach is left for the exact search to mend.
-    return found if score(problem, found).worth < score(problem, first).worth else _best(problem, [first, found])
+    return found if score(problem, found).worth < score(problem, first).worth else best_among(problem, [first, found])
 
 
 def _search_exactly(
@@ -107,13 +103,13 @@ def _search_exactly(
         own, tools, start = copy(budget), own_copy(shop), first
         report = _reporter(problem, first, own) if seed == seeds[0] else lambda cost: None
         if congested:
-            start = _best(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
+            start = best_among(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
         search = ExactSearch(problem, tools, start, seed)
         anneal(search, own, cooling, report)
         return polish(problem, search.schedule(), budget.clock), own.moves
 
     schedules, moves = zip(*in_threads(run, seeds, budget.clock), strict=True)
-    return _best(problem, [first, *schedules]), sum(moves)
+    return best_among(problem, [first, *schedules]), sum(moves)
 
 
 def _reporter(problem: Problem, first: np.ndarray, budget: Budget) -> Callable[[float], None]:
@@ -150,19 +146,6 @@ def _grown(
         if budget.progress >= share * stage + tuning.STAGE_SHARE:  # At this pace the stages would never finish.
             break
     return schedule
-
-
-def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
-    """The same routes with the best starts that can be found for them."""
-    plan, steps, found = plan_of(problem, schedule), empty_steps(), [schedule]
-    for done in range(1, sweeps + 1):
-        sweep(plan, steps)
-        out_of_time = done >= 3 and clock.left < 0
-        if done in (10, sweeps) or out_of_time:
-            found.append(repair(problem, visits_in(plan.nodes, plan.book)))
-        if out_of_time:
-            break
-    return _best(problem, found)
 
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -203,14 +186,7 @@ def _first_plan(
     given, notes = given_plan(problem, options, clock)
     if given is None:
         return dynamic, ()
-    first = _best(problem, [dynamic, given])
+    first = best_among(problem, [dynamic, given])
     if first is not given and score(problem, first).merit < score(problem, given).merit * (1 - 1e-9):
         notes += ("The dynamic algorithm's plan is better than the one given, so the search began from it.",)
     return first, notes
-
-
-def _best(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
-    """Pick the feasible schedule with the lowest merit. The first one is known to be feasible."""
-    scores = [score(problem, schedule) for schedule in schedules]
-    ranked = sorted(range(len(scores)), key=lambda index: scores[index].merit)
-    return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]

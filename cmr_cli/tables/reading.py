@@ -55,6 +55,8 @@ class Reading:
     start: datetime | None = None  # The date of time 0.
     find_now: Callable[["Reading"], float] | None = None  # In a replan. A date needs the unit that the files settle.
     corrective: str = "breakdown"  # How a log's corrective jobs are read.
+    tolerance: str = "10%"  # That of a contract which gives none.
+    tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     # The readers fill in the rest.
     groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.

@@ -176,7 +176,10 @@ class Table:
         absent = {name: key for name, key in self.schema.names.items() if key not in present and len(name) > 2}
         used = self.spoken_for
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
-        return [(name, absent.get(closest(fold(name), absent, 0.8) or "")) for name in names]
+        return [
+            (name, None if fold(name) in absent else absent.get(closest(fold(name), absent, 0.8) or ""))
+            for name in names
+        ]
 
     def note_unused(self, *known: str, carried: bool = False) -> None:
         """Tell the user about columns that are not read: the unknown ones, and these ``known`` ones."""

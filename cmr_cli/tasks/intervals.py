@@ -1,8 +1,10 @@
 """The work of ``cmr intervals``."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cmr_cli.analysis.advice import odd_intervals
+from cmr_cli.errors import InputError, counted
 from cmr_cli.in_memory import Source
 from cmr_cli.inputs.loading import load_machines
 from cmr_cli.model.instance import Instance
@@ -23,5 +25,12 @@ def intervals_of_file(file: Source, flags: Settings, observer: Observer) -> Inte
 
 
 def intervals_of(instance: Instance) -> Intervals:
+    if instance.lawless == len(instance.machines):
+        raise InputError(
+            "no machine has a failure law, so none has a best interval", instance.source, "Add laws and costs."
+        )
+    if instance.has_dues:  # A contract's period would be shown as a limit.
+        instance = replace(instance, machines=tuple(replace(each, contract=None) for each in instance.machines))
     problem = Problem.of(instance, routed=False)
-    return Intervals(interval_document(problem), [*problem.instance.notes, *odd_intervals(problem)])
+    notes = [f"{counted(instance.lawless, 'machine')} without a law left out."] if instance.lawless else []
+    return Intervals(interval_document(problem), [*instance.notes, *notes, *odd_intervals(problem)])

@@ -55,7 +55,7 @@ def replan_result(
         )
     instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
-    visits = tuple(Appointment(visit.technician, visit.customer, visit.start) for visit in plan.visits)
+    visits = tuple(map(Appointment.of, plan.visits))
     old = OldPlan(visits, first.horizon, history, plan.method)
     return replan_instance(
         instance, old, parse_now(now, reading_in(instance)), [log] if log else [], settings, observer
@@ -78,7 +78,7 @@ def replan_instance(
     instance, notes = hand_over(instance, old, events, now)
     with watched(options.method, instance, observer) as watch:
         result = solve_again(instance, options, watch, freeze, settings.change_cost)
-    visited = {visit.customer for visit in result.visits}
+    visited = {visit.customer for visit in result.visits if not visit.task}
     if left := [each.id for each in instance.machines if each.down_since is not None and each.id not in visited]:
         notes.append(Warned(f"No repair is planned for {listing(left)}: none fits, or pays, before the horizon."))
     changes = changes_between(

@@ -42,11 +42,11 @@ def solve_file(
     for flag, given, ability in (("--start", start, "improves"), ("--write-model", outputs.model, "proves")):
         if given and not getattr(method_of(settings.method), ability):
             raise InputError(f"{flag} is for --method {methods_with(ability)}, not {settings.method}")
-    check_budget(flags.changed(method=settings.method))
+    if settings.has("method"):
+        check_budget(flags.changed(method=settings.method))
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     outputs.check([file, start, *settings.files])
-    options = Options.of(settings)
     if start:
         saved = read_saved_plan(file, start, settings, observer, keep_seed=True)
         saved.require_known_technicians()
@@ -54,6 +54,8 @@ def solve_file(
         options = replace(Options.of(instance.settings.under(settings)), start=tuple(saved.visits))
     else:
         instance = read_instance(file, settings.changed(technicians=None) if auto else settings, observer, auto)
+        options = Options.of(settings, method_for(settings, instance))
+        check_budget(flags.changed(method=options.method))
     outputs.check_for(instance)
     result = with_quick_simulation(solve_instance(instance, options, observer, auto), options.seed)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
@@ -67,6 +69,11 @@ def saved_with_advice(
     except InputError as error:
         return Solved(result, advice, error)
     return Solved(result, advice, None)
+
+
+def method_for(settings: Settings, instance: Instance) -> str:
+    """The paper's method knows nothing of due dates, so contracts and tasks are searched unless one is named."""
+    return "search" if instance.has_dues and not settings.has("method") else settings.method
 
 
 def check_budget(flags: Settings) -> None:

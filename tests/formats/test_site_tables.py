@@ -163,7 +163,7 @@ def test_a_matrix_is_matched_by_id_and_keeps_its_direction(write, saved):
 
 def test_a_trip_given_one_way_stands_for_both_with_a_note(write):
     instance = read(write(CLEAN), travel=write(as_csv(TRIPS[:-3]), "times.csv"))
-    assert np.array_equal(instance.matrix[1], [1.5, 0, 6]) and "one way only" in instance.notes[0]
+    assert np.array_equal(instance.matrix[1], [1.5, 0, 6]) and "one way only" in "".join(instance.notes)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmr_cli.analysis.replanning.reckoning import Reckoning, reckon
 from cmr_cli.errors import InputError, Warned, counted, listing
-from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaks import room_for_break
@@ -36,7 +36,9 @@ def hand_over(instance: Instance, old: OldPlan, log: Sequence[Event], now: float
     history = History(now, (*before.past, *recent), tuple(events), tuple(dict.fromkeys((*before.known, *names))))
     book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
     if unmade := [visit for visit in book.assumed if _is_absent(instance, visit)]:
-        history = replace(history, events=(*events, *(Event(v.customer, v.start, MISSED, seen=-1.0) for v in unmade)))
+        history = replace(
+            history, events=(*events, *(Event(v.customer, v.start, MISSED, seen=-1.0, task=v.task) for v in unmade))
+        )
         book, names = reckon(instance, history), [visit.customer for visit in unmade]
         notes.append(Warned(f"The past visits to {listing(names, 20)} fell in an absence, and are taken as missed."))
     assert book.instance.situation is not None
@@ -57,24 +59,21 @@ def _merged(
     instance: Instance, applied: Sequence[Event], log: Sequence[Event], now: float
 ) -> tuple[list[Event], list[str]]:
     """Add the new rows to those that were applied. A new row corrects an old one that this log no longer has."""
-    said: dict[tuple[str, float], Event] = {}
+    said: dict[tuple[Key, float], Event] = {}
     for event in log:
-        if (
-            event.status != DOWN
-            and (other := said.setdefault((event.customer, event.time), event)).status != event.status
-        ):
+        if event.status != DOWN and (other := said.setdefault((event.key, event.time), event)).status != event.status:
             cause = f"{event.customer} is {event.status} here, but {other.status} at the same time in {other.where}"
             raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
     corrected = [
         event
         for event in applied
-        if event.status != DOWN and said.get((event.customer, event.time), event).status != event.status
+        if event.status != DOWN and said.get((event.key, event.time), event).status != event.status
     ]
     seen = {event: event.seen for event in applied if event not in corrected}
     events = {event: replace(event, seen=seen.get(event, now)) for event in (*seen, *log)}
     notes: list[str] = [
         Warned(
-            f"{said[each.customer, each.time].where}: this replaces an earlier log, in which {each.customer} was "
+            f"{said[each.key, each.time].where}: this replaces an earlier log, in which {each.customer} was "
             f"{each.status} at {when_of(instance)(each.time)}."
         )
         for each in corrected
@@ -125,13 +124,14 @@ def _after_break(
 
 
 def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) -> list[Appointment]:
-    fresh = {event.customer for event in book.unplanned if event.seen == now}
+    fresh = {event.customer for event in book.unplanned if event.seen == now and not event.task}
     until = {
         machine.id: _NEEDLESS * min(due, book.instance.horizon) - machine.age
-        for machine, due in zip(book.instance.machines, book.register.due["age"], strict=True)
-        if machine.id in fresh and machine.down_since is None
+        for machine, due in zip(book.instance.machines, book.register.due["age"], strict=False)
+        if machine.id in fresh and machine.down_since is None and not machine.contract
     }
-    return [visit for visit in coming if visit.start >= until.get(visit.customer, -np.inf)]
+    done = {task.id for task in book.instance.tasks if task.visited > -np.inf}
+    return [v for v in coming if v.task not in done and (v.task or v.start >= until.get(v.customer, -np.inf))]
 
 
 def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], now: float) -> list[str]:
@@ -151,6 +151,6 @@ def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], now: float) -
         )
     if added := sorted(names.difference(old.history.known)):
         notes.append(f"The old plan did not have {listing(added)}.")
-    if removed := sorted({visit.customer for visit in old.visits} - names):
+    if removed := sorted({visit.customer for visit in old.visits if not visit.task} - names):
         notes.append(f"No longer in the register: {listing(removed)}.")
     return notes

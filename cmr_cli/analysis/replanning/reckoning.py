@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError
-from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History, Situation
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.problem import Problem
@@ -40,29 +40,47 @@ def as_registered(instance: Instance) -> Instance:
     if instance.situation is None:
         return instance
     ages = zip(instance.machines, instance.situation.first_ages, strict=True)
-    return replace(instance, machines=tuple(replace(m, age=age, down_since=None) for m, age in ages), situation=None)
+    machines = tuple(replace(machine, age=age, down_since=None, visited=-math.inf) for machine, age in ages)
+    tasks = tuple(replace(task, visited=-math.inf) for task in instance.tasks)
+    return replace(instance, machines=machines, tasks=tasks, situation=None)
 
 
 def reckon(instance: Instance, history: History) -> Reckoning:
     """Bring an instance, as its files give it, up to the history's time."""
     book = Reckoning(instance, Problem.of(instance))
-    planned, events = defaultdict[str, list[Appointment]](list), defaultdict[str, list[Event]](list)
+    planned, events = defaultdict[Key, list[Appointment]](list), defaultdict[Key, list[Event]](list)
     for visit in history.past:
-        planned[visit.customer].append(visit)
+        planned[visit.key].append(visit)
     for event in history.events:
-        events[event.customer].append(event)
+        events[event.key].append(event)
     machines, day = [], days_of(instance, book.register.machines["best_age"])[1]
-    for j, machine in enumerate(instance.machines):
+    tasks = []
+    for j, item in enumerate(instance.items):
         near = min(day, 0.25 * book.register.due["age"][j])
-        renewed, down = _live_through(book, j, _matched(book, planned[machine.id], events[machine.id], day, near))
-        machines.append(replace(machine, age=-renewed, down_since=down))
+        happenings = _matched(book, planned[item.key], events[item.key], day, near)
+        renewed, down = _live_through(book, j, happenings)
+        visited = max((each.time for each in happenings if _counts(book, item, each)), default=-math.inf)
+        if item.task:
+            tasks.append(replace(item.task, visited=visited))
+        else:
+            machines.append(
+                replace(item, age=-renewed, down_since=down, visited=visited if item.contract else -math.inf)
+            )
     book.instance = replace(
         instance,
         machines=tuple(machines),
+        tasks=tuple(tasks),
         appointments=tuple(each for each in instance.appointments if each.start >= history.now),
         situation=Situation(history, tuple(machine.age for machine in instance.machines)),
     )
     return book
+
+
+def _counts(book: Reckoning, item: Machine, happening: Happening) -> bool:
+    """Whether something was a visit that a contract or a task asks for. The repair of a breakdown is not."""
+    if happening.status == REPAIRED:
+        return bool(happening.planned or item.task)
+    return happening.status in (DONE, ASSUMED) and happening.planned not in book.doubted
 
 
 def _matched(
@@ -113,7 +131,7 @@ def _order(happening: Happening) -> tuple[float, int]:
 
 def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple[float, float | None]:
     """Return the end of the machine's last service, and the time since which it is down, if it is."""
-    machine = book.instance.machines[j]
+    machine = book.instance.items[j]
     renewed, down, report = -machine.age, math.inf, None
     for time, status, event, planned in happenings:
         if status == MISSED:

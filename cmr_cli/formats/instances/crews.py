@@ -1,16 +1,21 @@
 """Named technicians: the TECHNICIAN section, or the same as a table."""
 
+from collections.abc import Callable
+
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.instances.positions import point_in
 from cmr_cli.formats.instances.screening import check_crew_columns
 from cmr_cli.formats.instances.sifting import sift_crew
 from cmr_cli.formats.instances.site_rules import check_hours
 from cmr_cli.formats.instances.sites import read_ids
-from cmr_cli.formats.notation import NOTHING, parse_shift, parse_skills
+from cmr_cli.formats.notation import BLANK, NOTHING, parse_shift, parse_skills
 from cmr_cli.model.instance import Technician
 from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.reading import Value
+from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 
@@ -32,14 +37,20 @@ CREW = Schema(
     texts={
         "shift": "working hours,work hours,working time,shifts,shift pattern,hours of work",
         "break": "breaks,lunch,lunch break,meal break,rest break",
+        "latitude": "lat,home lat,home latitude,start lat,start latitude,base lat",
+        "longitude": "lon,long,lng,home lon,home long,home lng,home longitude,start lon,start longitude,base lon",
+        "x": "home x",
+        "y": "home y",
     },
 )
+_HOME = ("latitude", "longitude", "x", "y")
 TITLES = ("technicians", "technician", "crew")
 
 
 def fill_crew(draft: Draft, table: Table) -> None:
     bare = draft.bare_sites
-    table.require("id", *(["depot"] if len(bare) != 1 else []))
+    has_homes = any(key in table for key in _HOME)
+    table.require("id", *(["depot"] if len(bare) != 1 and not has_homes else []))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
     check_crew_columns(table)
@@ -47,14 +58,28 @@ def fill_crew(draft: Draft, table: Table) -> None:
     draft.crew_places = read_ids(table)
     crew, as_site = [], matcher(draft.places)
     for name, row in zip(draft.crew_places, table.rows, strict=True):
-        is_blank = table.text(row, "shift") in NOTHING
-        shift = None if is_blank else table.reading.attempt(None, table.parse, row, "shift", parse_shift)
-        rest = (
-            None
-            if table.text(row, "break") in NOTHING
-            else table.reading.attempt(None, table.parse, row, "break", parse_break)
-        )
-        depot = as_site(table.name(row, "depot")) if "depot" in table else bare[0]
+        shift, rest = _own(table, row, "shift", parse_shift), _own(table, row, "break", parse_break)
+        if any(table.text(row, key).casefold() not in BLANK for key in _HOME):
+            depot = _home(draft, table, row)
+        elif "depot" in table:
+            depot = as_site(table.name(row, "depot"))
+        elif len(bare) == 1:
+            depot = bare[0]
+        else:
+            raise InputError("this technician has no home and no depot", table.where(row), "Give one or the other.")
         crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift, rest))
     draft.crew = tuple(crew)
     table.note_unused()
+
+
+def _own(table: Table, row: Row, key: str, parser: Callable[[str], Value]) -> Value | None:
+    return None if table.text(row, key) in NOTHING else table.reading.attempt(None, table.parse, row, key, parser)
+
+
+def _home(draft: Draft, table: Table, row: Row) -> str:
+    """Add a technician's home to the sites, under their id if no site has that."""
+    name = str(table.text(row, "id"))
+    while name in draft.places:
+        name += " home"
+    draft.add_place(name, table.where(row), table.reading.attempt((0.0, 0.0), point_in, draft, table, row))
+    return name

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.errors import InputError
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
@@ -51,10 +52,21 @@ class Draft:
     # These tables are read once the crew and the calendar are known.
     absences: list[Table | Diary] = field(default_factory=list)
     appointments: list[Table] = field(default_factory=list)
+    tasks: list[Table] = field(default_factory=list)
 
     @property
     def notes(self) -> list[str]:
         return self.reading.notes
+
+    def add_place(self, name: str, where: str, point: tuple[float, float] | None) -> None:
+        """Add a home, or a task's own place. Where the sites have no coordinates, --travel must have it."""
+        if self.matrix is not None:
+            raise InputError("the instance's travel times do not reach this place", where, "Give them with --travel.")
+        if self.coordinates is not None and point is None:
+            raise InputError("this row names no asset, and has no coordinates", where, "Give one or the other.")
+        if self.coordinates is not None:
+            self.coordinates = np.vstack([self.coordinates, np.array(point)])
+        self.places[name] = where
 
     @property
     def bare_sites(self) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cmr_cli.errors import InputError, Warned, quote, typed
 from cmr_cli.formats.instances.draft import Draft
+from cmr_cli.formats.notation import BLANK
 from cmr_cli.tables.cells.numbers import is_number, parse_number
 from cmr_cli.tables.cells.units import check_agreement, lengths_in
 from cmr_cli.tables.rows import Row
@@ -63,6 +64,22 @@ def fill_coordinates(draft: Draft, table: Table) -> None:
     for index, axis in np.argwhere(np.abs(draft.coordinates) > (180, 90)):
         cause = f"{draft.coordinates[index, axis]:g} is not a {('longitude', 'latitude')[axis]} in degrees"
         table.reading.fail(InputError(cause, table.where(table.rows[index], keys[axis]), "Are the columns swapped?"))
+
+
+def point_in(draft: Draft, table: Table, row: Row) -> tuple[float, float] | None:
+    """Read the coordinates in a row of another table, which must be of the same kind as the sites'."""
+    given = [key for key in ("longitude", "latitude", "x", "y") if table.text(row, key).casefold() not in BLANK]
+    if not given or draft.coordinates is None:
+        return None
+    keys = ["longitude", "latitude"] if draft.geographic else ["x", "y"]
+    if given != keys:
+        cause = f"this place needs its {keys[0]} and its {keys[1]}, as the sites have"
+        raise InputError(cause, table.where(row, given[0]), "Give those two, and no other coordinates.")
+    first, second = (_coordinate(table, row, key) for key in keys)
+    if draft.geographic and (abs(first) > 180 or abs(second) > 90):
+        cause = f"{second:g}, {first:g} is not a latitude and a longitude in degrees"
+        raise InputError(cause, table.where(row, "latitude"), "Are the columns swapped?")
+    return first, second
 
 
 def _read_flat_map(draft: Draft, table: Table, points: np.ndarray, keys: tuple[str, str]) -> None:

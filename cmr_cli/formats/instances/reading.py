@@ -4,12 +4,13 @@ import itertools
 import re
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, typed
+from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.instances import absences, appointments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.sites import fill_from_table
+from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
 from cmr_cli.in_memory import InMemory, Source
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets, table_on_sheet
 from cmr_cli.tables.reading import Reading
@@ -61,6 +62,11 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
             if len(sheets) > 1 and fold(sheet.title) in titles and reading.reads_sheet(sheet.title, source):
                 tables.append(table_on_sheet(sheet, schema, source, reading))
                 taken.append(sheet)
+    for sheet in sheets if len(sheets) > 1 else ():
+        change = f"the sheet {quote(sheet.title)} is read"
+        if fold(sheet.title) in TASK_TITLES and reading.release.allows("tasks", source, change, sheet.title):
+            draft.tasks.append(table_on_sheet(sheet, TASKS, source, reading))
+            taken.append(sheet)
     sheets = [sheet for sheet in sheets if sheet not in taken and not _is_about_the_rest(sheet)]
     draft.notes.extend(_hidden(source, sheet) for sheet in taken if sheet.hidden)
     crew = sheet_called(sheets, crews.TITLES)
@@ -70,7 +76,7 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
     table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
     if len(others) > 1:
         draft.notes.append(
-            "Further tables are read only from sheets called Technicians, Absences and Appointments, "
+            "Further tables are read only from sheets called Technicians, Absences, Appointments and Tasks, "
             "and travel times only with --travel."
         )
     if crew and crew.hidden:

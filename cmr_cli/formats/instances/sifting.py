@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 from cmr_cli.errors import InputError
+from cmr_cli.formats.instances.contract_cells import sift_contracts
 from cmr_cli.formats.instances.positions import adopt_position
 from cmr_cli.formats.rotas import gather_hours, refuse_hours
 from cmr_cli.formats.states import (
@@ -38,13 +39,15 @@ _HEMISPHERE = r"^(e ?w|n ?s|hemi\w*|(lat|lon)\w* (ref|dir\w*))$"
 
 
 def has_age(table: Table) -> bool:
-    return "age" in table or "last_service" in table
+    """Whether the ages are given, or are not needed."""
+    return "age" in table or "last_service" in table or ("next_due" in table and "c_cm" not in table)
 
 
 def sift_sites(table: Table) -> None:
+    sift_contracts(table)
     sift_states(table, _OF_SITES)
     adopt_position(table)
-    if any(key in table for key in table.schema.money):  # A routing benchmark has no calendar.
+    if any(key in table for key in (*table.schema.money, "frequency")):  # A routing benchmark has no calendar.
         gather_hours(table, "opening_hours")
 
 
@@ -102,7 +105,7 @@ def _gives_a_frequency(table: Table, column: Column) -> bool:
 
 
 def _refuse_frequency(table: Table, column: Column) -> None:
-    keys = () if "max_interval" in table or column.says(_PER_YEAR) else ("max_interval",)
+    keys = [key for key in ("frequency", "max_interval") if key not in table and not column.says(_PER_YEAR)]
     refuse(table, column, "may say how often a service is required", *keys, kind="cells")
 
 

@@ -26,7 +26,8 @@ GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 def _is_depot(table: Table, row: Row, index: int) -> bool:
     """A depot stays whichever rows are picked, unless it has a value of its own in that column and another name."""
     cells = {key: row.cell(position) for key, position in table.columns.items()}
-    return cells.get("id", "").casefold() == "depot" or not (row.cell(index) or any(map(cells.get, COSTS_AND_TIMES)))
+    has_work = any(map(cells.get, (*COSTS_AND_TIMES, "frequency", "duration")))
+    return cells.get("id", "").casefold() == "depot" or not (row.cell(index) or has_work)
 
 
 SITES = Schema(
@@ -65,19 +66,28 @@ SITES = Schema(
         "max_interval": "maximum interval,legal interval,statutory interval,max service interval,"
         "maximum service interval,max inspection interval,interval limit,max age,maximum age",
         "setup": "setup time,site setup,site setup time,setup duration",
+        "frequency": "service frequency,visit frequency,pm frequency,ppm frequency,maintenance frequency,"
+        "contract frequency,freq",
+        "tolerance": "date tolerance,due date tolerance,schedule tolerance,grace period,slack",
+        "duration": "visit duration,visit time,service duration,job duration,time on site,estimated duration",
     },
     texts={
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
         "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
+        "next_due": "next due date,next service,next service date,next service due,next visit,next visit due,next pm,"
+        "next pm date,next ppm",
         "coordinate_pair": "",
         "building": "building id,building name,building no,building number,building code,premises",
         "skill": "required skills,skills required,skills needed",
     },
-    times=("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
+    times=(
+        *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
+        *("frequency", "tolerance", "duration"),
+    ),
     rates=("c_w", "delta_cost"),
-    dates=("last_service",),
-    periods=("max_interval",),
+    dates=("last_service", "next_due"),
+    periods=("max_interval", "frequency", "tolerance"),
     spares=_is_depot,
     sift=sift_sites,
 )

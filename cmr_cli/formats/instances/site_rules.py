@@ -25,8 +25,11 @@ _MOST_CARRIED = 20
 _MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a slip or a placeholder.
 
 
-def ages_by_date(table: Table, rows: Sequence[Row]) -> dict[int, float]:
-    """Work out the ages at time 0 from the dates of the last services, for the lines that give no age."""
+def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int, float]:
+    """Work out the ages at time 0 from the dates of the last services, for the lines that give no age.
+
+    A note names those of the ``aged`` lines that give neither.
+    """
     blank_placeholders(table, "last_service")
     undated = [row for row in rows if not table.text(row, "age")]
     dated = [row for row in undated if table.text(row, "last_service").casefold() not in (*BLANK, "never", "new")]
@@ -43,7 +46,7 @@ def ages_by_date(table: Table, rows: Sequence[Row]) -> dict[int, float]:
                 cause = f"{quote(table.text(row, 'last_service'))} is after the plan's start, {calendar.moment(now)}"
                 table.reading.fail(InputError(cause, table.where(row, "last_service"), "Correct it, or start later."))
     given = "age" if "age" in table else "last service" if "last_service" in table else ""
-    if given and (blank := [table.text(row, "id") for row in undated if row.line not in ages]):
+    if given and (blank := [table.text(row, "id") for row in undated if row.line not in ages and row.line in aged]):
         taken = "0" if given == "age" else "time 0"
         table.notes.append(f"{table.source}: the {given} is blank, and taken as {taken}, for {listing(blank)}.")
     if "last_service" in table and len(undated) < len(rows):
@@ -71,7 +74,7 @@ def check_hours(table: Table, key: str) -> None:
     rows = {row.cell(table.columns[key]): row for row in reversed(table.rows)} if key in table else {}
     if any(map(mentions_holidays, rows)):
         where = table.where(table.header, key)
-        table.notes.append(f"{where}: public holidays are not taken from these hours. List them among the absences.")
+        table.notes.append(f"{where}: public holidays are not taken from these hours. Give --holidays.")
     for text, row in rows.items():
         if found := _UNTIL_DAWN.search(text[:2000]):
             cause, fix = f"{quote(found[0])} would last until the next morning", "Write 17:00 or 5pm, or else 5am."

@@ -5,8 +5,9 @@ import re
 from dataclasses import replace
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, listing, quote, typed
+from cmr_cli.errors import InputError, Warned, listing, quote, typed
 from cmr_cli.formats.instances.buildings import fill_buildings, setup_in, site_column
+from cmr_cli.formats.instances.contract_cells import CONTRACT_KEYS, duration_in, has_contract, read_contracts
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
 from cmr_cli.formats.instances.positions import fill_coordinates
@@ -33,6 +34,7 @@ from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
 from cmr_cli.model.machines.laws import Law, template
 from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import strangers
@@ -40,6 +42,7 @@ from cmr_cli.tables.table import FAULTY, Table
 
 ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
+_WORK = (*_MAINTENANCE, *CONTRACT_KEYS)
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
 
@@ -49,11 +52,13 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     if "technician" in names and names & {"start", "starttime"} and "c_pm" not in table:
         raise InputError("this looks like a plan, not an instance", draft.source, "Give the instance first.")
     draft.is_table = True
-    table.reading.unit.settle([*table.units.stated, *law_units(table)])
+    # A contract has days and hours whatever its columns state, so a bare duration is never taken for months.
+    implied = [Stated(unit, table.source) for unit in ("day", "hour") if "frequency" in table]
+    table.reading.unit.settle([*table.units.stated, *law_units(table), *implied])
     _fill_blank_ids(draft, table)
     fill_places(draft, table)
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
-    if not laws and not any(key in table for key in (*_MAINTENANCE, *BESIDE_MAINTENANCE)):
+    if not laws and not any(key in table for key in (*_WORK, *BESIDE_MAINTENANCE)):
         if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):
             # This is a planner's own data under other names, so nothing may be drawn in its place.
             table.require(*COSTS_AND_TIMES)
@@ -62,10 +67,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
         return
     rows = [row for row in table.rows if not _is_depot(table, row)]
     draft.machines = read_machines(draft, table, rows, laws)
-    bare = called_depot + draft.bare_sites
-    if not bare:
-        raise InputError("no row is the depot", table.source, "Add a row with the id 'depot' and no maintenance data.")
-    draft.depot = bare[0]
+    draft.depot = next(iter(called_depot + draft.bare_sites), "")
     table.roles |= dict.fromkeys(site_column(table), "building")
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
     if not has_age(table) and any(column.numbers and not column.is_harmless for column in strangers(table)):
@@ -96,32 +98,35 @@ def _duplicate(table: Table, row: Row, first: Row) -> InputError:
 
 def fill_places(draft: Draft, table: Table) -> None:
     """Read the sites' ids, and their coordinates if the table has any."""
-    if len(table.rows) < 2:
+    if len(table.rows) < (1 if "frequency" in table else 2):
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
     fill_buildings(draft, table)
     fill_coordinates(draft, table)
-    if draft.coordinates is not None and not any(key in table for key in _MAINTENANCE):
+    if draft.coordinates is not None and not any(key in table for key in _WORK):
         _note_damage(table)
 
 
 def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource | None) -> dict[str, Machine]:
     attempt = table.reading.attempt
-    attempt(None, table.require, *COSTS_AND_TIMES, *(() if laws or "beta" in table else ("failure",)))
+    modelled = {row.line for row in rows if _needs_law(table, row, laws)}
+    attempt(None, _require_columns, table, bool(modelled), bool(laws))
     check_site_columns(table)
     check_site_cells(table)
     check_hours(table, "opening_hours")
+    if "frequency" in table and not laws:  # An asset's type is then only text for the work list.
+        table.columns.pop("group", None)
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
     draft.text_columns = tuple(column.header for column in carried)
-    ages = attempt({}, ages_by_date, table, rows)
+    ages, contracts = attempt({}, ages_by_date, table, rows, modelled), attempt({}, read_contracts, table, rows)
     has_law = bool(laws) or "beta" in table or "failure" in table
     for row in rows:
-        name = table.name(row, "id")
-        numbers = [attempt(1.0, table.number, row, key) if key in table else 1.0 for key in COSTS_AND_TIMES]
-        c_pm, c_cm, c_w, t_pm, t_cm = numbers
-        law = attempt(ANY_LAW, _law, table, row, marks, laws, kept) if has_law else ANY_LAW
+        name, law = table.name(row, "id"), None
+        c_pm, c_cm, c_w, t_pm, t_cm = _costs_and_times(table, row, row.line in modelled)
+        if row.line in modelled:
+            law = attempt(ANY_LAW, _law, table, row, marks, laws, kept) if has_law else ANY_LAW
         delta_cost, share = attempt((DEFAULT_DELTA_COST, None), delta_in, table, row)
         if (setup := attempt(None, setup_in, table, row)) is not None:
             draft.setups[name] = setup
@@ -132,7 +137,9 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             attempt(math.inf, max_interval_in, table, row),
             share,
             texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
+            contract=contracts.get(row.line),
         )
+    _note_lawless(table, [row for row in rows if row.line not in modelled])
     blank = [name for name, row in zip(machines, rows, strict=True) if not table.text(row, "delta_cost")]
     converted = table.reading.unit.conversions > conversions
     if blank and converted and table.allows("tolerance-share", f"a blank DELTA_COST is {CONVERTED_DELTA_SHARE:.0%}"):
@@ -142,6 +149,45 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             f"{table.source}: machines {listing(kept)} keep their written law, not one from the records."
         )
     return machines
+
+
+def _needs_law(table: Table, row: Row, laws: LawSource | None) -> bool:
+    """Beside contracts, a row has a law only if it gives one, or if it has the costs for one from the records."""
+    if "frequency" not in table:
+        return True
+    keys = ("failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
+    if any(table.text(row, key).casefold() not in BLANK for key in keys):
+        return True
+    is_costed = all(table.text(row, key).casefold() not in BLANK for key in ("c_pm", "c_cm", "c_w"))
+    return is_costed and (bool(laws) or not has_contract(table, row))
+
+
+def _require_columns(table: Table, needs_law: bool, has_records: bool) -> None:
+    if not needs_law:
+        table.require(*([] if "t_pm" in table else ["duration"]))
+        return
+    keys = [key for key in COSTS_AND_TIMES if key != "t_pm" or "duration" not in table]
+    table.require(*keys, *(() if has_records or "beta" in table else ("failure",)))
+
+
+def _costs_and_times(table: Table, row: Row, has_law: bool) -> list[float]:
+    attempt = table.reading.attempt
+    length = attempt(1.0, duration_in, table, row) if "t_pm" in table or "duration" in table else 1.0
+    if not has_law:
+        return [0.0, 0.0, 0.0, length, length]
+    c_pm, c_cm, c_w, t_cm = (
+        attempt(1.0, table.number, row, key) if key in table else 1.0 for key in ("c_pm", "c_cm", "c_w", "t_cm")
+    )
+    return [c_pm, c_cm, c_w, length, t_cm]
+
+
+def _note_lawless(table: Table, rows: list[Row]) -> None:
+    if costed := [row for row in rows if any(table.text(row, key) not in BLANK for key in ("c_pm", "c_cm", "c_w"))]:
+        names = listing([table.text(row, "id") for row in costed])
+        table.notes.append(f"{table.source}: the costs of {names} are not used, since they have no failure law.")
+    if idle := [row for row in rows if not has_contract(table, row) and table.text(row, "max_interval") in BLANK]:
+        names = listing([table.text(row, "id") for row in idle])
+        table.notes.append(Warned(f"{table.source}: no frequency and no law, so visited only for tasks: {names}."))
 
 
 def _law(table: Table, row: Row, marks: set[str], laws: LawSource | None, kept: list[str]) -> Law:
@@ -181,7 +227,7 @@ def _has_other_numbers(table: Table) -> bool:
 
 
 def _is_depot(table: Table, row: Row) -> bool:
-    filled = [text for key in _MAINTENANCE if (text := table.text(row, key)).casefold() not in BLANK]
+    filled = [text for key in _WORK if (text := table.text(row, key)).casefold() not in BLANK]
     if table.text(row, "id").casefold() != "depot":
         return not filled
     if any(text.strip("0.,") for text in filled):

@@ -44,7 +44,8 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
     """Rows with a blank status are skipped. ``corrective`` says how a corrective job is read."""
     if "job" not in table:
         table.require("status")
-    table.require("customer")
+    if "task" not in table:
+        table.require("customer")
     meanings = _meanings(table)
     key, times = _times(table, table.rows, calendar)
     known = calendar() if any(each.days for each in times.values()) else None
@@ -65,7 +66,7 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
 
 
 def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[Cell, When], day: float) -> Job:
-    name = table.name(row, "customer")
+    name = table.text(row, "customer") or table.name(row, "task" if "task" in table else "customer")
     if not (first := first or times.get((row.line, "closed"))):
         key = next(key for key in ("start", "date", "time", "closed") if key in table)
         raise InputError("the time is missing", table.where(row, key), "Fill it in, or clear the status.")
@@ -78,6 +79,10 @@ def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[C
 
 def _events(table: Table, job: Job, corrective: str) -> list[Event]:
     where, called_off = table.where(job.row), job.meaning == MISSED and "job" in table
+    if (task := table.text(job.row, "task")) and (task in table.reading.tasks or "due_by" in table):
+        status = MISSED if job.meaning == MISSED else DONE
+        ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
+        return [] if job.meaning == DOWN else [replace(ended, task=str(task))]
     down = Event(job.customer, job.first.time, DOWN, bool(job.first.days), where=where)
     if job.meaning == DOWN:
         return [down]

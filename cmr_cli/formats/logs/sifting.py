@@ -17,6 +17,7 @@ from cmr_cli.tables.table import Table
 _NO_FAULT = words("no fault found,nff,no problem found,false alarm")
 _OF_JOBS = States(ACTIVE | AGREED | {word for word in WORDS if WORDS[word] == DONE}, CALLED_OFF | _NO_FAULT)
 _PLACE = r"^(site|customer|plant|building)( (id|name|no|code))?$"
+_TASK = r"task|job|order|\bwo\b|wonum|ticket"
 _LABEL = r"\b(tag|serial|functional location|floc|barcode)\b"
 _MACHINE = r"^(asset|equip\w*|machine|equnr|anlage) ?(num|number|nr|no|id|code|tag|ref|key)?$|^assetnum$"
 _CLOSING = r"clos|complet|finish|resolv|repaired|fixed|\b(end|ended|fin|done|performed)\b|erledigt|abgeschlossen"
@@ -26,6 +27,7 @@ _NEITHER = r"due|target|sched|plan|modif|updat|chang|export|print|warrant|instal
 
 
 def sift_log(table: Table) -> None:
+    _find_tasks(table)
     _find_jobs(table)
     _find_status(table)
     _find_machines(table)
@@ -59,6 +61,15 @@ def _counts_dates(column: Column) -> bool:
     cells = [cell for cell in column.filled if cell != "0"]
     named = column.says(f"date|datum|fecha|stamp|when|{_CLOSING}|{_OPENING}") and "(" not in column.header
     return bool(cells) and (all(map(is_unix_time, cells)) or (named and all(map(is_count_of_days, cells))))
+
+
+def _find_tasks(table: Table) -> None:
+    """A column gives tasks if it has the id of one, whatever it is called."""
+    jobs = [table.column(table.columns["job"])] if "job" in table else []
+    for column in (*strangers(table), *jobs) if table.reading.tasks else ():
+        if table.reading.tasks.intersection(column.cells) and (not column.numbers or column.says(_TASK)):
+            adopt(table, "tasks", "task", column)
+            return
 
 
 def _find_jobs(table: Table) -> None:

@@ -20,8 +20,11 @@ def history_document(history: History) -> dict[str, Any]:
         "now": history.now,
         "known": list(history.known),
         "positions": list(map(list, history.positions)),
-        "past": [[visit.technician, visit.customer, visit.start] for visit in history.past],
-        "log": [[each.customer, each.time, each.status, each.whole_day, each.seen] for each in history.events],
+        "past": [[each.technician, each.customer, each.start, *_task_of(each)] for each in history.past],
+        "log": [
+            [each.customer, each.time, each.status, each.whole_day, each.seen, *_task_of(each)]
+            for each in history.events
+        ],
     }
 
 
@@ -29,10 +32,19 @@ def history_from(document: Any, source: str) -> History:
     try:
         return History(
             _time(document["now"]),
-            tuple(Appointment(str(a), str(b), _time(start)) for a, b, start in document["past"]),
             tuple(
-                Event(str(name), _time(time), STATUSES[STATUSES.index(status)], bool(whole_day), _time(seen))
-                for name, time, status, whole_day, seen in document["log"]
+                Appointment(str(a), str(b), _time(start), task=_task(task)) for a, b, start, *task in document["past"]
+            ),
+            tuple(
+                Event(
+                    str(name),
+                    _time(time),
+                    STATUSES[STATUSES.index(status)],
+                    bool(whole_day),
+                    _time(seen),
+                    task=_task(task),
+                )
+                for name, time, status, whole_day, seen, *task in document["log"]
             ),
             tuple(map(str, document["known"])),
             tuple((str(a), str(b), _time(free)) for a, b, free in document["positions"]),
@@ -59,6 +71,16 @@ def history_in(cells: Iterable[str], source: str) -> History | None:
         return history_from(json.loads("".join(piece[2] for piece in pieces)) if whole else None, source)
     except (IndexError, json.JSONDecodeError, RecursionError):
         return history_from(None, source)
+
+
+def _task_of(entry: Appointment | Event) -> list[str]:
+    return [entry.task] if entry.task else []
+
+
+def _task(rest: list[object]) -> str | None:
+    if len(rest) > 1:
+        raise ValueError(rest)
+    return str(rest[0]) if rest else None
 
 
 def _time(value: Any) -> float:

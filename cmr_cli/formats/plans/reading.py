@@ -13,7 +13,7 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.plans.history import history_from, history_in
-from cmr_cli.formats.releases.adapter import version_of, version_of_list
+from cmr_cli.formats.releases.adapter import is_earlier, version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.settings.table import FORMATS
 from cmr_cli.tables.cells.numbers import is_number, looks_like_date
@@ -35,7 +35,12 @@ PLAN = Schema(
         **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history", "saved_by"), ""),
     },
     example="technician,customer,start",
-).extended(numbers={}, texts=dict.fromkeys(("setup", "setup_minutes", "break_start", "break_end"), ""))
+).extended(
+    numbers={},
+    texts=dict.fromkeys(
+        ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by"), ""
+    ),
+)
 _KEYS = ("technician", "customer", "start")
 
 
@@ -46,6 +51,7 @@ class Entry(NamedTuple):
     start: float  # The start is NaN if only the clock time is given.
     clock: str
     status: str = ""  # A work list in which these are filled in is also a log.
+    task: str = ""
 
 
 @dataclass(frozen=True)
@@ -143,11 +149,19 @@ def _entries(table: Table) -> list[Entry]:
 def _entry(table: Table, row: Row) -> Entry:
     technician, customer = table.name(row, "technician"), table.name(row, "customer")
     text, clock = table.text(row, "start"), table.text(row, "start_time")
+    task = "" if _is_of_an_earlier_release(table, row) else table.text(row, "task")
     if _is_date(text):  # cmr writes a number here, so a date is an edit.
         start, clock = math.nan, text
     else:
         start = table.number(row, "start", math.nan if clock else None, signed=True)
-    return Entry(table.where(row), technician, customer, start, clock, table.text(row, "status"))
+    return Entry(table.where(row), technician, customer, start, clock, table.text(row, "status"), task)
+
+
+def _is_of_an_earlier_release(table: Table, row: Row) -> bool:
+    """In such a work list, a column called Task is one of the register's own."""
+    if "saved_by" in table:
+        return is_earlier(table.text(row, "saved_by").removeprefix("cmr "))
+    return "due_by" not in table and version_of_list(table.columns) is not None
 
 
 def _is_date(text: str) -> bool:
@@ -201,13 +215,16 @@ def _json_entry(visit: Any, where: str) -> Entry:
     technician, customer, start = (visit[key] for key in _KEYS)
     if type(technician) not in (str, int) or type(customer) not in (str, int):
         raise InputError("the technician and the customer must be ids", where, 'Write them in quotes, as in "1".')
+    if type(task := visit.get("task")) not in (str, int, type(None)):
+        raise InputError("the task must be an id", where, 'Write it in quotes, as in "J1", or as null.')
+    entry = Entry(where, clean(str(technician)), clean(str(customer)), math.nan, "", task=clean(str(task or "")))
     if isinstance(start, str) and _is_date(start):
-        return Entry(where, clean(str(technician)), clean(str(customer)), math.nan, start)
+        return entry._replace(clock=start)
     if type(start) not in (int, float) or not abs(start) <= limits.MAGNITUDE:
         raise InputError(
             f"the start {quote(start)} is not a finite number", where, "Write it without quotes, as in 12.5."
         )
-    return Entry(where, clean(str(technician)), clean(str(customer)), float(start), str(visit.get("start_time") or ""))
+    return entry._replace(start=float(start), clock=str(visit.get("start_time") or ""))
 
 
 def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:

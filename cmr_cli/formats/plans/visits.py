@@ -8,7 +8,7 @@ from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.plans.reading import Entry, PlanFile
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.plans.visits import Visit, row_for
 from cmr_cli.tables.cells.dates import readings
 from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.zones import Zones
@@ -16,13 +16,13 @@ from cmr_cli.time_units import UNIT_SECONDS
 
 
 def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
-    """With ``removed``, the plan may have visits to machines that the instance no longer has."""
+    """With ``removed``, the plan may have visits to machines and tasks that the instance no longer has."""
     if plan.time_unit and instance.time_unit and plan.time_unit != instance.time_unit:
         cause = f"the plan's times are in {plan.time_unit}s, but the instance is now read in {instance.time_unit}s"
         raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
-    customers = dict.fromkeys(machine.id for machine in instance.machines)
+    customers = dict.fromkeys(item.id for item in instance.places)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
-    visits, zones = [], zones_of(instance)
+    visits, zones, as_task = [], zones_of(instance), matcher(task.id for task in instance.tasks)
     promised = defaultdict[tuple[str, str], list[float]](list)
     for each in instance.appointments:
         promised[each.technician, each.customer].append(each.start)
@@ -31,10 +31,13 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
         try:
             if customer not in customers and not removed:
                 raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
+            task = as_task(entry.task) or None
+            if not removed:
+                task = instance.items[row_for(instance, customer, task)].key[1]
             start = _start(entry, instance.calendar, zones, plan.rounding)
             # Rounding must not move a visit off its appointment.
             agreed = [time for time in promised[technician, customer] if abs(time - start) <= plan.rounding]
-            visits.append(Visit(technician, customer, agreed[0] if agreed else start))
+            visits.append(Visit(technician, customer, agreed[0] if agreed else start, task=task))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits

@@ -1,11 +1,13 @@
 """The work list: one row for each visit, by technician and day, with the drive to it and the way home."""
 
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.fleet import fleet_of
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.travel import roads_of, trip_times
@@ -19,6 +21,7 @@ class Stop(NamedTuple):
     back: float | None  # When they are back, after the shift's last visit.
     texts: tuple[str, ...]
     rest: Break | None  # The break after this visit, or before it if that comes before the shift's first.
+    description: str  # That of its task.
 
 
 def stops_of(result: Result) -> list[Stop]:
@@ -28,16 +31,13 @@ def stops_of(result: Result) -> list[Stop]:
     origins, ends = [site[visit.customer] for visit in visits], [depots[visit.technician] for visit in visits]
     homes = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
     outings = [("", 0), *((visit.technician, visit.shift) for visit in visits), ("", 0)]
-    routes = fleet_of(instance, [frozenset()]).routes
+    routes = fleet_of(instance).routes
     on_the_road = {(instance.technicians[k].id, 1) for k in routes["technician"][routes["origin"] != routes["depot"]]}
     breaks, stops = {(each.technician, each.shift): each for each in result.breaks}, []
     for index, visit in enumerate(visits):
         first, last = (outings[index + 1] != outings[other] for other in (index, index + 2))
-        leave, back, rest = (
-            visit.start - visit.travel - visit.setup,
-            visit.end + homes[index],
-            breaks.get(outings[index + 1]),
-        )
+        leave, back = visit.start - visit.travel - visit.setup, visit.end + homes[index]
+        rest = breaks.get(outings[index + 1])
         if rest and not (last or rest.start < visits[index + 1].start):
             rest = None
         if rest:
@@ -46,8 +46,9 @@ def stops_of(result: Result) -> list[Stop]:
             leave -= rest.end - rest.start if leave < rest.end and rest.start < visit.start else 0.0
             back += rest.end - rest.start if visit.start < rest.start < back else 0.0
         is_leaving = first and outings[index + 1] not in on_the_road
-        texts = instance.machines[origins[index] - len(instance.depots)].texts
-        stops.append(Stop(visit, first, leave if is_leaving else None, back if last else None, texts, rest))
+        item = instance.items[instance.row_of[visit.key]]
+        texts, work = item.texts or ("",) * len(instance.text_columns), item.task.description if item.task else ""
+        stops.append(Stop(visit, first, leave if is_leaving else None, back if last else None, texts, rest, work))
     return stops
 
 
@@ -73,11 +74,25 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
     if calendar and "breaks" in instance.extensions:
         columns["break_start"] = [calendar.moment(stop.rest.start) if stop.rest else "" for stop in stops]
         columns["break_end"] = [calendar.moment(stop.rest.end) if stop.rest else "" for stop in stops]
-    if any(machine.setup for machine in instance.machines):
+    if "set-up times" in instance.extensions:
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
+    if instance.has_dues:
+        columns["due_by"] = [_due_by(instance, visit) for visit in visits]
+    if instance.tasks:
+        columns["task"] = [visit.task or "" for visit in visits]
+        columns["task_description"] = [stop.description for stop in stops]
     for index, name in enumerate(instance.text_columns):
         while PLAN.key_of(name) or name in columns:  # The list must read back as a plan.
             name = f"register {name}"
         columns[name] = [stop.texts[index] for stop in stops]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _due_by(instance: Instance, visit: VisitResult) -> object:
+    """The last day of the latest window that has opened by a visit's start."""
+    item = instance.items[row := instance.row_of[visit.key]]
+    opened = [due.closing for due in instance.dues[row] if due.opening <= visit.start]
+    if not opened or (item.task and item.task.due == np.inf):
+        return ""
+    return (instance.calendar.moment(opened[-1]) - timedelta(seconds=1)).date() if instance.calendar else opened[-1]

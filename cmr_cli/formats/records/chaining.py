@@ -40,7 +40,7 @@ def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
     log, histories = read_log(table, calendar, reading.corrective), defaultdict[str, list[Event]](list)
     groups = {loose(name): group for name, group in log.groups.items()}
     registered = matcher(reading.groups)
-    for event in dict.fromkeys(log.events):
+    for event in dict.fromkeys(event for event in log.events if not event.task):
         groups.setdefault(
             loose(event.customer), "" if log.groups else reading.groups.get(registered(event.customer), "")
         )

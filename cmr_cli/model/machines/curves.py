@@ -26,14 +26,16 @@ MACHINE = np.dtype(
         # The next two come from the exact curve.
         ("best_age", "f8"),  # δ°. It is infinite if upkeep never pays.
         ("best_rate", "f8"),  # g, the cost rate at that age.
-        # The next four allow for driving and limits, if the work goes on after the horizon.
+        # The next five allow for driving and limits, if the work goes on after the horizon.
         ("late_age", "f8"),  # l, the age at which the window closes.
         ("due_age", "f8"),  # δ′, the best age.
         ("due_excess", "f8"),  # ρ at that age.
         ("premium", "f8"),  # The cost rate at that age, less g.
-        # The rest belong to :mod:`cmr_cli.model.rules`. The first four mark off its rows in the table of spans.
-        *[(name, "i8") for name in ("first_hours", "first_pin", "first_promise", "last_span")],
-        *[(name, "f8") for name in ("week", "breach_cost", "change_cost", "promised_until")],
+        ("open_cost", "f8"),  # The driving of a contract's or a task's visit that is left for the next plan.
+        # The rest belong to :mod:`cmr_cli.model.rules`. The first five mark off its rows in the table of spans.
+        *[(name, "i8") for name in ("first_due", "first_hours", "first_pin", "first_promise", "last_span")],
+        *[(name, "f8") for name in ("week", "month", "breach_cost", "change_cost", "promised_until")],
+        ("period", "f8"),  # The time between its due dates, or infinity.
     ],
     align=True,
 )

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.machines.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
-from cmr_cli.model.machines.lifetime import LANDMARKS, landmark, life_at
+from cmr_cli.model.machines.lifetime import LANDMARKS, NEVER, landmark, life_at
 from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
@@ -45,6 +45,8 @@ def _crossing(machine: Record, wait: float, level: float, a: float, b: float) ->
 def _minimum(machine: Record, wait: float) -> tuple[float, float]:
     """Find the age and rate of a curve's lowest point, by refining each dip between two landmarks."""
     best_age, best_rate = np.inf, curve_limit(machine, wait)
+    if machine.law == NEVER:
+        return best_age, best_rate
     enough = best_rate * (1.0 - 1e-9)  # Shallower dips are rounding noise.
     at_once = curve_at(machine, wait, 0.0).rate
     if at_once < enough:

@@ -8,7 +8,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.machines.laws import Law
 
-WEIBULL, NORMAL, LOGNORMAL, GAMMA = range(4)  # The exponential law is a Weibull law of shape 1.
+WEIBULL, NORMAL, LOGNORMAL, GAMMA, NEVER = range(5)  # The exponential law is a Weibull law of shape 1.
 
 # `constant` is whatever a law would otherwise recompute at every age.
 LAW_FIELDS = [("law", "i8"), ("location", "f8"), ("scale", "f8"), ("shape", "f8")]
@@ -33,8 +33,10 @@ class Life(NamedTuple):
     density_slope: float  # f'
 
 
-def law_row(law: Law) -> tuple[int, float, float, float, float, float]:
-    """The values of ``LAW_FIELDS`` for a law."""
+def law_row(law: Law | None) -> tuple[int, float, float, float, float, float]:
+    """The values of ``LAW_FIELDS`` for a law, or for a machine that has none."""
+    if law is None:
+        return NEVER, 0.0, 1.0, 1.0, math.inf, 0.0
     if law.name == "normal":
         mean, sd = law.values
         sd = max(sd, _SHARPEST * mean)
@@ -146,7 +148,7 @@ def _gamma(machine: Record, age: float) -> Life:
 @helper
 def life_at(machine: Record, age: float) -> Life:
     """Evaluate the machine's law at an age. At an age of 0 or less it cannot have failed."""
-    if age <= 1e-100:
+    if age <= 1e-100 or machine.law == NEVER:
         return Life(0.0, 0.0, 0.0, 0.0)
     if machine.law == WEIBULL:
         life = _weibull(machine, age)
@@ -193,6 +195,8 @@ def landmark(machine: Record, z: int) -> float:
 @helper
 def draw_lifetime(machine: Record, random: np.random.Generator) -> float:
     """A random age at failure."""
+    if machine.law == NEVER:
+        return np.inf
     if machine.law == WEIBULL:
         return machine.scale * random.standard_exponential() ** (1.0 / machine.shape)
     if machine.law == GAMMA:

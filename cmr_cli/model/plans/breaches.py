@@ -1,21 +1,25 @@
-"""Maximum intervals that a plan does not keep, and why. They do not make it infeasible."""
+"""Maximum intervals and due dates that a plan does not keep, and why. They do not make it infeasible."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cmr_cli.model.contracts import NORMAL_PRIORITY
 from cmr_cli.model.plans.feasibility import When
+from cmr_cli.model.plans.misses import Miss, find_misses
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times, trip_times
+from cmr_cli.time_units import converted
 
 
 @dataclass(frozen=True, slots=True)
 class Breach:
-    """A machine's service was ``due`` by one time, and it waits ``until`` a later visit or the horizon.
+    """A service or a ``task`` was ``due`` by one time, and it waits ``until`` a later visit or the horizon.
 
-    ``cause`` is overdue (already when the plan begins), closed (nobody could have come) or unplanned.
+    ``cause`` is overdue (already when the plan begins), closed (nobody could have come) or unplanned. ``kind`` is
+    interval, contract or task.
     """
 
     customer: str
@@ -23,6 +27,8 @@ class Breach:
     until: float
     cause: str
     message: str
+    kind: str = "interval"
+    task: str | None = None
 
 
 def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
@@ -42,19 +48,42 @@ def find_breaches(problem: Problem, played: Score, when: When, rounding: float, 
     """Describe each breach. A plan that was ``solved`` had no room where a plan from a file simply has no visit."""
     found = []
     for due, j, until in overruns(problem, played, rounding):
-        name, since = problem.instance.machines[j].id, max(due - problem.machines["max_age"][j], problem.now)
-        if due <= problem.now:
-            cause, reason = "overdue", "it is already overdue when the plan begins"
-        elif not could_come(problem, j, since, due):
-            open_ = " while the site is open" if problem.instance.machines[j].hours else ""
-            cause, reason = "closed", f"nobody who may service it has the working hours to come in time{open_}"
-        else:
-            reason = "no room was found for a visit in time" if solved else "the plan has no visit in time"
-            cause = "unplanned"
-        end = f"waits until {when(until)}" if until < problem.horizon else "gets none up to the horizon"
-        message = f"machine {name} must be serviced by {when(due)} but {end}, because {reason}"
+        name, since = problem.instance.items[j].id, due - problem.machines["max_age"][j]
+        cause, reason = _cause(problem, j, since, due, solved)
+        message = f"machine {name} must be serviced by {when(due)} but {_end(problem, until, when)}, because {reason}"
         found.append(Breach(name, due, until, cause, message))
-    return tuple(found)
+    found += [_missed(problem, played, miss, when, solved) for miss in find_misses(problem, played, rounding)]
+    return tuple(sorted(found, key=lambda breach: breach.due))
+
+
+def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: bool) -> Breach:
+    item, (opening, closing), unit = problem.instance.items[miss.item], miss.due, problem.instance.time_unit
+    until = problem.horizon if miss.visit is None else float(played.visits["start"][miss.visit])
+    cause, reason = _cause(problem, miss.item, opening, closing, solved)
+    last = when(closing - (converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0))
+    if not (task := item.task):
+        message = (
+            f"the contract of {item.id} needs a visit by {last} but {_end(problem, until, when)}, because {reason}"
+        )
+        return Breach(item.id, closing, until, cause, message, "contract")
+    name = f"task {task.id}" + (f" at {item.id}" if item.id != task.id else "")
+    name += f", of priority {task.priority}," if task.priority != NORMAL_PRIORITY else ""
+    end = "is left out" if miss.visit is None else _end(problem, until, when)
+    message = f"{name} is due by {last} but {end}" if task.due < np.inf else f"{name} {end}"
+    return Breach(item.id, closing, until, cause, f"{message}, because {reason}", "task", task.id)
+
+
+def _end(problem: Problem, until: float, when: When) -> str:
+    return f"waits until {when(until)}" if until < problem.horizon else "gets none up to the horizon"
+
+
+def _cause(problem: Problem, item: int, since: float, due: float, solved: bool) -> tuple[str, str]:
+    if due <= problem.now:
+        return "overdue", "it is already overdue when the plan begins"
+    if not could_come(problem, item, max(since, problem.now), due):
+        open_ = " while the site is open" if problem.instance.items[item].hours else ""
+        return "closed", f"nobody who may service it has the working hours to come in time{open_}"
+    return "unplanned", "no room was found for a visit in time" if solved else "the plan has no visit in time"
 
 
 def could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
@@ -62,10 +91,13 @@ def could_come(problem: Problem, customer: int, since: float, due: float) -> boo
     machine, routes, instance = problem.machines[customer], problem.fleet.routes, problem.instance
     routes = routes[problem.fleet.qualified[machine["skill"], routes["technician"]]]
     routes = routes[(routes["closing"] > since) & (routes["opening"] < due)]
-    first = np.maximum(routes["opening"] + ready_times(problem.roads, routes["origin"], machine["site"]), since)
-    last = routes["closing"] - trip_times(problem.roads, machine["site"], routes["depot"])
-    if (hours := instance.machines[customer].hours) and instance.calendar:
+    there = ready_times(problem.roads, routes["origin"], machine["site"])
+    back = trip_times(problem.roads, machine["site"], routes["depot"])
+    first, last = np.maximum(routes["opening"] + there, since), routes["closing"] - back
+    if (hours := instance.items[customer].hours) and instance.calendar:
         times = hours.stretches(instance.calendar, problem.horizon, joined=True)
         times = times[(times[:, 1] > since) & (times[:, 0] < due)]
         first, last = np.maximum(first, times[:, :1]), np.minimum(last, times[:, 1:])
-    return bool(((first <= due) & (first + min(machine["preventive_time"], machine["corrective_time"]) <= last)).any())
+    work = min(machine["preventive_time"], machine["corrective_time"])
+    spare = routes["closing"] - routes["opening"] - routes["rest"] - there - back - work
+    return bool(((first <= due) & (first + work <= last) & (spare >= 0)).any())

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.breaks import breaks_of
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
+from cmr_cli.model.plans.misses import mark_misses
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
@@ -29,9 +31,8 @@ def audit(instance: Instance, visits: Iterable[Visit], when: When, rounding: flo
     for visit in plan:
         if visit.technician not in known and visit.technician not in strangers:
             message = f"technician {visit.technician} is not one of the instance's {len(known)}"
-            strangers[visit.technician] = Violation(
-                "technician", visit.technician, visit.customer, visit.start, message
-            )
+            violation = Violation("technician", visit.technician, visit.customer, visit.start, message)
+            strangers[visit.technician] = violation
     # An unknown technician is treated as a copy of the first, so that the rest is still checked.
     stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
     staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
@@ -51,6 +52,7 @@ def evaluate_schedule(
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
     taken = played.breaks[played.breaks["room"] >= -max(rounding, TOLERANCE * problem.horizon)]
+    mark_misses(problem, played, rounding)
     breaches = find_breaches(problem, played, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
@@ -72,17 +74,17 @@ def gap(objective: float, bound: float) -> float:
 
 
 def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> Summary:
-    machines = played.machines
+    machines, modelled = played.machines, played.machines[problem.machines["law"] != NEVER]
     return Summary(
-        cost=float(machines["cost"].sum()),
-        wait=float(machines["wait"].mean()),
-        failure=float(machines["failure"].mean()),
+        cost=float(modelled["cost"].sum()),
+        wait=float(modelled["wait"].mean()) if len(modelled) else 0.0,
+        failure=float(modelled["failure"].mean()) if len(modelled) else 0.0,
         objective=played.objective,
         bound=problem.bound,
         gap=gap(played.objective, problem.bound),
         visits=len(played.visits),
         late=int(machines["late"].sum()),
-        overdue=int(machines["overdue"].sum()),
+        overdue=int(machines["overdue"][: len(problem.instance.machines)].sum()),
         travel=played.travel,
         technicians=len(problem.instance.technicians),
         seconds=seconds,
@@ -93,21 +95,21 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
 
 
 def _customers(problem: Problem, played: Score) -> tuple[CustomerResult, ...]:
-    columns = [played.machines[name].tolist() for name in ("visits", "cost", "wait", "failure", "late")]
-    ids = [machine.id for machine in problem.instance.machines]
-    return tuple(map(CustomerResult, ids, *columns, played.machines["overdue"].astype(bool).tolist()))
+    rows = played.machines[["visits", "cost", "wait", "failure", "late", "overdue"]].tolist()
+    return tuple(
+        CustomerResult(machine.id, visits, cost, wait, failure, late, bool(overdue))
+        if machine.law
+        else CustomerResult(machine.id, visits, None, None, None, late, bool(overdue))
+        for machine, (visits, cost, wait, failure, late, overdue) in zip(problem.instance.machines, rows, strict=False)
+    )
 
 
 def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
     instance, visits = problem.instance, played.visits[played.visits["technician"].argsort(kind="stable")]
+    shifts = (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist()
+    rows = visits[["technician", "customer", "start", "end", "trip", "age", "failure", "late", "setup"]].tolist()
+    keys, crew = [item.key for item in instance.items], [technician.id for technician in instance.technicians]
     return tuple(
-        map(
-            VisitResult,
-            [instance.technicians[k].id for k in visits["technician"].tolist()],
-            [instance.machines[j].id for j in visits["customer"].tolist()],
-            *(visits[name].tolist() for name in ("start", "end", "trip", "age", "failure")),
-            visits["late"].astype(bool).tolist(),
-            (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist(),
-            visits["setup"].tolist(),
-        )
+        VisitResult(crew[k], keys[j][0], start, end, trip, age, failure, bool(late), shift, setup, task=keys[j][1])
+        for (k, j, start, end, trip, age, failure, late, setup), shift in zip(rows, shifts, strict=True)
     )

@@ -19,8 +19,7 @@ _OFF = ("shift", "travel", "return")  # An absence explains these violations, so
 class Violation:
     """A broken rule.
 
-    ``kind`` is travel, overlap, return, shift, skill, technician, absence, hours, break or
-    appointment.
+    ``kind`` is travel, overlap, return, shift, skill, technician, absence, hours, break, appointment or task.
     """
 
     kind: str
@@ -28,6 +27,7 @@ class Violation:
     customer: str
     start: float
     message: str
+    task: str | None = None
 
 
 When = Callable[[float], str]  # This formats a time for a message.
@@ -51,13 +51,19 @@ def find_violations(
     ]
     faults += [(index, "absence", cause) for index, cause in away.items()]
     for index, kind, cause in sorted(
-        [*faults, *_closed(problem, played, slack), *_restless(problem, played, when, slack)]
+        [
+            *faults,
+            *_closed(problem, played, slack),
+            *_restless(problem, played, when, slack),
+            *_untimely(problem, played, when, slack),
+        ]
     ):
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
-        customer = problem.instance.machines[visit["customer"]].id
-        message = f"technician {technician} starts at customer {customer} at {when(visit['start'])}, but {cause}"
-        found.append(Violation(kind, technician, customer, float(visit["start"]), message))
+        customer, task = problem.instance.items[visit["customer"]].key
+        what = f"task {task} at" if task else "at"
+        message = f"technician {technician} starts {what} customer {customer} at {when(visit['start'])}, but {cause}"
+        found.append(Violation(kind, technician, customer, float(visit["start"]), message, task))
     if missed := list(_missed(problem, played, when, slack)):
         found = sorted(found + missed, key=lambda violation: violation.start)
     return tuple(found)
@@ -77,7 +83,7 @@ def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.
     if instance.calendar is None or not len(problem.spans):
         return
     kinds: dict[Weekly | None, int] = {}
-    kind_of = np.array([kinds.setdefault(machine.hours, len(kinds)) for machine in instance.machines])
+    kind_of = np.array([kinds.setdefault(machine.hours, len(kinds)) for machine in instance.items])
     for hours, kind in kinds.items():
         if hours is None:
             continue
@@ -104,17 +110,29 @@ def _restless(problem: Problem, played: Score, when: When, slack: float) -> Iter
         yield blamed, "break", f"then has no time for a break of {rest.minutes if rest else 0:g} min {window}"
 
 
+def _untimely(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits, done = played.visits, {task.id for task in problem.instance.tasks if task.visited > -np.inf}
+    for index in np.flatnonzero(visits["customer"] >= len(problem.instance.machines)):
+        task = problem.instance.tasks[visits["customer"][index] - len(problem.instance.machines)]
+        if visits["start"][index] < task.not_before - slack:
+            yield index, "task", f"it may not start before {when(task.not_before)}"
+        elif task.id in done:
+            yield index, "task", "it has been done already"
+        else:
+            done.add(task.id)
+
+
 def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterator[Violation]:
     visits, instance = played.visits, problem.instance
     for promise in instance.appointments:
         near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.start + slack]))]
-        made = {(instance.technicians[k].id, instance.machines[j].id) for k, j in near[["technician", "customer"]]}
-        if (promise.technician, promise.customer) not in made:
+        made = {(instance.technicians[k].id, instance.items[j].key) for k, j in near[["technician", "customer"]]}
+        if (promise.technician, promise.key) not in made:
             message = (
                 f"technician {promise.technician} has an appointment with customer {promise.customer} at "
                 f"{when(promise.start)}, but the plan has no such visit"
             )
-            yield Violation("appointment", promise.technician, promise.customer, promise.start, message)
+            yield Violation("appointment", promise.technician, promise.customer, promise.start, message, promise.task)
 
 
 def _impossible(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
@@ -136,7 +154,11 @@ def _impossible(problem: Problem, played: Score, when: When, slack: float) -> It
         yield index, "overlap", f"the machine's previous visit lasts until {until}"
     skills = problem.machines["skill"][visits["customer"]]
     for index in np.flatnonzero(~problem.fleet.qualified[skills, visits["technician"]]):
-        yield (index, "skill", f"lacks the skill {quote(problem.instance.machines[visits['customer'][index]].skill)}")
+        item = problem.instance.items[visits["customer"][index]]
+        if item.task and item.task.technician:
+            yield index, "task", f"it is for technician {item.task.technician}"
+        else:
+            yield index, "skill", f"lacks the skill {quote(item.skill)}"
     closings = problem.fleet.routes["closing"]
     for route in np.flatnonzero((played.routes["last"] >= 0) & (played.routes["home"] > closings + slack)):
         index, home = played.routes["last"][route], played.routes["home"][route]

@@ -1,7 +1,7 @@
 """A scored plan, as programs and reports see it. Fields may be added to these classes, never removed."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cmr_cli.errors import InputError, quote, suggest
@@ -15,7 +15,10 @@ from cmr_cli.model.rows import Rows
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """A plan's scores. ``cost``, ``wait`` and ``failure`` are the paper's ΣC̄, mean W̄ and mean F̄."""
+    """A plan's scores. ``cost``, ``wait`` and ``failure`` are the paper's ΣC̄, mean W̄ and mean F̄.
+
+    Those three leave out the machines that have no law, and are 0 if no machine has one.
+    """
 
     cost: float
     wait: float
@@ -32,7 +35,7 @@ class Summary:
     real: float | None = None  # The objective under random failures, if the plan was simulated.
     real_interval: tuple[float, float] | None = None  # Its 95% confidence interval.
     overtime: float | None = None  # The simulation's mean total of work after the ends of shifts.
-    breaches: int = 0  # So many times a machine waits longer than its maximum interval.
+    breaches: int = 0  # Maximum intervals and due dates that are not kept.
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
     carried: float = 0.0  # The cost that is passed on past the horizon, in the objective's unit.
 
@@ -41,9 +44,10 @@ class Summary:
 class CustomerResult:
     id: str
     visits: int
-    cost: float
-    wait: float
-    failure: float
+    # The next three are None for a machine without a law.
+    cost: float | None
+    wait: float | None
+    failure: float | None
     late: int
     overdue: bool
 
@@ -69,6 +73,12 @@ class Change:
     start: float  # For a cancelled visit, this and the technician are those of the old plan.
     old_technician: str | None = None
     old_start: float | None = None
+    task: str | None = None
+
+
+def field_names(row: Any) -> list[str]:
+    """The fields of a row, in the order of its arguments."""
+    return [each.name for each in sorted(fields(row), key=lambda each: bool(each.kw_only))]
 
 
 _TABLES: dict[str, Any] = {
@@ -110,9 +120,11 @@ class Result:
         """
         if table not in _TABLES:
             raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))
-        rows = Rows(map(asdict, [self.summary] if table == "summary" else getattr(self, table) or ()))
+        names, entries = (
+            field_names(_TABLES[table]),
+            [self.summary] if table == "summary" else getattr(self, table) or (),
+        )
+        rows = Rows({name: getattr(each, name) for name in names} for each in entries)
         for row in rows if table == "visits" and (calendar := self.instance.calendar) else ():
             row |= {f"{key}_time": calendar.moment(row[key]) for key in ("start", "end") if calendar}
-        return (
-            rows.to_frame() if rows else rows.to_frame().reindex(columns=[each.name for each in fields(_TABLES[table])])
-        )
+        return rows.to_frame() if rows else rows.to_frame().reindex(columns=names)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.dues import cycle_charges
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import breach_penalty, change_fee, is_pinned
+from cmr_cli.model.rules import change_fee, is_pinned
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 
@@ -33,7 +34,8 @@ PLAYED_VISIT = np.dtype(
 )
 # The measures are means over the machine's visits. The spending is summed up to the horizon.
 PLAYED_MACHINE = np.dtype(
-    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), *_MEASURES, *_SPENDING], align=True
+    [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), ("visited", "f8"), *_MEASURES, *_SPENDING],
+    align=True,
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
@@ -174,13 +176,19 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
 def _apply_rules(
     machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, played: np.ndarray
 ) -> float:
-    """Mark the visits that keep appointments, and return the plan's penalty."""
+    """Mark the visits that keep appointments, carry the windows that are left open, and return the plan's penalty."""
     penalty = 0.0
+    for j in range(len(machines)):
+        played[j].visited = -np.inf
     for index in range(len(visits)):
         visit = visits[index]
-        machine = machines[visit.customer]
+        machine, sums = machines[visit.customer], played[visit.customer]
         visit.pinned = is_pinned(machine, spans, visit.route, visit.start, TOLERANCE * horizon)
-        penalty += breach_penalty(machine, visit.age, horizon) + change_fee(machine, spans, visit.route, visit.start)
+        penalty += cycle_charges(machine, spans, sums.visited, visit.age, visit.start, False, horizon)[0]
+        penalty += change_fee(machine, spans, visit.route, visit.start)
+        sums.visited = visit.start
     for j in range(len(machines)):
-        penalty += breach_penalty(machines[j], horizon - played[j].renewed, horizon)
+        sums = played[j]
+        missed, left = cycle_charges(machines[j], spans, sums.visited, horizon - sums.renewed, horizon, True, horizon)
+        penalty, sums.carried = penalty + missed, sums.carried + left
     return penalty

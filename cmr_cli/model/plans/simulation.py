@@ -10,6 +10,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans import playback
 from cmr_cli.model.plans.playback import (
     COST,
@@ -78,7 +79,7 @@ def simulate(
     if not 2 <= runs <= limits.SIMULATION_RUNS:
         raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     problem = Problem.of(instance)
-    planned = score(problem, schedule_of(instance, plan))
+    planned, count = score(problem, schedule_of(instance, plan)), len(instance.machines)
     totals, moments, overruns = _play(problem, planned, runs, np.random.default_rng(seed), progress)
     late, used = (
         np.add.reduceat(each, problem.fleet.first_route[:-1])
@@ -91,9 +92,9 @@ def simulate(
         _overall(problem, planned, totals),
         [
             _machine(*each, runs)
-            for each in zip(moments, planned.machines, problem.machines["downtime_cost"], strict=True)
+            for each in zip(moments[:count], planned.machines, problem.machines["downtime_cost"], strict=False)
         ],
-        planned.machines["visits"].tolist(),
+        planned.machines["visits"][:count].tolist(),
         (late / np.maximum(used, 1) / runs).tolist(),
     )
 
@@ -138,6 +139,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
     runs, machines = len(totals), planned.machines
     driving = problem.instance.travel_cost * (planned.travel + planned.setup)
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
+    modelled = machines["visits"][problem.machines["law"] != NEVER].sum() or math.nan
     late_routes, overtime = totals[:, -2], totals[:, -1]
     crew = driving + problem.instance.overtime_cost * overtime
     cost, earlier = totals[:, COST] + crew, problem.machines["downtime_cost"] @ machines["down_before"]
@@ -152,7 +154,7 @@ def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, 
         "cost_within": mean(totals[:, COST_WITHIN] + crew, machines["spent"].sum() + driving - earlier),
         "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.span, planned.objective),
         "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
-        "failure": mean(totals[:, FAILURES] / visits, planned.visits["failure"].sum() / visits, share=True),
+        "failure": mean(totals[:, FAILURES] / modelled, planned.visits["failure"].sum() / modelled, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),
         "downtime": mean(totals[:, DOWNTIME], machines["downtime"].sum()),
         "downtime_before": mean(totals[:, DOWN_BEFORE], machines["down_before"].sum()),

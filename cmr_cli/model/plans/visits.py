@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.instance import Instance
 
 # A schedule is an array of these. Visits that start together are made in the order listed.
@@ -15,17 +16,22 @@ STOP = np.dtype([("technician", "i8"), ("customer", "i8"), ("start", "f8")], ali
 
 @dataclass(frozen=True, slots=True)
 class Visit:
-    """A technician starts to service a customer's machine at a time."""
+    """A technician starts to service a customer's machine at a time, or to do a ``task`` there."""
 
     technician: str
     customer: str
     start: float
+    task: str | None = field(default=None, kw_only=True)
+
+    @property
+    def key(self) -> Key:
+        return self.customer, self.task
 
 
-def schedule_of(instance: Instance, visits: Iterable[Visit]) -> np.ndarray:
+def schedule_of(instance: Instance, visits: Iterable[Visit | Appointment]) -> np.ndarray:
     """The visits as a ``STOP`` array."""
     technicians = {technician.id: index for index, technician in enumerate(instance.technicians)}
-    customers = {machine.id: index for index, machine in enumerate(instance.machines)}
+    customers = dict.fromkeys(item.id for item in instance.places)
     rows = []
     for visit in visits:
         for kind, name, known in (
@@ -38,5 +44,24 @@ def schedule_of(instance: Instance, visits: Iterable[Visit]) -> np.ndarray:
                 raise InputError(f"the instance has no {kind} {quote(name)}", fix=suggest(name, known))
         if not math.isfinite(visit.start):
             raise InputError(f"a visit to {quote(visit.customer)} starts at {visit.start}")
-        rows.append((technicians[visit.technician], customers[visit.customer], visit.start))
+        rows.append(
+            (
+                technicians[visit.technician],
+                row_for(instance, visit.customer, getattr(visit, "task", None)),
+                visit.start,
+            )
+        )
     return np.array(rows, STOP)
+
+
+def row_for(instance: Instance, customer: str, task: str | None) -> int:
+    """Find what a visit is for. One to a task's own place need not name the task."""
+    for key in ((customer, task or None), (customer, task or customer)):
+        if key in instance.row_of:
+            return instance.row_of[key]
+    tasks = {each.id: each for each in instance.tasks}
+    if task in tasks:
+        cause = f"the task {quote(task)} is at {quote(tasks[task].customer)}, not at {quote(customer)}"
+        raise InputError(cause, fix="Correct the customer, or the task.")
+    fix = suggest(str(task), tasks) if tasks else "Give the table of tasks with --tasks."
+    raise InputError(f"the instance has no task {quote(task)}", fix=fix)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
@@ -17,11 +18,11 @@ ALL_UP_TO, WORST, COLUMNS = 50, 20, 5
 
 
 def height(problem: Problem, played: Score) -> float:
-    return 0.7 + 1.25 * math.ceil(len(_shown(played)) / COLUMNS)
+    return 0.7 + 1.25 * math.ceil(len(_shown(problem, played)) / COLUMNS)
 
 
 def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
-    shown = _shown(played)
+    shown = _shown(problem, played)
     rows, total = math.ceil(len(shown) / COLUMNS), height(problem, played)
     # The axes are placed by hand, because an automatic layout of fifty takes seconds.
     left, width, row_height = 0.02, 0.98 / min(COLUMNS, max(len(shown), 2)), 1.25 / total
@@ -29,14 +30,17 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         bottom = (0.3 + 1.25 * (rows - 1 - position // COLUMNS) + 0.25) / total
         box = (left + width * (position % COLUMNS) + 0.04, bottom, width - 0.055, 0.62 * row_height)
         _draw_curve(figure.add_axes(box), problem, played, int(j))
-    which = "" if len(shown) == len(played.machines) else f", for the {len(shown)} machines furthest above their best"
+    modelled = len(problem.instance.machines) - problem.instance.lawless
+    which = "" if len(shown) == modelled else f", for the {len(shown)} machines furthest above their best"
     figure.text(left, 1 - 0.22 / total, f"Cost per unit of time against the age at service{which}", size=10)
     figure.text(left, 0.08 / total, "Shaded: the window. Dots: planned visits. Triangles: late visits.", color=GREY)
 
 
-def _shown(played: Score) -> np.ndarray:
-    count = len(played.machines)
-    return np.arange(count) if count <= ALL_UP_TO else np.argsort(-played.machines["excess"], kind="stable")[:WORST]
+def _shown(problem: Problem, played: Score) -> np.ndarray:
+    modelled = np.flatnonzero(problem.machines["law"] != NEVER)
+    if len(modelled) <= ALL_UP_TO:
+        return modelled
+    return modelled[np.argsort(-played.machines["excess"][modelled], kind="stable")[:WORST]]
 
 
 def _draw_curve(axes: Axes, problem: Problem, played: Score, j: int) -> None:

@@ -7,6 +7,7 @@ from types import ModuleType
 from cmr_cli.reports.plotting import Figure
 
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.model.plans.misses import mark_misses
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
@@ -37,12 +38,16 @@ def svg_figures(result: Result) -> dict[str, str]:
 
 
 def _available(result: Result) -> list[str]:
-    return [name for name in _PARTS if name != "map" or result.instance.coordinates is not None]
+    instance = result.instance
+    lacking = {"map": instance.coordinates is None, "curves": instance.lawless == len(instance.machines)}
+    return [name for name in _PARTS if not lacking.get(name)]
 
 
 def _played(result: Result) -> tuple[Problem, Score]:
     problem = Problem.of(result.instance)
-    return problem, score(problem, schedule_of(result.instance, result.visits))
+    played = score(problem, schedule_of(result.instance, result.visits))
+    mark_misses(problem, played)
+    return problem, played
 
 
 def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:

@@ -7,6 +7,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, percent
+from cmr_cli.reports.plan.tables import work_figures
 from cmr_cli.time_units import converted
 
 _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
@@ -15,7 +16,7 @@ _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is show
 class Overview:
     def __init__(self, result: Result) -> None:
         self.instance, self.summary = result.instance, result.summary
-        self.problem = Problem.of(result.instance)
+        self.problem, self.work = Problem.of(result.instance), work_figures(result)
         self.played = score(self.problem, schedule_of(result.instance, result.visits))
 
     def money(self) -> dict[str, float]:
@@ -31,6 +32,8 @@ class Overview:
 
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
+        if self.instance.lawless == len(self.instance.machines):
+            return self.work
         money, failures = self.money(), self.played.visits["failure"].sum()
         meanings = {
             "Service": "visits that find the machine working",
@@ -49,9 +52,10 @@ class Overview:
         if before > _WORTH_SHOWING * sum(money.values()):
             figures.append(("Earlier", f"{before:,.{decimals}f}", "downtime before the plan, not in the total"))
         return [
-            *figures,
+            *(self.work[:3] if self.instance.has_dues else []),
+            *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
-            ("Breaches", f"{self.summary.breaches:,}", "of a maximum interval"),
+            self.work[-1],
         ]
 
     def load(self) -> Grid:

@@ -37,6 +37,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
         money=overview.figures(),
         load=overview.load(),
         breaches=[breach.message for breach in result.breaches],
+        breached=tables.breached(result),
         changes=None if result.changes is None else tables.change_grid(result, MOST_VISITS),
         headline=tables.headline(result),
         notes=[*result.notes, *advice, *result.instance.notes],

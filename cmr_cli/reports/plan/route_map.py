@@ -39,7 +39,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
         depot = problem.fleet.routes["depot"][visits["route"][0]]
         path = [depot]
         for index, visit in enumerate(visits[:MOST_STOPS]):
-            path.append(depots + visit["customer"])
+            path.append(problem.machines["site"][visit["customer"]])
             if index + 1 == len(visits) or visits["route"][index + 1] != visit["route"]:
                 path.append(depot)
         if len(busy) <= 3:
@@ -71,7 +71,8 @@ def _busy(played: Score) -> list[int]:
 
 def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray) -> None:
     instance, depots = problem.instance, len(problem.instance.depots)
-    troubled = (played.machines["late"] > 0) | (played.machines["overdue"] > 0)
+    faults = played.machines["late"] + played.machines["overdue"]
+    troubled = np.bincount(problem.machines["site"], faults, len(points))[depots:] > 0
     size, many = 5.0 if len(points) <= 300 else 2.5, len(points) > 2000
     for chosen, marker, color, label in (
         (points[depots:][~troubled], "o", BLUE, "site"),

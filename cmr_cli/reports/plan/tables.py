@@ -29,7 +29,9 @@ def title(result: Result) -> str:
     shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
     unit = f" {instance.time_unit}s" if instance.time_unit else ""
     since = f", from {when(instance.now, instance.horizon, instance.calendar)}" if instance.situation else ""
-    return f"{counted(len(instance.machines), 'customer')}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
+    tasks = f", {counted(len(instance.tasks), 'task')}" if instance.tasks else ""
+    customers = counted(len(instance.machines), "customer")
+    return f"{customers}{tasks}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
 
 
 def how_it_ran(result: Result) -> str:
@@ -52,11 +54,52 @@ def how_it_ran(result: Result) -> str:
     return f"Solved by {result.method} in {result.summary.seconds:.3g} s{''.join(f'; {part}' for part in parts)}."
 
 
+def label(customer: str, task: str | None) -> str:
+    return f"{customer} ({task})" if task and task != customer else customer
+
+
+def breached(result: Result) -> str:
+    """Say what a plan's breaches are of."""
+    limited = any(machine.max_interval < math.inf for machine in result.instance.machines)
+    if not result.instance.has_dues:
+        return "of a maximum interval"
+    return "of a due date or a maximum interval" if limited else "of a due date"
+
+
 def headline(result: Result) -> list[tuple[str, str, str]]:
-    """Each figure's name, value and meaning."""
+    """Each figure's name, value and meaning. A plan of contracts and tasks opens with its work."""
+    instance = result.instance
+    if not instance.has_dues and not instance.lawless:
+        return _model_figures(result)
+    figures = work_figures(result)
+    if modelled := len(instance.machines) - instance.lawless:
+        shown = [name for name, _, _ in figures]
+        figures += [figure for figure in _model_figures(result) if figure[0] not in (*shown, "Travel")]
+        if instance.lawless:
+            figures.append(("Laws", f"{modelled:,}", "machines have one; cost, wait and failure leave the others out"))
+    return figures
+
+
+def work_figures(result: Result) -> list[tuple[str, str, str]]:
+    summary, instance = result.summary, result.instance
+    scale, unit = (converted(1.0, instance.time_unit, "hour"), "hours") if instance.time_unit else (1.0, "time")
+    tasks, work = sum(bool(visit.task) for visit in result.visits), sum(v.end - v.start for v in result.visits)
+    cost = instance.travel_cost * (summary.travel + summary.setup)
+    priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {cost:,.0f}" if cost else ""
+    figures = [
+        ("Visits", f"{summary.visits:,}", f"{tasks:,} for tasks; {summary.late:,} late"),
+        ("Work", number(scale * work, 1), f"{unit} at the sites"),
+        ("Driving", number(scale * summary.travel, 1), f"{unit} on the road{priced}"),
+    ]
+    if summary.setup:
+        figures.append(("Set-up", number(scale * summary.setup, 1), f"{unit} between arriving and starting"))
+    return [*figures, ("Breaches", f"{summary.breaches:,}", breached(result))]
+
+
+def _model_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.travel_cost
     bound = "no plan costs less"
-    if summary.bound:
+    if summary.bound and not result.instance.has_dues:
         bound += f"; this one is {percent(summary.gap)} above it"
     return [
         ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
@@ -90,7 +133,7 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     if summary.real is None or summary.real_interval is None:
         return []
     meaning = f"with random repairs, +-{number(summary.real_interval[1] - summary.real)}"
-    if summary.bound:
+    if summary.bound and not result.instance.has_dues:
         meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
     figures = [("Real", number(summary.real), meaning)]
     if summary.overtime and (price or method_of(result.method).samples):
@@ -104,11 +147,11 @@ def customer_grid(result: Result, most: int) -> Grid:
     shown: Sequence[CustomerResult] = result.customers
     heading = "Customers"
     if len(shown) > most:
-        shown = sorted(shown, key=lambda row: (-row.late - row.overdue, -row.cost))[:most]
+        shown = sorted(shown, key=lambda row: (-row.late - row.overdue, -(row.cost or 0)))[:most]
         heading = f"{most} of {len(result.customers):,} customers: the late and overdue first, then the costliest"
     rows = [
         [
-            *(row.id, str(row.visits), number(row.cost), number(row.wait), percent(row.failure)),
+            *(row.id, str(row.visits), *_means(row)),
             ", ".join(([f"{row.late} late"] if row.late else []) + (["overdue"] if row.overdue else [])),
         ]
         for row in shown
@@ -116,6 +159,12 @@ def customer_grid(result: Result, most: int) -> Grid:
     header = ["customer", "visits", "cost C", "wait W", "failure F", "note"]
     width = 6 if any(row[-1] for row in rows) else 5
     return Grid(heading, header[:width], [row[:width] for row in rows], texts=(5,))
+
+
+def _means(row: CustomerResult) -> list[str]:
+    if row.cost is None or row.wait is None or row.failure is None:
+        return ["-"] * 3
+    return [number(row.cost), number(row.wait), percent(row.failure)]
 
 
 def change_grid(result: Result, most: int) -> Grid:
@@ -130,9 +179,10 @@ def change_grid(result: Result, most: int) -> Grid:
         handed = change.old_technician not in (None, change.technician)
         before = f"{change.old_technician}, {old}" if handed else old
         detail = f"from {before}" if change.kind == "moved" else ""
-        rows.append([change.technician, change.kind, change.customer, new, detail])
+        name = label(change.customer, change.task)
+        rows.append([change.technician, change.kind, name, new, detail])
         if handed:
-            rows.append([str(change.old_technician), "moved", change.customer, old, f"to {change.technician}, {new}"])
+            rows.append([str(change.old_technician), "moved", name, old, f"to {change.technician}, {new}"])
     order = {technician.id: index for index, technician in enumerate(instance.technicians)}
     rows.sort(key=lambda row: (order.get(row[0], len(order)), row[0], len(row[3]), row[3]))
     kept = len(result.visits) - sum(each.kind != "cancelled" for each in changes)
@@ -165,7 +215,7 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         return "" if time is None else f"{calendar.moment(time):%H:%M}" if calendar else when(time, horizon, None)
 
     rows, last_day = [], ""
-    for visit, _, leave, back, texts, rest in stops:
+    for visit, _, leave, back, texts, rest, description in stops:
         day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
         drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
         if visit.setup:
@@ -175,14 +225,14 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
                 else f" + {number(visit.setup, 2)}"
             )
         times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))
-        failure = percent(visit.failure, 1)
+        failure = percent(visit.failure, 1) if instance.items[instance.row_of[visit.key]].law else ""
         rows.append(
             [
                 day if day != last_day else "",
-                visit.customer,
+                label(visit.customer, visit.task),
                 *times,
                 failure,
-                "late" if visit.late else "",
+                "; ".join(filter(None, ["late" if visit.late else "", description])),
                 *texts[:_MOST_TEXTS],
             ]
         )
@@ -200,7 +250,7 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         "start",
         "end",
         "return",
-        "failure",
+        "failure" if instance.lawless < len(instance.machines) else "",
         "",
         *carried,
     ]

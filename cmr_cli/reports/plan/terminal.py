@@ -7,6 +7,7 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.reports.grid import as_text, wrapped
 from cmr_cli.reports.plan import tables
+from cmr_cli.reports.plan.overview import Overview
 
 # Above these sizes the view is cut short, unless all is asked for.
 FULL_CUSTOMERS, FULL_VISITS = 60, 300
@@ -22,7 +23,8 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
         _breaches(result, width, full),
         _changes(result, width, full),
         _figures(result, width),
-        as_text(customers, width),
+        as_text(Overview(result).load(), width) if result.instance.has_dues else "",
+        as_text(customers, width) if result.instance.lawless < len(result.customers) else "",
         _routes(result, width, full),
     ]
     if not full:
@@ -49,9 +51,9 @@ def _breaches(result: Result, width: int, full: bool) -> str:
     if not (count := len(result.breaches)):
         return ""
     most = SHORT_VIOLATIONS if full else SHORT_BREACHES
-    lines = [f"{count:,} {'BREACH' if count == 1 else 'BREACHES'} of a maximum interval:"]
+    lines = [f"{count:,} {'BREACH' if count == 1 else 'BREACHES'} {tables.breached(result)}:"]
     lines += [wrapped(f"- {each.message}", width, "  ") for each in result.breaches[:most]]
-    if rest := [*dict.fromkeys(each.customer for each in result.breaches[most:])]:
+    if rest := [*dict.fromkeys(each.task or each.customer for each in result.breaches[most:])]:
         lines.append(wrapped(f"... and {count - most:,} more, at {listing(rest, 200)}. --json lists them all.", width))
     return "\n".join(lines)
 
@@ -92,7 +94,10 @@ def _routes(result: Result, width: int, full: bool) -> str:
 
 
 def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
-    return [f"{v.customer}@{tables.when(v.start, horizon, calendar)}{'!' if v.late else ''}" for v in visits]
+    return [
+        f"{tables.label(v.customer, v.task)}@{tables.when(v.start, horizon, calendar)}{'!' if v.late else ''}"
+        for v in visits
+    ]
 
 
 def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:

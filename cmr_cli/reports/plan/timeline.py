@@ -59,7 +59,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
     axes.plot(late["start"], late["technician"] - 0.38, "v", color="black", markersize=4)
     for visit in shown:
-        name = problem.instance.machines[visit["customer"]].id
+        name = problem.instance.items[visit["customer"]].id
         fits = int((min(visit["end"], until) - visit["start"]) / (until - problem.now) * _CHARACTERS)
         if fits >= min(len(name), 5):
             middle = (visit["start"] + min(visit["end"], until)) / 2

@@ -1,7 +1,9 @@
 """How far the rules let each visit of a stretch move. The retiming keeps within these bounds.
 
-Opening hours and appointments are hard bounds. A maximum interval and a promised day are wishes, which are granted as
-far as the hard bounds allow. All bounds are given in the retiming's variable y, and rise along the route.
+Opening hours and appointments are hard bounds. A maximum interval, a due window and a promised day are wishes, which
+are granted as far as the hard bounds allow.
+
+All bounds are given in the retiming's variable y, and rise along the route.
 """
 
 import numpy as np
@@ -10,7 +12,7 @@ from cmr_cli.jit import Record, helper
 from cmr_cli.model.rules import promise_kept
 from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.plan import Plan
-from cmr_cli.solvers.engine.route import window
+from cmr_cli.solvers.engine.route import due_window, window
 
 
 @helper
@@ -24,11 +26,12 @@ def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
 @helper
 def _wished(plan: Plan, node: Record) -> tuple[float, float]:
     machine, later, margin = plan.machines[node.customer], plan.nodes[node.later], MARGIN * plan.book.horizon
-    low, high = -np.inf, np.inf
+    first, last = due_window(plan, node)
+    low, high = min(first + margin - node.start, 0.0), max(last - margin - node.start, 0.0)
     kept = promise_kept(machine, plan.spans, node.route, node.start)
     if kept >= 0:
-        low = min(plan.spans[kept].opening + margin - node.start, 0.0)
-        high = max(plan.spans[kept].closing - margin - node.start, 0.0)
+        low = max(low, min(plan.spans[kept].opening + margin - node.start, 0.0))
+        high = min(high, max(plan.spans[kept].closing - margin - node.start, 0.0))
     own, following = machine.max_age - margin - node.age, machine.max_age - margin - later.age
     # A neighbour in the chain that is on the same route may move too, so each takes half of the room.
     own *= 0.5 if own > 0.0 and plan.nodes[node.earlier].route == node.route else 1.0

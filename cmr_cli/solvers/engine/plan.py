@@ -152,6 +152,12 @@ def is_fixed(plan: Plan, node: Record) -> bool:
 
 
 @inlined
+def visited_before(plan: Plan, node: Record) -> float:
+    """The start of the visit before a node in its chain, or minus infinity."""
+    return plan.nodes[node.earlier].start if is_visit(plan, node.earlier) else -np.inf
+
+
+@inlined
 def edit(plan: Plan, index: int) -> Record:
     """Return a node for changing, once its old state is in the journal."""
     node, book = plan.nodes[index], plan.book

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cmr_cli.model.dues import windows_served
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
@@ -13,14 +14,15 @@ from cmr_cli.solvers.engine.repair import repair
 _YOUNG = 0.5  # A visit is suspect if the cycle before or after it is shorter than this share of the due age.
 
 
-def without_needless(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool = False) -> np.ndarray:
     """Drop each visit without which its own machine would cost less.
 
     A search makes such visits where a stop is a short cut in a matrix, or where it shortens a breach by a moment.
+    With ``keep_services``, only visits to machines that have no law are dropped.
     """
     if not problem.ruled and problem.roads.kind != MATRIX:
         return schedule
-    while (needless := _needless(problem, played := score(problem, schedule))).any():
+    while (needless := _needless(problem, played := score(problem, schedule), keep_services)).any():
         pruned = repair(problem, played.visits[~needless])
         if find_violations(problem, score(problem, pruned)):  # An appointment depends on one of those visits.
             break
@@ -28,7 +30,7 @@ def without_needless(problem: Problem, schedule: np.ndarray) -> np.ndarray:
     return schedule
 
 
-def _needless(problem: Problem, played: Score) -> np.ndarray:
+def _needless(problem: Problem, played: Score, keep_services: bool) -> np.ndarray:
     """Mark the visits to drop, but never two in a row at one machine, since each may need the other gone."""
     order = played.visits["customer"].argsort(kind="stable")
     visits = played.visits[order]
@@ -45,7 +47,10 @@ def _needless(problem: Problem, played: Score) -> np.ndarray:
     slack = TOLERANCE * problem.horizon
     young = np.minimum(own, np.where(last, np.inf, after)) < _YOUNG * problem.due["age"][customers]
     cheaper = excess(merged, last) < excess(own) + excess(after, last)
-    needless = young & cheaper & ((merged <= machines["max_age"]) | (own <= slack))
+    needless = young & cheaper & (not keep_services) & ((merged <= machines["max_age"]) | (own <= slack))
+    if problem.instance.has_dues:
+        needless |= problem.by_dues_alone[customers]
+        needless &= np.isinf(windows_served(problem, played.visits)[order, 1])
     needless &= (visits["pinned"] == 0) & (visits["start"] - visits["age"] >= machines["down_since"])
     needless[1:] &= ~needless[:-1] | last[:-1]
     return needless[order.argsort()]

@@ -7,10 +7,11 @@ has a window.
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.dues import has_dues, served_between, window_within
 from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
 from cmr_cli.model.tolerance import ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
-from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit
+from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
 
 _RESTS_TRIED = 3  # In an order without times, the break is tried on the last so many legs that begin in time for it.
 
@@ -77,6 +78,15 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
     if plan.nodes[node.previous].rest:
         opening = max(opening, plan.fleet.routes[node.route].rest_opening + plan.nodes[node.previous].rest)
     return opening, closing
+
+
+@inlined
+def due_window(plan: Plan, node: Record) -> tuple[float, float]:
+    """The first and the last start at which a visit still does what it does for its contract or task."""
+    machine = plan.machines[node.customer]
+    if not has_dues(machine):
+        return -np.inf, np.inf
+    return served_between(machine, plan.spans, visited_before(plan, node), node.start)
 
 
 @inlined
@@ -170,11 +180,11 @@ def leeway(plan: Plan, node: Record, forward: bool) -> float:
     if not plan.book.ruled:
         return np.inf
     opening, closing = window(plan, node)
-    limit = plan.machines[node.customer].max_age
+    limit, (first, last) = plan.machines[node.customer].max_age, due_window(plan, node)
     if forward:
-        return min(closing - node.end, max(limit - node.age, 0.0))
+        return min(min(closing - node.end, last - node.start), max(limit - node.age, 0.0))
     later = plan.nodes[node.later]
-    return min(node.start - opening, np.inf if later.open else max(limit - later.age, 0.0))
+    return min(node.start - max(opening, first), np.inf if later.open else max(limit - later.age, 0.0))
 
 
 @helper
@@ -208,10 +218,15 @@ def start_near(
 ) -> tuple[float, float, float]:
     """Find the start from ``low`` to ``high`` that is nearest to a wish and keeps the site's hours, or else NaN.
 
-    Also return the longest service that those hours hold, and the fee for changing an earlier plan.
+    A start that is due is preferred. Also return the longest service that those hours hold, and the fee for changing an
+    earlier plan.
     """
-    machine = plan.machines[customer]
-    start = nearest_start(machine, plan.spans, wish, service, low, high)
+    machine, start = plan.machines[customer], np.nan
+    if has_dues(machine):
+        first, last = window_within(machine, plan.spans, low, high)
+        start = nearest_start(machine, plan.spans, wish, service, first, last) if first <= last else np.nan
+    if start != start:
+        start = nearest_start(machine, plan.spans, wish, service, low, high)
     if start != start:
         return start, 0.0, 0.0
     opening, closing = hours_near(machine, plan.spans, start)

@@ -9,11 +9,12 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.jit.references import by_reference
-from cmr_cli.model.tolerance import ROUNDING
+from cmr_cli.model.machines.lifetime import NEVER
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move
-from cmr_cli.solvers.engine.route import arrange, next_to_time, slack_after
+from cmr_cli.solvers.engine.route import arrange, leeway, next_to_time, slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # So many visits are retimed on each side of the one that asked for it.
@@ -179,3 +180,18 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
                 _retime(plan, steps, index, 0.0)
                 next_move(plan)
             index, position = plan.nodes[index].next, position + 1
+
+
+@kernel
+def hasten(plan: Plan) -> None:
+    """Start each visit whose time does not matter as early as it can be, so that a day has no needless waits."""
+    plan = by_reference(plan)
+    for depot in range(plan.book.first_route, plan.book.first_visit):
+        node = plan.nodes[plan.nodes[depot].next]
+        while node.id != depot:
+            if plan.machines[node.customer].law == NEVER:
+                free = min(slack_after(plan, plan.nodes[node.previous]), node.start - plan.nodes[node.earlier].end)
+                shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.book.horizon), 0.0)
+                node.start, node.end = node.start - shift, node.end - shift
+                plan.nodes[node.later].age += shift
+            node = plan.nodes[node.next]

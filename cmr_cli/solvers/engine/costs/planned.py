@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.dues import cycle_charges
 from cmr_cli.model.machines.curves import (
     excess_between,
     excess_slopes,
@@ -12,8 +13,8 @@ from cmr_cli.model.machines.curves import (
     service_slope,
     service_time,
 )
-from cmr_cli.model.rules import breach_penalty, change_fee
-from cmr_cli.solvers.engine.plan import Plan, enqueue, is_visit
+from cmr_cli.model.rules import change_fee
+from cmr_cli.solvers.engine.plan import Plan, enqueue, is_visit, visited_before
 
 
 @inlined
@@ -39,8 +40,10 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
 def charge_rules(plan: Plan, node: Record) -> None:
     """Add a node's penalty and fee to its cost. A new breach asks for retiming, which might mend it."""
     book, machine = plan.book, plan.machines[node.customer]
-    extra = penalty = breach_penalty(machine, node.age, book.horizon)
-    if is_visit(plan, node.id):
+    visited, is_end = visited_before(plan, node), not is_visit(plan, node.id)
+    penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, book.horizon)
+    extra = penalty + left
+    if not is_end:
         extra += change_fee(machine, plan.spans, node.route, node.start)
     if penalty > 0.0 and node.penalty == 0.0:
         enqueue(plan, node)

@@ -9,16 +9,19 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.chance import uniform
-from cmr_cli.model.machines.curves import is_past, past_due_cost
-from cmr_cli.model.rules import breach_penalty
+from cmr_cli.model.dues import cycle_charges, due_after, has_dues
+from cmr_cli.model.machines.curves import is_down, is_past, past_due_cost
+from cmr_cli.model.machines.lifetime import NEVER
+from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.edits import join_route, new_visit, refresh
 from cmr_cli.solvers.engine.moves.gaps import BOLD, QUICK, Wanted, fill_slots
-from cmr_cli.solvers.engine.plan import Plan, edit
+from cmr_cli.solvers.engine.plan import Plan, edit, visited_before
 from cmr_cli.solvers.engine.tuning import SLOTS_PER_CYCLE
 from cmr_cli.solvers.engine.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
 _YOUNGEST = 0.5  # A quick try makes no visit before this share of the best age.
+_SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # This share of the tries also look beyond the last window.
 
 
 class Order(NamedTuple):
@@ -38,18 +41,19 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
     """
     machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
     steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
-    is_tail, until = later.id < plan.book.first_route, later.start
+    is_tail, until, horizon = later.id < plan.book.first_route, later.start, plan.book.horizon
     best, best_total = -2, wanted.budget
     # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
     is_bold = wanted.care == BOLD and machine.max_age < np.inf
     grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if is_bold else 0.0
     for source in range(-1, wanted.slots):
-        total, end = 0.0, wanted.renewed
+        total, visited, end = 0.0, wanted.visited, wanted.renewed
         if source >= 0:
-            total, end = slots[source].total, slots[source].end
+            total, visited, end = slots[source].total, slots[source].start, slots[source].end
         if total >= wanted.budget or end > until:
             continue
-        closing = breach_penalty(machine, until - end - grace, plan.book.horizon)
+        penalty, left = cycle_charges(machine, plan.spans, visited, until - end - grace, until, is_tail, horizon)
+        closing = penalty + left
         if is_tail and not is_past(machine, machine.due_age, end, until):
             closing += machine.premium * (until - end)
         else:
@@ -63,8 +67,9 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
             if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
                 continue
             cost, service = tabled_cycle(machine, table, steps_per_time, end, slot.start)
-            cost += breach_penalty(machine, age - grace, plan.book.horizon)
-            if total + cost >= best_total and age > min(machine.best_age, machine.max_age + grace):
+            penalty = cycle_charges(machine, plan.spans, visited, age - grace, slot.start, False, horizon)[0]
+            cost += penalty
+            if total + cost >= best_total and (age > machine.best_age or penalty > 0.0):
                 break
             cost += total + slot.cost + slot.price * (service - wanted.service)
             if cost < slot.total and service <= slot.longest:
@@ -73,17 +78,43 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
 
 
 @helper
+def due_time(plan: Plan, later: Record) -> float:
+    """The best time for the first visit of those before a node, however they are planned now."""
+    machine, renewed = plan.machines[later.customer], plan.nodes[later.earlier].end
+    if is_down(machine, renewed):
+        return -np.inf
+    due = renewed + min(machine.best_age, machine.max_age) - MARGIN * plan.book.horizon
+    index = due_after(machine, plan.spans, visited_before(plan, later))
+    return min(due, plan.spans[index].opening) if index < machine.first_hours else due
+
+
+@helper
+def _stretch_for(plan: Plan, shop: Workshop, later: Record, due: float, care: int) -> tuple[float, float, float]:
+    """The time in which to look for the visits before a node, and the width of a slot."""
+    book, machine, renewed = plan.book, plan.machines[later.customer], plan.nodes[later.earlier].end
+    width, begin, end = min(shop.cycles[later.customer], book.horizon) / SLOTS_PER_CYCLE, renewed, later.start
+    if care == QUICK:
+        begin = min(renewed + _YOUNGEST * shop.ages[later.customer], due if has_dues(machine) else np.inf)
+    if has_dues(machine) and machine.law == NEVER and machine.max_age == np.inf:  # Only a due visit is of any use.
+        begin = min(max(begin, due), end)
+        last = plan.spans[max(due_after(machine, plan.spans, end) - 1, machine.first_due)]
+        if last.closing > max(begin, book.now) and (care == QUICK or uniform(book) > _LATE_SHARE):
+            end, width = min(end, last.closing), min(width, (last.closing - last.opening) / _SLOTS_IN_WINDOW)
+    return max(begin, book.now), end, width
+
+
+@helper
 def rebuild_chain(plan: Plan, shop: Workshop, index: int, order: Order) -> bool:
     """Plan the visits before an open node afresh. Return False if they look dearer than the budget."""
     book, later = plan.book, edit(plan, index)
-    customer, renewed = later.customer, plan.nodes[later.earlier].end
-    begin = max(renewed + (_YOUNGEST * shop.ages[customer] if order.care == QUICK else 0.0), book.now)
-    span = max(later.start - begin, 1e-9 * book.horizon)
-    usual = min(shop.cycles[customer], book.horizon) / SLOTS_PER_CYCLE
-    width = max(usual if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
-    begin -= uniform(book) * width
     service, budget, detour_cost, care = order
-    wanted = Wanted(customer, renewed, begin, width, int(span / width) + 2, service, budget, detour_cost, care)
+    renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), due_time(plan, later)
+    begin, end, width = _stretch_for(plan, shop, later, due, care)
+    span = max(end - begin, 1e-9 * book.horizon)
+    width = max(width if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
+    begin -= uniform(book) * width
+    slots, due = int(span / width) + 2, max(due, begin)
+    wanted = Wanted(later.customer, renewed, visited, due, begin, width, slots, service, budget, detour_cost, care)
     fill_slots(plan, shop, wanted)
     chosen = _cheapest_chain(plan, shop, wanted, later)
     if chosen == -2:

@@ -6,7 +6,7 @@ from cmr_cli.jit import Record, helper
 from cmr_cli.model.chance import uniform
 from cmr_cli.model.machines.curves import is_down, service_between
 from cmr_cli.solvers.engine.edits import open_node, refresh
-from cmr_cli.solvers.engine.moves.chains import Order, rebuild_chain
+from cmr_cli.solvers.engine.moves.chains import Order, due_time, rebuild_chain
 from cmr_cli.solvers.engine.moves.gaps import QUICK, SAFE, THOROUGH
 from cmr_cli.solvers.engine.plan import Plan, edit, is_visit, next_move, node_before, undo
 from cmr_cli.solvers.engine.timing import settle
@@ -27,7 +27,7 @@ def _tries_for(plan: Plan, shop: Workshop, node: Record) -> int:
         return _URGENT_TRIES
     if node.age > _LATE * shop.ages[node.customer]:
         return _TRIES
-    return 1 if node.age > shop.ages[node.customer] and not is_visit(plan, node.id) else 0
+    return 1 if not is_visit(plan, node.id) and due_time(plan, node) < node.start else 0
 
 
 @helper
@@ -35,9 +35,7 @@ def _fill(plan: Plan, shop: Workshop, node: Record, tried: int) -> bool:
     """Add visits before a node if they pay. One that is open needs them, whatever they cost."""
     book, machine, earlier = plan.book, plan.machines[node.customer], node.earlier
     renewed, limit = plan.nodes[earlier].end, np.inf if node.open else book.cost - book.negligible
-    due = max(renewed + shop.ages[node.customer], book.now)
-    if is_down(machine, renewed):
-        due = book.now
+    due = min(max(due_time(plan, node), book.now), book.horizon)
     if tried % 2:  # Only a shorter or a longer visit may fit.
         due = renewed + uniform(book) ** 2 * (node.start - renewed)
     care = THOROUGH if tried or due <= book.now or is_visit(plan, node.id) else QUICK

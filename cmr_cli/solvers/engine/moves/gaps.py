@@ -11,10 +11,9 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.chance import below, uniform
+from cmr_cli.model.dues import cycle_charges, has_dues, window_within
 from cmr_cli.model.fleet import route_at
-from cmr_cli.model.machines.curves import is_down
-from cmr_cli.model.rules import breach_penalty
-from cmr_cli.model.tolerance import MARGIN, ROUNDING
+from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
 from cmr_cli.solvers.engine.plan import Plan, node_before
@@ -26,6 +25,7 @@ from cmr_cli.solvers.engine.workshop import TABLE_STEPS, Workshop
 # An annealing overlooks some gaps and risks a breach. Booking does neither, and looks in more places if it must.
 # As a last resort it takes only gaps that need no push.
 BOLD, QUICK, THOROUGH, SAFE = range(4)
+_UNDUE = 0.05  # Within a slot, a start outside every due window ranks worse by this share of a breach's cost.
 
 
 class Wanted(NamedTuple):
@@ -33,6 +33,8 @@ class Wanted(NamedTuple):
 
     customer: int
     renewed: float  # The end of the visit before them.
+    visited: float  # Its start, or minus infinity.
+    due: float  # The best time for the first.
     begin: float  # The first slot begins at this time.
     width: float  # Each slot is this long.
     slots: int
@@ -83,13 +85,12 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
         return
     reach = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
     first, last = max(first, calm_low - reach), min(last, calm_high + reach)
-    cycle, due = shop.cycles[wanted.customer], wanted.renewed + shop.ages[wanted.customer] - MARGIN * plan.book.horizon
-    due = wanted.begin if is_down(machine, wanted.renewed) else due
+    cycle, due = shop.cycles[wanted.customer], wanted.due
     first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
     for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
         slot, middle = shop.slots[index], wanted.begin + (index + 0.5) * wanted.width
         # A slot may span several shifts. Under the rules it matters in which of them the first visit falls.
-        is_first = plan.book.ruled and middle < max(due, wanted.begin) + 0.5 * cycle
+        is_first = plan.book.ruled and middle < due + 0.5 * cycle
         calmest = min(max(due if is_first else middle, calm_low), calm_high)
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
         fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
@@ -102,10 +103,13 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
         early, late = max(low - start, 0.0), max(start - high, 0.0)
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
         rank = cost
-        if is_first and cost < slot.rank:
+        if has_dues(machine) and window_within(machine, plan.spans, start, start)[0] > start:
+            rank += _UNDUE * machine.breach_cost
+        if is_first and rank < slot.rank:
             table, time = shop.table[wanted.customer], max(start, wanted.renewed)
             rank += tabled_cycle(machine, table, TABLE_STEPS / cycle, wanted.renewed, time)[0]
-            rank += breach_penalty(machine, time - wanted.renewed, plan.book.horizon)
+            age, horizon = time - wanted.renewed, plan.book.horizon
+            rank += cycle_charges(machine, plan.spans, wanted.visited, age, time, False, horizon)[0]
         if rank < slot.rank:
             slot.after, slot.start, slot.cost, slot.rank = left.id, start, cost, rank
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)

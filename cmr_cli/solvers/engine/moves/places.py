@@ -4,6 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
+from cmr_cli.model.rules import nearest_start
 from cmr_cli.solvers.engine import sampled_tuning as tuning
 from cmr_cli.solvers.engine.edits import join_route, move_start
 from cmr_cli.solvers.engine.moves.picking import chain_node_at, node_near
@@ -31,7 +32,7 @@ def place(plan: Plan, shop: Workshop, index: int, time: float, tries: int, techn
     book, node = plan.book, plan.nodes[index]
     service, best, best_start, least = node.end - node.start, -1, time, np.inf
     if book.ruled:
-        time = start_near(plan, node.customer, -1, service, time, -book.horizon, 2.0 * book.horizon)[0]
+        time = nearest_start(plan.machines[node.customer], plan.spans, time, service, -book.horizon, 2.0 * book.horizon)
         if time != time:
             return False
     for attempt in range(tries):

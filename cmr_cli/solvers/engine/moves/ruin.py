@@ -4,6 +4,7 @@ import numpy as np
 
 from cmr_cli.jit import helper
 from cmr_cli.model.chance import below, uniform
+from cmr_cli.model.dues import has_dues
 from cmr_cli.model.machines.curves import is_down, service_at
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.edits import open_node, remove_visit
@@ -48,8 +49,14 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
     customer, time = nodes[seed].customer, nodes[seed].start
     if seed < book.first_route:
         time = any_time(plan)
+        machine = plan.machines[customer]
+        if has_dues(machine):  # Room is needed in one of its windows.
+            due = plan.spans[machine.first_due + below(book, machine.first_hours - machine.first_due)]
+            first = max(due.opening, book.now)
+            time = first + uniform(book) * max(min(due.closing, book.horizon) - first, 0.0)
     wanted, whole = (1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8), uniform(book) < tuning.WHOLE_SHARE)
     index, count = seed, 0
+    spread = 0.0 if has_dues(plan.machines[customer]) else 0.3 * shop.cycles[customer]
     for _ in range(3 * wanted):
         count = _ruin_around(plan, shop, index, tuning.WHOLE_CYCLES if whole else 1.5 * uniform(book), count)
         if count >= wanted:
@@ -59,7 +66,7 @@ def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
             index = chain_node_at(plan, shop.neighbours[customer, nearest], time)
         else:
             technician = below(book, len(plan.fleet.first_route) - 1)
-            index = route_node_at(plan, technician, time + uniform(book) * 0.3 * shop.cycles[customer])
+            index = route_node_at(plan, technician, time + uniform(book) * spread)
     return count
 
 

@@ -19,7 +19,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import put_in, take_out
-from cmr_cli.solvers.engine.tours.rules import fee_in, is_pinned, lateness_of
+from cmr_cli.solvers.engine.tours.rules import fee_in, is_needed, lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 from cmr_cli.solvers.engine.tours.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
 
@@ -125,7 +125,7 @@ def _cheapest_run(
 
 @inlined
 def _is_free(tours: Tours, worker: Record, node: int) -> bool:
-    return tours.owners[node] == worker.thread and not is_pinned(tours, node)
+    return tours.owners[node] == worker.thread and not is_needed(tours, node)
 
 
 @helper

@@ -22,7 +22,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import put_in, take_out
-from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_pinned, lateness_of
+from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_needed, is_pinned, lateness_of
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 
 # A visit that is out of its route. Its block is NOWHERE if the plan did not have it.
@@ -94,7 +94,7 @@ def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarra
     for other in tours.nearest[customer]:
         node, curve = nearest_visit(tours, times, as_index(other), time), tours.curves[other]
         last = node - 1 if times[node] == np.inf else node
-        is_spare = times[last + 1] == np.inf and last + 2 < tours.curves[other + 1].first
+        is_spare = curve.is_open and times[last + 1] == np.inf and last + 2 < tours.curves[other + 1].first
         if is_spare and (time - times[last]) * curve.steps > 0.5 * STEPS and tours.owners[last + 1] == worker.thread:
             node = last + 1
         elif not _is_free(tours, worker, node):
@@ -153,6 +153,9 @@ def _some_block(tours: Tours, worker: Record, customer: int, time: float) -> int
 @inlined
 def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> float:
     """Pick a time at which a visit might be made."""
+    if has_rules(tours) and tours.windows[node, 1] < np.inf:
+        first, last = max(tours.windows[node, 0], tours.now), min(tours.windows[node, 1], tours.horizon)
+        return first + tours.half_block + uniform(worker) * (last - first)
     cycle = STEPS / tours.curves[tours.nodes[node].customer].steps
     time = times[node] if times[node] < np.inf else min(times[node - 1] + cycle, tours.horizon)
     return time + tuning.SHIFT_REACH * min(cycle, tours.horizon) * (2.0 * uniform(worker) - 1.0)
@@ -162,7 +165,8 @@ def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> fl
 def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, node: int, opened: int) -> None:
     """Look in the blocks that this move has changed, those of nearby visits, and a few more."""
     customer = as_index(tours.nodes[node].customer)
-    if times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread:  # A chain's last visit may be dropped.
+    is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
+    if is_last and not is_needed(tours, node):  # It may be dropped.
         worker.lowest = cost_or_end(tours, times, node, np.inf)
     if opened >= 0:
         _offer(tours, times, worker, node, opened)
@@ -244,7 +248,8 @@ def rebuild_outings(tours: Tours, times: np.ndarray, worker: Record, loose: np.n
     worker.count, worker.rise, opened = 0, 0.0, -1
     customer = as_index(tours.nodes[seed].customer)
     if block_of(tours, seed) == NOWHERE or uniform(worker) < tuning.GATHER_SHARE:
-        is_next = seed == tours.curves[customer].first or (times[seed + 1] == np.inf and uniform(worker) < 0.3)
+        is_last = tours.curves[customer].is_open and times[seed + 1] == np.inf
+        is_next = seed == tours.curves[customer].first or (is_last and uniform(worker) < 0.3)
         opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed + is_next))
         _ruin_area(tours, times, worker, loose, customer, opened)
     else:

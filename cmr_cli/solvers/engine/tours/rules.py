@@ -13,12 +13,20 @@ def is_pinned(tours: Tours, node: int) -> bool:
     return has_rules(tours) and tours.pins[node] < np.inf
 
 
+@inlined
+def is_needed(tours: Tours, node: int) -> bool:
+    """Whether a visit must stay in the plan, in its place in its chain."""
+    return has_rules(tours) and (tours.pins[node] < np.inf or tours.windows[node, 1] < np.inf)
+
+
 @helper
 def fee_in(tours: Tours, node: int, index: int) -> float:
-    """What the rules charge for a visit in this block. It is infinite if the site is never open for it then."""
+    """What the rules charge for a visit in this block. It is infinite if the visit may not be made then."""
     block, visit = tours.blocks[index], tours.nodes[node]
     machine, half = tours.machines[visit.customer], 0.5 * block.room
     times = block.middle - half, block.middle + half
+    if times[0] < tours.windows[node, 0] or times[1] > tours.windows[node, 1]:
+        return np.inf
     return fee_within(machine, tours.spans, as_index(block.route), times, np.float64(visit.service))
 
 

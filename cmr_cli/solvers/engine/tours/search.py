@@ -128,9 +128,10 @@ class TourSearch:
         worker["hope"], worker["reach"] = tuning.HOPE * self.unit, max(self.tours.price, 0.1 * per_time)
         worker["slices"], worker["rebuilds"] = 1.01 / self.length, self.rebuilds
         # A machine that has no visits is reached through its first node.
-        idle = self.anchors[(self.times[self.anchors + 1] == np.inf) & (self.tours.curves["steps"][:-1] > 0)]
+        idle = self.anchors[(self.times[self.anchors + 1] == np.inf) & (self.tours.curves["is_open"][:-1] > 0)]
         nodes = np.concatenate([idle[self.tours.owners[idle + 1] == thread], order[order < self.tours.first_depot]])
         rate = tuning.CHAINS * min(tuning.CHAIN_VISITS * len(self.anchors) / max(len(self._visits()), 1), 1.0)
+        nodes = nodes[self.tours.curves["is_open"][self.tours.nodes["customer"][nodes]] > 0]
         chosen = self.random.integers(len(nodes) or 1, size=math.ceil(rate * rounds * len(nodes)))
         return _Job(worker, order, nodes[np.sort(chosen)].astype(np.uint32), rounds)
 

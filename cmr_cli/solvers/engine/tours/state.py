@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.model.dues import windows_served
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
+from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.model.travel import MATRIX, Roads, straight_map
 from cmr_cli.solvers.engine.route import STOP_IN_ORDER
 from cmr_cli.solvers.engine.tours import tuning
@@ -52,6 +54,7 @@ CURVE = np.dtype(
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
         ("fine", "f8"),  # The charge for a greater one.
         *[(name, "f8") for name in ("premium", "due_age", "due_excess")],  # The same as the machine's.
+        ("is_open", "i8"),  # Whether it could use another visit.
         ("first", "i8"),  # The machine's first node.
     ],
     align=True,
@@ -81,6 +84,7 @@ class Tours(NamedTuple):
     spans: np.ndarray
     fleet: Fleet
     pins: np.ndarray  # The start that each node must keep, or infinity.
+    windows: np.ndarray  # For each node, the times between which its block must lie, to serve a contract or a task.
     stops: np.ndarray  # Scratch space for one block.
     ruled: bool | None  # True, or None without any rule.
     timed: bool  # Whether a block's load is not enough to tell that it fits.
@@ -102,6 +106,8 @@ def block_length(problem: Problem) -> float:
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
     steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
     fits = tuning.FEWEST_IN_BLOCK * service <= length <= cycle / tuning.FEWEST_BLOCKS
+    if has_outings and np.average(problem.by_dues_alone[served], weights=visits) > tuning.DUE_SHARE:
+        length, steady, fits = shift, True, True  # Such a visit costs the same at any time of its window.
     if problem.machines["change_cost"].any():  # A block must tell the day, for which a change is charged.
         first, day = days_of(problem.instance, problem.machines["best_age"])
         fits &= (np.floor((routes["opening"] - first) / day + 1e-9) + 1 >= (routes["closing"] - first) / day).all()
@@ -144,7 +150,9 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
 
     roots = _tabulate(problem, curves, length)
     pins = np.full(len(nodes), np.inf)
-    pins[ids] = np.where(_is_settled(problem, played, length), played["start"], np.inf)
+    windows = np.full((len(nodes), 2), [-np.inf, np.inf])
+    windows[ids], is_cut = _windows(problem, played, blocks[nodes["block"][ids]])
+    pins[ids] = np.where(_is_settled(problem, played, length) | is_cut, played["start"], np.inf)
     times = np.full(len(nodes), np.inf)
     times[members] = blocks["middle"][nodes["block"][members]]
     times[curves["first"][:-1]] = -machines["age"] - curves["service"][:-1]
@@ -171,6 +179,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         spans=problem.spans,
         fleet=problem.fleet,
         pins=pins,
+        windows=windows,
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled or None,
         timed=bool(
@@ -186,6 +195,20 @@ def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarr
     renewed, first_chance = played["start"] - played["age"], problem.fleet.routes["opening"].min() + 2 * length
     urgent = renewed + machines["max_age"] < np.maximum(played["start"], first_chance)
     return (played["pinned"] > 0) | (renewed < machines["down_since"]) | urgent
+
+
+def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Find the times that each visit must stay within, and mark those whose block is only partly within them.
+
+    A visit that is late may not get any later than its block.
+    """
+    if not problem.instance.has_dues:
+        return np.full((len(played), 2), [-np.inf, np.inf]), np.zeros(len(played), bool)
+    windows, slack = windows_served(problem, played), 2 * MARGIN * problem.horizon
+    opening, closing = blocks["middle"] - blocks["room"] / 2, blocks["middle"] + blocks["room"] / 2
+    windows[:, 1] = np.where(windows[:, 1] == played["start"], closing, windows[:, 1])
+    windows += [-slack, slack]
+    return windows, (opening < windows[:, 0]) | (closing > windows[:, 1])
 
 
 def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
@@ -209,6 +232,7 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
     curves["limit"][:-1] = (
         machines["max_age"] - length + np.minimum(machines["preventive_time"], machines["corrective_time"])
     )
+    curves["is_open"][served] = ~problem.by_dues_alone[served]
     curves["fine"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
         curves[name][:-1] = machines[name]

@@ -1,0 +1,148 @@
+"""A register's contracts: how often a visit is due, from which date, within what tolerance, and how long it takes."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, time
+
+from cmr_cli.errors import InputError, listing, quote, typed
+from cmr_cli.formats.moments import blank_placeholders, dates_in
+from cmr_cli.formats.notation import BLANK
+from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
+from cmr_cli.model.contracts import Contract
+from cmr_cli.tables.cells.dates import Moment
+from cmr_cli.tables.cells.numbers import is_number
+from cmr_cli.tables.cells.periods import as_period, is_frequency
+from cmr_cli.tables.cells.units import units_in
+from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.table import Table
+from cmr_cli.tables.workbooks import Labelled, Percentage
+from cmr_cli.time_units import converted
+
+CONTRACT_KEYS = ("frequency", "next_due", "tolerance", "duration")
+_NO_CONTRACT = (*BLANK, "ad hoc", "ad-hoc", "on demand", "on call", "as needed", "as required", "reactive")
+_NO_DATE = (*BLANK, "never", "new")
+_TIMES_A_YEAR = re.compile(r"(\d{1,2}) ?(?:x|×|times|visits)? ?(?:/|per|a|pro) ?(?:year|yr|annum|jahr)", re.IGNORECASE)
+_MOST_YEARS = 40
+_FREQUENCIES = "Write weekly, monthly, quarterly, half-yearly or annual, or a time such as 6M or 90 days."
+
+
+def sift_contracts(table: Table) -> None:
+    """These columns mean a contract only beside a frequency. Among costs, that must look like one."""
+    if "frequency" in table and "frequency" not in table.declared and "c_pm" in table:
+        column = table.column(table.columns["frequency"])
+        says_when = any(is_frequency(cell) or as_period(cell) or _TIMES_A_YEAR.match(cell) for cell in column.distinct)
+        if not (says_when or "next_due" in table or (column.filled and units_in(column.header, "", False))):
+            del table.columns["frequency"]
+    if "frequency" in table:
+        if "next_due" not in table and "due_date" in table:
+            table.columns["next_due"] = table.columns.pop("due_date")
+        if "duration" not in table and "t_pm" not in table and "service_time" in table:
+            table.columns["duration"] = table.columns.pop("service_time")
+        return
+    if "c_pm" not in table and ("next_due" in table or ("duration" in table and "latitude" in table)):
+        table.reading.attempt(None, table.require, "frequency")
+    table.columns = {key: index for key, index in table.columns.items() if key not in CONTRACT_KEYS}
+
+
+def has_contract(table: Table, row: Row) -> bool:
+    return table.text(row, "frequency").casefold() not in _NO_CONTRACT
+
+
+def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
+    """Find the contract of each line that has one."""
+    if "frequency" not in table:
+        return {}
+    blank_placeholders(table, "next_due")
+    firsts: dict[str, list[Row]] = {"next_due": [], "last_service": []}
+    for row in rows:
+        key = next((key for key in firsts if table.text(row, key).casefold() not in _NO_DATE), None)
+        if has_contract(table, row) and key:
+            firsts[key].append(row)
+        elif has_contract(table, row):
+            cause, fix = "a contract needs a date to count from", "Give its Next due, or its Last service."
+            table.reading.fail(InputError(cause, table.where(row, "next_due"), fix))
+        elif key == "next_due" and not table.text(row, "frequency"):
+            fix = "Fill it in. For a single visit, list the asset in --tasks."
+            table.reading.fail(InputError("this has a due date but no frequency", table.where(row, "frequency"), fix))
+    if any(firsts.values()) and table.reading.start is None:
+        fix = "Give --start-date, the date on which the plan begins."
+        raise InputError("a contract needs a calendar", table.where(table.header, "frequency"), fix)
+    contracts = {}
+    for key, dated in firsts.items():
+        dates = dates_in(table, dated, key)
+        for row in dated:
+            with table.reading.tolerant():
+                contracts[row.line] = _contract(table, row, key, dates[row.line, key])
+    _note_overlaps(table, [row for row in rows if row.line in contracts], contracts)
+    return contracts
+
+
+def duration_in(table: Table, row: Row) -> float:
+    """A visit's length is its Duration or its preventive time."""
+    given = [key for key in ("t_pm", "duration") if table.text(row, key).casefold() not in BLANK]
+    lengths = [table.number(row, key) for key in given] or [
+        table.number(row, "t_pm" if "t_pm" in table else "duration")
+    ]
+    if max(lengths) > min(lengths) * (1 + 1e-9):
+        cause, fix = "the duration and the preventive time differ", "Both are the length of a service. Keep one."
+        raise InputError(cause, table.where(row, "duration"), fix)
+    return lengths[0]
+
+
+def _contract(table: Table, row: Row, key: str, moment: Moment) -> Contract:
+    with table.at(row, "frequency"):
+        count, unit = _frequency(table, row)
+    assert table.reading.start is not None
+    if abs((moment.at - table.reading.start).days) > 365 * _MOST_YEARS:
+        raise InputError(f"this is over {_MOST_YEARS} years from the plan", table.where(row, key), "Correct the date.")
+    if moment.days > 1:
+        raise InputError("this is a week, not a date", table.where(row, key), "Write it as in 2027-03-11.")
+    tolerance, period = _tolerance(table, row), converted(count, unit, "day")
+    if tolerance == SAME_MONTH and period < 28:
+        cause = f"a visit every {count} days cannot be due in 'the same month'"
+        raise InputError(cause, table.where(row, "tolerance"), "Give this row a tolerance in days.")
+    contract = Contract(count, unit, datetime.combine(moment.at, time()), key == "next_due", tolerance.of(period))
+    table.record(row, "frequency", str(contract))
+    return contract
+
+
+def _frequency(table: Table, row: Row) -> tuple[int, str]:
+    """The whole days or months between two due dates."""
+    text, unit = table.text(row, "frequency"), table.units.of(row, "frequency")
+    if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in (1, 2, 3, 4, 6, 12):
+        return 12 // int(found[1]), "month"
+    if re.search(r"/|\bper\b|\ba year\b", table.label("frequency").casefold()):
+        raise InputError("this column counts visits, and does not give the time between them", fix=_FREQUENCIES)
+    if not is_number(text):
+        ambiguous = fold(text).startswith("bi") and is_frequency(text)
+        cause = "can mean twice as often or half as often" if ambiguous else "is not a frequency"
+        ignoring = f"If this column is something else, add --ignore {typed(table.label('frequency'))}."
+        raise InputError(f"{quote(text)} {cause}", fix=f"{_FREQUENCIES} {ignoring}")
+    if unit is None:
+        raise InputError(f"{quote(text)} states no unit", fix=f"{_FREQUENCIES} The header may give the unit too.")
+    whole = "month" if unit in ("month", "year") else "day"
+    count = converted(table.number(row, "frequency", convert=False), unit, whole)
+    if abs(count - round(count)) > 1e-6 or not 1 <= round(count) <= converted(_MOST_YEARS, "year", whole):
+        raise InputError(f"a visit every {count:g} {whole}s is not a contract that cmr can keep", fix=_FREQUENCIES)
+    return round(count), whole
+
+
+def _tolerance(table: Table, row: Row) -> Tolerance:
+    text = table.text(row, "tolerance")
+    if text.casefold() in set(BLANK) - {"none"}:
+        return parse_tolerance(table.reading.tolerance)
+    if isinstance(text, Percentage):
+        return Tolerance(share=abs(float(text)))
+    is_share = "%" in table.label("tolerance") or (isinstance(text, Labelled) and text.label == "%")
+    unit = "%" if is_share else table.units.of(row, "tolerance")
+    return table.parse(row, "tolerance", lambda cell: parse_tolerance(cell, unit))
+
+
+def _note_overlaps(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
+    wide = [row for row in rows if 2 * (contracts[row.line].tolerance or 0) >= contracts[row.line].days]
+    if wide:
+        table.notes.append(
+            f"{table.source}: the tolerance of {listing([table.text(row, 'id') for row in wide])} reaches halfway to "
+            "the next due date, so each day counts for the nearer one."
+        )

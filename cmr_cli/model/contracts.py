@@ -1,0 +1,88 @@
+"""Work that is due by the calendar: the visits of a contract, and one-off tasks."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from dateutil.relativedelta import relativedelta
+
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.hours import Weekly
+from cmr_cli.time_units import converted
+
+NORMAL_PRIORITY = 3  # That of contracts, maximum intervals, and tasks that give none.
+_DAY = timedelta(days=1)
+
+
+class Due(NamedTuple):
+    """One visit must start in this window: at its opening or later, and before its closing."""
+
+    opening: float
+    closing: float
+
+
+@dataclass(frozen=True, slots=True)
+class Contract:
+    """A visit is due every ``count`` days or months, counted from one date so that the others never drift."""
+
+    count: int
+    unit: str  # Either day or month.
+    since: datetime  # The midnight of the first due date, or of the last service.
+    is_due: bool  # Whether a visit is due on that date itself.
+    tolerance: int | None  # The days on each side of a due date, or None for its calendar month.
+
+    @property
+    def days(self) -> float:
+        return converted(self.count, self.unit, "day")
+
+    def __str__(self) -> str:
+        within = "in the same month" if self.tolerance is None else f"within {self.tolerance} days"
+        return f"every {self.count} {self.unit}{'s' if self.count > 1 else ''}, {within}"
+
+    def dues(self, calendar: Calendar, horizon: float) -> list[Due]:
+        """The windows that open before the horizon. Where two would overlap, each day goes to the nearer date."""
+        found, earliest = [], datetime.min
+        for date, following in itertools.pairwise(self._dates()):
+            halfway = date + ((following - date).days // 2 + 1) * _DAY
+            if self.tolerance is None:
+                opening, closing = date.replace(day=1), date.replace(day=1) + relativedelta(months=1)
+            else:
+                opening = max(date - self.tolerance * _DAY, earliest)
+                closing = earliest = min(date + (self.tolerance + 1) * _DAY, halfway)
+            if calendar.time(opening) >= horizon:
+                break
+            found.append(Due(calendar.time(opening), calendar.time(closing)))
+        return list(dict.fromkeys(found))
+
+    def _dates(self) -> Iterator[datetime]:
+        for turn in itertools.count(0 if self.is_due else 1):
+            steps = turn * self.count
+            yield self.since + (relativedelta(months=steps) if self.unit == "month" else steps * _DAY)
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """A job that is done once, and renews nothing. At a place of its own, its ``customer`` is its own id."""
+
+    id: str
+    customer: str
+    duration: float
+    not_before: float = -math.inf
+    due: float = math.inf  # It must start before this time.
+    skill: str = ""
+    technician: str = ""
+    priority: int = NORMAL_PRIORITY  # 1 is the most important.
+    description: str = ""
+    # The next two count only at a place of its own.
+    hours: Weekly | None = None
+    setup: float = 0.0
+    visited: float = -math.inf  # In a replan, when it was done.
+    where: str = field(default="", compare=False)
+
+    def dues(self, horizon: float) -> list[Due]:
+        """Without a due date, it is to be done within the plan."""
+        closing = horizon if self.due == math.inf else self.due
+        return [Due(self.not_before, closing)] if self.not_before < horizon else []
