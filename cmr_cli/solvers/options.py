@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -81,6 +81,31 @@ class Clock:
         if self.watch.stop.is_set():
             return "interrupted"
         return "time_limit" if self.left <= next_step else None
+
+
+def part_of(options: Options, clock: Clock, share: float, done: float | None = 0.0) -> tuple[Options, Clock]:
+    """The budget of a stage that gets this share of a solve's. It may take longer if it has no whole plan by then.
+
+    Its progress counts from the share that is ``done``. With None, only that of a first plan is shown.
+    """
+    iterations = None if options.iterations is None else math.ceil(share * options.iterations)
+    seconds = min(share * clock.limit, clock.left)
+    grace = options.grace + (clock.left - seconds if seconds < math.inf else 0.0)
+
+    def report(progress: float, objective: float, bound: float) -> None:
+        if math.isnan(objective):
+            clock.watch.report(progress, objective, bound)
+        elif done is not None:
+            clock.watch.report(done + share * progress, objective, bound)
+
+    return replace(options, iterations=iterations, grace=grace), Clock(seconds, Watch(clock.watch.stop, report))
+
+
+def with_budget(options: Options, visits: float) -> Options:
+    """Give a search its default budget, if it has none."""
+    if options.iterations is None and options.time_limit is None:
+        return replace(options, iterations=default_iterations(visits))
+    return options
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from cmr_cli.solvers.engine.exact_search import unavoidable
 from cmr_cli.solvers.engine.pruning import without_needless
 from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.engine.workshop import own_copy, workshop_of
-from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
+from cmr_cli.solvers.options import Clock, Options, Solution, part_of, with_budget
 
 _PILOT_SHARE, _FIRST_SHARE = 0.02, 0.15  # The shares of the budget for the pilot, and for the first plans together.
 _CALM_BELOW = 0.15  # Delays hardly matter if they cause less than this share of the pilot's avoidable cost.
@@ -52,8 +52,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         found = search.solve(problem, options, clock)
         return replace(found, notes=(*found.notes, "Nothing here fails at random, so this is the plan of search."))
     visits = float(problem.expected_visits.sum()) + 10
-    if options.iterations is None and options.time_limit is None:
-        options = replace(options, iterations=default_iterations(visits))
+    options = with_budget(options, visits)
     given, notes = search.given_plan(problem, options, clock)
     options = replace(options, start=None)
     pilot = _searched(problem, options, clock, _PILOT_SHARE)
@@ -148,16 +147,5 @@ def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float
 
 
 def _searched(problem: Problem, options: Options, clock: Clock, share: float) -> Solution:
-    """Run the exact search for a share of the budget. It may take longer if it has no whole plan by then."""
-    iterations = None if options.iterations is None else math.ceil(share * options.iterations)
-    seconds = min(share * clock.limit, clock.left)
-    grace = options.grace + (clock.left - seconds if seconds < math.inf else 0.0)
-
-    def report(done: float, objective: float, bound: float) -> None:
-        if math.isnan(objective):
-            clock.watch.report(done, objective, bound)
-        elif share >= _FIRST_SHARE:  # Many short searches would only make the progress jump about.
-            clock.watch.report(share * done, objective, bound)
-
-    part = Clock(seconds, Watch(clock.watch.stop, report))
-    return search.solve(problem, replace(options, iterations=iterations, grace=grace), part)
+    """Many short searches would only make the progress jump about, so it is shown for a long one."""
+    return search.solve(problem, *part_of(options, clock, share, 0.0 if share >= _FIRST_SHARE else None))

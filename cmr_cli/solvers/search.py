@@ -24,41 +24,66 @@ from cmr_cli.solvers.engine.tours import tuning as tours
 from cmr_cli.solvers.engine.tours.search import TourSearch
 from cmr_cli.solvers.engine.tours.state import block_length
 from cmr_cli.solvers.engine.workshop import Workshop, own_copy, workshop_of
-from cmr_cli.solvers.options import Clock, Options, Solution, Watch, default_iterations
+from cmr_cli.solvers.options import Clock, Options, Solution, Watch, part_of, with_budget
 from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
 
 DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
 TOUR_SWEEPS = 10
+_MAKING_ROOM = 0.4
 POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
     first, notes = _first_plan(problem, options, clock, dynamic.schedule)
-    iterations, length = options.iterations, _block_length(problem, first)
-    if iterations is None and options.time_limit is None:
-        iterations = default_iterations(float(problem.expected_visits.sum()))
+    options = with_budget(options, float(problem.expected_visits.sum()))
     if not np.isfinite(problem.due["age"]).any():
         return Solution(first, {"status": "completed", "iterations": 0}, notes)
     if reason := clock.reason_to_stop():
         if first is dynamic.schedule and dynamic.details.get("cut_short"):
             return Solution(first, {"status": reason, "iterations": 0, "cut_short": True}, notes + dynamic.notes)
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
-    budget = Budget(iterations, clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100)), clock)
-    best, moves = first, 0
+    if _lacks_room(problem, first):  # Shorter routes make room for the missing work, and are then shortened again.
+        first, earlier = _improve(problem, *part_of(options, clock, _MAKING_ROOM), first)
+        best, moves = _improve(problem, *part_of(options, clock, 1 - _MAKING_ROOM, _MAKING_ROOM), first)
+        moves += earlier
+    else:
+        best, moves = _improve(problem, options, clock, first)
+    if options.iterations is not None and moves >= options.iterations * options.jobs:
+        return Solution(best, {"status": "completed", "iterations": options.iterations * options.jobs}, notes)
+    return Solution(best, {"status": clock.reason_to_stop() or "time_limit", "iterations": moves}, notes)
+
+
+def _improve(problem: Problem, options: Options, clock: Clock, first: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the best plan found, and the moves of all threads together."""
+    seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100))
+    budget, best, moves = Budget(options.iterations, seconds, clock), first, 0
     clock.watch.report(0.0, score(problem, first).worth, problem.bound)
-    if length:
+    if length := _block_length(problem, first):
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
     if not length or budget.progress < 1:
         best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
-    best = best_among(problem, [first, without_needless(problem, best)])
-    done = iterations is not None and moves >= iterations * options.jobs
-    status = "completed" if done else clock.reason_to_stop() or "time_limit"
-    return Solution(
-        best, {"status": status, "iterations": iterations * options.jobs if done and iterations else moves}, notes
-    )
+    return best_among(problem, [first, without_needless(problem, best)]), moves
+
+
+def _lacks_room(problem: Problem, schedule: np.ndarray) -> bool:
+    """Whether a plan misses a window that it might keep."""
+    breaches = avoidable_breaches(problem, score(problem, schedule)) if problem.instance.has_dues else []
+    return any(each.kind != "interval" for each in breaches)
+
+
+def _exact_share(problem: Problem, first: np.ndarray) -> float:
+    """The share of the budget that the tour search leaves, for what it cannot do."""
+    machines, shares = problem.machines, [0.0]
+    if ((machines["max_age"] < tours.LOOSE * machines["best_age"]) | np.isfinite(machines["down_since"])).any():
+        shares.append(float(np.interp(np.mean(machines["max_age"] < machines["best_age"]), *tours.EXACT_SHARES)))
+    if _lacks_room(problem, first):
+        shares.append(tours.CROWDED_SHARE)
+    if len(first) < tours.FEWEST_VISITS or ((machines["period"] < np.inf) & ~problem.by_dues_alone).any():
+        shares.append(tours.MIXED_SHARE)
+    return max(shares)
 
 
 def _block_length(problem: Problem, first: np.ndarray) -> float:
@@ -72,16 +97,14 @@ def _block_length(problem: Problem, first: np.ndarray) -> float:
 def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
     """All the threads work on one plan. Some of the budget is left over where exact times matter."""
     search, report = TourSearch(problem, first, length, options, budget), _reporter(problem, first, budget)
-    machines = problem.machines
-    pressed = (machines["max_age"] < tours.LOOSE * machines["best_age"]) | np.isfinite(machines["down_since"])
-    binding = np.mean(machines["max_age"] < machines["best_age"])
-    end = 1 - float(np.interp(binding, *tours.EXACT_SHARES)) if pressed.any() else 1.0
+    end = 1 - _exact_share(problem, first)
     share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
     until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
     found = search.schedule()
-    if problem.ruled and (len(found) < search.placed or find_violations(problem, score(problem, found))):
+    is_short = len(found) < search.placed or _lacks_room(problem, found)
+    if problem.ruled and (is_short or find_violations(problem, score(problem, found))):
         found = book_visits(problem, options.rule, Clock.unlimited(), around=score(problem, found).visits).schedule
     found = polish(problem, found, budget.clock, TOUR_SWEEPS)
     # A new breach is left for the exact search to mend.

@@ -91,7 +91,7 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
         0,
         np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32),
         0.45,
-        0,
+        8,
         50,
     )
     search.tours, search.times = search._work(job, None)

@@ -19,7 +19,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import put_in, take_out
-from cmr_cli.solvers.engine.tours.rules import fee_in, is_needed, lateness_of
+from cmr_cli.solvers.engine.tours.rules import fee_in, is_needed, lateness_of, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 from cmr_cli.solvers.engine.tours.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
 
@@ -80,7 +80,7 @@ def _offer(
     work = detour + tours.nodes[node].service
     cost = tours.price * detour + worker.penalty * max(min(target.load + work - target.room, work), 0.0)
     slot = slots[np.uint32(position)]
-    if cost >= slot.cost or not tours.qualified[tours.skills[tours.nodes[node].customer], target.technician]:
+    if cost >= slot.cost or not may_go(tours, node, block):
         return
     if has_rules(tours):
         cost += fee_in(tours, node, block)

@@ -69,7 +69,8 @@ def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> f
     if later == np.inf:
         curve = tours.curves[customer]
         beyond = max(root * root - curve.due_excess, 0.0) if age > curve.due_age else 0.0
-        return curve.premium * min(age, curve.due_age) + beyond
+        left = curve.open_cost if has_rules(tours) and earlier < curve.open_from < np.inf else 0.0
+        return curve.premium * min(age, curve.due_age) + beyond + left
     return root * root if later > earlier else 1e30
 
 
@@ -116,6 +117,8 @@ def add_load(tours: Tours, index: int, amount: float) -> float:
 def nearest_visit(tours: Tours, times: np.ndarray, customer: int, time: float) -> int:
     """Find the machine's visit that is nearest to a time. If it has none, this is a spare node."""
     curve, last = tours.curves[customer], tours.curves[customer + 1].first - 1
+    if times[curve.first + 2] == np.inf:
+        return curve.first + 1
     cycles = (time - times[curve.first]) * curve.steps / STEPS
     node = curve.first + 1 + int(min(max(cycles - 0.5, 0.0), last - curve.first - 1.0))
     while node > curve.first + 1 and times[node - 1] + times[node] > 2.0 * time:

@@ -7,7 +7,7 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.solvers.engine.route import same_building
 from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, has_rules, is_timed, neighbour, trip_along
-from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_pinned, keeps_time
+from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_pinned, keeps_time, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, Tours
 from cmr_cli.solvers.engine.tours.tuning import LONGEST
 
@@ -63,8 +63,7 @@ def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: i
     """What it costs to make a stretch's visits in another block. It is infinite if one may not go there."""
     node, target, total = stretch.head, tours.blocks[block], 0.0
     for _ in range(stretch.size):
-        customer = tours.nodes[node].customer
-        if len(tours.qualified) > 1 and not tours.qualified[tours.skills[customer], target.technician]:
+        if not may_go(tours, node, block):
             return np.inf
         if has_rules(tours):
             fee = np.inf if is_pinned(tours, node) else fee_in(tours, node, block)

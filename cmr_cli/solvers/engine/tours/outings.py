@@ -22,11 +22,14 @@ from cmr_cli.solvers.engine.tours.costs import (
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import put_in, take_out
-from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_needed, is_pinned, lateness_of
+from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_needed, is_pinned, lateness_of, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, STEPS, Tours
 
-# A visit that is out of its route. Its block is NOWHERE if the plan did not have it.
-LOOSE = np.dtype([*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8")], align=True)
+# A visit that is out of its route. Its block is NOWHERE if the plan did not have it. Its `hope` is the most that
+# putting it back is expected to save.
+LOOSE = np.dtype(
+    [*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8"), ("hope", "f8")], align=True
+)
 
 
 @inlined
@@ -54,7 +57,7 @@ def _retime(tours: Tours, worker: Record, index: int) -> float:
 def _loosen(tours: Tours, worker: Record, loose: np.ndarray, node: int) -> None:
     each, block = loose[worker.count], block_of(tours, node)
     each.node, each.before, each.block = node, neighbour(tours, node, BACK), block
-    worker.count += 1
+    each.hope, worker.count = worker.hope, worker.count + 1
     if block != NOWHERE:
         _touch(tours, worker, block)
         worker.rise += take_out(tours, worker, node) - (fee_now(tours, node, block) if has_rules(tours) else 0.0)
@@ -70,10 +73,12 @@ def _is_free(tours: Tours, worker: Record, node: int) -> bool:
 
 @helper
 def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
-    strings, time = 1 + below(worker, tuning.MOST_STRINGS), times[seed]
+    strings, time, home = 1 + below(worker, tuning.MOST_STRINGS), times[seed], block_of(tours, seed)
     for customer in tours.nearest[tours.nodes[seed].customer]:
         node = nearest_visit(tours, times, as_index(customer), time)
         if not _is_free(tours, worker, node) or tours.blocks[block_of(tours, node)].touched == worker.move:
+            continue
+        if not (may_go(tours, node, home) or may_go(tours, seed, block_of(tours, node))):
             continue
         size = 1 + below(worker, tuning.LONGEST_STRING)
         for _ in range(below(worker, size)):
@@ -88,6 +93,16 @@ def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.nda
 
 
 @helper
+def _ruin_block(tours: Tours, worker: Record, loose: np.ndarray, index: int) -> None:
+    node = neighbour(tours, _first_node(tours, index), FORTH)
+    while node < tours.first_depot and worker.count < len(loose):
+        following = neighbour(tours, node, FORTH)
+        if _is_free(tours, worker, node):
+            _loosen(tours, worker, loose, node)
+        node = following
+
+
+@helper
 def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, customer: int, index: int) -> None:
     """Take out the visits around a machine that could be made in this block, and add those that the plan lacks."""
     wanted, time = 1 + below(worker, tuning.MOST_GATHERED), tours.blocks[index].middle
@@ -95,11 +110,13 @@ def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarra
         node, curve = nearest_visit(tours, times, as_index(other), time), tours.curves[other]
         last = node - 1 if times[node] == np.inf else node
         is_spare = curve.is_open and times[last + 1] == np.inf and last + 2 < tours.curves[other + 1].first
-        if is_spare and (time - times[last]) * curve.steps > 0.5 * STEPS and tours.owners[last + 1] == worker.thread:
-            node = last + 1
-        elif not _is_free(tours, worker, node):
-            continue
-        if _standing_cost(tours, times, node, index) < np.inf:
+        gain = 0.0
+        if is_spare and time > times[last] and tours.owners[last + 1] == worker.thread:
+            gain = cost_or_end(tours, times, last + 1, np.inf) - _standing_cost(tours, times, last + 1, index)
+        if gain > 0.0:
+            _loosen(tours, worker, loose, last + 1)
+            loose[worker.count - 1].hope += gain
+        elif _is_free(tours, worker, node) and _standing_cost(tours, times, node, index) < np.inf:
             _loosen(tours, worker, loose, node)
         if worker.count == wanted:
             return
@@ -108,11 +125,10 @@ def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarra
 @inlined
 def _standing_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> float:
     """What a visit costs in a block, apart from the driving. It is infinite if it may not go there."""
-    block, customer = tours.blocks[index], tours.nodes[node].customer
-    if not tours.qualified[tours.skills[customer], block.technician]:
+    if not may_go(tours, node, index):
         return np.inf
     fee = fee_in(tours, node, index) if has_rules(tours) else 0.0
-    cost = fee + cost_or_end(tours, times, node, block.middle) if fee < np.inf else np.inf
+    cost = fee + cost_or_end(tours, times, node, tours.blocks[index].middle) if fee < np.inf else np.inf
     return cost if cost < 1e29 else np.inf
 
 
@@ -153,7 +169,7 @@ def _some_block(tours: Tours, worker: Record, customer: int, time: float) -> int
 @inlined
 def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> float:
     """Pick a time at which a visit might be made."""
-    if has_rules(tours) and tours.windows[node, 1] < np.inf:
+    if has_rules(tours) and abs(tours.windows[node, 0]) < np.inf:
         first, last = max(tours.windows[node, 0], tours.now), min(tours.windows[node, 1], tours.horizon)
         return first + tours.half_block + uniform(worker) * (last - first)
     cycle = STEPS / tours.curves[tours.nodes[node].customer].steps
@@ -167,7 +183,7 @@ def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarr
     customer = as_index(tours.nodes[node].customer)
     is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
     if is_last and not is_needed(tours, node):  # It may be dropped.
-        worker.lowest = cost_or_end(tours, times, node, np.inf)
+        worker.lowest = min(cost_or_end(tours, times, node, np.inf), worker.lowest)
     if opened >= 0:
         _offer(tours, times, worker, node, opened)
     for position in range(worker.count):
@@ -175,14 +191,14 @@ def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarr
             _offer(tours, times, worker, node, loose[position].block)
     for other in tours.nearest[customer, : tuning.PLACE_NEIGHBOURS]:
         block = block_of(tours, nearest_visit(tours, times, as_index(other), min(times[node], tours.horizon)))
-        if block != NOWHERE:
+        if block != NOWHERE and may_go(tours, node, block):
             _offer(tours, times, worker, node, block)
     for _ in range(tuning.PLACE_PROBES):
         _offer(tours, times, worker, node, _some_block(tours, worker, customer, _some_time(tours, times, worker, node)))
 
 
 @helper
-def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int) -> None:
+def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int, opened: int) -> None:
     """Give the loose visits their turns: at random, the longest first, or the furthest from the seed first."""
     kind = uniform(worker)
     for position in range(worker.count):
@@ -190,6 +206,8 @@ def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int) -> None:
         key = uniform(worker)
         if kind < 0.5:
             key = np.float64(tours.nodes[node].service) + 1e-6 * key if kind < 0.3 else trip(tours, seed, node)
+        if node == seed and opened >= 0:
+            key = np.inf
         while place and loose[place - 1].key < key:
             loose[place].key, loose[place].turn = loose[place - 1].key, loose[place - 1].turn
             place -= 1
@@ -199,21 +217,24 @@ def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int) -> None:
 @helper
 def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, opened: int, limit: float) -> bool:
     """Put the loose visits back. The first goes to the block that is ``opened``, if there is one."""
+    hope = 0.0
+    for position in range(worker.count):
+        hope += loose[position].hope
     for turn in range(worker.count):
-        if worker.rise > limit + worker.hope * (worker.count - turn):
-            return False
-        node = loose[loose[turn].turn].node
+        node, hope = loose[loose[turn].turn].node, hope - loose[loose[turn].turn].hope
         if times[node - 1] == np.inf:  # The visit before this new one has been dropped.
             continue
         worker.offer += 1
-        worker.lowest, worker.block = np.inf, NOWHERE
+        now = cost_or_end(tours, times, node, times[node])
+        most = now + limit - worker.rise + max(hope, 0.0)
+        worker.lowest, worker.block = most, NOWHERE
         if turn == 0 and opened >= 0:
             _offer(tours, times, worker, node, opened)
         else:
             _find_place(tours, times, worker, loose, node, opened)
-        if worker.lowest == np.inf:
+        if worker.lowest >= most:
             return False
-        worker.rise += worker.lowest - cost_or_end(tours, times, node, times[node])
+        worker.rise += worker.lowest - now
         times[node] = np.inf
         if worker.block != NOWHERE:
             _touch(tours, worker, worker.block)
@@ -247,7 +268,15 @@ def rebuild_outings(tours: Tours, times: np.ndarray, worker: Record, loose: np.n
     worker.move += 1
     worker.count, worker.rise, opened = 0, 0.0, -1
     customer = as_index(tours.nodes[seed].customer)
-    if block_of(tours, seed) == NOWHERE or uniform(worker) < tuning.GATHER_SHARE:
+    kind = 0.0 if block_of(tours, seed) == NOWHERE else uniform(worker)
+    if kind > 1.0 - tuning.SWAP_SHARE:
+        opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed))
+        if opened == block_of(tours, seed) or not may_go(tours, seed, opened):
+            return
+        _ruin_block(tours, worker, loose, block_of(tours, seed))
+        if uniform(worker) < 0.5:
+            _ruin_block(tours, worker, loose, opened)
+    elif kind < tuning.GATHER_SHARE:
         is_last = tours.curves[customer].is_open and times[seed + 1] == np.inf
         is_next = seed == tours.curves[customer].first or (is_last and uniform(worker) < 0.3)
         opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed + is_next))
@@ -258,7 +287,7 @@ def rebuild_outings(tours: Tours, times: np.ndarray, worker: Record, loose: np.n
         block = loose[position].block
         if block != NOWHERE and (position == 0 or block != loose[position - 1].block):
             worker.rise += _retime(tours, worker, block)
-    _sort(tours, worker, loose, seed)
+    _sort(tours, worker, loose, seed, opened)
     limit = worker.temperature * ALLOWANCES[random_bits(worker) & 1023]
     if not _recreate(tours, times, worker, loose, opened, limit):
         _undo(tours, times, worker, loose)

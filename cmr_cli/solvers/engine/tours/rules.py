@@ -21,13 +21,20 @@ def is_needed(tours: Tours, node: int) -> bool:
 
 @helper
 def fee_in(tours: Tours, node: int, index: int) -> float:
-    """What the rules charge for a visit in this block. It is infinite if the visit may not be made then."""
+    """What the rules charge for a visit in this block. It is infinite if the site is never open for it then."""
     block, visit = tours.blocks[index], tours.nodes[node]
     machine, half = tours.machines[visit.customer], 0.5 * block.room
     times = block.middle - half, block.middle + half
-    if times[0] < tours.windows[node, 0] or times[1] > tours.windows[node, 1]:
-        return np.inf
     return fee_within(machine, tours.spans, as_index(block.route), times, np.float64(visit.service))
+
+
+@inlined
+def may_go(tours: Tours, node: int, index: int) -> bool:
+    """Whether a block's technician and day are right for a visit. Its site might still be closed."""
+    block, half = tours.blocks[index], 0.5 * tours.blocks[index].room
+    if has_rules(tours) and not tours.windows[node, 0] + half <= block.middle <= tours.windows[node, 1] - half:
+        return False
+    return len(tours.qualified) == 1 or tours.qualified[tours.skills[tours.nodes[node].customer], block.technician]
 
 
 @inlined

@@ -45,7 +45,9 @@ class TourSearch:
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
         self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
-        self.rebuilds = 0.0 if self.tours.blocks["sliding"].any() else tuning.REBUILDS
+        self.due_share = float(problem.by_dues_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
+        self.rebuilds = tuning.REBUILDS * (tuning.DUE_REBUILDS / tuning.REBUILDS) ** self.due_share
+        self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest plan that fitted, with its cost.
         self.heeds_blur, self.blurred = True, False
 
     def batch(self, iterations: float) -> int:
@@ -58,27 +60,38 @@ class TourSearch:
 
     def work(self, iterations: int, degrees: float, share: float) -> float:
         routed = np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
-        self._pass(routed, math.ceil(iterations * tuning.TRIALS * self.jobs / len(routed)), degrees, share, self.budget)
+        rounds = math.ceil(iterations * tuning.TRIALS * self.jobs / len(routed))
+        penalty = tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
+        self._pass(routed, rounds, degrees, penalty, self.budget)
         self.lowest = min(self.lowest, self.cost)
         self.unit = max(self.lowest - self.floor, 0.05 * self.lowest, 1e-9) / self.visits
+        if self.cost < self.kept[0] and not self._overfull().any():
+            self.kept = self.cost, self._routed()
         self.blurred = self._blur() > tuning.MOST_BLUR * self.unit
         return self.cost
 
     def schedule(self) -> np.ndarray:
         """Service times change with the ages, so a block may have become overfull. A few cold passes mend that."""
         blocks = self.tours.blocks
-        for _ in range(3):
-            over = (blocks["load"] > blocks["room"]) & ((blocks["sliding"] == 0) | self.tours.timed)
-            if (over := over | (blocks["late"] > 0)).any():
+        for turn in range(1, 4):
+            if (over := self._overfull()).any():
                 middles, routed = np.sort(blocks["middle"][over]), np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
                 first, last = (np.searchsorted(middles, self.times[routed] + reach * self.length) for reach in (-2, 2))
-                self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, 1.3, None)
-        nodes = self.tours.nodes[ids := self._visits()]
-        return repair(self.problem, routed_visits(blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids]))
+                self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, tuning.LAST_PENALTY * 6**turn, None)
+        cost, visits = self.kept
+        if cost > self.cost * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
+            visits = self._routed()
+        self.placed = len(visits)
+        return repair(self.problem, visits)
 
-    @property
-    def placed(self) -> int:
-        return len(self._visits())
+    def _overfull(self) -> np.ndarray:
+        blocks = self.tours.blocks
+        over = (blocks["load"] > blocks["room"]) & ((blocks["sliding"] == 0) | self.tours.timed)
+        return over | (blocks["late"] > 0)
+
+    def _routed(self) -> np.ndarray:
+        nodes = self.tours.nodes[ids := self._visits()]
+        return routed_visits(self.tours.blocks["route"][nodes["block"]], nodes["customer"], self.starts[ids])
 
     def _visits(self) -> np.ndarray:
         return self.possible[self.times[self.possible] < np.inf]
@@ -101,7 +114,7 @@ class TourSearch:
         nodes["service"][ids] = (lengths + self.problem.roads.pauses[nodes["site"][ids]]) * (1 + 1e-5)
         return tally(self.tours, self.times, self.starts)
 
-    def _pass(self, routed: np.ndarray, rounds: int, degrees: float, share: float, budget: Budget | None) -> None:
+    def _pass(self, routed: np.ndarray, rounds: int, degrees: float, penalty: float, budget: Budget | None) -> None:
         """Give each of these nodes so many trials. The pass ends early only if a ``budget`` runs out."""
         tours = self.tours
         if self.jobs > 1:
@@ -109,7 +122,7 @@ class TourSearch:
         moments = self.times[routed] + self.length * self.random.uniform(-0.5, 0.5, len(routed))
         routed = routed[moments.argsort()].astype(np.uint32)
         jobs = [
-            self._job(each, routed[tours.owners[routed] == each], degrees, share, rounds) for each in range(self.jobs)
+            self._job(each, routed[tours.owners[routed] == each], degrees, penalty, rounds) for each in range(self.jobs)
         ]
         for thread, (changed, times) in enumerate(
             in_threads(lambda job: self._work(job, budget), jobs, self.budget.clock)
@@ -120,13 +133,18 @@ class TourSearch:
             np.copyto(tours.links, changed.links, where=mine[:, None])
         self.cost = self._refresh()
 
-    def _job(self, thread: int, order: np.ndarray, degrees: float, share: float, rounds: int) -> _Job:
-        worker, per_time = np.zeros(1, WORKER), self.unit / self.service
+    def _job(self, thread: int, order: np.ndarray, degrees: float, penalty: float, rounds: int) -> _Job:
+        worker, unit = np.zeros(1, WORKER), self.unit * tuning.DUE_WARMTH**self.due_share
+        per_time = unit / self.service
         worker["thread"], worker["random"] = thread, self.random.integers(2**63)
-        worker["temperature"] = self.unit * degrees
-        worker["penalty"] = per_time * tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
-        worker["hope"], worker["reach"] = tuning.HOPE * self.unit, max(self.tours.price, 0.1 * per_time)
-        worker["slices"], worker["rebuilds"] = 1.01 / self.length, self.rebuilds
+        worker["temperature"] = unit * degrees
+        worker["penalty"] = per_time * penalty
+        worker["hope"], worker["reach"] = (
+            tuning.HOPE * unit * (1 - self.due_share),
+            max(self.tours.price, 0.1 * per_time),
+        )
+        worker["slices"] = 1.01 / self.length
+        worker["rebuilds"] = 0.0 if self.tours.blocks["sliding"].any() else self.rebuilds
         # A machine that has no visits is reached through its first node.
         idle = self.anchors[(self.times[self.anchors + 1] == np.inf) & (self.tours.curves["is_open"][:-1] > 0)]
         nodes = np.concatenate([idle[self.tours.owners[idle + 1] == thread], order[order < self.tours.first_depot]])

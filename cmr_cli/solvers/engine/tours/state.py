@@ -54,6 +54,8 @@ CURVE = np.dtype(
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
         ("fine", "f8"),  # The charge for a greater one.
         *[(name, "f8") for name in ("premium", "due_age", "due_excess")],  # The same as the machine's.
+        ("open_from", "f8"),  # The opening of a window that may be left for the next plan, or infinity.
+        ("open_cost", "f8"),  # The cost of leaving it.
         ("is_open", "i8"),  # Whether it could use another visit.
         ("first", "i8"),  # The machine's first node.
     ],
@@ -151,6 +153,8 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     roots = _tabulate(problem, curves, length)
     pins = np.full(len(nodes), np.inf)
     windows = np.full((len(nodes), 2), [-np.inf, np.inf])
+    spare = np.flatnonzero(problem.by_dues_alone[nodes["customer"][:first_depot]])
+    windows[spare, 0] = curves["open_from"][nodes["customer"][spare]]
     windows[ids], is_cut = _windows(problem, played, blocks[nodes["block"][ids]])
     pins[ids] = np.where(_is_settled(problem, played, length) | is_cut, played["start"], np.inf)
     times = np.full(len(nodes), np.inf)
@@ -208,7 +212,9 @@ def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[
     opening, closing = blocks["middle"] - blocks["room"] / 2, blocks["middle"] + blocks["room"] / 2
     windows[:, 1] = np.where(windows[:, 1] == played["start"], closing, windows[:, 1])
     windows += [-slack, slack]
-    return windows, (opening < windows[:, 0]) | (closing > windows[:, 1])
+    is_cut = (opening < windows[:, 0]) | (closing > windows[:, 1])
+    windows[windows[:, 1] > problem.horizon + slack, 1] = np.inf  # Such a visit may be dropped.
+    return windows, is_cut
 
 
 def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
@@ -232,7 +238,12 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
     curves["limit"][:-1] = (
         machines["max_age"] - length + np.minimum(machines["preventive_time"], machines["corrective_time"])
     )
-    curves["is_open"][served] = ~problem.by_dues_alone[served]
+    curves["open_from"], curves["open_cost"][:-1] = np.inf, machines["open_cost"]
+    dated = np.flatnonzero(machines["first_hours"] > machines["first_due"])
+    lasts = problem.spans[machines["first_hours"][dated] - 1]
+    opening = np.maximum(lasts["opening"], problem.fleet.routes["opening"].min())
+    curves["open_from"][dated] = np.where(lasts["closing"] >= problem.horizon, opening, np.inf)
+    curves["is_open"][served] = ~problem.by_dues_alone[served] | (curves["open_from"][served] < np.inf)
     curves["fine"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
         curves[name][:-1] = machines[name]

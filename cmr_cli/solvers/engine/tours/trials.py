@@ -23,7 +23,7 @@ from cmr_cli.solvers.engine.tours.costs import (
 )
 from cmr_cli.solvers.engine.tours.moves import building_from, exchange, is_promising, reverse, slide
 from cmr_cli.solvers.engine.tours.outings import rebuild_outings
-from cmr_cli.solvers.engine.tours.rules import lateness_of
+from cmr_cli.solvers.engine.tours.rules import lateness_of, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
 from cmr_cli.solvers.engine.tours.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
 
@@ -65,6 +65,8 @@ def _find_partners(
             break
         other = nearest_visit(tours, times, as_index(customer), time)
         if times[other] == np.inf or tours.owners[other] != worker.thread or other == node:
+            continue
+        if not may_go(tours, node, block_of(tours, other)):
             continue
         rise = max(cost_at(tours, times, node, times[other]) - now, 0.0)
         value, position = worker.reach * trip(tours, node, other) + 0.5 * rise, PARTNERS - 1

@@ -18,6 +18,8 @@ MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable
 # The exact search gets a share of the budget if a machine is down, or its limit is below LOOSE times its best age.
 LOOSE = 1.5
 EXACT_SHARES = (0.0, 0.25), (0.1, 0.6)  # For these shares of limits that bind, it gets these.
+CROWDED_SHARE = 0.4  # It gets this share if a window is missed.
+MIXED_SHARE = 0.2  # It gets this share of a small plan, or of one in which a machine has a law and a contract.
 
 # Annealing
 COOLING = Cooling(0.45, 0.045)
@@ -45,9 +47,12 @@ SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
 
 # Rebuilding outings
-REBUILDS = 0.005  # So many are tried for each trial move.
-MOST_STRINGS, LONGEST_STRING = 4, 6  # A ruin takes at most so many strings, each of at most so many visits.
-GATHER_SHARE, MOST_GATHERED = 0.3, 12  # This share of them gather up to so many visits into one outing.
+REBUILDS, DUE_REBUILDS = 0.004, 0.08  # So many are tried for each trial move, for services and for contracts.
+DUE_WARMTH = 1.55  # For contracts, temperatures and penalties are so many times as high.
+MOST_STRINGS, LONGEST_STRING = 3, 8  # A ruin takes at most so many strings, each of at most so many visits.
+GATHER_SHARE, MOST_GATHERED = 0.35, 10  # This share of them gather up to so many visits into one outing.
 SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
-PLACE_NEIGHBOURS, PLACE_PROBES = 16, 3  # A visit tries the blocks of so many nearby machines, and so many more.
+PLACE_NEIGHBOURS, PLACE_PROBES = 14, 5  # A visit tries the blocks of so many nearby machines, and so many more.
 BLINK = 0.01  # A place is overlooked with this chance.
+SWAP_SHARE = 0.35  # This share of them move a whole outing to another shift.
+OVERFULL_GAIN = 0.05  # A last plan that is overfull is mended only if it is this much cheaper than any that fitted.
