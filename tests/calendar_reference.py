@@ -55,23 +55,60 @@ def assert_rests(instance, technician, rest, stops, trips):
     )
 
 
+def due_dates(contract, last):
+    """Walk through the calendar day by day. A date that a month lacks falls on its last day."""
+    first = contract.since.date()
+    for day in (first + timedelta(step) for step in range(not contract.is_due, (last - first).days)):
+        months = 12 * (day.year - first.year) + day.month - first.month
+        is_its_day = day.day == first.day or (day.day < first.day and (day + timedelta(1)).day == 1)
+        steps = months if contract.unit == "month" else (day - first).days
+        if steps % contract.count == 0 and (is_its_day or contract.unit == "day"):
+            yield day
+
+
+def missed_dates(instance, contract, visited):
+    """Count the due dates without a visit on one of their days. Those that are past at the start count once."""
+    start = instance.calendar.start
+    end = (start + timedelta(hours=instance.horizon + SLACK)).date()
+    dates, missed, is_overdue = list(due_dates(contract, end + timedelta(200))), 0, False
+    for date in dates:
+        near = [date + timedelta(step) for step in range(-contract.tolerance, contract.tolerance + 1)]
+        days = {day for day in near if min(dates, key=lambda other: abs(other - day)) == date}
+        if max(days) < start.date():
+            is_overdue = True
+        elif not days & visited:
+            missed += max(days) < end
+    return missed + is_overdue
+
+
 def breaches_of(instance, visits):
-    """Assert that a plan keeps every hard rule, and count its breaches of maximum intervals."""
+    """Assert that a plan keeps every hard rule, and count its breaches of maximum intervals and due dates."""
     start, trips = instance.calendar.start, travel_times(instance)
     site = {name: index for index, name in enumerate(instance.sites)}
-    places = [None, *(machine.building or index for index, machine in enumerate(instance.machines))]
-    setups = [0, *(machine.setup for machine in instance.machines)]
+    own = [task for task in instance.tasks if task.customer == task.id]
+    places = [None, *(machine.building or index for index, machine in enumerate(instance.machines)), *own]
+    setups = [0, *(each.setup for each in (*instance.machines, *own))]
     trips = trips + [[setup * (here != there) for there, setup in zip(places, setups, strict=True)] for here in places]
     machines = {machine.id: machine for machine in instance.machines}
     crew = {technician.id: technician for technician in instance.technicians}
-    curves = {name: Curves(machine) for name, machine in machines.items()}
+    curves = {name: Curves(machine) for name, machine in machines.items() if machine.law}
+    tasks = {task.id: task for task in instance.tasks}
     renewed, outings, breaches = {name: -machine.age for name, machine in machines.items()}, {}, 0
     for visit in sorted(visits, key=lambda visit: visit.start):
-        machine, technician = machines[visit.customer], crew[visit.technician]
-        age = visit.start - renewed[machine.id]
-        assert age >= -SLACK and set(filter(None, machine.skill.split(";"))) <= technician.skills
-        breaches += age > machine.max_interval + SLACK
-        end = renewed[machine.id] = visit.start + curves[machine.id].u(max(age, 0))
+        task, technician = tasks.pop(visit.task) if visit.task else None, crew[visit.technician]
+        machine = machines.get(visit.customer, task)
+        assert set(filter(None, ((task and task.skill) or machine.skill).split(";"))) <= technician.skills
+        if task:
+            assert visit.start >= task.not_before - SLACK and task.technician in ("", technician.id)
+            assert task.customer == visit.customer
+            breaches += visit.start >= task.due
+            end = visit.start + task.duration
+        else:
+            age = visit.start - renewed[machine.id]
+            assert age >= -SLACK
+            breaches += age > machine.max_interval + SLACK
+            length = curves[machine.id].u(max(age, 0)) if machine.law else machine.preventive_time
+            end = renewed[machine.id] = visit.start + length
         if machine.hours:
             assert all(stretch_at(machine.hours, start, time) is not None for time in moments(visit.start, end))
         away = [each for each in instance.absences if each.technician in ("", technician.id)]
@@ -92,4 +129,10 @@ def breaches_of(instance, visits):
             assert each.technician not in ("", name) or back <= each.begin + SLACK or leave >= each.end - SLACK
     made = {(visit.technician, visit.customer, visit.start) for visit in visits}
     assert all((each.technician, each.customer, each.start) in made for each in instance.appointments)
+    left = [task for task in tasks.values() if task.not_before < instance.horizon]
+    breaches += sum(task.due <= instance.horizon or task.due == math.inf for task in left)
+    for name, machine in machines.items():
+        starts = [visit.start + SLACK for visit in visits if visit.customer == name and not visit.task]
+        days = {(start + timedelta(hours=time)).date() for time in starts}
+        breaches += missed_dates(instance, machine.contract, days) if machine.contract else 0
     return breaches + sum(instance.horizon - renewed[name] > m.max_interval + SLACK for name, m in machines.items())

@@ -1,6 +1,7 @@
 """Hypothesis strategies for whole instances."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from cmr_cli.formats.breaks import parse_break
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.contracts import Contract, Task
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.machines.laws import Law
@@ -129,4 +131,45 @@ def registers(draw, most=8):
         time_unit="hour",
         absences=tuple(draw(st.lists(absences, max_size=3))),
         appointments=tuple(draw(st.lists(promises, max_size=3, unique=True))),
+    )
+
+
+@st.composite
+def firms(draw):
+    """Registers in which some machines have a contract, with a law or without, and which have tasks."""
+    instance = draw(registers(most=6))
+    midnight = instance.calendar.start.replace(hour=0)
+    contracts = st.builds(
+        lambda period, offset, is_due, tolerance: Contract(*period, midnight + timedelta(offset), is_due, tolerance),
+        st.sampled_from([(1, "day"), (7, "day"), (10, "day"), (1, "month"), (3, "month")]),
+        st.integers(-40, 20),
+        st.booleans(),
+        st.sampled_from([0, 1, 3, 10]),
+    )
+    machines = []
+    for each in instance.machines:
+        each = replace(each, contract=draw(st.none() | contracts))
+        if draw(st.booleans()):
+            free = dict.fromkeys(("preventive_cost", "corrective_cost", "downtime_cost"), 0.0)
+            each = replace(each, law=None, corrective_time=each.preventive_time, **free)
+        machines.append(each)
+    tasks = []
+    for number in range(draw(st.integers(0, 4))):
+        first = draw(st.sampled_from([-np.inf, -30.0, 10.5, 72.0, 390.0]))
+        tasks.append(
+            Task(
+                *(f"j{number}", draw(st.sampled_from([f"j{number}", *(each.id for each in machines)]))),
+                *(draw(st.sampled_from([0.5, 2.0, 7.0])), first),
+                max(first, -40.0) + draw(st.sampled_from([5.0, 60.0, 200.0, np.inf])),
+                technician=draw(st.sampled_from(["", "", "t0"])),
+                priority=draw(st.integers(1, 4)),
+            )
+        )
+    places = np.full((sum(task.id == task.customer for task in tasks), 2), 20.0)
+    return replace(
+        instance,
+        machines=tuple(machines),
+        tasks=tuple(tasks),
+        coordinates=np.vstack([instance.coordinates, places]),
+        balance=draw(st.sampled_from([None, None, 0.1])),
     )

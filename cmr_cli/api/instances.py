@@ -52,6 +52,7 @@ def read(
     tasks: Table | None = None,
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
+    balance: float | str | None = None,
 ) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
@@ -147,6 +148,7 @@ def intervals(
     tasks: Table | None = None,
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
+    balance: float | str | None = None,
 ) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 

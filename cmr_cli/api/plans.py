@@ -237,6 +237,7 @@ def load(
     tasks: Table | None = None,
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
+    balance: float | str | None = None,
 ) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 

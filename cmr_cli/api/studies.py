@@ -100,6 +100,7 @@ def benchmark(
     tasks: Table | None = None,
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
+    balance: float | str | None = None,
     rule: str = unset("cheapest"),
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),

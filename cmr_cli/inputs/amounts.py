@@ -39,6 +39,10 @@ def rate_of(settings: Settings, name: str, reading: Reading) -> float:
     return converted(number_in(found.number), _unit(reading, flag_of(name)), found.unit)
 
 
+def share_of(amount: float | str | None) -> float | None:
+    return None if amount is None else float(str(amount).removesuffix("%")) / 100
+
+
 def speed_of(amount: float | str | None, reading: Reading, length: str | None) -> float | None:
     """Give a speed in the unit of ``length`` that the map or the distances use, if that is known."""
     if not isinstance(amount, str):

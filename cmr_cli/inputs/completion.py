@@ -20,7 +20,7 @@ from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
@@ -75,6 +75,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         rest=parse_break(settings.break_) if settings.break_ else None,
         goes_on=settings.ending != "stop",
         tasks=tuple(tasks),
+        balance=share_of(settings.balance),
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),

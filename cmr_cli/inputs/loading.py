@@ -20,7 +20,7 @@ from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
@@ -138,6 +138,8 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
         changes["speed"] = speed_of(settings.speed, reading, None)
     if settings.ending == "stop":
         changes["goes_on"] = False
+    if settings.balance:
+        changes["balance"] = share_of(settings.balance)
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
     if settings.time_unit or isinstance(changes.get("shift"), Weekly):

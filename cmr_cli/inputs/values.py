@@ -259,6 +259,15 @@ def _column(text: str) -> str:
     return f"{name}={header}"
 
 
+def _share(text: str) -> str:
+    """Read 10% or 0.1. A bare 10 is taken as points too, but a bare 1 could mean either."""
+    number = check_sign(parse_number(text.removesuffix("%").strip()), True)
+    points = number if text.endswith("%") or number > 1 else 100 * number
+    if points > 100 or text.strip() == "1":
+        raise InputError(f"{quote(text)} is not a share", fix="Write it as in 10%.")
+    return f"{points:g}%"
+
+
 def _where(text: str) -> str:
     parse_filter(text)
     return text
@@ -274,6 +283,7 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "shift": lambda text: str(parse_shift(text)),
     "break": lambda text: str(parse_break(text)),
     "tolerance": lambda text: str(parse_tolerance(text)),
+    "share": _share,
     "region": parse_region,
     "law": law_name,
     "date": _date,

@@ -18,7 +18,7 @@ from cmr_cli.tables.workbooks import Labelled, Percentage, is_workbook, read_wor
 _KEYS = (
     *("start_date", "time_unit", "time_zone", "horizon", "shift"),
     *("speed", "technicians", "travel_cost", "overtime_cost"),
-    *("setup", "break_", "tolerance", "holidays", "ending"),
+    *("setup", "break_", "tolerance", "holidays", "balance", "ending"),
 )
 
 

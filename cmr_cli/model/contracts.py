@@ -38,10 +38,6 @@ class Contract:
     def days(self) -> float:
         return converted(self.count, self.unit, "day")
 
-    def __str__(self) -> str:
-        within = "in the same month" if self.tolerance is None else f"within {self.tolerance} days"
-        return f"every {self.count} {self.unit}{'s' if self.count > 1 else ''}, {within}"
-
     def dues(self, calendar: Calendar, horizon: float) -> list[Due]:
         """The windows that open before the horizon. Where two would overlap, each day goes to the nearer date."""
         found, earliest = [], datetime.min

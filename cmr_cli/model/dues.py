@@ -8,7 +8,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined, kernel
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import BREACH_STEP, breach_penalty
+from cmr_cli.model.rules import breach_penalty
 
 
 @inlined
@@ -51,8 +51,8 @@ def missed_dues(machine: Record, spans: np.ndarray, visited: float, time: float,
             break
         if span.closing >= time:
             return penalty, machine.open_cost if is_end else 0.0
-        steps = 2.0 if is_end else 1.0  # Late is better than never.
-        penalty += machine.breach_cost * (steps * BREACH_STEP + (time - span.closing) / machine.month)
+        steps = 2.0 if is_end else 1.0  # Late is better than never, and any miss costs as much as a month's wait.
+        penalty += machine.breach_cost * (steps + (time - span.closing) / machine.month)
     return penalty, 0.0
 
 

@@ -113,6 +113,7 @@ class Instance:
     rest: Rest | None = field(default=None, repr=False)
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
     tasks: tuple[Task, ...] = field(default=(), repr=False)
+    balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.items), matrix=self.matrix is not None)
@@ -189,7 +190,7 @@ class Instance:
     def is_ruled(self) -> bool:
         """Whether it has a rule that the paper's Phase II cannot keep."""
         bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
-        others = self.appointments or self.situation or self.has_dues or self.lawless
+        others = self.appointments or self.situation or self.has_dues or self.lawless or self.balance
         return bool(bound or others or any(map(self.rest_of, self.technicians)))
 
     @cached_property
@@ -211,6 +212,7 @@ class Instance:
             "set-up times": any(item.setup for item in self.items),
             "contracts": bool(self.lawless) or any(machine.contract for machine in self.machines),
             "tasks": bool(self.tasks),
+            "balanced loads": bool(self.balance),
             "appointments": bool(self.appointments),
             "earlier plan to keep to": self.situation is not None,
         }

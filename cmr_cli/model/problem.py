@@ -32,6 +32,7 @@ class Problem:
     fleet: Fleet
     horizon: float
     spans: np.ndarray  # Its rows are of the type SPAN: opening hours, appointments and promised days.
+    is_balancing: bool = False  # Whether a solver is to keep the instance's balance of the loads now.
 
     @classmethod
     def of(cls, instance: Instance, routed: bool = True) -> "Problem":

@@ -21,7 +21,7 @@ from cmr_cli.time_units import converted
 # A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`.
 SPAN = np.dtype([("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8")], align=True)
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
-BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval, or of a month.
+_BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
 _PRIORITY_STEP, _PRIORITY_RANGE = 20.0, 1e6  # The factor from one priority to the next, and from the last to the first.
 _DAYS_IN_CYCLE = 20  # Without a unit or a shift, so many "days" make up a typical best interval.
 
@@ -30,7 +30,7 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     """Fill in the machines' fields for the rules, and return the table of spans."""
     situation, calendar, items, horizon = instance.situation, instance.calendar, instance.items, instance.horizon
     machines["period"] = np.inf
-    if (machines["max_age"] < np.inf).any() or instance.has_dues:
+    if (machines["max_age"] < np.inf).any() or instance.has_dues or instance.balance:
         _price_breaches(instance, machines, roads)
     if not (situation or instance.appointments or instance.has_dues or any(item.hours for item in items)):
         return np.zeros(0, SPAN)
@@ -161,7 +161,7 @@ def nearest_start(machine: Record, spans: np.ndarray, time: float, service: floa
 def breach_penalty(machine: Record, age: float, horizon: float) -> float:
     """What the solvers charge for a cycle that ends at this age. No saving elsewhere outweighs it."""
     over = age - machine.max_age
-    return machine.breach_cost * (BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
+    return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
 
 
 @helper

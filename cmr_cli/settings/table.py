@@ -147,6 +147,9 @@ class InstanceSettings(_Seeded):
     holidays: str | None = setting(
         None, Notation("region"), "REGION", "Nobody works on the public holidays of this place, such as DE-BY.", CLOCK
     )
+    balance: float | str | None = setting(
+        None, Notation("share"), "10%", "Keep the loads of those with the same skills within so many points.", INSTANCE
+    )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from cmr_cli.solvers.options import Clock, Options, Solution
 _BATCH = 200  # So many machines are booked between two looks at the clock.
 _TIDYING, _MOST_TIDYING = 5, 2000  # The search makes so many moves for each visit, and so many at most.
 _MENDING, _MOST_MENDING = 3000, 30_000  # The same for each breach.
+_BALANCING = 50  # It makes so many for each visit to balance the loads.
 _DETOUR_COST = 4.0  # In a full crew, a detour as long as a mean visit is charged so many times its avoidable cost.
 _STAGES = 2  # The plan grows by a mean cycle in so many stages.
 _NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
@@ -42,6 +43,8 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
     if mend:
         iterations = max(iterations, min(_MENDING * len(avoidable_breaches(problem, played)), _MOST_MENDING))
+    if mend and problem.instance.balance:  # The plan that tells what balancing costs gets as many.
+        iterations = max(iterations, min(_BALANCING * len(booked.schedule), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
     search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)

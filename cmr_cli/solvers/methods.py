@@ -1,7 +1,7 @@
 """Run any method by name, and score its plan with the evaluator."""
 
 import importlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -18,15 +18,14 @@ from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
+from cmr_cli.solvers import balancing
 from cmr_cli.solvers.engine.polishing import hastened
 from cmr_cli.solvers.engine.pruning import without_repeats
-from cmr_cli.solvers.options import Clock, Options, Solution, Watch
+from cmr_cli.solvers.options import Clock, Options, Solver, Watch
 from cmr_cli.solvers.toy import toy_instance
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 _TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
-
-Solver = Callable[[Problem, Options, Clock], Solution]
 
 
 def solve(
@@ -52,9 +51,14 @@ def solve(
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
     planned = with_a_price(problem)
-    solution = solver(planned.buffered(options.buffer) if options.buffer else planned, options, clock)
+    planned = planned.buffered(options.buffer) if options.buffer else planned
+    planned = replace(planned, is_balancing=bool(instance.balance))
+    if instance.balance and not instance.situation:
+        solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
+    else:
+        solution = solver(planned, options, clock)
     if instance.has_dues and not instance.situation and not (robust and problem.bound):
-        solution = replace(solution, schedule=hastened(planned.buffered(options.buffer), solution.schedule))
+        solution = replace(solution, schedule=hastened(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     result = evaluated(problem, schedule, options, clock.elapsed, brief, simulated)

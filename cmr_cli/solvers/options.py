@@ -11,6 +11,7 @@ import numpy as np
 
 from cmr_cli.jit import running_seconds
 from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import DEFAULT_METHOD
 from cmr_cli.settings.table import SOLVER_KEYS, Settings, SolverSettings
 
@@ -113,3 +114,6 @@ class Solution:
     schedule: np.ndarray  # Its rows are of the type STOP.
     details: dict[str, object]  # These always include a "status".
     notes: tuple[str, ...] = ()
+
+
+Solver = Callable[[Problem, Options, Clock], Solution]

@@ -9,6 +9,7 @@ from cmr_cli.errors import counted, listing
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
@@ -20,6 +21,7 @@ from cmr_cli.solvers.options import Clock, Options, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
 _ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
+_LEEWAY = 1.1
 _OF_TIMING = ("travel", "overlap", "return")
 
 
@@ -38,7 +40,8 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
     price = default_change_cost(methods.with_a_price(problem)) if change_cost is None else change_cost
     instance = replace(instance, situation=replace(instance.situation, change_cost=price))
-    pinned, mended, notes = _mended(instance, options, clock, freeze)
+    pinned, mended, notes = _mended(replace(instance, balance=None), options, clock, freeze)
+    pinned = replace(pinned, balance=_balance(instance, mended))
     found = mended
     details = dict(mended.details)
     if method_of(options.method).improves and (reason := clock.reason_to_stop()):
@@ -50,23 +53,34 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
             options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
         found = methods.solve(pinned, replace(_within(options, clock), start=mended.visits), watch)
         details = dict(found.details)
-    problem = Problem.of(instance)
+    problem, judge = Problem.of(instance), methods.with_a_price(Problem.of(replace(instance, balance=pinned.balance)))
+    judge = replace(judge, is_balancing=bool(pinned.balance))
     seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
-    old_cost, best = _judged(problem, mended, options, seconds)
+    old_cost, best = _judged(problem, judge, mended, options, seconds)
     if found is not mended:
-        new_cost, new = _judged(problem, found, options, seconds)
+        new_cost, new = _judged(problem, judge, found, options, seconds)
         if new_cost < old_cost - price / problem.span:
             best, notes = new, [*notes, *found.notes]
     details = {**details, "now": instance.now, "change_cost": price, "freeze": freeze}
     return replace(best, details=details, notes=tuple(notes))
 
 
-def _judged(problem: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
+def _balance(instance: Instance, mended: Result) -> float | None:
+    """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
+    assert instance.situation is not None
+    if not instance.balance or instance.horizon > instance.situation.promised_until:
+        return instance.balance
+    problem = Problem.of(instance)
+    played = score(problem, schedule_of(instance, mended.visits))
+    return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)
+
+
+def _judged(problem: Problem, judge: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
     """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
     schedule = schedule_of(problem.instance, plan.visits)
     result = methods.evaluated(problem, schedule, options, seconds)
     delays = (result.summary.real or result.summary.objective) - result.summary.objective
-    return score(methods.with_a_price(problem), schedule).merit + delays, result
+    return score(judge, schedule).merit + delays, result
 
 
 def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -> tuple[Instance, Result, list[str]]:

@@ -81,7 +81,8 @@ def _exact_share(problem: Problem, first: np.ndarray) -> float:
         shares.append(float(np.interp(np.mean(machines["max_age"] < machines["best_age"]), *tours.EXACT_SHARES)))
     if _lacks_room(problem, first):
         shares.append(tours.CROWDED_SHARE)
-    if len(first) < tours.FEWEST_VISITS or ((machines["period"] < np.inf) & ~problem.by_dues_alone).any():
+    is_mixed = ((machines["period"] < np.inf) & ~problem.by_dues_alone).any()
+    if len(first) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing:
         shares.append(tours.MIXED_SHARE)
     return max(shares)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, time
 
-from cmr_cli.errors import InputError, listing, quote, typed
+from cmr_cli.errors import InputError, counted, listing, quote, typed
 from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
@@ -103,7 +103,8 @@ def _contract(table: Table, row: Row, key: str, moment: Moment) -> Contract:
         cause = f"a visit every {count} days cannot be due in 'the same month'"
         raise InputError(cause, table.where(row, "tolerance"), "Give this row a tolerance in days.")
     contract = Contract(count, unit, datetime.combine(moment.at, time()), key == "next_due", tolerance.of(period))
-    table.record(row, "frequency", str(contract))
+    table.record(row, "frequency", f"every {counted(count, unit)}")
+    table.record(row, "tolerance", str(Tolerance(contract.tolerance)))
     return contract
 
 
@@ -136,7 +137,8 @@ def _tolerance(table: Table, row: Row) -> Tolerance:
         return Tolerance(share=abs(float(text)))
     is_share = "%" in table.label("tolerance") or (isinstance(text, Labelled) and text.label == "%")
     unit = "%" if is_share else table.units.of(row, "tolerance")
-    return table.parse(row, "tolerance", lambda cell: parse_tolerance(cell, unit))
+    with table.at(row, "tolerance"):
+        return parse_tolerance(text, unit)
 
 
 def _note_overlaps(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:

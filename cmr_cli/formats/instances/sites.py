@@ -98,7 +98,7 @@ def _duplicate(table: Table, row: Row, first: Row) -> InputError:
 
 def fill_places(draft: Draft, table: Table) -> None:
     """Read the sites' ids, and their coordinates if the table has any."""
-    if len(table.rows) < (1 if "frequency" in table else 2):
+    if len(table.rows) < (1 if any(key in table for key in _WORK) else 2):
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
     fill_buildings(draft, table)

@@ -10,6 +10,7 @@ from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.breaks import breaks_of
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
+from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.misses import mark_misses
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
@@ -91,6 +92,7 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
         breaches=breaches,
         setup=played.setup,
         carried=played.carried,
+        imbalance=played_loads(problem, played.visits, played.routes).spread if problem.instance.balance else None,
     )
 
 

@@ -38,6 +38,7 @@ class Summary:
     breaches: int = 0  # Maximum intervals and due dates that are not kept.
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
     carried: float = 0.0  # The cost that is passed on past the horizon, in the objective's unit.
+    imbalance: float | None = None  # With a balance, the widest gap between the loads of those with the same skills.
 
 
 @dataclass(frozen=True, slots=True)

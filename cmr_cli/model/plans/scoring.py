@@ -10,6 +10,7 @@ from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.plans.breaks import place_breaks
+from cmr_cli.model.plans.loads import imbalance_penalty, played_loads
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import change_fee, is_pinned
 from cmr_cli.model.tolerance import TOLERANCE
@@ -52,7 +53,7 @@ class Score:
     setup: float
     objective: float
     carried: float  # What the plan passes on to the time after it, for each unit of its own time.
-    penalty: float  # The solvers charge this much, in money, for breaches and for changes to an earlier plan.
+    penalty: float  # The solvers charge this much, in money, for breaches, uneven loads and changes to a plan.
     merit: float  # Solvers rank plans by this, the objective with what is carried and the penalty.
 
     @property
@@ -74,6 +75,8 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     objective = problem.bound + total / problem.span
     penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
     breaks = place_breaks(problem.fleet.routes, visits, routes)
+    if problem.is_balancing:
+        penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
     carried = float(machines["carried"].sum()) / problem.span
     merit = objective + carried + penalty / problem.span
     return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, merit)

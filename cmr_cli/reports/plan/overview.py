@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
@@ -59,34 +60,14 @@ class Overview:
         ]
 
     def load(self) -> Grid:
-        visits, routes, unit = self.played.visits, self.problem.fleet.routes, self.instance.time_unit
-        crew, scale = self.instance.technicians, converted(1.0, unit, "hour") if unit else 1.0
-
-        def summed(technicians: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
-            return np.bincount(technicians, values, minlength=len(crew))
-
-        counts, serving = summed(visits["technician"]), summed(visits["technician"], visits["end"] - visits["start"])
-        driving = summed(visits["technician"], visits["trip"] + visits["setup"]) + summed(
-            routes["technician"], self.played.routes["trip_home"]
-        )
-        on_duty = summed(routes["technician"], np.maximum(routes["closing"] - routes["opening"], 0))
+        crew, unit = self.instance.technicians, self.instance.time_unit
+        loads = played_loads(self.problem, self.played.visits, self.played.routes)
+        hours = np.column_stack(loads[:3]) * (converted(1.0, unit, "hour") if unit else 1.0)
+        counts = np.bincount(self.played.visits["technician"], minlength=len(crew))
         rows = [
-            [
-                *(
-                    technician.id,
-                    f"{counts[k]:,}",
-                    *(f"{scale * each[k]:,.1f}" for each in (serving, driving, on_duty)),
-                ),
-                percent((serving[k] + driving[k]) / on_duty[k], 0) if on_duty[k] else "-",
-            ]
-            for k, technician in enumerate(crew)
+            [technician.id, f"{count:,}", *(f"{each:,.1f}" for each in own), percent(share, 0) if own[2] else "-"]
+            for technician, count, own, share in zip(crew, counts, hours, loads.shares, strict=True)
         ]
-        header = [
-            "technician",
-            "visits",
-            "service",
-            "driving, set-up" if self.played.setup else "driving",
-            "on duty",
-            "load",
-        ]
+        driving = "driving, set-up" if self.played.setup else "driving"
+        header = ["technician", "visits", "service", driving, "on duty", "load"]
         return Grid("Hours and load" if unit else "Time and load", header, rows)

@@ -70,14 +70,24 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning. A plan of contracts and tasks opens with its work."""
     instance = result.instance
     if not instance.has_dues and not instance.lawless:
-        return _model_figures(result)
+        return [*_model_figures(result), *_balance_figures(result)]
     figures = work_figures(result)
     if modelled := len(instance.machines) - instance.lawless:
         shown = [name for name, _, _ in figures]
         figures += [figure for figure in _model_figures(result) if figure[0] not in (*shown, "Travel")]
         if instance.lawless:
             figures.append(("Laws", f"{modelled:,}", "machines have one; cost, wait and failure leave the others out"))
-    return figures
+    return [*figures, *_balance_figures(result)]
+
+
+def _balance_figures(result: Result) -> list[tuple[str, str, str]]:
+    spread, wanted = result.summary.imbalance, result.instance.balance
+    if spread is None or wanted is None:
+        return []
+    verdict = "within" if spread <= wanted + 1e-9 else "MORE than"
+    return [
+        ("Loads", f"{100 * spread:.1f}", f"points apart with the same skills, {verdict} the {100 * wanted:g} wanted")
+    ]
 
 
 def work_figures(result: Result) -> list[tuple[str, str, str]]:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from cmr_cli.model.plans.loads import imbalance_penalty
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.reach import unavoidable_excess
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Cooling
+from cmr_cli.solvers.engine.balance import crew_of, plan_loads, total_strain
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
@@ -29,6 +31,7 @@ class ExactSearch:
         self.problem, self.shop, self.floor = problem, shop, unavoidable(problem, schedule)
         self.plan = plan_of(problem, schedule, seed)
         self.book, self.best = self.plan.book, best_of(self.plan)
+        self.merit = np.inf
         self.book["padding"], self.book["since"] = tuning.PADDING * self.book["service"], max(since, problem.now)
 
     @property
@@ -44,7 +47,23 @@ class ExactSearch:
         avoidable = max(book["best_cost"] - book["best_penalty"] - self.floor, 0.0)
         book["unit"] = avoidable / max(book["visits"], len(self.shop.served))
         book["negligible"] = tuning.NEGLIGIBLE * book["unit"]
+        if self.problem.is_balancing:
+            return self._balance(iterations, degrees * book["unit"])
         try_planned(self.plan, self.shop, self.best, NO_CHAINS, iterations, degrees * book["unit"])
+        return float(book["best_cost"] - book["best_penalty"])
+
+    def _balance(self, iterations: int, temperature: float) -> float:
+        """The charges on the loads are only estimates within a batch, so the best plan is picked between batches."""
+        book, price = self.book, tuning.STRAIN * self.book["unit"] / self.book["service"]
+        crew = crew_of(self.problem, plan_loads(self.problem, self.plan), price)
+        charged, cost = total_strain(crew), book["best_cost"]
+        book["relief"], book["best_cost"] = min(charged, 2 * price * book["service"]), -np.inf
+        try_planned(self.plan, self.shop._replace(crew=crew), self.best, NO_CHAINS, iterations, temperature)
+        book["cost"] = book["old_cost"] = book["cost"] + charged - total_strain(crew)
+        merit = book["cost"] + imbalance_penalty(self.problem, plan_loads(self.problem, self.plan))
+        book["best_cost"] = cost
+        if merit < self.merit:
+            self.merit, self.best, book["changed"] = merit, best_of(self.plan), 0
         return float(book["best_cost"] - book["best_penalty"])
 
     def schedule(self) -> np.ndarray:

@@ -62,6 +62,7 @@ BOOK = np.dtype(
         ("unit", "f8"),  # The avoidable cost of a mean visit.
         ("fairness", "f8"),  # In booking, the charge on a technician for each unit of time that they are busy.
         ("detour_cost", "f8"),  # In booking, the charge on a unit of detour, which keeps room for other visits.
+        ("relief", "f8"),  # A move may be expected to take this much off the charges on uneven loads.
         ("padding", "f8"),  # The idle time that retiming leaves after each visit, to absorb small changes.
         ("negligible", "f8"),  # The least gain that is worth a retiming.
     ],

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cmr_cli.model.plans.loads import imbalance_penalty
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine import sampled_tuning as tuning
+from cmr_cli.solvers.engine.balance import crew_of, plan_loads
 from cmr_cli.solvers.engine.costs.sampled import play_all
 from cmr_cli.solvers.engine.costs.scenarios import BOUNDS, Tables, empty_samples, most_stages
 from cmr_cli.solvers.engine.edits import plan_of
 from cmr_cli.solvers.engine.plan import visits_in
 from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.engine.trials import try_sampled
+from cmr_cli.solvers.engine.tuning import STRAIN
 from cmr_cli.solvers.engine.workshop import Workshop
 
 _BATCH = 100
@@ -63,7 +66,11 @@ class SampledSearch:
             self.lowest = min(self.lowest, self.cost)
             self.book["unit"] = max(self.lowest - self.course.floor, 0.05 * self.lowest, 1e-30) / self.visits
         temperature = float(degrees * self.course.warmth * self.book["unit"])
-        try_sampled(self.plan, self.course.shop, self.samples, iterations * tuning.MOVES, temperature)
+        problem, shop = self.course.problem, self.course.shop
+        if problem.is_balancing:
+            price = STRAIN * self.book["unit"] / self.book["service"]
+            shop = shop._replace(crew=crew_of(problem, plan_loads(problem, self.plan), price))
+        try_sampled(self.plan, shop, self.samples, iterations * tuning.MOVES, temperature)
         self.left -= iterations
         if self.starts is not None:  # Later starts are better, and weigh more.
             self.draws += 1
@@ -79,7 +86,9 @@ class SampledSearch:
         stages = int(np.clip(np.searchsorted(BOUNDS, scenarios), 1, self.most_stages))
         costs = [self._redraw(stages) for _ in range(max(round(scenarios / BOUNDS[stages]), 1))]
         self.left = 0
-        return float(np.mean(costs) + self.plan.nodes["cost"].sum())
+        problem = self.course.problem
+        uneven = imbalance_penalty(problem, plan_loads(problem, self.plan)) if problem.is_balancing else 0.0
+        return float(np.mean(costs) + self.plan.nodes["cost"].sum() + uneven)
 
     def schedule(self, starts: np.ndarray | None = None) -> np.ndarray:
         visits = visits_in(self.plan.nodes, self.book)

@@ -9,6 +9,7 @@ from cmr_cli.jit import helper, kernel
 from cmr_cli.jit.records import copy_record
 from cmr_cli.jit.references import by_reference
 from cmr_cli.model.chance import uniform
+from cmr_cli.solvers.engine.balance import close_move, weigh_move
 from cmr_cli.solvers.engine.costs.sampled import is_within
 from cmr_cli.solvers.engine.costs.scenarios import Samples
 from cmr_cli.solvers.engine.moves.buildings import move_building
@@ -85,7 +86,11 @@ def try_planned(plan: Plan, shop: Workshop, best: Best, unfilled: np.ndarray, mo
         fill_chain(plan, shop, customer)
     for _ in range(moves):
         limit = _limit(plan, temperature)
-        if _rebuild(plan, shop, limit) and settle(plan, shop.steps) and plan.book.cost <= limit:
+        made = _rebuild(plan, shop, limit + plan.book.relief) and settle(plan, shop.steps)
+        if made and len(shop.crew):
+            plan.book.cost += weigh_move(plan, shop.crew)
+        close_move(shop.crew, made and plan.book.cost <= limit)
+        if made and plan.book.cost <= limit:
             _keep(plan, best)
         else:
             undo(plan)
@@ -98,6 +103,10 @@ def try_sampled(plan: Plan, shop: Workshop, samples: Samples, moves: int, temper
     for _ in range(moves):
         limit = _limit(plan, temperature)
         made = nudge(plan, shop, samples.tally.shift_share) and give_way(plan)
-        if not (made and is_within(plan, samples, limit - plan.book.cost)):
+        if made and len(shop.crew):
+            limit -= weigh_move(plan, shop.crew)
+        made = made and limit > -np.inf and is_within(plan, samples, limit - plan.book.cost)
+        close_move(shop.crew, made)
+        if not made:
             undo(plan)
         next_move(plan)

@@ -13,6 +13,7 @@ WARM = 1.0, 0.04  # The same under the rules, which the tour search keeps with a
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # This share of the moves are swaps. The others ruin and recreate.
 BUILDING_SHARE = 0.3  # With set-up times, this share of the moves take a building's visits together.
+STRAIN = 40.0  # A load that is a mean visit outside its band is charged this much.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.
 
 # Growing a plan afresh (chosen by comparing a few values)

@@ -7,6 +7,7 @@ import numpy as np
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine.balance import NO_CREW
 from cmr_cli.solvers.engine.timing import empty_steps
 from cmr_cli.solvers.engine.tuning import MOST_RUINED, MOST_TECHNICIANS, NEIGHBOURS
 
@@ -37,6 +38,7 @@ class Workshop(NamedTuple):
     cycles: np.ndarray  # The length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
     crowding: np.ndarray  # In booking, the charge on giving each technician another visit.
+    crew: np.ndarray  # Each technician's load and band. It is empty unless the loads are being balanced.
     slots: np.ndarray
     steps: np.ndarray
     opened: np.ndarray  # This move left these nodes open.
@@ -55,12 +57,12 @@ def workshop_of(problem: Problem) -> Workshop:
         nearest_sites(problem.roads, problem.machines["site"], NEIGHBOURS + 1),
         np.zeros(len(problem.instance.technicians)),
     )
-    return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, *_scratch())
+    return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, NO_CREW, *_scratch())
 
 
 def own_copy(workshop: Workshop) -> Workshop:
     """The same tables with other scratch arrays, for another thread."""
-    return Workshop(*workshop[:6], *_scratch())
+    return Workshop(*workshop[:7], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

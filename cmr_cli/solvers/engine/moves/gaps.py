@@ -14,6 +14,7 @@ from cmr_cli.model.chance import below, uniform
 from cmr_cli.model.dues import cycle_charges, has_dues, window_within
 from cmr_cli.model.fleet import route_at
 from cmr_cli.model.tolerance import ROUNDING
+from cmr_cli.solvers.engine.balance import strain
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
 from cmr_cli.solvers.engine.plan import Plan, node_before
@@ -70,6 +71,7 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
         return
     if plan.book.fairness:
         base += shop.crowding[plan.fleet.routes[left.route].technician]
+    strained = strain(shop.crew[plan.fleet.routes[left.route].technician], wanted.service) if len(shop.crew) else 0.0
     typical, most = 0.5 * short + 0.25 * wanted.width, 0.0 if wanted.care == SAFE else short + 2.0 * wanted.width
     left_stiffness, left_give = _spring(plan, left, False, typical, most)
     right_stiffness, right_give = _spring(plan, right, True, typical, most)
@@ -102,7 +104,7 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
             longest = min(longest, room)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
-        rank = cost
+        rank = cost + strained
         if has_dues(machine) and window_within(machine, plan.spans, start, start)[0] > start:
             rank += _UNDUE * machine.breach_cost
         if is_first and rank < slot.rank:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cmr_cli.jit import as_index, helper, inlined
+from cmr_cli.solvers.engine.balance import strain
 from cmr_cli.solvers.engine.route import setup_time
 from cmr_cli.solvers.engine.tours.state import CYCLES, STEPS, Tours
 
@@ -111,6 +112,23 @@ def add_load(tours: Tours, index: int, amount: float) -> float:
     before = max(block.load - block.room, 0.0)
     block.load += amount
     return max(block.load - block.room, 0.0) - before
+
+
+@inlined
+def is_balancing(tours: Tours) -> bool:
+    return has_rules(tours) and len(tours.crew) > 0
+
+
+@inlined
+def strain_in(tours: Tours, index: int, more: float) -> float:
+    """The rise in the charge on a block's technician for this much more work."""
+    return strain(tours.crew[tours.blocks[index].technician], more) if is_balancing(tours) else 0.0
+
+
+@inlined
+def add_work(tours: Tours, index: int, more: float) -> None:
+    if is_balancing(tours):
+        tours.crew[tours.blocks[index].technician].work += more
 
 
 @inlined

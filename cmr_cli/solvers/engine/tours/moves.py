@@ -5,8 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.solvers.engine.balance import outside
 from cmr_cli.solvers.engine.route import same_building
-from cmr_cli.solvers.engine.tours.costs import add_load, block_of, cost_at, has_rules, is_timed, neighbour, trip_along
+from cmr_cli.solvers.engine.tours.costs import (
+    add_load,
+    add_work,
+    block_of,
+    cost_at,
+    has_rules,
+    is_balancing,
+    is_timed,
+    neighbour,
+    strain_in,
+    trip_along,
+)
 from cmr_cli.solvers.engine.tours.rules import fee_in, fee_now, is_pinned, keeps_time, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, NOWHERE, Tours
 from cmr_cli.solvers.engine.tours.tuning import LONGEST
@@ -20,6 +32,7 @@ class Stretch(NamedTuple):
     tail: int
     beyond: int  # The node after the tail.
     work: float  # The time that its visits and the trips between them take.
+    service: float  # That of its visits alone.
     turning: float  # Those trips take this much longer if they are driven the other way.
 
 
@@ -27,7 +40,7 @@ class Stretch(NamedTuple):
 def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, other_stop: int) -> Stretch:
     """Follow a route from ``head`` for up to ``most`` visits, within one block and short of the two stops."""
     nodes, block = tours.nodes, block_of(tours, head)
-    size, tail, node, work, turning = 0, head, head, 0.0, 0.0
+    size, tail, node, work, service, turning = 0, head, head, 0.0, 0.0, 0.0
     while (
         size < most
         and node < tours.first_depot
@@ -35,14 +48,14 @@ def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, othe
         and node != stop
         and node != other_stop
     ):
-        work += nodes[node].service
+        service += nodes[node].service
         if size:
             driven = nodes[node if direction else tail].trip
             work += driven
             if tours.one_way:
                 turning += trip_along(tours, node, tail, direction) - driven
         size, tail, node = size + 1, node, neighbour(tours, node, direction)
-    return Stretch(size, head, tail, node, work, turning)
+    return Stretch(size, head, tail, node, work + service, service, turning)
 
 
 @helper
@@ -97,15 +110,18 @@ def put_in(tours: Tours, worker: Record, node: int, before: int, block: int) -> 
     _rejoin(tours, worker, node, neighbour(tours, before, FORTH))
     join(tours, before, node, FORTH)
     add_load(tours, block, np.float64(visit.trip) + visit.service)
+    add_work(tours, block, np.float64(visit.service))
     visit.block = block
 
 
 @helper
 def take_out(tours: Tours, worker: Record, node: int) -> float:
-    """Take a visit out of its route, and return the rise in the cost of driving and of overfull blocks."""
+    """Take a visit out of its route, and return the rise in the cost of driving and in the penalties."""
     visit = tours.nodes[node]
     rise = _rejoin(tours, worker, neighbour(tours, node, BACK), neighbour(tours, node, FORTH))
     rise += worker.penalty * add_load(tours, block_of(tours, node), -np.float64(visit.trip) - visit.service)
+    rise += strain_in(tours, block_of(tours, node), -np.float64(visit.service))
+    add_work(tours, block_of(tours, node), -np.float64(visit.service))
     visit.block = NOWHERE
     return rise - tours.price * visit.trip
 
@@ -153,10 +169,16 @@ def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tu
 
 
 @inlined
+def _strained(tours: Tours, index: int) -> float:
+    return outside(tours.crew[tours.blocks[index].technician], 0.0) if is_balancing(tours) else 0.0
+
+
+@inlined
 def _relief(tours: Tours, worker: Record, first: int, second: int) -> float:
     """The most penalty that a move could take off two blocks."""
     a, b = tours.blocks[first], tours.blocks[second]
-    return worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
+    strained = _strained(tours, first) + _strained(tours, second) if a.technician != b.technician else 0.0
+    return strained + worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
 
 
 @inlined
@@ -178,6 +200,7 @@ def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, 
     theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
     block = tours.blocks[block_of(tours, node)]
     longer = trip_along(tours, partner, node, onward) - max(ours, theirs)
+    limit += _strained(tours, block_of(tours, node)) + _strained(tours, block_of(tours, partner))
     return tours.price * longer <= limit or block.load > block.room or (has_rules(tours) and block.late > 0.0)
 
 
@@ -236,6 +259,9 @@ def exchange(
         return
     if source != target:
         limit -= _moving_cost(tours, times, first, forth, target) + _moving_cost(tours, times, second, onward, source)
+    handed = first.service - second.service
+    if is_balancing(tours) and tours.blocks[source].technician != tours.blocks[target].technician:
+        limit -= strain_in(tours, source, -handed) + strain_in(tours, target, handed)
     ends = before, first.beyond if forth else before, partner, second.beyond if onward else partner
     blocks = source, block_of(tours, ends[1]), target, block_of(tours, ends[3])
     amounts = (
@@ -258,6 +284,9 @@ def exchange(
         _lay(tours, times, scratch[0], first.size, False, here, source)
         _lay(tours, times, scratch[1], second.size, False, there, target)
         _take_back(tours, blocks, amounts)
+        return
+    add_work(tours, source, -handed)
+    add_work(tours, target, handed)
 
 
 @inlined

@@ -9,16 +9,17 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.model.chance import below, random_bits, uniform
-from cmr_cli.model.fleet import route_at
 from cmr_cli.solvers.engine.tours import tuning
 from cmr_cli.solvers.engine.tours.costs import (
     ALLOWANCES,
     block_of,
     cost_or_end,
     has_rules,
+    is_balancing,
     is_timed,
     nearest_visit,
     neighbour,
+    strain_in,
     trip,
 )
 from cmr_cli.solvers.engine.tours.moves import put_in, take_out
@@ -60,6 +61,8 @@ def _loosen(tours: Tours, worker: Record, loose: np.ndarray, node: int) -> None:
     each.hope, worker.count = worker.hope, worker.count + 1
     if block != NOWHERE:
         _touch(tours, worker, block)
+        if is_balancing(tours):  # Putting it back may take the same charge off again.
+            each.hope += tours.crew[tours.blocks[block].technician].price * tours.nodes[node].service
         worker.rise += take_out(tours, worker, node) - (fee_now(tours, node, block) if has_rules(tours) else 0.0)
 
 
@@ -139,9 +142,10 @@ def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: in
     if block.offered == worker.offer or block.owner != worker.thread:
         return
     block.offered, spare = worker.offer, max(block.room - block.load, 0.0)
-    if worker.penalty * (service - spare) >= worker.lowest:
+    strained = strain_in(tours, index, np.float64(service))
+    if strained + worker.penalty * (service - spare) >= worker.lowest:
         return
-    standing, before = _standing_cost(tours, times, node, index), _first_node(tours, index)
+    standing, before = strained + _standing_cost(tours, times, node, index), _first_node(tours, index)
     while standing < worker.lowest and before != _first_node(tours, index) + 1:
         after = neighbour(tours, before, FORTH)
         detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
@@ -156,14 +160,17 @@ def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: in
         before = after
 
 
-@helper
+@inlined
 def _some_block(tours: Tours, worker: Record, customer: int, time: float) -> int:
-    """Pick a shift at about this time, of anyone or of someone who works nearby."""
-    other = tours.curves[tours.nearest[customer, below(worker, tours.nearest.shape[1])]].first + 1
-    technician = below(worker, len(tours.fleet.first_route) - 1)
-    if block_of(tours, other) != NOWHERE and uniform(worker) < 0.7:
-        technician = as_index(tours.blocks[block_of(tours, other)].technician)
-    return route_at(tours.fleet, technician, time)
+    """Pick a shift at about this time, of someone who works nearby or of anyone who has the skill."""
+    bits, timetable, able = random_bits(worker), tours.timetable, tours.able[tours.skills[customer]]
+    technician = as_index(able[((bits & 65535) * len(able)) >> 16])
+    other = tours.curves[tours.nearest[customer, (((bits >> 16) & 255) * tours.nearest.shape[1]) >> 8]].first + 1
+    if block_of(tours, other) != NOWHERE and (bits >> 24) & 1:
+        nearby = as_index(tours.blocks[block_of(tours, other)].technician)
+        technician = nearby if tours.qualified[tours.skills[customer], nearby] else technician
+    moment = min(max(time / tours.horizon, 0.0), 0.999999) * timetable.shape[1]
+    return as_index(timetable[technician, int(moment)])
 
 
 @inlined
@@ -171,7 +178,7 @@ def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> fl
     """Pick a time at which a visit might be made."""
     if has_rules(tours) and abs(tours.windows[node, 0]) < np.inf:
         first, last = max(tours.windows[node, 0], tours.now), min(tours.windows[node, 1], tours.horizon)
-        return first + tours.half_block + uniform(worker) * (last - first)
+        return first + uniform(worker) * (last - first)
     cycle = STEPS / tours.curves[tours.nodes[node].customer].steps
     time = times[node] if times[node] < np.inf else min(times[node - 1] + cycle, tours.horizon)
     return time + tuning.SHIFT_REACH * min(cycle, tours.horizon) * (2.0 * uniform(worker) - 1.0)
@@ -182,7 +189,7 @@ def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarr
     """Look in the blocks that this move has changed, those of nearby visits, and a few more."""
     customer = as_index(tours.nodes[node].customer)
     is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
-    if is_last and not is_needed(tours, node):  # It may be dropped.
+    if is_last and not is_needed(tours, node) and not is_balancing(tours):  # It may be dropped.
         worker.lowest = min(cost_or_end(tours, times, node, np.inf), worker.lowest)
     if opened >= 0:
         _offer(tours, times, worker, node, opened)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.loads import loads_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.annealing import Budget, in_threads
+from cmr_cli.solvers.engine.balance import NO_CREW, crew_of, total_strain
 from cmr_cli.solvers.engine.exact_search import unavoidable
 from cmr_cli.solvers.engine.plan import routed_visits
 from cmr_cli.solvers.engine.repair import repair
@@ -62,11 +64,13 @@ class TourSearch:
         routed = np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
         rounds = math.ceil(iterations * tuning.TRIALS * self.jobs / len(routed))
         penalty = tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
+        degrees = self._blend(degrees, tuning.DUE_DEGREES, share)
+        penalty = self._blend(penalty, tuning.DUE_PENALTIES, share)
         self._pass(routed, rounds, degrees, penalty, self.budget)
         self.lowest = min(self.lowest, self.cost)
         self.unit = max(self.lowest - self.floor, 0.05 * self.lowest, 1e-9) / self.visits
-        if self.cost < self.kept[0] and not self._overfull().any():
-            self.kept = self.cost, self._routed()
+        if not self._overfull().any() and (merit := self._merit()) < self.kept[0]:
+            self.kept = merit, self._routed()
         self.blurred = self._blur() > tuning.MOST_BLUR * self.unit
         return self.cost
 
@@ -79,10 +83,25 @@ class TourSearch:
                 first, last = (np.searchsorted(middles, self.times[routed] + reach * self.length) for reach in (-2, 2))
                 self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, tuning.LAST_PENALTY * 6**turn, None)
         cost, visits = self.kept
-        if cost > self.cost * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
+        if cost > self._merit() * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
             visits = self._routed()
         self.placed = len(visits)
         return repair(self.problem, visits)
+
+    def _blend(self, usual: float, for_dues: tuple[float, ...], share: float) -> float:
+        own = math.exp(np.interp(share, tuning.DUE_SHARES, np.log(for_dues)))
+        return float(usual * (own / usual) ** self.due_share)
+
+    def _crew(self, penalty: float) -> np.ndarray:
+        if not self.problem.is_balancing:
+            return NO_CREW
+        nodes = self.tours.nodes[self.tours.nodes["block"] != NOWHERE]
+        serving = np.maximum(nodes["service"] - self.problem.roads.pauses[nodes["site"]], 0)
+        loads = loads_of(self.problem, self.tours.blocks["route"][nodes["block"]], serving, nodes["trip"])
+        return crew_of(self.problem, loads, tuning.STRAIN_SHARE * penalty * self.unit / self.service)
+
+    def _merit(self) -> float:
+        return self.cost + total_strain(self._crew(tuning.LAST_PENALTY))
 
     def _overfull(self) -> np.ndarray:
         blocks = self.tours.blocks
@@ -116,7 +135,7 @@ class TourSearch:
 
     def _pass(self, routed: np.ndarray, rounds: int, degrees: float, penalty: float, budget: Budget | None) -> None:
         """Give each of these nodes so many trials. The pass ends early only if a ``budget`` runs out."""
-        tours = self.tours
+        self.tours = tours = self.tours._replace(crew=self._crew(penalty))
         if self.jobs > 1:
             share_out(self.problem, tours, self.times, self.jobs, self.random)
         moments = self.times[routed] + self.length * self.random.uniform(-0.5, 0.5, len(routed))
@@ -134,7 +153,7 @@ class TourSearch:
         self.cost = self._refresh()
 
     def _job(self, thread: int, order: np.ndarray, degrees: float, penalty: float, rounds: int) -> _Job:
-        worker, unit = np.zeros(1, WORKER), self.unit * tuning.DUE_WARMTH**self.due_share
+        worker, unit = np.zeros(1, WORKER), self.unit
         per_time = unit / self.service
         worker["thread"], worker["random"] = thread, self.random.integers(2**63)
         worker["temperature"] = unit * degrees
@@ -156,9 +175,8 @@ class TourSearch:
     def _work(self, job: _Job, budget: Budget | None) -> tuple[Tours, np.ndarray]:
         """A thread works on copies, since it would be slowed by another that writes to the memory next to its own."""
         tours, times = self.tours, self.times.copy()
-        tours = tours._replace(
-            nodes=tours.nodes.copy(), links=tours.links.copy(), blocks=tours.blocks.copy(), stops=tours.stops.copy()
-        )
+        own = ("nodes", "links", "blocks", "stops", "crew")
+        tours = tours._replace(**{name: getattr(tours, name).copy() for name in own})
         scratch = np.zeros((2 + tuning.BATCH, tuning.LONGEST), np.uint32)
         scores, slots, worker = np.zeros(tuning.PARTNERS), np.zeros(tuning.SLOTS, SLOT), job.worker.copy()[0]
         loose = np.zeros(max(tuning.MOST_STRINGS * tuning.LONGEST_STRING, tuning.MOST_GATHERED), LOOSE)

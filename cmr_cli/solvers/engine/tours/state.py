@@ -5,6 +5,7 @@ follow in order of time, and then spare nodes, whose time is infinite. After all
 route, which are its start and its end at the depot.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
 from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.model.travel import MATRIX, Roads, straight_map
+from cmr_cli.solvers.engine.balance import NO_CREW
 from cmr_cli.solvers.engine.route import STOP_IN_ORDER
 from cmr_cli.solvers.engine.tours import tuning
 
@@ -73,6 +75,8 @@ class Tours(NamedTuple):
     nearest: np.ndarray
     skills: np.ndarray
     qualified: np.ndarray
+    able: np.ndarray  # For each skill, the technicians who have it, repeated to fill the row.
+    timetable: np.ndarray  # For each technician and slice of the horizon, their nearest route.
     matrix: np.ndarray  # Empty unless the travel times come from a matrix.
     one_way: bool  # Whether some trip takes longer in one direction than in the other.
     first_depot: int
@@ -87,6 +91,7 @@ class Tours(NamedTuple):
     fleet: Fleet
     pins: np.ndarray  # The start that each node must keep, or infinity.
     windows: np.ndarray  # For each node, the times between which its block must lie, to serve a contract or a task.
+    crew: np.ndarray  # Each technician's load and band. It is empty unless the loads are being balanced.
     stops: np.ndarray  # Scratch space for one block.
     ruled: bool | None  # True, or None without any rule.
     timed: bool  # Whether a block's load is not enough to tell that it fits.
@@ -171,6 +176,8 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         nearest=nearest_sites(problem.roads, problem.machines["site"], tuning.NEIGHBOURS).astype(np.uint32),
         skills=np.array(machines["skill"]),
         qualified=problem.fleet.qualified,
+        able=np.array([np.resize(np.flatnonzero(row), len(row)) for row in problem.fleet.qualified], np.int32),
+        timetable=_timetable(problem),
         matrix=matrix.astype(np.float32),
         one_way=bool((matrix != matrix.T).any() or len(set(problem.roads.setups[machines["site"][0] :])) > 1),
         first_depot=first_depot,
@@ -184,6 +191,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         fleet=problem.fleet,
         pins=pins,
         windows=windows,
+        crew=NO_CREW,
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled or None,
         timed=bool(
@@ -217,6 +225,13 @@ def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[
     return windows, is_cut
 
 
+def _timetable(problem: Problem) -> np.ndarray:
+    routes, firsts = problem.fleet.routes, problem.fleet.first_route
+    slices, middles = 4 * int(np.diff(firsts).max()), (routes["opening"] + routes["closing"]) / 2
+    times, halfway = (np.arange(slices) + 0.5) * problem.horizon / slices, (middles[:-1] + middles[1:]) / 2
+    return np.array([a + np.searchsorted(halfway[a : b - 1], times) for a, b in pairwise(firsts)], np.int32)
+
+
 def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
     spans = routes["closing"] - routes["opening"]
     counts = np.maximum(np.ceil(spans / length - 1e-6).astype(int), 1)
@@ -244,6 +259,7 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
     opening = np.maximum(lasts["opening"], problem.fleet.routes["opening"].min())
     curves["open_from"][dated] = np.where(lasts["closing"] >= problem.horizon, opening, np.inf)
     curves["is_open"][served] = ~problem.by_dues_alone[served] | (curves["open_from"][served] < np.inf)
+    curves["is_open"] &= not problem.is_balancing  # Work is then to be shared, and not made or dropped.
     curves["fine"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
         curves[name][:-1] = machines[name]

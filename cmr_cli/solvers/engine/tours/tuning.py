@@ -19,12 +19,15 @@ MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable
 LOOSE = 1.5
 EXACT_SHARES = (0.0, 0.25), (0.1, 0.6)  # For these shares of limits that bind, it gets these.
 CROWDED_SHARE = 0.4  # It gets this share if a window is missed.
-MIXED_SHARE = 0.2  # It gets this share of a small plan, or of one in which a machine has a law and a contract.
+MIXED_SHARE = 0.2  # It gets this share of a small plan, with fair loads, or if a machine has a law and a contract.
 
 # Annealing
 COOLING = Cooling(0.45, 0.045)
 FIRST_SHARE = 0.3  # The first pass assumes that this share of the first plan's avoidable cost will remain.
 FIRST_PENALTY, LAST_PENALTY = 8.0, 100.0  # Overfilling a block by the length of a mean visit costs this much.
+# For contracts and tasks, the temperatures and those penalties at these shares of the run.
+DUE_SHARES, DUE_DEGREES, DUE_PENALTIES = (0.0, 0.88, 1.0), (0.5, 0.16, 0.04), (12.0, 30.0, 200.0)
+STRAIN_SHARE = 0.3  # A load outside its band is charged this share of that penalty.
 TRIALS = 200  # One iteration is so many trial moves.
 PASSES = 100  # The budget is spent in about so many passes over the plan.
 FEWEST_ROUNDS, MOST_ROUNDS = 80, 2000  # In a pass, each visit gets between so many trials.
@@ -47,8 +50,7 @@ SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
 
 # Rebuilding outings
-REBUILDS, DUE_REBUILDS = 0.004, 0.08  # So many are tried for each trial move, for services and for contracts.
-DUE_WARMTH = 1.55  # For contracts, temperatures and penalties are so many times as high.
+REBUILDS, DUE_REBUILDS = 0.004, 0.06  # So many are tried for each trial move, for services and for contracts.
 MOST_STRINGS, LONGEST_STRING = 3, 8  # A ruin takes at most so many strings, each of at most so many visits.
 GATHER_SHARE, MOST_GATHERED = 0.35, 10  # This share of them gather up to so many visits into one outing.
 SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
