@@ -10,7 +10,7 @@ import numpy as np
 import pyvrp
 from pyvrp.stop import MaxRuntime
 
-from benchmarks.common import public_data, report, report_machine
+from benchmarks.common import flags_for, public_data, report, report_machine
 from cmr_cli import Result, Visit, evaluate, read, solve
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
@@ -23,12 +23,11 @@ TICKS = 10**6  # PyVRP works in whole numbers, so a day is cut into so many tick
 
 
 def bogota(**settings):
-    return read(public_data("bogota/sites.csv"), speed=SPEED, **settings)
+    return read(public_data("bogota/sites.csv"), speed=SPEED, ending="stop", **settings)
 
 
 def flags_of(settings: dict) -> list[object]:
-    flags = [part for name, value in settings.items() for part in ("--" + name.replace("_", "-"), value)]
-    return [public_data("bogota/sites.csv"), "--speed", SPEED, *flags]
+    return [public_data("bogota/sites.csv"), "--speed", SPEED, *flags_for(settings)]
 
 
 def rerouting_saves(result: Result) -> float:

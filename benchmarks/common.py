@@ -8,7 +8,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from statistics import median
@@ -66,6 +66,10 @@ def cmr(*arguments: object, old: bool = False, **variables: str) -> Run:
         seconds = time.perf_counter() - began
         output.seek(0)
         return Run(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output.read())
+
+
+def flags_for(settings: Mapping[str, object]) -> list[object]:
+    return [part for name, value in settings.items() for part in ("--" + name.replace("_", "-"), value)]
 
 
 def side_by_side(measure: Callable[[bool], float], repeats: int) -> tuple[float, float]:

@@ -18,7 +18,8 @@ HEADER = ["case", "release", "now", "ratio"]
 
 
 def gap(arguments: list[object], method: str, seconds: float, seed: int, old: bool) -> float:
-    """A robust plan's gap is its real one."""
+    """A robust plan's gap is its real one. The release plans as if the work stops, so both do."""
+    arguments = [*arguments, *([] if old else ["--ending", "stop"])]
     run = cmr("solve", *arguments, "--method", method, "--time-limit", seconds, "--seed", seed, "--json", old=old)
     summary = run.json["summary"]
     return 100 * (summary["real" if method == "robust" else "objective"] / summary["bound"] - 1)

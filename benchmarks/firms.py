@@ -65,3 +65,7 @@ def write_firm(
     settings = {"start_date": str(START), "horizon": "4 weeks", "speed": "30 km/h", "setup": "15 min"}
     files = {"crew": folder / "crew.csv", "tasks": folder / "backlog.csv", "absences": folder / "away.csv"}
     return folder / "assets.csv", {**settings, **files, "travel_cost": "50/h", "holidays": "DE-NW"}
+
+
+if __name__ == "__main__":  # The example in instances/firm.
+    write_firm(Path("instances/firm"), 120, seed=3, per_technician=30)

@@ -165,7 +165,7 @@ def main() -> None:
             report(f"Half a year of {SITES} sites, means of {SEEDS} registers", header, rows)
         with (folder / "register.csv").open("w", newline="") as file:
             csv.writer(file).writerows(register(200))
-        flags = [part for key, value in SETTINGS.items() for part in ("--" + key.replace("_", "-"), value)]
+        flags = common.flags_for(SETTINGS)
         flags += ["--horizon", "8 weeks", "--technicians", 5, "--shift", "Mon-Fri 07:30-16:00"]
         rows = [replan_seconds(folder, "a register of 200 sites", folder / "register.csv", *flags)]
         weeks = ["--speed", 1678.588, "--horizon", 56, "--shift", "0.375/1/5/7", "--technicians", 8, "--travel-cost", 5]

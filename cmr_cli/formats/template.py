@@ -6,27 +6,46 @@ from pathlib import Path
 from cmr_cli.tables.workbook_writing import write_workbook
 
 _REGISTER = {
-    "Asset": "A name or number for the machine. The row without costs is the depot, where technicians start.",
+    "Asset": "A name or number for the machine. A row with only a place is a depot, where technicians start.",
+    "Building": "Machines in one building share the set-up, and need its coordinates only once.",
     "Lat": "The latitude in degrees. Columns called X and Y, on a flat map, will do too.",
     "Lon": "The longitude in degrees.",
-    "PM cost": "What a service costs if the machine is found working (preventive maintenance).",
-    "CM cost": "What a repair costs if it is found failed (corrective maintenance).",
-    "Downtime cost (per day)": "What it costs while the machine stands failed. You may change any unit in brackets.",
-    "PM time (min)": "How long a service takes.",
-    "CM time (h)": "How long a repair takes.",
-    "Law": "How its lifetimes are spread: weibull, normal, exponential, lognormal or gamma. cmr fit can find this.",
-    "Shape": "Above 1, a Weibull machine wears out. At 3, most lifetimes are within half of the scale from it.",
-    "Scale (weeks)": "By this age, 63% of such machines have failed.",
+    "Duration (min)": "How long a service takes. You may change any unit in brackets.",
+    "Frequency": "For a contract: weekly, monthly, quarterly, half-yearly, annual, 6M or 90 days.",
+    "Next due": "The contract's next due date. If it is blank, the dates count from the last service.",
+    "Tolerance (days)": "How early or late a visit may be, or 'same month'. Blank means a tenth of the frequency.",
     "Last service": "The date of its last service. If it is blank, the machine is new on the start date.",
     "Opening hours": "When a technician can get in, such as 08:00-12:00 or Mon-Fri 08:00-17:00. Blank means always.",
     "Max interval (days)": "The longest time allowed between two services. Blank means no limit.",
     "Skills": "What a technician must be able to do here. With several, one person needs them all.",
     "Address": "This and any other column of your own is copied to the work list.",
+    "PM cost": "What a service costs. With this and the columns after it, cmr finds when a service pays.",
+    "CM cost": "What a repair costs if the machine is found failed.",
+    "Downtime cost (per day)": "What it costs while the machine stands failed.",
+    "CM time (h)": "How long a repair takes.",
+    "Law": "How its lifetimes are spread: weibull, normal, exponential, lognormal or gamma. cmr fit can find this.",
+    "Shape": "Above 1, a Weibull machine wears out. At 3, most lifetimes are within half of the scale from it.",
+    "Scale (weeks)": "By this age, 63% of such machines have failed.",
+}
+_TASKS = {
+    "Task": "A name or number for a job that is done once.",
+    "Asset": "The machine at which it is done. Leave it blank for a place of its own.",
+    "Lat": "The latitude of a place of its own.",
+    "Lon": "Its longitude.",
+    "Description": "What is to be done, for the work list.",
+    "Duration (min)": "How long it takes.",
+    "Not before": "The first day on which it may be done.",
+    "Due date": "The last day. Blank means as soon as there is room within the plan.",
+    "Priority": "Urgent, high, normal or low. If not everything fits, the least important work waits.",
+    "Technician": "Who must do it. Blank means anyone with the skills.",
 }
 _TECHNICIANS = {
     "Technician": "A name or number for each technician.",
-    "Shift": "Their working hours, from leaving the depot to being back. A night is written as Mon-Fri 22:00-06:00.",
+    "Shift": "Their working hours, from setting out to being back. A night is written as Mon-Fri 22:00-06:00.",
+    "Break": "Their break on the road, and the window in which it is taken.",
     "Skills": "What they are able to do.",
+    "Home lat": "The latitude at which they start and end the day. Blank means at the depot.",
+    "Home lon": "Its longitude.",
 }
 _ABSENCES = {
     "Technician": "Who is away. Leave it blank for a day on which nobody works.",
@@ -43,6 +62,9 @@ _SETTINGS = {
     "horizon": "How far ahead to plan.",
     "speed": "The average speed, as the crow flies.",
     "travel_cost": "What driving costs.",
+    "setup": "The time from arriving at a building to starting work.",
+    "holidays": "The country or region whose public holidays are days off, such as DE-BY. Blank means none.",
+    "balance": "The widest gap between the loads of those with the same skills, such as 10%. Blank means any.",
 }
 
 
@@ -54,22 +76,48 @@ def write_template(path: Path, today: date) -> None:
         return monday + timedelta(days=number)
 
     register: list[list[object]] = [
-        ["Depot", 48.14, 11.56],
-        ["Pump 1", 48.2, 11.4, 120, 900, 250, 45, 3, "weibull", 3, 9, day(-11), "08:00-12:00", 20, "", "1 Mill Lane"],
-        ["Pump 2", 48.09, 11.48, 120, 900, 250, 45, 3, "weibull", 3, 10, day(-4), "", "", "", "8 Quarry Road"],
-        ["Boiler", 48.17, 11.66, 200, 1500, 400, 90, 4, "weibull", 4, 12, day(-20), "Mon-Fri 09:00-17:00", 42, "gas"],
-        ["Lift", 48.11, 11.63, 150, 1100, 300, 60, 2.5, "weibull", 2.5, 14, day(-7), "", 30, "", "3 Station Square"],
+        ["Depot", "", 48.14, 11.56],
+        ["Lift 1", "Station", 48.11, 11.63, 60, "monthly", day(9), 3, "", "", "", "", "3 Station Square"],
+        ["Lift 2", "Station", "", "", 45, "quarterly", day(12), "same month", "", "", "", "", "3 Station Square"],
+        [
+            "Boiler",
+            "",
+            48.17,
+            11.66,
+            90,
+            "6M",
+            day(30),
+            "",
+            day(-20),
+            "Mon-Fri 09:00-17:00",
+            "",
+            "gas",
+            "2 School Road",
+        ],
+        ["Pump 1", "", 48.2, 11.4, 45, "", "", "", day(-11), "08:00-12:00", 20, "", "1 Mill Lane"],
+        ["Pump 2", "", 48.09, 11.48, 45, "", "", "", day(-4), "", "", "", "8 Quarry Road"],
     ]
-    register[3].append("20 School Street")
+    laws = [200, 1500, 400, 4, "weibull", 4, 12], *([120, 900, 250, 3, "weibull", 3, weeks] for weeks in (9, 10))
+    for row, law in zip(register[3:], laws, strict=True):
+        row += law
+    tasks: list[list[object]] = [
+        ["J1", "Lift 1", "", "", "Change the door rollers", 120, day(7), day(11), "high"],
+        ["J2", "", 48.16, 11.5, "Survey a new plant room", 60, "", day(25), "low", "T1"],
+    ]
+    crew: list[list[object]] = [
+        ["T1", "Mon-Fri 07:30-16:00", "30 min in 11:30-13:30", "gas"],
+        ["T2", "Tue-Sat 09:00-17:00", "30 min in 12:00-14:00", "", 48.1, 11.6],
+    ]
     command = f"cmr solve {path.name} --method robust --out week1.xlsx"
     tables: dict[str, tuple[dict[str, str], list[list[object]]]] = {
         "Register": (_REGISTER, register),
-        "Technicians": (_TECHNICIANS, [["T1", "Mon-Fri 07:30-16:00", "gas"], ["T2", "Tue-Sat 09:00-17:00", ""]]),
+        "Technicians": (_TECHNICIANS, crew),
+        "Tasks": (_TASKS, tasks),
         "Absences": (_ABSENCES, [["T1", day(14), day(18)], ["", day(25), day(25)]]),
-        "Appointments": (_APPOINTMENTS, [["T2", "Lift", datetime.combine(day(17), time(10))]]),
+        "Appointments": (_APPOINTMENTS, [["T2", "Pump 2", datetime.combine(day(17), time(10))]]),
     }
     sheets: dict[str, list[list[object]]] = {title: [list(columns), *rows] for title, (columns, rows) in tables.items()}
-    values = [monday, "8 weeks", "40 km/h", "40/h"]
+    values = [monday, "8 weeks", "40 km/h", "40/h", "10 min", "", ""]
     sheets["Settings"] = [["Setting", "Value"], *map(list, zip(_SETTINGS, values, strict=True))]
     explained = [
         ["Sheet", "Column", "What it holds"],

@@ -201,7 +201,7 @@ def test_the_template_solves_as_it_stands(cmr):
     assert solved["summary"]["breaches"] == 0 and solved["settings"]["horizon"] == "8 weeks"
     book = openpyxl.load_workbook("register.xlsx")
     explained = {(row[0], row[1]) for row in book["Help"].values}
-    assert all((sheet.title, cell.value) in explained for sheet in book.worksheets[:4] for cell in sheet[1])
+    assert all((sheet.title, cell.value) in explained for sheet in book.worksheets[:5] for cell in sheet[1])
     assert len(read("register.xlsx").absences) == 2 and read("register.xlsx", horizon="4 weeks").horizon == 672
 
 
