@@ -6,6 +6,7 @@ arguments in each call, which take long to compile. A reference has the same fie
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -30,6 +31,12 @@ class _Reference(types.Type):
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        """Nothing writes to the tuple, so its fields need not be loaded again after each write to an array."""
+        if isinstance(value, ir.Argument):
+            value.add_attribute("noalias")
+        return value
 
 
 @infer_getattr

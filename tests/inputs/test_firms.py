@@ -98,7 +98,7 @@ def test_a_register_may_mix_all_kinds():
 
 
 def test_a_frequency_in_hertz_beside_costs_is_no_contract():
-    row = {"Asset": "A", "Lat": 50.95, "Lon": 6.95, "PM time (h)": 1, "Frequency": 50, **LAW}
+    row = {"Asset": "A", "Lat": 50.95, "Lon": 6.95, "PM time (h)": 1, "Frequency": "50 Hz", **LAW}
     assert not read([row], crew=CREW, **FLAGS).has_dues
 
 

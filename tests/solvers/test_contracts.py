@@ -118,7 +118,11 @@ def test_the_least_important_work_is_late_or_left_out(method):
 def test_a_window_past_the_horizon_is_served_only_if_that_is_cheap_or_it_is_about_to_close():
     def visited(day, tolerance, **changes):
         machines = [lift("now", every(1, "month", 25, 0)), lift("open", every(12, "month", day, tolerance))]
-        return len(days_of(solve(replace(office(machines, travel_cost=10), **changes), iterations=1000), "open"))
+        return len(
+            days_of(
+                solve(replace(office(machines, travel_cost=10, time_unit="hour"), **changes), iterations=1000), "open"
+            )
+        )
 
     far = np.array([[0, 0.5, 2], [0.5, 0, 2.5], [2, 2.5, 0]])
     assert (visited(31, 10), visited(31, 10, goes_on=False), visited(27, 2, matrix=far)) == (1, 0, 1)

@@ -172,13 +172,11 @@ def next_to_time(plan: Plan) -> int:
     return -1
 
 
-@inlined
+@helper
 def leeway(plan: Plan, node: Record, forward: bool) -> float:
     """How much later, or else earlier, the rules let a node be, without a breach."""
     if is_fixed(plan, node):
         return 0.0
-    if not plan.book.ruled:
-        return np.inf
     opening, closing = window(plan, node)
     limit, (first, last) = plan.machines[node.customer].max_age, due_window(plan, node)
     if forward:

@@ -42,7 +42,7 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
     machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
     steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
     is_tail, until, horizon = later.id < plan.book.first_route, later.start, plan.book.horizon
-    best, best_total = -2, wanted.budget
+    best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_dues(machine)
     # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
     is_bold = wanted.care == BOLD and machine.max_age < np.inf
     grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if is_bold else 0.0
@@ -67,7 +67,9 @@ def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -
             if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
                 continue
             cost, service = tabled_cycle(machine, table, steps_per_time, end, slot.start)
-            penalty = cycle_charges(machine, plan.spans, visited, age - grace, slot.start, False, horizon)[0]
+            penalty = 0.0
+            if is_limited:
+                penalty = cycle_charges(machine, plan.spans, visited, age - grace, slot.start, False, horizon)[0]
             cost += penalty
             if total + cost >= best_total and (age > machine.best_age or penalty > 0.0):
                 break

@@ -17,7 +17,7 @@ from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.engine.balance import strain
 from cmr_cli.solvers.engine.costs.planned import tabled_cycle
 from cmr_cli.solvers.engine.moves.picking import choose_technicians, node_near
-from cmr_cli.solvers.engine.plan import Plan, node_before
+from cmr_cli.solvers.engine.plan import Plan, is_fixed, node_before
 from cmr_cli.solvers.engine.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.engine.timing import REACH, stiffness
 from cmr_cli.solvers.engine.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
@@ -50,7 +50,10 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
     give, resistance, scale = 0.0, 0.0, 1.0 / typical
     for _ in range(REACH):
-        most = min(most, give + leeway(plan, node, forward))
+        if is_fixed(plan, node):
+            break
+        if plan.book.ruled:
+            most = min(most, give + leeway(plan, node, forward))
         if give >= most:
             break
         if give < typical:
@@ -61,18 +64,51 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     return SOFTNESS * resistance + 1e-100, max(min(give, most), 0.0)
 
 
+@inlined
+def _slots_between(wanted: Wanted, first: float, last: float) -> tuple[int, int]:
+    first, last = (first - wanted.begin) / wanted.width, (last - wanted.begin) / wanted.width + 1.0
+    return int(min(max(first, 0.0), wanted.slots)), int(min(max(last, 0.0), wanted.slots))
+
+
+@inlined
+def _could_win(slots: np.ndarray, wanted: Wanted, first: float, last: float, least: float) -> bool:
+    """Whether any slot between two times has no offer yet that is as good as the ``least`` rank."""
+    begin, end = _slots_between(wanted, first, last)
+    while begin < end and slots[begin].rank <= least:
+        begin += 1
+    return begin < end
+
+
+@helper
+def _rank_by_rules(plan: Plan, shop: Workshop, wanted: Wanted, start: float, is_first: bool) -> float:
+    """How much worse a start ranks within its slot. A slot may span several shifts, so that matters."""
+    machine, rank = plan.machines[wanted.customer], 0.0
+    if has_dues(machine) and window_within(machine, plan.spans, start, start)[0] > start:
+        rank = _UNDUE * machine.breach_cost
+    if is_first:
+        table, time = shop.table[wanted.customer], max(start, wanted.renewed)
+        rank += tabled_cycle(machine, table, TABLE_STEPS / shop.cycles[wanted.customer], wanted.renewed, time)[0]
+        age = time - wanted.renewed
+        rank += cycle_charges(machine, plan.spans, wanted.visited, age, time, False, plan.book.horizon)[0]
+    return rank
+
+
 @helper
 def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
-    machine, right = plan.machines[wanted.customer], plan.nodes[left.next]
-    low, high, detour = gap_after(plan, left, machine.site, wanted.service, wish)
-    short, driving = max(low - high, 0.0), leg_cost(plan, machine.site, detour)
-    base, budget = driving + wanted.detour_cost * detour, wanted.budget - driving
+    site, right, slots = plan.machines[wanted.customer].site, plan.nodes[left.next], shop.slots
+    low, high, detour = gap_after(plan, left, site, wanted.service, wish)
+    short, driving, ruled = max(low - high, 0.0), leg_cost(plan, site, detour), plan.book.ruled
+    base, budget, strained = driving + wanted.detour_cost * detour, wanted.budget - driving, 0.0
     if left.price * short > budget or wanted.service + detour > idle:
         return
     if plan.book.fairness:
         base += shop.crowding[plan.fleet.routes[left.route].technician]
-    strained = strain(shop.crew[plan.fleet.routes[left.route].technician], wanted.service) if len(shop.crew) else 0.0
+    if len(shop.crew):
+        strained = strain(shop.crew[plan.fleet.routes[left.route].technician], wanted.service)
     typical, most = 0.5 * short + 0.25 * wanted.width, 0.0 if wanted.care == SAFE else short + 2.0 * wanted.width
+    least = base + strained + left.price * short
+    if not _could_win(slots, wanted, low - most, high + most, least):
+        return
     left_stiffness, left_give = _spring(plan, left, False, typical, most)
     right_stiffness, right_give = _spring(plan, right, True, typical, most)
     first, last = low - left_give, high + right_give
@@ -85,37 +121,30 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
     spare = budget - left.price * short - 0.5 * pushing
     if spare < 0.0:
         return
-    reach = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness))
-    first, last = max(first, calm_low - reach), min(last, calm_high + reach)
-    cycle, due = shop.cycles[wanted.customer], wanted.due
-    first_slot = int(max((first - wanted.begin) / wanted.width, 0.0))
-    for index in range(first_slot, int(min((last - wanted.begin) / wanted.width + 1.0, wanted.slots))):
-        slot, middle = shop.slots[index], wanted.begin + (index + 0.5) * wanted.width
-        # A slot may span several shifts. Under the rules it matters in which of them the first visit falls.
-        is_first = plan.book.ruled and middle < due + 0.5 * cycle
-        calmest = min(max(due if is_first else middle, calm_low), calm_high)
+    reach, most_room = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness)), wanted.service + last - first
+    first, last, least = max(first, calm_low - reach), min(last, calm_high + reach), least + 0.5 * pushing
+    first_until = wanted.due + 0.5 * shop.cycles[wanted.customer] if ruled else -np.inf
+    begin, end = _slots_between(wanted, first, last)
+    for index in range(begin, end):
+        slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
+        if slot.rank <= least:
+            continue
+        is_first = middle < first_until
+        calmest = min(max(wanted.due if is_first else middle, calm_low), calm_high)
         start = min(max(calmest, middle - 0.5 * wanted.width), middle + 0.5 * wanted.width)
-        fee, longest = 0.0, wanted.service + high + right_give - (low - left_give)
-        if plan.book.ruled:
+        fee, room = 0.0, np.inf
+        if ruled:
             earliest, latest = max(first, middle - 0.5 * wanted.width), min(last, middle + 0.5 * wanted.width)
             start, room, fee = start_near(plan, wanted.customer, left.route, wanted.service, start, earliest, latest)
-            if start != start:
-                continue
-            longest = min(longest, room)
         early, late = max(low - start, 0.0), max(start - high, 0.0)
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
-        rank = cost + strained
-        if has_dues(machine) and window_within(machine, plan.spans, start, start)[0] > start:
-            rank += _UNDUE * machine.breach_cost
-        if is_first and rank < slot.rank:
-            table, time = shop.table[wanted.customer], max(start, wanted.renewed)
-            rank += tabled_cycle(machine, table, TABLE_STEPS / cycle, wanted.renewed, time)[0]
-            age, horizon = time - wanted.renewed, plan.book.horizon
-            rank += cycle_charges(machine, plan.spans, wanted.visited, age, time, False, horizon)[0]
+        rank = cost + strained if start == start else np.inf
+        if ruled and rank < slot.rank:
+            rank += _rank_by_rules(plan, shop, wanted, start, is_first)
         if rank < slot.rank:
             slot.after, slot.start, slot.cost, slot.rank = left.id, start, cost, rank
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
-            slot.longest = longest
+            slot.longest = min(most_room, room)
 
 
 @helper
