@@ -31,7 +31,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     """
     problem = Problem.of(instance)
     least = smallest_crew(instance)
-    ample = len(instance.machines) * (1 if is_numbered(instance) else len(instance.depots) + 1) + least
+    ample = len(instance.items) * (1 if is_numbered(instance) else len(instance.depots) + 1) + least
     ample = min(
         ample, limits.TECHNICIANS, max(least, limits.SHIFTS // (2 * int(np.diff(problem.fleet.first_route).max())))
     )

@@ -232,7 +232,7 @@ def travel_times(instance: Instance) -> np.ndarray:
         >>> travel_times(generate(3)).shape
         (4, 4)
     """
-    limits.check_customers(len(instance.machines), matrix=True)
+    limits.check_customers(len(instance.places), matrix=True)
     sites = np.arange(len(instance.sites))
     return trip_times(roads_of(instance), sites[:, None], sites)
 

@@ -35,7 +35,7 @@ _TASKS = {
     "Description": "What is to be done, for the work list.",
     "Duration (min)": "How long it takes.",
     "Not before": "The first day on which it may be done.",
-    "Due date": "The last day. Blank means as soon as there is room within the plan.",
+    "Due date": "The last day. Blank means within the plan, or as soon as possible if it is urgent or high.",
     "Priority": "Urgent, high, normal or low. If not everything fits, the least important work waits.",
     "Technician": "Who must do it. Blank means anyone with the skills.",
 }
@@ -97,7 +97,8 @@ def write_template(path: Path, today: date) -> None:
         ["Pump 1", "", 48.2, 11.4, 45, "", "", "", day(-11), "08:00-12:00", 20, "", "1 Mill Lane"],
         ["Pump 2", "", 48.09, 11.48, 45, "", "", "", day(-4), "", "", "", "8 Quarry Road"],
     ]
-    laws = [200, 1500, 400, 4, "weibull", 4, 12], *([120, 900, 250, 3, "weibull", 3, weeks] for weeks in (9, 10))
+    laws: list[list[object]] = [[200, 1500, 400, 4, "weibull", 4, 12]]
+    laws += [[120, 900, 250, 3, "weibull", 3, weeks] for weeks in (9, 10)]
     for row, law in zip(register[3:], laws, strict=True):
         row += law
     tasks: list[list[object]] = [

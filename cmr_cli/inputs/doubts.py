@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cmr_cli.errors import listing, quote
+from cmr_cli.errors import Warned, listing, quote
 from cmr_cli.model.instance import Instance
 
 # A stray site is so many degrees from the middle, and so many times the usual distance.
@@ -12,7 +12,13 @@ _FAR_DEGREES, _FAR_TIMES = 5.0, 20.0
 
 
 def doubts(instance: Instance) -> list[str]:
-    return [*_cheap_repairs(instance), *_unneeded_skills(instance), *_stray_sites(instance), *_free_trips(instance)]
+    return [
+        *_cheap_repairs(instance),
+        *_unneeded_skills(instance),
+        *_stray_sites(instance),
+        *_free_trips(instance),
+        *_unlike_crew(instance),
+    ]
 
 
 def _cheap_repairs(instance: Instance) -> list[str]:
@@ -27,6 +33,12 @@ def _unneeded_skills(instance: Instance) -> list[str]:
     if not skilled or any(item.skill for item in instance.items):
         return []
     return ["The technicians have skills, but no machine needs one, so anyone may go anywhere. Add a skill column."]
+
+
+def _unlike_crew(instance: Instance) -> list[str]:
+    if not instance.balance or instance.is_balanced:
+        return []
+    return [Warned("No two technicians have the same skills, so --balance has no loads to compare.")]
 
 
 def _stray_sites(instance: Instance) -> list[str]:

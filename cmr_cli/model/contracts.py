@@ -33,6 +33,7 @@ class Contract:
     since: datetime  # The midnight of the first due date, or of the last service.
     is_due: bool  # Whether a visit is due on that date itself.
     tolerance: int | None  # The days on each side of a due date, or None for its calendar month.
+    served: datetime = datetime.min  # The windows that had opened by this time have had their visit.
 
     @property
     def days(self) -> float:
@@ -50,7 +51,8 @@ class Contract:
                 closing = earliest = min(date + (self.tolerance + 1) * _DAY, halfway)
             if calendar.time(opening) >= horizon:
                 break
-            found.append(Due(calendar.time(opening), calendar.time(closing)))
+            if opening > self.served:
+                found.append(Due(calendar.time(opening), calendar.time(closing)))
         return list(dict.fromkeys(found))
 
     def _dates(self) -> Iterator[datetime]:
@@ -78,7 +80,12 @@ class Task:
     visited: float = -math.inf  # In a replan, when it was done.
     where: str = field(default="", compare=False)
 
+    @property
+    def is_pressing(self) -> bool:
+        """Whether it is to be done as soon as there is room."""
+        return self.due == math.inf and self.priority < NORMAL_PRIORITY
+
     def dues(self, horizon: float) -> list[Due]:
         """Without a due date, it is to be done within the plan."""
         closing = horizon if self.due == math.inf else self.due
-        return [Due(self.not_before, closing)] if self.not_before < horizon else []
+        return [Due(self.not_before, closing)] if self.not_before < horizon and self.visited == -math.inf else []

@@ -40,7 +40,7 @@ def visit_costs(price: float, machines: np.ndarray, due: np.ndarray, roads: Road
     machines, due = machines[served], due[served]
     cycles, areas = due["age"] + due["service"], _areas(roads, machines["site"], due)
     shift = float((fleet.routes["closing"] - fleet.routes["opening"]).max())
-    way = round_trips(roads, fleet, machines)
+    way = shortest_trips(roads, fleet, machines, both_ways=True)
     if shift > np.median(cycles):  # Without shifts, an outing begins where the last one ended.
         own = len(machines) / (len(fleet.first_route) - 1)
         way = np.minimum(way, _ACROSS * next(area for area in areas if area.size >= min(own, _AREAS[-1])).distance)
@@ -60,13 +60,13 @@ def visit_costs(price: float, machines: np.ndarray, due: np.ndarray, roads: Road
     return costs
 
 
-def round_trips(roads: Roads, fleet: Fleet, machines: np.ndarray) -> np.ndarray:
-    """For each machine, the shortest way there and back from the depot of someone who may service it."""
+def shortest_trips(roads: Roads, fleet: Fleet, machines: np.ndarray, both_ways: bool) -> np.ndarray:
+    """For each machine, the shortest way to the depot of someone who may service it, or from there and back."""
     depot_of, sites = fleet.routes["depot"][fleet.first_route[:-1]], machines["site"]
     shortest = np.full(len(machines), np.inf)
     for depot in np.unique(depot_of).tolist():
         allowed = (fleet.qualified @ (depot_of == depot))[machines["skill"]]
-        times = trip_times(roads, depot, sites) + trip_times(roads, sites, depot)
+        times = trip_times(roads, sites, depot) + (trip_times(roads, depot, sites) if both_ways else 0.0)
         shortest = np.where(allowed, np.minimum(shortest, times), shortest)
     return shortest
 

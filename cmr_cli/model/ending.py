@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmr_cli.model.driving import round_trips
+from cmr_cli.model.driving import shortest_trips
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.curves import EXACT
@@ -49,5 +49,5 @@ def open_costs(
     left = spans["closing"][machines["first_hours"] - 1] - instance.horizon if len(spans) else np.inf
     few = converted(_FEW_DAYS, "day", instance.time_unit) if instance.time_unit else 0.0
     setups = roads.setups[machines["site"]] if len(roads.setups) else 0.0
-    own_trip = price * (round_trips(roads, fleet, machines) + setups)
+    own_trip = price * (shortest_trips(roads, fleet, machines, both_ways=True) + setups)
     return np.where(left <= few, 2 * own_trip, np.where(machines["law"] == NEVER, visit_costs, 0.0))

@@ -193,6 +193,11 @@ class Instance:
         others = self.appointments or self.situation or self.has_dues or self.lawless or self.balance
         return bool(bound or others or any(map(self.rest_of, self.technicians)))
 
+    @property
+    def is_balanced(self) -> bool:
+        """Whether it asks for fair loads, and has two technicians with the same skills."""
+        return bool(self.balance) and len({each.skills for each in self.technicians}) < len(self.technicians)
+
     @cached_property
     def lawless(self) -> int:
         """How many machines have no law."""

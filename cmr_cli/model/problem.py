@@ -8,7 +8,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
-from cmr_cli.model.driving import visit_costs
+from cmr_cli.model.driving import shortest_trips, visit_costs
 from cmr_cli.model.ending import open_costs, with_ending
 from cmr_cli.model.fleet import Fleet, Need, fleet_of, need_of
 from cmr_cli.model.instance import Instance, Machine
@@ -17,7 +17,7 @@ from cmr_cli.model.machines.intervals import find_windows
 from cmr_cli.model.machines.lifetime import NEVER, law_row
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.rules import lay_down_rules
-from cmr_cli.model.travel import Roads, roads_of, trip_times
+from cmr_cli.model.travel import Roads, roads_of
 
 _NAMES = list(MACHINE.fields or ())
 _GIVEN = _NAMES[: _NAMES.index("best_age")]  # The other fields of a machine are worked out from these.
@@ -31,7 +31,7 @@ class Problem:
     roads: Roads
     fleet: Fleet
     horizon: float
-    spans: np.ndarray  # Its rows are of the type SPAN: opening hours, appointments and promised days.
+    spans: np.ndarray  # Its rows are of the type SPAN: due windows, opening hours, appointments and promised days.
     is_balancing: bool = False  # Whether a solver is to keep the instance's balance of the loads now.
 
     @classmethod
@@ -117,13 +117,7 @@ class Problem:
     @cached_property
     def way_home(self) -> np.ndarray:
         """From each machine, the shortest trip to the depot of someone who may service it."""
-        depot_of = self.fleet.routes["depot"][self.fleet.first_route[:-1]]
-        shortest = np.full(len(self.machines), np.inf)
-        for depot in np.unique(depot_of):
-            allowed = (self.fleet.qualified @ (depot_of == depot))[self.machines["skill"]]
-            times = trip_times(self.roads, self.machines["site"], int(depot))
-            shortest = np.where(allowed, np.minimum(shortest, times), shortest)
-        return shortest
+        return shortest_trips(self.roads, self.fleet, self.machines, both_ways=False)
 
     def buffered(self, deviations: float) -> "Problem":
         """Keep time free after each visit: so many standard deviations of its length at the best age."""

@@ -31,15 +31,16 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     situation, calendar, items, horizon = instance.situation, instance.calendar, instance.items, instance.horizon
     machines["period"] = np.inf
     if (machines["max_age"] < np.inf).any() or instance.has_dues or instance.balance:
-        _price_breaches(instance, machines, roads)
+        _price_breaches(instance, machines, fleet, roads)
     if not (situation or instance.appointments or instance.has_dues or any(item.hours for item in items)):
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
     rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
     for j, dues in enumerate(instance.dues if instance.has_dues else ()):
-        rows[j][0] = [
-            (max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0) for opening, closing in dues
-        ]
+        for opening, closing in dues:
+            if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
+                closing = max(opening, instance.now)
+            rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0))
         machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
     if calendar:
         machines["week"] = converted(1.0, "week", calendar.unit)
@@ -67,10 +68,12 @@ def _period(instance: Instance, item: Machine) -> float:
     return instance.horizon if item.task else np.inf
 
 
-def _price_breaches(instance: Instance, machines: np.ndarray, roads: Roads) -> None:
+def _price_breaches(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> None:
     """The least important breach outweighs any saving, and each priority outweighs many of the next."""
     dearest = machines["preventive_cost"] + machines["corrective_cost"] + machines["downtime_cost"] * instance.horizon
     driving = instance.travel_cost * 2 * ready_times(roads, 0, machines["site"]).max()
+    if instance.balance:  # Fair loads rank between breaches and costs, and may change the cost of every visit.
+        driving += instance.travel_cost * (fleet.routes["closing"] - fleet.routes["opening"]).sum()
     # A task without a due date gives way to the other work of its priority.
     ranks = [task.priority + 0.5 * (task.due == math.inf) for task in instance.tasks]
     levels, places = np.unique([NORMAL_PRIORITY] * len(instance.machines) + ranks, return_inverse=True)
@@ -78,6 +81,9 @@ def _price_breaches(instance: Instance, machines: np.ndarray, roads: Roads) -> N
     machines["breach_cost"] = (_BREACH_WEIGHT * (dearest.max() + driving) or 1.0) * step ** (len(levels) - 1 - places)
     month = converted(1.0, "month", instance.time_unit) if instance.time_unit else math.inf
     machines["month"] = min(month, instance.horizon)
+    # A task without a due date hurries no more than an overdue contract, so that it causes no breach.
+    pressing = len(instance.machines) + np.flatnonzero([task.is_pressing for task in instance.tasks])
+    machines["month"][pressing] *= machines["breach_cost"][pressing] / machines["breach_cost"][0]
 
 
 def days_of(instance: Instance, best_ages: np.ndarray) -> tuple[float, float]:

@@ -42,6 +42,8 @@ def _told(problem: Problem, before: Score, after: Score, driving: float, cost: f
     amount = f"{converted(abs(driving), unit, 'hour'):,.1f} h" if unit else f"{abs(driving):,.4g}"
     more = f"{amount} {'more' if driving > 0 else 'less'} driving" + (" and set-up" if after.setup else "")
     price = f"That costs {cost:,.2f}, with {more}." if cost > 0 else f"That takes {more}."
-    if cost <= 0 and driving <= 0:
+    if now > 100 * (problem.instance.balance or 0.0) + 1e-7:
+        price = "The work allows no fairer plan that this search could find." + (f" {price}" if cost > 0 else "")
+    elif cost <= 0 and driving <= 0:
         price = "That costs nothing that this search can measure."
     return f"Loads with the same skills are within {now:.1f} points, against {was:.1f} without --balance. {price}"

@@ -52,8 +52,8 @@ def solve(
     options = replace(options, buffer=0.0) if robust else options
     planned = with_a_price(problem)
     planned = planned.buffered(options.buffer) if options.buffer else planned
-    planned = replace(planned, is_balancing=bool(instance.balance))
-    if instance.balance and not instance.situation:
+    planned = replace(planned, is_balancing=instance.is_balanced)
+    if instance.is_balanced and not instance.situation:
         solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
     else:
         solution = solver(planned, options, clock)

@@ -129,6 +129,7 @@ def test_tasks_that_are_done_or_cancelled_are_left_out():
         ({"Priority": "soonish"}, "'soonish' is not a priority"),
         ({"Not before": "2027-03-09", "Due date": "2027-03-08"}, "due before it may start"),
         ({"Wanted on": "2027-03-09"}, "'Wanted on' may say when a task is to be done"),
+        ({"Completed": "2027-02-09"}, "To keep only the rows where it is blank"),
         ({"Asset": "", "x": 1, "y": 2}, "needs its longitude and its latitude"),
     ],
 )
@@ -242,3 +243,64 @@ def test_a_saved_replan_remembers_what_was_done(cmr, files):
     checked = cmr("check", "assets.csv", "new.csv", "--json").json
     assert checked["feasible"] and not checked["breaches"] and checked["visits"] == made["visits"]
     assert "J1" not in {visit["task"] for visit in made["visits"]} and not made["changes"]
+
+
+def test_a_task_that_was_done_before_its_time_is_cancelled():
+    old = solve(firm(tasks=[TASK | {"Not before": "2027-03-15"}]), iterations=200)
+    new = replan(old, "2027-03-08", log=[{"Job": "J1", "Date": "2027-03-05", "Status": "done"}], iterations=200)
+    assert [(each.kind, each.task) for each in new.changes] == [("cancelled", "J1")] and not new.breaches
+
+
+def test_a_breakdown_without_a_law_is_not_passed_off_as_a_service():
+    old = solve(firm(), iterations=200)
+    new = replan(old, "2027-03-03", log=[{"Asset": "A", "Date": "2027-03-02", "Status": "down"}], iterations=200)
+    assert [visit.failure for visit in new.visits] == [0] and any("Add an urgent task" in note for note in new.notes)
+
+
+@pytest.mark.parametrize(("priority", "day"), [("urgent", 1), ("normal", 8)])
+def test_an_urgent_task_does_not_wait_for_a_shared_trip(priority, day):
+    plan = solve(
+        firm({"Next due": "2027-03-08", "Tolerance": 0}, tasks=[TASK | {"Priority": priority}]), iterations=500
+    )
+    assert [visit.start // 24 + 1 for visit in plan.visits if visit.task] == [day] and not plan.breaches
+
+
+@pytest.mark.parametrize(
+    ("last", "opening", "note"), [("22", 24 * 17, "counts for the due dates"), ("18", -264, "still gets")]
+)
+def test_a_due_date_that_was_not_moved_on_after_the_last_service(last, opening, note):
+    instance = firm({"Next due": "2027-02-21", "Last service": f"2027-02-{last}"})
+    assert instance.dues[0][0].opening == opening and note in "".join(instance.notes)
+
+
+def test_due_by_is_that_of_the_window_which_a_visit_serves(tmp_path):
+    instance = firm({"Frequency": "weekly", "Next due": "2027-03-03"}, tasks=[TASK | {"Due date": "2027-03-05 10:00"}])
+    starts = [(24 - 1e-6, None), (60, None), (24 * 15 + 9, None), (81, "J1")]
+    plan = cmr_cli.evaluate(instance, [cmr_cli.Visit("T1", "A", start, task=task) for start, task in starts])
+    cmr_cli.save(plan, tmp_path / "plan.csv")
+    rows = csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines())
+    assert [row["due_by"] for row in rows] == ["2027-03-04", "", "2027-03-05 10:00:00", "2027-03-11"]
+
+
+def test_a_break_does_not_hold_back_a_lone_visit():
+    plan = solve(firm({"Frequency": "weekly"}, break_="30 min in 11:30-13:30"), iterations=500)
+    assert all(visit.start % 24 < 8.5 for visit in plan.visits)
+
+
+@pytest.mark.parametrize(
+    ("more", "note"),
+    [
+        ({"tasks": [TASK | {"Lat": 52, "Lon": 7}]}, "not the coordinates of A"),
+        ({"tasks": [TASK | {"Asset": "Ax", "Lat": 51, "Lon": 7}]}, "there is no asset 'Ax'"),
+        ({"balance": "10%"}, "no loads to compare"),
+    ],
+)
+def test_notes_on_what_may_be_a_slip(more, note):
+    assert note in "".join(firm(**more).notes)
+
+
+def test_a_task_that_is_longer_than_any_shift_says_so():
+    plan = solve(
+        firm(tasks=[{"Job": "J1", "Asset": "A", "Est. hours": 12, "Assigned to": "Unassigned"}]), iterations=50
+    )
+    assert "J1 at A is left out, because the visit and the way there and back take longer" in plan.breaches[0].message

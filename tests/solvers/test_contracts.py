@@ -1,7 +1,7 @@
 """Every method keeps contracts and tasks, and the evaluator checks them."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import datetime
 
 import numpy as np
@@ -10,10 +10,12 @@ from hypothesis import given, settings
 
 from benchmarks.firms import write_firm
 from cmr_cli import InputError, Visit, evaluate, read, solve, travel_times
+from cmr_cli.analysis.fleet_size import solve_with_small_fleet
 from cmr_cli.model.contracts import Contract, Task
 from cmr_cli.model.crew import numbered_crew
-from cmr_cli.model.instance import Machine
+from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.solvers.options import Options, Watch
 from tests.calendar_reference import breaches_of
 from tests.helpers import stops
 from tests.solvers.test_rules import METHODS, MONDAY, assert_keeps_the_rules, office, pump
@@ -222,3 +224,23 @@ def test_every_method_passes_a_plain_check(method, instance):
     fewer = result.visits[::2]
     if (thinned := evaluate(instance, fewer)).feasible:
         assert thinned.summary.breaches == breaches_of(instance, fewer)
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_loads_are_balanced_even_where_that_is_dear(jobs):
+    """The second technician lives an hour from all the work."""
+    machines = [lift(f"m{j}", every(7, "day", 3, 2), 0.5) for j in range(30)]
+    places = np.vstack([[[0, 0], [1, 0]], np.random.default_rng(0).uniform(0, 0.1, (30, 2))])
+    crew = (Technician("near", "0"), Technician("far", "1"))
+    instance = replace(office(machines), depots=("0", "1"), technicians=crew, coordinates=places, matrix=None)
+    result = solve(replace(instance, travel_cost=50, balance=0.1), iterations=6000, jobs=jobs)
+    assert result.summary.imbalance <= 0.1 and not result.breaches and result.details["balance_cost"] > 300
+
+
+def test_tasks_pass_through_a_method_of_ones_own_and_count_in_sizing_the_crew():
+    instance = office([lift("A")], tasks=tuple(Task(f"J{n}", "A", 6, due=24) for n in range(4)), technicians=4)
+    found = solve(instance, iterations=200)
+    assert solve(instance, lambda instance, **options: found.visits).visits == found.visits
+    assert astuple(found.visits[0])[3] == found.visits[0].end
+    sized = solve_with_small_fleet(instance, Options("search", iterations=200), Watch()).summary
+    assert (sized.technicians, sized.breaches) == (4, 0)

@@ -124,14 +124,21 @@ def _after_break(
 
 
 def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) -> list[Appointment]:
-    fresh = {event.customer for event in book.unplanned if event.seen == now and not event.task}
-    until = {
-        machine.id: _NEEDLESS * min(due, book.instance.horizon) - machine.age
-        for machine, due in zip(book.instance.machines, book.register.due["age"], strict=False)
-        if machine.id in fresh and machine.down_since is None and not machine.contract
-    }
-    done = {task.id for task in book.instance.tasks if task.visited > -np.inf}
-    return [v for v in coming if v.task not in done and (v.task or v.start >= until.get(v.customer, -np.inf))]
+    instance, fresh = book.instance, {event.key for event in book.unplanned if event.seen == now}
+
+    def is_needed(visit: Appointment) -> bool:
+        if (row := instance.row_of.get(visit.key)) is None:
+            return True
+        item = instance.items[row]
+        if item.task:
+            return item.visited == -np.inf
+        if visit.key not in fresh or item.down_since is not None:
+            return True
+        if item.contract and any(due.opening <= visit.start for due in instance.dues[row]):
+            return True
+        return bool(visit.start >= _NEEDLESS * min(book.register.due["age"][row], instance.horizon) - item.age)
+
+    return list(filter(is_needed, coming))
 
 
 def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], now: float) -> list[str]:
@@ -149,6 +156,13 @@ def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], now: float) -
         notes.append(
             f"The past visits to {listing(doubted)} after going down are taken as not made. Log any as repaired."
         )
+    lawless = {machine.id for machine in instance.machines if machine.law is None}
+    down = {
+        each.customer for each in history.events if each.status == DOWN and each.seen == now and each not in applied
+    }
+    if down := down & lawless:
+        cause = f"No repair is booked for {listing(sorted(down))}: without a law, there is no repair time or cost."
+        notes.append(Warned(f"{cause} Add an urgent task."))
     if added := sorted(names.difference(old.history.known)):
         notes.append(f"The old plan did not have {listing(added)}.")
     if removed := sorted({visit.customer for visit in old.visits if not visit.task} - names):

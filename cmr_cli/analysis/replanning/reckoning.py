@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, listing
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History, Situation
 from cmr_cli.model.instance import Instance, Machine
@@ -57,7 +57,8 @@ def reckon(instance: Instance, history: History) -> Reckoning:
     tasks = []
     for j, item in enumerate(instance.items):
         near = min(day, 0.25 * book.register.due["age"][j])
-        happenings = _matched(book, planned[item.key], events[item.key], day, near)
+        logged = [event for event in events[item.key] if item.law or event.status != DOWN]
+        happenings = _matched(book, planned[item.key], logged, day, near)
         renewed, down = _live_through(book, j, happenings)
         visited = max((each.time for each in happenings if _counts(book, item, each)), default=-math.inf)
         if item.task:
@@ -106,6 +107,8 @@ def _matched(
         if event.status == MISSED and match is None and event.time >= 0 and event.where and not event.called_off:
             when = when_of(book.instance)(event.time)
             fix = "Give the time at which the missed visit was planned, or delete the row."
+            if tasks := [task.id for task in book.instance.tasks if task.customer == event.customer and not event.task]:
+                fix += f" For a task there, give its id: {listing(tasks)}."
             cause = (
                 f"no visit to {event.customer} was planned for {when[:14] if event.whole_day else when} before --now"
             )

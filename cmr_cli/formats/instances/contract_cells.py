@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime, time
+from dataclasses import replace
+from datetime import datetime, time, timedelta
 
-from cmr_cli.errors import InputError, counted, listing, quote, typed
+from cmr_cli.errors import InputError, Warned, counted, listing, quote, typed
 from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
@@ -41,7 +42,10 @@ def sift_contracts(table: Table) -> None:
             table.columns["duration"] = table.columns.pop("service_time")
         return
     if "c_pm" not in table and ("next_due" in table or ("duration" in table and "latitude" in table)):
-        table.reading.attempt(None, table.require, "frequency")
+        fix = (
+            "Name it as in --column frequency=HEADER. A full header is: asset,lat,lon,frequency,next due,duration (min)"
+        )
+        table.reading.fail(InputError("the header has no column for frequency", table.where(table.header), fix))
     table.columns = {key: index for key, index in table.columns.items() if key not in CONTRACT_KEYS}
 
 
@@ -74,6 +78,7 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
         for row in dated:
             with table.reading.tolerant():
                 contracts[row.line] = _contract(table, row, key, dates[row.line, key])
+    _count_last_services(table, [row for row in firsts["next_due"] if row.line in contracts], contracts)
     _note_overlaps(table, [row for row in rows if row.line in contracts], contracts)
     return contracts
 
@@ -139,6 +144,24 @@ def _tolerance(table: Table, row: Row) -> Tolerance:
     unit = "%" if is_share else table.units.of(row, "tolerance")
     with table.at(row, "tolerance"):
         return parse_tolerance(text, unit)
+
+
+def _count_last_services(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
+    """An export's next due date may not have been moved on since the last service."""
+    rows = [row for row in rows if table.text(row, "last_service").casefold() not in _NO_DATE]
+    dates, stale, close = dates_in(table, rows, "last_service"), [], []
+    for row in rows:
+        contract, served = contracts[row.line], dates[row.line, "last_service"].at
+        if served >= contract.since:
+            contracts[row.line] = replace(contract, served=served)
+            stale.append(table.text(row, "id"))
+        elif served >= contract.since - timedelta(min(contract.tolerance or 0, contract.days // 2)):
+            close.append(table.text(row, "id"))
+    if stale:
+        table.notes.append(f"{table.source}: the last service of {listing(stale)} counts for the due dates up to it.")
+    if close:
+        cause = f"the last service of {listing(close)} is within the tolerance of the next due date"
+        table.notes.append(Warned(f"{table.source}: {cause}, which still gets a visit. If it needs none, move it on."))
 
 
 def _note_overlaps(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:

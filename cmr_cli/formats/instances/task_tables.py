@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from cmr_cli import limits
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
 from cmr_cli.formats.instances.draft import Draft
@@ -15,7 +17,7 @@ from cmr_cli.formats.instances.site_rules import check_hours, hours_in
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, times_in
 from cmr_cli.formats.notation import BLANK, parse_skills
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, refuse_leavers, sift_states, words
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Task
 from cmr_cli.model.instance import SKILL_SEPARATOR, Machine, Technician
 from cmr_cli.tables.rows import Row
@@ -33,6 +35,8 @@ _PRIORITIES = {
     4: words("low,minor,niedrig,basse,baja,p4"),
     5: words("lowest,very low,p5"),
 }
+_ANYONE = (*BLANK, "unassigned", "not assigned", "anyone", "any", "tbd", "tbc")
+_SAME_PLACE = 0.01
 _OF_THE_PAST = r"creat|rais|report|request|logg|open|receiv|order|quot|approv|updat|modif|install"
 
 
@@ -42,9 +46,11 @@ def _sift_tasks(table: Table) -> None:
     join_clocks(table, "not_before", "due")
     meant = dict(table.unknown())
     for column in strangers(table):
-        if column.has_worded_dates and not column.says(_OF_THE_PAST):
+        if column.has_worded_dates and column.says(r"complet|done|clos|finish|resolv|erledigt"):
+            refuse_leavers(table, column)
+        elif column.has_worded_dates and not column.says(_OF_THE_PAST):
             keys = [key for key in ("due", "not_before") if key not in table]
-            refuse(table, column, "may say when a task is to be done, or that it has been", *keys, kind="cells")
+            refuse(table, column, "may say when a task is to be done", *keys, kind="cells")
         elif column.has_frequencies or column.has_hours or column.has_weekdays:
             refuse(table, column, "may say when a task is to be done", kind="cells")
         elif (key := meant.get(column.header)) and key not in ("id", "description"):
@@ -55,7 +61,8 @@ _PLACE = ("x", "y", "latitude", "longitude")
 TASKS = Schema(
     "tasks",
     numbers={
-        "duration": "time,length,estimate,estimated time,estimated duration,est duration,job duration,time needed",
+        "duration": "time,hours,minutes,length,estimate,est time,"
+        "estimated time,estimated duration,est duration,job duration,time needed",
         "setup": "setup time",
         **{key: SITES.numbers[key] for key in _PLACE},
     },
@@ -96,7 +103,7 @@ def read_tasks(
         with table.reading.tolerant():
             customer = _customer(draft, table, row, assets)
             needs = parse_skills(table.text(row, "skill"))
-            technician = "" if table.text(row, "technician").casefold() in BLANK else people.of(table, row)
+            technician = "" if table.text(row, "technician").casefold() in _ANYONE else people.of(table, row)
             _check_crew(table, row, needs or skills.get(customer, frozenset()), technician, crew)
             task = Task(
                 *(name, customer, table.number(row, "duration"), *_window(table, row, times)),
@@ -117,7 +124,16 @@ def _customer(draft: Draft, table: Table, row: Row, assets: Names) -> str:
     """The task's asset, or else its own id, which then names its place."""
     name, asset, point = table.text(row, "id"), table.text(row, "customer"), point_in(draft, table, row)
     if asset.casefold() not in BLANK and (point is None or assets.match(asset) in assets.known):
-        return assets.of(table, row)
+        customer = assets.of(table, row)
+        if point and draft.coordinates is not None:
+            there = draft.coordinates[list(draft.places).index(customer)]
+            if not np.allclose(point, there, rtol=0, atol=_SAME_PLACE):
+                cause = f"these are not the coordinates of {customer}, whose own are used"
+                table.notes.append(Warned(f"{table.where(row)}: {cause}."))
+        return customer
+    if asset.casefold() not in BLANK:
+        cause = f"there is no asset {quote(asset)}, so this task is a place of its own, with no asset's skill or hours"
+        table.notes.append(Warned(f"{table.where(row)}: {cause}."))
     if name in draft.places:
         cause = f"this task has a place of its own, but a site is called {quote(name)} too"
         raise InputError(cause, table.where(row, "id"), "Give the task another id, or name that site as its asset.")

@@ -1,15 +1,16 @@
 """The work list: one row for each visit, by technician and day, with the drive to it and the way home."""
 
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.formats.plans.reading import PLAN
+from cmr_cli.model.commitments import Key
 from cmr_cli.model.fleet import fleet_of
-from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.result import Result, VisitResult
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.time_units import converted
 
@@ -78,7 +79,7 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     if instance.has_dues:
-        columns["due_by"] = [_due_by(instance, visit) for visit in visits]
+        columns["due_by"] = _due_by(result)
     if instance.tasks:
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
@@ -89,10 +90,19 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def _due_by(instance: Instance, visit: VisitResult) -> object:
-    """The last day of the latest window that has opened by a visit's start."""
-    item = instance.items[row := instance.row_of[visit.key]]
-    opened = [due.closing for due in instance.dues[row] if due.opening <= visit.start]
-    if not opened or (item.task and item.task.due == np.inf):
-        return ""
-    return (instance.calendar.moment(opened[-1]) - timedelta(seconds=1)).date() if instance.calendar else opened[-1]
+def _due_by(result: Result) -> list[object]:
+    """For each visit, the last day or minute at which it is in time for the first window that it serves."""
+    instance, calendar, slack = result.instance, result.instance.calendar, TOLERANCE * result.instance.horizon
+    visited, found = dict[Key, float](), dict[VisitResult, object]()
+    for visit in sorted(result.visits, key=lambda visit: visit.start):
+        item, since = instance.items[row := instance.row_of[visit.key]], visited.get(visit.key)
+        due = next((each for each in instance.dues[row] if since is None or each.opening > since), None)
+        visited[visit.key], found[visit] = visit.start + slack, ""
+        if due and due.opening <= visit.start + slack and not (item.task and item.task.due == np.inf):
+            found[visit] = _last_moment(calendar.moment(due.closing)) if calendar else due.closing
+    return [found[visit] for visit in result.visits]
+
+
+def _last_moment(closing: datetime) -> date:
+    last = closing - timedelta(minutes=1)
+    return last.date() if closing.time() == time() else last

@@ -1,5 +1,6 @@
 """Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
 
+from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.work_list import Stop, stops_of, work_list
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result, Summary, field_names
+from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
@@ -140,5 +141,5 @@ def flat_summary(summary: Summary) -> dict[str, Any]:
 
 
 def _rows(items: Any) -> list[dict[str, Any]]:
-    names = field_names(items[0]) if items else []
+    names = [field.name for field in fields(items[0])] if items else []
     return [{name: getattr(item, name) for name in names} for item in items]

@@ -81,23 +81,36 @@ def _cause(problem: Problem, item: int, since: float, due: float, solved: bool) 
     if due <= problem.now:
         return "overdue", "it is already overdue when the plan begins"
     if not could_come(problem, item, max(since, problem.now), due):
+        routes = problem.fleet.routes
+        if (routes["closing"] > routes["opening"]).all() and not _fits_a_shift(problem, item, routes).any():
+            return "closed", "the visit and the way there and back take longer than any shift of those who may do it"
         open_ = " while the site is open" if problem.instance.items[item].hours else ""
         return "closed", f"nobody who may service it has the working hours to come in time{open_}"
     return "unplanned", "no room was found for a visit in time" if solved else "the plan has no visit in time"
 
 
+def _fits_a_shift(problem: Problem, customer: int, routes: np.ndarray) -> np.ndarray:
+    machine = problem.machines[customer]
+    time = ready_times(problem.roads, routes["origin"], machine["site"]) + routes["rest"]
+    time += trip_times(problem.roads, machine["site"], routes["depot"]) + _shortest(machine)
+    return problem.fleet.qualified[machine["skill"], routes["technician"]] & (
+        time <= routes["closing"] - routes["opening"]
+    )
+
+
+def _shortest(machine: np.void) -> float:
+    return float(min(machine["preventive_time"], machine["corrective_time"]))
+
+
 def could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
     """Whether a technician with nothing else to do could start a service between these times."""
     machine, routes, instance = problem.machines[customer], problem.fleet.routes, problem.instance
-    routes = routes[problem.fleet.qualified[machine["skill"], routes["technician"]]]
     routes = routes[(routes["closing"] > since) & (routes["opening"] < due)]
-    there = ready_times(problem.roads, routes["origin"], machine["site"])
-    back = trip_times(problem.roads, machine["site"], routes["depot"])
-    first, last = np.maximum(routes["opening"] + there, since), routes["closing"] - back
+    routes = routes[_fits_a_shift(problem, customer, routes)]
+    first = np.maximum(routes["opening"] + ready_times(problem.roads, routes["origin"], machine["site"]), since)
+    last = routes["closing"] - trip_times(problem.roads, machine["site"], routes["depot"])
     if (hours := instance.items[customer].hours) and instance.calendar:
         times = hours.stretches(instance.calendar, problem.horizon, joined=True)
         times = times[(times[:, 1] > since) & (times[:, 0] < due)]
         first, last = np.maximum(first, times[:, :1]), np.minimum(last, times[:, 1:])
-    work = min(machine["preventive_time"], machine["corrective_time"])
-    spare = routes["closing"] - routes["opening"] - routes["rest"] - there - back - work
-    return bool(((first <= due) & (first + work <= last) & (spare >= 0)).any())
+    return bool(((first <= due) & (first + _shortest(machine) <= last)).any())

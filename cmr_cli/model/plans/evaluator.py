@@ -92,7 +92,7 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
         breaches=breaches,
         setup=played.setup,
         carried=played.carried,
-        imbalance=played_loads(problem, played.visits, played.routes).spread if problem.instance.balance else None,
+        imbalance=played_loads(problem, played.visits, played.routes).spread if problem.instance.is_balanced else None,
     )
 
 

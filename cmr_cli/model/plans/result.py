@@ -9,7 +9,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.feasibility import Violation
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.plans.visits import Start, Visit
 from cmr_cli.model.rows import Rows
 
 
@@ -53,8 +53,8 @@ class CustomerResult:
     overdue: bool
 
 
-@dataclass(frozen=True, slots=True)
-class VisitResult(Visit):
+@dataclass(frozen=True)
+class _Scored(Start):
     end: float  # The expected end.
     travel: float  # The trip to this visit.
     age: float
@@ -62,6 +62,11 @@ class VisitResult(Visit):
     late: bool
     shift: int  # The technician's shifts are numbered from 1.
     setup: float = 0.0  # The time between arriving and the start.
+
+
+@dataclass(frozen=True)
+class VisitResult(Visit, _Scored):
+    """A visit with its scores. With two bases, its task comes after them, so each field keeps its position."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,11 +80,6 @@ class Change:
     old_technician: str | None = None
     old_start: float | None = None
     task: str | None = None
-
-
-def field_names(row: Any) -> list[str]:
-    """The fields of a row, in the order of its arguments."""
-    return [each.name for each in sorted(fields(row), key=lambda each: bool(each.kw_only))]
 
 
 _TABLES: dict[str, Any] = {
@@ -122,7 +122,7 @@ class Result:
         if table not in _TABLES:
             raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))
         names, entries = (
-            field_names(_TABLES[table]),
+            [each.name for each in fields(_TABLES[table])],
             [self.summary] if table == "summary" else getattr(self, table) or (),
         )
         rows = Rows({name: getattr(each, name) for name in names} for each in entries)

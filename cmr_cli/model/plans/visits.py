@@ -15,12 +15,16 @@ STOP = np.dtype([("technician", "i8"), ("customer", "i8"), ("start", "f8")], ali
 
 
 @dataclass(frozen=True, slots=True)
-class Visit:
-    """A technician starts to service a customer's machine at a time, or to do a ``task`` there."""
-
+class Start:
     technician: str
     customer: str
     start: float
+
+
+@dataclass(frozen=True, slots=True)
+class Visit(Start):
+    """A technician starts to service a customer's machine at a time, or to do a ``task`` there."""
+
     task: str | None = field(default=None, kw_only=True)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.dues import has_dues, served_between, window_within
 from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
-from cmr_cli.model.tolerance import ROUNDING, TOLERANCE
+from cmr_cli.model.tolerance import MARGIN, ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
 
@@ -121,6 +121,11 @@ def latest_end(plan: Plan, node: Record) -> float:
     return min(plan.nodes[node.next].start - time_after(plan, node), window(plan, node)[1])
 
 
+@inlined
+def _room_for_break(shift: Record, free: float, leg: float, due: float) -> float:
+    return min(min(shift.rest_closing - free, due - shift.rest_opening), due - free - leg)
+
+
 @helper
 def arrange(plan: Plan, route: int) -> None:
     """Settle what belongs to a route as a whole, once it has changed.
@@ -133,8 +138,7 @@ def arrange(plan: Plan, route: int) -> None:
     node = best = nodes[plan.book.first_route + route]
     most = -np.inf
     while True:
-        due = nodes[node.next].start
-        room = min(min(shift.rest_closing - node.end, due - shift.rest_opening), due - node.end - node.leg)
+        room = _room_for_break(shift, node.end, node.leg, nodes[node.next].start)
         if room > most:
             best, most = node, room
         if not is_visit(plan, node.next):
@@ -149,6 +153,21 @@ def arrange(plan: Plan, route: int) -> None:
     if most < shift.rest - ROUNDING * plan.book.horizon:
         enqueue(plan, best)
         enqueue(plan, nodes[best.next])
+
+
+@helper
+def put_off_break(plan: Plan, node: Record) -> None:
+    """Take the break after a visit and not before it, if the visit can then be made earlier. It is moved there."""
+    previous, shift = plan.nodes[node.previous], plan.fleet.routes[node.route]
+    rest, previous.rest = previous.rest, 0.0
+    if rest:
+        start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.book.horizon)
+        start = max(start, plan.nodes[node.earlier].end)
+        end, due = start + node.end - node.start, plan.nodes[node.next].start
+        if start < node.start and _room_for_break(shift, end, node.leg, due) >= rest:
+            node.start, node.end, node.rest = start, end, rest
+        else:
+            previous.rest = rest
 
 
 @helper

@@ -14,7 +14,7 @@ from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.engine.bounds import set_bounds
 from cmr_cli.solvers.engine.edits import refresh
 from cmr_cli.solvers.engine.plan import Plan, edit, enqueue, next_move
-from cmr_cli.solvers.engine.route import arrange, leeway, next_to_time, slack_after
+from cmr_cli.solvers.engine.route import arrange, leeway, next_to_time, put_off_break, slack_after
 from cmr_cli.solvers.engine.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
 REACH = 10  # So many visits are retimed on each side of the one that asked for it.
@@ -190,6 +190,7 @@ def hasten(plan: Plan) -> None:
         node = plan.nodes[plan.nodes[depot].next]
         while node.id != depot:
             if plan.machines[node.customer].law == NEVER:
+                put_off_break(plan, node)
                 free = min(slack_after(plan, plan.nodes[node.previous]), node.start - plan.nodes[node.earlier].end)
                 shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.book.horizon), 0.0)
                 node.start, node.end = node.start - shift, node.end - shift

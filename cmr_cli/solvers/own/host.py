@@ -43,7 +43,7 @@ def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> list[
     for visit in visits:
         if not isinstance(visit, Visit):
             raise InputError(f"it returned a {type(visit).__name__}", fix="It must return a list of cmr_cli.Visit.")
-    return [Visit(visit.technician, visit.customer, float(visit.start)) for visit in visits]
+    return [Visit(visit.technician, visit.customer, float(visit.start), task=visit.task) for visit in visits]
 
 
 def _module(name: str, code: Code) -> types.ModuleType:

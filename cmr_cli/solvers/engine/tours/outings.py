@@ -229,8 +229,6 @@ def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray
         hope += loose[position].hope
     for turn in range(worker.count):
         node, hope = loose[loose[turn].turn].node, hope - loose[loose[turn].turn].hope
-        if times[node - 1] == np.inf:  # The visit before this new one has been dropped.
-            continue
         worker.offer += 1
         now = cost_or_end(tours, times, node, times[node])
         most = now + limit - worker.rise + max(hope, 0.0)

@@ -43,6 +43,7 @@ class TourSearch:
         self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # These nodes can be visits.
         served = self.tours.curves["steps"][nodes["customer"][self.possible]] > 0
         self.possible = self.possible[served | (self.times[self.possible] < np.inf)]
+        self.charges = 0.0  # The fees for changes, and the fines for maximum intervals.
         self.cost = self._refresh()
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
@@ -101,7 +102,7 @@ class TourSearch:
         return crew_of(self.problem, loads, tuning.STRAIN_SHARE * penalty * self.unit / self.service)
 
     def _merit(self) -> float:
-        return self.cost + total_strain(self._crew(tuning.LAST_PENALTY))
+        return self.cost + self.charges + total_strain(self._crew(tuning.LAST_PENALTY))
 
     def _overfull(self) -> np.ndarray:
         blocks = self.tours.blocks
@@ -131,11 +132,14 @@ class TourSearch:
         down = np.isfinite(self.problem.machines["down_since"])[customers] & (ids == self.anchors[customers] + 1)
         lengths[down] = self.problem.machines["corrective_time"][customers[down]]
         nodes["service"][ids] = (lengths + self.problem.roads.pauses[nodes["site"][ids]]) * (1 + 1e-5)
-        return tally(self.tours, self.times, self.starts)
+        cost, self.charges = tally(self.tours, self.times, self.starts)
+        return cost
 
     def _pass(self, routed: np.ndarray, rounds: int, degrees: float, penalty: float, budget: Budget | None) -> None:
         """Give each of these nodes so many trials. The pass ends early only if a ``budget`` runs out."""
         self.tours = tours = self.tours._replace(crew=self._crew(penalty))
+        for name in ("work", "least", "most"):  # Each thread mends its share of an uneven load.
+            tours.crew[name] /= self.jobs
         if self.jobs > 1:
             share_out(self.problem, tours, self.times, self.jobs, self.random)
         moments = self.times[routed] + self.length * self.random.uniform(-0.5, 0.5, len(routed))

@@ -68,7 +68,7 @@ CURVE = np.dtype(
 class Tours(NamedTuple):
     nodes: np.ndarray
     links: np.ndarray  # For each node, this holds its neighbours in the directions BACK and FORTH.
-    owners: np.ndarray  # Only this thread may change each node. Nobody may if it is -1.
+    owners: np.ndarray  # Only this thread may change each node.
     blocks: np.ndarray  # A route's blocks are consecutive, in order of time.
     curves: np.ndarray  # There is a CURVE for each machine, and a last one that marks the first depot node.
     roots: np.ndarray  # The signed square root of each machine's excess cost, which is nearly straight.

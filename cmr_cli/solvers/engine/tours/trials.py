@@ -14,6 +14,7 @@ from cmr_cli.solvers.engine.tours.costs import (
     ALLOWANCES,
     block_of,
     cost_at,
+    cycle_cost,
     cycle_excess,
     has_rules,
     is_timed,
@@ -23,7 +24,7 @@ from cmr_cli.solvers.engine.tours.costs import (
 )
 from cmr_cli.solvers.engine.tours.moves import building_from, exchange, is_promising, reverse, slide
 from cmr_cli.solvers.engine.tours.outings import rebuild_outings
-from cmr_cli.solvers.engine.tours.rules import lateness_of, may_go
+from cmr_cli.solvers.engine.tours.rules import fee_now, lateness_of, may_go
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
 from cmr_cli.solvers.engine.tours.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
 
@@ -172,14 +173,14 @@ def _time_blocks(tours: Tours, starts: np.ndarray) -> None:
 
 
 @kernel
-def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
-    """Work out every trip and load afresh, and return the plan's cost without penalties.
+def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> tuple[float, float]:
+    """Work out every trip and load afresh, and return the plan's cost, and its fees and fines.
 
     ``starts`` gets a start for each visit, with each block's visits packed together in its middle. Where there are
     windows, they are as early as they can be.
     """
     tours = by_reference(tours)
-    nodes, blocks, total = tours.nodes, tours.blocks, 0.0
+    nodes, blocks, total, charges = tours.nodes, tours.blocks, 0.0, 0.0
     for index in range(len(blocks)):
         blocks[index].load, blocks[index].late = tours.fleet.routes[blocks[index].route].rest, 0.0
     for start in range(tours.first_depot, len(nodes), 2):
@@ -194,10 +195,13 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> float:
     for customer in range(len(tours.curves) - 1):
         node = tours.curves[customer].first
         while times[node] < np.inf:
-            total += cycle_excess(tours, customer, times[node], times[node + 1])
+            excess = cycle_excess(tours, customer, times[node], times[node + 1])
+            total += excess
+            charges += cycle_cost(tours, customer, times[node], times[node + 1]) - excess
             if node > tours.curves[customer].first:
+                charges += fee_now(tours, node, block_of(tours, node)) if has_rules(tours) else 0.0
                 starts[node] += times[node] - 0.5 * blocks[block_of(tours, node)].load
             node += 1
     if is_timed(tours):
         _time_blocks(tours, starts)
-    return total
+    return total, charges
