@@ -1,4 +1,4 @@
-"""Compile through numba's public interface alone. It is slower than the shortcuts, and works with any version."""
+"""Compile with numba's own decorator. It is slower than the shortcuts, and works with any version."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -4,6 +4,7 @@ Numba compiles one function at a time. So a second process compiles some of the 
 them on a toy instance. The two take the jobs from opposite ends of one list, and claim each by making a folder.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 import numpy as np
 
@@ -55,10 +57,10 @@ JOBS: dict[str, Callable[[Problem], object]] = {
     "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
     "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
-    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
-    "tours": _tours,
-    "sampled": _sampled,
     "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
+    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
+    "sampled": _sampled,
+    "tours": _tours,
 }
 
 
@@ -74,23 +76,28 @@ def compile_together(ruled: bool, sampled: bool, wants_tours: Callable[[], bool]
         for name in ("dispatch" if ruled else "booking", *([] if sampled else ["sampled"])):
             Path(claims, name).mkdir()
         command = [sys.executable, "-c", _START, claims, "ruled" if ruled else "", *map(os.path.abspath, sys.path)]
-        quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        with subprocess.Popen(command, **quiet) as other:  # type: ignore[call-overload]
+        with subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL) as other:
             try:
-                if not wants_tours():
-                    Path(claims, "tours").mkdir(exist_ok=True)
-                _work(JOBS, claims, ruled)
+                first = ["exact", "sampled"] if wants_tours() else []  # The tours alone take as long as those two.
+                if not first:
+                    Path(claims, "tours").mkdir()
+                assert other.stdin is not None
+                other.stdin.close()  # The other process waits for this before it claims a job.
+                _work([*first, *JOBS], claims, Problem.of(toy_instance(ruled)))
                 other.wait()
             finally:
                 other.kill()
 
 
 def help_out(claims: str, ruled: str) -> None:
-    _work(reversed(JOBS), claims, bool(ruled))
+    gc.set_threshold(100_000)  # Compiling makes many objects and little garbage.
+    toy = Problem.of(toy_instance(bool(ruled)))
+    sys.stdin.read()
+    _work(reversed(JOBS), claims, toy)
+    os._exit(0)  # Freeing those objects one by one would only keep the solve waiting.
 
 
-def _work(names: Iterable[str], claims: str, ruled: bool) -> None:
-    toy = Problem.of(toy_instance(ruled))
+def _work(names: Iterable[str], claims: str, toy: Problem) -> None:
     for name in names:
         try:
             Path(claims, name).mkdir()

@@ -103,7 +103,8 @@ def block_length(problem: Problem) -> float:
     visits, sites = problem.expected_visits[served], problem.machines["site"][served]
     shift = float((routes["closing"] - routes["opening"]).max())
     has_outings = problem.instance.travel_cost and shift < problem.span
-    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_outings else tuning.FEWEST_VISITS):
+    is_dear = problem.instance.has_dues or problem.machines["premium"].sum() > tuning.DEAR_DRIVING * problem.bound
+    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_outings and is_dear else tuning.FEWEST_VISITS):
         return 0.0
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
     cycle = problem.span * served.sum() / visits.sum()

@@ -4,7 +4,7 @@ from cmr_cli.solvers.engine.annealing import Cooling
 
 # When blocks are used, and how long they are
 FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
-FEWEST_IN_OUTINGS = 30  # The same where driving has a price and technicians go home.
+FEWEST_IN_OUTINGS, DEAR_DRIVING = 30, 0.2  # The same with shifts, for contracts or if driving adds this to the bound.
 DUE_SHARE = 0.5  # If more of the visits than this only serve contracts and tasks, any shift will do as a block.
 BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
 FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
