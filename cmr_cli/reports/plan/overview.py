@@ -8,7 +8,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, percent
-from cmr_cli.reports.plan.tables import work_figures
+from cmr_cli.reports.plan.tables import headline, work_figures
 from cmr_cli.time_units import converted
 
 _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
@@ -17,7 +17,7 @@ _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is show
 class Overview:
     def __init__(self, result: Result) -> None:
         self.instance, self.summary = result.instance, result.summary
-        self.problem, self.work = Problem.of(result.instance), work_figures(result)
+        self.problem, self.work, self.headline = Problem.of(result.instance), work_figures(result), headline(result)
         self.played = score(self.problem, schedule_of(result.instance, result.visits))
 
     def money(self) -> dict[str, float]:
@@ -34,7 +34,7 @@ class Overview:
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
         if self.instance.lawless == len(self.instance.machines):
-            return self.work
+            return self.headline
         money, failures = self.money(), self.played.visits["failure"].sum()
         meanings = {
             "Service": "visits that find the machine working",
@@ -70,4 +70,7 @@ class Overview:
         ]
         driving = "driving, set-up" if self.played.setup else "driving"
         header = ["technician", "visits", "service", driving, "on duty", "load"]
-        return Grid("Hours and load" if unit else "Time and load", header, rows)
+        if self.instance.balance and any(technician.skills for technician in crew):
+            rows = [[*row, "+".join(sorted(technician.skills))] for row, technician in zip(rows, crew, strict=True)]
+            header.append("skills")
+        return Grid("Hours and load" if unit else "Time and load", header, rows, texts=(6,))
