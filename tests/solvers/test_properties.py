@@ -39,7 +39,8 @@ def test_dynamic_is_feasible_and_above_the_bound(instance, rule, curve, buffer):
 def test_search_is_feasible_and_never_worse_than_dynamic(instance):
     result = solve(instance, "search", iterations=300)
     assert_sound(instance, result)
-    assert result.summary.objective <= solve(instance).summary.objective
+    found, first = result.summary, solve(instance).summary
+    assert found.objective + found.carried <= first.objective + first.carried
 
 
 @pytest.mark.slow
