@@ -7,7 +7,7 @@ import numpy as np
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.plans.breaches import could_come
+from cmr_cli.model.plans.breaches import could_come, lacks_room
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
@@ -113,7 +113,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
 
 def _about_dues(result: Result) -> list[str]:
     instance, planned, advice = result.instance, {visit.task for visit in result.visits}, []
-    if any(each.cause == "unplanned" and each.kind != "interval" for each in result.breaches):
+    if lacks_room(result.breaches):
         advice.append("Not all the work fits. More technicians, longer shifts or a wider --tolerance may help.")
     listed = planned | {each.task for each in result.breaches}
     if later := [task.id for task in instance.tasks if task.id not in listed and task.visited == -np.inf]:

@@ -204,6 +204,10 @@ class Instance:
         return sum(machine.law is None for machine in self.machines)
 
     @property
+    def has_laws(self) -> bool:
+        return self.lawless < len(self.machines)
+
+    @property
     def extensions(self) -> list[str]:
         """Name the features of this instance that the papers' problem lacks."""
         found = {

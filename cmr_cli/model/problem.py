@@ -119,6 +119,14 @@ class Problem:
         """From each machine, the shortest trip to the depot of someone who may service it."""
         return shortest_trips(self.roads, self.fleet, self.machines, both_ways=False)
 
+    @cached_property
+    def duties(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each technician's time on duty, and a number for their skills. It is -1 for someone never on duty."""
+        shifts, crew, skills = self.fleet.routes, self.instance.technicians, dict[frozenset[str], int]()
+        on_duty = np.bincount(shifts["technician"], np.maximum(shifts["closing"] - shifts["opening"], 0), len(crew))
+        groups = [skills.setdefault(technician.skills, len(skills)) for technician in crew]
+        return on_duty, np.where(on_duty > 0, groups, -1)
+
     def buffered(self, deviations: float) -> "Problem":
         """Keep time free after each visit: so many standard deviations of its length at the best age."""
         failure, machines = self.due["failure"], self.machines

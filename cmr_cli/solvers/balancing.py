@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.scoring import Score, score
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.plans.visits import visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, Options, Solution, Solver, part_of, with_budget
 from cmr_cli.time_units import converted
@@ -18,7 +16,7 @@ def solve(solver: Solver, problem: Problem, options: Options, clock: Clock, true
     first = solver(free, *part_of(options, clock, 0.5))
     if first.details.get("cut_short") or clock.watch.stop.is_set():
         return first
-    options = replace(options, start=_visits(problem, first.schedule))
+    options = replace(options, start=visits_from(problem.instance, first.schedule))
     second = solver(problem, *part_of(options, clock, 0.5, 0.5))
     before, after = score(problem, first.schedule), score(problem, second.schedule)
     if second.details.get("cut_short") or after.penalty > before.penalty:
@@ -29,11 +27,6 @@ def solve(solver: Solver, problem: Problem, options: Options, clock: Clock, true
     if isinstance(one := first.details.get("iterations"), int) and isinstance(two := details.get("iterations"), int):
         details["iterations"] = one + two
     return Solution(second.schedule, details, (*first.notes, _told(problem, before, after, driving, cost)))
-
-
-def _visits(problem: Problem, schedule: np.ndarray) -> tuple[Visit, ...]:
-    crew, keys = problem.instance.technicians, [item.key for item in problem.instance.items]
-    return tuple(Visit(crew[k].id, keys[j][0], start, task=keys[j][1]) for k, j, start in schedule.tolist())
 
 
 def _told(problem: Problem, before: Score, after: Score, driving: float, cost: float) -> str:

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from cmr_cli.model.plans.breaches import Breach, find_breaches
+from cmr_cli.model.plans.breaches import avoidable_breaches
 from cmr_cli.model.plans.feasibility import find_violations
-from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.anchors import anchors_of, refusal
 from cmr_cli.solvers.engine.annealing import Budget, anneal
@@ -52,10 +52,6 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
     found = score(problem, schedule := without_needless(problem, search.schedule()))
     better = found.penalty < played.penalty if only_mend else found.merit < played.merit
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
-
-
-def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
-    return [each for each in find_breaches(problem, played, str, 0.0, True) if each.cause == "unplanned"]
 
 
 def book_visits(

@@ -21,7 +21,7 @@ from cmr_cli.solvers.options import Clock, Options, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
 _ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
-_LEEWAY = 1.1
+_LEEWAY = 1.1  # The gap between the loads may grow to so many times the mended plan's.
 _OF_TIMING = ("travel", "overlap", "return")
 
 
@@ -40,8 +40,10 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
     price = default_change_cost(methods.with_a_price(problem)) if change_cost is None else change_cost
     instance = replace(instance, situation=replace(instance.situation, change_cost=price))
+    problem = replace(problem, instance=instance)
+    problem.machines["change_cost"] = price
     pinned, mended, notes = _mended(replace(instance, balance=None), options, clock, freeze)
-    pinned = replace(pinned, balance=_balance(instance, mended))
+    pinned = replace(pinned, balance=_balance(problem, mended))
     found = mended
     details = dict(mended.details)
     if method_of(options.method).improves and (reason := clock.reason_to_stop()):
@@ -53,7 +55,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
             options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
         found = methods.solve(pinned, replace(_within(options, clock), start=mended.visits), watch)
         details = dict(found.details)
-    problem, judge = Problem.of(instance), methods.with_a_price(Problem.of(replace(instance, balance=pinned.balance)))
+    judge = methods.with_a_price(replace(problem, instance=replace(instance, balance=pinned.balance)))
     judge = replace(judge, is_balancing=bool(pinned.balance))
     seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
     old_cost, best = _judged(problem, judge, mended, options, seconds)
@@ -65,12 +67,12 @@ def solve_again(instance: Instance, options: Options, watch: Watch, freeze: floa
     return replace(best, details=details, notes=tuple(notes))
 
 
-def _balance(instance: Instance, mended: Result) -> float | None:
+def _balance(problem: Problem, mended: Result) -> float | None:
     """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
+    instance = problem.instance
     assert instance.situation is not None
     if not instance.balance or instance.horizon > instance.situation.promised_until:
         return instance.balance
-    problem = Problem.of(instance)
     played = score(problem, schedule_of(instance, mended.visits))
     return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)
 

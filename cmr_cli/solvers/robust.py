@@ -12,7 +12,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
@@ -48,7 +47,7 @@ class _Strategy(NamedTuple):
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-    if (problem.machines["law"] == NEVER).all():
+    if not problem.instance.has_laws:
         found = search.solve(problem, options, clock)
         return replace(found, notes=(*found.notes, "Nothing here fails at random, so this is the plan of search."))
     visits = float(problem.expected_visits.sum()) + 10

@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.errors import counted
+from cmr_cli.model.plans.breaches import Breach, avoidable_breaches, lacks_room
 from cmr_cli.model.plans.feasibility import find_violations
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import STOP, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import booking
-from cmr_cli.solvers.booking import avoidable_breaches, book_visits
+from cmr_cli.solvers.booking import book_visits
 from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch, unavoidable
@@ -30,8 +32,20 @@ from cmr_cli.solvers.paper.feedback import run_feedback
 
 DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
 TOUR_SWEEPS = 10
-_MAKING_ROOM = 0.4
+_MAKING_ROOM = 0.4  # Where work is missing, a first search gets this share of the budget.
 POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
+
+
+class _Assessed(NamedTuple):
+    """A schedule, with what the stages of the search ask of it."""
+
+    schedule: np.ndarray
+    played: Score
+    breaches: list[Breach]  # Those that might be avoided.
+
+    @classmethod
+    def of(cls, problem: Problem, schedule: np.ndarray) -> "_Assessed":
+        return cls(schedule, played := score(problem, schedule), avoidable_breaches(problem, played))
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -44,72 +58,65 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         if first is dynamic.schedule and dynamic.details.get("cut_short"):
             return Solution(first, {"status": reason, "iterations": 0, "cut_short": True}, notes + dynamic.notes)
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
-    if _lacks_room(problem, first):  # Shorter routes make room for the missing work, and are then shortened again.
-        first, earlier = _improve(problem, *part_of(options, clock, _MAKING_ROOM), first)
-        best, moves = _improve(problem, *part_of(options, clock, 1 - _MAKING_ROOM, _MAKING_ROOM), first)
+    start = _Assessed.of(problem, first)
+    if lacks_room(start.breaches):  # Shorter routes make room for the missing work, and are then shortened again.
+        first, earlier = _improve(problem, *part_of(options, clock, _MAKING_ROOM), start)
+        rest = part_of(options, clock, 1 - _MAKING_ROOM, _MAKING_ROOM)
+        best, moves = _improve(problem, *rest, _Assessed.of(problem, first))
         moves += earlier
     else:
-        best, moves = _improve(problem, options, clock, first)
+        best, moves = _improve(problem, options, clock, start)
     if options.iterations is not None and moves >= options.iterations * options.jobs:
         return Solution(best, {"status": "completed", "iterations": options.iterations * options.jobs}, notes)
     return Solution(best, {"status": clock.reason_to_stop() or "time_limit", "iterations": moves}, notes)
 
 
-def _improve(problem: Problem, options: Options, clock: Clock, first: np.ndarray) -> tuple[np.ndarray, int]:
+def _improve(problem: Problem, options: Options, clock: Clock, first: _Assessed) -> tuple[np.ndarray, int]:
     """Return the best plan found, and the moves of all threads together."""
-    seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first) + 100))
-    budget, best, moves = Budget(options.iterations, seconds, clock), first, 0
-    clock.watch.report(0.0, score(problem, first).worth, problem.bound)
+    seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first.schedule) + 100))
+    budget, best, moves = Budget(options.iterations, seconds, clock), first.schedule, 0
+    clock.watch.report(0.0, first.played.worth, problem.bound)
     if length := _block_length(problem, first):
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
     if not length or budget.progress < 1:
-        best, moves = _search_exactly(problem, options, best, budget, is_first=best is first)
-    return best_among(problem, [first, without_needless(problem, best)]), moves
+        best, moves = _search_exactly(problem, options, best, budget, is_first=best is first.schedule)
+    return best_among(problem, [first.schedule, without_needless(problem, best)]), moves
 
 
-def _lacks_room(problem: Problem, schedule: np.ndarray) -> bool:
-    """Whether a plan misses a window that it might keep."""
-    breaches = avoidable_breaches(problem, score(problem, schedule)) if problem.instance.has_dues else []
-    return any(each.kind != "interval" for each in breaches)
-
-
-def _exact_share(problem: Problem, first: np.ndarray) -> float:
+def _exact_share(problem: Problem, first: _Assessed) -> float:
     """The share of the budget that the tour search leaves, for what it cannot do."""
     machines, shares = problem.machines, [0.0]
     if ((machines["max_age"] < tours.LOOSE * machines["best_age"]) | np.isfinite(machines["down_since"])).any():
         shares.append(float(np.interp(np.mean(machines["max_age"] < machines["best_age"]), *tours.EXACT_SHARES)))
-    if _lacks_room(problem, first):
+    if lacks_room(first.breaches):
         shares.append(tours.CROWDED_SHARE)
     is_mixed = ((machines["period"] < np.inf) & ~problem.by_dues_alone).any()
-    if len(first) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing:
+    if len(first.schedule) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing:
         shares.append(tours.MIXED_SHARE)
     return max(shares)
 
 
-def _block_length(problem: Problem, first: np.ndarray) -> float:
+def _block_length(problem: Problem, first: _Assessed) -> float:
     """The tour search would overfill the days of a crew that cannot keep the maximum intervals."""
-    if not (length := block_length(problem)):
-        return 0.0
-    breaches = sum(each.kind == "interval" for each in avoidable_breaches(problem, score(problem, first)))
-    return length if breaches <= tours.MOST_BREACHES * len(first) else 0.0
+    breaches = sum(each.kind == "interval" for each in first.breaches)
+    return block_length(problem) if breaches <= tours.MOST_BREACHES * len(first.schedule) else 0.0
 
 
-def _search_tours(problem: Problem, options: Options, first: np.ndarray, length: float, budget: Budget) -> np.ndarray:
+def _search_tours(problem: Problem, options: Options, first: _Assessed, length: float, budget: Budget) -> np.ndarray:
     """All the threads work on one plan. Some of the budget is left over where exact times matter."""
-    search, report = TourSearch(problem, first, length, options, budget), _reporter(problem, first, budget)
-    end = 1 - _exact_share(problem, first)
+    search = TourSearch(problem, first.schedule, length, options, budget)
+    end, report = 1 - _exact_share(problem, first), _reporter(problem, first.played.worth, budget)
     share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
     until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
-    found = search.schedule()
-    is_short = len(found) < search.placed or _lacks_room(problem, found)
-    if problem.ruled and (is_short or find_violations(problem, score(problem, found))):
-        found = book_visits(problem, options.rule, Clock.unlimited(), around=score(problem, found).visits).schedule
+    found, played, breaches = _Assessed.of(problem, search.schedule())
+    if problem.ruled and (len(found) < search.placed or lacks_room(breaches) or find_violations(problem, played)):
+        found = book_visits(problem, options.rule, Clock.unlimited(), around=played.visits).schedule
     found = polish(problem, found, budget.clock, TOUR_SWEEPS)
     # A new breach is left for the exact search to mend.
-    return found if score(problem, found).worth < score(problem, first).worth else best_among(problem, [first, found])
+    return found if score(problem, found).worth < first.played.worth else best_among(problem, [first.schedule, found])
 
 
 def _search_exactly(
@@ -119,13 +126,14 @@ def _search_exactly(
     shop, cooling = workshop_of(problem), COOLING
     if not is_first:
         cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
-    avoidable = score(problem, first).worth - unavoidable(problem, first) / problem.span
+    worth = score(problem, first).worth
+    avoidable = worth - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
 
     def run(seed: int) -> tuple[np.ndarray, int]:
         own, tools, start = copy(budget), own_copy(shop), first
-        report = _reporter(problem, first, own) if seed == seeds[0] else lambda cost: None
+        report = _reporter(problem, worth, own) if seed == seeds[0] else lambda cost: None
         if congested:
             start = best_among(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
         search = ExactSearch(problem, tools, start, seed)
@@ -136,9 +144,8 @@ def _search_exactly(
     return best_among(problem, [first, *schedules]), sum(moves)
 
 
-def _reporter(problem: Problem, first: np.ndarray, budget: Budget) -> Callable[[float], None]:
+def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[float], None]:
     """Make the function that tells the user how far the search has come, and its lowest cost so far."""
-    lowest = score(problem, first).worth
 
     def report(cost: float) -> None:
         nonlocal lowest

@@ -25,7 +25,7 @@ def intervals_of_file(file: Source, flags: Settings, observer: Observer) -> Inte
 
 
 def intervals_of(instance: Instance) -> Intervals:
-    if instance.lawless == len(instance.machines):
+    if not instance.has_laws:
         raise InputError(
             "no machine has a failure law, so none has a best interval", instance.source, "Add laws and costs."
         )

@@ -15,10 +15,13 @@ from cmr_cli.formats.instances.positions import point_in
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.site_rules import check_hours, hours_in
 from cmr_cli.formats.instances.sites import read_ids
+from cmr_cli.formats.logs.words import WORDS
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, times_in
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, refuse_leavers, sift_states, words
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Task
+from cmr_cli.model.fleet import Need
+from cmr_cli.model.history import DONE
 from cmr_cli.model.instance import SKILL_SEPARATOR, Machine, Technician
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
@@ -27,7 +30,7 @@ from cmr_cli.tables.table import Table
 from cmr_cli.time_units import converted
 
 _OPEN = words("open,new,planned,scheduled,assigned,ready,to do,released,in progress,overdue,appr,rel,offen")
-_DONE = words("done,completed,complete,closed,finished,resolved,invoiced,comp,teco,erledigt")
+_DONE = frozenset(word for word, meaning in WORDS.items() if meaning == DONE) - words("ok,verified")
 _PRIORITIES = {
     1: words("emergency,critical,immediate,highest,very high,urgent,p1"),
     2: words("high,important,major,hoch,haute,alta,p2"),
@@ -98,10 +101,10 @@ def read_tasks(
     assets.leave_out_rows(table, "sites")
     names, skills = read_ids(table), {machine.id: machine.skills for machine in machines}
     times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), "not_before", "due"))
-    tasks = []
+    tasks, sites = [], {name: index for index, name in enumerate(draft.places)}
     for (name, where), row in zip(names.items(), table.rows, strict=True):
         with table.reading.tolerant():
-            customer = _customer(draft, table, row, assets)
+            customer = _customer(draft, table, row, assets, sites)
             needs = parse_skills(table.text(row, "skill"))
             technician = "" if table.text(row, "technician").casefold() in _ANYONE else people.of(table, row)
             _check_crew(table, row, needs or skills.get(customer, frozenset()), technician, crew)
@@ -120,13 +123,13 @@ def read_tasks(
     return tasks
 
 
-def _customer(draft: Draft, table: Table, row: Row, assets: Names) -> str:
+def _customer(draft: Draft, table: Table, row: Row, assets: Names, sites: Mapping[str, int]) -> str:
     """The task's asset, or else its own id, which then names its place."""
     name, asset, point = table.text(row, "id"), table.text(row, "customer"), point_in(draft, table, row)
     if asset.casefold() not in BLANK and (point is None or assets.match(asset) in assets.known):
         customer = assets.of(table, row)
         if point and draft.coordinates is not None:
-            there = draft.coordinates[list(draft.places).index(customer)]
+            there = draft.coordinates[sites[customer]]
             if not np.allclose(point, there, rtol=0, atol=_SAME_PLACE):
                 cause = f"these are not the coordinates of {customer}, whose own are used"
                 table.notes.append(Warned(f"{table.where(row)}: {cause}."))
@@ -165,7 +168,7 @@ def _priority(text: str) -> int:
 
 
 def _check_crew(table: Table, row: Row, needs: frozenset[str], technician: str, crew: Sequence[Technician]) -> None:
-    if not any(needs <= each.skills for each in crew if technician in ("", each.id)):
+    if not any(map(Need(needs, technician).is_met_by, crew)):
         who, key = (f"{technician} lacks", "technician") if technician else ("every technician lacks", "skill")
         cause = f"{who} a skill that this task needs: {listing(sorted(map(quote, needs)))}"
         raise InputError(cause, table.where(row, key), "Correct the skill, or give the task to someone who has it.")

@@ -1,5 +1,6 @@
 """Maximum intervals and due dates that a plan does not keep, and why. They do not make it infeasible."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,7 @@ class Breach:
     task: str | None = None
 
 
-def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
+def _overruns(problem: Problem, played: Score, rounding: float) -> list[tuple[float, int, float]]:
     """List the time at which each breach begins, its machine, and the time at which it ends."""
     if not problem.ruled:
         return []
@@ -44,16 +45,28 @@ def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tup
     return sorted(zip(due[late].tolist(), customers[late].tolist(), ends[late].tolist(), strict=True))
 
 
-def find_breaches(problem: Problem, played: Score, when: When, rounding: float, solved: bool) -> tuple[Breach, ...]:
+def find_breaches(
+    problem: Problem, played: Score, misses: list[Miss], when: When, rounding: float, solved: bool
+) -> tuple[Breach, ...]:
     """Describe each breach. A plan that was ``solved`` had no room where a plan from a file simply has no visit."""
     found = []
-    for due, j, until in overruns(problem, played, rounding):
+    for due, j, until in _overruns(problem, played, rounding):
         name, since = problem.instance.items[j].id, due - problem.machines["max_age"][j]
         cause, reason = _cause(problem, j, since, due, solved)
         message = f"machine {name} must be serviced by {when(due)} but {_end(problem, until, when)}, because {reason}"
         found.append(Breach(name, due, until, cause, message))
-    found += [_missed(problem, played, miss, when, solved) for miss in find_misses(problem, played, rounding)]
+    found += [_missed(problem, played, miss, when, solved) for miss in misses]
     return tuple(sorted(found, key=lambda breach: breach.due))
+
+
+def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
+    breaches = find_breaches(problem, played, find_misses(problem, played), str, 0.0, True)
+    return [each for each in breaches if each.cause == "unplanned"]
+
+
+def lacks_room(breaches: Iterable[Breach]) -> bool:
+    """Whether a plan with these breaches misses a window that it might keep."""
+    return any(each.cause == "unplanned" and each.kind != "interval" for each in breaches)
 
 
 def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: bool) -> Breach:

@@ -11,7 +11,7 @@ from cmr_cli.model.plans.breaches import find_breaches
 from cmr_cli.model.plans.breaks import breaks_of
 from cmr_cli.model.plans.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.model.plans.loads import played_loads
-from cmr_cli.model.plans.misses import mark_misses
+from cmr_cli.model.plans.misses import find_misses, with_misses
 from cmr_cli.model.plans.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import Visit, schedule_of
@@ -53,8 +53,8 @@ def evaluate_schedule(
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
     played = score(problem, schedule)
     taken = played.breaks[played.breaks["room"] >= -max(rounding, TOLERANCE * problem.horizon)]
-    mark_misses(problem, played, rounding)
-    breaches = find_breaches(problem, played, when, rounding, solved=method != "check")
+    played = with_misses(played, misses := find_misses(problem, played, rounding))
+    breaches = find_breaches(problem, played, misses, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
         method,

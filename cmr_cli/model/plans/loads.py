@@ -29,7 +29,8 @@ class Loads(NamedTuple):
     @property
     def spread(self) -> float:
         """The widest gap between the loads of two technicians with the same skills."""
-        return max((float(np.ptp(self.shares[members])) for members in self.members), default=0.0)
+        shares = self.shares
+        return max((float(np.ptp(shares[members])) for members in self.members), default=0.0)
 
     def floors(self, width: float) -> np.ndarray:
         """For each group, lay a band of this width where its loads are least outside it. Return its lower edges."""
@@ -41,11 +42,8 @@ class Loads(NamedTuple):
 
 def loads_of(problem: Problem, routes: np.ndarray, serving: np.ndarray, driving: np.ndarray) -> Loads:
     """Add up the time spent on some stops, whose routes are given."""
-    shifts, crew, skills = problem.fleet.routes, problem.instance.technicians, dict[frozenset[str], int]()
-    on_duty = np.bincount(shifts["technician"], np.maximum(shifts["closing"] - shifts["opening"], 0), len(crew))
-    groups = np.array([skills.setdefault(technician.skills, len(skills)) for technician in crew])
-    serving, driving = (np.bincount(shifts["technician"][routes], each, len(crew)) for each in (serving, driving))
-    return Loads(serving, driving, on_duty, np.where(on_duty > 0, groups, -1))
+    technicians, count = problem.fleet.routes["technician"][routes], len(problem.instance.technicians)
+    return Loads(*(np.bincount(technicians, each, count) for each in (serving, driving)), *problem.duties)
 
 
 def played_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> Loads:

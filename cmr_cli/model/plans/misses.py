@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 from cmr_cli.model.contracts import Due
@@ -16,7 +17,7 @@ class Miss(NamedTuple):
     visit: int | None  # The late visit that makes up for it, if there is one.
 
 
-def find_misses(problem: Problem, played: Score, rounding: float) -> list[Miss]:
+def find_misses(problem: Problem, played: Score, rounding: float = 0.0) -> list[Miss]:
     """List the windows that close within the plan, or have closed before it, without a visit in them."""
     if not problem.instance.has_dues:
         return []
@@ -35,11 +36,15 @@ def find_misses(problem: Problem, played: Score, rounding: float) -> list[Miss]:
     return misses
 
 
-def mark_misses(problem: Problem, played: Score, rounding: float = 0.0) -> None:
+def with_misses(played: Score, misses: list[Miss]) -> Score:
     """A visit after its window is late, and a machine whose window has passed without one is overdue."""
-    for item, _, visit in find_misses(problem, played, rounding):
+    if not misses:
+        return played
+    visits, machines = played.visits.copy(), played.machines.copy()
+    for item, _, visit in misses:
         if visit is None:
-            played.machines["overdue"][item] = 1
-        elif not played.visits["late"][visit]:
-            played.visits["late"][visit] = 1
-            played.machines["late"][item] += 1
+            machines["overdue"][item] = 1
+        elif not visits["late"][visit]:
+            visits["late"][visit] = 1
+            machines["late"][item] += 1
+    return replace(played, visits=visits, machines=machines)

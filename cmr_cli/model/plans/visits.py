@@ -69,3 +69,9 @@ def row_for(instance: Instance, customer: str, task: str | None) -> int:
         raise InputError(cause, fix="Correct the customer, or the task.")
     fix = suggest(str(task), tasks) if tasks else "Give the table of tasks with --tasks."
     raise InputError(f"the instance has no task {quote(task)}", fix=fix)
+
+
+def visits_from(instance: Instance, schedule: np.ndarray) -> tuple[Visit, ...]:
+    """Undo :func:`schedule_of`."""
+    crew, keys = instance.technicians, [item.key for item in instance.items]
+    return tuple(Visit(crew[k].id, keys[j][0], start, task=keys[j][1]) for k, j, start in schedule.tolist())

@@ -7,7 +7,7 @@ from types import ModuleType
 from cmr_cli.reports.plotting import Figure
 
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.model.plans.misses import mark_misses
+from cmr_cli.model.plans.misses import find_misses, with_misses
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
@@ -39,15 +39,14 @@ def svg_figures(result: Result) -> dict[str, str]:
 
 def _available(result: Result) -> list[str]:
     instance = result.instance
-    lacking = {"map": instance.coordinates is None, "curves": instance.lawless == len(instance.machines)}
+    lacking = {"map": instance.coordinates is None, "curves": not instance.has_laws}
     return [name for name in _PARTS if not lacking.get(name)]
 
 
 def _played(result: Result) -> tuple[Problem, Score]:
     problem = Problem.of(result.instance)
     played = score(problem, schedule_of(result.instance, result.visits))
-    mark_misses(problem, played)
-    return problem, played
+    return problem, with_misses(played, find_misses(problem, played))
 
 
 def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:

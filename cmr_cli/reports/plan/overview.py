@@ -16,8 +16,8 @@ _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is show
 
 class Overview:
     def __init__(self, result: Result) -> None:
-        self.instance, self.summary = result.instance, result.summary
-        self.problem, self.work, self.headline = Problem.of(result.instance), work_figures(result), headline(result)
+        self.result, self.instance, self.summary = result, result.instance, result.summary
+        self.problem = Problem.of(result.instance)
         self.played = score(self.problem, schedule_of(result.instance, result.visits))
 
     def money(self) -> dict[str, float]:
@@ -33,8 +33,8 @@ class Overview:
 
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
-        if self.instance.lawless == len(self.instance.machines):
-            return self.headline
+        if not self.instance.has_laws:
+            return headline(self.result)
         money, failures = self.money(), self.played.visits["failure"].sum()
         meanings = {
             "Service": "visits that find the machine working",
@@ -52,11 +52,12 @@ class Overview:
         before = float(self.problem.machines["downtime_cost"] @ self.played.machines["down_before"])
         if before > _WORTH_SHOWING * sum(money.values()):
             figures.append(("Earlier", f"{before:,.{decimals}f}", "downtime before the plan, not in the total"))
+        work = {figure[0]: figure for figure in work_figures(self.result)}
         return [
-            *(self.work[:3] if self.instance.has_dues else []),
+            *(work[name] for name in ("Visits", "Work", "Driving") if self.instance.has_dues),
             *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
-            self.work[-1],
+            work["Breaches"],
         ]
 
     def load(self) -> Grid:

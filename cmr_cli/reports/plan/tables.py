@@ -260,7 +260,7 @@ def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
         "start",
         "end",
         "return",
-        "failure" if instance.lawless < len(instance.machines) else "",
+        "failure" if instance.has_laws else "",
         "",
         *carried,
     ]

@@ -24,7 +24,7 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
         _changes(result, width, full),
         _figures(result, width),
         as_text(Overview(result).load(), width) if result.instance.has_dues or result.instance.balance else "",
-        as_text(customers, width) if result.instance.lawless < len(result.customers) else "",
+        as_text(customers, width) if result.instance.has_laws else "",
         _routes(result, width, full),
     ]
     if not full:
