@@ -11,6 +11,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.callouts import Response
 from cmr_cli.model.commitments import Absence, Appointment, Key
 from cmr_cli.model.contracts import Contract, Due, Task
 from cmr_cli.model.history import Situation
@@ -21,6 +22,7 @@ from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.recipe import DEFAULT_HORIZON
 from cmr_cli.settings.table import Settings
+from cmr_cli.time_units import converted
 
 DEFAULT_DELTA_COST = 0.2
 SKILL_SEPARATOR = ";"
@@ -50,6 +52,23 @@ class Machine:
     contract: Contract | None = None
     visited: float = -math.inf  # In a replan, the start of its last visit that counts for the contract.
     task: Task | None = None  # Set in the stand-in by which a task is planned.
+    reported: float = 0.0  # The share of its failures that are phoned in.
+    response: Response | None = None
+    call_rate: float = 0.0  # Without a law, its call-outs in a unit of time.
+    call_time: float | None = None  # Without a law, the length of a call-out, if it is not the instance's.
+
+    @property
+    def has_callouts(self) -> bool:
+        return bool(self.reported if self.law else self.call_rate)
+
+    @property
+    def is_mended(self) -> bool:
+        """Whether a known breakdown gets a call-out, and not a repair that renews the machine."""
+        return bool(self.reported or self.response or self.law is None)
+
+    @property
+    def call_cost(self) -> float:
+        return self.corrective_cost + self.downtime_cost * (self.response.length if self.response else 0.0)
 
     @property
     def key(self) -> Key:
@@ -69,6 +88,7 @@ class Technician:
     skills: frozenset[str] = frozenset()
     shift: Shift | Weekly | None = None
     rest: Rest | None = None
+    on_call: Shift | Weekly | None = None  # The hours in which they take call-outs outside their shifts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +134,7 @@ class Instance:
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
     tasks: tuple[Task, ...] = field(default=(), repr=False)
     balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
+    call_time: float | None = field(default=None, repr=False)  # The length of a call-out to a machine without a law.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.items), matrix=self.matrix is not None)
@@ -125,6 +146,7 @@ class Instance:
         self._check_sites()
         self._check_technicians()
         hours = [*map(self.shift_of, self.technicians), *(item.hours for item in self.items)]
+        hours += [technician.on_call for technician in self.technicians]
         hours += [rest.window for rest in map(self.rest_of, self.technicians) if rest]
         if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
             fix = "Give --start-date, the date on which the plan begins."
@@ -206,6 +228,17 @@ class Instance:
     @property
     def has_laws(self) -> bool:
         return self.lawless < len(self.machines)
+
+    @cached_property
+    def has_callouts(self) -> bool:
+        return any(machine.has_callouts for machine in self.machines)
+
+    def call_time_of(self, machine: Machine) -> float:
+        """Where nothing says how long a call-out takes, it is an hour, or without a unit as long as a service."""
+        if machine.law:
+            return machine.corrective_time
+        usual = converted(1.0, "hour", self.time_unit) if self.time_unit else machine.preventive_time
+        return next(each for each in (machine.call_time, self.call_time, usual) if each is not None)
 
     @property
     def extensions(self) -> list[str]:

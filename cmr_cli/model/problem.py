@@ -69,8 +69,8 @@ class Problem:
 
     @cached_property
     def bound(self) -> float:
-        """The sum of the best rates, Σg. No plan has a lower objective or cost."""
-        return float(self.machines["best_rate"].sum())
+        """The sum of the best rates, Σg, with the call-outs that no visit prevents. No plan has a lower objective."""
+        return float(self.machines["best_rate"].sum() + self.machines["call_rate"] @ self.machines["call_cost"])
 
     @property
     def now(self) -> float:
@@ -158,6 +158,7 @@ def _machine_table(machines: Sequence[Machine], sites: dict[str, int], needs: di
             *(machine.preventive_time, machine.corrective_time, machine.delta_cost, machine.age),
             *(sites[machine.id], needs[need_of(machine)], machine.max_interval),
             -np.inf if machine.down_since is None else max(machine.down_since, np.nextafter(-machine.age, np.inf)),
+            *(machine.reported, machine.call_cost, 0.0 if machine.law else machine.call_rate),
         )
         for machine in machines
     ]

@@ -57,7 +57,7 @@ def solve(
         solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
     else:
         solution = solver(planned, options, clock)
-    if instance.has_dues and not instance.situation and not (robust and problem.bound):
+    if instance.has_dues and not instance.situation and not (robust and instance.has_laws):
         solution = replace(solution, schedule=hastened(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule

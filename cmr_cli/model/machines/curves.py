@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.machines.lifetime import LAW_FIELDS, Life, failure_at, life_at
+from cmr_cli.model.machines.ageing import Life, failure_at, life_at
+from cmr_cli.model.machines.lifetime import LANDMARKS, LAW_FIELDS, NEVER, hazard_at, landmark
 
 EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
 
@@ -23,6 +24,9 @@ MACHINE = np.dtype(
         ("skill", "i8"),
         ("max_age", "f8"),  # Its maximum interval, or infinity.
         ("down_since", "f8"),  # It is known to have failed at this time. Otherwise this is minus infinity.
+        ("reported", "f8"),  # p, the share of its failures that get a call-out.
+        ("call_cost", "f8"),  # A call-out's cost, with the downtime that the response time allows.
+        ("call_rate", "f8"),  # Without a law, its call-outs in a unit of time.
         # The next two come from the exact curve.
         ("best_age", "f8"),  # δ°. It is infinite if upkeep never pays.
         ("best_rate", "f8"),  # g, the cost rate at that age.
@@ -56,7 +60,7 @@ def service_time(machine: Record, life: Life) -> float:
 
 @helper
 def service_at(machine: Record, age: float) -> float:
-    return service_time(machine, Life(failure_at(machine, age), 0.0, 0.0, 0.0))
+    return service_time(machine, Life(failure_at(machine, age), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @helper
@@ -73,9 +77,9 @@ def wait_given_failure(life: Life) -> float:
 
 @helper
 def cycle_cost(machine: Record, life: Life) -> float:
-    """The expected cost of a visit and of the downtime before it, N."""
+    """The expected cost of a visit, and of the downtime and the call-outs before it, N."""
     repair = (machine.corrective_cost - machine.preventive_cost) * life.failure
-    return machine.preventive_cost + repair + machine.downtime_cost * life.downtime
+    return machine.preventive_cost + repair + machine.downtime_cost * life.downtime + machine.call_cost * life.calls
 
 
 @helper
@@ -91,7 +95,8 @@ def excess_slopes(machine: Record, life: Life) -> tuple[float, float]:
     longer = machine.corrective_time - machine.preventive_time
     net = machine.corrective_cost - machine.preventive_cost - machine.best_rate * longer
     slope = net * life.density + machine.downtime_cost * life.failure - machine.best_rate
-    return slope, net * life.density_slope + machine.downtime_cost * life.density
+    bend = net * life.density_slope + machine.downtime_cost * life.density
+    return slope + machine.call_cost * life.call_rate, bend + machine.call_cost * life.call_slope
 
 
 @inlined
@@ -103,7 +108,7 @@ def is_down(machine: Record, renewed: float) -> bool:
 @inlined
 def life_between(machine: Record, renewed: float, time: float) -> Life:
     if is_down(machine, renewed):
-        return Life(1.0, max(time - machine.down_since, 0.0), 0.0, 0.0)
+        return Life(1.0, max(time - machine.down_since, 0.0), 0.0, 0.0, 0.0, 0.0, 0.0)
     return life_at(machine, time - renewed)
 
 
@@ -155,7 +160,7 @@ def curve_from(machine: Record, wait: float, age: float, life: Life) -> Point:
     """The fixed-wait curve C(age; wait) of Eq. 2 and 3, or the exact curve if ``wait`` is ``EXACT``."""
     cost = cycle_cost(machine, life)
     length = age + service_time(machine, life)
-    cost_slope = (machine.corrective_cost - machine.preventive_cost) * life.density
+    cost_slope = (machine.corrective_cost - machine.preventive_cost) * life.density + machine.call_cost * life.call_rate
     length_slope = 1.0 + service_slope(machine, life)
     if wait == EXACT:
         cost_slope += machine.downtime_cost * life.failure
@@ -177,7 +182,16 @@ def curve_at(machine: Record, wait: float, age: float) -> Point:
 
 @helper
 def curve_limit(machine: Record, wait: float) -> float:
-    """The rate that a curve tends to at great ages."""
+    """The rate that a curve tends to at great ages.
+
+    If every failure is reported, it is that of the call-outs up to an age beyond any use, since a lognormal law's
+    hazard falls to 0 in the end.
+    """
+    if machine.law == NEVER:
+        return 0.0
+    if machine.reported == 1.0:
+        age = landmark(machine, LANDMARKS)
+        return machine.call_cost * hazard_at(machine, age)[0] / age
     if wait == EXACT:
         return machine.downtime_cost
     cost = machine.corrective_cost + wait * machine.downtime_cost

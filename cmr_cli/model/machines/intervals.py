@@ -3,8 +3,9 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.model.machines.ageing import age_mark, life_at
 from cmr_cli.model.machines.curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
-from cmr_cli.model.machines.lifetime import LANDMARKS, NEVER, landmark, life_at
+from cmr_cli.model.machines.lifetime import LANDMARKS, NEVER
 from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
@@ -53,7 +54,7 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
         best_age, best_rate = 0.0, at_once
     previous, falling = 0.0, True
     for z in range(-LANDMARKS, LANDMARKS + 1):
-        age = landmark(machine, z)
+        age = age_mark(machine, z)
         if age <= previous:
             continue
         rising = curve_at(machine, wait, age).slope > 0.0
@@ -73,7 +74,7 @@ def _edge(machine: Record, wait: float, best_age: float, level: float, direction
     inside = best_age
     for step in range(-LANDMARKS, LANDMARKS + 64):
         if step <= LANDMARKS:
-            age = landmark(machine, step * int(direction))
+            age = age_mark(machine, step * int(direction))
         elif direction < 0.0:
             if curve_at(machine, wait, 0.0).rate <= level:
                 break
@@ -173,7 +174,7 @@ def find_windows(
 
 
 def needs_exact_curve(machines: np.ndarray, exact: np.ndarray) -> np.ndarray:
-    """Which machines the fixed-wait curve would mislead, given their ``exact`` windows."""
-    waits = np.where(np.isfinite(exact["age"]), exact["wait_at_best"], EXACT)
+    """Which machines the fixed-wait curve would mislead, given their ``exact`` windows. It has no call-outs."""
+    waits = np.where(np.isfinite(exact["age"]) & (machines["reported"] == 0), exact["wait_at_best"], EXACT)
     fixed = find_windows(machines, waits, np.zeros(len(machines)))
     return (fixed["wait"] == EXACT) | (fixed["exact_rate"] > MISLEADING * exact["rate"])

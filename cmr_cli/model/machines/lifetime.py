@@ -1,7 +1,6 @@
-"""Closed forms of the failure laws: F (Eq. 1), its integral G, the density, and random draws."""
+"""Closed forms of the failure laws: F (Eq. 1), its integral G, the density, the hazard, and random draws."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ LAW_FIELDS += [("mean_life", "f8"), ("constant", "f8")]
 
 _SHARPEST = 1e-9  # A law must spread over this share of its mean, or ages in double precision could not resolve it.
 _ROOT_HALF = math.sqrt(0.5)
+_LOG_TWO_ROOT_PI = math.log(2 * math.sqrt(math.pi))
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
 LANDMARKS = 7  # Curves are scanned at the landmarks from -7 to 7. Beyond them, F is within 1e-12 of 0 or 1.
@@ -24,13 +24,7 @@ _WEIBULL_LANDMARKS = np.array(
 )
 
 
-class Life(NamedTuple):
-    """A law at one age."""
-
-    failure: float  # F
-    downtime: float  # G, the integral of F
-    density: float  # f
-    density_slope: float  # f'
+Values = tuple[float, float, float, float]  # F, its integral G, the density f, and f'
 
 
 def law_row(law: Law | None) -> tuple[int, float, float, float, float, float]:
@@ -59,7 +53,8 @@ def _bell(z: float) -> float:
 
 
 @helper
-def _below(z: float) -> float:
+def below(z: float) -> float:
+    """Φ, the standard normal law."""
     return 0.5 * math.erfc(-z * _ROOT_HALF)
 
 
@@ -92,47 +87,48 @@ def _upper_gamma(a: float, x: float) -> float:
 
 
 @helper
-def _weibull(machine: Record, age: float) -> Life:
+def _weibull(machine: Record, age: float, share: float) -> Values:
     shape = machine.shape
-    z = math.exp(shape * math.log(age / machine.scale))
+    z = share * math.exp(shape * math.log(age / machine.scale))
+    mean = machine.mean_life if share == 1.0 else machine.mean_life * share ** (-1.0 / shape)
     if z > 700.0:
-        return Life(1.0, age - machine.mean_life, 0.0, 0.0)
+        return 1.0, age - mean, 0.0, 0.0
     survival = math.exp(-z)
     failure = 1.0 - survival if z > 0.01 else -math.expm1(-z)
     a = 1.0 + 1.0 / shape
     if z < a + 1.0:
         partial_mean = age * z * survival * _lower_gamma(a, z)
     else:
-        partial_mean = machine.mean_life - age * z * survival * _upper_gamma(a, z)
+        partial_mean = mean - age * z * survival * _upper_gamma(a, z)
     density = shape * z * survival / age
-    return Life(failure, age * failure - partial_mean, density, density * (shape - 1.0 - shape * z) / age)
+    return failure, age * failure - partial_mean, density, density * (shape - 1.0 - shape * z) / age
 
 
 @helper
-def _normal(machine: Record, age: float) -> Life:
+def _normal(machine: Record, age: float) -> Values:
     sd, cut = machine.scale, machine.constant
     z = (age - machine.location) / sd
     density = _bell(z) / (sd * (1.0 - cut))
     slope = -z * density / sd
     if age * (1.0 + abs(z)) < 1e-4 * sd:  # So close to the truncation, the closed form cancels to noise.
-        return Life(age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope)
-    failure = (_below(z) - cut) / (1.0 - cut)
+        return age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope
+    failure = (below(z) - cut) / (1.0 - cut)
     downtime = (age - machine.location) * failure + sd * sd * density - (machine.mean_life - machine.location)
-    return Life(failure, downtime, density, slope)
+    return failure, downtime, density, slope
 
 
 @helper
-def _lognormal(machine: Record, age: float) -> Life:
+def _lognormal(machine: Record, age: float) -> Values:
     sigma = machine.scale
     z = (math.log(age) - machine.location) / sigma
-    failure = _below(z)
+    failure = below(z)
     density = _bell(z) / (age * sigma)
-    downtime = age * failure - machine.mean_life * _below(z - sigma)
-    return Life(failure, downtime, density, -density * (1.0 + z / sigma) / age)
+    downtime = age * failure - machine.mean_life * below(z - sigma)
+    return failure, downtime, density, -density * (1.0 + z / sigma) / age
 
 
 @helper
-def _gamma(machine: Record, age: float) -> Life:
+def _gamma(machine: Record, age: float) -> Values:
     shape, x = machine.shape, age / machine.scale
     front = math.exp(shape * math.log(x) - x - machine.constant)
     if x < shape + 1.0:
@@ -142,35 +138,43 @@ def _gamma(machine: Record, age: float) -> Life:
         failure = 1.0 - front * _upper_gamma(shape, x)
         higher = failure - front / shape
     density = front / age
-    return Life(failure, age * failure - machine.mean_life * higher, density, density * (shape - 1.0 - x) / age)
+    return failure, age * failure - machine.mean_life * higher, density, density * (shape - 1.0 - x) / age
 
 
 @helper
-def life_at(machine: Record, age: float) -> Life:
-    """Evaluate the machine's law at an age. At an age of 0 or less it cannot have failed."""
-    if age <= 1e-100 or machine.law == NEVER:
-        return Life(0.0, 0.0, 0.0, 0.0)
+def law_at(machine: Record, age: float, share: float) -> Values:
+    """Evaluate the law at an age above 0. A Weibull law may be taken with only a ``share`` of its hazard."""
     if machine.law == WEIBULL:
-        life = _weibull(machine, age)
-    elif machine.law == NORMAL:
-        life = _normal(machine, age)
-    elif machine.law == LOGNORMAL:
-        life = _lognormal(machine, age)
-    else:
-        life = _gamma(machine, age)
-    downtime = life.downtime if life.downtime > 0.0 else 0.0
-    return Life(life.failure, downtime, life.density, life.density_slope)
+        return _weibull(machine, age, share)
+    if machine.law == NORMAL:
+        return _normal(machine, age)
+    if machine.law == LOGNORMAL:
+        return _lognormal(machine, age)
+    return _gamma(machine, age)
 
 
 @helper
-def failure_at(machine: Record, age: float) -> float:
-    """Give the same F as :func:`life_at`, to the last bit, without the work of finding G."""
-    if machine.law == WEIBULL and age > 1e-100:
-        z = math.exp(machine.shape * math.log(age / machine.scale))
-        return 1.0 if z > 700.0 else 1.0 - math.exp(-z) if z > 0.01 else -math.expm1(-z)
-    if machine.law == NORMAL and age > machine.scale:
-        return (_below((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
-    return life_at(machine, age).failure
+def hazard_at(machine: Record, age: float) -> tuple[float, float, float]:
+    """The cumulative hazard -log S and its first two derivatives, accurately far into the tail."""
+    scale, shape = machine.scale, machine.shape
+    if machine.law == WEIBULL:
+        total = math.exp(min(shape * math.log(age / scale), 500.0))
+        return total, shape * total / age, shape * (shape - 1.0) * total / age**2
+    failure, _, density, slope = law_at(machine, age, 1.0)
+    if failure < 0.9999:
+        hazard = density / (1.0 - failure)
+        return -math.log1p(-failure), hazard, slope / (1.0 - failure) + hazard**2
+    # The tail of a normal law is half of the tail of a gamma law of shape 1/2, at z²/2.
+    x, z, stretch, offset = age / scale, 0.0, 1.0 / scale, machine.constant
+    trend = (shape - 1.0 - x) / age  # f'/f
+    if machine.law != GAMMA:
+        spread = scale if machine.law == NORMAL else scale * age
+        z = ((age if machine.law == NORMAL else math.log(age)) - machine.location) / scale
+        trend = -z / spread - (0.0 if machine.law == NORMAL else 1.0 / age)
+        shape, x, stretch, offset = 0.5, 0.5 * z * z, z / spread, _LOG_TWO_ROOT_PI + math.log1p(-machine.constant)
+    tail = _upper_gamma(shape, x)
+    hazard = stretch / (x * tail)
+    return x - shape * math.log(x) - math.log(tail) + offset, hazard, hazard * (trend + hazard)
 
 
 @helper
@@ -188,7 +192,7 @@ def landmark(machine: Record, z: int) -> float:
         return machine.scale * math.exp(_WEIBULL_LANDMARKS[z + LANDMARKS] / shape)
     root = 1.0 - 1.0 / (9.0 * shape) + z / (3.0 * math.sqrt(shape))  # Wilson and Hilferty's approximation
     body = shape * root * root * root
-    low_tail = math.exp((math.log(_below(float(z)) * shape) + machine.constant) / shape)
+    low_tail = math.exp((math.log(below(float(z)) * shape) + machine.constant) / shape)
     return machine.scale * (body if body > low_tail else low_tail)
 
 

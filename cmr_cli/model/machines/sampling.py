@@ -3,10 +3,12 @@
 import numpy as np
 
 from cmr_cli.jit import kernel
+from cmr_cli.model.machines.ageing import life_at
 from cmr_cli.model.machines.curves import EXACT, curve_from, excess, service_time, tail_between
-from cmr_cli.model.machines.lifetime import life_at
 
-SAMPLE = np.dtype([(name, "f8") for name in ("failure", "downtime", "service", "excess", "rate", "slope")], align=True)
+SAMPLE = np.dtype(
+    [(name, "f8") for name in ("failure", "downtime", "calls", "service", "excess", "rate", "slope")], align=True
+)
 
 
 def sample(
@@ -28,7 +30,7 @@ def _fill(
     for index in range(len(samples)):
         machine, age, row = machines[customers[index]], ages[index], samples[index]
         life = life_at(machine, age)
-        row.failure, row.downtime = life.failure, life.downtime
+        row.failure, row.downtime, row.calls = life.failure, life.downtime, life.calls
         row.service, row.excess = service_time(machine, life), excess(machine, age, life)
         row.rate, row.slope = curve_from(machine, waits[index], age, life)
 

@@ -93,6 +93,7 @@ def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> 
         setup=played.setup,
         carried=played.carried,
         imbalance=played_loads(problem, played.visits, played.routes).spread if problem.instance.is_balanced else None,
+        callouts=float(machines["calls"].sum()),
     )
 
 

@@ -39,6 +39,11 @@ class Summary:
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
     carried: float = 0.0  # The cost that is passed on past the horizon, in the objective's unit.
     imbalance: float | None = None  # With a balance, the widest gap between the loads of those with the same skills.
+    callouts: float = 0.0  # The expected number of breakdowns that will be phoned in.
+    # The simulation gives the rest, if there are call-outs.
+    response_met: float | None = None  # The share that start within their response time.
+    response_mean: float | None = None
+    response_p95: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.dues import cycle_charges
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
-from cmr_cli.model.machines.lifetime import life_at
+from cmr_cli.model.machines.ageing import life_at
 from cmr_cli.model.plans.breaks import place_breaks
 from cmr_cli.model.plans.loads import imbalance_penalty, played_loads
 from cmr_cli.model.problem import Problem
@@ -17,8 +17,8 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
-# ρ, what is passed on, N, G, and the part of G that falls before the plan begins.
-_SPENDING = [("excess", "f8"), ("carried", "f8"), ("spent", "f8"), ("downtime", "f8"), ("down_before", "f8")]
+# ρ, what is passed on, N, G, the part of G that falls before the plan begins, and the call-outs since then.
+_SPENDING = [(name, "f8") for name in ("excess", "carried", "spent", "downtime", "down_before", "calls")]
 
 PLAYED_VISIT = np.dtype(
     [
@@ -100,6 +100,7 @@ def _service(machine: Record, played: Record, visit: Record) -> None:
     played.failure += visit.failure
     played.spent += curves.cycle_cost(machine, life)
     played.downtime += life.downtime
+    played.calls += life.calls
 
 
 @kernel
@@ -151,15 +152,17 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
     for j in range(len(machines)):
         machine, sums = machines[j], played[j]
         age = horizon - sums.renewed
-        downtime = curves.life_between(machine, sums.renewed, horizon).downtime
+        last, before = (
+            curves.life_between(machine, sums.renewed, horizon),
+            curves.life_between(machine, -machine.age, now),
+        )
         sums.overdue = age > machine.late_age * _PAST
         tail = curves.tail_between(machine, sums.renewed, horizon)
         sums.excess += tail
         sums.carried = curves.ending_cost(machine, sums.renewed, horizon) - tail
-        if machine.age + now > 0.0:
-            sums.down_before = curves.life_between(machine, -machine.age, now).downtime
-        sums.downtime += downtime
-        sums.spent += machine.downtime_cost * downtime
+        calls = last.calls - before.calls + machine.call_rate * (horizon - now)
+        sums.down_before, sums.downtime, sums.calls = before.downtime, sums.downtime + last.downtime, sums.calls + calls
+        sums.spent += machine.downtime_cost * last.downtime + machine.call_cost * calls
         total += sums.excess
         if sums.visits > 0:
             sums.cost /= sums.visits

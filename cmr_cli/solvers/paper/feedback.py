@@ -83,7 +83,7 @@ def _verdict(move: float, stale: int, rounds: int) -> str | None:
 
 
 def _curve_notes(problem: Problem, exact: np.ndarray) -> tuple[str, ...]:
-    names = problem.ids(exact & np.isfinite(problem.exact["age"]))
+    names = problem.ids(exact & np.isfinite(problem.exact["age"]) & (problem.machines["reported"] == 0))
     if not names:
         return ()
     return (f"The exact curve is used where the paper's fixed-wait curve misleads: machines {listing(names)}.",)

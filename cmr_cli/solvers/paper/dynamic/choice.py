@@ -4,8 +4,8 @@ import numpy as np
 
 from cmr_cli.jit import helper, inlined
 from cmr_cli.model.fleet import Fleet, route_at
+from cmr_cli.model.machines.ageing import life_at
 from cmr_cli.model.machines.curves import curve_at, excess, tail_between
-from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.paper.dynamic.offers import (
     Offer,

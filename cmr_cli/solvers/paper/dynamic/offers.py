@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
+from cmr_cli.model.machines.ageing import life_at
 from cmr_cli.model.machines.curves import Point, curve_at, curve_from, service_at, service_time
-from cmr_cli.model.machines.lifetime import life_at
 from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 from cmr_cli.solvers.paper.dynamic.state import State
 
