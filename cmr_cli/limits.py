@@ -46,3 +46,9 @@ def check_technicians(rows: int, where: str) -> None:
 def check_absences(rows: int, where: str) -> None:
     if rows > ABSENCES:
         raise InputError(f"this is over the limit of {ABSENCES:,} absences", where, "Export a shorter time.")
+
+
+def check_callouts(count: float, where: str) -> None:
+    if not count <= VISITS:
+        cause = f"this plan would have over {VISITS:,} call-outs"
+        raise InputError(cause, where, "Check that the laws, the rates and the horizon are in the same unit of time.")

@@ -1,7 +1,7 @@
 """The crew as arrays: every stretch of time in which a technician can leave the depot and come back."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +77,7 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
             instance.source,
             "Give the shift in the same unit of time as the horizon.",
         )
-    hours = {shift: _stretches(instance, shift) for shift in set(shifts)}
+    hours = {shift: stretches_of(instance, shift) for shift in set(shifts)}
     sites = {site: index for index, site in enumerate(instance.sites if instance.situation else instance.depots)}
     out = instance.situation.history.positions if instance.situation else ()
     positions = {name: (sites[site], free) for name, site, free in out if site in sites}
@@ -129,7 +129,7 @@ def _count(instance: Instance, shift: Shift | Weekly) -> float:
     return len(shift.spans) * converted(instance.horizon, instance.calendar.unit, "week")
 
 
-def _stretches(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
+def stretches_of(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
     horizon = instance.horizon
     if isinstance(shift, Weekly):
         assert instance.calendar is not None
@@ -147,7 +147,31 @@ def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, f
     away = [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)]
     if instance.situation:
         away.append((-np.inf, free))
-    for begin, end in away:
+    return without(stretches, away, SEAM * instance.horizon)
+
+
+def without(stretches: Stretches, gaps: Iterable[tuple[float, float]], least: float) -> Stretches:
+    """Cut some gaps out of stretches of time, and keep the pieces that are longer than the ``least``."""
+    for begin, end in gaps:
         parts = [part for a, b in stretches for part in ([a, min(b, begin)], [max(a, end), b])]
-        stretches = [part for part in parts if part[1] - part[0] > SEAM * instance.horizon]
+        stretches = [part for part in parts if part[1] - part[0] > least]
     return stretches
+
+
+def joined(stretches: Iterable[Sequence[float]]) -> Stretches:
+    """Put stretches of time in order, and make one of those that touch."""
+    found: Stretches = []
+    for begin, end in sorted(map(tuple, stretches)):
+        if found and begin <= found[-1][1]:
+            found[-1][1] = max(found[-1][1], end)
+        else:
+            found.append([begin, end])
+    return found
+
+
+def on_call(instance: Instance, technician: Technician) -> Stretches:
+    """When someone takes call-outs outside their shifts. They cover holidays, but not their own absences."""
+    if not technician.on_call:
+        return []
+    away = [(each.begin, each.end) for each in instance.absences if each.technician == technician.id]
+    return without(stretches_of(instance, technician.on_call), away, SEAM * instance.horizon)

@@ -67,8 +67,13 @@ class Machine:
         return bool(self.reported or self.response or self.law is None)
 
     @property
+    def allowed_wait(self) -> float:
+        """The downtime that a call-out is planned with."""
+        return self.response.length if self.response else 0.0
+
+    @property
     def call_cost(self) -> float:
-        return self.corrective_cost + self.downtime_cost * (self.response.length if self.response else 0.0)
+        return self.corrective_cost + self.downtime_cost * self.allowed_wait
 
     @property
     def key(self) -> Key:

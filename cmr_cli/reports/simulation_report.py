@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cmr_cli.model.plans.simulation import Estimate, Simulation
+from cmr_cli.model.callouts import WORKING_HOURS
+from cmr_cli.model.plans.estimates import Estimate
+from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.reports.grid import Grid, number, percent
 
 _LABELS = {
@@ -24,7 +26,15 @@ _LABELS = {
     "any_late_return": "chance that any does",
     "overtime": "total overtime",
 }
-_SHARES = ("failure", "delayed", "late_return", "any_late_return")
+_OF_CALLOUTS = {
+    "callouts": "call-outs",
+    "response_met": "  within their response time",
+    "response_mean": "  mean response",
+    "response_p95": "  95th percentile",
+    "postponed": "visits put off to a later shift",
+    "missed_dues": "visits that miss a due date",
+}
+_SHARES = ("response_met", "failure", "delayed", "late_return", "any_late_return")
 
 
 def simulation_document(simulation: Simulation) -> dict[str, Any]:
@@ -50,6 +60,16 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
         labels["cost"] = "cost with earlier downtime"
     else:
         del labels["cost_within"], labels["downtime_before"]
+    instance, caption = simulation.instance, ""
+    if not instance.has_laws:
+        labels = {key: label for key, label in labels.items() if key not in ("failures", "failure", "down_at_horizon")}
+    if instance.has_callouts:
+        labels |= {key: label for key, label in _OF_CALLOUTS.items() if not math.isnan(simulation.overall[key].value)}
+        caption = f" Times are in {instance.time_unit}s." if instance.time_unit else ""
+        if any(each.response and each.response.counts == WORKING_HOURS for each in instance.machines):
+            caption += " A response is counted in working hours where its response time is."
+    if not instance.has_dues:
+        labels.pop("missed_dues", None)
     for key, label in labels.items():
         estimate = simulation.overall[key]
         value, low, high, planned = (
@@ -61,7 +81,7 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
         ["", "simulated", "95% interval", "planned"],
         rows,
         caption="Costs stop at the horizon, so they favour a plan that leaves machines old. "
-        "Compare plans by the objective.",
+        f"Compare plans by the objective.{caption}",
     )
     order, heading = list(range(len(simulation.customers))), "By machine"
     if len(order) > most:

@@ -23,8 +23,8 @@ def simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> S
     if result.violations:
         count = counted(len(result.violations), "violation")
         observer.notes([f"the plan has {count} (see cmr check), played here as delays."], "Warning")
-    if lawless := result.instance.lawless:
-        observer.notes([f"No failure is drawn for {counted(lawless, 'machine')} without a law."])
+    if lawless := sum(not (machine.law or machine.call_rate) for machine in result.instance.machines):
+        observer.notes([f"No failure is drawn for {counted(lawless, 'machine')} without a law or a rate."])
     with observer.progress("simulate") as report:
         return simulate(
             result.instance, result.visits, runs, seed, lambda done, total: report(done / total, f"{done:,} runs")

@@ -11,6 +11,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.machines.lifetime import LANDMARKS, NEVER, NORMAL, WEIBULL, below, hazard_at, landmark, law_at
+from cmr_cli.model.machines.roots import Bracket, guess, is_open, narrow
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -84,3 +85,18 @@ def failure_at(machine: Record, age: float) -> float:
     if machine.law == NORMAL and age > machine.scale:
         return (below((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
     return life_at(machine, age).failure
+
+
+@helper
+def age_at_hazard(machine: Record, level: float, oldest: float) -> float:
+    """The age at which the cumulative hazard reaches a level. It is infinite if that is beyond the ``oldest``."""
+    if machine.law == WEIBULL:
+        age = machine.scale * level ** (1.0 / machine.shape)
+        return age if age <= oldest else np.inf
+    if oldest <= 0.0 or hazard_at(machine, oldest)[0] < level:
+        return np.inf
+    bracket = Bracket(0.0, -level, oldest, hazard_at(machine, oldest)[0] - level, 0.0)
+    while is_open(bracket):
+        age = guess(bracket)
+        bracket = narrow(bracket, age, hazard_at(machine, age)[0] - level)
+    return bracket.new

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
+from cmr_cli.jit.references import by_reference
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
 from cmr_cli.model.machines.lifetime import draw_lifetime
 from cmr_cli.model.rules import has_hours, hours_after
@@ -13,10 +14,32 @@ from cmr_cli.model.tolerance import TOLERANCE
 # These are counted for each machine in each run.
 COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
 DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning parts before from within.
-MEASURES = 11
+CALLS, MEASURES = 11, 12
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
 WORKER = np.dtype([("route", "i8"), ("free", "f8"), ("rest", "f8")], align=True)
+RUN = np.dtype(
+    [
+        *[(name, "f8") for name in ("late_routes", "overtime")],
+        # The rest are counted only if there are call-outs.
+        ("driving", "f8"),
+        ("response", "f8"),  # The sum of the response times.
+        ("promised", "f8"),  # The call-outs that have a response time to keep.
+        ("met", "f8"),
+        ("postponed", "f8"),  # The visits that leave their shift.
+        ("missed", "f8"),  # The visits that then miss a due date.
+    ],
+    align=True,
+)
+
+
+class Sums(NamedTuple):
+    """What the runs have counted."""
+
+    totals: np.ndarray  # [run, measure]
+    runs: np.ndarray  # RUN
+    moments: np.ndarray  # [machine, measure, power], the sums of each count and of its square
+    overruns: np.ndarray  # Each route's late returns.
 
 
 class Stage(NamedTuple):
@@ -36,20 +59,38 @@ class Stage(NamedTuple):
 
 
 @helper
-def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
-    visit = stage.visits[index]
-    machine, unit, counts = (stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer])
-    worker, route = stage.workers[visit.technician], stage.routes[visit.route]
-    if worker.route != visit.route:  # A new shift, which overtime in the last one may delay.
-        worker.route, worker.free, worker.rest = visit.route, max(worker.free, route.opening), route.rest
-    start = max(visit.start, max(worker.free + visit.trip + visit.setup, unit.renewed))
+def begin_life(stage: Stage, j: int, lifetime: float) -> None:
+    """Nobody has looked at a machine since its last service, so it may already be down."""
+    machine, unit = stage.machines[j], stage.units[j]
+    unit.renewed = -machine.age
+    unit.fails = machine.down_since if is_down(machine, unit.renewed) else unit.renewed + lifetime
+    for measure in range(MEASURES):
+        stage.counts[j, measure] = 0.0
+    stage.counts[j, DOWN_BEFORE] = max(stage.now - unit.fails, 0.0)
+
+
+@helper
+def real_start(stage: Stage, index: int, leg: float) -> tuple[float, float]:
+    """When a visit would start after this leg, and the break that its technician would then still have to take."""
+    visit, slack = stage.visits[index], TOLERANCE * stage.horizon
+    machine, worker = stage.machines[visit.customer], stage.workers[visit.technician]
+    route, rest = stage.routes[worker.route], worker.rest
+    arrival = max(worker.free, route.opening) + leg
+    start = max(visit.start, max(arrival, stage.units[visit.customer].renewed))
     # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.
-    in_the_way = start + visit.end - visit.start > route.rest_closing - route.rest + TOLERANCE * stage.horizon
-    if worker.rest and (stage.rests[visit.route] == index or in_the_way):
-        start = max(start, max(worker.free + visit.trip + visit.setup, route.rest_opening) + worker.rest)
-        worker.rest = 0.0
-    if has_hours(machine) and start - visit.start > TOLERANCE * stage.horizon:
+    in_the_way = start + visit.end - visit.start > route.rest_closing - route.rest + slack
+    if rest and (stage.rests[worker.route] == index or in_the_way):
+        start, rest = max(start, max(arrival, route.rest_opening) + rest), 0.0
+    if has_hours(machine) and start - visit.start > slack:
         start = max(start, hours_after(machine, stage.spans, start, 0.0)[0])
+    return start, rest
+
+
+@helper
+def serve(stage: Stage, index: int, start: float) -> None:
+    """Make a visit. The caller must then draw the machine's next failure."""
+    visit = stage.visits[index]
+    machine, unit, counts = stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer]
     counts[EXCESS] += excess_between(machine, unit.renewed, start, life_between(machine, unit.renewed, start))
     if start - visit.start > TOLERANCE * stage.horizon:
         counts[DELAY] += start - visit.start
@@ -58,57 +99,63 @@ def _visit(stage: Stage, index: int, random: np.random.Generator) -> None:
         counts[FAILURES] += 1.0
         counts[DOWNTIME] += start - unit.fails
         counts[COST] += machine.corrective_cost
-        worker.free = unit.renewed = start + machine.corrective_time
+        unit.renewed = start + machine.corrective_time
     else:
         counts[COST] += machine.preventive_cost
-        worker.free = unit.renewed = start + machine.preventive_time
-    unit.fails = unit.renewed + draw_lifetime(machine, random)
-    if stage.endings[visit.route].last == index:
-        worker.free += stage.endings[visit.route].trip_home + worker.rest
-        late = worker.free - route.closing
-        stage.overrun[visit.route] = late if late > TOLERANCE * stage.horizon else 0.0
+        unit.renewed = start + machine.preventive_time
+    stage.workers[visit.technician].free = unit.renewed
+
+
+@helper
+def come_home(stage: Stage, technician: int, trip: float) -> None:
+    worker = stage.workers[technician]
+    worker.free += trip + worker.rest
+    late = worker.free - stage.routes[worker.route].closing
+    stage.overrun[worker.route] = late if late > TOLERANCE * stage.horizon else 0.0
+
+
+@helper
+def close_run(stage: Stage, sums: Sums, run: int) -> None:
+    counts = stage.counts
+    for index in range(len(stage.visits)):
+        counts[stage.visits[index].customer, OVERRUN] += stage.overrun[stage.visits[index].route] > 0.0
+    for route in range(len(stage.routes)):
+        is_late = stage.overrun[route] > 0.0 and stage.endings[route].last >= 0
+        sums.overruns[route] += is_late
+        sums.runs[run].late_routes += is_late
+        sums.runs[run].overtime += stage.overrun[route]
+    for j in range(len(stage.machines)):
+        machine, unit = stage.machines[j], stage.units[j]
+        counts[j, EXCESS] += tail_between(machine, unit.renewed, stage.horizon)
+        if unit.fails < stage.horizon:
+            counts[j, UNFOUND] = 1.0
+            counts[j, DOWNTIME] += stage.horizon - unit.fails
+        counts[j, DOWN_WITHIN] = counts[j, DOWNTIME] - counts[j, DOWN_BEFORE]
+        counts[j, COST_WITHIN] = counts[j, COST] + machine.downtime_cost * counts[j, DOWN_WITHIN]
+        counts[j, COST] += machine.downtime_cost * counts[j, DOWNTIME]
+        for measure in range(MEASURES):
+            sums.totals[run, measure] += counts[j, measure]
+            sums.moments[j, measure, 0] += counts[j, measure]
+            sums.moments[j, measure, 1] += counts[j, measure] ** 2
 
 
 @kernel
-def play(
-    stage: Stage, random: np.random.Generator, totals: np.ndarray, moments: np.ndarray, overruns: np.ndarray
-) -> None:
-    """Play a run for each row of ``totals`` [run, measure, then overtime].
-
-    ``moments`` [machine, measure, power] gains each count and its square; ``overruns`` [route] each late return.
-    """
-    counts = stage.counts
-    for run in range(len(totals)):
+def play(stage: Stage, random: np.random.Generator, sums: Sums, first: int, last: int) -> None:
+    """Play these runs of a plan that has no call-outs, so that its visits keep their order."""
+    stage, sums = by_reference(stage), by_reference(sums)
+    for run in range(first, last):
         for j in range(len(stage.machines)):
-            unit = stage.units[j]
-            unit.renewed = -stage.machines[j].age  # Nobody has looked since then, so it may already be down.
-            unit.fails = unit.renewed + draw_lifetime(stage.machines[j], random)
-            if is_down(stage.machines[j], unit.renewed):
-                unit.fails = stage.machines[j].down_since
-            for measure in range(counts.shape[1]):
-                counts[j, measure] = 0.0
-            counts[j, DOWN_BEFORE] = max(stage.now - unit.fails, 0.0)
+            begin_life(stage, j, draw_lifetime(stage.machines[j], random))
         for k in range(len(stage.workers)):
             stage.workers[k].route, stage.workers[k].free = -1, 0.0
         for index in range(len(stage.visits)):
-            _visit(stage, index, random)
-        for index in range(len(stage.visits)):
             visit = stage.visits[index]
-            counts[visit.customer, OVERRUN] += stage.overrun[visit.route] > 0.0
+            worker, unit = stage.workers[visit.technician], stage.units[visit.customer]
+            if worker.route != visit.route:
+                worker.route, worker.rest = visit.route, stage.routes[visit.route].rest
+            start, worker.rest = real_start(stage, index, visit.trip + visit.setup)
+            serve(stage, index, start)
+            unit.fails = unit.renewed + draw_lifetime(stage.machines[visit.customer], random)
             if stage.endings[visit.route].last == index:
-                overruns[visit.route] += stage.overrun[visit.route] > 0.0
-                totals[run, -2] += stage.overrun[visit.route] > 0.0
-                totals[run, -1] += stage.overrun[visit.route]
-        for j in range(len(stage.machines)):
-            machine, unit = stage.machines[j], stage.units[j]
-            counts[j, EXCESS] += tail_between(machine, unit.renewed, stage.horizon)
-            if unit.fails < stage.horizon:
-                counts[j, UNFOUND] = 1.0
-                counts[j, DOWNTIME] += stage.horizon - unit.fails
-            counts[j, DOWN_WITHIN] = counts[j, DOWNTIME] - counts[j, DOWN_BEFORE]
-            counts[j, COST_WITHIN] = counts[j, COST] + machine.downtime_cost * counts[j, DOWN_WITHIN]
-            counts[j, COST] += machine.downtime_cost * counts[j, DOWNTIME]
-            for measure in range(counts.shape[1]):
-                totals[run, measure] += counts[j, measure]
-                moments[j, measure, 0] += counts[j, measure]
-                moments[j, measure, 1] += counts[j, measure] ** 2
+                come_home(stage, visit.technician, stage.endings[visit.route].trip_home)
+        close_run(stage, sums, run)

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans import playback
+from cmr_cli.model.plans.callout_play import play_callouts
+from cmr_cli.model.plans.desk import BATCHES, desk_for, response_percentile, route_numbers
+from cmr_cli.model.plans.estimates import Estimate, batched, estimate, percentile, ratio
 from cmr_cli.model.plans.playback import (
+    CALLS,
     COST,
     COST_WITHIN,
     DELAY,
@@ -25,6 +29,7 @@ from cmr_cli.model.plans.playback import (
     MEASURES,
     OVERRUN,
     UNFOUND,
+    Sums,
 )
 from cmr_cli.model.plans.result import Summary
 from cmr_cli.model.plans.scoring import Score, score
@@ -33,17 +38,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rows import Rows
 
 FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
-_Z = 1.959964
+_CALL_WORK = 5  # A call-out takes as long to play as so many visits.
+_RESPONSES = ("response_met", "response_mean", "response_p95")
 _WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
-
-
-class Estimate(NamedTuple):
-    """A simulated value with its 95% confidence interval. ``planned`` is the evaluator's value, or NaN."""
-
-    value: float
-    low: float
-    high: float
-    planned: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -80,32 +77,40 @@ def simulate(
         raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     problem = Problem.of(instance)
     planned, count = score(problem, schedule_of(instance, plan)), len(instance.machines)
-    totals, moments, overruns = _play(problem, planned, runs, np.random.default_rng(seed), progress)
+    sums, responses = _play(problem, planned, runs, np.random.default_rng(seed), progress)
     late, used = (
         np.add.reduceat(each, problem.fleet.first_route[:-1])
-        for each in (overruns, 1.0 * (planned.routes["last"] >= 0))
+        for each in (sums.overruns, 1.0 * (planned.routes["last"] >= 0))
     )
     return Simulation(
         instance,
         runs,
         seed,
-        _overall(problem, planned, totals),
-        [
-            _machine(*each, runs)
-            for each in zip(moments[:count], planned.machines, problem.machines["downtime_cost"], strict=False)
-        ],
+        _overall(problem, planned, sums, responses),
+        [_machine(*each, runs) for each in zip(sums.moments, planned.machines, instance.machines, strict=False)],
         planned.machines["visits"][:count].tolist(),
         (late / np.maximum(used, 1) / runs).tolist(),
     )
 
 
-def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
-    """Add the simulated objective to a summary, from as many runs as play about ``work`` visits in all."""
-    runs = int(np.clip(work / (len(schedule) + len(problem.machines)), FEWEST_RUNS, _MOST_QUICK_RUNS))
+def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int) -> dict[str, Estimate]:
+    """Estimate the overall measures from as many runs as play about ``work`` visits in all."""
     planned = score(problem, schedule)
-    overall = _overall(problem, planned, _play(problem, planned, runs, np.random.default_rng(seed))[0])
+    events = len(schedule) + len(problem.machines) + _CALL_WORK * planned.machines["calls"].sum()
+    runs = int(np.clip(work / events, FEWEST_RUNS, _MOST_QUICK_RUNS))
+    return _overall(problem, planned, *_play(problem, planned, runs, np.random.default_rng(seed)))
+
+
+def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
+    overall = quick_estimates(problem, schedule, work, seed)
     real = overall["objective"]
-    return replace(summary, real=real.value, real_interval=(real.low, real.high), overtime=overall["overtime"].value)
+    responses = {name: overall[name].value for name in _RESPONSES if not math.isnan(overall[name].value)}
+    figures: dict[str, Any] = {
+        "real_interval": (real.low, real.high),
+        "overtime": overall["overtime"].value,
+        **responses,
+    }
+    return replace(summary, real=real.value, **figures)
 
 
 def _play(
@@ -114,9 +119,10 @@ def _play(
     runs: int,
     random: np.random.Generator,
     progress: Callable[[int, int], None] = lambda *_: None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the totals, the moments and the overruns that :func:`playback.play` describes."""
-    routes, size = problem.fleet.routes, len(problem.machines)
+) -> tuple[Sums, np.ndarray]:
+    """Also return the histograms of the response times."""
+    routes, size, calls = problem.fleet.routes, len(problem.machines), planned.machines["calls"].sum()
+    limits.check_callouts(calls, problem.instance.source)
     rests = np.full(len(routes), -1)
     rests[planned.breaks["route"]] = planned.breaks["before"]
     stage = playback.Stage(
@@ -127,74 +133,85 @@ def _play(
         np.zeros(len(routes)),
         np.zeros((size, MEASURES)),
     )
-    totals, moments = np.zeros((runs, MEASURES + 2)), np.zeros((size, MEASURES, 2))
-    overruns, batch = np.zeros(len(routes)), _WORK_PER_CALL // (len(planned.visits) + size) + 1
+    stage, desk = desk_for(problem, stage) if problem.instance.has_callouts else (stage, None)
+    tallies = np.zeros(runs, playback.RUN)
+    sums = Sums(np.zeros((runs, MEASURES)), tallies, np.zeros((size, MEASURES, 2)), np.zeros(len(stage.routes)))
+    batch = int(_WORK_PER_CALL / (len(planned.visits) + size + _CALL_WORK * calls)) + 1
     for first in range(0, runs, batch):
-        playback.play(stage, random, totals[first : first + batch], moments, overruns)
-        progress(min(first + batch, runs), runs)
-    return totals, moments, overruns
+        last = min(first + batch, runs)
+        if desk:
+            play_callouts(stage, desk, random, sums, first, last)
+        else:
+            playback.play(stage, random, sums, first, last)
+        progress(last, runs)
+    if desk:
+        return sums._replace(overruns=sums.overruns[route_numbers(problem.fleet, desk.fleet)]), desk.responses
+    tallies["driving"] = planned.travel + planned.setup
+    return sums, np.zeros((BATCHES, 1))
 
 
-def _overall(problem: Problem, planned: Score, totals: np.ndarray) -> dict[str, Estimate]:
-    runs, machines = len(totals), planned.machines
-    driving = problem.instance.travel_cost * (planned.travel + planned.setup)
+def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray) -> dict[str, Estimate]:
+    instance, totals, tallies, machines = problem.instance, sums.totals, sums.runs, planned.machines
+    driving = instance.travel_cost * (planned.travel + planned.setup)
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
-    modelled = machines["visits"][problem.machines["law"] != NEVER].sum() or math.nan
-    late_routes, overtime = totals[:, -2], totals[:, -1]
-    crew = driving + problem.instance.overtime_cost * overtime
+    has_law = problem.machines["law"] != NEVER
+    modelled, found = machines["visits"][has_law].sum() or math.nan, planned.visits["failure"].sum()
+    known = machines["visits"][~has_law] @ (
+        problem.machines["down_since"][~has_law] > -np.inf
+    )  # Call-outs in the plan.
+    crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
     cost, earlier = totals[:, COST] + crew, problem.machines["downtime_cost"] @ machines["down_before"]
+    downtime = machines["downtime"].sum() + machines["calls"] @ [item.allowed_wait for item in instance.items]
 
     def mean(values: np.ndarray, expected: float = math.nan, share: bool = False) -> Estimate:
-        return _estimate(float(values.mean()), float(values.var()), runs, expected, share)
+        return estimate(float(values.mean()), float(values.var()), len(totals), expected, share)
 
     return {
         "cost": mean(cost, machines["spent"].sum() + driving),
-        "cost_p5": _percentile(cost, 0.05),
-        "cost_p95": _percentile(cost, 0.95),
+        "cost_p5": percentile(cost, 0.05),
+        "cost_p95": percentile(cost, 0.95),
         "cost_within": mean(totals[:, COST_WITHIN] + crew, machines["spent"].sum() + driving - earlier),
         "objective": mean(problem.bound + (totals[:, EXCESS] + crew) / problem.span, planned.objective),
-        "failures": mean(totals[:, FAILURES], planned.visits["failure"].sum()),
-        "failure": mean(totals[:, FAILURES] / modelled, planned.visits["failure"].sum() / modelled, share=True),
+        "failures": mean(totals[:, FAILURES], found),
+        "failure": mean((totals[:, FAILURES] - known).clip(0) / modelled, (found - known) / modelled, share=True),
         "down_at_horizon": mean(totals[:, UNFOUND]),
-        "downtime": mean(totals[:, DOWNTIME], machines["downtime"].sum()),
+        "downtime": mean(totals[:, DOWNTIME], downtime),
         "downtime_before": mean(totals[:, DOWN_BEFORE], machines["down_before"].sum()),
-        "downtime_within": mean(totals[:, DOWN_WITHIN], (machines["downtime"] - machines["down_before"]).sum()),
+        "downtime_within": mean(totals[:, DOWN_WITHIN], downtime - machines["down_before"].sum()),
         "delayed": mean(totals[:, DELAYED] / visits, share=True),
         "delay": mean(totals[:, DELAY] / visits),
-        "late_return": mean(late_routes / routes, share=True),
-        "any_late_return": mean(1.0 * (late_routes > 0), share=True),
-        "overtime": mean(overtime),
+        "late_return": mean(tallies["late_routes"] / routes, share=True),
+        "any_late_return": mean(1.0 * (tallies["late_routes"] > 0), share=True),
+        "overtime": mean(tallies["overtime"]),
+        "callouts": mean(totals[:, CALLS], machines["calls"].sum()),
+        "response_met": ratio(tallies["met"], tallies["promised"], share=True),
+        "response_mean": ratio(tallies["response"], totals[:, CALLS]),
+        "response_p95": batched(
+            [response_percentile(each, 0.95, problem.horizon) for each in (responses.sum(axis=0), *responses)]
+        ),
+        "postponed": mean(tallies["postponed"]),
+        "missed_dues": mean(tallies["missed"]),
     }
 
 
-def _machine(sums: np.ndarray, planned: np.void, downtime_cost: float, runs: int) -> dict[str, Estimate]:
+def _machine(sums: np.ndarray, planned: np.void, machine: Machine, runs: int) -> dict[str, Estimate]:
     def mean(measure: int, expected: float = math.nan, per: float = 1.0, share: bool = False) -> Estimate:
         first, second = (sums[measure] / runs).tolist()
-        return _estimate(first / per, max(second - first**2, 0.0) / per**2, runs, expected, share)
+        return estimate(first / per, max(second - first**2, 0.0) / per**2, runs, expected, share)
 
-    visits = float(planned["visits"]) or math.nan
+    visits, downtime = (
+        float(planned["visits"]) or math.nan,
+        planned["downtime"] + planned["calls"] * machine.allowed_wait,
+    )
     return {
         "failure": mean(FAILURES, planned["failure"] if planned["visits"] else math.nan, visits, share=True),
         "cost": mean(COST, planned["spent"]),
-        "downtime": mean(DOWNTIME, planned["downtime"]),
+        "downtime": mean(DOWNTIME, downtime),
         "downtime_before": mean(DOWN_BEFORE, planned["down_before"]),
-        "downtime_within": mean(DOWN_WITHIN, planned["downtime"] - planned["down_before"]),
-        "cost_within": mean(COST_WITHIN, planned["spent"] - downtime_cost * planned["down_before"]),
+        "downtime_within": mean(DOWN_WITHIN, downtime - planned["down_before"]),
+        "cost_within": mean(COST_WITHIN, planned["spent"] - machine.downtime_cost * planned["down_before"]),
         "delay": mean(DELAY, per=visits),
         "delayed": mean(DELAYED, per=visits, share=True),
         "late_return": mean(OVERRUN, per=visits, share=True),
+        "callouts": mean(CALLS, planned["calls"]),
     }
-
-
-def _estimate(mean: float, variance: float, runs: int, planned: float, share: bool) -> Estimate:
-    half = _Z * math.sqrt(variance / (runs - 1))
-    # An event that was never seen may still happen. The rule of three bounds its chance.
-    if share and mean in (0.0, 1.0):
-        half = 3 / runs
-    return Estimate(mean, max(mean - half, 0.0), min(mean + half, 1.0 if share else math.inf), float(planned))
-
-
-def _percentile(values: np.ndarray, share: float) -> Estimate:
-    """Estimate a percentile. Its interval comes from the binomial spread of the ranks."""
-    half = _Z * math.sqrt(share * (1 - share) / len(values))
-    return Estimate(*np.quantile(values, np.clip([share, share - half, share + half], 0, 1)).tolist())

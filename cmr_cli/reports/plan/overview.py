@@ -8,7 +8,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, percent
-from cmr_cli.reports.plan.tables import headline, work_figures
+from cmr_cli.reports.plan.tables import callout_figures, headline, work_figures
 from cmr_cli.time_units import converted
 
 _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
@@ -24,12 +24,13 @@ class Overview:
         """The expected spending within the plan's time, by its purpose."""
         visits, machines = self.played.visits, self.problem.machines
         visited, played = machines[visits["customer"]], self.played.machines
+        calls = {"Call-outs": float(machines["call_cost"] @ played["calls"])} if self.summary.callouts else {}
         return {
             "Service": float(visited["preventive_cost"] @ (1 - visits["failure"])),
             "Repairs": float(visited["corrective_cost"] @ visits["failure"]),
             "Downtime": float(machines["downtime_cost"] @ (played["downtime"] - played["down_before"])),
             "Driving": self.instance.travel_cost * (self.played.travel + self.played.setup),
-        }
+        } | calls
 
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
@@ -40,6 +41,7 @@ class Overview:
             "Service": "visits that find the machine working",
             "Repairs": "visits that find it failed",
             "Downtime": "failed machines waiting for a visit",
+            "Call-outs": f"{self.summary.callouts:,.1f} expected, with their downtime",
             "Driving": ("time on the road, and set-up" if self.played.setup else "time on the road")
             if self.instance.travel_cost
             else "no travel cost was given",
@@ -57,6 +59,7 @@ class Overview:
             *(work[name] for name in ("Visits", "Work", "Driving") if self.instance.has_dues),
             *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
+            *callout_figures(self.result)[1:],
             work["Breaches"],
         ]
 

@@ -70,14 +70,31 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning. A plan of contracts and tasks opens with its work."""
     instance = result.instance
     if not instance.has_dues and not instance.lawless:
-        return [*_model_figures(result), *_balance_figures(result)]
+        return [*_model_figures(result), *callout_figures(result), *_balance_figures(result)]
     figures = work_figures(result)
     if modelled := len(instance.machines) - instance.lawless:
         shown = [name for name, _, _ in figures]
         figures += [figure for figure in _model_figures(result) if figure[0] not in (*shown, "Travel")]
         if instance.lawless:
             figures.append(("Laws", f"{modelled:,}", "machines have one; cost, wait and failure leave the others out"))
-    return [*figures, *_balance_figures(result)]
+    return [*figures, *callout_figures(result), *_balance_figures(result)]
+
+
+def callout_figures(result: Result) -> list[tuple[str, str, str]]:
+    summary, unit = result.summary, result.instance.time_unit
+    if not summary.callouts:
+        return []
+    figures = [("Call-outs", number(summary.callouts, 1), "expected, beside the visits")]
+    if summary.response_met is not None:
+        figures.append(("In time", percent(summary.response_met, 1), "of them, by simulation"))
+    if summary.response_mean is not None and summary.response_p95 is not None:
+        scale, name = (converted(1.0, unit, "hour"), "hours ") if unit else (1.0, "")
+        slowest = f"95% take at most {number(scale * summary.response_p95, 1)}"
+        figures.append(("Response", number(scale * summary.response_mean, 1), f"{name}on average; {slowest}"))
+    if summary.overtime:
+        scale, name = (converted(1.0, unit, "hour"), "hours") if unit else (1.0, "time")
+        figures.append(("Overtime", number(scale * summary.overtime, 1), f"{name} of work expected outside the shifts"))
+    return figures
 
 
 def _balance_figures(result: Result) -> list[tuple[str, str, str]]:
@@ -146,7 +163,7 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     if summary.bound and not result.instance.has_dues:
         meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
     figures = [("Real", number(summary.real), meaning)]
-    if summary.overtime and (price or method_of(result.method).samples):
+    if summary.overtime and not summary.callouts and (price or method_of(result.method).samples):
         priced = f", priced at {price:g}" if price else ""
         figures.append(("Overtime", number(summary.overtime, 2), f"expected work after the ends of shifts{priced}"))
     return figures

@@ -1,0 +1,201 @@
+"""The simulation's compiled loop for a plan with call-outs, which plays reports and visits in order of time."""
+
+import math
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.jit.references import by_reference
+from cmr_cli.model.callouts import WORKING_HOURS
+from cmr_cli.model.machines.ageing import age_at_hazard
+from cmr_cli.model.machines.lifetime import NEVER, draw_lifetime, hazard_at
+from cmr_cli.model.plans.desk import BATCHES, LOWEST, STEPS, Desk
+from cmr_cli.model.plans.playback import CALLS, COST, DOWNTIME, EXCESS, Stage, Sums, begin_life, close_run, serve
+from cmr_cli.model.plans.workday import choose, drive, end_shift, is_done, leg, set_time, site_of
+from cmr_cli.model.responses import due_time, worked_by
+from cmr_cli.model.tolerance import TOLERANCE
+
+
+@helper
+def _draw_unseen(machine: Record, oldest: float, random: np.random.Generator) -> float:
+    """The age of a failure that nobody reports."""
+    if machine.reported == 0.0 or machine.law == NEVER:
+        return draw_lifetime(machine, random)
+    if machine.reported == 1.0:
+        return np.inf
+    return age_at_hazard(machine, random.standard_exponential() / (1.0 - machine.reported), oldest)
+
+
+@helper
+def _draw_report(stage: Stage, desk: Desk, j: int, since: float, random: np.random.Generator) -> None:
+    machine, unit, time = stage.machines[j], stage.units[j], np.inf
+    if machine.call_rate:
+        time = since + random.standard_exponential() / machine.call_rate
+    elif machine.reported and machine.law != NEVER:
+        level = hazard_at(machine, since - unit.renewed)[0] if since > unit.renewed else 0.0
+        level += random.standard_exponential() / machine.reported
+        time = unit.renewed + age_at_hazard(machine, level, stage.horizon - unit.renewed)
+    desk.callers[j].calls_at = time if time < min(unit.fails, stage.horizon) else np.inf
+    set_time(desk, len(desk.drivers) + j, desk.callers[j].calls_at)
+
+
+@helper
+def _step(stage: Stage, desk: Desk, run: Record, technician: int, random: np.random.Generator) -> None:
+    """Let a technician do what they have chosen."""
+    driver, start = desk.drivers[technician], desk.times[technician]
+    index = driver.chosen
+    if index < 0:
+        end_shift(stage, desk, run, technician)
+    else:
+        j = stage.visits[index].customer
+        machine, unit, caller = stage.machines[j], stage.units[j], desk.callers[j]
+        drive(desk, run, technician, machine.site)
+        serve(stage, index, max(start, unit.renewed))
+        stage.workers[technician].rest, desk.errands[index].made = driver.rest, start
+        driver.planned = desk.errands[index].following if index == driver.planned else driver.planned
+        caller.last_visit = max(caller.last_visit, index)
+        unit.fails = unit.renewed + _draw_unseen(machine, desk.end - unit.renewed, random)
+        if machine.law != NEVER and caller.calls_at >= start:  # A visit before an appointment may be played early.
+            _draw_report(stage, desk, j, start, random)
+    choose(stage, desk, run, technician)
+
+
+@helper
+def _whereabouts(stage: Stage, desk: Desk, technician: int, time: float) -> tuple[int, float]:
+    """Where and when someone is free, if they finish the visit or the trip that they have begun."""
+    worker, driver = stage.workers[technician], desk.drivers[technician]
+    if worker.free >= time:
+        return driver.site, worker.free
+    if driver.chosen < 0:
+        depot = stage.routes[desk.fleet.first_route[technician]].depot
+        return depot, max(time, worker.free + leg(desk, driver.site, depot))
+    goal, start = site_of(stage, driver.chosen), desk.times[technician]
+    return (goal, start) if start - leg(desk, driver.site, goal) < time else (driver.site, time)
+
+
+@helper
+def _departure(stage: Stage, desk: Desk, technician: int, site: int, free: float) -> tuple[int, float]:
+    """From where and when someone can set off: at once in their shift, or else from home in their next, or on call."""
+    route, last = stage.workers[technician].route, desk.fleet.first_route[technician + 1]
+    while route < last and stage.routes[route].closing <= free:
+        route += 1
+    if route < last and stage.routes[route].opening <= free:
+        return site, free
+    driver, depot = desk.drivers[technician], stage.routes[last - 1].depot
+    home = free + leg(desk, site, depot)
+    leave = max(stage.routes[route].opening, home) if route < last else np.inf
+    for index in range(driver.first_call, driver.last_call):
+        if desk.on_call[index, 1] > home:
+            return depot, min(leave, max(desk.on_call[index, 0], home))
+    return depot, leave
+
+
+@helper
+def _offer(stage: Stage, desk: Desk, technician: int, j: int, time: float) -> tuple[float, int]:
+    """When someone could start a call-out, and the last appointment that they would have to keep first, or -1."""
+    site, free = _whereabouts(stage, desk, technician, time)
+    goal, planned, kept = stage.machines[j].site, desk.drivers[technician].planned, -1
+    while True:
+        site, leave = _departure(stage, desk, technician, site, free)
+        start, pin = leave + leg(desk, site, goal), desk.errands[planned].pin if planned >= 0 else -1
+        if pin < 0 or start + desk.callers[j].length + leg(desk, goal, site_of(stage, pin)) <= stage.visits[pin].start:
+            return start, kept
+        visit = stage.visits[pin]
+        site, free, kept = site_of(stage, pin), max(visit.start, free) + visit.end - visit.start, pin
+        planned = desk.errands[pin].following
+
+
+@helper
+def _send(stage: Stage, desk: Desk, run: Record, technician: int, j: int, time: float) -> float:
+    """Give a call-out to a technician, and return its start."""
+    worker, driver = stage.workers[technician], desk.drivers[technician]
+    site, free = _whereabouts(stage, desk, technician, time)
+    if worker.rest and time - max(worker.free, stage.routes[worker.route].rest_opening) >= worker.rest:
+        worker.rest = 0.0
+    if driver.chosen < 0 and worker.free < time and site != driver.site and free > stage.routes[worker.route].closing:
+        end_shift(stage, desk, run, technician)  # They were already coming home in overtime.
+    drive(desk, run, technician, site)
+    worker.free = free
+    origin, leave = _departure(stage, desk, technician, site, free)
+    if leave == np.inf:
+        return desk.end
+    while not is_done(stage, desk, technician) and stage.routes[worker.route].closing <= leave:
+        end_shift(stage, desk, run, technician)
+    drive(desk, run, technician, origin)
+    start = leave + drive(desk, run, technician, stage.machines[j].site)
+    worker.free = start + desk.callers[j].length
+    opening = np.inf if is_done(stage, desk, technician) else stage.routes[worker.route].opening
+    if leave < opening:  # They are on call.
+        worker.free += drive(desk, run, technician, origin) if worker.free < opening else 0.0
+        run.overtime += min(worker.free, opening) - leave
+    return start
+
+
+@helper
+def _call_out(stage: Stage, desk: Desk, run: Record, j: int, random: np.random.Generator) -> float:
+    """Send whoever can start soonest. Return the response time."""
+    machine, caller, counts = stage.machines[j], desk.callers[j], stage.counts[j]
+    time, best, start, pin = caller.calls_at, -1, np.inf, -1
+    for technician in range(len(desk.drivers)):
+        if desk.fleet.qualified[machine.skill, technician]:
+            offered, kept = _offer(stage, desk, technician, j, time)
+            if offered < start:
+                best, start, pin = technician, offered, kept
+    while pin >= 0 and desk.errands[pin].made == np.inf and not is_done(stage, desk, best):
+        _step(stage, desk, run, best, random)
+    start = desk.end
+    if best >= 0:
+        start = _send(stage, desk, run, best, j, time)
+        choose(stage, desk, run, best)
+    _draw_report(stage, desk, j, time, random)
+    counts[CALLS] += 1.0
+    counts[COST] += machine.corrective_cost
+    counts[DOWNTIME] += start - time
+    counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - time) - machine.call_cost
+    if caller.allowed < np.inf:
+        run.promised += 1.0
+        run.met += start <= due_time(desk.working, caller.allowed, caller.counts, time) + TOLERANCE * stage.horizon
+    if caller.counts == WORKING_HOURS:
+        return worked_by(desk.working, start) - worked_by(desk.working, time)
+    return start - time
+
+
+@helper
+def _begin_run(stage: Stage, desk: Desk, run: Record, random: np.random.Generator) -> None:
+    for index in range(len(desk.errands)):
+        desk.errands[index].made = np.inf
+    for route in range(len(stage.routes)):
+        stage.overrun[route] = 0.0
+    for j in range(len(stage.machines)):
+        begin_life(stage, j, _draw_unseen(stage.machines[j], desk.end + stage.machines[j].age, random))
+        desk.callers[j].last_visit = -1
+        _draw_report(stage, desk, j, stage.now, random)
+    for technician in range(len(desk.drivers)):
+        worker, driver = stage.workers[technician], desk.drivers[technician]
+        worker.route = desk.fleet.first_route[technician]
+        route = stage.routes[worker.route]
+        worker.free, worker.rest = route.opening if route.origin != route.depot else stage.now, route.rest
+        driver.site, driver.planned, driver.behind = route.origin, driver.first, 0
+        choose(stage, desk, run, technician)
+
+
+@kernel
+def play_callouts(stage: Stage, desk: Desk, random: np.random.Generator, sums: Sums, first: int, last: int) -> None:
+    stage, desk, sums = by_reference(stage), by_reference(desk), by_reference(sums)
+    for node in range(2 * len(desk.times) - 1, 0, -1):
+        desk.winners[node] = node - len(desk.times) if node >= len(desk.times) else desk.winners[2 * node]
+    for number in range(first, last):
+        run, histogram = sums.runs[number], desk.responses[number % BATCHES]
+        _begin_run(stage, desk, run, random)
+        while desk.times[desk.winners[1]] < np.inf:
+            event = desk.winners[1]
+            if event < len(desk.drivers):
+                _step(stage, desk, run, event, random)
+                continue
+            response = _call_out(stage, desk, run, event - len(desk.drivers), random)
+            step = STEPS * (math.log(max(response / stage.horizon, 1e-30)) - LOWEST)
+            histogram[int(min(max(step, 0.0), len(histogram) - 1.0))] += 1.0
+            run.response += response
+        for errand in desk.errands:
+            run.missed += errand.due_by <= stage.horizon and errand.made > errand.due_by + TOLERANCE * stage.horizon
+        close_run(stage, sums, number)

@@ -1,0 +1,100 @@
+"""Count a response time: by the clock, or in the firm's working hours or days."""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import helper, kernel
+from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, Response
+from cmr_cli.model.fleet import joined, stretches_of, without
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.time_units import converted
+
+_WEEKS_AHEAD, _RESPONSES_AHEAD = 2, 8
+
+
+class WorkingTime(NamedTuple):
+    """The times at which anyone has a shift, apart from holidays."""
+
+    openings: np.ndarray
+    closings: np.ndarray
+    worked: np.ndarray  # The working time before each opening, and then the whole.
+    midnights: np.ndarray  # The beginning of each day on which a shift opens.
+    evenings: np.ndarray  # The end of that day's last shift.
+    day: float
+
+
+def looking_ahead(instance: Instance) -> Instance:
+    """The instance with a horizon so much later that its last call-outs can be made, and fall due."""
+    unit, longest = (
+        instance.time_unit,
+        max((each.response.length for each in instance.machines if each.response), default=0),
+    )
+    ahead = converted(_WEEKS_AHEAD, "week", unit) if unit else instance.horizon
+    return replace(instance, horizon=instance.horizon + ahead + min(_RESPONSES_AHEAD * longest, 10 * ahead))
+
+
+def working_time(instance: Instance) -> WorkingTime:
+    holidays = [(each.begin, each.end) for each in instance.absences if not each.technician]
+    shifts = [
+        each for shift in set(map(instance.shift_of, instance.technicians)) for each in stretches_of(instance, shift)
+    ]
+    shifts = without(shifts, holidays, 0.0)
+    openings, closings = np.array(joined(shifts), float).reshape(-1, 2).T.copy()
+    first, day = days_of(instance, np.zeros(0))
+    evenings: dict[int, float] = {}
+    for opening, closing in sorted(shifts):
+        number = day_number(opening, first, day)
+        # Work round the clock ends a day at each midnight.
+        for each in range(number, number + max(int((closing - opening) / day), 1)):
+            end = closing if closing - opening <= day else first + (each + 1) * day
+            evenings[each] = max(evenings.get(each, end), end)
+    numbers, worked = sorted(evenings), np.array([0.0, *itertools.accumulate(closings - openings)])
+    return WorkingTime(
+        openings,
+        closings,
+        worked,
+        first + day * np.array(numbers, float),
+        np.array([evenings[n] for n in numbers]),
+        day,
+    )
+
+
+def deadline_of(working: WorkingTime, response: Response | None, report: float) -> float:
+    return deadline(working, response.length, response.counts, float(report)) if response else np.inf
+
+
+@helper
+def _count_up_to(values: np.ndarray, value: float) -> int:
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] <= value else (low, middle)
+    return low
+
+
+@helper
+def worked_by(working: WorkingTime, time: float) -> float:
+    last = _count_up_to(working.openings, time) - 1
+    return working.worked[last] + min(time, working.closings[last]) - working.openings[last] if last >= 0 else 0.0
+
+
+@helper
+def due_time(working: WorkingTime, length: float, counts: int, report: float) -> float:
+    """The last start that is in time. The day of the report is not one of the working days that are allowed."""
+    if counts == CLOCK:
+        return report + length
+    if counts == WORKING_HOURS:
+        wanted = worked_by(working, report) + length
+        last = _count_up_to(working.worked, wanted) - 1
+        return working.openings[last] + wanted - working.worked[last] if last < len(working.openings) else np.inf
+    last = _count_up_to(working.midnights, report) + round(length / working.day) - 1
+    return working.evenings[last] if 0 <= last < len(working.evenings) else np.inf
+
+
+@kernel
+def deadline(working: WorkingTime, length: float, counts: int, report: float) -> float:
+    return due_time(working, length, counts, report)
