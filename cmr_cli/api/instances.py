@@ -53,6 +53,9 @@ def read(
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
     balance: float | str | None = None,
+    reported: float | str | bool = unset(0.0),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
 ) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
@@ -149,6 +152,9 @@ def intervals(
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
     balance: float | str | None = None,
+    reported: float | str | bool = unset(0.0),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
 ) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 
@@ -277,6 +283,7 @@ def fit(
     ignore: Sequence[str] = (),
     where: Sequence[str] = (),
     time_zone: str | None = None,
+    reported: float | str | bool = unset(0.0),
 ) -> Rows:
     """Fit failure laws to lifetimes, or to a dated log.
 

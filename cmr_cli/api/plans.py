@@ -238,6 +238,9 @@ def load(
     tolerance: float | str = unset("10%"),
     holidays: str | None = None,
     balance: float | str | None = None,
+    reported: float | str | bool = unset(0.0),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
 ) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 

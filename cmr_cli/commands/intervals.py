@@ -12,6 +12,8 @@ from cmr_cli.settings.table import Settings
         "records",
         "law",
         "corrective",
+        "reported",
+        "response",
         "crew",
         "start_date",
         "time_unit",

@@ -26,6 +26,9 @@ _REGISTER = {
     "Law": "How its lifetimes are spread: weibull, normal, exponential, lognormal or gamma. cmr fit can find this.",
     "Shape": "Above 1, a Weibull machine wears out. At 3, most lifetimes are within half of the scale from it.",
     "Scale (weeks)": "By this age, 63% of such machines have failed.",
+    "Reported": "Whether its failures are phoned in and get a call-out: yes, no, or a share such as 80%.",
+    "Response time": "From a report to the start: 4 h by the clock, 4 working hours, or next working day.",
+    "Call-outs per year": "For a machine without a law, how often it is phoned in.",
 }
 _TASKS = {
     "Task": "A name or number for a job that is done once.",
@@ -46,6 +49,7 @@ _TECHNICIANS = {
     "Skills": "What they are able to do.",
     "Home lat": "The latitude at which they start and end the day. Blank means at the depot.",
     "Home lon": "Its longitude.",
+    "On call": "Whether they take call-outs outside their shifts: yes, no, or the hours in which they do.",
 }
 _ABSENCES = {
     "Technician": "Who is away. Leave it blank for a day on which nobody works.",
@@ -63,6 +67,7 @@ _SETTINGS = {
     "speed": "The average speed, as the crow flies.",
     "travel_cost": "What driving costs.",
     "setup": "The time from arriving at a building to starting work.",
+    "callout_time": "How long a call-out takes at a machine without a law.",
     "holidays": "The country or region whose public holidays are days off, such as DE-BY. Blank means none.",
     "balance": "The widest gap between the loads of those with the same skills, such as 10%. Blank means any.",
 }
@@ -101,6 +106,9 @@ def write_template(path: Path, today: date) -> None:
     laws += [[120, 900, 250, 3, "weibull", 3, weeks] for weeks in (9, 10)]
     for row, law in zip(register[3:], laws, strict=True):
         row += law
+    for row in register[1:3]:
+        row += [*[""] * 8, "4 working hours", 3]
+    register[3] += ["yes", "next working day"]
     tasks: list[list[object]] = [
         ["J1", "Lift 1", "", "", "Change the door rollers", 120, day(7), day(11), "high"],
         ["J2", "", 48.16, 11.5, "Survey a new plant room", 60, "", day(25), "low", "T1"],
@@ -118,7 +126,7 @@ def write_template(path: Path, today: date) -> None:
         "Appointments": (_APPOINTMENTS, [["T2", "Pump 2", datetime.combine(day(17), time(10))]]),
     }
     sheets: dict[str, list[list[object]]] = {title: [list(columns), *rows] for title, (columns, rows) in tables.items()}
-    values = [monday, "8 weeks", "40 km/h", "40/h", "10 min", "", ""]
+    values = [monday, "8 weeks", "40 km/h", "40/h", "10 min", "1 h", "", ""]
     sheets["Settings"] = [["Setting", "Value"], *map(list, zip(_SETTINGS, values, strict=True))]
     explained = [
         ["Sheet", "Column", "What it holds"],

@@ -67,7 +67,7 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
     zones = zones_of(instance)
     zones.name = settings.time_zone or zones.name
     reading = Reading([], settings.column, settings.ignore, unit, zones=zones, filters=settings.where, start=start)
-    reading.corrective = settings.corrective
+    reading.corrective = settings.corrective if settings.has("corrective") else ""
     return reading
 
 

@@ -21,6 +21,7 @@ from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
@@ -80,6 +81,8 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),
     )
+    instance = with_responses(instance, settings, draft.reading)
+    draft.notes.extend(callout_notes(instance, draft.reading.reported))
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
     # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
@@ -173,7 +176,8 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
         f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
         f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
     )
-    return draw_machines(recipe, ids, np.random.default_rng(seed))
+    machines, share = draw_machines(recipe, ids, np.random.default_rng(seed)), draft.reading.reported
+    return tuple(replace(machine, reported=share) for machine in machines) if share else machines
 
 
 def _with_setups(draft: Draft, machines: tuple[Machine, ...], usual: float) -> tuple[Machine, ...]:

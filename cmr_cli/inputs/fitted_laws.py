@@ -1,9 +1,10 @@
-"""Laws for a site table's machines, fitted to the records of their groups."""
+"""Laws and rates for a site table's machines, fitted to the records of their groups."""
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted, placed, quote, suggest
 from cmr_cli.formats.notation import parse_law
+from cmr_cli.formats.records.callout_rates import callout_rates
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.in_memory import Source
 from cmr_cli.model.machines.laws import PARAMETERS, Law
@@ -36,6 +37,15 @@ class FittedLaws:
                 raise
             self._match = matcher(self._groups)
         return self._groups
+
+    def rates(self) -> dict[str, float]:
+        """The rates of call-outs of the assets that have no law. A second reading does not repeat the first's notes."""
+        known = len(self.reading.notes)
+        rates = callout_rates(self.path, self.reading, self.reading.unrated)
+        self.reading.notes[known:] = [
+            note for note in self.reading.notes[known:] if note not in self.reading.notes[:known]
+        ]
+        return rates
 
     def __call__(self, machine: str, group: str) -> Law:
         groups = self.read()

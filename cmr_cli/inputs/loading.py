@@ -21,6 +21,7 @@ from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from cmr_cli.inputs.fitted_laws import FittedLaws
 
 Now = Callable[[Reading], float] | None
+_OF_MACHINES = ("seed", "customers", "recipe", "start_date", "time_unit", "reported", "response")
 _PRICES = ("travel_cost", "overtime_cost")
 
 
@@ -54,7 +56,8 @@ def reading_for(settings: Settings, now: Now = None, release: Release | None = N
         zones=zones,
         start=zones.local(parse_date(str(settings.start_date)), "--start-date") if settings.start_date else None,
         find_now=now,
-        corrective=settings.corrective,
+        corrective=settings.corrective if settings.has("corrective") else "",
+        reported=float(settings.reported),
         tolerance=str(settings.tolerance),
     )
 
@@ -86,7 +89,7 @@ def load_machines(path: Source, settings: Settings) -> Instance:
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
     draft.is_table = draft.geographic = False
     draft.absences, draft.appointments, draft.tasks, draft.shift = [], [], [], None
-    draft.crew = tuple(replace(technician, shift=None) for technician in draft.crew)
+    draft.crew = tuple(replace(technician, shift=None, on_call=None) for technician in draft.crew)
     if draft.machines:
         draft.machines = {name: replace(machine, hours=None) for name, machine in draft.machines.items()}
     if not draft.crew:
@@ -94,7 +97,7 @@ def load_machines(path: Source, settings: Settings) -> Instance:
         depots = draft.depots or [draft.depot]
         draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
     with placed(draft.source):
-        return complete(draft, settings.only("seed", "customers", "recipe", "start_date", "time_unit"), adapter)
+        return complete(draft, settings.only(*_OF_MACHINES), adapter)
 
 
 def prepared(path: Source, settings: Settings, now: Now = None) -> tuple[Settings, Adapter, Reading]:
@@ -108,7 +111,10 @@ def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])
-    if laws:
+    if laws and draft.machines and reading.unrated:
+        rates = reading.attempt({}, laws.rates)
+        draft.machines |= {name: replace(draft.machines[name], call_rate=rate) for name, rate in rates.items()}
+    elif laws:
         reading.attempt({}, laws.read)  # Faulty records are refused even if every machine has its own law.
     if settings.crew:
         fill_crew(draft, read_table(as_source(settings.crew), CREW, reading, crews.TITLES))
@@ -140,13 +146,15 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
         changes["goes_on"] = False
     if settings.balance:
         changes["balance"] = share_of(settings.balance)
+    if settings.reported:
+        changes["machines"] = tuple(replace(each, reported=reading.reported) for each in instance.machines)
     if settings.shift:
         changes["shift"] = parse_shift(settings.shift)
     if settings.time_unit or isinstance(changes.get("shift"), Weekly):
         changes["time_unit"], changes["calendar"] = settings.time_unit, calendar_of(reading)
     elif settings.start_date:
         changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
-    instance = replace(instance, **changes) if changes else instance
+    instance = with_responses(replace(instance, **changes) if changes else instance, settings, reading)
     instance = with_holidays(instance, settings.holidays, []) if settings.holidays else instance
     return with_crew_size(instance, settings.technicians) if settings.technicians else instance
 

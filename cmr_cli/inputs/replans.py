@@ -28,7 +28,7 @@ from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.settings.kinds import Amount
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
-from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.cells.names import loose, matcher
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.reading import Reading
@@ -109,10 +109,11 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
     tasks = {visit.task: visit.customer for visit in (*old.history.past, *old.visits) if visit.task}
     tasks |= {task.id: task.customer for task in instance.tasks}
     reading.tasks = frozenset(tasks)
+    reading.mended = {loose(machine.id): machine.is_mended for machine in instance.machines}
     table, events = log_table(path, reading), []
     reading.unit.settle(table.units.stated)
     as_customer, when = matcher((*names, *others, *tasks)), when_of(instance)
-    for event in read_log(table, lambda: instance.calendar, reading.corrective).events:
+    for event in read_log(table, lambda: instance.calendar).events:
         name = as_customer(event.customer)
         task = event.task or (name if name in tasks and name not in names else None)
         if task in tasks:

@@ -21,6 +21,7 @@ from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.public_holidays import parse_region
 from cmr_cli.formats.records.columns import RECORDS
+from cmr_cli.formats.responses import parse_reported, parse_response
 from cmr_cli.formats.tolerances import parse_tolerance
 from cmr_cli.formats.travel.trips import TRIPS
 from cmr_cli.in_memory import InMemory
@@ -284,6 +285,8 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "break": lambda text: str(parse_break(text)),
     "tolerance": lambda text: str(parse_tolerance(text)),
     "share": _share,
+    "reported": parse_reported,
+    "response": lambda text: str(parse_response(text)),
     "region": parse_region,
     "law": law_name,
     "date": _date,

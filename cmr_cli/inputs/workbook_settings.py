@@ -19,6 +19,7 @@ _KEYS = (
     *("start_date", "time_unit", "time_zone", "horizon", "shift"),
     *("speed", "technicians", "travel_cost", "overtime_cost"),
     *("setup", "break_", "tolerance", "holidays", "balance", "ending"),
+    *("reported", "response", "callout_time"),
 )
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from cmr_cli.model.commitments import Appointment, Key
 
-STATUSES = DONE, REPAIRED, MISSED, DOWN = ("done", "repaired", "missed", "down")
+# No log has the last one. It marks a breakdown that was given to `cmr callout`, which is mended whatever the machine.
+STATUSES = DONE, REPAIRED, MISSED, DOWN, MENDED, REPORTED = ("done", "repaired", "missed", "down", "mended", "reported")
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,11 +37,12 @@ CURVES = ("fixed-wait", "exact")
 FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
-SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, TABLES, COLUMNS, SOLVER, OUTPUT = (
+SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS, SOLVER, OUTPUT = (
     "The replan",
     "The experiment",
     "The instance",
     "Time and working hours",
+    "Call-outs",
     "Further tables",
     "Columns",
     "The solver",
@@ -114,9 +115,10 @@ class InstanceSettings(_Seeded):
     )
     corrective: str = setting(
         "breakdown",
-        Choice("reading", ("breakdown", "found")),
+        Choice("reading", ("breakdown", "found", "mended")),
         "NAME",
-        "In a log, a corrective job is a breakdown on its date, or a failure that a visit found.",
+        "In a log, a corrective job is a breakdown that renews the machine, a failure that a visit found, or is only "
+        "mended. [default: mended if failures are reported, or else breakdown]",
         TABLES,
     )
     time_zone: str | None = setting(
@@ -149,6 +151,15 @@ class InstanceSettings(_Seeded):
     )
     balance: float | str | None = setting(
         None, Notation("share"), "10%", "Keep the loads of those with the same skills within so many points.", INSTANCE
+    )
+    reported: float | str | bool = setting(
+        0.0, Notation("reported"), "SHARE", "Which failures are phoned in: yes, no or 80%. [default: no]", CALLOUTS
+    )
+    response: float | str | None = setting(
+        None, Notation("response"), "TIME", "From a report to the start: '4 h', '4 working hours'...", CALLOUTS
+    )
+    callout_time: float | str | None = setting(
+        None, Amount("time"), "TIME", "The length of a call-out to an asset without a law. [default: 1 h]", CALLOUTS
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from cmr_cli.errors import InputError, listing, quote, suggest
+from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.tables.zones import Zones
@@ -54,12 +55,15 @@ class Reading:
     filters: Sequence[str] = ()  # Each is HEADER=VALUES or HEADER!=VALUES, as --where gives it.
     start: datetime | None = None  # The date of time 0.
     find_now: Callable[["Reading"], float] | None = None  # In a replan. A date needs the unit that the files settle.
-    corrective: str = "breakdown"  # How a log's corrective jobs are read.
+    corrective: str = ""  # How a log's corrective jobs are read, if that was given.
+    reported: float = 0.0  # The share of the failures that are reported, where a machine gives none.
     tolerance: str = "10%"  # That of a contract which gives none.
     tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     # The readers fill in the rest.
     groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.
+    mended: dict[str, bool] = field(default_factory=dict)  # By its loose id, whether a machine's failures are mended.
+    unrated: dict[str, str] = field(default_factory=dict)  # The group of each asset without a law or a rate.
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
     used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
@@ -70,6 +74,15 @@ class Reading:
     def now(self) -> float | None:
         """In a replan, the time until which the files may tell of the past."""
         return self.find_now(self) if self.find_now else None
+
+    def corrective_of(self, machine: str) -> str:
+        """A machine that the register lacks is taken to be like the others, if they are all alike."""
+        usual = self._all_are_mended if self.mended else self.reported > 0
+        return self.corrective or ("mended" if self.mended.get(loose(machine), usual) else "breakdown")
+
+    @cached_property
+    def _all_are_mended(self) -> bool:
+        return all(self.mended.values())
 
     def ignores(self, header: str, source: str) -> bool:
         hits = {text for text in self.ignored if same_header(without_table(text, source), header)}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.formats.breaks import parse_break
+from cmr_cli.formats.instances.callout_cells import parse_on_call
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.positions import point_in
 from cmr_cli.formats.instances.screening import check_crew_columns
@@ -37,6 +38,7 @@ CREW = Schema(
     texts={
         "shift": "working hours,work hours,working time,shifts,shift pattern,hours of work",
         "break": "breaks,lunch,lunch break,meal break,rest break",
+        "on_call": "on call hours,standby,out of hours",
         "latitude": "lat,home lat,home latitude,start lat,start latitude,base lat",
         "longitude": "lon,long,lng,home lon,home long,home lng,home longitude,start lon,start longitude,base lon",
         "x": "home x",
@@ -67,7 +69,8 @@ def fill_crew(draft: Draft, table: Table) -> None:
             depot = bare[0]
         else:
             raise InputError("this technician has no home and no depot", table.where(row), "Give one or the other.")
-        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift, rest))
+        on_call = _own(table, row, "on_call", parse_on_call)
+        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift, rest, on_call))
     draft.crew = tuple(crew)
     table.note_unused()
 

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 from cmr_cli.errors import InputError
+from cmr_cli.formats.instances.callout_cells import sift_callouts
 from cmr_cli.formats.instances.contract_cells import sift_contracts
 from cmr_cli.formats.instances.positions import adopt_position
 from cmr_cli.formats.rotas import gather_hours, refuse_hours
@@ -45,6 +46,7 @@ def has_age(table: Table) -> bool:
 
 def sift_sites(table: Table) -> None:
     sift_contracts(table)
+    sift_callouts(table)
     sift_states(table, _OF_SITES)
     adopt_position(table)
     if any(key in table for key in (*table.schema.money, "frequency")):  # A routing benchmark has no calendar.
@@ -74,6 +76,7 @@ def check_site_cells(table: Table) -> None:
 
 
 def sift_crew(table: Table) -> None:
+    sift_callouts(table)
     sift_states(table, _OF_CREWS)
     gather_hours(table, "shift")
     for column in strangers(table):

@@ -70,6 +70,8 @@ SITES = Schema(
         "contract frequency,freq",
         "tolerance": "date tolerance,due date tolerance,schedule tolerance,grace period,slack",
         "duration": "visit duration,visit time,service duration,job duration,time on site,estimated duration",
+        "callouts": "callouts per year,callouts a year,callouts/year,calls per year,breakdowns per year",
+        "callout_time": "callout duration,callout length",
     },
     texts={
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
@@ -80,10 +82,12 @@ SITES = Schema(
         "coordinate_pair": "",
         "building": "building id,building name,building no,building number,building code,premises",
         "skill": "required skills,skills required,skills needed",
+        "reported": "phoned in,failures reported,reported share,share reported",
+        "response": "response time,response sla,sla response,sla response time,callout response,attendance time",
     },
     times=(
         *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
-        *("frequency", "tolerance", "duration"),
+        *("frequency", "tolerance", "duration", "callout_time"),
     ),
     rates=("c_w", "delta_cost"),
     dates=("last_service", "next_due"),

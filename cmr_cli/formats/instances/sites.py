@@ -7,6 +7,7 @@ from dataclasses import replace
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote, typed
 from cmr_cli.formats.instances.buildings import fill_buildings, setup_in, site_column
+from cmr_cli.formats.instances.callout_cells import note_unused_rates, reported_in, with_callouts
 from cmr_cli.formats.instances.contract_cells import CONTRACT_KEYS, duration_in, has_contract, read_contracts
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
@@ -33,6 +34,7 @@ from cmr_cli.formats.instances.site_rules import (
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
 from cmr_cli.model.machines.laws import Law, template
+from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.rows import Row
@@ -119,6 +121,10 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
+    shares = {row.line: attempt(None, reported_in, table, row) for row in rows} if "reported" in table else {}
+    for row in rows if laws else ():
+        share = shares.get(row.line)
+        table.reading.mended[loose(table.text(row, "id"))] = (table.reading.reported if share is None else share) > 0
     draft.text_columns = tuple(column.header for column in carried)
     ages, contracts = attempt({}, ages_by_date, table, rows, modelled), attempt({}, read_contracts, table, rows)
     has_law = bool(laws) or "beta" in table or "failure" in table
@@ -139,7 +145,9 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
             contract=contracts.get(row.line),
         )
+        machines[name] = with_callouts(table, row, machines[name], shares.get(row.line))
     _note_lawless(table, [row for row in rows if row.line not in modelled])
+    note_unused_rates(table, [row for row in rows if row.line in modelled])
     blank = [name for name, row in zip(machines, rows, strict=True) if not table.text(row, "delta_cost")]
     converted = table.reading.unit.conversions > conversions
     if blank and converted and table.allows("tolerance-share", f"a blank DELTA_COST is {CONVERTED_DELTA_SHARE:.0%}"):
@@ -182,9 +190,11 @@ def _costs_and_times(table: Table, row: Row, has_law: bool) -> list[float]:
 
 
 def _note_lawless(table: Table, rows: list[Row]) -> None:
-    if costed := [row for row in rows if any(table.text(row, key) not in BLANK for key in ("c_pm", "c_cm", "c_w"))]:
+    if costed := [row for row in rows if table.text(row, "c_pm") not in BLANK]:
         names = listing([table.text(row, "id") for row in costed])
-        table.notes.append(f"{table.source}: the costs of {names} are not used, since they have no failure law.")
+        table.notes.append(
+            f"{table.source}: the costs of {names} count only for call-outs, since they have no failure law."
+        )
     if idle := [row for row in rows if not has_contract(table, row) and table.text(row, "max_interval") in BLANK]:
         names = listing([table.text(row, "id") for row in idle])
         table.notes.append(Warned(f"{table.source}: no frequency and no law, so visited only for tasks: {names}."))

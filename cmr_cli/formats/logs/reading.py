@@ -15,7 +15,7 @@ from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_i
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event
+from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import FAULTY, Table
@@ -24,6 +24,7 @@ from cmr_cli.time_units import converted
 _READINGS = {
     "breakdown": "a breakdown on its first date. If failures are only found at visits, add --corrective found",
     "found": "finding the machine failed, at some time since its last service",
+    "mended": "a breakdown on its first date, which was mended without making the machine younger",
 }
 _BLANK, _CALLED_OFF, _FAULTY = "blank", "called off", "faulty"
 _SILENCES = {
@@ -40,8 +41,8 @@ class Log(NamedTuple):
     groups: dict[str, str]  # Each machine's group, if a column gives it.
 
 
-def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: str) -> Log:
-    """Rows with a blank status are skipped. ``corrective`` says how a corrective job is read."""
+def read_log(table: Table, calendar: Callable[[], Calendar | None]) -> Log:
+    """Rows with a blank status are skipped."""
     if "job" not in table:
         table.require("status")
     if "task" not in table:
@@ -57,11 +58,18 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None], corrective: 
     if "job" in table and (unit := table.reading.unit.name):
         refuse_stale(table, jobs, converted(1.0, "day", unit))
     if repairs := [job for job in jobs if job.meaning == CORRECTIVE]:
-        table.notes.append(f"{table.source}: a corrective job is read as {_READINGS[corrective]}.")
+        readings = sorted({table.reading.corrective_of(job.customer) for job in repairs}, reverse=True)
+        for each in readings:
+            whose = (
+                {"mended": " on a machine that is reported", "breakdown": " on any other"}[each]
+                if len(readings) > 1
+                else ""
+            )
+            table.notes.append(f"{table.source}: a corrective job{whose} is read as {_READINGS[each]}.")
         jobs = [*(job for job in jobs if job.meaning != CORRECTIVE), *merge_overlapping(table, repairs, day)]
     if table.schema is LOG:
         table.note_unused()
-    events = [event for job in sorted(jobs, key=lambda job: job.row.line) for event in _events(table, job, corrective)]
+    events = [event for job in sorted(jobs, key=lambda job: job.row.line) for event in _events(table, job)]
     return Log(_in_listed_order(events, day) if known else events, groups)
 
 
@@ -77,7 +85,7 @@ def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[C
     return Job(row, name, meaning, first, last)
 
 
-def _events(table: Table, job: Job, corrective: str) -> list[Event]:
+def _events(table: Table, job: Job) -> list[Event]:
     where, called_off = table.where(job.row), job.meaning == MISSED and "job" in table
     if (task := table.text(job.row, "task")) and (task in table.reading.tasks or "due_by" in table):
         status = MISSED if job.meaning == MISSED else DONE
@@ -86,9 +94,10 @@ def _events(table: Table, job: Job, corrective: str) -> list[Event]:
     down = Event(job.customer, job.first.time, DOWN, bool(job.first.days), where=where)
     if job.meaning == DOWN:
         return [down]
-    status = REPAIRED if job.meaning == CORRECTIVE else job.meaning
+    corrective = table.reading.corrective_of(job.customer)
+    status = job.meaning if job.meaning != CORRECTIVE else MENDED if corrective == "mended" else REPAIRED
     ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
-    return [down, ended] if job.meaning == CORRECTIVE and corrective == "breakdown" else [ended]
+    return [down, ended] if job.meaning == CORRECTIVE and corrective != "found" else [ended]
 
 
 def _in_listed_order(events: list[Event], day: float) -> list[Event]:
@@ -99,7 +108,7 @@ def _in_listed_order(events: list[Event], day: float) -> list[Event]:
     repaired, again = set(), dict[tuple[str, float], int]()
     for position, event in enumerate(events):
         key = event.customer, event.time
-        if event.status == REPAIRED:
+        if event.status in (REPAIRED, MENDED):
             repaired.add(key)
             again.pop(key, None)
         elif event.status == DOWN and event.whole_day and key in repaired:
@@ -145,7 +154,7 @@ def _word(table: Table, row: Row, key: str, known: dict[str, str]) -> str | None
     def parse(text: str) -> str | None:
         if (meaning := meaning_of(text, known)) or text.casefold() in BLANK:
             return meaning
-        words = "preventive or corrective" if key == "job" else "done, repaired, missed or down"
+        words = "preventive or corrective" if key == "job" else "done, repaired, mended, missed or down"
         flag = where_flag(table, table.column(table.columns[key]), [text], keeps=False)
         fix = f"Replace it with {words}. If such rows are no service and no failure, add {flag}."
         raise InputError(f"{quote(text)} does not say what happened", fix=fix)

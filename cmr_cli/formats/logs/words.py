@@ -3,7 +3,7 @@
 import re
 
 from cmr_cli.formats.states import CALLED_OFF, words
-from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
+from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED
 from cmr_cli.tables.schema import fold
 
 # A job of another kind, such as an inspection, neither renews a machine nor tells of a failure.
@@ -13,6 +13,7 @@ JOBS = PREVENTIVE, CORRECTIVE
 _PLAIN = {
     DONE: words("done,completed,complete,closed,finished,serviced"),
     REPAIRED: words("repaired,fixed,found failed"),
+    MENDED: words("mended"),
     MISSED: words("missed,skipped,not done,cancelled,canceled,no show,no access"),
     DOWN: words("down,broken down,out of service,out of order"),
     PREVENTIVE: words("preventive,preventative,preventive maintenance,pm,ppm,service"),
