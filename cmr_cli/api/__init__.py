@@ -7,6 +7,7 @@ from cmr_cli.api.instances import intervals as intervals
 from cmr_cli.api.instances import read as read
 from cmr_cli.api.instances import shifts as shifts
 from cmr_cli.api.instances import travel_times as travel_times
+from cmr_cli.api.plans import callout as callout
 from cmr_cli.api.plans import evaluate as evaluate
 from cmr_cli.api.plans import load as load
 from cmr_cli.api.plans import plot as plot

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 from cmr_cli.analysis.advice import advise
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
 from cmr_cli.errors import InputError
+from cmr_cli.in_memory import Source
+from cmr_cli.inputs.amounts import reading_in
+from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import evaluator
@@ -19,8 +22,9 @@ from cmr_cli.settings.registry import DEFAULT_METHOD, method_of, methods_with
 from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.frames import as_file, as_text
+from cmr_cli.tasks.callout import Call, answer
 from cmr_cli.tasks.observer import Observer
-from cmr_cli.tasks.replan import replan_result
+from cmr_cli.tasks.replan import from_result, replan_from
 from cmr_cli.tasks.saving import Outputs
 from cmr_cli.tasks.simulate import simulate_plan
 from cmr_cli.tasks.solve import method_for, solve_instance
@@ -48,6 +52,7 @@ def solve(
     time_limit: float | Mapping[str, float] | None = None,
     iterations: int | None = None,
     jobs: int = unset(1),
+    reserve: float | str | None = None,
     start: Result | Iterable[Visit] | None = None,
 ) -> Result:
     """Plan an instance.
@@ -147,8 +152,11 @@ def replan(
     time_limit: float | Mapping[str, float] | None = None,
     iterations: int | None = None,
     jobs: int = unset(1),
+    reserve: float | str | None = None,
     freeze: float | str = unset(0.0),
     change_cost: float | None = None,
+    improve: bool = unset(False),
+    unlogged: str = unset("done"),
     log: Table | None = None,
     instance: Instance | None = None,
     horizon: float | str | None = None,
@@ -169,10 +177,12 @@ def replan(
         instance: The instance as :func:`read` gives it today, if its sites, crew or rules have changed.
         horizon: A later horizon, which counts from the first plan's time 0.
         method: The default is ``robust`` if that made the old plan, and otherwise ``search``.
-        Other keywords: ``freeze``, ``change_cost`` and the solver's flags of ``cmr replan``.
+        Other keywords: The flags of ``cmr replan``. Without ``improve``, only what must move does, unless the
+            horizon or the instance has changed.
 
     Returns:
-        The new plan, whose ``changes`` list the visits that were added, moved or cancelled.
+        The new plan, whose ``changes`` list the visits that were added, moved or cancelled. ``assumed``
+        lists the past visits that were taken as done.
 
     Raises:
         InputError: The log contradicts itself or has a row after ``now``, or ``now`` is outside the plan.
@@ -183,9 +193,58 @@ def replan(
         True
     """
     settings = settings_in(locals(), "plan", "now", "log", "instance")
-    table = None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
     today = None if instance is None else required(instance, Instance)
-    return replan_result(required(plan, Result), as_text(now), table, today, settings, Observer())
+    return replan_from(from_result(required(plan, Result), as_text(now), _log(log), today, settings), Observer())
+
+
+def callout(
+    plan: Result,
+    now: float | str | date,
+    down: str | Sequence[str] = (),
+    *,
+    technician: str | Sequence[str] = (),
+    away: str | Sequence[str] = (),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
+    log: Table | None = None,
+    freeze: float | str = unset(0.0),
+    change_cost: float | None = None,
+    unlogged: str = unset("done"),
+) -> Result:
+    """Say who goes to a breakdown, and move only what must move.
+
+    Args:
+        plan: The plan that is being worked to.
+        now: The date and time of the report, or the time from the first plan's time 0.
+        down: The machine that has broken down, or several.
+        technician: Who is to go, if that is settled. For several machines, give them in order.
+        away: Someone who is out for the rest of the day, or several.
+        Other keywords: The flags of ``cmr callout``.
+
+    Returns:
+        The new plan. Its ``choices`` have the chosen answer to each breakdown and the next two, and its ``changes``
+        list what moves.
+
+    Raises:
+        InputError: A name is not known, the technician cannot go, or ``now`` is outside the plan.
+
+    Example:
+        >>> new = callout(solve(generate(5)), 50, "3", response=10)
+        >>> new.choices[0].in_time and [visit.customer for visit in new.visits if visit.kind == "callout"]
+        ['3']
+    """
+    settings = settings_in(locals(), "plan", "now", "down", "technician", "away", "log")
+    takeover = from_result(required(plan, Result), as_text(now), _log(log), None, settings)
+    instance = with_responses(takeover.instance, settings, reading_in(takeover.instance))
+    instance = replace(instance, settings=instance.settings.under(settings.only("response", "callout_time")))
+    call = Call(
+        *(list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away))
+    )
+    return answer(takeover._replace(instance=instance), call, Observer())
+
+
+def _log(log: Table | None) -> Source | None:
+    return None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
 
 
 def save(plan: Result, path: PathLike) -> None:
@@ -266,7 +325,8 @@ def load(
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
     saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)
-    return replace(saved.checked(), method=saved.method or "check", notes=tuple(saved.notes))
+    details = {"reserve": saved.reserve} if saved.reserve else {}
+    return replace(saved.checked(), method=saved.method or "check", details=details, notes=tuple(saved.notes))
 
 
 def plot(plan: Result, figure: str | None = None) -> "Figure":

@@ -30,6 +30,7 @@ def tradeoff(
     time_limit: float | Mapping[str, float] | None = None,
     iterations: int | None = None,
     jobs: int = unset(1),
+    reserve: float | str | None = None,
     technicians: Sequence[int] = (),
     travel_prices: Sequence[float] = (),
     penalties: Sequence[float] = (),
@@ -110,6 +111,7 @@ def benchmark(
     time_limit: float | Mapping[str, float] | None = None,
     iterations: int | None = None,
     jobs: int = unset(1),
+    reserve: float | str | None = None,
     sizes: Sequence[int] | str | None = None,
     instances: Sequence[PathLike] | None = None,
     runs: int | None = None,
@@ -158,8 +160,8 @@ def benchmark(
     settings, heard = settings.under(settings_in({"methods": names})), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
-        reported = run_benchmark(settings.changed(out=out), scheduler, heard)
-    return Rows(reported.records, [*heard.texts, *reported.warnings])
+        done = run_benchmark(settings.changed(out=out), scheduler, heard)
+    return Rows(done.records, [*heard.texts, *done.warnings])
 
 
 def _importable(method: Method) -> str:

@@ -10,6 +10,7 @@ import typer
 
 from cmr_cli.commands import (
     benchmark,
+    callout,
     check,
     console,
     fit,
@@ -38,6 +39,7 @@ app = typer.Typer(
 for command in (
     solve.solve,
     replan.replan,
+    callout.callout,
     check.check,
     simulate.simulate,
     tradeoff.tradeoff,

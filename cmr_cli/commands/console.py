@@ -7,8 +7,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -134,3 +135,20 @@ class Terminal(Observer):
 
     def saved(self, path: Path) -> None:
         say(f"Saved {path}")
+
+
+class Deferred(Terminal):
+    """An observer that keeps what it has to say until after the result."""
+
+    def __init__(self) -> None:
+        self.waiting: list[Callable[[], None]] = []
+
+    def notes(self, texts: Iterable[str], kind: str = "Note") -> None:  # type: ignore[override]
+        self.waiting.append(partial(notes, list(texts), kind))
+
+    def saved(self, path: Path) -> None:
+        self.waiting.append(partial(Terminal().saved, path))
+
+    def catch_up(self) -> None:
+        for step in self.waiting:
+            step()

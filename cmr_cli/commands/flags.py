@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 
 from cmr_cli.commands import console
 from cmr_cli.settings import kinds
-from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, SUBJECTS, TABLE
+from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, REPLAN, SUBJECTS, TABLE
 
 Command = Callable[..., None]
 
@@ -29,6 +29,9 @@ File = Annotated[
     Path, typer.Argument(metavar="FILE", help="An instance, a Solomon file, or a site table (CSV, TSV, xlsx).")
 ]
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved or edited plan (JSON, CSV, xlsx).")]
+Log = Annotated[
+    Path | None, option("TABLE", "What happened: customer, time and status, or a filled-in work list.", REPLAN)
+]
 Json = Annotated[bool, switch("--json", "Print JSON in place of the tables.", OUTPUT)]
 Full = Annotated[bool, switch("--full", "Print every customer and visit, however many.", OUTPUT)]
 Out = Annotated[list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.", OUTPUT)]

@@ -1,6 +1,5 @@
 """``cmr replan``."""
 
-from pathlib import Path
 from typing import Annotated
 
 from cmr_cli.commands import console, flags
@@ -10,7 +9,7 @@ from cmr_cli.settings.table import REPLAN, SOLVER_KEYS, Settings
 
 
 @with_settings(
-    ["freeze", "change_cost", *flags.OF_AN_INSTANCE, "reread", "method", *SOLVER_KEYS],
+    ["freeze", "change_cost", "improve", "unlogged", *flags.OF_AN_INSTANCE, "reread", "method", *SOLVER_KEYS],
     method="search, robust or dynamic. [default: robust if the old plan used it, or else search]",
     horizon="A later horizon rolls the plan on. It counts from the first plan's time 0.",
 )
@@ -19,16 +18,15 @@ def replan(
     file: flags.File,
     plan: flags.Plan,
     now: Annotated[str, option("WHEN", "The date or time from which to plan, such as 2027-03-10.", REPLAN)],
-    log: Annotated[
-        Path | None, option("TABLE", "What happened: customer, time and status, or a filled-in work list.", REPLAN)
-    ] = None,
+    log: flags.Log = None,
     out: flags.Out = None,
     as_json: flags.Json = False,
     full: flags.Full = False,
 ) -> None:
     """Bring a plan up to date from what really happened, changing little.
 
-    A status is done, repaired, missed or down. A past visit that is not in the log is taken as done as planned.
+    A status is done, repaired, mended, missed or down. A past visit that is not in the log is taken as done as planned.
+    Only what must move does, unless you give --improve, or the horizon or the inputs have changed.
     The settings come from the old plan, and flags override them.
     """
     from cmr_cli.tasks.replan import replan_file

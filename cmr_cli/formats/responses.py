@@ -25,7 +25,12 @@ class Allowed(NamedTuple):
     is_working: bool
 
     def __str__(self) -> str:
-        words = (exact_text(self.number), "working" if self.is_working else "", f"{self.unit}s" if self.unit else "")
+        plural = "" if self.number == 1 else "s"
+        words = (
+            exact_text(self.number),
+            "working" if self.is_working else "",
+            f"{self.unit}{plural}" if self.unit else "",
+        )
         return " ".join(filter(None, words))
 
     def response(self, unit: WorkingUnit) -> Response:

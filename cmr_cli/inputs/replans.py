@@ -13,6 +13,7 @@ from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import calendar_of
+from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.plans.visits import visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved
@@ -21,18 +22,21 @@ from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import settings_for
 from cmr_cli.inputs.values import value_of
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.history import Event, History
+from cmr_cli.model.history import DONE, MENDED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.settings.kinds import Amount
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.cells.names import loose, matcher
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.zones import wall_clock
+
+_OF_THE_PLAN = set(INSTANCE_KEYS) - {"seed", "corrective", "column", "ignore", "where", "response", "callout_time"}
 
 
 def load_old_plan(
@@ -68,8 +72,19 @@ def load_old_plan(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
     has_statuses = any(entry.status for entry in plan.entries)
-    old = OldPlan(visits, horizon, plan.history or History(known=known), plan.method, has_statuses)
+    history, is_current = plan.history or History(known=known), None
+    if plan.inputs:
+        is_current = plan.inputs == fingerprint(instance, history.now)
+    elif _differs(instance, known, saved, given):
+        is_current = False
+    old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0)
     return instance, old, parse_now(now, reading_in(instance))
+
+
+def _differs(instance: Instance, known: Sequence[str], saved: Settings, given: Settings) -> bool:
+    """Whether the inputs of a plan that has no fingerprint have plainly changed."""
+    changed = [name for name in _OF_THE_PLAN if given.has(name) and getattr(given, name) != getattr(saved, name)]
+    return bool(changed and saved.given()) or set(known) != {machine.id for machine in instance.machines}
 
 
 def parse_now(text: str, reading: Reading) -> float:
@@ -116,6 +131,8 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
     for event in read_log(table, lambda: instance.calendar).events:
         name = as_customer(event.customer)
         task = event.task or (name if name in tasks and name not in names else None)
+        if is_callout(name, task):  # This is its row in a work list.
+            event, task = replace(event, status=MENDED if event.status == DONE else event.status), None
         if task in tasks:
             if name not in (task, tasks[task]):
                 cause = f"the task {quote(task)} is at {quote(tasks[task])}, not at {quote(name)}"

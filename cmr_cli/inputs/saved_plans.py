@@ -36,6 +36,7 @@ class SavedPlan:
     places: dict[Visit, str]  # This says where the file lists each visit.
     rounding: float  # Starts that are given as clock times may be out by this much.
     method: str = ""
+    reserve: float = 0.0
     stops: bool = False  # Whether it is scored as if the work stops at the horizon, as the release that saved it did.
 
     def checked(self) -> Result:
@@ -95,8 +96,9 @@ def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: b
         instance = reckon(instance, plan.history).instance
     visits = visits_of(plan, instance)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
+    reserve = parse_config(plan.settings, Path()).reserve or 0.0
     stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
-    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method, stops)
+    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method, reserve, stops)
 
 
 def settings_for(

@@ -269,6 +269,13 @@ def _share(text: str) -> str:
     return f"{points:g}%"
 
 
+def _reserve(text: str) -> float:
+    share = 0.0 if text.removesuffix("%").strip() in ("0", "0.0", "none") else float(_share(text)[:-1]) / 100
+    if share > 0.9:
+        raise InputError(f"a reserve of {share:.0%} leaves no time for visits", fix="Give at most 90%.")
+    return share
+
+
 def _where(text: str) -> str:
     parse_filter(text)
     return text
@@ -285,6 +292,7 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "break": lambda text: str(parse_break(text)),
     "tolerance": lambda text: str(parse_tolerance(text)),
     "share": _share,
+    "reserve": _reserve,
     "reported": parse_reported,
     "response": lambda text: str(parse_response(text)),
     "region": parse_region,

@@ -19,6 +19,18 @@ class Absence:
 
 
 @dataclass(frozen=True, slots=True)
+class Duty:
+    """A time in which a technician is on a call-out, whatever their shift and their break say."""
+
+    technician: str
+    begin: float
+    end: float
+
+    def holds(self, technician: str, time: float) -> bool:
+        return technician == self.technician and self.begin <= time <= self.end
+
+
+@dataclass(frozen=True, slots=True)
 class Appointment:
     """A visit whose technician and start have been agreed. ``where`` is the file and line that give it."""
 

@@ -5,11 +5,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.hours import Weekly
 from cmr_cli.time_units import converted
 
@@ -39,6 +41,7 @@ class Contract:
     def days(self) -> float:
         return converted(self.count, self.unit, "day")
 
+    @lru_cache(maxsize=2**15)  # noqa: B019  # A dispatch asks again for each plan that it tries.
     def dues(self, calendar: Calendar, horizon: float) -> list[Due]:
         """The windows that open before the horizon. Where two would overlap, each day goes to the nearer date."""
         found, earliest = [], datetime.min
@@ -79,6 +82,11 @@ class Task:
     setup: float = 0.0
     visited: float = -math.inf  # In a replan, when it was done.
     where: str = field(default="", compare=False)
+
+    @property
+    def is_callout(self) -> bool:
+        """A call-out may start from its report on, and is due within the response time."""
+        return is_callout(self.customer, self.id)
 
     @property
     def is_pressing(self) -> bool:

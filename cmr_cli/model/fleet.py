@@ -1,7 +1,9 @@
 """The crew as arrays: every stretch of time in which a technician can leave the depot and come back."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +100,23 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
         if rest := instance.rest_of(technician):
             _fill_rests(instance, technician, rest.minutes, windows[rest], table[first:last])
+            _put_off_rests(instance, technician, table[first:last])
+    if instance.reserve:
+        _keep_free(instance, table, first_route)
     return Fleet(table, np.array(first_route, np.int64), qualified)
+
+
+def _keep_free(instance: Instance, routes: np.ndarray, first_route: list[int]) -> None:
+    """End the shifts early by the reserve, apart from those that hold an appointment or a visit of an earlier plan."""
+    starts = defaultdict[str, list[float]](list)
+    for visit in (*instance.appointments, *(instance.situation.promised if instance.situation else ())):
+        starts[visit.technician].append(visit.start)
+    for technician, (first, last) in zip(instance.technicians, itertools.pairwise(first_route), strict=True):
+        own, fixed = routes[first:last], np.sort(starts[technician.id])
+        is_free = np.searchsorted(fixed, own["opening"]) == np.searchsorted(fixed, own["closing"], "right")
+        if instance.shift_of(technician):
+            own["closing"] -= instance.reserve * np.maximum(own["closing"] - own["opening"], 0) * is_free
+    routes["rest"][routes["closing"] + routes["rest"] <= routes["rest_closing"]] = 0.0  # It can be taken at home.
 
 
 def _windows(instance: Instance, rest: Rest) -> np.ndarray:
@@ -118,8 +136,19 @@ def _fill_rests(
         cause = f"technician {quote(technician.id)} has a break, but no shift that ends within a day"
         raise InputError(cause, fix="Give them a shift, as with --shift 'Mon-Fri 08:00-16:30', or the break 'none'.")
     held = counts == 1
+    if instance.situation and technician.id in instance.situation.history.unrested and not held[0] and firsts[0]:
+        held[0], firsts[0] = True, firsts[0] - 1
     routes["rest"][held] = converted(minutes, "minute", instance.calendar.unit)
     routes["rest_opening"][held], routes["rest_closing"][held] = windows[firsts[held]].T
+
+
+def _put_off_rests(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
+    """A break may be taken later if a call-out is in its way, or if the plan begins too late for it."""
+    routes["rest_closing"] = np.maximum(routes["rest_closing"], routes["opening"] + routes["rest"])
+    for duty in (duty for duty in instance.extra_duty if duty.technician == technician.id):
+        hit = (routes["rest_closing"] > duty.begin) & (routes["rest_opening"] < duty.end)
+        routes["rest_closing"][hit] = np.maximum(routes["rest_closing"], duty.end + routes["rest"])[hit]
+    routes["rest"][routes["rest_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
 
 
 def _count(instance: Instance, shift: Shift | Weekly) -> float:
@@ -144,10 +173,29 @@ def stretches_of(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
 
 def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, free: float) -> Stretches:
     """Cut the absences and the time before they are ``free`` out of a technician's shifts."""
-    away = [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)]
-    if instance.situation:
-        away.append((-np.inf, free))
-    return without(stretches, away, SEAM * instance.horizon)
+    away, least = (
+        [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)],
+        SEAM * instance.horizon,
+    )
+    stretches = without(stretches, away, least)
+    if extra := [
+        (each.begin, min(each.end, instance.horizon))
+        for each in instance.extra_duty
+        if each.technician == technician.id
+    ]:
+        stretches = joined([*stretches, *extra])
+    return without(stretches, [(-np.inf, free)] if instance.situation else [], least)
+
+
+def planned_overtime(instance: Instance) -> float:
+    """The time outside their shifts for which technicians have been sent on call-outs."""
+    if not instance.extra_duty:
+        return 0.0
+    more, usual = (fleet_of(each).routes for each in (instance, replace(instance, extra_duty=())))
+    return float(
+        np.maximum(more["closing"] - more["opening"], 0).sum()
+        - np.maximum(usual["closing"] - usual["opening"], 0).sum()
+    )
 
 
 def without(stretches: Stretches, gaps: Iterable[tuple[float, float]], least: float) -> Stretches:

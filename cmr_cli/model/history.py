@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.commitments import Absence, Appointment, Duty, Key
 
 # No log has the last one. It marks a breakdown that was given to `cmr callout`, which is mended whatever the machine.
 STATUSES = DONE, REPAIRED, MISSED, DOWN, MENDED, REPORTED = ("done", "repaired", "missed", "down", "mended", "reported")
@@ -35,6 +35,15 @@ class History:
     events: tuple[Event, ...] = ()
     known: tuple[str, ...] = ()  # This plan or an earlier one had these machines.
     positions: tuple[tuple[str, str, float], ...] = ()  # Each is a technician, their site, and when they are free.
+    unrested: tuple[str, ...] = ()  # Those on a shift who have yet to take a break whose window has opened.
+    away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.
+    extra_duty: tuple[Duty, ...] = ()
+
+    @property
+    def has_callouts(self) -> bool:
+        """Whether it holds anything that format 2 cannot."""
+        statuses = {event.status for event in self.events}
+        return bool(self.unrested or self.away or self.extra_duty or statuses & {MENDED, REPORTED})
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import Response
-from cmr_cli.model.commitments import Absence, Appointment, Key
+from cmr_cli.model.commitments import Absence, Appointment, Duty, Key
 from cmr_cli.model.contracts import Contract, Due, Task
 from cmr_cli.model.history import Situation
 from cmr_cli.model.hours import Weekly
@@ -140,6 +140,8 @@ class Instance:
     tasks: tuple[Task, ...] = field(default=(), repr=False)
     balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
     call_time: float | None = field(default=None, repr=False)  # The length of a call-out to a machine without a law.
+    extra_duty: tuple[Duty, ...] = field(default=(), repr=False)
+    reserve: float = field(default=0.0, repr=False)  # The share of each shift that a solver is to keep free.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.items), matrix=self.matrix is not None)
@@ -304,6 +306,9 @@ def _stand_in(task: Task, asset: Machine | None) -> Machine:
     if asset is None:
         return replace(item, skill=task.skill, hours=task.hours, setup=task.setup)
     item = replace(item, skill=task.skill or asset.skill, hours=asset.hours, texts=asset.texts)
+    if task.is_callout:  # It is like a machine that is down. Whoever phoned lets the technician in at any hour.
+        item = replace(item, corrective_cost=asset.corrective_cost, downtime_cost=asset.downtime_cost, hours=None)
+        item = replace(item, down_since=task.not_before, age=max(-task.not_before, 0.0))
     return replace(item, building=asset.building, setup=asset.setup)
 
 

@@ -62,6 +62,15 @@ class Problem:
             )
         return replace(self, machines=machines)
 
+    def restated(self, instance: Instance) -> "Problem":
+        """The same machines and roads, under other appointments, promises or hours of duty."""
+        machines, fleet = self.machines.copy(), fleet_of(instance)._replace(qualified=self.fleet.qualified)
+        spans = lay_down_rules(instance, machines, fleet, self.roads)
+        pauses = self.roads.pauses.copy()
+        pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
+        roads = self.roads._replace(pauses=pauses)
+        return replace(self, instance=instance, machines=machines, roads=roads, fleet=fleet, spans=spans)
+
     def priced(self, travel_cost: float) -> "Problem":
         """The same problem with another price of driving."""
         problem = replace(self, instance=replace(self.instance, travel_cost=travel_cost))
@@ -115,6 +124,19 @@ class Problem:
         return (self.machines["law"] == NEVER) & (self.machines["max_age"] == np.inf)
 
     @cached_property
+    def visit_worth(self) -> float:
+        """What a mean visit costs. One that only serves a contract or a task has its time priced as driving."""
+        served = np.isfinite(self.due["age"])
+        hours = self.expected_visits @ np.where(self.by_dues_alone, self.due["service"], 0.0)
+        total = self.due["rate"][served].sum() * self.span + self.instance.travel_cost * hours
+        return float(total / visits) if (visits := self.expected_visits[served].sum()) else 0.0
+
+    @cached_property
+    def callouts(self) -> np.ndarray:
+        """Whether each row is an open call-out."""
+        return (self.machines["law"] == NEVER) & (self.machines["down_since"] > -np.inf)
+
+    @cached_property
     def way_home(self) -> np.ndarray:
         """From each machine, the shortest trip to the depot of someone who may service it."""
         return shortest_trips(self.roads, self.fleet, self.machines, both_ways=False)
@@ -131,11 +153,21 @@ class Problem:
         """Keep time free after each visit: so many standard deviations of its length at the best age."""
         failure, machines = self.due["failure"], self.machines
         spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
-        pauses = np.bincount(machines["site"], deviations * spread, len(self.roads.pauses))
-        # A buffer must not put an appointment out of reach.
+        return self._paused(deviations * spread)
+
+    def reserved(self, share: float) -> "Problem":
+        """End each shift early by this share. Without shifts, the time is kept free after each visit."""
+        if "shifts" in self.instance.extensions:
+            return self.restated(replace(self.instance, reserve=share))
+        return self._paused(self.due["service"] * share / (1 - share))
+
+    def _paused(self, times: np.ndarray) -> "Problem":
+        machines = self.machines
+        pauses = np.bincount(machines["site"], times, len(self.roads.pauses))
+        # A pause must not put an appointment out of reach.
         pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
         pauses[self.fleet.routes["origin"]] = 0.0
-        return replace(self, roads=self.roads._replace(pauses=pauses))
+        return replace(self, roads=self.roads._replace(pauses=self.roads.pauses + pauses))
 
     def ids(self, chosen: np.ndarray) -> list[str]:
         """The ids of the machines at which ``chosen`` is true."""

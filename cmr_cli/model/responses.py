@@ -1,6 +1,7 @@
 """Count a response time: by the clock, or in the firm's working hours or days."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -63,8 +64,14 @@ def working_time(instance: Instance) -> WorkingTime:
     )
 
 
-def deadline_of(working: WorkingTime, response: Response | None, report: float) -> float:
-    return deadline(working, response.length, response.counts, float(report)) if response else np.inf
+def deadlines_of(instance: Instance, reports: Sequence[tuple[Response | None, float]]) -> np.ndarray:
+    """For each response time and the time of a report, the last start that is in time."""
+    if all(response is None or response.counts == CLOCK for response, _ in reports):
+        return np.array([time + (response.length if response else np.inf) for response, time in reports])
+    working = working_time(looking_ahead(instance))
+    return np.array(
+        [_deadline(working, each.length, each.counts, float(time)) if each else np.inf for each, time in reports]
+    )
 
 
 @helper
@@ -96,5 +103,5 @@ def due_time(working: WorkingTime, length: float, counts: int, report: float) ->
 
 
 @kernel
-def deadline(working: WorkingTime, length: float, counts: int, report: float) -> float:
+def _deadline(working: WorkingTime, length: float, counts: int, report: float) -> float:
     return due_time(working, length, counts, report)

@@ -208,6 +208,13 @@ class SolverSettings(_Seeded):
         None, Whole(0), "N", "The search's budget in moves; with --seed, it repeats exactly.", SOLVER
     )
     jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Search on N threads.", SOLVER)
+    reserve: float | None = setting(
+        None,
+        Notation("reserve"),
+        "15%",
+        "Keep this share of each shift free for call-outs. [default: robust chooses]",
+        SOLVER,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,6 +229,16 @@ class ReplanSettings:
         Number(),
         "PRICE",
         "The price of another day or technician for a visit. [default: a tenth of a cycle's cost]",
+        REPLAN,
+    )
+    improve: bool = setting(
+        False, Switch(), "", "Also search for changes that pay, even if the inputs are the same.", REPLAN
+    )
+    unlogged: str = setting(
+        "done",
+        Choice("status", ("done", "missed")),
+        "STATUS",
+        "What a past visit that is in no log was: done or missed.",
         REPLAN,
     )
 

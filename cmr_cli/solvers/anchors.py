@@ -52,7 +52,8 @@ def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndar
     keep &= (starts >= routes["opening"] - SEAM * problem.horizon) | (routes["origin"] != routes["depot"])
     keep &= starts <= routes["closing"]
     reach = 0.5 * np.minimum(problem.due["age"], problem.span)
-    for pin in pins:
+    kept = set(visits[visits["pinned"] > 0][["customer", "start"]].tolist())
+    for pin in (pin for pin in pins if (pin["customer"], pin["start"]) not in kept):
         keep &= (customers != pin["customer"]) | (np.abs(starts - pin["start"]) > reach[pin["customer"]])
     return visits[keep]
 

@@ -1,7 +1,7 @@
 """Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -47,26 +47,50 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
         iterations = max(iterations, min(_BALANCING * len(booked.schedule), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
-    search = ExactSearch(problem, workshop_of(problem), booked.schedule, 0)
-    anneal(search, Budget(iterations, clock.left, clock), COOLING, lambda cost: None)
-    found = score(problem, schedule := without_needless(problem, search.schedule()))
+    found = score(problem, schedule := tidied(problem, booked.schedule, iterations, clock))
     better = found.penalty < played.penalty if only_mend else found.merit < played.merit
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
 
 
+def tidied(
+    problem: Problem, schedule: np.ndarray, iterations: int, clock: Clock, rows: Sequence[int] = ()
+) -> np.ndarray:
+    """Make a short search. If ``rows`` are given, its moves are built around those machines."""
+    shop = workshop_of(problem)
+    search = ExactSearch(problem, shop._replace(served=np.array(rows, np.int64)) if rows else shop, schedule, 0)
+    anneal(search, Budget(iterations, clock.left, clock), COOLING, lambda cost: None)
+    return without_needless(problem, search.schedule())
+
+
 def book_visits(
-    problem: Problem, rule: str, clock: Clock, grace: float = 0.0, around: np.ndarray | None = None
+    problem: Problem,
+    rule: str,
+    clock: Clock,
+    grace: float = 0.0,
+    around: np.ndarray | None = None,
+    only: np.ndarray | None = None,
 ) -> Solution:
-    """Book visits around the appointments, and around these played visits or those of the earlier plan."""
+    """Book visits around the appointments, and around these played visits or those of the earlier plan.
+
+    If ``only`` marks some machines, the others get a visit only in place of one that cannot be kept.
+    """
     for anchors in anchors_of(problem, around):
-        solution = fill(problem, anchors, rule, clock, grace)
+        chosen = np.ones(len(problem.machines), bool)
+        if only is not None and around is not None:
+            before, after = (np.bincount(each["customer"], minlength=len(only)) for each in (around, anchors))
+            chosen = (only | (after < before)) & ~problem.callouts
+        solution = Solution(anchors, {"status": "completed", "rounds": 1})
+        if chosen.any():
+            solution = fill(problem, anchors, chosen, rule, clock, grace)
         if not (violations := find_violations(problem, score(problem, solution.schedule))):
             return solution
+        if only is not None:  # An appointment may need a visit before it.
+            only = only | (problem.machines["first_promise"] > problem.machines["first_pin"])
     raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
 
 
-def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace: float = 0.0) -> Solution:
-    """Add the visits that a schedule lacks. Those with appointments and those that are down get theirs in any case."""
+def fill(problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, clock: Clock, grace: float) -> Solution:
+    """Add the visits that the chosen machines lack. Those that have appointments or are down get theirs in any case."""
     if not problem.instance.goes_on:  # Each stage must allow for the limits that the next ones keep.
         problem = problem.going_on(0.0)
     plan, shop = plan_of(problem, schedule), workshop_of(problem)
@@ -83,7 +107,7 @@ def fill(problem: Problem, schedule: np.ndarray, rule: str, clock: Clock, grace:
     open_tight_pins(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
-    for done, span, customers, is_needed in _turns(problem, plan):
+    for done, span, customers, is_needed in _turns(problem, plan, chosen):
         if not is_needed and (reason := clock.reason_to_stop(-grace)):
             details |= {"status": reason, "cut_short": True}
             notes = ("The solve was stopped early, so some machines lack their later visits.",)
@@ -102,7 +126,7 @@ def _load(problem: Problem) -> float:
     return float(work / max((routes["closing"] - routes["opening"]).sum(), work, 1e-300))
 
 
-def _turns(problem: Problem, plan: Plan) -> Iterator[tuple[float, Span, np.ndarray, bool]]:
+def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[float, Span, np.ndarray, bool]]:
     """Yield the share that is done, a stretch of time, the machines to book in it, and whether they must be booked.
 
     The time moves out in stages, so that a busy crew makes every visit a little late and leaves no machine
@@ -113,14 +137,18 @@ def _turns(problem: Problem, plan: Plan) -> Iterator[tuple[float, Span, np.ndarr
     choice = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
     needed = (machines["first_promise"] > machines["first_pin"]) | np.isfinite(machines["down_since"])
     stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
-    whole, dated = (problem.now, problem.horizon), _by_urgency(problem, choice, problem.by_dues_alone & ~needed)
+    whole, dated = (
+        (problem.now, problem.horizon),
+        _by_urgency(problem, choice, problem.by_dues_alone & ~needed & chosen),
+    )
+    served = served[chosen[served]]
     for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
         due = plan.nodes["end"][plan.nodes["earlier"][: len(machines)]] + problem.due["age"]
         order = served[np.lexsort((due[served], choice[served], np.isinf(machines["max_age"][served])))]
         if stage == 0:
             yield 0.0, whole, order[needed[order]], True
             for first in range(0, len(dated), _BATCH):
-                yield first / len(served) / stages, whole, dated[first : first + _BATCH], False
+                yield first / max(len(served), 1) / stages, whole, dated[first : first + _BATCH], False
         is_due = (due[order] < span[1]) | (stage == 0) | (machines["period"][order] < np.inf)
         order = order[~needed[order] & ~problem.by_dues_alone[order] & is_due]
         for first in range(0, len(order), _BATCH):

@@ -40,7 +40,9 @@ def solve(
 
         problem = Problem.of(instance)
         with placed(f"the method {options.method}"):
-            visits, seconds = run(instance, options, watch or Watch())
+            visits, seconds = run(
+                replace(instance, reserve=options.reserve) if options.reserve else instance, options, watch or Watch()
+            )
             result = evaluated(problem, schedule_of(instance, visits), options, seconds, brief, simulated)
         return replace(result, details={"status": "completed"})
     check_supported(options.method, instance)
@@ -53,6 +55,12 @@ def solve(
     planned = with_a_price(problem)
     planned = planned.buffered(options.buffer) if options.buffer else planned
     planned = replace(planned, is_balancing=instance.is_balanced)
+    if options.reserve or (robust and instance.has_callouts and options.reserve is None):
+        from cmr_cli.solvers import reserving  # Its searches are slow to import.
+
+        solver = (
+            reserving.with_reserve(solver, options.reserve) if options.reserve else reserving.choosing_reserve(solver)
+        )
     if instance.is_balanced and not instance.situation:
         solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
     else:

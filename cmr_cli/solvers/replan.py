@@ -1,121 +1,123 @@
-"""Plan from now on, with the near visits frozen and a price on every change."""
+"""Plan from now on: mend the old plan, give out the breakdowns, and if asked improve it at a price for every change."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cmr_cli.errors import counted, listing
-from cmr_cli.model.commitments import Appointment
+from cmr_cli.errors import InputError, counted, listing
+from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.loads import played_loads
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.result import Choice, Result
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.plans.visits import schedule_of, visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
-from cmr_cli.solvers.options import Clock, Options, Watch
+from cmr_cli.solvers.dispatch import Dispatcher, Standing
+from cmr_cli.solvers.mending import breached_rows, mend
+from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 
-CHANGE_SHARE = 0.1  # By default, a change costs this share of what a machine's best cycle costs on average.
+CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
 _ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
 _LEEWAY = 1.1  # The gap between the loads may grow to so many times the mended plan's.
+_COMPARED, _MOST_TRIED = 4, 20_000  # So many technicians are tried, unless the breakdowns times the visits are more.
 _OF_TIMING = ("travel", "overlap", "return")
 
 
-def default_change_cost(problem: Problem) -> float:
-    served = np.isfinite(problem.due["age"])
-    visits = problem.expected_visits[served].sum()
-    # A visit that only serves a contract or a task has no cost of its own, so its time is priced as driving.
-    hours = problem.expected_visits @ np.where(problem.by_dues_alone, problem.due["service"], 0.0)
-    total = problem.due["rate"][served].sum() * problem.span + problem.instance.travel_cost * hours
-    return float(f"{CHANGE_SHARE * total / visits:.2g}") if visits else 0.0
+@dataclass(frozen=True)
+class Terms:
+    """What a replan may change."""
+
+    freeze: float = 0.0
+    change_cost: float | None = None
+    improve: bool = False  # Whether all the machines are booked afresh, and then searched.
+    touched: frozenset[Key] = frozenset()  # Otherwise these are booked, with those that lose a visit.
+    is_doubtful: bool = False  # The inputs may have changed, so the machines in breach are booked too.
+    wanted: Mapping[str, str] = field(default_factory=dict)  # The call-outs to give out afresh, and to whom, or "".
 
 
-def solve_again(instance: Instance, options: Options, watch: Watch, freeze: float, change_cost: float | None) -> Result:
-    """The old plan, mended where it must be, is kept unless the method's plan gains more than one change costs."""
+def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms) -> Result:
+    """The mended plan is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
-    price = default_change_cost(methods.with_a_price(problem)) if change_cost is None else change_cost
-    instance = replace(instance, situation=replace(instance.situation, change_cost=price))
-    problem = replace(problem, instance=instance)
-    problem.machines["change_cost"] = price
-    pinned, mended, notes = _mended(replace(instance, balance=None), options, clock, freeze)
-    pinned = replace(pinned, balance=_balance(problem, mended))
-    found = mended
-    details = dict(mended.details)
-    if method_of(options.method).improves and (reason := clock.reason_to_stop()):
-        details.pop("rounds", None)
-        details |= {"status": reason, "iterations": 0}
-    elif method_of(options.method).improves:
-        if options.iterations is None and options.time_limit is None:
-            moves, least, most = _ITERATIONS
-            options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
-        found = methods.solve(pinned, replace(_within(options, clock), start=mended.visits), watch)
-        details = dict(found.details)
-    judge = methods.with_a_price(replace(problem, instance=replace(instance, balance=pinned.balance)))
-    judge = replace(judge, is_balancing=bool(pinned.balance))
-    seconds = mended.summary.seconds + found.summary.seconds * (found is not mended)
-    old_cost, best = _judged(problem, judge, mended, options, seconds)
-    if found is not mended:
-        new_cost, new = _judged(problem, judge, found, options, seconds)
-        if new_cost < old_cost - price / problem.span:
-            best, notes = new, [*notes, *found.notes]
-    details = {**details, "now": instance.now, "change_cost": price, "freeze": freeze}
-    return replace(best, details=details, notes=tuple(notes))
-
-
-def _balance(problem: Problem, mended: Result) -> float | None:
-    """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
-    instance = problem.instance
-    assert instance.situation is not None
-    if not instance.balance or instance.horizon > instance.situation.promised_until:
-        return instance.balance
-    played = score(problem, schedule_of(instance, mended.visits))
-    return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)
-
-
-def _judged(problem: Problem, judge: Problem, plan: Result, options: Options, seconds: float) -> tuple[float, Result]:
-    """Evaluate a plan without its frozen visits, and say how good it is by the method's own measure."""
-    schedule = schedule_of(problem.instance, plan.visits)
-    result = methods.evaluated(problem, schedule, options, seconds)
-    delays = (result.summary.real or result.summary.objective) - result.summary.objective
-    return score(judge, schedule).merit + delays, result
-
-
-def _mended(instance: Instance, options: Options, clock: Clock, freeze: float) -> tuple[Instance, Result, list[str]]:
-    """Mend the old plan, with its near visits as appointments. Also return the instance that has those."""
-    assert instance.situation is not None
-    crew = {each.id for each in instance.technicians}
-    until = min(instance.now + freeze, instance.horizon)
-    near = [visit for visit in instance.situation.promised if visit.start < until and visit.key in instance.row_of]
-    near = [visit for visit in near if visit not in instance.appointments]
-    frozen = _possible(instance, [visit for visit in near if visit.technician in crew])
+    priced, method = methods.with_a_price(problem), method_of(options.method)
+    price = float(f"{CHANGE_SHARE * priced.visit_worth:.2g}") if terms.change_cost is None else terms.change_cost
+    situation = replace(instance.situation, change_cost=price)
+    instance = replace(instance, situation=situation)
+    planned = priced.restated(replace(instance, travel_cost=priced.instance.travel_cost))
     # Robust chooses its own slack, so its first plan has no buffer either.
-    booking = replace(options, method="dynamic", buffer=0.0 if method_of(options.method).samples else options.buffer)
+    planned = planned.buffered(options.buffer) if options.buffer and not method.samples else planned
+    near = [visit for visit in _promised(instance) if visit.start < instance.now + terms.freeze]
+    near = [visit for visit in near if visit not in instance.appointments and not is_callout(*visit.key)]
+    planned, mended = _mended(planned, near, options, clock, terms)
+    move_cost = price / CHANGE_SHARE if terms.change_cost is None else price
+    work = (problem.machines["down_since"] > -np.inf).sum() * len(mended.schedule)
+    compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
+    dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, instance.travel_cost, compared)
+    (planned, schedule), choices = dispatcher.give_out(Standing(planned, mended.schedule), terms.touched, terms.wanted)
+    duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
+    situation = replace(situation, history=replace(situation.history, extra_duty=duties))
+    problem = problem.restated(replace(instance, situation=situation, extra_duty=duties))
+    result = methods.evaluated(problem, schedule, options, clock.elapsed)
+    details["status"] = clock.reason_to_stop() or details["status"]
+    if method.improves:
+        details = {key: value for key, value in details.items() if key != "rounds"} | {"iterations": 0}
+    if method.improves and terms.improve and not clock.reason_to_stop():
+        result = _improved(problem, planned.instance.appointments, result, options, clock)
+        details = dict(result.details)
+    kept = set(map(Appointment.of, result.visits))
+    if thawed := [visit.customer for visit in near if visit not in kept]:
+        notes.insert(0, f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}.")
+    details |= {"now": instance.now, "change_cost": price, "freeze": terms.freeze, "improve": terms.improve}
+    details |= {"reserve": options.reserve} if options.reserve else {}
+    return replace(result, details=details, notes=(*notes, *result.notes), choices=_checked(choices, terms))
+
+
+def _promised(instance: Instance) -> list[Appointment]:
+    """The old plan's visits to what the instance still has, up to its horizon."""
+    assert instance.situation is not None
+    return [
+        each for each in instance.situation.promised if each.key in instance.row_of and each.start < instance.horizon
+    ]
+
+
+def _mended(
+    problem: Problem, near: list[Appointment], options: Options, clock: Clock, terms: Terms
+) -> tuple[Problem, Solution]:
+    """Mend the old plan, with its call-outs and ``near`` visits as appointments. Also return the problem with those."""
+    instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
+    promised, touched = _promised(instance), np.full(len(problem.machines), terms.improve)
+    sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in terms.wanted]
+    frozen = _possible(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
+    lost = [visit.key for visit in promised if visit.technician not in crew]
+    touched[[instance.row_of[key] for key in (*terms.touched, *lost) if key in instance.row_of]] = True
+    wanted = schedule_of(instance, [each for each in promised if each.technician in crew and not is_callout(*each.key)])
+    if terms.is_doubtful:
+        touched[breached_rows(problem, score(problem, wanted))] = True
+    thorough = not (terms.improve and method_of(options.method).improves)  # A search mends the breaches itself.
     while True:
-        pinned = _pinned(instance, frozen)
+        pinned = _pinned(problem, frozen, options.reserve or 0.0 if terms.improve else 0.0)
         try:
-            mended = methods.solve(pinned, _within(booking, clock), clock.watch)
-            break
+            mended = mend(pinned, wanted, touched, options, clock, thorough)
+            return pinned.restated(replace(pinned.instance, reserve=0.0)) if pinned.instance.reserve else pinned, mended
         except BrokenAppointmentError as error:
             if not (culprits := _in_the_way(frozen, error.appointment)):
                 raise
             frozen.remove(max(culprits, key=lambda visit: visit.start))
-    kept = set(frozen)
-    thawed = [visit.customer for visit in near if visit not in kept]
-    notes = [f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}."] if thawed else []
-    return pinned, mended, [*notes, *mended.notes]
 
 
-def _possible(instance: Instance, frozen: list[Appointment]) -> list[Appointment]:
+def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
     """Let go of the frozen visits that break a rule as they stand. That needs no solve."""
     while frozen:
-        problem = Problem.of(_pinned(instance, frozen))
+        pinned = _pinned(problem, frozen)
         standing, broken, delayed = set(frozen), set(), set()
-        for each in find_violations(problem, score(problem, next(anchors_of(problem, None)))):
+        for each in find_violations(pinned, score(pinned, next(anchors_of(pinned, None)))):
             visit = Appointment.of(each)
             # A technician's later visits may be in time again once the first late one has gone.
             if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
@@ -127,13 +129,17 @@ def _possible(instance: Instance, frozen: list[Appointment]) -> list[Appointment
     return frozen
 
 
-def _pinned(instance: Instance, frozen: list[Appointment]) -> Instance:
-    return replace(instance, appointments=(*instance.appointments, *frozen))
-
-
-def _within(options: Options, clock: Clock) -> Options:
-    """The options of a stage that has whatever time is left."""
-    return replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
+def _pinned(problem: Problem, frozen: list[Appointment], reserve: float = 0.0) -> Problem:
+    """Make appointments of these visits. A call-out that is not among them no longer needs its extra duty."""
+    instance = problem.instance
+    assert instance.situation is not None
+    repairs = [visit for visit in instance.situation.promised if not is_callout(*visit.key)]
+    sent = [*instance.situation.history.past, *frozen, *repairs]
+    duties = tuple(each for each in instance.extra_duty if any(each.holds(v.technician, v.start) for v in sent))
+    if not frozen and not reserve and duties == instance.extra_duty:
+        return problem
+    appointments = (*instance.appointments, *frozen)
+    return problem.restated(replace(instance, appointments=appointments, extra_duty=duties, reserve=reserve))
 
 
 def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:
@@ -144,3 +150,49 @@ def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointm
         and (visit.technician == broken.technician or visit.key == broken.key)
         and (visit == broken or broken not in frozen)
     ]
+
+
+def _checked(choices: list[Choice], terms: Terms) -> tuple[Choice, ...]:
+    for customer, technician in terms.wanted.items():
+        if technician and not any(
+            each.chosen and (each.customer, each.technician) == (customer, technician) for each in choices
+        ):
+            cause = f"{technician} cannot go to {customer} before the horizon"
+            raise InputError(cause, "--technician", "Check their shifts and absences, or name someone else.")
+    return tuple(choices)
+
+
+def _improved(
+    problem: Problem, pins: tuple[Appointment, ...], mended: Result, options: Options, clock: Clock
+) -> Result:
+    """Search from the mended plan. The result has the search's details, whichever plan is kept."""
+    instance, schedule = problem.instance, schedule_of(problem.instance, mended.visits)
+    assert instance.situation is not None
+    if options.iterations is None and options.time_limit is None:
+        moves, least, most = _ITERATIONS
+        options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
+    pinned = replace(instance, appointments=pins, balance=_balance(problem, schedule))
+    left = replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
+    left = replace(left, start=visits_from(instance, schedule), reserve=options.reserve or 0.0)
+    found = methods.solve(pinned, left, clock.watch)
+    judge = methods.with_a_price(replace(problem, instance=replace(instance, balance=pinned.balance)))
+    judge = replace(judge, is_balancing=bool(pinned.balance))
+
+    def cost(result: Result) -> float:
+        delays = (result.summary.real or result.summary.objective) - result.summary.objective
+        return score(judge, schedule_of(instance, result.visits)).merit + delays
+
+    new = methods.evaluated(problem, schedule_of(instance, found.visits), options, clock.elapsed)
+    if cost(new) < cost(mended) - instance.situation.change_cost / problem.span:
+        return replace(new, details=found.details, notes=found.notes)
+    return replace(mended, details=found.details, summary=replace(mended.summary, seconds=new.summary.seconds))
+
+
+def _balance(problem: Problem, schedule: np.ndarray) -> float | None:
+    """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
+    instance = problem.instance
+    assert instance.situation is not None
+    if not instance.balance or instance.horizon > instance.situation.promised_until:
+        return instance.balance
+    played = score(problem, schedule)
+    return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)

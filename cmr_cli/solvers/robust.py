@@ -49,7 +49,10 @@ class _Strategy(NamedTuple):
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     if not problem.instance.has_laws:
         found = search.solve(problem, options, clock)
-        return replace(found, notes=(*found.notes, "Nothing here fails at random, so this is the plan of search."))
+        note = (
+            () if problem.instance.has_callouts else ("Nothing here fails at random, so this is the plan of search.",)
+        )
+        return replace(found, notes=(*found.notes, *note))
     visits = float(problem.expected_visits.sum()) + 10
     options = with_budget(options, visits)
     given, notes = search.given_plan(problem, options, clock)

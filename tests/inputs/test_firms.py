@@ -254,7 +254,10 @@ def test_a_task_that_was_done_before_its_time_is_cancelled():
 def test_a_breakdown_without_a_law_is_not_passed_off_as_a_service():
     old = solve(firm(), iterations=200)
     new = replan(old, "2027-03-03", log=[{"Asset": "A", "Date": "2027-03-02", "Status": "down"}], iterations=200)
-    assert [visit.failure for visit in new.visits] == [0] and any("Add an urgent task" in note for note in new.notes)
+    assert [(visit.kind, visit.start // 24) for visit in new.visits] == [
+        ("callout", 2),
+        ("service", old.visits[0].start // 24),
+    ]
 
 
 @pytest.mark.parametrize(("priority", "day"), [("urgent", 1), ("normal", 8)])

@@ -89,11 +89,11 @@ def test_the_work_list_allows_for_a_break_on_the_way():
     assert (home.leave, home.back, out.leave, out.back) == pytest.approx((8, 13.5, 11.25, 15.75))
 
 
-@pytest.mark.parametrize(("now", "free"), [(11, 11.5), (11.6, 12), (12.1, 12.1)])
-def test_a_replan_in_the_window_neither_loses_it_nor_doubles_it(now, free):
-    old = evaluate(monday(), plan(9.5, 13.4))
-    ((_, _, found),) = replan(old, now, method="dynamic").instance.situation.history.positions
-    assert found == pytest.approx(free)
+@pytest.mark.parametrize(("now", "rest"), [(11, 11.5), (11.6, 11.6), (12.1, None)])
+def test_a_replan_in_the_window_neither_loses_it_nor_doubles_it(now, rest):
+    new = replan(evaluate(monday(), plan(9.5, 13.4)), now, method="dynamic")
+    assert [each.start for each in new.breaks if each.shift == 1] == pytest.approx([rest] if rest else [])
+    assert new.visits[0].start == 13.4
 
 
 def test_an_appointment_that_leaves_no_room_for_it_is_refused():

@@ -132,6 +132,6 @@ def test_a_limit_that_never_binds_costs_next_to_nothing():
 
 def test_a_replan_uses_it_and_pays_for_each_change():
     old = solve(city("rules"), "dynamic")
-    cheap, dear = (replan(old, 7, change_cost=price, iterations=1500) for price in (0.01, 20))
+    cheap, dear = (replan(old, 7, change_cost=price, improve=True, iterations=1500) for price in (0.01, 20))
     assert block_length(Problem.of(dear.instance)) and cheap.feasible and dear.feasible
     assert len(dear.changes) < 0.2 * len(cheap.changes) and cheap.summary.objective < dear.summary.objective

@@ -6,16 +6,20 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing
+from cmr_cli.model.callouts import callout_id, is_callout
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, Event, History, Situation
+from cmr_cli.model.contracts import Task
+from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History, Situation
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.rules import days_of
 from cmr_cli.model.tolerance import TOLERANCE
 
 ASSUMED = "assumed"  # The status of a past visit that no log mentions.
+_FIRST_PRIORITY = -1  # That of a call-out, which is above any task's.
 
 
 class Happening(NamedTuple):
@@ -23,6 +27,10 @@ class Happening(NamedTuple):
     status: str
     event: Event | None
     planned: Appointment | None
+
+    @property
+    def is_callout(self) -> bool:
+        return bool(self.planned and is_callout(*self.planned.key))
 
 
 @dataclass
@@ -41,44 +49,57 @@ def as_registered(instance: Instance) -> Instance:
         return instance
     ages = zip(instance.machines, instance.situation.first_ages, strict=True)
     machines = tuple(replace(machine, age=age, down_since=None, visited=-math.inf) for machine, age in ages)
-    tasks = tuple(replace(task, visited=-math.inf) for task in instance.tasks)
-    return replace(instance, machines=machines, tasks=tasks, situation=None)
+    tasks = tuple(replace(task, visited=-math.inf) for task in instance.tasks if not task.is_callout)
+    absences = tuple(each for each in instance.absences if each not in instance.situation.history.away)
+    return replace(instance, machines=machines, tasks=tasks, absences=absences, extra_duty=(), situation=None)
 
 
 def reckon(instance: Instance, history: History) -> Reckoning:
     """Bring an instance, as its files give it, up to the history's time."""
-    book = Reckoning(instance, Problem.of(instance))
+    if history.away or history.extra_duty:
+        instance = replace(instance, absences=(*instance.absences, *history.away), extra_duty=history.extra_duty)
+    book = Reckoning(instance, Problem.of(instance, routed=False))
     planned, events = defaultdict[Key, list[Appointment]](list), defaultdict[Key, list[Event]](list)
     for visit in history.past:
-        planned[visit.key].append(visit)
+        planned[(visit.customer, None) if is_callout(*visit.key) else visit.key].append(visit)
     for event in history.events:
         events[event.key].append(event)
     machines, day = [], days_of(instance, book.register.machines["best_age"])[1]
-    tasks = []
+    tasks, calls = [], []
     for j, item in enumerate(instance.items):
         near = min(day, 0.25 * book.register.due["age"][j])
-        logged = [event for event in events[item.key] if item.law or event.status != DOWN]
-        happenings = _matched(book, planned[item.key], logged, day, near)
-        renewed, down = _live_through(book, j, happenings)
+        happenings = _matched(book, planned[item.key], events[item.key], day, near)
+        renewed, down, called = _live_through(book, j, happenings)
         visited = max((each.time for each in happenings if _counts(book, item, each)), default=-math.inf)
         if item.task:
             tasks.append(replace(item.task, visited=visited))
-        else:
-            machines.append(
-                replace(item, age=-renewed, down_since=down, visited=visited if item.contract else -math.inf)
-            )
+            continue
+        machines.append(replace(item, age=-renewed, down_since=down, visited=visited if item.contract else -math.inf))
+        if called is not None:
+            calls.append((item, called))
     book.instance = replace(
         instance,
         machines=tuple(machines),
-        tasks=tuple(tasks),
+        tasks=(*tasks, *_callouts(instance, calls)),
         appointments=tuple(each for each in instance.appointments if each.start >= history.now),
         situation=Situation(history, tuple(machine.age for machine in instance.machines)),
     )
     return book
 
 
+def _callouts(instance: Instance, calls: list[tuple[Machine, float]]) -> list[Task]:
+    """Make a task of each open report. A start at the last moment of the response time is still in time."""
+    deadlines = deadlines_of(instance, [(machine.response, report) for machine, report in calls])
+    return [
+        Task(callout_id(machine.id), machine.id, instance.call_time_of(machine), report, due, priority=_FIRST_PRIORITY)
+        for (machine, report), due in zip(calls, (deadlines + TOLERANCE * instance.horizon).tolist(), strict=True)
+    ]
+
+
 def _counts(book: Reckoning, item: Machine, happening: Happening) -> bool:
     """Whether something was a visit that a contract or a task asks for. The repair of a breakdown is not."""
+    if happening.is_callout:
+        return False
     if happening.status == REPAIRED:
         return bool(happening.planned or item.task)
     return happening.status in (DONE, ASSUMED) and happening.planned not in book.doubted
@@ -92,13 +113,19 @@ def _matched(
     def distance(event: Event, visit: Appointment) -> float:
         return max(event.time - visit.start, visit.start - event.time - day * event.whole_day * (1 - 1e-9), 0.0)
 
-    visited = [event for event in events if event.status != DOWN]
+    def is_unlike(event: Event, visit: Appointment) -> bool:
+        return is_callout(*visit.key) != (event.status == MENDED)
+
+    visited = [event for event in events if event.status not in (DOWN, REPORTED)]
     pairs = [(distance(event, visit), event, visit) for event in visited for visit in planned]
+    pairs = sorted((pair for pair in pairs if pair[0] <= near), key=lambda pair: (pair[0], is_unlike(*pair[1:])))
     told: dict[Appointment, Event] = {}
     found: dict[Event, Appointment] = {}
-    for apart, event, visit in sorted((pair for pair in pairs if pair[0] <= near), key=lambda pair: pair[0]):
+    for apart, event, visit in pairs:
         twice = visit in told and told[visit].status == event.status == MISSED
         exact = event.status != MISSED or not event.whole_day or apart == 0
+        if event.status == MENDED and is_unlike(event, visit):  # Only its own row says that a service was no more.
+            exact = apart == 0 and not event.whole_day
         if event not in found and (visit not in told or twice) and exact:
             told[visit], found[event] = event, visit
     happenings = [Happening(visit.start, ASSUMED, None, visit) for visit in planned if visit not in told]
@@ -120,45 +147,59 @@ def _matched(
 
 def _within_its_day(happening: Happening, all_of_them: list[Happening], day: float) -> Happening:
     """Rows of one date happened in the one order that makes sense: found working, then down, then repaired."""
-    if happening.event is None or not happening.event.whole_day or happening.status not in (DOWN, REPAIRED):
+    if happening.event is None or not happening.event.whole_day or happening.status not in (DOWN, REPAIRED, MENDED):
         return happening
-    before, first = (DONE,) if happening.status == DOWN else (DONE, DOWN), happening.event.time
+    before, first = (DONE,) if happening.status == DOWN else (DONE, DOWN, REPORTED), happening.event.time
     last = first + 0.999 * day  # The last minute is kept for a machine that fails again after its repair.
     times = [each.time for each in all_of_them if each.status in before and first <= each.time < last]
     return happening._replace(time=max([happening.time, *times]))
 
 
 def _order(happening: Happening) -> tuple[float, int]:
-    return happening.time, (MISSED, DONE, DOWN, ASSUMED, REPAIRED).index(happening.status)
+    return happening.time, (MISSED, DONE, DOWN, REPORTED, ASSUMED, MENDED, REPAIRED).index(happening.status)
 
 
-def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple[float, float | None]:
-    """Return the end of the machine's last service, and the time since which it is down, if it is."""
+def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple[float, float | None, float | None]:
+    """Return the end of the machine's last service, and the times since which it waits for a repair or a call-out."""
     machine = book.instance.items[j]
-    renewed, down, report = -machine.age, math.inf, None
-    for time, status, event, planned in happenings:
+    renewed, down, report, is_called = -machine.age, math.inf, None, False
+    for happening in happenings:
+        time, status, event, planned = happening
         if status == MISSED:
             continue
         if time < -machine.age - TOLERANCE * book.instance.horizon:  # The register knows of a later service.
             continue
-        if status == DOWN:
+        if status in (DOWN, REPORTED):
             down, report = (max(time, renewed), event) if report is None else (down, report)
-        elif report and planned and status == ASSUMED and time < report.seen:
+            is_called = is_called or status == REPORTED or machine.is_mended
+        elif status == MENDED or (happening.is_callout and status != REPAIRED):
+            _note_visit(book, happening, book.instance.call_time_of(machine))
+            report, is_called = None, False
+        elif report and planned and status == ASSUMED and time < report.seen and not is_called:
             book.doubted.append(planned)
-        elif report and event and status == DONE:
+        elif report and event and status == DONE and not (is_called and planned):
             when = when_of(book.instance)(report.time)
             cause = f"{machine.id} is found working, but it has been down since {when}"
-            raise InputError(
-                cause, event.where or report.where, "Write 'repaired', or delete the row that says 'down'."
-            )
+            fix = f"Write {'mended' if is_called else 'repaired'!r}, or delete the row that says 'down'."
+            raise InputError(cause, event.where or report.where, fix)
         else:
-            length = machine.corrective_time if report or status == REPAIRED else machine.preventive_time
-            if status == ASSUMED and planned:
-                book.assumed.append(planned)
-                length = length if report else float(sample(book.register.machines, j, time - renewed)["service"])
-            if planned:
-                book.ends[planned] = time, time + length
-            elif event:
+            is_repair = status == REPAIRED or bool(report and not is_called)
+            length = machine.corrective_time if is_repair else machine.preventive_time
+            if status == ASSUMED and not is_repair:
+                length = float(sample(book.register.machines, j, time - renewed)["service"])
+            _note_visit(book, happening, length)
+            if event and not planned:
                 book.unplanned.append(event)
-            renewed, report = max(renewed, time + length), None
-    return renewed, down if report else None
+            renewed = max(renewed, time + length)
+            if is_repair:  # A routine visit does not answer a call-out.
+                report, is_called = None, False
+    if report is None:
+        return renewed, None, None
+    return (renewed, None, report.time) if is_called else (renewed, down, None)
+
+
+def _note_visit(book: Reckoning, happening: Happening, length: float) -> None:
+    if happening.planned:
+        book.ends[happening.planned] = happening.time, happening.time + length
+        if happening.status == ASSUMED:
+            book.assumed.append(happening.planned)

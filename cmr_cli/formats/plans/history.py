@@ -4,10 +4,11 @@ import json
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import astuple
 from typing import Any
 
 from cmr_cli.errors import InputError
-from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments import Absence, Appointment, Duty
 from cmr_cli.model.history import STATUSES, Event, History
 
 _LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
@@ -16,6 +17,11 @@ _FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits
 
 
 def history_document(history: History) -> dict[str, Any]:
+    further = {
+        "unrested": list(history.unrested),
+        "away": [list(astuple(each)) for each in history.away],
+        "extra_duty": [list(astuple(each)) for each in history.extra_duty],
+    }
     return {
         "now": history.now,
         "known": list(history.known),
@@ -25,7 +31,7 @@ def history_document(history: History) -> dict[str, Any]:
             [each.customer, each.time, each.status, each.whole_day, each.seen, *_task_of(each)]
             for each in history.events
         ],
-    }
+    } | {key: value for key, value in further.items() if value}
 
 
 def history_from(document: Any, source: str) -> History:
@@ -48,6 +54,9 @@ def history_from(document: Any, source: str) -> History:
             ),
             tuple(map(str, document["known"])),
             tuple((str(a), str(b), _time(free)) for a, b, free in document["positions"]),
+            tuple(map(str, document.get("unrested", ()))),
+            tuple(Absence(str(name), _time(begin), _time(end)) for name, begin, end in document.get("away", ())),
+            tuple(Duty(str(name), _time(begin), _time(end)) for name, begin, end in document.get("extra_duty", ())),
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("the plan's history is damaged", source, _FIX) from None

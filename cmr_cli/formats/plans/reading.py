@@ -38,7 +38,8 @@ PLAN = Schema(
 ).extended(
     numbers={},
     texts=dict.fromkeys(
-        ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by"), ""
+        ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind", "inputs"),
+        "",
     ),
 )
 _KEYS = ("technician", "customer", "start")
@@ -65,6 +66,7 @@ class PlanFile:
     time_unit: str | None = None
     customers: tuple[str, ...] = ()  # All its instance's machines, if it lists them.
     rounding: float = 0.0  # The step to which its starts have been rounded.
+    inputs: str = ""  # The fingerprint of its inputs, if it has one.
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
@@ -100,6 +102,7 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         facts.get("method", ""),
         facts.get("time_unit") or None,
         tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
+        inputs=facts.get("inputs", ""),
     )
 
 
@@ -124,6 +127,7 @@ def _from_table(table: Table) -> PlanFile:
         history,
         str(method.value or "") if method else "",
         rounding=_rounding(table),
+        inputs="" if is_earlier(version) else max((table.text(row, "inputs") for row in table.rows), default=""),
     )
 
 
@@ -189,7 +193,8 @@ def _from_json(text: str, source: str) -> PlanFile:
         raise InputError('there is no list of "visits"', source, "Give a plan saved by cmr solve --out.")
     _check_format(document.get("format", 1), source)
     _check_count(count := len(document["visits"]), source)
-    lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line and '"kind"' not in line]
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line and '"age"' in line]
+    lines = lines or [number for number, line in enumerate(text.split("\n"), 1) if '"start"' in line]
     places = [
         f"{source}, {f'line {lines[index]}, ' if len(lines) == count else ''}visit {index + 1}"
         for index in range(count)
@@ -206,6 +211,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         tuple(str(each.get("id")) for each in customers if isinstance(each, dict))
         if isinstance(customers, list)
         else (),
+        inputs=str(document.get("inputs") or ""),
     )
 
 

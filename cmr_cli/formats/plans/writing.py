@@ -9,9 +9,9 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.work_list import Stop, stops_of, work_list
-from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings
@@ -20,35 +20,43 @@ from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
-_STORED = ("settings", "history", "saved_by")  # Only cmr reads these columns.
+_STORED = ("settings", "history", "inputs", "saved_by")  # Only cmr reads these columns.
 _CLOCK_ONLY = ("leave_depot", "end_time", "return_time", "break_start", "break_end")  # The date stands once in a row.
 _CENTRED = ("drive_minutes", "setup_minutes", "start_time", "start")
 _CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
-def recorded_settings(instance: Instance) -> dict[str, Any]:
+def recorded_settings(result: Result) -> dict[str, Any]:
     """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
-    return plain_data(Settings(seed=0).under(instance.settings), (instance.file or Path()).parent)
+    instance, reserve = result.instance, result.details.get("reserve") or None
+    return plain_data(Settings(seed=0, reserve=reserve).under(instance.settings), (instance.file or Path()).parent)
 
 
-def format_of(instance: Instance) -> int:
+def format_of(result: Result) -> int:
     """A plan has the lowest format that can hold it, so that it opens in as many releases as possible."""
-    return max(instance.settings.format or 1, 2 if instance.situation else 1)
+    situation = result.instance.situation
+    if result.details.get("reserve") or (situation and situation.history.has_callouts):
+        return 3
+    return max(result.instance.settings.format or 1, 2 if situation else 1)
 
 
 def plan_document(result: Result) -> dict[str, Any]:
     visits, breaks, calendar = _rows(result.visits), _rows(result.breaks), result.instance.calendar
+    news = {"changes": _dated(result, result.changes, "start", "old_start")} if result.changes is not None else {}
+    news |= {"assumed": _dated(result, result.assumed, "start")} if result.changes is not None else {}
+    news |= {"choices": _dated(result, result.choices, "reported", "due", "start")} if result.choices else {}
     for visit in [*visits, *breaks] if calendar else ():
         visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
     return {
-        "format": format_of(result.instance),
+        "format": format_of(result),
         "version": VERSION,
         "instance": result.instance.name,
         "method": result.method,
         "feasible": result.feasible,
         "summary": _rows([result.summary])[0],
         "details": dict(result.details),
-        "settings": recorded_settings(result.instance),
+        "settings": recorded_settings(result),
+        "inputs": fingerprint(result.instance, result.instance.now),
         "notes": [*result.instance.notes, *result.notes],
         "time_unit": result.instance.time_unit,
         "breaches": _rows(result.breaches),
@@ -56,17 +64,18 @@ def plan_document(result: Result) -> dict[str, Any]:
         "customers": _rows(result.customers),
         "visits": visits,
         "breaks": breaks,
-        **({} if result.changes is None else {"changes": [_with_iso_dates(each) for each in _changes(result)]}),
+        **{name: list(map(_with_iso_dates, rows)) for name, rows in news.items()},
         **({"history": history_document(situation.history)} if (situation := result.instance.situation) else {}),
     }
 
 
-def _changes(result: Result) -> list[dict[str, Any]]:
-    changes, calendar = _rows(result.changes), result.instance.calendar
-    for change in changes:
-        for key in ("start", "old_start") if calendar else ():
-            change[f"{key}_time"] = None if change[key] is None or not calendar else calendar.moment(change[key])
-    return changes
+def _dated(result: Result, items: Any, *keys: str) -> list[dict[str, Any]]:
+    """With a calendar, each of these times also gets its date."""
+    rows, calendar = _rows(items), result.instance.calendar
+    for row in rows:
+        for key in keys if calendar else ():
+            row[f"{key}_time"] = None if row[key] is None or not calendar else calendar.moment(row[key])
+    return rows
 
 
 def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +85,7 @@ def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
 def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
     room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL
-    if len(to_json(recorded := recorded_settings(result.instance))) > room:
+    if len(to_json(recorded := recorded_settings(result))) > room:
         fix = "Save the plan as .json, or read those tables from files."
         raise InputError("the tables that were given in memory are too large to store in this plan", str(path), fix)
     if path.suffix.lower() == ".json":
@@ -90,15 +99,19 @@ def write_plan(path: Path, result: Result) -> None:
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
     instance, stops = result.instance, stops_of(result)
     rows, machines = _whole_list(result, stops, recorded), _rows(result.customers)
-    facts = [["instance", instance.name], ["format", format_of(instance)], ["version", VERSION]]
-    facts += [["settings", to_json(recorded)], ["method", result.method]]
+    facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
+    facts += [
+        ["settings", to_json(recorded)],
+        ["method", result.method],
+        ["inputs", fingerprint(instance, instance.now)],
+    ]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
         facts.append(["now", instance.now])
     sheets: dict[str, Any] = {"Plan": rows}
     if result.changes is not None:
-        changes = _changes(result)
+        changes = _dated(result, result.changes, "start", "old_start")
         sheets["Changes"] = (
             [list(changes[0]), *(list(row.values()) for row in changes)] if changes else [["no changes"]]
         )
@@ -127,8 +140,11 @@ def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any]) -> 
     columns = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
+    size = max([len(rows), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
+    columns["kind"] = [visit.kind for visit in result.visits] + [""] * (size - len(rows))
+    columns["inputs"] = [fingerprint(result.instance, result.instance.now)]
     columns["saved_by"] = [f"cmr {VERSION}"]
-    rows += [[""] * len(header)] * (max(map(len, columns.values())) - len(rows))  # Rows without a visit carry the rest.
+    rows += [[""] * len(header)] * (size - len(rows))
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
     return [[*header, *columns], *extended]
 

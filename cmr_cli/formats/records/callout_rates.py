@@ -28,16 +28,17 @@ def callout_rates(path: Source, reading: Reading, groups: Mapping[str, str]) -> 
         raise InputError("none of the register's assets is in these records", str(path), "Use the same ids in both.")
     for name, group in groups.items():
         members[loose(group)].append(name)
-    rates = {}
+    rates: dict[str, float] = {}
     for names in members.values():
-        rates |= dict(zip(names, _shrunk(np.array([counts[loose(name)] for name in names])) / span, strict=True))
+        expected = _shrunk(np.array([counts[loose(name)] for name in names]))
+        rates |= dict(zip(names, (expected / span).tolist(), strict=True))
     unit, total = reading.unit.name, sum(counts[loose(name)] for name in groups)
     length = f"{converted(span, unit, 'day'):,.0f} days" if unit else f"a time of {span:g}"
     reading.notes.append(
         f"{path}: {counted(total, 'breakdown')} in {length} give the call-outs of {counted(len(groups), 'asset')} "
         "without a law. Each one's own count is weighed against its group's."
     )
-    return {name: float(rate) for name, rate in rates.items()}
+    return rates
 
 
 def _failures(events: list[Event]) -> Counter[str]:

@@ -20,7 +20,7 @@ class Breach:
     """A service or a ``task`` was ``due`` by one time, and it waits ``until`` a later visit or the horizon.
 
     ``cause`` is overdue (already when the plan begins), closed (nobody could have come) or unplanned. ``kind`` is
-    interval, contract or task.
+    interval, contract, task or response.
     """
 
     customer: str
@@ -66,7 +66,7 @@ def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
 
 def lacks_room(breaches: Iterable[Breach]) -> bool:
     """Whether a plan with these breaches misses a window that it might keep."""
-    return any(each.cause == "unplanned" and each.kind != "interval" for each in breaches)
+    return any(each.cause == "unplanned" and each.kind in ("contract", "task") for each in breaches)
 
 
 def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: bool) -> Breach:
@@ -79,6 +79,13 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
             f"the contract of {item.id} needs a visit by {last} but {_end(problem, until, when)}, because {reason}"
         )
         return Breach(item.id, closing, until, cause, message, "contract")
+    if task.is_callout:
+        due = f"is due by {when(closing)} but " if task.due < np.inf else ""
+        reason = "that is past when the plan begins" if cause == "overdue" else "nobody who may go can be there sooner"
+        message = f"the call-out to {item.id} {due}{_end(problem, until, when)}" + (
+            f", because {reason}" if solved else ""
+        )
+        return Breach(item.id, closing, until, cause, message, "response", task.id)
     name = f"task {task.id}" + (f" at {item.id}" if item.id != task.id else "")
     name += f", of priority {task.priority}," if task.priority != NORMAL_PRIORITY else ""
     end = "is left out" if miss.visit is None else _end(problem, until, when)

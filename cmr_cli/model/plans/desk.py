@@ -7,7 +7,6 @@ import numpy as np
 from cmr_cli.model.callouts import Response
 from cmr_cli.model.dues import windows_served
 from cmr_cli.model.fleet import Fleet, fleet_of, on_call
-from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.playback import Stage
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import WorkingTime, looking_ahead, working_time
@@ -79,8 +78,7 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
     )
     visits["route"], endings["last"] = moved[visits["route"]], -1
     endings[moved], rests[moved] = stage.endings, stage.rests
-    machines = problem.machines[visits["customer"]]
-    visits["pinned"] |= (machines["law"] == NEVER) & (machines["down_since"] > -np.inf)  # Someone has been sent.
+    visits["pinned"] |= problem.callouts[visits["customer"]]  # Someone has been sent.
     stage = stage._replace(
         routes=fleet.routes, visits=visits, endings=endings, rests=rests, overrun=np.zeros(len(rests))
     )

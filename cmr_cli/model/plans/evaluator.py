@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans.breaches import find_breaches
@@ -112,7 +113,15 @@ def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
     shifts = (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist()
     rows = visits[["technician", "customer", "start", "end", "trip", "age", "failure", "late", "setup"]].tolist()
     keys, crew = [item.key for item in instance.items], [technician.id for technician in instance.technicians]
+    kinds = ["callout" if is_callout(*key) else "task" if key[1] else "service" for key in keys]
+    # A machine that is down is repaired by its first visit.
+    down = [j for j, machine in enumerate(instance.machines) if machine.down_since is not None]
+    firsts = {(j, visits["start"][visits["customer"] == j].min(initial=np.inf)) for j in down}
     return tuple(
-        VisitResult(crew[k], keys[j][0], start, end, trip, age, failure, bool(late), shift, setup, task=keys[j][1])
+        VisitResult(
+            *(crew[k], keys[j][0], start, end, trip, age, failure, bool(late), shift, setup),
+            kind="repair" if (j, start) in firsts else kinds[j],
+            task=keys[j][1],
+        )
         for (k, j, start, end, trip, age, failure, late, setup), shift in zip(rows, shifts, strict=True)
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmr_cli.errors import quote
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.scoring import Score
@@ -61,7 +62,7 @@ def find_violations(
         visit = played.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer, task = problem.instance.items[visit["customer"]].key
-        what = f"task {task} at" if task else "at"
+        what = "the call-out at" if is_callout(customer, task) else f"task {task} at" if task else "at"
         message = f"technician {technician} starts {what} customer {customer} at {when(visit['start'])}, but {cause}"
         found.append(Violation(kind, technician, customer, float(visit["start"]), message, task))
     if missed := list(_missed(problem, played, when, slack)):
@@ -75,7 +76,9 @@ def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterat
         theirs = np.array([absence.concerns(technician.id) for technician in instance.technicians])
         during = (visits["start"] < absence.end - slack) & (visits["end"] > absence.begin + slack)
         for index in np.flatnonzero(during & theirs[visits["technician"]]):
-            yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
+            name = instance.technicians[visits["technician"][index]].id
+            if absence.technician or not any(duty.holds(name, visits["start"][index]) for duty in instance.extra_duty):
+                yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
 
 
 def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.integer, str, str]]:

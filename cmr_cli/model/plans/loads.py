@@ -43,7 +43,7 @@ class Loads(NamedTuple):
 def loads_of(problem: Problem, routes: np.ndarray, serving: np.ndarray, driving: np.ndarray) -> Loads:
     """Add up the time spent on some stops, whose routes are given."""
     technicians, count = problem.fleet.routes["technician"][routes], len(problem.instance.technicians)
-    return Loads(*(np.bincount(technicians, each, count) for each in (serving, driving)), *problem.duties)
+    return Loads(np.bincount(technicians, serving, count), np.bincount(technicians, driving, count), *problem.duties)
 
 
 def played_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> Loads:

@@ -67,6 +67,7 @@ class _Scored(Start):
     late: bool
     shift: int  # The technician's shifts are numbered from 1.
     setup: float = 0.0  # The time between arriving and the start.
+    kind: str = "service"  # Or task, repair for a machine that is known to be down, or callout.
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,24 @@ class Change:
     task: str | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """One way to answer a call-out. Its figures are what it adds to the plan."""
+
+    customer: str
+    technician: str
+    chosen: bool
+    reported: float
+    due: float | None  # The last start within the response time, if there is one.
+    start: float
+    in_time: bool
+    cost: float
+    driving: float  # With the set-up.
+    overtime: float
+    moved: int  # The other visits that lose their day or their technician.
+    breaches: int  # The other due dates and maximum intervals that are then missed.
+
+
 _TABLES: dict[str, Any] = {
     "visits": VisitResult,
     "customers": CustomerResult,
@@ -95,6 +114,8 @@ _TABLES: dict[str, Any] = {
     "breaches": Breach,
     "changes": Change,
     "breaks": Break,
+    "choices": Choice,
+    "assumed": Visit,
 }
 
 
@@ -113,6 +134,10 @@ class Result:
     breaches: tuple[Breach, ...] = ()
     changes: tuple[Change, ...] | None = field(default=None, repr=False)  # Only a replan lists these.
     breaks: tuple[Break, ...] = field(default=(), repr=False)
+    choices: tuple[Choice, ...] = field(
+        default=(), repr=False
+    )  # For each call-out that was given out, the chosen first.
+    assumed: tuple[Visit, ...] = field(default=(), repr=False)  # The past visits that a replan took as done.
 
     @property
     def feasible(self) -> bool:
@@ -121,8 +146,8 @@ class Result:
     def to_frame(self, table: str = "visits") -> Any:
         """Return a table as a DataFrame.
 
-        The tables are ``visits``, ``customers``, ``summary``, ``violations``, ``breaches``, ``changes`` and ``breaks``.
-        With a calendar, the visits also have a ``start_time`` and an ``end_time``.
+        The tables are ``visits``, ``customers``, ``summary``, ``violations``, ``breaches``, ``changes``, ``breaks``,
+        ``choices`` and ``assumed``. With a calendar, the visits also have a ``start_time`` and an ``end_time``.
         """
         if table not in _TABLES:
             raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))

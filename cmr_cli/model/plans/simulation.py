@@ -9,6 +9,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
+from cmr_cli.model.fleet import planned_overtime
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.plans import playback
@@ -144,6 +145,7 @@ def _play(
         else:
             playback.play(stage, random, sums, first, last)
         progress(last, runs)
+    tallies["overtime"] += planned_overtime(problem.instance)
     if desk:
         return sums._replace(overruns=sums.overruns[route_numbers(problem.fleet, desk.fleet)]), desk.responses
     tallies["driving"] = planned.travel + planned.setup
@@ -156,9 +158,7 @@ def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
     has_law = problem.machines["law"] != NEVER
     modelled, found = machines["visits"][has_law].sum() or math.nan, planned.visits["failure"].sum()
-    known = machines["visits"][~has_law] @ (
-        problem.machines["down_since"][~has_law] > -np.inf
-    )  # Call-outs in the plan.
+    known = machines["visits"][problem.callouts].sum()
     crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
     cost, earlier = totals[:, COST] + crew, problem.machines["downtime_cost"] @ machines["down_before"]
     downtime = machines["downtime"].sum() + machines["calls"] @ [item.allowed_wait for item in instance.items]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cmr_cli.errors import counted
 from cmr_cli.formats.plans.work_list import Stop
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
@@ -29,15 +30,19 @@ def title(result: Result) -> str:
     shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
     unit = f" {instance.time_unit}s" if instance.time_unit else ""
     since = f", from {when(instance.now, instance.horizon, instance.calendar)}" if instance.situation else ""
-    tasks = f", {counted(len(instance.tasks), 'task')}" if instance.tasks else ""
+    calls = sum(task.is_callout for task in instance.tasks)
+    kinds = {"task": len(instance.tasks) - calls, "call-out": calls}
+    tasks = "".join(f", {counted(count, kind)}" for kind, count in kinds.items() if count)
     customers = counted(len(instance.machines), "customer")
     return f"{customers}{tasks}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
 
 
 def how_it_ran(result: Result) -> str:
-    if not result.details:
+    if "status" not in result.details:
         return "Checked from a saved plan."
     details, parts = result.details, []
+    if details.get("improve") is False:
+        return f"Mended in {result.summary.seconds:.3g} s, moving only what had to move."
     status = str(details.get("status", ""))
     if method_of(result.method).proves:
         gap = details.get("mip_gap")
@@ -55,15 +60,21 @@ def how_it_ran(result: Result) -> str:
 
 
 def label(customer: str, task: str | None) -> str:
+    if is_callout(customer, task):
+        return f"{customer} (call-out)"
     return f"{customer} ({task})" if task and task != customer else customer
 
 
 def breached(result: Result) -> str:
     """Say what a plan's breaches are of."""
     limited = any(machine.max_interval < math.inf for machine in result.instance.machines)
-    if not result.instance.has_dues:
-        return "of a maximum interval"
-    return "of a due date or a maximum interval" if limited else "of a due date"
+    instance = result.instance
+    rules = {
+        "a response time": any(task.is_callout for task in instance.tasks),
+        "a due date": any(each.contract for each in instance.machines) or not all(t.is_callout for t in instance.tasks),
+        "a maximum interval": limited or not instance.has_dues,
+    }
+    return "of " + " or ".join(name for name, is_present in rules.items() if is_present)
 
 
 def headline(result: Result) -> list[tuple[str, str, str]]:
@@ -110,7 +121,7 @@ def _balance_figures(result: Result) -> list[tuple[str, str, str]]:
 def work_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, instance = result.summary, result.instance
     scale, unit = (converted(1.0, instance.time_unit, "hour"), "hours") if instance.time_unit else (1.0, "time")
-    tasks, work = sum(bool(visit.task) for visit in result.visits), sum(v.end - v.start for v in result.visits)
+    tasks, work = sum(visit.kind == "task" for visit in result.visits), sum(v.end - v.start for v in result.visits)
     cost = instance.travel_cost * (summary.travel + summary.setup)
     priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {cost:,.0f}" if cost else ""
     figures = [

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from cmr_cli.errors import counted, listing
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.plans.result import Result, VisitResult
+from cmr_cli.model.plans.visits import Visit
 from cmr_cli.reports.grid import as_text, wrapped
 from cmr_cli.reports.plan import tables
+from cmr_cli.reports.plan.answer import verdicts
 from cmr_cli.reports.plan.overview import Overview
 
 # Above these sizes the view is cut short, unless all is asked for.
@@ -16,16 +18,19 @@ SHORT_CHANGES = 40
 
 
 def plan_text(result: Result, width: int, full: bool = False) -> str:
+    is_asked = full
     full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
     customers = tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
         _heading(result, tables.how_it_ran(result), width),
+        "\n".join(wrapped(line, width, "  ") for line in verdicts(result)),
         _breaches(result, width, full),
         _changes(result, width, full),
         _figures(result, width),
         as_text(Overview(result).load(), width) if result.instance.has_dues or result.instance.balance else "",
         as_text(customers, width) if result.instance.has_laws else "",
         _routes(result, width, full),
+        _assumed(result, width) if is_asked else "",
     ]
     if not full:
         parts.append("This is the short view. --full prints all; --out saves the whole plan.")
@@ -65,6 +70,11 @@ def _changes(result: Result, width: int, full: bool) -> str:
     return as_text(grid, width) if grid.rows else wrapped(f"{grid.title}. {grid.caption}", width)
 
 
+def _assumed(result: Result, width: int) -> str:
+    stops = _stops(result.assumed, result.instance.horizon, result.instance.calendar)
+    return "\n".join(_flowed("Taken as done, since no log has them:", stops, width)) if stops else ""
+
+
 def _heading(result: Result, second_line: str, width: int) -> str:
     return wrapped(f"{result.instance.name}: {tables.title(result)}", width) + "\n" + wrapped(second_line, width)
 
@@ -93,9 +103,10 @@ def _routes(result: Result, width: int, full: bool) -> str:
     return "\n".join(lines)
 
 
-def _stops(visits: Sequence[VisitResult], horizon: float, calendar: Calendar | None) -> list[str]:
+def _stops(visits: Sequence[Visit], horizon: float, calendar: Calendar | None) -> list[str]:
     return [
-        f"{tables.label(v.customer, v.task)}@{tables.when(v.start, horizon, calendar)}{'!' if v.late else ''}"
+        f"{tables.label(v.customer, v.task)}@{tables.when(v.start, horizon, calendar)}"
+        + ("!" if isinstance(v, VisitResult) and v.late else "")
         for v in visits
     ]
 

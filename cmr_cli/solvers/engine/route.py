@@ -130,16 +130,19 @@ def _room_for_break(shift: Record, free: float, leg: float, due: float) -> float
 def arrange(plan: Plan, route: int) -> None:
     """Settle what belongs to a route as a whole, once it has changed.
 
-    Its break goes to the leg that has the most room for it. If that is too little, the stops around it are queued.
+    Its break goes to the leg that has the most room for it. If that is too little, the stops around it are queued,
+    so one of them must be able to move.
     """
     shift, nodes = plan.fleet.routes[route], plan.nodes
     if not shift.rest:
         return
     node = best = nodes[plan.book.first_route + route]
-    most = -np.inf
+    most, slack = -np.inf, ROUNDING * plan.book.horizon
     while True:
         room = _room_for_break(shift, node.end, node.leg, nodes[node.next].start)
-        if room > most:
+        if room > most and (
+            room >= shift.rest - slack or not (is_fixed(plan, node) and is_fixed(plan, nodes[node.next]))
+        ):
             best, most = node, room
         if not is_visit(plan, node.next):
             break
@@ -150,7 +153,7 @@ def arrange(plan: Plan, route: int) -> None:
         if not is_visit(plan, node.id):
             break
         node = nodes[node.previous]
-    if most < shift.rest - ROUNDING * plan.book.horizon:
+    if most < shift.rest - slack:
         enqueue(plan, best)
         enqueue(plan, nodes[best.next])
 

@@ -15,6 +15,7 @@ _PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")
 def run(instance: Instance, options: Options, watch: Watch) -> tuple[list[Visit], float]:
     """Return the method's visits, and the seconds that it took."""
     passed: dict[str, Any] = {name: getattr(options, name) for name in _PASSED}
+    passed |= {"reserve": options.reserve} if options.reserve else {}
     passed["time_limit"] = options.time_limit or method_of(options.method).seconds
     if not options.planner:
         return client.run(options.method, options.code, instance, passed, watch.stop)

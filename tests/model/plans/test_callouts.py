@@ -14,7 +14,7 @@ from cmr_cli.model.callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.responses import deadline_of, working_time
+from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.shifts import ROUND_THE_CLOCK
 from tests.helpers import evenly_apart, machine
 from tests.strategies import registers
@@ -132,7 +132,7 @@ def test_an_appointment_comes_before_a_call_out():
 )
 def test_working_hours_and_days_skip_nights_weekends_and_holidays(response, report, due):
     instance = evenly_apart([machine()], 1, **OFFICE | {"horizon": 400}, absences=(Absence("", 24, 48),))
-    assert deadline_of(working_time(instance), response, report) == pytest.approx(due)
+    assert deadlines_of(instance, [(response, report)])[0] == pytest.approx(due)
 
 
 @settings(max_examples=25)

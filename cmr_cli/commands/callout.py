@@ -1,0 +1,47 @@
+"""``cmr callout``."""
+
+from typing import Annotated
+
+from cmr_cli.commands import console, flags
+from cmr_cli.commands.flags import option, with_settings
+from cmr_cli.settings.table import REPLAN, Settings
+
+
+@with_settings(["freeze", "change_cost", "unlogged", *flags.OF_AN_INSTANCE, "reread"])
+def callout(
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    now: Annotated[str, option("WHEN", "The time of the report, such as '2027-03-09 10:15'.", REPLAN)],
+    down: Annotated[list[str] | None, option("ASSET", "The asset that has broken down. Repeatable.", REPLAN)] = None,
+    technician: Annotated[
+        list[str] | None, option("NAME", "Send this technician. With several assets, give them in order.", REPLAN)
+    ] = None,
+    away: Annotated[
+        list[str] | None, option("NAME", "Take someone out for the rest of the day. Repeatable.", REPLAN)
+    ] = None,
+    log: flags.Log = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Say who goes to a breakdown now, and what moves.
+
+    cmr callout assets.csv plan.json --now "2027-03-09 10:15" --down A13 --out now.json
+
+    The response time outranks everything but appointments and the visit in hand. The old plan is kept.
+    """
+    from cmr_cli.formats.plans.writing import plan_document
+    from cmr_cli.reports.plan.answer import answer_text
+    from cmr_cli.tasks.callout import Call, callout_file
+    from cmr_cli.tasks.saving import Outputs
+
+    call, heard = Call(down or (), technician or (), away or ()), console.Deferred()
+    solved = callout_file(file, plan, now, log, call, settings, Outputs(out or ()), heard)
+    if as_json:
+        console.show_json(plan_document(solved.result))
+    else:
+        console.show(answer_text(solved.result, console.width()))
+    console.notes([*solved.result.notes, *([] if out else ["Nothing is saved. --out now.json keeps this plan."])])
+    heard.catch_up()
+    if solved.unsaved:
+        raise solved.unsaved

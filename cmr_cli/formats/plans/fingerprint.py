@@ -1,0 +1,25 @@
+"""A short mark of an instance's inputs, by which a replan can tell whether they have changed."""
+
+import hashlib
+from dataclasses import replace
+
+from cmr_cli.analysis.replanning.reckoning import as_registered
+from cmr_cli.model.instance import Instance
+
+
+def fingerprint(instance: Instance, since: float) -> str:
+    """It leaves out the horizon, the appointments before ``since``, and what has no bearing on the planned visits."""
+    instance = as_registered(instance)
+    facts = [
+        [replace(each, texts=(), response=None, call_rate=0.0, call_time=None) for each in instance.machines],
+        [replace(each, description="", where="") for each in instance.tasks],
+        [(each.id, each.depot, sorted(each.skills), each.shift, each.rest) for each in instance.technicians],
+        sorted((each.technician, each.begin, each.end) for each in instance.absences),
+        sorted((each.technician, each.customer, each.start) for each in instance.appointments if each.start >= since),
+        [instance.speed, instance.shift, instance.rest, instance.travel_cost, instance.overtime_cost, instance.balance],
+        [instance.goes_on, instance.depots],
+    ]
+    digest = hashlib.sha256(repr(facts).encode(errors="backslashreplace"))
+    for table in (instance.coordinates, instance.matrix):
+        digest.update(b"" if table is None else table.astype(float).tobytes())
+    return "i" + digest.hexdigest()[:11]  # With a letter first, no spreadsheet takes it for a number.

@@ -1,0 +1,150 @@
+"""List the times at which a technician could start on a breakdown, if their later visits gave way.
+
+These are only proposals. The dispatcher tries the best of them, and the evaluator checks those.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.model.commitments import Duty
+from cmr_cli.model.fleet import on_call
+from cmr_cli.model.plans.breaks import room_for_break
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.model.travel import ready_times
+
+_MOST_OPENINGS = 40  # For each technician.
+
+
+class Opening(NamedTuple):
+    technician: int
+    start: float
+    detour: float
+    pushed: dict[int, float]  # The visits that it delays, with their new starts.
+    ousted: int  # About so many of those would no longer fit.
+    duty: Duty | None = None  # Set if it runs outside a shift, or puts off a break.
+
+
+class Breakdown:
+    """A visit that is wanted soon, beside the played ``visits`` of a plan. Those that are ``fixed`` cannot give way."""
+
+    def __init__(self, problem: Problem, row: int, visits: np.ndarray, fixed: np.ndarray) -> None:
+        self.problem, self.machine, self.visits, self.fixed = problem, problem.machines[row], visits, fixed
+        self.length, self.slack = float(self.machine["corrective_time"]), TOLERANCE * problem.horizon
+        sites, instance = np.arange(len(problem.roads.table)), problem.instance
+        self.there = ready_times(problem.roads, sites, self.machine["site"])
+        self.onward = ready_times(problem.roads, self.machine["site"], sites)
+        self.sites = problem.machines["site"][visits["customer"]]
+        hours, calendar = instance.items[row].hours, instance.calendar
+        self.hours = hours.stretches(calendar, problem.horizon, True) if hours and calendar else None
+
+    def openings(self, until: float) -> list[Opening]:
+        """Each qualified technician's first opening, and their others up to a time."""
+        found, first_route = [], self.problem.fleet.first_route
+        for technician in np.flatnonzero(self.problem.fleet.qualified[self.machine["skill"]]).tolist():
+            own = list(self._on_call(technician))
+            for route in range(first_route[technician], first_route[technician + 1]):
+                opening = self.problem.fleet.routes["opening"][route]
+                if (
+                    own
+                    and opening > min(each.start for each in own)
+                    and (opening > until or len(own) >= _MOST_OPENINGS)
+                ):
+                    break
+                own += islice(self._in_route(route), _MOST_OPENINGS)
+            own.sort(key=lambda each: each.start)
+            found += [*own[:2], *(each for each in own[2:] if each.start <= until)]
+        return found
+
+    def _in_route(self, index: int) -> Iterator[Opening]:
+        route, visits = self.problem.fleet.routes[index], self.visits
+        stops = np.flatnonzero(visits["route"] == index)
+        site, free, rest = route["origin"], route["opening"], route["rest"]
+        for position in range(len(stops) + 1):
+            if free < route["closing"]:
+                arrival = free + self.there[site]
+                yield from self._at(route, stops[position:], site, arrival, rest)
+                rested = max(arrival, route["rest_opening"]) + rest
+                if rest and arrival + self.length + rest > route["rest_closing"] >= free + rest:
+                    yield from self._at(route, stops[position:], site, rested, 0.0)
+            if position < len(stops):
+                visit = visits[stops[position]]
+                if rest and room_for_break(route, free, visit["arrival"], visit["start"]) >= -self.slack:
+                    rest = 0.0
+                site, free = self.sites[stops[position]], visit["end"]
+
+    def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Opening]:
+        """Offer a start from the arrival on, before the ``later`` visits, with the break that is still to come."""
+        start, visits, depot = self._when_open(arrival), self.visits, route["depot"]
+        end, leave = start + self.length, start - self.there[site]
+        fixed = later[self.fixed[later]]
+        if len(fixed) and end + self.onward[self.sites[fixed[0]]] > visits["start"][fixed[0]] + self.slack:
+            return
+        home, duty = end + self.onward[depot], None
+        if home + rest > route["closing"]:
+            if leave >= route["closing"] or not (duty := self._duty(route["technician"], leave, home)):
+                return
+        elif rest and end + rest > route["rest_closing"]:
+            duty = self._duty(route["technician"], leave, end)
+        following = self.sites[later[0]] if len(later) else depot
+        detour = self.there[site] + self.onward[following] - ready_times(self.problem.roads, site, following)
+        closing = max(route["rest_closing"], end + rest)
+        pushed = self._pushed(later, end, rest, route["rest_opening"], closing)
+        ends = np.array([pushed[index] + visits["end"][index] - visits["start"][index] for index in pushed])
+        ousted = (ends + ready_times(self.problem.roads, self.sites[list(pushed)], depot) > route["closing"]).sum()
+        yield Opening(int(route["technician"]), float(start), float(detour), pushed, int(ousted), duty)
+
+    def _pushed(self, later: np.ndarray, free: float, rest: float, opening: float, closing: float) -> dict[int, float]:
+        """Delay the later visits. The break comes before the first one that would be in its way."""
+        pushed: dict[int, float] = {}
+        for index in later.tolist():
+            visit = self.visits[index]
+            leg = visit["trip"] + visit["setup"] if index != later[0] else self.onward[self.sites[index]]
+            start, length = max(visit["start"], free + leg), visit["end"] - visit["start"]
+            if rest and start + length + rest > closing:
+                start, rest = max(start, max(free + leg, opening) + rest), 0.0
+            if self.fixed[index] or (start == visit["start"] and not rest):
+                break
+            if start > visit["start"]:
+                pushed[index] = float(start)
+            free = start + length
+        return pushed
+
+    def _on_call(self, technician: int) -> Iterator[Opening]:
+        """Offer the first time outside their shifts at which they can set off from home."""
+        problem, first_route = self.problem, self.problem.fleet.first_route
+        routes = problem.fleet.routes[first_route[technician] : first_route[technician + 1]]
+        depot, person = routes["depot"][0], problem.instance.technicians[technician]
+        busy = max((free for name, _, free in _positions(problem) if name == person.id), default=problem.now)
+        for opening, closing in on_call(problem.instance, person):
+            leave = max(opening, busy)
+            for route in routes[routes["closing"] > leave]:
+                leave = route["closing"] if route["opening"] <= leave else leave
+            start = self._when_open(leave + self.there[depot])
+            home = start + self.length + self.onward[depot]
+            if leave < closing and (duty := self._duty(technician, start - self.there[depot], home)):
+                later = np.flatnonzero((self.visits["technician"] == technician) & (self.visits["end"] > leave))
+                pushed = self._pushed(later, start + self.length, 0.0, 0.0, 0.0)
+                yield Opening(technician, float(start), float(self.there[depot] + self.onward[depot]), pushed, 0, duty)
+                return
+
+    def _when_open(self, arrival: float) -> float:
+        if self.hours is None:
+            return arrival
+        starts = np.maximum(self.hours[:, 0], arrival)
+        return float(starts[starts + self.length <= self.hours[:, 1]].min(initial=np.inf))
+
+    def _duty(self, technician: int, begin: float, end: float) -> Duty | None:
+        """Nobody works past the horizon, or into an absence of their own."""
+        name, absences = self.problem.instance.technicians[technician].id, self.problem.instance.absences
+        is_away = any(each.technician == name and each.begin < end and each.end > begin for each in absences)
+        return (
+            None if is_away or end > self.problem.horizon else Duty(name, float(begin), float(end + 0.1 * self.slack))
+        )
+
+
+def _positions(problem: Problem) -> tuple[tuple[str, str, float], ...]:
+    return problem.instance.situation.history.positions if problem.instance.situation else ()

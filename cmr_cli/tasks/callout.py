@@ -1,0 +1,106 @@
+"""The work of ``cmr callout``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.model.commitments import Absence
+from cmr_cli.model.fleet import fleet_of, need_of
+from cmr_cli.model.history import REPORTED, Event
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.settings.registry import method_of
+from cmr_cli.settings.table import Settings
+from cmr_cli.solvers.replan import Terms
+from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.replan import Takeover, from_files, taken_over
+from cmr_cli.tasks.saving import Outputs
+from cmr_cli.tasks.solve import Solved, saved_with_advice
+
+
+class Call(NamedTuple):
+    """What the dispatcher has heard. The ``technicians`` are for the machines that are ``down``, in order."""
+
+    down: Sequence[str]
+    technicians: Sequence[str]
+    away: Sequence[str]
+
+
+def callout_file(
+    file: Path,
+    plan: Path,
+    now: str,
+    log: Path | None,
+    call: Call,
+    flags: Settings,
+    outputs: Outputs,
+    observer: Observer,
+) -> Solved:
+    outputs.check([plan])
+    result = answer(from_files(file, plan, now, log, flags, outputs, observer), call, observer)
+    return saved_with_advice(result, [], outputs, observer)
+
+
+def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
+    instance, old, now, _, settings = takeover
+    if not (call.down or call.away):
+        raise InputError("nothing has been reported", fix="Name the asset with --down, or someone absent with --away.")
+    if len(call.technicians) > len(call.down):
+        fix = "Give one for each --down, in the same order."
+        raise InputError(f"there are more technicians than {counted(len(call.down), 'breakdown')}", "--technician", fix)
+    crew = [technician.id for technician in instance.technicians]
+    down = _known(call.down, [machine.id for machine in instance.machines], "asset", "--down")
+    chosen, away = (
+        _known(call.technicians, crew, "technician", "--technician"),
+        _known(call.away, crew, "technician", "--away"),
+    )
+    wanted = dict.fromkeys(down, "") | dict(zip(down, chosen, strict=False))
+    for name, technician in wanted.items():
+        machine = instance.items[instance.row_of[name, None]]
+        able = [each.id for each in instance.technicians if need_of(machine).is_met_by(each)]
+        if technician and technician not in able:
+            cause = f"{technician} lacks the skill {quote(machine.skill)}, which {name} needs"
+            raise InputError(cause, "--technician", f"Name one of {listing(able)}.")
+    result = taken_over(
+        takeover._replace(settings=settings.changed(method="dynamic")),
+        Terms(wanted=wanted),
+        observer,
+        [Event(name, now, REPORTED, where="--down") for name in wanted],
+        [Absence(name, now, _end_of_day(instance, crew.index(name), now)) for name in dict.fromkeys(away)],
+    )
+    method = old.method if method_of(old.method).improves else "search"  # A later replan goes on with this.
+    return replace(result, method=method, notes=(*result.notes, *_assumptions(instance, down)))
+
+
+def _known(names: Sequence[str], known: list[str], noun: str, flag: str) -> list[str]:
+    found = list(map(matcher(known), names))
+    for name in found:
+        if name not in known:
+            raise InputError(f"there is no {noun} {quote(name)}", flag, suggest(name, known))
+    return found
+
+
+def _end_of_day(instance: Instance, technician: int, now: float) -> float:
+    """The next midnight, or the end of a shift that runs past it."""
+    first, day = days_of(instance, Problem.of(instance, routed=False).machines["best_age"])
+    midnight, routes = first + (day_number(now, first, day) + 1) * day, fleet_of(instance).routes
+    routes = routes[(routes["technician"] == technician) & (routes["opening"] < midnight)]
+    return float(routes["closing"][routes["closing"] - routes["opening"] <= day].max(initial=midnight))
+
+
+def _assumptions(instance: Instance, down: list[str]) -> list[str]:
+    machines, notes = [instance.items[instance.row_of[name, None]] for name in dict.fromkeys(down)], []
+    if open_ended := [each.id for each in machines if not each.response]:
+        notes.append(
+            f"No response time is known for {listing(open_ended)}, so the soonest start wins. --response gives one."
+        )
+    if instance.call_time is None and any(
+        not (each.law or each.call_rate) and each.call_time is None for each in machines
+    ):
+        notes.append("A call-out is taken to last an hour. --callout-time gives another length.")
+    return notes

@@ -1,0 +1,249 @@
+"""Who goes to a breakdown, by days that are worked out by hand and by a plain search for the earliest start."""
+
+import csv
+import shutil
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cmr_cli import InputError, Visit, callout, evaluate, load, read, replan, save, simulate, solve
+from cmr_cli.formats.breaks import parse_break
+from cmr_cli.model.callouts import Response
+from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.contracts import Task
+from cmr_cli.model.instance import Technician
+from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.shifts import ROUND_THE_CLOCK
+from tests.analysis.test_replanning import log, small
+from tests.helpers import INSTANCES, evenly_apart, machine, stops
+from tests.model.plans.test_callouts import OFFICE, routine
+from tests.strategies import firms, registers
+
+FIRM = {"start_date": "2027-03-01", "horizon": "4 weeks", "speed": "30 km/h", "setup": "15 min", "travel_cost": "50/h"}
+FIRM |= {"crew": "crew.csv", "tasks": "backlog.csv", "absences": "away.csv"}
+
+
+def day(*jobs, crew=1, lift=None, **changes):
+    """Every trip takes half an hour. Each job is a task, with its technician, start, length and due time."""
+    names = [f"J{number}" for number in range(len(jobs))]
+    tasks = tuple(
+        Task(f"t{name}", name, length, due=due) for name, (_, _, length, due) in zip(names, jobs, strict=True)
+    )
+    machines = [lift or routine("lift", 1), *(routine(name, 1) for name in names)]
+    instance = evenly_apart(machines, 0.5, crew, **OFFICE, tasks=tasks, travel_cost=50.0)
+    visits = [Visit(who, name, start, task=f"t{name}") for name, (who, start, _, _) in zip(names, jobs, strict=True)]
+    plan = evaluate(replace(instance, **changes), visits)
+    assert plan.feasible
+    return plan
+
+
+def sent(plan):
+    assert plan.feasible
+    return [(each.technician, pytest.approx(each.start)) for each in plan.visits if each.kind == "callout"]
+
+
+FULL = ("1", 8.5, 2, 168), ("1", 11, 2, 168), ("1", 13.5, 2, 168)
+
+
+def test_the_visit_in_hand_is_finished_and_only_what_no_longer_fits_moves():
+    new = callout(day(*FULL), 9, "lift", response="2 h")
+    assert sent(new) == [("1", 11)] and new.choices[0].in_time and not new.breaches
+    assert [(each.kind, each.customer) for each in new.changes] == [("added", "lift"), ("moved", "J2")]
+    assert (new.choices[0].moved, new.choices[0].driving, new.choices[0].cost) == (1, 1.0, pytest.approx(550))
+
+
+def test_it_waits_for_free_time_if_that_is_still_in_time():
+    new = callout(day(*FULL[:2], ("1", 13.5, 0.5, 168)), 9, "lift", response="8 h")
+    assert new.choices[0].in_time and new.choices[0].moved == new.choices[0].overtime == 0
+
+
+def test_if_nobody_is_in_time_the_earliest_start_is_a_breach():
+    new = callout(day(*FULL, ("2", 8.5, 3, 168), crew=2), 9, "lift", response="1 h")
+    assert sent(new) == [("1", 11)] and [(each.kind, each.due, each.until) for each in new.breaches] == [
+        ("response", pytest.approx(10, abs=1e-3), 11)
+    ]
+    assert [(each.technician, each.start, each.chosen) for each in new.choices] == [("1", 11, True), ("2", 12, False)]
+
+
+def test_the_dispatcher_may_pick_another_technician_or_take_one_out():
+    plan = day(*FULL, ("2", 8.5, 3, 168), crew=2)
+    assert sent(callout(plan, 9, "lift", technician="2")) == [("2", 12)]
+    new = callout(plan, 9, "lift", away="1")
+    assert sent(new) == [("2", 12)] and all(each.start > 24 for each in new.visits if each.technician == "1")
+    assert sent(callout(new, 9.5, "lift", away="2")) in ([("1", 32.5)], [("2", 32.5)])
+
+
+def test_an_appointment_outranks_it_and_a_frozen_visit_does_not():
+    plan = day(*FULL, appointments=(Appointment("1", "J1", 11, task="tJ1"),))
+    assert sent(callout(plan, 9, "lift", response="2 h")) == [("1", 13.5)]
+    new = callout(day(*FULL), 9, "lift", response="2 h", freeze=24)
+    assert sent(new) == [("1", 11)] and any("2 frozen visits could not" in note for note in new.notes)
+
+
+def test_it_outranks_a_due_date_the_break_and_the_end_of_the_shift():
+    new = callout(day(*FULL[:2], ("1", 13.5, 2, 24)), 12, "lift", response="2 h")
+    assert sent(new) == [("1", 13.5)] and [each.kind for each in new.breaches] == ["task"]
+    rest = parse_break("12:00-12:30")
+    new = callout(day(rest=rest), 11, "lift", response="45 min")
+    assert sent(new) == [("1", 11.5)] and [each.start for each in new.breaks] == pytest.approx([12.5])
+    assert sent(callout(day(rest=rest), 11, "lift", response="4 h")) == [("1", 12.5)]
+    new = callout(day(), 15.25, "lift", response="1 h")
+    assert sent(new) == [("1", 15.75)] and new.choices[0].overtime == pytest.approx(1.25, abs=1e-4)
+    assert simulate(new, 10).overall["overtime"].value == pytest.approx(1.25, abs=1e-4)
+    assert sent(callout(day(), 15.25, "lift", response="4 working hours")) == [("1", 32.5)]
+
+
+def test_out_of_hours_it_waits_unless_someone_is_on_call():
+    crew = (Technician("1", "0"), Technician("2", "0", on_call=ROUND_THE_CLOCK))
+    assert sent(callout(day(), 22, "lift")) == [("1", 32.5)]
+    plan = day(("2", 8.5, 1, 168), crew=2, technicians=crew, absences=(Absence("", 24, 48),))
+    first = callout(plan, 30, "lift", response="2 h")
+    assert sent(first) == [("2", 30.5)] and first.choices[0].overtime == pytest.approx(2, abs=1e-4)
+    assert sent(callout(first, 31, "J0", response="2 h")) == [("2", 32)]
+
+
+def test_several_breakdowns_share_the_crew_so_that_each_is_in_time():
+    crew = (Technician("1", "0", frozenset({"gas"})), Technician("2", "0"))
+    plan = day(("2", 8.5, 1, 168), crew=2, technicians=crew)
+    lift, boiler = plan.instance.machines
+    machines = replace(lift, response=Response(1.05)), replace(boiler, skill="gas", response=Response(1.1))
+    plan = evaluate(
+        replace(plan.instance, machines=machines, tasks=(replace(plan.instance.tasks[0], skill=";"),)), plan.visits
+    )
+    new = callout(plan, 9, ["lift", "J0"])
+    assert {(each.customer, each.technician) for each in new.visits if each.kind == "callout"} == {
+        ("lift", "2"),
+        ("J0", "1"),
+    }
+
+
+def test_a_call_out_leaves_the_machine_as_old_and_is_paid_for():
+    new = callout(small(), 60, "A", response=10)
+    assert [(each.kind, each.customer) for each in new.visits] == [("callout", "A"), ("service", "A"), ("service", "B")]
+    assert new.visits[1].age == pytest.approx(small().visits[2].age) and new.choices[0].cost == pytest.approx(
+        500 + 10 * 2
+    )
+    later = replan(new, 79)
+    assert later.changes == () and not later.instance.tasks and later.visits[0].age == pytest.approx(new.visits[1].age)
+
+
+@pytest.mark.parametrize(
+    ("rows", "kinds"),
+    [
+        ([("lift", 8.75, "down")], ["callout"]),
+        ([("lift", 8.25, "down"), ("lift", 8.75, "mended")], []),
+        ([("lift", 8.25, "down"), ("lift", 8.5, "mended"), ("lift", 8.75, "down")], ["callout"]),
+    ],
+)
+def test_a_replan_keeps_response_times_too(rows, kinds):
+    new = replan(day(*FULL, lift=replace(routine("lift", 1), response=Response(3.0))), 9, log=log(*rows))
+    assert [(each.kind, each.start) for each in new.visits if each.customer == "lift"] == [(kind, 11) for kind in kinds]
+
+
+def test_a_call_out_that_was_missed_is_given_out_again():
+    new = callout(day(), 9, "lift")
+    assert sent(replan(new, 12)) == [] and sent(replan(new, 12, log=log(("lift", 9.5, "missed")))) == [("1", 12.5)]
+
+
+def test_a_machine_that_is_down_is_booked_even_if_that_does_not_pay():
+    never = machine("A", law=Law("exponential", (50,)), downtime_cost=0.01)
+    new = replan(solve(evenly_apart([never], 2)), 10, log=log(("A", 5, "down")))
+    assert [each.kind for each in new.visits] == ["repair"]
+
+
+def test_a_dear_repair_does_not_wait_behind_routine_work():
+    lift = machine("lift", downtime_cost=500, preventive_time=1, corrective_time=1, law=Law("weibull", (3, 8000)))
+    new = replan(day(*FULL, lift=lift), 9, log=log(("lift", 9, "down")))
+    assert [(each.kind, each.start) for each in new.visits if each.customer == "lift"] == [("repair", 11)]
+
+
+def test_unlogged_visits_are_listed_or_taken_as_missed():
+    done = replan(day(*FULL), 14, log=log(("tJ0", 8.5, "done")))
+    assert [each.task for each in done.assumed] == ["tJ1", "tJ2"] and not done.visits
+    missed = replan(day(*FULL), 14, log=log(("tJ0", 8.5, "done")), unlogged="missed")
+    assert [each.task for each in missed.assumed] == ["tJ2"] and [each.task for each in missed.visits] == ["tJ1"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "nothing has been reported"),
+        ({"down": "lyft"}, "no asset 'lyft'.*lift"),
+        ({"down": "lift", "technician": "9"}, "no technician '9'"),
+        ({"down": "lift", "technician": ["1", "1"]}, "more technicians than 1 breakdown"),
+    ],
+)
+def test_what_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        callout(day(), 9, **arguments)
+
+
+@cache
+def month():
+    folder = INSTANCES / "firm"
+    files = {key: folder / FIRM[key] for key in ("crew", "tasks", "absences")}
+    return solve(read(folder / "assets.csv", **FIRM | files), iterations=3000)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 18), st.floats(7, 17), st.integers(0, 119))
+def test_at_a_firm_little_moves_and_nobody_could_start_sooner(days, hour, number):
+    plan, now = month(), 24 * days + hour
+    assert stops(replan(plan, now)) == [stop for stop in stops(plan) if stop[2] >= now]
+    asset = plan.instance.machines[number]
+    new = callout(plan, now, asset.id, response="1 min")
+    assert new.feasible and sum(each.kind != "added" for each in new.changes) <= 5
+    able = {each.id for each in plan.instance.technicians if asset.skills <= each.skills}
+    # Whoever ends a visit in working hours could go next. No trip takes 90 minutes.
+    ends = [each.end for each in plan.visits if each.technician in able and each.end > now]
+    assert now <= new.choices[0].start <= min(ends, default=1e9) + 1.5
+
+
+def test_only_a_reason_rearranges_the_month():
+    rough = solve(month().instance, "dynamic")
+    assert replan(rough, 24, iterations=1000).changes == ()
+    assert replan(rough, 24, iterations=1000, improve=True).changes
+    dearer = replace(rough.instance, travel_cost=60.0)
+    assert any("the inputs have changed" in note for note in replan(rough, 24, instance=dearer, iterations=100).notes)
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_from_files(cmr, suffix):
+    shutil.copytree(INSTANCES / "firm", ".", dirs_exist_ok=True)
+    save(evaluate(read("assets.csv", **FIRM), month().visits), old := f"plan.{suffix}")
+    call = ("callout", "assets.csv", old, "--now", "2027-03-09 15:55", "--down", "A2", "--response", "2 h")
+    assert cmr(*call, "--out", old).status == 2
+    done = cmr(*call, "--away", "T3", "--out", new := f"now.{suffix}", "--out", "list.csv", "--out", "now.html")
+    assert "goes to A2 and starts at" in done.out.splitlines()[0] and "in time" in " ".join(done.out.split())
+    checked = cmr("check", "assets.csv", new, "--json").json
+    assert checked["feasible"] and {visit["kind"] for visit in checked["visits"]} == {"service", "task", "callout"}
+    again = cmr("replan", "assets.csv", new, "--now", "2027-03-09 15:56", "--json").json
+    assert again["changes"] == [] and not again["details"]["improve"] and again["format"] == 3
+    assert stops(solve(load(new, "assets.csv").instance, iterations=200, start=load(new, "assets.csv")))
+    rows = list(csv.DictReader(Path("list.csv").read_text("utf-8-sig").splitlines()))
+    for status, kinds in (("done", 0), ("missed", 1)):
+        with Path("log.csv").open("w", newline="") as file:
+            (writer := csv.DictWriter(file, rows[0])).writeheader()
+            writer.writerows(row | {"status": status if row["kind"] == "callout" else ""} for row in rows)
+        later = cmr("replan", "assets.csv", new, "--now", "2027-03-10", "--log", "log.csv", "--json").json
+        assert sum(visit["kind"] == "callout" for visit in later["visits"]) == kinds
+    Path("crew.csv").write_text(Path("crew.csv").read_text().replace("16:30", "17:00"))
+    assert "the inputs have changed" in cmr("replan", "assets.csv", old, "--now", 24, "--iterations", 10).err
+
+
+@pytest.mark.slow
+@settings(max_examples=60)
+@given(st.one_of(registers(), firms()), st.floats(0, 0.8), st.sampled_from([None, 0.5, 20]), st.booleans())
+def test_any_call_out_gives_a_feasible_plan_that_then_stays(instance, share, response, is_on_call):
+    crew = tuple(replace(each, on_call=ROUND_THE_CLOCK if is_on_call else None) for each in instance.technicians)
+    old, now = solve(replace(instance, appointments=(), technicians=crew), "dynamic"), share * instance.horizon
+    assert replan(old, now).changes == ()
+    new = callout(old, now, [each.id for each in instance.machines[:2]], response=response)
+    assert new.feasible and evaluate(new.instance, new.visits).feasible
+    for later in (now, now + 0.01 * instance.horizon):
+        assert replan(new, later).changes == ()
+    assert replan(new, now, improve=True, iterations=100).feasible and simulate(new, 5).overall["cost"].value >= 0

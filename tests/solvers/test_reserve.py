@@ -1,0 +1,65 @@
+"""Keeping a share of each shift free."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from cmr_cli import InputError, load, replan, save, shifts, solve
+from cmr_cli.model.callouts import Response
+from cmr_cli.model.contracts import Task
+from tests.analysis.test_dispatch import month
+from tests.helpers import evenly_apart, usual
+from tests.model.plans.test_callouts import OFFICE, routine
+
+
+def busy(rate=0.0):
+    machines = tuple(replace(each, call_rate=rate, response=Response(4.0)) for each in month().instance.machines)
+    return replace(month().instance, machines=machines)
+
+
+def long_shifts(plan, since=0.0):
+    """Count the shifts whose visits reach into their last fifth."""
+    return len({(each.technician, each.shift) for each in plan.visits if each.start >= since and each.end % 24 > 14.8})
+
+
+@pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
+def test_every_shift_ends_early(method):
+    plan = solve(busy(), method, reserve="20%", iterations=1000)
+    assert plan.feasible and not plan.breaches and plan.details["reserve"] == 0.2
+    assert long_shifts(plan) <= 2 < 10 < long_shifts(month())
+    assert not long_shifts(plan) or any("the reserve is used in" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize("method", ["dynamic", "milp"])
+def test_without_shifts_the_time_is_kept_free_after_each_visit(method):
+    visits = solve(usual(4), method, reserve=0.3).visits
+    pairs = [(a, b) for a, b in pairwise(visits) if a.technician == b.technician]
+    assert pairs and all(b.start - b.travel - a.end >= 0.4 * (a.end - a.start) for a, b in pairs)
+
+
+def test_a_method_of_ones_own_sees_the_shorter_shifts():
+    seen = []
+    solve(busy(), lambda instance, **options: seen.append((shifts(instance), options["reserve"])) or [], reserve="10%")
+    assert seen[0][1] == 0.1 and seen[0][0] == shifts(replace(busy(), reserve=0.1)) != shifts(busy())
+
+
+def test_due_dates_outrank_it():
+    instance = evenly_apart([routine("A", 1)], 0.25, **OFFICE, tasks=(Task("long", "A", 7, due=24),))
+    plan = solve(instance, reserve="25%", iterations=100)
+    assert not plan.breaches and plan.visits[0].start < 24 and "the reserve is used in 1 shift" in plan.notes[-1]
+
+
+def test_robust_chooses_it_by_simulation_and_a_longer_horizon_keeps_it(tmp_path):
+    calm, hectic = (solve(busy(rate), "robust", iterations=3000) for rate in (1e-7, 2e-3))
+    assert calm.details["reserve"] < hectic.details["reserve"] and hectic.details["iterations"] == 3000
+    assert f"A reserve of {hectic.details['reserve']:.0%}" in hectic.notes[-1]
+    save(solve(busy(), reserve="20%", iterations=100), tmp_path / "plan.csv")
+    new = replan(load(tmp_path / "plan.csv", busy()), 168, horizon="6 weeks", iterations=500)
+    assert max(each.start for each in new.visits) > 672 and long_shifts(new, 672) == 0
+
+
+@pytest.mark.parametrize("text", ["95%", "-5%", "lots"])
+def test_a_reserve_must_be_a_share(text):
+    with pytest.raises(InputError):
+        solve(usual(2), reserve=text)
