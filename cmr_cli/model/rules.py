@@ -36,10 +36,14 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
     rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
+    agreed = {pin.task: pin.start for pin in instance.appointments}
     for j, dues in enumerate(instance.dues if instance.has_dues else ()):
         for opening, closing in dues:
             if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
                 closing = max(opening, instance.now)
+            if task and task.id in agreed:  # It is done only once, so no earlier visit can make it less late or dear.
+                machines["downtime_cost"][j] = 0.0
+                closing = max(closing, agreed[task.id] + 2 * MARGIN * horizon)
             rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0))
         machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
     if calendar:

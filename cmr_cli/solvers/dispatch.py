@@ -168,6 +168,8 @@ class _Case:
         driving = after.travel + after.setup - before.travel - before.setup
         overtime = planned_overtime(instance) - planned_overtime(self.problem.instance)
         cost = (after.worth - before.worth) * problem.span + instance.overtime_cost * overtime
+        if self.is_callout:  # As an appointment, it is not charged for its downtime.
+            cost += self.item.downtime_cost * (pin.start - self.reported)
         breaches = len(breached_rows(problem, after)) - self.breaches
         choice = Choice(
             *(pin.customer, pin.technician, False, self.reported, self.due if self.due < np.inf else None, pin.start),

@@ -71,7 +71,8 @@ def test_if_nobody_is_in_time_the_earliest_start_is_a_breach():
 
 def test_the_dispatcher_may_pick_another_technician_or_take_one_out():
     plan = day(*FULL, ("2", 8.5, 3, 168), crew=2)
-    assert sent(callout(plan, 9, "lift", technician="2")) == [("2", 12)]
+    late = callout(plan, 9, "lift", technician="2", response="2 h")
+    assert sent(late) == sent(replan(late, 9, improve=True, iterations=300)) == [("2", 12)]
     new = callout(plan, 9, "lift", away="1")
     assert sent(new) == [("2", 12)] and all(each.start > 24 for each in new.visits if each.technician == "1")
     assert sent(callout(new, 9.5, "lift", away="2")) in ([("1", 32.5)], [("2", 32.5)])
