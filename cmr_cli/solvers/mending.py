@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import History, Situation
 from cmr_cli.model.plans.breaches import avoidable_breaches
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
@@ -43,9 +44,8 @@ def breached_rows(problem: Problem, played: Score) -> list[int]:
 
 def _with_room(problem: Problem, schedule: np.ndarray, played: Score, rows: list[int], clock: Clock) -> np.ndarray:
     instance = problem.instance
-    assert instance.situation is not None
     situation = replace(
-        instance.situation,
+        instance.situation or Situation(History(), (), promised_until=problem.horizon),
         promised=tuple(map(Appointment.of, visits_from(instance, schedule))),
         change_cost=_STIFF * float(problem.machines["breach_cost"].min()),
     )

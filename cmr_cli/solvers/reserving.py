@@ -10,8 +10,7 @@ from cmr_cli.model.plans.simulation import quick_estimates
 from cmr_cli.model.plans.visits import visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
-from cmr_cli.solvers.booking import book_visits
-from cmr_cli.solvers.mending import breached_rows
+from cmr_cli.solvers.mending import breached_rows, mend
 from cmr_cli.solvers.options import Clock, Options, Solution, Solver, part_of, with_budget
 
 _SHARES = 0.0, 0.1, 0.2, 0.3
@@ -30,12 +29,11 @@ def with_reserve(solver: Solver, share: float) -> Solver:
         if not problem.ruled or not (rows := breached_rows(problem, played := score(problem, found.schedule))):
             return found
         only = np.isin(np.arange(len(problem.machines)), rows)
-        late = (
-            np.isin(played.visits["customer"], rows)
-            & (played.visits["pinned"] == 0)
-            & problem.by_dues_alone[played.visits["customer"]]
-        )
-        schedule = book_visits(problem, options.rule, Clock.unlimited(), 0.0, played.visits[~late], only).schedule
+        visited, fixed = played.visits["customer"], played.visits["pinned"] > 0
+        wanted = found.schedule[found.schedule["start"].argsort(kind="stable")][
+            fixed | ~(only & problem.by_dues_alone)[visited]
+        ]
+        schedule = mend(problem, wanted, only, options, Clock.unlimited()).schedule
         if (after := score(problem, schedule)).penalty >= played.penalty:
             return found
         used = int((after.routes["home"] > reserved.fleet.routes["closing"] * (1 + 1e-9)).sum())
