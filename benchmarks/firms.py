@@ -19,11 +19,12 @@ _DAYS = 28
 
 
 def write_firm(
-    folder: Path, assets: int, seed: int = 0, plain: bool = False, per_technician: int = 50
+    folder: Path, assets: int, seed: int = 0, plain: bool = False, per_technician: int = 50, calls: float = 0
 ) -> tuple[Path, dict[str, object]]:
     """Return the register and the keywords that read it. A ``plain`` firm has no breaks and no access hours.
 
-    Every window lies within the four weeks, so that a general routing solver can do the same work.
+    Every window lies within the four weeks, so that a general routing solver can do the same work. With ``calls``,
+    a lift or an escalator is phoned in so many times a year, and the other assets half as often.
     """
     random, count = np.random.default_rng(seed), max(assets * 3 // 10, 1)
     spread, crew = np.array([0.06, 0.1]) * (assets / 300) ** 0.25, max(assets // per_technician, 2)
@@ -42,6 +43,8 @@ def write_firm(
             }
             | {"Tolerance (days)": tolerance, "Duration (min)": random.choice(lengths)}
         )
+        if calls:
+            register[-1] |= {"Call-outs per year": calls if skill == "lift" else calls / 2}
     firsts = random.integers(15, size=assets // 12).tolist()
     tables: dict[str, list[dict[str, object]]] = {
         "assets": register,

@@ -1,6 +1,6 @@
 """Live through half a year with three ways of planning, and time a week's replan. About 20 minutes.
 
-With the argument ``times``, only the timing is done.
+With the argument ``times``, only the timing is done. ``half_year_firm`` does the same for a firm with call-outs.
 
 Machines fail hour by hour at their true hazard. Half of the failures are reported, and the others wait to be found.
 A few visits are missed. Each Monday, the week's log is written and the plan is kept, solved afresh or replanned.
@@ -36,7 +36,7 @@ def sites(count: int, seed: int) -> list[dict]:
 class World:
     """The true machines. Every way of planning meets the same random numbers."""
 
-    def __init__(self, instance: cmr.Instance, seed: int) -> None:
+    def __init__(self, instance: cmr.Instance, seed: int, reported: float = REPORTED) -> None:
         machines, random = instance.machines, np.random.default_rng(seed)
         self.machines, self.trips, self.price = machines, cmr.travel_times(instance), instance.travel_cost
         self.index = {machine.id: j for j, machine in enumerate(machines)}
@@ -44,7 +44,7 @@ class World:
         self.extra = np.array([machine.corrective_cost - machine.preventive_cost for machine in machines])
         self.downtime = np.array([machine.downtime_cost for machine in machines])
         self.chance, told = random.random((2, WEEKS * WEEK, len(machines)))
-        self.told, self.skipped = told < REPORTED, random.random((WEEKS, len(machines))) < MISSED
+        self.told, self.skipped = told < reported, random.random((WEEKS, len(machines))) < MISSED
         self.renewed, self.failed = -np.array([machine.age for machine in machines]), np.full(len(machines), np.inf)
         self.best = np.array(
             [min(r["interval"], m.max_interval) for r, m in zip(cmr.intervals(instance), machines, strict=True)]
@@ -62,11 +62,8 @@ class World:
             for j in sorted(np.flatnonzero(following < hour + 1), key=lambda j: following[j]):
                 visit = ahead[self.machines[j].id].pop()
                 following[j] = ahead[visit.customer][-1].start if ahead[visit.customer] else np.inf
-                log.append(self._visit(visit, week, where))
-            hazard = np.diff(
-                (np.maximum([hour - self.renewed, hour + 1 - self.renewed], 0) / self.scale) ** self.shape, axis=0
-            )
-            risk = np.where(self.failed < np.inf, 0.0, -np.expm1(-hazard[0]))
+                log.append(self.serve(visit, week, where))
+            risk = self.risk(hour)
             fails = self.chance[hour] < risk
             # Failures beyond their chance, priced at a guess of their cost, have a mean of 0 and explain most noise.
             found = np.minimum(
@@ -78,8 +75,13 @@ class World:
         self.cost += self.price * sum(self.trips[site, 0] for site, _ in where.values())
         return log
 
-    def _visit(self, visit: cmr.Visit, week: int, where: dict) -> tuple[str, float, str]:
-        j, outing = self.index[visit.customer], (visit.technician, visit.shift)
+    def risk(self, hour: int) -> np.ndarray:
+        """Each machine's chance of failing within an hour."""
+        hazards = (np.maximum([hour - self.renewed, hour + 1 - self.renewed], 0) / self.scale) ** self.shape
+        return np.where(self.failed < np.inf, 0.0, -np.expm1(hazards[0] - hazards[1]))
+
+    def serve(self, visit: cmr.Visit, week: int, where: dict) -> tuple[str, float, str]:
+        j, outing = self.index[visit.customer], (visit.technician, visit.start // 24)
         if self.skipped[week, j]:
             return visit.customer, visit.start, "missed"
         (site, free), machine, broken = where.get(outing, (0, 0.0)), self.machines[j], self.failed[j] < np.inf
