@@ -9,13 +9,18 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
 
+AN_HOUR = "A call-out is taken to last an hour. --callout-time gives another length."
+
 
 def with_responses(instance: Instance, settings: Settings, reading: Reading) -> Instance:
     """A machine's own response time beats the usual one."""
     if settings.response:
         with placed("--response"):
-            usual = parse_response(str(settings.response)).response(reading.unit)
-        machines = tuple(each if each.response else replace(each, response=usual) for each in instance.machines)
+            usual = replace(parse_response(str(settings.response)).response(reading.unit), is_usual=True)
+        machines = tuple(
+            each if each.response and not each.response.is_usual else replace(each, response=usual)
+            for each in instance.machines
+        )
         instance = replace(instance, machines=machines)
     if settings.callout_time is not None:
         instance = replace(instance, call_time=time_of(settings.callout_time, reading, "--callout-time"))
@@ -30,7 +35,7 @@ def callout_notes(instance: Instance, share: float) -> list[str]:
         fix = "Give their Call-outs per year, or --records."
         notes.append(Warned(f"No call-out is expected at {listing(unrated)}, which have no law and no rate. {fix}"))
     if instance.call_time is None and any(each.call_rate and each.call_time is None for each in lawless):
-        notes.append("A call-out is taken to last an hour. --callout-time gives another length.")
+        notes.append(AN_HOUR)
     if instance.call_time is not None and not lawless:
         notes.append(Warned("--callout-time is not used: a machine with a law has its CM time."))
     if instance.has_laws and not instance.has_callouts and any(each.response for each in instance.machines):

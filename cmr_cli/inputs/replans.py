@@ -27,6 +27,7 @@ from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, MENDED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.problem import Problem
 from cmr_cli.settings.kinds import Amount
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.tables.cells.dates import settle_dates
@@ -75,7 +76,7 @@ def load_old_plan(
     history, is_current = plan.history or History(known=known), None
     if plan.inputs:
         is_current = plan.inputs == fingerprint(instance, history.now)
-    elif _differs(instance, known, saved, given):
+    elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.bound):
         is_current = False
     old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0)
     return instance, old, parse_now(now, reading_in(instance))
@@ -85,6 +86,11 @@ def _differs(instance: Instance, known: Sequence[str], saved: Settings, given: S
     """Whether the inputs of a plan that has no fingerprint have plainly changed."""
     changed = [name for name in _OF_THE_PLAN if given.has(name) and getattr(given, name) != getattr(saved, name)]
     return bool(changed and saved.given()) or set(known) != {machine.id for machine in instance.machines}
+
+
+def _has_bound(instance: Instance, bound: float | None) -> bool:
+    """The bound changes with any law, cost or length of a visit."""
+    return bound is None or math.isclose(bound, Problem.of(instance, routed=False).bound, rel_tol=1e-6)
 
 
 def parse_now(text: str, reading: Reading) -> float:

@@ -1,6 +1,6 @@
 """What a contract says of breakdowns that are phoned in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 COUNTS = CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)
 _SUFFIX = " call-out"
@@ -12,6 +12,7 @@ class Response:
 
     length: float
     counts: int = CLOCK
+    is_usual: bool = field(default=False, compare=False)  # It comes from --response, and not from the machine's row.
 
 
 def callout_id(customer: str) -> str:

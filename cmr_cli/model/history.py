@@ -1,10 +1,11 @@
 """What has happened since time 0: the visits that earlier plans had, and the rows of the logs that were applied."""
 
+import math
 from dataclasses import dataclass, field
 
 from cmr_cli.model.commitments import Absence, Appointment, Duty, Key
 
-# No log has the last one. It marks a breakdown that was given to `cmr callout`, which is mended whatever the machine.
+# No log has the last one. A breakdown gets it when it is first heard of, if it is to have a call-out.
 STATUSES = DONE, REPAIRED, MISSED, DOWN, MENDED, REPORTED = ("done", "repaired", "missed", "down", "mended", "reported")
 
 
@@ -20,6 +21,9 @@ class Event:
     where: str = field(default="", compare=False)
     called_off: bool = field(default=False, compare=False)  # A cancelled work order, which may never have been planned.
     task: str | None = None
+    # A report keeps the deadline and the length that its call-out had then.
+    due: float = field(default=math.inf, compare=False)
+    length: float = field(default=0.0, compare=False)
 
     @property
     def key(self) -> Key:
@@ -38,12 +42,13 @@ class History:
     unrested: tuple[str, ...] = ()  # Those on a shift who have yet to take a break whose window has opened.
     away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.
     extra_duty: tuple[Duty, ...] = ()
+    is_stale: bool = False  # A call-out met changed inputs or a later horizon, which no replan has planned for yet.
 
     @property
     def has_callouts(self) -> bool:
         """Whether it holds anything that format 2 cannot."""
         statuses = {event.status for event in self.events}
-        return bool(self.unrested or self.away or self.extra_duty or statuses & {MENDED, REPORTED})
+        return bool(self.unrested or self.away or self.extra_duty or self.is_stale or statuses & {MENDED, REPORTED})
 
 
 @dataclass(frozen=True)

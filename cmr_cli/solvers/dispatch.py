@@ -23,7 +23,15 @@ _IMPATIENCE = 0.5  # Where downtime has no price, using the whole response time 
 _MOST_MOVED = 5  # No more visits are moved to make room for those that a breakdown has ousted.
 _MOST_FAILURES = 30  # So many openings may turn out to be impossible.
 
-Rank = tuple[float, ...]
+
+class Rank(NamedTuple):
+    """Answers are compared by these in turn, and the lowest wins."""
+
+    is_late: bool = False
+    haste: float = 0.0  # The start, if it is late or the soonest is wanted.
+    breaches: int = 0
+    irregularities: int = 0  # Extra duty and a closed site count one each.
+    cost: float = 0.0
 
 
 class Standing(NamedTuple):
@@ -119,7 +127,7 @@ class _Case:
     def __init__(self, dispatcher: Dispatcher, standing: Standing, row: int, soonest: bool) -> None:
         self.dispatcher, self.problem, self.row = dispatcher, standing.problem, row
         problem, self.item = self.problem, standing.problem.instance.items[row]
-        self.is_callout, self.reported = self.item.task is not None, float(problem.machines["down_since"][row])
+        self.is_callout, self.reported = bool(problem.callouts[row]), float(problem.machines["down_since"][row])
         self.due = self.item.task.due if self.item.task else np.inf
         self.soonest = self.is_callout and (soonest or self.due == np.inf)
         schedule = standing.schedule[standing.schedule["start"].argsort(kind="stable")]
@@ -142,7 +150,7 @@ class _Case:
 
     def improves(self, answer: Answer) -> bool:
         """Whether a repair is worth bringing forward from where booking put it."""
-        return self.booked == np.inf or answer.rank < (0.0, 0.0, 0.0, 0.0, 0.0)
+        return self.booked == np.inf or answer.rank < Rank()
 
     def tried(self, opening: Opening) -> Answer | None:
         instance, dispatcher = self.problem.instance, self.dispatcher
@@ -179,16 +187,16 @@ class _Case:
             overtime=overtime,
             moved=moved,
             breaches=max(breaches, 0),
+            site_open=not opening.is_closed,
         )
         return Answer(self._rank(opening, choice.breaches, cost, moved), choice, Standing(problem, schedule))
 
     def _rank(self, opening: Opening, breaches: int, cost: float, moved: float) -> Rank:
-        """The response time comes first, then the other due dates, then the shifts and breaks, and last the cost."""
-        is_late, is_irregular = opening.start >= self.due, opening.duty is not None
+        is_late, irregularities = opening.start >= self.due, (opening.duty is not None) + opening.is_closed
         if self.is_callout and not self.item.downtime_cost and not self.soonest:
             moved += _IMPATIENCE * (opening.start - self.reported) / (self.due - self.reported)
         haste = opening.start if is_late or self.soonest else 0.0
-        return is_late, haste, breaches, is_irregular, cost + self.dispatcher.move_cost * moved
+        return Rank(is_late, haste, breaches, irregularities, cost + self.dispatcher.move_cost * moved)
 
     def _frozen(self, index: int) -> Appointment | None:
         _, row, start = self.others[index].tolist()

@@ -26,6 +26,7 @@ class Opening(NamedTuple):
     pushed: dict[int, float]  # The visits that it delays, with their new starts.
     ousted: int  # About so many of those would no longer fit.
     duty: Duty | None = None  # Set if it runs outside a shift, or puts off a break.
+    is_closed: bool = False  # Whether it lies outside the site's opening hours, as only a call-out may.
 
 
 class Breakdown:
@@ -38,7 +39,8 @@ class Breakdown:
         self.there = ready_times(problem.roads, sites, self.machine["site"])
         self.onward = ready_times(problem.roads, self.machine["site"], sites)
         self.sites = problem.machines["site"][visits["customer"]]
-        hours, calendar = instance.items[row].hours, instance.calendar
+        hours, calendar = instance.items[instance.row_of[instance.items[row].id, None]].hours, instance.calendar
+        self.is_callout = bool(problem.callouts[row])
         self.hours = hours.stretches(calendar, problem.horizon, True) if hours and calendar else None
 
     def openings(self, until: float) -> list[Opening]:
@@ -77,8 +79,15 @@ class Breakdown:
                 site, free = self.sites[stops[position]], visit["end"]
 
     def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Opening]:
-        """Offer a start from the arrival on, before the ``later`` visits, with the break that is still to come."""
-        start, visits, depot = self._when_open(arrival), self.visits, route["depot"]
+        """Offer a start on arrival, and one when the site opens."""
+        if (start := self._when_open(arrival)) < np.inf:
+            yield from self._from(route, later, site, start, rest)
+        if start > arrival and self.is_callout:
+            yield from (each._replace(is_closed=True) for each in self._from(route, later, site, arrival, rest))
+
+    def _from(self, route: np.void, later: np.ndarray, site: int, start: float, rest: float) -> Iterator[Opening]:
+        """Offer this start before the ``later`` visits, with the break that is still to come."""
+        visits, depot = self.visits, route["depot"]
         end, leave = start + self.length, start - self.there[site]
         fixed = later[self.fixed[later]]
         if len(fixed) and end + self.onward[self.sites[fixed[0]]] > visits["start"][fixed[0]] + self.slack:
@@ -123,12 +132,14 @@ class Breakdown:
             leave = max(opening, busy)
             for route in routes[routes["closing"] > leave]:
                 leave = route["closing"] if route["opening"] <= leave else leave
-            start = self._when_open(leave + self.there[depot])
+            arrival = leave + self.there[depot]
+            start = arrival if self.is_callout else self._when_open(arrival)
             home = start + self.length + self.onward[depot]
             if leave < closing and (duty := self._duty(technician, start - self.there[depot], home)):
                 later = np.flatnonzero((self.visits["technician"] == technician) & (self.visits["end"] > leave))
                 pushed = self._pushed(later, start + self.length, 0.0, 0.0, 0.0)
-                yield Opening(technician, float(start), float(self.there[depot] + self.onward[depot]), pushed, 0, duty)
+                detour, is_closed = float(self.there[depot] + self.onward[depot]), self._when_open(start) > start
+                yield Opening(technician, float(start), detour, pushed, 0, duty, bool(is_closed))
                 return
 
     def _when_open(self, arrival: float) -> float:

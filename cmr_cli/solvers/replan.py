@@ -102,10 +102,10 @@ def _mended(
         touched[breached_rows(problem, score(problem, wanted))] = True
     thorough = not (terms.improve and method_of(options.method).improves)  # A search mends the breaches itself.
     while True:
-        pinned = _pinned(problem, frozen, options.reserve or 0.0 if terms.improve else 0.0)
+        pinned = _pinned(problem, frozen)
+        reserved = pinned.reserved(options.reserve) if options.reserve and terms.improve else pinned
         try:
-            mended = mend(pinned, wanted, touched, options, clock, thorough)
-            return pinned.restated(replace(pinned.instance, reserve=0.0)) if pinned.instance.reserve else pinned, mended
+            return pinned, mend(reserved, wanted, touched, options, clock, thorough)
         except BrokenAppointmentError as error:
             if not (culprits := _in_the_way(frozen, error.appointment)):
                 raise
@@ -129,17 +129,17 @@ def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
     return frozen
 
 
-def _pinned(problem: Problem, frozen: list[Appointment], reserve: float = 0.0) -> Problem:
+def _pinned(problem: Problem, frozen: list[Appointment]) -> Problem:
     """Make appointments of these visits. A call-out that is not among them no longer needs its extra duty."""
     instance = problem.instance
     assert instance.situation is not None
     repairs = [visit for visit in instance.situation.promised if not is_callout(*visit.key)]
     sent = [*instance.situation.history.past, *frozen, *repairs]
     duties = tuple(each for each in instance.extra_duty if any(each.holds(v.technician, v.start) for v in sent))
-    if not frozen and not reserve and duties == instance.extra_duty:
+    if not frozen and duties == instance.extra_duty:
         return problem
     appointments = (*instance.appointments, *frozen)
-    return problem.restated(replace(instance, appointments=appointments, extra_duty=duties, reserve=reserve))
+    return problem.restated(replace(instance, appointments=appointments, extra_duty=duties))
 
 
 def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:

@@ -1,6 +1,7 @@
 """Keep a share of each shift free for call-outs, and find the share that does best against them."""
 
 from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from cmr_cli.solvers.options import Clock, Options, Solution, Solver, part_of, w
 
 _SHARES = 0.0, 0.1, 0.2, 0.3
 _TRIAL_SHARE = 0.12  # Each gets this share of the budget.
-_WORK, _WORK_A_SECOND = 600_000, 2_000_000  # A trial plays so many visits, or fewer if its time is short.
+_WORK, _WORK_A_SECOND = 600_000, 50_000  # A trial plays so many visits, and no more for each second of the limit.
 _MISS = 2.0  # A response time or a due date that is missed counts as so many mean visits.
 
 
@@ -43,52 +44,56 @@ def with_reserve(solver: Solver, share: float) -> Solver:
     return solve if share else solver
 
 
+class _Trial(NamedTuple):
+    cost: float  # The real cost, with charges for what is missed.
+    share: float
+    solution: Solution
+    figures: str
+
+
 def choosing_reserve(solver: Solver) -> Solver:
     """Search a plan for each share, play those against the same call-outs, and give the best one to the solver."""
 
     def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-        options = with_budget(options, float(problem.expected_visits.sum()))
-        trials: list[tuple[float, str, float, Solution]] = []
+        options, trials = with_budget(options, float(problem.expected_visits.sum())), list[_Trial]()
+        work = int(min(_WORK, _WORK_A_SECOND * clock.limit))
         for index, share in enumerate(_SHARES):
-            own, part = part_of(options, clock, _TRIAL_SHARE, index * _TRIAL_SHARE)
-            found = with_reserve(search.solve, share)(problem, own, part)
-            if clock.reason_to_stop() and not trials:
-                return replace(found, details=found.details | {"reserve": 0.0})
-            work = int(min(_WORK, 0.3 * part.limit * _WORK_A_SECOND))
-            trials.append((*_judged(problem, found.schedule, work, options.seed), share, found))
+            found = with_reserve(search.solve, share)(
+                problem, *part_of(options, clock, _TRIAL_SHARE, index * _TRIAL_SHARE)
+            )
+            trials.append(_tried(problem, share, found, work, options.seed))
             if clock.reason_to_stop():
                 break
-        _, _, share, best = min(trials, key=lambda trial: trial[0])
-        spent = _TRIAL_SHARE * len(_SHARES)
-        rest, part = part_of(
-            replace(options, start=visits_from(problem.instance, best.schedule)), clock, 1 - spent, spent
+        best, spent = min(trials, key=lambda trial: trial.cost), _TRIAL_SHARE * len(_SHARES)
+        start = visits_from(problem.instance, best.solution.schedule)
+        last = with_reserve(solver, best.share)(
+            problem, *part_of(replace(options, start=start), clock, 1 - spent, spent)
         )
-        found = with_reserve(solver, share)(problem, rest, part)
-        if found.details.get("cut_short") or _judged(problem, found.schedule, work, options.seed)[0] > min(
-            t[0] for t in trials
-        ):
-            found = replace(
-                found, schedule=best.schedule, notes=best.notes, details={"status": found.details["status"]}
-            )
-        moves = options.iterations and options.iterations * options.jobs
-        if not moves or found.details["status"] != "completed":
-            moves = sum(
-                int(str(each.details.get("iterations", 0))) for each in (found, *(trial[3] for trial in trials))
-            )
-        tried = "; ".join(f"{each:.0%}: {figures}" for _, figures, each, _ in trials)
-        note = f"A reserve of {share:.0%} of each shift did best against the call-outs, and is kept free ({tried})."
-        notes = tuple(each for each in found.notes if not each.startswith("The plan given"))
-        return Solution(found.schedule, found.details | {"reserve": share, "iterations": moves}, (*notes, note))
+        final = _tried(problem, best.share, last, work, options.seed)
+        moves = sum(cast(int, each.solution.details.get("iterations", 0)) for each in (*trials, final))
+        if options.iterations is not None and last.details["status"] == "completed":
+            moves = options.iterations * options.jobs
+        kept = last if final.cost < best.cost and not last.details.get("cut_short") else best.solution
+        details = kept.details | {"status": last.details["status"], "iterations": moves, "reserve": best.share}
+        tried = " ".join(f"With {each.share:.0%}: {each.figures}." for each in trials)
+        note = f"A reserve of {best.share:.0%} of each shift did best against the call-outs. {tried}"
+        return Solution(
+            kept.schedule, details, (*(each for each in kept.notes if not isinstance(each, search.OfTheStart)), note)
+        )
 
     return solve
 
 
-def _judged(problem: Problem, schedule: np.ndarray, work: int, seed: int) -> tuple[float, str]:
-    """A plan's real cost with charges for what it misses, and a few words on that. Overtime is never free."""
-    found = {name: each.value for name, each in quick_estimates(problem, schedule, work, seed + 1).items()}
-    met, worth, played = found["response_met"], problem.visit_worth, score(problem, schedule)
+def _tried(problem: Problem, share: float, solution: Solution, work: int, seed: int) -> _Trial:
+    """Overtime that has no price counts as the visits that would fit into it."""
+    found = {name: each.value for name, each in quick_estimates(problem, solution.schedule, work, seed + 1).items()}
+    met, played = found["response_met"], score(problem, solution.schedule)
     missed = found["missed_dues"] + (0.0 if np.isnan(met) else (1 - met) * found["callouts"])
-    length = float(np.mean(played.visits["end"] - played.visits["start"])) if len(schedule) else 0.0
+    length = float(np.mean(played.visits["end"] - played.visits["start"])) if len(played.visits) else 0.0
     overtime = found["overtime"] / length if length and not problem.instance.overtime_cost else 0.0
-    cost = (found["objective"] + played.carried) * problem.span + played.penalty + worth * (_MISS * missed + overtime)
-    return cost, ("" if np.isnan(met) else f"{met:.1%} in time, ") + f"overtime {found['overtime']:,.1f}"
+    cost = (found["objective"] + played.carried) * problem.span + played.penalty
+    figures = [] if np.isnan(met) else [f"{met:.1%} in time"]
+    figures += [f"{found['missed_dues']:.1f} due dates missed"] if problem.instance.has_dues else []
+    figures += [f"overtime {found['overtime']:,.1f}", f"driving {played.travel + played.setup:,.1f}"]
+    figures += [f"{len(rows)} in breach"] if (rows := breached_rows(problem, played)) else []
+    return _Trial(cost + problem.visit_worth * (_MISS * missed + overtime), share, solution, ", ".join(figures))

@@ -36,6 +36,10 @@ _MAKING_ROOM = 0.4  # Where work is missing, a first search gets this share of t
 POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
 
 
+class OfTheStart(str):
+    """A note on the plan that the search was given to start from."""
+
+
 class _Assessed(NamedTuple):
     """A schedule, with what the stages of the search ask of it."""
 
@@ -203,7 +207,7 @@ def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.nda
     visits = played.visits
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
     found = counted(len(violations), "violation") + (" of the buffer or the rules" if options.buffer else "")
-    note = f"The plan given had {found}, so its visits were first moved or dropped."
+    note = OfTheStart(f"The plan given had {found}, so its visits were first moved or dropped.")
     mended = repair(problem, visits)
     if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
         mended = book_visits(problem, options.rule, clock, around=visits).schedule
@@ -219,5 +223,7 @@ def _first_plan(
         return dynamic, ()
     first = best_among(problem, [dynamic, given])
     if first is not given and score(problem, first).merit < score(problem, given).merit * (1 - 1e-9):
-        notes += ("The dynamic algorithm's plan is better than the one given, so the search began from it.",)
+        notes += (
+            OfTheStart("The dynamic algorithm's plan is better than the one given, so the search began from it."),
+        )
     return first, notes

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.analysis.replanning.handover import PHONED
+from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
+from cmr_cli.inputs.callouts import AN_HOUR
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.history import REPORTED, Event
@@ -13,7 +15,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
-from cmr_cli.settings.registry import method_of
+from cmr_cli.reports.plan.answer import verdicts
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.replan import Terms
 from cmr_cli.tables.cells.names import matcher
@@ -43,7 +45,7 @@ def callout_file(
 ) -> Solved:
     outputs.check([plan])
     result = answer(from_files(file, plan, now, log, flags, outputs, observer), call, observer)
-    return saved_with_advice(result, [], outputs, observer)
+    return saved_with_advice(result, verdicts(result), outputs, observer)
 
 
 def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
@@ -66,15 +68,18 @@ def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
         if technician and technician not in able:
             cause = f"{technician} lacks the skill {quote(machine.skill)}, which {name} needs"
             raise InputError(cause, "--technician", f"Name one of {listing(able)}.")
+    notes = _assumptions(instance, down)
+    if cause := old.outdated_by(instance):
+        old = replace(old, history=replace(old.history, is_stale=True))
+        notes.append(Warned(f"{cause.capitalize()} changed since the plan was made. cmr replan plans for that."))
     result = taken_over(
-        takeover._replace(settings=settings.changed(method="dynamic")),
+        takeover._replace(old=old, settings=settings.changed(method="dynamic")),
         Terms(wanted=wanted),
         observer,
-        [Event(name, now, REPORTED, where="--down") for name in wanted],
+        [Event(name, now, REPORTED, where=PHONED) for name in wanted],
         [Absence(name, now, _end_of_day(instance, crew.index(name), now)) for name in dict.fromkeys(away)],
     )
-    method = old.method if method_of(old.method).improves else "search"  # A later replan goes on with this.
-    return replace(result, method=method, notes=(*result.notes, *_assumptions(instance, down)))
+    return replace(result, method=old.next_method, notes=(*result.notes, *notes))
 
 
 def _known(names: Sequence[str], known: list[str], noun: str, flag: str) -> list[str]:
@@ -86,11 +91,13 @@ def _known(names: Sequence[str], known: list[str], noun: str, flag: str) -> list
 
 
 def _end_of_day(instance: Instance, technician: int, now: float) -> float:
-    """The next midnight, or the end of a shift that runs past it."""
+    """The next midnight, or the end of a shift that runs past it. Someone on call is out until their next shift."""
     first, day = days_of(instance, Problem.of(instance, routed=False).machines["best_age"])
     midnight, routes = first + (day_number(now, first, day) + 1) * day, fleet_of(instance).routes
-    routes = routes[(routes["technician"] == technician) & (routes["opening"] < midnight)]
-    return float(routes["closing"][routes["closing"] - routes["opening"] <= day].max(initial=midnight))
+    routes = routes[(routes["technician"] == technician) & (routes["closing"] - routes["opening"] <= day)]
+    if instance.technicians[technician].on_call and (later := routes["opening"] >= midnight).any():
+        return float(routes["opening"][later].min())
+    return float(routes["closing"][routes["opening"] < midnight].max(initial=midnight))
 
 
 def _assumptions(instance: Instance, down: list[str]) -> list[str]:
@@ -102,5 +109,5 @@ def _assumptions(instance: Instance, down: list[str]) -> list[str]:
     if instance.call_time is None and any(
         not (each.law or each.call_rate) and each.call_time is None for each in machines
     ):
-        notes.append("A call-out is taken to last an hour. --callout-time gives another length.")
+        notes.append(AN_HOUR)
     return notes

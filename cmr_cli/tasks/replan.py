@@ -21,7 +21,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.registry import is_own, method_of
+from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
@@ -82,15 +82,18 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
 
 def replan_from(takeover: Takeover, observer: Observer) -> Result:
     instance, old, _, _, settings = takeover
-    settings = Settings(method=old.method if method_of(old.method).improves else "search").under(settings)
+    settings = Settings(method=old.next_method).under(settings)
     if is_own(settings.method):
         raise InputError("a method of your own cannot replan", "--method", "Use search, robust or dynamic.")
     check_budget(settings)
-    causes = {"the horizon has": instance.horizon != old.horizon, "the inputs have": old.is_current is False}
-    cause = next((cause for cause, holds in causes.items() if holds), None)
-    result = taken_over(takeover._replace(settings=settings), Terms(improve=settings.improve or bool(cause)), observer)
-    notes = [f"Since {cause} changed, any visit may move where that is worth its change cost."] if cause else []
-    if not (cause or settings.improve) and any(map(takeover.settings.has, ("iterations", "change_cost"))):
+    cause = old.outdated_by(instance)
+    takeover = takeover._replace(old=replace(old, history=replace(old.history, is_stale=False)), settings=settings)
+    result, notes = taken_over(takeover, Terms(improve=settings.improve or bool(cause)), observer), []
+    if cause:
+        notes.append(f"Since {cause} changed, any visit may move where that is worth its change cost.")
+    elif not settings.improve and old.is_current is None:
+        notes.append("The old plan does not say what its inputs were. If they have changed, add --improve.")
+    elif not settings.improve and any(map(settings.has, ("iterations", "change_cost"))):
         notes.append("Only what had to move has moved. --improve also searches for changes that pay.")
     return with_quick_simulation(replace(result, notes=(*result.notes, *notes)), settings.seed)
 

@@ -12,14 +12,16 @@ from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, callout, evaluate, load, read, replan, save, simulate, solve
 from cmr_cli.formats.breaks import parse_break
+from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.callouts import Response
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import ROUND_THE_CLOCK
+from cmr_cli.reports.plan.answer import answer_text
 from tests.analysis.test_replanning import log, small
-from tests.helpers import INSTANCES, evenly_apart, machine, stops
+from tests.helpers import CASE_STUDY, CASES, INSTANCES, evenly_apart, machine, stops
 from tests.model.plans.test_callouts import OFFICE, routine
 from tests.strategies import firms, registers
 
@@ -226,7 +228,7 @@ def test_from_files(cmr, suffix):
     assert again["changes"] == [] and not again["details"]["improve"] and again["format"] == 3
     assert stops(solve(load(new, "assets.csv").instance, iterations=200, start=load(new, "assets.csv")))
     rows = list(csv.DictReader(Path("list.csv").read_text("utf-8-sig").splitlines()))
-    for status, kinds in (("done", 0), ("missed", 1)):
+    for status, kinds in (("done", 0), ("missed", 1), ("down", 1)):
         with Path("log.csv").open("w", newline="") as file:
             (writer := csv.DictWriter(file, rows[0])).writeheader()
             writer.writerows(row | {"status": status if row["kind"] == "callout" else ""} for row in rows)
@@ -248,3 +250,50 @@ def test_any_call_out_gives_a_feasible_plan_that_then_stays(instance, share, res
     for later in (now, now + 0.01 * instance.horizon):
         assert replan(new, later).changes == ()
     assert replan(new, now, improve=True, iterations=100).feasible and simulate(new, 5).overall["cost"].value >= 0
+
+
+def test_a_breakdown_keeps_the_terms_on_which_it_was_first_heard_of():
+    first = callout(day(*FULL, crew=2), 9, "lift", response="4 h")
+    second = callout(first, 9.1, "J0", response="10 min", callout_time="3 h")
+    (before,), (after,) = ([each for each in plan.visits if each.customer == "lift"] for plan in (first, second))
+    assert (after.start, after.end) == (before.start, before.end)
+    assert [each.customer for each in second.breaches] == ["J0"]
+    repaired = replan(small(), 10, log=log(("A", 9, "down")))
+    assert [each.customer for each in callout(repaired, 70, "B", response=9).visits if each.kind == "callout"] == ["B"]
+
+
+def test_a_second_report_while_someone_is_there_sends_nobody():
+    first = callout(day(crew=2), 9, "lift")
+    again = callout(first, 10, "lift")
+    assert sent(again) == [] and "has been at lift since 09:30" in answer_text(again, 200)
+    late = replan(first, 12, log=log(("lift", 9.7, "down")))
+    assert sent(late) == [] and any("the call-out is taken as made" in note for note in late.notes)
+    assert sent(callout(first, 10.6, "lift")) != []
+
+
+def test_it_waits_for_the_site_to_open_if_it_can():
+    plan = day(lift=replace(routine("lift", 1), hours=parse_hours("Mon-Fri 13:00-16:00")))
+    assert sent(callout(plan, 9, "lift", response="6 h")) == [("1", 13)]
+    assert "arrange access" in answer_text(callout(plan, 9, "lift", response="1 h"), 200)
+
+
+def test_someone_who_is_away_is_not_on_call_and_loses_their_appointment():
+    crew = (Technician("1", "0", on_call=ROUND_THE_CLOCK),)
+    plan = day(*FULL, technicians=crew, appointments=(Appointment("1", "J2", 13.5, task="tJ2"),))
+    new = callout(plan, 9, "lift", away="1")
+    assert sent(new) == [("1", 32.5)] and len(new.visits) == 3 and any("Tell the customers" in n for n in new.notes)
+
+
+def test_changed_inputs_are_left_for_the_next_replan(cmr):
+    cmr("solve", CASE_STUDY, "--out", "plan.json")
+    done = cmr("callout", CASE_STUDY, "plan.json", "--now", 20, "--down", 3, "--horizon", 400, "--out", "now.csv")
+    assert "The horizon has changed" in done.err
+    new = cmr("replan", CASE_STUDY, "now.csv", "--now", 21, "--iterations", 100, "--json").json
+    assert max(visit["start"] for visit in new["visits"]) > 350 and "stale" not in new["history"]
+
+
+def test_a_changed_law_is_noticed_in_a_plan_of_an_earlier_release(cmr, write):
+    flags = (CASES / "format-1" / "plan.json", "--now", 40, "--iterations", 100, "--json")
+    assert not cmr("replan", CASE_STUDY, *flags).json["details"]["improve"]
+    other = write(CASE_STUDY.read_text().replace("shape=3", "shape=4"), CASE_STUDY.name)
+    assert cmr("replan", other, *flags).json["details"]["improve"]

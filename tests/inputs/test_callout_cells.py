@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, fit, read
+from cmr_cli.formats.records.reading import read_records
 from cmr_cli.model.callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
+from cmr_cli.tables.frames import as_file
+from cmr_cli.tables.reading import Reading
 from tests.inputs.test_firms import ASSET, CREW, FLAGS, LAW, firm
 
 YEAR = 365.25 * 24
@@ -135,3 +138,16 @@ def test_rates_come_from_records_and_keep_each_groups_total():
     rates = [each.call_rate * 365 * 24 for each in instance.machines]
     trust = 1 - 5 / 39
     assert rates == pytest.approx([5 - 5 * trust, 5 + 7 * trust, 5 - 2 * trust, 1, 1, 7], rel=1e-3)
+
+
+def test_a_service_while_a_call_out_is_open_begins_a_new_life():
+    rows = [("PM", 0, 0), ("CM", 98, 103), ("PM", 100, 100), ("CM", 150, 151)]
+    dates = [(kind, *(f"{datetime(2026, 1, 1) + timedelta(day):%Y-%m-%d}" for day in days)) for kind, *days in rows]
+    orders = [{"Asset": "A", "Work type": kind, "Date": first, "Closed": last} for kind, first, last in dates]
+    (lives,) = read_records(as_file(orders, "records"), Reading(corrective="mended")).values()
+    assert lives.time[lives.failed].tolist() == [98, 50]
+
+
+def test_inspect_shows_the_template(cmr):
+    cmr("template", "firm.xlsx")
+    assert "4 working hours" in cmr("inspect", "firm.xlsx", "--json").out and cmr("inspect", "firm.xlsx").status == 0

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.analysis.replanning.positions import with_positions
-from cmr_cli.analysis.replanning.reckoning import Reckoning, reckon
+from cmr_cli.analysis.replanning.reckoning import Reckoning, is_away, reckon
 from cmr_cli.errors import InputError, Warned, counted, listing
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Absence, Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.responses import deadlines_of
+from cmr_cli.settings.registry import method_of
 
+PHONED = "--down"  # Where a report comes from that is in no log.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
 
@@ -27,6 +30,16 @@ class OldPlan:
     has_statuses: bool = False  # Its file is a work list that has been filled in.
     is_current: bool | None = None  # Whether its inputs are still the same, if it says what they were.
     reserve: float = 0.0
+
+    @property
+    def next_method(self) -> str:
+        return self.method if method_of(self.method).improves else "search"
+
+    def outdated_by(self, instance: Instance) -> str:
+        """Say what has changed since the plan was last booked in full, if anything has."""
+        if instance.horizon != self.horizon:
+            return "the horizon has"
+        return "the inputs have" if self.is_current is False or self.history.is_stale else ""
 
 
 class Handover(NamedTuple):
@@ -45,45 +58,69 @@ def hand_over(
     away: Sequence[Absence] = (),
 ) -> Handover:
     """``unlogged`` is the status of the past visits that the log does not have."""
-    before, names = old.history, [machine.id for machine in instance.machines]
-    events, notes = _merged(instance, before.events, log, now)
-    recent = [visit for visit in old.visits if visit.start < now]
-    history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), positions=(), unrested=())
-    history = replace(history, known=tuple(dict.fromkeys((*before.known, *names))), away=(*before.away, *away))
+    before, recent = old.history, [visit for visit in old.visits if visit.start < now]
+    events, notes = _merged(instance, before.events, _with_reports(instance, before.events, log), now)
+    known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
+    history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
+    history = replace(history, positions=(), unrested=(), away=(*before.away, *away))
     book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
-    if unmade := [visit for visit in book.assumed if _is_absent(book.instance, visit)]:
-        names = [visit.customer for visit in unmade]
-        notes.append(Warned(f"The past visits to {listing(names, 20)} fell in an absence, and are taken as missed."))
-    ended = [visit for visit in book.assumed if before.now < book.ends[visit][1] <= now and visit not in unmade]
-    if unlogged == MISSED and ended:
-        unmade += ended
-        names = [visit.task or visit.customer for visit in ended]
-        notes.append(f"{counted(len(ended), 'past visit')} not in the log, taken as missed: {listing(names, 20)}.")
-    if unmade:
-        missed = (
-            Event(v.customer, v.start, MISSED, seen=-1.0, task=None if is_callout(*v.key) else v.task) for v in unmade
+    if unmade := _unmade(book, before.now if unlogged == MISSED else now, notes):
+        book = reckon(instance, history := replace(history, events=(*events, *unmade)))
+    if lost := [each.customer for each in instance.appointments if each.start >= now and is_away(away, each)]:
+        notes.append(
+            Warned(f"The appointments at {listing(lost)} fall while their technician is away. Tell the customers.")
         )
-        book = reckon(instance, history := replace(history, events=(*events, *missed)))
-    promised = tuple(_still_needed(book, coming, now))
-    sent = [visit for visit in (*history.past, *promised) if visit.start < now or visit.key in book.instance.row_of]
-    duties = tuple(each for each in history.extra_duty if any(each.holds(v.technician, v.start) for v in sent))
-    history = with_positions(replace(history, extra_duty=duties), book, coming)
     assert book.instance.situation is not None
-    situation = replace(book.instance.situation, history=history, promised=promised, promised_until=old.horizon)
+    situation = replace(
+        book.instance.situation,
+        history=with_positions(history, book, coming),
+        promised=tuple(_still_needed(book, coming, now)),
+        promised_until=old.horizon,
+    )
     news = set(history.events).difference(before.events)
+    logged = [event for event in news if event.seen == now and event.where != PHONED]
     assumed = sorted(set(recent).intersection(book.assumed), key=lambda visit: (visit.start, visit.technician))
     return Handover(
-        replace(book.instance, situation=situation, extra_duty=duties),
+        replace(book.instance, situation=situation),
         frozenset(event.key for event in news if event.status != REPORTED),
         assumed,
-        [*_told(book, old, set(recent), [event.status for event in news if event.seen == now], len(assumed)), *notes],
+        [*_told(book, old, set(recent), logged, len(assumed)), *notes],
     )
 
 
-def _is_absent(instance: Instance, visit: Appointment) -> bool:
-    if any(duty.holds(visit.technician, visit.start) for duty in instance.extra_duty):
-        return False
-    return any(a.concerns(visit.technician) and a.begin <= visit.start < a.end for a in instance.absences)
+def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Event]) -> list[Event]:
+    """Settle which breakdowns get a call-out, and on what terms. That stands, whatever the files say later."""
+    known = {replace(event, status=DOWN): event for event in applied if event.status in (DOWN, REPORTED)}
+    events = [replace(known[event], where=event.where) if event in known else event for event in log]
+    calls = {
+        index: instance.items[instance.row_of[event.key]]
+        for index, event in enumerate(log)
+        if event.status in (DOWN, REPORTED) and event not in known
+    }
+    calls = {index: machine for index, machine in calls.items() if machine.is_mended or log[index].status == REPORTED}
+    deadlines = deadlines_of(instance, [(machine.response, log[index].time) for index, machine in calls.items()])
+    for (index, machine), due in zip(calls.items(), deadlines.tolist(), strict=True):
+        events[index] = replace(log[index], status=REPORTED, due=due, length=instance.call_time_of(machine))
+    return events
+
+
+def _unmade(book: Reckoning, since: float, notes: list[str]) -> list[Event]:
+    """Take as missed the unlogged visits that fell in an absence, and those that have ended ``since`` a time."""
+    instance = book.instance
+    absent = [visit for visit in book.assumed if is_away(instance.absences, visit)]
+    absent = [v for v in absent if not any(duty.holds(v.technician, v.start) for duty in instance.extra_duty)]
+    if absent:
+        names = listing([visit.customer for visit in absent], 20)
+        notes.append(Warned(f"The past visits to {names} fell in an absence, and are taken as missed."))
+    if ended := [
+        visit for visit in book.assumed if since < book.ends[visit][1] <= instance.now and visit not in absent
+    ]:
+        names = listing([visit.task or visit.customer for visit in ended], 20)
+        notes.append(f"{counted(len(ended), 'past visit')} not in the log, taken as missed: {names}.")
+    return [
+        Event(visit.customer, visit.start, MISSED, seen=-1.0, task=None if is_callout(*visit.key) else visit.task)
+        for visit in (*absent, *ended)
+    ]
 
 
 def _merged(
@@ -133,15 +170,22 @@ def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) ->
     return list(filter(is_needed, coming))
 
 
-def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], new: list[str], assumed: int) -> list[str]:
-    """``new`` has the statuses of the log's new rows."""
-    names = {machine.id for machine in book.instance.machines}
+def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], logged: list[Event], assumed: int) -> list[str]:
+    """``logged`` has the log's new rows."""
+    names, new = (
+        {machine.id for machine in book.instance.machines},
+        [DOWN if e.status == REPORTED else e.status for e in logged],
+    )
     counts = ", ".join(f"{new.count(each):,} {each}" for each in (DONE, REPAIRED, MENDED, MISSED, DOWN) if each in new)
     notes = [f"New in the log: {counts}."] if counts else []
-    notes.append(
-        f"{counted(assumed, 'past visit')} not in a log {'is' if assumed == 1 else 'are'} taken as done as planned."
-        + (" --json lists them." if assumed else "")
-    )
+    if assumed:
+        verb = "is" if assumed == 1 else "are"
+        notes.append(
+            f"{counted(assumed, 'past visit')} not in a log {verb} taken as done as planned. --json lists them."
+        )
+    if presumed := sorted({event.customer for event in set(logged).intersection(book.presumed)}):
+        fix = "If one is still down, log its call-out as missed, or report it again."
+        notes.append(Warned(f"The log has {listing(presumed)} as down, but the call-out is taken as made. {fix}"))
     if doubted := sorted({visit.customer for visit in recent.intersection(book.doubted)}):
         notes.append(
             f"The past visits to {listing(doubted)} after going down are taken as not made. Log any as repaired."

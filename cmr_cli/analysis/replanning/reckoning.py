@@ -2,19 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing
 from cmr_cli.model.callouts import callout_id, is_callout
-from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.commitments import Absence, Appointment, Key
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History, Situation
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.feasibility import when_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.rules import days_of
 from cmr_cli.model.tolerance import TOLERANCE
 
@@ -41,6 +41,7 @@ class Reckoning:
     assumed: list[Appointment] = field(default_factory=list)
     doubted: list[Appointment] = field(default_factory=list)  # These cannot have been made, since the machine is down.
     unplanned: list[Event] = field(default_factory=list)
+    presumed: list[Event] = field(default_factory=list)  # Reports whose call-out is in no log, but is taken as made.
 
 
 def as_registered(instance: Instance) -> Instance:
@@ -75,25 +76,28 @@ def reckon(instance: Instance, history: History) -> Reckoning:
             tasks.append(replace(item.task, visited=visited))
             continue
         machines.append(replace(item, age=-renewed, down_since=down, visited=visited if item.contract else -math.inf))
-        if called is not None:
-            calls.append((item, called))
+        if called:
+            calls.append(_callout(called, TOLERANCE * instance.horizon))
     book.instance = replace(
         instance,
         machines=tuple(machines),
-        tasks=(*tasks, *_callouts(instance, calls)),
-        appointments=tuple(each for each in instance.appointments if each.start >= history.now),
+        tasks=(*tasks, *calls),
+        appointments=tuple(
+            each for each in instance.appointments if each.start >= history.now and not is_away(history.away, each)
+        ),
         situation=Situation(history, tuple(machine.age for machine in instance.machines)),
     )
     return book
 
 
-def _callouts(instance: Instance, calls: list[tuple[Machine, float]]) -> list[Task]:
-    """Make a task of each open report. A start at the last moment of the response time is still in time."""
-    deadlines = deadlines_of(instance, [(machine.response, report) for machine, report in calls])
-    return [
-        Task(callout_id(machine.id), machine.id, instance.call_time_of(machine), report, due, priority=_FIRST_PRIORITY)
-        for (machine, report), due in zip(calls, (deadlines + TOLERANCE * instance.horizon).tolist(), strict=True)
-    ]
+def is_away(absences: Iterable[Absence], visit: Appointment) -> bool:
+    return any(each.concerns(visit.technician) and each.begin <= visit.start < each.end for each in absences)
+
+
+def _callout(report: Event, slack: float) -> Task:
+    """A start at the last moment of the response time is still in time."""
+    name = report.customer
+    return Task(callout_id(name), name, report.length, report.time, report.due + slack, priority=_FIRST_PRIORITY)
 
 
 def _counts(book: Reckoning, item: Machine, happening: Happening) -> bool:
@@ -147,9 +151,13 @@ def _matched(
 
 def _within_its_day(happening: Happening, all_of_them: list[Happening], day: float) -> Happening:
     """Rows of one date happened in the one order that makes sense: found working, then down, then repaired."""
-    if happening.event is None or not happening.event.whole_day or happening.status not in (DOWN, REPAIRED, MENDED):
+    if (
+        happening.event is None
+        or not happening.event.whole_day
+        or happening.status not in (DOWN, REPORTED, REPAIRED, MENDED)
+    ):
         return happening
-    before, first = (DONE,) if happening.status == DOWN else (DONE, DOWN, REPORTED), happening.event.time
+    before, first = (DONE,) if happening.status in (DOWN, REPORTED) else (DONE, DOWN, REPORTED), happening.event.time
     last = first + 0.999 * day  # The last minute is kept for a machine that fails again after its repair.
     times = [each.time for each in all_of_them if each.status in before and first <= each.time < last]
     return happening._replace(time=max([happening.time, *times]))
@@ -159,22 +167,30 @@ def _order(happening: Happening) -> tuple[float, int]:
     return happening.time, (MISSED, DONE, DOWN, REPORTED, ASSUMED, MENDED, REPAIRED).index(happening.status)
 
 
-def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple[float, float | None, float | None]:
-    """Return the end of the machine's last service, and the times since which it waits for a repair or a call-out."""
+def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple[float, float | None, Event | None]:
+    """Return the end of the machine's last service, the time since which it waits for a repair, and its open report."""
     machine = book.instance.items[j]
-    renewed, down, report, is_called = -machine.age, math.inf, None, False
+    renewed, down, report, attended = -machine.age, math.inf, None, -math.inf
+    heard: list[Event] = []  # All the reports of the breakdown that is open.
     for happening in happenings:
         time, status, event, planned = happening
+        is_called = report is not None and report.status == REPORTED
         if status == MISSED:
             continue
         if time < -machine.age - TOLERANCE * book.instance.horizon:  # The register knows of a later service.
             continue
-        if status in (DOWN, REPORTED):
-            down, report = (max(time, renewed), event) if report is None else (down, report)
-            is_called = is_called or status == REPORTED or machine.is_mended
+        if event and status in (DOWN, REPORTED) and time < attended:  # Someone is there, so it is the same breakdown.
+            book.presumed.append(event)
+        elif event and status in (DOWN, REPORTED):
+            down, report = (down, _as_one(report, event)) if report else (max(time, renewed), event)
+            heard.append(event)
         elif status == MENDED or (happening.is_callout and status != REPAIRED):
-            _note_visit(book, happening, book.instance.call_time_of(machine))
-            report, is_called = None, False
+            length = report.length if report and is_called else book.instance.call_time_of(machine)
+            _note_visit(book, happening, length)
+            if status == ASSUMED:
+                attended = time + length
+                book.presumed += heard
+            report, heard = None, []
         elif report and planned and status == ASSUMED and time < report.seen and not is_called:
             book.doubted.append(planned)
         elif report and event and status == DONE and not (is_called and planned):
@@ -191,11 +207,17 @@ def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple
             if event and not planned:
                 book.unplanned.append(event)
             renewed = max(renewed, time + length)
-            if is_repair:  # A routine visit does not answer a call-out.
-                report, is_called = None, False
-    if report is None:
-        return renewed, None, None
-    return (renewed, None, report.time) if is_called else (renewed, down, None)
+            report, heard = (None, []) if is_repair else (report, heard)  # A routine visit does not answer a call-out.
+    if report and report.status == REPORTED:
+        return renewed, None, report
+    return renewed, down if report else None, None
+
+
+def _as_one(first: Event, later: Event) -> Event:
+    """Two reports of one breakdown. The first one's deadline and length stand, if it has them."""
+    if later.status != REPORTED or first.due < math.inf:
+        return first
+    return replace(later, time=first.time, where=first.where, seen=first.seen)
 
 
 def _note_visit(book: Reckoning, happening: Happening, length: float) -> None:

@@ -30,6 +30,9 @@ def sift_callouts(table: Table) -> None:
         if key in table and key not in table.declared and "%" not in table.label(key):
             cells = table.column(table.columns[key]).filled
             if cells and not any(_has_form(cell, parser) for cell in cells[:1000]):
+                if fold(table.label(key)) == "responsetime":
+                    cause = f"no cell of {quote(table.label(key))} is a time such as '4 h', so that column is not used"
+                    table.notes.append(Warned(f"{table.source}: {cause}."))
                 del table.columns[key]
 
 
@@ -88,7 +91,8 @@ def _response(table: Table, row: Row) -> Response | None:
     if (text := table.text(row, "response")).casefold() in BLANK:
         return None
     with table.at(row, "response"):
-        allowed = table.record(row, "response", parse_response(_as_written(text), table.label("response")))
+        allowed = parse_response(_as_written(text), table.label("response"))
+        table.record(row, "response", str(allowed))
         return allowed.response(table.reading.unit)
 
 

@@ -70,7 +70,8 @@ SITES = Schema(
         "contract frequency,freq",
         "tolerance": "date tolerance,due date tolerance,schedule tolerance,grace period,slack",
         "duration": "visit duration,visit time,service duration,job duration,time on site,estimated duration",
-        "callouts": "callouts per year,callouts a year,callouts/year,calls per year,breakdowns per year",
+        "callouts": "callouts per year,callouts a year,callouts/year,callouts/yr,callouts per yr,"
+        "calls per year,breakdowns per year",
         "callout_time": "callout duration,callout length",
     },
     texts={

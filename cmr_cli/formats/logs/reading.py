@@ -15,6 +15,7 @@ from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_i
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
@@ -88,9 +89,10 @@ def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[C
 def _events(table: Table, job: Job) -> list[Event]:
     where, called_off = table.where(job.row), job.meaning == MISSED and "job" in table
     if (task := table.text(job.row, "task")) and (task in table.reading.tasks or "due_by" in table):
-        status = MISSED if job.meaning == MISSED else DONE
+        is_still_down = job.meaning == DOWN and is_callout(job.customer, task)
+        status = MISSED if job.meaning == MISSED or is_still_down else DONE
         ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
-        return [] if job.meaning == DOWN else [replace(ended, task=str(task))]
+        return [] if job.meaning == DOWN and not is_still_down else [replace(ended, task=str(task))]
     down = Event(job.customer, job.first.time, DOWN, bool(job.first.days), where=where)
     if job.meaning == DOWN:
         return [down]

@@ -4,12 +4,12 @@ import json
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Absence, Appointment, Duty
-from cmr_cli.model.history import STATUSES, Event, History
+from cmr_cli.model.history import REPORTED, STATUSES, Event, History
 
 _LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
 _COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
@@ -21,6 +21,7 @@ def history_document(history: History) -> dict[str, Any]:
         "unrested": list(history.unrested),
         "away": [list(astuple(each)) for each in history.away],
         "extra_duty": [list(astuple(each)) for each in history.extra_duty],
+        "stale": history.is_stale,
     }
     return {
         "now": history.now,
@@ -28,7 +29,7 @@ def history_document(history: History) -> dict[str, Any]:
         "positions": list(map(list, history.positions)),
         "past": [[each.technician, each.customer, each.start, *_task_of(each)] for each in history.past],
         "log": [
-            [each.customer, each.time, each.status, each.whole_day, each.seen, *_task_of(each)]
+            [each.customer, each.time, each.status, each.whole_day, each.seen, *_rest_of(each)]
             for each in history.events
         ],
     } | {key: value for key, value in further.items() if value}
@@ -41,22 +42,13 @@ def history_from(document: Any, source: str) -> History:
             tuple(
                 Appointment(str(a), str(b), _time(start), task=_task(task)) for a, b, start, *task in document["past"]
             ),
-            tuple(
-                Event(
-                    str(name),
-                    _time(time),
-                    STATUSES[STATUSES.index(status)],
-                    bool(whole_day),
-                    _time(seen),
-                    task=_task(task),
-                )
-                for name, time, status, whole_day, seen, *task in document["log"]
-            ),
+            tuple(_event(*row) for row in document["log"]),
             tuple(map(str, document["known"])),
             tuple((str(a), str(b), _time(free)) for a, b, free in document["positions"]),
             tuple(map(str, document.get("unrested", ()))),
             tuple(Absence(str(name), _time(begin), _time(end)) for name, begin, end in document.get("away", ())),
             tuple(Duty(str(name), _time(begin), _time(end)) for name, begin, end in document.get("extra_duty", ())),
+            bool(document.get("stale")),
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("the plan's history is damaged", source, _FIX) from None
@@ -80,6 +72,20 @@ def history_in(cells: Iterable[str], source: str) -> History | None:
         return history_from(json.loads("".join(piece[2] for piece in pieces)) if whole else None, source)
     except (IndexError, json.JSONDecodeError, RecursionError):
         return history_from(None, source)
+
+
+def _rest_of(event: Event) -> list[Any]:
+    if event.status == REPORTED:
+        return [event.due if event.due < math.inf else None, event.length]
+    return _task_of(event)
+
+
+def _event(name: Any, time: Any, status: Any, whole_day: Any, seen: Any, *rest: Any) -> Event:
+    event = Event(str(name), _time(time), STATUSES[STATUSES.index(status)], bool(whole_day), _time(seen))
+    if status != REPORTED:
+        return replace(event, task=_task(list(rest)))
+    due, length = rest
+    return replace(event, due=math.inf if due is None else _time(due), length=_time(length))
 
 
 def _task_of(entry: Appointment | Event) -> list[str]:

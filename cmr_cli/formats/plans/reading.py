@@ -67,6 +67,7 @@ class PlanFile:
     customers: tuple[str, ...] = ()  # All its instance's machines, if it lists them.
     rounding: float = 0.0  # The step to which its starts have been rounded.
     inputs: str = ""  # The fingerprint of its inputs, if it has one.
+    bound: float | None = None
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
@@ -200,6 +201,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         for index in range(count)
     ]
     settings, customers = json.dumps(document.get("settings")), document.get("customers")
+    bound = summary.get("bound") if isinstance(summary := document.get("summary"), dict) else None
     return PlanFile(
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),
@@ -212,6 +214,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         if isinstance(customers, list)
         else (),
         inputs=str(document.get("inputs") or ""),
+        bound=bound if isinstance(bound, float) else None,
     )
 
 

@@ -99,7 +99,8 @@ def _due_by(result: Result) -> list[object]:
         due = next((each for each in instance.dues[row] if since is None or each.opening > since), None)
         visited[visit.key], found[visit] = visit.start + slack, ""
         if due and due.opening <= visit.start + slack and not (item.task and item.task.due == np.inf):
-            found[visit] = _last_moment(calendar.moment(due.closing)) if calendar else due.closing
+            last = _last_moment if visit.kind != "callout" else lambda moment: moment
+            found[visit] = last(calendar.moment(due.closing)) if calendar else due.closing
     return [found[visit] for visit in result.visits]
 
 

@@ -25,7 +25,7 @@ from cmr_cli.time_units import converted
 _ORDER = (DONE, DOWN, MENDED, REPAIRED, MISSED)
 
 
-class Life(NamedTuple):
+class Stretch(NamedTuple):
     """A row of :class:`Lifetimes`. A machine that has been mended is watched again from that age, its ``entry``."""
 
     time: float
@@ -59,7 +59,7 @@ def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
             loose(event.customer), "" if log.groups else reading.groups.get(registered(event.customer), "")
         )
         histories[loose(event.customer)].append(event)
-    lives, spelling, instant = defaultdict[str, list[Life]](list), dict[str, str](), 0
+    lives, spelling, instant = defaultdict[str, list[Stretch]](list), dict[str, str](), 0
     last, watched = max((event.time for event in log.events), default=0.0), 0
     for name, events in histories.items():
         # A machine whose failures are reported was still running at the log's end, or the log would say so.
@@ -96,11 +96,13 @@ def _in_order_of_the_day(table: Table, events: list[Event]) -> list[Event]:
     return ordered
 
 
-def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[Life]:
+def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[Stretch]:
     """If an ``end`` is given, the machine was watched until then."""
-    lives: list[Life] = []
+    lives: list[Stretch] = []
     renewed, entry, down, before = None, 0.0, None, None
     for event in sorted(events, key=lambda each: (each.time, _ORDER.index(each.status))):
+        if down and event.status == DONE and end is not None and work_orders:  # It is serviced while it waits.
+            renewed, entry = event.time, 0.0
         if event.status == MISSED or (down and (event.status == DOWN or (event.status == DONE and work_orders))):
             continue
         if down and event.status == DONE:
@@ -111,16 +113,16 @@ def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[Li
             raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
         if renewed is not None and not down:
             age = event.time - renewed
-            lives.append(Life(age, event.status != DONE, entry, entry if event.status == REPAIRED else age))
+            lives.append(Stretch(age, event.status != DONE, entry, entry if event.status == REPAIRED else age))
             entry = age
         if event.status in (DONE, REPAIRED):
             renewed, entry = event.time, 0.0
         down, before = event if event.status == DOWN else None, event
     if end is not None and renewed is not None and not down and end - renewed > entry:
-        lives.append(Life(end - renewed, False, entry, end - renewed))
+        lives.append(Stretch(end - renewed, False, entry, end - renewed))
     return lives
 
 
-def _as_lifetimes(lives: list[Life]) -> Lifetimes:
+def _as_lifetimes(lives: list[Stretch]) -> Lifetimes:
     time, failed, entry, after = map(np.array, zip(*lives, strict=True))
     return Lifetimes(time, failed, entry, after, np.ones(len(time)))

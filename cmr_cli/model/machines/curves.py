@@ -6,7 +6,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.machines.ageing import Life, failure_at, life_at
-from cmr_cli.model.machines.lifetime import LANDMARKS, LAW_FIELDS, NEVER, hazard_at, landmark
+from cmr_cli.model.machines.lifetime import GAMMA, LANDMARKS, LAW_FIELDS, NEVER, NORMAL, WEIBULL, hazard_at, landmark
 
 EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
 
@@ -181,17 +181,23 @@ def curve_at(machine: Record, wait: float, age: float) -> Point:
 
 
 @helper
-def curve_limit(machine: Record, wait: float) -> float:
-    """The rate that a curve tends to at great ages.
+def _final_hazard(machine: Record) -> float:
+    """A hazard that falls to 0 does so at no age that matters, so its mean up to the last landmark stands in."""
+    if machine.law == GAMMA:
+        return 1.0 / machine.scale
+    if machine.law == NORMAL or (machine.law == WEIBULL and machine.shape > 1.0):
+        return np.inf
+    age = landmark(machine, LANDMARKS)
+    return hazard_at(machine, age)[0] / age
 
-    If every failure is reported, it is that of the call-outs up to an age beyond any use, since a lognormal law's
-    hazard falls to 0 in the end.
-    """
+
+@helper
+def curve_limit(machine: Record, wait: float) -> float:
+    """The rate that a curve tends to at great ages."""
     if machine.law == NEVER:
         return 0.0
     if machine.reported == 1.0:
-        age = landmark(machine, LANDMARKS)
-        return machine.call_cost * hazard_at(machine, age)[0] / age
+        return machine.call_cost * _final_hazard(machine) if machine.call_cost else 0.0
     if wait == EXACT:
         return machine.downtime_cost
     cost = machine.corrective_cost + wait * machine.downtime_cost

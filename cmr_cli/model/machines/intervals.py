@@ -24,6 +24,7 @@ WINDOW = np.dtype(
     align=True,
 )
 
+_DOUBLINGS = 30  # If every failure is mended, the best age may lie far beyond the last landmark.
 MISLEADING = 1.05  # A fixed-wait optimum is not used if it truly costs this many times the best rate.
 
 
@@ -53,8 +54,8 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
     if at_once < enough:
         best_age, best_rate = 0.0, at_once
     previous, falling = 0.0, True
-    for z in range(-LANDMARKS, LANDMARKS + 1):
-        age = age_mark(machine, z)
+    for z in range(-LANDMARKS, LANDMARKS + 1 + (_DOUBLINGS if machine.reported == 1.0 else 0)):
+        age = age_mark(machine, z) if z <= LANDMARKS else 2.0 * previous
         if age <= previous:
             continue
         rising = curve_at(machine, wait, age).slope > 0.0
@@ -65,6 +66,8 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
             if rate < enough and rate < best_rate:
                 best_age, best_rate = dip, rate
         previous, falling = age, not rising
+    if best_rate == np.inf:  # The hazard rises so slowly that the minimum lies further still.
+        best_rate = curve_at(machine, wait, previous).rate
     return best_age, best_rate
 
 

@@ -81,7 +81,11 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
         return Breach(item.id, closing, until, cause, message, "contract")
     if task.is_callout:
         due = f"is due by {when(closing)} but " if task.due < np.inf else ""
-        reason = "that is past when the plan begins" if cause == "overdue" else "nobody who may go can be there sooner"
+        reason = (
+            "that time had passed when it was given out"
+            if cause == "overdue"
+            else "nobody who may go can be there sooner"
+        )
         message = f"the call-out to {item.id} {due}{_end(problem, until, when)}" + (
             f", because {reason}" if solved else ""
         )

@@ -122,6 +122,7 @@ def _send(stage: Stage, desk: Desk, run: Record, technician: int, j: int, time: 
     while not is_done(stage, desk, technician) and stage.routes[worker.route].closing <= leave:
         end_shift(stage, desk, run, technician)
     drive(desk, run, technician, origin)
+    leave = max(leave, worker.free)
     start = leave + drive(desk, run, technician, stage.machines[j].site)
     worker.free = start + desk.callers[j].length
     opening = np.inf if is_done(stage, desk, technician) else stage.routes[worker.route].opening

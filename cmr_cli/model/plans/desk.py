@@ -97,10 +97,18 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
     _link(visits, errands, drivers)
     size = 2 ** (len(drivers) + len(rows)).bit_length()
     return stage, Desk(
-        *(problem.roads, fleet, float(ahead.horizon), working_time(ahead)),
-        np.array([each for own in stretches for each in own], float).reshape(-1, 2),
-        *(np.array(rows, CALLER), drivers, errands, np.zeros(len(visits), np.int64)),
-        *(np.full(size, np.inf), np.zeros(2 * size, np.int64), np.zeros((BATCHES, STEPS * (HIGHEST - LOWEST)))),
+        roads=problem.roads,
+        fleet=fleet,
+        end=float(ahead.horizon),
+        working=working_time(ahead),
+        on_call=np.array([each for own in stretches for each in own], float).reshape(-1, 2),
+        callers=np.array(rows, CALLER),
+        drivers=drivers,
+        errands=errands,
+        behind=np.zeros(len(visits), np.int64),
+        times=np.full(size, np.inf),
+        winners=np.zeros(2 * size, np.int64),
+        responses=np.zeros((BATCHES, STEPS * (HIGHEST - LOWEST))),
     )
 
 

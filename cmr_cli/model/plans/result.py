@@ -44,6 +44,7 @@ class Summary:
     response_met: float | None = None  # The share that start within their response time.
     response_mean: float | None = None
     response_p95: float | None = None
+    missed_dues: float | None = None  # The visits that call-outs push past their due dates.
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +105,7 @@ class Choice:
     overtime: float
     moved: int  # The other visits that lose their day or their technician.
     breaches: int  # The other due dates and maximum intervals that are then missed.
+    site_open: bool = True  # Whether it lies within the site's opening hours.
 
 
 _TABLES: dict[str, Any] = {

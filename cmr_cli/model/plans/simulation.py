@@ -40,7 +40,7 @@ from cmr_cli.model.rows import Rows
 
 FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
 _CALL_WORK = 5  # A call-out takes as long to play as so many visits.
-_RESPONSES = ("response_met", "response_mean", "response_p95")
+_OF_CALLOUTS = ("response_met", "response_mean", "response_p95", "missed_dues")
 _WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
 
 
@@ -105,7 +105,8 @@ def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int
 def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
     overall = quick_estimates(problem, schedule, work, seed)
     real = overall["objective"]
-    responses = {name: overall[name].value for name in _RESPONSES if not math.isnan(overall[name].value)}
+    names = _OF_CALLOUTS if problem.instance.has_callouts else ()
+    responses = {name: overall[name].value for name in names if not math.isnan(overall[name].value)}
     figures: dict[str, Any] = {
         "real_interval": (real.low, real.high),
         "overtime": overall["overtime"].value,
@@ -181,7 +182,7 @@ def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray
         "delayed": mean(totals[:, DELAYED] / visits, share=True),
         "delay": mean(totals[:, DELAY] / visits),
         "late_return": mean(tallies["late_routes"] / routes, share=True),
-        "any_late_return": mean(1.0 * (tallies["late_routes"] > 0), share=True),
+        "any_late_return": mean(1.0 * (tallies["overtime"] > planned_overtime(instance)), share=True),
         "overtime": mean(tallies["overtime"]),
         "callouts": mean(totals[:, CALLS], machines["calls"].sum()),
         "response_met": ratio(tallies["met"], tallies["promised"], share=True),

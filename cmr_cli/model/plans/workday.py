@@ -71,8 +71,8 @@ def _must_wait(stage: Stage, desk: Desk, index: int, start: float, rest: float) 
 
 
 @helper
-def _catch_up(stage: Stage, desk: Desk, technician: int, goal: int, due: float) -> float:
-    """Choose a postponed visit that leaves time to be at the ``goal`` when due. Return its start, or NaN."""
+def _choose_postponed(stage: Stage, desk: Desk, technician: int, goal: int, due: float) -> float:
+    """Choose a postponed visit that leaves time to be at the ``goal`` when due. Return its start, or infinity."""
     driver = desk.drivers[technician]
     for position in range(driver.first_behind, driver.first_behind + min(driver.behind, _MOST_TRIED)):
         index = desk.behind[position]
@@ -83,7 +83,7 @@ def _catch_up(stage: Stage, desk: Desk, technician: int, goal: int, due: float) 
         if is_open and start < stage.horizon and start + length + rest + leg(desk, site, goal) <= due:
             driver.chosen, driver.rest = index, rest
             return start
-    return np.nan
+    return np.inf
 
 
 @helper
@@ -110,5 +110,5 @@ def choose(stage: Stage, desk: Desk, run: Record, technician: int) -> None:
             run.postponed += 1.0
         else:
             driver.chosen, driver.rest, goal, time = index, rest, site_of(stage, index), start
-    sooner = _catch_up(stage, desk, technician, goal, time)
-    set_time(desk, technician, sooner if sooner == sooner else max(time, worker.free))
+    sooner = _choose_postponed(stage, desk, technician, goal, time)
+    set_time(desk, technician, min(sooner, max(time, worker.free)))

@@ -59,7 +59,7 @@ class Overview:
             *(work[name] for name in ("Visits", "Work", "Driving") if self.instance.has_dues),
             *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
-            *callout_figures(self.result)[1:],
+            *(figure for figure in callout_figures(self.result) if figure[0] != "Call-outs"),
             work["Breaches"],
         ]
 

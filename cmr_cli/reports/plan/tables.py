@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cmr_cli.errors import counted
 from cmr_cli.formats.plans.work_list import Stop
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
@@ -93,18 +93,38 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
 
 def callout_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, unit = result.summary, result.instance.time_unit
+    reserve = result.details.get("reserve")
+    figures = (
+        [("Reserve", percent(reserve, 0), "of each shift is kept free")]
+        if isinstance(reserve, float) and reserve
+        else []
+    )
     if not summary.callouts:
-        return []
-    figures = [("Call-outs", number(summary.callouts, 1), "expected, beside the visits")]
+        return figures
+    figures.append(("Call-outs", number(summary.callouts, 1), "expected, beside the visits"))
     if summary.response_met is not None:
         figures.append(("In time", percent(summary.response_met, 1), "of them, by simulation"))
     if summary.response_mean is not None and summary.response_p95 is not None:
         scale, name = (converted(1.0, unit, "hour"), "hours ") if unit else (1.0, "")
+        counts = {
+            each.response.counts if each.response else CLOCK for each in result.instance.machines if each.has_callouts
+        }
+        name = (
+            name if WORKING_HOURS not in counts else "working hours " if len(counts) == 1 else "clock or working hours "
+        )
         slowest = f"95% take at most {number(scale * summary.response_p95, 1)}"
         figures.append(("Response", number(scale * summary.response_mean, 1), f"{name}on average; {slowest}"))
     if summary.overtime:
         scale, name = (converted(1.0, unit, "hour"), "hours") if unit else (1.0, "time")
         figures.append(("Overtime", number(scale * summary.overtime, 1), f"{name} of work expected outside the shifts"))
+    if summary.missed_dues:
+        figures.append(
+            (
+                "At risk",
+                number(summary.missed_dues, 1),
+                "visits that call-outs will push past a due date; see --reserve",
+            )
+        )
     return figures
 
 

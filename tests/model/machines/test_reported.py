@@ -52,6 +52,15 @@ def test_the_known_answer_of_minimal_repair():
     assert row["rate"] == pytest.approx(0.00373141, abs=5e-9)
 
 
+@pytest.mark.parametrize(
+    ("law", "age", "best"), [(Law("normal", (60, 30)), 151, 0.553), (Law("weibull", (1.3, 60)), 890, 0.243)]
+)
+def test_a_service_that_costs_many_call_outs_still_pays_in_the_end(law, age, best):
+    costs = {"preventive_cost": 50, "corrective_cost": 5, "preventive_time": 0, "corrective_time": 0}
+    (row,) = intervals(evenly_apart([machine(law=law, reported=1.0, **costs)], 1))
+    assert (row["interval"], row["rate"]) == pytest.approx((age, best), rel=3e-3)
+
+
 @settings(max_examples=40)
 @given(laws, st.sampled_from([0.01, 0.3, 0.9, 0.99, 1.0]), st.sampled_from([0.3, 1e-2, 1e-5, 1e-30, 0.99]))
 def test_the_curves_agree_with_quadrature(law, share, survival):
