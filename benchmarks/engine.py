@@ -6,6 +6,7 @@ Name some of the parts to run only those: small, large, city, first, replan, com
 import csv
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 
@@ -25,10 +26,13 @@ def gap(arguments: list[object], method: str, seconds: float, seed: int, old: bo
     return 100 * (summary["real" if method == "robust" else "objective"] / summary["bound"] - 1)
 
 
-def compared(name: str, arguments: list[object], method: str, seconds: float, times: int = 1) -> list[str]:
+def compared(
+    name: str, arguments: list[object], method: str, seconds: float, times: int = 1, seeds: int = 3
+) -> list[str]:
     """The release gets so many ``times`` as long."""
     pairs = [
-        [gap(arguments, method, seconds * (times if old else 1), seed, old) for old in (True, False)] for seed in SEEDS
+        [gap(arguments, method, seconds * (times if old else 1), seed, old) for old in (True, False)]
+        for seed in range(seeds)
     ]
     return row(f"{name}, {method} {seconds:g} s", *map(mean, zip(*pairs, strict=True)))
 
@@ -39,7 +43,7 @@ def row(name: str, old: float, new: float) -> list[str]:
 
 def small(folder: Path) -> None:
     cases = sorted((ROOT / "tests" / "cases" / "search").glob("*.txt"))
-    rows = [compared(path.stem, [path], method, 1) for method in ("search", "robust") for path in cases]
+    rows = [compared(path.stem, [path], method, 1, seeds=8) for method in ("search", "robust") for path in cases]
     report("Mean gaps on the small cases", HEADER, rows)
 
 
@@ -89,16 +93,18 @@ def replan(folder: Path) -> None:
 
 
 def compiling(folder: Path) -> None:
-    def cold(sites: int, method: str, old: bool) -> float:
+    def cold(arguments: list[object], method: str, old: bool) -> float:
         with tempfile.TemporaryDirectory() as cache:
-            arguments = [*write_city(folder, sites), "--method", method, "--time-limit", 0.2]
-            return cmr("solve", *arguments, old=old, CMR_CACHE_DIR=cache).seconds
+            return cmr(
+                "solve", *arguments, "--method", method, "--time-limit", 0.2, old=old, CMR_CACHE_DIR=cache
+            ).seconds
 
-    rows = [
-        row(f"{method}, {sites} sites", *side_by_side(lambda old, case=(sites, method): cold(*case, old), repeats))
-        for sites, method, repeats in ((40, "robust", 3), (500, "robust", 1), (40, "search", 1), (40, "dynamic", 1))
-    ]
-    report("Seconds for a first solve, with an empty cache", HEADER, rows)
+    register = ROOT / "instances" / "register"
+    planner: list[object] = [register / "register.csv", "--crew", register / "crew.csv", "--start-date", "2027-03-03"]
+    planner += ["--horizon", "8 weeks", "--speed", "40 km/h", "--travel-cost", "40/h"]
+    cases = {"the planner's register": planner, "a city of 40 sites": write_city(folder, 40)}
+    rows = [row(name, *side_by_side(partial(cold, arguments, "robust"), 2)) for name, arguments in cases.items()]
+    report("Seconds for a first robust solve, with an empty cache", HEADER, rows)
 
 
 PARTS = {"small": small, "large": large, "city": city, "first": first, "replan": replan, "compile": compiling}
