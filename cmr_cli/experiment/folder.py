@@ -31,6 +31,7 @@ _FIXED = (
     "rule",
     "curve",
     "buffer",
+    "reserve",
 )
 _OPEN = (
     "name",

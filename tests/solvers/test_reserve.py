@@ -63,3 +63,8 @@ def test_robust_chooses_it_by_simulation_and_a_longer_horizon_keeps_it(tmp_path)
 def test_a_reserve_must_be_a_share(text):
     with pytest.raises(InputError):
         solve(usual(2), reserve=text)
+
+
+def test_a_study_records_it(cmr):
+    study = ("benchmark", "--sizes", 2, "--runs", 1, "--jobs", 1, "--out", "study")
+    assert cmr(*study, "--reserve", "10%").status == 0 and "its runs have reserve 0.1" in cmr(*study).err
