@@ -96,9 +96,10 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
         first_route.append(len(routes))
     qualified = np.array([[need.is_met_by(technician) for technician in crew] for need in needs])
     table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
-    windows = {rest: _windows(instance, rest) for rest in set(map(instance.rest_of, crew)) if rest}
+    rests = set(map(instance.rest_of, crew)) if instance.is_ruled else set()
+    windows = {rest: _windows(instance, rest) for rest in rests if rest}
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
-        if rest := instance.rest_of(technician):
+        if windows and (rest := instance.rest_of(technician)):
             _fill_rests(instance, technician, rest.minutes, windows[rest], table[first:last])
             _put_off_rests(instance, technician, table[first:last])
     if instance.reserve:
@@ -178,6 +179,8 @@ def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, f
         SEAM * instance.horizon,
     )
     stretches = without(stretches, away, least)
+    if not instance.situation and not instance.extra_duty:
+        return stretches
     if extra := [
         (each.begin, min(each.end, instance.horizon))
         for each in instance.extra_duty

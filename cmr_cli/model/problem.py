@@ -50,7 +50,8 @@ class Problem:
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:
             _check_visits(problem)
-        return problem.going_on(instance.travel_cost) if routed and instance.goes_on else problem
+        carries = routed and instance.goes_on and (instance.travel_cost > 0 or instance.is_ruled)
+        return problem.going_on(instance.travel_cost) if carries else problem
 
     def going_on(self, travel_cost: float) -> "Problem":
         """The same problem, if the work goes on after the horizon and driving then has this price."""

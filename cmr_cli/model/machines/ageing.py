@@ -66,6 +66,12 @@ def life_at(machine: Record, age: float) -> Life:
         failure, downtime, density, slope = law_at(machine, age, unseen)
         odds = seen / unseen if seen else 0.0
         return Life(failure, max(downtime, 0.0), density, slope, odds * failure, odds * density, odds * slope)
+    return _life_by_hazard(machine, age)
+
+
+@helper
+def _life_by_hazard(machine: Record, age: float) -> Life:
+    seen, unseen = machine.reported, 1.0 - machine.reported
     total, hazard, slope = hazard_at(machine, age)
     if unseen == 0.0:
         return Life(0.0, 0.0, 0.0, 0.0, total, hazard, slope)

@@ -16,6 +16,7 @@ PLACED = np.dtype(
     ],
     align=True,
 )
+NO_BREAKS = np.zeros(0, PLACED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,7 @@ def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
 def place_breaks(routes: np.ndarray, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
     """Put the break of each route that has visits between the two stops that leave it the most room."""
     if not routes["rest"].any():
-        return np.zeros(0, PLACED)
+        return NO_BREAKS
     used = np.flatnonzero(endings["last"] >= 0)
     gaps = np.zeros(len(visits) + len(used), PLACED)
     gaps["route"], gaps["before"] = np.append(visits["route"], used), [*range(len(visits)), *[-1] * len(used)]

@@ -9,7 +9,7 @@ from cmr_cli.model.dues import cycle_charges
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.machines import curves
 from cmr_cli.model.machines.ageing import life_at
-from cmr_cli.model.plans.breaks import place_breaks
+from cmr_cli.model.plans.breaks import NO_BREAKS, place_breaks
 from cmr_cli.model.plans.loads import imbalance_penalty, played_loads
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import change_fee, is_pinned
@@ -69,15 +69,18 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
     travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
-    total = _close_books(problem.machines, float(problem.now), problem.horizon, machines)
-    setup = float(visits["setup"].sum())
+    total, carried = _close_books(problem.machines, float(problem.now), problem.horizon, machines)
+    setup = float(visits["setup"].sum()) if len(problem.roads.setups) else 0.0
     total += problem.instance.travel_cost * (travel + setup)
     objective = problem.bound + total / problem.span
-    penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines) if problem.ruled else 0.0
-    breaks = place_breaks(problem.fleet.routes, visits, routes)
+    penalty = 0.0
+    if problem.ruled:
+        penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines)
+        carried = float(machines["carried"].sum())
+    breaks = place_breaks(problem.fleet.routes, visits, routes) if problem.ruled else NO_BREAKS
     if problem.is_balancing:
         penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
-    carried = float(machines["carried"].sum()) / problem.span
+    carried /= problem.span
     merit = objective + carried + penalty / problem.span
     return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, merit)
 
@@ -146,9 +149,9 @@ def _play_routes(
 
 
 @kernel
-def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> float:
-    """Charge each machine's tail, turn its sums into means, and return the total excess."""
-    total = 0.0
+def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
+    """Charge each machine's tail and turn its sums into means. Return the total excess, and what is carried."""
+    total = carried = 0.0
     for j in range(len(machines)):
         machine, sums = machines[j], played[j]
         age = horizon - sums.renewed
@@ -163,7 +166,7 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
         calls = last.calls - before.calls + machine.call_rate * (horizon - now)
         sums.down_before, sums.downtime, sums.calls = before.downtime, sums.downtime + last.downtime, sums.calls + calls
         sums.spent += machine.downtime_cost * last.downtime + machine.call_cost * calls
-        total += sums.excess
+        total, carried = total + sums.excess, carried + sums.carried
         if sums.visits > 0:
             sums.cost /= sums.visits
             sums.wait /= sums.visits
@@ -175,7 +178,7 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
         life = life_at(machine, age)
         sums.cost = curves.curve_from(machine, curves.EXACT, age, life).rate if pays else machine.best_rate
         sums.wait, sums.failure = curves.wait_given_failure(life), life.failure
-    return total
+    return total, carried
 
 
 @kernel
