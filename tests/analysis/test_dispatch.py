@@ -139,6 +139,7 @@ def test_a_call_out_leaves_the_machine_as_old_and_is_paid_for():
     [
         ([("lift", 8.75, "down")], ["callout"]),
         ([("lift", 8.25, "down"), ("lift", 8.75, "mended")], []),
+        ([("lift", 8.25, "down"), ("lift", 8.75, "mended"), ("lift", 8.75, "done")], []),
         ([("lift", 8.25, "down"), ("lift", 8.5, "mended"), ("lift", 8.75, "down")], ["callout"]),
     ],
 )

@@ -18,6 +18,7 @@ from cmr_cli.model.responses import deadlines_of
 from cmr_cli.settings.registry import method_of
 
 PHONED = "--down"  # Where a report comes from that is in no log.
+_OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # These may stand at the same time as a service.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
 
@@ -130,7 +131,7 @@ def _merged(
     said: dict[tuple[Key, float], Event] = {}
     for event in log:
         if (
-            event.status not in (DOWN, REPORTED)
+            event.status not in _OF_BREAKDOWNS
             and (other := said.setdefault((event.key, event.time), event)).status != event.status
         ):
             cause = f"{event.customer} is {event.status} here, but {other.status} at the same time in {other.where}"
@@ -138,7 +139,7 @@ def _merged(
     corrected = [
         event
         for event in applied
-        if event.status not in (DOWN, REPORTED) and said.get((event.key, event.time), event).status != event.status
+        if event.status not in _OF_BREAKDOWNS and said.get((event.key, event.time), event).status != event.status
     ]
     seen = {event: event.seen for event in applied if event not in corrected}
     events = {event: replace(event, seen=seen.get(event, now)) for event in (*seen, *log)}

@@ -40,24 +40,39 @@ def _draw_report(stage: Stage, desk: Desk, j: int, since: float, random: np.rand
 
 
 @helper
+def _make(stage: Stage, desk: Desk, technician: int, index: int, start: float, random: np.random.Generator) -> None:
+    j = stage.visits[index].customer
+    machine, unit, caller = stage.machines[j], stage.units[j], desk.callers[j]
+    stage.workers[technician].free, desk.errands[index].made = serve(stage, index, max(start, unit.renewed)), start
+    if 0 <= caller.next_visit <= index:
+        caller.next_visit = desk.errands[index].later
+    unit.fails = unit.renewed + _draw_unseen(machine, desk.end - unit.renewed, random)
+    if machine.law != NEVER and caller.calls_at >= start:  # A visit before an appointment may be played early.
+        _draw_report(stage, desk, j, max(start, caller.mended), random)
+
+
+@helper
 def _step(stage: Stage, desk: Desk, run: Record, technician: int, random: np.random.Generator) -> None:
     """Let a technician do what they have chosen."""
-    driver, start = desk.drivers[technician], desk.times[technician]
+    driver = desk.drivers[technician]
     index = driver.chosen
     if index < 0:
         end_shift(stage, desk, run, technician)
     else:
-        j = stage.visits[index].customer
-        machine, unit, caller = stage.machines[j], stage.units[j], desk.callers[j]
-        drive(desk, run, technician, machine.site)
-        serve(stage, index, max(start, unit.renewed))
-        stage.workers[technician].rest, desk.errands[index].made = driver.rest, start
+        drive(desk, run, technician, site_of(stage, index))
+        _make(stage, desk, technician, index, desk.times[technician], random)
+        stage.workers[technician].rest = driver.rest
         driver.planned = desk.errands[index].following if index == driver.planned else driver.planned
-        caller.last_visit = max(caller.last_visit, index)
-        unit.fails = unit.renewed + _draw_unseen(machine, desk.end - unit.renewed, random)
-        if machine.law != NEVER and caller.calls_at >= start:  # A visit before an appointment may be played early.
-            _draw_report(stage, desk, j, start, random)
     choose(stage, desk, run, technician)
+
+
+@helper
+def _is_overdue(stage: Stage, desk: Desk, j: int, time: float) -> bool:
+    """Whether a machine that wears out has missed its service. It would otherwise go on failing, ever faster."""
+    index = desk.callers[j].next_visit
+    if index < 0 or stage.machines[j].law == NEVER or stage.visits[index].pinned:
+        return False
+    return bool(stage.visits[index].start < time)
 
 
 @helper
@@ -144,15 +159,24 @@ def _call_out(stage: Stage, desk: Desk, run: Record, j: int, random: np.random.G
                 best, start, pin = technician, offered, kept
     while pin >= 0 and desk.errands[pin].made == np.inf and not is_done(stage, desk, best):
         _step(stage, desk, run, best, random)
-    start = desk.end
+    start = _send(stage, desk, run, best, j, time) if best >= 0 else desk.end
+    caller.mended, caller.calls_at = start + caller.length, np.inf
+    if start < desk.end and _is_overdue(stage, desk, j, time):
+        index = caller.next_visit
+        _make(stage, desk, best, index, max(caller.mended, stage.workers[best].free), random)
+        if desk.drivers[stage.visits[index].technician].chosen == index:
+            worker = stage.workers[stage.visits[index].technician]
+            worker.free = max(worker.free, time)
+            choose(stage, desk, run, stage.visits[index].technician)
+    else:  # A rate that was counted allows for the time spent down, but a law does not.
+        _draw_report(stage, desk, j, time if machine.law == NEVER else caller.mended, random)
     if best >= 0:
-        start = _send(stage, desk, run, best, j, time)
         choose(stage, desk, run, best)
-    _draw_report(stage, desk, j, time, random)
     counts[CALLS] += 1.0
     counts[COST] += machine.corrective_cost
     counts[DOWNTIME] += start - time
-    counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - time) - machine.call_cost
+    counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - time)
+    counts[EXCESS] -= machine.call_cost if machine.law == NEVER else 0.0  # The bound has those already.
     if caller.allowed < np.inf:
         run.promised += 1.0
         run.met += start <= due_time(desk.working, caller.allowed, caller.counts, time) + TOLERANCE * stage.horizon
@@ -169,7 +193,7 @@ def _begin_run(stage: Stage, desk: Desk, run: Record, random: np.random.Generato
         stage.overrun[route] = 0.0
     for j in range(len(stage.machines)):
         begin_life(stage, j, _draw_unseen(stage.machines[j], desk.end + stage.machines[j].age, random))
-        desk.callers[j].last_visit = -1
+        desk.callers[j].next_visit, desk.callers[j].mended = desk.callers[j].first_visit, -np.inf
         _draw_report(stage, desk, j, stage.now, random)
     for technician in range(len(desk.drivers)):
         worker, driver = stage.workers[technician], desk.drivers[technician]

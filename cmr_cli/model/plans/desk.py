@@ -21,7 +21,9 @@ CALLER = np.dtype(
         ("allowed", "f8"),  # Its response time, or infinity.
         ("counts", "i8"),
         ("calls_at", "f8"),  # The time of its next report.
-        ("last_visit", "i8"),
+        ("mended", "f8"),  # The end of its last call-out.
+        ("first_visit", "i8"),
+        ("next_visit", "i8"),  # The first of its visits that is still needed, or -1.
     ],
     align=True,
 )
@@ -43,6 +45,7 @@ ERRAND = np.dtype(
     [
         ("following", "i8"),  # The technician's next planned visit, or -1.
         ("pin", "i8"),  # Their first appointment from this visit on, or -1.
+        ("later", "i8"),  # The machine's next visit, or -1.
         ("due_by", "f8"),
         ("made", "f8"),  # Its start in this run, or infinity.
     ],
@@ -85,7 +88,7 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
 
     responses = [item.response or Response(np.inf) for item in instance.items]
     rows = [
-        (instance.call_time_of(item), r.length, r.counts, 0, 0)
+        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1)
         for item, r in zip(instance.items, responses, strict=True)
     ]
     stretches = [on_call(ahead, technician) for technician in instance.technicians]
@@ -94,7 +97,8 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
     drivers["first_call"][1:] = drivers["last_call"][:-1]
     drivers["first_behind"][1:] = np.cumsum(np.bincount(visits["technician"], minlength=len(drivers)))[:-1]
     errands["due_by"] = windows_served(problem, visits)[:, 1] if instance.has_dues else np.inf
-    _link(visits, errands, drivers)
+    callers = np.array(rows, CALLER)
+    _link(visits, errands, drivers, callers)
     size = 2 ** (len(drivers) + len(rows)).bit_length()
     return stage, Desk(
         roads=problem.roads,
@@ -102,7 +106,7 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
         end=float(ahead.horizon),
         working=working_time(ahead),
         on_call=np.array([each for own in stretches for each in own], float).reshape(-1, 2),
-        callers=np.array(rows, CALLER),
+        callers=callers,
         drivers=drivers,
         errands=errands,
         behind=np.zeros(len(visits), np.int64),
@@ -117,15 +121,15 @@ def route_numbers(fleet: Fleet, longer: Fleet) -> np.ndarray:
     return np.arange(len(fleet.routes)) + (longer.first_route - fleet.first_route)[fleet.routes["technician"]]
 
 
-def _link(visits: np.ndarray, errands: np.ndarray, drivers: np.ndarray) -> None:
-    following, pins = [-1] * len(drivers), [-1] * len(drivers)
+def _link(visits: np.ndarray, errands: np.ndarray, drivers: np.ndarray, callers: np.ndarray) -> None:
+    following, pins, later = [-1] * len(drivers), [-1] * len(drivers), [-1] * len(callers)
     links = []
-    for index, (k, pinned) in reversed(list(enumerate(visits[["technician", "pinned"]].tolist()))):
+    for index, (k, j, pinned) in reversed(list(enumerate(visits[["technician", "customer", "pinned"]].tolist()))):
         pins[k] = index if pinned else pins[k]
-        links.append((following[k], pins[k]))
-        following[k] = index
-    errands["following"], errands["pin"] = np.array(links[::-1], int).reshape(-1, 2).T
-    drivers["first"] = following
+        links.append((following[k], pins[k], later[j]))
+        following[k] = later[j] = index
+    errands["following"], errands["pin"], errands["later"] = np.array(links[::-1], int).reshape(-1, 3).T
+    drivers["first"], callers["first_visit"] = following, later
 
 
 def response_percentile(histogram: np.ndarray, share: float, horizon: float) -> float:

@@ -87,11 +87,12 @@ def real_start(stage: Stage, index: int, leg: float) -> tuple[float, float]:
 
 
 @helper
-def serve(stage: Stage, index: int, start: float) -> None:
-    """Make a visit. The caller must then draw the machine's next failure."""
+def serve(stage: Stage, index: int, start: float) -> float:
+    """Make a visit, and return its end. The caller must then draw the machine's next failure."""
     visit = stage.visits[index]
     machine, unit, counts = stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer]
-    counts[EXCESS] += excess_between(machine, unit.renewed, start, life_between(machine, unit.renewed, start))
+    life = life_between(machine, unit.renewed, start)
+    counts[EXCESS] += excess_between(machine, unit.renewed, start, life) - machine.call_cost * life.calls
     if start - visit.start > TOLERANCE * stage.horizon:
         counts[DELAY] += start - visit.start
         counts[DELAYED] += 1.0
@@ -103,7 +104,7 @@ def serve(stage: Stage, index: int, start: float) -> None:
     else:
         counts[COST] += machine.preventive_cost
         unit.renewed = start + machine.preventive_time
-    stage.workers[visit.technician].free = unit.renewed
+    return unit.renewed
 
 
 @helper
@@ -127,6 +128,9 @@ def close_run(stage: Stage, sums: Sums, run: int) -> None:
     for j in range(len(stage.machines)):
         machine, unit = stage.machines[j], stage.units[j]
         counts[j, EXCESS] += tail_between(machine, unit.renewed, stage.horizon)
+        if machine.reported:  # Its real call-outs take the place of those that the excess expects.
+            before = life_between(machine, -machine.age, stage.now).calls
+            counts[j, EXCESS] += machine.call_cost * (before - life_between(machine, unit.renewed, stage.horizon).calls)
         if unit.fails < stage.horizon:
             counts[j, UNFOUND] = 1.0
             counts[j, DOWNTIME] += stage.horizon - unit.fails
@@ -154,7 +158,7 @@ def play(stage: Stage, random: np.random.Generator, sums: Sums, first: int, last
             if worker.route != visit.route:
                 worker.route, worker.rest = visit.route, stage.routes[visit.route].rest
             start, worker.rest = real_start(stage, index, visit.trip + visit.setup)
-            serve(stage, index, start)
+            worker.free = serve(stage, index, start)
             unit.fails = unit.renewed + draw_lifetime(stage.machines[visit.customer], random)
             if stage.endings[visit.route].last == index:
                 come_home(stage, visit.technician, stage.endings[visit.route].trip_home)

@@ -58,6 +58,12 @@ def end_shift(stage: Stage, desk: Desk, run: Record, technician: int) -> None:
 
 
 @helper
+def _is_needed(stage: Stage, desk: Desk, index: int) -> bool:
+    """A visit is no longer needed once it has been made, or its machine has had a later one."""
+    return 0 <= desk.callers[stage.visits[index].customer].next_visit <= index
+
+
+@helper
 def _must_wait(stage: Stage, desk: Desk, index: int, start: float, rest: float) -> bool:
     """Whether a delayed visit would overrun its shift badly, or make its technician late for an appointment."""
     visit, pin, site = stage.visits[index], desk.errands[index].pin, site_of(stage, index)
@@ -95,16 +101,18 @@ def choose(stage: Stage, desk: Desk, run: Record, technician: int) -> None:
         set_time(desk, technician, np.inf)
         return
     waiting = 0
-    for position in range(driver.behind):  # A visit is no longer needed once its machine has had a later one.
+    for position in range(driver.behind):
         index = desk.behind[driver.first_behind + position]
         desk.behind[driver.first_behind + waiting] = index
-        waiting += desk.callers[stage.visits[index].customer].last_visit < index
+        waiting += _is_needed(stage, desk, index)
     driver.behind = waiting
     goal, time = stage.routes[worker.route].depot, stage.routes[worker.route].closing
     while driver.chosen < 0 and driver.planned >= 0 and stage.visits[driver.planned].route <= worker.route:
         index = driver.planned
         start, rest = real_start(stage, index, leg(desk, driver.site, site_of(stage, index)))
-        if _must_wait(stage, desk, index, start, rest):
+        if not (_is_needed(stage, desk, index) or stage.visits[index].pinned):
+            driver.planned = desk.errands[index].following
+        elif _must_wait(stage, desk, index, start, rest):
             desk.behind[driver.first_behind + driver.behind] = index
             driver.behind, driver.planned = driver.behind + 1, desk.errands[index].following
             run.postponed += 1.0

@@ -116,7 +116,7 @@ def callout_figures(result: Result) -> list[tuple[str, str, str]]:
         figures.append(("Response", number(scale * summary.response_mean, 1), f"{name}on average; {slowest}"))
     if summary.overtime:
         scale, name = (converted(1.0, unit, "hour"), "hours") if unit else (1.0, "time")
-        figures.append(("Overtime", number(scale * summary.overtime, 1), f"{name} of work expected outside the shifts"))
+        figures.append(("Overtime", number(scale * summary.overtime, 1), f"{name} expected outside the shifts"))
     if summary.missed_dues:
         figures.append(
             (

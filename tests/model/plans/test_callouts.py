@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from hypothesis import given, settings
 
-from cmr_cli import Visit, evaluate, simulate, solve
+from cmr_cli import Visit, evaluate, read, simulate, solve
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
@@ -16,7 +16,7 @@ from cmr_cli.model.instance import Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.shifts import ROUND_THE_CLOCK
-from tests.helpers import evenly_apart, machine
+from tests.helpers import CASE_STUDY, evenly_apart, machine
 from tests.strategies import registers
 
 OFFICE = {"calendar": Calendar(datetime(2027, 3, 1), "hour"), "time_unit": "hour", "horizon": 168}
@@ -144,3 +144,10 @@ def test_a_plan_that_no_call_out_disturbs_is_played_as_planned(instance):
     assert found["delay"].value in (0, pytest.approx(math.nan, nan_ok=True))
     assert found["overtime"].value == found["postponed"].value == 0
     assert found["objective"].value == pytest.approx(plan.summary.objective)
+
+
+def test_a_machine_that_wears_out_sharply_does_not_swamp_the_crew():
+    plan = solve(read(CASE_STUDY, reported="yes", response=2))
+    found = simulate(plan, 5000).overall
+    assert found["callouts"].value < 2 * found["callouts"].planned
+    assert found["objective"].value < 1.4 * plan.summary.objective
