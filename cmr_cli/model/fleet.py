@@ -133,10 +133,10 @@ def _fill_rests(
     slack = TOLERANCE * instance.horizon
     firsts = np.searchsorted(windows[:, 0], routes["opening"] - slack)
     counts = np.searchsorted(windows[:, 1], routes["closing"] + slack, "right") - firsts
-    if (counts > 1).any():
+    if (counts > 1).any() and not instance.extra_duty:
         cause = f"technician {quote(technician.id)} has a break, but no shift that ends within a day"
         raise InputError(cause, fix="Give them a shift, as with --shift 'Mon-Fri 08:00-16:30', or the break 'none'.")
-    held = counts == 1
+    held = counts >= 1
     if instance.situation and technician.id in instance.situation.history.unrested and not held[0] and firsts[0]:
         held[0], firsts[0] = True, firsts[0] - 1
     routes["rest"][held] = converted(minutes, "minute", instance.calendar.unit)
@@ -174,19 +174,17 @@ def stretches_of(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
 
 def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, free: float) -> Stretches:
     """Cut the absences and the time before they are ``free`` out of a technician's shifts."""
-    away, least = (
-        [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)],
-        SEAM * instance.horizon,
-    )
+    away = [(each.begin, each.end) for each in instance.absences if each.concerns(technician.id)]
+    least = SEAM * instance.horizon
     stretches = without(stretches, away, least)
     if not instance.situation and not instance.extra_duty:
         return stretches
-    if extra := [
-        (each.begin, min(each.end, instance.horizon))
-        for each in instance.extra_duty
-        if each.technician == technician.id
-    ]:
-        stretches = joined([*stretches, *extra])
+    for duty in (duty for duty in instance.extra_duty if duty.technician == technician.id):
+        end = min(duty.end, instance.horizon)
+        met = [closing for opening, closing in stretches if opening <= end and closing >= duty.begin]
+        if len(met) > 1:  # It runs from one shift into the next, which then begins later.
+            stretches = without(stretches, [(met[0], end + least)], least)
+        stretches = joined([*stretches, (duty.begin, end)])
     return without(stretches, [(-np.inf, free)] if instance.situation else [], least)
 
 

@@ -298,3 +298,9 @@ def test_a_changed_law_is_noticed_in_a_plan_of_an_earlier_release(cmr, write):
     assert not cmr("replan", CASE_STUDY, *flags).json["details"]["improve"]
     other = write(CASE_STUDY.read_text().replace("shape=3", "shape=4"), CASE_STUDY.name)
     assert cmr("replan", other, *flags).json["details"]["improve"]
+
+
+def test_a_call_out_that_runs_into_the_next_shift_leaves_each_its_break():
+    plan = day(("1", 30, 1, 168), shift=parse_hours("Mon-Fri 00:00-24:00"), rest=parse_break("12:00-12:30"))
+    new = callout(plan, 23, "lift")
+    assert sent(new) == [("1", 23.5)] and [each.start for each in new.breaks] == [36]

@@ -171,6 +171,7 @@ def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple
     """Return the end of the machine's last service, the time since which it waits for a repair, and its open report."""
     machine = book.instance.items[j]
     renewed, down, report, attended = -machine.age, math.inf, None, -math.inf
+    last_mended = max((each.time for each in happenings if each.status == MENDED), default=-math.inf)
     heard: list[Event] = []  # All the reports of the breakdown that is open.
     for happening in happenings:
         time, status, event, planned = happening
@@ -193,7 +194,7 @@ def _live_through(book: Reckoning, j: int, happenings: list[Happening]) -> tuple
             report, heard = None, []
         elif report and planned and status == ASSUMED and time < report.seen and not is_called:
             book.doubted.append(planned)
-        elif report and event and status == DONE and not (is_called and planned):
+        elif report and event and status == DONE and not (is_called and (planned or time <= last_mended)):
             when = when_of(book.instance)(report.time)
             cause = f"{machine.id} is found working, but it has been down since {when}"
             fix = f"Write {'mended' if is_called else 'repaired'!r}, or delete the row that says 'down'."
