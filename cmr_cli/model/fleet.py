@@ -11,7 +11,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.hours import Weekly
+from cmr_cli.model.hours import Stretches, Weekly, merged
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.rests import Rest
 from cmr_cli.model.shifts import Shift
@@ -27,8 +27,6 @@ ROUTE = np.dtype(
     ],
     align=True,
 )
-
-Stretches = list[list[float]]
 
 
 class Need(NamedTuple):
@@ -184,7 +182,7 @@ def _on_duty(instance: Instance, technician: Technician, stretches: Stretches, f
         met = [closing for opening, closing in stretches if opening <= end and closing >= duty.begin]
         if len(met) > 1:  # It runs from one shift into the next, which then begins later.
             stretches = without(stretches, [(met[0], end + least)], least)
-        stretches = joined([*stretches, (duty.begin, end)])
+        stretches = merged([*stretches, (duty.begin, end)])
     return without(stretches, [(-np.inf, free)] if instance.situation else [], least)
 
 
@@ -205,17 +203,6 @@ def without(stretches: Stretches, gaps: Iterable[tuple[float, float]], least: fl
         parts = [part for a, b in stretches for part in ([a, min(b, begin)], [max(a, end), b])]
         stretches = [part for part in parts if part[1] - part[0] > least]
     return stretches
-
-
-def joined(stretches: Iterable[Sequence[float]]) -> Stretches:
-    """Put stretches of time in order, and make one of those that touch."""
-    found: Stretches = []
-    for begin, end in sorted(map(tuple, stretches)):
-        if found and begin <= found[-1][1]:
-            found[-1][1] = max(found[-1][1], end)
-        else:
-            found.append([begin, end])
-    return found
 
 
 def on_call(instance: Instance, technician: Technician) -> Stretches:

@@ -1,7 +1,7 @@
 """Hours by weekday and clock, for a technician's shifts or a site's opening hours."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ DAY, WEEK = 1440, 10080  # In minutes.
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 Span = tuple[int, int]
+Stretches = list[list[float]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,13 +57,23 @@ class Weekly:
         return times[times[:, 1] - times[:, 0] > 1e-12 * horizon]
 
 
-def _joined(spans: Iterable[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for opening, closing in spans:
-        joined.append((joined.pop()[0] if joined and joined[-1][1] >= opening else opening, closing))
+def merged(stretches: Iterable[Sequence[float]]) -> Stretches:
+    """Put stretches of time in order, and make one of those that touch."""
+    found: Stretches = []
+    for begin, end in sorted(map(tuple, stretches)):
+        if found and begin <= found[-1][1]:
+            found[-1][1] = max(found[-1][1], end)
+        else:
+            found.append([begin, end])
+    return found
+
+
+def _joined(spans: Iterable[Span]) -> Stretches:
+    """Sunday's last stretch may also touch Monday's first."""
+    joined = merged(spans)
     if joined[-1][1] < joined[0][0] + WEEK:
         return joined
-    return [*joined[1:-1], (joined[-1][0], joined[0][1] + WEEK)] if len(joined) > 1 else []
+    return [*joined[1:-1], [joined[-1][0], joined[0][1] + WEEK]] if len(joined) > 1 else []
 
 
 def _clock(minutes: int) -> str:

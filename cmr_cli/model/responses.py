@@ -9,7 +9,8 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, Response
-from cmr_cli.model.fleet import joined, stretches_of, without
+from cmr_cli.model.fleet import stretches_of, without
+from cmr_cli.model.hours import merged
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.time_units import converted
@@ -44,7 +45,7 @@ def working_time(instance: Instance) -> WorkingTime:
         each for shift in set(map(instance.shift_of, instance.technicians)) for each in stretches_of(instance, shift)
     ]
     shifts = without(shifts, holidays, 0.0)
-    openings, closings = np.array(joined(shifts), float).reshape(-1, 2).T.copy()
+    openings, closings = np.array(merged(shifts), float).reshape(-1, 2).T.copy()
     first, day = days_of(instance, np.zeros(0))
     evenings: dict[int, float] = {}
     for opening, closing in sorted(shifts):
