@@ -136,11 +136,11 @@ class _Case:
         self.before = score(problem, self.others if self.is_callout else schedule)
         self.booked = float(schedule["start"][own].min(initial=np.inf))
         self.until = problem.now if self.soonest else self.due if self.is_callout else self.booked
-        visits = score(problem, self.others).visits
+        visits = (self.before if self.is_callout else score(problem, self.others)).visits
         self.soft = {(pin.key, pin.start): pin for pin in dispatcher.frozen if self.is_callout}
         fixed = [bool(visits["pinned"][index]) and not self._frozen(index) for index in range(len(visits))]
         self.breakdown = Breakdown(problem, row, visits, np.array(fixed, bool))
-        self.breaches = len(breached_rows(problem, self.before))
+        self.breaches, self.old_days = len(breached_rows(problem, self.before)), self._days(self.before)
 
     def guess(self, opening: Opening) -> Rank:
         is_moved = not self.is_callout and self.booked < np.inf
@@ -171,7 +171,7 @@ class _Case:
         for thorough in (True, False):
             schedule = mend(problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough).schedule
             after, before = score(problem, schedule), self.before
-            if (moved := len(self._days(before) - self._days(after))) <= _MOST_MOVED:
+            if (moved := len(self.old_days - self._days(after))) <= _MOST_MOVED:
                 break
         driving = after.travel + after.setup - before.travel - before.setup
         overtime = planned_overtime(instance) - planned_overtime(self.problem.instance)
