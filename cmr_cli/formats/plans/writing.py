@@ -41,12 +41,13 @@ def format_of(result: Result) -> int:
 
 
 def plan_document(result: Result) -> dict[str, Any]:
-    visits, breaks, calendar = _rows(result.visits), _rows(result.breaks), result.instance.calendar
-    news = {"changes": _dated(result, result.changes, "start", "old_start")} if result.changes is not None else {}
-    news |= {"assumed": _dated(result, result.assumed, "start")} if result.changes is not None else {}
-    news |= {"choices": _dated(result, result.choices, "reported", "due", "start")} if result.choices else {}
-    for visit in [*visits, *breaks] if calendar else ():
-        visit |= {f"{key}_time": calendar.moment(visit[key]).isoformat() for key in ("start", "end") if calendar}
+    dated = {"visits": _dated(result, result.visits, "start", "end")}
+    dated["breaks"] = _dated(result, result.breaks, "start", "end")
+    if result.changes is not None:
+        dated["changes"] = _dated(result, result.changes, "start", "old_start")
+        dated["assumed"] = _dated(result, result.assumed, "start")
+    if result.choices:
+        dated["choices"] = _dated(result, result.choices, "reported", "due", "start")
     return {
         "format": format_of(result),
         "version": VERSION,
@@ -62,9 +63,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "breaches": _rows(result.breaches),
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
-        "visits": visits,
-        "breaks": breaks,
-        **{name: list(map(_with_iso_dates, rows)) for name, rows in news.items()},
+        **{name: list(map(_with_iso_dates, rows)) for name, rows in dated.items()},
         **({"history": history_document(situation.history)} if (situation := result.instance.situation) else {}),
     }
 
@@ -93,18 +92,16 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        write_csv(path, _whole_list(result, stops_of(result), recorded))
+        inputs = fingerprint(result.instance, result.instance.now)
+        write_csv(path, _whole_list(result, stops_of(result), recorded, inputs))
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
     instance, stops = result.instance, stops_of(result)
-    rows, machines = _whole_list(result, stops, recorded), _rows(result.customers)
+    inputs = fingerprint(instance, instance.now)
+    rows, machines = _whole_list(result, stops, recorded, inputs), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
-    facts += [
-        ["settings", to_json(recorded)],
-        ["method", result.method],
-        ["inputs", fingerprint(instance, instance.now)],
-    ]
+    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
@@ -132,7 +129,7 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
     write_workbook(path, sheets, Printout("Plan", firsts, (*folded, *_STORED), _CLOCK_ONLY, ("start",), _CENTRED))
 
 
-def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any]) -> list[list[object]]:
+def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inputs: str) -> list[list[object]]:
     """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
     (header, *rows), situation = work_list(result, stops), result.instance.situation
     settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
@@ -142,7 +139,7 @@ def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any]) -> 
         columns["history"] = pieces_of(situation.history, len(rows))
     size = max([len(rows), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
     columns["kind"] = [visit.kind for visit in result.visits] + [""] * (size - len(rows))
-    columns["inputs"] = [fingerprint(result.instance, result.instance.now)]
+    columns["inputs"] = [inputs]
     columns["saved_by"] = [f"cmr {VERSION}"]
     rows += [[""] * len(header)] * (size - len(rows))
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
