@@ -15,7 +15,7 @@ from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import Duration, Labelled
+from cmr_cli.tables.workbooks import Labelled
 from cmr_cli.time_units import converted
 
 
@@ -98,7 +98,7 @@ def _response(table: Table, row: Row) -> Response | None:
 
 def _as_written(text: str) -> str:
     """A workbook may show a unit beside a number."""
-    return f"{text} {text.label}" if isinstance(text, Labelled) and not isinstance(text, Duration) else text
+    return f"{text} {text.label}" if isinstance(text, Labelled) else text
 
 
 def _number(table: Table, row: Row, key: str) -> float | None:
