@@ -1,21 +1,21 @@
-"""Turn records into means with 95% confidence intervals, paired differences and growth exponents."""
+"""Turn records into means with 95% confidence intervals, and into growth exponents."""
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from cmr_cli.experiment.records import Record, key_of
-from cmr_cli.settings.registry import is_own
+from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.units import twins_in, unit_of
 from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
-RELATIVE = ("cost", "wait", "objective", "real")  # Compared as ratios. Failure is compared in points.
+TIMES = ("seconds", "cpu_seconds")
 FITTED_FROM = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
 
 
@@ -41,16 +41,16 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Group:
-    """One method's runs at one size."""
+    """One method's runs at one size, or on one file."""
 
     case: Case
     method: str
     records: list[Record]
+    twins: Mapping[Key, Key]  # Each instance of the study that repeats another, with that one.
 
     @property
     def finished(self) -> list[Record]:
-        """The runs in which the method made a plan of its own, even if its time ran out."""
-        return [record for record in self.records if record["status"] != "failed" and not record.get("fallback")]
+        return list(filter(has_plan, self.records))
 
     @property
     def counts(self) -> dict[str, int]:
@@ -62,33 +62,43 @@ class Group:
             "failed": sum(record["status"] == "failed" for record in self.records),
         }
 
+    def unit(self, record: Record) -> Key:
+        """The instance that a run solved."""
+        return self.twins.get(own := unit_of(record), own)
+
+    @cached_property
+    def instances(self) -> dict[Key, list[Record]]:
+        """The runs on each instance."""
+        found: dict[Key, list[Record]] = {}
+        for record in self.records:
+            found.setdefault(self.unit(record), []).append(record)
+        return found
+
+    def values(self, measure: str) -> dict[Key, list[float]]:
+        """Each instance's values. Times also count the runs that made no plan, since those were spent too."""
+        found: dict[Key, list[float]] = {}
+        for unit, records in self.instances.items():
+            for record in records:
+                if record.get(measure) is not None and (measure in TIMES or has_plan(record)):
+                    found.setdefault(unit, []).append(record[measure])
+        return found
+
+    def means(self, measure: str) -> dict[Key, float]:
+        return {unit: sum(values) / len(values) for unit, values in self.values(measure).items()}
+
     def mean(self, measure: str) -> Mean:
-        """Average a measure. The seconds also count runs that made no plan, since their time was spent too."""
-        return mean_of([record.get(measure) for record in (self.records if measure == "seconds" else self.finished)])
+        """Average a measure over the instances. If the group has only one, the interval is over its seeds."""
+        if len(self.instances) == 1:
+            return mean_of(value for values in self.values(measure).values() for value in values)
+        return mean_of(self.means(measure).values())
+
+    def spread(self, measure: str) -> float:
+        return seed_spread(self.values(measure).values())
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """``method`` against ``baseline``, on the runs that every method finished."""
-
-    case: Case
-    method: str
-    baseline: str
-    pairs: list[tuple[Record, Record]]
-    left_out: int
-
-    def difference(self, measure: str) -> Mean:
-        values = np.array([[record.get(measure) for record in pair] for pair in self.pairs], float).reshape(-1, 2)
-        values = values[~np.isnan(values).any(axis=1)]
-        difference = mean_of(values[:, 0] - values[:, 1])
-        scale = mean_of(values[:, 1]).value if measure in RELATIVE else 1.0
-        return Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)
-
-    @property
-    def speedup(self) -> float:
-        """The baseline's total time over the method's."""
-        ours, theirs = (sum(pair[side]["seconds"] for pair in self.pairs) for side in (0, 1))
-        return theirs / ours if ours else math.nan
+def has_plan(record: Record) -> bool:
+    """Whether the method made a plan of its own, even if its time ran out."""
+    return record["status"] != "failed" and not record.get("fallback")
 
 
 def mean_of(values: Iterable[float | None]) -> Mean:
@@ -100,40 +110,23 @@ def mean_of(values: Iterable[float | None]) -> Mean:
     )
 
 
+def seed_spread(instances: Iterable[Sequence[float] | np.ndarray]) -> float:
+    """Pool the standard deviations of each instance's runs. It is NaN if no instance has two."""
+    repeated = [np.array(values) for values in instances if len(values) > 1]
+    squares = sum(np.sum((values - values.mean()) ** 2) for values in repeated)
+    return math.sqrt(squares / sum(len(values) - 1 for values in repeated)) if repeated else math.nan
+
+
 def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Group]:
     """Group the records by case, and then by method in the order of ``methods``."""
+    records = sorted(records, key=key_of)
     groups: dict[tuple[Case, str], list[Record]] = {}
-    for record in sorted(records, key=key_of):
+    for record in records:
         key = key_of(record)
         groups.setdefault((Case(key.instance, key.size, key.point), key.method), []).append(record)
-    order = {method: index for index, method in enumerate(methods)}
+    order, twins = {method: index for index, method in enumerate(methods)}, twins_in(records)
     keys = sorted(groups, key=lambda key: (key[0].order, order.get(key[1], len(order))))
-    return [Group(case, method, groups[case, method]) for case, method in keys]
-
-
-def compare(groups: Sequence[Group]) -> list[Comparison]:
-    """Compare each pair of methods at each size that has both, and then at all of those sizes together."""
-    by_case: dict[Case, dict[str, Group]] = {}
-    for group in groups:
-        by_case.setdefault(group.case, {})[group.method] = group
-    comparisons = []
-    for method, baseline in itertools.combinations(dict.fromkeys(group.method for group in groups), 2):
-        rows = []
-        for case, present in by_case.items():
-            if method in present and baseline in present:
-                # A user's method that fails must not spoil the comparisons between the others.
-                counted = [name for name in present if name in (method, baseline) or not is_own(name)]
-                done = {name: {record["run"]: record for record in present[name].finished} for name in counted}
-                common = sorted(set.intersection(*map(set, done.values())))
-                tried = {record["run"] for name in (method, baseline) for record in present[name].records}
-                pairs = [(done[method][run], done[baseline][run]) for run in common]
-                rows.append(Comparison(case, method, baseline, pairs, len(tried) - len(common)))
-        for point, alike in itertools.groupby(rows, lambda row: row.case.point):
-            comparisons += (own := list(alike))
-            if len(own) > 1:
-                pairs, left_out = [pair for row in own for pair in row.pairs], sum(row.left_out for row in own)
-                comparisons.append(Comparison(Case("", 0, point), method, baseline, pairs, left_out))
-    return comparisons
+    return [Group(case, method, groups[case, method], twins) for case, method in keys]
 
 
 class Growth(NamedTuple):

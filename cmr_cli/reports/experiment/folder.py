@@ -3,11 +3,12 @@
 from collections import defaultdict
 from pathlib import Path
 
-from cmr_cli.errors import InputError, counted
+from cmr_cli.errors import InputError, counted, listing
 from cmr_cli.experiment import folder as folders
+from cmr_cli.experiment.comparisons import compare
 from cmr_cli.experiment.planning import keys_of
-from cmr_cli.experiment.records import Record, key_of
-from cmr_cli.experiment.statistics import compare, group_records
+from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.statistics import Group, group_records
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
@@ -17,6 +18,8 @@ from cmr_cli.reports.latex import as_latex
 from cmr_cli.settings.sweeps import point_of, points_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
+
+_MOST_TWINS = 8
 
 
 def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[Grid]:
@@ -31,7 +34,7 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
         notes.append(
             f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
         )
-    notes += _idle_sweeps(records)
+    notes += _idle_sweeps(records) + _twins(groups[0])
     unfinished = _unfinished(config, records) if config else ""
     notes += filter(None, [unfinished])
     grids = tables.grids(groups, comparisons, unfinished)
@@ -47,6 +50,22 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     write_figures(folder, groups)
     write_sweep_figures(folder, groups)
     return grids
+
+
+def _twins(group: Group) -> list[str]:
+    """Warn of instances that are the same."""
+
+    def name(unit: Key) -> str:
+        return unit.instance or f"run {unit.run} of size {unit.size}"
+
+    copies = defaultdict[str, dict[str, None]](dict)
+    for twin, first in group.twins.items():
+        copies[name(first)][name(twin)] = None
+    sets = [f"{first} and {listing(list(others), 12)}" for first, others in copies.items()]
+    more = f"; and {counted(len(sets) - _MOST_TWINS, 'more set')}" if len(sets) > _MOST_TWINS else ""
+    return (
+        [f"These are the same instance, and are counted once: {'; '.join(sets[:_MOST_TWINS])}{more}."] if sets else []
+    )
 
 
 def _idle_sweeps(records: list[Record]) -> list[str]:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Comparison, Group, Mean, growth_of, mean_of
+from cmr_cli.experiment.comparisons import Comparison
+from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Group, Mean, growth_of, mean_of
 from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.sweeps import point_text, value_text, values_of
 
@@ -14,29 +15,41 @@ _COUNTS = {
     "failed": "'failed' runs are in no mean; runs.jsonl has their errors.",
 }
 _COMPARED = ("cost", "wait", "failure", "objective")
+# Each column's measure, decimals and scale.
+_SHOWN = {
+    "cost C": ("cost", 3, 1),
+    "wait W": ("wait", 3, 1),
+    "failure F %": ("failure", 2, 100),
+    "visits": ("visits", 1, 1),
+    "objective": ("objective", 3, 1),
+    "gap %": ("gap", 2, 100),
+    "real": ("real", 3, 1),
+    "real gap %": ("real_gap", 2, 100),
+}
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 Rows = list[list[object]]
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
-    measures = (*MEASURES, *SIMULATED * _any_simulated(groups))
-    rows: Rows = [["instance", "size", *_swept(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]]
-    rows += [
-        [*_cells(g.case), g.method, *g.counts.values(), *(part for name in measures for part in g.mean(name))]
-        for g in groups
-    ]
+    measures = (*MEASURES, *(SIMULATED if _any_simulated(groups) else ()))
+    header = ["instance", "size", *_swept(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
+    rows: Rows = [[*header, "instances", "gap_seed_sd"]]
+    for group in groups:
+        means = [part for name in measures for part in group.mean(name)]
+        keys = [*_cells(group.case), group.method]
+        rows.append([*keys, *group.counts.values(), *means, len(group.instances), group.spread("gap")])
     return _without_blank_instance(rows)
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
-    real = ("real",) * _any_paired(comparisons)
+    real = ("real",) if _any_paired(comparisons) else ()
     header = ["instance", "size", *_swept(comparisons), "method", "baseline", "pairs", "left_out"]
     before, after = (_with_margins([f"{name}_difference" for name in names]) for names in (_COMPARED, real))
-    rows: Rows = [[*header, *before, "speedup", *after]]
+    rows: Rows = [[*header, *before, "speedup", *after, "runs", "objective_difference_seed_sd"]]
     for each in comparisons:
         planned, simulated = ([part for name in names for part in each.difference(name)] for names in (_COMPARED, real))
-        keys = [*_cells(each.case), each.method, each.baseline]
-        rows.append([*keys, len(each.pairs), each.left_out, *planned, each.speedup, *simulated])
+        keys = [*_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
+        rows.append([*keys, *planned, each.speedup, *simulated, len(each.runs), each.spread("objective")])
     return _without_blank_instance(rows)
 
 
@@ -62,74 +75,83 @@ def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], warning: s
 
 def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     methods = list(dict.fromkeys(group.method for group in groups))
-    several, real = len(methods) > 1, _any_simulated(groups)
+    is_repeated = any(len(group.instances) < len(group.records) for group in groups)
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
-    rows = [
-        [
-            *(*_labels(group.case), *([group.method] if several else []), str(len(group.records))),
-            *(_mean(group.mean("cost"), 3), _mean(group.mean("wait"), 3), _mean(group.mean("failure"), 2, 100)),
-            *(_mean(group.mean("visits"), 1), _mean(group.mean("objective"), 3), _mean(group.mean("gap"), 2, 100)),
-            *((_mean(group.mean("real"), 3), _mean(group.mean("real_gap"), 2, 100)) if real else ()),
-            *(_seconds(group.mean("seconds")), *(str(group.counts[name]) for name in counts)),
-        ]
-        for group in groups
-    ]
-    header = [
-        *_swept(groups),
-        "size",
-        *(["method"] if several else []),
-        "runs",
-        "cost C",
-        "wait W",
-        "failure F %",
-        "visits",
-        "objective",
-        "gap %",
-        *(("real", "real gap %") if real else ()),
-        "seconds",
-    ]
-    remarks = " ".join(_COUNTS[name] for name in counts) or "No run failed or reached a time limit."
-    remarks = ("'real' is the objective under random failures. " if real else "") + f"{remarks} {warning}".strip()
-    return Grid(
-        "Means with 95% confidence intervals" + ("" if several else f", method {methods[0]}"),
-        [*header, *(name.replace("_", " ") for name in counts)],
-        rows,
-        keys=1 + several + len(_swept(groups)),
-        caption=f"C is a sum over customers; W and F are means. The gap is the objective above its bound. {remarks}",
+    columns = _key_columns(groups)
+    if len(methods) > 1:
+        columns["method"] = [group.method for group in groups]
+    keys, remarks = (
+        len(columns),
+        ["C is a sum over customers; W and F are means. The gap is the objective above its bound."],
     )
+    columns["runs"] = [str(len(group.records)) for group in groups]
+    if is_repeated:
+        columns["instances"] = [str(len(group.instances)) for group in groups]
+    for title, (measure, decimals, scale) in _SHOWN.items():
+        if measure in MEASURES or any(group.values(measure) for group in groups):
+            columns[title] = [_mean(_over_instances(group, measure), decimals, scale) for group in groups]
+    if is_repeated:
+        columns["seed SD"] = [_mean(Mean(group.spread("gap"), math.nan), 3, 100) for group in groups]
+        remarks.append(
+            "Intervals are over instances. 'seed SD' is the standard deviation of the gap between the runs on one."
+        )
+    columns["seconds"] = [_seconds(group.mean("seconds")) for group in groups]
+    columns |= {name.replace("_", " "): [str(group.counts[name]) for group in groups] for name in counts}
+    if "real" in columns:
+        remarks.append("'real' is the objective under random failures.")
+    remarks += [_COUNTS[name] for name in counts] or ["No run failed or reached a time limit."]
+    title = "Means with 95% confidence intervals" + ("" if len(methods) > 1 else f", method {methods[0]}")
+    return _grid(title, columns, keys, [*remarks, warning])
+
+
+def _over_instances(group: Group, measure: str) -> Mean:
+    return mean_of(group.means(measure).values())
 
 
 def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
-    real = _any_paired(comparisons)
-    rows = [
-        [
-            *(*_labels(each.case), str(len(each.pairs)), str(each.left_out)),
-            *(_mean(each.difference(name), 3, 100) for name in _COMPARED + (("real",) if real else ())),
-            f"{each.speedup:,.0f}" if each.speedup >= 100 else f"{each.speedup:.3g}" if each.pairs else "-",
-        ]
-        for each in comparisons
-    ]
     method, baseline = comparisons[0].method, comparisons[0].baseline
-    return Grid(
-        f"Difference: {method} minus {baseline}, paired by run",
+    columns = _key_columns(comparisons)
+    keys, remarks = (
+        len(columns),
         [
-            *_swept(comparisons),
-            "size",
-            "pairs",
-            "left out",
-            "cost C %",
-            "wait W %",
-            "F, points",
-            "objective %",
-            *(["real %"] if real else []),
-            "speed-up",
+            "A run is paired only if these two, and any other built-in method here, made a plan.",
+            f"Percentages are of {baseline}'s mean; the speed-up is {baseline}'s time over {method}'s.",
         ],
-        rows,
-        keys=1 + len(_swept(comparisons)),
-        caption=f"A run is paired only if these two, and any other built-in method here, made a plan. "
-        f"Percentages are of {baseline}'s mean; "
-        f"the speed-up is {baseline}'s time over {method}'s.",
     )
+    columns["instances"] = [str(len(each.instances)) for each in comparisons]
+    columns["left out"] = [str(each.left_out) for each in comparisons]
+    titles = {
+        "cost": "cost C %",
+        "wait": "wait W %",
+        "failure": "F, points",
+        "objective": "objective %",
+        "real": "real %",
+    }
+    for measure in (*_COMPARED, "real") if _any_paired(comparisons) else _COMPARED:
+        columns[titles[measure]] = [_mean(each.difference(measure), 3, 100) for each in comparisons]
+    if any(len(each.instances) < len(each.runs) for each in comparisons):
+        columns["seed SD"] = [_mean(Mean(each.spread("objective"), math.nan), 3, 100) for each in comparisons]
+        remarks.append(
+            "Each instance's runs are averaged first. 'seed SD' is the spread of 'objective %' between them."
+        )
+    columns["speed-up"] = [_ratio(each.speedup) for each in comparisons]
+    return _grid(f"Difference: {method} minus {baseline}, paired by instance", columns, keys, remarks)
+
+
+def _ratio(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _key_columns(rows: Sequence[Group] | Sequence[Comparison]) -> dict[str, list[str]]:
+    names = [*_swept(rows), "file" if any(row.case.instance for row in rows) else "size"]
+    return dict(zip(names, map(list, zip(*(_labels(row.case) for row in rows), strict=True)), strict=True))
+
+
+def _grid(title: str, columns: dict[str, list[str]], keys: int, remarks: Sequence[str]) -> Grid:
+    rows = list(zip(*columns.values(), strict=True))
+    return Grid(title, list(columns), rows, keys, caption=" ".join(filter(None, remarks)))
 
 
 def _customer_grid(groups: Sequence[Group]) -> Grid:
@@ -155,7 +177,8 @@ def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
 
 
 def _customers(group: Group) -> dict[str, list[float]]:
-    runs = [record["customers"] for record in group.finished if "customers" in record]
+    """A file whose machines are drawn anew has other customers in each run, so they have no means."""
+    runs = [record["customers"] for record in group.finished if "customers" in record and "draw" not in record]
     return {
         rows[0]["id"]: [mean_of(row[name] for row in rows).value for name in _PER_CUSTOMER]
         for rows in zip(*runs, strict=True)
@@ -168,7 +191,7 @@ def _any_simulated(groups: Sequence[Group]) -> bool:
 
 def _any_paired(comparisons: Sequence[Comparison]) -> bool:
     """Whether some pair of runs was simulated on both sides."""
-    return any("real" in ours and "real" in theirs for each in comparisons for ours, theirs in each.pairs)
+    return any("real" in ours and "real" in theirs for each in comparisons for ours, theirs in each.runs)
 
 
 def _with_margins(names: Sequence[str]) -> list[str]:
