@@ -4,9 +4,20 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.experiment.comparisons import Comparison
-from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Group, Mean, growth_of, mean_of
+from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Group, Mean, growth_of, mean_of
+from cmr_cli.reports.experiment.cells import (
+    Rows,
+    case_cells,
+    fixed,
+    grid_of,
+    key_columns,
+    mean_text,
+    seconds_text,
+    swept_in,
+    without_blank_instance,
+)
 from cmr_cli.reports.grid import Grid, number, percent
-from cmr_cli.settings.sweeps import point_text, value_text, values_of
+from cmr_cli.settings.sweeps import point_text
 
 _COUNTS = {
     "time_limited": "'time limited' runs ended with the best plan so far, and are included.",
@@ -27,36 +38,35 @@ _SHOWN = {
     "real gap %": ("real_gap", 2, 100),
 }
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
-Rows = list[list[object]]
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
     measures = (*MEASURES, *(SIMULATED if _any_simulated(groups) else ()))
-    header = ["instance", "size", *_swept(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
+    header = ["instance", "size", *swept_in(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
     rows: Rows = [[*header, "instances", "gap_seed_sd"]]
     for group in groups:
         means = [part for name in measures for part in group.mean(name)]
-        keys = [*_cells(group.case), group.method]
+        keys = [*case_cells(group.case), group.method]
         rows.append([*keys, *group.counts.values(), *means, len(group.instances), group.spread("gap")])
-    return _without_blank_instance(rows)
+    return without_blank_instance(rows)
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
     real = ("real",) if _any_paired(comparisons) else ()
-    header = ["instance", "size", *_swept(comparisons), "method", "baseline", "pairs", "left_out"]
+    header = ["instance", "size", *swept_in(comparisons), "method", "baseline", "pairs", "left_out"]
     before, after = (_with_margins([f"{name}_difference" for name in names]) for names in (_COMPARED, real))
     rows: Rows = [[*header, *before, "speedup", *after, "runs", "objective_difference_seed_sd"]]
     for each in comparisons:
         planned, simulated = ([part for name in names for part in each.difference(name)] for names in (_COMPARED, real))
-        keys = [*_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
+        keys = [*case_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
         rows.append([*keys, *planned, each.speedup, *simulated, len(each.runs), each.spread("objective")])
-    return _without_blank_instance(rows)
+    return without_blank_instance(rows)
 
 
 def customer_rows(groups: Sequence[Group]) -> Rows:
-    rows: Rows = [["instance", *_swept(groups), "method", "customer", *_PER_CUSTOMER]]
+    rows: Rows = [["instance", *swept_in(groups), "method", "customer", *_PER_CUSTOMER]]
     return rows + [
-        [g.case.instance, *_cells(g.case)[2:], g.method, name, *means]
+        [g.case.instance, *case_cells(g.case)[2:], g.method, name, *means]
         for g in groups
         for name, means in _customers(g).items()
     ]
@@ -77,7 +87,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     methods = list(dict.fromkeys(group.method for group in groups))
     is_repeated = any(len(group.instances) < len(group.records) for group in groups)
     counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
-    columns = _key_columns(groups)
+    columns = key_columns(groups)
     if len(methods) > 1:
         columns["method"] = [group.method for group in groups]
     keys, remarks = (
@@ -89,19 +99,19 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         columns["instances"] = [str(len(group.instances)) for group in groups]
     for title, (measure, decimals, scale) in _SHOWN.items():
         if measure in MEASURES or any(group.values(measure) for group in groups):
-            columns[title] = [_mean(_over_instances(group, measure), decimals, scale) for group in groups]
+            columns[title] = [mean_text(_over_instances(group, measure), decimals, scale) for group in groups]
     if is_repeated:
-        columns["seed SD"] = [_mean(Mean(group.spread("gap"), math.nan), 3, 100) for group in groups]
+        columns["seed SD"] = [fixed(group.spread("gap"), 3, 100) for group in groups]
         remarks.append(
             "Intervals are over instances. 'seed SD' is the standard deviation of the gap between the runs on one."
         )
-    columns["seconds"] = [_seconds(group.mean("seconds")) for group in groups]
+    columns["seconds"] = [seconds_text(group.mean("seconds")) for group in groups]
     columns |= {name.replace("_", " "): [str(group.counts[name]) for group in groups] for name in counts}
     if "real" in columns:
         remarks.append("'real' is the objective under random failures.")
     remarks += [_COUNTS[name] for name in counts] or ["No run failed or reached a time limit."]
     title = "Means with 95% confidence intervals" + ("" if len(methods) > 1 else f", method {methods[0]}")
-    return _grid(title, columns, keys, [*remarks, warning])
+    return grid_of(title, columns, keys, [*remarks, warning])
 
 
 def _over_instances(group: Group, measure: str) -> Mean:
@@ -110,7 +120,7 @@ def _over_instances(group: Group, measure: str) -> Mean:
 
 def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     method, baseline = comparisons[0].method, comparisons[0].baseline
-    columns = _key_columns(comparisons)
+    columns = key_columns(comparisons)
     keys, remarks = (
         len(columns),
         [
@@ -128,30 +138,20 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
         "real": "real %",
     }
     for measure in (*_COMPARED, "real") if _any_paired(comparisons) else _COMPARED:
-        columns[titles[measure]] = [_mean(each.difference(measure), 3, 100) for each in comparisons]
+        columns[titles[measure]] = [mean_text(each.difference(measure), 3, 100) for each in comparisons]
     if any(len(each.instances) < len(each.runs) for each in comparisons):
-        columns["seed SD"] = [_mean(Mean(each.spread("objective"), math.nan), 3, 100) for each in comparisons]
+        columns["seed SD"] = [fixed(each.spread("objective"), 3, 100) for each in comparisons]
         remarks.append(
             "Each instance's runs are averaged first. 'seed SD' is the spread of 'objective %' between them."
         )
     columns["speed-up"] = [_ratio(each.speedup) for each in comparisons]
-    return _grid(f"Difference: {method} minus {baseline}, paired by instance", columns, keys, remarks)
+    return grid_of(f"Difference: {method} minus {baseline}, paired by instance", columns, keys, remarks)
 
 
 def _ratio(value: float) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _key_columns(rows: Sequence[Group] | Sequence[Comparison]) -> dict[str, list[str]]:
-    names = [*_swept(rows), "file" if any(row.case.instance for row in rows) else "size"]
-    return dict(zip(names, map(list, zip(*(_labels(row.case) for row in rows), strict=True)), strict=True))
-
-
-def _grid(title: str, columns: dict[str, list[str]], keys: int, remarks: Sequence[str]) -> Grid:
-    rows = list(zip(*columns.values(), strict=True))
-    return Grid(title, list(columns), rows, keys, caption=" ".join(filter(None, remarks)))
 
 
 def _customer_grid(groups: Sequence[Group]) -> Grid:
@@ -169,7 +169,7 @@ def _customer_grid(groups: Sequence[Group]) -> Grid:
 
 def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
     fits = {label: growth_of(groups, name) for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))}
-    rows = [[label, _mean(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
+    rows = [[label, mean_text(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
     caption = "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
     return (
         [Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)] if rows else []
@@ -196,29 +196,3 @@ def _any_paired(comparisons: Sequence[Comparison]) -> bool:
 
 def _with_margins(names: Sequence[str]) -> list[str]:
     return [name + end for name in names for end in ("", "_ci95")]
-
-
-def _swept(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:
-    return list(values_of(rows[0].case.point)) if rows else []
-
-
-def _cells(case: Case) -> list[object]:
-    values = [value_text(value) if isinstance(value, list) else value for value in values_of(case.point).values()]
-    return [case.instance, case.size or "all", *values]
-
-
-def _labels(case: Case) -> list[str]:
-    return [*map(value_text, values_of(case.point).values()), case.instance or str(case.size or "all")]
-
-
-def _mean(mean: Mean, decimals: int, scale: float = 1.0) -> str:
-    value, margin = (f"{round(part * scale, decimals) + 0.0:.{decimals}f}" for part in mean)
-    return "-" if math.isnan(mean.value) else value if math.isnan(mean.margin) else f"{value} ± {margin}"
-
-
-def _seconds(mean: Mean) -> str:
-    return _mean(mean, max(0, 2 - math.floor(math.log10(mean.value))) if mean.value > 0 else 0)
-
-
-def _without_blank_instance(rows: Rows) -> Rows:
-    return rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]
