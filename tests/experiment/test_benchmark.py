@@ -65,7 +65,15 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
     kept = {"runs.jsonl", "config.yaml", "provenance.json", ".lock"}
     built = {path.name: path.read_bytes() for path in directory.iterdir() if path.name not in kept}
     figures = {f"{name}.{kind}" for name in ("runtime", "gap") for kind in ("png", "pdf")}
-    assert set(built) == {"summary.csv", "summary.md", "summary.tex", "comparison.csv", *figures}
+    assert set(built) == {
+        "summary.csv",
+        "summary.md",
+        "summary.tex",
+        "comparison.csv",
+        "tests.csv",
+        "ranks.csv",
+        *figures,
+    }
     assert finished_runs(directory) == 18 and max(map(len, ran.out.splitlines())) <= 80
     for name in built:
         (directory / name).unlink()

@@ -12,6 +12,7 @@ from cmr_cli.experiment.statistics import Group, group_records
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.figures import write_figures
+from cmr_cli.reports.experiment.significance import Significance
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.reports.latex import as_latex
@@ -37,10 +38,13 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     notes += _idle_sweeps(records) + _twins(groups[0])
     unfinished = _unfinished(config, records) if config else ""
     notes += filter(None, [unfinished])
-    grids = tables.grids(groups, comparisons, unfinished)
+    tests = Significance(groups, comparisons)
+    grids = tables.grids(groups, comparisons, tests.grids(), unfinished)
     write_csv(folder / "summary.csv", tables.summary_rows(groups))
     for name, rows in (
         ("comparison", tables.comparison_rows(comparisons)),
+        ("tests", tests.test_rows()),
+        ("ranks", tests.rank_rows()),
         ("customers", tables.customer_rows(groups)),
     ):
         if len(rows) > 1:
@@ -62,10 +66,9 @@ def _twins(group: Group) -> list[str]:
     for twin, first in group.twins.items():
         copies[name(first)][name(twin)] = None
     sets = [f"{first} and {listing(list(others), 12)}" for first, others in copies.items()]
-    more = f"; and {counted(len(sets) - _MOST_TWINS, 'more set')}" if len(sets) > _MOST_TWINS else ""
-    return (
-        [f"These are the same instance, and are counted once: {'; '.join(sets[:_MOST_TWINS])}{more}."] if sets else []
-    )
+    if len(sets) > _MOST_TWINS:
+        sets[_MOST_TWINS:] = [f"and {counted(len(sets) - _MOST_TWINS, 'more set')}"]
+    return [f"These are the same instance, and are counted once: {'; '.join(sets)}."] if sets else []
 
 
 def _idle_sweeps(records: list[Record]) -> list[str]:

@@ -26,6 +26,13 @@ _COUNTS = {
     "failed": "'failed' runs are in no mean; runs.jsonl has their errors.",
 }
 _COMPARED = ("cost", "wait", "failure", "objective")
+_DIFFERENCES = {
+    "cost": "cost C %",
+    "wait": "wait W %",
+    "failure": "F, points",
+    "objective": "objective %",
+    "real": "real %",
+}
 # Each column's measure, decimals and scale.
 _SHOWN = {
     "cost C": ("cost", 3, 1),
@@ -72,12 +79,13 @@ def customer_rows(groups: Sequence[Group]) -> Rows:
     ]
 
 
-def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], warning: str) -> list[Grid]:
+def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], tests: list[Grid], warning: str) -> list[Grid]:
     pairs = dict.fromkeys((each.method, each.baseline) for each in comparisons)
     listed = dict.fromkeys(group.case for group in groups if _customers(group))
     return [
         _summary_grid(groups, warning),
         *(_comparison_grid([each for each in comparisons if (each.method, each.baseline) == pair]) for pair in pairs),
+        *tests,
         *(_customer_grid([group for group in groups if group.case == case and _customers(group)]) for case in listed),
         *_growth_grids(groups),
     ]
@@ -90,10 +98,8 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     columns = key_columns(groups)
     if len(methods) > 1:
         columns["method"] = [group.method for group in groups]
-    keys, remarks = (
-        len(columns),
-        ["C is a sum over customers; W and F are means. The gap is the objective above its bound."],
-    )
+    keys = len(columns)
+    remarks = ["C is a sum over customers; W and F are means. The gap is the objective above its bound."]
     columns["runs"] = [str(len(group.records)) for group in groups]
     if is_repeated:
         columns["instances"] = [str(len(group.instances)) for group in groups]
@@ -121,24 +127,15 @@ def _over_instances(group: Group, measure: str) -> Mean:
 def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     method, baseline = comparisons[0].method, comparisons[0].baseline
     columns = key_columns(comparisons)
-    keys, remarks = (
-        len(columns),
-        [
-            "A run is paired only if these two, and any other built-in method here, made a plan.",
-            f"Percentages are of {baseline}'s mean; the speed-up is {baseline}'s time over {method}'s.",
-        ],
-    )
+    keys = len(columns)
+    remarks = [
+        "A run is paired only if these two, and any other built-in method here, made a plan.",
+        f"Percentages are of {baseline}'s mean; the speed-up is {baseline}'s time over {method}'s.",
+    ]
     columns["instances"] = [str(len(each.instances)) for each in comparisons]
     columns["left out"] = [str(each.left_out) for each in comparisons]
-    titles = {
-        "cost": "cost C %",
-        "wait": "wait W %",
-        "failure": "F, points",
-        "objective": "objective %",
-        "real": "real %",
-    }
     for measure in (*_COMPARED, "real") if _any_paired(comparisons) else _COMPARED:
-        columns[titles[measure]] = [mean_text(each.difference(measure), 3, 100) for each in comparisons]
+        columns[_DIFFERENCES[measure]] = [mean_text(each.difference(measure), 3, 100) for each in comparisons]
     if any(len(each.instances) < len(each.runs) for each in comparisons):
         columns["seed SD"] = [fixed(each.spread("objective"), 3, 100) for each in comparisons]
         remarks.append(
