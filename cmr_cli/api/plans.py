@@ -25,7 +25,7 @@ from cmr_cli.tables.frames import as_file, as_text
 from cmr_cli.tasks.callout import Call, answer
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.replan import from_result, replan_from
-from cmr_cli.tasks.saving import Outputs
+from cmr_cli.tasks.saving import Outputs, save_instance
 from cmr_cli.tasks.simulate import simulate_plan
 from cmr_cli.tasks.solve import method_for, solve_instance
 
@@ -247,19 +247,25 @@ def _log(log: Table | None) -> Source | None:
     return None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
 
 
-def save(plan: Result, path: PathLike) -> None:
-    """Write a plan to a file, which is never left half-written.
+def save(plan: Result | Instance, path: PathLike) -> None:
+    """Write a plan or an instance to a file, which is never left half-written.
 
     Args:
-        plan: The plan.
-        path: A name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in ``.html``.
+        plan: The plan, or the instance.
+        path: For a plan, a name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in
+            ``.html``. For an instance, a name that ends in ``.txt``, which :func:`read` reads.
 
     Raises:
-        InputError: The file cannot be written, or is one of the instance's own files.
+        InputError: The file cannot be written, or is one of the instance's own files. Or the instance has dates or
+            rules, which an instance file cannot hold.
 
     Example:
-        >>> save(solve(generate(5)), "plan.xlsx")
+        >>> save(generate(5), "five.txt")
+        >>> save(solve(read("five.txt")), "plan.xlsx")
     """
+    if isinstance(plan, Instance):
+        save_instance(plan, Path(path))
+        return
     outputs = Outputs([Path(path)])
     outputs.check_for(required(plan, Result).instance)
     outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())

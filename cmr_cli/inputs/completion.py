@@ -37,7 +37,7 @@ _BEYOND_KM = 20_000  # Half of the way round the Earth.
 
 
 def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
-    recipe, depots = settings.recipe, _depots(draft)
+    recipe, depots, stated = settings.recipe, _depots(draft), Settings(**draft.settings).under(settings)
     ids = _first_customers(draft, depots, settings.customers)
     setup = time_of(settings.setup, draft.reading, "--setup")
     machines = _with_setups(draft, _machines(draft, ids, recipe, settings.seed), setup)
@@ -68,13 +68,13 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         draft.geographic,
         matrix,
         parse_shift(settings.shift) if settings.shift else draft.shift,
-        rate_of(settings, "travel_cost", draft.reading),
+        rate_of(stated, "travel_cost", draft.reading),
         calendar=calendar_of(draft.reading),
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
-        overtime_cost=rate_of(settings, "overtime_cost", draft.reading),
+        overtime_cost=rate_of(stated, "overtime_cost", draft.reading),
         rest=parse_break(settings.break_) if settings.break_ else None,
-        goes_on=settings.ending != "stop",
+        goes_on=stated.ending != "stop",
         tasks=tuple(tasks),
         balance=share_of(settings.balance),
         bases=() if draft.crew else tuple(draft.depots),

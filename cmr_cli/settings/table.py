@@ -34,6 +34,7 @@ from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
 
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
+ENDINGS = ("continue", "stop")
 FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
@@ -135,7 +136,7 @@ class InstanceSettings(_Seeded):
     )
     ending: str = setting(
         "continue",
-        Choice("ending", ("continue", "stop")),
+        Choice("ending", ENDINGS),
         "NAME",
         "Whether the work will continue after the horizon, or stop there.",
         CLOCK,

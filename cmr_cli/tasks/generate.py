@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.writing import check_output, write_text
-from cmr_cli.formats.instances.writing import format_instance
+from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.inputs.configs import settings_from
 from cmr_cli.inputs.loading import generate_instance
 from cmr_cli.model.instance import Instance
@@ -46,10 +46,8 @@ def generate_file(
         check_output(out, (), settings.files)
     instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
     origin = f"Drawn at random by cmr's recipe, with seed {settings.seed} and run {run}."
-    if settings.travel_cost:
-        observer.notes(
-            [f"An instance file holds no travel cost: solve it with --travel-cost {settings.travel_cost:g}."]
-        )
+    if lost := beyond_the_format(instance):
+        observer.notes([f"An instance file cannot hold {' or '.join(lost)}: solve it with the same settings."])
     text = format_instance(instance, [origin])
     if out:
         write_text(out, text)

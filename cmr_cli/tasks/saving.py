@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.files.writing import check_output, replacing
+from cmr_cli.files.writing import check_output, replacing, write_text
+from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
@@ -69,3 +70,11 @@ class Outputs:
             write_page(path, result, advice)
         else:
             write_plan(path, result)
+
+
+def save_instance(instance: Instance, path: Path) -> None:
+    check_output(path, (".txt",), [instance.file, *instance.settings.files])
+    if lost := beyond_the_format(instance):
+        fix = "Keep the tables that it was read from. A plan that is saved from it records their settings."
+        raise InputError(f"an instance file cannot hold {' or '.join(lost)}", str(path), fix)
+    write_text(path, format_instance(instance))

@@ -42,6 +42,7 @@ class Draft:
     horizon: float | None = None
     speed: float | None = None
     shift: Shift | Weekly | None = None
+    settings: dict[str, float | str] = field(default_factory=dict)  # Its prices and its ending, as settings.
     depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
     locations: dict[str, str] = field(default_factory=dict)  # This maps a machine to its site, if both have ids.
     buildings: dict[str, str] = field(default_factory=dict)  # The building of each machine that names one.

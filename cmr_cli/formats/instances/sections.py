@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, closest, quote
+from cmr_cli.errors import InputError, closest, quote, suggest
 from cmr_cli.files.reading import Line
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Draft, LawSource
@@ -16,6 +16,7 @@ from cmr_cli.formats.instances.solomon import bare_table
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.matrices import read_square
 from cmr_cli.model.instance import check_crew_size
+from cmr_cli.settings.table import ENDINGS
 from cmr_cli.tables.cells.numbers import check_sign, check_whole, is_number, parse_number
 from cmr_cli.tables.finding import found_table, table_in_lines
 from cmr_cli.tables.rows import clean, likeliest_separator, split_rows
@@ -23,9 +24,10 @@ from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
-_SETTINGS = ("HORIZON", "SPEED", "SHIFT")
+_LATER_SETTINGS = ("TRAVEL_COST", "OVERTIME_COST", "ENDING")  # Format 3 added these.
+_SETTINGS = ("HORIZON", "SPEED", "SHIFT", *_LATER_SETTINGS)
 _EDGES = ' \t\xa0,;"'  # A spreadsheet leaves these characters round a lone word.
-_SETTING = re.compile(rf"({'|'.join(_SETTINGS)})(?:[\s,;:=\"]+(.*))?", re.IGNORECASE)
+_SETTING = re.compile(rf"({'|'.join(_SETTINGS).replace('_', '[_ ]')})(?:[\s,;:=\"]+(.*))?", re.IGNORECASE)
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
 
 
@@ -90,10 +92,13 @@ def _split(draft: Draft, lines: Sequence[Line]) -> dict[str, _Section]:
         if (
             setting
             and (setting[2] or "").lstrip(_EDGES)[:1].isalpha()
+            and setting[2].strip(_EDGES).casefold() not in ENDINGS
             and (index == 0 or (current and not current.lines))
         ):
             setting = None  # A name or a header that begins with the same word.
-        name = setting[1].upper() if setting else _block(bare)
+        name = setting[1].upper().replace(" ", "_") if setting else _block(bare)
+        if name in _LATER_SETTINGS and not draft.reading.release.allows("prices", draft.source, f"{name} is read"):
+            name = setting = None
         if index == 0 and name and not (setting and setting[2]) and _is_only_a_name(content):
             name = setting = None
         if name in sections:
@@ -141,6 +146,12 @@ def _apply(draft: Draft, name: str, value: str, where: str) -> None:
             draft.shift = parse_shift(
                 value.replace('"', "").replace(",", " " if re.fullmatch(r"[\d.,\"]+", value) else ",")
             )
+        elif name == "ENDING":
+            if value.strip(_EDGES).casefold() not in ENDINGS:
+                raise InputError(f"unknown ending {quote(value)}", fix=suggest(value, ENDINGS))
+            draft.settings["ending"] = value.strip(_EDGES).casefold()
+        elif name in _LATER_SETTINGS:
+            draft.settings[name.lower()] = check_sign(parse_number(value))
         elif name == "HORIZON":
             draft.horizon = check_sign(parse_number(value), positive=True)
         else:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from cmr_cli.model.crew import is_numbered
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import exact_text
 
 
@@ -12,11 +12,28 @@ def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
     settings = [f"HORIZON {exact_text(instance.horizon)}", f"SPEED {exact_text(instance.speed)}"]
     if instance.shift:
         settings.append(f"SHIFT {instance.shift}")
+    prices = {"TRAVEL_COST": instance.travel_cost, "OVERTIME_COST": instance.overtime_cost}
+    settings += [f"{name} {exact_text(price)}" for name, price in prices.items() if price]
+    if not instance.goes_on:
+        settings.append("ENDING stop")
+    if instance.time_unit:
+        comments = [*comments, f"Times are in {instance.time_unit}s."]
     title = [_word(instance.name), *(f"# {comment}" for comment in comments)]
     blocks = [title, settings, _technicians(instance), _places(instance), _machines(instance)]
     if instance.matrix is not None:
         blocks.append(["TRAVEL TIME", *_aligned([list(map(exact_text, row)) for row in instance.matrix])])
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def beyond_the_format(instance: Instance) -> list[str]:
+    """Name what an instance has that its file could not hold."""
+    found = [name for name in instance.extensions if name not in ("shifts", "several depots", "skills")]
+    others = {
+        "a start date": instance.calendar is not None,
+        "call-outs": any(each.reported or each.response for each in instance.machines),
+        "hours on call": any(each.on_call for each in instance.technicians),
+    }
+    return found + [name for name, present in others.items() if present]
 
 
 def _technicians(instance: Instance) -> list[str]:
@@ -46,17 +63,21 @@ def _machines(instance: Instance) -> list[str]:
         "C_W": "downtime_cost",
         "T_PM": "preventive_time",
         "T_CM": "corrective_time",
-        "DELTA_COST": "delta_cost",
     }
-    if any(machine.age for machine in machines):
-        numbers["AGE"] = "age"
     columns = [["CUST NO.", *(_word(machine.id) for machine in machines)]]
     columns += [[head, *(exact_text(getattr(machine, name)) for machine in machines)] for head, name in numbers.items()]
+    columns.append(["DELTA_COST", *map(_tolerance, machines)])
+    if any(machine.age for machine in machines):
+        columns.append(["AGE", *(exact_text(machine.age) for machine in machines)])
     if any(machine.skill for machine in machines):
         columns.append(["SKILL", *(_word(machine.skill) for machine in machines)])
     laws = ["FAILURE", *(str(machine.law) for machine in machines)]
     lines = _aligned(list(zip(*columns, strict=True)))
     return ["MAINTENANCE", *(f"{line}  {law}" for line, law in zip(lines, laws, strict=True))]
+
+
+def _tolerance(machine: Machine) -> str:
+    return exact_text(machine.delta_cost) if machine.delta_share is None else f"{100 * machine.delta_share:.15g}%"
 
 
 def _word(text: str) -> str:
