@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from cmr_cli.commands import console
 from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import INSTANCE, OUTPUT, Settings
@@ -14,6 +16,9 @@ from cmr_cli.settings.table import INSTANCE, OUTPUT, Settings
 )
 def generate(
     settings: Settings,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A routing file, such as Solomon's, to draw machines for.")
+    ] = None,
     run: Annotated[int, option("N", "Which of a benchmark's runs, as in runs.jsonl.", INSTANCE, min=0)] = 0,
     layout: Annotated[str | None, option("NAME", "random, clustered or mixed. [default: random]", INSTANCE)] = None,
     base: Annotated[
@@ -23,11 +28,11 @@ def generate(
 ) -> None:
     """Draw a random instance by the recipe.
 
-    To get a benchmark's instance again, give its folder's config.yaml, its size and its run.
+    To get a benchmark's instance again, give its folder's config.yaml, its size or file, and its run.
     """
     from cmr_cli.tasks.generate import generate_file
 
-    generated = generate_file(settings, run, layout, base or (), out, console.Terminal())
+    generated = generate_file(file, settings, run, layout, base or (), out, console.Terminal())
     if out:
         console.say(f"Saved {out}. {generated.origin}")
     else:

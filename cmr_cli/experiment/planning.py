@@ -2,12 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
+from cmr_cli.inputs.completion import OfTheDraw
+from cmr_cli.inputs.generation import draws_anew
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.registry import is_own
@@ -32,6 +34,20 @@ def load_files(settings: Settings) -> dict[tuple[str, Point], Instance]:
             raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
         instances[path.stem, point] = load_instance(path, own)
     return instances
+
+
+def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
+    """The files' notes, with one in all for those whose machines each run draws."""
+    notes: dict[str, None] = {}
+    drawn: dict[str, None] = {}
+    for instance in instances:
+        if is_anew := draws_anew(settings, instance):
+            drawn[instance.source] = None
+        notes |= {note: None for note in instance.notes if not (is_anew and isinstance(note, OfTheDraw))}
+    if not drawn:
+        return list(notes)
+    how = "ALL costs, service times and failure laws are DRAWN AT RANDOM by the recipe, anew for each file and run"
+    return [f"There is no maintenance data in {listing(list(drawn), 4)}, so {how}.", *notes]
 
 
 def _check_count(settings: Settings) -> None:

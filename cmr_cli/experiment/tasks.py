@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 
 from cmr_cli.errors import InputError
 from cmr_cli.experiment.records import Key, Record
+from cmr_cli.formats.plans.fingerprint import fingerprint
+from cmr_cli.inputs.generation import drawn_for_run, draws_anew
 from cmr_cli.inputs.loading import generate_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
@@ -24,6 +26,10 @@ class Task:
     settings: Settings
     instance: Instance | None  # If this is None, the worker draws the instance by the recipe.
     code: Code | None = None  # Where a method of the user's own is found.
+
+    @property
+    def is_drawn_anew(self) -> bool:
+        return self.instance is not None and draws_anew(self.settings, self.instance)
 
     @property
     def fingerprint(self) -> str | None:
@@ -48,9 +54,11 @@ def without_files(task: Task) -> Task:
 def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
     key = task.key
-    listed = bool(key.instance) and key.size <= MOST_LISTED
+    listed = bool(key.instance) and key.size <= MOST_LISTED and not task.is_drawn_anew
     try:
         instance = task.instance or generate_instance(task.settings, key.size, key.run)
+        if task.is_drawn_anew:
+            instance = drawn_for_run(instance, key.run)
         options = Options.of(task.settings, key.method)
         options = replace(options, seed=options.seed + key.run, jobs=1, code=task.code)
         result = solve(instance, options, brief=not listed, simulated=ROBUST_WORK * task.settings.simulate)
@@ -63,6 +71,8 @@ def perform(task: Task) -> Record:
     )
     if result.summary.real is not None:
         record["real_gap"] = gap(result.summary.real, result.summary.bound)
+    if key.instance:
+        record["inputs"] = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
     if listed:
         record["customers"] = [asdict(customer) for customer in result.customers]
     return record
@@ -80,6 +90,7 @@ def _heading(task: Task) -> Record:
         "run": run,
         "method": method,
         "seed": task.settings.seed,
+        **({"draw": run} if task.is_drawn_anew else {}),
         **({"sweep": values_of(point)} if point else {}),
         **({"code": task.fingerprint} if task.code else {}),
     }

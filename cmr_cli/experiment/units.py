@@ -16,17 +16,19 @@ def unit_of(record: Record) -> Key:
 def twins_in(records: Iterable[Record]) -> dict[Key, Key]:
     """Map each instance that repeats an earlier one to that one.
 
-    A file's record has a fingerprint of its instance. Any other is known by a plan whose scores agree to the last bit.
+    A file's record has a fingerprint of its instance. One without is known by scores that agree to the last bit.
     """
-    first_with: dict[Hashable, Key] = {}
+    first_with: dict[Hashable, Record] = {}
     twins: dict[Key, Key] = {}
     for record in sorted(records, key=key_of):
         unit = unit_of(record)
-        marks = [record["inputs"]] if "inputs" in record else []
+        marks: list[Hashable] = [(record["inputs"], record.get("bound"))] if "inputs" in record else []
         if record.get("travel"):
             marks.append(tuple(map(record.get, _OUTCOME)))
         for mark in marks:
-            first = first_with.setdefault((unit.point, mark), unit)
-            if first != unit:
-                twins.setdefault(unit, twins.get(first, first))
+            earlier = first_with.setdefault((unit.point, mark), record)
+            if earlier is record or len({each["inputs"] for each in (earlier, record) if "inputs" in each}) > 1:
+                continue
+            if (first := twins.get(unit_of(earlier), unit_of(earlier))) != unit:
+                twins.setdefault(unit, first)
     return twins

@@ -23,7 +23,7 @@ from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
-from cmr_cli.inputs.generation import draw_machines, longer_side
+from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
@@ -34,6 +34,10 @@ from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 
 _BEYOND_KM = 20_000  # Half of the way round the Earth.
+
+
+class OfTheDraw(str):
+    """The note that a file's machines were drawn."""
 
 
 def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
@@ -80,6 +84,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),
+        is_drawn=draft.machines is None,
     )
     instance = with_responses(instance, settings, draft.reading)
     draft.notes.extend(callout_notes(instance, draft.reading.reported))
@@ -102,6 +107,8 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     draft.notes.extend(_zone_notes(draft.reading))
     notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     instance = replace(instance, settings=recorded, notes=notes)
+    if instance.is_drawn and settings.draw is not None:
+        instance = drawn_for_run(instance, settings.draw)
     if (
         settings.technicians
         and (instance.appointments or tasks)
@@ -173,8 +180,10 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
     if known is not None:
         return tuple(known[name] for name in ids)
     draft.notes.append(
-        f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
-        f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
+        OfTheDraw(
+            f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
+            f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
+        )
     )
     machines, share = draw_machines(recipe, ids, np.random.default_rng(seed)), draft.reading.reported
     return tuple(replace(machine, reported=share) for machine in machines) if share else machines

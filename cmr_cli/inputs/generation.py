@@ -4,7 +4,10 @@ An instance depends only on (recipe, seed, size, run). Values are rounded, so fi
 """
 
 import math
+import os
+import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -17,7 +20,18 @@ from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.settings.recipe import Recipe
+from cmr_cli.settings.table import FORMATS, Settings
 from cmr_cli.tables.reading import Reading
+
+_DRAWN = (
+    "preventive_cost",
+    "corrective_cost",
+    "downtime_cost",
+    "preventive_time",
+    "corrective_time",
+    "law",
+    "delta_cost",
+)
 
 
 def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:
@@ -53,6 +67,26 @@ def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generato
             law = Law("normal", (mean, _short(mean / ratio)))
         machines.append(Machine(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost))
     return tuple(machines)
+
+
+def draws_anew(study: Settings, instance: Instance) -> bool:
+    """Whether each run of a file has machines of its own. A study that an earlier format began has one draw for all."""
+    return instance.is_drawn and study.format not in (1, 2) and study.draw is None
+
+
+def drawn_for_run(instance: Instance, run: int) -> Instance:
+    """Give a routing file the machines of one run of a study. They depend on the seed, the run and the file's name.
+
+    Many routing files share a map, and differ only in what cmr ignores. One draw for all would make them the same.
+    """
+    assert instance.file is not None
+    settings, ids = instance.settings, [machine.id for machine in instance.machines]
+    random = np.random.default_rng([settings.seed, run, zlib.crc32(os.fsencode(instance.file.stem))])
+    machines = tuple(
+        replace(old, **{name: getattr(new, name) for name in _DRAWN})
+        for old, new in zip(instance.machines, draw_machines(settings.recipe, ids, random), strict=True)
+    )
+    return replace(instance, machines=machines, settings=settings.changed(draw=run, format=FORMATS[-1]))
 
 
 def longer_side(coordinates: np.ndarray) -> float:

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from cmr_cli.inputs.fitted_laws import FittedLaws
 
 Now = Callable[[Reading], float] | None
-_OF_MACHINES = ("seed", "customers", "recipe", "start_date", "time_unit", "reported", "response")
+_OF_MACHINES = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
 _PRICES = ("travel_cost", "overtime_cost")
 
 

@@ -142,6 +142,7 @@ class Instance:
     call_time: float | None = field(default=None, repr=False)  # The length of a call-out to a machine without a law.
     extra_duty: tuple[Duty, ...] = field(default=(), repr=False)
     reserve: float = field(default=0.0, repr=False)  # The share of each shift that a solver is to keep free.
+    is_drawn: bool = field(default=False, repr=False)  # Whether the recipe drew the machines that its file lacks.
 
     def __post_init__(self) -> None:
         limits.check_customers(len(self.items), matrix=self.matrix is not None)

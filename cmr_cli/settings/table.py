@@ -182,6 +182,7 @@ class _Stored:
 
     recipe: Recipe = setting(Recipe(), Group(Recipe))
     format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
+    draw: int | None = setting(None, Whole(0))  # A file without maintenance data gets that of this run of a study.
     kept: Kept = setting(Kept(), Group(Kept))
 
 

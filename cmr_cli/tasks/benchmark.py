@@ -42,7 +42,7 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
     settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
     experiment = folder.resolved(planning.with_defaults(settings))
     files = planning.load_files(experiment)
-    observer.notes(dict.fromkeys(note for instance in files.values() for note in instance.notes))
+    observer.notes(planning.notes_on(experiment, files.values()))
     planned = planning.plan_tasks(experiment, files)
     with folder.locked(target):
         try:

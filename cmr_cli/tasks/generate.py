@@ -9,7 +9,8 @@ from cmr_cli.errors import InputError
 from cmr_cli.files.writing import check_output, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.inputs.configs import settings_from
-from cmr_cli.inputs.loading import generate_instance
+from cmr_cli.inputs.generation import drawn_for_run, draws_anew
+from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
 from cmr_cli.tasks.observer import Observer
@@ -25,17 +26,25 @@ class Generated(NamedTuple):
 
 
 def generate_file(
-    flags: Settings, run: int, layout: str | None, base: Sequence[Path], out: Path | None, observer: Observer
+    file: Path | None,
+    flags: Settings,
+    run: int,
+    layout: str | None,
+    base: Sequence[Path],
+    out: Path | None,
+    observer: Observer,
 ) -> Generated:
-    settings = read_settings(flags, observer)
-    if layout and base:
-        raise InputError("--layout and --base both say where the customers are", fix="Give one of them.")
+    """Draw a whole instance, or the machines for a routing ``file``."""
+    settings = read_settings(flags, observer, keep_format=True)
+    if sum(map(bool, (file, layout, base))) > 1:
+        raise InputError("FILE, --layout and --base each say where the customers are", fix="Give one of them.")
     if settings.sweep:
         fix = "Copy the config, and give each swept setting the one value that you want."
         raise InputError("this config has a sweep, so it describes several instances", str(settings.config), fix)
-    if settings.instances and not settings.sizes:
-        fix = f"To repeat a run, give its file to cmr solve with --config {settings.config}."
-        raise InputError("this experiment ran on files, not on random instances", str(settings.config), fix)
+    if settings.instances and not settings.sizes and not file:
+        raise InputError(
+            "this experiment ran on files, not on random instances", str(settings.config), "Name the FILE."
+        )
     if layout or base:
         try:
             layout = settings_from({"recipe": {"layout": layout or settings.recipe.layout}}).recipe.layout
@@ -43,8 +52,11 @@ def generate_file(
             raise InputError(error.cause, "--layout", error.fix) from None
         settings = settings.changed(recipe=replace(settings.recipe, layout=layout, base=tuple(base)))
     if out:
-        check_output(out, (), settings.files)
-    instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
+        check_output(out, (), [file, *settings.files])
+    if file:
+        instance = _on_the_map_of(file, settings, run)
+    else:
+        instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
     origin = f"Drawn at random by cmr's recipe, with seed {settings.seed} and run {run}."
     if lost := beyond_the_format(instance):
         observer.notes([f"An instance file cannot hold {' or '.join(lost)}: solve it with the same settings."])
@@ -52,3 +64,11 @@ def generate_file(
     if out:
         write_text(out, text)
     return Generated(instance, text, origin)
+
+
+def _on_the_map_of(file: Path, settings: Settings, run: int) -> Instance:
+    instance = load_instance(file, settings)
+    if not instance.is_drawn:
+        fix = "A study uses it as it is. To draw other machines on its map, give it with --base."
+        raise InputError("this file has maintenance data, so there is nothing to draw", str(file), fix)
+    return drawn_for_run(instance, run) if draws_anew(settings, instance) else instance

@@ -174,8 +174,7 @@ def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
 
 
 def _customers(group: Group) -> dict[str, list[float]]:
-    """A file whose machines are drawn anew has other customers in each run, so they have no means."""
-    runs = [record["customers"] for record in group.finished if "customers" in record and "draw" not in record]
+    runs = [record["customers"] for record in group.finished if "customers" in record]
     return {
         rows[0]["id"]: [mean_of(row[name] for row in rows).value for name in _PER_CUSTOMER]
         for rows in zip(*runs, strict=True)
