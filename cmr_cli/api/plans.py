@@ -1,6 +1,6 @@
 """The public functions that make, score, store and draw plans."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -18,9 +18,10 @@ from cmr_cli.model.plans import evaluator
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.model.plans.visits import Visit
-from cmr_cli.settings.registry import DEFAULT_METHOD, method_of, methods_with
+from cmr_cli.settings.registry import DEFAULT_METHOD, is_own, method_of, methods_with
 from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.own.calling import Planner
 from cmr_cli.tables.frames import as_file, as_text
 from cmr_cli.tasks.callout import Call, answer
 from cmr_cli.tasks.observer import Observer
@@ -32,7 +33,7 @@ from cmr_cli.tasks.solve import method_for, solve_instance
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Method = str | Callable[..., Iterable[Visit]]
+Method = str | Planner
 
 
 def name_of(method: Method) -> str:
@@ -50,10 +51,11 @@ def solve(
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),
     time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | None = None,
+    iterations: int | Mapping[str, int] | None = None,
     jobs: int = unset(1),
     reserve: float | str | None = None,
     start: Result | Iterable[Visit] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> Result:
     """Plan an instance.
 
@@ -65,6 +67,7 @@ def solve(
             errors reach you as they are, and only the function can keep its time limit.
             For an instance with contracts or tasks, the default is ``search``.
         start: A plan, or its visits, for ``search`` or ``robust`` to improve.
+        options: The parameters of your own method, such as ``{"sigma": 0.3}``. It gets them as keywords.
         Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 
@@ -82,15 +85,16 @@ def solve(
     """
     settings = settings_in(locals(), "instance", "method", "start")
     if callable(method):
-        options = replace(Options.of(settings, name_of(method)), planner=method)
+        chosen = replace(Options.of(settings, name_of(method)), planner=method)
     else:
         settings = settings.under(settings_in({"method": method}))
-        options = Options.of(settings, method_for(settings, required(instance, Instance)))
-    if start is not None and not method_of(options.method).improves:
-        raise InputError(f"only {methods_with('improves')} can improve a plan, not {options.method}")
-    return solve_instance(
-        required(instance, Instance), replace(options, start=None if start is None else _visits(start)), Observer()
-    )
+        chosen = Options.of(settings, method_for(settings, required(instance, Instance)))
+    if start is not None and not method_of(chosen.method).improves:
+        raise InputError(f"only {methods_with('improves')} can improve a plan, not {chosen.method}")
+    chosen = replace(chosen, start=None if start is None else _visits(start))
+    if not is_own(chosen.method):  # One set of keywords must serve a loop over methods.
+        chosen = replace(chosen, parameters={})
+    return solve_instance(required(instance, Instance), chosen, Observer())
 
 
 def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:
@@ -150,7 +154,7 @@ def replan(
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),
     time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | None = None,
+    iterations: int | Mapping[str, int] | None = None,
     jobs: int = unset(1),
     reserve: float | str | None = None,
     freeze: float | str = unset(0.0),

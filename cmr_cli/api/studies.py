@@ -28,7 +28,7 @@ def tradeoff(
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),
     time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | None = None,
+    iterations: int | Mapping[str, int] | None = None,
     jobs: int = unset(1),
     reserve: float | str | None = None,
     technicians: Sequence[int] = (),
@@ -109,7 +109,7 @@ def benchmark(
     curve: str = unset("fixed-wait"),
     buffer: float = unset(0.0),
     time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | None = None,
+    iterations: int | Mapping[str, int] | None = None,
     jobs: int = unset(1),
     reserve: float | str | None = None,
     sizes: Sequence[int] | str | None = None,
@@ -122,6 +122,7 @@ def benchmark(
     config: PathLike | None = None,
     out: PathLike | None = None,
     scheduler: str | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
@@ -136,6 +137,7 @@ def benchmark(
         config: A YAML file of settings, which the keywords override.
         out: A folder for the records, tables and figures. The same call resumes it. Without one, no file is kept.
         scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
+        options: The parameters of your own methods, such as ``{"sigma": 0.3}``. Sweep one as ``options.sigma``.
         Other keywords: The other flags of ``cmr benchmark``.
 
     Returns:

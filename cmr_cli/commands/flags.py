@@ -76,7 +76,8 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
         shown = f"{declared.default:g}" if isinstance(declared.default, float) else declared.default
         has_default = declared.default not in (None, ()) and "[default" not in declared.help
         text = declared.help + (f" [default: {shown}]" if has_default else "")
-    repeated = isinstance(declared.kind, kinds.ListOf) and not declared.kind.commas
+    is_list = isinstance(declared.kind, kinds.ListOf) and not declared.kind.commas
+    repeated = is_list or isinstance(declared.kind, kinds.Parameters)
     described = option(declared.metavar, text, declared.subject, kinds.flag_of(name))
     annotation = Annotated[(list[str] if repeated else str) | None, described]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -19,7 +19,7 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
-from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, method_of
+from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, is_own, method_of
 from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.zones import wall_clock
@@ -65,6 +65,7 @@ def resolved(settings: Settings) -> Settings:
         curve=settings.curve,
         time_limit={method: seconds[method] for method in settings.methods if seconds[method] < math.inf} or None,
         iterations=settings.iterations if searching else None,
+        options=settings.options,
     )
 
 
@@ -75,7 +76,7 @@ def default_folder(settings: Settings) -> Path:
     }
     if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
         own_limits = {key: value for key, value in own_limits.items() if key in ("dynamic", "milp", "search")}
-    data = plain_data(settings.only(*_FIXED, "iterations"), Path())
+    data = plain_data(settings.only(*_FIXED, "iterations", "options"), Path())
     names = [*(name for name in _RELEASED_ORDER if name in data), *sorted(data.keys() - _RELEASED_ORDER)]
     identity: list[object] = [{name: data[name] for name in names}, own_limits]
     clock = {"start_date": wall_clock(settings.start_date, settings.time_zone), "time_unit": settings.time_unit}
@@ -97,6 +98,18 @@ def _time_limits(settings: Settings) -> dict[str, float]:
     if isinstance(settings.time_limit, Mapping):
         return dict(settings.time_limit)
     return dict.fromkeys((*METHODS, *settings.methods), settings.time_limit) if settings.time_limit else {}
+
+
+def _iterations(settings: Settings) -> dict[str, int | None]:
+    counted = (method for method in settings.methods if method_of(method).counts_iterations)
+    return {method: settings.of_method("iterations", method) for method in counted}
+
+
+def _shared(budgets: dict[str, int | None]) -> int | dict[str, int] | None:
+    """One number, if every method has the same."""
+    if len(set(budgets.values())) > 1:
+        return {method: count for method, count in budgets.items() if count is not None}
+    return next(iter(budgets.values()), None)
 
 
 @contextmanager
@@ -141,9 +154,7 @@ def extended(folder: Path, settings: Settings) -> Settings:
     stored = stored_config(folder)
     if stored is None:
         return settings
-    old, new = (
-        _fixed_settings(each, folder, set(stored.methods) & set(settings.methods)) for each in (stored, settings)
-    )
+    old, new = (_fixed_settings(each, folder, stored, settings) for each in (stored, settings))
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key):
             cause = f"its runs have {key} {old.get(key, 'unset')}, but now it is {new.get(key, 'unset')}"
@@ -163,6 +174,7 @@ def extended(folder: Path, settings: Settings) -> Settings:
         runs=max(stored.runs, settings.runs),
         methods=tuple(dict.fromkeys((*stored.methods, *settings.methods))),
         time_limit=_time_limits(stored) | _time_limits(settings) or None,
+        iterations=_shared(_iterations(stored) | _iterations(settings)),
     )
 
 
@@ -192,7 +204,9 @@ def read_provenance(folder: Path) -> dict[str, Any]:
         raise InputError("this file is damaged", str(path), "Restore it, or give another --out.") from None
 
 
-def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict[str, object]:
+def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: Settings) -> dict[str, object]:
+    """What must be the same in a folder's ``stored`` settings and in those that are now ``asked`` for."""
+    methods = set(stored.methods) & set(asked.methods)
     data = plain_data(settings.only(*_FIXED), folder)
     data |= {f"recipe.{key}": value for key, value in data.pop("recipe", {}).items()}
     # Files are compared by name and content, so that a folder can move.
@@ -202,7 +216,10 @@ def _fixed_settings(settings: Settings, folder: Path, methods: set[str]) -> dict
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
-    return data | (settings.only("iterations").given() if _any_counts_iterations(methods) else {})
+    data |= {f"iterations.{method}": count for method, count in _iterations(settings).items() if method in methods}
+    if all(any(map(is_own, each.methods)) for each in (stored, asked)):
+        data |= {f"options.{name}": value for name, value in (settings.options or {}).items()}
+    return data
 
 
 def _digests(settings: Settings) -> dict[str, str]:

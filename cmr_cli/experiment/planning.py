@@ -16,6 +16,7 @@ from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import Point, points_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import check_supported
+from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.solvers.own.client import close_hosts, code_of
 
 
@@ -68,6 +69,9 @@ def plan_tasks(settings: Settings, instances: Mapping[tuple[str, Point], Instanc
         check_supported(method, instance)
     codes = {method: code_of(method) for method in settings.methods if is_own(method)}
     close_hosts()  # The workers start their own.
+    if codes:
+        parameters = next(iter(points.values())).options or ()
+        check_parameters(parameters, [name for code in codes.values() for name in code.keywords])
     sizes = {case: len(instance.machines) for case, instance in instances.items()}
     return [
         Task(key, points[key.point], instances.get((key.instance, key.point)), codes.get(key.method))

@@ -13,10 +13,10 @@ from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.settings.sweeps import values_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import ROBUST_WORK, solve
-from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.solvers.own.host import Code
 
-DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations")
+DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations", "own")
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 
@@ -53,7 +53,7 @@ def without_files(task: Task) -> Task:
 
 def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
-    key = task.key
+    key, watch = task.key, Watch()
     listed = bool(key.instance) and key.size <= MOST_LISTED and not task.is_drawn_anew
     try:
         instance = task.instance or generate_instance(task.settings, key.size, key.run)
@@ -61,16 +61,22 @@ def perform(task: Task) -> Record:
             instance = drawn_for_run(instance, key.run)
         options = Options.of(task.settings, key.method)
         options = replace(options, seed=options.seed + key.run, jobs=1, code=task.code)
-        result = solve(instance, options, brief=not listed, simulated=ROBUST_WORK * task.settings.simulate)
+        result = solve(instance, options, watch, not listed, ROBUST_WORK if task.settings.simulate else 0)
     except Exception as error:
         return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
-    record = (
+    record: Record = (
         _heading(task)
         | {name: value for name, value in asdict(result.summary).items() if value is not None}
+        | {"cpu_seconds": result.cpu_seconds}
         | {name: result.details[name] for name in DETAILS if name in result.details}
     )
     if result.summary.real is not None:
         record["real_gap"] = gap(result.summary.real, result.summary.bound)
+    if watch.curve.points:
+        reached = record["real" if watch.curve.is_real else "objective"]
+        record["best_by_seconds"] = watch.curve.ended(
+            record["seconds"], reached, 0.0 if task.code else record["carried"]
+        )
     if key.instance:
         record["inputs"] = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
     if listed:

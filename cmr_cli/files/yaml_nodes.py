@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import yaml
 
@@ -15,6 +15,7 @@ class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     where: str
     size: int = 1  # This counts the nodes within it, with aliases expanded.
+    is_text: bool = False  # Whether it is meant as a text, even if it looks like a number.
 
 
 def parse_document(text: str, source: str, numbered: bool = True) -> Node:
@@ -61,7 +62,7 @@ class _Builder:
             raise InputError(f"this is nested more than {limits.YAML_DEPTH} deep", where)
         if isinstance(event, yaml.ScalarEvent):
             blank = not event.style and event.value in ("", "~", "null")
-            node = Node(None if blank else _joined(event.value).strip(), where)
+            node = Node(None if blank else _joined(event.value).strip(), where, is_text=bool(event.style))
         else:
             node = self._collection(isinstance(event, yaml.MappingStartEvent), where, depth)
         if anchor:
@@ -83,5 +84,5 @@ class _Builder:
                 raise InputError("a key must be plain text", key.where)
             if key.value in mapping:
                 raise InputError(f"{quote(key.value)} is given twice", key.where, "Keep one of them.")
-            mapping[key.value] = Node(value.value, key.where, value.size)
+            mapping[key.value] = replace(value, where=key.where)
         return Node(mapping, where, size)

@@ -20,7 +20,10 @@ from cmr_cli.tables.frames import as_file, as_python, as_text
 
 def with_config(flags: Settings, notes: list[str]) -> Settings:
     """The flags laid over the config file that they name, if they name one."""
-    return read_config(flags.config, notes).under(flags) if flags.config else flags
+    if not flags.config:
+        return flags
+    config = read_config(flags.config, notes)
+    return config.under(flags).changed(options={**(config.options or {}), **(flags.options or {})} or None)
 
 
 def read_config(path: Path, notes: list[str]) -> Settings:
@@ -46,20 +49,24 @@ def settings_from(values: Mapping[str, object], called: Callable[[str], str] = f
     return Settings(**{name: value_of(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
 
 
-def _node(value: object, where: str) -> Node:
+def _node(value: object, where: str, is_named: bool = False) -> Node:
+    """A value that ``is_named`` stands in a mapping, and so comes from Python and has the type that is meant."""
     if isinstance(value, InMemory):
         return _node({"name": value.name, "table": value.text}, where)
+    if value is None and is_named:
+        return Node(None, where)
     value = as_python(value)
     if hasattr(value, "itertuples") or is_dataclass(value):
         raise InputError(
             f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
         )
     if hasattr(value, "tolist"):  # A number or an array from numpy.
-        return _node(value.tolist(), where)
+        return _node(value.tolist(), where, is_named)
     if isinstance(value, Mapping):
-        return Node({str(key): _node(item, where) for key, item in value.items()}, where)
+        return Node({str(key): _node(item, where, True) for key, item in value.items()}, where)
     if isinstance(value, list | tuple | range):
-        return Node([_node(item, where) for item in value], where)
+        return Node([_node(item, where, is_named) for item in value], where)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return Node(PythonNumber(value), where)
-    return Node(os.fspath(value) if isinstance(value, os.PathLike) else as_text(value), where)
+    text = os.fspath(value) if isinstance(value, os.PathLike) else as_text(value)
+    return Node(text, where, is_text=is_named and isinstance(value, str))

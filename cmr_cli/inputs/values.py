@@ -26,11 +26,12 @@ from cmr_cli.formats.tolerances import parse_tolerance
 from cmr_cli.formats.travel.trips import TRIPS
 from cmr_cli.in_memory import InMemory
 from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
+from cmr_cli.inputs.parameters import parameter_in, parameter_name, parameters_in
 from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import METHODS, is_own
-from cmr_cli.settings.sweeps import SWEPT, point_of, shown
+from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, point_of, shown, swept_kind
 from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
@@ -92,6 +93,10 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             return _method(_text(node))
         case kinds.Sweep():
             return _sweep(node, folder)
+        case kinds.Parameter():
+            return parameter_in(node)
+        case kinds.Parameters():
+            return parameters_in(node) or None
         case kinds.Switch():
             if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
                 raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
@@ -112,6 +117,9 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             # A repeated number adds weight to that number, but a repeated name or file adds nothing.
             return tuple(values if isinstance(item, kinds.Number) else dict.fromkeys(values))
         case kinds.PerMethod(item, shared):
+            if isinstance(node.value, str) and "=" in node.value:
+                parts = [part.partition("=") for part in node.value.split(",")]
+                node = Node({name.strip(): Node(text.strip(), node.where) for name, _, text in parts}, node.where)
             if shared and not isinstance(node.value, dict):
                 return _value(item, node, folder)
             own = {name: each for name, each in _children(node).items() if is_own(name)}
@@ -172,8 +180,8 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
         raise InputError("this must list settings and their values", fix="Write lines like 'technicians: [1, 3]'.")
     swept = {}
     for written, child in node.value.items():
-        name = kinds.setting_called(written)
-        if name not in SWEPT or name in swept:
+        name = written if written.startswith(OF_A_METHOD) else kinds.setting_called(written)
+        if (kind := swept_kind(name)) is None or name in swept:
             fix = f"Write recipe.{name}." if f"recipe.{name}" in SWEPT else suggest(name, SWEPT)
             fix = (
                 "List methods under 'methods:', and sizes under 'sizes:'."
@@ -183,8 +191,9 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
             raise InputError(
                 f"{quote(written)} cannot be swept" + (" twice" if name in swept else ""), child.where, fix
             )
-        kind = kinds.Number(positive=True) if name == "time_limit" else SWEPT[name]
         with placed(f"{child.where}, {written}"):
+            if name.startswith(OF_A_METHOD):
+                parameter_name(name.removeprefix(OF_A_METHOD))
             unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.
             values = [None if item.value is None and unset else _value(kind, item, folder) for item in _items(child)]
             swept[name] = tuple(dict.fromkeys(values))

@@ -74,19 +74,22 @@ class _Stopwatch(event.Listener):
 
     depth, began, total = 0, 0.0, 0.0
 
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self.clock = clock
+        event.register("numba:compiler_lock", self)
+
     def on_start(self, _: object) -> None:
-        self.began = self.began if self.depth else time.perf_counter()
+        self.began = self.began if self.depth else self.clock()
         self.depth += 1
 
     def on_end(self, _: object) -> None:
-        self.total += (time.perf_counter() - self.began) * (self.depth == 1)
+        self.total += (self.clock() - self.began) * (self.depth == 1)
         self.depth -= 1
 
+    def other_seconds(self) -> float:
+        return (self.began if self.depth > 0 else self.clock()) - self.total
 
-_STOPWATCH = _Stopwatch()
-event.register("numba:compiler_lock", _STOPWATCH)
 
-
-def running_seconds() -> float:
-    """A clock that stands still while code is compiled or loaded, since no solver's time includes that."""
-    return (_STOPWATCH.began if _STOPWATCH.depth > 0 else time.perf_counter()) - _STOPWATCH.total
+# These clocks stand still while code is compiled or loaded, since no solver's time includes that.
+running_seconds = _Stopwatch(time.perf_counter).other_seconds
+cpu_seconds = _Stopwatch(time.process_time).other_seconds

@@ -59,6 +59,16 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class Parameter:
+    """A value for a user's method: a number, true or false, a text, or a list of those."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Such values by name. A flag gives one as NAME=VALUE."""
+
+
+@dataclass(frozen=True)
 class Switch:
     """True or false. Its flag takes no value."""
 
@@ -92,7 +102,10 @@ class ListOf:
 
 @dataclass(frozen=True)
 class PerMethod:
-    """A value for each method that is named. If ``shared``, a single value may stand for all methods."""
+    """A value for each method that is named. If ``shared``, a single value may stand for all methods.
+
+    A flag gives several as in ``milp=60,search=5``.
+    """
 
     item: "Kind"
     shared: bool = False
@@ -113,6 +126,8 @@ Kind = (
     | Choice
     | Method
     | Sweep
+    | Parameter
+    | Parameters
     | Switch
     | Text
     | Notation
@@ -145,6 +160,8 @@ def declarations(holder: type) -> dict[str, Declaration]:
 
 
 def flag_of(name: str) -> str:
+    if name == "options":  # Each flag gives one of them.
+        return "--option"
     return "--" + key_of(name).replace("_", "-")
 
 

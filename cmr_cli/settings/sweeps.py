@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli.in_memory import InMemory
-from cmr_cli.settings.kinds import Kind, Span, declarations
+from cmr_cli.settings.kinds import Kind, Parameter, PerMethod, Span, declarations
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain
@@ -19,18 +19,32 @@ SWEPT: dict[str, Kind] = {
     **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS) if name not in _UNSWEPT},
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
+OF_A_METHOD = "options."  # So can a parameter of a user's method, with this before its name.
 
 Point = str  # This names one combination. It is a JSON object, or empty in a study without a sweep.
+
+
+def swept_kind(name: str) -> Kind | None:
+    """The kind of each value in a sweep of this name, if it can be swept."""
+    if name.startswith(OF_A_METHOD):
+        return Parameter()
+    kind = SWEPT.get(name)
+    return kind.item if isinstance(kind, PerMethod) else kind
 
 
 def points_of(settings: Settings) -> Iterator[tuple[Point, Settings]]:
     sweep = settings.sweep or {}
     for values in itertools.product(*sweep.values()):
         chosen: dict[str, Any] = dict(zip(sweep, values, strict=True))
-        recipe = {name.removeprefix("recipe."): value for name, value in chosen.items() if name.startswith("recipe.")}
+        recipe, options = _within("recipe.", chosen), _within(OF_A_METHOD, chosen)
         own = settings.changed(sweep=None, **{name: value for name, value in chosen.items() if name in TABLE})
         point = point_of({name: shown(name, value) for name, value in chosen.items()})
+        own = own.changed(options={**(settings.options or {}), **options} or None)
         yield point, own.changed(recipe=replace(settings.recipe, **recipe)) if recipe else own
+
+
+def _within(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
 
 def point_of(values: dict[str, Any]) -> Point:
@@ -43,7 +57,7 @@ def values_of(point: Point) -> dict[str, Any]:
 
 def shown(name: str, value: Any) -> Any:
     """Give a swept value as a record holds it. Only a range stays a list."""
-    if isinstance(SWEPT[name], Span):
+    if isinstance(swept_kind(name), Span):
         return plain(value[0] if value[0] == value[1] else value, Path())
     if isinstance(value, tuple):
         return ", ".join(str(shown(name, each)) for each in value)
@@ -55,4 +69,4 @@ def value_text(value: object) -> str:
 
 
 def point_text(point: Point) -> str:
-    return ", ".join(f"{name.removeprefix('recipe.')} {value_text(value)}" for name, value in values_of(point).items())
+    return ", ".join(f"{name.rpartition('.')[2]} {value_text(value)}" for name, value in values_of(point).items())

@@ -21,6 +21,7 @@ from cmr_cli.settings.kinds import (
     Method,
     Notation,
     Number,
+    Parameters,
     PerMethod,
     Sweep,
     Switch,
@@ -206,8 +207,12 @@ class SolverSettings(_Seeded):
         f"End a solve with its best plan so far. [default: {DEFAULT_SECONDS:g} for milp and your own]",
         SOLVER,
     )
-    iterations: int | None = setting(
-        None, Whole(0), "N", "The search's budget in moves; with --seed, it repeats exactly.", SOLVER
+    iterations: int | Mapping[str, int] | None = setting(
+        None,
+        PerMethod(Whole(0), shared=True),
+        "N",
+        "The search's budget in moves; with --seed, it repeats exactly.",
+        SOLVER,
     )
     jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Search on N threads.", SOLVER)
     reserve: float | None = setting(
@@ -289,6 +294,9 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
         f"One of {', '.join(METHODS)}, or your own as module:function. Contracts and tasks default to search.",
         SOLVER,
     )
+    options: Mapping[str, object] | None = setting(
+        None, Parameters(), "NAME=VALUE", "A parameter of your own method, such as sigma=0.3. Repeatable.", SOLVER
+    )
     reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
@@ -318,8 +326,10 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     def only(self, *names: str) -> Self:
         return type(self)(**{name: value for name, value in self.given().items() if name in names})
 
-    def time_limit_of(self, method: str) -> float | None:
-        return self.time_limit.get(method) if isinstance(self.time_limit, Mapping) else self.time_limit
+    def of_method(self, name: str, method: str) -> Any:
+        """The value of a setting that each method may have for itself, or None."""
+        value = getattr(self, name)
+        return value.get(method) if isinstance(value, Mapping) else value
 
     @property
     def files(self) -> list[Source]:

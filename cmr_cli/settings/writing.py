@@ -13,10 +13,11 @@ from cmr_cli.settings.table import Settings
 
 def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
     """The settings that were given, with their paths relative to ``folder``."""
-    return {key_of(name): plain(value, folder) for name, value in settings.given().items()}
+    return plain({key_of(name): value for name, value in settings.given().items()}, folder)
 
 
-def plain(value: Any, folder: Path) -> Any:
+def plain(value: Any, folder: Path, is_typed: bool = False) -> Any:
+    """A whole number loses its point, unless it ``is_typed``: to a user's method, 2.0 may not be the same as 2."""
     if isinstance(value, InMemory):  # There is no file to name, so the table itself is stored.
         return {"name": value.name, "table": value.text}
     if isinstance(value, Path):
@@ -27,7 +28,7 @@ def plain(value: Any, folder: Path) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
     if isinstance(value, Mapping):
-        return {key: plain(item, folder) for key, item in value.items()}
+        return {key: plain(item, folder, is_typed or key.startswith("options")) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [plain(item, folder) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+        return [plain(item, folder, is_typed) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and not is_typed else value

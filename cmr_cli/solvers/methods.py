@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from cmr_cli.errors import InputError, counted, placed
+from cmr_cli.jit import cpu_seconds
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import when_of
@@ -22,6 +23,7 @@ from cmr_cli.solvers import balancing
 from cmr_cli.solvers.engine.polishing import hastened
 from cmr_cli.solvers.engine.pruning import without_repeats
 from cmr_cli.solvers.options import Clock, Options, Solver, Watch
+from cmr_cli.solvers.own.calling import check_parameters, keywords_of
 from cmr_cli.solvers.toy import toy_instance
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
@@ -35,19 +37,13 @@ def solve(
 
     If ``simulated`` is above 0, the plan's real cost is estimated by playing about that many visits.
     """
+    watch = watch or Watch()
     if is_own(options.method):
-        from cmr_cli.solvers.own.solver import run
-
-        problem = Problem.of(instance)
-        with placed(f"the method {options.method}"):
-            visits, seconds = run(
-                replace(instance, reserve=options.reserve) if options.reserve else instance, options, watch or Watch()
-            )
-            result = evaluated(problem, schedule_of(instance, visits), options, seconds, brief, simulated)
-        return replace(result, details={"status": "completed"})
+        return _solve_by_own(instance, options, watch, brief, simulated)
     check_supported(options.method, instance)
     solver = _compiled(options.method, instance.is_ruled)
-    clock = Clock(options.time_limit or method_of(options.method).seconds, watch or Watch())
+    clock, cpu_began = Clock(options.time_limit or method_of(options.method).seconds, watch), cpu_seconds()
+    watch.curve.begin(is_real=method_of(options.method).samples)
     problem = Problem.of(instance)
     robust = method_of(options.method).samples
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
@@ -69,8 +65,21 @@ def solve(
         solution = replace(solution, schedule=hastened(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
-    result = evaluated(problem, schedule, options, clock.elapsed, brief, simulated)
-    return replace(result, details=solution.details, notes=solution.notes + unused)
+    seconds, cpu = clock.elapsed, cpu_seconds() - cpu_began
+    result = evaluated(problem, schedule, options, seconds, brief, simulated)
+    return replace(result, details=solution.details, notes=solution.notes + unused, cpu_seconds=cpu)
+
+
+def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:
+    from cmr_cli.solvers.own.solver import run
+
+    problem = Problem.of(instance)
+    with placed(f"the method {options.method}"):
+        answer = run(replace(instance, reserve=options.reserve) if options.reserve else instance, options, watch)
+        result = evaluated(problem, schedule_of(instance, answer.visits), options, answer.seconds, brief, simulated)
+    watch.curve.points = answer.progress
+    details = {"status": "completed", **({"own": answer.details} if answer.details else {})}
+    return replace(result, details=details, cpu_seconds=answer.cpu_seconds)
 
 
 def with_a_price(problem: Problem) -> Problem:
@@ -105,12 +114,15 @@ def check_supported(method: str, instance: Instance) -> None:
 def hosted(options: Options) -> Iterator[Options]:
     """Import a method of the user's own once for all the solves inside this, and end its process afterwards."""
     if not is_own(options.method) or options.planner:
+        check_parameters(options.parameters, keywords_of(options.planner) if options.planner else ())
         yield options
         return
     from cmr_cli.solvers.own import client
 
     try:
-        yield replace(options, code=client.code_of(options.method))
+        code = client.code_of(options.method)
+        check_parameters(options.parameters, code.keywords)
+        yield replace(options, code=code)
     finally:
         client.close_hosts()
 

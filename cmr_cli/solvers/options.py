@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,11 @@ from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import DEFAULT_METHOD
 from cmr_cli.settings.table import SOLVER_KEYS, Settings, SolverSettings
+from cmr_cli.solvers.progress import Curve
 
 if TYPE_CHECKING:
-    from cmr_cli.solvers.own.host import Code, Planner
+    from cmr_cli.solvers.own.calling import Planner
+    from cmr_cli.solvers.own.host import Code
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,19 @@ class Options(SolverSettings):
     method: str = DEFAULT_METHOD
     _: KW_ONLY
     time_limit: float | None = None
+    iterations: int | None = None
     start: tuple[Visit, ...] | None = None  # The search improves this plan.
     grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
     # A method of the user's own is either the `planner` that a program passed, or is imported as `code` says.
     planner: "Planner | None" = None
     code: "Code | None" = None
+    parameters: Mapping[str, object] = field(default_factory=dict)  # Its own, from --option.
 
     @classmethod
     def of(cls, settings: Settings, method: str | None = None) -> "Options":
         method = method or settings.method
-        given = settings.only(*SOLVER_KEYS).changed(time_limit=settings.time_limit_of(method)).given()
-        return cls(method, **given)
+        own = {name: settings.of_method(name, method) for name in ("time_limit", "iterations")}
+        return cls(method, **settings.only(*SOLVER_KEYS).changed(**own).given(), parameters=settings.options or {})
 
 
 def available_cores() -> int:
@@ -55,6 +59,7 @@ class Watch:
     stop: threading.Event = field(default_factory=threading.Event)  # Setting this asks for the best plan so far.
     # It is told the share that is done, the best objective, and the bound. The objective is NaN until there is a plan.
     report: Callable[[float, float, float], None] = lambda done, objective, bound: None
+    curve: Curve = field(default_factory=Curve)
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ def part_of(options: Options, clock: Clock, share: float, done: float | None = 0
         elif done is not None:
             clock.watch.report(done + share * progress, objective, bound)
 
-    return replace(options, iterations=iterations, grace=grace), Clock(seconds, Watch(clock.watch.stop, report))
+    return replace(options, iterations=iterations, grace=grace), Clock(seconds, replace(clock.watch, report=report))
 
 
 def with_budget(options: Options, visits: float) -> Options:

@@ -80,7 +80,8 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
             costs[thread] = cost
             if thread == 0:
                 done = max(spent + (1 - spent) * budget.progress, clock.elapsed / clock.limit)
-                clock.watch.report(done, problem.bound + min(costs) / problem.span, problem.bound)
+                clock.watch.report(done, objective := problem.bound + min(costs) / problem.span, problem.bound)
+                clock.watch.curve.add(objective, is_real=True)
 
         entrants, count = list(firsts), len(strategy.buffers)
         for buffer in strategy.buffers if count > 1 else ():

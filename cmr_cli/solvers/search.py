@@ -80,6 +80,7 @@ def _improve(problem: Problem, options: Options, clock: Clock, first: _Assessed)
     seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first.schedule) + 100))
     budget, best, moves = Budget(options.iterations, seconds, clock), first.schedule, 0
     clock.watch.report(0.0, first.played.worth, problem.bound)
+    clock.watch.curve.add(first.played.worth)
     if length := _block_length(problem, first):
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
@@ -155,6 +156,7 @@ def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[floa
         nonlocal lowest
         lowest = min(lowest, problem.bound + cost / problem.span)
         budget.clock.watch.report(max(budget.progress, budget.share_of_time), lowest, problem.bound)
+        budget.clock.watch.curve.add(lowest)
 
     return report
 

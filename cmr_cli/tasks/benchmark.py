@@ -9,8 +9,11 @@ from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
+from cmr_cli.settings.registry import is_own
+from cmr_cli.settings.sweeps import OF_A_METHOD
 from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
 from cmr_cli.solvers.options import available_cores
+from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_settings
 
@@ -30,6 +33,8 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
         if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
     for name in settings.sweep or ():
+        if name.startswith(OF_A_METHOD) and name.removeprefix(OF_A_METHOD) in (flags.options or ()):
+            raise InputError(f"{name} is swept, so it cannot be given as well", "--option", "Keep one of them.")
         if flags.has(name):
             raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
         if (
@@ -41,6 +46,8 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
     target = settings.out or folder.default_folder(settings)
     settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
     experiment = folder.resolved(planning.with_defaults(settings))
+    if not any(map(is_own, experiment.methods)):
+        check_parameters(flags.options or (), ())
     files = planning.load_files(experiment)
     observer.notes(planning.notes_on(experiment, files.values()))
     planned = planning.plan_tasks(experiment, files)

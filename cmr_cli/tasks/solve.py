@@ -15,7 +15,7 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import FEWEST_RUNS, with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.registry import method_of, methods_with
+from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
@@ -46,6 +46,8 @@ def solve_file(
         check_budget(flags.changed(method=settings.method))
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
+    if not is_own(settings.method):  # A config's options may be meant for another method.
+        settings = settings.changed(options=flags.options)
     outputs.check([file, start, *settings.files])
     if start:
         saved = read_saved_plan(file, start, settings, observer, keep_seed=True)

@@ -135,3 +135,48 @@ def test_it_runs_on_dask(cmr, write):
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as workers:
         rows = cmr_cli.benchmark(sizes=[2], runs=2, methods="mine:plan", scheduler=workers.scheduler_address)
     assert [row["status"] for row in rows] == ["failed", "completed"]
+
+
+TALKATIVE = """
+import time
+import numpy as np
+import cmr_cli as cmr
+
+def plan(instance, progress, **options):
+    for objective in (200, 300, 150):
+        progress(objective)
+        time.sleep(0.15)
+    found = cmr.solve(instance, "search", **options)
+    progress(0.5 * found.summary.objective)
+    return found.visits, {"restarts": np.int64(3), "status": "mine", "best": float("inf")}
+"""
+
+
+def test_details_progress_and_processor_time_go_into_the_record(cmr, write):
+    write(TALKATIVE, "mine.py")
+    cmr(
+        "benchmark",
+        "--methods",
+        "mine:plan,search,robust",
+        "--sizes",
+        8,
+        "--runs",
+        1,
+        "--iterations",
+        2000,
+        "--out",
+        "out",
+    )
+    own, robust, search = records()
+    assert own["own"] == {"restarts": 3, "status": "mine", "best": None} and own["status"] == "completed"
+    assert [value for _, value in own["best_by_seconds"]] == [200, 150, own["objective"]]
+    assert 0 < own["cpu_seconds"] < own["seconds"] - 0.3  # It slept for the rest.
+    for record, measure in ((search, "objective"), (robust, "real")):
+        times, values = map(list, zip(*record["best_by_seconds"], strict=True))
+        assert len(times) > 1 and times == sorted(times) and values == sorted(values, reverse=True)
+        assert (times[-1], values[-1]) == (record["seconds"], record[measure]) and record["cpu_seconds"] > 0
+
+
+def test_details_that_json_cannot_hold_are_refused():
+    with pytest.raises(cmr_cli.InputError, match="there is a set in them"):
+        cmr_cli.solve(cmr_cli.generate(2), lambda instance: ([], {"seen": {1}}))

@@ -140,6 +140,7 @@ class Result:
         default=(), repr=False
     )  # For each call-out that was given out, the chosen first.
     assumed: tuple[Visit, ...] = field(default=(), repr=False)  # The past visits that a replan took as done.
+    cpu_seconds: float = field(default=0.0, repr=False)  # The processor time of all the solver's threads.
 
     @property
     def feasible(self) -> bool:

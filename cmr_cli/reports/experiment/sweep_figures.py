@@ -1,6 +1,7 @@
 """A sweep's figures. Each has one swept setting on its axis, and a panel for each size and each value of the others."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,16 @@ from matplotlib.axes import Axes
 from cmr_cli.experiment.statistics import Case, Group
 from cmr_cli.reports.experiment.figures import method_label, style_of
 from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
-from cmr_cli.settings.sweeps import SWEPT, point_of, point_text, value_text, values_of
+from cmr_cli.settings.sweeps import point_of, point_text, value_text, values_of
 
 _MOST_PANELS, _ACROSS = 18, 3
 _MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}
 
 
 def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
-    for name in values_of(groups[0].case.point).keys() & SWEPT:  # Only a setting's name may become a file's.
+    for name in values_of(groups[0].case.point):
+        if not re.fullmatch(r"[\w.]+", name):  # A damaged record must not name a file elsewhere.
+            continue
         panels: dict[Case, list[Group]] = {}
         for group in groups:
             others = {key: value for key, value in values_of(group.case.point).items() if key != name}

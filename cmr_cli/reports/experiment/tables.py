@@ -50,11 +50,12 @@ _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 def summary_rows(groups: Sequence[Group]) -> Rows:
     measures = (*MEASURES, *(SIMULATED if _any_simulated(groups) else ()))
     header = ["instance", "size", *swept_in(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
-    rows: Rows = [[*header, "instances", "gap_seed_sd"]]
+    rows: Rows = [[*header, "instances", "gap_seed_sd", *_with_margins(["cpu_seconds"])]]
     for group in groups:
         means = [part for name in measures for part in group.mean(name)]
         keys = [*case_cells(group.case), group.method]
-        rows.append([*keys, *group.counts.values(), *means, len(group.instances), group.spread("gap")])
+        later = [len(group.instances), group.spread("gap"), *group.mean("cpu_seconds")]
+        rows.append([*keys, *group.counts.values(), *means, *later])
     return without_blank_instance(rows)
 
 
@@ -112,6 +113,8 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
             "Intervals are over instances. 'seed SD' is the standard deviation of the gap between the runs on one."
         )
     columns["seconds"] = [seconds_text(group.mean("seconds")) for group in groups]
+    if any(group.values("cpu_seconds") for group in groups):
+        columns["CPU s"] = [seconds_text(Mean(group.mean("cpu_seconds").value, math.nan)) for group in groups]
     columns |= {name.replace("_", " "): [str(group.counts[name]) for group in groups] for name in counts}
     if "real" in columns:
         remarks.append("'real' is the objective under random failures.")

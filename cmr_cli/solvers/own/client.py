@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.solvers.own.calling import Answer
 from cmr_cli.solvers.own.host import TICK, Code
 
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0  # A method may pass its time limit by this much, to finish up.
@@ -45,7 +45,7 @@ class _Host:
         command = [sys.executable, "-I", "-S", "-c", _GUARD, str(self.process.pid)]
         guard = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)
         self.close = weakref.finalize(self, _end, guard, self.process)
-        self.source = str(self.ask(None, {}, _IMPORT_SECONDS, threading.Event()))
+        self.loaded: Code = self.ask(None, {}, _IMPORT_SECONDS, threading.Event())
 
     def ask(self, instance: Instance | None, options: dict[str, Any], limit: float, stop: threading.Event) -> Any:
         try:
@@ -101,20 +101,17 @@ def _end(*processes: "subprocess.Popen[bytes]") -> None:
 def code_of(method: str) -> Code:
     """Import a method afresh, so that a fault in its name or its module shows at once."""
     host = _Host(method, Code(os.getcwd()))
-    host.code = host.code._replace(source=host.source)
+    host.code = host.loaded
     _hosts()[method] = host
     return host.code
 
 
-def run(
-    method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event
-) -> tuple[list[Visit], float]:
-    """Return the method's visits, and the seconds that it took."""
+def run(method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event) -> Answer:
     code, host = code or code_of(method), _hosts().get(method)
     if host is None or host.code != code or not host.close.alive:
         host = _hosts()[method] = _Host(method, code)
-    visits, seconds = host.ask(instance, options, options["time_limit"], stop)
-    return visits, seconds
+    answer: Answer = host.ask(instance, options, options["time_limit"], stop)
+    return answer
 
 
 def close_hosts() -> None:

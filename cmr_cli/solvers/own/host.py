@@ -13,16 +13,14 @@ import threading
 import time
 import traceback
 import types
-from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cmr_cli.errors import InputError
 from cmr_cli.jit import running_seconds
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.solvers.own.calling import call, keywords_of
 
-Planner = Callable[..., Iterable[Visit]]
 TICK = 0.2  # A working host reports its time this often, in seconds.
 
 
@@ -31,19 +29,7 @@ class Code(NamedTuple):
 
     folder: str
     source: str = ""
-
-
-def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> list[Visit]:
-    """Pass a method those options that it takes, and check the kind of thing that it returns."""
-    parameters = inspect.signature(planner).parameters
-    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-        options = {name: value for name, value in options.items() if name in parameters}
-    returned: Any = planner(instance, **options)
-    visits = list(returned) if isinstance(returned, Iterable) else [returned]
-    for visit in visits:
-        if not isinstance(visit, Visit):
-            raise InputError(f"it returned a {type(visit).__name__}", fix="It must return a list of cmr_cli.Visit.")
-    return [Visit(visit.technician, visit.customer, float(visit.start), task=visit.task) for visit in visits]
+    keywords: tuple[str, ...] = ()
 
 
 def _module(name: str, code: Code) -> types.ModuleType:
@@ -71,7 +57,7 @@ def _from_source(name: str, source: str) -> types.ModuleType:
 
 
 def _answer(method: str, code: Code, instance: Instance | None, options: dict[str, Any]) -> tuple[str, Any]:
-    """Without an instance, only load the method, and return its module's source."""
+    """Without an instance, only load the method, and return its whole ``Code``."""
     name, _, function = method.partition(":")
     try:
         module = _module(name, code)
@@ -79,9 +65,9 @@ def _answer(method: str, code: Code, instance: Instance | None, options: dict[st
             raise InputError(f"the module {name} has no function {function}")
         if instance is None:
             path = getattr(module, "__file__", None) or ""
-            return "done", inspect.getsource(module) if path.endswith(".py") else code.source
-        began = running_seconds()
-        return "done", (call(planner, instance, options), running_seconds() - began)
+            source = inspect.getsource(module) if path.endswith(".py") else code.source
+            return "done", code._replace(source=source, keywords=keywords_of(planner))
+        return "done", call(planner, instance, options)
     except InputError as error:
         return "failed", str(error).removesuffix(".")
     except BaseException as error:  # Even an exit must be reported.
