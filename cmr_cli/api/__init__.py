@@ -5,6 +5,7 @@ from cmr_cli.api.instances import fit as fit
 from cmr_cli.api.instances import generate as generate
 from cmr_cli.api.instances import intervals as intervals
 from cmr_cli.api.instances import read as read
+from cmr_cli.api.instances import rules as rules
 from cmr_cli.api.instances import shifts as shifts
 from cmr_cli.api.instances import travel_times as travel_times
 from cmr_cli.api.plans import callout as callout
@@ -15,6 +16,7 @@ from cmr_cli.api.plans import replan as replan
 from cmr_cli.api.plans import save as save
 from cmr_cli.api.plans import simulate as simulate
 from cmr_cli.api.plans import solve as solve
+from cmr_cli.api.scoring import Scorer as Scorer
 from cmr_cli.api.studies import benchmark as benchmark
 from cmr_cli.api.studies import tradeoff as tradeoff
 from cmr_cli.errors import InputError as InputError

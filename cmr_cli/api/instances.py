@@ -1,15 +1,17 @@
 """The public functions that make an instance, and those that describe one."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.api.keywords import refuse_reading_settings, settings_in, unset
+from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
 from cmr_cli.errors import InputError, suggest
 from cmr_cli.inputs.loading import generate_instance, load_instance
-from cmr_cli.model.fleet import fleet_of
+from cmr_cli.model.commitments import Key
+from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import machine_row
@@ -252,6 +254,9 @@ def shifts(instance: Instance) -> Rows:
     Returns:
         A row with the ``technician``, ``depot``, ``opening`` and ``closing`` of each stretch, by technician and then
         by time. Absences are cut out. Without shifts, each technician has one stretch, up to the horizon.
+        A stretch with visits must leave ``break`` free, outside any visit and between ``break_opening`` and
+        ``break_closing``. Those three are None if it needs no break. ``origin`` is the depot, unless a replan finds
+        the technician on the road.
 
     Raises:
         InputError: There are too many shifts within the horizon.
@@ -260,16 +265,74 @@ def shifts(instance: Instance) -> Rows:
         >>> [(row["opening"], row["closing"]) for row in shifts(generate(1, technicians=1, horizon=48, shift="8/24"))]
         [(0.0, 8.0), (24.0, 32.0)]
     """
-    routes = fleet_of(instance).routes
+    sites = required(instance, Instance).sites
+    return Rows(
+        {"technician": instance.technicians[k].id, "depot": sites[depot], "opening": opening, "closing": closing}
+        | dict(zip(("break", "break_opening", "break_closing"), rest if rest[0] else [None] * 3, strict=True))
+        | {"origin": sites[origin]}
+        for k, depot, opening, closing, origin, *rest in fleet_of(instance).routes.tolist()
+        if closing > opening
+    )
+
+
+def rules(instance: Instance) -> Rows:
+    """List the rules on the visits to each machine and each task. With :func:`shifts`, these are all the rules.
+
+    Args:
+        instance: The instance.
+
+    Returns:
+        A row for each machine, and then one for each task. A visit names its ``customer`` and its ``task``, which is
+        None for a machine. Its ``site`` is a position in :func:`travel_times`. A plan is feasible only if:
+
+        - one of the ``technicians`` makes the visit;
+        - ``setup`` is spent after the trip, unless the last stop has the same ``building``;
+        - the whole visit lies in one pair of ``opening_hours``, unless those are None;
+        - it starts at ``not_before`` or later, and a task has one visit at most;
+        - each of the ``appointments``, which are pairs of a technician and a start, is a visit.
+
+        A plan has a breach if an age passes ``max_interval``, or if no visit starts in one of the pairs ``due``, at its
+        first time or later and before its second. A pair that ends after the horizon may be left.
+        ``duration`` is the length of every visit, or None if that follows :func:`cost_curve`. A machine that is
+        ``down_since`` some time takes its ``corrective_time`` at its first visit.
+
+    Raises:
+        InputError: This is not an instance.
+
+    Example:
+        >>> rules(generate(2))[0]["technicians"]
+        ('1', '2')
+    """
+    sites = {name: index for index, name in enumerate(required(instance, Instance).sites)}
+    crews = {
+        need: tuple(each.id for each in instance.technicians if need.is_met_by(each))
+        for need in set(map(need_of, instance.items))
+    }
+    hours = {
+        each: tuple(map(tuple, each.stretches(instance.calendar, instance.horizon, joined=True).tolist()))
+        for each in {item.hours for item in instance.items}
+        if each and instance.calendar
+    }
+    promised, firsts = defaultdict[Key, list[tuple[str, float]]](list), dict[str | int, int]()
+    for appointment in instance.appointments:
+        promised[appointment.key].append((appointment.technician, appointment.start))
     return Rows(
         {
-            "technician": instance.technicians[k].id,
-            "depot": instance.depots[depot],
-            "opening": opening,
-            "closing": closing,
+            "customer": item.id,
+            "task": item.key[1],
+            "site": sites[item.id],
+            "technicians": crews[need_of(item)],
+            "building": firsts.setdefault(item.building or sites[item.id], sites[item.id]),
+            "setup": item.setup,
+            "opening_hours": hours[item.hours] if item.hours else None,
+            "not_before": max(item.task.not_before if item.task else 0.0, instance.now),
+            "appointments": tuple(promised[item.key]),
+            "max_interval": item.max_interval,
+            "due": tuple(map(tuple, dues)),
+            "duration": None if item.law else item.preventive_time,
+            "down_since": item.down_since,
         }
-        for k, depot, opening, closing, *_ in routes.tolist()
-        if closing > opening
+        for item, dues in zip(instance.items, instance.dues, strict=True)
     )
 
 

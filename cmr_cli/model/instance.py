@@ -101,8 +101,8 @@ class Instance:
     """Everything that defines a problem. Get one from :func:`cmr_cli.read` or :func:`cmr_cli.generate`.
 
     Its public attributes are ``name``, ``horizon``, ``time_unit``, ``travel_cost``, ``sites``, ``depots``, ``notes``,
-    ``machines``, ``technicians``, ``appointments`` and ``tasks``. ``sites`` has the ids of the depots, of the machines,
-    and of the tasks that have a place of their own.
+    ``machines``, ``technicians``, ``appointments``, ``tasks``, ``overtime_cost`` and ``balance``. ``sites`` has the ids
+    of the depots, of the machines, and of the tasks that have a place of their own.
 
     A machine has an ``id``, a ``preventive_cost``, ``corrective_cost`` and ``downtime_cost``, a ``preventive_time`` and
     ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills``, a ``max_interval``, a ``building`` and a

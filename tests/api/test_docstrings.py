@@ -11,7 +11,7 @@ import pytest
 
 import cmr_cli
 
-FUNCTIONS = [name for name in cmr_cli.__all__ if inspect.isfunction(getattr(cmr_cli, name))]
+FUNCTIONS = [name for name in cmr_cli.__all__ if inspect.isfunction(getattr(cmr_cli, name))] + ["Scorer"]
 
 
 def process_state():

@@ -68,14 +68,14 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
-    travel = _play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
-    total, carried = _close_books(problem.machines, float(problem.now), problem.horizon, machines)
+    travel = play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
+    total, carried = close_books(problem.machines, float(problem.now), problem.horizon, machines)
     setup = float(visits["setup"].sum()) if len(problem.roads.setups) else 0.0
     total += problem.instance.travel_cost * (travel + setup)
     objective = problem.bound + total / problem.span
     penalty = 0.0
     if problem.ruled:
-        penalty = _apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines)
+        penalty = apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines)
         carried = float(machines["carried"].sum())
     breaks = place_breaks(problem.fleet.routes, visits, routes) if problem.ruled else NO_BREAKS
     if problem.is_balancing:
@@ -107,7 +107,7 @@ def _service(machine: Record, played: Record, visit: Record) -> None:
 
 
 @kernel
-def _play_routes(
+def play_routes(
     machines: np.ndarray,
     roads: Roads,
     fleet: Fleet,
@@ -149,7 +149,7 @@ def _play_routes(
 
 
 @kernel
-def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
+def close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
     """Charge each machine's tail and turn its sums into means. Return the total excess, and what is carried."""
     total = carried = 0.0
     for j in range(len(machines)):
@@ -182,7 +182,7 @@ def _close_books(machines: np.ndarray, now: float, horizon: float, played: np.nd
 
 
 @kernel
-def _apply_rules(
+def apply_rules(
     machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, played: np.ndarray
 ) -> float:
     """Mark the visits that keep appointments, carry the windows that are left open, and return the plan's penalty."""
