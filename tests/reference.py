@@ -102,7 +102,7 @@ class Stop:
     slack: float
 
 
-def phase_two(instance, curves, waits, windows, rule):
+def phase_two(instance, curves, waits, windows, rule, stages):
     t, horizon, crew = travel_times(instance), instance.horizon, range(len(instance.technicians))
     renewed = [-machine.age for machine in instance.machines]
     plan, last_of_technician, last_of_customer, abandoned = [], {}, {}, set()
@@ -130,8 +130,9 @@ def phase_two(instance, curves, waits, windows, rule):
         most = min(i.slack, arrival(0) - due(j)) if i and last_of_customer[i.customer] is i else 0.0
         x = argmin(lambda x: cost_i(x) + cost_j(arrival(0) - x), 0.0, most) if most > 0 else 0.0
         start = max(due(j), arrival(x))
+        before = {"unshifted": arrival(0), "slack": max(i.slack, 0) if i and last_of_customer[i.customer] is i else 0.0}
         added = cost_i(x) - cost_i(0) + cost_j(start)
-        return {"k": k, "x": x, "arrival": arrival(x), "start": start, "added": added, "trip": trip}
+        return {"k": k, "x": x, "arrival": arrival(x), "start": start, "added": added, "trip": trip} | before
 
     keys = {
         "cheapest": lambda o: (round(o["added"], 10), o["trip"]),
@@ -142,12 +143,14 @@ def phase_two(instance, curves, waits, windows, rule):
     while pending := [j for j in range(len(curves)) if j not in abandoned and returns(j, due(j))]:
         j = min(pending, key=due)
         offers = [o for o in (offer(k, j) for k in crew) if returns(j, o["start"])]
+        stages.append({"j": j, "due": due(j), "offers": offers, "k": None})
         if not offers:
             abandoned.add(j)
             continue
         in_window = [o for o in offers if o["start"] <= renewed[j] + windows[j][2]]
         chosen = min(in_window, key=keys[rule]) if in_window else min(offers, key=keys["earliest"])
         k, start = chosen["k"], chosen["start"]
+        stages[-1] |= {"k": k, "cost": workload[k] + chosen["added"]}
         if chosen["x"] > 0:
             i = last_of_technician[k]
             i.start -= chosen["x"]
@@ -160,14 +163,19 @@ def phase_two(instance, curves, waits, windows, rule):
     return plan, renewed
 
 
-def dynamic(instance, rule="cheapest", exact=False):
-    """The objective and the plan, as sorted (technician, customer, start) with indices from 0."""
+def dynamic(instance, rule="cheapest", exact=False, rounds=None):
+    """The objective and the plan, as sorted (technician, customer, start) with indices from 0.
+
+    Each round's waits, windows and stages are added to the list ``rounds``.
+    """
+    rounds = [] if rounds is None else rounds
     curves = [Curves(machine) for machine in instance.machines]
     waits = [None if exact or c.misleads() else 0.0 for c in curves]
     seen, moves = [], []
     while True:
         windows = [c.window(w) for c, w in zip(curves, waits, strict=True)]
-        plan, renewed = phase_two(instance, curves, waits, windows, rule)
+        rounds.append((list(waits), windows, stages := []))
+        plan, renewed = phase_two(instance, curves, waits, windows, rule, stages)
         excess, move = 0.0, 0.0
         for j, c in enumerate(curves):
             ages, final = ([s.start - s.renewed for s in plan if s.customer == j], instance.horizon - renewed[j])

@@ -56,6 +56,7 @@ def solve(
     reserve: float | str | None = None,
     start: Result | Iterable[Visit] | None = None,
     options: Mapping[str, object] | None = None,
+    trace: PathLike | None = None,
 ) -> Result:
     """Plan an instance.
 
@@ -68,6 +69,7 @@ def solve(
             For an instance with contracts or tasks, the default is ``search``.
         start: A plan, or its visits, for ``search`` or ``robust`` to improve.
         options: The parameters of your own method, such as ``{"sigma": 0.3}``. It gets them as keywords.
+        trace: A file that ends in ``.md`` or ``.jsonl``, in which to save each step of ``dynamic``.
         Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 
@@ -83,7 +85,7 @@ def solve(
         >>> plan.feasible and plan.summary.objective >= plan.summary.bound
         True
     """
-    settings = settings_in(locals(), "instance", "method", "start")
+    settings = settings_in(locals(), "instance", "method", "start", "trace")
     if callable(method):
         chosen = replace(Options.of(settings, name_of(method)), planner=method)
     else:
@@ -94,6 +96,10 @@ def solve(
     chosen = replace(chosen, start=None if start is None else _visits(start))
     if not is_own(chosen.method):  # One set of keywords must serve a loop over methods.
         chosen = replace(chosen, parameters={})
+    if trace is not None:
+        from cmr_cli.tasks.tracing import solve_traced
+
+        return solve_traced(required(instance, Instance), chosen, Path(trace), Observer())
     return solve_instance(required(instance, Instance), chosen, Observer())
 
 

@@ -26,6 +26,7 @@ def solve(
     plot: Annotated[Path | None, option("PATH", "Save the figures as .png, .svg or .pdf.", OUTPUT)] = None,
     figure: Annotated[str | None, option("NAME", f"Plot only one: {', '.join(FIGURES)}.", OUTPUT)] = None,
     write_model: Annotated[Path | None, option("PATH", "Save milp's final program as .mps or .lp.", OUTPUT)] = None,
+    trace: Annotated[Path | None, option("PATH", "Save each step of dynamic as .md or .jsonl.", OUTPUT)] = None,
 ) -> None:
     """Plan the visits and routes of an instance.
 
@@ -37,7 +38,7 @@ def solve(
 
     auto = (technicians or "").casefold() == "auto"
     settings = settings.under(settings_from({"technicians": None if auto else technicians}))
-    outputs = Outputs(out or (), plot, figure, write_model)
+    outputs = Outputs(out or (), plot, figure, write_model, trace)
     show_solved(solve_file(file, settings, outputs, console.Terminal(), start, auto), as_json, full)
 
 

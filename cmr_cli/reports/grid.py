@@ -67,10 +67,13 @@ def wrapped(text: str, width: int, indent: str = "") -> str:
     return textwrap.fill(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
-def as_markdown(grid: Grid) -> str:
-    def plain(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", text)
+def markdown_text(text: str) -> str:
+    """Escape a text, so that it stays text. An underscore between letters or digits is no markup."""
+    return re.sub(r"([\\`*\[\]<>|$&~#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.splitlines()))
 
+
+def as_markdown(grid: Grid, level: int = 2) -> str:
     rule = "|" + "|".join("---" if grid.is_text(column) else "--:" for column in range(len(grid.header))) + "|"
-    header, *rows = ("| " + " | ".join(map(plain, row)) + " |" for row in (grid.header, *grid.rows))
-    return "\n".join([f"## {plain(grid.title)}", "", header, rule, *rows, "", plain(grid.caption)]).rstrip() + "\n"
+    header, *rows = ("| " + " | ".join(map(markdown_text, row)) + " |" for row in (grid.header, *grid.rows))
+    heading = f"{'#' * level} {markdown_text(grid.title)}"
+    return "\n".join([heading, "", header, rule, *rows, "", markdown_text(grid.caption)]).rstrip() + "\n"

@@ -3,4 +3,5 @@
 PLANS = (".json", ".csv", ".xlsx", ".html")
 PICTURES = (".png", ".svg", ".pdf")
 MODELS = (".mps", ".lp")
+TRACES = (".jsonl", ".md")
 FIGURES = ("timeline", "map", "curves")

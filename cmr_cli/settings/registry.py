@@ -17,10 +17,11 @@ class Method:
     samples: bool = False  # Whether it plans for random failures, with its own slack, and is judged by its real cost.
     proves: bool = False  # Whether it solves a program, which can be written out, to a proved gap.
     keeps_rules: bool = True  # Whether it takes more than the papers' problem.
+    traces: bool = False  # Whether it can record each of its steps.
 
 
 METHODS = {
-    "dynamic": Method("paper.dynamic.solver", with_rules="booking"),
+    "dynamic": Method("paper.dynamic.solver", with_rules="booking", traces=True),
     "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
     "search": Method("search", counts_iterations=True, improves=True),
     "robust": Method("robust", counts_iterations=True, improves=True, samples=True),

@@ -19,6 +19,7 @@ from cmr_cli.solvers.progress import Curve
 if TYPE_CHECKING:
     from cmr_cli.solvers.own.calling import Planner
     from cmr_cli.solvers.own.host import Code
+    from cmr_cli.solvers.paper.dynamic.tracing import Tracer
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Options(SolverSettings):
     planner: "Planner | None" = None
     code: "Code | None" = None
     parameters: Mapping[str, object] = field(default_factory=dict)  # Its own, from --option.
+    tracer: "Tracer | None" = None  # It watches dynamic at work.
 
     @classmethod
     def of(cls, settings: Settings, method: str | None = None) -> "Options":

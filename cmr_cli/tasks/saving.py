@@ -23,6 +23,7 @@ class Outputs:
     plot: Path | None = None
     figure: str | None = None  # If this is given, the plot shows only this figure.
     model: Path | None = None
+    trace: Path | None = None  # The solve itself writes this one.
 
     def check(self, inputs: Sequence[Source | None]) -> None:
         """Refuse, before any work is done, a file that cannot be written or that is one of the ``inputs``."""

@@ -44,6 +44,8 @@ def solve_file(
             raise InputError(f"{flag} is for --method {methods_with(ability)}, not {settings.method}")
     if settings.has("method"):
         check_budget(flags.changed(method=settings.method))
+    if auto and outputs.trace:
+        raise InputError("--trace follows one solve, so the technicians cannot be auto", fix="Give their number.")
     if auto and start:
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     if not is_own(settings.method):  # A config's options may be meant for another method.
@@ -59,7 +61,13 @@ def solve_file(
         options = Options.of(settings, method_for(settings, instance))
         check_budget(flags.changed(method=options.method))
     outputs.check_for(instance)
-    result = with_quick_simulation(solve_instance(instance, options, observer, auto), options.seed)
+    if outputs.trace:
+        from cmr_cli.tasks.tracing import solve_traced
+
+        result = solve_traced(instance, options, outputs.trace, observer)
+    else:
+        result = solve_instance(instance, options, observer, auto)
+    result = with_quick_simulation(result, options.seed)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
 
 

@@ -15,7 +15,7 @@ from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
 
 _MOST_TEXTS = 4  # The page shows so many of the register's own columns.
-_ENDINGS = {
+ENDINGS = {
     "converged": "the waits settled",
     "stalled": "the waits stopped settling, so the best plan seen is kept",
     "round_limit": "that is the limit, so the best plan seen is kept",
@@ -51,11 +51,11 @@ def how_it_ran(result: Result) -> str:
             ("optimal" if status == "optimal" else f"NOT proved optimal ({status.replace('_', ' ')})") + proved
         )
     if "rounds" in details and "stopped" not in details:
-        parts.append(_ENDINGS.get(status, "the visits were booked one by one"))
+        parts.append(ENDINGS.get(status, "the visits were booked one by one"))
     elif isinstance(rounds := details.get("rounds"), int):
-        parts.append(f"{counted(rounds, 'round')}: {_ENDINGS.get(str(details['stopped']), details['stopped'])}")
+        parts.append(f"{counted(rounds, 'round')}: {ENDINGS.get(str(details['stopped']), details['stopped'])}")
     if isinstance(iterations := details.get("iterations"), int):
-        parts.append(counted(iterations, "iteration") + (f", {_ENDINGS[status]}" if status in _ENDINGS else ""))
+        parts.append(counted(iterations, "iteration") + (f", {ENDINGS[status]}" if status in ENDINGS else ""))
     return f"Solved by {result.method} in {result.summary.seconds:.3g} s{''.join(f'; {part}' for part in parts)}."
 
 

@@ -1,5 +1,7 @@
 """Phase II: plan the visit that is due first, until none is due (Algorithm 1, lines 11-29)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
@@ -11,6 +13,9 @@ from cmr_cli.solvers.paper.dynamic.large_fleets import choose_among_many
 from cmr_cli.solvers.paper.dynamic.layers import Layers, note_end
 from cmr_cli.solvers.paper.dynamic.offers import Offer, Request
 from cmr_cli.solvers.paper.dynamic.state import State, first_due, reset, set_due
+
+BEGIN = -1
+Router = Callable[[np.ndarray, int, int], int]  # :func:`route_visits` with its first five arguments given.
 
 
 @helper
@@ -67,6 +72,16 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
     customer.renewed, customer.route = offer.end, offer.route
 
 
+@helper
+def next_request(state: State) -> Request:
+    """The visit that is due first (line 13)."""
+    j, due = first_due(state.due), state.due[1]
+    renewed, window = state.customers[j].renewed, state.windows[j]
+    overdue = renewed + window.age < 0.0  # The machine was already due at time 0.
+    rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate
+    return Request(j, due, renewed, _end_if_started(state, j, due), rate)
+
+
 @kernel
 def route_visits(
     state: State,
@@ -76,23 +91,25 @@ def route_visits(
     rule: int,
     schedule: np.ndarray,
     count: int,
-    most: int,
+    stages: int,
 ) -> int:
-    """Extend the ``count`` visits in ``schedule`` until it has ``most`` or none is due. Return the new count."""
-    if count == 0:
+    """Extend the ``count`` visits in ``schedule`` by up to so many stages, and return the new count.
+
+    A count of ``BEGIN`` starts a round.
+    """
+    if count == BEGIN:
+        count = 0
         reset(state, fleet.routes)
         if layers is not None:
             for route in range(len(state.ends)):
                 note_end(layers, roads, route, state.ends[route], fleet.routes[route].technician, 0.0)
         for j in range(len(state.machines)):
             _queue_next_visit(state, j)
-    while count < most and state.due[1] < np.inf:
-        j, due = first_due(state.due), state.due[1]
-        renewed = state.customers[j].renewed
-        window = state.windows[j]
-        overdue = renewed + window.age < 0.0  # The machine was already due at time 0.
-        rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate
-        request = Request(j, due, renewed, _end_if_started(state, j, due), rate)
+    for _ in range(stages):
+        if state.due[1] == np.inf:
+            break
+        request = next_request(state)
+        j = request.customer
         state.memo.deadline, earlier = np.nan, state.customers[j].route
         if layers is None:
             offer = choose(state, roads, fleet, rule, request)

@@ -1,6 +1,8 @@
 """``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,38 +12,51 @@ from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.solvers.paper.dynamic.choice import RULE_NUMBERS
-from cmr_cli.solvers.paper.dynamic.layers import Layers, layers_of
-from cmr_cli.solvers.paper.dynamic.routing import route_visits
+from cmr_cli.solvers.paper.dynamic.layers import layers_of
+from cmr_cli.solvers.paper.dynamic.routing import BEGIN, Router, route_visits
 from cmr_cli.solvers.paper.dynamic.state import State, empty_state
 from cmr_cli.solvers.paper.feedback import run_feedback
+
+if TYPE_CHECKING:
+    from cmr_cli.solvers.paper.dynamic.tracing import Tracer
 
 _WORK_PER_CALL = 2_000_000  # So many technicians are considered between two looks at the clock.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
-    solution = run_feedback(problem, options.curve, dispatcher(problem, options.rule, clock, options.grace), clock, 1.0)
+    phase_two = dispatcher(problem, options.rule, clock, options.grace, options.tracer)
+    solution = run_feedback(problem, options.curve, phase_two, clock, 1.0)
     assert solution is not None  # Dispatching always gives a plan.
+    if options.tracer:
+        options.tracer.finish(solution)
     return solution
 
 
-def dispatcher(problem: Problem, rule: str, clock: Clock, grace: float = 0.0) -> Callable[[np.ndarray], Solution]:
+def dispatcher(
+    problem: Problem, rule: str, clock: Clock, grace: float = 0.0, tracer: "Tracer | None" = None
+) -> Callable[[np.ndarray], Solution]:
     """Prepare Phase II. The function that is returned runs it once for the windows that it is given."""
     state, layers = empty_state(problem), layers_of(problem)
     room = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
-    return lambda windows: _dispatch(
-        problem, state._replace(windows=windows), layers, RULE_NUMBERS[rule], room, clock, grace
-    )
+
+    def phase_two(windows: np.ndarray) -> Solution:
+        own = state._replace(windows=windows)
+        route = partial(route_visits, own, problem.roads, problem.fleet, layers, RULE_NUMBERS[rule])
+        if not tracer:
+            return _dispatch(problem, own, route, room, clock, grace)
+        solution = _dispatch(problem, own, tracer.begin_round(problem, own, route), room, clock, grace)
+        tracer.end_round(solution.schedule)
+        return solution
+
+    return phase_two
 
 
-def _dispatch(
-    problem: Problem, state: State, layers: Layers | None, rule: int, room: int, clock: Clock, grace: float
-) -> Solution:
+def _dispatch(problem: Problem, state: State, route: Router, room: int, clock: Clock, grace: float) -> Solution:
     """If the clock stops this, the visits planned so far are still a feasible plan."""
     schedule, batch = np.empty(room, STOP), max(1000, _WORK_PER_CALL // len(state.workload))
-    count, notes, details = 0, [], {}
+    count, notes, details = BEGIN, [], {}
     while True:
-        most = min(count + batch, len(schedule))
-        count = route_visits(state, problem.roads, problem.fleet, layers, rule, schedule, count, most)
+        count = route(schedule, count, min(batch, len(schedule) - max(count, 0)))
         if state.due[1] == np.inf:
             break
         if reason := clock.reason_to_stop(-grace):

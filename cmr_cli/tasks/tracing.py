@@ -1,0 +1,35 @@
+"""Solve with ``dynamic``, and save its trace."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError
+from cmr_cli.files.writing import check_output
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.problem import Problem
+from cmr_cli.reports.trace import write_trace
+from cmr_cli.settings.outputs import TRACES
+from cmr_cli.settings.registry import method_of, methods_with
+from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.paper.dynamic.tracing import Tracer
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.solve import solve_instance
+
+
+def solve_traced(instance: Instance, options: Options, path: Path, observer: Observer) -> Result:
+    check_output(path, TRACES, [instance.file, *instance.settings.files])
+    if not method_of(options.method).traces:
+        raise InputError(f"only {methods_with('traces')} can be traced, not {options.method}", str(path))
+    if instance.is_ruled:
+        cause = f"the paper's algorithm does not run on this instance, which has {', '.join(instance.extensions)}"
+        raise InputError(cause, str(path), "Trace one that has at most shifts, absences, skills and several depots.")
+    offers = Problem.of(instance).expected_visits.sum() * len(instance.technicians)
+    if offers > limits.TRACED_OFFERS:
+        cause = f"each round would have about {offers:,.0f} offers, which is over the limit of {limits.TRACED_OFFERS:,}"
+        raise InputError(cause, str(path), "Trace fewer customers or technicians, or a shorter horizon.")
+    result = solve_instance(instance, replace(options, tracer=(tracer := Tracer())), observer)
+    write_trace(path, result, options, tracer.events)
+    observer.saved(path)
+    return result
