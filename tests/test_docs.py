@@ -1,8 +1,10 @@
 """The commands, code, samples and links in the manual work."""
 
 import re
+import runpy
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -61,3 +63,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_worked_example_is_the_real_trace(cmr, checkout):
+    cmr(*shlex.split(blocks("docs/paper.md", "sh")[0])[1:])
+    trace = Path("steps.md").read_text("utf-8")
+    example = (ROOT / "docs/paper.md").read_text("utf-8").split("## A worked example")[1].split("\n## ")[0]
+    assert {line for line in example.splitlines() if line.startswith("|")} <= set(trace.splitlines())
+    assert set(re.findall(r"\d+\.\d+", example)) <= set(re.findall(r"\d+\.\d+", trace))
+    figure = runpy.run_path("examples/cycles.py")["draw"](read("instances/three-machines.txt"))
+    assert len(figure.axes[1].patches) == 6

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from numbers import Real
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.commitments import Key
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.machines.curves import EXACT
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import machine_row
 from cmr_cli.model.rows import Rows
@@ -186,13 +188,15 @@ def intervals(
     return Rows(found.document["customers"], found.notes)
 
 
-def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float]) -> Rows:
+def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float], *, wait: float | None = None) -> Rows:
     """Work out what it costs to service one machine at each of some ages.
 
     Args:
         instance: The instance.
         customer: The machine's id.
         ages: One or more times since its last service ended.
+        wait: The w of the paper's Equations 2 and 3. With it, ``rate`` is the fixed-wait curve C(δ) that ``dynamic``
+            uses, in place of the exact curve.
 
     Returns:
         A row for each ``age``. ``rate`` is the cost per unit of time of always servicing at that age, and ``excess``
@@ -200,7 +204,7 @@ def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float])
         failed, ``downtime`` is its expected time down, and ``service`` is the expected length of the visit.
 
     Raises:
-        InputError: There is no such machine, or an age is negative or not finite.
+        InputError: There is no such machine, or an age or the wait is negative or not finite.
 
     Example:
         >>> [row["failure"] for row in cost_curve(generate(3), "1", [0, 1000])]
@@ -216,7 +220,9 @@ def cost_curve(instance: Instance, customer: str, ages: float | Iterable[float])
         raise InputError(f"the machine {customer!r} has no failure law, so it has no cost curve")
     if not ((times >= 0) & (times < np.inf)).all():
         raise InputError("every age must be a finite number, 0 or more")
-    samples = sample(machine_row(machines[customer]), 0, times)
+    if wait is not None and not (isinstance(wait, Real) and 0 <= float(wait) < np.inf):
+        raise InputError(f"the wait must be a finite number, 0 or more, not {wait!r}")
+    samples = sample(machine_row(machines[customer]), 0, times, EXACT if wait is None else wait)
     names = ("rate", "excess", "failure", "downtime", "service")
     return Rows(
         {"age": float(age)} | {name: float(row[name]) for name in names}

@@ -16,7 +16,18 @@ from cmr_cli.solvers.methods import ROBUST_WORK, solve
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.solvers.own.host import Code
 
-DETAILS = ("status", "rounds", "stopped", "phase2_seconds", "mip_gap", "doublings", "fallback", "iterations", "own")
+DETAILS = (
+    "status",
+    "rounds",
+    "stopped",
+    "phase2_seconds",
+    "mip_gap",
+    "doublings",
+    "fallback",
+    "iterations",
+    "own",
+    "proved",
+)
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 

@@ -10,6 +10,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, number, percent
 
 _FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate": "rate"}
+_OF_THE_PAPER = _FIELDS | {"wait": "wait"}
 
 
 def interval_document(problem: Problem) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def interval_document(problem: Problem) -> dict[str, Any]:
                 "law": str(machine.law),
                 **{key: float(own[field]) for key, field in _FIELDS.items()},
                 **{key: float(value if np.isfinite(own["age"]) else np.nan) for key, value in visit.items()},
-                "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _FIELDS.items()},
+                "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _OF_THE_PAPER.items()},
                 "age": machine.age,
                 "max_interval": limit if machine.max_interval < np.inf else None,
             }
@@ -53,8 +54,8 @@ def interval_grid(document: dict[str, Any]) -> Grid:
             if row["interval"] < np.inf
             else ["never", "-", "-"]
         )
-        paper = number(row["fixed_wait"]["interval"], 3) if row["fixed_wait"] else "-"
-        rows.append([row["id"], *ages, number(row["rate"], 5), percent(row["failure"]), paper])
+        paper = [number(row["fixed_wait"][key], 3) if row["fixed_wait"] else "-" for key in ("interval", "wait")]
+        rows.append([row["id"], *ages, number(row["rate"], 5), percent(row["failure"]), *paper])
         if aged:
             rows[-1].append(number(row["age"], 1))
         if limits:
@@ -73,12 +74,14 @@ def interval_grid(document: dict[str, Any]) -> Grid:
             "cost rate",
             "failure",
             "fixed-wait",
+            "w",
             *(["age"] if aged else []),
             *(["limit", "adds"] if limits else []),
         ],
         rows,
         caption=f"The rates add up to the bound, {number(document['bound'])}. Between 'from' and 'until' the rate is "
-        "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve, where dynamic uses it."
+        "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve for the wait w, which is "
+        "that of a visit at 'interval'. dynamic takes w from its own plan, so it settles a little apart from this."
         + (limited if limits else ""),
     )
 

@@ -72,7 +72,9 @@ def test_start_improves_a_saved_plan_under_its_settings(cmr):
 
 
 def test_milp_writes_its_model(cmr):
-    assert "optimal" in cmr("solve", CASE_STUDY, "--customers", 3, "--write-model", "model.lp").out
+    assert "not for the objective" in " ".join(
+        cmr("solve", CASE_STUDY, "--customers", 3, "--write-model", "model.lp").out.split()
+    )
     assert "start_1v1" in Path("model.lp").read_text()
 
 

@@ -17,6 +17,7 @@ from cmr_cli.reports.experiment.cells import (
     without_blank_instance,
 )
 from cmr_cli.reports.grid import Grid, number, percent
+from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.sweeps import point_text
 
 _COUNTS = {
@@ -25,6 +26,7 @@ _COUNTS = {
     "no_plan": "'no plan' runs found no plan of their own, and count only in the seconds.",
     "failed": "'failed' runs are in no mean; runs.jsonl has their errors.",
 }
+PROVED = "milp optimises the times and routes of fixed visits, not the objective, so another method can beat it."
 _COMPARED = ("cost", "wait", "failure", "objective")
 _DIFFERENCES = {
     "cost": "cost C %",
@@ -118,6 +120,8 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     columns |= {name.replace("_", " "): [str(group.counts[name]) for group in groups] for name in counts}
     if "real" in columns:
         remarks.append("'real' is the objective under random failures.")
+    if any(method_of(method).proves for method in methods):
+        remarks.append(PROVED)
     remarks += [_COUNTS[name] for name in counts] or ["No run failed or reached a time limit."]
     title = "Means with 95% confidence intervals" + ("" if len(methods) > 1 else f", method {methods[0]}")
     return grid_of(title, columns, keys, [*remarks, warning])

@@ -47,9 +47,10 @@ def how_it_ran(result: Result) -> str:
     if method_of(result.method).proves:
         gap = details.get("mip_gap")
         proved = f", MIP gap {percent(gap, 3)}" if isinstance(gap, float) and math.isfinite(gap) else ""
-        parts.append(
-            ("optimal" if status == "optimal" else f"NOT proved optimal ({status.replace('_', ' ')})") + proved
-        )
+        verdict = f"its program is NOT proved optimal ({status.replace('_', ' ')})"
+        if status == "optimal":
+            verdict = "optimal only for its own fixed visits and windows, not for the objective"
+        parts.append(verdict + proved)
     if "rounds" in details and "stopped" not in details:
         parts.append(ENDINGS.get(status, "the visits were booked one by one"))
     elif isinstance(rounds := details.get("rounds"), int):

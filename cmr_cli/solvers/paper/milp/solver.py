@@ -30,7 +30,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return _fall_back(problem, options, clock, rounds.status)
     statuses = (solution.details["stopped"], rounds.status, solution.details["status"])
     status = next((s for s in ("interrupted", "time_limit") if s in statuses), solution.details["status"])
-    return replace(solution, details={**solution.details, "status": status, "programs": rounds.programs})
+    details = {"status": status, "programs": rounds.programs}
+    if status == "optimal":
+        details["proved"] = "best for the program's own fixed visits and windows, not for the objective"
+    return replace(solution, details=solution.details | details)
 
 
 def write_model(result: Result, curve: str, path: Path) -> None:
