@@ -64,7 +64,9 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
     (directory,) = Path("runs").iterdir()
     kept = {"runs.jsonl", "config.yaml", "provenance.json", ".lock"}
     built = {path.name: path.read_bytes() for path in directory.iterdir() if path.name not in kept}
-    figures = {f"{name}.{kind}" for name in ("runtime", "gap") for kind in ("png", "pdf")}
+    figures = {
+        f"{name}.{kind}" for name in ("runtime", "gap", "measures", "profiles", "progress") for kind in ("png", "pdf")
+    }
     assert set(built) == {
         "summary.csv",
         "summary.md",

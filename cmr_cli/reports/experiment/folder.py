@@ -11,8 +11,10 @@ from cmr_cli.experiment.records import Key, Record, key_of
 from cmr_cli.experiment.statistics import Group, group_records
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
-from cmr_cli.reports.experiment.figures import write_figures
+from cmr_cli.reports.experiment.file_figures import write_file_figures
+from cmr_cli.reports.experiment.method_figures import write_method_figures
 from cmr_cli.reports.experiment.significance import Significance
+from cmr_cli.reports.experiment.size_figures import write_size_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.reports.latex import as_latex
@@ -51,8 +53,8 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
             write_csv(folder / f"{name}.csv", rows)
     write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
     write_text(folder / "summary.tex", as_latex(grids))
-    write_figures(folder, groups)
-    write_sweep_figures(folder, groups)
+    for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
+        write_figures(folder, groups)
     return grids
 
 

@@ -1,24 +1,35 @@
-"""An experiment's figures, after the paper's Figures 2 and 3."""
+"""A study's figures against the number of customers, after the paper's Table II and its Figures 2 and 3."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from cmr_cli.reports.plotting import Figure
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.experiment.statistics import Group, growth_of
-from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
-from cmr_cli.settings.registry import METHODS
+from cmr_cli.reports.experiment.drawing import (
+    PAPERS_MEASURES,
+    colour_of,
+    is_logarithmic,
+    label_plainly,
+    look_of,
+    method_label,
+    panels,
+    style_of,
+    write_figure,
+)
+from cmr_cli.reports.figures import short
 from cmr_cli.settings.sweeps import point_text
 
 _MOST_LINES = 12  # A larger sweep is shown only by its own figures.
 
 
-def write_figures(folder: Path, groups: Sequence[Group]) -> None:
-    """Draw those of the runtime, gap and growth figures that the runs can show, as PNG and PDF."""
+def write_size_figures(folder: Path, groups: Sequence[Group]) -> None:
+    """Draw those figures that the runs on random instances can show."""
     sized = [group for group in groups if not group.case.instance and group.mean("seconds").value > 0]
     if len({group.case.size for group in sized}) < 2 or len(_lines(sized)) > _MOST_LINES:
         return
@@ -29,28 +40,34 @@ def write_figures(folder: Path, groups: Sequence[Group]) -> None:
         drawings["real"] = _real
     if growth_of(sized, "seconds"):
         drawings["growth"] = _growth
-    with styled():
-        for name, draw in drawings.items():
-            figure = Figure(figsize=(6.4, 4), layout="constrained")
-            axes = figure.subplots()
-            draw(axes, sized)
-            axes.set_xlabel("customers")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-            axes.grid(color="#EEEEEE")
-            figure.legend(
-                loc="outside lower center", ncols=2 if sized[0].case.point else {"growth": 2, "real": 3}.get(name, 4)
-            )
-            for suffix in (".png", ".pdf"):
-                save(figure, folder / (name + suffix))
+    for name, draw in drawings.items():
+        write_figure(folder / name, partial(_single, draw, sized))
+    write_figure(folder / "measures", partial(_measures, sized))
 
 
-def style_of(method: str, groups: Sequence[Group]) -> int:
-    """Each of cmr's methods has the same colour in every figure."""
-    return list(dict.fromkeys((*METHODS, *(group.method for group in groups)))).index(method)
+def _single(draw: Callable[[Axes, Sequence[Group]], None], groups: Sequence[Group]) -> Figure:
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    draw(axes := figure.subplots(), groups)
+    _size_axis(axes, groups)
+    return figure
 
 
-def method_label(method: str) -> str:
-    return short(method, 30).replace("_", "\u200b_", method.startswith("_"))  # A legend hides names that begin with _.
+def _measures(groups: Sequence[Group]) -> Figure:
+    figure, row = panels(len(PAPERS_MEASURES), "The paper's measures, with 95% confidence intervals")
+    for axes, (measure, (label, scale)) in zip(row, PAPERS_MEASURES.items(), strict=True):
+        _by_method(axes, groups, measure, scale)
+        _size_axis(axes, groups)
+        axes.set(ylabel=label, ylim=(max(axes.get_ylim()[0], 0), None))
+    return figure
+
+
+def _size_axis(axes: Axes, groups: Sequence[Group]) -> None:
+    axes.set_xlabel("customers")
+    if is_logarithmic(group.case.size for group in groups):
+        axes.set_xscale("log")
+        label_plainly(axes.xaxis)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def _lines(groups: Sequence[Group]) -> list[tuple[int, str, list[Group]]]:
@@ -72,15 +89,7 @@ def _series(
     means, margins = np.array([group.mean(measure) for group in groups]).T * scale
     below = np.minimum(margins, 0.999_999 * means) if axes.get_yscale() == "log" else margins
     axes.errorbar(
-        [group.case.size for group in groups],
-        means,
-        (below, margins),
-        color=SERIES[style % len(SERIES)],
-        marker=MARKERS[style % len(MARKERS)],
-        markersize=4,
-        linestyle=line,
-        linewidth=1,
-        label=label,
+        [group.case.size for group in groups], means, (below, margins), linestyle=line, label=label, **look_of(style)
     )
 
 
@@ -103,9 +112,7 @@ def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
     means, margins = np.nan_to_num([group.mean("seconds") for group in groups]).T
     low, high = max((means - margins).min(), means.min() / 10) / 1.3, (means + margins).max()
     axes.set_ylim(low, high * (high / low) ** 0.08)  # An interval that reaches 0 runs off the axis.
-    plain = FuncFormatter(lambda value, _: f"{value:g}")
-    axes.yaxis.set_major_formatter(plain)
-    axes.yaxis.set_minor_formatter(plain if high < 12 * low else NullFormatter())
+    label_plainly(axes.yaxis)
     axes.set(title="Mean runtime, with 95% confidence intervals", ylabel="seconds (log scale)")
 
 
@@ -131,7 +138,7 @@ def _growth(axes: Axes, groups: Sequence[Group]) -> None:
             sizes = np.linspace(fit.first, own[-1].case.size)
             named = f"{label}: exponent {fit.exponent.value:.2f} ± {fit.exponent.margin:.2f}"
             axes.plot(
-                sizes, 1000 * fit.factor * sizes**fit.exponent.value, color=SERIES[style], linewidth=1, label=named
+                sizes, 1000 * fit.factor * sizes**fit.exponent.value, color=colour_of(style), linewidth=1, label=named
             )
     axes.set_ylim(bottom=0)
     axes.set(title="Mean runtime of the dynamic algorithm", ylabel="milliseconds")

@@ -1,0 +1,43 @@
+"""Performance profiles (Dolan and Moré, 2002, doi:10.1007/s101070100263), and mean curves of progress."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cmr_cli.experiment.records import Key, Record
+from cmr_cli.experiment.significance import means_by_method
+from cmr_cli.experiment.statistics import Group
+
+
+def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.ndarray]:
+    """Each method's value over the best method's, in order, on the instances that all of them tried.
+
+    It is infinite where the method made no plan.
+    """
+    means, solved = means_by_method(groups, measure), means_by_method(groups, "objective")
+    tried = [{unit for group in groups if group.method == method for unit in group.instances} for method in means]
+    units = sorted(set.intersection(*tried)) if tried else []
+    table = np.full((len(means), len(units)), np.inf)
+    for row, (method, own) in enumerate(means.items()):
+        for column, unit in enumerate(units):
+            if unit in solved.get(method, ()):
+                table[row, column] = own.get(unit, np.nan)
+    best = table.min(axis=0, initial=np.inf)
+    known = np.isfinite(best) & (best > 0)
+    return dict(zip(means, np.sort(table[:, known] / best[known]), strict=True))
+
+
+def mean_progress(groups: Sequence[Group]) -> tuple[np.ndarray, np.ndarray]:
+    """The times from which every run has a plan, and the mean gap of the instances' best plans at each."""
+    runs: dict[Key, list[Record]] = {}
+    for group in groups:
+        for record in group.finished:
+            if "best_by_seconds" in record and record["bound"] > 0:
+                runs.setdefault(group.unit(record), []).append(record)
+    curves = [[np.array(each["best_by_seconds"]) / (1, each["bound"]) for each in own] for own in runs.values()]
+    if not curves:
+        return np.zeros(0), np.zeros(0)
+    first, last = (max(curve[end, 0] for own in curves for curve in own) for end in (0, -1))
+    times = np.geomspace(first, last, 200).clip(first, last)
+    gaps = [np.mean([curve[np.searchsorted(curve[:, 0], times, "right") - 1, 1] for curve in own], 0) for own in curves]
+    return times, np.mean(gaps, axis=0) - 1
