@@ -131,7 +131,10 @@ def test_dask_workers_need_none_of_our_files_and_must_run_our_version(cmr, monke
 def test_the_latex_tables_compile_and_fit_the_page(tmp_path):
     odd = Grid("β-Łódź_泵 " + "W" * 90, ["name", "x"], [["Ωé ą 泵 \\x{ ~" + "W" * 70, "1"], ["[a]*", "2"]])
     folder = shutil.copytree(ROOT / "results" / "figure2", tmp_path / "study")
-    tables = [as_latex([odd, *report_folder(folder).grids]), *map(Path.read_text, ROOT.glob("results/*/summary.tex"))]
+    tables = [
+        as_latex([odd, *report_folder(folder).grids]),
+        *map(Path.read_text, [folder / "table.tex", *ROOT.glob("results/*/*.tex")]),
+    ]
     body = "\\clearpage\n".join(tables)
     (tmp_path / "a.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"

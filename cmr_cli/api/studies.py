@@ -123,6 +123,7 @@ def benchmark(
     out: PathLike | None = None,
     scheduler: str | None = None,
     options: Mapping[str, object] | None = None,
+    save_plans: bool = unset(False),
 ) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
@@ -138,6 +139,7 @@ def benchmark(
         out: A folder for the records, tables and figures. The same call resumes it. Without one, no file is kept.
         scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
         options: The parameters of your own methods, such as ``{"sigma": 0.3}``. Sweep one as ``options.sigma``.
+        save_plans: Whether to keep each run's plan in ``out``. Its row's ``plan`` is the file's path within that.
         Other keywords: The other flags of ``cmr benchmark``.
 
     Returns:
@@ -162,6 +164,8 @@ def benchmark(
     settings, heard = settings.under(settings_in({"methods": names})), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
+        if settings.save_plans and out == Path(scratch):
+            raise InputError("there is no folder to keep the plans in", "save_plans", "Give out too.")
         done = run_benchmark(settings.changed(out=out), scheduler, heard)
     return Rows(done.records, [*heard.texts, *done.warnings])
 

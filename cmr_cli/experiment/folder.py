@@ -44,6 +44,7 @@ _OPEN = (
     "time_unit",
     "format",
     "simulate",
+    "save_plans",
     "sweep",
 )
 # The names of released folders hash these settings in this order. Any others follow by name.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
+from cmr_cli.experiment.plans import write_attached
 from cmr_cli.experiment.pool import run_locally
 from cmr_cli.experiment.records import Record, key_of
 from cmr_cli.experiment.tasks import Task, is_done
@@ -63,6 +64,7 @@ def run_experiment(
         # This drops a torn last line, which the next record would otherwise extend.
         journal.write_records(out, records.values())
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
+            write_attached(out, record)
             journal.append_record(out, record)
             records[key_of(record)] = record
             progress(done, len(tasks))

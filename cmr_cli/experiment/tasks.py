@@ -1,15 +1,17 @@
 """One run of an experiment, and how it becomes a record."""
 
 import hashlib
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 
 from cmr_cli.errors import InputError
+from cmr_cli.experiment.plans import attach_plan
 from cmr_cli.experiment.records import Key, Record
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.inputs.generation import drawn_for_run, draws_anew
 from cmr_cli.inputs.loading import generate_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
+from cmr_cli.model.plans.result import Summary
 from cmr_cli.settings.sweeps import values_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import ROBUST_WORK, solve
@@ -28,6 +30,7 @@ DETAILS = (
     "own",
     "proved",
 )
+_SCORES = [each.name for each in fields(Summary)]
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 
@@ -49,10 +52,10 @@ class Task:
 
 
 def is_done(task: Task, record: Record | None) -> bool:
-    """Records hold no plans, so a run that was not simulated is repeated if that is now asked for."""
+    """A run that was not simulated, or whose plan was not kept, is repeated if that is now asked for."""
     if record is None or record["status"] == "failed" or record.get("code") != task.fingerprint:
         return False
-    return "real" in record or not task.settings.simulate
+    return ("real" in record or not task.settings.simulate) and ("plan" in record or not task.settings.save_plans)
 
 
 def without_files(task: Task) -> Task:
@@ -64,34 +67,36 @@ def without_files(task: Task) -> Task:
 
 def perform(task: Task) -> Record:
     """Solve one instance. Whatever goes wrong is recorded, so that the other runs go on."""
-    key, watch = task.key, Watch()
-    listed = bool(key.instance) and key.size <= MOST_LISTED and not task.is_drawn_anew
     try:
-        instance = task.instance or generate_instance(task.settings, key.size, key.run)
-        if task.is_drawn_anew:
-            instance = drawn_for_run(instance, key.run)
-        options = Options.of(task.settings, key.method)
-        options = replace(options, seed=options.seed + key.run, jobs=1, code=task.code)
-        result = solve(instance, options, watch, not listed, ROBUST_WORK if task.settings.simulate else 0)
+        return _heading(task) | _outcome(task)
     except Exception as error:
         return failure(task, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
-    record: Record = (
-        _heading(task)
-        | {name: value for name, value in asdict(result.summary).items() if value is not None}
-        | {"cpu_seconds": result.cpu_seconds}
-        | {name: result.details[name] for name in DETAILS if name in result.details}
-    )
-    if result.summary.real is not None:
-        record["real_gap"] = gap(result.summary.real, result.summary.bound)
+
+
+def _outcome(task: Task) -> Record:
+    key, settings, watch = task.key, task.settings, Watch()
+    instance = task.instance or generate_instance(settings, key.size, key.run)
+    if task.is_drawn_anew:
+        instance = drawn_for_run(instance, key.run)
+    options = Options.of(settings, key.method)
+    options = replace(options, seed=options.seed + key.run, jobs=1, code=task.code)
+    is_brief = not (key.instance or settings.save_plans)
+    result = solve(instance, options, watch, is_brief, ROBUST_WORK if settings.simulate else 0)
+    summary = result.summary
+    record = {name: value for name in _SCORES if (value := getattr(summary, name)) is not None}
+    record["cpu_seconds"] = result.cpu_seconds
+    record |= {name: result.details[name] for name in DETAILS if name in result.details}
+    if summary.real is not None:
+        record["real_gap"] = gap(summary.real, summary.bound)
     if watch.curve.points:
         reached = record["real" if watch.curve.is_real else "objective"]
-        record["best_by_seconds"] = watch.curve.ended(
-            record["seconds"], reached, 0.0 if task.code else record["carried"]
-        )
+        record["best_by_seconds"] = watch.curve.ended(summary.seconds, reached, 0.0 if task.code else summary.carried)
     if key.instance:
         record["inputs"] = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
-    if listed:
+    if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew:
         record["customers"] = [asdict(customer) for customer in result.customers]
+    if settings.save_plans:
+        attach_plan(record, key, result, settings)
     return record
 
 

@@ -15,7 +15,7 @@ _ACCENTS = dict(
 )
 
 # These sizes are in points, for \scriptsize on the 345 by 550 points of the article class.
-_TEXT_WIDTH, _GAP, _LINES = 340, 6, 56
+TEXT_WIDTH, _GAP, _LINES = 340, 6, 56
 _LONGEST_KEY = 30  # A longer name is broken over several lines.
 _FLOATS = 10  # LaTeX can hold back only so many tables that wait for a page.
 
@@ -30,10 +30,10 @@ def _tables(grid: Grid) -> list[str]:
     """Columns that do not fit the width go on below, and rows that do not fit the page go into further tables."""
     header, *rows = ([_lines(cell) for cell in row] for row in (grid.header, *grid.rows))
     for column, cell in enumerate(header):  # A header of several words takes two lines if its column is narrower.
-        if len(cell) == 1 and " " in cell[0] and all(_width(row[column][0]) < _width(cell[0]) for row in rows):
+        if len(cell) == 1 and " " in cell[0] and all(width_of(row[column][0]) < width_of(cell[0]) for row in rows):
             header[column] = cell[0].rsplit(" ", 1)
-    widths = [max(_width(line) for cell in column for line in cell) for column in zip(header, *rows, strict=True)]
-    layouts = [column_blocks(grid, widths, _GAP, room) for room in range(100, _TEXT_WIDTH - _GAP + 1, 2)]
+    widths = [max(width_of(line) for cell in column for line in cell) for column in zip(header, *rows, strict=True)]
+    layouts = [column_blocks(grid, widths, _GAP, room) for room in range(100, TEXT_WIDTH - _GAP + 1, 2)]
     blocks = min(layouts, key=len)  # The narrowest room that gives the fewest blocks also evens them out.
     tallest = max((len(cell) for row in rows for cell in row), default=1)
     together = len(blocks) * (len(rows) + 5) * tallest <= _LINES
@@ -46,7 +46,7 @@ def _tables(grid: Grid) -> list[str]:
     captions = [f"{grid.title}. {grid.caption}".strip(), *[f"{grid.title}, continued."] * len(parts)]
     return [
         "\\begin{table}[htbp]\n\\centering\\sloppy\\scriptsize\\setlength{\\tabcolsep}{3pt}\\setlength{\\belowcaptionskip}{6pt}\n"
-        + f"\\caption{{{' '.join(_escaped(line) for word in caption.split() for line in _lines(word))}}}\n"
+        + f"\\caption{{{' '.join(escaped(line) for word in caption.split() for line in _lines(word))}}}\n"
         + "\\par\\medskip\n".join(tabulars)
         + "\\end{table}\n"
         for tabulars, caption in zip([[part[0] for part in parts]] if together else parts, captions, strict=False)
@@ -55,7 +55,7 @@ def _tables(grid: Grid) -> list[str]:
 
 def _tabular(grid: Grid, header: list[list[str]], rows: Sequence[list[list[str]]], block: list[int]) -> str:
     def line(row: list[list[str]]) -> str:
-        cells = [r"\\".join(map(_escaped, row[column])) for column in block]
+        cells = [r"\\".join(map(escaped, row[column])) for column in block]
         return " & ".join(rf"\shortstack[l]{{{cell}}}" if r"\\" in cell else cell for cell in cells) + r" \\"
 
     sides = "".join("l" if grid.is_text(column) else "r" for column in block)
@@ -66,17 +66,17 @@ def _tabular(grid: Grid, header: list[list[str]], rows: Sequence[list[list[str]]
 def _lines(text: str) -> list[str]:
     lines = [""]
     for character in unicodedata.normalize("NFC", text):
-        if _width(lines[-1] + character) > 4.5 * _LONGEST_KEY:
+        if width_of(lines[-1] + character) > 4.5 * _LONGEST_KEY:
             lines.append("")
         lines[-1] += character
     return lines
 
 
-def _width(text: str) -> float:
+def width_of(text: str) -> float:
     """Estimate a text's width in points, erring on the high side."""
 
     def one(character: str) -> float:
-        if _escaped(character).startswith("{[}U+"):
+        if escaped(character).startswith("{[}U+"):
             return 36
         if character in " .,'ijl-":
             return 2.8
@@ -91,7 +91,7 @@ def _width(text: str) -> float:
     return sum(map(one, text))
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 

@@ -279,6 +279,7 @@ class StudySettings:
         STUDY,
     )
     simulate: bool = setting(False, Switch(), "", "Also find each plan's real objective, under random failures.", STUDY)
+    save_plans: bool = setting(False, Switch(), "", "Keep each run's plan, in plans/ in the folder.", STUDY)
     sweep: Mapping[str, Sequence[object]] | None = setting(None, Sweep())
     out: Path | None = setting(None, File(input=False), "DIR", "The folder to write. [default: under runs/]", OUTPUT)
 

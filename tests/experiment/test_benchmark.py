@@ -72,6 +72,7 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
         "summary.md",
         "summary.tex",
         "comparison.csv",
+        "table.tex",
         "tests.csv",
         "ranks.csv",
         *figures,

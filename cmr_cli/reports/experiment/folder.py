@@ -13,6 +13,7 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.file_figures import write_file_figures
 from cmr_cli.reports.experiment.method_figures import write_method_figures
+from cmr_cli.reports.experiment.paper_table import paper_table
 from cmr_cli.reports.experiment.significance import Significance
 from cmr_cli.reports.experiment.size_figures import write_size_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
@@ -53,6 +54,9 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
             write_csv(folder / f"{name}.csv", rows)
     write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
     write_text(folder / "summary.tex", as_latex(grids))
+    write_text(
+        folder / "table.tex", paper_table(config.name if config else "benchmark", groups, comparisons, unfinished)
+    )
     for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
         write_figures(folder, groups)
     return grids

@@ -1,0 +1,21 @@
+"""The table in the layout of the paper's Table II."""
+
+from cmr_cli.experiment.comparisons import compare
+from cmr_cli.experiment.statistics import group_records
+from cmr_cli.reports.experiment.paper_table import paper_table
+
+
+def test_its_cells_and_its_difference_by_hand():
+    records = [
+        {"instance": "a&b", "size": 2, "run": 0, "method": method, "status": "ok", "visits": 5, "seconds": 0.5}
+        | {"cost": cost, "wait": 8, "failure": failure}
+        for method, cost, failure in (("dynamic", 9.9, 0.09), ("my.first_try:plan", 10, 0.08))
+    ]
+    groups = group_records(records, ())
+    text = paper_table("my study", groups, compare(groups), "")
+    assert r"\label{tab:my-study}" in text and r"\multicolumn{2}{c}{$\sum_i \bar{C}_i$}" in text
+    assert r"fir. is my.first\_try:plan" in text and r"a\&b & 9.900 & 10.000 & 8.000 & 8.000 & 9.00 & 8.00" in text
+    assert (
+        r"Difference & \multicolumn{2}{c}{$-$1.000\%} & \multicolumn{2}{c}{0.000\%} & \multicolumn{2}{c}{1.000}" in text
+    )
+    assert "7.00 & 7.00 & 0.500 & 0.500" in text
