@@ -1,15 +1,17 @@
 """Run tasks in local processes.
 
-Each worker holds one task at a time, so a worker that dies costs that run alone, and names it. The
-standard pools either hang or drop every pending task.
+A worker's tasks are known, so one that dies costs only the run that it was on, and names it. The standard pools either
+hang or drop every pending task.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import types
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -18,6 +20,8 @@ from multiprocessing.process import BaseProcess
 from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.tasks import Task, failure, perform
 
+_QUICK, _BATCH = 0.02, 32  # Runs of less than so many seconds are given out so many at a time.
+
 
 def run_locally(
     tasks: Sequence[Task], jobs: int, work: Callable[[Task], Record] = perform
@@ -25,31 +29,50 @@ def run_locally(
     """Yield records as they finish. Closing the generator kills the workers."""
     waiting = list(reversed(tasks))
     workers: dict[Connection, BaseProcess] = {}
-    busy: dict[Connection, Task] = {}
+    held: dict[Connection, deque[Task]] = {}
+    quick: set[tuple[str, int]] = set()  # The methods and sizes whose runs have taken a moment.
 
-    def assign(pipe: Connection) -> None:
-        busy[pipe] = waiting.pop()
+    def take_quick() -> list[Task]:
+        """Tasks to queue behind a worker's own, so that it need not wait. A large one might block the pipe."""
+        taken: list[Task] = []
+        while waiting and len(taken) < _BATCH and waiting[-1].is_small and _kind(waiting[-1]) in quick:
+            taken.append(waiting.pop())
+        return taken
+
+    def assign(pipe: Connection, batch: list[Task]) -> None:
+        held.setdefault(pipe, deque()).extend(batch)
         with suppress(OSError):  # If the worker is dead, reading from it will show that.
-            pipe.send(busy[pipe])
+            pipe.send(batch)
 
     try:
-        while waiting or busy:
-            while waiting and len(busy) < jobs:
-                assign(_start(workers, work))
-            ready = wait(list(busy))
-            for pipe in [each for each in busy if each in ready]:
-                task = busy.pop(pipe)
+        while waiting or held:
+            while waiting and len(held) < jobs:
+                assign(_start(workers, work), [waiting.pop()])
+            ready = wait(list(held))
+            for pipe in [each for each in held if each in ready]:
+                task = held[pipe].popleft()
                 try:
                     record = pipe.recv()
                 except (EOFError, OSError):
                     record = failure(task, f"its worker died (exit code {_end(pipe, workers.pop(pipe))})")
+                    waiting += reversed(held.pop(pipe))
                 else:
-                    if waiting:
-                        assign(pipe)
+                    if record.get("seconds", _QUICK) < _QUICK:
+                        quick.add(_kind(task))
+                    if len(held[pipe]) < 2 and (batch := take_quick()):
+                        assign(pipe, batch)
+                    elif waiting and not held[pipe]:
+                        assign(pipe, [waiting.pop()])
+                    if not held[pipe]:
+                        del held[pipe]
                 yield record
     finally:
         for pipe, process in workers.items():
             _end(pipe, process)
+
+
+def _kind(task: Task) -> tuple[str, int]:
+    return task.key.method, task.key.size
 
 
 def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record]) -> Connection:
@@ -80,10 +103,12 @@ def _end(pipe: Connection, process: BaseProcess) -> int | None:
 
 
 def _serve(pipe: Connection, work: Callable[[Task], Record]) -> None:
+    gc.set_threshold(100_000)  # Numba has many objects, which each full collection would go through.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     try:
         while True:
-            pipe.send(work(pipe.recv()))
+            for task in pipe.recv():
+                pipe.send(work(task))
     except (EOFError, OSError):
         return
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class Group:
     method: str
     records: list[Record]
     twins: Mapping[Key, Key]  # Each instance of the study that repeats another, with that one.
+    _means: dict[str, dict[Key, float]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def finished(self) -> list[Record]:
@@ -84,7 +85,9 @@ class Group:
         return found
 
     def means(self, measure: str) -> dict[Key, float]:
-        return {unit: sum(values) / len(values) for unit, values in self.values(measure).items()}
+        if measure not in self._means:
+            self._means[measure] = {unit: sum(each) / len(each) for unit, each in self.values(measure).items()}
+        return self._means[measure]
 
     def mean(self, measure: str) -> Mean:
         """Average a measure over the instances. If the group has only one, the interval is over its seeds."""

@@ -42,6 +42,11 @@ class Task:
     code: Code | None = None  # Where a method of the user's own is found.
 
     @property
+    def is_small(self) -> bool:
+        """Whether it is only some settings, without an instance or a method's source."""
+        return self.instance is None and self.code is None and not self.settings.files
+
+    @property
     def is_drawn_anew(self) -> bool:
         return self.instance is not None and draws_anew(self.settings, self.instance)
 

@@ -3,9 +3,12 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 
 def to_json(value: object, indent: int | None = None) -> str:
+    with suppress(ValueError, TypeError):  # Most values can be written as they are, which is much quicker.
+        return json.dumps(value, indent=indent, allow_nan=False)
     return json.dumps(_finite(value), indent=indent, allow_nan=False)
 
 

@@ -36,7 +36,7 @@ _DRAWN = (
 
 def generate(recipe: Recipe, seed: int, size: int, run: int = 0) -> Instance:
     limits.check_customers(size)
-    places, machines = np.random.default_rng([seed, size, run]).spawn(2)
+    places, machines = map(np.random.default_rng, np.random.SeedSequence([seed, size, run]).spawn(2))
     if recipe.base:
         coordinates, side = _sample_base(recipe.base, size, places)
     else:
@@ -58,9 +58,9 @@ def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generato
     spans += [recipe.weibull_scale, recipe.normal_mean, recipe.normal_mean_over_sd, (0, 1), (0, 1)]
     low, high = np.array(spans, float).T
     machines = []
-    for name, row in zip(ids, random.uniform(low, high, (len(ids), len(spans))).tolist(), strict=True):
-        c_pm, c_cm, c_w, t_pm, t_cm, delta_cost, scale, mean, ratio = map(_short, row[:-2])
-        kind, pick = row[-2:]
+    drawn = random.uniform(low, high, (len(ids), len(spans)))
+    for name, row, (kind, pick) in zip(ids, shortened(drawn[:, :-2]).tolist(), drawn[:, -2:].tolist(), strict=True):
+        c_pm, c_cm, c_w, t_pm, t_cm, delta_cost, scale, mean, ratio = row
         if kind < recipe.weibull_share:
             law = Law("weibull", (float(recipe.weibull_shapes[int(pick * len(recipe.weibull_shapes))]), scale))
         else:
@@ -95,6 +95,16 @@ def longer_side(coordinates: np.ndarray) -> float:
 
 def _short(value: float) -> float:
     return float(f"{value:.4g}")
+
+
+def shortened(values: np.ndarray) -> np.ndarray:
+    """The same for an array. Only a value that arithmetic might round in another way goes through its text."""
+    scales = 10 ** (3 - np.floor(np.log10(values.clip(1e-6, 9999)))).astype(int)
+    digits = values * scales
+    short = np.rint(digits) / scales
+    doubtful = (values < 1e-6) | (values > 9999) | (np.abs(digits % 1 - 0.5) < 1e-6)
+    short[doubtful] = list(map(_short, values[doubtful]))
+    return short
 
 
 def _draw_map(recipe: Recipe, size: int, random: np.random.Generator) -> np.ndarray:

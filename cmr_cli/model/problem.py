@@ -20,7 +20,7 @@ from cmr_cli.model.rules import lay_down_rules
 from cmr_cli.model.travel import Roads, roads_of
 
 _NAMES = list(MACHINE.fields or ())
-_GIVEN = _NAMES[: _NAMES.index("best_age")]  # The other fields of a machine are worked out from these.
+_NOT_GIVEN = (0,) * (len(_NAMES) - _NAMES.index("best_age"))  # These last fields are worked out from the others.
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,9 +195,7 @@ def _machine_table(machines: Sequence[Machine], sites: dict[str, int], needs: di
         )
         for machine in machines
     ]
-    table = np.zeros(len(rows), MACHINE)
-    table[_GIVEN] = np.array(rows, table[_GIVEN].dtype)
-    return table
+    return np.array([row + _NOT_GIVEN for row in rows], MACHINE)
 
 
 def _exact_windows(instance: Instance, machines: np.ndarray) -> np.ndarray:

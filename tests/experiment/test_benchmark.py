@@ -181,9 +181,9 @@ def die_on_run_one(task):
 
 def test_a_dead_worker_costs_one_run(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    planned = planning.plan_tasks(planning.with_defaults(Settings(sizes=(3,), runs=4)), {})
+    planned = planning.plan_tasks(planning.with_defaults(Settings(sizes=(3,), runs=12)), {})
     records = list(run_locally(planned, 1, die_on_run_one))
-    assert [record["status"] == "failed" for record in records] == [False, True, False, False]
+    assert [(each["run"], each["status"] == "failed") for each in records] == [(run, run == 1) for run in range(12)]
     assert "worker died" in records[1]["error"]
 
 

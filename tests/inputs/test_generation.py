@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import cmr_cli
 from cmr_cli import InputError, read, solve
 from cmr_cli.formats.instances.writing import format_instance
-from cmr_cli.inputs.generation import generate
+from cmr_cli.inputs.generation import generate, shortened
 from cmr_cli.settings.recipe import LAYOUTS, Recipe
 from tests.helpers import CASES, same_instance
 
@@ -38,3 +40,8 @@ def test_customers_can_be_sampled_from_a_base_file():
 def test_a_drawn_instance_keeps_its_start_date_and_unit():
     instance = cmr_cli.generate(5, start_date="2027-03-03", time_unit="hour")
     assert instance.time_unit == "hour" and str(instance.calendar.moment(30)) == "2027-03-04 06:00:00"
+
+
+@given(st.lists(st.floats(0, 1e15) | st.integers(0, 10**6).map(lambda number: number / 1000), min_size=1))
+def test_rounding_an_array_gives_what_rounding_its_text_gives(values):
+    assert shortened(np.array(values)).tolist() == [float(f"{value:.4g}") for value in values]

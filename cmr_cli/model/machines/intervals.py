@@ -171,7 +171,9 @@ def find_windows(
     Windows of the same widths for similar waits speed the work up if they are passed as ``near``. Where a fixed-wait
     curve has no interior minimum, the exact curve is used, and the window's ``wait`` shows that.
     """
-    windows = np.zeros(len(machines), WINDOW) if near is None else near.copy()
+    windows = np.zeros(len(machines), WINDOW)
+    if near is not None:
+        windows.view(float)[:] = near.view(float)  # Numpy copies a table field by field, which is slow.
     _fill_windows(machines, waits, np.array(machines["delta_cost"]) if widths is None else widths, windows)
     return windows
 
