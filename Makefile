@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 
 # Reruns every experiment into runs/, which takes a few hours on two cores.
 results: $(VENV)/.installed
-	for name in table3 figure3 figure2 methods-usual methods-tight real-usual real-tight fleet table2; do \
+	for name in table3 figure3 figure2 methods-usual methods-tight real-usual real-tight library fleet table2; do \
 		$(BIN)/cmr benchmark --config configs/$$name.yaml --out runs/$$name || exit; done
 
 $(VENV)/.installed: pyproject.toml

@@ -18,6 +18,7 @@ from cmr_cli.api.plans import simulate as simulate
 from cmr_cli.api.plans import solve as solve
 from cmr_cli.api.scoring import Scorer as Scorer
 from cmr_cli.api.studies import benchmark as benchmark
+from cmr_cli.api.studies import library as library
 from cmr_cli.api.studies import tradeoff as tradeoff
 from cmr_cli.errors import InputError as InputError
 from cmr_cli.model.instance import Instance as Instance

@@ -11,6 +11,7 @@ import numpy as np
 from cmr_cli.api.keywords import required, settings_in, unset
 from cmr_cli.api.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
+from cmr_cli.experiment.library import ALL, OBJECTIVES, entries, file_of, names_for, plan_of
 from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
@@ -124,6 +125,7 @@ def benchmark(
     scheduler: str | None = None,
     options: Mapping[str, object] | None = None,
     save_plans: bool = unset(False),
+    library: Sequence[str] | str | bool | None = None,
 ) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
@@ -140,6 +142,7 @@ def benchmark(
         scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
         options: The parameters of your own methods, such as ``{"sigma": 0.3}``. Sweep one as ``options.sigma``.
         save_plans: Whether to keep each run's plan in ``out``. Its row's ``plan`` is the file's path within that.
+        library: True to run on all of :func:`library`, or names or parts of names, such as ``"tight-50"``.
         Other keywords: The other flags of ``cmr benchmark``.
 
     Returns:
@@ -153,7 +156,7 @@ def benchmark(
         >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
-    settings = settings_in(locals(), "methods", "scheduler")
+    settings = settings_in(locals(), "methods", "scheduler", "library")
     from cmr_cli.tasks.benchmark import run_benchmark
 
     names = (
@@ -161,13 +164,45 @@ def benchmark(
         if methods is None
         else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
     )
-    settings, heard = settings.under(settings_in({"methods": names})), Collector()
+    settings, heard = (
+        settings.under(settings_in({"methods": names, "library": ALL if library is True else library or None})),
+        Collector(),
+    )
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
         if settings.save_plans and out == Path(scratch):
             raise InputError("there is no folder to keep the plans in", "save_plans", "Give out too.")
         done = run_benchmark(settings.changed(out=out), scheduler, heard)
-    return Rows(done.records, [*heard.texts, *done.warnings])
+    if done.news and out == Path(scratch):
+        return Rows(done.records, [*heard.texts, *done.warnings, "A plan beat a best known one. Give out to keep it."])
+    return Rows(done.records, [*heard.texts, *done.warnings, *done.news])
+
+
+def library(name: str = ALL) -> Rows:
+    """List the library's instances, with their best known plans. None of those is proved to be optimal.
+
+    Args:
+        name: A name, or parts of one, such as ``"tight-50"``.
+
+    Returns:
+        A row for each instance, with its ``name``, ``file``, ``customers``, ``technicians`` and ``bound``. ``planned``
+        is the best known objective, and ``planned_plan`` its plan's file. ``real`` and ``real_plan`` are the same for
+        the real objective, which is known to within ``real_margin``.
+
+    Raises:
+        InputError: No instance has such a name.
+
+    Example:
+        >>> row = library("random-tight-10")[0]
+        >>> round(load(row["planned_plan"], row["file"]).summary.objective - row["planned"], 6) == 0
+        True
+    """
+    return Rows(
+        entries()[each]._asdict()
+        | {"file": file_of(each)}
+        | {f"{kind}_plan": plan_of(each, kind) for kind in OBJECTIVES}
+        for each in names_for([str(name)])
+    )
 
 
 def _importable(method: Method) -> str:

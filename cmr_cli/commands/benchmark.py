@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cmr_cli.commands import console, flags
-from cmr_cli.commands.flags import option, with_settings
+from cmr_cli.commands.flags import option, switch, with_settings
 from cmr_cli.commands.report import show_report
 from cmr_cli.errors import InputError
 from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
@@ -23,6 +23,10 @@ def benchmark(
     instances: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="Instance files to run on.")
     ] = None,
+    library: Annotated[
+        bool,
+        switch("--library", "Run on cmr's library. Names in place of FILE pick some, as in: --library tight-50", STUDY),
+    ] = False,
     scheduler: Annotated[
         str | None, option("ADDRESS", "Run on this Dask scheduler, not on local processes.", STUDY)
     ] = None,
@@ -33,7 +37,10 @@ def benchmark(
     """
     from cmr_cli.tasks.benchmark import run_benchmark
 
-    settings = settings.changed(instances=tuple(dict.fromkeys(instances or ())) or None)
+    if library:
+        settings = settings.changed(library=tuple(",".join(map(str, instances)).split(",")) if instances else ("all",))
+    else:
+        settings = settings.changed(instances=tuple(dict.fromkeys(instances or ())) or None)
     try:
         reported = run_benchmark(settings, scheduler, console.Terminal())
     except KeyboardInterrupt:

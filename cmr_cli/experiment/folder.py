@@ -20,6 +20,7 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
 from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, is_own, method_of
+from cmr_cli.settings.sweeps import distinct
 from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.zones import wall_clock
@@ -37,6 +38,7 @@ _OPEN = (
     "name",
     "sizes",
     "instances",
+    "library",
     "runs",
     "fewer_runs",
     "methods",
@@ -53,7 +55,7 @@ _RELEASED_ORDER = (
     *("crew", "column", "ignore", "overtime_cost", "absences", "appointments", "corrective", "recipe", "rule"),
     *("curve", "buffer", "iterations"),
 )
-_ELSEWHERE = "Give another --out, or use the folder's settings."
+ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
 def resolved(settings: Settings) -> Settings:
@@ -66,7 +68,7 @@ def resolved(settings: Settings) -> Settings:
         curve=settings.curve,
         time_limit={method: seconds[method] for method in settings.methods if seconds[method] < math.inf} or None,
         iterations=settings.iterations if searching else None,
-        options=settings.options,
+        options=settings.options if any(map(is_own, settings.methods)) else None,
     )
 
 
@@ -85,6 +87,8 @@ def default_folder(settings: Settings) -> Path:
         identity.append(clock)
     if settings.sweep:
         identity.append(sorted(settings.sweep))
+    if settings.library:
+        identity.append("library")
     digest = hashlib.sha256(to_json(identity).encode()).hexdigest()[:8]
     name = re.sub(r"[^\w-]+", "-", settings.name)[:60]
     return Path("runs") / f"{name}-{digest}"
@@ -159,7 +163,7 @@ def extended(folder: Path, settings: Settings) -> Settings:
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key):
             cause = f"its runs have {key} {old.get(key, 'unset')}, but now it is {new.get(key, 'unset')}"
-            raise InputError(cause, str(folder), _ELSEWHERE)
+            raise InputError(cause, str(folder), ELSEWHERE)
     known = read_provenance(folder)["inputs"]
     for name, digest in _digests(settings).items():
         if known.get(name, digest) != digest:
@@ -171,7 +175,9 @@ def extended(folder: Path, settings: Settings) -> Settings:
     return stored.under(settings).changed(
         sizes=tuple(sorted({*stored.sizes, *settings.sizes})) or None,
         instances=tuple(files.values()) or None,
-        sweep={key: tuple(dict.fromkeys((*swept[key], *new))) for key, new in (settings.sweep or {}).items()} or None,
+        sweep={key: distinct((*swept[key], *new)) for key, new in (settings.sweep or {}).items()} or None,
+        library=tuple(dict.fromkeys((*stored.library, *settings.library))) or None,
+        options={**(stored.options or {}), **(settings.options or {})} or None,
         runs=max(stored.runs, settings.runs),
         methods=tuple(dict.fromkeys((*stored.methods, *settings.methods))),
         time_limit=_time_limits(stored) | _time_limits(settings) or None,
@@ -215,11 +221,12 @@ def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: S
     data["time_unit"] = settings.time_unit if settings.format != 1 else None
     data["start_date"] = wall_clock(settings.start_date, settings.time_zone) if settings.format != 1 else None
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
+    data["instances from"] = "the library" if settings.library else "elsewhere"
     data["recipe.base"] = [path.name for path in settings.recipe.base]
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
     data |= {f"iterations.{method}": count for method, count in _iterations(settings).items() if method in methods}
-    if all(any(map(is_own, each.methods)) for each in (stored, asked)):
-        data |= {f"options.{name}": value for name, value in (settings.options or {}).items()}
+    shared = (stored.options or {}).keys() & (asked.options or {}).keys()  # The runner checks the rest, by method.
+    data |= {f"options.{name}": value for name, value in (settings.options or {}).items() if name in shared}
     return data
 
 

@@ -3,34 +3,57 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
 from cmr_cli.inputs.completion import OfTheDraw
 from cmr_cli.inputs.generation import draws_anew
 from cmr_cli.inputs.loading import generate_instance, load_instance
 from cmr_cli.model.instance import Instance
+from cmr_cli.settings.kinds import key_of
+from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import Point, points_of
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.solvers.methods import check_supported
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.solvers.own.client import close_hosts, code_of
 
 
 def with_defaults(settings: Settings) -> Settings:
-    sizes = None if settings.instances else tuple(range(2, 11))
+    sizes = None if settings.instances or settings.library else tuple(range(2, 11))
     runs = 10 if settings.sizes or sizes else 1
     return Settings(seed=0, sizes=sizes, runs=runs, methods=(settings.method,)).under(settings)
+
+
+def files_of(settings: Settings) -> list[Path]:
+    return [*settings.instances, *map(library.file_of, settings.library)]
+
+
+def with_library_names(settings: Settings) -> Settings:
+    """Write out which of the library's instances are meant. Nothing may change them, or no gap would be true."""
+    if not settings.library:
+        return settings
+    if settings.sizes or settings.instances:
+        raise InputError("a study of the library cannot have sizes or other files too", fix="Make those a study apart.")
+    swept = [name.partition(".")[0] for name in settings.sweep or ()]
+    for name in INSTANCE_KEYS:
+        is_set = settings.recipe != Recipe() if name == "recipe" else settings.has(name)
+        if (is_set or name in swept) and name not in ("seed", "format"):
+            fix = "To try a changed instance, give its file in place of --library."
+            raise InputError(f"the library's instances are fixed, so {key_of(name)} cannot be set", fix=fix)
+    return settings.changed(library=library.names_for(settings.library))
 
 
 def load_files(settings: Settings) -> dict[tuple[str, Point], Instance]:
     """Read the experiment's instance files now, so that a bad one stops it before it begins."""
     instances: dict[tuple[str, Point], Instance] = {}
     _check_count(settings)
-    for (point, own), path in itertools.product(points_of(settings), settings.instances):
+    for (point, own), path in itertools.product(points_of(settings), files_of(settings)):
         if (path.stem, point) in instances:
             raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
         instances[path.stem, point] = load_instance(path, own)
@@ -53,7 +76,7 @@ def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
 
 def _check_count(settings: Settings) -> None:
     points = math.prod(map(len, (settings.sweep or {}).values()))
-    if (len(settings.sizes) + len(settings.instances)) * len(
+    if (len(settings.sizes) + len(files_of(settings))) * len(
         settings.methods
     ) * settings.runs * points > limits.BENCHMARK_RUNS:
         raise InputError(f"that is over {limits.BENCHMARK_RUNS:,} runs", fix="Ask for fewer sizes or runs.")

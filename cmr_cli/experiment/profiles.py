@@ -15,6 +15,8 @@ def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.nd
     It is infinite where the method made no plan.
     """
     means, solved = means_by_method(groups, measure), means_by_method(groups, "objective")
+    failing = [group.method for group in groups if group.method not in solved]
+    means |= {method: {} for method in failing if means}
     tried = [{unit for group in groups if group.method == method for unit in group.instances} for method in means]
     units = sorted(set.intersection(*tried)) if tried else []
     table = np.full((len(means), len(units)), np.inf)
@@ -27,17 +29,28 @@ def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.nd
     return dict(zip(means, np.sort(table[:, known] / best[known]), strict=True))
 
 
+def has_bounds(groups: Sequence[Group]) -> bool:
+    return all(record.get("bound") for group in groups for record in group.finished)
+
+
 def mean_progress(groups: Sequence[Group]) -> tuple[np.ndarray, np.ndarray]:
-    """The times from which every run has a plan, and the mean gap of the instances' best plans at each."""
+    """The times from which every run has a plan, and the mean gap of the instances' best plans at each.
+
+    Where the bound is 0, as for contracts alone, the objective stands in for the gap.
+    """
     runs: dict[Key, list[Record]] = {}
     for group in groups:
         for record in group.finished:
-            if "best_by_seconds" in record and record["bound"] > 0:
+            if "best_by_seconds" in record:
                 runs.setdefault(group.unit(record), []).append(record)
-    curves = [[np.array(each["best_by_seconds"]) / (1, each["bound"]) for each in own] for own in runs.values()]
+    is_gap = has_bounds(groups)
+    curves = [
+        [np.array(each["best_by_seconds"]) / (1, each["bound"] if is_gap else 1) for each in own]
+        for own in runs.values()
+    ]
     if not curves:
         return np.zeros(0), np.zeros(0)
     first, last = (max(curve[end, 0] for own in curves for curve in own) for end in (0, -1))
     times = np.geomspace(first, last, 200).clip(first, last)
     gaps = [np.mean([curve[np.searchsorted(curve[:, 0], times, "right") - 1, 1] for curve in own], 0) for own in curves]
-    return times, np.mean(gaps, axis=0) - 1
+    return times, np.mean(gaps, axis=0) - (1 if is_gap else 0)

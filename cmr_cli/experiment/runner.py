@@ -4,12 +4,13 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from cmr_cli.errors import InputError
 from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.plans import write_attached
 from cmr_cli.experiment.pool import run_locally
-from cmr_cli.experiment.records import Record, key_of
-from cmr_cli.experiment.tasks import Task, is_done
+from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.tasks import Task, is_done, repeating
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
@@ -29,7 +30,7 @@ def run_experiment(
     """
     notes: list[str] = []
     whole, records = folder.extended(out, settings), journal.read_records(out, notes)
-    pending = [task for task in tasks if not is_done(task, records.get(task.key))]
+    pending = [repeating(task, records.get(task.key)) for task in tasks if not is_done(task, records.get(task.key))]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
     codes = {task.key.method: task.fingerprint for task in tasks}
@@ -38,6 +39,7 @@ def run_experiment(
     ]
     for record in stale:
         del records[key_of(record)]
+    _check_options(tasks, records, out)
     for method in sorted({record["method"] for record in stale}):
         notes.append(f"The module of {method} has changed, so its earlier runs are set aside in {journal.REPLACED}.")
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
@@ -70,3 +72,12 @@ def run_experiment(
             progress(done, len(tasks))
     journal.write_records(out, records.values())
     return list(records.values())
+
+
+def _check_options(tasks: list[Task], records: dict[Key, Record], out: Path) -> None:
+    """All of a method's runs in one folder must have had the same options."""
+    asked = {(task.key.method, task.key.point): task for task in tasks if task.code}
+    for key, record in records.items():
+        if (task := asked.get((key.method, key.point))) and (had := record.get("options", {})) != task.parameters:
+            cause = f"the runs of {key.method} have the options {had}, but now they are {task.parameters}"
+            raise InputError(cause, str(out), folder.ELSEWHERE)

@@ -36,6 +36,7 @@ class Ranking(NamedTuple):
     ranks: dict[str, float]  # Each method's mean rank.
     firsts: dict[str, int]  # The instances on which none is better.
     p: float  # Of Friedman's test.
+    unranked: tuple[str, ...] = ()  # The methods that never have the measure, as when all their runs fail.
 
 
 def verdicts(comparisons: Sequence[Comparison], measure: str) -> list[Verdict]:
@@ -87,7 +88,8 @@ def rankings(groups: Sequence[Group], measure: str) -> list[Ranking]:
         means = means_by_method([group for group in groups if group.case.point == point], measure)
         if len(means) > 2 and (common := sorted(set.intersection(*map(set, means.values())))):
             table = np.array([[own[unit] for own in means.values()] for unit in common])
-            found.append(_ranking(point, measure, list(means), table))
+            unranked = tuple(dict.fromkeys(group.method for group in groups if group.method not in means))
+            found.append(_ranking(point, measure, list(means), table)._replace(unranked=unranked))
     return found
 
 

@@ -1,11 +1,14 @@
 """One run of an experiment, and how it becomes a record."""
 
 import hashlib
+import json
 from dataclasses import asdict, dataclass, fields, replace
 
 from cmr_cli.errors import InputError
+from cmr_cli.experiment import library
 from cmr_cli.experiment.plans import attach_plan
 from cmr_cli.experiment.records import Key, Record
+from cmr_cli.files.strict_json import to_json
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.inputs.generation import drawn_for_run, draws_anew
 from cmr_cli.inputs.loading import generate_instance
@@ -16,6 +19,7 @@ from cmr_cli.settings.sweeps import values_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import ROBUST_WORK, solve
 from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.own.calling import ANY
 from cmr_cli.solvers.own.host import Code
 
 DETAILS = (
@@ -42,6 +46,15 @@ class Task:
     code: Code | None = None  # Where a method of the user's own is found.
 
     @property
+    def parameters(self) -> dict[str, object]:
+        """The options that its method takes, as a record holds them."""
+        taken = self.code.keywords if self.code else ()
+        options = {
+            name: value for name, value in (self.settings.options or {}).items() if name in taken or ANY in taken
+        }
+        return dict(json.loads(to_json(options)))
+
+    @property
     def is_small(self) -> bool:
         """Whether it is only some settings, without an instance or a method's source."""
         return self.instance is None and self.code is None and not self.settings.files
@@ -61,6 +74,12 @@ def is_done(task: Task, record: Record | None) -> bool:
     if record is None or record["status"] == "failed" or record.get("code") != task.fingerprint:
         return False
     return ("real" in record or not task.settings.simulate) and ("plan" in record or not task.settings.save_plans)
+
+
+def repeating(task: Task, record: Record | None) -> Task:
+    """A run that is made again must not lose what its record had."""
+    had = {name: True for name, key in (("simulate", "real"), ("save_plans", "plan")) if key in (record or {})}
+    return replace(task, settings=task.settings.changed(**had)) if had else task
 
 
 def without_files(task: Task) -> Task:
@@ -98,9 +117,11 @@ def _outcome(task: Task) -> Record:
         record["best_by_seconds"] = watch.curve.ended(summary.seconds, reached, 0.0 if task.code else summary.carried)
     if key.instance:
         record["inputs"] = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
-    if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew:
+    if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew and not settings.library:
         record["customers"] = [asdict(customer) for customer in result.customers]
-    if settings.save_plans:
+    if settings.library:
+        record |= library.beside_the_best(library.entries()[key.instance], result)
+    if settings.save_plans or "beats" in record:
         attach_plan(record, key, result, settings)
     return record
 
@@ -120,4 +141,5 @@ def _heading(task: Task) -> Record:
         **({"draw": run} if task.is_drawn_anew else {}),
         **({"sweep": values_of(point)} if point else {}),
         **({"code": task.fingerprint} if task.code else {}),
+        **({"options": task.parameters} if task.parameters else {}),
     }

@@ -4,6 +4,7 @@ import numbers
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
+from datetime import date
 from pathlib import Path
 
 from cmr_cli import limits
@@ -68,5 +69,7 @@ def _node(value: object, where: str, is_named: bool = False) -> Node:
         return Node([_node(item, where, is_named) for item in value], where)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return Node(PythonNumber(value), where)
+    if is_named and not isinstance(value, str | bool | os.PathLike | date):
+        raise InputError(f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a list.")
     text = os.fspath(value) if isinstance(value, os.PathLike) else as_text(value)
     return Node(text, where, is_text=is_named and isinstance(value, str))

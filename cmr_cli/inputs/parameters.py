@@ -3,7 +3,7 @@
 import re
 
 from cmr_cli.errors import InputError, placed, quote
-from cmr_cli.files.yaml_nodes import Node
+from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import SOLVER_KEYS
 
@@ -30,10 +30,8 @@ def _assignment(node: Node) -> tuple[str, Node]:
     name, sign, text = (part.strip() for part in str(node.value).partition("="))
     if not isinstance(node.value, str) or not sign or not text:
         raise InputError("this must give a name and a value", fix="Write it as in sigma=0.3.")
-    if text[0] + text[-1] == "[]":
-        return name, Node(
-            [Node(each.strip(), node.where) for each in text[1:-1].split(",") if each.strip()], node.where
-        )
+    if text[0] in "[\"'":
+        return name, parse_document(text, node.where, numbered=False)
     return name, Node(text, node.where)
 
 
@@ -57,8 +55,9 @@ def parameter_in(node: Node) -> object:
     text = node.value
     if re.fullmatch(r"[-+]?\d{1,60}", text, re.ASCII):
         return int(text)
-    if re.fullmatch(r"[-+]?\d+,\d+", text):
-        raise InputError(f"{quote(text)} could be a number or a list", fix="Write 0.3 for one, or [0,3] for the other.")
+    if re.search(r",\s*(\w+\s*=|[-+.]?\d)", text):
+        fix = "Write a number as 0.3, a list as [0,3] and a text in quotes. Repeat --option for each name."
+        raise InputError(f"{quote(text)} could be one value or several", fix=fix)
     if text.casefold().lstrip("+-.") in ("inf", "nan") or (_DECIMAL.fullmatch(text) and abs(float(text)) > 1e300):
         raise InputError(f"{quote(text)} cannot be stored in a study's records", fix="Give a finite number.")
     return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.casefold(), str(text))

@@ -31,7 +31,7 @@ from cmr_cli.settings import kinds
 from cmr_cli.settings.kinds import Kind, declarations
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import METHODS, is_own
-from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, point_of, shown, swept_kind
+from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
 from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
@@ -118,8 +118,7 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             return tuple(values if isinstance(item, kinds.Number) else dict.fromkeys(values))
         case kinds.PerMethod(item, shared):
             if isinstance(node.value, str) and "=" in node.value:
-                parts = [part.partition("=") for part in node.value.split(",")]
-                node = Node({name.strip(): Node(text.strip(), node.where) for name, _, text in parts}, node.where)
+                node = _by_method(node.value, node.where)
             if shared and not isinstance(node.value, dict):
                 return _value(item, node, folder)
             own = {name: each for name, each in _children(node).items() if is_own(name)}
@@ -156,6 +155,16 @@ def mapping_of(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str,
         if child.value is not None:
             values[key] = value_of(known[key], child, f"{child.where}, {name}", folder)
     return values
+
+
+def _by_method(text: str, where: str) -> Node:
+    """Read ``milp=60,search=5``."""
+    values: dict[str, Node] = {}
+    for name, sign, value in (map(str.strip, part.partition("=")) for part in text.split(",")):
+        if not sign or name in values:
+            raise InputError("this must name each method once", fix="Write it as in search=50,mine:plan=7.")
+        values[name] = Node(value, where)
+    return Node(values, where)
 
 
 def _children(node: Node) -> dict[str, Node]:
@@ -196,7 +205,7 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
                 parameter_name(name.removeprefix(OF_A_METHOD))
             unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.
             values = [None if item.value is None and unset else _value(kind, item, folder) for item in _items(child)]
-            swept[name] = tuple(dict.fromkeys(values))
+            swept[name] = distinct(values)
             if len({point_of({name: shown(name, value)}) for value in swept[name]}) < len(swept[name]):
                 raise InputError(
                     "two of these files have the same name", fix="Rename one, since the tables show names."

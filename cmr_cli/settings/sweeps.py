@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,11 @@ def points_of(settings: Settings) -> Iterator[tuple[Point, Settings]]:
 
 def _within(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
     return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+
+
+def distinct(values: Iterable[Any]) -> tuple[Any, ...]:
+    """Drop the repeats. Python takes 0 for False, but a sweep does not."""
+    return tuple(value for _, value in dict.fromkeys((isinstance(value, bool), value) for value in values))
 
 
 def point_of(values: dict[str, Any]) -> Point:

@@ -267,6 +267,7 @@ class StudySettings:
         (), Notation("sizes"), "2..50", "The sizes of random instances; also 2..10,20,50. [default: 2..10]", STUDY
     )
     instances: tuple[Path, ...] = setting((), ListOf(File()))
+    library: tuple[str, ...] = setting((), ListOf(Text(), commas=True))  # Names in the library, or parts of them.
     runs: int = setting(
         0, Whole(1, limits.BENCHMARK_RUNS), "N", "The runs at each size. [default: 10, or 1 of a file]", STUDY
     )

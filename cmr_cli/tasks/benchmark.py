@@ -7,6 +7,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.experiment import folder, journal, planning
 from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
+from cmr_cli.reports.experiment.library import new_bests
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.registry import is_own
@@ -15,7 +16,7 @@ from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
 from cmr_cli.solvers.options import available_cores
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.tasks.observer import Observer
-from cmr_cli.tasks.reading import read_settings
+from cmr_cli.tasks.reading import check_named_methods, read_settings
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ class Reported:
     records: list[Record]
     grids: list[Grid]
     warnings: list[str]
+    news: list[str]  # Of the plans that beat a best known one.
 
 
 def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) -> Reported:
     """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all."""
-    settings = read_settings(flags, observer, keep_format=True)
+    settings = planning.with_library_names(read_settings(flags, observer, keep_format=True))
     for name in flags.given():
         if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
@@ -48,6 +50,7 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
     experiment = folder.resolved(planning.with_defaults(settings))
     if not any(map(is_own, experiment.methods)):
         check_parameters(flags.options or (), ())
+    check_named_methods(flags, experiment.methods)
     files = planning.load_files(experiment)
     observer.notes(planning.notes_on(experiment, files.values()))
     planned = planning.plan_tasks(experiment, files)
@@ -81,4 +84,5 @@ def _report(directory: Path) -> Reported:
 
     warnings: list[str] = []
     records = list(journal.read_records(directory, warnings).values())
-    return Reported(directory, records, write_report(directory, records, warnings), warnings)
+    grids = write_report(directory, records, warnings)
+    return Reported(directory, records, grids, warnings, new_bests(directory, records))

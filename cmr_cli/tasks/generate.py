@@ -41,6 +41,8 @@ def generate_file(
     if settings.sweep:
         fix = "Copy the config, and give each swept setting the one value that you want."
         raise InputError("this config has a sweep, so it describes several instances", str(settings.config), fix)
+    if settings.library:
+        raise InputError("this experiment ran on the library, whose instances are files already", str(settings.config))
     if settings.instances and not settings.sizes and not file:
         raise InputError(
             "this experiment ran on files, not on random instances", str(settings.config), "Name the FILE."

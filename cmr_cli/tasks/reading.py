@@ -1,11 +1,14 @@
 """Read what a command starts from, and pass the readers' notes on."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from cmr_cli.errors import InputError, suggest
 from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import SavedPlan, load_plan
 from cmr_cli.model.instance import Instance
+from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.table import Settings
 from cmr_cli.tasks.observer import Observer
 
@@ -28,3 +31,12 @@ def read_saved_plan(file: Path, plan: Path, given: Settings, observer: Observer,
     saved = load_plan(file, plan, given, keep_seed)
     observer.notes([*saved.notes, *saved.instance.notes])
     return saved
+
+
+def check_named_methods(flags: Settings, methods: Sequence[str]) -> None:
+    """A budget for a method that does not run is probably a misspelling."""
+    if isinstance(flags.iterations, Mapping) and (others := flags.iterations.keys() - set(methods)):
+        raise InputError(f"{min(others)} is not a method that runs here", "--iterations", suggest(min(others), methods))
+    timed = flags.time_limit if isinstance(flags.time_limit, Mapping) else {}
+    if others := set(filter(is_own, timed)) - set(methods):
+        raise InputError(f"{min(others)} is not a method that runs here", "--time-limit", suggest(min(others), methods))

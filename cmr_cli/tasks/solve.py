@@ -20,7 +20,7 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.tasks.observer import Observer
-from cmr_cli.tasks.reading import read_instance, read_saved_plan, read_settings
+from cmr_cli.tasks.reading import check_named_methods, read_instance, read_saved_plan, read_settings
 from cmr_cli.tasks.saving import Outputs
 
 _QUICK_WORK = 400_000  # Playing so many visits takes a few hundredths of a second.
@@ -61,6 +61,8 @@ def solve_file(
         options = Options.of(settings, method_for(settings, instance))
         check_budget(flags.changed(method=options.method))
     outputs.check_for(instance)
+    if instance.is_drawn and settings.instances and instance.settings.draw is None:
+        observer.notes(["A new study draws other machines for each run. cmr generate FILE --run N gives those."])
     if outputs.trace:
         from cmr_cli.tasks.tracing import solve_traced
 
@@ -87,6 +89,7 @@ def method_for(settings: Settings, instance: Instance) -> str:
 
 
 def check_budget(flags: Settings) -> None:
+    check_named_methods(flags, [flags.method])
     if flags.has("iterations") and not method_of(flags.method).counts_iterations:
         raise InputError(f"--iterations is for --method {methods_with('counts_iterations')}, not {flags.method}")
 

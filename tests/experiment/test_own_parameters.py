@@ -61,7 +61,8 @@ def test_a_folder_keeps_each_methods_iterations(cmr):
     [
         ("sigma", "Write it as in sigma=0.3"),
         ("seed=1", "Give it with --seed"),
-        ("sigma=0,3", "could be a number or a list"),
+        ("sigma=0,3", "one value or several"),
+        ("sigma=0.3,tau=2", "Repeat --option"),
         ("sigma=inf", "finite"),
         ("step-size=1", "cannot be a keyword"),
         ("sigma=1", "for a method of your own"),
@@ -74,3 +75,21 @@ def test_a_bad_option_is_refused(cmr, option, cause):
 def test_a_misspelt_option_is_refused():
     with pytest.raises(cmr_cli.InputError, match="Did you mean sigma"):
         cmr_cli.solve(cmr_cli.generate(2), lambda instance, sigma=1: [], options={"sigam": 2})
+
+
+@pytest.mark.slow
+def test_each_method_keeps_the_options_that_it_takes(cmr, write):
+    write(ECHO + "def other(instance, tau=None): return [], {'got': repr(tau)}", "echo.py")
+    cmr("benchmark", "--methods", "echo:plan", "--option", "sigma=[[1,2],['3']]", *SMALL)
+    assert cmr("benchmark", "--methods", "echo:other", "--option", "tau=2", *SMALL).status == 0
+    assert "but now they are {}" in cmr("benchmark", "--methods", "echo:plan", *SMALL).err
+    cmr("benchmark", "--methods", "search", "--iterations", 9, "--config", write("options: {tau: 9}", "a.yaml"), *SMALL)
+    assert cmr("benchmark", "--config", "out/config.yaml", "--runs", 2, "--jobs", 1, "--out", "out").status == 0
+    assert got() == ["2", "(((1, 2), ('3',)), None, None, None)", 9] * 2
+
+
+def test_a_budget_for_a_method_that_does_not_run_and_an_object_are_refused(cmr):
+    assert "Did you mean 'mine:plan'" in cmr("benchmark", "--methods", "mine:plan", "--iterations", "mine:plna=7").err
+    assert "each method once" in cmr("solve", CASE_STUDY, "--iterations", "search=5,200").err
+    with pytest.raises(cmr_cli.InputError, match="cannot be given here"):
+        cmr_cli.solve(cmr_cli.generate(2), lambda instance, f: [], options={"f": len})

@@ -15,8 +15,10 @@ def record(method, run, **more):
 def test_a_profile_counts_a_failure_as_never_and_leaves_out_what_was_not_tried():
     records = [record("a", run, objective=value) for run, value in enumerate([10, 30, 12, 99])]
     records += [record("b", 0, objective=15), record("b", 1, objective=20), record("b", 2, status="failed")]
+    records += [record("c", run, status="failed") for run in range(3)]
     ratios = performance_ratios(group_records(records, ()), "objective")
     assert (ratios["a"].tolist(), ratios["b"].tolist()) == ([1, 1, 1.5], [1, 1.5, np.inf])
+    assert ratios["c"].tolist() == [np.inf] * 3
 
 
 def test_the_mean_curve_begins_when_every_run_has_a_plan():

@@ -20,3 +20,9 @@ def test_each_kept_plan_has_the_score_of_its_record(cmr, write):
         file = routing if "instance" in record else Path("out", record["instance_file"])
         checked = cmr("check", file, Path("out", record["plan"]), "--json").json
         assert checked["feasible"] and checked["summary"]["objective"] == record["objective"]
+
+
+def test_a_run_that_is_made_again_for_its_plan_keeps_its_real_objective(cmr):
+    for flag in ("--simulate", "--save-plans"):
+        cmr("benchmark", "--sizes", 2, "--runs", 1, "--jobs", 1, "--out", "out", flag)
+    assert {"real", "plan"} <= json.loads(Path("out/runs.jsonl").read_text()).keys()

@@ -19,3 +19,17 @@ def test_its_cells_and_its_difference_by_hand():
         r"Difference & \multicolumn{2}{c}{$-$1.000\%} & \multicolumn{2}{c}{0.000\%} & \multicolumn{2}{c}{1.000}" in text
     )
     assert "7.00 & 7.00 & 0.500 & 0.500" in text
+
+
+def test_a_method_gains_nothing_by_failing_on_the_costly_instances():
+    records = [
+        {"size": 2, "run": run, "method": method, "status": status, "cost": cost, "visits": 5, "seconds": 1}
+        for method, run, status, cost in (
+            ("a", 0, "ok", 7),
+            ("a", 1, "ok", 99),
+            ("b", 0, "ok", 7),
+            ("b", 1, "failed", None),
+        )
+    ]
+    text = paper_table("x", groups := group_records(records, ()), compare(groups), "")
+    assert "2 & 7.000 & 7.000" in text and "only the runs in which all" in text and "1 of the runs failed" in text

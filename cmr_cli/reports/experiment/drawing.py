@@ -53,8 +53,13 @@ def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
 
 
 def style_of(method: str, groups: Sequence[Group]) -> int:
-    """Each of cmr's methods has the same colour in every figure."""
-    return list(dict.fromkeys((*METHODS, *(group.method for group in groups)))).index(method)
+    """Each of cmr's methods has the same look in every figure. Users' methods get those left, the failing ones last."""
+    if method in METHODS:
+        return list(METHODS).index(method)
+    present = list(dict.fromkeys(group.method for group in sorted(groups, key=lambda group: not group.finished)))
+    spare = [style for style, name in enumerate(METHODS) if name not in present]
+    own = [name for name in present if name not in METHODS]
+    return [*range(len(METHODS), len(SERIES)), *spare, *range(len(SERIES), len(SERIES) + len(own))][own.index(method)]
 
 
 def colour_of(style: int) -> str:

@@ -8,6 +8,7 @@ from cmr_cli.reports.plotting import Figure
 
 import numpy as np
 
+from cmr_cli.experiment.profiles import has_bounds
 from cmr_cli.experiment.statistics import Group
 from cmr_cli.reports.experiment.drawing import (
     PAPERS_MEASURES,
@@ -34,11 +35,15 @@ _OF_THE_LIBRARY = {
 
 
 def write_file_figures(folder: Path, groups: Sequence[Group]) -> None:
-    if not (files := [group for group in groups if group.case.instance and group.finished]):
+    if not (files := [group for group in groups if group.case.instance]):
         return
-    scores = _OF_THE_LIBRARY if any(group.values("best_gap") for group in files) else _SCORES
+    scores = _OF_THE_LIBRARY if any(group.means("best_gap") for group in files) else _SCORES
+    if not has_bounds(files):
+        scores = {"objective": ("objective", 1), "real": ("real objective", 1), "seconds": _SCORES["seconds"]}
     for name, measures in (("files", scores), ("files-measures", PAPERS_MEASURES)):
-        if known := {key: each for key, each in measures.items() if any(group.values(key) for group in files)}:
+        if known := {
+            key: each for key, each in measures.items() if any(any(group.means(key).values()) for group in files)
+        }:
             write_figure(folder / name, partial(_figure, files, known))
 
 

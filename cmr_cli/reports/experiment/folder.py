@@ -6,12 +6,13 @@ from pathlib import Path
 from cmr_cli.errors import InputError, counted, listing
 from cmr_cli.experiment import folder as folders
 from cmr_cli.experiment.comparisons import compare
-from cmr_cli.experiment.planning import keys_of
+from cmr_cli.experiment.planning import files_of, keys_of
 from cmr_cli.experiment.records import Key, Record, key_of
 from cmr_cli.experiment.statistics import Group, group_records
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.file_figures import write_file_figures
+from cmr_cli.reports.experiment.library import library_grids
 from cmr_cli.reports.experiment.method_figures import write_method_figures
 from cmr_cli.reports.experiment.paper_table import paper_table
 from cmr_cli.reports.experiment.significance import Significance
@@ -42,7 +43,7 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     unfinished = _unfinished(config, records) if config else ""
     notes += filter(None, [unfinished])
     tests = Significance(groups, comparisons)
-    grids = tables.grids(groups, comparisons, tests.grids(), unfinished)
+    grids = tables.grids(groups, comparisons, [*library_grids(groups), *tests.grids()], unfinished)
     write_csv(folder / "summary.csv", tables.summary_rows(groups))
     for name, rows in (
         ("comparison", tables.comparison_rows(comparisons)),
@@ -96,7 +97,7 @@ def _idle_sweeps(records: list[Record]) -> list[str]:
 
 def _unfinished(config: Settings, records: list[Record]) -> str:
     done = set(map(key_of, records))
-    sizes = {(path.stem, point): 0 for path in config.instances for point, _ in points_of(config)}
+    sizes = {(path.stem, point): 0 for path in files_of(config) for point, _ in points_of(config)}
     sizes |= {(key.instance, key.point): key.size for key in done if key.instance}
     missing = sum(key not in done for key in keys_of(config, sizes))
     if not missing:

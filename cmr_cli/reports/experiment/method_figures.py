@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from cmr_cli.experiment.profiles import mean_progress, performance_ratios
+from cmr_cli.experiment.profiles import has_bounds, mean_progress, performance_ratios
 from cmr_cli.experiment.statistics import Case, Group, mean_of
 from cmr_cli.reports.experiment.drawing import (
     colour_of,
@@ -82,7 +82,7 @@ def _progress(by_size: dict[Case, list[Group]], groups: Sequence[Group]) -> Figu
         for method in dict.fromkeys(group.method for group in present):
             _curve(axes, [group for group in present if group.method == method], style_of(method, groups))
         axes.set_title(short(", ".join(filter(None, (f"{case.size:,} customers", point_text(case.point)))), 44), size=9)
-        axes.set(xscale="log", xlabel="seconds", ylabel="above the bound, %")
+        axes.set(xscale="log", xlabel="seconds", ylabel="above the bound, %" if has_bounds(present) else "objective")
         label_plainly(axes.xaxis)
         if axes.dataLim.y0 > 0:
             axes.set_yscale("log")
@@ -92,13 +92,16 @@ def _progress(by_size: dict[Case, list[Group]], groups: Sequence[Group]) -> Figu
 
 def _curve(axes: Axes, groups: Sequence[Group], style: int) -> None:
     """A method that reports no progress is a single point."""
-    (times, gaps), method = mean_progress(groups), groups[0].method
+    (times, values), method = mean_progress(groups), groups[0].method
+    measure, scale = ("gap", 100) if has_bounds(groups) else ("objective", 1)
     if not len(times):
-        seconds, gap = (
-            mean_of(v for group in groups for v in group.means(name).values()).value for name in ("seconds", "gap")
+        seconds, value = (
+            mean_of(v for each in groups for v in each.means(name).values()) for name in ("seconds", measure)
         )
-        axes.plot(seconds, 100 * gap, linestyle="none", label=method_label(method), **look_of(style))
+        axes.plot(seconds.value, scale * value.value, linestyle="none", label=method_label(method), **look_of(style))
     elif method_of(method).samples:
-        axes.step(times, 100 * gaps, ":", where="post", color=colour_of(style), label=f"{method_label(method)}, real")
+        axes.step(
+            times, scale * values, ":", where="post", color=colour_of(style), label=f"{method_label(method)}, real"
+        )
     else:
-        axes.step(times, 100 * gaps, where="post", color=colour_of(style), label=method_label(method))
+        axes.step(times, scale * values, where="post", color=colour_of(style), label=method_label(method))

@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from cmr_cli.experiment.comparisons import Comparison
@@ -37,7 +38,8 @@ def paper_table(name: str, groups: Sequence[Group], comparisons: Sequence[Compar
     """A sweep has a table for each combination of its values. One that is longer than a page is continued."""
     label, tables = "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", name), list[str]()
     for point, alike in itertools.groupby(groups, lambda group: group.case.point):
-        own = list(alike)
+        whole = list(alike)
+        own = _on_common_runs(whole)
         names = _names(list(dict.fromkeys(group.method for group in own)))
         # The last comparison of two methods is that of all sizes together.
         overall = {
@@ -47,13 +49,24 @@ def paper_table(name: str, groups: Sequence[Group], comparisons: Sequence[Compar
         if len(names) == 2:
             names = next((each for each in (names, _cut(names), _numbered(names)) if _fits(own, each)), names)
         lay_out = _wide if len(names) < 3 and _fits(own, names) else _tall
-        layout, caption = lay_out(own, names, compared), _caption(own, names, bool(compared), warning)
+        layout, caption = lay_out(own, names, compared), _caption(whole, own, names, bool(compared), warning)
         for first in range(0, len(layout.rows), _MOST_ROWS):
             part = layout._replace(rows=layout.rows[first : first + _MOST_ROWS])
             part = part if first + _MOST_ROWS >= len(layout.rows) else part._replace(foot=[])
             own_label = f"{label}-{len(tables) + 1}" if tables else label
             tables.append(_table("Mean results, continued." if first else caption, own_label, part))
     return "% Needs \\usepackage{booktabs}.\n" + "\\clearpage\n".join(tables)
+
+
+def _on_common_runs(groups: Sequence[Group]) -> list[Group]:
+    """Means can stand side by side only if they are of the same runs. A method without any plan spoils no other."""
+    kept = []
+    for _, alike in itertools.groupby(groups, lambda group: group.case):
+        present = list(alike)
+        done = [{record["run"] for record in group.finished} for group in present if group.finished]
+        common = set.intersection(*done) if done else set()
+        kept += [replace(each, records=[one for one in each.finished if one["run"] in common]) for each in present]
+    return kept
 
 
 def _side_by_side(groups: Sequence[Group], names: dict[str, str]) -> list[list[str]]:
@@ -143,7 +156,8 @@ def _cell(group: Group | None, measure: str) -> str:
 def _differences(comparison: Comparison) -> list[list[str]]:
     """A row of differences, and a row of their margins if there are any."""
     found = {name: comparison.difference(name) for name in ("cost", "wait", "failure")}
-    values = [fixed(each.value, 3, 100) + ("" if name == "failure" else "%") for name, each in found.items()]
+    values = [fixed(each.value, 3, 100) for each in found.values()]
+    values[:2] = [text if text == "-" else f"{text}%" for text in values[:2]]  # The third is in points.
     margins = [f"± {fixed(each.margin, 3, 100)}" for each in found.values()]
     return [[*row, "", ""] for row in ([values, margins] if len(comparison.instances) > 1 else [values])]
 
@@ -156,8 +170,10 @@ def _text(cell: str) -> str:
     return re.sub(r"^-(?=\d)", "$-$", escaped(cell))
 
 
-def _caption(groups: Sequence[Group], names: dict[str, str], is_compared: bool, warning: str) -> str:
-    low, high = (pick(len(group.finished) for group in groups) for pick in (min, max))
+def _caption(
+    whole: Sequence[Group], groups: Sequence[Group], names: dict[str, str], is_compared: bool, warning: str
+) -> str:
+    low, high = (pick([len(group.records) for group in groups if group.records] or [0]) for pick in (min, max))
     runs = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     parts = [
         f"Mean results of {runs} run{'' if high == 1 else 's'} in each row.",
@@ -168,8 +184,10 @@ def _caption(groups: Sequence[Group], names: dict[str, str], is_compared: bool, 
     if is_compared:
         parts.append(r"A difference is the first method minus the other, over all instances, with its 95\% interval.")
         parts.append(r"That of $\bar{F}$ is in points.")
+    if any(len(each.records) < len(group.finished) for each, group in zip(groups, whole, strict=True)):
+        parts.append("A row has only the runs in which all its methods made a plan.")
     for count, what in (("time_limited", "reached the time limit"), ("failed", "failed"), ("no_plan", "found no plan")):
-        if total := sum(group.counts[count] for group in groups):
+        if total := sum(group.counts[count] for group in whole):
             parts.append(f"{total:,} of the runs {what}.")
     parts += [escaped(f"{name} is {short(method, 40)}.") for method, name in names.items() if name != method]
     return " ".join([*parts, escaped(warning)]).strip()

@@ -68,7 +68,9 @@ def _test_grid(measure: str, comparisons: Sequence[Comparison], found: Sequence[
 def _rank_grid(ranking: Ranking) -> Grid:
     rows = [[method, f"{rank:.2f}", str(ranking.firsts[method])] for method, rank in ranking.ranks.items()]
     title = ", ".join(filter(None, (f"Ranks by {_TESTED[ranking.measure]}", point_text(ranking.point))))
-    caption = f"Every method solved {counted(ranking.instances, 'instance')}. On each, the lowest has rank 1."
+    caption = f"These methods all solved {counted(ranking.instances, 'instance')}. On each, the lowest has rank 1."
+    if ranking.unranked:
+        caption += f" There are no values to rank for {', '.join(ranking.unranked)}."
     if not math.isnan(ranking.p):
         caption += f" Friedman's test gives p = {_p(ranking.p)}."
     return Grid(

@@ -16,6 +16,7 @@ from cmr_cli.reports.experiment.cells import (
     swept_in,
     without_blank_instance,
 )
+from cmr_cli.reports.experiment.library import GAPS
 from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.sweeps import point_text
@@ -50,13 +51,14 @@ _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
-    measures = (*MEASURES, *(SIMULATED if _any_simulated(groups) else ()))
+    measures = [*MEASURES, *(SIMULATED if _any_simulated(groups) else ())]
+    measures += [name for name in GAPS if any(group.means(name) for group in groups)]
     header = ["instance", "size", *swept_in(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
-    rows: Rows = [[*header, "instances", "gap_seed_sd", *_with_margins(["cpu_seconds"])]]
+    rows: Rows = [[*header, "instances", "objective_seed_sd", *_with_margins(["cpu_seconds"])]]
     for group in groups:
         means = [part for name in measures for part in group.mean(name)]
         keys = [*case_cells(group.case), group.method]
-        later = [len(group.instances), group.spread("gap"), *group.mean("cpu_seconds")]
+        later = [len(group.instances), _spread(group), *group.mean("cpu_seconds")]
         rows.append([*keys, *group.counts.values(), *means, *later])
     return without_blank_instance(rows)
 
@@ -107,16 +109,15 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     if is_repeated:
         columns["instances"] = [str(len(group.instances)) for group in groups]
     for title, (measure, decimals, scale) in _SHOWN.items():
-        if measure in MEASURES or any(group.values(measure) for group in groups):
+        if measure in MEASURES or any(group.means(measure) for group in groups):
             columns[title] = [mean_text(_over_instances(group, measure), decimals, scale) for group in groups]
     if is_repeated:
-        columns["seed SD"] = [fixed(group.spread("gap"), 3, 100) for group in groups]
-        remarks.append(
-            "Intervals are over instances. 'seed SD' is the standard deviation of the gap between the runs on one."
-        )
+        columns["seed SD"] = [fixed(_spread(group), 3, 100) for group in groups]
+        remarks.append("Intervals are over instances, or for a single one's time over its runs.")
+        remarks.append("'seed SD' is the objective's spread between the runs on one instance, in percent.")
     columns["seconds"] = [seconds_text(group.mean("seconds")) for group in groups]
-    if any(group.values("cpu_seconds") for group in groups):
-        columns["CPU s"] = [seconds_text(Mean(group.mean("cpu_seconds").value, math.nan)) for group in groups]
+    if any(group.means("cpu_seconds") for group in groups):
+        columns["CPU s"] = [_cpu(group) for group in groups]
     columns |= {name.replace("_", " "): [str(group.counts[name]) for group in groups] for name in counts}
     if "real" in columns:
         remarks.append("'real' is the objective under random failures.")
@@ -127,8 +128,19 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     return grid_of(title, columns, keys, [*remarks, warning])
 
 
+def _spread(group: Group) -> float:
+    """As a share of the mean objective."""
+    return group.spread("objective") / (group.mean("objective").value or math.nan)
+
+
 def _over_instances(group: Group, measure: str) -> Mean:
     return mean_of(group.means(measure).values())
+
+
+def _cpu(group: Group) -> str:
+    """Runs of an earlier release have no processor time, and a mean of the others would not be comparable."""
+    is_whole = all("cpu_seconds" in record for record in group.finished)
+    return seconds_text(Mean(group.mean("cpu_seconds").value if is_whole else math.nan, math.nan))
 
 
 def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:

@@ -64,6 +64,7 @@ def _answer(method: str, code: Code, instance: Instance | None, options: dict[st
         if not callable(planner := getattr(module, function, None)):
             raise InputError(f"the module {name} has no function {function}")
         if instance is None:
+            importlib.import_module("cmr_cli.api")  # The method's first run would otherwise be charged for this.
             path = getattr(module, "__file__", None) or ""
             source = inspect.getsource(module) if path.endswith(".py") else code.source
             return "done", code._replace(source=source, keywords=keywords_of(planner))
