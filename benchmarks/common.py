@@ -14,12 +14,14 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+from cmr_cli import library
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.settings.recipe import Recipe
 
 ROOT = Path(__file__).parent.parent
 RELEASE = "4c81c01"  # Release 0.2.0.
+SEEDS = range(3)
 FLEETS = {"usual": Recipe(), "tight": Recipe(customers_per_technician=4, spare_technicians=0)}
 
 
@@ -81,6 +83,10 @@ def side_by_side(measure: Callable[[bool], float], repeats: int) -> tuple[float,
 def generated(folder: str, size: int) -> Path:
     cmr("generate", "--customers", size, "--out", path := Path(folder) / f"{size}.txt")
     return path
+
+
+def small_library() -> list[dict[str, Any]]:
+    return [row for row in library("random") if row["customers"] <= 50 and row["name"].split("-")[1] in FLEETS]
 
 
 def report(title: str, header: Sequence[str], rows: Sequence[Sequence[object]], keys: int = 1) -> None:

@@ -12,9 +12,8 @@ from statistics import mean, median
 
 from benchmarks.bogota import WEEKS, YEARS, flags_of
 from benchmarks.cities import START, write_city
-from benchmarks.common import ROOT, cmr, generated, report, report_machine, side_by_side
+from benchmarks.common import ROOT, SEEDS, cmr, generated, report, report_machine, side_by_side
 
-SEEDS = range(3)
 HEADER = ["case", "release", "now", "ratio"]
 
 

@@ -17,7 +17,7 @@ from tests.helpers import CASES, SEARCH_CASES, case, evenly_apart, machine, on_m
 
 @pytest.mark.parametrize("name", SEARCH_CASES)
 def test_reproduces_summaries_computed_by_quadrature(name):
-    best = json.loads((CASES / "search" / f"{name}.best.json").read_text())
+    best = json.loads((CASES / "search" / f"{name}.annealed.json").read_text())
     result = evaluate(case(f"search/{name}"), [Visit(**visit) for visit in best["visits"]])
     assert result.feasible
     assert {key: getattr(result.summary, key) for key in best["summary"]} == pytest.approx(best["summary"], abs=2e-6)
