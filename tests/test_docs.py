@@ -13,7 +13,7 @@ from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.recipe import Recipe
 from tests.helpers import CASE_STUDY, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "results" / "README.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *ROOT.glob("[ir]*/README.md")]
 
 
 def blocks(page, language):
@@ -34,7 +34,8 @@ def test_the_commands_run(cmr, checkout, page):
     assert commands
     for command in commands:
         if command[0] == "benchmark" and "study" not in command:  # the same experiment, at its smallest
-            command += ["--sizes", "3", "--runs", "1", "--jobs", "1", "--iterations", "100"]
+            command += [] if "--library" in command else ["--sizes", "3"]
+            command += ["--runs", "1", "--jobs", "1", "--iterations", "100"]
         ran = cmr(*command)
         assert ran.status == 0, (command, ran.err)
 
