@@ -1,6 +1,7 @@
 """Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
+from cmr_cli.formats.travel.routers import Whereabouts
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import callout_notes, with_responses
@@ -236,20 +238,21 @@ def _travel(
 
 
 def _travel_by_id_or_site(draft: Draft, path: Source, depots: list[str], ids: list[str]) -> Travel:
-    """Where several machines share a site, the travel times may be labelled by either's id."""
+    """Where several machines share a site or a building, the travel times may be labelled by that."""
+    names, position = [*depots, *ids], {name: index for index, name in enumerate(draft.places)}
+    positions = [position[name] for name in names]
+    points = draft.coordinates[positions] if draft.coordinates is not None and draft.geographic else None
     try:
-        return read_travel(path, [*depots, *ids], len(depots), draft.reading)
-    except InputError as error:
-        if not draft.locations:
-            raise
-        sites = [draft.locations.get(name, name) for name in (*depots, *ids)]
-        position = {site: index for index, site in enumerate(dict.fromkeys(sites))}
-        try:
-            matrix, lengths = read_travel(path, list(position), len(depots), draft.reading)
-        except InputError:
-            raise error from None
-        order = [position[site] for site in sites]
-        return Travel(matrix[np.ix_(order, order)], lengths)
+        return read_travel(path, names, len(depots), draft.reading, Whereabouts(points, positions, len(position)))
+    except InputError:
+        for shared in filter(None, (draft.locations, draft.buildings)):
+            sites = [shared.get(name, name) for name in names]
+            position = {site: index for index, site in enumerate(dict.fromkeys(sites))}
+            with suppress(InputError):
+                matrix, lengths = read_travel(path, list(position), len(depots), draft.reading)
+                order = [position[site] for site in sites]
+                return Travel(matrix[np.ix_(order, order)], lengths)
+        raise
 
 
 def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: bool) -> float:

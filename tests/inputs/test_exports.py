@@ -26,7 +26,6 @@ REFUSED = {
     "hours-afternoon.csv": "line 3, column Opening hours .*'1:00-5:00' needs the 24-hour clock",
     "promised-utc.csv": "line 3, column start .*--time-zone",
     "sites-frequency.csv": "column Statutory frequency .*how often",
-    "travel-router.json": "the JSON of OSRM",
     "year-first-short.csv": "line 2, column from .*could have its year first",
 }
 FLAGS = {

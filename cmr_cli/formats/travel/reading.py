@@ -1,6 +1,5 @@
 """Read a file of travel times or distances, in whichever layout it has."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from cmr_cli.errors import InputError, listing, placed
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.travel.gaps import check_zeros, complete
 from cmr_cli.formats.travel.matrices import from_labelled, header_at, ids_listed, units_above
+from cmr_cli.formats.travel.routers import Whereabouts, is_json, seconds_in
 from cmr_cli.formats.travel.trips import TRIPS, from_trips, lists_trips, refuse_unnamed_trips
 from cmr_cli.in_memory import Source
 from cmr_cli.tables.cells.units import (
@@ -28,16 +28,15 @@ from cmr_cli.tables.rows import Row, likeliest_separator, split_rows
 from cmr_cli.tables.workbooks import Labelled, Sheet, is_workbook, read_workbook
 from cmr_cli.time_units import UNIT_SECONDS
 
-# A key by which each router's answer is known.
-_ROUTERS = {"Valhalla": "sources_to_targets", "openrouteservice": "metadata", "OSRM": "code", "Google": "elements"}
-
 
 class Travel(NamedTuple):
     matrix: np.ndarray
     lengths: Stated | None  # If this is given, the matrix holds distances in that unit, and not times.
 
 
-def read_travel(path: Source, ids: Sequence[str], depots: int, reading: Reading) -> Travel:
+def read_travel(
+    path: Source, ids: Sequence[str], depots: int, reading: Reading, sites: Whereabouts | None = None
+) -> Travel:
     """Read the matrix of the sites ``ids``, whose first are the depots. Times are converted to the working unit."""
     source, notes, units = str(path), reading.notes, list[Stated]()
     limits.check_customers(len(ids) - 1, source, matrix=True)
@@ -49,9 +48,13 @@ def read_travel(path: Source, ids: Sequence[str], depots: int, reading: Reading)
         units += travel_units_in(sheet.title, f"{source}, sheet {sheet.title}")
         table = table_on_sheet(sheet, TRIPS, source, reading) if lists_trips(head, reading) else None
         units += [] if table and "time" in table else _shown_units(head, source, reading)
+    elif is_json(text := decode(data, source, notes)):
+        if sites is None or not reading.release.allows("json", source, "its JSON is read"):
+            raise InputError("a router's JSON cannot be read here", source, "Give a table with the ids, or --reread.")
+        matrix = seconds_in(text, ids, sites, source, notes)
+        return _in_working_unit(matrix, [Stated("second", source)], ids, depots, source, reading)
     else:
-        lines = lines_of(text := decode(data, source, notes))
-        _refuse_json(text, source)
+        lines = lines_of(text)
         separator = likeliest_separator(lines[-50:])
         rows, head = split_rows(lines, separator, source), list(split_rows(lines[:SEARCHED_ROWS], separator, source))
         table = table_in_lines(lines, TRIPS, source, reading) if lists_trips(head, reading) else None
@@ -61,8 +64,14 @@ def read_travel(path: Source, ids: Sequence[str], depots: int, reading: Reading)
     else:
         refuse_unnamed_trips(head, ids, source)
         matrix = from_labelled(iter(rows), ids, separator, source, notes, units)
+    return _in_working_unit(matrix, units, ids, depots, source, reading)
+
+
+def _in_working_unit(
+    matrix: np.ndarray, units: list[Stated], ids: Sequence[str], depots: int, source: str, reading: Reading
+) -> Travel:
     check_zeros(matrix, ids, depots, source, reading)
-    matrix = complete(matrix, ids, source, notes)
+    matrix = complete(matrix, ids, source, reading.notes)
     timed = [each for each in units if each.unit in UNIT_SECONDS]
     if units and not timed:
         return Travel(matrix, next((each for each in units if each.unit != DISTANCE), units[0]))
@@ -78,13 +87,6 @@ def _shown_units(rows: Sequence[Row], source: str, reading: Reading) -> list[Sta
     found = {time_unit(label) or length_unit(label): f"{source}, line {line}" for label, line in labels.items()}
     stated = [Stated(unit, where) for unit, where in found.items() if unit]
     return [each for each in stated if reading.release.allows("labels", source, f"its cells are in {each.unit}s")]
-
-
-def _refuse_json(text: str, source: str) -> None:
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
-        named = [router for router, key in _ROUTERS.items() if f'"{key}"' in text]
-        cause = f"this is the JSON of {named[0] if named else 'a router'}, which cmr does not read"
-        raise InputError(cause, source, "Give a table with the ids along the top and down the side, or from, to, time.")
 
 
 def _travel_sheet(sheets: list[Sheet], ids: Sequence[str], source: str, reading: Reading) -> Sheet:
