@@ -39,9 +39,10 @@ ENDINGS = ("continue", "stop")
 FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
-SUBJECTS = REPLAN, STUDY, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS, SOLVER, OUTPUT = (
+SUBJECTS = REPLAN, STUDY, ROADS, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS, SOLVER, OUTPUT = (
     "The replan",
     "The experiment",
+    "The roads",
     "The instance",
     "Time and working hours",
     "Call-outs",

@@ -20,9 +20,10 @@ from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 _MOST_LINES = 2 * limits.CUSTOMERS + limits.TECHNICIANS + 10_000  # An instance lists each customer twice.
 
 
-def read_draft(path: Source, reading: Reading, laws: LawSource | None = None) -> Draft:
+def read_draft(path: Source, reading: Reading, laws: LawSource | None = None, places_only: bool = False) -> Draft:
     data, source = read_bytes(path), str(path)
     draft = Draft(path.name.strip("<>") if isinstance(path, InMemory) else path.stem, source, reading)
+    draft.places_only = places_only
     if is_workbook(data):
         _fill_from_workbook(draft, data, laws)
         return draft

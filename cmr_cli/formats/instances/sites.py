@@ -59,6 +59,10 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     table.reading.unit.settle([*table.units.stated, *law_units(table), *implied])
     _fill_blank_ids(draft, table)
     fill_places(draft, table)
+    if draft.places_only:
+        served = [table.text(row, "id") for row in table.rows if not _is_depot(table, row)]
+        draft.machines = {name: Machine(name, 0, 0, 0, 0, 0, None) for name in served}
+        return
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_WORK, *BESIDE_MAINTENANCE)):
         if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):

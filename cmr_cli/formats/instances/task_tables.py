@@ -123,6 +123,15 @@ def read_tasks(
     return tasks
 
 
+def add_task_places(draft: Draft, table: Table) -> None:
+    """Read no more of the tasks than the places of those that are at no machine."""
+    assets, sites = Names("customer", draft.machines or ()), {name: index for index, name in enumerate(draft.places)}
+    assets.leave_out_rows(table, "sites")
+    read_ids(table)
+    for row in table.rows:
+        _customer(draft, table, row, assets, sites)
+
+
 def _customer(draft: Draft, table: Table, row: Row, assets: Names, sites: Mapping[str, int]) -> str:
     """The task's asset, or else its own id, which then names its place."""
     name, asset, point = table.text(row, "id"), table.text(row, "customer"), point_in(draft, table, row)
