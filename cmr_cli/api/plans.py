@@ -257,13 +257,14 @@ def _log(log: Table | None) -> Source | None:
     return None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
 
 
-def save(plan: Result | Instance, path: PathLike) -> None:
+def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> None:
     """Write a plan or an instance to a file, which is never left half-written.
 
     Args:
         plan: The plan, or the instance.
         path: For a plan, a name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in
-            ``.html``. For an instance, a name that ends in ``.txt``, which :func:`read` reads.
+            ``.html``, ``.ics`` or ``.geojson``. For an instance, one that ends in ``.txt``, which :func:`read` reads.
+        split: Whether to write a calendar for each technician, such as ``plan-T1.ics``, in place of ``plan.ics``.
 
     Raises:
         InputError: The file cannot be written, or is one of the instance's own files. Or the instance has dates or
@@ -276,7 +277,7 @@ def save(plan: Result | Instance, path: PathLike) -> None:
     if isinstance(plan, Instance):
         save_instance(plan, Path(path))
         return
-    outputs = Outputs([Path(path)])
+    outputs = Outputs([Path(path)], split=split)
     outputs.check_for(required(plan, Result).instance)
     outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
 

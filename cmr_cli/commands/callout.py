@@ -22,6 +22,7 @@ def callout(
     ] = None,
     log: flags.Log = None,
     out: flags.Out = None,
+    split: flags.Split = False,
     as_json: flags.Json = False,
 ) -> None:
     """Say who goes to a breakdown now, and what moves.
@@ -36,7 +37,7 @@ def callout(
     from cmr_cli.tasks.saving import Outputs
 
     call, heard = Call(down or (), technician or (), away or ()), console.Deferred()
-    solved = callout_file(file, plan, now, log, call, settings, Outputs(out or ()), heard)
+    solved = callout_file(file, plan, now, log, call, settings, Outputs(out or (), split=split), heard)
     if as_json:
         console.show_json(plan_document(solved.result))
     else:

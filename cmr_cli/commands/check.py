@@ -9,7 +9,12 @@ from cmr_cli.settings.table import Settings
 
 @with_settings([*flags.OF_AN_INSTANCE, "reread"])
 def check(
-    settings: Settings, file: flags.File, plan: flags.Plan, out: flags.Out = None, as_json: flags.Json = False
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    out: flags.Out = None,
+    split: flags.Split = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Score a saved or edited plan, and list the rules that it breaks.
 
@@ -21,7 +26,7 @@ def check(
     from cmr_cli.tasks.check import check_plan
     from cmr_cli.tasks.saving import Outputs
 
-    checked = check_plan(file, plan, settings, Outputs(out or ()), console.Terminal())
+    checked = check_plan(file, plan, settings, Outputs(out or (), split=split), console.Terminal())
     if as_json:
         console.show_json(plan_document(checked.result))
     else:

@@ -34,7 +34,11 @@ Log = Annotated[
 ]
 Json = Annotated[bool, switch("--json", "Print JSON in place of the tables.", OUTPUT)]
 Full = Annotated[bool, switch("--full", "Print every customer and visit, however many.", OUTPUT)]
-Out = Annotated[list[Path] | None, option("PATH", "Save the plan as .json, .csv, .xlsx or .html. Repeatable.", OUTPUT)]
+Out = Annotated[
+    list[Path] | None,
+    option("PATH", "Save the plan as .json, .csv, .xlsx, .html, .ics or .geojson. Repeatable.", OUTPUT),
+]
+Split = Annotated[bool, switch("--split", "Write an .ics file for each technician.", OUTPUT)]
 
 OF_AN_INSTANCE = (*INSTANCE_KEYS, "config")
 

@@ -20,6 +20,7 @@ def replan(
     now: Annotated[str, option("WHEN", "The date or time from which to plan, such as 2027-03-10.", REPLAN)],
     log: flags.Log = None,
     out: flags.Out = None,
+    split: flags.Split = False,
     as_json: flags.Json = False,
     full: flags.Full = False,
 ) -> None:
@@ -32,4 +33,6 @@ def replan(
     from cmr_cli.tasks.replan import replan_file
     from cmr_cli.tasks.saving import Outputs
 
-    show_solved(replan_file(file, plan, now, log, settings, Outputs(out or ()), console.Terminal()), as_json, full)
+    show_solved(
+        replan_file(file, plan, now, log, settings, Outputs(out or (), split=split), console.Terminal()), as_json, full
+    )

@@ -21,6 +21,7 @@ def solve(
     ] = None,
     start: Annotated[Path | None, option("PLAN", "Improve this saved plan with search or robust.", SOLVER)] = None,
     out: flags.Out = None,
+    split: flags.Split = False,
     as_json: flags.Json = False,
     full: flags.Full = False,
     plot: Annotated[Path | None, option("PATH", "Save the figures as .png, .svg or .pdf.", OUTPUT)] = None,
@@ -38,7 +39,7 @@ def solve(
 
     auto = (technicians or "").casefold() == "auto"
     settings = settings.under(settings_from({"technicians": None if auto else technicians}))
-    outputs = Outputs(out or (), plot, figure, write_model, trace)
+    outputs = Outputs(out or (), plot, figure, write_model, trace, split)
     show_solved(solve_file(file, settings, outputs, console.Terminal(), start, auto), as_json, full)
 
 

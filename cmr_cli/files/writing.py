@@ -1,7 +1,9 @@
 """Writing that never leaves half a file, and never overwrites an input."""
 
+import hashlib
 import itertools
 import os
+import re
 import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -67,3 +69,16 @@ def _move(scratch: Path, target: Path, path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode("utf-8", "replace"))
+
+
+def file_names(names: Iterable[str]) -> dict[str, str]:
+    """Give each name a form that any file system takes, and that differs from the others even if case is ignored."""
+    found: dict[str, str] = {}
+    taken = set()
+    for name in dict.fromkeys(names):
+        plain = re.sub(r"[^\w-]+", "-", name)[:60].strip("-")
+        if not plain or plain.casefold() in taken:
+            plain += "-" + hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:6]
+        found[name] = plain
+        taken.add(plain.casefold())
+    return found

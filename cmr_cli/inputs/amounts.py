@@ -9,6 +9,7 @@ from cmr_cli.formats.public_holidays import days_off, holidays_in
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import number_in, parse_number
 from cmr_cli.tables.cells.units import KILOMETRES, as_duration, as_rate, as_speed
 from cmr_cli.tables.reading import Reading
@@ -37,6 +38,12 @@ def rate_of(settings: Settings, name: str, reading: Reading) -> float:
     found = as_rate(amount)
     assert found is not None
     return converted(number_in(found.number), _unit(reading, flag_of(name)), found.unit)
+
+
+def currency_of(settings: Settings) -> str:
+    """The currency that a price such as ``40 €/h`` states, or ""."""
+    prices = (settings.travel_cost, settings.overtime_cost)
+    return next(filter(None, (split_currency(each)[1] for each in prices if isinstance(each, str))), "")
 
 
 def share_of(amount: float | str | None) -> float | None:

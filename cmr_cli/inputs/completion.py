@@ -22,7 +22,7 @@ from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.formats.travel.routers import Whereabouts
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.amounts import currency_of, rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
@@ -86,6 +86,8 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         bases=() if draft.crew else tuple(draft.depots),
         text_columns=draft.text_columns,
         left_out=frozenset(draft.reading.left_out.get("sites", ())),
+        noun=draft.noun,
+        currency=draft.currency or currency_of(settings),
         is_drawn=draft.machines is None,
     )
     instance = with_responses(instance, settings, draft.reading)

@@ -78,7 +78,7 @@ def load_old_plan(
         is_current = plan.inputs == fingerprint(instance, history.now)
     elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.bound):
         is_current = False
-    old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0)
+    old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, plan.instance)
     return instance, old, parse_now(now, reading_in(instance))
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.analysis.replanning.changes import changes_between
+from cmr_cli.analysis.replanning.changes import Matching
 from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
+from cmr_cli.analysis.replanning.reasons import with_reasons
 from cmr_cli.analysis.replanning.reckoning import as_registered
 from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.logs.columns import LOG
@@ -19,6 +20,7 @@ from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.history import Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.tags import next_ledger
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import is_own
@@ -76,7 +78,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
     instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
-    old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve)
+    old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, first.name)
     return Takeover(instance, old, parse_now(now, reading_in(instance)), [log] if log else [], settings)
 
 
@@ -119,9 +121,21 @@ def taken_over(
     if left := [each.id for each in instance.items if each.down_since is not None and each.key not in visited]:
         notes.append(Warned(f"Nobody can go to {listing(left)} before the horizon. Give a later --horizon."))
     coming = [visit for visit in old.visits if visit.start >= now]
+    matching = Matching(Problem.of(instance, routed=False), coming, result.visits)
     return replace(
         result,
-        changes=changes_between(Problem.of(instance, routed=False), coming, result.visits),
+        instance=_with_ledger(result.instance, old, matching),
+        changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*reading.notes, *notes, *result.notes),
     )
+
+
+def _with_ledger(instance: Instance, old: OldPlan, matching: Matching) -> Instance:
+    if instance.calendar is None or instance.situation is None:
+        return instance
+    ledger = next_ledger(old.history.ledger, old.visits, matching.new, matching.was, instance.now)
+    history = replace(
+        instance.situation.history, ledger=replace(ledger, series=ledger.series or old.name or instance.name)
+    )
+    return replace(instance, situation=replace(instance.situation, history=history))

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.files.writing import check_output, replacing, write_text
+from cmr_cli.errors import InputError, Warned, quote, suggest
+from cmr_cli.files.writing import check_output, file_names, replacing, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
+from cmr_cli.formats.plans.geojson import write_geojson
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
@@ -24,12 +25,15 @@ class Outputs:
     figure: str | None = None  # If this is given, the plot shows only this figure.
     model: Path | None = None
     trace: Path | None = None  # The solve itself writes this one.
+    split: bool = False  # Whether each technician gets a calendar of their own.
 
     def check(self, inputs: Sequence[Source | None]) -> None:
         """Refuse, before any work is done, a file that cannot be written or that is one of the ``inputs``."""
         if self.figure and (self.figure not in FIGURES or not self.plot):
             fix = "Add --plot." if self.figure in FIGURES else suggest(self.figure, FIGURES)
             raise InputError(f"cannot draw {quote(self.figure)}", "--figure", fix)
+        if self.split and not self._with(".ics"):
+            raise InputError("only a calendar can be split", "--split", "Add --out plan.ics.")
         for path, suffixes in (*((plan, PLANS) for plan in self.plans), (self.plot, PICTURES), (self.model, MODELS)):
             if path:
                 check_output(path, suffixes, inputs)
@@ -40,19 +44,47 @@ class Outputs:
         if self.figure == "map" and instance.coordinates is None:
             fix = "Choose another --figure."
             raise InputError("there are no coordinates to draw a map from", instance.source, fix)
+        for path in self._with(".ics") if instance.calendar is None else ():
+            raise InputError(
+                "a calendar needs dates", str(path), "Give --start-date, and --time-unit if it is asked for."
+            )
+        for path in self._with(".geojson") if instance.coordinates is None else ():
+            raise InputError("there are no coordinates to write", str(path), "Add each site's latitude and longitude.")
+
+    def _with(self, suffix: str) -> list[Path]:
+        return [path for path in self.plans if path.suffix.lower() == suffix]
 
     def save(self, result: Result, observer: Observer, advice: Sequence[str] = (), curve: str = "") -> None:
         """Write every file that can be written, and only then raise the error of one that could not."""
         errors = []
         for path in filter(None, (*self.plans, self.plot, self.model)):
             try:
-                self._write(path, result, advice, curve)
-                observer.saved(path)
+                if path in self._with(".ics"):
+                    self._write_calendars(path, result, observer)
+                else:
+                    self._write(path, result, advice, curve)
+                    observer.saved(path)
             except InputError as error:
                 errors.append(error)
+        if self._with(".geojson") and not result.instance.geographic:
+            observer.notes(
+                [Warned("The GeoJSON has the sites' own x and y, not degrees. Set the layer's CRS in QGIS.")]
+            )
         observer.notes(map(str, errors[:-1]), "Error")
         if errors:
             raise errors[-1]
+
+    def _write_calendars(self, path: Path, result: Result, observer: Observer) -> None:
+        from cmr_cli.formats.plans.calendars import Diary
+
+        diary, instance = Diary(result), result.instance
+        names = file_names([*(each.id for each in instance.technicians), *diary.technicians])
+        files = {path.with_stem(f"{path.stem}-{names[each]}"): each for each in diary.technicians if self.split}
+        for own in files:
+            check_output(own, (), instance.settings.files)
+        for own, technician in files.items() if self.split else [(path, None)]:
+            diary.write(own, technician)
+            observer.saved(own)
 
     def _write(self, path: Path, result: Result, advice: Sequence[str], curve: str) -> None:
         """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""
@@ -65,6 +97,8 @@ class Outputs:
 
             with replacing(path) as scratch:
                 write_model(result, curve, scratch)
+        elif path.suffix.lower() == ".geojson":
+            write_geojson(path, result)
         elif path.suffix.lower() == ".html":
             from cmr_cli.reports.plan.page import write_page
 

@@ -31,6 +31,7 @@ class OldPlan:
     has_statuses: bool = False  # Its file is a work list that has been filled in.
     is_current: bool | None = None  # Whether its inputs are still the same, if it says what they were.
     reserve: float = 0.0
+    name: str = ""  # That of its instance, if it says.
 
     @property
     def next_method(self) -> str:

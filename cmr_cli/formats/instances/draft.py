@@ -49,6 +49,8 @@ class Draft:
     setups: dict[str, float] = field(default_factory=dict)  # The set-up time of each machine that gives one.
     length_unit: str | None = None  # The headers of the coordinates state this unit.
     is_table: bool = False  # A table has nowhere to give the horizon or the number of technicians.
+    noun: str = "customer"  # What the file calls a machine.
+    currency: str = ""
     places_only: bool = False  # Whether a table's maintenance data is to be left unread.
     text_columns: tuple[str, ...] = ()
     # These tables are read once the crew and the calendar are known.

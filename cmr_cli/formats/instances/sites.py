@@ -45,6 +45,7 @@ from cmr_cli.tables.table import FAULTY, Table
 ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
 _WORK = (*_MAINTENANCE, *CONTRACT_KEYS)
+_NOUNS = {"asset": "asset", "equipment": "asset", "cust": "customer", "site": "site"}  # By the header of the ids.
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
 
@@ -74,6 +75,8 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     rows = [row for row in table.rows if not _is_depot(table, row)]
     draft.machines = read_machines(draft, table, rows, laws)
     draft.depot = next(iter(called_depot + draft.bare_sites), "")
+    draft.noun = next((noun for word, noun in _NOUNS.items() if word in fold(table.label("id"))), "machine")
+    draft.currency = next(filter(None, table.units.currencies.values()), "")
     table.roles |= dict.fromkeys(site_column(table), "building")
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
     if not has_age(table) and any(column.numbers and not column.is_harmless for column in strangers(table)):

@@ -9,7 +9,7 @@ from typing import Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Absence, Appointment, Duty
-from cmr_cli.model.history import REPORTED, STATUSES, Event, History
+from cmr_cli.model.history import REPORTED, STATUSES, Event, History, Ledger
 
 _LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
 _COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
@@ -22,6 +22,7 @@ def history_document(history: History) -> dict[str, Any]:
         "away": [list(astuple(each)) for each in history.away],
         "extra_duty": [list(astuple(each)) for each in history.extra_duty],
         "stale": history.is_stale,
+        "ledger": _ledger_document(history.ledger) if history.ledger.revision else None,
     }
     return {
         "now": history.now,
@@ -49,6 +50,7 @@ def history_from(document: Any, source: str) -> History:
             tuple(Absence(str(name), _time(begin), _time(end)) for name, begin, end in document.get("away", ())),
             tuple(Duty(str(name), _time(begin), _time(end)) for name, begin, end in document.get("extra_duty", ())),
             bool(document.get("stale")),
+            _ledger(document["ledger"]) if "ledger" in document else Ledger(),
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("the plan's history is damaged", source, _FIX) from None
@@ -72,6 +74,27 @@ def history_in(cells: Iterable[str], source: str) -> History | None:
         return history_from(json.loads("".join(piece[2] for piece in pieces)) if whole else None, source)
     except (IndexError, json.JSONDecodeError, RecursionError):
         return history_from(None, source)
+
+
+def _ledger_document(ledger: Ledger) -> dict[str, Any]:
+    return {
+        "series": ledger.series,
+        "revision": ledger.revision,
+        "tags": [[name, ";".join(tags), *filter(None, [task])] for (name, task), tags in ledger.tags],
+        "dropped": [[each.technician, each.customer, each.start, tag, *_task_of(each)] for each, tag in ledger.dropped],
+    }
+
+
+def _ledger(document: Any) -> Ledger:
+    return Ledger(
+        str(document["series"]),
+        int(document["revision"]),
+        tuple(((str(name), _task(task)), tuple(str(tags).split(";"))) for name, tags, *task in document["tags"]),
+        tuple(
+            (Appointment(str(a), str(b), _time(start), task=_task(task)), str(tag))
+            for a, b, start, tag, *task in document["dropped"]
+        ),
+    )
 
 
 def _rest_of(event: Event) -> list[Any]:

@@ -11,7 +11,8 @@ from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
-from cmr_cli.formats.plans.work_list import Stop, stops_of, work_list
+from cmr_cli.formats.plans.stops import Stop, stops_of
+from cmr_cli.formats.plans.work_list import work_list
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings

@@ -87,6 +87,7 @@ class Change:
     old_technician: str | None = None
     old_start: float | None = None
     task: str | None = None
+    reason: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.plans.work_list import stops_of
+from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan import tables

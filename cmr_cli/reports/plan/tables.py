@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
-from cmr_cli.formats.plans.work_list import Stop
+from cmr_cli.formats.plans.stops import Stop
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, is_callout
 from cmr_cli.model.instance import Instance
@@ -239,17 +239,19 @@ def change_grid(result: Result, most: int) -> Grid:
         before = f"{change.old_technician}, {old}" if handed else old
         detail = f"from {before}" if change.kind == "moved" else ""
         name = label(change.customer, change.task)
-        rows.append([change.technician, change.kind, name, new, detail])
+        rows.append([change.technician, change.kind, name, new, detail, change.reason])
         if handed:
-            rows.append([str(change.old_technician), "moved", name, old, f"to {change.technician}, {new}"])
+            rows.append(
+                [str(change.old_technician), "moved", name, old, f"to {change.technician}, {new}", change.reason]
+            )
     order = {technician.id: index for index, technician in enumerate(instance.technicians)}
     rows.sort(key=lambda row: (order.get(row[0], len(order)), row[0], len(row[3]), row[3]))
     kept = len(result.visits) - sum(each.kind != "cancelled" for each in changes)
     caption = f"{counted(kept, 'visit')} kept the same day and technician, though the hour may differ."
     if len(changes) > most:
         caption += f" Only the first {most} changes are listed here."
-    header = ["technician", "change", "customer", "start", "detail"]
-    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, keys=3, texts=(3, 4), caption=caption)
+    header = ["technician", "change", "customer", "start", "detail", "why"]
+    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, keys=3, texts=(3, 4, 5), caption=caption)
 
 
 def routes_of(result: Result) -> dict[str, list[VisitResult]]:

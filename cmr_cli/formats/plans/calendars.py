@@ -1,0 +1,126 @@
+"""A plan as an iCalendar file, with an event for each visit. A replan's file updates the events of the last one."""
+
+import hashlib
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import icalendar
+
+from cmr_cli.files.strict_json import to_json
+from cmr_cli.files.writing import replacing
+from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.history import Ledger
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.tags import tags_of
+from cmr_cli.version import VERSION
+
+# A calendar takes an event's new version only if its SEQUENCE is higher. A plan may be edited, or replanned twice
+# from the same file, so that counts the seconds from this moment to the export.
+_EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+
+
+class Entry(NamedTuple):
+    technician: str
+    uid: str
+    event: icalendar.Event
+
+
+class Diary:
+    def __init__(self, result: Result) -> None:
+        instance = self.instance = result.instance
+        assert instance.calendar is not None
+        self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
+        self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
+        self.ledger = instance.situation.history.ledger if instance.situation else Ledger()
+        tags = tags_of(self.ledger, result.visits)
+        self.visits = [self._visit(brief, tags[brief.visit]) for brief in briefs_of(result)]
+        self.cancelled = [self._cancelled(visit, tag) for visit, tag in self.ledger.dropped]
+
+    @property
+    def technicians(self) -> list[str]:
+        """Those who have an event."""
+        return list(dict.fromkeys(entry.technician for entry in (*self.visits, *self.cancelled)))
+
+    def write(self, path: Path, technician: str | None = None) -> None:
+        """Write everyone's events, or one technician's. A visit that has gone to someone else is cancelled for them."""
+        entries = (each for each in (*self.cancelled, *self.visits) if technician in (None, each.technician))
+        document = icalendar.Calendar()
+        document.add("prodid", f"-//cmr//cmr {VERSION}//EN")
+        document.add("version", "2.0")
+        document.add("x-wr-calname", _plain(", ".join(filter(None, (self.instance.name, technician)))))
+        for event in {entry.uid: entry.event for entry in entries}.values():
+            document.add_component(event)
+        if self.zone:
+            year = timedelta(days=366)
+            first, last = self.calendar.start - year, self.calendar.moment(self.instance.horizon) + year
+            document.subcomponents.insert(
+                0, icalendar.Timezone.from_tzinfo(self.zone, self.zone.key, first.date(), last.date())
+            )
+        with replacing(path) as scratch:
+            scratch.write_bytes(document.to_ical())
+
+    def _visit(self, brief: Brief, tag: str) -> Entry:
+        visit = brief.visit
+        entry = self._entry(visit.technician, visit.key, tag, visit.start, visit.end, True)
+        entry.event.add("summary", _plain(f"{visit.customer}: {brief.work} ({visit.technician})"))
+        entry.event.add("description", _plain("\n".join(self._notes(brief))))
+        coordinates = "{1:.6f}, {0:.6f}".format(*brief.point) if brief.point else ""
+        if place := brief.address if brief.has_address else coordinates or brief.address:
+            entry.event.add("location", _plain(place))
+        if brief.point:
+            entry.event.add("geo", brief.point[::-1])
+            entry.event.add("url", brief.map_link)
+        if visit.kind in ("callout", "repair"):
+            entry.event.add("priority", 1)
+        return entry
+
+    def _cancelled(self, visit: Appointment, tag: str) -> Entry:
+        entry = self._entry(visit.technician, visit.key, tag, visit.start, visit.start, False)
+        what = "call-out" if is_callout(*visit.key) else visit.task or "service"
+        # Some calendars show a cancelled event like any other.
+        entry.event.add("summary", _plain(f"CANCELLED {visit.customer}: {what} ({visit.technician})"))
+        entry.event.add("transp", "TRANSPARENT")
+        return entry
+
+    def _entry(self, technician: str, key: Key, tag: str, start: float, end: float, is_live: bool) -> Entry:
+        name = to_json([self.ledger.series or self.instance.name, str(self.calendar.start), *key, tag])
+        uid, event = f"{hashlib.sha256(name.encode()).hexdigest()[:32]}@cmr", icalendar.Event()
+        event.add("uid", uid)
+        event.add("dtstamp", self.stamp)
+        # Where two technicians' files meet in one calendar, a visit that has changed hands must beat its cancellation.
+        seconds = max(int((self.stamp - _EPOCH).total_seconds()), 0)
+        event.add("sequence", seconds + 2 * self.ledger.revision + is_live)
+        event.add("status", "CONFIRMED" if is_live else "CANCELLED")
+        event.add("dtstart", begin := self._minute(start))
+        event.add("dtend", max(self._minute(end), begin + timedelta(minutes=1)))
+        return Entry(technician, uid, event)
+
+    def _minute(self, time: float) -> datetime:
+        """Without a zone, a time is on the wall clock of wherever the phone is."""
+        return self.calendar.moment(time).replace(second=0, tzinfo=self.zone)
+
+    def _notes(self, brief: Brief) -> list[str]:
+        stop = brief.stop
+
+        def clock(time: float | None) -> str:
+            return "" if time is None else f"{self._minute(time):%H:%M}"
+
+        notes = {
+            "Address" if brief.has_address else "Building": brief.address,
+            "Access": brief.hours,
+            "Due by": brief.due_text,
+            "Set off at": clock(stop.leave),
+            "Break": f"{clock(stop.rest.start)}-{clock(stop.rest.end)}" if stop.rest else "",
+            "Back at": clock(stop.back),
+        }
+        return [f"{name}: {text}" for name, text in (*notes.items(), *brief.facts, ("Map", brief.map_link)) if text]
+
+
+def _plain(text: str) -> str:
+    return _CONTROLS.sub(" ", text)

@@ -1,0 +1,132 @@
+"""A phone that imports each plan's calendar in turn ends up with just the last plan."""
+
+import json
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import icalendar
+import pytest
+
+import cmr_cli
+from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
+
+
+class Phone(dict):
+    """It keeps an event's version with the highest sequence, as RFC 5545 asks."""
+
+    def take(self, path):
+        events = icalendar.Calendar.from_ical(Path(path).read_bytes()).walk("VEVENT")
+        assert len({event["uid"] for event in events}) == len(events)
+        for event in events:
+            if event["uid"] not in self or event["sequence"] > self[event["uid"]]["sequence"]:
+                self[event["uid"]] = event
+
+    def coming(self, since):
+        live = (event for event in self.values() if event["status"] != "CANCELLED" and event.start >= since)
+        return sorted((event.start, event["summary"].partition(":")[0]) for event in live)
+
+
+def expected(plan, technician=None):
+    visits = (visit for visit in plan.visits if technician in (None, visit.technician))
+    return sorted((plan.instance.calendar.moment(visit.start).replace(second=0), visit.customer) for visit in visits)
+
+
+@pytest.fixture(scope="module")
+def plans(tmp_path_factory):
+    """A plan, a replan after an early service and a new absence, and a call-out. Each is saved and loaded between."""
+    folder, sites = tmp_path_factory.mktemp("plans"), REGISTER / "register.csv"
+
+    def reloaded(plan, name):
+        cmr_cli.save(plan, folder / name)
+        return cmr_cli.load(folder / name, sites)
+
+    first = cmr_cli.solve(cmr_cli.read(sites, **REGISTER_SETTINGS))
+    early = next(visit for visit in first.visits if 300 < visit.start < 500).customer
+    shutil.copy(REGISTER / "away.csv", away := folder / "away.csv")
+    away.write_text(away.read_text() + "T1,2027-03-22,2027-04-09\n")
+    today = cmr_cli.read(sites, **REGISTER_SETTINGS | {"absences": away})
+    log = [{"customer": early, "time": "2027-03-09 15:00", "status": "done"}]
+    second = cmr_cli.replan(reloaded(first, "first.xlsx"), "2027-03-10", log=log, instance=today, method="dynamic")
+    third = cmr_cli.callout(reloaded(second, "second.csv"), "2027-03-11 09:00", "A5", response="4 h")
+    return first, second, third
+
+
+@pytest.mark.parametrize("skipped", [None, 1])
+def test_importing_again_moves_and_cancels_but_never_doubles(cmr, plans, skipped):
+    assert {"moved", "cancelled"} <= {change.kind for change in plans[1].changes}
+    phones = {name: Phone() for name in (None, "T1", "T2", "both")}
+    for plan in (plan for index, plan in enumerate(plans) if index != skipped):
+        cmr_cli.save(plan, "plan.ics")
+        cmr_cli.save(plan, "plan.ics", split=True)
+        since = plan.instance.calendar.moment(plan.instance.now)
+        for name, files in {None: [""], "T1": ["-T1"], "T2": ["-T2"], "both": ["-T2", "-T1"]}.items():
+            for file in files:
+                phones[name].take(f"plan{file}.ics")
+            assert phones[name].coming(since) == expected(plan, None if name == "both" else name)
+    assert any(event["summary"].startswith("A5: BREAKDOWN") for event in phones[None].values())
+
+
+def test_a_moved_visit_keeps_its_uid_and_each_change_has_its_reason(cmr, plans):
+    uids = []
+    for plan in plans[:2]:
+        cmr_cli.save(plan, "plan.ics")
+        (phone := Phone()).take("plan.ics")
+        uids.append({(event.start, event["summary"].partition(":")[0]): uid for uid, event in phone.items()})
+    minute = plans[0].instance.calendar.moment
+    for change in (change for change in plans[1].changes if change.kind == "moved"):
+        old, new = ((minute(time).replace(second=0), change.customer) for time in (change.old_start, change.start))
+        assert uids[0][old] == uids[1][new]
+    assert {"T1 is away", "work that the log reports"} <= {change.reason for change in plans[1].changes}
+    assert next(change for change in plans[2].changes if change.task).reason == "a breakdown"
+
+
+HOSTILE = "a;b,c\\ <b>\u202e=1"
+
+
+def firm(**settings):
+    asset = {"Asset": HOSTILE, "Lat": 50.95, "Lon": 6.9, "Frequency": "monthly", "Next due": "2027-03-29"}
+    asset |= {"Duration (min)": 45, "Access hours": "Mon 10:00-11:00", "Street": "1 High St", "Town": "Köln"}
+    crew = [
+        {"id": name, "home lat": 50.9, "home lon": 6.9, "shift": "Mon-Fri 08:00-16:00"} for name in ("../a", "..\\A")
+    ]
+    sites = [asset | {"Notes": "ring\nEND:VEVENT"}]
+    return cmr_cli.solve(
+        cmr_cli.read(sites, crew=crew, start_date="2027-03-22", horizon="2 weeks", speed="30 km/h", **settings),
+        "dynamic",
+    )
+
+
+def test_an_event_has_its_place_its_notes_and_its_zone_and_text_stays_text(cmr):
+    plan = firm(time_zone="Europe/Berlin")
+    cmr_cli.save(plan, "plan.ics", split=True)
+    (path,) = Path().glob("**/*.ics")
+    document = icalendar.Calendar.from_ical(path.read_bytes())
+    (event,) = document.walk("VEVENT")
+    assert path.parent == Path() and document.walk("VTIMEZONE") and max(map(len, path.read_bytes().splitlines())) <= 75
+    assert event.start.isoformat() == "2027-03-29T10:00:00+02:00" and event.end - event.start == timedelta(minutes=45)
+    assert event["summary"].startswith(f"{plan.visits[0].customer}: Service") and event["location"] == "1 High St, Köln"
+    assert (event["geo"].latitude, event["geo"].longitude) == (50.95, 6.9) and "50.950000,6.900000" in event["url"]
+    assert "Access: Mon 10:00-11:00" in event["description"] and "END:VEVENT" in event["description"]
+
+
+def test_geojson_has_the_sites_and_the_routes_longitude_first(cmr):
+    cmr_cli.save(plan := firm(), "plan.geojson")
+    *homes, site, route = json.loads(Path("plan.geojson").read_text())["features"]
+    assert len(homes) == 2 and site["geometry"] == {"type": "Point", "coordinates": [6.9, 50.95]}
+    assert (site["properties"]["id"], site["properties"]["Town"]) == (plan.visits[0].customer, "Köln")
+    assert route["geometry"]["coordinates"] == [[6.9, 50.9], [6.9, 50.95], [6.9, 50.9]]
+    assert route["properties"]["start"].startswith("2027-03-29T10:00")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--out", "a.ics"), "needs dates"),
+        (("--out", "a.geojson"), "no coordinates"),
+        (("--split",), "only a calendar"),
+    ],
+)
+def test_what_cannot_be_written_is_refused_before_the_solve(cmr, flags, cause):
+    ran = cmr("solve", CASE_STUDY, *flags)
+    assert ran.status == 2 and cause in ran.err and not ran.out
