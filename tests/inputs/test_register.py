@@ -1,7 +1,7 @@
 """A planner's register: units, dates, hours, limits, absences and appointments, read as they were meant."""
 
 import csv
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import openpyxl
@@ -185,7 +185,24 @@ def test_a_work_list_checks_without_flags_and_shows_the_day(cmr):
     rows = list(csv.DictReader(Path("plan.csv").read_text("utf-8-sig").splitlines()))
     assert all(row["Address"] == f"Lane {row['customer'][1:]}" for row in rows)
     assert sum(bool(row["return_time"]) for row in rows) == len({(row["technician"], row["shift"]) for row in rows})
-    assert len(openpyxl.load_workbook("plan.xlsx")["Plan"].row_breaks.brk) == 1
+    weeks = {(row["technician"], datetime.fromisoformat(row["start_time"]).isocalendar().week) for row in rows}
+    assert len(openpyxl.load_workbook("plan.xlsx")["Plan"].row_breaks.brk) == len(weeks) - 1
+
+
+def test_a_workbook_shows_words_and_takes_an_edited_time_over_the_hidden_number(cmr):
+    cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.xlsx")
+    sheet = (book := openpyxl.load_workbook("plan.xlsx"))["Plan"]
+    shown = {
+        head.value: cell
+        for head, cell in zip(sheet[1], sheet[2], strict=True)
+        if not sheet.column_dimensions[head.column_letter].hidden
+    }
+    assert not shown.keys() & {"start", "age", "failure", "settings"} and shown["what"].value == "Service"
+    assert shown["where"].value == f"Lane {shown['customer'].value[1:]}" and "maps" in shown["map"].hyperlink.target
+    shown["start_time"].value = moved = shown["start_time"].value.replace(second=0) + timedelta(minutes=7)
+    book.save("plan.xlsx")
+    visits = cmr("check", REGISTER / "register.csv", "plan.xlsx", "--json").json["visits"]
+    assert visits[0]["start_time"] == moved.isoformat()
 
 
 def test_a_breach_is_named_but_the_plan_is_feasible(cmr, write):

@@ -40,7 +40,8 @@ PLAN = Schema(
     texts=dict.fromkeys(
         ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind", "inputs"),
         "",
-    ),
+    )
+    | {"as_saved": ""},
 )
 _KEYS = ("technician", "customer", "start")
 
@@ -157,6 +158,8 @@ def _entry(table: Table, row: Row) -> Entry:
     task = "" if _is_of_an_earlier_release(table, row) else table.text(row, "task")
     if _is_date(text):  # cmr writes a number here, so a date is an edit.
         start, clock = math.nan, text
+    elif clock and table.text(row, "as_saved") not in ("", clock):  # The clock time has been edited.
+        start = math.nan
     else:
         start = table.number(row, "start", math.nan if clock else None, signed=True)
     return Entry(table.where(row), technician, customer, start, clock, table.text(row, "status"), task)

@@ -1,8 +1,11 @@
 """The work list: one row for each visit, by technician and day."""
 
+from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.formats.plans.stops import Stop, due_by
 from cmr_cli.model.plans.result import Result
+from cmr_cli.tables.schema import fold
+from cmr_cli.tables.workbook_writing import Link
 from cmr_cli.time_units import converted
 
 
@@ -41,3 +44,27 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
             name = f"register {name}"
         columns[name] = [stop.texts[index] for stop in stops]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def for_the_road(result: Result) -> dict[str, list[object]]:
+    """The columns that say in words what a technician needs. Those that would be empty are left out."""
+    calendar = result.instance.calendar
+    if calendar is None:
+        return {}
+
+    def rest(brief: Brief) -> str:
+        times = (brief.stop.rest.start, brief.stop.rest.end) if brief.stop.rest else ()
+        return "-".join(f"{calendar.moment(time):%H:%M}" for time in times)
+
+    def link(brief: Brief) -> str:
+        return Link.to(brief.map_link, "{1:.4f},{0:.4f}".format(*brief.point)) if brief.point else ""
+
+    briefs, taken = briefs_of(result), set(map(fold, result.instance.text_columns))
+    columns: dict[str, list[object]] = {
+        "what": [brief.work for brief in briefs],
+        "where": [brief.address for brief in briefs],
+        "access": [brief.hours for brief in briefs],
+        "break": list(map(rest, briefs)),
+        "map": list(map(link, briefs)),
+    }
+    return {f"cmr {name}" if name in taken else name: cells for name, cells in columns.items() if any(cells)}

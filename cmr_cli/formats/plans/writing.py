@@ -1,7 +1,8 @@
 """Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
 
+from collections.abc import Sequence
 from dataclasses import fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.stops import Stop, stops_of
-from cmr_cli.formats.plans.work_list import work_list
+from cmr_cli.formats.plans.work_list import for_the_road, work_list
+from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
 from cmr_cli.model.plans.result import Result, Summary
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings
@@ -22,8 +24,9 @@ from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
 _STORED = ("settings", "history", "inputs", "saved_by")  # Only cmr reads these columns.
-_CLOCK_ONLY = ("leave_depot", "end_time", "return_time", "break_start", "break_end")  # The date stands once in a row.
-_CENTRED = ("drive_minutes", "setup_minutes", "start_time", "start")
+_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # The date stands once in a row.
+_CENTRED = ("start_time", "start", "due_by")
+_ON_PAPER = ("technician", "customer", "start_time", "status", "due_by", *_CLOCK_ONLY)
 _CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
@@ -125,9 +128,32 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
             ["cmr replan reads this sheet"],
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
-    folded = ("end", "shift", "travel", "age", "failure") if instance.calendar else ()
-    firsts = [index for index, stop in enumerate(stops) if stop.first]
-    write_workbook(path, sheets, Printout("Plan", firsts, (*folded, *_STORED), _CLOCK_ONLY, ("start",), _CENTRED))
+    if instance.calendar:  # The start's number is out of sight, so this copy shows whether start_time was edited.
+        column = rows[0].index("start_time")
+        sheets["Plan"] = [[*rows[0], "as_saved"], *([*row, row[column]] for row in rows[1:])]
+    write_workbook(path, sheets, _printout(result, stops, list(map(str, sheets["Plan"][0]))))
+
+
+def _printout(result: Result, stops: list[Stop], header: list[str]) -> Printout:
+    """With a calendar, a page has one technician's week, and only the columns that they need."""
+    calendar = result.instance.calendar
+    pages: list[object] = [stop.visit.technician for stop in stops]
+    folded = list(_STORED)
+    if calendar:
+        days = [calendar.moment(stop.visit.start).date() for stop in stops]
+        pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
+        in_words = header[header.index("saved_by") + 1 : -1]
+        folded = [name for name in header if name not in (*_ON_PAPER, *in_words)]
+    return Printout(
+        "Plan",
+        [index for index, stop in enumerate(stops) if stop.first],
+        [index for index in range(1, len(pages)) if pages[index] != pages[index - 1]],
+        folded,
+        _CLOCK_ONLY,
+        ("start",),
+        _CENTRED,
+        {"status": (DONE, REPAIRED, MISSED, DOWN)},
+    )
 
 
 def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inputs: str) -> list[list[object]]:
@@ -135,13 +161,14 @@ def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inp
     (header, *rows), situation = work_list(result, stops), result.instance.situation
     settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
     settings |= {"method": result.method} if method_of(result.method).samples else {}
-    columns = {"settings": [to_json(settings)]} if settings else {}
+    columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
     size = max([len(rows), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
     columns["kind"] = [visit.kind for visit in result.visits] + [""] * (size - len(rows))
     columns["inputs"] = [inputs]
     columns["saved_by"] = [f"cmr {VERSION}"]
+    columns |= {name: cells + [""] * (size - len(rows)) for name, cells in for_the_road(result).items()}
     rows += [[""] * len(header)] * (size - len(rows))
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
     return [[*header, *columns], *extended]
