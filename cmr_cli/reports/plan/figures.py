@@ -31,10 +31,10 @@ def plan_figure(result: Result, only: str | None = None) -> Figure:
         return _figure(*_played(result), [only] if only else _available(result))
 
 
-def svg_figures(result: Result) -> dict[str, str]:
+def svg_figures(result: Result, wanted: Sequence[str]) -> dict[str, str]:
     problem, played = _played(result)
     with styled():
-        return {name: inline_svg(_figure(problem, played, [name])) for name in _available(result)}
+        return {name: inline_svg(_figure(problem, played, [name])) for name in _available(result) if name in wanted}
 
 
 def _available(result: Result) -> list[str]:

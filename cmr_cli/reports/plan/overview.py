@@ -8,7 +8,7 @@ from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, percent
-from cmr_cli.reports.plan.tables import callout_figures, headline, work_figures
+from cmr_cli.reports.plan.tables import callout_figures, headline, money, work_figures
 from cmr_cli.time_units import converted
 
 _WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
@@ -20,7 +20,7 @@ class Overview:
         self.problem = Problem.of(result.instance)
         self.played = score(self.problem, schedule_of(result.instance, result.visits))
 
-    def money(self) -> dict[str, float]:
+    def spending(self) -> dict[str, float]:
         """The expected spending within the plan's time, by its purpose."""
         visits, machines = self.played.visits, self.problem.machines
         visited, played = machines[visits["customer"]], self.played.machines
@@ -35,25 +35,29 @@ class Overview:
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
         if not self.instance.has_laws:
-            return headline(self.result)
-        money, failures = self.money(), self.played.visits["failure"].sum()
+            driving = self.spending()["Driving"]
+            cost = [("Cost", money(driving, self.instance), "of the driving and the set-up")] if driving else []
+            return [*cost, *headline(self.result)]
+        spending, failures = self.spending(), self.played.visits["failure"].sum()
         meanings = {
-            "Service": "visits that find the machine working",
+            "Service": f"visits that find the {self.instance.noun} working",
             "Repairs": "visits that find it failed",
-            "Downtime": "failed machines waiting for a visit",
+            "Downtime": f"failed {self.instance.noun}s waiting for a visit",
             "Call-outs": f"{self.summary.callouts:,.1f} expected, with their downtime",
             "Driving": ("time on the road, and set-up" if self.played.setup else "time on the road")
             if self.instance.travel_cost
             else "no travel cost was given",
         }
-        decimals = 0 if sum(money.values()) >= 1000 else 2
+        decimals = 0 if sum(spending.values()) >= 1000 else 2
         figures = [
-            ("Total", f"{sum(money.values()):,.{decimals}f}", "expected cost up to the horizon"),
-            *((name, f"{amount:,.{decimals}f}", meanings[name]) for name, amount in money.items()),
+            ("Total", money(sum(spending.values()), self.instance, decimals), "expected cost up to the horizon"),
+            *((name, money(amount, self.instance, decimals), meanings[name]) for name, amount in spending.items()),
         ]
         before = float(self.problem.machines["downtime_cost"] @ self.played.machines["down_before"])
-        if before > _WORTH_SHOWING * sum(money.values()):
-            figures.append(("Earlier", f"{before:,.{decimals}f}", "downtime before the plan, not in the total"))
+        if before > _WORTH_SHOWING * sum(spending.values()):
+            figures.append(
+                ("Earlier", money(before, self.instance, decimals), "downtime before the plan, not in the total")
+            )
         work = {figure[0]: figure for figure in work_figures(self.result)}
         return [
             *(work[name] for name in ("Visits", "Work", "Driving") if self.instance.has_dues),

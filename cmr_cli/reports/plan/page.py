@@ -1,50 +1,53 @@
-"""A plan as one HTML page that needs no network and no script."""
+"""A plan as one HTML page. It opens offline, and its script only adds the filters and the details."""
 
-import itertools
+import base64
+import hashlib
 from collections.abc import Sequence
+from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.plans.result import Result
-from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan import tables
+from cmr_cli.reports.plan.attention import attention, changes_by_cause, subtitle
+from cmr_cli.reports.plan.board import Board
 from cmr_cli.reports.plan.figures import svg_figures
 from cmr_cli.reports.plan.overview import Overview
+from cmr_cli.reports.plan.page_map import Map
 from cmr_cli.version import VERSION
 
-MOST_CUSTOMERS, MOST_VISITS = 200, 1200
+MOST_CUSTOMERS = 200
 
 
 def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
-    calendar = result.instance.calendar
-    lists: list[Grid] = []
-    room = MOST_VISITS
-    for _, group in itertools.groupby(stops_of(result), lambda stop: stop.visit.technician):
-        stops = list(group)
-        if len(stops) <= room or not lists:
-            lists.append(tables.work_list(result.instance, stops[:room]))
-        room -= len(stops)
-    overview = Overview(result)
-    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
+    instance, overview, board = result.instance, Overview(result), Board(result)
+    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    is_the_papers = not (instance.calendar or instance.currency) and instance.noun == "customer"
+    first, second = overview.figures(), tables.headline(result)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     page = templates.get_template("page.html").render(
-        name=result.instance.name,
-        title=tables.title(result),
+        instance=instance,
+        subtitle=subtitle(result),
         how=tables.how_it_ran(result),
-        calendar=calendar,
-        money=overview.figures(),
+        opening=second if is_the_papers else first,
+        measures=first if is_the_papers else second,
+        attention=attention(result),
+        changes=None if result.changes is None else changes_by_cause(result),
         load=overview.load(),
-        breaches=[breach.message for breach in result.breaches],
-        breached=tables.breached(result),
-        changes=None if result.changes is None else tables.change_grid(result, MOST_VISITS),
-        headline=tables.headline(result),
-        notes=[*result.notes, *advice, *result.instance.notes],
-        figures=svg_figures(result),
+        board=board,
+        unlisted=len(result.visits) - len(board.entries),
+        map=None if instance.coordinates is None else Map(instance, board.entries),
+        breached={breach.customer for breach in result.breaches},
+        notes=[*result.notes, *advice, *instance.notes],
+        figures=svg_figures(result, ["curves"] if instance.calendar else ["timeline", "curves"]),
         customers=tables.customer_grid(result, MOST_CUSTOMERS),
-        work_lists=lists,
-        unlisted=len(result.visits) - sum(len(grid.rows) for grid in lists),
+        style=style,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=VERSION,
     )
     write_text(path, page)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
-from cmr_cli.formats.plans.stops import Stop
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, is_callout
 from cmr_cli.model.instance import Instance
@@ -14,7 +13,6 @@ from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
 
-_MOST_TEXTS = 4  # The page shows so many of the register's own columns.
 ENDINGS = {
     "converged": "the waits settled",
     "stalled": "the waits stopped settling, so the best plan seen is kept",
@@ -64,6 +62,10 @@ def label(customer: str, task: str | None) -> str:
     if is_callout(customer, task):
         return f"{customer} (call-out)"
     return f"{customer} ({task})" if task and task != customer else customer
+
+
+def money(amount: float, instance: Instance, decimals: int = 0) -> str:
+    return f"{amount:,.{decimals}f} {instance.currency}".strip()
 
 
 def breached(result: Result) -> str:
@@ -144,7 +146,7 @@ def work_figures(result: Result) -> list[tuple[str, str, str]]:
     scale, unit = (converted(1.0, instance.time_unit, "hour"), "hours") if instance.time_unit else (1.0, "time")
     tasks, work = sum(visit.kind == "task" for visit in result.visits), sum(v.end - v.start for v in result.visits)
     cost = instance.travel_cost * (summary.travel + summary.setup)
-    priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {cost:,.0f}" if cost else ""
+    priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {money(cost, instance)}" if cost else ""
     figures = [
         ("Visits", f"{summary.visits:,}", f"{tasks:,} for tasks; {summary.late:,} late"),
         ("Work", number(scale * work, 1), f"{unit} at the sites"),
@@ -204,10 +206,11 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
 def customer_grid(result: Result, most: int) -> Grid:
     """List all customers, or if there are over ``most``, those that need attention first."""
     shown: Sequence[CustomerResult] = result.customers
-    heading = "Customers"
+    noun = result.instance.noun
+    heading = f"{noun.capitalize()}s"
     if len(shown) > most:
         shown = sorted(shown, key=lambda row: (-row.late - row.overdue, -(row.cost or 0)))[:most]
-        heading = f"{most} of {len(result.customers):,} customers: the late and overdue first, then the costliest"
+        heading = f"{most} of {len(result.customers):,} {noun}s: the late and overdue first, then the costliest"
     rows = [
         [
             *(row.id, str(row.visits), *_means(row)),
@@ -215,7 +218,7 @@ def customer_grid(result: Result, most: int) -> Grid:
         ]
         for row in shown
     ]
-    header = ["customer", "visits", "cost C", "wait W", "failure F", "note"]
+    header = [noun, "visits", "cost C", "wait W", "failure F", "note"]
     width = 6 if any(row[-1] for row in rows) else 5
     return Grid(heading, header[:width], [row[:width] for row in rows], texts=(5,))
 
@@ -266,60 +269,3 @@ def when(time: float, horizon: float, calendar: Calendar | None) -> str:
     if calendar:
         return f"{calendar.moment(time):%Y-%m-%d %H:%M}"
     return f"{time:.{max(2, 3 - math.floor(math.log10(horizon)))}f}"
-
-
-def work_list(instance: Instance, stops: Sequence[Stop]) -> Grid:
-    """One technician's visits. With a calendar, the first row of each shift gives its day."""
-    calendar, horizon, carried = instance.calendar, instance.horizon, instance.text_columns[:_MOST_TEXTS]
-
-    def clock(time: float | None) -> str:
-        return "" if time is None else f"{calendar.moment(time):%H:%M}" if calendar else when(time, horizon, None)
-
-    rows, last_day = [], ""
-    for visit, _, leave, back, texts, rest, description in stops:
-        day = f"{calendar.moment(visit.start):%a %Y-%m-%d}" if calendar else ""
-        drive = f"{converted(visit.travel, calendar.unit, 'minute'):.0f} min" if calendar else number(visit.travel, 2)
-        if visit.setup:
-            drive += (
-                f" + {converted(visit.setup, calendar.unit, 'minute'):.0f} min"
-                if calendar
-                else f" + {number(visit.setup, 2)}"
-            )
-        times = (clock(leave), drive, clock(visit.start), clock(visit.end), clock(back))
-        failure = percent(visit.failure, 1) if instance.items[instance.row_of[visit.key]].law else ""
-        rows.append(
-            [
-                day if day != last_day else "",
-                label(visit.customer, visit.task),
-                *times,
-                failure,
-                "; ".join(filter(None, ["late" if visit.late else "", description])),
-                *texts[:_MOST_TEXTS],
-            ]
-        )
-        if rest:
-            row = ["", "(break)", "", "", clock(rest.start), clock(rest.end), *[""] * (len(rows[-1]) - 6)]
-            rows.append(row)
-            if rest.start < visit.start:  # It comes first, so it opens the day.
-                rows[-2:] = [[rows[-2][0], *row[1:]], ["", *rows[-2][1:]]]
-        last_day = day
-    header = [
-        "day",
-        "customer",
-        "leave",
-        "drive + set-up" if any(stop.visit.setup for stop in stops) else "drive",
-        "start",
-        "end",
-        "return",
-        "failure" if instance.has_laws else "",
-        "",
-        *carried,
-    ]
-    first = 0 if calendar else 1
-    return Grid(
-        f"Technician {stops[0].visit.technician}",
-        header[first:],
-        [row[first:] for row in rows],
-        keys=2 - first,
-        texts=tuple(range(8 - first, len(header))),
-    )
