@@ -1,4 +1,4 @@
-format: 2
+format: 3
 seed: 0
 recipe:
   horizon: 200
