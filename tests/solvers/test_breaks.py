@@ -10,7 +10,7 @@ import pytest
 from cmr_cli import InputError, Visit, evaluate, read, replan, solve
 from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.hours import parse_hours
-from cmr_cli.formats.plans.work_list import stops_of
+from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.plans.simulation import simulate
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart
