@@ -255,3 +255,20 @@ def test_leave_that_is_past_is_left_out_and_leave_of_long_ago_is_refused():
     assert instance.absences == () and any("ends before the plan begins" in note for note in instance.notes)
     with pytest.raises(InputError, match="line 2: this absence ended 20 years before"):
         pumps(absences=[{"from": "2007-03-05", "to": "2007-03-10"}])
+
+
+@pytest.mark.parametrize(("days", "now"), [(2, 4), (-2, 1), (-2, -1)])
+@pytest.mark.parametrize("plan", ["plan.json", "plan.xlsx"])
+def test_a_visit_that_a_work_list_moves_to_another_day_is_made_only_once(cmr, plan, days, now):
+    cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.xlsx", "--out", "plan.json")
+    sheet = (book := openpyxl.load_workbook("plan.xlsx"))["Plan"]
+    rows = ({head.value: cell for head, cell in zip(sheet[1], row, strict=True)} for row in list(sheet.rows)[1:])
+    row = next(row for row in rows if row["start_time"].value > datetime(2027, 3, 15))
+    planned = row["start_time"].value
+    row["start_time"].value, row["status"].value = planned + timedelta(days), "done"
+    book.save("plan.xlsx")
+    flags = ("--log", "plan.xlsx", "--now", f"{planned + timedelta(now):%Y-%m-%d %H:%M}", "--json")
+    assumed = cmr("replan", REGISTER / "register.csv", plan, *flags).json["assumed"]
+    assert assumed and (row["customer"].value, planned.isoformat()) not in [
+        (v["customer"], v["start_time"]) for v in assumed
+    ]

@@ -71,6 +71,7 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None]) -> Log:
     if table.schema is LOG:
         table.note_unused()
     events = [event for job in sorted(jobs, key=lambda job: job.row.line) for event in _events(table, job)]
+    events += _given_up(table, jobs, calendar) if table.schema is PLAN else []
     return Log(_in_listed_order(events, day) if known else events, groups)
 
 
@@ -100,6 +101,19 @@ def _events(table: Table, job: Job) -> list[Event]:
     status = job.meaning if job.meaning != CORRECTIVE else MENDED if corrective == "mended" else REPAIRED
     ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
     return [down, ended] if job.meaning == CORRECTIVE and corrective != "found" else [ended]
+
+
+def _given_up(table: Table, jobs: list[Job], calendar: Callable[[], Calendar | None]) -> list[Event]:
+    """A service that a work list has moved to another day was not also made when it was planned."""
+    made = [job for job in jobs if job.meaning in (DONE, REPAIRED) and not table.text(job.row, "task")]
+    if "start_time" not in table or not (known := calendar()):
+        return []
+    planned, day = times_in(table, [job.row for job in made], None, "start"), converted(1.0, "day", known.unit)
+    return [
+        Event(job.customer, slot.time, MISSED, where=table.where(job.row), called_off=True)
+        for job in made
+        if (slot := planned.get((job.row.line, "start"))) and abs(slot.time - job.first.time) > day
+    ]
 
 
 def _in_listed_order(events: list[Event], day: float) -> list[Event]:
