@@ -46,7 +46,8 @@ class Server:
         path = parts.path.rstrip("/")
         path += "/driving" if path.endswith("/table/v1") else "" if "/table/v1/" in path else "/table/v1/driving"
         self.name = f"{parts.scheme}://{parts.netloc}"  # The rest may hold a key, which no message should show.
-        self.identity, self._query, self._timeout = self.name + path, parts.query, timeout
+        self._service, self._query, self._timeout = self.name + path, parts.query, timeout
+        self.identity = f"{self._service}?{parts.query}"
         proxies = urllib.request.ProxyHandler({} if parts.hostname in _THIS_COMPUTER else None)
         self._opener = urllib.request.build_opener(proxies, _NoRedirects)
         self._opener.addheaders = [("User-Agent", f"cmr/{VERSION}")]
@@ -57,7 +58,7 @@ class Server:
             f"{name}={';'.join(map(str, each))}"
             for name, each in (("sources", sources), ("destinations", destinations))
         )
-        url = f"{self.identity}/{places}?" + "&".join(filter(None, (*ends, "generate_hints=false", self._query)))
+        url = f"{self._service}/{places}?" + "&".join(filter(None, (*ends, "generate_hints=false", self._query)))
         pauses = iter(PAUSES)
         while True:
             try:

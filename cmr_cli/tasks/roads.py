@@ -83,7 +83,8 @@ def _pace_of(speed: str | None) -> float | None:
 
 def _fill(table: RoadTable, block: int, observer: Observer) -> None:
     if table.is_known.any():
-        observer.notes([f"{table.is_known.mean():.0%} of the times are in {table.kept}, and are not asked for again."])
+        kept = f"{table.is_known.mean():.0%} of the times are in {table.kept}, and are not asked for again."
+        observer.notes([f"{kept} Delete that file if the map has changed."])
     try:
         with observer.progress("roads") as report:
             table.fill(block, lambda share: report(share, f"between {len(table.points):,} places"))
