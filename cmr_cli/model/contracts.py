@@ -82,6 +82,7 @@ class Task:
     setup: float = 0.0
     visited: float = -math.inf  # In a replan, when it was done.
     where: str = field(default="", compare=False)
+    address: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # The headers and the cells.
 
     @property
     def is_callout(self) -> bool:

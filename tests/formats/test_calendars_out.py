@@ -100,7 +100,8 @@ def firm(**settings):
 def test_an_event_has_its_place_its_notes_and_its_zone_and_text_stays_text(cmr):
     plan = firm(time_zone="Europe/Berlin")
     cmr_cli.save(plan, "plan.ics", split=True)
-    (path,) = Path().glob("**/*.ics")
+    idle, path = sorted(Path().glob("**/*.ics"), key=lambda path: path.stat().st_size)
+    assert b"VEVENT" not in idle.read_bytes()
     document = icalendar.Calendar.from_ical(path.read_bytes())
     (event,) = document.walk("VEVENT")
     assert path.parent == Path() and document.walk("VTIMEZONE") and max(map(len, path.read_bytes().splitlines())) <= 75
@@ -108,6 +109,17 @@ def test_an_event_has_its_place_its_notes_and_its_zone_and_text_stays_text(cmr):
     assert event["summary"].startswith(f"{plan.visits[0].customer}: Service") and event["location"] == "1 High St, Köln"
     assert (event["geo"].latitude, event["geo"].longitude) == (50.95, 6.9) and "50.950000,6.900000" in event["url"]
     assert "Access: Mon 10:00-11:00" in event["description"] and "END:VEVENT" in event["description"]
+
+
+def test_a_town_is_no_address_and_a_task_brings_its_own(cmr):
+    asset = {"Asset": "A", "Lat": 50.95, "Lon": 6.9, "Frequency": "monthly", "Next due": "2027-03-24", "City": "Köln"}
+    task = {"Job": "J", "Lat": 50.96, "Lon": 6.9, "Duration (min)": 30, "Address": r"5 Old\New St"}
+    crew, sites = [{"id": "T", "home lat": 50.9, "home lon": 6.9}], [asset | {"Duration (min)": 45}]
+    instance = cmr_cli.read(sites, crew=crew, tasks=[task], start_date="2027-03-22", horizon="2 weeks", speed="30 km/h")
+    cmr_cli.save(cmr_cli.solve(instance, "dynamic"), "plan.ics")
+    (phone := Phone()).take("plan.ics")
+    places = {event["location"].replace("\u2060", "") for event in phone.values()}
+    assert places == {"50.950000, 6.900000", task["Address"]} and not any("Address" in each for each in instance.notes)
 
 
 def test_geojson_has_the_sites_and_the_routes_longitude_first(cmr):

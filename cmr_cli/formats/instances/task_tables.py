@@ -8,6 +8,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote
+from cmr_cli.formats.addresses import ADDRESS
 from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
 from cmr_cli.formats.instances.draft import Draft
@@ -101,6 +102,8 @@ def read_tasks(
     assets.leave_out_rows(table, "sites")
     names, skills = read_ids(table), {machine.id: machine.skills for machine in machines}
     times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), "not_before", "due"))
+    postal = [column for column in strangers(table) if ADDRESS.fullmatch(fold(column.header))]
+    table.roles |= {column.index: "address" for column in postal}
     tasks, sites = [], {name: index for index, name in enumerate(draft.places)}
     for (name, where), row in zip(names.items(), table.rows, strict=True):
         with table.reading.tolerant():
@@ -115,6 +118,7 @@ def read_tasks(
                 hours=hours_in(table, row),
                 setup=table.number(row, "setup", setup),
                 where=where,
+                address=tuple((column.header, str(row.cell(column.index))) for column in postal),
             )
             tasks.append(task)
     if any(task.priority != NORMAL_PRIORITY for task in tasks):

@@ -2,26 +2,24 @@
 
 import re
 from datetime import date, datetime
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.formats.addresses import ADDRESS, STREET
 from cmr_cli.formats.plans.stops import Stop, due_by, stops_of
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.tables.schema import fold
 
 KINDS = {"service": "Service", "task": "Task", "repair": "REPAIR", "callout": "BREAKDOWN"}
-_ADDRESS = re.compile(
-    r"(site|property|postal|street)?(address(line)?\d?|street|road|postcode|postalcode|zip(code)?|city|town|village)"
-    r"|adresse|anschrift|stra(ss|ß)e|plz|ort|direccion|ciudad|indirizzo"
-)
 _BUILDING = re.compile(r"(building|site|premises)(id|name|no|number|code)?")
 
 
 class Brief(NamedTuple):
     stop: Stop
-    address: str  # Failing that, the building.
-    has_address: bool
+    address: str  # Failing that, the building and the town.
+    has_address: bool  # Whether it has a street, and so can be driven to.
     point: tuple[float, float] | None  # The longitude and the latitude.
     hours: str  # When the site is open.
     due: date | datetime | float | None  # The last day or moment at which it is in time.
@@ -52,31 +50,31 @@ class Brief(NamedTuple):
 
 
 def briefs_of(result: Result) -> list[Brief]:
-    instance, headers = result.instance, result.instance.text_columns
-    of_address, of_building = ([bool(kind.fullmatch(fold(each))) for each in headers] for kind in (_ADDRESS, _BUILDING))
+    instance, folded = result.instance, cache(fold)
     points = (
         dict(zip(instance.sites, np.asarray(instance.coordinates).tolist(), strict=True)) if instance.geographic else {}
     )
     hours = {each: str(each) for each in {item.hours for item in instance.items} if each}
     briefs = []
     for stop, due in zip(stops_of(result), due_by(result), strict=True):
-        has_address = any(text and is_part for text, is_part in zip(stop.texts, of_address, strict=True))
-        cells = [
-            each
-            for each in zip(headers, stop.texts, of_address if has_address else of_building, strict=True)
-            if each[1]
-        ]
+        task = instance.items[instance.row_of[stop.visit.key]].task
+        cells = {header: text for header, text in zip(instance.text_columns, stop.texts, strict=True) if text}
+        cells = cells or {header: text for header, text in (task.address if task else ()) if text}
+        street, postal, building = (
+            [header for header in cells if kind.fullmatch(folded(header))] for kind in (STREET, ADDRESS, _BUILDING)
+        )
+        parts = postal if street else [*building, *postal]
         # A call-out may start at any hour, but its technician should still know when the site is open.
         item = instance.items[instance.row_of.get((stop.visit.customer, None), instance.row_of[stop.visit.key])]
         briefs.append(
             Brief(
                 stop,
-                ", ".join(text for _, text, is_part in cells if is_part),
-                has_address,
+                ", ".join(cells[header] for header in parts),
+                bool(street),
                 (points[item.id][0], points[item.id][1]) if points else None,
                 hours[item.hours] if item.hours else "",
                 due,
-                [(header, text) for header, text, is_part in cells if not is_part],
+                [(header, text) for header, text in cells.items() if header not in parts],
             )
         )
     return briefs

@@ -112,7 +112,7 @@ class Diary:
             return "" if time is None else f"{self._minute(time):%H:%M}"
 
         notes = {
-            "Address" if brief.has_address else "Building": brief.address,
+            "Address" if brief.has_address else "Place": brief.address,
             "Access": brief.hours,
             "Due by": brief.due_text,
             "Set off at": clock(stop.leave),
@@ -123,4 +123,5 @@ class Diary:
 
 
 def _plain(text: str) -> str:
-    return _CONTROLS.sub(" ", text)
+    """icalendar takes a backslash and an N for a line break, so an invisible character parts them."""
+    return _CONTROLS.sub(" ", text).replace("\\N", "\\\u2060N")

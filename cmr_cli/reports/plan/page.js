@@ -151,7 +151,7 @@ function openDetails(visit) {
   for (const part of [visit.row, visit.chip, sites[visit.site]]) part?.classList.add("chosen");
   const facts = [...cellsOf(visit), ...JSON.parse(visit.facts)].filter(([, text]) => text);
   const others = visits.filter((other) => other.site === visit.site);
-  const start = (other) => parseFloat(other.chip.textContent);
+  const start = (other) => parseFloat(other.chip.textContent.replace(":", "."));
   others.sort((a, b) => a.day.localeCompare(b.day) || start(a) - start(b));
   panel.querySelector("h2").textContent = visit.row.querySelector("a").textContent;
   panel.querySelector("dl").replaceChildren(...facts.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
