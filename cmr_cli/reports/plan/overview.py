@@ -60,7 +60,9 @@ class Overview:
             )
         work = {figure[0]: figure for figure in work_figures(self.result)}
         return [
-            *(work[name] for name in ("Visits", "Work", "Driving") if self.instance.has_dues),
+            work["Visits"],
+            work["Work"],
+            *([work["Driving"]] if self.instance.has_dues else []),
             *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
             *(figure for figure in callout_figures(self.result) if figure[0] != "Call-outs"),

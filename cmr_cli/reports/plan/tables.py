@@ -148,7 +148,7 @@ def work_figures(result: Result) -> list[tuple[str, str, str]]:
     cost = instance.travel_cost * (summary.travel + summary.setup)
     priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {money(cost, instance)}" if cost else ""
     figures = [
-        ("Visits", f"{summary.visits:,}", f"{tasks:,} for tasks; {summary.late:,} late"),
+        ("Visits", f"{summary.visits:,}", (f"{tasks:,} for tasks; " if tasks else "") + f"{summary.late:,} late"),
         ("Work", number(scale * work, 1), f"{unit} at the sites"),
         ("Driving", number(scale * summary.travel, 1), f"{unit} on the road{priced}"),
     ]
