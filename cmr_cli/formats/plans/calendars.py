@@ -12,6 +12,7 @@ import icalendar
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import replacing
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import Ledger
@@ -39,7 +40,7 @@ class Diary:
         self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
         self.ledger = instance.situation.history.ledger if instance.situation else Ledger()
         tags = tags_of(self.ledger, result.visits)
-        self.visits = [self._visit(brief, tags[brief.visit]) for brief in briefs_of(result)]
+        self.visits = [self._visit(brief, tags[brief.visit]) for brief in briefs_of(result, stops_of(result))]
         self.cancelled = [self._cancelled(visit, tag) for visit, tag in self.ledger.dropped]
 
     @property

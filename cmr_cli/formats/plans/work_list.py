@@ -46,7 +46,7 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def for_the_road(result: Result) -> dict[str, list[object]]:
+def for_the_road(result: Result, stops: list[Stop]) -> dict[str, list[object]]:
     """The columns that say in words what a technician needs. Those that would be empty are left out."""
     calendar = result.instance.calendar
     if calendar is None:
@@ -59,7 +59,7 @@ def for_the_road(result: Result) -> dict[str, list[object]]:
     def link(brief: Brief) -> str:
         return Link.to(brief.map_link, "{1:.4f},{0:.4f}".format(*brief.point)) if brief.point else ""
 
-    briefs, taken = briefs_of(result), set(map(fold, result.instance.text_columns))
+    briefs, taken = briefs_of(result, stops), set(map(fold, result.instance.text_columns))
     columns: dict[str, list[object]] = {
         "what": [brief.work for brief in briefs],
         "where": [brief.address for brief in briefs],

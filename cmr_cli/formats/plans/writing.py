@@ -168,7 +168,7 @@ def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inp
     columns["kind"] = [visit.kind for visit in result.visits] + [""] * (size - len(rows))
     columns["inputs"] = [inputs]
     columns["saved_by"] = [f"cmr {VERSION}"]
-    columns |= {name: cells + [""] * (size - len(rows)) for name, cells in for_the_road(result).items()}
+    columns |= {name: cells + [""] * (size - len(rows)) for name, cells in for_the_road(result, stops).items()}
     rows += [[""] * len(header)] * (size - len(rows))
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
     return [[*header, *columns], *extended]

@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.grid import number, percent
 from cmr_cli.reports.plan.tables import when
@@ -42,7 +43,7 @@ class Week:
 class Board:
     def __init__(self, result: Result) -> None:
         instance = self.instance = result.instance
-        self.calendar, briefs = instance.calendar, briefs_of(result)
+        self.calendar, briefs = instance.calendar, briefs_of(result, stops_of(result))
         crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
         sites = {name: index for index, name in enumerate(instance.sites)}
         earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:MOST_VISITS]
