@@ -15,7 +15,7 @@ from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import evaluator
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.model.plans.simulation import Simulation
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.settings.registry import DEFAULT_METHOD, is_own, method_of, methods_with
@@ -100,7 +100,8 @@ def solve(
         from cmr_cli.tasks.tracing import solve_traced
 
         return solve_traced(required(instance, Instance), chosen, Path(trace), Observer())
-    return solve_instance(required(instance, Instance), chosen, Observer())
+    result = solve_instance(required(instance, Instance), chosen, Observer())
+    return replace(result, earlier=ledger_of(start)) if isinstance(start, Result) else result
 
 
 def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:
@@ -342,8 +343,7 @@ def load(
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
     saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)
-    details = {"reserve": saved.reserve} if saved.reserve else {}
-    return replace(saved.checked(), method=saved.method or "check", details=details, notes=tuple(saved.notes))
+    return replace(saved.checked(), method=saved.method or "check", notes=tuple(saved.notes))
 
 
 def plot(plan: Result, figure: str | None = None) -> "Figure":

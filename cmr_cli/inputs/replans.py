@@ -78,7 +78,8 @@ def load_old_plan(
         is_current = plan.inputs == fingerprint(instance, history.now)
     elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.bound):
         is_current = False
-    old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, plan.instance)
+    ledger = plan.ledger.after(visits, history.now, plan.instance or instance.name)
+    old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, ledger)
     return instance, old, parse_now(now, reading_in(instance))
 
 

@@ -1,6 +1,6 @@
 """A plan file together with the instance that its recorded settings give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
@@ -16,6 +16,7 @@ from cmr_cli.model.crew import with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
+from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import Visit, schedule_of
@@ -38,6 +39,7 @@ class SavedPlan:
     method: str = ""
     reserve: float = 0.0
     stops: bool = False  # Whether it is scored as if the work stops at the horizon, as the release that saved it did.
+    ledger: Ledger = field(default_factory=Ledger)
 
     def checked(self) -> Result:
         """The plan's score. Its violations name their rows, and clock times if it has them."""
@@ -50,7 +52,12 @@ class SavedPlan:
             for each in result.violations
             for where in [self.places.get(Visit(each.technician, each.customer, each.start, task=each.task))]
         ]
-        return replace(result, instance=self.instance, violations=tuple(violations))
+        return replace(self._as_saved(result), violations=tuple(violations))
+
+    def _as_saved(self, result: Result) -> Result:
+        """Give a score what its plan must keep if it is saved again."""
+        details = {"reserve": self.reserve} if self.reserve else {}
+        return replace(result, instance=self.instance, details=details, earlier=self.ledger)
 
     @property
     def _scored(self) -> Instance:
@@ -62,7 +69,7 @@ class SavedPlan:
             return checked
         problem = Problem.of(self._scored)
         visits = score(problem, schedule_of(self.instance, self.visits)).visits
-        return replace(evaluate_schedule(problem, repair(problem, visits), "check"), instance=self.instance)
+        return self._as_saved(evaluate_schedule(problem, repair(problem, visits), "check"))
 
     def require_known_technicians(self) -> None:
         known = dict.fromkeys(technician.id for technician in self.instance.technicians)
@@ -98,7 +105,8 @@ def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: b
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
-    return SavedPlan(instance, visits, notes, places, rounding_of(plan, instance.calendar), plan.method, reserve, stops)
+    rounding = rounding_of(plan, instance.calendar)
+    return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, plan.ledger)
 
 
 def settings_for(

@@ -31,16 +31,6 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """What lets a calendar know a visit again after a replan. A visit has a tag among those to its machine or task."""
-
-    series: str = ""  # The name of the first plan's instance.
-    revision: int = 0  # How many replans there have been.
-    tags: tuple[tuple[Key, tuple[str, ...]], ...] = ()  # The tags of the plan's visits, in order of time.
-    dropped: tuple[tuple[Appointment, str], ...] = ()  # The coming visits that a technician once had, and has no more.
-
-
-@dataclass(frozen=True)
 class History:
     """Each replan works out every machine's state afresh from this, so a row may arrive late or more than once."""
 
@@ -53,7 +43,6 @@ class History:
     away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.
     extra_duty: tuple[Duty, ...] = ()
     is_stale: bool = False  # A call-out met changed inputs or a later horizon, which no replan has planned for yet.
-    ledger: Ledger = Ledger()  # Only a plan with dates keeps one.
 
     @property
     def has_callouts(self) -> bool:

@@ -19,8 +19,7 @@ from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.history import Event, History
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.tags import next_ledger
+from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import is_own
@@ -78,7 +77,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
     instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
-    old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, first.name)
+    old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
     return Takeover(instance, old, parse_now(now, reading_in(instance)), [log] if log else [], settings)
 
 
@@ -124,18 +123,8 @@ def taken_over(
     matching = Matching(Problem.of(instance, routed=False), coming, result.visits)
     return replace(
         result,
-        instance=_with_ledger(result.instance, old, matching),
+        earlier=old.ledger,
         changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*reading.notes, *notes, *result.notes),
     )
-
-
-def _with_ledger(instance: Instance, old: OldPlan, matching: Matching) -> Instance:
-    if instance.calendar is None or instance.situation is None:
-        return instance
-    ledger = next_ledger(old.history.ledger, old.visits, matching.new, matching.was, instance.now)
-    history = replace(
-        instance.situation.history, ledger=replace(ledger, series=ledger.series or old.name or instance.name)
-    )
-    return replace(instance, situation=replace(instance.situation, history=history))

@@ -1,5 +1,6 @@
 """A phone that imports each plan's calendar in turn ends up with just the last plan."""
 
+import csv
 import json
 import shutil
 from datetime import timedelta
@@ -79,6 +80,34 @@ def test_a_moved_visit_keeps_its_uid_and_each_change_has_its_reason(cmr, plans):
         assert uids[0][old] == uids[1][new]
     assert {"T1 is away", "work that the log reports"} <= {change.reason for change in plans[1].changes}
     assert next(change for change in plans[2].changes if change.task).reason == "a breakdown"
+
+
+def test_rows_that_are_deleted_moved_or_given_away_by_hand_are_followed(cmr, plans):
+    phones = {name: Phone() for name in (None, "T1", "T2")}
+
+    def carry(plan):
+        cmr_cli.save(plan, "plan.ics")
+        cmr_cli.save(plan, "plan.ics", split=True)
+        for name, phone in phones.items():
+            phone.take(f"plan-{name}.ics" if name else "plan.ics")
+            assert phone.coming(plan.instance.calendar.start) == expected(plan, name)
+
+    carry(plans[0])
+    cmr_cli.save(plans[0], "plan.csv")
+    rows = list(csv.DictReader(Path("plan.csv").read_text("utf-8-sig").splitlines()))
+    customers = [row["customer"] for row in rows]
+    rows.remove(min((row for row in rows if customers.count(row["customer"]) > 1), key=lambda row: row["start_time"]))
+    rows[0]["technician"], rows[1]["start_time"] = "T2", "2027-04-01 09:00"
+    with open("plan.csv", "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
+    carry(cmr_cli.load("plan.csv", REGISTER / "register.csv"))
+    assert len(phones[None]) == len(customers)
+
+
+def test_a_damaged_ledger_is_refused(cmr, plans):
+    cmr_cli.save(plans[0], "plan.json")
+    Path("plan.json").write_text(Path("plan.json").read_text().replace('"revision"', '"other"'))
+    assert "ledger is damaged" in cmr("check", REGISTER / "register.csv", "plan.json").err
 
 
 HOSTILE = "a;b,c\\ <b>\u202e=1"

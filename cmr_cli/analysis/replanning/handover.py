@@ -1,7 +1,7 @@
 """Join an old plan, its history and a new log into the situation from which a new plan starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from cmr_cli.model.commitments import Absence, Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.model.responses import deadlines_of
 from cmr_cli.settings.registry import method_of
 
@@ -31,7 +32,7 @@ class OldPlan:
     has_statuses: bool = False  # Its file is a work list that has been filled in.
     is_current: bool | None = None  # Whether its inputs are still the same, if it says what they were.
     reserve: float = 0.0
-    name: str = ""  # That of its instance, if it says.
+    ledger: Ledger = field(default_factory=Ledger)
 
     @property
     def next_method(self) -> str:

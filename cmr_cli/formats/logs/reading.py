@@ -186,8 +186,9 @@ def _times(
         times = times_in(table, rows, None, "start")
         if "start_time" in table and (known := calendar()):  # It wins if it has been changed to the real time.
             minute = known.time(known.start + timedelta(minutes=1))
+            unedited = {row.line for row in rows if table.text(row, "as_saved") == table.text(row, "start_time")}
             for (line, _), shown in as_days_if_all_midnight(times_in(table, rows, known, "start_time")).items():
-                if abs(shown.time - times.setdefault((line, "start"), shown).time) > minute:
+                if abs(shown.time - times.setdefault((line, "start"), shown).time) > minute and line not in unedited:
                     times[line, "start"] = shown
         return "start", times
     key = next((key for key in ("date", "time", "closed") if key in table), "time")

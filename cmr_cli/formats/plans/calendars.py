@@ -15,9 +15,7 @@ from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.history import Ledger
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.tags import tags_of
+from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.version import VERSION
 
 # A calendar takes an event's new version only if its SEQUENCE is higher. A plan may be edited, or replanned twice
@@ -38,10 +36,10 @@ class Diary:
         assert instance.calendar is not None
         self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
         self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
-        self.ledger = instance.situation.history.ledger if instance.situation else Ledger()
-        tags = tags_of(self.ledger, result.visits)
-        self.visits = [self._visit(brief, tags[brief.visit]) for brief in briefs_of(result, stops_of(result))]
-        self.cancelled = [self._cancelled(visit, tag) for visit, tag in self.ledger.dropped]
+        self.ledger, briefs = ledger_of(result), briefs_of(result, stops_of(result))
+        tags = {visit: tag for visit, tag, is_live in self.ledger.lines if is_live}
+        self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
+        self.cancelled = [self._cancelled(visit, tag) for visit, tag, is_live in self.ledger.lines if not is_live]
 
     @property
     def technicians(self) -> list[str]:
@@ -90,7 +88,7 @@ class Diary:
         return entry
 
     def _entry(self, technician: str, key: Key, tag: str, start: float, end: float, is_live: bool) -> Entry:
-        name = to_json([self.ledger.series or self.instance.name, str(self.calendar.start), *key, tag])
+        name = to_json([self.ledger.series, str(self.calendar.start), *key, tag])
         uid, event = f"{hashlib.sha256(name.encode()).hexdigest()[:32]}@cmr", icalendar.Event()
         event.add("uid", uid)
         event.add("dtstamp", self.stamp)

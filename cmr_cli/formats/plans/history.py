@@ -9,10 +9,10 @@ from typing import Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Absence, Appointment, Duty
-from cmr_cli.model.history import REPORTED, STATUSES, Event, History, Ledger
+from cmr_cli.model.history import REPORTED, STATUSES, Event, History
 
 _LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
-_COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
+COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
 _FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits are deleted."
 
 
@@ -22,7 +22,6 @@ def history_document(history: History) -> dict[str, Any]:
         "away": [list(astuple(each)) for each in history.away],
         "extra_duty": [list(astuple(each)) for each in history.extra_duty],
         "stale": history.is_stale,
-        "ledger": _ledger_document(history.ledger) if history.ledger.revision else None,
     }
     return {
         "now": history.now,
@@ -39,27 +38,31 @@ def history_document(history: History) -> dict[str, Any]:
 def history_from(document: Any, source: str) -> History:
     try:
         return History(
-            _time(document["now"]),
+            time_in(document["now"]),
             tuple(
-                Appointment(str(a), str(b), _time(start), task=_task(task)) for a, b, start, *task in document["past"]
+                Appointment(str(a), str(b), time_in(start), task=_task(task)) for a, b, start, *task in document["past"]
             ),
             tuple(_event(*row) for row in document["log"]),
             tuple(map(str, document["known"])),
-            tuple((str(a), str(b), _time(free)) for a, b, free in document["positions"]),
+            tuple((str(a), str(b), time_in(free)) for a, b, free in document["positions"]),
             tuple(map(str, document.get("unrested", ()))),
-            tuple(Absence(str(name), _time(begin), _time(end)) for name, begin, end in document.get("away", ())),
-            tuple(Duty(str(name), _time(begin), _time(end)) for name, begin, end in document.get("extra_duty", ())),
+            tuple(Absence(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("away", ())),
+            tuple(Duty(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("extra_duty", ())),
             bool(document.get("stale")),
-            _ledger(document["ledger"]) if "ledger" in document else Ledger(),
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("the plan's history is damaged", source, _FIX) from None
 
 
+def for_a_cell(document: object) -> str:
+    """JSON without spaces, which a reader of tables would tidy."""
+    return json.dumps(document, separators=(",", ":")).replace(" ", "\\u0020")
+
+
 def pieces_of(history: History, rows: int = 0) -> list[str]:
     """Cut the history up. If it must be spread over so many ``rows``, the pieces are small enough to repeat."""
-    text = json.dumps(history_document(history), separators=(",", ":")).replace(" ", "\\u0020")
-    size = min(math.ceil(len(text) / max(rows // _COPIES, 1)), _LONGEST)
+    text = for_a_cell(history_document(history))
+    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), _LONGEST)
     count = math.ceil(len(text) / size)
     return [f"{index + 1} of {count}: {text[index * size : (index + 1) * size]}" for index in range(count)]
 
@@ -76,27 +79,6 @@ def history_in(cells: Iterable[str], source: str) -> History | None:
         return history_from(None, source)
 
 
-def _ledger_document(ledger: Ledger) -> dict[str, Any]:
-    return {
-        "series": ledger.series,
-        "revision": ledger.revision,
-        "tags": [[name, ";".join(tags), *filter(None, [task])] for (name, task), tags in ledger.tags],
-        "dropped": [[each.technician, each.customer, each.start, tag, *_task_of(each)] for each, tag in ledger.dropped],
-    }
-
-
-def _ledger(document: Any) -> Ledger:
-    return Ledger(
-        str(document["series"]),
-        int(document["revision"]),
-        tuple(((str(name), _task(task)), tuple(str(tags).split(";"))) for name, tags, *task in document["tags"]),
-        tuple(
-            (Appointment(str(a), str(b), _time(start), task=_task(task)), str(tag))
-            for a, b, start, tag, *task in document["dropped"]
-        ),
-    )
-
-
 def _rest_of(event: Event) -> list[Any]:
     if event.status == REPORTED:
         return [event.due if event.due < math.inf else None, event.length]
@@ -104,11 +86,11 @@ def _rest_of(event: Event) -> list[Any]:
 
 
 def _event(name: Any, time: Any, status: Any, whole_day: Any, seen: Any, *rest: Any) -> Event:
-    event = Event(str(name), _time(time), STATUSES[STATUSES.index(status)], bool(whole_day), _time(seen))
+    event = Event(str(name), time_in(time), STATUSES[STATUSES.index(status)], bool(whole_day), time_in(seen))
     if status != REPORTED:
         return replace(event, task=_task(list(rest)))
     due, length = rest
-    return replace(event, due=math.inf if due is None else _time(due), length=_time(length))
+    return replace(event, due=math.inf if due is None else time_in(due), length=time_in(length))
 
 
 def _task_of(entry: Appointment | Event) -> list[str]:
@@ -121,7 +103,7 @@ def _task(rest: list[object]) -> str | None:
     return str(rest[0]) if rest else None
 
 
-def _time(value: Any) -> float:
+def time_in(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(value)
     return float(value)

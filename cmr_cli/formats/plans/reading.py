@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +13,10 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.plans.history import history_from, history_in
+from cmr_cli.formats.plans.ledgers import ledger_from, ledger_in
 from cmr_cli.formats.releases.adapter import is_earlier, version_of, version_of_list
 from cmr_cli.model.history import History
+from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.settings.table import FORMATS
 from cmr_cli.tables.cells.numbers import is_number, looks_like_date
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
@@ -41,7 +43,7 @@ PLAN = Schema(
         ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind", "inputs"),
         "",
     )
-    | {"as_saved": ""},
+    | {"as_saved": "", "ledger": ""},
 )
 _KEYS = ("technician", "customer", "start")
 
@@ -69,6 +71,7 @@ class PlanFile:
     rounding: float = 0.0  # The step to which its starts have been rounded.
     inputs: str = ""  # The fingerprint of its inputs, if it has one.
     bound: float | None = None
+    ledger: Ledger = field(default_factory=Ledger)
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
@@ -105,6 +108,7 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         facts.get("time_unit") or None,
         tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
         inputs=facts.get("inputs", ""),
+        ledger=_ledger_of(table),
     )
 
 
@@ -130,7 +134,12 @@ def _from_table(table: Table) -> PlanFile:
         str(method.value or "") if method else "",
         rounding=_rounding(table),
         inputs="" if is_earlier(version) else max((table.text(row, "inputs") for row in table.rows), default=""),
+        ledger=_ledger_of(table),
     )
+
+
+def _ledger_of(table: Table) -> Ledger:
+    return ledger_in((table.text(row, "ledger") for row in table.rows), table.source)
 
 
 def _history_of(table: Table) -> History | None:
@@ -218,6 +227,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         else (),
         inputs=str(document.get("inputs") or ""),
         bound=bound if isinstance(bound, float) else None,
+        ledger=ledger_from([document["ledger"]] if "ledger" in document else [], source),
     )
 
 

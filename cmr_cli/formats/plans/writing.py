@@ -12,10 +12,11 @@ from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
+from cmr_cli.formats.plans.ledgers import cells_of, ledger_document
 from cmr_cli.formats.plans.stops import Stop, stops_of
 from cmr_cli.formats.plans.work_list import for_the_road, work_list
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
-from cmr_cli.model.plans.result import Result, Summary
+from cmr_cli.model.plans.result import Result, Summary, ledger_of
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.settings.writing import plain_data
@@ -52,6 +53,9 @@ def plan_document(result: Result) -> dict[str, Any]:
         dated["assumed"] = _dated(result, result.assumed, "start")
     if result.choices:
         dated["choices"] = _dated(result, result.choices, "reported", "due", "start")
+    stored = {"history": history_document(situation.history)} if (situation := result.instance.situation) else {}
+    if result.instance.calendar:
+        stored["ledger"] = ledger_document(ledger := ledger_of(result), ledger.lines)
     return {
         "format": format_of(result),
         "version": VERSION,
@@ -68,7 +72,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "violations": _rows(result.violations),
         "customers": _rows(result.customers),
         **{name: list(map(_with_iso_dates, rows)) for name, rows in dated.items()},
-        **({"history": history_document(situation.history)} if (situation := result.instance.situation) else {}),
+        **stored,
     }
 
 
@@ -96,14 +100,14 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        inputs = fingerprint(result.instance, result.instance.now)
-        write_csv(path, _whole_list(result, stops_of(result), recorded, inputs))
+        inputs, stops = fingerprint(result.instance, result.instance.now), stops_of(result)
+        write_csv(path, _whole_list(result, stops, recorded, inputs, for_the_road(result, stops)))
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
     instance, stops = result.instance, stops_of(result)
-    inputs = fingerprint(instance, instance.now)
-    rows, machines = _whole_list(result, stops, recorded, inputs), _rows(result.customers)
+    inputs, words = fingerprint(instance, instance.now), for_the_road(result, stops)
+    rows, machines = _whole_list(result, stops, recorded, inputs, words), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
     facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
     if instance.time_unit:
@@ -128,13 +132,10 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
             ["cmr replan reads this sheet"],
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
-    if instance.calendar:  # The start's number is out of sight, so this copy shows whether start_time was edited.
-        column = rows[0].index("start_time")
-        sheets["Plan"] = [[*rows[0], "as_saved"], *([*row, row[column]] for row in rows[1:])]
-    write_workbook(path, sheets, _printout(result, stops, list(map(str, sheets["Plan"][0]))))
+    write_workbook(path, sheets, _printout(result, stops, list(map(str, rows[0])), list(words)))
 
 
-def _printout(result: Result, stops: list[Stop], header: list[str]) -> Printout:
+def _printout(result: Result, stops: list[Stop], header: list[str], in_words: list[str]) -> Printout:
     """With a calendar, a page has one technician's week, and only the columns that they need."""
     calendar = result.instance.calendar
     pages: list[object] = [stop.visit.technician for stop in stops]
@@ -142,7 +143,6 @@ def _printout(result: Result, stops: list[Stop], header: list[str]) -> Printout:
     if calendar:
         days = [calendar.moment(stop.visit.start).date() for stop in stops]
         pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
-        in_words = header[header.index("saved_by") + 1 : -1]
         folded = [name for name in header if name not in (*_ON_PAPER, *in_words)]
     return Printout(
         "Plan",
@@ -156,7 +156,9 @@ def _printout(result: Result, stops: list[Stop], header: list[str]) -> Printout:
     )
 
 
-def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inputs: str) -> list[list[object]]:
+def _whole_list(
+    result: Result, stops: list[Stop], recorded: dict[str, Any], inputs: str, words: dict[str, list[object]]
+) -> list[list[object]]:
     """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
     (header, *rows), situation = work_list(result, stops), result.instance.situation
     settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
@@ -164,11 +166,18 @@ def _whole_list(result: Result, stops: list[Stop], recorded: dict[str, Any], inp
     columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
-    size = max([len(rows), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
-    columns["kind"] = [visit.kind for visit in result.visits] + [""] * (size - len(rows))
-    columns["inputs"] = [inputs]
-    columns["saved_by"] = [f"cmr {VERSION}"]
-    columns |= {name: cells + [""] * (size - len(rows)) for name, cells in for_the_road(result, stops).items()}
+    ledger = cells_of(ledger_of(result), len(rows)) if result.instance.calendar else []
+    size = max([len(rows), len(ledger), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
+    blank = [""] * (size - len(rows))
+    columns |= {
+        "kind": [visit.kind for visit in result.visits] + blank,
+        "inputs": [inputs],
+        "saved_by": [f"cmr {VERSION}"],
+    }
+    columns |= {name: [*cells, *blank] for name, cells in words.items()}
+    if ledger:  # The copy of start_time shows whether that has been edited.
+        position = header.index("start_time")
+        columns |= {"as_saved": [*(row[position] for row in rows), *blank], "ledger": ledger}
     rows += [[""] * len(header)] * (size - len(rows))
     extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
     return [[*header, *columns], *extended]

@@ -9,6 +9,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.breaks import Break
 from cmr_cli.model.plans.feasibility import Violation
+from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.model.plans.visits import Start, Visit
 from cmr_cli.model.rows import Rows
 
@@ -142,6 +143,7 @@ class Result:
     )  # For each call-out that was given out, the chosen first.
     assumed: tuple[Visit, ...] = field(default=(), repr=False)  # The past visits that a replan took as done.
     cpu_seconds: float = field(default=0.0, repr=False)  # The processor time of all the solver's threads.
+    earlier: Ledger = field(default=Ledger(), repr=False)  # Only cmr reads the ledger of the plan that it came from.
 
     @property
     def feasible(self) -> bool:
@@ -163,3 +165,7 @@ class Result:
         for row in rows if table == "visits" and (calendar := self.instance.calendar) else ():
             row |= {f"{key}_time": calendar.moment(row[key]) for key in ("start", "end") if calendar}
         return rows.to_frame() if rows else rows.to_frame().reindex(columns=names)
+
+
+def ledger_of(result: Result) -> Ledger:
+    return result.earlier.after(result.visits, result.instance.now, result.instance.name)
