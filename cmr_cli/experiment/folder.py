@@ -196,7 +196,27 @@ def record_settings(
             provenance["environments"].append(environment)
     write_text(folder / PROVENANCE, to_json(provenance, indent=1) + "\n")
     data = {"format": whole.format, **plain_data(whole, folder)}
-    write_text(folder / CONFIG, yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True))
+    text = yaml.dump(_with_quotes(data), Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_text(folder / CONFIG, text)
+
+
+class _Quoted(str):
+    """A text among a method's parameters, which could otherwise be read back as a number or a list."""
+
+
+class _Dumper(yaml.SafeDumper):
+    pass
+
+
+_Dumper.add_representer(_Quoted, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
+
+
+def _with_quotes(value: object, is_parameter: bool = False) -> object:
+    if isinstance(value, dict):
+        return {key: _with_quotes(item, is_parameter or key.startswith("options")) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_quotes(item, is_parameter) for item in value]
+    return _Quoted(value) if is_parameter and isinstance(value, str) else value
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
@@ -226,7 +246,7 @@ def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: S
     data |= {f"time_limit.{method}": limit for method, limit in _time_limits(settings).items() if method in methods}
     data |= {f"iterations.{method}": count for method, count in _iterations(settings).items() if method in methods}
     shared = (stored.options or {}).keys() & (asked.options or {}).keys()  # The runner checks the rest, by method.
-    data |= {f"options.{name}": value for name, value in (settings.options or {}).items() if name in shared}
+    data |= {f"options.{name}": to_json(value) for name, value in (settings.options or {}).items() if name in shared}
     return data
 
 

@@ -1,13 +1,12 @@
 """The plans that a study keeps. A worker sends them as text with its record, since it may not see the folder."""
 
-import hashlib
 import re
 from dataclasses import replace
 from pathlib import Path
 
 from cmr_cli.experiment.records import Key, Record
 from cmr_cli.files.strict_json import to_json_rows
-from cmr_cli.files.writing import write_text
+from cmr_cli.files.writing import short_digest, write_text
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.formats.plans.writing import plan_document
 from cmr_cli.model.plans.result import Result
@@ -20,7 +19,7 @@ _TEXTS = "texts"
 def attach_plan(record: Record, key: Key, result: Result, settings: Settings) -> None:
     """Add a run's plan to its record, and its instance too if that has no file. ``cmr check`` takes the two."""
     stem = f"{FOLDER}/{_safe(key.instance) or f'size{key.size}'}-run{key.run}"
-    stem += f"-{_digest(key.point)}" if key.point else ""
+    stem += f"-{short_digest(key.point)}" if key.point else ""
     texts = {}
     if not key.instance:
         record["instance_file"] = f"{stem}.txt"
@@ -37,10 +36,6 @@ def write_attached(folder: Path, record: Record) -> None:
 
 
 def _safe(name: str) -> str:
-    """Make a name fit any file system. Names that differ must still differ."""
+    """Make a name fit any file system. A digest stands in for what that loses."""
     plain = re.sub(r"[^\w.-]", "-", name)[:60]
-    return plain if plain == name.replace(":", "-") else f"{plain}-{_digest(name)}"
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]
+    return plain if plain == name.replace(":", "-") else f"{plain}-{short_digest(name)}"

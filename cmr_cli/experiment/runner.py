@@ -1,5 +1,6 @@
 """Run whatever an experiment's folder still lacks."""
 
+import json
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -78,6 +79,7 @@ def _check_options(tasks: list[Task], records: dict[Key, Record], out: Path) -> 
     """All of a method's runs in one folder must have had the same options."""
     asked = {(task.key.method, task.key.point): task for task in tasks if task.code}
     for key, record in records.items():
-        if (task := asked.get((key.method, key.point))) and (had := record.get("options", {})) != task.parameters:
+        task, had = asked.get((key.method, key.point)), record.get("options", {})
+        if task and json.dumps(had, sort_keys=True) != json.dumps(task.parameters, sort_keys=True):  # 1 is not True.
             cause = f"the runs of {key.method} have the options {had}, but now they are {task.parameters}"
             raise InputError(cause, str(out), folder.ELSEWHERE)

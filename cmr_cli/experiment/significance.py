@@ -101,8 +101,8 @@ def _ranking(point: Point, measure: str, methods: list[str], table: np.ndarray) 
     if len(ranks) > 1:
         p = float(stats.friedmanchisquare(*ranks.T).pvalue) if np.ptp(ranks) else 1.0
     firsts = (ranks == ranks.min(axis=1, keepdims=True)).sum(axis=0)
-    by_method = (dict(zip(methods, values.tolist(), strict=True)) for values in (ranks.mean(axis=0), firsts))
-    return Ranking(point, measure, len(ranks), next(by_method), next(by_method), p)
+    means, wins = (dict(zip(methods, values.tolist(), strict=True)) for values in (ranks.mean(axis=0), firsts))
+    return Ranking(point, measure, len(ranks), means, wins, p)
 
 
 def _levels(values: np.ndarray) -> np.ndarray:

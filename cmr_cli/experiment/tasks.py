@@ -9,7 +9,7 @@ from cmr_cli.experiment import library
 from cmr_cli.experiment.plans import attach_plan
 from cmr_cli.experiment.records import Key, Record
 from cmr_cli.files.strict_json import to_json
-from cmr_cli.formats.plans.fingerprint import fingerprint
+from cmr_cli.formats.plans.fingerprint import whole_fingerprint
 from cmr_cli.inputs.generation import drawn_for_run, draws_anew
 from cmr_cli.inputs.loading import generate_instance
 from cmr_cli.model.instance import Instance
@@ -116,7 +116,7 @@ def _outcome(task: Task) -> Record:
         reached = record["real" if watch.curve.is_real else "objective"]
         record["best_by_seconds"] = watch.curve.ended(summary.seconds, reached, 0.0 if task.code else summary.carried)
     if key.instance:
-        record["inputs"] = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
+        record["inputs"] = whole_fingerprint(instance)
     if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew and not settings.library:
         record["customers"] = [asdict(customer) for customer in result.customers]
     if settings.library:

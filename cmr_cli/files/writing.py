@@ -71,6 +71,10 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_bytes(text.encode("utf-8", "replace"))
 
 
+def short_digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]
+
+
 def file_names(names: Iterable[str]) -> dict[str, str]:
     """Give each name a form that any file system takes, and that differs from the others even if case is ignored."""
     found: dict[str, str] = {}
@@ -78,7 +82,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
     for name in dict.fromkeys(names):
         plain = re.sub(r"[^\w-]+", "-", name)[:60].strip("-")
         if not plain or plain.casefold() in taken:
-            plain += "-" + hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:6]
+            plain += "-" + short_digest(name)
         found[name] = plain
         taken.add(plain.casefold())
     return found

@@ -98,7 +98,7 @@ def _short(value: float) -> float:
 
 
 def shortened(values: np.ndarray) -> np.ndarray:
-    """The same for an array. Only a value that arithmetic might round in another way goes through its text."""
+    """Round each value as :func:`_short` does. Arithmetic does it, except where that might round in another way."""
     scales = 10 ** (3 - np.floor(np.log10(values.clip(1e-6, 9999)))).astype(int)
     digits = values * scales
     short = np.rint(digits) / scales

@@ -48,8 +48,8 @@ def _within(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def distinct(values: Iterable[Any]) -> tuple[Any, ...]:
-    """Drop the repeats. Python takes 0 for False, but a sweep does not."""
-    return tuple(value for _, value in dict.fromkeys((isinstance(value, bool), value) for value in values))
+    """Drop the repeats. Python takes 0 for False and for 0.0, but a sweep does not."""
+    return tuple(value for _, value in dict.fromkeys((type(value), value) for value in values))
 
 
 def point_of(values: dict[str, Any]) -> Point:

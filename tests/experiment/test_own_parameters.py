@@ -93,3 +93,11 @@ def test_a_budget_for_a_method_that_does_not_run_and_an_object_are_refused(cmr):
     assert "each method once" in cmr("solve", CASE_STUDY, "--iterations", "search=5,200").err
     with pytest.raises(cmr_cli.InputError, match="cannot be given here"):
         cmr_cli.solve(cmr_cli.generate(2), lambda instance, f: [], options={"f": len})
+
+
+@pytest.mark.slow
+def test_a_text_that_looks_like_numbers_stays_one_and_a_number_is_not_true(cmr, write):
+    write(ECHO, "echo.py")
+    study = ("benchmark", "--methods", "echo:plan", *SMALL, "--option", 'name="64,32"', "--option", 'steps=["1e3"]')
+    assert [cmr(*study, "--option", "sigma=1").status for _ in range(2)] == [0, 0]
+    assert got() == ["(1, '64,32', ('1e3',), None)"] and "now it is true" in cmr(*study, "--option", "sigma=true").err

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import cmr_cli
 from cmr_cli.experiment.comparisons import compare
 from cmr_cli.experiment.statistics import group_records, growth_of, mean_of
+from cmr_cli.formats.plans.fingerprint import whole_fingerprint
 
 
 def record(method, run, cost, size=5, **more):
@@ -75,3 +77,10 @@ def test_files_that_are_the_same_instance_count_once(marks):
     ]
     pooled = compare(group_records(records, ["search", "dynamic"]))[-1]
     assert len(pooled.instances) == 2 and pooled.difference("cost").value == pytest.approx(2.5 / 15)
+
+
+def test_instances_that_differ_only_in_their_callouts_are_two():
+    asset = {"id": "A", "x": 1, "y": 1, "frequency": "weekly", "duration (min)": 30, "next due": "2027-03-03"}
+    tables = ([{"id": "depot", "x": 0, "y": 0}, asset | {"call-outs per year": rate}] for rate in (1, 200))
+    instances = (cmr_cli.read(table, start_date="2027-03-01", horizon=100) for table in tables)
+    assert len(set(map(whole_fingerprint, instances))) == 2

@@ -1,6 +1,5 @@
 """The table in the layout of the paper's Table II."""
 
-from cmr_cli.experiment.comparisons import compare
 from cmr_cli.experiment.statistics import group_records
 from cmr_cli.reports.experiment.paper_table import paper_table
 
@@ -12,7 +11,7 @@ def test_its_cells_and_its_difference_by_hand():
         for method, cost, failure in (("dynamic", 9.9, 0.09), ("my.first_try:plan", 10, 0.08))
     ]
     groups = group_records(records, ())
-    text = paper_table("my study", groups, compare(groups), "")
+    text = paper_table("my study", groups, "")
     assert r"\label{tab:my-study}" in text and r"\multicolumn{2}{c}{$\sum_i \bar{C}_i$}" in text
     assert r"fir. is my.first\_try:plan" in text and r"a\&b & 9.900 & 10.000 & 8.000 & 8.000 & 9.00 & 8.00" in text
     assert (
@@ -31,5 +30,15 @@ def test_a_method_gains_nothing_by_failing_on_the_costly_instances():
             ("b", 1, "failed", None),
         )
     ]
-    text = paper_table("x", groups := group_records(records, ()), compare(groups), "")
+    text = paper_table("x", group_records(records, ()), "")
     assert "2 & 7.000 & 7.000" in text and "only the runs in which all" in text and "1 of the runs failed" in text
+
+
+def test_the_difference_is_of_the_runs_that_the_rows_show():
+    records = [
+        {"size": 2, "run": run, "method": method, "visits": 5, "seconds": 1}
+        | ({"status": "ok", "cost": cost} if cost else {"status": "failed"})
+        for method, costs in {"dynamic": (10, 60), "milp": (20, 40), "own:plan": (5, None)}.items()
+        for run, cost in enumerate(costs)
+    ]
+    assert "$-$50.000" in paper_table("x", group_records(records, ()), "")

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import replace
 
 from cmr_cli.analysis.replanning.reckoning import as_registered
+from cmr_cli.files.writing import short_digest
 from cmr_cli.model.instance import Instance
 
 
@@ -23,3 +24,12 @@ def fingerprint(instance: Instance, since: float) -> str:
     for table in (instance.coordinates, instance.matrix):
         digest.update(b"" if table is None else table.astype(float).tobytes())
     return "i" + digest.hexdigest()[:11]  # With a letter first, no spreadsheet takes it for a number.
+
+
+def whole_fingerprint(instance: Instance) -> str:
+    """It also covers the horizon and the call-outs, which bear on a study's scores."""
+    mark = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
+    if not instance.has_callouts:
+        return mark
+    calls = [(each.response, each.call_rate, instance.call_time_of(each)) for each in instance.machines]
+    return f"{mark}-{short_digest(repr([calls, [each.on_call for each in instance.technicians]]))}"

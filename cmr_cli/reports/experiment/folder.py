@@ -1,5 +1,6 @@
 """Build every table and figure of an experiment's folder from its records."""
 
+import itertools
 from collections import defaultdict
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from cmr_cli.reports.experiment.size_figures import write_size_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.reports.latex import as_latex
+from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.sweeps import point_of, points_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.csv_text import write_csv
@@ -53,11 +55,13 @@ def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[
     ):
         if len(rows) > 1:
             write_csv(folder / f"{name}.csv", rows)
+        else:  # It may be left from runs that have been replaced.
+            (folder / f"{name}.csv").unlink(missing_ok=True)
     write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
     write_text(folder / "summary.tex", as_latex(grids))
-    write_text(
-        folder / "table.tex", paper_table(config.name if config else "benchmark", groups, comparisons, unfinished)
-    )
+    write_text(folder / "table.tex", paper_table(config.name if config else "benchmark", groups, unfinished))
+    for name, suffix in itertools.product(("profiles", "progress"), PICTURES):
+        (folder / f"{name}{suffix}").unlink(missing_ok=True)
     for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
         write_figures(folder, groups)
     return grids

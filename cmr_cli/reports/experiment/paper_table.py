@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from cmr_cli.experiment.comparisons import Comparison
+from cmr_cli.experiment.comparisons import Comparison, compare
 from cmr_cli.experiment.statistics import Case, Group, Mean
 from cmr_cli.reports.experiment.cells import fixed, seconds_text
 from cmr_cli.reports.figures import short
@@ -34,17 +34,15 @@ class _Layout(NamedTuple):
     foot: list[str]
 
 
-def paper_table(name: str, groups: Sequence[Group], comparisons: Sequence[Comparison], warning: str) -> str:
+def paper_table(name: str, groups: Sequence[Group], warning: str) -> str:
     """A sweep has a table for each combination of its values. One that is longer than a page is continued."""
     label, tables = "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", name), list[str]()
-    for point, alike in itertools.groupby(groups, lambda group: group.case.point):
+    for _, alike in itertools.groupby(groups, lambda group: group.case.point):
         whole = list(alike)
         own = _on_common_runs(whole)
         names = _names(list(dict.fromkeys(group.method for group in own)))
         # The last comparison of two methods is that of all sizes together.
-        overall = {
-            each.baseline: each for each in comparisons if (each.method, each.case.point) == (own[0].method, point)
-        }
+        overall = {each.baseline: each for each in compare(own) if each.method == own[0].method}
         compared = [each for each in overall.values() if each.instances]
         if len(names) == 2:
             names = next((each for each in (names, _cut(names), _numbered(names)) if _fits(own, each)), names)
