@@ -37,7 +37,7 @@ class Server:
         """The address may be the server's own, or that of its table service with a profile."""
         try:
             parts = urlsplit(url.strip())
-            is_usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            is_usable = parts.scheme in ("http", "https") and (parts.hostname or "").encode("idna") and parts.port != 0
         except ValueError:
             is_usable = False
         if not is_usable or "@" in parts.netloc or not url.isascii() or " " in url.strip():

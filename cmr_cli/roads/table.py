@@ -12,6 +12,7 @@ import numpy as np
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json
+from cmr_cli.files.writing import write_text
 from cmr_cli.formats.travel.answers import answer_in
 from cmr_cli.model.globe import metres_between
 
@@ -36,12 +37,11 @@ class RoadTable:
         self.moved = np.zeros(len(points))  # The metres from each point to its road.
         self.is_known = np.zeros(self.seconds.shape, bool)
         self._heading = hashlib.sha256(router.identity.encode() + points.tobytes()).hexdigest()
-        self._lines = [self._heading]
+        self._lines = [self._heading]  # What the file is to begin with, until a new block replaces it.
         self._resume()
 
     def fill(self, size: int, progress: Callable[[float], None]) -> None:
         """Ask for the blocks that are not known yet. Each has at most ``size`` rows and columns."""
-        self._write("w", *self._lines)
         size = min(size, len(self.points))
         while True:
             try:
@@ -75,7 +75,7 @@ class RoadTable:
             )
         moved = metres_between(self.points[[*rows, *columns]], places)
         self._add(rows.start, columns.start, answer.seconds, moved)
-        self._write("a", to_json([rows.start, columns.start, answer.seconds.tolist(), moved.round(1).tolist()]))
+        self._keep(to_json([rows.start, columns.start, answer.seconds.tolist(), moved.round(1).tolist()]))
 
     def _add(self, row: int, column: int, seconds: np.ndarray, moved: np.ndarray) -> None:
         rows, columns = range(row, row + len(seconds)), range(column, column + seconds.shape[1])
@@ -92,10 +92,12 @@ class RoadTable:
                     self._add(row, column, np.array(seconds, float), np.array(moved, float))
                     self._lines.append(line.strip())
 
-    def _write(self, mode: str, *lines: str) -> None:
+    def _keep(self, line: str) -> None:
+        if self._lines:
+            write_text(self.kept, "\n".join(self._lines) + "\n")
+            self._lines = []
         try:
-            self.kept.parent.mkdir(parents=True, exist_ok=True)
-            with self.kept.open(mode, encoding="ascii") as file:
-                file.writelines(line + "\n" for line in lines)
+            with self.kept.open("a", encoding="ascii") as file:
+                file.write(line + "\n")
         except OSError as error:
             raise InputError(f"cannot be written ({error.strerror})", str(self.kept)) from None

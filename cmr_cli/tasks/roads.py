@@ -91,8 +91,6 @@ def _fill(table: RoadTable, block: int, observer: Observer) -> None:
     except (InputError, KeyboardInterrupt):
         if table.is_known.any():
             observer.notes([f"The times so far are in {table.kept}. The same command goes on from there."])
-        else:
-            table.kept.unlink(missing_ok=True)
         raise
 
 
@@ -102,8 +100,9 @@ def _settled(table: RoadTable, pace: float | None) -> tuple[np.ndarray, dict[int
     if pace:
         extra = np.where(is_far, table.moved / pace, 0.0)
         seconds += extra + extra[:, None]
-    for place in [] if pace else np.flatnonzero(is_far).tolist():
-        faults[place] = f"is {table.moved[place] / 1000:,.1f} km from the nearest road on the map"
+    else:
+        for place in np.flatnonzero(is_far).tolist():
+            faults[place] = f"is {table.moved[place] / 1000:,.1f} km from the nearest road on the map"
     trusted = np.setdiff1d(np.arange(len(seconds)), list(faults))
     for index in unreachable(seconds[np.ix_(trusted, trusted)]):
         faults[int(trusted[index])] = "has no route to or from some of the other places"

@@ -89,3 +89,10 @@ MOVED = [*osrm()["sources"][:2], {"location": [7.43, 43.76], "distance": 2224}]
 def test_what_would_give_a_wrong_time_is_refused(read, document, cause):
     with pytest.raises(cmr_cli.InputError, match=cause):
         read(document)
+
+
+def test_a_site_that_was_not_asked_for_does_not_take_its_neighbours_times(read, monkeypatch):
+    document = valhalla()
+    monkeypatch.setitem(POINTS, "C", (7.425, 43.73))
+    with pytest.raises(cmr_cli.InputError, match="none of its places is that of C"):
+        read(document)

@@ -11,7 +11,9 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+from cmr_cli import InputError
 from cmr_cli.roads import server
+from cmr_cli.roads.server import Server
 
 SITES = "Asset,Building,Lat,Lon,Frequency,Last service,Duration (min)\n" + "".join(
     f"A{number},B{number // 2},50.0,{7 + (number // 2) / 100},monthly,2027-02-10,30\n" for number in range(10)
@@ -113,6 +115,16 @@ def test_a_failed_run_writes_nothing_and_resumes(world):
     world.asked.clear()
     assert "57% of the times" in world.run("--block", 4).err and len(world.asked) == 2
     assert_true()
+
+
+def test_a_run_that_gets_no_answer_spares_the_blocks_of_another(world, write):
+    kept, world.faults = write("the blocks of another run", "travel.csv.part"), [(404, "")]
+    assert world.run().status == 2 and kept.read_text() == "the blocks of another run"
+
+
+def test_a_host_with_an_empty_label_is_refused():
+    with pytest.raises(InputError, match="not a server's address"):
+        Server("http://127.0.0..1:5000", 1)
 
 
 def test_blocks_are_not_used_again_once_a_site_has_moved(world, write):

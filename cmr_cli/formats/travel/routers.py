@@ -11,7 +11,7 @@ from cmr_cli.errors import InputError, Warned, counted, listing, placed
 from cmr_cli.formats.travel.answers import Answer, answer_in
 from cmr_cli.model.globe import FAR_FROM_ROAD, metres_between
 
-_SAME = 50.0  # In metres. Distances that differ by less tell two places no further apart.
+_SAME = 50.0  # A place may be so many metres nearer or further than the router says.
 
 
 class Whereabouts(NamedTuple):
@@ -86,8 +86,17 @@ def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.n
         elif misfits[best] > (FAR_FROM_ROAD if np.isnan(places[best, 2]) else _SAME):
             strays.append(name)
         found.append(best)
+    # A router that does not say how far it moved a place may have only a neighbour of a site that it was not asked for.
+    apart, nearest = np.nan_to_num(metres_between(sites.points, places[found, :2])), dict[int, int]()
+    for site in apart.argsort().tolist():
+        owner = nearest.setdefault(found[site], site)
+        if np.isnan(places[found[site], 2]) and metres_between(sites.points[site], sites.points[[owner]])[0] > _SAME:
+            strays.append(ids[site])
     if strays:
-        raise InputError(f"none of its places is that of {listing(strays)}", fix="Ask the router for every site.")
+        raise InputError(
+            f"none of its places is that of {listing(list(dict.fromkeys(strays)))}",
+            fix="Ask the router for every site.",
+        )
     return np.array(found)
 
 
