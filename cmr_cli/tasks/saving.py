@@ -79,10 +79,10 @@ class Outputs:
 
         diary, instance = Diary(result), result.instance
         names = file_names([*(each.id for each in instance.technicians), *diary.technicians])
-        files = {path.with_stem(f"{path.stem}-{names[each]}"): each for each in names if self.split}
+        files = {path.with_stem(f"{path.stem}-{names[each]}"): each for each in names} if self.split else {path: ""}
         for own in files:
             check_output(own, (), instance.settings.files)
-        for own, technician in files.items() if self.split else [(path, None)]:
+        for own, technician in files.items():
             diary.write(own, technician)
             observer.saved(own)
 

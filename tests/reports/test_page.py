@@ -153,3 +153,10 @@ def test_names_stay_text_in_markdown_and_latex():
 def test_a_wide_table_goes_on_below_under_its_key():
     lines = as_text(Grid("", ["key", "first", "second"], [["k", "1", "2"]]), 12).splitlines()
     assert lines == ["key  first", "---  -----", "k        1", "", "key  second", "---  ------", "k         2"]
+
+
+def test_shifts_without_dates_are_numbered_days(cmr, browser):
+    visits = cmr("solve", CASE_STUDY, "--shift", "20/24", "--out", "plan.html", "--json").json["visits"]
+    page = opened(browser, "plan.html")
+    page.get_by_role("button", name="Day 3", exact=True).click()
+    assert page.locator(".chip:visible").count() == sum(48 <= visit["start"] < 72 for visit in visits) > 0

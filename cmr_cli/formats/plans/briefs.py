@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.formats.addresses import ADDRESS, STREET
-from cmr_cli.formats.plans.stops import Stop, due_by
+from cmr_cli.formats.plans.stops import Stop, due_by, stops_of
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.tables.schema import fold
 
@@ -49,14 +49,14 @@ class Brief(NamedTuple):
         )
 
 
-def briefs_of(result: Result, stops: list[Stop]) -> list[Brief]:
+def briefs_of(result: Result) -> list[Brief]:
     instance, folded = result.instance, cache(fold)
     points = (
         dict(zip(instance.sites, np.asarray(instance.coordinates).tolist(), strict=True)) if instance.geographic else {}
     )
     hours = {each: str(each) for each in {item.hours for item in instance.items} if each}
     briefs = []
-    for stop, due in zip(stops, due_by(result), strict=True):
+    for stop, due in zip(stops_of(result), due_by(result), strict=True):
         task = instance.items[instance.row_of[stop.visit.key]].task
         cells = {header: text for header, text in zip(instance.text_columns, stop.texts, strict=True) if text}
         cells = cells or {header: text for header, text in (task.address if task else ()) if text}

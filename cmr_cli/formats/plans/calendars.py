@@ -12,14 +12,13 @@ import icalendar
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import replacing
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
-from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.version import VERSION
 
 # A calendar takes an event's new version only if its SEQUENCE is higher. A plan may be edited, or replanned twice
-# from the same file, so that counts the seconds from this moment to the export.
+# from the same file, so SEQUENCE is the seconds from this moment to the export.
 _EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
@@ -36,7 +35,7 @@ class Diary:
         assert instance.calendar is not None
         self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
         self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
-        self.ledger, briefs = ledger_of(result), briefs_of(result, stops_of(result))
+        self.ledger, briefs = ledger_of(result), briefs_of(result)
         tags = {visit: tag for visit, tag, is_live in self.ledger.lines if is_live}
         self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
         self.cancelled = [self._cancelled(visit, tag) for visit, tag, is_live in self.ledger.lines if not is_live]
@@ -46,9 +45,9 @@ class Diary:
         """Those who have an event."""
         return list(dict.fromkeys(entry.technician for entry in (*self.visits, *self.cancelled)))
 
-    def write(self, path: Path, technician: str | None = None) -> None:
+    def write(self, path: Path, technician: str) -> None:
         """Write everyone's events, or one technician's. A visit that has gone to someone else is cancelled for them."""
-        entries = (each for each in (*self.cancelled, *self.visits) if technician in (None, each.technician))
+        entries = (each for each in (*self.cancelled, *self.visits) if technician in ("", each.technician))
         document = icalendar.Calendar()
         document.add("prodid", f"-//cmr//cmr {VERSION}//EN")
         document.add("version", "2.0")

@@ -1,17 +1,17 @@
 """The work list: one row for each visit, by technician and day."""
 
-from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.formats.plans.briefs import Brief
 from cmr_cli.formats.plans.reading import PLAN
-from cmr_cli.formats.plans.stops import Stop, due_by
 from cmr_cli.model.plans.result import Result
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbook_writing import Link
 from cmr_cli.time_units import converted
 
 
-def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
+def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
     """The header and the rows. New columns go at the end, since programs may read the others by position."""
     instance, calendar, visits = result.instance, result.instance.calendar, result.visits
+    stops = [brief.stop for brief in briefs]
     columns: dict[str, list[object]] = {
         "technician": [visit.technician for visit in visits],
         "customer": [visit.customer for visit in visits],
@@ -35,7 +35,7 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     if instance.has_dues:
-        columns["due_by"] = ["" if due is None else due for due in due_by(result)]
+        columns["due_by"] = ["" if brief.due is None else brief.due for brief in briefs]
     if instance.tasks:
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
@@ -46,7 +46,7 @@ def work_list(result: Result, stops: list[Stop]) -> list[list[object]]:
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
-def for_the_road(result: Result, stops: list[Stop]) -> dict[str, list[object]]:
+def for_the_road(result: Result, briefs: list[Brief]) -> dict[str, list[object]]:
     """The columns that say in words what a technician needs. Those that would be empty are left out."""
     calendar = result.instance.calendar
     if calendar is None:
@@ -59,7 +59,7 @@ def for_the_road(result: Result, stops: list[Stop]) -> dict[str, list[object]]:
     def link(brief: Brief) -> str:
         return Link.to(brief.map_link, "{1:.4f},{0:.4f}".format(*brief.point)) if brief.point else ""
 
-    briefs, taken = briefs_of(result, stops), set(map(fold, result.instance.text_columns))
+    taken = set(map(fold, result.instance.text_columns))
     columns: dict[str, list[object]] = {
         "what": [brief.work for brief in briefs],
         "where": [brief.address for brief in briefs],

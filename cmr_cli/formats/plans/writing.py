@@ -10,10 +10,10 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.ledgers import cells_of, ledger_document
-from cmr_cli.formats.plans.stops import Stop, stops_of
 from cmr_cli.formats.plans.work_list import for_the_road, work_list
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
 from cmr_cli.model.plans.result import Result, Summary, ledger_of
@@ -100,14 +100,14 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        inputs, stops = fingerprint(result.instance, result.instance.now), stops_of(result)
-        write_csv(path, _whole_list(result, stops, recorded, inputs, for_the_road(result, stops)))
+        inputs, briefs = fingerprint(result.instance, result.instance.now), briefs_of(result)
+        write_csv(path, _whole_list(result, briefs, recorded, inputs, for_the_road(result, briefs)))
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
-    instance, stops = result.instance, stops_of(result)
-    inputs, words = fingerprint(instance, instance.now), for_the_road(result, stops)
-    rows, machines = _whole_list(result, stops, recorded, inputs, words), _rows(result.customers)
+    instance, briefs = result.instance, briefs_of(result)
+    inputs, words = fingerprint(instance, instance.now), for_the_road(result, briefs)
+    rows, machines = _whole_list(result, briefs, recorded, inputs, words), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
     facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
     if instance.time_unit:
@@ -132,21 +132,21 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
             ["cmr replan reads this sheet"],
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
-    write_workbook(path, sheets, _printout(result, stops, list(map(str, rows[0])), list(words)))
+    write_workbook(path, sheets, _printout(result, briefs, list(map(str, rows[0])), list(words)))
 
 
-def _printout(result: Result, stops: list[Stop], header: list[str], in_words: list[str]) -> Printout:
+def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: list[str]) -> Printout:
     """With a calendar, a page has one technician's week, and only the columns that they need."""
     calendar = result.instance.calendar
-    pages: list[object] = [stop.visit.technician for stop in stops]
+    pages: list[object] = [brief.visit.technician for brief in briefs]
     folded = list(_STORED)
     if calendar:
-        days = [calendar.moment(stop.visit.start).date() for stop in stops]
+        days = [calendar.moment(brief.visit.start).date() for brief in briefs]
         pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
         folded = [name for name in header if name not in (*_ON_PAPER, *in_words)]
     return Printout(
         "Plan",
-        [index for index, stop in enumerate(stops) if stop.first],
+        [index for index, brief in enumerate(briefs) if brief.stop.first],
         [index for index in range(1, len(pages)) if pages[index] != pages[index - 1]],
         folded,
         _CLOCK_ONLY,
@@ -157,10 +157,10 @@ def _printout(result: Result, stops: list[Stop], header: list[str], in_words: li
 
 
 def _whole_list(
-    result: Result, stops: list[Stop], recorded: dict[str, Any], inputs: str, words: dict[str, list[object]]
+    result: Result, briefs: list[Brief], recorded: dict[str, Any], inputs: str, words: dict[str, list[object]]
 ) -> list[list[object]]:
     """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
-    (header, *rows), situation = work_list(result, stops), result.instance.situation
+    (header, *rows), situation = work_list(result, briefs), result.instance.situation
     settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
     settings |= {"method": result.method} if method_of(result.method).samples else {}
     columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]} if settings else {}

@@ -25,10 +25,7 @@ def subtitle(result: Result) -> str:
     days = max(round((end - first) / timedelta(days=1)), 1)
     length = counted(days, "day") if days % 7 else counted(days // 7, "week")
     dates = f"{first:%a %d %b %Y} to {end - timedelta(minutes=1):%a %d %b %Y} ({length})"
-    calls = sum(task.is_callout for task in instance.tasks)
-    counts = {instance.noun: len(instance.machines), "task": len(instance.tasks) - calls, "call-out": calls}
-    counts["technician"] = len(instance.technicians)
-    return f"{dates}: " + ", ".join(counted(count, name) for name, count in counts.items() if count)
+    return f"{dates}: {tables.contents(instance)}"
 
 
 def attention(result: Result) -> dict[str, list[str]]:
@@ -66,5 +63,5 @@ def changes_by_cause(result: Result) -> Grid:
         old, new = slot(change.old_technician, change.old_start), slot(change.technician, change.start)
         slots = (new, "") if change.kind == "cancelled" else (old, new)
         rows.append([tables.label(change.customer, change.task), change.kind, *slots, change.reason])
-    counts = tables.change_grid(result, len(rows))
-    return Grid(counts.title, [instance.noun, "change", "was", "is now", "why"], rows, keys=5, caption=counts.caption)
+    title, caption = tables.change_summary(result)
+    return Grid(title, [instance.noun, "change", "was", "is now", "why"], rows, keys=5, caption=caption)

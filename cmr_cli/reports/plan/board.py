@@ -3,12 +3,15 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import timedelta
 from typing import NamedTuple
 
+import numpy as np
+
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
-from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.reports.grid import number, percent
 from cmr_cli.reports.plan.tables import when
 from cmr_cli.time_units import converted
@@ -17,12 +20,23 @@ MOST_VISITS = 20_000  # A larger plan is shown up to so many visits.
 _SMALL_CREW = 30  # The board of a larger crew leaves out those who have no visit in a week.
 
 
+class Period(NamedTuple):
+    """A day or a week."""
+
+    key: str  # Keys sort in order of time.
+    name: str
+    full_name: str
+
+
+_WHOLE = Period("", "visits", "")  # A plan without dates or shifts is one week of one day.
+
+
 class Entry(NamedTuple):
     number: int
     brief: Brief
     technician: int  # The position in the crew.
     site: int
-    day: date | None
+    day: int  # Counted from the Monday of the plan's first week.
     start: str
     end: str
     facts: list[tuple[str, str]]  # What only the visit's details show.
@@ -30,11 +44,9 @@ class Entry(NamedTuple):
 
 @dataclass
 class Week:
-    """Without a calendar, the whole plan is one week of one day."""
-
-    monday: date | None
-    days: list[date | None]
-    rows: dict[int, dict[date | None, list[Entry]]] = field(default_factory=dict)  # By technician and day.
+    period: Period
+    days: list[int]
+    rows: dict[int, dict[int, list[Entry]]] = field(default_factory=dict)  # By technician and day.
 
     def entries_of(self, technician: int) -> list[Entry]:
         return [entry for cell in self.rows[technician].values() for entry in cell]
@@ -43,31 +55,44 @@ class Week:
 class Board:
     def __init__(self, result: Result) -> None:
         instance = self.instance = result.instance
-        self.calendar, briefs = instance.calendar, briefs_of(result, stops_of(result))
+        self.calendar, briefs = instance.calendar, briefs_of(result)
         crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
         sites = {name: index for index, name in enumerate(instance.sites)}
+        self.has_days = bool(self.calendar) or "shifts" in instance.extensions
+        self.midnight, self.day_length = 0.0, instance.horizon * (1 + TOLERANCE)
+        if self.has_days:
+            self.midnight, self.day_length = days_of(instance, np.zeros(0))
+        self.first_day = self.calendar.start.weekday() if self.calendar else 0
         earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:MOST_VISITS]
         self.entries = [self._entry(index, briefs[index], crew, sites) for index in sorted(earliest)]
-        spans = [self._hours_of(entry) for entry in self.entries] if self.calendar else []
+        spans = list(map(self._hours_of, self.entries))
         self.first_hour = math.floor(min((begin for begin, _ in spans), default=0))
         self.last_hour = max(math.ceil(max((end for _, end in spans), default=24)), self.first_hour + 1)
         self.weeks = self._weeks()
+
+    def day(self, day: int) -> Period:
+        if self.calendar:
+            date = self.calendar.start + timedelta(day - self.first_day)
+            return Period(f"{date:%Y-%m-%d}", f"{date:%a %d %b}", f"{date:%a %d %b %Y}")
+        return Period(f"{day + 1:09}", f"Day {day + 1}", f"Day {day + 1}") if self.has_days else _WHOLE
+
+    def _week(self, monday: int) -> Period:
+        key, _, first = self.day(monday)
+        if self.calendar:
+            return Period(key, first[4:], f"Week of {first[4:]}")
+        return Period(key, str(monday // 7 + 1), f"Week {monday // 7 + 1}") if self.has_days else _WHOLE
 
     def clock(self, moment: float) -> str:
         return f"{self.calendar.moment(moment):%H:%M}" if self.calendar else when(moment, self.instance.horizon, None)
 
     def bar(self, entry: Entry) -> str:
-        """The style that places a visit's bar within the working hours, or within a plan without dates."""
-        (begin, end), first, last = (entry.brief.visit.start, entry.brief.visit.end), 0.0, self.instance.horizon
-        if self.calendar:
-            (begin, end), first, last = self._hours_of(entry), self.first_hour, self.last_hour
+        """The style that places a visit's bar within the working hours."""
+        (begin, end), first, last = self._hours_of(entry), self.first_hour, self.last_hour
         return f"--from:{100 * (begin - first) / (last - first):.0f}%;--for:{100 * (end - begin) / (last - first):.0f}%"
 
-    def absence(self, technician: int, day: date | None) -> str:
-        if not (self.calendar and day):
-            return ""
-        midnight, name = datetime.combine(day, time()), self.instance.technicians[technician].id
-        begin, end = (self.calendar.time(midnight + timedelta(hours=h)) for h in (self.first_hour, self.last_hour))
+    def absence(self, technician: int, day: int) -> str:
+        name = self.instance.technicians[technician].id
+        begin, end = (self._midnight_of(day) + self.day_length * h / 24 for h in (self.first_hour, self.last_hour))
         own = [each for each in self.instance.absences if each.concerns(name) and each.begin < end and begin < each.end]
         if any(each.begin <= begin and end <= each.end for each in own):
             return "away"
@@ -92,27 +117,29 @@ class Board:
             brief,
             crew[visit.technician],
             sites[visit.customer],
-            calendar.moment(visit.start).date() if calendar else None,
+            self.first_day + day_number(visit.start, self.midnight, self.day_length),
             self.clock(visit.start),
             self.clock(visit.end),
             [each for each in (*facts.items(), *brief.facts) if each[1]],
         )
 
+    def _midnight_of(self, day: int) -> float:
+        return self.midnight + (day - self.first_day) * self.day_length
+
     def _hours_of(self, entry: Entry) -> tuple[float, float]:
-        """From its day's midnight, and at most up to the next."""
-        assert self.calendar and entry.day
-        midnight, visit = datetime.combine(entry.day, time()), entry.brief.visit
-        begin, end = ((self.calendar.moment(t) - midnight) / timedelta(hours=1) for t in (visit.start, visit.end))
+        """From its day's midnight, and at most up to the next. Any day is taken to have 24 hours."""
+        visit, midnight = entry.brief.visit, self._midnight_of(entry.day)
+        begin, end = (round(24 * (time - midnight) / self.day_length, 4) for time in (visit.start, visit.end))
         return begin, min(end, 24.0)
 
     def _weeks(self) -> list[Week]:
-        by_monday = defaultdict[date | None, list[Entry]](list)
+        by_monday = defaultdict[int, list[Entry]](list)
         for entry in self.entries:
-            by_monday[entry.day - timedelta(entry.day.weekday()) if entry.day else None].append(entry)
-        weekdays = sorted({*range(5), *(entry.day.weekday() for entry in self.entries if entry.day)})
+            by_monday[entry.day - entry.day % 7].append(entry)
+        weekdays = sorted({*range(5 if self.calendar else 0), *(entry.day % 7 for entry in self.entries)})
         crew, weeks = range(len(self.instance.technicians)), []
-        for monday in sorted(by_monday, key=str):
-            week = Week(monday, [monday + timedelta(each) for each in weekdays] if monday else [None])
+        for monday in sorted(by_monday):
+            week = Week(self._week(monday), [monday + each for each in weekdays])
             shown = crew if len(crew) <= _SMALL_CREW else sorted({entry.technician for entry in by_monday[monday]})
             week.rows = {technician: {day: [] for day in week.days} for technician in shown}
             for entry in by_monday[monday]:

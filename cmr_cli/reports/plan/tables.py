@@ -1,6 +1,7 @@
 """A plan's headline figures and tables, for the terminal and the page alike."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 from cmr_cli.errors import counted
@@ -22,17 +23,19 @@ ENDINGS = {
 }
 
 
+def contents(instance: Instance) -> str:
+    calls = sum(task.is_callout for task in instance.tasks)
+    counts = {instance.noun: len(instance.machines), "task": len(instance.tasks) - calls, "call-out": calls}
+    counts["technician"] = len(instance.technicians)
+    return ", ".join(counted(count, name) for name, count in counts.items() if count)
+
+
 def title(result: Result) -> str:
     instance = result.instance
-    crew = counted(len(instance.technicians), "technician")
     shift = f", shifts {instance.shift}" if instance.shift and not all(t.shift for t in instance.technicians) else ""
     unit = f" {instance.time_unit}s" if instance.time_unit else ""
     since = f", from {when(instance.now, instance.horizon, instance.calendar)}" if instance.situation else ""
-    calls = sum(task.is_callout for task in instance.tasks)
-    kinds = {"task": len(instance.tasks) - calls, "call-out": calls}
-    tasks = "".join(f", {counted(count, kind)}" for kind, count in kinds.items() if count)
-    customers = counted(len(instance.machines), "customer")
-    return f"{customers}{tasks}, {crew}, horizon {instance.horizon:g}{unit}{since}{shift}"
+    return f"{contents(instance)}, horizon {instance.horizon:g}{unit}{since}{shift}"
 
 
 def how_it_ran(result: Result) -> str:
@@ -229,12 +232,17 @@ def _means(row: CustomerResult) -> list[str]:
     return [number(row.cost), number(row.wait), percent(row.failure)]
 
 
+def change_summary(result: Result) -> tuple[str, str]:
+    """The title and the caption of a table of changes."""
+    kinds = Counter(each.kind for each in result.changes or ())
+    counts = ", ".join(f"{kinds[kind]:,} {kind}" for kind in ("added", "moved", "cancelled")) if kinds else "none"
+    kept = counted(len(result.visits) - kinds["added"] - kinds["moved"], "visit")
+    return f"Changes: {counts}", f"{kept} kept the same day and technician, though the hour may differ."
+
+
 def change_grid(result: Result, most: int) -> Grid:
     """List the earliest changes by technician. A visit that changes hands is listed for both."""
     instance, changes = result.instance, result.changes or ()
-    counts = ", ".join(
-        f"{sum(each.kind == kind for each in changes):,} {kind}" for kind in ("added", "moved", "cancelled")
-    )
     rows = []
     for change in sorted(changes, key=lambda each: min(each.start, each.old_start or math.inf))[:most]:
         new, old = (when(time or 0.0, instance.horizon, instance.calendar) for time in (change.start, change.old_start))
@@ -249,12 +257,11 @@ def change_grid(result: Result, most: int) -> Grid:
             )
     order = {technician.id: index for index, technician in enumerate(instance.technicians)}
     rows.sort(key=lambda row: (order.get(row[0], len(order)), row[0], len(row[3]), row[3]))
-    kept = len(result.visits) - sum(each.kind != "cancelled" for each in changes)
-    caption = f"{counted(kept, 'visit')} kept the same day and technician, though the hour may differ."
+    heading, caption = change_summary(result)
     if len(changes) > most:
         caption += f" Only the first {most} changes are listed here."
-    header = ["technician", "change", "customer", "start", "detail", "why"]
-    return Grid(f"Changes: {counts if changes else 'none'}", header, rows, keys=3, texts=(3, 4, 5), caption=caption)
+    header = ["technician", "change", instance.noun, "start", "detail", "why"]
+    return Grid(heading, header, rows, keys=3, texts=(3, 4, 5), caption=caption)
 
 
 def routes_of(result: Result) -> dict[str, list[VisitResult]]:
