@@ -57,19 +57,21 @@ def solve(
     start: Result | Iterable[Visit] | None = None,
     options: Mapping[str, object] | None = None,
     trace: PathLike | None = None,
+    interval: float | str | None = None,
 ) -> Result:
     """Plan an instance.
 
     Args:
         instance: The instance, from :func:`read` or :func:`generate`.
-        method: ``dynamic``, ``milp``, ``search`` or ``robust``. It may also be a function of your own, or its name as
-            ``"module:function"``. That is called as ``function(instance, **options)``, and returns a list of visits.
-            The options are the solver's settings below. A function that is passed itself runs in this process, so its
-            errors reach you as they are, and only the function can keep its time limit.
+        method: ``dynamic``, ``milp``, ``search``, ``robust`` or ``fixed``. It may also be a function of your own,
+            or its name as ``"module:function"``. That is called as ``function(instance, **options)``, and returns a
+            list of visits. The options are the solver's settings below. A function that is passed itself runs in this
+            process, so its errors reach you as they are, and only the function can keep its time limit.
             For an instance with contracts or tasks, the default is ``search``.
         start: A plan, or its visits, for ``search`` or ``robust`` to improve.
         options: The parameters of your own method, such as ``{"sigma": 0.3}``. It gets them as keywords.
         trace: A file that ends in ``.md`` or ``.jsonl``, in which to save each step of ``dynamic``.
+        interval: For ``fixed``, the time between visits where there is no contract, such as ``"90 days"``.
         Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 

@@ -126,6 +126,7 @@ def benchmark(
     options: Mapping[str, object] | None = None,
     save_plans: bool = unset(False),
     library: Sequence[str] | str | bool | None = None,
+    interval: float | str | None = None,
 ) -> Rows:
     """Run methods on many instances, as ``cmr benchmark`` does.
 

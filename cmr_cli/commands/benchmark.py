@@ -13,7 +13,18 @@ from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
 
 
 @with_settings(
-    ["sizes", "runs", "methods", "simulate", "save_plans", *flags.OF_AN_INSTANCE, *SOLVER_KEYS, "options", "out"],
+    [
+        "sizes",
+        "runs",
+        "methods",
+        "simulate",
+        "save_plans",
+        *flags.OF_AN_INSTANCE,
+        *SOLVER_KEYS,
+        "interval",
+        "options",
+        "out",
+    ],
     customers="Use only the first N customers of each FILE.",
     jobs="How many processes share the runs. [default: all cores]",
     out="The folder for the records and tables. [default: under runs/]",

@@ -33,6 +33,7 @@ _FIXED = (
     "curve",
     "buffer",
     "reserve",
+    "interval",
 )
 _OPEN = (
     "name",

@@ -18,6 +18,7 @@ class Method:
     proves: bool = False  # Whether it solves a program, which can be written out, to a proved gap.
     keeps_rules: bool = True  # Whether it takes more than the papers' problem.
     traces: bool = False  # Whether it can record each of its steps.
+    keeps_intervals: bool = False  # Whether it is the baseline, which is always booked and takes an interval.
 
 
 METHODS = {
@@ -25,6 +26,7 @@ METHODS = {
     "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
     "search": Method("search", counts_iterations=True, improves=True),
     "robust": Method("robust", counts_iterations=True, improves=True, samples=True),
+    "fixed": Method("fixed", keeps_intervals=True),
 }
 _OWN = Method(seconds=DEFAULT_SECONDS, counts_iterations=True)
 

@@ -16,7 +16,7 @@ from cmr_cli.settings.writing import plain
 _UNSWEPT = ("recipe", "format", "kept", "draw", "jobs")
 # These settings and recipe values can be swept.
 SWEPT: dict[str, Kind] = {
-    **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS) if name not in _UNSWEPT},
+    **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS, "interval") if name not in _UNSWEPT},
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
 OF_A_METHOD = "options."  # So can a parameter of a user's method, with this before its name.

@@ -300,6 +300,13 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     options: Mapping[str, object] | None = setting(
         None, Parameters(), "NAME=VALUE", "A parameter of your own method, such as sigma=0.3. Repeatable.", SOLVER
     )
+    interval: float | str | None = setting(
+        None,
+        Amount("time", True),
+        "TIME",
+        "For fixed: the time between visits where there is no contract, such as '90 days'. [default: the best]",
+        SOLVER,
+    )
     reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 

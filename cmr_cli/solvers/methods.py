@@ -131,7 +131,8 @@ def load(method: str, instance: Instance | None = None) -> None:
     """Get one of cmr's methods ready for an instance like this one, so that its first solve need not wait."""
     if is_own(method):
         return
-    ruled, abilities = bool(instance and instance.is_ruled), method_of(method)
+    abilities = method_of(method)
+    ruled = bool(instance and instance.is_ruled) or abilities.keeps_intervals
     if ruled or abilities.improves:
         from cmr_cli.solvers import warming
         from cmr_cli.solvers.engine.tours.state import block_length

@@ -30,6 +30,7 @@ class Options(SolverSettings):
     _: KW_ONLY
     time_limit: float | None = None
     iterations: int | None = None
+    interval: float | str | None = None  # That of the method fixed.
     start: tuple[Visit, ...] | None = None  # The search improves this plan.
     grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
     # A method of the user's own is either the `planner` that a program passed, or is imported as `code` says.
@@ -42,7 +43,8 @@ class Options(SolverSettings):
     def of(cls, settings: Settings, method: str | None = None) -> "Options":
         method = method or settings.method
         own = {name: settings.of_method(name, method) for name in ("time_limit", "iterations")}
-        return cls(method, **settings.only(*SOLVER_KEYS).changed(**own).given(), parameters=settings.options or {})
+        given = settings.only(*SOLVER_KEYS, "interval").changed(**own).given()
+        return cls(method, **given, parameters=settings.options or {})
 
 
 def available_cores() -> int:

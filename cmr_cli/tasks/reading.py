@@ -8,7 +8,7 @@ from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import SavedPlan, load_plan
 from cmr_cli.model.instance import Instance
-from cmr_cli.settings.registry import is_own
+from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.settings.table import Settings
 from cmr_cli.tasks.observer import Observer
 
@@ -34,7 +34,11 @@ def read_saved_plan(file: Path, plan: Path, given: Settings, observer: Observer,
 
 
 def check_named_methods(flags: Settings, methods: Sequence[str]) -> None:
-    """A budget for a method that does not run is probably a misspelling."""
+    """A budget or an interval for a method that does not run is probably a misspelling."""
+    if flags.interval and not any(method_of(method).keeps_intervals for method in methods):
+        raise InputError(
+            f"this is for the method {methods_with('keeps_intervals')}", "--interval", "Name that, or leave it out."
+        )
     if isinstance(flags.iterations, Mapping) and (others := flags.iterations.keys() - set(methods)):
         raise InputError(f"{min(others)} is not a method that runs here", "--iterations", suggest(min(others), methods))
     timed = flags.time_limit if isinstance(flags.time_limit, Mapping) else {}

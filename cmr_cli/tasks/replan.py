@@ -22,7 +22,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.registry import is_own
+from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
@@ -84,8 +84,9 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
 def replan_from(takeover: Takeover, observer: Observer) -> Result:
     instance, old, _, _, settings = takeover
     settings = Settings(method=old.next_method).under(settings)
-    if is_own(settings.method):
-        raise InputError("a method of your own cannot replan", "--method", "Use search, robust or dynamic.")
+    if is_own(settings.method) or method_of(settings.method).keeps_intervals:
+        name = "a method of your own" if is_own(settings.method) else settings.method
+        raise InputError(f"{name} cannot replan", "--method", "Use search, robust or dynamic.")
     check_budget(settings)
     cause = old.outdated_by(instance)
     takeover = takeover._replace(old=replace(old, history=replace(old.history, is_stale=False)), settings=settings)

@@ -37,7 +37,7 @@ def solve_file(
     file: Path, flags: Settings, outputs: Outputs, observer: Observer, start: Path | None = None, auto: bool = False
 ) -> Solved:
     """Read, solve and save. ``start`` is a plan to improve, and ``auto`` asks for the crew's size to be found."""
-    implied = Settings(method="search" if start else "milp" if outputs.model else None)
+    implied = Settings(method="search" if start else "milp" if outputs.model else "fixed" if flags.interval else None)
     settings = implied.under(read_settings(flags, observer))
     for flag, given, ability in (("--start", start, "improves"), ("--write-model", outputs.model, "proves")):
         if given and not getattr(method_of(settings.method), ability):

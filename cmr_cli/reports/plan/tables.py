@@ -52,7 +52,9 @@ def how_it_ran(result: Result) -> str:
         if status == "optimal":
             verdict = "optimal only for its own fixed visits and windows, not for the objective"
         parts.append(verdict + proved)
-    if "rounds" in details and "stopped" not in details:
+    if method_of(result.method).keeps_intervals:
+        parts.append(ENDINGS.get(status, "by contract or at a fixed interval, whatever failures cost"))
+    elif "rounds" in details and "stopped" not in details:
         parts.append(ENDINGS.get(status, "the visits were booked one by one"))
     elif isinstance(rounds := details.get("rounds"), int):
         parts.append(f"{counted(rounds, 'round')}: {ENDINGS.get(str(details['stopped']), details['stopped'])}")

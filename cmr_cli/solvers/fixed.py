@@ -1,0 +1,104 @@
+"""The baseline: service each asset by its contract or at a fixed interval, as a firm does without a failure model.
+
+It is booking on a stand-in for the instance, in which each asset's law is one whose best age is the interval. A visit
+therefore leaves its date only by a little, to share a trip or to find room. The plan is then fitted to the true
+lengths of its visits.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, counted
+from cmr_cli.model.instance import Instance, Machine
+from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import ready_times
+from cmr_cli.solvers import booking
+from cmr_cli.solvers.mending import mend
+from cmr_cli.solvers.options import Clock, Options, Solution
+from cmr_cli.tables.cells.numbers import number_in
+from cmr_cli.tables.cells.units import as_duration
+from cmr_cli.time_units import converted
+
+# With this Weibull law, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
+_SHAPE, _SCALE = 10.0, 2.0  # The scale is in intervals.
+_SLACK = 1.1  # A visit is given the time that it needs after so many intervals.
+_TOKEN_SHARE = 0.01  # Driving without a price gets one at which a mean trip from the depot costs this share of a visit.
+
+
+def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
+    instance, interval = problem.instance, _interval(problem.instance, options.interval)
+    habit = Problem.of(replace(instance, machines=_stand_ins(problem, interval), travel_cost=_price(problem)))
+    habit = replace(habit, roads=problem.roads, is_balancing=problem.is_balancing)
+    booked = booking.solve(habit, options, clock)
+    schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
+    return Solution(schedule, booked.details | {"interval": interval}, (*_notes(instance, interval), *booked.notes))
+
+
+def _interval(instance: Instance, given: float | str | None) -> float | None:
+    if not isinstance(given, str):
+        return given
+    if not instance.time_unit:
+        raise InputError("this states a unit of time, but the instance has none", "--interval", "Give --time-unit.")
+    found = as_duration(given)
+    assert found is not None  # The settings have been checked.
+    return converted(number_in(found.number), found.unit, instance.time_unit)
+
+
+def _price(problem: Problem) -> float:
+    """A nearby technician goes even if driving is free."""
+    trip = float(ready_times(problem.roads, problem.fleet.routes["depot"][0], problem.machines["site"]).mean())
+    token = _TOKEN_SHARE * float(problem.machines["preventive_cost"].mean()) / trip if trip else 0.0
+    return problem.instance.travel_cost or token
+
+
+def _stand_ins(problem: Problem, interval: float | None) -> tuple[Machine, ...]:
+    instance, machines = problem.instance, problem.machines
+    ages = np.minimum(problem.exact["age"] if interval is None else interval, machines["max_age"])
+    ages = np.where(machines["period"] < np.inf, machines["period"], ages)
+    if (problem.span / ages[ages > 0]).sum() > limits.VISITS:
+        fix = "Give a longer one, with its unit, as in '90 days'."
+        raise InputError(f"the plan would need over {limits.VISITS:,} visits", "--interval", fix)
+    oldest = np.minimum(_SLACK * ages, machines["age"] + problem.horizon)
+    lengths = sample(machines, np.arange(len(machines)), oldest)["service"]
+    pinned = machines["first_promise"] > machines["first_pin"]  # An appointment may have room only for a short visit.
+    lengths[pinned] = np.minimum(machines["preventive_time"], machines["corrective_time"])[pinned]
+    rows = zip(instance.machines, ages.tolist(), lengths.tolist(), strict=False)
+    return tuple(_stand_in(machine, age, length, problem.visit_worth or 1.0) for machine, age, length in rows)
+
+
+def _stand_in(machine: Machine, interval: float, length: float, usual_cost: float) -> Machine:
+    """A machine that is known to be down stays as it is, so that it is repaired soon."""
+    if machine.down_since is not None or not 0 < interval < math.inf:
+        return machine
+    # A limit counts from the end of a visit, which may really come sooner.
+    limit = machine.max_interval - max(length - min(machine.preventive_time, machine.corrective_time), 0.0)
+    plain = replace(
+        machine,
+        preventive_time=length,
+        corrective_time=length,
+        max_interval=max(limit, machine.max_interval / 2),
+        reported=0.0,
+        delta_share=None,
+    )
+    if machine.contract:
+        return replace(plain, law=None, preventive_cost=0.0, corrective_cost=0.0, downtime_cost=0.0)
+    # With C_CM = C_PM, the best age is where C_W (F (δ + u) − G) = C_PM. Here G is δ F / (shape + 1).
+    cost, failure = machine.preventive_cost or usual_cost, _SCALE**-_SHAPE
+    downtime_cost = cost / (failure * (interval * _SHAPE / (_SHAPE + 1) + length))
+    law = Law("weibull", (_SHAPE, _SCALE * interval))
+    return replace(plain, law=law, preventive_cost=cost, corrective_cost=cost, downtime_cost=downtime_cost)
+
+
+def _notes(instance: Instance, interval: float | None) -> list[str]:
+    free = [machine for machine in instance.machines if not machine.contract]
+    if interval is None and (modelled := sum(machine.law is not None for machine in free)):
+        best = f"Without --interval, {counted(modelled, instance.noun)} without a contract got the best interval"
+        return [f"{best} of the failure model. Give the one that you use today to see what that model saves."]
+    if interval is not None and not free:
+        return [f"The interval is not used, since every {instance.noun} has a contract."]
+    return []

@@ -1,0 +1,73 @@
+"""The baseline keeps its interval and every rule, and is no straw man."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cmr_cli import read, solve
+from cmr_cli.model.instance import Technician
+from cmr_cli.model.machines.laws import Law
+from cmr_cli.solvers.anchors import BrokenAppointmentError
+from tests.helpers import CASE_STUDY, REGISTER, REGISTER_FLAGS, evenly_apart, machine, usual
+from tests.solvers.test_contracts import days_of, every
+from tests.solvers.test_rules import assert_keeps_the_rules, office, pump
+from tests.strategies import firms
+
+
+@pytest.mark.parametrize("life", [10, 80, 5000])
+def test_the_interval_is_kept_whatever_the_law(life):
+    instance = evenly_apart([machine(law=Law("weibull", (3, life)))], 1, horizon=400)
+    ages = [visit.age for visit in solve(instance, "fixed", interval=50).visits]
+    assert len(ages) >= 5 and ages == pytest.approx([50] * len(ages), rel=0.1)
+
+
+def test_a_contract_and_a_limit_beat_the_interval():
+    worn = pump("contract", law=Law("weibull", (3, 60)), contract=every(14, "day", 3, 0))
+    plan = solve(office([worn, pump("limit", max_interval=100)]), "fixed", interval=300)
+    assert days_of(plan, "contract") == [3, 17] and not plan.breaches and len(days_of(plan, "limit")) >= 7
+
+
+def test_the_nearer_technician_goes_even_if_driving_is_free():
+    crew, points = (Technician("far", "a"), Technician("near", "b")), np.array([[9.0, 0], [1, 0], [0, 0]])
+    instance = replace(
+        evenly_apart([machine()], 1), depots=("a", "b"), technicians=crew, matrix=None, coordinates=points
+    )
+    assert {visit.technician for visit in solve(instance, "fixed", interval=50).visits} == {"near"}
+
+
+@pytest.mark.parametrize("instance", [read(CASE_STUDY), usual(30)])
+def test_at_the_best_intervals_it_is_within_a_percent_of_the_bound(instance):
+    plan = solve(instance, "fixed")
+    assert plan.summary.gap < 0.01 and "Without --interval" in plan.notes[0]
+
+
+@pytest.mark.slow
+@settings(max_examples=60)
+@given(firms(), st.sampled_from([None, 30.0, "1 week"]))
+def test_it_passes_a_plain_check(instance, interval):
+    try:
+        assert_keeps_the_rules(instance, solve(instance, "fixed", interval=interval))
+    except BrokenAppointmentError:
+        with pytest.raises(BrokenAppointmentError):
+            solve(instance, "dynamic")
+
+
+def test_the_flag_takes_a_unit_and_belongs_to_fixed(cmr):
+    plan = cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--interval", "3 weeks", "--json").json
+    assert (plan["method"], plan["details"]["interval"], plan["breaches"]) == ("fixed", 504, [])
+    assert "for the method fixed" in cmr("solve", CASE_STUDY, "--interval", 9, "--method", "search").err
+    assert "--interval: this states a unit" in cmr("solve", CASE_STUDY, "--interval", "9 days").err
+    assert "--interval: the plan would need over" in cmr("solve", CASE_STUDY, "--interval", 1e-9).err
+
+
+@pytest.mark.slow
+def test_a_study_can_sweep_the_interval(cmr, write):
+    config = write("methods: [fixed]\nsweep: {interval: [30, 60]}", "study.yaml")
+    cmr("benchmark", CASE_STUDY, "--config", config, "--jobs", 1, "--out", "out")
+    often, seldom = (json.loads(line)["visits"] for line in Path("out/runs.jsonl").read_text().splitlines())
+    assert often > 1.5 * seldom
