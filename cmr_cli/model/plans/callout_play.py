@@ -8,32 +8,36 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.jit.references import by_reference
 from cmr_cli.model.callouts import WORKING_HOURS
 from cmr_cli.model.machines.ageing import age_at_hazard
-from cmr_cli.model.machines.lifetime import NEVER, draw_lifetime, hazard_at
+from cmr_cli.model.machines.lifetime import NEVER, hazard_at
 from cmr_cli.model.plans.desk import BATCHES, LOWEST, STEPS, Desk
-from cmr_cli.model.plans.playback import CALLS, COST, DOWNTIME, EXCESS, Stage, Sums, begin_life, close_run, serve
+from cmr_cli.model.plans.playback import (
+    CALLS,
+    COST,
+    DOWNTIME,
+    EXCESS,
+    REPORTS,
+    Stage,
+    Sums,
+    begin_life,
+    cast_dice,
+    close_run,
+    draw_hazard,
+    draw_unseen,
+    serve,
+)
 from cmr_cli.model.plans.workday import choose, drive, end_shift, is_done, leg, set_time, site_of
 from cmr_cli.model.responses import due_time, worked_by
 from cmr_cli.model.tolerance import TOLERANCE
 
 
 @helper
-def _draw_unseen(machine: Record, oldest: float, random: np.random.Generator) -> float:
-    """The age of a failure that nobody reports."""
-    if machine.reported == 0.0 or machine.law == NEVER:
-        return draw_lifetime(machine, random)
-    if machine.reported == 1.0:
-        return np.inf
-    return age_at_hazard(machine, random.standard_exponential() / (1.0 - machine.reported), oldest)
-
-
-@helper
 def _draw_report(stage: Stage, desk: Desk, j: int, since: float, random: np.random.Generator) -> None:
     machine, unit, time = stage.machines[j], stage.units[j], np.inf
     if machine.call_rate:
-        time = since + random.standard_exponential() / machine.call_rate
+        time = since + draw_hazard(stage, j, REPORTS, random) / machine.call_rate
     elif machine.reported and machine.law != NEVER:
         level = hazard_at(machine, since - unit.renewed)[0] if since > unit.renewed else 0.0
-        level += random.standard_exponential() / machine.reported
+        level += draw_hazard(stage, j, REPORTS, random) / machine.reported
         time = unit.renewed + age_at_hazard(machine, level, stage.horizon - unit.renewed)
     desk.callers[j].calls_at = time if time < min(unit.fails, stage.horizon) else np.inf
     set_time(desk, len(desk.drivers) + j, desk.callers[j].calls_at)
@@ -46,7 +50,7 @@ def _make(stage: Stage, desk: Desk, technician: int, index: int, start: float, r
     stage.workers[technician].free, desk.errands[index].made = serve(stage, index, max(start, unit.renewed)), start
     if 0 <= caller.next_visit <= index:
         caller.next_visit = desk.errands[index].later
-    unit.fails = unit.renewed + _draw_unseen(machine, desk.end - unit.renewed, random)
+    unit.fails = unit.renewed + draw_unseen(stage, j, desk.end - unit.renewed, random)
     if machine.law != NEVER and caller.calls_at >= start:  # A visit before an appointment may be played early.
         _draw_report(stage, desk, j, max(start, caller.mended), random)
 
@@ -192,7 +196,7 @@ def _begin_run(stage: Stage, desk: Desk, run: Record, random: np.random.Generato
     for route in range(len(stage.routes)):
         stage.overrun[route] = 0.0
     for j in range(len(stage.machines)):
-        begin_life(stage, j, _draw_unseen(stage.machines[j], desk.end + stage.machines[j].age, random))
+        begin_life(stage, j, draw_unseen(stage, j, desk.end + stage.machines[j].age, random))
         desk.callers[j].next_visit, desk.callers[j].mended = desk.callers[j].first_visit, -np.inf
         _draw_report(stage, desk, j, stage.now, random)
     for technician in range(len(desk.drivers)):
@@ -211,6 +215,7 @@ def play_callouts(stage: Stage, desk: Desk, random: np.random.Generator, sums: S
         desk.winners[node] = node - len(desk.times) if node >= len(desk.times) else desk.winners[2 * node]
     for number in range(first, last):
         run, histogram = sums.runs[number], desk.responses[number % BATCHES]
+        cast_dice(stage, random)
         _begin_run(stage, desk, run, random)
         while desk.times[desk.winners[1]] < np.inf:
             event = desk.winners[1]

@@ -1,13 +1,16 @@
 """The simulation's compiled loop: one plan, played many times against random failures."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.jit.references import by_reference
+from cmr_cli.model.chance import random_bits, uniform
+from cmr_cli.model.machines.ageing import age_at_hazard
 from cmr_cli.model.machines.curves import excess_between, is_down, life_between, tail_between
-from cmr_cli.model.machines.lifetime import draw_lifetime
+from cmr_cli.model.machines.lifetime import NEVER, draw_lifetime
 from cmr_cli.model.rules import has_hours, hours_after
 from cmr_cli.model.tolerance import TOLERANCE
 
@@ -17,6 +20,8 @@ DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning par
 CALLS, MEASURES = 11, 12
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
+DIE = np.dtype([("random", "u8")])
+LIVES, REPORTS = range(2)
 WORKER = np.dtype([("route", "i8"), ("free", "f8"), ("rest", "f8")], align=True)
 RUN = np.dtype(
     [
@@ -56,6 +61,34 @@ class Stage(NamedTuple):
     workers: np.ndarray
     overrun: np.ndarray  # This says how late each route's technician gets back.
     counts: np.ndarray  # [machine, measure]
+    # [machine, LIVES or REPORTS], or empty. With dice of its own, a machine has the same fate in every plan.
+    dice: np.ndarray
+
+
+@helper
+def cast_dice(stage: Stage, random: np.random.Generator) -> None:
+    for j in range(len(stage.dice)):
+        stage.dice[j, LIVES].random = np.uint64(random.random() * 2.0**53)
+        stage.dice[j, REPORTS].random = np.uint64(random.random() * 2.0**53)
+
+
+@helper
+def draw_hazard(stage: Stage, j: int, purpose: int, random: np.random.Generator) -> float:
+    """Draw the cumulative hazard at which a machine's next failure comes."""
+    return -math.log1p(-uniform(stage.dice[j, purpose])) if len(stage.dice) else random.standard_exponential()
+
+
+@helper
+def draw_unseen(stage: Stage, j: int, oldest: float, random: np.random.Generator) -> float:
+    """Begin a life, and draw the age of a failure that nobody reports."""
+    machine = stage.machines[j]
+    if machine.law == NEVER or not (machine.reported or len(stage.dice)):
+        return draw_lifetime(machine, random)
+    if len(stage.dice):  # The reports of this life must not depend on how many the last one had.
+        stage.dice[j, REPORTS].random = np.uint64(random_bits(stage.dice[j, LIVES]))
+    if machine.reported == 1.0:
+        return np.inf
+    return age_at_hazard(machine, draw_hazard(stage, j, LIVES, random) / (1.0 - machine.reported), oldest)
 
 
 @helper
@@ -148,8 +181,9 @@ def play(stage: Stage, random: np.random.Generator, sums: Sums, first: int, last
     """Play these runs of a plan that has no call-outs, so that its visits keep their order."""
     stage, sums = by_reference(stage), by_reference(sums)
     for run in range(first, last):
+        cast_dice(stage, random)
         for j in range(len(stage.machines)):
-            begin_life(stage, j, draw_lifetime(stage.machines[j], random))
+            begin_life(stage, j, draw_unseen(stage, j, 2.0 * stage.horizon + stage.machines[j].age, random))
         for k in range(len(stage.workers)):
             stage.workers[k].route, stage.workers[k].free = -1, 0.0
         for index in range(len(stage.visits)):
@@ -159,7 +193,7 @@ def play(stage: Stage, random: np.random.Generator, sums: Sums, first: int, last
                 worker.route, worker.rest = visit.route, stage.routes[visit.route].rest
             start, worker.rest = real_start(stage, index, visit.trip + visit.setup)
             worker.free = serve(stage, index, start)
-            unit.fails = unit.renewed + draw_lifetime(stage.machines[visit.customer], random)
+            unit.fails = unit.renewed + draw_unseen(stage, visit.customer, 2.0 * stage.horizon, random)
             if stage.endings[visit.route].last == index:
                 come_home(stage, visit.technician, stage.endings[visit.route].trip_home)
         close_run(stage, sums, run)

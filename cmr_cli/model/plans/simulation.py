@@ -74,11 +74,9 @@ def simulate(
     seed: int,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> Simulation:
-    if not 2 <= runs <= limits.SIMULATION_RUNS:
-        raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     problem = Problem.of(instance)
     planned, count = score(problem, schedule_of(instance, plan)), len(instance.machines)
-    sums, responses = _play(problem, planned, runs, np.random.default_rng(seed), progress)
+    sums, responses = play_runs(problem, planned, runs, np.random.default_rng(seed), progress)
     late, used = (
         np.add.reduceat(each, problem.fleet.first_route[:-1])
         for each in (sums.overruns, 1.0 * (planned.routes["last"] >= 0))
@@ -99,7 +97,7 @@ def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int
     planned = score(problem, schedule)
     events = len(schedule) + len(problem.machines) + _CALL_WORK * planned.machines["calls"].sum()
     runs = int(np.clip(work / events, FEWEST_RUNS, _MOST_QUICK_RUNS))
-    return _overall(problem, planned, *_play(problem, planned, runs, np.random.default_rng(seed)))
+    return _overall(problem, planned, *play_runs(problem, planned, runs, np.random.default_rng(seed)))
 
 
 def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
@@ -115,14 +113,17 @@ def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, wor
     return replace(summary, real=real.value, **figures)
 
 
-def _play(
+def play_runs(
     problem: Problem,
     planned: Score,
     runs: int,
     random: np.random.Generator,
     progress: Callable[[int, int], None] = lambda *_: None,
+    paired: bool = False,
 ) -> tuple[Sums, np.ndarray]:
-    """Also return the histograms of the response times."""
+    """Also return the histograms of the response times. If ``paired``, a seed gives every plan the same failures."""
+    if not 2 <= runs <= limits.SIMULATION_RUNS:
+        raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     routes, size, calls = problem.fleet.routes, len(problem.machines), planned.machines["calls"].sum()
     limits.check_callouts(calls, problem.instance.source)
     rests = np.full(len(routes), -1)
@@ -134,6 +135,7 @@ def _play(
         np.zeros(len(problem.instance.technicians), playback.WORKER),
         np.zeros(len(routes)),
         np.zeros((size, MEASURES)),
+        np.zeros((size if paired else 0, 2), playback.DIE),
     )
     stage, desk = desk_for(problem, stage) if problem.instance.has_callouts else (stage, None)
     tallies = np.zeros(runs, playback.RUN)
