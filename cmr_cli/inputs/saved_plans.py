@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from cmr_cli.analysis.playable import timed
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
-from cmr_cli.formats.plans.visits import rounding_of, visits_of
+from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
 from cmr_cli.formats.releases.adapter import is_earlier, kept_by
 from cmr_cli.in_memory import Source, folder_of
 from cmr_cli.inputs.amounts import with_horizon
@@ -79,20 +80,28 @@ class SavedPlan:
                 raise InputError(cause, where, suggest(visit.technician, known))
 
 
-def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: bool = False) -> SavedPlan:
+def load_plan(
+    file: Source | Instance, path: Path, given: Settings, keep_seed: bool = False, lender: Path | None = None
+) -> SavedPlan:
     """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
 
-    With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same.
+    With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same. A plan that cmr
+    did not save takes the settings and the history of the ``lender``.
     """
     notes: list[str] = []
-    plan = read_plan(path, Reading(notes))
+    plan, recorded_in = read_plan(path, Reading(notes)), path
+    if lender and not plan.is_of_cmr:
+        plan, recorded_in = (
+            replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding),
+            lender,
+        )
     if isinstance(file, Instance):
         instance, saved = as_registered(file), parse_config(plan.settings, Path())
         if saved.horizon:  # A replan or a trade-off may have changed these two.
             instance = with_horizon(instance, saved.horizon)
         instance = with_crew_size(instance, saved.technicians) if saved.technicians else instance
     else:
-        settings = settings_for(plan, file, path, given, keep_seed, notes)
+        settings = settings_for(plan, file, recorded_in, given, keep_seed, notes)
         history = plan.history
         instance = load_instance(file, settings, now=(lambda _: history.now) if history else None)
     if plan.instance and plan.instance != instance.name:
@@ -101,11 +110,15 @@ def load_plan(file: Source | Instance, path: Path, given: Settings, keep_seed: b
         if plan.history.now >= instance.horizon:
             raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
         instance = reckon(instance, plan.history).instance
-    visits = visits_of(plan, instance)
+    visits, rounding = visits_of(plan, instance), rounding_of(plan, instance.calendar)
+    if has_only_days(plan, instance) and {each.technician for each in visits} <= {t.id for t in instance.technicians}:
+        visits, rounding = timed(Problem.of(instance), visits), 0.0
+        notes.append(
+            f"{path} gives only days, so each day's visits are made in the order of its rows, as early as they can be."
+        )
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
-    rounding = rounding_of(plan, instance.calendar)
     return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, plan.ledger)
 
 

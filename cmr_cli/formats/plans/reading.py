@@ -12,8 +12,10 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES
 from cmr_cli.formats.plans.history import history_from, history_in
 from cmr_cli.formats.plans.ledgers import ledger_from, ledger_in
+from cmr_cli.formats.plans.own_dates import DATE_NAMES, with_dates_as_starts
 from cmr_cli.formats.releases.adapter import is_earlier, version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.model.plans.ledger import Ledger
@@ -45,6 +47,12 @@ PLAN = Schema(
     )
     | {"as_saved": "", "ledger": ""},
 )
+# A person's own plan may have these names too.
+_ANY_PLAN = PLAN.extended(
+    numbers={},
+    texts={"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": DATE_NAMES, "time": "time of day"},
+    sift=with_dates_as_starts,
+)
 _KEYS = ("technician", "customer", "start")
 
 
@@ -73,6 +81,10 @@ class PlanFile:
     bound: float | None = None
     ledger: Ledger = field(default_factory=Ledger)
 
+    @property
+    def is_of_cmr(self) -> bool:
+        return bool(self.version or self.settings.value)
+
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
     data, source = read_bytes(path), str(path)
@@ -81,7 +93,7 @@ def read_plan(path: Path, reading: Reading) -> PlanFile:
     text = decode(data, source, reading.notes)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
         return _from_json(text, source)
-    return _from_table(found_table(table_in_lines(lines_of(text), PLAN, source, reading), PLAN, source))
+    return _from_table(found_table(table_in_lines(lines_of(text), _ANY_PLAN, source, reading), _ANY_PLAN, source))
 
 
 def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFile:
@@ -90,7 +102,7 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
     _check_format(facts.get("format", 1), source)
     others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
     others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
-    table = found_table(table_in_sheets(others, PLAN, source, reading), PLAN, source)
+    table = found_table(table_in_sheets(others, _ANY_PLAN, source, reading), _ANY_PLAN, source)
     if "settings" not in facts:  # A spreadsheet has saved a CSV plan as a workbook.
         return _from_table(table)
     history = None

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from datetime import time
 
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.formats.moments import zones_of
@@ -36,11 +37,17 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
                 task = instance.items[row_for(instance, customer, task)].key[1]
             start = _start(entry, instance.calendar, zones, plan.rounding)
             # Rounding must not move a visit off its appointment.
-            agreed = [time for time in promised[technician, customer] if abs(time - start) <= plan.rounding]
+            agreed = [each for each in promised[technician, customer] if abs(each - start) <= plan.rounding]
             visits.append(Visit(technician, customer, agreed[0] if agreed else start, task=task))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits
+
+
+def has_only_days(plan: PlanFile, instance: Instance) -> bool:
+    if not (instance.calendar and plan.entries and all(math.isnan(entry.start) for entry in plan.entries)):
+        return False
+    return all(readings(entry.clock)[0].at.time() == time() for entry in plan.entries)
 
 
 def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:

@@ -1,0 +1,23 @@
+"""Read the starts of a person's own plan from its column of dates, and any times of day beside that."""
+
+from cmr_cli.formats.clocks import join_clocks
+from cmr_cli.tables.cells.dates import settle_dates
+from cmr_cli.tables.table import Table
+
+DATE_NAMES = "day,visit date,planned date,service date,start date,date time,date and time,when"
+
+
+def with_dates_as_starts(table: Table) -> None:
+    starts = [key for key in ("start_time", "start") if key in table]
+    if "date" not in table or not all(table.column(table.columns[key]).has_clocks for key in starts):
+        for key in ("date", "time"):  # The starts are given in full, so these are about something else.
+            table.columns.pop(key, None)
+        return
+    for key in starts:
+        table.columns["time"] = table.columns.pop(key)
+    join_clocks(table, "date")
+    dates = settle_dates({text: table.where(row, "date") for row in table.rows if (text := table.text(row, "date"))})
+    for row in table.rows:
+        if moment := dates.get(table.text(row, "date")):
+            row.put(table.columns["date"], f"{moment.at}{moment.zone}")
+    table.columns["start_time"] = table.columns.pop("date")
