@@ -16,6 +16,7 @@ from cmr_cli.api.plans import replan as replan
 from cmr_cli.api.plans import save as save
 from cmr_cli.api.plans import simulate as simulate
 from cmr_cli.api.plans import solve as solve
+from cmr_cli.api.questions import compare as compare
 from cmr_cli.api.scoring import Scorer as Scorer
 from cmr_cli.api.studies import benchmark as benchmark
 from cmr_cli.api.studies import library as library

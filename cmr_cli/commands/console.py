@@ -43,10 +43,10 @@ def show_json(document: Mapping[str, object]) -> None:
     show(to_json_rows(document).rstrip())
 
 
-def show_grids(grids: Iterable["Grid"]) -> None:
-    from cmr_cli.reports.grid import as_text
+def show_grids(grids: Iterable["Grid"], verdict: str = "") -> None:
+    from cmr_cli.reports.grid import as_text, wrapped
 
-    show("\n\n".join(as_text(grid, width()) for grid in grids))
+    show("\n\n".join([*(as_text(grid, width()) for grid in grids), wrapped(verdict, width())]).rstrip())
 
 
 def say(text: str) -> None:

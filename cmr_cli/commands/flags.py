@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 
 from cmr_cli.commands import console
 from cmr_cli.settings import kinds
-from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, REPLAN, SUBJECTS, TABLE
+from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, REPLAN, STUDY, SUBJECTS, TABLE
 
 Command = Callable[..., None]
 
@@ -38,6 +38,7 @@ Out = Annotated[
     list[Path] | None,
     option("PATH", "Save the plan as .json, .csv, .xlsx, .html, .ics or .geojson. Repeatable.", OUTPUT),
 ]
+FailureSeed = Annotated[int, option("N", "The seed of the failures; the instance keeps the plan's.", STUDY, min=0)]
 Split = Annotated[bool, switch("--split", "Write an .ics file for each technician.", OUTPUT)]
 
 OF_AN_INSTANCE = (*INSTANCE_KEYS, "config")

@@ -18,7 +18,7 @@ def simulate(
     runs: Annotated[
         int, option("N", "How often to play the plan. [default: 10000]", STUDY, min=2, max=limits.SIMULATION_RUNS)
     ] = 10_000,
-    seed: Annotated[int, option("N", "The seed of the failures; the instance keeps the plan's.", STUDY, min=0)] = 0,
+    seed: flags.FailureSeed = 0,
     as_json: flags.Json = False,
 ) -> None:
     """Play a plan against random failures: costs, delays, overtime."""

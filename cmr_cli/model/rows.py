@@ -5,11 +5,14 @@ from typing import Any
 
 
 class Rows(list[dict[str, Any]]):
-    """A list with a dict for each row. ``notes`` has what the command of the same name would print as notes."""
+    """A list with a dict for each row. ``notes`` has what the command of the same name would print as notes.
 
-    def __init__(self, rows: Iterable[Mapping[str, Any]] = (), notes: Iterable[str] = ()) -> None:
+    ``verdict`` is the sentence with which that command ends, if it has one.
+    """
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]] = (), notes: Iterable[str] = (), verdict: str = "") -> None:
         super().__init__(map(dict, rows))
-        self.notes = tuple(notes)
+        self.notes, self.verdict = tuple(notes), verdict
 
     def to_frame(self) -> Any:
         """Return the rows as a pandas DataFrame. The keys of a nested dict become columns such as ``sweep.seed``."""

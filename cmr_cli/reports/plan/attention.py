@@ -4,8 +4,8 @@ from collections import defaultdict
 from datetime import timedelta
 
 from cmr_cli.analysis.replanning.reasons import BREAKDOWN, MAKING_ROOM
-from cmr_cli.errors import counted
 from cmr_cli.model.plans.result import Change, Result
+from cmr_cli.reports.amounts import span_of
 from cmr_cli.reports.grid import Grid
 from cmr_cli.reports.plan import tables
 
@@ -22,9 +22,7 @@ def subtitle(result: Result) -> str:
     if calendar is None:
         return tables.title(result)
     first, end = calendar.moment(instance.now), calendar.moment(instance.horizon)
-    days = max(round((end - first) / timedelta(days=1)), 1)
-    length = counted(days, "day") if days % 7 else counted(days // 7, "week")
-    dates = f"{first:%a %d %b %Y} to {end - timedelta(minutes=1):%a %d %b %Y} ({length})"
+    dates = f"{first:%a %d %b %Y} to {end - timedelta(minutes=1):%a %d %b %Y} ({span_of(instance)})"
     return f"{dates}: {tables.contents(instance)}"
 
 

@@ -1,0 +1,108 @@
+"""Play plans against the same failures, and measure their differences run by run."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.analysis.playable import playable
+from cmr_cli.model.driving import visit_costs
+from cmr_cli.model.plans.estimates import Estimate
+from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.model.plans.misses import find_misses
+from cmr_cli.model.plans.playback import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.simulation import play_runs
+from cmr_cli.model.problem import Problem
+
+Runs = dict[str, np.ndarray]  # For each measure, a value for each run. Their mean estimates it.
+_Z = 1.959964
+
+
+class Figure(NamedTuple):
+    """One measure of one plan, and its difference from the first plan's."""
+
+    own: Estimate
+    difference: Estimate
+
+
+@dataclass(frozen=True)
+class Comparison:
+    names: Sequence[str]
+    plans: Sequence[Result]
+    runs: int
+    seed: int
+    figures: dict[str, list[Figure]]  # For each measure that applies, a figure for each plan.
+
+
+def compared(names: Sequence[str], plans: Sequence[Result], played: Sequence[Runs], seed: int) -> Comparison:
+    figures = {
+        measure: [Figure(mean_of(own[measure]), mean_of(own[measure] - played[0][measure])) for own in played]
+        for measure in played[0]
+        if all(measure in own for own in played)
+    }
+    return Comparison(names, plans, len(played[0]["total"]), seed, figures)
+
+
+def mean_of(values: np.ndarray, factor: float = _Z) -> Estimate:
+    """The interval reaches so many standard errors to each side."""
+    mean = float(values.mean())
+    half = factor * float(values.std(ddof=1)) / math.sqrt(len(values)) if np.ptp(values) else 0.0
+    return Estimate(mean, mean - half, mean + half)
+
+
+def is_clear(difference: Estimate, scale: float) -> bool:
+    """Whether a difference between values of this size is more than noise and rounding."""
+    return difference.low > 1e-9 * abs(scale) or difference.high < -1e-9 * abs(scale)
+
+
+def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None] = lambda *_: None) -> Runs:
+    instance, problem = plan.instance, Problem.of(plan.instance)
+    planned = score(problem, playable(problem, plan.visits))
+    sums = play_runs(problem, planned, runs, np.random.default_rng(seed), progress, paired=True)[0]
+    totals, tallies = sums.totals, sums.runs
+    crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
+    spent = totals[:, COST_WITHIN] + crew
+    earlier = problem.machines["downtime_cost"] @ planned.machines["down_before"]
+    total = (problem.bound + planned.carried) * problem.span + totals[:, EXCESS] + crew
+    total += _left_undone(problem, planned) - earlier
+    measures = {
+        "total": total,
+        "spent": spent,
+        "left": total - spent,
+        "visits": np.full(runs, len(planned.visits)),
+        "failures": totals[:, FAILURES] + totals[:, CALLS],
+        "downtime": totals[:, DOWN_WITHIN],
+        "driving": tallies["driving"],
+        "overtime": tallies["overtime"],
+    }
+    if totals[:, CALLS].any():
+        measures["response_mean"] = _ratio(tallies["response"], totals[:, CALLS])
+    if tallies["promised"].any():
+        measures["response_met"] = _ratio(tallies["met"], tallies["promised"])
+        measures["late_callouts"] = tallies["promised"] - tallies["met"]
+    measures["breaches"] = (
+        len(evaluate_schedule(problem, planned.visits, "check", brief=True).breaches) + tallies["missed"]
+    )
+    measures["violations"] = np.full(runs, len(plan.violations))
+    return measures
+
+
+def _left_undone(problem: Problem, planned: Score) -> float:
+    """The driving that the next plan owes to the contracts and tasks that this one has left overdue."""
+    rows = list(
+        {miss.item for miss in find_misses(problem, planned) if miss.visit is None and problem.by_dues_alone[miss.item]}
+    )
+    if not rows or not problem.instance.goes_on:
+        return 0.0
+    costs = visit_costs(problem.instance.travel_cost, problem.machines, problem.due, problem.roads, problem.fleet)
+    return float(costs[rows].sum())
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Values whose mean is the ratio of two totals, and whose spread is that ratio's, to the first order."""
+    ratio = above.sum() / below.sum()
+    return np.asarray(ratio + (above - ratio * below) / below.mean())

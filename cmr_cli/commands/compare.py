@@ -1,0 +1,35 @@
+"""``cmr compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cmr_cli import limits
+from cmr_cli.commands import console, flags
+from cmr_cli.commands.flags import option, with_settings
+from cmr_cli.settings.table import STUDY, Settings
+
+
+@with_settings(flags.OF_AN_INSTANCE)
+def compare(
+    settings: Settings,
+    file: flags.File,
+    plans: Annotated[
+        list[Path], typer.Argument(metavar="PLAN PLAN...", help="Saved plans, or your own. The first is the baseline.")
+    ],
+    runs: Annotated[
+        int, option("N", "How often to play each plan. [default: 2000]", STUDY, min=2, max=limits.SIMULATION_RUNS)
+    ] = 2000,
+    seed: flags.FailureSeed = 0,
+    as_json: flags.Json = False,
+) -> None:
+    """Say what one plan saves against another, under the same failures."""
+    from cmr_cli.reports.comparison_report import comparison_document, comparison_grid, verdict
+    from cmr_cli.tasks.compare import compare_files
+
+    comparison = compare_files(file, plans, settings, runs, seed, console.Terminal())
+    if as_json:
+        console.show_json(comparison_document(comparison))
+    else:
+        console.show_grids([comparison_grid(comparison)], verdict(comparison))

@@ -1,0 +1,107 @@
+"""The work of ``cmr compare``."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
+from cmr_cli.errors import InputError, Warned, counted, listing
+from cmr_cli.formats.plans.reading import read_plan
+from cmr_cli.inputs.saved_plans import load_plan
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.settings.table import Settings
+from cmr_cli.tables.reading import Reading
+from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.reading import read_settings
+
+
+def compare_files(
+    file: Path, paths: Sequence[Path], flags: Settings, runs: int, seed: int, observer: Observer
+) -> Comparison:
+    """A plan that records no settings, such as a person's own, is read with those of the first that does."""
+    settings, plans, notes = read_settings(flags, observer), [], []
+    _check_count(len(paths))
+    lender = next((path for path in paths if read_plan(path, Reading([])).is_of_cmr), None)
+    for path in paths:
+        saved = load_plan(file, path, settings, lender=lender)
+        saved.require_known_technicians()
+        notes += [*saved.notes, *saved.instance.notes]
+        plans.append(saved.checked())
+    observer.notes(dict.fromkeys(notes))
+    names = [path.name for path in paths]
+    return compare_plans(names if len(set(names)) == len(names) else list(map(str, paths)), plans, runs, seed, observer)
+
+
+def compare_plans(
+    names: Sequence[str], plans: Sequence[Result], runs: int, seed: int, observer: Observer
+) -> Comparison:
+    _check_count(len(plans))
+    for name, plan in zip(names, plans, strict=True):
+        _check_alike(plans[0].instance, plan.instance, names[0], name)
+        observer.notes(_cautions(name, plan))
+    if len({plan.instance.technicians for plan in plans}) > 1:
+        observer.notes(
+            [Warned("The plans have different crews, and the costs hold no wages. See cmr tradeoff --hire.")]
+        )
+    played: list[Runs] = []
+    with observer.progress("compare") as report:
+        for plan in plans:
+            played.append(play(plan, runs, seed, lambda done, _: report((len(played) + done / runs) / len(plans), "")))
+    if not plans[0].instance.overtime_cost and any(own["overtime"].any() for own in played):
+        observer.notes(["The overtime has no price. --overtime-cost gives it one."])
+    if not plans[0].instance.travel_cost:
+        observer.notes(["The driving has no price. --travel-cost gives it one."])
+    return compared(names, plans, played, seed)
+
+
+def _check_count(count: int) -> None:
+    if count < 2:
+        raise InputError("there must be two plans or more", fix="cmr solve --method fixed makes one to compare with.")
+
+
+def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -> None:
+    """Plans may differ in their crews and rules, but not in the work, the roads or the prices."""
+
+    def facts(instance: Instance) -> dict[str, object]:
+        roads = (
+            instance.speed,
+            *(np.asarray(each).tobytes() for each in (instance.coordinates, instance.matrix) if each is not None),
+        )
+        return {
+            "start dates (--start-date)": (instance.calendar, instance.time_unit),
+            "horizons (--horizon)": instance.horizon,
+            "beginnings, since one is a replan": instance.now,
+            "prices of driving (--travel-cost)": instance.travel_cost,
+            "prices of overtime (--overtime-cost)": instance.overtime_cost,
+            "endings (--ending)": instance.goes_on,
+            "tasks (--tasks)": instance.tasks,
+            "set-up times (--setup)": [each.setup for each in instance.machines],
+            "call-outs (--reported, --response)": [(each.reported, each.response) for each in instance.machines],
+            "machines": [replace(each, texts=()) for each in instance.machines],
+            "travel times (--speed, --travel)": roads,
+        }
+
+    theirs = facts(other)
+    if subject := next((subject for subject, value in facts(first).items() if value != theirs[subject]), None):
+        fix = "Give that setting here, which then holds for every plan." if "--" in subject else ""
+        raise InputError(f"this plan and {first_name} have different {subject}", name, fix)
+
+
+def _cautions(name: str, plan: Result) -> list[str]:
+    for violation in plan.violations:
+        if violation.kind == "technician":
+            raise InputError(violation.message, name, "Use a technician of the crew.")
+    instance, cautions = plan.instance, []
+    if outside := [visit.customer for visit in plan.visits if not instance.now <= visit.start <= instance.horizon]:
+        cautions.append(
+            f"{name} has {counted(len(outside), 'visit')} outside the plan's time, left out here: {listing(outside)}."
+        )
+    if plan.violations:
+        cautions.append(
+            f"{name} breaks {counted(len(plan.violations), 'rule')}, which cmr check lists. A visit that cannot start "
+            "in time is played late, and one on a day off waits for the next shift."
+        )
+    return list(map(Warned, cautions))

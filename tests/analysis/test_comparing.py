@@ -1,0 +1,108 @@
+"""Plans meet the same failures, and their differences are what independent sums give."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cmr_cli import InputError, Visit, compare, evaluate, read, simulate, solve
+from cmr_cli.analysis.comparing import play
+from cmr_cli.model.callouts import Response
+from cmr_cli.model.machines.laws import Law
+from tests.helpers import CASE_STUDY, REGISTER, REGISTER_FLAGS, evenly_apart, machine
+from tests.solvers.test_contracts import every, lift
+from tests.solvers.test_rules import office, pump
+
+LAWS = [Law("weibull", (3, 80)), Law("normal", (70, 30)), Law("lognormal", (4.2, 0.5)), Law("gamma", (4, 20))]
+
+
+def measures(rows, plan="plan 2"):
+    return {row["measure"]: row for row in rows if row["plan"] == plan}
+
+
+def test_a_plan_does_not_differ_from_itself():
+    rows = compare([plan := solve(read(CASE_STUDY)), plan], 50)
+    assert {(row["difference_low"], row["difference_high"]) for row in rows} == {(0, 0)}
+    assert rows.verdict == "Over 200 units of time, plan 2 costs the same as plan 1."
+
+
+@pytest.mark.parametrize("reported", [0.0, 0.5])
+def test_a_machine_has_the_same_fate_whatever_happens_to_the_others(reported):
+    spare = machine("b", law=Law("weibull", (30, 1e5)), reported=reported)
+    instance = evenly_apart([spare, machine("a", reported=reported)], 0, technicians=4)
+    visits = [Visit("1", "a", 60), Visit("1", "a", 140)]
+    one, other = (play(evaluate(instance, visits + more), 300, 1) for more in ([], [Visit("2", "b", 10)]))
+    assert one["failures"].std() > 0.5 and np.array_equal(one["failures"], other["failures"])
+
+
+@pytest.mark.parametrize("reported", [0.0, 0.6])
+def test_each_plan_costs_what_the_simulation_and_the_evaluator_say(reported):
+    machines = [machine(f"m{j}", law=law, reported=reported, age=20) for j, law in enumerate(LAWS)]
+    instance = evenly_apart(machines, 1, technicians=8, travel_cost=3.0)
+    plans = [solve(instance, "fixed", interval=interval) for interval in (30, 70)]
+    rows = compare(plans, 6000)
+    for name, plan in zip(("plan 1", "plan 2"), plans, strict=True):
+        own, alone = measures(rows, name), simulate(plan, 30_000).overall
+        assert own["spent"]["value"] == pytest.approx(alone["cost_within"].value, rel=0.02)
+        assert own["downtime"]["value"] == pytest.approx(alone["downtime_within"].value, rel=0.08, abs=0.1)
+        earlier = 10 * alone["downtime_before"].planned
+        whole = 200 * (alone["objective"].value + plan.summary.carried) - earlier
+        assert own["total"]["value"] == pytest.approx(whole, rel=0.02)
+
+
+def test_doing_nothing_spends_least_but_saves_nothing():
+    instance = evenly_apart([machine(age=50)], 1, horizon=25)
+    rows = measures(compare([solve(instance, "search", iterations=100), evaluate(instance, [])], 5000))
+    assert rows["spent"]["difference_high"] < 0 < rows["total"]["difference_low"]
+
+
+def test_the_interval_covers_the_true_difference_about_19_times_in_20():
+    instance = evenly_apart([machine()], 1)
+    plans = [evaluate(instance, [Visit("1", "1", start)]) for start in (60, 90)]
+    truth = np.diff([simulate(plan, 2).overall["cost"].planned for plan in plans])[0]
+    rows = [measures(compare(plans, 200, seed=seed))["spent"] for seed in range(100)]
+    assert 88 <= sum(row["difference_low"] <= truth <= row["difference_high"] for row in rows) <= 99
+
+
+def test_a_plan_that_skips_its_contracts_is_not_called_cheaper_without_a_word():
+    called = replace(lift("L", every(7, "day", 3)), call_rate=0.01, response=Response(4.0))
+    instance = office([called], travel_cost=10.0, time_unit="hour")
+    rows = compare({"ours": solve(instance, "dynamic"), "lazy": evaluate(instance, [])}, 200)
+    assert rows.verdict.startswith("Over 4 weeks, lazy costs") and "4 more breaches" in rows.verdict
+    assert measures(rows, "lazy")["left"]["difference"] > 0 and 0 < measures(rows, "ours")["response_met"]["value"] < 1
+
+
+def test_a_visit_on_a_day_off_waits_and_one_in_the_evening_is_overtime():
+    instance = office([pump(corrective_time=1)], time_unit="hour")
+    monday, saturday, evening = (evaluate(instance, [Visit("1", "1", start)]) for start in (176.5, 130, 18))
+    rows = compare([monday, saturday, evening], 50)
+    assert measures(rows)["total"]["difference"] == 0 and "plan 2 breaks 1 rule" in rows.notes[0]
+    assert measures(rows, "plan 3")["overtime"]["value"] == pytest.approx(3.5)
+
+
+def test_plans_of_other_periods_or_prices_are_refused(cmr):
+    with pytest.raises(InputError, match="different horizons"):
+        compare([solve(read(CASE_STUDY)), solve(read(CASE_STUDY, horizon=100))])
+    cmr("solve", CASE_STUDY, "--out", "a.json")
+    cmr("solve", CASE_STUDY, "--travel-cost", 5, "--out", "b.json")
+    assert "b.json: this plan and a.json have different prices" in cmr("compare", CASE_STUDY, "a.json", "b.json").err
+    assert cmr("compare", CASE_STUDY, "a.json", "b.json", "--travel-cost", 5, "--runs", 10).status == 0
+    assert "two plans or more" in cmr("compare", CASE_STUDY, "a.json").err
+
+
+@pytest.mark.parametrize(
+    ("text", "starts"),
+    [
+        ("Date;Engineer;Asset\n22/03/2027;T1;A2\n22/03/2027;T1;A1\n01/04/2027;T1;A2", ["07:42", "09:21", "07:42"]),
+        ("Engineer,Asset,Date,Start,End\nT1,A2,2027-03-22,9:15,10:30", ["09:15"]),
+        ("Engineer,Asset,Date,Time\nT1,A2,2027-03-22,9:15", ["09:15"]),
+    ],
+)
+def test_a_spreadsheet_of_ones_own_takes_the_other_plans_settings(cmr, write, text, starts):
+    sites, own = REGISTER / "register.csv", write(text, "own.csv")
+    visits = cmr("check", sites, own, *REGISTER_FLAGS, "--json").json["visits"]
+    assert [visit["start_time"][11:16] for visit in visits] == starts
+    cmr("solve", sites, *REGISTER_FLAGS, "--out", "new.json")
+    compared = cmr("compare", sites, own, "new.json", "--runs", 20)
+    assert " ".join(compared.out.split("\n\n")[-1].split()).startswith("Over 8 weeks, new.json costs")
+    assert "fewer breaches and 1 fewer broken rule" in cmr("compare", sites, own, "new.json", "--json").json["verdict"]
