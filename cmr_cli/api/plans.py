@@ -103,7 +103,7 @@ def solve(
 
         return solve_traced(required(instance, Instance), chosen, Path(trace), Observer())
     result = solve_instance(required(instance, Instance), chosen, Observer())
-    return replace(result, earlier=ledger_of(start)) if isinstance(start, Result) else result
+    return replace(result, earlier=ledger_of(start).told({})) if isinstance(start, Result) else result
 
 
 def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:

@@ -13,6 +13,7 @@ from cmr_cli.in_memory import Source, folder_of
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.crew import with_crew_size
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
@@ -119,7 +120,9 @@ def load_plan(
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
-    return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, plan.ledger)
+    statuses = {Appointment.of(visit): entry.status for visit, entry in zip(visits, plan.entries, strict=True)}
+    ledger = plan.ledger.after(visits, instance.now, instance.name).told(statuses)
+    return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, ledger)
 
 
 def settings_for(

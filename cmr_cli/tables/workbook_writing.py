@@ -15,6 +15,7 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)
 
 _NARROWEST, _WIDEST = 9, 40  # A column is so many characters wide. Longer text is wrapped.
 _WIDEST_ON_PAPER = 20
+_LINE, _TALLEST = 15, 409  # In points.
 _MOST_LINKS, _MOST_PAGES = 65_000, 1000  # Excel's limits for a sheet.
 
 
@@ -42,6 +43,7 @@ class Printout(NamedTuple):
     in_full: Sequence[str] = ()  # Shown to the last digit, since a spreadsheet may save a number as it shows it.
     centred: Sequence[str] = ()
     boxes: Mapping[str, Sequence[str]] = {}  # Framed for a tick, with the words that a list offers on the screen.
+    hidden: Sequence[str] = ()  # The other sheets that only a program reads.
 
 
 def write_workbook(
@@ -65,6 +67,8 @@ def write_workbook(
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
         if printout and is_printout:
             _lay_out_pages(sheet, rows, printout)
+        elif printout and title in printout.hidden:
+            sheet.sheet_state = "hidden"
     with replacing(path) as scratch:
         book.save(scratch)
 
@@ -85,6 +89,9 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, layout: Printou
                     width = math.ceil(0.7 * width) if layout.title else width + 2
                 if width > widest and rows[0][column - 1] not in layout.folded:
                     cell.alignment = wrapped
+                    if not layout.title:  # LibreOffice fits the rows' heights only on the first sheet.
+                        height = min(_LINE * math.ceil(1.1 * width / widest), _TALLEST)
+                        sheet.row_dimensions[number].height = max(sheet.row_dimensions[number].height or 0, height)
             elif isinstance(value, float) and math.isfinite(value):
                 cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
                 cell.data_type, cell.number_format = (

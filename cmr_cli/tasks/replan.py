@@ -17,7 +17,7 @@ from cmr_cli.in_memory import Source
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.history import Event, History
+from cmr_cli.model.history import MISSED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.model.plans.visits import Visit
@@ -110,7 +110,9 @@ def taken_over(
     freeze = time_of(settings.freeze, reading, "--freeze")
     events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
     reading.check_filters()
-    instance, touched, assumed, notes = hand_over(instance, old, [*events, *reports], now, settings.unlogged, away)
+    instance, touched, assumed, missed, notes = hand_over(
+        instance, old, [*events, *reports], now, settings.unlogged, away
+    )
     terms = replace(
         terms, freeze=freeze, change_cost=settings.change_cost, touched=touched, is_doubtful=not old.is_current
     )
@@ -124,7 +126,7 @@ def taken_over(
     matching = Matching(Problem.of(instance, routed=False), coming, result.visits)
     return replace(
         result,
-        earlier=old.ledger,
+        earlier=old.ledger.told(dict.fromkeys(missed, MISSED)),
         changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*reading.notes, *notes, *result.notes),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cmr_cli.errors import InputError, Warned, quote, suggest
+from cmr_cli.errors import InputError, Warned, counted, quote, suggest
 from cmr_cli.files.writing import check_output, file_names, replacing, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.formats.plans.geojson import write_geojson
@@ -70,6 +70,11 @@ class Outputs:
             observer.notes(
                 [Warned("The GeoJSON has the sites' own x and y, not degrees. Set the layer's CRS in QGIS.")]
             )
+        if any(line.status for line in result.earlier.lines if line.visit.start >= result.instance.now):
+            observer.notes(
+                Warned(f"{path} cannot hold the statuses. Keep the work list as your log.")
+                for path in self._with(".json")
+            )
         observer.notes(map(str, errors[:-1]), "Error")
         if errors:
             raise errors[-1]
@@ -78,6 +83,11 @@ class Outputs:
         from cmr_cli.formats.plans.calendars import Diary
 
         diary, instance = Diary(result), result.instance
+        if diary.ledger.lost:
+            lost = counted(diary.ledger.lost, "event")
+            observer.notes(
+                [Warned(f"So many rows were deleted that {lost} cannot be cancelled. Clear the calendar first.")]
+            )
         names = file_names([*(each.id for each in instance.technicians), *diary.technicians])
         files = {path.with_stem(f"{path.stem}-{names[each]}"): each for each in names} if self.split else {path: ""}
         for own in files:

@@ -69,7 +69,7 @@ def solve_file(
         result = solve_traced(instance, options, outputs.trace, observer)
     else:
         result = solve_instance(instance, options, observer, auto)
-    result = with_quick_simulation(replace(result, earlier=saved.ledger) if start else result, options.seed)
+    result = with_quick_simulation(replace(result, earlier=saved.ledger.told({})) if start else result, options.seed)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
 
 

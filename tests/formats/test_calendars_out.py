@@ -3,10 +3,11 @@
 import csv
 import json
 import shutil
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import icalendar
+import openpyxl
 import pytest
 
 import cmr_cli
@@ -171,3 +172,50 @@ def test_geojson_has_the_sites_and_the_routes_longitude_first(cmr):
 def test_what_cannot_be_written_is_refused_before_the_solve(cmr, flags, cause):
     ran = cmr("solve", CASE_STUDY, *flags)
     assert ran.status == 2 and cause in ran.err and not ran.out
+
+
+def edited(plan, edit):
+    """Save a plan as a workbook, and let ``edit`` change each row. It returns True for a row to delete."""
+    cmr_cli.save(plan, "edited.xlsx")
+    sheet = (book := openpyxl.load_workbook("edited.xlsx"))["Plan"]
+    header, *rows = sheet.iter_rows()
+    for row in reversed(rows):
+        if edit({name.value: cell for name, cell in zip(header, row, strict=True)}):
+            sheet.delete_rows(row[0].row)
+    book.save("edited.xlsx")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "csv"])
+def test_deleting_most_rows_doubles_nothing_and_cancels_all_that_is_known(cmr, plans, suffix):
+    cmr_cli.save(plans[0], "old.ics")
+    edited(plans[0], lambda row: row["start_time"].value.day > 6)
+    with open("edited.csv", "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(openpyxl.load_workbook("edited.xlsx")["Plan"].values)
+    cmr_cli.save(kept := cmr_cli.load(f"edited.{suffix}", REGISTER / "register.csv"), "new.ics")
+    (phone := Phone()).take("old.ics")
+    phone.take("new.ics")
+    assert len(phone) == len(plans[0].visits)
+    assert (
+        (phone.coming(kept.instance.calendar.start) == expected(kept)) == (not kept.earlier.lost) == (suffix == "xlsx")
+    )
+
+
+def test_a_status_survives_saving_again_and_a_missed_visit_moves(cmr, plans):
+    def miss(row):
+        row["status"].value = "missed" if row["start_time"].value < datetime(2027, 3, 10) else None
+
+    cmr_cli.save(plans[0], "old.ics")
+    edited(plans[0], miss)
+    checked = cmr("check", REGISTER / "register.csv", "edited.xlsx", "--out", "again.csv", "--out", "again.json")
+    assert "again.json cannot hold the statuses" in checked.err
+    new = cmr(
+        "replan", REGISTER / "register.csv", "again.csv", "--now", "2027-03-10", "--out", "new.ics", "--json"
+    ).json
+    (phone := Phone()).take("old.ics")
+    phone.take("new.ics")
+    assert not new["assumed"] and len(phone.coming(datetime(2027, 3, 1))) == len(new["visits"])
+
+
+def test_a_replan_books_a_contracts_visit_that_was_deleted(cmr):
+    edited(plan := firm(), lambda row: True)
+    assert cmr_cli.replan(cmr_cli.load("edited.xlsx", plan.instance), 1).visits[0].customer == plan.visits[0].customer

@@ -49,6 +49,7 @@ class Handover(NamedTuple):
     instance: Instance  # From now on, with the old plan's later visits as promises.
     touched: frozenset[Key]  # The machines and tasks of which there is news.
     assumed: list[Appointment]  # The old plan's visits that are taken as done.
+    missed: list[Appointment]  # Those that were not made.
     notes: list[str]
 
 
@@ -85,10 +86,18 @@ def hand_over(
     assumed = sorted(set(recent).intersection(book.assumed), key=lambda visit: (visit.start, visit.technician))
     return Handover(
         replace(book.instance, situation=situation),
-        frozenset(event.key for event in news if event.status != REPORTED),
+        frozenset(event.key for event in news if event.status != REPORTED) | _deleted(instance, old),
         assumed,
+        [visit for visit in recent if visit not in book.ends and visit.key in instance.row_of],
         [*_told(book, old, set(recent), logged, len(assumed)), *notes],
     )
+
+
+def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
+    """Find the work with a due date or a limit whose visit has been deleted, and which may need another."""
+    live = {(line.visit.key, line.tag) for line in old.ledger.lines if line.is_live}
+    bound = {item.key for item in instance.items if item.task or item.contract or item.max_interval < np.inf}
+    return {line.visit.key for line in old.ledger.lines if (line.visit.key, line.tag) not in live} & bound
 
 
 def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Event]) -> list[Event]:

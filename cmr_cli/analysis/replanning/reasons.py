@@ -54,6 +54,8 @@ def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: 
         key = change.customer, change.task
         if is_callout(*key) or (change.kind != "cancelled" and (key, change.start) in urgent):
             return BREAKDOWN
+        if change.kind == "added" and change.start >= old.horizon:
+            return of_an_addition(change)
         if MISSED in (heard := news.get(key, set())):
             return "a missed visit"
         if heard & {DONE, REPAIRED}:

@@ -36,9 +36,9 @@ class Diary:
         self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
         self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
         self.ledger, briefs = ledger_of(result), briefs_of(result)
-        tags = {visit: tag for visit, tag, is_live in self.ledger.lines if is_live}
+        tags = {line.visit: line.tag for line in self.ledger.lines if line.is_live}
         self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
-        self.cancelled = [self._cancelled(visit, tag) for visit, tag, is_live in self.ledger.lines if not is_live]
+        self.cancelled = [self._cancelled(line.visit, line.tag) for line in self.ledger.lines if not line.is_live]
 
     @property
     def technicians(self) -> list[str]:

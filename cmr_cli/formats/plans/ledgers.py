@@ -1,7 +1,8 @@
-"""Store a plan's ledger in its file. A work list holds each line in three rows, since rows may be deleted."""
+"""Store a plan's ledger. Rows may be deleted, so a work list holds each line in its own row and in two others."""
 
 import json
 import math
+import random
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,19 +10,24 @@ from cmr_cli.errors import InputError
 from cmr_cli.formats.plans.history import COPIES, for_a_cell, time_in
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.plans.ledger import Ledger, Line
+from cmr_cli.model.plans.visits import Visit
 
 _MOST_LINES = 50  # So many surely fit in a cell.
 
 
 def ledger_document(ledger: Ledger, lines: Sequence[Line]) -> dict[str, Any]:
-    rows = [[each.technician, each.customer, each.task, each.start, tag, is_live] for each, tag, is_live in lines]
-    return {"series": ledger.series, "revision": ledger.revision, "lines": rows}
+    rows = [[each.technician, each.customer, each.task, each.start, tag, is_live] for each, tag, is_live, _ in lines]
+    return {"series": ledger.series, "revision": ledger.revision, "size": len(ledger.lines), "lines": rows}
 
 
-def cells_of(ledger: Ledger, rows: int) -> list[str]:
-    """The cells that are to be repeated down so many rows."""
-    count = max(rows // COPIES, math.ceil(len(ledger.lines) / _MOST_LINES), 1)
-    return [for_a_cell(ledger_document(ledger, ledger.lines[first::count])) for first in range(count)]
+def cells_of(ledger: Ledger, visits: Sequence[Visit] = ()) -> list[str]:
+    """Make a cell for each visit's row, and more if the lines need them. Without visits, each line stands once."""
+    live = {line.visit: line for line in ledger.lines if line.is_live}
+    cells = [[live[Appointment.of(visit)]] for visit in visits]
+    copies = list(ledger.lines) * (COPIES - 1 if visits else 1)
+    cells += [[] for _ in range(max(math.ceil(len(copies) / _MOST_LINES), 1) - len(cells))]
+    random.Random(0).shuffle(copies)  # Rows are often deleted in a pattern, such as one week of each technician.
+    return [for_a_cell(ledger_document(ledger, own + copies[row :: len(cells)])) for row, own in enumerate(cells)]
 
 
 def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
@@ -32,8 +38,8 @@ def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
         fix = "Use the plan as cmr saved it, or delete its ledger and clear the calendars that were made from it."
         raise InputError("the plan's ledger is damaged", source, fix) from None
     last = max(parts, key=lambda part: part.revision, default=Ledger())
-    lines = (line for part in parts if part.revision == last.revision for line in part.lines)
-    return Ledger(last.series, last.revision, tuple(dict.fromkeys(lines)))
+    lines = tuple(dict.fromkeys(line for part in parts if part.revision == last.revision for line in part.lines))
+    return Ledger(last.series, last.revision, lines, max(last.lost + len(last.lines) - len(lines), 0))
 
 
 def ledger_in(cells: Iterable[str], source: str) -> Ledger:
@@ -46,4 +52,4 @@ def _part(document: Any) -> Ledger:
         Line(Appointment(str(a), str(b), time_in(start), task=str(task) if task else None), str(tag), bool(is_live))
         for a, b, task, start, tag, is_live in document["lines"]
     ]
-    return Ledger(str(document["series"]), int(document["revision"]), tuple(lines))
+    return Ledger(str(document["series"]), int(document["revision"]), tuple(lines), int(document["size"]) - len(lines))

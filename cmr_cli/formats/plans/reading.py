@@ -101,7 +101,8 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
     facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
     _check_format(facts.get("format", 1), source)
     others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
-    others = [sheet for sheet in others if sheet.title != "Changes" or "version" not in facts]
+    others = [sheet for sheet in others if sheet.title not in ("Changes", "Ledger") or "version" not in facts]
+    whole = [row.cell(0) for sheet in sheets if sheet.title == "Ledger" for row in sheet.rows]
     table = found_table(table_in_sheets(others, _ANY_PLAN, source, reading), _ANY_PLAN, source)
     if "settings" not in facts:  # A spreadsheet has saved a CSV plan as a workbook.
         return _from_table(table)
@@ -120,7 +121,7 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         facts.get("time_unit") or None,
         tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
         inputs=facts.get("inputs", ""),
-        ledger=_ledger_of(table),
+        ledger=_ledger_of(table, *whole),
     )
 
 
@@ -150,8 +151,8 @@ def _from_table(table: Table) -> PlanFile:
     )
 
 
-def _ledger_of(table: Table) -> Ledger:
-    return ledger_in((table.text(row, "ledger") for row in table.rows), table.source)
+def _ledger_of(table: Table, *more: str) -> Ledger:
+    return ledger_in((*more, *(table.text(row, "ledger") for row in table.rows)), table.source)
 
 
 def _history_of(table: Table) -> History | None:

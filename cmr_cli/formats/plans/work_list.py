@@ -2,7 +2,8 @@
 
 from cmr_cli.formats.plans.briefs import Brief
 from cmr_cli.formats.plans.reading import PLAN
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbook_writing import Link
 from cmr_cli.time_units import converted
@@ -23,7 +24,9 @@ def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
     if "shifts" in instance.extensions:
         columns["shift"] = [visit.shift for visit in visits]
     columns |= {name: [round(getattr(visit, name), 6) for visit in visits] for name in ("travel", "age", "failure")}
-    columns |= {"late": ["late" if visit.late else "" for visit in visits], "status": [""] * len(visits)}
+    statuses = {line.visit: line.status for line in ledger_of(result).lines if line.is_live}
+    columns["late"] = ["late" if visit.late else "" for visit in visits]
+    columns["status"] = [statuses[Appointment.of(visit)] for visit in visits]
     if calendar:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]

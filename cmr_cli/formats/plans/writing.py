@@ -132,6 +132,11 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
             ["cmr replan reads this sheet"],
             *([piece] for piece in pieces_of(instance.situation.history)),
         ]
+    if instance.calendar:
+        sheets["Ledger"] = [
+            ["cmr reads this sheet to update calendars"],
+            *([cell] for cell in cells_of(ledger_of(result))),
+        ]
     write_workbook(path, sheets, _printout(result, briefs, list(map(str, rows[0])), list(words)))
 
 
@@ -153,6 +158,7 @@ def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: 
         ("start",),
         _CENTRED,
         {"status": (DONE, REPAIRED, MISSED, DOWN)},
+        ("History", "Ledger"),
     )
 
 
@@ -166,7 +172,7 @@ def _whole_list(
     columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]} if settings else {}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
-    ledger = cells_of(ledger_of(result), len(rows)) if result.instance.calendar else []
+    ledger = cells_of(ledger_of(result), result.visits) if result.instance.calendar else []
     size = max([len(rows), len(ledger), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
     blank = [""] * (size - len(rows))
     columns |= {

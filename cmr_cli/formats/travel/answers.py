@@ -30,7 +30,8 @@ def answer_in(document: Any) -> Answer:
     try:
         times = document.get("durations")
         if "sources_to_targets" in document:
-            router, times = "Valhalla", _of_valhalla(document["sources_to_targets"])
+            router = "Valhalla"
+            times = _of_valhalla(document["sources_to_targets"])
         if times is None:
             raise _not_a_table("Ask for durations as well. " if "distances" in document else "")
         seconds = _numbers(times)

@@ -93,9 +93,10 @@ def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.n
         if np.isnan(places[found[site], 2]) and metres_between(sites.points[site], sites.points[[owner]])[0] > _SAME:
             strays.append(ids[site])
     if strays:
+        fix = "Ask the router for every site, with the longitude first. It may also have found no road near one."
         raise InputError(
             f"none of its places is that of {listing(list(dict.fromkeys(strays)))}",
-            fix="Ask the router for every site.",
+            fix=fix,
         )
     return np.array(found)
 

@@ -75,9 +75,8 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     cause, reason = _cause(problem, miss.item, opening, closing, solved)
     last = when(closing - (converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0))
     if not (task := item.task):
-        message = (
-            f"the contract of {item.id} needs a visit by {last} but {_end(problem, until, when)}, because {reason}"
-        )
+        window = f"by {last}" if solved or opening <= problem.now else f"between {when(opening)} and {last}"
+        message = f"the contract of {item.id} needs a visit {window} but {_end(problem, until, when)}, because {reason}"
         return Breach(item.id, closing, until, cause, message, "contract")
     if task.is_callout:
         due = f"is due by {when(closing)} but " if task.due < np.inf else ""

@@ -40,11 +40,11 @@ class Overview:
             return [*cost, *headline(self.result)]
         spending, failures = self.spending(), self.played.visits["failure"].sum()
         meanings = {
-            "Service": f"visits that find the {self.instance.noun} working",
-            "Repairs": "visits that find it failed",
-            "Downtime": f"failed {self.instance.noun}s waiting for a visit",
-            "Call-outs": f"{self.summary.callouts:,.1f} expected, with their downtime",
-            "Driving": ("time on the road, and set-up" if self.played.setup else "time on the road")
+            "Service": f"cost of visits that find the {self.instance.noun} working",
+            "Repairs": "cost of visits that find it failed",
+            "Downtime": f"cost of failed {self.instance.noun}s waiting for a visit",
+            "Call-outs": f"cost of the {self.summary.callouts:,.1f} expected, with their downtime",
+            "Driving": ("cost of the road and the set-up" if self.played.setup else "cost of the time on the road")
             if self.instance.travel_cost
             else "no travel cost was given",
         }

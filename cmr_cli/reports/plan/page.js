@@ -47,7 +47,10 @@ function textOf(visit) {
 
 function filter() {
   const words = form.words.value.toLowerCase().split(/\s+/).filter(Boolean);
-  shown = visits.filter((visit) => fits(visit) && words.every((word) => textOf(visit).includes(word)));
+  // A whole id finds only its own asset, so A1 does not also find A10.
+  const named = visits.filter((visit) => visit.row.querySelector("a").textContent.toLowerCase() === words.join(" "));
+  const found = named.length ? named : visits.filter((visit) => words.every((word) => textOf(visit).includes(word)));
+  shown = found.filter(fits);
   const kept = new Set(shown);
   const lists = new Set(shown.map((visit) => visit.list));
   const weeks = new Set(shown.map((visit) => visit.week));
@@ -74,7 +77,7 @@ function changed(field) {
 // The map
 
 function pointOf(site) {
-  return site.getAttribute("d").slice(1, -2).split(",").map(Number);
+  return site.getAttribute("d").slice(1).split("h")[0].split(",").map(Number);
 }
 
 function drawMap() {
