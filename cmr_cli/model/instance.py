@@ -85,6 +85,15 @@ class Machine:
 
 
 @dataclass(frozen=True, slots=True)
+class Wage:
+    """An amount for each ``unit`` of time. Without one, it is for the working unit."""
+
+    amount: float
+    unit: str | None = None
+    currency: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class Technician:
     """Someone who starts and ends each shift at ``depot``. Without a shift or a break, the instance's applies."""
 
@@ -94,6 +103,7 @@ class Technician:
     shift: Shift | Weekly | None = None
     rest: Rest | None = None
     on_call: Shift | Weekly | None = None  # The hours in which they take call-outs outside their shifts.
+    wage: Wage | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from cmr_cli.formats.instances.sifting import sift_crew
 from cmr_cli.formats.instances.site_rules import check_hours
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import BLANK, NOTHING, parse_shift, parse_skills
+from cmr_cli.formats.wages import WAGE_NAMES, wages_in
 from cmr_cli.model.instance import Technician
 from cmr_cli.tables.cells.names import matcher
 from cmr_cli.tables.reading import Value
@@ -43,6 +44,7 @@ CREW = Schema(
         "longitude": "lon,long,lng,home lon,home long,home lng,home longitude,start lon,start longitude,base lon",
         "x": "home x",
         "y": "home y",
+        "wage": WAGE_NAMES,
     },
 )
 _HOME = ("latitude", "longitude", "x", "y")
@@ -58,7 +60,7 @@ def fill_crew(draft: Draft, table: Table) -> None:
     check_crew_columns(table)
     check_hours(table, "shift")
     draft.crew_places = read_ids(table)
-    crew, as_site = [], matcher(draft.places)
+    crew, as_site, wages = [], matcher(draft.places), wages_in(table)
     for name, row in zip(draft.crew_places, table.rows, strict=True):
         shift, rest = _own(table, row, "shift", parse_shift), _own(table, row, "break", parse_break)
         if any(table.text(row, key).casefold() not in BLANK for key in _HOME):
@@ -70,7 +72,8 @@ def fill_crew(draft: Draft, table: Table) -> None:
         else:
             raise InputError("this technician has no home and no depot", table.where(row), "Give one or the other.")
         on_call = _own(table, row, "on_call", parse_on_call)
-        crew.append(Technician(name, depot, parse_skills(table.text(row, "skills")), shift, rest, on_call))
+        skills = parse_skills(table.text(row, "skills"))
+        crew.append(Technician(name, depot, skills, shift, rest, on_call, wages.get(row.line)))
     draft.crew = tuple(crew)
     table.note_unused()
 

@@ -19,6 +19,7 @@ from cmr_cli.formats.states import (
     sift_states,
     words,
 )
+from cmr_cli.formats.wages import sift_wages
 from cmr_cli.tables.cells.dates import meanings
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.periods import as_period, period_unit
@@ -76,6 +77,7 @@ def check_site_cells(table: Table) -> None:
 
 
 def sift_crew(table: Table) -> None:
+    sift_wages(table)
     sift_callouts(table)
     sift_states(table, _OF_CREWS)
     gather_hours(table, "shift")
