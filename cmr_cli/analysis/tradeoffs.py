@@ -3,15 +3,16 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.analysis.batches import solve_all
 from cmr_cli.analysis.fleet_size import workload
+from cmr_cli.analysis.staffing import staffed, wage_bill
 from cmr_cli.errors import InputError
-from cmr_cli.model.crew import smallest_crew, with_crew_size
+from cmr_cli.model.crew import smallest_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result
@@ -19,11 +20,10 @@ from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.methods import ROBUST_WORK, check_supported, load, solve
-from cmr_cli.solvers.options import Clock, Options, Watch
+from cmr_cli.solvers.methods import ROBUST_WORK
+from cmr_cli.solvers.options import Options, Watch
 
 MOST_TRIALS = 2000
-DEFAULT_SECONDS = 120.0  # This caps large instances. Small ones finish their iterations well before it.
 
 
 class Trial(NamedTuple):
@@ -44,6 +44,16 @@ class Candidate:
         return (summary.real or summary.objective) - instance.travel_cost * (
             summary.travel + summary.setup
         ) / instance.horizon
+
+    @property
+    def wages(self) -> float:
+        return wage_bill(self.result.instance)
+
+    @property
+    def total(self) -> float:
+        """The cost of the whole period, with the wages."""
+        instance, summary = self.result.instance, self.result.summary
+        return ((summary.real or summary.objective) + summary.carried) * (instance.horizon - instance.now) + self.wages
 
     @property
     def criteria(self) -> tuple[float, ...]:
@@ -81,32 +91,17 @@ def trials_for(
 def explore(
     instance: Instance, trials: Sequence[Trial], options: Options, watch: Watch, progress: Callable[[int, int], None]
 ) -> list[Candidate]:
-    """Make a plan for each trial, on ``options.jobs`` threads.
-
-    The time limit is for all trials together, and the iterations are for each. If time is short, fewer trials are
-    made, and each is made in full.
-    """
-    check_supported(options.method, instance)
-    load(options.method, instance)
-    problem, iterations = Problem.of(instance), options.iterations
-    if iterations is None and options.time_limit is None:
-        iterations = int(np.clip(150 * problem.expected_visits.sum(), 5_000, 30_000))
-    clock = Clock(options.time_limit or (DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
+    """Make a plan for each trial, and score it under the true costs."""
+    problem = Problem.of(instance)
     machines = {penalty: _penalised(problem, penalty) for penalty in {trial.penalty for trial in trials}}
+    crews = {size: staffed(instance, size) for size in {trial.technicians for trial in trials}}
 
-    def attempt(index: int) -> Candidate | None:
-        if index and clock.reason_to_stop():
-            return None
-        trial, turns_left = trials[index], math.ceil((len(trials) - index) / options.jobs)
-        true = with_crew_size(instance, trial.technicians)
-        seconds = max(clock.left / turns_left, 1e-3) if clock.limit < math.inf else None
-        budget = replace(options, iterations=iterations, time_limit=seconds, jobs=1)
-        budget = replace(budget, grace=max(clock.left - seconds, 0.0) if seconds else 0.0)
-        found = solve(
-            replace(true, machines=machines[trial.penalty], travel_cost=trial.travel_price), budget, Watch(watch.stop)
-        )
-        if found.details.get("cut_short"):  # A plan that ends early would look like one with little travel.
-            return None
+    def prepare(trial: Trial) -> tuple[Instance, int]:
+        own = replace(crews[trial.technicians], machines=machines[trial.penalty], travel_cost=trial.travel_price)
+        return own, options.seed
+
+    def finish(trial: Trial, found: Result) -> Candidate:
+        true = crews[trial.technicians]
         scored = evaluate(true, found.visits)  # Costs do not affect times, so the plan is still feasible.
         summary = replace(scored.summary, seconds=found.summary.seconds)
         if found.summary.real is not None:
@@ -115,11 +110,7 @@ def explore(
             )
         return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
 
-    candidates = []
-    with ThreadPoolExecutor(options.jobs) as threads:
-        for done, candidate in enumerate(threads.map(attempt, range(len(trials))), 1):
-            candidates += [candidate] if candidate else []
-            progress(done, len(trials))
+    candidates = list(solve_all(instance, trials, prepare, finish, options, watch, progress).values())
     if not candidates:
         raise InputError("stopped before any plan was whole", instance.source, "Allow more time with --time-limit.")
     return candidates

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from cmr_cli.api.keywords import required, settings_in
+from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.rows import Rows
 from cmr_cli.reports.comparison_report import comparison_rows
+from cmr_cli.reports.hiring_report import hiring_rows
 from cmr_cli.tasks.compare import compare_plans
 from cmr_cli.tasks.observer import Collector
 
@@ -39,3 +41,45 @@ def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *,
         compare_plans(list(map(str, plans)), results, int(runs), settings_in({"seed": seed}).seed, heard)
     )
     return Rows(rows, heard.texts, rows.verdict)
+
+
+def hire(
+    instance: Instance,
+    method: str = unset("search"),
+    *,
+    wage: float | str | None = None,
+    breach_cost: float | None = None,
+    seed: int = unset(0),
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    jobs: int | None = None,
+    reserve: float | str | None = None,
+) -> Rows:
+    """Try one more and one fewer of each kind of technician, and say which change pays.
+
+    Args:
+        instance: The instance, with today's crew.
+        method: ``search``, ``robust`` or ``dynamic``.
+        wage: The wage of those who have none in the crew's table, such as ``"38/h"``.
+        breach_cost: The price of each missed due date, limit or response time.
+        Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
+
+    Returns:
+        A row for each crew, as ``cmr tradeoff --hire --json`` gives it, with one of its plans under ``plan``. The
+        rows' ``verdict`` sums them up.
+
+    Raises:
+        InputError: A technician has no wage, or the time limit is too short for two plans of each crew.
+
+    Example:
+        >>> [row["crew"] for row in hire(generate(6), "dynamic", wage=1)]
+        ['today', 'one more technician', 'one technician fewer']
+    """
+    settings = settings_in(locals(), "instance")
+    from cmr_cli.tasks.hire import weigh_hires  # This loads matplotlib, which is slow.
+
+    hiring = weigh_hires(required(instance, Instance), settings, heard := Collector())
+    rows = hiring_rows(hiring)
+    return Rows(
+        (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)), heard.texts, rows.verdict
+    )

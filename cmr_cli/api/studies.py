@@ -35,6 +35,7 @@ def tradeoff(
     technicians: Sequence[int] = (),
     travel_prices: Sequence[float] = (),
     penalties: Sequence[float] = (),
+    wage: float | str | None = None,
 ) -> Rows:
     """Weigh the size of the crew, the driving and the risk of failure against cost. No file is written.
 
@@ -44,6 +45,7 @@ def tradeoff(
         technicians: The sizes of crew to try. Here and in the next two, the default is a few that suit the instance.
         travel_prices: The prices of travel time to try.
         penalties: The penalties for each failure to try.
+        wage: The wage of those who have none, such as ``"38/h"``. With wages, each row has ``wages`` and ``total``.
         Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
 
     Returns:
@@ -58,7 +60,7 @@ def tradeoff(
         [2, 3]
     """
     settings = settings_in(locals(), "instance", "technicians", "travel_prices", "penalties")
-    from cmr_cli.reports.tradeoff_report import plan_measures
+    from cmr_cli.reports.tradeoff_report import plan_measures, tradeoff_verdict
     from cmr_cli.tasks.tradeoff import Choices, weigh  # These load matplotlib, which is slow.
 
     def text(values: Sequence[float]) -> str:
@@ -70,7 +72,7 @@ def tradeoff(
         sizes, parse_amounts(text(travel_prices), "travel_prices"), parse_amounts(text(penalties), "penalties")
     )
     kept, _ = weigh(required(instance, Instance), settings, choices, heard := Collector())
-    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts)
+    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts, tradeoff_verdict(kept))
 
 
 def benchmark(

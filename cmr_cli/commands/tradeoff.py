@@ -4,13 +4,24 @@ from pathlib import Path
 from typing import Annotated
 
 from cmr_cli.commands import console, flags
-from cmr_cli.commands.flags import option, with_settings
-from cmr_cli.errors import placed
+from cmr_cli.commands.flags import option, switch, with_settings
+from cmr_cli.errors import InputError, placed
 from cmr_cli.settings.table import OUTPUT, STUDY, Settings
 
 
 @with_settings(
-    [*flags.OF_AN_INSTANCE, "method", "buffer", "time_limit", "iterations", "jobs", "out"],
+    [
+        *flags.OF_AN_INSTANCE,
+        "method",
+        "buffer",
+        "reserve",
+        "time_limit",
+        "iterations",
+        "jobs",
+        "out",
+        "wage",
+        "breach_cost",
+    ],
     method="search, robust or dynamic. [default: search]",
     time_limit="The time for all plans together. [default: at most 120]",
     iterations="The search's moves for each plan.",
@@ -20,6 +31,7 @@ from cmr_cli.settings.table import OUTPUT, STUDY, Settings
 def tradeoff(
     settings: Settings,
     file: flags.File,
+    hire: Annotated[bool, switch("--hire", "Try one more and one fewer of each kind of technician.", STUDY)] = False,
     technicians: Annotated[
         str | None, option("2..6", "The fleet sizes to try. [default: around the workload]", STUDY)
     ] = None,
@@ -30,18 +42,47 @@ def tradeoff(
     plot: Annotated[Path | None, option("PATH", "Save the plot here instead: .png, .svg or .pdf.", OUTPUT)] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Weigh the fleet's size, driving and risk against cost."""
+    """Say whether to hire, or weigh the crew's size, driving and risk."""
+    if hire:
+        if travel_prices or penalties or plot:
+            raise InputError("--travel-prices, --penalties and --plot are not for --hire", fix="Leave them out.")
+        _show_hiring(file, settings, technicians, as_json)
+        return
+    if settings.has("breach_cost"):
+        raise InputError("this is for --hire", "--breach-cost", "Add --hire, or leave it out.")
     from cmr_cli.inputs.values import parse_amounts, parse_sizes
-    from cmr_cli.reports.tradeoff_report import plan_entry, tradeoff_grid
+    from cmr_cli.reports.tradeoff_report import plan_entry, tradeoff_grid, tradeoff_verdict
     from cmr_cli.tasks.tradeoff import Choices, tradeoff_file
 
     with placed("--technicians"):
         sizes = parse_sizes(technicians) if technicians else ()
     choices = Choices(sizes, parse_amounts(travel_prices, "--travel-prices"), parse_amounts(penalties, "--penalties"))
     weighed = tradeoff_file(file, settings, choices, plot, console.Terminal())
+    verdict = tradeoff_verdict(weighed.kept)
     if as_json:
         name, plans = weighed.kept[0].result.instance.name, [plan_entry(each, weighed.folder) for each in weighed.kept]
-        console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans})
+        console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans, "verdict": verdict})
     else:
-        console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)])
+        console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)], verdict)
     console.say(f"Saved {len(weighed.kept)} plans and the table in {weighed.folder}, and the plot as {weighed.plot}")
+
+
+def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:
+    from cmr_cli.inputs.configs import settings_from
+    from cmr_cli.reports.hiring_report import hiring_grid
+    from cmr_cli.tasks.hire import hire_file
+
+    hiring, rows = hire_file(file, settings.under(settings_from({"technicians": technicians})), console.Terminal())
+    if as_json:
+        instance = hiring.options[0].plan.instance
+        heading = {
+            "format": 1,
+            "instance": instance.name,
+            "time_unit": instance.time_unit,
+            "currency": instance.currency,
+        }
+        console.show_json(
+            heading | {"seeds": hiring.seeds, "runs": hiring.runs, "crews": rows, "verdict": rows.verdict}
+        )
+    else:
+        console.show_grids([hiring_grid(hiring)], rows.verdict)

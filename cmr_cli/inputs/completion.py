@@ -28,7 +28,7 @@ from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.contracts import Task
-from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_size
+from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
@@ -119,7 +119,7 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
         and settings.technicians < (least := smallest_crew(instance))
     ):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
-    return with_crew_size(instance, settings.technicians) if settings.technicians else instance
+    return with_crew_of(instance, settings)
 
 
 def _table(absences: Table | Diary, instance: Instance, draft: Draft) -> Table:

@@ -25,7 +25,7 @@ from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
-from cmr_cli.model.crew import with_crew_size
+from cmr_cli.model.crew import with_crew_of
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.settings.recipe import Recipe
@@ -156,7 +156,7 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
         changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
     instance = with_responses(replace(instance, **changes) if changes else instance, settings, reading)
     instance = with_holidays(instance, settings.holidays, []) if settings.holidays else instance
-    return with_crew_size(instance, settings.technicians) if settings.technicians else instance
+    return with_crew_of(instance, settings)
 
 
 def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":

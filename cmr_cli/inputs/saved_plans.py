@@ -14,7 +14,7 @@ from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.crew import with_crew_size
+from cmr_cli.model.crew import with_crew_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
@@ -100,7 +100,7 @@ def load_plan(
         instance, saved = as_registered(file), parse_config(plan.settings, Path())
         if saved.horizon:  # A replan or a trade-off may have changed these two.
             instance = with_horizon(instance, saved.horizon)
-        instance = with_crew_size(instance, saved.technicians) if saved.technicians else instance
+        instance = with_crew_of(instance, saved)
     else:
         settings = settings_for(plan, file, recorded_in, given, keep_seed, notes)
         history = plan.history
@@ -145,6 +145,7 @@ def settings_for(
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
         where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
         format=None,
+        staff=None if given.crew or given.technicians else saved.staff or None,
         kept=kept_by(saved, given, plan.version),
     )
 

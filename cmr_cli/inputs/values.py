@@ -24,6 +24,7 @@ from cmr_cli.formats.records.columns import RECORDS
 from cmr_cli.formats.responses import parse_reported, parse_response
 from cmr_cli.formats.tolerances import parse_tolerance
 from cmr_cli.formats.travel.trips import TRIPS
+from cmr_cli.formats.wages import parse_wage
 from cmr_cli.in_memory import InMemory
 from cmr_cli.inputs.amounts import EXAMPLES, SPLITTERS
 from cmr_cli.inputs.parameters import parameter_in, parameter_name, parameters_in
@@ -294,6 +295,11 @@ def _reserve(text: str) -> float:
     return share
 
 
+def _wage(text: str) -> str:
+    parse_wage(text)
+    return str(text)
+
+
 def _where(text: str) -> str:
     parse_filter(text)
     return text
@@ -314,6 +320,7 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "reported": parse_reported,
     "response": lambda text: str(parse_response(text)),
     "region": parse_region,
+    "wage": _wage,
     "law": law_name,
     "date": _date,
     "zone": zone_name,

@@ -2,9 +2,12 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
+from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.model.instance import Instance, Technician, check_crew_size
+from cmr_cli.settings.table import Settings
 
 
 def numbered_crew(count: int, *depots: str) -> tuple[Technician, ...]:
@@ -25,7 +28,7 @@ def _numbered(instance: Instance, count: int) -> tuple[Technician, ...]:
 def smallest_crew(instance: Instance) -> int:
     """Find the smallest size at which :func:`with_crew_size` still covers every skill and appointment."""
     if is_numbered(instance):
-        return max(map(int, _booked(instance)), default=1)
+        return max(map(int, booked(instance)), default=1)
     return max(1, len(_skill_cover(instance)))
 
 
@@ -36,7 +39,7 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     shift) in turn. It grows by copies in the same order, called "Name+1", "Name+2"...
     """
     check_crew_size(count)
-    settings = instance.settings.changed(technicians=count)
+    settings = instance.settings.changed(technicians=count, staff=None)
     if is_numbered(instance):
         return replace(instance, technicians=_numbered(instance, count), settings=settings)
     order = _by_priority(instance)
@@ -48,15 +51,32 @@ def with_crew_size(instance: Instance, count: int) -> Instance:
     return replace(instance, technicians=tuple(crew), settings=settings)
 
 
-def _booked(instance: Instance) -> set[str]:
+def with_staff(instance: Instance, names: Sequence[str]) -> Instance:
+    """The instance with just these technicians. A name such as "T1+1" stands for a copy of T1, without their leave."""
+    known, crew = {technician.id: technician for technician in instance.technicians}, []
+    for name in names:
+        if not (model := known.get(name) or known.get(name.rpartition("+")[0])):
+            raise InputError(f"the crew has no technician {quote(name)}", "staff", suggest(name, known))
+        crew.append(replace(model, id=name))
+    if missing := booked(instance) - set(names):
+        raise InputError(f"{quote(min(missing))} has an appointment or a task, and so must stay", "staff")
+    return replace(instance, technicians=tuple(crew), settings=instance.settings.changed(staff=tuple(names), format=3))
+
+
+def with_crew_of(instance: Instance, settings: Settings) -> Instance:
+    instance = with_crew_size(instance, settings.technicians) if settings.technicians else instance
+    return with_staff(instance, settings.staff) if settings.staff else instance
+
+
+def booked(instance: Instance) -> set[str]:
     """Those who have an appointment or a task of their own."""
     return {each.technician for each in instance.appointments} | {each.technician for each in instance.tasks} - {""}
 
 
 def _skill_cover(instance: Instance) -> list[Technician]:
     """List those who have appointments, and enough others to service every machine."""
-    booked = _booked(instance)
-    cover = [technician for technician in instance.technicians if technician.id in booked]
+    tied = booked(instance)
+    cover = [technician for technician in instance.technicians if technician.id in tied]
     missing = {item.skills for item in instance.items if item.skill}
     while missing := {need for need in missing if not any(need <= technician.skills for technician in cover)}:
         cover.append(max(instance.technicians, key=lambda each: sum(need <= each.skills for need in missing)))

@@ -31,5 +31,10 @@ def more_or_fewer(difference: float, noun: str) -> str:
     """Word a difference such as ``2.5 fewer breaches``. It is "" if that rounds to 0."""
     if not (count := round(abs(difference), 1)):
         return ""
-    plural = "" if count == 1 else "es" if noun.endswith("ch") else "s"
+    plural = "" if count == 1 else "es" if noun.endswith(("ch", "s")) else "s"
     return f"{count:,g} {'more' if difference > 0 else 'fewer'} {noun}{plural}"
+
+
+def roughly(value: float, unit: str = "") -> str:
+    """Show an amount in a sentence: in whole units from 100 up, and otherwise to three digits."""
+    return f"{value:,.{'0f' if abs(value) >= 100 else '3g'}} {unit}".strip()

@@ -5,7 +5,7 @@ from typing import Any
 from cmr_cli.analysis.comparing import Comparison, Figure, is_clear
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
-from cmr_cli.reports.amounts import amount, hours_in, more_or_fewer, span_of
+from cmr_cli.reports.amounts import amount, hours_in, more_or_fewer, roughly, span_of
 from cmr_cli.reports.grid import Grid
 
 _MONEY, _TIME, _SHARE, _COUNT = "money", "time", "share", "count"
@@ -79,7 +79,7 @@ def verdict(comparison: Comparison) -> str:
     best = min(range(1, len(names)), key=lambda index: figures[measure][index].own.value)
     base, difference = figures[measure][0].own.value, figures[measure][best].difference
     margin = difference.high - difference.value
-    size, plus_minus = (_amount(instance, measure, each, base) for each in (abs(difference.value), margin))
+    size, plus_minus = (_amount(instance, measure, each) for each in (abs(difference.value), margin))
     verb, is_cheaper = "costs" if measure == "total" else "drives", difference.value < 0
     subject = names[best] if len(names) == 2 else f"{names[best]}, the {'cheapest' if is_cheaper else 'next best'},"
     if is_clear(difference, base):
@@ -97,9 +97,9 @@ def verdict(comparison: Comparison) -> str:
     return f"Over {span_of(instance)}, {subject} {main}{others}."
 
 
-def _amount(instance: Instance, measure: str, value: float, size: float) -> str:
+def _amount(instance: Instance, measure: str, value: float) -> str:
     scale, unit = (1.0, instance.currency) if measure == "total" else hours_in(instance)
-    return f"{amount(scale * value, scale * size)} {unit}".strip()
+    return roughly(scale * value, unit)
 
 
 def _change(figure: Figure, noun: str) -> str:

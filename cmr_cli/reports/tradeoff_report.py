@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from cmr_cli.analysis.tradeoffs import Candidate
 from cmr_cli.formats.plans.writing import flat_summary
 from cmr_cli.model.machines.laws import exact_text
+from cmr_cli.reports.amounts import amount, roughly, span_of
 from cmr_cli.reports.figures import GREY, MARKERS, SERIES, save, short, styled
 from cmr_cli.reports.grid import Grid, number, percent
 
@@ -26,7 +27,21 @@ def plan_entry(candidate: Candidate, folder: Path) -> dict[str, Any]:
 
 def plan_measures(candidate: Candidate) -> dict[str, Any]:
     chosen = {"travel_price": candidate.trial.travel_price, "penalty": candidate.trial.penalty}
-    return flat_summary(candidate.result.summary) | {"maintenance": candidate.maintenance, **chosen}
+    paid = {"wages": candidate.wages, "total": candidate.total} if candidate.wages else {}
+    return flat_summary(candidate.result.summary) | {"maintenance": candidate.maintenance, **chosen, **paid}
+
+
+def tradeoff_verdict(candidates: Sequence[Candidate]) -> str:
+    if not candidates[0].wages:
+        return "These costs hold no wages. To see whether another technician pays, give --wage and --hire."
+    best = min(candidates, key=lambda each: (each.result.summary.breaches, each.total))
+    instance = best.result.instance
+    among = " among those with the fewest breaches" if any(each.result.summary.breaches for each in candidates) else ""
+    total = roughly(best.total, instance.currency)
+    return (
+        f"With its wages, the cheapest plan{among} is {plan_name(best)}, with a crew of {best.trial.technicians}. "
+        f"It costs {total} over {span_of(instance)}. --hire also plays the call-outs, and measures the noise."
+    )
 
 
 def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
@@ -43,6 +58,8 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
         rows.append([*map(exact_text, each.trial), *measures, str(summary.late), str(summary.overdue)])
         if breached:
             rows[-1].append(str(summary.breaches))
+        if each.wages:
+            rows[-1] += [amount(each.wages, each.total), amount(each.total, each.total)]
     return Grid(
         f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
         [
@@ -56,6 +73,7 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
             "late",
             "overdue",
             *(["breaches"] if breached else []),
+            *(["wages", "total"] if candidates[0].wages else []),
         ],
         rows,
         keys=3,

@@ -185,6 +185,7 @@ class _Stored:
     recipe: Recipe = setting(Recipe(), Group(Recipe))
     format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
     draw: int | None = setting(None, Whole(0))  # A file without maintenance data gets that of this run of a study.
+    staff: Sequence[str] = setting((), ListOf(Text()))  # The crew of a trade-off's plan, by name.
     kept: Kept = setting(Kept(), Group(Kept))
 
 
@@ -306,6 +307,16 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
         "TIME",
         "For fixed: the time between visits where there is no contract, such as '90 days'. [default: the best]",
         SOLVER,
+    )
+    wage: float | str | None = setting(
+        None,
+        Notation("wage"),
+        "PRICE",
+        "The wage of those who have none in the crew, such as 38/h or 45000/year.",
+        STUDY,
+    )
+    breach_cost: float | None = setting(
+        None, Number(), "PRICE", "For --hire: the price of each missed due date, limit or response time.", STUDY
     )
     reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")

@@ -1,13 +1,16 @@
 """The work of ``cmr tradeoff``."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
+from cmr_cli.analysis.staffing import with_wages
 from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
 from cmr_cli.errors import listing
 from cmr_cli.files.writing import check_output
 from cmr_cli.formats.plans.writing import write_plan
+from cmr_cli.formats.wages import parse_wage
 from cmr_cli.model.instance import Instance
 from cmr_cli.reports import tradeoff_report as report
 from cmr_cli.settings.outputs import PICTURES
@@ -57,18 +60,17 @@ def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | No
 
 def weigh(instance: Instance, settings: Settings, choices: Choices, observer: Observer) -> tuple[list[Candidate], int]:
     """The plans that no other beats, and how many were made."""
+    instance = with_wages(instance, parse_wage(str(settings.wage)) if settings.wage else None)
     trials = trials_for(instance, choices.technicians, choices.travel_prices, choices.penalties)
-    options = Options.of(Settings(method="search").under(settings))
-    if not settings.has("jobs"):
-        options = replace(options, jobs=available_cores())
-    with observer.interruptible() as stop, observer.progress("tradeoff") as progress, hosted(options) as options:
-        tried = explore(
-            instance,
-            trials,
-            options,
-            Watch(stop),
-            lambda done, total: progress(done / total, f"{done} of {total} plans"),
-        )
+    with many_solves(settings, observer) as (options, watch, progress):
+        tried = explore(instance, trials, options, watch, progress)
     if len(tried) < len(trials):
         observer.notes([f"Stopped early, after {len(tried)} of {len(trials)} plans."])
     return unbeaten(tried), len(tried)
+
+
+@contextmanager
+def many_solves(settings: Settings, observer: Observer) -> Iterator[tuple[Options, Watch, Callable[[int, int], None]]]:
+    options = Options.of(Settings(method="search", jobs=available_cores()).under(settings))
+    with observer.interruptible() as stop, observer.progress("tradeoff") as progress, hosted(options) as options:
+        yield options, Watch(stop), lambda done, total: progress(done / total, f"{done} of {total} plans")

@@ -1,0 +1,145 @@
+"""Try one more and one fewer of each kind of technician, under the same failures."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.analysis.batches import solve_all
+from cmr_cli.analysis.comparing import Figure, is_clear, mean_of, play
+from cmr_cli.analysis.staffing import shifts_of, wage_bill, with_a_copy, without_one
+from cmr_cli.errors import InputError
+from cmr_cli.model.instance import Instance, Technician
+from cmr_cli.model.plans.loads import played_loads
+from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.methods import solve
+from cmr_cli.solvers.options import Options, Watch
+
+# Each crew is planned with so many seeds, so that the noise includes the search's. These are Student's factors for 95%.
+_STUDENT = {2: 12.706, 3: 4.303, 4: 3.182}
+OVERTIME_FACTOR = 1.5  # Overtime without a price costs so many times the mean wage.
+_WORK, _FEWEST_RUNS, _MOST_RUNS = 400_000, 50, 1000  # Each plan is played until about so many visits have been.
+_MOST_ITERATIONS = 12_000  # The default budget of each plan.
+PAYS, DEARER, NOISE = "pays", "costs more", "within the noise"
+CHEAPER_BUT_WORSE, DEARER_BUT_BETTER = "saves, but misses more", "costs more, misses less"
+
+
+class Crew(NamedTuple):
+    change: int  # 1 for one more, -1 for one fewer, and 0 for today's.
+    kind: str  # Such as "lift technician".
+    who: str  # The copy who comes, or the technician who goes.
+    instance: Instance
+
+
+@dataclass(frozen=True)
+class Option:
+    crew: Crew
+    plan: Result
+    figures: dict[str, Figure]  # The differences are from today's crew.
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Hiring:
+    options: list[Option]  # Today's crew comes first.
+    seeds: int
+    runs: int  # Those of each plan.
+    overtime_cost: float
+    breach_cost: float | None
+    notes: list[str]
+
+
+def try_hiring(
+    instance: Instance, options: Options, breach_cost: float | None, watch: Watch, progress: Callable[[int, int], None]
+) -> Hiring:
+    crews, notes = _crews(instance)
+    paid_time = sum(float(np.diff(shifts_of(instance, each)).sum()) for each in instance.technicians)
+    is_priced = instance.overtime_cost or instance.settings.has("overtime_cost") or not paid_time
+    extra = 0.0 if is_priced else OVERTIME_FACTOR * wage_bill(instance) / paid_time
+    runs = int(
+        np.clip(_WORK / (Problem.of(instance).expected_visits.sum() + len(instance.items)), _FEWEST_RUNS, _MOST_RUNS)
+    )
+
+    def prepare(trial: tuple[int, int]) -> tuple[Instance, int]:
+        """A trial is the number of a seed, and that of a crew."""
+        return crews[trial[1]].instance, options.seed + trial[0]
+
+    def finish(trial: tuple[int, int], plan: Result) -> tuple[Result, dict[str, float]]:
+        means = {name: float(values.mean()) for name, values in play(plan, runs, options.seed + trial[0]).items()}
+        means["wages"], means["misses"] = wage_bill(plan.instance), means["breaches"] + means.get("late_callouts", 0.0)
+        means["total"] += means["wages"] + extra * means["overtime"] + (breach_cost or 0.0) * means["misses"]
+        return plan, means
+
+    trials = list(itertools.product(range(max(_STUDENT)), range(len(crews))))
+    found = solve_all(instance, trials, prepare, finish, options, watch, progress, _MOST_ITERATIONS)
+    seeds = [seed for seed in range(max(_STUDENT)) if all((seed, index) in found for index in range(len(crews)))]
+    if len(seeds) not in _STUDENT:
+        raise InputError(
+            "stopped before every crew had two plans", instance.source, "Allow more time with --time-limit."
+        )
+    names = [name for name in found[0, 0][1] if name not in ("spent", "left", "violations")]
+    names = [name for name in names if all(name in means for _, means in found.values())]
+    tables = [
+        np.array([[found[seed, index][1][name] for seed in seeds] for name in names]) for index in range(len(crews))
+    ]
+    weighed = []
+    for index, (crew, table) in enumerate(zip(crews, tables, strict=True)):
+        figures = {
+            name: Figure(mean_of(own, _STUDENT[len(seeds)]), mean_of(own - base, _STUDENT[len(seeds)]))
+            for name, own, base in zip(names, table, tables[0], strict=True)
+        }
+        best = min((found[seed, index] for seed in seeds), key=lambda each: (each[1]["breaches"], each[1]["total"]))
+        weighed.append(Option(crew, best[0], figures, _outcome(figures, breach_cost is None) if index else ""))
+    return Hiring(weighed, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes)
+
+
+def _outcome(figures: dict[str, Figure], misses_are_free: bool) -> str:
+    (total, money), misses = figures["total"][:2], figures["misses"].difference
+    if not is_clear(money, total.value):
+        return NOISE
+    is_traded = (
+        misses_are_free and is_clear(misses, 1.0) and abs(misses.value) >= 0.05 and misses.value * money.value < 0
+    )
+    if money.value < 0:
+        return CHEAPER_BUT_WORSE if is_traded else PAYS
+    return DEARER_BUT_BETTER if is_traded else DEARER
+
+
+def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
+    """One more is a copy of the busiest of their kind in a quick plan. One fewer is without the least busy."""
+    problem = Problem.of(instance)
+    played = score(problem, schedule_of(instance, solve(instance, Options()).visits))
+    order = played_loads(problem, played.visits, played.routes).shares.argsort(kind="stable").tolist()
+    crews, notes, names = [Crew(0, "", "", instance)], [], {each.id for each in instance.technicians}
+    for kind, members in _kinds(instance).items():
+        by_load = [instance.technicians[index] for index in order if instance.technicians[index] in members]
+        larger, smaller = with_a_copy(instance, by_load[-1]), without_one(instance, by_load)
+        crews.append(Crew(1, kind, larger.technicians[-1].id, larger))
+        if smaller:
+            crews.append(Crew(-1, kind, min(names - {each.id for each in smaller.technicians}), smaller))
+        else:
+            notes.append(f"One {kind} fewer is not tried, since a skill, an appointment or a task needs each of them.")
+    return crews, notes
+
+
+def _kinds(instance: Instance) -> dict[str, list[Technician]]:
+    """Group the crew by skills, by hours and by depot. Homes make no kinds, since everyone has their own."""
+    crew, kinds = instance.technicians, defaultdict[str, list[Technician]](list)
+    has_depots = 1 < len({each.depot for each in crew}) < len(crew)
+    for technician in crew:
+        alike = [each for each in crew if each.skills == technician.skills]
+        words = ["+".join(sorted(technician.skills)), "technician"]
+        if has_depots and len({each.depot for each in alike}) > 1:
+            words.append(f"at {technician.depot}")
+        if len(set(map(instance.shift_of, alike))) > 1:
+            words.append(f"({instance.shift_of(technician) or '24/7'})")
+        if technician.on_call and not all(each.on_call for each in alike):
+            words.append("on call")
+        kinds[" ".join(words).strip()].append(technician)
+    return kinds

@@ -1,0 +1,111 @@
+"""The crews of ``tradeoff --hire`` as rows, as a table, and as a verdict."""
+
+from cmr_cli.analysis.comparing import is_clear
+from cmr_cli.analysis.hiring import CHEAPER_BUT_WORSE, DEARER_BUT_BETTER, NOISE, PAYS, Hiring, Option
+from cmr_cli.model.rows import Rows
+from cmr_cli.reports.amounts import amount, hours_in, more_or_fewer, roughly, span_of
+from cmr_cli.reports.grid import Grid
+
+
+def name_of(option: Option) -> str:
+    change, kind = option.crew[:2]
+    return {0: "today", 1: f"one more {kind}", -1: f"one {kind} fewer"}[change]
+
+
+def hiring_rows(hiring: Hiring) -> Rows:
+    rows = []
+    for option in hiring.options:
+        change, kind, who, instance = option.crew
+        row = {
+            "crew": name_of(option),
+            "change": change,
+            "kind": kind,
+            "who": who,
+            "technicians": len(instance.technicians),
+        }
+        row |= {name: figure.own.value for name, figure in option.figures.items()}
+        for name, measure in (("difference", "total"), ("misses_difference", "misses")):
+            row |= dict(zip((name, f"{name}_low", f"{name}_high"), option.figures[measure].difference, strict=False))
+        rows.append(row | {"break_even": _break_even(option), "outcome": option.outcome})
+    return Rows(rows, hiring.notes, verdict(hiring))
+
+
+def hiring_grid(hiring: Hiring) -> Grid:
+    instance, size = hiring.options[0].plan.instance, hiring.options[0].figures["total"].own.value
+    (hour, hours), rows = hours_in(instance), []
+    for option in hiring.options:
+        money, means = (
+            option.figures["total"].difference,
+            {name: each.own.value for name, each in option.figures.items()},
+        )
+        row = [name_of(option), amount(means["wages"], size), amount(means["total"], size)]
+        row += [amount(money.value, size, "+"), amount(money.high - money.value, size)] if option.outcome else ["", ""]
+        rows.append([*row, f"{hour * means['overtime']:,.1f}", f"{means['misses']:,.1f}", option.outcome])
+    misses = "have no price" if hiring.breach_cost is None else f"cost {_money(hiring, hiring.breach_cost)} each"
+    overtime = f"{_money(hiring, hiring.overtime_cost / hour)} {'an hour' if hours else 'for each unit of time'}"
+    return Grid(
+        f"{instance.name}: {span_of(instance)}, from {hiring.seeds} plans for each crew, of {hiring.runs:,} runs each",
+        ["crew", "wages", "total", "change", "+-", f"overtime {hours}".strip(), "misses", "outcome"],
+        rows,
+        texts=(7,),
+        caption=f"The total holds wages, driving, maintenance, and overtime at {overtime}. Its change has the 95% "
+        f"interval +-. Misses are due dates, limits and response times that are not kept, and they {misses}.",
+    )
+
+
+def verdict(hiring: Hiring) -> str:
+    span, sentences = span_of(hiring.options[0].plan.instance), []
+
+    def having(outcome: str) -> list[Option]:
+        return [option for option in hiring.options if option.outcome == outcome]
+
+    if paying := having(PAYS):
+        best = min(paying, key=lambda option: option.figures["total"].difference.value)
+        misses = best.figures["misses"].difference
+        fewer = more_or_fewer(misses.value, "miss") if is_clear(misses, 1.0) else ""
+        sentences.append(
+            f"{name_of(best)} pays: it saves {_difference(hiring, best)} over {span}"
+            + (f", with {fewer}." if fewer else ".")
+        )
+    if dearer := having(DEARER_BUT_BETTER):
+        sentences.append(
+            _trade(hiring, min(dearer, key=lambda option: _break_even(option) or 0.0), "costs", "more", span)
+        )
+    if (cheaper := having(CHEAPER_BUT_WORSE)) and not paying:
+        sentences.append(
+            _trade(hiring, max(cheaper, key=lambda option: _break_even(option) or 0.0), "saves", "less", span)
+        )
+    if not paying and (close := having(NOISE)):
+        sentences.append(f"for {' and for '.join(map(name_of, close))}, the difference is within the noise.")
+    if not paying:
+        sentences.insert(
+            0, "no change clearly pays." if sentences else "keep the crew as it is: every change costs more."
+        )
+    return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
+
+
+def _trade(hiring: Hiring, option: Option, verb: str, side: str, span: str) -> str:
+    misses, _, high, _ = option.figures["misses"].difference
+    traded = more_or_fewer(misses, "miss") + _give_or_take(round(high - misses, 1))
+    pays = f"pays if a miss costs {side} than about {_money(hiring, float(f'{_break_even(option):.2g}'))}"
+    return f"{name_of(option)} {verb} {_difference(hiring, option)} over {span}, with {traded}, so it {pays}."
+
+
+def _give_or_take(margin: float) -> str:
+    return f" (give or take {roughly(margin)})" if margin else ""
+
+
+def _break_even(option: Option) -> float | None:
+    """The price of a miss at which a change neither pays nor costs."""
+    if option.outcome not in (CHEAPER_BUT_WORSE, DEARER_BUT_BETTER):
+        return None
+    return -option.figures["total"].difference.value / option.figures["misses"].difference.value
+
+
+def _difference(hiring: Hiring, option: Option) -> str:
+    value, _, high, _ = option.figures["total"].difference
+    return _money(hiring, abs(value)) + _give_or_take(round(high - value, 6))
+
+
+def _money(hiring: Hiring, value: float) -> str:
+    return roughly(value, hiring.options[0].plan.instance.currency)

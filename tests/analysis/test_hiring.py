@@ -1,0 +1,93 @@
+"""Wages are what a payroll would say, and hiring finds the kind of technician that is short."""
+
+from dataclasses import replace
+
+import pytest
+
+from cmr_cli import InputError, hire, read, tradeoff
+from cmr_cli.analysis.staffing import staffed, wage_bill, with_wages
+from cmr_cli.formats.wages import parse_wage
+from cmr_cli.model.commitments import Absence
+from cmr_cli.model.instance import Technician, Wage
+from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
+from tests.solvers.test_contracts import every, lift
+from tests.solvers.test_rules import office
+
+
+def firm():
+    """One lift technician has room for three of the five lifts that are due on a day. Two others share one boiler."""
+    lifts = [replace(lift(f"L{j}", every(14, "day", 3, 0), 2.0), skill="lift") for j in range(5)]
+    crew = tuple(
+        Technician(name, "0", frozenset([skill])) for name, skill in (("H1", "heat"), ("H2", "heat"), ("K1", "lift"))
+    )
+    plain = office([lift(each.id) for each in lifts] + [lift("B")], travel_cost=10.0, time_unit="hour")
+    return replace(plain, machines=(*lifts, replace(lift("B", every(7, "day", 3)), skill="heat")), technicians=crew)
+
+
+@pytest.mark.parametrize(
+    ("wage", "bill"),
+    [("10/h", 1600), ("10", 1600), ("80 € per day", 1600), ("400/week", 1600), ("36525/year", 2800)],
+)
+def test_four_weeks_of_wages_by_hand(wage, bill):
+    instance = office([lift("L")], time_unit="hour", absences=(Absence("1", 0, 100),))
+    assert wage_bill(with_wages(instance, parse_wage(wage))) == pytest.approx(bill, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "wages"),
+    [
+        ("Wage", ["38,5 €/h", "300/day"], [Wage(38.5, "hour", "€"), Wage(300, "day")]),
+        ("Wage (£/h)", ["38", ""], [Wage(38, "hour", "£"), None]),
+        ("Annual salary", ["42000", "51000"], [Wage(42000, "year"), Wage(51000, "year")]),
+        ("Day rate", ["300", "310"], [Wage(300, "day"), Wage(310, "day")]),
+        ("Salary", ["42000", "51000"], [None, None]),
+        ("Wage", ["grade A", "grade B"], [None, None]),
+    ],
+)
+def test_the_crews_wages_are_read_with_their_units(write, header, cells, wages):
+    crew = write(f"id;{header}\nT1;{cells[0]}\nT2;{cells[1]}", "crew.csv")
+    instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"crew": crew})
+    assert [each.wage for each in instance.technicians] == wages and instance.time_unit == "hour"
+
+
+def test_it_says_which_kind_to_hire_and_which_to_let_go():
+    rows = hire(firm(), "dynamic", wage="10/h", jobs=1)
+    by_name = {row["crew"]: row for row in rows}
+    assert by_name["one heat technician fewer"]["outcome"] == "pays" and "One lift technician fewer" in rows.notes[0]
+    assert by_name["one heat technician fewer"]["difference"] == pytest.approx(-1600)
+    more = by_name["one more lift technician"]
+    assert (more["who"], more["misses"], more["misses_difference"]) == ("K1+1", 0, -4)
+    assert more["break_even"] == pytest.approx(400, rel=0.02) and "costs more than about 400" in rows.verdict
+    priced = hire(firm(), "dynamic", wage="10/h", breach_cost=1000, jobs=1)
+    assert (
+        priced.verdict.startswith("One more lift technician pays: it saves 2,") and "4 fewer misses" in priced.verdict
+    )
+
+
+def test_a_free_technician_who_is_not_needed_is_within_the_noise():
+    rows = hire(read(CASE_STUDY, technicians=12), "dynamic", wage=0.0001, jobs=1)
+    assert rows[1]["difference_low"] <= 0.02 <= rows[1]["difference_high"] + 1e-9
+    assert "within the noise" in hire(read(CASE_STUDY, technicians=12), "dynamic", wage="0", jobs=1).verdict
+
+
+def test_a_tradeoff_copies_the_busy_kind_and_ends_in_a_verdict():
+    assert [each.id for each in staffed(firm(), 5).technicians] == ["H1", "H2", "K1", "K1+1", "K1+2"]
+    rows = tradeoff(firm(), "dynamic", technicians=[3, 4], travel_prices=[10], penalties=[0], wage="10/h", jobs=1)
+    assert [row["wages"] for row in rows] == [4800, 6400] and "with a crew of 4" in rows.verdict
+
+
+def test_the_command_saves_plans_that_open_and_keeps_wages_out_of_them(cmr):
+    flags = ("tradeoff", CASE_STUDY, "--hire", "--method", "dynamic", "--technicians", 3)
+    assert "Give --wage" in cmr(*flags).err and "is not a wage" in cmr(*flags, "--wage", "lots").err
+    for crew in cmr(*flags, "--wage", 2, "--out", "hire", "--json").json["crews"]:
+        checked = cmr("check", CASE_STUDY, crew["file"], "--json").json
+        assert checked["feasible"] and checked["summary"]["technicians"] == crew["technicians"]
+        assert "wage" not in checked["settings"] and crew["wages"] == 400 * crew["technicians"]
+
+
+def test_wages_must_be_whole_and_in_one_currency():
+    with pytest.raises(InputError, match="in £ and €"):
+        with_wages(replace(firm(), currency="€"), parse_wage("£9/h"))
+    crew = firm().technicians
+    with pytest.raises(InputError, match="no wage for H2, K1"):
+        with_wages(replace(firm(), technicians=(replace(crew[0], wage=Wage(9)), *crew[1:])), None)
