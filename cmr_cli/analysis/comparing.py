@@ -61,7 +61,7 @@ def is_clear(difference: Estimate, scale: float) -> bool:
 
 def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None] = lambda *_: None) -> Runs:
     instance, problem = plan.instance, Problem.of(plan.instance)
-    planned = score(problem, playable(problem, plan.visits))
+    planned = score(problem, schedule := playable(problem, plan.visits))
     sums = play_runs(problem, planned, runs, np.random.default_rng(seed), progress, paired=True)[0]
     totals, tallies = sums.totals, sums.runs
     crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
@@ -84,9 +84,7 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
     if tallies["promised"].any():
         measures["response_met"] = _ratio(tallies["met"], tallies["promised"])
         measures["late_callouts"] = tallies["promised"] - tallies["met"]
-    measures["breaches"] = (
-        len(evaluate_schedule(problem, planned.visits, "check", brief=True).breaches) + tallies["missed"]
-    )
+    measures["breaches"] = len(evaluate_schedule(problem, schedule, "check", brief=True).breaches) + tallies["missed"]
     measures["violations"] = np.full(runs, len(plan.violations))
     return measures
 

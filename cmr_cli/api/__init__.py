@@ -17,6 +17,7 @@ from cmr_cli.api.plans import save as save
 from cmr_cli.api.plans import simulate as simulate
 from cmr_cli.api.plans import solve as solve
 from cmr_cli.api.questions import compare as compare
+from cmr_cli.api.questions import explain as explain
 from cmr_cli.api.questions import hire as hire
 from cmr_cli.api.scoring import Scorer as Scorer
 from cmr_cli.api.studies import benchmark as benchmark

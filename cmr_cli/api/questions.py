@@ -7,8 +7,10 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.rows import Rows
 from cmr_cli.reports.comparison_report import comparison_rows
+from cmr_cli.reports.explanation_report import explanation_rows
 from cmr_cli.reports.hiring_report import hiring_rows
 from cmr_cli.tasks.compare import compare_plans
+from cmr_cli.tasks.explain import explain_plan
 from cmr_cli.tasks.observer import Collector
 
 
@@ -83,3 +85,25 @@ def hire(
     return Rows(
         (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)), heard.texts, rows.verdict
     )
+
+
+def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
+    """Say what decided the day of each visit to an asset, and what the days around it would cost.
+
+    Args:
+        plan: A feasible plan.
+        asset: The id of an asset or a task.
+        days: How many days to try on each side of a visit.
+
+    Returns:
+        A row for each visit, as ``cmr explain --json`` gives it. If there is none, the rows' ``verdict`` says why.
+
+    Raises:
+        InputError: There is no such asset, or the plan has violations.
+
+    Example:
+        >>> explain(solve(generate(5)), "1")[0]["reason"]
+        'best age'
+    """
+    rows = explanation_rows(explain_plan(required(plan, Result), str(asset), int(days), True, heard := Collector()))
+    return Rows(rows, heard.texts, rows.verdict)

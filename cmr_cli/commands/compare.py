@@ -25,11 +25,13 @@ def compare(
     as_json: flags.Json = False,
 ) -> None:
     """Say what one plan saves against another, under the same failures."""
-    from cmr_cli.reports.comparison_report import comparison_document, comparison_grid, verdict
+    from cmr_cli.reports.comparison_report import comparison_grid, comparison_rows
     from cmr_cli.tasks.compare import compare_files
 
     comparison = compare_files(file, plans, settings, runs, seed, console.Terminal())
+    rows = comparison_rows(comparison)
     if as_json:
-        console.show_json(comparison_document(comparison))
+        answer = {"runs": runs, "seed": seed, "measures": rows, "verdict": rows.verdict}
+        console.show_answer(comparison.plans[0].instance, answer)
     else:
-        console.show_grids([comparison_grid(comparison)], verdict(comparison))
+        console.show_grids([comparison_grid(comparison)], rows.verdict)

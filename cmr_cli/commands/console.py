@@ -17,6 +17,7 @@ from cmr_cli.errors import InputError, Warned
 from cmr_cli.tasks.observer import Observer, Progress
 
 if TYPE_CHECKING:
+    from cmr_cli.model.instance import Instance
     from cmr_cli.reports.grid import Grid
 
 # These characters could redraw the screen.
@@ -41,6 +42,12 @@ def show_json(document: Mapping[str, object]) -> None:
     from cmr_cli.files.strict_json import to_json_rows
 
     show(to_json_rows(document).rstrip())
+
+
+def show_answer(instance: "Instance", answer: Mapping[str, object]) -> None:
+    """Print the JSON of a question about an instance, under the units that its figures are in."""
+    heading = {"format": 1, "instance": instance.name, "time_unit": instance.time_unit, "currency": instance.currency}
+    show_json({**heading, **answer})
 
 
 def show_grids(grids: Iterable["Grid"], verdict: str = "") -> None:

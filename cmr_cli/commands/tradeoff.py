@@ -74,15 +74,7 @@ def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_jso
 
     hiring, rows = hire_file(file, settings.under(settings_from({"technicians": technicians})), console.Terminal())
     if as_json:
-        instance = hiring.options[0].plan.instance
-        heading = {
-            "format": 1,
-            "instance": instance.name,
-            "time_unit": instance.time_unit,
-            "currency": instance.currency,
-        }
-        console.show_json(
-            heading | {"seeds": hiring.seeds, "runs": hiring.runs, "crews": rows, "verdict": rows.verdict}
-        )
+        answer = {"seeds": hiring.seeds, "runs": hiring.runs, "crews": rows, "verdict": rows.verdict}
+        console.show_answer(hiring.options[0].plan.instance, answer)
     else:
         console.show_grids([hiring_grid(hiring)], rows.verdict)

@@ -1,7 +1,5 @@
 """A comparison of plans as a table, as JSON, and in one sentence."""
 
-from typing import Any
-
 from cmr_cli.analysis.comparing import Comparison, Figure, is_clear
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rows import Rows
@@ -34,12 +32,6 @@ def comparison_rows(comparison: Comparison) -> Rows:
             row = {"plan": name, "measure": measure, "value": own.value, "low": own.low, "high": own.high}
             rows.append(row | dict(zip(("difference", "difference_low", "difference_high"), difference, strict=False)))
     return Rows(rows, verdict=verdict(comparison))
-
-
-def comparison_document(comparison: Comparison) -> dict[str, Any]:
-    instance, rows = comparison.plans[0].instance, comparison_rows(comparison)
-    heading = {"format": 1, "instance": instance.name, "time_unit": instance.time_unit, "currency": instance.currency}
-    return heading | {"runs": comparison.runs, "seed": comparison.seed, "measures": rows, "verdict": rows.verdict}
 
 
 def comparison_grid(comparison: Comparison) -> Grid:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.analysis.explaining.reasons import Reasons
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.reports.grid import number, percent
@@ -53,9 +55,10 @@ class Week:
 
 
 class Board:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, problem: Problem) -> None:
         instance = self.instance = result.instance
         self.calendar, briefs = instance.calendar, briefs_of(result)
+        self.reasons = Reasons(result, problem)
         crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
         sites = {name: index for index, name in enumerate(instance.sites)}
         self.has_days = bool(self.calendar) or "shifts" in instance.extensions
@@ -106,6 +109,7 @@ class Board:
 
         has_law = self.instance.items[self.instance.row_of[visit.key]].law
         facts = {
+            "Why this day": self.reasons.of(visit).text,
             "Set off at": "" if stop.leave is None else self.clock(stop.leave),
             "Drive": length(visit.travel),
             "Set-up": length(visit.setup) if visit.setup else "",

@@ -39,7 +39,8 @@ function fits(data) {
 }
 
 function textOf(visit) {
-  visit.text ??= [...all("td", visit.row).map((cell) => cell.textContent), ...JSON.parse(visit.facts).map((fact) => fact[1])]
+  // The first fact is the visit's reason, which names other assets.
+  visit.text ??= [...all("td", visit.row).map((cell) => cell.textContent), ...JSON.parse(visit.facts).slice(1).map((fact) => fact[1])]
     .join(" ")
     .toLowerCase();
   return visit.text;

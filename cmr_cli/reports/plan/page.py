@@ -22,7 +22,8 @@ MOST_CUSTOMERS = 200
 
 
 def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
-    instance, overview, board = result.instance, Overview(result), Board(result)
+    instance, overview = result.instance, Overview(result)
+    board = Board(result, overview.problem)
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     is_the_papers = not (instance.calendar or instance.currency) and instance.noun == "customer"
     first, second = overview.figures(), tables.headline(result)

@@ -1,0 +1,72 @@
+"""Explain each visit to one asset: its reason, and the days around it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cmr_cli.analysis.explaining.diary import HORIZON, Cause, Diary
+from cmr_cli.analysis.explaining.moves import Move, Mover
+from cmr_cli.analysis.explaining.reasons import Reason, Reasons
+from cmr_cli.model.plans.result import Result, VisitResult
+from cmr_cli.model.plans.scoring import Score, score
+from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.problem import Problem
+
+
+class Explained(NamedTuple):
+    visit: VisitResult
+    reason: Reason
+    days: dict[int, Move | Cause | None]  # The visit's own day has None.
+
+
+@dataclass(frozen=True)
+class Explanation:
+    plan: Result
+    name: str
+    diary: Diary
+    in_order: list[VisitResult]  # All the plan's visits, at the positions that a move names.
+    visits: list[Explained]
+    unexplained: int  # The asset's later visits, for which there was no room in the output.
+    absence: str  # Why it has no visit, if it has none.
+
+
+def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
+    """``name`` is an asset's or a task's. The days up to ``reach`` before and after each visit are tried."""
+    problem, in_order = Problem.of(plan.instance), sorted(plan.visits, key=lambda visit: visit.start)
+    reasons, played = Reasons(plan, problem), score(problem, schedule_of(plan.instance, in_order))
+    is_task = all(item.id != name for item in plan.instance.places)
+    own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
+    visits = [_explained(reasons, played, in_order[index], index, reach) for index in own[:most]]
+    absence = "" if own else _absence(plan, reasons.diary, name)
+    return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), absence)
+
+
+def _explained(reasons: Reasons, played: Score, visit: VisitResult, index: int, reach: int) -> Explained:
+    diary, reason = reasons.diary, reasons.of(visit)
+    if not reach or visit.kind == "callout":
+        return Explained(visit, reason, {})
+    mover, own = Mover(diary, played, index), diary.day_of(visit.start)
+    numbers = {*range(own - reach, own + reach + 1), own if reason.wanted is None else diary.day_of(reason.wanted)}
+    days = {day: None if day == own else mover.to(day) for day in sorted(numbers)}
+    return Explained(
+        visit, reason, {day: each for day, each in days.items() if not isinstance(each, Cause) or each.kind != HORIZON}
+    )
+
+
+def _absence(plan: Result, diary: Diary, name: str) -> str:
+    if messages := [each.message for each in plan.breaches if name in (each.customer, each.task)]:
+        return " ".join(f"{message[0].upper()}{message[1:]}." for message in messages)
+    row = next(row for row, item in enumerate(plan.instance.items) if name in item.key)
+    item, machine = plan.instance.items[row], diary.problem.machines[row]
+    if dues := plan.instance.dues[row]:
+        last = diary.on(dues[0].closing - 1e-6 * diary.length)
+        return f"It is still in time {last}, so it is left for the next plan."
+    if item.task:
+        return "It has been done." if item.visited > -float("inf") else "It may not start before the horizon."
+    if item.contract and not item.law:
+        return "Its contract's next visit falls due after the horizon."
+    if (age := min(machine["due_age"], machine["max_age"])) == float("inf"):
+        return "Servicing it costs more than it saves, and no rule asks for a visit."
+    wanted = age - item.age
+    if wanted >= plan.instance.horizon:
+        return f"It falls due {diary.on(wanted)}, which is after the horizon."
+    return f"It falls due {diary.on(wanted)}, but the plan leaves it for the next one."

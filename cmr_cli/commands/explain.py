@@ -1,0 +1,31 @@
+"""``cmr explain``."""
+
+from typing import Annotated
+
+import typer
+
+from cmr_cli.commands import console, flags
+from cmr_cli.commands.flags import option, with_settings
+from cmr_cli.settings.table import OUTPUT, Settings
+
+
+@with_settings(flags.OF_AN_INSTANCE)
+def explain(
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    asset: Annotated[str, typer.Argument(metavar="ASSET", help="The id of an asset or a task.")],
+    days: Annotated[int, option("N", "The days to try on each side of a visit. [default: 3]", OUTPUT)] = 3,
+    as_json: flags.Json = False,
+    full: flags.Full = False,
+) -> None:
+    """Say why an asset is visited on those days, and what others would cost."""
+    from cmr_cli.reports.explanation_report import explanation_rows, explanation_text
+    from cmr_cli.tasks.explain import explain_file
+
+    explanation = explain_file(file, plan, asset, days, full or as_json, settings, console.Terminal())
+    if as_json:
+        rows, instance = explanation_rows(explanation), explanation.plan.instance
+        console.show_answer(instance, {"asset": explanation.name, "visits": rows, "verdict": rows.verdict})
+    else:
+        console.show(explanation_text(explanation, console.width()))

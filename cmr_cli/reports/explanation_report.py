@@ -1,0 +1,151 @@
+"""An explanation as text for the terminal, and as rows."""
+
+from typing import Any
+
+from cmr_cli.analysis.explaining.diary import Cause
+from cmr_cli.analysis.explaining.explanation import Explained, Explanation
+from cmr_cli.analysis.explaining.moves import Move
+from cmr_cli.errors import counted
+from cmr_cli.model.rows import Rows
+from cmr_cli.reports.amounts import amount, roughly
+from cmr_cli.reports.grid import Grid, as_text, wrapped
+from cmr_cli.reports.plan.tables import label, when
+from cmr_cli.time_units import converted
+
+_WORTH_SAYING = 0.001  # A saving is mentioned if it is over this share of what a mean visit costs.
+_UNBROKEN = 1000  # A long rule may wrap, since it is of no use away from its row.
+
+
+def explanation_rows(explanation: Explanation) -> Rows:
+    rows = [
+        {"technician": each.visit.technician, "customer": each.visit.customer, "task": each.visit.task}
+        | _timed(explanation, "start", each.visit.start)
+        | {"reason": each.reason.kind, "text": _sentences(explanation, each)}
+        | {"days": [_day_row(explanation, each, day) for day in each.days]}
+        for each in explanation.visits
+    ]
+    return Rows(rows, verdict=explanation.absence)
+
+
+def _timed(explanation: Explanation, key: str, time: float | None) -> dict[str, Any]:
+    if not (calendar := explanation.plan.instance.calendar):
+        return {key: time}
+    return {key: time, f"{key}_time": None if time is None else calendar.moment(time).isoformat()}
+
+
+def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, Any]:
+    found, crew = each.days[day], explanation.plan.instance.technicians
+    row = _timed(explanation, "day", explanation.diary.times_of(day)[0]) | {"planned": found is None}
+    row |= {"rule": found.kind, "text": found.text} if isinstance(found, Cause) else {"rule": None, "text": None}
+    if isinstance(found, Cause):
+        return (
+            row
+            | dict.fromkeys(("technician", *_timed(explanation, "start", None), "cost", "driving"))
+            | {"shifted": []}
+        )
+    technician = each.visit.technician if found is None else crew[found.technician].id
+    move = found or Move(0, each.visit.start, 0.0, 0.0, [])
+    shifted = [
+        {
+            "technician": other.technician,
+            "customer": other.customer,
+            "task": other.task,
+            "old_start": other.start,
+            "start": start,
+        }
+        for other, start in ((explanation.in_order[index], start) for index, start in move.shifted)
+    ]
+    row |= {"technician": technician, **_timed(explanation, "start", move.start)}
+    return row | {"cost": move.cost, "driving": move.driving, "shifted": shifted}
+
+
+def explanation_text(explanation: Explanation, width: int) -> str:
+    count = len(explanation.visits) + explanation.unexplained
+    parts = [
+        wrapped(
+            f"{explanation.name} has {counted(count, 'visit') if count else 'no visit'}. {explanation.absence}", width
+        )
+    ]
+    for each in explanation.visits:
+        visit = each.visit
+        name, moment = label(visit.customer, visit.task), _moment(explanation, visit.start)
+        heading = f"{name}, {moment}, by technician {visit.technician}: {each.reason.kind}"
+        lines = [heading, wrapped(_sentences(explanation, each), width)]
+        parts.append("\n".join([*lines, "", as_text(_grid(explanation, each), _UNBROKEN)] if each.days else lines))
+    if explanation.unexplained:
+        parts.append(f"--full also explains the last {counted(explanation.unexplained, 'visit')}.")
+    if any(each.days for each in explanation.visits):
+        parts.append(
+            wrapped(
+                "Each row moves only this visit. Others may shift to make room, but keep their order and technician.",
+                width,
+            )
+        )
+    return "\n\n".join(parts)
+
+
+def _moment(explanation: Explanation, time: float) -> str:
+    instance, diary = explanation.plan.instance, explanation.diary
+    if instance.calendar:
+        return f"{diary.name(diary.day_of(time))} {instance.calendar.moment(time):%H:%M}"
+    return f"at {when(time, instance.horizon, None)}"
+
+
+def _sentences(explanation: Explanation, each: Explained) -> str:
+    """The reason, and what the other days show."""
+    moves = [move for move in each.days.values() if isinstance(move, Move)]
+    instance, diary = explanation.plan.instance, explanation.diary
+    if not moves:
+        return each.reason.text + (" No day around it is possible." if len(each.days) > 1 else "")
+    move = min(moves, key=lambda move: (move.cost, move.driving))
+    if move.cost < -_WORTH_SAYING * diary.problem.visit_worth:
+        return (
+            f"{each.reason.text} Making it {diary.on(move.start)} would save {roughly(-move.cost, instance.currency)}."
+        )
+    if not diary.problem.visit_worth:
+        saves = move.driving < -1e-6 * diary.length
+        return each.reason.text + (
+            f" Making it {diary.on(move.start)} would save {diary.duration(-move.driving)} of driving." if saves else ""
+        )
+    return f"{each.reason.text} No day around it is cheaper."
+
+
+def _grid(explanation: Explanation, each: Explained) -> Grid:
+    instance, rows = explanation.plan.instance, []
+    scale, unit = (converted(1.0, instance.time_unit, "minute"), " (min)") if instance.time_unit else (1.0, "")
+    moves = [move for move in each.days.values() if isinstance(move, Move)]
+    size = max((abs(move.cost) for move in moves), default=0.0)
+    for day, found in each.days.items():
+        row = [explanation.diary.name(day)]
+        if isinstance(found, Move):
+            place = f"{instance.technicians[found.technician].id} {_at(explanation, found.start)}"
+            shifts = f", shifting {counted(len(found.shifted), 'visit')}" if found.shifted else ""
+            driving = amount(scale * found.driving, 1000 if unit else 10, "+")
+            rows.append([*row, amount(found.cost, max(size, 5.0), "+"), driving, place + shifts])
+        else:
+            rows.append(
+                [
+                    *row,
+                    "",
+                    "",
+                    f"no: {found.text}"
+                    if found
+                    else f"as planned: {each.visit.technician} {_at(explanation, each.visit.start)}",
+                ]
+            )
+    cost = f"cost ({instance.currency})" if instance.currency else "cost"
+    return Grid(
+        "",
+        ["day" if explanation.diary.has_days else "time", cost, f"driving{unit}", "best place"],
+        rows,
+        texts=(3,),
+    )
+
+
+def _at(explanation: Explanation, time: float) -> str:
+    instance = explanation.plan.instance
+    return (
+        f"at {instance.calendar.moment(time):%H:%M}"
+        if instance.calendar
+        else f"at {when(time, instance.horizon, None)}"
+    )

@@ -1,0 +1,128 @@
+"""An explanation names the rule that decided a day, and its figures are the evaluator's."""
+
+import itertools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+
+from cmr_cli import InputError, Visit, evaluate, explain, read, solve
+from cmr_cli.formats.hours import parse_hours
+from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.machines.laws import Law
+from cmr_cli.solvers.anchors import BrokenAppointmentError
+from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
+from tests.solvers.test_contracts import every, lift
+from tests.solvers.test_rules import office, pump
+from tests.strategies import firms
+
+
+def worth(plan):
+    return (plan.summary.objective + plan.summary.carried) * plan.instance.horizon
+
+
+def without(plan, *rows):
+    gone = {(row["customer"], row["task"], row.get("old_start", row["start"])) for row in rows}
+    return [visit for visit in plan.visits if (*visit.key, visit.start) not in gone]
+
+
+def assert_moves_are_true(plan, asset):
+    """Make each move. Return how many there were."""
+    moves = [(row, day) for row in explain(plan, asset) for day in row["days"] if not (day["rule"] or day["planned"])]
+    for row, day in moves:
+        new = [Visit(v["technician"], v["customer"], v["start"], task=v["task"]) for v in (row | day, *day["shifted"])]
+        moved = evaluate(plan.instance, [*without(plan, row, *day["shifted"]), *new])
+        assert moved.feasible and len(moved.visits) == len(plan.visits) and day["start"] >= day["day"] - 1e-6
+        assert worth(moved) - worth(plan) == pytest.approx(day["cost"], abs=1e-6 * worth(plan) + 1e-9)
+        driving = [each.summary.travel + each.summary.setup for each in (plan, moved)]
+        assert driving[1] - driving[0] == pytest.approx(day["driving"], abs=1e-9)
+        assert moved.summary.breaches <= plan.summary.breaches
+    return len(moves)
+
+
+@pytest.fixture(scope="module")
+def register():
+    return solve(read(REGISTER / "register.csv", **REGISTER_SETTINGS))
+
+
+def test_making_a_move_gives_its_figures(register):
+    assert sum(assert_moves_are_true(register, f"A{number}") for number in range(1, 9)) > 30
+    assert assert_moves_are_true(solve(read(CASE_STUDY)), "3") > 10
+
+
+@pytest.mark.slow
+@settings(max_examples=40)
+@given(firms())
+def test_making_a_move_gives_its_figures_under_any_rules(instance):
+    try:
+        plan = solve(instance, "dynamic")
+    except BrokenAppointmentError:
+        assume(False)
+    assume(len(plan.visits) < 60)
+    for item in instance.places:
+        assert_moves_are_true(plan, item.id)
+        assert (rows := explain(plan, item.id, days=0)) or rows.verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("asset", ["A1", "A3", "A7"])
+def test_no_half_hour_of_a_day_is_better_than_its_best_place(register, asset):
+    row = explain(register, asset)[1]
+    others = without(register, row)
+    for day in (day for day in row["days"] if not day["planned"]):
+        places = itertools.product(("T1", "T2"), day["day"] + np.arange(7, 17, 0.5))
+        plans = [evaluate(register.instance, [*others, Visit(who, asset, start)]) for who, start in places]
+        costs = [worth(plan) - worth(register) for plan in plans if plan.feasible and not plan.breaches]
+        assert not costs if day["rule"] else day["cost"] <= min(costs, default=np.inf) + 0.05
+
+
+WORN = Law("weibull", (3, 300))
+ON_TUESDAYS = parse_hours("Tue 08:00-12:00")
+
+
+@pytest.mark.parametrize(
+    ("machine", "rules", "start", "reason", "words"),
+    [
+        (pump("a", max_interval=60), {}, 58, "limit", "maximum interval of 2 days on Wed 3 Mar"),
+        (pump("a"), {"appointments": (Appointment("1", "a", 58),)}, 58, "appointment", "An appointment"),
+        (lift("a", every(1, "month", 3, 0)), {}, 58, "due date", "asks for a visit on Wed 3 Mar."),
+        (replace(lift("a", every(1, "month", 4, 2)), hours=ON_TUESDAYS), {}, 33, "opening hours", "Tue 08:00-12:00"),
+        (lift("a", every(1, "month", 3, 1)), {"absences": (Absence("1", 24, 72),)}, 82, "leave", "1 is away"),
+        (pump("a", max_interval=130), {}, 106, "limit", "earlier by 1 day, because nobody who may do it is on duty"),
+    ],
+)
+def test_the_deciding_rule_is_named(machine, rules, start, reason, words):
+    (row,) = explain(evaluate(office([machine], time_unit="hour", **rules), [Visit("1", "a", start)]), "a")
+    assert row["reason"] == reason and words in row["text"]
+
+
+def test_a_shared_trip_and_the_days_around_it_by_hand():
+    assets = [lift("a", every(1, "month", 3, 1)), lift("b", every(1, "month", 4, 0))]
+    instance = office(assets, time_unit="hour", travel_cost=10.0)
+    (row,) = explain(solve(instance, "dynamic"), "a")
+    assert row["reason"] == "shared trip" and "with b, and so adds 30 min of driving in place of 60 min" in row["text"]
+    assert [day["rule"] or round(day["cost"], 9) for day in row["days"]] == [
+        "due date",
+        5,
+        5,
+        0,
+        "due date",
+        "shifts",
+        "shifts",
+    ]
+
+
+def test_a_best_age_and_no_visit_at_all():
+    plan = solve(office([pump("a", law=WORN), pump("b", law=Law("weibull", (3, 9000)))], time_unit="hour", shift=None))
+    assert explain(plan, "a")[0]["reason"] == "best age" and "after the horizon" in explain(plan, "b").verdict
+    with pytest.raises(InputError, match="there is no customer 'c'"):
+        explain(plan, "c")
+
+
+def test_the_command_and_the_page_give_the_same_reason(cmr):
+    cmr("solve", CASE_STUDY, "--out", "plan.csv", "--out", "plan.html")
+    text = cmr("explain", CASE_STUDY, "plan.csv", 3, "--days", 0, "--json").json["visits"][0]["text"]
+    assert text.startswith("It reaches its best age of 40.5") and text in Path("plan.html").read_text("utf-8")
+    assert "as planned: 4 at 42.49" in cmr("explain", CASE_STUDY, "plan.csv", 3).out
