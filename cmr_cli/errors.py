@@ -30,6 +30,10 @@ class Warned(str):
     """A note that matters so much that it is shown as a warning."""
 
 
+class Routine(str):
+    """A note that asks nothing of the user, and is only counted unless they ask for it."""
+
+
 @contextmanager
 def placed(where: str) -> Iterator[None]:
     """Give this place to any error raised inside that has none yet."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmr_cli.errors import counted, listing
+from cmr_cli.errors import Routine, counted, listing
 from cmr_cli.model.machines.lifetime import NEVER
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.plans.breaches import could_come, lacks_room
@@ -31,6 +31,8 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
         return [*odd_intervals(problem), "Allow more time for a plan that reaches the horizon."]
     if (problem.fleet.routes["closing"] <= problem.fleet.routes["opening"]).all():
         return ["Nobody is on duty before the horizon. Give a later --horizon, or check the shifts and absences."]
+    if method_of(result.method).keeps_intervals:  # It does not aim at the best ages, so lateness needs no advice.
+        return [*_about_dues(result), "To see what another plan saves, save both and give them to cmr compare."]
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
     # A breach says why a contract or a task is not served.
@@ -125,16 +127,20 @@ def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray
     """Explain the gap. Beside contracts and tasks, whose driving is no part of the bound, it says little."""
     if not problem.bound or result.instance.has_dues:
         return []
-    advice, gap = [], result.summary.gap
+    advice, gap = list[str](), result.summary.gap
     inherited = min(_inherited_gap(problem, first_arrival), gap)
     if inherited > WORTH_SEARCHING:
         advice.append(
-            f"Of the {gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
-            "that start past their best age, which no plan avoids."
+            Routine(
+                f"Of the {gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
+                "that start past their best age, which no plan avoids."
+            )
         )
     held = (problem.due["rate"] - problem.exact["rate"]).sum() / problem.bound
     if held > WORTH_SEARCHING:
-        advice.append(f"The maximum intervals add about {held:.1%} to the bound: cmr intervals shows where they bind.")
+        advice.append(
+            Routine(f"The maximum intervals add about {held:.1%} to the bound: cmr intervals shows where they bind.")
+        )
     if result.method == "dynamic" and gap - inherited - held > WORTH_SEARCHING and not unreachable:
         advice.append(f"This plan is {gap:.1%} above the bound: --method search usually finds a cheaper one.")
     return advice

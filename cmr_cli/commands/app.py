@@ -27,12 +27,13 @@ from cmr_cli.commands import (
     template,
     tradeoff,
 )
-from cmr_cli.commands.flags import GroupedHelp
+from cmr_cli.commands.help import GroupedCommands, GroupedFlags
 from cmr_cli.errors import InputError
 from cmr_cli.version import VERSION
 
 app = typer.Typer(
     name="cmr",
+    cls=GroupedCommands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -57,7 +58,7 @@ for command in (
     benchmark.benchmark,
     report.report,
 ):
-    app.command(cls=GroupedHelp)(command)
+    app.command(cls=GroupedFlags)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -74,7 +75,9 @@ def _program(
 ) -> None:
     """Combined maintenance and routing: when to service each machine, and who goes where.
 
-    Try: cmr generate --customers 10 --out demo.txt && cmr solve demo.txt
+    To start: cmr template firm.xlsx && cmr solve firm.xlsx --out plan.html
+
+    cmr COMMAND --help gives an example, and every flag.
     """
 
 
@@ -83,8 +86,10 @@ def run(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="cmr")
     except InputError as error:
-        console.say(f"Error: {error}")
+        console.notes([str(error)], "Error")
         sys.exit(2)
+    finally:
+        console.notebook.close()
 
 
 def main() -> None:

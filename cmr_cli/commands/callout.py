@@ -27,8 +27,6 @@ def callout(
 ) -> None:
     """Say who goes to a breakdown now, and what moves.
 
-    cmr callout assets.csv plan.json --now "2027-03-09 10:15" --down A13 --out now.json
-
     The response time outranks everything but appointments and the visit in hand. The old plan is kept.
     """
     from cmr_cli.formats.plans.writing import plan_document
@@ -36,13 +34,13 @@ def callout(
     from cmr_cli.tasks.callout import Call, callout_file
     from cmr_cli.tasks.saving import Outputs
 
-    call, heard = Call(down or (), technician or (), away or ()), console.Deferred()
-    solved = callout_file(file, plan, now, log, call, settings, Outputs(out or (), split=split), heard)
+    call = Call(down or (), technician or (), away or ())
+    solved = callout_file(file, plan, now, log, call, settings, Outputs(out or (), split=split), console.Terminal())
     if as_json:
         console.show_json(plan_document(solved.result))
     else:
         console.show(answer_text(solved.result, console.width()))
-    console.notes([*solved.result.notes, *([] if out else ["Nothing is saved. --out now.json keeps this plan."])])
-    heard.catch_up()
+    console.notes(solved.result.notes)
+    console.notes([] if out else ["Nothing is saved. --out now.json keeps this plan."], "Advice")
     if solved.unsaved:
         raise solved.unsaved

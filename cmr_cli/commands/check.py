@@ -16,7 +16,7 @@ def check(
     split: flags.Split = False,
     as_json: flags.Json = False,
 ) -> None:
-    """Score a saved or edited plan, and list the rules that it breaks.
+    """Score a saved or edited plan, and list the rules it breaks.
 
     A plan that cmr saved needs no flags. The exit status is 1 if the plan is infeasible.
     With --out, a feasible plan is saved afresh, say as a work list.
@@ -31,7 +31,7 @@ def check(
         console.show_json(plan_document(checked.result))
     else:
         console.show(check_text(checked.result, console.width()))
-    console.notes(checked.advice)
+    console.notes(checked.advice, "Advice")
     if checked.unsaved:
         raise checked.unsaved
     if not checked.result.feasible:

@@ -24,7 +24,7 @@ def compare(
     seed: flags.FailureSeed = 0,
     as_json: flags.Json = False,
 ) -> None:
-    """Say what one plan saves against another, under the same failures."""
+    """Say what one plan saves against another."""
     from cmr_cli.reports.comparison_report import comparison_grid, comparison_rows
     from cmr_cli.tasks.compare import compare_files
 

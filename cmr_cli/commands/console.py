@@ -7,13 +7,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cmr_cli.errors import InputError, Warned
+from cmr_cli.errors import InputError, Routine, Warned, counted
 from cmr_cli.tasks.observer import Observer, Progress
 
 if TYPE_CHECKING:
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 
 # These characters could redraw the screen.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_ORDER = ("Error", "Problem", "Interrupted", "Warning", "New best", "Advice", "Note")  # The most pressing come first.
 _QUIET_SECONDS = 10  # A log gets a line of progress this often.
 
 
@@ -64,9 +64,41 @@ def say(text: str) -> None:
     print(_CONTROLS.sub("?", text), file=sys.stderr, flush=True)
 
 
-def notes(texts: Iterable[str], kind: str = "Note") -> None:
-    for text in texts:
-        say(f"{'Warning' if isinstance(text, Warned) else kind}: {text}")
+class Notebook:
+    """A run's notes wait for its result, so that they can come in the order in which they need action."""
+
+    def __init__(self) -> None:
+        self.waiting: list[tuple[int, str]] = []
+        self.folded, self.shows_all = 0, False
+
+    def add(self, texts: Iterable[str], kind: str = "Note") -> None:
+        for text in texts:
+            own = "Warning" if isinstance(text, Warned) else kind
+            if isinstance(text, Routine) and not self.shows_all:
+                self.folded += 1
+            else:
+                rank = _ORDER.index("Note") + 1 if isinstance(text, Routine) else _ORDER.index(own)
+                self.waiting.append((rank, f"{'Note' if isinstance(text, Routine) else own}: {text}"))
+
+    def flush(self) -> None:
+        """Say what has gathered so far, as before a long wait."""
+        for _, text in sorted(dict.fromkeys(self.waiting), key=lambda each: each[0]):
+            say(text)
+        self.waiting = []
+
+    def close(self) -> None:
+        if self.folded:
+            self.waiting.append((len(_ORDER), f"--notes shows {counted(self.folded, 'routine note')}."))
+        self.flush()
+        self.folded, self.shows_all = 0, False
+
+
+notebook = Notebook()
+notes = notebook.add
+
+
+def saved(text: str) -> None:
+    notebook.waiting.append((len(_ORDER) + 1, f"Saved {text}"))
 
 
 def announce_compiling() -> None:
@@ -87,6 +119,7 @@ def progress(label: str) -> Iterator[Progress]:
         if now - shown < (0.2 if sys.stderr.isatty() else _QUIET_SECONDS) or now - began < 0.5:
             return
         shown = now
+        notebook.flush()
         if not sys.stderr.isatty():
             say(f"{label}: {min(share, 1):.0%}, {state}")
             return
@@ -137,25 +170,9 @@ class Terminal(Observer):
     """The observer that prints."""
 
     notes = staticmethod(notes)
+    announce = staticmethod(say)
     progress = staticmethod(progress)
     interruptible = staticmethod(interruptible)
 
     def saved(self, path: Path) -> None:
-        say(f"Saved {path}")
-
-
-class Deferred(Terminal):
-    """An observer that keeps what it has to say until after the result."""
-
-    def __init__(self) -> None:
-        self.waiting: list[Callable[[], None]] = []
-
-    def notes(self, texts: Iterable[str], kind: str = "Note") -> None:  # type: ignore[override]
-        self.waiting.append(partial(notes, list(texts), kind))
-
-    def saved(self, path: Path) -> None:
-        self.waiting.append(partial(Terminal().saved, path))
-
-    def catch_up(self) -> None:
-        for step in self.waiting:
-            step()
+        saved(str(path))

@@ -19,7 +19,7 @@ def explain(
     as_json: flags.Json = False,
     full: flags.Full = False,
 ) -> None:
-    """Say why an asset is visited on those days, and what others would cost."""
+    """Say why a visit is on its day, and what other days cost."""
     from cmr_cli.reports.explanation_report import explanation_rows, explanation_text
     from cmr_cli.tasks.explain import explain_file
 

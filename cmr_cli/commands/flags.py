@@ -1,4 +1,4 @@
-"""Make a command's flags from the table of settings, and list them by subject in ``--help``."""
+"""Make a command's flags from the table of settings."""
 
 import functools
 import inspect
@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from cmr_cli.commands import console
 from cmr_cli.settings import kinds
-from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, REPLAN, STUDY, SUBJECTS, TABLE
+from cmr_cli.settings.table import INSTANCE_KEYS, OUTPUT, REPLAN, STUDY, TABLE
 
 Command = Callable[..., None]
 
@@ -41,6 +40,13 @@ Out = Annotated[
 FailureSeed = Annotated[int, option("N", "The seed of the failures; the instance keeps the plan's.", STUDY, min=0)]
 Split = Annotated[bool, switch("--split", "Write an .ics file for each technician.", OUTPUT)]
 
+_NOTES = inspect.Parameter(
+    "notes",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, switch("--notes", "Also print the routine notes, which need no action.", OUTPUT)],
+)
+
 OF_AN_INSTANCE = (*INSTANCE_KEYS, "config")
 
 
@@ -61,9 +67,10 @@ def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], 
             from cmr_cli.inputs.configs import settings_from
 
             console.announce_compiling()
+            console.notebook.shows_all = arguments.pop(_NOTES.name)
             command(settings_from({name: arguments.pop(name) for name in added}), **arguments)
 
-        parameters = [*own, *(_parameter(name, reworded.get(name)) for name in added)]
+        parameters = [*own, *(_parameter(name, reworded.get(name)) for name in added), _NOTES]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return call
@@ -86,18 +93,3 @@ def _parameter(name: str, text: str | None) -> inspect.Parameter:
     described = option(declared.metavar, text, declared.subject, kinds.flag_of(name))
     annotation = Annotated[(list[str] if repeated else str) | None, described]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-
-
-class GroupedHelp(TyperCommand):
-    """Typer groups flags only when it draws its help with Rich, which is slow to load."""
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {subject: [] for subject in ("Arguments", *SUBJECTS, "Other")}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                subject = getattr(parameter, "rich_help_panel", None) or "Other"
-                groups["Arguments" if parameter.param_type_name == "argument" else subject].append(record)
-        for subject, records in groups.items():
-            if records:
-                with formatter.section(subject):
-                    formatter.write_dl(records)

@@ -34,6 +34,6 @@ def generate(
 
     generated = generate_file(file, settings, run, layout, base or (), out, console.Terminal())
     if out:
-        console.say(f"Saved {out}. {generated.origin}")
+        console.saved(f"{out}. {generated.origin}")
     else:
         console.show(generated.text.rstrip())

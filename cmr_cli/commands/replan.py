@@ -24,7 +24,7 @@ def replan(
     as_json: flags.Json = False,
     full: flags.Full = False,
 ) -> None:
-    """Bring a plan up to date from what really happened, changing little.
+    """Bring a plan up to date from what really happened.
 
     A status is done, repaired, mended, missed or down. A past visit that is not in the log is taken as done as planned.
     Only what must move does, unless you give --improve, or the horizon or the inputs have changed.

@@ -24,4 +24,4 @@ def show_report(reported: "Reported") -> None:
     console.show_grids(reported.grids)
     console.notes(reported.warnings, "Warning")
     console.notes(reported.news, "New best")
-    console.say(f"Saved the records, tables and figures in {reported.folder}")
+    console.saved(f"the records, tables and figures in {reported.folder}")

@@ -32,9 +32,7 @@ def roads(
         float, option("SECONDS", "Wait so long for each answer. [default: 60]", ROADS, min=0.01, max=86400)
     ] = 60.0,
 ) -> None:
-    """Work out the driving times on real roads, as a table for --travel.
-
-    cmr roads assets.csv --crew crew.csv --map region.osm.pbf --out travel.csv
+    """Work out the driving times on real roads, for --travel.
 
     The exit status is 1 if some sites get no times. Repeat the command to resume it.
     """
@@ -49,5 +47,5 @@ def roads(
     console.show(routed.summary)
     if routed.problems:
         console.notes(routed.problems, "Problem")
-        console.say(_BLANK)
+        console.notes([_BLANK], "Advice")
         raise typer.Exit(1)

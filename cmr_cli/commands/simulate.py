@@ -21,7 +21,7 @@ def simulate(
     seed: flags.FailureSeed = 0,
     as_json: flags.Json = False,
 ) -> None:
-    """Play a plan against random failures: costs, delays, overtime."""
+    """Play a plan against random failures."""
     from cmr_cli.reports.simulation_report import simulation_document, simulation_grids
     from cmr_cli.tasks.simulate import simulate_file
 

@@ -51,6 +51,7 @@ def show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
         console.show_json(plan_document(solved.result))
     else:
         console.show(plan_text(solved.result, console.width(), full))
-    console.notes([*solved.result.notes, *solved.advice])
+    console.notes(solved.result.notes)
+    console.notes(solved.advice, "Advice")
     if solved.unsaved:
         raise solved.unsaved

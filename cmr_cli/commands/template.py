@@ -9,7 +9,7 @@ from cmr_cli.commands import console
 
 
 def template(path: Annotated[Path, typer.Argument(metavar="PATH", help="The workbook to write (.xlsx).")]) -> None:
-    """Write a small example workbook, to fill in with your own machines.
+    """Write an example workbook, to fill in with your own assets.
 
     Its Help sheet explains every column, and it solves as it stands.
     """

@@ -42,7 +42,7 @@ def tradeoff(
     plot: Annotated[Path | None, option("PATH", "Save the plot here instead: .png, .svg or .pdf.", OUTPUT)] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Say whether to hire, or weigh the crew's size, driving and risk."""
+    """Say whether to hire, or weigh the crew, driving and risk."""
     if hire:
         if travel_prices or penalties or plot:
             raise InputError("--travel-prices, --penalties and --plot are not for --hire", fix="Leave them out.")
@@ -64,7 +64,7 @@ def tradeoff(
         console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans, "verdict": verdict})
     else:
         console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)], verdict)
-    console.say(f"Saved {len(weighed.kept)} plans and the table in {weighed.folder}, and the plot as {weighed.plot}")
+    console.saved(f"{len(weighed.kept)} plans and the table in {weighed.folder}, and the plot as {weighed.plot}")
 
 
 def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:

@@ -50,6 +50,7 @@ _TECHNICIANS = {
     "Home lat": "The latitude at which they start and end the day. Blank means at the depot.",
     "Home lon": "Its longitude.",
     "On call": "Whether they take call-outs outside their shifts: yes, no, or the hours in which they do.",
+    "Wage": "What they cost, such as 38/h or 45000/year. Only cmr tradeoff uses it, and no plan shows it.",
 }
 _ABSENCES = {
     "Technician": "Who is away. Leave it blank for a day on which nobody works.",
@@ -114,8 +115,8 @@ def write_template(path: Path, today: date) -> None:
         ["J2", "", 48.16, 11.5, "Survey a new plant room", 60, "", day(25), "low", "T1"],
     ]
     crew: list[list[object]] = [
-        ["T1", "Mon-Fri 07:30-16:00", "30 min in 11:30-13:30", "gas"],
-        ["T2", "Tue-Sat 09:00-17:00", "30 min in 12:00-14:00", "", 48.1, 11.6],
+        ["T1", "Mon-Fri 07:30-16:00", "30 min in 11:30-13:30", "gas", "", "", "", "42/h"],
+        ["T2", "Tue-Sat 09:00-17:00", "30 min in 12:00-14:00", "", 48.1, 11.6, "", "38/h"],
     ]
     command = f"cmr solve {path.name} --method robust --out week1.xlsx"
     tables: dict[str, tuple[dict[str, str], list[list[object]]]] = {

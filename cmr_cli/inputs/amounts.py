@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cmr_cli.errors import InputError, listing
+from cmr_cli.errors import InputError, Routine, listing
 from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.public_holidays import days_off, holidays_in
 from cmr_cli.model.instance import Instance
@@ -89,5 +89,5 @@ def with_holidays(instance: Instance, region: str, notes: list[str]) -> Instance
         raise InputError("holidays need a calendar", "--holidays", "Give --start-date.")
     days = holidays_in(region, instance.calendar, instance.horizon)
     named = listing([f"{day} ({name})" for day, name in days.items()], 20)
-    notes.append(f"Public holidays in {region}, on which nobody works: {named or 'none within the horizon'}.")
+    notes.append(Routine(f"Public holidays in {region}, on which nobody works: {named or 'none within the horizon'}."))
     return replace(instance, absences=tuple(dict.fromkeys((*instance.absences, *days_off(days, instance.calendar)))))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.errors import InputError, Routine, counted, listing, quote, suggest
 from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.absences import read_absences
 from cmr_cli.formats.instances.appointments import read_appointments
@@ -140,7 +140,8 @@ def _unit_notes(reading: Reading) -> list[str]:
     unit = reading.unit
     if unit.borrowed:
         return [f"{unit.borrowed.where} is in {unit.name}s, so all times are taken to be. If not, give --time-unit."]
-    return [f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}."] if unit.conversions else []
+    converted = Routine(f"Times were converted to {unit.name}s, and rates to amounts per {unit.name}.")
+    return [converted] if unit.conversions else []
 
 
 def _depots(draft: Draft) -> list[str]:
@@ -208,7 +209,7 @@ def _with_setups(draft: Draft, machines: tuple[Machine, ...], usual: float) -> t
 def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> tuple[Technician, ...]:
     if draft.crew:
         if draft.technicians:
-            draft.notes.append(f"{draft.source}: the named technicians replace VEHICLE's count.")
+            draft.notes.append(Routine(f"{draft.source}: the named technicians replace VEHICLE's count."))
         return draft.crew
     count = settings.technicians or (recipe.technicians if draft.machines is None else None) or draft.technicians
     if count is None and draft.machines is not None and not draft.is_table:

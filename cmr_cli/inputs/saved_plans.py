@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cmr_cli.analysis.playable import timed
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
-from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.errors import InputError, Routine, quote, suggest
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
 from cmr_cli.formats.releases.adapter import is_earlier, kept_by
@@ -137,7 +137,7 @@ def settings_for(
         if not given.has(key) and key not in ("format", "kept") and (key, value) != ("seed", 0)
     ]
     if used:
-        notes.append(f"Using the settings saved in {path}: {', '.join(used)}.")
+        notes.append(Routine(f"Using the settings saved in {path}: {', '.join(used)}."))
     anew = set(map(_column_of, given.where))
     # The columns that the plan named or ignored stay so, beside any that are given now.
     return saved.under(given).changed(

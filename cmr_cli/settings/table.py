@@ -39,17 +39,17 @@ ENDINGS = ("continue", "stop")
 FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
 
 # These are the headings under which --help lists the flags.
-SUBJECTS = REPLAN, STUDY, ROADS, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS, SOLVER, OUTPUT = (
+SUBJECTS = REPLAN, STUDY, ROADS, OUTPUT, SOLVER, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS = (
     "The replan",
     "The experiment",
     "The roads",
+    "Output",
+    "The solver",
     "The instance",
     "Time and working hours",
     "Call-outs",
     "Further tables",
     "Columns",
-    "The solver",
-    "Output",
 )
 
 PathLike = str | os.PathLike[str]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
-from cmr_cli.errors import InputError, closest, counted, listing, placed, quote, typed
+from cmr_cli.errors import InputError, Routine, closest, counted, listing, placed, quote, typed
 from cmr_cli.tables import headers, margins
 from cmr_cli.tables.cells.faults import check_cell, is_error
 from cmr_cli.tables.cells.numbers import (
@@ -187,7 +187,8 @@ class Table:
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
             shown = " The work list shows them." if carried else ""
-            self.notes.append(f"{self.source}: these columns are not used: {listing(names, 20)}.{shown}")
+            kind = Routine if carried and not any(key for _, key in self.unknown()) else str
+            self.notes.append(kind(f"{self.source}: these columns are not used: {listing(names, 20)}.{shown}"))
 
     @property
     def has_semicolons(self) -> bool:
@@ -222,7 +223,7 @@ class Table:
             if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
                 break
             self.left_out.append((footer := self.rows.pop(), "it sums up the others"))
-            self.notes.append(f"{self.where(footer)}: this row sums up the others, and is not read.")
+            self.notes.append(Routine(f"{self.where(footer)}: this row sums up the others, and is not read."))
 
     def _column_marks(self, key: str) -> set[str]:
         if key not in self._marks:

@@ -62,7 +62,7 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
                     planned,
                     target,
                     scheduler or (settings.jobs if settings.has("jobs") else available_cores()),
-                    lambda text: observer.notes([text]),
+                    observer.announce,
                     lambda done, total: report(done / total, f"{done:,} of {total:,} runs"),
                 )
         except KeyboardInterrupt:

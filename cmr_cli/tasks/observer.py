@@ -14,6 +14,9 @@ class Observer:
     def notes(self, texts: Iterable[str], kind: str = "Note") -> None:
         pass
 
+    def announce(self, text: str) -> None:
+        """Say at once why there will be a wait."""
+
     def saved(self, path: Path) -> None:
         pass
 

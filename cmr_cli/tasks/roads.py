@@ -50,11 +50,9 @@ def write_roads(file: Path, flags: Settings, routing: Routing, out: Path, observ
     check_output(out, (".csv",), [file, *settings.changed(travel=None).files])
     places = load_places(file, settings)
     observer.notes(places.notes)
-    router: Router
-    if routing.map:
-        router = LocalMap(routing.map, lambda text: observer.notes([text]))
-    else:
-        router = Server(str(routing.router), routing.timeout)
+    router: Router = (
+        LocalMap(routing.map, observer.announce) if routing.map else Server(str(routing.router), routing.timeout)
+    )
     distinct: dict[tuple[float, ...], int] = {}
     place_of = np.array([distinct.setdefault(tuple(point), len(distinct)) for point in places.points.round(6).tolist()])
     table = RoadTable(np.array(list(distinct)), router, out.with_name(f"{out.name}.part"))

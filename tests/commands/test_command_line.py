@@ -1,17 +1,24 @@
 """The command line's contract: streams, exit codes, JSON, and behaviour as a process."""
 
 import os
+import re
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from datetime import date
 from pathlib import Path
 
 import psutil
 import pytest
 
 from cmr_cli import read, solve
-from tests.helpers import CASE_STUDY, CASES
+from cmr_cli.commands.app import app
+from cmr_cli.commands.help import EXAMPLES
+from cmr_cli.formats.template import write_template
+from tests.helpers import CASE_STUDY, CASES, INSTANCES, REGISTER, REGISTER_FLAGS
 
 PROGRAM = [sys.executable, "-m", "cmr_cli"]
 COMMANDS = ["solve", "check", "simulate", "tradeoff", "intervals", "fit", "generate", "benchmark", "report"]
@@ -149,3 +156,42 @@ def test_ctrl_c_saves_the_best_plan_so_far(cmr):
     process.send_signal(signal.SIGINT)
     assert "interrupted" in process.communicate(timeout=60)[0] and process.returncode == 0
     assert cmr("check", file, "plan.json", "--json").json["summary"]["objective"] < solve(read(file)).summary.objective
+
+
+def test_help_lists_every_command_once_under_who_uses_it(cmr):
+    listed = re.findall(r"(?m)^  ([a-z]+)  ", cmr("--help").out.partition("For planners:")[2])
+    assert sorted(listed) == sorted(command.callback.__name__ for command in app.registered_commands)
+    assert all(cmr(name, "--help").out.startswith(f"Example: cmr {name} ") for name in listed)
+
+
+@pytest.mark.slow
+def test_the_examples_run(cmr):
+    write_template(Path("firm.xlsx"), date(2027, 2, 26))
+    shutil.copy(INSTANCES / "failures.csv", ".")
+    cmr("solve", "firm.xlsx", "--interval", "30 days", "--out", "today.xlsx")
+    for name in [name for name in EXAMPLES if name not in ("template", "roads")]:
+        ran = cmr(*shlex.split(EXAMPLES[name].replace("2..50 --runs 100", "2 --runs 1"))[1:])
+        assert ran.status == 0, (name, ran.err)
+
+
+def test_notes_come_by_urgency_and_routine_ones_are_counted(cmr):
+    flags = (
+        "solve",
+        REGISTER / "register.csv",
+        *REGISTER_FLAGS,
+        "--callout-time",
+        "1 h",
+        "--response",
+        "4 h",
+        "--out",
+        "a.json",
+    )
+    lines = cmr(*flags).err.splitlines()
+    kinds = [line.split()[0] for line in lines]
+    assert (
+        kinds == sorted(kinds, key=["Warning:", "Advice:", "Note:", "--notes", "Saved"].index)
+        and kinds[0] == "Warning:"
+    )
+    everything = cmr(*flags, "--notes").err.splitlines()
+    assert lines[-2] == f"--notes shows {len(everything) - len(lines) + 1} routine notes."
+    assert any("Times were converted" in line for line in set(everything) - set(lines))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 
-from cmr_cli.errors import InputError, Warned, counted, listing, quote, typed
+from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote, typed
 from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
@@ -167,7 +167,6 @@ def _count_last_services(table: Table, rows: list[Row], contracts: dict[int, Con
 def _note_overlaps(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
     wide = [row for row in rows if 2 * (contracts[row.line].tolerance or 0) >= contracts[row.line].days]
     if wide:
-        table.notes.append(
-            f"{table.source}: the tolerance of {listing([table.text(row, 'id') for row in wide])} reaches halfway to "
-            "the next due date, so each day counts for the nearer one."
-        )
+        names = listing([table.text(row, "id") for row in wide])
+        fact = f"the tolerance of {names} reaches halfway to the next due date, so each day counts for the nearer one"
+        table.notes.append(Routine(f"{table.source}: {fact}."))

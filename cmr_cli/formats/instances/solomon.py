@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, placed, quote
+from cmr_cli.errors import InputError, Routine, placed, quote
 from cmr_cli.files.reading import Line
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.site_columns import SITES, SOLOMON_UNUSED
@@ -98,7 +98,7 @@ def _fill_first_three(draft: Draft, rows: list[Row], authors: str) -> None:
     sites = [Row(row.line, row.cells[:3]) for row in rows]
     header = Row(rows[0].line if rows else 1, _COLUMNS[:3])
     fill_places(draft, Table(draft.source, SITES, header, sites, SPACES, draft.reading))
-    draft.notes.append(f"{draft.source} is in {authors} layout. Only its places and its vehicles are used.")
+    draft.notes.append(Routine(f"{draft.source} is in {authors} layout. Only its places and its vehicles are used."))
 
 
 def _vehicles(draft: Draft, row: Row, index: int, depots: int = 1) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Warned, listing, quote
+from cmr_cli.errors import InputError, Routine, Warned, listing, quote
 from cmr_cli.formats.addresses import ADDRESS
 from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
@@ -122,7 +122,9 @@ def read_tasks(
             )
             tasks.append(task)
     if any(task.priority != NORMAL_PRIORITY for task in tasks):
-        table.notes.append(f"{table.source}: priority 1 is the most important, and contracts have {NORMAL_PRIORITY}.")
+        table.notes.append(
+            Routine(f"{table.source}: priority 1 is the most important, and contracts have {NORMAL_PRIORITY}.")
+        )
     table.note_unused()
     return tasks
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cmr_cli.errors import InputError, counted, listing, quote
+from cmr_cli.errors import InputError, Routine, counted, listing, quote
 from cmr_cli.formats.logs.finding import is_log
 from cmr_cli.formats.records.chaining import log_in
 from cmr_cli.formats.records.reading import read_records
@@ -35,8 +35,10 @@ def callout_rates(path: Source, reading: Reading, groups: Mapping[str, str]) -> 
     unit, total = reading.unit.name, sum(counts[loose(name)] for name in groups)
     length = f"{converted(span, unit, 'day'):,.0f} days" if unit else f"a time of {span:g}"
     reading.notes.append(
-        f"{path}: {counted(total, 'breakdown')} in {length} give the call-outs of {counted(len(groups), 'asset')} "
-        "without a law. Each one's own count is weighed against its group's."
+        Routine(
+            f"{path}: {counted(total, 'breakdown')} in {length} give the call-outs of {counted(len(groups), 'asset')} "
+            "without a law. Each one's own count is weighed against its group's."
+        )
     )
     return rates
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cmr_cli.errors import InputError, Warned, counted, listing, quote
+from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote
 from cmr_cli.tables.reading import Reading
 
 
@@ -14,7 +14,7 @@ def add_sites(strays: list[str]) -> str:
 
 def note_strangers(names: list[str], source: str, notes: list[str]) -> None:
     if names:
-        notes.append(f"{source}: these ids are not among the sites, and are not used: {listing(names)}.")
+        notes.append(Routine(f"{source}: these ids are not among the sites, and are not used: {listing(names)}."))
 
 
 def refuse_gaps(gaps: np.ndarray, ids: Sequence[str], where: str, fix: str) -> None:
