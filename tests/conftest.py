@@ -13,6 +13,15 @@ settings.register_profile(
 settings.load_profile("cmr")
 
 
+def pytest_sessionstart(session):
+    """With an empty cache, each worker would otherwise compile the whole engine for itself."""
+    if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
+        from cmr_cli.solvers import warming
+
+        if warming.is_worthwhile():
+            warming.compile_together(ruled=True, sampled=True, wants_tours=lambda: True)
+
+
 @dataclass
 class Outcome:
     status: int

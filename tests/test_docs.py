@@ -45,6 +45,7 @@ def test_the_readmes_output_is_real(cmr):
     assert set(shown) <= set(cmr("solve", CASE_STUDY).out.splitlines())
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(checkout, capsys):
     for example in blocks("docs/python.md", "python"):
         exec(example, {})
@@ -66,6 +67,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 def test_the_worked_example_is_the_real_trace(cmr, checkout):
     cmr(*shlex.split(blocks("docs/paper.md", "sh")[0])[1:])
     trace = Path("steps.md").read_text("utf-8")

@@ -122,6 +122,7 @@ def test_a_filled_cache_that_can_only_be_read_is_used(tmp_path, monkeypatch):
     assert loaded(0.5) == 1.5 and list((tmp_path / "own").rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_an_untested_numba_is_used_through_its_public_interface(tmp_path):
     program = (
         "import sys, numba; numba.version_info = (99, 0); import cmr_cli as cmr; "

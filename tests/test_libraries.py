@@ -23,6 +23,8 @@ from cmr_cli.solvers.paper.milp import highs
 from cmr_cli.tasks.benchmark import report_folder
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def python(*arguments, **variables):
     command = [sys.executable, *map(str, arguments)]

@@ -215,6 +215,7 @@ def test_only_a_reason_rearranges_the_month():
     assert any("the inputs have changed" in note for note in replan(rough, 24, instance=dearer, iterations=100).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
 def test_from_files(cmr, suffix):
     shutil.copytree(INSTANCES / "firm", ".", dirs_exist_ok=True)

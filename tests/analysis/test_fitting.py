@@ -120,6 +120,7 @@ def test_the_exponential_fit_and_its_interval_have_closed_forms():
     assert fit.intervals["mean"] == pytest.approx(35 * np.exp(np.array([-1.96, 1.96]) / 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_19_times_in_20():
     intervals = [fit_laws(observed(LAWS[0], 80, seed), ["weibull"])[0][0].intervals["shape"] for seed in range(200)]
     assert 0.9 <= np.mean([low < 2.5 < high for low, high in intervals]) <= 0.99

@@ -64,6 +64,7 @@ def test_it_says_which_kind_to_hire_and_which_to_let_go():
     )
 
 
+@pytest.mark.slow
 def test_a_free_technician_who_is_not_needed_is_within_the_noise():
     rows = hire(read(CASE_STUDY, technicians=12), "dynamic", wage=0.0001, jobs=1)
     assert rows[1]["difference_low"] <= 0.02 <= rows[1]["difference_high"] + 1e-9

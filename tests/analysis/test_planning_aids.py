@@ -64,6 +64,7 @@ def test_a_good_plan_needs_no_advice():
     assert advise(solve(read(CASE_STUDY))) == []
 
 
+@pytest.mark.slow
 def test_tradeoff_keeps_unbeaten_plans_scored_under_the_true_costs(cmr):
     file = CASES / "search" / "tight-10.txt"
     flags = ("--iterations", 800, "--technicians", "2..4", "--json")

@@ -167,6 +167,7 @@ def test_any_replan_is_feasible(method, instance, share, freeze):
     assert new.feasible and evaluate(new.instance, new.visits).feasible and all(v.start >= now for v in new.visits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
 def test_week_after_week_from_files(cmr, write, suffix):
     shutil.copy(REGISTER / "register.csv", "register.csv")

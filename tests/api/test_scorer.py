@@ -52,6 +52,7 @@ def assert_agrees(instance, batch):
         assert single[:7] == pytest.approx([getattr(result.summary, name) for name in MEASURES], rel=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(ANY_INSTANCE, st.integers(0, 99))
 def test_the_scorer_gives_the_evaluators_values(instance, seed):
@@ -97,6 +98,7 @@ def is_feasible_by_the_public_rules(instance, result):
     return placed == len(result.visits) and promised <= made
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(ANY_INSTANCE, st.integers(0, 99))
 def test_the_public_rules_are_all_the_rules(instance, seed):

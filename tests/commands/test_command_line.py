@@ -142,6 +142,7 @@ def test_a_closed_pipe_is_no_error():
     assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_the_best_plan_so_far(cmr):
     file = CASES / "search" / "tight-20.txt"
     solve(read(file), "search", iterations=1)  # so that the process below has nothing to compile

@@ -54,6 +54,7 @@ def test_names_are_picked_by_their_parts_or_by_a_pattern():
         library.names_for(["tigth"])
 
 
+@pytest.mark.slow
 def test_a_plan_beats_a_value_only_beyond_rounding_and_noise():
     entry = library.entries()["random-usual-10"]
     plan = cmr_cli.solve(cmr_cli.read(library.file_of(entry.name)), "robust", iterations=300)

@@ -257,6 +257,7 @@ def test_leave_that_is_past_is_left_out_and_leave_of_long_ago_is_refused():
         pumps(absences=[{"from": "2007-03-05", "to": "2007-03-10"}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "now"), [(2, 4), (-2, 1), (-2, -1)])
 @pytest.mark.parametrize("plan", ["plan.json", "plan.xlsx"])
 def test_a_visit_that_a_work_list_moves_to_another_day_is_made_only_once(cmr, plan, days, now):

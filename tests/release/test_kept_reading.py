@@ -24,6 +24,7 @@ def samples(cmr, tmp_path):
     shutil.copy(MISREAD / "lawless.csv", tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in MISREAD.glob("*.json")))
 def test_it_scores_the_same_with_a_warning_and_so_does_a_copy(cmr, name):
     stored = json.loads((MISREAD / name).read_text("utf-8"))

@@ -32,6 +32,7 @@ def test_a_stored_plan_can_be_simulated_improved_and_saved_again(cmr, name):
     assert again["summary"]["objective"] == pytest.approx(objective, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", scenarios.STUDIES)
 def test_a_stored_study_gives_the_same_tables(cmr, name):
     def rows(path):
@@ -46,6 +47,7 @@ def test_a_stored_study_gives_the_same_tables(cmr, name):
         assert_kept(released, list(map(numbers, rows(path))), path.name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_flags", [False, True], ids=["by its config", "by its command"])
 @pytest.mark.parametrize("name", scenarios.STUDIES)
 def test_a_stored_study_extends_with_the_runs_that_the_release_would_make(cmr, name, by_flags):

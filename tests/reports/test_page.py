@@ -12,6 +12,8 @@ from cmr_cli.reports.grid import Grid, as_markdown, as_text
 from cmr_cli.reports.latex import as_latex
 from tests.helpers import CASE_STUDY, INSTANCES, REGISTER, REGISTER_SETTINGS
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<script>x</script>", "[red]", "$x$", r"$\bad{$", "a&b_c|d", "泵站"]
 SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,3,,,,,,\n" + "".join(
     f'{name},{index},{index},100,500,10,5,15,"weibull(shape=3,scale={70 + index})"\n'

@@ -63,6 +63,7 @@ def test_a_default_that_is_given_beats_a_lower_layer_and_one_that_is_not_does_no
     assert (merged.rule, merged.seed, merged.curve, merged.has("curve")) == ("nearest", 0, "fixed-wait", False)
 
 
+@pytest.mark.slow
 def test_a_benchmark_reads_a_file_as_solve_does(cmr):
     file = INSTANCES / "sites-without-laws.csv"
     flags = ["--records", INSTANCES / "failures.csv", "--law", "weibull", "--speed", 50, "--horizon", 600]

@@ -120,6 +120,7 @@ def test_the_nearest_depot_serves_unless_it_lacks_the_skill():
     assert {visit.customer: visit.technician for visit in planned(instance).visits} == {"a": "east", "b": "west"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instance", "rule", "exact"),
     [

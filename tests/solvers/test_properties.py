@@ -87,6 +87,7 @@ def test_the_units_of_time_and_money_change_nothing_else(size, kind, time, money
     assert [v.start / time for v in after.visits] == pytest.approx([v.start for v in before.visits], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["search", "robust", "milp"])
 def test_other_methods_do_as_well_in_other_units(method):
     options = {} if method == "milp" else {"iterations": 3000}
@@ -120,6 +121,7 @@ def test_extreme_values_solve(method, changes):
     assert_sound(instance, solve(instance, method, **budget))
 
 
+@pytest.mark.slow
 def test_every_solomon_and_homberger_file_solves():
     paths = [*public_data("solomon").glob("*.txt"), *public_data("homberger").glob("*.txt")]
     assert len(paths) == 62

@@ -50,6 +50,7 @@ def test_due_dates_outrank_it():
     assert not plan.breaches and plan.visits[0].start < 24 and "the reserve is used in 1 shift" in plan.notes[-1]
 
 
+@pytest.mark.slow
 def test_robust_chooses_it_by_simulation_and_a_longer_horizon_keeps_it(tmp_path):
     calm, hectic = (solve(busy(rate), "robust", iterations=3000) for rate in (1e-7, 2e-3))
     assert calm.details["reserve"] < hectic.details["reserve"] and hectic.details["iterations"] == 3000

@@ -65,6 +65,7 @@ def exhaustive(instance, step, most_visits):
     return sum(c.g for c in curves) + best / horizon
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "horizon", "run", "price"),
     [(1, 200, 0, 0), (2, 110, 1, 0), (2, 100, 2, 3), (3, 75, 3, 0), (3, 65, 4, 2), (3, 70, 5, 0)],
@@ -87,6 +88,7 @@ REACHED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEARCH_CASES)
 def test_is_at_least_as_good_as_simple_annealing_by_an_independent_score(name):
     instance = case(f"search/{name}")
@@ -117,6 +119,7 @@ def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer
         )
 
 
+@pytest.mark.slow
 def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
     instance = replace(tight(16), horizon=500.0)
     problem = Problem.of(instance)
@@ -184,6 +187,7 @@ def test_a_buffer_keeps_time_free_after_each_visit():
     assert min(idle) == pytest.approx(1.5 * deviation, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_long_congested_horizon_is_grown_afresh():
     """Annealing from the dynamic plan alone stays over 50% above the bound here."""
     instance = replace(tight(30), horizon=2000.0)

@@ -102,6 +102,7 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     assert (trips == search.tours.nodes["trip"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS[:3], "hours"])
 def test_it_beats_the_exact_search_alone_with_the_same_budget(kind, monkeypatch):
     def total():
