@@ -15,7 +15,7 @@ from cmr_cli import Result, Visit, evaluate, read, solve
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
 
-SPEED = 1678.588  # This is 11.89 km/h, in cells of the map a day.
+SPEED = 1678.588  # 11.89 km/h, in cells of the map a day.
 KM_A_DAY = 0.17 * SPEED
 WEEKS = {"horizon": 56, "shift": "0.375/1/5/7", "technicians": 8, "travel_cost": 5}
 YEARS = {"horizon": 700, "technicians": 5, "travel_cost": 1}

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from tests.reference import Curves, travel_times
 
-SLACK = 1e-4  # This is in hours, as all times here are.
+SLACK = 1e-4  # In hours, like all times here.
 
 
 def stretch_at(weekly, start, time):

@@ -21,7 +21,7 @@ from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
 WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.
 _IDLE = 0.7  # A crew that works less than this share of its hours needs no more technicians.
-_MOST_SOLO_WORK = 500_000  # This caps the machines tried alone times the routes, so that advice stays quick.
+_MOST_SOLO_WORK = 500_000  # The most machines tried alone times the routes, so that advice stays quick.
 
 
 def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0) -> list[str]:

@@ -14,7 +14,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.methods import check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch
 
-DEFAULT_SECONDS = 120.0  # This caps large instances. Small ones finish their iterations well before it.
+DEFAULT_SECONDS = 120.0  # A cap for large instances. Small ones finish their iterations well before it.
 Trial = TypeVar("Trial")
 Outcome = TypeVar("Outcome")
 

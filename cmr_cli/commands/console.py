@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cmr_cli.model.instance import Instance
     from cmr_cli.reports.grid import Grid
 
-# These characters could redraw the screen.
+# Characters that could redraw the screen.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _ORDER = ("Error", "Problem", "Interrupted", "Warning", "New best", "Advice", "Note")  # The most pressing come first.
 _QUIET_SECONDS = 10  # A log gets a line of progress this often.

@@ -11,7 +11,7 @@ from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
 
 NAME = "runs.jsonl"
-REPLACED = "replaced.jsonl"  # This keeps the runs of a user's method from before its module was edited.
+REPLACED = "replaced.jsonl"  # The runs of a user's method from before its module was edited.
 _MOST_BYTES = 2 * 10**9
 _FIELDS = {"size": int, "run": int, "method": str, "status": str}
 _MEASURES = ("cost", "wait", "failure", "objective", "gap", "visits", "seconds")

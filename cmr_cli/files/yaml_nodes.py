@@ -14,7 +14,7 @@ from cmr_cli.errors import InputError, quote
 class Node:
     value: "str | list[Node] | dict[str, Node] | None"
     where: str
-    size: int = 1  # This counts the nodes within it, with aliases expanded.
+    size: int = 1  # The nodes within it, with aliases expanded.
     is_text: bool = False  # Whether it is meant as a text, even if it looks like a number.
 
 

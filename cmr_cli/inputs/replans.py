@@ -138,7 +138,7 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
     for event in read_log(table, lambda: instance.calendar).events:
         name = as_customer(event.customer)
         task = event.task or (name if name in tasks and name not in names else None)
-        if is_callout(name, task):  # This is its row in a work list.
+        if is_callout(name, task):  # Its row in a work list.
             event, task = replace(event, status=MENDED if event.status == DONE else event.status), None
         if task in tasks:
             if name not in (task, tasks[task]):

@@ -36,7 +36,7 @@ class SavedPlan:
     instance: Instance
     visits: list[Visit]
     notes: list[str]
-    places: dict[Visit, str]  # This says where the file lists each visit.
+    places: dict[Visit, str]  # Where the file lists each visit.
     rounding: float  # Starts that are given as clock times may be out by this much.
     method: str = ""
     reserve: float = 0.0

@@ -51,7 +51,7 @@ _NO_NEED = Need()
 class Fleet(NamedTuple):
     routes: np.ndarray  # They are sorted by technician and then by time. Everyone has at least one.
     first_route: np.ndarray  # Technician k has the routes from first_route[k] up to first_route[k + 1].
-    qualified: np.ndarray  # It is indexed by [need, technician]. Need 0 is met by everyone.
+    qualified: np.ndarray  # Indexed by [need, technician]. Need 0 is met by everyone.
 
 
 @inlined

@@ -37,7 +37,7 @@ class History:
     now: float = 0.0
     past: tuple[Appointment, ...] = ()
     events: tuple[Event, ...] = ()
-    known: tuple[str, ...] = ()  # This plan or an earlier one had these machines.
+    known: tuple[str, ...] = ()  # The machines of this plan and of earlier ones.
     positions: tuple[tuple[str, str, float], ...] = ()  # Each is a technician, their site, and when they are free.
     unrested: tuple[str, ...] = ()  # Those on a shift who have yet to take a break whose window has opened.
     away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.

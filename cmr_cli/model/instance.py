@@ -132,7 +132,7 @@ class Instance:
     matrix: np.ndarray | None = field(default=None, repr=False)  # Travel times, with a row for each origin.
     shift: Shift | Weekly | None = None
     travel_cost: float = 0.0
-    notes: tuple[str, ...] = ()  # These say what the reader assumed or drew at random.
+    notes: tuple[str, ...] = ()  # What the reader assumed or drew at random.
     calendar: Calendar | None = None
     # A saved plan records the settings that the instance was read with, and their paths relative to its file.
     settings: Settings = field(default_factory=Settings, repr=False)
@@ -141,7 +141,7 @@ class Instance:
     overtime_cost: float = 0.0
     absences: tuple[Absence, ...] = field(default=(), repr=False)
     appointments: tuple[Appointment, ...] = field(default=(), repr=False)
-    text_columns: tuple[str, ...] = ()  # These columns of the register are carried to the work list.
+    text_columns: tuple[str, ...] = ()  # The register's columns that are carried to the work list.
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.

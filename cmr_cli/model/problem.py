@@ -20,18 +20,18 @@ from cmr_cli.model.rules import lay_down_rules
 from cmr_cli.model.travel import Roads, roads_of
 
 _NAMES = list(MACHINE.fields or ())
-_NOT_GIVEN = (0,) * (len(_NAMES) - _NAMES.index("best_age"))  # These last fields are worked out from the others.
+_NOT_GIVEN = (0,) * (len(_NAMES) - _NAMES.index("best_age"))  # The last fields, which are worked out from the others.
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     instance: Instance
-    machines: np.ndarray  # Its rows are of the type MACHINE.
-    exact: np.ndarray  # Each machine's WINDOW on its exact cost curve is here.
+    machines: np.ndarray  # Rows of MACHINE.
+    exact: np.ndarray  # Each machine's WINDOW on its exact cost curve.
     roads: Roads
     fleet: Fleet
     horizon: float
-    spans: np.ndarray  # Its rows are of the type SPAN: due windows, opening hours, appointments and promised days.
+    spans: np.ndarray  # Rows of SPAN: due windows, opening hours, appointments and promised days.
     is_balancing: bool = False  # Whether a solver is to keep the instance's balance of the loads now.
 
     @classmethod

@@ -15,7 +15,7 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     keys: int = 1  # So many columns at the left name a row.
-    texts: tuple[int, ...] = ()  # These further columns hold words, and are also set to the left.
+    texts: tuple[int, ...] = ()  # Further columns that hold words, and are also set to the left.
     caption: str = ""
 
     def is_text(self, column: int) -> bool:

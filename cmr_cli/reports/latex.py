@@ -14,7 +14,7 @@ _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
 
-# These sizes are in points, for \scriptsize on the 345 by 550 points of the article class.
+# Sizes in points, for \scriptsize on the 345 by 550 points of the article class.
 TEXT_WIDTH, _GAP, _LINES = 340, 6, 56
 _LONGEST_KEY = 30  # A longer name is broken over several lines.
 _FLOATS = 10  # LaTeX can hold back only so many tables that wait for a page.

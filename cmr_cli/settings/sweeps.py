@@ -14,14 +14,14 @@ from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain
 
 _UNSWEPT = ("recipe", "format", "kept", "draw", "staff", "jobs")
-# These settings and recipe values can be swept.
+# The settings and recipe values that can be swept.
 SWEPT: dict[str, Kind] = {
     **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS, "interval") if name not in _UNSWEPT},
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
 OF_A_METHOD = "options."  # So can a parameter of a user's method, with this before its name.
 
-Point = str  # This names one combination. It is a JSON object, or empty in a study without a sweep.
+Point = str  # The name of one combination: a JSON object, or empty in a study without a sweep.
 
 
 def swept_kind(name: str) -> Kind | None:

@@ -36,9 +36,9 @@ from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 ENDINGS = ("continue", "stop")
-FORMATS = (1, 2, 3)  # These versions of saved plans and configs can be read.
+FORMATS = (1, 2, 3)  # The versions of saved plans and configs that can be read.
 
-# These are the headings under which --help lists the flags.
+# The headings under which --help lists the flags.
 SUBJECTS = REPLAN, STUDY, ROADS, OUTPUT, SOLVER, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS = (
     "The replan",
     "The experiment",

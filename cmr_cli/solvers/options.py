@@ -120,8 +120,8 @@ def with_budget(options: Options, visits: float) -> Options:
 
 @dataclass(frozen=True)
 class Solution:
-    schedule: np.ndarray  # Its rows are of the type STOP.
-    details: dict[str, object]  # These always include a "status".
+    schedule: np.ndarray  # Rows of STOP.
+    details: dict[str, object]  # Always with a "status".
     notes: tuple[str, ...] = ()
 
 

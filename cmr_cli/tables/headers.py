@@ -59,8 +59,8 @@ def locate(rows: Sequence[Row], schema: Schema, reading: Reading, spaced: bool =
 
 
 class Assigned(NamedTuple):
-    columns: dict[str, int]  # This gives each known column's position.
-    declared: dict[str, str]  # These columns were named with --column, each with the value that marks it, or "".
+    columns: dict[str, int]  # Each known column's position.
+    declared: dict[str, str]  # The columns named with --column, each with the value that marks it, or "".
     ignored: set[int]  # The columns at these positions are to be left alone.
 
 

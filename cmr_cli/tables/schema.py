@@ -28,17 +28,17 @@ class Schema:
     numbers: dict[str, str]
     texts: dict[str, str]
     example: str
-    weak: tuple[str, ...] = ()  # These names stand for a column only if the table has no better name for it.
-    weakest: str = ""  # This weak name gives way to the other weak ones.
-    times: tuple[str, ...] = ()  # The headers of these columns may state a unit of time.
-    dates: tuple[str, ...] = ()  # These columns may hold dates.
-    periods: tuple[str, ...] = ()  # These times may be given as how often, as in Quarterly.
-    rates: tuple[str, ...] = ()  # These columns are amounts per unit of time.
-    money: tuple[str, ...] = ()  # The headers of these columns may state a currency.
-    symbols: tuple[str, ...] = ()  # These own names are symbols, which a message must spell out.
-    unread: tuple[str, ...] = ()  # These columns are known, but their values are not used.
-    check_size: Callable[[int, str], None] | None = None  # This refuses a table of so many rows, if it is too long.
-    sift: Callable[[Any], None] | None = None  # This looks at a new table's cells, before any of them is read.
+    weak: tuple[str, ...] = ()  # Names that stand for a column only if the table has no better name for it.
+    weakest: str = ""  # A weak name that gives way to the other weak ones.
+    times: tuple[str, ...] = ()  # Columns whose headers may state a unit of time.
+    dates: tuple[str, ...] = ()  # Columns that may hold dates.
+    periods: tuple[str, ...] = ()  # Times that may be given as how often, as in Quarterly.
+    rates: tuple[str, ...] = ()  # Columns that are amounts per unit of time.
+    money: tuple[str, ...] = ()  # Columns whose headers may state a currency.
+    symbols: tuple[str, ...] = ()  # Own names that are symbols, which a message must spell out.
+    unread: tuple[str, ...] = ()  # Known columns whose values are not used.
+    check_size: Callable[[int, str], None] | None = None  # Refuses a table of so many rows, if it is too long.
+    sift: Callable[[Any], None] | None = None  # Looks at a new table's cells, before any of them is read.
     spares: Callable[[Any, Row, int], bool] | None = None  # Whether a table's row stays, whatever this column says.
     main: "Schema | None" = None  # The main names, to which the others give way.
 

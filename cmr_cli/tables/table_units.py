@@ -15,7 +15,7 @@ from cmr_cli.tables.workbooks import Duration, Labelled
 if TYPE_CHECKING:
     from cmr_cli.tables.table import Table
 
-# These words may stand in brackets in the header of a time, and are not units.
+# Words that may stand in brackets in the header of a time, and are not units.
 _REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|η|alpha|α|t?[pc]m|weibull|normal|")
 _MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
 _PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)

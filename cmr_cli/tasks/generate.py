@@ -22,7 +22,7 @@ DEFAULT_CUSTOMERS = 10
 class Generated(NamedTuple):
     instance: Instance
     text: str  # The instance as a file holds it.
-    origin: str  # This sentence says how it was drawn.
+    origin: str  # A sentence on how it was drawn.
 
 
 def generate_file(

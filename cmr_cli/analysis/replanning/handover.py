@@ -19,7 +19,7 @@ from cmr_cli.model.responses import deadlines_of
 from cmr_cli.settings.registry import method_of
 
 PHONED = "--down"  # Where a report comes from that is in no log.
-_OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # These may stand at the same time as a service.
+_OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
 

@@ -39,7 +39,7 @@ class Reckoning:
     register: Problem  # The problem from time 0, as the files give it.
     ends: dict[Appointment, tuple[float, float]] = field(default_factory=dict)  # The real start and end of each visit.
     assumed: list[Appointment] = field(default_factory=list)
-    doubted: list[Appointment] = field(default_factory=list)  # These cannot have been made, since the machine is down.
+    doubted: list[Appointment] = field(default_factory=list)  # Not made, since the machine is down.
     unplanned: list[Event] = field(default_factory=list)
     presumed: list[Event] = field(default_factory=list)  # Reports whose call-out is in no log, but is taken as made.
 

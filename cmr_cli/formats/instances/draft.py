@@ -29,10 +29,10 @@ class Draft:
     name: str
     source: str
     reading: Reading
-    # This maps each site's id to the place in the file that lists it.
+    # For each site's id, the place in the file that lists it.
     places: dict[str, str] = field(default_factory=dict)
     depot: str = ""  # The format marks this site as the depot.
-    coordinates: np.ndarray | None = None  # These and the matrix follow the order of `places`.
+    coordinates: np.ndarray | None = None  # Like the matrix, in the order of `places`.
     geographic: bool = False
     matrix: np.ndarray | None = None
     machines: dict[str, Machine] | None = None  # None if the file has no maintenance data at all.
@@ -44,7 +44,7 @@ class Draft:
     shift: Shift | Weekly | None = None
     settings: dict[str, float | str] = field(default_factory=dict)  # Its prices and its ending, as settings.
     depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
-    locations: dict[str, str] = field(default_factory=dict)  # This maps a machine to its site, if both have ids.
+    locations: dict[str, str] = field(default_factory=dict)  # Each machine's site, if both have ids.
     buildings: dict[str, str] = field(default_factory=dict)  # The building of each machine that names one.
     setups: dict[str, float] = field(default_factory=dict)  # The set-up time of each machine that gives one.
     length_unit: str | None = None  # The headers of the coordinates state this unit.
@@ -53,7 +53,7 @@ class Draft:
     currency: str = ""
     places_only: bool = False  # Whether a table's maintenance data is to be left unread.
     text_columns: tuple[str, ...] = ()
-    # These tables are read once the crew and the calendar are known.
+    # The tables that are read once the crew and the calendar are known.
     absences: list[Table | Diary] = field(default_factory=list)
     appointments: list[Table] = field(default_factory=list)
     tasks: list[Table] = field(default_factory=list)

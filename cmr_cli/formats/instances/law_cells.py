@@ -12,7 +12,7 @@ from cmr_cli.tables.cells.units import Stated, as_duration
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 
-_TIMES = ("scale", "mean", "sd", "eta")  # These parameters are lengths of time.
+_TIMES = ("scale", "mean", "sd", "eta")  # The parameters that are lengths of time.
 
 
 def law_units(table: Table) -> list[Stated]:

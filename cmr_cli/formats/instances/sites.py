@@ -67,7 +67,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     called_depot = [name for name in draft.places if name.casefold() == "depot"]
     if not laws and not any(key in table for key in (*_WORK, *BESIDE_MAINTENANCE)):
         if any(_MAINTENANCE_WORDS.search(name) for name, _ in table.unknown()) or _has_other_numbers(table):
-            # This is a planner's own data under other names, so nothing may be drawn in its place.
+            # The planner's own data has other names, so nothing may be drawn in its place.
             table.require(*COSTS_AND_TIMES)
         draft.depot = (called_depot or list(draft.places))[0]
         table.note_unused()

@@ -69,7 +69,7 @@ class Entry(NamedTuple):
 @dataclass(frozen=True)
 class PlanFile:
     entries: list[Entry]
-    settings: Node  # These settings shaped the plan's instance.
+    settings: Node  # Those that shaped the plan's instance.
     instance: str = ""  # That instance's name, if it was recorded.
     version: str | None = None  # The version of the cmr that saved it.
     history: History | None = None  # Only a replan has one.

@@ -35,7 +35,7 @@ class _Numbers:
         cells = list(itertools.islice(itertools.chain.from_iterable(sample), 50_000))
         self.marks = decimal_marks(cells) or assumed_marks(cells, separator == ";")
         self.source, self.notes, self.explained = source, notes, False
-        self.in_hours: list[Stated] = []  # This names the first cell that was written as h:mm, if any was.
+        self.in_hours: list[Stated] = []  # The first cell that was written as h:mm, if any was.
         self.plain = False  # Some cell was a number above 0 without a unit.
 
     def read(self, line: int, cells: Sequence[str], first_column: int = 0) -> np.ndarray:

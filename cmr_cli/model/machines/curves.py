@@ -119,7 +119,7 @@ def service_between(machine: Record, renewed: float, time: float) -> float:
 
 @inlined
 def excess_between(machine: Record, renewed: float, time: float, life: Life) -> float:
-    """This is ρ, or for a machine that is down, what its repair and its downtime cost beyond the best rate."""
+    """Give ρ, or for a machine that is down, what its repair and its downtime cost beyond the best rate."""
     if is_down(machine, renewed):
         repair = max(machine.corrective_cost - machine.best_rate * machine.corrective_time, 0.0)
         return repair + (machine.downtime_cost - machine.best_rate) * life.downtime

@@ -31,7 +31,7 @@ class Violation:
     task: str | None = None
 
 
-When = Callable[[float], str]  # This formats a time for a message.
+When = Callable[[float], str]  # Formats a time for a message.
 AS_NUMBER: When = "{:.8g}".format
 
 

@@ -14,7 +14,7 @@ from cmr_cli.model.machines.lifetime import NEVER, draw_lifetime
 from cmr_cli.model.rules import has_hours, hours_after
 from cmr_cli.model.tolerance import TOLERANCE
 
-# These are counted for each machine in each run.
+# What is counted for each machine in each run.
 COST, FAILURES, UNFOUND, DOWNTIME, DELAY, DELAYED, OVERRUN, EXCESS = range(8)
 DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning parts before from within.
 CALLS, MEASURES = 11, 12
@@ -59,7 +59,7 @@ class Stage(NamedTuple):
     # The rest change within a run.
     units: np.ndarray
     workers: np.ndarray
-    overrun: np.ndarray  # This says how late each route's technician gets back.
+    overrun: np.ndarray  # How late each route's technician gets back.
     counts: np.ndarray  # [machine, measure]
     # [machine, LIVES or REPORTS], or empty. With dice of its own, a machine has the same fate in every plan.
     dice: np.ndarray

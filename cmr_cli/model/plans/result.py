@@ -31,7 +31,7 @@ class Summary:
     late: int
     overdue: int
     travel: float
-    technicians: int  # This counts all who are available, whether they are used or not.
+    technicians: int  # All who are available, whether they are used or not.
     seconds: float  # The solver's time alone.
     real: float | None = None  # The objective under random failures, if the plan was simulated.
     real_interval: tuple[float, float] | None = None  # Its 95% confidence interval.
@@ -133,7 +133,7 @@ class Result:
     customers: tuple[CustomerResult, ...] = field(repr=False)
     visits: tuple[VisitResult, ...] = field(repr=False)
     violations: tuple[Violation, ...] = ()
-    details: Mapping[str, object] = field(default_factory=dict)  # These say how the method ran.
+    details: Mapping[str, object] = field(default_factory=dict)  # How the method ran.
     notes: tuple[str, ...] = ()
     breaches: tuple[Breach, ...] = ()
     changes: tuple[Change, ...] | None = field(default=None, repr=False)  # Only a replan lists these.

@@ -45,10 +45,10 @@ _PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    visits: np.ndarray  # The rows are PLAYED_VISIT, in order of their starts.
-    machines: np.ndarray  # The rows are PLAYED_MACHINE.
-    routes: np.ndarray  # The rows are PLAYED_ROUTE. A route without visits has -1 as its `last`.
-    breaks: np.ndarray  # The rows are PLACED.
+    visits: np.ndarray  # Rows of PLAYED_VISIT, in order of their starts.
+    machines: np.ndarray  # Rows of PLAYED_MACHINE.
+    routes: np.ndarray  # Rows of PLAYED_ROUTE. A route without visits has -1 as its `last`.
+    breaks: np.ndarray  # Rows of PLACED.
     travel: float
     setup: float
     objective: float

@@ -31,8 +31,8 @@ class Best(NamedTuple):
     """The best plan so far. Only the nodes that have changed since are copied when a better one is found."""
 
     nodes: np.ndarray
-    changed: np.ndarray  # This lists those nodes. There are `book.changed` of them.
-    listed: np.ndarray  # This says whether each node is in that list.
+    changed: np.ndarray  # Those nodes. There are `book.changed` of them.
+    listed: np.ndarray  # Whether each node is in that list.
 
 
 NO_BEST = Best(np.zeros(0, NODE), np.zeros(0, np.int64), np.zeros(0, bool))  # For a call that tries no moves.

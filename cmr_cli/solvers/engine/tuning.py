@@ -11,7 +11,7 @@ HOT, COLD = 15.0, 0.18  # The first and the last temperature.
 GENTLE = 0.04, 0.007  # The same for a plan that the tour search has already made good.
 WARM = 1.0, 0.04  # The same under the rules, which the tour search keeps with a margin.
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
-SWAP_SHARE = 0.15  # This share of the moves are swaps. The others ruin and recreate.
+SWAP_SHARE = 0.15  # The share of the moves that are swaps. The others ruin and recreate.
 BUILDING_SHARE = 0.3  # With set-up times, this share of the moves take a building's visits together.
 STRAIN = 40.0  # A load that is a mean visit outside its band is charged this much.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.
@@ -24,9 +24,9 @@ LEAST_STAGE_MOVES = 20  # With fewer moves, setting a stage up would be most of 
 
 # Ruin
 MOST_RUINED = 5  # A move ruins at most so many chains.
-WHOLE_SHARE = 0.94  # This share of the moves remove whole chains. The others remove a visit or two of each.
+WHOLE_SHARE = 0.94  # The share of the moves that remove whole chains. The others take a visit or two of each.
 WHOLE_CYCLES = 3.5  # A "whole" chain reaches so many cycles to each side, which bounds the work on a long horizon.
-NEARBY_SHARE = 0.6  # This share of the further chains are of nearby sites. The others are on any route at that time.
+NEARBY_SHARE = 0.6  # The share of the further chains that are nearby. The others are on any route then.
 NEIGHBOURS = 16
 
 # Recreate

@@ -41,8 +41,8 @@ class Workshop(NamedTuple):
     crew: np.ndarray  # Each technician's load and band. It is empty unless the loads are being balanced.
     slots: np.ndarray
     steps: np.ndarray
-    opened: np.ndarray  # This move left these nodes open.
-    technicians: np.ndarray  # These technicians are considered for the chain in hand.
+    opened: np.ndarray  # The nodes that this move left open.
+    technicians: np.ndarray  # Those who are considered for the chain in hand.
 
 
 def workshop_of(problem: Problem) -> Workshop:

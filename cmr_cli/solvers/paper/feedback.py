@@ -23,7 +23,7 @@ class Round(NamedTuple):
     solution: Solution
 
 
-PhaseTwo = Callable[[np.ndarray], Solution | None]  # This makes a plan from windows, if it can.
+PhaseTwo = Callable[[np.ndarray], Solution | None]  # Makes a plan from windows, if it can.
 
 
 def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float) -> Solution | None:

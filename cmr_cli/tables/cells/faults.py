@@ -4,7 +4,7 @@ import re
 
 from cmr_cli.errors import InputError, quote
 
-# This covers #N/A, #REF! and #NAME?, and the forms that they take in other languages.
+# #N/A, #REF! and #NAME?, and the forms that they take in other languages.
 _ERROR = re.compile(r"#(?:N/[ADB]|NV|N\.A\.|[¡¿]?[^\W\d_][^\W\d]*(?:/0)?[!?])|Err:\d{3}")
 
 

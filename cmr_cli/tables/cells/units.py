@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.time_units import UNIT_SECONDS, converted
 
-DISTANCE = "distance"  # This stands for a length whose unit is not stated.
+DISTANCE = "distance"  # A length whose unit is not stated.
 KILOMETRES = {"km": 1.0, "metre": 0.001, "mile": 1.609344, "foot": 0.0003048}
 
 _TIMES = {
@@ -20,7 +20,7 @@ _TIMES = {
     "month": "months?|mths?|monaten?|mois|meses|mesi|maanden",
     "year": "years?|yrs?|jahren?|années|años|anos|anni|jaren",
 }
-# These count only where they stand alone: in brackets, or after a number.
+# Units that count only where they stand alone: in brackets, or after a number.
 _BRIEF = {"s": "second", "std": "hour", "tag": "day", "w": "week", "mo": "month", "y": "year", "ans": "year"}
 _FURTHER = {
     "hour": "uur ore ora",

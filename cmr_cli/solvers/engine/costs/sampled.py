@@ -50,7 +50,7 @@ def _draw(book: Record, tables: Tables, lives: np.ndarray, customer: int, first:
     bits, quantiles, width = random_bits(book), tables.quantiles[customer], len(lives)
     shuffle = tables.shuffles[bits % SHUFFLES, first : first + width]
     turn, flip = np.uint64((bits >> 8) & (width - 1)), np.uint64((bits >> 20) & (width - 1))
-    stride = np.uint64((len(quantiles) << 16) // width)  # This and the offset have 16 bits after the point.
+    stride = np.uint64((len(quantiles) << 16) // width)  # Like the offset, with 16 bits after the point.
     offset = np.uint64(bits >> 28) % stride
     for lane in range(width):
         stratum = np.uint64(shuffle[np.uint64(lane) ^ turn]) ^ flip

@@ -62,8 +62,8 @@ class Samples(NamedTuple):
     drawn: np.ndarray  # For each node and stage, this is the machine whose lifetimes it holds, or -1.
     costs: np.ndarray  # For each node and stage, this is the sum of its costs in those lanes.
     cells: np.ndarray  # Scratch space for positions in a table.
-    listed: np.ndarray  # These nodes are replayed in the current move, in order of time.
-    flips: np.ndarray  # These costs and sides were changed in the current move.
+    listed: np.ndarray  # The nodes replayed in the current move, in order of time.
+    flips: np.ndarray  # The costs and sides changed in the current move.
 
 
 def tables_of(problem: Problem) -> Tables:

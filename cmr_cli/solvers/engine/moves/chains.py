@@ -21,7 +21,7 @@ from cmr_cli.solvers.engine.tuning import SLOTS_PER_CYCLE
 from cmr_cli.solvers.engine.workshop import MOST_SLOTS, TABLE_STEPS, Workshop
 
 _YOUNGEST = 0.5  # A quick try makes no visit before this share of the best age.
-_SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # This share of the tries also look beyond the last window.
+_SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # The share of the tries that also look beyond the last window.
 
 
 class Order(NamedTuple):

@@ -227,7 +227,7 @@ def exchange(
     second = _stretch(tours, beside, onward, their_most, head, first.tail)
     if first.size == 0 or second.beyond == head or second.beyond == first.tail:
         return
-    # These are the trips into each stretch and out of it, in the order of driving.
+    # The trips into each stretch and out of it, in the order of driving.
     old_in, old_out = nodes[head if forth else first.tail].trip, nodes[first.beyond if forth else before].trip
     their_in = nodes[beside if onward else second.tail].trip if second.size else 0.0
     their_out = nodes[second.beyond if onward else partner].trip

@@ -40,7 +40,7 @@ class TourSearch:
         self.tours, self.times = tours_of(problem, schedule, length)
         self.starts = np.zeros(len(self.times))
         nodes, self.anchors = self.tours.nodes, self.tours.curves["first"][:-1]
-        self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # These nodes can be visits.
+        self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # The nodes that can be visits.
         served = self.tours.curves["steps"][nodes["customer"][self.possible]] > 0
         self.possible = self.possible[served | (self.times[self.possible] < np.inf)]
         self.charges = 0.0  # The fees for changes, and the fines for maximum intervals.

@@ -45,7 +45,7 @@ WORKER = np.dtype(
     ],
     align=True,
 )
-# These pairs are the greatest sizes of the two stretches in an exchange. Each pair is equally likely.
+# The greatest sizes of the two stretches in an exchange. Each pair is equally likely.
 SIZES = np.array(
     [(1, 0)] * 5 + [(2, 0), (3, 0), (5, 0), (1, 1), (1, 1), (2, 1), (3, 3), (LONGEST, 0)] + [(LONGEST, LONGEST)] * 3,
     np.int64,

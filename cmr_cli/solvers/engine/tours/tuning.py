@@ -52,9 +52,9 @@ NOISE = 0.5  # A place's cost is lowered at random by this share of the temperat
 # Rebuilding outings
 REBUILDS, DUE_REBUILDS = 0.004, 0.06  # So many are tried for each trial move, for services and for contracts.
 MOST_STRINGS, LONGEST_STRING = 3, 8  # A ruin takes at most so many strings, each of at most so many visits.
-GATHER_SHARE, MOST_GATHERED = 0.35, 10  # This share of them gather up to so many visits into one outing.
+GATHER_SHARE, MOST_GATHERED = 0.35, 10  # The share that gather up to so many visits into one outing.
 SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
 PLACE_NEIGHBOURS, PLACE_PROBES = 14, 5  # A visit tries the blocks of so many nearby machines, and so many more.
 BLINK = 0.01  # A place is overlooked with this chance.
-SWAP_SHARE = 0.35  # This share of them move a whole outing to another shift.
+SWAP_SHARE = 0.35  # The share that move a whole outing to another shift.
 OVERFULL_GAIN = 0.05  # A last plan that is overfull is mended only if it is this much cheaper than any that fitted.

@@ -7,7 +7,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper
 from cmr_cli.model.problem import Problem
 
-# This describes the end of a route so far, which the paper calls node i.
+# The end of a route so far, which the paper calls node i.
 ROUTE_END = np.dtype(
     [
         ("site", "i8"),
@@ -43,7 +43,7 @@ class State(NamedTuple):
     customers: np.ndarray  # There is a CUSTOMER for each machine.
     ends: np.ndarray  # There is a ROUTE_END for each route.
     workload: np.ndarray  # Each technician's cumulative cost (Eq. 10).
-    # This is a tournament tree. Each leaf holds a customer's due time, and each parent its earlier child's.
+    # A tournament tree. Each leaf holds a customer's due time, and each parent its earlier child's.
     due: np.ndarray
     memo: Record
     horizon: float
