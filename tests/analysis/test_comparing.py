@@ -35,6 +35,7 @@ def test_a_machine_has_the_same_fate_whatever_happens_to_the_others(reported):
     assert one["failures"].std() > 0.5 and np.array_equal(one["failures"], other["failures"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reported", [0.0, 0.6])
 def test_each_plan_costs_what_the_simulation_and_the_evaluator_say(reported):
     machines = [machine(f"m{j}", law=law, reported=reported, age=20) for j, law in enumerate(LAWS)]

@@ -193,6 +193,7 @@ def month():
     return solve(read(folder / "assets.csv", **FIRM | files), iterations=3000)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 18), st.floats(7, 17), st.integers(0, 119))
 def test_at_a_firm_little_moves_and_nobody_could_start_sooner(days, hour, number):

@@ -208,6 +208,7 @@ def without_promises(instance):
     return replace(instance, appointments=())
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(firms().map(without_promises))
 def test_booking_passes_a_plain_check(instance):

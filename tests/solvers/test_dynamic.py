@@ -186,6 +186,7 @@ def test_a_buffer_longer_than_the_interval_does_not_move_the_same_machines_last_
     assert solve(instance, curve="exact", buffer=2).visits[0].start == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("shift", [None, Shift(45, 50), Shift(30, 40, 2, 3)], ids=str)
 @pytest.mark.parametrize("matrix", [False, True])

@@ -74,6 +74,7 @@ def test_it_is_used_only_where_visits_are_short():
     assert block_length(Problem.of(city("shifts"))) == 1 and block_length(Problem.of(usual(200))) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("kind", KINDS)
 def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):

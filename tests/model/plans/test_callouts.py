@@ -135,6 +135,7 @@ def test_working_hours_and_days_skip_nights_weekends_and_holidays(response, repo
     assert deadlines_of(instance, [(response, report)])[0] == pytest.approx(due)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(registers())
 def test_a_plan_that_no_call_out_disturbs_is_played_as_planned(instance):
