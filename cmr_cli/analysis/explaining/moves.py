@@ -144,7 +144,9 @@ class Mover:
         given = routed_visits(
             np.append(others["route"], route), np.append(others["customer"], self.row), np.append(starts, start)
         )
-        if len(schedule := repair(problem, given)) < len(given):
+        # Most places fail within their own route, which is much quicker to find out in a plan of its machines alone.
+        nearby = given[np.isin(given["customer"], given["customer"][given["route"] == route])]
+        if len(repair(problem, nearby)) < len(nearby) or len(schedule := repair(problem, given)) < len(given):
             return None
         schedule[given["start"].argsort(kind="stable")] = schedule.copy()  # They are back in the order given.
         moved, before = score(problem, schedule), self.played

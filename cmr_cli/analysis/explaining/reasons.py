@@ -109,13 +109,13 @@ class Reasons:
         if visit.age > machine["max_age"] + self.slack:
             return self._when_late(visit, row, need, wanted, LIMIT, diary.day_of(max(wanted, self.problem.now)))
         day, goal = diary.day_of(visit.start), diary.day_of(max(wanted, self.problem.now))
+        side = counted(abs(day - goal), "day") if diary.has_days else diary.duration(abs(visit.start - wanted))
+        side = f"{'earlier' if day < goal else 'later'} by {side}"
         is_open = kind == LIMIT and day < goal and not diary.obstacle(row, goal)
         if is_open and not could_come(self.problem, row, diary.times_of(goal)[0], wanted):
             need, goal = f"{need[:-1]}, before work can begin.", goal - 1
         if day == goal:
             return Reason(kind, need, "" if wanted >= self.problem.now else "This is the plan's first day.", wanted)
-        side = counted(abs(day - goal), "day") if diary.has_days else diary.duration(abs(visit.start - wanted))
-        side = f"{'earlier' if day < goal else 'later'} by {side}"
         if cause := self._closing(row, range(goal, day, 1 if day > goal else -1)):
             return Reason(
                 LIMIT if kind == LIMIT and cause.kind == SHIFTS else cause.kind,
