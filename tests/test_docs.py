@@ -27,7 +27,9 @@ def checkout(cmr, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/firms.md", "docs/researchers.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/planners.md", "docs/firms.md", "docs/managers.md", "docs/researchers.md"]
+)
 def test_the_commands_run(cmr, checkout, page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cmr ")]
