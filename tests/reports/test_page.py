@@ -157,6 +157,13 @@ def test_a_wide_table_goes_on_below_under_its_key():
     assert lines == ["key  first", "---  -----", "k        1", "", "key  second", "---  ------", "k         2"]
 
 
+def test_a_whole_id_finds_only_its_own_asset(cmr, browser):
+    visits = cmr("solve", CASE_STUDY, "--out", "plan.html", "--json").json["visits"]
+    page = opened(browser, "plan.html")
+    page.fill("[name=words]", "1")
+    assert page.locator(".chip:visible").count() == sum(visit["customer"] == "1" for visit in visits)
+
+
 def test_shifts_without_dates_are_numbered_days(cmr, browser):
     visits = cmr("solve", CASE_STUDY, "--shift", "20/24", "--out", "plan.html", "--json").json["visits"]
     page = opened(browser, "plan.html")
