@@ -1,9 +1,9 @@
 """Turn the arguments of a public function into settings."""
 
 from collections.abc import Mapping
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote
 from cmr_cli.inputs.configs import settings_from
 from cmr_cli.settings.table import Settings
 
@@ -34,6 +34,13 @@ def required(value: object, kind: type[Returned]) -> Returned:
             f"this needs the type {kind.__name__}, not {type(value).__name__}", fix=f"Get one from {source}."
         )
     return value
+
+
+def whole(value: Any, name: str) -> int:
+    try:
+        return int(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{quote(value)} is not a whole number", name) from None
 
 
 def refuse_reading_settings(settings: Settings) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
+from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset, whole
 from cmr_cli.errors import InputError
 from cmr_cli.in_memory import Source
 from cmr_cli.inputs.amounts import reading_in
@@ -103,7 +103,7 @@ def solve(
 
         return solve_traced(required(instance, Instance), chosen, Path(trace), Observer())
     result = solve_instance(required(instance, Instance), chosen, Observer())
-    return replace(result, earlier=ledger_of(start).told({})) if isinstance(start, Result) else result
+    return replace(result, earlier=ledger_of(start).without_statuses()) if isinstance(start, Result) else result
 
 
 def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:
@@ -151,7 +151,7 @@ def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
         >>> real.low <= real.value <= real.high
         True
     """
-    return simulate_plan(required(plan, Result), int(runs), settings_in({"seed": seed}).seed, Observer())
+    return simulate_plan(required(plan, Result), whole(runs, "runs"), settings_in({"seed": seed}).seed, Observer())
 
 
 def replan(

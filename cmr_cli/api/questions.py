@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.keywords import required, settings_in, unset, whole
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.rows import Rows
@@ -40,7 +40,7 @@ def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *,
         }
     results, heard = [required(plan, Result) for plan in plans.values()], Collector()
     rows = comparison_rows(
-        compare_plans(list(map(str, plans)), results, int(runs), settings_in({"seed": seed}).seed, heard)
+        compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, heard)
     )
     return Rows(rows, heard.texts, rows.verdict)
 
@@ -105,5 +105,7 @@ def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
         >>> explain(solve(generate(5)), "1")[0]["reason"]
         'best age'
     """
-    rows = explanation_rows(explain_plan(required(plan, Result), str(asset), int(days), True, heard := Collector()))
+    rows = explanation_rows(
+        explain_plan(required(plan, Result), str(asset), whole(days, "days"), True, heard := Collector())
+    )
     return Rows(rows, heard.texts, rows.verdict)

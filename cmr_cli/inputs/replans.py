@@ -15,12 +15,11 @@ from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.reading import read_plan
-from cmr_cli.formats.plans.visits import visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.inputs.amounts import reading_in, time_of
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
-from cmr_cli.inputs.saved_plans import settings_for
+from cmr_cli.inputs.saved_plans import settings_for, timed_visits
 from cmr_cli.inputs.values import value_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment
@@ -60,7 +59,7 @@ def load_old_plan(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
     instance = load_instance(file, settings, now=partial(parse_now, now), optional=of_log)
-    visits = tuple(map(Appointment.of, visits_of(plan, instance, removed=True)))
+    visits = tuple(map(Appointment.of, timed_visits(plan, instance, path, notes, removed=True)))
     horizon = instance.horizon
     if given.horizon:
         last = max((math.nextafter(visit.start, math.inf) for visit in visits), default=0.0)

@@ -92,10 +92,8 @@ def load_plan(
     notes: list[str] = []
     plan, recorded_in = read_plan(path, Reading(notes)), path
     if lender and not plan.is_of_cmr:
-        plan, recorded_in = (
-            replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding),
-            lender,
-        )
+        plan = replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding)
+        recorded_in = lender
     if isinstance(file, Instance):
         instance, saved = as_registered(file), parse_config(plan.settings, Path())
         if saved.horizon:  # A replan or a trade-off may have changed these two.
@@ -111,18 +109,30 @@ def load_plan(
         if plan.history.now >= instance.horizon:
             raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
         instance = reckon(instance, plan.history).instance
-    visits, rounding = visits_of(plan, instance), rounding_of(plan, instance.calendar)
-    if has_only_days(plan, instance) and {each.technician for each in visits} <= {t.id for t in instance.technicians}:
-        visits, rounding = timed(Problem.of(instance), visits), 0.0
-        notes.append(
-            f"{path} gives only days, so each day's visits are made in the order of its rows, as early as they can be."
-        )
+    visits = timed_visits(plan, instance, path, notes)
+    rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
     statuses = {Appointment.of(visit): entry.status for visit, entry in zip(visits, plan.entries, strict=True)}
     ledger = plan.ledger.after(visits, instance.now, instance.name).told(statuses)
     return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, ledger)
+
+
+def timed_visits(
+    plan: PlanFile, instance: Instance, path: Path, notes: list[str], removed: bool = False
+) -> list[Visit]:
+    """The visits of a plan's rows. If those give only days, the visits that can be made get their times."""
+    visits = visits_of(plan, instance, removed)
+    if not has_only_days(plan, instance):
+        return visits
+    notes.append(
+        f"{path} gives only days, so a day's visits are made in the order of its rows, as early as they can be."
+    )
+    crew = {technician.id for technician in instance.technicians}
+    known = [index for index, visit in enumerate(visits) if visit.technician in crew and visit.key in instance.row_of]
+    times = dict(zip(known, timed(Problem.of(instance), [visits[index] for index in known]), strict=True))
+    return [times.get(index, visit) for index, visit in enumerate(visits)]
 
 
 def settings_for(

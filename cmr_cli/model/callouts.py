@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-COUNTS = CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)
+CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)
 _SUFFIX = " call-out"
 
 

@@ -27,6 +27,7 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.replan import Terms, solve_again
+from cmr_cli.tables.frames import as_file
 from cmr_cli.tables.schema import fold
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_settings
@@ -78,7 +79,18 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
-    return Takeover(instance, old, parse_now(now, reading_in(instance)), [log] if log else [], settings)
+    logs = [*_statuses_of(plan), *([log] if log else [])]
+    return Takeover(instance, old, parse_now(now, reading_in(instance)), logs, settings)
+
+
+def _statuses_of(plan: Result) -> list[Source]:
+    """A work list that was loaded with its statuses filled in is also a log."""
+    when = plan.instance.calendar.moment if plan.instance.calendar else float
+    rows = [
+        {"customer": visit.customer, "task": visit.task, "time": when(visit.start), "status": status}
+        for visit, status in plan.earlier.statuses_from(plan.instance.now).items()
+    ]
+    return [as_file(rows, "statuses")] if rows else []
 
 
 def replan_from(takeover: Takeover, observer: Observer) -> Result:

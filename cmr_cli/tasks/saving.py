@@ -44,12 +44,14 @@ class Outputs:
         if self.figure == "map" and instance.coordinates is None:
             fix = "Choose another --figure."
             raise InputError("there are no coordinates to draw a map from", instance.source, fix)
-        for path in self._with(".ics") if instance.calendar is None else ():
+        if instance.calendar is None and (paths := self._with(".ics")):
             raise InputError(
-                "a calendar needs dates", str(path), "Give --start-date, and --time-unit if it is asked for."
+                "a calendar needs dates", str(paths[0]), "Give --start-date, and --time-unit if it is asked for."
             )
-        for path in self._with(".geojson") if instance.coordinates is None else ():
-            raise InputError("there are no coordinates to write", str(path), "Add each site's latitude and longitude.")
+        if instance.coordinates is None and (paths := self._with(".geojson")):
+            raise InputError(
+                "there are no coordinates to write", str(paths[0]), "Add each site's latitude and longitude."
+            )
 
     def _with(self, suffix: str) -> list[Path]:
         return [path for path in self.plans if path.suffix.lower() == suffix]
@@ -70,7 +72,7 @@ class Outputs:
             observer.notes(
                 [Warned("The GeoJSON has the sites' own x and y, not degrees. Set the layer's CRS in QGIS.")]
             )
-        if any(line.status for line in result.earlier.lines if line.visit.start >= result.instance.now):
+        if result.earlier.statuses_from(result.instance.now):
             observer.notes(
                 Warned(f"{path} cannot hold the statuses. Keep the work list as your log.")
                 for path in self._with(".json")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.fleet_size import solve_with_small_fleet
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, Warned
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
 from cmr_cli.model.plans.result import Result
@@ -55,7 +55,10 @@ def solve_file(
         saved = read_saved_plan(file, start, settings, observer, keep_seed=True)
         saved.require_known_technicians()
         instance = saved.instance
-        options = replace(Options.of(instance.settings.under(settings)), start=tuple(saved.visits))
+        kept = instance.settings.changed(reserve=saved.reserve or None)
+        options = replace(Options.of(kept.under(settings)), start=tuple(saved.visits))
+        if saved.ledger.statuses_from(instance.now):
+            observer.notes([Warned(f"The statuses in {start} are not used or kept. cmr replan goes on from them.")])
     else:
         instance = read_instance(file, settings.changed(technicians=None) if auto else settings, observer, auto)
         options = Options.of(settings, method_for(settings, instance))
@@ -69,7 +72,9 @@ def solve_file(
         result = solve_traced(instance, options, outputs.trace, observer)
     else:
         result = solve_instance(instance, options, observer, auto)
-    result = with_quick_simulation(replace(result, earlier=saved.ledger.told({})) if start else result, options.seed)
+    result = with_quick_simulation(
+        replace(result, earlier=saved.ledger.without_statuses()) if start else result, options.seed
+    )
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
 
 

@@ -95,6 +95,9 @@ def hand_over(
 
 def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
     """Find the work with a due date or a limit whose visit has been deleted, and which may need another."""
+    if instance.calendar is None:  # Such a plan keeps no ledger.
+        planned = {visit.key for visit in (*old.history.past, *old.visits)}
+        return {item.key for item in instance.items if item.task and item.task.due <= old.horizon} - planned
     live = {(line.visit.key, line.tag) for line in old.ledger.lines if line.is_live}
     bound = {item.key for item in instance.items if item.task or item.contract or item.max_interval < np.inf}
     return {line.visit.key for line in old.ledger.lines if (line.visit.key, line.tag) not in live} & bound

@@ -137,12 +137,11 @@ def _matched(
         match = found.get(event)
         if event.status == MISSED and match is None and event.time >= 0 and event.where and not event.called_off:
             when = when_of(book.instance)(event.time)
+            when = when.removesuffix(" 00:00") if event.whole_day else when
             fix = "Give the time at which the missed visit was planned, or delete the row."
             if tasks := [task.id for task in book.instance.tasks if task.customer == event.customer and not event.task]:
                 fix += f" For a task there, give its id: {listing(tasks)}."
-            cause = (
-                f"no visit to {event.customer} was planned for {when[:14] if event.whole_day else when} before --now"
-            )
+            cause = f"no visit to {event.customer} was planned for {when} before --now"
             raise InputError(cause, event.where, fix)
         on_its_day = match and event.whole_day and distance(event, match) == 0
         happenings.append(Happening(match.start if match and on_its_day else event.time, event.status, event, match))

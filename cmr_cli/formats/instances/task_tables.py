@@ -20,6 +20,7 @@ from cmr_cli.formats.logs.words import WORDS
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, times_in
 from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, refuse_leavers, sift_states, words
+from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Task
 from cmr_cli.model.fleet import Need
 from cmr_cli.model.history import DONE
@@ -108,6 +109,8 @@ def read_tasks(
     for (name, where), row in zip(names.items(), table.rows, strict=True):
         with table.reading.tolerant():
             customer = _customer(draft, table, row, assets, sites)
+            if is_callout(customer, name):
+                raise InputError(f"cmr keeps the id {quote(name)} for a call-out", where, "Give the task another.")
             needs = parse_skills(table.text(row, "skill"))
             technician = "" if table.text(row, "technician").casefold() in _ANYONE else people.of(table, row)
             _check_crew(table, row, needs or skills.get(customer, frozenset()), technician, crew)

@@ -17,6 +17,7 @@ from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
+from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import FAULTY, Table
@@ -91,6 +92,9 @@ def _events(table: Table, job: Job) -> list[Event]:
     where, called_off = table.where(job.row), job.meaning == MISSED and "job" in table
     if (task := table.text(job.row, "task")) and (task in table.reading.tasks or "due_by" in table):
         is_still_down = job.meaning == DOWN and is_callout(job.customer, task)
+        if job.meaning == DOWN and not is_still_down and "job" not in table:
+            fix = "Write done or missed. Report a breakdown in a row of the asset's own, or with cmr callout."
+            raise InputError(f"the task {quote(task)} cannot be down", where, fix)
         status = MISSED if job.meaning == MISSED or is_still_down else DONE
         ended = Event(job.customer, job.last.time, status, bool(job.last.days), where=where, called_off=called_off)
         return [] if job.meaning == DOWN and not is_still_down else [replace(ended, task=str(task))]
@@ -106,6 +110,7 @@ def _events(table: Table, job: Job) -> list[Event]:
 def _given_up(table: Table, jobs: list[Job], calendar: Callable[[], Calendar | None]) -> list[Event]:
     """A service that a work list has moved to another day was not also made when it was planned."""
     made = [job for job in jobs if job.meaning in (DONE, REPAIRED) and not table.text(job.row, "task")]
+    made = [job for job in made if _has_number(table, job.row)]
     if "start_time" not in table or not (known := calendar()):
         return []
     planned, day = times_in(table, [job.row for job in made], None, "start"), converted(1.0, "day", known.unit)
@@ -114,6 +119,11 @@ def _given_up(table: Table, jobs: list[Job], calendar: Callable[[], Calendar | N
         for job in made
         if (slot := planned.get((job.row.line, "start"))) and abs(slot.time - job.first.time) > day
     ]
+
+
+def _has_number(table: Table, row: Row) -> bool:
+    """Whether a work list's start is as cmr writes it, and not a date."""
+    return is_number(table.text(row, "start") or "0")
 
 
 def _in_listed_order(events: list[Event], day: float) -> list[Event]:
@@ -183,7 +193,9 @@ def _times(
 ) -> tuple[str, dict[tuple[int, str], When]]:
     """Return the column that says when, and the times of its cells."""
     if table.schema is PLAN:
-        times = times_in(table, rows, None, "start")
+        dated = [row for row in rows if not _has_number(table, row)]
+        times = times_in(table, [row for row in rows if _has_number(table, row)], None, "start")
+        times |= times_in(table, dated, calendar() if dated else None, "start")
         if "start_time" in table and (known := calendar()):  # It wins if it has been changed to the real time.
             minute = known.time(known.start + timedelta(minutes=1))
             unedited = {row.line for row in rows if table.text(row, "as_saved") == table.text(row, "start_time")}

@@ -11,7 +11,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Absence, Appointment, Duty
 from cmr_cli.model.history import REPORTED, STATUSES, Event, History
 
-_LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
+LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
 COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
 _FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits are deleted."
 
@@ -62,7 +62,7 @@ def for_a_cell(document: object) -> str:
 def pieces_of(history: History, rows: int = 0) -> list[str]:
     """Cut the history up. If it must be spread over so many ``rows``, the pieces are small enough to repeat."""
     text = for_a_cell(history_document(history))
-    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), _LONGEST)
+    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), LONGEST)
     count = math.ceil(len(text) / size)
     return [f"{index + 1} of {count}: {text[index * size : (index + 1) * size]}" for index in range(count)]
 

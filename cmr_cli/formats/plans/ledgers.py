@@ -7,12 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cmr_cli.errors import InputError
-from cmr_cli.formats.plans.history import COPIES, for_a_cell, time_in
+from cmr_cli.formats.plans.history import COPIES, LONGEST, for_a_cell, time_in
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.plans.ledger import Ledger, Line
 from cmr_cli.model.plans.visits import Visit
-
-_MOST_LINES = 50  # So many surely fit in a cell.
 
 
 def ledger_document(ledger: Ledger, lines: Sequence[Line]) -> dict[str, Any]:
@@ -25,7 +23,8 @@ def cells_of(ledger: Ledger, visits: Sequence[Visit] = ()) -> list[str]:
     live = {line.visit: line for line in ledger.lines if line.is_live}
     cells = [[live[Appointment.of(visit)]] for visit in visits]
     copies = list(ledger.lines) * (COPIES - 1 if visits else 1)
-    cells += [[] for _ in range(max(math.ceil(len(copies) / _MOST_LINES), 1) - len(cells))]
+    longest = max((len(for_a_cell(ledger_document(ledger, [line]))) for line in ledger.lines), default=1)
+    cells += [[] for _ in range(max(math.ceil(len(copies) / max(LONGEST // longest - 1, 1)), 1) - len(cells))]
     random.Random(0).shuffle(copies)  # Rows are often deleted in a pattern, such as one week of each technician.
     return [for_a_cell(ledger_document(ledger, own + copies[row :: len(cells)])) for row, own in enumerate(cells)]
 
@@ -35,7 +34,7 @@ def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
     try:
         parts = [_part(json.loads(each) if isinstance(each, str) else each) for each in documents]
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
-        fix = "Use the plan as cmr saved it, or delete its ledger and clear the calendars that were made from it."
+        fix = "Use the plan as cmr saved it. Or delete every key, hidden column and hidden sheet called ledger."
         raise InputError("the plan's ledger is damaged", source, fix) from None
     last = max(parts, key=lambda part: part.revision, default=Ledger())
     lines = tuple(dict.fromkeys(line for part in parts if part.revision == last.revision for line in part.lines))

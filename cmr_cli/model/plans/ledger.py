@@ -30,9 +30,16 @@ class Ledger:
     def told(self, statuses: Mapping[Appointment, str]) -> "Ledger":
         return replace(self, lines=tuple(line._replace(status=statuses.get(line.visit, "")) for line in self.lines))
 
+    def without_statuses(self) -> "Ledger":
+        return self.told({})
+
+    def statuses_from(self, now: float) -> dict[Appointment, str]:
+        return {line.visit: line.status for line in self.lines if line.status and line.visit.start >= now}
+
     def after(self, visits: Iterable[Visit | Appointment], now: float, name: str) -> "Ledger":
         """Bring the ledger up to these visits. Each takes the tag of the nearest one that its machine had."""
         coming = [line for line in self.lines if line.visit.start >= now]
+        # A missed visit is still to come, unless it is cancelled.
         coming += [line._replace(status="") for line in self.lines if line.visit.start < now and line.status == MISSED]
         old, new = defaultdict[Key, list[Line]](list), defaultdict[Key, list[Appointment]](list)
         for line in coming:
@@ -52,7 +59,7 @@ class Ledger:
 
 def _tagged(visits: list[Appointment], old: list[Line], revision: int) -> list[Line]:
     """Tag one machine's visits. Those that have not moved are matched first, since there may be thousands."""
-    unmoved = {line.visit: line for line in old}
+    unmoved = {line.visit: line for line in {line.tag: line for line in old}.values()}  # Pasted rows may repeat a tag.
     found = {visit: unmoved.pop(visit) for visit in visits if visit in unmoved}
     pairs = [(before, visit) for visit in visits if visit not in found for before in unmoved]
     for before, visit in sorted(pairs, key=lambda pair: abs(pair[0].start - pair[1].start)):
