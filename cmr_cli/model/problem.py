@@ -125,6 +125,11 @@ class Problem:
         return (self.machines["law"] == NEVER) & (self.machines["max_age"] == np.inf)
 
     @cached_property
+    def shortest(self) -> np.ndarray:
+        """The least time that a visit to each machine can take."""
+        return np.minimum(self.machines["preventive_time"], self.machines["corrective_time"])
+
+    @cached_property
     def visit_worth(self) -> float:
         """What a mean visit costs. One that only serves a contract or a task has its time priced as driving."""
         served = np.isfinite(self.due["age"])

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, counted
+from cmr_cli.errors import InputError, Warned, counted
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.machines.sampling import sample
@@ -36,7 +36,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     habit = replace(habit, roads=problem.roads, is_balancing=problem.is_balancing)
     booked = booking.solve(habit, options, clock)
     schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
-    return Solution(schedule, booked.details | {"interval": interval}, (*_notes(instance, interval), *booked.notes))
+    return Solution(
+        schedule, booked.details | {"interval": interval}, (*_notes(instance, options.interval), *booked.notes)
+    )
 
 
 def _interval(instance: Instance, given: float | str | None) -> float | None:
@@ -66,7 +68,7 @@ def _stand_ins(problem: Problem, interval: float | None) -> tuple[Machine, ...]:
     oldest = np.minimum(_SLACK * ages, machines["age"] + problem.horizon)
     lengths = sample(machines, np.arange(len(machines)), oldest)["service"]
     pinned = machines["first_promise"] > machines["first_pin"]  # An appointment may have room only for a short visit.
-    lengths[pinned] = np.minimum(machines["preventive_time"], machines["corrective_time"])[pinned]
+    lengths[pinned] = problem.shortest[pinned]
     rows = zip(instance.machines, ages.tolist(), lengths.tolist(), strict=False)
     return tuple(_stand_in(machine, age, length, problem.visit_worth or 1.0) for machine, age, length in rows)
 
@@ -94,11 +96,15 @@ def _stand_in(machine: Machine, interval: float, length: float, usual_cost: floa
     return replace(plain, law=law, preventive_cost=cost, corrective_cost=cost, downtime_cost=downtime_cost)
 
 
-def _notes(instance: Instance, interval: float | None) -> list[str]:
+def _notes(instance: Instance, interval: float | str | None) -> list[str]:
     free = [machine for machine in instance.machines if not machine.contract]
     if interval is None and (modelled := sum(machine.law is not None for machine in free)):
         best = f"Without --interval, {counted(modelled, instance.noun)} without a contract got the best interval"
         return [f"{best} of the failure model. Give the one that you use today to see what that model saves."]
     if interval is not None and not free:
         return [f"The interval is not used, since every {instance.noun} has a contract."]
+    if isinstance(interval, float) and instance.time_unit:
+        return [
+            Warned(f"The interval is taken to be {interval:g} {instance.time_unit}s. If not, write it as in '90 days'.")
+        ]
     return []

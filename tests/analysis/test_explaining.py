@@ -11,6 +11,7 @@ from hypothesis import assume, given, settings
 from cmr_cli import InputError, Visit, evaluate, explain, read, solve
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
+from cmr_cli.model.contracts import Task
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.solvers.anchors import BrokenAppointmentError
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
@@ -126,3 +127,11 @@ def test_the_command_and_the_page_give_the_same_reason(cmr):
     text = cmr("explain", CASE_STUDY, "plan.csv", 3, "--days", 0, "--json").json["visits"][0]["text"]
     assert text.startswith("It reaches its best age of 40.5") and text in Path("plan.html").read_text("utf-8")
     assert "as planned: 4 at 42.49" in cmr("explain", CASE_STUDY, "plan.csv", 3).out
+
+
+def test_a_task_without_a_first_day_and_visits_outside_their_windows():
+    instance = office([lift("a", every(1, "month", 10, 1))], time_unit="hour", tasks=(Task("j", "a", 1, due=120),))
+    assert explain(solve(instance, "fixed"), "j")[0]["text"].startswith("The task is due by Fri 5 Mar.")
+    assert "window opens on Tue 9 Mar" in explain(evaluate(instance, [Visit("1", "a", 34)]), "a")[0]["text"]
+    (late,) = explain(evaluate(instance, [Visit("1", "a", 394)]), "a", days=1)
+    assert [day["text"] for day in late["days"]] == [None, None, None, "it would be later still"]

@@ -47,7 +47,10 @@ class Diary:
 
     def on(self, time: float) -> str:
         """Say when something happens, as in ``on Mon 8 Mar`` or ``at 31.82``."""
-        return f"on {self.name(self.day_of(time))}" if self.has_days else f"at {time:.4g}"
+        return f"{'on' if self.has_days else 'at'} {self.moment(time)}"
+
+    def moment(self, time: float) -> str:
+        return self.name(self.day_of(time)) if self.has_days else f"{time:.4g}"
 
     def duration(self, time: float) -> str:
         if not (unit := self.instance.time_unit):
@@ -78,7 +81,7 @@ class Diary:
         if (key := (int(machine["skill"]), self.instance.items[row].hours, day)) not in self._chances:
             self._chances[key] = self._chance(row, day)
         longest, cause = self._chances[key]
-        return cause if longest < min(machine["preventive_time"], machine["corrective_time"]) else None
+        return cause if longest < self.problem.shortest[row] else None
 
     def _chance(self, row: int, day: int) -> tuple[float, Cause]:
         """The longest visit that the shifts and the site's hours allow on a day, and what forbids a longer one."""

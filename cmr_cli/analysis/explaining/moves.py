@@ -91,17 +91,12 @@ class Mover:
             *(own["start"] - own["age"] + limit - margin),
             *(each for due in self.problem.instance.dues[self.row] for each in (due.opening, due.closing - margin)),
         ]
-        edges += [*(np.append(own["start"], self.problem.horizon) - limit - self._shortest + margin)]
+        edges += [*(np.append(own["start"], self.problem.horizon) - limit - self.problem.shortest[self.row] + margin)]
         times = np.unique([*np.linspace(begin, end - margin, _STEPS), *(each for each in edges if begin < each < end)])
         task, (cost, penalty) = self.problem.instance.items[self.row].task, self._own(self.visit["start"])
         costs, penalties = np.array([self._own(time) for time in times]).T
         allowed = (penalties <= penalty * (1 + 1e-9)) & (times >= (task.not_before if task else -np.inf))
         return times[allowed], costs[allowed] - cost
-
-    @property
-    def _shortest(self) -> float:
-        machine = self.problem.machines[self.row]
-        return float(min(machine["preventive_time"], machine["corrective_time"]))
 
     def _rule_against(self, day: int) -> Cause:
         (begin, end), instance = self.diary.times_of(day), self.problem.instance
@@ -109,6 +104,8 @@ class Mover:
         served = [due for due in dues if due.opening <= self.visit["start"] + TOLERANCE * self.problem.horizon][-1:]
         if any(end <= due.opening + TOLERANCE * self.problem.horizon for due in served):
             return Cause(DUE_DATE, "it is not due yet")
+        if not is_earlier and any(self.visit["start"] >= due.closing for due in served):
+            return Cause(DUE_DATE, "it would be later still")
         if (
             any(begin >= due.closing - TOLERANCE * self.problem.horizon for due in served)
             or instance.items[self.row].max_interval == np.inf
@@ -122,7 +119,11 @@ class Mover:
         usable = self.diary.on_duty(self.row, day, self.problem.fleet.routes)[gaps.route] & (gaps.spare >= 0)
         for opening, closing in self.diary.open_times(self.row, day).tolist():
             first, last = max(times[0], opening), min(times[-1], closing - (self.visit["end"] - self.visit["start"]))
-            last = max(last, first) if first + self._shortest <= closing and first <= times[-1] else -np.inf
+            last = (
+                max(last, first)
+                if first + self.problem.shortest[self.row] <= closing and first <= times[-1]
+                else -np.inf
+            )
             near = (
                 usable
                 & (gaps.low - last <= gaps.spare)
@@ -188,6 +189,12 @@ def _gaps(problem: Problem, played: Score, visit: np.void) -> Gaps:
         ready_times(roads, origin, goal),
     )
     idle = np.bincount(route, due - free - direct) - routes["rest"]
-    shortest = min(problem.machines[visit["customer"]][["preventive_time", "corrective_time"]].tolist())
     detour, after = there + onward - direct, np.append(np.full(len(routes), -np.inf), visits["start"])[order]
-    return Gaps(route, after, free + there, due - onward - service, detour, idle[route] - detour - shortest)
+    return Gaps(
+        route,
+        after,
+        free + there,
+        due - onward - service,
+        detour,
+        idle[route] - detour - problem.shortest[visit["customer"]],
+    )

@@ -15,7 +15,7 @@ from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times
-from cmr_cli.settings.registry import method_of
+from cmr_cli.settings.registry import METHODS, method_of
 
 APPOINTMENT, BREAKDOWN, DUE_DATE, LIMIT = "appointment", "breakdown", "due date", "limit"
 BEST_AGE, TRIP, OTHER_VISITS, INTERVAL = "best age", "shared trip", "other visits", "interval"
@@ -57,10 +57,14 @@ class Reasons:
             each.key == visit.key and abs(each.start - visit.start) <= self.slack for each in self.instance.appointments
         ):
             return Reason(APPOINTMENT, "An appointment fixes its time and its technician.")
-        before = max((start for start in self._starts[visit.key] if start < visit.start), default=-math.inf)
-        due = next((each for each in self.instance.dues[row] if each.opening > before + self.slack), None)
+        before = [start + self.slack for start in self._starts[visit.key] if start < visit.start]
+        due = next((each for each in self.instance.dues[row] if not before or each.opening > max(before)), None)
         if due and due.opening <= visit.start + self.slack:
             return self._by_window(visit, row, due)
+        if due and self.problem.by_dues_alone[row]:
+            return Reason(
+                DUE_DATE, f"It comes too early to count for its contract, whose window opens {on(due.opening)}."
+            )
         if method_of(self.result.method).keeps_intervals:
             need = f"The plan keeps a fixed interval, and it was last serviced {self.diary.duration(visit.age)} before."
             return Reason(INTERVAL, need, self._trip(visit))
@@ -71,7 +75,7 @@ class Reasons:
         first, last = diary.day_of(max(due.opening, self.problem.now)), diary.day_of(due.closing - 10 * self.slack)
         what = "The task is due" if item.task else "Its contract asks for a visit"
         if due.opening <= self.problem.now or not diary.has_days:
-            need = f"{what} by {diary.on(due.closing - 10 * self.slack)[3:]}."
+            need = f"{what} by {diary.moment(due.closing - 10 * self.slack)}."
         else:
             need = (
                 f"{what} on {diary.name(first)}."
@@ -127,19 +131,19 @@ class Reasons:
             return Reason(TRIP, need, f"It comes {side}. {trip}", wanted)
         if abs(visit.start - wanted) <= _NEAR * age:
             return Reason(kind, need, f"It comes {side}, which makes little difference.", wanted)
-        return Reason(
-            OTHER_VISITS,
-            need,
-            f"It comes {side}, to fit in with the crew's other work or its own later visits.",
-            wanted,
-        )
+        why = "which no rule forces"
+        if self.result.method in METHODS:
+            why = "to fit in with the crew's other work or its own later visits"
+        return Reason(OTHER_VISITS, need, f"It comes {side}, {why}.", wanted)
 
     def _when_late(self, visit: VisitResult, row: int, need: str, due: float, kind: str, first: int) -> Reason:
         if due <= self.problem.now:
             return Reason(kind, need, "That had passed when the plan began, so it comes as soon as there is room.")
         if cause := self._closing(row, range(first, self.diary.day_of(visit.start))):
-            return Reason(cause.kind, need, f"It is late, because {cause.text} until this day.")
-        return Reason(OTHER_VISITS, need, "It is late, although someone who may do it is on duty before.")
+            return Reason(cause.kind, need, f"It is late, because {cause.text} until this day.", due - 10 * self.slack)
+        return Reason(
+            OTHER_VISITS, need, "It is late, although someone who may do it is on duty before.", due - 10 * self.slack
+        )
 
     def _closing(self, row: int, days: range) -> Cause | None:
         """What closes all these days, if something does."""

@@ -115,14 +115,10 @@ def _cause(problem: Problem, item: int, since: float, due: float, solved: bool) 
 def _fits_a_shift(problem: Problem, customer: int, routes: np.ndarray) -> np.ndarray:
     machine = problem.machines[customer]
     time = ready_times(problem.roads, routes["origin"], machine["site"]) + routes["rest"]
-    time += trip_times(problem.roads, machine["site"], routes["depot"]) + _shortest(machine)
+    time += trip_times(problem.roads, machine["site"], routes["depot"]) + problem.shortest[customer]
     return problem.fleet.qualified[machine["skill"], routes["technician"]] & (
         time <= routes["closing"] - routes["opening"]
     )
-
-
-def _shortest(machine: np.void) -> float:
-    return float(min(machine["preventive_time"], machine["corrective_time"]))
 
 
 def could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
@@ -136,4 +132,4 @@ def could_come(problem: Problem, customer: int, since: float, due: float) -> boo
         times = hours.stretches(instance.calendar, problem.horizon, joined=True)
         times = times[(times[:, 1] > since) & (times[:, 0] < due)]
         first, last = np.maximum(first, times[:, :1]), np.minimum(last, times[:, 1:])
-    return bool(((first <= due) & (first + _shortest(machine) <= last)).any())
+    return bool(((first <= due) & (first + problem.shortest[customer] <= last)).any())
