@@ -124,7 +124,7 @@ def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
         if smaller:
             crews.append(Crew(-1, kind, min(names - {each.id for each in smaller.technicians}), smaller))
         else:
-            notes.append(f"One {kind} fewer is not tried, since a skill, an appointment or a task needs each of them.")
+            notes.append(f"One {kind} fewer is not tried, since the work needs each of them.")
     return crews, notes
 
 

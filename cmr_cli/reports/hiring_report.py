@@ -12,6 +12,12 @@ def name_of(option: Option) -> str:
     return {0: "today", 1: f"one more {kind}", -1: f"one {kind} fewer"}[change]
 
 
+def _with_who(option: Option) -> str:
+    """Wages and homes differ within a kind, so the table and the verdict say who is meant."""
+    change, _, who, _ = option.crew
+    return name_of(option) + {0: "", 1: f" (like {who.rpartition('+')[0]})", -1: f" ({who})"}[change]
+
+
 def hiring_rows(hiring: Hiring) -> Rows:
     rows = []
     for option in hiring.options:
@@ -38,7 +44,7 @@ def hiring_grid(hiring: Hiring) -> Grid:
             option.figures["total"].difference,
             {name: each.own.value for name, each in option.figures.items()},
         )
-        row = [name_of(option), amount(means["wages"], size), amount(means["total"], size)]
+        row = [_with_who(option), amount(means["wages"], size), amount(means["total"], size)]
         row += [amount(money.value, size, "+"), amount(money.high - money.value, size)] if option.outcome else ["", ""]
         rows.append([*row, f"{hour * means['overtime']:,.1f}", f"{means['misses']:,.1f}", option.outcome])
     misses = "have no price" if hiring.breach_cost is None else f"cost {_money(hiring, hiring.breach_cost)} each"
@@ -64,7 +70,7 @@ def verdict(hiring: Hiring) -> str:
         misses = best.figures["misses"].difference
         fewer = more_or_fewer(misses.value, "miss") if is_clear(misses, 1.0) else ""
         sentences.append(
-            f"{name_of(best)} pays: it saves {_difference(hiring, best)} over {span}"
+            f"{_with_who(best)} pays: it saves {_difference(hiring, best)} over {span}"
             + (f", with {fewer}." if fewer else ".")
         )
     if dearer := having(DEARER_BUT_BETTER):
@@ -76,7 +82,7 @@ def verdict(hiring: Hiring) -> str:
             _trade(hiring, max(cheaper, key=lambda option: _break_even(option) or 0.0), "saves", "less", span)
         )
     if not paying and (close := having(NOISE)):
-        sentences.append(f"for {' and for '.join(map(name_of, close))}, the difference is within the noise.")
+        sentences.append(f"for {' and for '.join(map(_with_who, close))}, the difference is within the noise.")
     if not paying:
         sentences.insert(
             0, "no change clearly pays." if sentences else "keep the crew as it is: every change costs more."
@@ -88,7 +94,7 @@ def _trade(hiring: Hiring, option: Option, verb: str, side: str, span: str) -> s
     misses, _, high, _ = option.figures["misses"].difference
     traded = more_or_fewer(misses, "miss") + _give_or_take(round(high - misses, 1))
     pays = f"pays if a miss costs {side} than about {_money(hiring, float(f'{_break_even(option):.2g}'))}"
-    return f"{name_of(option)} {verb} {_difference(hiring, option)} over {span}, with {traded}, so it {pays}."
+    return f"{_with_who(option)} {verb} {_difference(hiring, option)} over {span}, with {traded}, so it {pays}."
 
 
 def _give_or_take(margin: float) -> str:
@@ -104,7 +110,7 @@ def _break_even(option: Option) -> float | None:
 
 def _difference(hiring: Hiring, option: Option) -> str:
     value, _, high, _ = option.figures["total"].difference
-    return _money(hiring, abs(value)) + _give_or_take(round(high - value, 6))
+    return _money(hiring, abs(value)) + _give_or_take(high - value if high - value > 1e-3 * abs(value) else 0.0)
 
 
 def _money(hiring: Hiring, value: float) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cmr_cli.analysis.hiring import OVERTIME_FACTOR, Hiring, try_hiring
 from cmr_cli.analysis.staffing import with_wages
-from cmr_cli.errors import InputError, Warned
+from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.files.writing import check_output, file_names
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.formats.wages import parse_wage
@@ -36,12 +36,17 @@ def hire_file(file: Path, flags: Settings, observer: Observer) -> tuple[Hiring, 
 
 
 def weigh_hires(instance: Instance, settings: Settings, observer: Observer) -> Hiring:
+    is_unused = settings.wage and all(each.wage for each in instance.technicians)
+    notes: list[str] = [Warned("--wage is not used, since everyone in the crew has their own.")] if is_unused else []
     instance = with_wages(instance, parse_wage(str(settings.wage)) if settings.wage else None)
     if not (wages := [each.wage for each in instance.technicians if each.wage]):
         raise InputError(
             "the technicians have no wages", instance.source, "Give --wage, such as 38/h, or a column Wage in the crew."
         )
-    notes = []
+    by_the_hour = [each for each in instance.technicians if each.wage and each.wage.unit in ("hour", "day")]
+    if restless := [each.id for each in by_the_hour if not instance.shift_of(each)]:
+        cause = f"{listing(restless)} would be paid round the clock, for want of a shift"
+        raise InputError(cause, instance.source, "Give --shift, or a wage by the week, month or year.")
     if instance.time_unit and not all(wage.unit for wage in wages):
         notes.append(
             Warned(f"A bare wage is taken to be for each {instance.time_unit}. If not, write it as in 300/day.")

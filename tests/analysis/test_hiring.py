@@ -39,6 +39,9 @@ def test_four_weeks_of_wages_by_hand(wage, bill):
         ("Wage", ["38,5 €/h", "300/day"], [Wage(38.5, "hour", "€"), Wage(300, "day")]),
         ("Wage (£/h)", ["38", ""], [Wage(38, "hour", "£"), None]),
         ("Annual salary", ["42000", "51000"], [Wage(42000, "year"), Wage(51000, "year")]),
+        ("Wage", ["45.000 €/year", "45,000/year"], [Wage(45000, "year", "€"), Wage(45000, "year")]),
+        ("Wage (k€/year)", ["45", "50"], [None, None]),
+        ("Hourly pay", ["38", "contractor"], [Wage(38, "hour"), None]),
         ("Day rate", ["300", "310"], [Wage(300, "day"), Wage(310, "day")]),
         ("Salary", ["42000", "51000"], [None, None]),
         ("Wage", ["grade A", "grade B"], [None, None]),
@@ -60,7 +63,8 @@ def test_it_says_which_kind_to_hire_and_which_to_let_go():
     assert more["break_even"] == pytest.approx(400, rel=0.02) and "costs more than about 400" in rows.verdict
     priced = hire(firm(), "dynamic", wage="10/h", breach_cost=1000, jobs=1)
     assert (
-        priced.verdict.startswith("One more lift technician pays: it saves 2,") and "4 fewer misses" in priced.verdict
+        priced.verdict.startswith("One more lift technician (like K1) pays: it saves 2,")
+        and "4 fewer misses" in priced.verdict
     )
 
 
@@ -92,3 +96,11 @@ def test_wages_must_be_whole_and_in_one_currency():
     crew = firm().technicians
     with pytest.raises(InputError, match="no wage for H2, K1"):
         with_wages(replace(firm(), technicians=(replace(crew[0], wage=Wage(9)), *crew[1:])), None)
+
+
+def test_a_row_of_totals_is_no_technician_and_nobody_is_paid_round_the_clock(write):
+    crew = write("id,shift,Wage (per hour)\nT1,Mon-Fri 08:00-16:00,38\nT2,,40\nTotal,,78", "crew.csv")
+    instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"crew": crew})
+    assert [each.id for each in instance.technicians] == ["T1", "T2"]
+    with pytest.raises(InputError, match="T2 would be paid round the clock"):
+        hire(instance)

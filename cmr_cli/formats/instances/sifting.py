@@ -19,12 +19,12 @@ from cmr_cli.formats.states import (
     sift_states,
     words,
 )
-from cmr_cli.formats.wages import sift_wages
 from cmr_cli.tables.cells.dates import meanings
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.periods import as_period, period_unit
 from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.margins import is_footer
 from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.table_units import UNIT_HEADER
@@ -77,7 +77,10 @@ def check_site_cells(table: Table) -> None:
 
 
 def sift_crew(table: Table) -> None:
-    sift_wages(table)
+    last = table.rows[-1:]
+    is_total = len(table.rows) > 2 and is_footer(last[0], table.rows[:-1])
+    if is_total and table.allows("cells", "its last row sums up the others"):
+        table.leave_out(last, "it sums up the others")
     sift_callouts(table)
     sift_states(table, _OF_CREWS)
     gather_hours(table, "shift")
