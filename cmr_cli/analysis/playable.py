@@ -10,11 +10,11 @@ from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.model.travel import ready_times
+from cmr_cli.model.travel import ready_times, trip_times
 
 
 def playable(problem: Problem, visits: Iterable[Visit]) -> np.ndarray:
-    """A visit on a day off waits for the technician's next shift. One outside the plan's time is left out.
+    """A visit on a day off waits for the technician's next shift. Without one in the plan's time, it is left out.
 
     The simulation plays any other fault as a delay, and a visit after the day's shift as overtime.
     """
@@ -50,17 +50,40 @@ def timed(problem: Problem, visits: Sequence[Visit]) -> list[Visit]:
         routes = routes[(routes["closing"] > midnight) & (routes["opening"] < midnight + day)]
         if not len(routes):  # It is a day off, which the evaluator reports.
             continue
-        route = routes[int((routes["opening"] >= midnight).argmax())]
-        site, free, rest = route["origin"], max(route["opening"], midnight), route["rest"]
+        # A night shift that ends on this day belongs to the day before, unless it is the only one.
+        left = list(routes[int((routes["opening"] >= midnight).argmax()) :])
+        shift = _Shift(problem, left.pop(0), midnight, day)
         for index in indices:
             j = schedule["customer"][index]
-            arrival = free + float(ready_times(problem.roads, site, site := problem.machines["site"][j]))
-            start, free = _first_stay(problem, j, arrival, renewed[j], midnight + day)
-            if rest and free > route["rest_closing"] - rest:
-                arrival, rest = max(arrival, route["rest_opening"]) + rest, 0.0
-                start, free = _first_stay(problem, j, arrival, renewed[j], midnight + day)
-            schedule["start"][index], renewed[j] = start, free
+            start, end = shift.add(j, renewed[j])
+            while left and not shift.is_in_time:
+                shift = _Shift(problem, left.pop(0), midnight, day)
+                start, end = shift.add(j, renewed[j])
+            schedule["start"][index], renewed[j] = start, end
     return [replace(visit, start=start) for visit, start in zip(visits, schedule["start"].tolist(), strict=True)]
+
+
+class _Shift:
+    """One stretch of a technician's day, as it fills up."""
+
+    def __init__(self, problem: Problem, route: np.void, midnight: float, day: float) -> None:
+        self.problem, self.route, self.evening = problem, route, midnight + day
+        self.site, self.free, self.rest = route["origin"], max(route["opening"], midnight), route["rest"]
+
+    def add(self, j: int, renewed: float) -> tuple[float, float]:
+        """Make a visit as early as it can be, and return its start and its end."""
+        problem, route, site = self.problem, self.route, self.problem.machines["site"][j]
+        arrival = self.free + float(ready_times(problem.roads, self.site, site))
+        start, end = _first_stay(problem, j, arrival, renewed, self.evening)
+        if self.rest and end > route["rest_closing"] - self.rest:
+            arrival, self.rest = max(arrival, route["rest_opening"]) + self.rest, 0.0
+            start, end = _first_stay(problem, j, arrival, renewed, self.evening)
+        self.site, self.free = site, end
+        return start, end
+
+    @property
+    def is_in_time(self) -> bool:
+        return bool(self.free + trip_times(self.problem.roads, self.site, self.route["depot"]) <= self.route["closing"])
 
 
 def _first_stay(problem: Problem, j: int, arrival: float, renewed: float, evening: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from cmr_cli.api.keywords import required, settings_in, unset, whole
+from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.rows import Rows
@@ -34,10 +35,10 @@ def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *,
         >>> [row["difference_high"] < 0 for row in rows if row["measure"] == "total"]
         [False, True]
     """
+    if not isinstance(plans, Mapping | Sequence):
+        raise InputError("the plans must be given together", fix="Write compare([today, new]).")
     if not isinstance(plans, Mapping):
-        plans = {
-            f"plan {number}": plan for number, plan in enumerate(plans if isinstance(plans, Sequence) else [plans], 1)
-        }
+        plans = {f"plan {number}": plan for number, plan in enumerate(plans, 1)}
     results, heard = [required(plan, Result) for plan in plans.values()], Collector()
     rows = comparison_rows(
         compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, heard)

@@ -7,11 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
-from cmr_cli.errors import InputError, Warned, counted, listing
+from cmr_cli.analysis.playable import playable
+from cmr_cli.errors import InputError, Warned, counted
+from cmr_cli.formats.logs.words import WORDS, meaning_of
 from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.inputs.saved_plans import load_plan
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import MISSED
 from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tasks.observer import Observer
@@ -41,7 +47,7 @@ def compare_plans(
     _check_count(len(plans))
     for name, plan in zip(names, plans, strict=True):
         _check_alike(plans[0].instance, plan.instance, names[0], name)
-        observer.notes(_cautions(name, plan))
+    plans = [_in_force(name, plan, observer) for name, plan in zip(names, plans, strict=True)]
     if len({plan.instance.technicians for plan in plans}) > 1:
         observer.notes(
             [Warned("The plans have different crews, and the costs hold no wages. See cmr tradeoff --hire.")]
@@ -90,18 +96,27 @@ def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -
         raise InputError(f"this plan and {first_name} have different {subject}", name, fix)
 
 
-def _cautions(name: str, plan: Result) -> list[str]:
+def _in_force(name: str, plan: Result, observer: Observer) -> Result:
+    """Leave out the visits that are called off or outside the plan's time. Warn of what is not played as written."""
     for violation in plan.violations:
         if violation.kind == "technician":
             raise InputError(violation.message, name, "Use a technician of the crew.")
-    instance, cautions = plan.instance, []
-    if outside := [visit.customer for visit in plan.visits if not instance.now <= visit.start <= instance.horizon]:
-        cautions.append(
-            f"{name} has {counted(len(outside), 'visit')} outside the plan's time, left out here: {listing(outside)}."
-        )
+    instance, statuses = plan.instance, plan.earlier.statuses_from(plan.instance.now)
+    inside = [visit for visit in plan.visits if instance.now <= visit.start <= instance.horizon]
+    kept = [visit for visit in inside if meaning_of(statuses.get(Appointment.of(visit), ""), WORDS) != MISSED]
+    counts = {"outside the plan's time": len(plan.visits) - len(inside), "cancelled or missed": len(inside) - len(kept)}
+    plan = evaluate(instance, kept) if len(kept) < len(plan.visits) else plan
+    if plan.violations:
+        counts["after their technician's last shift"] = len(kept) - len(playable(Problem.of(instance), kept))
+    cautions = [
+        f"{name}: {counted(count, 'visit')} left out, for being {why}." for why, count in counts.items() if count
+    ]
     if plan.violations:
         cautions.append(
             f"{name} breaks {counted(len(plan.violations), 'rule')}, which cmr check lists. A visit that cannot start "
             "in time is played late, and one on a day off waits for the next shift."
         )
-    return list(map(Warned, cautions))
+    if any(each.kind == "task" for each in plan.breaches) and not any(visit.task for visit in kept):
+        cautions.append(f"{name} names no task, so all count as not done. Give their ids in a column called Task.")
+    observer.notes(map(Warned, cautions))
+    return plan

@@ -107,3 +107,19 @@ def test_a_spreadsheet_of_ones_own_takes_the_other_plans_settings(cmr, write, te
     compared = cmr("compare", sites, own, "new.json", "--runs", 20)
     assert " ".join(compared.out.split("\n\n")[-1].split()).startswith("Over 8 weeks, new.json costs")
     assert "fewer breaches and 1 fewer broken rule" in cmr("compare", sites, own, "new.json", "--json").json["verdict"]
+
+
+def test_a_plan_of_days_uses_both_halves_of_a_split_shift(cmr, write):
+    crew = write('id,shift\nT1,"Mon-Fri 08:00-10:00, 13:00-17:00"\nT2,Mon 08:00-09:00', "crew.csv")
+    own, flags = write("Engineer,Asset,Date\nT1,A2,2027-03-22\nT1,A2,2027-03-22", "own.csv"), REGISTER_FLAGS[:8]
+    checked = cmr("check", REGISTER / "register.csv", own, *flags, "--crew", crew, "--json").json
+    assert checked["feasible"] and [visit["start_time"][11:13] for visit in checked["visits"]] == ["08", "13"]
+    mixed = write("Engineer,Asset,Date,Time\nT1,A2,2027-03-22,9:00\nT1,A1,2027-03-22,", "mixed.csv")
+    assert "line 3: this visit has no time" in cmr("check", REGISTER / "register.csv", mixed, *flags).err
+
+
+def test_rows_that_are_cancelled_or_beyond_the_horizon_count_for_nothing(cmr, write):
+    short = write("technician,customer,start\n1,3,40", "short.csv")
+    long = write("technician,customer,start,status\n1,3,40,\n1,3,90,cancelled\n1,3,900,", "long.csv")
+    ran = cmr("compare", CASE_STUDY, long, short, "--runs", 9, "--json")
+    assert not any(row["difference"] for row in ran.json["measures"]) and ran.err.count("1 visit left out") == 2

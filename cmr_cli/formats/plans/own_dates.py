@@ -1,5 +1,8 @@
 """Read the starts of a person's own plan from its column of dates, and any times of day beside that."""
 
+from datetime import time
+
+from cmr_cli.errors import InputError
 from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.table import Table
@@ -17,6 +20,10 @@ def with_dates_as_starts(table: Table) -> None:
         table.columns["time"] = table.columns.pop(key)
     join_clocks(table, "date")
     dates = settle_dates({text: table.where(row, "date") for row in table.rows if (text := table.text(row, "date"))})
+    untimed = [row for row in table.rows if (moment := dates.get(table.text(row, "date"))) and not moment.timed]
+    if untimed and any(moment.at.time() != time() for moment in dates.values()):
+        fix = "Give a time of day in every row, or in none."
+        raise InputError("this visit has no time of day, but others have", table.where(untimed[0]), fix)
     for row in table.rows:
         if moment := dates.get(table.text(row, "date")):
             row.put(table.columns["date"], f"{moment.at}{moment.zone}")
