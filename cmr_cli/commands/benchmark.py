@@ -31,9 +31,7 @@ from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
 )
 def benchmark(
     settings: Settings,
-    instances: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Instance files to run on.")
-    ] = None,
+    instances: Annotated[list[Path] | None, typer.Argument(metavar="FILE", help="Instance files to run on.")] = None,
     library: Annotated[
         bool,
         switch("--library", "Run on cmr's library. Names in place of FILE pick some, as in: --library tight-50", STUDY),

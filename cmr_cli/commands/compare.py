@@ -16,7 +16,8 @@ def compare(
     settings: Settings,
     file: flags.File,
     plans: Annotated[
-        list[Path], typer.Argument(metavar="PLAN PLAN...", help="Saved plans, or your own. The first is the baseline.")
+        list[Path],
+        typer.Argument(metavar="PLAN", help="Two plans or more, saved or your own. The first is the baseline."),
     ],
     runs: Annotated[
         int, option("N", "How often to play each plan. [default: 2000]", STUDY, min=2, max=limits.SIMULATION_RUNS)

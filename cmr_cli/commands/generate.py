@@ -17,7 +17,7 @@ from cmr_cli.settings.table import INSTANCE, OUTPUT, Settings
 def generate(
     settings: Settings,
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A routing file, such as Solomon's, to draw machines for.")
+        Path | None, typer.Argument(metavar="FILE", help="A routing file, such as Solomon's, to draw machines for.")
     ] = None,
     run: Annotated[int, option("N", "Which of a benchmark's runs, as in runs.jsonl.", INSTANCE, min=0)] = 0,
     layout: Annotated[str | None, option("NAME", "random, clustered or mixed. [default: random]", INSTANCE)] = None,

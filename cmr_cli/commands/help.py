@@ -53,7 +53,9 @@ class GroupedFlags(TyperCommand):
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 subject = getattr(parameter, "rich_help_panel", None) or "Other"
-                groups["Arguments" if parameter.param_type_name == "argument" else subject].append(record)
+                if parameter.param_type_name == "argument":  # Typer would add its Python type.
+                    subject, record = "Arguments", (str(parameter.metavar), record[1])
+                groups[subject].append(record)
         for subject, records in groups.items():
             if records:
                 with formatter.section(subject):

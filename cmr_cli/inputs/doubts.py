@@ -32,7 +32,8 @@ def _unneeded_skills(instance: Instance) -> list[str]:
     skilled = any(skill for technician in instance.technicians for skill in technician.skills)
     if not skilled or any(item.skill for item in instance.items):
         return []
-    return ["The technicians have skills, but no machine needs one, so anyone may go anywhere. Add a skill column."]
+    fix = "Add a skill column, or name yours with --column skill=HEADER."
+    return [Warned(f"The technicians have skills, but no machine needs one, so anyone may go anywhere. {fix}")]
 
 
 def _unlike_crew(instance: Instance) -> list[str]:

@@ -2,7 +2,7 @@
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
-from cmr_cli.errors import InputError, Routine, counted, placed, quote, suggest
+from cmr_cli.errors import InputError, counted, placed, quote, suggest
 from cmr_cli.formats.notation import parse_law
 from cmr_cli.formats.records.callout_rates import callout_rates
 from cmr_cli.formats.records.reading import read_records
@@ -68,6 +68,5 @@ class FittedLaws:
             best = fit_laws(self._groups[group], self.names)[0][0]
         failures = self._groups[group].failures
         doubt = " That is few: the law is uncertain." if failures < FEW_FAILURES else ""
-        note = f"{where}: {best.text}, fitted to {counted(failures, 'failure')}."
-        self.reading.notes.append(note + doubt if doubt else Routine(note))
+        self.reading.notes.append(f"{where}: {best.text}, fitted to {counted(failures, 'failure')}.{doubt}")
         return parse_law(best.text)  # The law is rounded as it is printed, so that pasting it gives the same plan.

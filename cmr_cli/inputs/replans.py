@@ -74,7 +74,7 @@ def load_old_plan(
     has_statuses = any(entry.status for entry in plan.entries)
     history, is_current = plan.history or History(known=known), None
     if plan.inputs:
-        is_current = plan.inputs == fingerprint(instance, history.now)
+        is_current = plan.inputs == fingerprint(instance)
     elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.bound):
         is_current = False
     ledger = plan.ledger.after(visits, history.now, plan.instance or instance.name)

@@ -213,7 +213,7 @@ class SolverSettings(_Seeded):
         None,
         PerMethod(Whole(0), shared=True),
         "N",
-        "The search's budget in moves; with --seed, it repeats exactly.",
+        "The search's budget of work; with --seed, it repeats exactly.",
         SOLVER,
     )
     jobs: int = setting(1, Whole(1, limits.JOBS), "N", "Search on N threads.", SOLVER)

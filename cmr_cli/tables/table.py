@@ -186,8 +186,9 @@ class Table:
         names = [quote(name) + self._why_unused(name, key) for name, key in self.unknown()]
         names += [quote(self.header.cells[self.columns[key]]) for key in known if key in self]
         if names:
-            shown = " The work list shows them." if carried else ""
-            kind = Routine if carried and not any(key for _, key in self.unknown()) else str
+            shown = " The work list keeps them." if carried else ""
+            unread = (self.column(index) for index in range(min(self.width, 500)) if index not in self.spoken_for)
+            kind = Routine if all(column.is_harmless for column in unread) else str
             self.notes.append(kind(f"{self.source}: these columns are not used: {listing(names, 20)}.{shown}"))
 
     @property

@@ -74,7 +74,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
         raise InputError(
             "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
         )
-    is_current = today is None or fingerprint(instance, first.now) == fingerprint(first, first.now)
+    is_current = today is None or fingerprint(instance) == fingerprint(first)
     instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))

@@ -273,3 +273,16 @@ def test_a_visit_that_a_work_list_moves_to_another_day_is_made_only_once(cmr, pl
     assert assumed and (row["customer"].value, planned.isoformat()) not in [
         (v["customer"], v["start_time"]) for v in assumed
     ]
+
+
+def test_an_appointment_that_has_passed_is_no_change_of_the_inputs(cmr):
+    cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.json")
+    ran = cmr("replan", REGISTER / "register.csv", "plan.json", "--now", "2027-03-12", "--json")
+    assert ran.json["changes"] == [] and "inputs have changed" not in ran.err
+
+
+def test_an_unknown_column_is_named_unless_it_plainly_only_describes(cmr, write):
+    text = (REGISTER / "register.csv").read_text()
+    for header, is_shown in (("Address", False), ("Leeway", True)):
+        ran = cmr("solve", write(text.replace("Address", header), "sites.csv"), *REGISTER_FLAGS)
+        assert (f"not used: '{header}'" in ran.err) == is_shown

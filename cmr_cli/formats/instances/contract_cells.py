@@ -10,6 +10,7 @@ from cmr_cli.formats.moments import blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
 from cmr_cli.model.contracts import Contract
+from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import Moment
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.periods import as_period, is_frequency
@@ -79,7 +80,7 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
             with table.reading.tolerant():
                 contracts[row.line] = _contract(table, row, key, dates[row.line, key])
     _count_last_services(table, [row for row in firsts["next_due"] if row.line in contracts], contracts)
-    _note_overlaps(table, [row for row in rows if row.line in contracts], contracts)
+    _note_tolerances(table, [row for row in rows if row.line in contracts], contracts)
     return contracts
 
 
@@ -164,7 +165,10 @@ def _count_last_services(table: Table, rows: list[Row], contracts: dict[int, Con
         table.notes.append(Warned(f"{table.source}: {cause}, which still gets a visit. If it needs none, move it on."))
 
 
-def _note_overlaps(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
+def _note_tolerances(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
+    if rows and "tolerance" not in table and table.reading.tolerance == Settings().tolerance:
+        fix = "--tolerance sets that, and --column tolerance=HEADER names a column."
+        table.notes.append(f"{table.source}: a visit may miss its due date by a tenth of its frequency. {fix}")
     wide = [row for row in rows if 2 * (contracts[row.line].tolerance or 0) >= contracts[row.line].days]
     if wide:
         names = listing([table.text(row, "id") for row in wide])

@@ -12,15 +12,17 @@ from cmr_cli.files.writing import short_digest
 from cmr_cli.model.instance import Instance
 
 
-def fingerprint(instance: Instance, since: float) -> str:
-    """It leaves out the horizon, the order of rows, the appointments before ``since``, and what only describes."""
+def fingerprint(instance: Instance) -> str:
+    """It leaves out the horizon, the order of rows, and what only describes.
+
+    It also leaves out the appointments, which drop away as they pass. Every replan books those that are new.
+    """
     instance = as_registered(instance)
     facts = [
         [replace(each, texts=(), response=None, call_rate=0.0, call_time=None) for each in _by_id(instance.machines)],
         [replace(each, description="", where="") for each in _by_id(instance.tasks)],
         [(each.id, each.depot, sorted(each.skills), each.shift, each.rest) for each in _by_id(instance.technicians)],
         sorted((each.technician, each.begin, each.end) for each in instance.absences),
-        sorted((each.technician, each.customer, each.start) for each in instance.appointments if each.start >= since),
         [instance.speed, instance.shift, instance.rest, instance.travel_cost, instance.overtime_cost, instance.balance],
         [instance.goes_on, sorted(instance.depots)],
     ]
@@ -38,9 +40,10 @@ def _by_id(rows: Iterable[Any]) -> list[Any]:
 
 
 def whole_fingerprint(instance: Instance) -> str:
-    """It also covers the horizon and the call-outs, which bear on a study's scores."""
-    mark = f"{fingerprint(instance, 0.0)}-{instance.horizon:g}"
-    if not instance.has_callouts:
+    """It also covers the horizon, the appointments and the call-outs, which bear on a study's scores."""
+    mark = f"{fingerprint(instance)}-{instance.horizon:g}"
+    if not (instance.has_callouts or instance.appointments):
         return mark
     calls = [(each.response, each.call_rate, instance.call_time_of(each)) for each in instance.machines]
-    return f"{mark}-{short_digest(repr([calls, [each.on_call for each in instance.technicians]]))}"
+    pins = [(each.technician, each.key, each.start) for each in instance.appointments]
+    return f"{mark}-{short_digest(repr([calls, pins, [each.on_call for each in instance.technicians]]))}"

@@ -65,7 +65,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "summary": _rows([result.summary])[0],
         "details": dict(result.details),
         "settings": recorded_settings(result),
-        "inputs": fingerprint(result.instance, result.instance.now),
+        "inputs": fingerprint(result.instance),
         "notes": [*result.instance.notes, *result.notes],
         "time_unit": result.instance.time_unit,
         "breaches": _rows(result.breaches),
@@ -100,13 +100,13 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        inputs, briefs = fingerprint(result.instance, result.instance.now), briefs_of(result)
+        inputs, briefs = fingerprint(result.instance), briefs_of(result)
         write_csv(path, _whole_list(result, briefs, recorded, inputs, for_the_road(result, briefs)))
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
     instance, briefs = result.instance, briefs_of(result)
-    inputs, words = fingerprint(instance, instance.now), for_the_road(result, briefs)
+    inputs, words = fingerprint(instance), for_the_road(result, briefs)
     rows, machines = _whole_list(result, briefs, recorded, inputs, words), _rows(result.customers)
     facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
     facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
