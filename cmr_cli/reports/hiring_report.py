@@ -12,10 +12,14 @@ def name_of(option: Option) -> str:
     return {0: "today", 1: f"one more {kind}", -1: f"one {kind} fewer"}[change]
 
 
-def _with_who(option: Option) -> str:
+def _who(option: Option) -> str:
     """Wages and homes differ within a kind, so the table and the verdict say who is meant."""
     change, _, who, _ = option.crew
-    return name_of(option) + {0: "", 1: f" (like {who.rpartition('+')[0]})", -1: f" ({who})"}[change]
+    return {0: "", 1: f" (like {who.rpartition('+')[0]})", -1: f" ({who})"}[change]
+
+
+def _with_who(option: Option) -> str:
+    return name_of(option) + _who(option)
 
 
 def hiring_rows(hiring: Hiring) -> Rows:
@@ -44,7 +48,9 @@ def hiring_grid(hiring: Hiring) -> Grid:
             option.figures["total"].difference,
             {name: each.own.value for name, each in option.figures.items()},
         )
-        row = [_with_who(option), amount(means["wages"], size), amount(means["total"], size)]
+        change, kind = option.crew[:2]
+        name = f"{change:+} {kind.replace(' technician', '')}{_who(option)}" if change else "today"
+        row = [name, amount(means["wages"], size), amount(means["total"], size)]
         row += [amount(money.value, size, "+"), amount(money.high - money.value, size)] if option.outcome else ["", ""]
         rows.append([*row, f"{hour * means['overtime']:,.1f}", f"{means['misses']:,.1f}", option.outcome])
     misses = "have no price" if hiring.breach_cost is None else f"cost {_money(hiring, hiring.breach_cost)} each"
