@@ -6,6 +6,7 @@ from cmr_cli.analysis.explaining.diary import Cause
 from cmr_cli.analysis.explaining.explanation import Explained, Explanation
 from cmr_cli.analysis.explaining.moves import Move
 from cmr_cli.errors import counted
+from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.rows import Rows
 from cmr_cli.reports.amounts import amount, roughly
 from cmr_cli.reports.grid import Grid, as_text, wrapped
@@ -18,7 +19,7 @@ _UNBROKEN = 1000  # A long rule may wrap, since it is of no use away from its ro
 
 def explanation_rows(explanation: Explanation) -> Rows:
     rows = [
-        {"technician": each.visit.technician, "customer": each.visit.customer, "task": each.visit.task}
+        _named(each.visit)
         | _timed(explanation, "start", each.visit.start)
         | {"reason": each.reason.kind, "text": _sentences(explanation, each)}
         | {"days": [_day_row(explanation, each, day) for day in each.days]}
@@ -34,29 +35,24 @@ def _timed(explanation: Explanation, key: str, time: float | None) -> dict[str, 
 
 
 def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, Any]:
-    found, crew = each.days[day], explanation.plan.instance.technicians
-    row = _timed(explanation, "day", explanation.diary.times_of(day)[0]) | {"planned": found is None}
-    row |= {"rule": found.kind, "text": found.text} if isinstance(found, Cause) else {"rule": None, "text": None}
+    """Every row has the same keys."""
+    found, row = each.days[day], _timed(explanation, "day", explanation.diary.times_of(day)[0])
+    row |= {"planned": found is None, "rule": None, "text": None, "technician": None}
+    row |= _timed(explanation, "start", None) | {"cost": None, "driving": None, "shifted": []}
     if isinstance(found, Cause):
-        return (
-            row
-            | dict.fromkeys(("technician", *_timed(explanation, "start", None), "cost", "driving"))
-            | {"shifted": []}
-        )
-    technician = each.visit.technician if found is None else crew[found.technician].id
-    move = found or Move(0, each.visit.start, 0.0, 0.0, [])
-    shifted = [
-        {
-            "technician": other.technician,
-            "customer": other.customer,
-            "task": other.task,
-            "old_start": other.start,
-            "start": start,
-        }
-        for other, start in ((explanation.in_order[index], start) for index, start in move.shifted)
-    ]
-    row |= {"technician": technician, **_timed(explanation, "start", move.start)}
-    return row | {"cost": move.cost, "driving": move.driving, "shifted": shifted}
+        return row | {"rule": found.kind, "text": found.text}
+    if found is None:
+        row |= {"technician": each.visit.technician, "cost": 0.0, "driving": 0.0}
+        return row | _timed(explanation, "start", each.visit.start)
+    for index, start in found.shifted:
+        other = explanation.in_order[index]
+        row["shifted"].append(_named(other) | {"old_start": other.start, "start": start})
+    row |= {"technician": explanation.plan.instance.technicians[found.technician].id}
+    return row | _timed(explanation, "start", found.start) | {"cost": found.cost, "driving": found.driving}
+
+
+def _named(visit: Visit) -> dict[str, Any]:
+    return {"technician": visit.technician, "customer": visit.customer, "task": visit.task}
 
 
 def explanation_text(explanation: Explanation, width: int) -> str:
@@ -85,10 +81,8 @@ def explanation_text(explanation: Explanation, width: int) -> str:
 
 
 def _moment(explanation: Explanation, time: float) -> str:
-    instance, diary = explanation.plan.instance, explanation.diary
-    if instance.calendar:
-        return f"{diary.name(diary.day_of(time))} {instance.calendar.moment(time):%H:%M}"
-    return f"at {when(time, instance.horizon, None)}"
+    day = explanation.diary.moment(time) if explanation.plan.instance.calendar else ""
+    return f"{day} {_at(explanation, time)}".strip()
 
 
 def _sentences(explanation: Explanation, each: Explained) -> str:
@@ -98,16 +92,12 @@ def _sentences(explanation: Explanation, each: Explained) -> str:
     if not moves:
         return each.reason.text + (" No day around it is possible." if len(each.days) > 1 else "")
     move = min(moves, key=lambda move: (move.cost, move.driving))
+    verdict, other = "No day around it is cheaper.", f"Making it {diary.on(move.start)} would save"
     if move.cost < -_WORTH_SAYING * diary.problem.visit_worth:
-        return (
-            f"{each.reason.text} Making it {diary.on(move.start)} would save {roughly(-move.cost, instance.currency)}."
-        )
-    if not diary.problem.visit_worth:
-        saves = move.driving < -1e-6 * diary.length
-        return each.reason.text + (
-            f" Making it {diary.on(move.start)} would save {diary.duration(-move.driving)} of driving." if saves else ""
-        )
-    return f"{each.reason.text} No day around it is cheaper."
+        verdict = f"{other} {roughly(-move.cost, instance.currency)}."
+    elif not diary.problem.visit_worth and move.driving < -1e-6 * diary.length:
+        verdict = f"{other} {diary.duration(-move.driving)} of driving."
+    return f"{each.reason.text} {verdict}"
 
 
 def _grid(explanation: Explanation, each: Explained) -> Grid:
@@ -122,30 +112,15 @@ def _grid(explanation: Explanation, each: Explained) -> Grid:
             shifts = f", shifting {counted(len(found.shifted), 'visit')}" if found.shifted else ""
             driving = amount(scale * found.driving, 1000 if unit else 10, "+")
             rows.append([*row, amount(found.cost, max(size, 5.0), "+"), driving, place + shifts])
+        elif found:
+            rows.append([*row, "", "", f"no: {found.text}"])
         else:
-            rows.append(
-                [
-                    *row,
-                    "",
-                    "",
-                    f"no: {found.text}"
-                    if found
-                    else f"as planned: {each.visit.technician} {_at(explanation, each.visit.start)}",
-                ]
-            )
+            rows.append([*row, "", "", f"as planned: {each.visit.technician} {_at(explanation, each.visit.start)}"])
     cost = f"cost ({instance.currency})" if instance.currency else "cost"
-    return Grid(
-        "",
-        ["day" if explanation.diary.has_days else "time", cost, f"driving{unit}", "best place"],
-        rows,
-        texts=(3,),
-    )
+    header = ["day" if explanation.diary.has_days else "time", cost, f"driving{unit}", "best place"]
+    return Grid("", header, rows, texts=(3,))
 
 
 def _at(explanation: Explanation, time: float) -> str:
-    instance = explanation.plan.instance
-    return (
-        f"at {instance.calendar.moment(time):%H:%M}"
-        if instance.calendar
-        else f"at {when(time, instance.horizon, None)}"
-    )
+    calendar, horizon = explanation.plan.instance.calendar, explanation.plan.instance.horizon
+    return f"at {calendar.moment(time):%H:%M}" if calendar else f"at {when(time, horizon, None)}"
