@@ -8,8 +8,8 @@ BIN = $(VENV)/bin
 run: $(VENV)/.installed
 	$(BIN)/cmr solve instances/oil-and-gas.txt
 
-test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+test: $(VENV)/.test
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,7 +27,13 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# The tests import few of the modules, and Python compiles those as it goes.
+$(VENV)/.test: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.dev: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
-	touch $@ $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.installed $(VENV)/.test

@@ -4,6 +4,8 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -81,10 +83,16 @@ def _program(
     """
 
 
+@cache
+def _parser() -> Callable[..., object]:
+    """Typer would build this afresh for each command line."""
+    return typer.main.get_command(app)
+
+
 def run(arguments: list[str] | None = None) -> None:
     """Run a command line, and exit with its status."""
     try:
-        app(arguments, prog_name="cmr")
+        _parser()(arguments, prog_name="cmr")
     except InputError as error:
         console.notes([str(error)], "Error")
         sys.exit(2)

@@ -14,6 +14,8 @@ from tests.release import second_scenarios as second
 from tests.release.expected import assert_kept
 from tests.release.scenarios import keys_of
 
+pytestmark = pytest.mark.slow
+
 EXPECTED = json.loads((second.FOLDERS[1] / "expected.json").read_text("utf-8"))
 FITTED = 1e-4  # A fit is only as exact as its optimiser's tolerance.
 

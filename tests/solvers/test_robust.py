@@ -21,6 +21,8 @@ from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.engine.workshop import workshop_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
 
+pytestmark = pytest.mark.slow
+
 
 class Tiny:
     """Two Weibull machines and one technician, with every formula written out again."""
@@ -77,7 +79,6 @@ class Tiny:
         return min(optimize.minimize(value, guess, method="Nelder-Mead").fun for guess in guesses)
 
 
-@pytest.mark.slow
 def test_it_matches_an_exhaustive_search_over_every_pattern_of_failures():
     tiny = Tiny()
     best = min(tiny.best_of(order) for count in range(1, 5) for order in itertools.product((0, 1), repeat=count))
@@ -147,7 +148,6 @@ def test_solve_says_what_a_plan_really_costs_and_simulate_agrees(cmr):
     assert summary["real_interval"][0] < high and low < summary["real_interval"][1]
 
 
-@pytest.mark.slow
 def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
     study = [
         "benchmark",
@@ -168,7 +168,6 @@ def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
     assert len(records) == 8 and all(record["real"] >= record["bound"] for record in records)
 
 
-@pytest.mark.slow
 def test_tradeoff_and_auto_take_it(cmr):
     flags = [CASE_STUDY, "--customers", 3, "--method", "robust", "--iterations", 100, "--json"]
     plans = cmr("tradeoff", *flags, "--technicians", "1..2", "--travel-prices", 0, "--penalties", 0).json["plans"]

@@ -27,6 +27,8 @@ from cmr_cli.solvers.engine.tours.trials import tally
 from cmr_cli.solvers.options import Clock, Options
 from tests.helpers import stops, usual
 
+pytestmark = pytest.mark.slow
+
 SHORT_VISITS = Recipe(t_pm=(0.1, 0.15), t_cm=(0.15, 0.25), speed=400, technicians=3)
 
 
@@ -74,7 +76,6 @@ def test_it_is_used_only_where_visits_are_short():
     assert block_length(Problem.of(city("shifts"))) == 1 and block_length(Problem.of(usual(200))) == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 3])
 @pytest.mark.parametrize("kind", KINDS)
 def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
@@ -103,7 +104,6 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     assert (trips == search.tours.nodes["trip"]).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS[:3], "hours"])
 def test_it_beats_the_exact_search_alone_with_the_same_budget(kind, monkeypatch):
     def total():
