@@ -10,6 +10,8 @@ from tests.helpers import CASES
 from tests.release.expected import assert_kept
 from tests.release.scenarios import timeless
 
+pytestmark = pytest.mark.slow
+
 PLANNING = "--start-date 2027-03-01 --horizon '4 weeks' --time-unit hour --speed '40 km/h'"
 COMMANDS = {
     "log": "fit {} --law weibull --time-unit day",

@@ -8,6 +8,8 @@ import pytest
 from tests.release import scenarios
 from tests.release.expected import EXPECTED, assert_kept
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("command", EXPECTED["flags"])
 def test_every_released_flag_is_still_offered(cmr, command):
@@ -39,7 +41,6 @@ def test_the_recipe_draws_the_same_instances(cmr, line):
     assert cmr(*line.split()).out == EXPECTED["generated"][line]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("flags", scenarios.DYNAMIC)
 def test_dynamic_makes_the_same_plans_under_every_rule(cmr, flags):
     cmr(*scenarios.DRAWN.split())
@@ -48,7 +49,6 @@ def test_dynamic_makes_the_same_plans_under_every_rule(cmr, flags):
         assert_kept(EXPECTED["dynamic"][f"{flags} --rule {rule}"], scenarios.outline(plan), rule)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("flags", scenarios.DEFAULT_FOLDERS)
 def test_a_benchmark_finds_its_default_folder_again(cmr, flags):
     assert cmr("benchmark", *flags.split(), "--jobs", 1).status == 0

@@ -12,6 +12,8 @@ from cmr_cli.experiment.folder import default_folder
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES
 
+pytestmark = pytest.mark.slow
+
 MISREAD = CASES / "release-0.2" / "misread"
 COSTS = {"c_pm": 100, "c_cm": 500, "c_w": 10, "t_pm": 1, "t_cm": 2, "failure": "weibull(shape=3,scale=80)"}
 RETIRED = "sites-retired.csv"
@@ -24,7 +26,6 @@ def samples(cmr, tmp_path):
     shutil.copy(MISREAD / "lawless.csv", tmp_path)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in MISREAD.glob("*.json")))
 def test_it_scores_the_same_with_a_warning_and_so_does_a_copy(cmr, name):
     stored = json.loads((MISREAD / name).read_text("utf-8"))

@@ -12,6 +12,8 @@ from cmr_cli import read
 from cmr_cli.model.crew import with_crew_size
 from tests.helpers import CASES
 
+pytestmark = pytest.mark.slow
+
 METHODS = ["dynamic", "search", "robust"]
 
 

@@ -16,6 +16,8 @@ from cmr_cli.model.plans.simulation import simulate
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart
 from tests.solvers.test_rules import MONDAY, pump
 
+pytestmark = pytest.mark.slow
+
 LUNCH = "30 min in 11:30-13:30"
 
 

@@ -17,6 +17,8 @@ from tests import reference
 from tests.calendar_reference import breaches_of
 from tests.helpers import evenly_apart, machine, stops
 
+pytestmark = pytest.mark.slow
+
 GRID = [24 * day + hour for day in range(4) for hour in np.arange(8.5, 12, 0.5)]
 MOST_VISITS = 2  # for each machine
 

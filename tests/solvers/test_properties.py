@@ -14,6 +14,8 @@ from cmr_cli.settings.table import CURVES, RULES
 from tests.helpers import evenly_apart, machine, on_matrix, public_data, tight, usual
 from tests.strategies import instances
 
+pytestmark = pytest.mark.slow
+
 
 def assert_sound(instance, result):
     checked = evaluate(instance, result.visits)
@@ -33,7 +35,6 @@ def test_dynamic_is_feasible_and_above_the_bound(instance, rule, curve, buffer):
     assert_sound(instance, solve(instance, rule=rule, curve=curve, buffer=buffer))
 
 
-@pytest.mark.slow
 @settings(max_examples=150)
 @given(instances() | instances(extended=True))
 def test_search_is_feasible_and_never_worse_than_dynamic(instance):
@@ -43,7 +44,6 @@ def test_search_is_feasible_and_never_worse_than_dynamic(instance):
     assert found.objective + found.carried <= first.objective + first.carried
 
 
-@pytest.mark.slow
 @settings(max_examples=60)
 @given(instances() | instances(extended=True))
 def test_robust_is_feasible(instance):
@@ -87,7 +87,6 @@ def test_the_units_of_time_and_money_change_nothing_else(size, kind, time, money
     assert [v.start / time for v in after.visits] == pytest.approx([v.start for v in before.visits], rel=1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["search", "robust", "milp"])
 def test_other_methods_do_as_well_in_other_units(method):
     options = {} if method == "milp" else {"iterations": 3000}
@@ -121,7 +120,6 @@ def test_extreme_values_solve(method, changes):
     assert_sound(instance, solve(instance, method, **budget))
 
 
-@pytest.mark.slow
 def test_every_solomon_and_homberger_file_solves():
     paths = [*public_data("solomon").glob("*.txt"), *public_data("homberger").glob("*.txt")]
     assert len(paths) == 62

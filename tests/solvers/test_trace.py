@@ -13,6 +13,8 @@ from tests import reference
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_FLAGS, evenly_apart, machine, stops, tight, usual
 from tests.strategies import instances
 
+pytestmark = pytest.mark.slow
+
 
 def traced(instance, folder, **options):
     result = cmr_cli.solve(instance, trace=folder / "trace.jsonl", **options)
@@ -64,7 +66,6 @@ def test_a_trace_changes_nothing_and_the_chosen_offer_is_the_visit(tmp_path_fact
     assert_shows_the_real_solve(instance, tmp_path_factory.mktemp("trace"), rule)
 
 
-@pytest.mark.slow
 def test_the_same_holds_in_a_large_fleet(tmp_path):
     assert_shows_the_real_solve(replace(usual(180), horizon=70.0), tmp_path, "cheapest")
 
