@@ -10,6 +10,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 import cmr_cli as cmr
 from benchmarks.common import report, report_machine
+from benchmarks.firms import write_firm
 
 _DRAWN = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
@@ -29,10 +30,17 @@ def seconds(browser: Browser, path: Path) -> tuple[float, float]:
 
 if __name__ == "__main__":
     report_machine()
-    plan = cmr.solve(cmr.generate(1800, start_date="2027-03-01", time_unit="day"))
+    rows = []
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        cmr.save(plan, path := Path(folder) / "plan.html")
+        sites, settings = write_firm(Path(folder), 4700)
+        plans = {
+            "a firm's month": cmr.solve(cmr.read(sites, **settings), "dynamic"),
+            "200 days of random customers": cmr.solve(cmr.generate(1800, start_date="2027-03-01", time_unit="day")),
+        }
         chromium = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        times = [f"{median(each):.2f}" for each in zip(*(seconds(chromium, path) for _ in range(5)), strict=True)]
-        row = [f"{len(plan.visits):,}", f"{path.stat().st_size / 1e6:.1f}", *times]
-    report("The median of five", ["visits", "MB", "seconds to open", "seconds to filter"], [row])
+        for name, plan in plans.items():
+            cmr.save(plan, path := Path(folder) / "plan.html")
+            times = [f"{median(each):.2f}" for each in zip(*(seconds(chromium, path) for _ in range(5)), strict=True)]
+            sizes = [f"{len(plan.visits):,}", len(plan.instance.technicians), f"{path.stat().st_size / 1e6:.1f}"]
+            rows.append([name, *sizes, *times])
+    report("The median of five", ["plan", "visits", "technicians", "MB", "seconds to open", "seconds to filter"], rows)
