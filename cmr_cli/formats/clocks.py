@@ -13,11 +13,11 @@ _CLOCK = r"\b(time|at|uhrzeit|heure|hora|ora|tijd)\b"
 
 def join_clocks(table: Table, first: str, last: str = "") -> None:
     """Put the times of day into the cells of the dates ``first`` and ``last``."""
-    if first not in table:
+    if first not in table and last not in table:
         return
     _refuse_other_zones(table)
     joined = set()
-    if "time" in table and first != "time":
+    if "time" in table and first in table and first != "time":
         if not (column := table.column(table.columns["time"])).has_clocks and column.filled:
             fix = f"If it is no time of day, add --ignore {typed(table.label('time'))}."
             cause = "beside a date, this column must hold times such as 09:30"
@@ -50,7 +50,7 @@ def _date_of(table: Table, column: Column, first: str, last: str) -> str | None:
     if column.says(ENDING):
         return last or None
     if column.says(BEGINNING):
-        return first
+        return first if first in table else None
     beside = [key for key in (first, last) if table.columns.get(key) == column.index - 1]
     return beside[0] if beside and column.says(_CLOCK) else None
 

@@ -51,6 +51,7 @@ def parse_hours(text: str) -> Weekly:
     """Hours without weekdays hold on every day. A night belongs to the day on which it begins."""
     try:
         _refuse_afternoons(text)
+        _refuse_exceptions(text)
         if not (spans := _spans(text[:2000])):
             raise InputError("it leaves no hours at all")
         if any(b[0] < a[1] for a, b in itertools.pairwise([*spans, (spans[0][0] + WEEK, 0)])):
@@ -159,7 +160,25 @@ def _refuse_afternoons(text: str) -> None:
                 after_morning = earlier and span[1] <= earlier[1] <= min(span[0] + _NOON, 13 * 60) and span < earlier
                 if alone or after_morning:
                     raise InputError(f"{quote(token[0].strip())} needs the 24-hour clock")
+            if span and _ends_in_the_afternoon(token):
+                raise InputError(f"{quote(token[0].strip())} needs the 24-hour clock")
             earlier = span
+
+
+def _ends_in_the_afternoon(token: Token) -> bool:
+    """Whether a range such as 1pm-5:30 or 13:00-5:00 more likely ends on the same day than on the next morning."""
+    first, second = token["opening"].strip(), token["closing"].strip()
+    opening, closing = _minutes(first), _minutes(second)
+    is_bare = not second.endswith("m") and second[0] != "0" and (first.endswith("m") or closing < 10 * 60)
+    return is_bare and closing <= opening < closing + _NOON
+
+
+def _refuse_exceptions(text: str) -> None:
+    """In "except Fri 8-12", those could be the hours that are closed, or the only ones that are open."""
+    if found := re.search(
+        rf"except(?: on)? +{_DAY}(?:(?:{_TO}|,? ?| and ){_DAY}){{0,6}}[ :]*(?:from )?\d", _tidy(text)
+    ):
+        raise InputError(f"{quote(found[0][:-1].strip())} could give that day's hours, or close those times")
 
 
 def _days(token: Token) -> list[int]:

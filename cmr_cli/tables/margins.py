@@ -72,6 +72,12 @@ def is_footer(row: Row, above: Sequence[Row]) -> bool:
     return bool(sums) and (gaps or len(above) >= 5) and sums == sum(map(bool, row.cells))
 
 
+def has_data_of_its_own(row: Row, above: Row) -> bool:
+    """Whether a row that is called Total has further words, and is nearly as full as the one above."""
+    words = [cell for cell in row.cells if cell and not is_number(cell)]
+    return len(words) > 1 and 4 * sum(map(bool, row.cells)) >= 3 * sum(map(bool, above.cells))
+
+
 def _is_unit(cell: str) -> bool:
     parts = re.split(r" *(?:/|\bper\b) *", re.sub(r"^in ", "", cell[:40].casefold().strip("[]() ")))
     return (

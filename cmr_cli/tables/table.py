@@ -223,8 +223,12 @@ class Table:
         for _ in range(3):
             if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
                 break
+            if margins.has_data_of_its_own(self.rows[-1], self.rows[-2]) and self.allows(
+                "cells", "the last row is read"
+            ):
+                break
             self.left_out.append((footer := self.rows.pop(), "it sums up the others"))
-            self.notes.append(Routine(f"{self.where(footer)}: this row sums up the others, and is not read."))
+            self.notes.append(f"{self.where(footer)}: this row sums up the others, and is not read.")
 
     def _column_marks(self, key: str) -> set[str]:
         if key not in self._marks:

@@ -106,6 +106,9 @@ def _last_key(table: Table) -> str:
 def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[When, When]:
     table.name(row, "from")
     first, key = times[row.line, "from"], _last_key(table)
+    if table.text(row, "back") and not table.text(row, key):
+        fix = "Fill in its last day too, or remove that column from the table."
+        raise InputError("this absence has a day of return, but no last day", table.where(row, key), fix)
     if first.midnight and (row.line, key) not in times:
         return When(first.time, 1), When(first.time, 1)
     if not first.days:
