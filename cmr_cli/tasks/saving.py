@@ -13,6 +13,7 @@ from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
+from cmr_cli.solvers.options import Options
 from cmr_cli.tasks.observer import Observer
 
 
@@ -56,7 +57,9 @@ class Outputs:
     def _with(self, suffix: str) -> list[Path]:
         return [path for path in self.plans if path.suffix.lower() == suffix]
 
-    def save(self, result: Result, observer: Observer, advice: Sequence[str] = (), curve: str = "") -> None:
+    def save(
+        self, result: Result, observer: Observer, advice: Sequence[str] = (), options: Options | None = None
+    ) -> None:
         """Write every file that can be written, and only then raise the error of one that could not."""
         errors = []
         for path in filter(None, (*self.plans, self.plot, self.model)):
@@ -64,7 +67,7 @@ class Outputs:
                 if path in self._with(".ics"):
                     self._write_calendars(path, result, observer)
                 else:
-                    self._write(path, result, advice, curve)
+                    self._write(path, result, advice, options or Options())
                     observer.saved(path)
             except InputError as error:
                 errors.append(error)
@@ -98,7 +101,7 @@ class Outputs:
             diary.write(own, technician)
             observer.saved(own)
 
-    def _write(self, path: Path, result: Result, advice: Sequence[str], curve: str) -> None:
+    def _write(self, path: Path, result: Result, advice: Sequence[str], options: Options) -> None:
         """The libraries that draw and solve are slow to load, so each is imported only if it is needed."""
         if path == self.plot:
             from cmr_cli.reports.plan.figures import save_figures
@@ -108,7 +111,7 @@ class Outputs:
             from cmr_cli.solvers.paper.milp.solver import write_model
 
             with replacing(path) as scratch:
-                write_model(result, curve, scratch)
+                write_model(result, options, scratch)
         elif path.suffix.lower() == ".geojson":
             write_geojson(path, result)
         elif path.suffix.lower() == ".html":

@@ -75,14 +75,14 @@ def solve_file(
     result = with_quick_simulation(
         replace(result, earlier=saved.ledger.without_statuses()) if start else result, options.seed
     )
-    return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options.curve)
+    return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options)
 
 
 def saved_with_advice(
-    result: Result, advice: list[str], outputs: Outputs, observer: Observer, curve: str = ""
+    result: Result, advice: list[str], outputs: Outputs, observer: Observer, options: Options | None = None
 ) -> Solved:
     try:
-        outputs.save(result, observer, advice, curve)
+        outputs.save(result, observer, advice, options)
     except InputError as error:
         return Solved(result, advice, error)
     return Solved(result, advice, None)

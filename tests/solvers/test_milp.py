@@ -101,7 +101,9 @@ def test_without_any_solution_it_says_so_and_gives_the_dynamic_plan():
     instance = evenly_apart([machine(name) for name in "abcdef"], 10, horizon=60)
     result = solve(instance, "milp")
     assert (result.details["status"], result.details["fallback"]) == ("infeasible", "dynamic")
-    assert result.summary.objective == solve(instance).summary.objective
+    dynamic = solve(instance)
+    assert result.summary.objective == dynamic.summary.objective
+    assert dynamic.notes and result.notes[1:] == dynamic.notes and result.details["abandoned"]
 
 
 def test_a_run_stopped_by_its_time_limit_is_not_shown_as_optimal():
@@ -123,10 +125,18 @@ def test_it_can_be_interrupted_within_a_program():
     assert methods.solve(tight(25), Options("milp", time_limit=3600), watch).details["status"] == "interrupted"
 
 
+def test_the_exported_model_keeps_the_buffer_and_the_reserve(tmp_path):
+    result, texts = solve(usual(3), "milp"), set()
+    for options in (Options(), Options(buffer=2.0), Options(reserve=0.3)):
+        write_model(result, options, tmp_path / "model.lp")
+        texts.add((tmp_path / "model.lp").read_text())
+    assert len(texts) == 3
+
+
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 def test_the_exported_model_has_the_plans_optimum(tmp_path, suffix):
     result = solve(usual(3), "milp")
-    write_model(result, "fixed-wait", tmp_path / f"model{suffix}")
+    write_model(result, Options(), tmp_path / f"model{suffix}")
     reader = highspy.Highs()
     reader.setOptionValue("output_flag", False)
     reader.readModel(str(tmp_path / f"model{suffix}"))

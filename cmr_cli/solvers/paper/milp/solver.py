@@ -36,10 +36,11 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     return replace(solution, details=solution.details | details)
 
 
-def write_model(result: Result, curve: str, path: Path) -> None:
+def write_model(result: Result, options: Options, path: Path) -> None:
     """Export the program for the waits that a plan ends with. If they settled, it is the last round's program."""
     problem, doublings = Problem.of(result.instance), result.details.get("doublings")
-    exact = needs_exact_curve(problem.machines, problem.exact) | (curve == "exact")
+    problem = problem.buffered(options.buffer).reserved(options.reserve or 0.0)
+    exact = needs_exact_curve(problem.machines, problem.exact) | (options.curve == "exact")
     seen = np.array([customer.wait if customer.visits else np.nan for customer in result.customers])
     waits = np.where(np.isnan(seen), problem.exact["wait_at_best"], seen)
     windows = find_windows(problem.machines, np.where(exact, EXACT, waits))
@@ -122,4 +123,5 @@ def _fall_back(problem: Problem, options: Options, clock: Clock, status: str) ->
     plan = dynamic.solve(problem, options, Clock.unlimited())
     status = clock.reason_to_stop() or status
     note = f"The MILP found no plan ({status.replace('_', ' ')}), so this is the dynamic algorithm's."
-    return Solution(plan.schedule, {"status": status, "fallback": "dynamic", "mip_gap": None}, (note,))
+    details = {"status": status, "fallback": "dynamic", "mip_gap": None, "abandoned": plan.details["abandoned"]}
+    return Solution(plan.schedule, details, (note, *plan.notes))
