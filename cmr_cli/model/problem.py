@@ -159,17 +159,19 @@ class Problem:
         """Keep time free after each visit: so many standard deviations of its length at the best age."""
         failure, machines = self.due["failure"], self.machines
         spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
-        return self._paused(deviations * spread)
+        return self._paused(np.bincount(machines["site"], deviations * spread, len(self.roads.pauses)))
 
     def reserved(self, share: float) -> "Problem":
-        """End each shift early by this share. Without shifts, the time is kept free after each visit."""
+        """End each shift early by this share. Without shifts, it is kept free after each visit, by its site's mean."""
         if "shifts" in self.instance.extensions:
             return self.restated(replace(self.instance, reserve=share))
-        return self._paused(self.due["service"] * share / (1 - share))
+        sites, count, weights = self.machines["site"], len(self.roads.pauses), self.expected_visits + 1e-9
+        work, visits = np.bincount(sites, weights * self.due["service"], count), np.bincount(sites, weights, count)
+        return self._paused(np.divide(work, visits, out=np.zeros(count), where=visits > 0) * share / (1 - share))
 
-    def _paused(self, times: np.ndarray) -> "Problem":
+    def _paused(self, pauses: np.ndarray) -> "Problem":
+        """``pauses`` has a time for each site."""
         machines = self.machines
-        pauses = np.bincount(machines["site"], times, len(self.roads.pauses))
         # A pause must not put an appointment out of reach.
         pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
         pauses[self.fleet.routes["origin"]] = 0.0

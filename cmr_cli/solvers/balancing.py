@@ -6,7 +6,7 @@ from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import visits_from
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.options import Clock, Options, Solution, Solver, part_of, with_budget
+from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Solver, part_of, with_budget
 from cmr_cli.time_units import converted
 
 
@@ -19,14 +19,17 @@ def solve(solver: Solver, problem: Problem, options: Options, clock: Clock, true
     options = replace(options, start=visits_from(problem.instance, first.schedule))
     second = solver(problem, *part_of(options, clock, 0.5, 0.5))
     before, after = score(problem, first.schedule), score(problem, second.schedule)
+    notes: list[str] = [each for each in first.notes if isinstance(each, OfTheStart)]
+    notes += [each for each in second.notes if not isinstance(each, OfTheStart)]
     if second.details.get("cut_short") or after.penalty > before.penalty:
-        second, after = replace(second, schedule=first.schedule, notes=first.notes), before
+        kept = {name: value for name, value in first.details.items() if name in ("reserve", "abandoned")}
+        second, after, notes = Solution(first.schedule, second.details | kept), before, list(first.notes)
     driving = after.travel + after.setup - before.travel - before.setup
     cost = (after.worth - before.worth) * problem.span + (true_price - problem.instance.travel_cost) * driving
     details = second.details | {"balance_cost": cost, "balance_driving": driving}
     if isinstance(one := first.details.get("iterations"), int) and isinstance(two := details.get("iterations"), int):
         details["iterations"] = one + two
-    return Solution(second.schedule, details, (*first.notes, _told(problem, before, after, driving, cost)))
+    return Solution(second.schedule, details, (*notes, _told(problem, before, after, driving, cost)))
 
 
 def _told(problem: Problem, before: Score, after: Score, driving: float, cost: float) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -62,6 +63,8 @@ def solve(
     else:
         solution = solver(planned, options, clock)
     if instance.has_dues and not instance.situation and not (robust and instance.has_laws):
+        if (share := solution.details.get("reserve")) and "shifts" not in instance.extensions:
+            planned = planned.reserved(cast(float, share))  # These waits are not needless.
         solution = replace(solution, schedule=hastened(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule

@@ -118,6 +118,10 @@ def with_budget(options: Options, visits: float) -> Options:
     return options
 
 
+class OfTheStart(str):
+    """A note on the plan that a search was given to start from."""
+
+
 @dataclass(frozen=True)
 class Solution:
     schedule: np.ndarray  # Rows of STOP.

@@ -5,14 +5,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from cmr_cli.errors import counted
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.errors import Warned, counted, listing
+from cmr_cli.model.plans.feasibility import find_violations
+from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.simulation import quick_estimates
 from cmr_cli.model.plans.visits import visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
 from cmr_cli.solvers.mending import breached_rows, mend
-from cmr_cli.solvers.options import Clock, Options, Solution, Solver, part_of, with_budget
+from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Solver, part_of, with_budget
 
 _SHARES = 0.0, 0.1, 0.2, 0.3
 _TRIAL_SHARE = 0.12  # Each gets this share of the budget.
@@ -26,7 +27,7 @@ def with_reserve(solver: Solver, share: float) -> Solver:
     def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         reserved = problem.reserved(share)
         found = solver(reserved, options, clock)
-        found = replace(found, details=found.details | {"reserve": share})
+        found = Solution(found.schedule, found.details | {"reserve": share}, (*_left_out(problem), *found.notes))
         if not problem.ruled or not (rows := breached_rows(problem, played := score(problem, found.schedule))):
             return found
         only = np.isin(np.arange(len(problem.machines)), rows)
@@ -37,11 +38,25 @@ def with_reserve(solver: Solver, share: float) -> Solver:
         schedule = mend(problem, wanted, only, options, Clock.unlimited()).schedule
         if (after := score(problem, schedule)).penalty >= played.penalty:
             return found
-        used = int((after.routes["home"] > reserved.fleet.routes["closing"] * (1 + 1e-9)).sum())
-        note = f"To keep the due dates, the reserve is used in {counted(used, 'shift')}."
-        return replace(found, schedule=schedule, notes=(*found.notes, note) if used else found.notes)
+        return replace(found, schedule=schedule, notes=(*found.notes, *_use_of(reserved, schedule, after)))
 
     return solve if share else solver
+
+
+def _left_out(problem: Problem) -> list[str]:
+    crew = problem.instance.technicians
+    names = [each.id for each in crew if not problem.instance.shift_of(each)]
+    if 0 < len(names) < len(crew):
+        return [Warned(f"The reserve ends shifts early, so none is kept for those without shifts: {listing(names)}.")]
+    return []
+
+
+def _use_of(reserved: Problem, schedule: np.ndarray, played: Score) -> list[str]:
+    if used := int((played.routes["home"] > reserved.fleet.routes["closing"] * (1 + 1e-9)).sum()):
+        return [f"To keep the due dates, the reserve is used in {counted(used, 'shift')}."]
+    if find_violations(reserved, score(reserved, schedule)):
+        return ["To keep the due dates, some of the reserve is used."]
+    return []
 
 
 class _Trial(NamedTuple):
@@ -78,7 +93,7 @@ def choosing_reserve(solver: Solver) -> Solver:
         tried = " ".join(f"With {each.share:.0%}: {each.figures}." for each in trials)
         note = f"A reserve of {best.share:.0%} of each shift did best against the call-outs. {tried}"
         return Solution(
-            kept.schedule, details, (*(each for each in kept.notes if not isinstance(each, search.OfTheStart)), note)
+            kept.schedule, details, (*(each for each in kept.notes if not isinstance(each, OfTheStart)), note)
         )
 
     return solve

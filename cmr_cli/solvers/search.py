@@ -26,7 +26,7 @@ from cmr_cli.solvers.engine.tours import tuning as tours
 from cmr_cli.solvers.engine.tours.search import TourSearch
 from cmr_cli.solvers.engine.tours.state import block_length
 from cmr_cli.solvers.engine.workshop import Workshop, own_copy, workshop_of
-from cmr_cli.solvers.options import Clock, Options, Solution, Watch, part_of, with_budget
+from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Watch, part_of, with_budget
 from cmr_cli.solvers.paper.dynamic.solver import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
 
@@ -34,10 +34,6 @@ DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets n
 TOUR_SWEEPS = 10
 _MAKING_ROOM = 0.4  # Where work is missing, a first search gets this share of the budget.
 POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
-
-
-class OfTheStart(str):
-    """A note on the plan that the search was given to start from."""
 
 
 class _Assessed(NamedTuple):

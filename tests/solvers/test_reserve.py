@@ -3,13 +3,15 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from cmr_cli import InputError, load, replan, save, shifts, solve
 from cmr_cli.model.callouts import Response
 from cmr_cli.model.contracts import Task
+from cmr_cli.model.shifts import Shift
 from tests.analysis.test_dispatch import month
-from tests.helpers import evenly_apart, usual
+from tests.helpers import evenly_apart, machine, usual
 from tests.model.plans.test_callouts import OFFICE, routine
 
 
@@ -36,6 +38,40 @@ def test_without_shifts_the_time_is_kept_free_after_each_visit(method):
     visits = solve(usual(4), method, reserve=0.3).visits
     pairs = [(a, b) for a, b in pairwise(visits) if a.technician == b.technician]
     assert pairs and all(b.start - b.travel - a.end >= 0.4 * (a.end - a.start) for a, b in pairs)
+
+
+def six_tasks(**due):
+    return evenly_apart(
+        [routine("A", 1)], 0.25, horizon=40, tasks=tuple(Task(f"t{k}", "A", 2, **due) for k in range(6))
+    )
+
+
+def test_tasks_at_one_site_each_keep_their_own_share():
+    tasks = [each for each in solve(six_tasks(), "dynamic", reserve="20%").visits if each.task]
+    waits = [b.start - a.end for a, b in pairwise(tasks)]
+    assert len(tasks) == 6 and min(waits) == pytest.approx(0.5, rel=0.1)
+
+
+def test_due_dates_outrank_it_without_shifts_too():
+    plan = solve(six_tasks(due=13), "dynamic", reserve="40%")
+    assert not plan.breaches and "some of the reserve is used" in plan.notes[-1]
+
+
+def test_those_of_a_mixed_crew_who_keep_none_are_named():
+    instance = evenly_apart([machine("a"), machine("b")], 1, 2)
+    first, second = instance.technicians
+    mixed = replace(instance, technicians=(replace(first, shift=Shift(16, 24)), second))
+    assert f"without shifts: {second.id}." in solve(mixed, reserve="20%").notes[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_note_counts_the_shifts_of_the_balanced_plan(seed):
+    lengths = np.random.default_rng(seed).uniform(1, 3.5, 15)
+    tasks = tuple(Task(f"t{k}", "A", length, due=72) for k, length in enumerate(lengths))
+    instance = evenly_apart([routine("A", 1)], 0.25, 2, horizon=72, shift=Shift(8, 24), balance=0.05, tasks=tasks)
+    plan = solve(instance, "dynamic", reserve="30%")
+    used = len({(each.technician, each.shift) for each in plan.visits if each.end % 24 + 0.25 > 5.6001})
+    assert any(f"is used in {used} shift" in note for note in plan.notes) == bool(used)
 
 
 def test_a_method_of_ones_own_sees_the_shorter_shifts():
