@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, time
+from functools import partial
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing, placed, quote
@@ -14,6 +15,7 @@ from cmr_cli.tables.cells.dates import (
     is_unix_time,
     meanings,
     settle_dates,
+    turned_by_import,
     year_may_come_first,
 )
 from cmr_cli.tables.cells.numbers import is_number
@@ -73,7 +75,11 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
                 if text not in places:
                     places[text] = table.where(row, key)
     faulty = {text for text in places if not _is_readable(table, text, places[text])}
-    dates = settle_dates({text: where for text, where in places.items() if text not in faulty})
+    sound = {text: where for text, where in places.items() if text not in faulty}
+    dates = settle_dates(sound, partial(table.doubt, "cells"))
+    if not table.separator and (turned := turned_by_import(dates)):
+        cause = f"the spreadsheet may have swapped the day and month of {turned}, since it left later days as text"
+        table.doubt("cells", InputError(cause, places[turned], "Check these dates, and make all of them real dates."))
     if short := year_may_come_first(dates, table.reading.start):
         cause, fix = f"{quote(short)} could have its year first", "Write years with four digits, as in 2027-01-04."
         table.doubt("short-year", InputError(cause, places[short], fix))

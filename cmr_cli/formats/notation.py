@@ -19,6 +19,7 @@ _OTHER_NAMES = {
 Value = TypeVar("Value")
 NOTHING = ("", "-")  # A cell of a text instance cannot be blank, so a dash stands for none.
 BLANK = (*NOTHING, "–", "—", "n/a", "na", "null", "none", "nan")  # People type these for the same purpose.
+NO_DATE = (*BLANK, "never", "new")
 
 
 def law_name(text: str) -> str:

@@ -34,7 +34,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
 from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
-from cmr_cli.tables.cells.dates import parse_date
+from cmr_cli.tables.cells.dates import check_time, parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.filters import parse_filter
@@ -306,7 +306,7 @@ def _where(text: str) -> str:
 
 
 def _date(text: str) -> str:
-    moment = parse_date(text)
+    check_time(text, moment := parse_date(text))
     return f"{moment.at}{moment.zone}"
 
 

@@ -1,5 +1,8 @@
 """Cells that could be taken in two ways are read rightly, or refused."""
 
+from datetime import date
+
+import openpyxl
 import pytest
 
 from cmr_cli import InputError, read
@@ -43,3 +46,59 @@ def test_a_due_time_needs_no_first_day(firm, write):
 def test_a_day_of_return_is_not_ignored(firm, write):
     with pytest.raises(InputError, match="a day of return, but no last day"):
         firm(absences=write("technician,from,to,Return date\n1,2027-03-08,,2027-03-22", "away.csv"))
+
+
+HEADER = ["Asset", "Lat", "Lon", "Frequency", "Next due", "Duration (min)"]
+COSTED = "Asset,x,y,PM cost,CM cost,Downtime cost,PM time (h),CM time (h),Failure"
+PUMP = 'A,1,1,100,900,240,1,3,"weibull(shape=3,scale=900)"'
+
+
+def dated(path, **more):
+    return read(path, start_date="2027-03-01", speed="40 km/h", horizon="8 weeks", **{"technicians": 1} | more)
+
+
+def book(path, rows, **formats):
+    sheet = (workbook := openpyxl.Workbook()).active
+    for row in rows:
+        sheet.append(row)
+    for cell, code in formats.items():
+        sheet[cell].number_format = code
+    workbook.save(path)
+    return path
+
+
+@pytest.mark.parametrize("end", [" 12.30", "T12.30", " 1230", "/19", " 08-12", " 10:00-12:00"])
+def test_an_unclear_time_of_day_is_refused(firm, write, end):
+    with pytest.raises(InputError, match=r"line 2.*(is unclear|a range of times)"):
+        firm(absences=write(f"technician,from,to\n1,2027-03-17{end},2027-03-20", "away.csv"))
+    with pytest.raises(InputError, match=r"is unclear|a range of times"):
+        read(write(SITES, "sites.csv"), start_date=f"2027-03-17{end}")
+
+
+@pytest.mark.parametrize("end", [" 10:00-05:00", " 04:00:00-05", "T04:00-05:00", " 10:00:00.250"])
+def test_offsets_and_fractions_are_still_read(firm, write, end):
+    assert firm(absences=write(f"technician,from,to\n1,2027-03-17{end},2027-03-20", "away.csv")).absences
+
+
+def test_dates_that_an_import_has_turned_are_refused(tmp_path):
+    rows = [
+        HEADER,
+        ["depot", 52, 5],
+        ["A", 52.1, 5, "annual", "25/03/2027", 45],
+        ["B", 52.2, 5, "annual", date(2027, 10, 3), 45],
+    ]
+    with pytest.raises(InputError, match=r"E4.*swapped the day and month"):
+        dated(book(tmp_path / "sites.xlsx", rows))
+    rows[-1][4] = date(2027, 3, 13)
+    assert len(dated(book(tmp_path / "sites.xlsx", rows)).machines) == 2
+
+
+def test_any_date_of_a_column_settles_its_order(write):
+    rows = "depot,52,5,,,,\nA,52.1,5,monthly,25/03/2027,45,25/02/2027\nB,52.2,5,monthly,,45,04/02/2027"
+    instance = dated(write(",".join(HEADER) + f",Last service\n{rows}", "sites.csv"))
+    assert instance.machines[1].contract.since.date() == date(2027, 2, 4)
+
+
+def test_a_meters_reading_is_not_a_date(write):
+    with pytest.raises(InputError, match="a meter's reading"):
+        dated(write(f"{COSTED},Last service (h)\ndepot,0,0,,,,,,,\n{PUMP},41250", "sites.csv"))

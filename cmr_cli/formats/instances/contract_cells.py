@@ -6,8 +6,8 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote, typed
-from cmr_cli.formats.moments import blank_placeholders, dates_in
-from cmr_cli.formats.notation import BLANK
+from cmr_cli.formats.moments import Cell, blank_placeholders, dates_in
+from cmr_cli.formats.notation import BLANK, NO_DATE
 from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
 from cmr_cli.model.contracts import Contract
 from cmr_cli.settings.table import Settings
@@ -23,7 +23,6 @@ from cmr_cli.time_units import converted
 
 CONTRACT_KEYS = ("frequency", "next_due", "tolerance", "duration")
 _NO_CONTRACT = (*BLANK, "ad hoc", "ad-hoc", "on demand", "on call", "as needed", "as required", "reactive")
-_NO_DATE = (*BLANK, "never", "new")
 _TIMES_A_YEAR = re.compile(r"(\d{1,2}) ?(?:x|×|times|visits)? ?(?:/|per|a|pro) ?(?:year|yr|annum|jahr)", re.IGNORECASE)
 _MOST_YEARS = 40
 _FREQUENCIES = "Write weekly, monthly, quarterly, half-yearly or annual, or a time such as 6M or 90 days."
@@ -61,7 +60,7 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
     blank_placeholders(table, "next_due")
     firsts: dict[str, list[Row]] = {"next_due": [], "last_service": []}
     for row in rows:
-        key = next((key for key in firsts if table.text(row, key).casefold() not in _NO_DATE), None)
+        key = next((key for key in firsts if table.text(row, key).casefold() not in NO_DATE), None)
         if has_contract(table, row) and key:
             firsts[key].append(row)
         elif has_contract(table, row):
@@ -73,13 +72,17 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
     if any(firsts.values()) and table.reading.start is None:
         fix = "Give --start-date, the date on which the plan begins."
         raise InputError("a contract needs a calendar", table.where(table.header, "frequency"), fix)
-    contracts = {}
+    contracts, served = (
+        {},
+        [row for row in firsts["next_due"] if table.text(row, "last_service").casefold() not in NO_DATE],
+    )
+    dates = dates_in(table, firsts["next_due"], "next_due")
+    dates |= dates_in(table, sorted(served + firsts["last_service"], key=lambda row: row.line), "last_service")
     for key, dated in firsts.items():
-        dates = dates_in(table, dated, key)
         for row in dated:
             with table.reading.tolerant():
                 contracts[row.line] = _contract(table, row, key, dates[row.line, key])
-    _count_last_services(table, [row for row in firsts["next_due"] if row.line in contracts], contracts)
+    _count_last_services(table, [row for row in served if row.line in contracts], dates, contracts)
     _note_tolerances(table, [row for row in rows if row.line in contracts], contracts)
     return contracts
 
@@ -147,10 +150,11 @@ def _tolerance(table: Table, row: Row) -> Tolerance:
         return parse_tolerance(text, unit)
 
 
-def _count_last_services(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
+def _count_last_services(
+    table: Table, rows: list[Row], dates: dict[Cell, Moment], contracts: dict[int, Contract]
+) -> None:
     """An export's next due date may not have been moved on since the last service."""
-    rows = [row for row in rows if table.text(row, "last_service").casefold() not in _NO_DATE]
-    dates, stale, close = dates_in(table, rows, "last_service"), [], []
+    stale, close = [], []
     for row in rows:
         contract, served = contracts[row.line], dates[row.line, "last_service"].at
         if served >= contract.since:

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.hours import mentions_holidays, parse_hours
 from cmr_cli.formats.moments import blank_placeholders, dates_in
-from cmr_cli.formats.notation import BLANK
+from cmr_cli.formats.notation import BLANK, NO_DATE
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import DEFAULT_DELTA_COST
+from cmr_cli.tables.cells.dates import is_count_of_days
 from cmr_cli.tables.cells.numbers import check_sign, parse_number
+from cmr_cli.tables.cells.units import lengths_in, units_in
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.strangers import strangers
@@ -32,9 +34,10 @@ def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int,
     """
     blank_placeholders(table, "last_service")
     undated = [row for row in rows if not table.text(row, "age")]
-    dated = [row for row in undated if table.text(row, "last_service").casefold() not in (*BLANK, "never", "new")]
+    dated = [row for row in undated if table.text(row, "last_service").casefold() not in NO_DATE]
     ages = {}
     if dated:
+        _doubt_meter_readings(table, dated)
         dates, where = dates_in(table, dated, "last_service"), table.where(table.header, "last_service")
         if table.reading.start is None:
             fix = "Give --start-date, the date on which the plan begins."
@@ -52,6 +55,14 @@ def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int,
     if "last_service" in table and len(undated) < len(rows):
         table.notes.append(f"{table.source}: where a machine has an age, its last service is not used.")
     return ages
+
+
+def _doubt_meter_readings(table: Table, rows: list[Row]) -> None:
+    label = table.label("last_service")
+    has_unit = lengths_in(label, "") or any(each.unit == "hour" for each in units_in(label, ""))
+    if has_unit and (counts := [row for row in rows if is_count_of_days(table.text(row, "last_service"))]):
+        cause, fix = "this looks like a meter's reading, not a date", "Give a date, or the time since then as Age."
+        table.doubt("cells", InputError(cause, table.where(counts[0], "last_service"), fix))
 
 
 def age_in(table: Table, row: Row, by_date: dict[int, float]) -> float:

@@ -1,9 +1,9 @@
 """Dates and times of day, as people, spreadsheets and databases write them."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, placed, quote
@@ -30,6 +30,7 @@ _OFFSET = re.compile(r"(?:Z|UTC|GMT|(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?)(\[.*)?
 _SERIAL, _UNIX = re.compile(r"\d{5}([.,]\d+)?", re.ASCII), re.compile(r"1\d{9}(\.\d+|\d{3})?", re.ASCII)
 _DAY_0, _DAY_0_OF_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)  # Spreadsheets count days from these.
 _NO_DATE = re.compile(r"0+(?:[./:-]0+[./:-](?:0+|1900)|/0?1/1900)?(?: .*)?|0?1/0/1900.*|24:00:00|-\d+:00:00")
+_RANGE = re.compile(r"(?<![\dT:])(\d\d?):(\d\d) ?- ?(\d\d?)(?::?(\d\d))?$")
 _FIX = "Write it as 2027-01-04, or 2027-01-04 08:00."
 
 
@@ -61,6 +62,16 @@ def parse_date(text: str) -> Moment:
     return Moment(moment.replace(tzinfo=None), "T" in iso.upper() or ":" in iso, zone)
 
 
+def check_time(text: str, moment: Moment) -> None:
+    """Refuse what ISO allows but a person means otherwise: 12.30 as 12.3 hours, or 10:00-12:00 as an offset."""
+    is_stray = not moment.timed and (moment.at.time() != time() or moment.zone)
+    if is_stray or (moment.at.microsecond and ":" not in text):
+        raise InputError(f"the time of day in {quote(text)} is unclear", fix=_FIX)
+    if (ends := _RANGE.search(text)) and (int(ends[3]), int(ends[4] or 0)) > (int(ends[1]), int(ends[2])):
+        fix = "Give one time in a cell. If that is an offset from UTC, write the seconds too."
+        raise InputError(f"{quote(text)} looks like a range of times", fix=fix)
+
+
 def meanings(text: str) -> Meanings:
     """Read a date in any of its forms."""
     plain = text[:100].strip()
@@ -79,15 +90,25 @@ def readings(text: str) -> list[Moment]:
     found = {moment for moment in meanings(text)[:2] if moment}
     if not any(moment.timed for moment in found) and _YEAR_LAST.fullmatch(text):
         raise InputError(f"{quote(text)} is not a date and time", fix="Write it as 2027-01-04 08:00.")
+    check_time(text, min(found))
     return sorted(found)
 
 
-def settle_dates(cells: Mapping[str, str]) -> dict[str, Moment]:
-    """Read dates that were all written the same way round. ``cells`` maps each text to a place that has it."""
+def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] | None = None) -> dict[str, Moment]:
+    """Read dates that were all written the same way round. ``cells`` maps each text to a place that has it.
+
+    An unclear time of day is passed to ``doubt``, or else refused.
+    """
     found = {}
     for text, where in cells.items():
         with placed(where):
             found[text] = meanings(text)
+        try:
+            check_time(text, next(filter(None, found[text])))
+        except InputError as error:
+            if doubt is None:
+                raise error.at(where) from None
+            doubt(error.at(where))
     day_first = [text for text, each in found.items() if not each.month_first]
     month_first = [text for text, each in found.items() if not each.day_first]
     fix = "Write the dates with the year first, as in 2027-01-04."
@@ -108,6 +129,18 @@ def year_may_come_first(dates: Mapping[str, Moment], near: datetime | None) -> s
         return None
     as_read, turned = [dates[text].at for text in short], [each.at for each in short.values() if each]
     return next(iter(short)) if _spread([*turned, *others]) < _spread([*as_read, *others]) else None
+
+
+def turned_by_import(dates: Mapping[str, Moment]) -> str | None:
+    """Find a date that a spreadsheet may have turned round.
+
+    Opening a CSV with the wrong order turns the dates up to the 12th of a month, and leaves the others as text.
+    """
+    texts = [text for text in dates if _YEAR_LAST.match(text)]
+    stored = [text for text in dates if _YEAR_FIRST.match(text)]
+    if not texts or any(dates[text].at.day <= 12 for text in texts) or any(dates[text].at.day > 12 for text in stored):
+        return None
+    return next((text for text in stored if dates[text].at.day != dates[text].at.month), None)
 
 
 def is_placeholder(text: str) -> bool:
