@@ -1,5 +1,6 @@
 """Cells that could be taken in two ways are read rightly, or refused."""
 
+import json
 from datetime import date
 
 import openpyxl
@@ -102,3 +103,66 @@ def test_any_date_of_a_column_settles_its_order(write):
 def test_a_meters_reading_is_not_a_date(write):
     with pytest.raises(InputError, match="a meter's reading"):
         dated(write(f"{COSTED},Last service (h)\ndepot,0,0,,,,,,,\n{PUMP},41250", "sites.csv"))
+
+
+def contract(write, frequency="Frequency", cell="monthly", more="Comment", value=""):
+    header = f"Asset,Lat,Lon,{frequency},Next due,Duration (min),{more}"
+    text = f"{header}\ndepot,52,5,,,,\nA,52.1,5,{cell},2027-03-10,45,{value}"
+    return dated(write(text, "sites.csv"), column=[f"frequency={frequency}"]).machines[0]
+
+
+@pytest.mark.parametrize(
+    "header", ["Frequency (pro Jahr)", "Frequency (x year)", "visits_per_year", "Frequency (times a month)"]
+)
+def test_a_count_of_visits_is_not_the_time_between_them(write, header):
+    with pytest.raises(InputError, match="counts visits"):
+        contract(write, header, "4")
+    assert contract(write, "Months between visits", "4").contract.days == pytest.approx(122, abs=1)
+
+
+def test_a_contract_counts_calendar_time(write):
+    with pytest.raises(InputError, match="not running hours"):
+        contract(write, "Frequency (running hours)", "6000")
+    with pytest.raises(InputError, match="not working days"):
+        contract(write, more="Tolerance (working days)", value="5")
+
+
+def test_a_remark_must_agree_with_its_frequency(write):
+    with pytest.raises(InputError, match="is not a frequency"):
+        contract(write, cell="Monthly (x2)")
+    assert contract(write, cell="Quarterly (90 days)").contract == contract(write, cell="3M").contract
+
+
+@pytest.mark.parametrize(("header", "yearly"), [("(per month)", 24), ("(last 12 months)", 2), ("(2026)", 2)])
+def test_call_outs_are_counted_by_the_period_in_their_header(write, header, yearly):
+    assert contract(write, more=f"Callouts {header}", value="2").call_rate * 8766 == pytest.approx(yearly)
+    with pytest.raises(InputError, match="not a count for one year"):
+        contract(write, more="Callouts (last 3 years)", value="2")
+
+
+def test_a_percentage_under_a_percent_sign_is_divided_once(tmp_path):
+    pump = ["A", 1, 1, 100, 900, 240, 1, 3, "weibull(shape=3,scale=900)", 0.8]
+    path = book(tmp_path / "sites.xlsx", [[*COSTED.split(","), "Reported (%)"], ["depot", 0, 0], pump], J3="0%")
+    assert read(path, technicians=1, horizon=500).machines[0].reported == 0.8
+
+
+def test_the_french_d_is_not_a_day_except_in_a_stored_plan(write, cmr):
+    header = "Coût d'arrêt par heure"
+    path = write(f"{COSTED.replace('Downtime cost', header)}\ndepot,0,0,,,,,,\n{PUMP}", "sites.csv")
+    given = {"technicians": 1, "horizon": 500, "column": [f"c_w={header}"]}
+    assert read(path, **given).machines[0].downtime_cost == 240
+    plan = cmr(
+        "solve",
+        path,
+        "--technicians",
+        1,
+        "--horizon",
+        5000,
+        "--time-unit",
+        "hour",
+        "--column",
+        f"c_w={header}",
+        "--json",
+    ).json
+    old = cmr("check", path, write(json.dumps(plan | {"version": "0.2.0", "format": 2}), "old.json"))
+    assert "states the hour" in old.err

@@ -1,5 +1,6 @@
 """The columns about call-outs: which failures are reported, how soon someone must come, and who is on call."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,10 +13,11 @@ from cmr_cli.model.callouts import Response
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Machine
 from cmr_cli.model.shifts import ROUND_THE_CLOCK, Shift
+from cmr_cli.tables.cells.units import ANY_TIME, units_in
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import Labelled
+from cmr_cli.tables.workbooks import Labelled, Percentage
 from cmr_cli.time_units import converted
 
 
@@ -52,7 +54,8 @@ def reported_in(table: Table, row: Row) -> float | None:
     """The share that a row gives, if it gives one."""
     if (text := table.text(row, "reported")).casefold() in set(BLANK) - {"none"}:
         return None
-    is_percent = "%" in table.label("reported") or (isinstance(text, Labelled) and text.label == "%")
+    is_headed = "%" in table.label("reported") and not isinstance(text, Percentage)
+    is_percent = is_headed or (isinstance(text, Labelled) and text.label == "%")
     return table.parse(
         row, "reported", lambda cell: parse_reported(f"{cell}%" if is_percent and cell[-1].isdigit() else cell)
     )
@@ -64,19 +67,30 @@ def with_callouts(table: Table, row: Row, machine: Machine, share: float | None)
     if machine.law:
         reported = table.reading.reported if share is None else share
         return replace(machine, reported=reported, response=response) if reported or response else machine
-    c_cm, c_w, per_year = (_number(table, row, key) for key in ("c_cm", "c_w", "callouts"))
+    c_cm, c_w, count = (_number(table, row, key) for key in ("c_cm", "c_w", "callouts"))
     rate = 0.0
-    if per_year and share == 0:
+    if count and share == 0:
         cause = "this asset has call-outs, but its failures are not reported"
         table.reading.fail(InputError(cause, table.where(row, "reported"), "Clear one of the two."))
-    elif per_year:
+    elif count:
         unit = table.reading.unit.require("call-outs are counted by the year", table.where(row, "callouts"))
-        rate = converted(per_year, unit, "year")
-    if per_year is None and share != 0:
+        rate = converted(count, unit, table.reading.attempt("year", _counting_period, table, row))
+    if count is None and share != 0:
         table.reading.unrated[machine.id] = table.text(row, "group")
     length = next((each for key in ("callout_time", "t_cm") if (each := _number(table, row, key)) is not None), None)
     machine = replace(machine, corrective_cost=c_cm or 0.0, downtime_cost=c_w or 0.0, reported=share or 0.0)
     return replace(machine, response=response, call_rate=rate, call_time=length)
+
+
+def _counting_period(table: Table, row: Row) -> str:
+    """Call-outs are counted by the year, unless their header or their number format names another unit."""
+    cell = table.text(row, "callouts")
+    label = f"{table.label('callouts')} ({cell.label})" if isinstance(cell, Labelled) else table.label("callouts")
+    label = re.sub(r"(?i)\b12 months\b", "year", label)
+    if re.search(rf"(?i)([2-9]|\d\d) ?({ANY_TIME})\b|quarter|total", label):
+        cause, fix = f"{quote(label)} is not a count for one year, month or week", "Give the call-outs per year."
+        raise InputError(cause, table.where(row, "callouts"), fix)
+    return next((each.unit for each in units_in(label, "", rate=True)), "year")
 
 
 def note_unused_rates(table: Table, rows: list[Row]) -> None:

@@ -24,6 +24,10 @@ from cmr_cli.time_units import converted
 CONTRACT_KEYS = ("frequency", "next_due", "tolerance", "duration")
 _NO_CONTRACT = (*BLANK, "ad hoc", "ad-hoc", "on demand", "on call", "as needed", "as required", "reactive")
 _TIMES_A_YEAR = re.compile(r"(\d{1,2}) ?(?:x|×|times|visits)? ?(?:/|per|a|pro) ?(?:year|yr|annum|jahr)", re.IGNORECASE)
+_COUNTED = re.compile(r"/|\b(per|pro|par|por|times|mal|fois|veces)\b|\b(a|each|x) (year|month|week)\b", re.IGNORECASE)
+_OTHER_CLOCK = re.compile(
+    r"\b(run(ning)?|operating|engine|work(ing)?|business)[ _]?(h|hrs|hours|days)\b", re.IGNORECASE
+)
 _MOST_YEARS = 40
 _FREQUENCIES = "Write weekly, monthly, quarterly, half-yearly or annual, or a time such as 6M or 90 days."
 
@@ -122,8 +126,9 @@ def _frequency(table: Table, row: Row) -> tuple[int, str]:
     text, unit = table.text(row, "frequency"), table.units.of(row, "frequency")
     if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in (1, 2, 3, 4, 6, 12):
         return 12 // int(found[1]), "month"
-    if re.search(r"/|\bper\b|\ba year\b", table.label("frequency").casefold()):
+    if _COUNTED.search(label := table.label("frequency").replace("_", " ")):
         raise InputError("this column counts visits, and does not give the time between them", fix=_FREQUENCIES)
+    _refuse_other_clocks(label)
     if not is_number(text):
         ambiguous = fold(text).startswith("bi") and is_frequency(text)
         cause = "can mean twice as often or half as often" if ambiguous else "is not a frequency"
@@ -147,7 +152,13 @@ def _tolerance(table: Table, row: Row) -> Tolerance:
     is_share = "%" in table.label("tolerance") or (isinstance(text, Labelled) and text.label == "%")
     unit = "%" if is_share else table.units.of(row, "tolerance")
     with table.at(row, "tolerance"):
+        _refuse_other_clocks(table.label("tolerance"))
         return parse_tolerance(text, unit)
+
+
+def _refuse_other_clocks(label: str) -> None:
+    if found := _OTHER_CLOCK.search(label):
+        raise InputError(f"a contract counts calendar time, not {found[0]}", fix="Give it in days, weeks or months.")
 
 
 def _count_last_services(

@@ -41,14 +41,15 @@ def _counts_of_days(table: Table) -> Undoing:
 
 
 def _units(table: Table) -> Undoing:
-    """Some words in headers were no units, and a number format meant nothing unless it had a percent sign."""
+    """Some words in headers were no units, and the French d' was one. A number format meant only a percent sign."""
     for key, index in table.columns.items():
         if key not in (*table.schema.times, *table.schema.rates):
             continue
         label, is_rate = table.labels[index], key in table.schema.rates
-        plain = FURTHER_IN_HEADER.sub("", label)
+        plain = re.sub(r"(?i)\bd['’]", "d ", FURTHER_IN_HEADER.sub("", label))
         if (stated := units_in(label, "", is_rate)) != units_in(plain, "", is_rate):
-            yield f"{quote(label)} states the {stated[0].unit}", partial(table.labels.__setitem__, index, plain)
+            unit = f"the {stated[0].unit}" if stated else "no unit"
+            yield f"{quote(label)} states {unit}", partial(table.labels.__setitem__, index, plain)
         for row in table.rows if not table.separator else ():
             cell = row.cell(index)
             if isinstance(cell, Labelled) and (word := split_currency(cell.label)[0]):

@@ -3,7 +3,8 @@
 import re
 
 from cmr_cli.tables.cells.units import ADJECTIVES, Measured, as_duration, time_unit
-from cmr_cli.tables.schema import fold
+from cmr_cli.tables.schema import UNIT, fold
+from cmr_cli.time_units import converted
 
 _WORDS = {
     **{Measured(1, unit): words for unit, words in ADJECTIVES.items() if unit != "hour"},
@@ -23,11 +24,19 @@ _CODES = {"m": "month", "mon": "month", "monthly": "month", "weekly": "week", "y
 def as_period(text: str) -> Measured | None:
     """Read the time between two services. An M there is a month, and never a minute."""
     if period := _PERIODS.get(fold(text)):
-        return period
+        counts = [remark[1:-1] for remark in UNIT.findall(text) if re.search(r"\d|twice", remark)]
+        return period if all(_is_as_long(period, as_period(remark)) for remark in counts) else None
     coded = _CODED.fullmatch(plain := text[:80].strip().casefold())
     if coded and (coded[1] or plain.startswith("every ")) and (unit := period_unit(coded[2])):
         return Measured(int(coded[1] or 1), unit)
     return as_duration(text)
+
+
+def _is_as_long(period: Measured, other: Measured | None) -> bool:
+    """A remark may repeat the word, as in Quarterly (90 days)."""
+    if other is None or not str(other.number).isdecimal():
+        return False
+    return abs(converted(float(other.number), other.unit, period.unit) / float(period.number) - 1) < 0.1
 
 
 def period_unit(word: str) -> str | None:

@@ -40,7 +40,7 @@ _FURTHER_UNITS = {word: unit for table in (_FURTHER, ADJECTIVES) for unit in tab
 _LENGTHS = {"km": "kms?|kilomet(?:re|er)s?", "mile": "miles?|mi", "metre": "met(?:re|er)s?|m", "foot": "feet|ft"}
 ANY_TIME = "|".join(_TIMES.values())
 
-_IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_])")
+_IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_]|(?<=\bd)['’])")  # The French d' is no day.
 _BRIEF_IN_HEADER = re.compile(rf"(?:[(\[/]|\b(?:in|per|pro) ) *({'|'.join(_BRIEF)})\.? *(?:[)\]]|$)|_(s)$")
 FURTHER_IN_HEADER = re.compile(
     rf"(?:[(\[/]|\b(?:in|per|pro|par|por) ) *({'|'.join(' '.join(_FURTHER.values()).split())}) *(?=[)\]]|$)"
