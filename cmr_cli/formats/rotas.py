@@ -53,7 +53,8 @@ def _from_start_and_end(table: Table, key: str, clocks: list[Column]) -> None:
     if key in table or len(starts) != 1 or len(ends) != 1:
         return
     pairs = [
-        ("" if a in BLANK else a, "" if b in BLANK else b) for a, b in zip(starts[0].cells, ends[0].cells, strict=True)
+        ("" if a.casefold() in BLANK else a, "" if b.casefold() in BLANK else b)
+        for a, b in zip(starts[0].cells, ends[0].cells, strict=True)
     ]
     _put(table, key, [f"{_clock(a)}-{_clock(b)}" if a or b else "" for a, b in pairs], [*starts, *ends])
 

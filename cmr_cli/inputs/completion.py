@@ -163,6 +163,8 @@ def _depots(draft: Draft) -> list[str]:
             draft.places[spare[0]],
             "Fill it in. Several depots need a list of technicians: a TECHNICIAN section, or --crew.",
         )
+    if not draft.crew:
+        draft.note_guessed_depot()
     if spare:
         draft.notes.append(
             f"{draft.source}: {listing(spare)}: no maintenance data and no technician, so taken as unused depots, "
@@ -197,7 +199,7 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
 def _with_setups(draft: Draft, machines: tuple[Machine, ...], usual: float) -> tuple[Machine, ...]:
     """A machine's own set-up time beats the usual one."""
     if usual or any(draft.setups.values()):
-        check_buildings(draft)
+        check_buildings(draft, draft.machines or ())
     elif not draft.buildings:
         return machines
     return tuple(

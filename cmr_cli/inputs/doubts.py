@@ -1,5 +1,6 @@
 """Notes on data that is allowed, but is more likely a slip than what was meant."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ def doubts(instance: Instance) -> list[str]:
     return [
         *_cheap_repairs(instance),
         *_unneeded_skills(instance),
+        *_joined_skills(instance),
         *_stray_sites(instance),
         *_free_trips(instance),
         *_unlike_crew(instance),
@@ -34,6 +36,19 @@ def _unneeded_skills(instance: Instance) -> list[str]:
         return []
     fix = "Add a skill column, or name yours with --column skill=HEADER."
     return [Warned(f"The technicians have skills, but no machine needs one, so anyone may go anywhere. {fix}")]
+
+
+def _joined_skills(instance: Instance) -> list[str]:
+    needed = {skill for item in instance.items for skill in item.skills}
+    unneeded = {skill for technician in instance.technicians for skill in technician.skills} - needed
+    joined = [quote(skill) for skill in sorted(unneeded) if _lists_skills(skill, needed)]
+    cause = f"Each of these is read as one skill, which nothing needs: {listing(joined)}."
+    return [Warned(f"{cause} Set several skills apart with semicolons.")] if joined else []
+
+
+def _lists_skills(skill: str, needed: set[str]) -> bool:
+    parts = {part.strip() for part in re.split(r"[/&\n]| and ", skill)}
+    return bool(parts & needed) or len(set(skill.split()) & needed) > 1
 
 
 def _unlike_crew(instance: Instance) -> list[str]:

@@ -43,6 +43,12 @@ class Labelled(Stored):
     label: str
 
 
+class Padded(Stored):
+    """A whole number that a workbook shows with leading zeros, such as a postcode. Its text has none."""
+
+    width: int
+
+
 @dataclass
 class Sheet:
     """A sheet's rows are read only when they are asked for, since that is slow."""
@@ -164,6 +170,10 @@ def _as_shown(cell: Any, from_1904: bool) -> str:
         labelled = Labelled(text)
         labelled.label = label
         return labelled
+    if len(codes) > len(text) and not codes.strip("0") and text.isdecimal():
+        padded = Padded(text)
+        padded.width = len(codes)
+        return padded
     return Stored1904(text) if from_1904 else text
 
 

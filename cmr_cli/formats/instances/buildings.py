@@ -1,13 +1,14 @@
 """Machines that share a building, and the set-up that a technician spends on arriving there."""
 
-import math
+from collections.abc import Container
+from itertools import product
 
 import numpy as np
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.notation import BLANK
-from cmr_cli.model.travel import EARTH_RADIUS_KM
+from cmr_cli.model.globe import metres_between
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import strangers
@@ -23,10 +24,11 @@ def site_column(table: Table) -> list[int]:
     return [column.index for column in strangers(table) if fold(column.header) in _SITE_HEADERS][:1]
 
 
-def fill_buildings(draft: Draft, table: Table) -> None:
+def fill_buildings(draft: Draft, table: Table) -> list[str]:
     """Note each row's building, and give a row without coordinates those of its building.
 
     A column called Site is a building too, unless it gives the ids. Where there are both, they name one together.
+    The ids in the buildings that lent their coordinates are returned.
     """
     columns = [*site_column(table), *([table.columns["building"]] if "building" in table else [])]
     rows: dict[str, list[Row]] = {}
@@ -36,28 +38,30 @@ def fill_buildings(draft: Draft, table: Table) -> None:
             rows.setdefault(name.casefold(), []).append(row)
             draft.buildings[table.text(row, "id")] = name.casefold()
     axes = [table.columns[key] for key in _COORDINATES if key in table]
+    shared = []
     for together in rows.values():
         placed = next((row for row in together if all(row.cell(axis) for axis in axes)), None)
-        for row in together:
-            if placed and not any(row.cell(axis) for axis in axes):
-                for axis in axes:
-                    row.put(axis, placed.cell(axis))
+        blank = [row for row in together if not any(row.cell(axis) for axis in axes)]
+        if placed and blank:
+            shared += [table.text(row, "id") for row in together]
+            for row, axis in product(blank, axes):
+                row.put(axis, placed.cell(axis))
+    return shared
 
 
 def setup_in(table: Table, row: Row) -> float | None:
     return None if table.text(row, "setup").casefold() in BLANK else table.number(row, "setup")
 
 
-def check_buildings(draft: Draft) -> None:
-    """Stop at two buildings of one name, between which a technician would be spared the set-up."""
+def check_buildings(draft: Draft, among: Container[str]) -> None:
+    """Stop at two buildings of one name, which would share a position or a set-up."""
     if not draft.geographic or draft.coordinates is None:
         return
     firsts: dict[str, tuple[str, np.ndarray]] = {}
-    for name, point in zip(draft.places, np.radians(draft.coordinates), strict=True):
-        if name in draft.buildings and name in (draft.machines or ()):
+    for name, point in zip(draft.places, draft.coordinates, strict=True):
+        if name in draft.buildings and name in among:
             other, there = firsts.setdefault(draft.buildings[name], (name, point))
-            across = math.remainder(point[0] - there[0], math.tau) * math.cos(point[1])
-            if (far := EARTH_RADIUS_KM * math.hypot(across, point[1] - there[1])) > _WIDEST_KM:
+            if (far := metres_between(point, there) / 1000) > _WIDEST_KM:
                 cause = f"{quote(name)} and {quote(other)} have the same building or site, but are {far:.1f} km apart"
                 fix = "Give each building its own name, or correct the coordinates, or --ignore that column."
                 draft.reading.fail(InputError(cause, draft.places[name], fix))

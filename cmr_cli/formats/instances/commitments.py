@@ -30,7 +30,9 @@ def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> N
         return [calendar.moment(days[line].time).weekday()] if calendar and line in days else None
 
     for column in strangers(table):
-        cells = [(row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell not in BLANK]
+        cells = [
+            (row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell.casefold() not in BLANK
+        ]
         if column.has_weekdays and all(weekdays_in(cell) == weekday(line) for line, cell in cells):
             continue
         is_kind_of_leave = column.says(KIND_HEADER) and not any(map(is_frequency, column.distinct - {"annual"}))

@@ -75,6 +75,8 @@ def fill_crew(draft: Draft, table: Table) -> None:
         skills = parse_skills(table.text(row, "skills"))
         crew.append(Technician(name, depot, skills, shift, rest, on_call, wages.get(row.line)))
     draft.crew = tuple(crew)
+    if "depot" not in table and any(each.depot == draft.depot for each in crew):
+        draft.note_guessed_depot()
     table.note_unused()
 
 

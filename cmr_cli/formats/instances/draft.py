@@ -1,18 +1,21 @@
 """What a file says about an instance, before flags, defaults and the recipe complete it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, Warned, quote
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.shifts import Shift
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
+
+_DEPOT = re.compile(r"depot|base|yard|office|workshop|^hq$|^0$", re.IGNORECASE)
 
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
 
@@ -71,6 +74,12 @@ class Draft:
         if self.coordinates is not None:
             self.coordinates = np.vstack([self.coordinates, np.array(point)])
         self.places[name] = where
+
+    def note_guessed_depot(self) -> None:
+        """A row without data may be an asset that was never filled in, unless it is the first or has a depot's name."""
+        if self.is_table and self.depot not in ("", next(iter(self.places))) and not _DEPOT.search(self.depot):
+            cause = f"{quote(self.depot)} has no maintenance data, so it is taken as the depot and is not serviced"
+            self.notes.append(Warned(f"{self.places[self.depot]}: {cause}. If that is right, call it 'depot'."))
 
     @property
     def bare_sites(self) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.instances.absences import ABSENCES
 from cmr_cli.formats.instances.draft import Diary
 from cmr_cli.model.instance import Instance
@@ -24,6 +24,8 @@ _CLOSURE = re.compile(
     re.I,
 )
 _PERSONAL = re.compile(r"\b(off|out|ooo|leave|vacation|pto|sick|away|urlaub|krank|abwesend|congés?)\b", re.I)
+_SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
+_FEAST = re.compile(r"\b(st\.?|saint|sankt) \w+|martin luther king|victoria day", re.I)  # It names no technician.
 _COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
 
 
@@ -46,7 +48,7 @@ def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
     crew = [*(each.id for each in instance.technicians), *reading.left_out.get("crew", ())]
     owners = _named(crew, [PurePath(diary.source).stem, *re.findall(r"(?im)^X-WR-CALNAME:(.*)", diary.text)])
     by_line = {event.line: event for event in events}  # The repeats of an event share its line and its people.
-    named = {line: _absent(crew, event) for line, event in by_line.items()}
+    named = {line: _absent(crew, event, diary.source) for line, event in by_line.items()}
     others_are_named = any(named.values())
     rows = [
         Row(event.line, [name, event.begin, event.end, event.summary, event.status])
@@ -118,11 +120,22 @@ def _text(moment: date) -> str:
     return cell_text(moment) if isinstance(moment, datetime) else moment.isoformat()
 
 
-def _absent(crew: list[str], event: _Event) -> list[str]:
-    """Find the technicians whom an event is about. Whoever covers for them is at work."""
-    title = " ".join(part for part in re.split(r"[(),;]| - ", event.summary) if not _COVER.search(part))
+def _absent(crew: list[str], event: _Event, source: str) -> list[str]:
+    """Find the technicians whom an event is about. Whoever covers for them, or is only told of it, is at work."""
+    parts = re.split(r"[(),;]| - ", _FEAST.sub("", event.summary))
+    title, where = " ".join(part for part in parts if not _COVER.search(part)), f"{source}, line {event.line}"
+    titled, invited = _named(crew, [title]), _named(crew, event.people)
+    if titled and _SHUT.search(title):
+        cause = f"{quote(event.summary)} could be for everyone, or only for {listing(titled)}"
+        raise InputError(cause, where, "Keep only one of the two in its title.")
+    if titled and _PERSONAL.search(title):
+        return titled
     is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in _words(title))
-    return _named(crew, event.people) or _named(crew, [title]) or _named(crew, event.organiser if is_own else [])
+    sender = _named(crew, event.organiser) if is_own else []
+    if sender and invited and set(invited) != set(sender):
+        cause = f"{quote(event.summary)} could be for its organiser, {sender[0]}, or for its attendees"
+        raise InputError(cause, where, "Put the name of whoever is away in its title.")
+    return invited or titled or sender
 
 
 def _words(text: str) -> list[str]:

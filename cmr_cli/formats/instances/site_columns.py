@@ -23,7 +23,7 @@ BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hou
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 
 
-def _is_depot(table: Table, row: Row, index: int) -> bool:
+def _always_stays(table: Table, row: Row, index: int) -> bool:
     """A depot stays whichever rows are picked, unless it has a value of its own in that column and another name."""
     cells = {key: row.cell(position) for key, position in table.columns.items()}
     has_work = any(map(cells.get, (*COSTS_AND_TIMES, "frequency", "duration")))
@@ -93,6 +93,6 @@ SITES = Schema(
     rates=("c_w", "delta_cost"),
     dates=("last_service", "next_due"),
     periods=("max_interval", "frequency", "tolerance"),
-    spares=_is_depot,
+    spares=_always_stays,
     sift=sift_sites,
 )

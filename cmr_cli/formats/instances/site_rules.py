@@ -18,7 +18,7 @@ from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import Labelled, Percentage
+from cmr_cli.tables.workbooks import Labelled, Padded, Percentage
 from cmr_cli.time_units import converted
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
@@ -33,7 +33,7 @@ def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int,
     A note names those of the ``aged`` lines that give neither.
     """
     blank_placeholders(table, "last_service")
-    undated = [row for row in rows if not table.text(row, "age")]
+    undated = [row for row in rows if table.text(row, "age").casefold() in BLANK]
     dated = [row for row in undated if table.text(row, "last_service").casefold() not in NO_DATE]
     ages = {}
     if dated:
@@ -67,12 +67,16 @@ def _doubt_meter_readings(table: Table, rows: list[Row]) -> None:
 
 def age_in(table: Table, row: Row, by_date: dict[int, float]) -> float:
     key = "last_service" if row.line in by_date else "age"
-    age = by_date[row.line] if row.line in by_date else table.number(row, key, 0.0)
+    age = by_date[row.line] if row.line in by_date else _number_or(table, row, key, 0.0)
     if (unit := table.reading.unit.name) and (years := converted(age, unit, "year")) > _MOST_YEARS[key]:
         cause = f"{quote(table.text(row, 'id'))} would have gone {years:,.0f} years without a service"
         fix = "Correct it. If it is true, give it as an age." if key == "last_service" else "Check it, and its unit."
         table.doubt("long-ago", InputError(cause, table.where(row, key), fix))
     return age
+
+
+def _number_or(table: Table, row: Row, key: str, default: float) -> float:
+    return default if table.text(row, key).casefold() in BLANK else table.number(row, key)
 
 
 def hours_in(table: Table, row: Row) -> Weekly | None:
@@ -104,13 +108,13 @@ def max_interval_in(table: Table, row: Row) -> float:
 def delta_in(table: Table, row: Row) -> tuple[float, float | None]:
     """Read DELTA_COST as an amount, and as a share if it is a percentage."""
     if (share := _delta_share(table, row)) is None:
-        return table.number(row, "delta_cost", DEFAULT_DELTA_COST), None
+        return _number_or(table, row, "delta_cost", DEFAULT_DELTA_COST), None
     table.record(row, "delta_cost", f"{share:.4g} of the best rate")
     return DEFAULT_DELTA_COST, share
 
 
 def _delta_share(table: Table, row: Row) -> float | None:
-    if not (text := table.text(row, "delta_cost")):
+    if (text := table.text(row, "delta_cost")).casefold() in BLANK:
         return None
     with table.at(row, "delta_cost"):
         if text.endswith("%") or (isinstance(text, Labelled) and text.label == "%"):
@@ -119,6 +123,11 @@ def _delta_share(table: Table, row: Row) -> float | None:
         if (shown_so or "%" in table.label("delta_cost")) and table.allows("percentage", "DELTA_COST is a percentage"):
             return check_sign(float(text)) if shown_so else table.number(row, "delta_cost", convert=False) / 100
     return None
+
+
+def as_carried(cell: str) -> str:
+    """A cell as the work list shows it."""
+    return cell.zfill(cell.width) if isinstance(cell, Padded) else str(cell).removesuffix(" 00:00:00")
 
 
 def carried_columns(table: Table) -> list[Column]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote, typed
-from cmr_cli.formats.instances.buildings import fill_buildings, setup_in, site_column
+from cmr_cli.formats.instances.buildings import check_buildings, fill_buildings, setup_in, site_column
 from cmr_cli.formats.instances.callout_cells import note_unused_rates, reported_in, with_callouts
 from cmr_cli.formats.instances.contract_cells import CONTRACT_KEYS, duration_in, has_contract, read_contracts
 from cmr_cli.formats.instances.draft import Draft, LawSource
@@ -25,6 +25,7 @@ from cmr_cli.formats.instances.site_rules import (
     CONVERTED_DELTA_SHARE,
     age_in,
     ages_by_date,
+    as_carried,
     carried_columns,
     check_hours,
     delta_in,
@@ -110,8 +111,9 @@ def fill_places(draft: Draft, table: Table) -> None:
     if len(table.rows) < (1 if any(key in table for key in _WORK) else 2):
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
-    fill_buildings(draft, table)
+    shared = fill_buildings(draft, table)
     fill_coordinates(draft, table)
+    check_buildings(draft, set(shared))
     if draft.coordinates is not None and not any(key in table for key in _WORK):
         _note_damage(table)
 
@@ -149,13 +151,15 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             attempt(None, hours_in, table, row),
             attempt(math.inf, max_interval_in, table, row),
             share,
-            texts=tuple(str(row.cell(column.index)).removesuffix(" 00:00:00") for column in carried),
+            texts=tuple(as_carried(row.cell(column.index)) for column in carried),
             contract=contracts.get(row.line),
         )
         machines[name] = with_callouts(table, row, machines[name], shares.get(row.line))
     _note_lawless(table, [row for row in rows if row.line not in modelled])
     note_unused_rates(table, [row for row in rows if row.line in modelled])
-    blank = [name for name, row in zip(machines, rows, strict=True) if not table.text(row, "delta_cost")]
+    blank = [
+        name for name, row in zip(machines, rows, strict=True) if table.text(row, "delta_cost").casefold() in BLANK
+    ]
     converted = table.reading.unit.conversions > conversions
     if blank and converted and table.allows("tolerance-share", f"a blank DELTA_COST is {CONVERTED_DELTA_SHARE:.0%}"):
         machines |= {name: replace(machines[name], delta_share=CONVERTED_DELTA_SHARE) for name in blank}
@@ -197,12 +201,13 @@ def _costs_and_times(table: Table, row: Row, has_law: bool) -> list[float]:
 
 
 def _note_lawless(table: Table, rows: list[Row]) -> None:
-    if costed := [row for row in rows if table.text(row, "c_pm") not in BLANK]:
+    if costed := [row for row in rows if table.text(row, "c_pm").casefold() not in BLANK]:
         names = listing([table.text(row, "id") for row in costed])
         table.notes.append(
             f"{table.source}: the costs of {names} count only for call-outs, since they have no failure law."
         )
-    if idle := [row for row in rows if not has_contract(table, row) and table.text(row, "max_interval") in BLANK]:
+    unlimited = [row for row in rows if table.text(row, "max_interval").casefold() in BLANK]
+    if idle := [row for row in unlimited if not has_contract(table, row)]:
         names = listing([table.text(row, "id") for row in idle])
         table.notes.append(Warned(f"{table.source}: no frequency and no law, so visited only for tasks: {names}."))
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -47,6 +48,9 @@ _OF_THE_PAST = r"creat|rais|report|request|logg|open|receiv|order|quot|approv|up
 
 def _sift_tasks(table: Table) -> None:
     sift_states(table, States(ACTIVE | AGREED | _OPEN, CALLED_OFF | _DONE))
+    for row, index in product(table.rows, [table.columns[key] for key in ("not_before", "due") if key in table]):
+        if row.cell(index).casefold() in BLANK:
+            row.put(index, "")
     blank_placeholders(table, "not_before", "due")
     join_clocks(table, "not_before", "due")
     meant = dict(table.unknown())

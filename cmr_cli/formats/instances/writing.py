@@ -1,11 +1,12 @@
 """Write cmr's instance format, so that reading it gives back the same instance."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import exact_text
+from cmr_cli.tables.cells.numbers import assumed_marks, decimal_marks, is_ambiguous
 
 
 def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
@@ -50,8 +51,8 @@ def _places(instance: Instance) -> list[str]:
     rows = [["CUST NO."], *([_word(name)] for name in instance.sites)]
     if instance.coordinates is not None:
         rows[0] += ["LONGITUDE", "LATITUDE"] if instance.geographic else ["XCOORD.", "YCOORD."]
-        for row, point in zip(rows[1:], instance.coordinates, strict=True):
-            row += map(exact_text, point)
+        for row, *point in zip(rows[1:], *map(_column, instance.coordinates.T), strict=True):
+            row += point
     return ["CUSTOMER", *_aligned(rows)]
 
 
@@ -65,15 +66,22 @@ def _machines(instance: Instance) -> list[str]:
         "T_CM": "corrective_time",
     }
     columns = [["CUST NO.", *(_word(machine.id) for machine in machines)]]
-    columns += [[head, *(exact_text(getattr(machine, name)) for machine in machines)] for head, name in numbers.items()]
+    columns += [[head, *_column([getattr(machine, name) for machine in machines])] for head, name in numbers.items()]
     columns.append(["DELTA_COST", *map(_tolerance, machines)])
     if any(machine.age for machine in machines):
-        columns.append(["AGE", *(exact_text(machine.age) for machine in machines)])
+        columns.append(["AGE", *_column([machine.age for machine in machines])])
     if any(machine.skill for machine in machines):
         columns.append(["SKILL", *(_word(machine.skill) for machine in machines)])
     laws = ["FAILURE", *(str(machine.law) for machine in machines)]
     lines = _aligned(list(zip(*columns, strict=True)))
     return ["MAINTENANCE", *(f"{line}  {law}" for line, law in zip(lines, laws, strict=True))]
+
+
+def _column(values: Iterable[float]) -> list[str]:
+    """Among large whole numbers, 1.125 could be taken for a thousand, so it gets a further zero."""
+    texts = list(map(exact_text, values))
+    is_doubtful = assumed_marks(texts, False) and not decimal_marks(texts)
+    return [f"{text}0" if is_doubtful and is_ambiguous(text) else text for text in texts]
 
 
 def _tolerance(machine: Machine) -> str:

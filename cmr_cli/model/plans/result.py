@@ -162,8 +162,10 @@ class Result:
             [self.summary] if table == "summary" else getattr(self, table) or (),
         )
         rows = Rows({name: getattr(each, name) for name in names} for each in entries)
-        for row in rows if table == "visits" and (calendar := self.instance.calendar) else ():
-            row |= {f"{key}_time": calendar.moment(row[key]) for key in ("start", "end") if calendar}
+        if table == "visits" and (calendar := self.instance.calendar):
+            names += ["start_time", "end_time"]
+            for row in rows:
+                row |= {f"{key}_time": calendar.moment(row[key]) for key in ("start", "end")}
         return rows.to_frame() if rows else rows.to_frame().reindex(columns=names)
 
 
