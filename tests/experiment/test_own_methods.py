@@ -180,3 +180,25 @@ def test_details_progress_and_processor_time_go_into_the_record(cmr, write):
 def test_details_that_json_cannot_hold_are_refused():
     with pytest.raises(cmr_cli.InputError, match="there is a set in them"):
         cmr_cli.solve(cmr_cli.generate(2), lambda instance: ([], {"seen": {1}}))
+
+
+ODD = """
+import enum
+from scipy.optimize import brentq
+from cmr_cli import Visit
+
+class Who(str, enum.Enum):
+    FIRST = "1"
+
+def by_enum(instance): return [Visit(Who.FIRST, Who.FIRST, 40.0)]
+def listed(instance): return [Visit("1", "1", 40.0, task=[1])]
+def rootless(instance): brentq(lambda x: 1, 0, 1)
+"""
+
+
+def test_ids_may_be_of_the_methods_own_class_and_its_faults_name_its_own_line(cmr, write):
+    write(ODD, "opt.py")
+    (visit,) = cmr("solve", CASE_STUDY, "--method", "opt:by_enum", "--json").json["visits"]
+    assert (visit["technician"], visit["customer"]) == ("1", "1")
+    assert "the task [1] is not a string" in cmr("solve", CASE_STUDY, "--method", "opt:listed").err
+    assert "(opt.py, line 11)" in cmr("solve", CASE_STUDY, "--method", "opt:rootless").err

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cmr_cli.errors import InputError, closest
+from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.jit import cpu_seconds, running_seconds
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.visits import Visit
@@ -58,8 +58,19 @@ def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> Answe
     for visit in visits:
         if not isinstance(visit, Visit):
             raise InputError(f"it returned a {type(visit).__name__}", fix="It must return a list of cmr_cli.Visit.")
-    visits = [Visit(visit.technician, visit.customer, float(visit.start), task=visit.task) for visit in visits]
-    return Answer(visits, _as_json(details), curve.points, seconds, cpu)
+    return Answer(list(map(_plain, visits)), _as_json(details), curve.points, seconds, cpu)
+
+
+def _plain(visit: Visit) -> Visit:
+    """Copy a visit without the method's own classes, which cmr's process cannot import."""
+    task = None if visit.task is None else _id("task", visit.task)
+    return Visit(_id("technician", visit.technician), _id("customer", visit.customer), float(visit.start), task=task)
+
+
+def _id(kind: str, name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"the {kind} {name!r} is not a string", fix=f"Ids are text: write {quote(name)}.")
+    return "".join(name)  # Unlike str(), this gives an enum's value.
 
 
 def _cpu_with_children() -> float:

@@ -14,6 +14,7 @@ import time
 import traceback
 import types
 from contextlib import suppress
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from cmr_cli.errors import InputError
@@ -73,7 +74,8 @@ def _answer(method: str, code: Code, instance: Instance | None, options: dict[st
         return "failed", str(error).removesuffix(".")
     except BaseException as error:  # Even an exit must be reported.
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
-        frame = next((each for each in reversed(frames) if name.rpartition(".")[2] in each.filename), frames[-1])
+        ends = f"{name.replace('.', '/')}.py", f"{name.replace('.', '/')}/__init__.py", f"{name}.py"
+        frame = next((each for each in reversed(frames) if any(map(PurePath(each.filename).match, ends))), frames[-1])
         place = f" ({os.path.basename(frame.filename)}, line {frame.lineno})" if frame.filename != __file__ else ""
         return "failed", f"{type(error).__name__}: {error}{place}"
 
