@@ -15,9 +15,9 @@ from cmr_cli.solvers.anchors import anchors_of, refusal
 from cmr_cli.solvers.engine.annealing import Budget, anneal
 from cmr_cli.solvers.engine.edits import open_tight_pins, plan_of
 from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch
-from cmr_cli.solvers.engine.plan import Plan, visits_in
+from cmr_cli.solvers.engine.plan import Plan
 from cmr_cli.solvers.engine.pruning import without_needless
-from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.repair import schedule_in
 from cmr_cli.solvers.engine.trials import NO_BEST, try_planned
 from cmr_cli.solvers.engine.workshop import workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution
@@ -115,7 +115,7 @@ def fill(problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, 
         book["since"], book["until"] = span
         try_planned(plan, shop, NO_BEST, customers, 0, 0.0)
         clock.watch.report(done, np.nan, problem.bound)
-    schedule = repair(problem, visits_in(plan.nodes, book))
+    schedule = schedule_in(problem, plan.nodes, book)
     return Solution(without_needless(problem, schedule, keep_services=bool(problem.instance.situation)), details, notes)
 
 

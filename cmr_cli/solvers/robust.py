@@ -126,10 +126,10 @@ def race(
     anneal(winner, budget, _COOLING, report, end, _FINAL if heats else (0.0, 1.0))
     winner.fix_routes()
     anneal(winner, budget, Cooling(0.3 * tuning.COLD, 0.3 * tuning.COLD), report, part=(1.0, 1.0))
-    found = [winner.schedule(winner.starts)]
+    found = [without_needless(problem, winner.schedule(winner.starts))]
     if problem.ruled:  # The mean of starts that each keep the rules may break them.
-        found = [each for each in (*found, winner.schedule()) if not find_violations(problem, score(problem, each))]
-    found = [without_needless(problem, schedule) for schedule in found]
+        found.append(without_needless(problem, winner.schedule()))
+        found = [each for each in found if not find_violations(problem, score(problem, each))]
     del winner  # This frees its memory.
     judged = [(SampledSearch(course, each).estimate(scenarios), each) for each in (firsts[ranks[0]], *found)]
     return min(judged, key=lambda pair: pair[0])

@@ -139,10 +139,15 @@ def _search_exactly(
             start = best_among(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
         search = ExactSearch(problem, tools, start, seed)
         anneal(search, own, cooling, report)
-        return polish(problem, search.schedule(), budget.clock), own.moves
+        return polish(problem, _tasks_once(problem, search.schedule()), budget.clock), own.moves
 
     schedules, moves = zip(*in_threads(run, seeds, budget.clock), strict=True)
     return best_among(problem, [first, *schedules]), sum(moves)
+
+
+def _tasks_once(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+    """A search may repeat a task whose site is a short cut in a matrix, which would make its plan infeasible."""
+    return without_needless(problem, schedule, keep_services=True) if problem.instance.tasks else schedule
 
 
 def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[float], None]:

@@ -6,11 +6,15 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from cmr_cli import read
+from cmr_cli import read, solve
 from cmr_cli.model.crew import with_crew_size
-from tests.helpers import CASES
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.engine.plan import link, routed_visits
+from cmr_cli.solvers.engine.repair import schedule_in
+from tests.helpers import CASES, machine, on_matrix
 
 pytestmark = pytest.mark.slow
 
@@ -62,3 +66,46 @@ def test_technicians_who_are_added_at_several_depots_keep_their_names_in_a_saved
     assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"])
     grown = with_crew_size(read(file), 9)
     assert grown.technicians == read(file, technicians=9).technicians
+
+
+ONE = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\nm,3,4,100,500,"
+
+
+@pytest.mark.parametrize("method", [*METHODS, "fixed"])
+@pytest.mark.parametrize(
+    ("rest", "rows"),
+    [('1,1,2,"exponential(mean=100)"', ["1,m,10"]), ('5,0,0,"weibull(shape=3,scale=200)"', ["1,m,10", "2,m,10"])],
+)
+def test_appointments_are_kept_where_no_service_pays_or_takes_time(write, method, rest, rows):
+    promised = write("\n".join(["technician,customer,start", *rows]), "promised.csv")
+    instance = read(write(ONE + rest, "sites.csv"), technicians=2, horizon=300, appointments=promised)
+    plan = solve(instance, method, **({"iterations": 300} if method in ("search", "robust") else {}))
+    assert plan.feasible and sum(each.start == 10 for each in plan.visits) == len(rows)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_task_on_a_short_cut_is_done_once(write, method):
+    instance = read(
+        write(
+            "id,preventive time,frequency,last service\ndepot,,,\na,1,weekly,2027-02-24\nb,1,yearly,2027-02-01", "s.csv"
+        ),
+        travel=write("id,depot,a,b\ndepot,0,1.02,0.5\na,1.02,0,0.5\nb,0.5,0.5,0", "travel.csv"),
+        tasks=write("id,asset,duration\nj,b,0.25", "tasks.csv"),
+        **{"technicians": 1, "shift": "Mon-Fri 08:00-17:00", "start_date": "2027-03-01", "time_unit": "hour"},
+        **{"horizon": "6 weeks", "travel_cost": 40},
+    )
+    plan = solve(instance, method, **({} if method == "dynamic" else {"iterations": 1000}))
+    assert plan.feasible and not plan.breaches and sum(each.task == "j" for each in plan.visits) == 1
+
+
+def test_visits_at_one_instant_keep_their_order_in_the_route():
+    chain = np.array([[0, 1, 9, 9], [9, 0, 0, 9], [9, 9, 0, 0], [1, 9, 9, 0]])
+    problem = Problem.of(on_matrix([machine(name, preventive_time=0, corrective_time=0) for name in "abc"], chain))
+    plan = link(problem, routed_visits(np.zeros(3, int), np.arange(3)[::-1], np.array([52.0, 51.0, 50.0])))
+    first = plan.book["first_visit"]
+    plan.nodes["start"][first : first + 3] = 50.0
+    depot = plan.book["first_route"]
+    ring = [depot, first + 2, first + 1, first]  # The route now runs against the order of the nodes.
+    plan.nodes["next"][ring], plan.nodes["previous"][ring] = np.roll(ring, -1), np.roll(ring, 1)
+    plan.nodes["customer"][ring[1:]] = 0, 1, 2
+    assert schedule_in(problem, plan.nodes, plan.book).tolist() == [(0, 0, 50.0), (0, 1, 50.0), (0, 2, 50.0)]

@@ -10,8 +10,7 @@ from cmr_cli.solvers.engine import tuning
 from cmr_cli.solvers.engine.annealing import Cooling
 from cmr_cli.solvers.engine.balance import crew_of, plan_loads, total_strain
 from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.plan import visits_in
-from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.repair import schedule_in
 from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_planned
 from cmr_cli.solvers.engine.workshop import Workshop
 
@@ -40,7 +39,7 @@ class ExactSearch:
         return float(share * max(self.book["visits"], len(self.shop.served)))
 
     def batch(self, iterations: float) -> int:
-        return _BATCH
+        return _BATCH if len(self.shop.served) else 0  # Every move is built around one of those machines.
 
     def work(self, iterations: int, degrees: float, share: float) -> float:
         book = self.book
@@ -68,4 +67,4 @@ class ExactSearch:
 
     def schedule(self) -> np.ndarray:
         """The best plan so far."""
-        return repair(self.problem, visits_in(self.best.nodes, self.book))
+        return schedule_in(self.problem, self.best.nodes, self.book)

@@ -6,8 +6,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.plan import visits_in
-from cmr_cli.solvers.engine.repair import repair
+from cmr_cli.solvers.engine.repair import schedule_in
 from cmr_cli.solvers.engine.timing import empty_steps, hasten, sweep
 from cmr_cli.solvers.options import Clock
 
@@ -19,7 +18,7 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
         sweep(plan, steps)
         out_of_time = done >= 3 and clock.left < 0
         if done in (10, sweeps) or out_of_time:
-            found.append(repair(problem, visits_in(plan.nodes, plan.book)))
+            found.append(schedule_in(problem, plan.nodes, plan.book))
         if out_of_time:
             break
     return best_among(problem, found)
@@ -28,7 +27,7 @@ def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 6
 def hastened(problem: Problem, schedule: np.ndarray) -> np.ndarray:
     """The same plan without needless waits before the visits whose time does not matter."""
     hasten(plan := plan_of(problem, schedule))
-    early = repair(problem, visits_in(plan.nodes, plan.book))
+    early = schedule_in(problem, plan.nodes, plan.book)
     before, after = score(problem, schedule), score(problem, early)
     is_as_good = after.merit <= before.merit * (1 + 1e-9) and not find_violations(problem, after)
     return early if is_as_good else schedule

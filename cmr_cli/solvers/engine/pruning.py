@@ -24,7 +24,8 @@ def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool
         return schedule
     while (needless := _needless(problem, played := score(problem, schedule), keep_services)).any():
         pruned = repair(problem, played.visits[~needless])
-        if find_violations(problem, score(problem, pruned)):  # An appointment depends on one of those visits.
+        # An appointment may depend on one of those visits. A task that is still repeated goes in a later pass.
+        if any(each.kind != "task" for each in find_violations(problem, score(problem, pruned))):
             break
         schedule = pruned
     return schedule
@@ -62,10 +63,11 @@ def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
         order = np.lexsort((schedule["start"], schedule["customer"]))
         same_machine = np.diff(schedule["customer"][order]) == 0
         twins = np.flatnonzero(same_machine & (np.diff(schedule["start"][order]) <= TOLERANCE * problem.horizon))
-        if not len(twins):
-            return schedule
         pinned = np.zeros(len(schedule), int)
         pinned[schedule["start"].argsort(kind="stable")] = score(problem, schedule).visits["pinned"]
+        twins = twins[(pinned[order[twins]] == 0) | (pinned[order[twins + 1]] == 0)]  # Two appointments both stay.
+        if not len(twins):
+            return schedule
         repeats = order[twins + 1 - pinned[order[twins + 1]]]
         # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
         schedule = repair(problem, score(problem, np.delete(schedule, repeats)).visits)

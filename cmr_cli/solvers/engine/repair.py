@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmr_cli.jit import helper, kernel
+from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.jit.references import by_reference
 from cmr_cli.model.machines.curves import service_between
 from cmr_cli.model.plans.visits import STOP
@@ -13,6 +13,7 @@ from cmr_cli.solvers.engine.plan import Plan, is_visit, link, visits_in
 from cmr_cli.solvers.engine.route import arrange_all, earliest_start, latest_end, look_up_all, slack_after, window
 
 _SWEEPS = 60
+_CAREFUL_ROUNDS = 30  # Under the rules, so many rounds drop only one visit from each route.
 
 
 def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
@@ -29,6 +30,17 @@ def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
     schedule["technician"] = problem.fleet.routes["technician"][kept["route"]]
     schedule["customer"], schedule["start"] = kept["customer"], kept["start"]
     return schedule
+
+
+def schedule_in(problem: Problem, nodes: np.ndarray, book: Record) -> np.ndarray:
+    """Make a feasible schedule of a plan's nodes. Visits that start at one instant keep their order in the route."""
+    visits = visits_in(nodes, book)
+    before = visits["previous"]
+    tied = visits[(before >= book["first_visit"]) & (nodes["start"][before] == visits["start"])]
+    ranks = np.zeros(len(nodes), np.int64)
+    while (ranks[tied["id"]] <= ranks[tied["previous"]]).any():
+        ranks[tied["id"]] = ranks[tied["previous"]] + 1
+    return repair(problem, visits[ranks[visits["id"]].argsort(kind="stable")] if len(tied) else visits)
 
 
 @helper
@@ -79,7 +91,7 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
     If faults remain, drop their culprits and begin again.
     """
     plan = by_reference(plan)
-    nodes, book = plan.nodes, plan.book
+    nodes, book, rounds = plan.nodes, plan.book, 0
     look_up_all(plan)
     while True:
         for index in range(book.first_visit, len(nodes) if book.ruled else 0):  # A break is placed by these ends.
@@ -91,10 +103,12 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
                 _pull_earlier(plan, services)
             if not _push_later(plan, services, culprits):
                 return
+        rounds += 1
+        in_bulk = not book.ruled or rounds > _CAREFUL_ROUNDS
         for index in range(book.first_visit, len(nodes)):
             node = nodes[index]
             # Dropping many at once keeps this quick. But one that waits for its site can make all the others late.
-            if node.route >= 0 and not book.ruled and node.start > plan.fleet.routes[node.route].closing:
+            if node.route >= 0 and in_bulk and not node.pinned and node.start > plan.fleet.routes[node.route].closing:
                 remove_visit(plan, index)
             node.start = wanted[index]
         for index in culprits:

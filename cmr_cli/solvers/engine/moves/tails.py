@@ -10,7 +10,7 @@ from cmr_cli.solvers.engine.plan import Plan
 from cmr_cli.solvers.engine.route import lateness
 from cmr_cli.solvers.engine.workshop import Workshop
 
-MOST_SWAPPED = 16  # A swap takes at most so many visits from each route.
+MOST_SWAPPED = 16  # A swap reaches at most so many visits past its seed.
 
 
 @helper

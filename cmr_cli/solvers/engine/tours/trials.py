@@ -30,8 +30,8 @@ from cmr_cli.solvers.engine.tours.tuning import ANYWHERE_SHARE, BATCH, BUILDING_
 
 WORKER = np.dtype(
     [
-        ("random", "u8"),
         ("thread", "i8"),
+        ("random", "u8"),  # If this came first, numba would take the record for a kind of playback's DIE, and warn.
         ("temperature", "f8"),
         ("penalty", "f8"),  # A block that is overfull by a unit of time costs this much.
         ("hope", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
