@@ -72,10 +72,13 @@ def find_violations(
 
 def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str]]:
     visits, instance = played.visits, problem.instance
+    numbers = {technician.id: number for number, technician in enumerate(instance.technicians)}
+    starts, ends, whose = (visits[name].copy() for name in ("start", "end", "technician"))
     for absence in instance.absences:
-        theirs = np.array([absence.concerns(technician.id) for technician in instance.technicians])
-        during = (visits["start"] < absence.end - slack) & (visits["end"] > absence.begin + slack)
-        for index in np.flatnonzero(during & theirs[visits["technician"]]):
+        during = (starts < absence.end - slack) & (ends > absence.begin + slack)
+        if absence.technician:
+            during &= whose == numbers.get(absence.technician, -1)
+        for index in np.flatnonzero(during):
             name = instance.technicians[visits["technician"][index]].id
             if absence.technician or not any(duty.holds(name, visits["start"][index]) for duty in instance.extra_duty):
                 yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
@@ -129,7 +132,8 @@ def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterat
     visits, instance = played.visits, problem.instance
     for promise in instance.appointments:
         near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.start + slack]))]
-        made = {(instance.technicians[k].id, instance.items[j].key) for k, j in near[["technician", "customer"]]}
+        pairs = near[["technician", "customer"]].tolist()
+        made = {(instance.technicians[k].id, instance.items[j].key) for k, j in pairs}
         if (promise.technician, promise.key) not in made:
             message = (
                 f"technician {promise.technician} has an appointment with customer {promise.customer} at "
