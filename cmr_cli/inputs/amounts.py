@@ -11,6 +11,7 @@ from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import number_in, parse_number
+from cmr_cli.tables.cells.periods import as_period
 from cmr_cli.tables.cells.units import KILOMETRES, as_duration, as_rate, as_speed
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.working_unit import WorkingUnit
@@ -18,10 +19,16 @@ from cmr_cli.time_units import converted
 
 SPLITTERS: dict[str, Callable[[str], tuple[str | float, *tuple[str, ...]] | None]] = {
     "time": as_duration,
+    "period": as_period,
     "rate": as_rate,
     "speed": as_speed,
 }
-EXAMPLES = {"time": "300, or '8 weeks'", "rate": "40, or 40/h", "speed": "5, or '40 km/h'"}
+EXAMPLES = {
+    "time": "300, or '8 weeks'",
+    "period": "'90 days', or quarterly",
+    "rate": "40, or 40/h",
+    "speed": "5, or '40 km/h'",
+}
 
 
 def time_of(amount: float | str, reading: Reading, flag: str) -> float:

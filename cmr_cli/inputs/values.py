@@ -237,7 +237,9 @@ def _number(kind: kinds.Number, text: str) -> float:
 def _amount(kind: kinds.Amount, text: str) -> float | str:
     """An amount with a unit stays text, since the working unit is not known yet."""
     if not (found := SPLITTERS[kind.measure](text)):
-        if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]):
+        if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]) or (
+            kind.measure == "period" and text[:1].isalpha()
+        ):
             raise InputError(f"{quote(text)} is not a {kind.measure}", fix=f"Write it as in {EXAMPLES[kind.measure]}.")
         return _number(kinds.Number(kind.positive), text)
     check_sign(number_in(found[0]), kind.positive)

@@ -20,7 +20,7 @@ class Number:
 class Amount:
     """A time, a rate or a speed. It is a number in the working unit, or text with its own unit, such as 8 weeks."""
 
-    measure: Literal["time", "rate", "speed"]
+    measure: Literal["time", "period", "rate", "speed"]  # A period is a time that may also be a word such as monthly.
     positive: bool = False
 
 

@@ -303,7 +303,7 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     )
     interval: float | str | None = setting(
         None,
-        Amount("time", True),
+        Amount("period", True),
         "TIME",
         "For fixed: the time between visits where there is no contract, such as '90 days'. [default: the best]",
         SOLVER,

@@ -21,7 +21,7 @@ from cmr_cli.solvers import booking
 from cmr_cli.solvers.mending import mend
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.tables.cells.numbers import number_in
-from cmr_cli.tables.cells.units import as_duration
+from cmr_cli.tables.cells.periods import as_period
 from cmr_cli.time_units import converted
 
 # With this Weibull law, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
@@ -46,7 +46,7 @@ def _interval(instance: Instance, given: float | str | None) -> float | None:
         return given
     if not instance.time_unit:
         raise InputError("this states a unit of time, but the instance has none", "--interval", "Give --time-unit.")
-    found = as_duration(given)
+    found = as_period(given)
     assert found is not None  # The settings have been checked.
     return converted(number_in(found.number), found.unit, instance.time_unit)
 

@@ -26,6 +26,13 @@ def test_the_interval_is_kept_whatever_the_law(life):
     assert len(ages) >= 5 and ages == pytest.approx([50] * len(ages), rel=0.1)
 
 
+def test_the_interval_may_be_a_word():
+    plans = [
+        solve(replace(office([pump("A")]), time_unit="hour"), "fixed", interval=each) for each in ("weekly", "7 days")
+    ]
+    assert plans[0].details["interval"] == 168 and plans[0].visits == plans[1].visits
+
+
 def test_a_contract_and_a_limit_beat_the_interval():
     worn = pump("contract", law=Law("weibull", (3, 60)), contract=every(14, "day", 3, 0))
     plan = solve(office([worn, pump("limit", max_interval=100)]), "fixed", interval=300)
