@@ -44,10 +44,13 @@ class Table:
         self.labels = list(header.cells)  # The headers, with any units from the row below them.
         self.left_out: list[tuple[Row, str]] = []  # Each row with the reason.
         if schema.numbers:
-            self._trim_margins()
+            self._take_units()
+            self._trim_footers()
         self.columns: dict[str, int] = {}
         self._check_widths()
         self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self.column)
+        if not schema.numbers and "id" in self and self.rows and not self.rows[0].cell(self.columns["id"]):
+            self._take_units()  # A row with an id is data, even if that is a unit's name.
         self.roles: dict[int, str] = {}  # What the columns do that serve another, or pick the rows.
         self.filtered: dict[int, bool] = {}  # The columns that --where names, and whether it lists what to keep.
         self._marks: dict[str, set[str]] = {}
@@ -212,7 +215,7 @@ class Table:
             return f" (the {key} is read from {quote(self.header.cells[self.columns[str(key)]])})"
         return f" (a misspelt {meant}?)" if meant else ""
 
-    def _trim_margins(self) -> None:
+    def _take_units(self) -> None:
         first = self.rows[:1]
         if first and (
             margins.is_row_of_units(first[0], self.header) or margins.labels_numbers(first[0], self.rows[1:21])
@@ -220,6 +223,8 @@ class Table:
             for index, cell in enumerate(self.rows.pop(0).cells[: len(self.labels)]):
                 if self.labels[index] and cell != self.labels[index] and (unit := cell.strip("-–—[]() ")):
                     self.labels[index] += f" ({unit})"
+
+    def _trim_footers(self) -> None:
         for _ in range(3):
             if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
                 break

@@ -7,6 +7,7 @@ import pytest
 
 import cmr_cli
 from cmr_cli import InputError, read, replan, solve
+from cmr_cli.model.instance import Wage
 from tests.helpers import stops
 
 FLAGS = {"start_date": "2027-03-01", "horizon": "4 weeks", "speed": "30 km/h", "travel_cost": "50/h"}
@@ -136,6 +137,23 @@ def test_tasks_that_are_done_or_cancelled_are_left_out():
 def test_a_doubtful_task_is_refused(cells, message):
     with pytest.raises(InputError, match=message):
         firm(tasks=[TASK | cells])
+
+
+def test_half_a_home_is_refused_at_the_empty_cell():
+    with pytest.raises(InputError, match=r"column Home lat.*needs its longitude and its latitude"):
+        firm(crew=[CREW[0] | {"Home lat": ""}])
+
+
+def test_a_crew_may_have_a_row_of_units():
+    units = dict.fromkeys(CREW[0], "") | {"Wage": "€/day"}
+    (technician,) = firm(crew=[units, CREW[0] | {"Wage": 300}]).technicians
+    assert (technician.id, technician.wage) == ("T1", Wage(300, "day", "€"))
+
+
+def test_a_technician_may_have_the_name_of_a_unit():
+    crew = [{"Name": "H"}, {"Name": "M"}]
+    depot = dict.fromkeys(ASSET, "") | {"Asset": "Yard", "Lat": 51, "Lon": 7}
+    assert [each.id for each in firm({}, depot, crew=crew).technicians] == ["H", "M"]
 
 
 def test_homes_take_the_place_of_a_depot():

@@ -74,7 +74,8 @@ def point_in(draft: Draft, table: Table, row: Row) -> tuple[float, float] | None
     keys = ["longitude", "latitude"] if draft.geographic else ["x", "y"]
     if given != keys:
         cause = f"this place needs its {keys[0]} and its {keys[1]}, as the sites have"
-        raise InputError(cause, table.where(row, given[0]), "Give those two, and no other coordinates.")
+        wrong = next(key for key in (*given, *keys) if (key in given) != (key in keys))
+        raise InputError(cause, table.where(row, wrong), "Give those two, and no other coordinates.")
     first, second = (_coordinate(table, row, key) for key in keys)
     if draft.geographic and (abs(first) > 180 or abs(second) > 90):
         cause = f"{second:g}, {first:g} is not a latitude and a longitude in degrees"
