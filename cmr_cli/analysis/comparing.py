@@ -12,7 +12,7 @@ from cmr_cli.model.driving import visit_costs
 from cmr_cli.model.plans.estimates import Estimate
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.misses import find_misses
-from cmr_cli.model.plans.playback import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES
+from cmr_cli.model.plans.playback import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES, UNFOUND
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.simulation import play_runs
@@ -74,7 +74,7 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
         "spent": spent,
         "left": total - spent,
         "visits": np.full(runs, len(planned.visits)),
-        "failures": totals[:, FAILURES] + totals[:, CALLS],
+        "failures": totals[:, FAILURES] + totals[:, CALLS] + totals[:, UNFOUND],
         "downtime": totals[:, DOWN_WITHIN],
         "driving": tallies["driving"],
         "overtime": tallies["overtime"],

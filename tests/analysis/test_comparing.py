@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import weibull_min
 
 from cmr_cli import InputError, Visit, compare, evaluate, read, simulate, solve
 from cmr_cli.analysis.comparing import play
@@ -55,6 +56,15 @@ def test_doing_nothing_spends_least_but_saves_nothing():
     instance = evenly_apart([machine(age=50)], 1, horizon=25)
     rows = measures(compare([solve(instance, "search", iterations=100), evaluate(instance, [])], 5000))
     assert rows["spent"]["difference_high"] < 0 < rows["total"]["difference_low"]
+
+
+def test_a_failure_counts_even_if_no_visit_finds_it():
+    instance = evenly_apart([machine()], 1, horizon=100)
+    rows = compare([evaluate(instance, []), evaluate(instance, [Visit("1", "1", 60)])], 20_000)
+    fails_by = weibull_min(3, scale=80).cdf
+    visited = fails_by(60) * (1 + fails_by(25)) + (1 - fails_by(60)) * fails_by(35)
+    counts = [measures(rows, plan)["failures"]["value"] for plan in ("plan 1", "plan 2")]
+    assert counts == pytest.approx([fails_by(100), visited], abs=0.015)
 
 
 def test_the_interval_covers_the_true_difference_about_19_times_in_20():
