@@ -75,7 +75,7 @@ def verdict(comparison: Comparison) -> str:
     verb, is_cheaper = "costs" if measure == "total" else "drives", difference.value < 0
     subject = names[best] if len(names) == 2 else f"{names[best]}, the {'cheapest' if is_cheaper else 'next best'},"
     if is_clear(difference, base):
-        within = [f"{abs(difference.value) / base:.1%}"] if base else []
+        within = [f"{abs(difference.value) / base:.1%}"] if base > 0 else []
         within += [f"give or take {plus_minus}"] if margin > 5e-4 * abs(base) else []
         aside = f" ({', '.join(within)})" if within else ""
         main = f"{verb} {size} {'less' if is_cheaper else 'more'} than {names[0]}{aside}"

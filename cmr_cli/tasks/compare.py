@@ -83,6 +83,7 @@ def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -
             "prices of driving (--travel-cost)": instance.travel_cost,
             "prices of overtime (--overtime-cost)": instance.overtime_cost,
             "endings (--ending)": instance.goes_on,
+            "open call-outs": [task for task in instance.tasks if task.is_callout],
             "tasks (--tasks)": instance.tasks,
             "set-up times (--setup)": [each.setup for each in instance.machines],
             "call-outs (--reported, --response)": [(each.reported, each.response) for each in instance.machines],

@@ -47,8 +47,7 @@ def test_each_plan_costs_what_the_simulation_and_the_evaluator_say(reported):
         own, alone = measures(rows, name), simulate(plan, 30_000).overall
         assert own["spent"]["value"] == pytest.approx(alone["cost_within"].value, rel=0.02)
         assert own["downtime"]["value"] == pytest.approx(alone["downtime_within"].value, rel=0.08, abs=0.1)
-        earlier = 10 * alone["downtime_before"].planned
-        whole = 200 * (alone["objective"].value + plan.summary.carried) - earlier
+        whole = 200 * (alone["objective"].value + plan.summary.carried)
         assert own["total"]["value"] == pytest.approx(whole, rel=0.02)
 
 
@@ -81,6 +80,32 @@ def test_a_plan_that_skips_its_contracts_is_not_called_cheaper_without_a_word():
     rows = compare({"ours": solve(instance, "dynamic"), "lazy": evaluate(instance, [])}, 200)
     assert rows.verdict.startswith("Over 4 weeks, lazy costs") and "4 more breaches" in rows.verdict
     assert measures(rows, "lazy")["left"]["difference"] > 0 and 0 < measures(rows, "ours")["response_met"]["value"] < 1
+
+
+@pytest.mark.parametrize("starts", [[], [562]])
+def test_skipping_a_contracts_visits_saves_no_driving(starts):
+    instance = office([lift("L", every(7, "day", 3))], travel_cost=10.0, time_unit="hour")
+    lazy = evaluate(instance, [Visit("1", "L", start) for start in starts])
+    total = measures(compare([solve(instance, "dynamic"), lazy], 2))["total"]
+    assert (total["value"], total["difference"]) == pytest.approx((4 * 10, 0))
+
+
+@pytest.mark.parametrize("age", [100, 400])
+def test_the_total_holds_nothing_from_before_the_plan(age):
+    """The machine is serviced at once, and is as old at the end as it was at first."""
+    instance = evenly_apart([machine(reported=1.0, age=age)], 0, horizon=age + 5, technicians=2)
+    rows = measures(compare([plan := evaluate(instance, [Visit("1", "1", 0)]), plan], 200))
+    assert abs(rows["left"]["value"]) < 0.01 * rows["spent"]["value"]
+
+
+def test_an_open_callout_that_nobody_answers_is_charged(cmr, write):
+    header = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure,reported"
+    sites = write(f'{header}\ndepot,0,0,,,,,,,\nA,0,0,100,1000,10,1,2,"weibull(shape=3,scale=1e6)",yes', "sites.csv")
+    cmr("solve", sites, "--horizon", 100, "--technicians", 1, "--out", "plan.json")
+    cmr("callout", sites, "plan.json", "--now", 40, "--down", "A", "--out", "sent.json")
+    rows = cmr("compare", sites, "sent.json", write("technician,customer,start", "none.csv"), "--json").json["measures"]
+    totals = [measures(rows, name)["total"]["value"] for name in ("sent.json", "none.csv")]
+    assert totals == pytest.approx([1000, 1000 + 10 * 60], abs=0.1)
 
 
 def test_a_visit_on_a_day_off_waits_and_one_in_the_evening_is_overtime():
