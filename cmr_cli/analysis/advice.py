@@ -148,7 +148,7 @@ def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray
 
 def _delays(result: Result) -> list[str]:
     summary = result.summary
-    if method_of(result.method).samples or not summary.real_interval or not summary.real:
+    if method_of(result.method).samples or not (summary.real_interval and summary.real and summary.objective):
         return []
     if summary.real_interval[0] <= summary.objective * (1 + WORTH_HARDENING):
         return []

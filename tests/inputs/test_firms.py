@@ -94,7 +94,7 @@ def test_a_register_may_mix_all_kinds():
     instance = firm(blank, LAW | {"Asset": "B"}, LAW | undated | {"Asset": "C"}, blank | undated | {"Asset": "D"})
     kinds = [(bool(each.law), bool(each.contract), each.preventive_time) for each in instance.machines]
     assert kinds == [(False, True, 1), (True, True, 1), (True, False, 1), (False, False, 1)]
-    assert any("visited only for tasks: D" in note for note in instance.notes)
+    assert any("only tasks or --interval bring visits: D" in note for note in instance.notes)
     assert [row["id"] for row in cmr_cli.intervals(instance)] == ["B", "C"]
 
 
@@ -137,6 +137,11 @@ def test_tasks_that_are_done_or_cancelled_are_left_out():
 def test_a_doubtful_task_is_refused(cells, message):
     with pytest.raises(InputError, match=message):
         firm(tasks=[TASK | cells])
+
+
+def test_a_register_without_frequencies_is_told_so():
+    with pytest.raises(InputError, match="no column for frequency"):
+        read([{"Asset": "A", "x": 1, "y": 2, "Duration (min)": 60, "Last service": "2027-02-24"}], **FLAGS)
 
 
 def test_half_a_home_is_refused_at_the_empty_cell():
@@ -325,3 +330,11 @@ def test_a_task_that_is_longer_than_any_shift_says_so():
         firm(tasks=[{"Job": "J1", "Asset": "A", "Est. hours": 12, "Assigned to": "Unassigned"}]), iterations=50
     )
     assert "J1 at A is left out, because the visit and the way there and back take longer" in plan.breaches[0].message
+
+
+def test_callouts_without_any_visit_can_be_planned(cmr, write):
+    header = "Asset,x,y,Frequency,Next due,Duration (min),Call-outs per year"
+    sites = write(f"{header}\ndepot,0,0,,,,\nA,9,0,annual,2027-09-10,60,50", "sites.csv")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in FLAGS.items()]
+    summary = cmr("solve", sites, *flags, "--json").json["summary"]
+    assert summary["objective"] == 0 < summary["real"]

@@ -72,7 +72,7 @@ def test_a_word_for_nothing_is_a_blank(write, blank):
     worded, empty = instance(blank), instance("")
     assert worded.machines == empty.machines and worded.tasks == empty.tasks and worded.machines[0].age == 24
     idle = write(f"{TOP},Max interval\ndepot,52,5,,,,\nA,52.1,5,{MONTHLY},\nB,52.2,5,,,45,{blank}", "idle.csv")
-    assert any("visited only for tasks: B" in note for note in dated(idle).notes)
+    assert any("only tasks or --interval bring visits: B" in note for note in dated(idle).notes)
 
 
 def test_a_saved_cost_of_three_decimals_is_read_back(write, tmp_path):

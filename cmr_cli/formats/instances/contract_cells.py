@@ -45,7 +45,8 @@ def sift_contracts(table: Table) -> None:
         if "duration" not in table and "t_pm" not in table and "service_time" in table:
             table.columns["duration"] = table.columns.pop("service_time")
         return
-    if "c_pm" not in table and ("next_due" in table or ("duration" in table and "latitude" in table)):
+    is_register = "latitude" in table or "last_service" in table
+    if "c_pm" not in table and ("next_due" in table or ("duration" in table and is_register)):
         fix = (
             "Name it as in --column frequency=HEADER. A full header is: asset,lat,lon,frequency,next due,duration (min)"
         )

@@ -209,7 +209,9 @@ def _note_lawless(table: Table, rows: list[Row]) -> None:
     unlimited = [row for row in rows if table.text(row, "max_interval").casefold() in BLANK]
     if idle := [row for row in unlimited if not has_contract(table, row)]:
         names = listing([table.text(row, "id") for row in idle])
-        table.notes.append(Warned(f"{table.source}: no frequency and no law, so visited only for tasks: {names}."))
+        table.notes.append(
+            Warned(f"{table.source}: no frequency and no law, so only tasks or --interval bring visits: {names}.")
+        )
 
 
 def _law(table: Table, row: Row, marks: set[str], laws: LawSource | None, kept: list[str]) -> Law:
