@@ -12,6 +12,7 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, counted
+from cmr_cli.model.driving import visit_costs
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.machines.sampling import sample
@@ -27,13 +28,13 @@ from cmr_cli.time_units import converted
 # With this Weibull law, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
 _SHAPE, _SCALE = 10.0, 2.0  # The scale is in intervals.
 _SLACK = 1.1  # A visit is given the time that it needs after so many intervals.
+_FIRMNESS = 3.0  # A stand-in's visit costs at least so many times its driving, so dear driving moves it no further.
 _TOKEN_SHARE = 0.01  # Driving without a price gets one at which a mean trip from the depot costs this share of a visit.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     instance, interval = problem.instance, _interval(problem.instance, options.interval)
-    habit = Problem.of(replace(instance, machines=_stand_ins(problem, interval), travel_cost=_price(problem)))
-    habit = replace(habit, roads=problem.roads, is_balancing=problem.is_balancing)
+    habit = replace(_habit(problem, interval), roads=problem.roads, is_balancing=problem.is_balancing)
     booked = booking.solve(habit, options, clock)
     schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
     return Solution(
@@ -58,9 +59,17 @@ def _price(problem: Problem) -> float:
     return problem.instance.travel_cost or token
 
 
-def _stand_ins(problem: Problem, interval: float | None) -> tuple[Machine, ...]:
+def _habit(problem: Problem, interval: float | None) -> Problem:
+    """Driving would stretch the stand-ins' best ages, so they are made again once it has been estimated."""
+    instance, free = replace(problem.instance, travel_cost=_price(problem)), np.zeros(len(problem.machines))
+    first = Problem.of(replace(instance, machines=_stand_ins(problem, interval, free)), routed=False)
+    driving = visit_costs(instance.travel_cost, first.machines, first.due, first.roads, first.fleet)
+    return Problem.of(replace(instance, machines=_stand_ins(problem, interval, driving)))
+
+
+def _stand_ins(problem: Problem, interval: float | None, driving: np.ndarray) -> tuple[Machine, ...]:
     instance, machines = problem.instance, problem.machines
-    ages = np.minimum(problem.exact["age"] if interval is None else interval, machines["max_age"])
+    ages = np.minimum(machines["due_age"] if interval is None else interval, machines["max_age"])
     ages = np.where(machines["period"] < np.inf, machines["period"], ages)
     if (problem.span / ages[ages > 0]).sum() > limits.VISITS:
         fix = "Give a longer one, with its unit, as in '90 days'."
@@ -69,11 +78,11 @@ def _stand_ins(problem: Problem, interval: float | None) -> tuple[Machine, ...]:
     lengths = sample(machines, np.arange(len(machines)), oldest)["service"]
     pinned = machines["first_promise"] > machines["first_pin"]  # An appointment may have room only for a short visit.
     lengths[pinned] = problem.shortest[pinned]
-    rows = zip(instance.machines, ages.tolist(), lengths.tolist(), strict=False)
-    return tuple(_stand_in(machine, age, length, problem.visit_worth or 1.0) for machine, age, length in rows)
+    rows = zip(instance.machines, ages.tolist(), lengths.tolist(), driving.tolist(), strict=False)
+    return tuple(_stand_in(*row, problem.visit_worth or 1.0) for row in rows)
 
 
-def _stand_in(machine: Machine, interval: float, length: float, usual_cost: float) -> Machine:
+def _stand_in(machine: Machine, interval: float, length: float, driving: float, usual_cost: float) -> Machine:
     """A machine that is known to be down stays as it is, so that it is repaired soon."""
     if machine.down_since is not None or not 0 < interval < math.inf:
         return machine
@@ -89,9 +98,9 @@ def _stand_in(machine: Machine, interval: float, length: float, usual_cost: floa
     )
     if machine.contract:
         return replace(plain, law=None, preventive_cost=0.0, corrective_cost=0.0, downtime_cost=0.0)
-    # With C_CM = C_PM, the best age is where C_W (F (δ + u) − G) = C_PM. Here G is δ F / (shape + 1).
-    cost, failure = machine.preventive_cost or usual_cost, _SCALE**-_SHAPE
-    downtime_cost = cost / (failure * (interval * _SHAPE / (_SHAPE + 1) + length))
+    # With C_CM = C_PM, the best age is where C_W (F (δ + u) − G) = C_PM + d. Here G is δ F / (shape + 1).
+    cost, failure = max(machine.preventive_cost or usual_cost, _FIRMNESS * driving), _SCALE**-_SHAPE
+    downtime_cost = (cost + driving) / (failure * (interval * _SHAPE / (_SHAPE + 1) + length))
     law = Law("weibull", (_SHAPE, _SCALE * interval))
     return replace(plain, law=law, preventive_cost=cost, corrective_cost=cost, downtime_cost=downtime_cost)
 

@@ -26,6 +26,13 @@ def test_the_interval_is_kept_whatever_the_law(life):
     assert len(ages) >= 5 and ages == pytest.approx([50] * len(ages), rel=0.1)
 
 
+@pytest.mark.parametrize("price", [10.0, 1000.0])
+def test_dear_driving_does_not_stretch_the_interval(price):
+    instance = office([pump("A")], time_unit="hour", travel_cost=price, horizon=168 * 26 + 100)
+    ages = [visit.age for visit in solve(instance, "fixed", interval="2 weeks").visits]
+    assert ages == pytest.approx([336] * 13, rel=0.03)
+
+
 def test_the_interval_may_be_a_word():
     plans = [
         solve(replace(office([pump("A")]), time_unit="hour"), "fixed", interval=each) for each in ("weekly", "7 days")
