@@ -4,14 +4,15 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.analysis.batches import solve_all
 from cmr_cli.analysis.comparing import Figure, is_clear, mean_of, play
-from cmr_cli.analysis.staffing import shifts_of, wage_bill, with_a_copy, without_one
-from cmr_cli.errors import InputError
+from cmr_cli.analysis.staffing import pay_of, shifts_of, wage_bill, with_a_copy, without_one
+from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.result import Result
@@ -26,6 +27,7 @@ _STUDENT = {2: 12.706, 3: 4.303, 4: 3.182}
 OVERTIME_FACTOR = 1.5  # Overtime without a price costs so many times the mean wage.
 _WORK, _FEWEST_RUNS, _MOST_RUNS = 400_000, 50, 1000  # Each plan is played until about so many visits have been.
 _MOST_ITERATIONS = 12_000  # The default budget of each plan.
+_TINY = 1e-30
 PAYS, DEARER, NOISE = "pays", "costs more", "within the noise"
 CHEAPER_BUT_WORSE, DEARER_BUT_BETTER = "saves, but misses more", "costs more, misses less"
 
@@ -96,7 +98,14 @@ def try_hiring(
         }
         best = min((found[seed, index] for seed in seeds), key=lambda each: (each[1]["breaches"], each[1]["total"]))
         weighed.append(Option(crew, best[0], figures, _outcome(figures, breach_cost is None) if index else ""))
+    notes += _free_waits(instance)
     return Hiring(weighed, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes)
+
+
+def _free_waits(instance: Instance) -> list[str]:
+    free = [each.id for each in instance.machines if each.has_callouts and not (each.response or each.downtime_cost)]
+    cause = f"The call-outs to {listing(free)} have no response time and no downtime cost, so waiting for them is free."
+    return [Warned(f"{cause} Give --response before you change the crew.")] if free else []
 
 
 def _outcome(figures: dict[str, Figure], misses_are_free: bool) -> str:
@@ -112,14 +121,21 @@ def _outcome(figures: dict[str, Figure], misses_are_free: bool) -> str:
 
 
 def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
-    """One more is a copy of the busiest of their kind in a quick plan. One fewer is without the least busy."""
+    """One more is a copy of the busiest of their kind who has its usual wage. One fewer is the dearest for their time.
+
+    The loads come from a quick plan. They also decide who goes, among those who are equally dear.
+    """
     problem = Problem.of(instance)
     played = score(problem, schedule_of(instance, solve(instance, Options()).visits))
     order = played_loads(problem, played.visits, played.routes).shares.argsort(kind="stable").tolist()
     crews, notes, names = [Crew(0, "", "", instance)], [], {each.id for each in instance.technicians}
+    pay = {each: pay_of(instance, each) for each in instance.technicians}
+    on_duty = dict(zip(instance.technicians, problem.duties[0].tolist(), strict=True))
     for kind, members in _kinds(instance).items():
         by_load = [instance.technicians[index] for index in order if instance.technicians[index] in members]
-        larger, smaller = with_a_copy(instance, by_load[-1]), without_one(instance, by_load)
+        usual = median_high(pay[each] for each in members)
+        larger = with_a_copy(instance, [each for each in by_load if pay[each] == usual][-1])
+        smaller = without_one(instance, sorted(by_load, key=lambda each: on_duty[each] / (pay[each] or _TINY)))
         crews.append(Crew(1, kind, larger.technicians[-1].id, larger))
         if smaller:
             crews.append(Crew(-1, kind, min(names - {each.id for each in smaller.technicians}), smaller))

@@ -40,11 +40,13 @@ def shifts_of(instance: Instance, technician: Technician) -> np.ndarray:
 
 
 def wage_bill(instance: Instance) -> float:
-    return sum(_pay(instance, technician, technician.wage) for technician in instance.technicians if technician.wage)
+    return sum(pay_of(instance, technician) for technician in instance.technicians)
 
 
-def _pay(instance: Instance, technician: Technician, wage: Wage) -> float:
+def pay_of(instance: Instance, technician: Technician) -> float:
     """An hourly wage is for the hours of the shifts, a daily one for their days, and any other for the whole time."""
+    if not (wage := technician.wage):
+        return 0.0
     working, shifts = instance.time_unit, shifts_of(instance, technician)
     unit, time = wage.unit or working, float(np.diff(shifts).sum())
     if not (unit and working):

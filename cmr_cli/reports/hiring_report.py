@@ -6,6 +6,8 @@ from cmr_cli.model.rows import Rows
 from cmr_cli.reports.amounts import amount, hours_in, more_or_fewer, roughly, span_of
 from cmr_cli.reports.grid import Grid
 
+_TIMES = {"overtime": "overtime", "response_mean": "response"}
+
 
 def name_of(option: Option) -> str:
     change, kind = option.crew[:2]
@@ -43,6 +45,7 @@ def hiring_rows(hiring: Hiring) -> Rows:
 def hiring_grid(hiring: Hiring) -> Grid:
     instance, size = hiring.options[0].plan.instance, hiring.options[0].figures["total"].own.value
     (hour, hours), rows = hours_in(instance), []
+    times = {name: f"{label} {hours}".strip() for name, label in _TIMES.items() if name in hiring.options[0].figures}
     for option in hiring.options:
         money, means = (
             option.figures["total"].difference,
@@ -52,14 +55,15 @@ def hiring_grid(hiring: Hiring) -> Grid:
         name = f"{change:+} {kind.replace(' technician', '')}{_who(option)}" if change else "today"
         row = [name, amount(means["wages"], size), amount(means["total"], size)]
         row += [amount(money.value, size, "+"), amount(money.high - money.value, size)] if option.outcome else ["", ""]
-        rows.append([*row, f"{hour * means['overtime']:,.1f}", f"{means['misses']:,.1f}", option.outcome])
+        row += [f"{hour * means[name]:,.1f}" for name in times]
+        rows.append([*row, f"{means['misses']:,.1f}", option.outcome])
     misses = "have no price" if hiring.breach_cost is None else f"cost {_money(hiring, hiring.breach_cost)} each"
     overtime = f"{_money(hiring, hiring.overtime_cost / hour)} {'an hour' if hours else 'for each unit of time'}"
     return Grid(
         f"{instance.name}: {span_of(instance)}, from {hiring.seeds} plans for each crew, of {hiring.runs:,} runs each",
-        ["crew", "wages", "total", "change", "+-", f"overtime {hours}".strip(), "misses", "outcome"],
+        ["crew", "wages", "total", "change", "+-", *times.values(), "misses", "outcome"],
         rows,
-        texts=(7,),
+        texts=(6 + len(times),),
         caption=f"The total holds wages, driving, maintenance, and overtime at {overtime}. Its change has the 95% "
         f"interval +-. Misses are due dates, limits and response times that are not kept, and they {misses}.",
     )
@@ -79,6 +83,7 @@ def verdict(hiring: Hiring) -> str:
             f"{_with_who(best)} pays: it saves {_difference(hiring, best)} over {span}"
             + (f", with {fewer}." if fewer else ".")
         )
+        sentences += _longer_waits(hiring, best)
     if dearer := having(DEARER_BUT_BETTER):
         sentences.append(
             _trade(hiring, min(dearer, key=lambda option: _break_even(option) or 0.0), "costs", "more", span)
@@ -94,6 +99,14 @@ def verdict(hiring: Hiring) -> str:
             0, "no change clearly pays." if sentences else "keep the crew as it is: every change costs more."
         )
     return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
+
+
+def _longer_waits(hiring: Hiring, option: Option) -> list[str]:
+    if not (figure := option.figures.get("response_mean")) or figure.difference.low <= 0:
+        return []
+    hour, hours = hours_in(option.plan.instance)
+    old, new = (roughly(hour * each.figures["response_mean"].own.value, hours) for each in (hiring.options[0], option))
+    return [f"but the mean wait for a call-out rises from {old} to {new}."] if old != new else []
 
 
 def _trade(hiring: Hiring, option: Option, verb: str, side: str, span: str) -> str:

@@ -104,3 +104,21 @@ def test_a_row_of_totals_is_no_technician_and_nobody_is_paid_round_the_clock(wri
     assert [each.id for each in instance.technicians] == ["T1", "T2"]
     with pytest.raises(InputError, match="T2 would be paid round the clock"):
         hire(instance)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("wage", "away", "saved"), [(10, (Absence("A", 0, 336),), 1600), (20, (), 3200)])
+def test_the_dearest_for_their_time_goes_in_any_order_of_the_rows(order, wage, away, saved):
+    crew = (Technician("A", "0", wage=Wage(wage)), Technician("B", "0", wage=Wage(10)))[::order]
+    plain = office([lift("L", every(7, "day", 3))], time_unit="hour")
+    _, more, fewer = hire(replace(plain, technicians=crew, absences=away), "dynamic", jobs=1)
+    assert (fewer["who"], fewer["outcome"]) == ("A", "pays")
+    assert (more["difference"], fewer["difference"]) == pytest.approx((saved, -saved))
+
+
+def test_a_longer_wait_for_callouts_is_told_even_if_it_is_free():
+    called = replace(lift("L", every(1, "month", 31, 0)), call_rate=0.1, call_time=2.0)
+    instance = replace(office([called], time_unit="hour"), technicians=(Technician("A", "0"), Technician("B", "0")))
+    rows = hire(instance, "dynamic", wage="10/h", jobs=1)
+    assert "pays" in rows.verdict and "But the mean wait for a call-out rises from" in rows.verdict
+    assert any("waiting for them is free" in note for note in rows.notes)
