@@ -25,7 +25,7 @@ def explanation_rows(explanation: Explanation) -> Rows:
         | {"days": [_day_row(explanation, each, day) for day in each.days]}
         for each in explanation.visits
     ]
-    return Rows(rows, verdict=explanation.absence)
+    return Rows(rows, verdict=explanation.verdict)
 
 
 def _timed(explanation: Explanation, key: str, time: float | None) -> dict[str, Any]:
@@ -38,7 +38,7 @@ def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, A
     """Every row has the same keys."""
     found, row = each.days[day], _timed(explanation, "day", explanation.diary.times_of(day)[0])
     row |= {"planned": found is None, "rule": None, "text": None, "technician": None}
-    row |= _timed(explanation, "start", None) | {"cost": None, "driving": None, "shifted": []}
+    row |= _timed(explanation, "start", None) | {"cost": None, "driving": None, "avoided": 0, "shifted": []}
     if isinstance(found, Cause):
         return row | {"rule": found.kind, "text": found.text}
     if found is None:
@@ -47,7 +47,7 @@ def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, A
     for index, start in found.shifted:
         other = explanation.in_order[index]
         row["shifted"].append(_named(other) | {"old_start": other.start, "start": start})
-    row |= {"technician": explanation.plan.instance.technicians[found.technician].id}
+    row |= {"technician": explanation.plan.instance.technicians[found.technician].id, "avoided": found.avoided}
     return row | _timed(explanation, "start", found.start) | {"cost": found.cost, "driving": found.driving}
 
 
@@ -59,7 +59,7 @@ def explanation_text(explanation: Explanation, width: int) -> str:
     count = len(explanation.visits) + explanation.unexplained
     parts = [
         wrapped(
-            f"{explanation.name} has {counted(count, 'visit') if count else 'no visit'}. {explanation.absence}", width
+            f"{explanation.name} has {counted(count, 'visit') if count else 'no visit'}. {explanation.verdict}", width
         )
     ]
     for each in explanation.visits:
@@ -91,9 +91,11 @@ def _sentences(explanation: Explanation, each: Explained) -> str:
     instance, diary = explanation.plan.instance, explanation.diary
     if not moves:
         return each.reason.text + (" No day around it is possible." if len(each.days) > 1 else "")
-    move = min(moves, key=lambda move: (move.cost, move.driving))
+    move = min(moves, key=lambda move: (-move.avoided, move.cost, move.driving))
     verdict, other = "No day around it is cheaper.", f"Making it {diary.on(move.start)} would save"
-    if move.cost < -_WORTH_SAYING * diary.problem.visit_worth:
+    if move.avoided > 0:
+        verdict = f"Making it {diary.on(move.start)} would avoid a breach."
+    elif move.cost < -_WORTH_SAYING * diary.problem.visit_worth:
         verdict = f"{other} {roughly(-move.cost, instance.currency)}."
     elif not diary.problem.visit_worth and move.driving < -1e-6 * diary.length:
         verdict = f"{other} {diary.duration(-move.driving)} of driving."
@@ -110,6 +112,7 @@ def _grid(explanation: Explanation, each: Explained) -> Grid:
         if isinstance(found, Move):
             place = f"{instance.technicians[found.technician].id} {_at(explanation, found.start)}"
             shifts = f", shifting {counted(len(found.shifted), 'visit')}" if found.shifted else ""
+            shifts += ", avoiding a breach" if found.avoided > 0 else ""
             driving = amount(scale * found.driving, 1000 if unit else 10, "+")
             rows.append([*row, amount(found.cost, max(size, 5.0), "+"), driving, place + shifts])
         elif found:

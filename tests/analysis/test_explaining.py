@@ -39,7 +39,7 @@ def assert_moves_are_true(plan, asset):
         assert worth(moved) - worth(plan) == pytest.approx(day["cost"], abs=1e-6 * worth(plan) + 1e-9)
         driving = [each.summary.travel + each.summary.setup for each in (plan, moved)]
         assert driving[1] - driving[0] == pytest.approx(day["driving"], abs=1e-9)
-        assert moved.summary.breaches <= plan.summary.breaches
+        assert moved.summary.breaches == plan.summary.breaches - day["avoided"] <= plan.summary.breaches
     return len(moves)
 
 
@@ -135,3 +135,17 @@ def test_a_task_without_a_first_day_and_visits_outside_their_windows():
     assert "window opens on Tue 9 Mar" in explain(evaluate(instance, [Visit("1", "a", 34)]), "a")[0]["text"]
     (late,) = explain(evaluate(instance, [Visit("1", "a", 394)]), "a", days=1)
     assert [day["text"] for day in late["days"]] == [None, None, None, "it would be later still"]
+
+
+def test_breaches_are_told_and_so_is_a_day_that_avoids_one():
+    instance = office([lift("a", every(7, "day", 3, 0))], time_unit="hour")
+    rows = explain(evaluate(instance, [Visit("1", "a", 82)]), "a", days=1)
+    assert rows.verdict == "The plan misses 4 due dates for it: Wed 3 Mar, Wed 10 Mar, Wed 17 Mar, Wed 24 Mar."
+    assert rows[0]["text"].endswith("Making it on Wed 3 Mar would avoid a breach.")
+    assert [day["avoided"] for day in rows[0]["days"]] == [1, 0, 0]
+
+
+def test_a_visit_that_serves_two_due_dates_is_not_said_to_be_early():
+    instance = office([lift("a", every(7, "day", 3, 0))], time_unit="hour")
+    (row,) = explain(evaluate(instance, [Visit("1", "a", 226)]), "a", days=1)
+    assert "later due date, which it also serves" in row["days"][0]["text"]

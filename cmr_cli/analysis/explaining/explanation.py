@@ -6,6 +6,8 @@ from typing import NamedTuple
 from cmr_cli.analysis.explaining.diary import HORIZON, Cause, Diary
 from cmr_cli.analysis.explaining.moves import Move, Mover
 from cmr_cli.analysis.explaining.reasons import Reason, Reasons
+from cmr_cli.errors import counted, listing
+from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
@@ -26,7 +28,7 @@ class Explanation:
     in_order: list[VisitResult]  # All the plan's visits, at the positions that a move names.
     visits: list[Explained]
     unexplained: int  # The asset's later visits, for which there was no room in the output.
-    absence: str  # Why it has no visit, if it has none.
+    verdict: str  # The due dates that it misses, or why it has no visit.
 
 
 def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
@@ -36,8 +38,8 @@ def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
     is_task = all(item.id != name for item in plan.instance.places)
     own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
     visits = [_explained(reasons, played, in_order[index], index, reach) for index in own[:most]]
-    absence = "" if own else _absence(plan, reasons.diary, name)
-    return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), absence)
+    verdict = _missed_dates(plan, reasons.diary, name) if own else _absence(plan, reasons.diary, name)
+    return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), verdict)
 
 
 def _explained(reasons: Reasons, played: Score, visit: VisitResult, index: int, reach: int) -> Explained:
@@ -52,8 +54,17 @@ def _explained(reasons: Reasons, played: Score, visit: VisitResult, index: int, 
     )
 
 
+def _breaches(plan: Result, name: str) -> list[Breach]:
+    return [each for each in plan.breaches if name in (each.customer, each.task)]
+
+
+def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
+    dates = [diary.moment(each.due - 1e-6 * diary.length) for each in _breaches(plan, name)]
+    return f"The plan misses {counted(len(dates), 'due date')} for it: {listing(dates)}." if dates else ""
+
+
 def _absence(plan: Result, diary: Diary, name: str) -> str:
-    if messages := [each.message for each in plan.breaches if name in (each.customer, each.task)]:
+    if messages := [each.message for each in _breaches(plan, name)]:
         return " ".join(f"{message[0].upper()}{message[1:]}." for message in messages)
     row = next(row for row, item in enumerate(plan.instance.items) if name in item.key)
     item, machine = plan.instance.items[row], diary.problem.machines[row]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmr_cli.analysis.explaining.diary import Cause, Diary
 from cmr_cli.analysis.explaining.reasons import APPOINTMENT, DUE_DATE, LIMIT
-from cmr_cli.model.plans.breaches import could_come
+from cmr_cli.model.plans.breaches import could_come, count_breaches
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.loads import played_loads
 from cmr_cli.model.plans.scoring import Score, score
@@ -29,6 +29,7 @@ class Move(NamedTuple):
     cost: float  # What it adds to the objective and what is carried, over the whole plan.
     driving: float  # With the set-up.
     shifted: list[tuple[int, float]]  # The other visits that make way, by their positions, with their new starts.
+    avoided: int  # The breaches that it ends.
 
 
 class Gaps(NamedTuple):
@@ -101,15 +102,17 @@ class Mover:
     def _rule_against(self, day: int) -> Cause:
         (begin, end), instance = self.diary.times_of(day), self.problem.instance
         is_earlier, dues = end <= self.visit["start"], instance.dues[self.row]
-        served = [due for due in dues if due.opening <= self.visit["start"] + TOLERANCE * self.problem.horizon][-1:]
-        if any(end <= due.opening + TOLERANCE * self.problem.horizon for due in served):
+        slack = TOLERANCE * self.problem.horizon
+        last = self.chain[self.chain < self.visit["start"]].max(initial=-np.inf)
+        opened = [due for due in dues if due.opening <= self.visit["start"] + slack]
+        served = opened[-1:]
+        if any(end <= due.opening + slack for due in served):
+            if any(last + slack < due.opening < end - slack for due in opened):
+                return Cause(DUE_DATE, "a later due date, which it also serves, would have no visit")
             return Cause(DUE_DATE, "it is not due yet")
         if not is_earlier and any(self.visit["start"] >= due.closing for due in served):
             return Cause(DUE_DATE, "it would be later still")
-        if (
-            any(begin >= due.closing - TOLERANCE * self.problem.horizon for due in served)
-            or instance.items[self.row].max_interval == np.inf
-        ):
+        if any(begin >= due.closing - slack for due in served) or instance.items[self.row].max_interval == np.inf:
             return Cause(DUE_DATE, "it would be past its due date")
         return Cause(LIMIT, f"the gap {'after' if is_earlier else 'before'} it would be over its limit")
 
@@ -166,6 +169,7 @@ class Mover:
             (moved.worth - before.worth) * problem.span,
             moved.travel + moved.setup - before.travel - before.setup,
             list(zip(self.others[shifted].tolist(), schedule["start"][shifted].tolist(), strict=True)),
+            count_breaches(problem, before) - count_breaches(problem, moved) if moved.penalty < before.penalty else 0,
         )
 
 

@@ -95,11 +95,7 @@ class Reasons:
             return Reason(cause.kind, need, f"No other day of those is possible, chiefly because {cause.text}.")
         if trip := self._trip(visit):
             return Reason(TRIP, need, trip)
-        return Reason(
-            DUE_DATE,
-            need,
-            "It shares little driving with other visits, so this is one day among several that would do.",
-        )
+        return Reason(DUE_DATE, need, "It shares little driving with other visits, and no rule fixes this very day.")
 
     def _by_age(self, visit: VisitResult, row: int) -> Reason:
         machine, diary, renewed = self.problem.machines[row], self.diary, visit.start - visit.age
@@ -132,7 +128,9 @@ class Reasons:
         if abs(visit.start - wanted) <= _NEAR * age:
             return Reason(kind, need, f"It comes {side}, which makes little difference.", wanted)
         why = "which no rule forces"
-        if self.result.method in METHODS:
+        if self.instance.situation:
+            why = "to keep the day that it had before the replan, or to fit in with the crew's other work"
+        elif self.result.method in METHODS:
             why = "to fit in with the crew's other work or its own later visits"
         return Reason(OTHER_VISITS, need, f"It comes {side}, {why}.", wanted)
 
@@ -186,7 +184,11 @@ class Reasons:
         place = (
             " in the same building" if own.building and own.building == other.building and own.id != other.id else ""
         )
-        name = f"task {mate.task}" if mate.kind == "task" else "its service" if own.id == other.id else mate.customer
+        name = mate.customer
+        if mate.kind == "task":
+            name = f"task {mate.task}"
+        elif own.id == other.id:
+            name = "its call-out" if mate.kind == "callout" else "its service"
         added, alone = length(max(self._added[index], 0.0)), length(self._alone[index])
         return f"It shares a trip with {name}{place}, and so adds {added} of {what} in place of {alone}."
 

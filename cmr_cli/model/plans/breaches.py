@@ -59,6 +59,10 @@ def find_breaches(
     return tuple(sorted(found, key=lambda breach: breach.due))
 
 
+def count_breaches(problem: Problem, played: Score) -> int:
+    return len(_overruns(problem, played, 0.0)) + len(find_misses(problem, played))
+
+
 def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
     breaches = find_breaches(problem, played, find_misses(problem, played), str, 0.0, True)
     return [each for each in breaches if each.cause == "unplanned"]
