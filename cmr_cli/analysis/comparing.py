@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.analysis.playable import playable
-from cmr_cli.model.driving import visit_costs
+from cmr_cli.analysis.settling import settlement
 from cmr_cli.model.plans.estimates import Estimate
 from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.misses import Miss, find_misses
 from cmr_cli.model.plans.playback import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES, UNFOUND
 from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import PLAYED_MACHINE, Score, close_books, score
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import play_runs
 from cmr_cli.model.problem import Problem
 
@@ -67,7 +66,7 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
     crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
     spent = totals[:, COST_WITHIN] + crew
     total = (problem.bound + planned.carried) * problem.span + totals[:, EXCESS] + crew
-    total += _unanswered(problem, planned) + _skipped(problem, planned) - _taken_over(problem, planned)
+    total += settlement(problem, planned)
     measures = {
         "total": total,
         "spent": spent,
@@ -86,42 +85,6 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
     measures["breaches"] = len(evaluate_schedule(problem, schedule, "check", brief=True).breaches) + tallies["missed"]
     measures["violations"] = np.full(runs, len(plan.violations))
     return measures
-
-
-def _taken_over(problem: Problem, planned: Score) -> float:
-    """What a plan that ended now would have been charged for the machines' state, and for open call-outs so far."""
-    machines, now = problem.machines, float(problem.now)
-    untouched = np.zeros(len(machines), PLAYED_MACHINE)
-    untouched["renewed"] = -machines["age"]
-    waited = machines["downtime_cost"] * planned.machines["down_before"]
-    return float(sum(close_books(machines, now, now, untouched)) + waited[problem.callouts].sum())
-
-
-def _unanswered(problem: Problem, planned: Score) -> float:
-    """The repairs and the downtime of the open call-outs to which nobody goes."""
-    left = problem.machines[problem.callouts & (planned.machines["visits"] == 0)]
-    return float((left["corrective_cost"] + left["downtime_cost"] * (problem.horizon - left["down_since"])).sum())
-
-
-def _skipped(problem: Problem, planned: Score) -> float:
-    """The driving that a plan has saved on windows that get no visit of their own."""
-    rows = [
-        miss.item
-        for miss in find_misses(problem, planned)
-        if problem.by_dues_alone[miss.item] and not _has_own_visit(problem, planned, miss)
-    ]
-    if not rows or not problem.instance.goes_on:
-        return 0.0
-    costs = visit_costs(problem.instance.travel_cost, problem.machines, problem.due, problem.roads, problem.fleet)
-    return float(costs[rows].sum())
-
-
-def _has_own_visit(problem: Problem, planned: Score, miss: Miss) -> bool:
-    """Whether the late visit comes before the next window opens. If that is open already, one visit may do for both."""
-    if miss.visit is None:
-        return False
-    since, start = max(miss.due.opening, problem.now), planned.visits["start"][miss.visit]
-    return not any(since < due.opening <= start for due in problem.instance.dues[miss.item])
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
