@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmr_cli.model.driving import visit_costs
+from cmr_cli.model.plans.breaches import overruns
 from cmr_cli.model.plans.misses import Miss, find_misses
 from cmr_cli.model.plans.scoring import PLAYED_MACHINE, Score, close_books
 from cmr_cli.model.problem import Problem
@@ -29,16 +30,22 @@ def _unanswered(problem: Problem, planned: Score) -> float:
 
 
 def _skipped(problem: Problem, planned: Score) -> float:
-    """The driving that a plan has saved on windows that get no visit of their own."""
-    rows = [
-        miss.item
-        for miss in find_misses(problem, planned)
-        if problem.by_dues_alone[miss.item] and not _has_own_visit(problem, planned, miss)
-    ]
-    if not rows or not problem.instance.goes_on:
+    """What a plan has saved on windows that get no visit of their own, and by running over maximum intervals.
+
+    Without a law, a window costs its driving. Otherwise a machine's premium is what keeping its rules costs over time.
+    """
+    if not problem.instance.goes_on:
         return 0.0
-    costs = visit_costs(problem.instance.travel_cost, problem.machines, problem.due, problem.roads, problem.fleet)
-    return float(costs[rows].sum())
+    machines, windows, over = problem.machines, np.zeros(len(problem.machines)), np.zeros(len(problem.machines))
+    for miss in find_misses(problem, planned):
+        windows[miss.item] += not _has_own_visit(problem, planned, miss)
+    for due, row, until in overruns(problem, planned):
+        over[row] += until - max(due, problem.now)
+    periods = np.where(machines["period"] < np.inf, machines["period"], 0.0)
+    saved = float(machines["premium"] @ np.maximum(over, windows * periods))
+    if (plain := windows * problem.by_dues_alone).any():
+        saved += plain @ visit_costs(problem.instance.travel_cost, machines, problem.due, problem.roads, problem.fleet)
+    return saved
 
 
 def _has_own_visit(problem: Problem, planned: Score, miss: Miss) -> bool:

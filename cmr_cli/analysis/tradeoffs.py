@@ -10,12 +10,14 @@ import numpy as np
 
 from cmr_cli.analysis.batches import solve_all
 from cmr_cli.analysis.fleet_size import workload
+from cmr_cli.analysis.settling import settlement
 from cmr_cli.analysis.staffing import staffed, wage_bill
 from cmr_cli.errors import InputError
 from cmr_cli.model.crew import smallest_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.plans.evaluator import evaluate
 from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
@@ -36,6 +38,7 @@ class Trial(NamedTuple):
 class Candidate:
     trial: Trial
     result: Result  # It is scored under the instance's true costs.
+    settled: float = 0.0  # Its settlement, in money.
 
     @property
     def maintenance(self) -> float:
@@ -53,7 +56,8 @@ class Candidate:
     def total(self) -> float:
         """The cost of the whole period, with the wages."""
         instance, summary = self.result.instance, self.result.summary
-        return ((summary.real or summary.objective) + summary.carried) * (instance.horizon - instance.now) + self.wages
+        rate = (summary.real or summary.objective) + summary.carried
+        return rate * (instance.horizon - instance.now) + self.settled + self.wages
 
     @property
     def criteria(self) -> tuple[float, ...]:
@@ -104,11 +108,11 @@ def explore(
         true = crews[trial.technicians]
         scored = evaluate(true, found.visits)  # Costs do not affect times, so the plan is still feasible.
         summary = replace(scored.summary, seconds=found.summary.seconds)
+        own, schedule = Problem.of(true), schedule_of(true, found.visits)
         if found.summary.real is not None:
-            summary = with_real_cost(
-                summary, Problem.of(true), schedule_of(true, found.visits), ROBUST_WORK, options.seed
-            )
-        return Candidate(trial, replace(scored, method=found.method, summary=summary, details=found.details))
+            summary = with_real_cost(summary, own, schedule, ROBUST_WORK, options.seed)
+        result = replace(scored, method=found.method, summary=summary, details=found.details)
+        return Candidate(trial, result, settlement(own, score(own, schedule)))
 
     candidates = list(solve_all(instance, trials, prepare, finish, options, watch, progress).values())
     if not candidates:

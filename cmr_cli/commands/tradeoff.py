@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cmr_cli.commands import console, flags
 from cmr_cli.commands.flags import option, switch, with_settings
-from cmr_cli.errors import InputError, placed
+from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.settings.table import OUTPUT, STUDY, Settings
 
 
@@ -64,7 +64,9 @@ def tradeoff(
         console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans, "verdict": verdict})
     else:
         console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)], verdict)
-    console.saved(f"{len(weighed.kept)} plans and the table in {weighed.folder}, and the plot as {weighed.plot}")
+    console.saved(
+        f"{counted(len(weighed.kept), 'plan')} and the table in {weighed.folder}, and the plot as {weighed.plot}"
+    )
 
 
 def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:

@@ -9,6 +9,7 @@ from cmr_cli.reports.plotting import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cmr_cli.analysis.tradeoffs import Candidate
+from cmr_cli.errors import counted
 from cmr_cli.formats.plans.writing import flat_summary
 from cmr_cli.model.machines.laws import exact_text
 from cmr_cli.reports.amounts import amount, roughly, span_of
@@ -61,7 +62,8 @@ def tradeoff_grid(candidates: Sequence[Candidate], tried: int) -> Grid:
         if each.wages:
             rows[-1] += [amount(each.wages, each.total), amount(each.total, each.total)]
     return Grid(
-        f"{candidates[0].result.instance.name}: {len(candidates)} of {tried} plans are beaten by no other",
+        f"{candidates[0].result.instance.name}: {len(candidates)} of {counted(tried, 'plan')} "
+        f"{'is' if len(candidates) == 1 else 'are'} beaten by no other",
         [
             "crew",
             "price",

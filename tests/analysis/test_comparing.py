@@ -90,6 +90,16 @@ def test_skipping_a_contracts_visits_saves_no_driving(starts):
     assert (total["value"], total["difference"]) == pytest.approx((4 * 10, 0))
 
 
+@pytest.mark.parametrize("rule", [{"contract": every(7, "day", 3)}, {"max_interval": 168}])
+@pytest.mark.parametrize("law", [None, Law("weibull", (3, 9000))])
+def test_breaking_a_rule_saves_next_to_nothing(rule, law):
+    machine = pump("A", law=law, age=110, **rule) if law else replace(lift("A"), age=110, **rule)
+    instance = office([machine], travel_cost=100.0, time_unit="hour")
+    kept, lazy = solve(instance, "dynamic"), evaluate(instance, [Visit("1", "A", 57)])
+    rows = measures(compare([kept, lazy], 200))
+    assert len(kept.visits) >= 4 and rows["total"]["difference"] == pytest.approx(0, abs=0.12 * rows["total"]["value"])
+
+
 @pytest.mark.parametrize("age", [100, 400])
 def test_the_total_holds_nothing_from_before_the_plan(age):
     """The machine is serviced at once, and is as old at the end as it was at first."""

@@ -9,9 +9,10 @@ from cmr_cli.analysis.staffing import staffed, wage_bill, with_wages
 from cmr_cli.formats.wages import parse_wage
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.instance import Technician, Wage
+from cmr_cli.model.machines.laws import Law
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
 from tests.solvers.test_contracts import every, lift
-from tests.solvers.test_rules import office
+from tests.solvers.test_rules import office, pump
 
 
 def firm():
@@ -122,3 +123,9 @@ def test_a_longer_wait_for_callouts_is_told_even_if_it_is_free():
     rows = hire(instance, "dynamic", wage="10/h", jobs=1)
     assert "pays" in rows.verdict and "But the mean wait for a call-out rises from" in rows.verdict
     assert any("waiting for them is free" in note for note in rows.notes)
+
+
+def test_a_tradeoff_and_a_hiring_agree_on_what_an_old_machine_costs():
+    instance = office([pump("A", law=Law("weibull", (3, 700)), age=7000)], time_unit="hour")
+    (row,) = tradeoff(instance, "dynamic", technicians=[1], travel_prices=[0], penalties=[0], wage="10/h", jobs=1)
+    assert row["total"] == pytest.approx(hire(instance, "dynamic", wage="10/h", jobs=1)[0]["total"], rel=0.02)

@@ -32,7 +32,7 @@ class Breach:
     task: str | None = None
 
 
-def _overruns(problem: Problem, played: Score, rounding: float) -> list[tuple[float, int, float]]:
+def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
     """List the time at which each breach begins, its machine, and the time at which it ends."""
     if not problem.ruled:
         return []
@@ -50,7 +50,7 @@ def find_breaches(
 ) -> tuple[Breach, ...]:
     """Describe each breach. A plan that was ``solved`` had no room where a plan from a file simply has no visit."""
     found = []
-    for due, j, until in _overruns(problem, played, rounding):
+    for due, j, until in overruns(problem, played, rounding):
         name, since = problem.instance.items[j].id, due - problem.machines["max_age"][j]
         cause, reason = _cause(problem, j, since, due, solved)
         message = f"machine {name} must be serviced by {when(due)} but {_end(problem, until, when)}, because {reason}"
@@ -60,7 +60,7 @@ def find_breaches(
 
 
 def count_breaches(problem: Problem, played: Score) -> int:
-    return len(_overruns(problem, played, 0.0)) + len(find_misses(problem, played))
+    return len(overruns(problem, played)) + len(find_misses(problem, played))
 
 
 def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
