@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Warned, counted
+from cmr_cli.errors import InputError, Warned, counted, listing
 from cmr_cli.model.driving import visit_costs
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.reach import reach_of
 from cmr_cli.model.travel import ready_times
 from cmr_cli.solvers import booking
 from cmr_cli.solvers.mending import mend
@@ -25,9 +26,12 @@ from cmr_cli.tables.cells.numbers import number_in
 from cmr_cli.tables.cells.periods import as_period
 from cmr_cli.time_units import converted
 
-# With this Weibull law, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
-_SHAPE, _SCALE = 10.0, 2.0  # The scale is in intervals.
+# With this Weibull shape, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
+_SHAPE, _SHARPEST = 10.0, 150.0  # It grows with an interval that is longer than the plan, whose tenth then counts.
+_FAILURE = 2.0**-10  # A stand-in's chance of having failed after one interval.
 _SLACK = 1.1  # A visit is given the time that it needs after so many intervals.
+_SNUG = 0.999  # An outing for one visit may take this share of a shift.
+_LAST_SHARE = 0.25  # A visit that falls due in this last share of the plan may be left for the next one.
 _FIRMNESS = 3.0  # A stand-in's visit costs at least so many times its driving, so dear driving moves it no further.
 _TOKEN_SHARE = 0.01  # Driving without a price gets one at which a mean trip from the depot costs this share of a visit.
 
@@ -37,9 +41,8 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     habit = replace(_habit(problem, interval), roads=problem.roads, is_balancing=problem.is_balancing)
     booked = booking.solve(habit, options, clock)
     schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
-    return Solution(
-        schedule, booked.details | {"interval": interval}, (*_notes(instance, options.interval), *booked.notes)
-    )
+    notes = (*_notes(instance, options.interval), *_left_out(problem, habit, schedule), *booked.notes)
+    return Solution(schedule, booked.details | {"interval": interval}, notes)
 
 
 def _interval(instance: Instance, given: float | str | None) -> float | None:
@@ -61,7 +64,8 @@ def _price(problem: Problem) -> float:
 
 def _habit(problem: Problem, interval: float | None) -> Problem:
     """Driving would stretch the stand-ins' best ages, so they are made again once it has been estimated."""
-    instance, free = replace(problem.instance, travel_cost=_price(problem)), np.zeros(len(problem.machines))
+    instance = replace(problem.instance, travel_cost=_price(problem), goes_on=True)  # A habit knows no ending.
+    free = np.zeros(len(problem.machines))
     first = Problem.of(replace(instance, machines=_stand_ins(problem, interval, free)), routed=False)
     driving = visit_costs(instance.travel_cost, first.machines, first.due, first.roads, first.fleet)
     return Problem.of(replace(instance, machines=_stand_ins(problem, interval, driving)))
@@ -76,13 +80,15 @@ def _stand_ins(problem: Problem, interval: float | None, driving: np.ndarray) ->
         raise InputError(f"the plan would need over {limits.VISITS:,} visits", "--interval", fix)
     oldest = np.minimum(_SLACK * ages, machines["age"] + problem.horizon)
     lengths = sample(machines, np.arange(len(machines)), oldest)["service"]
+    reach = reach_of(problem, lengths)  # That allowance must not make a visit too long for every shift.
+    lengths = np.maximum(lengths - np.maximum(reach.need - _SNUG * reach.room, 0.0), problem.shortest)
     pinned = machines["first_promise"] > machines["first_pin"]  # An appointment may have room only for a short visit.
     lengths[pinned] = problem.shortest[pinned]
     rows = zip(instance.machines, ages.tolist(), lengths.tolist(), driving.tolist(), strict=False)
-    return tuple(_stand_in(*row, problem.visit_worth or 1.0) for row in rows)
+    return tuple(_stand_in(problem, *row) for row in rows)
 
 
-def _stand_in(machine: Machine, interval: float, length: float, driving: float, usual_cost: float) -> Machine:
+def _stand_in(problem: Problem, machine: Machine, interval: float, length: float, driving: float) -> Machine:
     """A machine that is known to be down stays as it is, so that it is repaired soon."""
     if machine.down_since is not None or not 0 < interval < math.inf:
         return machine
@@ -99,10 +105,20 @@ def _stand_in(machine: Machine, interval: float, length: float, driving: float, 
     if machine.contract:
         return replace(plain, law=None, preventive_cost=0.0, corrective_cost=0.0, downtime_cost=0.0)
     # With C_CM = C_PM, the best age is where C_W (F (δ + u) − G) = C_PM + d. Here G is δ F / (shape + 1).
-    cost, failure = max(machine.preventive_cost or usual_cost, _FIRMNESS * driving), _SCALE**-_SHAPE
-    downtime_cost = (cost + driving) / (failure * (interval * _SHAPE / (_SHAPE + 1) + length))
-    law = Law("weibull", (_SHAPE, _SCALE * interval))
+    cost = max(machine.preventive_cost or problem.visit_worth or 1.0, _FIRMNESS * driving)
+    shape = min(_SHAPE * max(interval / problem.span, 1.0), _SHARPEST)
+    downtime_cost = (cost + driving) / (_FAILURE * (interval * shape / (shape + 1) + length))
+    law = Law("weibull", (shape, interval * _FAILURE ** (-1 / shape)))
     return replace(plain, law=law, preventive_cost=cost, corrective_cost=cost, downtime_cost=downtime_cost)
+
+
+def _left_out(problem: Problem, habit: Problem, schedule: np.ndarray) -> list[str]:
+    """Name the machines that get no visit, although their interval ends well before the horizon."""
+    due = habit.machines["due_age"] - habit.machines["age"]
+    left = (due < problem.horizon - _LAST_SHARE * problem.span) & ~habit.by_dues_alone
+    left[schedule["customer"]] = False
+    cause = f"No room was found for {listing(problem.ids(left))}, whose interval ends well within the plan."
+    return [Warned(f"{cause} That overstates what another plan saves.")] if left.any() else []
 
 
 def _notes(instance: Instance, interval: float | str | None) -> list[str]:

@@ -85,3 +85,19 @@ def test_a_study_can_sweep_the_interval(cmr, write):
     cmr("benchmark", CASE_STUDY, "--config", config, "--jobs", 1, "--out", "out")
     often, seldom = (json.loads(line)["visits"] for line in Path("out/runs.jsonl").read_text().splitlines())
     assert often > 1.5 * seldom
+
+
+@pytest.mark.parametrize("goes_on", [True, False])
+@pytest.mark.parametrize("due", [-2000, 58, 394])
+def test_a_yearly_visit_is_made_in_the_month_when_it_falls_due(goes_on, due):
+    instance = office([pump("A", age=8760 - due)], time_unit="hour", travel_cost=100.0, goes_on=goes_on)
+    (visit,) = solve(instance, "fixed", interval="365 days").visits
+    assert visit.start == pytest.approx(max(due, 0), abs=48)
+
+
+def test_a_visit_that_only_just_fits_a_shift_is_made_and_one_that_cannot_is_named():
+    worn = pump("A", law=Law("weibull", (3, 220)), preventive_time=1, corrective_time=10)
+    plan = solve(office([worn], time_unit="hour"), "fixed", interval="9 days")
+    assert len(plan.visits) >= 2 and not any("No room" in note for note in plan.notes)
+    hopeless = solve(office([replace(worn, age=900)], time_unit="hour"), "fixed", interval="9 days")
+    assert not hopeless.visits and any("No room was found for A" in note for note in hopeless.notes)
