@@ -1,6 +1,7 @@
 """Try one more and one fewer of each kind of technician, under the same failures."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ _STUDENT = {2: 12.706, 3: 4.303, 4: 3.182}
 OVERTIME_FACTOR = 1.5  # Overtime without a price costs so many times the mean wage.
 _WORK, _FEWEST_RUNS, _MOST_RUNS = 400_000, 50, 1000  # Each plan is played until about so many visits have been.
 _MOST_ITERATIONS = 12_000  # The default budget of each plan.
-_TINY = 1e-30
+_AS_DEAR = 1.15  # Technicians are about equally dear if their time for their wage is within this factor.
 PAYS, DEARER, NOISE = "pays", "costs more", "within the noise"
 CHEAPER_BUT_WORSE, DEARER_BUT_BETTER = "saves, but misses more", "costs more, misses less"
 
@@ -121,21 +122,16 @@ def _outcome(figures: dict[str, Figure], misses_are_free: bool) -> str:
 
 
 def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
-    """One more is a copy of the busiest of their kind who has its usual wage. One fewer is the dearest for their time.
-
-    The loads come from a quick plan. They also decide who goes, among those who are equally dear.
-    """
+    """The loads, by which those who come and go are chosen, are those of a quick plan."""
     problem = Problem.of(instance)
     played = score(problem, schedule_of(instance, solve(instance, Options()).visits))
     order = played_loads(problem, played.visits, played.routes).shares.argsort(kind="stable").tolist()
     crews, notes, names = [Crew(0, "", "", instance)], [], {each.id for each in instance.technicians}
-    pay = {each: pay_of(instance, each) for each in instance.technicians}
     on_duty = dict(zip(instance.technicians, problem.duties[0].tolist(), strict=True))
     for kind, members in _kinds(instance).items():
         by_load = [instance.technicians[index] for index in order if instance.technicians[index] in members]
-        usual = median_high(pay[each] for each in members)
-        larger = with_a_copy(instance, [each for each in by_load if pay[each] == usual][-1])
-        smaller = without_one(instance, sorted(by_load, key=lambda each: on_duty[each] / (pay[each] or _TINY)))
+        larger = with_a_copy(instance, _model(instance, by_load))
+        smaller = without_one(instance, _dearest_first(instance, by_load, on_duty))
         crews.append(Crew(1, kind, larger.technicians[-1].id, larger))
         if smaller:
             crews.append(Crew(-1, kind, min(names - {each.id for each in smaller.technicians}), smaller))
@@ -144,18 +140,33 @@ def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
     return crews, notes
 
 
+def _model(instance: Instance, by_load: list[Technician]) -> Technician:
+    """Choose whom to copy: at the place where the busiest starts, the busiest of those who have the median wage."""
+    pay = {each: pay_of(instance, each) for each in by_load if each.depot == by_load[-1].depot}
+    usual = median_high(pay.values())
+    return [each for each in pay if pay[each] == usual][-1]
+
+
+def _dearest_first(instance: Instance, by_load: list[Technician], on_duty: dict[Technician, float]) -> list[Technician]:
+    """Put first those who give about the least time on duty for their wage. They keep the order of their loads."""
+    value = {each: on_duty[each] / pay if (pay := pay_of(instance, each)) else math.inf for each in by_load}
+    least = min(value.values())
+    return sorted(by_load, key=lambda each: value[each] > _AS_DEAR * least)
+
+
 def _kinds(instance: Instance) -> dict[str, list[Technician]]:
     """Group the crew by skills, by hours and by depot. Homes make no kinds, since everyone has their own."""
     crew, kinds = instance.technicians, defaultdict[str, list[Technician]](list)
-    has_depots = 1 < len({each.depot for each in crew}) < len(crew)
+    depots = {each.depot for each in crew}
+    has_homes = len(depots) == len(crew) and any(each.depot in (each.id, f"{each.id} home") for each in crew)
     for technician in crew:
         alike = [each for each in crew if each.skills == technician.skills]
         words = ["+".join(sorted(technician.skills)), "technician"]
-        if has_depots and len({each.depot for each in alike}) > 1:
+        if not has_homes and len({each.depot for each in alike}) > 1:
             words.append(f"at {technician.depot}")
         if len(set(map(instance.shift_of, alike))) > 1:
             words.append(f"({instance.shift_of(technician) or '24/7'})")
-        if technician.on_call and not all(each.on_call for each in alike):
-            words.append("on call")
+        if technician.on_call and len(rotas := {each.on_call for each in alike}) > 1:
+            words.append("on call" if len(rotas - {None}) == 1 else f"on call {technician.on_call}")
         kinds[" ".join(words).strip()].append(technician)
     return kinds

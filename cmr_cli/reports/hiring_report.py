@@ -96,7 +96,10 @@ def verdict(hiring: Hiring) -> str:
         sentences.append(f"for {' and for '.join(map(_with_who, close))}, the difference is within the noise.")
     if not paying:
         sentences.insert(
-            0, "no change clearly pays." if sentences else "keep the crew as it is: every change costs more."
+            0,
+            "no change clearly pays."
+            if sentences
+            else "keep the crew as it is: every change that was tried costs more.",
         )
     return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from cmr_cli import InputError, hire, read, tradeoff
@@ -129,3 +130,15 @@ def test_a_tradeoff_and_a_hiring_agree_on_what_an_old_machine_costs():
     instance = office([pump("A", law=Law("weibull", (3, 700)), age=7000)], time_unit="hour")
     (row,) = tradeoff(instance, "dynamic", technicians=[1], travel_prices=[0], penalties=[0], wage="10/h", jobs=1)
     assert row["total"] == pytest.approx(hire(instance, "dynamic", wage="10/h", jobs=1)[0]["total"], rel=0.02)
+
+
+@pytest.mark.parametrize("wages", [(10, 11), (11, 10)])
+@pytest.mark.parametrize("depots", [("North", "South"), ("A", "B")])
+def test_a_small_difference_in_wages_does_not_hide_where_the_work_is(wages, depots):
+    crew = tuple(
+        Technician(name, depot, wage=Wage(wage)) for name, depot, wage in zip("AB", depots, wages, strict=True)
+    )
+    plain = office([lift("L", every(7, "day", 3))], time_unit="hour", travel_cost=10.0)
+    points = np.array([[0.0, 0], [3, 0], [0.1, 0]])
+    rows = hire(replace(plain, depots=depots, technicians=crew, matrix=None, coordinates=points), "dynamic", jobs=1)
+    assert {"A+1", "B"} <= {row["who"] for row in rows}
