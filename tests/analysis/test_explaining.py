@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
-from cmr_cli import InputError, Visit, evaluate, explain, read, solve
+from cmr_cli import InputError, Visit, evaluate, explain, read, replan, solve
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Task
@@ -149,3 +149,33 @@ def test_a_visit_that_serves_two_due_dates_is_not_said_to_be_early():
     instance = office([lift("a", every(7, "day", 3, 0))], time_unit="hour")
     (row,) = explain(evaluate(instance, [Visit("1", "a", 226)]), "a", days=1)
     assert "later due date, which it also serves" in row["days"][0]["text"]
+
+
+def test_a_fresh_replan_has_other_days_too():
+    old = solve(office([pump("a", law=WORN)], time_unit="hour"), "dynamic")
+    days = explain(replan(old, 30), "a")[0]["days"]
+    assert {day["rule"] for day in days} <= {None, "shifts"} and sum(day["rule"] is None for day in days) > 2
+
+
+def test_a_pressing_task_is_explained_by_its_priority():
+    instance = office([lift("a")], time_unit="hour", tasks=(Task("j", "a", 1, priority=1),))
+    (row,) = explain(solve(instance, "dynamic"), "j", days=1)
+    assert "its priority asks for it" in row["text"] and row["days"][-1]["text"] == "its priority does not let it wait"
+
+
+@pytest.mark.parametrize(
+    ("machine", "options", "words"),
+    [
+        (pump("a", law=WORN), {"method": "fixed", "interval": 5000}, "keeps a fixed interval"),
+        (pump("a", law=WORN, age=900, corrective_time=12), {"method": "dynamic"}, "longer than any shift"),
+    ],
+)
+def test_the_reason_for_no_visit_is_the_plans_own(machine, options, words):
+    assert words in explain(solve(office([machine], time_unit="hour"), **options), "a").verdict
+
+
+def test_a_tasks_breach_is_not_taken_for_its_assets():
+    instance = office([lift("a", every(1, "month", 31, 0))], time_unit="hour", tasks=(Task("j", "a", 1, due=48),))
+    assert "Tue 2 Mar (task j)" in explain(evaluate(instance, [Visit("1", "a", 58, task="j")]), "a").verdict
+    verdict = explain(evaluate(instance, []), "a").verdict
+    assert verdict.startswith("Its contract's next visit falls due after") and verdict.endswith("is left out.")

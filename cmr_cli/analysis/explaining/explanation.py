@@ -1,17 +1,23 @@
 """Explain each visit to one asset: its reason, and the days around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from cmr_cli.analysis.explaining.diary import HORIZON, Cause, Diary
 from cmr_cli.analysis.explaining.moves import Move, Mover
 from cmr_cli.analysis.explaining.reasons import Reason, Reasons
 from cmr_cli.errors import counted, listing
-from cmr_cli.model.plans.breaches import Breach
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.plans.breaches import NO_VISIT, Breach
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.reach import reach_of
+from cmr_cli.settings.registry import method_of
 
 
 class Explained(NamedTuple):
@@ -33,13 +39,20 @@ class Explanation:
 
 def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
     """``name`` is an asset's or a task's. The days up to ``reach`` before and after each visit are tried."""
-    problem, in_order = Problem.of(plan.instance), sorted(plan.visits, key=lambda visit: visit.start)
+    problem, in_order = Problem.of(_without_promises(plan.instance)), sorted(plan.visits, key=lambda visit: visit.start)
     reasons, played = Reasons(plan, problem), score(problem, schedule_of(plan.instance, in_order))
     is_task = all(item.id != name for item in plan.instance.places)
     own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
     visits = [_explained(reasons, played, in_order[index], index, reach) for index in own[:most]]
     verdict = _missed_dates(plan, reasons.diary, name) if own else _absence(plan, reasons.diary, name)
     return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), verdict)
+
+
+def _without_promises(instance: Instance) -> Instance:
+    """What a replan charges for a change is no rule, and no part of a day's cost."""
+    if not instance.situation:
+        return instance
+    return replace(instance, situation=replace(instance.situation, promised=(), change_cost=0.0))
 
 
 def _explained(reasons: Reasons, played: Score, visit: VisitResult, index: int, reach: int) -> Explained:
@@ -59,15 +72,28 @@ def _breaches(plan: Result, name: str) -> list[Breach]:
 
 
 def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
-    dates = [diary.moment(each.due - 1e-6 * diary.length) for each in _breaches(plan, name)]
+    dates = [
+        diary.moment(each.due - 1e-6 * diary.length) + ("" if each.task in (None, name) else f" (task {each.task})")
+        for each in _breaches(plan, name)
+    ]
     return f"The plan misses {counted(len(dates), 'due date')} for it: {listing(dates)}." if dates else ""
 
 
 def _absence(plan: Result, diary: Diary, name: str) -> str:
-    if messages := [each.message for each in _breaches(plan, name)]:
-        return " ".join(f"{message[0].upper()}{message[1:]}." for message in messages)
-    row = next(row for row, item in enumerate(plan.instance.items) if name in item.key)
+    """Give an asset's own reason first, and then the breaches of the tasks at it."""
+    breaches, rows = _breaches(plan, name), plan.instance.row_of
+    row = rows[name, None] if (name, None) in rows else next(row for key, row in rows.items() if name in key)
+    messages = [each.message.removesuffix(f", because {NO_VISIT}") for each in breaches]
+    sentences = [f"{message[0].upper()}{message[1:]}." for message in messages]
+    if all(rows[each.customer, each.task] != row for each in breaches):
+        sentences.insert(0, _why_none(plan, diary, row))
+    return " ".join(sentences)
+
+
+def _why_none(plan: Result, diary: Diary, row: int) -> str:
     item, machine = plan.instance.items[row], diary.problem.machines[row]
+    if item.down_since is not None and not item.task:
+        return f"It broke down {diary.on(item.down_since)}, but the plan has no repair for it."
     if dues := plan.instance.dues[row]:
         last = diary.on(dues[0].closing - 1e-6 * diary.length)
         return f"It is still in time {last}, so it is left for the next plan."
@@ -75,9 +101,16 @@ def _absence(plan: Result, diary: Diary, name: str) -> str:
         return "It has been done." if item.visited > -float("inf") else "It may not start before the horizon."
     if item.contract and not item.law:
         return "Its contract's next visit falls due after the horizon."
+    if method_of(plan.method).keeps_intervals:
+        return "The plan keeps a fixed interval, and has no visit for it before the horizon."
     if (age := min(machine["due_age"], machine["max_age"])) == float("inf"):
         return "Servicing it costs more than it saves, and no rule asks for a visit."
     wanted = age - item.age
     if wanted >= plan.instance.horizon:
         return f"It falls due {diary.on(wanted)}, which is after the horizon."
-    return f"It falls due {diary.on(wanted)}, but the plan leaves it for the next one."
+    due, problem = f"It {'fell' if wanted < plan.instance.now else 'falls'} due {diary.on(wanted)}", diary.problem
+    service = sample(problem.machines, row, item.age + max(wanted, problem.now))["service"]
+    reach = reach_of(problem, np.full(len(problem.machines), service))
+    if reach.need[row] > reach.room[row]:
+        return f"{due}, but the visit and the way there and back would take longer than any shift."
+    return f"{due}, but the plan leaves it for the next one."

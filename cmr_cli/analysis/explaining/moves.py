@@ -102,6 +102,8 @@ class Mover:
     def _rule_against(self, day: int) -> Cause:
         (begin, end), instance = self.diary.times_of(day), self.problem.instance
         is_earlier, dues = end <= self.visit["start"], instance.dues[self.row]
+        if (task := instance.items[self.row].task) and task.is_pressing and not is_earlier:
+            return Cause(DUE_DATE, "its priority does not let it wait")
         slack = TOLERANCE * self.problem.horizon
         last = self.chain[self.chain < self.visit["start"]].max(initial=-np.inf)
         opened = [due for due in dues if due.opening <= self.visit["start"] + slack]

@@ -82,6 +82,9 @@ class Reasons:
                 if first == last
                 else f"{what} from {diary.name(first)} to {diary.name(last)}."
             )
+        if item.task and item.task.is_pressing:
+            need = "The task has no due date, but its priority asks for it as soon as there is room."
+            return Reason(DUE_DATE, need, self._trip(visit))
         if item.task and item.task.due == math.inf:
             need = "The task has no due date."
         if visit.start >= due.closing:

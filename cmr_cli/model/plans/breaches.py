@@ -14,6 +14,8 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times, trip_times
 from cmr_cli.time_units import converted
 
+NO_VISIT = "the plan has no visit in time"
+
 
 @dataclass(frozen=True, slots=True)
 class Breach:
@@ -113,7 +115,7 @@ def _cause(problem: Problem, item: int, since: float, due: float, solved: bool) 
             return "closed", "the visit and the way there and back take longer than any shift of those who may do it"
         open_ = " while the site is open" if problem.instance.items[item].hours else ""
         return "closed", f"nobody who may service it has the working hours to come in time{open_}"
-    return "unplanned", "no room was found for a visit in time" if solved else "the plan has no visit in time"
+    return "unplanned", "no room was found for a visit in time" if solved else NO_VISIT
 
 
 def _fits_a_shift(problem: Problem, customer: int, routes: np.ndarray) -> np.ndarray:
