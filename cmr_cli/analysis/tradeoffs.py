@@ -15,7 +15,7 @@ from cmr_cli.analysis.staffing import staffed, wage_bill
 from cmr_cli.errors import InputError
 from cmr_cli.model.crew import smallest_crew
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.plans.evaluator import evaluate
+from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.simulation import with_real_cost
@@ -38,7 +38,7 @@ class Trial(NamedTuple):
 class Candidate:
     trial: Trial
     result: Result  # It is scored under the instance's true costs.
-    settled: float = 0.0  # Its settlement, in money.
+    settled: float  # Its settlement, in money.
 
     @property
     def maintenance(self) -> float:
@@ -106,9 +106,9 @@ def explore(
 
     def finish(trial: Trial, found: Result) -> Candidate:
         true = crews[trial.technicians]
-        scored = evaluate(true, found.visits)  # Costs do not affect times, so the plan is still feasible.
-        summary = replace(scored.summary, seconds=found.summary.seconds)
         own, schedule = Problem.of(true), schedule_of(true, found.visits)
+        scored = evaluate_schedule(own, schedule, "check")  # Costs do not affect times, so the plan is still feasible.
+        summary = replace(scored.summary, seconds=found.summary.seconds)
         if found.summary.real is not None:
             summary = with_real_cost(summary, own, schedule, ROBUST_WORK, options.seed)
         result = replace(scored, method=found.method, summary=summary, details=found.details)
