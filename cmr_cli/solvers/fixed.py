@@ -65,14 +65,20 @@ def _price(problem: Problem) -> float:
 def _habit(problem: Problem, interval: float | None) -> Problem:
     """Driving would stretch the stand-ins' best ages, so they are made again once it has been estimated."""
     instance = replace(problem.instance, travel_cost=_price(problem), goes_on=True)  # A habit knows no ending.
-    free = np.zeros(len(problem.machines))
-    first = Problem.of(replace(instance, machines=_stand_ins(problem, interval, free)), routed=False)
+    ages, lengths = _rhythm(problem, interval)
+
+    def standing_in(driving: np.ndarray) -> Instance:
+        rows = zip(instance.machines, ages.tolist(), lengths.tolist(), driving.tolist(), strict=False)
+        return replace(instance, machines=tuple(_stand_in(problem, *row) for row in rows))
+
+    first = Problem.of(standing_in(np.zeros(len(ages))), routed=False)
     driving = visit_costs(instance.travel_cost, first.machines, first.due, first.roads, first.fleet)
-    return Problem.of(replace(instance, machines=_stand_ins(problem, interval, driving)))
+    return Problem.of(standing_in(driving))
 
 
-def _stand_ins(problem: Problem, interval: float | None, driving: np.ndarray) -> tuple[Machine, ...]:
-    instance, machines = problem.instance, problem.machines
+def _rhythm(problem: Problem, interval: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each machine's time between visits, and the time that a visit is given."""
+    machines = problem.machines
     ages = np.minimum(machines["due_age"] if interval is None else interval, machines["max_age"])
     ages = np.where(machines["period"] < np.inf, machines["period"], ages)
     if (problem.span / ages[ages > 0]).sum() > limits.VISITS:
@@ -84,8 +90,7 @@ def _stand_ins(problem: Problem, interval: float | None, driving: np.ndarray) ->
     lengths = np.maximum(lengths - np.maximum(reach.need - _SNUG * reach.room, 0.0), problem.shortest)
     pinned = machines["first_promise"] > machines["first_pin"]  # An appointment may have room only for a short visit.
     lengths[pinned] = problem.shortest[pinned]
-    rows = zip(instance.machines, ages.tolist(), lengths.tolist(), driving.tolist(), strict=False)
-    return tuple(_stand_in(problem, *row) for row in rows)
+    return ages, lengths
 
 
 def _stand_in(problem: Problem, machine: Machine, interval: float, length: float, driving: float) -> Machine:
