@@ -82,7 +82,7 @@ def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
 def _absence(plan: Result, diary: Diary, name: str) -> str:
     """Give an asset's own reason first, and then the breaches of the tasks at it."""
     breaches, rows = _breaches(plan, name), plan.instance.row_of
-    row = rows[name, None] if (name, None) in rows else next(row for key, row in rows.items() if name in key)
+    row = next(row for key, row in rows.items() if name in key)  # An asset's row comes before those of its tasks.
     messages = [each.message.removesuffix(f", because {NO_VISIT}") for each in breaches]
     sentences = [f"{message[0].upper()}{message[1:]}." for message in messages]
     if all(rows[each.customer, each.task] != row for each in breaches):

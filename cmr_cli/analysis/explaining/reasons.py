@@ -72,6 +72,9 @@ class Reasons:
 
     def _by_window(self, visit: VisitResult, row: int, due: Due) -> Reason:
         diary, item = self.diary, self.instance.items[row]
+        if item.task and item.task.is_pressing:
+            need = "The task has no due date, but its priority asks for it as soon as there is room."
+            return Reason(DUE_DATE, need, self._trip(visit))
         first, last = diary.day_of(max(due.opening, self.problem.now)), diary.day_of(due.closing - 10 * self.slack)
         what = "The task is due" if item.task else "Its contract asks for a visit"
         if due.opening <= self.problem.now or not diary.has_days:
@@ -82,9 +85,6 @@ class Reasons:
                 if first == last
                 else f"{what} from {diary.name(first)} to {diary.name(last)}."
             )
-        if item.task and item.task.is_pressing:
-            need = "The task has no due date, but its priority asks for it as soon as there is room."
-            return Reason(DUE_DATE, need, self._trip(visit))
         if item.task and item.task.due == math.inf:
             need = "The task has no due date."
         if visit.start >= due.closing:
