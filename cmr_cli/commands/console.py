@@ -60,7 +60,8 @@ def say(text: str) -> None:
     if sys.stderr.isatty():  # In a log, a message stays on one line, so that it can be searched for.
         from cmr_cli.reports.grid import wrapped
 
-        text = wrapped(text, width(), "  ")
+        # A line of flags stays whole, so that it can be pasted.
+        text = "\n".join(line if line.startswith("--") else wrapped(line, width(), "  ") for line in text.split("\n"))
     print(_CONTROLS.sub("?", text), file=sys.stderr, flush=True)
 
 

@@ -17,6 +17,7 @@ from cmr_cli.experiment import journal
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.migration import migrated_study
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
 from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, is_own, method_of
@@ -28,7 +29,7 @@ from cmr_cli.tables.zones import wall_clock
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
 # All the runs in one folder share these settings.
 _FIXED = (
-    *(key for key in INSTANCE_KEYS if key not in ("start_date", "time_unit", "format")),
+    *(key for key in INSTANCE_KEYS if key not in ("start_date", "time_unit", "format", "redraw")),
     "rule",
     "curve",
     "buffer",
@@ -46,6 +47,7 @@ _OPEN = (
     "start_date",
     "time_unit",
     "format",
+    "redraw",
     "simulate",
     "save_plans",
     "sweep",
@@ -139,7 +141,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 def stored_config(folder: Path) -> Settings | None:
     if (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
-        return read_config(folder / CONFIG, [])
+        return migrated_study(read_config(folder / CONFIG, []))
     if not (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
         raise InputError(f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out.")
     if (folder / journal.NAME).exists():
@@ -150,7 +152,7 @@ def stored_config(folder: Path) -> Settings | None:
 
 
 def format_of(folder: Path) -> int | None:
-    """A study keeps the format that it was begun in, so that its files are always read by the same rules."""
+    """A study keeps the format that it was begun in, and with it the defaults of that release."""
     stored = stored_config(folder)
     return stored.format if stored else None
 
@@ -239,8 +241,9 @@ def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: S
     data |= {f"recipe.{key}": value for key, value in data.pop("recipe", {}).items()}
     # Files are compared by name and content, so that a folder can move.
     data |= {key: getattr(settings, key).name for key in _FIXED if key in data and TABLE[key].kind == File()}
-    data["time_unit"] = settings.time_unit if settings.format != 1 else None
-    data["start_date"] = wall_clock(settings.start_date, settings.time_zone) if settings.format != 1 else None
+    data["time_unit"] = settings.time_unit
+    data["start_date"] = wall_clock(settings.start_date, settings.time_zone)
+    data["redraw"] = settings.redraw
     data["a sweep over"] = " and ".join(sorted(settings.sweep or {})) or "nothing"
     data["instances from"] = "the library" if settings.library else "elsewhere"
     data["recipe.base"] = [path.name for path in settings.recipe.base]

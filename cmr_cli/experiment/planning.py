@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 from cmr_cli import limits
@@ -10,6 +11,7 @@ from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
+from cmr_cli.formats.migration import read_stored
 from cmr_cli.inputs.completion import OfTheDraw
 from cmr_cli.inputs.generation import draws_anew
 from cmr_cli.inputs.loading import generate_instance, load_instance
@@ -43,7 +45,7 @@ def with_library_names(settings: Settings) -> Settings:
     swept = [name.partition(".")[0] for name in settings.sweep or ()]
     for name in INSTANCE_KEYS:
         is_set = settings.recipe != Recipe() if name == "recipe" else settings.has(name)
-        if (is_set or name in swept) and name not in ("seed", "format"):
+        if (is_set or name in swept) and name not in ("seed", "format", "redraw"):
             fix = "To try a changed instance, give its file in place of --library."
             raise InputError(f"the library's instances are fixed, so {key_of(name)} cannot be set", fix=fix)
     return settings.changed(library=library.names_for(settings.library))
@@ -56,7 +58,7 @@ def load_files(settings: Settings) -> dict[tuple[str, Point], Instance]:
     for (point, own), path in itertools.product(points_of(settings), files_of(settings)):
         if (path.stem, point) in instances:
             raise InputError(f"two instance files are called {quote(path.stem)}", str(path), "Rename one.")
-        instances[path.stem, point] = load_instance(path, own)
+        instances[path.stem, point] = read_stored(partial(load_instance, path), path, own)
     return instances
 
 

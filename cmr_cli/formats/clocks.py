@@ -27,7 +27,7 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
         joined.add(first)
     for column in strangers(table):
         key = _date_of(table, column, first, last) if column.has_clocks and not column.is_named_as_length else None
-        if key and key not in joined and table.allows("cells", f"{quote(column.header)} is a time of day"):
+        if key and key not in joined:
             _join(table, column, key)
             joined.add(key)
     for row in table.rows if last in table else ():  # A time of day alone is on the first date.
@@ -42,7 +42,7 @@ def _refuse_other_zones(table: Table) -> None:
         zones = {*map(str.casefold, column.filled), (table.reading.zones.name or "").casefold()} - {""}
         if len(zones) > 1:
             fix = "Write the offset after each time, as in 2027-03-15 12:00+01:00."
-            refuse(table, column, "gives time zones", fix=fix, kind="cells")
+            refuse(table, column, "gives time zones", fix=fix)
 
 
 def _date_of(table: Table, column: Column, first: str, last: str) -> str | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import datetime, time
-from functools import partial
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing, placed, quote
@@ -58,7 +57,7 @@ def blank_placeholders(table: Table, *keys: str) -> None:
         if key in table.schema.times and not among_dates:
             found = {cell for cell in found if is_date(cell)}
         change = f"{listing(sorted(map(quote, found)), 3)} under {quote(column.header)} is taken as blank"
-        if found and table.allows("placeholders", change):
+        if found:
             rows = [row for row in table.rows if row.cell(column.index) in found]
             table.notes.append(f"{table.source}, line {listing([str(row.line) for row in rows])}: {change}.")
             for row in rows:
@@ -76,18 +75,18 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
                     places[text] = table.where(row, key)
     faulty = {text for text in places if not _is_readable(table, text, places[text])}
     sound = {text: where for text, where in places.items() if text not in faulty}
-    dates = settle_dates(sound, partial(table.doubt, "cells"))
+    dates = settle_dates(sound, table.doubt)
     if not table.separator and (turned := turned_by_import(dates)):
         cause = f"the spreadsheet may have swapped the day and month of {turned}, since it left later days as text"
-        table.doubt("cells", InputError(cause, places[turned], "Check these dates, and make all of them real dates."))
+        table.doubt(InputError(cause, places[turned], "Check these dates, and make all of them real dates."))
     if short := year_may_come_first(dates, table.reading.start):
         cause, fix = f"{quote(short)} could have its year first", "Write years with four digits, as in 2027-01-04."
-        table.doubt("short-year", InputError(cause, places[short], fix))
+        table.doubt(InputError(cause, places[short], fix))
     for text, moment in dates.items():
         try:
             dates[text] = moment._replace(at=table.reading.zones.local(moment, places[text]))
         except InputError as error:
-            table.doubt("zones", error)
+            table.doubt(error)
     for (line, key), text in texts.items() if table.written else ():
         if text in dates:
             table.record(Row(line, []), key, dates[text].at if dates[text].timed else dates[text].at.date())
@@ -138,7 +137,7 @@ def _is_bare(table: Table, row: Row, key: str, calendar: Calendar | None) -> boo
     if is_date(text) or is_clock(text) or not is_number(text):
         return False
     if calendar and is_unix_time(text):
-        return not table.allows("cells", f"the numbers under {quote(table.label(key))} are dates")
+        return False
     if not (calendar and is_count_of_days(text)):
         return True
     if calendar.unit in ("second", "minute") and "date" not in table.label(key).casefold():

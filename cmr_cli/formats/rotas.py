@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError
 from cmr_cli.formats.clocks import BEGINNING, ENDING
 from cmr_cli.formats.hours import looks_like_hours, rules_in
 from cmr_cli.formats.notation import BLANK
@@ -109,10 +109,6 @@ def _days_named(hours: str) -> set[int] | None:
 
 
 def _put(table: Table, key: str, texts: list[str], columns: list[Column]) -> None:
-    names = listing([quote(column.header) for column in columns])
-    if not table.allows("cells", f"the hours take account of {names}"):
-        table.ignored |= {column.index for column in columns}
-        return
     index = table.columns.setdefault(key, columns[0].index)
     table.roles |= {column.index: f"part of the {key.replace('_', ' ')}" for column in columns if column.index != index}
     for row, text in zip(table.rows, texts, strict=True):
@@ -122,7 +118,7 @@ def _put(table: Table, key: str, texts: list[str], columns: list[Column]) -> Non
 def refuse_hours(table: Table, column: Column, looks_like: str, key: str) -> None:
     """Stop at a column that may hold a part of the hours ``key``."""
     fix = f"Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {key}."
-    refuse(table, column, looks_like, fix=fix, kind="cells")
+    refuse(table, column, looks_like, fix=fix)
 
 
 def _refuse(table: Table, key: str, columns: list[Column]) -> None:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from cmr_cli.errors import listing, quote
+from cmr_cli.errors import Warned, listing, quote
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.schema import fold
@@ -84,7 +84,7 @@ def sift_states(table: Table, states: States) -> None:
 
 def refuse_leavers(table: Table, column: Column) -> None:
     fix = f"To keep only the rows where it is blank, add {where_flag(table, column, [''])}."
-    refuse(table, column, "may say that some rows no longer count", fix=fix, kind="cells")
+    refuse(table, column, "may say that some rows no longer count", fix=fix)
 
 
 def _marks_an_end(column: Column, values: dict[str, str]) -> bool:
@@ -133,11 +133,16 @@ def _named(column: Column, values: dict[str, str], states: States) -> dict[str, 
 
 def _leave_out(table: Table, column: Column, gone: list[str]) -> None:
     reason, folded = f"{quote(column.header)} is {' or '.join(sorted(gone))}", set(map(fold, gone))
-    if not gone or not table.allows("cells", f"the rows are left out where {reason}"):
+    if not gone:
         return
     table.roles.setdefault(column.index, "picks the rows")
     rows = [row for row in table.rows if fold(row.cell(column.index)) in folded]
-    table.leave_out([row for row in rows if not table.spares(row, column.index)], reason)
+    rows = [row for row in rows if not table.spares(row, column.index)]
+    visited = table.reading.planned.get(table.schema.name, ())
+    if planned := [name for row in rows if (name := table.text(row, "id")) in visited]:
+        fix = "cmr replan cancels such visits."
+        table.notes.append(Warned(f"{table.source}: the plan visits {listing(planned)}, though {reason}. {fix}"))
+    table.leave_out([row for row in rows if table.text(row, "id") not in planned], reason)
 
 
 def _refuse(
@@ -152,4 +157,4 @@ def _refuse(
     else:  # Nothing shows which value counts, so none is favoured.
         flags = [where_flag(table, column, [cell]) for cell in values.values() if cell][:3]
     fix = f"To keep only some rows, add a flag such as {' or '.join(flags)}."
-    refuse(table, column, f"has the values {shown}, and may say which rows count", fix=fix, kind="cells")
+    refuse(table, column, f"has the values {shown}, and may say which rows count", fix=fix)

@@ -18,7 +18,6 @@ from cmr_cli.formats.instances.ics import table_of
 from cmr_cli.formats.instances.task_tables import read_tasks
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
-from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.formats.travel.routers import Whereabouts
 from cmr_cli.in_memory import Source, as_source
@@ -31,7 +30,7 @@ from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_crew_size
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 
@@ -42,7 +41,7 @@ class OfTheDraw(str):
     """The note that a file's machines were drawn."""
 
 
-def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
+def complete(draft: Draft, settings: Settings) -> Instance:
     recipe, depots, stated = settings.recipe, _depots(draft), Settings(**draft.settings).under(settings)
     ids = _first_customers(draft, depots, settings.customers)
     setup = time_of(settings.setup, draft.reading, "--setup")
@@ -107,10 +106,9 @@ def complete(draft: Draft, settings: Settings, adapter: Adapter) -> Instance:
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     if settings.holidays:
         instance = with_holidays(instance, settings.holidays, draft.notes)
-    recorded, warnings = adapter.recorded(settings, draft.reading, instance)
     draft.notes.extend(_zone_notes(draft.reading))
-    notes = (*draft.notes, *warnings, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
-    instance = replace(instance, settings=recorded, notes=notes)
+    notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    instance = replace(instance, settings=settings.only(*INSTANCE_KEYS).changed(format=None, redraw=None), notes=notes)
     if instance.is_drawn and settings.draw is not None:
         instance = drawn_for_run(instance, settings.draw)
     if (
@@ -280,8 +278,8 @@ def _map_unit(draft: Draft, speed: float | str | None) -> str | None:
     """A map that states no unit is in metres if it has coordinates that no map in km has, as national grids do."""
     if draft.length_unit or not isinstance(speed, str) or draft.coordinates is None:
         return draft.length_unit
-    change = "the coordinates are taken to be in metres"
-    if np.abs(draft.coordinates).max() < _BEYOND_KM or not draft.reading.release.allows("metres", draft.source, change):
+    if np.abs(draft.coordinates).max() < _BEYOND_KM:
         return None
-    draft.notes.append(f"{draft.source}: {change}, since they are so large. For feet, add (ft) to their headers.")
+    fix = "For feet, add (ft) to their headers."
+    draft.notes.append(f"{draft.source}: the coordinates are taken to be in metres, since they are so large. {fix}")
     return "metre"

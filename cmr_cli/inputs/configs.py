@@ -11,6 +11,7 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import decode, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
+from cmr_cli.formats.migration import without_retired_keys
 from cmr_cli.in_memory import InMemory
 from cmr_cli.inputs.values import PythonNumber, mapping_of, value_of
 from cmr_cli.settings import kinds
@@ -37,7 +38,7 @@ def parse_config(document: Node, folder: Path) -> Settings:
     known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
     if isinstance(document.value, dict) and (version := document.value.get("format")) and version.value:
         value_of(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
-    return Settings(**mapping_of(document, known, folder))
+    return Settings(**mapping_of(without_retired_keys(document), known, folder))
 
 
 def settings_from(values: Mapping[str, object], called: Callable[[str], str] = flag_of) -> Settings:

@@ -20,7 +20,7 @@ from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.machines.laws import Law
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.table import FORMATS, Settings
+from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
 
 _DRAWN = (
@@ -70,8 +70,8 @@ def draw_machines(recipe: Recipe, ids: Sequence[str], random: np.random.Generato
 
 
 def draws_anew(study: Settings, instance: Instance) -> bool:
-    """Whether each run of a file has machines of its own. A study that an earlier format began has one draw for all."""
-    return instance.is_drawn and study.format not in (1, 2) and study.draw is None
+    """Whether each run of a file has machines of its own."""
+    return instance.is_drawn and study.redraw and study.draw is None
 
 
 def drawn_for_run(instance: Instance, run: int) -> Instance:
@@ -86,7 +86,7 @@ def drawn_for_run(instance: Instance, run: int) -> Instance:
         replace(old, **{name: getattr(new, name) for name in _DRAWN})
         for old, new in zip(instance.machines, draw_machines(settings.recipe, ids, random), strict=True)
     )
-    return replace(instance, machines=machines, settings=settings.changed(draw=run, format=FORMATS[-1]))
+    return replace(instance, machines=machines, settings=settings.changed(draw=run))
 
 
 def longer_side(coordinates: np.ndarray) -> float:

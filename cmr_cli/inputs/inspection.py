@@ -62,15 +62,15 @@ def inspect(path: Path, settings: Settings, log: Path | None) -> Inspection:
     read_bytes(path)  # A file that is not there has nothing to show.
     problems, instance = list[InputError](), None
     try:
-        settings, adapter, reading = prepared(path, settings)
+        settings, reading = prepared(path, settings)
     except InputError as error:
         problems.append(error)
-        settings, adapter, reading = prepared(path, settings.changed(ignore=(*settings.ignore, "Settings")))
+        settings, reading = prepared(path, settings.changed(ignore=(*settings.ignore, "Settings")))
     reading.problems = problems
     kind = _kind_of(path, reading)
     with reading.tolerant(), placed(str(path)):
         if kind == "sites":
-            instance = complete(read_files(path, settings, reading), settings, adapter)
+            instance = complete(read_files(path, settings, reading), settings)
         elif kind == "plan":
             read_plan(path, reading)
         else:

@@ -1,6 +1,6 @@
 """Get an instance from its settings: read its file and its further tables, or draw it by the recipe."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,6 @@ from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
-from cmr_cli.formats.releases.adapter import Adapter
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import with_responses
@@ -32,7 +31,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.finding import read_table
-from cmr_cli.tables.reading import Reading, Release
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.tables.zones import Zones
@@ -45,14 +44,13 @@ _OF_MACHINES = ("seed", "draw", "customers", "recipe", "start_date", "time_unit"
 _PRICES = ("travel_cost", "overtime_cost")
 
 
-def reading_for(settings: Settings, now: Now = None, release: Release | None = None) -> Reading:
+def reading_for(settings: Settings, now: Now = None) -> Reading:
     zones = Zones(settings.time_zone)
     return Reading(
         named=settings.column,
         ignored=settings.ignore,
         filters=settings.where,
         unit=WorkingUnit.given(settings.time_unit),
-        release=release or Release(),
         zones=zones,
         start=zones.local(parse_date(str(settings.start_date)), "--start-date") if settings.start_date else None,
         find_now=now,
@@ -63,27 +61,40 @@ def reading_for(settings: Settings, now: Now = None, release: Release | None = N
 
 
 def load_instance(
-    path: Source, settings: Settings, any_crew: bool = False, now: Now = None, optional: Sequence[str] = ()
+    path: Source,
+    settings: Settings,
+    tolerated: list[InputError] | None = None,
+    any_crew: bool = False,
+    now: Now = None,
+    optional: Sequence[str] = (),
+    planned: Mapping[str, Collection[str]] | None = None,
 ) -> Instance:
-    """Read an instance. With ``any_crew``, the file need not give a crew, since the caller will size one.
+    """Read an instance. Its doubts stop that, unless a list for the ``tolerated`` ones is given.
 
-    A replan says how to find ``now``, up to which the files may tell of the past. Its ``optional`` values of --where
-    are dropped if they name no column here.
+    With ``any_crew``, the file need not give a crew, since the caller will size one. A replan says how to find ``now``,
+    up to which the files may tell of the past. Its ``optional`` values of --where are dropped if they name no column
+    here. The sites and tasks that are ``planned`` count whatever their state.
     """
-    settings, adapter, reading = prepared(path, settings, now)
-    draft = read_files(path, settings, reading)
-    where = tuple(text for text in settings.where if text in draft.reading.matched or text not in optional)
-    settings, draft.reading.filters = settings.changed(where=where or None), where
-    if any_crew and not draft.crew:
-        draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
-    with placed(draft.source):
-        return complete(draft, settings, adapter)
+    settings, reading = prepared(path, settings, now)
+    reading.planned = planned or {}
+    with reading.gathering(tolerated):
+        draft = read_files(path, settings, reading)
+        where = tuple(text for text in settings.where if text in reading.matched or text not in optional)
+        settings, reading.filters = settings.changed(where=where or None), where
+        if any_crew and not draft.crew:
+            draft.technicians = draft.technicians or Recipe().crew_size(len(draft.places) - 1)
+        with placed(draft.source):
+            return complete(draft, settings)
 
 
 def load_machines(path: Source, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
-    settings, adapter, reading = prepared(path, settings)
-    draft = read_files(path, settings, reading)
+    settings, reading = prepared(path, settings)
+    with reading.gathering():
+        return _machines_alone(read_files(path, settings, reading), settings)
+
+
+def _machines_alone(draft: Draft, settings: Settings) -> Instance:
     if not draft.bare_sites:
         draft.depot, draft.places[""] = "", draft.source
     draft.coordinates, draft.matrix, draft.horizon, draft.speed = np.zeros((len(draft.places), 2)), None, 1.0, 1.0
@@ -97,14 +108,13 @@ def load_machines(path: Source, settings: Settings) -> Instance:
         depots = draft.depots or [draft.depot]
         draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
     with placed(draft.source):
-        return complete(draft, settings.only(*_OF_MACHINES), adapter)
+        return complete(draft, settings.only(*_OF_MACHINES))
 
 
-def prepared(path: Source, settings: Settings, now: Now = None) -> tuple[Settings, Adapter, Reading]:
+def prepared(path: Source, settings: Settings, now: Now = None) -> tuple[Settings, Reading]:
     """Add a workbook's own settings, and set up the reading that they all ask for."""
-    adapter = Adapter.of(settings, path)
-    settings = with_workbook_settings(path, settings, adapter)
-    return settings, adapter, reading_for(settings, now, adapter)
+    settings = with_workbook_settings(path, settings)
+    return settings, reading_for(settings, now)
 
 
 def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:

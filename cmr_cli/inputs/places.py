@@ -23,7 +23,7 @@ class Places(NamedTuple):
 
 
 def load_places(path: Source, settings: Settings) -> Places:
-    settings, _, reading = prepared(path, settings)
+    settings, reading = prepared(path, settings)
     draft = read_draft(path, reading, places_only=True)
     if draft.coordinates is None or not draft.geographic:
         raise InputError("roads need each site's latitude and longitude", draft.source, "Add those two columns.")

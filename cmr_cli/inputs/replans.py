@@ -18,8 +18,7 @@ from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.inputs.amounts import reading_in, time_of
 from cmr_cli.inputs.configs import parse_config
-from cmr_cli.inputs.loading import load_instance
-from cmr_cli.inputs.saved_plans import settings_for, timed_visits
+from cmr_cli.inputs.saved_plans import instance_of, settings_for, timed_visits
 from cmr_cli.inputs.values import value_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment
@@ -58,7 +57,7 @@ def load_old_plan(
             notes.append(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
-    instance = load_instance(file, settings, now=partial(parse_now, now), optional=of_log)
+    instance = instance_of(plan, file, settings, now=partial(parse_now, now), optional=of_log)
     visits = tuple(map(Appointment.of, timed_visits(plan, instance, path, notes, removed=True)))
     horizon = instance.horizon
     if given.horizon:
@@ -75,7 +74,7 @@ def load_old_plan(
     history, is_current = plan.history or History(known=known), None
     if plan.inputs:
         is_current = plan.inputs == fingerprint(instance)
-    elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.bound):
+    elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.scores.get("bound")):
         is_current = False
     ledger = plan.ledger.after(visits, history.now, plan.instance or instance.name)
     old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, ledger)

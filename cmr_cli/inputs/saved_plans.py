@@ -1,15 +1,17 @@
 """A plan file together with the instance that its recorded settings give."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cmr_cli.analysis.playable import timed
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, Routine, quote, suggest
+from cmr_cli.formats.migration import migrated_plan, read_stored, score_notes
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
-from cmr_cli.formats.releases.adapter import is_earlier, kept_by
-from cmr_cli.in_memory import Source, folder_of
+from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
@@ -40,7 +42,6 @@ class SavedPlan:
     rounding: float  # Starts that are given as clock times may be out by this much.
     method: str = ""
     reserve: float = 0.0
-    stops: bool = False  # Whether it is scored as if the work stops at the horizon, as the release that saved it did.
     ledger: Ledger = field(default_factory=Ledger)
 
     def checked(self) -> Result:
@@ -48,7 +49,7 @@ class SavedPlan:
         calendar = self.instance.calendar
         # An edited start may be out by less than a minute, so these messages show the seconds.
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
-        result = audit(self._scored, self.visits, when, self.rounding)
+        result = audit(self.instance, self.visits, when, self.rounding)
         violations = [
             replace(each, message=f"{where}: {each.message}") if where else each
             for each in result.violations
@@ -61,15 +62,11 @@ class SavedPlan:
         details = {"reserve": self.reserve} if self.reserve else {}
         return replace(result, instance=self.instance, details=details, earlier=self.ledger)
 
-    @property
-    def _scored(self) -> Instance:
-        return replace(self.instance, goes_on=False) if self.stops else self.instance
-
     def settled(self, checked: Result) -> Result:
         """Undo the rounding of a feasible plan's clock times, so that it is feasible as numbers too."""
         if not self.rounding:
             return checked
-        problem = Problem.of(self._scored)
+        problem = Problem.of(self.instance)
         visits = score(problem, schedule_of(self.instance, self.visits)).visits
         return self._as_saved(evaluate_schedule(problem, repair(problem, visits), "check"))
 
@@ -102,7 +99,8 @@ def load_plan(
     else:
         settings = settings_for(plan, file, recorded_in, given, keep_seed, notes)
         history = plan.history
-        instance = load_instance(file, settings, now=(lambda _: history.now) if history else None)
+        planned = {"sites": {each.customer for each in plan.entries}, "tasks": {each.task for each in plan.entries}}
+        instance = instance_of(plan, file, settings, now=(lambda _: history.now) if history else None, planned=planned)
     if plan.instance and plan.instance != instance.name:
         notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
     if plan.history:
@@ -113,10 +111,20 @@ def load_plan(
     rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
     places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
-    stops = is_earlier(plan.version) and not given.has("ending") and not given.reread
     statuses = {Appointment.of(visit): entry.status for visit, entry in zip(visits, plan.entries, strict=True)}
     ledger = plan.ledger.after(visits, instance.now, instance.name).told(statuses)
-    return SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, stops, ledger)
+    loaded = SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, ledger)
+    if plan.format and not plan.inputs and not isinstance(file, Instance):
+        notes += score_notes(path, plan.format, plan.scores, loaded.checked)
+    return loaded
+
+
+def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) -> Instance:
+    """Read a plan's instance. The further keywords are those of :func:`load_instance`."""
+    recorded = [resolved(each) for each in parse_config(plan.settings, folder_of(file)).files]
+    # The tables of the first release did not record their files, so those are given again.
+    new_files = [each.name for each in settings.files if resolved(each) not in recorded and plan.format != 1]
+    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files)
 
 
 def timed_visits(
@@ -144,20 +152,20 @@ def settings_for(
     used = [
         key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
         for key, value in plain_data(saved, Path()).items()
-        if not given.has(key) and key not in ("format", "kept") and (key, value) != ("seed", 0)
+        if not given.has(key) and key != "format" and (key, value) != ("seed", 0)
     ]
     if used:
         notes.append(Routine(f"Using the settings saved in {path}: {', '.join(used)}."))
     anew = set(map(_column_of, given.where))
     # The columns that the plan named or ignored stay so, beside any that are given now.
-    return saved.under(given).changed(
+    settings = saved.under(given).changed(
         column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
         where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
-        format=None,
+        format=plan.format or saved.format,
         staff=None if given.crew or given.technicians else saved.staff or None,
-        kept=kept_by(saved, given, plan.version),
     )
+    return migrated_plan(settings)
 
 
 def _column_of(condition: str) -> str:

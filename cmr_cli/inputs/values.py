@@ -33,7 +33,7 @@ from cmr_cli.settings.kinds import Kind, declarations
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
-from cmr_cli.settings.table import FORMATS, TABLE, FewerRuns
+from cmr_cli.settings.table import FORMAT, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import check_time, parse_date
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
 from cmr_cli.tables.cells.units import parse_unit
@@ -264,7 +264,7 @@ def _input_path(text: str, folder: Path) -> Path:
 
 
 def _format(text: str) -> int:
-    if (version := parse_number(text)) not in FORMATS:
+    if (version := parse_number(text)) not in range(1, FORMAT + 1):
         raise InputError(f"format {text} is not one that this cmr reads", fix="Upgrade cmr.")
     return int(version)
 

@@ -11,7 +11,7 @@ from cmr_cli.inputs.configs import parse_config
 from cmr_cli.settings.kinds import key_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import settle_dates
-from cmr_cli.tables.reading import Reading, Release, same_header
+from cmr_cli.tables.reading import same_header
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbooks import Labelled, Percentage, is_workbook, read_workbook
 
@@ -23,7 +23,7 @@ _KEYS = (
 )
 
 
-def with_workbook_settings(path: Source, settings: Settings, release: Release) -> Settings:
+def with_workbook_settings(path: Source, settings: Settings) -> Settings:
     """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
     if not isinstance(path, Path):
         return settings
@@ -33,7 +33,7 @@ def with_workbook_settings(path: Source, settings: Settings, release: Release) -
         return settings
     nodes: dict[str, Node] = {}
     for sheet in read_workbook(data, str(path)):
-        if not is_settings_sheet(sheet) or not Reading(release=release).reads_sheet(sheet.title, str(path)):
+        if not is_settings_sheet(sheet):
             continue
         for row in sheet.rows[1:]:
             where, text = f"{path}, sheet {sheet.title}, line {row.line}", row.cell(1)
@@ -48,9 +48,7 @@ def with_workbook_settings(path: Source, settings: Settings, release: Release) -
             if text and key == "start_date":
                 moment = settle_dates({text: where})[text]
                 text = f"{moment.at}{moment.zone}"
-            if text and key == "shift":
-                text = release.hours(text, str(path))
-            if isinstance(text, Labelled) and release.allows("labels", str(path), f"{key} is in {text.label}"):
+            if isinstance(text, Labelled):
                 text = (
                     f"{text} {text.label}"
                     if key in ("horizon", "speed", "setup", "tolerance") or "/" in text.label

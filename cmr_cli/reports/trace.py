@@ -10,7 +10,7 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.grid import Grid, as_markdown, markdown_text, number, percent
 from cmr_cli.reports.plan.tables import ENDINGS, title
-from cmr_cli.settings.table import FORMATS, SolverSettings
+from cmr_cli.settings.table import FORMAT, SolverSettings
 from cmr_cli.version import VERSION
 
 Event = dict[str, Any]
@@ -43,7 +43,7 @@ def write_trace(path: Path, result: Result, options: SolverSettings, events: Seq
     if path.suffix.lower() == ".md":
         write_text(path, "\n".join(_markdown(result, options.rule, events)))
         return
-    first = {"event": "start", "format": FORMATS[-1], "version": VERSION, "instance": result.instance.name}
+    first = {"event": "start", "format": FORMAT, "version": VERSION, "instance": result.instance.name}
     first |= {"tau": result.instance.horizon, "rule": options.rule, "curve": options.curve}
     write_text(path, "".join(to_json(event) + "\n" for event in (first, *events)))
 

@@ -36,7 +36,7 @@ from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
 ENDINGS = ("continue", "stop")
-FORMATS = (1, 2, 3)  # The versions of saved plans and configs that can be read.
+FORMAT = 4  # That of new plans and studies. Every earlier one can be read too.
 
 # The headings under which --help lists the flags.
 SUBJECTS = REPLAN, STUDY, ROADS, OUTPUT, SOLVER, INSTANCE, CLOCK, CALLOUTS, TABLES, COLUMNS = (
@@ -166,27 +166,15 @@ class InstanceSettings(_Seeded):
     )
 
 
-@dataclass(frozen=True)
-class Kept:
-    """For each of a plan's files, the earlier format by whose rules it is still read."""
-
-    sites: int | None = setting(None, Notation("format"))
-    crew: int | None = setting(None, Notation("format"))
-    absences: int | None = setting(None, Notation("format"))
-    appointments: int | None = setting(None, Notation("format"))
-    records: int | None = setting(None, Notation("format"))
-    travel: int | None = setting(None, Notation("format"))
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Stored:
     """These shape an instance too, but have no flags."""
 
     recipe: Recipe = setting(Recipe(), Group(Recipe))
-    format: int | None = setting(None, Notation("format"))  # The files are read by the rules of this format.
+    format: int | None = setting(None, Notation("format"))  # That of the stored plan or study.
+    redraw: bool = setting(True, Switch())  # Whether each run of a study draws a routing file's machines anew.
     draw: int | None = setting(None, Whole(0))  # A file without maintenance data gets that of this run of a study.
     staff: Sequence[str] = setting((), ListOf(Text()))  # The crew of a trade-off's plan, by name.
-    kept: Kept = setting(Kept(), Group(Kept))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -318,7 +306,6 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     breach_cost: float | None = setting(
         None, Number(), "PRICE", "For --hire: the price of each missed due date, limit or response time.", STUDY
     )
-    reread: bool = setting(False, Switch(), "", "Read an earlier release's files by today's rules.", COLUMNS)
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
     def __init__(self, **given: Any) -> None:

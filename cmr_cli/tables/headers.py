@@ -81,11 +81,6 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
     for key, indices in claims.items():
         if key in schema.dates and len(indices) > 1:
             indices = [index for index in indices if not column(index).has_clocks] or indices
-        if schema.main and key != "id":
-            indices = [index for index in indices if schema.main.key_of(header.cells[index])] or indices
-        ignored |= {index for index in indices if not reading.release.knows(schema, header.cells[index], source)}
-        if not (indices := [index for index in indices if index not in ignored]):
-            continue
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
         rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
         if key == "id" and len(rivals) > 1:
@@ -94,7 +89,7 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
             first, second = (quote(header.cells[index]) for index in rivals[:2])
             fix = f"Say which with --column {typed(f'{key}={header.cells[rivals[0]]}')}, or remove one."
             cause = f"the columns {first} and {second} both give {key}"
-            reading.fail(InputError(cause, f"{source}, line {header.line}", fix))
+            reading.doubt(InputError(cause, f"{source}, line {header.line}", fix))
         columns[key] = rivals[0]
     reading.seen += filter(None, header.cells[:500])
     reading.used |= {fold(header.cells[index]) for index in columns.values()}

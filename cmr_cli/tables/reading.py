@@ -1,7 +1,7 @@
 """What the user has said about the columns, and what the readers report back, for one set of input files."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.tables.cells.names import loose
-from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.doubts import as_one
+from cmr_cli.tables.schema import fold
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.tables.zones import Zones
 
@@ -22,35 +23,12 @@ Given = ParamSpec("Given")
 Value = TypeVar("Value")
 
 
-class Release:
-    """Today's rules for reading, which allow everything. ``formats/releases`` can stand in for an earlier release."""
-
-    def allows(self, kind: str, source: str, change: str, header: str = "") -> bool:
-        """Whether to act on an inference or a doubt of this ``kind``. The ``change`` says what that would do.
-
-        A ``header`` is given if declining means no more than leaving that column or sheet unread.
-        """
-        return True
-
-    def knows(self, schema: Schema, header: str, source: str) -> bool:
-        """Whether a header may be read as the column that the schema takes it for."""
-        return True
-
-    def prepare(self, table: "Table") -> None:
-        """Rewrite any cells whose meaning has changed."""
-
-    def hours(self, text: str, source: str) -> str:
-        """Do the same for hours that stand in no table."""
-        return text
-
-
 @dataclass
 class Reading:
     notes: list[str] = field(default_factory=list)
     named: Sequence[str] = ()  # Each is NAME=HEADER, as --column gives it.
     ignored: Sequence[str] = ()  # Each is a header or a sheet's title, perhaps after a file's name and a colon.
     unit: WorkingUnit = field(default_factory=WorkingUnit)
-    release: Release = field(default_factory=Release)
     zones: Zones = field(default_factory=Zones)
     filters: Sequence[str] = ()  # Each is HEADER=VALUES or HEADER!=VALUES, as --where gives it.
     start: datetime | None = None  # The date of time 0.
@@ -60,6 +38,9 @@ class Reading:
     tolerance: str = "10%"  # That of a contract which gives none.
     tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
+    doubts: list[InputError] | None = None  # If this is given, doubts are listed here and reading goes on.
+    # The ids that a plan visits, by kind of table. Their rows count whatever their state.
+    planned: Mapping[str, Collection[str]] = field(default_factory=dict)
     # The readers fill in the rest.
     groups: dict[str, str] = field(default_factory=dict)  # The group of each machine in the register.
     mended: dict[str, bool] = field(default_factory=dict)  # By its loose id, whether a machine's failures are mended.
@@ -89,15 +70,29 @@ class Reading:
         self.matched |= hits
         return bool(hits)
 
-    def reads_sheet(self, title: str, source: str) -> bool:
-        return self.release.allows("sheet", source, f"the sheet {quote(title)} is read", title)
-
-    def doubt(self, kind: str, source: str, error: InputError, header: str = "") -> None:
-        """Stop at something that could be read, but probably not as it was meant."""
-        line = re.search(r", (line \d+)", error.where)
-        change = f"{line[1]} is refused, since {error.cause}" if line else f"it is refused, since {error.cause}"
-        if self.release.allows(kind, source, change, header):
+    def doubt(self, error: InputError) -> None:
+        """Report something that can be read, but probably not as it was meant."""
+        if self.doubts is None or self.problems is not None:
             self.fail(error)
+        else:
+            self.doubts.append(error)
+
+    @contextmanager
+    def gathering(self, tolerated: list[InputError] | None = None) -> Iterator[None]:
+        """Raise all the doubts of the files that are read inside as one error, or add them to those ``tolerated``."""
+        doubts = self.doubts = []
+        try:
+            yield
+        except InputError as error:
+            if not doubts or tolerated is not None:
+                raise
+            raise as_one([*doubts, error]) from None
+        finally:
+            self.doubts = None
+        if tolerated is not None:
+            tolerated += doubts
+        elif doubts:
+            raise as_one(doubts)
 
     def fail(self, error: InputError) -> None:
         if self.problems is None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -40,17 +40,6 @@ class Schema:
     check_size: Callable[[int, str], None] | None = None  # Refuses a table of so many rows, if it is too long.
     sift: Callable[[Any], None] | None = None  # Looks at a new table's cells, before any of them is read.
     spares: Callable[[Any, Row, int], bool] | None = None  # Whether a table's row stays, whatever this column says.
-    main: "Schema | None" = None  # The main names, to which the others give way.
-
-    def extended(self, numbers: dict[str, str], texts: dict[str, str], **changes: Any) -> "Schema":
-        """Add further columns, and further names, which count only where a table has none of the main ones."""
-
-        def joined(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
-            return {key: ",".join(filter(None, (old.get(key), new.get(key)))) for key in old | new}
-
-        return replace(
-            self, numbers=joined(self.numbers, numbers), texts=joined(self.texts, texts), main=self, **changes
-        )
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -58,18 +47,14 @@ class Schema:
         return {fold(name): key for key, others in columns.items() for name in (key, *others.split(",")) if name}
 
     def key_of(self, header: str) -> str | None:
-        """Find the column that a header names."""
-        return self.names.get(self.name_in(header))
-
-    def name_in(self, header: str) -> str:
-        """Find the folded name that a header uses, or "". A time or a rate may end in its unit, as in ``Cost/h``."""
-        if (name := fold(header)) in self.names:
-            return name
+        """Find the column that a header names. A time or a rate may end in its unit, as in ``Cost/h``."""
+        if key := self.names.get(fold(header)):
+            return key
         if not (unit := _UNIT_AT_END.search(header[:200])):
-            return ""
+            return None
         stem = fold(header[: unit.start()])
-        name = stem if stem in self.names else stem + "time"
-        return name if self.names.get(name) in (self.rates if unit["rate"] else self.times) else ""
+        key = self.names.get(stem) or self.names.get(stem + "time")
+        return key if key in (self.rates if unit["rate"] else self.times) else None
 
     def plain(self, key: str) -> str:
         """Name a column for a message. A symbol is followed by its meaning in words."""

@@ -1,8 +1,9 @@
 """Deal with the columns that a schema does not know: read one after all, or stop at one that could matter."""
 
-from cmr_cli.errors import InputError, quote, typed
+from cmr_cli.errors import quote, typed
 from cmr_cli.tables.cells.units import time_unit
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.doubts import ColumnDoubt
 from cmr_cli.tables.table import Table, column_letters
 
 
@@ -22,15 +23,10 @@ def strangers(table: Table) -> list[Column]:
     return found
 
 
-def adopt(table: Table, kind: str, key: str, column: Column) -> bool:
-    """Read a column that was recognised by its cells. Return whether that is allowed."""
-    name = _name(table, column)
-    if not table.allows(kind, f"the column {quote(name)} is read as {key}", name):
-        table.ignored |= {column.index} - {*table.columns.values()}
-        return False
+def adopt(table: Table, key: str, column: Column) -> None:
+    """Read a column that was recognised by its cells."""
     release(table, column)
     table.columns[key] = column.index
-    return True
 
 
 def release(table: Table, column: Column) -> None:
@@ -38,16 +34,14 @@ def release(table: Table, column: Column) -> None:
     table.columns = {key: index for key, index in table.columns.items() if index != column.index}
 
 
-def refuse(
-    table: Table, column: Column, looks_like: str, *keys: str, fix: str = "", kind: str = "unknown-column"
-) -> None:
+def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str = "") -> None:
     """Stop at a column that could change the answer. It may be one of the ``keys``."""
     name = _name(table, column)
     if keys and not fix:
         fix = f"To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
     cause = f"the column {quote(name)} {looks_like}, which would change the answer"
     fix = f"{fix} To go on without it, add --ignore {typed(name)}.".lstrip()
-    table.doubt(kind, InputError(cause, table.place(table.header, column.index), fix), name)
+    table.doubt(ColumnDoubt(cause, table.place(table.header, column.index), fix, name))
     table.roles[column.index] = "in doubt"
 
 

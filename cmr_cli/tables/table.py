@@ -62,7 +62,6 @@ class Table:
         if reading.problems is not None:
             self.written = {row.line: list(row.cells) for row in self.rows}
             reading.tables.append(self)
-        reading.release.prepare(self)
         apply_filters(self)
         if schema.sift:
             schema.sift(self)
@@ -83,12 +82,8 @@ class Table:
         """Place any error raised inside at this row or cell."""
         return placed(self.where(row, key))
 
-    def allows(self, kind: str, change: str, header: str = "") -> bool:
-        """Ask before acting on what the cells suggest. The ``change`` says what would be done."""
-        return self.reading.release.allows(kind, self.source, change, header)
-
-    def doubt(self, kind: str, error: InputError, header: str = "") -> None:
-        self.reading.doubt(kind, self.source, error, header)
+    def doubt(self, error: InputError) -> None:
+        self.reading.doubt(error)
 
     def leave_out(self, rows: Sequence[Row], reason: str, noted: bool = True) -> None:
         """Stop reading some rows. The ``reason`` follows the word "because"."""
@@ -228,9 +223,7 @@ class Table:
         for _ in range(3):
             if len(self.rows) < 2 or not margins.is_footer(self.rows[-1], self.rows[:-1]):
                 break
-            if margins.has_data_of_its_own(self.rows[-1], self.rows[-2]) and self.allows(
-                "cells", "the last row is read"
-            ):
+            if margins.has_data_of_its_own(self.rows[-1], self.rows[-2]):
                 break
             self.left_out.append((footer := self.rows.pop(), "it sums up the others"))
             self.notes.append(f"{self.where(footer)}: this row sums up the others, and is not read.")
@@ -249,7 +242,7 @@ class Table:
             try:  # Money is often pasted in from a sheet with other marks.
                 parse_number(text, EITHER_MARK)
             except InputError as error:
-                self.doubt("thousands", error.at(self.where(row, key)))
+                self.doubt(error.at(self.where(row, key)))
         value = parse_number(text, own or self.marks or assumed)
         guessed = abs(value) >= 1000 or ("," in text and not own)
         if guessed and key not in self._explained:

@@ -62,11 +62,11 @@ class TableUnits:
         try:
             units.check_agreement([units.Stated(*each) for each in stated.items()], fix)
         except InputError as error:
-            table.doubt("currencies", error)
+            table.doubt(error)
         scaled = [key for key in keys if money.is_scaled(table.label(key)) or self._is_shown_scaled(key)]
         if 0 < len(scaled) < len(keys):
             cause = "this column gives its amounts in multiples, unlike the other costs"
-            table.doubt("multiples", InputError(cause, table.where(table.header, scaled[0]), "Write them out in full."))
+            table.doubt(InputError(cause, table.where(table.header, scaled[0]), "Write them out in full."))
 
     def _is_shown_scaled(self, key: str) -> bool:
         """Whether a number format says k€ or the like."""
@@ -102,7 +102,7 @@ class TableUnits:
             self._set(row, key, unit)
         elif word not in ("", "%"):
             cause = f"this cell is shown with {quote(label)}, which is not a unit of time that cmr knows"
-            self.table.doubt("labels", InputError(cause, self.table.where(row, key), "Change its number format."))
+            self.table.doubt(InputError(cause, self.table.where(row, key), "Change its number format."))
 
     def _read_columns_of_units(self) -> None:
         """Read a column that gives each row's unit, where it is plain which column it belongs to."""
@@ -116,7 +116,7 @@ class TableUnits:
             rows = [(row, cell) for row, cell in zip(table.rows, column.cells, strict=True) if table.text(row, key)]
             found = [(row, unit) for row, cell in rows if (unit := self._unit_for(key, cell))]
             role = f"unit of {quote(table.label(key))}"
-            if found and len(found) == len(rows) and table.allows("cells", f"{quote(column.header)} is the {role}"):
+            if found and len(found) == len(rows):
                 table.roles[column.index] = role
                 for row, unit in found:
                     self._set(row, key, unit)
@@ -147,11 +147,11 @@ class TableUnits:
                 continue
             unknown = key not in self._of_column
             if _MULTIPLE.search(label) or (unknown and has_unit and key in table.schema.rates and _PER.search(label)):
-                table.doubt("multiples", self._unknown(key, brackets[-1]))
+                table.doubt(self._unknown(key, brackets[-1]))
             elif unknown and key in table.schema.times and not _REMARKS.fullmatch(fold(brackets[-1][1:-1])):
                 strange[key] = brackets[-1]
         if strange and (has_unit or len(set(strange.values())) > 1):
-            table.doubt("unknown-unit", self._unknown(*next(iter(strange.items()))))
+            table.doubt(self._unknown(*next(iter(strange.items()))))
 
     def _unknown(self, key: str, text: str) -> InputError:
         where = self.table.where(self.table.header, key)

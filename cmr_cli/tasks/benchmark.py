@@ -7,12 +7,13 @@ from cmr_cli.errors import InputError
 from cmr_cli.experiment import folder, journal, planning
 from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
+from cmr_cli.formats.migration import migrated_study
 from cmr_cli.reports.experiment.library import new_bests
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD
-from cmr_cli.settings.table import COLUMNS, FORMATS, TABLE, TABLES, Settings
+from cmr_cli.settings.table import COLUMNS, FORMAT, TABLE, TABLES, Settings
 from cmr_cli.solvers.options import available_cores
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.tasks.observer import Observer
@@ -30,7 +31,7 @@ class Reported:
 
 def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) -> Reported:
     """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all."""
-    settings = planning.with_library_names(read_settings(flags, observer, keep_format=True))
+    settings = planning.with_library_names(read_settings(flags, observer, of_a_study=True))
     for name in flags.given():
         if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
@@ -46,7 +47,7 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
         ):
             raise InputError(f"{name} belongs to an instance file, but none is given", "sweep", "Name the FILE.")
     target = settings.out or folder.default_folder(settings)
-    settings = settings.changed(format=folder.format_of(target) or settings.format or FORMATS[-1])
+    settings = migrated_study(settings.changed(format=folder.format_of(target) or settings.format or FORMAT))
     experiment = folder.resolved(planning.with_defaults(settings))
     if not any(map(is_own, experiment.methods)):
         check_parameters(flags.options or (), ())

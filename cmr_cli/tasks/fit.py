@@ -30,8 +30,9 @@ def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Obse
     if plot:
         check_output(plot, PICTURES, [file])
     reading = reading_for(settings)
-    fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
-    reading.check_matched()
+    with reading.gathering():
+        fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
+        reading.check_matched()
     observer.notes(
         [*reading.notes, *([f"Ages were converted to {reading.unit.name}s."] if reading.unit.conversions else [])]
     )

@@ -35,7 +35,7 @@ def generate_file(
     observer: Observer,
 ) -> Generated:
     """Draw a whole instance, or the machines for a routing ``file``."""
-    settings = read_settings(flags, observer, keep_format=True)
+    settings = read_settings(flags, observer, of_a_study=True)
     if sum(map(bool, (file, layout, base))) > 1:
         raise InputError("FILE, --layout and --base each say where the customers are", fix="Give one of them.")
     if settings.sweep:

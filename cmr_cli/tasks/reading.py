@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cmr_cli.errors import InputError, suggest
+from cmr_cli.formats.migration import migrated_study
 from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.inputs.saved_plans import SavedPlan, load_plan
@@ -13,16 +14,16 @@ from cmr_cli.settings.table import Settings
 from cmr_cli.tasks.observer import Observer
 
 
-def read_settings(flags: Settings, observer: Observer, keep_format: bool = False) -> Settings:
+def read_settings(flags: Settings, observer: Observer, of_a_study: bool = False) -> Settings:
     notes: list[str] = []
     settings = with_config(flags, notes)
     observer.notes(notes)
-    # The format that a config states is not that of the files that it is now used with.
-    return settings if keep_format else settings.changed(format=None, kept=None)
+    # Outside its study, a config's format is not that of the files that it is used with.
+    return migrated_study(settings) if of_a_study else settings.changed(format=None)
 
 
 def read_instance(file: Path, settings: Settings, observer: Observer, any_crew: bool = False) -> Instance:
-    instance = load_instance(file, settings, any_crew)
+    instance = load_instance(file, settings, any_crew=any_crew)
     observer.notes(instance.notes)
     return instance
 

@@ -120,8 +120,9 @@ def taken_over(
     check_now(now, instance, old)
     reading, options = reading_in(instance, settings), Options.of(Settings(reserve=old.reserve).under(settings))
     freeze = time_of(settings.freeze, reading, "--freeze")
-    events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
-    reading.check_filters()
+    with reading.gathering():
+        events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
+        reading.check_filters()
     instance, touched, assumed, missed, notes = hand_over(
         instance, old, [*events, *reports], now, settings.unlogged, away
     )

@@ -228,7 +228,7 @@ def test_from_files(cmr, suffix):
     checked = cmr("check", "assets.csv", new, "--json").json
     assert checked["feasible"] and {visit["kind"] for visit in checked["visits"]} == {"service", "task", "callout"}
     again = cmr("replan", "assets.csv", new, "--now", "2027-03-09 15:56", "--json").json
-    assert again["changes"] == [] and not again["details"]["improve"] and again["format"] == 3
+    assert again["changes"] == [] and not again["details"]["improve"]
     assert stops(solve(load(new, "assets.csv").instance, iterations=200, start=load(new, "assets.csv")))
     rows = list(csv.DictReader(Path("list.csv").read_text("utf-8-sig").splitlines()))
     for status, kinds in (("done", 0), ("missed", 1), ("down", 1)):

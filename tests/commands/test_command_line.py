@@ -35,7 +35,7 @@ def test_solve_shows_the_distance_to_the_bound_the_customers_and_the_routes(cmr)
 def test_json_has_the_promised_keys_and_notes_stay_out_of_it(cmr):
     solved = cmr("solve", CASES / "mixed-laws.txt", "--json")
     document = solved.json
-    assert (document["format"], document["instance"], document["method"]) == (1, "mixed-laws", "dynamic")
+    assert (document["format"], document["instance"], document["method"]) == (4, "mixed-laws", "dynamic")
     assert document["summary"].keys() >= {
         "cost",
         "wait",

@@ -99,7 +99,7 @@ def test_a_start_may_be_edited_as_a_number_or_as_a_clock_time(cmr, write, start,
         ),
         ('{"visits": [{"technician": "1", "customer": "5", "start": NaN}]}', "not a finite number"),
         ('{"visits": [{"technician": "1", "customer": "5"}]}', "needs a technician, a customer and a start"),
-        ('{"format": 4, "visits": []}', "Upgrade cmr"),
+        ('{"format": 5, "visits": []}', "Upgrade cmr"),
         ('{"visits": [\n\n{"technician": ', "line 3: this is not valid JSON"),
         ('{"visits": [], "settings": {"horizn": 3}}', "Did you mean 'horizon'"),
         ('{"visits":' + "[" * 100_000, "nested too deeply"),
@@ -126,7 +126,7 @@ def test_a_plan_of_drawn_values_records_its_seed(cmr, write):
 def test_plans_stored_in_format_1_open_whole(cmr, name):
     stored = json.loads((CASES / "format-1" / "plan.json").read_text())
     checked = cmr("check", CASE_STUDY, CASES / "format-1" / name, "--json").json
-    assert checked["settings"] == stored["settings"] and checked["feasible"]
+    assert checked["settings"].items() >= stored["settings"].items() and checked["feasible"]
     assert checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"], rel=1e-9)
     assert [visit["start_time"] for visit in checked["visits"]] == [visit["start_time"] for visit in stored["visits"]]
 

@@ -1,9 +1,6 @@
 """An unknown column that could change a plan stops cmr, and --column and --ignore are the way on."""
 
-import json
 import shlex
-import shutil
-from pathlib import Path
 
 import pytest
 
@@ -61,21 +58,13 @@ def test_a_crews_hours_under_any_header_stop_it(write):
 
 
 @pytest.mark.parametrize("plan", ["plan.json", "plan.csv", "plan.xlsx"])
-def test_a_new_plan_remembers_the_columns_and_is_read_by_todays_rules(cmr, write, plan):
+def test_a_new_plan_remembers_the_columns_and_stops_at_new_ones(cmr, write, plan):
     table = write(with_column("Alter", 30, 12))
     solved = cmr("solve", table, "--column", "age=Alter", "--out", plan, "--json").json
-    assert (solved["format"], solved["settings"]["column"]) == (2, ["age=Alter"])
+    assert solved["settings"]["column"] == ["age=Alter"]
     assert cmr("check", table, plan, "--json").json["summary"]["objective"] == solved["summary"]["objective"]
     cmr("solve", write(as_csv()), "--out", plan)
     assert cmr("check", write(with_column("Qty", 2, 5)), plan).status == 2
-
-
-@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
-def test_a_format_1_plan_is_checked_by_its_own_rules_with_a_warning(cmr, suffix):
-    shutil.copytree(CASES / "release-0.1", ".", dirs_exist_ok=True)
-    checked = cmr("check", "globe.csv", f"plans/globe.{suffix}", "--out", "again.json")
-    assert checked.status == 0 and "Warning: This was saved in format 1" in checked.err and "'threshold'" in checked.err
-    assert "threshold" in json.loads(Path("again.json").read_text())["settings"]["ignore"]
 
 
 @pytest.mark.parametrize(

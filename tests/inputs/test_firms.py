@@ -198,7 +198,7 @@ def files(write, cmr):
 def test_a_saved_plan_keeps_its_tasks(cmr, files, suffix):
     made = cmr("solve", *files, "--out", f"plan.{suffix}", "--json").json
     checked = cmr("check", "assets.csv", f"plan.{suffix}", "--json").json
-    assert made["method"] == "search" and made["format"] == 3 and checked["visits"] == made["visits"]
+    assert made["method"] == "search" and checked["visits"] == made["visits"]
     assert sorted(visit["task"] or "" for visit in made["visits"]) == ["", "", "J1", "J2"]
 
 

@@ -1,6 +1,5 @@
 """Cells that could be taken in two ways are read rightly, or refused."""
 
-import json
 from datetime import date
 
 import openpyxl
@@ -8,7 +7,6 @@ import pytest
 
 from cmr_cli import InputError, read
 from cmr_cli.formats.hours import parse_hours
-from cmr_cli.formats.releases.cells import released_hours
 
 SITES = "Asset,x,y,Frequency,Next due,Duration (min),Comment\ndepot,0,0,,,,\n" + "".join(
     f"{name},{x},1,monthly,2027-03-20,60,{comment}\n"
@@ -30,9 +28,8 @@ def test_hours_with_two_meanings_are_refused(text):
         parse_hours(text)
 
 
-def test_nights_are_still_read_and_stored_plans_keep_their_hours():
+def test_nights_are_still_read():
     assert [str(parse_hours(text)) for text in ("22:00-6:00", "20:00-10:00")] == ["22:00-06:00", "20:00-10:00"]
-    assert released_hours("Mon 13:00-5:00") == "Mon 13:00-05:00"
 
 
 def test_a_site_may_be_called_total(firm):
@@ -146,23 +143,8 @@ def test_a_percentage_under_a_percent_sign_is_divided_once(tmp_path):
     assert read(path, technicians=1, horizon=500).machines[0].reported == 0.8
 
 
-def test_the_french_d_is_not_a_day_except_in_a_stored_plan(write, cmr):
+def test_the_french_d_is_not_a_day(write):
     header = "Coût d'arrêt par heure"
     path = write(f"{COSTED.replace('Downtime cost', header)}\ndepot,0,0,,,,,,\n{PUMP}", "sites.csv")
     given = {"technicians": 1, "horizon": 500, "column": [f"c_w={header}"]}
     assert read(path, **given).machines[0].downtime_cost == 240
-    plan = cmr(
-        "solve",
-        path,
-        "--technicians",
-        1,
-        "--horizon",
-        5000,
-        "--time-unit",
-        "hour",
-        "--column",
-        f"c_w={header}",
-        "--json",
-    ).json
-    old = cmr("check", path, write(json.dumps(plan | {"version": "0.2.0", "format": 2}), "old.json"))
-    assert "states the hour" in old.err

@@ -10,11 +10,11 @@ EXPECTED = json.loads((FOLDER / "expected.json").read_text("utf-8"))
 
 
 def assert_kept(released, now, place="", rel=1e-6):
-    """Every released key is still there with its value. New keys are allowed, and a released None may be anything."""
+    """Every released key has its value. New keys and versions are allowed, and None may be anything."""
     if isinstance(released, dict):
         for key, value in released.items():
             assert key in now, f"{place}.{key} is gone"
-            assert_kept(value, now[key], f"{place}.{key}", rel)
+            assert_kept(None if key in ("format", "version") else value, now[key], f"{place}.{key}", rel)
     elif isinstance(released, list):
         assert len(now) == len(released), place
         for index, (old, new) in enumerate(zip(released, now, strict=True)):

@@ -56,4 +56,4 @@ def test_a_benchmark_finds_its_default_folder_again(cmr, flags):
 
 
 def test_the_version_is_shown(cmr):
-    assert re.fullmatch(r"cmr \d+\.\d+\.\d+\n", cmr("--version").out)
+    assert re.fullmatch(r"cmr \d+\.\d+\.\d+(\.dev\d)?\n", cmr("--version").out)

@@ -24,7 +24,7 @@ def stored(name):
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plan_scores_the_same_and_can_be_replanned(cmr, name):
     checked = cmr("check", "register.csv", name, "--json").json
-    assert checked["feasible"] and checked["format"] == 2 and checked.get("history") == stored(name).get("history")
+    assert checked["feasible"] and checked.get("history") == stored(name).get("history")
     for key in ("objective", "visits", "travel", "breaches"):
         assert checked["summary"][key] == pytest.approx(stored(name)["summary"][key])
     later = cmr("replan", "register.csv", name, "--now", "2027-03-22", "--iterations", 100, "--json").json

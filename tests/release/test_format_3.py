@@ -25,7 +25,9 @@ def stored(name):
 
 
 def assert_scores_the_same(cmr, sites, name):
-    checked = cmr("check", sites, name, "--json").json
+    ran = cmr("check", sites, name, "--json")
+    assert "Warning" not in ran.err
+    checked = ran.json
     assert checked["feasible"] and checked.get("history") == stored(name).get("history")
     assert [checked["summary"][key] for key in SCORES] == pytest.approx(
         [stored(name)["summary"][key] for key in SCORES]
@@ -43,7 +45,7 @@ def test_a_plan_scores_the_same_keeps_its_events_and_can_be_replanned(cmr, name)
     cmr("check", "assets.csv", name, "--out", "again.ics")
     assert events("again.ics") == events(Path(name).with_suffix(".ics"))
     later = cmr("replan", "assets.csv", name, "--now", "2027-03-12", "--json")
-    assert later.json["feasible"] and later.json["format"] == 3 and later.json["details"]["reserve"] == 0.1
+    assert later.json["feasible"] and later.json["details"]["reserve"] == 0.1
     assert "inputs have changed" not in later.err
 
 

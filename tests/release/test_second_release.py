@@ -34,8 +34,7 @@ def test_every_released_flag_is_still_offered(cmr, command):
 @pytest.mark.parametrize("line", second.EXACT)
 def test_json_keeps_its_keys_and_values(cmr, line):
     fitted = "orders.csv" in line or line.startswith("fit")
-    released = {key: None if key == "version" else value for key, value in EXPECTED["exact"][line].items()}
-    assert_kept(released, cmr(*shlex.split(line), "--json").json, rel=FITTED if fitted else 1e-6)
+    assert_kept(EXPECTED["exact"][line], cmr(*shlex.split(line), "--json").json, rel=FITTED if fitted else 1e-6)
 
 
 @pytest.mark.parametrize("line", second.KEYS_ONLY)

@@ -34,13 +34,14 @@ ABSENCES = Schema(
         "technician": TECHNICIAN_NAMES,
         "from": "start,begin,first day,start date,from date,date from,date,day",
         "to": "end,until,till,last day,end date,to date,date to",
+        "back": "return,returns,return date,back on,back at work,first day back",
     },
     example="technician,from,to",
     weak=("date", "day"),
     times=("from", "to", "back"),
     dates=("from", "to", "back"),
     sift=_sift_absences,
-).extended(numbers={}, texts={"back": "return,returns,return date,back on,back at work,first day back"})
+)
 ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
 _EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
 _LONG_AGO = 15  # An absence that ended so many years ago more likely has a wrong year.
@@ -76,7 +77,7 @@ def _check_span(table: Table, row: Row, begin: float, end: float, day: float) ->
         raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
     if day and end < -_LONG_AGO * 365.25 * day:
         cause = f"this absence ended {-end / day / 365.25:,.0f} years before the plan begins"
-        table.doubt("long-ago", InputError(cause, table.where(row), "Write its year in full, or delete the row."))
+        table.doubt(InputError(cause, table.where(row), "Write its year in full, or delete the row."))
 
 
 def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
@@ -127,7 +128,7 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     column = table.column(table.columns["to"])
     fix = f"If that day is off too, add {naming(table, 'to', column)}. If not, add {naming(table, 'back', column)}."
     cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
-    table.doubt("midnight", InputError(cause, table.where(both[0], "to"), fix))
+    table.doubt(InputError(cause, table.where(both[0], "to"), fix))
     return False
 
 

@@ -41,10 +41,10 @@ def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> N
             or (column.has_frequencies and not is_kind_of_leave)
             or column.says("recur|repeat|rrule")
         ):
-            refuse(table, column, "may say that a row repeats", fix="Give each date a row.", kind="cells")
+            refuse(table, column, "may say that a row repeats", fix="Give each date a row.")
         elif _gives_part_of_a_day(column):
             fix = "Write the time after the date, as in 2027-03-15 12:00."
-            refuse(table, column, "may give a part of a day", fix=fix, kind="cells")
+            refuse(table, column, "may give a part of a day", fix=fix)
 
 
 def _gives_part_of_a_day(column: Column) -> bool:

@@ -28,16 +28,7 @@ CREW = Schema(
         "id": "technician,technician id,name",
         "depot": "base,depot id,home depot",
         "skills": "skill",
-        "shift": "own shift",
-    },
-    example="id,depot,skills,shift",
-    weak=("name",),
-    check_size=limits.check_technicians,
-    sift=sift_crew,
-).extended(
-    numbers={},
-    texts={
-        "shift": "working hours,work hours,working time,shifts,shift pattern,hours of work",
+        "shift": "own shift,working hours,work hours,working time,shifts,shift pattern,hours of work",
         "break": "breaks,lunch,lunch break,meal break,rest break",
         "on_call": "on call hours,standby,out of hours",
         "latitude": "lat,home lat,home latitude,start lat,start latitude,base lat",
@@ -46,6 +37,10 @@ CREW = Schema(
         "y": "home y",
         "wage": WAGE_NAMES,
     },
+    example="id,depot,skills,shift",
+    weak=("name",),
+    check_size=limits.check_technicians,
+    sift=sift_crew,
 )
 _HOME = ("latitude", "longitude", "x", "y")
 TITLES = ("technicians", "technician", "crew")

@@ -32,7 +32,7 @@ def adopt_position(table: Table) -> None:
         return
     found = [column for column in strangers(table) if all(_halves(cell, column.header) for cell in column.cells)]
     if len(found) == 1:
-        adopt(table, "cells", "coordinate_pair", found[0])
+        adopt(table, "coordinate_pair", found[0])
 
 
 def fill_coordinates(draft: Draft, table: Table) -> None:

@@ -4,7 +4,7 @@ import itertools
 import re
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, quote, typed
+from cmr_cli.errors import InputError, typed
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.formats.instances import absences, appointments, crews, sections, solomon
 from cmr_cli.formats.instances.draft import Draft, LawSource
@@ -58,21 +58,15 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
     for tables, schema, titles in (
         (draft.absences, absences.ABSENCES, absences.ABSENCE_TITLES),
         (draft.appointments, appointments.APPOINTMENTS, appointments.APPOINTMENT_TITLES),
+        (draft.tasks, TASKS, TASK_TITLES),
     ):
         for sheet in sheets:
-            if len(sheets) > 1 and fold(sheet.title) in titles and reading.reads_sheet(sheet.title, source):
+            if len(sheets) > 1 and fold(sheet.title) in titles:
                 tables.append(table_on_sheet(sheet, schema, source, reading))
                 taken.append(sheet)
-    for sheet in sheets if len(sheets) > 1 else ():
-        change = f"the sheet {quote(sheet.title)} is read"
-        if fold(sheet.title) in TASK_TITLES and reading.release.allows("tasks", source, change, sheet.title):
-            draft.tasks.append(table_on_sheet(sheet, TASKS, source, reading))
-            taken.append(sheet)
     sheets = [sheet for sheet in sheets if sheet not in taken and not _is_about_the_rest(sheet)]
     draft.notes.extend(_hidden(source, sheet) for sheet in taken if sheet.hidden)
     crew = sheet_called(sheets, crews.TITLES)
-    if crew and crew.hidden and not reading.reads_sheet(crew.title, source):
-        crew = None
     others = [sheet for sheet in sheets if sheet is not crew]
     table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
     if len(others) > 1:

@@ -24,8 +24,8 @@ from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
-_LATER_SETTINGS = ("TRAVEL_COST", "OVERTIME_COST", "ENDING")  # Format 3 added these.
-_SETTINGS = ("HORIZON", "SPEED", "SHIFT", *_LATER_SETTINGS)
+_PRICES = ("TRAVEL_COST", "OVERTIME_COST")
+_SETTINGS = ("HORIZON", "SPEED", "SHIFT", *_PRICES, "ENDING")
 _EDGES = ' \t\xa0,;"'  # A spreadsheet leaves these characters round a lone word.
 _SETTING = re.compile(rf"({'|'.join(_SETTINGS).replace('_', '[_ ]')})(?:[\s,;:=\"]+(.*))?", re.IGNORECASE)
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
@@ -97,8 +97,6 @@ def _split(draft: Draft, lines: Sequence[Line]) -> dict[str, _Section]:
         ):
             setting = None  # A name or a header that begins with the same word.
         name = setting[1].upper().replace(" ", "_") if setting else _block(bare)
-        if name in _LATER_SETTINGS and not draft.reading.release.allows("prices", draft.source, f"{name} is read"):
-            name = setting = None
         if index == 0 and name and not (setting and setting[2]) and _is_only_a_name(content):
             name = setting = None
         if name in sections:
@@ -150,7 +148,7 @@ def _apply(draft: Draft, name: str, value: str, where: str) -> None:
             if value.strip(_EDGES).casefold() not in ENDINGS:
                 raise InputError(f"unknown ending {quote(value)}", fix=suggest(value, ENDINGS))
             draft.settings["ending"] = value.strip(_EDGES).casefold()
-        elif name in _LATER_SETTINGS:
+        elif name in _PRICES:
             draft.settings[name.lower()] = check_sign(parse_number(value))
         elif name == "HORIZON":
             draft.horizon = check_sign(parse_number(value), positive=True)

@@ -59,7 +59,7 @@ def check_site_cells(table: Table) -> None:
     for column in strangers(table):
         currencies = {currency for rest, currency in map(split_currency, column.distinct) if not rest} - {""}
         if len(currencies) > 1:
-            refuse(table, column, "gives several currencies", fix="Give every amount in one.", kind="cells")
+            refuse(table, column, "gives several currencies", fix="Give every amount in one.")
         elif column.says(UNIT_HEADER) and any(len(cell) > 1 and period_unit(cell) for cell in column.distinct):
             _refuse_units(table, column)
         elif _gives_a_frequency(table, column):
@@ -69,17 +69,16 @@ def check_site_cells(table: Table) -> None:
         elif column.is_harmless:
             continue
         elif column.has_ranges_of_hours:
-            refuse(table, column, "looks like opening hours", "opening_hours", kind="cells")
+            refuse(table, column, "looks like opening hours", "opening_hours")
         elif column.says(_HEMISPHERE) and column.distinct & {"s", "w"}:
-            refuse(table, column, "may give a hemisphere", fix="Write south and west with a minus.", kind="cells")
+            refuse(table, column, "may give a hemisphere", fix="Write south and west with a minus.")
         elif not has_age(table) and column.has_worded_dates:
-            refuse(table, column, "may be the date of the last service", "last_service", kind="cells")
+            refuse(table, column, "may be the date of the last service", "last_service")
 
 
 def sift_crew(table: Table) -> None:
     last = table.rows[-1:]
-    is_total = len(table.rows) > 2 and is_footer(last[0], table.rows[:-1])
-    if is_total and table.allows("cells", "its last row sums up the others"):
+    if len(table.rows) > 2 and is_footer(last[0], table.rows[:-1]):
         table.leave_out(last, "it sums up the others")
     sift_callouts(table)
     sift_states(table, _OF_CREWS)
@@ -96,7 +95,7 @@ def sift_crew(table: Table) -> None:
             column.has_worded_dates and column.says(r"start|from|join|hire|eintritt") and _has_later_date(table, column)
         ):
             fix = "List the time before that among the absences."
-            refuse(table, column, "may say that a technician starts later", fix=fix, kind="cells")
+            refuse(table, column, "may say that a technician starts later", fix=fix)
 
 
 def _gives_a_frequency(table: Table, column: Column) -> bool:
@@ -114,14 +113,14 @@ def _gives_a_frequency(table: Table, column: Column) -> bool:
 
 def _refuse_frequency(table: Table, column: Column) -> None:
     keys = [key for key in ("frequency", "max_interval") if key not in table and not column.says(_PER_YEAR)]
-    refuse(table, column, "may say how often a service is required", *keys, kind="cells")
+    refuse(table, column, "may say how often a service is required", *keys)
 
 
 def _refuse_units(table: Table, column: Column) -> None:
     unit = table.reading.unit
     if set(map(period_unit, column.distinct - {"", "-"})) - {unit.bare or unit.name}:
         fix = "Write the unit in each cell, as in 45 min, or in a header."
-        refuse(table, column, "gives units of time", fix=fix, kind="cells")
+        refuse(table, column, "gives units of time", fix=fix)
 
 
 def _has_later_date(table: Table, column: Column) -> bool:

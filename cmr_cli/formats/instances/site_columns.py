@@ -16,7 +16,14 @@ COSTS_AND_TIMES = {
     "t_cm": "corrective time,corrective maintenance time,corrective duration,cm time,time cm,repair time,"
     "cm duration,repair duration",
 }
-LAW_PARAMETERS = {"shape": "", "scale": "", "mean": "", "sd": "std,stdev,standard deviation", "mu": "", "sigma": ""}
+LAW_PARAMETERS = {
+    "shape": "weibull shape,shape parameter",
+    "scale": "weibull scale,scale parameter",
+    "mean": "",
+    "sd": "std,stdev,standard deviation",
+    "mu": "",
+    "sigma": "",
+}
 # Reliability engineers give these names to a Weibull law's shape and scale. For other laws they mean other things.
 WEIBULL_NAMES = {"beta": "β,weibull beta", "eta": "η,weibull eta,characteristic life"}
 BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hours", "max_interval")
@@ -41,28 +48,8 @@ SITES = Schema(
         "delta_cost": "cost tolerance",
         "age": "current age,machine age,time since last service,hours since last service,days since last service",
         **LAW_PARAMETERS,
-        **SOLOMON_UNUSED,
-    },
-    texts={
-        "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
-        "asset id,equipment id,customer,site,machine,asset,equipment,node,name,site name,no,number",
-        "failure": "failure law,failure distribution,law,distribution",
-        "skill": "required skill,skill required,skill needed,skills",
-        "group": f"{GROUP_NAMES},type",
-    },
-    example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
-    weak=("customer", "site", "machine", "asset", "equipment", "node", "name", "sitename", "no", "number", "type"),
-    times=("t_pm", "t_cm", "age", "scale", "mean", "sd"),
-    rates=("c_w",),
-    money=("c_pm", "c_cm", "c_w"),
-    symbols=tuple(COSTS_AND_TIMES),
-    unread=tuple(SOLOMON_UNUSED),
-    check_size=limits.check_sites,
-).extended(
-    numbers={
-        "shape": "weibull shape,shape parameter",
-        "scale": "weibull scale,scale parameter",
         **WEIBULL_NAMES,
+        **SOLOMON_UNUSED,
         "max_interval": "maximum interval,legal interval,statutory interval,max service interval,"
         "maximum service interval,max inspection interval,interval limit,max age,maximum age",
         "setup": "setup time,site setup,site setup time,setup duration",
@@ -75,6 +62,11 @@ SITES = Schema(
         "callout_time": "callout duration,callout length",
     },
     texts={
+        "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
+        "asset id,equipment id,customer,site,machine,asset,equipment,node,name,site name,no,number",
+        "failure": "failure law,failure distribution,law,distribution",
+        "skill": "required skill,skill required,skill needed,skills,required skills,skills required,skills needed",
+        "group": f"{GROUP_NAMES},type",
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
         "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
@@ -82,10 +74,11 @@ SITES = Schema(
         "next pm date,next ppm",
         "coordinate_pair": "",
         "building": "building id,building name,building no,building number,building code,premises",
-        "skill": "required skills,skills required,skills needed",
         "reported": "phoned in,failures reported,reported share,share reported",
         "response": "response time,response sla,sla response,sla response time,callout response,attendance time",
     },
+    example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
+    weak=("customer", "site", "machine", "asset", "equipment", "node", "name", "sitename", "no", "number", "type"),
     times=(
         *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
         *("frequency", "tolerance", "duration", "callout_time"),
@@ -93,6 +86,10 @@ SITES = Schema(
     rates=("c_w", "delta_cost"),
     dates=("last_service", "next_due"),
     periods=("max_interval", "frequency", "tolerance"),
+    money=("c_pm", "c_cm", "c_w"),
+    symbols=tuple(COSTS_AND_TIMES),
+    unread=tuple(SOLOMON_UNUSED),
+    check_size=limits.check_sites,
     spares=_always_stays,
     sift=sift_sites,
 )

@@ -62,7 +62,7 @@ def _doubt_meter_readings(table: Table, rows: list[Row]) -> None:
     has_unit = lengths_in(label, "") or any(each.unit == "hour" for each in units_in(label, ""))
     if has_unit and (counts := [row for row in rows if is_count_of_days(table.text(row, "last_service"))]):
         cause, fix = "this looks like a meter's reading, not a date", "Give a date, or the time since then as Age."
-        table.doubt("cells", InputError(cause, table.where(counts[0], "last_service"), fix))
+        table.doubt(InputError(cause, table.where(counts[0], "last_service"), fix))
 
 
 def age_in(table: Table, row: Row, by_date: dict[int, float]) -> float:
@@ -71,7 +71,7 @@ def age_in(table: Table, row: Row, by_date: dict[int, float]) -> float:
     if (unit := table.reading.unit.name) and (years := converted(age, unit, "year")) > _MOST_YEARS[key]:
         cause = f"{quote(table.text(row, 'id'))} would have gone {years:,.0f} years without a service"
         fix = "Correct it. If it is true, give it as an age." if key == "last_service" else "Check it, and its unit."
-        table.doubt("long-ago", InputError(cause, table.where(row, key), fix))
+        table.doubt(InputError(cause, table.where(row, key), fix))
     return age
 
 
@@ -93,7 +93,7 @@ def check_hours(table: Table, key: str) -> None:
     for text, row in rows.items():
         if found := _UNTIL_DAWN.search(text[:2000]):
             cause, fix = f"{quote(found[0])} would last until the next morning", "Write 17:00 or 5pm, or else 5am."
-            table.doubt("cells", InputError(cause, table.where(row, key), fix))
+            table.doubt(InputError(cause, table.where(row, key), fix))
 
 
 def max_interval_in(table: Table, row: Row) -> float:
@@ -120,7 +120,7 @@ def _delta_share(table: Table, row: Row) -> float | None:
         if text.endswith("%") or (isinstance(text, Labelled) and text.label == "%"):
             return check_sign(float(text) if isinstance(text, Labelled) else parse_number(text[:-1].strip())) / 100
         shown_so = isinstance(text, Percentage)
-        if (shown_so or "%" in table.label("delta_cost")) and table.allows("percentage", "DELTA_COST is a percentage"):
+        if shown_so or "%" in table.label("delta_cost"):
             return check_sign(float(text)) if shown_so else table.number(row, "delta_cost", convert=False) / 100
     return None
 

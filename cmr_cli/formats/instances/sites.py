@@ -160,8 +160,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     blank = [
         name for name, row in zip(machines, rows, strict=True) if table.text(row, "delta_cost").casefold() in BLANK
     ]
-    converted = table.reading.unit.conversions > conversions
-    if blank and converted and table.allows("tolerance-share", f"a blank DELTA_COST is {CONVERTED_DELTA_SHARE:.0%}"):
+    if table.reading.unit.conversions > conversions:
         machines |= {name: replace(machines[name], delta_share=CONVERTED_DELTA_SHARE) for name in blank}
     if kept:
         table.notes.append(

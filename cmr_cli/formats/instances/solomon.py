@@ -56,7 +56,7 @@ def _three_columns(draft: Draft, table: Table) -> Table:
     """The columns are id, x and y, unless the first does not count upwards and the last is 0 for the depot."""
     first, last = table.column(0).numbers, table.column(2).numbers
     has_demand = first and first != sorted(set(first)) and last[:1] == [0] and table.column(2).is_whole
-    if has_demand and table.allows("three-columns", "its columns are taken as x, y and demand"):
+    if has_demand:
         draft.notes.append(f"{draft.source} has no header. Its columns are taken as x, y and demand.")
         numbered = [Row(row.line, [str(number), *row.cells[:2]]) for number, row in enumerate(table.rows)]
         return Table(draft.source, SITES, table.header, numbered, SPACES, draft.reading)

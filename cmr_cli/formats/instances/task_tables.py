@@ -59,11 +59,11 @@ def _sift_tasks(table: Table) -> None:
             refuse_leavers(table, column)
         elif column.has_worded_dates and not column.says(_OF_THE_PAST):
             keys = [key for key in ("due", "not_before") if key not in table]
-            refuse(table, column, "may say when a task is to be done", *keys, kind="cells")
+            refuse(table, column, "may say when a task is to be done", *keys)
         elif column.has_frequencies or column.has_hours or column.has_weekdays:
-            refuse(table, column, "may say when a task is to be done", kind="cells")
+            refuse(table, column, "may say when a task is to be done")
         elif (key := meant.get(column.header)) and key not in ("id", "description"):
-            refuse(table, column, f"may be a misspelling of {key}", key, kind="cells")
+            refuse(table, column, f"may be a misspelling of {key}", key)
 
 
 _PLACE = ("x", "y", "latitude", "longitude")

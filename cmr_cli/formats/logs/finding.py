@@ -1,6 +1,5 @@
 """Find the table of a log, and tell a log from a table of lifetimes."""
 
-import copy
 import re
 from contextlib import suppress
 
@@ -42,13 +41,13 @@ def is_log(path: Source, reading: Reading) -> bool:
         if is_dated(table):
             telling = {*TELLING, *(WORDS if "job" in table else ())}
         if "customer" in table and words & telling:
-            return reading.release.allows("log", str(path), "it is read as a log")
+            return True
         if all(key in table for key in ("customer", "job", "date", "closed")) and is_dated(table):
-            return reading.release.allows("cells", str(path), "it is read as a log")
+            return True
     return False
 
 
 def _scratch(reading: Reading) -> Reading:
     """A first look at a file must leave no trace, and must not stop at a doubt."""
-    unit, release = WorkingUnit.given(reading.unit.name), copy.deepcopy(reading.release)
-    return Reading([], reading.named, reading.ignored, unit, release, filters=reading.filters, problems=[])
+    unit = WorkingUnit.given(reading.unit.name)
+    return Reading([], reading.named, reading.ignored, unit, filters=reading.filters, problems=[])

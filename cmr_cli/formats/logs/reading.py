@@ -83,8 +83,7 @@ def _job(table: Table, row: Row, meaning: str, first: When | None, times: dict[C
         raise InputError("the time is missing", table.where(row, key), "Fill it in, or clear the status.")
     last = times.get((row.line, "closed"), first)
     if last.time < first.time and last.time + day * last.days <= first.time:
-        error = InputError("this job is closed before it begins", table.where(row), "Check its two dates.")
-        table.doubt("closed-early" if last.days else "log", error)
+        table.doubt(InputError("this job is closed before it begins", table.where(row), "Check its two dates."))
     return Job(row, name, meaning, first, last)
 
 
@@ -208,6 +207,4 @@ def _times(
     known = calendar() if is_dated(table) or table.reading.start else None
     times = as_days_if_all_midnight(times_in(table, rows, known, *dict.fromkeys((key, "closed"))))
     closings = {cell: when for cell, when in times.items() if cell[1] == "closed"}
-    if (days := as_days_if_all_midnight(closings)) != closings and table.allows("cells", "jobs close on whole days"):
-        times |= days
-    return key, times
+    return key, times | as_days_if_all_midnight(closings)

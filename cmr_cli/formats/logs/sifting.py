@@ -39,21 +39,18 @@ def sift_log(table: Table) -> None:
     for column in strangers(table):
         if column.has_clocks and not column.is_named_as_length:
             fix = "Write the time after its date, as in 2027-03-15 12:00."
-            refuse(table, column, "may be a time of day", fix=fix, kind="cells")
+            refuse(table, column, "may be a time of day", fix=fix)
     for column in (table.column(table.columns[key]) for key in ("date", "closed") if key in table):
         if column.says("date") and column.filled and all(re.fullmatch(r"\d{6}", cell) for cell in column.filled):
             cause = f"{quote(column.filled[0])} could be a date in several ways"
             error = InputError(cause, table.place(table.header, column.index), "Write the dates as in 2025-01-17.")
-            table.doubt("cells", error)
+            table.doubt(error)
 
 
 def is_dated(table: Table) -> bool:
     """Whether a log's times are dates, and not bare times."""
     columns = [table.column(table.columns[key]) for key in ("date", "time", "closed") if key in table]
-    if any(column.has_worded_dates for column in columns):
-        return True
-    counted = [column for column in columns if _counts_dates(column)]
-    return bool(counted) and table.allows("cells", f"the numbers under {quote(counted[0].header)} are dates")
+    return any(column.has_worded_dates or _counts_dates(column) for column in columns)
 
 
 def _counts_dates(column: Column) -> bool:
@@ -68,7 +65,7 @@ def _find_tasks(table: Table) -> None:
     jobs = [table.column(table.columns["job"])] if "job" in table else []
     for column in (*strangers(table), *jobs) if table.reading.tasks else ():
         if table.reading.tasks.intersection(column.cells) and (not column.numbers or column.says(_TASK)):
-            adopt(table, "tasks", "task", column)
+            adopt(table, "task", column)
             return
 
 
@@ -80,9 +77,8 @@ def _find_jobs(table: Table) -> None:
         kinds = [meaning_of(cell, KINDS) for cell in set(column.filled)]
         known = [kind for kind in kinds if kind in (*JOBS, OTHER)]
         likely = CORRECTIVE in known and len(set(known)) > 1 and 2 * len(known) > len(kinds)
-        if (plain or (likely and not column.says("priorit"))) and adopt(
-            table, "log" if plain else "cells", "job", column
-        ):
+        if plain or (likely and not column.says("priorit")):
+            adopt(table, "job", column)
             return
 
 
@@ -92,7 +88,8 @@ def _find_status(table: Table) -> None:
         known = {fold(cell) for cell in set(column.filled) if meaning_of(cell, WORDS) in (*STATUSES, OPEN)}
         is_named = column.says(STATUS_HEADER) and not column.says("invoic|pay|bill|asset|equip|approv|part|material")
         is_plain = len(known) == len(cells) and DONE in map(WORDS.get, cells) and cells & CALLED_OFF
-        if ((is_named and 2 * len(known) > len(cells)) or is_plain) and adopt(table, "cells", "status", column):
+        if (is_named and 2 * len(known) > len(cells)) or is_plain:
+            adopt(table, "status", column)
             return
 
 
@@ -103,10 +100,10 @@ def _find_machines(table: Table) -> None:
         return
     rivals = [column for column in strangers(table) if column.says(_MACHINE)]
     if len(rivals) == 1 and (own is None or own.says("^(site|id$)")):
-        adopt(table, "cells", "customer", rivals[0])
+        adopt(table, "customer", rivals[0])
         return
     for column in rivals:
-        refuse(table, column, "may say which machine it was", "customer", kind="cells")
+        refuse(table, column, "may say which machine it was", "customer")
 
 
 def _refuse_shared_names(table: Table) -> None:
@@ -120,10 +117,10 @@ def _refuse_shared_names(table: Table) -> None:
         if len(pairs) == len({name for name, _ in pairs}):
             continue
         if is_place and column.says(_LABEL) and "customer" not in table.declared:
-            refuse(table, column, "may say which machine it was", "customer", kind="cells")
+            refuse(table, column, "may say which machine it was", "customer")
         elif not is_place and column.says(_PLACE):
             fix = "Give each machine an id of its own."
-            refuse(table, column, "may tell apart machines that have the same name", fix=fix, kind="cells")
+            refuse(table, column, "may tell apart machines that have the same name", fix=fix)
 
 
 def _find_dates(table: Table) -> None:
@@ -134,8 +131,8 @@ def _find_dates(table: Table) -> None:
         key = "closed" if column.says(_CLOSING) else "date" if column.says(f"{_OPENING}|{_FAILING}") else None
         absent = [each for each in ("date", "closed") if each not in table]
         if key in absent:
-            adopt(table, "cells", str(key), column)
+            adopt(table, str(key), column)
         elif key == "date" and column.says(_FAILING) and "date" not in table.declared:
-            refuse(table, column, "may be the date of the failure", "date", kind="cells")
+            refuse(table, column, "may be the date of the failure", "date")
         elif key is None and absent:
-            refuse(table, column, "may say when a job began or ended", "date", "closed", kind="cells")
+            refuse(table, column, "may say when a job began or ended", "date", "closed")

@@ -32,8 +32,6 @@ def merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]
             repeats.append(job.row)
         else:
             own.append(job)
-    if not repeats or not table.allows("tickets", "corrective jobs that overlap are one outage"):
-        return repairs
     table.leave_out(sorted(repeats), "another ticket for the same outage was still open")
     return [job for own in outages.values() for job in own]
 
@@ -47,7 +45,7 @@ def refuse_stale(table: Table, jobs: list[Job], day: float) -> None:
         elif job.meaning == CORRECTIVE and (ticket := open_since.pop(loose(job.customer), None)):
             if (days := (job.first.time - ticket.first.time) / day) > _STALE_DAYS:
                 cause = f"this ticket is still open, though line {job.row.line} has a failure {days:,.0f} days later"
-                table.doubt("tickets", InputError(cause, table.where(ticket.row), "Close it, or delete it."))
+                table.doubt(InputError(cause, table.where(ticket.row), "Close it, or delete it."))
         else:
             open_since.pop(loose(job.customer), None)
 

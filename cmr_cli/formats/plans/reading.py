@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,44 +13,39 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES
+from cmr_cli.formats.migration import format_of_document, format_of_list, migrate_list
 from cmr_cli.formats.plans.history import history_from, history_in
 from cmr_cli.formats.plans.ledgers import ledger_from, ledger_in
 from cmr_cli.formats.plans.own_dates import DATE_NAMES, with_dates_as_starts
-from cmr_cli.formats.releases.adapter import is_earlier, version_of, version_of_list
 from cmr_cli.model.history import History
 from cmr_cli.model.plans.ledger import Ledger
-from cmr_cli.settings.table import FORMATS
-from cmr_cli.tables.cells.numbers import is_number, looks_like_date
+from cmr_cli.settings.table import FORMAT
+from cmr_cli.tables.cells.numbers import Stored, is_number, looks_like_date
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row, clean
-from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
-from cmr_cli.version import VERSION
 
+_OF_A_WORK_LIST = (
+    *("start_time", "end_time", "late", "status", "leave_depot", "drive_minutes", "return_time", "setup"),
+    *("setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind"),
+    *("settings", "history", "inputs", "saved_by", "as_saved", "ledger"),
+)
 PLAN = Schema(
     "plan",
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
-    texts={
-        "technician": "tech",
-        "customer": "site,machine",
-        **dict.fromkeys(("start_time", "end_time", "late", "status", "settings"), ""),
-        **dict.fromkeys(("leave_depot", "drive_minutes", "return_time", "history", "saved_by"), ""),
-    },
+    texts={"technician": "tech", "customer": "site,machine", **dict.fromkeys(_OF_A_WORK_LIST, "")},
     example="technician,customer,start",
-).extended(
-    numbers={},
-    texts=dict.fromkeys(
-        ("setup", "setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind", "inputs"),
-        "",
-    )
-    | {"as_saved": "", "ledger": ""},
 )
 # A person's own plan may have these names too.
-_ANY_PLAN = PLAN.extended(
-    numbers={},
-    texts={"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": DATE_NAMES, "time": "time of day"},
+_ANY_PLAN = replace(
+    PLAN,
+    texts=PLAN.texts
+    | {"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": DATE_NAMES, "time": "time of day"},
+    weak=tuple(map(fold, f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{DATE_NAMES}".split(","))),
+    weakest="site",
     sift=with_dates_as_starts,
 )
 _KEYS = ("technician", "customer", "start")
@@ -71,19 +66,19 @@ class PlanFile:
     entries: list[Entry]
     settings: Node  # Those that shaped the plan's instance.
     instance: str = ""  # That instance's name, if it was recorded.
-    version: str | None = None  # The version of the cmr that saved it.
+    format: int | None = None  # None if cmr did not save it.
     history: History | None = None  # Only a replan has one.
     method: str = ""
     time_unit: str | None = None
     customers: tuple[str, ...] = ()  # All its instance's machines, if it lists them.
     rounding: float = 0.0  # The step to which its starts have been rounded.
     inputs: str = ""  # The fingerprint of its inputs, if it has one.
-    bound: float | None = None
+    scores: dict[str, float] = field(default_factory=dict)  # Its summary, if it has one.
     ledger: Ledger = field(default_factory=Ledger)
 
     @property
     def is_of_cmr(self) -> bool:
-        return bool(self.version or self.settings.value)
+        return bool(self.format or self.settings.value)
 
 
 def read_plan(path: Path, reading: Reading) -> PlanFile:
@@ -106,6 +101,9 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
     table = found_table(table_in_sheets(others, _ANY_PLAN, source, reading), _ANY_PLAN, source)
     if "settings" not in facts:  # A spreadsheet has saved a CSV plan as a workbook.
         return _from_table(table)
+    saved_in = format_of_document(facts)
+    migrate_list(table, saved_in)
+    summary = [row for sheet in sheets if sheet.title == "Summary" for row in sheet.rows]
     history = None
     if "now" in facts and past:
         history = history_in([row.cell(0) for row in past.rows[1:]], source)
@@ -115,12 +113,13 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         _entries(table),
         parse_document(facts["settings"], f"{source}, sheet Settings", numbered=False),
         facts.get("instance", ""),
-        version_of(facts),
+        saved_in,
         history,
         facts.get("method", ""),
         facts.get("time_unit") or None,
         tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
         inputs=facts.get("inputs", ""),
+        scores={row.cell(0): float(row.cell(1)) for row in summary if isinstance(row.cell(1), Stored)},
         ledger=_ledger_of(table, *whole),
     )
 
@@ -132,21 +131,19 @@ def _from_table(table: Table) -> PlanFile:
     if len(written) > 1:
         raise InputError("the settings differ between rows", places[1], "Make them the same, or clear all but one.")
     settings = parse_document("".join(written), "".join(places) or table.source, numbered=False)
-    versions = [found[1] for row in table.rows if (found := re.fullmatch(r"cmr (\d.*)", table.text(row, "saved_by")))]
-    version = max(versions) if versions else version_of_list(table.columns)
-    if "saved_by" in table and not table.column(table.columns["saved_by"]).filled:  # That row has been deleted.
-        version = VERSION
+    saved_in = format_of_list(table)
+    migrate_list(table, saved_in)
     method = settings.value.get("method") if isinstance(settings.value, dict) else None
     history = _history_of(table)
     return PlanFile(
         _entries(table),
         settings,
         "",
-        version,
+        saved_in,
         history,
         str(method.value or "") if method else "",
         rounding=_rounding(table),
-        inputs="" if is_earlier(version) else max((table.text(row, "inputs") for row in table.rows), default=""),
+        inputs=max((table.text(row, "inputs") for row in table.rows), default=""),
         ledger=_ledger_of(table),
     )
 
@@ -177,21 +174,15 @@ def _entries(table: Table) -> list[Entry]:
 def _entry(table: Table, row: Row) -> Entry:
     technician, customer = table.name(row, "technician"), table.name(row, "customer")
     text, clock = table.text(row, "start"), table.text(row, "start_time")
-    task = "" if _is_of_an_earlier_release(table, row) else table.text(row, "task")
     if _is_date(text):  # cmr writes a number here, so a date is an edit.
         start, clock = math.nan, text
     elif clock and table.text(row, "as_saved") not in ("", clock):  # The clock time has been edited.
         start = math.nan
     else:
         start = table.number(row, "start", math.nan if clock else None, signed=True)
-    return Entry(table.where(row), technician, customer, start, clock, table.text(row, "status"), task)
-
-
-def _is_of_an_earlier_release(table: Table, row: Row) -> bool:
-    """In such a work list, a column called Task is one of the register's own."""
-    if "saved_by" in table:
-        return is_earlier(table.text(row, "saved_by").removeprefix("cmr "))
-    return "due_by" not in table and version_of_list(table.columns) is not None
+    return Entry(
+        table.where(row), technician, customer, start, clock, table.text(row, "status"), table.text(row, "task")
+    )
 
 
 def _is_date(text: str) -> bool:
@@ -226,12 +217,12 @@ def _from_json(text: str, source: str) -> PlanFile:
         for index in range(count)
     ]
     settings, customers = json.dumps(document.get("settings")), document.get("customers")
-    bound = summary.get("bound") if isinstance(summary := document.get("summary"), dict) else None
+    summary = found if isinstance(found := document.get("summary"), dict) else {}
     return PlanFile(
         list(map(_json_entry, document["visits"], places)),
         parse_document(settings, f"{source}, settings", numbered=False),
         str(document.get("instance") or ""),
-        version_of(document),
+        format_of_document(document),
         history_from(document["history"], source) if "history" in document else None,
         str(document.get("method") or ""),
         str(document.get("time_unit") or "") or None,
@@ -239,7 +230,7 @@ def _from_json(text: str, source: str) -> PlanFile:
         if isinstance(customers, list)
         else (),
         inputs=str(document.get("inputs") or ""),
-        bound=bound if isinstance(bound, float) else None,
+        scores={key: value for key, value in summary.items() if type(value) in (int, float)},
         ledger=ledger_from([document["ledger"]] if "ledger" in document else [], source),
     )
 
@@ -270,7 +261,7 @@ def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _check_format(version: object, source: str) -> None:
-    if str(version).removesuffix(".0") not in map(str, FORMATS):
+    if str(version).removesuffix(".0") not in map(str, range(1, FORMAT + 1)):
         raise InputError(f"plan format {quote(version)} is not one that this cmr reads", source, "Upgrade cmr.")
 
 

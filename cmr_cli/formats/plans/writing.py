@@ -18,7 +18,7 @@ from cmr_cli.formats.plans.work_list import for_the_road, work_list
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
 from cmr_cli.model.plans.result import Result, Summary, ledger_of
 from cmr_cli.settings.registry import method_of
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import FORMAT, Settings
 from cmr_cli.settings.writing import plain_data
 from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import Printout, write_workbook
@@ -34,15 +34,10 @@ _CELL = 32_000  # A spreadsheet's cell holds about so many characters.
 def recorded_settings(result: Result) -> dict[str, Any]:
     """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
     instance, reserve = result.instance, result.details.get("reserve") or None
-    return plain_data(Settings(seed=0, reserve=reserve).under(instance.settings), (instance.file or Path()).parent)
-
-
-def format_of(result: Result) -> int:
-    """A plan has the lowest format that can hold it, so that it opens in as many releases as possible."""
-    situation = result.instance.situation
-    if result.details.get("reserve") or (situation and situation.history.has_callouts):
-        return 3
-    return max(result.instance.settings.format or 1, 2 if situation else 1)
+    return plain_data(
+        Settings(seed=0, reserve=reserve).under(instance.settings).changed(format=FORMAT),
+        (instance.file or Path()).parent,
+    )
 
 
 def plan_document(result: Result) -> dict[str, Any]:
@@ -57,7 +52,7 @@ def plan_document(result: Result) -> dict[str, Any]:
     if result.instance.calendar:
         stored["ledger"] = ledger_document(ledger := ledger_of(result), ledger.lines)
     return {
-        "format": format_of(result),
+        "format": FORMAT,
         "version": VERSION,
         "instance": result.instance.name,
         "method": result.method,
@@ -108,7 +103,7 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
     instance, briefs = result.instance, briefs_of(result)
     inputs, words = fingerprint(instance), for_the_road(result, briefs)
     rows, machines = _whole_list(result, briefs, recorded, inputs, words), _rows(result.customers)
-    facts = [["instance", instance.name], ["format", format_of(result)], ["version", VERSION]]
+    facts = [["instance", instance.name], ["format", FORMAT], ["version", VERSION]]
     facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
@@ -169,7 +164,7 @@ def _whole_list(
     (header, *rows), situation = work_list(result, briefs), result.instance.situation
     settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
     settings |= {"method": result.method} if method_of(result.method).samples else {}
-    columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]} if settings else {}
+    columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]}
     if situation:
         columns["history"] = pieces_of(situation.history, len(rows))
     ledger = cells_of(ledger_of(result), result.visits) if result.instance.calendar else []

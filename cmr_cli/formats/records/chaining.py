@@ -90,7 +90,7 @@ def _in_order_of_the_day(table: Table, events: list[Event]) -> list[Event]:
             # The last minute is kept for a machine that fails again after its repair.
             end = event.time + 0.999 * converted(1.0, "day", str(table.reading.unit.name))
             down = timed[max(bisect.bisect_left(timed, end) - 1, 0)]
-            if event.time < down < end and table.allows("same-day", "a repair follows the breakdown of the same day"):
+            if event.time < down < end:
                 event = replace(event, time=down)
         ordered.append(event)
     return ordered

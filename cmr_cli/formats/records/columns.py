@@ -7,6 +7,7 @@ from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
 
 USAGE = "miles,mileage,km,kilometres,kilometers,distance,cycles"  # Ages are often counted in these, and not in time.
+_TIME_UNITS = "minutes,hours,hrs,days,weeks,months,years"
 _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,equipment id,engine,system,item,subject"
 
 
@@ -19,26 +20,11 @@ def _sift_records(table: Table) -> None:
 RECORDS = Schema(
     "records",
     numbers={
-        "time": "lifetime,duration,time to failure,hours to failure,days to failure,age,hours,days",
-        "entry": "entry age,entry time,late entry",
-    },
-    texts={
-        "event": "failed,status,failure",
-        "censored": "suspended,still running",
-        "group": f"{GROUP_NAMES},type,machine",
-    },
-    example="time,event,entry,group",
-    weak=("machine", "age", "duration", "hours", "days", "status", "type"),
-    weakest="machine",
-    times=("time", "entry"),
-    sift=_sift_records,
-).extended(
-    numbers={
-        "time": f"{USAGE},minutes,weeks,months,years,hrs,life,ttf,failure time,failure times,"
-        "failure age,age at failure,"
+        "time": f"lifetime,lifetimes,life,duration,age,{USAGE},{_TIME_UNITS},time to failure,hours to failure,"
+        "days to failure,cycles to failure,miles to failure,ttf,failure time,failure times,failure age,age at failure,"
         "operating hours,running hours,run hours,operating time,survival time,state end time,time to f or s,"
-        "cycles to failure,miles to failure,time between failures,tbf,lifetimes,times",
-        "entry": "truncation,left truncation,age at entry",
+        "time between failures,tbf,times",
+        "entry": "entry age,entry time,late entry,truncation,left truncation,age at entry",
         "count": "counts,qty,quantity,weights,weight,n,frequency,freq,number in state,number of units,no of units",
         "lower": "lower bound,lower limit,left,from,start,start time,interval start,last inspected,last inspection,"
         "last seen working,last ok,lower time,time lower",
@@ -50,10 +36,14 @@ RECORDS = Schema(
         "cumulative": "cumulative time,cumulative age,cumulative hours,total time,total hours",
     },
     texts={
-        "event": "observed,event observed,is failed,has failed,dead,death,broken",
-        "censored": "is censored,right censored,survived",
+        "event": "failed,status,failure,observed,event observed,is failed,has failed,dead,death,broken",
+        "censored": "suspended,still running,is censored,right censored,survived",
+        "group": f"{GROUP_NAMES},type,machine",
         "unit": _UNITS,
     },
-    weak=("machine", "age", "duration", "hours", "days", "status", "type", "unit", *_UNITS.replace(" ", "").split(",")),
+    example="time,event,entry,group",
+    weak=tuple(map(fold, f"machine,age,duration,status,type,unit,{_TIME_UNITS},{USAGE},{_UNITS}".split(","))),
+    weakest="machine",
     times=("time", "entry", "lower", "upper", "suspension", "cumulative"),
+    sift=_sift_records,
 )

@@ -79,13 +79,12 @@ def _adopt_words(table: Table) -> None:
         sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
         if "event" not in table and "censored" not in table and _may_be_jobs(column) and not _is_words(column):
             fix = f"Add {naming(table, 'event', column, 'VALUE')}, with the value that marks a repair."
-            refuse(table, column, "may say which units failed", fix=fix, kind="cells")
+            refuse(table, column, "may say which units failed", fix=fix)
         if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
             continue
-        kind = "cells" if _JOBS.keys() & map(fold, column.distinct) else "outcome-words"
         if "event" not in table and "censored" not in table:
-            adopt(table, kind, "event", column)
-        elif column in group and table.allows(kind, f"{quote(column.header)} is no group", column.header):
+            adopt(table, "event", column)
+        elif column in group:
             release(table, column)
 
 

@@ -67,7 +67,7 @@ def _refuse_usage(table: Table) -> None:
         column = table.column(table.columns["time"])
         if column.says(rf"\b({USAGE.replace(',', '|')})\b"):
             fix = f"Convert them. If the sites' times are in the same measure, add {naming(table, 'time', column)}."
-            table.doubt("usage", InputError("these ages are not times", table.where(table.header, "time"), fix))
+            table.doubt(InputError("these ages are not times", table.where(table.header, "time"), fix))
 
 
 def _strip_marks(table: Table) -> dict[int, Outcome]:

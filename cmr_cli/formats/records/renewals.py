@@ -62,7 +62,7 @@ def _look_cumulative(table: Table, histories: list[list[Record]], records: list[
         return False
     evidence = sum(math.log(len(history)) for history, end in zip(histories, ends, strict=True) if end)
     if evidence >= _CERTAIN and all(ends):
-        return table.allows("cumulative", "the ages are taken to run on from one failure to the next")
+        return True
     if all(map(_rises, histories)) and (len(histories) == 1 or not _rises(records)):
         evidence = sum(math.lgamma(len(history) + 1) for history in histories) if "unit" in table or any(ends) else 0.0
     if evidence >= _DOUBTFUL:
@@ -70,7 +70,7 @@ def _look_cumulative(table: Table, histories: list[list[Record]], records: list[
         fix = f"If they run on from one failure to the next, add {naming(table, 'cumulative', column)}. "
         fix += f"If each starts again from 0, add {naming(table, 'time', column)}."
         cause = "each unit's ages only rise, so they may be cumulative"
-        table.doubt("cumulative", InputError(cause, table.where(table.header, "time"), fix))
+        table.doubt(InputError(cause, table.where(table.header, "time"), fix))
     return False
 
 

@@ -3,6 +3,7 @@
 from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.formats.records.outcomes import refuse_possible_outcome
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.doubts import ColumnDoubt
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.strangers import naming, refuse, refuse_column_of_units, release, strangers
 from cmr_cli.tables.table import Table
@@ -34,8 +35,7 @@ def check_strangers(table: Table, has_outcome: bool) -> None:
                 f"Did you mean {meant}? If so, add --column {typed(f'{meant}={name}')}. "
                 f"If not, add --ignore {typed(name)}."
             )
-            error = InputError(f"unknown column {quote(name)}", table.where(table.header), fix)
-            table.doubt("unknown-column", error, name)
+            table.doubt(ColumnDoubt(f"unknown column {quote(name)}", table.where(table.header), fix, name))
     if not has_outcome and "group" in table and "group" not in table.declared:
         group = table.column(table.columns["group"])
         if group.says("^type$") and group.distinct <= {"0", "1", "2"}:
@@ -70,7 +70,7 @@ def _refuse_dates_as_ages(table: Table, time: Column) -> None:
     where = table.where(table.header, "time")
     fix = f"If these are the ages at failure after all, add {naming(table, 'time', time)}."
     if time.filled and time.has_dates:
-        table.doubt("dates-as-ages", InputError("these are dates, not ages", where, f"Give lifetimes. {fix}"))
+        table.doubt(InputError("these are dates, not ages", where, f"Give lifetimes. {fix}"))
     columns = [table.column(index) for index in range(min(table.width, 500)) if index not in table.ignored]
     if not any(column.has_dates for column in columns) or not time.says("^(duration|hours|hrs|minutes|days|time)( |$)"):
         return
@@ -80,4 +80,4 @@ def _refuse_dates_as_ages(table: Table, time: Column) -> None:
     )
     if not time.says("fail") and (jobs or (revisited and not time.says("^time"))):
         cause = f"this looks like a list of jobs, in which {quote(time.header)} is how long each one took"
-        table.doubt("dates-as-ages", InputError(cause, where, fix))
+        table.doubt(InputError(cause, where, fix))

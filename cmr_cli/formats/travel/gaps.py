@@ -51,9 +51,7 @@ def check_zeros(matrix: np.ndarray, ids: Sequence[str], depots: int, where: str,
     free = np.flatnonzero((zero & zero.T).sum(axis=1) == size - 1).tolist()
     if lost := [ids[site] for site in free if site >= depots]:
         fix = "A router writes 0 where it finds no route. Give the true times, or remove the site."
-        reading.doubt(
-            "zero-trips", where, InputError(f"every trip to and from {listing(lost)} takes no time", where, fix)
-        )
+        reading.doubt(InputError(f"every trip to and from {listing(lost)} takes no time", where, fix))
     # Two sites at one place are equally far from every other.
     typical, pairs = np.median(matrix[matrix > 0][:1_000_000]), np.argwhere(np.triu(zero & zero.T))[:20_000].tolist()
     apart = [(a, b) for a, b in pairs if np.nanmax(np.abs(matrix[a] - matrix[b])) > 0.25 * typical]

@@ -47,10 +47,10 @@ def read_travel(
         rows, head, separator = sheet.rows, sheet.head, ""
         units += travel_units_in(sheet.title, f"{source}, sheet {sheet.title}")
         table = table_on_sheet(sheet, TRIPS, source, reading) if lists_trips(head, reading) else None
-        units += [] if table and "time" in table else _shown_units(head, source, reading)
+        units += [] if table and "time" in table else _shown_units(head, source)
     elif is_json(text := decode(data, source, notes)):
-        if sites is None or not reading.release.allows("json", source, "its JSON is read"):
-            raise InputError("a router's JSON cannot be read here", source, "Give a table with the ids, or --reread.")
+        if sites is None:
+            raise InputError("a router's JSON cannot be read here", source, "Give a table with the ids.")
         matrix = seconds_in(text, ids, sites, source, notes)
         return _in_working_unit(matrix, [Stated("second", source)], ids, depots, source, reading)
     else:
@@ -81,12 +81,11 @@ def _in_working_unit(
         return Travel(matrix * reading.unit.time(1.0, timed[0].unit if timed else None), None)
 
 
-def _shown_units(rows: Sequence[Row], source: str, reading: Reading) -> list[Stated]:
+def _shown_units(rows: Sequence[Row], source: str) -> list[Stated]:
     """Find the units that a workbook shows beside its numbers."""
     labels = {cell.label: row.line for row in rows for cell in row.cells if isinstance(cell, Labelled)}
     found = {time_unit(label) or length_unit(label): f"{source}, line {line}" for label, line in labels.items()}
-    stated = [Stated(unit, where) for unit, where in found.items() if unit]
-    return [each for each in stated if reading.release.allows("labels", source, f"its cells are in {each.unit}s")]
+    return [Stated(unit, where) for unit, where in found.items() if unit]
 
 
 def _travel_sheet(sheets: list[Sheet], ids: Sequence[str], source: str, reading: Reading) -> Sheet:

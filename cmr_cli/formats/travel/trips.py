@@ -19,20 +19,29 @@ from cmr_cli.time_units import converted
 TRIPS = Schema(
     "trips",
     numbers={
-        "time": "travel time,drive time,driving time,duration,travel,minutes,mins,min,hours,days",
-        "distance": "km,miles",
+        "time": "travel time,drive time,driving time,duration,travel duration,travel,"
+        "seconds,secs,minutes,mins,min,hours,days",
+        "distance": "km,miles,metres,meters,dist,length,road distance",
     },
-    texts={"from": "origin,from id,source", "to": "destination,to id,target"},
-    example="from,to,time",
-    weak=("minutes", "mins", "min", "hours", "days"),
-    times=("time",),
-).extended(
-    numbers={"time": "seconds,secs,travel duration", "distance": "metres,meters,dist,length,road distance"},
     texts={
-        "from": "input id,inputid,origin id,source id,start,from site,from node,origin name",
-        "to": "target id,destination id,dest,end,to site,to node,destination name",
+        "from": "origin,from id,source,input id,origin id,source id,start,from site,from node,origin name",
+        "to": "destination,to id,target,target id,destination id,dest,end,to site,to node,destination name",
     },
-    weak=("minutes", "mins", "min", "hours", "days", "seconds", "secs"),
+    example="from,to,time",
+    weak=(
+        "seconds",
+        "secs",
+        "minutes",
+        "mins",
+        "min",
+        "hours",
+        "days",
+        "start",
+        "end",
+        "originname",
+        "destinationname",
+    ),
+    times=("time",),
 )
 
 
@@ -89,7 +98,7 @@ def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndar
     if strangers:  # A misspelt id is then the likely cause of any gap.
         blank = np.isnan(matrix) & ~np.eye(len(ids), dtype=bool)
         gaps, one_way = blank & blank.T, (blank | blank.T).sum() == len(ids) * (len(ids) - 1)
-        if blank.any() and not one_way and table.allows("one-way-trips", "a trip given one way only is refused"):
+        if blank.any() and not one_way:
             gaps = blank
         refuse_gaps(gaps, ids, table.source, add_sites(list(map(quote, strangers))))
     note_strangers(list(strangers), table.source, table.notes)

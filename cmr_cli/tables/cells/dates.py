@@ -180,10 +180,6 @@ def with_time(text: str, clock: str) -> str:
     return f"{text[: own.start()]} {clock} {own['zone'] or ''}".strip() if own else f"{text} {clock}"
 
 
-def without_time(text: str) -> str:
-    return _CLOCK.sub("", text)
-
-
 def _is_weekday(word: str) -> bool:
     return bool(weekday_numbers([word])) or word[:3].casefold() in (name[:3] for name in WEEKDAYS)
 

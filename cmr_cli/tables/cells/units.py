@@ -42,7 +42,7 @@ ANY_TIME = "|".join(_TIMES.values())
 
 _IN_HEADER = re.compile(rf"(?<![^\W\d_])({ANY_TIME})(?![^\W\d_]|(?<=\bd)['’])")  # The French d' is no day.
 _BRIEF_IN_HEADER = re.compile(rf"(?:[(\[/]|\b(?:in|per|pro) ) *({'|'.join(_BRIEF)})\.? *(?:[)\]]|$)|_(s)$")
-FURTHER_IN_HEADER = re.compile(
+_FURTHER_IN_HEADER = re.compile(
     rf"(?:[(\[/]|\b(?:in|per|pro|par|por) ) *({'|'.join(' '.join(_FURTHER.values()).split())}) *(?=[)\]]|$)"
     rf"|\b({'|'.join(map(re.escape, ' '.join(ADJECTIVES.values()).split()))})\b",
     re.IGNORECASE,
@@ -141,7 +141,7 @@ def units_in(header: str, where: str, rate: bool = False) -> list[Stated]:
     bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", text))
     if match := _IN_HEADER.search(bracketed) or _IN_HEADER.search(text) or _BRIEF_IN_HEADER.search(text):
         return _named(match, where)
-    further = FURTHER_IN_HEADER.search(text)
+    further = _FURTHER_IN_HEADER.search(text)
     word = further and (further[1] or (further[2] if rate else None))
     return [Stated(_FURTHER_UNITS[word], where)] if word in _FURTHER_UNITS else []
 
