@@ -3,8 +3,8 @@
 from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.dates import time_of_day, with_time
 from cmr_cli.tables.columns import Column
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 BEGINNING = r"\b(start\w*|from|begin\w*|open\w*|in|report\w*|raised|created|von|debut|inicio|desde|van)\b"
 ENDING = r"\b(end\w*|to|until|till|finish\w*|clos\w*|complet\w*|out|bis|fin|hasta|tot)\b"
@@ -25,7 +25,7 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
         del table.columns["time"]
         _join(table, column, first)
         joined.add(first)
-    for column in strangers(table):
+    for column in unknown_columns(table):
         key = _date_of(table, column, first, last) if column.has_clocks and not column.is_named_as_length else None
         if key and key not in joined:
             _join(table, column, key)
@@ -36,7 +36,7 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
 
 
 def _refuse_other_zones(table: Table) -> None:
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if not column.says(r"time ?zone|zeitzone|\btz|utc offset"):
             continue
         zones = {*map(str.casefold, column.filled), (table.reading.zones.name or "").casefold()} - {""}

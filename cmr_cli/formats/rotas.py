@@ -14,8 +14,8 @@ from cmr_cli.tables.cells.dates import time_of_day
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 _OFF = {*map(fold, BLANK), *NO, "off", "dayoff", "closed", "rest", "free", "frei", "repos", "libre", "vrij"}
 _ON_THESE_DAYS = r"^((open\w*|access|available|work\w*|shift|duty|site) ?)?(week)?days( (open|worked|of work))?$"
@@ -29,7 +29,7 @@ _OF_THE_HOURS = re.compile(
 
 def gather_hours(table: Table, key: str) -> None:
     """Put such columns together as the column ``key``, in cmr's notation for hours."""
-    columns = strangers(table)
+    columns = unknown_columns(table)
     _from_start_and_end(table, key, list(filter(_bounds_the_hours, columns)))
     _from_weekday_columns(table, key, [column for column in columns if len(column.words.split()) == 1])
     days = [column for column in columns if column.says(_ON_THESE_DAYS)]

@@ -7,8 +7,8 @@ from cmr_cli.errors import Warned, listing, quote
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 
 def words(text: str) -> frozenset[str]:
@@ -66,7 +66,7 @@ class States(NamedTuple):
 def sift_states(table: Table, states: States) -> None:
     """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt."""
     partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
-    for column in (*partly_filtered, *strangers(table)):
+    for column in (*partly_filtered, *unknown_columns(table)):
         if column.says(OF_SOMETHING_ELSE):
             continue
         cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]

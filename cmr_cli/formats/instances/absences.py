@@ -17,8 +17,8 @@ from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
-from cmr_cli.tables.strangers import naming, refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import naming, refuse, unknown_columns
 from cmr_cli.time_units import converted
 
 
@@ -139,7 +139,7 @@ def _gives_lengths(column: Column) -> bool:
 
 
 def _screen_absences(table: Table, crew: Names) -> None:
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
             refuse(table, column, "may say who is absent", "technician")
         elif _last_key(table) not in table and column.has_dates:

@@ -11,8 +11,8 @@ from cmr_cli.formats.notation import BLANK
 from cmr_cli.model.globe import metres_between
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import unknown_columns
 
 _SITE_HEADERS = {"site", "siteid", "sitename", "siteno", "sitenumber", "sitecode"}
 _COORDINATES = ("x", "y", "latitude", "longitude", "coordinate_pair")
@@ -21,7 +21,7 @@ _WIDEST_KM = 2.0
 
 def site_column(table: Table) -> list[int]:
     """The index of the column that names the sites, if there is one beside the ids."""
-    return [column.index for column in strangers(table) if fold(column.header) in _SITE_HEADERS][:1]
+    return [column.index for column in unknown_columns(table) if fold(column.header) in _SITE_HEADERS][:1]
 
 
 def fill_buildings(draft: Draft, table: Table) -> list[str]:

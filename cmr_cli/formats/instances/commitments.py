@@ -13,8 +13,8 @@ from cmr_cli.tables.cells.periods import is_frequency
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
 CUSTOMER_NAMES = "site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id"
@@ -29,7 +29,7 @@ def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> N
     def weekday(line: int) -> list[int] | None:
         return [calendar.moment(days[line].time).weekday()] if calendar and line in days else None
 
-    for column in strangers(table):
+    for column in unknown_columns(table):
         cells = [
             (row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell.casefold() not in BLANK
         ]

@@ -4,8 +4,8 @@ from cmr_cli.formats.instances.sifting import has_age
 from cmr_cli.formats.instances.site_columns import LAW_PARAMETERS, WEIBULL_NAMES
 from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
-from cmr_cli.tables.strangers import refuse, refuse_column_of_units, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, refuse_column_of_units, unknown_columns
 
 _THRESHOLD = (
     r"thresh|failure free|\b(gamma|γ|t0|loc|location|offset|min(imum)? life|guarantee\w* (life|time)|seuil|umbral"
@@ -19,7 +19,7 @@ _HOURS = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|ho
 def check_site_columns(table: Table) -> None:
     """``table`` has maintenance data."""
     meant = dict(table.unknown())
-    for column in strangers(table):
+    for column in unknown_columns(table):
         refuse_column_of_units(table, column)
         if _is_count(column):
             refuse(table, column, "may count the machines in each row", fix="Give each machine a row of its own.")
@@ -43,7 +43,7 @@ def check_site_columns(table: Table) -> None:
 
 def check_crew_columns(table: Table) -> None:
     meant = dict(table.unknown())
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if _is_count(column):
             refuse(
                 table, column, "may count the technicians in each row", fix="Give each technician a row of their own."

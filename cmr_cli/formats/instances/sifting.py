@@ -25,9 +25,9 @@ from cmr_cli.tables.cells.periods import as_period, period_unit
 from cmr_cli.tables.cells.units import ANY_TIME
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.margins import is_footer
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.table_units import UNIT_HEADER
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 _SOUND = words("operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty")
 _OF_SITES = States(ACTIVE | _SOUND, CALLED_OFF | RETIRED, strict=False)
@@ -56,7 +56,7 @@ def sift_sites(table: Table) -> None:
 
 def check_site_cells(table: Table) -> None:
     """Stop at what is left once the columns of units have been read."""
-    for column in strangers(table):
+    for column in unknown_columns(table):
         currencies = {currency for rest, currency in map(split_currency, column.distinct) if not rest} - {""}
         if len(currencies) > 1:
             refuse(table, column, "gives several currencies", fix="Give every amount in one.")
@@ -83,7 +83,7 @@ def sift_crew(table: Table) -> None:
     sift_callouts(table)
     sift_states(table, _OF_CREWS)
     gather_hours(table, "shift")
-    for column in strangers(table):
+    for column in unknown_columns(table):
         has_frequencies = column.has_frequencies and not column.says(OF_SOMETHING_ELSE)
         if column.has_weekdays or column.has_clocks or column.has_ranges_of_hours or has_frequencies:
             refuse_hours(table, column, "looks like working hours", "shift")

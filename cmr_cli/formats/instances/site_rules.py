@@ -16,8 +16,8 @@ from cmr_cli.tables.cells.numbers import check_sign, parse_number
 from cmr_cli.tables.cells.units import lengths_in, units_in
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import unknown_columns
 from cmr_cli.tables.workbooks import Labelled, Padded, Percentage
 from cmr_cli.time_units import converted
 
@@ -132,7 +132,7 @@ def as_carried(cell: str) -> str:
 
 def carried_columns(table: Table) -> list[Column]:
     """The columns that a technician may want to see: the building, and those that planning does not use."""
-    columns = [column for column in strangers(table) if table.header.cell(column.index)]
+    columns = [column for column in unknown_columns(table) if table.header.cell(column.index)]
     if "building" in table and (building := table.column(table.columns["building"])).filled:
         columns.append(building)
     return sorted(columns, key=lambda column: column.index)[:_MOST_CARRIED]

@@ -40,8 +40,8 @@ from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.units import Stated
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import FAULTY, Table
+from cmr_cli.tables.unknown_columns import unknown_columns
 
 ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
@@ -80,7 +80,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     draft.currency = next(filter(None, table.units.currencies.values()), "")
     table.roles |= dict.fromkeys(site_column(table), "building")
     table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
-    if not has_age(table) and any(column.numbers and not column.is_harmless for column in strangers(table)):
+    if not has_age(table) and any(column.numbers and not column.is_harmless for column in unknown_columns(table)):
         table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
 
 
@@ -231,7 +231,7 @@ def _law(table: Table, row: Row, marks: set[str], laws: LawSource | None, kept: 
 
 def _fill_blank_ids(draft: Draft, table: Table) -> None:
     """Where machines and their sites both have ids, a row without a machine, such as the depot, takes its site's."""
-    sites = [column for column in strangers(table) if table.schema.key_of(column.header) == "id"]
+    sites = [column for column in unknown_columns(table) if table.schema.key_of(column.header) == "id"]
     if "id" not in table or not sites or not sites[0].says("site|customer|cust|node"):
         return
     for row, site in zip(table.rows, sites[0].cells, strict=True):

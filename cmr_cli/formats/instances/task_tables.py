@@ -28,8 +28,8 @@ from cmr_cli.model.history import DONE
 from cmr_cli.model.instance import SKILL_SEPARATOR, Machine, Technician
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
-from cmr_cli.tables.strangers import refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 from cmr_cli.time_units import converted
 
 _OPEN = words("open,new,planned,scheduled,assigned,ready,to do,released,in progress,overdue,appr,rel,offen")
@@ -54,7 +54,7 @@ def _sift_tasks(table: Table) -> None:
     blank_placeholders(table, "not_before", "due")
     join_clocks(table, "not_before", "due")
     meant = dict(table.unknown())
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if column.has_worded_dates and column.says(r"complet|done|clos|finish|resolv|erledigt"):
             refuse_leavers(table, column)
         elif column.has_worded_dates and not column.says(_OF_THE_PAST):
@@ -107,7 +107,7 @@ def read_tasks(
     assets.leave_out_rows(table, "sites")
     names, skills = read_ids(table), {machine.id: machine.skills for machine in machines}
     times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), "not_before", "due"))
-    postal = [column for column in strangers(table) if ADDRESS.fullmatch(fold(column.header))]
+    postal = [column for column in unknown_columns(table) if ADDRESS.fullmatch(fold(column.header))]
     table.roles |= {column.index: "address" for column in postal}
     tasks, sites = [], {name: index for index, name in enumerate(draft.places)}
     for (name, where), row in zip(names.items(), table.rows, strict=True):

@@ -11,8 +11,8 @@ from cmr_cli.model.history import DONE, STATUSES
 from cmr_cli.tables.cells.dates import is_count_of_days, is_placeholder, is_unix_time
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import adopt, refuse, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import adopt, refuse, unknown_columns
 
 _NO_FAULT = words("no fault found,nff,no problem found,false alarm")
 _OF_JOBS = States(ACTIVE | AGREED | {word for word in WORDS if WORDS[word] == DONE}, CALLED_OFF | _NO_FAULT)
@@ -36,7 +36,7 @@ def sift_log(table: Table) -> None:
     _find_dates(table)
     blank_placeholders(table, "date", "closed")
     join_clocks(table, "date", "closed")
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if column.has_clocks and not column.is_named_as_length:
             fix = "Write the time after its date, as in 2027-03-15 12:00."
             refuse(table, column, "may be a time of day", fix=fix)
@@ -63,7 +63,7 @@ def _counts_dates(column: Column) -> bool:
 def _find_tasks(table: Table) -> None:
     """A column gives tasks if it has the id of one, whatever it is called."""
     jobs = [table.column(table.columns["job"])] if "job" in table else []
-    for column in (*strangers(table), *jobs) if table.reading.tasks else ():
+    for column in (*unknown_columns(table), *jobs) if table.reading.tasks else ():
         if table.reading.tasks.intersection(column.cells) and (not column.numbers or column.says(_TASK)):
             adopt(table, "task", column)
             return
@@ -71,7 +71,7 @@ def _find_tasks(table: Table) -> None:
 
 def _find_jobs(table: Table) -> None:
     typed = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
-    for column in () if "job" in table else (*typed, *strangers(table)):
+    for column in () if "job" in table else (*typed, *unknown_columns(table)):
         cells = set(map(fold, column.distinct)) - {""}
         plain = cells <= TELLING and {WORDS[cell] for cell in cells} in ({*JOBS}, {CORRECTIVE})
         kinds = [meaning_of(cell, KINDS) for cell in set(column.filled)]
@@ -83,7 +83,7 @@ def _find_jobs(table: Table) -> None:
 
 
 def _find_status(table: Table) -> None:
-    for column in () if "status" in table else strangers(table):
+    for column in () if "status" in table else unknown_columns(table):
         cells = set(map(fold, column.distinct)) - {""}
         known = {fold(cell) for cell in set(column.filled) if meaning_of(cell, WORDS) in (*STATUSES, OPEN)}
         is_named = column.says(STATUS_HEADER) and not column.says("invoic|pay|bill|asset|equip|approv|part|material")
@@ -98,7 +98,7 @@ def _find_machines(table: Table) -> None:
     own = table.column(table.columns["customer"]) if "customer" in table else None
     if "customer" in table.declared or (own and not own.says("^(site|customer|id$)")):
         return
-    rivals = [column for column in strangers(table) if column.says(_MACHINE)]
+    rivals = [column for column in unknown_columns(table) if column.says(_MACHINE)]
     if len(rivals) == 1 and (own is None or own.says("^(site|id$)")):
         adopt(table, "customer", rivals[0])
         return
@@ -112,7 +112,7 @@ def _refuse_shared_names(table: Table) -> None:
         return
     own = table.column(table.columns["customer"])
     is_place = own.says(_PLACE)
-    for column in strangers(table):
+    for column in unknown_columns(table):
         pairs = {(name, cell) for name, cell in zip(own.cells, column.cells, strict=True) if cell}
         if len(pairs) == len({name for name, _ in pairs}):
             continue
@@ -124,7 +124,7 @@ def _refuse_shared_names(table: Table) -> None:
 
 
 def _find_dates(table: Table) -> None:
-    for column in strangers(table):
+    for column in unknown_columns(table):
         real = Column(column.index, column.header, [cell for cell in column.filled if not is_placeholder(cell)][:20])
         if column.says(_NEITHER) or not (real.has_worded_dates or _counts_dates(real)):
             continue

@@ -3,8 +3,8 @@
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
 from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
 from cmr_cli.tables.schema import Schema, fold
-from cmr_cli.tables.strangers import strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import unknown_columns
 
 USAGE = "miles,mileage,km,kilometres,kilometers,distance,cycles"  # Ages are often counted in these, and not in time.
 _TIME_UNITS = "minutes,hours,hrs,days,weeks,months,years"
@@ -13,7 +13,7 @@ _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,eq
 
 def _sift_records(table: Table) -> None:
     """A record that was called off is no lifetime. Any other state is left to the reading of outcomes."""
-    if any(fold(cell) in CALLED_OFF for column in strangers(table) for cell in column.distinct):
+    if any(fold(cell) in CALLED_OFF for column in unknown_columns(table) for cell in column.distinct):
         sift_states(table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False))
 
 

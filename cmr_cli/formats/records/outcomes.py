@@ -8,8 +8,8 @@ from cmr_cli.formats.states import NO, YES
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import adopt, naming, refuse, release, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import adopt, naming, refuse, release, unknown_columns
 
 
 class Outcome(Enum):
@@ -45,7 +45,7 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
     if key not in table:
         return None
     outcomes = _read(table, key)
-    for column in strangers(table):
+    for column in unknown_columns(table):
         if (
             _is_words(column)
             and not _JOBS.keys() & map(fold, column.distinct)
@@ -75,7 +75,7 @@ def refuse_possible_outcome(table: Table, column: Column) -> None:
 def _adopt_words(table: Table) -> None:
     """A column of outcome words is the outcome, whatever its header. It is never a group."""
     group = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
-    for column in [*group, *strangers(table)]:
+    for column in [*group, *unknown_columns(table)]:
         sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
         if "event" not in table and "censored" not in table and _may_be_jobs(column) and not _is_words(column):
             fix = f"Add {naming(table, 'event', column, 'VALUE')}, with the value that marks a repair."

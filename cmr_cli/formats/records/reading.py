@@ -19,8 +19,8 @@ from cmr_cli.tables.columns import Column
 from cmr_cli.tables.finding import read_table
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.strangers import naming
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import naming
 
 TITLES = ("records", "failures", "failurerecords")
 _NO_BOUND = (*BLANK, "*", ".", "inf", "+inf", "-inf", "infinity", "∞")

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from cmr_cli.errors import InputError, counted
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.strangers import naming
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import naming
 
 # The order of the rows must be this unlikely to have come about by chance.
 _CERTAIN, _DOUBTFUL = math.log(1000), math.log(20)

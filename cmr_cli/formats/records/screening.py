@@ -5,8 +5,8 @@ from cmr_cli.formats.records.outcomes import refuse_possible_outcome
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.doubts import ColumnDoubt
 from cmr_cli.tables.schema import fold
-from cmr_cli.tables.strangers import naming, refuse, refuse_column_of_units, release, strangers
 from cmr_cli.tables.table import Table
+from cmr_cli.tables.unknown_columns import naming, refuse, refuse_column_of_units, release, unknown_columns
 
 _JOBS = ("preventive", "corrective", "pm", "cm", "breakdown", "planned", "unplanned", "repair", "inspection")
 
@@ -40,7 +40,7 @@ def check_strangers(table: Table, has_outcome: bool) -> None:
         group = table.column(table.columns["group"])
         if group.says("^type$") and group.distinct <= {"0", "1", "2"}:
             refuse_possible_outcome(table, group)
-    for column in strangers(table):
+    for column in unknown_columns(table):
         refuse_column_of_units(table, column)
         if not has_outcome and not column.is_named_as_count and not column.says("^(machine|asset|unit)( id)?$"):
             refuse_possible_outcome(table, column)

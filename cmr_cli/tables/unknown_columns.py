@@ -7,7 +7,7 @@ from cmr_cli.tables.doubts import ColumnDoubt
 from cmr_cli.tables.table import Table, column_letters
 
 
-def strangers(table: Table) -> list[Column]:
+def unknown_columns(table: Table) -> list[Column]:
     """List the columns that hold something but are neither read nor ignored.
 
     One without a header goes by its letter.
