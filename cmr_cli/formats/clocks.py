@@ -4,7 +4,7 @@ from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.dates import time_of_day, with_time
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import refuse, unknown_columns
+from cmr_cli.tables.unknown_columns import unknown_columns
 
 BEGINNING = r"\b(start\w*|from|begin\w*|open\w*|in|report\w*|raised|created|von|debut|inicio|desde|van)\b"
 ENDING = r"\b(end\w*|to|until|till|finish\w*|clos\w*|complet\w*|out|bis|fin|hasta|tot)\b"
@@ -15,7 +15,6 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
     """Put the times of day into the cells of the dates ``first`` and ``last``."""
     if first not in table and last not in table:
         return
-    _refuse_other_zones(table)
     joined = set()
     if "time" in table and first in table and first != "time":
         if not (column := table.column(table.columns["time"])).has_clocks and column.filled:
@@ -33,16 +32,6 @@ def join_clocks(table: Table, first: str, last: str = "") -> None:
     for row in table.rows if last in table else ():  # A time of day alone is on the first date.
         if (clock := time_of_day(table.text(row, last))) and (date := table.text(row, first)):
             row.put(table.columns[last], with_time(date, clock))
-
-
-def _refuse_other_zones(table: Table) -> None:
-    for column in unknown_columns(table):
-        if not column.says(r"time ?zone|zeitzone|\btz|utc offset"):
-            continue
-        zones = {*map(str.casefold, column.filled), (table.reading.zones.name or "").casefold()} - {""}
-        if len(zones) > 1:
-            fix = "Write the offset after each time, as in 2027-03-15 12:00+01:00."
-            refuse(table, column, "gives time zones", fix=fix)
 
 
 def _date_of(table: Table, column: Column, first: str, last: str) -> str | None:

@@ -17,6 +17,7 @@ from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
+WITH_HOURS = "Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {}."
 _OFF = {*map(fold, BLANK), *NO, "off", "dayoff", "closed", "rest", "free", "frei", "repos", "libre", "vrij"}
 _ON_THESE_DAYS = r"^((open\w*|access|available|work\w*|shift|duty|site) ?)?(week)?days( (open|worked|of work))?$"
 _ON_THESE_DAYS += "|^(arbeits|offnungs|wochen)tage$"
@@ -115,12 +116,6 @@ def _put(table: Table, key: str, texts: list[str], columns: list[Column]) -> Non
         row.put(index, text)
 
 
-def refuse_hours(table: Table, column: Column, looks_like: str, key: str) -> None:
-    """Stop at a column that may hold a part of the hours ``key``."""
-    fix = f"Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {key}."
-    refuse(table, column, looks_like, fix=fix)
-
-
 def _refuse(table: Table, key: str, columns: list[Column]) -> None:
     for column in columns:
-        refuse_hours(table, column, "may say on which days", key)
+        refuse(table, column, "may say on which days", fix=WITH_HOURS.format(key))

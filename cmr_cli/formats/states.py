@@ -52,7 +52,6 @@ OF_SOMETHING_ELSE = (
     r"|first aid|remind|requester|\b(keys?|po|quote|sms|e ?mail|cover|app)\b"
 )
 KIND_HEADER = r"\b(type|kind|category|reason)\b"
-_OF_AN_END = r"\b(cancel+(ed|ation)|delet(ed|ion)|dispos(ed|al)|voided|retired|removed|sold)\b|decommiss|scrap|storn"
 
 
 class States(NamedTuple):
@@ -67,30 +66,17 @@ def sift_states(table: Table, states: States) -> None:
     """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt."""
     partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
     for column in (*partly_filtered, *unknown_columns(table)):
-        if column.says(OF_SOMETHING_ELSE):
+        if column.says(OF_SOMETHING_ELSE) or column.has_worded_dates:
             continue
         cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]
         values = {fold(cell): cell for cell in dict.fromkeys(cells)}
         verdicts = _switch(column, values, states) or _named(column, values, states)
         if column.index in table.filtered:  # The user has looked at its other values.
             verdicts = {value: counts is not False for value, counts in verdicts.items()}
-        if not verdicts and column.index not in table.filtered and _marks_an_end(column, values):
-            refuse_leavers(table, column)
-        elif None not in verdicts.values():
+        if None not in verdicts.values():
             _leave_out(table, column, [values[value] for value, counts in verdicts.items() if not counts])
         else:
             _refuse(table, column, values, verdicts, states)
-
-
-def refuse_leavers(table: Table, column: Column) -> None:
-    fix = f"To keep only the rows where it is blank, add {where_flag(table, column, [''])}."
-    refuse(table, column, "may say that some rows no longer count", fix=fix)
-
-
-def _marks_an_end(column: Column, values: dict[str, str]) -> bool:
-    """Whether a column such as "Cancelled on" has dates, or is filled in only some rows."""
-    is_named = column.says(f"{_OF_AN_END}|stillgelegt") and not column.says(r"cost|fee|price|value|policy|notice")
-    return is_named and (column.has_worded_dates or ("" in values and len(values) > 1))
 
 
 def _switch(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:

@@ -13,6 +13,7 @@ from cmr_cli import limits
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.errors import InputError, placed
 from cmr_cli.files.reading import read_bytes
+from cmr_cli.formats.column_rules import doubt_columns
 from cmr_cli.formats.instances import crews
 from cmr_cli.formats.instances.absences import ABSENCES, read_absences
 from cmr_cli.formats.instances.appointments import APPOINTMENT_TITLES, APPOINTMENTS, read_appointments
@@ -79,6 +80,7 @@ def inspect(path: Path, settings: Settings, log: Path | None) -> Inspection:
         _read_each_alone(settings, reading)
     if log:
         _read_log(log, instance, reading)
+    doubt_columns(reading)
     if kind != "sites":
         reading.check_matched()
     if instance and not problems:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cmr_cli.errors import InputError, placed
 from cmr_cli.files.reading import decode, read_bytes
+from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.instances import crews
 from cmr_cli.formats.instances.absences import ABSENCE_TITLES, ABSENCES
 from cmr_cli.formats.instances.appointments import APPOINTMENT_TITLES, APPOINTMENTS
@@ -77,7 +78,7 @@ def load_instance(
     """
     settings, reading = prepared(path, settings, now)
     reading.planned = planned or {}
-    with reading.gathering(tolerated):
+    with checked(reading, tolerated):
         draft = read_files(path, settings, reading)
         where = tuple(text for text in settings.where if text in reading.matched or text not in optional)
         settings, reading.filters = settings.changed(where=where or None), where
@@ -90,7 +91,7 @@ def load_instance(
 def load_machines(path: Source, settings: Settings) -> Instance:
     """Read only the machines, for Phase I. The file need not give places, technicians or a horizon."""
     settings, reading = prepared(path, settings)
-    with reading.gathering():
+    with checked(reading):
         return _machines_alone(read_files(path, settings, reading), settings)
 
 

@@ -273,7 +273,7 @@ def _column(text: str) -> str:
     name, _, header = (part.strip() for part in text.partition("="))
     if not header:
         raise InputError(f"{quote(text)} does not name a header", fix="Write NAME=HEADER, as in count=Qty.")
-    if not any(fold(name) in schema.names for schema in _SCHEMAS):
+    if not any(fold(name.rpartition(":")[2]) in schema.names for schema in _SCHEMAS):
         known = dict.fromkeys(key for schema in _SCHEMAS for key in (*schema.numbers, *schema.texts))
         swapped = any(fold(header) in schema.names for schema in _SCHEMAS)
         fix = f"Did you mean {header}={name}?" if swapped and not closest(name, known, 0.8) else suggest(name, known)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cmr_cli.errors import InputError, closest, listing, quote, typed
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
-from cmr_cli.tables.reading import file_name, same_header, sheet_name, without_table
+from cmr_cli.tables.reading import same_header, table_name, without_table
 
 if TYPE_CHECKING:
     from cmr_cli.tables.table import Table
@@ -27,9 +27,8 @@ def parse_filter(text: str) -> Filter:
 
 def where_flag(table: "Table", column: Column, values: Iterable[str], keeps: bool = True) -> str:
     """Write the flag that keeps, or leaves out, these values in this table alone."""
-    name = sheet_name(table.source) or file_name(table.source).strip("<>")
     header = table.header.cell(column.index) or column.header
-    return "--where " + typed(f"{name}:{header}{'=' if keeps else '!='}{','.join(values)}")
+    return "--where " + typed(f"{table_name(table.source)}:{header}{'=' if keeps else '!='}{','.join(values)}")
 
 
 def apply_filters(table: "Table") -> None:

@@ -8,11 +8,12 @@ from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.margins import is_row_of_units
-from cmr_cli.tables.reading import Reading, same_header
+from cmr_cli.tables.reading import Reading, same_header, without_table
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 
 SEARCHED_ROWS = 40  # Titles and notes may come before the header.
+_THING = re.compile("asset|machine|equipment")
 _LONGEST_NAME = 4  # A column's name has at most so many words.
 
 
@@ -66,7 +67,7 @@ class Assigned(NamedTuple):
 
 def assign(header: Row, schema: Schema, source: str, reading: Reading, column: Callable[[int], Column]) -> Assigned:
     """Find each known column's position. Where several headers claim one, the cells of each ``column`` may decide."""
-    declared = _declared(header, schema, reading)
+    declared = _declared(header, schema, reading, source)
     ignored = {index for index, cell in enumerate(header.cells) if cell and reading.ignores(cell, source)}
     columns: dict[str, int] = {}
     for index, (key, _, text) in declared.items():
@@ -81,6 +82,8 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
     for key, indices in claims.items():
         if key in schema.dates and len(indices) > 1:
             indices = [index for index in indices if not column(index).has_clocks] or indices
+        if key == "id":
+            indices = _without_asset_numbers(header, indices)
         strong = [index for index in indices if fold(header.cells[index]) not in schema.weak]
         rivals = strong or sorted(indices, key=lambda index: fold(header.cells[index]) == schema.weakest)
         if key == "id" and len(rivals) > 1:
@@ -98,20 +101,36 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
 
 def _best_id(header: Row, rivals: list[int], strong: bool, unique: bool) -> list[int]:
     """Of a place's id and the id of a thing in it, the thing's tells the rows apart."""
-    things = [index for index in rivals if re.search("asset|machine|equipment", fold(header.cells[index]))]
+    things = [index for index in rivals if _THING.search(fold(header.cells[index]))]
     return things if len(things) == 1 and (strong or not unique) else rivals
 
 
-def _declared(header: Row, schema: Schema, reading: Reading) -> dict[int, tuple[str, str, str]]:
+def _without_asset_numbers(header: Row, rivals: list[int]) -> list[int]:
+    """A column such as Asset No gives way to one called Asset or Asset ID."""
+    things = [index for index in rivals if _THING.match(fold(header.cells[index]))]
+    numbers = [index for index in things if re.search("(no|nr|number|num|ref|code)$", fold(header.cells[index]))]
+    return [index for index in rivals if index not in numbers[len(numbers) == len(things) :]]
+
+
+def _declared(
+    header: Row, schema: Schema, reading: Reading, source: str | None = None
+) -> dict[int, tuple[str, str, str]]:
     """For each position that a --column names: the column, the value that marks it, and the flag's text."""
     found = {}
     for text in reading.named:
         name, _, rest = text.partition("=")
-        if key := schema.names.get(fold(name)):
-            for wanted, mark in ((rest, ""), rest.rpartition("=")[::2]):
-                hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(wanted, cell)]
-                hits += [i for i, cell in enumerate(header.cells[:26]) if not cell and wanted == chr(65 + i)]
-                if hits:
-                    found[hits[0]] = key, mark, text
-                    break
+        name = name.rpartition(":")[2] if source is None else without_table(name, source)
+        rest = without_table(rest, source or "")
+        if ":" in name or not (key := schema.names.get(fold(name))):
+            continue
+        if key == "id" and text in reading.matched and "customer" in schema.texts:
+            # The header of the sites' ids names the asset in a table that has ids of its own.
+            has_own = any(schema.key_of(cell) == "id" and not same_header(rest, cell) for cell in header.cells[:500])
+            key = "customer" if has_own else key
+        for wanted, mark in ((rest, ""), rest.rpartition("=")[::2]):
+            hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(wanted, cell)]
+            hits += [i for i, cell in enumerate(header.cells[:26]) if not cell and wanted == chr(65 + i)]
+            if hits:
+                found[hits[0]] = key, mark, text
+                break
     return found

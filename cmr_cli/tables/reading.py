@@ -37,6 +37,7 @@ class Reading:
     reported: float = 0.0  # The share of the failures that are reported, where a machine gives none.
     tolerance: str = "10%"  # That of a contract which gives none.
     tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
+    words: dict[str, str] = field(default_factory=dict)  # What --means says of a log's folded words.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     doubts: list[InputError] | None = None  # If this is given, doubts are listed here and reading goes on.
     # The ids that a plan visits, by kind of table. Their rows count whatever their state.
@@ -48,7 +49,7 @@ class Reading:
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
     used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
-    tables: list["Table"] = field(default_factory=list)  # Every table that was opened, while problems are listed.
+    tables: list["Table"] = field(default_factory=list)  # Every table that was opened.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
 
     @cached_property
@@ -120,6 +121,7 @@ class Reading:
         for text in self.named:
             if text not in self.matched:
                 name, _, header = text.partition("=")
+                name = name.rpartition(":")[2]
                 if any(same_header(header, other) for other in self.seen):
                     self.fail(InputError(f"the table that has {quote(header)} has no use for {name}", "--column"))
                 else:
@@ -155,6 +157,11 @@ def without_table(text: str, source: str) -> str:
 
 def sheet_name(source: str) -> str:
     return source.partition(", sheet ")[2]
+
+
+def table_name(source: str) -> str:
+    """The name by which a flag picks one table."""
+    return sheet_name(source) or file_name(source).strip("<>")
 
 
 def file_name(source: str) -> str:

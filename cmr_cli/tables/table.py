@@ -61,7 +61,7 @@ class Table:
         self.understood: dict[str, dict[int, object]] = {}
         if reading.problems is not None:
             self.written = {row.line: list(row.cells) for row in self.rows}
-            reading.tables.append(self)
+        reading.tables.append(self)
         apply_filters(self)
         if schema.sift:
             schema.sift(self)
@@ -170,14 +170,14 @@ class Table:
 
     def unknown(self) -> list[tuple[str, str | None]]:
         """List the headers that name no column, each with the absent column that it may be a misspelling of."""
-        present = {*self.columns, *self.schema.unread}
-        absent = {name: key for name, key in self.schema.names.items() if key not in present and len(name) > 2}
         used = self.spoken_for
         names = [cell for index, cell in enumerate(self.header.cells[:500]) if cell and index not in used]
-        return [
-            (name, None if fold(name) in absent else absent.get(closest(fold(name), absent, 0.8) or ""))
-            for name in names
-        ]
+        return [(name, self.misspelt(name)) for name in names]
+
+    def misspelt(self, header: str) -> str | None:
+        present = {*self.columns, *self.schema.unread}
+        absent = {name: key for name, key in self.schema.names.items() if key not in present and len(name) > 2}
+        return None if fold(header) in absent else absent.get(closest(fold(header), absent, 0.8) or "")
 
     def note_unused(self, *known: str, carried: bool = False) -> None:
         """Tell the user about columns that are not read: the unknown ones, and these ``known`` ones."""

@@ -1,9 +1,10 @@
 """Deal with the columns that a schema does not know: read one after all, or stop at one that could matter."""
 
 from cmr_cli.errors import quote, typed
-from cmr_cli.tables.cells.units import time_unit
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.doubts import ColumnDoubt
+from cmr_cli.tables.reading import table_name
+from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table, column_letters
 
 
@@ -37,27 +38,26 @@ def release(table: Table, column: Column) -> None:
 def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str = "") -> None:
     """Stop at a column that could change the answer. It may be one of the ``keys``."""
     name = _name(table, column)
-    if keys and not fix:
-        fix = f"To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
+    ignore = _qualified(table, name, name)
+    if keys:
+        fix += f" To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
     cause = f"the column {quote(name)} {looks_like}, which would change the answer"
-    fix = f"{fix} To go on without it, add --ignore {typed(name)}.".lstrip()
-    table.doubt(ColumnDoubt(cause, table.place(table.header, column.index), fix, name))
+    fix = f"{fix} To go on without it, add --ignore {typed(ignore)}.".lstrip()
+    table.doubt(ColumnDoubt(cause, table.place(table.header, column.index), fix, ignore))
     table.roles[column.index] = "in doubt"
 
 
 def naming(table: Table, key: str, column: Column, mark: str = "") -> str:
     """Write the flag that says what a column is."""
-    return "--column " + typed("=".join(filter(None, (key, _name(table, column), mark))))
+    name = _name(table, column)
+    return "--column " + typed(_qualified(table, name, "=".join(filter(None, (key, name, mark)))))
 
 
-def refuse_column_of_units(table: Table, column: Column) -> None:
-    """Stop at a column that gives each row's unit of time, unless that is the working unit anyway."""
-    if len(column.distinct) < 10 and None not in (found := set(map(time_unit, column.distinct - {"", "-"}))):
-        spelt_out = any(len(cell) > 1 for cell in column.distinct)
-        if spelt_out and len(found | {table.reading.unit.bare or table.reading.unit.name} - {None}) > 1:
-            refuse(
-                table, column, "gives units of time", fix="Write the unit in each cell, as in 45 min, or in a header."
-            )
+def _qualified(table: Table, header: str, text: str) -> str:
+    """Put the table's name before a flag's text, if another table has the same header."""
+    others = (other for other in table.reading.tables if other.source != table.source)
+    is_shared = any(fold(header) in map(fold, other.header.cells[:500]) for other in others)
+    return f"{table_name(table.source)}:{text}" if is_shared else text
 
 
 def _name(table: Table, column: Column) -> str:

@@ -7,6 +7,7 @@ from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.files.writing import check_output
+from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.in_memory import Source
 from cmr_cli.inputs.loading import reading_for
@@ -30,7 +31,7 @@ def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Obse
     if plot:
         check_output(plot, PICTURES, [file])
     reading = reading_for(settings)
-    with reading.gathering():
+    with checked(reading):
         fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
         reading.check_matched()
     observer.notes(

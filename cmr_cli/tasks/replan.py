@@ -11,6 +11,7 @@ from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
 from cmr_cli.analysis.replanning.reasons import with_reasons
 from cmr_cli.analysis.replanning.reckoning import as_registered
 from cmr_cli.errors import InputError, Warned, listing
+from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.in_memory import Source
@@ -28,6 +29,7 @@ from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.replan import Terms, solve_again
 from cmr_cli.tables.frames import as_file
+from cmr_cli.tables.reading import without_table
 from cmr_cli.tables.schema import fold
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_settings
@@ -58,13 +60,18 @@ def from_files(
 ) -> Takeover:
     settings, notes = read_settings(flags, observer), list[str]()
     outputs.check([file, log, *settings.files])  # The old plan is not among these, since --out may name it.
-    of_register = tuple(text for text in settings.column if not (log and fold(text.partition("=")[0]) in LOG.names))
+    of_register = tuple(text for text in settings.column if not (log and _may_be_of(log, text)))
     of_log = filters_of_log(log, settings) if log else ()
     instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes, of_log)
     observer.notes([*notes, *instance.notes])
     outputs.check_for(instance)
     logs = [*([plan] if old.has_statuses else []), *([log] if log else [])]
     return Takeover(instance, old, time, list(dict.fromkeys(logs)), settings.changed(where=of_log or None))
+
+
+def _may_be_of(log: Path, column: str) -> bool:
+    name = without_table(column.partition("=")[0], str(log))
+    return ":" not in name and fold(name) in LOG.names
 
 
 def from_result(plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings) -> Takeover:
@@ -120,7 +127,7 @@ def taken_over(
     check_now(now, instance, old)
     reading, options = reading_in(instance, settings), Options.of(Settings(reserve=old.reserve).under(settings))
     freeze = time_of(settings.freeze, reading, "--freeze")
-    with reading.gathering():
+    with checked(reading):
         events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
         reading.check_filters()
     instance, touched, assumed, missed, notes = hand_over(

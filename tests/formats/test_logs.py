@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, fit, read
+from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.inputs.loading import reading_for
 from cmr_cli.settings.table import Settings
@@ -30,7 +31,8 @@ A,2027-02-01,2027-02-02,PM,1
 
 def lifetimes(path, **settings):
     reading = reading_for(Settings(time_unit="day", **settings))
-    (found,) = read_records(path, reading).values()
+    with checked(reading):
+        (found,) = read_records(path, reading).values()
     return list(zip(found.after.tolist(), found.time.tolist(), found.failed.tolist(), strict=True)), reading.notes
 
 

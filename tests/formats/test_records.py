@@ -6,6 +6,7 @@ import shlex
 import pytest
 
 from cmr_cli import InputError, read
+from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.records.reading import read_records
 from cmr_cli.tables.reading import Reading
 from tests.helpers import INSTANCES
@@ -16,7 +17,8 @@ def rows(write):
     """Read records, whose lines are set apart by |, as (last seen working, time, failed, count)."""
 
     def of(text, *named):
-        (found,) = read_records(write(text.replace("|", "\n")), Reading(named=named)).values()
+        with checked(reading := Reading(named=named)):
+            (found,) = read_records(write(text.replace("|", "\n")), reading).values()
         return list(zip(found.after, found.time, found.failed, found.count, strict=True))
 
     return of

@@ -6,19 +6,17 @@ from dataclasses import replace
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.clocks import join_clocks
-from cmr_cli.formats.instances.commitments import OF_PROMISES, TECHNICIAN_NAMES, Names, refuse_repeats
+from cmr_cli.formats.instances.commitments import OF_PROMISES, TECHNICIAN_NAMES, Names
 from cmr_cli.formats.moments import When, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.states import sift_states
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
-from cmr_cli.tables.cells.units import as_duration
-from cmr_cli.tables.columns import Column
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import naming, refuse, unknown_columns
+from cmr_cli.tables.unknown_columns import naming
 from cmr_cli.time_units import converted
 
 
@@ -51,7 +49,8 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     """Dates are inclusive. A row without an end covers its first day."""
     table.require("from")
     crew = Names("technician", (technician.id for technician in instance.technicians))
-    _screen_absences(table, crew)
+    if "technician" not in table:
+        table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")
     crew.leave_out_rows(table, "crew")
     key = _last_key(table)
     times, spans = times_in(table, table.rows, instance.calendar, "from", key), {}
@@ -59,7 +58,6 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
     for row in table.rows:
         with table.reading.tolerant():
             spans[row.line] = _span(table, row, times)
-    refuse_repeats(table, instance, {line: a for line, (a, b) in spans.items() if b.time - a.time < day})
     midnights_are_days, absences = _midnights_are_days(table, spans), {}
     for row in (row for row in table.rows if row.line in spans):
         first, last = spans[row.line]
@@ -130,21 +128,3 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
     table.doubt(InputError(cause, table.where(both[0], "to"), fix))
     return False
-
-
-def _gives_lengths(column: Column) -> bool:
-    if column.numbers:
-        return column.says(r"\b(days|duration|length|hours)\b")
-    return all(map(as_duration, column.filled))
-
-
-def _screen_absences(table: Table, crew: Names) -> None:
-    for column in unknown_columns(table):
-        if "technician" not in table and any(crew.match(cell) in crew.known for cell in column.filled):
-            refuse(table, column, "may say who is absent", "technician")
-        elif _last_key(table) not in table and column.has_dates:
-            refuse(table, column, "may be the last day", "to", "back")
-        elif "to" not in table and _gives_lengths(column):
-            refuse(table, column, "may say how long it lasts", fix="Give the last day in a column called 'to'.")
-    if "technician" not in table:
-        table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")

@@ -4,9 +4,10 @@ import math
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.clocks import join_clocks
-from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, OF_PROMISES, TECHNICIAN_NAMES, Names, refuse_repeats
+from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, OF_PROMISES, TECHNICIAN_NAMES, Names
+from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in
-from cmr_cli.formats.states import sift_states
+from cmr_cli.formats.states import sift_states, words
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.tables.rows import Row
@@ -29,6 +30,8 @@ APPOINTMENTS = Schema(
         "time": "start time,time of day,at",
     },
     example="technician,customer,start",
+    weak=("site", *words(ASSET_NUMBERS)),
+    weakest="site",
     times=("start", "time"),
     dates=("start",),
     sift=_sift_appointments,
@@ -43,7 +46,6 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
     customers = Names("customer", (machine.id for machine in instance.machines))
     customers.leave_out_rows(table, "sites")
     times, appointments = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), []
-    refuse_repeats(table, instance, {line: when for (line, _), when in times.items()})
     past = [row for row in table.rows if (row.line, key) in times and _is_past(table, times[row.line, key])]
     table.leave_out(past, "the appointment is past", noted=False)  # Its site or its technician may have gone since.
     for row in table.rows:

@@ -3,54 +3,16 @@
 from collections.abc import Iterable
 
 from cmr_cli.errors import InputError, quote, suggest
-from cmr_cli.formats.moments import When
-from cmr_cli.formats.notation import BLANK
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, KIND_HEADER, States, words
-from cmr_cli.model.instance import Instance
-from cmr_cli.tables.cells.calendar_words import weekdays_in
+from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, words
 from cmr_cli.tables.cells.names import matcher
-from cmr_cli.tables.cells.periods import is_frequency
-from cmr_cli.tables.columns import Column
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import refuse, unknown_columns
 
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
-CUSTOMER_NAMES = "site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id"
+CUSTOMER_NAMES = f"site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id,{ASSET_NUMBERS}"
 OF_PROMISES = States(ACTIVE | AGREED | words("planned,scheduled,taken,open,ok,firm"), CALLED_OFF)
-_HALF_DAYS = {"am", "pm", "morning", "afternoon", "half day", "half-day", "vormittag", "nachmittag"}
-
-
-def refuse_repeats(table: Table, instance: Instance, days: dict[int, When]) -> None:
-    """Stop at times of day, frequencies and weekdays. A weekday may only repeat that of a row's single date."""
-    calendar = instance.calendar
-
-    def weekday(line: int) -> list[int] | None:
-        return [calendar.moment(days[line].time).weekday()] if calendar and line in days else None
-
-    for column in unknown_columns(table):
-        cells = [
-            (row.line, cell) for row, cell in zip(table.rows, column.cells, strict=True) if cell.casefold() not in BLANK
-        ]
-        if column.has_weekdays and all(weekdays_in(cell) == weekday(line) for line, cell in cells):
-            continue
-        is_kind_of_leave = column.says(KIND_HEADER) and not any(map(is_frequency, column.distinct - {"annual"}))
-        if (
-            column.has_weekdays
-            or (column.has_frequencies and not is_kind_of_leave)
-            or column.says("recur|repeat|rrule")
-        ):
-            refuse(table, column, "may say that a row repeats", fix="Give each date a row.")
-        elif _gives_part_of_a_day(column):
-            fix = "Write the time after the date, as in 2027-03-15 12:00."
-            refuse(table, column, "may give a part of a day", fix=fix)
-
-
-def _gives_part_of_a_day(column: Column) -> bool:
-    has_times = column.has_clocks or column.has_hours or column.has_ranges_of_hours
-    has_times |= bool(column.numbers) and column.says(r"\btime\b")  # As in 0800.
-    return has_times or bool(column.distinct & _HALF_DAYS) or column.says(r"\b(half|am pm)\b")
 
 
 class Names:

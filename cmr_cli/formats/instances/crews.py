@@ -5,21 +5,36 @@ from collections.abc import Callable
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.formats.breaks import parse_break
-from cmr_cli.formats.instances.callout_cells import parse_on_call
+from cmr_cli.formats.instances.callout_cells import parse_on_call, sift_callouts
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.positions import point_in
-from cmr_cli.formats.instances.screening import check_crew_columns
-from cmr_cli.formats.instances.sifting import sift_crew
+from cmr_cli.formats.instances.site_columns import TRADES
 from cmr_cli.formats.instances.site_rules import check_hours
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import BLANK, NOTHING, parse_shift, parse_skills
+from cmr_cli.formats.rotas import gather_hours
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.formats.wages import WAGE_NAMES, wages_in
 from cmr_cli.model.instance import Technician
 from cmr_cli.tables.cells.names import matcher
+from cmr_cli.tables.margins import is_footer
 from cmr_cli.tables.reading import Value
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
+
+_HIRED = words("available,working,permanent,temporary,full time,part time,contractor,probation")
+_LEFT = words("left,leaver,resigned,former,dismissed,ausgeschieden")
+_STATES = States(ACTIVE | AGREED | _HIRED, CALLED_OFF | RETIRED | _LEFT)
+
+
+def _sift_crew(table: Table) -> None:
+    if len(table.rows) > 2 and is_footer(table.rows[-1], table.rows[:-1]):
+        table.leave_out(table.rows[-1:], "it sums up the others")
+    sift_callouts(table)
+    sift_states(table, _STATES)
+    gather_hours(table, "shift")
+
 
 CREW = Schema(
     "crew",
@@ -27,7 +42,7 @@ CREW = Schema(
     texts={
         "id": "technician,technician id,name",
         "depot": "base,depot id,home depot",
-        "skills": "skill",
+        "skills": f"skill,{TRADES}",
         "shift": "own shift,working hours,work hours,working time,shifts,shift pattern,hours of work",
         "break": "breaks,lunch,lunch break,meal break,rest break",
         "on_call": "on call hours,standby,out of hours",
@@ -38,9 +53,9 @@ CREW = Schema(
         "wage": WAGE_NAMES,
     },
     example="id,depot,skills,shift",
-    weak=("name",),
+    weak=("name", *words(TRADES)),
     check_size=limits.check_technicians,
-    sift=sift_crew,
+    sift=_sift_crew,
 )
 _HOME = ("latitude", "longitude", "x", "y")
 TITLES = ("technicians", "technician", "crew")
@@ -52,7 +67,6 @@ def fill_crew(draft: Draft, table: Table) -> None:
     table.require("id", *(["depot"] if len(bare) != 1 and not has_homes else []))
     if not table.rows:
         raise InputError("there are no technicians", table.where(table.header), "List at least one.")
-    check_crew_columns(table)
     check_hours(table, "shift")
     draft.crew_places = read_ids(table)
     crew, as_site, wages = [], matcher(draft.places), wages_in(table)

@@ -11,7 +11,6 @@ from cmr_cli.tables.cells.numbers import is_number, parse_number
 from cmr_cli.tables.cells.units import check_agreement, lengths_in
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import adopt, unknown_columns
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _DEGREES = re.compile(
@@ -26,13 +25,8 @@ _LETTERED = re.compile(r"(.+?[NS]) ?[,;]? ?(.+[EW])")
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
-def adopt_position(table: Table) -> None:
-    """In a table without coordinates, find a column that has both in every cell."""
-    if any(key in table for key in ("x", "y", "latitude", "longitude", "coordinate_pair")):
-        return
-    found = [column for column in unknown_columns(table) if all(_halves(cell, column.header) for cell in column.cells)]
-    if len(found) == 1:
-        adopt(table, "coordinate_pair", found[0])
+def is_position(text: str, header: str) -> bool:
+    return _halves(text, header) is not None
 
 
 def fill_coordinates(draft: Draft, table: Table) -> None:

@@ -1,9 +1,13 @@
 """The columns of a table of sites, and the names that people give them."""
 
 from cmr_cli import limits
-from cmr_cli.formats.instances.sifting import sift_sites
+from cmr_cli.formats.column_rules import read_by_cells
+from cmr_cli.formats.instances.callout_cells import sift_callouts
+from cmr_cli.formats.instances.contract_cells import sift_contracts
+from cmr_cli.formats.rotas import gather_hours
+from cmr_cli.formats.states import ACTIVE, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
 
 SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
@@ -28,6 +32,12 @@ LAW_PARAMETERS = {
 WEIBULL_NAMES = {"beta": "β,weibull beta", "eta": "η,weibull eta,characteristic life"}
 BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hours", "max_interval")
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
+ASSET_NUMBERS = "asset no,asset number,asset ref,asset code,machine no,machine number,equipment no,equipment number"
+TRADES = "trade,trades,craft,crafts,discipline,disciplines,trade required,required trade"
+_OTHER_DUES = "next inspection,next inspection date,next inspection due,inspection due,service due,service due date"
+_OTHER_DUES += ",next maintenance,next maintenance date,maintenance due,pm due,ppm due"
+_SOUND = words("operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty")
+_STATES = States(ACTIVE | _SOUND, CALLED_OFF | RETIRED, strict=False)
 
 
 def _always_stays(table: Table, row: Row, index: int) -> bool:
@@ -35,6 +45,16 @@ def _always_stays(table: Table, row: Row, index: int) -> bool:
     cells = {key: row.cell(position) for key, position in table.columns.items()}
     has_work = any(map(cells.get, (*COSTS_AND_TIMES, "frequency", "duration")))
     return cells.get("id", "").casefold() == "depot" or not (row.cell(index) or has_work)
+
+
+def _sift_sites(table: Table) -> None:
+    sift_contracts(table)
+    sift_callouts(table)
+    sift_states(table, _STATES)
+    read_by_cells(table)
+    if any(key in table for key in (*table.schema.money, "frequency")):  # A routing benchmark has no calendar.
+        table.columns = {key: index for key, index in table.columns.items() if key not in SOLOMON_UNUSED}
+        gather_hours(table, "opening_hours")
 
 
 SITES = Schema(
@@ -63,22 +83,30 @@ SITES = Schema(
     },
     texts={
         "id": "cust no,customer no,customer number,customer id,cust id,site id,machine id,node id,"
-        "asset id,equipment id,customer,site,machine,asset,equipment,node,name,site name,no,number",
+        f"asset id,equipment id,{ASSET_NUMBERS},customer,site,machine,asset,equipment,node,name,site name,no,number",
         "failure": "failure law,failure distribution,law,distribution",
-        "skill": "required skill,skill required,skill needed,skills,required skills,skills required,skills needed",
+        "skill": "required skill,skill required,skill needed,skills,required skills,skills required,skills needed,"
+        + TRADES,
         "group": f"{GROUP_NAMES},type",
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
         "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
         "next_due": "next due date,next service,next service date,next service due,next visit,next visit due,next pm,"
-        "next pm date,next ppm",
+        "next pm date,next ppm," + _OTHER_DUES,
         "coordinate_pair": "",
         "building": "building id,building name,building no,building number,building code,premises",
         "reported": "phoned in,failures reported,reported share,share reported",
         "response": "response time,response sla,sla response,sla response time,callout response,attendance time",
     },
     example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
-    weak=("customer", "site", "machine", "asset", "equipment", "node", "name", "sitename", "no", "number", "type"),
+    weak=tuple(
+        map(
+            fold,
+            f"customer,site,machine,asset,equipment,node,name,site name,no,number,type,{TRADES},{_OTHER_DUES}".split(
+                ","
+            ),
+        )
+    ),
     times=(
         *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
         *("frequency", "tolerance", "duration", "callout_time"),
@@ -91,5 +119,5 @@ SITES = Schema(
     unread=tuple(SOLOMON_UNUSED),
     check_size=limits.check_sites,
     spares=_always_stays,
-    sift=sift_sites,
+    sift=_sift_sites,
 )

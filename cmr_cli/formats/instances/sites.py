@@ -12,8 +12,6 @@ from cmr_cli.formats.instances.contract_cells import CONTRACT_KEYS, duration_in,
 from cmr_cli.formats.instances.draft import Draft, LawSource
 from cmr_cli.formats.instances.law_cells import law_in, law_units, marks_in_laws
 from cmr_cli.formats.instances.positions import fill_coordinates
-from cmr_cli.formats.instances.screening import check_site_columns
-from cmr_cli.formats.instances.sifting import check_site_cells, has_age
 from cmr_cli.formats.instances.site_columns import (
     BESIDE_MAINTENANCE,
     COSTS_AND_TIMES,
@@ -79,8 +77,9 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     draft.noun = next((noun for word, noun in _NOUNS.items() if word in fold(table.label("id"))), "machine")
     draft.currency = next(filter(None, table.units.currencies.values()), "")
     table.roles |= dict.fromkeys(site_column(table), "building")
-    table.note_unused(*SOLOMON_UNUSED, *(() if laws else ("group",)), carried=bool(draft.text_columns))
-    if not has_age(table) and any(column.numbers and not column.is_harmless for column in unknown_columns(table)):
+    table.note_unused(carried=bool(draft.text_columns))
+    has_age = any(key in table for key in ("age", "last_service")) or "c_cm" not in table
+    if not has_age and any(column.numbers and not column.is_harmless for column in unknown_columns(table)):
         table.notes.append(f"{table.source}: there is no age column, so every machine is taken as new at time 0.")
 
 
@@ -122,10 +121,8 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     attempt = table.reading.attempt
     modelled = {row.line for row in rows if _needs_law(table, row, laws)}
     attempt(None, _require_columns, table, bool(modelled), bool(laws))
-    check_site_columns(table)
-    check_site_cells(table)
     check_hours(table, "opening_hours")
-    if "frequency" in table and not laws:  # An asset's type is then only text for the work list.
+    if not laws:  # An asset's type is then only text for the work list.
         table.columns.pop("group", None)
     marks = marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions

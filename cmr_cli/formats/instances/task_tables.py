@@ -14,13 +14,13 @@ from cmr_cli.formats.clocks import join_clocks
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.positions import point_in
-from cmr_cli.formats.instances.site_columns import SITES
+from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS, SITES
 from cmr_cli.formats.instances.site_rules import check_hours, hours_in
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.logs.words import WORDS
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, times_in
 from cmr_cli.formats.notation import BLANK, parse_skills
-from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, refuse_leavers, sift_states, words
+from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Task
 from cmr_cli.model.fleet import Need
@@ -29,7 +29,7 @@ from cmr_cli.model.instance import SKILL_SEPARATOR, Machine, Technician
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import refuse, unknown_columns
+from cmr_cli.tables.unknown_columns import unknown_columns
 from cmr_cli.time_units import converted
 
 _OPEN = words("open,new,planned,scheduled,assigned,ready,to do,released,in progress,overdue,appr,rel,offen")
@@ -43,7 +43,6 @@ _PRIORITIES = {
 }
 _ANYONE = (*BLANK, "unassigned", "not assigned", "anyone", "any", "tbd", "tbc")
 _SAME_PLACE = 0.01
-_OF_THE_PAST = r"creat|rais|report|request|logg|open|receiv|order|quot|approv|updat|modif|install"
 
 
 def _sift_tasks(table: Table) -> None:
@@ -53,17 +52,6 @@ def _sift_tasks(table: Table) -> None:
             row.put(index, "")
     blank_placeholders(table, "not_before", "due")
     join_clocks(table, "not_before", "due")
-    meant = dict(table.unknown())
-    for column in unknown_columns(table):
-        if column.has_worded_dates and column.says(r"complet|done|clos|finish|resolv|erledigt"):
-            refuse_leavers(table, column)
-        elif column.has_worded_dates and not column.says(_OF_THE_PAST):
-            keys = [key for key in ("due", "not_before") if key not in table]
-            refuse(table, column, "may say when a task is to be done", *keys)
-        elif column.has_frequencies or column.has_hours or column.has_weekdays:
-            refuse(table, column, "may say when a task is to be done")
-        elif (key := meant.get(column.header)) and key not in ("id", "description"):
-            refuse(table, column, f"may be a misspelling of {key}", key)
 
 
 _PLACE = ("x", "y", "latitude", "longitude")
@@ -80,14 +68,28 @@ TASKS = Schema(
         "customer": CUSTOMER_NAMES,
         "not_before": "earliest,earliest start,earliest date,available from,from,release date,start after,start date",
         "due": "due date,due by,deadline,latest,latest date,not after,target date,required by,complete by,until",
-        "skill": SITES.texts["skill"] + ",trade",
+        "skill": SITES.texts["skill"],
         "technician": f"{TECHNICIAN_NAMES},assigned to,assignee",
         "priority": "prio,urgency,importance",
         "description": "work,summary,title,details,job description",
         "opening_hours": SITES.texts["opening_hours"],
     },
     example="id,asset,duration (min),not before,due date",
-    weak=("task", "job", "no", "ref", "site", "time", "from", "work", "title", "details", "summary"),
+    weak=(
+        "task",
+        "job",
+        "no",
+        "ref",
+        "site",
+        "time",
+        "from",
+        "work",
+        "title",
+        "details",
+        "summary",
+        *words(ASSET_NUMBERS),
+    ),
+    weakest="site",
     times=("duration", "setup", "not_before", "due"),
     dates=("not_before", "due"),
     check_size=limits.check_sites,

@@ -5,8 +5,7 @@ from contextlib import suppress
 
 from cmr_cli.errors import InputError
 from cmr_cli.files.reading import read_bytes
-from cmr_cli.formats.logs.columns import LOG, TITLES
-from cmr_cli.formats.logs.sifting import is_dated
+from cmr_cli.formats.logs.columns import LOG, TITLES, is_dated
 from cmr_cli.formats.logs.words import TELLING, WORDS
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.in_memory import Source

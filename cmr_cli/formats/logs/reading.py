@@ -7,8 +7,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.formats.logs.columns import LOG
-from cmr_cli.formats.logs.sifting import is_dated
+from cmr_cli.formats.logs.columns import LOG, is_dated
 from cmr_cli.formats.logs.tickets import Job, merge_overlapping, refuse_stale
 from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS, meaning_of
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in

@@ -10,9 +10,9 @@ import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted
+from cmr_cli.formats.logs.columns import is_dated
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import Log, read_log
-from cmr_cli.formats.logs.sifting import is_dated
 from cmr_cli.in_memory import Source
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, Event

@@ -1,5 +1,6 @@
 """The columns of failure records, and the names that people give them."""
 
+from cmr_cli.formats.column_rules import read_by_cells
 from cmr_cli.formats.instances.site_columns import GROUP_NAMES
 from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
 from cmr_cli.tables.schema import Schema, fold
@@ -15,6 +16,7 @@ def _sift_records(table: Table) -> None:
     """A record that was called off is no lifetime. Any other state is left to the reading of outcomes."""
     if any(fold(cell) in CALLED_OFF for column in unknown_columns(table) for cell in column.distinct):
         sift_states(table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False))
+    read_by_cells(table)
 
 
 RECORDS = Schema(

@@ -9,7 +9,7 @@ from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.columns import Column
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.unknown_columns import adopt, naming, refuse, release, unknown_columns
+from cmr_cli.tables.unknown_columns import naming, refuse, unknown_columns
 
 
 class Outcome(Enum):
@@ -38,7 +38,6 @@ _FLAGS = dict.fromkeys((*YES - {"x"}, "t", "s"), True) | dict.fromkeys((*NO, "f"
 
 def outcomes_of(table: Table) -> list[Outcome] | None:
     """Read each row's outcome. Return None if no column gives one."""
-    _adopt_words(table)
     if "event" in table and "censored" in table:
         raise InputError("both an event and a censored column say who failed", table.where(table.header), "Keep one.")
     key = "censored" if "censored" in table else "event"
@@ -57,43 +56,29 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
     return outcomes
 
 
-def refuse_possible_outcome(table: Table, column: Column) -> None:
-    """In a table with no outcome column, stop at one that may be it."""
+def possible_outcome_mark(column: Column) -> str:
+    """If a column could be the outcome, return one of its values to ask about."""
     values = sorted(column.distinct)
     codes = all(_code(value) in (*_FLAGS, "", "2", "x", "+", "*") for value in values)
     survivors = [value for value in values if len(value) > 2 and WORDS.get(fold(value)) is Outcome.RUNNING]
     few = 2 <= len(values) <= min(3, max(2, len(column.cells) // 2))
-    if survivors or (few and (codes or not column.is_harmless)):
-        mark = next(cell for cell in column.filled if cell.casefold() == (survivors or values)[-1])
-        fix = (
-            f"If {quote(mark)} marks a failure, add {naming(table, 'event', column, mark)}. "
-            f"If it marks a unit that is still running, add {naming(table, 'censored', column, mark)}."
-        )
-        refuse(table, column, "may say which units failed", fix=fix)
+    if not (survivors or (few and (codes or not column.is_harmless))):
+        return ""
+    return next(cell for cell in column.filled if cell.casefold() == (survivors or values)[-1])
 
 
-def _adopt_words(table: Table) -> None:
-    """A column of outcome words is the outcome, whatever its header. It is never a group."""
-    group = [table.column(table.columns["group"])] if "group" in table and "group" not in table.declared else []
-    for column in [*group, *unknown_columns(table)]:
-        sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
-        if "event" not in table and "censored" not in table and _may_be_jobs(column) and not _is_words(column):
-            fix = f"Add {naming(table, 'event', column, 'VALUE')}, with the value that marks a repair."
-            refuse(table, column, "may say which units failed", fix=fix)
-        if not _is_words(column) or (sides and not column.says("cens|type|stat|event|outcome|result")):
-            continue
-        if "event" not in table and "censored" not in table:
-            adopt(table, "event", column)
-        elif column in group:
-            release(table, column)
+def gives_outcomes(column: Column) -> bool:
+    """A column of outcome words is the outcome, whatever its header. Left and right need a header that says so."""
+    sides = {fold(cell)[:1] for cell in column.distinct} <= {"l", "r"}
+    return _is_words(column) and (not sides or column.says("cens|type|stat|event|outcome|result"))
 
 
-def _may_be_jobs(column: Column) -> bool:
+def may_give_jobs(column: Column) -> bool:
     """Whether a column tells several kinds of job apart, by its header or by a word such as Preventive."""
     cells = column.distinct - {""}
     has_job = any(_JOBS.keys() & {fold(cell), *map(fold, cell.split())} for cell in cells)
     is_named = column.says(r"\b(maintenance|work|job|order|wo) type\b")
-    return 1 < len(cells) <= 12 and (is_named or (has_job and not column.is_harmless))
+    return 1 < len(cells) <= 12 and (is_named or (has_job and not column.is_harmless)) and not _is_words(column)
 
 
 def _is_words(column: Column) -> bool:

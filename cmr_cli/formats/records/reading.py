@@ -8,7 +8,6 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, quote, typed
 from cmr_cli.formats.logs.finding import is_log
 from cmr_cli.formats.notation import BLANK
-from cmr_cli.formats.records import screening
 from cmr_cli.formats.records.chaining import lifetimes_in_log
 from cmr_cli.formats.records.columns import RECORDS, USAGE
 from cmr_cli.formats.records.outcomes import Outcome, outcomes_of
@@ -36,7 +35,6 @@ def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict
         return lifetimes_in_log(path, reading)
     table = read_table(path, RECORDS, reading, TITLES)
     reading.unit.settle(table.units.stated)
-    screening.check_known_columns(table)
     if not ("cumulative" in table or ("lower" in table and "upper" in table)):
         table.require("time")
     if not table.rows:
@@ -45,9 +43,9 @@ def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict
         _refuse_usage(table)
     outcomes = outcomes_of(table)
     marks = _strip_marks(table)
-    has_outcome = outcomes is not None or bool(marks) or "suspension" in table or "upper" in table
-    screening.check_strangers(table, has_outcome)
-    if not has_outcome:
+    if marks:
+        table.roles[table.columns["time"]] = "marks the outcomes"
+    elif outcomes is None and "suspension" not in table and "upper" not in table:
         table.notes.append(f"{path}: there is no event column, so every record is taken as a failure.")
     table.note_unused()
     records = []
