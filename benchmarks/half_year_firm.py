@@ -72,7 +72,9 @@ def with_fixed_intervals(instance: cmr.Instance, intervals: np.ndarray) -> cmr.I
     """Give each machine a contract in place of its law. A visit may be three days early or late."""
     start, machines = datetime.fromisoformat(SETTINGS["start_date"]), []
     for machine, interval in zip(instance.machines, intervals, strict=True):
-        contract = Contract(7 * max(round(interval / WEEK), 1), "day", start - timedelta(machine.age // 24), False, 3)
+        contract = Contract(
+            7 * max(round(interval / WEEK), 1), "day", start - timedelta(machine.age // 24), False, (3, 3)
+        )
         machine = replace(machine, law=None, contract=contract, max_interval=np.inf, call_time=machine.corrective_time)
         machines.append(replace(machine, preventive_cost=0.0, corrective_time=machine.preventive_time))
     return replace(instance, machines=tuple(machines))

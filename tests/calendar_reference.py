@@ -71,9 +71,11 @@ def missed_dates(instance, contract, visited):
     start = instance.calendar.start
     end = (start + timedelta(hours=instance.horizon + SLACK)).date()
     dates, missed, is_overdue = list(due_dates(contract, end + timedelta(200))), 0, False
+    early, late = contract.tolerance
     for date in dates:
-        near = [date + timedelta(step) for step in range(-contract.tolerance, contract.tolerance + 1)]
-        days = {day for day in near if min(dates, key=lambda other: abs(other - day)) == date}
+        near = [date + timedelta(step) for step in range(-early, late + 1)]
+        rivals = {day: [other for other in dates if -early <= (day - other).days <= late] for day in near}
+        days = {day for day in near if min(rivals[day], key=lambda other: abs(other - day)) == date}
         if max(days) < start.date():
             is_overdue = True
         elif not days & visited:

@@ -144,7 +144,7 @@ def firms(draw):
         st.sampled_from([(1, "day"), (7, "day"), (10, "day"), (1, "month"), (3, "month")]),
         st.integers(-40, 20),
         st.booleans(),
-        st.sampled_from([0, 1, 3, 10]),
+        st.sampled_from([(0, 0), (1, 1), (3, 3), (10, 10), (3, 0), (20, 0), (0, 6), (2, 9)]),
     )
     machines = []
     for each in instance.machines:

@@ -54,12 +54,13 @@ def read(
     break_: str | None = None,
     ending: str = unset("continue"),
     tasks: Table | None = None,
-    tolerance: float | str = unset("10%"),
+    tolerance: float | str = unset("deadline"),
     holidays: str | None = None,
     balance: float | str | None = None,
     reported: float | str | bool = unset(0.0),
     response: float | str | None = None,
     callout_time: float | str | None = None,
+    means: Sequence[str] = (),
 ) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
@@ -153,12 +154,13 @@ def intervals(
     break_: str | None = None,
     ending: str = unset("continue"),
     tasks: Table | None = None,
-    tolerance: float | str = unset("10%"),
+    tolerance: float | str = unset("deadline"),
     holidays: str | None = None,
     balance: float | str | None = None,
     reported: float | str | bool = unset(0.0),
     response: float | str | None = None,
     callout_time: float | str | None = None,
+    means: Sequence[str] = (),
 ) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 
@@ -353,6 +355,7 @@ def fit(
     where: Sequence[str] = (),
     time_zone: str | None = None,
     reported: float | str | bool = unset(0.0),
+    means: Sequence[str] = (),
 ) -> Rows:
     """Fit failure laws to lifetimes, or to a dated log.
 

@@ -1,6 +1,7 @@
 """Turn the arguments of a public function into settings."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from cmr_cli.errors import InputError, quote
@@ -37,10 +38,10 @@ def required(value: object, kind: type[Returned]) -> Returned:
 
 
 def whole(value: Any, name: str) -> int:
-    try:
-        return int(value)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{quote(value)} is not a whole number", name) from None
+    with suppress(TypeError, ValueError, OverflowError):
+        if int(value) == float(value):
+            return int(value)
+    raise InputError(f"{quote(value)} is not a whole number", name)
 
 
 def refuse_reading_settings(settings: Settings) -> None:

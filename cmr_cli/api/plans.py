@@ -179,6 +179,7 @@ def replan(
     ignore: Sequence[str] = (),
     where: Sequence[str] = (),
     time_zone: str | None = None,
+    means: Sequence[str] = (),
 ) -> Result:
     """Bring a plan up to date from what really happened, changing little.
 
@@ -314,12 +315,13 @@ def load(
     break_: str | None = None,
     ending: str = unset("continue"),
     tasks: Table | None = None,
-    tolerance: float | str = unset("10%"),
+    tolerance: float | str = unset("deadline"),
     holidays: str | None = None,
     balance: float | str | None = None,
     reported: float | str | bool = unset(0.0),
     response: float | str | None = None,
     callout_time: float | str | None = None,
+    means: Sequence[str] = (),
 ) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 

@@ -10,7 +10,7 @@ from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import OUTPUT, Settings
 
 
-@with_settings(["law", "time_unit", "time_zone", "corrective", "reported", "column", "ignore", "where"])
+@with_settings(["law", "time_unit", "time_zone", "corrective", "reported", "column", "ignore", "where", "means"])
 def fit(
     settings: Settings,
     records: Annotated[

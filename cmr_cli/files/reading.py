@@ -1,21 +1,16 @@
 """Read a file up to a size limit, and decode its bytes into lines of text."""
 
-import codecs
 import os
 import re
 from typing import NamedTuple
+
+import charset_normalizer
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.in_memory import MARK, InMemory, Source
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]  # In order of preference.
 
 
 class Line(NamedTuple):
@@ -44,20 +39,13 @@ def decode(data: bytes, source: str, notes: list[str]) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make every line ending a line feed."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or has a password", source, "Save it as plain xlsx or CSV.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:400]
-    # So many zero bytes mean UTF-16 without a byte order mark.
-    if encoding == "utf-8" and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        where = f"{source}, line {data.count(10, 0, error.start) + 1}"
-        try:
-            text = data.decode("cp1252" if encoding == "utf-8" else encoding)
-        except UnicodeDecodeError:
-            raise InputError("this is not text in a known encoding", where, "Save it as UTF-8.") from None
-        notes.append(f"{where}: not UTF-8, so read as Windows-1252. If accents look wrong, save it as UTF-8.")
+    matches = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False)
+    # The library ranks by language, which a table of numbers does not show.
+    match = min(matches, key=lambda m: ("\0" in str(m), "\n" not in str(m), _ENCODINGS.index(m.encoding)), default=None)
+    if match is None:
+        raise InputError("this is not text in a known encoding", source, "Save it as UTF-8.")
+    if (text := str(match)) and match.encoding == "cp1252":
+        notes.append(f"{source}: not UTF-8, so read as Windows-1252. If accents look wrong, save it as UTF-8.")
     text = re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a").replace("\ufeff", "").replace("\u200b", "")
     if control := re.search(r"[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f]", text):
         line = text.count("\n", 0, control.start()) + 1

@@ -13,7 +13,7 @@ from cmr_cli.formats.notation import BLANK, parse_skills
 from cmr_cli.formats.states import CALLED_OFF, NO, STATUS_HEADER
 from cmr_cli.model.history import DONE, STATUSES
 from cmr_cli.tables.cells.calendar_words import weekdays_in
-from cmr_cli.tables.cells.dates import is_count_of_days, is_placeholder, is_unix_time, meanings
+from cmr_cli.tables.cells.dates import is_count_of_days, is_placeholder, is_unix_time, meanings, month_in
 from cmr_cli.tables.cells.names import loose
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.periods import as_period, is_frequency, period_unit
@@ -73,9 +73,12 @@ class Candidate(Column):
         """Every date that the cells could mean, apart from placeholders. It is empty unless most cells are dates."""
         cells = [cell for cell in dict.fromkeys(self.filled) if cell.casefold() not in BLANK][:_MOST_DATES]
         column = Column(self.index, self.header, cells)
+        found = []
+        with suppress(InputError):
+            if all(months := [month_in(cell) for cell in cells[:20]]):
+                return [month.at + timedelta(month.days - 1) for month in months if month]
         if not (column.has_worded_dates or counts_dates(column)):
             return []
-        found = []
         for cell in cells:
             for text in _DATE_IN_TEXT.findall(cell[:200]) or [cell]:
                 with suppress(InputError):

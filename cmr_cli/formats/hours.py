@@ -191,7 +191,10 @@ def _days(token: Token) -> list[int]:
 def _times(token: Token) -> Span:
     first, second = token["opening"].strip(), token["closing"].strip()
     opening, closing = _minutes(first), _minutes(second)
-    # "9-5", "1-4" and "1-5pm" are more likely afternoons than what they say.
+    # In "1:00 – 5:00 PM", the pm is that of both. A typed "7-9pm" could also begin in the morning.
+    if second.endswith("pm") and not first.endswith("m") and first[0] != "0" and (opening < 6 * 60 or "–" in token[0]):
+        opening += _NOON * (opening + _NOON < closing)
+    # "9-5" and "1-4" are more likely afternoons than what they say.
     twelve_hour = closing <= opening < 13 * 60 and second[0] != "0" and not second.endswith("m")
     twelve_hour |= (first + second).isdigit() and "0" not in (first[0], second[0]) and opening < closing <= 7 * 60
     if twelve_hour or (second.endswith("pm") and not first.endswith("m") and opening + DAY // 2 < closing):

@@ -6,13 +6,14 @@ now doubts gets a warning in place of a stop.
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Set
 from dataclasses import replace
 
 from cmr_cli.errors import InputError, Warned
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.instances.sections import has_sections
+from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
@@ -74,16 +75,26 @@ def migrated_plan(settings: Settings) -> Settings:
 
 
 def read_stored(
-    read: Reader, file: Source, settings: Settings, inputs: str = "", new_files: Collection[str] = ()
+    read: Reader,
+    file: Source,
+    settings: Settings,
+    inputs: str = "",
+    new_files: Collection[str] = (),
+    visited: Set[str] = frozenset(),
 ) -> Instance:
     """Read the instance of a stored plan or study, whose ``settings`` state its format.
 
-    ``inputs`` is the fingerprint that was stored. The ``new_files`` are not the stored ones, and get no allowance.
+    ``inputs`` is the stored fingerprint, and ``visited`` has a plan's ids.
+    The ``new_files`` are not the stored ones, and get no allowance.
     """
     if (saved_in := settings.format or FORMAT) == FORMAT:
         return read(settings, None)
     old = _with_old_defaults(file, settings)
     instance, unread, doubts = _without_stops(read, old, new_files, inputs)
+    if visited and visited.isdisjoint(instance.sites):  # A column such as Asset No did not give the ids.
+        numbers = (f"{file.name}:{name}" for name in ASSET_NUMBERS.split(","))
+        old = old.changed(ignore=(*old.ignore, *numbers))
+        instance, unread, doubts = _without_stops(read, old, new_files, inputs)
     notes: list[str] = [
         *(Warned(f"{each.where}: {each.cause}. It is left unread, as it was in format {saved_in}.") for each in unread),
         *(Warned(f"{each} Only a file of format {saved_in} gets past this.") for each in doubts),

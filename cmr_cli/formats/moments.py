@@ -1,5 +1,6 @@
 """Columns that say when something happens: by date, or as a bare time from time 0."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, time
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from cmr_cli.tables.cells.dates import (
     is_placeholder,
     is_unix_time,
     meanings,
+    month_in,
     settle_dates,
     turned_by_import,
     year_may_come_first,
@@ -25,6 +27,7 @@ from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.zones import Seen, Zones
 
+_MONTHLY = {"next_due", "last_service", "not_before", "due", "complete_by"}  # These may give a month alone.
 Cell = tuple[int, str]  # A row's line and a column's name.
 
 
@@ -73,9 +76,12 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
                 texts[row.line, key] = text
                 if text not in places:
                     places[text] = table.where(row, key)
-    faulty = {text for text in places if not _is_readable(table, text, places[text])}
+    months = _months(table, places) if set(keys) <= _MONTHLY else {}
+    faulty = months.keys() | {
+        text for text in places if text not in months and not _is_readable(table, text, places[text])
+    }
     sound = {text: where for text, where in places.items() if text not in faulty}
-    dates = settle_dates(sound, table.doubt)
+    dates = settle_dates(sound, table.doubt) | months
     if not table.separator and (turned := turned_by_import(dates)):
         cause = f"the spreadsheet may have swapped the day and month of {turned}, since it left later days as text"
         table.doubt(InputError(cause, places[turned], "Check these dates, and make all of them real dates."))
@@ -92,6 +98,20 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
             table.record(Row(line, []), key, dates[text].at if dates[text].timed else dates[text].at.date())
     stand_in = Moment(table.reading.start or datetime(2000, 1, 1), True)
     return {cell: dates.get(text, stand_in) for cell, text in texts.items()}
+
+
+def _months(table: Table, places: dict[str, str]) -> dict[str, Moment]:
+    months, start = {}, table.reading.start
+    for text, where in places.items():
+        with placed(where):
+            if not (month := month_in(text)):
+                continue
+        if start and not re.search(r"\d{4}", text) and not -2 <= month.at.year - start.year <= 2:
+            table.doubt(
+                InputError(f"{quote(text)} could end in a day or a year", where, "Write it as 2027-03, or 2027-03-10.")
+            )
+        months[text] = month
+    return months
 
 
 def _is_readable(table: Table, text: str, where: str) -> bool:

@@ -1,4 +1,4 @@
-"""How far from its due date a contract's visit may be: some days, a share of the frequency, or the same month."""
+"""How far from its due date a contract's visit may be: days or a share of the frequency on each side, or its month."""
 
 import math
 import re
@@ -7,48 +7,84 @@ from typing import NamedTuple
 from cmr_cli.errors import InputError, quote
 from cmr_cli.tables.cells.numbers import check_sign, number_in, parse_number
 from cmr_cli.tables.cells.periods import as_period
+from cmr_cli.tables.csv_text import unguarded
 from cmr_cli.tables.schema import fold
 from cmr_cli.time_units import converted
 
 _SAME_MONTH = ("samemonth", "month", "inmonth", "withinmonth", "withinthemonth", "calendarmonth", "samecalendarmonth")
-_EITHER_WAY = re.compile(r"^(±|\+ ?/? ?-) ?")
+_EITHER_WAY = re.compile(r"^(±|\+ ?/? ?-|- ?/ ?\+) ?")
+_BETWEEN_SIDES = re.compile(r" *(?:/|;|\.\.|\bto\b|\band\b|,(?=[ +-])) *| +(?=[+-])")
+_SIDE = re.compile(r"(?:(-)|(\+))? ?(.*?)(?: (?:(before|early)|(after|late)))?")
 _MOST_DAYS = 36_500
-_FIX = "Write whole days, as in 3 or '2 weeks', or a share such as 10%, or 'same month'."
+_FIX = "Write whole days, as in 3, '2 weeks' or -30/+0, or a share such as 10%, or 'same month'."
+
+
+class Side(NamedTuple):
+    """The whole days on one side of a due date, or a share of the frequency."""
+
+    amount: float
+    is_share: bool = False
+
+    def __str__(self) -> str:
+        return f"{100 * self.amount:g}%" if self.is_share else f"{self.amount} days"
+
+    def days(self, period: float) -> int:
+        """A half is rounded down."""
+        return math.ceil(self.amount * math.floor(period) - 0.500001) if self.is_share else int(self.amount)
 
 
 class Tolerance(NamedTuple):
-    """With neither field, it is the due date's calendar month."""
-
-    days: int | None = None
-    share: float | None = None
+    early: Side
+    late: Side
+    name: str = ""  # That of a rule which two sides cannot state.
 
     def __str__(self) -> str:
-        if self.share is not None:
-            return f"{100 * self.share:g}%"
-        return "same month" if self.days is None else f"{self.days} days"
+        return self.name or (str(self.early) if self.early == self.late else f"-{self.early}/+{self.late}")
 
-    def of(self, period: float) -> int | None:
-        """The whole days for a period of so many days. A half is rounded down."""
-        return self.days if self.share is None else math.ceil(self.share * math.floor(period) - 0.500001)
+    def days(self, period: float) -> tuple[int, int] | None:
+        """The days before and after each due date, for a period of so many days. None is the calendar month."""
+        if self == SAME_MONTH:
+            return None
+        # A weekly visit that is due on a Sunday still needs a working day.
+        least = 3 if self == DEADLINE and period >= 7 else 0
+        return max(self.early.days(period), least), self.late.days(period)
 
 
-SAME_MONTH = Tolerance()
+NONE = Side(0)
+DEADLINE = Tolerance(Side(0.1, True), NONE, "deadline")
+SAME_MONTH = Tolerance(NONE, NONE, "same month")
 
 
 def parse_tolerance(text: str, unit: str | None = None) -> Tolerance:
-    """A bare number is in this ``unit``, which may be a percent sign, or else in days."""
-    if fold(text) in _SAME_MONTH:
-        return SAME_MONTH
-    bare = _EITHER_WAY.sub("", text.strip())
-    found = None if bare[-1:].isdigit() else as_period(bare)
+    """A bare number is in this ``unit``, which may be a percent sign, or else in days. A sign picks one side."""
+    if fold(text) in _SAME_MONTH or fold(text) == DEADLINE.name:
+        return DEADLINE if fold(text) == DEADLINE.name else SAME_MONTH
+    plain = _EITHER_WAY.sub("", re.sub("[\u2212–]", "-", unguarded(text[:100]).strip().casefold()))
+    parts = [found for part in _BETWEEN_SIDES.split(plain) if (found := _SIDE.fullmatch(part))]
+    early = [part[3] for part in parts if part[1] or part[4]]
+    late = [part[3] for part in parts if part[2] or part[5]]
+    bare = [part[3] for part in parts if not any(part.group(1, 2, 4, 5))]
+    if len(parts) == len(bare) == 1:
+        early = late = bare
+    elif len(early) > 1 or len(late) > 1 or set(bare) - {"0"} or len(early + late + bare) != len(parts):
+        raise InputError(f"{quote(text)} is not a tolerance", fix=_FIX)
+    if last := as_period(parts[-1][3]):  # In -2/+1 weeks, the unit is that of both.
+        unit = last.unit
+    before, after = (_side(each[0], unit, text) if each else NONE for each in (early, late))
+    return Tolerance(before, after)
+
+
+def _side(text: str, unit: str | None, whole: str) -> Side:
+    """Read the amount of one side, which is part of the tolerance ``whole``."""
+    found = None if text[-1:].isdigit() else as_period(text)
     try:
-        amount = check_sign(number_in(found.number) if found else parse_number(bare.removesuffix("%").strip()))
+        amount = check_sign(number_in(found.number) if found else parse_number(text.removesuffix("%").strip()))
     except InputError:
-        raise InputError(f"{quote(text)} is not a tolerance", fix=_FIX) from None
+        raise InputError(f"{quote(whole)} is not a tolerance", fix=_FIX) from None
     unit = found.unit if found else unit or "day"
-    if bare.endswith("%") or unit == "%":
-        return Tolerance(share=min(amount, 100.0) / 100)
+    if text.endswith("%") or unit == "%":
+        return Side(min(amount, 100.0) / 100, True)
     days = converted(amount, unit, "day")
     if days > _MOST_DAYS or (unit not in ("month", "year") and abs(days - round(days)) > 1e-9):
         raise InputError(f"a tolerance of {days:g} days is not possible", fix=_FIX)
-    return Tolerance(math.floor(days + 1e-9))
+    return Side(math.floor(days + 1e-9))

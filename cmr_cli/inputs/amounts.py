@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from cmr_cli.errors import InputError, Routine, listing
+from cmr_cli.formats.logs.words import parse_meaning
 from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.public_holidays import days_off, holidays_in
 from cmr_cli.model.instance import Instance
@@ -81,6 +82,7 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
     zones = zones_of(instance)
     zones.name = settings.time_zone or zones.name
     reading = Reading([], settings.column, settings.ignore, unit, zones=zones, filters=settings.where, start=start)
+    reading.words = dict(map(parse_meaning, (*instance.settings.means, *settings.means)))
     reading.corrective = settings.corrective if settings.has("corrective") else ""
     return reading
 

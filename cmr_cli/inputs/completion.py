@@ -1,6 +1,6 @@
 """Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Routine, counted, listing, quote, suggest
+from cmr_cli.errors import InputError, Routine, counted, listing, quote, suggest, typed
 from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.instances.absences import read_absences
 from cmr_cli.formats.instances.appointments import read_appointments
 from cmr_cli.formats.instances.buildings import check_buildings
 from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import table_of
+from cmr_cli.formats.instances.positions import doubt_swapped
 from cmr_cli.formats.instances.task_tables import read_tasks
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
@@ -28,12 +29,13 @@ from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
 from cmr_cli.inputs.working_hours import shift_notes
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_crew_size
-from cmr_cli.model.instance import Instance, Machine, Technician
+from cmr_cli.model.instance import Instance, Machine, Technician, check_skills
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 
+_DATED_HORIZON = "4 weeks"
 _BEYOND_KM = 20_000  # Half of the way round the Earth.
 
 
@@ -42,14 +44,19 @@ class OfTheDraw(str):
 
 
 def complete(draft: Draft, settings: Settings) -> Instance:
+    if draft.is_table and draft.machines is not None and draft.reading.start and not settings.horizon:
+        settings = settings.changed(horizon=_DATED_HORIZON)
+        draft.notes.append(f"A horizon of {_DATED_HORIZON} is assumed: set it with --horizon.")
     recipe, depots, stated = settings.recipe, _depots(draft), Settings(**draft.settings).under(settings)
     ids = _first_customers(draft, depots, settings.customers)
     setup = time_of(settings.setup, draft.reading, "--setup")
     machines = _with_setups(draft, _machines(draft, ids, recipe, settings.seed), setup)
     crew, tasks, known = _crew(draft, settings, recipe, len(ids)), list[Task](), set(draft.places)
+    _check_skills(draft.reading, machines, crew)
     for table in draft.tasks:
         tasks += draft.reading.attempt([], read_tasks, draft, table, machines, crew, setup)
     ids += [task.customer for task in tasks if task.customer not in known]
+    doubt_swapped(draft)
     position = {name: index for index, name in enumerate(draft.places)}
     order = np.array([position[name] for name in (*depots, *ids)])
     matrix = None if draft.matrix is None else draft.matrix[np.ix_(order, order)]
@@ -218,6 +225,16 @@ def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> t
         count = max(recipe.crew_size(customers), len(draft.depots))
         draft.notes.append(f"{counted(count, 'technician')} assumed: set the number with --technicians.")
     return numbered_crew(count, *(draft.depots or [draft.depot]))
+
+
+def _check_skills(reading: Reading, machines: Sequence[Machine], crew: Sequence[Technician]) -> None:
+    """Name the column of a skill that nobody has, since that may be about something else."""
+    try:
+        check_skills(machines, crew)
+    except InputError as error:
+        table = next(table for table in reading.tables if table.schema.name == "sites" and "skill" in table)
+        fix = f"{error.fix} To plan without skills, add --ignore {typed(table.header.cell(table.columns['skill']))}."
+        raise InputError(error.cause, table.where(table.header, "skill"), fix) from None
 
 
 def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:

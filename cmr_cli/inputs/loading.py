@@ -17,6 +17,7 @@ from cmr_cli.formats.instances.draft import Diary, Draft
 from cmr_cli.formats.instances.ics import is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
+from cmr_cli.formats.logs.words import parse_meaning
 from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.in_memory import Source, as_source
@@ -58,6 +59,7 @@ def reading_for(settings: Settings, now: Now = None) -> Reading:
         corrective=settings.corrective if settings.has("corrective") else "",
         reported=float(settings.reported),
         tolerance=str(settings.tolerance),
+        words=dict(map(parse_meaning, settings.means)),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.formats.instances import crews
+from cmr_cli.formats.instances.positions import doubt_swapped
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS, add_task_places
 from cmr_cli.in_memory import Source, as_source
@@ -33,6 +34,7 @@ def load_places(path: Source, settings: Settings) -> Places:
         draft.tasks = [read_table(as_source(settings.tasks), TASKS, reading, TASK_TITLES)]
     for table in draft.tasks:
         add_task_places(draft, table)
+    doubt_swapped(draft)
     reading.check_matched()
     limits.check_customers(len(draft.places) - 1, draft.source, matrix=True)
     return Places(list(draft.places), draft.coordinates, list(draft.places.values()), reading.notes)

@@ -35,7 +35,16 @@ from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.zones import wall_clock
 
-_OF_THE_PLAN = set(INSTANCE_KEYS) - {"seed", "corrective", "column", "ignore", "where", "response", "callout_time"}
+_OF_THE_PLAN = set(INSTANCE_KEYS) - {
+    "seed",
+    "corrective",
+    "column",
+    "ignore",
+    "where",
+    "means",
+    "response",
+    "callout_time",
+}
 
 
 def load_old_plan(
@@ -117,7 +126,7 @@ def check_now(now: float, instance: Instance, old: OldPlan) -> None:
 
 def filters_of_log(path: Path, settings: Settings) -> tuple[str, ...]:
     """Pick the values of --where that name a column of the log."""
-    reading = Reading([], settings.column, settings.ignore, filters=settings.where)
+    reading = Reading([], settings.column, settings.ignore, filters=settings.where, doubts=[])
     if settings.where:
         log_table(path, reading)
     return tuple(text for text in settings.where if text in reading.matched)

@@ -124,7 +124,8 @@ def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) ->
     recorded = [resolved(each) for each in parse_config(plan.settings, folder_of(file)).files]
     # The tables of the first release did not record their files, so those are given again.
     new_files = [each.name for each in settings.files if resolved(each) not in recorded and plan.format != 1]
-    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files)
+    visited = {entry.customer for entry in plan.entries}
+    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files, visited)
 
 
 def timed_visits(
@@ -161,6 +162,7 @@ def settings_for(
     settings = saved.under(given).changed(
         column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
+        means=tuple(dict.fromkeys((*saved.means, *given.means))) or None,
         where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
         format=plan.format or saved.format,
         staff=None if given.crew or given.technicians else saved.staff or None,

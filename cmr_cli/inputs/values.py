@@ -18,6 +18,7 @@ from cmr_cli.formats.instances.crews import CREW
 from cmr_cli.formats.instances.site_columns import SITES
 from cmr_cli.formats.instances.task_tables import TASKS
 from cmr_cli.formats.logs.columns import LOG
+from cmr_cli.formats.logs.words import parse_meaning
 from cmr_cli.formats.notation import law_name, parse_shift
 from cmr_cli.formats.public_holidays import parse_region
 from cmr_cli.formats.records.columns import RECORDS
@@ -34,7 +35,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
 from cmr_cli.settings.table import FORMAT, TABLE, FewerRuns
-from cmr_cli.tables.cells.dates import check_time, parse_date
+from cmr_cli.tables.cells.dates import settle_dates
 from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.filters import parse_filter
@@ -308,8 +309,13 @@ def _where(text: str) -> str:
 
 
 def _date(text: str) -> str:
-    check_time(text, moment := parse_date(text))
+    moment = settle_dates({text: ""})[text]
     return f"{moment.at}{moment.zone}"
+
+
+def _means(text: str) -> str:
+    parse_meaning(text)
+    return text
 
 
 # Each notation is stored in one standard spelling, so that equal settings compare as equal.
@@ -331,4 +337,5 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "format": _format,
     "column": _column,
     "where": _where,
+    "means": _means,
 }

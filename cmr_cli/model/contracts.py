@@ -34,7 +34,7 @@ class Contract:
     unit: str  # Either day or month.
     since: datetime  # The midnight of the first due date, or of the last service.
     is_due: bool  # Whether a visit is due on that date itself.
-    tolerance: int | None  # The days on each side of a due date, or None for its calendar month.
+    tolerance: tuple[int, int] | None  # The days before and after a due date, or None for its calendar month.
     served: datetime = datetime.min  # The windows that had opened by this time have had their visit.
 
     @property
@@ -50,8 +50,9 @@ class Contract:
             if self.tolerance is None:
                 opening, closing = date.replace(day=1), date.replace(day=1) + relativedelta(months=1)
             else:
-                opening = max(date - self.tolerance * _DAY, earliest)
-                closing = earliest = min(date + (self.tolerance + 1) * _DAY, halfway)
+                early, late = (days * _DAY for days in self.tolerance)
+                opening = max(date - early, earliest)
+                closing = earliest = min(date + late + _DAY, max(halfway, following - early))
             if calendar.time(opening) >= horizon:
                 break
             if opening > self.served:
@@ -83,6 +84,7 @@ class Task:
     visited: float = -math.inf  # In a replan, when it was done.
     where: str = field(default="", compare=False)
     address: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # The headers and the cells.
+    due_to_end: bool = False  # Whether `due` is a time by which it must be finished, less its duration.
 
     @property
     def is_callout(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -300,18 +301,7 @@ class Instance:
                     f"technician {quote(technician.id)} starts from {quote(technician.depot)}, which is no depot",
                     fix=suggest(technician.depot, self.depots),
                 )
-        held = {skill for technician in self.technicians for skill in technician.skills}
-        needs = {item.skill: item.skills for item in self.items if item.skill}
-        unmet = [text for text in sorted(needs) if not any(needs[text] <= each.skills for each in self.technicians)]
-        causes = [
-            f"no technician has {'all the skills' if len(needs[text]) > 1 else 'the skill'} {quote(text)}, "
-            f"needed by machines {listing([item.key[1] or item.id for item in self.items if item.skill == text])}"
-            for text in unmet[:10]
-        ]
-        if causes:
-            theirs = f" Theirs are: {listing([quote(skill) for skill in sorted(held)])}." if held else ""
-            fix = f"List a technician with that skill, or correct its spelling.{theirs}"
-            raise InputError("; ".join(causes), fix=fix)
+        check_skills(self.items, self.technicians)
 
 
 def _stand_in(task: Task, asset: Machine | None) -> Machine:
@@ -324,6 +314,20 @@ def _stand_in(task: Task, asset: Machine | None) -> Machine:
         item = replace(item, corrective_cost=asset.corrective_cost, downtime_cost=asset.downtime_cost, hours=None)
         item = replace(item, down_since=task.not_before, age=max(-task.not_before, 0.0))
     return replace(item, building=asset.building, setup=asset.setup)
+
+
+def check_skills(items: Sequence[Machine], crew: Sequence[Technician]) -> None:
+    needs = {item.skill: item.skills for item in items if item.skill}
+    unmet = [text for text in sorted(needs) if not any(needs[text] <= each.skills for each in crew)]
+    causes = [
+        f"no technician has {'all the skills' if len(needs[text]) > 1 else 'the skill'} {quote(text)}, "
+        f"needed by machines {listing([item.key[1] or item.id for item in items if item.skill == text])}"
+        for text in unmet[:10]
+    ]
+    if causes:
+        held = sorted({skill for technician in crew for skill in technician.skills})
+        theirs = f" Theirs are: {listing(list(map(quote, held)))}." if held else ""
+        raise InputError("; ".join(causes), fix=f"List a technician with that skill, or correct its spelling.{theirs}")
 
 
 def check_crew_size(count: float) -> None:

@@ -70,7 +70,11 @@ class InstanceSettings(_Seeded):
     customers: int | None = setting(None, Whole(1, limits.CUSTOMERS), "N", "Use only the first N customers.", INSTANCE)
     technicians: int | None = setting(None, CREW_SIZE, "N", "How many technicians there are.", INSTANCE)
     horizon: float | str | None = setting(
-        None, Amount("time", True), "TIME", "How far ahead to plan, such as 300 or '8 weeks'.", CLOCK
+        None,
+        Amount("time", True),
+        "TIME",
+        "How far ahead to plan, such as 300 or '8 weeks'. [default: 4 weeks for a register with dates, or else 200]",
+        CLOCK,
     )
     speed: float | str | None = setting(
         None,
@@ -147,7 +151,11 @@ class InstanceSettings(_Seeded):
         None, File(), "TABLE", "One-off jobs: id, asset, duration, and optional dates, skill and priority.", TABLES
     )
     tolerance: float | str = setting(
-        "10%", Notation("tolerance"), "DAYS", "How far from its due date a visit may be: 3, 10% or 'same month'.", CLOCK
+        "deadline",
+        Notation("tolerance"),
+        "DAYS",
+        "How far from its due date a visit may be: 3, -30/+0, 10% or 'same month'. A deadline allows a tenth early.",
+        CLOCK,
     )
     holidays: str | None = setting(
         None, Notation("region"), "REGION", "Nobody works on the public holidays of this place, such as DE-BY.", CLOCK
@@ -163,6 +171,13 @@ class InstanceSettings(_Seeded):
     )
     callout_time: float | str | None = setting(
         None, Amount("time"), "TIME", "The length of a call-out to an asset without a law. [default: 1 h]", CALLOUTS
+    )
+    means: Sequence[str] = setting(
+        (),
+        ListOf(Notation("means")),
+        "WORD=MEANING",
+        "Say what a log's word means, as in Overhaul=preventive. Repeatable.",
+        COLUMNS,
     )
 
 

@@ -35,10 +35,8 @@ def table_in_lines(
     if best is None:
         return None
     _, separator, header = best
-    body = [line for line in lines if line.number > header.line]
-    return Table(
-        source, schema, header, _limited(split_rows(body, separator, source), schema, source), separator, reading
-    )
+    body = split_rows([line for line in lines if line.number >= header.line], separator, source)
+    return Table(source, schema, header, _limited(itertools.islice(body, 1, None), schema, source), separator, reading)
 
 
 def table_in_sheets(
@@ -107,9 +105,17 @@ def names_in(path: Source, schema: Schema, reading: Reading) -> set[str]:
 
 
 def _head(lines: Sequence[Line], separator: str, source: str) -> list[Row]:
-    """Split the first lines one at a time, so that a quote in a title cannot run into the header."""
-    shortened = [Line(line.number, line.text[:20_000]) for line in lines[: headers.SEARCHED_ROWS]]
-    return [row for line in shortened for row in split_rows([line], separator, source)]
+    """Split the first lines one row at a time, so that a stray quote in a title cannot run into the header."""
+    rest, rows = [Line(line.number, line.text[:20_000]) for line in lines[: headers.SEARCHED_ROWS]], list[Row]()
+    while rest:
+        quotes = itertools.accumulate(line.text.count('"') for line in rest)
+        size = next((count for count, total in enumerate(quotes, 1) if total % 2 == 0), 1)  # A cell may span lines.
+        try:
+            rows += list(split_rows(rest[:size], separator, source))
+        except InputError:
+            rows, size = [*rows, *split_rows(rest[:1], separator, source)], 1
+        rest = rest[size:]
+    return rows
 
 
 def found_table(table: Table | None, schema: Schema, where: str) -> Table:

@@ -34,7 +34,7 @@ def recognised(row: Row, schema: Schema, reading: Reading | None = None) -> int:
 
 
 def keys_in(row: Row, schema: Schema, reading: Reading | None) -> set[str]:
-    own = {key for key, _, _ in _declared(row, schema, reading).values()} if reading else set()
+    own = {key for key, _ in _declared(row, schema, reading).values()} if reading else set()
     return own | {key for cell in row.cells[:500] if cell and (key := schema.key_of(cell))}
 
 
@@ -70,11 +70,10 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
     declared = _declared(header, schema, reading, source)
     ignored = {index for index, cell in enumerate(header.cells) if cell and reading.ignores(cell, source)}
     columns: dict[str, int] = {}
-    for index, (key, _, text) in declared.items():
+    for index, (key, _) in declared.items():
         if key in columns:
             raise InputError(f"two columns are named as {key}", f"{source}, line {header.line}", "Keep one --column.")
         columns[key] = index
-        reading.matched.add(text)
     claims: dict[str, list[int]] = {}
     for index, cell in enumerate(header.cells):
         if index not in ignored and index not in declared and (found := schema.key_of(cell)) and found not in columns:
@@ -96,7 +95,7 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
         columns[key] = rivals[0]
     reading.seen += filter(None, header.cells[:500])
     reading.used |= {fold(header.cells[index]) for index in columns.values()}
-    return Assigned(columns, {key: mark for key, mark, _ in declared.values()}, ignored - declared.keys())
+    return Assigned(columns, dict(declared.values()), ignored - declared.keys())
 
 
 def _best_id(header: Row, rivals: list[int], strong: bool, unique: bool) -> list[int]:
@@ -112,10 +111,8 @@ def _without_asset_numbers(header: Row, rivals: list[int]) -> list[int]:
     return [index for index in rivals if index not in numbers[len(numbers) == len(things) :]]
 
 
-def _declared(
-    header: Row, schema: Schema, reading: Reading, source: str | None = None
-) -> dict[int, tuple[str, str, str]]:
-    """For each position that a --column names: the column, the value that marks it, and the flag's text."""
+def _declared(header: Row, schema: Schema, reading: Reading, source: str | None = None) -> dict[int, tuple[str, str]]:
+    """For each position that a --column names: the column, and the value that marks it."""
     found = {}
     for text in reading.named:
         name, _, rest = text.partition("=")
@@ -131,6 +128,7 @@ def _declared(
             hits = [index for index, cell in enumerate(header.cells[:500]) if cell and same_header(wanted, cell)]
             hits += [i for i, cell in enumerate(header.cells[:26]) if not cell and wanted == chr(65 + i)]
             if hits:
-                found[hits[0]] = key, mark, text
+                found[hits[0]] = key, mark
+                reading.matched |= {text} if source else set()
                 break
     return found

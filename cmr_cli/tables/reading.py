@@ -35,7 +35,7 @@ class Reading:
     find_now: Callable[["Reading"], float] | None = None  # In a replan. A date needs the unit that the files settle.
     corrective: str = ""  # How a log's corrective jobs are read, if that was given.
     reported: float = 0.0  # The share of the failures that are reported, where a machine gives none.
-    tolerance: str = "10%"  # That of a contract which gives none.
+    tolerance: str = "deadline"  # That of a contract which gives none.
     tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
     words: dict[str, str] = field(default_factory=dict)  # What --means says of a log's folded words.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.

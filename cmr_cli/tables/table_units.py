@@ -20,6 +20,9 @@ _REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|
 _MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
 _PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)
 UNIT_HEADER = r"\b(units?|uo ?m|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$|^period$"
+_OF_A_FREQUENCY = (
+    r"^(recurrence|repeats?|periodicity)$|^(recurrence|repeat|frequency|interval|period|cycle) (type|period)$"
+)
 _KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
 
 
@@ -111,7 +114,9 @@ class TableUnits:
         bare = [key for key in self.keys if key not in self._of_column and key not in in_cells]
         bare = [key for key in bare if key in table.schema.numbers]
         for column in map(table.column, sorted(set(range(min(table.width, 500))) - table.spoken_for)) if bare else ():
-            if not (column.says(UNIT_HEADER) and column.filled and (key := self._owner(column, bare))):
+            if not (
+                column.says(f"{UNIT_HEADER}|{_OF_A_FREQUENCY}") and column.filled and (key := self._owner(column, bare))
+            ):
                 continue
             rows = [(row, cell) for row, cell in zip(table.rows, column.cells, strict=True) if table.text(row, key)]
             found = [(row, unit) for row, cell in rows if (unit := self._unit_for(key, cell))]
@@ -124,8 +129,9 @@ class TableUnits:
     def _owner(self, column: Column, bare: list[str]) -> str | None:
         name = fold(re.sub(UNIT_HEADER + r"|\bof\b", "", column.words))
         named = [key for key in bare if name and name in fold(self.table.label(key))]
-        if name in ("freq", "frequency") or column.words == "period":
+        if name in ("freq", "frequency") or column.says(f"^period$|{_OF_A_FREQUENCY}"):
             named = [key for key in bare if key in self.table.schema.periods]
+            named = ["frequency"] if "frequency" in named else named
         if len(named) == 1:
             return named[0]
         return bare[0] if len(bare) == 1 and not name and self.table.columns[bare[0]] == column.index - 1 else None

@@ -159,8 +159,10 @@ def _as_shown(cell: Any, from_1904: bool) -> str:
     """Give a cell's text, with what its number format adds to its meaning."""
     text = cell_text(cell.value)
     if isinstance(cell.value, datetime.datetime):
-        shows_time = "h" in _format_parts(cell.number_format)[0].lower()
-        return text if shows_time or isinstance(text, Duration) else text.removesuffix(" 00:00:00")
+        codes = _format_parts(cell.number_format)[0].lower()
+        if "y" in codes and "d" not in codes and text.endswith("-01 00:00:00"):  # Someone typed a month, as in Mar-27.
+            return text[:7]
+        return text if "h" in codes or isinstance(text, Duration) else text.removesuffix(" 00:00:00")
     if not isinstance(text, Stored):
         return text
     codes, label = _format_parts(cell.number_format)

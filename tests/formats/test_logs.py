@@ -124,7 +124,7 @@ def test_one_outage_is_one_failure(write, rows):
     ("more", "row", "message"),
     [
         ("", "CM,2027-03-02,2027-03-01", "line 4: this job is closed before it begins"),
-        ("", "Painting,2027-03-02,2027-03-02", '--where "input.txt:Work type!=Painting"'),
+        ("", "Painting,2027-03-02,2027-03-02", "--means Painting=MEANING"),
         (",Chargeback", "CM,2027-03-02,2027-03-02,no", None),
     ],
 )

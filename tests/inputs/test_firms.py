@@ -25,16 +25,24 @@ def firm(*assets, **more):
 @pytest.mark.parametrize(
     ("frequency", "expected"),
     [
-        ("Weekly", (7, "day", 1)),
-        ("MONTHLY", (1, "month", 3)),
-        ("quarterly", (3, "month", 9)),
-        ("Half-yearly", (6, "month", 18)),
-        ("annual", (12, "month", 36)),
-        ("6M", (6, "month", 18)),
-        ("90 days", (90, "day", 9)),
-        ("every 2 weeks", (14, "day", 1)),
-        ("4 per year", (3, "month", 9)),
-        ("1.5 years", (18, "month", 55)),
+        ("Weekly", (7, "day", (3, 0))),
+        ("MONTHLY", (1, "month", (3, 0))),
+        ("quarterly", (3, "month", (9, 0))),
+        ("Half-yearly", (6, "month", (18, 0))),
+        ("annual", (12, "month", (36, 0))),
+        ("6M", (6, "month", (18, 0))),
+        ("90 days", (90, "day", (9, 0))),
+        ("every 2 weeks", (14, "day", (3, 0))),
+        ("4 per year", (3, "month", (9, 0))),
+        ("daily", (1, "day", (0, 0))),
+        ("Once a month", (1, "month", (3, 0))),
+        ("once per quarter", (3, "month", (9, 0))),
+        ("Once every three months", (3, "month", (9, 0))),
+        ("every other week", (14, "day", (3, 0))),
+        ("every 2nd month", (2, "month", (6, 0))),
+        ("26 per year", (14, "day", (3, 0))),
+        ("1/2 yearly", (6, "month", (18, 0))),
+        ("1.5 years", (18, "month", (55, 0))),
     ],
 )
 def test_frequencies_and_their_usual_tolerances(frequency, expected):
@@ -45,15 +53,28 @@ def test_frequencies_and_their_usual_tolerances(frequency, expected):
 @pytest.mark.parametrize(
     ("cells", "flag", "days"),
     [
-        ({"Tolerance": "5"}, 2, 5),
-        ({"Tolerance": ""}, 2, 2),
-        ({"Tolerance": "±1 week"}, None, 7),
-        ({"Tolerance (weeks)": "2"}, None, 14),
-        ({"Tolerance": "20%"}, None, 6),
-        ({"Tolerance (%)": "20"}, None, 6),
-        ({"Tolerance": "0"}, None, 0),
+        ({"Tolerance": "5"}, 2, (5, 5)),
+        ({"Tolerance": ""}, 2, (2, 2)),
+        ({"Tolerance": "±1 week"}, None, (7, 7)),
+        ({"Tolerance (weeks)": "2"}, None, (14, 14)),
+        ({"Tolerance": "20%"}, None, (6, 6)),
+        ({"Tolerance (%)": "20"}, None, (6, 6)),
+        ({"Tolerance": "0"}, None, (0, 0)),
         ({"Tolerance": "Same month"}, None, None),
         ({}, "same month", None),
+        ({}, "-30/+0", (30, 0)),
+        ({"Tolerance": "+14"}, None, (0, 14)),
+        ({"Tolerance": "+2 weeks"}, None, (0, 14)),
+        ({"Tolerance": "-5"}, None, (5, 0)),
+        ({"Tolerance": "+/- 5"}, None, (5, 5)),
+        ({"Tolerance": "+1 / -2 weeks"}, None, (14, 7)),
+        ({"Tolerance": "−10%/0"}, None, (3, 0)),
+        ({"Tolerance": "10 days before, 2 days after"}, None, (10, 2)),
+        ({"Days early": "7", "Days late": "2"}, None, (7, 2)),
+        ({"Days early": "-7"}, None, (7, 0)),
+        ({"Grace period": "14"}, None, (0, 14)),
+        ({"Grace period": "", "Days early": ""}, None, (3, 0)),
+        ({"Tolerance": "3", "Grace period (weeks)": "1"}, None, (3, 7)),
     ],
 )
 def test_tolerances(cells, flag, days):
@@ -73,7 +94,8 @@ def test_a_contract_counts_from_its_next_due_date_or_else_from_its_last_service(
         ({"Frequency": "4"}, "column Frequency.*states no unit"),
         ({"Frequency": "36 h"}, "every 1.5 days"),
         ({"Frequency": ""}, "a due date but no frequency"),
-        ({"Next due": ""}, "line 2.*needs a date to count from"),
+        ({"Tolerance": "3/5"}, "'3/5' is not a tolerance"),
+        ({"Next due": "Mar-10"}, "could end in a day or a year"),
         ({"Next due": "2077-03-10"}, "over 40 years"),
         ({"Duration": "45"}, "column Duration.*states no unit"),
         ({"Duration": ""}, "column Duration"),
@@ -305,7 +327,7 @@ def test_due_by_is_that_of_the_window_which_a_visit_serves(tmp_path):
     plan = cmr_cli.evaluate(instance, [cmr_cli.Visit("T1", "A", start, task=task) for start, task in starts])
     cmr_cli.save(plan, tmp_path / "plan.csv")
     rows = csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines())
-    assert [row["due_by"] for row in rows] == ["2027-03-04", "", "2027-03-05 10:00:00", "2027-03-11"]
+    assert [row["due_by"] for row in rows] == ["2027-03-03", "", "2027-03-05 10:00:00", "2027-03-10"]
 
 
 def test_a_break_does_not_hold_back_a_lone_visit():

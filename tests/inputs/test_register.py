@@ -84,7 +84,7 @@ def test_hours_as_people_write_them(text, meant):
     "text",
     [
         "9-5",
-        "1-5pm",
+        "7-9pm",
         "1-4",
         "Mon 8-17; Mon 8-12",
         "mornings",

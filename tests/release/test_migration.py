@@ -102,6 +102,19 @@ def test_a_new_fault_in_a_column_that_was_read_still_stops(cmr, write):
     assert "cannot be read as hours" in cmr("check", register, "p.json").err
 
 
+@pytest.mark.parametrize(("header", "cell"), [("Trade", "Retail"), ("Asset No", "L1"), ("Contract end", "2027-01-31")])
+def test_a_column_that_format_3_did_not_know_does_not_stop_its_plan(cmr, write, header, cell):
+    register = REGISTER.replace("Asset", "Name")
+    path = write(register.format("", ""), "assets.csv")
+    made = cmr("solve", path, *DATED, "--tolerance", "10%", "--horizon", "9 weeks", "--out", "p.json", "--json").json
+    as_saved_by("0.3.0", "p.json", "tolerance")
+    write(
+        register.format(f",{header}", f",{cell}").replace("6.9,,,", f"6.9,,,,{'depot' * (cell == 'L1')}"), "assets.csv"
+    )
+    checked = cmr("check", path, "p.json", "--json").json
+    assert made["visits"] == checked["visits"] != []
+
+
 def test_a_sheet_that_the_release_left_unread_stays_unread(cmr):
     book = openpyxl.load_workbook(CASES / "format-2" / "template.xlsx")
     book.create_sheet("Tasks").append(["Ring the supplier"])

@@ -23,7 +23,9 @@ from tests.strategies import firms
 
 
 def every(count, unit, day, tolerance=1, month=3, is_due=True):
-    return Contract(count, unit, datetime(2027, month, day), is_due, tolerance)
+    return Contract(
+        count, unit, datetime(2027, month, day), is_due, None if tolerance is None else (tolerance, tolerance)
+    )
 
 
 def lift(name, contract=None, hours=1.0):

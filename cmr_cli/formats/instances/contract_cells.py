@@ -8,9 +8,8 @@ from datetime import datetime, time, timedelta
 from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote, typed
 from cmr_cli.formats.moments import Cell, blank_placeholders, dates_in
 from cmr_cli.formats.notation import BLANK, NO_DATE
-from cmr_cli.formats.tolerances import SAME_MONTH, Tolerance, parse_tolerance
+from cmr_cli.formats.tolerances import DEADLINE, NONE, SAME_MONTH, Side, Tolerance, parse_tolerance
 from cmr_cli.model.contracts import Contract
-from cmr_cli.settings.table import Settings
 from cmr_cli.tables.cells.dates import Moment
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.periods import as_period, is_frequency
@@ -21,13 +20,16 @@ from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Labelled, Percentage
 from cmr_cli.time_units import converted
 
-CONTRACT_KEYS = ("frequency", "next_due", "tolerance", "duration")
+_TOLERANCES = ("tolerance", "days_early", "days_late")
+CONTRACT_KEYS = ("frequency", "next_due", "duration", *_TOLERANCES)
 _NO_CONTRACT = (*BLANK, "ad hoc", "ad-hoc", "on demand", "on call", "as needed", "as required", "reactive")
 _TIMES_A_YEAR = re.compile(r"(\d{1,2}) ?(?:x|×|times|visits)? ?(?:/|per|a|pro) ?(?:year|yr|annum|jahr)", re.IGNORECASE)
 _COUNTED = re.compile(r"/|\b(per|pro|par|por|times|mal|fois|veces)\b|\b(a|each|x) (year|month|week)\b", re.IGNORECASE)
 _OTHER_CLOCK = re.compile(
     r"\b(run(ning)?|operating|engine|work(ing)?|business)[ _]?(h|hrs|hours|days)\b", re.IGNORECASE
 )
+_EVEN_SHARES = {times: (12 // times, "month") for times in (1, 2, 3, 4, 6, 12)}  # By the visits in a year.
+_EVEN_SHARES |= {times: (364 // times, "day") for times in (13, 26, 52)}
 _MOST_YEARS = 40
 _FREQUENCIES = "Write weekly, monthly, quarterly, half-yearly or annual, or a time such as 6M or 90 days."
 
@@ -40,7 +42,8 @@ def sift_contracts(table: Table) -> None:
         if not (says_when or "next_due" in table or (column.filled and units_in(column.header, "", False))):
             del table.columns["frequency"]
     if "frequency" in table:
-        if "next_due" not in table and "due_date" in table:
+        is_weak = fold(table.label("next_due")) in table.schema.weak and "next_due" not in table.declared
+        if "due_date" in table and ("next_due" not in table or is_weak):
             table.columns["next_due"] = table.columns.pop("due_date")
         if "duration" not in table and "t_pm" not in table and "service_time" in table:
             table.columns["duration"] = table.columns.pop("service_time")
@@ -51,6 +54,8 @@ def sift_contracts(table: Table) -> None:
             "Name it as in --column frequency=HEADER. A full header is: asset,lat,lon,frequency,next due,duration (min)"
         )
         table.reading.fail(InputError("the header has no column for frequency", table.where(table.header), fix))
+    if "duration" in table and "t_pm" not in table and "c_pm" in table:
+        table.columns["t_pm"] = table.columns["duration"]
     table.columns = {key: index for key, index in table.columns.items() if key not in CONTRACT_KEYS}
 
 
@@ -64,17 +69,20 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
         return {}
     blank_placeholders(table, "next_due")
     firsts: dict[str, list[Row]] = {"next_due": [], "last_service": []}
+    undated = []
     for row in rows:
         key = next((key for key in firsts if table.text(row, key).casefold() not in NO_DATE), None)
         if has_contract(table, row) and key:
             firsts[key].append(row)
+        elif has_contract(table, row) and any(key in table for key in firsts):
+            undated.append(row)
         elif has_contract(table, row):
             cause, fix = "a contract needs a date to count from", "Give its Next due, or its Last service."
             table.reading.fail(InputError(cause, table.where(row, "next_due"), fix))
         elif key == "next_due" and not table.text(row, "frequency"):
             fix = "Fill it in. For a single visit, list the asset in --tasks."
             table.reading.fail(InputError("this has a due date but no frequency", table.where(row, "frequency"), fix))
-    if any(firsts.values()) and table.reading.start is None:
+    if (undated or any(firsts.values())) and table.reading.start is None:
         fix = "Give --start-date, the date on which the plan begins."
         raise InputError("a contract needs a calendar", table.where(table.header, "frequency"), fix)
     contracts, served = (
@@ -87,6 +95,13 @@ def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
         for row in dated:
             with table.reading.tolerant():
                 contracts[row.line] = _contract(table, row, key, dates[row.line, key])
+    for row in undated:
+        assert table.reading.start is not None
+        with table.reading.tolerant():
+            contracts[row.line] = _contract(table, row, "next_due", Moment(table.reading.start, False))
+    if undated:
+        names = listing([table.text(row, "id") for row in undated])
+        table.notes.append(f"{table.source}: with no due date and no last service, these are due at once: {names}.")
     _count_last_services(table, [row for row in served if row.line in contracts], dates, contracts)
     _note_tolerances(table, [row for row in rows if row.line in contracts], contracts)
     return contracts
@@ -110,23 +125,25 @@ def _contract(table: Table, row: Row, key: str, moment: Moment) -> Contract:
     assert table.reading.start is not None
     if abs((moment.at - table.reading.start).days) > 365 * _MOST_YEARS:
         raise InputError(f"this is over {_MOST_YEARS} years from the plan", table.where(row, key), "Correct the date.")
-    if moment.days > 1:
+    if moment.days == 7:
         raise InputError("this is a week, not a date", table.where(row, key), "Write it as in 2027-03-11.")
-    tolerance, period = _tolerance(table, row), converted(count, unit, "day")
+    period = converted(count, unit, "day")
+    tolerance = SAME_MONTH if moment.days > 7 else _tolerance(table, row)  # A month alone is due within that month.
     if tolerance == SAME_MONTH and period < 28:
         cause = f"a visit every {count} days cannot be due in 'the same month'"
-        raise InputError(cause, table.where(row, "tolerance"), "Give this row a tolerance in days.")
-    contract = Contract(count, unit, datetime.combine(moment.at, time()), key == "next_due", tolerance.of(period))
+        raise InputError(cause, table.where(row, "tolerance"), "Give this row a whole date, and a tolerance in days.")
+    contract = Contract(count, unit, datetime.combine(moment.at, time()), key == "next_due", tolerance.days(period))
     table.record(row, "frequency", f"every {counted(count, unit)}")
-    table.record(row, "tolerance", str(Tolerance(contract.tolerance)))
+    days = contract.tolerance
+    table.record(row, "tolerance", str(Tolerance(Side(days[0]), Side(days[1])) if days else tolerance))
     return contract
 
 
 def _frequency(table: Table, row: Row) -> tuple[int, str]:
     """The whole days or months between two due dates."""
     text, unit = table.text(row, "frequency"), table.units.of(row, "frequency")
-    if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in (1, 2, 3, 4, 6, 12):
-        return 12 // int(found[1]), "month"
+    if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in _EVEN_SHARES:
+        return _EVEN_SHARES[int(found[1])]
     if _COUNTED.search(label := table.label("frequency").replace("_", " ")):
         raise InputError("this column counts visits, and does not give the time between them", fix=_FREQUENCIES)
     _refuse_other_clocks(label)
@@ -145,16 +162,27 @@ def _frequency(table: Table, row: Row) -> tuple[int, str]:
 
 
 def _tolerance(table: Table, row: Row) -> Tolerance:
-    text = table.text(row, "tolerance")
-    if text.casefold() in set(BLANK) - {"none"}:
-        return parse_tolerance(table.reading.tolerance)
-    if isinstance(text, Percentage):
-        return Tolerance(share=abs(float(text)))
-    is_share = "%" in table.label("tolerance") or (isinstance(text, Labelled) and text.label == "%")
-    unit = "%" if is_share else table.units.of(row, "tolerance")
-    with table.at(row, "tolerance"):
-        _refuse_other_clocks(table.label("tolerance"))
-        return parse_tolerance(text, unit)
+    """A column for one side beats the row's tolerance, and that beats --tolerance."""
+    given = {}
+    for key in (key for key in _TOLERANCES if table.text(row, key).casefold() not in set(BLANK) - {"none"}):
+        text = table.text(row, key)
+        is_share = "%" in table.label(key) or (isinstance(text, Labelled) and text.label == "%")
+        with table.at(row, key):
+            _refuse_other_clocks(table.label(key))
+            text = f"{100 * float(text):g}%" if isinstance(text, Percentage) else "0" if fold(text) == "none" else text
+            given[key] = parse_tolerance(text, "%" if is_share else table.units.of(row, key))
+    whole = given.pop("tolerance", None) or parse_tolerance(table.reading.tolerance)
+    if not given:
+        return whole
+    if any(each.name for each in given.values()):
+        raise InputError(
+            "one side of a tolerance must be a number of days",
+            table.where(row, next(iter(given))),
+            "Write it as in 14.",
+        )
+    sides = {key: max(each.early, each.late) for key, each in given.items()}  # The header gives the sign.
+    usual = Tolerance(NONE, NONE) if whole.name else whole
+    return Tolerance(sides.get("days_early", usual.early), sides.get("days_late", usual.late))
 
 
 def _refuse_other_clocks(label: str) -> None:
@@ -172,7 +200,7 @@ def _count_last_services(
         if served >= contract.since:
             contracts[row.line] = replace(contract, served=served)
             stale.append(table.text(row, "id"))
-        elif served >= contract.since - timedelta(min(contract.tolerance or 0, contract.days // 2)):
+        elif served >= contract.since - timedelta(min((contract.tolerance or (0, 0))[0], contract.days // 2)):
             close.append(table.text(row, "id"))
     if stale:
         table.notes.append(f"{table.source}: the last service of {listing(stale)} counts for the due dates up to it.")
@@ -182,11 +210,10 @@ def _count_last_services(
 
 
 def _note_tolerances(table: Table, rows: list[Row], contracts: dict[int, Contract]) -> None:
-    if rows and "tolerance" not in table and table.reading.tolerance == Settings().tolerance:
-        fix = "--tolerance sets that, and --column tolerance=HEADER names a column."
-        table.notes.append(f"{table.source}: a visit may miss its due date by a tenth of its frequency. {fix}")
-    wide = [row for row in rows if 2 * (contracts[row.line].tolerance or 0) >= contracts[row.line].days]
-    if wide:
+    if rows and not any(key in table for key in _TOLERANCES) and table.reading.tolerance == DEADLINE.name:
+        rule = "a due date is a deadline, and its visit may be a tenth of the frequency early"
+        table.notes.append(f"{table.source}: {rule}. --tolerance or a column of that name gives another window.")
+    if wide := [row for row in rows if sum(contracts[row.line].tolerance or ()) >= contracts[row.line].days]:
         names = listing([table.text(row, "id") for row in wide])
-        fact = f"the tolerance of {names} reaches halfway to the next due date, so each day counts for the nearer one"
+        fact = f"the tolerance of {names} reaches into the next window, so each day counts for the nearer due date"
         table.notes.append(Routine(f"{table.source}: {fact}."))

@@ -9,7 +9,7 @@ from cmr_cli.formats.instances.callout_cells import parse_on_call, sift_callouts
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.instances.positions import point_in
 from cmr_cli.formats.instances.site_columns import TRADES
-from cmr_cli.formats.instances.site_rules import check_hours
+from cmr_cli.formats.instances.site_rules import check_hours, parsed_hours
 from cmr_cli.formats.instances.sites import read_ids
 from cmr_cli.formats.notation import BLANK, NOTHING, parse_shift, parse_skills
 from cmr_cli.formats.rotas import gather_hours
@@ -90,7 +90,9 @@ def fill_crew(draft: Draft, table: Table) -> None:
 
 
 def _own(table: Table, row: Row, key: str, parser: Callable[[str], Value]) -> Value | None:
-    return None if table.text(row, key) in NOTHING else table.reading.attempt(None, table.parse, row, key, parser)
+    return (
+        None if table.text(row, key) in NOTHING else table.reading.attempt(None, parsed_hours, table, row, key, parser)
+    )
 
 
 def _home(draft: Draft, table: Table, row: Row) -> str:

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from cmr_cli.errors import InputError, Warned, quote, typed
+from cmr_cli.errors import InputError, Warned, listing, quote, typed
 from cmr_cli.formats.instances.draft import Draft
 from cmr_cli.formats.notation import BLANK
+from cmr_cli.model.globe import metres_between
 from cmr_cli.tables.cells.numbers import is_number, parse_number
 from cmr_cli.tables.cells.units import check_agreement, lengths_in
 from cmr_cli.tables.rows import Row
@@ -22,6 +23,7 @@ _DECIMAL = r"([+-]?\d{1,3}(?:\.\d+)?)°?"
 # One number such as 1.200,5 or 1,200.5 is not a pair.
 _PAIR = re.compile(rf"(?=.*\.)(?![\d.]+,\d+$|\d+[, ]\d{3}\.)([(\[])? ?{_DECIMAL}(?: ?[,;] ?| ){_DECIMAL} ?[)\]]?")
 _LETTERED = re.compile(r"(.+?[NS]) ?[,;]? ?(.+[EW])")
+_FAR_METRES = 500_000
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
@@ -75,6 +77,21 @@ def point_in(draft: Draft, table: Table, row: Row) -> tuple[float, float] | None
         cause = f"{second:g}, {first:g} is not a latitude and a longitude in degrees"
         raise InputError(cause, table.where(row, "latitude"), "Are the columns swapped?")
     return first, second
+
+
+def doubt_swapped(draft: Draft) -> None:
+    """Report a place that is far from the others, but among them once its latitude and longitude change places."""
+    if not draft.geographic or (points := draft.coordinates) is None:
+        return
+    middle = points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
+    far, turned = metres_between(middle, points), metres_between(middle, points[:, ::-1])
+    if len(swapped := np.flatnonzero((far > _FAR_METRES) & (turned < 0.1 * far))):
+        names, (longitude, latitude) = list(draft.places), points[swapped[0]]
+        which, km = listing([names[each] for each in swapped], 3), far[swapped[0]] / 1000
+        cause = f"{which} would be {km:,.0f} km from the other places, at latitude {latitude:g} and longitude "
+        cause += f"{longitude:g}, but among them with the two swapped"
+        fix = "Give every place with its latitude first, or name the order in the header, as in 'Lon, lat'."
+        draft.reading.doubt(InputError(cause, draft.places[names[swapped[0]]], fix))
 
 
 def _read_flat_map(draft: Draft, table: Table, points: np.ndarray, keys: tuple[str, str]) -> None:

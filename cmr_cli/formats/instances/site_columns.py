@@ -75,7 +75,11 @@ SITES = Schema(
         "setup": "setup time,site setup,site setup time,setup duration",
         "frequency": "service frequency,visit frequency,pm frequency,ppm frequency,maintenance frequency,"
         "contract frequency,freq",
-        "tolerance": "date tolerance,due date tolerance,schedule tolerance,grace period,slack",
+        "tolerance": "date tolerance,due date tolerance,schedule tolerance,slack",
+        "days_early": "early tolerance,tolerance early,tolerance before,days before,days before due,"
+        "max days early,early days",
+        "days_late": "late tolerance,tolerance late,tolerance after,days after,days after due,"
+        "max days late,late days,grace period,grace,grace days",
         "duration": "visit duration,visit time,service duration,job duration,time on site,estimated duration",
         "callouts": "callouts per year,callouts a year,callouts/year,callouts/yr,callouts per yr,"
         "calls per year,breakdowns per year",
@@ -109,11 +113,11 @@ SITES = Schema(
     ),
     times=(
         *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
-        *("frequency", "tolerance", "duration", "callout_time"),
+        *("frequency", "tolerance", "days_early", "days_late", "duration", "callout_time"),
     ),
     rates=("c_w", "delta_cost"),
     dates=("last_service", "next_due"),
-    periods=("max_interval", "frequency", "tolerance"),
+    periods=("max_interval", "frequency", "tolerance", "days_early", "days_late"),
     money=("c_pm", "c_cm", "c_w"),
     symbols=tuple(COSTS_AND_TIMES),
     unread=tuple(SOLOMON_UNUSED),

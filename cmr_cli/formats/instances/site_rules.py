@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.formats.hours import mentions_holidays, parse_hours
@@ -15,6 +16,7 @@ from cmr_cli.tables.cells.dates import is_count_of_days
 from cmr_cli.tables.cells.numbers import check_sign, parse_number
 from cmr_cli.tables.cells.units import lengths_in, units_in
 from cmr_cli.tables.columns import Column
+from cmr_cli.tables.reading import Value
 from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.unknown_columns import unknown_columns
@@ -23,7 +25,8 @@ from cmr_cli.time_units import converted
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
 _UNTIL_DAWN = re.compile(r"\b(0[7-9]|10):\d\d ?[-–] ?0[3-6]:\d\d(?! ?[AaPp])")
-_MOST_CARRIED = 20
+_BARE_HOUR = re.compile(r"(?<![\d:./])[1-6](?!\d|(?::\d\d)? ?[AaPp]\.?[Mm]|/)")
+_GAP_YEARS = 10
 _MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a slip or a placeholder.
 
 
@@ -43,6 +46,7 @@ def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int,
             fix = "Give --start-date, the date on which the plan begins."
             raise InputError("a last service gives an age only at a known date", where, fix)
         calendar = Calendar(table.reading.start, table.reading.unit.require("the last service is a date", where))
+        _doubt_shared_old_date(table, {row.line: dates[row.line, "last_service"].at for row in dated}, calendar.start)
         for row in dated:
             ages[row.line] = -calendar.time(dates[row.line, "last_service"].at) + 0.0
             if -ages[row.line] > (now := table.reading.now or 0.0):
@@ -55,6 +59,16 @@ def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int,
     if "last_service" in table and len(undated) < len(rows):
         table.notes.append(f"{table.source}: where a machine has an age, its last service is not used.")
     return ages
+
+
+def _doubt_shared_old_date(table: Table, dates: dict[int, datetime], start: datetime) -> None:
+    """A date that several rows share, long before all the others, is probably a program's placeholder."""
+    oldest, following = sorted({*dates.values(), start, start + timedelta(1)})[:2]
+    rows, years = [row for row in table.rows if dates.get(row.line) == oldest], (following - oldest).days // 365
+    if len(rows) > 1 and years >= _GAP_YEARS:
+        cause = f"{len(rows):,} rows share the last service {oldest.date()}, {years} years before any other date"
+        fix = "If it stands for none, clear those cells. If it is true, give it as an age."
+        table.doubt(InputError(cause, table.where(rows[0], "last_service"), fix))
 
 
 def _doubt_meter_readings(table: Table, rows: list[Row]) -> None:
@@ -81,7 +95,20 @@ def _number_or(table: Table, row: Row, key: str, default: float) -> float:
 
 def hours_in(table: Table, row: Row) -> Weekly | None:
     is_blank = table.text(row, "opening_hours").casefold() in BLANK
-    return None if is_blank else table.parse(row, "opening_hours", parse_hours)
+    return None if is_blank else parsed_hours(table, row, "opening_hours", parse_hours)
+
+
+def parsed_hours(table: Table, row: Row, key: str, parser: Callable[[str], Value]) -> Value:
+    """Hours such as 1:00-5:00 are a doubt, with the afternoon as their likely meaning."""
+    try:
+        return table.parse(row, key, parser)
+    except InputError as error:
+        try:
+            likely = parser(_BARE_HOUR.sub(lambda hour: str(int(hour[0]) + 12), table.text(row, key)[:2000]))
+        except InputError:
+            raise error from None
+        table.doubt(InputError(error.cause, error.where, f"Did you mean {likely}?"))
+        return likely
 
 
 def check_hours(table: Table, key: str) -> None:
@@ -135,4 +162,4 @@ def carried_columns(table: Table) -> list[Column]:
     columns = [column for column in unknown_columns(table) if table.header.cell(column.index)]
     if "building" in table and (building := table.column(table.columns["building"])).filled:
         columns.append(building)
-    return sorted(columns, key=lambda column: column.index)[:_MOST_CARRIED]
+    return sorted(columns, key=lambda column: column.index)

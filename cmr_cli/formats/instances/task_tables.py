@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from itertools import product
+from functools import partial
+from itertools import combinations, product
 
 import numpy as np
 
@@ -42,16 +43,18 @@ _PRIORITIES = {
     5: words("lowest,very low,p5"),
 }
 _ANYONE = (*BLANK, "unassigned", "not assigned", "anyone", "any", "tbd", "tbc")
+_DATES = ("not_before", "due", "complete_by")
+_NUMBERED = re.compile(r"[Pp]? ?(\d{1,3})(?:\.0+|(?: ?[-–:.=] ?| \(?)([^\W\d].*?)\)?)?")
 _SAME_PLACE = 0.01
 
 
 def _sift_tasks(table: Table) -> None:
     sift_states(table, States(ACTIVE | AGREED | _OPEN, CALLED_OFF | _DONE))
-    for row, index in product(table.rows, [table.columns[key] for key in ("not_before", "due") if key in table]):
+    for row, index in product(table.rows, [table.columns[key] for key in _DATES if key in table]):
         if row.cell(index).casefold() in BLANK:
             row.put(index, "")
-    blank_placeholders(table, "not_before", "due")
-    join_clocks(table, "not_before", "due")
+    blank_placeholders(table, *_DATES)
+    join_clocks(table, "not_before", "complete_by" if "due" not in table and "complete_by" in table else "due")
 
 
 _PLACE = ("x", "y", "latitude", "longitude")
@@ -67,7 +70,8 @@ TASKS = Schema(
         "id": "task,task id,task no,job,job id,job no,job number,work order,work order no,wo,wo no,wonum,ticket,ref,no",
         "customer": CUSTOMER_NAMES,
         "not_before": "earliest,earliest start,earliest date,available from,from,release date,start after,start date",
-        "due": "due date,due by,deadline,latest,latest date,not after,target date,required by,complete by,until",
+        "due": "due date,due by,deadline,latest,latest date,not after,target date,required by,until",
+        "complete_by": "finish by,completion deadline,target completion,target finish,latest finish,to be completed by",
         "skill": SITES.texts["skill"],
         "technician": f"{TECHNICIAN_NAMES},assigned to,assignee",
         "priority": "prio,urgency,importance",
@@ -90,8 +94,8 @@ TASKS = Schema(
         *words(ASSET_NUMBERS),
     ),
     weakest="site",
-    times=("duration", "setup", "not_before", "due"),
-    dates=("not_before", "due"),
+    times=("duration", "setup", *_DATES),
+    dates=_DATES,
     check_size=limits.check_sites,
     sift=_sift_tasks,
 )
@@ -108,9 +112,10 @@ def read_tasks(
     assets, people = Names("customer", (each.id for each in machines)), Names("technician", (each.id for each in crew))
     assets.leave_out_rows(table, "sites")
     names, skills = read_ids(table), {machine.id: machine.skills for machine in machines}
-    times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), "not_before", "due"))
+    times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), *_DATES))
     postal = [column for column in unknown_columns(table) if ADDRESS.fullmatch(fold(column.header))]
     table.roles |= {column.index: "address" for column in postal}
+    priority_of = partial(_priority, by_word=_words_beat_numbers(table))
     tasks, sites = [], {name: index for index, name in enumerate(draft.places)}
     for (name, where), row in zip(names.items(), table.rows, strict=True):
         with table.reading.tolerant():
@@ -120,14 +125,16 @@ def read_tasks(
             needs = parse_skills(table.text(row, "skill"))
             technician = "" if table.text(row, "technician").casefold() in _ANYONE else people.of(table, row)
             _check_crew(table, row, needs or skills.get(customer, frozenset()), technician, crew)
+            not_before, due, due_to_end = _window(table, row, times, duration := table.number(row, "duration"))
             task = Task(
-                *(name, customer, table.number(row, "duration"), *_window(table, row, times)),
-                *(SKILL_SEPARATOR.join(sorted(needs)), technician, table.parse(row, "priority", _priority)),
+                *(name, customer, duration, not_before, due),
+                *(SKILL_SEPARATOR.join(sorted(needs)), technician, table.parse(row, "priority", priority_of)),
                 description=str(table.text(row, "description")),
                 hours=hours_in(table, row),
                 setup=table.number(row, "setup", setup),
                 where=where,
                 address=tuple((column.header, str(row.cell(column.index))) for column in postal),
+                due_to_end=due_to_end,
             )
             tasks.append(task)
     if any(task.priority != NORMAL_PRIORITY for task in tasks):
@@ -168,27 +175,50 @@ def _customer(draft: Draft, table: Table, row: Row, assets: Names, sites: Mappin
     return str(name)
 
 
-def _window(table: Table, row: Row, times: Mapping[Cell, When]) -> tuple[float, float]:
-    """A due date lasts to the end of its day, and a due time to the end of its minute."""
-    first, last = times.get((row.line, "not_before"), When(-math.inf)), times.get((row.line, "due"), When(math.inf))
-    due = last.time
-    if calendar := calendar_of(table.reading):
-        due += converted(last.days, "day", calendar.unit) or converted(1.0, "minute", calendar.unit)
-    if due <= first.time:
-        raise InputError("this task is due before it may start", table.where(row, "due"), "Check its two dates.")
-    return first.time, due
+def _window(table: Table, row: Row, times: Mapping[Cell, When], duration: float) -> tuple[float, float, bool]:
+    """Find when a task may start, and whether the time by which it must be complete ends that window.
+
+    A date lasts to the end of its day, and a due time to the end of its minute.
+    """
+    first, closings = times.get((row.line, "not_before"), When(-math.inf)).time, {}
+    for key, shortest, earlier in (("due", "minute", 0.0), ("complete_by", "second", duration)):
+        last = times.get((row.line, key), When(math.inf))
+        closings[key] = last.time - earlier
+        if calendar := calendar_of(table.reading):
+            closings[key] += converted(last.days, "day", calendar.unit) or converted(1.0, shortest, calendar.unit)
+    key = min(closings, key=closings.__getitem__)
+    if closings[key] <= first:
+        cause = "this task is due before it may start" if key == "due" else "this task cannot be complete by then"
+        raise InputError(cause, table.where(row, key), "Check its two dates.")
+    return first, closings[key], key == "complete_by"
 
 
-def _priority(text: str) -> int:
+def _priority(text: str, by_word: bool) -> int:
     if text.casefold() in BLANK:
         return NORMAL_PRIORITY
-    if number := re.fullmatch(r"[Pp]? ?(\d{1,3})(?:\.0+|(?: ?[-:] ?| )[^\W\d].*)?", text[:100]):
-        return int(number[1])
-    for priority, spellings in _PRIORITIES.items():
-        if fold(text) in spellings:
-            return priority
+    numbered = _NUMBERED.fullmatch(text[:100])
+    if numbered and not by_word:
+        return int(numbered[1])
+    if rank := _rank_of(numbered[2] or "" if numbered else text):
+        return rank
+    if numbered:
+        cause = f"{quote(text)} cannot be ranked, since the numbers of other priorities run against their words"
+        raise InputError(cause, fix="Write urgent, high, normal or low.")
     fix = "Write urgent, high, normal or low, or a number, where 1 is the most important."
     raise InputError(f"{quote(text)} is not a priority", fix=fix)
+
+
+def _rank_of(word: str) -> int | None:
+    return next((rank for rank, spellings in _PRIORITIES.items() if fold(word) in spellings), None)
+
+
+def _words_beat_numbers(table: Table) -> bool:
+    """Whether priorities such as ``1 - Low`` are numbered the other way round from cmr's."""
+    cells = (_NUMBERED.fullmatch(text[:100]) for text in {table.text(row, "priority") for row in table.rows})
+    pairs = {(int(cell[1]), rank) for cell in cells if cell and (rank := _rank_of(cell[2] or ""))}
+    is_alone_and_high = len(pairs) == 1 and all(number >= NORMAL_PRIORITY > rank for number, rank in pairs)
+    pairs.add((NORMAL_PRIORITY, NORMAL_PRIORITY))
+    return is_alone_and_high or any((a - b) * (c - d) < 0 for (a, c), (b, d) in combinations(pairs, 2))
 
 
 def _check_crew(table: Table, row: Row, needs: frozenset[str], technician: str, crew: Sequence[Technician]) -> None:

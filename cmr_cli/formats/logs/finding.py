@@ -30,7 +30,9 @@ def is_log(path: Source, reading: Reading) -> bool:
     """Whether a table of failure records is a log, whose rows are moments and not lifetimes."""
     data = read_bytes(path)
     # Most records have none of a log's words, and looking for those is far quicker than reading the table.
-    if not is_workbook(data) and b"\0" not in data[:400] and not _ANY_WORD.search(data.lower().translate(None, b" _-")):
+    if not (reading.words or is_workbook(data) or b"\0" in data[:400]) and not _ANY_WORD.search(
+        data.lower().translate(None, b" _-")
+    ):
         return False
     with suppress(InputError):
         table = log_table(path, _scratch(reading))
@@ -38,10 +40,10 @@ def is_log(path: Source, reading: Reading) -> bool:
         words = {fold(cell) for distinct in cells for cell in distinct}
         telling = {DONE, REPAIRED}
         if is_dated(table):
-            telling = {*TELLING, *(WORDS if "job" in table else ())}
+            telling = {*TELLING, *reading.words, *(WORDS if "job" in table else ())}
         if "customer" in table and words & telling:
             return True
-        if all(key in table for key in ("customer", "job", "date", "closed")) and is_dated(table):
+        if all(key in table for key in ("customer", "job", "date")) and is_dated(table):
             return True
     return False
 
@@ -49,4 +51,4 @@ def is_log(path: Source, reading: Reading) -> bool:
 def _scratch(reading: Reading) -> Reading:
     """A first look at a file must leave no trace, and must not stop at a doubt."""
     unit = WorkingUnit.given(reading.unit.name)
-    return Reading([], reading.named, reading.ignored, unit, filters=reading.filters, problems=[])
+    return Reading([], reading.named, reading.ignored, unit, filters=reading.filters, words=reading.words, problems=[])

@@ -6,10 +6,10 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
-from cmr_cli.errors import InputError, quote
+from cmr_cli.errors import InputError, listing, quote, typed
 from cmr_cli.formats.logs.columns import LOG, is_dated
 from cmr_cli.formats.logs.tickets import Job, merge_overlapping, refuse_stale
-from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, WORDS, meaning_of
+from cmr_cli.formats.logs.words import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, PREVENTIVE, REPAIR_DONE, WORDS, meaning_of
 from cmr_cli.formats.moments import Cell, When, as_days_if_all_midnight, times_in
 from cmr_cli.formats.notation import BLANK
 from cmr_cli.formats.plans.reading import PLAN
@@ -17,8 +17,8 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
 from cmr_cli.tables.cells.numbers import is_number
-from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.rows import Row
+from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import FAULTY, Table
 from cmr_cli.time_units import converted
 
@@ -27,6 +27,7 @@ _READINGS = {
     "found": "finding the machine failed, at some time since its last service",
     "mended": "a breakdown on its first date, which was mended without making the machine younger",
 }
+_MOST_WORDS = 30
 _BLANK, _CALLED_OFF, _FAULTY = "blank", "called off", "faulty"
 _SILENCES = {
     _BLANK: "the status or the kind of job is blank",
@@ -145,10 +146,11 @@ def _in_listed_order(events: list[Event], day: float) -> list[Event]:
 def _meanings(table: Table) -> dict[int, str]:
     """Find what each row says, and leave out those that say nothing."""
     meanings, silent = {}, defaultdict[str, list[Row]](list)
+    statuses, jobs = _vocabulary(table, "status", WORDS), _vocabulary(table, "job", KINDS)
     for row in table.rows:
         meanings[row.line] = _FAULTY
         with table.reading.tolerant():
-            meanings[row.line] = _meaning(table, row)
+            meanings[row.line] = _meaning(table, row, statuses, jobs)
         if meanings[row.line] in _SILENCES:
             silent[meanings[row.line]].append(row)
     for meaning, rows in silent.items():
@@ -156,10 +158,16 @@ def _meanings(table: Table) -> dict[int, str]:
     return meanings
 
 
-def _meaning(table: Table, row: Row) -> str:
+def _meaning(table: Table, row: Row, statuses: dict[str, str], jobs: dict[str, str]) -> str:
     """Put a row's status and its kind of job together."""
-    status, job = _word(table, row, "status", WORDS), _word(table, row, "job", KINDS)
-    if status in (*JOBS, OTHER):
+    status, job = table.parse(row, "status", statuses.get), table.parse(row, "job", jobs.get)
+    if _FAULTY in (status, job):
+        return _FAULTY
+    if fold(table.text(row, "status")) in REPAIR_DONE and (job == PREVENTIVE or table.schema is PLAN):
+        status = REPAIRED
+    elif status == REPAIRED and job == CORRECTIVE:
+        status = DONE
+    elif status in (*JOBS, OTHER):
         status, job = DONE, status
     if job == OTHER:
         return OTHER
@@ -174,16 +182,20 @@ def _meaning(table: Table, row: Row) -> str:
     return status or _BLANK
 
 
-def _word(table: Table, row: Row, key: str, known: dict[str, str]) -> str | None:
-    def parse(text: str) -> str | None:
-        if (meaning := meaning_of(text, known)) or text.casefold() in BLANK:
-            return meaning
-        words = "preventive or corrective" if key == "job" else "done, repaired, mended, missed or down"
-        flag = where_flag(table, table.column(table.columns[key]), [text], keeps=False)
-        fix = f"Replace it with {words}. If such rows are no service and no failure, add {flag}."
-        raise InputError(f"{quote(text)} does not say what happened", fix=fix)
-
-    return table.parse(row, key, parse)
+def _vocabulary(table: Table, key: str, known: dict[str, str]) -> dict[str, str]:
+    """Find the meaning of each word in a column, and doubt all the unknown ones at once."""
+    rows = {table.text(row, key): row for row in reversed(table.rows)}
+    meanings = {text: meaning_of(text, known | table.reading.words) for text in rows if text.casefold() not in BLANK}
+    if CORRECTIVE in meanings.values() and PREVENTIVE not in meanings.values():  # Beside repairs, this is the rest.
+        meanings |= {text: PREVENTIVE for text in meanings if fold(text) == "maintenance" and not meanings[text]}
+    if unknown := sorted((text for text in meanings if not meanings[text]), key=lambda text: rows[text].line):
+        choices = "preventive, corrective or other" if key == "job" else "done, repaired, mended, missed, down or open"
+        flags = " ".join(f"--means {typed(f'{text}=MEANING')}" for text in unknown[:_MOST_WORDS])
+        verb = "does" if len(unknown) == 1 else "do"
+        cause = f"{listing(list(map(quote, unknown)), _MOST_WORDS)} {verb} not say what happened"
+        fix = f"Add {flags}, where MEANING is {choices}. Rows that mean other are left out."
+        table.doubt(InputError(cause, table.where(rows[unknown[0]], key), fix))
+    return {text: meaning or _FAULTY for text, meaning in meanings.items()}
 
 
 def _times(

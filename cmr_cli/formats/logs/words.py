@@ -2,6 +2,7 @@
 
 import re
 
+from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.states import CALLED_OFF, words
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED
 from cmr_cli.tables.schema import fold
@@ -9,7 +10,10 @@ from cmr_cli.tables.schema import fold
 # A job of another kind, such as an inspection, neither renews a machine nor tells of a failure.
 PREVENTIVE, CORRECTIVE, OTHER, OPEN = "preventive", "corrective", "other", "open"
 JOBS = PREVENTIVE, CORRECTIVE
+MEANINGS = (*JOBS, OTHER, OPEN, DONE, REPAIRED, MENDED, MISSED, DOWN)
 
+# These close a corrective job. On a service, they say that it found a failure.
+REPAIR_DONE = words("repair completed,repair complete,repair done,repair closed,repair finished")
 _PLAIN = {
     DONE: words("done,completed,complete,closed,finished,serviced"),
     REPAIRED: words("repaired,fixed,found failed"),
@@ -17,13 +21,12 @@ _PLAIN = {
     MISSED: words("missed,skipped,not done,cancelled,canceled,no show,no access"),
     DOWN: words("down,broken down,out of service,out of order"),
     PREVENTIVE: words("preventive,preventative,preventive maintenance,pm,ppm,service"),
-    CORRECTIVE: words("corrective,corrective maintenance,cm,repair,breakdown,reactive,emergency"),
+    CORRECTIVE: REPAIR_DONE | words("corrective,corrective maintenance,cm,repair,breakdown,reactive,emergency"),
     OPEN: words("open,planned,scheduled,pending,in progress"),
 }
 # The codes are those of IBM Maximo and SAP. Tables of lifetimes use some of these words too.
 _FURTHER = {
     DONE: words("ok,comp,close,clsd,teco,resolved,work completed,verified,invoiced,erledigt,abgeschlossen,terminé"),
-    REPAIRED: words("repair completed,repair complete,repair done"),
     MISSED: CALLED_OFF | words("can,canc,not completed"),
     DOWN: words("broken"),
     PREVENTIVE: words(
@@ -53,3 +56,14 @@ def meaning_of(text: str, known: dict[str, str]) -> str | None:
     parts = [part for part in re.split(r" - |: ", text) if not part.isdecimal()]
     meanings = {known.get(fold(part)) for part in parts}
     return meanings.pop() if len(meanings) == 1 else None
+
+
+def parse_meaning(text: str) -> tuple[str, str]:
+    """Read ``WORD=MEANING`` as the folded word and its meaning."""
+    word, _, meaning = text.rpartition("=")
+    if not fold(word) or fold(meaning) not in MEANINGS:
+        raise InputError(
+            f"{quote(text)} does not give a word and its meaning",
+            fix=f"Write WORD=MEANING, with one of: {', '.join(MEANINGS)}.",
+        )
+    return fold(word), fold(meaning)

@@ -82,9 +82,10 @@ def _machine(each: Machine) -> str:
 def _contract(each: Contract | None) -> str:
     if each is None:
         return "None"
+    tolerance = each.tolerance[0] if each.tolerance and len(set(each.tolerance)) == 1 else each.tolerance
     return (
         f"Contract(count={each.count}, unit={each.unit!r}, since={each.since!r}, is_due={each.is_due}, "
-        f"tolerance={each.tolerance}, served={each.served!r})"
+        f"tolerance={tolerance}, served={each.served!r})"
     )
 
 

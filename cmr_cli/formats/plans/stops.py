@@ -61,10 +61,11 @@ def due_by(result: Result) -> list[date | float | None]:
         visited[visit.key], found[visit] = visit.start + slack, None
         if due and due.opening <= visit.start + slack and not (item.task and item.task.due == np.inf):
             last = _last_moment if visit.kind != "callout" else lambda moment: moment
-            found[visit] = last(calendar.moment(due.closing)) if calendar else due.closing
+            closing = due.closing + (item.task.duration if item.task and item.task.due_to_end else 0.0)
+            found[visit] = last(calendar.moment(closing)) if calendar else closing
     return [found[visit] for visit in result.visits]
 
 
 def _last_moment(closing: datetime) -> date:
-    last = closing - timedelta(minutes=1)
+    last = (closing - timedelta(seconds=1)).replace(second=0)
     return last.date() if closing.time() == time() else last

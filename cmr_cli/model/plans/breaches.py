@@ -79,7 +79,8 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     item, (opening, closing), unit = problem.instance.items[miss.item], miss.due, problem.instance.time_unit
     until = problem.horizon if miss.visit is None else float(played.visits["start"][miss.visit])
     cause, reason = _cause(problem, miss.item, opening, closing, solved)
-    last = when(closing - (converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0))
+    second = converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0
+    last = when(closing - second)
     if not (task := item.task):
         window = f"by {last}" if solved or opening <= problem.now else f"between {when(opening)} and {last}"
         message = f"the contract of {item.id} needs a visit {window} but {_end(problem, until, when)}, because {reason}"
@@ -98,7 +99,8 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     name = f"task {task.id}" + (f" at {item.id}" if item.id != task.id else "")
     name += f", of priority {task.priority}," if task.priority != NORMAL_PRIORITY else ""
     end = "is left out" if miss.visit is None else _end(problem, until, when)
-    message = f"{name} is due by {last} but {end}" if task.due < np.inf else f"{name} {end}"
+    due = f"must be complete by {when(closing + task.duration - second)}" if task.due_to_end else f"is due by {last}"
+    message = f"{name} {due} but {end}" if task.due < np.inf else f"{name} {end}"
     return Breach(item.id, closing, until, cause, f"{message}, because {reason}", "task", task.id)
 
 

@@ -5,26 +5,65 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
+from cmr_cli.errors import InputError, quote
+
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
 GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _WORD = r"[^\W\d_]+\.?"
-_LANGUAGES = ("de", "fr", "es", "it", "nl", "pt", "pl", "cs", "sv", "da", "nb", "fi", "tr", "ro", "hu", "ru", "ca")
-_SPREADSHEET_MONTHS = {"mrz": 3}  # German Excel writes this, and babel does not list it.
+_LANGUAGES = (
+    "de",
+    "fr",
+    "es",
+    "it",
+    "nl",
+    "pt",
+    "pl",
+    "cs",
+    "sv",
+    "da",
+    "nb",
+    "fi",
+    "tr",
+    "ro",
+    "hu",
+    "ru",
+    "ca",
+    "hr",
+)
+_ENGLISH_MONTHS = {name: number for number, name in enumerate(MONTHS, 1)}
 # A weekday in the first six languages begins like this. Looking at that spares most tables the loading of babel.
 _WEEKDAY_STEM = re.compile("mo|di|mi|do|fr|sa|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu")
 
 
-def month_number(word: str) -> int | None:
-    """Find the month, from 1 to 12, that a name or its first letters can mean."""
+def month_number(word: str, languages: Iterable[str] = ()) -> int | None:
+    """Number the month that a name or its first letters mean, in English or in the first language that fits."""
     word = _plain(word)
     if len(word) < 3:
         return None
-    if (found := _number_in({name: index + 1 for index, name in enumerate(MONTHS)}, word)) is not None:
+    if (found := _number_in(_ENGLISH_MONTHS, word)) is not None:
         return found
-    names = _SPREADSHEET_MONTHS | {name: n for language in _LANGUAGES for name, n in _names(language, "months").items()}
-    misspelt = {name[:3]: index + 1 for index, name in enumerate(MONTHS)}.get(word[:3])  # As in "Febuary".
-    return _number_in(names, word) or misspelt
+    numbers = (_number_in(_month_names(language), word) for language in languages or _LANGUAGES)
+    misspelt = {name[:3]: number for name, number in _ENGLISH_MONTHS.items()}.get(word[:3])  # As in "Febuary".
+    return next(filter(None, numbers), misspelt)
+
+
+def languages_of(words: Iterable[str]) -> tuple[str, ...]:
+    """Find the languages that know all these names of months, and refuse a name on which they disagree."""
+    foreign = sorted({word for word in words if _number_in(_ENGLISH_MONTHS, _plain(word)) is None})
+    if not foreign:
+        return _LANGUAGES
+    numbers = {each: [_number_in(_month_names(each), _plain(word)) for word in foreign] for each in _LANGUAGES}
+    languages = tuple(each for each in _LANGUAGES if all(numbers[each])) or _LANGUAGES
+    for index, word in enumerate(foreign):
+        if len(months := sorted({number for each in languages if (number := numbers[each][index])})) > 1:
+            names = " or ".join(MONTHS[number - 1].title() for number in months)
+            raise InputError(f"{quote(word)} is {names}, depending on the language", fix="Write it as 2027-01-04.")
+    return languages
+
+
+def _month_names(language: str) -> dict[str, int]:
+    return _names(language, "months") | ({"mrz": 3} if language == "de" else {})  # Excel writes this one.
 
 
 def weekdays_in(text: str) -> list[int] | None:

@@ -1,13 +1,14 @@
 """Dates and times of day, as people, spreadsheets and databases write them."""
 
 import re
+from calendar import monthrange
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, placed, quote
-from cmr_cli.tables.cells.calendar_words import WEEKDAYS, month_number, weekday_numbers
+from cmr_cli.tables.cells.calendar_words import WEEKDAYS, languages_of, month_number, weekday_numbers
 from cmr_cli.tables.cells.numbers import Stored1904
 from cmr_cli.time_units import UNIT_SECONDS
 
@@ -20,6 +21,11 @@ _NAMED = (
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[./-] ?(\d\d?)[./-] ?(\d{4}|\d\d)", re.ASCII)
+_MONTH_ALONE = (
+    re.compile(r"(?P<year>(19|20)\d\d)[/-](?P<month>\d\d?)", re.ASCII),
+    re.compile(r"(?P<month>\d\d?)[./-](?P<year>(19|20)\d\d)", re.ASCII),
+    re.compile(rf"{_MONTH}(?: de |[ /-]| ?'){_YEAR}"),
+)
 _WEEK = re.compile(r"(\d{4})[ -]?W(\d\d?)", re.I | re.ASCII)
 _LEADING_WORD = re.compile(r"([^\W\d_]{2,12})\.?,? +(?=[0-9]|[^\W\d_]+\.? [0-9])")
 _TIME = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)? *(?:(?P<half>[AP])\.? ?M\.?)?"
@@ -72,14 +78,14 @@ def check_time(text: str, moment: Moment) -> None:
         raise InputError(f"{quote(text)} looks like a range of times", fix=fix)
 
 
-def meanings(text: str) -> Meanings:
+def meanings(text: str, languages: Iterable[str] = ()) -> Meanings:
     """Read a date in any of its forms."""
     plain = text[:100].strip()
     if moment := _counted(plain, _DAY_0_OF_1904 if isinstance(text, Stored1904) else _DAY_0):
         return Meanings(moment, moment)
-    found = _written(plain)
+    found = _written(plain, languages)
     if not any(found) and (word := _LEADING_WORD.match(plain)) and _is_weekday(word[1]):
-        found = _written(plain[word.end() :])
+        found = _written(plain[word.end() :], languages)
     if not (found.day_first or found.month_first):
         raise InputError(f"{quote(text)} is not a date", fix=_FIX)
     return found
@@ -99,10 +105,14 @@ def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] |
 
     An unclear time of day is passed to ``doubt``, or else refused.
     """
-    found = {}
+    named = {
+        text: name["month"] for text in cells if (name := _NAMED[0].search(text[:100]) or _NAMED[1].search(text[:100]))
+    }
+    with placed(cells[next(iter(named))] if named else ""):
+        found, languages = {}, languages_of(named.values())
     for text, where in cells.items():
         with placed(where):
-            found[text] = meanings(text)
+            found[text] = meanings(text, languages)
         try:
             check_time(text, next(filter(None, found[text])))
         except InputError as error:
@@ -119,6 +129,16 @@ def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] |
         if each.day_first != each.month_first:
             raise InputError(f"{quote(text)} could have its day or its month first", cells[text], fix)
     return {text: moment for text, each in found.items() if (moment := each[bool(month_first)])}
+
+
+def month_in(text: str) -> Moment | None:
+    """Read a month without a day, such as ``2027-03``, ``03/2027``, ``April 2027`` or ``Mar-27``."""
+    parts = next(filter(None, (pattern.fullmatch(text[:40]) for pattern in _MONTH_ALONE)), None)
+    month = parts and (int(parts["month"]) if parts["month"].isdigit() else month_number(parts["month"]))
+    if not (parts and month and (first := _moment(int(parts["year"]), month, 1, None))):
+        return None
+    languages_of([] if parts["month"].isdigit() else [parts["month"]])
+    return first._replace(days=monthrange(first.at.year, month)[1])
 
 
 def year_may_come_first(dates: Mapping[str, Moment], near: datetime | None) -> str | None:
@@ -194,7 +214,7 @@ def _counted(text: str, day_0: datetime) -> Moment | None:
     return None
 
 
-def _written(text: str) -> Meanings:
+def _written(text: str, languages: Iterable[str]) -> Meanings:
     clock = _CLOCK.search(text := text.replace("\u202f", " "))
     date = text[: clock.start()] if clock else text
     named = next(filter(None, (pattern.fullmatch(date) for pattern in _NAMED)), None)
@@ -205,7 +225,7 @@ def _written(text: str) -> Meanings:
         return Meanings(_moment(third, second, first, clock), _moment(third, first, second, clock), turned)
     if parts := _YEAR_FIRST.fullmatch(date):
         moment = _moment(max(int(parts[1]), 100), int(parts[2]), int(parts[3]), clock)
-    elif named and (month := month_number(named["month"])):
+    elif named and (month := month_number(named["month"], languages)):
         moment = _moment(int(named["year"]), month, int(named["day"]), clock)
     elif parts := _WEEK.fullmatch(text):
         with suppress(ValueError):
