@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -20,6 +21,12 @@ def pytest_sessionstart(session):
 
         if warming.is_worthwhile():
             warming.compile_together(ruled=True, sampled=True, wants_tours=lambda: True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def state_folder(tmp_path_factory):
+    """The digests of the tests' outputs stay out of the user's own folder."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @dataclass

@@ -24,7 +24,7 @@ from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.own.calling import Planner
 from cmr_cli.tables.frames import as_file, as_text
 from cmr_cli.tasks.callout import Call, answer
-from cmr_cli.tasks.observer import Observer
+from cmr_cli.tasks.observer import Observer, Warner
 from cmr_cli.tasks.replan import from_result, replan_from
 from cmr_cli.tasks.saving import Outputs, save_instance
 from cmr_cli.tasks.simulate import simulate_plan
@@ -101,7 +101,7 @@ def solve(
     if trace is not None:
         from cmr_cli.tasks.tracing import solve_traced
 
-        return solve_traced(required(instance, Instance), chosen, Path(trace), Observer())
+        return solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
     result = solve_instance(required(instance, Instance), chosen, Observer())
     return replace(result, earlier=ledger_of(start).without_statuses()) if isinstance(start, Result) else result
 
@@ -264,6 +264,8 @@ def _log(log: Table | None) -> Source | None:
 def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> None:
     """Write a plan or an instance to a file, which is never left half-written.
 
+    A file of that name that cmr did not write, or that has been edited, is kept beside it with a warning.
+
     Args:
         plan: The plan, or the instance.
         path: For a plan, a name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in
@@ -279,11 +281,12 @@ def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> Non
         >>> save(solve(read("five.txt")), "plan.xlsx")
     """
     if isinstance(plan, Instance):
-        save_instance(plan, Path(path))
+        save_instance(plan, Path(path), Warner())
         return
     outputs = Outputs([Path(path)], split=split)
     outputs.check_for(required(plan, Result).instance)
-    outputs.save(plan, Observer(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
+    outputs.check_for_later_plans(plan)
+    outputs.save(plan, Warner(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
 
 
 def load(

@@ -13,10 +13,10 @@ import filelock
 import yaml
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.experiment import journal
+from cmr_cli.experiment import journal, plans
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
-from cmr_cli.files.writing import write_text
+from cmr_cli.files.writing import remove_leftovers, write_text
 from cmr_cli.formats.migration import migrated_study
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.kinds import File
@@ -134,6 +134,8 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"cannot be used as a folder ({error.strerror})", str(folder)) from None
     try:
+        for each in (folder, folder / plans.FOLDER):
+            remove_leftovers(each)
         yield
     finally:
         lock.release()

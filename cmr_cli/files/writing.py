@@ -1,17 +1,23 @@
-"""Writing that never leaves half a file, and never overwrites an input."""
+"""Writing that never leaves half a file, and never loses an input or a person's edits."""
 
 import hashlib
 import itertools
 import os
 import re
+import shutil
 import stat
+import sys
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from cmr_cli.errors import InputError
 from cmr_cli.in_memory import Source
+
+if sys.platform != "win32":
+    import fcntl
 
 _CLOSE_IT = "If it is open in Excel or another program, close it. Or choose another name."
 
@@ -43,8 +49,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield scratch
-            with scratch.open("r+b") as file:
+            with _held(scratch, "xb") as file:
+                yield scratch
                 os.fsync(file.fileno())
             if target.exists():
                 scratch.chmod(stat.S_IMODE(target.stat().st_mode))
@@ -53,6 +59,28 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror or error})", str(path)) from None
+
+
+@contextmanager
+def _held(scratch: Path, mode: str) -> Iterator[IO[bytes]]:
+    """Mark a scratch file as in use, or fail if it is. On Windows, an open file cannot be deleted anyway."""
+    with scratch.open(mode) as file:
+        if sys.platform != "win32":
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:  # Some network drives have no locks.
+                if isinstance(error, BlockingIOError):
+                    raise
+        yield file
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete the scratch files of saves that were killed."""
+    for scratch in folder.glob(f".cmr-{'[0-9a-f]' * 12}*"):
+        with suppress(OSError):
+            with _held(scratch, "r+b"):
+                pass
+            scratch.unlink()
 
 
 def _move(scratch: Path, target: Path, path: Path) -> None:
@@ -69,6 +97,38 @@ def _move(scratch: Path, target: Path, path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode("utf-8", "replace"))
+
+
+@contextmanager
+def keeping_edits(path: Path) -> Iterator[Path | None]:
+    """Replace a file inside. Unless it is as cmr last wrote it, a copy is made beside it first, and is yielded.
+
+    The digest of each output is remembered in the user's state folder. Without one, there is always a copy.
+    """
+    import platformdirs
+
+    name = hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()[:32]
+    record, copy = platformdirs.user_state_path("cmr") / "written" / name, None
+    remove_leftovers(Path(os.path.realpath(path)).parent)
+    if path.is_file() and path.stat().st_size and not _is_as_recorded(path, record):
+        names = (path.with_stem(f"{path.stem}.backup-{number}") for number in itertools.count(1))
+        with replacing(copy := next(name for name in names if not name.exists())) as scratch:
+            shutil.copy2(path, scratch)
+    yield copy
+    with suppress(OSError):
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.write_bytes(_digest_of(path))
+
+
+def _is_as_recorded(path: Path, record: Path) -> bool:
+    with suppress(OSError):
+        return record.read_bytes() == _digest_of(path)
+    return False
+
+
+def _digest_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def short_digest(text: str) -> str:

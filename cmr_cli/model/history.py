@@ -44,11 +44,17 @@ class History:
     extra_duty: tuple[Duty, ...] = ()
     is_stale: bool = False  # A call-out met changed inputs or a later horizon, which no replan has planned for yet.
 
-    @property
-    def has_callouts(self) -> bool:
-        """Whether it holds anything that format 2 cannot."""
-        statuses = {event.status for event in self.events}
-        return bool(self.unrested or self.away or self.extra_duty or self.is_stale or statuses & {MENDED, REPORTED})
+    def reports_beyond(self, other: "History") -> list[str]:
+        """Name its call-outs and its absences by phone that the ``other`` lacks, and does not give anew at its now."""
+
+        def reports(history: History) -> set[tuple[str, float]]:
+            calls = {
+                (f"a call-out to {each.customer}", each.time) for each in history.events if each.status == REPORTED
+            }
+            return calls | {(f"an absence of {each.technician}", each.begin) for each in history.away}
+
+        known = reports(other)
+        return sorted({name for name, _ in reports(self) - known if (name, other.now) not in known})
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observ
             settled = saved.settled(result)
             if lost := len(result.visits) - len(settled.visits):
                 raise InputError(f"{counted(lost, 'visit')} would fit only by rounding", str(plan), _MEND)
+            outputs.check_for_later_plans(settled)
             outputs.save(replace(settled, method=saved.method or settled.method), observer)
     except InputError as error:
         return Checked(result, [], error)

@@ -55,6 +55,7 @@ def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Obse
     if plot:
         from cmr_cli.reports.fit_figure import save_fit_figure  # Matplotlib is slow to load.
 
-        save_fit_figure(plot, fitted.records, fitted.fits)
+        with observer.writing(plot):
+            save_fit_figure(plot, fitted.records, fitted.fits)
         observer.saved(plot)
     return fitted

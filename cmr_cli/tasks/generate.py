@@ -64,7 +64,8 @@ def generate_file(
         observer.notes([f"An instance file cannot hold {' or '.join(lost)}: solve it with the same settings."])
     text = format_instance(instance, [origin])
     if out:
-        write_text(out, text)
+        with observer.writing(out):
+            write_text(out, text)
     return Generated(instance, text, origin)
 
 

@@ -28,9 +28,11 @@ def hire_file(file: Path, flags: Settings, observer: Observer) -> tuple[Hiring, 
     if settings.out:
         names = file_names(row["crew"] for row in rows)
         for option, row in zip(hiring.options, rows, strict=True):
-            write_plan(path := settings.out / f"{names[row['crew']]}.json", option.plan)
+            with observer.writing(path := settings.out / f"{names[row['crew']]}.json"):
+                write_plan(path, option.plan)
             row["file"] = str(path)
-        write_csv(settings.out / "hire.csv", [list(rows[0]), *(list(row.values()) for row in rows)])
+        with observer.writing(path := settings.out / "hire.csv"):
+            write_csv(path, [list(rows[0]), *(list(row.values()) for row in rows)])
         observer.saved(settings.out)
     return hiring, rows
 

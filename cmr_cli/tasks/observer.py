@@ -1,9 +1,13 @@
 """How a running function tells its caller of notes, progress and saved files."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from cmr_cli.errors import Warned
+from cmr_cli.files.writing import keeping_edits
 
 Progress = Callable[[float, str], None]  # It is called with the share that is done and a few words on the state.
 
@@ -19,6 +23,14 @@ class Observer:
 
     def saved(self, path: Path) -> None:
         pass
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[None]:
+        """Write an output inside. If that would lose someone's work, a copy is kept, and a warning names it."""
+        with keeping_edits(path) as copy:
+            if copy:
+                self.notes([Warned(f"{path} was not as cmr wrote it, so it is kept as {copy.name}.")])
+            yield
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Progress]:
@@ -38,3 +50,11 @@ class Collector(Observer):
 
     def notes(self, texts: Iterable[str], kind: str = "Note") -> None:
         self.texts += texts
+
+
+class Warner(Observer):
+    """This observer turns warnings into Python's own, for a function that returns no notes."""
+
+    def notes(self, texts: Iterable[str], kind: str = "Note") -> None:
+        for text in (text for text in texts if isinstance(text, Warned)):
+            warnings.warn(text, stacklevel=2)

@@ -58,7 +58,8 @@ def write_roads(file: Path, flags: Settings, routing: Routing, out: Path, observ
     table = RoadTable(np.array(list(distinct)), router, out.with_name(f"{out.name}.part"))
     _fill(table, routing.block, observer)
     seconds, faults = _settled(table, pace)
-    _write(out, places.ids, seconds[np.ix_(place_of, place_of)])
+    with observer.writing(out):
+        _write(out, places.ids, seconds[np.ix_(place_of, place_of)])
     observer.saved(out)
     if not faults:  # Otherwise a second run with --off-road need not ask again.
         table.kept.unlink()

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cmr_cli.errors import InputError, Warned, counted, quote, suggest
+from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
 from cmr_cli.files.writing import check_output, file_names, replacing, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.formats.plans.geojson import write_geojson
+from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
 from cmr_cli.solvers.options import Options
+from cmr_cli.tables.reading import Reading
 from cmr_cli.tasks.observer import Observer
 
 
@@ -54,6 +56,19 @@ class Outputs:
                 "there are no coordinates to write", str(paths[0]), "Add each site's latitude and longitude."
             )
 
+    def check_for_later_plans(self, result: Result) -> None:
+        """Refuse to replace a plan that has a call-out or an absence of which the ``result`` knows nothing."""
+        if not (situation := result.instance.situation):
+            return
+        for path in (path for suffix in (".json", ".csv", ".xlsx") for path in self._with(suffix) if path.is_file()):
+            try:
+                history = read_plan(path, Reading()).history
+            except InputError:  # It is no plan, and a copy of it is kept.
+                continue
+            if history and (lost := history.reports_beyond(situation.history)):
+                cause = f"this later plan has {listing(lost)}, which would be lost"
+                raise InputError(cause, str(path), "Start from that plan, and save to another name.")
+
     def _with(self, suffix: str) -> list[Path]:
         return [path for path in self.plans if path.suffix.lower() == suffix]
 
@@ -67,7 +82,8 @@ class Outputs:
                 if path in self._with(".ics"):
                     self._write_calendars(path, result, observer)
                 else:
-                    self._write(path, result, advice, options or Options())
+                    with observer.writing(path):
+                        self._write(path, result, advice, options or Options())
                     observer.saved(path)
             except InputError as error:
                 errors.append(error)
@@ -98,7 +114,8 @@ class Outputs:
         for own in files:
             check_output(own, (), instance.settings.files)
         for own, technician in files.items():
-            diary.write(own, technician)
+            with observer.writing(own):
+                diary.write(own, technician)
             observer.saved(own)
 
     def _write(self, path: Path, result: Result, advice: Sequence[str], options: Options) -> None:
@@ -122,9 +139,10 @@ class Outputs:
             write_plan(path, result)
 
 
-def save_instance(instance: Instance, path: Path) -> None:
+def save_instance(instance: Instance, path: Path, observer: Observer) -> None:
     check_output(path, (".txt",), [instance.file, *instance.settings.files])
     if lost := beyond_the_format(instance):
         fix = "Keep the tables that it was read from. A plan that is saved from it records their settings."
         raise InputError(f"an instance file cannot hold {' or '.join(lost)}", str(path), fix)
-    write_text(path, format_instance(instance))
+    with observer.writing(path):
+        write_text(path, format_instance(instance))

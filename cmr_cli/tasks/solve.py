@@ -81,6 +81,7 @@ def solve_file(
 def saved_with_advice(
     result: Result, advice: list[str], outputs: Outputs, observer: Observer, options: Options | None = None
 ) -> Solved:
+    outputs.check_for_later_plans(result)  # Such a plan is not worth showing.
     try:
         outputs.save(result, observer, advice, options)
     except InputError as error:

@@ -30,6 +30,7 @@ def solve_traced(instance: Instance, options: Options, path: Path, observer: Obs
         cause = f"each round would have about {offers:,.0f} offers, which is over the limit of {limits.TRACED_OFFERS:,}"
         raise InputError(cause, str(path), "Trace fewer customers or technicians, or a shorter horizon.")
     result = solve_instance(instance, replace(options, tracer=(tracer := Tracer())), observer)
-    write_trace(path, result, options, tracer.events)
+    with observer.writing(path):
+        write_trace(path, result, options, tracer.events)
     observer.saved(path)
     return result

@@ -48,10 +48,13 @@ def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | No
         check_output(path, suffixes, [file, *settings.files])
     kept, tried = weigh(read_instance(file, settings, observer, any_crew=True), settings, choices, observer)
     for each in kept:
-        write_plan(folder / report.plan_name(each), each.result)
+        with observer.writing(path := folder / report.plan_name(each)):
+            write_plan(path, each.result)
     entries = [report.plan_entry(each, folder) for each in kept]
-    write_csv(table, [list(entries[0]), *(list(entry.values()) for entry in entries)])
-    report.save_tradeoff_figure(plot, kept)
+    with observer.writing(table):
+        write_csv(table, [list(entries[0]), *(list(entry.values()) for entry in entries)])
+    with observer.writing(plot):
+        report.save_tradeoff_figure(plot, kept)
     current = set(map(report.plan_name, kept))
     if stale := sorted(path.name for path in folder.glob("plan-k*.json") if path.name not in current):
         observer.notes([f"{folder} also holds plans that are not from this run: {listing(stale, 4)}."])
