@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, time
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from cmr_cli.errors import InputError, listing, placed, quote
 from cmr_cli.model.calendar import Calendar
@@ -41,7 +42,8 @@ def calendar_of(reading: Reading) -> Calendar | None:
     if reading.start is None:
         return None
     unit, seen = reading.unit.require("clock times need a unit", "--start-date"), reading.zones.seen
-    return Calendar(reading.start, unit, seen.zone if seen else "")
+    clock = ZoneInfo(reading.zones.name) if reading.zones.name else None
+    return Calendar(reading.start, unit, seen.zone if seen else "", clock)
 
 
 def zones_of(instance: Instance) -> Zones:

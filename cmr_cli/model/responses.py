@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,12 +68,16 @@ def working_time(instance: Instance) -> WorkingTime:
 
 def deadlines_of(instance: Instance, reports: Sequence[tuple[Response | None, float]]) -> np.ndarray:
     """For each response time and the time of a report, the last start that is in time."""
-    if all(response is None or response.counts == CLOCK for response, _ in reports):
-        return np.array([time + (response.length if response else np.inf) for response, time in reports])
-    working = working_time(looking_ahead(instance))
-    return np.array(
-        [_deadline(working, each.length, each.counts, float(time)) if each else np.inf for each, time in reports]
-    )
+    calendar, working = instance.calendar, cache(lambda: working_time(looking_ahead(instance)))
+
+    def deadline(response: Response | None, time: float) -> float:
+        if response is None:
+            return np.inf
+        if response.counts == CLOCK:
+            return calendar.after(time, response.length) if calendar else time + response.length
+        return _deadline(working(), response.length, response.counts, float(time))
+
+    return np.array([deadline(*report) for report in reports])
 
 
 @helper

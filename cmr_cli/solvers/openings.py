@@ -67,7 +67,7 @@ class Breakdown:
         site, free, rest = route["origin"], route["opening"], route["rest"]
         for position in range(len(stops) + 1):
             if free < route["closing"]:
-                arrival = free + self.there[site]
+                arrival = self._after(free, self.there[site])
                 yield from self._at(route, stops[position:], site, arrival, rest)
                 rested = max(arrival, route["rest_opening"]) + rest
                 if rest and arrival + self.length + rest > route["rest_closing"] >= free + rest:
@@ -76,7 +76,7 @@ class Breakdown:
                 visit = visits[stops[position]]
                 if rest and room_for_break(route, free, visit["arrival"], visit["start"]) >= -self.slack:
                     rest = 0.0
-                site, free = self.sites[stops[position]], visit["end"]
+                site, free = self.sites[stops[position]], self._after(visit["start"], visit["end"] - visit["start"])
 
     def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Opening]:
         """Offer a start on arrival, and one when the site opens."""
@@ -132,7 +132,7 @@ class Breakdown:
             leave = max(opening, busy)
             for route in routes[routes["closing"] > leave]:
                 leave = route["closing"] if route["opening"] <= leave else leave
-            arrival = leave + self.there[depot]
+            arrival = self._after(leave, self.there[depot])
             start = arrival if self.is_callout else self._when_open(arrival)
             home = start + self.length + self.onward[depot]
             if leave < closing and (duty := self._duty(technician, start - self.there[depot], home)):
@@ -141,6 +141,11 @@ class Breakdown:
                 detour, is_closed = float(self.there[depot] + self.onward[depot]), self._when_open(start) > start
                 yield Opening(technician, float(start), detour, pushed, 0, duty, bool(is_closed))
                 return
+
+    def _after(self, time: float, length: float) -> float:
+        """A trip or a visit ends later on the wall clock if the clocks go forward during it."""
+        calendar = self.problem.instance.calendar
+        return max(calendar.after(time, length), time + length) if calendar else time + length
 
     def _when_open(self, arrival: float) -> float:
         if self.hours is None:

@@ -54,10 +54,10 @@ def verdicts(result: Result) -> list[str]:
 
 
 def _verdict(result: Result, choice: Choice) -> str:
-    start, wait = _moment(result, choice.start), _length(result, choice.start - choice.reported)
+    start, wait = _moment(result, choice.start), _between(result, choice.reported, choice.start)
     line = f"{choice.technician} goes to {choice.customer} and starts at {start}, {wait} after the report."
     if choice.due is not None:
-        verdict = "in time" if choice.in_time else f"LATE by {_length(result, choice.start - choice.due)}"
+        verdict = "in time" if choice.in_time else f"LATE by {_between(result, choice.due, choice.start)}"
         line += f" That is {verdict}: it is due by {_moment(result, choice.due, choice.start)}."
     if choice.overtime > 0:
         line += f" It takes {_length(result, choice.overtime)} of overtime."
@@ -117,6 +117,11 @@ def _moment(result: Result, time: float, beside: float | None = None) -> str:
         return when_of(result.instance)(float(f"{time:.6g}"))
     days = {calendar.moment(each).date() for each in (time, result.instance.now, time if beside is None else beside)}
     return f"{calendar.moment(time):%H:%M}" if len(days) == 1 else f"{calendar.moment(time):%a %d %b %H:%M}"
+
+
+def _between(result: Result, first: float, last: float) -> str:
+    calendar = result.instance.calendar
+    return _length(result, calendar.elapsed(first, last) if calendar else last - first)
 
 
 def _length(result: Result, time: float, brief: bool = False) -> str:
