@@ -1,5 +1,6 @@
 """What a reader reads: a file, or a table that a program passed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,3 +32,14 @@ def folder_of(source: Source) -> Path:
 def resolved(source: Source) -> Source:
     """The same source in a form that can be compared."""
     return source.resolve() if isinstance(source, Path) else source
+
+
+def without_folders(notes: Iterable[str], sources: Iterable[Source | None]) -> list[str]:
+    """Name these files without their folders, since a saved plan's notes go to other people."""
+    paths = sorted(
+        {each for each in sources if isinstance(each, Path) and each.parent != Path()}, key=lambda path: -len(str(path))
+    )
+    found = list(notes)
+    for path in paths:
+        found = [type(note)(note.replace(str(path), path.name)) for note in found]
+    return found

@@ -261,7 +261,7 @@ def _log(log: Table | None) -> Source | None:
     return None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")
 
 
-def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> None:
+def save(plan: Result | Instance, path: PathLike, *, split: bool = False, show: Sequence[str] = ()) -> None:
     """Write a plan or an instance to a file, which is never left half-written.
 
     A file of that name that cmr did not write, or that has been edited, is kept beside it with a warning.
@@ -271,6 +271,7 @@ def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> Non
         path: For a plan, a name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in
             ``.html``, ``.ics`` or ``.geojson``. For an instance, one that ends in ``.txt``, which :func:`read` reads.
         split: Whether to write a calendar for each technician, such as ``plan-T1.ics``, in place of ``plan.ics``.
+        show: The register's columns that a page, a calendar or a map is to have, beside each site's name and address.
 
     Raises:
         InputError: The file cannot be written, or is one of the instance's own files. Or the instance has dates or
@@ -283,7 +284,7 @@ def save(plan: Result | Instance, path: PathLike, *, split: bool = False) -> Non
     if isinstance(plan, Instance):
         save_instance(plan, Path(path), Warner())
         return
-    outputs = Outputs([Path(path)], split=split)
+    outputs = Outputs([Path(path)], split=split).showing(settings_in({"show": show}))
     outputs.check_for(required(plan, Result).instance)
     outputs.check_for_later_plans(plan)
     outputs.save(plan, Warner(), advise(plan) if Path(path).suffix.lower() == ".html" else ())

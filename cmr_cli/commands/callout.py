@@ -7,7 +7,7 @@ from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import REPLAN, Settings
 
 
-@with_settings(["freeze", "change_cost", "unlogged", *flags.OF_AN_INSTANCE])
+@with_settings(["freeze", "change_cost", "unlogged", *flags.OF_AN_INSTANCE, "show"])
 def callout(
     settings: Settings,
     file: flags.File,

@@ -9,7 +9,7 @@ from cmr_cli.settings.table import REPLAN, SOLVER_KEYS, Settings
 
 
 @with_settings(
-    ["freeze", "change_cost", "improve", "unlogged", *flags.OF_AN_INSTANCE, "method", *SOLVER_KEYS],
+    ["freeze", "change_cost", "improve", "unlogged", *flags.OF_AN_INSTANCE, "show", "method", *SOLVER_KEYS],
     method="search, robust or dynamic. [default: robust if the old plan used it, or else search]",
     time_limit="End all the stages together with the best plan so far.",
     horizon="A later horizon rolls the plan on. It counts from the first plan's time 0.",

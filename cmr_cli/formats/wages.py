@@ -56,5 +56,6 @@ def wages_in(table: Table) -> dict[int, Wage]:
                 unread.append(error)
     if unread:
         names = listing([table.text(row, "id") for row in table.rows if row.line not in wages])
-        table.notes.append(f"{unread[0]} There is no wage for {names}.")
+        # Plans store their notes, so this one must not quote the cell.
+        table.notes.append(f"{unread[0].where}: this is not a wage. {unread[0].fix} There is no wage for {names}.")
     return wages

@@ -1,5 +1,6 @@
 """Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -21,7 +22,7 @@ from cmr_cli.formats.moments import calendar_of
 from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.formats.travel.routers import Whereabouts
-from cmr_cli.in_memory import Source, as_source
+from cmr_cli.in_memory import InMemory, Source, as_source
 from cmr_cli.inputs.amounts import currency_of, rate_of, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
@@ -32,6 +33,7 @@ from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_
 from cmr_cli.model.instance import Instance, Machine, Technician, check_skills
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.tables.frames import with_columns
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
 
@@ -95,6 +97,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         noun=draft.noun,
         currency=draft.currency or currency_of(settings),
         is_drawn=draft.machines is None,
+        homes=_homes(draft, depots),
     )
     instance = with_responses(instance, settings, draft.reading)
     draft.notes.extend(callout_notes(instance, draft.reading.reported))
@@ -115,7 +118,8 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         instance = with_holidays(instance, settings.holidays, draft.notes)
     draft.notes.extend(_zone_notes(draft.reading))
     notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
-    instance = replace(instance, settings=settings.only(*INSTANCE_KEYS).changed(format=None, redraw=None), notes=notes)
+    recorded = _with_read_columns(settings.only(*INSTANCE_KEYS).changed(format=None, redraw=None), draft.reading)
+    instance = replace(instance, settings=recorded, notes=notes)
     if instance.is_drawn and settings.draw is not None:
         instance = drawn_for_run(instance, settings.draw)
     if (
@@ -125,6 +129,17 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     ):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
     return with_crew_of(instance, settings)
+
+
+def _with_read_columns(settings: Settings, reading: Reading) -> Settings:
+    """A plan stores each table that was given in memory, but only the columns that planning read, and no wage."""
+    tables, trimmed = {table.source: table for table in reading.tables}, {}
+    for name, source in settings.given().items():
+        if isinstance(source, InMemory) and (table := tables.get(source.name)) and name != "travel":
+            read = {index for key, index in table.columns.items() if key != "wage"} | table.roles.keys()
+            named = table.ignored | {table.columns[key] for key in table.declared if key in table}
+            trimmed[name] = with_columns(source, read, named)
+    return settings.changed(**trimmed)
 
 
 def _table(absences: Table | Diary, instance: Instance, draft: Draft) -> Table:
@@ -176,6 +191,13 @@ def _depots(draft: Draft) -> list[str]:
             "and never visited."
         )
     return bare
+
+
+def _homes(draft: Draft, depots: list[str]) -> frozenset[str]:
+    """A home is given in the crew's table, or is a depot that is called so or after a technician."""
+    names = {technician.id.casefold() for technician in draft.crew if not technician.id.isdecimal()}
+    called = (name for name in depots if name.casefold() in names or re.search(r"\bhome\b", name.casefold()))
+    return frozenset((*draft.homes, *called))
 
 
 def _first_customers(draft: Draft, depots: list[str], count: int | None) -> list[str]:

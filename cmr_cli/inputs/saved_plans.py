@@ -11,7 +11,7 @@ from cmr_cli.errors import InputError, Routine, quote, suggest
 from cmr_cli.formats.migration import migrated_plan, read_stored, score_notes
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
-from cmr_cli.in_memory import Source, folder_of, resolved
+from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
 from cmr_cli.inputs.amounts import with_horizon
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
@@ -109,14 +109,14 @@ def load_plan(
         instance = reckon(instance, plan.history).instance
     visits = timed_visits(plan, instance, path, notes)
     rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
-    places = {visit: entry.where for visit, entry in zip(visits, plan.entries, strict=True)}
+    places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     statuses = {Appointment.of(visit): entry.status for visit, entry in zip(visits, plan.entries, strict=True)}
     ledger = plan.ledger.after(visits, instance.now, instance.name).told(statuses)
     loaded = SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, ledger)
     if plan.format and not plan.inputs and not isinstance(file, Instance):
         notes += score_notes(path, plan.format, plan.scores, loaded.checked)
-    return loaded
+    return replace(loaded, notes=without_folders(notes, (path, recorded_in)))
 
 
 def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) -> Instance:
@@ -152,7 +152,7 @@ def settings_for(
     given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
     used = [
         key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
-        for key, value in plain_data(saved, Path()).items()
+        for key, value in plain_data(saved, folder_of(file)).items()
         if not given.has(key) and key != "format" and (key, value) != ("seed", 0)
     ]
     if used:

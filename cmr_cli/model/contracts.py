@@ -84,7 +84,7 @@ class Task:
     visited: float = -math.inf  # In a replan, when it was done.
     where: str = field(default="", compare=False)
     address: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # The headers and the cells.
-    due_to_end: bool = False  # Whether `due` is a time by which it must be finished, less its duration.
+    due_to_end: bool = False  # Whether the user gave a time to finish by. `due` is that less the duration.
 
     @property
     def is_callout(self) -> bool:

@@ -321,6 +321,13 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     breach_cost: float | None = setting(
         None, Number(), "PRICE", "For --hire: the price of each missed due date, limit or response time.", STUDY
     )
+    show: Sequence[str] = setting(
+        (),
+        ListOf(Text()),
+        "HEADER",
+        "Also put this column of the register in the page, .ics and GeoJSON. Repeatable.",
+        OUTPUT,
+    )
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
     def __init__(self, **given: Any) -> None:

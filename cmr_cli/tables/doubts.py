@@ -23,7 +23,7 @@ def as_one(doubts: Sequence[InputError]) -> InputError:
         lines.append(f"cmr inspect lists the other {counted(len(others) - _MOST_SHOWN, 'doubt')}.")
     ignored = dict.fromkeys(doubt.ignore for doubt in distinct if isinstance(doubt, ColumnDoubt))
     if len(ignored) > 1:
-        lines += [f"To go on without all {len(ignored)} columns, add:", " ".join(map(_flag, ignored))]
+        lines += [f"To go on without these {len(ignored)} columns, add:", " ".join(map(_flag, ignored))]
     return InputError(first.cause, first.where, "\n".join(lines))
 
 

@@ -5,7 +5,7 @@ import json
 import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from cmr_cli.errors import InputError
@@ -27,6 +27,16 @@ def as_file(table: Any, name: str) -> Source:
         raise InputError(f"a {type(table).__name__} is not a table", name, fix)
     rows = _dates_as_shown([list(map(as_python, row)) for row in rows])
     return InMemory(f"<{name}>", json.dumps([list(map(_cell, row)) for row in rows]))
+
+
+def with_columns(table: InMemory, kept: Set[int], emptied: Set[int]) -> InMemory:
+    """Keep the columns at some positions, and only the headers of those that are ``emptied``."""
+    positions = sorted(kept | emptied)
+    rows = [
+        [row[index] if index in kept or not line else None for index in positions]
+        for line, row in enumerate(json.loads(table.text))
+    ]
+    return InMemory(table.name, json.dumps(rows))
 
 
 def as_python(value: Any) -> Any:

@@ -44,6 +44,7 @@ class Printout(NamedTuple):
     centred: Sequence[str] = ()
     boxes: Mapping[str, Sequence[str]] = {}  # Framed for a tick, with the words that a list offers on the screen.
     hidden: Sequence[str] = ()  # The other sheets that only a program reads.
+    unprinted: int = 0  # So many last columns are only for the screen.
 
 
 def write_workbook(
@@ -87,7 +88,8 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, layout: Printou
                 cell.data_type, cell.number_format, width = "s", "@", len(value)
                 if number == 1:  # On paper a header is in small type. On a screen it needs room for its filter.
                     width = math.ceil(0.7 * width) if layout.title else width + 2
-                if width > widest and rows[0][column - 1] not in layout.folded:
+                is_printed = rows[0][column - 1] not in layout.folded and column <= len(rows[0]) - layout.unprinted
+                if width > widest and is_printed:
                     cell.alignment = wrapped
                     if not layout.title:  # LibreOffice fits the rows' heights only on the first sheet.
                         height = min(_LINE * math.ceil(1.1 * width / widest), _TALLEST)
@@ -118,7 +120,10 @@ def _lay_out_pages(sheet: Any, rows: list[Sequence[object]], printout: Printout)
 
     thin, centred = Side("thin"), Alignment(horizontal="center")
     ruled, framed = Border(top=thin), Border(thin, thin, thin, thin)
-    shown = [column for column, name in enumerate(rows[0], 1) if name not in printout.folded]
+    printed = len(rows[0]) - printout.unprinted
+    shown = [column for column, name in enumerate(rows[0][:printed], 1) if name not in printout.folded]
+    if printout.unprinted:
+        sheet.print_area = f"A1:{sheet.cell(len(rows), printed).coordinate}"
     sheet.page_setup.orientation = "landscape" if len(shown) > 9 else "portrait"
     sheet.page_setup.paperSize, sheet.oddFooter.center.text = sheet.PAPERSIZE_A4, "Page &P of &N"
     sheet.page_margins.left = sheet.page_margins.right = 0.3

@@ -8,6 +8,7 @@ from cmr_cli.experiment import folder, journal, planning
 from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
 from cmr_cli.formats.migration import migrated_study
+from cmr_cli.in_memory import InMemory
 from cmr_cli.reports.experiment.library import new_bests
 from cmr_cli.reports.grid import Grid
 from cmr_cli.settings.kinds import flag_of
@@ -53,6 +54,12 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
         check_parameters(flags.options or (), ())
     check_named_methods(flags, experiment.methods)
     files = planning.load_files(experiment)
+    for instance in list(files.values())[:1] if experiment.format == FORMAT else ():
+        # The folder's config stores the tables that were given in memory, as a plan does.
+        read = instance.settings.given()
+        experiment = experiment.changed(
+            **{key: read[key] for key, value in experiment.given().items() if isinstance(value, InMemory)}
+        )
     observer.notes(planning.notes_on(experiment, files.values()))
     planned = planning.plan_tasks(experiment, files)
     with folder.locked(target):

@@ -44,8 +44,9 @@ def callout_file(
     observer: Observer,
 ) -> Solved:
     outputs.check([plan])
-    result = answer(from_files(file, plan, now, log, flags, outputs, observer), call, observer)
-    return saved_with_advice(result, verdicts(result), outputs, observer)
+    takeover = from_files(file, plan, now, log, flags, outputs, observer)
+    result = answer(takeover, call, observer)
+    return saved_with_advice(result, verdicts(result), outputs.showing(takeover.settings), observer)
 
 
 def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:

@@ -14,7 +14,7 @@ from cmr_cli.errors import InputError, Warned, listing
 from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.plans.fingerprint import fingerprint
-from cmr_cli.in_memory import Source
+from cmr_cli.in_memory import Source, without_folders
 from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Absence, Appointment
@@ -42,7 +42,8 @@ def replan_file(
 ) -> Solved:
     takeover = from_files(file, plan, now, log, flags, outputs, observer)
     result = replan_from(takeover, observer)
-    return saved_with_advice(result, advise(result, buffer=takeover.settings.buffer), outputs, observer)
+    advice = advise(result, buffer=takeover.settings.buffer)
+    return saved_with_advice(result, advice, outputs.showing(takeover.settings), observer)
 
 
 class Takeover(NamedTuple):
@@ -64,7 +65,7 @@ def from_files(
     of_log = filters_of_log(log, settings) if log else ()
     instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes, of_log)
     observer.notes([*notes, *instance.notes])
-    outputs.check_for(instance)
+    outputs.showing(settings).check_for(instance)
     logs = [*([plan] if old.has_statuses else []), *([log] if log else [])]
     return Takeover(instance, old, time, list(dict.fromkeys(logs)), settings.changed(where=of_log or None))
 
@@ -149,5 +150,5 @@ def taken_over(
         earlier=old.ledger.told(dict.fromkeys(missed, MISSED)),
         changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
-        notes=(*reading.notes, *notes, *result.notes),
+        notes=(*without_folders((*reading.notes, *notes), logs), *result.notes),
     )

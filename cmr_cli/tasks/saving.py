@@ -1,19 +1,22 @@
 """Save a plan, its figures and its program."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
+from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
 from cmr_cli.files.writing import check_output, file_names, replacing, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.formats.plans.geojson import write_geojson
+from cmr_cli.formats.plans.local_zone import zone_of
 from cmr_cli.formats.plans.reading import read_plan
+from cmr_cli.formats.plans.sharing import for_sharing, shared_columns
 from cmr_cli.formats.plans.writing import write_plan
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.outputs import FIGURES, MODELS, PICTURES, PLANS
+from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.options import Options
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tasks.observer import Observer
@@ -29,6 +32,10 @@ class Outputs:
     model: Path | None = None
     trace: Path | None = None  # The solve itself writes this one.
     split: bool = False  # Whether each technician gets a calendar of their own.
+    show: Sequence[str] = ()  # The register's further columns that are to go into a page, a calendar or a map.
+
+    def showing(self, settings: Settings) -> "Outputs":
+        return replace(self, show=settings.show)
 
     def check(self, inputs: Sequence[Source | None]) -> None:
         """Refuse, before any work is done, a file that cannot be written or that is one of the ``inputs``."""
@@ -51,6 +58,10 @@ class Outputs:
             raise InputError(
                 "a calendar needs dates", str(paths[0]), "Give --start-date, and --time-unit if it is asked for."
             )
+        for path in self._with(".ics"):
+            with placed(str(path)):
+                zone_of(instance)
+        shared_columns(instance, self.show)
         if instance.coordinates is None and (paths := self._with(".geojson")):
             raise InputError(
                 "there are no coordinates to write", str(paths[0]), "Add each site's latitude and longitude."
@@ -103,7 +114,11 @@ class Outputs:
     def _write_calendars(self, path: Path, result: Result, observer: Observer) -> None:
         from cmr_cli.formats.plans.calendars import Diary
 
-        diary, instance = Diary(result), result.instance
+        diary, instance = Diary(for_sharing(result, self.show)), result.instance
+        if not instance.settings.time_zone:
+            observer.notes(
+                [f"The calendar is for the zone {diary.zone}, where the sites are. --time-zone sets another."]
+            )
         if diary.ledger.lost:
             lost = counted(diary.ledger.lost, "event")
             observer.notes(
@@ -130,11 +145,11 @@ class Outputs:
             with replacing(path) as scratch:
                 write_model(result, options, scratch)
         elif path.suffix.lower() == ".geojson":
-            write_geojson(path, result)
+            write_geojson(path, for_sharing(result, self.show))
         elif path.suffix.lower() == ".html":
             from cmr_cli.reports.plan.page import write_page
 
-            write_page(path, result, advice)
+            write_page(path, for_sharing(result, self.show), advice)
         else:
             write_plan(path, result)
 

@@ -50,6 +50,7 @@ def solve_file(
         raise InputError("--start keeps its plan's technicians, so they cannot be auto")
     if not is_own(settings.method):  # A config's options may be meant for another method.
         settings = settings.changed(options=flags.options)
+    outputs = outputs.showing(settings)
     outputs.check([file, start, *settings.files])
     if start:
         saved = read_saved_plan(file, start, settings, observer, keep_seed=True)

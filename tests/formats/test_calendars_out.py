@@ -5,6 +5,7 @@ import json
 import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import icalendar
 import openpyxl
@@ -25,8 +26,14 @@ class Phone(dict):
                 self[event["uid"]] = event
 
     def coming(self, since):
-        live = (event for event in self.values() if event["status"] != "CANCELLED" and event.start >= since)
-        return sorted((event.start, event["summary"].partition(":")[0]) for event in live)
+        live = (event for event in self.values() if event["status"] != "CANCELLED" and local(event) >= since)
+        return sorted((local(event), event["summary"].partition(":")[0]) for event in live)
+
+
+def local(event):
+    """The sites are in Cologne."""
+    assert event.start.tzname() == "UTC"
+    return event.start.astimezone(ZoneInfo("Europe/Berlin")).replace(tzinfo=None)
 
 
 def expected(plan, technician=None):
@@ -74,7 +81,7 @@ def test_a_moved_visit_keeps_its_uid_and_each_change_has_its_reason(cmr, plans):
     for plan in plans[:2]:
         cmr_cli.save(plan, "plan.ics")
         (phone := Phone()).take("plan.ics")
-        uids.append({(event.start, event["summary"].partition(":")[0]): uid for uid, event in phone.items()})
+        uids.append({(local(event), event["summary"].partition(":")[0]): uid for uid, event in phone.items()})
     minute = plans[0].instance.calendar.moment
     for change in (change for change in plans[1].changes if change.kind == "moved"):
         old, new = ((minute(time).replace(second=0), change.customer) for time in (change.old_start, change.start))
@@ -114,13 +121,13 @@ def test_a_damaged_ledger_is_refused(cmr, plans):
 HOSTILE = "a;b,c\\ <b>\u202e=1"
 
 
-def firm(**settings):
+def firm(changes=(), **settings):
     asset = {"Asset": HOSTILE, "Lat": 50.95, "Lon": 6.9, "Frequency": "monthly", "Next due": "2027-03-29"}
     asset |= {"Duration (min)": 45, "Access hours": "Mon 10:00-11:00", "Street": "1 High St", "Town": "Köln"}
     crew = [
         {"id": name, "home lat": 50.9, "home lon": 6.9, "shift": "Mon-Fri 08:00-16:00"} for name in ("../a", "..\\A")
     ]
-    sites = [asset | {"Notes": "ring\nEND:VEVENT"}]
+    sites = [asset | {"Notes": "ring\nEND:VEVENT"} | dict(changes)]
     return cmr_cli.solve(
         cmr_cli.read(sites, crew=crew, start_date="2027-03-22", horizon="2 weeks", speed="30 km/h", **settings),
         "dynamic",
@@ -129,13 +136,13 @@ def firm(**settings):
 
 def test_an_event_has_its_place_its_notes_and_its_zone_and_text_stays_text(cmr):
     plan = firm(time_zone="Europe/Berlin")
-    cmr_cli.save(plan, "plan.ics", split=True)
+    cmr_cli.save(plan, "plan.ics", split=True, show=["notes"])
     idle, path = sorted(Path().glob("**/*.ics"), key=lambda path: path.stat().st_size)
-    assert b"VEVENT" not in idle.read_bytes()
+    assert [each.name for each in icalendar.Calendar.from_ical(idle.read_bytes()).subcomponents] == ["VTIMEZONE"]
     document = icalendar.Calendar.from_ical(path.read_bytes())
     (event,) = document.walk("VEVENT")
-    assert path.parent == Path() and document.walk("VTIMEZONE") and max(map(len, path.read_bytes().splitlines())) <= 75
-    assert event.start.isoformat() == "2027-03-29T10:00:00+02:00" and event.end - event.start == timedelta(minutes=45)
+    assert path.parent == Path() and max(map(len, path.read_bytes().splitlines())) <= 75
+    assert event.start.isoformat() == "2027-03-29T08:00:00+00:00" and event.end - event.start == timedelta(minutes=45)
     assert event["summary"].startswith(f"{plan.visits[0].customer}: Service") and event["location"] == "1 High St, Köln"
     assert (event["geo"].latitude, event["geo"].longitude) == (50.95, 6.9) and "50.950000,6.900000" in event["url"]
     assert "Access: Mon 10:00-11:00" in event["description"] and "END:VEVENT" in event["description"]
@@ -152,12 +159,35 @@ def test_a_town_is_no_address_and_a_task_brings_its_own(cmr):
     assert places == {"50.950000, 6.900000", task["Address"]} and not any("Address" in each for each in instance.notes)
 
 
+def test_a_visit_across_the_spring_change_lasts_as_long_and_a_small_longitude_has_no_exponent(cmr):
+    asset = {"Asset": "A", "Lat": 51.478, "Lon": 0.00005, "Frequency": "monthly", "Next due": "2027-03-28"}
+    crew = [{"id": "T", "home lat": 51.47, "home lon": 0.0, "shift": "Sun 00:00-08:00"}]
+    sites = [asset | {"Duration (min)": 45, "Access hours": "Sun 00:45-01:30"}]
+    instance = cmr_cli.read(sites, crew=crew, start_date="2027-03-27", horizon="1 week", speed="30 km/h")
+    cmr_cli.save(cmr_cli.solve(instance, "dynamic"), "plan.ics")
+    lines = Path("plan.ics").read_text().splitlines()
+    assert {"DTSTART:20270328T004500Z", "DTEND:20270328T013000Z", "GEO:51.478000;0.000050"} <= set(lines)
+
+
+@pytest.mark.parametrize(
+    ("places", "cause"),
+    [("x,y\ndepot,0,0,,,\nA,1,1", "no latitudes"), ("lat,lon\ndepot,50.9,1.8,,,\nA,51.1,1.3", "Europe/London")],
+)
+def test_a_calendar_asks_for_the_zone_that_the_sites_do_not_show(cmr, places, cause):
+    header, rows = places.split("\n", 1)
+    Path("a.csv").write_text(f"id,{header},frequency,duration (min),next due\n{rows},weekly,30,2027-03-03\n")
+    flags = ("solve", "a.csv", "--start-date", "2027-03-01", "--speed", 50, "--method", "dynamic", "--out", "a.ics")
+    ran = cmr(*flags)
+    assert ran.status == 2 and cause in ran.err and "--time-zone" in ran.err and not ran.out
+    assert cmr(*flags, "--time-zone", "Europe/London").status == 0
+
+
 def test_geojson_has_the_sites_and_the_routes_longitude_first(cmr):
     cmr_cli.save(plan := firm(), "plan.geojson")
-    *homes, site, route = json.loads(Path("plan.geojson").read_text())["features"]
-    assert len(homes) == 2 and site["geometry"] == {"type": "Point", "coordinates": [6.9, 50.95]}
+    site, route = json.loads(Path("plan.geojson").read_text())["features"]
+    assert site["geometry"] == {"type": "Point", "coordinates": [6.9, 50.95]}
     assert (site["properties"]["id"], site["properties"]["Town"]) == (plan.visits[0].customer, "Köln")
-    assert route["geometry"]["coordinates"] == [[6.9, 50.9], [6.9, 50.95], [6.9, 50.9]]
+    assert route["geometry"]["coordinates"] == [[6.9, 50.95], [6.9, 50.95]]
     assert route["properties"]["start"].startswith("2027-03-29T10:00")
 
 

@@ -61,9 +61,12 @@ def test_the_other_plans_score_the_same(cmr, sites, name):
     assert_scores_the_same(cmr, sites, name)
 
 
-def test_the_map_has_what_it_had(cmr):
+def test_the_map_has_the_sites_that_it_had(cmr):
     cmr("check", "assets.csv", "plan.json", "--out", "again.geojson")
-    assert_kept(*(json.loads(Path(f"{name}.geojson").read_text("utf-8")) for name in ("plan", "again")))
+    old, new = (json.loads(Path(f"{name}.geojson").read_text("utf-8"))["features"] for name in ("plan", "again"))
+    old, new = ([each for each in features if each["properties"]["kind"] == "site"] for features in (old, new))
+    assert old
+    assert_kept(old, new)
 
 
 def test_a_saved_instance_gives_its_trace(cmr):

@@ -100,5 +100,6 @@ def _home(draft: Draft, table: Table, row: Row) -> str:
     name = str(table.text(row, "id"))
     while name in draft.places:
         name += " home"
+    draft.homes.append(name)
     draft.add_place(name, table.where(row), table.reading.attempt((0.0, 0.0), point_in, draft, table, row))
     return name

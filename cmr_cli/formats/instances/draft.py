@@ -41,6 +41,7 @@ class Draft:
     machines: dict[str, Machine] | None = None  # None if the file has no maintenance data at all.
     crew: tuple[Technician, ...] = ()
     crew_places: dict[str, str] = field(default_factory=dict)
+    homes: list[str] = field(default_factory=list)
     technicians: int | None = None
     horizon: float | None = None
     speed: float | None = None

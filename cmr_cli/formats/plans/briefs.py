@@ -1,19 +1,17 @@
 """What a technician is told of each visit, in the words that the work list, the calendar and the page share."""
 
-import re
 from datetime import date, datetime
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.formats.addresses import ADDRESS, STREET
+from cmr_cli.formats.addresses import ADDRESS, BUILDING, STREET
 from cmr_cli.formats.plans.stops import Stop, due_by, stops_of
 from cmr_cli.model.plans.result import Result, VisitResult
 from cmr_cli.tables.schema import fold
 
 KINDS = {"service": "Service", "task": "Task", "repair": "REPAIR", "callout": "BREAKDOWN"}
-_BUILDING = re.compile(r"(building|site|premises)(id|name|no|number|code)?")
 
 
 class Brief(NamedTuple):
@@ -61,7 +59,7 @@ def briefs_of(result: Result) -> list[Brief]:
         cells = {header: text for header, text in zip(instance.text_columns, stop.texts, strict=True) if text}
         cells = cells or {header: text for header, text in (task.address if task else ()) if text}
         street, postal, building = (
-            [header for header in cells if kind.fullmatch(folded(header))] for kind in (STREET, ADDRESS, _BUILDING)
+            [header for header in cells if kind.fullmatch(folded(header))] for kind in (STREET, ADDRESS, BUILDING)
         )
         parts = postal if street else [*building, *postal]
         # A call-out may start at any hour, but its technician should still know when the site is open.

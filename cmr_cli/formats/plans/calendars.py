@@ -5,21 +5,24 @@ import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import icalendar
 
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import replacing
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.formats.plans.local_zone import zone_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.plans.result import Result, ledger_of
+from cmr_cli.time_units import UNIT_SECONDS
 from cmr_cli.version import VERSION
 
 # A calendar takes an event's new version only if its SEQUENCE is higher. A plan may be edited, or replanned twice
 # from the same file, so SEQUENCE is the seconds from this moment to the export.
 _EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
+_UTC = "BEGIN:VTIMEZONE\nTZID:UTC\nBEGIN:STANDARD\nDTSTART:19700101T000000\n"
+_UTC += "TZOFFSETFROM:+0000\nTZOFFSETTO:+0000\nEND:STANDARD\nEND:VTIMEZONE\n"
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
@@ -34,7 +37,7 @@ class Diary:
         instance = self.instance = result.instance
         assert instance.calendar is not None
         self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
-        self.zone = ZoneInfo(instance.settings.time_zone) if instance.settings.time_zone else None
+        self.zone = zone_of(instance)
         self.ledger, briefs = ledger_of(result), briefs_of(result)
         tags = {line.visit: line.tag for line in self.ledger.lines if line.is_live}
         self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
@@ -54,12 +57,8 @@ class Diary:
         document.add("x-wr-calname", _plain(", ".join(filter(None, (self.instance.name, technician)))))
         for event in {entry.uid: entry.event for entry in entries}.values():
             document.add_component(event)
-        if self.zone:
-            year = timedelta(days=366)
-            first, last = self.calendar.start - year, self.calendar.moment(self.instance.horizon) + year
-            document.subcomponents.insert(
-                0, icalendar.Timezone.from_tzinfo(self.zone, self.zone.key, first.date(), last.date())
-            )
+        if not document.subcomponents:  # A calendar must have a component, even if nobody has a visit.
+            document.add_component(icalendar.Timezone.from_ical(_UTC))
         with replacing(path) as scratch:
             scratch.write_bytes(document.to_ical())
 
@@ -72,7 +71,9 @@ class Diary:
         if place := brief.address if brief.has_address else coordinates or brief.address:
             entry.event.add("location", _plain(place))
         if brief.point:
-            entry.event.add("geo", brief.point[::-1])
+            entry.event["GEO"] = icalendar.prop.vInline(
+                "{1:.6f};{0:.6f}".format(*brief.point)
+            )  # No exponent is allowed.
             entry.event.add("url", brief.map_link)
         if visit.kind in ("callout", "repair"):
             entry.event.add("priority", 1)
@@ -95,13 +96,15 @@ class Diary:
         seconds = max(int((self.stamp - _EPOCH).total_seconds()), 0)
         event.add("sequence", seconds + 2 * self.ledger.revision + is_live)
         event.add("status", "CONFIRMED" if is_live else "CANCELLED")
-        event.add("dtstart", begin := self._minute(start))
-        event.add("dtend", max(self._minute(end), begin + timedelta(minutes=1)))
+        # Google and Outlook agree only on UTC. A visit lasts as long if the clocks change during it.
+        begin, length = self._minute(start), timedelta(seconds=round((end - start) * UNIT_SECONDS[self.calendar.unit]))
+        length += timedelta(seconds=self.calendar.moment(start).second)
+        event.add("dtstart", begin := begin.replace(tzinfo=self.zone).astimezone(UTC))
+        event.add("dtend", (begin + max(length, timedelta(minutes=1))).replace(second=0))
         return Entry(technician, uid, event)
 
     def _minute(self, time: float) -> datetime:
-        """Without a zone, a time is on the wall clock of wherever the phone is."""
-        return self.calendar.moment(time).replace(second=0, tzinfo=self.zone)
+        return self.calendar.moment(time).replace(second=0)
 
     def _notes(self, brief: Brief) -> list[str]:
         stop = brief.stop

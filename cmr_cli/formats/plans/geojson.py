@@ -1,4 +1,4 @@
-"""A plan as GeoJSON: a point for each site, and a line for each shift. The lines run straight from stop to stop."""
+"""A plan as GeoJSON: a point for each site, and a line for each shift. No technician's home is among them."""
 
 import itertools
 from collections import defaultdict
@@ -29,7 +29,11 @@ def _sites(result: Result, points: dict[str, list[float]]) -> list[Feature]:
     for visit in sorted(result.visits, key=lambda visit: visit.start):
         visits[visit.customer].append(visit)
     breached = {each.customer for each in result.breaches}
-    features = [_feature("Point", points[name], {"kind": "depot", "id": name}) for name in instance.depots]
+    features = [
+        _feature("Point", points[name], {"kind": "depot", "id": name})
+        for name in instance.depots
+        if name not in instance.homes
+    ]
     for item in instance.places:
         own = visits[item.id]
         facts: dict[str, object] = {"kind": "task" if item.task else "site", "id": item.id, "visits": len(own)}
@@ -50,7 +54,9 @@ def _routes(result: Result, points: dict[str, list[float]]) -> list[Feature]:
     for (technician, shift), alike in itertools.groupby(result.visits, lambda visit: (visit.technician, visit.shift)):
         visits, route = list(alike), fleet.routes[fleet.first_route[crew[technician]] + shift - 1]
         stops = [visit.customer for visit in visits]
-        line = [points[name] for name in (sites[route["origin"]], *stops, sites[route["depot"]])]
+        places = (sites[route["origin"]], *stops, sites[route["depot"]])
+        line = [points[name] for name in places if name not in instance.homes]
+        line *= 2 if len(line) == 1 else 1  # A line needs two points.
         start, end = _moment(instance, visits[0].start), _moment(instance, visits[-1].end)
         facts = dict(zip(_OF_ROUTES, (technician, shift, start, end, ", ".join(stops)), strict=True))
         features.append(_feature("LineString", line, {"kind": "route", "visits": len(visits), **facts}))

@@ -3,6 +3,7 @@
 from cmr_cli.formats.plans.briefs import Brief
 from cmr_cli.formats.plans.reading import PLAN
 from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbook_writing import Link
@@ -42,11 +43,19 @@ def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
     if instance.tasks:
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
-    for index, name in enumerate(instance.text_columns):
-        while PLAN.key_of(name) or name in columns:  # The list must read back as a plan.
-            name = f"register {name}"
+    for index, name in enumerate(register_headers(instance)):
         columns[name] = [stop.texts[index] for stop in stops]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def register_headers(instance: Instance) -> list[str]:
+    """Name the register's own columns so that the list reads back as a plan."""
+    headers: dict[str, None] = {}
+    for name in instance.text_columns:
+        while PLAN.key_of(name) or name in headers:
+            name = f"register {name}"
+        headers[name] = None
+    return list(headers)
 
 
 def for_the_road(result: Result, briefs: list[Brief]) -> dict[str, list[object]]:

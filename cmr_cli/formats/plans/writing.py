@@ -14,7 +14,8 @@ from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.history import history_document, pieces_of
 from cmr_cli.formats.plans.ledgers import cells_of, ledger_document
-from cmr_cli.formats.plans.work_list import for_the_road, work_list
+from cmr_cli.formats.plans.work_list import for_the_road, register_headers, work_list
+from cmr_cli.in_memory import without_folders
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
 from cmr_cli.model.plans.result import Result, Summary, ledger_of
 from cmr_cli.settings.registry import method_of
@@ -40,6 +41,11 @@ def recorded_settings(result: Result) -> dict[str, Any]:
     )
 
 
+def notes_of(result: Result) -> list[str]:
+    instance = result.instance
+    return without_folders((*instance.notes, *result.notes), (instance.file, *instance.settings.files))
+
+
 def plan_document(result: Result) -> dict[str, Any]:
     dated = {"visits": _dated(result, result.visits, "start", "end")}
     dated["breaks"] = _dated(result, result.breaks, "start", "end")
@@ -61,7 +67,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "details": dict(result.details),
         "settings": recorded_settings(result),
         "inputs": fingerprint(result.instance),
-        "notes": [*result.instance.notes, *result.notes],
+        "notes": notes_of(result),
         "time_unit": result.instance.time_unit,
         "breaches": _rows(result.breaches),
         "violations": _rows(result.violations),
@@ -109,6 +115,10 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
         facts.append(["now", instance.now])
+    own = register_headers(instance)
+    if instance.calendar:  # The register's columns follow a technician's, outside the printed page.
+        order = sorted(range(len(rows[0])), key=lambda index: rows[0][index] in own)
+        rows = [[row[index] for index in order] for row in rows]
     sheets: dict[str, Any] = {"Plan": rows}
     if result.changes is not None:
         changes = _dated(result, result.changes, "start", "old_start")
@@ -120,7 +130,7 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
     sheets["Machines"] = [list(machines[0]), *(list(row.values()) for row in machines)]
     sheets["Summary"] = [["measure", "value"], *flat_summary(result.summary).items()]
     sheets["Settings"] = [["key", "value"], *facts]
-    if notes := [*instance.notes, *result.notes]:
+    if notes := notes_of(result):
         sheets["Notes"] = [["note"], *([note] for note in notes)]
     if instance.situation:
         sheets["History"] = [
@@ -132,10 +142,10 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
             ["cmr reads this sheet to update calendars"],
             *([cell] for cell in cells_of(ledger_of(result))),
         ]
-    write_workbook(path, sheets, _printout(result, briefs, list(map(str, rows[0])), list(words)))
+    write_workbook(path, sheets, _printout(result, briefs, list(map(str, rows[0])), list(words), own))
 
 
-def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: list[str]) -> Printout:
+def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: list[str], own: list[str]) -> Printout:
     """With a calendar, a page has one technician's week, and only the columns that they need."""
     calendar = result.instance.calendar
     pages: list[object] = [brief.visit.technician for brief in briefs]
@@ -143,7 +153,7 @@ def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: 
     if calendar:
         days = [calendar.moment(brief.visit.start).date() for brief in briefs]
         pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
-        folded = [name for name in header if name not in (*_ON_PAPER, *in_words)]
+        folded = [name for name in header if name not in (*_ON_PAPER, *in_words, *own)]
     return Printout(
         "Plan",
         [index for index, brief in enumerate(briefs) if brief.stop.first],
@@ -154,6 +164,7 @@ def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: 
         _CENTRED,
         {"status": (DONE, REPAIRED, MISSED, DOWN)},
         ("History", "Ledger"),
+        len(own) if calendar else 0,
     )
 
 

@@ -60,14 +60,14 @@ class Board:
         self.calendar, briefs = instance.calendar, briefs_of(result)
         self.reasons = Reasons(result, problem)
         crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
-        sites = {name: index for index, name in enumerate(instance.sites)}
+        self.sites = {name: index for index, name in enumerate(n for n in instance.sites if n not in instance.homes)}
         self.has_days = bool(self.calendar) or "shifts" in instance.extensions
         self.midnight, self.day_length = 0.0, instance.horizon * (1 + TOLERANCE)
         if self.has_days:
             self.midnight, self.day_length = days_of(instance, np.zeros(0))
         self.first_day = self.calendar.start.weekday() if self.calendar else 0
         earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:MOST_VISITS]
-        self.entries = [self._entry(index, briefs[index], crew, sites) for index in sorted(earliest)]
+        self.entries = [self._entry(index, briefs[index], crew) for index in sorted(earliest)]
         spans = list(map(self._hours_of, self.entries))
         self.first_hour = math.floor(min((begin for begin, _ in spans), default=0))
         self.last_hour = max(math.ceil(max((end for _, end in spans), default=24)), self.first_hour + 1)
@@ -101,7 +101,7 @@ class Board:
             return "away"
         return "partly away" if own else ""
 
-    def _entry(self, position: int, brief: Brief, crew: dict[str, int], sites: dict[str, int]) -> Entry:
+    def _entry(self, position: int, brief: Brief, crew: dict[str, int]) -> Entry:
         visit, stop, calendar = brief.visit, brief.stop, self.calendar
 
         def length(amount: float) -> str:
@@ -120,7 +120,7 @@ class Board:
             position,
             brief,
             crew[visit.technician],
-            sites[visit.customer],
+            self.sites[visit.customer],
             self.first_day + day_number(visit.start, self.midnight, self.day_length),
             self.clock(visit.start),
             self.clock(visit.end),

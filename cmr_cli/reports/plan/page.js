@@ -122,8 +122,11 @@ function drawStreets([x, y, width, height]) {
   const side = scale / 2 ** zoom;
   const tileAt = (position, origin) => Math.min(Math.max(Math.floor((position + origin * scale) / side), 0), 2 ** zoom - 1);
   byId("tiles").replaceChildren();
-  status.textContent = wanted.checked ? "Streets © OpenStreetMap contributors." : "";
-  if (!wanted.checked) return;
+  const [credit, size, isOn] = [byId("credit"), (11 * width) / (map.clientWidth || 1000), wanted.checked && address.value];
+  status.textContent = wanted.checked && !address.value ? "Give the address of a tile server that you may use." : "";
+  credit.textContent = isOn ? "© OpenStreetMap contributors" : "";
+  for (const [key, value] of Object.entries({ x: x + width - size / 2, y: y + height - size / 2, "font-size": size })) credit.setAttribute(key, value);
+  if (!isOn) return;
   for (let column = tileAt(x, left); column <= tileAt(x + width, left); column++) {
     for (let row = tileAt(y, top); row <= tileAt(y + height, top); row++) {
       const href = address.value.replace("{z}", zoom).replace("{x}", column).replace("{y}", row);
@@ -204,6 +207,8 @@ form.addEventListener("input", (event) => changed(event.target));
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("reset", () => setTimeout(filter));
 byId("streets")?.addEventListener("change", drawMap);
+// OpenStreetMap's own server asks for a Referer, which a page that is opened as a file cannot send.
+if (byId("streets") && location.protocol.startsWith("http")) all("#streets input")[1].value = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
 window.addEventListener("beforeprint", () => all("#attention details").forEach((group) => (group.open = true)));
 for (const button of all("button[data-filter]")) button.disabled = false;
 for (const part of [form, byId("streets")]) part?.removeAttribute("hidden");

@@ -9,6 +9,7 @@ from pathlib import Path
 import jinja2
 
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.plans.writing import notes_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.plan import tables
 from cmr_cli.reports.plan.attention import attention, changes_by_cause, subtitle
@@ -43,7 +44,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
         unlisted=len(result.visits) - len(board.entries),
         map=None if instance.coordinates is None else Map(instance, board.entries),
         breached={breach.customer for breach in result.breaches},
-        notes=[*result.notes, *advice, *instance.notes],
+        notes=[*notes_of(result), *advice],
         figures=svg_figures(result, ["curves"] if instance.calendar else ["timeline", "curves"]),
         customers=tables.customer_grid(result, MOST_CUSTOMERS),
         style=style,

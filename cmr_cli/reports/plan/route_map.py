@@ -25,7 +25,8 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     instance, busy = problem.instance, _busy(played)
     points, depots = instance.coordinates, len(instance.depots)
     assert points is not None
-    aspect = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.05) if instance.geographic else 1.0
+    points = np.where([[name in instance.homes] for name in instance.sites], np.nan, points)  # No home is drawn.
+    aspect = 1 / max(math.cos(math.radians(np.nanmean(points[:, 1]))), 0.05) if instance.geographic else 1.0
     rows = _rows(busy)
     grid = figure.add_gridspec(1 + rows, COLUMNS, height_ratios=[_OVERVIEW, *[_ROW] * rows])
     overview = figure.add_subplot(grid[0, :])
@@ -50,7 +51,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
             )
             continue
         axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
-        axes.update_datalim([points.min(axis=0), points.max(axis=0)])
+        axes.update_datalim([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
         axes.plot(*backdrop.T, ".", color="#BBBBBB", markersize=2)
         axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
         axes.plot(*points[depot], "s", color="black", markersize=4)
@@ -79,9 +80,10 @@ def _draw_sites(axes: Axes, problem: Problem, played: Score, points: np.ndarray)
         (points[depots:][troubled], "v", VERMILION, "late or overdue"),
     ):
         axes.plot(*chosen.T, marker, color=color, markersize=size, label=label, rasterized=many)
-    axes.plot(*points[:depots].T, "s", color="black", markersize=7, label="depot")
+    if depots > len(instance.homes):
+        axes.plot(*points[:depots].T, "s", color="black", markersize=7, label="depot")
     named = len(points) if len(instance.machines) <= MOST_LABELS else min(depots, MOST_LABELS)
-    line = np.ptp(points, axis=0).max() / 45  # A label is about this high.
+    line = (np.nanmax(points, axis=0) - np.nanmin(points, axis=0)).max() / 45  # A label is about this high.
     taken: list[tuple[float, float, float]] = []
     for name, (x, y) in zip(map(short, instance.sites[:named]), points, strict=False):
         right = x + 0.75 * line * (len(name) + 0.5)

@@ -1,0 +1,37 @@
+"""What a plan may carry into the page, the calendars and the map, which are sent on to other people."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.formats.addresses import ADDRESS, NAME
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.plans.result import Result
+from cmr_cli.tables.reading import same_header
+from cmr_cli.tables.schema import fold
+
+_DRAWN = "The costs, service times and failure laws were drawn at random, so this is no plan for real machines."
+
+
+def shared_columns(instance: Instance, show: Sequence[str]) -> list[int]:
+    """Pick the register's own columns that give a site's name or address, or that are named to ``show``."""
+    headers = instance.text_columns
+    for name in show:
+        if not any(same_header(name, header) for header in headers):
+            fix = suggest(name, headers) if headers else "Leave it out."
+            raise InputError(f"{quote(name)} is not one of the register's further columns", "--show", fix)
+    return [
+        index
+        for index, header in enumerate(headers)
+        if ADDRESS.fullmatch(fold(header)) or NAME.fullmatch(fold(header)) or any(same_header(n, header) for n in show)
+    ]
+
+
+def for_sharing(result: Result, show: Sequence[str]) -> Result:
+    """Take out the register's other columns, and the notes on its reading, which may quote any cell."""
+    instance, kept = result.instance, shared_columns(result.instance, show)
+    machines = tuple(
+        replace(each, texts=tuple(each.texts[i] for i in kept if each.texts)) for each in instance.machines
+    )
+    headers, notes = tuple(instance.text_columns[index] for index in kept), (_DRAWN,) * instance.is_drawn
+    return replace(result, instance=replace(instance, machines=machines, text_columns=headers, notes=notes))
