@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cmr_cli.errors import InputError, placed
-from cmr_cli.files.reading import decode, read_bytes
+from cmr_cli.files.reading import read_bytes
 from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.instances import crews
 from cmr_cli.formats.instances.absences import ABSENCE_TITLES, ABSENCES
 from cmr_cli.formats.instances.appointments import APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.formats.instances.crews import CREW, fill_crew
 from cmr_cli.formats.instances.draft import Diary, Draft
-from cmr_cli.formats.instances.ics import is_icalendar
+from cmr_cli.formats.instances.ics import diary_of, is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
 from cmr_cli.formats.logs.words import parse_meaning
@@ -142,7 +142,7 @@ def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
 
 def absences_in(path: Source, reading: Reading) -> Table | Diary:
     if is_icalendar(data := read_bytes(path)):
-        return Diary(str(path), decode(data, str(path), reading.notes))
+        return diary_of(data, str(path), reading.notes)
     return read_table(path, ABSENCES, reading, ABSENCE_TITLES)
 
 

@@ -66,6 +66,6 @@ def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) ->
     if wanted.keeps and absent == given and column.cells and not is_its_own:
         fix = f"Its values are {listing(list(map(quote, unnamed)))}. For another table, write FILE:{column.header}=..."
         raise InputError(f"no cell is {quote(wanted.values)}, so --where would leave no rows", where, fix)
-    if absent:
+    if any(absent):
         table.notes.append(f"{where}: --where names {listing(list(map(quote, absent)))}, which no row has.")
     return set(map(loose, given))

@@ -1,29 +1,43 @@
 """Absences from an iCalendar file. Its events become a table of absences, which is then read like any other."""
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections import defaultdict
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from pathlib import PurePath
-from typing import Any, NamedTuple
 
-from cmr_cli import limits
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, Warned, listing, quote
+from cmr_cli.files.reading import decode
 from cmr_cli.formats.instances.absences import ABSENCES
 from cmr_cli.formats.instances.draft import Diary
+from cmr_cli.formats.instances.ics_events import Event, events_in
 from cmr_cli.model.instance import Instance
+from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.reading import Reading
-from cmr_cli.tables.rows import Row, clean
+from cmr_cli.tables.rows import Row
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import cell_text
 
+Crew = tuple[str, ...]
+_UNTITLED = "(no title)"
 _HEADER = ["technician", "from", "back", "Summary", "Status"]
+
 _BEYOND = timedelta(days=731)  # Events are repeated this far past the horizon, which a replan may move.
 _CLOSURE = re.compile(
     r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone|(public|bank|company) holiday|feiertag"
     r"|betriebs(ferien|urlaub)|good friday|easter (monday|sunday)|(christmas|boxing|new year.?s) day)\b",
     re.I,
 )
-_PERSONAL = re.compile(r"\b(off|out|ooo|leave|vacation|pto|sick|away|urlaub|krank|abwesend|congés?)\b", re.I)
+_PERSONAL = re.compile(
+    r"\b((?<!-)off|(?<!-)out|ooo|leave|vacation|pto|sick|away|absent|busy|dentist|doctor|urlaub|krank|abwesend|congés?"
+    r"|vacances|vacaciones|verlof|vakantie)\b",
+    re.I,
+)
+_HOLIDAY = re.compile(r"\b(holidays?|ferien?|férié|festivo|feestdag)\b(?! party)", re.I)
+_PUBLIC = re.compile(r"((public|bank|national|federal) holiday|(gesetzlicher )?feiertag|jour férié)(?! in\b)", re.I)
+_IN_DOUBT = re.compile(r"\b(on.?call|call.?outs?|stand.?by|on duty|working|wfh|regional\w*)\b|bereitschaft", re.I)
+_OCCASION = re.compile(r"(birthday|anniversary|geburtstag)$", re.I)
 _SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
 _FEAST = re.compile(r"\b(st\.?|saint|sankt) \w+|martin luther king|victoria day", re.I)  # It names no technician.
 _COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
@@ -33,119 +47,169 @@ def is_icalendar(data: bytes) -> bool:
     return b"BEGIN:VCALENDAR" in data[:200].replace(b"\0", b"").upper()
 
 
+def diary_of(data: bytes, source: str, notes: list[str]) -> Diary:
+    # A line may be folded within a character, which icalendar would then lose.
+    return Diary(source, decode(re.sub(rb"(\r?\n[ \t])([\x80-\xbf]+)", rb"\2\1", data), source, notes))
+
+
 def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
     """List each time that an event takes place, once for each technician whom it names."""
     if instance.calendar is None:
         raise InputError("a calendar's events need a start date", diary.source, "Give --start-date.")
     since, until = instance.calendar.start, instance.calendar.moment(instance.horizon)
     try:
-        events = list(_occurrences(diary, since, min(until, datetime.max - 2 * _BEYOND) + _BEYOND))
+        events = events_in(diary, since, min(until, datetime.max - 2 * _BEYOND) + _BEYOND)
     except InputError:
         raise
     except Exception as error:  # The libraries raise many unrelated types for a damaged file.
         cause = f"this is not a readable iCalendar file ({quote(error)})"
         raise InputError(cause, diary.source, "Export it again, or give a table.") from None
-    crew = [*(each.id for each in instance.technicians), *reading.left_out.get("crew", ())]
-    owners = _named(crew, [PurePath(diary.source).stem, *re.findall(r"(?im)^X-WR-CALNAME:(.*)", diary.text)])
-    by_line = {event.line: event for event in events}  # The repeats of an event share its line and its people.
-    named = {line: _absent(crew, event, diary.source) for line, event in by_line.items()}
-    others_are_named = any(named.values())
-    rows = [
-        Row(event.line, [name, event.begin, event.end, event.summary, event.status])
-        for event in events
-        for name in named[event.line] or owners or _unnamed(event, others_are_named)
-    ]
-    # Each row needs a number of its own, though one event may give many.
-    lines, rows = [row.line for row in rows], [Row(number, row.cells) for number, row in enumerate(rows, 2)]
-    if rows and not any(row.cells[0] for row in rows):
-        reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
-    table = Table(diary.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, dict(enumerate(lines, 2)))
+    crew = (*(each.id for each in instance.technicians), *reading.left_out.get("crew", ()))
+    owners = {
+        each.calendar: _named(crew, each.calendar) or _named(crew, PurePath(diary.source).stem) for each in events
+    }
+    named = [_absent(crew, event) or owners[event.calendar] for event in events]
+    others_are_named = any(named)
+    rows: list[Row] = []
+    sources: dict[int, Event] = {}  # Each row needs a number of its own, though one event may give many.
+    idle, in_plan = defaultdict[str, set[int]](set), set()
+    for event, names in zip(events, named, strict=True):
+        names, excused = names or _unnamed(event, others_are_named), _excused(crew, event)
+        reasons = {name: _why_idle(crew, event, name in excused) for name in names}
+        for (begin, end), name in itertools.product(event.times, names):
+            end += timedelta(begin == end and not isinstance(end, datetime))  # Some programs include the last day.
+            cells = [name, _text(begin), _text(end), event.title or _UNTITLED, event.status]
+            rows.append(row := Row(len(rows) + 2, cells))
+            sources[row.line], reason = event, reasons[name]
+            if is_in_plan := cells[1] < str(until) and cells[2] > str(since):
+                in_plan.add(row.line)
+            elif name not in (*crew, "") or begin == end:
+                reason = "the event is outside the plan"
+            if event.status.upper() == "TENTATIVE" and (reason or not is_in_plan):  # It must not stop the run.
+                cells[-1] = ""
+            idle[reason].add(row.line)
+    lines = {number: event.line for number, event in sources.items()}
+    table = Table(diary.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, lines)
     table.roles |= {index: "describes the event" for index in (3, 4) if index not in table.roles}
-    idle = {event.line for event in events if event.is_observance}
-    table.leave_out([row for row in table.rows if table.line_of(row) in idle], "the event only marks a day")
+    for reason in filter(None, idle):
+        table.leave_out([row for row in table.rows if row.line in idle[reason]], reason)
+    _check(table, crew, {sources[row.line].line: sources[row.line] for row in table.rows if row.line in in_plan})
+    if table.rows and not any(row.cells[0] for row in table.rows):
+        reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
     return table
 
 
-class _Event(NamedTuple):
-    line: int
-    begin: str
-    end: str
-    summary: str
-    status: str
-    people: list[str]  # The attendees who have not declined.
-    organiser: list[str]
-    is_observance: bool
+def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
+    """Say why an event keeps someone from no work. The answer is empty if it may."""
+    if is_excused:
+        return "the technician does not attend the event"
+    if event.later_title == event.title:
+        return "the file has a later version of the event"
+    if event.details.startswith("Observance"):  # Google's calendars of holidays also list days on which people work.
+        return "the event only marks a day"
+    if _is_plain(event):
+        return ""
+    if _OCCASION.search(event.title) and _named(crew, event.title):
+        return "the event only marks a day"
+    return "the event takes no time" if _is_instant(event) else ""
 
 
-def _occurrences(diary: Diary, since: datetime, until: datetime) -> Iterator[_Event]:
-    import icalendar
-    import recurring_ical_events
-
-    lines = [n for n, line in enumerate(diary.text.split("\n"), 1) if line.strip().upper() == "BEGIN:VEVENT"]
-    whole = icalendar.Calendar("")
-    for calendar in icalendar.Calendar.from_ical(diary.text, multiple=True):
-        whole.update(calendar)
-        whole.subcomponents += calendar.subcomponents
-    for line, event in zip(lines, whole.walk("VEVENT"), strict=True):
-        where, event["X-LINE"] = f"{diary.source}, line {line}", line
-        event.setdefault("UID", f"line-{line}")
-        if event.errors or "DTSTART" not in event:
-            cause = f"its {event.errors[0][0] or 'text'} cannot be read" if event.errors else "it has no DTSTART"
-            raise InputError(f"this event is damaged: {cause}", where, "Correct it, or delete it.")
-        if re.search(rb"RRULE:.*((SECOND|MINUTE|HOUR)LY|BY(SECOND|MINUTE|HOUR)|INTERVAL=(0|-))", event.to_ical()):
-            raise InputError("this event repeats more often than daily", where, "Give it one start and one end a day.")
-    found = recurring_ical_events.of(whole).between(since - timedelta(days=1), until)
-    limits.check_absences(len(found), diary.source)
-    for event in sorted(found, key=lambda each: int(each["X-LINE"])):
-        begin, end = (_text(event[key].dt) for key in ("DTSTART", "DTEND"))
-        summary, status, details = (clean(str(event.get(key, ""))) for key in ("SUMMARY", "STATUS", "DESCRIPTION"))
-        if mark := re.match(r"(?i)(cancell?ed|declined|abgesagt): *", summary):  # Outlook says so only in the title.
-            summary, status = summary[mark.end() :], "CANCELLED"
-        # Google's calendars of holidays also list days on which people work.
-        is_observance = details.startswith("Observance") or bool(re.search("(?i)(birthday|anniversary)$", summary))
-        people, organiser = (_people(event.get(key, [])) for key in ("ATTENDEE", "ORGANIZER"))
-        yield _Event(int(event["X-LINE"]), begin, end, summary, status, people, organiser, is_observance)
+def _is_instant(event: Event) -> bool:
+    return any(isinstance(begin, datetime) and begin == end for begin, end in event.times)
 
 
-def _people(addresses: Any) -> list[str]:
-    """List the names of some people, and what comes before the @ of their addresses."""
-    names = []
-    for address in addresses if isinstance(addresses, list) else [addresses]:
-        if address.params.get("PARTSTAT") != "DECLINED":
-            names += [address.params.get("CN", ""), re.sub("(?i)^mailto:|@.*", "", address)]
-    return list(filter(None, names))
+def _is_plain(event: Event) -> bool:
+    """Whether an event plainly says leave or holiday."""
+    said = any(words.search(event.title) for words in (_PERSONAL, _CLOSURE, _HOLIDAY)) or _PUBLIC.match(event.details)
+    return event.shown_as == "OOF" or (bool(said) and not _IN_DOUBT.search(event.title))
+
+
+def _check(table: Table, crew: Crew, events: dict[int, Event]) -> None:
+    """Stop at the events of the plan's dates that may be no absences, or that have two meanings."""
+    for line, event in events.items():
+        if doubt := _two_meanings(crew, event):
+            table.doubt(InputError(doubt[0], f"{table.source}, line {line}", doubt[1]))
+    unclear = {
+        line: event.title or _UNTITLED
+        for line, event in events.items()
+        if not _is_plain(event)
+        and (event.shown_as != "BUSY" or _IN_DOUBT.search(event.title) or _OCCASION.search(event.title))
+    }
+    if unclear and _HEADER.index("Summary") in table.filtered:  # The user has been shown such titles.
+        lines = listing(list(map(str, unclear)))
+        table.notes.append(
+            Warned(f"{table.source}, line {lines}: taken as absences, though not marked as leave or busy.")
+        )
+    elif titles := list(dict.fromkeys(unclear.values())):
+        column = table.column(_HEADER.index("Summary"))
+        lists = [[title for title in titles if "," not in title], *([title] for title in titles if "," in title)]
+        flags = " ".join(where_flag(table, column, each, keeps=False) for each in lists if each)
+        cause = f"these events are not plainly absences: {listing(list(map(quote, titles)), len(titles))}"
+        fix = f"To leave them out, add {flags}, less any title that is an absence."
+        fix += f" If they all are, add {where_flag(table, column, [], keeps=False)}."
+        table.doubt(InputError(cause, f"{table.source}, line {min(unclear)}", fix))
+        unowned = [row for row in table.rows if table.line_of(row) in unclear and row.cells[0] not in (*crew, "")]
+        table.leave_out(unowned, "the event is in doubt", noted=False)  # One doubt for each is enough.
 
 
 def _text(moment: date) -> str:
     return cell_text(moment) if isinstance(moment, datetime) else moment.isoformat()
 
 
-def _absent(crew: list[str], event: _Event, source: str) -> list[str]:
-    """Find the technicians whom an event is about. Whoever covers for them, or is only told of it, is at work."""
-    parts = re.split(r"[(),;]| - ", _FEAST.sub("", event.summary))
-    title, where = " ".join(part for part in parts if not _COVER.search(part)), f"{source}, line {event.line}"
-    titled, invited = _named(crew, [title]), _named(crew, event.people)
-    if titled and _SHUT.search(title):
-        cause = f"{quote(event.summary)} could be for everyone, or only for {listing(titled)}"
-        raise InputError(cause, where, "Keep only one of the two in its title.")
-    if titled and _PERSONAL.search(title):
+def _title(event: Event) -> str:
+    """The part of a title that says who is away. Whoever covers for them is at work."""
+    return " ".join(part for part in re.split(r"[(),;]| - ", _FEAST.sub("", event.title)) if not _COVER.search(part))
+
+
+def _absent(crew: Crew, event: Event) -> list[str]:
+    """Find the technicians whom an event is about."""
+    if (titled := _named(crew, title := _title(event))) and _PERSONAL.search(title):
         return titled
-    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in _words(title))
-    sender = _named(crew, event.organiser) if is_own else []
-    if sender and invited and set(invited) != set(sender):
-        cause = f"{quote(event.summary)} could be for its organiser, {sender[0]}, or for its attendees"
-        raise InputError(cause, where, "Put the name of whoever is away in its title.")
-    return invited or titled or sender
+    return _named(crew, *event.attending) or titled or _sender(crew, event)
+
+
+def _sender(crew: Crew, event: Event) -> list[str]:
+    """A title that is only a phrase such as "Out of office" is about the organiser."""
+    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in _words(_title(event)))
+    return _named(crew, *event.organiser) if is_own else []
+
+
+def _excused(crew: Crew, event: Event) -> list[str]:
+    """List those who do not attend. If nobody does, the event is not for everyone either."""
+    if _PERSONAL.search(title := _title(event)) and _named(crew, title):
+        return []
+    is_empty = event.excused and not event.attending and not _CLOSURE.search(title)
+    return [*_named(crew, *event.excused), *(("", event.title or "?") if is_empty else ())]
+
+
+def _two_meanings(crew: Crew, event: Event) -> tuple[str, str] | None:
+    """Give the cause and the fix, if an event can be read in two ways."""
+    name, titled, invited = quote(event.title), _named(crew, _title(event)), _named(crew, *event.attending)
+    if titled and _SHUT.search(_title(event)):
+        return f"{name} could be for everyone, or only for {listing(titled)}", "Keep only one of the two in its title."
+    if (sender := _sender(crew, event)) and invited and set(invited) != set(sender):
+        cause = f"{name} could be for its organiser, {sender[0]}, or for its attendees"
+        return cause, "Put the name of whoever is away in its title."
+    if event.later_title is not None:
+        cause = f"{name} has the UID of {quote(event.later_title)}, which may be a later version of it"
+        return cause, "Delete it, or give it a UID of its own."
+    if _is_instant(event):
+        return f"{name} has a start, but no length", "Give it an end, or make it a whole day."
+    return None
 
 
 def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.casefold())
 
 
-def _named(crew: list[str], texts: list[str]) -> list[str]:
+@lru_cache(maxsize=1)
+def _spelt(crew: Crew) -> dict[str, set[str]]:
+    return {name: set(_words(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
+
+
+def _named(crew: Crew, *texts: str) -> list[str]:
     """Find the technicians whose names are among some words. A number or a letter must be a whole text."""
-    spelt = {name: set(_words(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
-    found = []
+    spelt, found = _spelt(crew), []
     for text in texts:
         words = set(_words(text))
         own = [name for name in spelt if spelt[name] and spelt[name] <= words]
@@ -154,9 +218,10 @@ def _named(crew: list[str], texts: list[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _unnamed(event: _Event, others_are_named: bool) -> list[str]:
+def _unnamed(event: Event, others_are_named: bool) -> list[str]:
     """An event that names no technician is for everyone, unless it seems to be for someone who is not in the crew."""
-    is_personal = _PERSONAL.search(event.summary) or _COVER.search(event.summary)
-    if not is_personal and (_CLOSURE.search(event.summary) or not (event.people or others_are_named)):
+    is_personal = _PERSONAL.search(event.title) or _COVER.search(event.title)
+    is_general = _CLOSURE.search(event.title) or _PUBLIC.match(event.details)
+    if not is_personal and (is_general or not (event.attending or others_are_named)):
         return [""]
-    return [event.people[0] if event.people else event.summary or "?"]
+    return [event.attending[0] if event.attending else event.title or "?"]
