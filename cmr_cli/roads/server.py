@@ -1,35 +1,25 @@
 """Ask an OSRM server's table service."""
 
-import http.client
 import json
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
+import urllib3
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.roads.table import TooBig
 from cmr_cli.version import VERSION
 
-PAUSES = (1.0, 3.0, 9.0)  # The seconds before each further try.
-_LONGEST_PAUSE = 60.0
 _TOO_LONG, _PASSING = (413, 414, 431), (408, 429, 500, 502, 503, 504)  # HTTP's statuses.
 _THIS_COMPUTER = ("localhost", "127.0.0.1", "::1")
-
-
-class _Passing(Exception):
-    """A fault that may be gone at the next try. Its arguments are the cause, and the seconds to wait at least."""
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """Coordinates go only where the user sends them."""
-
-    def redirect_request(self, *_: Any) -> None:
-        return None
+RETRIES = urllib3.Retry(3, status_forcelist=_PASSING, backoff_factor=2, raise_on_status=False, retry_after_max=60)
+LONG_ADDRESS = 8000  # osrm-routed closes the socket on an address that is too long for it.
 
 
 class Server:
@@ -48,9 +38,7 @@ class Server:
         self.name = f"{parts.scheme}://{parts.netloc}"  # The rest may hold a key, which no message should show.
         self._service, self._query, self._timeout = self.name + path, parts.query, timeout
         self.identity = f"{self._service}?{parts.query}"
-        proxies = urllib.request.ProxyHandler({} if parts.hostname in _THIS_COMPUTER else None)
-        self._opener = urllib.request.build_opener(proxies, _NoRedirects)
-        self._opener.addheaders = [("User-Agent", f"cmr/{VERSION}")]
+        self._pool = _pool_for(parts.scheme, parts.hostname or "")
 
     def table(self, points: np.ndarray, sources: list[int], destinations: list[int]) -> Any:
         places = ";".join(f"{longitude:.6f},{latitude:.6f}" for longitude, latitude in points.tolist())
@@ -59,58 +47,59 @@ class Server:
             for name, each in (("sources", sources), ("destinations", destinations))
         )
         url = f"{self._service}/{places}?" + "&".join(filter(None, (*ends, "generate_hints=false", self._query)))
-        pauses = iter(PAUSES)
-        while True:
-            try:
-                return self._get(url)
-            except _Passing as fault:
-                cause, wanted = fault.args
-                if (pause := next(pauses, None)) is None:
-                    fix = "Check the address, and that the server is running."
-                    raise InputError(f"{cause}, in {len(PAUSES) + 1} tries", self.name, fix) from None
-                time.sleep(min(max(pause, wanted), _LONGEST_PAUSE))
-
-    def _get(self, url: str) -> Any:
+        is_long = len(url) > LONG_ADDRESS
         try:
-            with self._opener.open(url, timeout=self._timeout) as response:
-                body = self._body(response)
-        except urllib.error.HTTPError as error:
-            with error:
-                raise self._refusal(error) from None
-        except (OSError, http.client.HTTPException) as error:
-            reason = getattr(error, "reason", error)
-            if isinstance(reason, TimeoutError):
-                raise _Passing(f"it did not answer within {self._timeout:g} seconds", 0.0) from None
-            raise _Passing(f"it did not answer ({getattr(reason, 'strerror', None) or reason})", 0.0) from None
-        if (document := _parsed(body)) is None:
-            raise _Passing("its answer is not the JSON of OSRM", 0.0)
-        if document.get("code") == "TooBig":
+            response, document = self._get(url, RETRIES.new(read=0) if is_long else RETRIES)
+        except urllib3.exceptions.MaxRetryError as error:
+            if is_long and isinstance(
+                error.reason, urllib3.exceptions.ProtocolError | urllib3.exceptions.ReadTimeoutError
+            ):
+                raise TooBig from None
+            fix = "Check the address, and that the server is running."
+            raise InputError(self._silence(error.reason), self.name, fix) from None
+        except urllib3.exceptions.InvalidHeader:
+            raise InputError("it is busy, and does not say until when", self.name, "Try again later.") from None
+        if document.get("code") == "TooBig" or response.status in _TOO_LONG:
             raise TooBig
+        if response.status != 200:
+            raise self._refusal(response, document)
         return document
 
-    def _body(self, response: Any) -> bytes:
-        """The socket's own time-out would never end an answer that trickles."""
-        body, deadline = bytearray(), time.monotonic() + self._timeout
-        while len(body) <= limits.FILE_BYTES and (piece := response.read1(2**20)):
-            if time.monotonic() > deadline:
-                raise TimeoutError
-            body += piece
-        return bytes(body)
+    def _get(self, url: str, retries: urllib3.Retry) -> tuple[urllib3.BaseHTTPResponse, dict[str, Any]]:
+        while True:
+            # Coordinates go only where the user sends them, so no redirect is followed.
+            response = self._pool.request(
+                "GET", url, retries=retries, redirect=False, timeout=self._timeout, preload_content=False
+            )
+            if (document := self._document(response)) or response.status != 200:
+                return response, document
+            retries = (response.retries or retries).increment("GET", error=ValueError())
 
-    def _refusal(self, error: urllib.error.HTTPError) -> Exception:
-        try:
-            document = _parsed(self._body(error)) or {}
-        except (OSError, http.client.HTTPException):
-            document = {}
-        if document.get("code") == "TooBig" or error.code in _TOO_LONG:
-            return TooBig()
-        cause = f"it answered with the status {error.code}"
-        if error.code in _PASSING:
-            wanted = error.headers.get("Retry-After", "")
-            return _Passing(cause, float(wanted) if wanted.isdecimal() else 0.0)
-        if 300 <= error.code < 400:
-            there = quote(error.headers.get("Location", "").partition("/table/")[0])
-            return InputError(f"it redirects to {there}", self.name, "If you trust that server, give it as --router.")
+    def _document(self, response: urllib3.BaseHTTPResponse) -> dict[str, Any]:
+        """Read the JSON, if it is whole. The socket's own time-out would never end an answer that trickles."""
+        body, deadline = bytearray(), time.monotonic() + self._timeout
+        with response, suppress(urllib3.exceptions.HTTPError, ValueError, RecursionError):
+            while len(body) <= limits.FILE_BYTES and time.monotonic() < deadline and (piece := response.read1(2**20)):
+                body += piece
+            if isinstance(document := json.loads(body), dict):
+                return document
+        return {}
+
+    def _silence(self, reason: Exception | None) -> str:
+        """The library's own words would show the whole address."""
+        if isinstance(reason, ValueError):
+            return "its answer is not the JSON of OSRM"
+        if isinstance(cause := reason and reason.__cause__, TimeoutError):
+            return f"it did not answer within {self._timeout:g} seconds"
+        return f"it did not answer ({getattr(cause, 'strerror', None) or 'the connection failed'})"
+
+    def _refusal(self, response: urllib3.BaseHTTPResponse, document: dict[str, Any]) -> InputError:
+        cause = f"it answered with the status {response.status}"
+        if response.status in _PASSING:
+            return InputError(cause, self.name, "Run this again once the server is well, and it will resume.")
+        if there := response.get_redirect_location():
+            cause = f"it redirects to {quote(there.partition('/table/')[0])}"
+            return InputError(cause, self.name, "If you trust that server, give it as --router.")
         if said := document.get("message") or document.get("code"):
             return InputError(f"{cause}: {quote(said)}", self.name, "Check that its map covers the sites.")
         return InputError(
@@ -118,9 +107,11 @@ class Server:
         )
 
 
-def _parsed(body: bytes) -> dict[str, Any] | None:
-    try:
-        document = json.loads(body)
-    except (ValueError, RecursionError):
-        return None
-    return document if isinstance(document, dict) else None
+def _pool_for(scheme: str, host: str) -> urllib3.PoolManager:
+    """Go through the system's proxy, unless the server is on this computer."""
+    headers, proxy = {"User-Agent": f"cmr/{VERSION}"}, urllib.request.getproxies().get(scheme)
+    if not proxy or host in _THIS_COMPUTER or urllib.request.proxy_bypass(host):
+        return urllib3.PoolManager(headers=headers)
+    address = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+    login = urllib3.make_headers(proxy_basic_auth=address.auth and unquote(address.auth))
+    return urllib3.ProxyManager(address.url, headers=headers, proxy_headers=login)

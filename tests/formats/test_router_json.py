@@ -80,7 +80,7 @@ MOVED = [*osrm()["sources"][:2], {"location": [7.43, 43.76], "distance": 2224}]
         ({"error": {"code": 6004, "message": "Too large"}}, "Too large"),
         ({"code": "Ok", "distances": SECONDS}, "Ask for durations"),
         (osrm(durations=[[0, 1, "2"]] * 3), "damaged"),
-        (osrm(durations=[[0, 1, -2]] * 3), "damaged"),
+        (osrm(durations=[[0, 1, -20]] * 3), "damaged"),
         (osrm(durations=[[0, 1], [2]]), "damaged"),
         ({"rows": [{"elements": []}]}, "no table of travel times that cmr knows"),
         ('{"durations": [[0, 1', "line 1: this is not valid JSON"),
@@ -96,3 +96,14 @@ def test_a_site_that_was_not_asked_for_does_not_take_its_neighbours_times(read, 
     monkeypatch.setitem(POINTS, "C", (7.425, 43.73))
     with pytest.raises(cmr_cli.InputError, match="none of its places is that of C"):
         read(document)
+
+
+def test_a_site_that_has_moved_does_not_keep_its_old_times(read, monkeypatch):
+    document = osrm()
+    monkeypatch.setitem(POINTS, "B", (7.433, 43.743))
+    with pytest.raises(cmr_cli.InputError, match="none of its places is that of B"):
+        read(document)
+
+
+def test_a_time_just_below_zero_is_zero(read):
+    assert cmr_cli.travel_times(read(osrm([[0, 120, -0.1], [180, 0, 360], [240, 420, 0]])))[1, 2] == 0

@@ -1,6 +1,7 @@
 """cmr roads against a stand-in server on this computer, which can fail in every way."""
 
 import csv
+import email.utils
 import json
 import sys
 import threading
@@ -38,6 +39,8 @@ class StandIn(BaseHTTPRequestHandler):
         fault = world.faults.pop(0) if world.faults else None
         if fault == "slow":
             time.sleep(0.5)
+        elif len(self.path) > world.longest:
+            self.close_connection = True
         elif fault:
             self.answer(*fault)
         elif len(ends[0]) * len(ends[1]) > world.limit**2:
@@ -49,8 +52,9 @@ class StandIn(BaseHTTPRequestHandler):
                 200, json.dumps({"code": "Ok", "durations": times, "sources": origins, "destinations": targets})
             )
 
-    def answer(self, status, text):
+    def answer(self, status, text, wait="0"):
         self.send_response(status)
+        self.send_header("Retry-After", wait)
         self.send_header("Location", f"{self.server.url}/elsewhere")
         self.end_headers()
         self.wfile.write(text.encode())
@@ -63,9 +67,11 @@ class StandIn(BaseHTTPRequestHandler):
 def world(cmr, write, monkeypatch):
     for text, name in ((SITES, "sites.csv"), (CREW, "crew.csv"), (TASKS, "tasks.csv")):
         write(text, name)
-    monkeypatch.setattr(server, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(server, "RETRIES", server.RETRIES.new(backoff_factor=0))
     with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as stand_in:
-        vars(stand_in).update(asked=[], faults=[], limit=100, seconds=true_seconds, snap=lambda point: point)
+        vars(stand_in).update(
+            asked=[], faults=[], limit=100, longest=10**6, seconds=true_seconds, snap=lambda point: point
+        )
         stand_in.url = f"http://127.0.0.1:{stand_in.server_port}"
         stand_in.run = lambda *flags: cmr("roads", *FILES, "--router", stand_in.url, "--out", "travel.csv", *flags)
         threading.Thread(target=stand_in.serve_forever, args=(0.01,), daemon=True).start()
@@ -106,10 +112,30 @@ def test_passing_faults_are_tried_again(world):
     assert_true()
 
 
+def test_a_socket_that_is_closed_on_a_long_address_halves_the_block(world, monkeypatch):
+    monkeypatch.setattr(server, "LONG_ADDRESS", 200)
+    world.longest = 200
+    assert world.run().status == 0
+    assert_true()
+
+
+def test_the_wait_that_a_server_asks_for_may_be_a_date(world, monkeypatch):
+    monkeypatch.setattr(time, "sleep", (waits := []).append)
+    world.faults = [(429, "", email.utils.formatdate(time.time() + 30, usegmt=True))]
+    assert world.run().status == 0 and max(waits) == pytest.approx(25, abs=5)
+
+
+def test_a_dead_server_is_named_without_its_key(cmr, world):
+    with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as closed:
+        url = f"http://127.0.0.1:{closed.server_port}/?key=SECRET"
+    ran = cmr("roads", *FILES, "--router", url, "--out", "travel.csv")
+    assert ran.status == 2 and "did not answer (Connection refused)" in ran.err and "SECRET" not in ran.err
+
+
 def test_a_failed_run_writes_nothing_and_resumes(world):
     world.faults = [None, None, *[(500, "")] * 4]
     ran = world.run("--block", 4)
-    assert ran.status == 2 and "status 500, in 4 tries" in ran.err and not Path("travel.csv").exists()
+    assert ran.status == 2 and "status 500" in ran.err and not Path("travel.csv").exists()
     with Path("travel.csv.part").open("a") as file:
         file.write("[4, 0, [[1")
     world.asked.clear()

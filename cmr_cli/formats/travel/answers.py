@@ -10,6 +10,8 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 
+_ROUNDING = 2.0  # OSRM may give a time just below 0 seconds between neighbours.
+
 
 class Answer(NamedTuple):
     router: str
@@ -66,9 +68,9 @@ def _numbers(rows: Any) -> np.ndarray:
     if not {type(value) for row in rows for value in row} <= {int, float, type(None)}:
         raise ValueError
     seconds = np.array(rows, float)
-    if seconds.ndim != 2 or not seconds.size or (seconds < 0).any() or (seconds > limits.MAGNITUDE).any():
+    if seconds.ndim != 2 or not seconds.size or (seconds < -_ROUNDING).any() or (seconds > limits.MAGNITUDE).any():
         raise ValueError
-    return seconds
+    return np.maximum(seconds, 0.0)
 
 
 def _places(entries: Any, count: int) -> np.ndarray:

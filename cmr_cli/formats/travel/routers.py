@@ -83,7 +83,8 @@ def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.n
         best = int((misfits + 0.01 * distances).argmin())
         if is_whole and (misfits[position] <= misfits[best] + 1 or np.isnan(places[position, 0])):
             best = position
-        elif misfits[best] > (FAR_FROM_ROAD if np.isnan(places[best, 2]) else _SAME):
+        is_unplaced = np.isnan(places[best, 0])  # It has no route either, which is the better message.
+        if not is_unplaced and misfits[best] > (FAR_FROM_ROAD if np.isnan(places[best, 2]) else _SAME):
             strays.append(name)
         found.append(best)
     # A router that does not say how far it moved a place may have only a neighbour of a site that it was not asked for.
@@ -93,7 +94,9 @@ def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.n
         if np.isnan(places[found[site], 2]) and metres_between(sites.points[site], sites.points[[owner]])[0] > _SAME:
             strays.append(ids[site])
     if strays:
-        fix = "Ask the router for every site, with the longitude first. It may also have found no road near one."
+        fix = (
+            "Ask the router again, for every site where it now is, with the longitude first. Each needs a road nearby."
+        )
         raise InputError(
             f"none of its places is that of {listing(list(dict.fromkeys(strays)))}",
             fix=fix,
