@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cmr_cli.errors import InputError, Routine, listing
+from cmr_cli.errors import InputError, Routine, Warned
 from cmr_cli.formats.logs.words import parse_meaning
 from cmr_cli.formats.moments import zones_of
-from cmr_cli.formats.public_holidays import days_off, holidays_in
+from cmr_cli.formats.public_holidays import days_off, doubt_the_region, holidays_in, local_holidays, named
+from cmr_cli.model.hours import DAY, Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
@@ -90,13 +91,29 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
 def with_horizon(instance: Instance, horizon: float | str) -> Instance:
     length = time_of(horizon, reading_in(instance), "--horizon")
     instance = replace(instance, horizon=length, settings=instance.settings.changed(horizon=horizon))
-    return with_holidays(instance, instance.settings.holidays, []) if instance.settings.holidays else instance
+    return with_holidays(instance, instance.settings.holidays) if instance.settings.holidays else instance
 
 
-def with_holidays(instance: Instance, region: str, notes: list[str]) -> Instance:
-    if instance.calendar is None:
+def with_holidays(instance: Instance, region: str, reading: Reading | None = None) -> Instance:
+    """Add the days off. A ``reading`` is told of them, and of those that may be missing."""
+    if (calendar := instance.calendar) is None:
         raise InputError("holidays need a calendar", "--holidays", "Give --start-date.")
-    days = holidays_in(region, instance.calendar, instance.horizon)
-    named = listing([f"{day} ({name})" for day, name in days.items()], 20)
-    notes.append(Routine(f"Public holidays in {region}, on which nobody works: {named or 'none within the horizon'}."))
-    return replace(instance, absences=tuple(dict.fromkeys((*instance.absences, *days_off(days, instance.calendar)))))
+    days = holidays_in(region, calendar, instance.horizon)
+    if reading:
+        listed = named(days) or "none within the horizon"
+        reading.notes.append(Routine(f"Public holidays in {region}, on which nobody works: {listed}."))
+        if doubt := doubt_the_region(region, calendar, instance.horizon, _weekdays(instance)):
+            reading.doubt(doubt)
+        if local := local_holidays(region, calendar, instance.horizon):
+            fix = "If your crew has them off, list them among the absences."
+            reading.notes.append(Warned(f"Only some people in {region} keep these holidays: {named(local)}. {fix}"))
+    return replace(instance, absences=tuple(dict.fromkeys((*instance.absences, *days_off(days, calendar)))))
+
+
+def _weekdays(instance: Instance) -> set[int]:
+    """The days of the week on which a shift may begin, where Monday is 0."""
+    shifts = {instance.shift_of(technician) for technician in instance.technicians}
+    weekly = [shift for shift in shifts if isinstance(shift, Weekly)]
+    if len(weekly) < len(shifts):
+        return set(range(7))
+    return {int(opening // DAY) for shift in weekly for opening, _ in shift.spans}

@@ -115,7 +115,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     if settings.holidays:
-        instance = with_holidays(instance, settings.holidays, draft.notes)
+        instance = with_holidays(instance, settings.holidays, draft.reading)
     draft.notes.extend(_zone_notes(draft.reading))
     notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
     recorded = _with_read_columns(settings.only(*INSTANCE_KEYS).changed(format=None, redraw=None), draft.reading)

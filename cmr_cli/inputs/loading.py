@@ -168,7 +168,7 @@ def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     elif settings.start_date:
         changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
     instance = with_responses(replace(instance, **changes) if changes else instance, settings, reading)
-    instance = with_holidays(instance, settings.holidays, []) if settings.holidays else instance
+    instance = with_holidays(instance, settings.holidays) if settings.holidays else instance
     return with_crew_of(instance, settings)
 
 

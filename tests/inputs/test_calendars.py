@@ -73,6 +73,7 @@ def test_who_is_absent(away):
         ("SUMMARY:Works closed|ORGANIZER;CN=Ann:mailto:a@example.org", [""]),
         ("SUMMARY:Ann's birthday", []),
         ("SUMMARY:Flag Day|DESCRIPTION:Observance", []),
+        ("SUMMARY:Founders Day [Not a public holiday]", []),
         ("SUMMARY:Canceled: Ann off", []),
         (f"SUMMARY:Training|ATTENDEE;{ANN}|ATTENDEE;ROLE=NON-PARTICIPANT;CN=T2:mailto:t@example.org", ["Ann"]),
         (f"SUMMARY:Training|ATTENDEE;PARTSTAT=DELEGATED;{ANN}|ATTENDEE;CN=T2:mailto:t@example.org", ["T2"]),

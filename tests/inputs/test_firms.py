@@ -204,6 +204,25 @@ def test_public_holidays_are_days_off():
             firm(holidays=region)
 
 
+@pytest.mark.parametrize(("country", "region"), [("GB", "GB-ENG"), ("CH", "CH-ZH")])
+def test_a_country_needs_its_region_where_most_regions_have_another_holiday(country, region):
+    with pytest.raises(InputError, match=f"2027-03-29 .Easter Monday.*{region}"):
+        firm(holidays=country, start_date="2027-03-22")
+    assert firm(holidays=region, start_date="2027-03-22").absences
+    assert not firm(holidays=country, start_date="2027-06-07").absences
+
+
+def test_days_off_by_custom_count_and_those_of_one_faith_are_named():
+    instance = firm(holidays="SE", start_date="2027-06-21")
+    assert 25 in [instance.calendar.moment(each.begin).day for each in instance.absences]  # Midsummer Eve.
+    assert "2028-08-15 (Assumption" in str(firm(holidays="DE-BY", start_date="2028-08-07").notes)
+
+
+@pytest.mark.parametrize("territory", ["PR", "RE", "AX"])
+def test_a_territory_has_its_holidays(territory):
+    assert firm(holidays=territory, start_date="2027-12-20").absences
+
+
 @pytest.fixture
 def files(write, cmr):
     def table(name, rows):

@@ -36,6 +36,8 @@ _PERSONAL = re.compile(
 )
 _HOLIDAY = re.compile(r"\b(holidays?|ferien?|férié|festivo|feestdag)\b(?! party)", re.I)
 _PUBLIC = re.compile(r"((public|bank|national|federal) holiday|(gesetzlicher )?feiertag|jour férié)(?! in\b)", re.I)
+
+_NO_HOLIDAY = re.compile(r"\b(not an?|no) (\w+ )?holiday|\bkein (\w+ )?feiertag|\bobservance\b", re.I)
 _IN_DOUBT = re.compile(r"\b(on.?call|call.?outs?|stand.?by|on duty|working|wfh|regional\w*)\b|bereitschaft", re.I)
 _OCCASION = re.compile(r"(birthday|anniversary|geburtstag)$", re.I)
 _SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
@@ -105,7 +107,7 @@ def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
         return "the technician does not attend the event"
     if event.later_title == event.title:
         return "the file has a later version of the event"
-    if event.details.startswith("Observance"):  # Google's calendars of holidays also list days on which people work.
+    if event.details.startswith("Observance") or _NO_HOLIDAY.search(event.title):  # Lists of holidays have such days.
         return "the event only marks a day"
     if _is_plain(event):
         return ""
