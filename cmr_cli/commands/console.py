@@ -1,5 +1,6 @@
 """The terminal: results to standard output; notes, errors and progress to standard error."""
 
+import errno
 import os
 import re
 import shutil
@@ -34,7 +35,7 @@ def show(text: str) -> None:
         print(_CONTROLS.sub("?", text), flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # A reader such as head may stop early. Windows says EINVAL.
             raise InputError(f"cannot be written ({error.strerror})", "standard output") from None
 
 

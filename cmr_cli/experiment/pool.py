@@ -21,6 +21,7 @@ from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.tasks import Task, failure, perform
 
 _QUICK, _BATCH = 0.02, 32  # Runs of less than so many seconds are given out so many at a time.
+_PIPES = 60
 
 
 def run_locally(
@@ -48,7 +49,7 @@ def run_locally(
         while waiting or held:
             while waiting and len(held) < jobs:
                 assign(_start(workers, work), [waiting.pop()])
-            ready = wait(list(held))
+            ready = _ready(list(held))
             for pipe in [each for each in held if each in ready]:
                 task = held[pipe].popleft()
                 try:
@@ -73,6 +74,14 @@ def run_locally(
 
 def _kind(task: Task) -> tuple[str, int]:
     return task.key.method, task.key.size
+
+
+def _ready(pipes: list[Connection]) -> list[object]:
+    """Wait for an answer. Windows waits on at most 63 pipes at once, so more than that are polled in groups."""
+    groups = [pipes[first : first + _PIPES] for first in range(0, len(pipes), _PIPES)]
+    while not (ready := [pipe for group in groups for pipe in wait(group, 0.01 if len(groups) > 1 else None)]):
+        pass
+    return list(ready)
 
 
 def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record]) -> Connection:

@@ -32,18 +32,22 @@ else:
     os.kill(int(sys.argv[1]), signal.SIGTERM)
 """
 _local = threading.local()
+# In its own session, or on Windows its own process group, a process does not get the terminal's Ctrl-C.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 
 
 class _Host:
     def __init__(self, method: str, code: Code) -> None:
         self.method, self.code = method, code
         self.answers: queue.Queue[tuple[str, Any]] = queue.Queue()
-        # In its own session, the host does not get the terminal's Ctrl-C.
         command = [sys.executable, "-u", "-c", _START, *map(os.path.abspath, sys.path)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **_APART)
         threading.Thread(target=_listen, args=(self.process.stdout, self.answers), daemon=True).start()
         command = [sys.executable, "-I", "-S", "-c", _GUARD, str(self.process.pid)]
-        guard = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)
+        guard = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, **_APART)
         self.close = weakref.finalize(self, _end, guard, self.process)
         self.loaded: Code = self.ask(None, {}, _IMPORT_SECONDS, threading.Event())
 
