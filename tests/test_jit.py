@@ -122,6 +122,16 @@ def test_a_filled_cache_that_can_only_be_read_is_used(tmp_path, monkeypatch):
     assert loaded(0.5) == 1.5 and list((tmp_path / "own").rglob("*.nbc"))
 
 
+def test_damaged_machine_code_is_compiled_afresh(tmp_path, monkeypatch):
+    monkeypatch.setenv("CMR_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(jit, "cache_folders", folders.cache_folders.__wrapped__)
+    jit.kernel(triple)(1)
+    (path,) = tmp_path.rglob("*.nbc")
+    path.write_bytes(path.read_bytes()[:300] + bytes(100) + path.read_bytes()[400:])
+    for hits in (False, True):
+        assert (loaded := jit.kernel(triple))(2) == 6 and bool(loaded.stats.cache_hits) == hits
+
+
 @pytest.mark.slow
 def test_an_untested_numba_is_used_through_its_public_interface(tmp_path):
     program = (

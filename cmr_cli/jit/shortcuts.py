@@ -3,6 +3,8 @@
 They reach into numba, so this module is imported only with the versions that it was tested on.
 """
 
+import pickle
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -10,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, codegen, compiler
+from numba.core import caching, codegen, compiler, serialize
 from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 
@@ -91,7 +93,18 @@ class _Locator(_UserLocator):
 
 
 class _Store(caching.CompileResultCacheImpl):
+    """Machine code is kept with a checksum, since damage to it would only show as a crash."""
+
     _locator_classes = (_Locator,)
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        code = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(code), code
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        if zlib.crc32(stored[1]) != stored[0]:
+            raise ValueError("the compiled code is damaged")
+        return super().rebuild(context, pickle.loads(stored[1]))
 
 
 class _ForgivingCache(caching.FunctionCache):
