@@ -23,6 +23,9 @@ from cmr_cli.tables.rows import Row, clean
 
 _LAST_ROW, _DAY_0 = 1_048_576, datetime.datetime(1899, 12, 31)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+_EMPTY_CELLS, _EMPTY_ROWS = (re.compile(rb"<%b [^>]*+(?:(?<=/)>|></%b>)" % (tag, tag)) for tag in (b"c", b"row"))
+_UNPLACED = re.compile(rb"<(?:c|row)(?:>| (?![^>]*?\br=))")  # Its place follows from those before it.
 _MERGED = re.compile(rb"""mergeCell [^>]*?ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 _FIRST_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])*')
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*]|([$€£])|\[[^]hH]*]|[_*].')
@@ -79,20 +82,21 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
     """List the sheets that hold anything. A formula gives its saved value, and a merged cell fills its range."""
     if data.startswith(MARK):
         return _in_memory(data, source)
+    with _guarded(source):
+        data = _trimmed(data, source)
     book = partial(_opened, data)
 
     def rows(title: str, has_formulas: bool, merged: list[bytes]) -> Iterator[Row]:
         with _guarded(source):
             values = _cells(book(True)[title])
             formulas = _cells(book(False)[title]) if has_formulas else itertools.repeat(())
-            texts = map(partial(_texts, stale=stale, from_1904=book(True).epoch.year == 1904), values, formulas)
-            yield from _filled((Row(number, cells) for number, cells in enumerate(texts, 1)), merged)
+            texts = partial(_texts, stale=stale, from_1904=book(True).epoch.year == 1904)
+            pairs = enumerate(zip(values, formulas, strict=False), 1)
+            yield from _filled((Row(number, texts(*pair)) for number, pair in pairs if pair[0]), merged)
 
     sheets = []
     with _guarded(source), zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Openpyxl warns of styles and extensions, which are not read here.
-        if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
-            raise InputError(f"unpacked, the workbook is over {limits.FILE_BYTES // 10**6} MB", source)
         # A program that cannot calculate saves 0 for each formula, and sets this flag for the spreadsheet.
         settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         stale = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings))
@@ -106,7 +110,23 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.head]
 
 
-@lru_cache(maxsize=2)  # A register is looked at for its settings, and then read.
+@lru_cache(maxsize=1)  # A register is looked at for its settings, and then read.
+def _trimmed(data: bytes, source: str) -> bytes:
+    """Repack a workbook without the cells and rows that have only a format. Openpyxl is slow over them."""
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
+        if sum(member.file_size for member in old.infolist()) > limits.FILE_BYTES:
+            raise InputError(f"unpacked, the workbook is over {limits.FILE_BYTES // 10**6} MB", source)
+        for name in dict.fromkeys(old.namelist()):
+            rows, end, rest = old.read(name).partition(b"</sheetData>")
+            if end and (last := rows.find(b"</row>", max(*map(rows.rfind, (b"</v>", b"</is>", b"<f")), 0))) > 0:
+                rows = rows[:last] + b"</row>"
+            if end and not _UNPLACED.search(rows):
+                rows = _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", rows))
+            new.writestr(name, rows + end + rest)
+    return packed.getvalue()
+
+
+@lru_cache(maxsize=2)
 def _opened(data: bytes, saved_values: bool) -> Any:
     import openpyxl
 

@@ -90,3 +90,13 @@ def test_a_matrix_means_what_it_shows(write):
 
 def test_an_id_may_look_like_an_escape(write):
     assert read(write(as_csv([ROWS[0], ["_x000D_", *ROWS[1][1:]], *ROWS[2:]]))).machines[0].id == "_x000D_"
+
+
+def test_cells_and_rows_that_have_only_a_format_are_passed_over():
+    def change(book):
+        book["Sites"]["A9"] = "last"
+        for cell in ("XFD1", "XFD2", "B7", "A1000000", "XFD20"):
+            book["Sites"][cell].number_format = "0.00"
+
+    (plain,), (formatted,) = (read_workbook(data, "") for data in (setting("A9", "last"), edited(change)))
+    assert formatted.rows == plain.rows and plain.rows[-1].line == 9
