@@ -31,6 +31,7 @@ _MOST_ITERATIONS = 12_000  # The default budget of each plan.
 _AS_DEAR = 1.15  # Technicians are about equally dear if their time for their wage is within this factor.
 PAYS, DEARER, NOISE = "pays", "costs more", "within the noise"
 CHEAPER_BUT_WORSE, DEARER_BUT_BETTER = "saves, but misses more", "costs more, misses less"
+UNCOUNTED = "saves, if nothing breaks down"
 
 
 class Crew(NamedTuple):
@@ -56,6 +57,7 @@ class Hiring:
     overtime_cost: float
     breach_cost: float | None
     notes: list[str]
+    uncounted: list[str]  # The machines that have a response time, but no call-outs that could be played.
 
 
 def try_hiring(
@@ -91,16 +93,18 @@ def try_hiring(
     tables = [
         np.array([[found[seed, index][1][name] for seed in seeds] for name in names]) for index in range(len(crews))
     ]
-    weighed = []
+    weighed, uncounted = [], [each.id for each in instance.machines if each.response and not each.has_callouts]
     for index, (crew, table) in enumerate(zip(crews, tables, strict=True)):
         figures = {
             name: Figure(mean_of(own, _STUDENT[len(seeds)]), mean_of(own - base, _STUDENT[len(seeds)]))
             for name, own, base in zip(names, table, tables[0], strict=True)
         }
         best = min((found[seed, index] for seed in seeds), key=lambda each: (each[1]["breaches"], each[1]["total"]))
-        weighed.append(Option(crew, best[0], figures, _outcome(figures, breach_cost is None) if index else ""))
+        outcome = _outcome(figures, breach_cost is None) if index else ""
+        is_unproven = outcome == PAYS and crew.change < 0 and uncounted
+        weighed.append(Option(crew, best[0], figures, UNCOUNTED if is_unproven else outcome))
     notes += _free_waits(instance)
-    return Hiring(weighed, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes)
+    return Hiring(weighed, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes, uncounted)
 
 
 def _free_waits(instance: Instance) -> list[str]:
@@ -136,7 +140,7 @@ def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
         if smaller:
             crews.append(Crew(-1, kind, min(names - {each.id for each in smaller.technicians}), smaller))
         else:
-            notes.append(f"One {kind} fewer is not tried, since the work needs each of them.")
+            notes.append(f"One {kind} fewer is not tried, since the work or the cover on call needs each of them.")
     return crews, notes
 
 

@@ -12,6 +12,7 @@ from cmr_cli.model.fleet import need_of, stretches_of
 from cmr_cli.model.instance import Instance, Technician, Wage
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.model.shifts import ROUND_THE_CLOCK
 from cmr_cli.time_units import converted
 
 _SHARING_ROUNDS = 50
@@ -67,11 +68,12 @@ def with_a_copy(instance: Instance, model: Technician) -> Instance:
 
 
 def without_one(instance: Instance, candidates: Sequence[Technician]) -> Instance | None:
-    """Let the first of these go who has no appointment or task, and without whom every skill is still there."""
+    """Let the first of these go who has no appointment or task, and without whom every skill is there, also on call."""
     needs, tied = {need_of(item) for item in instance.items}, booked(instance)
     for leaver in (each for each in candidates if each.id not in tied):
         rest = [each for each in instance.technicians if each != leaver]
-        if rest and all(any(map(need.is_met_by, rest)) for need in needs):
+        cover = [each for each in rest if not leaver.on_call or each.on_call in (leaver.on_call, ROUND_THE_CLOCK)]
+        if rest and all(any(map(need.is_met_by, cover)) for need in needs if need.is_met_by(leaver)):
             return with_staff(instance, [each.id for each in rest])
     return None
 

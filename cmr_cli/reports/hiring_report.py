@@ -1,7 +1,8 @@
 """The crews of ``tradeoff --hire`` as rows, as a table, and as a verdict."""
 
 from cmr_cli.analysis.comparing import is_clear
-from cmr_cli.analysis.hiring import CHEAPER_BUT_WORSE, DEARER_BUT_BETTER, NOISE, PAYS, Hiring, Option
+from cmr_cli.analysis.hiring import CHEAPER_BUT_WORSE, DEARER_BUT_BETTER, NOISE, PAYS, UNCOUNTED, Hiring, Option
+from cmr_cli.errors import listing
 from cmr_cli.model.rows import Rows
 from cmr_cli.reports.amounts import amount, hours_in, more_or_fewer, roughly, span_of
 from cmr_cli.reports.grid import Grid
@@ -59,13 +60,14 @@ def hiring_grid(hiring: Hiring) -> Grid:
         rows.append([*row, f"{means['misses']:,.1f}", option.outcome])
     misses = "have no price" if hiring.breach_cost is None else f"cost {_money(hiring, hiring.breach_cost)} each"
     overtime = f"{_money(hiring, hiring.overtime_cost / hour)} {'an hour' if hours else 'for each unit of time'}"
+    rules = "due dates, limits and response times" if instance.has_callouts else "due dates and limits"
     return Grid(
         f"{instance.name}: {span_of(instance)}, from {hiring.seeds} plans for each crew, of {hiring.runs:,} runs each",
         ["crew", "wages", "total", "change", "+-", *times.values(), "misses", "outcome"],
         rows,
         texts=(6 + len(times),),
         caption=f"The total holds wages, driving, maintenance, and overtime at {overtime}. Its change has the 95% "
-        f"interval +-. Misses are due dates, limits and response times that are not kept, and they {misses}.",
+        f"interval +-. Misses are {rules} that are not kept, and they {misses}.",
     )
 
 
@@ -92,6 +94,9 @@ def verdict(hiring: Hiring) -> str:
         sentences.append(
             _trade(hiring, max(cheaper, key=lambda option: _break_even(option) or 0.0), "saves", "less", span)
         )
+    if unproven := having(UNCOUNTED):
+        best = min(unproven, key=lambda option: option.figures["total"].difference.value)
+        sentences.append(f"{_with_who(best)} saves {_difference(hiring, best)} over {span}, if nothing breaks down.")
     if not paying and (close := having(NOISE)):
         sentences.append(f"for {' and for '.join(map(_with_who, close))}, the difference is within the noise.")
     if not paying:
@@ -101,6 +106,9 @@ def verdict(hiring: Hiring) -> str:
             if sentences
             else "keep the crew as it is: every change that was tried costs more.",
         )
+    if hiring.uncounted:
+        fix = "Give their Call-outs per year, --records or --reported."
+        sentences.append(f"no call-out is counted at {listing(hiring.uncounted)}, which have response times. {fix}")
     return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
 
 

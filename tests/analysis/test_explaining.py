@@ -179,3 +179,13 @@ def test_a_tasks_breach_is_not_taken_for_its_assets():
     assert "Tue 2 Mar (task j)" in explain(evaluate(instance, [Visit("1", "a", 58, task="j")]), "a").verdict
     verdict = explain(evaluate(instance, []), "a").verdict
     assert verdict.startswith("Its contract's next visit falls due after") and verdict.endswith("is left out.")
+
+
+def test_no_day_is_offered_before_a_window_that_crosses_the_horizon():
+    asset = {"Asset": "F", "Lat": 53.81, "Lon": -1.55, "Frequency": "weekly", "Next due": "2027-03-04"}
+    crew = [{"Name": "Ann", "Home lat": 53.8, "Home lon": -1.55, "Shift": "Mon-Fri 08:00-16:30"}]
+    sites = [asset | {"Duration (min)": 20}]
+    instance = read(sites, crew=crew, start_date="2027-03-01", speed="30 km/h", horizon="10 days")
+    plan = evaluate(instance, [Visit("Ann", "F", 9.0), Visit("Ann", "F", 7 * 24 + 9.0)])
+    (friday,) = (day for day in explain(plan, "F")[1]["days"] if day["day"] == 4 * 24)
+    assert "not due yet" in str(friday)

@@ -142,3 +142,15 @@ def test_a_small_difference_in_wages_does_not_hide_where_the_work_is(wages, depo
     points = np.array([[0.0, 0], [3, 0], [0.1, 0]])
     rows = hire(replace(plain, depots=depots, technicians=crew, matrix=None, coordinates=points), "dynamic", jobs=1)
     assert {"A+1", "B"} <= {row["who"] for row in rows}
+
+
+def test_the_last_cover_on_call_stays_and_no_verdict_claims_call_outs_that_were_not_counted():
+    asset = {"Asset": "L", "Lat": 53.85, "Lon": -1.55, "Frequency": "monthly", "Next due": "2027-03-10"}
+    common = {"Home lat": 53.8, "Home lon": -1.55, "Shift": "Mon-Fri 08:00-16:30", "Wage": "24/h"}
+    crew = [common | {"Name": "Ann", "On call": "yes"}, common | {"Name": "Bob", "On call": "no"}]
+    sites = [asset | {"Duration (min)": 60, "Response time": "4 h"}]
+    rows = hire(read(sites, crew=crew, start_date="2027-03-01", speed="30 km/h"), iterations=10)
+    assert [(row["who"], row["outcome"]) for row in rows if row["change"] < 0] == [
+        ("Bob", "saves, if nothing breaks down")
+    ]
+    assert "No call-out is counted at L" in rows.verdict

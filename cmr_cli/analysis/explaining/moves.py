@@ -96,8 +96,16 @@ class Mover:
         times = np.unique([*np.linspace(begin, end - margin, _STEPS), *(each for each in edges if begin < each < end)])
         task, (cost, penalty) = self.problem.instance.items[self.row].task, self._own(self.visit["start"])
         costs, penalties = np.array([self._own(time) for time in times]).T
-        allowed = (penalties <= penalty * (1 + 1e-9)) & (times >= (task.not_before if task else -np.inf))
+        allowed = (penalties <= penalty * (1 + 1e-9)) & (times >= (task.not_before if task else self._opening()))
         return times[allowed], costs[allowed] - cost
+
+    def _opening(self) -> float:
+        """When the window opens that only this visit serves. One that crosses the horizon has no penalty to show it."""
+        slack, dues = TOLERANCE * self.problem.horizon, self.problem.instance.dues[self.row]
+        for opening, closing in [due for due in dues if due.opening <= self.visit["start"] + slack][-1:]:
+            if not ((self.chain >= opening - slack) & (self.chain < closing)).any():
+                return opening - slack
+        return -np.inf
 
     def _rule_against(self, day: int) -> Cause:
         (begin, end), instance = self.diary.times_of(day), self.problem.instance
