@@ -160,7 +160,8 @@ class Instance:
     currency: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
-        limits.check_customers(len(self.items), matrix=self.matrix is not None)
+        what = "customers and tasks" if self.tasks else "customers"
+        limits.check_customers(len(self.items), matrix=self.matrix is not None, what=what)
         for name, value in (("horizon", self.horizon), ("speed", self.speed)):
             if not 1 / limits.MAGNITUDE <= value <= limits.MAGNITUDE:
                 raise InputError(f"the {name} must be a finite number above 0, not {value:g}")
@@ -203,6 +204,9 @@ class Instance:
     @cached_property
     def dues(self) -> list[list[Due]]:
         """Each item's windows that still need a visit. Those that have closed count as one."""
+        if self.calendar:
+            periods = [item.contract.days for item in self.items if item.contract]
+            limits.check_contracts(converted(self.horizon, self.calendar.unit, "day"), periods, self.source)
         found = []
         for item in self.items:
             dues = item.task.dues(self.horizon) if item.task else []

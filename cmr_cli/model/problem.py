@@ -77,6 +77,18 @@ class Problem:
         problem = replace(self, instance=replace(self.instance, travel_cost=travel_cost))
         return problem.going_on(travel_cost) if self.instance.goes_on else problem
 
+    def routes_between(self, since: float, until: float) -> np.ndarray:
+        """The routes whose shifts overlap these times."""
+        routes, openings, latest = self._routes_by_opening
+        routes = routes[latest.searchsorted(since, "right") : openings.searchsorted(until)]
+        return np.asarray(routes[routes["closing"] > since])
+
+    @cached_property
+    def _routes_by_opening(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """With each route come its opening, and the latest closing so far."""
+        routes = self.fleet.routes[self.fleet.routes["opening"].argsort()]
+        return routes, routes["opening"].copy(), np.maximum.accumulate(routes["closing"])
+
     @cached_property
     def bound(self) -> float:
         """The sum of the best rates, Σg, with the call-outs that no visit prevents. No plan has a lower objective."""

@@ -96,7 +96,7 @@ TASKS = Schema(
     weakest="site",
     times=("duration", "setup", *_DATES),
     dates=_DATES,
-    check_size=limits.check_sites,
+    check_size=limits.check_tasks,
     sift=_sift_tasks,
 )
 TASK_TITLES = ("tasks", "backlog")

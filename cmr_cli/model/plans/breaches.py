@@ -131,8 +131,7 @@ def _fits_a_shift(problem: Problem, customer: int, routes: np.ndarray) -> np.nda
 
 def could_come(problem: Problem, customer: int, since: float, due: float) -> bool:
     """Whether a technician with nothing else to do could start a service between these times."""
-    machine, routes, instance = problem.machines[customer], problem.fleet.routes, problem.instance
-    routes = routes[(routes["closing"] > since) & (routes["opening"] < due)]
+    machine, routes, instance = problem.machines[customer], problem.routes_between(since, due), problem.instance
     routes = routes[_fits_a_shift(problem, customer, routes)]
     first = np.maximum(routes["opening"] + ready_times(problem.roads, routes["origin"], machine["site"]), since)
     last = routes["closing"] - trip_times(problem.roads, machine["site"], routes["depot"])

@@ -95,8 +95,7 @@ def simulate(
 def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int) -> dict[str, Estimate]:
     """Estimate the overall measures from as many runs as play about ``work`` visits in all."""
     planned = score(problem, schedule)
-    events = len(schedule) + len(problem.machines) + _CALL_WORK * planned.machines["calls"].sum()
-    runs = int(np.clip(work / events, FEWEST_RUNS, _MOST_QUICK_RUNS))
+    runs = int(np.clip(work / _work_of_a_run(problem, planned), FEWEST_RUNS, _MOST_QUICK_RUNS))
     return _overall(problem, planned, *play_runs(problem, planned, runs, np.random.default_rng(seed)))
 
 
@@ -140,7 +139,7 @@ def play_runs(
     stage, desk = desk_for(problem, stage) if problem.instance.has_callouts else (stage, None)
     tallies = np.zeros(runs, playback.RUN)
     sums = Sums(np.zeros((runs, MEASURES)), tallies, np.zeros((size, MEASURES, 2)), np.zeros(len(stage.routes)))
-    batch = int(_WORK_PER_CALL / (len(planned.visits) + size + _CALL_WORK * calls)) + 1
+    batch = int(_WORK_PER_CALL / _work_of_a_run(problem, planned)) + 1
     for first in range(0, runs, batch):
         last = min(first + batch, runs)
         if desk:
@@ -153,6 +152,12 @@ def play_runs(
         return sums._replace(overruns=sums.overruns[route_numbers(problem.fleet, desk.fleet)]), desk.responses
     tallies["driving"] = planned.travel + planned.setup
     return sums, np.zeros((BATCHES, 1))
+
+
+def _work_of_a_run(problem: Problem, planned: Score) -> float:
+    """Count in visits. A run also looks at every shift, which matters only if nearly all are idle."""
+    events = len(planned.visits) + len(problem.machines) + _CALL_WORK * planned.machines["calls"].sum()
+    return float(max(events, len(problem.fleet.routes) / 10))
 
 
 def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray) -> dict[str, Estimate]:
