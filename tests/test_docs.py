@@ -13,7 +13,7 @@ from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.recipe import Recipe
 from tests.helpers import CASE_STUDY, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *ROOT.glob("[ir]*/README.md")]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md")), *ROOT.glob("[ir]*/README.md")]
 
 
 def blocks(page, language):

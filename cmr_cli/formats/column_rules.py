@@ -102,7 +102,7 @@ class Stop(NamedTuple):
     tables: str
     cause: str
     fits: Test
-    keys: str = ""  # The message offers these names for --column. One that the table has needs a final !.
+    keys: str = ""  # The message offers these names for --column. A final ! offers one that is taken too.
     fix: str | Callable[[Candidate], str] = ""
     known: str = ""
 
