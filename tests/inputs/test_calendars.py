@@ -49,6 +49,10 @@ def test_a_yearly_holiday_that_began_long_ago(away):
     assert away("DTSTART;VALUE=DATE:19900308|RRULE:FREQ=YEARLY")[0] == ("", "03-08 00:00", 24)
 
 
+def test_spaces_at_the_ends_of_lines_do_no_harm(away):
+    assert away(content=calendar(DAY).replace("\r\n", "  \r\n")) == away(DAY)
+
+
 def test_utc_is_converted(away):
     assert away("DTSTART:20270305T070000Z|DURATION:PT1H", time_zone="Europe/Berlin") == [("", "03-05 08:00", 1)]
 

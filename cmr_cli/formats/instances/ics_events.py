@@ -72,7 +72,8 @@ def _components(diary: Diary) -> Iterator[tuple[int, Any, Any]]:
 
     begins = ("BEGIN:VEVENT", "BEGIN:VFREEBUSY")
     lines = (number for number, line in enumerate(diary.text.split("\n"), 1) if line.strip().upper() in begins)
-    if not (calendars := icalendar.Calendar.from_ical(diary.text, multiple=True)):
+    text = re.sub(r"(?m)(?<![ \t])[ \t]+$(?!\n[ \t])", "", diary.text)  # A space before a fold is part of its value.
+    if not (calendars := icalendar.Calendar.from_ical(text, multiple=True)):
         raise ValueError("it has no END:VCALENDAR")
     for calendar in calendars:
         for component in calendar.walk():
