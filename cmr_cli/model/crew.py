@@ -60,7 +60,7 @@ def with_staff(instance: Instance, names: Sequence[str]) -> Instance:
         crew.append(replace(model, id=name))
     if missing := booked(instance) - set(names):
         raise InputError(f"{quote(min(missing))} has an appointment or a task, and so must stay", "staff")
-    return replace(instance, technicians=tuple(crew), settings=instance.settings.changed(staff=tuple(names), format=3))
+    return replace(instance, technicians=tuple(crew), settings=instance.settings.changed(staff=tuple(names)))
 
 
 def with_crew_of(instance: Instance, settings: Settings) -> Instance:
