@@ -7,6 +7,7 @@ import re
 import shutil
 import stat
 import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -52,9 +53,11 @@ def replacing(path: Path) -> Iterator[Path]:
             with _held(scratch, "xb") as file:
                 yield scratch
                 os.fsync(file.fileno())
-            if target.exists():
-                scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-            _move(scratch, target, path)
+                if target.exists():
+                    scratch.chmod(stat.S_IMODE(target.stat().st_mode))
+                if sys.platform == "win32":  # An open file cannot be moved there.
+                    file.close()
+                _move(scratch, target, path)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
@@ -78,9 +81,10 @@ def remove_leftovers(folder: Path) -> None:
     """Delete the scratch files of saves that were killed."""
     for scratch in folder.glob(f".cmr-{'[0-9a-f]' * 12}*"):
         with suppress(OSError):
-            with _held(scratch, "r+b"):
-                pass
-            scratch.unlink()
+            if (status := scratch.stat()).st_size or time.time() - status.st_mtime > 0.5:  # A new one is not held yet.
+                with _held(scratch, "r+b"):
+                    pass
+                scratch.unlink()
 
 
 def _move(scratch: Path, target: Path, path: Path) -> None:

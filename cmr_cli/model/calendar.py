@@ -34,7 +34,7 @@ class Calendar:
         """The time that really passes between two times."""
         if self.clock is None:
             return last - first
-        begin, end = (self._wall_time(each).replace(tzinfo=self.clock).timestamp() for each in (first, last))
+        begin, end = (self.moment(each).replace(tzinfo=self.clock).timestamp() for each in (first, last))
         return (end - begin) / UNIT_SECONDS[self.unit]
 
     def after(self, time: float, length: float) -> float:
@@ -42,7 +42,7 @@ class Calendar:
         if self.clock is None or not math.isfinite(length):
             return time + length
         span = timedelta(seconds=length * UNIT_SECONDS[self.unit])
-        there = (self._wall_time(time).replace(tzinfo=self.clock).astimezone(UTC) + span).astimezone(self.clock)
+        there = (self.moment(time).replace(tzinfo=self.clock).astimezone(UTC) + span).astimezone(self.clock)
         moment = there.replace(tzinfo=None)
         if there.fold:  # Every time of the first pass is earlier.
             while self._jump_at(moment):

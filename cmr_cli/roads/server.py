@@ -98,7 +98,7 @@ class Server:
         if response.status in _PASSING:
             return InputError(cause, self.name, "Run this again once the server is well, and it will resume.")
         if there := response.get_redirect_location():
-            cause = f"it redirects to {quote(there.partition('/table/')[0])}"
+            cause = f"it redirects to {quote(there.partition('?')[0].partition('/table/')[0])}"
             return InputError(cause, self.name, "If you trust that server, give it as --router.")
         if said := document.get("message") or document.get("code"):
             return InputError(f"{cause}: {quote(said)}", self.name, "Check that its map covers the sites.")
