@@ -30,6 +30,10 @@ class Warned(str):
     """A note that matters so much that it is shown as a warning."""
 
 
+class Unsaved(Warned):
+    """A warning that may quote something private, so that no plan stores it."""
+
+
 class Routine(str):
     """A note that asks nothing of the user, and is only counted unless they ask for it."""
 

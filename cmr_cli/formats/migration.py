@@ -6,27 +6,33 @@ now doubts gets a warning in place of a stop.
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping, Set
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
-from cmr_cli.errors import InputError, Warned
+from cmr_cli.errors import InputError, Unsaved, Warned
 from cmr_cli.files.reading import decode, lines_of, read_bytes
 from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.instances.sections import has_sections
-from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS
+from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS, OTHER_DUES, SITES, TRADES
 from cmr_cli.formats.plans.fingerprint import fingerprint
+from cmr_cli.formats.states import words
 from cmr_cli.in_memory import Source
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import FORMAT, Settings
-from cmr_cli.tables.doubts import ColumnDoubt, as_one
-from cmr_cli.tables.reading import file_name
+from cmr_cli.tables.doubts import ColumnDoubt, as_one, digest_of
+from cmr_cli.tables.finding import read_table
+from cmr_cli.tables.reading import Reading, file_name
+from cmr_cli.tables.schema import fold
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import is_workbook
 
 Reader = Callable[[Settings, list[InputError] | None], Instance]  # It adds its doubts to the list, if one is given.
 _RESCORED = "If nothing has been edited since, that release misread a file, and this is the right score."
 _RETIRED_KEYS = ("kept", "reread")
+
+_SINCE_FORMAT_4 = words(f"{TRADES},{OTHER_DUES},days early,days late")  # Headers that were not read before.
 _CELL_OR_SHEET = re.compile(r"(.*?)(?:, sheet (.*?))?(?:, line \d+(?:, column (.*?)(?: \(cell \w+\))?)?)?(?:, \w+)?")
 
 
@@ -80,28 +86,24 @@ def read_stored(
     settings: Settings,
     inputs: str = "",
     new_files: Collection[str] = (),
-    visited: Set[str] = frozenset(),
 ) -> Instance:
     """Read the instance of a stored plan or study, whose ``settings`` state its format.
 
-    ``inputs`` is the stored fingerprint, and ``visited`` has a plan's ids.
-    The ``new_files`` are not the stored ones, and get no allowance.
+    ``inputs`` is the stored fingerprint. The ``new_files`` are not the stored ones, and get no allowance.
     """
     if (saved_in := settings.format or FORMAT) == FORMAT:
         return read(settings, None)
-    old = _with_old_defaults(file, settings)
+    old = _with_old_ids(file, _with_old_defaults(file, settings))
+    new_files = () if saved_in == 1 else new_files  # Its work lists did not record their files.
     instance, unread, doubts = _without_stops(read, old, new_files, inputs)
-    if visited and visited.isdisjoint(instance.sites):  # A column such as Asset No did not give the ids.
-        numbers = (f"{file.name}:{name}" for name in ASSET_NUMBERS.split(","))
-        old = old.changed(ignore=(*old.ignore, *numbers))
-        instance, unread, doubts = _without_stops(read, old, new_files, inputs)
     notes: list[str] = [
         *(Warned(f"{each.where}: {each.cause}. It is left unread, as it was in format {saved_in}.") for each in unread),
-        *(Warned(f"{each} Only a file of format {saved_in} gets past this.") for each in doubts),
+        *(Unsaved(f"{each} Only a file of format {saved_in} gets past this.") for each in doubts),
     ]
     if inputs and inputs != fingerprint(instance):
         notes.append(Warned(f"The files differ from what format {saved_in} read in them. {_RESCORED}"))
-    recorded = instance.settings
+    accepted = tuple(dict.fromkeys((*settings.accepted, *map(digest_of, doubts))))
+    recorded = instance.settings.changed(accepted=accepted or None)
     if not any(machine.contract for machine in instance.machines):
         recorded = recorded.changed(tolerance=settings.given().get("tolerance"))
     elif old.tolerance != settings.tolerance:
@@ -134,6 +136,20 @@ def _with_old_defaults(file: Source, settings: Settings) -> Settings:
     return defaults.under(settings)
 
 
+def _with_old_ids(file: Source, settings: Settings) -> Settings:
+    """A column such as Asset No did not give the ids."""
+
+    def header_of_ids(*ignored: str) -> str:
+        reading = Reading(named=settings.column, ignored=(*settings.ignore, *ignored), problems=[])
+        table = read_table(file, replace(SITES, sift=None), reading)
+        return table.header.cell(table.columns["id"]) if "id" in table and "id" not in table.declared else ""
+
+    with suppress(InputError):  # The file need not be a table.
+        if fold(header_of_ids()) in words(ASSET_NUMBERS) and (header := header_of_ids(*ASSET_NUMBERS.split(","))):
+            return settings.changed(column=(*settings.column, f"{file.name}:id={header}"))
+    return settings
+
+
 def _without_stops(
     read: Reader, settings: Settings, new_files: Collection[str], inputs: str
 ) -> tuple[Instance, list[InputError], list[InputError]]:
@@ -159,8 +175,9 @@ def _without_stops(
         unread += found.values()
         settings = settings.changed(ignore=(*settings.ignore, *found))
     # A fault in a column that was read when the plan was saved is a new one.
-    if failures and inputs and inputs != fingerprint(instance):
-        raise failures[0]
+    known = [each for each in failures if fold(_part_at_fault(each).partition(":")[2]) not in _SINCE_FORMAT_4]
+    if known and inputs and inputs != fingerprint(instance):
+        raise known[0]
     return instance, unread, doubts
 
 

@@ -59,6 +59,7 @@ def reading_for(settings: Settings, now: Now = None) -> Reading:
         corrective=settings.corrective if settings.has("corrective") else "",
         reported=float(settings.reported),
         tolerance=str(settings.tolerance),
+        accepted=settings.accepted,
         words=dict(map(parse_meaning, settings.means)),
     )
 

@@ -122,10 +122,8 @@ def load_plan(
 def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) -> Instance:
     """Read a plan's instance. The further keywords are those of :func:`load_instance`."""
     recorded = [resolved(each) for each in parse_config(plan.settings, folder_of(file)).files]
-    # The tables of the first release did not record their files, so those are given again.
-    new_files = [each.name for each in settings.files if resolved(each) not in recorded and plan.format != 1]
-    visited = {entry.customer for entry in plan.entries}
-    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files, visited)
+    new_files = [each.name for each in settings.files if resolved(each) not in recorded]
+    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files)
 
 
 def timed_visits(

@@ -13,7 +13,7 @@ from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
 from cmr_cli.settings.writing import plain
 
-_UNSWEPT = ("recipe", "format", "redraw", "draw", "staff", "jobs")
+_UNSWEPT = ("recipe", "format", "redraw", "draw", "accepted", "staff", "jobs")
 # The settings and recipe values that can be swept.
 SWEPT: dict[str, Kind] = {
     **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS, "interval") if name not in _UNSWEPT},

@@ -189,6 +189,7 @@ class _Stored:
     format: int | None = setting(None, Notation("format"))  # That of the stored plan or study.
     redraw: bool = setting(True, Switch())  # Whether each run of a study draws a routing file's machines anew.
     draw: int | None = setting(None, Whole(0))  # A file without maintenance data gets that of this run of a study.
+    accepted: Sequence[str] = setting((), ListOf(Text()))  # Digests of the doubts that an earlier format's plan had.
     staff: Sequence[str] = setting((), ListOf(Text()))  # The crew of a trade-off's plan, by name.
 
 

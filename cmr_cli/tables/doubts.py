@@ -1,5 +1,6 @@
 """Input that can be read, but perhaps not as its author meant. All doubts are raised together, in one message."""
 
+import hashlib
 from collections.abc import Sequence
 
 from cmr_cli.errors import InputError, counted, typed
@@ -25,6 +26,11 @@ def as_one(doubts: Sequence[InputError]) -> InputError:
     if len(ignored) > 1:
         lines += [f"To go on without these {len(ignored)} columns, add:", " ".join(map(_flag, ignored))]
     return InputError(first.cause, first.where, "\n".join(lines))
+
+
+def digest_of(doubt: InputError) -> str:
+    """Name a doubt without quoting it. Its place is left out, since rows move."""
+    return hashlib.sha256(doubt.cause.encode(errors="backslashreplace")).hexdigest()[:12]
 
 
 def _flag(header: str) -> str:

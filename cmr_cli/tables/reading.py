@@ -9,9 +9,9 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from cmr_cli.errors import InputError, listing, quote, suggest
+from cmr_cli.errors import InputError, Unsaved, listing, quote, suggest
 from cmr_cli.tables.cells.names import loose
-from cmr_cli.tables.doubts import as_one
+from cmr_cli.tables.doubts import as_one, digest_of
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.working_unit import WorkingUnit
 from cmr_cli.tables.zones import Zones
@@ -38,6 +38,7 @@ class Reading:
     tolerance: str = "deadline"  # That of a contract which gives none.
     tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
     words: dict[str, str] = field(default_factory=dict)  # What --means says of a log's folded words.
+    accepted: Collection[str] = ()  # The digests of the doubts that do not stop the reading.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     doubts: list[InputError] | None = None  # If this is given, doubts are listed here and reading goes on.
     # The ids that a plan visits, by kind of table. Their rows count whatever their state.
@@ -73,7 +74,9 @@ class Reading:
 
     def doubt(self, error: InputError) -> None:
         """Report something that can be read, but probably not as it was meant."""
-        if self.doubts is None or self.problems is not None:
+        if self.accepted and digest_of(error) in self.accepted:
+            self.notes.append(Unsaved(f"{error} The plan has been like this since an earlier release."))
+        elif self.doubts is None or self.problems is not None:
             self.fail(error)
         else:
             self.doubts.append(error)

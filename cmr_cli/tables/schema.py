@@ -35,6 +35,7 @@ class Schema:
     periods: tuple[str, ...] = ()  # Times that may be given as how often, as in Quarterly.
     rates: tuple[str, ...] = ()  # Columns that are amounts per unit of time.
     money: tuple[str, ...] = ()  # Columns whose headers may state a currency.
+    refine: Callable[[str, str], str] | None = None  # Given a column and its whole header, names a narrower one.
     symbols: tuple[str, ...] = ()  # Own names that are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # Known columns whose values are not used.
     check_size: Callable[[int, str], None] | None = None  # Refuses a table of so many rows, if it is too long.
@@ -49,7 +50,7 @@ class Schema:
     def key_of(self, header: str) -> str | None:
         """Find the column that a header names. A time or a rate may end in its unit, as in ``Cost/h``."""
         if key := self.names.get(fold(header)):
-            return key
+            return self.refine(key, header) if self.refine else key
         if not (unit := _UNIT_AT_END.search(header[:200])):
             return None
         stem = fold(header[: unit.start()])

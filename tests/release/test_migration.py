@@ -143,3 +143,29 @@ def test_a_start_date_is_the_same_with_or_without_its_offset(cmr):
     assert cmr("replan", CASE_STUDY, "plan.json", "--now", 5, "--start-date", "2027-03-01T08:00+01", *flags).status == 0
     with_offset, without = (Settings(start_date=f"2027-03-01 08:00:00{offset}") for offset in ("+01:00", ""))
     assert default_folder(with_offset) == default_folder(without)
+
+
+def test_a_doubt_that_an_old_plan_got_past_does_not_stop_the_next_plan_or_enter_it(cmr, write):
+    event = "BEGIN:VCALENDAR\nBEGIN:VEVENT\nDTSTART;VALUE=DATE:20270310\nSUMMARY:Therapy\n{}END:VEVENT\nEND:VCALENDAR\n"
+    sites, _ = write(REGISTER.format("", ""), "sites.csv"), write(event.format(""), "away.ics")
+    cmr("solve", sites, *DATED, "--absences", "away.ics", "--out", "old.json")
+    as_saved_by("0.3.0", "old.json")
+    write(event.format("TRANSP:TRANSPARENT\n"), "away.ics")
+    assert "Therapy" in cmr("check", sites, "old.json", "--out", "new.json").err
+    assert cmr("check", sites, "new.json", "--out", "newer.json").status == 0
+    assert "Therapy" not in Path("new.json").read_text() + Path("newer.json").read_text()
+
+
+def test_a_trade_that_nobody_has_does_not_stop_an_old_plan_whose_register_has_changed(cmr, write):
+    cmr("solve", write(REGISTER.format("", ""), "sites.csv"), *DATED, "--out", "old.json")
+    as_saved_by("0.3.0", "old.json")
+    assert cmr("check", write(REGISTER.format(",Trade,Grace period", ",gas,3"), "sites.csv"), "old.json").status < 2
+
+
+def test_an_old_plan_keeps_its_ids_beside_asset_numbers(cmr, write):
+    register = "Site,Lat,Lon,Frequency,Next due,Duration (min){}\ndepot,50.9,6.9,,,{}\n"
+    register += "A,50.91,6.92,annual,2027-03-05,60{}\nB,50.8,6.92,annual,2027-09-05,60{}\n"
+    cmr("solve", write(register.format(*[""] * 4), "sites.csv"), *DATED, "--out", "old.json")
+    as_saved_by("0.3.0", "old.json")
+    ran = cmr("check", write(register.format(",Asset No", ",depot", ",B", ",A"), "sites.csv"), "old.json", "--json")
+    assert ran.json["summary"]["breaches"] == 0 and ran.json["customers"][0]["id"] == "A"

@@ -63,6 +63,15 @@ def has_contract(table: Table, row: Row) -> bool:
     return table.text(row, "frequency").casefold() not in _NO_CONTRACT
 
 
+def side_of(key: str, header: str) -> str:
+    """A header such as Tolerance (days before) or Tolerance (+) gives one side."""
+    if key != "tolerance":
+        return key
+    early = re.search(r"(?i)before|early|minus|[(\[/+] ?[-−]|[-−] ?([)\]]|$)", header[:200])
+    late = re.search(r"(?i)after|late|plus|\+", header[:200])
+    return key if bool(early) == bool(late) else "days_early" if early else "days_late"
+
+
 def read_contracts(table: Table, rows: Sequence[Row]) -> dict[int, Contract]:
     """Find the contract of each line that has one."""
     if "frequency" not in table:

@@ -3,7 +3,7 @@
 from cmr_cli import limits
 from cmr_cli.formats.column_rules import read_by_cells
 from cmr_cli.formats.instances.callout_cells import sift_callouts
-from cmr_cli.formats.instances.contract_cells import sift_contracts
+from cmr_cli.formats.instances.contract_cells import side_of, sift_contracts
 from cmr_cli.formats.rotas import gather_hours
 from cmr_cli.formats.states import ACTIVE, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.tables.rows import Row
@@ -34,8 +34,8 @@ BESIDE_MAINTENANCE = ("delta_cost", "age", "skill", "last_service", "opening_hou
 GROUP_NAMES = "machine type,machine group,equipment type,asset type"
 ASSET_NUMBERS = "asset no,asset number,asset ref,asset code,machine no,machine number,equipment no,equipment number"
 TRADES = "trade,trades,craft,crafts,discipline,disciplines,trade required,required trade"
-_OTHER_DUES = "next inspection,next inspection date,next inspection due,inspection due,service due,service due date"
-_OTHER_DUES += ",next maintenance,next maintenance date,maintenance due,pm due,ppm due"
+OTHER_DUES = "next inspection,next inspection date,next inspection due,inspection due,service due,service due date"
+OTHER_DUES += ",next maintenance,next maintenance date,maintenance due,pm due,ppm due"
 _SOUND = words("operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty")
 _STATES = States(ACTIVE | _SOUND, CALLED_OFF | RETIRED, strict=False)
 
@@ -93,10 +93,10 @@ SITES = Schema(
         + TRADES,
         "group": f"{GROUP_NAMES},type",
         "last_service": "last serviced,last service date,date of last service,last maintenance,last maintenance date,"
-        "last pm,last pm date,last visit,last inspection,last inspected,serviced on",
+        "last pm,last pm date,last visit,last inspection,last inspected,serviced on,last completion date",
         "opening_hours": "open hours,opening times,access hours,access times,site hours,business hours,visiting hours",
         "next_due": "next due date,next service,next service date,next service due,next visit,next visit due,next pm,"
-        "next pm date,next ppm," + _OTHER_DUES,
+        "next pm date,next ppm,earliest next due date," + OTHER_DUES,
         "coordinate_pair": "",
         "building": "building id,building name,building no,building number,building code,premises",
         "reported": "phoned in,failures reported,reported share,share reported",
@@ -106,7 +106,7 @@ SITES = Schema(
     weak=tuple(
         map(
             fold,
-            f"customer,site,machine,asset,equipment,node,name,site name,no,number,type,{TRADES},{_OTHER_DUES}".split(
+            f"customer,site,machine,asset,equipment,node,name,site name,no,number,type,{TRADES},{OTHER_DUES}".split(
                 ","
             ),
         )
@@ -123,5 +123,6 @@ SITES = Schema(
     unread=tuple(SOLOMON_UNUSED),
     check_size=limits.check_sites,
     spares=_always_stays,
+    refine=side_of,
     sift=_sift_sites,
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, Unsaved
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
@@ -43,7 +43,8 @@ def recorded_settings(result: Result) -> dict[str, Any]:
 
 def notes_of(result: Result) -> list[str]:
     instance = result.instance
-    return without_folders((*instance.notes, *result.notes), (instance.file, *instance.settings.files))
+    notes = dict.fromkeys(note for note in (*instance.notes, *result.notes) if not isinstance(note, Unsaved))
+    return without_folders(notes, (instance.file, *instance.settings.files))
 
 
 def plan_document(result: Result) -> dict[str, Any]:
