@@ -14,5 +14,5 @@ ADDRESS = re.compile(
 )
 
 
-BUILDING = re.compile(r"(building|site|premises|property)(id|name|no|number|code)?")
+BUILDING = re.compile(r"(building|site|premises|property)(id|name|no|number)?")  # A building's code may open its door.
 NAME = re.compile(BUILDING.pattern + "|(asset|machine|equipment|customer|location)?name")

@@ -14,7 +14,7 @@ from cmr_cli.formats.states import CALLED_OFF, NO, STATUS_HEADER
 from cmr_cli.model.history import DONE, STATUSES
 from cmr_cli.tables.cells.calendar_words import weekdays_in
 from cmr_cli.tables.cells.dates import is_count_of_days, is_placeholder, is_unix_time, meanings, month_in
-from cmr_cli.tables.cells.names import loose
+from cmr_cli.tables.cells.names import loose, words_of
 from cmr_cli.tables.cells.numbers import is_number
 from cmr_cli.tables.cells.periods import as_period, is_frequency, period_unit
 from cmr_cli.tables.cells.units import ANY_TIME, time_unit
@@ -101,13 +101,40 @@ class Candidate(Column):
         rows = [(table, row) for table in tables for row in (*table.rows, *(row for row, _ in table.left_out))]
         return {row.cell(table.columns[key]) for table, row in rows} - {""}
 
+    def ids_of(self, kind: str) -> set[str]:
+        return set(map(loose, self._values_in(kind, "id")))
+
     def names_ids_of(self, kind: str) -> bool:
         """Whether a third of its values are ids in the table of this kind. Numbers would match by chance."""
         cells = {cell for cell in self.filled if cell.casefold() not in BLANK and not is_number(cell)}
-        if not cells or not (ids := set(map(loose, self._values_in(kind, "id")))):
+        if not cells or not (ids := self.ids_of(kind)):
             return False
         named = [cell for cell in cells if ids & {loose(cell), *map(loose, re.split(r" *[,;+/&] *", cell))}]
         return 3 * len(named) >= len(cells)
+
+    @property
+    def mentions_the_crew(self) -> bool:
+        """Whether a cell has a technician's name in any form, as in "Berg, Anna", "A. Berg" or an address."""
+        parts = {word for name in self._values_in("crew", "id") for word in words_of(name) if word[2:].isalpha()}
+        return any(parts.intersection(words_of(cell[:100])) for cell in self.distinct) if parts else False
+
+    @property
+    def names_the_crew(self) -> bool:
+        """Whether a third of its values are technicians, perhaps with their names turned round or shortened."""
+        names = [words for name in self._values_in("crew", "id") if len(words := words_of(name)) > 1][:500]
+        cells = [set(words_of(cell[:100])) for cell in list(self.distinct - {""})[:100]]
+        forms = [form for first, *_, last in names for form in ({first, last}, {first, last[0]}, {first[0], last})]
+        named = sum(any(form <= cell for form in forms) for cell in cells)
+        return self.names_ids_of("crew") or 3 * named >= max(len(cells), 1)
+
+    @property
+    def divides_the_crew(self) -> bool:
+        """Whether the crew has a column of the same name that cmr does not read, whose values differ among them."""
+        crews = (table for table in self.table.reading.tables if table.schema.name == "crew")
+        alike = (each for table in crews for each in unknown_columns(table) if fold(self.header) in fold(each.header))
+        return not self.numbers and any(
+            len(each.distinct) > 1 and each.distinct & self.distinct - {""} for each in alike
+        )
 
     @property
     def names_skills(self) -> bool:

@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError
+from cmr_cli.formats.addresses import ADDRESS
 from cmr_cli.formats.column_evidence import CLOSING, OPENING, Candidate
 from cmr_cli.formats.instances.positions import is_position
 from cmr_cli.formats.records.outcomes import gives_outcomes, may_give_jobs, possible_outcome_mark
 from cmr_cli.formats.rotas import WITH_HOURS
-from cmr_cli.formats.states import KIND_HEADER, OF_SOMETHING_ELSE
+from cmr_cli.formats.states import AT_WORK, KIND_HEADER, OF_SOMETHING_ELSE
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.periods import as_period, is_frequency
 from cmr_cli.tables.cells.units import ANY_TIME, as_duration
@@ -32,8 +33,9 @@ _HISTORY = (
     r"|request|logg|receiv|ordered|order date|quot|approv|submit|\bsigned|\bas of\b|timestamp|status date"
 )
 _ABOUT_MONEY = r"warrant|guarantee|garantie|invoic|billing|payment"
+_ABOUT_PARTS = r"drive end|end of life|replacement (date|year)|\b(floors|storeys|stops|doors|landings)\b|^grade$"
 _PHYSICAL = (
-    r"pressure|speed|temp|power|weight|height|flow|voltage|current|credit|spend|stock|cost|price|value|rating|level"
+    r"pressure|speed|temp|\bpower|weight|height|flow|voltage|current|credit|spend|stock|cost|price|value|rating|level"
     r"|\b(load|capacity|kw|kg|bar|rpm|mm)\b"
 )
 _ENDS = (
@@ -42,13 +44,16 @@ _ENDS = (
 )
 _GONE = (
     r"\b(cancel+(ed|ation)|delet(ed|ion)|dispos(ed|al)|voided|retired|removed|sold)\b|decommiss|scrap|storn|stillgel"
+    r"|do not (service|visit|plan)|out of service|off hire|suspended|mothballed"
 )
 _SEASON = r"season|saison|temporada|stagion|\b(winter|summer)\b|^((active|service|visit|operating|valid|due) )?months?$"
 _ORDER = (
     r"\b(depend\w*|predecessors?|successors?|prerequisites?|preced\w*|follows|blocked by|blocks|sequence|seq"
     r"|after(?! hours)|before|(visit|route|stop|run) order)\b|vorganger|reihenfolge"
 )
-_LIMITS = r"\b(max\w*|minimum|limits?|at most|at least|cap|earliest|latest|notice)\b|^min\b|\bper (day|week|shift)\b"
+_LIMITS = (
+    r"\b(max\w*|minimum|limits?|at most|at least|cap|earliest|latest|notice|radius)\b|^min\b|\bper (day|week|shift)\b"
+)
 _PEOPLE = (
     r"\b(technicians?|techs?|engineers?|people|persons?|men|man|staff|crew|team|workers?|operatives?|fitters?"
     r"|mechanics?|resources?|manning|manpower|headcount|personen|monteure?|techniker)\b(?! (hours?|days?|id|no$))"
@@ -67,7 +72,8 @@ _LIMIT = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|per
 _WORKING = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
 _NO_INTERVAL = r"warrant|guarantee|bill|invoic|paym|\b(mt[bt][fr]|sla|response|age|life\w*|time|duration|term)\b"
 _PER_YEAR = r"(visits|services|pms) (per|a) (year|annum|month)\b"
-_LENGTH = r"\b(days|duration|length|hours)\b"
+_LENGTH = r"\b(days|duration|length|hours|amount|units|quantity)\b"
+_A_PERSON = r"employee|staff|worker|resource|mitarbeiter|(first|last|full|fore|sur) ?name|e ?mail|\buser"
 _JOINED = r"start|from|since|join|hire|eintritt|beginn"
 _PLACE = r"^(site|customer|plant|building)( (id|name|no|code))?$"
 _MACHINE = r"^(asset|equip\w*|machine|equnr|anlage) ?(num|number|nr|no|id|code|tag|ref|key)?$|^assetnum$"
@@ -77,6 +83,10 @@ _OF_NO_JOB = (
 )
 _MONTHS = re.compile(r"((jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\b( ?[-–,;/] ?| to | )?){2,12}")
 _HALF_DAYS = {"am", "pm", "morning", "afternoon", "half day", "half-day", "vormittag", "nachmittag"}
+_ONLY_THEN = re.compile(
+    r"((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(days?)?|weekends?|weekdays"
+    r"|mornings?|afternoons?|nights?|am|pm) only"
+)
 _JOBS = ("preventive", "corrective", "pm", "cm", "breakdown", "planned", "unplanned", "repair", "inspection")
 
 _WORK, _PROMISES = "sites tasks", "absences appointments"
@@ -176,6 +186,17 @@ def _has_ages(c: Candidate) -> bool:
     return not c.is_harmless and set(c.numbers) - {1.0} != set() and not c.has_dates
 
 
+def _is_who_is_absent(c: Candidate) -> bool:
+    """A column of the crew's names beats one of numbers that the crew does not have."""
+    own = Candidate(0, "", c.of("technician").cells, c.table)
+    is_open = c.lacks("technician") or (own.numbers and "technician" not in c.table.declared)
+    return bool(is_open and c.names_ids_of("crew") and not c.says(_BYSTANDER) and not own.distinct & c.ids_of("crew"))
+
+
+def _at_work(c: Candidate) -> list[str]:
+    return [cell for cell in dict.fromkeys(c.filled) if AT_WORK.search(cell[:100])] if c.says(KIND_HEADER) else []
+
+
 def _keep_blank(c: Candidate) -> str:
     return f"To keep only the rows where it is blank, add {where_flag(c.table, c, [''])}."
 
@@ -194,6 +215,7 @@ def _name_the_misspelt(c: Candidate) -> str:
 READS = (
     Read("sites", "coordinate_pair",
          lambda c: c.lacks("x", "y", "latitude", "longitude", "coordinate_pair") and _is_only(c, _has_positions)),
+    Read("absences", "technician", lambda c: _is_only(c, _is_who_is_absent)),
     Read("log", "task", lambda c: c.lacks("task") and c.table.reading.tasks.intersection(c.cells)
          and (not c.numbers or c.says(r"task|job|order|\bwo\b|wonum|ticket")), "job"),
     Read("log", "job", lambda c: c.lacks("job") and c.has_kinds_of_job, "group"),
@@ -231,11 +253,15 @@ STOPS = (
          lambda c: c.has_worded_dates and c.says(r"complet|done|clos|finish|resolv|erledigt")
          and not c.is_after_the_start, fix=_keep_blank),
     Stop("crew", "may say that some rows no longer count",
-         lambda c: c.has_worded_dates and c.says(r"\b(end\w*|left|leav\w*|last day|until|to|exit)\b|termin|austritt"),
+         lambda c: c.has_worded_dates
+         and c.says(r"\b(end\w*|left|leav\w*|last( \w+)? day|until|to|exit)\b|termin|austritt"),
          fix=_keep_blank),
     Stop("absences", "may say who is absent",
-         lambda c: c.lacks("technician")
-         and (c.names_ids_of("crew") or (c.is_whole and not c.is_harmless and not c.says(_LENGTH))), "technician"),
+         lambda c: c.lacks("technician") and (c.says(_A_PERSON) or c.mentions_the_crew or c.names_ids_of("crew")
+                                              or (c.is_whole and not c.is_harmless and not c.says(_LENGTH))),
+         "technician"),
+    Stop("absences", "may say that someone is at work", _at_work,
+         fix=lambda c: f"To leave those rows out, add {where_flag(c.table, c, _at_work(c), keeps=False)}."),
     Stop("absences", "may say that a site is closed, and not that everyone is away", _closes_a_site,
          fix=lambda c: f"cmr cannot close a site for some dates. {_keep_blank(c)}"),
 
@@ -244,6 +270,14 @@ STOPS = (
          "opening_hours"),
     Stop("sites", "looks like opening hours", lambda c: c.has_weekdays or (c.has_clocks and not c.is_named_as_length),
          fix=WITH_HOURS.format("opening_hours")),
+    Stop(_WORK, "may say when a visit can be made",
+         lambda c: c.says(r"^am pm$") or any(_ONLY_THEN.fullmatch(cell[:100]) for cell in c.distinct),
+         fix=WITH_HOURS.format("opening_hours")),
+    Stop("sites", "may be a tolerance", lambda c: c.says(r"\b(window|toleran\w*)\b") and c.numbers
+         and not c.lacks("frequency"), "tolerance days_early days_late"),
+    Stop("tasks", "may say when a task is to be done", lambda c: c.says(r"\bsla\b|(response|resolution) time"),
+         fix="Give each task a due date."),
+    Stop("tasks", "may be a priority", lambda c: c.lacks("priority") and c.says("severity"), "priority"),
     Stop("crew", "looks like working hours",
          lambda c: c.has_weekdays or c.has_clocks or c.has_ranges_of_hours
          or (c.has_frequencies and not c.says(OF_SOMETHING_ELSE)), fix=WITH_HOURS.format("shift")),
@@ -267,10 +301,12 @@ STOPS = (
 
     # Dates.
     Stop(_PLANNING, "", lambda c: (c.says(_FREE_TEXT) and not c.says(r"^end\b")) or c.says(_ABOUT_MONEY)),
+    Stop(_PLANNING, "", lambda c: c.says(_ABOUT_PARTS)),
     Stop(_PLANNING, "", lambda c: c.says(_HISTORY) and not c.says(r"\bnext\b") and (c.has_worded_dates or c.dates)),
     Stop("absences", "may be the last day", lambda c: c.lacks("to", "back") and c.has_dates, "to back"),
     Stop("crew", "may say that a technician starts later", lambda c: c.says(_JOINED) and c.is_after_the_start,
          fix="List the time before that among the absences."),
+    Stop("sites", "may say when work is due", lambda c: c.says(r"\b(due|next)\b") and c.dates, "next_due"),
     Stop("sites", "may be the date of the last service",
          lambda c: c.lacks_age and c.has_worded_dates and not (c.is_harmless or c.is_after_the_start), "last_service"),
     Stop("sites crew", "", lambda c: c.says(_JOINED) and c.dates and not c.is_after_the_start and not c.says(_ENDS)),
@@ -283,19 +319,23 @@ STOPS = (
     Stop(f"crew {_PROMISES}", "has dates near or after the start", lambda c: c.is_near_the_start),
 
     # Who goes.
+    Stop(_WORK, "may say how many technicians must go", lambda c: c.says(r"\blone work"),
+         fix="cmr sends one technician to each visit."),
     Stop(_PLANNING, "", lambda c: c.is_idle or (c.says(_BYSTANDER) and not c.says(_ORDER))),
     Stop(f"{_WORK} appointments", "may say how many technicians must go",
          lambda c: c.says(_PEOPLE) and not c.says(_PHYSICAL)
          and (c.says(_HOW_MANY) or (c.is_whole and max(c.numbers) < 10 and not c.says(_OWN_TECHNICIAN))),
          fix="cmr sends one technician to each visit."),
-    Stop("sites", "may say which technician goes", lambda c: c.says(_OWN_TECHNICIAN) or c.names_ids_of("crew"),
+    Stop("sites", "may say which technician goes", lambda c: c.says(_OWN_TECHNICIAN) or c.names_the_crew,
          fix="Give each such technician a skill that only their sites need."),
     Stop("tasks appointments", "may say which technician goes",
-         lambda c: c.names_ids_of("crew") and c.cells != c.of("technician").cells, "technician!"),
+         lambda c: c.names_the_crew and c.cells != c.of("technician").cells, "technician!"),
     Stop("crew", "may say who works with whom", lambda c: c.names_ids_of("crew") and c.cells != c.of("id").cells
          and not c.says("name|login|user"), fix=_NO_RULE),
     Stop(f"{_WORK} crew", "may name skills", lambda c: c.names_skills, "skill! skills!"),
-
+    Stop(_WORK, "may say which of the crew serve each site",
+         lambda c: c.divides_the_crew and not ADDRESS.fullmatch(fold(c.header)),
+         fix="Give it as a skill, both here and in the crew."),
     # Rules that cmr does not have.
     Stop(_WORK, "may limit the work to a season",
          lambda c: c.says(_SEASON) or any(_MONTHS.fullmatch(cell[:100]) for cell in c.distinct), fix=_NO_RULE),

@@ -49,9 +49,16 @@ _OF_THE_ROW = re.compile(
 # The states under such a header do not say whether the row counts.
 OF_SOMETHING_ELSE = (
     r"warrant|guarantee|invoic|bill|\bpay|paid|alarm|critical|priorit|indoor|outdoor|parking|marital|licen[cs]"
-    r"|first aid|remind|requester|\b(keys?|po|quote|sms|e ?mail|cover|app)\b"
+    r"|first aid|remind|requester|asbestos|follow up|\b(keys?|po|quote|sms|e ?mail|cover|app)\b"
 )
 KIND_HEADER = r"\b(type|kind|category|reason)\b"
+
+# A calendar or a list of absences may also say how someone is working.
+AT_WORK = re.compile(
+    r"\b(on.?call|call.?outs?|stand.?by|(?<!jury )(?<!off )duty|(?<!non.)(?<!not )working|wfh|home.?office"
+    r"|overtime|shift)\b|bereitschaft",
+    re.I,
+)
 
 
 class States(NamedTuple):

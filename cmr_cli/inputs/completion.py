@@ -1,6 +1,5 @@
 """Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -33,6 +32,7 @@ from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_
 from cmr_cli.model.instance import Instance, Machine, Technician, check_skills
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.tables.cells.names import words_of
 from cmr_cli.tables.frames import with_columns
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.table import Table
@@ -195,8 +195,9 @@ def _depots(draft: Draft) -> list[str]:
 
 def _homes(draft: Draft, depots: list[str]) -> frozenset[str]:
     """A home is given in the crew's table, or is a depot that is called so or after a technician."""
-    names = {technician.id.casefold() for technician in draft.crew if not technician.id.isdecimal()}
-    called = (name for name in depots if name.casefold() in names or re.search(r"\bhome\b", name.casefold()))
+    shared = ((each.depot, {*words_of(each.id)} & {*words_of(each.depot)}) for each in draft.crew)
+    named = {depot for depot, words in shared if not all(map(str.isdecimal, words))}
+    called = (name for name in depots if name in named or {"home", "house", "zuhause"}.intersection(words_of(name)))
     return frozenset((*draft.homes, *called))
 
 

@@ -145,10 +145,12 @@ def taken_over(
         notes.append(Warned(f"Nobody can go to {listing(left)} before the horizon. Give a later --horizon."))
     coming = [visit for visit in old.visits if visit.start >= now]
     matching = Matching(Problem.of(instance, routed=False), coming, result.visits)
+    of_the_logs = without_folders(reading.notes, logs)
     return replace(
         result,
+        instance=replace(result.instance, notes=(*result.instance.notes, *of_the_logs)),  # No page shows those.
         earlier=old.ledger.told(dict.fromkeys(missed, MISSED)),
         changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
-        notes=(*without_folders((*reading.notes, *notes), logs), *result.notes),
+        notes=(*of_the_logs, *without_folders(notes, logs), *result.notes),
     )

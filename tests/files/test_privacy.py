@@ -93,3 +93,18 @@ def test_a_plans_notes_name_no_folder(solve):
     solve("plan.json")
     notes = json.loads(text_of("plan.json"))["notes"]
     assert any("assets.csv" in note for note in notes) and not any("author" in note for note in notes)
+
+
+def test_a_depot_that_is_called_after_its_technician_is_a_home(cmr, write):
+    sites = write(REGISTER + "Anna,50.71234,6.71234\n", "assets.csv")
+    cmr("solve", sites, "--crew", write("Name,Depot\nAnna Berg,Anna\n", "crew.csv"), *FLAGS, "--out", "plan.geojson")
+    assert "50.712" not in text_of("plan.geojson")
+
+
+def test_a_replans_page_has_no_note_on_the_log(cmr, solve, write):
+    solve("plan.json")
+    log = write("customer,time,status,Secret\nA1,2027-03-01 09:00,done,x1\n", "log.csv")
+    ran = cmr(
+        "replan", "author/assets.csv", "plan.json", "--now", "2027-03-02", "--log", log, "--out", "new.html", "--notes"
+    )
+    assert "Secret" in ran.err and "Secret" not in text_of("new.html")

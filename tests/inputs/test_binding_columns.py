@@ -45,6 +45,16 @@ def firm(sites=None, crew=None, tasks=None, absences=None, **more):
         ("sites", "2 man job", "yes"),
         ("sites", "Visit order", 2),
         ("sites", "Max visits per week", 2),
+        ("sites", "LOLER due", "2026-12-15"),
+        ("sites", "Manpower", 2),
+        ("sites", "Lone working", "Not permitted"),
+        ("sites", "Do not service", "X"),
+        ("sites", "Access", "Tue only"),
+        ("sites", "Window (days)", 3),
+        ("tasks", "SLA", "4 h"),
+        ("tasks", "Severity", "Critical"),
+        ("absences", "Type", "Working from home"),
+        ("crew", "Last working day", "2027-01-15"),
         ("crew", "End lat", 50.5),
         ("crew", "Max jobs per day", 2),
         ("crew", "Available from", "2027-03-15"),
@@ -80,6 +90,8 @@ def test_a_column_that_could_bind_stops_and_its_flag_lets_it_pass(table, header,
         ("sites", "End user", "Acme"),
         ("sites", "Purchase order", "PO-17"),
         ("sites", "Key safe code", "K4711"),
+        ("sites", "Number of floors", 4),
+        ("sites", "End of life", "2040-01-01"),
         ("crew", "Supervisor", "Ben"),
         ("crew", "Date of birth", "1980-05-17"),
         ("tasks", "Raised on", "2027-02-27"),
@@ -95,6 +107,46 @@ def test_a_column_that_describes_passes(table, header, cell):
 def test_a_closed_site_does_not_send_the_whole_crew_away():
     with pytest.raises(InputError, match="a site is closed"):
         firm(absences={"Technician": "", "Asset": "A"})
+
+
+def with_surnames(sites=None, **more):
+    crew = [ANN | {"Name": "Ann Berg", "Region": "North"}, ANN | {"Name": "Ben Cole", "Region": "South"}]
+    return read([ASSET | (sites or {})], crew=crew, start_date="2027-03-01", speed="40 km/h", **more)
+
+
+@pytest.mark.parametrize("column", [{"Primary": "Cole, Ben"}, {"Mechanic": "Ben C"}, {"Region": "South"}])
+def test_a_column_that_points_to_some_of_the_crew_stops(column):
+    with pytest.raises(InputError, match=r"which technician goes|which of the crew"):
+        with_surnames(column)
+
+
+@pytest.mark.parametrize("who", [{"Surname": "Berg"}, {"Employee name": "Cy Diaz"}, {"Subject": "Ann Berg vacation"}])
+def test_one_persons_leave_is_never_everyones(who):
+    with pytest.raises(InputError, match="who is absent"):
+        with_surnames(absences=[who | {"From": "2027-03-08"}])
+
+
+def test_the_column_that_has_the_crews_names_says_who_is_absent():
+    (absence,) = with_surnames(absences=[{"Employee #": 12, "Name": "Ann Berg", "From": "2027-03-08"}]).absences
+    assert absence.technician == "Ann Berg"
+
+
+def test_a_calendar_may_call_a_technician_by_their_first_name(write):
+    def away(title):
+        event = f"BEGIN:VEVENT\nDTSTART;VALUE=DATE:20270308\nDURATION:P5D\nSUMMARY:{title}\nEND:VEVENT"
+        return with_surnames(absences=write(f"BEGIN:VCALENDAR\n{event}\nEND:VCALENDAR\n", "team.ics")).absences
+
+    for title in ("Ann vacation", "Ann A/L", "Ann - Jury service", "Ann leave - religious observance"):
+        assert [each.technician for each in away(title)] == ["Ann Berg"]
+    for title in ("Ann Diaz vacation", "Payroll week", "School holidays", "Ann Berg - duty engineer"):
+        with pytest.raises(InputError, match=title):
+            away(title)
+
+
+@pytest.mark.parametrize("end", [{"To": "", "Reason": "Sick"}, {"Return date": ""}])
+def test_leave_that_may_not_have_ended_stops(end):
+    with pytest.raises(InputError, match="may not have ended"):
+        with_surnames(absences=[{"Technician": "Ann Berg", "From": "2027-02-22"} | end])
 
 
 def test_one_message_has_the_doubts_of_all_files_and_its_last_line_settles_them(cmr, write):

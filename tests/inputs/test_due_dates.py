@@ -45,6 +45,20 @@ def test_one_side_may_reach_past_halfway_to_the_next_date():
     assert windows(firm({"Frequency": "monthly", "Tolerance": "+20"})) == [("03-05", "03-25")]
 
 
+@pytest.mark.parametrize(
+    ("side", "window"),
+    [
+        ("days before", ("02-28", "03-05")),
+        ("-", ("02-28", "03-05")),
+        ("days late", ("03-05", "03-10")),
+        ("weeks after", ("03-05", "04-09")),
+        ("+/- days", ("02-28", "03-10")),
+    ],
+)
+def test_a_header_may_give_the_side(side, window):
+    assert windows(firm({f"Tolerance ({side})": 5})) == [window]
+
+
 @pytest.mark.parametrize("month", ["2027-04", "April 2027", "04/2027", "Apr-27", "Avril 2027"])
 def test_a_month_alone_is_due_in_that_month(month):
     assert windows(firm({"Next due": month}, horizon="9 weeks")) == [("04-01", "04-30")]

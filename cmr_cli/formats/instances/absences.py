@@ -1,11 +1,13 @@
 """The table of absences."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.formats.clocks import join_clocks
+from cmr_cli.formats.column_rules import read_by_cells
 from cmr_cli.formats.instances.commitments import OF_PROMISES, TECHNICIAN_NAMES, Names
 from cmr_cli.formats.moments import When, times_in
 from cmr_cli.formats.notation import BLANK
@@ -21,6 +23,7 @@ from cmr_cli.time_units import converted
 
 
 def _sift_absences(table: Table) -> None:
+    read_by_cells(table)
     sift_states(table, OF_PROMISES)
     join_clocks(table, "from", _last_key(table))
 
@@ -80,7 +83,7 @@ def _check_span(table: Table, row: Row, begin: float, end: float, day: float) ->
 
 def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
     """Keep the absences that matter, and say why any other is left out."""
-    unused = defaultdict[str, list[Row]](list)
+    unused, strangers = defaultdict[str, list[Row]](list), list[Row]()
     for row in (row for row in table.rows if row.line in absences):
         absence, name = absences[row.line], table.text(row, "technician")
         everyone = name not in crew.known and name.casefold() in _EVERYONE
@@ -91,9 +94,12 @@ def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instan
             unused["the absence is past, and its technician has left"].append(row)
         elif is_stranger and name.isdecimal() and is_numbered(instance):
             unused[f"the crew has no technician {name}"].append(row)
+        elif is_stranger:
+            strangers.append(row)
         else:
-            with table.reading.tolerant():
-                yield replace(absence, technician="" if everyone else crew.of(table, row))
+            yield replace(absence, technician="") if everyone else absence
+    for row in strangers:
+        table.reading.attempt("", crew.of, table, row, strangers)
     for reason, rows in unused.items():
         table.leave_out(rows, reason)
 
@@ -108,6 +114,13 @@ def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[W
     if table.text(row, "back") and not table.text(row, key):
         fix = "Fill in its last day too, or remove that column from the table."
         raise InputError("this absence has a day of return, but no last day", table.where(row, key), fix)
+    is_open = key == "back" or re.search(
+        r"(?i)long.?term|ongoing|further notice|maternity|langzeit", " ".join(row.cells)
+    )
+    is_past = first.time < (table.reading.now or 0.0) and re.search(r"(?i)sick|krank", " ".join(row.cells))
+    if key in table and (row.line, key) not in times and table.text(row, "technician") and (is_open or is_past):
+        fix = "Fill in its end, even if that is the same day or only a guess."
+        table.doubt(InputError("this absence may not have ended", table.where(row, key), fix))
     if first.midnight and (row.line, key) not in times:
         return When(first.time, 1), When(first.time, 1)
     if not first.days:

@@ -1,8 +1,8 @@
 """What the tables of absences and of appointments share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.errors import InputError, listing, quote, suggest
 from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS
 from cmr_cli.formats.states import ACTIVE, AGREED, CALLED_OFF, States, words
 from cmr_cli.tables.cells.names import matcher
@@ -29,11 +29,13 @@ class Names:
         rows = [row for row in table.rows if match(table.text(row, self.key)) in gone]
         table.leave_out(rows, f"the {self.key} is left out of the {other}")
 
-    def of(self, table: Table, row: Row) -> str:
+    def of(self, table: Table, row: Row, strangers: Sequence[Row] = ()) -> str:
+        """Find the id that a row names. An error also names the other ``strangers``, so that one run finds them all."""
         if (name := self.match(table.name(row, self.key))) not in self.known:
             fix = f"If this {self.key} has been removed, delete the row. " if table.reading.now is not None else ""
-            cause = f"there is no {self.key} {quote(name)}"
-            flag = where_flag(table, table.column(table.columns[self.key]), [name], keeps=False)
+            names = list(dict.fromkeys([name, *(table.text(each, self.key) for each in strangers)]))
+            cause = f"there is no {self.key} {listing(list(map(quote, names)), 20)}"
+            flag = where_flag(table, table.column(table.columns[self.key]), names, keeps=False)
             fix += f"{suggest(name, self.known)} To leave such rows out, add {flag}."
             raise InputError(cause, table.where(row, self.key), fix)
         return name

@@ -12,7 +12,9 @@ from cmr_cli.files.reading import decode
 from cmr_cli.formats.instances.absences import ABSENCES
 from cmr_cli.formats.instances.draft import Diary
 from cmr_cli.formats.instances.ics_events import Event, events_in
+from cmr_cli.formats.states import AT_WORK
 from cmr_cli.model.instance import Instance
+from cmr_cli.tables.cells.names import words_of
 from cmr_cli.tables.filters import where_flag
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row
@@ -24,23 +26,23 @@ _UNTITLED = "(no title)"
 _HEADER = ["technician", "from", "back", "Summary", "Status"]
 
 _BEYOND = timedelta(days=731)  # Events are repeated this far past the horizon, which a replan may move.
+_SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
 _CLOSURE = re.compile(
-    r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone|(public|bank|company) holiday|feiertag"
+    rf"{_SHUT.pattern}|\b((public|bank|company) holiday|feiertag"
     r"|betriebs(ferien|urlaub)|good friday|easter (monday|sunday)|(christmas|boxing|new year.?s) day)\b",
     re.I,
 )
 _PERSONAL = re.compile(
     r"\b((?<!-)off|(?<!-)out|ooo|leave|vacation|pto|sick|away|absent|busy|dentist|doctor|urlaub|krank|abwesend|congés?"
-    r"|vacances|vacaciones|verlof|vakantie)\b",
+    r"|vacances|vacaciones|verlof|vakantie|hols|a/l|[pm]aternity|jury)\b",
     re.I,
 )
 _HOLIDAY = re.compile(r"\b(holidays?|ferien?|férié|festivo|feestdag)\b(?! party)", re.I)
 _PUBLIC = re.compile(r"((public|bank|national|federal) holiday|(gesetzlicher )?feiertag|jour férié)(?! in\b)", re.I)
 
 _NO_HOLIDAY = re.compile(r"\b(not an?|no) (\w+ )?holiday|\bkein (\w+ )?feiertag|\bobservance\b", re.I)
-_IN_DOUBT = re.compile(r"\b(on.?call|call.?outs?|stand.?by|on duty|working|wfh|regional\w*)\b|bereitschaft", re.I)
+_IN_DOUBT = re.compile(AT_WORK.pattern + r"|\bregional|school holiday|schulferien", re.I)
 _OCCASION = re.compile(r"(birthday|anniversary|geburtstag)$", re.I)
-_SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
 _FEAST = re.compile(r"\b(st\.?|saint|sankt) \w+|martin luther king|victoria day", re.I)  # It names no technician.
 _COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
 
@@ -95,7 +97,7 @@ def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
     table.roles |= {index: "describes the event" for index in (3, 4) if index not in table.roles}
     for reason in filter(None, idle):
         table.leave_out([row for row in table.rows if row.line in idle[reason]], reason)
-    _check(table, crew, {sources[row.line].line: sources[row.line] for row in table.rows if row.line in in_plan})
+    _check(table, crew, [(row.cells[0], sources[row.line]) for row in table.rows if row.line in in_plan])
     if table.rows and not any(row.cells[0] for row in table.rows):
         reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
     return table
@@ -107,7 +109,8 @@ def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
         return "the technician does not attend the event"
     if event.later_title == event.title:
         return "the file has a later version of the event"
-    if event.details.startswith("Observance") or _NO_HOLIDAY.search(event.title):  # Lists of holidays have such days.
+    is_personal = _PERSONAL.search(event.title) or _named(crew, _title(event))
+    if not is_personal and (event.details.startswith("Observance") or _NO_HOLIDAY.search(event.title)):
         return "the event only marks a day"
     if _is_plain(event):
         return ""
@@ -126,16 +129,27 @@ def _is_plain(event: Event) -> bool:
     return event.shown_as == "OOF" or (bool(said) and not _IN_DOUBT.search(event.title))
 
 
-def _check(table: Table, crew: Crew, events: dict[int, Event]) -> None:
+def _is_clear(name: str, event: Event, source: str) -> bool:
+    """Whether an event surely keeps someone from work. For everyone, a single day may be a holiday of any name."""
+    if _is_plain(event):
+        return True
+    if event.shown_as != "BUSY" or _IN_DOUBT.search(event.title) or _OCCASION.search(event.title):
+        return False
+    (begin, end), of_the_file = event.times[0], f"{event.calendar} {PurePath(source).stem}"
+    is_a_day = end - begin == timedelta(1) or begin == end
+    return bool(name or is_a_day or not event.title or _HOLIDAY.search(of_the_file) or _CLOSURE.search(of_the_file))
+
+
+def _check(table: Table, crew: Crew, absent: list[tuple[str, Event]]) -> None:
     """Stop at the events of the plan's dates that may be no absences, or that have two meanings."""
-    for line, event in events.items():
+    events = {event.line: (name, event) for name, event in absent}
+    for line, (_, event) in events.items():
         if doubt := _two_meanings(crew, event):
             table.doubt(InputError(doubt[0], f"{table.source}, line {line}", doubt[1]))
     unclear = {
         line: event.title or _UNTITLED
-        for line, event in events.items()
-        if not _is_plain(event)
-        and (event.shown_as != "BUSY" or _IN_DOUBT.search(event.title) or _OCCASION.search(event.title))
+        for line, (name, event) in events.items()
+        if not _is_clear(name, event, table.source)
     }
     if unclear and _HEADER.index("Summary") in table.filtered:  # The user has been shown such titles.
         lines = listing(list(map(str, unclear)))
@@ -172,7 +186,7 @@ def _absent(crew: Crew, event: Event) -> list[str]:
 
 def _sender(crew: Crew, event: Event) -> list[str]:
     """A title that is only a phrase such as "Out of office" is about the organiser."""
-    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in _words(_title(event)))
+    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in words_of(_title(event)))
     return _named(crew, *event.organiser) if is_own else []
 
 
@@ -200,24 +214,31 @@ def _two_meanings(crew: Crew, event: Event) -> tuple[str, str] | None:
     return None
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", text.casefold())
-
-
 @lru_cache(maxsize=1)
 def _spelt(crew: Crew) -> dict[str, set[str]]:
-    return {name: set(_words(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
+    return {name: set(words_of(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
 
 
 def _named(crew: Crew, *texts: str) -> list[str]:
     """Find the technicians whose names are among some words. A number or a letter must be a whole text."""
     spelt, found = _spelt(crew), []
     for text in texts:
-        words = set(_words(text))
+        words = set(words_of(text))
         own = [name for name in spelt if spelt[name] and spelt[name] <= words]
         own = [name for name in own if not any(spelt[name] < spelt[other] for other in own)]
-        found += own or [name for name in crew if name.casefold() == text.strip().casefold()]
+        whole = [name for name in crew if name.casefold() == text.strip().casefold()]
+        found += own or whole or _by_first_name(spelt, text)
     return list(dict.fromkeys(found))
+
+
+def _by_first_name(spelt: dict[str, set[str]], text: str) -> list[str]:
+    """Find the one technician with whose first name a text begins, unless another surname follows."""
+    if not (start := re.match(r"([^\W\d]{2,})(?: (\w+))?", text.strip())):
+        return []
+    if (start[2] or "").istitle() and len(start[2]) > 1 and not (_PERSONAL.match(start[2]) or _HOLIDAY.match(start[2])):
+        return []
+    names = [name for name in spelt if words_of(name)[:1] == [start[1].casefold()]]
+    return names if len(names) == 1 else []
 
 
 def _unnamed(event: Event, others_are_named: bool) -> list[str]:

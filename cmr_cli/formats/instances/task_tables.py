@@ -71,7 +71,8 @@ TASKS = Schema(
         "customer": CUSTOMER_NAMES,
         "not_before": "earliest,earliest start,earliest date,available from,from,release date,start after,start date",
         "due": "due date,due by,deadline,latest,latest date,not after,target date,required by,until",
-        "complete_by": "finish by,completion deadline,target completion,target finish,latest finish,to be completed by",
+        "complete_by": "finish by,completion deadline,target completion,target finish,latest finish,"
+        "to be completed by,finish no later than",
         "skill": SITES.texts["skill"],
         "technician": f"{TECHNICIAN_NAMES},assigned to,assignee",
         "priority": "prio,urgency,importance",

@@ -20,10 +20,12 @@ def shared_columns(instance: Instance, show: Sequence[str]) -> list[int]:
         if not any(same_header(name, header) for header in headers):
             fix = suggest(name, headers) if headers else "Leave it out."
             raise InputError(f"{quote(name)} is not one of the register's further columns", "--show", fix)
+    names = [header for header in headers if NAME.fullmatch(fold(header))]
+    names = [header for header in names if "customer" not in fold(header)] or names  # It may be the site's only name.
     return [
         index
         for index, header in enumerate(headers)
-        if ADDRESS.fullmatch(fold(header)) or NAME.fullmatch(fold(header)) or any(same_header(n, header) for n in show)
+        if ADDRESS.fullmatch(fold(header)) or header in names or any(same_header(name, header) for name in show)
     ]
 
 
@@ -34,4 +36,5 @@ def for_sharing(result: Result, show: Sequence[str]) -> Result:
         replace(each, texts=tuple(each.texts[i] for i in kept if each.texts)) for each in instance.machines
     )
     headers, notes = tuple(instance.text_columns[index] for index in kept), (_DRAWN,) * instance.is_drawn
-    return replace(result, instance=replace(instance, machines=machines, text_columns=headers, notes=notes))
+    shared = replace(instance, machines=machines, text_columns=headers, notes=notes)
+    return replace(result, instance=shared, notes=tuple(note for note in result.notes if note not in instance.notes))

@@ -14,6 +14,10 @@ def loose(name: str) -> str:
     return whole[1].lstrip("0") or "0" if whole else plain
 
 
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
 def matcher(known: Iterable[str]) -> Callable[[str], str]:
     """Make a function that turns a name into the one known name that it can mean. Other names stay as they are."""
     exact = set(known)
