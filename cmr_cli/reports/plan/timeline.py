@@ -26,25 +26,27 @@ _CHARACTERS = 150  # So many characters of a label fit across the axes.
 
 def height(problem: Problem, played: Score) -> float:
     rows, until = _extent(problem, played)
-    return 1.4 + 0.26 * rows + 1.7 * _is_partial(problem, rows, until)
+    return 1.4 + 0.26 * len(rows) + 1.7 * _is_partial(problem, played, rows, until)
 
 
 def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     (rows, until), calendar = _extent(problem, played), problem.instance.calendar
-    if _is_partial(problem, rows, until):
-        axes, below = figure.subplots(2, height_ratios=[0.26 * rows + 0.3, 1.1])
+    if _is_partial(problem, played, rows, until):
+        axes, below = figure.subplots(2, height_ratios=[0.26 * len(rows) + 0.3, 1.1])
         _draw_load(below, problem, played)
         _show_dates(below, calendar)
     else:
         axes = figure.subplots()
     routes, crew = problem.fleet.routes, problem.instance.technicians
     axes.set_xlim(problem.now, until)
-    shown = played.visits[
-        (played.visits["technician"] < rows) & (played.visits["start"] - played.visits["trip"] < until)
-    ]
-    shifts = routes[(routes["technician"] < rows) & (routes["opening"] < until)]
-    lasts = played.routes[(played.routes["last"] >= 0) & (routes["technician"] < rows) & (routes["opening"] < until)]
-    homeward, late = played.visits[lasts["last"]], shown[shown["late"] > 0]
+    row_of = np.full(len(crew), -1)
+    row_of[rows] = range(len(rows))
+    visits, routes = played.visits.copy(), routes.copy()
+    visits["technician"], routes["technician"] = row_of[visits["technician"]], row_of[routes["technician"]]
+    shown = visits[(visits["technician"] >= 0) & (visits["start"] - visits["trip"] < until)]
+    is_shown = (routes["technician"] >= 0) & (routes["opening"] < until)
+    shifts, lasts = routes[is_shown], played.routes[(played.routes["last"] >= 0) & is_shown]
+    homeward, late = visits[lasts["last"]], shown[shown["late"] > 0]
     _bars(axes, shifts["technician"], shifts["opening"], shifts["closing"], 0.36, PALE)
     away = _absences(problem, rows)
     _bars(axes, away[:, 0], away[:, 1], away[:, 2], 0.36, "none", hatch="////")
@@ -52,7 +54,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     arrivals = shown["start" if calendar else "arrival"]
     _bars(axes, shown["technician"], arrivals - shown["trip"] - shown["setup"], arrivals, 0.2, ORANGE)
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
-    placed = played.breaks
+    placed = played.breaks[is_shown[played.breaks["route"]]]
     resting, since = routes[placed["route"]], placed["start"]
     _bars(axes, resting["technician"], since, since + resting["rest"], 0.36, _AWAY)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
@@ -66,10 +68,12 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
             axes.text(
                 middle, visit["technician"], short(name, fits), color="white", size=7, ha="center", va="center_baseline"
             )
-    axes.set_yticks(range(rows), [short(technician.id) for technician in crew[:rows]])
-    axes.set(ylim=(rows - 0.5, -0.6), xlabel="time", ylabel="technician")
+    axes.set_yticks(range(len(rows)), [short(crew[k].id) for k in rows])
+    axes.set(ylim=(len(rows) - 0.5, -0.6), xlabel="time", ylabel="technician")
     _show_dates(axes, calendar)
-    parts = [f"the first {rows} of {len(crew):,} technicians"] if rows < len(crew) else []
+    busy = len(_busy(played))
+    parts = [f"the first {len(rows)} of {busy:,} technicians"] if len(rows) < busy else []
+    parts += [f"{len(crew) - busy:,} idle left out"] if busy < len(crew) else []
     end = f"{calendar.moment(until):%Y-%m-%d}" if calendar else f"time {until:.4g} of {problem.horizon:g}"
     if until < problem.horizon:
         parts.append(f"up to {end}")
@@ -90,9 +94,15 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
     )
 
 
-def _extent(problem: Problem, played: Score) -> tuple[int, float]:
-    rows = min(len(problem.instance.technicians), MOST_ROWS)
-    busiest = np.bincount(played.visits["technician"], minlength=rows)[:rows].max()
+def _busy(played: Score) -> list[int]:
+    """The technicians who have a visit. An empty plan shows the first."""
+    return list(np.unique(played.visits["technician"]).tolist()) or [0]
+
+
+def _extent(problem: Problem, played: Score) -> tuple[list[int], float]:
+    """The technicians who get a row, and the time up to which they are shown."""
+    rows = _busy(played)[:MOST_ROWS]
+    busiest = np.bincount(played.visits["technician"], minlength=1)[rows].max()
     most = MOST_PER_ROW // 4 if "shifts" in problem.instance.extensions else MOST_PER_ROW  # Nights take up room.
     if busiest <= 1.3 * MOST_PER_ROW:
         return rows, problem.horizon
@@ -102,9 +112,9 @@ def _extent(problem: Problem, played: Score) -> tuple[int, float]:
     return rows, float(min(problem.now + shown, problem.horizon))
 
 
-def _absences(problem: Problem, rows: int) -> np.ndarray:
+def _absences(problem: Problem, rows: list[int]) -> np.ndarray:
     """List the row, the beginning and the end of each absence."""
-    crew = problem.instance.technicians[:rows]
+    crew = [problem.instance.technicians[k] for k in rows]
     away = [
         (row, absence.begin, absence.end)
         for absence in problem.instance.absences
@@ -129,8 +139,8 @@ def _show_dates(axes: Axes, calendar: Calendar | None) -> None:
     axes.set_xlabel("")
 
 
-def _is_partial(problem: Problem, rows: int, until: float) -> bool:
-    return rows < len(problem.instance.technicians) or until < problem.horizon
+def _is_partial(problem: Problem, played: Score, rows: list[int], until: float) -> bool:
+    return len(rows) < len(_busy(played)) or until < problem.horizon
 
 
 def _bars(
