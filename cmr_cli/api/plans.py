@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset, whole
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote
 from cmr_cli.in_memory import Source
-from cmr_cli.inputs.amounts import reading_in
-from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.saved_plans import load_plan
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans import evaluator
@@ -22,13 +20,13 @@ from cmr_cli.settings.registry import DEFAULT_METHOD, is_own, method_of, methods
 from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.own.calling import Planner
-from cmr_cli.tables.frames import as_file, as_text
+from cmr_cli.tables.frames import as_file, as_python, as_text
 from cmr_cli.tasks.callout import Call, answer
 from cmr_cli.tasks.observer import Observer, Warner
 from cmr_cli.tasks.replan import from_result, replan_from
 from cmr_cli.tasks.saving import Outputs, save_instance
 from cmr_cli.tasks.simulate import simulate_plan
-from cmr_cli.tasks.solve import method_for, solve_instance
+from cmr_cli.tasks.solve import method_for, solve_instance, with_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +56,7 @@ def solve(
     options: Mapping[str, object] | None = None,
     trace: PathLike | None = None,
     interval: float | str | None = None,
+    tight_bound: bool = unset(False),
 ) -> Result:
     """Plan an instance.
 
@@ -72,6 +71,7 @@ def solve(
         options: The parameters of your own method, such as ``{"sigma": 0.3}``. It gets them as keywords.
         trace: A file that ends in ``.md`` or ``.jsonl``, in which to save each step of ``dynamic``.
         interval: For ``fixed``, the time between visits where there is no contract, such as ``"90 days"``.
+        tight_bound: Whether to add ``summary.tight_bound``, a bound that knows the calendar.
         Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
             that it has no use for, so one set of keywords can serve a loop over methods.
 
@@ -101,21 +101,34 @@ def solve(
     if trace is not None:
         from cmr_cli.tasks.tracing import solve_traced
 
-        return solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
-    result = solve_instance(required(instance, Instance), chosen, Observer())
+        result = solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
+    else:
+        result = solve_instance(required(instance, Instance), chosen, Observer())
+    result = with_figures(result, chosen.seed, settings.tight_bound)
     return replace(result, earlier=ledger_of(start).without_statuses()) if isinstance(start, Result) else result
 
 
-def _visits(plan: Result | Iterable[Visit]) -> tuple[Visit, ...]:
-    return plan.visits if isinstance(plan, Result) else tuple(required(visit, Visit) for visit in plan)
+def _visits(plan: Result | Iterable[Visit] | Table) -> tuple[Visit, ...]:
+    if isinstance(plan, Result):
+        return plan.visits
+    rows = plan.to_dict("records") if hasattr(plan, "to_dict") else plan
+    return tuple(_visit_in(row) if isinstance(row, Mapping) else required(row, Visit) for row in rows)
 
 
-def evaluate(instance: Instance, visits: Iterable[Visit]) -> Result:
+def _visit_in(row: Mapping[str, object]) -> Visit:
+    technician, customer, start, task = (as_python(row.get(key)) for key in ("technician", "customer", "start", "task"))
+    if technician is None or customer is None or not isinstance(start, int | float):
+        fix = "Give the columns technician, customer and start, as to_frame() does. A start is a time from time 0."
+        raise InputError(f"this row is not a visit: {quote(dict(row))}", fix=fix)
+    return Visit(str(technician), str(customer), float(start), task=task if isinstance(task, str) and task else None)
+
+
+def evaluate(instance: Instance, visits: Iterable[Visit] | Table) -> Result:
     """Score any plan, and list the rules that it breaks.
 
     Args:
         instance: The instance.
-        visits: The plan's visits, in any order.
+        visits: The plan's visits, in any order. They may be a table such as ``to_frame()`` gives, or its rows.
 
     Returns:
         The plan with its scores. An infeasible plan is scored too, and has ``violations``.
@@ -249,12 +262,10 @@ def callout(
     """
     settings = settings_in(locals(), "plan", "now", "down", "technician", "away", "log")
     takeover = from_result(required(plan, Result), as_text(now), _log(log), None, settings)
-    instance = with_responses(takeover.instance, settings, reading_in(takeover.instance))
-    instance = replace(instance, settings=instance.settings.under(settings.only("response", "callout_time")))
     call = Call(
         *(list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away))
     )
-    return answer(takeover._replace(instance=instance), call, Observer())
+    return answer(takeover, call, Observer())
 
 
 def _log(log: Table | None) -> Source | None:

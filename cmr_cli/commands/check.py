@@ -7,7 +7,7 @@ from cmr_cli.commands.flags import with_settings
 from cmr_cli.settings.table import Settings
 
 
-@with_settings([*flags.OF_AN_INSTANCE, "show"])
+@with_settings([*flags.OF_AN_INSTANCE, "show", "tight_bound"])
 def check(
     settings: Settings,
     file: flags.File,

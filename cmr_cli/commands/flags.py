@@ -25,7 +25,8 @@ def switch(flag: str, text: str, subject: str) -> Any:
 
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An instance, a Solomon file, or a site table (CSV, TSV, xlsx).")
+    Path,
+    typer.Argument(metavar="FILE", help="An instance or its name in the library, a Solomon file, or a site table."),
 ]
 Plan = Annotated[Path, typer.Argument(metavar="PLAN", help="A saved or edited plan (JSON, CSV, xlsx).")]
 Log = Annotated[
@@ -64,9 +65,12 @@ def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], 
 
         @functools.wraps(command)
         def call(**arguments: Any) -> None:
+            from cmr_cli.files.library import found
             from cmr_cli.inputs.configs import settings_from
 
             console.announce_compiling()
+            if arguments.get("file"):
+                arguments["file"] = found(arguments["file"])
             console.notebook.shows_all = arguments.pop(_NOTES.name)
             command(settings_from({name: arguments.pop(name) for name in added}), **arguments)
 

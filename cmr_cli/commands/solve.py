@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cmr_cli.tasks.solve import Solved
 
 
-@with_settings([*flags.OF_AN_INSTANCE, "method", "interval", "options", "show", *SOLVER_KEYS])
+@with_settings([*flags.OF_AN_INSTANCE, "method", "interval", "options", "show", "tight_bound", *SOLVER_KEYS])
 def solve(
     settings: Settings,
     file: flags.File,

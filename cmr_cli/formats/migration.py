@@ -75,6 +75,13 @@ def migrated_study(settings: Settings) -> Settings:
     return settings.changed(redraw=False) if settings.format in (1, 2) else settings
 
 
+def migrated_draw(settings: Settings) -> Settings:
+    """Before format 4, a random instance had no set-up or break, and no start date without a unit."""
+    if (settings.format or FORMAT) == FORMAT:
+        return settings
+    return settings.changed(setup=None, break_=None, start_date=settings.time_unit and settings.start_date)
+
+
 def migrated_plan(settings: Settings) -> Settings:
     """Before format 3, the work stopped at the horizon."""
     return Settings(ending="stop").under(settings) if settings.format in (1, 2) else settings

@@ -88,12 +88,6 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
     return reading
 
 
-def with_horizon(instance: Instance, horizon: float | str) -> Instance:
-    length = time_of(horizon, reading_in(instance), "--horizon")
-    instance = replace(instance, horizon=length, settings=instance.settings.changed(horizon=horizon))
-    return with_holidays(instance, instance.settings.holidays) if instance.settings.holidays else instance
-
-
 def with_holidays(instance: Instance, region: str, reading: Reading | None = None) -> Instance:
     """Add the days off. A ``reading`` is told of them, and of those that may be missing."""
     if (calendar := instance.calendar) is None:

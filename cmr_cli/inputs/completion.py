@@ -22,7 +22,7 @@ from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.formats.travel.routers import Whereabouts
 from cmr_cli.in_memory import InMemory, Source, as_source
-from cmr_cli.inputs.amounts import currency_of, rate_of, share_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.amounts import currency_of, rate_of, reading_in, share_of, speed_of, time_of, with_holidays
 from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
@@ -42,7 +42,7 @@ _BEYOND_KM = 20_000  # Half of the way round the Earth.
 
 
 class OfTheDraw(str):
-    """The note that a file's machines were drawn."""
+    """A note on a routing file, whose machines were drawn. A study has one for all such files."""
 
 
 def complete(draft: Draft, settings: Settings) -> Instance:
@@ -129,6 +129,16 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     ):
         raise InputError(f"the appointments and skills need at least {least} technicians", "--technicians")
     return with_crew_of(instance, settings)
+
+
+def with_settings(instance: Instance, settings: Settings) -> Instance:
+    """Change the horizon, the response times or the crew of an instance that has been read already."""
+    reading = reading_in(instance)
+    if settings.horizon:
+        instance = replace(instance, horizon=time_of(settings.horizon, reading, "--horizon"))
+        instance = with_holidays(instance, instance.settings.holidays) if instance.settings.holidays else instance
+    recorded = instance.settings.under(settings.only("horizon", "response", "callout_time"))
+    return with_crew_of(with_responses(replace(instance, settings=recorded), settings, reading), settings)
 
 
 def _with_read_columns(settings: Settings, reading: Reading) -> Settings:
@@ -220,6 +230,8 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
             f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
         )
     )
+    if any("ready_time" in table for table in draft.reading.tables):
+        draft.notes.append(OfTheDraw(f"{draft.source}: its time windows, demands and service times are not used."))
     machines, share = draw_machines(recipe, ids, np.random.default_rng(seed)), draft.reading.reported
     return tuple(replace(machine, reported=share) for machine in machines) if share else machines
 

@@ -132,6 +132,14 @@ def _sample_base(paths: Sequence[Path], size: int, random: np.random.Generator) 
     return points[[0, *chosen]], longer_side(points)
 
 
+def is_routing_file(path: Path) -> bool:
+    """Whether a file has only places, such as Solomon's have."""
+    try:
+        return read_draft(path, Reading()).machines is None
+    except InputError:  # A register may need its settings.
+        return False
+
+
 @lru_cache(maxsize=256)
 def _base_map(path: Path, _version: int) -> np.ndarray:
     draft = read_draft(path, Reading())

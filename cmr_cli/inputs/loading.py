@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,16 +18,11 @@ from cmr_cli.formats.instances.ics import diary_of, is_icalendar
 from cmr_cli.formats.instances.reading import read_draft
 from cmr_cli.formats.instances.task_tables import TASK_TITLES, TASKS
 from cmr_cli.formats.logs.words import parse_meaning
-from cmr_cli.formats.moments import calendar_of
-from cmr_cli.formats.notation import parse_shift
+from cmr_cli.formats.migration import migrated_draw
 from cmr_cli.in_memory import Source, as_source
-from cmr_cli.inputs.amounts import rate_of, share_of, speed_of, time_of, with_holidays
-from cmr_cli.inputs.callouts import with_responses
 from cmr_cli.inputs.completion import complete
 from cmr_cli.inputs.generation import generate
 from cmr_cli.inputs.workbook_settings import with_workbook_settings
-from cmr_cli.model.crew import with_crew_of
-from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.table import Settings
@@ -43,7 +38,12 @@ if TYPE_CHECKING:
 
 Now = Callable[[Reading], float] | None
 _OF_MACHINES = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
-_PRICES = ("travel_cost", "overtime_cost")
+
+# The settings that bear on a random instance. The others belong to a file.
+OF_THE_RECIPES = (
+    *("technicians", "horizon", "speed", "shift", "travel_cost", "overtime_cost", "start_date", "time_unit"),
+    *("time_zone", "setup", "break_", "ending", "holidays", "balance", "reported", "response", "staff"),
+)
 
 
 def reading_for(settings: Settings, now: Now = None) -> Reading:
@@ -148,29 +148,16 @@ def absences_in(path: Source, reading: Reading) -> Table | Diary:
 
 
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
-    """The recipe's instance, with the config's settings laid over it."""
-    instance = generate(settings.recipe, settings.seed, size, run)
-    reading = reading_for(settings)
-    changes: dict[str, Any] = {name: rate_of(settings, name, reading) for name in _PRICES if settings.has(name)}
-    if settings.horizon:
-        changes["horizon"] = time_of(settings.horizon, reading, "--horizon")
-    if settings.speed:
-        changes["speed"] = speed_of(settings.speed, reading, None)
-    if settings.ending == "stop":
-        changes["goes_on"] = False
-    if settings.balance:
-        changes["balance"] = share_of(settings.balance)
-    if settings.reported:
-        changes["machines"] = tuple(replace(each, reported=reading.reported) for each in instance.machines)
-    if settings.shift:
-        changes["shift"] = parse_shift(settings.shift)
-    if settings.time_unit or isinstance(changes.get("shift"), Weekly):
-        changes["time_unit"], changes["calendar"] = settings.time_unit, calendar_of(reading)
-    elif settings.start_date:
-        changes["notes"] = ("The start date is not used, since it needs a unit of time.",)
-    instance = with_responses(replace(instance, **changes) if changes else instance, settings, reading)
-    instance = with_holidays(instance, settings.holidays) if settings.holidays else instance
-    return with_crew_of(instance, settings)
+    """Draw the recipe's instance, and complete it with the settings as a file's is."""
+    drawn = generate(settings.recipe, settings.seed, size, run)
+    if not (settings := migrated_draw(settings).only(*OF_THE_RECIPES)).given():
+        return drawn
+    (reading := reading_for(settings)).unit.settle([])
+    draft = Draft(drawn.name, drawn.name, reading, dict.fromkeys(drawn.sites, drawn.name), drawn.depots[0])
+    draft.coordinates, draft.horizon, draft.speed = drawn.coordinates, drawn.horizon, drawn.speed
+    draft.machines = {machine.id: replace(machine, reported=reading.reported) for machine in drawn.machines}
+    draft.technicians = len(drawn.technicians)
+    return replace(complete(draft, settings), file=None)
 
 
 def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":

@@ -12,11 +12,10 @@ from cmr_cli.formats.migration import migrated_plan, read_stored, score_notes
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
-from cmr_cli.inputs.amounts import with_horizon
+from cmr_cli.inputs.completion import with_settings
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.crew import with_crew_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
@@ -93,9 +92,8 @@ def load_plan(
         recorded_in = lender
     if isinstance(file, Instance):
         instance, saved = as_registered(file), parse_config(plan.settings, Path())
-        if saved.horizon:  # A replan or a trade-off may have changed these two.
-            instance = with_horizon(instance, saved.horizon)
-        instance = with_crew_of(instance, saved)
+        # A replan or a trade-off may have changed these.
+        instance = with_settings(instance, saved.only("horizon", "technicians", "staff"))
     else:
         settings = settings_for(plan, file, recorded_in, given, keep_seed, notes)
         history = plan.history

@@ -270,7 +270,11 @@ class StudySettings:
 
     name: str = setting("benchmark", Text())
     sizes: tuple[int, ...] = setting(
-        (), Notation("sizes"), "2..50", "The sizes of random instances; also 2..10,20,50. [default: 2..10]", STUDY
+        (),
+        Notation("sizes"),
+        "2..50",
+        "The sizes to draw, from any routing FILE; also 2..10,20,50. [default: 2..10]",
+        STUDY,
     )
     instances: tuple[Path, ...] = setting((), ListOf(File()))
     library: tuple[str, ...] = setting((), ListOf(Text(), commas=True))  # Names in the library, or parts of them.
@@ -311,6 +315,9 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
         "TIME",
         "For fixed: the time between visits where there is no contract, such as '90 days'. [default: the best]",
         SOLVER,
+    )
+    tight_bound: bool = setting(
+        False, Switch(), "", "Also find a bound that knows the shifts, the opening hours and the limits.", OUTPUT
     )
     wage: float | str | None = setting(
         None,

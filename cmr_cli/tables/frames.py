@@ -6,9 +6,11 @@ import math
 import numbers
 import os
 from collections.abc import Mapping, Sequence, Set
+from pathlib import Path
 from typing import Any
 
 from cmr_cli.errors import InputError
+from cmr_cli.files.library import found
 from cmr_cli.in_memory import InMemory, Source, as_source
 from cmr_cli.tables.workbooks import cell_text
 
@@ -16,7 +18,8 @@ from cmr_cli.tables.workbooks import cell_text
 def as_file(table: Any, name: str) -> Source:
     """Return a path as it is, and wrap a table so that it is read like a sheet of a workbook."""
     if isinstance(table, str | os.PathLike | InMemory):
-        return as_source(table)
+        source = as_source(table)
+        return found(source) if name == "sites" and isinstance(source, Path) else source
     if hasattr(table, "itertuples"):
         rows = _frame_rows(table)
     elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):

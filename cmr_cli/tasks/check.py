@@ -6,6 +6,7 @@ from pathlib import Path
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import Settings
+from cmr_cli.solvers.tight_bound import with_tight_bound
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_saved_plan, read_settings
 from cmr_cli.tasks.saving import Outputs
@@ -28,7 +29,7 @@ def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observ
     outputs.check([file, plan, *settings.files])
     saved = read_saved_plan(file, plan, settings, observer)
     outputs.check_for(saved.instance)
-    result = saved.checked()
+    result = with_tight_bound(saved.checked()) if settings.tight_bound else saved.checked()
     if not result.feasible:
         return Checked(
             result, [f"{_KNOCK_ON} {_MEND}", *(["An infeasible plan is not saved."] if outputs.plans else [])]

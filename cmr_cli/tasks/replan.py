@@ -15,7 +15,8 @@ from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.in_memory import Source, without_folders
-from cmr_cli.inputs.amounts import reading_in, time_of, with_horizon
+from cmr_cli.inputs.amounts import reading_in, time_of
+from cmr_cli.inputs.completion import with_settings
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.history import MISSED, Event, History
@@ -83,7 +84,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
             "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
         )
     is_current = today is None or fingerprint(instance) == fingerprint(first)
-    instance = with_horizon(instance, settings.horizon) if settings.horizon else instance
+    instance = with_settings(instance, settings.only("horizon", "response", "callout_time"))
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))

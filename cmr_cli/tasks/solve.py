@@ -19,6 +19,7 @@ from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.tight_bound import with_tight_bound
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import check_named_methods, read_instance, read_saved_plan, read_settings
 from cmr_cli.tasks.saving import Outputs
@@ -73,9 +74,8 @@ def solve_file(
         result = solve_traced(instance, options, outputs.trace, observer)
     else:
         result = solve_instance(instance, options, observer, auto)
-    result = with_quick_simulation(
-        replace(result, earlier=saved.ledger.without_statuses()) if start else result, options.seed
-    )
+    result = replace(result, earlier=saved.ledger.without_statuses()) if start else result
+    result = with_figures(result, options.seed, settings.tight_bound)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options)
 
 
@@ -99,6 +99,12 @@ def check_budget(flags: Settings) -> None:
     check_named_methods(flags, [flags.method])
     if flags.has("iterations") and not method_of(flags.method).counts_iterations:
         raise InputError(f"--iterations is for --method {methods_with('counts_iterations')}, not {flags.method}")
+
+
+def with_figures(result: Result, seed: int, is_bounded: bool) -> Result:
+    """Add what a solver leaves out: the real cost, and the tight bound if that is asked for."""
+    result = with_quick_simulation(result, seed)
+    return with_tight_bound(result) if is_bounded else result
 
 
 def with_quick_simulation(result: Result, seed: int) -> Result:

@@ -25,7 +25,7 @@ class Summary:
     wait: float
     failure: float  # A fraction, not a percentage.
     objective: float  # Plans are ranked by this expected cost per unit of time.
-    bound: float  # No plan's objective or cost is lower than this.
+    bound: float  # No plan's objective or cost is lower than this. With call-outs, its real objective may be.
     gap: float  # objective / bound - 1.
     visits: int
     late: int
@@ -46,6 +46,7 @@ class Summary:
     response_mean: float | None = None
     response_p95: float | None = None
     missed_dues: float | None = None  # The visits that call-outs push past their due dates.
+    tight_bound: float | None = None  # If it was asked for, a bound on the objective that knows the calendar.
 
 
 @dataclass(frozen=True, slots=True)

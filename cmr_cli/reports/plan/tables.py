@@ -164,7 +164,7 @@ def work_figures(result: Result) -> list[tuple[str, str, str]]:
 
 def _model_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.travel_cost
-    bound = "no plan costs less"
+    bound = "no plan's objective is lower" if result.instance.has_callouts else "no plan costs less"
     if summary.bound and not result.instance.has_dues:
         bound += f"; this one is {percent(summary.gap)} above it"
     return [
@@ -172,6 +172,7 @@ def _model_figures(result: Result) -> list[tuple[str, str, str]]:
         *_real_figures(result),
         *_carried_figures(result),
         ("Bound", number(summary.bound), bound),
+        *_tight_figures(result),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
         ("Wait", number(summary.wait), "mean downtime of a machine that has failed"),
         ("Failure", percent(summary.failure), "mean chance that a visit finds a failure"),
@@ -194,12 +195,21 @@ def _carried_figures(result: Result) -> list[tuple[str, str, str]]:
     return [("Carried", number(result.summary.carried), meaning)] if result.summary.carried else []
 
 
+def _tight_figures(result: Result) -> list[tuple[str, str, str]]:
+    if (bound := result.summary.tight_bound) is None:
+        return []
+    above = f"; this one is {percent(gap(result.summary.objective, bound))} above it" if bound else ""
+    return [("Tight", number(bound), f"a bound that knows the calendar{above}")]
+
+
 def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.overtime_cost
     if summary.real is None or summary.real_interval is None:
         return []
     meaning = f"with random repairs, +-{number(summary.real_interval[1] - summary.real)}"
-    if summary.bound and not result.instance.has_dues:
+    if result.instance.has_callouts:  # The formula expects a few more call-outs, and the whole response time for each.
+        meaning += "; real call-outs can cost less than planned, so the bound does not apply"
+    elif summary.bound and not result.instance.has_dues:
         meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
     figures = [("Real", number(summary.real), meaning)]
     if summary.overtime and not summary.callouts and (price or method_of(result.method).samples):
