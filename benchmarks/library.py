@@ -8,6 +8,7 @@ The last two keep a plan only if it is better, and then write values.csv and the
 """
 
 import itertools
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -16,10 +17,13 @@ from pathlib import Path
 
 import cmr_cli as cmr
 from benchmarks.common import ROOT
-from cmr_cli.experiment.library import OBJECTIVES, VALUES, Entry, entries, file_of, plan_of, real_value
+from cmr_cli.experiment.library import OBJECTIVES, VALUES, Entry, entries, plan_of, real_value
+from cmr_cli.files.library import file_of
 from cmr_cli.files.writing import write_text
+from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, as_markdown
 from cmr_cli.settings.recipe import LAYOUTS
+from cmr_cli.solvers.tight_bound import tight_bound
 from cmr_cli.tables.csv_text import write_csv
 
 SEED = 2026
@@ -57,7 +61,8 @@ def kept(instance: cmr.Instance, offered: Sequence[cmr.Result]) -> Entry:
         write_csv(
             path, [("technician", "customer", "start"), *((v.technician, v.customer, v.start) for v in plan.visits)]
         )
-    values = planned.summary.bound, planned.summary.objective, *real_value(instance, real.visits)
+    tight = math.floor(1e8 * tight_bound(Problem.of(instance))) / 1e8
+    values = planned.summary.bound, planned.summary.objective, *real_value(instance, real.visits), tight
     return Entry(instance.name, len(instance.machines), len(instance.technicians), *(round(each, 8) for each in values))
 
 
@@ -72,11 +77,13 @@ def keep(offered: Iterable[tuple[str, Sequence[cmr.Result]]]) -> None:
 
 def write_tables(known: Sequence[Entry]) -> None:
     write_csv(VALUES, [Entry._fields, *known])
+    columns = {"Bound": "bound", "Tight bound": "tight_bound", "Best planned": "planned", "Best real": "real"}
+    columns["±"] = "real_margin"
     rows = [
-        [each.name, str(each.technicians), *(f"{value:.4f}" for value in each[3:6]), f"{each.real_margin:.4f}"]
+        [each.name, str(each.technicians), *(f"{getattr(each, name):.4f}" for name in columns.values())]
         for each in known
     ]
-    table = as_markdown(Grid("", ["Instance", "Technicians", "Bound", "Best planned", "Best real", "±"], rows))
+    table = as_markdown(Grid("", ["Instance", "Technicians", *columns], rows))
     page = ROOT / "instances" / "README.md"
     write_text(page, page.read_text("utf-8").partition("| Instance |")[0] + table[table.index("|") :])
 

@@ -3,6 +3,7 @@
 Needs the ``benchmarks`` extra. The search was tuned on other instances.
 """
 
+import math
 from statistics import mean
 
 from benchmarks.common import SEEDS, report, report_machine, small_library
@@ -24,9 +25,12 @@ def objectives(instance: Instance) -> list[float]:
     ]
     assert all(result.feasible for result in rivals)
     searches = [[solve(instance, "search", time_limit=limit, seed=seed) for seed in SEEDS] for limit in (1, 4)]
-    return [
-        mean(result.summary.objective for result in results) for results in (*([each] for each in rivals), *searches)
-    ]
+    own = [math.nan if each.details.get("fallback") else each.summary.objective for each in rivals]
+    return [*own, *(mean(result.summary.objective for result in results) for results in searches)]
+
+
+def gap_text(objective: float, bound: float) -> str:
+    return "no plan" if math.isnan(objective) else f"{100 * (objective / bound - 1):.3f}"
 
 
 if __name__ == "__main__":
@@ -34,7 +38,7 @@ if __name__ == "__main__":
     rows = [
         [
             row["name"],
-            *(f"{100 * (each / row['bound'] - 1):.3f}" for each in (*objectives(read(row["file"])), row["planned"])),
+            *(gap_text(each, row["bound"]) for each in (*objectives(read(row["file"])), row["planned"])),
         ]
         for row in small_library()
     ]

@@ -1,5 +1,6 @@
 """The public functions that make many plans and compare them."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -11,11 +12,12 @@ import numpy as np
 from cmr_cli.api.keywords import required, settings_in, unset
 from cmr_cli.api.plans import Method, name_of
 from cmr_cli.errors import InputError, placed
-from cmr_cli.experiment.library import ALL, OBJECTIVES, entries, file_of, names_for, plan_of
+from cmr_cli.experiment.library import ALL, OBJECTIVES, entries, names_for, plan_of
+from cmr_cli.files.library import file_of
 from cmr_cli.inputs.configs import with_config
 from cmr_cli.inputs.values import parse_amounts, parse_sizes
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.rows import Rows
+from cmr_cli.model.rows import Rows, Study
 from cmr_cli.settings.table import PathLike, Table
 from cmr_cli.tasks.observer import Collector
 
@@ -117,7 +119,7 @@ def benchmark(
     jobs: int = unset(1),
     reserve: float | str | None = None,
     sizes: Sequence[int] | str | None = None,
-    instances: Sequence[PathLike] | None = None,
+    instances: Sequence[PathLike | Instance] | Instance | None = None,
     runs: int | None = None,
     methods: Sequence[Method] | Method | None = None,
     simulate: bool = unset(False),
@@ -130,12 +132,13 @@ def benchmark(
     save_plans: bool = unset(False),
     library: Sequence[str] | str | bool | None = None,
     interval: float | str | None = None,
-) -> Rows:
+    tight_bound: bool = unset(False),
+) -> Study:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
     Args:
         sizes: The sizes of the random instances, such as ``[5, 10]`` or ``"2..50"``.
-        instances: Instance files to run on.
+        instances: Instances to run on, or their files. With ``sizes``, the customers are drawn from the routing files.
         runs: How many runs to make of each size or file.
         methods: The methods. One of your own is ``"module:function"``, or that function itself.
         simulate: Whether to find each plan's real objective too.
@@ -151,7 +154,8 @@ def benchmark(
 
     Returns:
         A row for each run, as in ``runs.jsonl``. A run that failed has the ``status`` "failed", and an ``error``.
-
+        The result also has the ``verdict``, and the folder's tables as ``summary``, ``instances``, ``comparison``,
+        ``tests``, ``sweep``, ``ranks`` and ``customers``.
     Raises:
         InputError: A setting cannot be used, a method cannot be imported, or the folder holds another study.
 
@@ -160,7 +164,7 @@ def benchmark(
         >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
-    settings = settings_in(locals(), "methods", "scheduler", "library")
+    settings = settings_in(locals(), "methods", "scheduler", "library", "instances")
     from cmr_cli.tasks.benchmark import run_benchmark
 
     names = (
@@ -168,18 +172,21 @@ def benchmark(
         if methods is None
         else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
     )
-    settings, heard = (
-        settings.under(settings_in({"methods": names, "library": ALL if library is True else library or None})),
-        Collector(),
-    )
+    listed = [instances] if isinstance(instances, Instance | str | os.PathLike) else list(instances or ())
+    given = [each for each in listed if isinstance(each, Instance)]
+    files = [each for each in listed if not isinstance(each, Instance)]
+    chosen = {"methods": names, "library": ALL if library is True else library or None, "instances": files or None}
+    settings, heard = settings.under(settings_in(chosen)), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
         if settings.save_plans and out == Path(scratch):
             raise InputError("there is no folder to keep the plans in", "save_plans", "Give out too.")
-        done = run_benchmark(settings.changed(out=out), scheduler, heard)
-    if done.news and out == Path(scratch):
-        return Rows(done.records, [*heard.texts, *done.warnings, "A plan beat a best known one. Give out to keep it."])
-    return Rows(done.records, [*heard.texts, *done.warnings, *done.news])
+        done = run_benchmark(settings.changed(out=out), scheduler, heard, given)
+    news = ["A plan beat a best known one. Give out to keep it."] if done.news and out == Path(scratch) else done.news
+    study = Study(done.records, [*heard.texts, *done.warnings, *news], done.report.verdict)
+    for name, (header, *rows) in done.report.tables.items():
+        setattr(study, name, Rows(dict(zip(map(str, header), row, strict=True)) for row in rows))
+    return study
 
 
 def library(name: str = ALL) -> Rows:
@@ -189,9 +196,9 @@ def library(name: str = ALL) -> Rows:
         name: A name, or parts of one, such as ``"tight-50"``.
 
     Returns:
-        A row for each instance, with its ``name``, ``file``, ``customers``, ``technicians`` and ``bound``. ``planned``
-        is the best known objective, and ``planned_plan`` its plan's file. ``real`` and ``real_plan`` are the same for
-        the real objective, which is known to within ``real_margin``.
+        A row for each instance, with its ``name``, ``file``, ``customers``, ``technicians``, ``bound`` and
+        ``tight_bound``. ``planned`` is the best known objective, and ``planned_plan`` its plan's file. ``real`` and
+        ``real_plan`` are the same for the real objective, which is known to within ``real_margin``.
 
     Raises:
         InputError: No instance has such a name.

@@ -7,7 +7,7 @@ import typer
 
 from cmr_cli.commands import console, flags
 from cmr_cli.commands.flags import option, switch, with_settings
-from cmr_cli.commands.report import show_report
+from cmr_cli.commands.report import AllTables, show_report
 from cmr_cli.errors import InputError
 from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
 
@@ -19,6 +19,7 @@ from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
         "methods",
         "simulate",
         "save_plans",
+        "tight_bound",
         *flags.OF_AN_INSTANCE,
         *SOLVER_KEYS,
         "interval",
@@ -31,7 +32,9 @@ from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
 )
 def benchmark(
     settings: Settings,
-    instances: Annotated[list[Path] | None, typer.Argument(metavar="FILE", help="Instance files to run on.")] = None,
+    instances: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE", help="Instances, or routing files to draw --sizes from.")
+    ] = None,
     library: Annotated[
         bool,
         switch("--library", "Run on cmr's library. Names in place of FILE pick some, as in: --library tight-50", STUDY),
@@ -39,6 +42,7 @@ def benchmark(
     scheduler: Annotated[
         str | None, option("ADDRESS", "Run on this Dask scheduler, not on local processes.", STUDY)
     ] = None,
+    full: AllTables = False,
 ) -> None:
     """Run methods on many instances, and tabulate the results.
 
@@ -54,6 +58,6 @@ def benchmark(
         reported = run_benchmark(settings, scheduler, console.Terminal())
     except KeyboardInterrupt:
         raise typer.Exit(130) from None
-    show_report(reported)
+    show_report(reported, full)
     if all(record["status"] == "failed" for record in reported.records):
         raise InputError("every run failed", str(reported.folder))

@@ -2,20 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cmr_cli.experiment.records import Key, Record
-from cmr_cli.experiment.statistics import Case, Group, Mean, mean_of, seed_spread
+from cmr_cli.experiment.statistics import Case, Group, Mean, group_records, mean_of, seed_spread
 from cmr_cli.settings.registry import is_own
+from cmr_cli.settings.sweeps import value_text, values_of
 
-RELATIVE = ("cost", "wait", "objective", "real")  # Compared as ratios. Failure is compared in points.
 Pair = tuple[Record, Record]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """``method`` against ``baseline``, on the runs that every method finished."""
 
@@ -41,16 +41,21 @@ class Comparison:
         """A row for each instance, with each method's mean over its runs."""
         return np.array([table.mean(axis=0) for table in self._values(measure)]).reshape(-1, 2)
 
+    def relative(self, measure: str) -> Mean:
+        """The mean of the instances' relative differences, in which small and large instances weigh alike."""
+        return mean_of(relative_differences(self.means(measure)))
+
     def difference(self, measure: str) -> Mean:
+        """As in the paper's Table II: the mean difference over the baseline's mean, or for a failure in points."""
         means = self.means(measure)
         difference = mean_of(means[:, 0] - means[:, 1])
-        scale = mean_of(means[:, 1]).value if measure in RELATIVE else 1.0
+        scale = 1.0 if measure == "failure" else mean_of(means[:, 1]).value
         return Mean(difference.value / scale, difference.margin / scale) if scale else Mean(math.nan, math.nan)
 
     def spread(self, measure: str) -> float:
-        """The standard deviation of the difference between the seeds of one instance, over the baseline's mean."""
-        scale = mean_of(self.means(measure)[:, 1]).value
-        return seed_spread([table[:, 0] - table[:, 1] for table in self._values(measure)]) / (scale or math.nan)
+        """The standard deviation of the relative difference between the seeds of one instance."""
+        tables = [table for table in self._values(measure) if table[:, 1].any()]
+        return seed_spread([(table[:, 0] - table[:, 1]) / table[:, 1].mean() for table in tables])
 
     @property
     def speedup(self) -> float:
@@ -59,19 +64,50 @@ class Comparison:
         return theirs / ours if ours else math.nan
 
 
-def compare(groups: Sequence[Group]) -> list[Comparison]:
-    """Compare each pair of methods at each size or file that has both, and then at all of those together."""
+def relative_differences(means: np.ndarray) -> np.ndarray:
+    """Each row's first value over its second, less 1. It is infinite if only the second is 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(means[:, 0] == means[:, 1], 0.0, means[:, 0] / means[:, 1] - 1)
+
+
+def pairs_of(methods: Iterable[str], baseline: str | None = None) -> list[tuple[str, str]]:
+    """Pair each method with the ``baseline``, or else with every later one."""
+    names = list(dict.fromkeys(methods))
+    return (
+        [(name, baseline) for name in names if name != baseline] if baseline else list(itertools.combinations(names, 2))
+    )
+
+
+def compare(groups: Sequence[Group], pairs: Iterable[tuple[str, str]] | None = None) -> list[Comparison]:
+    """Compare some pairs of methods, or all, at each size or file and then at all of those together."""
     by_case: dict[Case, dict[str, Group]] = {}
     for group in groups:
         by_case.setdefault(group.case, {})[group.method] = group
     comparisons = []
-    for method, baseline in itertools.combinations(dict.fromkeys(group.method for group in groups), 2):
+    for method, baseline in pairs_of(group.method for group in groups) if pairs is None else pairs:
         rows = [_paired(each, method, baseline) for each in by_case.values() if method in each and baseline in each]
         for _, alike in itertools.groupby(rows, lambda row: row.case.point):
             comparisons += (own := list(alike))
             if len(own) > 1:
                 comparisons.append(_pooled(own))
     return comparisons
+
+
+def overall(comparisons: Iterable[Comparison]) -> list[Comparison]:
+    """Keep the comparisons of all sizes and files together, which are each pair's last at a point of a sweep."""
+    last = {(each.method, each.baseline, each.case.point): each for each in comparisons}
+    return [each for each in last.values() if each.instances]
+
+
+def compare_values(records: Sequence[Record], name: str) -> list[Comparison]:
+    """Compare the values of a swept setting, each with every earlier one. A value takes the place of a method."""
+    groups = group_records(records, ())
+    values = dict.fromkeys(value_text(values_of(group.case.point).get(name)) for group in groups)
+    turned = []
+    for record in records:
+        others = record.get("sweep", {}) | {"method": record["method"]}
+        turned.append(record | {"method": value_text(others.pop(name, None)), "sweep": others})
+    return compare(group_records(turned, list(values)), [pair[::-1] for pair in pairs_of(values)])
 
 
 def _paired(present: dict[str, Group], method: str, baseline: str) -> Comparison:

@@ -1,6 +1,7 @@
 """An experiment's folder: its lock, its resolved settings, and what it ran on."""
 
 import hashlib
+import itertools
 import json
 import math
 import re
@@ -50,6 +51,7 @@ _OPEN = (
     "redraw",
     "simulate",
     "save_plans",
+    "tight_bound",
     "sweep",
 )
 # The names of released folders hash these settings in this order. Any others follow by name.
@@ -257,8 +259,11 @@ def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: S
 
 
 def _digests(settings: Settings) -> dict[str, str]:
+    """Files go by their names, so that a folder can move. Of several with one name, all but the last get a number."""
+    digests: dict[str, str] = {}
     instances = set(settings.instances)
-    return {
-        path.stem if path in instances else path.name: hashlib.sha256(read_bytes(path)).hexdigest()
-        for path in settings.files
-    }
+    for path in dict.fromkeys(reversed(settings.files)):
+        name = path.stem if path in instances else path.name
+        names = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
+        digests[next(each for each in names if each not in digests)] = hashlib.sha256(read_bytes(path)).hexdigest()
+    return dict(reversed(digests.items()))

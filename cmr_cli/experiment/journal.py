@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cmr_cli.errors import InputError
-from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.records import SCORES, Key, Record, key_of, without_scores
 from cmr_cli.files.reading import read_bytes
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.files.writing import write_text
@@ -14,7 +14,6 @@ NAME = "runs.jsonl"
 REPLACED = "replaced.jsonl"  # The runs of a user's method from before its module was edited.
 _MOST_BYTES = 2 * 10**9
 _FIELDS = {"size": int, "run": int, "method": str, "status": str}
-_MEASURES = ("cost", "wait", "failure", "objective", "gap", "visits", "seconds")
 
 
 def read_records(folder: Path, notes: list[str]) -> dict[Key, Record]:
@@ -23,7 +22,7 @@ def read_records(folder: Path, notes: list[str]) -> dict[Key, Record]:
     lines = read_bytes(path, _MOST_BYTES).rstrip().split(b"\n") if path.exists() else []
     for number, line in enumerate(lines, 1):
         if record := _parse(line):
-            records[key_of(record)] = record
+            records[key_of(record)] = without_scores(record)
         elif line.strip() and number == len(lines):
             notes.append(f"{path}, line {number}: this record was cut short, so its run counts as not done.")
         elif line.strip():
@@ -55,7 +54,7 @@ def _parse(line: bytes) -> Record | None:
         return None
     if not isinstance(record.get("sweep", {}), dict):
         return None
-    measured = all(isinstance(record.get(key, ""), int | float | None) for key in _MEASURES)
+    measured = all(isinstance(record.get(key, ""), int | float | None) for key in (*SCORES, "seconds"))
     return (
         record if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed") else None
     )

@@ -11,12 +11,12 @@ import numpy as np
 
 from cmr_cli.errors import InputError, closest, quote
 from cmr_cli.experiment.records import Record
+from cmr_cli.files.library import FOLDER
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.simulation import simulate
 from cmr_cli.model.plans.visits import Visit
 
-FOLDER = Path(__file__).parent.parent / "library"
 VALUES = FOLDER / "values.csv"
 ALL = "all"
 OBJECTIVES = ("planned", "real")
@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     planned: float  # The best known objective.
     real: float  # The best known real objective, which another plan has.
     real_margin: float  # Half the width of its 95% interval.
+    tight_bound: float
 
 
 @cache
@@ -41,10 +42,6 @@ def entries() -> dict[str, Entry]:
     with VALUES.open(encoding="utf-8", newline="") as file:
         _, *rows = csv.reader(file)
     return {name: Entry(name, int(size), int(crew), *map(float, values)) for name, size, crew, *values in rows}
-
-
-def file_of(name: str) -> Path:
-    return FOLDER / f"{name}.txt"
 
 
 def plan_of(name: str, objective: str) -> Path:

@@ -2,38 +2,71 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
-from cmr_cli.formats.migration import read_stored
+from cmr_cli.files.library import file_of, found
+from cmr_cli.formats.migration import migrated_draw, read_stored
 from cmr_cli.inputs.completion import OfTheDraw
-from cmr_cli.inputs.generation import draws_anew
-from cmr_cli.inputs.loading import generate_instance, load_instance
+from cmr_cli.inputs.generation import draws_anew, is_routing_file
+from cmr_cli.inputs.loading import OF_THE_RECIPES, generate_instance, load_instance
 from cmr_cli.model.instance import Instance
-from cmr_cli.settings.kinds import key_of
+from cmr_cli.settings.kinds import flag_of, key_of
 from cmr_cli.settings.recipe import Recipe
 from cmr_cli.settings.registry import is_own
-from cmr_cli.settings.sweeps import Point, points_of
+from cmr_cli.settings.sweeps import Point, points_of, shown
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.solvers.methods import check_supported
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.solvers.own.client import close_hosts, code_of
 
+_UNUSED = "Time windows and demands are not used."
 
-def with_defaults(settings: Settings) -> Settings:
-    sizes = None if settings.instances or settings.library else tuple(range(2, 11))
+
+def with_defaults(settings: Settings, has_instances: bool = False) -> Settings:
+    sizes = None if settings.instances or settings.library or has_instances else tuple(range(2, 11))
     runs = 10 if settings.sizes or sizes else 1
     return Settings(seed=0, sizes=sizes, runs=runs, methods=(settings.method,)).under(settings)
 
 
+def with_base(settings: Settings, stored: Settings | None) -> Settings:
+    """With sizes, the customers are drawn from the routing files, unless a ``stored`` study has run those whole."""
+    files = tuple(map(found, settings.instances))
+    whole = {path.stem for path in stored.instances} if stored and stored.sizes else set()
+    base = [path for path in files if settings.sizes and path.stem not in whole and is_routing_file(path)]
+    settings = settings.changed(instances=tuple(path for path in files if path not in base) or None)
+    # A shell's order of the files must not change the draws.
+    ordered = tuple(sorted(base, key=lambda path: path.name))
+    return settings.changed(recipe=replace(settings.recipe, base=ordered)) if base else settings
+
+
+def check_settings(settings: Settings, has_instances: bool = False) -> None:
+    """Refuse a setting that could take no effect, and a sweep whose values would have one name."""
+    swept = settings.sweep or {}
+    for name, values in swept.items():
+        if len({repr(shown(name, value)) for value in values}) < len(values):
+            raise InputError(f"two of the files for {name} have the same name", "sweep", "Rename one.")
+    for name in (*settings.given(), *(each.partition(".")[0] for each in swept)):
+        if name not in INSTANCE_KEYS or name in ("seed", "format", "redraw"):
+            continue
+        if has_instances:
+            raise InputError(f"{key_of(name)} shapes an instance, but these are read already", fix="Give it to read().")
+        if name == "customers" and not settings.instances:
+            raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
+        if name not in (*OF_THE_RECIPES, "recipe") and not settings.instances:
+            fix = "Name the FILE, without --sizes."
+            raise InputError(f"{flag_of(name)} belongs to an instance file, but none is run as it is", fix=fix)
+
+
 def files_of(settings: Settings) -> list[Path]:
-    return [*settings.instances, *map(library.file_of, settings.library)]
+    return [*settings.instances, *map(file_of, settings.library)]
 
 
 def with_library_names(settings: Settings) -> Settings:
@@ -62,6 +95,16 @@ def load_files(settings: Settings) -> dict[tuple[str, Point], Instance]:
     return instances
 
 
+def named_instances(settings: Settings, given: Sequence[Instance]) -> dict[tuple[str, Point], Instance]:
+    """Name the instances that a program has passed. Each is run as it is."""
+    named: dict[str, Instance] = {}
+    for instance in given:
+        names = itertools.chain([instance.name], (f"{instance.name}-{number}" for number in itertools.count(2)))
+        taken = {*named, *(path.stem for path in settings.instances), ""}
+        named[next(name for name in names if name not in taken)] = replace(instance, is_drawn=False)
+    return {(name, point): each for point, _ in points_of(settings) for name, each in named.items()}
+
+
 def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
     """The files' notes, with one in all for those whose machines each run draws."""
     notes: dict[str, None] = {}
@@ -70,10 +113,20 @@ def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
         if is_anew := draws_anew(settings, instance):
             drawn[instance.source] = None
         notes |= {note: None for note in instance.notes if not (is_anew and isinstance(note, OfTheDraw))}
+    if base := [path.name for path in settings.recipe.base if settings.sizes]:
+        rest = f"The recipe draws the machines, and sets the horizon and the fleet. {_UNUSED}"
+        notes[f"Each run draws its customers from {'one of ' * (len(base) > 1)}{listing(base, 4)}. {rest}"] = None
+    elif settings.sizes and settings.instances:
+        notes["The files are run whole, and the sizes are those of random maps."] = None
+    if settings.sizes and (lost := settings.given().keys() - migrated_draw(settings).given().keys()):
+        names = listing(sorted(map(key_of, lost)))
+        notes[
+            Warned(f"As in format {settings.format}, the random instances have no {names}. Begin a new study for that.")
+        ] = None
     if not drawn:
         return list(notes)
     how = "ALL costs, service times and failure laws are DRAWN AT RANDOM by the recipe, anew for each file and run"
-    return [f"There is no maintenance data in {listing(list(drawn), 4)}, so {how}.", *notes]
+    return [f"There is no maintenance data in {listing(list(drawn), 4)}, so {how}. {_UNUSED}", *notes]
 
 
 def _check_count(settings: Settings) -> None:
@@ -86,8 +139,6 @@ def _check_count(settings: Settings) -> None:
 
 def plan_tasks(settings: Settings, instances: Mapping[tuple[str, Point], Instance]) -> list[Task]:
     """List every run. Each size's first run comes first, so a study that is stopped early covers every size."""
-    if settings.customers and not instances:
-        raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
     points = dict(points_of(settings))
     drawn = [generate_instance(own, size, 0) for own in points.values() for size in settings.sizes[-1:]]
     for instance, method in itertools.product([*instances.values(), *drawn], settings.methods):

@@ -10,7 +10,7 @@ from cmr_cli.files.writing import short_digest, write_text
 from cmr_cli.formats.instances.writing import format_instance
 from cmr_cli.formats.plans.writing import plan_document
 from cmr_cli.model.plans.result import Result
-from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.settings.table import Settings
 
 FOLDER = "plans"
 _TEXTS = "texts"
@@ -24,7 +24,7 @@ def attach_plan(record: Record, key: Key, result: Result, settings: Settings) ->
     if not key.instance:
         record["instance_file"] = f"{stem}.txt"
         texts[f"{stem}.txt"] = format_instance(result.instance)
-        shaping = settings.only(*INSTANCE_KEYS).changed(recipe=None, customers=None)
+        shaping = result.instance.settings.changed(seed=settings.seed)
         result = replace(result, instance=replace(result.instance, settings=shaping))
     record["plan"] = f"{stem}-{_safe(key.method)}.json"
     record[_TEXTS] = texts | {record["plan"]: to_json_rows(plan_document(result))}

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from cmr_cli.errors import InputError
+from cmr_cli.errors import InputError, quote
 from cmr_cli.experiment import cluster, folder, journal
 from cmr_cli.experiment.environment import describe_environment
 from cmr_cli.experiment.plans import write_attached
 from cmr_cli.experiment.pool import run_locally
 from cmr_cli.experiment.records import Key, Record, key_of
 from cmr_cli.experiment.tasks import Task, is_done, repeating
+from cmr_cli.formats.plans.fingerprint import whole_fingerprint
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
@@ -41,6 +42,7 @@ def run_experiment(
     for record in stale:
         del records[key_of(record)]
     _check_options(tasks, records, out)
+    _check_instances(tasks, records, out)
     for method in sorted({record["method"] for record in stale}):
         notes.append(f"The module of {method} has changed, so its earlier runs are set aside in {journal.REPLACED}.")
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
@@ -83,3 +85,14 @@ def _check_options(tasks: list[Task], records: dict[Key, Record], out: Path) -> 
         if task and json.dumps(had, sort_keys=True) != json.dumps(task.parameters, sort_keys=True):  # 1 is not True.
             cause = f"the runs of {key.method} have the options {had}, but now they are {task.parameters}"
             raise InputError(cause, str(out), folder.ELSEWHERE)
+
+
+def _check_instances(tasks: list[Task], records: dict[Key, Record], out: Path) -> None:
+    """An instance that a program passes has no file with a digest, but its runs have its fingerprint."""
+    had = {key.instance: record["inputs"] for key, record in records.items() if "inputs" in record}
+    given = {task.key.instance: task.instance for task in tasks if task.is_given}
+    for name, instance in given.items():
+        if instance and name in had and had[name] != whole_fingerprint(instance):
+            raise InputError(
+                f"the instance {quote(name)} has changed since its runs were made", str(out), "Give another out."
+            )

@@ -3,18 +3,20 @@
 ``scipy.stats`` is slow to load, so it is imported only when a study has methods to compare.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.experiment.comparisons import Comparison
+from cmr_cli.experiment.comparisons import Comparison, relative_differences
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.statistics import Group
 from cmr_cli.settings.sweeps import Point
 
 TIE = 1e-6  # Two objectives are equal if they differ by less than this share.
+_EXACT_WORK = 400_000  # Friedman's test is exact if that takes at most so many sums.
 
 
 class Verdict(NamedTuple):
@@ -56,8 +58,8 @@ def verdicts(comparisons: Sequence[Comparison], measure: str) -> list[Verdict]:
 def _verdict(means: np.ndarray) -> Verdict:
     from scipy import stats
 
-    differences = means[:, 0] - means[:, 1]
-    differences = differences[np.abs(differences) > TIE * np.abs(means).max(axis=1)]
+    differences = np.nan_to_num(relative_differences(means))
+    differences = differences[np.abs(differences) > TIE]
     p = math.nan
     if len(means) > 1:
         p = float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
@@ -97,12 +99,33 @@ def _ranking(point: Point, measure: str, methods: list[str], table: np.ndarray) 
     from scipy import stats
 
     ranks = stats.rankdata([_levels(row) for row in table], axis=1)
-    p = math.nan
-    if len(ranks) > 1:
-        p = float(stats.friedmanchisquare(*ranks.T).pvalue) if np.ptp(ranks) else 1.0
+    p = friedman_p(ranks) if len(ranks) > 1 else math.nan
     firsts = (ranks == ranks.min(axis=1, keepdims=True)).sum(axis=0)
     means, wins = (dict(zip(methods, values.tolist(), strict=True)) for values in (ranks.mean(axis=0), firsts))
     return Ranking(point, measure, len(ranks), means, wins, p)
+
+
+def friedman_p(ranks: np.ndarray) -> float:
+    """The chance of rank sums so far apart, if every order of each instance's ranks is as likely.
+
+    The distribution of the sums is built one instance at a time. Where that is too much work, there are enough
+    instances or methods for the chi-squared approximation.
+    """
+    from scipy import stats
+
+    if not np.ptp(ranks):
+        return 1.0
+    doubled, work = np.rint(2 * ranks).astype(np.int64), 0  # A shared rank may be a half.
+    sums: np.ndarray = np.zeros((1, ranks.shape[1]), np.int64)
+    chances: np.ndarray = np.ones(1)
+    for row in doubled:
+        if (work := work + len(sums) * math.factorial(len(row))) > _EXACT_WORK:
+            return float(stats.friedmanchisquare(*ranks.T).pvalue)
+        orders = np.array(list(itertools.permutations(row)))
+        following = np.sort(sums[:, None] + orders, axis=2).reshape(-1, len(row))  # It does not matter whose is which.
+        sums, positions = np.unique(following, axis=0, return_inverse=True)
+        chances = np.bincount(positions.ravel(), np.repeat(chances / len(orders), len(orders)))
+    return min(float(chances[(sums**2).sum(axis=1) >= (doubled.sum(axis=0) ** 2).sum()].sum()), 1.0)
 
 
 def _levels(values: np.ndarray) -> np.ndarray:

@@ -1,15 +1,17 @@
 """Turn records into means with 95% confidence intervals, and into growth exponents."""
 
+import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.records import Key, Record, has_plan, key_of
 from cmr_cli.experiment.units import twins_in, unit_of
 from cmr_cli.settings.sweeps import Point, values_of
 
@@ -31,12 +33,15 @@ class Case(NamedTuple):
 
     @property
     def order(self) -> tuple[object, ...]:
-        """Numbers sort by their value."""
+        """Numbers sort by their value, also within a name."""
         values = [
             (0, each, "") if isinstance(each, int | float) else (1, 0, str(each))
             for each in values_of(self.point).values()
         ]
-        return values, self.instance, self.size
+        name = [
+            int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,18})", self.instance))
+        ]
+        return values, name, self.instance, self.size
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,8 @@ class Group:
             "widened": sum(bool(record.get("doublings")) for record in self.records),
             "no_plan": sum(bool(record.get("fallback")) for record in self.records),
             "failed": sum(record["status"] == "failed" for record in self.records),
+            "stalled": sum(record.get("stopped") == "stalled" for record in self.records),
+            "round_limit": sum(record.get("stopped") == "round_limit" for record in self.records),
         }
 
     def unit(self, record: Record) -> Key:
@@ -99,11 +106,6 @@ class Group:
         return seed_spread(self.values(measure).values())
 
 
-def has_plan(record: Record) -> bool:
-    """Whether the method made a plan of its own, even if its time ran out."""
-    return record["status"] != "failed" and not record.get("fallback")
-
-
 def mean_of(values: Iterable[float | None]) -> Mean:
     known = np.array([value for value in values if value is not None and math.isfinite(value)])
     if len(known) < 2:
@@ -132,12 +134,63 @@ def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Gro
     return [Group(case, method, groups[case, method], twins) for case, method in keys]
 
 
+def with_carried(record: Record) -> Record:
+    """Add what a plan passes on to its objectives, since that sum is what the searches minimise."""
+    if not (carried := record.get("carried")):
+        return record
+    added = {name: record[name] + carried for name in ("objective", "real") if record.get(name) is not None}
+    gaps = [name for name in ("gap", "real_gap") if record.get(name) is not None and record.get("bound")]
+    added |= {name: record[name] + carried / record["bound"] for name in gaps}
+    if curve := record.get("best_by_seconds"):
+        added["best_by_seconds"] = [[seconds, value + carried] for seconds, value in curve]
+    return record | added
+
+
+def on_common_runs(groups: Sequence[Group]) -> list[Group]:
+    """Keep the runs in which every method made a plan, so that means can stand side by side.
+
+    A method that has no plan in any of these groups spoils no other.
+    """
+    done: dict[str, set[tuple[Case, int]]] = {}
+    for group in groups:
+        for record in group.finished:
+            done.setdefault(group.method, set()).add((group.case, record["run"]))
+    common = set.intersection(*done.values()) if done else set()
+    return [
+        replace(each, records=[one for one in each.finished if (each.case, one["run"]) in common]) for each in groups
+    ]
+
+
+def on_common_runs_by_case(groups: Sequence[Group]) -> list[Group]:
+    by_case = itertools.groupby(groups, lambda group: group.case)
+    return [group for _, alike in by_case for group in on_common_runs(list(alike))]
+
+
+def pooled(groups: Sequence[Group]) -> list[Group]:
+    """Join each method's common runs over all sizes and files, at each point of a sweep."""
+    joined: dict[tuple[Point, str], list[Record]] = {}
+    for _, alike in itertools.groupby(groups, lambda group: group.case.point):
+        for group in on_common_runs(list(alike)):
+            joined.setdefault((group.case.point, group.method), []).extend(group.records)
+    return [Group(Case("", 0, point), method, records, groups[0].twins) for (point, method), records in joined.items()]
+
+
 class Growth(NamedTuple):
     """time ≈ factor × size ^ exponent, from size ``first`` on."""
 
     exponent: Mean
     factor: float
     first: int
+
+
+def times_for_growth(groups: Sequence[Group]) -> dict[str, str]:
+    """Name the measures of ``dynamic``'s time. Other work on the computer hardly changes a processor time."""
+    runs = [record for group in groups if group.method == "dynamic" for record in group.finished]
+    times = {"total": ("cpu_seconds", "seconds"), "Phase II": ("phase2_cpu_seconds", "phase2_seconds")}
+    return dict(
+        (label, cpu) if all(cpu in run for run in runs) else (f"{label}, wall time", wall)
+        for label, (cpu, wall) in times.items()
+    )
 
 
 def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from cmr_cli.errors import InputError
 from cmr_cli.experiment import library
 from cmr_cli.experiment.plans import attach_plan
-from cmr_cli.experiment.records import Key, Record
+from cmr_cli.experiment.records import Key, Record, has_plan, without_scores
 from cmr_cli.files.strict_json import to_json
 from cmr_cli.formats.plans.fingerprint import whole_fingerprint
 from cmr_cli.inputs.generation import drawn_for_run, draws_anew
@@ -21,12 +21,14 @@ from cmr_cli.solvers.methods import ROBUST_WORK, solve
 from cmr_cli.solvers.options import Options, Watch
 from cmr_cli.solvers.own.calling import ANY
 from cmr_cli.solvers.own.host import Code
+from cmr_cli.solvers.tight_bound import with_tight_bound
 
 DETAILS = (
     "status",
     "rounds",
     "stopped",
     "phase2_seconds",
+    "phase2_cpu_seconds",
     "mip_gap",
     "doublings",
     "fallback",
@@ -35,6 +37,8 @@ DETAILS = (
     "proved",
 )
 _SCORES = [each.name for each in fields(Summary)]
+
+_EXTRAS = {"simulate": "real", "save_plans": "plan", "tight_bound": "tight_bound"}  # Each setting, and its key.
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 
@@ -60,6 +64,12 @@ class Task:
         return self.instance is None and self.code is None and not self.settings.files
 
     @property
+    def is_given(self) -> bool:
+        """Whether a program passed its instance."""
+        files = (*(path.stem for path in self.settings.instances), *self.settings.library, "")
+        return self.key.instance not in files
+
+    @property
     def is_drawn_anew(self) -> bool:
         return self.instance is not None and draws_anew(self.settings, self.instance)
 
@@ -70,15 +80,15 @@ class Task:
 
 
 def is_done(task: Task, record: Record | None) -> bool:
-    """A run that was not simulated, or whose plan was not kept, is repeated if that is now asked for."""
+    """A run is repeated if it lacks one of the extras that are now asked for."""
     if record is None or record["status"] == "failed" or record.get("code") != task.fingerprint:
         return False
-    return ("real" in record or not task.settings.simulate) and ("plan" in record or not task.settings.save_plans)
+    return not has_plan(record) or all(key in record for name, key in _EXTRAS.items() if getattr(task.settings, name))
 
 
 def repeating(task: Task, record: Record | None) -> Task:
     """A run that is made again must not lose what its record had."""
-    had = {name: True for name, key in (("simulate", "real"), ("save_plans", "plan")) if key in (record or {})}
+    had = {name: True for name, key in _EXTRAS.items() if key in (record or {})}
     return replace(task, settings=task.settings.changed(**had)) if had else task
 
 
@@ -106,17 +116,20 @@ def _outcome(task: Task) -> Record:
     options = replace(options, seed=options.seed + key.run, jobs=1, code=task.code)
     is_brief = not (key.instance or settings.save_plans)
     result = solve(instance, options, watch, is_brief, ROBUST_WORK if settings.simulate else 0)
+    result = with_tight_bound(result) if settings.tight_bound else result
     summary = result.summary
     record = {name: value for name in _SCORES if (value := getattr(summary, name)) is not None}
     record["cpu_seconds"] = result.cpu_seconds
     record |= {name: result.details[name] for name in DETAILS if name in result.details}
-    if summary.real is not None:
+    if key.instance:
+        record["inputs"] = whole_fingerprint(instance)
+    if record.get("fallback"):
+        return without_scores(record)
+    if summary.real is not None and not instance.has_callouts:  # With those, the bound is none for the real objective.
         record["real_gap"] = gap(summary.real, summary.bound)
     if watch.curve.points:
         reached = record["real" if watch.curve.is_real else "objective"]
         record["best_by_seconds"] = watch.curve.ended(summary.seconds, reached, 0.0 if task.code else summary.carried)
-    if key.instance:
-        record["inputs"] = whole_fingerprint(instance)
     if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew and not settings.library:
         record["customers"] = [asdict(customer) for customer in result.customers]
     if settings.library:

@@ -21,3 +21,15 @@ class Rows(list[dict[str, Any]]):
         except ImportError:
             raise ImportError("to_frame() needs pandas, which cmr does not install. Run: pip install pandas") from None
         return pandas.json_normalize(list(self))
+
+
+class Study(Rows):
+    """The records of a benchmark's runs. Its other tables are ``Rows``, with the columns of the folder's CSV files."""
+
+    summary: Rows
+    instances: Rows
+    comparison: Rows
+    tests: Rows
+    sweep: Rows
+    ranks: Rows
+    customers: Rows

@@ -1,7 +1,9 @@
 """Tables for a LaTeX document. They need only booktabs, and fit the page of the article class under pdflatex."""
 
+import itertools
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from cmr_cli.reports.grid import Grid, column_blocks
 
@@ -20,13 +22,19 @@ _LONGEST_KEY = 30  # A longer name is broken over several lines.
 _FLOATS = 10  # LaTeX can hold back only so many tables that wait for a page.
 
 
-def as_latex(grids: Sequence[Grid]) -> str:
-    tables = [table for grid in grids for table in _tables(grid)]
+def label_of(name: str) -> str:
+    return "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", name)
+
+
+def as_latex(grids: Sequence[Grid], name: str) -> str:
+    """The floats are labelled with the ``name`` and their numbers."""
+    labels = (f"{label_of(name)}-summary-{number}" for number in itertools.count(1))
+    tables = [table for grid in grids for table in _tables(grid, labels)]
     pages = ["\n".join(tables[first : first + _FLOATS]) for first in range(0, len(tables), _FLOATS)]
     return "% Needs \\usepackage{booktabs}.\n" + "\\clearpage\n".join(pages)
 
 
-def _tables(grid: Grid) -> list[str]:
+def _tables(grid: Grid, labels: Iterator[str]) -> list[str]:
     """Columns that do not fit the width go on below, and rows that do not fit the page go into further tables."""
     header, *rows = ([_lines(cell) for cell in row] for row in (grid.header, *grid.rows))
     for column, cell in enumerate(header):  # A header of several words takes two lines if its column is narrower.
@@ -47,6 +55,7 @@ def _tables(grid: Grid) -> list[str]:
     return [
         "\\begin{table}[htbp]\n\\centering\\sloppy\\scriptsize\\setlength{\\tabcolsep}{3pt}\\setlength{\\belowcaptionskip}{6pt}\n"
         + f"\\caption{{{' '.join(escaped(line) for word in caption.split() for line in _lines(word))}}}\n"
+        + f"\\label{{{next(labels)}}}\n"
         + "\\par\\medskip\n".join(tabulars)
         + "\\end{table}\n"
         for tabulars, caption in zip([[part[0] for part in parts]] if together else parts, captions, strict=False)

@@ -1,7 +1,9 @@
 """The work of ``cmr benchmark`` and ``cmr report``."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cmr_cli.errors import InputError
 from cmr_cli.experiment import folder, journal, planning
@@ -9,47 +11,55 @@ from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
 from cmr_cli.formats.migration import migrated_study
 from cmr_cli.in_memory import InMemory
-from cmr_cli.reports.experiment.library import new_bests
-from cmr_cli.reports.grid import Grid
+from cmr_cli.inputs.configs import read_config
+from cmr_cli.model.instance import Instance
+from cmr_cli.reports.experiment.instances import new_bests
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD
-from cmr_cli.settings.table import COLUMNS, FORMAT, TABLE, TABLES, Settings
+from cmr_cli.settings.table import FORMAT, Settings
 from cmr_cli.solvers.options import available_cores
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import check_named_methods, read_settings
+
+if TYPE_CHECKING:
+    from cmr_cli.reports.experiment.folder import Report
 
 
 @dataclass(frozen=True)
 class Reported:
     folder: Path
     records: list[Record]
-    grids: list[Grid]
+    report: "Report"
     warnings: list[str]
     news: list[str]  # Of the plans that beat a best known one.
 
 
-def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) -> Reported:
-    """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all."""
+def run_benchmark(
+    flags: Settings, scheduler: str | None, observer: Observer, given: Sequence[Instance] = ()
+) -> Reported:
+    """Make the runs that the folder lacks, on local processes or on a Dask ``scheduler``, and report on all.
+
+    The ``given`` instances are run beside those of the settings.
+    """
     settings = planning.with_library_names(read_settings(flags, observer, of_a_study=True))
-    for name in flags.given():
-        if TABLE[name].subject in (TABLES, COLUMNS) and not settings.instances:
-            raise InputError(f"{flag_of(name)} belongs to an instance file, but none is given", fix="Name the FILE.")
     for name in settings.sweep or ():
         if name.startswith(OF_A_METHOD) and name.removeprefix(OF_A_METHOD) in (flags.options or ()):
             raise InputError(f"{name} is swept, so it cannot be given as well", "--option", "Keep one of them.")
         if flags.has(name):
             raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
-        if (
-            name in TABLE
-            and (TABLE[name].subject in (TABLES, COLUMNS) or name == "customers")
-            and not settings.instances
-        ):
-            raise InputError(f"{name} belongs to an instance file, but none is given", "sweep", "Name the FILE.")
+    stored = folder.stored_config(settings.out) if settings.out else None
+    settings = planning.with_base(
+        settings, stored or (read_config(flags.config, []) if settings.format and flags.config else None)
+    )
     target = settings.out or folder.default_folder(settings)
     settings = migrated_study(settings.changed(format=folder.format_of(target) or settings.format or FORMAT))
-    experiment = folder.resolved(planning.with_defaults(settings))
+    # An earlier release stored whatever a config had.
+    planning.check_settings(
+        settings if settings.format == FORMAT else settings.only("instances").under(flags), bool(given)
+    )
+    experiment = folder.resolved(planning.with_defaults(settings, bool(given)))
     if not any(map(is_own, experiment.methods)):
         check_parameters(flags.options or (), ())
     check_named_methods(flags, experiment.methods)
@@ -60,6 +70,7 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
         experiment = experiment.changed(
             **{key: read[key] for key, value in experiment.given().items() if isinstance(value, InMemory)}
         )
+    files |= planning.named_instances(experiment, given)
     observer.notes(planning.notes_on(experiment, files.values()))
     planned = planning.plan_tasks(experiment, files)
     with folder.locked(target):
@@ -79,18 +90,18 @@ def run_benchmark(flags: Settings, scheduler: str | None, observer: Observer) ->
         return _report(target)
 
 
-def report_folder(directory: Path) -> Reported:
+def report_folder(directory: Path, methods: Sequence[str], baseline: str | None) -> Reported:
     """Rebuild a folder's tables and figures from its records."""
     if not (directory / journal.NAME).is_file():
         raise InputError(f"there is no {journal.NAME} here", str(directory), "Give a folder that cmr benchmark wrote.")
     with folder.locked(directory):
-        return _report(directory)
+        return _report(directory, methods, baseline)
 
 
-def _report(directory: Path) -> Reported:
+def _report(directory: Path, methods: Sequence[str] = (), baseline: str | None = None) -> Reported:
     from cmr_cli.reports.experiment.folder import write_report  # Matplotlib would delay the first run.
 
     warnings: list[str] = []
     records = list(journal.read_records(directory, warnings).values())
-    grids = write_report(directory, records, warnings)
-    return Reported(directory, records, grids, warnings, new_bests(directory, records))
+    report = write_report(directory, records, warnings, methods, baseline)
+    return Reported(directory, records, report, warnings, new_bests(directory, records))

@@ -52,3 +52,7 @@ def seconds_text(mean: Mean) -> str:
 
 def without_blank_instance(rows: Rows) -> Rows:
     return rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]
+
+
+def p_text(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2g}" if value >= 1e-4 else f"{value:.1e}"

@@ -9,7 +9,7 @@ from cmr_cli.reports.plotting import Figure
 import numpy as np
 
 from cmr_cli.experiment.profiles import has_bounds
-from cmr_cli.experiment.statistics import Group
+from cmr_cli.experiment.statistics import Group, on_common_runs_by_case
 from cmr_cli.reports.experiment.drawing import (
     PAPERS_MEASURES,
     label_plainly,
@@ -35,7 +35,7 @@ _OF_THE_LIBRARY = {
 
 
 def write_file_figures(folder: Path, groups: Sequence[Group]) -> None:
-    if not (files := [group for group in groups if group.case.instance]):
+    if not (files := [group for group in on_common_runs_by_case(groups) if group.case.instance]):
         return
     scores = _OF_THE_LIBRARY if any(group.means("best_gap") for group in files) else _SCORES
     if not has_bounds(files):

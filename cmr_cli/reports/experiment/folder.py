@@ -2,24 +2,29 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from cmr_cli.errors import InputError, counted, listing
+from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.experiment import folder as folders
-from cmr_cli.experiment.comparisons import compare
+from cmr_cli.experiment.comparisons import compare, compare_values, pairs_of
 from cmr_cli.experiment.planning import files_of, keys_of
 from cmr_cli.experiment.records import Key, Record, key_of
-from cmr_cli.experiment.statistics import Group, group_records
+from cmr_cli.experiment.significance import rankings
+from cmr_cli.experiment.statistics import Group, group_records, with_carried
 from cmr_cli.files.writing import write_text
 from cmr_cli.reports.experiment import tables
+from cmr_cli.reports.experiment.cells import Rows
 from cmr_cli.reports.experiment.file_figures import write_file_figures
-from cmr_cli.reports.experiment.library import library_grids
+from cmr_cli.reports.experiment.instances import instance_grids, instance_rows
 from cmr_cli.reports.experiment.method_figures import write_method_figures
+from cmr_cli.reports.experiment.overview import overview_grid, verdict_of
 from cmr_cli.reports.experiment.paper_table import paper_table
-from cmr_cli.reports.experiment.significance import Significance
+from cmr_cli.reports.experiment.significance import TESTED, Tests, rank_grid, rank_rows, sweep_rows
 from cmr_cli.reports.experiment.size_figures import write_size_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
-from cmr_cli.reports.grid import Grid, as_markdown
+from cmr_cli.reports.grid import Grid, as_markdown, markdown_text
 from cmr_cli.reports.latex import as_latex
 from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.sweeps import point_of, points_of
@@ -29,42 +34,72 @@ from cmr_cli.tables.csv_text import write_csv
 _MOST_TWINS = 8
 
 
-def write_report(folder: Path, records: list[Record], notes: list[str]) -> list[Grid]:
-    """Write the files, and return the tables for the terminal."""
+class Report(NamedTuple):
+    verdict: str
+    overview: Grid
+    grids: list[Grid]
+    tables: dict[str, Rows]  # Those of the CSV files, by name. The first row is the header.
+
+
+def write_report(
+    folder: Path, records: list[Record], notes: list[str], methods: Sequence[str] = (), baseline: str | None = None
+) -> Report:
+    """Write the tables and figures of some ``methods``, or of all. The others are compared to a ``baseline``."""
     if not records:
         raise InputError("there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote.")
     config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
-    groups = group_records(records, (config and config.methods) or ())
-    comparisons = compare(groups)
-    if failed := [record for record in records if record["status"] == "failed"]:
-        first = f"size {failed[0]['size']}, run {failed[0]['run']}, {failed[0]['method']}: {failed[0].get('error')}"
-        notes.append(
-            f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
-        )
-    notes += _idle_sweeps(records) + _twins(groups[0])
-    unfinished = _unfinished(config, records) if config else ""
-    notes += filter(None, [unfinished])
-    tests = Significance(groups, comparisons)
-    grids = tables.grids(groups, comparisons, [*library_grids(groups), *tests.grids()], unfinished)
-    write_csv(folder / "summary.csv", tables.summary_rows(groups))
-    for name, rows in (
-        ("comparison", tables.comparison_rows(comparisons)),
-        ("tests", tests.test_rows()),
-        ("ranks", tests.rank_rows()),
-        ("customers", tables.customer_rows(groups)),
-    ):
+    unfinished, name = _unfinished(config, records) if config else "", config.name if config else "benchmark"
+    records = _picked(records, methods, baseline)
+    order = methods or (config and config.methods) or ()
+    ranked = list(map(with_carried, records))
+    groups = group_records(ranked, order)
+    notes += filter(None, [_failures(records), *_idle_sweeps(records), *_twins(groups[0]), unfinished])
+
+    tests = Tests(compare(groups, pairs_of((group.method for group in groups), baseline)))
+    by_setting = {name: Tests(compare_values(ranked, name)) for name in records[0].get("sweep", {})}
+    ranks = [each for measure in TESTED for each in rankings(groups, measure)]
+    found = {
+        "summary": tables.summary_rows(group_records(records, order)),
+        "instances": instance_rows(groups),
+        "comparison": tables.comparison_rows(tests.comparisons),
+        "tests": tests.rows(),
+        "sweep": sweep_rows(by_setting),
+        "ranks": rank_rows(ranks),
+        "customers": tables.customer_rows(groups),
+    }
+    for stem, rows in found.items():
         if len(rows) > 1:
-            write_csv(folder / f"{name}.csv", rows)
+            write_csv(folder / f"{stem}.csv", rows)
         else:  # It may be left from runs that have been replaced.
-            (folder / f"{name}.csv").unlink(missing_ok=True)
-    write_text(folder / "summary.md", "\n".join(map(as_markdown, grids)))
-    write_text(folder / "summary.tex", as_latex(grids))
-    write_text(folder / "table.tex", paper_table(config.name if config else "benchmark", groups, unfinished))
-    for name, suffix in itertools.product(("profiles", "progress"), PICTURES):
-        (folder / f"{name}{suffix}").unlink(missing_ok=True)
+            (folder / f"{stem}.csv").unlink(missing_ok=True)
+
+    further = [*tests.grids(), *(grid for each, own in by_setting.items() for grid in own.grids(each))]
+    further += [*map(rank_grid, ranks), *instance_grids(groups)]
+    grids, verdict = tables.grids(groups, tests.comparisons, further, unfinished), verdict_of(groups, tests, by_setting)
+    heading = "".join(f"- {markdown_text(line)}\n" for line in verdict.splitlines())
+    write_text(folder / "summary.md", "\n".join([heading, *map(as_markdown, grids)]))
+    write_text(folder / "summary.tex", as_latex(grids, name))
+    write_text(folder / "table.tex", paper_table(name, groups, unfinished, baseline))
+    for stem, suffix in itertools.product(("profiles", "progress", "gap", "real", "growth"), PICTURES):
+        (folder / f"{stem}{suffix}").unlink(missing_ok=True)
     for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
         write_figures(folder, groups)
-    return grids
+    return Report(verdict, overview_grid(groups, unfinished), grids, found)
+
+
+def _picked(records: list[Record], methods: Sequence[str], baseline: str | None) -> list[Record]:
+    known = dict.fromkeys(record["method"] for record in records)
+    for flag, name in (*(("--methods", each) for each in methods), ("--baseline", baseline)):
+        if name and name not in known:
+            raise InputError(f"this study has no runs of {quote(name)}", flag, suggest(name, known))
+    return [record for record in records if not methods or record["method"] in (*methods, baseline)]
+
+
+def _failures(records: list[Record]) -> str:
+    if not (failed := [record for record in records if record["status"] == "failed"]):
+        return ""
+    first = f"size {failed[0]['size']}, run {failed[0]['run']}, {failed[0]['method']}: {failed[0].get('error')}"
+    return f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
 
 
 def _twins(group: Group) -> list[str]:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from cmr_cli.experiment.profiles import has_bounds, mean_progress, performance_ratios
-from cmr_cli.experiment.statistics import Case, Group, mean_of
+from cmr_cli.experiment.statistics import Case, Group, mean_of, on_common_runs
 from cmr_cli.reports.experiment.drawing import (
     colour_of,
     label_plainly,
@@ -41,6 +41,7 @@ def write_method_figures(folder: Path, groups: Sequence[Group]) -> None:
     by_size: dict[Case, list[Group]] = {}
     for group in groups:
         by_size.setdefault(Case("", group.case.size, group.case.point), []).append(group)
+    by_size = {case: on_common_runs(own) for case, own in by_size.items()}
     if searched := sorted(
         (case for case, own in by_size.items() if len(mean_progress(own)[0])), key=lambda case: case.order
     ):
@@ -77,7 +78,9 @@ def _profiles(ratios: dict[str, dict[str, np.ndarray]], groups: Sequence[Group])
 
 
 def _progress(by_size: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
-    figure, row = panels(len(by_size), "The best objective so far, as a mean over the instances")
+    figure, row = panels(
+        len(by_size), "The best objective so far, as a mean over the instances that every method solved"
+    )
     for axes, (case, present) in zip(row, by_size.items(), strict=True):
         for method in dict.fromkeys(group.method for group in present):
             _curve(axes, [group for group in present if group.method == method], style_of(method, groups))
@@ -94,6 +97,8 @@ def _curve(axes: Axes, groups: Sequence[Group], style: int) -> None:
     """A method that reports no progress is a single point."""
     (times, values), method = mean_progress(groups), groups[0].method
     measure, scale = ("gap", 100) if has_bounds(groups) else ("objective", 1)
+    if not any(group.records for group in groups):
+        return
     if not len(times):
         seconds, value = (
             mean_of(v for each in groups for v in each.means(name).values()) for name in ("seconds", measure)

@@ -5,14 +5,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-from cmr_cli.experiment.comparisons import Comparison, compare
-from cmr_cli.experiment.statistics import Case, Group, Mean
+from cmr_cli.experiment.comparisons import Comparison, compare, overall, pairs_of
+from cmr_cli.experiment.statistics import Case, Group, Mean, on_common_runs_by_case
 from cmr_cli.reports.experiment.cells import fixed, seconds_text
+from cmr_cli.reports.experiment.tables import COUNTS, carried_remark
 from cmr_cli.reports.figures import short
-from cmr_cli.reports.latex import TEXT_WIDTH, escaped, width_of
+from cmr_cli.reports.latex import TEXT_WIDTH, escaped, label_of, width_of
 from cmr_cli.settings.sweeps import point_text
 
 _DEPOT_NODES = 2  # The paper seems to count the depot twice, as the start and as the end.
@@ -21,6 +21,8 @@ _HEADS = {
     "wait": r"$\bar{W}$",
     "failure": r"$\bar{F}$ (\%)",
     "visits": "Nodes",
+    "objective": "Objective",
+    "real": "Real",
     "seconds": "Runtime (s)",
 }
 _MOST_ROWS = 49  # A page holds so many under the caption.
@@ -34,16 +36,15 @@ class _Layout(NamedTuple):
     foot: list[str]
 
 
-def paper_table(name: str, groups: Sequence[Group], warning: str) -> str:
+def paper_table(name: str, groups: Sequence[Group], warning: str, baseline: str | None = None) -> str:
     """A sweep has a table for each combination of its values. One that is longer than a page is continued."""
-    label, tables = "tab:" + re.sub(r"[^A-Za-z0-9]+", "-", name), list[str]()
+    label, tables = label_of(name), list[str]()
     for _, alike in itertools.groupby(groups, lambda group: group.case.point):
         whole = list(alike)
-        own = _on_common_runs(whole)
+        own = on_common_runs_by_case(whole)
         names = _names(list(dict.fromkeys(group.method for group in own)))
-        # The last comparison of two methods is that of all sizes together.
-        overall = {each.baseline: each for each in compare(own) if each.method == own[0].method}
-        compared = [each for each in overall.values() if each.instances]
+        pairs = [pair for pair in pairs_of(names, baseline) if baseline or pair[0] == own[0].method]
+        compared = overall(compare(own, pairs))
         if len(names) == 2:
             names = next((each for each in (names, _cut(names), _numbered(names)) if _fits(own, each)), names)
         lay_out = _wide if len(names) < 3 and _fits(own, names) else _tall
@@ -56,23 +57,18 @@ def paper_table(name: str, groups: Sequence[Group], warning: str) -> str:
     return "% Needs \\usepackage{booktabs}.\n" + "\\clearpage\n".join(tables)
 
 
-def _on_common_runs(groups: Sequence[Group]) -> list[Group]:
-    """Means can stand side by side only if they are of the same runs. A method without any plan spoils no other."""
-    kept = []
-    for _, alike in itertools.groupby(groups, lambda group: group.case):
-        present = list(alike)
-        done = [{record["run"] for record in group.finished} for group in present if group.finished]
-        common = set.intersection(*done) if done else set()
-        kept += [replace(each, records=[one for one in each.finished if one["run"] in common]) for each in present]
-    return kept
+def _heads(groups: Sequence[Group]) -> dict[str, str]:
+    return {name: head for name, head in _HEADS.items() if name != "real" or any(each.means(name) for each in groups)}
 
 
 def _side_by_side(groups: Sequence[Group], names: dict[str, str]) -> list[list[str]]:
     """The header, and a row for each case with a cell for each measure and method."""
     found = {(group.case, group.method): group for group in groups}
-    rows = [[_key_title(groups), *(name for _ in _HEADS for name in names.values())]]
+    rows = [[_key_title(groups), *(name for _ in _heads(groups) for name in names.values())]]
     for case in dict.fromkeys(group.case for group in groups):
-        rows.append([_key(case), *(_cell(found.get((case, each)), measure) for measure in _HEADS for each in names)])
+        rows.append(
+            [_key(case), *(_cell(found.get((case, each)), measure) for measure in _heads(groups) for each in names)]
+        )
     return rows
 
 
@@ -85,34 +81,37 @@ def _fits(groups: Sequence[Group], names: dict[str, str]) -> bool:
 
 def _wide(groups: Sequence[Group], names: dict[str, str], compared: Sequence[Comparison]) -> _Layout:
     """The paper's own layout, with the methods side by side under each measure."""
-    count, (header, *rows) = len(names), _side_by_side(groups, names)
+    count, heads, (header, *rows) = len(names), _heads(groups), _side_by_side(groups, names)
 
     def spanned(first: str, cells: Iterable[str]) -> str:
         return " & ".join([first, *(rf"\multicolumn{{{count}}}{{c}}{{{cell}}}" for cell in cells)]) + r" \\"
 
-    rules = "".join(rf"\cmidrule(lr){{{2 + i * count}-{1 + (i + 1) * count}}}" for i in range(len(_HEADS)))
+    rules = "".join(rf"\cmidrule(lr){{{2 + i * count}-{1 + (i + 1) * count}}}" for i in range(len(heads)))
     foot = [
         spanned(title, map(_text, cells))
         for each in compared
-        for title, cells in zip(("Difference", ""), _differences(each), strict=False)
+        for title, cells in zip(("Difference", ""), _differences(each, heads), strict=False)
     ]
-    head = [spanned("", _HEADS.values()), rules, _line(header)]
-    return _Layout("l" + "r" * count * len(_HEADS), head, list(map(_line, rows)), foot)
+    head = [spanned("", heads.values()), rules, _line(header)]
+    return _Layout("l" + "r" * count * len(heads), head, list(map(_line, rows)), foot)
 
 
 def _tall(groups: Sequence[Group], names: dict[str, str], compared: Sequence[Comparison]) -> _Layout:
     """Where the methods do not fit side by side, each has a row."""
-    rows, foot = [], []
+    rows, foot, heads = [], [], _heads(groups)
     for case, alike in itertools.groupby(groups, lambda group: group.case):
         for index, group in enumerate(alike):
             rows.append(
-                _line(["" if index else _key(case), names[group.method], *(_cell(group, each) for each in _HEADS)])
+                _line(["" if index else _key(case), names[group.method], *(_cell(group, each) for each in heads)])
             )
     for each in compared:
-        titles = ["Difference", f"from {names[each.baseline]}"], ["", ""]
-        foot += [_line([*title, *cells]) for title, cells in zip(titles, _differences(each), strict=False)]
-    head = " & ".join([_key_title(groups), "Method", *_HEADS.values()]) + r" \\"
-    return _Layout("ll" + "r" * len(_HEADS), [head], rows, foot)
+        titles = escaped(f"{names[each.method]} minus {names[each.baseline]}"), ""
+        foot += [
+            rf"\multicolumn{{2}}{{l}}{{{title}}} & {_line(cells)}"
+            for title, cells in zip(titles, _differences(each, heads), strict=False)
+        ]
+    head = " & ".join([_key_title(groups), "Method", *heads.values()]) + r" \\"
+    return _Layout("ll" + "r" * len(heads), [head], rows, foot)
 
 
 def _key_title(groups: Sequence[Group]) -> str:
@@ -148,16 +147,21 @@ def _cell(group: Group | None, measure: str) -> str:
         return seconds_text(Mean(value, math.nan))
     if measure == "visits":
         return fixed(value + _DEPOT_NODES, 2)
-    return fixed(value, 2, 100) if measure == "failure" else fixed(value, 3)
+    return (
+        fixed(value, 2, 100) if measure == "failure" else fixed(value, 3 if value < 100 else 2 if value < 1000 else 1)
+    )
 
 
-def _differences(comparison: Comparison) -> list[list[str]]:
+def _differences(comparison: Comparison, heads: Iterable[str]) -> list[list[str]]:
     """A row of differences, and a row of their margins if there are any."""
     found = {name: comparison.difference(name) for name in ("cost", "wait", "failure")}
-    values = [fixed(each.value, 3, 100) for each in found.values()]
-    values[:2] = [text if text == "-" else f"{text}%" for text in values[:2]]  # The third is in points.
-    margins = [f"± {fixed(each.margin, 3, 100)}" for each in found.values()]
-    return [[*row, "", ""] for row in ([values, margins] if len(comparison.instances) > 1 else [values])]
+    found |= {name: comparison.relative(name) for name in ("objective", "real")}
+    values, margins = [], []
+    for name in heads:
+        value, margin = (fixed(each, 3, 100) if name in found else "" for each in found.get(name, (0, 0)))
+        values.append(value if value in ("", "-") or name == "failure" else f"{value}%")  # That one is in points.
+        margins.append(margin and f"± {margin}")
+    return [values, margins] if len(comparison.instances) > 1 else [values]
 
 
 def _line(cells: Iterable[str]) -> str:
@@ -177,14 +181,17 @@ def _caption(
         f"Mean results of {runs} run{'' if high == 1 else 's'} in each row.",
         *([escaped(f"The settings are {point_text(point)}.")] if (point := groups[0].case.point) else []),
         r"$\sum_i \bar{C}_i$ is the cost per unit of time, $\bar{W}$ the wait after a failure, and $\bar{F}$ the",
-        "probability of a failure. Nodes are the visits and two depot nodes.",
+        "probability of a failure. Nodes are the visits and two depot nodes. Plans are ranked by the objective.",
+        *(["Real is the objective under random failures."] if "real" in _heads(groups) else []),
+        *filter(None, [carried_remark(groups)]),
     ]
     if is_compared:
         parts.append(r"A difference is the first method minus the other, over all instances, with its 95\% interval.")
-        parts.append(r"That of $\bar{F}$ is in points.")
+        parts.append(r"Those of the cost and the wait are of the means, and that of $\bar{F}$ is in points.")
+        parts.append("That of an objective is the mean of the instances' relative differences.")
     if any(len(each.records) < len(group.finished) for each, group in zip(groups, whole, strict=True)):
         parts.append("A row has only the runs in which all its methods made a plan.")
-    for count, what in (("time_limited", "reached the time limit"), ("failed", "failed"), ("no_plan", "found no plan")):
+    for count, (what, _) in COUNTS.items():
         if total := sum(group.counts[count] for group in whole):
             parts.append(f"{total:,} of the runs {what}.")
     parts += [escaped(f"{name} is {short(method, 40)}.") for method, name in names.items() if name != method]
@@ -192,10 +199,10 @@ def _caption(
 
 
 def _table(caption: str, label: str, layout: _Layout) -> str:
-    gap = 2 * _GAP if layout.columns.count("r") == len(_HEADS) else _GAP
+    gap = 0.75 * _GAP if "Instance" in layout.head[0] else 2 * _GAP if layout.columns.count("r") < len(_HEADS) else _GAP
     lines = [
         r"\begin{table}[htbp]",
-        rf"\centering\sloppy\scriptsize\setlength{{\tabcolsep}}{{{gap // 2}pt}}\setlength{{\belowcaptionskip}}{{6pt}}",
+        rf"\centering\sloppy\scriptsize\setlength{{\tabcolsep}}{{{gap / 2:g}pt}}\setlength{{\belowcaptionskip}}{{6pt}}",
         rf"\caption{{{caption}}}",
         rf"\label{{{label}}}",
         rf"\begin{{tabular}}{{{layout.columns}}}",

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cmr_cli.experiment.statistics import Group, growth_of
+from cmr_cli.experiment.statistics import Group, growth_of, on_common_runs_by_case, times_for_growth
 from cmr_cli.reports.experiment.drawing import (
     PAPERS_MEASURES,
     colour_of,
@@ -38,11 +38,12 @@ def write_size_figures(folder: Path, groups: Sequence[Group]) -> None:
         drawings["gap"] = _gap
     if all(group.mean("real_gap").value >= 0 for group in sized):
         drawings["real"] = _real
-    if growth_of(sized, "seconds"):
+    if any(growth_of(sized, measure) for measure in times_for_growth(sized).values()):
         drawings["growth"] = _growth
+    common = on_common_runs_by_case(sized)
     for name, draw in drawings.items():
-        write_figure(folder / name, partial(_single, draw, sized))
-    write_figure(folder / "measures", partial(_measures, sized))
+        write_figure(folder / name, partial(_single, draw, sized if name in ("runtime", "growth") else common))
+    write_figure(folder / "measures", partial(_measures, common))
 
 
 def _single(draw: Callable[[Axes, Sequence[Group]], None], groups: Sequence[Group]) -> Figure:
@@ -132,7 +133,7 @@ def _real(axes: Axes, groups: Sequence[Group]) -> None:
 
 def _growth(axes: Axes, groups: Sequence[Group]) -> None:
     own = [group for group in groups if group.method == "dynamic"]
-    for style, (measure, label) in enumerate((("seconds", "total"), ("phase2_seconds", "Phase II"))):
+    for style, (label, measure) in enumerate(times_for_growth(own).items()):
         _series(axes, own, measure, style, label, 1000, line="none")
         if fit := growth_of(own, measure):
             sizes = np.linspace(fit.first, own[-1].case.size)

@@ -10,7 +10,7 @@ from cmr_cli.reports.plotting import Figure
 import numpy as np
 from matplotlib.axes import Axes
 
-from cmr_cli.experiment.statistics import Case, Group
+from cmr_cli.experiment.statistics import Case, Group, on_common_runs_by_case
 from cmr_cli.reports.experiment.drawing import (
     is_logarithmic,
     label_plainly,
@@ -32,7 +32,7 @@ def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
         if not re.fullmatch(r"[\w.]+", name):  # A damaged record must not name a file elsewhere.
             continue
         by_case: dict[Case, list[Group]] = {}
-        for group in groups:
+        for group in on_common_runs_by_case(groups):
             others = {key: value for key, value in values_of(group.case.point).items() if key != name}
             size = 0 if group.case.instance else group.case.size
             by_case.setdefault(Case(group.case.instance, size, point_of(others)), []).append(group)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.experiment.comparisons import Comparison
-from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Group, Mean, growth_of, mean_of
+from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Group, Mean, growth_of, mean_of, times_for_growth
 from cmr_cli.reports.experiment.cells import (
     Rows,
     case_cells,
@@ -16,16 +16,25 @@ from cmr_cli.reports.experiment.cells import (
     swept_in,
     without_blank_instance,
 )
-from cmr_cli.reports.experiment.library import GAPS
+from cmr_cli.reports.experiment.instances import GAPS
 from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.sweeps import point_text
 
-_COUNTS = {
-    "time_limited": "'time limited' runs ended with the best plan so far, and are included.",
-    "widened": "'widened' runs needed a larger DELTA_COST, and are included.",
-    "no_plan": "'no plan' runs found no plan of their own, and count only in the seconds.",
-    "failed": "'failed' runs are in no mean; runs.jsonl has their errors.",
+# What a count says of its runs, and how they are used.
+COUNTS = {
+    "time_limited": (
+        "reached the time limit",
+        "'time limited' runs ended with the best plan so far, and are included.",
+    ),
+    "widened": ("needed wider windows", "'widened' runs needed a larger DELTA_COST, and are included."),
+    "no_plan": ("found no plan", "'no plan' runs found no plan of their own, and count only in the seconds."),
+    "failed": ("failed", "'failed' runs are in no mean; runs.jsonl has their errors."),
+    "stalled": ("stalled", "In 'stalled' runs the waits did not settle, so the best round was kept."),
+    "round_limit": (
+        "reached the round limit",
+        "'round limit' runs had not settled by the last round, so the best was kept.",
+    ),
 }
 PROVED = "milp optimises the times and routes of fixed visits, not the objective, so another method can beat it."
 _COMPARED = ("cost", "wait", "failure", "objective")
@@ -46,14 +55,15 @@ _SHOWN = {
     "gap %": ("gap", 2, 100),
     "real": ("real", 3, 1),
     "real gap %": ("real_gap", 2, 100),
+    "tight bound": ("tight_bound", 3, 1),
 }
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
-    measures = [*MEASURES, *(SIMULATED if _any_simulated(groups) else ())]
-    measures += [name for name in GAPS if any(group.means(name) for group in groups)]
-    header = ["instance", "size", *swept_in(groups), "method", "runs", *_COUNTS, *_with_margins(measures)]
+    measures = [*MEASURES, *(SIMULATED if _any_has(groups, "real") else ())]
+    measures += [name for name in (*GAPS.values(), "carried", "tight_bound") if _any_has(groups, name)]
+    header = ["instance", "size", *swept_in(groups), "method", "runs", *COUNTS, *_with_margins(measures)]
     rows: Rows = [[*header, "instances", "objective_seed_sd", *_with_margins(["cpu_seconds"])]]
     for group in groups:
         means = [part for name in measures for part in group.mean(name)]
@@ -64,14 +74,16 @@ def summary_rows(groups: Sequence[Group]) -> Rows:
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
+    """A difference is that of the paper's Table II. A relative one is the mean over the instances."""
     real = ("real",) if _any_paired(comparisons) else ()
+    differences, relatives = (*_COMPARED, *real), ("cost", "wait", "objective", *real)
+    names = [*(f"{name}_relative" for name in relatives), *(f"{name}_difference" for name in differences)]
     header = ["instance", "size", *swept_in(comparisons), "method", "baseline", "pairs", "left_out"]
-    before, after = (_with_margins([f"{name}_difference" for name in names]) for names in (_COMPARED, real))
-    rows: Rows = [[*header, *before, "speedup", *after, "runs", "objective_difference_seed_sd"]]
+    rows: Rows = [[*header, *_with_margins(names), "speedup", "runs", "objective_difference_seed_sd"]]
     for each in comparisons:
-        planned, simulated = ([part for name in names for part in each.difference(name)] for names in (_COMPARED, real))
         keys = [*case_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
-        rows.append([*keys, *planned, each.speedup, *simulated, len(each.runs), each.spread("objective")])
+        means = [part for mean in (*map(each.relative, relatives), *map(each.difference, differences)) for part in mean]
+        rows.append([*keys, *means, each.speedup, len(each.runs), each.spread("objective")])
     return without_blank_instance(rows)
 
 
@@ -99,7 +111,7 @@ def grids(groups: Sequence[Group], comparisons: Sequence[Comparison], tests: lis
 def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     methods = list(dict.fromkeys(group.method for group in groups))
     is_repeated = any(len(group.instances) < len(group.records) for group in groups)
-    counts = [name for name in _COUNTS if any(group.counts[name] for group in groups)]
+    counts = [name for name in COUNTS if any(group.counts[name] for group in groups)]
     columns = key_columns(groups)
     if len(methods) > 1:
         columns["method"] = [group.method for group in groups]
@@ -123,9 +135,19 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
         remarks.append("'real' is the objective under random failures.")
     if any(method_of(method).proves for method in methods):
         remarks.append(PROVED)
-    remarks += [_COUNTS[name] for name in counts] or ["No run failed or reached a time limit."]
+    remarks += [COUNTS[name][1] for name in counts] or ["No run failed or reached a time limit."]
     title = "Means with 95% confidence intervals" + ("" if len(methods) > 1 else f", method {methods[0]}")
-    return grid_of(title, columns, keys, [*remarks, warning])
+    return grid_of(title, columns, keys, [*remarks, carried_remark(groups), warning])
+
+
+def carried_remark(groups: Sequence[Group]) -> str:
+    return "The objectives include what is carried past the horizon, as the searches' do." * _any_has(groups, "carried")
+
+
+def _any_has(groups: Sequence[Group], measure: str) -> bool:
+    """Whether a run has a measure. Every run has ``carried``, but it is usually 0."""
+    values = [record.get(measure) for group in groups for record in group.finished]
+    return any(values) if measure == "carried" else any(value is not None for value in values)
 
 
 def _spread(group: Group) -> float:
@@ -149,12 +171,13 @@ def _comparison_grid(comparisons: Sequence[Comparison]) -> Grid:
     keys = len(columns)
     remarks = [
         "A run is paired only if these two, and any other built-in method here, made a plan.",
-        f"Percentages are of {baseline}'s mean; the speed-up is {baseline}'s time over {method}'s.",
+        f"Percentages are means of each instance's own; the speed-up is {baseline}'s time over {method}'s.",
     ]
     columns["instances"] = [str(len(each.instances)) for each in comparisons]
     columns["left out"] = [str(each.left_out) for each in comparisons]
     for measure in (*_COMPARED, "real") if _any_paired(comparisons) else _COMPARED:
-        columns[_DIFFERENCES[measure]] = [mean_text(each.difference(measure), 3, 100) for each in comparisons]
+        means = [each.difference(measure) if measure == "failure" else each.relative(measure) for each in comparisons]
+        columns[_DIFFERENCES[measure]] = [mean_text(mean, 3, 100) for mean in means]
     if any(len(each.instances) < len(each.runs) for each in comparisons):
         columns["seed SD"] = [fixed(each.spread("objective"), 3, 100) for each in comparisons]
         remarks.append(
@@ -184,9 +207,10 @@ def _customer_grid(groups: Sequence[Group]) -> Grid:
 
 
 def _growth_grids(groups: Sequence[Group]) -> list[Grid]:
-    fits = {label: growth_of(groups, name) for label, name in (("total", "seconds"), ("Phase II", "phase2_seconds"))}
+    fits = {label: growth_of(groups, name) for label, name in times_for_growth(groups).items()}
     rows = [[label, mean_text(fit.exponent, 2), str(fit.first)] for label, fit in fits.items() if fit]
-    caption = "A straight line through log(mean seconds) against log(size). An exponent of 1 is linear growth."
+    caption = "A straight line through log(mean time) against log(size). An exponent of 1 is linear growth."
+    caption += " A time is the processor's, unless a row says otherwise."
     return (
         [Grid("Growth of dynamic's runtime", ["time", "exponent", "from size"], rows, caption=caption)] if rows else []
     )
@@ -198,10 +222,6 @@ def _customers(group: Group) -> dict[str, list[float]]:
         rows[0]["id"]: [mean_of(row[name] for row in rows).value for name in _PER_CUSTOMER]
         for rows in zip(*runs, strict=True)
     }
-
-
-def _any_simulated(groups: Sequence[Group]) -> bool:
-    return any("real" in record for group in groups for record in group.records)
 
 
 def _any_paired(comparisons: Sequence[Comparison]) -> bool:

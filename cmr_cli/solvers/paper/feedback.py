@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.errors import listing
-from cmr_cli.jit import kernel, running_seconds
+from cmr_cli.jit import cpu_seconds, kernel, running_seconds
 from cmr_cli.model.machines.curves import EXACT
 from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.plans.scoring import score
@@ -36,14 +36,15 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
         exact = needs_exact_curve(problem.machines, problem.exact)
     waits = np.where(exact, EXACT, 0.0)
     best: Round | None = None
-    lowest_move, stale, rounds, routing = np.inf, 0, 0, 0.0
+    lowest_move, stale, rounds, routing, routing_cpu = np.inf, 0, 0, 0.0, 0.0
     status, windows = None, problem.exact
     while status is None:
         round_began = running_seconds()
         windows = find_windows(problem.machines, waits, near=windows)
-        phase_began = running_seconds()
+        phase_began, cpu_began = running_seconds(), cpu_seconds()
         solution = phase_two(windows)
         routing += running_seconds() - phase_began
+        routing_cpu += cpu_seconds() - cpu_began
         if solution is None:
             status = clock.reason_to_stop() or "infeasible"
             break
@@ -58,6 +59,7 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
     if best is None:
         return None
     details = {"status": status, "rounds": rounds, "stopped": status, "phase2_seconds": routing}
+    details["phase2_cpu_seconds"] = routing_cpu
     notes = () if curve == "exact" else _curve_notes(problem, exact)
     return Solution(best.solution.schedule, details | best.solution.details, notes + best.solution.notes)
 
