@@ -73,3 +73,11 @@ def same_instance(a, b):
     fields = ("machines", "depots", "technicians", "horizon", "speed", "geographic", "shift")
     arrays = np.array_equal(a.coordinates, b.coordinates) and np.array_equal(a.matrix, b.matrix)
     return arrays and all(getattr(a, name) == getattr(b, name) for name in fields)
+
+
+def solomon_file(path, shift=0):
+    """Write 20 made-up customers in the layout of Solomon's files."""
+    rows = "".join(f"{n} {shift + n * 7 % 50} {n * 11 % 50} 10 0 1000 90\n" for n in range(21))
+    header = "CUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME"
+    path.write_text(f"{path.stem}\n\nVEHICLE\nNUMBER CAPACITY\n25 200\n\nCUSTOMER\n{header}\n{rows}")
+    return path

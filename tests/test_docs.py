@@ -11,7 +11,7 @@ import pytest
 from cmr_cli import read, solve
 from cmr_cli.inputs.configs import read_config
 from cmr_cli.settings.recipe import Recipe
-from tests.helpers import CASE_STUDY, ROOT
+from tests.helpers import CASE_STUDY, ROOT, solomon_file
 
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md")), *ROOT.glob("[ir]*/README.md")]
 
@@ -24,6 +24,7 @@ def blocks(page, language):
 def checkout(cmr, tmp_path):
     for folder in ("instances", "configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    solomon_file(tmp_path / "R101.txt")
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import pytest
 
 import cmr_cli
 from cmr_cli.experiment import library, runner, tasks
+from cmr_cli.solvers.tight_bound import with_tight_bound
 from tests import reference
 from tests.helpers import ROOT, stops
 
@@ -20,7 +21,7 @@ def test_the_instances_never_change_and_are_all_listed():
     assert len(ROWS) == 60 and hashlib.sha256(text.encode()).hexdigest()[:12] == "d724e3f85649"
     page = (ROOT / "instances" / "README.md").read_text("utf-8")
     for row in ROWS:
-        values = " | ".join(f"{row[key]:.4f}" for key in ("bound", "planned", "real", "real_margin"))
+        values = " | ".join(f"{row[key]:.4f}" for key in ("bound", "tight_bound", "planned", "real", "real_margin"))
         assert f"| {row['name']} | {row['technicians']} | {values} |" in page
 
 
@@ -32,6 +33,8 @@ def test_both_plans_are_feasible_and_have_their_values(row):
     assert planned.feasible and real.feasible and planned.summary.objective <= real.summary.objective
     assert (planned.summary.bound, planned.summary.objective) == pytest.approx((row["bound"], row["planned"]), abs=1e-7)
     assert (len(instance.machines), len(instance.technicians)) == (row["customers"], row["technicians"])
+    tight = with_tight_bound(planned).summary.tight_bound
+    assert row["bound"] - 1e-7 <= tight <= row["planned"] and tight == pytest.approx(row["tight_bound"], abs=1e-6)
     fresh = cmr_cli.simulate(real, 1_000_000 // row["customers"], seed=7).overall["objective"]
     assert abs(fresh.value - row["real"]) < 2 * (fresh.high - fresh.value + row["real_margin"])
 
@@ -90,3 +93,14 @@ def test_a_better_plan_is_saved_and_announced(cmr, monkeypatch):
 @pytest.mark.parametrize("flags", [("--horizon", 100), ("--travel-cost", 0), ("--sizes", 3)])
 def test_the_instances_cannot_be_changed_or_mixed_with_others(cmr, flags):
     assert "library" in cmr("benchmark", "--library", *flags).err and not Path("runs").exists()
+
+
+def test_an_instance_is_found_by_its_name_unless_a_file_has_that(cmr, write):
+    row = cmr_cli.library("random-tight-10")[0]
+    solved = cmr("solve", "random-tight-10", "--out", "plan.json", "--json").json
+    assert (
+        solved["summary"]["bound"] == pytest.approx(row["bound"]) and not cmr("check", row["name"], "plan.json").status
+    )
+    assert len(cmr_cli.read("random-tight-10").machines) == 10
+    cmr_cli.save(cmr_cli.generate(3), "random-tight-10.txt")
+    assert len(cmr_cli.read("random-tight-10.txt").machines) == 3

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from cmr_cli.experiment.comparisons import compare
-from cmr_cli.experiment.significance import holm, rankings, verdicts
+from cmr_cli.experiment.significance import friedman_p, holm, rankings, verdicts
 from cmr_cli.experiment.statistics import group_records
 
 
@@ -46,9 +47,27 @@ def test_an_adjusted_p_is_low_just_where_holms_steps_reject(values, level):
     assert sum(each <= level for each in holm(values)) == len(rejected)
 
 
-def test_ranks_share_ties_and_friedmans_test_follows_its_formula():
+def test_ranks_share_ties():
     (tied,) = rankings(groups_of({"a": [1, 5], "b": [1 + 1e-9, 4], "c": [2, 6]}), "objective")
     assert (tied.ranks, tied.firsts) == ({"a": 1.75, "b": 1.25, "c": 3}, {"a": 1, "b": 2, "c": 0})
-    (clear,) = rankings(groups_of({"a": [1, 1, 1, 2], "b": [2, 2, 2, 1], "c": [3, 3, 3, 3]}), "objective")
-    statistic = 12 / (4 * 3 * 4) * (5**2 + 7**2 + 12**2) - 3 * 4 * 4
-    assert clear.p == pytest.approx(np.exp(-statistic / 2))  # The tail of chi-squared with two degrees of freedom.
+
+
+@pytest.mark.parametrize(
+    "table", [[(1, 2, 3)] * 2, [(1, 2, 3)] * 3 + [(2, 1, 3)], [(1, 2.5, 2.5, 4), (2, 1, 3, 4), (1, 3, 2, 4)]]
+)
+def test_friedmans_p_agrees_with_trying_every_order(table):
+    every = np.array(list(itertools.product(*map(itertools.permutations, table))))
+    spreads = (every.sum(axis=1) ** 2).sum(axis=1)
+    assert friedman_p(np.array(table)) == pytest.approx(np.mean(spreads >= spreads[0]))
+
+
+def test_friedmans_p_is_approximated_for_many_instances():
+    ranks = np.random.default_rng(1).permuted(np.tile(np.arange(1, 7), (40, 1)), axis=1)
+    assert friedman_p(ranks) == pytest.approx(stats.friedmanchisquare(*ranks.T).pvalue)
+
+
+def test_large_instances_do_not_outweigh_the_others():
+    groups = groups_of({"a": [11] * 12 + [990] * 4, "b": [10] * 12 + [1000] * 4})
+    (pair,) = compare(groups)
+    assert pair.difference("objective").value < 0 < pair.relative("objective").value == pytest.approx(0.0725)
+    assert verdicts([pair], "objective")[0].p == pytest.approx(stats.wilcoxon([0.1] * 12 + [-0.01] * 4).pvalue)

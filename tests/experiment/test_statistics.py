@@ -37,7 +37,10 @@ def test_methods_are_paired_only_on_runs_that_all_finished():
     ]
     groups = group_records([*records, record("milp", 3, 700, fallback="dynamic")], ["dynamic", "milp"])
     (pair,) = compare(groups)
-    assert groups[1].counts == {"runs": 4, "time_limited": 1, "widened": 0, "no_plan": 1, "failed": 1}
+    assert groups[1].counts == {"runs": 4, "time_limited": 1, "widened": 0, "no_plan": 1, "failed": 1} | {
+        "stalled": 0,
+        "round_limit": 0,
+    }
     assert (len(pair.instances), pair.left_out, groups[1].mean("cost").value) == (2, 2, 15)
     assert (pair.difference("cost").value, pair.difference("failure").value, pair.speedup) == pytest.approx(
         (0.1, 0.015, 30 / 33)
@@ -65,7 +68,8 @@ def test_the_runs_of_one_file_are_averaged_before_the_files_are_compared():
     low, high = stats.ttest_rel([12, 21], [10, 20]).confidence_interval()
     assert (len(both.instances), len(both.runs)) == (2, 6) and np.isnan(one.difference("cost").margin)
     assert both.difference("cost") == pytest.approx((1.5 / 15, (high - low) / 2 / 15))
-    assert (groups[0].spread("gap"), both.spread("objective")) == pytest.approx((0.01, 0.5**0.5 / 15))
+    assert (groups[0].spread("gap"), both.spread("objective")) == pytest.approx((0.01, 0.5**0.5 / 10))
+    assert both.relative("objective").value == pytest.approx((0.2 + 0.05) / 2)
 
 
 @pytest.mark.parametrize("marks", [{"inputs": "same"}, {"travel": 3.5}], ids=["by fingerprint", "by outcome"])

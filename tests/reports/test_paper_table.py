@@ -7,7 +7,7 @@ from cmr_cli.reports.experiment.paper_table import paper_table
 def test_its_cells_and_its_difference_by_hand():
     records = [
         {"instance": "a&b", "size": 2, "run": 0, "method": method, "status": "ok", "visits": 5, "seconds": 0.5}
-        | {"cost": cost, "wait": 8, "failure": failure}
+        | {"cost": cost, "objective": 2 * cost, "wait": 8, "failure": failure}
         for method, cost, failure in (("dynamic", 9.9, 0.09), ("my.first_try:plan", 10, 0.08))
     ]
     groups = group_records(records, ())
@@ -17,7 +17,7 @@ def test_its_cells_and_its_difference_by_hand():
     assert (
         r"Difference & \multicolumn{2}{c}{$-$1.000\%} & \multicolumn{2}{c}{0.000\%} & \multicolumn{2}{c}{1.000}" in text
     )
-    assert "7.00 & 7.00 & 0.500 & 0.500" in text
+    assert "7.00 & 7.00 & 19.800 & 20.000 & 0.500 & 0.500" in text
 
 
 def test_a_method_gains_nothing_by_failing_on_the_costly_instances():
