@@ -1,4 +1,4 @@
-format: 1
+format: 4
 seed: 0
 recipe:
   horizon: 200
