@@ -85,8 +85,8 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
 
 
 def test_growth_is_fitted_only_to_sizes_that_can_show_it(cmr):
-    assert "Growth" not in cmr("benchmark", "--sizes", "2..10", "--runs", 1, "--jobs", 1, "--out", "out").out
-    assert "Growth" in cmr("benchmark", "--sizes", "20,40", "--runs", 1, "--jobs", 1, "--out", "out").out
+    assert "Growth" not in cmr("benchmark", "--sizes", "2..10", "--runs", 1, "--full", "--out", "out").out
+    assert "Growth" in cmr("benchmark", "--sizes", "20,40", "--runs", 1, "--full", "--out", "out").out
     drawn = {path: path.read_bytes() for path in (Path("out/growth.png"), Path("out/growth.pdf"))}
     for path in drawn:
         path.unlink()
@@ -115,7 +115,7 @@ def test_any_runs_instance_can_be_generated_again(cmr, write):
 
 
 def test_instance_files_give_a_table_by_customer(cmr):
-    ran = cmr("benchmark", CASE_STUDY, "--methods", "dynamic,milp", "--jobs", 1, "--out", "out")
+    ran = cmr("benchmark", CASE_STUDY, "--methods", "dynamic,milp", "--jobs", 1, "--full", "--out", "out")
     assert ["total", "33.8083", "33.8092"] in [line.split()[:3] for line in ran.out.splitlines()]
     assert len(Path("out/customers.csv").read_text().splitlines()) == 21
 

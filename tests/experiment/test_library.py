@@ -60,7 +60,7 @@ def test_names_are_picked_by_their_parts_or_by_a_pattern():
 @pytest.mark.slow
 def test_a_plan_beats_a_value_only_beyond_rounding_and_noise():
     entry = library.entries()["random-usual-10"]
-    plan = cmr_cli.solve(cmr_cli.read(library.file_of(entry.name)), "robust", iterations=300)
+    plan = cmr_cli.solve(cmr_cli.read(entry.name), "robust", iterations=300)
     value, margin = library.real_value(plan.instance, plan.visits)
     level = entry._replace(planned=plan.summary.objective * (1 + 1e-7), real=value + margin / 2)
     assert "beats" not in library.beside_the_best(level, plan)
@@ -70,8 +70,9 @@ def test_a_plan_beats_a_value_only_beyond_rounding_and_noise():
 
 @pytest.mark.slow
 def test_a_study_reports_its_gaps_and_extends(cmr):
-    ran = cmr("benchmark", "--library", "random-10", "--simulate", "--jobs", 1, "--out", "out")
-    assert "above the best known objective" in ran.out and "best known real" in ran.out and "New best" not in ran.err
+    ran = cmr("benchmark", "--library", "random-10", "--simulate", "--jobs", 1, "--full", "--out", "out")
+    assert "above the best known" in ran.out and "by instance: the real" in ran.out and "New best" not in ran.err
+    assert f"{library.entries()['random-tight-10'].real:.3f}" in ran.out
     assert cmr("benchmark", "--config", "out/config.yaml", "--library", "mixed-usual-10", "--out", "out").status == 0
     records = [json.loads(line) for line in Path("out/runs.jsonl").read_text().splitlines()]
     assert len(records) == 3 and "cmr_cli" not in Path("out/config.yaml").read_text() and Path("out/files.png").exists()
@@ -87,7 +88,7 @@ def test_a_better_plan_is_saved_and_announced(cmr, monkeypatch):
     monkeypatch.setattr(runner, "run_locally", lambda pending, _: (tasks.perform(task) for task in pending))
     ran = cmr("benchmark", "--library", "mixed-tight-10", "--out", "out")
     assert "New best: dynamic beat the best known planned objective of mixed-tight-10" in ran.err
-    assert cmr("check", library.file_of("mixed-tight-10"), *Path("out/plans").iterdir()).status == 0
+    assert cmr("check", "mixed-tight-10", *Path("out/plans").iterdir()).status == 0
 
 
 @pytest.mark.parametrize("flags", [("--horizon", 100), ("--travel-cost", 0), ("--sizes", 3)])

@@ -42,7 +42,7 @@ def test_the_example_is_scored_by_the_evaluator_and_compared(cmr):
     shown = cmr(
         "benchmark", "--methods", "dynamic,mine:plan", "--sizes", "3,6", "--runs", 3, "--jobs", 1, "--out", "out"
     )
-    assert shown.status == 0 and "dynamic minus mine:plan" in shown.out and "No run failed" in shown.out
+    assert shown.status == 0 and "dynamic against mine:plan" in shown.out and "failed" not in shown.out
     assert Path("out/gap.png").exists() and "mine:plan" in Path("out/summary.tex").read_text()
     solved = cmr("solve", CASE_STUDY, "--method", "mine:plan", "--out", "plan.json", "--json").json
     assert solved["method"] == "mine:plan" and 0 < solved["summary"]["gap"] < 0.1

@@ -149,7 +149,7 @@ def test_figures_for_papers(cmr, write, name, opening):
 def test_names_stay_text_in_markdown_and_latex():
     grid = Grid("t", ["name", "n"], [["a_b|<c>$&%", "1 ± 2"]])
     assert r"| a_b\|\<c\>\$\&% | 1 ± 2 |" in as_markdown(grid)
-    assert r"a\_b\textbar{}\textless{}c\textgreater{}\$\&\% & 1 $\pm$ 2 \\" in as_latex([grid])
+    assert r"a\_b\textbar{}\textless{}c\textgreater{}\$\&\% & 1 $\pm$ 2 \\" in as_latex([grid], "t")
 
 
 def test_a_wide_table_goes_on_below_under_its_key():
