@@ -64,6 +64,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         rest = part_of(options, clock, 1 - _MAKING_ROOM, _MAKING_ROOM)
         best, moves = _improve(problem, *rest, _Assessed.of(problem, first))
         moves += earlier
+        if options.start is None and not clock.reason_to_stop() and lacks_room(_Assessed.of(problem, best).breaches):
+            # The first plan was not mended, and a short search may do less for it than that would have.
+            best = best_among(problem, [best, booking.solve(problem, options, clock).schedule])
     else:
         best, moves = _improve(problem, options, clock, start)
     if options.iterations is not None and moves >= options.iterations * options.jobs:

@@ -247,3 +247,18 @@ def test_tasks_pass_through_a_method_of_ones_own_and_count_in_sizing_the_crew():
     assert astuple(found.visits[0])[3] == found.visits[0].end
     sized = solve_with_small_fleet(instance, Options("search", iterations=200), Watch()).summary
     assert (sized.technicians, sized.breaches) == (4, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_short_search_has_no_more_breaches_than_dynamic(seed):
+    places = np.random.default_rng(seed).integers(0, 50, (14, 2)).tolist()
+    work = {"frequency": "weekly", "next due": "2027-03-05", "duration (min)": 60}
+    sites = [
+        {"asset": "depot", "x": 0, "y": 0},
+        *({"asset": f"A{n}", "x": x, "y": y} | work for n, (x, y) in enumerate(places)),
+    ]
+    instance = read(
+        sites, start_date="2027-03-03", speed=40, shift="Mon-Fri 08:00-16:00", technicians=1, travel_cost="40/h"
+    )
+    assert solve(instance, "search", iterations=20).summary.breaches <= solve(instance, "dynamic").summary.breaches
