@@ -41,9 +41,19 @@ class Comparison:
         """A row for each instance, with each method's mean over its runs."""
         return np.array([table.mean(axis=0) for table in self._values(measure)]).reshape(-1, 2)
 
+    def more_breaches(self, measure: str) -> np.ndarray:
+        """For each row of :meth:`means`, how many more breaches the method has than the baseline."""
+        known = [
+            [pair for pair in pairs if all(record.get(measure) is not None for record in pair)]
+            for pairs in self.instances.values()
+        ]
+        more = [[(a.get("breaches") or 0) - (b.get("breaches") or 0) for a, b in pairs] for pairs in known if pairs]
+        return np.array([sum(each) / len(each) for each in more])
+
     def relative(self, measure: str) -> Mean:
         """The mean of the instances' relative differences, in which small and large instances weigh alike."""
-        return mean_of(relative_differences(self.means(measure)))
+        differences = relative_differences(self.means(measure))
+        return mean_of(differences if np.isfinite(differences).all() else ())
 
     def difference(self, measure: str) -> Mean:
         """As in the paper's Table II: the mean difference over the baseline's mean, or for a failure in points."""

@@ -41,6 +41,7 @@ _OPEN = (
     "name",
     "sizes",
     "instances",
+    "passed",
     "library",
     "runs",
     "fewer_runs",

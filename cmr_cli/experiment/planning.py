@@ -13,14 +13,14 @@ from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.tasks import Task
 from cmr_cli.files.library import file_of, found
-from cmr_cli.formats.migration import migrated_draw, read_stored
+from cmr_cli.formats.migration import read_stored
 from cmr_cli.inputs.completion import OfTheDraw
 from cmr_cli.inputs.generation import draws_anew, is_routing_file
 from cmr_cli.inputs.loading import OF_THE_RECIPES, generate_instance, load_instance
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of, key_of
 from cmr_cli.settings.recipe import Recipe
-from cmr_cli.settings.registry import is_own
+from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.sweeps import Point, points_of, shown
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.solvers.methods import check_supported
@@ -43,12 +43,16 @@ def with_base(settings: Settings, stored: Settings | None) -> Settings:
     base = [path for path in files if settings.sizes and path.stem not in whole and is_routing_file(path)]
     settings = settings.changed(instances=tuple(path for path in files if path not in base) or None)
     # A shell's order of the files must not change the draws.
-    ordered = tuple(sorted(base, key=lambda path: path.name))
+    ordered = tuple(sorted(base, key=lambda path: (path.name, path.resolve())))
     return settings.changed(recipe=replace(settings.recipe, base=ordered)) if base else settings
 
 
 def check_settings(settings: Settings, has_instances: bool = False) -> None:
     """Refuse a setting that could take no effect, and a sweep whose values would have one name."""
+    if settings.passed and not has_instances:
+        raise InputError(
+            "a program passed this study's instances", str(settings.config), "Extend it from that program."
+        )
     swept = settings.sweep or {}
     for name, values in swept.items():
         if len({repr(shown(name, value)) for value in values}) < len(values):
@@ -59,7 +63,7 @@ def check_settings(settings: Settings, has_instances: bool = False) -> None:
         if has_instances:
             raise InputError(f"{key_of(name)} shapes an instance, but these are read already", fix="Give it to read().")
         if name == "customers" and not settings.instances:
-            raise InputError("--customers cuts instance files short, but none is given", fix="Use --sizes.")
+            raise InputError("--customers cuts instance files short, but none is run as it is", fix="Use only --sizes.")
         if name not in (*OF_THE_RECIPES, "recipe") and not settings.instances:
             fix = "Name the FILE, without --sizes."
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is run as it is", fix=fix)
@@ -118,11 +122,12 @@ def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
         notes[f"Each run draws its customers from {'one of ' * (len(base) > 1)}{listing(base, 4)}. {rest}"] = None
     elif settings.sizes and settings.instances:
         notes["The files are run whole, and the sizes are those of random maps."] = None
-    if settings.sizes and (lost := settings.given().keys() - migrated_draw(settings).given().keys()):
-        names = listing(sorted(map(key_of, lost)))
-        notes[
-            Warned(f"As in format {settings.format}, the random instances have no {names}. Begin a new study for that.")
-        ] = None
+    if settings.has("overtime_cost") and not (
+        settings.simulate or any(method_of(each).samples for each in settings.methods)
+    ):
+        notes[Warned("Overtime counts only in the real objective. Add --simulate.")] = None
+    if settings.sizes:
+        notes |= dict.fromkeys(generate_instance(settings.changed(sweep=None), settings.sizes[0], 0).notes)
     if not drawn:
         return list(notes)
     how = "ALL costs, service times and failure laws are DRAWN AT RANDOM by the recipe, anew for each file and run"

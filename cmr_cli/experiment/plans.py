@@ -21,7 +21,7 @@ def attach_plan(record: Record, key: Key, result: Result, settings: Settings) ->
     stem = f"{FOLDER}/{_safe(key.instance) or f'size{key.size}'}-run{key.run}"
     stem += f"-{short_digest(key.point)}" if key.point else ""
     texts = {}
-    if not key.instance:
+    if result.instance.file is None:
         record["instance_file"] = f"{stem}.txt"
         texts[f"{stem}.txt"] = format_instance(result.instance)
         shaping = result.instance.settings.changed(seed=settings.seed)

@@ -12,7 +12,7 @@ from cmr_cli.experiment.statistics import Group
 def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.ndarray]:
     """Each method's value over the best method's, in order, on the instances that all of them tried.
 
-    It is infinite where the method made no plan.
+    It is infinite where the method made no plan, or one with more breaches than another.
     """
     means, solved = means_by_method(groups, measure), means_by_method(groups, "objective")
     failing = [group.method for group in groups if group.method not in solved]
@@ -24,6 +24,11 @@ def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.nd
         for column, unit in enumerate(units):
             if unit in solved.get(method, ()):
                 table[row, column] = own.get(unit, np.nan)
+    counts = means_by_method(groups, "breaches")
+    breaches = np.array([[counts.get(method, {}).get(unit, 0) for unit in units] for method in means]).reshape(
+        table.shape
+    )
+    table[breaches > np.where(np.isinf(table), np.inf, breaches).min(axis=0, initial=np.inf)] = np.inf
     best = table.min(axis=0, initial=np.inf)
     known = np.isfinite(best) & (best > 0)
     return dict(zip(means, np.sort(table[:, known] / best[known]), strict=True))

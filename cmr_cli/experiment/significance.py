@@ -16,6 +16,7 @@ from cmr_cli.experiment.statistics import Group
 from cmr_cli.settings.sweeps import Point
 
 TIE = 1e-6  # Two objectives are equal if they differ by less than this share.
+_HUGE = 1e18
 _EXACT_WORK = 400_000  # Friedman's test is exact if that takes at most so many sums.
 
 
@@ -43,7 +44,7 @@ class Ranking(NamedTuple):
 
 def verdicts(comparisons: Sequence[Comparison], measure: str) -> list[Verdict]:
     """Test each comparison. Those of all sizes together are corrected as one family, and the rest as another."""
-    found = [_verdict(each.means(measure)) for each in comparisons]
+    found = [_verdict(each.means(measure), each.more_breaches(measure)) for each in comparisons]
     for is_pooled in (True, False):
         family = [
             index
@@ -55,10 +56,11 @@ def verdicts(comparisons: Sequence[Comparison], measure: str) -> list[Verdict]:
     return found
 
 
-def _verdict(means: np.ndarray) -> Verdict:
+def _verdict(means: np.ndarray, more_breaches: np.ndarray) -> Verdict:
+    """A plan can save by leaving work undone, so a difference in breaches outranks any in cost."""
     from scipy import stats
 
-    differences = np.nan_to_num(relative_differences(means))
+    differences = np.where(more_breaches, _HUGE * more_breaches, relative_differences(means).clip(max=_HUGE / 1e6))
     differences = differences[np.abs(differences) > TIE]
     p = math.nan
     if len(means) > 1:
@@ -87,9 +89,16 @@ def rankings(groups: Sequence[Group], measure: str) -> list[Ranking]:
     """Rank three or more methods, at each point of a sweep."""
     found = []
     for point in dict.fromkeys(group.case.point for group in groups):
-        means = means_by_method([group for group in groups if group.case.point == point], measure)
+        present = [group for group in groups if group.case.point == point]
+        means, breaches = means_by_method(present, measure), means_by_method(present, "breaches")
         if len(means) > 2 and (common := sorted(set.intersection(*map(set, means.values())))):
-            table = np.array([[own[unit] for own in means.values()] for unit in common])
+            table = np.array(
+                [
+                    _levels(np.array([own[unit] for own in means.values()]))
+                    + len(means) * _levels(np.array([breaches.get(method, {}).get(unit, 0) for method in means]))
+                    for unit in common
+                ]
+            )
             unranked = tuple(dict.fromkeys(group.method for group in groups if group.method not in means))
             found.append(_ranking(point, measure, list(means), table)._replace(unranked=unranked))
     return found
@@ -98,7 +107,7 @@ def rankings(groups: Sequence[Group], measure: str) -> list[Ranking]:
 def _ranking(point: Point, measure: str, methods: list[str], table: np.ndarray) -> Ranking:
     from scipy import stats
 
-    ranks = stats.rankdata([_levels(row) for row in table], axis=1)
+    ranks = stats.rankdata(table, axis=1)
     p = friedman_p(ranks) if len(ranks) > 1 else math.nan
     firsts = (ranks == ranks.min(axis=1, keepdims=True)).sum(axis=0)
     means, wins = (dict(zip(methods, values.tolist(), strict=True)) for values in (ranks.mean(axis=0), firsts))

@@ -68,6 +68,7 @@ class Group:
             "failed": sum(record["status"] == "failed" for record in self.records),
             "stalled": sum(record.get("stopped") == "stalled" for record in self.records),
             "round_limit": sum(record.get("stopped") == "round_limit" for record in self.records),
+            "breached": sum(bool(record.get("breaches")) for record in self.records),
         }
 
     def unit(self, record: Record) -> Key:

@@ -277,6 +277,7 @@ class StudySettings:
         STUDY,
     )
     instances: tuple[Path, ...] = setting((), ListOf(File()))
+    passed: bool = setting(False, Switch())  # Whether a program passed instances, which no config can name.
     library: tuple[str, ...] = setting((), ListOf(Text(), commas=True))  # Names in the library, or parts of them.
     runs: int = setting(
         0, Whole(1, limits.BENCHMARK_RUNS), "N", "The runs at each size. [default: 10, or 1 of a file]", STUDY

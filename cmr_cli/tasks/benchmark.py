@@ -49,10 +49,7 @@ def run_benchmark(
             raise InputError(f"{name} is swept, so it cannot be given as well", "--option", "Keep one of them.")
         if flags.has(name):
             raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
-    stored = folder.stored_config(settings.out) if settings.out else None
-    settings = planning.with_base(
-        settings, stored or (read_config(flags.config, []) if settings.format and flags.config else None)
-    )
+    settings = planning.with_base(settings, _stored(settings)).changed(passed=settings.passed or bool(given) or None)
     target = settings.out or folder.default_folder(settings)
     settings = migrated_study(settings.changed(format=folder.format_of(target) or settings.format or FORMAT))
     # An earlier release stored whatever a config had.
@@ -88,6 +85,16 @@ def run_benchmark(
             observer.notes([f"the finished runs are in {target}; the same command resumes."], "Interrupted")
             raise
         return _report(target)
+
+
+def _stored(settings: Settings) -> Settings | None:
+    """The settings of the study that these extend or repeat, if there is one."""
+    if settings.out and (stored := folder.stored_config(settings.out)):
+        return stored
+    is_stored = settings.config and (
+        (settings.format or FORMAT) < FORMAT or settings.config.with_name(folder.PROVENANCE).exists()
+    )
+    return read_config(settings.config, []) if settings.config and is_stored else None
 
 
 def report_folder(directory: Path, methods: Sequence[str], baseline: str | None) -> Reported:

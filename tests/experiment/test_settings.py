@@ -152,6 +152,7 @@ def test_a_program_passes_instances_and_gets_the_tables(cmr):
         == pytest.approx(np.mean(ours / theirs - 1))
     )
     assert study.verdict.startswith("dynamic against search")
+    assert "a program passed" in cmr("benchmark", "--config", "study/config.yaml", "--out", "study").err
     with pytest.raises(cmr_cli.InputError, match="has changed"):
         cmr_cli.benchmark(instances=cmr_cli.generate(6, technicians=3), **keywords)
     with pytest.raises(cmr_cli.InputError, match="read already"):

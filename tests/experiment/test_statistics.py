@@ -40,6 +40,7 @@ def test_methods_are_paired_only_on_runs_that_all_finished():
     assert groups[1].counts == {"runs": 4, "time_limited": 1, "widened": 0, "no_plan": 1, "failed": 1} | {
         "stalled": 0,
         "round_limit": 0,
+        "breached": 0,
     }
     assert (len(pair.instances), pair.left_out, groups[1].mean("cost").value) == (2, 2, 15)
     assert (pair.difference("cost").value, pair.difference("failure").value, pair.speedup) == pytest.approx(

@@ -108,3 +108,24 @@ def test_curves_of_progress_are_of_the_instances_that_every_method_solved():
 def test_growth_is_that_of_the_processor_time():
     groups = group_records([record("dynamic", 9, size=n, seconds=n**2, cpu_seconds=n) for n in (10, 20, 40)], ())
     assert growth_of(groups, times_for_growth(groups)["total"]).exponent.value == pytest.approx(1)
+
+
+def test_a_plan_does_not_win_by_leaving_work_undone(report):
+    plans = {"a": (9, 0), "b": (10, 0), "idle": (0, 4)}
+    records = [record(m, value * k, instance=f"x{k}", breaches=n) for m, (value, n) in plans.items() for k in (1, 2)]
+    text = " ".join(report(records).out.split())
+    assert "no relative difference, since one is 0, with 4 fewer breaches (better on 2, worse on 0" in text
+    assert [(row["method"], row["mean_rank"]) for row in table("ranks")] == [
+        ("a", "1.0"),
+        ("b", "2.0"),
+        ("idle", "3.0"),
+    ]
+    assert {row["best_known"] for row in table("instances")} == {"9.0", "18.0"}
+
+
+def test_the_same_plans_do_not_differ_by_their_ending(report):
+    endings = {"continue": 2, "stop": 0}
+    ran = report(
+        [record("a", 9, run, sweep={"ending": each}, carried=endings[each]) for each in endings for run in (0, 1)]
+    )
+    assert "the objective is the same" in ran.out

@@ -14,6 +14,7 @@ from cmr_cli.experiment.records import Key, Record, key_of
 from cmr_cli.experiment.significance import rankings
 from cmr_cli.experiment.statistics import Group, group_records, with_carried
 from cmr_cli.files.writing import write_text
+from cmr_cli.formats.migration import migrated_draw
 from cmr_cli.reports.experiment import tables
 from cmr_cli.reports.experiment.cells import Rows
 from cmr_cli.reports.experiment.file_figures import write_file_figures
@@ -26,6 +27,7 @@ from cmr_cli.reports.experiment.size_figures import write_size_figures
 from cmr_cli.reports.experiment.sweep_figures import write_sweep_figures
 from cmr_cli.reports.grid import Grid, as_markdown, markdown_text
 from cmr_cli.reports.latex import as_latex
+from cmr_cli.settings import kinds
 from cmr_cli.settings.outputs import PICTURES
 from cmr_cli.settings.sweeps import point_of, points_of
 from cmr_cli.settings.table import Settings
@@ -48,15 +50,18 @@ def write_report(
     if not records:
         raise InputError("there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote.")
     config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
-    unfinished, name = _unfinished(config, records) if config else "", config.name if config else "benchmark"
+    warning = " ".join(filter(None, (_unfinished(config, records), _not_applied(config)))) if config else ""
+    name = config.name if config else "benchmark"
     records = _picked(records, methods, baseline)
     order = methods or (config and config.methods) or ()
     ranked = list(map(with_carried, records))
     groups = group_records(ranked, order)
-    notes += filter(None, [_failures(records), *_idle_sweeps(records), *_twins(groups[0]), unfinished])
+    notes += filter(None, [_failures(records), *_idle_sweeps(records), *_twins(groups[0]), warning])
 
     tests = Tests(compare(groups, pairs_of((group.method for group in groups), baseline)))
-    by_setting = {name: Tests(compare_values(ranked, name)) for name in records[0].get("sweep", {})}
+    # Nothing is carried if the work stops, so the endings can be compared only without that.
+    swept = {name: records if name == "ending" else ranked for name in records[0].get("sweep", {})}
+    by_setting = {name: Tests(compare_values(own, name)) for name, own in swept.items()}
     ranks = [each for measure in TESTED for each in rankings(groups, measure)]
     found = {
         "summary": tables.summary_rows(group_records(records, order)),
@@ -75,16 +80,16 @@ def write_report(
 
     further = [*tests.grids(), *(grid for each, own in by_setting.items() for grid in own.grids(each))]
     further += [*map(rank_grid, ranks), *instance_grids(groups)]
-    grids, verdict = tables.grids(groups, tests.comparisons, further, unfinished), verdict_of(groups, tests, by_setting)
+    grids, verdict = tables.grids(groups, tests.comparisons, further, warning), verdict_of(groups, tests, by_setting)
     heading = "".join(f"- {markdown_text(line)}\n" for line in verdict.splitlines())
     write_text(folder / "summary.md", "\n".join([heading, *map(as_markdown, grids)]))
     write_text(folder / "summary.tex", as_latex(grids, name))
-    write_text(folder / "table.tex", paper_table(name, groups, unfinished, baseline))
+    write_text(folder / "table.tex", paper_table(name, groups, warning, baseline))
     for stem, suffix in itertools.product(("profiles", "progress", "gap", "real", "growth"), PICTURES):
         (folder / f"{stem}{suffix}").unlink(missing_ok=True)
     for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
         write_figures(folder, groups)
-    return Report(verdict, overview_grid(groups, unfinished), grids, found)
+    return Report(verdict, overview_grid(groups, warning), grids, found)
 
 
 def _picked(records: list[Record], methods: Sequence[str], baseline: str | None) -> list[Record]:
@@ -142,3 +147,9 @@ def _unfinished(config: Settings, records: list[Record]) -> str:
     if not missing:
         return ""
     return f"UNFINISHED: {missing:,} of the {missing + len(done):,} runs in {folders.CONFIG} have not been made."
+
+
+def _not_applied(config: Settings) -> str:
+    if not config.sizes or not (lost := config.given().keys() - migrated_draw(config).given().keys()):
+        return ""
+    return f"As in format {config.format}, the random instances have no {listing(sorted(map(kinds.key_of, lost)))}."

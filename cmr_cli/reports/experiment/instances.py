@@ -28,6 +28,7 @@ class Line(NamedTuple):
     mean: float
     gap: float  # Of the mean to the best known value.
     seconds: float
+    breaches: float
 
 
 def class_of(name: str) -> str:
@@ -38,18 +39,20 @@ def class_of(name: str) -> str:
 def lines_of(groups: Sequence[Group], measure: str) -> dict[tuple[Point, str], dict[str, Line]]:
     """List each method's lines at each point of a sweep. Outside the library, the best known is this study's best."""
     files = [group for group in groups if group.case.instance and group.means(measure)]
-    known: dict[tuple[Point, Key], float] = {}
+    known: dict[tuple[Point, Key], tuple[int, float]] = {}  # The fewest breaches, and the lowest value with so few.
     for group in files:
-        for unit, values in group.values(measure).items():
-            known[group.case.point, unit] = min(known.get((group.case.point, unit), math.inf), *values)
+        for record in (record for record in group.finished if record.get(measure) is not None):
+            own, key = (record.get("breaches") or 0, record[measure]), (group.case.point, group.unit(record))
+            known[key] = min(known.get(key, own), own)
     lines: dict[tuple[Point, str], dict[str, Line]] = {}
     for group in files:
         rows = []  # A routing file has an instance for each draw.
         for unit, values in group.values(measure).items():
-            best, mean = known[group.case.point, unit], sum(values) / len(values)
+            best, mean = known[group.case.point, unit][1], sum(values) / len(values)
             if gaps := group.values(GAPS[measure]).get(unit):
                 best = values[-1] / (1 + gaps[-1])
-            rows.append((best, min(values), mean, gap(mean, best), group.mean("seconds").value))
+            breaches = group.means("breaches").get(unit, 0.0)
+            rows.append((best, min(values), mean, gap(mean, best), group.mean("seconds").value, breaches))
         lines.setdefault((group.case.point, group.method), {})[group.case.instance] = _mean(rows)
     return lines
 
@@ -65,7 +68,11 @@ def instance_rows(groups: Sequence[Group]) -> Rows:
 
 def instance_grids(groups: Sequence[Group]) -> list[Grid]:
     is_library = any(group.means("best_gap") for group in groups)
-    source = "the library's, which is not proved to be optimal" if is_library else "the best of any run in this study"
+    source = (
+        "the library's, which is not proved to be optimal"
+        if is_library
+        else "the best in this study of the runs with the fewest breaches"
+    )
     remarks = [f"The best known value is {source}. The gap is that of the mean of an instance's runs."]
     remarks.append("A class has a mean only if the method solved all its instances.")
     grids = []
@@ -78,6 +85,8 @@ def instance_grids(groups: Sequence[Group]) -> list[Grid]:
                 columns[title] = [number(getattr(line, field), 3) for line in shown.values()]
             columns["gap %"] = [fixed(line.gap, 3, 100) if line.gap < math.inf else "-" for line in shown.values()]
             columns["seconds"] = [seconds_text(Mean(line.seconds, math.nan)) for line in shown.values()]
+            if any(line.breaches > 0 for line in shown.values()):
+                columns["breaches"] = [fixed(line.breaches, 1) for line in shown.values()]
             title = ", ".join(filter(None, (f"{method} by instance: {TESTED[measure]}", point_text(point))))
             grids.append(grid_of(title, columns, 1, remarks))
     return grids

@@ -186,7 +186,9 @@ def _caption(
         *filter(None, [carried_remark(groups)]),
     ]
     if is_compared:
-        parts.append(r"A difference is the first method minus the other, over all instances, with its 95\% interval.")
+        parts.append(
+            r"A difference is the first method minus the other, with its 95\% interval, over the runs in the rows."
+        )
         parts.append(r"Those of the cost and the wait are of the means, and that of $\bar{F}$ is in points.")
         parts.append("That of an objective is the mean of the instances' relative differences.")
     if any(len(each.records) < len(group.finished) for each, group in zip(groups, whole, strict=True)):

@@ -84,9 +84,9 @@ def _test_grid(measure: str, tested: Mapping[Comparison, Verdict], swept: str) -
     columns |= {name: [str(getattr(each, name)) for each in found] for name in ("wins", "ties", "losses")}
     columns |= {"p": [p_text(each.p) for each in found], "Holm p": [p_text(each.p_holm) for each in found]}
     remarks = [
-        "A win is an instance on which the first is lower. p is that of Wilcoxon's two-sided signed-rank test,",
-        "of the relative differences without the ties. Holm's correction takes the rows 'all' as one family,",
-        "and the other rows as another.",
+        "A win is an instance on which the first has fewer breaches, or else is lower. p is that of Wilcoxon's",
+        "two-sided signed-rank test of the relative differences, without the ties. Holm's correction takes the rows",
+        "'all' as one family, and the other rows as another.",
     ]
     return grid_of(
         f"Wins, ties and losses{f' of each {swept}' * bool(swept)} by {TESTED[measure]}", columns, keys, remarks

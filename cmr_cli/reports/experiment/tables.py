@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cmr_cli.experiment.comparisons import Comparison
+from cmr_cli.experiment.profiles import has_bounds
 from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Group, Mean, growth_of, mean_of, times_for_growth
 from cmr_cli.reports.experiment.cells import (
     Rows,
@@ -35,6 +36,7 @@ COUNTS = {
         "reached the round limit",
         "'round limit' runs had not settled by the last round, so the best was kept.",
     ),
+    "breached": ("had breaches", "'breached' runs miss a due date or a limit. Tests put fewer breaches first."),
 }
 PROVED = "milp optimises the times and routes of fixed visits, not the objective, so another method can beat it."
 _COMPARED = ("cost", "wait", "failure", "objective")
@@ -56,13 +58,14 @@ _SHOWN = {
     "real": ("real", 3, 1),
     "real gap %": ("real_gap", 2, 100),
     "tight bound": ("tight_bound", 3, 1),
+    "breaches": ("breaches", 1, 1),
 }
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
     measures = [*MEASURES, *(SIMULATED if _any_has(groups, "real") else ())]
-    measures += [name for name in (*GAPS.values(), "carried", "tight_bound") if _any_has(groups, name)]
+    measures += [name for name in (*GAPS.values(), "breaches", "carried", "tight_bound") if _any_has(groups, name)]
     header = ["instance", "size", *swept_in(groups), "method", "runs", *COUNTS, *_with_margins(measures)]
     rows: Rows = [[*header, "instances", "objective_seed_sd", *_with_margins(["cpu_seconds"])]]
     for group in groups:
@@ -121,7 +124,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     if is_repeated:
         columns["instances"] = [str(len(group.instances)) for group in groups]
     for title, (measure, decimals, scale) in _SHOWN.items():
-        if measure in MEASURES or any(group.means(measure) for group in groups):
+        if is_shown(groups, measure):
             columns[title] = [mean_text(_over_instances(group, measure), decimals, scale) for group in groups]
     if is_repeated:
         columns["seed SD"] = [fixed(_spread(group), 3, 100) for group in groups]
@@ -144,10 +147,15 @@ def carried_remark(groups: Sequence[Group]) -> str:
     return "The objectives include what is carried past the horizon, as the searches' do." * _any_has(groups, "carried")
 
 
+def is_shown(groups: Sequence[Group], measure: str) -> bool:
+    """A gap needs a bound above 0, which contracts alone do not give."""
+    return _any_has(groups, measure) and (measure not in ("gap", "real_gap") or has_bounds(groups))
+
+
 def _any_has(groups: Sequence[Group], measure: str) -> bool:
-    """Whether a run has a measure. Every run has ``carried``, but it is usually 0."""
+    """Whether a run has a measure. Every run has breaches and something carried, but those are usually 0."""
     values = [record.get(measure) for group in groups for record in group.finished]
-    return any(values) if measure == "carried" else any(value is not None for value in values)
+    return any(values) if measure in ("breaches", "carried") else any(value is not None for value in values)
 
 
 def _spread(group: Group) -> float:
