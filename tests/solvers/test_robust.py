@@ -163,7 +163,7 @@ def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
         "s",
     ]
     assert cmr(*study, "--jobs", 1).status == 0
-    assert "real %" in cmr(*study, "--jobs", 1, "--simulate").out and Path("s/real.png").exists()
+    assert "real %" in cmr(*study, "--jobs", 1, "--simulate", "--full").out and Path("s/real.png").exists()
     records = [json.loads(line) for line in Path("s/runs.jsonl").read_text().splitlines()]
     assert len(records) == 8 and all(record["real"] >= record["bound"] for record in records)
 
