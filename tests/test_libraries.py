@@ -134,7 +134,7 @@ def test_the_latex_tables_compile_and_fit_the_page(tmp_path):
     odd = Grid("β-Łódź_泵 " + "W" * 90, ["name", "x"], [["Ωé ą 泵 \\x{ ~" + "W" * 70, "1"], ["[a]*", "2"]])
     folder = shutil.copytree(ROOT / "results" / "figure2", tmp_path / "study")
     tables = [
-        as_latex([odd, *report_folder(folder).grids]),
+        as_latex([odd, *report_folder(folder, (), None).report.grids], "odd"),
         *map(Path.read_text, [folder / "table.tex", *ROOT.glob("results/*/*.tex")]),
     ]
     body = "\\clearpage\n".join(tables)

@@ -101,7 +101,7 @@ def test_an_unfinished_experiment_says_so(cmr):
 
 
 def test_settings_that_would_do_nothing_and_runs_that_all_fail_are_errors(cmr):
-    assert "Use --sizes" in cmr(*SMALL, "--customers", 20).err
+    assert "Use only --sizes" in cmr(*SMALL, "--customers", 20).err
     assert cmr("benchmark", "--sizes", 400, "--runs", 1, "--methods", "milp", "--jobs", 1).status == 2
     cmr("benchmark", CASE_STUDY, "--jobs", 1, "--out", "files")
     assert "ran on files" in cmr("generate", "--config", "files/config.yaml").err
