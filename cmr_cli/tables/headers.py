@@ -94,7 +94,6 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
             reading.doubt(InputError(cause, f"{source}, line {header.line}", fix))
         columns[key] = rivals[0]
     reading.seen += filter(None, header.cells[:500])
-    reading.used |= {fold(header.cells[index]) for index in columns.values()}
     return Assigned(columns, dict(declared.values()), ignored - declared.keys())
 
 

@@ -48,7 +48,6 @@ class Reading:
     mended: dict[str, bool] = field(default_factory=dict)  # By its loose id, whether a machine's failures are mended.
     unrated: dict[str, str] = field(default_factory=dict)  # The group of each asset without a law or a rate.
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
-    used: set[str] = field(default_factory=set)  # The folded headers of the columns that are read.
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
     tables: list["Table"] = field(default_factory=list)  # Every table that was opened.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
