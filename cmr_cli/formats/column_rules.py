@@ -412,9 +412,11 @@ def read_by_cells(table: Table) -> None:
     """Read the columns whose cells make their meaning plain."""
     for rule in (rule for rule in READS if table.schema.name in rule.tables):
         for column in _candidates(table, rule.known):
-            if rule.fits(column) and rule.key:
+            if not rule.fits(column):
+                continue
+            if rule.key:
                 adopt(table, rule.key, column)
-            elif not rule.key and rule.fits(column):
+            else:
                 release(table, column)
 
 
