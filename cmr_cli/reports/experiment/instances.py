@@ -47,12 +47,12 @@ def lines_of(groups: Sequence[Group], measure: str) -> dict[tuple[Point, str], d
     lines: dict[tuple[Point, str], dict[str, Line]] = {}
     for group in files:
         rows = []  # A routing file has an instance for each draw.
+        gaps_of, breaches, seconds = group.values(GAPS[measure]), group.means("breaches"), group.mean("seconds").value
         for unit, values in group.values(measure).items():
             best, mean = known[group.case.point, unit][1], sum(values) / len(values)
-            if gaps := group.values(GAPS[measure]).get(unit):
+            if gaps := gaps_of.get(unit):
                 best = values[-1] / (1 + gaps[-1])
-            breaches = group.means("breaches").get(unit, 0.0)
-            rows.append((best, min(values), mean, gap(mean, best), group.mean("seconds").value, breaches))
+            rows.append((best, min(values), mean, gap(mean, best), seconds, breaches.get(unit, 0.0)))
         lines.setdefault((group.case.point, group.method), {})[group.case.instance] = _mean(rows)
     return lines
 

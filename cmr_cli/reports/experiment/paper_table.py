@@ -64,11 +64,10 @@ def _heads(groups: Sequence[Group]) -> dict[str, str]:
 def _side_by_side(groups: Sequence[Group], names: dict[str, str]) -> list[list[str]]:
     """The header, and a row for each case with a cell for each measure and method."""
     found = {(group.case, group.method): group for group in groups}
-    rows = [[_key_title(groups), *(name for _ in _heads(groups) for name in names.values())]]
+    heads = _heads(groups)
+    rows = [[_key_title(groups), *(name for _ in heads for name in names.values())]]
     for case in dict.fromkeys(group.case for group in groups):
-        rows.append(
-            [_key(case), *(_cell(found.get((case, each)), measure) for measure in _heads(groups) for each in names)]
-        )
+        rows.append([_key(case), *(_cell(found.get((case, each)), measure) for measure in heads for each in names)])
     return rows
 
 
