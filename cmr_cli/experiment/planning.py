@@ -27,6 +27,7 @@ from cmr_cli.solvers.methods import check_supported
 from cmr_cli.solvers.own.calling import check_parameters
 from cmr_cli.solvers.own.client import close_hosts, code_of
 
+_OF_ANY_STUDY = ("seed", "format", "redraw")  # These may be set even where the instances cannot be changed.
 _UNUSED = "Time windows and demands are not used."
 
 
@@ -58,7 +59,7 @@ def check_settings(settings: Settings, has_instances: bool = False) -> None:
         if len({repr(shown(name, value)) for value in values}) < len(values):
             raise InputError(f"two of the files for {name} have the same name", "sweep", "Rename one.")
     for name in (*settings.given(), *(each.partition(".")[0] for each in swept)):
-        if name not in INSTANCE_KEYS or name in ("seed", "format", "redraw"):
+        if name not in INSTANCE_KEYS or name in _OF_ANY_STUDY:
             continue
         if has_instances:
             raise InputError(f"{key_of(name)} shapes an instance, but these are read already", fix="Give it to read().")
@@ -82,7 +83,7 @@ def with_library_names(settings: Settings) -> Settings:
     swept = [name.partition(".")[0] for name in settings.sweep or ()]
     for name in INSTANCE_KEYS:
         is_set = settings.recipe != Recipe() if name == "recipe" else settings.has(name)
-        if (is_set or name in swept) and name not in ("seed", "format", "redraw"):
+        if (is_set or name in swept) and name not in _OF_ANY_STUDY:
             fix = "To try a changed instance, give its file in place of --library."
             raise InputError(f"the library's instances are fixed, so {key_of(name)} cannot be set", fix=fix)
     return settings.changed(library=library.names_for(settings.library))
