@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,7 +28,7 @@ class Schema:
     numbers: dict[str, str]
     texts: dict[str, str]
     example: str
-    weak: tuple[str, ...] = ()  # Names that stand for a column only if the table has no better name for it.
+    weak: Collection[str] = ()  # Names that stand for a column only if the table has no better name for it.
     weakest: str = ""  # A weak name that gives way to the other weak ones.
     times: tuple[str, ...] = ()  # Columns whose headers may state a unit of time.
     dates: tuple[str, ...] = ()  # Columns that may hold dates.

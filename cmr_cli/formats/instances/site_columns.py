@@ -7,7 +7,7 @@ from cmr_cli.formats.instances.contract_cells import side_of, sift_contracts
 from cmr_cli.formats.rotas import gather_hours
 from cmr_cli.formats.states import ACTIVE, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.tables.rows import Row
-from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 
 SOLOMON_UNUSED = {"demand": "", "ready_time": "ready", "due_date": "due time,due", "service_time": "service"}
@@ -103,14 +103,7 @@ SITES = Schema(
         "response": "response time,response sla,sla response,sla response time,callout response,attendance time",
     },
     example="id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure",
-    weak=tuple(
-        map(
-            fold,
-            f"customer,site,machine,asset,equipment,node,name,site name,no,number,type,{TRADES},{OTHER_DUES}".split(
-                ","
-            ),
-        )
-    ),
+    weak=words(f"customer,site,machine,asset,equipment,node,name,site name,no,number,type,{TRADES},{OTHER_DUES}"),
     times=(
         *("t_pm", "t_cm", "age", "scale", "mean", "sd", "mu", "eta", "failure", "max_interval", "setup"),
         *("frequency", "tolerance", "days_early", "days_late", "duration", "callout_time"),

@@ -17,6 +17,7 @@ from cmr_cli.formats.migration import format_of_document, format_of_list, migrat
 from cmr_cli.formats.plans.history import history_from, history_in
 from cmr_cli.formats.plans.ledgers import ledger_from, ledger_in
 from cmr_cli.formats.plans.own_dates import DATE_NAMES, with_dates_as_starts
+from cmr_cli.formats.states import words
 from cmr_cli.model.history import History
 from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.settings.table import FORMAT
@@ -24,7 +25,7 @@ from cmr_cli.tables.cells.numbers import Stored, is_number, looks_like_date
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row, clean
-from cmr_cli.tables.schema import Schema, fold
+from cmr_cli.tables.schema import Schema
 from cmr_cli.tables.table import Table
 from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
 
@@ -44,7 +45,7 @@ _ANY_PLAN = replace(
     PLAN,
     texts=PLAN.texts
     | {"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": DATE_NAMES, "time": "time of day"},
-    weak=tuple(map(fold, f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{DATE_NAMES}".split(","))),
+    weak=words(f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{DATE_NAMES}"),
     weakest="site",
     sift=with_dates_as_starts,
 )

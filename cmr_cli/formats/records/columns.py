@@ -44,7 +44,7 @@ RECORDS = Schema(
         "unit": _UNITS,
     },
     example="time,event,entry,group",
-    weak=tuple(map(fold, f"machine,age,duration,status,type,unit,{_TIME_UNITS},{USAGE},{_UNITS}".split(","))),
+    weak=words(f"machine,age,duration,status,type,unit,{_TIME_UNITS},{USAGE},{_UNITS}"),
     weakest="machine",
     times=("time", "entry", "lower", "upper", "suspension", "cumulative"),
     sift=_sift_records,
