@@ -1,8 +1,8 @@
 """The rules on a visit's start, as the solvers look them up: hours, appointments, maximum intervals and promises.
 
 All of a machine's stretches of time are rows of one table, the spans. First come the windows of its contract or task,
-then its opening hours in the first week, then its appointments, which the solvers call pins, and then the days that an
-earlier plan promised.
+then its opening hours in the first week, then its appointments, which the solvers call pins, and then the visits that
+an earlier plan promised.
 """
 
 import math
@@ -18,8 +18,14 @@ from cmr_cli.model.tolerance import MARGIN, SEAM
 from cmr_cli.model.travel import Roads, ready_times
 from cmr_cli.time_units import converted
 
-# A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`.
-SPAN = np.dtype([("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8")], align=True)
+# A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`. A promise spans
+# its day, and has the `start` that was promised.
+SPAN = np.dtype(
+    [("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8"), ("start", "f8")], align=True
+)
+QUARTER_HOUR = 1 / 96  # A visit is retimed if its start shifts by more than this share of a day.
+RETIMED = 0.8  # That costs this share of a move to another day.
+_SHIFTED = 0.2  # A smaller shift costs up to this share, in proportion to its length.
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
 _BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
 _PRIORITY_STEP, _PRIORITY_RANGE = 20.0, 1e6  # The factor from one priority to the next, and from the last to the first.
@@ -44,22 +50,22 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
             if task and task.id in agreed:  # It is done only once, so no earlier visit can make it less late or dear.
                 machines["downtime_cost"][j] = 0.0
                 closing = max(closing, agreed[task.id] + 2 * MARGIN * horizon)
-            rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0))
+            rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0, 0))
         machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
     if calendar:
         machines["week"] = converted(1.0, "week", calendar.unit)
         weeks = {each: each.week_from(calendar, True) for each in {item.hours for item in items} if each}
         for item, own in zip(items, rows, strict=True):
-            own[1] = [(*times, 0, 0) for times in weeks[item.hours]] if item.hours else []
+            own[1] = [(*times, 0, 0, 0) for times in weeks[item.hours]] if item.hours else []
     for pin in sorted(instance.appointments, key=lambda pin: pin.start):
-        rows[instance.row_of[pin.key]][2].append((pin.start, pin.start, *routes[pin.technician]))
+        rows[instance.row_of[pin.key]][2].append((pin.start, pin.start, *routes[pin.technician], pin.start))
     if situation:
         machines["change_cost"], machines["promised_until"] = situation.change_cost, situation.promised_until
         first, length = days_of(instance, machines["best_age"])
         for visit in sorted(situation.promised, key=lambda visit: visit.start):
             if visit.technician in routes and visit.key in instance.row_of:
                 day = first + day_number(visit.start, first, length) * length
-                rows[instance.row_of[visit.key]][3].append((day, day + length, *routes[visit.technician]))
+                rows[instance.row_of[visit.key]][3].append((day, day + length, *routes[visit.technician], visit.start))
     ends = np.cumsum([0, *(len(kind) for kinds in rows for kind in kinds)])
     for position, name in enumerate(("first_due", "first_hours", "first_pin", "first_promise", "last_span")):
         machines[name] = ends[position::4][: len(machines)]
@@ -176,23 +182,35 @@ def breach_penalty(machine: Record, age: float, horizon: float) -> float:
 
 @helper
 def promise_kept(machine: Record, spans: np.ndarray, route: int, start: float) -> int:
-    """Find the span of the promised day and technician that a visit keeps, or return -1."""
+    """Find the span of the nearest promise whose day and technician a visit keeps, or return -1."""
+    kept = -1
     for index in range(machine.first_promise, machine.last_span):
         span = spans[index]
         time = start + 1e-9 * (span.closing - span.opening)
         if time < span.opening:
             break
-        if time < span.closing and span.first_route <= route < span.last_route:
-            return index
-    return -1
+        is_nearer = kept < 0 or abs(span.start - start) < abs(spans[kept].start - start)
+        if is_nearer and time < span.closing and span.first_route <= route < span.last_route:
+            kept = index
+    return kept
 
 
 @inlined
-def change_fee(machine: Record, spans: np.ndarray, route: int, start: float) -> float:
-    """What a replan charges for a visit that the old plan did not have on that day with that technician."""
+def allowed_shift(promise: Record) -> float:
+    """How far a visit may shift without being retimed."""
+    return QUARTER_HOUR * (promise.closing - promise.opening)
+
+
+@inlined
+def change_fee(machine: Record, spans: np.ndarray, route: int, start: float, is_exact: bool) -> float:
+    """What a replan charges for a visit that the old plan did not have. Only a start that ``is_exact`` can shift."""
     if machine.change_cost == 0.0 or start >= machine.promised_until:
         return 0.0
-    return machine.change_cost if promise_kept(machine, spans, route, start) < 0 else 0.0
+    kept = promise_kept(machine, spans, route, start)
+    if kept < 0:
+        return machine.change_cost
+    shift = abs(start - spans[kept].start) / allowed_shift(spans[kept]) if is_exact else 0.0
+    return machine.change_cost * (_SHIFTED * shift if shift <= 1.0 else RETIMED)
 
 
 @helper

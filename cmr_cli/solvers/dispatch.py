@@ -13,7 +13,7 @@ from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.result import Choice
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.model.rules import QUARTER_HOUR, RETIMED, day_number, days_of
 from cmr_cli.solvers.anchors import anchors_of
 from cmr_cli.solvers.mending import breached_rows, mend
 from cmr_cli.solvers.openings import Breakdown, Opening
@@ -140,13 +140,16 @@ class _Case:
         self.soft = {(pin.key, pin.start): pin for pin in dispatcher.frozen if self.is_callout}
         fixed = [bool(visits["pinned"][index]) and not self._frozen(index) for index in range(len(visits))]
         self.breakdown = Breakdown(problem, row, visits, np.array(fixed, bool))
-        self.breaches, self.old_days = len(breached_rows(problem, self.before)), self._days(self.before)
+        self.days = days_of(problem.instance, problem.machines["best_age"])
+        self.breaches, self.old_starts = len(breached_rows(problem, self.before)), self._starts(self.before)
 
     def guess(self, opening: Opening) -> Rank:
         is_moved = not self.is_callout and self.booked < np.inf
         cost = self.item.downtime_cost * (opening.start - (self.booked if is_moved else self.reported))
         cost += self.problem.instance.travel_cost * opening.detour + (0.0 if is_moved else self.item.corrective_cost)
-        return self._rank(opening, 0, cost, opening.ousted)
+        starts = self.breakdown.visits["start"]
+        retimed = sum(self._is_retimed(starts[index], start) for index, start in opening.pushed.items())
+        return self._rank(opening, 0, cost, opening.ousted + RETIMED * max(retimed - opening.ousted, 0))
 
     def improves(self, answer: Answer) -> bool:
         """Whether a repair is worth bringing forward from where booking put it."""
@@ -171,8 +174,10 @@ class _Case:
         for thorough in (True, False):
             schedule = mend(problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough).schedule
             after, before = score(problem, schedule), self.before
-            if (moved := len(self.old_days - self._days(after))) <= _MOST_MOVED:
+            starts = self._starts(after)
+            if (moved := len(self.old_starts.keys() - starts.keys())) <= _MOST_MOVED:
                 break
+        retimed = sum(self._is_retimed(start, starts.get(key, start)) for key, start in self.old_starts.items())
         driving = after.travel + after.setup - before.travel - before.setup
         overtime = planned_overtime(instance) - planned_overtime(self.problem.instance)
         cost = (after.worth - before.worth) * problem.span + instance.overtime_cost * overtime
@@ -188,8 +193,10 @@ class _Case:
             moved=moved,
             breaches=max(breaches, 0),
             site_open=not opening.is_closed,
+            retimed=retimed,
         )
-        return Answer(self._rank(opening, choice.breaches, cost, moved), choice, Standing(problem, schedule))
+        rank = self._rank(opening, choice.breaches, cost, moved + RETIMED * retimed)
+        return Answer(rank, choice, Standing(problem, schedule))
 
     def _rank(self, opening: Opening, breaches: int, cost: float, moved: float) -> Rank:
         is_late, irregularities = opening.start >= self.due, (opening.duty is not None) + opening.is_closed
@@ -202,7 +209,10 @@ class _Case:
         _, row, start = self.others[index].tolist()
         return self.soft.get((self.problem.instance.items[row].key, start))
 
-    def _days(self, played: Score) -> set[tuple[int, int, int]]:
-        days = days_of(self.problem.instance, self.problem.machines["best_age"])
+    def _starts(self, played: Score) -> dict[tuple[int, int, int], float]:
+        """The other visits' starts, by technician, row and day."""
         visits = played.visits[["technician", "customer", "start"]].tolist()
-        return {(k, row, day_number(start, *days)) for k, row, start in visits if row != self.row}
+        return {(k, row, day_number(start, *self.days)): start for k, row, start in visits if row != self.row}
+
+    def _is_retimed(self, old: float, new: float) -> bool:
+        return bool(abs(new - old) > QUARTER_HOUR * self.days[1])

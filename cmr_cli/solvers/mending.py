@@ -6,13 +6,12 @@ import numpy as np
 
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import History, Situation
-from cmr_cli.model.plans.breaches import avoidable_breaches
+from cmr_cli.model.plans.breaches import avoidable_breaches, count_breaches
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
-from cmr_cli.model.plans.visits import visits_from
+from cmr_cli.model.plans.visits import STOP, schedule_of, visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.booking import book_visits, tidied
-from cmr_cli.solvers.engine.repair import repair
 from cmr_cli.solvers.options import Clock, Options, Solution
 
 _MOVES, _MOST_MOVES = 1000, 30_000  # The search for room makes so many moves for each breach, and so many at most.
@@ -33,7 +32,7 @@ def mend(
     disturbed[[row for _, row, _ in set(wanted.tolist()).symmetric_difference(booked.schedule.tolist())]] = True
     played = score(problem, booked.schedule)
     rows = [row for row in breached_rows(problem, played) if disturbed[row]] if disturbed.any() else []
-    return replace(booked, schedule=_with_room(problem, booked.schedule, played, rows, clock)) if rows else booked
+    return replace(booked, schedule=_with_room(problem, booked.schedule, rows, clock)) if rows else booked
 
 
 def breached_rows(problem: Problem, played: Score) -> list[int]:
@@ -42,7 +41,7 @@ def breached_rows(problem: Problem, played: Score) -> list[int]:
     return [problem.instance.row_of[each.customer, each.task] for each in breaches]
 
 
-def _with_room(problem: Problem, schedule: np.ndarray, played: Score, rows: list[int], clock: Clock) -> np.ndarray:
+def _with_room(problem: Problem, schedule: np.ndarray, rows: list[int], clock: Clock) -> np.ndarray:
     instance = problem.instance
     situation = replace(
         instance.situation or Situation(History(), (), promised_until=problem.horizon),
@@ -51,17 +50,38 @@ def _with_room(problem: Problem, schedule: np.ndarray, played: Score, rows: list
     )
     stiff = problem.restated(replace(instance, situation=situation))
     stiff.machines["breach_cost"][problem.callouts] = 0.0
-    found = score(stiff, tidied(stiff, schedule, min(_MOVES * len(rows), _MOST_MOVES), clock, rows))
-    # The search also reorders days for nothing. Those that keep their visits get their old times back.
-    changed = {route for route, _ in _members(played) ^ _members(found)}
-    old, new = (np.isin(each.visits["route"], list(changed)) for each in (played, found))
-    before = score(stiff, schedule).penalty
-    for visits in (np.concatenate([played.visits[~old], found.visits[new]]), found.visits):
-        after = score(stiff, mended := repair(problem, visits))
-        if after.penalty < before and not find_violations(problem, after):
-            return mended
-    return schedule
+    found = tidied(stiff, schedule, min(_MOVES * len(rows), _MOST_MOVES), clock, rows)
+    mended = with_old_times(stiff, found)
+    after = score(stiff, mended)
+    return (
+        mended if after.penalty < score(stiff, schedule).penalty and not find_violations(problem, after) else schedule
+    )
 
 
-def _members(played: Score) -> set[tuple[int, int]]:
-    return set(played.visits[["route", "customer"]].tolist())
+def with_old_times(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+    """Give each shift that has just the visits of the old plan its old starts, unless that breaks a rule."""
+    instance = problem.instance
+    crew = {each.id for each in instance.technicians}
+    promised = instance.situation.promised if instance.situation else ()
+    known = [each for each in promised if each.technician in crew and each.key in instance.row_of]
+    old, new = score(problem, schedule_of(instance, known)).visits, score(problem, schedule).visits
+    kept, count = new[new["promise"] >= 0], len(problem.fleet.routes)
+    sizes = [np.bincount(each["route"], minlength=count) for each in (old, new, kept)]
+    is_same = (sizes[0] == sizes[1]) & (sizes[1] == sizes[2])
+    breaches = count_breaches(problem, score(problem, schedule))
+
+    def restored(routes: np.ndarray) -> tuple[np.ndarray, Score]:
+        visits = np.concatenate([old[routes[old["route"]]], new[~routes[new["route"]]]])
+        return (found := visits[list(STOP.names or ())].astype(STOP)), score(problem, found)
+
+    def is_sound(routes: np.ndarray) -> bool:
+        played = restored(routes)[1]
+        return not find_violations(problem, played) and count_breaches(problem, played) <= breaches
+
+    if not is_sound(is_same):  # Then the shifts whose starts differ are tried one by one.
+        shifted = kept["route"][kept["start"] != problem.spans["start"][kept["promise"]]]
+        candidates, is_same = np.intersect1d(np.flatnonzero(is_same), shifted), np.zeros(count, bool)
+        for route in candidates:
+            is_same[route] = True
+            is_same[route] = is_sound(is_same)
+    return restored(is_same)[0]

@@ -20,7 +20,7 @@ from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.dispatch import Dispatcher, Standing
-from cmr_cli.solvers.mending import breached_rows, mend
+from cmr_cli.solvers.mending import breached_rows, mend, with_old_times
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
@@ -61,6 +61,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
     compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
     dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, instance.travel_cost, compared)
     (planned, schedule), choices = dispatcher.give_out(Standing(planned, mended.schedule), terms.touched, terms.wanted)
+    schedule = with_old_times(planned, schedule)
     duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
     situation = replace(situation, history=replace(situation.history, extra_duty=duties))
     problem = problem.restated(replace(instance, situation=situation, extra_duty=duties))
@@ -182,7 +183,8 @@ def _improved(
         delays = (result.summary.real or result.summary.objective) - result.summary.objective
         return score(judge, schedule_of(instance, result.visits)).merit + delays
 
-    new = methods.evaluated(problem, schedule_of(instance, found.visits), options, clock.elapsed)
+    schedule = with_old_times(problem.restated(pinned), schedule_of(instance, found.visits))
+    new = methods.evaluated(problem, schedule, options, clock.elapsed)
     if cost(new) < cost(mended) - instance.situation.change_cost / problem.span:
         return replace(new, details=found.details, notes=found.notes)
     return replace(mended, details=found.details, summary=replace(mended.summary, seconds=new.summary.seconds))

@@ -96,7 +96,7 @@ def _exact_share(problem: Problem, first: _Assessed) -> float:
     if lacks_room(first.breaches):
         shares.append(tours.CROWDED_SHARE)
     is_mixed = ((machines["period"] < np.inf) & ~problem.by_dues_alone).any()
-    if len(first.schedule) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing:
+    if len(first.schedule) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing or machines["change_cost"].any():
         shares.append(tours.MIXED_SHARE)
     return max(shares)
 

@@ -54,7 +54,11 @@ FULL = ("1", 8.5, 2, 168), ("1", 11, 2, 168), ("1", 13.5, 2, 168)
 def test_the_visit_in_hand_is_finished_and_only_what_no_longer_fits_moves():
     new = callout(day(*FULL), 9, "lift", response="2 h")
     assert sent(new) == [("1", 11)] and new.choices[0].in_time and not new.breaches
-    assert [(each.kind, each.customer) for each in new.changes] == [("added", "lift"), ("moved", "J2")]
+    assert [(each.kind, each.customer) for each in new.changes] == [
+        ("added", "lift"),
+        ("retimed", "J1"),
+        ("moved", "J2"),
+    ]
     assert (new.choices[0].moved, new.choices[0].driving, new.choices[0].cost) == (1, 1.0, pytest.approx(550))
 
 
@@ -201,7 +205,7 @@ def test_at_a_firm_little_moves_and_nobody_could_start_sooner(days, hour, number
     assert stops(replan(plan, now)) == [stop for stop in stops(plan) if stop[2] >= now]
     asset = plan.instance.machines[number]
     new = callout(plan, now, asset.id, response="1 min")
-    assert new.feasible and sum(each.kind != "added" for each in new.changes) <= 5
+    assert new.feasible and sum(each.kind not in ("added", "retimed") for each in new.changes) <= 5
     able = {each.id for each in plan.instance.technicians if asset.skills <= each.skills}
     # Whoever ends a visit in working hours could go next. No trip takes 90 minutes.
     ends = [each.end for each in plan.visits if each.technician in able and each.end > now]

@@ -63,7 +63,7 @@ def plans(tmp_path_factory):
 
 @pytest.mark.parametrize("skipped", [None, 1])
 def test_importing_again_moves_and_cancels_but_never_doubles(cmr, plans, skipped):
-    assert {"moved", "cancelled"} <= {change.kind for change in plans[1].changes}
+    assert {"moved", "postponed"} <= {change.kind for change in plans[1].changes}
     phones = {name: Phone() for name in (None, "T1", "T2", "both")}
     for plan in (plan for index, plan in enumerate(plans) if index != skipped):
         cmr_cli.save(plan, "plan.ics")

@@ -52,7 +52,7 @@ def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: 
 
     def reason(change: Change) -> str:
         key = change.customer, change.task
-        if is_callout(*key) or (change.kind != "cancelled" and (key, change.start) in urgent):
+        if is_callout(*key) or (not change.is_dropped and (key, change.start) in urgent):
             return BREAKDOWN
         if change.kind == "added" and change.start >= old.horizon:
             return of_an_addition(change)

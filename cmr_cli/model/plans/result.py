@@ -78,18 +78,29 @@ class VisitResult(Visit, _Scored):
     """A visit with its scores. With two bases, its task comes after them, so each field keeps its position."""
 
 
+CHANGES = "added", "moved", "retimed", "postponed", "cancelled"
+
+
 @dataclass(frozen=True, slots=True)
 class Change:
-    """A visit that a replan has added, moved or cancelled. It has moved if its day or its technician is another."""
+    """A visit that a replan has changed.
+
+    ``kind`` is added, moved (to another day or technician), retimed (by over 15 minutes within its day), postponed
+    (still needed, but without a new date) or cancelled (no longer needed).
+    """
 
     kind: str
     technician: str
     customer: str
-    start: float  # For a cancelled visit, this and the technician are those of the old plan.
+    start: float  # For a postponed or a cancelled visit, this and the technician are those of the old plan.
     old_technician: str | None = None
     old_start: float | None = None
     task: str | None = None
     reason: str = ""
+
+    @property
+    def is_dropped(self) -> bool:
+        return self.kind in ("postponed", "cancelled")
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +120,7 @@ class Choice:
     moved: int  # The other visits that lose their day or their technician.
     breaches: int  # The other due dates and maximum intervals that are then missed.
     site_open: bool = True  # Whether it lies within the site's opening hours.
+    retimed: int = 0  # The other visits that keep their day, but shift by over 15 minutes.
 
 
 _TABLES: dict[str, Any] = {

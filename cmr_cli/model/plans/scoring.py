@@ -12,7 +12,7 @@ from cmr_cli.model.machines.ageing import life_at
 from cmr_cli.model.plans.breaks import NO_BREAKS, place_breaks
 from cmr_cli.model.plans.loads import imbalance_penalty, played_loads
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import change_fee, is_pinned
+from cmr_cli.model.rules import change_fee, is_pinned, promise_kept
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 
@@ -30,6 +30,7 @@ PLAYED_VISIT = np.dtype(
         ("late", "i8"),
         *_MEASURES,
         ("pinned", "i8"),  # It keeps an appointment.
+        ("promise", "i8"),  # Under the rules, the span of the promise whose day and technician it keeps, or -1.
     ],
     align=True,
 )
@@ -185,7 +186,7 @@ def close_books(machines: np.ndarray, now: float, horizon: float, played: np.nda
 def apply_rules(
     machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, played: np.ndarray
 ) -> float:
-    """Mark the visits that keep appointments, carry the windows that are left open, and return the plan's penalty."""
+    """Mark the appointments and promises that are kept, carry the open windows, and return the plan's penalty."""
     penalty = 0.0
     for j in range(len(machines)):
         played[j].visited = -np.inf
@@ -193,8 +194,9 @@ def apply_rules(
         visit = visits[index]
         machine, sums = machines[visit.customer], played[visit.customer]
         visit.pinned = is_pinned(machine, spans, visit.route, visit.start, TOLERANCE * horizon)
+        visit.promise = promise_kept(machine, spans, visit.route, visit.start)
         penalty += cycle_charges(machine, spans, sums.visited, visit.age, visit.start, False, horizon)[0]
-        penalty += change_fee(machine, spans, visit.route, visit.start)
+        penalty += change_fee(machine, spans, visit.route, visit.start, True)
         sums.visited = visit.start
     for j in range(len(machines)):
         sums = played[j]

@@ -21,7 +21,7 @@ def answer_text(result: Result, width: int) -> str:
     lines, noun = [*verdicts(result), *_absences(result)], "other visit" if told else "visit"
     if changes:
         lines.append(f"{counted(len(changes), noun)} {'changes' if len(changes) == 1 else 'change'}:")
-    lines += [f"- {_changed(result, each)}" for each in changes] or [f"No {noun} changes its day or technician."]
+    lines += [f"- {_changed(result, each)}" for each in changes] or [f"No {noun} changes."]
     breaches = [f"- {each.message}" for each in result.breaches if each.task not in told]
     if breaches:
         lines += [
@@ -90,12 +90,16 @@ def _choices(result: Result, sent: Choice) -> Grid:
                 _moment(result, each.start),
                 "-" if each.due is None else "yes" if each.in_time else "NO",
             ),
-            *(number(each.cost, 2), _length(result, each.driving, True), _length(result, each.overtime, True)),
-            *(str(each.moved), str(each.breaches)),
+            *(
+                number(round(each.cost, 6) + 0.0, 2),
+                _length(result, each.driving, True),
+                _length(result, each.overtime, True),
+            ),
+            *(str(each.moved), str(each.retimed), str(each.breaches)),
         ]
         for each in choices
     ]
-    header = ["who", "start", "in time", "cost", "driving", "overtime", "moved", "breaches"]
+    header = ["who", "start", "in time", "cost", "driving", "overtime", "moved", "retimed", "breaches"]
     caption = (
         "The figures are what each adds to the plan. --technician picks another."
         if len(rows) > 1
@@ -106,8 +110,12 @@ def _choices(result: Result, sent: Choice) -> Grid:
 
 def _changed(result: Result, change: Change) -> str:
     name, place = label(change.customer, change.task), f"{change.technician} at {_moment(result, change.start)}"
+    if change.kind == "retimed" and change.old_start is not None:
+        return f"{name} is retimed from {_moment(result, change.old_start)}, and is now for {place}."
     if change.old_start is not None:
         return f"{name} moves from {change.old_technician} at {_moment(result, change.old_start)} to {place}."
+    if change.kind == "postponed":
+        return f"{name} is postponed from {place}, and has no new date yet."
     return f"{name} is added for {place}." if change.kind == "added" else f"{name} is cancelled, for {place}."
 
 

@@ -59,7 +59,7 @@ def changes_by_cause(result: Result) -> Grid:
     rows = []
     for change in sorted(result.changes or (), key=rank):
         old, new = slot(change.old_technician, change.old_start), slot(change.technician, change.start)
-        slots = (new, "") if change.kind == "cancelled" else (old, new)
+        slots = (new, "") if change.is_dropped else (old, new)
         rows.append([tables.label(change.customer, change.task), change.kind, *slots, change.reason])
     title, caption = tables.change_summary(result)
     return Grid(title, [instance.noun, "change", "was", "is now", "why"], rows, keys=5, caption=caption)

@@ -9,7 +9,7 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import CLOCK, WORKING_HOURS, is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
-from cmr_cli.model.plans.result import CustomerResult, Result, VisitResult
+from cmr_cli.model.plans.result import CHANGES, CustomerResult, Result, VisitResult
 from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
@@ -247,20 +247,21 @@ def _means(row: CustomerResult) -> list[str]:
 def change_summary(result: Result) -> tuple[str, str]:
     """The title and the caption of a table of changes."""
     kinds = Counter(each.kind for each in result.changes or ())
-    counts = ", ".join(f"{kinds[kind]:,} {kind}" for kind in ("added", "moved", "cancelled")) if kinds else "none"
-    kept = counted(len(result.visits) - kinds["added"] - kinds["moved"], "visit")
-    return f"Changes: {counts}", f"{kept} kept the same day and technician, though the hour may differ."
+    counts = ", ".join(f"{kinds[kind]:,} {kind}" for kind in CHANGES if kinds[kind]) or "none"
+    kept = counted(len(result.visits) - kinds["added"] - kinds["moved"] - kinds["retimed"], "visit")
+    margin = ", to within 15 minutes" if result.instance.time_unit else ""
+    return f"Changes: {counts}", f"{kept} kept the same technician and start{margin}."
 
 
 def change_grid(result: Result, most: int) -> Grid:
-    """List the earliest changes by technician. A visit that changes hands is listed for both."""
+    """List the earliest changes by technician, additions last. A visit that changes hands is listed for both."""
     instance, changes = result.instance, result.changes or ()
     rows = []
-    for change in sorted(changes, key=lambda each: min(each.start, each.old_start or math.inf))[:most]:
+    for change in sorted(changes, key=lambda c: (c.kind == "added", min(c.start, c.old_start or math.inf)))[:most]:
         new, old = (when(time or 0.0, instance.horizon, instance.calendar) for time in (change.start, change.old_start))
         handed = change.old_technician not in (None, change.technician)
         before = f"{change.old_technician}, {old}" if handed else old
-        detail = f"from {before}" if change.kind == "moved" else ""
+        detail = f"from {before}" if change.old_start is not None else ""
         name = label(change.customer, change.task)
         rows.append([change.technician, change.kind, name, new, detail, change.reason])
         if handed:

@@ -16,7 +16,7 @@ from cmr_cli.solvers.engine.route import (
     leg_cost,
     leg_time,
     look_up_all,
-    look_up_hours,
+    look_up_times,
     slack_after,
     window,
 )
@@ -60,7 +60,7 @@ def refresh(plan: Plan, index: int) -> None:
                 enqueue(plan, node)
         if book.ruled:
             if is_visit(plan, index):
-                look_up_hours(plan, node)
+                look_up_times(plan, node)
                 opening, closing = window(plan, node)
                 if max(opening - node.start, node.end - closing) > rounding:
                     enqueue(plan, node)

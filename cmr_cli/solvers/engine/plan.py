@@ -28,6 +28,8 @@ NODE = np.dtype(
         ("route", "i8"),  # -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
         *[(name, "f8") for name in ("opening", "closing")],  # The site's hours around this visit.
+        ("promised", "f8"),  # Its start in the old plan, if it keeps that day and technician.
+        ("pull", "f8"),  # The stiffness with which it is held at that start, or 0.
         ("room", "f8"),  # For an appointment that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
         ("rest", "f8"),  # The length of the break that is taken on that leg, or 0.

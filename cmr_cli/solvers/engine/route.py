@@ -8,11 +8,22 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.dues import has_dues, served_between, window_within
-from cmr_cli.model.rules import change_fee, has_hours, hours_after, hours_before, hours_near, is_pinned, nearest_start
+from cmr_cli.model.rules import (
+    allowed_shift,
+    change_fee,
+    has_hours,
+    hours_after,
+    hours_before,
+    hours_near,
+    is_pinned,
+    nearest_start,
+    promise_kept,
+)
 from cmr_cli.model.tolerance import MARGIN, ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.engine.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
 
+_PUSH = 3.0  # An insertion reckons that pushing a promised visit by so many quarter hours costs one change.
 _RESTS_TRIED = 3  # In an order without times, the break is tried on the last so many legs that begin in time for it.
 
 # A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
@@ -22,6 +33,7 @@ STOP_IN_ORDER = np.dtype(
         ("leg", "f8"),  # The time on the way to it.
         ("service", "f8"),
         ("pin", "f8"),  # The start that it must have, or infinity.
+        ("shift", "f8"),  # How far it may start from that.
         ("start", "f8"),
     ],
     align=True,
@@ -52,9 +64,14 @@ def leg_cost(plan: Plan, origin: int, time: float) -> float:
 
 
 @helper
-def look_up_hours(plan: Plan, node: Record) -> None:
-    """Note the opening hours that a visit keeps, or the nearest ones."""
-    node.opening, node.closing = hours_near(plan.machines[node.customer], plan.spans, node.start)
+def look_up_times(plan: Plan, node: Record) -> None:
+    """Note the opening hours that a visit keeps, or the nearest ones, and the start that it was promised."""
+    machine = plan.machines[node.customer]
+    node.opening, node.closing = hours_near(machine, plan.spans, node.start)
+    kept, node.pull = promise_kept(machine, plan.spans, node.route, node.start), 0.0
+    if kept >= 0:
+        promise = plan.spans[kept]
+        node.promised, node.pull = promise.start, 2.0 * machine.change_cost / (_PUSH * allowed_shift(promise)) ** 2
 
 
 @helper
@@ -64,7 +81,7 @@ def look_up_all(plan: Plan) -> None:
         node = plan.nodes[index]
         node.leg = leg_time(plan.roads, node.origin, plan.nodes[node.next].site)
         if is_visit(plan, index):
-            look_up_hours(plan, node)
+            look_up_times(plan, node)
             machine = plan.machines[node.customer]
             node.pinned = is_pinned(machine, plan.spans, node.route, node.start, TOLERANCE * plan.book.horizon)
 
@@ -238,10 +255,12 @@ def start_near(
 ) -> tuple[float, float, float]:
     """Find the start from ``low`` to ``high`` that is nearest to a wish and keeps the site's hours, or else NaN.
 
-    A start that is due is preferred. Also return the longest service that those hours hold, and the fee for changing an
-    earlier plan.
+    A start that is due is preferred, and one that was promised on that day replaces the wish. Also return the longest
+    service that those hours hold, and the fee for changing an earlier plan.
     """
     machine, start = plan.machines[customer], np.nan
+    kept = promise_kept(machine, plan.spans, route, min(max(wish, low), high))
+    wish = plan.spans[kept].start if kept >= 0 and machine.change_cost else wish
     if has_dues(machine):
         first, last = window_within(machine, plan.spans, low, high)
         start = nearest_start(machine, plan.spans, wish, service, first, last) if first <= last else np.nan
@@ -250,7 +269,7 @@ def start_near(
     if start != start:
         return start, 0.0, 0.0
     opening, closing = hours_near(machine, plan.spans, start)
-    return start, closing - opening, change_fee(machine, plan.spans, route, start)
+    return start, closing - opening, change_fee(machine, plan.spans, route, start, True)
 
 
 @inlined
@@ -258,14 +277,15 @@ def fee_within(machine: Record, spans: np.ndarray, route: int, times: tuple[floa
     """The fee for a visit at some time within one day. It is infinite if the site is never open for it then."""
     if max(hours_after(machine, spans, times[0], service)[0], times[0]) + service > times[1] and has_hours(machine):
         return np.inf
-    return change_fee(machine, spans, route, 0.5 * (times[0] + times[1]))
+    return change_fee(machine, spans, route, 0.5 * (times[0] + times[1]), False)
 
 
 @inlined
 def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, end: float) -> tuple[float, float]:
     """The first and the last start for a technician who arrives at a time, and must have finished by the ``end``."""
     if stop.pin < np.inf:
-        return stop.pin, stop.pin
+        opening, closing = hours_near(machine, spans, stop.pin) if stop.shift else (-np.inf, np.inf)
+        return max(stop.pin - stop.shift, opening), min(stop.pin + stop.shift, max(closing - stop.service, stop.pin))
     opening, closing = hours_after(machine, spans, time, stop.service)
     if opening > time and opening + stop.service > end:  # The chance has been missed.
         opening, closing = hours_before(machine, spans, time, stop.service)

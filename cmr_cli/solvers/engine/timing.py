@@ -39,11 +39,13 @@ def empty_steps() -> np.ndarray:
 @inlined
 def stiffness(plan: Plan, node: Record) -> float:
     """The second derivative of the cost of moving a visit, which changes its own age and the next visit's."""
-    return node.bend + plan.nodes[node.later].bend * (1.0 + node.stretch) ** 2
+    return node.pull + node.bend + plan.nodes[node.later].bend * (1.0 + node.stretch) ** 2
 
 
 @inlined
 def _gradient(plan: Plan, node: Record) -> float:
+    if node.pull:  # A promised start outweighs the best age.
+        return stiffness(plan, node) * (node.start - node.promised)
     later = plan.nodes[node.later]
     ageing = later.slope
     if node.later >= plan.book.first_visit:  # An older machine takes longer to service, which has a price too.

@@ -44,7 +44,7 @@ def charge_rules(plan: Plan, node: Record) -> None:
     penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, book.horizon)
     extra = penalty + left
     if not is_end:
-        extra += change_fee(machine, plan.spans, node.route, node.start)
+        extra += change_fee(machine, plan.spans, node.route, node.start, True)
     if penalty > 0.0 and node.penalty == 0.0:
         enqueue(plan, node)
         enqueue(plan, plan.nodes[node.earlier])

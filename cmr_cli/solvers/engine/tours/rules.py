@@ -3,9 +3,12 @@
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.model.rules import allowed_shift, promise_kept
 from cmr_cli.solvers.engine.route import fee_within, overrun
 from cmr_cli.solvers.engine.tours.costs import block_of, has_rules, neighbour
 from cmr_cli.solvers.engine.tours.state import BACK, FORTH, Tours
+
+_SHIFT = 0.99  # The share of the allowed shift that is used, which leaves room for rounding.
 
 
 @inlined
@@ -62,7 +65,11 @@ def lateness_of(tours: Tours, index: int, node: int) -> float:
         if block_of(tours, node) == index:
             stop, visit, count = stops[count], tours.nodes[node], count + 1
             stop.id, stop.customer = node, as_index(visit.customer) if node < tours.first_depot else -1
-            stop.leg, stop.service, stop.pin = visit.trip, visit.service, tours.pins[node]
+            stop.leg, stop.service, stop.pin, stop.shift = visit.trip, visit.service, tours.pins[node], 0.0
+            if stop.customer >= 0 and stop.pin == np.inf and tours.machines[stop.customer].change_cost:
+                kept = promise_kept(tours.machines[stop.customer], tours.spans, as_index(block.route), block.middle)
+                if kept >= 0:  # A visit may leave its day for a fee, but only the exact search retimes it.
+                    stop.pin, stop.shift = tours.spans[kept].start, _SHIFT * allowed_shift(tours.spans[kept])
     times = block.middle - 0.5 * block.room, block.middle + 0.5 * block.room
     late = overrun(tours.machines, tours.spans, tours.fleet.routes[block.route], times, stops[:count])
     return max(late - max(block.load - block.room, 0.0), 0.0)

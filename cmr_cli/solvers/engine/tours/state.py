@@ -16,7 +16,7 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import days_of
+from cmr_cli.model.rules import QUARTER_HOUR, days_of
 from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.model.travel import MATRIX, Roads, straight_map
 from cmr_cli.solvers.engine.balance import NO_CREW
@@ -188,7 +188,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         price=float(problem.instance.travel_cost),
         roads=problem.roads,
         machines=machines,
-        spans=problem.spans,
+        spans=_with_retimed(problem, played),
         fleet=problem.fleet,
         pins=pins,
         windows=windows,
@@ -196,10 +196,19 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled or None,
         timed=bool(
-            (pins < np.inf).any() or routes["rest"].any() or (machines["first_pin"] > machines["first_hours"]).any()
+            (pins < np.inf).any() or routes["rest"].any() or (machines["last_span"] > machines["first_hours"]).any()
         ),
     )
     return tours, times
+
+
+def _with_retimed(problem: Problem, played: np.ndarray) -> np.ndarray:
+    """Copy the spans. A visit that has been retimed already is held to its new start."""
+    spans, kept = problem.spans.copy(), played[(played["promise"] >= 0) & problem.ruled]
+    promises = spans[kept["promise"]]
+    kept = kept[np.abs(kept["start"] - promises["start"]) > QUARTER_HOUR * (promises["closing"] - promises["opening"])]
+    spans["start"][kept["promise"]] = kept["start"]
+    return spans
 
 
 def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarray:

@@ -19,7 +19,7 @@ MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable
 LOOSE = 1.5
 EXACT_SHARES = (0.0, 0.25), (0.1, 0.6)  # For these shares of limits that bind, it gets these.
 CROWDED_SHARE = 0.4  # It gets this share if a window is missed.
-MIXED_SHARE = 0.2  # It gets this share of a small plan, with fair loads, or if a machine has a law and a contract.
+MIXED_SHARE = 0.2  # Its share of a small plan or a replan, with fair loads, or if a machine has a law and a contract.
 
 # Annealing
 COOLING = Cooling(0.45, 0.045)
