@@ -12,6 +12,7 @@ from cmr_cli.model.driving import shortest_trips, visit_costs
 from cmr_cli.model.ending import open_costs, with_ending
 from cmr_cli.model.fleet import Fleet, Need, fleet_of, need_of
 from cmr_cli.model.instance import Instance, Machine
+from cmr_cli.model.long_visits import long_visits
 from cmr_cli.model.machines.curves import EXACT, MACHINE
 from cmr_cli.model.machines.intervals import find_windows
 from cmr_cli.model.machines.lifetime import NEVER, law_row
@@ -50,6 +51,10 @@ class Problem:
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:
             _check_visits(problem)
+        if instance.is_ruled and any(map(instance.rest_of, instance.technicians)):
+            lengths = np.where(np.isfinite(problem.due["age"]), problem.due["service"], problem.shortest)
+            lengths = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], lengths)
+            machines["may_pause"] = long_visits(instance, machines, lengths, roads, fleet.qualified)
         carries = routed and instance.goes_on and (instance.travel_cost > 0 or instance.is_ruled)
         return problem.going_on(instance.travel_cost) if carries else problem
 

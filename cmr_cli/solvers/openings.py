@@ -74,9 +74,10 @@ class Breakdown:
                     yield from self._at(route, stops[position:], site, rested, 0.0)
             if position < len(stops):
                 visit = visits[stops[position]]
-                if rest and room_for_break(route, free, visit["arrival"], visit["start"]) >= -self.slack:
+                if visit["pause"] or room_for_break(route, free, visit["arrival"], visit["start"]) >= -self.slack:
                     rest = 0.0
-                site, free = self.sites[stops[position]], self._after(visit["start"], visit["end"] - visit["start"])
+                length = visit["end"] + visit["pause"] - visit["start"]
+                site, free = self.sites[stops[position]], self._after(visit["start"], length)
 
     def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Opening]:
         """Offer a start on arrival, and one when the site opens."""
@@ -113,6 +114,8 @@ class Breakdown:
             visit = self.visits[index]
             leg = visit["trip"] + visit["setup"] if index != later[0] else self.onward[self.sites[index]]
             start, length = max(visit["start"], free + leg), visit["end"] - visit["start"]
+            if rest and visit["pause"] and start + rest <= closing:
+                length, rest = length + rest, 0.0
             if rest and start + length + rest > closing:
                 start, rest = max(start, max(free + leg, opening) + rest), 0.0
             if self.fixed[index] or (start == visit["start"] and not rest):

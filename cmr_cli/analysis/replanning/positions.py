@@ -13,7 +13,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times
 
-Made = list[tuple[float, float, int]]  # Each visit's start, end and site, in order.
+Made = list[tuple[float, float, int, bool]]  # Each visit's start, end and site, and whether a break may interrupt it.
 
 
 def with_positions(history: History, book: Reckoning, coming: Sequence[Appointment]) -> History:
@@ -21,10 +21,11 @@ def with_positions(history: History, book: Reckoning, coming: Sequence[Appointme
     instance, problem, now, positions, unrested = book.instance, book.register, history.now, [], []
     names, routes = instance.sites, problem.fleet.routes
     site = {name: index for index, name in enumerate(names)}
+    long = {problem.instance.items[row].key for row in np.flatnonzero(problem.machines["may_pause"])}
     for route in routes[(routes["opening"] < now) & (now < routes["closing"])]:
         technician = instance.technicians[route["technician"]]
         made = [
-            (*times, site[visit.customer])
+            (*times, site[visit.customer], visit.key in long)
             for visit, times in book.ends.items()
             if visit.technician == technician.id and times[0] >= route["opening"]
         ]
@@ -54,9 +55,11 @@ def _position(
         return bool(room_for_break(route, since, since + trip, due) >= -TOLERANCE * problem.horizon)
 
     free, place, is_rested = float(route["opening"]), int(route["origin"]), not route["rest"]
-    for start, end, there in made:
+    for start, end, there, may_pause in made:
         is_rested = is_rested or has_room(free, float(ready_times(problem.roads, place, there)), start)
         free, place = end, there
+        if may_pause and not is_rested and start <= route["rest_closing"] - route["rest"] < end:
+            free, is_rested = end + float(route["rest"]), True
     if free > now or ahead is None:
         return place, max(free, now), is_rested or has_room(free, 0.0, now)
     goal, due = ahead

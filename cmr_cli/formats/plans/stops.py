@@ -43,7 +43,7 @@ def stops_of(result: Result) -> list[Stop]:
             del breaks[visit.technician, visit.shift]
             # A break that interrupts a trip makes it longer.
             leave -= rest.end - rest.start if leave < rest.end and rest.start < visit.start else 0.0
-            back += rest.end - rest.start if visit.start < rest.start < back else 0.0
+            back += rest.end - rest.start if visit.start < rest.start < back and not visit.pause else 0.0
         is_leaving = first and outings[index + 1] not in on_the_road
         item = instance.items[instance.row_of[visit.key]]
         texts, work = item.texts or ("",) * len(instance.text_columns), item.task.description if item.task else ""

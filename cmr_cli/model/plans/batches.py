@@ -110,6 +110,19 @@ def _check_routes(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray,
 
 
 @helper
+def _check_pause(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, index: int) -> None:
+    """Let the break interrupt a long visit, if the site is open for both."""
+    visit, slack = visits[index], TOLERANCE * terms.horizon
+    shift, machine = fleet.routes[visit.route], terms.machines[visit.customer]
+    arrival, due = work.routes[visit.route].home, shift.closing
+    for later in range(work.routes[visit.route].last, index, -1):
+        if visits[later].route == visit.route:
+            arrival, due = visits[later].arrival, visits[later].start
+    if visit.end + shift.rest <= hours_near(machine, terms.spans, visit.start + slack)[1] + slack:
+        work.rooms[visit.route] = max(work.rooms[visit.route], _room(shift, visit.start, arrival, due))
+
+
+@helper
 def _check_breaks(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, scores: np.ndarray) -> None:
     for r in range(len(work.routes)):
         shift, route = fleet.routes[r], work.routes[r]
@@ -119,6 +132,9 @@ def _check_breaks(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray,
         visit = visits[index]
         room = _room(fleet.routes[visit.route], visit.arrival - visit.trip - visit.setup, visit.arrival, visit.start)
         work.rooms[visit.route] = max(work.rooms[visit.route], room)
+    for index in range(len(visits)):
+        if terms.machines[visits[index].customer].may_pause:
+            _check_pause(terms, fleet, work, visits, index)
     for r in range(len(work.routes)):
         _short(scores, -work.rooms[r], TOLERANCE * terms.horizon)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 
 PLACED = np.dtype(
     [
@@ -38,8 +39,12 @@ def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
     return np.minimum(in_window, due - arrival) - route["rest"]
 
 
-def place_breaks(routes: np.ndarray, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
-    """Put the break of each route that has visits between the two stops that leave it the most room."""
+def place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
+    """Put the break of each route that has visits between the two stops that leave it the most room.
+
+    Where none has enough, it may interrupt a long visit, whose ``pause`` is then filled in.
+    """
+    routes = problem.fleet.routes
     if not routes["rest"].any():
         return NO_BREAKS
     used = np.flatnonzero(endings["last"] >= 0)
@@ -49,6 +54,15 @@ def place_breaks(routes: np.ndarray, visits: np.ndarray, endings: np.ndarray) ->
     arrival = np.append(visits["arrival"], endings["home"][used])
     due, shifts = np.append(visits["start"], routes["closing"][used]), routes[gaps["route"]]
     gaps["start"], gaps["room"] = np.maximum(free, shifts["rest_opening"]), room_for_break(shifts, free, arrival, due)
+    slack = TOLERANCE * problem.horizon
+    for index in np.flatnonzero(problem.machines["may_pause"][visits["customer"]]):
+        visit, own = visits[index], np.flatnonzero(gaps["route"] == visits["route"][index])
+        shift, gap = routes[visit["route"]], own[own > index][0]
+        room = room_for_break(shift, visit["start"], arrival[gap], due[gap])
+        if (most := gaps["room"][own].max()) < -slack and room > most:
+            middle, latest = (visit["start"] + visit["end"]) / 2, shift["rest_closing"] - shift["rest"]
+            gaps["start"][gap], gaps["room"][gap] = max(min(middle, latest), shift["rest_opening"]), room
+            visit["pause"] = shift["rest"] if gaps["start"][gap] < visit["end"] else 0.0
     gaps = gaps[shifts["rest"] > 0]
     gaps = gaps[np.lexsort((-gaps["room"], gaps["route"]))]
     return gaps[np.diff(gaps["route"], prepend=-1) > 0]

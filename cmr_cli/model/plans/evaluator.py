@@ -111,7 +111,7 @@ def _customers(problem: Problem, played: Score) -> tuple[CustomerResult, ...]:
 def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
     instance, visits = problem.instance, played.visits[played.visits["technician"].argsort(kind="stable")]
     shifts = (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist()
-    rows = visits[["technician", "customer", "start", "end", "trip", "age", "failure", "late", "setup"]].tolist()
+    names = ["technician", "customer", "start", "end", "trip", "age", "failure", "late", "setup", "pause"]
     keys, crew = [item.key for item in instance.items], [technician.id for technician in instance.technicians]
     kinds = ["callout" if is_callout(*key) else "task" if key[1] else "service" for key in keys]
     # A machine that is down is repaired by its first visit.
@@ -119,9 +119,12 @@ def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
     firsts = {(j, visits["start"][visits["customer"] == j].min(initial=np.inf)) for j in down}
     return tuple(
         VisitResult(
-            *(crew[k], keys[j][0], start, end, trip, age, failure, bool(late), shift, setup),
+            *(crew[k], keys[j][0], start, end + pause, trip, age, failure, bool(late), shift, setup),
             kind="repair" if (j, start) in firsts else kinds[j],
+            pause=pause,
             task=keys[j][1],
         )
-        for (k, j, start, end, trip, age, failure, late, setup), shift in zip(rows, shifts, strict=True)
+        for (k, j, start, end, trip, age, failure, late, setup, pause), shift in zip(
+            visits[names].tolist(), shifts, strict=True
+        )
     )

@@ -98,7 +98,7 @@ def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.
         times = np.vstack([hours.stretches(instance.calendar, 2 * problem.horizon, joined=True), [-np.inf, -np.inf]])
         closing = times[np.searchsorted(times[:-1, 0], visits["start"][chosen] + slack, "right") - 1, 1]
         for index, closes in zip(chosen, closing, strict=True):
-            if visits["end"][index] > closes + slack:
+            if visits["end"][index] + visits["pause"][index] > closes + slack:
                 fault = "is closed then" if visits["start"][index] >= closes else "closes before the visit ends"
                 yield index, "hours", f"the site {fault} (it is open {hours})"
 

@@ -111,7 +111,9 @@ def real_start(stage: Stage, index: int, leg: float) -> tuple[float, float]:
     arrival = max(worker.free, route.opening) + leg
     start = max(visit.start, max(arrival, stage.units[visit.customer].renewed))
     # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.
-    in_the_way = start + visit.end - visit.start > route.rest_closing - route.rest + slack
+    in_the_way = (
+        start + (0.0 if machine.may_pause else visit.end - visit.start) > route.rest_closing - route.rest + slack
+    )
     if rest and (stage.rests[worker.route] == index or in_the_way):
         start, rest = max(start, max(arrival, route.rest_opening) + rest), 0.0
     if has_hours(machine) and start - visit.start > slack:

@@ -71,6 +71,7 @@ class _Scored(Start):
     shift: int  # The technician's shifts are numbered from 1.
     setup: float = 0.0  # The time between arriving and the start.
     kind: str = "service"  # Or task, repair for a machine that is known to be down, or callout.
+    pause: float = 0.0  # The length of a break that interrupts it.
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ PLAYED_VISIT = np.dtype(
         *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
         ("trip", "f8"),  # The travel time to get here.
         ("setup", "f8"),
+        ("pause", "f8"),  # The length of a break that interrupts it. Its end leaves that out.
         ("arrival", "f8"),  # The earliest time at which the technician can be ready to start.
         ("age", "f8"),  # The age is negative if the machine's previous visit has not ended.
         ("late", "i8"),
@@ -78,7 +79,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     if problem.ruled:
         penalty = apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines)
         carried = float(machines["carried"].sum())
-    breaks = place_breaks(problem.fleet.routes, visits, routes) if problem.ruled else NO_BREAKS
+    breaks = place_breaks(problem, visits, routes) if problem.ruled else NO_BREAKS
     if problem.is_balancing:
         penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
     carried /= problem.span

@@ -149,7 +149,10 @@ def _balance_figures(result: Result) -> list[tuple[str, str, str]]:
 def work_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, instance = result.summary, result.instance
     scale, unit = (converted(1.0, instance.time_unit, "hour"), "hours") if instance.time_unit else (1.0, "time")
-    tasks, work = sum(visit.kind == "task" for visit in result.visits), sum(v.end - v.start for v in result.visits)
+    tasks, work = (
+        sum(visit.kind == "task" for visit in result.visits),
+        sum(v.end - v.start - v.pause for v in result.visits),
+    )
     cost = instance.travel_cost * (summary.travel + summary.setup)
     priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {money(cost, instance)}" if cost else ""
     figures = [

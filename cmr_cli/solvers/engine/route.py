@@ -87,11 +87,19 @@ def look_up_all(plan: Plan) -> None:
 
 
 @inlined
+def _pausable(plan: Plan, node: Record) -> float:
+    """The length of a visit that a break may interrupt, or else 0. That break counts towards the leg after it."""
+    return node.end - node.start if is_visit(plan, node.id) and plan.machines[node.customer].may_pause else 0.0
+
+
+@inlined
 def window(plan: Plan, node: Record) -> tuple[float, float]:
     """The earliest start and the latest end that the rules allow a visit."""
     opening, closing = node.opening, node.closing
     if node.rest:
-        closing = min(closing, plan.fleet.routes[node.route].rest_closing - node.rest)
+        pause = _pausable(plan, node)
+        latest = plan.fleet.routes[node.route].rest_closing - node.rest + pause
+        closing = min(closing - (node.rest if pause else 0.0), latest)
     if plan.nodes[node.previous].rest:
         opening = max(opening, plan.fleet.routes[node.route].rest_opening + plan.nodes[node.previous].rest)
     return opening, closing
@@ -139,8 +147,8 @@ def latest_end(plan: Plan, node: Record) -> float:
 
 
 @inlined
-def _room_for_break(shift: Record, free: float, leg: float, due: float) -> float:
-    return min(min(shift.rest_closing - free, due - shift.rest_opening), due - free - leg)
+def _room_for_break(shift: Record, free: float, pausable: float, leg: float, due: float) -> float:
+    return min(min(shift.rest_closing - free + pausable, due - shift.rest_opening), due - free - leg)
 
 
 @helper
@@ -156,7 +164,7 @@ def arrange(plan: Plan, route: int) -> None:
     node = best = nodes[plan.book.first_route + route]
     most, slack = -np.inf, ROUNDING * plan.book.horizon
     while True:
-        room = _room_for_break(shift, node.end, node.leg, nodes[node.next].start)
+        room = _room_for_break(shift, node.end, _pausable(plan, node), node.leg, nodes[node.next].start)
         if room > most and (
             room >= shift.rest - slack or not (is_fixed(plan, node) and is_fixed(plan, nodes[node.next]))
         ):
@@ -184,7 +192,7 @@ def put_off_break(plan: Plan, node: Record) -> None:
         start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.book.horizon)
         start = max(start, plan.nodes[node.earlier].end)
         end, due = start + node.end - node.start, plan.nodes[node.next].start
-        if start < node.start and _room_for_break(shift, end, node.leg, due) >= rest:
+        if start < node.start and _room_for_break(shift, end, 0.0, node.leg, due) >= rest:
             node.start, node.end, node.rest = start, end, rest
         else:
             previous.rest = rest
@@ -232,18 +240,19 @@ def lateness(plan: Plan, origin: int, destination: int) -> float:
 
 
 @inlined
-def gap_after(plan: Plan, left: Record, site: int, service: float, wish: float) -> tuple[float, float, float]:
+def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: float) -> tuple[float, float, float]:
     """The first and the last start of a new visit behind a node, if nothing else moves, and the time of its detour.
 
     Where the gap holds the break, the visit goes to the side of it on which the ``wish`` lies.
     """
-    right = plan.nodes[left.next]
+    right, site = plan.nodes[left.next], plan.machines[customer].site
     there, onward = leg_time(plan.roads, left.origin, site), leg_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - service
     if left.rest:
         shift = plan.fleet.routes[left.route]
-        if wish + service <= shift.rest_closing - left.rest:
-            high = min(high, shift.rest_closing - service) - left.rest
+        unbroken = 0.0 if plan.machines[customer].may_pause else service
+        if wish + unbroken <= shift.rest_closing - left.rest:
+            high = min(high, shift.rest_closing - unbroken) - left.rest
         else:
             low = max(low, shift.rest_opening) + left.rest
     return low, high, there + onward - left.leg
@@ -297,11 +306,13 @@ def _drive(
     machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray, rest: int
 ) -> float:
     """Work out the :func:`overrun` with the break on the way to the stop numbered ``rest``."""
-    time, late = times[0], 0.0
+    time, late, pausable, last = times[0], 0.0, 0.0, np.inf
     for index in range(len(stops)):
         stop = stops[index]
         if index == rest:
-            over = max(time + shift.rest - shift.rest_closing, 0.0)
+            over = max(time - pausable + shift.rest - shift.rest_closing, 0.0)
+            if pausable and stops[index - 1].pin == np.inf:  # The site must stay open for the break too.
+                over = max(over, time - pausable + shift.rest - last)
             late, time = late + over, max(time - over + stop.leg, shift.rest_opening) + shift.rest
         else:
             time += stop.leg
@@ -309,6 +320,7 @@ def _drive(
             first, last = _starts_from(machines[stop.customer], spans, stop, time, times[1])
             late += min(max(time - last, 0.0), times[1] - times[0])
             time = max(min(time, last), max(first, times[0]))
+            pausable = stop.service if machines[stop.customer].may_pause else 0.0
         stop.start = time
         time += stop.service
     return late + max(time - times[1], 0.0)
@@ -326,7 +338,10 @@ def overrun(
     if not shift.rest:
         return least
     last = 0
-    while last < len(stops) - 1 and stops[last].start + stops[last].service + shift.rest <= shift.rest_closing:
+    while last < len(stops) - 1:
+        unbroken = 0.0 if machines[stops[last].customer].may_pause else stops[last].service
+        if stops[last].start + unbroken + shift.rest > shift.rest_closing:
+            break
         last += 1
     best, lowest = last, np.inf
     for rest in range(last, max(last - _RESTS_TRIED, -1), -1):

@@ -96,7 +96,7 @@ def _rank_by_rules(plan: Plan, shop: Workshop, wanted: Wanted, start: float, is_
 @helper
 def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
     site, right, slots = plan.machines[wanted.customer].site, plan.nodes[left.next], shop.slots
-    low, high, detour = gap_after(plan, left, site, wanted.service, wish)
+    low, high, detour = gap_after(plan, left, wanted.customer, wanted.service, wish)
     short, driving, ruled = max(low - high, 0.0), leg_cost(plan, site, detour), plan.book.ruled
     base, budget, strained = driving + wanted.detour_cost * detour, wanted.budget - driving, 0.0
     if left.price * short > budget or wanted.service + detour > idle:

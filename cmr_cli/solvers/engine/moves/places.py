@@ -41,7 +41,7 @@ def place(plan: Plan, shop: Workshop, index: int, time: float, tries: int, techn
         if not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
             continue
         left = plan.nodes[node_near(plan, technician, time + (uniform(book) - 0.5) * service)]
-        low, high, detour = gap_after(plan, left, node.site, service, time)
+        low, high, detour = gap_after(plan, left, node.customer, service, time)
         start, fee = min(max(time, min(low, high)), max(low, high) if is_visit(plan, left.next) else high), 0.0
         if book.ruled:
             start, _, fee = start_near(
