@@ -7,6 +7,7 @@ from cmr_cli.errors import InputError, Routine, Warned
 from cmr_cli.formats.logs.words import parse_meaning
 from cmr_cli.formats.moments import zones_of
 from cmr_cli.formats.public_holidays import days_off, doubt_the_region, holidays_in, local_holidays, named
+from cmr_cli.model.backlog import WEEKS_AHEAD
 from cmr_cli.model.hours import DAY, Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
@@ -101,7 +102,10 @@ def with_holidays(instance: Instance, region: str, reading: Reading | None = Non
         if local := local_holidays(region, calendar, instance.horizon):
             fix = "If your crew has them off, list them among the absences."
             reading.notes.append(Warned(f"Only some people in {region} keep these holidays: {named(local)}. {fix}"))
-    return replace(instance, absences=tuple(dict.fromkeys((*instance.absences, *days_off(days, calendar)))))
+    absences = tuple(dict.fromkeys((*instance.absences, *days_off(days, calendar))))
+    ahead = holidays_in(region, calendar, instance.horizon + converted(WEEKS_AHEAD, "week", calendar.unit))
+    later = tuple(each for each in days_off(ahead, calendar) if each not in absences)
+    return replace(instance, absences=absences, later_holidays=later)
 
 
 def _weekdays(instance: Instance) -> set[int]:

@@ -50,7 +50,7 @@ def missed_dues(machine: Record, spans: np.ndarray, visited: float, time: float,
         if span.opening > time:
             break
         if span.closing >= time:
-            return penalty, machine.open_cost if is_end else 0.0
+            return (penalty + machine.backlog_cost, machine.open_cost) if is_end else (penalty, 0.0)
         steps = 2.0 if is_end else 1.0  # Late is better than never, and any miss costs as much as a month's wait.
         penalty += machine.breach_cost * (steps + (time - span.closing) / machine.month)
     return penalty, 0.0
@@ -63,7 +63,7 @@ def cycle_charges(
     """The same, with the penalty for a breach of the maximum interval."""
     penalty = breach_penalty(machine, age, horizon)
     if not has_dues(machine):
-        return penalty, 0.0
+        return penalty + (machine.backlog_cost if is_end and time >= horizon and visited == -np.inf else 0.0), 0.0
     missed, left = missed_dues(machine, spans, visited, time, is_end)
     return penalty + missed, left
 

@@ -155,6 +155,7 @@ class Instance:
     reserve: float = field(default=0.0, repr=False)  # The share of each shift that a solver is to keep free.
     is_drawn: bool = field(default=False, repr=False)  # Whether the recipe drew the machines that its file lacks.
     homes: frozenset[str] = field(default=frozenset(), repr=False)  # The depots that no map shows.
+    later_holidays: tuple[Absence, ...] = field(default=(), repr=False)  # Those that follow the horizon.
     # The last two only word the reports.
     noun: str = field(default="customer", repr=False)  # What the register calls a machine.
     currency: str = field(default="", repr=False)

@@ -20,6 +20,7 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.rules import lay_down_rules
 from cmr_cli.model.travel import Roads, roads_of
 
+_TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
 _NAMES = list(MACHINE.fields or ())
 _NOT_GIVEN = (0,) * (len(_NAMES) - _NAMES.index("best_age"))  # The last fields, which are worked out from the others.
 
@@ -81,6 +82,13 @@ class Problem:
         """The same problem with another price of driving."""
         problem = replace(self, instance=replace(self.instance, travel_cost=travel_cost))
         return problem.going_on(travel_cost) if self.instance.goes_on else problem
+
+    def with_a_price(self) -> "Problem":
+        """Contracts and tasks cost nothing but their driving. If that is free, its price only breaks ties."""
+        instance = self.instance
+        if instance.travel_cost or not instance.has_dues:
+            return self
+        return Problem.of(replace(instance, travel_cost=_TOKEN_PRICE * self.bound / len(instance.technicians) or 1.0))
 
     def routes_between(self, since: float, until: float) -> np.ndarray:
         """The routes whose shifts overlap these times."""

@@ -150,6 +150,7 @@ def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[f
             for first in range(0, len(dated), _BATCH):
                 yield first / max(len(served), 1) / stages, whole, dated[first : first + _BATCH], False
         is_due = (due[order] < span[1]) | (stage == 0) | (machines["period"][order] < np.inf)
+        is_due |= machines["backlog_cost"][order] > 0
         order = order[~needed[order] & ~problem.by_dues_alone[order] & is_due]
         for first in range(0, len(order), _BATCH):
             yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False

@@ -11,6 +11,7 @@ import numpy as np
 
 from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.jit import cpu_seconds
+from cmr_cli.model.backlog import with_backlog_costs
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import when_of
@@ -28,7 +29,6 @@ from cmr_cli.solvers.own.calling import check_parameters, keywords_of
 from cmr_cli.solvers.toy import toy_instance
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
-_TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
 
 
 def solve(
@@ -49,7 +49,7 @@ def solve(
     robust = method_of(options.method).samples
     unused = ("The buffer is not used, since robust chooses each visit's slack.",) if robust and options.buffer else ()
     options = replace(options, buffer=0.0) if robust else options
-    planned = with_a_price(problem)
+    planned = for_solving(problem)
     planned = planned.buffered(options.buffer) if options.buffer else planned
     planned = replace(planned, is_balancing=instance.is_balanced)
     if options.reserve or (robust and instance.has_callouts and options.reserve is None):
@@ -85,12 +85,9 @@ def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: boo
     return replace(result, details=details, cpu_seconds=answer.cpu_seconds)
 
 
-def with_a_price(problem: Problem) -> Problem:
-    """Contracts and tasks cost nothing but their driving. If that is free, it gets a price that only breaks ties."""
-    instance = problem.instance
-    if instance.travel_cost or not instance.has_dues:
-        return problem
-    return Problem.of(replace(instance, travel_cost=_TOKEN_PRICE * problem.bound / len(instance.technicians) or 1.0))
+def for_solving(problem: Problem) -> Problem:
+    """Add the charges that only a solver pays."""
+    return with_backlog_costs(problem.with_a_price()) if problem.ruled else problem
 
 
 def evaluated(

@@ -46,7 +46,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
     """The mended plan is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
-    priced, method = methods.with_a_price(problem), method_of(options.method)
+    priced, method = methods.for_solving(problem), method_of(options.method)
     price = float(f"{CHANGE_SHARE * priced.visit_worth:.2g}") if terms.change_cost is None else terms.change_cost
     situation = replace(instance.situation, change_cost=price)
     instance = replace(instance, situation=situation)
@@ -176,7 +176,7 @@ def _improved(
     left = replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
     left = replace(left, start=visits_from(instance, schedule), reserve=options.reserve or 0.0)
     found = methods.solve(pinned, left, clock.watch)
-    judge = methods.with_a_price(replace(problem, instance=replace(instance, balance=pinned.balance)))
+    judge = methods.for_solving(replace(problem, instance=replace(instance, balance=pinned.balance)))
     judge = replace(judge, is_balancing=bool(pinned.balance))
 
     def cost(result: Result) -> float:

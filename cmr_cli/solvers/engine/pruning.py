@@ -52,6 +52,9 @@ def _needless(problem: Problem, played: Score, keep_services: bool) -> np.ndarra
     if problem.instance.has_dues:
         needless |= problem.by_dues_alone[customers]
         needless &= np.isinf(windows_served(problem, played.visits)[order, 1])
+    needless &= (
+        (machines["backlog_cost"] == 0) | problem.by_dues_alone[customers] | (np.diff(customers, prepend=-1) == 0)
+    )
     needless &= (visits["pinned"] == 0) & (visits["start"] - visits["age"] >= machines["down_since"])
     needless[1:] &= ~needless[:-1] | last[:-1]
     return needless[order.argsort()]

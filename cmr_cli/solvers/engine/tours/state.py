@@ -162,6 +162,8 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     spare = np.flatnonzero(problem.by_dues_alone[nodes["customer"][:first_depot]])
     windows[spare, 0] = curves["open_from"][nodes["customer"][spare]]
     windows[ids], is_cut = _windows(problem, played, blocks[nodes["block"][ids]])
+    is_pressed = machines["backlog_cost"][played["customer"]] > 0  # Such a visit may not be dropped.
+    windows[ids[is_pressed], 1] = np.minimum(windows[ids[is_pressed], 1], 2 * problem.horizon)
     pins[ids] = np.where(_is_settled(problem, played, length) | is_cut, played["start"], np.inf)
     times = np.full(len(nodes), np.inf)
     times[members] = blocks["middle"][nodes["block"][members]]

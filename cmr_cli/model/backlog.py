@@ -1,0 +1,99 @@
+"""Find the work that must not be left for the next plan, because the crew will have no room for it.
+
+This is bin packing, with the shifts after the horizon as the bins. Each visit goes into the last shift that has room
+within its time window. Those that could be made now go last, and any that then finds no room must be made now.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cmr_cli.model.fleet import fleet_of
+from cmr_cli.model.hours import Weekly
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.time_units import converted
+
+WEEKS_AHEAD = 26  # No later shifts are looked at.
+_USABLE = 0.8  # Only this share of the time from the horizon to a deadline is counted on.
+_PENALTY = 0.1  # Leaving such work costs this share of a breach, so that it causes none within the plan.
+
+
+def with_backlog_costs(problem: Problem) -> Problem:
+    """Give a penalty to each row whose next visit could wait past the horizon, but would then find no room."""
+    instance, horizon = problem.instance, problem.horizon
+    deadlines = _open_deadlines(problem)
+    furthest = converted(WEEKS_AHEAD, "week", instance.time_unit) if instance.time_unit else problem.span
+    waiting = np.flatnonzero(deadlines < horizon + furthest)
+    if not (instance.goes_on and len(waiting)):
+        return problem
+    ahead = min(max(2 * (deadlines[waiting].max() - horizon), problem.span), furthest)
+    later = replace(instance, horizon=horizon + ahead, absences=(*instance.absences, *instance.later_holidays))
+    windows = [
+        (opening, closing, row)
+        for row, dues in enumerate(later.dues)
+        for opening, closing in dues
+        if opening >= horizon and closing <= later.horizon
+    ]
+    shifts, machines = _Shifts(problem, later), problem.machines.copy()
+    for opening, closing, row in sorted(windows, reverse=True):
+        shifts.take(row, opening, closing)
+    for row in waiting[np.argsort(-deadlines[waiting], kind="stable")]:
+        if not shifts.take(row, horizon, horizon + _USABLE * (deadlines[row] - horizon)):
+            machines["backlog_cost"][row] = _PENALTY * machines["breach_cost"][row]
+    return replace(problem, machines=machines)
+
+
+def _open_deadlines(problem: Problem) -> np.ndarray:
+    """For each row, the closing of a window that is open at the horizon, or else a first limit that lies beyond it."""
+    deadlines = problem.machines["max_age"] - problem.machines["age"]
+    for row, dues in enumerate(problem.instance.dues if problem.instance.has_dues else ()):
+        if dues:
+            deadlines[row] = dues[-1].closing
+    return np.where(deadlines > problem.horizon * (1 + TOLERANCE), deadlines, np.inf)
+
+
+class _Shifts:
+    """The shifts after the horizon, with the time that is left in each."""
+
+    def __init__(self, problem: Problem, later: Instance) -> None:
+        self.problem, self.later, machines, roads = problem, later, problem.machines, problem.roads
+        routes = fleet_of(later).routes
+        routes = routes[routes["closing"] > problem.horizon]
+        routes["opening"] = np.maximum(routes["opening"], problem.horizon)
+        self.routes = routes[routes["opening"].argsort(kind="stable")]
+        self.openings, self.lengths = self.routes["opening"].copy(), self.routes["closing"] - self.routes["opening"]
+        self.longest, self.used = self.lengths.max(initial=0.0), self.routes["rest"].copy()
+        setups = roads.setups[machines["site"]] if len(roads.setups) else 0.0
+        trips = np.minimum(1 + 2 * problem.due["service"] / (self.longest or 1.0), 2)  # A long visit shares fewer.
+        self.needs = problem.due["service"] + setups + trips * problem.way_home
+        # Services by age and call-outs have no windows, and take the same share of every shift.
+        by_age = np.isfinite(problem.due["age"]) & (machines["period"] == np.inf)
+        load = self.needs[by_age] @ np.floor(problem.expected_visits[by_age]) / problem.span
+        load += sum(each.call_rate * later.call_time_of(each) for each in later.machines)
+        self.used += self.lengths * load * (later.horizon - problem.horizon) / max(self.lengths.sum(), 1e-300)
+        self._open: dict[Weekly | None, np.ndarray] = {None: self.lengths}
+
+    def take(self, row: int, opening: float, closing: float) -> bool:
+        """Use time of the last shift that has room for a visit within a window. Return whether there is one."""
+        some = slice(*self.openings.searchsorted([opening - self.longest, closing]))
+        routes, lengths, open_time = self.routes[some], self.lengths[some], self._open_time(row)[some]
+        # A site that is open for half of a shift competes for that half alone.
+        needs = self.needs[row] * lengths / np.maximum(open_time, 1e-300)
+        fits = self.used[some] + needs <= np.minimum(lengths, closing - routes["opening"] + self.needs[row])
+        fits &= routes["closing"] > opening
+        fits &= self.problem.fleet.qualified[self.problem.machines["skill"][row], routes["technician"]]
+        if found := bool(fits.any()):
+            last = np.flatnonzero(fits)[-1]
+            self.used[some][last] += needs[last]
+        return found
+
+    def _open_time(self, row: int) -> np.ndarray:
+        """For how long a row's site is open in each shift."""
+        hours, calendar = self.later.items[row].hours, self.later.calendar
+        if hours and calendar and hours not in self._open:
+            times = hours.stretches(calendar, self.later.horizon, True)
+            overlaps = np.minimum(self.routes["closing"], times[:, 1:]) - np.maximum(self.openings, times[:, :1])
+            self._open[hours] = np.maximum(overlaps, 0.0).sum(axis=0)
+        return self._open[hours]
