@@ -41,6 +41,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, compile_helper(function, forceinline=True, **_OPTIONS))
 
 
+def interpreted(function: Function) -> Function:
+    """The plain form of a :func:`helper` that takes only numbers, for Python to call."""
+    return cast(Function, cast(Any, function).py_func)
+
+
 def vectorised(function: Function) -> Function:
     """Compile a :func:`helper` whose sums may be added in any order, so that its loops can use vector lanes."""
     return cast(Function, compile_helper(function, **_OPTIONS | {"fastmath": {"reassoc", "nsz"}}))

@@ -1,4 +1,4 @@
-"""Count a response time: by the clock, or in the firm's working hours or days."""
+"""Response times: how they are counted, and how the answers to a breakdown are ranked by them."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.time_units import converted
 
+_IMPATIENCE = 0.5  # Where downtime has no price, using the whole response time counts as so many moved visits.
 _WEEKS_AHEAD, _RESPONSES_AHEAD = 2, 8
 
 
@@ -111,3 +112,20 @@ def due_time(working: WorkingTime, length: float, counts: int, report: float) ->
 @kernel
 def _deadline(working: WorkingTime, length: float, counts: int, report: float) -> float:
     return due_time(working, length, counts, report)
+
+
+@helper
+def impatience(downtime_cost: float, reported: float, due: float, start: float) -> float:
+    """What a call-out's wait counts as, in moved visits, if it has no price of its own."""
+    return 0.0 if downtime_cost or start >= due else _IMPATIENCE * (start - reported) / (due - reported)
+
+
+@helper
+def rank_answer(
+    start: float, due: float, soonest: bool, breaches: int, irregularities: int, cost: float
+) -> tuple[bool, float, int, int, float]:
+    """The key by which ``cmr callout`` and the simulation choose who goes and when. The lowest wins.
+
+    An answer that is in time comes first, or else the soonest. Overtime and a closed site are irregularities.
+    """
+    return start >= due, start if start >= due or soonest else 0.0, breaches, irregularities, cost

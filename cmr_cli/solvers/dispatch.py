@@ -7,25 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.jit import interpreted
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.fleet import planned_overtime
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.result import Choice
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.responses import impatience, rank_answer
 from cmr_cli.model.rules import QUARTER_HOUR, RETIMED, day_number, days_of
 from cmr_cli.solvers.anchors import anchors_of
 from cmr_cli.solvers.mending import breached_rows, mend
 from cmr_cli.solvers.openings import Breakdown, Opening
 from cmr_cli.solvers.options import Clock, Options
 
-_IMPATIENCE = 0.5  # Where downtime has no price, using the whole response time counts as so many moved visits.
 _MOST_MOVED = 5  # No more visits are moved to make room for those that a breakdown has ousted.
 _MOST_FAILURES = 30  # So many openings may turn out to be impossible.
 
 
 class Rank(NamedTuple):
-    """Answers are compared by these in turn, and the lowest wins."""
+    """The parts of :func:`rank_answer`."""
 
     is_late: bool = False
     haste: float = 0.0  # The start, if it is late or the soonest is wanted.
@@ -199,11 +200,10 @@ class _Case:
         return Answer(rank, choice, Standing(problem, schedule))
 
     def _rank(self, opening: Opening, breaches: int, cost: float, moved: float) -> Rank:
-        is_late, irregularities = opening.start >= self.due, (opening.duty is not None) + opening.is_closed
-        if self.is_callout and not self.item.downtime_cost and not self.soonest:
-            moved += _IMPATIENCE * (opening.start - self.reported) / (self.due - self.reported)
-        haste = opening.start if is_late or self.soonest else 0.0
-        return Rank(is_late, haste, breaches, irregularities, cost + self.dispatcher.move_cost * moved)
+        if self.is_callout and not self.soonest:
+            moved += interpreted(impatience)(self.item.downtime_cost, self.reported, self.due, opening.start)
+        irregularities, cost = (opening.duty is not None) + opening.is_closed, cost + self.dispatcher.move_cost * moved
+        return Rank(*interpreted(rank_answer)(opening.start, self.due, self.soonest, breaches, irregularities, cost))
 
     def _frozen(self, index: int) -> Appointment | None:
         _, row, start = self.others[index].tolist()

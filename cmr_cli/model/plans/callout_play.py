@@ -26,7 +26,8 @@ from cmr_cli.model.plans.playback import (
     serve,
 )
 from cmr_cli.model.plans.workday import choose, drive, end_shift, is_done, leg, set_time, site_of
-from cmr_cli.model.responses import due_time, worked_by
+from cmr_cli.model.responses import due_time, impatience, rank_answer, worked_by
+from cmr_cli.model.rules import hours_after
 from cmr_cli.model.tolerance import TOLERANCE
 
 
@@ -110,18 +111,73 @@ def _departure(stage: Stage, desk: Desk, technician: int, site: int, free: float
 
 
 @helper
-def _offer(stage: Stage, desk: Desk, technician: int, j: int, time: float) -> tuple[float, int]:
-    """When someone could start a call-out, and the last appointment that they would have to keep first, or -1."""
+def _offer(stage: Stage, desk: Desk, technician: int, j: int, time: float) -> tuple[float, int, int]:
+    """When someone could start a call-out, the last appointment that they would keep first or -1, and from where."""
     site, free = _whereabouts(stage, desk, technician, time)
     goal, planned, kept = stage.machines[j].site, desk.drivers[technician].planned, -1
     while True:
         site, leave = _departure(stage, desk, technician, site, free)
         start, pin = leave + leg(desk, site, goal), desk.errands[planned].pin if planned >= 0 else -1
         if pin < 0 or start + desk.callers[j].length + leg(desk, goal, site_of(stage, pin)) <= stage.visits[pin].start:
-            return start, kept
+            return start, kept, site
         visit = stage.visits[pin]
         site, free, kept = site_of(stage, pin), max(visit.start, free) + visit.end - visit.start, pin
         planned = desk.errands[pin].following
+
+
+@helper
+def _regular_start(stage: Stage, desk: Desk, technician: int, j: int, soonest: float, due: float) -> float:
+    """The first start from the ``soonest`` on that needs no overtime and finds the site open, or infinity if late."""
+    machine, length = stage.machines[j], desk.callers[j].length
+    for index in range(stage.workers[technician].route, desk.fleet.first_route[technician + 1]):
+        route = stage.routes[index]
+        start = max(soonest, route.opening + leg(desk, route.origin, machine.site))
+        start = max(start, hours_after(machine, stage.spans, start, length)[0])
+        if start >= due:
+            break
+        if start + length + leg(desk, machine.site, route.depot) <= route.closing:
+            return start
+    return np.inf
+
+
+@helper
+def _choose_answer(stage: Stage, desk: Desk, j: int, time: float, due: float) -> tuple[int, float]:
+    """Rank each technician's soonest start, and their first regular one if that is another.
+
+    Return who goes, or -1. Also return their start if they wait for regular hours, or else infinity.
+    """
+    machine, reported, soonest = stage.machines[j], desk.callers[j].calls_at, due == np.inf
+    best, later, lowest = -1, np.inf, rank_answer(np.inf, due, soonest, 0, 0, 0.0)
+    for technician in range(len(desk.drivers)):
+        if not desk.fleet.qualified[machine.skill, technician]:
+            continue
+        driver, depot = desk.drivers[technician], stage.routes[desk.fleet.first_route[technician]].depot
+        start, _, origin = _offer(stage, desk, technician, j, time)
+        regular = _regular_start(stage, desk, technician, j, start, due)
+        goal = site_of(stage, driver.chosen) if driver.chosen >= 0 else depot
+        for waits in range(1 if regular == start or regular == np.inf else 2):
+            if waits:
+                free = driver.booked_until + leg(desk, depot, machine.site)
+                start, origin, goal = _regular_start(stage, desk, technician, j, max(regular, free), due), depot, depot
+                regular = start
+            detour = leg(desk, origin, machine.site) + leg(desk, machine.site, goal) - leg(desk, origin, goal)
+            cost = desk.travel_cost * detour + machine.downtime_cost * (start - reported)
+            cost += desk.move_cost * impatience(machine.downtime_cost, reported, due, start)
+            rank = rank_answer(start, due, soonest, 0, int(start != regular), cost)
+            if start < np.inf and rank < lowest:
+                best, later, lowest = technician, start if waits else np.inf, rank
+    return best, later
+
+
+@helper
+def _put_off(stage: Stage, desk: Desk, technician: int, j: int, time: float, start: float) -> None:
+    """Take a report up again when its technician must set off, or has begun the call-out before it."""
+    driver, depot = desk.drivers[technician], stage.routes[desk.fleet.first_route[technician]].depot
+    leave = start - leg(desk, depot, stage.machines[j].site)
+    is_next = leave <= driver.booked_until + TOLERANCE * stage.horizon
+    set_time(desk, len(desk.drivers) + j, max(driver.last_waiting if is_next else leave, time))
+    desk.callers[j].waits_for = technician
+    driver.last_waiting, driver.booked_until = start, start + desk.callers[j].length
 
 
 @helper
@@ -153,14 +209,18 @@ def _send(stage: Stage, desk: Desk, run: Record, technician: int, j: int, time: 
 
 @helper
 def _call_out(stage: Stage, desk: Desk, run: Record, j: int, random: np.random.Generator) -> float:
-    """Send whoever can start soonest. Return the response time."""
+    """Send someone, and return the response time. It is NaN while the report waits for regular hours."""
     machine, caller, counts = stage.machines[j], desk.callers[j], stage.counts[j]
-    time, best, start, pin = caller.calls_at, -1, np.inf, -1
-    for technician in range(len(desk.drivers)):
-        if desk.fleet.qualified[machine.skill, technician]:
-            offered, kept = _offer(stage, desk, technician, j, time)
-            if offered < start:
-                best, start, pin = technician, offered, kept
+    reported, time, best = caller.calls_at, desk.times[len(desk.drivers) + j], caller.waits_for
+    due = np.inf
+    if caller.allowed < np.inf:
+        due = due_time(desk.working, caller.allowed, caller.counts, reported) + TOLERANCE * stage.horizon
+    if best < 0:
+        best, later = _choose_answer(stage, desk, j, time, due)
+        if later < np.inf:
+            _put_off(stage, desk, best, j, time, later)
+            return np.nan
+    pin, caller.waits_for = _offer(stage, desk, best, j, time)[1] if best >= 0 else -1, -1
     while pin >= 0 and desk.errands[pin].made == np.inf and not is_done(stage, desk, best):
         _step(stage, desk, run, best, random)
     start = _send(stage, desk, run, best, j, time) if best >= 0 else desk.end
@@ -173,20 +233,21 @@ def _call_out(stage: Stage, desk: Desk, run: Record, j: int, random: np.random.G
             worker.free = max(worker.free, time)
             choose(stage, desk, run, stage.visits[index].technician)
     else:  # A rate that was counted allows for the time spent down, but a law does not.
-        _draw_report(stage, desk, j, time if machine.law == NEVER else caller.mended, random)
+        _draw_report(stage, desk, j, reported if machine.law == NEVER else caller.mended, random)
+        set_time(desk, len(desk.drivers) + j, max(caller.calls_at, time))
     if best >= 0:
         choose(stage, desk, run, best)
     counts[CALLS] += 1.0
     counts[COST] += machine.corrective_cost
-    counts[DOWNTIME] += start - time
-    counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - time)
+    counts[DOWNTIME] += start - reported
+    counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - reported)
     counts[EXCESS] -= machine.call_cost if machine.law == NEVER else 0.0  # The bound has those already.
     if caller.allowed < np.inf:
         run.promised += 1.0
-        run.met += start <= due_time(desk.working, caller.allowed, caller.counts, time) + TOLERANCE * stage.horizon
+        run.met += start <= due
     if caller.counts == WORKING_HOURS:
-        return worked_by(desk.working, start) - worked_by(desk.working, time)
-    return start - time
+        return worked_by(desk.working, start) - worked_by(desk.working, reported)
+    return start - reported
 
 
 @helper
@@ -205,6 +266,7 @@ def _begin_run(stage: Stage, desk: Desk, run: Record, random: np.random.Generato
         route = stage.routes[worker.route]
         worker.free, worker.rest = route.opening if route.origin != route.depot else stage.now, route.rest
         driver.site, driver.planned, driver.behind = route.origin, driver.first, 0
+        driver.booked_until = -np.inf
         choose(stage, desk, run, technician)
 
 
@@ -223,6 +285,8 @@ def play_callouts(stage: Stage, desk: Desk, random: np.random.Generator, sums: S
                 _step(stage, desk, run, event, random)
                 continue
             response = _call_out(stage, desk, run, event - len(desk.drivers), random)
+            if math.isnan(response):
+                continue
             step = STEPS * (math.log(max(response / stage.horizon, 1e-30)) - LOWEST)
             histogram[int(min(max(step, 0.0), len(histogram) - 1.0))] += 1.0
             run.response += response

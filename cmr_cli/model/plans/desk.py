@@ -24,6 +24,7 @@ CALLER = np.dtype(
         ("mended", "f8"),  # The end of its last call-out.
         ("first_visit", "i8"),
         ("next_visit", "i8"),  # The first of its visits that is still needed, or -1.
+        ("waits_for", "i8"),  # The technician who will answer its report in regular hours, or -1.
     ],
     align=True,
 )
@@ -38,6 +39,8 @@ DRIVER = np.dtype(
         ("planned", "i8"),  # Their next planned visit, or -1.
         ("chosen", "i8"),  # The visit that they will make next, or -1 if they will go home.
         ("rest", "f8"),  # The break that they will then still have to take.
+        ("last_waiting", "f8"),  # The start of the last call-out that waits for them.
+        ("booked_until", "f8"),  # Its end.
     ],
     align=True,
 )
@@ -57,6 +60,8 @@ class Desk(NamedTuple):
     roads: Roads
     fleet: Fleet  # Its shifts go on past the horizon, until the `end`.
     end: float
+    travel_cost: float
+    move_cost: float  # What a visit that a call-out moves counts as.
     working: WorkingTime
     on_call: np.ndarray  # [stretch, opening and closing]
     callers: np.ndarray
@@ -88,7 +93,7 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
 
     responses = [item.response or Response(np.inf) for item in instance.items]
     rows = [
-        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1)
+        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1, -1)
         for item, r in zip(instance.items, responses, strict=True)
     ]
     stretches = [on_call(ahead, technician) for technician in instance.technicians]
@@ -99,11 +104,14 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
     errands["due_by"] = windows_served(problem, visits)[:, 1] if instance.has_dues else np.inf
     callers = np.array(rows, CALLER)
     _link(visits, errands, drivers, callers)
+    priced = problem.with_a_price()
     size = 2 ** (len(drivers) + len(rows)).bit_length()
     return stage, Desk(
         roads=problem.roads,
         fleet=fleet,
         end=float(ahead.horizon),
+        travel_cost=float(priced.instance.travel_cost),
+        move_cost=priced.visit_worth,
         working=working_time(ahead),
         on_call=np.array([each for own in stretches for each in own], float).reshape(-1, 2),
         callers=callers,

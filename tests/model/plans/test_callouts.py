@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from hypothesis import given, settings
 
-from cmr_cli import Visit, evaluate, read, simulate, solve
+from cmr_cli import Visit, callout, evaluate, read, simulate, solve
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
@@ -87,6 +87,19 @@ def test_a_report_out_of_hours_waits_for_the_next_shift_unless_someone_is_on_cal
     found = played(covered, runs=100_000)
     assert found["response_met"].value == 1
     assert is_near(found["overtime"], 1e-3 * 128)
+
+
+@pytest.mark.parametrize(
+    ("report", "allowed", "start"), [(22, 24, 32.5), (22, 4, 22.5), (15, 24, 32.5), (10, 24, 10.5)]
+)
+def test_the_simulation_and_callout_send_someone_at_the_same_time(report, allowed, start):
+    asset = replace(fails_at(report), response=Response(allowed), downtime_cost=0)
+    instance = replace(
+        evenly_apart([asset], 0.5, **OFFICE), technicians=(Technician("1", "0", on_call=ROUND_THE_CLOCK),)
+    )
+    assert callout(evaluate(instance, []), report, "1").choices[0].start == pytest.approx(start)
+    found = played(replace(instance, horizon=report + 12.6), runs=20_000)
+    assert report + found["response_mean"].value == pytest.approx(start, abs=0.1)
 
 
 def test_the_one_who_can_start_soonest_goes_after_the_visit_in_hand():
