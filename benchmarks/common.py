@@ -36,12 +36,12 @@ class Run(NamedTuple):
 
 
 @cache
-def released() -> Path:
-    """Unpack the last release from git, to measure it beside today's code."""
-    folder = Path(tempfile.gettempdir()) / f"cmr-{RELEASE}"
+def released(commit: str = RELEASE) -> Path:
+    """Unpack a release from git, to measure it beside today's code."""
+    folder = Path(tempfile.gettempdir()) / f"cmr-{commit}"
     if not folder.exists():
         archive = subprocess.run(
-            ["git", "archive", RELEASE, "cmr_cli"], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", commit, "cmr_cli"], cwd=ROOT, capture_output=True, check=True
         ).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")

@@ -11,7 +11,7 @@ from cmr_cli import limits
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
 from cmr_cli.errors import InputError, suggest
 from cmr_cli.inputs.loading import generate_instance, load_instance
-from cmr_cli.model.commitments import Key
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.machines.curves import EXACT
@@ -297,7 +297,8 @@ def rules(instance: Instance) -> Rows:
         - ``setup`` is spent after the trip, unless the last stop has the same ``building``;
         - the whole visit lies in one pair of ``opening_hours``, unless those are None;
         - it starts at ``not_before`` or later, and a task has one visit at most;
-        - each of the ``appointments``, which are pairs of a technician and a start, is a visit.
+        - each of the ``appointments``, which are pairs of a technician and a start, is a visit;
+        - so is each of the ``open_appointments``, which have a technician or None, and a first and a last start.
 
         A plan has a breach if an age passes ``max_interval``, or if no visit starts in one of the pairs ``due``, at its
         first time or later and before its second. A pair that ends after the horizon may be left.
@@ -321,9 +322,9 @@ def rules(instance: Instance) -> Rows:
         for each in {item.hours for item in instance.items}
         if each and instance.calendar
     }
-    promised, firsts = defaultdict[Key, list[tuple[str, float]]](list), dict[str | int, int]()
+    promised, firsts = defaultdict[Key, list[Appointment]](list), dict[str | int, int]()
     for appointment in instance.appointments:
-        promised[appointment.key].append((appointment.technician, appointment.start))
+        promised[appointment.key].append(appointment)
     return Rows(
         {
             "customer": item.id,
@@ -334,7 +335,12 @@ def rules(instance: Instance) -> Rows:
             "setup": item.setup,
             "opening_hours": hours[item.hours] if item.hours else None,
             "not_before": max(item.task.not_before if item.task else 0.0, instance.now),
-            "appointments": tuple(promised[item.key]),
+            "appointments": tuple((each.technician, each.start) for each in promised[item.key] if each.is_exact),
+            "open_appointments": tuple(
+                (each.technician or None, each.start, each.last_start)
+                for each in promised[item.key]
+                if not each.is_exact
+            ),
             "max_interval": item.max_interval,
             "due": tuple(map(tuple, dues)),
             "duration": None if item.law else item.preventive_time,

@@ -26,7 +26,7 @@ from cmr_cli.tasks.observer import Observer, Warner
 from cmr_cli.tasks.replan import from_result, replan_from
 from cmr_cli.tasks.saving import Outputs, save_instance
 from cmr_cli.tasks.simulate import simulate_plan
-from cmr_cli.tasks.solve import method_for, solve_instance, with_figures
+from cmr_cli.tasks.solve import improved, method_for, solve_instance, with_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,10 +102,11 @@ def solve(
         from cmr_cli.tasks.tracing import solve_traced
 
         result = solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
+    elif isinstance(start, Result):
+        result = improved(required(instance, Instance), chosen, Observer(), ledger_of(start))
     else:
         result = solve_instance(required(instance, Instance), chosen, Observer())
-    result = with_figures(result, chosen.seed, settings.tight_bound)
-    return replace(result, earlier=ledger_of(start).without_statuses()) if isinstance(start, Result) else result
+    return with_figures(result, chosen.seed, settings.tight_bound)
 
 
 def _visits(plan: Result | Iterable[Visit] | Table) -> tuple[Visit, ...]:
@@ -179,13 +180,14 @@ def replan(
     iterations: int | Mapping[str, int] | None = None,
     jobs: int = unset(1),
     reserve: float | str | None = None,
+    ahead: float | str | None = None,
     freeze: float | str = unset(0.0),
     change_cost: float | None = None,
     improve: bool = unset(False),
     unlogged: str = unset("done"),
     log: Table | None = None,
     instance: Instance | None = None,
-    horizon: float | str | None = None,
+    horizon: float | str | date | None = None,
     method: str | None = None,
     corrective: str = unset("breakdown"),
     column: Sequence[str] = (),
@@ -202,14 +204,16 @@ def replan(
         log: A table with the columns ``customer``, ``time`` and ``status``. A past visit that is not in it is taken
             as done as planned.
         instance: The instance as :func:`read` gives it today, if its sites, crew or rules have changed.
-        horizon: A later horizon, which counts from the first plan's time 0.
+        horizon: The plan's last day, or a time that counts from the first plan's time 0.
+        ahead: How far from ``now`` to plan, such as ``"4 weeks"``, in place of ``horizon``.
         method: The default is ``robust`` if that made the old plan, and otherwise ``search``.
         Other keywords: The flags of ``cmr replan``. Without ``improve``, only what must move does, unless the
             horizon or the instance has changed.
 
     Returns:
-        The new plan, whose ``changes`` list the visits that were added, moved or cancelled. ``assumed``
-        lists the past visits that were taken as done.
+        The new plan, whose ``changes`` list the visits that were added, moved, retimed, postponed or cancelled.
+        ``assumed`` lists the past visits that were taken as done, and ``unkept`` the appointments and pins that cannot
+        be kept.
 
     Raises:
         InputError: The log contradicts itself or has a row after ``now``, or ``now`` is outside the plan.
@@ -246,6 +250,8 @@ def callout(
         down: The machine that has broken down, or several.
         technician: Who is to go, if that is settled. For several machines, give them in order.
         away: Someone who is out for the rest of the day, or several.
+        response: The response time of these breakdowns alone.
+        callout_time: How long each of these call-outs takes.
         Other keywords: The flags of ``cmr callout``.
 
     Returns:
@@ -262,10 +268,10 @@ def callout(
     """
     settings = settings_in(locals(), "plan", "now", "down", "technician", "away", "log")
     takeover = from_result(required(plan, Result), as_text(now), _log(log), None, settings)
-    call = Call(
-        *(list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away))
-    )
-    return answer(takeover, call, Observer())
+    names = [
+        list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away)
+    ]
+    return answer(takeover, Call(names[0], names[1], names[2]), settings, Observer())
 
 
 def _log(log: Table | None) -> Source | None:
@@ -275,7 +281,8 @@ def _log(log: Table | None) -> Source | None:
 def save(plan: Result | Instance, path: PathLike, *, split: bool = False, show: Sequence[str] = ()) -> None:
     """Write a plan or an instance to a file, which is never left half-written.
 
-    A file of that name that cmr did not write, or that has been edited, is kept beside it with a warning.
+    A file of that name that cmr did not write, or that has been edited, is kept beside it with a warning. A plan that a
+    replan or a call-out replaces is always kept.
 
     Args:
         plan: The plan, or the instance.

@@ -7,7 +7,11 @@ from cmr_cli.commands.flags import option, with_settings
 from cmr_cli.settings.table import REPLAN, Settings
 
 
-@with_settings(["freeze", "change_cost", "unlogged", *flags.OF_AN_INSTANCE, "show"])
+@with_settings(
+    ["freeze", "change_cost", "unlogged", *flags.OF_AN_INSTANCE, "show"],
+    response="The response time of this report, such as '4 h'. It holds only for the assets in --down.",
+    callout_time="How long this call-out takes. It holds only for the assets in --down.",
+)
 def callout(
     settings: Settings,
     file: flags.File,
@@ -27,7 +31,8 @@ def callout(
 ) -> None:
     """Say who goes to a breakdown now, and what moves.
 
-    The response time outranks everything but appointments and the visit in hand. The old plan is kept.
+    The response time outranks everything but appointments, pins and the visit in hand.
+    --out may name the old plan, which is then kept beside it.
     """
     from cmr_cli.formats.plans.writing import plan_document
     from cmr_cli.reports.plan.answer import answer_text
@@ -41,6 +46,6 @@ def callout(
     else:
         console.show(answer_text(solved.result, console.width()))
     console.notes(solved.result.notes)
-    console.notes([] if out else ["Nothing is saved. --out now.json keeps this plan."], "Advice")
+    console.notes([] if out else [f"Nothing is saved. --out {plan.name} keeps this plan."], "Advice")
     if solved.unsaved:
         raise solved.unsaved

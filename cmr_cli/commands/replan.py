@@ -9,10 +9,10 @@ from cmr_cli.settings.table import REPLAN, SOLVER_KEYS, Settings
 
 
 @with_settings(
-    ["freeze", "change_cost", "improve", "unlogged", *flags.OF_AN_INSTANCE, "show", "method", *SOLVER_KEYS],
+    ["ahead", "freeze", "change_cost", "improve", "unlogged", *flags.OF_AN_INSTANCE, "show", "method", *SOLVER_KEYS],
     method="search, robust or dynamic. [default: robust if the old plan used it, or else search]",
     time_limit="End all the stages together with the best plan so far.",
-    horizon="A later horizon rolls the plan on. It counts from the first plan's time 0.",
+    horizon="The plan's last day, or a time that counts from the first plan's time 0.",
 )
 def replan(
     settings: Settings,
@@ -29,6 +29,7 @@ def replan(
 
     A status is done, repaired, mended, missed or down. A past visit that is not in the log is taken as done as planned.
     Only what must move does, unless you give --improve, or the horizon or the inputs have changed.
+    Visits that you have edited or pinned stay. --out may name the old plan, which is then kept beside it.
     The settings come from the old plan, and flags override them.
     """
     from cmr_cli.tasks.replan import replan_file

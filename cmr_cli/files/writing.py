@@ -104,8 +104,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextmanager
-def keeping_edits(path: Path) -> Iterator[Path | None]:
-    """Replace a file inside. Unless it is as cmr last wrote it, a copy is made beside it first, and is yielded.
+def keeping_edits(path: Path, always: bool = False) -> Iterator[Path | None]:
+    """Replace a file inside. If it is not as cmr last wrote it, or ``always``, a copy is made first and yielded.
 
     The digest of each output is remembered in the user's state folder. Without one, there is always a copy.
     """
@@ -114,23 +114,29 @@ def keeping_edits(path: Path) -> Iterator[Path | None]:
     name = hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()[:32]
     record, copy = platformdirs.user_state_path("cmr") / "written" / name, None
     remove_leftovers(Path(os.path.realpath(path)).parent)
-    if path.is_file() and path.stat().st_size and not _is_as_recorded(path, record):
-        names = (path.with_stem(f"{path.stem}.backup-{number}") for number in itertools.count(1))
+    if path.is_file() and path.stat().st_size and (always or not _is_as_recorded(path, record)):
+        others = (
+            re.fullmatch(rf"{re.escape(path.stem)}\.backup-(\d{{1,9}})", each.stem)
+            for each in path.parent.iterdir()
+            if each.suffix == path.suffix
+        )
+        first = max((int(match[1]) for match in others if match), default=0) + 1  # The latest has the highest number.
+        names = (path.with_stem(f"{path.stem}.backup-{number}") for number in itertools.count(first))
         with replacing(copy := next(name for name in names if not name.exists())) as scratch:
             shutil.copy2(path, scratch)
     yield copy
     with suppress(OSError):
         record.parent.mkdir(parents=True, exist_ok=True)
-        record.write_bytes(_digest_of(path))
+        record.write_bytes(digest_of_file(path))
 
 
 def _is_as_recorded(path: Path, record: Path) -> bool:
     with suppress(OSError):
-        return record.read_bytes() == _digest_of(path)
+        return record.read_bytes() == digest_of_file(path)
     return False
 
 
-def _digest_of(path: Path) -> bytes:
+def digest_of_file(path: Path) -> bytes:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
 

@@ -18,6 +18,8 @@ from cmr_cli.formats.instances.site_columns import ASSET_NUMBERS, OTHER_DUES, SI
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.states import words
 from cmr_cli.in_memory import Source
+from cmr_cli.model.commitments import is_away
+from cmr_cli.model.history import History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import FORMAT, Settings
@@ -85,6 +87,13 @@ def migrated_draw(settings: Settings) -> Settings:
 def migrated_plan(settings: Settings) -> Settings:
     """Before format 3, the work stopped at the horizon."""
     return Settings(ending="stop").under(settings) if settings.format in (1, 2) else settings
+
+
+def migrated_history(history: History, saved_in: int | None, instance: Instance) -> History:
+    """Format 3 did not list the appointments that were let go because their technician had phoned in sick."""
+    if saved_in != 3:
+        return history
+    return replace(history, released=tuple(each for each in instance.appointments if is_away(history.away, each)))
 
 
 def read_stored(

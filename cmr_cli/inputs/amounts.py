@@ -1,17 +1,20 @@
 """Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from datetime import timedelta
 
-from cmr_cli.errors import InputError, Routine, Warned
+from cmr_cli.errors import InputError, Routine, Warned, quote
 from cmr_cli.formats.logs.words import parse_meaning
-from cmr_cli.formats.moments import zones_of
+from cmr_cli.formats.moments import calendar_of, zones_of
 from cmr_cli.formats.public_holidays import days_off, doubt_the_region, holidays_in, local_holidays, named
 from cmr_cli.model.backlog import WEEKS_AHEAD
 from cmr_cli.model.hours import DAY, Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
+from cmr_cli.tables.cells.dates import parse_date
 from cmr_cli.tables.cells.money import split_currency
 from cmr_cli.tables.cells.numbers import number_in, parse_number
 from cmr_cli.tables.cells.periods import as_period
@@ -40,6 +43,28 @@ def time_of(amount: float | str, reading: Reading, flag: str) -> float:
     found = as_duration(amount)
     assert found is not None  # The settings have been checked.
     return converted(number_in(found.number), found.unit, _unit(reading, flag))
+
+
+def horizon_of(amount: float | str, reading: Reading) -> float:
+    """A horizon counts from time 0, or is a date. One without a time of day is the last day of the plan."""
+    if not isinstance(amount, str) or as_duration(amount):
+        return time_of(amount, reading, "--horizon")
+    if not (calendar := calendar_of(reading)):
+        raise InputError("this is a date, but the plan has no calendar", "--horizon", "Give --start-date.")
+    moment = parse_date(amount)
+    end = copy(reading.zones).local(moment, "--horizon") + timedelta(0 if moment.timed else moment.days)
+    if end <= calendar.start:
+        raise InputError(f"{quote(amount)} is before the plan begins, on {calendar.start:%Y-%m-%d}", "--horizon")
+    return calendar.time(end)
+
+
+def rolled_on(settings: Settings, reading: Reading, now: float, horizon: float) -> Settings:
+    """Turn --ahead into a horizon, unless the plan reaches further already. With a calendar, the last day is whole."""
+    if not settings.ahead or (end := now + time_of(settings.ahead, reading, "--ahead")) <= horizon:
+        return settings
+    if not (calendar := calendar_of(reading)):
+        return settings.changed(horizon=end)
+    return settings.changed(horizon=str((calendar.moment(end) - timedelta(seconds=1)).date()))
 
 
 def rate_of(settings: Settings, name: str, reading: Reading) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from cmr_cli.errors import Warned, listing, placed
 from cmr_cli.formats.responses import parse_response
 from cmr_cli.inputs.amounts import time_of
+from cmr_cli.model.callouts import Response
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import Settings
 from cmr_cli.tables.reading import Reading
@@ -12,11 +13,15 @@ from cmr_cli.tables.reading import Reading
 AN_HOUR = "A call-out is taken to last an hour. --callout-time gives another length."
 
 
+def response_in(settings: Settings, reading: Reading) -> Response | None:
+    with placed("--response"):
+        return parse_response(str(settings.response)).response(reading.unit) if settings.response else None
+
+
 def with_responses(instance: Instance, settings: Settings, reading: Reading) -> Instance:
     """A machine's own response time beats the usual one."""
-    if settings.response:
-        with placed("--response"):
-            usual = replace(parse_response(str(settings.response)).response(reading.unit), is_usual=True)
+    if response := response_in(settings, reading):
+        usual = replace(response, is_usual=True)
         machines = tuple(
             each if each.response and not each.response.is_usual else replace(each, response=usual)
             for each in instance.machines

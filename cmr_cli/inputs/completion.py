@@ -22,7 +22,17 @@ from cmr_cli.formats.notation import parse_shift
 from cmr_cli.formats.travel.reading import Travel, read_travel
 from cmr_cli.formats.travel.routers import Whereabouts
 from cmr_cli.in_memory import InMemory, Source, as_source
-from cmr_cli.inputs.amounts import currency_of, rate_of, reading_in, share_of, speed_of, time_of, with_holidays
+from cmr_cli.inputs.amounts import (
+    currency_of,
+    horizon_of,
+    rate_of,
+    reading_in,
+    rolled_on,
+    share_of,
+    speed_of,
+    time_of,
+    with_holidays,
+)
 from cmr_cli.inputs.callouts import callout_notes, with_responses
 from cmr_cli.inputs.doubts import doubts
 from cmr_cli.inputs.generation import draw_machines, drawn_for_run, longer_side
@@ -71,12 +81,16 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         raise InputError(
             "the sites have no coordinates", fix="Add x and y, or latitude and longitude, or give --travel."
         )
+    horizon = _horizon(draft, settings, recipe)
+    if settings.ahead and draft.reading.now is not None:
+        settings = rolled_on(settings, draft.reading, draft.reading.now, horizon)
+        horizon = horizon_of(settings.horizon or horizon, draft.reading)
     instance = Instance(
         draft.name,
         machines,
         tuple(depots),
         crew,
-        _horizon(draft, settings, recipe),
+        horizon,
         draft.reading.attempt(1.0, _speed, draft, speed, recipe, matrix is not None),
         None if draft.coordinates is None else draft.coordinates[order],
         draft.geographic,
@@ -112,7 +126,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
             absences += read_absences(_table(away, larger, draft), larger)
     for table in draft.appointments:
         appointments += draft.reading.attempt([], read_appointments, table, instance)
-    instance = replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
+    instance = _within(replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments))))
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     if settings.holidays:
         instance = with_holidays(instance, settings.holidays, draft.reading)
@@ -132,13 +146,20 @@ def complete(draft: Draft, settings: Settings) -> Instance:
 
 
 def with_settings(instance: Instance, settings: Settings) -> Instance:
-    """Change the horizon, the response times or the crew of an instance that has been read already."""
+    """Change the horizon or the crew of an instance that has been read already."""
     reading = reading_in(instance)
     if settings.horizon:
-        instance = replace(instance, horizon=time_of(settings.horizon, reading, "--horizon"))
+        instance = _within(replace(instance, horizon=horizon_of(settings.horizon, reading)))
         instance = with_holidays(instance, instance.settings.holidays) if instance.settings.holidays else instance
-    recorded = instance.settings.under(settings.only("horizon", "response", "callout_time"))
-    return with_crew_of(with_responses(replace(instance, settings=recorded), settings, reading), settings)
+    recorded = instance.settings.under(settings.only("horizon"))
+    return with_crew_of(replace(instance, settings=recorded), settings)
+
+
+def _within(instance: Instance) -> Instance:
+    """Set aside the appointments after the horizon, until a replan reaches them."""
+    agreed = (*instance.appointments, *instance.later_appointments)
+    later = tuple(each for each in agreed if each.start >= instance.horizon)
+    return replace(instance, appointments=tuple(each for each in agreed if each not in later), later_appointments=later)
 
 
 def _with_read_columns(settings: Settings, reading: Reading) -> Settings:
@@ -275,7 +296,7 @@ def _check_skills(reading: Reading, machines: Sequence[Machine], crew: Sequence[
 def _horizon(draft: Draft, settings: Settings, recipe: Recipe) -> float:
     if draft.is_table and not settings.horizon:
         draft.notes.append(f"A horizon of {recipe.horizon:g} is assumed: set it with --horizon.")
-    return time_of(settings.horizon or 0.0, draft.reading, "--horizon") or draft.horizon or recipe.horizon
+    return horizon_of(settings.horizon or 0.0, draft.reading) or draft.horizon or recipe.horizon
 
 
 def _travel(

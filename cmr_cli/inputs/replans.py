@@ -13,10 +13,11 @@ from cmr_cli.files.yaml_nodes import Node
 from cmr_cli.formats.logs.finding import log_table
 from cmr_cli.formats.logs.reading import read_log
 from cmr_cli.formats.moments import calendar_of
+from cmr_cli.formats.plans.edits import edited_ledger
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.formats.plans.reading import read_plan
 from cmr_cli.in_memory import Source, folder_of, resolved
-from cmr_cli.inputs.amounts import reading_in, time_of
+from cmr_cli.inputs.amounts import horizon_of, reading_in, time_of
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.saved_plans import instance_of, settings_for, timed_visits
 from cmr_cli.inputs.values import value_of
@@ -67,11 +68,12 @@ def load_old_plan(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
     instance = instance_of(plan, file, settings, now=partial(parse_now, now), optional=of_log)
-    visits = tuple(map(Appointment.of, timed_visits(plan, instance, path, notes, removed=True)))
+    listed = timed_visits(plan, instance, path, notes, removed=True)
+    visits, ledger = tuple(map(Appointment.of, listed)), edited_ledger(plan, instance, listed)
     horizon = instance.horizon
-    if given.horizon:
+    if given.horizon or given.ahead:
         last = max((math.nextafter(visit.start, math.inf) for visit in visits), default=0.0)
-        horizon = time_of(saved.horizon, reading_in(instance), "--horizon") if saved.horizon else last
+        horizon = horizon_of(saved.horizon, reading_in(instance)) if saved.horizon else last
     known = tuple(dict.fromkeys((*plan.customers, *(visit.customer for visit in visits if not visit.task))))
     if not plan.customers:  # A work list names only the machines that it visits.
         known = tuple(dict.fromkeys((*known, *(machine.id for machine in instance.machines))))
@@ -79,13 +81,12 @@ def load_old_plan(
         raise InputError(
             f"none of this plan's machines is in {file}", str(path), "Give the register that it was made for."
         )
-    has_statuses = any(entry.status for entry in plan.entries)
+    has_statuses = any(entry.status for entry in (*plan.entries, *(plan.past or ())))
     history, is_current = plan.history or History(known=known), None
     if plan.inputs:
         is_current = plan.inputs == fingerprint(instance)
     elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.scores.get("bound")):
         is_current = False
-    ledger = plan.ledger.after(visits, history.now, plan.instance or instance.name)
     old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, ledger)
     return instance, old, parse_now(now, reading_in(instance))
 
@@ -120,7 +121,7 @@ def check_now(now: float, instance: Instance, old: OldPlan) -> None:
     if now < old.history.now:
         raise InputError(f"this is before the old plan begins, at {when(old.history.now)}", "--now")
     if now >= instance.horizon:
-        fix = "Give a later --horizon. It counts from the first plan's time 0."
+        fix = "Roll the plan on with cmr replan and --ahead '4 weeks', or give a later --horizon."
         raise InputError(f"nothing is left to plan, since the horizon is at {when(instance.horizon)}", "--now", fix)
 
 

@@ -8,14 +8,14 @@ from typing import Any
 from cmr_cli.analysis.playable import timed
 from cmr_cli.analysis.replanning.reckoning import as_registered, reckon
 from cmr_cli.errors import InputError, Routine, quote, suggest
-from cmr_cli.formats.migration import migrated_plan, read_stored, score_notes
+from cmr_cli.formats.migration import migrated_history, migrated_plan, read_stored, score_notes
+from cmr_cli.formats.plans.edits import edited_ledger
 from cmr_cli.formats.plans.reading import PlanFile, read_plan
 from cmr_cli.formats.plans.visits import has_only_days, rounding_of, visits_of
 from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
 from cmr_cli.inputs.completion import with_settings
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
-from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
@@ -88,14 +88,14 @@ def load_plan(
     notes: list[str] = []
     plan, recorded_in = read_plan(path, Reading(notes)), path
     if lender and not plan.is_of_cmr:
-        plan = replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding)
+        plan = replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding, ledger=Ledger())
         recorded_in = lender
     if isinstance(file, Instance):
         instance, saved = as_registered(file), parse_config(plan.settings, Path())
         # A replan or a trade-off may have changed these.
         instance = with_settings(instance, saved.only("horizon", "technicians", "staff"))
     else:
-        settings = settings_for(plan, file, recorded_in, given, keep_seed, notes)
+        settings = settings_for(plan, file, recorded_in, given.changed(ahead=None), keep_seed, notes)
         history = plan.history
         planned = {"sites": {each.customer for each in plan.entries}, "tasks": {each.task for each in plan.entries}}
         instance = instance_of(plan, file, settings, now=(lambda _: history.now) if history else None, planned=planned)
@@ -104,13 +104,12 @@ def load_plan(
     if plan.history:
         if plan.history.now >= instance.horizon:
             raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
-        instance = reckon(instance, plan.history).instance
+        instance = reckon(instance, migrated_history(plan.history, plan.format, instance)).instance
     visits = timed_visits(plan, instance, path, notes)
     rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
     places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
-    statuses = {Appointment.of(visit): entry.status for visit, entry in zip(visits, plan.entries, strict=True)}
-    ledger = plan.ledger.after(visits, instance.now, instance.name).told(statuses)
+    ledger = edited_ledger(plan, instance, visits)
     loaded = SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, ledger)
     if plan.format and not plan.inputs and not isinstance(file, Instance):
         notes += score_notes(path, plan.format, plan.scores, loaded.checked)

@@ -36,7 +36,15 @@ from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
 from cmr_cli.settings.table import FORMAT, TABLE, FewerRuns
 from cmr_cli.tables.cells.dates import settle_dates
-from cmr_cli.tables.cells.numbers import Stored, check_sign, check_whole, number_in, parse_number
+from cmr_cli.tables.cells.numbers import (
+    Stored,
+    check_sign,
+    check_whole,
+    is_number,
+    looks_like_date,
+    number_in,
+    parse_number,
+)
 from cmr_cli.tables.cells.units import parse_unit
 from cmr_cli.tables.filters import parse_filter
 from cmr_cli.tables.schema import fold
@@ -238,6 +246,9 @@ def _number(kind: kinds.Number, text: str) -> float:
 def _amount(kind: kinds.Amount, text: str) -> float | str:
     """An amount with a unit stays text, since the working unit is not known yet."""
     if not (found := SPLITTERS[kind.measure](text)):
+        if kind.or_date and not is_number(text) and looks_like_date(re.sub(r"[ T]\d\d?:\d\d.*", "", text)):
+            moment = settle_dates({text: ""})[text]
+            return _date(text) if moment.timed else str(moment.at.date())
         if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]) or (
             kind.measure == "period" and text[:1].isalpha()
         ):

@@ -1,5 +1,6 @@
 """What is settled before a plan is made: absences and appointments."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,13 +33,17 @@ class Duty:
 
 @dataclass(frozen=True, slots=True)
 class Appointment:
-    """A visit whose technician and start have been agreed. ``where`` is the file and line that give it."""
+    """A visit that has been agreed. ``where`` is the file and line that give it.
+
+    With an empty ``technician``, anyone may go. If only a day is agreed, it may start at any time up to ``latest``.
+    """
 
     technician: str
     customer: str
     start: float
     where: str = field(default="", compare=False)
     task: str | None = None
+    latest: float | None = None
 
     @classmethod
     def of(cls, visit: Any) -> "Appointment":
@@ -48,3 +53,19 @@ class Appointment:
     @property
     def key(self) -> "Key":
         return self.customer, self.task
+
+    @property
+    def last_start(self) -> float:
+        return self.start if self.latest is None else self.latest
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.technician) and self.latest is None
+
+    def is_kept_by(self, visit: Any, slack: float = 0.0) -> bool:
+        is_in_time = self.start - slack <= visit.start <= self.last_start + slack
+        return is_in_time and visit.key == self.key and self.technician in ("", visit.technician)
+
+
+def is_away(absences: Iterable[Absence], visit: Appointment) -> bool:
+    return any(each.concerns(visit.technician) and each.begin <= visit.start < each.end for each in absences)

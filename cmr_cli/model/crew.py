@@ -70,7 +70,8 @@ def with_crew_of(instance: Instance, settings: Settings) -> Instance:
 
 def booked(instance: Instance) -> set[str]:
     """Those who have an appointment or a task of their own."""
-    return {each.technician for each in instance.appointments} | {each.technician for each in instance.tasks} - {""}
+    named = {each.technician for each in instance.appointments} | {each.technician for each in instance.tasks}
+    return named - {""}
 
 
 def _skill_cover(instance: Instance) -> list[Technician]:

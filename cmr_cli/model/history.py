@@ -43,6 +43,7 @@ class History:
     away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.
     extra_duty: tuple[Duty, ...] = ()
     is_stale: bool = False  # A call-out met changed inputs or a later horizon, which no replan has planned for yet.
+    released: tuple[Appointment, ...] = ()  # The appointments that the plan could not keep as they were agreed.
 
     def reports_beyond(self, other: "History") -> list[str]:
         """Name its call-outs and its absences by phone that the ``other`` lacks, and does not give anew at its now."""
@@ -66,3 +67,4 @@ class Situation:
     promised: tuple[Appointment, ...] = ()  # The old plan has these visits from now on.
     promised_until: float = 0.0  # The old plan's horizon was this. Later visits change nothing that was promised.
     change_cost: float = 0.0
+    pinned: tuple[Appointment, ...] = ()  # The promised visits that the planner has set.

@@ -118,8 +118,9 @@ class Instance:
     A machine has an ``id``, a ``preventive_cost``, ``corrective_cost`` and ``downtime_cost``, a ``preventive_time`` and
     ``corrective_time``, a ``law``, an ``age`` at time 0, ``skills``, a ``max_interval``, a ``building`` and a
     ``setup``. A technician has an ``id``, a ``depot`` and ``skills``. An appointment has a ``technician``, a
-    ``customer`` and a ``start``. A task has an ``id``, a ``customer``, a ``duration``, the times ``not_before`` and
-    ``due``, and a ``priority``. The ``law`` of a machine that has only a contract is None.
+    ``customer``, a ``start`` and a ``task``. Its technician is empty if anyone may go, and it has a ``latest`` start if
+    only a day is agreed. A task has an ``id``, a ``customer``, a ``duration``, the times ``not_before`` and ``due``,
+    and a ``priority``. The ``law`` of a machine that has only a contract is None.
     """
 
     name: str
@@ -155,7 +156,9 @@ class Instance:
     reserve: float = field(default=0.0, repr=False)  # The share of each shift that a solver is to keep free.
     is_drawn: bool = field(default=False, repr=False)  # Whether the recipe drew the machines that its file lacks.
     homes: frozenset[str] = field(default=frozenset(), repr=False)  # The depots that no map shows.
-    later_holidays: tuple[Absence, ...] = field(default=(), repr=False)  # Those that follow the horizon.
+    # The next two follow the horizon.
+    later_holidays: tuple[Absence, ...] = field(default=(), repr=False)
+    later_appointments: tuple[Appointment, ...] = field(default=(), repr=False)
     # The last two only word the reports.
     noun: str = field(default="customer", repr=False)  # What the register calls a machine.
     currency: str = field(default="", repr=False)

@@ -1,7 +1,7 @@
 """Response times: how they are counted, and how the answers to a breakdown are ranked by them."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -31,14 +31,12 @@ class WorkingTime(NamedTuple):
     day: float
 
 
-def looking_ahead(instance: Instance) -> Instance:
+def looking_ahead(instance: Instance, responses: Iterable[Response | None]) -> Instance:
     """The instance with a horizon so much later that its last call-outs can be made, and fall due."""
-    unit, longest = (
-        instance.time_unit,
-        max((each.response.length for each in instance.machines if each.response), default=0),
-    )
+    unit, longest = instance.time_unit, max((each.length for each in responses if each), default=0)
     ahead = converted(_WEEKS_AHEAD, "week", unit) if unit else instance.horizon
-    return replace(instance, horizon=instance.horizon + ahead + min(_RESPONSES_AHEAD * longest, 10 * ahead))
+    horizon = instance.horizon + ahead + min(_RESPONSES_AHEAD * longest, 10 * ahead)
+    return replace(instance, horizon=horizon, absences=(*instance.absences, *instance.later_holidays))
 
 
 def working_time(instance: Instance) -> WorkingTime:
@@ -69,7 +67,10 @@ def working_time(instance: Instance) -> WorkingTime:
 
 def deadlines_of(instance: Instance, reports: Sequence[tuple[Response | None, float]]) -> np.ndarray:
     """For each response time and the time of a report, the last start that is in time."""
-    calendar, working = instance.calendar, cache(lambda: working_time(looking_ahead(instance)))
+    calendar, working = (
+        instance.calendar,
+        cache(lambda: working_time(looking_ahead(instance, (each for each, _ in reports)))),
+    )
 
     def deadline(response: Response | None, time: float) -> float:
         if response is None:

@@ -6,11 +6,13 @@ an earlier plan promised.
 """
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.contracts import NORMAL_PRIORITY
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.contracts import NORMAL_PRIORITY, Due
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.shifts import Shift
@@ -18,8 +20,8 @@ from cmr_cli.model.tolerance import MARGIN, SEAM
 from cmr_cli.model.travel import Roads, ready_times
 from cmr_cli.time_units import converted
 
-# A pin or a promise holds for a technician, who has the routes from `first_route` up to `last_route`. A promise spans
-# its day, and has the `start` that was promised.
+# A pin or a promise holds for the routes from `first_route` up to `last_route`, and has the `start` that was agreed.
+# That is NaN for an appointment that leaves the technician or the time open. A promise spans its day.
 SPAN = np.dtype(
     [("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8"), ("start", "f8")], align=True
 )
@@ -42,14 +44,18 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
     rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
-    agreed = {pin.task: pin.start for pin in instance.appointments}
+    routes[""], agreed = [0, len(fleet.routes)], defaultdict[int, list[Appointment]](list)
+    for pin in sorted(instance.appointments, key=lambda pin: pin.start):
+        agreed[j := instance.row_of[pin.key]].append(pin)
+        rows[j][2].append((pin.start, pin.last_start, *routes[pin.technician], pin.start if pin.is_exact else np.nan))
     for j, dues in enumerate(instance.dues if instance.has_dues else ()):
+        if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
+            dues = [Due(opening, max(opening, instance.now)) for opening, _ in dues]
+        if task and j in agreed:  # It is done only once, so no earlier visit can make it less dear.
+            machines["downtime_cost"][j] = 0.0
+        for pin in agreed.get(j, ()):
+            dues = _served_by(instance, pin, dues)
         for opening, closing in dues:
-            if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
-                closing = max(opening, instance.now)
-            if task and task.id in agreed:  # It is done only once, so no earlier visit can make it less late or dear.
-                machines["downtime_cost"][j] = 0.0
-                closing = max(closing, agreed[task.id] + 2 * MARGIN * horizon)
             rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0, 0))
         machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
     if calendar:
@@ -57,8 +63,6 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
         weeks = {each: each.week_from(calendar, True) for each in {item.hours for item in items} if each}
         for item, own in zip(items, rows, strict=True):
             own[1] = [(*times, 0, 0, 0) for times in weeks[item.hours]] if item.hours else []
-    for pin in sorted(instance.appointments, key=lambda pin: pin.start):
-        rows[instance.row_of[pin.key]][2].append((pin.start, pin.start, *routes[pin.technician], pin.start))
     if situation:
         machines["change_cost"], machines["promised_until"] = situation.change_cost, situation.promised_until
         first, length = days_of(instance, machines["best_age"])
@@ -70,6 +74,32 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     for position, name in enumerate(("first_due", "first_hours", "first_pin", "first_promise", "last_span")):
         machines[name] = ends[position::4][: len(machines)]
     return np.array([row for kinds in rows for kind in kinds for row in kind], SPAN)
+
+
+def _served_by(instance: Instance, pin: Appointment, dues: list[Due]) -> list[Due]:
+    """Fit to an appointment the window whose visit it is, so that the solvers add no second visit for that window.
+
+    A late one stands for a window's visit if the old plan has it so, or if it comes soon after that window.
+    """
+    index = sum(due.opening <= pin.last_start for due in dues) - 1
+    if index < 0:
+        return dues
+    (opening, closing), margin = dues[index], 2 * MARGIN * instance.horizon
+    if pin.start >= closing and not pin.task:
+        promised = [each for each in instance.situation.promised if each.key == pin.key] if instance.situation else []
+        following = opening + _period(instance, instance.items[instance.row_of[pin.key]])
+        month = converted(1.0, "month", str(instance.time_unit))
+        stands_for_it = pin.start - closing < min(following - pin.start, month)
+        if any(map(pin.is_kept_by, promised)):
+            stands_for_it = not any(opening <= each.start < pin.start for each in promised)
+        if not stands_for_it:
+            return dues
+    window = Due(opening, max(closing, pin.start + margin))
+    if not pin.is_exact:  # A first plan is drawn to its day, in which the appointment then gets its place.
+        first, day = days_of(instance, np.zeros(0))
+        midnight = first + day_number(pin.start, first, day) * day
+        window = Due(max(opening, midnight), midnight + day)
+    return [*dues[:index], window, *dues[index + 1 :]]
 
 
 def _period(instance: Instance, item: Machine) -> float:
@@ -217,6 +247,6 @@ def change_fee(machine: Record, spans: np.ndarray, route: int, start: float, is_
 def is_pinned(machine: Record, spans: np.ndarray, route: int, start: float, rounding: float) -> bool:
     for index in range(machine.first_pin, machine.first_promise):
         span = spans[index]
-        if abs(start - span.opening) <= rounding and span.first_route <= route < span.last_route:
+        if abs(start - span.start) <= rounding and span.first_route <= route < span.last_route:
             return True
     return False

@@ -22,6 +22,7 @@ class Amount:
 
     measure: Literal["time", "period", "rate", "speed"]  # A period is a time that may also be a word such as monthly.
     positive: bool = False
+    or_date: bool = False
 
 
 @dataclass(frozen=True)

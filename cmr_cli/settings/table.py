@@ -71,9 +71,9 @@ class InstanceSettings(_Seeded):
     technicians: int | None = setting(None, CREW_SIZE, "N", "How many technicians there are.", INSTANCE)
     horizon: float | str | None = setting(
         None,
-        Amount("time", True),
+        Amount("time", True, or_date=True),
         "TIME",
-        "How far ahead to plan, such as 300 or '8 weeks'. [default: 4 weeks for a register with dates, or else 200]",
+        "How far to plan: 300, '8 weeks', or the last day. [default: 4 weeks for a register with dates, or else 200]",
         CLOCK,
     )
     speed: float | str | None = setting(
@@ -234,6 +234,9 @@ class SolverSettings(_Seeded):
 class ReplanSettings:
     """How closely a new plan keeps to the old one."""
 
+    ahead: float | str | None = setting(
+        None, Amount("time", True), "TIME", "Roll the plan on to this far from --now, such as '4 weeks'.", REPLAN
+    )
     freeze: float | str = setting(
         0.0, Amount("time"), "TIME", "Keep the visits of this next stretch as they are, such as '2 days'.", REPLAN
     )
@@ -241,7 +244,7 @@ class ReplanSettings:
         None,
         Number(),
         "PRICE",
-        "The price of another day or technician for a visit. [default: a tenth of a cycle's cost]",
+        "The price of another day, technician or time for a visit. [default: a tenth of a cycle's cost]",
         REPLAN,
     )
     improve: bool = setting(

@@ -21,7 +21,7 @@ class BrokenAppointmentError(InputError):
             appointment.where,
             "Move it, give it to someone else, or delete it.",
         )
-        self.appointment = appointment
+        self.appointment, self.reason = appointment, reason
 
 
 def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:

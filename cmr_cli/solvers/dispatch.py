@@ -15,10 +15,10 @@ from cmr_cli.model.plans.result import Choice
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import impatience, rank_answer
-from cmr_cli.model.rules import QUARTER_HOUR, RETIMED, day_number, days_of
+from cmr_cli.model.rules import QUARTER_HOUR, day_number, days_of
 from cmr_cli.solvers.anchors import anchors_of
 from cmr_cli.solvers.mending import breached_rows, mend
-from cmr_cli.solvers.openings import Breakdown, Opening
+from cmr_cli.solvers.openings import Insertion, Opening
 from cmr_cli.solvers.options import Clock, Options
 
 _MOST_MOVED = 5  # No more visits are moved to make room for those that a breakdown has ousted.
@@ -54,6 +54,7 @@ class Dispatcher:
     clock: Clock
     frozen: Collection[Appointment]  # The appointments that give way to a call-out.
     move_cost: float
+    retiming_cost: float
     true_price: float  # The instance's own price of driving, by which costs are told.
     compared: int  # So many technicians are tried for each breakdown.
 
@@ -98,7 +99,7 @@ class Dispatcher:
     def answers(self, standing: Standing, row: int, wanted: str = "", soonest: bool = False) -> list[Answer]:
         """Give each technician's best answer, with the best first. A ``wanted`` technician is always tried."""
         case = _Case(self, standing, row, soonest)
-        openings = sorted(case.breakdown.openings(case.until), key=case.guess)
+        openings = sorted(case.insertion.openings(case.until), key=case.guess)
         crew = [technician.id for technician in standing.problem.instance.technicians]
         best, tries, failures = dict[int, Answer](), Counter[int](), 0
         for opening in openings if case.is_callout else [each for each in openings if each.start < case.until]:
@@ -140,7 +141,7 @@ class _Case:
         visits = (self.before if self.is_callout else score(problem, self.others)).visits
         self.soft = {(pin.key, pin.start): pin for pin in dispatcher.frozen if self.is_callout}
         fixed = [bool(visits["pinned"][index]) and not self._frozen(index) for index in range(len(visits))]
-        self.breakdown = Breakdown(problem, row, visits, np.array(fixed, bool))
+        self.insertion = Insertion(problem, row, visits, np.array(fixed, bool), self.item.corrective_time)
         self.days = days_of(problem.instance, problem.machines["best_age"])
         self.breaches, self.old_starts = len(breached_rows(problem, self.before)), self._starts(self.before)
 
@@ -148,9 +149,10 @@ class _Case:
         is_moved = not self.is_callout and self.booked < np.inf
         cost = self.item.downtime_cost * (opening.start - (self.booked if is_moved else self.reported))
         cost += self.problem.instance.travel_cost * opening.detour + (0.0 if is_moved else self.item.corrective_cost)
-        starts = self.breakdown.visits["start"]
+        starts = self.insertion.visits["start"]
         retimed = sum(self._is_retimed(starts[index], start) for index, start in opening.pushed.items())
-        return self._rank(opening, 0, cost, opening.ousted + RETIMED * max(retimed - opening.ousted, 0))
+        cost += self.dispatcher.retiming_cost * max(retimed - opening.ousted, 0)
+        return self._rank(opening, 0, cost, opening.ousted)
 
     def improves(self, answer: Answer) -> bool:
         """Whether a repair is worth bringing forward from where booking put it."""
@@ -196,7 +198,7 @@ class _Case:
             site_open=not opening.is_closed,
             retimed=retimed,
         )
-        rank = self._rank(opening, choice.breaches, cost, moved + RETIMED * retimed)
+        rank = self._rank(opening, choice.breaches, cost + dispatcher.retiming_cost * retimed, moved)
         return Answer(rank, choice, Standing(problem, schedule))
 
     def _rank(self, opening: Opening, breaches: int, cost: float, moved: float) -> Rank:

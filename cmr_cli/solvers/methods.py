@@ -24,7 +24,7 @@ from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers import balancing
 from cmr_cli.solvers.engine.polishing import hastened
 from cmr_cli.solvers.engine.pruning import without_repeats
-from cmr_cli.solvers.options import Clock, Options, Solver, Watch
+from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solver, Watch
 from cmr_cli.solvers.own.calling import check_parameters, keywords_of
 from cmr_cli.solvers.toy import toy_instance
 
@@ -58,10 +58,16 @@ def solve(
         solver = (
             reserving.with_reserve(solver, options.reserve) if options.reserve else reserving.choosing_reserve(solver)
         )
+    if is_guided := not all(each.is_exact for each in instance.appointments):
+        from cmr_cli.solvers.appointments import with_exact_appointments
+
+        planned, options = with_exact_appointments(solver, planned, options, clock)
     if instance.is_balanced and not instance.situation:
         solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
     else:
         solution = solver(planned, options, clock)
+    if is_guided:
+        solution = replace(solution, notes=tuple(note for note in solution.notes if not isinstance(note, OfTheStart)))
     if instance.has_dues and not instance.situation and not (robust and instance.has_laws):
         if (share := solution.details.get("reserve")) and "shifts" not in instance.extensions:
             planned = planned.reserved(cast(float, share))  # These waits are not needless.

@@ -1,6 +1,6 @@
-"""List the times at which a technician could start on a breakdown, if their later visits gave way.
+"""List the times at which a technician could start a further visit, if their later visits gave way.
 
-These are only proposals. The dispatcher tries the best of them, and the evaluator checks those.
+These are only proposals. The best of them are tried, and the evaluator checks those.
 """
 
 from collections.abc import Iterator
@@ -29,12 +29,12 @@ class Opening(NamedTuple):
     is_closed: bool = False  # Whether it lies outside the site's opening hours, as only a call-out may.
 
 
-class Breakdown:
-    """A visit that is wanted soon, beside the played ``visits`` of a plan. Those that are ``fixed`` cannot give way."""
+class Insertion:
+    """A new visit among the played ``visits`` of a plan. Those that are ``fixed`` cannot give way."""
 
-    def __init__(self, problem: Problem, row: int, visits: np.ndarray, fixed: np.ndarray) -> None:
+    def __init__(self, problem: Problem, row: int, visits: np.ndarray, fixed: np.ndarray, length: float) -> None:
         self.problem, self.machine, self.visits, self.fixed = problem, problem.machines[row], visits, fixed
-        self.length, self.slack = float(self.machine["corrective_time"]), TOLERANCE * problem.horizon
+        self.length, self.slack = length, TOLERANCE * problem.horizon
         sites, instance = np.arange(len(problem.roads.table)), problem.instance
         self.there = ready_times(problem.roads, sites, self.machine["site"])
         self.onward = ready_times(problem.roads, self.machine["site"], sites)
@@ -56,12 +56,12 @@ class Breakdown:
                     and (opening > until or len(own) >= _MOST_OPENINGS)
                 ):
                     break
-                own += islice(self._in_route(route), _MOST_OPENINGS)
+                own += islice(self.in_route(route), _MOST_OPENINGS)
             own.sort(key=lambda each: each.start)
             found += [*own[:2], *(each for each in own[2:] if each.start <= until)]
         return found
 
-    def _in_route(self, index: int) -> Iterator[Opening]:
+    def in_route(self, index: int) -> Iterator[Opening]:
         route, visits = self.problem.fleet.routes[index], self.visits
         stops = np.flatnonzero(visits["route"] == index)
         site, free, rest = route["origin"], route["opening"], route["rest"]

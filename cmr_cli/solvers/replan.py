@@ -16,9 +16,11 @@ from cmr_cli.model.plans.result import Choice, Result
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.plans.visits import schedule_of, visits_from
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import RETIMED
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.appointments import FixedVisits
 from cmr_cli.solvers.dispatch import Dispatcher, Standing
 from cmr_cli.solvers.mending import breached_rows, mend, with_old_times
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
@@ -53,18 +55,23 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
     planned = priced.restated(replace(instance, travel_cost=priced.instance.travel_cost))
     # Robust chooses its own slack, so its first plan has no buffer either.
     planned = planned.buffered(options.buffer) if options.buffer and not method.samples else planned
+    fixed = FixedVisits(planned, _promised(instance))
+    fixed.keep([*instance.appointments, *situation.pinned])
     near = [visit for visit in _promised(instance) if visit.start < instance.now + terms.freeze]
-    near = [visit for visit in near if visit not in instance.appointments and not is_callout(*visit.key)]
-    planned, mended = _mended(planned, near, options, clock, terms)
+    near = [visit for visit in near if visit not in fixed.visits and not is_callout(*visit.key)]
+    planned, mended = _mended(planned, fixed, near, options, clock, terms)
     move_cost = price / CHANGE_SHARE if terms.change_cost is None else price
     work = (problem.machines["down_since"] > -np.inf).sum() * len(mended.schedule)
     compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
-    dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, instance.travel_cost, compared)
+    dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, RETIMED * price, instance.travel_cost, compared)
     (planned, schedule), choices = dispatcher.give_out(Standing(planned, mended.schedule), terms.touched, terms.wanted)
     schedule = with_old_times(planned, schedule)
     duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
-    situation = replace(situation, history=replace(situation.history, extra_duty=duties))
-    problem = problem.restated(replace(instance, situation=situation, extra_duty=duties))
+    released = tuple(each for each in instance.appointments if each in fixed.reasons)
+    situation = replace(situation, history=replace(situation.history, extra_duty=duties, released=released))
+    agreed = tuple(each for each in instance.appointments if each not in released)
+    instance = replace(instance, situation=situation, extra_duty=duties, appointments=agreed)
+    problem = problem.restated(replace(instance, appointments=tuple(fixed.visits)))
     result = methods.evaluated(problem, schedule, options, clock.elapsed)
     details["status"] = clock.reason_to_stop() or details["status"]
     if method.improves:
@@ -77,7 +84,14 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
         notes.insert(0, f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}.")
     details |= {"now": instance.now, "change_cost": price, "freeze": terms.freeze, "improve": terms.improve}
     details |= {"reserve": options.reserve} if options.reserve else {}
-    return replace(result, details=details, notes=(*notes, *result.notes), choices=_checked(choices, terms))
+    return replace(
+        result,
+        instance=instance,
+        details=details,
+        notes=(*notes, *result.notes),
+        choices=_checked(choices, terms),
+        unkept=fixed.unkept(kept, situation.pinned),
+    )
 
 
 def _promised(instance: Instance) -> list[Appointment]:
@@ -89,9 +103,10 @@ def _promised(instance: Instance) -> list[Appointment]:
 
 
 def _mended(
-    problem: Problem, near: list[Appointment], options: Options, clock: Clock, terms: Terms
+    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, terms: Terms
 ) -> tuple[Problem, Solution]:
-    """Mend the old plan, with its call-outs and ``near`` visits as appointments. Also return the problem with those."""
+    """Mend the old plan, with its call-outs and ``near`` visits fixed too. Also return the problem with all those."""
+    problem = problem.restated(replace(problem.instance, appointments=tuple(fixed.visits)))
     instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
     promised, touched = _promised(instance), np.full(len(problem.machines), terms.improve)
     sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in terms.wanted]
@@ -108,9 +123,11 @@ def _mended(
         try:
             return pinned, mend(reserved, wanted, touched, options, clock, thorough)
         except BrokenAppointmentError as error:
-            if not (culprits := _in_the_way(frozen, error.appointment)):
-                raise
-            frozen.remove(max(culprits, key=lambda visit: visit.start))
+            if culprits := _in_the_way(frozen, error.appointment):
+                frozen.remove(max(culprits, key=lambda visit: visit.start))
+            else:
+                fixed.release(error.appointment, error.reason)
+                problem = problem.restated(replace(instance, appointments=tuple(fixed.visits)))
 
 
 def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:

@@ -45,6 +45,7 @@ class Printout(NamedTuple):
     boxes: Mapping[str, Sequence[str]] = {}  # Framed for a tick, with the words that a list offers on the screen.
     hidden: Sequence[str] = ()  # The other sheets that only a program reads.
     unprinted: int = 0  # So many last columns are only for the screen.
+    roomy: Sequence[str] = ()  # The columns that leave room to write in.
 
 
 def write_workbook(
@@ -109,7 +110,7 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, layout: Printou
             widths[column - 1] = max(widths[column - 1], width)
     for cell, width in zip(sheet[1], widths, strict=True):
         cell.font = Font(name="Calibri", bold=True, size=8 if layout.title else 11)
-        width = min(max(width, 0 if layout.title else _NARROWEST), widest)
+        width = min(max(width, 0 if layout.title and cell.value not in layout.roomy else _NARROWEST), widest)
         sheet.column_dimensions[cell.column_letter].width = width + (1 if layout.title else 2)
 
 

@@ -110,6 +110,21 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.head]
 
 
+def comments_in(data: bytes, source: str, header: Row) -> dict[int, str]:
+    """The text of the cells' comments in each line of the sheet that has this header."""
+    import openpyxl
+
+    with _guarded(source), zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+        if not any("comment" in name.casefold() for name in archive.namelist()):  # Only a full load has them.
+            return {}
+        warnings.simplefilter("ignore")
+        for sheet in openpyxl.load_workbook(io.BytesIO(_trimmed(data, source))).worksheets:
+            if [cell_text(cell.value) for cell in sheet[header.line]][: len(header.cells)] == header.cells:
+                rows = ([clean(cell.comment.text) for cell in row if cell.comment] for row in sheet.iter_rows())
+                return {line: "; ".join(texts) for line, texts in enumerate(rows, 1) if texts}
+    return {}
+
+
 @lru_cache(maxsize=1)  # A register is looked at for its settings, and then read.
 def _trimmed(data: bytes, source: str) -> bytes:
     """Repack a workbook without the cells and rows that have only a format. Openpyxl is slow over them."""

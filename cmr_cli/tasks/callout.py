@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from cmr_cli.analysis.replanning.handover import PHONED
 from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
-from cmr_cli.inputs.callouts import AN_HOUR
+from cmr_cli.inputs.amounts import reading_in, time_of
+from cmr_cli.inputs.callouts import AN_HOUR, response_in
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.history import REPORTED, Event
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.reports.plan.answer import verdicts
 from cmr_cli.settings.table import Settings
@@ -43,13 +45,14 @@ def callout_file(
     outputs: Outputs,
     observer: Observer,
 ) -> Solved:
-    outputs.check([plan])
-    takeover = from_files(file, plan, now, log, flags, outputs, observer)
-    result = answer(takeover, call, observer)
+    outputs, usual = outputs.replacing(plan), flags.changed(response=None, callout_time=None)
+    takeover = from_files(file, plan, now, log, usual, outputs, observer, rolls_on=False)
+    result = answer(takeover, call, flags, observer)
     return saved_with_advice(result, verdicts(result), outputs.showing(takeover.settings), observer)
 
 
-def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
+def answer(takeover: Takeover, call: Call, given: Settings, observer: Observer) -> Result:
+    """The response time and the length that are ``given`` hold for these breakdowns alone."""
     instance, old, now, _, settings = takeover
     if not (call.down or call.away):
         raise InputError("nothing has been reported", fix="Name the asset with --down, or someone absent with --away.")
@@ -69,7 +72,7 @@ def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
         if technician and technician not in able:
             cause = f"{technician} lacks the skill {quote(machine.skill)}, which {name} needs"
             raise InputError(cause, "--technician", f"Name one of {listing(able)}.")
-    notes = _assumptions(instance, down)
+    reports, notes = _reports(instance, list(wanted), now, given)
     if cause := old.outdated_by(instance):
         old = replace(old, history=replace(old.history, is_stale=True))
         notes.append(Warned(f"{cause.capitalize()} changed since the plan was made. cmr replan plans for that."))
@@ -77,7 +80,7 @@ def answer(takeover: Takeover, call: Call, observer: Observer) -> Result:
         takeover._replace(old=old, settings=settings.changed(method="dynamic")),
         Terms(wanted=wanted),
         observer,
-        [Event(name, now, REPORTED, where=PHONED) for name in wanted],
+        reports,
         [Absence(name, now, _end_of_day(instance, crew.index(name), now)) for name in dict.fromkeys(away)],
     )
     return replace(result, method=old.next_method, notes=(*result.notes, *notes))
@@ -101,14 +104,19 @@ def _end_of_day(instance: Instance, technician: int, now: float) -> float:
     return float(routes["closing"][routes["opening"] < midnight].max(initial=midnight))
 
 
-def _assumptions(instance: Instance, down: list[str]) -> list[str]:
-    machines, notes = [instance.items[instance.row_of[name, None]] for name in dict.fromkeys(down)], []
-    if open_ended := [each.id for each in machines if not each.response]:
+def _reports(instance: Instance, down: list[str], now: float, given: Settings) -> tuple[list[Event], list[str]]:
+    """Each breakdown with its deadline and its length, and notes on what is assumed."""
+    reading, machines = reading_in(instance), [instance.items[instance.row_of[name, None]] for name in down]
+    responses, notes = [response_in(given, reading) or each.response for each in machines], []
+    lengths = list(map(instance.call_time_of, machines))
+    if open_ended := [name for name, response in zip(down, responses, strict=True) if not response]:
         notes.append(
             f"No response time is known for {listing(open_ended)}, so the soonest start wins. --response gives one."
         )
-    if instance.call_time is None and any(
-        not (each.law or each.call_rate) and each.call_time is None for each in machines
-    ):
+    if given.callout_time is not None:
+        lengths = [time_of(given.callout_time, reading, "--callout-time")] * len(down)
+    elif instance.call_time is None and any(not (e.law or e.call_rate) and e.call_time is None for e in machines):
         notes.append(AN_HOUR)
-    return notes
+    deadlines = deadlines_of(instance, [(response, now) for response in responses]).tolist()
+    terms = zip(down, deadlines, lengths, strict=True)
+    return [Event(name, now, REPORTED, where=PHONED, due=due, length=length) for name, due, length in terms], notes

@@ -25,8 +25,8 @@ class Checked:
 def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observer: Observer) -> Checked:
     """Score a plan from a file, and save it afresh if it is feasible."""
     settings = read_settings(flags, observer)
-    outputs = outputs.showing(settings)
-    outputs.check([file, plan, *settings.files])
+    outputs = outputs.showing(settings).replacing(plan)
+    outputs.check([file, *settings.files])
     saved = read_saved_plan(file, plan, settings, observer)
     outputs.check_for(saved.instance)
     result = with_tight_bound(saved.checked()) if settings.tight_bound else saved.checked()

@@ -25,10 +25,12 @@ class Observer:
         pass
 
     @contextmanager
-    def writing(self, path: Path) -> Iterator[None]:
-        """Write an output inside. If that would lose someone's work, a copy is kept, and a warning names it."""
-        with keeping_edits(path) as copy:
-            if copy:
+    def writing(self, path: Path, is_next_version: bool = False) -> Iterator[None]:
+        """Write an output inside. A copy is kept of a plan's last version, and of anything else that would be lost."""
+        with keeping_edits(path, is_next_version) as copy:
+            if copy and is_next_version:
+                self.notes([f"The earlier version of {path} is kept as {copy.name}."])
+            elif copy:
                 self.notes([Warned(f"{path} was not as cmr wrote it, so it is kept as {copy.name}.")])
             yield
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.analysis.replanning.changes import Matching
+from cmr_cli.analysis.replanning.changes import Matching, with_novelty
 from cmr_cli.analysis.replanning.handover import OldPlan, hand_over
 from cmr_cli.analysis.replanning.reasons import with_reasons
 from cmr_cli.analysis.replanning.reckoning import as_registered
@@ -15,13 +15,13 @@ from cmr_cli.formats.column_rules import checked
 from cmr_cli.formats.logs.columns import LOG
 from cmr_cli.formats.plans.fingerprint import fingerprint
 from cmr_cli.in_memory import Source, without_folders
-from cmr_cli.inputs.amounts import reading_in, time_of
+from cmr_cli.inputs.amounts import reading_in, rolled_on, time_of
 from cmr_cli.inputs.completion import with_settings
 from cmr_cli.inputs.replans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.history import MISSED, Event, History
+from cmr_cli.model.history import Event, History
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result, ledger_of
+from cmr_cli.model.plans.result import Result, ledger_of, with_pins_kept
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import is_own, method_of
@@ -41,6 +41,7 @@ from cmr_cli.tasks.solve import Solved, check_budget, saved_with_advice, watched
 def replan_file(
     file: Path, plan: Path, now: str, log: Path | None, flags: Settings, outputs: Outputs, observer: Observer
 ) -> Solved:
+    outputs = outputs.replacing(plan)
     takeover = from_files(file, plan, now, log, flags, outputs, observer)
     result = replan_from(takeover, observer)
     advice = advise(result, buffer=takeover.settings.buffer)
@@ -58,10 +59,22 @@ class Takeover(NamedTuple):
 
 
 def from_files(
-    file: Path, plan: Path, now: str, log: Path | None, flags: Settings, outputs: Outputs, observer: Observer
+    file: Path,
+    plan: Path,
+    now: str,
+    log: Path | None,
+    flags: Settings,
+    outputs: Outputs,
+    observer: Observer,
+    rolls_on: bool = True,
 ) -> Takeover:
+    _check_one_end(flags)
     settings, notes = read_settings(flags, observer), list[str]()
-    outputs.check([file, log, *settings.files])  # The old plan is not among these, since --out may name it.
+    if flags.horizon or not rolls_on:  # A config may give both.
+        settings = settings.changed(ahead=None)
+    elif settings.ahead:
+        settings = settings.changed(horizon=None)
+    outputs.check([file, None if log == plan else log, *settings.files])  # --out may name the old plan.
     of_register = tuple(text for text in settings.column if not (log and _may_be_of(log, text)))
     of_log = filters_of_log(log, settings) if log else ()
     instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes, of_log)
@@ -76,6 +89,11 @@ def _may_be_of(log: Path, column: str) -> bool:
     return ":" not in name and fold(name) in LOG.names
 
 
+def _check_one_end(given: Settings) -> None:
+    if given.ahead and given.horizon:
+        raise InputError("--ahead and --horizon both say where the plan ends", fix="Give one of them.")
+
+
 def from_result(plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings) -> Takeover:
     """Start from a plan that is in memory. ``today`` is its instance, if that has changed."""
     first, instance = plan.instance, as_registered(today or plan.instance)
@@ -84,12 +102,14 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
             "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
         )
     is_current = today is None or fingerprint(instance) == fingerprint(first)
-    instance = with_settings(instance, settings.only("horizon", "response", "callout_time"))
+    _check_one_end(settings)
+    time = parse_now(now, reading := reading_in(instance))
+    instance = with_settings(instance, rolled_on(settings, reading, time, first.horizon).only("horizon"))
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
     logs = [*_statuses_of(plan), *([log] if log else [])]
-    return Takeover(instance, old, parse_now(now, reading_in(instance)), logs, settings)
+    return Takeover(instance, old, time, logs, settings)
 
 
 def _statuses_of(plan: Result) -> list[Source]:
@@ -132,9 +152,9 @@ def taken_over(
     with checked(reading):
         events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
         reading.check_filters()
-    instance, touched, assumed, missed, notes = hand_over(
-        instance, old, [*events, *reports], now, settings.unlogged, away
-    )
+    unlogged = settings.unlogged if settings.has("unlogged") else None
+    instance, touched, assumed, ledger, notes = hand_over(instance, old, [*events, *reports], now, unlogged, away)
+    assert instance.situation is not None
     terms = replace(
         terms, freeze=freeze, change_cost=settings.change_cost, touched=touched, is_doubtful=not old.is_current
     )
@@ -150,7 +170,8 @@ def taken_over(
     return replace(
         result,
         instance=replace(result.instance, notes=(*result.instance.notes, *of_the_logs)),  # No page shows those.
-        earlier=old.ledger.told(dict.fromkeys(missed, MISSED)),
+        earlier=with_pins_kept(ledger, result, instance.situation.pinned),
+        breaches=with_novelty(result, coming),
         changes=with_reasons(matching, old, result, terms.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*of_the_logs, *without_folders(notes, logs), *result.notes),

@@ -1,11 +1,12 @@
 """Save a plan, its figures and its program."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
-from cmr_cli.files.writing import check_output, file_names, replacing, write_text
+from cmr_cli.files.writing import check_output, digest_of_file, file_names, replacing, write_text
 from cmr_cli.formats.instances.writing import beyond_the_format, format_instance
 from cmr_cli.formats.plans.geojson import write_geojson
 from cmr_cli.formats.plans.local_zone import zone_of
@@ -21,6 +22,8 @@ from cmr_cli.solvers.options import Options
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tasks.observer import Observer
 
+_READ_BACK = ".json", ".csv", ".xlsx"
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -33,6 +36,13 @@ class Outputs:
     trace: Path | None = None  # The solve itself writes this one.
     split: bool = False  # Whether each technician gets a calendar of their own.
     show: Sequence[str] = ()  # The register's further columns that are to go into a page, a calendar or a map.
+    read: tuple[Path, bytes] | None = None  # The plan that is being revised, with its digest when it was read.
+
+    def replacing(self, plan: Path) -> "Outputs":
+        """Allow for writing back to a plan that is about to be read."""
+        with suppress(OSError):  # Reading it says what is wrong.
+            return replace(self, read=(plan, digest_of_file(plan)))
+        return self
 
     def showing(self, settings: Settings) -> "Outputs":
         return replace(self, show=settings.show)
@@ -71,14 +81,24 @@ class Outputs:
         """Refuse to replace a plan that has a call-out or an absence of which the ``result`` knows nothing."""
         if not (situation := result.instance.situation):
             return
-        for path in (path for suffix in (".json", ".csv", ".xlsx") for path in self._with(suffix) if path.is_file()):
+        for path in (path for suffix in _READ_BACK for path in self._with(suffix) if path.is_file()):
             try:
                 history = read_plan(path, Reading()).history
             except InputError:  # It is no plan, and a copy of it is kept.
                 continue
             if history and (lost := history.reports_beyond(situation.history)):
                 cause = f"this later plan has {listing(lost)}, which would be lost"
-                raise InputError(cause, str(path), "Start from that plan, and save to another name.")
+                raise InputError(cause, str(path), "Start from that plan, or save to another name.")
+
+    def _is_next_version(self, path: Path, result: Result) -> bool:
+        """Whether a file is the plan that the ``result`` revises. It must not have been saved again meanwhile."""
+        if not (self.read and path.exists() and self.read[0].exists() and path.samefile(self.read[0])):
+            return not self.read and result.changes is not None and path.suffix.lower() in _READ_BACK
+        if digest_of_file(path) != self.read[1]:
+            raise InputError(
+                "this file has changed since cmr read it, so it is not replaced", str(path), "Run cmr again."
+            )
+        return True
 
     def _with(self, suffix: str) -> list[Path]:
         return [path for path in self.plans if path.suffix.lower() == suffix]
@@ -93,7 +113,7 @@ class Outputs:
                 if path in self._with(".ics"):
                     self._write_calendars(path, result, observer)
                 else:
-                    with observer.writing(path):
+                    with observer.writing(path, self._is_next_version(path, result)):
                         self._write(path, result, advice, options or Options())
                     observer.saved(path)
             except InputError as error:

@@ -9,9 +9,11 @@ from pathlib import Path
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.fleet_size import solve_with_small_fleet
 from cmr_cli.errors import InputError, Warned
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import gap
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.ledger import Ledger
+from cmr_cli.model.plans.result import Result, with_pins_kept
 from cmr_cli.model.plans.simulation import FEWEST_RUNS, with_real_cost
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
@@ -72,9 +74,10 @@ def solve_file(
         from cmr_cli.tasks.tracing import solve_traced
 
         result = solve_traced(instance, options, outputs.trace, observer)
+    elif start:
+        result = improved(instance, options, observer, saved.ledger)
     else:
         result = solve_instance(instance, options, observer, auto)
-    result = replace(result, earlier=saved.ledger.without_statuses()) if start else result
     result = with_figures(result, options.seed, settings.tight_bound)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options)
 
@@ -119,6 +122,20 @@ def with_quick_simulation(result: Result, seed: int) -> Result:
 def solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:
     with watched(options.method, instance, observer) as watch, methods.hosted(options) as options:
         return (solve_with_small_fleet if auto else methods.solve)(instance, options, watch)
+
+
+def improved(instance: Instance, options: Options, observer: Observer, ledger: Ledger) -> Result:
+    """Search from a plan whose ``ledger`` has its pins and remarks. The pins are kept like appointments."""
+    if not (pins := ledger.pins_from(instance.now)):
+        return replace(solve_instance(instance, options, observer), earlier=ledger.without_statuses())
+    from cmr_cli.solvers.appointments import FixedVisits
+
+    fixed = FixedVisits(Problem.of(instance), map(Appointment.of, options.start or ()))
+    fixed.keep([*instance.appointments, *pins])
+    broken = [each for each in instance.appointments if each in fixed.reasons]  # The solver refuses these.
+    result = solve_instance(replace(instance, appointments=(*fixed.visits, *broken)), options, observer)
+    result = replace(result, instance=instance, unkept=fixed.unkept(map(Appointment.of, result.visits), pins))
+    return replace(result, earlier=with_pins_kept(ledger.without_statuses(), result, pins))
 
 
 @contextmanager

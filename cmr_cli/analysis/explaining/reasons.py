@@ -8,10 +8,10 @@ import numpy as np
 
 from cmr_cli.analysis.explaining.diary import HORIZON, HOURS, LEAVE, SHIFTS, Cause, Diary
 from cmr_cli.errors import counted
-from cmr_cli.model.commitments import Key
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.contracts import Due
 from cmr_cli.model.plans.breaches import could_come
-from cmr_cli.model.plans.result import Result, VisitResult
+from cmr_cli.model.plans.result import Result, VisitResult, ledger_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times
@@ -44,6 +44,7 @@ class Reasons:
         self._starts = defaultdict[Key, list[float]](list)
         for visit in result.visits:
             self._starts[visit.key].append(visit.start)
+        self._pinned = set(ledger_of(result).pins_from(problem.now))
         self._find_trips()
 
     def of(self, visit: VisitResult) -> Reason:
@@ -53,10 +54,13 @@ class Reasons:
             return Reason(
                 BREAKDOWN, f"It broke down {on(item.down_since or 0.0)}, so someone goes as soon as that pays."
             )
-        if any(
-            each.key == visit.key and abs(each.start - visit.start) <= self.slack for each in self.instance.appointments
-        ):
-            return Reason(APPOINTMENT, "An appointment fixes its time and its technician.")
+        if agreed := next((each for each in self.instance.appointments if each.is_kept_by(visit, self.slack)), None):
+            fixed = ("its time" if agreed.latest is None else "its day") + " and its technician" * bool(
+                agreed.technician
+            )
+            return Reason(APPOINTMENT, f"An appointment fixes {fixed}.")
+        if Appointment.of(visit) in self._pinned:
+            return Reason(APPOINTMENT, "The planner has pinned its time and its technician.")
         before = [start + self.slack for start in self._starts[visit.key] if start < visit.start]
         due = next((each for each in self.instance.dues[row] if not before or each.opening > max(before)), None)
         if due and due.opening <= visit.start + self.slack:

@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.contracts import Due
 from cmr_cli.model.instance import Machine
-from cmr_cli.model.plans.result import Change
-from cmr_cli.model.plans.visits import Visit
+from cmr_cli.model.plans.breaches import Breach
+from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.model.plans.result import Change, Result
+from cmr_cli.model.plans.visits import Visit, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import QUARTER_HOUR, day_number, days_of
 from cmr_cli.model.tolerance import TOLERANCE
@@ -31,8 +34,8 @@ class Matching:
             after[visit.key].append(visit)
         for item, age, dues in zip(problem.instance.items, problem.due["age"], problem.instance.dues, strict=True):
             later = sorted(after[item.key], key=lambda visit: visit.start)
-            for visit in self._match(before[item.key], later, np.inf if item.task else _SAME_VISIT * age):
-                self._follow(visit, later, item, dues)
+            for left in self._match(before[item.key], later, np.inf if item.task else _SAME_VISIT * age):
+                self._follow(left, later, item, dues)
 
     def _has_moved(self, a: Appointment, b: Visit) -> bool:
         return a.technician != b.technician or day_number(a.start, *self.days) != day_number(b.start, *self.days)
@@ -81,3 +84,23 @@ class Matching:
         return tuple(
             sorted(changes, key=lambda c: (order.get(c.technician, len(order)), c.technician, c.start, c.customer))
         )
+
+
+def with_novelty(result: Result, old: Sequence[Appointment]) -> tuple[Breach, ...]:
+    """Mark each breach as new, unless the ``old`` visits would have had it too, and as late to within their day."""
+    if not result.breaches:
+        return ()
+    instance, crew = result.instance, {each.id for each in result.instance.technicians}
+    known = [each for each in old if each.technician in crew and each.key in instance.row_of]
+    problem = Problem.of(instance, routed=False)
+    days = days_of(instance, problem.machines["best_age"])
+
+    def identity(breach: Breach) -> tuple[object, ...]:
+        return breach.customer, breach.task, breach.kind, day_number(breach.due, *days)
+
+    before = evaluate_schedule(problem, schedule_of(instance, known), "check", brief=True).breaches
+    ends = {identity(each): day_number(each.until, *days) for each in before}
+    return tuple(
+        replace(each, is_new=day_number(each.until, *days) > ends.get(identity(each), -np.inf))
+        for each in result.breaches
+    )

@@ -2,24 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import time
 from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.analysis.replanning.positions import with_positions
-from cmr_cli.analysis.replanning.reckoning import Reckoning, is_away, reckon
+from cmr_cli.analysis.replanning.reckoning import Reckoning, reckon
 from cmr_cli.errors import InputError, Warned, counted, listing
 from cmr_cli.model.callouts import is_callout
-from cmr_cli.model.commitments import Absence, Appointment, Key
+from cmr_cli.model.commitments import Absence, Appointment, Key, is_away
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
-from cmr_cli.model.plans.ledger import Ledger
+from cmr_cli.model.plans.ledger import DROPPED, PAST, Ledger
 from cmr_cli.model.responses import deadlines_of
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import method_of
+from cmr_cli.time_units import converted
 
 PHONED = "--down"  # Where a report comes from that is in no log.
 _OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
+_UNCONFIRMED_WEEKS = 4  # For so long, a work list keeps the row of a past visit that is in no log.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
 
@@ -49,7 +53,7 @@ class Handover(NamedTuple):
     instance: Instance  # From now on, with the old plan's later visits as promises.
     touched: frozenset[Key]  # The machines and tasks of which there is news.
     assumed: list[Appointment]  # The old plan's visits that are taken as done.
-    missed: list[Appointment]  # Those that were not made.
+    ledger: Ledger  # The old plan's, with what became of its past visits.
     notes: list[str]
 
 
@@ -58,28 +62,28 @@ def hand_over(
     old: OldPlan,
     log: Sequence[Event],
     now: float,
-    unlogged: str = DONE,
+    unlogged: str | None = None,
     away: Sequence[Absence] = (),
 ) -> Handover:
-    """``unlogged`` is the status of the past visits that the log does not have."""
+    """``unlogged`` is the status of the past visits that the log does not have, if the user has given one."""
     before, recent = old.history, [visit for visit in old.visits if visit.start < now]
+    rebooked = [visit for visit, line in old.ledger.lines_in(PAST).items() if line.status == MISSED]
+    log = [*map(_missed, rebooked), *log]
     events, notes = _merged(instance, before.events, _with_reports(instance, before.events, log), now)
     known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
     history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
-    history = replace(history, positions=(), unrested=(), away=(*before.away, *away))
+    history = replace(history, positions=(), unrested=(), away=(*before.away, *away), released=())
     book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
-    if unmade := _unmade(book, before.now if unlogged == MISSED else now, notes):
+    pinned = tuple(_as_meant(instance, pin) for pin in old.ledger.pins_from(now))
+    if unmade := _unmade(book, before.now if unlogged == MISSED else now, pinned, notes):
         book = reckon(instance, history := replace(history, events=(*events, *unmade)))
-    if lost := [each.customer for each in instance.appointments if each.start >= now and is_away(away, each)]:
-        notes.append(
-            Warned(f"The appointments at {listing(lost)} fall while their technician is away. Tell the customers.")
-        )
     assert book.instance.situation is not None
     situation = replace(
         book.instance.situation,
         history=with_positions(history, book, coming),
-        promised=tuple(_still_needed(book, coming, now)),
+        promised=tuple(_still_needed(book, coming, pinned, now)),
         promised_until=old.horizon,
+        pinned=pinned,
     )
     news = set(history.events).difference(before.events)
     logged = [event for event in news if event.seen == now and event.where != PHONED]
@@ -88,9 +92,34 @@ def hand_over(
         replace(book.instance, situation=situation),
         frozenset(event.key for event in news if event.status != REPORTED) | _deleted(instance, old),
         assumed,
-        [visit for visit in recent if visit not in book.ends and visit.key in instance.row_of],
+        _advanced(old.ledger, book, unlogged is None),
         [*_told(book, old, set(recent), logged, len(assumed)), *notes],
     )
+
+
+def _as_meant(instance: Instance, pin: Appointment) -> Appointment:
+    """A date that was typed without its time of day pins only the day."""
+    calendar = instance.calendar
+    if calendar is None or calendar.moment(pin.start).time() != time():
+        return pin
+    return replace(pin, latest=pin.start + converted(1439, "minute", calendar.unit))
+
+
+def _advanced(ledger: Ledger, book: Reckoning, asks: bool) -> Ledger:
+    """If the plan ``asks`` for them, the visits that are only assumed to be done stay listed for some weeks."""
+    instance, calendar = book.instance, book.instance.calendar
+    past = [line.visit for line in ledger.lines if line.visit.start < instance.now]
+    known = (
+        visit
+        for visit in past
+        if (visit.key if not is_callout(*visit.key) else (visit.customer, None)) in instance.row_of
+    )
+    outcomes = dict.fromkeys((visit for visit in known if visit not in book.ends), MISSED)
+    if calendar and asks:
+        since = instance.now - converted(_UNCONFIRMED_WEEKS, "week", calendar.unit)
+        outcomes |= dict.fromkeys((visit for visit in book.assumed if visit.start >= since), PAST)
+    open_work = {item.key for item in instance.items if not item.task or item.visited == -np.inf}
+    return ledger.advanced(outcomes, open_work)
 
 
 def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
@@ -98,7 +127,7 @@ def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
     if instance.calendar is None:  # Such a plan keeps no ledger.
         planned = {visit.key for visit in (*old.history.past, *old.visits)}
         return {item.key for item in instance.items if item.task and item.task.due <= old.horizon} - planned
-    live = {(line.visit.key, line.tag) for line in old.ledger.lines if line.is_live}
+    live = {(line.visit.key, line.tag) for line in old.ledger.lines if line.state != DROPPED}
     bound = {item.key for item in instance.items if item.task or item.contract or item.max_interval < np.inf}
     return {line.visit.key for line in old.ledger.lines if (line.visit.key, line.tag) not in live} & bound
 
@@ -110,32 +139,42 @@ def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Ev
     calls = {
         index: instance.items[instance.row_of[event.key]]
         for index, event in enumerate(log)
-        if event.status in (DOWN, REPORTED) and event not in known
+        if event.status == DOWN and event not in known
     }
-    calls = {index: machine for index, machine in calls.items() if machine.is_mended or log[index].status == REPORTED}
+    calls = {index: machine for index, machine in calls.items() if machine.is_mended}
     deadlines = deadlines_of(instance, [(machine.response, log[index].time) for index, machine in calls.items()])
     for (index, machine), due in zip(calls.items(), deadlines.tolist(), strict=True):
         events[index] = replace(log[index], status=REPORTED, due=due, length=instance.call_time_of(machine))
     return events
 
 
-def _unmade(book: Reckoning, since: float, notes: list[str]) -> list[Event]:
-    """Take as missed the unlogged visits that fell in an absence, and those that have ended ``since`` a time."""
+def _unmade(book: Reckoning, since: float, pinned: Sequence[Appointment], notes: list[str]) -> list[Event]:
+    """Take as missed the unlogged visits that could not be made, and those that have ended ``since`` a time."""
     instance = book.instance
     absent = [visit for visit in book.assumed if is_away(instance.absences, visit)]
     absent = [v for v in absent if not any(duty.holds(v.technician, v.start) for duty in instance.extra_duty)]
     if absent:
         names = listing([visit.customer for visit in absent], 20)
         notes.append(Warned(f"The past visits to {names} fell in an absence, and are taken as missed."))
+    # A task that may now start only later, or that has an appointment to come, is still open.
+    earliest = {
+        task.id: task.not_before - TOLERANCE * instance.horizon for task in instance.tasks if not task.is_callout
+    }
+    earliest |= {each.task: np.inf for each in (*instance.appointments, *pinned) if each.task in earliest}
+    if put_off := [each for each in book.assumed if each.task in earliest and each.start < earliest[each.task]]:
+        names = listing([str(visit.task) for visit in put_off], 20)
+        notes.append(f"These tasks have been put off to a later date, so they are taken as not yet done: {names}.")
+    absent += [visit for visit in put_off if visit not in absent]
     if ended := [
         visit for visit in book.assumed if since < book.ends[visit][1] <= instance.now and visit not in absent
     ]:
         names = listing([visit.task or visit.customer for visit in ended], 20)
         notes.append(f"{counted(len(ended), 'past visit')} not in the log, taken as missed: {names}.")
-    return [
-        Event(visit.customer, visit.start, MISSED, seen=-1.0, task=None if is_callout(*visit.key) else visit.task)
-        for visit in (*absent, *ended)
-    ]
+    return list(map(_missed, (*absent, *ended)))
+
+
+def _missed(visit: Appointment) -> Event:
+    return Event(visit.customer, visit.start, MISSED, seen=-1.0, task=None if is_callout(*visit.key) else visit.task)
 
 
 def _merged(
@@ -167,7 +206,9 @@ def _merged(
     return list(events.values()), notes
 
 
-def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) -> list[Appointment]:
+def _still_needed(
+    book: Reckoning, coming: Sequence[Appointment], pinned: Sequence[Appointment], now: float
+) -> list[Appointment]:
     instance, fresh = book.instance, {event.key for event in book.unplanned if event.seen == now}
 
     def is_needed(visit: Appointment) -> bool:
@@ -176,7 +217,7 @@ def _still_needed(book: Reckoning, coming: Sequence[Appointment], now: float) ->
         item = instance.items[row]
         if item.task:
             return item.visited == -np.inf
-        if visit.key not in fresh or item.down_since is not None:
+        if visit.key not in fresh or item.down_since is not None or visit in pinned:
             return True
         if item.contract and any(due.opening <= visit.start for due in instance.dues[row]):
             return True

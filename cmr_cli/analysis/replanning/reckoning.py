@@ -2,13 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing
 from cmr_cli.model.callouts import callout_id, is_callout
-from cmr_cli.model.commitments import Absence, Appointment, Key
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History, Situation
 from cmr_cli.model.instance import Instance, Machine
@@ -52,6 +51,7 @@ def as_registered(instance: Instance) -> Instance:
     machines = tuple(replace(machine, age=age, down_since=None, visited=-math.inf) for machine, age in ages)
     tasks = tuple(replace(task, visited=-math.inf) for task in instance.tasks if not task.is_callout)
     absences = tuple(each for each in instance.absences if each not in instance.situation.history.away)
+    instance = replace(instance, appointments=(*instance.appointments, *instance.situation.history.released))
     return replace(instance, machines=machines, tasks=tasks, absences=absences, extra_duty=(), situation=None)
 
 
@@ -83,15 +83,14 @@ def reckon(instance: Instance, history: History) -> Reckoning:
         machines=tuple(machines),
         tasks=(*tasks, *calls),
         appointments=tuple(
-            each for each in instance.appointments if each.start >= history.now and not is_away(history.away, each)
+            each
+            for each in instance.appointments
+            if each.last_start >= history.now and each not in history.released
+            if each.start >= history.now or not any(map(each.is_kept_by, book.ends))
         ),
         situation=Situation(history, tuple(machine.age for machine in instance.machines)),
     )
     return book
-
-
-def is_away(absences: Iterable[Absence], visit: Appointment) -> bool:
-    return any(each.concerns(visit.technician) and each.begin <= visit.start < each.end for each in absences)
 
 
 def _callout(report: Event, slack: float) -> Task:

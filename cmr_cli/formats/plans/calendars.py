@@ -14,6 +14,7 @@ from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.local_zone import zone_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.plans.ledger import DROPPED, LIVE
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.time_units import UNIT_SECONDS
 from cmr_cli.version import VERSION
@@ -39,9 +40,9 @@ class Diary:
         self.calendar, self.stamp = instance.calendar, datetime.now(UTC).replace(microsecond=0)
         self.zone = zone_of(instance)
         self.ledger, briefs = ledger_of(result), briefs_of(result)
-        tags = {line.visit: line.tag for line in self.ledger.lines if line.is_live}
+        tags = {visit: line.tag for visit, line in self.ledger.lines_in(LIVE).items()}
         self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
-        self.cancelled = [self._cancelled(line.visit, line.tag) for line in self.ledger.lines if not line.is_live]
+        self.cancelled = [self._cancelled(line.visit, line.tag) for line in self.ledger.lines if line.state == DROPPED]
 
     @property
     def technicians(self) -> list[str]:

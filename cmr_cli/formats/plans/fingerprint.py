@@ -53,7 +53,7 @@ def whole_fingerprint(instance: Instance) -> str:
         f"({_response(each.response)}, {each.call_rate!r}, {instance.call_time_of(each)!r})"
         for each in instance.machines
     )
-    appointments = repr([(each.technician, each.key, each.start) for each in instance.appointments])
+    appointments = repr([(e.technician, e.key, e.start, *filter(None, [e.latest])) for e in instance.appointments])
     on_call = _list(_hours(each.on_call) for each in instance.technicians)
     return f"{mark}-{short_digest(_list([calls, appointments, on_call]))}"
 

@@ -22,6 +22,7 @@ def history_document(history: History) -> dict[str, Any]:
         "away": [list(astuple(each)) for each in history.away],
         "extra_duty": [list(astuple(each)) for each in history.extra_duty],
         "stale": history.is_stale,
+        "released": [[e.technician, e.customer, e.start, e.latest, *_task_of(e)] for e in history.released],
     }
     return {
         "now": history.now,
@@ -49,6 +50,10 @@ def history_from(document: Any, source: str) -> History:
             tuple(Absence(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("away", ())),
             tuple(Duty(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("extra_duty", ())),
             bool(document.get("stale")),
+            tuple(
+                Appointment(str(a), str(b), time_in(start), "", _task(task), None if last is None else time_in(last))
+                for a, b, start, last, *task in document.get("released", ())
+            ),
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("the plan's history is damaged", source, _FIX) from None

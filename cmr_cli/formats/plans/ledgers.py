@@ -7,26 +7,40 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cmr_cli.errors import InputError
-from cmr_cli.formats.plans.history import COPIES, LONGEST, for_a_cell, time_in
+from cmr_cli.formats.plans.history import LONGEST, for_a_cell, time_in
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.plans.ledger import Ledger, Line
+from cmr_cli.model.plans.ledger import DROPPED, LIVE, PAST, Ledger, Line
 from cmr_cli.model.plans.visits import Visit
+
+_PINNED = "pinned"
+_STORED_STATES = {LIVE: True, DROPPED: False, PAST: PAST}
 
 
 def ledger_document(ledger: Ledger, lines: Sequence[Line]) -> dict[str, Any]:
-    rows = [[each.technician, each.customer, each.task, each.start, tag, is_live] for each, tag, is_live, _ in lines]
+    """A live visit's remarks are left out, since they stand beside it."""
+    rows = [
+        [
+            *(visit.technician, visit.customer, visit.task, visit.start, tag),
+            _PINNED if is_pinned and state == LIVE else _STORED_STATES[state],
+            *([dict(remarks)] if remarks and state != LIVE else []),
+        ]
+        for visit, tag, state, _, is_pinned, remarks in lines
+    ]
     return {"series": ledger.series, "revision": ledger.revision, "size": len(ledger.lines), "lines": rows}
 
 
-def cells_of(ledger: Ledger, visits: Sequence[Visit] = ()) -> list[str]:
-    """Make a cell for each visit's row, and more if the lines need them. Without visits, each line stands once."""
-    live = {line.visit: line for line in ledger.lines if line.is_live}
-    cells = [[live[Appointment.of(visit)]] for visit in visits]
-    copies = list(ledger.lines) * (COPIES - 1 if visits else 1)
-    longest = max((len(for_a_cell(ledger_document(ledger, [line]))) for line in ledger.lines), default=1)
+def cells_of(ledger: Ledger, visits: Sequence[Visit], spares: int, columns: Sequence[str]) -> list[str]:
+    """Make a cell for each visit's row, with so many ``spares`` of every line, and more cells if those need them.
+
+    Each cell also names the ``columns`` that cmr has filled from the register, to tell them from the planner's own.
+    """
+    live, named = ledger.lines_in(LIVE), {"columns": list(columns)}
+    cells, copies = [[live[Appointment.of(visit)]] for visit in visits], list(ledger.lines) * spares
+    longest = max((len(for_a_cell(ledger_document(ledger, [line]) | named)) for line in set(copies)), default=1)
     cells += [[] for _ in range(max(math.ceil(len(copies) / max(LONGEST // longest - 1, 1)), 1) - len(cells))]
     random.Random(0).shuffle(copies)  # Rows are often deleted in a pattern, such as one week of each technician.
-    return [for_a_cell(ledger_document(ledger, own + copies[row :: len(cells)])) for row, own in enumerate(cells)]
+    documents = (ledger_document(ledger, own + copies[row :: len(cells)]) for row, own in enumerate(cells))
+    return [for_a_cell(document | named) for document in documents]
 
 
 def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
@@ -46,9 +60,21 @@ def ledger_in(cells: Iterable[str], source: str) -> Ledger:
     return ledger_from((cell for cell in dict.fromkeys(cells) if cell.startswith('{"series"')), source)
 
 
+def filled_columns(cells: Iterable[str]) -> tuple[str, ...] | None:
+    """The columns that cmr filled from the register, if the cells of a sound ledger name them."""
+    columns = next((json.loads(cell).get("columns") for cell in cells if cell.startswith('{"series"')), None)
+    return tuple(map(str, columns)) if isinstance(columns, list) else None
+
+
 def _part(document: Any) -> Ledger:
     lines = [
-        Line(Appointment(str(a), str(b), time_in(start), task=str(task) if task else None), str(tag), bool(is_live))
-        for a, b, task, start, tag, is_live in document["lines"]
+        Line(
+            Appointment(str(a), str(b), time_in(start), task=str(task) if task else None),
+            str(tag),
+            PAST if state == PAST else LIVE if state else DROPPED,
+            is_pinned=state == _PINNED,
+            remarks=tuple((str(header), str(text)) for each in remarks for header, text in dict(each).items()),
+        )
+        for a, b, task, start, tag, state, *remarks in document["lines"]
     ]
     return Ledger(str(document["series"]), int(document["revision"]), tuple(lines), int(document["size"]) - len(lines))

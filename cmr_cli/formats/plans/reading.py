@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,24 +16,25 @@ from cmr_cli.files.yaml_nodes import Node, parse_document
 from cmr_cli.formats.instances.commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES
 from cmr_cli.formats.migration import format_of_document, format_of_list, migrate_list
 from cmr_cli.formats.plans.history import history_from, history_in
-from cmr_cli.formats.plans.ledgers import ledger_from, ledger_in
+from cmr_cli.formats.plans.ledgers import filled_columns, ledger_from, ledger_in
 from cmr_cli.formats.plans.own_dates import DATE_NAMES, with_dates_as_starts
-from cmr_cli.formats.states import words
+from cmr_cli.formats.states import NO, YES, words
 from cmr_cli.model.history import History
-from cmr_cli.model.plans.ledger import Ledger
+from cmr_cli.model.plans.ledger import PAST, Ledger, Remarks, joined
 from cmr_cli.settings.table import FORMAT
 from cmr_cli.tables.cells.numbers import Stored, is_number, looks_like_date
+from cmr_cli.tables.csv_text import unguarded
 from cmr_cli.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.tables.reading import Reading
 from cmr_cli.tables.rows import Row, clean
-from cmr_cli.tables.schema import Schema
+from cmr_cli.tables.schema import Schema, fold
 from cmr_cli.tables.table import Table
-from cmr_cli.tables.workbooks import Sheet, is_workbook, read_workbook
+from cmr_cli.tables.workbooks import comments_in, is_workbook, read_workbook
 
 _OF_A_WORK_LIST = (
     *("start_time", "end_time", "late", "status", "leave_depot", "drive_minutes", "return_time", "setup"),
     *("setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind"),
-    *("settings", "history", "inputs", "saved_by", "as_saved", "ledger"),
+    *("settings", "history", "inputs", "saved_by", "as_saved", "ledger", "pinned"),
 )
 PLAN = Schema(
     "plan",
@@ -49,6 +51,9 @@ _ANY_PLAN = replace(
     weakest="site",
     sift=with_dates_as_starts,
 )
+REMARK = "remark"  # The column that a work list has ready for the planner. It also takes cells' comments.
+PINNED, BY_APPOINTMENT = "yes", "appointment"  # What cmr writes in the column pinned.
+_PINS = dict.fromkeys((*YES, "pin", "pinned", "fixed"), True) | dict.fromkeys((*NO, "free"), False)
 _KEYS = ("technician", "customer", "start")
 
 
@@ -60,6 +65,9 @@ class Entry(NamedTuple):
     clock: str
     status: str = ""  # A work list in which these are filled in is also a log.
     task: str = ""
+    pin: bool | None = None  # Whether it says to pin or to free the visit.
+    remarks: Remarks = ()  # Its cells in every column that is not one of a plan's.
+    past_start: float = math.nan  # For the row of a past visit, the start that cmr wrote.
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,10 @@ class PlanFile:
     inputs: str = ""  # The fingerprint of its inputs, if it has one.
     scores: dict[str, float] = field(default_factory=dict)  # Its summary, if it has one.
     ledger: Ledger = field(default_factory=Ledger)
+    past: list[Entry] | None = None  # A work list's rows for visits before the plan begins.
+    headers: tuple[str, ...] = ()  # Those of the entries' remarks.
+    filled: tuple[str, ...] | None = None  # Those of them that cmr filled from the register, if it recorded that.
+    has_pins: bool = False  # Whether it has the column pinned.
 
     @property
     def is_of_cmr(self) -> bool:
@@ -85,23 +97,27 @@ class PlanFile:
 def read_plan(path: Path, reading: Reading) -> PlanFile:
     data, source = read_bytes(path), str(path)
     if is_workbook(data):
-        return _from_workbook(read_workbook(data, source), source, reading)
+        return _from_workbook(data, source, reading)
     text = decode(data, source, reading.notes)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
         return _from_json(text, source)
-    return _from_table(found_table(table_in_lines(lines_of(text), _ANY_PLAN, source, reading), _ANY_PLAN, source))
+    return _from_table(found_table(table_in_lines(lines_of(text), _ANY_PLAN, source, reading), _ANY_PLAN, source), {})
 
 
-def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFile:
+def _from_workbook(data: bytes, source: str, reading: Reading) -> PlanFile:
+    sheets = read_workbook(data, source)
     recorded, past, machines = (sheet_called(sheets, [title]) for title in ("settings", "history", "machines"))
     facts = {row.cells[0]: row.cell(1) for row in recorded.rows} if recorded else {}
     _check_format(facts.get("format", 1), source)
     others = [sheet for sheet in sheets if sheet is not recorded and sheet is not past]
-    others = [sheet for sheet in others if sheet.title not in ("Changes", "Ledger") or "version" not in facts]
+    others = [
+        sheet for sheet in others if sheet.title not in ("Changes", "Ledger", "Not kept") or "version" not in facts
+    ]
     whole = [row.cell(0) for sheet in sheets if sheet.title == "Ledger" for row in sheet.rows]
     table = found_table(table_in_sheets(others, _ANY_PLAN, source, reading), _ANY_PLAN, source)
+    comments = comments_in(data, source, table.header)
     if "settings" not in facts:  # A spreadsheet has saved a CSV plan as a workbook.
-        return _from_table(table)
+        return _from_table(table, comments)
     saved_in = format_of_document(facts)
     migrate_list(table, saved_in)
     summary = [row for sheet in sheets if sheet.title == "Summary" for row in sheet.rows]
@@ -110,8 +126,8 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         history = history_in([row.cell(0) for row in past.rows[1:]], source)
     elif "now" in facts:
         history = _history_of(table) or history_from(None, source)
-    return PlanFile(
-        _entries(table),
+    plan = PlanFile(
+        [],
         parse_document(facts["settings"], f"{source}, sheet Settings", numbered=False),
         facts.get("instance", ""),
         saved_in,
@@ -121,11 +137,11 @@ def _from_workbook(sheets: list[Sheet], source: str, reading: Reading) -> PlanFi
         tuple(row.cell(0) for row in machines.rows[1:]) if machines else (),
         inputs=facts.get("inputs", ""),
         scores={row.cell(0): float(row.cell(1)) for row in summary if isinstance(row.cell(1), Stored)},
-        ledger=_ledger_of(table, *whole),
     )
+    return _with_rows(plan, table, comments, whole)
 
 
-def _from_table(table: Table) -> PlanFile:
+def _from_table(table: Table, comments: Mapping[int, str]) -> PlanFile:
     """Read a work list whose columns hold all that there is to know of it."""
     written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
     places = [table.where(row, "settings") for row in written.values()]
@@ -136,8 +152,8 @@ def _from_table(table: Table) -> PlanFile:
     migrate_list(table, saved_in)
     method = settings.value.get("method") if isinstance(settings.value, dict) else None
     history = _history_of(table)
-    return PlanFile(
-        _entries(table),
+    plan = PlanFile(
+        [],
         settings,
         "",
         saved_in,
@@ -145,31 +161,63 @@ def _from_table(table: Table) -> PlanFile:
         str(method.value or "") if method else "",
         rounding=_rounding(table),
         inputs=max((table.text(row, "inputs") for row in table.rows), default=""),
-        ledger=_ledger_of(table),
     )
-
-
-def _ledger_of(table: Table, *more: str) -> Ledger:
-    return ledger_in((*more, *(table.text(row, "ledger") for row in table.rows)), table.source)
+    return _with_rows(plan, table, comments, [])
 
 
 def _history_of(table: Table) -> History | None:
     return history_in((table.text(row, "history") for row in table.rows), table.source)
 
 
-def _entries(table: Table) -> list[Entry]:
+def _with_rows(plan: PlanFile, table: Table, comments: Mapping[int, str], ledger: list[str]) -> PlanFile:
+    """Add what a work list's rows hold. The ``comments`` are by line, and ``ledger`` has further cells of that."""
     table.require("technician", "customer", "start_time" if "start_time" in table else "start")
-    if "status" not in table:  # A work list that cmr wrote also has the register's own columns.
-        table.note_unused()
     _check_count(len(table.rows), table.source)
+    ledger = [*ledger, *(table.text(row, "ledger") for row in table.rows)]
     if "saved_by" in table:
         spare = [row for row in table.rows if not any(table.text(row, key) for key in (*_KEYS, "start_time"))]
         table.leave_out(spare, "it only carries the settings", noted=False)
-    entries = []
+    headers, entries, past = _other_headers(table), [], []
     for row in table.rows:
         with table.reading.tolerant():
-            entries.append(_entry(table, row))
-    return entries
+            cells = [
+                (headers.get(i, REMARK), cell) for i, cell in enumerate(row.cells) if i in headers or i >= table.width
+            ]
+            cells.append((REMARK, comments.get(row.line, "")))
+            remarks = joined(tuple((header, unguarded(cell)) for header, cell in cells if cell))
+            entry = _entry(table, row)._replace(pin=table.parse(row, "pinned", _pin), remarks=remarks)
+            if table.text(row, "kind") == PAST and is_number(table.text(row, "start")):
+                past.append(entry := entry._replace(past_start=table.number(row, "start", signed=True)))
+            if math.isnan(entry.past_start) or (math.isnan(entry.start) and not entry.status):  # It has a new time.
+                entries.append(entry)
+    return replace(
+        plan,
+        entries=entries,
+        ledger=ledger_in(ledger, table.source),
+        past=past,
+        headers=tuple(dict.fromkeys(headers.values())),
+        filled=filled_columns(ledger),
+        has_pins="pinned" in table,
+    )
+
+
+def _other_headers(table: Table) -> dict[int, str]:
+    """Name each column that is not one of a plan's, by its position. One without a header holds remarks."""
+    used = {index for key, index in table.columns.items() if key in PLAN.names.values()}
+    used |= set() if "saved_by" in table else table.spoken_for
+    headers: dict[int, str] = {}
+    for index in (index for index in range(table.width) if index not in used):
+        header = unguarded(table.header.cell(index))
+        while header in headers.values():
+            header += "+"
+        headers[index] = header or REMARK
+    return headers
+
+
+def _pin(text: str) -> bool | None:
+    if text and fold(text) not in (*_PINS, BY_APPOINTMENT):
+        raise InputError(f"{quote(text)} does not say whether the visit is pinned", fix="Write yes or no.")
+    return _PINS.get(fold(text))
 
 
 def _entry(table: Table, row: Row) -> Entry:
@@ -233,6 +281,8 @@ def _from_json(text: str, source: str) -> PlanFile:
         inputs=str(document.get("inputs") or ""),
         scores={key: value for key, value in summary.items() if type(value) in (int, float)},
         ledger=ledger_from([document["ledger"]] if "ledger" in document else [], source),
+        filled=(),
+        has_pins=True,
     )
 
 
@@ -244,7 +294,10 @@ def _json_entry(visit: Any, where: str) -> Entry:
         raise InputError("the technician and the customer must be ids", where, 'Write them in quotes, as in "1".')
     if type(task := visit.get("task")) not in (str, int, type(None)):
         raise InputError("the task must be an id", where, 'Write it in quotes, as in "J1", or as null.')
+    if type(visit.get("pinned", False)) is not bool or not isinstance(remarks := visit.get("remarks", {}), dict):
+        raise InputError("pinned must be true or false, and the remarks an object", where)
     entry = Entry(where, clean(str(technician)), clean(str(customer)), math.nan, "", task=clean(str(task or "")))
+    entry = entry._replace(pin=visit.get("pinned") or None, remarks=tuple((a, str(b)) for a, b in remarks.items()))
     if isinstance(start, str) and _is_date(start):
         return entry._replace(clock=start)
     if type(start) not in (int, float) or not abs(start) <= limits.MAGNITUDE:

@@ -1,20 +1,30 @@
 """The work list: one row for each visit, by technician and day."""
 
-from cmr_cli.formats.plans.briefs import Brief
-from cmr_cli.formats.plans.reading import PLAN
-from cmr_cli.model.commitments import Appointment
+import json
+from collections import defaultdict
+from collections.abc import Collection
+
+from cmr_cli.formats.plans.briefs import KINDS, Brief
+from cmr_cli.formats.plans.reading import BY_APPOINTMENT, PINNED, PLAN, REMARK
+from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result, ledger_of
+from cmr_cli.model.plans.ledger import LIVE, PAST, Ledger, Line
+from cmr_cli.model.plans.result import Result
+from cmr_cli.tables.cells.numbers import Stored
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbook_writing import Link
 from cmr_cli.time_units import converted
 
+IN_WORDS = "what", "where", "access", "break", "map"
+Columns = dict[str, list[object]]
 
-def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
-    """The header and the rows. New columns go at the end, since programs may read the others by position."""
+
+def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
+    """The cells under each header. New columns go at the end, since programs may read the others by position."""
     instance, calendar, visits = result.instance, result.instance.calendar, result.visits
     stops = [brief.stop for brief in briefs]
-    columns: dict[str, list[object]] = {
+    columns: Columns = {
         "technician": [visit.technician for visit in visits],
         "customer": [visit.customer for visit in visits],
     }
@@ -25,9 +35,9 @@ def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
     if "shifts" in instance.extensions:
         columns["shift"] = [visit.shift for visit in visits]
     columns |= {name: [round(getattr(visit, name), 6) for visit in visits] for name in ("travel", "age", "failure")}
-    statuses = {line.visit: line.status for line in ledger_of(result).lines if line.is_live}
+    lines = ledger.lines_in(LIVE)
     columns["late"] = ["late" if visit.late else "" for visit in visits]
-    columns["status"] = [statuses[Appointment.of(visit)] for visit in visits]
+    columns["status"] = [lines[Appointment.of(visit)].status for visit in visits]
     if calendar:
         columns["leave_depot"] = ["" if stop.leave is None else calendar.moment(stop.leave) for stop in stops]
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
@@ -40,12 +50,12 @@ def work_list(result: Result, briefs: list[Brief]) -> list[list[object]]:
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     if instance.has_dues:
         columns["due_by"] = ["" if brief.due is None else brief.due for brief in briefs]
-    if instance.tasks:
+    if instance.tasks or any(visit.task for visit in ledger.lines_in(PAST)):
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
     for index, name in enumerate(register_headers(instance)):
         columns[name] = [stop.texts[index] for stop in stops]
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return columns
 
 
 def register_headers(instance: Instance) -> list[str]:
@@ -58,7 +68,7 @@ def register_headers(instance: Instance) -> list[str]:
     return list(headers)
 
 
-def for_the_road(result: Result, briefs: list[Brief]) -> dict[str, list[object]]:
+def for_the_road(result: Result, briefs: list[Brief]) -> Columns:
     """The columns that say in words what a technician needs. Those that would be empty are left out."""
     calendar = result.instance.calendar
     if calendar is None:
@@ -72,11 +82,45 @@ def for_the_road(result: Result, briefs: list[Brief]) -> dict[str, list[object]]
         return Link.to(brief.map_link, "{1:.4f},{0:.4f}".format(*brief.point)) if brief.point else ""
 
     taken = set(map(fold, result.instance.text_columns))
-    columns: dict[str, list[object]] = {
-        "what": [brief.work for brief in briefs],
-        "where": [brief.address for brief in briefs],
-        "access": [brief.hours for brief in briefs],
-        "break": list(map(rest, briefs)),
-        "map": list(map(link, briefs)),
-    }
-    return {f"cmr {name}" if name in taken else name: cells for name, cells in columns.items() if any(cells)}
+    rows = [(brief.work, brief.address, brief.hours, rest(brief), link(brief)) for brief in briefs]
+    columns = zip(IN_WORDS, zip(*rows, strict=True), strict=False)
+    return {f"cmr {name}" if name in taken else name: list(cells) for name, cells in columns if any(cells)}
+
+
+def planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> Columns:
+    """The pins and the planner's own columns, for the visits and then the past ones. Other headers are ``taken``."""
+    live, agreed = ledger.lines_in(LIVE), defaultdict[Key, list[Appointment]](list)
+    lines = [*(live[Appointment.of(visit)] for visit in result.visits), *past_lines(ledger)]
+    for each in result.instance.appointments:
+        agreed[each.key].append(each)
+
+    def pin(line: Line) -> str:
+        if line.state == LIVE and line.is_pinned:
+            return PINNED
+        return BY_APPOINTMENT if any(each.is_kept_by(line.visit) for each in agreed[line.visit.key]) else ""
+
+    columns: Columns = {"pinned": list(map(pin, lines))}
+    headers = [*ledger.headers, *(header for line in lines for header, _ in line.remarks)]
+    for header in dict.fromkeys(headers or [REMARK] * bool(result.instance.calendar)):
+        name = header
+        while PLAN.key_of(name) or name in (*taken, *columns):
+            name = f"my {name}"
+        cells = (dict(line.remarks).get(header, "") for line in lines)
+        columns[name] = [json.loads(cell) if type(cell) is Stored else cell for cell in cells]
+    return columns
+
+
+def past_lines(ledger: Ledger) -> list[Line]:
+    return sorted(ledger.lines_in(PAST).values(), key=lambda line: (line.visit.technician, line.visit.start))
+
+
+def past_row(instance: Instance, line: Line) -> dict[str, object]:
+    """The cells of a past visit that nobody has confirmed, by their headers."""
+    visit, row = line.visit, instance.row_of.get((line.visit.customer, None))
+    assert instance.calendar is not None
+    moment, kind = instance.calendar.moment(visit.start), "callout" if is_callout(*visit.key) else "service"
+    what = "Past: " + (f"Task {visit.task}" if visit.task and kind != "callout" else KINDS[kind])
+    texts = zip(register_headers(instance), () if row is None else instance.items[row].texts, strict=False)
+    cells: dict[str, object] = {"what": what, "cmr what": what, **dict(texts), "technician": visit.technician}
+    cells |= {"customer": visit.customer, "start": visit.start, "start_time": moment, "as_saved": moment}
+    return cells | {"status": line.status, "task": visit.task or "", "kind": PAST}

@@ -10,13 +10,23 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, Unsaved
 from cmr_cli.files.strict_json import to_json, to_json_rows
 from cmr_cli.files.writing import write_text
-from cmr_cli.formats.plans.briefs import Brief, briefs_of
+from cmr_cli.formats.plans.briefs import briefs_of
 from cmr_cli.formats.plans.fingerprint import fingerprint
-from cmr_cli.formats.plans.history import history_document, pieces_of
+from cmr_cli.formats.plans.history import COPIES, history_document, pieces_of
 from cmr_cli.formats.plans.ledgers import cells_of, ledger_document
-from cmr_cli.formats.plans.work_list import for_the_road, register_headers, work_list
+from cmr_cli.formats.plans.reading import PINNED
+from cmr_cli.formats.plans.work_list import (
+    for_the_road,
+    past_lines,
+    past_row,
+    planners_columns,
+    register_headers,
+    work_list,
+)
 from cmr_cli.in_memory import without_folders
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED
+from cmr_cli.model.plans.ledger import LIVE, PAST, Ledger
 from cmr_cli.model.plans.result import Result, Summary, ledger_of
 from cmr_cli.settings.registry import method_of
 from cmr_cli.settings.table import FORMAT, Settings
@@ -25,7 +35,7 @@ from cmr_cli.tables.csv_text import write_csv
 from cmr_cli.tables.workbook_writing import Printout, write_workbook
 from cmr_cli.version import VERSION
 
-_STORED = ("settings", "history", "inputs", "saved_by")  # Only cmr reads these columns.
+_STORED = ("settings", "history", "inputs", "saved_by", "ledger")  # Only cmr reads these columns.
 _CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # The date stands once in a row.
 _CENTRED = ("start_time", "start", "due_by")
 _ON_PAPER = ("technician", "customer", "start_time", "status", "due_by", *_CLOCK_ONLY)
@@ -49,15 +59,23 @@ def notes_of(result: Result) -> list[str]:
 
 def plan_document(result: Result) -> dict[str, Any]:
     dated = {"visits": _dated(result, result.visits, "start", "end")}
+    ledger = ledger_of(result) if result.instance.calendar or result.earlier.lines else Ledger()
+    lines = ledger.lines_in(LIVE)
+    for row, visit in zip(dated["visits"], result.visits, strict=True):
+        line = lines.get(Appointment.of(visit)) if lines else None
+        row["pinned"] = bool(line and line.is_pinned)
+        row |= {"remarks": dict(line.remarks)} if line and line.remarks else {}
     dated["breaks"] = _dated(result, result.breaks, "start", "end")
     if result.changes is not None:
         dated["changes"] = _dated(result, result.changes, "start", "old_start")
         dated["assumed"] = _dated(result, result.assumed, "start")
+    if result.changes is not None or result.unkept:
+        dated["unkept"] = _dated(result, result.unkept, "start")
     if result.choices:
         dated["choices"] = _dated(result, result.choices, "reported", "due", "start")
     stored = {"history": history_document(situation.history)} if (situation := result.instance.situation) else {}
     if result.instance.calendar:
-        stored["ledger"] = ledger_document(ledger := ledger_of(result), ledger.lines)
+        stored["ledger"] = ledger_document(ledger, ledger.lines)
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -102,25 +120,21 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        inputs, briefs = fingerprint(result.instance), briefs_of(result)
-        write_csv(path, _whole_list(result, briefs, recorded, inputs, for_the_road(result, briefs)))
+        write_csv(path, _List(result, recorded).rows())
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
-    instance, briefs = result.instance, briefs_of(result)
-    inputs, words = fingerprint(instance), for_the_road(result, briefs)
-    rows, machines = _whole_list(result, briefs, recorded, inputs, words), _rows(result.customers)
+    instance, whole, machines = result.instance, _List(result, recorded), _rows(result.customers)
     facts = [["instance", instance.name], ["format", FORMAT], ["version", VERSION]]
-    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", inputs]]
+    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", whole.inputs]]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
         facts.append(["now", instance.now])
-    own = register_headers(instance)
-    if instance.calendar:  # The register's columns follow a technician's, outside the printed page.
-        order = sorted(range(len(rows[0])), key=lambda index: rows[0][index] in own)
-        rows = [[row[index] for index in order] for row in rows]
-    sheets: dict[str, Any] = {"Plan": rows}
+    unprinted = ["pinned", *register_headers(instance)] if instance.calendar else []
+    sheets: dict[str, Any] = {"Plan": whole.rows(unprinted)}
+    if result.unkept:
+        sheets["Not kept"] = [["customer", "not kept"], *([each.customer, each.message] for each in result.unkept)]
     if result.changes is not None:
         changes = _dated(result, result.changes, "start", "old_start")
         sheets["Changes"] = (
@@ -141,59 +155,72 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
     if instance.calendar:
         sheets["Ledger"] = [
             ["cmr reads this sheet to update calendars"],
-            *([cell] for cell in cells_of(ledger_of(result))),
+            *([cell] for cell in cells_of(whole.ledger, (), 1, whole.filled)),
         ]
-    write_workbook(path, sheets, _printout(result, briefs, list(map(str, rows[0])), list(words), own))
+    write_workbook(path, sheets, whole.printout(unprinted))
 
 
-def _printout(result: Result, briefs: list[Brief], header: list[str], in_words: list[str], own: list[str]) -> Printout:
-    """With a calendar, a page has one technician's week, and only the columns that they need."""
-    calendar = result.instance.calendar
-    pages: list[object] = [brief.visit.technician for brief in briefs]
-    folded = list(_STORED)
-    if calendar:
-        days = [calendar.moment(brief.visit.start).date() for brief in briefs]
-        pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
-        folded = [name for name in header if name not in (*_ON_PAPER, *in_words, *own)]
-    return Printout(
-        "Plan",
-        [index for index, brief in enumerate(briefs) if brief.stop.first],
-        [index for index in range(1, len(pages)) if pages[index] != pages[index - 1]],
-        folded,
-        _CLOCK_ONLY,
-        ("start",),
-        _CENTRED,
-        {"status": (DONE, REPAIRED, MISSED, DOWN)},
-        ("History", "Ledger"),
-        len(own) if calendar else 0,
-    )
+class _List:
+    """The work list with all its columns. The rows of the past visits that nobody has confirmed come last."""
 
+    def __init__(self, result: Result, recorded: dict[str, Any]) -> None:
+        instance, self.result, self.briefs, self.ledger = result.instance, result, briefs_of(result), ledger_of(result)
+        self.inputs, self.past = fingerprint(instance), past_lines(self.ledger)
+        columns, words = work_list(result, self.briefs, self.ledger), for_the_road(result, self.briefs)
+        self.filled = [*register_headers(instance), *words]
+        own = planners_columns(result, self.ledger, self.filled)
+        self.shown = {*_ON_PAPER, *self.filled, *own}
+        self.remarks = list(own)[1:]
 
-def _whole_list(
-    result: Result, briefs: list[Brief], recorded: dict[str, Any], inputs: str, words: dict[str, list[object]]
-) -> list[list[object]]:
-    """Add the settings to every row of the work list, so that they survive sorting, deleting and saving as CSV."""
-    (header, *rows), situation = work_list(result, briefs), result.instance.situation
-    settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
-    settings |= {"method": result.method} if method_of(result.method).samples else {}
-    columns: dict[str, Sequence[object]] = {"settings": [to_json(settings)]}
-    if situation:
-        columns["history"] = pieces_of(situation.history, len(rows))
-    ledger = cells_of(ledger_of(result), result.visits) if result.instance.calendar else []
-    size = max([len(rows), len(ledger), *map(len, columns.values()), 1])  # Rows without a visit carry the rest.
-    blank = [""] * (size - len(rows))
-    columns |= {
-        "kind": [visit.kind for visit in result.visits] + blank,
-        "inputs": [inputs],
-        "saved_by": [f"cmr {VERSION}"],
-    }
-    columns |= {name: [*cells, *blank] for name, cells in words.items()}
-    if ledger:  # The copy of start_time shows whether that has been edited.
-        position = header.index("start_time")
-        columns |= {"as_saved": [*(row[position] for row in rows), *blank], "ledger": ledger}
-    rows += [[""] * len(header)] * (size - len(rows))
-    extended = ([*row, *(cells[index % len(cells)] for cells in columns.values())] for index, row in enumerate(rows))
-    return [[*header, *columns], *extended]
+        # These stand in every row, so that they survive sorting, deleting and saving as CSV.
+        settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
+        settings |= {"method": result.method} if method_of(result.method).samples else {}
+        stored: dict[str, Sequence[object]] = {"settings": [to_json(settings)]}
+        if instance.situation:
+            stored["history"] = pieces_of(instance.situation.history, len(result.visits))
+        stored |= {"inputs": [self.inputs], "saved_by": [f"cmr {VERSION}"]}
+        stored["ledger"] = cells_of(self.ledger, result.visits, (COPIES - 1) * bool(instance.calendar), self.filled)
+
+        order = [*columns, *(name for name in ("settings", "history") if name in stored), "kind", "inputs", "saved_by"]
+        columns |= {"kind": [visit.kind for visit in result.visits], **words}
+        if instance.calendar:  # The copy of start_time shows whether that has been edited.
+            columns["as_saved"] = list(columns["start_time"])
+        for cells in (past_row(instance, line) for line in self.past):
+            for name, column in columns.items():
+                column.append(cells.get(name, ""))
+        size = max(len(columns["kind"]), *map(len, stored.values()))  # Rows without a visit carry the rest.
+        columns = {name: [*cells, *[""] * (size - len(cells))] for name, cells in (columns | own).items()}
+        columns |= {name: [cells[row % len(cells)] for row in range(size)] for name, cells in stored.items()}
+        order += [*words, *["as_saved"] * bool(instance.calendar), "ledger", *own]
+        self.columns = {name: columns[name] for name in order}
+
+    def rows(self, last: Sequence[str] = ()) -> list[list[object]]:
+        """The header and the rows, with these columns ``last``."""
+        header = [*(name for name in self.columns if name not in last), *last]
+        return [list(header), *map(list, zip(*(self.columns[name] for name in header), strict=True))]
+
+    def printout(self, unprinted: Sequence[str]) -> Printout:
+        """With a calendar, a page has one technician's week, and only the columns that they need."""
+        calendar, folded = self.result.instance.calendar, list(_STORED)
+        pages: list[object] = [visit.technician for visit in self.result.visits]
+        if calendar:
+            days = [calendar.moment(visit.start).date() for visit in self.result.visits]
+            pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
+            folded = [name for name in self.columns if name not in self.shown]
+        pages += [PAST] * len(self.past)
+        return Printout(
+            "Plan",
+            [index for index, brief in enumerate(self.briefs) if brief.stop.first],
+            [index for index in range(1, len(pages)) if pages[index] != pages[index - 1]],
+            folded,
+            _CLOCK_ONLY,
+            ("start",),
+            _CENTRED,
+            {"status": (DONE, REPAIRED, MISSED, DOWN), "pinned": (PINNED, "no")},
+            ("History", "Ledger"),
+            len(unprinted),
+            self.remarks,
+        )
 
 
 def flat_summary(summary: Summary) -> dict[str, Any]:

@@ -150,7 +150,10 @@ def _check_visit(terms: Terms, work: Scratch, visit: Record, scores: np.ndarray)
     _short(scores, duty.not_before - visit.start, slack)
     for index in range(machine.first_pin, machine.first_promise):
         pin = terms.spans[index]
-        if abs(visit.start - pin.opening) <= slack and pin.first_route <= visit.route < pin.last_route:
+        if (
+            pin.opening - slack <= visit.start <= pin.closing + slack
+            and pin.first_route <= visit.route < pin.last_route
+        ):
             work.kept[index] = 1
     scores[BREACHES] += visit.age > machine.max_age + slack
     for due in range(work.waiting[visit.customer], duty.last):

@@ -21,8 +21,8 @@ NO_VISIT = "the plan has no visit in time"
 class Breach:
     """A service or a ``task`` was ``due`` by one time, and it waits ``until`` a later visit or the horizon.
 
-    ``cause`` is overdue (already when the plan begins), closed (nobody could have come) or unplanned. ``kind`` is
-    interval, contract, task or response.
+    ``cause`` is overdue (already when the plan begins), closed (nobody could have come), appointment (its visit is
+    fixed at a later time) or unplanned. ``kind`` is interval, contract, task or response.
     """
 
     customer: str
@@ -32,6 +32,7 @@ class Breach:
     message: str
     kind: str = "interval"
     task: str | None = None
+    is_new: bool | None = None  # In a replan, whether the old plan would have been without it, or less late.
 
 
 def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
@@ -79,6 +80,8 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     item, (opening, closing), unit = problem.instance.items[miss.item], miss.due, problem.instance.time_unit
     until = problem.horizon if miss.visit is None else float(played.visits["start"][miss.visit])
     cause, reason = _cause(problem, miss.item, opening, closing, solved)
+    if cause == "unplanned" and miss.visit is not None and _is_agreed(problem, miss, until):
+        cause, reason = "appointment", "that is when the visit was agreed for"
     second = converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0
     last = when(closing - second)
     if not (task := item.task):
@@ -102,6 +105,15 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     due = f"must be complete by {when(closing + task.duration - second)}" if task.due_to_end else f"is due by {last}"
     message = f"{name} {due} but {end}" if task.due < np.inf else f"{name} {end}"
     return Breach(item.id, closing, until, cause, f"{message}, because {reason}", "task", task.id)
+
+
+def _is_agreed(problem: Problem, miss: Miss, start: float) -> bool:
+    """Whether a late visit stands for a window's by appointment, which the solvers' copy of that window shows."""
+    machine, slack = problem.machines[miss.item], TOLERANCE * problem.horizon
+    pins = problem.spans[machine["first_pin"] : machine["first_promise"]]
+    window = problem.spans[machine["first_due"] + problem.instance.dues[miss.item].index(miss.due)]
+    is_kept = (pins["opening"] - slack <= start) & (start <= pins["closing"] + slack)
+    return bool(is_kept.any() and start <= window["closing"] + slack and not problem.callouts[miss.item])
 
 
 def _end(problem: Problem, until: float, when: When) -> str:

@@ -76,7 +76,10 @@ class Desk(NamedTuple):
 
 def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
     """Also return the stage with the routes of the desk's fleet."""
-    instance, ahead = problem.instance, looking_ahead(problem.instance)
+    instance, ahead = (
+        problem.instance,
+        looking_ahead(problem.instance, (each.response for each in problem.instance.machines)),
+    )
     fleet = fleet_of(ahead)._replace(qualified=problem.fleet.qualified)
     moved = route_numbers(problem.fleet, fleet)
     visits, endings, rests = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmr_cli.errors import quote
 from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.scoring import Score
@@ -39,6 +40,11 @@ def when_of(instance: Instance) -> When:
     """Show times by the calendar, if the instance has one."""
     calendar = instance.calendar
     return (lambda time: f"{calendar.moment(time):%a %Y-%m-%d %H:%M}") if calendar else AS_NUMBER
+
+
+def agreed_time(appointment: Appointment, when: When) -> str:
+    start = when(appointment.start)
+    return f"at {start}" if appointment.latest is None else f"on {start.removesuffix(' 00:00')}"
 
 
 def find_violations(
@@ -131,14 +137,12 @@ def _untimely(problem: Problem, played: Score, when: When, slack: float) -> Iter
 def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterator[Violation]:
     visits, instance = played.visits, problem.instance
     for promise in instance.appointments:
-        near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.start + slack]))]
-        pairs = near[["technician", "customer"]].tolist()
-        made = {(instance.technicians[k].id, instance.items[j].key) for k, j in pairs}
-        if (promise.technician, promise.key) not in made:
-            message = (
-                f"technician {promise.technician} has an appointment with customer {promise.customer} at "
-                f"{when(promise.start)}, but the plan has no such visit"
-            )
+        near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.last_start + slack]))]
+        crew = near["technician"][near["customer"] == instance.row_of[promise.key]]
+        if not any(promise.technician in ("", instance.technicians[k].id) for k in crew):
+            who = f"technician {promise.technician} has" if promise.technician else "there is"
+            what = f"customer {promise.customer}" + (f" for task {promise.task}" if promise.task else "")
+            message = f"{who} an appointment with {what} {agreed_time(promise, when)}, but the plan has no such visit"
             yield Violation("appointment", promise.technician, promise.customer, promise.start, message, promise.task)
 
 

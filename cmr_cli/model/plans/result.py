@@ -1,10 +1,11 @@
 """A scored plan, as programs and reports see it. Fields may be added to these classes, never removed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from cmr_cli.errors import InputError, quote, suggest
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.breaks import Break
@@ -12,6 +13,7 @@ from cmr_cli.model.plans.feasibility import Violation
 from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.model.plans.visits import Start, Visit
 from cmr_cli.model.rows import Rows
+from cmr_cli.model.tolerance import TOLERANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +136,7 @@ _TABLES: dict[str, Any] = {
     "breaks": Break,
     "choices": Choice,
     "assumed": Visit,
+    "unkept": Violation,
 }
 
 
@@ -158,6 +161,7 @@ class Result:
     assumed: tuple[Visit, ...] = field(default=(), repr=False)  # The past visits that a replan took as done.
     cpu_seconds: float = field(default=0.0, repr=False)  # The processor time of all the solver's threads.
     earlier: Ledger = field(default=Ledger(), repr=False)  # Only cmr reads the ledger of the plan that it came from.
+    unkept: tuple[Violation, ...] = ()  # The appointments and pins that a replan could not keep.
 
     @property
     def feasible(self) -> bool:
@@ -167,7 +171,8 @@ class Result:
         """Return a table as a DataFrame.
 
         The tables are ``visits``, ``customers``, ``summary``, ``violations``, ``breaches``, ``changes``, ``breaks``,
-        ``choices`` and ``assumed``. With a calendar, the visits also have a ``start_time`` and an ``end_time``.
+        ``choices``, ``assumed`` and ``unkept``. With a calendar, the visits also have a ``start_time`` and an
+        ``end_time``.
         """
         if table not in _TABLES:
             raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))
@@ -185,3 +190,13 @@ class Result:
 
 def ledger_of(result: Result) -> Ledger:
     return result.earlier.after(result.visits, result.instance.now, result.instance.name)
+
+
+def with_pins_kept(ledger: Ledger, result: Result, pins: Iterable[Appointment]) -> Ledger:
+    """Bring a ledger up to a new plan. A visit stays pinned if it keeps a pin's time, whoever makes it."""
+    times, slack = [replace(pin, technician="") for pin in pins], TOLERANCE * result.instance.horizon
+    keys = {pin.key for pin in times}
+    kept = [
+        visit for visit in result.visits if visit.key in keys and any(pin.is_kept_by(visit, slack) for pin in times)
+    ]
+    return ledger_of(replace(result, earlier=ledger)).with_pins(set(map(Appointment.of, kept)))

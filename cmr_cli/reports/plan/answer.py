@@ -18,16 +18,18 @@ def answer_text(result: Result, width: int) -> str:
     changes = sorted(
         (each for each in result.changes or () if each.task not in told), key=lambda each: each.old_start or each.start
     )
-    lines, noun = [*verdicts(result), *_absences(result)], "other visit" if told else "visit"
+    lines, noun = (
+        [*(each.message for each in result.unkept), *verdicts(result), *_absences(result)],
+        "other visit" if told else "visit",
+    )
     if changes:
         lines.append(f"{counted(len(changes), noun)} {'changes' if len(changes) == 1 else 'change'}:")
     lines += [f"- {_changed(result, each)}" for each in changes] or [f"No {noun} changes."]
-    breaches = [f"- {each.message}" for each in result.breaches if each.task not in told]
-    if breaches:
-        lines += [
-            f"The plan breaches {len(breaches):,} more:" if told else "The plan has these breaches:",
-            *breaches[:_MOST_BREACHES],
-        ]
+    cause = "this call-out" if told else "this absence"
+    for is_new, heading in ((True, f"that {cause} causes"), (False, "that the plan had already")):
+        if breaches := [each for each in result.breaches if each.task not in told and bool(each.is_new) == is_new]:
+            lines.append(f"{len(breaches):,} {'breach' if len(breaches) == 1 else 'breaches'} {heading}:")
+            lines += [f"- {each.message}" for each in breaches[:_MOST_BREACHES]]
     return "\n\n".join(
         [
             "\n".join(wrapped(line, width, "  ") for line in lines),

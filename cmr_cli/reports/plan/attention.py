@@ -12,6 +12,7 @@ from cmr_cli.reports.plan import tables
 _CAUSES = {
     "response": "Breakdowns that are answered too late",
     "unplanned": "Due dates that the plan does not keep",
+    "appointment": "Due dates that are missed for an appointment or a pin",
     "closed": "Due dates for which nobody could come in time",
     "overdue": "Already overdue when the plan begins",
 }
@@ -29,6 +30,8 @@ def subtitle(result: Result) -> str:
 def attention(result: Result) -> dict[str, list[str]]:
     """The sentences under each cause, with the gravest cause first."""
     instance, groups = result.instance, defaultdict[str, list[str]](list)
+    for unkept in result.unkept:
+        groups["Appointments and pins that cannot be kept"].append(unkept.message)
     for violation in result.violations:
         groups["Broken rules"].append(violation.message)
     for cause, title in _CAUSES.items():

@@ -22,6 +22,7 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
     full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
     customers = tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
     parts = [
+        "\n".join(wrapped(each.message, width, "  ") for each in result.unkept),
         _heading(result, tables.how_it_ran(result), width),
         "\n".join(wrapped(line, width, "  ") for line in verdicts(result)),
         _breaches(result, width, full),
