@@ -41,7 +41,6 @@ from cmr_cli.tables.cells.numbers import (
     check_sign,
     check_whole,
     is_number,
-    looks_like_date,
     number_in,
     parse_number,
 )
@@ -246,7 +245,7 @@ def _number(kind: kinds.Number, text: str) -> float:
 def _amount(kind: kinds.Amount, text: str) -> float | str:
     """An amount with a unit stays text, since the working unit is not known yet."""
     if not (found := SPLITTERS[kind.measure](text)):
-        if kind.or_date and not is_number(text) and looks_like_date(re.sub(r"[ T]\d\d?:\d\d.*", "", text)):
+        if kind.or_date and not is_number(text) and re.search(r"\d{4}", text) and re.search(r"\d\D+\d", text):
             moment = settle_dates({text: ""})[text]
             return _date(text) if moment.timed else str(moment.at.date())
         if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]) or (

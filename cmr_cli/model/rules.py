@@ -69,7 +69,11 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
         for visit in sorted(situation.promised, key=lambda visit: visit.start):
             if visit.technician in routes and visit.key in instance.row_of:
                 day = first + day_number(visit.start, first, length) * length
-                rows[instance.row_of[visit.key]][3].append((day, day + length, *routes[visit.technician], visit.start))
+                j = instance.row_of[visit.key]
+                rows[j][3].append((day, day + length, *routes[visit.technician], visit.start))
+                if any(opening <= visit.start and horizon <= closing for opening, closing, *_ in rows[j][0][-1:]):
+                    # It would otherwise cost nothing to leave this visit for the next plan.
+                    machines["backlog_cost"][j] = max(machines["backlog_cost"][j], situation.change_cost)
     ends = np.cumsum([0, *(len(kind) for kinds in rows for kind in kinds)])
     for position, name in enumerate(("first_due", "first_hours", "first_pin", "first_promise", "last_span")):
         machines[name] = ends[position::4][: len(machines)]
@@ -231,11 +235,25 @@ def allowed_shift(promise: Record) -> float:
     return QUARTER_HOUR * (promise.closing - promise.opening)
 
 
+@helper
+def _takes_over(machine: Record, spans: np.ndarray, start: float) -> bool:
+    """Whether a visit after the old horizon lies in a window for which the old plan had one."""
+    if machine.last_span == machine.first_promise:
+        return False
+    promised = spans[machine.last_span - 1].start
+    for index in range(machine.first_due, machine.first_hours):
+        if spans[index].opening <= promised and start <= spans[index].closing:
+            return True
+    return False
+
+
 @inlined
 def change_fee(machine: Record, spans: np.ndarray, route: int, start: float, is_exact: bool) -> float:
     """What a replan charges for a visit that the old plan did not have. Only a start that ``is_exact`` can shift."""
-    if machine.change_cost == 0.0 or start >= machine.promised_until:
+    if machine.change_cost == 0.0:
         return 0.0
+    if start >= machine.promised_until:
+        return machine.change_cost if _takes_over(machine, spans, start) else 0.0
     kept = promise_kept(machine, spans, route, start)
     if kept < 0:
         return machine.change_cost

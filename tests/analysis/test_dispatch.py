@@ -288,7 +288,8 @@ def test_someone_who_is_away_is_not_on_call_and_loses_their_appointment():
     crew = (Technician("1", "0", on_call=ROUND_THE_CLOCK),)
     plan = day(*FULL, technicians=crew, appointments=(Appointment("1", "J2", 13.5, task="tJ2"),))
     new = callout(plan, 9, "lift", away="1")
-    assert sent(new) == [("1", 32.5)] and len(new.visits) == 3 and any("Tell the customers" in n for n in new.notes)
+    assert sent(new) == [("1", 32.5)] and len(new.visits) == 3
+    assert [(each.kind, each.task) for each in new.unkept] == [("appointment", "tJ2")]
 
 
 def test_changed_inputs_are_left_for_the_next_replan(cmr):

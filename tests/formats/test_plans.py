@@ -1,7 +1,9 @@
 """Plans that are saved, edited and read back."""
 
 import csv
+import io
 import json
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -63,7 +65,9 @@ def test_an_edited_workbook_is_rescored(cmr):
 
 def test_a_plan_resaved_with_decimal_commas_and_a_title_is_the_same(cmr, write):
     solved = cmr("solve", CASE_STUDY, "--out", "plan.csv", "--json").json
-    resaved = "Week 1\r\n\r\n" + Path("plan.csv").read_text().replace(",", ";").replace(".", ",")
+    rows, text = csv.reader(Path("plan.csv").read_text().splitlines()), io.StringIO()
+    csv.writer(text, delimiter=";").writerows([re.sub(r"^(\d+)\.", r"\1,", cell) for cell in row] for row in rows)
+    resaved = "Week 1\r\n\r\n" + text.getvalue()
     assert cmr("check", CASE_STUDY, write(resaved.encode("utf-16")), "--json").json["visits"] == solved["visits"]
 
 
@@ -152,7 +156,7 @@ def test_check_saves_only_a_feasible_plan_and_names_the_overdue(cmr, write, tmp_
     assert "Overdue at the horizon: 1, 2, 3" in ran.out
     assert "1,5,2027-01-05 16:00:00" in (tmp_path / "list.csv").read_text()
     assert "Checked from a saved plan." in (tmp_path / "page.html").read_text("utf-8")
-    assert "would be overwritten" in cmr("check", CASE_STUDY, plan, "--out", plan).err
+    assert "is kept as plan.backup-1.csv" in cmr("check", CASE_STUDY, plan, "--out", plan).err
     assert cmr("check", CASE_STUDY, write("technician,customer,start\n1,5,0\n"), "--out", "no.csv").status == 1
     assert not (tmp_path / "no.csv").exists()
 

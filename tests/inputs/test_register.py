@@ -152,7 +152,7 @@ def test_absences(row, absence):
         ("absences", {"technician": "Z", "from": "2027-03-04"}, "line 2.*no technician 'Z'"),
         ("absences", {"from": "2027-03-06", "to": "2027-03-04"}, "ends before it begins"),
         ("absences", {"staff": "1", "from": "2027-03-06"}, "may say who is absent"),
-        ("appointments", {"technician": "1", "customer": "P0", "start": "2027-03-06"}, "no time of day"),
+        ("appointments", {"technician": "1", "customer": "P0", "start": ""}, "the start is missing"),
         ("appointments", {"technician": "1", "customer": "P0", "start": "2028-03-06 10:00"}, "after the horizon"),
     ],
 )

@@ -40,7 +40,7 @@ MACHINE = np.dtype(
         *[(name, "i8") for name in ("first_due", "first_hours", "first_pin", "first_promise", "last_span")],
         *[(name, "f8") for name in ("week", "month", "breach_cost", "change_cost", "promised_until")],
         ("period", "f8"),  # The time between its due dates, or infinity.
-        ("backlog_cost", "f8"),  # The penalty for leaving its next visit to a plan that has no room for it, or 0.
+        ("backlog_cost", "f8"),  # The penalty for leaving a visit that is promised, or that will find no room later.
         ("may_pause", "i8"),  # Whether a break may interrupt its visits, which fit around none.
     ],
     align=True,
