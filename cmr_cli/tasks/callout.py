@@ -17,7 +17,6 @@ from cmr_cli.model.plans.result import Result
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.rules import day_number, days_of
-from cmr_cli.reports.plan.answer import verdicts
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.replan import Terms
 from cmr_cli.tables.cells.names import matcher
@@ -48,7 +47,7 @@ def callout_file(
     outputs, usual = outputs.replacing(plan), flags.changed(response=None, callout_time=None)
     takeover = from_files(file, plan, now, log, usual, outputs, observer, rolls_on=False)
     result = answer(takeover, call, flags, observer)
-    return saved_with_advice(result, verdicts(result), outputs.showing(takeover.settings), observer)
+    return saved_with_advice(result, [], outputs.showing(takeover.settings), observer)
 
 
 def answer(takeover: Takeover, call: Call, given: Settings, observer: Observer) -> Result:

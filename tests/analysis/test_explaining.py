@@ -103,7 +103,10 @@ def test_a_shared_trip_and_the_days_around_it_by_hand():
     assets = [lift("a", every(1, "month", 3, 1)), lift("b", every(1, "month", 4, 0))]
     instance = office(assets, time_unit="hour", travel_cost=10.0)
     (row,) = explain(solve(instance, "dynamic"), "a")
-    assert row["reason"] == "shared trip" and "with b, and so adds 30 min of driving in place of 60 min" in row["text"]
+    assert (
+        row["reason"] == "shared trip"
+        and "with b. Leaving it out would save 30 min of driving, and alone it would need 60 min" in row["text"]
+    )
     assert [day["rule"] or round(day["cost"], 9) for day in row["days"]] == [
         "due date",
         5,

@@ -1,7 +1,6 @@
 """The page, in a real browser, and users' names in every picture and table."""
 
 import math
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +10,7 @@ import cmr_cli
 from cmr_cli.reports.grid import Grid, as_markdown, as_text
 from cmr_cli.reports.latex import as_latex
 from tests.helpers import CASE_STUDY, INSTANCES, REGISTER, REGISTER_SETTINGS
+from tests.reports.conftest import opened
 
 pytestmark = pytest.mark.slow
 
@@ -19,32 +19,6 @@ SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,3,,,,,,\n" + "".join(
     f'{name},{index},{index},100,500,10,5,15,"weibull(shape=3,scale={70 + index})"\n'
     for index, name in enumerate(NAMES)
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("Chromium is not on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
-
-
-def opened(browser, path, width=1100, **options):
-    """The page, after checking that it loads offline, asks for nothing else and fits the window."""
-    page, requests, errors = (
-        browser.new_context(offline=True, viewport={"width": width, "height": 800}, **options).new_page(),
-        [],
-        [],
-    )
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: errors.append(message.text))
-    page.on("pageerror", errors.append)
-    page.goto(Path(path).absolute().as_uri())
-    assert [url for url in requests if not url.startswith("data:")] == [page.url] and errors == []
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    return page
 
 
 def test_the_page_shows_the_plan(cmr, browser):

@@ -44,7 +44,7 @@ def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
     is_task = all(item.id != name for item in plan.instance.places)
     own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
     visits = [_explained(reasons, played, in_order[index], index, reach) for index in own[:most]]
-    verdict = _missed_dates(plan, reasons.diary, name) if own else _absence(plan, reasons.diary, name)
+    verdict = _missed_dates(plan, reasons.diary, name) if own else why_no_visit(plan, reasons.diary, name)
     return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), verdict)
 
 
@@ -79,10 +79,10 @@ def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
     return f"The plan misses {counted(len(dates), 'due date')} for it: {listing(dates)}." if dates else ""
 
 
-def _absence(plan: Result, diary: Diary, name: str) -> str:
+def why_no_visit(plan: Result, diary: Diary, name: str) -> str:
     """Give an asset's own reason first, and then the breaches of the tasks at it."""
     breaches, rows = _breaches(plan, name), plan.instance.row_of
-    row = next(row for key, row in rows.items() if name in key)  # An asset's row comes before those of its tasks.
+    row = rows[name, None] if (name, None) in rows else next(row for key, row in rows.items() if name in key)
     messages = [each.message.removesuffix(f", because {NO_VISIT}") for each in breaches]
     sentences = [f"{message[0].upper()}{message[1:]}." for message in messages]
     if all(rows[each.customer, each.task] != row for each in breaches):

@@ -197,7 +197,10 @@ class Reasons:
         elif own.id == other.id:
             name = "its call-out" if mate.kind == "callout" else "its service"
         added, alone = length(max(self._added[index], 0.0)), length(self._alone[index])
-        return f"It shares a trip with {name}{place}, and so adds {added} of {what} in place of {alone}."
+        saving = "nothing" if added == length(0.0) else f"{added} of {what}"
+        return (
+            f"It shares a trip with {name}{place}. Leaving it out would save {saving}, and alone it would need {alone}."
+        )
 
 
 def _most_telling(causes: list[Cause]) -> Cause:

@@ -1,5 +1,7 @@
 """The answer to a call-out, for a dispatcher who is on the phone."""
 
+import math
+
 from cmr_cli.errors import counted
 from cmr_cli.model.callouts import callout_id, is_callout
 from cmr_cli.model.history import REPORTED
@@ -42,25 +44,52 @@ def verdicts(result: Result) -> list[str]:
     """A sentence or two for each breakdown that is new to the plan."""
     lines = [_verdict(result, choice) for choice in result.choices if choice.chosen]
     lines += [f"NOBODY can go to {name} before the horizon." for name in _unanswered(result)]
-    if situation := result.instance.situation:
-        history, open_ = situation.history, {task.customer for task in result.instance.tasks if task.is_callout}
-        again = {
-            each.customer for each in history.events if each.status == REPORTED and each.time == history.now
-        } - open_
-        there = {visit.customer: visit for visit in history.past if is_callout(*visit.key) and visit.customer in again}
-        for name, visit in there.items():
-            lines.append(
-                f"{visit.technician} has been at {name} since {_moment(result, visit.start)}, so nobody else is sent."
-            )
-    return lines
+    return [*lines, *_attended(result)]
+
+
+def breakdowns(result: Result) -> list[tuple[str, bool]]:
+    """A sentence or two for every open breakdown, the soonest first, and whether it is answered in time."""
+    instance, lines = result.instance, []
+    for visit in sorted((each for each in result.visits if each.kind in ("callout", "repair")), key=lambda v: v.start):
+        item = instance.items[instance.row_of[visit.key]]
+        due = item.task.due if item.task and item.task.due < math.inf else None
+        line = _who_goes(result, visit.technician, visit.customer, item.down_since or 0.0, due, visit.start, True)
+        lines.append((line + " It has no response time." * (due is None), due is None or visit.start < due))
+    visited = {visit.key for visit in result.visits}
+    left = [item.id for item in instance.items if item.down_since is not None and item.key not in visited]
+    lines += [(f"NOBODY can go to {name} before the horizon.", False) for name in left]
+    return [*lines, *((line, True) for line in _attended(result))]
+
+
+def _attended(result: Result) -> list[str]:
+    """Tell of the breakdowns that are reported again while someone is there."""
+    if not (situation := result.instance.situation):
+        return []
+    history, open_ = situation.history, {task.customer for task in result.instance.tasks if task.is_callout}
+    again = {each.customer for each in history.events if each.status == REPORTED and each.time == history.now} - open_
+    there = {visit.customer: visit for visit in history.past if is_callout(*visit.key) and visit.customer in again}
+    return [
+        f"{visit.technician} has been at {name} since {_moment(result, visit.start)}, so nobody else is sent."
+        for name, visit in there.items()
+    ]
+
+
+def _who_goes(
+    result: Result, technician: str, customer: str, reported: float, due: float | None, start: float, dated: bool
+) -> str:
+    """A time of today has its date only if that is asked for by ``dated``."""
+    moment = _moment(result, start, dated=dated)
+    line = (
+        f"{technician} goes to {customer} and starts at {moment}, {_between(result, reported, start)} after the report."
+    )
+    if due is None:
+        return line
+    verdict = "in time" if start < due else f"LATE by {_between(result, due, start)}"
+    return f"{line} That is {verdict}: it is due by {_moment(result, due, start)}."
 
 
 def _verdict(result: Result, choice: Choice) -> str:
-    start, wait = _moment(result, choice.start), _between(result, choice.reported, choice.start)
-    line = f"{choice.technician} goes to {choice.customer} and starts at {start}, {wait} after the report."
-    if choice.due is not None:
-        verdict = "in time" if choice.in_time else f"LATE by {_between(result, choice.due, choice.start)}"
-        line += f" That is {verdict}: it is due by {_moment(result, choice.due, choice.start)}."
+    line = _who_goes(result, choice.technician, choice.customer, choice.reported, choice.due, choice.start, False)
     if choice.overtime > 0:
         line += f" It takes {_length(result, choice.overtime)} of overtime."
     if not choice.site_open:
@@ -97,11 +126,11 @@ def _choices(result: Result, sent: Choice) -> Grid:
                 _length(result, each.driving, True),
                 _length(result, each.overtime, True),
             ),
-            *(str(each.moved), str(each.retimed), str(each.breaches)),
+            *(str(each.moved + each.retimed), str(each.breaches)),
         ]
         for each in choices
     ]
-    header = ["who", "start", "in time", "cost", "driving", "overtime", "moved", "retimed", "breaches"]
+    header = ["who", "start", "in time", "cost", "driving", "overtime", "changes", "breaches"]
     caption = (
         "The figures are what each adds to the plan. --technician picks another."
         if len(rows) > 1
@@ -121,12 +150,14 @@ def _changed(result: Result, change: Change) -> str:
     return f"{name} is added for {place}." if change.kind == "added" else f"{name} is cancelled, for {place}."
 
 
-def _moment(result: Result, time: float, beside: float | None = None) -> str:
+def _moment(result: Result, time: float, beside: float | None = None, dated: bool = False) -> str:
     """A time of today is shown without its date, unless it stands ``beside`` a time of another day."""
     if not (calendar := result.instance.calendar):
         return when_of(result.instance)(float(f"{time:.6g}"))
     days = {calendar.moment(each).date() for each in (time, result.instance.now, time if beside is None else beside)}
-    return f"{calendar.moment(time):%H:%M}" if len(days) == 1 else f"{calendar.moment(time):%a %d %b %H:%M}"
+    return (
+        f"{calendar.moment(time):%H:%M}" if len(days) == 1 and not dated else f"{calendar.moment(time):%a %d %b %H:%M}"
+    )
 
 
 def _between(result: Result, first: float, last: float) -> str:

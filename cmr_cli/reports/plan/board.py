@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmr_cli.analysis.explaining.explanation import why_no_visit
 from cmr_cli.analysis.explaining.reasons import Reasons
 from cmr_cli.formats.plans.briefs import Brief, briefs_of
-from cmr_cli.model.plans.result import Result
+from cmr_cli.model.plans.result import Change, Result
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import TOLERANCE
@@ -19,7 +20,7 @@ from cmr_cli.reports.plan.tables import when
 from cmr_cli.time_units import converted
 
 MOST_VISITS = 20_000  # A larger plan is shown up to so many visits.
-_SMALL_CREW = 30  # The board of a larger crew leaves out those who have no visit in a week.
+_SMALL_CREW = 30  # The board of a larger crew leaves out those who have no visit or leave in a week.
 
 
 class Period(NamedTuple):
@@ -38,10 +39,17 @@ class Entry(NamedTuple):
     brief: Brief
     technician: int  # The position in the crew.
     site: int
-    day: int  # Counted from the Monday of the plan's first week.
+    day: int  # That on which its shift begins, counted from the Monday of the plan's first week.
     start: str
     end: str
     facts: list[tuple[str, str]]  # What only the visit's details show.
+
+
+class Unvisited(NamedTuple):
+    name: str
+    site: int
+    place: str
+    reason: str
 
 
 @dataclass
@@ -57,9 +65,12 @@ class Week:
 class Board:
     def __init__(self, result: Result, problem: Problem) -> None:
         instance = self.instance = result.instance
-        self.calendar, briefs = instance.calendar, briefs_of(result)
+        self.result, self.fleet, self.calendar, briefs = result, problem.fleet, instance.calendar, briefs_of(result)
         self.reasons = Reasons(result, problem)
-        crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
+        self.crew = {technician.id: index for index, technician in enumerate(instance.technicians)}
+        self.breaches = defaultdict[str, list[str]](list)
+        for breach in result.breaches:
+            self.breaches[breach.customer].append(f"{breach.message[0].upper()}{breach.message[1:]}.")
         self.sites = {name: index for index, name in enumerate(n for n in instance.sites if n not in instance.homes)}
         self.has_days = bool(self.calendar) or "shifts" in instance.extensions
         self.midnight, self.day_length = 0.0, instance.horizon * (1 + TOLERANCE)
@@ -67,7 +78,7 @@ class Board:
             self.midnight, self.day_length = days_of(instance, np.zeros(0))
         self.first_day = self.calendar.start.weekday() if self.calendar else 0
         earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:MOST_VISITS]
-        self.entries = [self._entry(index, briefs[index], crew) for index in sorted(earliest)]
+        self.entries = [self._entry(index, briefs[index]) for index in sorted(earliest)]
         spans = list(map(self._hours_of, self.entries))
         self.first_hour = math.floor(min((begin for begin, _ in spans), default=0))
         self.last_hour = max(math.ceil(max((end for _, end in spans), default=24)), self.first_hour + 1)
@@ -101,7 +112,42 @@ class Board:
             return "away"
         return "partly away" if own else ""
 
-    def _entry(self, position: int, brief: Brief, crew: dict[str, int]) -> Entry:
+    def unvisited(self) -> list[Unvisited]:
+        visited, diary = {visit.customer for visit in self.result.visits}, self.reasons.diary
+        places = [item for item in self.instance.places if item.id not in visited]
+        return [
+            Unvisited(
+                item.id,
+                self.sites[item.id],
+                ", ".join(filter(None, item.texts)),
+                why_no_visit(self.result, diary, item.id),
+            )
+            for item in places[:MOST_VISITS]
+        ]
+
+    def marks_of(self, change: Change) -> list[dict[str, str]]:
+        """The technician, the week and the day of a change's new place and of its old one, for the filters."""
+        marks = []
+        for name, start in ((change.technician, change.start), (change.old_technician, change.old_start)):
+            if name and start is not None:
+                day = self._day_of(name, start)
+                marks.append({"technician": name, "week": self._week(day - day % 7).key, "day": self.day(day).key})
+        return marks
+
+    def _day_of(self, technician: str, start: float) -> int:
+        """A night shift belongs to the day on which it begins."""
+        if technician in self.crew:
+            routes = self.fleet.routes[slice(*self.fleet.first_route[self.crew[technician] :][:2])]
+            opening, closing = routes[["opening", "closing"]][
+                max(routes["opening"].searchsorted(start, "right") - 1, 0)
+            ]
+            start = opening if opening <= start <= closing < opening + 0.99 * self.day_length else start
+        return self.first_day + day_number(start, self.midnight, self.day_length)
+
+    def _next_morning(self, moment: float) -> str:
+        return f"{self.calendar.moment(moment):%a %H:%M}" if self.calendar else self.clock(moment)
+
+    def _entry(self, position: int, brief: Brief) -> Entry:
         visit, stop, calendar = brief.visit, brief.stop, self.calendar
 
         def length(amount: float) -> str:
@@ -110,8 +156,9 @@ class Board:
         has_law = self.instance.items[self.instance.row_of[visit.key]].law
         facts = {
             "Why this day": self.reasons.of(visit).text,
+            "Breach": " ".join(self.breaches.get(visit.customer, ())),
             "Set off at": "" if stop.leave is None else self.clock(stop.leave),
-            "Drive": length(visit.travel),
+            "Drive from the last stop" if stop.leave is None else "Drive from the base": length(visit.travel),
             "Set-up": length(visit.setup) if visit.setup else "",
             "Back at": "" if stop.back is None else self.clock(stop.back),
             "Chance that it has failed": percent(visit.failure, 1) if has_law else "",
@@ -119,10 +166,10 @@ class Board:
         return Entry(
             position,
             brief,
-            crew[visit.technician],
+            self.crew[visit.technician],
             self.sites[visit.customer],
-            self.first_day + day_number(visit.start, self.midnight, self.day_length),
-            self.clock(visit.start),
+            day := self._day_of(visit.technician, visit.start),
+            self.clock(visit.start) if visit.start < self._midnight_of(day + 1) else self._next_morning(visit.start),
             self.clock(visit.end),
             [each for each in (*facts.items(), *brief.facts) if each[1]],
         )
@@ -131,10 +178,16 @@ class Board:
         return self.midnight + (day - self.first_day) * self.day_length
 
     def _hours_of(self, entry: Entry) -> tuple[float, float]:
-        """From its day's midnight, and at most up to the next. Any day is taken to have 24 hours."""
+        """From its day's midnight. Any day is taken to have 24 hours."""
         visit, midnight = entry.brief.visit, self._midnight_of(entry.day)
         begin, end = (round(24 * (time - midnight) / self.day_length, 4) for time in (visit.start, visit.end))
-        return begin, min(end, 24.0)
+        return begin, min(end, begin + 24.0)
+
+    def _with_news(self, entries: list[Entry], days: list[int]) -> list[int]:
+        """Those who have a visit or leave of their own in a week."""
+        begin, end = self._midnight_of(days[0]), self._midnight_of(days[-1] + 1)
+        away = (each.technician for each in self.instance.absences if each.begin < end and begin < each.end)
+        return sorted({entry.technician for entry in entries} | {self.crew[name] for name in away if name in self.crew})
 
     def _weeks(self) -> list[Week]:
         by_monday = defaultdict[int, list[Entry]](list)
@@ -144,7 +197,7 @@ class Board:
         crew, weeks = range(len(self.instance.technicians)), []
         for monday in sorted(by_monday):
             week = Week(self._week(monday), [monday + each for each in weekdays])
-            shown = crew if len(crew) <= _SMALL_CREW else sorted({entry.technician for entry in by_monday[monday]})
+            shown = crew if len(crew) <= _SMALL_CREW else self._with_news(by_monday[monday], week.days)
             week.rows = {technician: {day: [] for day in week.days} for technician in shown}
             for entry in by_monday[monday]:
                 week.rows[entry.technician][entry.day].append(entry)

@@ -13,6 +13,10 @@ const visits = all("#work tbody tr").map((row) => {
   const number = row.id.slice(1);
   return { row, list, chip: byId("b" + number), leg: byId("r" + number), ...list.dataset, ...row.dataset };
 });
+const unvisited = all("#unvisited li").map((row) => ({ row, ...row.dataset }));
+const changes = all("#changes tbody tr").map((row) => ({ row, marks: JSON.parse(row.dataset.marks) }));
+const days = all("option[data-week]", form.day);
+const FILTERS = ["week", "day", "technician", "words"];
 let shown = visits;
 let opener = null;
 
@@ -38,41 +42,116 @@ function fits(data) {
   return ["week", "day", "technician"].every((key) => !form[key].value || !data[key] || data[key] === form[key].value);
 }
 
-function textOf(visit) {
-  // The first fact is the visit's reason, which names other assets.
-  visit.text ??= [...all("td", visit.row).map((cell) => cell.textContent), ...JSON.parse(visit.facts).slice(1).map((fact) => fact[1])]
-    .join(" ")
-    .toLowerCase();
-  return visit.text;
+function folded(text) {
+  const plain = { ß: "ss", ø: "o", ł: "l", đ: "d", æ: "ae", œ: "oe", ı: "i" };
+  return text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "").replace(/[ßøłđæœı]/g, (letter) => plain[letter]).trim();
+}
+
+function wordsOf(text) {
+  return folded(text).split(/[^\p{L}\p{N}]+/u).filter(Boolean);
+}
+
+// What a search looks at: the ids of a visit or of an asset without one, and its other text, but no time or reason.
+function indexed(item) {
+  if (!item.names) {
+    const facts = JSON.parse(item.facts ?? "[]");
+    const cells = facts.slice(facts.length - (item.cells ?? 0)).map((fact) => fact[1]);
+    const texts = all(".work, .where, i", item.row).map((cell) => cell.firstChild?.textContent ?? "");
+    const names = [item.row.querySelector(".name, b").textContent, item.task, item.technician].filter(Boolean);
+    Object.assign(item, { names: names.map(folded), words: wordsOf([...names, ...texts, ...cells].join(" ")) });
+  }
+  return item;
+}
+
+// An asset's id beats any other, those beat whole words, and those beat parts of words. So A1 does not also find A10.
+function search(text) {
+  const [items, name, words] = [[...visits, ...unvisited].map(indexed), folded(text), wordsOf(text)];
+  const tests = [
+    (item) => item.names[0] === name,
+    (item) => item.names.includes(name),
+    (item) => words.length && words.every((word) => item.words.includes(word)),
+    (item) => words.length && words.every((word) => item.words.some((own) => own.includes(word))),
+  ];
+  return new Set(items.filter(tests.find((test) => items.some(test)) ?? tests[0]));
 }
 
 function filter() {
-  const words = form.words.value.toLowerCase().split(/\s+/).filter(Boolean);
-  // A whole id finds only its own asset, so A1 does not also find A10.
-  const named = visits.filter((visit) => visit.row.querySelector("a").textContent.toLowerCase() === words.join(" "));
-  const found = named.length ? named : visits.filter((visit) => words.every((word) => textOf(visit).includes(word)));
-  shown = found.filter(fits);
+  const found = form.words.value.trim() ? search(form.words.value) : null;
+  shown = visits.filter((visit) => fits(visit) && (!found || found.has(visit)));
   const kept = new Set(shown);
   const lists = new Set(shown.map((visit) => visit.list));
   const weeks = new Set(shown.map((visit) => visit.week));
   for (const visit of visits) for (const part of [visit.row, visit.chip, visit.leg]) show(part, kept.has(visit));
+  for (const asset of unvisited) show(asset.row, Boolean(found?.has(asset)));
   for (const list of all("#work section")) show(list, lists.has(list));
-  for (const week of all(".week")) show(week, weeks.has(week.dataset.week));
+  const hasDay = (week) => all("th[data-day]", week).some((head) => fits(head.dataset));
+  for (const week of all(".week")) show(week, found ? weeks.has(week.dataset.week) : fits(week.dataset) && hasDay(week));
   for (const part of all(".week [data-day], .week [data-technician]")) show(part, fits(part.dataset));
+  filterChanges(found);
+  document.body.classList.toggle("personal", Boolean(form.technician.value));
+  document.body.classList.toggle("searching", Boolean(found));
+  panel.hidden = true;
+  unmark();
   summarise();
 }
 
+function filterChanges(found) {
+  const name = folded(form.words.value);
+  const assets = new Set([...(found ?? [])].map((item) => item.names[0]));
+  const isFound = ({ row, marks }) =>
+    assets.has(folded(row.cells[0].textContent.replace(/ \(.*\)$/, ""))) || marks.some((mark) => folded(mark.technician) === name);
+  const kept = new Set(changes.filter((change) => change.marks.some(fits) && (!found || isFound(change))));
+  for (const change of changes) show(change.row, kept.has(change));
+  const count = document.querySelector("#changes output");
+  if (count) count.value = kept.size < changes.length ? `The filters show ${kept.size} of the ${changes.length} changes.` : "";
+}
+
 function summarise() {
-  form.count.value = `${shown.length.toLocaleString("en")} of ${visits.length.toLocaleString("en")} visits`;
+  const leave = form.technician.value ? all(".week:not(.out) tr:not(.out) td:not(.out) .away") : [];
+  const dates = leave.map((mark) => mark.parentNode.dataset.name + (mark.textContent === "away" ? "" : " (partly)"));
+  const away = dates.length ? `. ${form.technician.value} is away on ${dates.join(", ")}.` : "";
+  form.count.value = `${shown.length.toLocaleString("en")} of ${visits.length.toLocaleString("en")} visits${away}`;
   if (map) drawMap();
 }
 
-// A day lies in one week, so the later choice of the two wins.
-function changed(field) {
-  const weekOfDay = form.day.selectedOptions[0].dataset.week;
-  if (field === form.day && weekOfDay) form.week.value = weekOfDay;
-  if (field === form.week) form.day.value = "";
+// The list of days has those of the chosen week.
+function listDays(day) {
+  form.day.replaceChildren(form.day.options[0], ...days.filter((each) => fits({ week: each.dataset.week })));
+  form.day.value = day;
+  if (form.day.selectedIndex < 0) form.day.value = "";
+}
+
+function choose(name, value) {
+  if (name === "day") {
+    const week = days.find((each) => each.value === value)?.dataset.week;
+    if (week && form.week.value) form.week.value = week;
+    listDays(value);
+  } else form[name].value = value;
+  if (name === "week") listDays("");
+}
+
+// The address holds the filters, so that a bookmark or a reload brings them back.
+function changed() {
+  const chosen = FILTERS.filter((name) => form[name].value).map((name) => [name, form[name].value]);
+  history.replaceState(null, "", "#" + new URLSearchParams(chosen));
   filter();
+}
+
+function restore() {
+  const chosen = new URLSearchParams(location.hash.slice(1));
+  if (byId(location.hash.slice(1))) return goTo(byId(location.hash.slice(1)));
+  for (const name of FILTERS) {
+    choose(name, chosen.get(name) ?? "");
+    if (form[name].selectedIndex < 0) choose(name, "");
+  }
+  filter();
+}
+
+// In a large plan, the parts on the way get their true heights only as they come into view.
+function goTo(part, tries = 20) {
+  const before = part.getBoundingClientRect().top;
+  part.scrollIntoView();
+  if (tries > 17 || (tries && Math.abs(part.getBoundingClientRect().top - before) > 1)) requestAnimationFrame(() => goTo(part, tries - 1));
 }
 
 // The map
@@ -94,6 +173,7 @@ function drawMap() {
     buildings.set(place, [...(buildings.get(place) ?? []), site]);
     if (isFiltered) site.parentNode.append(site); // It is drawn over the idle sites in its building.
   }
+  for (const site of all("#sites .breach")) site.parentNode.append(site);
   const labels = (buildings.size <= MOST_LABELS ? [...buildings.values()] : []).map(([site, ...others]) => {
     const [x, y] = pointOf(site);
     const label = shape("text", { x: x + size / 2, y: y - size / 2, "font-size": size });
@@ -145,8 +225,8 @@ function drawStreets([x, y, width, height]) {
 
 function cellsOf(visit) {
   const names = all("th", visit.list).map((head) => head.textContent);
-  const cells = all("td", visit.row).map((cell, index) => [names[index], cell.textContent.trim()]);
-  return [["technician", form.technician.options[Number(visit.technician) + 1].text], ...cells];
+  const cells = all("td", visit.row).map((cell, index) => [names[index], (cell.matches(".where") ? cell.firstChild ?? cell : cell).textContent.trim()]);
+  return [["technician", visit.technician], ...cells];
 }
 
 function unmark() {
@@ -158,11 +238,26 @@ function openDetails(visit) {
   for (const part of [visit.row, visit.chip, sites[visit.site]]) part?.classList.add("chosen");
   const facts = [...cellsOf(visit), ...JSON.parse(visit.facts)].filter(([, text]) => text);
   const others = visits.filter((other) => other.site === visit.site);
-  const start = (other) => parseFloat(other.chip.textContent.replace(":", "."));
+  const start = (other) => parseFloat(other.chip.style.getPropertyValue("--from"));
   others.sort((a, b) => a.day.localeCompare(b.day) || start(a) - start(b));
-  panel.querySelector("h2").textContent = visit.row.querySelector("a").textContent;
+  fillPanel(visit.row.querySelector("a").textContent, facts, others.map((other) => itemFor(other, other === visit)));
+}
+
+function openSite(site) {
+  const visit = [...shown, ...visits].find((each) => sites[each.site] === site);
+  const asset = unvisited.find((each) => sites[each.site] === site);
+  if (visit) return openDetails(visit);
+  if (!asset) return;
+  unmark();
+  site.classList.add("chosen");
+  fillPanel(site.textContent, [["no visit", asset.row.querySelector("span").textContent]], []);
+}
+
+function fillPanel(title, facts, items) {
+  panel.querySelector("h2").textContent = title;
   panel.querySelector("dl").replaceChildren(...facts.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
-  panel.querySelector("ul").replaceChildren(...others.map((other) => itemFor(other, other === visit)));
+  panel.querySelector("h3").hidden = !items.length;
+  panel.querySelector("ul").replaceChildren(...items);
   panel.hidden = false;
   panel.focus({ preventScroll: true });
 }
@@ -191,21 +286,31 @@ function clicked(event) {
     if (!panel.contains(link)) opener = link;
     openDetails(visits.find((visit) => "#" + visit.row.id === link.hash));
   } else if (button) {
-    const field = form[button.dataset.filter];
-    field.value = field.value === button.value ? "" : button.value;
-    changed(field);
+    choose(button.dataset.filter, form[button.dataset.filter].value === button.value ? "" : button.value);
+    changed();
+    if (button.checkVisibility?.() === false) form.scrollIntoView();
   } else if (site) {
-    const visit = [...shown, ...visits].find((each) => sites[each.site] === site);
-    if (visit) openDetails(visit);
+    openSite(site);
+  } else if (event.target.closest("nav a, .skip")) {
+    event.preventDefault();
+    const part = byId(event.target.hash.slice(1));
+    part.classList.add("wanted");
+    part.tabIndex = -1;
+    part.focus({ preventScroll: true });
+    goTo(part);
   }
 }
 
 document.addEventListener("click", clicked);
 document.addEventListener("keydown", (event) => event.key === "Escape" && !panel.hidden && closeDetails());
 panel.querySelector("button").addEventListener("click", closeDetails);
-form.addEventListener("input", (event) => changed(event.target));
+form.addEventListener("input", ({ target }) => {
+  if (target.name === "week") listDays("");
+  changed();
+});
 form.addEventListener("submit", (event) => event.preventDefault());
-form.addEventListener("reset", () => setTimeout(filter));
+form.addEventListener("reset", () => setTimeout(() => (listDays(""), changed())));
+window.addEventListener("hashchange", restore);
 byId("streets")?.addEventListener("change", drawMap);
 // OpenStreetMap's own server asks for a Referer, which a page that is opened as a file cannot send.
 if (byId("streets") && location.protocol.startsWith("http")) all("#streets input")[1].value = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
@@ -213,3 +318,4 @@ window.addEventListener("beforeprint", () => all("#attention details").forEach((
 for (const button of all("button[data-filter]")) button.disabled = false;
 for (const part of [form, byId("streets")]) part?.removeAttribute("hidden");
 summarise();
+if (location.hash.length > 1) restore();

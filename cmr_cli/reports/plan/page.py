@@ -12,7 +12,8 @@ from cmr_cli.files.writing import write_text
 from cmr_cli.formats.plans.writing import notes_of
 from cmr_cli.model.plans.result import Result
 from cmr_cli.reports.plan import tables
-from cmr_cli.reports.plan.attention import attention, changes_by_cause, subtitle
+from cmr_cli.reports.plan.answer import breakdowns
+from cmr_cli.reports.plan.attention import attention, changes_by_cause, heading, subtitle
 from cmr_cli.reports.plan.board import Board
 from cmr_cli.reports.plan.figures import svg_figures
 from cmr_cli.reports.plan.overview import Overview
@@ -28,22 +29,26 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     is_the_papers = not (instance.calendar or instance.currency) and instance.noun == "customer"
     first, second = overview.figures(), tables.headline(result)
+    changes, listed = (None, []) if result.changes is None else changes_by_cause(result)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     page = templates.get_template("page.html").render(
         instance=instance,
+        heading=heading(instance),
+        unkept=result.unkept,
+        breakdowns=breakdowns(result),
         subtitle=subtitle(result),
         how=tables.how_it_ran(result),
         opening=second if is_the_papers else first,
         measures=first if is_the_papers else second,
         attention=attention(result),
-        changes=None if result.changes is None else changes_by_cause(result),
+        changes=changes,
+        change_marks=list(map(board.marks_of, listed)),
         load=overview.load(),
         board=board,
         unlisted=len(result.visits) - len(board.entries),
         map=None if instance.coordinates is None else Map(instance, board.entries),
-        breached={breach.customer for breach in result.breaches},
         notes=[*notes_of(result), *advice],
         figures=svg_figures(result, ["curves"] if instance.calendar else ["timeline", "curves"]),
         customers=tables.customer_grid(result, MOST_CUSTOMERS),
