@@ -19,6 +19,7 @@ from scipy import stats
 import cmr_cli as cmr
 from benchmarks import common
 from benchmarks.common import public_data, report, report_machine
+from benchmarks.stability import count_changes
 from instances.sources.register import register
 
 WEEK, WEEKS, AHEAD = 168, 26, 6
@@ -101,7 +102,7 @@ class World:
 
 
 def half_year(policy: str, seed: int, log_file: Path) -> tuple[float, float, float]:
-    """Return the two costs, and the share of the next two weeks' visits that lose their day or technician each week."""
+    """Return the two costs, and the share of the next two weeks' visits that change each week."""
     weeks = WEEKS + AHEAD if policy == "never changed" else AHEAD
     instance = cmr.read(sites(SITES, seed), crew=CREW, horizon=f"{weeks} weeks", **SETTINGS)
     plan = cmr.solve(instance, "search", iterations=2 * ITERATIONS * weeks // AHEAD, seed=seed)
@@ -119,9 +120,8 @@ def half_year(policy: str, seed: int, log_file: Path) -> tuple[float, float, flo
             state = cmr.replan(plan, now, **given, method="dynamic").instance
             state = replace(state, situation=replace(state.situation, promised=(), change_cost=0.0))
             new = cmr.solve(state, "search", iterations=2 * ITERATIONS, seed=seed)
-        before, after = ({(v.technician, v.customer, v.start // 24) for v in each.visits} for each in (plan, new))
-        soon = {visit for visit in before if now <= 24 * visit[2] < now + 2 * WEEK}
-        moved.append(len(soon - after) / len(soon))
+        counts = count_changes(plan, replace(new, changes=()), now)
+        moved.append(counts["changed"] / counts["soon"])
         plan = new
     return *world.close(), float(np.mean(moved))
 
@@ -163,7 +163,7 @@ def main() -> None:
                 ]
                 for name, each in runs.items()
             ]
-            header = ["plan", "real cost", "without luck", "% above fresh", "% of visits moved"]
+            header = ["plan", "real cost", "without luck", "% above fresh", "% of visits changed"]
             report(f"Half a year of {SITES} sites, means of {SEEDS} registers", header, rows)
         with (folder / "register.csv").open("w", newline="") as file:
             csv.writer(file).writerows(register(200))

@@ -81,7 +81,7 @@ def with_fixed_intervals(instance: cmr.Instance, intervals: np.ndarray) -> cmr.I
 
 
 def half_year(is_fixed: bool, seed: int) -> list[float]:
-    """Return the two costs, the share of call-outs that are in time, their number, and the share of visits moved."""
+    """Return the two costs, the share of call-outs that are in time, their number, and the share of visits changed."""
     calls = {"reported": REPORTED, "response": f"{ALLOWED} working hours"}
     instance = cmr.read(sites(SITES, seed), crew=CREW, horizon=f"{AHEAD} weeks", **SETTINGS, **calls)
     firm, moved = Firm(instance, seed), 0
@@ -117,7 +117,7 @@ def main() -> None:
         ]
         for name, each in runs.items()
     ]
-    header = ["way", "real cost", "without luck", "% above fixed", "call-outs", "% in time", "% of visits moved"]
+    header = ["way", "real cost", "without luck", "% above fixed", "call-outs", "% in time", "% of visits changed"]
     report(f"Half a year of {SITES} sites, means of {SEEDS} firms", header, rows)
 
 

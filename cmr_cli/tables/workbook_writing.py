@@ -92,9 +92,8 @@ def _fill(sheet: Any, rows: list[Sequence[object]], widest: int, layout: Printou
                 is_printed = rows[0][column - 1] not in layout.folded and column <= len(rows[0]) - layout.unprinted
                 if width > widest and is_printed:
                     cell.alignment = wrapped
-                    if not layout.title:  # LibreOffice fits the rows' heights only on the first sheet.
-                        height = min(_LINE * math.ceil(1.1 * width / widest), _TALLEST)
-                        sheet.row_dimensions[number].height = max(sheet.row_dimensions[number].height or 0, height)
+                    height = min(_LINE * math.ceil(1.1 * width / widest), _TALLEST)  # LibreOffice may not fit it.
+                    sheet.row_dimensions[number].height = max(sheet.row_dimensions[number].height or 0, height)
             elif isinstance(value, float) and math.isfinite(value):
                 cell.value = repr(float(value))  # Openpyxl's own 16 digits would not read back exactly.
                 cell.data_type, cell.number_format = (

@@ -138,9 +138,8 @@ class Board:
         """A night shift belongs to the day on which it begins."""
         if technician in self.crew:
             routes = self.fleet.routes[slice(*self.fleet.first_route[self.crew[technician] :][:2])]
-            opening, closing = routes[["opening", "closing"]][
-                max(routes["opening"].searchsorted(start, "right") - 1, 0)
-            ]
+            shift = routes[max(int(routes["opening"].searchsorted(start, "right")) - 1, 0)]
+            opening, closing = shift["opening"], shift["closing"]
             start = opening if opening <= start <= closing < opening + 0.99 * self.day_length else start
         return self.first_day + day_number(start, self.midnight, self.day_length)
 
