@@ -59,9 +59,10 @@ def _format_of_release(version: str) -> int:
 
 
 def migrate_list(table: Table, saved_in: int | None) -> None:
-    """Before format 3, a work list's columns of these names were the register's own."""
-    for key in ("task", "inputs") if saved_in in (1, 2) else ():
-        table.columns.pop(key, None)
+    """Before the format that brought each of these columns, one of that name was the register's own."""
+    for key, since in (("task", 3), ("inputs", 3), ("pinned", 4)):
+        if saved_in and saved_in < since:
+            table.columns.pop(key, None)
 
 
 def without_retired_keys(document: Node) -> Node:

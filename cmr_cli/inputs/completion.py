@@ -159,7 +159,8 @@ def _within(instance: Instance) -> Instance:
     """Set aside the appointments after the horizon, until a replan reaches them."""
     agreed = (*instance.appointments, *instance.later_appointments)
     later = tuple(each for each in agreed if each.start >= instance.horizon)
-    return replace(instance, appointments=tuple(each for each in agreed if each not in later), later_appointments=later)
+    within = tuple(each for each in agreed if each.start < instance.horizon)
+    return replace(instance, appointments=within, later_appointments=later)
 
 
 def _with_read_columns(settings: Settings, reading: Reading) -> Settings:

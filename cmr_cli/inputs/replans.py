@@ -23,9 +23,10 @@ from cmr_cli.inputs.saved_plans import instance_of, settings_for, timed_visits
 from cmr_cli.inputs.values import value_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.history import DONE, MENDED, Event, History
+from cmr_cli.model.history import DONE, MENDED, MISSED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
+from cmr_cli.model.plans.ledger import LIVE
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.kinds import Amount
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
@@ -68,7 +69,8 @@ def load_old_plan(
                 Warned(f"{new} takes the place of {before}, whose {name} no longer hold. Put both in one table.")
             )
     instance = instance_of(plan, file, settings, now=partial(parse_now, now), optional=of_log)
-    listed = timed_visits(plan, instance, path, notes, removed=True)
+    time = parse_now(now, reading_in(instance))
+    listed = timed_visits(plan, instance, path, notes, removed=True, now=time)
     visits, ledger = tuple(map(Appointment.of, listed)), edited_ledger(plan, instance, listed)
     horizon = instance.horizon
     if given.horizon or given.ahead:
@@ -88,7 +90,11 @@ def load_old_plan(
     elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.scores.get("bound")):
         is_current = False
     old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, ledger)
-    return instance, old, parse_now(now, reading_in(instance))
+    tags = {(line.visit.key, line.tag) for line in ledger.lines_in(LIVE).values()}
+    old = replace(
+        old, deleted=tuple(v for v, line in plan.ledger.lines_in(LIVE).items() if (v.key, line.tag) not in tags)
+    )
+    return instance, old, time
 
 
 def _differs(instance: Instance, known: Sequence[str], saved: Settings, given: Settings) -> bool:
@@ -159,8 +165,17 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
             reading.fail(InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names)))
         if (event.called_off and event.time > now) or (name, task) not in instance.row_of:
             continue
+        if event.time > now and event.status == MISSED and _is_rebooked(old, name, task, event.time):
+            continue
         if event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."
             raise InputError(f"{when(event.time)} is after --now, {when(now)}", event.where, fix)
         events.append(replace(event, customer=name, task=task))
     return events
+
+
+def _is_rebooked(old: OldPlan, customer: str, task: str | None, time: float) -> bool:
+    """Whether a row that says missed has also been given its new time, or its new day."""
+    return any(
+        pin.key == (customer, task) and pin.start >= time - 1e-4 * abs(time) for pin in old.ledger.pins_from(0.0)
+    )

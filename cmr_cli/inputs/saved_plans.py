@@ -1,6 +1,8 @@
 """A plan file together with the instance that its recorded settings give."""
 
+import math
 from dataclasses import dataclass, field, replace
+from datetime import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +18,15 @@ from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
 from cmr_cli.inputs.completion import with_settings
 from cmr_cli.inputs.configs import parse_config
 from cmr_cli.inputs.loading import load_instance
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.history import MISSED
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import audit, evaluate_schedule
 from cmr_cli.model.plans.feasibility import AS_NUMBER
-from cmr_cli.model.plans.ledger import Ledger
+from cmr_cli.model.plans.ledger import LATER, Ledger
 from cmr_cli.model.plans.result import Result
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import Visit, schedule_of
+from cmr_cli.model.plans.visits import Visit, known_visits, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 from cmr_cli.settings.writing import plain_data
@@ -109,7 +113,9 @@ def load_plan(
     rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
     places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
-    ledger = edited_ledger(plan, instance, visits)
+    ledger = edited_ledger(plan, instance, visits).up_to(instance.horizon if instance.calendar else math.inf)
+    if later := ledger.lines_in(LATER):
+        visits = [visit for visit in visits if Appointment.of(visit) not in later]
     loaded = SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, ledger)
     if plan.format and not plan.inputs and not isinstance(file, Instance):
         notes += score_notes(path, plan.format, plan.scores, loaded.checked)
@@ -124,12 +130,12 @@ def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) ->
 
 
 def timed_visits(
-    plan: PlanFile, instance: Instance, path: Path, notes: list[str], removed: bool = False
+    plan: PlanFile, instance: Instance, path: Path, notes: list[str], removed: bool = False, now: float = 0.0
 ) -> list[Visit]:
-    """The visits of a plan's rows. If those give only days, the visits that can be made get their times."""
+    """The visits of a plan's rows. Where those give only days, the visits that can be made get their times."""
     visits = visits_of(plan, instance, removed)
     if not has_only_days(plan, instance):
-        return visits
+        return _with_times(plan, instance, visits, max(now, instance.now))
     notes.append(
         f"{path} gives only days, so a day's visits are made in the order of its rows, as early as they can be."
     )
@@ -137,6 +143,33 @@ def timed_visits(
     known = [index for index, visit in enumerate(visits) if visit.technician in crew and visit.key in instance.row_of]
     times = dict(zip(known, timed(Problem.of(instance), [visits[index] for index in known]), strict=True))
     return [times.get(index, visit) for index, visit in enumerate(visits)]
+
+
+def _with_times(plan: PlanFile, instance: Instance, visits: list[Visit], now: float) -> list[Visit]:
+    """A spreadsheet makes midnight of a date that is typed alone. That is its day, unless someone is on duty then."""
+    if not (calendar := instance.calendar):
+        return visits
+    midnights = [index for index, visit in enumerate(visits) if calendar.moment(visit.start).time() == time()]
+    known = set(known_visits(instance, (Appointment.of(visits[index]) for index in midnights)))
+    if not (
+        midnights := [
+            i for i in midnights if Appointment.of(visits[i]) in known and fold(plan.entries[i].status) in ("", MISSED)
+        ]
+    ):
+        return visits
+    from cmr_cli.solvers.appointments import with_times
+
+    problem = Problem.of(instance)
+    routes, crew = problem.fleet.routes, [each.id for each in instance.technicians]
+
+    def is_off_duty(visit: Visit) -> bool:
+        own = routes[routes["technician"] == crew.index(visit.technician)]
+        return (
+            visit.start < instance.horizon
+            and not ((own["opening"] < visit.start) & (visit.start < own["closing"])).any()
+        )
+
+    return with_times(problem, visits, [index for index in midnights if is_off_duty(visits[index])], now)
 
 
 def settings_for(

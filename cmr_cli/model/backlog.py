@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmr_cli.errors import Warned, listing
 from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
@@ -45,12 +46,26 @@ def with_backlog_costs(problem: Problem) -> Problem:
     return replace(problem, machines=machines)
 
 
+def backlog_notes(problem: Problem, schedule: np.ndarray) -> list[str]:
+    """Warn of the work that a plan leaves although :func:`with_backlog_costs` found no room for it later."""
+    instance, names = problem.instance, []
+    for row in np.flatnonzero(problem.machines["backlog_cost"]) if problem.ruled else ():
+        opening = instance.dues[row][-1].opening if instance.dues[row] else -np.inf
+        if not (schedule["start"][schedule["customer"] == row] >= opening - TOLERANCE * problem.horizon).any():
+            names.append(instance.items[row].key[1] or instance.items[row].id)
+    cause = f"The crew has no room for {listing(names)} in this plan, and will probably have none in time after it."
+    return [Warned(f"{cause} A later --horizon shows the breaches.")] if names else []
+
+
 def _open_deadlines(problem: Problem) -> np.ndarray:
     """For each row, the closing of a window that is open at the horizon, or else a first limit that lies beyond it."""
     deadlines = problem.machines["max_age"] - problem.machines["age"]
     for row, dues in enumerate(problem.instance.dues if problem.instance.has_dues else ()):
         if dues:
             deadlines[row] = dues[-1].closing
+    deadlines[[problem.instance.row_of[each.key] for each in problem.instance.agreed_for_later]] = (
+        np.inf
+    )  # These have their dates.
     return np.where(deadlines > problem.horizon * (1 + TOLERANCE), deadlines, np.inf)
 
 

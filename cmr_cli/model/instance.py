@@ -231,6 +231,12 @@ class Instance:
         """No visit starts before this time."""
         return self.situation.history.now if self.situation else 0.0
 
+    @property
+    def agreed_for_later(self) -> list[Appointment]:
+        """The appointments and the pins that wait beyond the horizon."""
+        agreed = (*self.later_appointments, *(self.situation.pinned if self.situation else ()))
+        return [each for each in agreed if each.start >= self.horizon and each.key in self.row_of]
+
     def shift_of(self, technician: Technician) -> Shift | Weekly | None:
         shift = technician.shift or self.shift
         return None if shift == ROUND_THE_CLOCK else shift

@@ -7,6 +7,7 @@ an earlier plan promised.
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from cmr_cli.time_units import converted
 SPAN = np.dtype(
     [("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8"), ("start", "f8")], align=True
 )
-QUARTER_HOUR = 1 / 96  # A visit is retimed if its start shifts by more than this share of a day.
+_QUARTER_HOUR = 1 / 96  # A visit is retimed if its start shifts by more than this share of a day.
 RETIMED = 0.8  # That costs this share of a move to another day.
 _SHIFTED = 0.2  # A smaller shift costs up to this share, in proportion to its length.
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
@@ -48,6 +49,8 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     for pin in sorted(instance.appointments, key=lambda pin: pin.start):
         agreed[j := instance.row_of[pin.key]].append(pin)
         rows[j][2].append((pin.start, pin.last_start, *routes[pin.technician], pin.start if pin.is_exact else np.nan))
+    for pin in instance.agreed_for_later:
+        agreed[instance.row_of[pin.key]].append(pin)
     for j, dues in enumerate(instance.dues if instance.has_dues else ()):
         if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
             dues = [Due(opening, max(opening, instance.now)) for opening, _ in dues]
@@ -89,20 +92,18 @@ def _served_by(instance: Instance, pin: Appointment, dues: list[Due]) -> list[Du
     if index < 0:
         return dues
     (opening, closing), margin = dues[index], 2 * MARGIN * instance.horizon
-    if pin.start >= closing and not pin.task:
+    if pin.start >= closing and not pin.task and instance.time_unit:
         promised = [each for each in instance.situation.promised if each.key == pin.key] if instance.situation else []
         following = opening + _period(instance, instance.items[instance.row_of[pin.key]])
-        month = converted(1.0, "month", str(instance.time_unit))
+        month = converted(1.0, "month", instance.time_unit)
         stands_for_it = pin.start - closing < min(following - pin.start, month)
         if any(map(pin.is_kept_by, promised)):
             stands_for_it = not any(opening <= each.start < pin.start for each in promised)
         if not stands_for_it:
             return dues
-    window = Due(opening, max(closing, pin.start + margin))
-    if not pin.is_exact:  # A first plan is drawn to its day, in which the appointment then gets its place.
-        first, day = days_of(instance, np.zeros(0))
-        midnight = first + day_number(pin.start, first, day) * day
-        window = Due(max(opening, midnight), midnight + day)
+    window = Due(opening, max(closing, pin.last_start + margin))
+    if pin.start >= instance.horizon and index == len(dues) - 1:  # This plan has nothing to do for it.
+        window = Due(pin.start + margin, pin.last_start + 2 * margin)
     return [*dues[:index], window, *dues[index + 1 :]]
 
 
@@ -146,6 +147,11 @@ def days_of(instance: Instance, best_ages: np.ndarray) -> tuple[float, float]:
 
 def day_number(time: float, first: float, length: float) -> int:
     return math.floor((time - first) / length + 1e-9)
+
+
+def is_retimed(old: Any, new: Any, day: Any) -> Any:
+    """Whether starts differ by over a quarter of an hour, where a ``day`` is so long."""
+    return abs(new - old) > _QUARTER_HOUR * day * (1 + 1e-6)
 
 
 @inlined
@@ -232,7 +238,7 @@ def promise_kept(machine: Record, spans: np.ndarray, route: int, start: float) -
 @inlined
 def allowed_shift(promise: Record) -> float:
     """How far a visit may shift without being retimed."""
-    return QUARTER_HOUR * (promise.closing - promise.opening)
+    return _QUARTER_HOUR * (promise.closing - promise.opening)
 
 
 @helper

@@ -8,7 +8,7 @@ from cmr_cli.errors import InputError
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.plans.feasibility import find_violations, when_of
 from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.model.plans.visits import known_visits, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.engine.repair import repair
@@ -39,10 +39,7 @@ def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarr
 
 
 def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
-    instance = problem.instance
-    crew = {technician.id for technician in instance.technicians}
-    known = [visit for visit in visits if visit.technician in crew and visit.key in instance.row_of]
-    return score(problem, schedule_of(instance, known)).visits
+    return score(problem, schedule_of(problem.instance, known_visits(problem.instance, visits))).visits
 
 
 def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndarray:

@@ -15,8 +15,8 @@ from cmr_cli.model.plans.result import Choice
 from cmr_cli.model.plans.scoring import Score, score
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import impatience, rank_answer
-from cmr_cli.model.rules import QUARTER_HOUR, day_number, days_of
-from cmr_cli.solvers.anchors import anchors_of
+from cmr_cli.model.rules import day_number, days_of, is_retimed
+from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.mending import breached_rows, mend
 from cmr_cli.solvers.openings import Insertion, Opening
 from cmr_cli.solvers.options import Clock, Options
@@ -150,7 +150,7 @@ class _Case:
         cost = self.item.downtime_cost * (opening.start - (self.booked if is_moved else self.reported))
         cost += self.problem.instance.travel_cost * opening.detour + (0.0 if is_moved else self.item.corrective_cost)
         starts = self.insertion.visits["start"]
-        retimed = sum(self._is_retimed(starts[index], start) for index, start in opening.pushed.items())
+        retimed = sum(is_retimed(starts[index], start, self.days[1]) for index, start in opening.pushed.items())
         cost += self.dispatcher.retiming_cost * max(retimed - opening.ousted, 0)
         return self._rank(opening, 0, cost, opening.ousted)
 
@@ -175,12 +175,17 @@ class _Case:
             return None
         touched = (np.arange(len(problem.machines)) == self.row) & (not self.is_callout)
         for thorough in (True, False):
-            schedule = mend(problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough).schedule
+            try:
+                schedule = mend(problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough).schedule
+            except BrokenAppointmentError:
+                return None
             after, before = score(problem, schedule), self.before
             starts = self._starts(after)
             if (moved := len(self.old_starts.keys() - starts.keys())) <= _MOST_MOVED:
                 break
-        retimed = sum(self._is_retimed(start, starts.get(key, start)) for key, start in self.old_starts.items())
+        retimed = sum(
+            bool(is_retimed(start, starts.get(key, start), self.days[1])) for key, start in self.old_starts.items()
+        )
         driving = after.travel + after.setup - before.travel - before.setup
         overtime = planned_overtime(instance) - planned_overtime(self.problem.instance)
         cost = (after.worth - before.worth) * problem.span + instance.overtime_cost * overtime
@@ -215,6 +220,3 @@ class _Case:
         """The other visits' starts, by technician, row and day."""
         visits = played.visits[["technician", "customer", "start"]].tolist()
         return {(k, row, day_number(start, *self.days)): start for k, row, start in visits if row != self.row}
-
-    def _is_retimed(self, old: float, new: float) -> bool:
-        return bool(abs(new - old) > QUARTER_HOUR * self.days[1])

@@ -9,7 +9,7 @@ from cmr_cli.model.history import History, Situation
 from cmr_cli.model.plans.breaches import avoidable_breaches, count_breaches
 from cmr_cli.model.plans.feasibility import find_violations
 from cmr_cli.model.plans.scoring import Score, score
-from cmr_cli.model.plans.visits import STOP, schedule_of, visits_from
+from cmr_cli.model.plans.visits import STOP, known_visits, schedule_of, visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.booking import book_visits, tidied
 from cmr_cli.solvers.options import Clock, Options, Solution
@@ -60,23 +60,20 @@ def _with_room(problem: Problem, schedule: np.ndarray, rows: list[int], clock: C
 
 def with_old_times(problem: Problem, schedule: np.ndarray) -> np.ndarray:
     """Give each shift that has just the visits of the old plan its old starts, unless that breaks a rule."""
-    instance = problem.instance
-    crew = {each.id for each in instance.technicians}
-    promised = instance.situation.promised if instance.situation else ()
-    known = [each for each in promised if each.technician in crew and each.key in instance.row_of]
-    old, new = score(problem, schedule_of(instance, known)).visits, score(problem, schedule).visits
-    kept, count = new[new["promise"] >= 0], len(problem.fleet.routes)
+    instance, played = problem.instance, score(problem, schedule)
+    promised = known_visits(instance, instance.situation.promised if instance.situation else ())
+    old, new = score(problem, schedule_of(instance, promised)).visits, played.visits
+    kept, count, breaches = new[new["promise"] >= 0], len(problem.fleet.routes), count_breaches(problem, played)
     sizes = [np.bincount(each["route"], minlength=count) for each in (old, new, kept)]
     is_same = (sizes[0] == sizes[1]) & (sizes[1] == sizes[2])
-    breaches = count_breaches(problem, score(problem, schedule))
 
-    def restored(routes: np.ndarray) -> tuple[np.ndarray, Score]:
+    def restored(routes: np.ndarray) -> np.ndarray:
         visits = np.concatenate([old[routes[old["route"]]], new[~routes[new["route"]]]])
-        return (found := visits[list(STOP.names or ())].astype(STOP)), score(problem, found)
+        return visits[list(STOP.names or ())].astype(STOP)
 
     def is_sound(routes: np.ndarray) -> bool:
-        played = restored(routes)[1]
-        return not find_violations(problem, played) and count_breaches(problem, played) <= breaches
+        after = score(problem, restored(routes))
+        return not find_violations(problem, after) and count_breaches(problem, after) <= breaches
 
     if not is_sound(is_same):  # Then the shifts whose starts differ are tried one by one.
         shifted = kept["route"][kept["start"] != problem.spans["start"][kept["promise"]]]
@@ -84,4 +81,4 @@ def with_old_times(problem: Problem, schedule: np.ndarray) -> np.ndarray:
         for route in candidates:
             is_same[route] = True
             is_same[route] = is_sound(is_same)
-    return restored(is_same)[0]
+    return restored(is_same)

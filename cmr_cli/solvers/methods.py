@@ -11,7 +11,7 @@ import numpy as np
 
 from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.jit import cpu_seconds
-from cmr_cli.model.backlog import with_backlog_costs
+from cmr_cli.model.backlog import backlog_notes, with_backlog_costs
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.feasibility import when_of
@@ -76,7 +76,8 @@ def solve(
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     seconds, cpu = clock.elapsed, cpu_seconds() - cpu_began
     result = evaluated(problem, schedule, options, seconds, brief, simulated)
-    return replace(result, details=solution.details, notes=solution.notes + unused, cpu_seconds=cpu)
+    crowded = [] if instance.situation else backlog_notes(planned, schedule)
+    return replace(result, details=solution.details, notes=(*solution.notes, *unused, *crowded), cpu_seconds=cpu)
 
 
 def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:

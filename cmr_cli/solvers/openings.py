@@ -39,8 +39,8 @@ class Insertion:
         self.there = ready_times(problem.roads, sites, self.machine["site"])
         self.onward = ready_times(problem.roads, self.machine["site"], sites)
         self.sites = problem.machines["site"][visits["customer"]]
-        hours, calendar = instance.items[instance.row_of[instance.items[row].id, None]].hours, instance.calendar
-        self.is_callout = bool(problem.callouts[row])
+        self.is_callout, calendar = bool(problem.callouts[row]), instance.calendar
+        hours = instance.items[instance.row_of[instance.items[row].id, None] if self.is_callout else row].hours
         self.hours = hours.stretches(calendar, problem.horizon, True) if hours and calendar else None
 
     def openings(self, until: float) -> list[Opening]:
@@ -61,13 +61,14 @@ class Insertion:
             found += [*own[:2], *(each for each in own[2:] if each.start <= until)]
         return found
 
-    def in_route(self, index: int) -> Iterator[Opening]:
+    def in_route(self, index: int, since: float = -np.inf) -> Iterator[Opening]:
+        """The openings in one route, if its technician sets off for them no sooner than ``since``."""
         route, visits = self.problem.fleet.routes[index], self.visits
         stops = np.flatnonzero(visits["route"] == index)
         site, free, rest = route["origin"], route["opening"], route["rest"]
         for position in range(len(stops) + 1):
             if free < route["closing"]:
-                arrival = self._after(free, self.there[site])
+                arrival = self._after(max(free, since), self.there[site])
                 yield from self._at(route, stops[position:], site, arrival, rest)
                 rested = max(arrival, route["rest_opening"]) + rest
                 if rest and arrival + self.length + rest > route["rest_closing"] >= free + rest:

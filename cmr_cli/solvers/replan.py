@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cmr_cli.errors import InputError, counted, listing
+from cmr_cli.model.backlog import backlog_notes
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.instance import Instance
@@ -56,7 +57,8 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
     # Robust chooses its own slack, so its first plan has no buffer either.
     planned = planned.buffered(options.buffer) if options.buffer and not method.samples else planned
     fixed = FixedVisits(planned, _promised(instance))
-    fixed.keep([*instance.appointments, *situation.pinned])
+    given_anew = [pin for pin in situation.pinned if is_callout(*pin.key) and pin.customer in terms.wanted]
+    fixed.keep(instance.appointments, [pin for pin in situation.pinned if pin not in given_anew])
     near = [visit for visit in _promised(instance) if visit.start < instance.now + terms.freeze]
     near = [visit for visit in near if visit not in fixed.visits and not is_callout(*visit.key)]
     planned, mended = _mended(planned, fixed, near, options, clock, terms)
@@ -88,7 +90,7 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
         result,
         instance=instance,
         details=details,
-        notes=(*notes, *result.notes),
+        notes=(*notes, *result.notes, *backlog_notes(priced, schedule_of(instance, result.visits))),
         choices=_checked(choices, terms),
         unkept=fixed.unkept(kept, situation.pinned),
     )
@@ -110,8 +112,11 @@ def _mended(
     instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
     promised, touched = _promised(instance), np.full(len(problem.machines), terms.improve)
     sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in terms.wanted]
+    sent = [visit for visit in sent if visit.key not in {each.key for each in fixed.visits if each.task}]
     frozen = _possible(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
-    lost = [visit.key for visit in promised if visit.technician not in crew]
+    lost = [
+        visit.key for visit in (*promised, *fixed.reasons) if visit.technician not in crew or visit in fixed.reasons
+    ]
     touched[[instance.row_of[key] for key in (*terms.touched, *lost) if key in instance.row_of]] = True
     wanted = schedule_of(instance, [each for each in promised if each.technician in crew and not is_callout(*each.key)])
     if terms.is_doubtful:

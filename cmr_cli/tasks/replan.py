@@ -81,7 +81,9 @@ def from_files(
     observer.notes([*notes, *instance.notes])
     outputs.showing(settings).check_for(instance)
     logs = [*([plan] if old.has_statuses else []), *([log] if log else [])]
-    return Takeover(instance, old, time, list(dict.fromkeys(logs)), settings.changed(where=of_log or None))
+    return Takeover(
+        instance, old.with_later_visits(), time, list(dict.fromkeys(logs)), settings.changed(where=of_log or None)
+    )
 
 
 def _may_be_of(log: Path, column: str) -> bool:
@@ -109,7 +111,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
     logs = [*_statuses_of(plan), *([log] if log else [])]
-    return Takeover(instance, old, time, logs, settings)
+    return Takeover(instance, old.with_later_visits(), time, logs, settings)
 
 
 def _statuses_of(plan: Result) -> list[Source]:
@@ -164,7 +166,8 @@ def taken_over(
     visited = {visit.key for visit in result.visits}
     if left := [each.id for each in instance.items if each.down_since is not None and each.key not in visited]:
         notes.append(Warned(f"Nobody can go to {listing(left)} before the horizon. Give a later --horizon."))
-    coming = [visit for visit in old.visits if visit.start >= now]
+    later = instance.agreed_for_later
+    coming = [visit for visit in old.visits if visit.start >= now and visit not in later]
     matching = Matching(Problem.of(instance, routed=False), coming, result.visits)
     of_the_logs = without_folders(reading.notes, logs)
     return replace(

@@ -131,7 +131,7 @@ def improved(instance: Instance, options: Options, observer: Observer, ledger: L
     from cmr_cli.solvers.appointments import FixedVisits
 
     fixed = FixedVisits(Problem.of(instance), map(Appointment.of, options.start or ()))
-    fixed.keep([*instance.appointments, *pins])
+    fixed.keep(instance.appointments, pins)
     broken = [each for each in instance.appointments if each in fixed.reasons]  # The solver refuses these.
     result = solve_instance(replace(instance, appointments=(*fixed.visits, *broken)), options, observer)
     result = replace(result, instance=instance, unkept=fixed.unkept(map(Appointment.of, result.visits), pins))

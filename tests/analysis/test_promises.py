@@ -92,11 +92,72 @@ def test_a_visit_that_is_moved_past_its_window_is_late_and_gets_no_second(replan
     assert [(each["customer"], each["cause"]) for each in new["breaches"]] == [("L1", "appointment")]
 
 
-def test_a_date_alone_pins_the_day(replan):
+@pytest.mark.parametrize("now", ["08", "19 07:00", "19 13:00"])
+def test_a_date_alone_gets_a_time_of_that_day(cmr, replan, now):
     edit("p.csv", "L1", start_time="2027-03-19")
-    assert replan("p.csv", "08")["unkept"] == []
+    assert cmr("check", "a.csv", "p.csv").status == 0
+    assert replan("p.csv", now)["unkept"] == []
     row = row_of("p.csv", "L1")
-    assert (row["start_time"].date(), is_pinned(row)) == (date(2027, 3, 19), True)
+    assert (row["start_time"].date(), row["kind"], is_pinned(row)) == (date(2027, 3, 19), "service", True)
+
+
+@pytest.mark.parametrize("plan", FORMATS)
+@pytest.mark.parametrize("name", ["L1", "J1"])
+def test_a_pin_beyond_the_horizon_waits_for_its_plan(cmr, replan, plan, name):
+    edit(plan, name, start_time=datetime(2027, 4, 6, 9), remark="dog")
+    assert cmr("check", "a.csv", plan, "--out", plan, "--out", "p.ics").status == 0
+    assert "DTSTART:20270406T" in Path("p.ics").read_text()
+    for now in ("08", "09"):
+        new = replan(plan, now, "--improve")
+        assert name not in {each["task"] or each["customer"] for each in new["visits"]}
+        assert (new["unkept"], [each["cause"] for each in new["breaches"]]) == ([], ["appointment"])
+    replan(plan, "15", "--ahead", "4 weeks")
+    row = row_of(plan, name)
+    assert (row["start_time"], is_pinned(row), row["remark"]) == (datetime(2027, 4, 6, 9), True, "dog")
+
+
+def test_a_row_may_be_marked_missed_and_get_its_new_time_at_once(replan):
+    edit("p.csv", "L0", start_time=datetime(2027, 3, 10, 9), status="missed")
+    replan("p.csv", "08")
+    assert [(row["start_time"].day, row["status"]) for row in rows_of("p.csv") if row["customer"] == "L0"] == [(10, "")]
+
+
+def test_a_copied_row_changes_nothing_and_a_deleted_past_one_is_told_of(replan):
+    save_rows("p.csv", [row for row in rows_of("p.csv") * 2 if row["customer"] != "L0"])
+    new = replan("p.csv", "08")
+    assert [(each["kind"], each["customer"]) for each in new["changes"]] == [("added", "L0")]
+    assert any("L0 are deleted" in note for note in new["notes"])
+
+
+def test_an_appointment_overrules_the_pin_of_its_visit(replan, write):
+    edit("p.csv", "L1", start_time=THURSDAY)
+    new = replan("p.csv", "08", "--appointments", write("customer,start\nL1,2027-03-16 10:00", "agreed.csv"))
+    assert [(e["start_time"], e["reason"]) for e in new["changes"] if e["customer"] == "L1"] == [
+        ("2027-03-16T10:00:00", "an appointment")
+    ]
+    assert [each["kind"] for each in new["unkept"]] == ["pin"]
+
+
+def test_a_pinned_call_out_can_be_given_to_someone_else(cmr, solved):
+    call = ("callout", "a.csv", "p.csv", "--now", "2027-03-09 10:00", "--down", "L1")
+    cmr(*call, "--out", "p.csv")
+    edit("p.csv", "L1 call-out", pinned="yes")
+    assert cmr(*call, "--technician", "Ben").out.startswith("Ben goes to L1")
+
+
+def test_a_shorter_horizon_postpones_and_cancels_nothing(replan):
+    assert {each["kind"] for each in replan("p.csv", "08", "--horizon", "2027-03-10")["changes"]} <= {
+        "postponed",
+        "moved",
+    }
+
+
+def test_a_postponed_task_comes_back_with_its_remark(replan, write):
+    edit("p.csv", "J1", start_time=THURSDAY, remark="PO 7", pinned="no")
+    write("Job,Asset,Duration (min),Not before,Due date\nJ1,L2,90,2027-04-20,2027-04-21", "t.csv")
+    for now in ("08", "22", "29"):
+        replan("p.csv", now, "--ahead", "4 weeks")
+    assert row_of("p.csv", "J1")["remark"] == "PO 7"
 
 
 def test_a_search_from_the_plan_keeps_its_pins(cmr, solved):
@@ -128,7 +189,7 @@ def test_own_columns_comments_and_stray_cells_follow_but_the_registers_do_not(re
     book = openpyxl.load_workbook("p.xlsx")
     sheet, width = book["Plan"], book["Plan"].max_column
     line = next(row[0].row for row in sheet.iter_rows() if row[1].value == "L1")
-    for column, header, cell in ((1, "Date", "agreed"), (2, "Order", 4711), (3, "Key", "mine"), (4, None, "stray")):
+    for column, header, cell in ((1, "Date", THURSDAY), (2, "Order", 4711), (3, "Key", "mine"), (4, None, "stray")):
         sheet.cell(1, width + column, header), sheet.cell(line, width + column, cell)
     sheet.cell(line, 3).comment = Comment("ring first", "planner")
     book.save("p.xlsx")
@@ -136,7 +197,7 @@ def test_own_columns_comments_and_stray_cells_follow_but_the_registers_do_not(re
     replan("p.xlsx", "08"), replan("p.xlsx", "09")
     row = row_of("p.xlsx", "L1")
     assert [row.get(name) for name in ("Date", "Order", "Key+", "remark", "Key")] == [
-        *("agreed", 4711, "mine", "stray; ring first", None)
+        *(THURSDAY, 4711, "mine", "stray; ring first", None)
     ]
 
 

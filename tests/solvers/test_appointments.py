@@ -109,6 +109,34 @@ def test_a_days_appointment_that_has_been_kept_is_not_made_again():
     assert visits_to(replan(plan, visits_to(plan, "L0")[0].end + 0.1), "L0") == []
 
 
+def test_nor_is_one_that_a_colleague_has_kept():
+    agreed = {"technician": "Ann", "customer": "L0", "start": "2027-03-18"}
+    plan = callout(solve(firm(agreed), iterations=300), THURSDAY + 7, away="Ann")
+    assert visits_to(replan(plan, THURSDAY + 13), "L0") == []
+
+
+def test_a_task_at_a_place_of_its_own_goes_to_someone_else():
+    task = {"Job": "J9", "Lat": 53.8, "Lon": -1.5, "Duration (min)": 60, "Due date": "2027-03-25"}
+    instance = firm({"technician": "Ann", "task": "J9", "start": "2027-03-18 10:00"}, tasks=[task])
+    (visit,) = visits_to(callout(solve(instance, iterations=300), THURSDAY + 7, away="Ann"), "J9", "J9")
+    assert (visit.technician, visit.start) == ("Ben", THURSDAY + 10)
+
+
+@pytest.mark.parametrize("hour", ["08:30", "12:00"])
+def test_a_whole_day_gives_way_to_a_fixed_time(hour):
+    instance = firm(
+        {"customer": "L0", "start": "2027-03-18"}, {"customer": "L1", "start": f"2027-03-18 {hour}"}, crew=CREW[:1]
+    )
+    assert solve(instance, iterations=300).feasible
+    assert replan(solve(firm(crew=CREW[:1]), iterations=300), 24, instance=instance).unkept == ()
+
+
+def test_the_appointment_with_the_fewest_technicians_is_placed_first():
+    crew, tasks = [CREW[0] | {"Skills": "gas"}, CREW[1]], [TASKS[0] | {"Skill": "gas"}]
+    agreed = [{"customer": "L0", "start": "2027-03-18 14:00"}, {"task": "J1", "start": "2027-03-18 14:00"}]
+    assert solve(firm(*agreed, crew=crew, tasks=tasks), iterations=300).feasible
+
+
 def test_a_replan_lets_an_appointment_wait_beyond_its_horizon(cmr, write):
     save(solve(firm(), iterations=300), "plan.json")
     register = write("\n".join(",".join(map(str, row)) for row in [ASSETS[0], *(e.values() for e in ASSETS)]), "a.csv")
@@ -119,16 +147,17 @@ def test_a_replan_lets_an_appointment_wait_beyond_its_horizon(cmr, write):
 
 
 @pytest.mark.slow
-def test_a_firm_that_agrees_every_day_drives_little_more(tmp_path):
-    register, given = write_firm(tmp_path, 150)
+@pytest.mark.parametrize(("method", "excess"), [("search", 1.1), ("dynamic", 1.4)])
+def test_a_firm_that_agrees_every_day_drives_little_more(tmp_path, method, excess):
+    register, given = write_firm(tmp_path, 300)
     free = solve(read(register, **given), iterations=5000)
     days = [
         {"customer": e.customer, "task": e.task, "start": free.instance.calendar.moment(e.start).date()}
         for e in free.visits
     ]
-    agreed = solve(read(register, appointments=days, **given), iterations=5000)
+    agreed = solve(read(register, appointments=days, **given), method, iterations=5000)
     assert (agreed.feasible, len(agreed.visits)) == (True, len(free.visits))
-    assert agreed.summary.travel < 1.1 * free.summary.travel
+    assert agreed.summary.travel < excess * free.summary.travel
 
 
 @pytest.mark.slow

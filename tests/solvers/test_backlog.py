@@ -57,6 +57,11 @@ def test_with_room_to_spare_work_may_still_wait():
     assert month_by_month(day_long(2, **ANNUAL), "dynamic", 2, tolerance="10%")[0] == [0, 2]
 
 
+def test_work_that_fits_neither_now_nor_later_gets_a_warning():
+    plan = solve(read(day_long(40, **ANNUAL), horizon="4 weeks", tolerance="10%", **SETTINGS), "dynamic")
+    assert any("no room for" in note for note in plan.notes)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["dynamic", "search"])
 @pytest.mark.parametrize("seed", range(8))

@@ -55,7 +55,10 @@ class Mover:
         self.saved = played.travel + played.setup - without.travel - without.setup  # The driving that it adds now.
 
     def to(self, day: int) -> Move | Cause:
-        if self.visit["pinned"]:
+        machine, (begin, end) = self.problem.machines[self.row], self.diary.times_of(day)
+        agreed, start = self.problem.spans[machine["first_pin"] : machine["first_promise"]], self.visit["start"]
+        agreed = agreed[(agreed["opening"] <= start) & (start <= agreed["closing"])]
+        if self.visit["pinned"] or ((agreed["closing"] < begin) | (agreed["opening"] >= end)).any():
             return Cause(APPOINTMENT, "its appointment would be broken")
         if cause := self.diary.obstacle(self.row, day):
             return cause

@@ -12,9 +12,9 @@ from cmr_cli.model.instance import Machine
 from cmr_cli.model.plans.breaches import Breach
 from cmr_cli.model.plans.evaluator import evaluate_schedule
 from cmr_cli.model.plans.result import Change, Result
-from cmr_cli.model.plans.visits import Visit, schedule_of
+from cmr_cli.model.plans.visits import Visit, known_visits, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import QUARTER_HOUR, day_number, days_of
+from cmr_cli.model.rules import day_number, days_of, is_retimed
 from cmr_cli.model.tolerance import TOLERANCE
 
 _SAME_VISIT = 0.75  # Visits are paired first if they are within this share of the machine's due age from each other.
@@ -59,6 +59,9 @@ class Matching:
         opened = [due for due in dues if due.opening <= old.start + self.slack]
         since, until = opened[-1] if opened else (old.start, np.inf)
         following = next((visit for visit in after if visit.start >= since - self.slack), None)
+        if old.start >= self.problem.horizon:
+            self.postponed.add(old)
+            return
         if not (opened or item.law or item.task or item.max_interval < np.inf):
             return
         if following and following not in self.was:
@@ -72,7 +75,7 @@ class Matching:
         for new in self.new:
             if (old := self.was.get(new)) is None:
                 changes.append(Change("added", new.technician, new.customer, new.start, task=new.task))
-            elif self._has_moved(old, new) or abs(new.start - old.start) > QUARTER_HOUR * self.days[1] * (1 + 1e-6):
+            elif self._has_moved(old, new) or is_retimed(old.start, new.start, self.days[1]):
                 kind = "moved" if self._has_moved(old, new) else "retimed"
                 changes.append(
                     Change(kind, new.technician, new.customer, new.start, old.technician, old.start, new.task)
@@ -90,9 +93,8 @@ def with_novelty(result: Result, old: Sequence[Appointment]) -> tuple[Breach, ..
     """Mark each breach as new, unless the ``old`` visits would have had it too, and as late to within their day."""
     if not result.breaches:
         return ()
-    instance, crew = result.instance, {each.id for each in result.instance.technicians}
-    known = [each for each in old if each.technician in crew and each.key in instance.row_of]
-    problem = Problem.of(instance, routed=False)
+    instance = result.instance
+    problem, known = Problem.of(instance, routed=False), known_visits(instance, old)
     days = days_of(instance, problem.machines["best_age"])
 
     def identity(breach: Breach) -> tuple[object, ...]:

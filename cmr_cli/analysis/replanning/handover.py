@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import time
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from cmr_cli.model.commitments import Absence, Appointment, Key, is_away
 from cmr_cli.model.history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.feasibility import when_of
-from cmr_cli.model.plans.ledger import DROPPED, PAST, Ledger
+from cmr_cli.model.plans.ledger import DROPPED, LATER, PAST, Ledger
 from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import method_of
@@ -37,6 +36,11 @@ class OldPlan:
     is_current: bool | None = None  # Whether its inputs are still the same, if it says what they were.
     reserve: float = 0.0
     ledger: Ledger = field(default_factory=Ledger)
+    deleted: tuple[Appointment, ...] = ()  # The visits that have been taken out of its file.
+
+    def with_later_visits(self) -> "OldPlan":
+        """Make the visits that were pinned beyond its horizon visits like the others."""
+        return replace(self, visits=(*self.visits, *self.ledger.lines_in(LATER)), ledger=self.ledger.up_to(np.inf))
 
     @property
     def next_method(self) -> str:
@@ -74,16 +78,16 @@ def hand_over(
     history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
     history = replace(history, positions=(), unrested=(), away=(*before.away, *away), released=())
     book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
-    pinned = tuple(_as_meant(instance, pin) for pin in old.ledger.pins_from(now))
+    pinned = old.ledger.pins_from(now)
     if unmade := _unmade(book, before.now if unlogged == MISSED else now, pinned, notes):
         book = reckon(instance, history := replace(history, events=(*events, *unmade)))
     assert book.instance.situation is not None
     situation = replace(
         book.instance.situation,
         history=with_positions(history, book, coming),
-        promised=tuple(_still_needed(book, coming, pinned, now)),
+        promised=(promised := tuple(_still_needed(book, coming, pinned, now))),
         promised_until=old.horizon,
-        pinned=pinned,
+        pinned=tuple(filter(set(promised).__contains__, pinned)),
     )
     news = set(history.events).difference(before.events)
     logged = [event for event in news if event.seen == now and event.where != PHONED]
@@ -95,14 +99,6 @@ def hand_over(
         _advanced(old.ledger, book, unlogged is None),
         [*_told(book, old, set(recent), logged, len(assumed)), *notes],
     )
-
-
-def _as_meant(instance: Instance, pin: Appointment) -> Appointment:
-    """A date that was typed without its time of day pins only the day."""
-    calendar = instance.calendar
-    if calendar is None or calendar.moment(pin.start).time() != time():
-        return pin
-    return replace(pin, latest=pin.start + converted(1439, "minute", calendar.unit))
 
 
 def _advanced(ledger: Ledger, book: Reckoning, asks: bool) -> Ledger:
@@ -245,6 +241,11 @@ def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], logged: list[
     if doubted := sorted({visit.customer for visit in recent.intersection(book.doubted)}):
         notes.append(
             f"The past visits to {listing(doubted)} after going down are taken as not made. Log any as repaired."
+        )
+    if deleted := [visit.task or visit.customer for visit in old.deleted if visit.start < book.instance.now]:
+        fix = "If they were made, log them as done."
+        notes.append(
+            Warned(f"The rows of the past visits to {listing(deleted)} are deleted, so they count as not made. {fix}")
         )
     if added := sorted(names.difference(old.history.known)):
         notes.append(f"The old plan did not have {listing(added)}.")

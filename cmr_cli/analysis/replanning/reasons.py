@@ -1,13 +1,16 @@
 """Say why a replan made each change. The solvers keep no such record, so this finds the news that explains it."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from cmr_cli.analysis.replanning.changes import Matching
 from cmr_cli.analysis.replanning.handover import OldPlan
 from cmr_cli.model.callouts import is_callout
+from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import DONE, DOWN, MISSED, REPAIRED, REPORTED
 from cmr_cli.model.plans.result import Change, Result
 from cmr_cli.model.rules import day_number
+from cmr_cli.model.tolerance import TOLERANCE
 
 BREAKDOWN = "a breakdown"
 MAKING_ROOM = "room for the breakdown at"
@@ -23,6 +26,13 @@ def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: 
     crew, known = {each.id for each in instance.technicians}, {*old.history.known, *(each.task for each in old.visits)}
     urgent = {(each.key, each.start): each for each in result.visits if each.kind in ("callout", "repair")}
     busy = {(each.technician, day_number(each.start, *days)): each.customer for each in urgent.values()}
+
+    earliest: dict[str | None, float] = {
+        task.id: task.not_before - TOLERANCE * instance.horizon for task in instance.tasks
+    }
+    agreed = defaultdict[Key, list[Appointment]](list)
+    for each in instance.appointments:
+        agreed[each.key].append(each)
 
     def of_an_addition(change: Change) -> str:
         if change.task and change.task not in known:
@@ -56,6 +66,10 @@ def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: 
             return BREAKDOWN
         if change.kind == "added" and change.start >= old.horizon:
             return of_an_addition(change)
+        if (change.old_start or change.start) < earliest.get(change.task, 0.0):
+            return "it may now start only later"
+        if any(each.is_kept_by(Appointment.of(change)) for each in agreed.get(key, ())) and not change.is_dropped:
+            return "an appointment"
         if MISSED in (heard := news.get(key, set())):
             return "a missed visit"
         if heard & {DONE, REPAIRED}:

@@ -86,7 +86,7 @@ def reckon(instance: Instance, history: History) -> Reckoning:
             each
             for each in instance.appointments
             if each.last_start >= history.now and each not in history.released
-            if each.start >= history.now or not any(map(each.is_kept_by, book.ends))
+            if each.start >= history.now or not any(map(replace(each, technician="").is_kept_by, book.ends))
         ),
         situation=Situation(history, tuple(machine.age for machine in instance.machines)),
     )

@@ -14,7 +14,7 @@ from cmr_cli.formats.plans.briefs import Brief, briefs_of
 from cmr_cli.formats.plans.local_zone import zone_of
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.plans.ledger import DROPPED, LIVE
+from cmr_cli.model.plans.ledger import DROPPED, LATER, LIVE
 from cmr_cli.model.plans.result import Result, ledger_of
 from cmr_cli.time_units import UNIT_SECONDS
 from cmr_cli.version import VERSION
@@ -42,6 +42,7 @@ class Diary:
         self.ledger, briefs = ledger_of(result), briefs_of(result)
         tags = {visit: line.tag for visit, line in self.ledger.lines_in(LIVE).items()}
         self.visits = [self._visit(brief, tags[Appointment.of(brief.visit)]) for brief in briefs]
+        self.visits += [self._later(visit, line.tag) for visit, line in self.ledger.lines_in(LATER).items()]
         self.cancelled = [self._cancelled(line.visit, line.tag) for line in self.ledger.lines if line.state == DROPPED]
 
     @property
@@ -78,6 +79,13 @@ class Diary:
             entry.event.add("url", brief.map_link)
         if visit.kind in ("callout", "repair"):
             entry.event.add("priority", 1)
+        return entry
+
+    def _later(self, visit: Appointment, tag: str) -> Entry:
+        row = self.instance.row_of.get(visit.key)
+        end = visit.start + (0.0 if row is None else self.instance.items[row].preventive_time)
+        entry = self._entry(visit.technician, visit.key, tag, visit.start, end, True)
+        entry.event.add("summary", _plain(f"{visit.customer}: {visit.task or 'Service'} ({visit.technician})"))
         return entry
 
     def _cancelled(self, visit: Appointment, tag: str) -> Entry:

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cmr_cli.formats.plans.reading import Entry, PlanFile
+from cmr_cli.formats.plans.reading import REMARK, Entry, PlanFile
 from cmr_cli.formats.plans.work_list import IN_WORDS, register_headers
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import MISSED
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.ledger import LIVE, PAST, Ledger, Line, Remarks, joined
+from cmr_cli.model.plans.ledger import LATER, LIVE, PAST, Ledger, Line, Remarks, joined
 from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.tables.cells.names import loose
@@ -26,12 +26,17 @@ def edited_ledger(plan: PlanFile, instance: Instance, visits: Sequence[Visit]) -
     if instance.calendar:  # A spreadsheet may have saved the clock times to the minute.
         slack = max(slack, converted(1.0, "minute", instance.calendar.unit) * (1 - 1e-6))
     saved = defaultdict[tuple[str, Key], list[Line]](list)
-    for visit, line in plan.ledger.lines_in(LIVE).items():
+    stored = plan.ledger
+    if plan.past is not None:  # A work list has rows for the later visits, which hold their remarks.
+        lines = (line._replace(state=LIVE, remarks=()) if line.state == LATER else line for line in stored.lines)
+        stored = replace(stored, lines=tuple(lines))
+    for visit, line in stored.lines_in(LIVE).items():
         saved[visit.technician, visit.key].append(line)
     filled = set(plan.filled if plan.filled is not None else _filled_by_cmr(plan, instance))
 
     def own(entry: Entry) -> Remarks:
-        return tuple((header, text) for header, text in entry.remarks if header not in filled)
+        remark = f"my {REMARK}" if REMARK in filled else REMARK
+        return joined(tuple((header or remark, text) for header, text in entry.remarks if header not in filled))
 
     def with_entry(line: Line, entry: Entry) -> Line:
         visit, is_pinned = line.visit, entry.pin
@@ -51,15 +56,15 @@ def edited_ledger(plan: PlanFile, instance: Instance, visits: Sequence[Visit]) -
     past = defaultdict[tuple[str, str], list[Entry]](list)
     for entry in plan.past or ():
         past[loose(entry.customer), loose(entry.task)].append(entry)
-    ledger = plan.ledger.after(visits, plan.history.now if plan.history else 0.0, plan.instance or instance.name)
-    entries, lines = dict(zip(map(Appointment.of, visits), plan.entries, strict=True)), list[Line | None]()
+    ledger = stored.after(visits, plan.history.now if plan.history else 0.0, plan.instance or instance.name)
+    entries, found = dict(zip(map(Appointment.of, visits), plan.entries, strict=True)), list[Line | None]()
     for line in ledger.lines:
         if line.state == LIVE:
-            lines.append(with_entry(line, entries[line.visit]))
+            found.append(with_entry(line, entries[line.visit]))
         else:
-            lines.append(with_past_row(line) if line.state == PAST and plan.past is not None else line)
+            found.append(with_past_row(line) if line.state == PAST and plan.past is not None else line)
     headers = tuple(header for header in plan.headers if header not in filled)
-    return replace(ledger, lines=tuple(filter(None, lines)), headers=headers)
+    return replace(ledger, lines=tuple(filter(None, found)), headers=headers)
 
 
 def _filled_by_cmr(plan: PlanFile, instance: Instance) -> list[str]:

@@ -9,11 +9,11 @@ from typing import Any
 from cmr_cli.errors import InputError
 from cmr_cli.formats.plans.history import LONGEST, for_a_cell, time_in
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.plans.ledger import DROPPED, LIVE, PAST, Ledger, Line
+from cmr_cli.model.plans.ledger import DROPPED, LATER, LIVE, PAST, Ledger, Line
 from cmr_cli.model.plans.visits import Visit
 
 _PINNED = "pinned"
-_STORED_STATES = {LIVE: True, DROPPED: False, PAST: PAST}
+_STORED_STATES = {LIVE: True, DROPPED: False, PAST: PAST, LATER: LATER}
 
 
 def ledger_document(ledger: Ledger, lines: Sequence[Line]) -> dict[str, Any]:
@@ -36,6 +36,7 @@ def cells_of(ledger: Ledger, visits: Sequence[Visit], spares: int, columns: Sequ
     """
     live, named = ledger.lines_in(LIVE), {"columns": list(columns)}
     cells, copies = [[live[Appointment.of(visit)]] for visit in visits], list(ledger.lines) * spares
+    copies = copies or [line for line in ledger.lines if line.remarks and line.state == DROPPED]
     longest = max((len(for_a_cell(ledger_document(ledger, [line]) | named)) for line in set(copies)), default=1)
     cells += [[] for _ in range(max(math.ceil(len(copies) / max(LONGEST // longest - 1, 1)), 1) - len(cells))]
     random.Random(0).shuffle(copies)  # Rows are often deleted in a pattern, such as one week of each technician.
@@ -71,8 +72,8 @@ def _part(document: Any) -> Ledger:
         Line(
             Appointment(str(a), str(b), time_in(start), task=str(task) if task else None),
             str(tag),
-            PAST if state == PAST else LIVE if state else DROPPED,
-            is_pinned=state == _PINNED,
+            state if state in (PAST, LATER) else LIVE if state else DROPPED,
+            is_pinned=state in (_PINNED, LATER),
             remarks=tuple((str(header), str(text)) for each in remarks for header, text in dict(each).items()),
         )
         for a, b, task, start, tag, state, *remarks in document["lines"]

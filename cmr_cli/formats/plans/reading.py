@@ -19,7 +19,7 @@ from cmr_cli.formats.plans.history import history_from, history_in
 from cmr_cli.formats.plans.ledgers import filled_columns, ledger_from, ledger_in
 from cmr_cli.formats.plans.own_dates import DATE_NAMES, with_dates_as_starts
 from cmr_cli.formats.states import NO, YES, words
-from cmr_cli.model.history import History
+from cmr_cli.model.history import MISSED, History
 from cmr_cli.model.plans.ledger import PAST, Ledger, Remarks, joined
 from cmr_cli.settings.table import FORMAT
 from cmr_cli.tables.cells.numbers import Stored, is_number, looks_like_date
@@ -51,7 +51,7 @@ _ANY_PLAN = replace(
     weakest="site",
     sift=with_dates_as_starts,
 )
-REMARK = "remark"  # The column that a work list has ready for the planner. It also takes cells' comments.
+REMARK = "remark"  # The column that a work list has ready for the planner.
 PINNED, BY_APPOINTMENT = "yes", "appointment"  # What cmr writes in the column pinned.
 _PINS = dict.fromkeys((*YES, "pin", "pinned", "fixed"), True) | dict.fromkeys((*NO, "free"), False)
 _KEYS = ("technician", "customer", "start")
@@ -66,7 +66,7 @@ class Entry(NamedTuple):
     status: str = ""  # A work list in which these are filled in is also a log.
     task: str = ""
     pin: bool | None = None  # Whether it says to pin or to free the visit.
-    remarks: Remarks = ()  # Its cells in every column that is not one of a plan's.
+    remarks: Remarks = ()  # Its cells in every column that is not one of a plan's. A comment has no header.
     past_start: float = math.nan  # For the row of a past visit, the start that cmr wrote.
 
 
@@ -180,37 +180,52 @@ def _with_rows(plan: PlanFile, table: Table, comments: Mapping[int, str], ledger
     headers, entries, past = _other_headers(table), [], []
     for row in table.rows:
         with table.reading.tolerant():
-            cells = [
-                (headers.get(i, REMARK), cell) for i, cell in enumerate(row.cells) if i in headers or i >= table.width
-            ]
-            cells.append((REMARK, comments.get(row.line, "")))
+            cells = [(headers.get(i, ""), cell) for i, cell in enumerate(row.cells) if i in headers or i >= table.width]
+            cells.append(("", comments.get(row.line, "")))
             remarks = joined(tuple((header, unguarded(cell)) for header, cell in cells if cell))
             entry = _entry(table, row)._replace(pin=table.parse(row, "pinned", _pin), remarks=remarks)
             if table.text(row, "kind") == PAST and is_number(table.text(row, "start")):
                 past.append(entry := entry._replace(past_start=table.number(row, "start", signed=True)))
-            if math.isnan(entry.past_start) or (math.isnan(entry.start) and not entry.status):  # It has a new time.
+            is_rebooked = math.isnan(entry.start) and fold(entry.status) in ("", MISSED)
+            if math.isnan(entry.past_start) or is_rebooked:
                 entries.append(entry)
+    entries = _without_copies(entries, table.notes) if "saved_by" in table else entries
     return replace(
         plan,
         entries=entries,
         ledger=ledger_in(ledger, table.source),
         past=past,
-        headers=tuple(dict.fromkeys(headers.values())),
+        headers=tuple(filter(None, headers.values())),
         filled=filled_columns(ledger),
         has_pins="pinned" in table,
     )
 
 
+def _without_copies(entries: list[Entry], notes: list[str]) -> list[Entry]:
+    """A row that has been copied and not changed is the same visit."""
+    found: dict[object, Entry] = {}
+    for entry in entries:
+        first = found.setdefault(
+            key := (entry.technician, entry.customer, entry.task, str(entry.start), entry.clock), entry
+        )
+        if first is not entry:
+            notes.append(f"{entry.where}: this row repeats another, and counts once.")
+            found[key] = first._replace(
+                status=first.status or entry.status, remarks=joined(first.remarks, entry.remarks)
+            )
+    return list(found.values())
+
+
 def _other_headers(table: Table) -> dict[int, str]:
-    """Name each column that is not one of a plan's, by its position. One without a header holds remarks."""
+    """Name each column that is not one of a plan's, by its position."""
     used = {index for key, index in table.columns.items() if key in PLAN.names.values()}
     used |= set() if "saved_by" in table else table.spoken_for
     headers: dict[int, str] = {}
     for index in (index for index in range(table.width) if index not in used):
         header = unguarded(table.header.cell(index))
-        while header in headers.values():
+        while header and header in headers.values():
             header += "+"
-        headers[index] = header or REMARK
+        headers[index] = header
     return headers
 
 

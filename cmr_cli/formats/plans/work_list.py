@@ -1,19 +1,23 @@
 """The work list: one row for each visit, by technician and day."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
+from datetime import date, datetime
 
 from cmr_cli.formats.plans.briefs import KINDS, Brief
 from cmr_cli.formats.plans.reading import BY_APPOINTMENT, PINNED, PLAN, REMARK
 from cmr_cli.model.callouts import is_callout
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.ledger import LIVE, PAST, Ledger, Line
+from cmr_cli.model.plans.ledger import LATER, LIVE, PAST, Ledger, Line
 from cmr_cli.model.plans.result import Result
 from cmr_cli.tables.cells.numbers import Stored
 from cmr_cli.tables.schema import fold
 from cmr_cli.tables.workbook_writing import Link
+from cmr_cli.tables.workbooks import Padded, Percentage
 from cmr_cli.time_units import converted
 
 IN_WORDS = "what", "where", "access", "break", "map"
@@ -50,7 +54,7 @@ def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     if instance.has_dues:
         columns["due_by"] = ["" if brief.due is None else brief.due for brief in briefs]
-    if instance.tasks or any(visit.task for visit in ledger.lines_in(PAST)):
+    if instance.tasks or any(line.visit.task for line in outside_lines(ledger)):
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
     for index, name in enumerate(register_headers(instance)):
@@ -88,14 +92,14 @@ def for_the_road(result: Result, briefs: list[Brief]) -> Columns:
 
 
 def planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> Columns:
-    """The pins and the planner's own columns, for the visits and then the past ones. Other headers are ``taken``."""
+    """The pins and the planner's own columns, for all the rows. Other headers are ``taken``."""
     live, agreed = ledger.lines_in(LIVE), defaultdict[Key, list[Appointment]](list)
-    lines = [*(live[Appointment.of(visit)] for visit in result.visits), *past_lines(ledger)]
+    lines = [*(live[Appointment.of(visit)] for visit in result.visits), *outside_lines(ledger)]
     for each in result.instance.appointments:
         agreed[each.key].append(each)
 
     def pin(line: Line) -> str:
-        if line.state == LIVE and line.is_pinned:
+        if line.state != PAST and line.is_pinned:
             return PINNED
         return BY_APPOINTMENT if any(each.is_kept_by(line.visit) for each in agreed[line.visit.key]) else ""
 
@@ -106,21 +110,33 @@ def planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> 
         while PLAN.key_of(name) or name in (*taken, *columns):
             name = f"my {name}"
         cells = (dict(line.remarks).get(header, "") for line in lines)
-        columns[name] = [json.loads(cell) if type(cell) is Stored else cell for cell in cells]
+        columns[name] = list(map(_typed, cells))
     return columns
 
 
-def past_lines(ledger: Ledger) -> list[Line]:
-    return sorted(ledger.lines_in(PAST).values(), key=lambda line: (line.visit.technician, line.visit.start))
+def _typed(cell: str) -> object:
+    """A number or a date that came from a workbook goes back as one."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?", cell):
+        with suppress(ValueError):
+            return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
+    if isinstance(cell, Percentage):
+        return f"{100 * float(cell):g}%"
+    return cell.zfill(cell.width) if isinstance(cell, Padded) else json.loads(cell) if type(cell) is Stored else cell
 
 
-def past_row(instance: Instance, line: Line) -> dict[str, object]:
-    """The cells of a past visit that nobody has confirmed, by their headers."""
+def outside_lines(ledger: Ledger) -> list[Line]:
+    """The visits that are pinned beyond the horizon, and then the past ones that nobody has confirmed."""
+    lines = (line for line in ledger.lines if line.state in (LATER, PAST))
+    return sorted(lines, key=lambda line: (line.state, line.visit.technician, line.visit.start))
+
+
+def outside_row(instance: Instance, line: Line) -> dict[str, object]:
+    """The cells of one of the :func:`outside_lines`, by their headers."""
     visit, row = line.visit, instance.row_of.get((line.visit.customer, None))
     assert instance.calendar is not None
     moment, kind = instance.calendar.moment(visit.start), "callout" if is_callout(*visit.key) else "service"
-    what = "Past: " + (f"Task {visit.task}" if visit.task and kind != "callout" else KINDS[kind])
+    what = f"{line.state.capitalize()}: " + (f"Task {visit.task}" if visit.task and kind != "callout" else KINDS[kind])
     texts = zip(register_headers(instance), () if row is None else instance.items[row].texts, strict=False)
     cells: dict[str, object] = {"what": what, "cmr what": what, **dict(texts), "technician": visit.technician}
     cells |= {"customer": visit.customer, "start": visit.start, "start_time": moment, "as_saved": moment}
-    return cells | {"status": line.status, "task": visit.task or "", "kind": PAST}
+    return cells | {"status": line.status, "task": visit.task or "", "kind": line.state}

@@ -17,8 +17,8 @@ from cmr_cli.formats.plans.ledgers import cells_of, ledger_document
 from cmr_cli.formats.plans.reading import PINNED
 from cmr_cli.formats.plans.work_list import (
     for_the_road,
-    past_lines,
-    past_row,
+    outside_lines,
+    outside_row,
     planners_columns,
     register_headers,
     work_list,
@@ -161,11 +161,11 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
 
 
 class _List:
-    """The work list with all its columns. The rows of the past visits that nobody has confirmed come last."""
+    """The work list with all its columns. The rows of visits outside the plan's time come last."""
 
     def __init__(self, result: Result, recorded: dict[str, Any]) -> None:
         instance, self.result, self.briefs, self.ledger = result.instance, result, briefs_of(result), ledger_of(result)
-        self.inputs, self.past = fingerprint(instance), past_lines(self.ledger)
+        self.inputs, self.outside = fingerprint(instance), outside_lines(self.ledger)
         columns, words = work_list(result, self.briefs, self.ledger), for_the_road(result, self.briefs)
         self.filled = [*register_headers(instance), *words]
         own = planners_columns(result, self.ledger, self.filled)
@@ -185,7 +185,7 @@ class _List:
         columns |= {"kind": [visit.kind for visit in result.visits], **words}
         if instance.calendar:  # The copy of start_time shows whether that has been edited.
             columns["as_saved"] = list(columns["start_time"])
-        for cells in (past_row(instance, line) for line in self.past):
+        for cells in (outside_row(instance, line) for line in self.outside):
             for name, column in columns.items():
                 column.append(cells.get(name, ""))
         size = max(len(columns["kind"]), *map(len, stored.values()))  # Rows without a visit carry the rest.
@@ -207,7 +207,7 @@ class _List:
             days = [calendar.moment(visit.start).date() for visit in self.result.visits]
             pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
             folded = [name for name in self.columns if name not in self.shown]
-        pages += [PAST] * len(self.past)
+        pages += [PAST] * len(self.outside)
         return Printout(
             "Plan",
             [index for index, brief in enumerate(self.briefs) if brief.stop.first],

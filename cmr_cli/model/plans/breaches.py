@@ -80,8 +80,8 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     item, (opening, closing), unit = problem.instance.items[miss.item], miss.due, problem.instance.time_unit
     until = problem.horizon if miss.visit is None else float(played.visits["start"][miss.visit])
     cause, reason = _cause(problem, miss.item, opening, closing, solved)
-    if cause == "unplanned" and miss.visit is not None and _is_agreed(problem, miss, until):
-        cause, reason = "appointment", "that is when the visit was agreed for"
+    if cause == "unplanned" and _is_agreed(problem, miss, until):
+        cause, reason = "appointment", "its visit has been agreed for a later time"
     second = converted(1.0, "second", unit) if unit and problem.instance.calendar else 0.0
     last = when(closing - second)
     if not (task := item.task):
@@ -113,7 +113,8 @@ def _is_agreed(problem: Problem, miss: Miss, start: float) -> bool:
     pins = problem.spans[machine["first_pin"] : machine["first_promise"]]
     window = problem.spans[machine["first_due"] + problem.instance.dues[miss.item].index(miss.due)]
     is_kept = (pins["opening"] - slack <= start) & (start <= pins["closing"] + slack)
-    return bool(is_kept.any() and start <= window["closing"] + slack and not problem.callouts[miss.item])
+    is_late = is_kept.any() and start <= window["closing"] + slack and not problem.callouts[miss.item]
+    return bool(window["opening"] >= problem.horizon if miss.visit is None else is_late)
 
 
 def _end(problem: Problem, until: float, when: When) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.jit.references import by_reference
 from cmr_cli.model.callouts import WORKING_HOURS
+from cmr_cli.model.fleet import route_at
 from cmr_cli.model.machines.ageing import age_at_hazard
 from cmr_cli.model.machines.lifetime import NEVER, hazard_at
 from cmr_cli.model.plans.desk import BATCHES, LOWEST, STEPS, Desk
@@ -171,12 +172,20 @@ def _choose_answer(stage: Stage, desk: Desk, j: int, time: float, due: float) ->
 
 @helper
 def _put_off(stage: Stage, desk: Desk, technician: int, j: int, time: float, start: float) -> None:
-    """Take a report up again when its technician must set off, or has begun the call-out before it."""
-    driver, depot = desk.drivers[technician], stage.routes[desk.fleet.first_route[technician]].depot
-    leave = start - leg(desk, depot, stage.machines[j].site)
-    is_next = leave <= driver.booked_until + TOLERANCE * stage.horizon
-    set_time(desk, len(desk.drivers) + j, max(driver.last_waiting if is_next else leave, time))
-    desk.callers[j].waits_for = technician
+    """Take a report up again when its technician must set off, or would set off for a visit that is in its way."""
+    driver, site, slack = desk.drivers[technician], stage.machines[j].site, TOLERANCE * stage.horizon
+    leave = start - leg(desk, stage.routes[desk.fleet.first_route[technician]].depot, site)
+    if leave <= driver.booked_until + slack:
+        leave = driver.last_waiting
+    index = driver.planned
+    while index >= 0 and stage.visits[index].start < start:
+        visit = stage.visits[index]
+        if visit.end + leg(desk, site_of(stage, index), site) > start and not visit.pinned:
+            leave = min(leave, visit.start - visit.trip - visit.setup - slack)
+            break
+        index = desk.errands[index].following
+    set_time(desk, len(desk.drivers) + j, max(leave, time))
+    desk.callers[j].waits_for, desk.callers[j].not_before = technician, start
     driver.last_waiting, driver.booked_until = start, start + desk.callers[j].length
 
 
@@ -191,6 +200,9 @@ def _send(stage: Stage, desk: Desk, run: Record, technician: int, j: int, time: 
         end_shift(stage, desk, run, technician)  # They were already coming home in overtime.
     drive(desk, run, technician, site)
     worker.free = free
+    if desk.callers[j].not_before > -np.inf:  # It has waited for regular hours, so they do not go on call.
+        route = stage.routes[route_at(desk.fleet, technician, desk.callers[j].not_before)]
+        site, free = (route.depot, route.opening) if free < route.opening else (site, free)
     origin, leave = _departure(stage, desk, technician, site, free)
     if leave == np.inf:
         return desk.end
@@ -198,7 +210,7 @@ def _send(stage: Stage, desk: Desk, run: Record, technician: int, j: int, time: 
         end_shift(stage, desk, run, technician)
     drive(desk, run, technician, origin)
     leave = max(leave, worker.free)
-    start = leave + drive(desk, run, technician, stage.machines[j].site)
+    start = max(leave + drive(desk, run, technician, stage.machines[j].site), desk.callers[j].not_before)
     worker.free = start + desk.callers[j].length
     opening = np.inf if is_done(stage, desk, technician) else stage.routes[worker.route].opening
     if leave < opening:  # They are on call.
@@ -217,6 +229,7 @@ def _call_out(stage: Stage, desk: Desk, run: Record, j: int, random: np.random.G
         due = due_time(desk.working, caller.allowed, caller.counts, reported) + TOLERANCE * stage.horizon
     if best < 0:
         best, later = _choose_answer(stage, desk, j, time, due)
+        caller.not_before = -np.inf
         if later < np.inf:
             _put_off(stage, desk, best, j, time, later)
             return np.nan

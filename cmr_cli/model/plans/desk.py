@@ -25,6 +25,7 @@ CALLER = np.dtype(
         ("first_visit", "i8"),
         ("next_visit", "i8"),  # The first of its visits that is still needed, or -1.
         ("waits_for", "i8"),  # The technician who will answer its report in regular hours, or -1.
+        ("not_before", "f8"),  # The start that they will wait for.
     ],
     align=True,
 )
@@ -96,7 +97,7 @@ def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
 
     responses = [item.response or Response(np.inf) for item in instance.items]
     rows = [
-        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1, -1)
+        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1, -1, 0)
         for item, r in zip(instance.items, responses, strict=True)
     ]
     stretches = [on_call(ahead, technician) for technician in instance.technicians]

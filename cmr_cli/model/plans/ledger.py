@@ -13,8 +13,9 @@ from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.history import MISSED
 from cmr_cli.model.plans.visits import Visit
 
-# A past visit is taken as done, but nobody has confirmed that. A dropped one is no longer its technician's.
-LIVE, PAST, DROPPED = "live", "past", "dropped"
+# A past visit is taken as done, but nobody has confirmed that. A later one is pinned beyond the horizon. A dropped one
+# is no longer its technician's.
+LIVE, PAST, LATER, DROPPED = "live", "past", "later", "dropped"
 Remarks = tuple[tuple[str, str], ...]  # The planner's own cells, each with its header.
 
 
@@ -51,7 +52,20 @@ class Ledger:
         return tuple(visit for visit, line in self.lines_in(LIVE).items() if line.is_pinned and visit.start >= now)
 
     def with_pins(self, pins: Collection[Appointment]) -> "Ledger":
-        return replace(self, lines=tuple(line._replace(is_pinned=line.visit in pins) for line in self.lines))
+        lines = (line._replace(is_pinned=line.visit in pins or line.state == LATER) for line in self.lines)
+        return replace(self, lines=tuple(lines))
+
+    def up_to(self, horizon: float) -> "Ledger":
+        """Set aside the pinned visits beyond a horizon, and take back those before it."""
+        return replace(
+            self,
+            lines=tuple(
+                line._replace(state=LATER if line.visit.start >= horizon else LIVE)
+                if line.is_pinned and line.state in (LIVE, LATER)
+                else line
+                for line in self.lines
+            ),
+        )
 
     def advanced(self, outcomes: Mapping[Appointment, str], open_work: Collection[Key]) -> "Ledger":
         """Take in what became of the past visits. Each of the ``outcomes`` is PAST or MISSED, and the rest were done.
@@ -69,7 +83,7 @@ class Ledger:
 
     def after(self, visits: Iterable[Visit | Appointment], now: float, name: str) -> "Ledger":
         """Bring the ledger up to these visits. Each takes the line of the nearest one that its machine had."""
-        coming = [line for line in self.lines if line.state != PAST and _is_to_come(line, now)]
+        coming = [line for line in self.lines if line.state in (LIVE, DROPPED) and _is_to_come(line, now)]
         old, new = defaultdict[Key, list[Line]](list), defaultdict[Key, list[Appointment]](list)
         for line in (line for line in coming if line.state == LIVE):
             old[line.visit.key].append(line if line.visit.start >= now else line._replace(status=""))
@@ -81,12 +95,14 @@ class Ledger:
             return self
         holders = {(key, line.tag): line.visit.technician for key, own in live.items() for line in own}
         dropped = {}
-        for visit, tag, *_, remarks in coming:
-            if (visit.key, tag) in holders or (remarks and _passed_on(remarks, visit, live.get(visit.key, []))):
+        for visit, tag, state, *_, remarks in coming:
+            is_held = state == LIVE and (visit.key, tag) in holders
+            if is_held or (remarks and _passed_on(remarks, visit, live.get(visit.key, []))):
                 remarks = ()
             if holders.get((visit.key, tag)) != visit.technician:
                 dropped[visit.technician, visit.key, tag] = Line(visit, tag, DROPPED, remarks=remarks)
-        lines = (*(line for own in live.values() for line in own), *dropped.values(), *self.lines_in(PAST).values())
+        outside = (line for line in self.lines if line.state in (PAST, LATER))
+        lines = (*(line for own in live.values() for line in own), *dropped.values(), *outside)
         return replace(self, series=self.series or name, revision=revision, lines=lines)
 
 

@@ -13,7 +13,6 @@ from cmr_cli.model.plans.feasibility import Violation
 from cmr_cli.model.plans.ledger import Ledger
 from cmr_cli.model.plans.visits import Start, Visit
 from cmr_cli.model.rows import Rows
-from cmr_cli.model.tolerance import TOLERANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -193,10 +192,7 @@ def ledger_of(result: Result) -> Ledger:
 
 
 def with_pins_kept(ledger: Ledger, result: Result, pins: Iterable[Appointment]) -> Ledger:
-    """Bring a ledger up to a new plan. A visit stays pinned if it keeps a pin's time, whoever makes it."""
-    times, slack = [replace(pin, technician="") for pin in pins], TOLERANCE * result.instance.horizon
-    keys = {pin.key for pin in times}
-    kept = [
-        visit for visit in result.visits if visit.key in keys and any(pin.is_kept_by(visit, slack) for pin in times)
-    ]
-    return ledger_of(replace(result, earlier=ledger)).with_pins(set(map(Appointment.of, kept)))
+    """Bring a ledger up to a new plan. A visit stays pinned if it keeps a pin's start, whoever makes it."""
+    starts = {(pin.key, pin.start) for pin in pins}
+    kept = {Appointment.of(visit) for visit in result.visits if (visit.key, visit.start) in starts}
+    return ledger_of(replace(result, earlier=ledger.up_to(result.instance.horizon))).with_pins(kept)

@@ -58,6 +58,12 @@ def schedule_of(instance: Instance, visits: Iterable[Visit | Appointment]) -> np
     return np.array(rows, STOP)
 
 
+def known_visits(instance: Instance, visits: Iterable[Appointment]) -> list[Appointment]:
+    """Those whose technician and whose machine or task the instance still has."""
+    crew = {technician.id for technician in instance.technicians}
+    return [visit for visit in visits if visit.technician in crew and visit.key in instance.row_of]
+
+
 def row_for(instance: Instance, customer: str, task: str | None) -> int:
     """Find what a visit is for. One to a task's own place need not name the task."""
     for key in ((customer, task or None), (customer, task or customer)):

@@ -16,7 +16,7 @@ from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.neighbours import nearest_sites
 from cmr_cli.model.plans.scoring import score
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import QUARTER_HOUR, days_of
+from cmr_cli.model.rules import days_of, is_retimed
 from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.model.travel import MATRIX, Roads, straight_map
 from cmr_cli.solvers.engine.balance import NO_CREW
@@ -208,7 +208,7 @@ def _with_retimed(problem: Problem, played: np.ndarray) -> np.ndarray:
     """Copy the spans. A visit that has been retimed already is held to its new start."""
     spans, kept = problem.spans.copy(), played[(played["promise"] >= 0) & problem.ruled]
     promises = spans[kept["promise"]]
-    kept = kept[np.abs(kept["start"] - promises["start"]) > QUARTER_HOUR * (promises["closing"] - promises["opening"])]
+    kept = kept[is_retimed(promises["start"], kept["start"], promises["closing"] - promises["opening"])]
     spans["start"][kept["promise"]] = kept["start"]
     return spans
 
