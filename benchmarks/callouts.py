@@ -51,6 +51,7 @@ def dispatch(folder: Path) -> None:
                 if number < 15:
                     flags = ["--now", now, "--down", down, "--response", response, "--out", folder / "now.json"]
                     runs.append(cmr("callout", register, saved, *flags).seconds)
+                    (folder / "now.json").unlink()  # The next call-out would not replace it.
             figures = (
                 f"{mean(met):.1%}",
                 f"{mean(moved):.2f}",
