@@ -15,20 +15,20 @@ from cmr_cli.solvers.methods import check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch
 
 DEFAULT_SECONDS = 120.0  # A cap for large instances. Small ones finish their iterations well before it.
-Trial = TypeVar("Trial")
+Job = TypeVar("Trial")
 Outcome = TypeVar("Outcome")
 
 
 def solve_all(
     instance: Instance,
-    trials: Sequence[Trial],
-    prepare: Callable[[Trial], tuple[Instance, int]],
-    finish: Callable[[Trial, Result], Outcome],
+    trials: Sequence[Job],
+    prepare: Callable[[Job], tuple[Instance, int]],
+    finish: Callable[[Job, Result], Outcome],
     options: Options,
     watch: Watch,
     progress: Callable[[int, int], None],
     most_iterations: int = 30_000,
-) -> dict[Trial, Outcome]:
+) -> dict[Job, Outcome]:
     """``prepare`` gives a trial's instance and its seed, and ``finish`` makes something of its plan.
 
     The time limit is for all trials together, and the iterations are for each. If time is short, fewer trials are

@@ -14,7 +14,7 @@ from cmr_cli.experiment.records import Record
 from cmr_cli.files.library import FOLDER
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.model.plans.visits import Visit
 
 VALUES = FOLDER / "values.csv"
@@ -65,7 +65,7 @@ def names_for(wanted: Sequence[str]) -> tuple[str, ...]:
 
 def real_value(instance: Instance, visits: Iterable[Visit], seed: int = 0) -> tuple[float, float]:
     """Find a plan's real objective and its margin, as the library's table does."""
-    estimate = simulate(instance, visits, _PLAYED // len(instance.machines), seed).overall["objective"]
+    estimate = run_simulation(instance, visits, _PLAYED // len(instance.machines), seed).overall["objective"]
     return estimate.value, estimate.high - estimate.value
 
 

@@ -12,7 +12,9 @@ from cmr_cli.tables.cells.units import as_duration
 from cmr_cli.time_units import converted
 
 _PARTS = re.compile(r"(.+?) +(?:in|within|between|during|from) +(.+)")
-_FIX = "Write its length and its window, as in 30 min in 11:30-13:30, or a fixed time such as 12:00-12:30, or none."
+_BREAK_FIX = (
+    "Write its length and its window, as in 30 min in 11:30-13:30, or a fixed time such as 12:00-12:30, or none."
+)
 
 
 def parse_break(text: str) -> Rest:
@@ -26,7 +28,7 @@ def parse_break(text: str) -> Rest:
             raise InputError("it has no window")
         window = parse_hours(re.sub(r"(?<=[\dm]) and (?=\d[\d:.]* ?(?:[ap]m)?$)", "-", parts[2] if parts else tidy))
         widths = {closing - opening for opening, closing in window.spans}
-        minutes = _minutes(parts[1]) if parts else max(widths)
+        minutes = _break_minutes(parts[1]) if parts else max(widths)
         if len({opening // DAY for opening, _ in window.spans}) < len(window.spans):
             raise InputError("it has two windows in one day, but a shift can have only one break")
         if minutes > min(widths):
@@ -34,11 +36,11 @@ def parse_break(text: str) -> Rest:
         if minutes > 4 * 60:
             raise InputError("it lasts over 4 hours, which is a split shift")
     except InputError as error:
-        raise InputError(f"{quote(text)} is not a break: {error.cause}", fix=_FIX) from None
+        raise InputError(f"{quote(text)} is not a break: {error.cause}", fix=_BREAK_FIX) from None
     return Rest(float(minutes), window)
 
 
-def _minutes(text: str) -> float:
+def _break_minutes(text: str) -> float:
     if not (found := as_duration(text)):
         raise InputError(f"{quote(text)} is not a length with a unit")
     if (number := number_in(found.number)) <= 0:

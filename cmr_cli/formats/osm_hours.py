@@ -23,13 +23,13 @@ def osm_spans(text: str) -> list[Span] | None:
     if not _WEEKLY.fullmatch(str(hours)):
         raise InputError("they are not the same fixed hours in every week")
     intervals = hours.intervals(_MONDAY, _MONDAY + timedelta(weeks=1))
-    spans = [(_minutes(begin), _minutes(end)) for begin, end, state, _ in intervals if state == State.OPEN]
+    spans = [(_osm_minutes(begin), _osm_minutes(end)) for begin, end, state, _ in intervals if state == State.OPEN]
     if len(spans) > 1 and spans[0][0] == 0 and spans[-1][1] == WEEK:  # Sunday night runs into Monday.
         spans = [*spans[1:-1], (spans[-1][0], WEEK + spans[0][1])]
     return sorted(part for span in spans for part in _at_most_a_day(*span))
 
 
-def _minutes(moment: datetime | None) -> int:
+def _osm_minutes(moment: datetime | None) -> int:
     return WEEK if moment is None else (moment - _MONDAY) // timedelta(minutes=1)
 
 

@@ -14,7 +14,7 @@ from cmr_cli.tables.working_unit import WorkingUnit
 
 _WORKING = re.compile(r"\(?(?<![a-z])(?:working|business|office|work) ?(?:(?:hours|time)\)|(?=[dhm]|$|\)))")
 _NEXT_DAY = re.compile(r"nbd|nwd|next (?:working|business) day")
-_FIX = "Write it as in '4 h' for clock hours, '4 working hours', '2 working days' or 'next working day'."
+_RESPONSE_FIX = "Write it as in '4 h' for clock hours, '4 working hours', '2 working days' or 'next working day'."
 
 
 class Allowed(NamedTuple):
@@ -51,10 +51,10 @@ def parse_response(text: str, header: str = "") -> Allowed:
         found = as_duration(bare)
         number = check_sign(number_in(found.number) if found else parse_number(bare), True)
     except InputError:
-        raise InputError(f"{quote(text)} is not a response time", fix=_FIX) from None
+        raise InputError(f"{quote(text)} is not a response time", fix=_RESPONSE_FIX) from None
     unit = found.unit if found else next((each.unit for each in units_in(header, "")), None)
     if is_working and (unit not in ("minute", "hour", "day") or (unit == "day" and not number.is_integer())):
-        raise InputError(f"{quote(text)} is not a number of working hours, or of whole working days", fix=_FIX)
+        raise InputError(f"{quote(text)} is not a number of working hours, or of whole working days", fix=_RESPONSE_FIX)
     return Allowed(number, unit, is_working)
 
 

@@ -16,7 +16,7 @@ _EITHER_WAY = re.compile(r"^(±|\+ ?/? ?-|- ?/ ?\+) ?")
 _BETWEEN_SIDES = re.compile(r" *(?:/|;|\.\.|\bto\b|\band\b|,(?=[ +-])) *| +(?=[+-])")
 _SIDE = re.compile(r"(?:(-)|(\+))? ?(.*?)(?: (?:(before|early)|(after|late)))?")
 _MOST_DAYS = 36_500
-_FIX = "Write whole days, as in 3, '2 weeks' or -30/+0, or a share such as 10%, or 'same month'."
+_TOLERANCE_FIX = "Write whole days, as in 3, '2 weeks' or -30/+0, or a share such as 10%, or 'same month'."
 
 
 class Side(NamedTuple):
@@ -67,7 +67,7 @@ def parse_tolerance(text: str, unit: str | None = None) -> Tolerance:
     if len(parts) == len(bare) == 1:
         early = late = bare
     elif len(early) > 1 or len(late) > 1 or set(bare) - {"0"} or len(early + late + bare) != len(parts):
-        raise InputError(f"{quote(text)} is not a tolerance", fix=_FIX)
+        raise InputError(f"{quote(text)} is not a tolerance", fix=_TOLERANCE_FIX)
     if last := as_period(parts[-1][3]):  # In -2/+1 weeks, the unit is that of both.
         unit = last.unit
     before, after = (_side(each[0], unit, text) if each else NONE for each in (early, late))
@@ -80,11 +80,11 @@ def _side(text: str, unit: str | None, whole: str) -> Side:
     try:
         amount = check_sign(number_in(found.number) if found else parse_number(text.removesuffix("%").strip()))
     except InputError:
-        raise InputError(f"{quote(whole)} is not a tolerance", fix=_FIX) from None
+        raise InputError(f"{quote(whole)} is not a tolerance", fix=_TOLERANCE_FIX) from None
     unit = found.unit if found else unit or "day"
     if text.endswith("%") or unit == "%":
         return Side(min(amount, 100.0) / 100, True)
     days = converted(amount, unit, "day")
     if days > _MOST_DAYS or (unit not in ("month", "year") and abs(days - round(days)) > 1e-9):
-        raise InputError(f"a tolerance of {days:g} days is not possible", fix=_FIX)
+        raise InputError(f"a tolerance of {days:g} days is not possible", fix=_TOLERANCE_FIX)
     return Side(math.floor(days + 1e-9))

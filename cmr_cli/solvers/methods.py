@@ -81,11 +81,13 @@ def solve(
 
 
 def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:
-    from cmr_cli.solvers.own.solver import run
+    from cmr_cli.solvers.own.solver import run_own_method
 
     problem = Problem.of(instance)
     with placed(f"the method {options.method}"):
-        answer = run(replace(instance, reserve=options.reserve) if options.reserve else instance, options, watch)
+        answer = run_own_method(
+            replace(instance, reserve=options.reserve) if options.reserve else instance, options, watch
+        )
         result = evaluated(problem, schedule_of(instance, answer.visits), options, answer.seconds, brief, simulated)
     watch.curve.points = answer.progress
     details = {"status": "completed", **({"own": answer.details} if answer.details else {})}

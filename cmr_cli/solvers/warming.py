@@ -17,7 +17,7 @@ from subprocess import DEVNULL, PIPE
 import numpy as np
 
 from cmr_cli.jit.folders import cache_folders, is_writable
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.model.plans.visits import STOP
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine import trials
@@ -58,7 +58,7 @@ JOBS: dict[str, Callable[[Problem], object]] = {
     "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
     "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
-    "simulation": lambda toy: simulate(toy.instance, [], 2, 0),
+    "simulation": lambda toy: run_simulation(toy.instance, [], 2, 0),
     "sampled": _sampled,
     "tours": _tours,
 }

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cmr_cli import limits
-from cmr_cli.analysis.explaining.explanation import Explanation, explain
+from cmr_cli.analysis.explaining.explanation import Explanation, explanation_of
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.model.plans.result import Result
 from cmr_cli.settings.table import Settings
@@ -40,4 +40,4 @@ def explain_plan(plan: Result, asset: str, days: int, full: bool, observer: Obse
         )
     if plan.details.get("reserve") or plan.method == "robust":
         observer.notes(["This plan keeps time free for delays and call-outs. The costs of other days leave that out."])
-    return explain(plan, name, days, limits.VISITS if full else MOST_VISITS)
+    return explanation_of(plan, name, days, limits.VISITS if full else MOST_VISITS)

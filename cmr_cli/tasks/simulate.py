@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.simulation import Simulation, simulate
+from cmr_cli.model.plans.simulation import Simulation, run_simulation
 from cmr_cli.settings.table import Settings
 from cmr_cli.tasks.observer import Observer
 from cmr_cli.tasks.reading import read_saved_plan, read_settings
@@ -26,6 +26,6 @@ def simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> S
     if lawless := sum(not (machine.law or machine.call_rate) for machine in result.instance.machines):
         observer.notes([f"No failure is drawn for {counted(lawless, 'machine')} without a law or a rate."])
     with observer.progress("simulate") as report:
-        return simulate(
+        return run_simulation(
             result.instance, result.visits, runs, seed, lambda done, total: report(done / total, f"{done:,} runs")
         )

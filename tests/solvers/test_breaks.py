@@ -12,7 +12,7 @@ from cmr_cli.formats.breaks import parse_break
 from cmr_cli.formats.hours import parse_hours
 from cmr_cli.formats.plans.stops import stops_of
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart
 from tests.solvers.test_rules import MONDAY, pump
 
@@ -80,7 +80,7 @@ def test_a_repair_delays_the_break_and_what_follows_it():
     instance = monday()
     instance = replace(instance, machines=(broken, *instance.machines[1:]))
     # The repair ends at 12:00. Then b would end too late for the break, which therefore comes before it.
-    played = simulate(instance, plan(8.5, 10, 13), 5, 0)
+    played = run_simulation(instance, plan(8.5, 10, 13), 5, 0)
     assert [each["delay"].value for each in played.customers] == pytest.approx([0, 3, 2.5])
     assert played.overall["overtime"].value == pytest.approx(2)
 

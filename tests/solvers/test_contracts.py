@@ -14,7 +14,7 @@ from cmr_cli.analysis.fleet_size import solve_with_small_fleet
 from cmr_cli.model.contracts import Contract, Task
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Machine, Technician
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.solvers.options import Options, Watch
 from tests.calendar_reference import breaches_of
 from tests.helpers import stops
@@ -106,7 +106,7 @@ def test_a_task_renews_nothing(method):
     services = [visit for visit in result.visits if visit.task is None]
     assert [(visit.task, 240 <= visit.start < 288) for visit in result.visits if visit.task] == [("J", True)]
     assert evaluate(plain, services).customers == result.customers
-    assert simulate(result.instance, result.visits, 10, 0).visits == [len(services)]
+    assert run_simulation(result.instance, result.visits, 10, 0).visits == [len(services)]
 
 
 @pytest.mark.parametrize("method", METHODS)

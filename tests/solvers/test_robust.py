@@ -11,7 +11,7 @@ import pytest
 from scipy import optimize, special
 
 from cmr_cli import evaluate, read, solve
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.shifts import Shift
@@ -102,7 +102,7 @@ def test_the_lanes_agree_with_the_simulation(instance):
     problem, visits = Problem.of(instance), solve(instance, "search", iterations=300).visits
     course = Course(problem, workshop_of(problem), tables_of(problem), np.random.default_rng(0), 0.0)
     lanes = problem.bound + SampledSearch(course, schedule_of(instance, visits)).estimate(40_000) / instance.horizon
-    played = simulate(instance, visits, 40_000, 0).overall["objective"]
+    played = run_simulation(instance, visits, 40_000, 0).overall["objective"]
     assert abs(lanes - played.value) < 1.5 * (played.high - played.low)
 
 
@@ -111,7 +111,7 @@ def test_it_beats_the_search_with_any_buffer():
     real = solve(instance, "robust", iterations=6000).summary.real
     for buffer in (0, 1, 2):
         plan = solve(instance, "search", iterations=6000, buffer=buffer).visits
-        assert real < simulate(instance, plan, 5000, 0).overall["objective"].low
+        assert real < run_simulation(instance, plan, 5000, 0).overall["objective"].low
 
 
 def test_a_price_on_overtime_lessens_it():

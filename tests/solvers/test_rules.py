@@ -12,7 +12,7 @@ from cmr_cli.formats.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.solvers.anchors import BrokenAppointmentError
 from tests.calendar_reference import breaches_of
 from tests.helpers import REGISTER, REGISTER_SETTINGS, evenly_apart, machine
@@ -129,11 +129,11 @@ def test_a_delayed_visit_waits_for_the_next_opening_and_an_absence_makes_overtim
     broken = pump("broken", age=1e4, corrective_time=4)  # It has failed for certain.
     shop = pump("shop", corrective_time=1, hours=parse_hours("08:00-12:00"))
     plan = [Visit("1", "broken", 9), Visit("1", "shop", 10.5)]
-    assert simulate(office([broken, shop], shift=None), plan, 10, 0).customers[1]["delay"].value == pytest.approx(
+    assert run_simulation(office([broken, shop], shift=None), plan, 10, 0).customers[1]["delay"].value == pytest.approx(
         32 - 10.5
     )
     away = office([broken], absences=(Absence("1", 12, 24),))
-    assert simulate(away, plan[:1], 10, 0).overall["overtime"].value == pytest.approx(1.5)
+    assert run_simulation(away, plan[:1], 10, 0).overall["overtime"].value == pytest.approx(1.5)
 
 
 def test_the_search_begins_with_the_plan_of_dynamic():

@@ -8,7 +8,7 @@ import pytest
 
 from cmr_cli import InputError, Visit, evaluate, read, solve
 from cmr_cli.model.neighbours import nearest_sites
-from cmr_cli.model.plans.simulation import simulate
+from cmr_cli.model.plans.simulation import run_simulation
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.engine.tours import tuning
 from cmr_cli.solvers.engine.tours.state import block_length
@@ -38,7 +38,7 @@ def test_it_is_spent_on_arriving_from_elsewhere_and_priced_as_travel():
     assert priced.feasible and [visit.setup for visit in priced.visits] == [3, 0, 3, 3]
     assert (priced.summary.travel, priced.summary.setup) == (10, 9)
     assert priced.summary.objective - free.summary.objective == pytest.approx(7 * 19 / 100)
-    played = simulate(lifts(travel_cost=7), PLAN, 50, 0).overall
+    played = run_simulation(lifts(travel_cost=7), PLAN, 50, 0).overall
     assert played["objective"].value == pytest.approx(priced.summary.objective) and played["delay"].value == 0
 
 
@@ -46,7 +46,7 @@ def test_a_start_that_leaves_no_time_for_it_is_a_violation_and_a_delay():
     hurried = [*PLAN[:2], Visit("1", "C", 21)]
     (violation,) = evaluate(lifts(), hurried).violations
     assert violation.kind == "travel" and "cannot be there and set up before 22" in violation.message
-    assert simulate(lifts(), hurried, 10, 0).customers[2]["delay"].value == pytest.approx(1)
+    assert run_simulation(lifts(), hurried, 10, 0).customers[2]["delay"].value == pytest.approx(1)
 
 
 def test_milp_refuses_it():

@@ -37,7 +37,7 @@ class Explanation:
     verdict: str  # The due dates that it misses, or why it has no visit.
 
 
-def explain(plan: Result, name: str, reach: int, most: int) -> Explanation:
+def explanation_of(plan: Result, name: str, reach: int, most: int) -> Explanation:
     """``name`` is an asset's or a task's. The days up to ``reach`` before and after each visit are tried."""
     problem, in_order = Problem.of(_without_promises(plan.instance)), sorted(plan.visits, key=lambda visit: visit.start)
     reasons, played = Reasons(plan, problem), score(problem, schedule_of(plan.instance, in_order))

@@ -27,12 +27,12 @@ _SPELLINGS = {
     "censure suspendu censurado suspendido suspensao censurato",
     Outcome.FOUND: "l left leftcensored foundfailed",
 }
-WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
+OUTCOME_WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
 # A life that a preventive job ended had not failed.
 _JOBS = {
     word: Outcome.RUNNING if KINDS[word] == PREVENTIVE else Outcome.FAILED for word in KINDS if KINDS[word] in JOBS
 }
-WORDS |= _JOBS
+OUTCOME_WORDS |= _JOBS
 _FLAGS = dict.fromkeys((*YES - {"x"}, "t", "s"), True) | dict.fromkeys((*NO, "f"), False)
 
 
@@ -48,7 +48,7 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
         if (
             _is_words(column)
             and not _JOBS.keys() & map(fold, column.distinct)
-            and [WORDS[fold(cell)] for cell in column.cells] != outcomes
+            and [OUTCOME_WORDS[fold(cell)] for cell in column.cells] != outcomes
         ):
             fix = f"To read it in place of {quote(table.label(key))}, add {naming(table, key, column)}."
             if key not in table.declared:
@@ -60,7 +60,7 @@ def possible_outcome_mark(column: Column) -> str:
     """If a column could be the outcome, return one of its values to ask about."""
     values = sorted(column.distinct)
     codes = all(_code(value) in (*_FLAGS, "", "2", "x", "+", "*") for value in values)
-    survivors = [value for value in values if len(value) > 2 and WORDS.get(fold(value)) is Outcome.RUNNING]
+    survivors = [value for value in values if len(value) > 2 and OUTCOME_WORDS.get(fold(value)) is Outcome.RUNNING]
     few = 2 <= len(values) <= min(3, max(2, len(column.cells) // 2))
     if not (survivors or (few and (codes or not column.is_harmless))):
         return ""
@@ -86,7 +86,7 @@ def _is_words(column: Column) -> bool:
     words = {fold(cell) for cell in column.distinct}
     letters = {word for word in words if len(word) == 1}
     usual = not letters or ("f" in letters and "e" not in letters) or letters == {"l", "r"}
-    return words <= WORDS.keys() and usual and not (words <= {"left", "right", "l", "r"} and column.is_harmless)
+    return words <= OUTCOME_WORDS.keys() and usual and not (words <= {"left", "right", "l", "r"} and column.is_harmless)
 
 
 def _read(table: Table, key: str) -> list[Outcome]:
@@ -106,15 +106,15 @@ def _read(table: Table, key: str) -> list[Outcome]:
         fix += f"{naming(table, 'event', column, '1')}."
         raise InputError("the codes 1 and 2 do not say which is a failure", table.where(table.header, key), fix)
     # F is a failure beside S, but it is false beside T. S is a suspension beside F, but it is yes beside N.
-    letters_are_words = used <= WORDS.keys()
+    letters_are_words = used <= OUTCOME_WORDS.keys()
     meanings = {}
     for text, code in codes.items():
-        if code in WORDS and (letters_are_words or len(code) > 1):
-            meanings[text] = WORDS[code]
+        if code in OUTCOME_WORDS and (letters_are_words or len(code) > 1):
+            meanings[text] = OUTCOME_WORDS[code]
         elif code in _FLAGS and (code not in ("f", "s") or used <= {"t", "f"} or used <= {"s", "n"}):
             meanings[text] = yes if _FLAGS[code] else no
     doubtful = [(row, text) for row, text in zip(table.rows, texts, strict=True) if text not in meanings]
-    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in WORDS):
+    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in OUTCOME_WORDS):
         fix = f"Write 'failed' or 'running', or say which value counts, as in --column {key}=HEADER=VALUE."
         table.reading.fail(InputError(f"{quote(text)} does not say whether it failed", table.where(row, key), fix))
     return [meanings.get(text, yes) for text in texts]

@@ -67,7 +67,7 @@ class Simulation:
         ).to_frame()
 
 
-def simulate(
+def run_simulation(
     instance: Instance,
     plan: Iterable[Visit],
     runs: int,

@@ -44,10 +44,10 @@ def write_file_figures(folder: Path, groups: Sequence[Group]) -> None:
         if known := {
             key: each for key, each in measures.items() if any(any(group.means(key).values()) for group in files)
         }:
-            write_figure(folder / name, partial(_figure, files, known))
+            write_figure(folder / name, partial(_file_figure, files, known))
 
 
-def _figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]]) -> Figure:
+def _file_figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]]) -> Figure:
     cases = list(dict.fromkeys(group.case for group in groups))
     rows = {case: row for row, case in enumerate(cases[:_MOST_ROWS])}
     methods = list(dict.fromkeys(group.method for group in groups))

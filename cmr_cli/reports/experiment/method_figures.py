@@ -30,7 +30,7 @@ _PROFILES = {
     "real": "real objective, % above the best",
     "seconds": "runtime, times the fastest method's",
 }
-_MOST_PANELS = 9
+_MOST_METHOD_PANELS = 9
 _DASHES = ("-", "--", "-.", ":")  # Lines that lie on one another can still be told apart.
 
 
@@ -45,7 +45,7 @@ def write_method_figures(folder: Path, groups: Sequence[Group]) -> None:
     if searched := sorted(
         (case for case, own in by_size.items() if len(mean_progress(own)[0])), key=lambda case: case.order
     ):
-        chosen = np.unique(np.linspace(0, len(searched) - 1, _MOST_PANELS).round().astype(int))
+        chosen = np.unique(np.linspace(0, len(searched) - 1, _MOST_METHOD_PANELS).round().astype(int))
         write_figure(
             folder / "progress", partial(_progress, {searched[i]: by_size[searched[i]] for i in chosen}, groups)
         )

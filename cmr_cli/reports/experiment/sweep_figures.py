@@ -38,10 +38,10 @@ def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
             by_case.setdefault(Case(group.case.instance, size, point_of(others)), []).append(group)
         ordered = dict(sorted(by_case.items(), key=lambda panel: panel[0].order))
         for measure in _MEASURES:
-            write_figure(folder / f"sweep-{name}-{measure}", partial(_figure, name, measure, ordered, groups))
+            write_figure(folder / f"sweep-{name}-{measure}", partial(_sweep_figure, name, measure, ordered, groups))
 
 
-def _figure(name: str, measure: str, by_case: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
+def _sweep_figure(name: str, measure: str, by_case: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
     shown = list(by_case)[:_MOST_PANELS]
     part = f": the first {len(shown)} of {len(by_case)} panels" if len(shown) < len(by_case) else ""
     figure, row = panels(len(shown), f"Means with 95% confidence intervals{part}")

@@ -14,21 +14,21 @@ from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import BLUE, GREY, SKY, VERMILION, short
 
-ALL_UP_TO, WORST, COLUMNS = 50, 20, 5
+ALL_UP_TO, WORST, _CURVE_COLUMNS = 50, 20, 5
 
 
-def height(problem: Problem, played: Score) -> float:
-    return 0.7 + 1.25 * math.ceil(len(_shown(problem, played)) / COLUMNS)
+def curves_height(problem: Problem, played: Score) -> float:
+    return 0.7 + 1.25 * math.ceil(len(_shown(problem, played)) / _CURVE_COLUMNS)
 
 
-def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+def draw_curves(figure: FigureBase, problem: Problem, played: Score) -> None:
     shown = _shown(problem, played)
-    rows, total = math.ceil(len(shown) / COLUMNS), height(problem, played)
+    rows, total = math.ceil(len(shown) / _CURVE_COLUMNS), curves_height(problem, played)
     # The axes are placed by hand, because an automatic layout of fifty takes seconds.
-    left, width, row_height = 0.02, 0.98 / min(COLUMNS, max(len(shown), 2)), 1.25 / total
+    left, width, row_height = 0.02, 0.98 / min(_CURVE_COLUMNS, max(len(shown), 2)), 1.25 / total
     for position, j in enumerate(shown):
-        bottom = (0.3 + 1.25 * (rows - 1 - position // COLUMNS) + 0.25) / total
-        box = (left + width * (position % COLUMNS) + 0.04, bottom, width - 0.055, 0.62 * row_height)
+        bottom = (0.3 + 1.25 * (rows - 1 - position // _CURVE_COLUMNS) + 0.25) / total
+        box = (left + width * (position % _CURVE_COLUMNS) + 0.04, bottom, width - 0.055, 0.62 * row_height)
         _draw_curve(figure.add_axes(box), problem, played, int(j))
     modelled = len(problem.instance.machines) - problem.instance.lawless
     which = "" if len(shown) == modelled else f", for the {len(shown)} machines furthest above their best"

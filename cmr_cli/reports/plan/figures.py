@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 
 from cmr_cli.reports.plotting import Figure
 
@@ -15,8 +14,15 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import inline_svg, save, styled
 from cmr_cli.reports.plan import cost_curves, route_map, timeline
 
-_PARTS: dict[str, ModuleType] = {"timeline": timeline, "map": route_map, "curves": cost_curves}
 _WIDTH = 10
+
+
+# Each figure's height, and how it is drawn.
+_PARTS = {
+    "timeline": (timeline.timeline_height, timeline.draw_timeline),
+    "map": (route_map.map_height, route_map.draw_map),
+    "curves": (cost_curves.curves_height, cost_curves.draw_curves),
+}
 
 
 def save_figures(result: Result, path: Path, only: str | None = None) -> None:
@@ -50,10 +56,10 @@ def _played(result: Result) -> tuple[Problem, Score]:
 
 
 def _figure(problem: Problem, played: Score, names: Sequence[str]) -> Figure:
-    heights = [_PARTS[name].height(problem, played) for name in names]
+    heights = [_PARTS[name][0](problem, played) for name in names]
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout=None if list(names) == ["curves"] else "constrained")
     for name, part in zip(
         names, figure.subfigures(len(names), squeeze=False, height_ratios=heights).ravel(), strict=True
     ):
-        _PARTS[name].draw(part, problem, played)
+        _PARTS[name][1](part, problem, played)
     return figure

@@ -11,24 +11,24 @@ from cmr_cli.model.plans.scoring import Score
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.figures import BLUE, GREY, VERMILION, short
 
-MOST_ROUTES, COLUMNS = 18, 6
+MOST_ROUTES, _MAP_COLUMNS = 18, 6
 MOST_STOPS = 30  # At most so many of one technician's visits are drawn.
 MOST_LABELS = 60
 _OVERVIEW, _ROW = 5.8, 1.7
 
 
-def height(problem: Problem, played: Score) -> float:
-    return _OVERVIEW + _ROW * _rows(_busy(played))
+def map_height(problem: Problem, played: Score) -> float:
+    return _OVERVIEW + _ROW * _rows(_busy_routes(played))
 
 
-def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
-    instance, busy = problem.instance, _busy(played)
+def draw_map(figure: FigureBase, problem: Problem, played: Score) -> None:
+    instance, busy = problem.instance, _busy_routes(played)
     points, depots = instance.coordinates, len(instance.depots)
     assert points is not None
     points = np.where([[name in instance.homes] for name in instance.sites], np.nan, points)  # No home is drawn.
     aspect = 1 / max(math.cos(math.radians(np.nanmean(points[:, 1]))), 0.05) if instance.geographic else 1.0
     rows = _rows(busy)
-    grid = figure.add_gridspec(1 + rows, COLUMNS, height_ratios=[_OVERVIEW, *[_ROW] * rows])
+    grid = figure.add_gridspec(1 + rows, _MAP_COLUMNS, height_ratios=[_OVERVIEW, *[_ROW] * rows])
     overview = figure.add_subplot(grid[0, :])
     _draw_sites(overview, problem, played, points)
     overview.set_aspect(aspect, adjustable="datalim")
@@ -50,7 +50,7 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
                 "Sites and route" + (f": the first {MOST_STOPS} visits" if len(visits) > MOST_STOPS else "")
             )
             continue
-        axes = figure.add_subplot(grid[1 + position // COLUMNS, position % COLUMNS])
+        axes = figure.add_subplot(grid[1 + position // _MAP_COLUMNS, position % _MAP_COLUMNS])
         axes.update_datalim([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
         axes.plot(*backdrop.T, ".", color="#BBBBBB", markersize=2)
         axes.plot(*points[path].T, "-o", color=BLUE, linewidth=0.8, markersize=2.5)
@@ -63,10 +63,10 @@ def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
 
 def _rows(busy: list[int]) -> int:
     """Count the rows of small maps. A lone route needs none, since it is drawn on the large map."""
-    return math.ceil(len(busy[:MOST_ROUTES]) / COLUMNS) if len(busy) > 1 else 0
+    return math.ceil(len(busy[:MOST_ROUTES]) / _MAP_COLUMNS) if len(busy) > 1 else 0
 
 
-def _busy(played: Score) -> list[int]:
+def _busy_routes(played: Score) -> list[int]:
     return list(np.unique(played.visits["technician"]))
 
 

@@ -24,12 +24,12 @@ _AWAY = "#8a8a8a"
 _CHARACTERS = 150  # So many characters of a label fit across the axes.
 
 
-def height(problem: Problem, played: Score) -> float:
+def timeline_height(problem: Problem, played: Score) -> float:
     rows, until = _extent(problem, played)
     return 1.4 + 0.26 * len(rows) + 1.7 * _is_partial(problem, played, rows, until)
 
 
-def draw(figure: FigureBase, problem: Problem, played: Score) -> None:
+def draw_timeline(figure: FigureBase, problem: Problem, played: Score) -> None:
     (rows, until), calendar = _extent(problem, played), problem.instance.calendar
     if _is_partial(problem, played, rows, until):
         axes, below = figure.subplots(2, height_ratios=[0.26 * len(rows) + 0.3, 1.1])

@@ -110,7 +110,9 @@ def code_of(method: str) -> Code:
     return host.code
 
 
-def run(method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event) -> Answer:
+def run_in_host(
+    method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event
+) -> Answer:
     code, host = code or code_of(method), _hosts().get(method)
     if host is None or host.code != code or not host.close.alive:
         host = _hosts()[method] = _Host(method, code)

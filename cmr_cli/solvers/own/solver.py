@@ -11,12 +11,12 @@ from cmr_cli.solvers.own.calling import Answer, call
 _PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")
 
 
-def run(instance: Instance, options: Options, watch: Watch) -> Answer:
+def run_own_method(instance: Instance, options: Options, watch: Watch) -> Answer:
     passed: dict[str, Any] = {name: getattr(options, name) for name in _PASSED}
     passed |= {"reserve": options.reserve} if options.reserve else {}
     passed["time_limit"] = options.time_limit or method_of(options.method).seconds
     passed |= options.parameters
     if not options.planner:
-        return client.run(options.method, options.code, instance, passed, watch.stop)
+        return client.run_in_host(options.method, options.code, instance, passed, watch.stop)
     # A function that a program passed runs here, where it can be debugged.
     return call(options.planner, instance, passed)

@@ -61,7 +61,7 @@ def _added_lateness(tours: Tours, times: np.ndarray, worker: Record, node: int, 
 
 
 @inlined
-def _offer(
+def _offer_slot(
     tours: Tours,
     times: np.ndarray,
     worker: Record,
@@ -124,7 +124,7 @@ def _cheapest_run(
 
 
 @inlined
-def _is_free(tours: Tours, worker: Record, node: int) -> bool:
+def _may_replan(tours: Tours, worker: Record, node: int) -> bool:
     return tours.owners[node] == worker.thread and not is_needed(tours, node)
 
 
@@ -136,9 +136,9 @@ def replan_chain(
     customer = as_index(tours.nodes[seed].customer)
     anchor, limit = tours.curves[customer].first, tours.curves[customer + 1].first - 1
     first = last = max(seed, anchor + 1)
-    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and _is_free(tours, worker, first - 1):
+    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and _may_replan(tours, worker, first - 1):
         first -= 1
-    while times[last] < np.inf and last - first < CHAIN_VISITS and _is_free(tours, worker, last):
+    while times[last] < np.inf and last - first < CHAIN_VISITS and _may_replan(tours, worker, last):
         last += 1
     earlier, later = times[first - 1], times[last]
     is_open = later == np.inf and tours.owners[last] == worker.thread
@@ -159,13 +159,15 @@ def replan_chain(
     for index in range(used):
         slots[index].cost = np.inf
     for position in range(last - first):
-        _offer(tours, times, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span)
+        _offer_slot(
+            tours, times, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span
+        )
     for other in tours.nearest[customer, :CHAIN_NEIGHBOURS]:
         partner = nearest_visit(tours, times, as_index(other), begin)
         while times[partner] < end:
             if tours.owners[partner] == worker.thread and other != customer:
                 for before in (neighbour(tours, partner, BACK), partner):
-                    _offer(tours, times, worker, slots, first, before, block_of(tours, partner), span)
+                    _offer_slot(tours, times, worker, slots, first, before, block_of(tours, partner), span)
             partner += 1
 
     chosen = _cheapest_run(tours, worker, slots, customer, earlier, later, used)
