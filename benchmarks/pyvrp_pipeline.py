@@ -8,9 +8,9 @@ from pyvrp.stop import MaxRuntime
 
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.engine.plan import routed_visits
-from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.paper.milp.network import network_of
+from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.plan import routed_visits
+from cmr_cli.solvers.paper.milp_model_milp_network import network_of
 
 TICKS = 100  # PyVRP works in integers
 

@@ -9,9 +9,9 @@ from statistics import mean
 from benchmarks.common import SEEDS, report, report_machine, small_library
 from benchmarks.pyvrp_pipeline import pyvrp_schedule
 from cmr_cli import Instance, read, solve
-from cmr_cli.model.plans.evaluator import evaluate_schedule
+from cmr_cli.evaluation.evaluator import evaluate_schedule
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.engine.polishing import polish
+from cmr_cli.solvers.local_search.postprocessing import polish
 from cmr_cli.solvers.options import Clock
 
 

@@ -23,15 +23,15 @@ CASES = [("usual", 20), ("tight", 20), ("tight", 50), ("city", 300)]
 def gaps(method: str, constant: str, value: str) -> list[float]:
     """Set the constant before any module can import it."""
     module, _, name = constant.rpartition(".")
-    tuning = importlib.import_module(f"cmr_cli.solvers.engine.{module}")
+    tuning = importlib.import_module(f"cmr_cli.solvers.{module}")
     setattr(tuning, name, type(getattr(tuning, name))(value))
     from cmr_cli import solve
-    from cmr_cli.inputs.configs import settings_from, with_config
-    from cmr_cli.inputs.generation import generate
-    from cmr_cli.inputs.loading import load_instance
-    from cmr_cli.solvers import warming
+    from cmr_cli.io.configs_inputs_configs import settings_from, with_config
+    from cmr_cli.io.generation import generate
+    from cmr_cli.io.loading import load_instance
+    from cmr_cli.solvers import precompile
 
-    warming.is_worthwhile = lambda: False  # A second process would compile the usual value.
+    precompile.is_worthwhile = lambda: False  # A second process would compile the usual value.
 
     def gap(kind: str, size: int, run: int) -> float:
         with tempfile.TemporaryDirectory() as folder:

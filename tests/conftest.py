@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cmr_cli.commands import console
-from cmr_cli.commands.app import run
+from cmr_cli.cli import console
+from cmr_cli.cli.app import run
 
 settings.register_profile(
     "cmr", deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -17,10 +17,10 @@ settings.load_profile("cmr")
 def pytest_sessionstart(session):
     """With an empty cache, each worker would otherwise compile the whole engine for itself."""
     if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
-        from cmr_cli.solvers import warming
+        from cmr_cli.solvers import precompile
 
-        if warming.is_worthwhile():
-            warming.compile_together(ruled=True, sampled=True, wants_tours=lambda: True)
+        if precompile.is_worthwhile():
+            precompile.compile_together(ruled=True, sampled=True, wants_tours=lambda: True)
 
 
 @pytest.fixture(scope="session", autouse=True)

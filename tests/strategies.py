@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 import numpy as np
 from hypothesis import strategies as st
 
-from cmr_cli.formats.breaks import parse_break
+from cmr_cli.io.notation_formats_breaks import parse_break
 from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.calendar_model_hours import Weekly
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Contract, Task
-from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance, Machine, Technician
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.laws import Law
 
 laws = st.one_of(
     st.builds(lambda *v: Law("weibull", v), st.floats(0.5, 8), st.floats(30, 150)),

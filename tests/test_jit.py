@@ -12,28 +12,29 @@ import platformdirs
 import pytest
 
 from cmr_cli import generate, jit, solve
-from cmr_cli.jit import folders
-from cmr_cli.jit.folders import PACKAGE
-from cmr_cli.solvers import warming
+from cmr_cli.jit.cache import PACKAGE, cache_folders, folder_name, hashed_sources, source_of, tempfile
+from cmr_cli.solvers import precompile
 
 DECORATORS = {"kernel", "helper", "inlined", "vectorised"}
 
 
-@pytest.mark.parametrize("changed", ["model/machines/lifetime.py", "solvers/engine/tuning.py", "jit/shortcuts.py"])
+@pytest.mark.parametrize(
+    "changed", ["model/lifetime.py", "evaluation/cost.py", "solvers/local_search/tuning.py", "jit/shortcuts.py"]
+)
 def test_a_change_in_any_file_that_a_kernel_can_reach_renames_its_cache(tmp_path, changed):
     package = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    before = folders.folder_name(package / "solvers/engine/trials.py", package)
+    before = folder_name(package / "solvers/local_search/exact_search.py", package)
     with (package / changed).open("a") as file:
         file.write("\n")
-    folders.source_of.cache_clear()
-    assert folders.folder_name(package / "solvers/engine/trials.py", package) != before
+    source_of.cache_clear()
+    assert folder_name(package / "solvers/local_search/exact_search.py", package) != before
 
 
 @pytest.mark.parametrize(("option", "value"), [("CPU_NAME", "another"), ("BOUNDSCHECK", 7)])
 def test_another_processor_or_bounds_checks_have_another_cache(monkeypatch, option, value):
-    before = folders.folder_name(PACKAGE / "model/travel.py")
+    before = folder_name(PACKAGE / "model/travel.py")
     monkeypatch.setattr(numba.config, option, value)
-    assert folders.folder_name(PACKAGE / "model/travel.py") != before
+    assert folder_name(PACKAGE / "model/travel.py") != before
 
 
 def file_of(module):
@@ -76,16 +77,14 @@ def test_compiled_code_uses_nothing_outside_the_hash():
         while waiting:
             reached |= waiting
             waiting = {used for path, name in waiting for used in definitions(path).get(name, ())} - reached
-        assert {path for path, _ in reached} <= set(folders.hashed_sources(start[0])), start
+        assert {path for path, _ in reached} <= set(hashed_sources(start[0])), start
 
 
 def test_an_unusable_cache_folder_gives_way_to_the_next(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("CMR_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "next"))
-    assert [each.parent for each in folders.cache_folders.__wrapped__(PACKAGE / "model/travel.py")] == [
-        tmp_path / "next"
-    ]
+    assert [each.parent for each in cache_folders.__wrapped__(PACKAGE / "model/travel.py")] == [tmp_path / "next"]
 
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="Windows always has a home folder")
@@ -96,8 +95,8 @@ def test_without_a_home_the_cache_is_among_the_temporary_files(tmp_path, monkeyp
     monkeypatch.delenv("CMR_CACHE_DIR", raising=False)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(platformdirs, "user_cache_path", homeless)
-    monkeypatch.setattr(folders.tempfile, "tempdir", str(tmp_path))
-    (found,) = folders.cache_folders.__wrapped__(PACKAGE / "model/travel.py")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (found,) = cache_folders.__wrapped__(PACKAGE / "model/travel.py")
     assert found.parent.parent == tmp_path
 
 
@@ -108,23 +107,23 @@ def triple(value):
 def test_a_filled_cache_that_can_only_be_read_is_used(tmp_path, monkeypatch):
     monkeypatch.setenv("CMR_CACHE_DIR", str(tmp_path / "shared"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "own"))
-    monkeypatch.setattr(jit, "cache_folders", folders.cache_folders.__wrapped__)
+    monkeypatch.setattr(jit, "cache_folders", cache_folders.__wrapped__)
     assert jit.kernel(triple)(1) == 3
-    make = folders.tempfile.TemporaryFile
+    make = tempfile.TemporaryFile
 
     def read_only(dir):
         if "shared" in str(dir):
             raise PermissionError
         return make(dir=dir)
 
-    monkeypatch.setattr(folders.tempfile, "TemporaryFile", read_only)
+    monkeypatch.setattr(tempfile, "TemporaryFile", read_only)
     assert (loaded := jit.kernel(triple))(2) == 6 and loaded.stats.cache_hits
     assert loaded(0.5) == 1.5 and list((tmp_path / "own").rglob("*.nbc"))
 
 
 def test_damaged_machine_code_is_compiled_afresh(tmp_path, monkeypatch):
     monkeypatch.setenv("CMR_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(jit, "cache_folders", folders.cache_folders.__wrapped__)
+    monkeypatch.setattr(jit, "cache_folders", cache_folders.__wrapped__)
     jit.kernel(triple)(1)
     (path,) = tmp_path.rglob("*.nbc")
     path.write_bytes(path.read_bytes()[:300] + bytes(100) + path.read_bytes()[400:])
@@ -146,4 +145,4 @@ def test_an_untested_numba_is_used_through_its_public_interface(tmp_path):
 
 def test_no_second_process_is_started_once_the_engine_is_in_the_cache():
     solve(generate(2), "search", iterations=1)
-    assert not warming.is_worthwhile()
+    assert not precompile.is_worthwhile()

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.errors import Routine, counted, listing
-from cmr_cli.model.machines.lifetime import NEVER
-from cmr_cli.model.machines.sampling import sample
-from cmr_cli.model.plans.breaches import could_come, lacks_room
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.evaluation.breaches import could_come, lacks_room
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import schedule_of
+from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.reach import excess_until, reach_of
+from cmr_cli.model.problem_model_reach import excess_until, reach_of
 from cmr_cli.settings.registry import method_of
-from cmr_cli.solvers.booking import book_visits
+from cmr_cli.solvers.construction import book_visits
 from cmr_cli.solvers.options import Clock
-from cmr_cli.solvers.paper.dynamic.solver import dispatcher
+from cmr_cli.solvers.paper.dynamic import dispatcher
 
 WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
 WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.

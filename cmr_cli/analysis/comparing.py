@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.analysis.playable import playable
-from cmr_cli.analysis.settling import settlement
-from cmr_cli.model.plans.estimates import Estimate
-from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.playback import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES, UNFOUND
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.simulation import play_runs
+from cmr_cli.analysis.comparing_analysis_settling import settlement
+from cmr_cli.analysis.own_plans import playable
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.evaluator import evaluate_schedule
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.simulation import play_runs
+from cmr_cli.evaluation.simulation_plans_estimates import Estimate
+from cmr_cli.evaluation.timetable_simulation import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES, UNFOUND
 from cmr_cli.model.problem import Problem
 
 Runs = dict[str, np.ndarray]  # For each measure, a value for each run. Their mean estimates it.

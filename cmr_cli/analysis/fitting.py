@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted
-from cmr_cli.model.machines.laws import PARAMETERS, Law
+from cmr_cli.model.laws import PARAMETERS, Law
 
 FEWEST_FAILURES = 3
 FEW_FAILURES = 10  # With fewer, a fit comes with a warning.

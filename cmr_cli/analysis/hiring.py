@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.analysis.batches import solve_all
 from cmr_cli.analysis.comparing import Figure, is_clear, mean_of, play
-from cmr_cli.analysis.staffing import pay_of, shifts_of, wage_bill, with_a_copy, without_one
+from cmr_cli.analysis.crew_size import pay_of, shifts_of, wage_bill, with_a_copy, without_one
+from cmr_cli.analysis.tradeoffs_analysis_batches import solve_all
 from cmr_cli.errors import InputError, Warned, listing
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.instance import Instance, Technician
-from cmr_cli.model.plans.loads import played_loads
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.methods import solve
 from cmr_cli.solvers.options import Options, Watch

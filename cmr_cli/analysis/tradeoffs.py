@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.analysis.batches import solve_all
-from cmr_cli.analysis.fleet_size import workload
-from cmr_cli.analysis.settling import settlement
-from cmr_cli.analysis.staffing import staffed, wage_bill
+from cmr_cli.analysis.comparing_analysis_settling import settlement
+from cmr_cli.analysis.crew_size import staffed, wage_bill
+from cmr_cli.analysis.crew_size_analysis_fleet_size import workload
+from cmr_cli.analysis.tradeoffs_analysis_batches import solve_all
 from cmr_cli.errors import InputError
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.evaluator import evaluate_schedule
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import schedule_of
+from cmr_cli.evaluation.simulation import with_real_cost
 from cmr_cli.model.crew import smallest_crew
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.simulation import with_real_cost
-from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.methods import ROBUST_WORK

@@ -8,22 +8,22 @@ from numbers import Real
 import numpy as np
 
 from cmr_cli import limits
+from cmr_cli.api.instances_tasks_generate import DEFAULT_CUSTOMERS
+from cmr_cli.api.instances_tasks_intervals import intervals_of, intervals_of_file
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
+from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.errors import InputError, suggest
-from cmr_cli.inputs.loading import generate_instance, load_instance
+from cmr_cli.evaluation.result_model_rows import Rows
+from cmr_cli.io.loading import generate_instance, load_instance
+from cmr_cli.io.tables.workbooks_tables_frames import as_file
 from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.cost_curves import EXACT
+from cmr_cli.model.cost_curves_machines_sampling import sample
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.machines.curves import EXACT
-from cmr_cli.model.machines.sampling import sample
 from cmr_cli.model.problem import machine_row
-from cmr_cli.model.rows import Rows
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.settings.table import Table
-from cmr_cli.tables.frames import as_file
-from cmr_cli.tasks.generate import DEFAULT_CUSTOMERS
-from cmr_cli.tasks.intervals import intervals_of, intervals_of_file
-from cmr_cli.tasks.observer import Collector, Observer
 
 
 def read(
@@ -381,8 +381,8 @@ def fit(
         'exponential(mean=20)'
     """
     settings = settings_in(locals(), "table")
-    from cmr_cli.reports.fit_report import fit_entries
-    from cmr_cli.tasks.fit import fit_file  # Scipy is slow to load.
+    from cmr_cli.api.instances_tasks_fit import fit_file  # Scipy is slow to load.
+    from cmr_cli.reports.machines_reports_fit_report import fit_entries
 
     fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
     return Rows(

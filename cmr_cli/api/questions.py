@@ -1,112 +1,123 @@
-"""The public functions that answer a manager's questions."""
+"""The work of ``cmr compare``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
-from cmr_cli.api.keywords import required, settings_in, unset, whole
-from cmr_cli.errors import InputError
+import numpy as np
+
+from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
+from cmr_cli.analysis.own_plans import playable
+from cmr_cli.api.observer import Observer
+from cmr_cli.api.observer_tasks_reading import read_settings
+from cmr_cli.errors import InputError, Warned, counted
+from cmr_cli.evaluation.evaluator import evaluate
+from cmr_cli.evaluation.result import Result
+from cmr_cli.io.outcomes import WORDS, meaning_of
+from cmr_cli.io.plan_reading import read_plan
+from cmr_cli.io.saved_plans import load_plan
+from cmr_cli.io.tables.context import Reading
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments_model_history import MISSED
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.rows import Rows
-from cmr_cli.reports.comparison_report import comparison_rows
-from cmr_cli.reports.explanation_report import explanation_rows
-from cmr_cli.reports.hiring_report import hiring_rows
-from cmr_cli.tasks.compare import compare_plans
-from cmr_cli.tasks.explain import explain_plan
-from cmr_cli.tasks.observer import Collector
+from cmr_cli.model.problem import Problem
+from cmr_cli.settings.table import Settings
 
 
-def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *, seed: int = 0) -> Rows:
-    """Play plans against the same failures, and say how each differs from the first.
-
-    Args:
-        plans: Two plans or more of one instance, as a list or by name.
-        runs: How often to play each.
-        seed: The seed of the failures.
-
-    Returns:
-        A row for each measure and plan, as ``cmr compare --json`` gives it. The rows' ``verdict`` sums them up.
-
-    Raises:
-        InputError: The plans differ in their machines, their period or their prices.
-
-    Example:
-        >>> instance = generate(5)
-        >>> rows = compare({"today": solve(instance, "fixed", interval=90), "new": solve(instance)})
-        >>> [row["difference_high"] < 0 for row in rows if row["measure"] == "total"]
-        [False, True]
-    """
-    if not isinstance(plans, Mapping | Sequence):
-        raise InputError("the plans must be given together", fix="Write compare([today, new]).")
-    if not isinstance(plans, Mapping):
-        plans = {f"plan {number}": plan for number, plan in enumerate(plans, 1)}
-    results, heard = [required(plan, Result) for plan in plans.values()], Collector()
-    rows = comparison_rows(
-        compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, heard)
-    )
-    return Rows(rows, heard.texts, rows.verdict)
+def compare_files(
+    file: Path, paths: Sequence[Path], flags: Settings, runs: int, seed: int, observer: Observer
+) -> Comparison:
+    """A plan that records no settings, such as a person's own, is read with those of the first that does."""
+    settings, plans, notes = read_settings(flags, observer), [], []
+    _check_count(len(paths))
+    lender = next((path for path in paths if read_plan(path, Reading([])).is_of_cmr), None)
+    for path in paths:
+        saved = load_plan(file, path, settings, lender=lender)
+        saved.require_known_technicians()
+        notes += [*saved.notes, *saved.instance.notes]
+        plans.append(saved.checked())
+    observer.notes(dict.fromkeys(notes))
+    names = [path.name for path in paths]
+    return compare_plans(names if len(set(names)) == len(names) else list(map(str, paths)), plans, runs, seed, observer)
 
 
-def hire(
-    instance: Instance,
-    method: str = unset("search"),
-    *,
-    wage: float | str | None = None,
-    breach_cost: float | None = None,
-    seed: int = unset(0),
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    jobs: int | None = None,
-    reserve: float | str | None = None,
-) -> Rows:
-    """Try one more and one fewer of each kind of technician, and say which change pays.
-
-    Args:
-        instance: The instance, with today's crew.
-        method: ``search``, ``robust`` or ``dynamic``.
-        wage: The wage of those who have none in the crew's table, such as ``"38/h"``.
-        breach_cost: The price of each missed due date, limit or response time.
-        Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
-
-    Returns:
-        A row for each crew, as ``cmr tradeoff --hire --json`` gives it, with one of its plans under ``plan``. The
-        rows' ``verdict`` sums them up.
-
-    Raises:
-        InputError: A technician has no wage, or the time limit is too short for two plans of each crew.
-
-    Example:
-        >>> [row["crew"] for row in hire(generate(6), "dynamic", wage=1)]
-        ['today', 'one more technician', 'one technician fewer']
-    """
-    settings = settings_in(locals(), "instance")
-    from cmr_cli.tasks.hire import weigh_hires  # This loads matplotlib, which is slow.
-
-    hiring = weigh_hires(required(instance, Instance), settings, heard := Collector())
-    rows = hiring_rows(hiring)
-    return Rows(
-        (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)), heard.texts, rows.verdict
-    )
+def compare_plans(
+    names: Sequence[str], plans: Sequence[Result], runs: int, seed: int, observer: Observer
+) -> Comparison:
+    _check_count(len(plans))
+    for name, plan in zip(names, plans, strict=True):
+        _check_alike(plans[0].instance, plan.instance, names[0], name)
+    plans = [_in_force(name, plan, observer) for name, plan in zip(names, plans, strict=True)]
+    if len({plan.instance.technicians for plan in plans}) > 1:
+        observer.notes(
+            [Warned("The plans have different crews, and the costs hold no wages. See cmr tradeoff --hire.")]
+        )
+    played: list[Runs] = []
+    with observer.progress("compare") as report:
+        for plan in plans:
+            played.append(play(plan, runs, seed, lambda done, _: report((len(played) + done / runs) / len(plans), "")))
+    if not plans[0].instance.overtime_cost and any(own["overtime"].any() for own in played):
+        observer.notes(["The overtime has no price. --overtime-cost gives it one."])
+    if not plans[0].instance.travel_cost:
+        observer.notes(["The driving has no price. --travel-cost gives it one."])
+    return compared(names, plans, played, seed)
 
 
-def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
-    """Say what decided the day of each visit to an asset, and what the days around it would cost.
+def _check_count(count: int) -> None:
+    if count < 2:
+        raise InputError("there must be two plans or more", fix="cmr solve --method fixed makes one to compare with.")
 
-    Args:
-        plan: A feasible plan.
-        asset: The id of an asset or a task.
-        days: How many days to try on each side of a visit.
 
-    Returns:
-        A row for each visit, as ``cmr explain --json`` gives it. If there is none, the rows' ``verdict`` says why.
+def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -> None:
+    """Plans may differ in their crews and rules, but not in the work, the roads or the prices."""
 
-    Raises:
-        InputError: There is no such asset, or the plan has violations.
+    def facts(instance: Instance) -> dict[str, object]:
+        roads = (
+            instance.speed,
+            *(np.asarray(each).tobytes() for each in (instance.coordinates, instance.matrix) if each is not None),
+        )
+        return {
+            "start dates (--start-date)": (instance.calendar, instance.time_unit),
+            "horizons (--horizon)": instance.horizon,
+            "beginnings, since one is a replan": instance.now,
+            "prices of driving (--travel-cost)": instance.travel_cost,
+            "prices of overtime (--overtime-cost)": instance.overtime_cost,
+            "endings (--ending)": instance.goes_on,
+            "open call-outs": [task for task in instance.tasks if task.is_callout],
+            "tasks (--tasks)": instance.tasks,
+            "set-up times (--setup)": [each.setup for each in instance.machines],
+            "call-outs (--reported, --response)": [(each.reported, each.response) for each in instance.machines],
+            "machines": [replace(each, texts=()) for each in instance.machines],
+            "travel times (--speed, --travel)": roads,
+        }
 
-    Example:
-        >>> explain(solve(generate(5)), "1")[0]["reason"]
-        'best age'
-    """
-    rows = explanation_rows(
-        explain_plan(required(plan, Result), str(asset), whole(days, "days"), True, heard := Collector())
-    )
-    return Rows(rows, heard.texts, rows.verdict)
+    theirs = facts(other)
+    if subject := next((subject for subject, value in facts(first).items() if value != theirs[subject]), None):
+        fix = "Give that setting here, which then holds for every plan." if "--" in subject else ""
+        raise InputError(f"this plan and {first_name} have different {subject}", name, fix)
+
+
+def _in_force(name: str, plan: Result, observer: Observer) -> Result:
+    """Leave out the visits that are called off or outside the plan's time. Warn of what is not played as written."""
+    for violation in plan.violations:
+        if violation.kind == "technician":
+            raise InputError(violation.message, name, "Use a technician of the crew.")
+    instance, statuses = plan.instance, plan.earlier.statuses_from(plan.instance.now)
+    inside = [visit for visit in plan.visits if instance.now <= visit.start <= instance.horizon]
+    kept = [visit for visit in inside if meaning_of(statuses.get(Appointment.of(visit), ""), WORDS) != MISSED]
+    counts = {"outside the plan's time": len(plan.visits) - len(inside), "cancelled or missed": len(inside) - len(kept)}
+    plan = evaluate(instance, kept) if len(kept) < len(plan.visits) else plan
+    if plan.violations:
+        counts["after their technician's last shift"] = len(kept) - len(playable(Problem.of(instance), kept))
+    cautions = [
+        f"{name}: {counted(count, 'visit')} left out, for being {why}." for why, count in counts.items() if count
+    ]
+    if plan.violations:
+        cautions.append(
+            f"{name} breaks {counted(len(plan.violations), 'rule')}, which cmr check lists. A visit that cannot start "
+            "in time is played late, and one on a day off waits for the next shift."
+        )
+    if any(each.kind == "task" for each in plan.breaches) and not any(visit.task for visit in kept):
+        cautions.append(f"{name} names no task, so all count as not done. Give their ids in a column called Task.")
+    observer.notes(map(Warned, cautions))
+    return plan

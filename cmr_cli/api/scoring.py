@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from cmr_cli.api.keywords import required
 from cmr_cli.errors import InputError
+from cmr_cli.evaluation import batch_scorer
+from cmr_cli.evaluation.batch_scorer import score_batch, scratch_for, terms_of
+from cmr_cli.evaluation.schedule import STOP, Visit, schedule_of, visits_from
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans import batches
-from cmr_cli.model.plans.batches import score_batch, scratch_for, terms_of
-from cmr_cli.model.plans.visits import STOP, Visit, schedule_of, visits_from
 from cmr_cli.model.problem import Problem
 
 
@@ -69,7 +69,7 @@ class Scorer:
         work = getattr(self._own, "work", None)
         if work is None or len(work.schedule) < when.shape[1]:
             work = self._own.work = scratch_for(problem, when.shape[1])
-        scores, orders = np.zeros((len(when), batches.MEASURES)), when.argsort(kind="stable")
+        scores, orders = np.zeros((len(when), batch_scorer.MEASURES)), when.argsort(kind="stable")
         if (bad := score_batch(self._terms, problem.roads, problem.fleet, work, who, where, when, orders, scores)) >= 0:
             raise self._bad_visit(who.flat[bad], where.flat[bad], when.flat[bad])
         if is_single:

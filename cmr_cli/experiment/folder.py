@@ -14,18 +14,18 @@ import filelock
 import yaml
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.experiment import journal, plans
-from cmr_cli.files.reading import read_bytes
-from cmr_cli.files.strict_json import to_json
-from cmr_cli.files.writing import remove_leftovers, write_text
-from cmr_cli.formats.migration import migrated_study
-from cmr_cli.inputs.configs import read_config
+from cmr_cli.experiment import folder_experiment_journal, runs_experiment_plans
+from cmr_cli.io.configs_inputs_configs import read_config
+from cmr_cli.io.documents_files_strict_json import to_json
+from cmr_cli.io.files import remove_leftovers, write_text
+from cmr_cli.io.files_files_reading import read_bytes
+from cmr_cli.io.migrate import migrated_study
+from cmr_cli.io.tables.dates_tables_zones import wall_clock
 from cmr_cli.settings.kinds import File
 from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, is_own, method_of
 from cmr_cli.settings.sweeps import distinct
 from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings
-from cmr_cli.settings.writing import plain_data
-from cmr_cli.tables.zones import wall_clock
+from cmr_cli.settings.table_settings_writing import plain_data
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
 # All the runs in one folder share these settings.
@@ -137,7 +137,7 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"cannot be used as a folder ({error.strerror})", str(folder)) from None
     try:
-        for each in (folder, folder / plans.FOLDER):
+        for each in (folder, folder / runs_experiment_plans.FOLDER):
             remove_leftovers(each)
         yield
     finally:
@@ -149,7 +149,7 @@ def stored_config(folder: Path) -> Settings | None:
         return migrated_study(read_config(folder / CONFIG, []))
     if not (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
         raise InputError(f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out.")
-    if (folder / journal.NAME).exists():
+    if (folder / folder_experiment_journal.NAME).exists():
         raise InputError(
             f"this folder has runs, but not their {CONFIG} and {PROVENANCE}", str(folder), "Give another --out."
         )

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.errors import InputError, closest, quote
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import Visit
+from cmr_cli.evaluation.simulation import run_simulation
 from cmr_cli.experiment.records import Record
-from cmr_cli.files.library import FOLDER
+from cmr_cli.io.files_files_library import FOLDER
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.simulation import run_simulation
-from cmr_cli.model.plans.visits import Visit
 
 VALUES = FOLDER / "values.csv"
 ALL = "all"

@@ -6,13 +6,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.experiment import cluster, folder, journal
-from cmr_cli.experiment.environment import describe_environment
-from cmr_cli.experiment.plans import write_attached
-from cmr_cli.experiment.pool import run_locally
+from cmr_cli.experiment import folder, folder_experiment_journal, runner_experiment_cluster
 from cmr_cli.experiment.records import Key, Record, key_of
-from cmr_cli.experiment.tasks import Task, is_done, repeating
-from cmr_cli.formats.plans.fingerprint import whole_fingerprint
+from cmr_cli.experiment.runner_experiment_environment import describe_environment
+from cmr_cli.experiment.runner_experiment_pool import run_locally
+from cmr_cli.experiment.runs import Task, is_done, repeating
+from cmr_cli.experiment.runs_experiment_plans import write_attached
+from cmr_cli.io.fingerprint import whole_fingerprint
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
@@ -31,7 +31,7 @@ def run_experiment(
     ``where`` is a number of local processes, or a Dask scheduler's address.
     """
     notes: list[str] = []
-    whole, records = folder.extended(out, settings), journal.read_records(out, notes)
+    whole, records = folder.extended(out, settings), folder_experiment_journal.read_records(out, notes)
     pending = [repeating(task, records.get(task.key)) for task in tasks if not is_done(task, records.get(task.key))]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
@@ -44,7 +44,9 @@ def run_experiment(
     _check_options(tasks, records, out)
     _check_instances(tasks, records, out)
     for method in sorted({record["method"] for record in stale}):
-        notes.append(f"The module of {method} has changed, so its earlier runs are set aside in {journal.REPLACED}.")
+        notes.append(
+            f"The module of {method} has changed, so its earlier runs are set aside in {folder_experiment_journal.REPLACED}."
+        )
     versions = {each.get("versions", {}).get("cmr") for each in folder.read_provenance(out)["environments"]}
     if pending and versions - {VERSION}:
         notes.append(f"Earlier runs in {out} were made by another version of cmr, whose plans may differ.")
@@ -52,28 +54,28 @@ def run_experiment(
         note(text)
     with ExitStack() as stack:
         if isinstance(where, str):
-            client = stack.enter_context(cluster.connected(where))
-            environments = cluster.worker_environments(client)
+            client = stack.enter_context(runner_experiment_cluster.connected(where))
+            environments = runner_experiment_cluster.worker_environments(client)
             if not environments:
                 note("The scheduler has no workers yet: waiting for one.")
                 client.wait_for_workers(1)
-                environments = cluster.worker_environments(client)
-            finished = cluster.run_on_cluster(pending, client)
+                environments = runner_experiment_cluster.worker_environments(client)
+            finished = runner_experiment_cluster.run_on_cluster(pending, client)
         else:
             for method in {task.key.method for task in pending}:
                 load(method)  # The method is compiled once here, and not in every worker.
             environments, finished = [describe_environment()], run_locally(pending, where)
         folder.record_settings(out, whole, settings, environments if pending else [])
         for record in stale:
-            journal.append_record(out, record, journal.REPLACED)
+            folder_experiment_journal.append_record(out, record, folder_experiment_journal.REPLACED)
         # This drops a torn last line, which the next record would otherwise extend.
-        journal.write_records(out, records.values())
+        folder_experiment_journal.write_records(out, records.values())
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
             write_attached(out, record)
-            journal.append_record(out, record)
+            folder_experiment_journal.append_record(out, record)
             records[key_of(record)] = record
             progress(done, len(tasks))
-    journal.write_records(out, records.values())
+    folder_experiment_journal.write_records(out, records.values())
     return list(records.values())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba.core import event
 
 from cmr_cli.errors import InputError
-from cmr_cli.jit.folders import cache_folders
+from cmr_cli.jit.cache import cache_folders
 
 TESTED = (0, 61), (0, 68)  # The first and the last version of numba that the shortcuts were tested on.
 if TESTED[0] <= tuple(numba.version_info[:2]) <= TESTED[1]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from cmr_cli.jit.folders import is_writable
+from cmr_cli.jit.cache import is_writable
 
 
 def compile_helper(function: Any, **options: Any) -> Any:

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.errors import Warned, listing
+from cmr_cli.model.calendar_model_hours import Weekly
 from cmr_cli.model.fleet import fleet_of
-from cmr_cli.model.hours import Weekly
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from dateutil.relativedelta import relativedelta
 
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.callouts import is_callout
-from cmr_cli.model.hours import Weekly
+from cmr_cli.model.calendar_model_hours import Weekly
+from cmr_cli.model.contracts_model_callouts import is_callout
 from cmr_cli.time_units import converted
 
 NORMAL_PRIORITY = 3  # That of contracts, maximum intervals, and tasks that give none.

@@ -11,10 +11,10 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.hours import Stretches, Weekly, merged
+from cmr_cli.model.calendar_model_hours import Stretches, Weekly, merged
+from cmr_cli.model.calendar_model_rests import Rest
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.instance import Instance, Machine, Technician
-from cmr_cli.model.rests import Rest
-from cmr_cli.model.shifts import Shift
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
 from cmr_cli.time_units import converted
 

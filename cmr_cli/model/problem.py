@@ -8,16 +8,16 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
-from cmr_cli.model.driving import shortest_trips, visit_costs
-from cmr_cli.model.ending import open_costs, with_ending
+from cmr_cli.model.cost_curves import EXACT, MACHINE
+from cmr_cli.model.cost_curves_machines_sampling import sample
 from cmr_cli.model.fleet import Fleet, Need, fleet_of, need_of
+from cmr_cli.model.fleet_model_long_visits import long_visits
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.long_visits import long_visits
-from cmr_cli.model.machines.curves import EXACT, MACHINE
-from cmr_cli.model.machines.intervals import find_windows
-from cmr_cli.model.machines.lifetime import NEVER, law_row
-from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.intervals import find_windows
+from cmr_cli.model.lifetime import NEVER, law_row
 from cmr_cli.model.rules import lay_down_rules
+from cmr_cli.model.terminal_cost import open_costs, with_ending
+from cmr_cli.model.terminal_cost_model_driving import shortest_trips, visit_costs
 from cmr_cli.model.travel import Roads, roads_of
 
 _TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.

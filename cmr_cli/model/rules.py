@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Due
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.shifts import Shift
 from cmr_cli.model.tolerance import MARGIN, SEAM
 from cmr_cli.model.travel import Roads, ready_times
 from cmr_cli.time_units import converted

@@ -10,7 +10,7 @@ from typing import Any
 
 from cmr_cli.reports.plotting import Figure, matplotlib
 
-from cmr_cli.files.writing import replacing
+from cmr_cli.io.files import replacing
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from cmr_cli.errors import counted
-from cmr_cli.files.strict_json import to_json
-from cmr_cli.files.writing import write_text
-from cmr_cli.model.plans.result import Result
+from cmr_cli.evaluation.result import Result
+from cmr_cli.io.documents_files_strict_json import to_json
+from cmr_cli.io.files import write_text
 from cmr_cli.reports.grid import Grid, as_markdown, markdown_text, number, percent
-from cmr_cli.reports.plan.tables import ENDINGS, title
+from cmr_cli.reports.plan_tables import ENDINGS, title
 from cmr_cli.settings.table import FORMAT, SolverSettings
 from cmr_cli.version import VERSION
 

@@ -22,8 +22,8 @@ class Method:
 
 
 METHODS = {
-    "dynamic": Method("paper.dynamic.solver", with_rules="booking", traces=True),
-    "milp": Method("paper.milp.solver", DEFAULT_SECONDS, proves=True, keeps_rules=False),
+    "dynamic": Method("paper.dynamic", with_rules="construction", traces=True),
+    "milp": Method("paper.milp", DEFAULT_SECONDS, proves=True, keeps_rules=False),
     "search": Method("search", counts_iterations=True, improves=True),
     "robust": Method("robust", counts_iterations=True, improves=True, samples=True),
     "fixed": Method("fixed", keeps_intervals=True),

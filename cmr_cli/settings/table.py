@@ -30,8 +30,8 @@ from cmr_cli.settings.kinds import (
     declarations,
     setting,
 )
-from cmr_cli.settings.recipe import CREW_SIZE, Recipe
 from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
+from cmr_cli.settings.table_settings_recipe import CREW_SIZE, Recipe
 
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")

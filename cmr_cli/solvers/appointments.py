@@ -11,18 +11,18 @@ from itertools import chain
 
 import numpy as np
 
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.feasibility import Violation, agreed_time, find_violations, when_of
+from cmr_cli.evaluation.schedule import Visit, known_visits, schedule_of, visits_from
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.plans.feasibility import Violation, agreed_time, find_violations, when_of
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import Visit, known_visits, schedule_of, visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import MARGIN, SEAM, TOLERANCE
 from cmr_cli.model.travel import ready_times
-from cmr_cli.solvers.anchors import BrokenAppointmentError, anchors_of
-from cmr_cli.solvers.booking import fill, tidied
-from cmr_cli.solvers.engine.polishing import hastened
-from cmr_cli.solvers.openings import Insertion
+from cmr_cli.solvers.construction import fill, tidied
+from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.insertion import Insertion
+from cmr_cli.solvers.local_search.postprocessing import hastened
 from cmr_cli.solvers.options import Clock, Options, Solver, part_of, with_budget
 
 _GUIDE_SHARE = 0.4  # A first plan that only guides the appointments gets this share of the budget.

@@ -12,18 +12,18 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, counted, listing
-from cmr_cli.model.driving import visit_costs
+from cmr_cli.io.tables.numbers import number_in
+from cmr_cli.io.tables.periods import as_period
+from cmr_cli.model.cost_curves_machines_sampling import sample
 from cmr_cli.model.instance import Instance, Machine
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.machines.sampling import sample
+from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.reach import reach_of
+from cmr_cli.model.problem_model_reach import reach_of
+from cmr_cli.model.terminal_cost_model_driving import visit_costs
 from cmr_cli.model.travel import ready_times
-from cmr_cli.solvers import booking
-from cmr_cli.solvers.mending import mend
+from cmr_cli.solvers import construction
 from cmr_cli.solvers.options import Clock, Options, Solution
-from cmr_cli.tables.cells.numbers import number_in
-from cmr_cli.tables.cells.periods import as_period
+from cmr_cli.solvers.partial_reoptimisation import mend
 from cmr_cli.time_units import converted
 
 # With this Weibull shape, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
@@ -39,7 +39,7 @@ _TOKEN_SHARE = 0.01  # Driving without a price gets one at which a mean trip fro
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     instance, interval = problem.instance, _interval(problem.instance, options.interval)
     habit = replace(_habit(problem, interval), roads=problem.roads, is_balancing=problem.is_balancing)
-    booked = booking.solve(habit, options, clock)
+    booked = construction.solve(habit, options, clock)
     schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
     notes = (*_notes(instance, options.interval), *_left_out(problem, habit, schedule), *booked.notes)
     return Solution(schedule, booked.details | {"interval": interval}, notes)

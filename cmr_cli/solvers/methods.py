@@ -10,23 +10,23 @@ from typing import cast
 import numpy as np
 
 from cmr_cli.errors import InputError, counted, placed
+from cmr_cli.evaluation.evaluator import evaluate_schedule
+from cmr_cli.evaluation.feasibility import when_of
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import schedule_of
+from cmr_cli.evaluation.simulation import with_real_cost
 from cmr_cli.jit import cpu_seconds
 from cmr_cli.model.backlog import backlog_notes, with_backlog_costs
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.plans.evaluator import evaluate_schedule
-from cmr_cli.model.plans.feasibility import when_of
-from cmr_cli.model.plans.result import Result
-from cmr_cli.model.plans.simulation import with_real_cost
-from cmr_cli.model.plans.visits import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
-from cmr_cli.solvers import balancing
-from cmr_cli.solvers.engine.polishing import hastened
-from cmr_cli.solvers.engine.pruning import without_repeats
+from cmr_cli.solvers import fair_loads
+from cmr_cli.solvers.local_search.postprocessing import hastened
+from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_repeats
+from cmr_cli.solvers.methods_solvers_toy import toy_instance
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solver, Watch
-from cmr_cli.solvers.own.calling import check_parameters, keywords_of
-from cmr_cli.solvers.toy import toy_instance
+from cmr_cli.solvers.own_method import check_parameters, keywords_of
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
 
@@ -53,17 +53,15 @@ def solve(
     planned = planned.buffered(options.buffer) if options.buffer else planned
     planned = replace(planned, is_balancing=instance.is_balanced)
     if options.reserve or (robust and instance.has_callouts and options.reserve is None):
-        from cmr_cli.solvers import reserving  # Its searches are slow to import.
+        from cmr_cli.solvers import reserve  # Its searches are slow to import.
 
-        solver = (
-            reserving.with_reserve(solver, options.reserve) if options.reserve else reserving.choosing_reserve(solver)
-        )
+        solver = reserve.with_reserve(solver, options.reserve) if options.reserve else reserve.choosing_reserve(solver)
     if is_guided := not all(each.is_exact for each in instance.appointments):
         from cmr_cli.solvers.appointments import with_exact_appointments
 
         planned, options = with_exact_appointments(solver, planned, options, clock)
     if instance.is_balanced and not instance.situation:
-        solution = balancing.solve(solver, planned, options, clock, instance.travel_cost)
+        solution = fair_loads.solve(solver, planned, options, clock, instance.travel_cost)
     else:
         solution = solver(planned, options, clock)
     if is_guided:
@@ -81,7 +79,7 @@ def solve(
 
 
 def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:
-    from cmr_cli.solvers.own.solver import run_own_method
+    from cmr_cli.solvers.own_client_own_solver import run_own_method
 
     problem = Problem.of(instance)
     with placed(f"the method {options.method}"):
@@ -126,14 +124,14 @@ def hosted(options: Options) -> Iterator[Options]:
         check_parameters(options.parameters, keywords_of(options.planner) if options.planner else ())
         yield options
         return
-    from cmr_cli.solvers.own import client
+    from cmr_cli.solvers import own_client
 
     try:
-        code = client.code_of(options.method)
+        code = own_client.code_of(options.method)
         check_parameters(options.parameters, code.keywords)
         yield replace(options, code=code)
     finally:
-        client.close_hosts()
+        own_client.close_hosts()
 
 
 def load(method: str, instance: Instance | None = None) -> None:
@@ -143,12 +141,12 @@ def load(method: str, instance: Instance | None = None) -> None:
     abilities = method_of(method)
     ruled = bool(instance and instance.is_ruled) or abilities.keeps_intervals
     if ruled or abilities.improves:
-        from cmr_cli.solvers import warming
-        from cmr_cli.solvers.engine.tours.state import block_length
+        from cmr_cli.solvers import precompile
+        from cmr_cli.solvers.tour_search.state import block_length
 
-        if warming.is_worthwhile():
+        if precompile.is_worthwhile():
             searched = instance if abilities.improves else None
-            warming.compile_together(
+            precompile.compile_together(
                 ruled, abilities.samples, lambda: bool(searched and block_length(Problem.of(searched)))
             )
     _compiled(method, ruled)

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.jit import running_seconds
-from cmr_cli.model.plans.visits import Visit
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import DEFAULT_METHOD
 from cmr_cli.settings.table import SOLVER_KEYS, Settings, SolverSettings
-from cmr_cli.solvers.progress import Curve
+from cmr_cli.solvers.options_solvers_progress import Curve
 
 if TYPE_CHECKING:
-    from cmr_cli.solvers.own.calling import Planner
-    from cmr_cli.solvers.own.host import Code
-    from cmr_cli.solvers.paper.dynamic.tracing import Tracer
+    from cmr_cli.solvers.own_method import Planner
+    from cmr_cli.solvers.own_method_own_host import Code
+    from cmr_cli.solvers.paper.dynamic_dynamic_tracing import Tracer
 
 
 @dataclass(frozen=True)

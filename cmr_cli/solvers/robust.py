@@ -12,17 +12,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from cmr_cli.model.plans.feasibility import find_violations
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
-from cmr_cli.solvers.engine import sampled_tuning as tuning
-from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
-from cmr_cli.solvers.engine.costs.scenarios import tables_of
-from cmr_cli.solvers.engine.exact_search import unavoidable
-from cmr_cli.solvers.engine.pruning import without_needless
-from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
-from cmr_cli.solvers.engine.workshop import own_copy, workshop_of
+from cmr_cli.solvers.local_search import sampled_tuning as tuning
+from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_threads
+from cmr_cli.solvers.local_search.exact_search import unavoidable
+from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
+from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import tables_of
+from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.local_search.workspace import own_copy, workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution, part_of, with_budget
 
 _PILOT_SHARE, _FIRST_SHARE = 0.02, 0.15  # The shares of the budget for the pilot, and for the first plans together.

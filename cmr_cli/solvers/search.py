@@ -9,26 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.errors import counted
-from cmr_cli.model.plans.breaches import Breach, avoidable_breaches, lacks_room
-from cmr_cli.model.plans.feasibility import find_violations
-from cmr_cli.model.plans.scoring import Score, score
-from cmr_cli.model.plans.visits import STOP, schedule_of
+from cmr_cli.evaluation.breaches import Breach, avoidable_breaches, lacks_room
+from cmr_cli.evaluation.cost import Score, score
+from cmr_cli.evaluation.feasibility import find_violations
+from cmr_cli.evaluation.schedule import STOP, schedule_of
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers import booking
-from cmr_cli.solvers.booking import book_visits
-from cmr_cli.solvers.engine import tuning
-from cmr_cli.solvers.engine.annealing import Budget, Cooling, anneal, in_threads
-from cmr_cli.solvers.engine.exact_search import COOLING, ExactSearch, unavoidable
-from cmr_cli.solvers.engine.polishing import best_among, polish
-from cmr_cli.solvers.engine.pruning import without_needless
-from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.tours import tuning as tours
-from cmr_cli.solvers.engine.tours.search import TourSearch
-from cmr_cli.solvers.engine.tours.state import block_length
-from cmr_cli.solvers.engine.workshop import Workshop, own_copy, workshop_of
+from cmr_cli.solvers import construction
+from cmr_cli.solvers.construction import book_visits
+from cmr_cli.solvers.local_search import tuning
+from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_threads
+from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch, unavoidable
+from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.postprocessing import best_among, polish
+from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
+from cmr_cli.solvers.local_search.workspace import Workshop, own_copy, workshop_of
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Watch, part_of, with_budget
-from cmr_cli.solvers.paper.dynamic.solver import dispatcher
+from cmr_cli.solvers.paper.dynamic import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
+from cmr_cli.solvers.tour_search import tuning as tours
+from cmr_cli.solvers.tour_search.search import TourSearch
+from cmr_cli.solvers.tour_search.state import block_length
 
 DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
 TOUR_SWEEPS = 10
@@ -66,7 +66,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         moves += earlier
         if options.start is None and not clock.reason_to_stop() and lacks_room(_Assessed.of(problem, best).breaches):
             # The first plan was not mended, and a short search may do less for it than that would have.
-            best = best_among(problem, [best, booking.solve(problem, options, clock).schedule])
+            best = best_among(problem, [best, construction.solve(problem, options, clock).schedule])
     else:
         best, moves = _improve(problem, options, clock, start)
     if options.iterations is not None and moves >= options.iterations * options.jobs:
@@ -194,7 +194,7 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
         # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
         if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
             return book_visits(problem.priced(0.0), options.rule, clock, options.grace)
-        return booking.solve(problem, options, clock, mend=False)
+        return construction.solve(problem, options, clock, mend=False)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)

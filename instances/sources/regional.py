@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cmr_cli.formats.instances.writing import format_instance
+from cmr_cli.io.instance_files_instances_writing import format_instance
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.instance import Instance, Machine, Technician
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.laws import Law
 
 DEPOTS = {"North": (45.0, 95.0), "West": (25.0, 35.0), "East": (95.0, 45.0)}
 SKILLS = ({"mechanical"}, {"electrical", "mechanical"}, {"electrical"})

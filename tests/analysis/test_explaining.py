@@ -9,11 +9,11 @@ import pytest
 from hypothesis import assume, given, settings
 
 from cmr_cli import InputError, Visit, evaluate, explain, read, replan, solve
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Task
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.solvers.anchors import BrokenAppointmentError
+from cmr_cli.model.laws import Law
+from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
 from tests.solvers.test_contracts import every, lift
 from tests.solvers.test_rules import office, pump

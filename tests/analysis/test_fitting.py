@@ -7,9 +7,9 @@ from scipy import stats
 from cmr_cli import read
 from cmr_cli.analysis.fitting import fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes, kaplan_meier
-from cmr_cli.formats.records.reading import read_records
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.tables.reading import Reading
+from cmr_cli.io.records import read_records
+from cmr_cli.io.tables.context import Reading
+from cmr_cli.model.laws import Law
 from tests import reference
 from tests.helpers import INSTANCES, public_data
 

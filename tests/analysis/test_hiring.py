@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, hire, read, tradeoff
-from cmr_cli.analysis.staffing import staffed, wage_bill, with_wages
-from cmr_cli.formats.wages import parse_wage
+from cmr_cli.analysis.crew_size import staffed, wage_bill, with_wages
+from cmr_cli.io.notation_formats_wages import parse_wage
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.instance import Technician, Wage
-from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.laws import Law
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
 from tests.solvers.test_contracts import every, lift
 from tests.solvers.test_rules import office, pump

@@ -7,10 +7,10 @@ import pytest
 
 from cmr_cli import InputError, read, solve
 from cmr_cli.analysis.advice import advise
-from cmr_cli.analysis.fleet_size import solve_with_small_fleet
+from cmr_cli.analysis.crew_size_analysis_fleet_size import solve_with_small_fleet
 from cmr_cli.analysis.tradeoffs import Trial, explore
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.laws import Law
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, case, evenly_apart, machine, on_matrix, usual
@@ -115,7 +115,7 @@ def test_lateness_from_days_off_is_not_blamed_on_the_fleet():
 @pytest.fixture
 def stopped(monkeypatch):
     """A watch that is stopped from the start, and looked at after 1,000 visits."""
-    monkeypatch.setattr("cmr_cli.solvers.paper.dynamic.solver._WORK_PER_CALL", 1)
+    monkeypatch.setattr("cmr_cli.solvers.paper.dynamic._WORK_PER_CALL", 1)
     watch = Watch()
     watch.stop.set()
     return watch

@@ -14,8 +14,8 @@ import cmr_cli
 from benchmarks.common import flags_for
 from benchmarks.firms import write_firm
 from benchmarks.stability import count_changes
-from cmr_cli.model.plans.result import Change
-from cmr_cli.tasks import replan as replan_task
+from cmr_cli.api import replanning
+from cmr_cli.evaluation.result import Change
 from tests.work_lists import edit, row_of, rows_of, save_rows
 
 ASSETS = "Asset,Lat,Lon,Frequency,Next due,Tolerance (days),Duration (min),Key\n" + "".join(
@@ -294,8 +294,8 @@ def test_writing_back_keeps_every_earlier_version(replan):
 
 
 def test_a_plan_that_is_saved_during_its_replan_is_not_replaced(cmr, solved, monkeypatch):
-    solve = replan_task.replan_from
-    monkeypatch.setattr(replan_task, "replan_from", lambda *given: edit("p.csv", "L1", remark="new") or solve(*given))
+    solve = replanning.replan_from
+    monkeypatch.setattr(replanning, "replan_from", lambda *given: edit("p.csv", "L1", remark="new") or solve(*given))
     assert "has changed since" in cmr("replan", "a.csv", "p.csv", "--now", "2027-03-08", "--out", "p.csv").err
     assert row_of("p.csv", "L1")["remark"] == "new"
 

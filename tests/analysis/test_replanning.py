@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, evaluate, read, replan, simulate, solve
 from cmr_cli.model.commitments import Absence
-from cmr_cli.solvers import replan as replanning
+from cmr_cli.replanning import reoptimise
 from tests.helpers import CASE_STUDY, CASES, REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart, machine, stops
 from tests.strategies import registers
 
@@ -220,8 +220,8 @@ def test_mending_keeps_the_buffer():
 
 
 def test_frozen_visits_that_cannot_be_kept_are_let_go_without_solving_again(monkeypatch):
-    calls, mend_once = [], replanning.mend
-    monkeypatch.setattr(replanning, "mend", lambda *arguments: calls.append(1) or mend_once(*arguments))
+    calls, mend_once = [], reoptimise.mend
+    monkeypatch.setattr(reoptimise, "mend", lambda *arguments: calls.append(1) or mend_once(*arguments))
     away = replace(small().instance, absences=(Absence("1", 20, 85),))
     new = replan(small(), 10, instance=away, freeze=100, method="dynamic")
     assert len(calls) == 1 and "3 frozen visits could not be kept" in " ".join(new.notes)

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.commands.app import app
-from cmr_cli.commands.help import EXAMPLES
-from cmr_cli.formats.template import write_template
+from cmr_cli.cli.app import app
+from cmr_cli.cli.app_commands_help import EXAMPLES
+from cmr_cli.io.template import write_template
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, REGISTER, REGISTER_FLAGS
 
 PROGRAM = [sys.executable, "-m", "cmr_cli"]
@@ -122,9 +122,7 @@ def test_help_fits_80_columns(cmr, command):
 
 
 def test_help_loads_no_heavy_library():
-    code = (
-        "import sys, cmr_cli.commands.app; print(sorted({'numpy', 'numba', 'scipy', 'matplotlib'} & set(sys.modules)))"
-    )
+    code = "import sys, cmr_cli.cli.app; print(sorted({'numpy', 'numba', 'scipy', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 

@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.experiment import folder, planning, tasks
-from cmr_cli.experiment.pool import run_locally
+from cmr_cli.experiment import folder, planning, runs
+from cmr_cli.experiment.runner_experiment_pool import run_locally
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
@@ -176,7 +176,7 @@ def test_conflicting_settings_and_a_second_process_are_refused_before_anything_i
 def die_on_run_one(task):
     if task.key.run == 1:
         os.kill(os.getpid(), signal.SIGKILL)
-    return tasks.perform(task)
+    return runs.perform(task)
 
 
 def test_a_dead_worker_costs_one_run(monkeypatch):

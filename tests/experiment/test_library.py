@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import cmr_cli
-from cmr_cli.experiment import library, runner, tasks
+from cmr_cli.experiment import library, runner, runs
 from cmr_cli.solvers.tight_bound import with_tight_bound
 from tests import reference
 from tests.helpers import ROOT, stops
@@ -85,7 +85,7 @@ def test_a_study_reports_its_gaps_and_extends(cmr):
 @pytest.mark.slow
 def test_a_better_plan_is_saved_and_announced(cmr, monkeypatch):
     monkeypatch.setitem(library.entries(), "mixed-tight-10", library.entries()["mixed-tight-10"]._replace(planned=999))
-    monkeypatch.setattr(runner, "run_locally", lambda pending, _: (tasks.perform(task) for task in pending))
+    monkeypatch.setattr(runner, "run_locally", lambda pending, _: (runs.perform(task) for task in pending))
     ran = cmr("benchmark", "--library", "mixed-tight-10", "--out", "out")
     assert "New best: dynamic beat the best known planned objective of mixed-tight-10" in ran.err
     assert cmr("check", "mixed-tight-10", *Path("out/plans").iterdir()).status == 0

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from cmr_cli.experiment.profiles import mean_progress, performance_ratios
+from cmr_cli.experiment.comparisons_experiment_profiles import mean_progress, performance_ratios
+from cmr_cli.experiment.figures_experiment_drawing import is_logarithmic
 from cmr_cli.experiment.statistics import group_records
-from cmr_cli.reports.experiment.drawing import is_logarithmic
 
 
 def record(method, run, **more):

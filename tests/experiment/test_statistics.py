@@ -5,7 +5,7 @@ from scipy import stats
 import cmr_cli
 from cmr_cli.experiment.comparisons import compare
 from cmr_cli.experiment.statistics import group_records, growth_of, mean_of
-from cmr_cli.formats.plans.fingerprint import whole_fingerprint
+from cmr_cli.io.fingerprint import whole_fingerprint
 
 
 def record(method, run, cost, size=5, **more):

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import cmr_cli
-from cmr_cli.files.writing import replacing
+from cmr_cli.io.files import replacing
 from tests.helpers import CASE_STUDY
 
 ASSETS = "Asset,Lat,Lon,Frequency,Next due,Duration (min)\ndepot,51,7,,,\n"

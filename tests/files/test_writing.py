@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from cmr_cli import InputError
-from cmr_cli.files.writing import replacing
+from cmr_cli.io.files import replacing
 from tests.helpers import CASE_STUDY
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, fit, read
-from cmr_cli.formats.column_rules import checked
-from cmr_cli.formats.records.reading import read_records
-from cmr_cli.inputs.loading import reading_for
+from cmr_cli.io.infer_columns import checked
+from cmr_cli.io.loading import reading_for
+from cmr_cli.io.records import read_records
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASES
 

@@ -6,9 +6,9 @@ import shlex
 import pytest
 
 from cmr_cli import InputError, read
-from cmr_cli.formats.column_rules import checked
-from cmr_cli.formats.records.reading import read_records
-from cmr_cli.tables.reading import Reading
+from cmr_cli.io.infer_columns import checked
+from cmr_cli.io.records import read_records
+from cmr_cli.io.tables.context import Reading
 from tests.helpers import INSTANCES
 
 

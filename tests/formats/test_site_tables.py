@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, limits, read
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.laws import Law
 from tests.helpers import same_instance
 
 ROWS = [

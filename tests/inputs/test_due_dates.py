@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 
 from cmr_cli import InputError, Visit, evaluate, read, simulate, solve
-from cmr_cli.formats.hours import parse_hours
-from cmr_cli.tables.cells.dates import settle_dates
+from cmr_cli.io.hours import parse_hours
+from cmr_cli.io.tables.dates import settle_dates
 from tests.inputs.test_two_meanings import HEADER, book
 
 ASSET = {"Asset": "A", "Lat": 50.95, "Lon": 6.95, "Frequency": "annual", "Next due": "2027-03-05", "Duration": "1 h"}

@@ -5,12 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, read
-from cmr_cli.formats.records.reading import read_records
-from cmr_cli.inputs.configs import read_config
-from cmr_cli.inputs.inspection import inspect
-from cmr_cli.inputs.saved_plans import load_plan
+from cmr_cli.io.configs_inputs_configs import read_config
+from cmr_cli.io.inspection import inspect
+from cmr_cli.io.records import read_records
+from cmr_cli.io.saved_plans import load_plan
+from cmr_cli.io.tables.context import Reading
 from cmr_cli.settings.table import Settings
-from cmr_cli.tables.reading import Reading
 from tests.formats import test_instances, test_logs, test_site_tables
 from tests.helpers import CASE_STUDY, CASES, ROOT
 from tests.inputs.test_calendars import DAY, calendar

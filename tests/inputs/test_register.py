@@ -9,7 +9,7 @@ import pytest
 
 from cmr_cli import InputError, intervals, read, shifts, solve
 from cmr_cli.analysis.advice import advise
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS
 

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, read
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.io.hours import parse_hours
 
 SITES = "Asset,x,y,Frequency,Next due,Duration (min),Comment\ndepot,0,0,,,,\n" + "".join(
     f"{name},{x},1,monthly,2027-03-20,60,{comment}\n"

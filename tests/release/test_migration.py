@@ -9,7 +9,7 @@ import pytest
 
 import cmr_cli
 from cmr_cli.experiment.folder import default_folder
-from cmr_cli.formats.plans.fingerprint import whole_fingerprint
+from cmr_cli.io.fingerprint import whole_fingerprint
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES
 

@@ -1,7 +1,7 @@
 """The table in the layout of the paper's Table II."""
 
+from cmr_cli.experiment.paper_table import paper_table
 from cmr_cli.experiment.statistics import group_records
-from cmr_cli.reports.experiment.paper_table import paper_table
 
 
 def test_its_cells_and_its_difference_by_hand():

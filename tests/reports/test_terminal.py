@@ -3,8 +3,8 @@
 from cmr_cli import Visit, evaluate, replan, solve
 from cmr_cli.analysis.advice import advise
 from cmr_cli.reports.grid import as_text
-from cmr_cli.reports.plan.tables import change_grid
-from cmr_cli.reports.plan.terminal import plan_text
+from cmr_cli.reports.plan_tables import change_grid
+from cmr_cli.reports.terminal import plan_text
 from tests.helpers import evenly_apart, machine
 
 

@@ -12,8 +12,8 @@ import pytest
 from cmr_cli import read, solve
 from cmr_cli.model.crew import with_crew_size
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.engine.plan import link, routed_visits
-from cmr_cli.solvers.engine.repair import schedule_in
+from cmr_cli.solvers.local_search.feasibility import schedule_in
+from cmr_cli.solvers.local_search.plan import link, routed_visits
 from tests.helpers import CASES, machine, on_matrix
 
 pytestmark = pytest.mark.slow

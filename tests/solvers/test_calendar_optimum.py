@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from cmr_cli import Visit, solve
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.instance import Technician
-from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.laws import Law
 from tests import reference
 from tests.calendar_reference import breaches_of
 from tests.helpers import evenly_apart, machine, stops

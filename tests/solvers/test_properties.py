@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import evaluate, read, solve
-from cmr_cli.model.machines.laws import Law
+from cmr_cli.model.laws import Law
 from cmr_cli.settings.registry import METHODS
 from cmr_cli.settings.table import CURVES, RULES
 from tests.helpers import evenly_apart, machine, on_matrix, public_data, tight, usual

@@ -11,14 +11,14 @@ import pytest
 from scipy import optimize, special
 
 from cmr_cli import evaluate, read, solve
-from cmr_cli.model.plans.simulation import run_simulation
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.evaluation.schedule import schedule_of
+from cmr_cli.evaluation.simulation import run_simulation
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.shifts import Shift
 from cmr_cli.solvers import robust
-from cmr_cli.solvers.engine.costs.scenarios import tables_of
-from cmr_cli.solvers.engine.sampled_search import Course, SampledSearch
-from cmr_cli.solvers.engine.workshop import workshop_of
+from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import tables_of
+from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.local_search.workspace import workshop_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
 
 pytestmark = pytest.mark.slow

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, evaluate, read, solve
-from cmr_cli.formats.hours import parse_hours
+from cmr_cli.evaluation.simulation import run_simulation
+from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.plans.simulation import run_simulation
-from cmr_cli.solvers.anchors import BrokenAppointmentError
+from cmr_cli.model.laws import Law
+from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError
 from tests.calendar_reference import breaches_of
 from tests.helpers import REGISTER, REGISTER_SETTINGS, evenly_apart, machine
 from tests.strategies import registers

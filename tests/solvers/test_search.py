@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from cmr_cli import Visit, evaluate, read, solve
-from cmr_cli.model.plans.scoring import score
-from cmr_cli.model.plans.visits import schedule_of
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
-from cmr_cli.solvers.engine.edits import plan_of
-from cmr_cli.solvers.engine.plan import visits_in
-from cmr_cli.solvers.engine.repair import repair
-from cmr_cli.solvers.engine.trials import NO_CHAINS, best_of, try_planned
-from cmr_cli.solvers.engine.workshop import workshop_of
+from cmr_cli.solvers.local_search.edits import plan_of
+from cmr_cli.solvers.local_search.exact_search_engine_trials import NO_CHAINS, best_of, try_planned
+from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.plan import visits_in
+from cmr_cli.solvers.local_search.workspace import workshop_of
 from cmr_cli.solvers.options import Options, Watch
 from tests import reference
 from tests.helpers import CASES, INSTANCES, SEARCH_CASES, case, evenly_apart, machine, stops, tight, usual

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import cmr_cli
 from cmr_cli import Visit
-from cmr_cli.formats.hours import parse_hours
-from cmr_cli.model.machines.laws import Law
+from cmr_cli.io.hours import parse_hours
+from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.tight_bound import tight_bound, with_tight_bound
 from tests.solvers.test_rules import office, pump

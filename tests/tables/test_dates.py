@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cmr_cli import InputError
-from cmr_cli.tables.cells.calendar_words import weekday_numbers
-from cmr_cli.tables.cells.dates import is_placeholder, meanings, settle_dates, time_of_day, year_may_come_first
+from cmr_cli.io.tables.dates import is_placeholder, meanings, settle_dates, time_of_day, year_may_come_first
+from cmr_cli.io.tables.dates_cells_calendar_words import weekday_numbers
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, read
-from cmr_cli.tables.workbook_writing import write_workbook
-from cmr_cli.tables.workbooks import read_workbook
+from cmr_cli.io.tables.workbook_writing import write_workbook
+from cmr_cli.io.tables.workbooks import read_workbook
 from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
 
 

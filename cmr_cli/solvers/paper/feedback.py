@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.errors import listing
+from cmr_cli.evaluation.cost import score
 from cmr_cli.jit import cpu_seconds, kernel, running_seconds
-from cmr_cli.model.machines.curves import EXACT
-from cmr_cli.model.machines.intervals import find_windows, needs_exact_curve
-from cmr_cli.model.plans.scoring import score
+from cmr_cli.model.cost_curves import EXACT
+from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, Solution
 

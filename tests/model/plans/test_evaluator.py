@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, Visit, evaluate
+from cmr_cli.model.calendar_model_shifts import Shift
 from cmr_cli.model.instance import Instance, Technician
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.shifts import Shift
+from cmr_cli.model.laws import Law
 from tests import reference
 from tests.helpers import CASES, SEARCH_CASES, case, evenly_apart, machine, on_matrix
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from cmr_cli import Visit, solve
-from cmr_cli.model.machines.laws import Law
-from cmr_cli.model.plans.simulation import run_simulation
-from cmr_cli.model.shifts import Shift
+from cmr_cli.evaluation.simulation import run_simulation
+from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.laws import Law
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, tight, usual
 
 SURE, NEVER = Law("normal", (4, 1e-9)), Law("normal", (1e6, 1))

@@ -1,0 +1,207 @@
+"""Say what decided a visit's day. The solvers keep no such record, so this reads it off the plan and its rules."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.analysis.reasons_explaining_diary import HORIZON, HOURS, LEAVE, SHIFTS, Cause, Diary
+from cmr_cli.errors import counted
+from cmr_cli.evaluation.breaches import could_come
+from cmr_cli.evaluation.result import Result, VisitResult, ledger_of
+from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.contracts import Due
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.model.travel import ready_times
+from cmr_cli.settings.registry import METHODS, method_of
+
+APPOINTMENT, BREAKDOWN, DUE_DATE, LIMIT = "appointment", "breakdown", "due date", "limit"
+BEST_AGE, TRIP, OTHER_VISITS, INTERVAL = "best age", "shared trip", "other visits", "interval"
+_SHARED = 0.6  # A visit shares a trip if it adds at most this share of the driving that it would need alone.
+_NEAR = 0.1  # Within this share of its best age, a machine's cost is flat.
+_MOST_DAYS = 62  # No longer stretch is searched for the days that are closed.
+_TELLING = (LEAVE, HOURS, SHIFTS, HORIZON)  # The first of these that closes a day is the one to tell of.
+
+
+class Reason(NamedTuple):
+    kind: str
+    need: str  # A sentence on when the visit is wanted.
+    choice: str = ""  # One on why it is on this day, if the first does not say.
+    wanted: float | None = None  # The time at which its machine would be best served.
+
+    @property
+    def text(self) -> str:
+        return f"{self.need} {self.choice}".strip()
+
+
+class Reasons:
+    def __init__(self, result: Result, problem: Problem) -> None:
+        self.result, self.problem, self.instance, self.diary = result, problem, result.instance, Diary(problem)
+        self.slack = TOLERANCE * problem.horizon
+        self._position = {visit: index for index, visit in enumerate(result.visits)}
+        self._starts = defaultdict[Key, list[float]](list)
+        for visit in result.visits:
+            self._starts[visit.key].append(visit.start)
+        self._pinned = set(ledger_of(result).pins_from(problem.now))
+        self._find_trips()
+
+    def of(self, visit: VisitResult) -> Reason:
+        row = self.instance.row_of[visit.key]
+        item, on = self.instance.items[row], self.diary.on
+        if visit.kind in ("callout", "repair"):
+            return Reason(
+                BREAKDOWN, f"It broke down {on(item.down_since or 0.0)}, so someone goes as soon as that pays."
+            )
+        if agreed := next((each for each in self.instance.appointments if each.is_kept_by(visit, self.slack)), None):
+            fixed = ("its time" if agreed.latest is None else "its day") + " and its technician" * bool(
+                agreed.technician
+            )
+            return Reason(APPOINTMENT, f"An appointment fixes {fixed}.")
+        if Appointment.of(visit) in self._pinned:
+            return Reason(APPOINTMENT, "The planner has pinned its time and its technician.")
+        before = [start + self.slack for start in self._starts[visit.key] if start < visit.start]
+        due = next((each for each in self.instance.dues[row] if not before or each.opening > max(before)), None)
+        if due and due.opening <= visit.start + self.slack:
+            return self._by_window(visit, row, due)
+        if due and self.problem.by_dues_alone[row]:
+            return Reason(
+                DUE_DATE, f"It comes too early to count for its contract, whose window opens {on(due.opening)}."
+            )
+        if method_of(self.result.method).keeps_intervals:
+            need = f"The plan keeps a fixed interval, and it was last serviced {self.diary.duration(visit.age)} before."
+            return Reason(INTERVAL, need, self._trip(visit))
+        return self._by_age(visit, row)
+
+    def _by_window(self, visit: VisitResult, row: int, due: Due) -> Reason:
+        diary, item = self.diary, self.instance.items[row]
+        if item.task and item.task.is_pressing:
+            need = "The task has no due date, but its priority asks for it as soon as there is room."
+            return Reason(DUE_DATE, need, self._trip(visit))
+        first, last = diary.day_of(max(due.opening, self.problem.now)), diary.day_of(due.closing - 10 * self.slack)
+        what = "The task is due" if item.task else "Its contract asks for a visit"
+        if due.opening <= self.problem.now or not diary.has_days:
+            need = f"{what} by {diary.moment(due.closing - 10 * self.slack)}."
+        else:
+            need = (
+                f"{what} on {diary.name(first)}."
+                if first == last
+                else f"{what} from {diary.name(first)} to {diary.name(last)}."
+            )
+        if item.task and item.task.due == math.inf:
+            need = "The task has no due date."
+        if visit.start >= due.closing:
+            return self._when_late(visit, row, need, due.closing, DUE_DATE, first)
+        days = range(first, min(last, first + _MOST_DAYS) + 1)
+        closed = [cause for day in days if (cause := diary.obstacle(row, day))]
+        if len(days) == 1:
+            return Reason(DUE_DATE, need)
+        if len(closed) == len(days) - 1:
+            cause = _most_telling(closed)
+            return Reason(cause.kind, need, f"No other day of those is possible, chiefly because {cause.text}.")
+        if trip := self._trip(visit):
+            return Reason(TRIP, need, trip)
+        return Reason(DUE_DATE, need, "It shares little driving with other visits, and no rule fixes this very day.")
+
+    def _by_age(self, visit: VisitResult, row: int) -> Reason:
+        machine, diary, renewed = self.problem.machines[row], self.diary, visit.start - visit.age
+        best = machine["best_age"] if self.instance.items[row].contract else machine["due_age"]
+        if (age := min(best, machine["max_age"])) == math.inf:
+            return Reason(OTHER_VISITS, "Neither its wear nor any rule asks for this visit.")
+        wanted, kind = renewed + age, LIMIT if machine["max_age"] <= best else BEST_AGE
+        name = "maximum interval" if kind == LIMIT else "best age"
+        verb = "reached" if wanted < self.problem.now else "reaches"
+        need = f"It {verb} its {name} of {diary.duration(age)} {diary.on(wanted)}."
+        if visit.age > machine["max_age"] + self.slack:
+            return self._when_late(visit, row, need, wanted, LIMIT, diary.day_of(max(wanted, self.problem.now)))
+        day, goal = diary.day_of(visit.start), diary.day_of(max(wanted, self.problem.now))
+        side = counted(abs(day - goal), "day") if diary.has_days else diary.duration(abs(visit.start - wanted))
+        side = f"{'earlier' if day < goal else 'later'} by {side}"
+        is_open = kind == LIMIT and day < goal and not diary.obstacle(row, goal)
+        if is_open and not could_come(self.problem, row, diary.times_of(goal)[0], wanted):
+            need, goal = f"{need[:-1]}, before work can begin.", goal - 1
+        if day == goal:
+            return Reason(kind, need, "" if wanted >= self.problem.now else "This is the plan's first day.", wanted)
+        if cause := self._closing(row, range(goal, day, 1 if day > goal else -1)):
+            return Reason(
+                LIMIT if kind == LIMIT and cause.kind == SHIFTS else cause.kind,
+                need,
+                f"It comes {side}, because {cause.text} on the day when it is wanted.",
+                wanted,
+            )
+        if trip := self._trip(visit):
+            return Reason(TRIP, need, f"It comes {side}. {trip}", wanted)
+        if abs(visit.start - wanted) <= _NEAR * age:
+            return Reason(kind, need, f"It comes {side}, which makes little difference.", wanted)
+        why = "which no rule forces"
+        if self.instance.situation:
+            why = "to keep the day that it had before the replan, or to fit in with the crew's other work"
+        elif self.result.method in METHODS:
+            why = "to fit in with the crew's other work or its own later visits"
+        return Reason(OTHER_VISITS, need, f"It comes {side}, {why}.", wanted)
+
+    def _when_late(self, visit: VisitResult, row: int, need: str, due: float, kind: str, first: int) -> Reason:
+        if due <= self.problem.now:
+            return Reason(kind, need, "That had passed when the plan began, so it comes as soon as there is room.")
+        if cause := self._closing(row, range(first, self.diary.day_of(visit.start))):
+            return Reason(cause.kind, need, f"It is late, because {cause.text} until this day.", due - 10 * self.slack)
+        return Reason(
+            OTHER_VISITS, need, "It is late, although someone who may do it is on duty before.", due - 10 * self.slack
+        )
+
+    def _closing(self, row: int, days: range) -> Cause | None:
+        """What closes all these days, if something does."""
+        causes = [self.diary.obstacle(row, day) for day in days[:_MOST_DAYS]]
+        return _most_telling([cause for cause in causes if cause]) if causes and all(causes) else None
+
+    def _find_trips(self) -> None:
+        """Work out the driving that each visit adds to its round, and what it would need alone."""
+        visits, instance = self.result.visits, self.instance
+        site = {name: index for index, name in enumerate(instance.sites)}
+        depots = {each.id: site[each.depot] for each in instance.technicians}
+        here, home = (
+            np.array([site[v.customer] for v in visits], int),
+            np.array([depots[v.technician] for v in visits], int),
+        )
+        rounds = [(visit.technician, visit.shift) for visit in visits]
+        self._follows = np.array(
+            [index > 0 and rounds[index - 1] == each for index, each in enumerate(rounds)] + [False]
+        )
+        before, after = (
+            np.where(self._follows[:-1], np.roll(here, 1), home),
+            np.where(self._follows[1:], np.roll(here, -1), home),
+        )
+        roads = self.problem.roads
+        self._legs = np.column_stack([ready_times(roads, before, here), ready_times(roads, after, here)])
+        self._added = self._legs[:, 0] + ready_times(roads, here, after) - ready_times(roads, before, after)
+        self._alone = ready_times(roads, home, here) + ready_times(roads, here, home)
+
+    def _trip(self, visit: VisitResult) -> str:
+        index, length = self._position[visit], self.diary.duration
+        mates = [(self._legs[index, side], index + 2 * side - 1) for side in (0, 1) if self._follows[index + side]]
+        matters = self.instance.travel_cost or self.instance.has_dues
+        if not (matters and mates) or self._added[index] >= _SHARED * self._alone[index]:
+            return ""
+        mate, what = (
+            self.result.visits[min(mates)[1]],
+            "driving and set-up" if len(self.problem.roads.setups) else "driving",
+        )
+        own, other = (self.instance.items[self.instance.row_of[each.key]] for each in (visit, mate))
+        place = (
+            " in the same building" if own.building and own.building == other.building and own.id != other.id else ""
+        )
+        name = mate.customer
+        if mate.kind == "task":
+            name = f"task {mate.task}"
+        elif own.id == other.id:
+            name = "its call-out" if mate.kind == "callout" else "its service"
+        added, alone = length(max(self._added[index], 0.0)), length(self._alone[index])
+        saving = "nothing" if added == length(0.0) else f"{added} of {what}"
+        return (
+            f"It shares a trip with {name}{place}. Leaving it out would save {saving}, and alone it would need {alone}."
+        )
+
+
+def _most_telling(causes: list[Cause]) -> Cause:
+    return min(causes, key=lambda cause: _TELLING.index(cause.kind))

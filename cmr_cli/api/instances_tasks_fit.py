@@ -1,0 +1,61 @@
+"""The work of ``cmr fit``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
+from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.api.observer import Observer
+from cmr_cli.errors import InputError, listing, quote
+from cmr_cli.in_memory import Source
+from cmr_cli.io.files import check_output
+from cmr_cli.io.infer_columns import checked
+from cmr_cli.io.loading import reading_for
+from cmr_cli.io.records import read_records
+from cmr_cli.model.laws import PARAMETERS
+from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table_settings_outputs import PICTURES
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The results by group. A group is either in ``fits``, with its best law first, or in ``refused``."""
+
+    records: dict[str, Lifetimes]
+    fits: dict[str, list[Fit]]
+    refused: dict[str, InputError]
+    time_unit: str | None
+
+
+def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
+    if plot:
+        check_output(plot, PICTURES, [file])
+    reading = reading_for(settings)
+    with checked(reading):
+        fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
+        reading.check_matched()
+    observer.notes(
+        [*reading.notes, *([f"Ages were converted to {reading.unit.name}s."] if reading.unit.conversions else [])]
+    )
+    for group, lifetimes in fitted.records.items():
+        where = f"{file}, group {quote(group)}" if group else str(file)
+        try:
+            fitted.fits[group], failed = fit_laws(lifetimes, [settings.law] if settings.law else list(PARAMETERS))
+        except InputError as error:
+            fitted.refused[group] = error.at(where)
+            continue
+        if failed:
+            observer.notes([f"{where}: the fit does not converge for {listing(failed)}, left out."])
+        if lifetimes.failures < FEW_FAILURES:
+            rough = f"{where}: with only {lifetimes.failures} failures, the ranking and the intervals are rough."
+            observer.notes([rough], "Warning")
+    if not fitted.fits:
+        raise next(iter(fitted.refused.values()))
+    observer.notes(map(str, fitted.refused.values()), "Warning")
+    if plot:
+        from cmr_cli.reports.figures_reports_fit_figure import save_fit_figure  # Matplotlib is slow to load.
+
+        with observer.writing(plot):
+            save_fit_figure(plot, fitted.records, fitted.fits)
+        observer.saved(plot)
+    return fitted

@@ -1,0 +1,82 @@
+"""``cmr tradeoff``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cmr_cli.cli import console, flags
+from cmr_cli.cli.flags import option, switch, with_settings
+from cmr_cli.errors import InputError, counted, placed
+from cmr_cli.settings.table import OUTPUT, STUDY, Settings
+
+
+@with_settings(
+    [
+        *flags.OF_AN_INSTANCE,
+        "method",
+        "buffer",
+        "reserve",
+        "time_limit",
+        "iterations",
+        "jobs",
+        "out",
+        "wage",
+        "breach_cost",
+    ],
+    method="search, robust or dynamic. [default: search]",
+    time_limit="The time for all plans together. [default: at most 120]",
+    iterations="The search's moves for each plan.",
+    jobs="How many plans are made at once. [default: all cores]",
+    out="The folder for the plans, the table and the plot. [default: under runs/]",
+)
+def tradeoff(
+    settings: Settings,
+    file: flags.File,
+    hire: Annotated[bool, switch("--hire", "Try one more and one fewer of each kind of technician.", STUDY)] = False,
+    technicians: Annotated[
+        str | None, option("2..6", "The fleet sizes to try. [default: around the workload]", STUDY)
+    ] = None,
+    travel_prices: Annotated[
+        str | None, option("A,B", "The prices of travel time to try. [default: three]", STUDY)
+    ] = None,
+    penalties: Annotated[str | None, option("A,B", "The penalties per failure to try. [default: three]", STUDY)] = None,
+    plot: Annotated[Path | None, option("PATH", "Save the plot here instead: .png, .svg or .pdf.", OUTPUT)] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Say whether to hire, or weigh the crew, driving and risk."""
+    if hire:
+        if travel_prices or penalties or plot:
+            raise InputError("--travel-prices, --penalties and --plot are not for --hire", fix="Leave them out.")
+        _show_hiring(file, settings, technicians, as_json)
+        return
+    if settings.has("breach_cost"):
+        raise InputError("this is for --hire", "--breach-cost", "Add --hire, or leave it out.")
+    from cmr_cli.api.tradeoffs import Choices, tradeoff_file
+    from cmr_cli.io.configs import parse_amounts, parse_sizes
+    from cmr_cli.reports.tradeoff import plan_entry, tradeoff_grid, tradeoff_verdict
+
+    with placed("--technicians"):
+        sizes = parse_sizes(technicians) if technicians else ()
+    choices = Choices(sizes, parse_amounts(travel_prices, "--travel-prices"), parse_amounts(penalties, "--penalties"))
+    weighed = tradeoff_file(file, settings, choices, plot, console.Terminal())
+    verdict = tradeoff_verdict(weighed.kept)
+    if as_json:
+        name, plans = weighed.kept[0].result.instance.name, [plan_entry(each, weighed.folder) for each in weighed.kept]
+        console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans, "verdict": verdict})
+    else:
+        console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)], verdict)
+    console.saved(
+        f"{counted(len(weighed.kept), 'plan')} and the table in {weighed.folder}, and the plot as {weighed.plot}"
+    )
+
+
+def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:
+    from cmr_cli.api.tradeoffs_tasks_hire import hire_file
+    from cmr_cli.io.configs_inputs_configs import settings_from
+    from cmr_cli.reports.hiring import hiring_grid
+
+    hiring, rows = hire_file(file, settings.under(settings_from({"technicians": technicians})), console.Terminal())
+    if as_json:
+        answer = {"seeds": hiring.seeds, "runs": hiring.runs, "crews": rows, "verdict": rows.verdict}
+        console.show_answer(hiring.options[0].plan.instance, answer)
+    else:
+        console.show_grids([hiring_grid(hiring)], rows.verdict)

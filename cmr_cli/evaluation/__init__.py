@@ -1,0 +1,1 @@
+"""Cost, feasibility and simulation of any plan: the solvers' independent check."""

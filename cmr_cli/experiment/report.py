@@ -1,0 +1,155 @@
+"""Build every table and figure of an experiment's folder from its records."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from cmr_cli.errors import InputError, counted, listing, quote, suggest
+from cmr_cli.experiment import folder as folders
+from cmr_cli.experiment import tables
+from cmr_cli.experiment.comparisons import compare, compare_values, pairs_of
+from cmr_cli.experiment.comparisons_experiment_significance import rankings
+from cmr_cli.experiment.figures import write_size_figures
+from cmr_cli.experiment.figures_experiment_file_figures import write_file_figures
+from cmr_cli.experiment.figures_experiment_method_figures import write_method_figures
+from cmr_cli.experiment.figures_experiment_sweep_figures import write_sweep_figures
+from cmr_cli.experiment.paper_table import paper_table
+from cmr_cli.experiment.planning import files_of, keys_of
+from cmr_cli.experiment.records import Key, Record, key_of
+from cmr_cli.experiment.report_experiment_overview import overview_grid, verdict_of
+from cmr_cli.experiment.statistics import Group, group_records, with_carried
+from cmr_cli.experiment.tables_experiment_cells import Rows
+from cmr_cli.experiment.tables_experiment_instances import instance_grids, instance_rows
+from cmr_cli.experiment.tables_experiment_significance import TESTED, Tests, rank_grid, rank_rows, sweep_rows
+from cmr_cli.io.files import write_text
+from cmr_cli.io.migrate import migrated_draw
+from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.reports.grid import Grid, as_markdown, markdown_text
+from cmr_cli.reports.grid_reports_latex import as_latex
+from cmr_cli.settings import kinds
+from cmr_cli.settings.sweeps import point_of, points_of
+from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table_settings_outputs import PICTURES
+
+_MOST_TWINS = 8
+
+
+class Report(NamedTuple):
+    verdict: str
+    overview: Grid
+    grids: list[Grid]
+    tables: dict[str, Rows]  # Those of the CSV files, by name. The first row is the header.
+
+
+def write_report(
+    folder: Path, records: list[Record], notes: list[str], methods: Sequence[str] = (), baseline: str | None = None
+) -> Report:
+    """Write the tables and figures of some ``methods``, or of all. The others are compared to a ``baseline``."""
+    if not records:
+        raise InputError("there are no finished runs here", str(folder), "Give a folder that cmr benchmark wrote.")
+    config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
+    warning = " ".join(filter(None, (_unfinished(config, records), _not_applied(config)))) if config else ""
+    name = config.name if config else "benchmark"
+    records = _picked(records, methods, baseline)
+    order = methods or (config and config.methods) or ()
+    ranked = list(map(with_carried, records))
+    groups = group_records(ranked, order)
+    notes += filter(None, [_failures(records), *_idle_sweeps(records), *_twins(groups[0]), warning])
+
+    tests = Tests(compare(groups, pairs_of((group.method for group in groups), baseline)))
+    # Nothing is carried if the work stops, so the endings can be compared only without that.
+    swept = {name: records if name == "ending" else ranked for name in records[0].get("sweep", {})}
+    by_setting = {name: Tests(compare_values(own, name)) for name, own in swept.items()}
+    ranks = [each for measure in TESTED for each in rankings(groups, measure)]
+    found = {
+        "summary": tables.summary_rows(group_records(records, order)),
+        "instances": instance_rows(groups),
+        "comparison": tables.comparison_rows(tests.comparisons),
+        "tests": tests.rows(),
+        "sweep": sweep_rows(by_setting),
+        "ranks": rank_rows(ranks),
+        "customers": tables.customer_rows(groups),
+    }
+    for stem, rows in found.items():
+        if len(rows) > 1:
+            write_csv(folder / f"{stem}.csv", rows)
+        else:  # It may be left from runs that have been replaced.
+            (folder / f"{stem}.csv").unlink(missing_ok=True)
+
+    further = [*tests.grids(), *(grid for each, own in by_setting.items() for grid in own.grids(each))]
+    further += [*map(rank_grid, ranks), *instance_grids(groups)]
+    grids, verdict = tables.grids(groups, tests.comparisons, further, warning), verdict_of(groups, tests, by_setting)
+    heading = "".join(f"- {markdown_text(line)}\n" for line in verdict.splitlines())
+    write_text(folder / "summary.md", "\n".join([heading, *map(as_markdown, grids)]))
+    write_text(folder / "summary.tex", as_latex(grids, name))
+    write_text(folder / "table.tex", paper_table(name, groups, warning, baseline))
+    for stem, suffix in itertools.product(("profiles", "progress", "gap", "real", "growth"), PICTURES):
+        (folder / f"{stem}{suffix}").unlink(missing_ok=True)
+    for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
+        write_figures(folder, groups)
+    return Report(verdict, overview_grid(groups, warning), grids, found)
+
+
+def _picked(records: list[Record], methods: Sequence[str], baseline: str | None) -> list[Record]:
+    known = dict.fromkeys(record["method"] for record in records)
+    for flag, name in (*(("--methods", each) for each in methods), ("--baseline", baseline)):
+        if name and name not in known:
+            raise InputError(f"this study has no runs of {quote(name)}", flag, suggest(name, known))
+    return [record for record in records if not methods or record["method"] in (*methods, baseline)]
+
+
+def _failures(records: list[Record]) -> str:
+    if not (failed := [record for record in records if record["status"] == "failed"]):
+        return ""
+    first = f"size {failed[0]['size']}, run {failed[0]['run']}, {failed[0]['method']}: {failed[0].get('error')}"
+    return f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
+
+
+def _twins(group: Group) -> list[str]:
+    """Warn of instances that are the same."""
+
+    def name(unit: Key) -> str:
+        return unit.instance or f"run {unit.run} of size {unit.size}"
+
+    copies = defaultdict[str, dict[str, None]](dict)
+    for twin, first in group.twins.items():
+        copies[name(first)][name(twin)] = None
+    sets = [f"{first} and {listing(list(others), 12)}" for first, others in copies.items()]
+    if len(sets) > _MOST_TWINS:
+        sets[_MOST_TWINS:] = [f"and {counted(len(sets) - _MOST_TWINS, 'more set')}"]
+    return [f"These are the same instance, and are counted once: {'; '.join(sets)}."] if sets else []
+
+
+def _idle_sweeps(records: list[Record]) -> list[str]:
+    """Warn of a swept setting that changes no result, as when another setting overrides it."""
+    notes = []
+    for name in records[0].get("sweep", {}):
+        results = defaultdict(list)
+        for record in records:
+            others = point_of({key: value for key, value in record.get("sweep", {}).items() if key != name})
+            results[key_of(record)._replace(point=others)].append((record.get("objective"), record.get("real")))
+        if (compared := [each for each in results.values() if len(each) > 1]) and all(
+            len(set(each)) == 1 for each in compared
+        ):
+            notes.append(
+                f"Every value of {name} gives the same results. Does it apply here, or does a setting override it?"
+            )
+    return notes
+
+
+def _unfinished(config: Settings, records: list[Record]) -> str:
+    done = set(map(key_of, records))
+    sizes = {(path.stem, point): 0 for path in files_of(config) for point, _ in points_of(config)}
+    sizes |= {(key.instance, key.point): key.size for key in done if key.instance}
+    missing = sum(key not in done for key in keys_of(config, sizes))
+    if not missing:
+        return ""
+    return f"UNFINISHED: {missing:,} of the {missing + len(done):,} runs in {folders.CONFIG} have not been made."
+
+
+def _not_applied(config: Settings) -> str:
+    if not config.sizes or not (lost := config.given().keys() - migrated_draw(config).given().keys()):
+        return ""
+    return f"As in format {config.format}, the random instances have no {listing(sorted(map(kinds.key_of, lost)))}."

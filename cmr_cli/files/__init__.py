@@ -1,1 +1,0 @@
-"""Bytes on disk, and the plain text formats YAML and JSON. Nothing here knows what a file is about."""

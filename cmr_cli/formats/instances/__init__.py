@@ -1,1 +1,0 @@
-"""Files that describe an instance: cmr's own format, site tables, crews and routing benchmarks."""

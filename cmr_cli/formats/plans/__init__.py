@@ -1,1 +1,0 @@
-"""Plans as JSON, CSV and xlsx files."""

@@ -1,1 +1,0 @@
-"""Failure records, in the layouts that reliability data comes in."""

@@ -1,0 +1,143 @@
+"""The table of absences."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from cmr_cli.errors import InputError, quote
+from cmr_cli.io.infer_columns import read_by_cells
+from cmr_cli.io.notation import BLANK
+from cmr_cli.io.site_columns_instances_commitments import OF_PROMISES, TECHNICIAN_NAMES, Names
+from cmr_cli.io.states import sift_states
+from cmr_cli.io.tables.delimited import Row
+from cmr_cli.io.tables.finding_tables_unknown_columns import naming
+from cmr_cli.io.tables.schema import Schema
+from cmr_cli.io.tables.table import Table
+from cmr_cli.io.times import When, times_in
+from cmr_cli.io.times_formats_clocks import join_clocks
+from cmr_cli.model.commitments import Absence
+from cmr_cli.model.crew import is_numbered
+from cmr_cli.model.instance import Instance
+from cmr_cli.time_units import converted
+
+
+def _sift_absences(table: Table) -> None:
+    read_by_cells(table)
+    sift_states(table, OF_PROMISES)
+    join_clocks(table, "from", _last_key(table))
+
+
+ABSENCES = Schema(
+    "absences",
+    numbers={},
+    texts={
+        "technician": TECHNICIAN_NAMES,
+        "from": "start,begin,first day,start date,from date,date from,date,day",
+        "to": "end,until,till,last day,end date,to date,date to",
+        "back": "return,returns,return date,back on,back at work,first day back",
+    },
+    example="technician,from,to",
+    weak=("date", "day"),
+    times=("from", "to", "back"),
+    dates=("from", "to", "back"),
+    sift=_sift_absences,
+)
+ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
+_EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
+_LONG_AGO = 15  # An absence that ended so many years ago more likely has a wrong year.
+
+
+def read_absences(table: Table, instance: Instance) -> list[Absence]:
+    """Dates are inclusive. A row without an end covers its first day."""
+    table.require("from")
+    crew = Names("technician", (technician.id for technician in instance.technicians))
+    if "technician" not in table:
+        table.notes.append(f"{table.source}: there is no technician column, so everyone is absent on these days.")
+    crew.leave_out_rows(table, "crew")
+    key = _last_key(table)
+    times, spans = times_in(table, table.rows, instance.calendar, "from", key), {}
+    day = converted(1.0, "day", instance.calendar.unit) if instance.calendar else 0.0
+    for row in table.rows:
+        with table.reading.tolerant():
+            spans[row.line] = _span(table, row, times)
+    midnights_are_days, absences = _midnights_are_days(table, spans), {}
+    for row in (row for row in table.rows if row.line in spans):
+        first, last = spans[row.line]
+        days = 1 if first.midnight and last.midnight and midnights_are_days else last.days
+        end = last.time if key == "back" and (row.line, key) in times else last.time + day * days
+        with table.reading.tolerant():
+            _check_span(table, row, first.time, end, day)
+            absences[row.line] = Absence(crew.match(table.text(row, "technician")), first.time, end)
+    table.note_unused()
+    return list(_of_the_crew(table, absences, crew, instance))
+
+
+def _check_span(table: Table, row: Row, begin: float, end: float, day: float) -> None:
+    if end <= begin:
+        raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
+    if day and end < -_LONG_AGO * 365.25 * day:
+        cause = f"this absence ended {-end / day / 365.25:,.0f} years before the plan begins"
+        table.doubt(InputError(cause, table.where(row), "Write its year in full, or delete the row."))
+
+
+def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
+    """Keep the absences that matter, and say why any other is left out."""
+    unused, strangers = defaultdict[str, list[Row]](list), list[Row]()
+    for row in (row for row in table.rows if row.line in absences):
+        absence, name = absences[row.line], table.text(row, "technician")
+        everyone = name not in crew.known and name.casefold() in _EVERYONE
+        is_stranger = not everyone and absence.technician not in crew.known
+        if absence.end <= 0:
+            unused["the absence ends before the plan begins"].append(row)
+        elif is_stranger and absence.end <= (table.reading.now or 0.0):
+            unused["the absence is past, and its technician has left"].append(row)
+        elif is_stranger and name.isdecimal() and is_numbered(instance):
+            unused[f"the crew has no technician {name}"].append(row)
+        elif is_stranger:
+            strangers.append(row)
+        else:
+            yield replace(absence, technician="") if everyone else absence
+    for row in strangers:
+        table.reading.attempt("", crew.of, table, row, strangers)
+    for reason, rows in unused.items():
+        table.leave_out(rows, reason)
+
+
+def _last_key(table: Table) -> str:
+    return "back" if "back" in table and "to" not in table else "to"
+
+
+def _span(table: Table, row: Row, times: dict[tuple[int, str], When]) -> tuple[When, When]:
+    table.name(row, "from")
+    first, key = times[row.line, "from"], _last_key(table)
+    if table.text(row, "back") and not table.text(row, key):
+        fix = "Fill in its last day too, or remove that column from the table."
+        raise InputError("this absence has a day of return, but no last day", table.where(row, key), fix)
+    is_open = key == "back" or re.search(
+        r"(?i)long.?term|ongoing|further notice|maternity|langzeit", " ".join(row.cells)
+    )
+    is_past = first.time < (table.reading.now or 0.0) and re.search(r"(?i)sick|krank", " ".join(row.cells))
+    if key in table and (row.line, key) not in times and table.text(row, "technician") and (is_open or is_past):
+        fix = "Fill in its end, even if that is the same day or only a guess."
+        table.doubt(InputError("this absence may not have ended", table.where(row, key), fix))
+    if first.midnight and (row.line, key) not in times:
+        return When(first.time, 1), When(first.time, 1)
+    if not first.days:
+        table.require(key)
+        table.name(row, key)
+    return first, times.get((row.line, key), first)
+
+
+def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bool:
+    """Whether an absence from midnight to midnight includes its last date. Exports mean it both ways."""
+    both = [row for row in table.rows if row.line in spans and all(each.midnight for each in spans[row.line])]
+    if not both or "to" not in table:
+        return False
+    if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):
+        return True
+    column = table.column(table.columns["to"])
+    fix = f"If that day is off too, add {naming(table, 'to', column)}. If not, add {naming(table, 'back', column)}."
+    cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
+    table.doubt(InputError(cause, table.where(both[0], "to"), fix))
+    return False

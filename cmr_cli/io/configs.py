@@ -1,0 +1,344 @@
+"""Read one setting's value from its text, by the kind that the table of settings declares for it."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, assert_never
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, closest, placed, quote, suggest
+from cmr_cli.in_memory import InMemory
+from cmr_cli.io.amounts import EXAMPLES, SPLITTERS
+from cmr_cli.io.amounts_formats_public_holidays import parse_region
+from cmr_cli.io.commitments import ABSENCES
+from cmr_cli.io.commitments_instances_appointments import APPOINTMENTS
+from cmr_cli.io.configs_inputs_parameters import parameter_in, parameter_name, parameters_in
+from cmr_cli.io.crews import CREW
+from cmr_cli.io.documents import Node
+from cmr_cli.io.log_columns import LOG
+from cmr_cli.io.log_columns_records_columns import RECORDS
+from cmr_cli.io.notation import law_name, parse_shift
+from cmr_cli.io.notation_formats_breaks import parse_break
+from cmr_cli.io.notation_formats_responses import parse_reported, parse_response
+from cmr_cli.io.notation_formats_tolerances import parse_tolerance
+from cmr_cli.io.notation_formats_wages import parse_wage
+from cmr_cli.io.outcomes import parse_meaning
+from cmr_cli.io.site_columns import SITES
+from cmr_cli.io.tables.dates import settle_dates
+from cmr_cli.io.tables.dates_tables_zones import zone_name
+from cmr_cli.io.tables.numbers import Stored, check_sign, check_whole, is_number, number_in, parse_number
+from cmr_cli.io.tables.schema import fold
+from cmr_cli.io.tables.table_tables_filters import parse_filter
+from cmr_cli.io.tables.units import parse_unit
+from cmr_cli.io.tasks import TASKS
+from cmr_cli.io.travel_times_travel_trips import TRIPS
+from cmr_cli.settings import kinds
+from cmr_cli.settings.kinds import Kind, declarations
+from cmr_cli.settings.registry import METHODS, is_own
+from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
+from cmr_cli.settings.table import FORMAT, TABLE, FewerRuns
+from cmr_cli.settings.table_settings_recipe import Recipe
+
+_SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG, TASKS)
+
+
+class PythonNumber(Stored):
+    """A number that a program passed. Unlike typed text, it may be of any size."""
+
+
+def parse_sizes(text: str) -> tuple[int, ...]:
+    """``2..10,20,50``."""
+    sizes: set[int] = set()
+    for part in text.replace(" ", "").split(","):
+        match = re.fullmatch(r"(\d{1,18})(?:(?:\.\.|-)(\d{1,18}))?", part, re.ASCII)
+        if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
+            raise InputError(f"{quote(part)} is not a size or a rising range", fix="Write 2..50, or 2..10,20,50.")
+        limits.check_customers(last := int(match[2] or match[1]))
+        if len(sizes) + last - int(match[1]) >= limits.BENCHMARK_SIZES:
+            raise InputError(f"that is over {limits.BENCHMARK_SIZES:,} sizes", fix="List a few, as in 10,100,1000.")
+        sizes.update(range(int(match[1]), last + 1))
+    return tuple(sorted(sizes))
+
+
+def parse_amounts(text: str | None, flag: str) -> list[float]:
+    """Numbers that commas set apart, as in ``0,2.5,10``."""
+    with placed(flag):
+        return [check_sign(parse_number(part.strip())) for part in text.split(",")] if text else []
+
+
+def value_of(kind: Kind, node: Node, where: str, folder: Path) -> Any:
+    with placed(where):
+        return _value(kind, node, folder)
+
+
+def _value(kind: Kind, node: Node, folder: Path) -> Any:
+    match kind:
+        case kinds.Number():
+            return _number(kind, _text(node))
+        case kinds.Amount():
+            return _amount(kind, _text(node))
+        case kinds.Whole():
+            return _whole(kind, _text(node))
+        case kinds.Span(positive):
+            ends = [_number(kinds.Number(positive), _text(item)) for item in _items(node)]
+            if len(ends) > 2 or ends[0] > ends[-1]:
+                raise InputError("this must be one number, or a range", fix="Write [low, high].")
+            return ends[0], ends[-1]
+        case kinds.Choice(noun, names):
+            if (name := _text(node).casefold()) not in names:
+                raise InputError(f"unknown {noun} {quote(name)}", fix=suggest(name, names))
+            return name
+        case kinds.Method():
+            return _method(_text(node))
+        case kinds.Sweep():
+            return _sweep(node, folder)
+        case kinds.Parameter():
+            return parameter_in(node)
+        case kinds.Parameters():
+            return parameters_in(node) or None
+        case kinds.Switch():
+            if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
+                raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
+            return word in ("true", "yes", "on")
+        case kinds.Text():
+            return str(_text(node))
+        case kinds.Notation(name):
+            return _NOTATIONS[name](",".join(map(_text, _items(node))) if name == "sizes" else _text(node))
+        case kinds.File() if isinstance(node.value, dict) and node.value.keys() == {"name", "table"}:
+            return InMemory(_text(node.value["name"]), _text(node.value["table"]))
+        case kinds.File():
+            return _input_path(_text(node), folder) if kind.input else Path(_text(node))
+        case kinds.ListOf(item, commas):
+            nodes = _items(node)
+            if commas:
+                nodes = [Node(part.strip(), node.where) for each in nodes for part in _text(each).split(",")]
+            values = [_value(item, each, folder) for each in nodes]
+            # A repeated number adds weight to that number, but a repeated name or file adds nothing.
+            return tuple(values if isinstance(item, kinds.Number) else dict.fromkeys(values))
+        case kinds.PerMethod(item, shared):
+            if isinstance(node.value, str) and "=" in node.value:
+                node = _by_method(node.value, node.where)
+            if shared and not isinstance(node.value, dict):
+                return _value(item, node, folder)
+            own = {name: each for name, each in _children(node).items() if is_own(name)}
+            rest = (
+                Node({name: each for name, each in _children(node).items() if name not in own}, node.where)
+                if own
+                else node
+            )
+            values_of_own = {_method(name): value_of(item, each, each.where, folder) for name, each in own.items()}
+            return mapping_of(rest, dict.fromkeys(METHODS, item), folder) | values_of_own
+        case kinds.Group(holder):
+            given = mapping_of(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
+            if holder is FewerRuns and len(given) < 2:
+                raise InputError("this needs a size and a count", fix="Write {above: 10, runs: 5}.")
+            return holder(**given)
+        case _:
+            assert_never(kind)
+
+
+def mapping_of(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, Any]:
+    if node.value is not None and not isinstance(node.value, dict):
+        fix = f"Its keys include {', '.join(list(known)[:3])}."
+        raise InputError("this must be lines of 'key: value'", node.where, fix)
+    values, seen = {}, set()
+    for name, child in (node.value or {}).items():
+        key = kinds.setting_called(name)
+        if key not in known:
+            misplaced = "recipe" in known and key in {field.name for field in fields(Recipe)}
+            fix = "It belongs under 'recipe:'." if misplaced and not closest(key, known, 0.9) else suggest(key, known)
+            raise InputError(f"unknown key {quote(name)}", child.where, fix)
+        if key in seen:
+            raise InputError(f"{quote(name)} is given twice", child.where, "Keep one of them.")
+        seen.add(key)
+        if child.value is not None:
+            values[key] = value_of(known[key], child, f"{child.where}, {name}", folder)
+    return values
+
+
+def _by_method(text: str, where: str) -> Node:
+    """Read ``milp=60,search=5``."""
+    values: dict[str, Node] = {}
+    for name, sign, value in (map(str.strip, part.partition("=")) for part in text.split(",")):
+        if not sign or name in values:
+            raise InputError("this must name each method once", fix="Write it as in search=50,mine:plan=7.")
+        values[name] = Node(value, where)
+    return Node(values, where)
+
+
+def _children(node: Node) -> dict[str, Node]:
+    return node.value if isinstance(node.value, dict) else {}
+
+
+def _method(text: str) -> str:
+    """Only the spelling of a user's own method is checked here, since reading settings must import nothing."""
+    if text.casefold() in METHODS:
+        return text.casefold()
+    module, _, function = text.partition(":")
+    if not is_own(text):
+        fix = f"{suggest(text, METHODS)} A method of your own is written as module:function."
+        raise InputError(f"unknown method {quote(text)}", fix=fix)
+    if not all(part.isidentifier() for part in (*module.split("."), function)) or module.endswith(".py"):
+        raise InputError(f"{quote(text)} does not name a function", fix="For plan() in mine.py, write mine:plan.")
+    return text
+
+
+def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(node.value, dict):
+        raise InputError("this must list settings and their values", fix="Write lines like 'technicians: [1, 3]'.")
+    swept = {}
+    for written, child in node.value.items():
+        name = written if written.startswith(OF_A_METHOD) else kinds.setting_called(written)
+        if (kind := swept_kind(name)) is None or name in swept:
+            fix = f"Write recipe.{name}." if f"recipe.{name}" in SWEPT else suggest(name, SWEPT)
+            fix = (
+                "List methods under 'methods:', and sizes under 'sizes:'."
+                if name.startswith(("method", "size"))
+                else fix
+            )
+            raise InputError(
+                f"{quote(written)} cannot be swept" + (" twice" if name in swept else ""), child.where, fix
+            )
+        with placed(f"{child.where}, {written}"):
+            if name.startswith(OF_A_METHOD):
+                parameter_name(name.removeprefix(OF_A_METHOD))
+            unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.
+            values = [None if item.value is None and unset else _value(kind, item, folder) for item in _items(child)]
+            swept[name] = distinct(values)
+            if len({point_of({name: shown(name, value)}) for value in swept[name]}) < len(swept[name]):
+                raise InputError(
+                    "two of these files have the same name", fix="Rename one, since the tables show names."
+                )
+    return swept
+
+
+def _text(node: Node) -> str:
+    if not isinstance(node.value, str) or not node.value or "\0" in node.value:
+        raise InputError("this must be one value")
+    return node.value
+
+
+def _items(node: Node) -> list[Node]:
+    if node.value == []:
+        raise InputError("the list is empty", fix="Fill it in, or remove it.")
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _number(kind: kinds.Number, text: str) -> float:
+    exact = isinstance(text, PythonNumber) and "/" not in text and math.isfinite(float(text))
+    value = check_sign(float(text) if exact else parse_number(text), kind.positive)
+    if value > kind.most:
+        raise InputError(f"{value:g} is out of range", fix=f"It must be from 0 to {kind.most:g}.")
+    return value
+
+
+def _amount(kind: kinds.Amount, text: str) -> float | str:
+    """An amount with a unit stays text, since the working unit is not known yet."""
+    if not (found := SPLITTERS[kind.measure](text)):
+        if kind.or_date and not is_number(text) and re.search(r"\d{4}", text) and re.search(r"\d\D+\d", text):
+            moment = settle_dates({text: ""})[text]
+            return _date(text) if moment.timed else str(moment.at.date())
+        if re.fullmatch(r"\W*\d[\d.,]* ?[^\W\de].*|\d+ ?/ ?[^\W\d].*", text[:100]) or (
+            kind.measure == "period" and text[:1].isalpha()
+        ):
+            raise InputError(f"{quote(text)} is not a {kind.measure}", fix=f"Write it as in {EXAMPLES[kind.measure]}.")
+        return _number(kinds.Number(kind.positive), text)
+    check_sign(number_in(found[0]), kind.positive)
+    return " ".join(text.split())
+
+
+def _whole(kind: kinds.Whole, text: str) -> int:
+    value = int(text) if re.fullmatch(r"[0-9]{1,60}", text) else check_whole(parse_number(text))
+    if value < kind.least or (kind.most is not None and value > kind.most):
+        cause = kind.too_few if value < kind.least and kind.too_few else f"{value:,} is out of range"
+        wanted = f"{kind.least} or more" if kind.most is None else f"from {kind.least:,} to {kind.most:,}"
+        raise InputError(cause, fix=f"It must be {wanted}.")
+    return value
+
+
+def _input_path(text: str, folder: Path) -> Path:
+    given = Path(text).expanduser() if text.startswith("~/") else Path(text)
+    if folder == Path():
+        return given
+    beside = Path(os.path.normpath(folder.resolve() / given)) if ".." in given.parts else folder / given
+    return given if os.path.exists(given) and not os.path.exists(beside) else beside
+
+
+def _format(text: str) -> int:
+    if (version := parse_number(text)) not in range(1, FORMAT + 1):
+        raise InputError(f"format {text} is not one that this cmr reads", fix="Upgrade cmr.")
+    return int(version)
+
+
+def _column(text: str) -> str:
+    name, _, header = (part.strip() for part in text.partition("="))
+    if not header:
+        raise InputError(f"{quote(text)} does not name a header", fix="Write NAME=HEADER, as in count=Qty.")
+    if not any(fold(name.rpartition(":")[2]) in schema.names for schema in _SCHEMAS):
+        known = dict.fromkeys(key for schema in _SCHEMAS for key in (*schema.numbers, *schema.texts))
+        swapped = any(fold(header) in schema.names for schema in _SCHEMAS)
+        fix = f"Did you mean {header}={name}?" if swapped and not closest(name, known, 0.8) else suggest(name, known)
+        raise InputError(f"cmr has no column called {quote(name)}", fix=fix)
+    return f"{name}={header}"
+
+
+def _share(text: str) -> str:
+    """Read 10% or 0.1. A bare 10 is taken as points too, but a bare 1 could mean either."""
+    number = check_sign(parse_number(text.removesuffix("%").strip()), True)
+    points = number if text.endswith("%") or number > 1 else 100 * number
+    if points > 100 or text.strip() == "1":
+        raise InputError(f"{quote(text)} is not a share", fix="Write it as in 10%.")
+    return f"{points:g}%"
+
+
+def _reserve(text: str) -> float:
+    share = 0.0 if text.removesuffix("%").strip() in ("0", "0.0", "none") else float(_share(text)[:-1]) / 100
+    if share > 0.9:
+        raise InputError(f"a reserve of {share:.0%} leaves no time for visits", fix="Give at most 90%.")
+    return share
+
+
+def _wage(text: str) -> str:
+    parse_wage(text)
+    return str(text)
+
+
+def _where(text: str) -> str:
+    parse_filter(text)
+    return text
+
+
+def _date(text: str) -> str:
+    moment = settle_dates({text: ""})[text]
+    return f"{moment.at}{moment.zone}"
+
+
+def _means(text: str) -> str:
+    parse_meaning(text)
+    return text
+
+
+# Each notation is stored in one standard spelling, so that equal settings compare as equal.
+_NOTATIONS: dict[str, Callable[[str], object]] = {
+    "shift": lambda text: str(parse_shift(text)),
+    "break": lambda text: str(parse_break(text)),
+    "tolerance": lambda text: str(parse_tolerance(text)),
+    "share": _share,
+    "reserve": _reserve,
+    "reported": parse_reported,
+    "response": lambda text: str(parse_response(text)),
+    "region": parse_region,
+    "wage": _wage,
+    "law": law_name,
+    "date": _date,
+    "zone": zone_name,
+    "unit": parse_unit,
+    "sizes": parse_sizes,
+    "format": _format,
+    "column": _column,
+    "where": _where,
+    "means": _means,
+}

@@ -1,0 +1,250 @@
+"""Absences from an iCalendar file. Its events become a table of absences, which is then read like any other."""
+
+import itertools
+import re
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+from pathlib import PurePath
+
+from cmr_cli.errors import InputError, Warned, listing, quote
+from cmr_cli.io.commitments import ABSENCES
+from cmr_cli.io.draft import Diary
+from cmr_cli.io.files_files_reading import decode
+from cmr_cli.io.ics_instances_ics_events import Event, events_in
+from cmr_cli.io.states import AT_WORK
+from cmr_cli.io.tables.context import Reading
+from cmr_cli.io.tables.delimited import Row
+from cmr_cli.io.tables.delimited_cells_names import words_of
+from cmr_cli.io.tables.table import Table
+from cmr_cli.io.tables.table_tables_filters import where_flag
+from cmr_cli.io.tables.workbooks import cell_text
+from cmr_cli.model.instance import Instance
+
+Crew = tuple[str, ...]
+_UNTITLED = "(no title)"
+_HEADER = ["technician", "from", "back", "Summary", "Status"]
+
+_BEYOND = timedelta(days=731)  # Events are repeated this far past the horizon, which a replan may move.
+_SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
+_CLOSURE = re.compile(
+    rf"{_SHUT.pattern}|\b((public|bank|company) holiday|feiertag"
+    r"|betriebs(ferien|urlaub)|good friday|easter (monday|sunday)|(christmas|boxing|new year.?s) day)\b",
+    re.I,
+)
+_PERSONAL = re.compile(
+    r"\b((?<!-)off|(?<!-)out|ooo|leave|vacation|pto|sick|away|absent|busy|dentist|doctor|urlaub|krank|abwesend|congés?"
+    r"|vacances|vacaciones|verlof|vakantie|hols|a/l|[pm]aternity|jury)\b",
+    re.I,
+)
+_HOLIDAY = re.compile(r"\b(holidays?|ferien?|férié|festivo|feestdag)\b(?! party)", re.I)
+_PUBLIC = re.compile(r"((public|bank|national|federal) holiday|(gesetzlicher )?feiertag|jour férié)(?! in\b)", re.I)
+
+_NO_HOLIDAY = re.compile(r"\b(not an?|no) (\w+ )?holiday|\bkein (\w+ )?feiertag|\bobservance\b", re.I)
+_IN_DOUBT = re.compile(AT_WORK.pattern + r"|\bregional|school holiday|schulferien", re.I)
+_OCCASION = re.compile(r"(birthday|anniversary|geburtstag)$", re.I)
+_FEAST = re.compile(r"\b(st\.?|saint|sankt) \w+|martin luther king|victoria day", re.I)  # It names no technician.
+_COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
+
+
+def is_icalendar(data: bytes) -> bool:
+    return b"BEGIN:VCALENDAR" in data[:200].replace(b"\0", b"").upper()
+
+
+def diary_of(data: bytes, source: str, notes: list[str]) -> Diary:
+    # A line may be folded within a character, which icalendar would then lose.
+    return Diary(source, decode(re.sub(rb"(\r?\n[ \t])([\x80-\xbf]+)", rb"\2\1", data), source, notes))
+
+
+def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
+    """List each time that an event takes place, once for each technician whom it names."""
+    if instance.calendar is None:
+        raise InputError("a calendar's events need a start date", diary.source, "Give --start-date.")
+    since, until = instance.calendar.start, instance.calendar.moment(instance.horizon)
+    try:
+        events = events_in(diary, since, min(until, datetime.max - 2 * _BEYOND) + _BEYOND)
+    except InputError:
+        raise
+    except Exception as error:  # The libraries raise many unrelated types for a damaged file.
+        cause = f"this is not a readable iCalendar file ({quote(error)})"
+        raise InputError(cause, diary.source, "Export it again, or give a table.") from None
+    crew = (*(each.id for each in instance.technicians), *reading.left_out.get("crew", ()))
+    owners = {
+        each.calendar: _named(crew, each.calendar) or _named(crew, PurePath(diary.source).stem) for each in events
+    }
+    named = [_absent(crew, event) or owners[event.calendar] for event in events]
+    others_are_named = any(named)
+    rows: list[Row] = []
+    sources: dict[int, Event] = {}  # Each row needs a number of its own, though one event may give many.
+    idle, in_plan = defaultdict[str, set[int]](set), set()
+    for event, names in zip(events, named, strict=True):
+        names, excused = names or _unnamed(event, others_are_named), _excused(crew, event)
+        reasons = {name: _why_idle(crew, event, name in excused) for name in names}
+        for (begin, end), name in itertools.product(event.times, names):
+            end += timedelta(begin == end and not isinstance(end, datetime))  # Some programs include the last day.
+            cells = [name, _text(begin), _text(end), event.title or _UNTITLED, event.status]
+            rows.append(row := Row(len(rows) + 2, cells))
+            sources[row.line], reason = event, reasons[name]
+            if is_in_plan := cells[1] < str(until) and cells[2] > str(since):
+                in_plan.add(row.line)
+            elif name not in (*crew, "") or begin == end:
+                reason = "the event is outside the plan"
+            if event.status.upper() == "TENTATIVE" and (reason or not is_in_plan):  # It must not stop the run.
+                cells[-1] = ""
+            idle[reason].add(row.line)
+    lines = {number: event.line for number, event in sources.items()}
+    table = Table(diary.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, lines)
+    table.roles |= {index: "describes the event" for index in (3, 4) if index not in table.roles}
+    for reason in filter(None, idle):
+        table.leave_out([row for row in table.rows if row.line in idle[reason]], reason)
+    _check(table, crew, [(row.cells[0], sources[row.line]) for row in table.rows if row.line in in_plan])
+    if table.rows and not any(row.cells[0] for row in table.rows):
+        reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
+    return table
+
+
+def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
+    """Say why an event keeps someone from no work. The answer is empty if it may."""
+    if is_excused:
+        return "the technician does not attend the event"
+    if event.later_title == event.title:
+        return "the file has a later version of the event"
+    is_personal = _PERSONAL.search(event.title) or _named(crew, _title(event))
+    if not is_personal and (event.details.startswith("Observance") or _NO_HOLIDAY.search(event.title)):
+        return "the event only marks a day"
+    if _is_plain(event):
+        return ""
+    if _OCCASION.search(event.title) and _named(crew, event.title):
+        return "the event only marks a day"
+    return "the event takes no time" if _is_instant(event) else ""
+
+
+def _is_instant(event: Event) -> bool:
+    return any(isinstance(begin, datetime) and begin == end for begin, end in event.times)
+
+
+def _is_plain(event: Event) -> bool:
+    """Whether an event plainly says leave or holiday."""
+    said = any(words.search(event.title) for words in (_PERSONAL, _CLOSURE, _HOLIDAY)) or _PUBLIC.match(event.details)
+    return event.shown_as == "OOF" or (bool(said) and not _IN_DOUBT.search(event.title))
+
+
+def _is_clear(name: str, event: Event, source: str) -> bool:
+    """Whether an event surely keeps someone from work. For everyone, a single day may be a holiday of any name."""
+    if _is_plain(event):
+        return True
+    if event.shown_as != "BUSY" or _IN_DOUBT.search(event.title) or _OCCASION.search(event.title):
+        return False
+    (begin, end), of_the_file = event.times[0], f"{event.calendar} {PurePath(source).stem}"
+    is_a_day = end - begin == timedelta(1) or begin == end
+    return bool(name or is_a_day or not event.title or _HOLIDAY.search(of_the_file) or _CLOSURE.search(of_the_file))
+
+
+def _check(table: Table, crew: Crew, absent: list[tuple[str, Event]]) -> None:
+    """Stop at the events of the plan's dates that may be no absences, or that have two meanings."""
+    events = {event.line: (name, event) for name, event in absent}
+    for line, (_, event) in events.items():
+        if doubt := _two_meanings(crew, event):
+            table.doubt(InputError(doubt[0], f"{table.source}, line {line}", doubt[1]))
+    unclear = {
+        line: event.title or _UNTITLED
+        for line, (name, event) in events.items()
+        if not _is_clear(name, event, table.source)
+    }
+    if unclear and _HEADER.index("Summary") in table.filtered:  # The user has been shown such titles.
+        lines = listing(list(map(str, unclear)))
+        table.notes.append(
+            Warned(f"{table.source}, line {lines}: taken as absences, though not marked as leave or busy.")
+        )
+    elif titles := list(dict.fromkeys(unclear.values())):
+        column = table.column(_HEADER.index("Summary"))
+        lists = [[title for title in titles if "," not in title], *([title] for title in titles if "," in title)]
+        flags = " ".join(where_flag(table, column, each, keeps=False) for each in lists if each)
+        cause = f"these events are not plainly absences: {listing(list(map(quote, titles)), len(titles))}"
+        fix = f"To leave them out, add {flags}, less any title that is an absence."
+        fix += f" If they all are, add {where_flag(table, column, [], keeps=False)}."
+        table.doubt(InputError(cause, f"{table.source}, line {min(unclear)}", fix))
+        unowned = [row for row in table.rows if table.line_of(row) in unclear and row.cells[0] not in (*crew, "")]
+        table.leave_out(unowned, "the event is in doubt", noted=False)  # One doubt for each is enough.
+
+
+def _text(moment: date) -> str:
+    return cell_text(moment) if isinstance(moment, datetime) else moment.isoformat()
+
+
+def _title(event: Event) -> str:
+    """The part of a title that says who is away. Whoever covers for them is at work."""
+    return " ".join(part for part in re.split(r"[(),;]| - ", _FEAST.sub("", event.title)) if not _COVER.search(part))
+
+
+def _absent(crew: Crew, event: Event) -> list[str]:
+    """Find the technicians whom an event is about."""
+    if (titled := _named(crew, title := _title(event))) and _PERSONAL.search(title):
+        return titled
+    return _named(crew, *event.attending) or titled or _sender(crew, event)
+
+
+def _sender(crew: Crew, event: Event) -> list[str]:
+    """A title that is only a phrase such as "Out of office" is about the organiser."""
+    is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in words_of(_title(event)))
+    return _named(crew, *event.organiser) if is_own else []
+
+
+def _excused(crew: Crew, event: Event) -> list[str]:
+    """List those who do not attend. If nobody does, the event is not for everyone either."""
+    if _PERSONAL.search(title := _title(event)) and _named(crew, title):
+        return []
+    is_empty = event.excused and not event.attending and not _CLOSURE.search(title)
+    return [*_named(crew, *event.excused), *(("", event.title or "?") if is_empty else ())]
+
+
+def _two_meanings(crew: Crew, event: Event) -> tuple[str, str] | None:
+    """Give the cause and the fix, if an event can be read in two ways."""
+    name, titled, invited = quote(event.title), _named(crew, _title(event)), _named(crew, *event.attending)
+    if titled and _SHUT.search(_title(event)):
+        return f"{name} could be for everyone, or only for {listing(titled)}", "Keep only one of the two in its title."
+    if (sender := _sender(crew, event)) and invited and set(invited) != set(sender):
+        cause = f"{name} could be for its organiser, {sender[0]}, or for its attendees"
+        return cause, "Put the name of whoever is away in its title."
+    if event.later_title is not None:
+        cause = f"{name} has the UID of {quote(event.later_title)}, which may be a later version of it"
+        return cause, "Delete it, or give it a UID of its own."
+    if _is_instant(event):
+        return f"{name} has a start, but no length", "Give it an end, or make it a whole day."
+    return None
+
+
+@lru_cache(maxsize=1)
+def _spelt(crew: Crew) -> dict[str, set[str]]:
+    return {name: set(words_of(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
+
+
+def _named(crew: Crew, *texts: str) -> list[str]:
+    """Find the technicians whose names are among some words. A number or a letter must be a whole text."""
+    spelt, found = _spelt(crew), []
+    for text in texts:
+        words = set(words_of(text))
+        own = [name for name in spelt if spelt[name] and spelt[name] <= words]
+        own = [name for name in own if not any(spelt[name] < spelt[other] for other in own)]
+        whole = [name for name in crew if name.casefold() == text.strip().casefold()]
+        found += own or whole or _by_first_name(spelt, text)
+    return list(dict.fromkeys(found))
+
+
+def _by_first_name(spelt: dict[str, set[str]], text: str) -> list[str]:
+    """Find the one technician with whose first name a text begins, unless another surname follows."""
+    if not (start := re.match(r"([^\W\d]{2,})(?: (\w+))?", text.strip())):
+        return []
+    if (start[2] or "").istitle() and len(start[2]) > 1 and not (_PERSONAL.match(start[2]) or _HOLIDAY.match(start[2])):
+        return []
+    names = [name for name in spelt if words_of(name)[:1] == [start[1].casefold()]]
+    return names if len(names) == 1 else []
+
+
+def _unnamed(event: Event, others_are_named: bool) -> list[str]:
+    """An event that names no technician is for everyone, unless it seems to be for someone who is not in the crew."""
+    is_personal = _PERSONAL.search(event.title) or _COVER.search(event.title)
+    is_general = _CLOSURE.search(event.title) or _PUBLIC.match(event.details)
+    if not is_personal and (is_general or not (event.attending or others_are_named)):
+        return [""]
+    return [event.attending[0] if event.attending else event.title or "?"]

@@ -1,0 +1,114 @@
+"""Store a replan's history in its file. A table holds it as numbered pieces of text, since a cell is small."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import astuple, replace
+from typing import Any
+
+from cmr_cli.errors import InputError
+from cmr_cli.model.commitments import Absence, Appointment, Duty
+from cmr_cli.model.commitments_model_history import REPORTED, STATUSES, Event, History
+
+LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
+COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
+_FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits are deleted."
+
+
+def history_document(history: History) -> dict[str, Any]:
+    further = {
+        "unrested": list(history.unrested),
+        "away": [list(astuple(each)) for each in history.away],
+        "extra_duty": [list(astuple(each)) for each in history.extra_duty],
+        "stale": history.is_stale,
+        "released": [[e.technician, e.customer, e.start, e.latest, *_task_of(e)] for e in history.released],
+    }
+    return {
+        "now": history.now,
+        "known": list(history.known),
+        "positions": list(map(list, history.positions)),
+        "past": [[each.technician, each.customer, each.start, *_task_of(each)] for each in history.past],
+        "log": [
+            [each.customer, each.time, each.status, each.whole_day, each.seen, *_rest_of(each)]
+            for each in history.events
+        ],
+    } | {key: value for key, value in further.items() if value}
+
+
+def history_from(document: Any, source: str) -> History:
+    try:
+        return History(
+            time_in(document["now"]),
+            tuple(
+                Appointment(str(a), str(b), time_in(start), task=_task(task)) for a, b, start, *task in document["past"]
+            ),
+            tuple(_event(*row) for row in document["log"]),
+            tuple(map(str, document["known"])),
+            tuple((str(a), str(b), time_in(free)) for a, b, free in document["positions"]),
+            tuple(map(str, document.get("unrested", ()))),
+            tuple(Absence(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("away", ())),
+            tuple(Duty(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("extra_duty", ())),
+            bool(document.get("stale")),
+            tuple(
+                Appointment(str(a), str(b), time_in(start), "", _task(task), None if last is None else time_in(last))
+                for a, b, start, last, *task in document.get("released", ())
+            ),
+        )
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError("the plan's history is damaged", source, _FIX) from None
+
+
+def for_a_cell(document: object) -> str:
+    """JSON without spaces, which a reader of tables would tidy."""
+    return json.dumps(document, separators=(",", ":")).replace(" ", "\\u0020")
+
+
+def pieces_of(history: History, rows: int = 0) -> list[str]:
+    """Cut the history up. If it must be spread over so many ``rows``, the pieces are small enough to repeat."""
+    text = for_a_cell(history_document(history))
+    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), LONGEST)
+    count = math.ceil(len(text) / size)
+    return [f"{index + 1} of {count}: {text[index * size : (index + 1) * size]}" for index in range(count)]
+
+
+def history_in(cells: Iterable[str], source: str) -> History | None:
+    matches = [re.fullmatch(r"(\d{1,9}) of (\d{1,9}): (.*)", cell) for cell in set(cells) if cell]
+    if not matches:
+        return None
+    pieces = sorted((int(match[1]), int(match[2]), match[3]) for match in matches if match)
+    try:
+        whole = len(pieces) == len(matches) == pieces[0][1]
+        return history_from(json.loads("".join(piece[2] for piece in pieces)) if whole else None, source)
+    except (IndexError, json.JSONDecodeError, RecursionError):
+        return history_from(None, source)
+
+
+def _rest_of(event: Event) -> list[Any]:
+    if event.status == REPORTED:
+        return [event.due if event.due < math.inf else None, event.length]
+    return _task_of(event)
+
+
+def _event(name: Any, time: Any, status: Any, whole_day: Any, seen: Any, *rest: Any) -> Event:
+    event = Event(str(name), time_in(time), STATUSES[STATUSES.index(status)], bool(whole_day), time_in(seen))
+    if status != REPORTED:
+        return replace(event, task=_task(list(rest)))
+    due, length = rest
+    return replace(event, due=math.inf if due is None else time_in(due), length=time_in(length))
+
+
+def _task_of(entry: Appointment | Event) -> list[str]:
+    return [entry.task] if entry.task else []
+
+
+def _task(rest: list[object]) -> str | None:
+    if len(rest) > 1:
+        raise ValueError(rest)
+    return str(rest[0]) if rest else None
+
+
+def time_in(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(value)
+    return float(value)

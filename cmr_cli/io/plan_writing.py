@@ -1,0 +1,235 @@
+"""Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from cmr_cli import limits
+from cmr_cli.errors import InputError, Unsaved
+from cmr_cli.evaluation.ledger import LIVE, PAST, Ledger
+from cmr_cli.evaluation.result import Result, Summary, ledger_of
+from cmr_cli.in_memory import without_folders
+from cmr_cli.io.briefs import briefs_of
+from cmr_cli.io.documents_files_strict_json import to_json, to_json_rows
+from cmr_cli.io.files import write_text
+from cmr_cli.io.fingerprint import fingerprint
+from cmr_cli.io.plan_history import COPIES, history_document, pieces_of
+from cmr_cli.io.plan_history_plans_ledgers import cells_of, ledger_document
+from cmr_cli.io.plan_reading import PINNED
+from cmr_cli.io.plan_writing_plans_work_list import (
+    for_the_road,
+    outside_lines,
+    outside_row,
+    planners_columns,
+    register_headers,
+    work_list,
+)
+from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.tables.workbook_writing import Printout, write_workbook
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments_model_history import DONE, DOWN, MISSED, REPAIRED
+from cmr_cli.settings.registry import method_of
+from cmr_cli.settings.table import FORMAT, Settings
+from cmr_cli.settings.table_settings_writing import plain_data
+from cmr_cli.version import VERSION
+
+_STORED = ("settings", "history", "inputs", "saved_by", "ledger")  # Only cmr reads these columns.
+_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # The date stands once in a row.
+_CENTRED = ("start_time", "start", "due_by")
+_ON_PAPER = ("technician", "customer", "start_time", "status", "due_by", *_CLOCK_ONLY)
+_CELL = 32_000  # A spreadsheet's cell holds about so many characters.
+
+
+def recorded_settings(result: Result) -> dict[str, Any]:
+    """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
+    instance, reserve = result.instance, result.details.get("reserve") or None
+    return plain_data(
+        Settings(seed=0, reserve=reserve).under(instance.settings).changed(format=FORMAT),
+        (instance.file or Path()).parent,
+    )
+
+
+def notes_of(result: Result) -> list[str]:
+    instance = result.instance
+    notes = dict.fromkeys(note for note in (*instance.notes, *result.notes) if not isinstance(note, Unsaved))
+    return without_folders(notes, (instance.file, *instance.settings.files))
+
+
+def plan_document(result: Result) -> dict[str, Any]:
+    dated = {"visits": _dated(result, result.visits, "start", "end")}
+    ledger = ledger_of(result) if result.instance.calendar or result.earlier.lines else Ledger()
+    lines = ledger.lines_in(LIVE)
+    for row, visit in zip(dated["visits"], result.visits, strict=True):
+        line = lines.get(Appointment.of(visit)) if lines else None
+        row["pinned"] = bool(line and line.is_pinned)
+        row |= {"remarks": dict(line.remarks)} if line and line.remarks else {}
+    dated["breaks"] = _dated(result, result.breaks, "start", "end")
+    if result.changes is not None:
+        dated["changes"] = _dated(result, result.changes, "start", "old_start")
+        dated["assumed"] = _dated(result, result.assumed, "start")
+    if result.changes is not None or result.unkept:
+        dated["unkept"] = _dated(result, result.unkept, "start")
+    if result.choices:
+        dated["choices"] = _dated(result, result.choices, "reported", "due", "start")
+    stored = {"history": history_document(situation.history)} if (situation := result.instance.situation) else {}
+    if result.instance.calendar:
+        stored["ledger"] = ledger_document(ledger, ledger.lines)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "instance": result.instance.name,
+        "method": result.method,
+        "feasible": result.feasible,
+        "summary": _rows([result.summary])[0],
+        "details": dict(result.details),
+        "settings": recorded_settings(result),
+        "inputs": fingerprint(result.instance),
+        "notes": notes_of(result),
+        "time_unit": result.instance.time_unit,
+        "breaches": _rows(result.breaches),
+        "violations": _rows(result.violations),
+        "customers": _rows(result.customers),
+        **{name: list(map(_with_iso_dates, rows)) for name, rows in dated.items()},
+        **stored,
+    }
+
+
+def _dated(result: Result, items: Any, *keys: str) -> list[dict[str, Any]]:
+    """With a calendar, each of these times also gets its date."""
+    rows, calendar = _rows(items), result.instance.calendar
+    for row in rows:
+        for key in keys if calendar else ():
+            row[f"{key}_time"] = None if row[key] is None or not calendar else calendar.moment(row[key])
+    return rows
+
+
+def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.isoformat() if isinstance(value, datetime) else value for key, value in row.items()}
+
+
+def write_plan(path: Path, result: Result) -> None:
+    """Write JSON, CSV or xlsx, by the suffix."""
+    room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL
+    if len(to_json(recorded := recorded_settings(result))) > room:
+        fix = "Save the plan as .json, or read those tables from files."
+        raise InputError("the tables that were given in memory are too large to store in this plan", str(path), fix)
+    if path.suffix.lower() == ".json":
+        write_text(path, to_json_rows(plan_document(result)))
+    elif path.suffix.lower() == ".xlsx":
+        _write_workbook(path, result, recorded)
+    else:
+        write_csv(path, _List(result, recorded).rows())
+
+
+def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
+    instance, whole, machines = result.instance, _List(result, recorded), _rows(result.customers)
+    facts = [["instance", instance.name], ["format", FORMAT], ["version", VERSION]]
+    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", whole.inputs]]
+    if instance.time_unit:
+        facts.append(["time_unit", instance.time_unit])
+    if instance.situation:
+        facts.append(["now", instance.now])
+    unprinted = ["pinned", *register_headers(instance)] if instance.calendar else []
+    sheets: dict[str, Any] = {"Plan": whole.rows(unprinted)}
+    if result.unkept:
+        sheets["Not kept"] = [["customer", "not kept"], *([each.customer, each.message] for each in result.unkept)]
+    if result.changes is not None:
+        changes = _dated(result, result.changes, "start", "old_start")
+        sheets["Changes"] = (
+            [list(changes[0]), *(list(row.values()) for row in changes)] if changes else [["no changes"]]
+        )
+    if result.breaches:
+        sheets["Breaches"] = [["customer", "breach"], *([each.customer, each.message] for each in result.breaches)]
+    sheets["Machines"] = [list(machines[0]), *(list(row.values()) for row in machines)]
+    sheets["Summary"] = [["measure", "value"], *flat_summary(result.summary).items()]
+    sheets["Settings"] = [["key", "value"], *facts]
+    if notes := notes_of(result):
+        sheets["Notes"] = [["note"], *([note] for note in notes)]
+    if instance.situation:
+        sheets["History"] = [
+            ["cmr replan reads this sheet"],
+            *([piece] for piece in pieces_of(instance.situation.history)),
+        ]
+    if instance.calendar:
+        sheets["Ledger"] = [
+            ["cmr reads this sheet to update calendars"],
+            *([cell] for cell in cells_of(whole.ledger, (), 1, whole.filled)),
+        ]
+    write_workbook(path, sheets, whole.printout(unprinted))
+
+
+class _List:
+    """The work list with all its columns. The rows of visits outside the plan's time come last."""
+
+    def __init__(self, result: Result, recorded: dict[str, Any]) -> None:
+        instance, self.result, self.briefs, self.ledger = result.instance, result, briefs_of(result), ledger_of(result)
+        self.inputs, self.outside = fingerprint(instance), outside_lines(self.ledger)
+        columns, words = work_list(result, self.briefs, self.ledger), for_the_road(result, self.briefs)
+        self.filled = [*register_headers(instance), *words]
+        own = planners_columns(result, self.ledger, self.filled)
+        self.shown = {*_ON_PAPER, *self.filled, *own}
+        self.remarks = list(own)[1:]
+
+        # These stand in every row, so that they survive sorting, deleting and saving as CSV.
+        settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
+        settings |= {"method": result.method} if method_of(result.method).samples else {}
+        stored: dict[str, Sequence[object]] = {"settings": [to_json(settings)]}
+        if instance.situation:
+            stored["history"] = pieces_of(instance.situation.history, len(result.visits))
+        stored |= {"inputs": [self.inputs], "saved_by": [f"cmr {VERSION}"]}
+        stored["ledger"] = cells_of(self.ledger, result.visits, (COPIES - 1) * bool(instance.calendar), self.filled)
+
+        order = [*columns, *(name for name in ("settings", "history") if name in stored), "kind", "inputs", "saved_by"]
+        columns |= {"kind": [visit.kind for visit in result.visits], **words}
+        if instance.calendar:  # The copy of start_time shows whether that has been edited.
+            columns["as_saved"] = list(columns["start_time"])
+        for cells in (outside_row(instance, line) for line in self.outside):
+            for name, column in columns.items():
+                column.append(cells.get(name, ""))
+        size = max(len(columns["kind"]), *map(len, stored.values()))  # Rows without a visit carry the rest.
+        columns = {name: [*cells, *[""] * (size - len(cells))] for name, cells in (columns | own).items()}
+        columns |= {name: [cells[row % len(cells)] for row in range(size)] for name, cells in stored.items()}
+        order += [*words, *["as_saved"] * bool(instance.calendar), "ledger", *own]
+        self.columns = {name: columns[name] for name in order}
+
+    def rows(self, last: Sequence[str] = ()) -> list[list[object]]:
+        """The header and the rows, with these columns ``last``."""
+        header = [*(name for name in self.columns if name not in last), *last]
+        return [list(header), *map(list, zip(*(self.columns[name] for name in header), strict=True))]
+
+    def printout(self, unprinted: Sequence[str]) -> Printout:
+        """With a calendar, a page has one technician's week, and only the columns that they need."""
+        calendar, folded = self.result.instance.calendar, list(_STORED)
+        pages: list[object] = [visit.technician for visit in self.result.visits]
+        if calendar:
+            days = [calendar.moment(visit.start).date() for visit in self.result.visits]
+            pages = [(name, day - timedelta(day.weekday())) for name, day in zip(pages, days, strict=True)]
+            folded = [name for name in self.columns if name not in self.shown]
+        pages += [PAST] * len(self.outside)
+        return Printout(
+            "Plan",
+            [index for index, brief in enumerate(self.briefs) if brief.stop.first],
+            [index for index in range(1, len(pages)) if pages[index] != pages[index - 1]],
+            folded,
+            _CLOCK_ONLY,
+            ("start",),
+            _CENTRED,
+            {"status": (DONE, REPAIRED, MISSED, DOWN), "pinned": (PINNED, "no")},
+            ("History", "Ledger"),
+            len(unprinted),
+            self.remarks,
+        )
+
+
+def flat_summary(summary: Summary) -> dict[str, Any]:
+    """The summary with one number to each name, as a table needs it."""
+    values = _rows([summary])[0]
+    values["real_low"], values["real_high"] = values.pop("real_interval") or (None, None)
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _rows(items: Any) -> list[dict[str, Any]]:
+    names = [field.name for field in fields(items[0])] if items else []
+    return [{name: getattr(item, name) for name in names} for item in items]

@@ -1,0 +1,202 @@
+"""A plan file together with the instance that its recorded settings give."""
+
+import math
+from dataclasses import dataclass, field, replace
+from datetime import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cmr_cli.analysis.own_plans import timed
+from cmr_cli.errors import InputError, Routine, quote, suggest
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.evaluator import audit, evaluate_schedule
+from cmr_cli.evaluation.feasibility import AS_NUMBER
+from cmr_cli.evaluation.ledger import LATER, Ledger
+from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.schedule import Visit, known_visits, schedule_of
+from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
+from cmr_cli.io.completion import with_settings
+from cmr_cli.io.configs_inputs_configs import parse_config
+from cmr_cli.io.loading import load_instance
+from cmr_cli.io.migrate import migrated_history, migrated_plan, read_stored, score_notes
+from cmr_cli.io.plan_reading import PlanFile, read_plan
+from cmr_cli.io.saved_plans_plans_edits import edited_ledger
+from cmr_cli.io.saved_plans_plans_visits import has_only_days, rounding_of, visits_of
+from cmr_cli.io.tables.context import Reading
+from cmr_cli.io.tables.schema import fold
+from cmr_cli.io.tables.table_tables_filters import parse_filter
+from cmr_cli.model.commitments import Appointment
+from cmr_cli.model.commitments_model_history import MISSED
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.problem import Problem
+from cmr_cli.replanning.machine_state import as_registered, reckon
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings
+from cmr_cli.settings.table_settings_writing import plain_data
+from cmr_cli.solvers.local_search.feasibility import repair
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    instance: Instance
+    visits: list[Visit]
+    notes: list[str]
+    places: dict[Visit, str]  # Where the file lists each visit.
+    rounding: float  # Starts that are given as clock times may be out by this much.
+    method: str = ""
+    reserve: float = 0.0
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def checked(self) -> Result:
+        """The plan's score. Its violations name their rows, and clock times if it has them."""
+        calendar = self.instance.calendar
+        # An edited start may be out by less than a minute, so these messages show the seconds.
+        when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
+        result = audit(self.instance, self.visits, when, self.rounding)
+        violations = [
+            replace(each, message=f"{where}: {each.message}") if where else each
+            for each in result.violations
+            for where in [self.places.get(Visit(each.technician, each.customer, each.start, task=each.task))]
+        ]
+        return replace(self._as_saved(result), violations=tuple(violations))
+
+    def _as_saved(self, result: Result) -> Result:
+        """Give a score what its plan must keep if it is saved again."""
+        details = {"reserve": self.reserve} if self.reserve else {}
+        return replace(result, instance=self.instance, details=details, earlier=self.ledger)
+
+    def settled(self, checked: Result) -> Result:
+        """Undo the rounding of a feasible plan's clock times, so that it is feasible as numbers too."""
+        if not self.rounding:
+            return checked
+        problem = Problem.of(self.instance)
+        visits = score(problem, schedule_of(self.instance, self.visits)).visits
+        return self._as_saved(evaluate_schedule(problem, repair(problem, visits), "check"))
+
+    def require_known_technicians(self) -> None:
+        known = dict.fromkeys(technician.id for technician in self.instance.technicians)
+        for visit, where in self.places.items():
+            if visit.technician not in known:
+                cause = f"{self.instance.name} has no technician {quote(visit.technician)}"
+                raise InputError(cause, where, suggest(visit.technician, known))
+
+
+def load_plan(
+    file: Source | Instance, path: Path, given: Settings, keep_seed: bool = False, lender: Path | None = None
+) -> SavedPlan:
+    """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
+
+    With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same. A plan that cmr
+    did not save takes the settings and the history of the ``lender``.
+    """
+    notes: list[str] = []
+    plan, recorded_in = read_plan(path, Reading(notes)), path
+    if lender and not plan.is_of_cmr:
+        plan = replace(read_plan(lender, Reading([])), entries=plan.entries, rounding=plan.rounding, ledger=Ledger())
+        recorded_in = lender
+    if isinstance(file, Instance):
+        instance, saved = as_registered(file), parse_config(plan.settings, Path())
+        # A replan or a trade-off may have changed these.
+        instance = with_settings(instance, saved.only("horizon", "technicians", "staff"))
+    else:
+        settings = settings_for(plan, file, recorded_in, given.changed(ahead=None), keep_seed, notes)
+        history = plan.history
+        planned = {"sites": {each.customer for each in plan.entries}, "tasks": {each.task for each in plan.entries}}
+        instance = instance_of(plan, file, settings, now=(lambda _: history.now) if history else None, planned=planned)
+    if plan.instance and plan.instance != instance.name:
+        notes.append(f"{path} was made for {quote(plan.instance)}, but this instance is {quote(instance.name)}.")
+    if plan.history:
+        if plan.history.now >= instance.horizon:
+            raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
+        instance = reckon(instance, migrated_history(plan.history, plan.format, instance)).instance
+    visits = timed_visits(plan, instance, path, notes)
+    rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
+    places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))
+    reserve = parse_config(plan.settings, Path()).reserve or 0.0
+    ledger = edited_ledger(plan, instance, visits).up_to(instance.horizon if instance.calendar else math.inf)
+    if later := ledger.lines_in(LATER):
+        visits = [visit for visit in visits if Appointment.of(visit) not in later]
+    loaded = SavedPlan(instance, visits, notes, places, rounding, plan.method, reserve, ledger)
+    if plan.format and not plan.inputs and not isinstance(file, Instance):
+        notes += score_notes(path, plan.format, plan.scores, loaded.checked)
+    return replace(loaded, notes=without_folders(notes, (path, recorded_in)))
+
+
+def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) -> Instance:
+    """Read a plan's instance. The further keywords are those of :func:`load_instance`."""
+    recorded = [resolved(each) for each in parse_config(plan.settings, folder_of(file)).files]
+    new_files = [each.name for each in settings.files if resolved(each) not in recorded]
+    return read_stored(partial(load_instance, file, **how), file, settings, plan.inputs, new_files)
+
+
+def timed_visits(
+    plan: PlanFile, instance: Instance, path: Path, notes: list[str], removed: bool = False, now: float = 0.0
+) -> list[Visit]:
+    """The visits of a plan's rows. Where those give only days, the visits that can be made get their times."""
+    visits = visits_of(plan, instance, removed)
+    if not has_only_days(plan, instance):
+        return _with_times(plan, instance, visits, max(now, instance.now))
+    notes.append(
+        f"{path} gives only days, so a day's visits are made in the order of its rows, as early as they can be."
+    )
+    crew = {technician.id for technician in instance.technicians}
+    known = [index for index, visit in enumerate(visits) if visit.technician in crew and visit.key in instance.row_of]
+    times = dict(zip(known, timed(Problem.of(instance), [visits[index] for index in known]), strict=True))
+    return [times.get(index, visit) for index, visit in enumerate(visits)]
+
+
+def _with_times(plan: PlanFile, instance: Instance, visits: list[Visit], now: float) -> list[Visit]:
+    """A spreadsheet makes midnight of a date that is typed alone. That is its day, unless someone is on duty then."""
+    if not (calendar := instance.calendar):
+        return visits
+    midnights = [index for index, visit in enumerate(visits) if calendar.moment(visit.start).time() == time()]
+    known = set(known_visits(instance, (Appointment.of(visits[index]) for index in midnights)))
+    if not (
+        midnights := [
+            i for i in midnights if Appointment.of(visits[i]) in known and fold(plan.entries[i].status) in ("", MISSED)
+        ]
+    ):
+        return visits
+    from cmr_cli.solvers.appointments import with_times
+
+    problem = Problem.of(instance)
+    routes, crew = problem.fleet.routes, [each.id for each in instance.technicians]
+
+    def is_off_duty(visit: Visit) -> bool:
+        own = routes[routes["technician"] == crew.index(visit.technician)]
+        return (
+            visit.start < instance.horizon
+            and not ((own["opening"] < visit.start) & (visit.start < own["closing"])).any()
+        )
+
+    return with_times(problem, visits, [index for index in midnights if is_off_duty(visits[index])], now)
+
+
+def settings_for(
+    plan: PlanFile, file: Source, path: Path, given: Settings, keep_seed: bool, notes: list[str]
+) -> Settings:
+    """Lay the given settings over those that a plan recorded, and note which of those are used."""
+    saved = parse_config(plan.settings, folder_of(file)).only(*INSTANCE_KEYS)
+    given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
+    used = [
+        key if isinstance(value, dict) else f"{key} {' and '.join(value) if isinstance(value, list) else value}"
+        for key, value in plain_data(saved, folder_of(file)).items()
+        if not given.has(key) and key != "format" and (key, value) != ("seed", 0)
+    ]
+    if used:
+        notes.append(Routine(f"Using the settings saved in {path}: {', '.join(used)}."))
+    anew = set(map(_column_of, given.where))
+    # The columns that the plan named or ignored stay so, beside any that are given now.
+    settings = saved.under(given).changed(
+        column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
+        ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
+        means=tuple(dict.fromkeys((*saved.means, *given.means))) or None,
+        where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
+        format=plan.format or saved.format,
+        staff=None if given.crew or given.technicians else saved.staff or None,
+    )
+    return migrated_plan(settings)
+
+
+def _column_of(condition: str) -> str:
+    return fold(parse_filter(condition).header)

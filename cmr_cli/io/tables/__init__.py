@@ -1,0 +1,1 @@
+"""Tables in text, workbooks and DataFrames: separators, headers, numbers, dates and units."""

@@ -1,1 +1,0 @@
-"""Plans, and the evaluator that scores and checks them."""

@@ -1,0 +1,108 @@
+"""List what a new plan changes: the visits that are added, moved, retimed, postponed or cancelled."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cmr_cli.evaluation.breaches import Breach
+from cmr_cli.evaluation.evaluator import evaluate_schedule
+from cmr_cli.evaluation.result import Change, Result
+from cmr_cli.evaluation.schedule import Visit, known_visits, schedule_of
+from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.contracts import Due
+from cmr_cli.model.instance import Machine
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import day_number, days_of, is_retimed
+from cmr_cli.model.tolerance import TOLERANCE
+
+_SAME_VISIT = 0.75  # Visits are paired first if they are within this share of the machine's due age from each other.
+
+
+class Matching:
+    """``was`` has the old visit that each new one stands for, unless it is added."""
+
+    def __init__(self, problem: Problem, old: Sequence[Appointment], new: Sequence[Visit]) -> None:
+        self.problem, self.old, self.new = problem, old, new
+        self.days, self.was = days_of(problem.instance, problem.machines["best_age"]), dict[Visit, Appointment]()
+        self.postponed, self.slack = set[Appointment](), TOLERANCE * problem.horizon
+        before, after = defaultdict[Key, list[Appointment]](list), defaultdict[Key, list[Visit]](list)
+        for promise in old:
+            before[promise.key].append(promise)
+        for visit in new:
+            after[visit.key].append(visit)
+        for item, age, dues in zip(problem.instance.items, problem.due["age"], problem.instance.dues, strict=True):
+            later = sorted(after[item.key], key=lambda visit: visit.start)
+            for left in self._match(before[item.key], later, np.inf if item.task else _SAME_VISIT * age):
+                self._follow(left, later, item, dues)
+
+    def _has_moved(self, a: Appointment, b: Visit) -> bool:
+        return a.technician != b.technician or day_number(a.start, *self.days) != day_number(b.start, *self.days)
+
+    def _match(self, before: list[Appointment], after: list[Visit], reach: float) -> list[Appointment]:
+        """Pair the visits of one machine or task, and return the old ones that are left."""
+        olds, news = dict(enumerate(before)), dict(enumerate(after))
+        pairs = [
+            (self._has_moved(a, b), abs(a.start - b.start), i, k) for i, a in olds.items() for k, b in news.items()
+        ]
+        for _, _, i, k in sorted(pair for pair in pairs if not pair[0] or pair[1] <= reach):
+            if i in olds and k in news:
+                self.was[news.pop(k)] = olds.pop(i)
+        return sorted(olds.values(), key=lambda visit: visit.start)
+
+    def _follow(self, old: Appointment, after: list[Visit], item: Machine, dues: list[Due]) -> None:
+        """Find what became of the work of a visit that has no match. It is cancelled only if it is not needed."""
+        situation = self.problem.instance.situation
+        if situation and old not in situation.promised:  # The log says that it has been done.
+            return
+        opened = [due for due in dues if due.opening <= old.start + self.slack]
+        since, until = opened[-1] if opened else (old.start, np.inf)
+        following = next((visit for visit in after if visit.start >= since - self.slack), None)
+        if old.start >= self.problem.horizon:
+            self.postponed.add(old)
+            return
+        if not (opened or item.law or item.task or item.max_interval < np.inf):
+            return
+        if following and following not in self.was:
+            self.was[following] = old
+        elif following is None or following.start >= until:
+            self.postponed.add(old)
+
+    def changes(self) -> tuple[Change, ...]:
+        """The changes come by technician, and then by time."""
+        kept, changes = set(self.was.values()), []
+        for new in self.new:
+            if (old := self.was.get(new)) is None:
+                changes.append(Change("added", new.technician, new.customer, new.start, task=new.task))
+            elif self._has_moved(old, new) or is_retimed(old.start, new.start, self.days[1]):
+                kind = "moved" if self._has_moved(old, new) else "retimed"
+                changes.append(
+                    Change(kind, new.technician, new.customer, new.start, old.technician, old.start, new.task)
+                )
+        for old in (old for old in self.old if old not in kept):
+            kind = "postponed" if old in self.postponed else "cancelled"
+            changes.append(Change(kind, old.technician, old.customer, old.start, task=old.task))
+        order = {technician.id: index for index, technician in enumerate(self.problem.instance.technicians)}
+        return tuple(
+            sorted(changes, key=lambda c: (order.get(c.technician, len(order)), c.technician, c.start, c.customer))
+        )
+
+
+def with_novelty(result: Result, old: Sequence[Appointment]) -> tuple[Breach, ...]:
+    """Mark each breach as new, unless the ``old`` visits would have had it too, and as late to within their day."""
+    if not result.breaches:
+        return ()
+    instance = result.instance
+    problem, known = Problem.of(instance, routed=False), known_visits(instance, old)
+    days = days_of(instance, problem.machines["best_age"])
+
+    def identity(breach: Breach) -> tuple[object, ...]:
+        return breach.customer, breach.task, breach.kind, day_number(breach.due, *days)
+
+    before = evaluate_schedule(problem, schedule_of(instance, known), "check", brief=True).breaches
+    ends = {identity(each): day_number(each.until, *days) for each in before}
+    return tuple(
+        replace(each, is_new=day_number(each.until, *days) > ends.get(identity(each), -np.inf))
+        for each in result.breaches
+    )

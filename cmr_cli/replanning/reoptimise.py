@@ -1,0 +1,222 @@
+"""Plan from now on: mend the old plan, give out the breakdowns, and if asked improve it at a price for every change."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cmr_cli.errors import InputError, counted, listing
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.feasibility import find_violations
+from cmr_cli.evaluation.result import Choice, Result
+from cmr_cli.evaluation.schedule import schedule_of, visits_from
+from cmr_cli.model.backlog import backlog_notes
+from cmr_cli.model.commitments import Appointment, Key
+from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.rules import RETIMED
+from cmr_cli.replanning.callouts import Dispatcher, Standing
+from cmr_cli.settings.registry import method_of
+from cmr_cli.solvers import methods
+from cmr_cli.solvers.appointments import FixedVisits
+from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.options import Clock, Options, Solution, Watch
+from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend, with_old_times
+
+CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
+_ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
+_LEEWAY = 1.1  # The gap between the loads may grow to so many times the mended plan's.
+_COMPARED, _MOST_TRIED = 4, 20_000  # So many technicians are tried, unless the breakdowns times the visits are more.
+_OF_TIMING = ("travel", "overlap", "return")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a replan may change."""
+
+    freeze: float = 0.0
+    change_cost: float | None = None
+    improve: bool = False  # Whether all the machines are booked afresh, and then searched.
+    touched: frozenset[Key] = frozenset()  # Otherwise these are booked, with those that lose a visit.
+    is_doubtful: bool = False  # The inputs may have changed, so the machines in breach are booked too.
+    wanted: Mapping[str, str] = field(default_factory=dict)  # The call-outs to give out afresh, and to whom, or "".
+
+
+def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms) -> Result:
+    """The mended plan is kept unless the method's plan gains more than one change costs."""
+    assert instance.situation is not None
+    clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
+    priced, method = methods.for_solving(problem), method_of(options.method)
+    price = float(f"{CHANGE_SHARE * priced.visit_worth:.2g}") if terms.change_cost is None else terms.change_cost
+    situation = replace(instance.situation, change_cost=price)
+    instance = replace(instance, situation=situation)
+    planned = priced.restated(replace(instance, travel_cost=priced.instance.travel_cost))
+    # Robust chooses its own slack, so its first plan has no buffer either.
+    planned = planned.buffered(options.buffer) if options.buffer and not method.samples else planned
+    fixed = FixedVisits(planned, _promised(instance))
+    given_anew = [pin for pin in situation.pinned if is_callout(*pin.key) and pin.customer in terms.wanted]
+    fixed.keep(instance.appointments, [pin for pin in situation.pinned if pin not in given_anew])
+    near = [visit for visit in _promised(instance) if visit.start < instance.now + terms.freeze]
+    near = [visit for visit in near if visit not in fixed.visits and not is_callout(*visit.key)]
+    planned, mended = _mended(planned, fixed, near, options, clock, terms)
+    move_cost = price / CHANGE_SHARE if terms.change_cost is None else price
+    work = (problem.machines["down_since"] > -np.inf).sum() * len(mended.schedule)
+    compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
+    dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, RETIMED * price, instance.travel_cost, compared)
+    (planned, schedule), choices = dispatcher.give_out(Standing(planned, mended.schedule), terms.touched, terms.wanted)
+    schedule = with_old_times(planned, schedule)
+    duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
+    released = tuple(each for each in instance.appointments if each in fixed.reasons)
+    situation = replace(situation, history=replace(situation.history, extra_duty=duties, released=released))
+    agreed = tuple(each for each in instance.appointments if each not in released)
+    instance = replace(instance, situation=situation, extra_duty=duties, appointments=agreed)
+    problem = problem.restated(replace(instance, appointments=tuple(fixed.visits)))
+    result = methods.evaluated(problem, schedule, options, clock.elapsed)
+    details["status"] = clock.reason_to_stop() or details["status"]
+    if method.improves:
+        details = {key: value for key, value in details.items() if key != "rounds"} | {"iterations": 0}
+    if method.improves and terms.improve and not clock.reason_to_stop():
+        result = _improved(problem, planned.instance.appointments, result, options, clock)
+        details = dict(result.details)
+    kept = set(map(Appointment.of, result.visits))
+    if thawed := [visit.customer for visit in near if visit not in kept]:
+        notes.insert(0, f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}.")
+    details |= {"now": instance.now, "change_cost": price, "freeze": terms.freeze, "improve": terms.improve}
+    details |= {"reserve": options.reserve} if options.reserve else {}
+    return replace(
+        result,
+        instance=instance,
+        details=details,
+        notes=(*notes, *result.notes, *backlog_notes(priced, schedule_of(instance, result.visits))),
+        choices=_checked(choices, terms),
+        unkept=fixed.unkept(kept, situation.pinned),
+    )
+
+
+def _promised(instance: Instance) -> list[Appointment]:
+    """The old plan's visits to what the instance still has, up to its horizon."""
+    assert instance.situation is not None
+    return [
+        each for each in instance.situation.promised if each.key in instance.row_of and each.start < instance.horizon
+    ]
+
+
+def _mended(
+    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, terms: Terms
+) -> tuple[Problem, Solution]:
+    """Mend the old plan, with its call-outs and ``near`` visits fixed too. Also return the problem with all those."""
+    problem = problem.restated(replace(problem.instance, appointments=tuple(fixed.visits)))
+    instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
+    promised, touched = _promised(instance), np.full(len(problem.machines), terms.improve)
+    sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in terms.wanted]
+    sent = [visit for visit in sent if visit.key not in {each.key for each in fixed.visits if each.task}]
+    frozen = _possible(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
+    lost = [
+        visit.key for visit in (*promised, *fixed.reasons) if visit.technician not in crew or visit in fixed.reasons
+    ]
+    touched[[instance.row_of[key] for key in (*terms.touched, *lost) if key in instance.row_of]] = True
+    wanted = schedule_of(instance, [each for each in promised if each.technician in crew and not is_callout(*each.key)])
+    if terms.is_doubtful:
+        touched[breached_rows(problem, score(problem, wanted))] = True
+    thorough = not (terms.improve and method_of(options.method).improves)  # A search mends the breaches itself.
+    while True:
+        pinned = _pinned(problem, frozen)
+        reserved = pinned.reserved(options.reserve) if options.reserve and terms.improve else pinned
+        try:
+            return pinned, mend(reserved, wanted, touched, options, clock, thorough)
+        except BrokenAppointmentError as error:
+            if culprits := _in_the_way(frozen, error.appointment):
+                frozen.remove(max(culprits, key=lambda visit: visit.start))
+            else:
+                fixed.release(error.appointment, error.reason)
+                problem = problem.restated(replace(instance, appointments=tuple(fixed.visits)))
+
+
+def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
+    """Let go of the frozen visits that break a rule as they stand. That needs no solve."""
+    while frozen:
+        pinned = _pinned(problem, frozen)
+        standing, broken, delayed = set(frozen), set(), set()
+        for each in find_violations(pinned, score(pinned, next(anchors_of(pinned, None)))):
+            visit = Appointment.of(each)
+            # A technician's later visits may be in time again once the first late one has gone.
+            if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
+                broken.add(visit)
+                delayed.add(each.technician)
+        if not broken:
+            break
+        frozen = [visit for visit in frozen if visit not in broken]
+    return frozen
+
+
+def _pinned(problem: Problem, frozen: list[Appointment]) -> Problem:
+    """Make appointments of these visits. A call-out that is not among them no longer needs its extra duty."""
+    instance = problem.instance
+    assert instance.situation is not None
+    repairs = [visit for visit in instance.situation.promised if not is_callout(*visit.key)]
+    sent = [*instance.situation.history.past, *frozen, *repairs]
+    duties = tuple(each for each in instance.extra_duty if any(each.holds(v.technician, v.start) for v in sent))
+    if not frozen and duties == instance.extra_duty:
+        return problem
+    appointments = (*instance.appointments, *frozen)
+    return problem.restated(replace(instance, appointments=appointments, extra_duty=duties))
+
+
+def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:
+    return [
+        visit
+        for visit in frozen
+        if visit.start <= broken.start
+        and (visit.technician == broken.technician or visit.key == broken.key)
+        and (visit == broken or broken not in frozen)
+    ]
+
+
+def _checked(choices: list[Choice], terms: Terms) -> tuple[Choice, ...]:
+    for customer, technician in terms.wanted.items():
+        if technician and not any(
+            each.chosen and (each.customer, each.technician) == (customer, technician) for each in choices
+        ):
+            cause = f"{technician} cannot go to {customer} before the horizon"
+            raise InputError(cause, "--technician", "Check their shifts and absences, or name someone else.")
+    return tuple(choices)
+
+
+def _improved(
+    problem: Problem, pins: tuple[Appointment, ...], mended: Result, options: Options, clock: Clock
+) -> Result:
+    """Search from the mended plan. The result has the search's details, whichever plan is kept."""
+    instance, schedule = problem.instance, schedule_of(problem.instance, mended.visits)
+    assert instance.situation is not None
+    if options.iterations is None and options.time_limit is None:
+        moves, least, most = _ITERATIONS
+        options = replace(options, iterations=int(np.clip(moves * problem.expected_visits.sum(), least, most)))
+    pinned = replace(instance, appointments=pins, balance=_balance(problem, schedule))
+    left = replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
+    left = replace(left, start=visits_from(instance, schedule), reserve=options.reserve or 0.0)
+    found = methods.solve(pinned, left, clock.watch)
+    judge = methods.for_solving(replace(problem, instance=replace(instance, balance=pinned.balance)))
+    judge = replace(judge, is_balancing=bool(pinned.balance))
+
+    def cost(result: Result) -> float:
+        delays = (result.summary.real or result.summary.objective) - result.summary.objective
+        return score(judge, schedule_of(instance, result.visits)).merit + delays
+
+    schedule = with_old_times(problem.restated(pinned), schedule_of(instance, found.visits))
+    new = methods.evaluated(problem, schedule, options, clock.elapsed)
+    if cost(new) < cost(mended) - instance.situation.change_cost / problem.span:
+        return replace(new, details=found.details, notes=found.notes)
+    return replace(mended, details=found.details, summary=replace(mended.summary, seconds=new.summary.seconds))
+
+
+def _balance(problem: Problem, schedule: np.ndarray) -> float | None:
+    """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
+    instance = problem.instance
+    assert instance.situation is not None
+    if not instance.balance or instance.horizon > instance.situation.promised_until:
+        return instance.balance
+    played = score(problem, schedule)
+    return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)

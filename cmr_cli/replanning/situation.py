@@ -1,0 +1,254 @@
+"""Join an old plan, its history and a new log into the situation from which a new plan starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.errors import InputError, Warned, counted, listing
+from cmr_cli.evaluation.feasibility import when_of
+from cmr_cli.evaluation.ledger import DROPPED, LATER, PAST, Ledger
+from cmr_cli.model.commitments import Absence, Appointment, Key, is_away
+from cmr_cli.model.commitments_model_history import DONE, DOWN, MENDED, MISSED, REPAIRED, REPORTED, Event, History
+from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.instance import Instance
+from cmr_cli.model.responses import deadlines_of
+from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.replanning.machine_state import Reckoning, reckon
+from cmr_cli.replanning.situation_replanning_positions import with_positions
+from cmr_cli.settings.registry import method_of
+from cmr_cli.time_units import converted
+
+PHONED = "--down"  # Where a report comes from that is in no log.
+_OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
+_UNCONFIRMED_WEEKS = 4  # For so long, a work list keeps the row of a past visit that is in no log.
+_NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
+
+
+@dataclass(frozen=True)
+class OldPlan:
+    visits: tuple[Appointment, ...]
+    horizon: float
+    history: History  # A first plan has an empty one, which knows its machines.
+    method: str
+    has_statuses: bool = False  # Its file is a work list that has been filled in.
+    is_current: bool | None = None  # Whether its inputs are still the same, if it says what they were.
+    reserve: float = 0.0
+    ledger: Ledger = field(default_factory=Ledger)
+    deleted: tuple[Appointment, ...] = ()  # The visits that have been taken out of its file.
+
+    def with_later_visits(self) -> "OldPlan":
+        """Make the visits that were pinned beyond its horizon visits like the others."""
+        return replace(self, visits=(*self.visits, *self.ledger.lines_in(LATER)), ledger=self.ledger.up_to(np.inf))
+
+    @property
+    def next_method(self) -> str:
+        return self.method if method_of(self.method).improves else "search"
+
+    def outdated_by(self, instance: Instance) -> str:
+        """Say what has changed since the plan was last booked in full, if anything has."""
+        if instance.horizon != self.horizon:
+            return "the horizon has"
+        return "the inputs have" if self.is_current is False or self.history.is_stale else ""
+
+
+class Handover(NamedTuple):
+    instance: Instance  # From now on, with the old plan's later visits as promises.
+    touched: frozenset[Key]  # The machines and tasks of which there is news.
+    assumed: list[Appointment]  # The old plan's visits that are taken as done.
+    ledger: Ledger  # The old plan's, with what became of its past visits.
+    notes: list[str]
+
+
+def hand_over(
+    instance: Instance,
+    old: OldPlan,
+    log: Sequence[Event],
+    now: float,
+    unlogged: str | None = None,
+    away: Sequence[Absence] = (),
+) -> Handover:
+    """``unlogged`` is the status of the past visits that the log does not have, if the user has given one."""
+    before, recent = old.history, [visit for visit in old.visits if visit.start < now]
+    rebooked = [visit for visit, line in old.ledger.lines_in(PAST).items() if line.status == MISSED]
+    log = [*map(_missed, rebooked), *log]
+    events, notes = _merged(instance, before.events, _with_reports(instance, before.events, log), now)
+    known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
+    history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
+    history = replace(history, positions=(), unrested=(), away=(*before.away, *away), released=())
+    book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
+    pinned = old.ledger.pins_from(now)
+    if unmade := _unmade(book, before.now if unlogged == MISSED else now, pinned, notes):
+        book = reckon(instance, history := replace(history, events=(*events, *unmade)))
+    assert book.instance.situation is not None
+    situation = replace(
+        book.instance.situation,
+        history=with_positions(history, book, coming),
+        promised=(promised := tuple(_still_needed(book, coming, pinned, now))),
+        promised_until=old.horizon,
+        pinned=tuple(filter(set(promised).__contains__, pinned)),
+    )
+    news = set(history.events).difference(before.events)
+    logged = [event for event in news if event.seen == now and event.where != PHONED]
+    assumed = sorted(set(recent).intersection(book.assumed), key=lambda visit: (visit.start, visit.technician))
+    return Handover(
+        replace(book.instance, situation=situation),
+        frozenset(event.key for event in news if event.status != REPORTED) | _deleted(instance, old),
+        assumed,
+        _advanced(old.ledger, book, unlogged is None),
+        [*_told(book, old, set(recent), logged, len(assumed)), *notes],
+    )
+
+
+def _advanced(ledger: Ledger, book: Reckoning, asks: bool) -> Ledger:
+    """If the plan ``asks`` for them, the visits that are only assumed to be done stay listed for some weeks."""
+    instance, calendar = book.instance, book.instance.calendar
+    past = [line.visit for line in ledger.lines if line.visit.start < instance.now]
+    known = (
+        visit
+        for visit in past
+        if (visit.key if not is_callout(*visit.key) else (visit.customer, None)) in instance.row_of
+    )
+    outcomes = dict.fromkeys((visit for visit in known if visit not in book.ends), MISSED)
+    if calendar and asks:
+        since = instance.now - converted(_UNCONFIRMED_WEEKS, "week", calendar.unit)
+        outcomes |= dict.fromkeys((visit for visit in book.assumed if visit.start >= since), PAST)
+    open_work = {item.key for item in instance.items if not item.task or item.visited == -np.inf}
+    return ledger.advanced(outcomes, open_work)
+
+
+def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
+    """Find the work with a due date or a limit whose visit has been deleted, and which may need another."""
+    if instance.calendar is None:  # Such a plan keeps no ledger.
+        planned = {visit.key for visit in (*old.history.past, *old.visits)}
+        return {item.key for item in instance.items if item.task and item.task.due <= old.horizon} - planned
+    live = {(line.visit.key, line.tag) for line in old.ledger.lines if line.state != DROPPED}
+    bound = {item.key for item in instance.items if item.task or item.contract or item.max_interval < np.inf}
+    return {line.visit.key for line in old.ledger.lines if (line.visit.key, line.tag) not in live} & bound
+
+
+def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Event]) -> list[Event]:
+    """Settle which breakdowns get a call-out, and on what terms. That stands, whatever the files say later."""
+    known = {replace(event, status=DOWN): event for event in applied if event.status in (DOWN, REPORTED)}
+    events = [replace(known[event], where=event.where) if event in known else event for event in log]
+    calls = {
+        index: instance.items[instance.row_of[event.key]]
+        for index, event in enumerate(log)
+        if event.status == DOWN and event not in known
+    }
+    calls = {index: machine for index, machine in calls.items() if machine.is_mended}
+    deadlines = deadlines_of(instance, [(machine.response, log[index].time) for index, machine in calls.items()])
+    for (index, machine), due in zip(calls.items(), deadlines.tolist(), strict=True):
+        events[index] = replace(log[index], status=REPORTED, due=due, length=instance.call_time_of(machine))
+    return events
+
+
+def _unmade(book: Reckoning, since: float, pinned: Sequence[Appointment], notes: list[str]) -> list[Event]:
+    """Take as missed the unlogged visits that could not be made, and those that have ended ``since`` a time."""
+    instance = book.instance
+    absent = [visit for visit in book.assumed if is_away(instance.absences, visit)]
+    absent = [v for v in absent if not any(duty.holds(v.technician, v.start) for duty in instance.extra_duty)]
+    if absent:
+        names = listing([visit.customer for visit in absent], 20)
+        notes.append(Warned(f"The past visits to {names} fell in an absence, and are taken as missed."))
+    # A task that may now start only later, or that has an appointment to come, is still open.
+    earliest = {
+        task.id: task.not_before - TOLERANCE * instance.horizon for task in instance.tasks if not task.is_callout
+    }
+    earliest |= {each.task: np.inf for each in (*instance.appointments, *pinned) if each.task in earliest}
+    if put_off := [each for each in book.assumed if each.task in earliest and each.start < earliest[each.task]]:
+        names = listing([str(visit.task) for visit in put_off], 20)
+        notes.append(f"These tasks have been put off to a later date, so they are taken as not yet done: {names}.")
+    absent += [visit for visit in put_off if visit not in absent]
+    if ended := [
+        visit for visit in book.assumed if since < book.ends[visit][1] <= instance.now and visit not in absent
+    ]:
+        names = listing([visit.task or visit.customer for visit in ended], 20)
+        notes.append(f"{counted(len(ended), 'past visit')} not in the log, taken as missed: {names}.")
+    return list(map(_missed, (*absent, *ended)))
+
+
+def _missed(visit: Appointment) -> Event:
+    return Event(visit.customer, visit.start, MISSED, seen=-1.0, task=None if is_callout(*visit.key) else visit.task)
+
+
+def _merged(
+    instance: Instance, applied: Sequence[Event], log: Sequence[Event], now: float
+) -> tuple[list[Event], list[str]]:
+    """Add the new rows to those that were applied. A new row corrects an old one that this log no longer has."""
+    said: dict[tuple[Key, float], Event] = {}
+    for event in log:
+        if (
+            event.status not in _OF_BREAKDOWNS
+            and (other := said.setdefault((event.key, event.time), event)).status != event.status
+        ):
+            cause = f"{event.customer} is {event.status} here, but {other.status} at the same time in {other.where}"
+            raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
+    corrected = [
+        event
+        for event in applied
+        if event.status not in _OF_BREAKDOWNS and said.get((event.key, event.time), event).status != event.status
+    ]
+    seen = {event: event.seen for event in applied if event not in corrected}
+    events = {event: replace(event, seen=seen.get(event, now)) for event in (*seen, *log)}
+    notes: list[str] = [
+        Warned(
+            f"{said[each.key, each.time].where}: this replaces an earlier log, in which {each.customer} was "
+            f"{each.status} at {when_of(instance)(each.time)}."
+        )
+        for each in corrected
+    ]
+    return list(events.values()), notes
+
+
+def _still_needed(
+    book: Reckoning, coming: Sequence[Appointment], pinned: Sequence[Appointment], now: float
+) -> list[Appointment]:
+    instance, fresh = book.instance, {event.key for event in book.unplanned if event.seen == now}
+
+    def is_needed(visit: Appointment) -> bool:
+        if (row := instance.row_of.get(visit.key)) is None:
+            return True
+        item = instance.items[row]
+        if item.task:
+            return item.visited == -np.inf
+        if visit.key not in fresh or item.down_since is not None or visit in pinned:
+            return True
+        if item.contract and any(due.opening <= visit.start for due in instance.dues[row]):
+            return True
+        return bool(visit.start >= _NEEDLESS * min(book.register.due["age"][row], instance.horizon) - item.age)
+
+    return list(filter(is_needed, coming))
+
+
+def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], logged: list[Event], assumed: int) -> list[str]:
+    """``logged`` has the log's new rows."""
+    names, new = (
+        {machine.id for machine in book.instance.machines},
+        [DOWN if e.status == REPORTED else e.status for e in logged],
+    )
+    counts = ", ".join(f"{new.count(each):,} {each}" for each in (DONE, REPAIRED, MENDED, MISSED, DOWN) if each in new)
+    notes = [f"New in the log: {counts}."] if counts else []
+    if assumed:
+        verb = "is" if assumed == 1 else "are"
+        notes.append(
+            f"{counted(assumed, 'past visit')} not in a log {verb} taken as done as planned. --json lists them."
+        )
+    if presumed := sorted({event.customer for event in set(logged).intersection(book.presumed)}):
+        fix = "If one is still down, log its call-out as missed, or report it again."
+        notes.append(Warned(f"The log has {listing(presumed)} as down, but the call-out is taken as made. {fix}"))
+    if doubted := sorted({visit.customer for visit in recent.intersection(book.doubted)}):
+        notes.append(
+            f"The past visits to {listing(doubted)} after going down are taken as not made. Log any as repaired."
+        )
+    if deleted := [visit.task or visit.customer for visit in old.deleted if visit.start < book.instance.now]:
+        fix = "If they were made, log them as done."
+        notes.append(
+            Warned(f"The rows of the past visits to {listing(deleted)} are deleted, so they count as not made. {fix}")
+        )
+    if added := sorted(names.difference(old.history.known)):
+        notes.append(f"The old plan did not have {listing(added)}.")
+    if removed := sorted({visit.customer for visit in old.visits if not visit.task} - names):
+        notes.append(f"No longer in the register: {listing(removed)}.")
+    return notes

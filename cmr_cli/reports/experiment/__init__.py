@@ -1,1 +1,0 @@
-"""An experiment's tables and figures."""

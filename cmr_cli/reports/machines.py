@@ -1,0 +1,92 @@
+"""Phase I alone: each machine's best interval, window and rate."""
+
+from typing import Any
+
+import numpy as np
+
+from cmr_cli.model.cost_curves import EXACT
+from cmr_cli.model.intervals import find_windows, needs_exact_curve
+from cmr_cli.model.problem import Problem
+from cmr_cli.reports.grid import Grid, number, percent
+
+_FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate": "rate"}
+_OF_THE_PAPER = _FIELDS | {"wait": "wait"}
+
+
+def interval_document(problem: Problem) -> dict[str, Any]:
+    """Give the exact curve's values. Where the paper's curve is used, ``fixed_wait`` gives its values too."""
+    exact = problem.exact
+    unused = needs_exact_curve(problem.machines, exact)
+    fixed = find_windows(problem.machines, np.where(unused, EXACT, exact["wait_at_best"]))
+    customers = []
+    for machine, own, due, paper, skip in zip(
+        problem.instance.machines, exact, problem.due, fixed, unused, strict=False
+    ):
+        if machine.law is None:
+            continue
+        limit = {"interval": machine.max_interval, "binds": bool(due["age"] < own["age"]), "rate": float(due["rate"])}
+        limit["extra_rate"] = float(due["rate"] - own["rate"])
+        visit = {"failure": own["failure"], "wait": own["wait_at_best"], "service": own["service"]}
+        customers.append(
+            {
+                "id": machine.id,
+                "law": str(machine.law),
+                **{key: float(own[field]) for key, field in _FIELDS.items()},
+                **{key: float(value if np.isfinite(own["age"]) else np.nan) for key, value in visit.items()},
+                "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _OF_THE_PAPER.items()},
+                "age": machine.age,
+                "max_interval": limit if machine.max_interval < np.inf else None,
+            }
+        )
+    name, unit = problem.instance.name, problem.instance.time_unit
+    return {"format": 1, "instance": name, "time_unit": unit, "bound": problem.bound, "customers": customers}
+
+
+def interval_grid(document: dict[str, Any]) -> Grid:
+    rows, customers = [], document["customers"]
+    aged, limits = (
+        any(row["age"] for row in customers),
+        [row["max_interval"] for row in customers if row["max_interval"]],
+    )
+    for row in customers:
+        ages = (
+            [number(row[key], 3) for key in ("interval", "opening", "closing")]
+            if row["interval"] < np.inf
+            else ["never", "-", "-"]
+        )
+        paper = [number(row["fixed_wait"][key], 3) if row["fixed_wait"] else "-" for key in ("interval", "wait")]
+        rows.append([row["id"], *ages, number(row["rate"], 5), percent(row["failure"]), *paper])
+        if aged:
+            rows[-1].append(number(row["age"], 1))
+        if limits:
+            rows[-1] += _limit_cells(row["max_interval"])
+    unit, extra = document["time_unit"], sum(limit["extra_rate"] for limit in limits)
+    limited = (
+        f" Where the maximum interval, 'limit', binds, 'adds' is its cost rate beyond the best: {number(extra)} in all."
+    )
+    return Grid(
+        f"{document['instance']}: the best age at which to service each machine" + (f", in {unit}s" if unit else ""),
+        [
+            "customer",
+            "interval",
+            "from",
+            "until",
+            "cost rate",
+            "failure",
+            "fixed-wait",
+            "w",
+            *(["age"] if aged else []),
+            *(["limit", "adds"] if limits else []),
+        ],
+        rows,
+        caption=f"The rates add up to the bound, {number(document['bound'])}. Between 'from' and 'until' the rate is "
+        "within DELTA_COST of its best. 'fixed-wait' is the interval on the paper's curve for the wait w, which is "
+        "that of a visit at 'interval'. dynamic takes w from its own plan, so it settles a little apart from this."
+        + (limited if limits else ""),
+    )
+
+
+def _limit_cells(limit: dict[str, Any] | None) -> list[str]:
+    if limit is None:
+        return ["-", "-"]
+    return [number(limit["interval"], 1), number(limit["extra_rate"], 5) if limit["binds"] else "-"]

@@ -1,1 +1,0 @@
-"""A plan as terminal text, as figures and as an HTML page."""

@@ -1,0 +1,166 @@
+"""Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from cmr_cli.evaluation.breaches import avoidable_breaches
+from cmr_cli.evaluation.cost import score
+from cmr_cli.evaluation.feasibility import find_violations
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.construction_solvers_anchors import anchors_of, refusal
+from cmr_cli.solvers.local_search.annealing import Budget, anneal
+from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
+from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch
+from cmr_cli.solvers.local_search.exact_search_engine_trials import NO_BEST, try_planned
+from cmr_cli.solvers.local_search.feasibility import schedule_in
+from cmr_cli.solvers.local_search.plan import Plan
+from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
+from cmr_cli.solvers.local_search.workspace import workshop_of
+from cmr_cli.solvers.options import Clock, Options, Solution
+
+_BATCH = 200  # So many machines are booked between two looks at the clock.
+_TIDYING, _MOST_TIDYING = 5, 2000  # The search makes so many moves for each visit, and so many at most.
+_MENDING, _MOST_MENDING = 3000, 30_000  # The same for each breach.
+_BALANCING = 50  # It makes so many for each visit to balance the loads.
+_DETOUR_COST = 4.0  # In a full crew, a detour as long as a mean visit is charged so many times its avoidable cost.
+_STAGES = 2  # The plan grows by a mean cycle in so many stages.
+_NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
+_AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bound.
+_DRIVING = 0.25  # A contract's visit is guessed to need this share of its length for driving.
+
+Span = tuple[float, float]
+
+
+def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -> Solution:
+    """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
+    booked = book_visits(problem, options.rule, clock, options.grace)
+    played = score(problem, booked.schedule)
+    only_mend = problem.instance.situation is not None or options.rule == "balanced"
+    iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
+    if mend:
+        iterations = max(iterations, min(_MENDING * len(avoidable_breaches(problem, played)), _MOST_MENDING))
+    if mend and problem.instance.balance:  # The plan that tells what balancing costs gets as many.
+        iterations = max(iterations, min(_BALANCING * len(booked.schedule), _MOST_MENDING))
+    if not iterations or clock.reason_to_stop():
+        return booked
+    found = score(problem, schedule := tidied(problem, booked.schedule, iterations, clock))
+    better = found.penalty < played.penalty if only_mend else found.merit < played.merit
+    return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
+
+
+def tidied(
+    problem: Problem, schedule: np.ndarray, iterations: int, clock: Clock, rows: Sequence[int] = ()
+) -> np.ndarray:
+    """Make a short search. If ``rows`` are given, its moves are built around those machines."""
+    shop = workshop_of(problem)
+    search = ExactSearch(problem, shop._replace(served=np.array(rows, np.int64)) if rows else shop, schedule, 0)
+    anneal(search, Budget(iterations, clock.left, clock), COOLING, lambda cost: None)
+    return without_needless(problem, search.schedule())
+
+
+def book_visits(
+    problem: Problem,
+    rule: str,
+    clock: Clock,
+    grace: float = 0.0,
+    around: np.ndarray | None = None,
+    only: np.ndarray | None = None,
+) -> Solution:
+    """Book visits around the appointments, and around these played visits or those of the earlier plan.
+
+    If ``only`` marks some machines, the others get a visit only in place of one that cannot be kept.
+    """
+    for anchors in anchors_of(problem, around):
+        chosen = np.ones(len(problem.machines), bool)
+        if only is not None and around is not None:
+            before, after = (np.bincount(each["customer"], minlength=len(only)) for each in (around, anchors))
+            chosen = (only | (after < before)) & ~problem.callouts
+        solution = Solution(anchors, {"status": "completed", "rounds": 1})
+        if chosen.any():
+            solution = fill(problem, anchors, chosen, rule, clock, grace)
+        if not (violations := find_violations(problem, score(problem, solution.schedule))):
+            return solution
+        if only is not None:  # An appointment may need a visit before it.
+            only = only | (problem.machines["first_promise"] > problem.machines["first_pin"])
+    raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
+
+
+def fill(problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, clock: Clock, grace: float) -> Solution:
+    """Add the visits that the chosen machines lack. Those that have appointments or are down get theirs in any case."""
+    if not problem.instance.goes_on:  # Each stage must allow for the limits that the next ones keep.
+        problem = problem.going_on(0.0)
+    plan, shop = plan_of(problem, schedule), workshop_of(problem)
+    book = plan.book
+    driving = (
+        _DRIVING * problem.instance.travel_cost * book["service"] * problem.expected_visits @ problem.by_dues_alone
+    )
+    book["unit"] = (_AVOIDABLE * problem.bound * problem.span + driving) / max(problem.expected_visits.sum(), 1) + 1e-30
+    book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
+    if rule == "balanced":  # It only breaks ties.
+        book["fairness"] = 1e-6 * book["unit"] / book["service"]
+    else:
+        book["detour_cost"] = _DETOUR_COST * _load(problem) ** 2 * book["unit"] / book["service"]
+    open_tight_pins(plan)
+    details: dict[str, object] = {"status": "completed", "rounds": 1}
+    notes: tuple[str, ...] = ()
+    for done, span, customers, is_needed in _turns(problem, plan, chosen):
+        if not is_needed and (reason := clock.reason_to_stop(-grace)):
+            details |= {"status": reason, "cut_short": True}
+            notes = ("The solve was stopped early, so some machines lack their later visits.",)
+            break
+        book["since"], book["until"] = span
+        try_planned(plan, shop, NO_BEST, customers, 0, 0.0)
+        clock.watch.report(done, np.nan, problem.bound)
+    schedule = schedule_in(problem, plan.nodes, book)
+    return Solution(without_needless(problem, schedule, keep_services=bool(problem.instance.situation)), details, notes)
+
+
+def _load(problem: Problem) -> float:
+    """The share of the crew's hours that the services alone take."""
+    routes, served = problem.fleet.routes, np.isfinite(problem.due["age"])
+    work = problem.expected_visits[served] @ problem.due["service"][served]
+    return float(work / max((routes["closing"] - routes["opening"]).sum(), work, 1e-300))
+
+
+def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[float, Span, np.ndarray, bool]]:
+    """Yield the share that is done, a stretch of time, the machines to book in it, and whether they must be booked.
+
+    The time moves out in stages, so that a busy crew makes every visit a little late and leaves no machine
+    out. Those with the least choice go first. An appointment's length depends on the visits before it.
+    Contracts and tasks have their times already, so they are booked at once.
+    """
+    machines, served = problem.machines, np.flatnonzero(np.isfinite(problem.due["age"]))
+    choice = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
+    needed = (machines["first_promise"] > machines["first_pin"]) | np.isfinite(machines["down_since"])
+    stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
+    whole, dated = (
+        (problem.now, problem.horizon),
+        _by_urgency(problem, choice, problem.by_dues_alone & ~needed & chosen),
+    )
+    served = served[chosen[served]]
+    for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
+        due = plan.nodes["end"][plan.nodes["earlier"][: len(machines)]] + problem.due["age"]
+        order = served[np.lexsort((due[served], choice[served], np.isinf(machines["max_age"][served])))]
+        if stage == 0:
+            yield 0.0, whole, order[needed[order]], True
+            for first in range(0, len(dated), _BATCH):
+                yield first / max(len(served), 1) / stages, whole, dated[first : first + _BATCH], False
+        is_due = (due[order] < span[1]) | (stage == 0) | (machines["period"][order] < np.inf)
+        is_due |= machines["backlog_cost"][order] > 0
+        order = order[~needed[order] & ~problem.by_dues_alone[order] & is_due]
+        for first in range(0, len(order), _BATCH):
+            yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False
+
+
+def _by_urgency(problem: Problem, choice: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Order the chosen machines that have windows: the most important first, and then those with the least room."""
+    machines = problem.machines
+    dated = np.flatnonzero(chosen & (machines["first_hours"] > machines["first_due"]))
+    first = problem.spans[machines["first_due"][dated]]
+    room = (first["closing"] - np.maximum(first["opening"], problem.now)) * choice[dated]
+    is_optional = first["closing"] > problem.horizon
+    return dated[np.lexsort((room, -machines["breach_cost"][dated], is_optional))]

@@ -1,0 +1,1 @@
+"""Local search on exact start times: ruin and recreate under simulated annealing."""

@@ -1,0 +1,78 @@
+"""The charge on a technician's load for lying outside the band of those with the same skills.
+
+Within a batch of moves only the visits' lengths change a load, and their driving is taken to follow in proportion. So
+no move gains by a detour that only makes someone look busy. The true loads are worked out between batches.
+"""
+
+import numpy as np
+
+from cmr_cli.evaluation.cost_plans_loads import Loads, loads_of
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.problem import Problem
+from cmr_cli.solvers.local_search.plan import Plan, is_visit
+
+# All but the price are in time spent on visits.
+MEMBER = np.dtype([(name, "f8") for name in ("work", "least", "most", "price", "pending")], align=True)
+NO_CREW = np.zeros(0, MEMBER)
+_MARGIN = 0.08  # The band is narrower by this share, since the driving is only estimated.
+
+
+def crew_of(problem: Problem, loads: Loads, price: float) -> np.ndarray:
+    """``price`` is charged on each unit of time outside the band."""
+    crew, width = np.zeros(len(loads.groups), MEMBER), (problem.instance.balance or 0.0) * (1 - _MARGIN)
+    scale = loads.on_duty * (loads.serving.sum() + 1e-30) / (loads.serving.sum() + loads.driving.sum() + 1e-30)
+    crew["work"], crew["least"] = loads.shares * scale, loads.floors(width) * scale
+    crew["most"], crew["price"] = crew["least"] + width * scale, price
+    for members in loads.members:
+        crew["price"][members] *= len(members) > 1
+    return crew
+
+
+def plan_loads(problem: Problem, plan: Plan) -> Loads:
+    nodes = plan.nodes[plan.book["first_route"] :]
+    nodes = nodes[nodes["route"] >= 0]
+    serving = np.where(nodes["id"] >= plan.book["first_visit"], nodes["end"] - nodes["start"], 0.0)
+    return loads_of(problem, nodes["route"], serving, nodes["leg"] - problem.roads.pauses[nodes["origin"]])
+
+
+def total_strain(crew: np.ndarray) -> float:
+    return float(crew["price"] @ np.maximum(np.maximum(crew["work"] - crew["most"], crew["least"] - crew["work"]), 0))
+
+
+@inlined
+def outside(member: Record, more: float) -> float:
+    """The charge on a technician if they had this much more work."""
+    work = member.work + more
+    return member.price * max(max(work - member.most, member.least - work), 0.0)
+
+
+@inlined
+def strain(member: Record, more: float) -> float:
+    """The rise in that charge."""
+    return outside(member, more) - outside(member, 0.0)
+
+
+@helper
+def weigh_move(plan: Plan, crew: np.ndarray) -> float:
+    """Note the work that the move in hand gives each technician, and return the rise in their charges.
+
+    That is infinite if it adds or drops a visit without mending a breach, since work is to be shared, and not made.
+    """
+    book, routes, rise = plan.book, plan.fleet.routes, 0.0
+    for position in range(book.journalled):
+        old = plan.journal[position]
+        node = plan.nodes[old.id]
+        if is_visit(plan, old.id) and old.route >= 0:
+            crew[routes[old.route].technician].pending -= old.end - old.start
+        if is_visit(plan, old.id) and node.route >= 0:
+            crew[routes[node.route].technician].pending += node.end - node.start
+    for technician in range(len(crew)):
+        rise += strain(crew[technician], crew[technician].pending)
+    return np.inf if book.visits != book.old_visits and book.penalty >= book.old_penalty else rise
+
+
+@helper
+def close_move(crew: np.ndarray, is_kept: bool) -> None:
+    for technician in range(len(crew)):
+        member = crew[technician]
+        member.work, member.pending = member.work + member.pending if is_kept else member.work, 0.0

@@ -1,0 +1,179 @@
+"""The edits of which every move is made. They keep the plan's cost current, and journal each node for undoing."""
+
+import numpy as np
+
+from cmr_cli.evaluation.cost import score
+from cmr_cli.jit import helper, kernel
+from cmr_cli.jit.extensions import by_reference
+from cmr_cli.model.cost_curves import is_past, service_between
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import ROUNDING
+from cmr_cli.solvers.local_search.edits_costs_planned import charge_cycle, charge_rules
+from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, is_visit, link, next_move
+from cmr_cli.solvers.local_search.route import (
+    arrange_all,
+    latest_end,
+    leg_cost,
+    leg_time,
+    look_up_all,
+    look_up_times,
+    slack_after,
+    window,
+)
+
+
+def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:
+    """Make a plan of a schedule, with room for more."""
+    spare = int(1.5 * problem.expected_visits.sum()) + 2 * len(problem.machines) + 64
+    plan = link(problem, score(problem, schedule).visits, spare)
+    services = problem.due["service"][np.isfinite(problem.due["age"])]
+    plan.book["service"] = (services.mean() if len(services) else 0.0) + 1e-5 * problem.horizon
+    plan.book["random"], plan.book["sampled"] = seed, sampled
+    _refresh_all(plan)
+    return plan
+
+
+@helper
+def refresh(plan: Plan, index: int) -> None:
+    """Work out a node's age, end and cost from its start, and then those of its chain's later nodes."""
+    book, first, rounding = plan.book, index, ROUNDING * plan.book.horizon
+    while not plan.nodes[index].open:
+        node = edit(plan, index)
+        machine, renewed, service = plan.machines[node.customer], plan.nodes[node.earlier].end, 0.0
+        node.age = node.start - renewed
+        book.cost -= node.cost
+        node.cost = node.slope = node.bend = 0.0
+        if book.sampled:
+            service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
+        elif is_visit(plan, index) or is_past(machine, machine.due_age, renewed, node.start):
+            service = charge_cycle(plan, node, renewed)
+        else:
+            node.cost, node.slope = machine.premium * node.age, machine.premium
+        book.cost += node.cost
+        moved = False
+        if is_visit(plan, index):
+            moved = index == first or abs(node.start + service - node.end) > rounding
+            node.end = node.start + service
+            if node.age < -rounding:
+                book.failed = 1
+            if slack_after(plan, node) < -rounding:
+                enqueue(plan, node)
+        if book.ruled:
+            if is_visit(plan, index):
+                look_up_times(plan, node)
+                opening, closing = window(plan, node)
+                if max(opening - node.start, node.end - closing) > rounding:
+                    enqueue(plan, node)
+            charge_rules(plan, node)
+        if not moved:
+            return
+        index = node.later
+
+
+@helper
+def move_start(plan: Plan, index: int, start: float) -> None:
+    """Give a visit another start. The caller must refresh it."""
+    node = edit(plan, index)
+    node.end, node.start = node.end + start - node.start, start
+    enqueue(plan, node)
+
+
+@helper
+def _connect(plan: Plan, origin: int, destination: int) -> None:
+    node, following = edit(plan, origin), edit(plan, destination)
+    leg = leg_time(plan.roads, node.origin, following.site)
+    plan.book.cost += leg_cost(plan, node.origin, leg) - leg_cost(plan, node.origin, node.leg)
+    node.next, following.previous, node.leg, node.price = destination, origin, leg, 0.0
+
+
+@helper
+def leave_route(plan: Plan, index: int) -> None:
+    node = edit(plan, index)
+    _connect(plan, node.previous, node.next)
+    plan.book.cost -= leg_cost(plan, node.origin, node.leg)
+    node.route, node.queued, node.rest = -1, 0, 0.0
+    enqueue(plan, plan.nodes[node.previous])  # Its neighbours may now move, or find that the direct trip is longer.
+
+
+@helper
+def join_route(plan: Plan, index: int, after: int) -> None:
+    node = edit(plan, index)
+    plan.book.cost += leg_cost(plan, node.origin, node.leg)
+    _connect(plan, index, plan.nodes[after].next)
+    _connect(plan, after, index)
+    node.route = plan.nodes[after].route
+    enqueue(plan, node)
+
+
+@helper
+def remove_visit(plan: Plan, index: int) -> None:
+    """Take a visit out of the plan. The later node of its chain is left open."""
+    leave_route(plan, index)
+    node, book = plan.nodes[index], plan.book
+    edit(plan, node.earlier).later = node.later
+    edit(plan, node.later).earlier = node.earlier
+    open_node(plan, node.later)
+    book.cost -= node.cost
+    book.penalty -= node.penalty
+    node.cost, node.next, book.unused = 0.0, book.unused, index
+    book.visits -= 1
+
+
+@helper
+def open_node(plan: Plan, index: int) -> None:
+    node = edit(plan, index)
+    plan.book.cost -= node.cost
+    plan.book.penalty -= node.penalty
+    node.open, node.cost, node.slope, node.penalty = 1, 0.0, 0.0, 0.0
+
+
+@helper
+def new_visit(plan: Plan, later: int, start: float) -> int:
+    """Add a visit to a chain, before the node ``later``. The caller must join it to a route and refresh it."""
+    book = plan.book
+    index = book.unused
+    node, following = edit(plan, index), edit(plan, later)
+    book.unused = node.next
+    book.visits += 1
+    book.most_visits = max(book.most_visits, book.visits)
+    node.customer = following.customer
+    node.site = node.origin = plan.machines[node.customer].site
+    node.start, node.end = start, -book.horizon
+    node.cost, node.penalty, node.open = 0.0, 0.0, 0
+    node.earlier, node.later = following.earlier, later
+    edit(plan, node.earlier).later = following.earlier = index
+    return index
+
+
+@kernel
+def open_tight_pins(plan: Plan) -> None:
+    """Leave open each appointment that is too long as it stands. Visits before it might make it short enough."""
+    plan = by_reference(plan)
+    for index in range(plan.book.first_visit, plan.book.unused):
+        node = plan.nodes[index]
+        if node.pinned and node.end > latest_end(plan, node) + ROUNDING * plan.book.horizon:
+            open_node(plan, index)
+            node.end = latest_end(plan, node)
+            node.room = node.end - node.start
+            refresh(plan, node.later)
+    next_move(plan)
+
+
+@kernel
+def _refresh_all(plan: Plan) -> None:
+    plan = by_reference(plan)
+    book = plan.book
+    look_up_all(plan)
+    for chain in range(book.first_route):
+        index = chain
+        while True:
+            index = plan.nodes[index].later
+            refresh(plan, index)
+            if index == chain:
+                break
+    arrange_all(plan)
+    book.cost = 0.0  # On the way, some costs were so large that the sum lost its precision.
+    for index in range(book.unused):
+        node = plan.nodes[index]
+        book.cost += node.cost + (leg_cost(plan, node.origin, node.leg) if node.route >= 0 else 0.0)
+    next_move(plan)

@@ -1,0 +1,239 @@
+"""What a plan costs under sampled failures. A node is played in all the lanes of a stage at once.
+
+The rules are the simulation's. A route's sentinel is played as the technician's return, so its lags are the overtime.
+"""
+
+import math
+
+import numpy as np
+
+from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
+from cmr_cli.jit.extensions import by_reference
+from cmr_cli.model.cost_curves import ending_cost, excess_between, is_down, life_between
+from cmr_cli.model.rng import random_bits
+from cmr_cli.solvers.local_search.plan import Plan, is_visit
+from cmr_cli.solvers.local_search.route import reopening, time_after
+from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import BOUNDS, MOST_LISTED, SHUFFLES, Samples, Tables
+from cmr_cli.solvers.local_search.sampled_tuning import DOUBT
+
+single = np.float32
+_ZERO = single(0.0)
+
+
+@inlined
+def _row(plan: Plan, samples: Samples, index: int, stage: int) -> int:
+    """Find the row of a node's current lags in one stage. Its other row differs in the lowest bit."""
+    return 2 * max(index - plan.book.first_route + 1, 0) + as_index(samples.sides[index, stage])
+
+
+@inlined
+def _origin_of_lags(plan: Plan, index: int) -> float:
+    """The time from which a node of a chain counts its lags."""
+    return plan.nodes[index].start if is_visit(plan, index) else plan.nodes[index].end
+
+
+@helper
+def _lead(plan: Plan, node: Record) -> tuple[int, float]:
+    """Find the node whose lags the technician brings along, and how late they would come here without any."""
+    routes, previous = plan.fleet.routes, plan.nodes[node.previous]
+    leg = time_after(plan, previous) if node.previous != node.id else 0.0
+    if is_visit(plan, node.previous):
+        return node.previous, previous.start + leg - node.start
+    if node.route > 0 and routes[node.route - 1].technician == routes[node.route].technician:
+        return node.previous - 1, routes[node.route - 1].closing + leg - node.start
+    return 0, -1e30
+
+
+@helper
+def _draw(book: Record, tables: Tables, lives: np.ndarray, customer: int, first: int) -> None:
+    """Draw one lifetime from each of as many equally likely strata as there are lanes, in random order."""
+    bits, quantiles, width = random_bits(book), tables.quantiles[customer], len(lives)
+    shuffle = tables.shuffles[bits % SHUFFLES, first : first + width]
+    turn, flip = np.uint64((bits >> 8) & (width - 1)), np.uint64((bits >> 20) & (width - 1))
+    stride = np.uint64((len(quantiles) << 16) // width)  # Like the offset, with 16 bits after the point.
+    offset = np.uint64(bits >> 28) % stride
+    for lane in range(width):
+        stratum = np.uint64(shuffle[np.uint64(lane) ^ turn]) ^ flip
+        lives[lane] = quantiles[(stratum * stride + offset) >> np.uint64(16)]
+
+
+@vectorised
+def _look_up(excess: np.ndarray, cells: np.ndarray) -> float:
+    a = b = c = d = _ZERO
+    for quarter in range(len(cells) // 4):
+        a, b = a + excess[cells[4 * quarter]], b + excess[cells[4 * quarter + 1]]
+        c, d = c + excess[cells[4 * quarter + 2]], d + excess[cells[4 * quarter + 3]]
+    return np.float64(a + b + c + d)
+
+
+@vectorised
+def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
+    """Fill in the node's other row of lags. Return the sums of its costs and of the changes in its end."""
+    first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
+    lives, cells, dither = samples.lives[node.id, first:last], samples.cells[first:last], tables.dither[first:last]
+    if samples.drawn[node.id, stage] != node.customer:
+        samples.drawn[node.id, stage] = node.customer
+        _draw(plan.book, tables, lives, node.customer, first)
+    before, lateness = _lead(plan, node)
+    previous = samples.lags[_row(plan, samples, before, stage), first:last]
+    earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
+    row = _row(plan, samples, node.id, stage)
+    old, new = samples.lags[row, first:last], samples.lags[row ^ 1, first:last]
+    lead, gap, mark = single(lateness), single(node.start - _origin_of_lags(plan, node.earlier)), samples.marks[node.id]
+    shift = single(mark.shift if mark.changed == plan.book.move else 0.0)
+    short, long = single(machine.preventive_time), single(machine.corrective_time)
+    curve, excess = tables.curves[node.customer], tables.excess[node.customer]
+    steps, top, beyond, change = single(curve.steps), single(len(excess) - 2), _ZERO, _ZERO
+    # A delay between these two lasts until the site opens again.
+    closes, reopens = single(node.closing - node.start), single(reopening(plan, node) - node.start)
+    renewed = plan.nodes[node.earlier].end
+    if is_down(machine, renewed):  # Then `beyond` sums the ages, in which the cost is linear.
+        short, steps, top = long, single(1.0), _ZERO
+    for lane in range(len(lives)):
+        age = gap - earlier[lane]
+        delay = max(max(previous[lane] + lead, -age), _ZERO)
+        delay = max(delay, reopens) if delay > closes else delay
+        age += delay
+        lag = delay + (long if lives[lane] <= age else short)
+        change += abs(lag + shift - old[lane])
+        new[lane] = lag
+        position = min(age * steps, top)
+        beyond += age * steps - position
+        cells[lane] = np.int32(position + dither[lane])
+    if is_down(machine, renewed):
+        start = renewed + beyond / len(lives)
+        cost = len(lives) * excess_between(machine, renewed, start, life_between(machine, renewed, start))
+        return cost, np.float64(change)
+    return _look_up(excess, cells) + curve.slope * beyond, np.float64(change)
+
+
+@vectorised
+def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
+    first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
+    gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
+    if is_down(machine, renewed) or gap <= machine.due_age or machine.due_age < machine.best_age:
+        return (last - first) * ending_cost(machine, renewed, node.start)
+    cells, dither = samples.cells[first:last], tables.dither[first:last]
+    earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
+    curve, excess = tables.curves[node.customer], tables.excess[node.customer]
+    steps, top, beyond, youngest = single(curve.steps), single(len(excess) - 2), _ZERO, single(machine.due_age)
+    for lane in range(len(cells)):
+        age = max(single(gap) - earlier[lane], youngest)
+        position = min(age * steps, top)
+        beyond += age * steps - position
+        cells[lane] = np.int32(position + dither[lane])
+    # The premium is charged at the planned age, as it is before the due age.
+    prepaid = machine.premium * min(node.start - renewed, machine.due_age) - machine.due_excess
+    return _look_up(excess, cells) + curve.slope * beyond + len(cells) * prepaid
+
+
+@vectorised
+def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
+    """The technician comes home, perhaps in overtime. A shift without visits only passes the last one's on."""
+    before, lateness = _lead(plan, node)
+    first, last, lead, overtime, change = BOUNDS[stage], BOUNDS[stage + 1], single(lateness), _ZERO, _ZERO
+    previous = samples.lags[_row(plan, samples, before, stage), first:last]
+    row = _row(plan, samples, node.id, stage)
+    old, new = samples.lags[row, first:last], samples.lags[row ^ 1, first:last]
+    routes, harmless = plan.fleet.routes, single(np.inf)  # So much overtime does not delay the next shift.
+    if node.route + 1 < plan.fleet.first_route[routes[node.route].technician + 1]:
+        harmless = single(routes[node.route + 1].opening - node.start)
+    for lane in range(len(new)):
+        lag = max(previous[lane] + lead, _ZERO)
+        change += abs(max(lag - harmless, _ZERO) - max(old[lane] - harmless, _ZERO))
+        new[lane] = lag
+        overtime += lag
+    return samples.tally.overtime_cost * overtime if node.previous != node.id else 0.0, np.float64(change)
+
+
+@helper
+def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
+    """Update a node's cost and lags in one stage, and return the sum of the changes in its end."""
+    node, cost, change = plan.nodes[index], 0.0, 0.0
+    if index < plan.book.first_route:
+        cost = _play_tail(plan, samples, node, stage)
+    elif not is_visit(plan, index):
+        cost, change = _play_return(plan, samples, node, stage)
+    elif node.route >= 0:
+        cost, change = _play_visit(plan, samples, node, stage)
+    samples.costs[index, stage] = cost
+    samples.sides[index, stage] ^= 1
+    return change
+
+
+@kernel
+def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
+    """Play these nodes, which are all that are in use in order of time. Return the mean of their costs."""
+    plan, samples = by_reference(plan), by_reference(samples)
+    stages, total = samples.tally.stages, 0.0
+    for index in order:
+        for stage in range(stages):
+            _play(plan, samples, index, stage)
+            total += samples.costs[index, stage] / BOUNDS[stages]
+    return total
+
+
+@helper
+def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
+    """Have a node replayed in this round. It takes its place in time among the listed nodes from ``first`` on."""
+    tally, mark, listed = samples.tally, samples.marks[index], samples.listed
+    mark.woken = tally.round
+    if mark.listed == plan.book.move or tally.listed == MOST_LISTED:
+        return
+    mark.listed, position = plan.book.move, tally.listed
+    while position > first and plan.nodes[listed[position - 1]].start > plan.nodes[index].start:
+        listed[position] = listed[position - 1]
+        position -= 1
+    listed[position] = index
+    tally.listed += 1
+
+
+@helper
+def _list_changed(plan: Plan, samples: Samples, index: int) -> None:
+    mark = samples.marks[index]
+    if mark.changed != plan.book.move:
+        mark.changed, mark.shift = plan.book.move, 0.0
+        _list(plan, samples, index, 0)
+
+
+@helper
+def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
+    """Replay what a move has changed, and say whether the mean cost rises by no more than ``allowance``.
+
+    The move is given up after any stage that leaves little doubt, and the replay is then undone.
+    """
+    book, tally, rise, stir = plan.book, samples.tally, 0.0, 0.0
+    tally.listed = tally.flipped = 0
+    for position in range(book.journalled):
+        old = plan.journal[position]
+        node = plan.nodes[old.id]
+        if node.start != old.start or node.earlier != old.earlier or node.route != old.route:
+            _list_changed(plan, samples, old.id)
+            samples.marks[old.id].shift = node.start - old.start
+        if node.route >= 0 and (node.next != old.next or time_after(plan, node) != time_after(plan, old)):
+            _list_changed(plan, samples, node.next)
+    for stage in range(tally.stages):
+        tally.round += 1
+        position, played, calm = 0, BOUNDS[stage + 1], tally.calm * (BOUNDS[stage + 1] - BOUNDS[stage])
+        while position < tally.listed:
+            index = samples.listed[position]
+            node, mark, position = plan.nodes[index], samples.marks[index], position + 1
+            if mark.changed != book.move and mark.woken != tally.round:
+                continue
+            flip = samples.flips[tally.flipped]
+            flip.node, flip.stage, flip.cost = index, stage, samples.costs[index, stage]
+            tally.flipped += 1
+            if _play(plan, samples, index, stage) > calm:
+                _list(plan, samples, node.next if is_visit(plan, index) else plan.nodes[index + 1].next, position)
+                if is_visit(plan, index):
+                    _list(plan, samples, node.later, position)
+            rise += samples.costs[index, stage] - flip.cost
+            stir += abs(samples.costs[index, stage] - flip.cost)
+        doubt = DOUBT * stir / math.sqrt(played) if stage + 1 < tally.stages else 0.0
+        if not rise - doubt <= allowance * played:
+            for position in range(tally.flipped):
+                flip = samples.flips[position]
+                samples.costs[flip.node, flip.stage] = flip.cost
+                samples.sides[flip.node, flip.stage] ^= 1
+            return False
+    return True

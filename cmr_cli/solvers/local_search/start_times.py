@@ -1,0 +1,200 @@
+"""The best starts for a stretch of one route, the rest of the plan being fixed.
+
+Each visit's cost is taken as a parabola in its shift d, and its end moves by (1 + stretch)·d. Writing
+d = scale·y + offset turns "nobody is late" into "y never falls along the route", an isotonic regression,
+which pooling adjacent violators solves in one pass. Repeating it is Newton's method.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.jit.extensions import by_reference
+from cmr_cli.model.lifetime import NEVER
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
+from cmr_cli.solvers.local_search.edits import refresh
+from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, next_move
+from cmr_cli.solvers.local_search.route import arrange, leeway, next_to_time, put_off_break, slack_after
+from cmr_cli.solvers.local_search.start_times_engine_bounds import set_bounds
+from cmr_cli.solvers.local_search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
+
+REACH = 10  # So many visits are retimed on each side of the one that asked for it.
+
+STEP = np.dtype(
+    [
+        ("node", "i8"),
+        *[(name, "f8") for name in ("scale", "offset", "arcs", "slack", "weight", "target", "shift")],
+        *[(name, "f8") for name in ("low", "high", "wish")],  # The bounds on y.
+        # The rest describe the pool that ends at this step. A pool is a run of visits that move as one.
+        ("pool_first", "i8"),
+        *[(name, "f8") for name in ("pool_weight", "pool_sum", "level")],
+    ],
+    align=True,
+)
+
+
+def empty_steps() -> np.ndarray:
+    return np.zeros(2 * REACH + 2, STEP)
+
+
+@inlined
+def stiffness(plan: Plan, node: Record) -> float:
+    """The second derivative of the cost of moving a visit, which changes its own age and the next visit's."""
+    return node.pull + node.bend + plan.nodes[node.later].bend * (1.0 + node.stretch) ** 2
+
+
+@inlined
+def _gradient(plan: Plan, node: Record) -> float:
+    if node.pull:  # A promised start outweighs the best age.
+        return stiffness(plan, node) * (node.start - node.promised)
+    later = plan.nodes[node.later]
+    ageing = later.slope
+    if node.later >= plan.book.first_visit:  # An older machine takes longer to service, which has a price too.
+        ageing += later.stretch * (later.price - plan.nodes[later.later].slope)
+    return node.slope - (1.0 + node.stretch) * ageing
+
+
+@helper
+def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
+    """Fill in the steps around a node, and one more for the fixed node after them. Returns their number."""
+    nodes, first_visit = plan.nodes, plan.book.first_visit
+    for _ in range(REACH + 1):
+        if index >= first_visit:
+            index = nodes[index].previous
+    node, count = nodes[index], 0
+    if index < first_visit:  # A visit here would stay queued, since the trip to it is not among the steps.
+        node.queued = 0
+    scale, offset, arcs, growth = 1.0, 0.0, 0.0, 1.0
+    while True:
+        step = steps[count]
+        step.node, step.slack = node.next, slack_after(plan, node)
+        scale, offset, arcs = scale * growth, offset * growth - step.slack, arcs * growth + 1.0
+        step.scale, step.offset, step.arcs = scale, offset, arcs
+        if node.next < first_visit or count == len(steps) - 1:
+            return count
+        node = nodes[node.next]
+        node.queued, growth = 0, 1.0 + node.stretch
+        count += 1
+
+
+@helper
+def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
+    for position in range(count):
+        step = steps[position]
+        node = plan.nodes[step.node]
+        bend = stiffness(plan, node)
+        step.offset += padding * step.arcs
+        step.weight, step.target = (bend * step.scale**2, (-_gradient(plan, node) / bend - step.offset) / step.scale)
+        step.pool_first, step.pool_weight, step.pool_sum = position, step.weight, step.weight * step.target
+        step.level = max(min(step.target, step.high), step.low)
+        while step.pool_first > 0 and steps[step.pool_first - 1].level >= step.level:
+            left = steps[step.pool_first - 1]
+            step.pool_first = left.pool_first
+            step.pool_weight += left.pool_weight
+            step.pool_sum += left.pool_sum
+            step.level = max(min(step.pool_sum / step.pool_weight, steps[step.pool_first].high), step.low)
+
+
+@helper
+def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
+    """Move a pool, if that gains enough or one of its trips cannot be made, and price its trips."""
+    book, pool = plan.book, steps[last]
+    gain, slack = 0.0, steps[last + 1].slack
+    for position in range(pool.pool_first, last + 1):
+        step = steps[position]
+        now = -step.offset / step.scale
+        gain += 0.5 * step.weight * ((now - step.target) ** 2 - (pool.level - step.target) ** 2)
+        slack, step.shift = min(slack, step.slack), 0.0
+    if gain <= book.negligible and slack >= -ROUNDING * book.horizon:
+        return
+    pressure = max(pool.level * pool.pool_weight - pool.pool_sum, 0.0) if pool.level == 0.0 else 0.0
+    for position in range(pool.pool_first, last + 1):
+        step = steps[position]
+        node = edit(plan, step.node)
+        step.shift = 0.0 if node.pinned else step.scale * pool.level + step.offset
+        pressure -= step.weight * (pool.level - step.target)
+        node.start, node.price = node.start + step.shift, max(pressure, 0.0) / steps[position + 1].scale
+
+
+@helper
+def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> None:
+    """Retime the visits around a node, and queue further nodes if that is needed.
+
+    At a ``thoroughness`` of 1, every large step asks for more retiming. At 0, only lateness does.
+    """
+    book, count = plan.book, _lay_out(plan, steps, index)
+    room = -steps[count].offset
+    if room < -ROUNDING * book.horizon:
+        book.failed = 1
+        return
+    padding = max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0)
+    while not set_bounds(plan, steps, count, padding):
+        if padding == 0.0:
+            book.failed = 1
+            return
+        padding = 0.0
+    _pool(plan, steps, count, padding)
+    last = count - 1
+    while last >= 0:
+        _move_pool(plan, steps, last)
+        last = steps[last].pool_first - 1
+    for position in range(count):
+        step = steps[position]
+        if step.shift == 0.0:
+            continue
+        node = plan.nodes[step.node]
+        refresh(plan, step.node)
+        impact = thoroughness * step.shift**2 * stiffness(plan, node)
+        if slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * book.horizon or impact > AGAIN * book.negligible:
+            enqueue(plan, node)
+        if impact > SPREAD * book.negligible:  # The machine's other visits will want to follow.
+            enqueue(plan, plan.nodes[node.earlier])
+            enqueue(plan, plan.nodes[node.later])
+
+
+@helper
+def settle(plan: Plan, steps: np.ndarray) -> bool:
+    """Retime around the queued nodes until the plan is feasible and no large step is left.
+
+    Return False if that fails.
+    """
+    book = plan.book
+    calm = book.queue_tail + CALM_STEPS
+    for _ in range(MOST_STEPS):
+        index = next_to_time(plan)
+        if index < 0:
+            return not book.failed
+        _retime(plan, steps, index, 1.0 if book.queue_tail < calm else 0.0)
+    return False
+
+
+@kernel
+def sweep(plan: Plan, steps: np.ndarray) -> None:
+    """Retime every route once, even if the plan is infeasible on the way.
+
+    Repeated, this converges on the best starts.
+    """
+    plan = by_reference(plan)
+    for depot in range(plan.book.first_route, plan.book.first_visit):
+        arrange(plan, depot - plan.book.first_route)
+        index, position = plan.nodes[depot].next, 0
+        while index != depot:
+            if position % REACH == 0:
+                _retime(plan, steps, index, 0.0)
+                next_move(plan)
+            index, position = plan.nodes[index].next, position + 1
+
+
+@kernel
+def hasten(plan: Plan) -> None:
+    """Start each visit whose time does not matter as early as it can be, so that a day has no needless waits."""
+    plan = by_reference(plan)
+    for depot in range(plan.book.first_route, plan.book.first_visit):
+        node = plan.nodes[plan.nodes[depot].next]
+        while node.id != depot:
+            if plan.machines[node.customer].law == NEVER:
+                put_off_break(plan, node)
+                free = min(slack_after(plan, plan.nodes[node.previous]), node.start - plan.nodes[node.earlier].end)
+                shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.book.horizon), 0.0)
+                node.start, node.end = node.start - shift, node.end - shift
+                plan.nodes[node.later].age += shift
+            node = plan.nodes[node.next]

@@ -1,1 +1,0 @@
-"""The two-phase dynamic algorithm of López-Ayala et al. (2021)."""

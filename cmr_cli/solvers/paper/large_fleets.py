@@ -1,0 +1,212 @@
+"""Make the same choice as ``choice.py`` in a large fleet, by trying the technicians in order of promise.
+
+The choice is made in stages, and a stage runs only if it can still matter. Within a stage, each layer's technicians
+are taken in the order of a key that bounds their rank, until the bound shows that none of the rest can win.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmr_cli.jit import Record, helper, inlined
+from cmr_cli.model.cost_curves import curve_at, service_at
+from cmr_cli.model.fleet import Fleet, route_at
+from cmr_cli.model.travel import Roads, trip_time
+from cmr_cli.solvers.paper import dispatching
+from cmr_cli.solvers.paper.dispatching import BALANCED, CHEAPEST, EARLIEST, NEAREST, Rank, beats, rank_of
+from cmr_cli.solvers.paper.dispatching_dynamic_offers import Offer, Request, could_cost_less, latest_start, no_offer
+from cmr_cli.solvers.paper.large_fleets_dynamic_layers import (
+    FREE,
+    NONE,
+    SOONEST_FREE,
+    Layers,
+    drop_twins,
+    fill_keys,
+    take_lowest,
+)
+from cmr_cli.solvers.paper.state import State
+
+ON_TIME, IN_WINDOW, EARLY, LATE = range(4)
+# A key is one of these sums of the trip, the arrival and the workload. Equal keys are taken in the technicians' order.
+BY_TRIP, BY_ARRIVAL, BY_WORKLOAD, BY_ORDER = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
+
+
+class Found(NamedTuple):
+    """The best offers so far: within the window, before it and after it."""
+
+    best: Offer
+    rank: Rank
+    early: Offer
+    late: Offer
+
+
+class Layer(NamedTuple):
+    """A layer as one stage sees it."""
+
+    stage: int
+    shift: int  # Its position among its technicians' shifts.
+    before: bool  # Whether the visit would have to be made before it is due.
+    deadline: float  # A visit must end by this time.
+    soonest: float  # No offer starts before this time.
+    least: float  # No offer adds less than this.
+    weights: tuple[float, float, float]
+
+
+@inlined
+def _wins(rank: Rank, offer: Offer, best_rank: Rank, best: Offer) -> bool:
+    """Of two equal offers, that of the technician who is listed first wins."""
+    return beats(rank, best_rank) or (offer.route < best.route and not beats(best_rank, rank))
+
+
+@inlined
+def _with_offer(found: Found, offer: Offer, rank: Rank, opening: float, closing: float) -> Found:
+    best, best_rank, early, late = found
+    if offer.start > closing:
+        late = offer if _wins((offer.start, offer.trip), offer, (late.start, late.trip), late) else late
+    elif offer.start < opening:
+        early = offer if (offer.added, offer.route) < (early.added, early.route) else early
+    elif _wins(rank, offer, best_rank, best):
+        best, best_rank = offer, rank
+    return Found(best, best_rank, early, late)
+
+
+@inlined
+def _is_exhausted(
+    state: State, rule: int, request: Request, layer: Layer, found: Found, key: float, route: int, blur: float
+) -> bool:
+    """Whether no technician with this key or a higher one could win. The one with this key has this route."""
+    machine, early, late = state.machines[request.customer], found.early, found.late
+    lowered = max(key * (1.0 - 1e-6) - blur, 0.0)
+    start, added = layer.soonest, layer.least
+    if layer.weights[1] and lowered > start:
+        start = lowered
+        slower = machine.corrective_time >= machine.preventive_time
+        if slower and start + service_at(machine, start - request.renewed) > layer.deadline:
+            return True
+        if found.best.route >= 0 or early.route >= 0:
+            added = curve_at(machine, state.windows[request.customer].wait, start - request.renewed).rate
+    if layer.stage == EARLY:
+        return late.added <= added or (early.added, early.route) < (added, route)
+    if layer.stage == LATE:
+        if start > late.start or added <= early.added:
+            return start > late.start
+        return late.route >= 0 or dispatching.worth_making_early(state, request, early)
+    workload, trip = layer.weights[2] * key * (1.0 - 1e-6), layer.weights[0] * lowered
+    return beats(found.rank, rank_of(rule, workload, abs(start - request.due), added, trip))
+
+
+@inlined
+def _search_layer(
+    state: State,
+    roads: Roads,
+    fleet: Fleet,
+    rule: int,
+    request: Request,
+    layers: Layers,
+    kind: Record,
+    layer: Layer,
+    found: Found,
+) -> Found:
+    site, window = state.machines[request.customer].site, state.windows[request.customer]
+    opening, closing = min(request.renewed + window.opening, request.due), request.renewed + window.closing
+    while True:
+        position, key = take_lowest(layers, kind.size)
+        if key >= NONE:
+            return found
+        technician = layers.members[kind.member + position]
+        route = fleet.first_route[technician] + layer.shift
+        if _is_exhausted(state, rule, request, layer, found, key, route, layers.blur):
+            return found
+        last = state.ends[route]
+        trip = trip_time(roads, last.site, site)
+        on_time = last.free + trip <= request.due and not layer.before and layer.stage <= IN_WINDOW
+        offer = Offer(route if on_time else -1, request.due, request.end, 0.0, request.rate, trip)
+        if layer.stage != ON_TIME and not on_time:
+            if (
+                rule == CHEAPEST
+                and not layer.before
+                and not could_cost_less(state, request, route, trip, found.best.added)
+            ):
+                continue
+            cutoff = closing if layer.stage == IN_WINDOW else max(closing, found.late.start)
+            offer = dispatching.technician_offer(state, roads, fleet, request, technician, cutoff)
+        one_shift = fleet.first_route[technician + 1] == fleet.first_route[technician] + 1
+        if last.visit < 0 and (offer.route == route or layer.stage == ON_TIME or one_shift):
+            drop_twins(layers, kind, layer.shift, key, last.site)
+        if offer.route >= 0:
+            rank = rank_of(rule, state.workload[technician], abs(offer.start - request.due), offer.added, offer.trip)
+            found = _with_offer(found, offer, rank, opening, np.inf if on_time else closing)
+
+
+@inlined
+def _search_kind(
+    state: State,
+    roads: Roads,
+    fleet: Fleet,
+    rule: int,
+    request: Request,
+    layers: Layers,
+    kind: Record,
+    stage: int,
+    found: Found,
+) -> Found:
+    machine, window, due = state.machines[request.customer], state.windows[request.customer], request.due
+    opening, closing = min(request.renewed + window.opening, due), max(request.renewed + window.closing, due)
+    shortest = request.end - due if machine.corrective_time >= machine.preventive_time else machine.corrective_time
+    first, current = fleet.first_route[kind.technician], route_at(fleet, kind.technician, due)
+    home = trip_time(roads, machine.site, fleet.routes[first].depot)
+    room = current + (request.end + home > fleet.routes[current].closing)  # The first route with room.
+    low = room if stage in (ON_TIME, LATE) else max(room - 1, first)
+    high = current + 1 if stage == ON_TIME else room if stage == EARLY else fleet.first_route[kind.technician + 1]
+    for route in range(low, high):
+        before, deadline = route < room, fleet.routes[route].closing - home
+        soonest, latest = max(due, fleet.routes[route].opening), deadline - shortest
+        if before:
+            soonest = latest = latest_start(state, request, deadline)
+            if latest == -np.inf or (latest < opening) != (stage == EARLY):
+                continue
+        elif soonest > (found.late.start if stage == LATE else closing):
+            break
+        elif stage != LATE:
+            latest = due if stage == ON_TIME else min(latest, closing)
+        weights = BY_TRIP if stage == ON_TIME or before or rule == NEAREST else BY_ARRIVAL
+        weights = (
+            BY_ORDER
+            if stage == EARLY
+            else BY_ARRIVAL
+            if stage == LATE
+            else BY_WORKLOAD
+            if rule == BALANCED
+            else weights
+        )
+        ready = FREE if stage == ON_TIME else SOONEST_FREE
+        if weights[2] and soonest > due:  # The first arrival in a new shift gives a far better bound than its opening.
+            fill_keys(layers, kind, route - first, machine.site, ready, latest, BY_ARRIVAL)
+            soonest = max(soonest, min(take_lowest(layers, kind.size)[1] - layers.blur, latest))
+        least = request.rate if soonest == due else curve_at(machine, window.wait, soonest - request.renewed).rate
+        fill_keys(layers, kind, route - first, machine.site, ready, latest, weights)
+        layer = Layer(stage, route - first, before, deadline, soonest, least, weights)
+        found = _search_layer(state, roads, fleet, rule, request, layers, kind, layer, found)
+    return found
+
+
+@helper
+def choose_among_many(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request, layers: Layers) -> Offer:
+    found = Found(no_offer(), (np.inf, np.inf), no_offer(), no_offer())
+    # Under these two rules nobody beats a technician who is on time, so those are tried first.
+    for stage in range(ON_TIME if rule in (CHEAPEST, EARLIEST) else IN_WINDOW, LATE + 1):
+        for kind in layers.kinds:
+            if fleet.qualified[state.machines[request.customer].skill, kind.technician]:
+                found = _search_kind(state, roads, fleet, rule, request, layers, kind, stage, found)
+        if found.best.route >= 0:
+            break
+    best = found.best
+    if best.route < 0:
+        return dispatching.outside_window(state, request, found.early, found.late)
+    if best.advance > 0.0 and best.start < request.due:
+        # If this technician could do it more cheaply after the window, which offer counts depends on the order of
+        # trying.
+        technician = fleet.routes[best.route].technician
+        if dispatching.technician_offer(state, roads, fleet, request, technician, np.inf).route != best.route:
+            return dispatching.choose(state, roads, fleet, rule, request)
+    return best

@@ -1,0 +1,298 @@
+"""Ruin and recreate for the tour search, where each block is a whole shift.
+
+A move takes out a few strings of nearby visits, and puts each visit back where it is cheapest. That follows
+Christiaens and Vanden Berghe (2020), doi:10.1287/trsc.2019.0914. It may also gather nearby visits into a new outing,
+which no single visit would pay for.
+"""
+
+import numpy as np
+
+from cmr_cli.jit import Record, as_index, helper, inlined
+from cmr_cli.model.rng import below, random_bits, uniform
+from cmr_cli.solvers.tour_search import tuning
+from cmr_cli.solvers.tour_search.costs import (
+    ALLOWANCES,
+    block_of,
+    cost_or_end,
+    has_rules,
+    is_balancing,
+    is_timed,
+    nearest_visit,
+    neighbour,
+    strain_in,
+    trip,
+)
+from cmr_cli.solvers.tour_search.costs_tours_rules import fee_in, fee_now, is_needed, is_pinned, lateness_of, may_go
+from cmr_cli.solvers.tour_search.neighbourhoods import put_in, take_out
+from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, STEPS, Tours
+
+# A visit that is out of its route. Its block is NOWHERE if the plan did not have it. Its `hope` is the most that
+# putting it back is expected to save.
+LOOSE = np.dtype(
+    [*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8"), ("hope", "f8")], align=True
+)
+
+
+@inlined
+def _first_node(tours: Tours, block: int) -> int:
+    return tours.first_depot + 2 * block
+
+
+@inlined
+def _touch(tours: Tours, worker: Record, index: int) -> None:
+    """Remember a block's lateness before the move changes it."""
+    block = tours.blocks[index]
+    if block.touched != worker.move:
+        block.touched, block.trial = worker.move, block.late
+
+
+@helper
+def _retime(tours: Tours, worker: Record, index: int) -> float:
+    """Work out a block's lateness afresh, and return the rise in its penalty."""
+    block = tours.blocks[index]
+    late, block.late = block.late, lateness_of(tours, index, _first_node(tours, index))
+    return worker.penalty * (block.late - late)
+
+
+@helper
+def _loosen(tours: Tours, worker: Record, loose: np.ndarray, node: int) -> None:
+    each, block = loose[worker.count], block_of(tours, node)
+    each.node, each.before, each.block = node, neighbour(tours, node, BACK), block
+    each.hope, worker.count = worker.hope, worker.count + 1
+    if block != NOWHERE:
+        _touch(tours, worker, block)
+        if is_balancing(tours):  # Putting it back may take the same charge off again.
+            each.hope += tours.crew[tours.blocks[block].technician].price * tours.nodes[node].service
+        worker.rise += take_out(tours, worker, node) - (fee_now(tours, node, block) if has_rules(tours) else 0.0)
+
+
+@inlined
+def _is_free(tours: Tours, worker: Record, node: int) -> bool:
+    """Whether a node is a visit in a route, which this thread may move."""
+    if node >= tours.first_depot or block_of(tours, node) == NOWHERE:
+        return False
+    return tours.owners[node] == worker.thread and not is_pinned(tours, node)
+
+
+@helper
+def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
+    strings, time, home = 1 + below(worker, tuning.MOST_STRINGS), times[seed], block_of(tours, seed)
+    for customer in tours.nearest[tours.nodes[seed].customer]:
+        node = nearest_visit(tours, times, as_index(customer), time)
+        if not _is_free(tours, worker, node) or tours.blocks[block_of(tours, node)].touched == worker.move:
+            continue
+        if not (may_go(tours, node, home) or may_go(tours, seed, block_of(tours, node))):
+            continue
+        size = 1 + below(worker, tuning.LONGEST_STRING)
+        for _ in range(below(worker, size)):
+            node = neighbour(tours, node, BACK) if _is_free(tours, worker, neighbour(tours, node, BACK)) else node
+        while size and _is_free(tours, worker, node):
+            following, size = neighbour(tours, node, FORTH), size - 1
+            _loosen(tours, worker, loose, node)
+            node = following
+        strings -= 1
+        if not strings:
+            return
+
+
+@helper
+def _ruin_block(tours: Tours, worker: Record, loose: np.ndarray, index: int) -> None:
+    node = neighbour(tours, _first_node(tours, index), FORTH)
+    while node < tours.first_depot and worker.count < len(loose):
+        following = neighbour(tours, node, FORTH)
+        if _is_free(tours, worker, node):
+            _loosen(tours, worker, loose, node)
+        node = following
+
+
+@helper
+def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, customer: int, index: int) -> None:
+    """Take out the visits around a machine that could be made in this block, and add those that the plan lacks."""
+    wanted, time = 1 + below(worker, tuning.MOST_GATHERED), tours.blocks[index].middle
+    for other in tours.nearest[customer]:
+        node, curve = nearest_visit(tours, times, as_index(other), time), tours.curves[other]
+        last = node - 1 if times[node] == np.inf else node
+        is_spare = curve.is_open and times[last + 1] == np.inf and last + 2 < tours.curves[other + 1].first
+        gain = 0.0
+        if is_spare and time > times[last] and tours.owners[last + 1] == worker.thread:
+            gain = cost_or_end(tours, times, last + 1, np.inf) - _standing_cost(tours, times, last + 1, index)
+        if gain > 0.0:
+            _loosen(tours, worker, loose, last + 1)
+            loose[worker.count - 1].hope += gain
+        elif _is_free(tours, worker, node) and _standing_cost(tours, times, node, index) < np.inf:
+            _loosen(tours, worker, loose, node)
+        if worker.count == wanted:
+            return
+
+
+@inlined
+def _standing_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> float:
+    """What a visit costs in a block, apart from the driving. It is infinite if it may not go there."""
+    if not may_go(tours, node, index):
+        return np.inf
+    fee = fee_in(tours, node, index) if has_rules(tours) else 0.0
+    cost = fee + cost_or_end(tours, times, node, tours.blocks[index].middle) if fee < np.inf else np.inf
+    return cost if cost < 1e29 else np.inf
+
+
+@helper
+def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: int) -> None:
+    """Note the cheapest place for a visit in a block, if it is the cheapest so far."""
+    block, service = tours.blocks[index], tours.nodes[node].service
+    if block.offered == worker.offer or block.owner != worker.thread:
+        return
+    block.offered, spare = worker.offer, max(block.room - block.load, 0.0)
+    strained = strain_in(tours, index, np.float64(service))
+    if strained + worker.penalty * (service - spare) >= worker.lowest:
+        return
+    standing, before = strained + _standing_cost(tours, times, node, index), _first_node(tours, index)
+    while standing < worker.lowest and before != _first_node(tours, index) + 1:
+        after = neighbour(tours, before, FORTH)
+        detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
+        cost = standing + tours.price * detour + worker.penalty * max(service + detour - spare, 0.0)
+        if cost < worker.lowest and random_bits(worker) & 1023 >= 1024 * tuning.BLINK:
+            if is_timed(tours):
+                put_in(tours, worker, node, before, index)
+                cost += worker.penalty * (lateness_of(tours, index, before) - block.late)
+                take_out(tours, worker, node)
+            if cost < worker.lowest:
+                worker.lowest, worker.before, worker.block = cost, before, index
+        before = after
+
+
+@inlined
+def _some_block(tours: Tours, worker: Record, customer: int, time: float) -> int:
+    """Pick a shift at about this time, of someone who works nearby or of anyone who has the skill."""
+    bits, timetable, able = random_bits(worker), tours.timetable, tours.able[tours.skills[customer]]
+    technician = as_index(able[((bits & 65535) * len(able)) >> 16])
+    other = tours.curves[tours.nearest[customer, (((bits >> 16) & 255) * tours.nearest.shape[1]) >> 8]].first + 1
+    if block_of(tours, other) != NOWHERE and (bits >> 24) & 1:
+        nearby = as_index(tours.blocks[block_of(tours, other)].technician)
+        technician = nearby if tours.qualified[tours.skills[customer], nearby] else technician
+    moment = min(max(time / tours.horizon, 0.0), 0.999999) * timetable.shape[1]
+    return as_index(timetable[technician, int(moment)])
+
+
+@inlined
+def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> float:
+    """Pick a time at which a visit might be made."""
+    if has_rules(tours) and abs(tours.windows[node, 0]) < np.inf:
+        first, last = max(tours.windows[node, 0], tours.now), min(tours.windows[node, 1], tours.horizon)
+        return first + uniform(worker) * (last - first)
+    cycle = STEPS / tours.curves[tours.nodes[node].customer].steps
+    time = times[node] if times[node] < np.inf else min(times[node - 1] + cycle, tours.horizon)
+    return time + tuning.SHIFT_REACH * min(cycle, tours.horizon) * (2.0 * uniform(worker) - 1.0)
+
+
+@helper
+def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, node: int, opened: int) -> None:
+    """Look in the blocks that this move has changed, those of nearby visits, and a few more."""
+    customer = as_index(tours.nodes[node].customer)
+    is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
+    if is_last and not is_needed(tours, node) and not is_balancing(tours):  # It may be dropped.
+        worker.lowest = min(cost_or_end(tours, times, node, np.inf), worker.lowest)
+    if opened >= 0:
+        _offer(tours, times, worker, node, opened)
+    for position in range(worker.count):
+        if loose[position].block != NOWHERE:
+            _offer(tours, times, worker, node, loose[position].block)
+    for other in tours.nearest[customer, : tuning.PLACE_NEIGHBOURS]:
+        block = block_of(tours, nearest_visit(tours, times, as_index(other), min(times[node], tours.horizon)))
+        if block != NOWHERE and may_go(tours, node, block):
+            _offer(tours, times, worker, node, block)
+    for _ in range(tuning.PLACE_PROBES):
+        _offer(tours, times, worker, node, _some_block(tours, worker, customer, _some_time(tours, times, worker, node)))
+
+
+@helper
+def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int, opened: int) -> None:
+    """Give the loose visits their turns: at random, the longest first, or the furthest from the seed first."""
+    kind = uniform(worker)
+    for position in range(worker.count):
+        node, place = loose[position].node, position
+        key = uniform(worker)
+        if kind < 0.5:
+            key = np.float64(tours.nodes[node].service) + 1e-6 * key if kind < 0.3 else trip(tours, seed, node)
+        if node == seed and opened >= 0:
+            key = np.inf
+        while place and loose[place - 1].key < key:
+            loose[place].key, loose[place].turn = loose[place - 1].key, loose[place - 1].turn
+            place -= 1
+        loose[place].key, loose[place].turn = key, position
+
+
+@helper
+def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, opened: int, limit: float) -> bool:
+    """Put the loose visits back. The first goes to the block that is ``opened``, if there is one."""
+    hope = 0.0
+    for position in range(worker.count):
+        hope += loose[position].hope
+    for turn in range(worker.count):
+        node, hope = loose[loose[turn].turn].node, hope - loose[loose[turn].turn].hope
+        worker.offer += 1
+        now = cost_or_end(tours, times, node, times[node])
+        most = now + limit - worker.rise + max(hope, 0.0)
+        worker.lowest, worker.block = most, NOWHERE
+        if turn == 0 and opened >= 0:
+            _offer(tours, times, worker, node, opened)
+        else:
+            _find_place(tours, times, worker, loose, node, opened)
+        if worker.lowest >= most:
+            return False
+        worker.rise += worker.lowest - now
+        times[node] = np.inf
+        if worker.block != NOWHERE:
+            _touch(tours, worker, worker.block)
+            put_in(tours, worker, node, worker.before, worker.block)
+            times[node] = tours.blocks[worker.block].middle
+            if is_timed(tours):
+                _retime(tours, worker, worker.block)
+    return worker.rise <= limit
+
+
+@helper
+def _undo(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray) -> None:
+    for position in range(worker.count):
+        node = loose[position].node
+        index = block_of(tours, node)
+        if index != NOWHERE:
+            take_out(tours, worker, node)
+            tours.blocks[index].late = tours.blocks[index].trial
+        times[node] = np.inf
+    for position in range(worker.count - 1, -1, -1):
+        each = loose[position]
+        if each.block != NOWHERE:
+            block = tours.blocks[each.block]
+            put_in(tours, worker, each.node, each.before, each.block)
+            times[each.node], block.late = block.middle, block.trial
+
+
+@helper
+def rebuild_outings(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
+    """Try one such move around a visit, or around the first node of a machine that has none."""
+    worker.move += 1
+    worker.count, worker.rise, opened = 0, 0.0, -1
+    customer = as_index(tours.nodes[seed].customer)
+    kind = 0.0 if block_of(tours, seed) == NOWHERE else uniform(worker)
+    if kind > 1.0 - tuning.SWAP_SHARE:
+        opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed))
+        if opened == block_of(tours, seed) or not may_go(tours, seed, opened):
+            return
+        _ruin_block(tours, worker, loose, block_of(tours, seed))
+        if uniform(worker) < 0.5:
+            _ruin_block(tours, worker, loose, opened)
+    elif kind < tuning.GATHER_SHARE:
+        is_last = tours.curves[customer].is_open and times[seed + 1] == np.inf
+        is_next = seed == tours.curves[customer].first or (is_last and uniform(worker) < 0.3)
+        opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed + is_next))
+        _ruin_area(tours, times, worker, loose, customer, opened)
+    else:
+        _ruin_strings(tours, times, worker, loose, seed)
+    for position in range(worker.count if is_timed(tours) else 0):
+        block = loose[position].block
+        if block != NOWHERE and (position == 0 or block != loose[position - 1].block):
+            worker.rise += _retime(tours, worker, block)
+    _sort(tours, worker, loose, seed, opened)
+    limit = worker.temperature * ALLOWANCES[random_bits(worker) & 1023]
+    if not _recreate(tours, times, worker, loose, opened, limit):
+        _undo(tours, times, worker, loose)
