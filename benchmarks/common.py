@@ -15,9 +15,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from cmr_cli import library
-from cmr_cli.experiment.runner_experiment_environment import describe_environment
+from cmr_cli.experiment.runner import describe_environment
 from cmr_cli.reports.grid import Grid, as_markdown
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import Recipe
 
 ROOT = Path(__file__).parent.parent
 RELEASE = "4c81c01"  # Release 0.2.0.

@@ -18,12 +18,11 @@ from pathlib import Path
 import cmr_cli as cmr
 from benchmarks.common import ROOT
 from cmr_cli.experiment.library import OBJECTIVES, VALUES, Entry, entries, plan_of, real_value
-from cmr_cli.io.files import write_text
-from cmr_cli.io.files_files_library import file_of
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.files import file_of, write_text
+from cmr_cli.io.tables.delimited import write_csv
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, as_markdown
-from cmr_cli.settings.table_settings_recipe import LAYOUTS
+from cmr_cli.settings.table import LAYOUTS
 from cmr_cli.solvers.tight_bound import tight_bound
 
 SEED = 2026

@@ -10,7 +10,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.local_search.feasibility import repair
 from cmr_cli.solvers.local_search.plan import routed_visits
-from cmr_cli.solvers.paper.milp_model_milp_network import network_of
+from cmr_cli.solvers.paper.milp_model import network_of
 
 TICKS = 100  # PyVRP works in integers
 

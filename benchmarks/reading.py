@@ -10,13 +10,13 @@ from benchmarks.common import report, report_machine
 from cmr_cli import read
 from cmr_cli.io.files import write_text
 from cmr_cli.io.generation import generate
-from cmr_cli.io.instance_files_instances_writing import format_instance
+from cmr_cli.io.instance_files import format_instance
 from cmr_cli.io.plan_reading import read_plan
 from cmr_cli.io.records import read_records
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.tables.delimited import write_csv
 from cmr_cli.io.tables.workbook_writing import write_workbook
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import Recipe
 
 
 def readers(folder: Path, size: int) -> dict[str, Callable[[], object]]:

@@ -1,6 +1,6 @@
 """Try other values of one of the engine's constants, on generated instances that no other benchmark uses.
 
-    python -m benchmarks.tuning search tuning.BLINK 0.02 0.04 0.08
+    python -m benchmarks.tuning search local_search.tuning.BLINK 0.02 0.04 0.08
 
 A constant is compiled in, so each value gets a process and a cache of its own, and takes a few minutes.
 """
@@ -26,7 +26,7 @@ def gaps(method: str, constant: str, value: str) -> list[float]:
     tuning = importlib.import_module(f"cmr_cli.solvers.{module}")
     setattr(tuning, name, type(getattr(tuning, name))(value))
     from cmr_cli import solve
-    from cmr_cli.io.configs_inputs_configs import settings_from, with_config
+    from cmr_cli.io.configs import settings_from, with_config
     from cmr_cli.io.generation import generate
     from cmr_cli.io.loading import load_instance
     from cmr_cli.solvers import precompile

@@ -11,7 +11,7 @@ from cmr_cli.io.generation import generate
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.laws import Law
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import Recipe
 
 ROOT = Path(__file__).parent.parent
 INSTANCES = ROOT / "instances"

@@ -6,10 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from hypothesis import strategies as st
 
-from cmr_cli.io.notation_formats_breaks import parse_break
-from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.calendar_model_hours import Weekly
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.io.notation import parse_break
+from cmr_cli.model.calendar import Calendar, Shift, Weekly
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Contract, Task
 from cmr_cli.model.instance import Instance, Machine, Technician

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.io.configs_inputs_configs import read_config
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.io.configs import read_config
+from cmr_cli.settings.table import Recipe
 from tests.helpers import CASE_STUDY, ROOT, solomon_file
 
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md")), *ROOT.glob("[ir]*/README.md")]

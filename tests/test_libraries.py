@@ -14,13 +14,10 @@ import pytest
 
 from cmr_cli import InputError, jit, read, solve
 from cmr_cli.api.studies import report_folder
-from cmr_cli.experiment import planning, runner_experiment_cluster, runner_experiment_pool
-from cmr_cli.reports.grid import Grid
-from cmr_cli.reports.grid_reports_latex import as_latex
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
-from cmr_cli.settings.table_settings_writing import plain_data
-from cmr_cli.solvers.paper import milp_milp_highs
+from cmr_cli.experiment import planning, runner
+from cmr_cli.reports.grid import Grid, as_latex
+from cmr_cli.settings.table import Recipe, Settings, plain_data
+from cmr_cli.solvers.paper import milp
 from tests.helpers import CASE_STUDY, CASES, ROOT
 
 pytestmark = pytest.mark.slow
@@ -36,8 +33,8 @@ def planned(**settings):
 
 
 def test_the_pools_pipes_need_not_be_connections_as_on_windows(monkeypatch):
-    monkeypatch.setattr(runner_experiment_pool, "Connection", type("AnotherKind", (), {}))
-    assert [record["status"] for record in runner_experiment_pool.run_locally(planned(), 1)] == ["converged"] * 2
+    monkeypatch.setattr(runner, "Connection", type("AnotherKind", (), {}))
+    assert [record["status"] for record in runner.run_locally(planned(), 1)] == ["converged"] * 2
 
 
 def test_a_path_on_another_drive_is_saved_in_full(monkeypatch, tmp_path):
@@ -108,7 +105,7 @@ def test_ctrl_c_arrives_while_highs_is_busy():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            milp_milp_highs._in_own_thread(busy)
+            milp._in_own_thread(busy)
     finally:
         release.set()
         signal.signal(signal.SIGINT, before)
@@ -122,13 +119,11 @@ def test_dask_workers_need_none_of_our_files_and_must_run_our_version(cmr, monke
         monkeypatch.chdir("elsewhere")
         shutil.copy(CASES / "search" / "usual-20.txt", "base.txt")
         runs = planned(recipe=Recipe(base=(Path("base.txt"),)))
-        with runner_experiment_cluster.connected(workers.scheduler_address) as client:
-            assert all(
-                record["status"] != "failed" for record in runner_experiment_cluster.run_on_cluster(runs, client)
-            )
+        with runner.connected(workers.scheduler_address) as client:
+            assert all(record["status"] != "failed" for record in runner.run_on_cluster(runs, client))
             client.run(exec, "import cmr_cli.version; cmr_cli.version.VERSION = '0.0.9'")
             with pytest.raises(InputError, match=r"a worker runs cmr 0\.0\.9"):
-                list(runner_experiment_cluster.run_on_cluster(runs, client))
+                list(runner.run_on_cluster(runs, client))
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

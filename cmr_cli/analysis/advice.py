@@ -9,10 +9,9 @@ from cmr_cli.evaluation.breaches import could_come, lacks_room
 from cmr_cli.evaluation.cost import score
 from cmr_cli.evaluation.result import Result
 from cmr_cli.evaluation.schedule import schedule_of
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.lifetime import NEVER
-from cmr_cli.model.problem import Problem
-from cmr_cli.model.problem_model_reach import excess_until, reach_of
+from cmr_cli.model.problem import Problem, excess_until, reach_of
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers.construction import book_visits
 from cmr_cli.solvers.options import Clock

@@ -12,10 +12,9 @@ import numpy as np
 
 from cmr_cli.analysis.comparing import Figure, is_clear, mean_of, play
 from cmr_cli.analysis.crew_size import pay_of, shifts_of, wage_bill, with_a_copy, without_one
-from cmr_cli.analysis.tradeoffs_analysis_batches import solve_all
+from cmr_cli.analysis.tradeoffs import solve_all
 from cmr_cli.errors import InputError, Warned, listing
-from cmr_cli.evaluation.cost import score
-from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.cost import played_loads, score
 from cmr_cli.evaluation.result import Result
 from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.instance import Instance, Technician

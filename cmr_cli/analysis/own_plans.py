@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.evaluation.schedule import Visit, schedule_of
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import TOLERANCE

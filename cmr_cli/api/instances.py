@@ -1,29 +1,134 @@
-"""The public functions that make an instance, and those that describe one."""
+"""Read, draw and describe an instance, and fit its laws."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.api.instances_tasks_generate import DEFAULT_CUSTOMERS
-from cmr_cli.api.instances_tasks_intervals import intervals_of, intervals_of_file
+from cmr_cli.analysis.advice import odd_intervals
+from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
+from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
-from cmr_cli.api.observer import Collector, Observer
-from cmr_cli.errors import InputError, suggest
-from cmr_cli.evaluation.result_model_rows import Rows
-from cmr_cli.io.loading import generate_instance, load_instance
-from cmr_cli.io.tables.workbooks_tables_frames import as_file
+from cmr_cli.api.observer import Collector, Observer, read_settings
+from cmr_cli.errors import InputError, counted, listing, quote, suggest, typed
+from cmr_cli.evaluation.result import Rows
+from cmr_cli.in_memory import Source
+from cmr_cli.io.configs import settings_from
+from cmr_cli.io.files import check_output, write_text
+from cmr_cli.io.generation import drawn_for_run, draws_anew
+from cmr_cli.io.infer_columns import checked
+from cmr_cli.io.inspection import inspect
+from cmr_cli.io.instance_files import beyond_the_format, format_instance
+from cmr_cli.io.loading import generate_instance, load_instance, load_machines, reading_for
+from cmr_cli.io.records import read_records
+from cmr_cli.io.tables.workbooks import as_file
+from cmr_cli.io.template import write_template
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.cost_curves import EXACT
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import EXACT, sample
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.problem import machine_row
+from cmr_cli.model.laws import PARAMETERS
+from cmr_cli.model.problem import Problem, machine_row
 from cmr_cli.model.travel import roads_of, trip_times
-from cmr_cli.settings.table import Table
+from cmr_cli.reports.inspection import inspection_document
+from cmr_cli.reports.machines import interval_document
+from cmr_cli.settings.table import PICTURES, Settings, Table
+
+DEFAULT_CUSTOMERS = 10
+
+
+# The work of ``cmr generate``.
+
+
+class Generated(NamedTuple):
+    instance: Instance
+    text: str  # The instance as a file holds it.
+    origin: str  # A sentence on how it was drawn.
+
+
+def generate_file(
+    file: Path | None,
+    flags: Settings,
+    run: int,
+    layout: str | None,
+    base: Sequence[Path],
+    out: Path | None,
+    observer: Observer,
+) -> Generated:
+    """Draw a whole instance, or the machines for a routing ``file``."""
+    settings = read_settings(flags, observer, of_a_study=True)
+    if sum(map(bool, (file, layout, base))) > 1:
+        raise InputError("FILE, --layout and --base each say where the customers are", fix="Give one of them.")
+    if settings.sweep:
+        fix = "Copy the config, and give each swept setting the one value that you want."
+        raise InputError("this config has a sweep, so it describes several instances", str(settings.config), fix)
+    if settings.library:
+        raise InputError("this experiment ran on the library, whose instances are files already", str(settings.config))
+    if settings.instances and not settings.sizes and not file:
+        raise InputError(
+            "this experiment ran on files, not on random instances", str(settings.config), "Name the FILE."
+        )
+    if layout or base:
+        try:
+            layout = settings_from({"recipe": {"layout": layout or settings.recipe.layout}}).recipe.layout
+        except InputError as error:
+            raise InputError(error.cause, "--layout", error.fix) from None
+        settings = settings.changed(recipe=replace(settings.recipe, layout=layout, base=tuple(base)))
+    if out:
+        check_output(out, (), [file, *settings.files])
+    if file:
+        instance = _on_the_map_of(file, settings, run)
+    else:
+        instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
+    origin = f"Drawn at random by cmr's recipe, with seed {settings.seed} and run {run}."
+    if lost := beyond_the_format(instance):
+        observer.notes([f"An instance file cannot hold {' or '.join(lost)}: solve it with the same settings."])
+    text = format_instance(instance, [origin])
+    if out:
+        with observer.writing(out):
+            write_text(out, text)
+    return Generated(instance, text, origin)
+
+
+def _on_the_map_of(file: Path, settings: Settings, run: int) -> Instance:
+    instance = load_instance(file, settings)
+    if not instance.is_drawn:
+        fix = "A study uses it as it is. To draw other machines on its map, give it with --base."
+        raise InputError("this file has maintenance data, so there is nothing to draw", str(file), fix)
+    return drawn_for_run(instance, run) if draws_anew(settings, instance) else instance
+
+
+# The work of ``cmr intervals``.
+
+
+class Intervals(NamedTuple):
+    document: dict[str, Any]
+    notes: list[str]
+
+
+def intervals_of_file(file: Source, flags: Settings, observer: Observer) -> Intervals:
+    return intervals_of(load_machines(file, read_settings(flags, observer)))
+
+
+def intervals_of(instance: Instance) -> Intervals:
+    if not instance.has_laws:
+        raise InputError(
+            "no machine has a failure law, so none has a best interval", instance.source, "Add laws and costs."
+        )
+    if instance.has_dues:  # A contract's period would be shown as a limit.
+        instance = replace(instance, machines=tuple(replace(each, contract=None) for each in instance.machines))
+    problem = Problem.of(instance, routed=False)
+    notes = [f"{counted(instance.lawless, 'machine')} without a law left out."] if instance.lawless else []
+    return Intervals(interval_document(problem), [*instance.notes, *notes, *odd_intervals(problem)])
+
+
+# The public functions that make an instance, and those that describe one.
 
 
 def read(
@@ -381,11 +486,79 @@ def fit(
         'exponential(mean=20)'
     """
     settings = settings_in(locals(), "table")
-    from cmr_cli.api.instances_tasks_fit import fit_file  # Scipy is slow to load.
-    from cmr_cli.reports.machines_reports_fit_report import fit_entries
+    pass  # GONE  # Scipy is slow to load.
+    from cmr_cli.reports.machines import fit_entries
 
     fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
     return Rows(
         (row for group, fits in fitted.fits.items() for row in fit_entries(group, fitted.records[group], fits)),
         heard.texts,
     )
+
+
+# The work of ``cmr fit``.
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The results by group. A group is either in ``fits``, with its best law first, or in ``refused``."""
+
+    records: dict[str, Lifetimes]
+    fits: dict[str, list[Fit]]
+    refused: dict[str, InputError]
+    time_unit: str | None
+
+
+def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
+    if plot:
+        check_output(plot, PICTURES, [file])
+    reading = reading_for(settings)
+    with checked(reading):
+        fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
+        reading.check_matched()
+    observer.notes(
+        [*reading.notes, *([f"Ages were converted to {reading.unit.name}s."] if reading.unit.conversions else [])]
+    )
+    for group, lifetimes in fitted.records.items():
+        where = f"{file}, group {quote(group)}" if group else str(file)
+        try:
+            fitted.fits[group], failed = fit_laws(lifetimes, [settings.law] if settings.law else list(PARAMETERS))
+        except InputError as error:
+            fitted.refused[group] = error.at(where)
+            continue
+        if failed:
+            observer.notes([f"{where}: the fit does not converge for {listing(failed)}, left out."])
+        if lifetimes.failures < FEW_FAILURES:
+            rough = f"{where}: with only {lifetimes.failures} failures, the ranking and the intervals are rough."
+            observer.notes([rough], "Warning")
+    if not fitted.fits:
+        raise next(iter(fitted.refused.values()))
+    observer.notes(map(str, fitted.refused.values()), "Warning")
+    if plot:
+        from cmr_cli.reports.figures import save_fit_figure  # Matplotlib is slow to load.
+
+        with observer.writing(plot):
+            save_fit_figure(plot, fitted.records, fitted.fits)
+        observer.saved(plot)
+    return fitted
+
+
+# The work of ``cmr template``.
+
+
+def save_template(path: Path, observer: Observer) -> None:
+    check_output(path, (".xlsx",), [])
+    if path.exists():  # It may be a template that someone has filled in.
+        raise InputError("this file already exists", str(path), "Give another name, or delete it first.")
+    write_template(path, date.today())
+    observer.saved(path)
+    observer.notes([f"Try it with: cmr solve {typed(str(path))}"])
+
+
+# The work of ``cmr inspect``.
+
+
+def inspect_file(file: Path, log: Path | None, flags: Settings, observer: Observer) -> dict[str, Any]:
+    found = inspect(file, read_settings(flags, observer), log)
+    observer.notes(found.notes)
+    return inspection_document(found)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.io.configs_inputs_configs import settings_from
+from cmr_cli.io.configs import settings_from
 from cmr_cli.settings.table import Settings
 
 Returned = TypeVar("Returned")

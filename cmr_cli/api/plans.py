@@ -1,28 +1,41 @@
-"""Save a plan, its figures and its program."""
+"""Save, load, check and draw a plan."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from cmr_cli.api.observer import Observer
+from cmr_cli.analysis.advice import advise
+from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
+from cmr_cli.api.observer import Observer, Warner, read_saved_plan, read_settings
 from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
 from cmr_cli.evaluation.result import Result
 from cmr_cli.in_memory import Source
 from cmr_cli.io.files import check_output, digest_of_file, file_names, replacing, write_text
-from cmr_cli.io.instance_files_instances_writing import beyond_the_format, format_instance
+from cmr_cli.io.instance_files import beyond_the_format, format_instance
 from cmr_cli.io.plan_reading import read_plan
 from cmr_cli.io.plan_writing import write_plan
-from cmr_cli.io.sharing import for_sharing, shared_columns
-from cmr_cli.io.sharing_plans_geojson import write_geojson
-from cmr_cli.io.sharing_plans_local_zone import zone_of
+from cmr_cli.io.saved_plans import load_plan
+from cmr_cli.io.sharing import for_sharing, shared_columns, write_geojson, zone_of
 from cmr_cli.io.tables.context import Reading
+from cmr_cli.io.tables.workbooks import as_file
 from cmr_cli.model.instance import Instance
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_outputs import FIGURES, MODELS, PICTURES, PLANS
+from cmr_cli.settings.table import FIGURES, MODELS, PICTURES, PLANS, PathLike, Settings, Table
 from cmr_cli.solvers.options import Options
+from cmr_cli.solvers.tight_bound import with_tight_bound
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _READ_BACK = ".json", ".csv", ".xlsx"
+
+_MEND = "To mend and improve the plan, give it to cmr solve with --start."
+_KNOCK_ON = "An edit also changes the machine's age at its next visit, and so how long that visit is expected to take."
+
+
+# Save a plan, its figures and its program.
 
 
 @dataclass(frozen=True)
@@ -181,3 +194,152 @@ def save_instance(instance: Instance, path: Path, observer: Observer) -> None:
         raise InputError(f"an instance file cannot hold {' or '.join(lost)}", str(path), fix)
     with observer.writing(path):
         write_text(path, format_instance(instance))
+
+
+# The work of ``cmr check``.
+
+
+@dataclass(frozen=True)
+class Checked:
+    result: Result
+    advice: list[str]
+    unsaved: InputError | None = None  # If a file could not be written, this says why.
+
+
+def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observer: Observer) -> Checked:
+    """Score a plan from a file, and save it afresh if it is feasible."""
+    settings = read_settings(flags, observer)
+    outputs = outputs.showing(settings).replacing(plan)
+    outputs.check([file, *settings.files])
+    saved = read_saved_plan(file, plan, settings, observer)
+    outputs.check_for(saved.instance)
+    result = with_tight_bound(saved.checked()) if settings.tight_bound else saved.checked()
+    if not result.feasible:
+        return Checked(
+            result, [f"{_KNOCK_ON} {_MEND}", *(["An infeasible plan is not saved."] if outputs.plans else [])]
+        )
+    try:
+        if outputs.plans:
+            settled = saved.settled(result)
+            if lost := len(result.visits) - len(settled.visits):
+                raise InputError(f"{counted(lost, 'visit')} would fit only by rounding", str(plan), _MEND)
+            outputs.check_for_later_plans(settled)
+            outputs.save(replace(settled, method=saved.method or settled.method), observer)
+    except InputError as error:
+        return Checked(result, [], error)
+    return Checked(result, [])
+
+
+def save(plan: Result | Instance, path: PathLike, *, split: bool = False, show: Sequence[str] = ()) -> None:
+    """Write a plan or an instance to a file, which is never left half-written.
+
+    A file of that name that cmr did not write, or that has been edited, is kept beside it with a warning. A plan that a
+    replan or a call-out replaces is always kept.
+
+    Args:
+        plan: The plan, or the instance.
+        path: For a plan, a name that ends in ``.json``, ``.csv`` or ``.xlsx``, all of which :func:`load` reads, or in
+            ``.html``, ``.ics`` or ``.geojson``. For an instance, one that ends in ``.txt``, which :func:`read` reads.
+        split: Whether to write a calendar for each technician, such as ``plan-T1.ics``, in place of ``plan.ics``.
+        show: The register's columns that a page, a calendar or a map is to have, beside each site's name and address.
+
+    Raises:
+        InputError: The file cannot be written, or is one of the instance's own files. Or the instance has dates or
+            rules, which an instance file cannot hold.
+
+    Example:
+        >>> save(generate(5), "five.txt")
+        >>> save(solve(read("five.txt")), "plan.xlsx")
+    """
+    if isinstance(plan, Instance):
+        save_instance(plan, Path(path), Warner())
+        return
+    outputs = Outputs([Path(path)], split=split).showing(settings_in({"show": show}))
+    outputs.check_for(required(plan, Result).instance)
+    outputs.check_for_later_plans(plan)
+    outputs.save(plan, Warner(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
+
+
+def load(
+    path: PathLike,
+    instance: Instance | Table,
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+    ending: str = unset("continue"),
+    tasks: Table | None = None,
+    tolerance: float | str = unset("deadline"),
+    holidays: str | None = None,
+    balance: float | str | None = None,
+    reported: float | str | bool = unset(0.0),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
+    means: Sequence[str] = (),
+) -> Result:
+    """Read a saved or edited plan and score it, as ``cmr check`` does.
+
+    Args:
+        path: The plan's file.
+        instance: Anything that :func:`read` takes, which is then read with the settings in the plan. Or an instance,
+            of which only the horizon and the number of technicians are changed to the plan's.
+        Other keywords: Keywords of :func:`read`, which override those settings.
+
+    Returns:
+        The plan with its scores. If it has been edited, it may have ``violations``.
+
+    Raises:
+        InputError: A file cannot be read, or the plan names a machine that the instance lacks.
+
+    Example:
+        >>> plan = solve(generate(5))
+        >>> save(plan, "plan.json")
+        >>> load("plan.json", generate(5)).visits == plan.visits
+        True
+    """
+    settings = settings_in(locals(), "path", "instance")
+    if isinstance(instance, Instance):
+        refuse_reading_settings(settings)
+    saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)
+    return replace(saved.checked(), method=saved.method or "check", notes=tuple(saved.notes))
+
+
+def plot(plan: Result, figure: str | None = None) -> "Figure":
+    """Draw a plan. The figure is not shown, and pyplot does not know of it.
+
+    Args:
+        plan: The plan.
+        figure: ``timeline``, ``map`` or ``curves``. The default is all of them, one above the other.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        InputError: There is no such figure, or a map is asked for and the instance has no coordinates.
+
+    Example:
+        >>> plot(solve(generate(5)), "timeline").savefig("timeline.png")
+    """
+    from cmr_cli.reports.plan_figures import plan_figure  # Matplotlib is slow to load.
+
+    return plan_figure(required(plan, Result), figure)

@@ -1,27 +1,38 @@
-"""The work of ``cmr compare``."""
+"""Simulate a plan, compare plans, and explain a visit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from cmr_cli import limits
 from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
+from cmr_cli.analysis.explaining import Explanation, explanation_of
 from cmr_cli.analysis.own_plans import playable
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import read_settings
-from cmr_cli.errors import InputError, Warned, counted
+from cmr_cli.api.keywords import required, settings_in, whole
+from cmr_cli.api.observer import Collector, Observer, read_saved_plan, read_settings
+from cmr_cli.errors import InputError, Warned, counted, quote, suggest
 from cmr_cli.evaluation.evaluator import evaluate
-from cmr_cli.evaluation.result import Result
+from cmr_cli.evaluation.result import Result, Rows
+from cmr_cli.evaluation.simulation import Simulation, run_simulation
 from cmr_cli.io.outcomes import WORDS, meaning_of
 from cmr_cli.io.plan_reading import read_plan
 from cmr_cli.io.saved_plans import load_plan
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.commitments_model_history import MISSED
+from cmr_cli.io.tables.delimited import matcher
+from cmr_cli.model.commitments import MISSED, Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
+from cmr_cli.reports.comparison import comparison_rows
+from cmr_cli.reports.explanation import explanation_rows
 from cmr_cli.settings.table import Settings
+
+MOST_VISITS = 8  # Unless all are asked for.
+MOST_DAYS = 60
+
+
+# The work of ``cmr compare``.
 
 
 def compare_files(
@@ -121,3 +132,136 @@ def _in_force(name: str, plan: Result, observer: Observer) -> Result:
         cautions.append(f"{name} names no task, so all count as not done. Give their ids in a column called Task.")
     observer.notes(map(Warned, cautions))
     return plan
+
+
+# The work of ``cmr simulate``.
+
+
+def simulate_file(file: Path, plan: Path, flags: Settings, runs: int, seed: int, observer: Observer) -> Simulation:
+    """``seed`` draws the failures. The instance keeps the seed that the plan was saved with."""
+    saved = read_saved_plan(file, plan, read_settings(flags, observer), observer)
+    return simulate_plan(saved.checked(), runs, seed, observer)
+
+
+def simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> Simulation:
+    for violation in result.violations:
+        if violation.kind in ("technician", "skill", "shift", "absence"):  # No delay could make these right.
+            raise InputError(violation.message, fix="Mend the plan; cmr check lists all its violations.")
+    if result.violations:
+        count = counted(len(result.violations), "violation")
+        observer.notes([f"the plan has {count} (see cmr check), played here as delays."], "Warning")
+    if lawless := sum(not (machine.law or machine.call_rate) for machine in result.instance.machines):
+        observer.notes([f"No failure is drawn for {counted(lawless, 'machine')} without a law or a rate."])
+    with observer.progress("simulate") as report:
+        return run_simulation(
+            result.instance, result.visits, runs, seed, lambda done, total: report(done / total, f"{done:,} runs")
+        )
+
+
+# The work of ``cmr explain``.
+
+
+def explain_file(
+    file: Path, plan: Path, asset: str, days: int, full: bool, flags: Settings, observer: Observer
+) -> Explanation:
+    saved = read_saved_plan(file, plan, read_settings(flags, observer), observer)
+    result = saved.checked()
+    result = saved.settled(result) if result.feasible else result
+    return explain_plan(replace(result, method=saved.method), asset, days, full, observer)
+
+
+def explain_plan(plan: Result, asset: str, days: int, full: bool, observer: Observer) -> Explanation:
+    instance = plan.instance
+    if plan.violations:
+        raise InputError(plan.violations[0].message, fix="Mend the plan first; cmr check lists all its violations.")
+    if not 0 <= days <= MOST_DAYS:
+        raise InputError(f"the days on each side must be from 0 to {MOST_DAYS}")
+    known = [*(item.id for item in instance.places), *(task.id for task in instance.tasks)]
+    if (name := matcher(known)(asset)) not in known:
+        raise InputError(f"there is no {instance.noun} {quote(name)}", instance.source, suggest(name, known))
+    if instance.situation:
+        observer.notes(
+            ["This is a replan, which leaves a visit on its day unless a move saves more than a change costs."]
+        )
+    if plan.details.get("reserve") or plan.method == "robust":
+        observer.notes(["This plan keeps time free for delays and call-outs. The costs of other days leave that out."])
+    return explanation_of(plan, name, days, limits.VISITS if full else MOST_VISITS)
+
+
+def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *, seed: int = 0) -> Rows:
+    """Play plans against the same failures, and say how each differs from the first.
+
+    Args:
+        plans: Two plans or more of one instance, as a list or by name.
+        runs: How often to play each.
+        seed: The seed of the failures.
+
+    Returns:
+        A row for each measure and plan, as ``cmr compare --json`` gives it. The rows' ``verdict`` sums them up.
+
+    Raises:
+        InputError: The plans differ in their machines, their period or their prices.
+
+    Example:
+        >>> instance = generate(5)
+        >>> rows = compare({"today": solve(instance, "fixed", interval=90), "new": solve(instance)})
+        >>> [row["difference_high"] < 0 for row in rows if row["measure"] == "total"]
+        [False, True]
+    """
+    if not isinstance(plans, Mapping | Sequence):
+        raise InputError("the plans must be given together", fix="Write compare([today, new]).")
+    if not isinstance(plans, Mapping):
+        plans = {f"plan {number}": plan for number, plan in enumerate(plans, 1)}
+    results, heard = [required(plan, Result) for plan in plans.values()], Collector()
+    rows = comparison_rows(
+        compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, heard)
+    )
+    return Rows(rows, heard.texts, rows.verdict)
+
+
+def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
+    """Say what decided the day of each visit to an asset, and what the days around it would cost.
+
+    Args:
+        plan: A feasible plan.
+        asset: The id of an asset or a task.
+        days: How many days to try on each side of a visit.
+
+    Returns:
+        A row for each visit, as ``cmr explain --json`` gives it. If there is none, the rows' ``verdict`` says why.
+
+    Raises:
+        InputError: There is no such asset, or the plan has violations.
+
+    Example:
+        >>> explain(solve(generate(5)), "1")[0]["reason"]
+        'best age'
+    """
+    rows = explanation_rows(
+        explain_plan(required(plan, Result), str(asset), whole(days, "days"), True, heard := Collector())
+    )
+    return Rows(rows, heard.texts, rows.verdict)
+
+
+def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
+    """Play a plan against random failures, in which a long repair delays the visits after it.
+
+    Args:
+        plan: A plan from :func:`solve`, :func:`evaluate`, :func:`load` or :func:`replan`. If it has ``violations``
+            of timing, they are played as delays.
+        runs: How often to play it.
+        seed: The seed of the failures.
+
+    Returns:
+        The estimates of ``cmr simulate``. Each has a ``value``, a 95% interval from ``low`` to ``high``, and the
+        ``planned`` value.
+
+    Raises:
+        InputError: The plan breaks a rule that no delay could mend, or a number is out of range.
+
+    Example:
+        >>> real = simulate(solve(generate(5)), runs=1000).overall["objective"]
+        >>> real.low <= real.value <= real.high
+        True
+    """
+    return simulate_plan(required(plan, Result), whole(runs, "runs"), settings_in({"seed": seed}).seed, Observer())

@@ -1,41 +1,52 @@
-"""The work of ``cmr replan``."""
+"""Bring a plan up to date, and answer a call-out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple, cast
 
 from cmr_cli.analysis.advice import advise
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import read_settings
+from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.observer import Observer, read_settings
 from cmr_cli.api.plans import Outputs
-from cmr_cli.api.solving import Solved, check_budget, saved_with_advice, watched, with_quick_simulation
-from cmr_cli.errors import InputError, Warned, listing
+from cmr_cli.api.solving import (
+    Solved,
+    check_budget,
+    saved_with_advice,
+    watched,
+    with_quick_simulation,
+)
+from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
 from cmr_cli.evaluation.result import Result, ledger_of, with_pins_kept
 from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.in_memory import Source, without_folders
-from cmr_cli.io.amounts import reading_in, rolled_on, time_of
+from cmr_cli.io.amounts import AN_HOUR, reading_in, response_in, rolled_on, time_of
 from cmr_cli.io.completion import with_settings
 from cmr_cli.io.fingerprint import fingerprint
 from cmr_cli.io.infer_columns import checked
 from cmr_cli.io.log_columns import LOG
 from cmr_cli.io.old_plans import check_now, filters_of_log, load_log, load_old_plan, parse_now
 from cmr_cli.io.tables.context import without_table
+from cmr_cli.io.tables.delimited import matcher
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.workbooks_tables_frames import as_file
-from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.commitments_model_history import Event, History
+from cmr_cli.io.tables.workbooks import as_file, as_text
+from cmr_cli.model.commitments import REPORTED, Absence, Appointment, Event, History
+from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
-from cmr_cli.replanning.changes import Matching, with_novelty
-from cmr_cli.replanning.changes_replanning_reasons import with_reasons
+from cmr_cli.model.responses import deadlines_of
+from cmr_cli.model.rules import day_number, days_of
+from cmr_cli.replanning.changes import Matching, with_novelty, with_reasons
 from cmr_cli.replanning.machine_state import as_registered
 from cmr_cli.replanning.reoptimise import Terms, solve_again
-from cmr_cli.replanning.situation import OldPlan, hand_over
+from cmr_cli.replanning.situation import PHONED, OldPlan, hand_over
 from cmr_cli.settings.registry import is_own, method_of
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import Settings, Table
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
+
+# The work of ``cmr replan``.
 
 
 def replan_file(
@@ -179,3 +190,211 @@ def taken_over(
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*of_the_logs, *without_folders(notes, logs), *result.notes),
     )
+
+
+# The work of ``cmr callout``.
+
+
+class Call(NamedTuple):
+    """What the dispatcher has heard. The ``technicians`` are for the machines that are ``down``, in order."""
+
+    down: Sequence[str]
+    technicians: Sequence[str]
+    away: Sequence[str]
+
+
+def callout_file(
+    file: Path,
+    plan: Path,
+    now: str,
+    log: Path | None,
+    call: Call,
+    flags: Settings,
+    outputs: Outputs,
+    observer: Observer,
+) -> Solved:
+    outputs, usual = outputs.replacing(plan), flags.changed(response=None, callout_time=None)
+    takeover = from_files(file, plan, now, log, usual, outputs, observer, rolls_on=False)
+    result = answer(takeover, call, flags, observer)
+    return saved_with_advice(result, [], outputs.showing(takeover.settings), observer)
+
+
+def answer(takeover: Takeover, call: Call, given: Settings, observer: Observer) -> Result:
+    """The response time and the length that are ``given`` hold for these breakdowns alone."""
+    instance, old, now, _, settings = takeover
+    if not (call.down or call.away):
+        raise InputError("nothing has been reported", fix="Name the asset with --down, or someone absent with --away.")
+    if len(call.technicians) > len(call.down):
+        fix = "Give one for each --down, in the same order."
+        raise InputError(f"there are more technicians than {counted(len(call.down), 'breakdown')}", "--technician", fix)
+    crew = [technician.id for technician in instance.technicians]
+    down = _known(call.down, [machine.id for machine in instance.machines], "asset", "--down")
+    chosen, away = (
+        _known(call.technicians, crew, "technician", "--technician"),
+        _known(call.away, crew, "technician", "--away"),
+    )
+    wanted = dict.fromkeys(down, "") | dict(zip(down, chosen, strict=False))
+    for name, technician in wanted.items():
+        machine = instance.items[instance.row_of[name, None]]
+        able = [each.id for each in instance.technicians if need_of(machine).is_met_by(each)]
+        if technician and technician not in able:
+            cause = f"{technician} lacks the skill {quote(machine.skill)}, which {name} needs"
+            raise InputError(cause, "--technician", f"Name one of {listing(able)}.")
+    reports, notes = _reports(instance, list(wanted), now, given)
+    if cause := old.outdated_by(instance):
+        old = replace(old, history=replace(old.history, is_stale=True))
+        notes.append(Warned(f"{cause.capitalize()} changed since the plan was made. cmr replan plans for that."))
+    result = taken_over(
+        takeover._replace(old=old, settings=settings.changed(method="dynamic")),
+        Terms(wanted=wanted),
+        observer,
+        reports,
+        [Absence(name, now, _end_of_day(instance, crew.index(name), now)) for name in dict.fromkeys(away)],
+    )
+    return replace(result, method=old.next_method, notes=(*result.notes, *notes))
+
+
+def _known(names: Sequence[str], known: list[str], noun: str, flag: str) -> list[str]:
+    found = list(map(matcher(known), names))
+    for name in found:
+        if name not in known:
+            raise InputError(f"there is no {noun} {quote(name)}", flag, suggest(name, known))
+    return found
+
+
+def _end_of_day(instance: Instance, technician: int, now: float) -> float:
+    """The next midnight, or the end of a shift that runs past it. Someone on call is out until their next shift."""
+    first, day = days_of(instance, Problem.of(instance, routed=False).machines["best_age"])
+    midnight, routes = first + (day_number(now, first, day) + 1) * day, fleet_of(instance).routes
+    routes = routes[(routes["technician"] == technician) & (routes["closing"] - routes["opening"] <= day)]
+    if instance.technicians[technician].on_call and (later := routes["opening"] >= midnight).any():
+        return float(routes["opening"][later].min())
+    return float(routes["closing"][routes["opening"] < midnight].max(initial=midnight))
+
+
+def _reports(instance: Instance, down: list[str], now: float, given: Settings) -> tuple[list[Event], list[str]]:
+    """Each breakdown with its deadline and its length, and notes on what is assumed."""
+    reading, machines = reading_in(instance), [instance.items[instance.row_of[name, None]] for name in down]
+    responses, notes = [response_in(given, reading) or each.response for each in machines], []
+    lengths = list(map(instance.call_time_of, machines))
+    if open_ended := [name for name, response in zip(down, responses, strict=True) if not response]:
+        notes.append(
+            f"No response time is known for {listing(open_ended)}, so the soonest start wins. --response gives one."
+        )
+    if given.callout_time is not None:
+        lengths = [time_of(given.callout_time, reading, "--callout-time")] * len(down)
+    elif instance.call_time is None and any(not (e.law or e.call_rate) and e.call_time is None for e in machines):
+        notes.append(AN_HOUR)
+    deadlines = deadlines_of(instance, [(response, now) for response in responses]).tolist()
+    terms = zip(down, deadlines, lengths, strict=True)
+    return [Event(name, now, REPORTED, where=PHONED, due=due, length=length) for name, due, length in terms], notes
+
+
+def replan(
+    plan: Result,
+    now: float | str | date,
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | Mapping[str, int] | None = None,
+    jobs: int = unset(1),
+    reserve: float | str | None = None,
+    ahead: float | str | None = None,
+    freeze: float | str = unset(0.0),
+    change_cost: float | None = None,
+    improve: bool = unset(False),
+    unlogged: str = unset("done"),
+    log: Table | None = None,
+    instance: Instance | None = None,
+    horizon: float | str | date | None = None,
+    method: str | None = None,
+    corrective: str = unset("breakdown"),
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    where: Sequence[str] = (),
+    time_zone: str | None = None,
+    means: Sequence[str] = (),
+) -> Result:
+    """Bring a plan up to date from what really happened, changing little.
+
+    Args:
+        plan: The old plan.
+        now: The date, or the time from the first plan's time 0, at which the new plan begins.
+        log: A table with the columns ``customer``, ``time`` and ``status``. A past visit that is not in it is taken
+            as done as planned.
+        instance: The instance as :func:`read` gives it today, if its sites, crew or rules have changed.
+        horizon: The plan's last day, or a time that counts from the first plan's time 0.
+        ahead: How far from ``now`` to plan, such as ``"4 weeks"``, in place of ``horizon``.
+        method: The default is ``robust`` if that made the old plan, and otherwise ``search``.
+        Other keywords: The flags of ``cmr replan``. Without ``improve``, only what must move does, unless the
+            horizon or the instance has changed.
+
+    Returns:
+        The new plan, whose ``changes`` list the visits that were added, moved, retimed, postponed or cancelled.
+        ``assumed`` lists the past visits that were taken as done, and ``unkept`` the appointments and pins that cannot
+        be kept.
+
+    Raises:
+        InputError: The log contradicts itself or has a row after ``now``, or ``now`` is outside the plan.
+
+    Example:
+        >>> new = replan(solve(generate(5)), 50, log=[{"customer": "1", "time": 49, "status": "down"}], iterations=500)
+        >>> min(visit.start for visit in new.visits) >= 50 and "1" in {change.customer for change in new.changes}
+        True
+    """
+    settings = settings_in(locals(), "plan", "now", "log", "instance")
+    today = None if instance is None else required(instance, Instance)
+    return replan_from(from_result(required(plan, Result), as_text(now), _log(log), today, settings), Observer())
+
+
+def callout(
+    plan: Result,
+    now: float | str | date,
+    down: str | Sequence[str] = (),
+    *,
+    technician: str | Sequence[str] = (),
+    away: str | Sequence[str] = (),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
+    log: Table | None = None,
+    freeze: float | str = unset(0.0),
+    change_cost: float | None = None,
+    unlogged: str = unset("done"),
+) -> Result:
+    """Say who goes to a breakdown, and move only what must move.
+
+    Args:
+        plan: The plan that is being worked to.
+        now: The date and time of the report, or the time from the first plan's time 0.
+        down: The machine that has broken down, or several.
+        technician: Who is to go, if that is settled. For several machines, give them in order.
+        away: Someone who is out for the rest of the day, or several.
+        response: The response time of these breakdowns alone.
+        callout_time: How long each of these call-outs takes.
+        Other keywords: The flags of ``cmr callout``.
+
+    Returns:
+        The new plan. Its ``choices`` have the chosen answer to each breakdown and the next two, and its ``changes``
+        list what moves.
+
+    Raises:
+        InputError: A name is not known, the technician cannot go, or ``now`` is outside the plan.
+
+    Example:
+        >>> new = callout(solve(generate(5)), 50, "3", response=10)
+        >>> new.choices[0].in_time and [visit.customer for visit in new.visits if visit.kind == "callout"]
+        ['3']
+    """
+    settings = settings_in(locals(), "plan", "now", "down", "technician", "away", "log")
+    takeover = from_result(required(plan, Result), as_text(now), _log(log), None, settings)
+    names = [
+        list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away)
+    ]
+    return answer(takeover, Call(names[0], names[1], names[2]), settings, Observer())
+
+
+def _log(log: Table | None) -> Source | None:
+    return None if log is None or (isinstance(log, list | tuple) and not log) else as_file(log, "log")

@@ -6,19 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import read_settings
+from cmr_cli.api.observer import Observer, read_settings
 from cmr_cli.errors import InputError, counted, placed, quote
 from cmr_cli.io.files import check_output
-from cmr_cli.io.loading_inputs_places import Places, load_places
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.loading import Places, load_places
+from cmr_cli.io.tables.delimited import write_csv
 from cmr_cli.io.tables.numbers import check_sign, number_in
 from cmr_cli.io.tables.units import KILOMETRES, as_speed
-from cmr_cli.io.travel_times_travel_routers import unreachable
-from cmr_cli.model.travel_model_globe import FAR_FROM_ROAD, metres_between
-from cmr_cli.roads.osrm import RoadTable, Router
-from cmr_cli.roads.osrm_roads_maps import LocalMap
-from cmr_cli.roads.osrm_roads_server import Server
+from cmr_cli.io.travel_times import unreachable
+from cmr_cli.model.travel import FAR_FROM_ROAD, metres_between
+from cmr_cli.roads.osrm import LocalMap, RoadTable, Router, Server
 from cmr_cli.settings.table import Settings
 from cmr_cli.time_units import UNIT_SECONDS
 

@@ -1,32 +1,44 @@
-"""The work of ``cmr solve``."""
+"""Make a plan, or score any plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cmr_cli import limits
 from cmr_cli.analysis.advice import advise
-from cmr_cli.analysis.crew_size_analysis_fleet_size import solve_with_small_fleet
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import check_named_methods, read_instance, read_saved_plan, read_settings
+from cmr_cli.analysis.crew_size import solve_with_small_fleet
+from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.observer import Observer, Warner, check_named_methods, read_instance, read_saved_plan, read_settings
 from cmr_cli.api.plans import Outputs
-from cmr_cli.errors import InputError, Warned
+from cmr_cli.errors import InputError, Warned, quote
+from cmr_cli.evaluation import evaluator
 from cmr_cli.evaluation.evaluator import gap
 from cmr_cli.evaluation.ledger import Ledger
-from cmr_cli.evaluation.result import Result, with_pins_kept
-from cmr_cli.evaluation.schedule import schedule_of
+from cmr_cli.evaluation.result import Result, ledger_of, with_pins_kept
+from cmr_cli.evaluation.schedule import Visit, schedule_of
 from cmr_cli.evaluation.simulation import FEWEST_RUNS, with_real_cost
+from cmr_cli.io.files import check_output
+from cmr_cli.io.tables.workbooks import as_python
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.registry import is_own, method_of, methods_with
-from cmr_cli.settings.table import Settings
+from cmr_cli.reports.trace import write_trace
+from cmr_cli.settings.registry import DEFAULT_METHOD, is_own, method_of, methods_with
+from cmr_cli.settings.table import TRACES, PathLike, Settings, Table
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.own_method import Planner
+from cmr_cli.solvers.paper.dynamic import Tracer
 from cmr_cli.solvers.tight_bound import with_tight_bound
 
 _QUICK_WORK = 400_000  # Playing so many visits takes a few hundredths of a second.
+
+Method = str | Planner
+
+
+# The work of ``cmr solve``.
 
 
 @dataclass(frozen=True)
@@ -71,8 +83,6 @@ def solve_file(
     if instance.is_drawn and settings.instances and instance.settings.draw is None:
         observer.notes(["A new study draws other machines for each run. cmr generate FILE --run N gives those."])
     if outputs.trace:
-        from cmr_cli.api.solving_tasks_tracing import solve_traced
-
         result = solve_traced(instance, options, outputs.trace, observer)
     elif start:
         result = improved(instance, options, observer, saved.ledger)
@@ -151,3 +161,132 @@ def _state(best: float, bound: float) -> str:
     if math.isnan(best):
         return "booking a first plan"
     return f"best {best:.6g}, gap {gap(best, bound):.2%}" if bound else f"best {best:.6g}"
+
+
+# Solve with ``dynamic``, and save its trace.
+
+
+def solve_traced(instance: Instance, options: Options, path: Path, observer: Observer) -> Result:
+    check_output(path, TRACES, [instance.file, *instance.settings.files])
+    if not method_of(options.method).traces:
+        raise InputError(f"only {methods_with('traces')} can be traced, not {options.method}", str(path))
+    if instance.is_ruled:
+        cause = f"the paper's algorithm does not run on this instance, which has {', '.join(instance.extensions)}"
+        raise InputError(cause, str(path), "Trace one that has at most shifts, absences, skills and several depots.")
+    offers = Problem.of(instance).expected_visits.sum() * len(instance.technicians)
+    if offers > limits.TRACED_OFFERS:
+        cause = f"each round would have about {offers:,.0f} offers, which is over the limit of {limits.TRACED_OFFERS:,}"
+        raise InputError(cause, str(path), "Trace fewer customers or technicians, or a shorter horizon.")
+    result = solve_instance(instance, replace(options, tracer=(tracer := Tracer())), observer)
+    with observer.writing(path):
+        write_trace(path, result, options, tracer.events)
+    observer.saved(path)
+    return result
+
+
+def name_of(method: Method) -> str:
+    if isinstance(method, str):
+        return method
+    return f"{getattr(method, '__module__', 'own')}:{getattr(method, '__name__', type(method).__name__)}"
+
+
+def solve(
+    instance: Instance,
+    method: Method = unset(DEFAULT_METHOD),
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | Mapping[str, int] | None = None,
+    jobs: int = unset(1),
+    reserve: float | str | None = None,
+    start: Result | Iterable[Visit] | None = None,
+    options: Mapping[str, object] | None = None,
+    trace: PathLike | None = None,
+    interval: float | str | None = None,
+    tight_bound: bool = unset(False),
+) -> Result:
+    """Plan an instance.
+
+    Args:
+        instance: The instance, from :func:`read` or :func:`generate`.
+        method: ``dynamic``, ``milp``, ``search``, ``robust`` or ``fixed``. It may also be a function of your own,
+            or its name as ``"module:function"``. That is called as ``function(instance, **options)``, and returns a
+            list of visits. The options are the solver's settings below. A function that is passed itself runs in this
+            process, so its errors reach you as they are, and only the function can keep its time limit.
+            For an instance with contracts or tasks, the default is ``search``.
+        start: A plan, or its visits, for ``search`` or ``robust`` to improve.
+        options: The parameters of your own method, such as ``{"sigma": 0.3}``. It gets them as keywords.
+        trace: A file that ends in ``.md`` or ``.jsonl``, in which to save each step of ``dynamic``.
+        interval: For ``fixed``, the time between visits where there is no contract, such as ``"90 days"``.
+        tight_bound: Whether to add ``summary.tight_bound``, a bound that knows the calendar.
+        Other keywords: The solver's flags of ``cmr solve``, such as ``time_limit`` and ``seed``. A method ignores those
+            that it has no use for, so one set of keywords can serve a loop over methods.
+
+    Returns:
+        A feasible plan with its scores.
+
+    Raises:
+        InputError: A keyword is out of range, the method cannot model the instance, an appointment cannot be kept, or
+            a method of your own gave no feasible plan.
+
+    Example:
+        >>> plan = solve(generate(5), "search", iterations=1000)
+        >>> plan.feasible and plan.summary.objective >= plan.summary.bound
+        True
+    """
+    settings = settings_in(locals(), "instance", "method", "start", "trace")
+    if callable(method):
+        chosen = replace(Options.of(settings, name_of(method)), planner=method)
+    else:
+        settings = settings.under(settings_in({"method": method}))
+        chosen = Options.of(settings, method_for(settings, required(instance, Instance)))
+    if start is not None and not method_of(chosen.method).improves:
+        raise InputError(f"only {methods_with('improves')} can improve a plan, not {chosen.method}")
+    chosen = replace(chosen, start=None if start is None else _visits(start))
+    if not is_own(chosen.method):  # One set of keywords must serve a loop over methods.
+        chosen = replace(chosen, parameters={})
+    if trace is not None:
+        result = solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
+    elif isinstance(start, Result):
+        result = improved(required(instance, Instance), chosen, Observer(), ledger_of(start))
+    else:
+        result = solve_instance(required(instance, Instance), chosen, Observer())
+    return with_figures(result, chosen.seed, settings.tight_bound)
+
+
+def _visits(plan: Result | Iterable[Visit] | Table) -> tuple[Visit, ...]:
+    if isinstance(plan, Result):
+        return plan.visits
+    rows = plan.to_dict("records") if hasattr(plan, "to_dict") else plan
+    return tuple(_visit_in(row) if isinstance(row, Mapping) else required(row, Visit) for row in rows)
+
+
+def _visit_in(row: Mapping[str, object]) -> Visit:
+    technician, customer, start, task = (as_python(row.get(key)) for key in ("technician", "customer", "start", "task"))
+    if technician is None or customer is None or not isinstance(start, int | float):
+        fix = "Give the columns technician, customer and start, as to_frame() does. A start is a time from time 0."
+        raise InputError(f"this row is not a visit: {quote(dict(row))}", fix=fix)
+    return Visit(str(technician), str(customer), float(start), task=task if isinstance(task, str) and task else None)
+
+
+def evaluate(instance: Instance, visits: Iterable[Visit] | Table) -> Result:
+    """Score any plan, and list the rules that it breaks.
+
+    Args:
+        instance: The instance.
+        visits: The plan's visits, in any order. They may be a table such as ``to_frame()`` gives, or its rows.
+
+    Returns:
+        The plan with its scores. An infeasible plan is scored too, and has ``violations``.
+
+    Raises:
+        InputError: A visit names a machine that the instance lacks, or has no finite start.
+
+    Example:
+        >>> [each.kind for each in evaluate(generate(2), [Visit("1", "2", 0.0)]).violations]
+        ['travel']
+    """
+    return evaluator.evaluate(required(instance, Instance), _visits(visits))

@@ -1,30 +1,42 @@
-"""The work of ``cmr benchmark`` and ``cmr report``."""
+"""Run a study and report on it, and list the library's instances."""
 
-from collections.abc import Sequence
+import os
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import check_named_methods, read_settings
+from cmr_cli.api.keywords import settings_in, unset
+from cmr_cli.api.observer import Collector, Observer, check_named_methods, read_settings
+from cmr_cli.api.solving import Method, name_of
 from cmr_cli.errors import InputError
-from cmr_cli.experiment import folder, folder_experiment_journal, planning
+from cmr_cli.evaluation.result import Rows, Study
+from cmr_cli.experiment import folder, planning
+from cmr_cli.experiment.folder import NAME, read_records
+from cmr_cli.experiment.library import ALL, OBJECTIVES, entries, names_for, plan_of
 from cmr_cli.experiment.records import Record
 from cmr_cli.experiment.runner import run_experiment
-from cmr_cli.experiment.tables_experiment_instances import new_bests
+from cmr_cli.experiment.tables import new_bests
 from cmr_cli.in_memory import InMemory
-from cmr_cli.io.configs_inputs_configs import read_config
+from cmr_cli.io.configs import read_config, with_config
+from cmr_cli.io.files import file_of
 from cmr_cli.io.migrate import migrated_study
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD
-from cmr_cli.settings.table import FORMAT, Settings
+from cmr_cli.settings.table import FORMAT, PathLike, Settings, Table
 from cmr_cli.solvers.options import available_cores
 from cmr_cli.solvers.own_method import check_parameters
 
 if TYPE_CHECKING:
     from cmr_cli.experiment.report import Report
+
+
+# The work of ``cmr benchmark`` and ``cmr report``.
 
 
 @dataclass(frozen=True)
@@ -99,9 +111,9 @@ def _stored(settings: Settings) -> Settings | None:
 
 def report_folder(directory: Path, methods: Sequence[str], baseline: str | None) -> Reported:
     """Rebuild a folder's tables and figures from its records."""
-    if not (directory / folder_experiment_journal.NAME).is_file():
+    if not (directory / NAME).is_file():
         raise InputError(
-            f"there is no {folder_experiment_journal.NAME} here",
+            f"there is no {NAME} here",
             str(directory),
             "Give a folder that cmr benchmark wrote.",
         )
@@ -113,6 +125,152 @@ def _report(directory: Path, methods: Sequence[str] = (), baseline: str | None =
     from cmr_cli.experiment.report import write_report  # Matplotlib would delay the first run.
 
     warnings: list[str] = []
-    records = list(folder_experiment_journal.read_records(directory, warnings).values())
+    records = list(read_records(directory, warnings).values())
     report = write_report(directory, records, warnings, methods, baseline)
     return Reported(directory, records, report, warnings, new_bests(directory, records))
+
+
+def benchmark(
+    *,
+    seed: int = unset(0),
+    customers: int | None = None,
+    technicians: int | None = None,
+    horizon: float | str | None = None,
+    speed: float | str | None = None,
+    shift: str | None = None,
+    travel_cost: float | str = unset(0.0),
+    travel: Table | None = None,
+    records: Table | None = None,
+    law: str | None = None,
+    crew: Table | None = None,
+    start_date: datetime | str | None = None,
+    time_unit: str | None = None,
+    column: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    overtime_cost: float | str = unset(0.0),
+    absences: Table | None = None,
+    appointments: Table | None = None,
+    corrective: str = unset("breakdown"),
+    time_zone: str | None = None,
+    where: Sequence[str] = (),
+    setup: float | str = unset(0.0),
+    break_: str | None = None,
+    ending: str = unset("continue"),
+    tasks: Table | None = None,
+    tolerance: float | str = unset("deadline"),
+    holidays: str | None = None,
+    balance: float | str | None = None,
+    reported: float | str | bool = unset(0.0),
+    response: float | str | None = None,
+    callout_time: float | str | None = None,
+    means: Sequence[str] = (),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | Mapping[str, int] | None = None,
+    jobs: int = unset(1),
+    reserve: float | str | None = None,
+    sizes: Sequence[int] | str | None = None,
+    instances: Sequence[PathLike | Instance] | Instance | None = None,
+    runs: int | None = None,
+    methods: Sequence[Method] | Method | None = None,
+    simulate: bool = unset(False),
+    recipe: Mapping[str, object] | None = None,
+    sweep: Mapping[str, Sequence[object]] | None = None,
+    config: PathLike | None = None,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+    options: Mapping[str, object] | None = None,
+    save_plans: bool = unset(False),
+    library: Sequence[str] | str | bool | None = None,
+    interval: float | str | None = None,
+    tight_bound: bool = unset(False),
+) -> Study:
+    """Run methods on many instances, as ``cmr benchmark`` does.
+
+    Args:
+        sizes: The sizes of the random instances, such as ``[5, 10]`` or ``"2..50"``.
+        instances: Instances to run on, or their files. With ``sizes``, the customers are drawn from the routing files.
+        runs: How many runs to make of each size or file.
+        methods: The methods. One of your own is ``"module:function"``, or that function itself.
+        simulate: Whether to find each plan's real objective too.
+        recipe: Values that replace the recipe's.
+        sweep: The values to try for some settings, such as ``{"technicians": [1, 3], "recipe.c_w": [10, 40]}``.
+        config: A YAML file of settings, which the keywords override.
+        out: A folder for the records, tables and figures. The same call resumes it. Without one, no file is kept.
+        scheduler: The address of a Dask scheduler. Without one, ``jobs`` local processes share the runs.
+        options: The parameters of your own methods, such as ``{"sigma": 0.3}``. Sweep one as ``options.sigma``.
+        save_plans: Whether to keep each run's plan in ``out``. Its row's ``plan`` is the file's path within that.
+        library: True to run on all of :func:`library`, or names or parts of names, such as ``"tight-50"``.
+        Other keywords: The other flags of ``cmr benchmark``.
+
+    Returns:
+        A row for each run, as in ``runs.jsonl``. A run that failed has the ``status`` "failed", and an ``error``.
+        The result also has the ``verdict``, and the folder's tables as ``summary``, ``instances``, ``comparison``,
+        ``tests``, ``sweep``, ``ranks`` and ``customers``.
+    Raises:
+        InputError: A setting cannot be used, a method cannot be imported, or the folder holds another study.
+
+    Example:
+        >>> rows = benchmark(sizes=[4], runs=2, sweep={"technicians": [1, 3]}, jobs=1)
+        >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
+        [(0, 1), (0, 3), (1, 1), (1, 3)]
+    """
+    settings = settings_in(locals(), "methods", "scheduler", "library", "instances")
+    names = (
+        None
+        if methods is None
+        else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
+    )
+    listed = [instances] if isinstance(instances, Instance | str | os.PathLike) else list(instances or ())
+    given = [each for each in listed if isinstance(each, Instance)]
+    files = [each for each in listed if not isinstance(each, Instance)]
+    chosen = {"methods": names, "library": ALL if library is True else library or None, "instances": files or None}
+    settings, heard = settings.under(settings_in(chosen)), Collector()
+    with tempfile.TemporaryDirectory() as scratch:
+        out = with_config(settings, []).out or Path(scratch)
+        if settings.save_plans and out == Path(scratch):
+            raise InputError("there is no folder to keep the plans in", "save_plans", "Give out too.")
+        done = run_benchmark(settings.changed(out=out), scheduler, heard, given)
+    news = ["A plan beat a best known one. Give out to keep it."] if done.news and out == Path(scratch) else done.news
+    study = Study(done.records, [*heard.texts, *done.warnings, *news], done.report.verdict)
+    for name, (header, *rows) in done.report.tables.items():
+        setattr(study, name, Rows(dict(zip(map(str, header), row, strict=True)) for row in rows))
+    return study
+
+
+def library(name: str = ALL) -> Rows:
+    """List the library's instances, with their best known plans. None of those is proved to be optimal.
+
+    Args:
+        name: A name, or parts of one, such as ``"tight-50"``.
+
+    Returns:
+        A row for each instance, with its ``name``, ``file``, ``customers``, ``technicians``, ``bound`` and
+        ``tight_bound``. ``planned`` is the best known objective, and ``planned_plan`` its plan's file. ``real`` and
+        ``real_plan`` are the same for the real objective, which is known to within ``real_margin``.
+
+    Raises:
+        InputError: No instance has such a name.
+
+    Example:
+        >>> row = library("random-tight-10")[0]
+        >>> round(load(row["planned_plan"], row["file"]).summary.objective - row["planned"], 6) == 0
+        True
+    """
+    return Rows(
+        entries()[each]._asdict()
+        | {"file": file_of(each)}
+        | {f"{kind}_plan": plan_of(each, kind) for kind in OBJECTIVES}
+        for each in names_for([str(name)])
+    )
+
+
+def _importable(method: Method) -> str:
+    """Name a method so that another process finds the very same function."""
+    module, _, function = (name := name_of(method)).partition(":")
+    if callable(method) and (module == "__main__" or getattr(sys.modules.get(module), function, None) is not method):
+        fix = "Define it with def at the top level of a module of its own, and import it from there."
+        raise InputError(f"other processes cannot import the method {name}", fix=fix)
+    return name

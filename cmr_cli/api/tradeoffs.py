@@ -1,25 +1,32 @@
-"""The work of ``cmr tradeoff``."""
+"""Plans that trade cost against travel and failures, and whether to hire."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from cmr_cli.analysis.crew_size import with_wages
+from cmr_cli.analysis.hiring import OVERTIME_FACTOR, Hiring, try_hiring
 from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
-from cmr_cli.api.observer import Observer
-from cmr_cli.api.observer_tasks_reading import read_instance, read_settings
-from cmr_cli.errors import listing
-from cmr_cli.io.files import check_output
-from cmr_cli.io.notation_formats_wages import parse_wage
+from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.observer import Collector, Observer, read_instance, read_settings
+from cmr_cli.errors import InputError, Warned, listing, placed
+from cmr_cli.evaluation.result import Rows
+from cmr_cli.io.configs import parse_amounts, parse_sizes
+from cmr_cli.io.files import check_output, file_names
+from cmr_cli.io.notation import parse_wage
 from cmr_cli.io.plan_writing import write_plan
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.tables.delimited import write_csv
 from cmr_cli.model.instance import Instance
-from cmr_cli.reports import tradeoff
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_outputs import PICTURES
+from cmr_cli.reports.hiring import hiring_rows
+from cmr_cli.reports.tradeoff import plan_entry, plan_measures, plan_name, save_tradeoff_figure, tradeoff_verdict
+from cmr_cli.settings.table import PICTURES, Settings
 from cmr_cli.solvers.methods import hosted
 from cmr_cli.solvers.options import Options, Watch, available_cores
+
+# The work of ``cmr tradeoff``.
 
 
 @dataclass(frozen=True)
@@ -48,14 +55,14 @@ def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | No
         check_output(path, suffixes, [file, *settings.files])
     kept, tried = weigh(read_instance(file, settings, observer, any_crew=True), settings, choices, observer)
     for each in kept:
-        with observer.writing(path := folder / tradeoff.plan_name(each)):
+        with observer.writing(path := folder / plan_name(each)):
             write_plan(path, each.result)
-    entries = [tradeoff.plan_entry(each, folder) for each in kept]
+    entries = [plan_entry(each, folder) for each in kept]
     with observer.writing(table):
         write_csv(table, [list(entries[0]), *(list(entry.values()) for entry in entries)])
     with observer.writing(plot):
-        tradeoff.save_tradeoff_figure(plot, kept)
-    current = set(map(tradeoff.plan_name, kept))
+        save_tradeoff_figure(plot, kept)
+    current = set(map(plan_name, kept))
     if stale := sorted(path.name for path in folder.glob("plan-k*.json") if path.name not in current):
         observer.notes([f"{folder} also holds plans that are not from this run: {listing(stale, 4)}."])
     return Weighed(kept, tried, folder, plot)
@@ -77,3 +84,143 @@ def many_solves(settings: Settings, observer: Observer) -> Iterator[tuple[Option
     options = Options.of(Settings(method="search", jobs=available_cores()).under(settings))
     with observer.interruptible() as stop, observer.progress("tradeoff") as progress, hosted(options) as options:
         yield options, Watch(stop), lambda done, total: progress(done / total, f"{done} of {total} plans")
+
+
+# The work of ``cmr tradeoff --hire``.
+
+
+def hire_file(file: Path, flags: Settings, observer: Observer) -> tuple[Hiring, Rows]:
+    """With a folder, save the table and a plan for each crew."""
+    settings = read_settings(flags, observer)
+    if settings.out:
+        check_output(settings.out / "hire.csv", (), [file, *settings.files])
+    hiring = weigh_hires(read_instance(file, settings, observer), settings, observer)
+    rows = hiring_rows(hiring)
+    if settings.out:
+        names = file_names(row["crew"] for row in rows)
+        for option, row in zip(hiring.options, rows, strict=True):
+            with observer.writing(path := settings.out / f"{names[row['crew']]}.json"):
+                write_plan(path, option.plan)
+            row["file"] = str(path)
+        with observer.writing(path := settings.out / "hire.csv"):
+            write_csv(path, [list(rows[0]), *(list(row.values()) for row in rows)])
+        observer.saved(settings.out)
+    return hiring, rows
+
+
+def weigh_hires(instance: Instance, settings: Settings, observer: Observer) -> Hiring:
+    is_unused = settings.wage and all(each.wage for each in instance.technicians)
+    notes: list[str] = [Warned("--wage is not used, since everyone in the crew has their own.")] if is_unused else []
+    instance = with_wages(instance, parse_wage(str(settings.wage)) if settings.wage else None)
+    if not (wages := [each.wage for each in instance.technicians if each.wage]):
+        raise InputError(
+            "the technicians have no wages", instance.source, "Give --wage, such as 38/h, or a column Wage in the crew."
+        )
+    by_the_hour = [each for each in instance.technicians if each.wage and each.wage.unit in ("hour", "day")]
+    if restless := [each.id for each in by_the_hour if not instance.shift_of(each)]:
+        cause = f"{listing(restless)} would be paid round the clock, for want of a shift"
+        raise InputError(cause, instance.source, "Give --shift, or a wage by the week, month or year.")
+    if instance.time_unit and not all(wage.unit for wage in wages):
+        notes.append(
+            Warned(f"A bare wage is taken to be for each {instance.time_unit}. If not, write it as in 300/day.")
+        )
+    with many_solves(settings, observer) as (options, watch, progress):
+        hiring = try_hiring(instance, options, settings.breach_cost, watch, progress)
+    assumed = f"Overtime is taken to cost {OVERTIME_FACTOR:g} times the mean wage. --overtime-cost sets it."
+    observer.notes([*notes, *hiring.notes, *([assumed] if hiring.overtime_cost != instance.overtime_cost else [])])
+    return hiring
+
+
+def tradeoff(
+    instance: Instance,
+    method: str = unset("search"),
+    *,
+    seed: int = unset(0),
+    rule: str = unset("cheapest"),
+    curve: str = unset("fixed-wait"),
+    buffer: float = unset(0.0),
+    time_limit: float | Mapping[str, float] | None = None,
+    iterations: int | Mapping[str, int] | None = None,
+    jobs: int = unset(1),
+    reserve: float | str | None = None,
+    technicians: Sequence[int] = (),
+    travel_prices: Sequence[float] = (),
+    penalties: Sequence[float] = (),
+    wage: float | str | None = None,
+) -> Rows:
+    """Weigh the size of the crew, the driving and the risk of failure against cost. No file is written.
+
+    Args:
+        instance: The instance.
+        method: ``search``, ``robust`` or ``dynamic``.
+        technicians: The sizes of crew to try. Here and in the next two, the default is a few that suit the instance.
+        travel_prices: The prices of travel time to try.
+        penalties: The penalties for each failure to try.
+        wage: The wage of those who have none, such as ``"38/h"``. With wages, each row has ``wages`` and ``total``.
+        Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
+
+    Returns:
+        A row for each plan that no other beats, as ``cmr tradeoff --json`` gives it, with the result under ``plan``.
+
+    Raises:
+        InputError: A value is out of range, or there are too many combinations.
+
+    Example:
+        >>> rows = tradeoff(generate(6), "dynamic", technicians=[2, 3], travel_prices=[0], penalties=[0])
+        >>> [len(row["plan"].instance.technicians) for row in rows]
+        [2, 3]
+    """
+    settings = settings_in(locals(), "instance", "technicians", "travel_prices", "penalties")
+
+    def text(values: Sequence[float]) -> str:
+        return values if isinstance(values, str) else ",".join(map(str, np.atleast_1d(values)))
+
+    with placed("technicians"):
+        sizes = parse_sizes(text(technicians)) if text(technicians) else ()
+    choices = Choices(
+        sizes, parse_amounts(text(travel_prices), "travel_prices"), parse_amounts(text(penalties), "penalties")
+    )
+    kept, _ = weigh(required(instance, Instance), settings, choices, heard := Collector())
+    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts, tradeoff_verdict(kept))
+
+
+def hire(
+    instance: Instance,
+    method: str = unset("search"),
+    *,
+    wage: float | str | None = None,
+    breach_cost: float | None = None,
+    seed: int = unset(0),
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    jobs: int | None = None,
+    reserve: float | str | None = None,
+) -> Rows:
+    """Try one more and one fewer of each kind of technician, and say which change pays.
+
+    Args:
+        instance: The instance, with today's crew.
+        method: ``search``, ``robust`` or ``dynamic``.
+        wage: The wage of those who have none in the crew's table, such as ``"38/h"``.
+        breach_cost: The price of each missed due date, limit or response time.
+        Other keywords: The solver's flags. ``time_limit`` is for all the plans together, on all cores by default.
+
+    Returns:
+        A row for each crew, as ``cmr tradeoff --hire --json`` gives it, with one of its plans under ``plan``. The
+        rows' ``verdict`` sums them up.
+
+    Raises:
+        InputError: A technician has no wage, or the time limit is too short for two plans of each crew.
+
+    Example:
+        >>> [row["crew"] for row in hire(generate(6), "dynamic", wage=1)]
+        ['today', 'one more technician', 'one technician fewer']
+    """
+    settings = settings_in(locals(), "instance")
+    pass  # GONE  # This loads matplotlib, which is slow.
+
+    hiring = weigh_hires(required(instance, Instance), settings, heard := Collector())
+    rows = hiring_rows(hiring)
+    return Rows(
+        (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)), heard.texts, rows.verdict
+    )

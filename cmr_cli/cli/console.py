@@ -40,7 +40,7 @@ def show(text: str) -> None:
 
 
 def show_json(document: Mapping[str, object]) -> None:
-    from cmr_cli.io.documents_files_strict_json import to_json_rows
+    from cmr_cli.io.documents import to_json_rows
 
     show(to_json_rows(document).rstrip())
 

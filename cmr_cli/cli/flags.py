@@ -65,8 +65,8 @@ def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], 
 
         @functools.wraps(command)
         def call(**arguments: Any) -> None:
-            from cmr_cli.io.configs_inputs_configs import settings_from
-            from cmr_cli.io.files_files_library import found
+            from cmr_cli.io.configs import settings_from
+            from cmr_cli.io.files import found
 
             console.announce_compiling()
             if arguments.get("file"):

@@ -1,12 +1,20 @@
-"""``cmr tradeoff``."""
+"""The commands that ask about plans: simulate, explain, compare and tradeoff."""
 
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
+from cmr_cli import limits
 from cmr_cli.cli import console, flags
 from cmr_cli.cli.flags import option, switch, with_settings
 from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.settings.table import OUTPUT, STUDY, Settings
+
+SHOWN = 60  # With more machines than this, only the ten costliest are listed.
+
+
+# ``cmr tradeoff``.
 
 
 @with_settings(
@@ -70,8 +78,8 @@ def tradeoff(
 
 
 def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:
-    from cmr_cli.api.tradeoffs_tasks_hire import hire_file
-    from cmr_cli.io.configs_inputs_configs import settings_from
+    from cmr_cli.api.tradeoffs import hire_file
+    from cmr_cli.io.configs import settings_from
     from cmr_cli.reports.hiring import hiring_grid
 
     hiring, rows = hire_file(file, settings.under(settings_from({"technicians": technicians})), console.Terminal())
@@ -80,3 +88,83 @@ def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_jso
         console.show_answer(hiring.options[0].plan.instance, answer)
     else:
         console.show_grids([hiring_grid(hiring)], rows.verdict)
+
+
+# ``cmr simulate``.
+
+
+@with_settings(flags.OF_AN_INSTANCE)
+def simulate(
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    runs: Annotated[
+        int, option("N", "How often to play the plan. [default: 10000]", STUDY, min=2, max=limits.SIMULATION_RUNS)
+    ] = 10_000,
+    seed: flags.FailureSeed = 0,
+    as_json: flags.Json = False,
+) -> None:
+    """Play a plan against random failures."""
+    from cmr_cli.api.questions import simulate_file
+    from cmr_cli.reports.comparison import simulation_document, simulation_grids
+
+    played = simulate_file(file, plan, settings, runs, seed, console.Terminal())
+    if as_json:
+        console.show_json(simulation_document(played))
+    else:
+        console.show_grids(simulation_grids(played, SHOWN if len(played.customers) <= SHOWN else 10))
+
+
+# ``cmr explain``.
+
+
+@with_settings(flags.OF_AN_INSTANCE)
+def explain(
+    settings: Settings,
+    file: flags.File,
+    plan: flags.Plan,
+    asset: Annotated[str, typer.Argument(metavar="ASSET", help="The id of an asset or a task.")],
+    days: Annotated[int, option("N", "The days to try on each side of a visit. [default: 3]", OUTPUT)] = 3,
+    as_json: flags.Json = False,
+    full: flags.Full = False,
+) -> None:
+    """Say why a visit is on its day, and what other days cost."""
+    from cmr_cli.api.questions import explain_file
+    from cmr_cli.reports.explanation import explanation_rows, explanation_text
+
+    explanation = explain_file(file, plan, asset, days, full or as_json, settings, console.Terminal())
+    if as_json:
+        rows, instance = explanation_rows(explanation), explanation.plan.instance
+        console.show_answer(instance, {"asset": explanation.name, "visits": rows, "verdict": rows.verdict})
+    else:
+        console.show(explanation_text(explanation, console.width()))
+
+
+# ``cmr compare``.
+
+
+@with_settings(flags.OF_AN_INSTANCE)
+def compare(
+    settings: Settings,
+    file: flags.File,
+    plans: Annotated[
+        list[Path],
+        typer.Argument(metavar="PLAN", help="Two plans or more, saved or your own. The first is the baseline."),
+    ],
+    runs: Annotated[
+        int, option("N", "How often to play each plan. [default: 2000]", STUDY, min=2, max=limits.SIMULATION_RUNS)
+    ] = 2000,
+    seed: flags.FailureSeed = 0,
+    as_json: flags.Json = False,
+) -> None:
+    """Say what one plan saves against another."""
+    from cmr_cli.api.questions import compare_files
+    from cmr_cli.reports.comparison import comparison_grid, comparison_rows
+
+    comparison = compare_files(file, plans, settings, runs, seed, console.Terminal())
+    rows = comparison_rows(comparison)
+    if as_json:
+        answer = {"runs": runs, "seed": seed, "measures": rows, "verdict": rows.verdict}
+        console.show_answer(comparison.plans[0].instance, answer)
+    else:
+        console.show_grids([comparison_grid(comparison)], rows.verdict)

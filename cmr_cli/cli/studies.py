@@ -1,15 +1,50 @@
-"""``cmr benchmark``."""
+"""The commands for studies: generate, benchmark and report."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cmr_cli.cli import console, flags
 from cmr_cli.cli.flags import option, switch, with_settings
-from cmr_cli.cli.studies_commands_report import AllTables, show_report
 from cmr_cli.errors import InputError
-from cmr_cli.settings.table import SOLVER_KEYS, STUDY, Settings
+from cmr_cli.settings.table import INSTANCE, OUTPUT, SOLVER_KEYS, STUDY, Settings
+
+if TYPE_CHECKING:
+    from cmr_cli.api.studies import Reported
+
+AllTables = Annotated[bool, switch("--full", "Print every table, and not only the overview.", OUTPUT)]
+
+
+# ``cmr report``.
+
+
+def report(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that cmr benchmark wrote.")],
+    methods: Annotated[str | None, option("A,B", "Report only these methods, in this order.", STUDY)] = None,
+    baseline: Annotated[str | None, option("NAME", "Compare each other method with this one.", STUDY)] = None,
+    full: AllTables = False,
+) -> None:
+    """Rebuild a benchmark's tables and figures from its records."""
+    from cmr_cli.api.studies import report_folder
+
+    names = [name.strip() for name in (methods or "").split(",") if name.strip()]
+    show_report(report_folder(directory, names, baseline), full)
+
+
+def show_report(reported: "Reported", full: bool) -> None:
+    from cmr_cli.reports.grid import wrapped
+
+    found = reported.report
+    lines = (wrapped(line.replace(" ± ", " +-"), console.width(), "  ") for line in found.verdict.splitlines())
+    console.show("\n".join(lines) + "\n")
+    console.show_grids(found.grids if full else [found.overview])
+    console.notes(reported.warnings, "Warning")
+    console.notes(reported.news, "New best")
+    console.saved(f"the records, tables and figures in {reported.folder}")
+
+
+# ``cmr benchmark``.
 
 
 @with_settings(
@@ -61,3 +96,35 @@ def benchmark(
     show_report(reported, full)
     if all(record["status"] == "failed" for record in reported.records):
         raise InputError("every run failed", str(reported.folder))
+
+
+# ``cmr generate``.
+
+
+@with_settings(
+    ["customers", "seed", "technicians", "horizon", "speed", "shift", "config"],
+    customers="How many customers there are. [default: 10]",
+)
+def generate(
+    settings: Settings,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="A routing file, such as Solomon's, to draw machines for.")
+    ] = None,
+    run: Annotated[int, option("N", "Which of a benchmark's runs, as in runs.jsonl.", INSTANCE, min=0)] = 0,
+    layout: Annotated[str | None, option("NAME", "random, clustered or mixed. [default: random]", INSTANCE)] = None,
+    base: Annotated[
+        list[Path] | None, option("FILE", "Sample the customers from this Solomon file. Repeatable.", INSTANCE)
+    ] = None,
+    out: Annotated[Path | None, option("PATH", "Save the instance here. [default: print it]", OUTPUT)] = None,
+) -> None:
+    """Draw a random instance by the recipe.
+
+    To get a benchmark's instance again, give its folder's config.yaml, its size or file, and its run.
+    """
+    from cmr_cli.api.instances import generate_file
+
+    generated = generate_file(file, settings, run, layout, base or (), out, console.Terminal())
+    if out:
+        console.saved(f"{out}. {generated.origin}")
+    else:
+        console.show(generated.text.rstrip())

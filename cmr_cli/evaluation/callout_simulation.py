@@ -1,19 +1,10 @@
 """The simulation's compiled loop for a plan with call-outs, which plays reports and visits in order of time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.evaluation.callout_simulation_plans_desk import BATCHES, LOWEST, STEPS, Desk
-from cmr_cli.evaluation.callout_simulation_plans_workday import (
-    choose,
-    drive,
-    end_shift,
-    is_done,
-    leg,
-    set_time,
-    site_of,
-)
 from cmr_cli.evaluation.timetable_simulation import (
     CALLS,
     COST,
@@ -25,19 +16,291 @@ from cmr_cli.evaluation.timetable_simulation import (
     begin_life,
     cast_dice,
     close_run,
+    come_home,
     draw_hazard,
     draw_unseen,
+    real_start,
     serve,
 )
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.jit.extensions import by_reference
-from cmr_cli.model.contracts_model_callouts import WORKING_HOURS
-from cmr_cli.model.cost_curves_machines_ageing import age_at_hazard
-from cmr_cli.model.fleet import route_at
+from cmr_cli.model.contracts import WORKING_HOURS, Response
+from cmr_cli.model.cost_curves import age_at_hazard
+from cmr_cli.model.fleet import Fleet, fleet_of, on_call, route_at
 from cmr_cli.model.lifetime import NEVER, hazard_at
-from cmr_cli.model.responses import due_time, impatience, rank_answer, worked_by
+from cmr_cli.model.problem import Problem
+from cmr_cli.model.responses import (
+    WorkingTime,
+    due_time,
+    impatience,
+    looking_ahead,
+    rank_answer,
+    worked_by,
+    working_time,
+)
 from cmr_cli.model.rules import hours_after
+from cmr_cli.model.time_windows import windows_served
 from cmr_cli.model.tolerance import TOLERANCE
+from cmr_cli.model.travel import Roads, trip_time
+
+BATCHES = 10  # The runs are dealt out among so many histograms, whose spread gives a percentile's interval.
+STEPS, LOWEST, HIGHEST = 400, -16, 4  # A histogram has so many steps in each unit of log(response / horizon).
+
+CALLER = np.dtype(
+    [
+        ("length", "f8"),  # That of its call-outs.
+        ("allowed", "f8"),  # Its response time, or infinity.
+        ("counts", "i8"),
+        ("calls_at", "f8"),  # The time of its next report.
+        ("mended", "f8"),  # The end of its last call-out.
+        ("first_visit", "i8"),
+        ("next_visit", "i8"),  # The first of its visits that is still needed, or -1.
+        ("waits_for", "i8"),  # The technician who will answer its report in regular hours, or -1.
+        ("not_before", "f8"),  # The start that they will wait for.
+    ],
+    align=True,
+)
+DRIVER = np.dtype(
+    [
+        ("first", "i8"),  # Their first planned visit, or -1.
+        ("first_call", "i8"),  # Their rows of `on_call` begin here.
+        ("last_call", "i8"),
+        ("first_behind", "i8"),  # Their part of `behind` begins here.
+        ("behind", "i8"),  # The number of their visits that have been postponed, and still wait.
+        ("site", "i8"),
+        ("planned", "i8"),  # Their next planned visit, or -1.
+        ("chosen", "i8"),  # The visit that they will make next, or -1 if they will go home.
+        ("rest", "f8"),  # The break that they will then still have to take.
+        ("last_waiting", "f8"),  # The start of the last call-out that waits for them.
+        ("booked_until", "f8"),  # Its end.
+    ],
+    align=True,
+)
+ERRAND = np.dtype(
+    [
+        ("following", "i8"),  # The technician's next planned visit, or -1.
+        ("pin", "i8"),  # Their first appointment from this visit on, or -1.
+        ("later", "i8"),  # The machine's next visit, or -1.
+        ("due_by", "f8"),
+        ("made", "f8"),  # Its start in this run, or infinity.
+    ],
+    align=True,
+)
+
+_BADLY = 1 / 8  # A shift is badly overrun by more than this share of its length.
+_MOST_TRIED = 8  # Free time is offered to so many of the visits that have waited longest.
+
+
+# What the simulation of call-outs looks up, and the state that it keeps.
+
+
+class Desk(NamedTuple):
+    roads: Roads
+    fleet: Fleet  # Its shifts go on past the horizon, until the `end`.
+    end: float
+    travel_cost: float
+    move_cost: float  # What a visit that a call-out moves counts as.
+    working: WorkingTime
+    on_call: np.ndarray  # [stretch, opening and closing]
+    callers: np.ndarray
+    drivers: np.ndarray
+    errands: np.ndarray  # A row for each visit.
+    behind: np.ndarray
+    # The next event of each technician and then of each machine, and a tournament tree that finds the earliest.
+    times: np.ndarray
+    winners: np.ndarray
+    responses: np.ndarray  # [batch, step]
+
+
+def desk_for(problem: Problem, stage: Stage) -> tuple[Stage, Desk]:
+    """Also return the stage with the routes of the desk's fleet."""
+    instance, ahead = (
+        problem.instance,
+        looking_ahead(problem.instance, (each.response for each in problem.instance.machines)),
+    )
+    fleet = fleet_of(ahead)._replace(qualified=problem.fleet.qualified)
+    moved = route_numbers(problem.fleet, fleet)
+    visits, endings, rests = (
+        stage.visits.copy(),
+        np.zeros(len(fleet.routes), stage.endings.dtype),
+        np.full(len(fleet.routes), -1),
+    )
+    visits["route"], endings["last"] = moved[visits["route"]], -1
+    endings[moved], rests[moved] = stage.endings, stage.rests
+    visits["pinned"] |= problem.callouts[visits["customer"]]  # Someone has been sent.
+    stage = stage._replace(
+        routes=fleet.routes, visits=visits, endings=endings, rests=rests, overrun=np.zeros(len(rests))
+    )
+
+    responses = [item.response or Response(np.inf) for item in instance.items]
+    rows = [
+        (instance.call_time_of(item), r.length, r.counts, 0, 0, -1, -1, -1, 0)
+        for item, r in zip(instance.items, responses, strict=True)
+    ]
+    stretches = [on_call(ahead, technician) for technician in instance.technicians]
+    drivers, errands = np.zeros(len(stretches), DRIVER), np.zeros(len(visits), ERRAND)
+    drivers["last_call"] = np.cumsum(list(map(len, stretches)))
+    drivers["first_call"][1:] = drivers["last_call"][:-1]
+    drivers["first_behind"][1:] = np.cumsum(np.bincount(visits["technician"], minlength=len(drivers)))[:-1]
+    errands["due_by"] = windows_served(problem, visits)[:, 1] if instance.has_dues else np.inf
+    callers = np.array(rows, CALLER)
+    _link(visits, errands, drivers, callers)
+    priced = problem.with_a_price()
+    size = 2 ** (len(drivers) + len(rows)).bit_length()
+    return stage, Desk(
+        roads=problem.roads,
+        fleet=fleet,
+        end=float(ahead.horizon),
+        travel_cost=float(priced.instance.travel_cost),
+        move_cost=priced.visit_worth,
+        working=working_time(ahead),
+        on_call=np.array([each for own in stretches for each in own], float).reshape(-1, 2),
+        callers=callers,
+        drivers=drivers,
+        errands=errands,
+        behind=np.zeros(len(visits), np.int64),
+        times=np.full(size, np.inf),
+        winners=np.zeros(2 * size, np.int64),
+        responses=np.zeros((BATCHES, STEPS * (HIGHEST - LOWEST))),
+    )
+
+
+def route_numbers(fleet: Fleet, longer: Fleet) -> np.ndarray:
+    """Find a fleet's routes among those of the same crew up to a later horizon."""
+    return np.arange(len(fleet.routes)) + (longer.first_route - fleet.first_route)[fleet.routes["technician"]]
+
+
+def _link(visits: np.ndarray, errands: np.ndarray, drivers: np.ndarray, callers: np.ndarray) -> None:
+    following, pins, later = [-1] * len(drivers), [-1] * len(drivers), [-1] * len(callers)
+    links = []
+    for index, (k, j, pinned) in reversed(list(enumerate(visits[["technician", "customer", "pinned"]].tolist()))):
+        pins[k] = index if pinned else pins[k]
+        links.append((following[k], pins[k], later[j]))
+        following[k] = later[j] = index
+    errands["following"], errands["pin"], errands["later"] = np.array(links[::-1], int).reshape(-1, 3).T
+    drivers["first"], callers["first_visit"] = following, later
+
+
+def response_percentile(histogram: np.ndarray, share: float, horizon: float) -> float:
+    if not histogram.sum():
+        return np.nan
+    step = int(np.searchsorted(np.cumsum(histogram), share * histogram.sum()))
+    return float(horizon * np.exp(LOWEST + (step + 0.5) / STEPS)) if step else 0.0
+
+
+# A technician's days in the simulation of call-outs: what they do next, and what they put off.
+
+
+@helper
+def leg(desk: Desk, origin: int, destination: int) -> float:
+    roads = desk.roads
+    is_elsewhere = len(roads.setups) and roads.buildings[origin] != roads.buildings[destination]
+    return trip_time(roads, origin, destination) + (roads.setups[destination] if is_elsewhere else 0.0)
+
+
+@helper
+def site_of(stage: Stage, index: int) -> int:
+    return stage.machines[stage.visits[index].customer].site
+
+
+@helper
+def set_time(desk: Desk, event: int, time: float) -> None:
+    desk.times[event], node = time, (len(desk.times) + event) // 2
+    while node:
+        left, right = desk.winners[2 * node], desk.winners[2 * node + 1]
+        desk.winners[node], node = left if desk.times[left] <= desk.times[right] else right, node // 2
+
+
+@helper
+def drive(desk: Desk, run: Record, technician: int, site: int) -> float:
+    driver = desk.drivers[technician]
+    time, driver.site = leg(desk, driver.site, site) if driver.site != site else 0.0, site
+    run.driving += time
+    return time
+
+
+@helper
+def is_done(stage: Stage, desk: Desk, technician: int) -> bool:
+    """Whether their last shift is over."""
+    return stage.workers[technician].route == desk.fleet.first_route[technician + 1]
+
+
+@helper
+def end_shift(stage: Stage, desk: Desk, run: Record, technician: int) -> None:
+    worker = stage.workers[technician]
+    depot = stage.routes[worker.route].depot
+    if desk.drivers[technician].site != depot:
+        come_home(stage, technician, drive(desk, run, technician, depot))
+    worker.route += 1
+    worker.rest = 0.0 if is_done(stage, desk, technician) else stage.routes[worker.route].rest
+
+
+@helper
+def _is_needed(stage: Stage, desk: Desk, index: int) -> bool:
+    """A visit is no longer needed once it has been made, or its machine has had a later one."""
+    return 0 <= desk.callers[stage.visits[index].customer].next_visit <= index
+
+
+@helper
+def _must_wait(stage: Stage, desk: Desk, index: int, start: float, rest: float) -> bool:
+    """Whether a delayed visit would overrun its shift badly, or make its technician late for an appointment."""
+    visit, pin, site = stage.visits[index], desk.errands[index].pin, site_of(stage, index)
+    route, end = stage.routes[visit.route], start + visit.end - visit.start
+    if visit.pinned or start - visit.start <= TOLERANCE * stage.horizon:
+        return False
+    if pin >= 0 and end + leg(desk, site, site_of(stage, pin)) > stage.visits[pin].start:
+        return True
+    is_bad = end + rest + leg(desk, site, route.depot) > route.closing + _BADLY * (route.closing - route.opening)
+    return is_bad or visit.route < stage.workers[visit.technician].route
+
+
+@helper
+def _choose_postponed(stage: Stage, desk: Desk, technician: int, goal: int, due: float) -> float:
+    """Choose a postponed visit that leaves time to be at the ``goal`` when due. Return its start, or infinity."""
+    driver = desk.drivers[technician]
+    for position in range(driver.first_behind, driver.first_behind + min(driver.behind, _MOST_TRIED)):
+        index = desk.behind[position]
+        visit, site = stage.visits[index], site_of(stage, index)
+        start, rest = real_start(stage, index, leg(desk, driver.site, site))
+        length = visit.end - visit.start
+        is_open = hours_after(stage.machines[visit.customer], stage.spans, start, length)[0] <= start
+        if is_open and start < stage.horizon and start + length + rest + leg(desk, site, goal) <= due:
+            driver.chosen, driver.rest = index, rest
+            return start
+    return np.inf
+
+
+@helper
+def choose(stage: Stage, desk: Desk, run: Record, technician: int) -> None:
+    """Settle what a technician does next, unless a call-out comes first."""
+    worker, driver = stage.workers[technician], desk.drivers[technician]
+    driver.chosen = -1
+    if is_done(stage, desk, technician):
+        set_time(desk, technician, np.inf)
+        return
+    waiting = 0
+    for position in range(driver.behind):
+        index = desk.behind[driver.first_behind + position]
+        desk.behind[driver.first_behind + waiting] = index
+        waiting += _is_needed(stage, desk, index)
+    driver.behind = waiting
+    goal, time = stage.routes[worker.route].depot, stage.routes[worker.route].closing
+    while driver.chosen < 0 and driver.planned >= 0 and stage.visits[driver.planned].route <= worker.route:
+        index = driver.planned
+        start, rest = real_start(stage, index, leg(desk, driver.site, site_of(stage, index)))
+        if not (_is_needed(stage, desk, index) or stage.visits[index].pinned):
+            driver.planned = desk.errands[index].following
+        elif _must_wait(stage, desk, index, start, rest):
+            desk.behind[driver.first_behind + driver.behind] = index
+            driver.behind, driver.planned = driver.behind + 1, desk.errands[index].following
+            run.postponed += 1.0
+        else:
+            driver.chosen, driver.rest, goal, time = index, rest, site_of(stage, index), start
+    sooner = _choose_postponed(stage, desk, technician, goal, time)
+    set_time(desk, technician, min(sooner, max(time, worker.free)))
+
+
+# The simulation's compiled loop for a plan with call-outs, which plays reports and visits in order of time.
 
 
 @helper

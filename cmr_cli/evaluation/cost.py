@@ -1,20 +1,33 @@
-"""The evaluator's arithmetic: play a schedule forward in time and total what it costs."""
+"""Play a schedule forward in time, and total its cost, its loads and the room for its breaks."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmr_cli.evaluation.cost_plans_breaks import NO_BREAKS, place_breaks
-from cmr_cli.evaluation.cost_plans_loads import imbalance_penalty, played_loads
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model import cost_curves
-from cmr_cli.model.cost_curves_machines_ageing import life_at
+from cmr_cli.model.cost_curves import life_at
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import change_fee, is_pinned, promise_kept
 from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
+
+_SOME_POINTS = 0.05  # With loads so far outside their bands in all, the penalty is half of its greatest value.
+_BREACH_SHARE = 0.1  # That value is this share of the cheapest breach.
+
+PLACED = np.dtype(
+    [
+        ("route", "i8"),
+        ("before", "i8"),  # The visit that follows it, or -1 after the route's last.
+        ("start", "f8"),
+        ("room", "f8"),  # The time to spare around it. It is negative if the break does not fit.
+    ],
+    align=True,
+)
+NO_BREAKS = np.zeros(0, PLACED)
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
 # ρ, what is passed on, N, G, the part of G that falls before the plan begins, and the call-outs since then.
@@ -43,6 +56,123 @@ PLAYED_MACHINE = np.dtype(
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
 _PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
+
+
+# Each technician's load: their busy time over their time on duty.
+
+
+class Loads(NamedTuple):
+    """Each array has an entry for each technician."""
+
+    serving: np.ndarray
+    driving: np.ndarray  # With the set-up.
+    on_duty: np.ndarray
+    groups: np.ndarray  # Those with the same skills have the same number. It is -1 for someone never on duty.
+
+    @property
+    def shares(self) -> np.ndarray:
+        return (self.serving + self.driving) / np.where(self.on_duty > 0, self.on_duty, np.inf)
+
+    @property
+    def members(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.groups == group) for group in np.unique(self.groups[self.groups >= 0])]
+
+    @property
+    def spread(self) -> float:
+        """The widest gap between the loads of two technicians with the same skills."""
+        shares = self.shares
+        return max((float(np.ptp(shares[members])) for members in self.members), default=0.0)
+
+    def floors(self, width: float) -> np.ndarray:
+        """For each group, lay a band of this width where its loads are least outside it. Return its lower edges."""
+        floors, shares = np.zeros(len(self.groups)), self.shares
+        for members in self.members:
+            floors[members] = np.median([*shares[members], *(shares[members] - width)])
+        return floors
+
+
+def loads_of(problem: Problem, routes: np.ndarray, serving: np.ndarray, driving: np.ndarray) -> Loads:
+    """Add up the time spent on some stops, whose routes are given."""
+    technicians, count = problem.fleet.routes["technician"][routes], len(problem.instance.technicians)
+    return Loads(np.bincount(technicians, serving, count), np.bincount(technicians, driving, count), *problem.duties)
+
+
+def played_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> Loads:
+    routes = np.append(visits["route"], np.arange(len(endings)))
+    serving = np.append(visits["end"] - visits["start"], np.zeros(len(endings)))
+    driving = visits["trip"] + visits["setup"] - problem.roads.pauses[problem.machines["site"][visits["customer"]]]
+    return loads_of(problem, routes, serving, np.append(driving, endings["trip_home"]))
+
+
+def imbalance_penalty(problem: Problem, loads: Loads) -> float:
+    """What the solvers charge for loads that are too far apart. It outweighs any saving, but no breach."""
+    width = problem.instance.balance or 0.0
+    above = loads.shares - loads.floors(width)
+    outside = np.maximum(np.maximum(above - width, -above), 0)[loads.groups >= 0].sum()
+    if outside < 1e-9:
+        return 0.0
+    return float(_BREACH_SHARE * problem.machines["breach_cost"].min() * (1 + outside / (outside + _SOME_POINTS)) / 2)
+
+
+# Find where a plan leaves room for each shift's break. A plan need not state its breaks.
+
+
+@dataclass(frozen=True, slots=True)
+class Break:
+    """When a technician rests in one of their shifts, which are numbered from 1."""
+
+    technician: str
+    shift: int
+    start: float
+    end: float
+
+
+def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
+    """The time to spare around a break on one leg, or on many.
+
+    The technician is ``free`` at one time, could be ready at the next stop by another, and is ``due`` there at a third.
+    """
+    in_window = np.minimum(route["rest_closing"] - free, due - route["rest_opening"])
+    return np.minimum(in_window, due - arrival) - route["rest"]
+
+
+def place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
+    """Put the break of each route that has visits between the two stops that leave it the most room.
+
+    Where none has enough, it may interrupt a long visit, whose ``pause`` is then filled in.
+    """
+    routes = problem.fleet.routes
+    if not routes["rest"].any():
+        return NO_BREAKS
+    used = np.flatnonzero(endings["last"] >= 0)
+    gaps = np.zeros(len(visits) + len(used), PLACED)
+    gaps["route"], gaps["before"] = np.append(visits["route"], used), [*range(len(visits)), *[-1] * len(used)]
+    free = np.append(visits["arrival"] - visits["trip"] - visits["setup"], visits["end"][endings["last"][used]])
+    arrival = np.append(visits["arrival"], endings["home"][used])
+    due, shifts = np.append(visits["start"], routes["closing"][used]), routes[gaps["route"]]
+    gaps["start"], gaps["room"] = np.maximum(free, shifts["rest_opening"]), room_for_break(shifts, free, arrival, due)
+    slack = TOLERANCE * problem.horizon
+    for index in np.flatnonzero(problem.machines["may_pause"][visits["customer"]]):
+        visit, own = visits[index], np.flatnonzero(gaps["route"] == visits["route"][index])
+        shift, gap = routes[visit["route"]], own[own > index][0]
+        room = room_for_break(shift, visit["start"], arrival[gap], due[gap])
+        if (most := gaps["room"][own].max()) < -slack and room > most:
+            middle, latest = (visit["start"] + visit["end"]) / 2, shift["rest_closing"] - shift["rest"]
+            gaps["start"][gap], gaps["room"][gap] = max(min(middle, latest), shift["rest_opening"]), room
+            visit["pause"] = shift["rest"] if gaps["start"][gap] < visit["end"] else 0.0
+    gaps = gaps[shifts["rest"] > 0]
+    gaps = gaps[np.lexsort((-gaps["room"], gaps["route"]))]
+    return gaps[np.diff(gaps["route"], prepend=-1) > 0]
+
+
+def breaks_of(problem: Problem, placed: np.ndarray) -> tuple[Break, ...]:
+    routes, crew = problem.fleet.routes[placed["route"]], problem.instance.technicians
+    shifts = placed["route"] - problem.fleet.first_route[routes["technician"]] + 1
+    names, ends = [crew[k].id for k in routes["technician"]], placed["start"] + routes["rest"]
+    return tuple(map(Break, names, shifts.tolist(), placed["start"].tolist(), ends.tolist()))
+
+
+# The evaluator's arithmetic: play a schedule forward in time and total what it costs.
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmr_cli.evaluation.breaches import find_breaches
-from cmr_cli.evaluation.breaches_plans_misses import find_misses, with_misses
-from cmr_cli.evaluation.cost import Score, score
-from cmr_cli.evaluation.cost_plans_breaks import breaks_of
-from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.breaches import find_breaches, find_misses, with_misses
+from cmr_cli.evaluation.cost import Score, breaks_of, played_loads, score
 from cmr_cli.evaluation.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.evaluation.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.evaluation.schedule import Visit, schedule_of
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.contracts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem

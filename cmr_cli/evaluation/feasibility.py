@@ -7,9 +7,9 @@ import numpy as np
 
 from cmr_cli.errors import quote
 from cmr_cli.evaluation.cost import Score
-from cmr_cli.model.calendar_model_hours import Weekly
+from cmr_cli.model.calendar import Weekly
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.contracts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE

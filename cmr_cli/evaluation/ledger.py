@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cmr_cli.evaluation.schedule import Visit
-from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.commitments_model_history import MISSED
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.commitments import MISSED, Appointment, Key
+from cmr_cli.model.contracts import is_callout
 
 # A past visit is taken as done, but nobody has confirmed that. A later one is pinned beyond the horizon. A dropped one
 # is no longer its technician's.

@@ -6,13 +6,48 @@ from typing import Any
 
 from cmr_cli.errors import InputError, quote, suggest
 from cmr_cli.evaluation.breaches import Breach
-from cmr_cli.evaluation.cost_plans_breaks import Break
+from cmr_cli.evaluation.cost import Break
 from cmr_cli.evaluation.feasibility import Violation
 from cmr_cli.evaluation.ledger import Ledger
-from cmr_cli.evaluation.result_model_rows import Rows
 from cmr_cli.evaluation.schedule import Start, Visit
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
+
+# A table of results, as the Python API returns it.
+
+
+class Rows(list[dict[str, Any]]):
+    """A list with a dict for each row. ``notes`` has what the command of the same name would print as notes.
+
+    ``verdict`` is the sentence with which that command ends, if it has one.
+    """
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]] = (), notes: Iterable[str] = (), verdict: str = "") -> None:
+        super().__init__(map(dict, rows))
+        self.notes, self.verdict = tuple(notes), verdict
+
+    def to_frame(self) -> Any:
+        """Return the rows as a pandas DataFrame. The keys of a nested dict become columns such as ``sweep.seed``."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame() needs pandas, which cmr does not install. Run: pip install pandas") from None
+        return pandas.json_normalize(list(self))
+
+
+class Study(Rows):
+    """The records of a benchmark's runs. Its other tables are ``Rows``, with the columns of the folder's CSV files."""
+
+    summary: Rows
+    instances: Rows
+    comparison: Rows
+    tests: Rows
+    sweep: Rows
+    ranks: Rows
+    customers: Rows
+
+
+# A scored plan, as programs and reports see it. Fields may be added to these classes, never removed.
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,22 +1,19 @@
 """Play a plan against random failures, and estimate what it really costs and how late it runs."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.evaluation import timetable_simulation
-from cmr_cli.evaluation.callout_simulation import play_callouts
-from cmr_cli.evaluation.callout_simulation_plans_desk import BATCHES, desk_for, response_percentile, route_numbers
+from cmr_cli.evaluation.callout_simulation import BATCHES, desk_for, play_callouts, response_percentile, route_numbers
 from cmr_cli.evaluation.cost import Score, score
-from cmr_cli.evaluation.result import Summary
-from cmr_cli.evaluation.result_model_rows import Rows
+from cmr_cli.evaluation.result import Rows, Summary
 from cmr_cli.evaluation.schedule import Visit, schedule_of
-from cmr_cli.evaluation.simulation_plans_estimates import Estimate, batched, estimate, percentile, ratio
 from cmr_cli.evaluation.timetable_simulation import (
     CALLS,
     COST,
@@ -38,10 +35,57 @@ from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem
 
+_Z = 1.959964
+_T = 2.262  # The same for Student's law of ten batches.
+
 FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
 _CALL_WORK = 5  # A call-out takes as long to play as so many visits.
 _OF_CALLOUTS = ("response_met", "response_mean", "response_p95", "missed_dues")
 _WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
+
+
+# Simulated values with their 95% confidence intervals.
+
+
+class Estimate(NamedTuple):
+    """A simulated value with its 95% confidence interval. ``planned`` is the evaluator's value, or NaN."""
+
+    value: float
+    low: float
+    high: float
+    planned: float = math.nan
+
+
+def estimate(mean: float, variance: float, runs: int, planned: float, share: bool) -> Estimate:
+    half = _Z * math.sqrt(variance / (runs - 1))
+    # An event that was never seen may still happen. The rule of three bounds its chance.
+    if share and mean in (0.0, 1.0):
+        half = 3 / runs
+    return Estimate(mean, max(mean - half, 0.0), min(mean + half, 1.0 if share else math.inf), float(planned))
+
+
+def percentile(values: np.ndarray, share: float) -> Estimate:
+    """Estimate a percentile. Its interval comes from the binomial spread of the ranks."""
+    half = _Z * math.sqrt(share * (1 - share) / len(values))
+    return Estimate(*np.quantile(values, np.clip([share, share - half, share + half], 0, 1)).tolist())
+
+
+def ratio(above: np.ndarray, below: np.ndarray, share: bool = False) -> Estimate:
+    """Estimate the ratio of two totals that each run counts. The events within a run are not independent."""
+    if not below.any():
+        return Estimate(math.nan, math.nan, math.nan)
+    value = float(above.sum() / below.sum())
+    return estimate(value, float(np.var(above - value * below) / below.mean() ** 2), len(below), math.nan, share)
+
+
+def batched(values: Sequence[float]) -> Estimate:
+    """The first value comes from all runs, and each of the others from a tenth of them."""
+    value, *batches = values
+    half = _T * float(np.std(batches, ddof=1)) / math.sqrt(len(batches))
+    return Estimate(value, float(np.maximum(value - half, 0.0)), value + half)
+
+
+# Play a plan against random failures, and estimate what it really costs and how late it runs.
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ import numpy as np
 
 from cmr_cli.jit import helper, kernel
 from cmr_cli.jit.extensions import by_reference
-from cmr_cli.model.cost_curves import excess_between, is_down, life_between, tail_between
-from cmr_cli.model.cost_curves_machines_ageing import age_at_hazard
+from cmr_cli.model.cost_curves import age_at_hazard, excess_between, is_down, life_between, tail_between
 from cmr_cli.model.lifetime import NEVER, draw_lifetime
 from cmr_cli.model.rng import random_bits, uniform
 from cmr_cli.model.rules import has_hours, hours_after

@@ -1,31 +1,138 @@
-"""A study's figures against the number of customers, after the paper's Table II and its Figures 2 and 3."""
+"""A study's figures: against the number of customers, by file, by method, and along a sweep."""
 
-from collections.abc import Callable, Sequence
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cmr_cli.reports.plotting import Figure
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from cmr_cli.experiment.figures_experiment_drawing import (
-    PAPERS_MEASURES,
-    colour_of,
-    is_logarithmic,
-    label_plainly,
-    look_of,
-    method_label,
-    panels,
-    style_of,
-    write_figure,
+from cmr_cli.experiment.comparisons import has_bounds, mean_progress, performance_ratios
+from cmr_cli.experiment.statistics import (
+    Case,
+    Group,
+    growth_of,
+    mean_of,
+    on_common_runs,
+    on_common_runs_by_case,
+    times_for_growth,
 )
-from cmr_cli.experiment.statistics import Group, growth_of, on_common_runs_by_case, times_for_growth
-from cmr_cli.reports.figures import short
-from cmr_cli.settings.sweeps import point_text
+from cmr_cli.reports.figures import MARKERS, SERIES, save, short, styled
+from cmr_cli.settings.registry import METHODS, method_of
+from cmr_cli.settings.sweeps import point_of, point_text, value_text, values_of
+
+# The paper's three measures, each with its label and its scale.
+PAPERS_MEASURES = {"cost": ("cost ΣC\u0304", 1), "wait": ("wait W\u0304", 1), "failure": ("failure F\u0304, %", 100)}
 
 _MOST_LINES = 12  # A larger sweep is shown only by its own figures.
+
+_MOST_ROWS = 100
+_SCORES = {
+    "gap": ("above the bound, %", 100),
+    "real_gap": ("real, above the bound, %", 100),
+    "seconds": ("seconds", 1),
+}
+_OF_THE_LIBRARY = {
+    "best_gap": ("above the best known, %", 100),
+    "real_best_gap": ("real, above the best known, %", 100),
+    "seconds": ("seconds", 1),
+}
+
+_PROFILES = {
+    "objective": "objective, % above the best method's",
+    "real": "real objective, % above the best",
+    "seconds": "runtime, times the fastest method's",
+}
+_MOST_METHOD_PANELS = 9
+_DASHES = ("-", "--", "-.", ":")  # Lines that lie on one another can still be told apart.
+
+_MOST_PANELS = 18
+_MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}
+
+
+# What a study's figures share: each method's look, the axes' scales, the legend, and saving.
+
+
+def write_figure(path: Path, draw: Callable[[], Figure]) -> None:
+    """Draw a figure, and save it as PNG and PDF. The path has no suffix."""
+    with styled():
+        figure = draw()
+        for axes in figure.axes:
+            axes.grid(color="#EEEEEE")
+            axes.set_axisbelow(True)
+        lines = {
+            name: line for axes in figure.axes for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        columns = _legend_columns(list(lines), figure.get_figwidth())
+        figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=columns)
+        save(figure, path.with_name(f"{path.name}.png"))
+        figure.set_layout_engine("none")  # The layout takes long to find, and stays the same.
+        save(figure, path.with_name(f"{path.name}.pdf"))
+
+
+def _legend_columns(names: Sequence[str], inches: float) -> int:
+    """The most columns that fit, by a rough width for each letter."""
+    widths = np.array([0.6 + 0.066 * len(name) for name in names])
+    counts = range(len(names), 1, -1)
+    return next((n for n in counts if sum(part.max() for part in np.array_split(widths, n)) <= inches), 1)
+
+
+def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    across = 2 if count == 4 else min(count, 3)
+    down = math.ceil(count / across)
+    figure = Figure(figsize=(max(3.2 * across, 6), 1.3 + 2.2 * down), layout="constrained")
+    figure.suptitle(title, size=10)
+    return figure, [figure.add_subplot(down, across, position) for position in range(1, count + 1)]
+
+
+def style_of(method: str, groups: Sequence[Group]) -> int:
+    """Each of cmr's methods has the same look in every figure. Users' methods get those left, the failing ones last."""
+    if method in METHODS:
+        return list(METHODS).index(method)
+    present = list(dict.fromkeys(group.method for group in sorted(groups, key=lambda group: not group.finished)))
+    spare = [style for style, name in enumerate(METHODS) if name not in present]
+    own = [name for name in present if name not in METHODS]
+    return [*range(len(METHODS), len(SERIES)), *spare, *range(len(SERIES), len(SERIES) + len(own))][own.index(method)]
+
+
+def colour_of(style: int) -> str:
+    return SERIES[style % len(SERIES)]
+
+
+def look_of(style: int) -> dict[str, Any]:
+    return {"color": colour_of(style), "marker": MARKERS[style % len(MARKERS)], "markersize": 4, "linewidth": 1}
+
+
+def method_label(method: str) -> str:
+    label = short(method, 30)
+    return "\u200b" + label if label.startswith("_") else label  # A legend hides names that begin with _.
+
+
+def is_logarithmic(values: Iterable[float]) -> bool:
+    """Whether the values span a factor of 8 or more, and lie more evenly by their ratios than by their differences."""
+    ordered = np.unique(list(values))
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 8 * ordered[0]:
+        return False
+    by_ratio, by_difference = (np.diff(each).max() / np.ptp(each) for each in (np.log(ordered), ordered))
+    return bool(by_ratio < by_difference)
+
+
+def label_plainly(axis: Axis) -> None:
+    """Write a logarithmic axis's numbers out. Call this once its limits are known."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else "all"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+# A study's figures against the number of customers, after the paper's Table II and its Figures 2 and 3.
 
 
 def write_size_figures(folder: Path, groups: Sequence[Group]) -> None:
@@ -143,3 +250,179 @@ def _growth(axes: Axes, groups: Sequence[Group]) -> None:
             )
     axes.set_ylim(bottom=0)
     axes.set(title="Mean runtime of the dynamic algorithm", ylabel="milliseconds")
+
+
+# The figures of a study of files. Each has a row for each file, and a dot for each method.
+
+
+def write_file_figures(folder: Path, groups: Sequence[Group]) -> None:
+    if not (files := [group for group in on_common_runs_by_case(groups) if group.case.instance]):
+        return
+    scores = _OF_THE_LIBRARY if any(group.means("best_gap") for group in files) else _SCORES
+    if not has_bounds(files):
+        scores = {"objective": ("objective", 1), "real": ("real objective", 1), "seconds": _SCORES["seconds"]}
+    for name, measures in (("files", scores), ("files-measures", PAPERS_MEASURES)):
+        if known := {
+            key: each for key, each in measures.items() if any(any(group.means(key).values()) for group in files)
+        }:
+            write_figure(folder / name, partial(_file_figure, files, known))
+
+
+def _file_figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]]) -> Figure:
+    cases = list(dict.fromkeys(group.case for group in groups))
+    rows = {case: row for row, case in enumerate(cases[:_MOST_ROWS])}
+    methods = list(dict.fromkeys(group.method for group in groups))
+    figure = Figure(figsize=(2.2 + 2.4 * len(measures), 1.7 + 0.2 * len(rows)), layout="constrained")
+    columns = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
+    for axes, (measure, (label, scale)) in zip(columns, measures.items(), strict=True):
+        for index, method in enumerate(methods):
+            own = [group for group in groups if group.method == method and group.case in rows]
+            places = [rows[group.case] + 0.5 * ((index + 0.5) / len(methods) - 0.5) for group in own]
+            means = np.array([group.mean(measure).value for group in own]) * scale
+            axes.plot(means, places, linestyle="none", label=method_label(method), **look_of(style_of(method, groups)))
+        axes.set_xlabel(label)
+        if measure == "seconds":
+            axes.set_xscale("log")
+            label_plainly(axes.xaxis)
+    names = [short(", ".join(filter(None, (case.instance, point_text(case.point)))), 36) for case in rows]
+    columns[0].set_yticks(range(len(rows)), names)
+    columns[0].set_ylim(len(rows) - 0.5, -0.5)
+    part = f": the first {len(rows)} of {len(cases):,}" if len(rows) < len(cases) else ""
+    figure.suptitle(f"Means by file{part}", size=10)
+    return figure
+
+
+# The figures that compare methods over all instances: performance profiles, and the best objective against time.
+
+
+def write_method_figures(folder: Path, groups: Sequence[Group]) -> None:
+    ratios = {measure: performance_ratios(groups, measure) for measure in _PROFILES}
+    if shown := {measure: own for measure, own in ratios.items() if len(own) > 1 and min(map(len, own.values())) > 1}:
+        write_figure(folder / "profiles", partial(_profiles, shown, groups))
+    by_size: dict[Case, list[Group]] = {}
+    for group in groups:
+        by_size.setdefault(Case("", group.case.size, group.case.point), []).append(group)
+    by_size = {case: on_common_runs(own) for case, own in by_size.items()}
+    if searched := sorted(
+        (case for case, own in by_size.items() if len(mean_progress(own)[0])), key=lambda case: case.order
+    ):
+        chosen = np.unique(np.linspace(0, len(searched) - 1, _MOST_METHOD_PANELS).round().astype(int))
+        write_figure(
+            folder / "progress", partial(_progress, {searched[i]: by_size[searched[i]] for i in chosen}, groups)
+        )
+
+
+def _profiles(ratios: dict[str, dict[str, np.ndarray]], groups: Sequence[Group]) -> Figure:
+    figure, row = panels(
+        len(ratios), "Performance profiles: the share of instances on which a method is within so much"
+    )
+    for axes, (measure, by_method) in zip(row, ratios.items(), strict=True):
+        is_time = measure == "seconds"
+        values = {method: own if is_time else 100 * (own - 1) for method, own in by_method.items()}
+        worst = max(own[np.isfinite(own)].max(initial=0) for own in values.values())
+        low, high = (1.0, 1.5 * worst) if is_time else (0.0, max(1.5 * worst, 0.1))
+        for index, (method, own) in enumerate(values.items()):
+            steps = np.array([low, *own[np.isfinite(own)], high])
+            shares = 100 * np.searchsorted(own, steps, "right") / len(own)
+            colour, dashes = colour_of(style_of(method, groups)), _DASHES[index % len(_DASHES)]
+            axes.step(steps, shares, dashes, where="post", color=colour, label=method_label(method))
+        if is_time:
+            axes.set(xscale="log", xlim=(low, high))
+            label_plainly(axes.xaxis)
+        else:
+            axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+            axes.set_xlim(low, high)
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.set(xlabel=_PROFILES[measure], ylim=(-2, 102))
+    row[0].set_ylabel("instances, %")
+    return figure
+
+
+def _progress(by_size: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
+    figure, row = panels(
+        len(by_size), "The best objective so far, as a mean over the instances that every method solved"
+    )
+    for axes, (case, present) in zip(row, by_size.items(), strict=True):
+        for method in dict.fromkeys(group.method for group in present):
+            _curve(axes, [group for group in present if group.method == method], style_of(method, groups))
+        axes.set_title(short(", ".join(filter(None, (f"{case.size:,} customers", point_text(case.point)))), 44), size=9)
+        axes.set(xscale="log", xlabel="seconds", ylabel="above the bound, %" if has_bounds(present) else "objective")
+        label_plainly(axes.xaxis)
+        if axes.dataLim.y0 > 0:
+            axes.set_yscale("log")
+            label_plainly(axes.yaxis)
+    return figure
+
+
+def _curve(axes: Axes, groups: Sequence[Group], style: int) -> None:
+    """A method that reports no progress is a single point."""
+    (times, values), method = mean_progress(groups), groups[0].method
+    measure, scale = ("gap", 100) if has_bounds(groups) else ("objective", 1)
+    if not any(group.records for group in groups):
+        return
+    if not len(times):
+        seconds, value = (
+            mean_of(v for each in groups for v in each.means(name).values()) for name in ("seconds", measure)
+        )
+        axes.plot(seconds.value, scale * value.value, linestyle="none", label=method_label(method), **look_of(style))
+    elif method_of(method).samples:
+        axes.step(
+            times, scale * values, ":", where="post", color=colour_of(style), label=f"{method_label(method)}, real"
+        )
+    else:
+        axes.step(times, scale * values, where="post", color=colour_of(style), label=method_label(method))
+
+
+# A sweep's figures. Each has one swept setting on its axis, and a panel for each size and each value of the others.
+
+
+def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
+    for name in values_of(groups[0].case.point):
+        if not re.fullmatch(r"[\w.]+", name):  # A damaged record must not name a file elsewhere.
+            continue
+        by_case: dict[Case, list[Group]] = {}
+        for group in on_common_runs_by_case(groups):
+            others = {key: value for key, value in values_of(group.case.point).items() if key != name}
+            size = 0 if group.case.instance else group.case.size
+            by_case.setdefault(Case(group.case.instance, size, point_of(others)), []).append(group)
+        ordered = dict(sorted(by_case.items(), key=lambda panel: panel[0].order))
+        for measure in _MEASURES:
+            write_figure(folder / f"sweep-{name}-{measure}", partial(_sweep_figure, name, measure, ordered, groups))
+
+
+def _sweep_figure(name: str, measure: str, by_case: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
+    shown = list(by_case)[:_MOST_PANELS]
+    part = f": the first {len(shown)} of {len(by_case)} panels" if len(shown) < len(by_case) else ""
+    figure, row = panels(len(shown), f"Means with 95% confidence intervals{part}")
+    for axes, case in zip(row, shown, strict=True):
+        _draw(axes, name, measure, by_case[case], groups)
+        title = ", ".join(filter(None, (case.instance or f"{case.size} customers", point_text(case.point))))
+        axes.set_title(short(title, 44), size=9)
+        axes.set_xlabel(name)
+    figure.supylabel(_MEASURES[measure][0], size=9)
+    return figure
+
+
+def _draw(axes: Axes, name: str, measure: str, panel: Sequence[Group], groups: Sequence[Group]) -> None:
+    values = [values_of(group.case.point).get(name) for group in panel]
+    labels = list(dict.fromkeys(map(value_text, values)))
+    numeric = all(isinstance(value, int | float) for value in values)
+    places = np.array(values if numeric else [labels.index(value_text(value)) for value in values], float)
+    for method in dict.fromkeys(group.method for group in panel):
+        own, style = [index for index, group in enumerate(panel) if group.method == method], style_of(method, groups)
+        for each, line in ((measure, "-" if numeric else "none"), ("real_gap" if measure == "gap" else "real", ":")):
+            means, margins = np.array([panel[index].mean(each) for index in own]).T * _MEASURES[measure][1]
+            if np.isfinite(means).any():
+                label, fill = method_label(method), "full"
+                if each != measure:
+                    label, fill = f"{label}, real", "none"
+                axes.errorbar(
+                    places[own], means, margins, label=label, linestyle=line, fillstyle=fill, **look_of(style)
+                )
+    axes.margins(x=0.1)
+    if numeric and is_logarithmic(places):
+        axes.set_xscale("log")
+        label_plainly(axes.xaxis)
+    if len(labels) <= 8 or not numeric:
+        axes.set_xticks(list(dict.fromkeys(places)), [short(label, 14) for label in labels])
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))  # A wide interval may reach below 0, which no plan can.

@@ -14,18 +14,22 @@ import filelock
 import yaml
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.experiment import folder_experiment_journal, runs_experiment_plans
-from cmr_cli.io.configs_inputs_configs import read_config
-from cmr_cli.io.documents_files_strict_json import to_json
-from cmr_cli.io.files import remove_leftovers, write_text
-from cmr_cli.io.files_files_reading import read_bytes
+from cmr_cli.experiment import runs
+from cmr_cli.experiment.records import SCORES, Key, Record, key_of, without_scores
+from cmr_cli.io.configs import read_config
+from cmr_cli.io.documents import to_json
+from cmr_cli.io.files import read_bytes, remove_leftovers, write_text
 from cmr_cli.io.migrate import migrated_study
-from cmr_cli.io.tables.dates_tables_zones import wall_clock
+from cmr_cli.io.tables.dates import wall_clock
 from cmr_cli.settings.kinds import File
 from cmr_cli.settings.registry import DEFAULT_SECONDS, METHODS, is_own, method_of
 from cmr_cli.settings.sweeps import distinct
-from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings
-from cmr_cli.settings.table_settings_writing import plain_data
+from cmr_cli.settings.table import INSTANCE_KEYS, TABLE, Settings, plain_data
+
+NAME = "runs.jsonl"
+REPLACED = "replaced.jsonl"  # The runs of a user's method from before its module was edited.
+_MOST_BYTES = 2 * 10**9
+_FIELDS = {"size": int, "run": int, "method": str, "status": str}
 
 CONFIG, PROVENANCE = "config.yaml", "provenance.json"
 # All the runs in one folder share these settings.
@@ -62,6 +66,56 @@ _RELEASED_ORDER = (
     *("curve", "buffer", "iterations"),
 )
 ELSEWHERE = "Give another --out, or use the folder's settings."
+
+
+# The file runs.jsonl. Each finished run is appended at once, so a crash can only tear the last line.
+
+
+def read_records(folder: Path, notes: list[str]) -> dict[Key, Record]:
+    """Each run's latest record."""
+    path, records = folder / NAME, {}
+    lines = read_bytes(path, _MOST_BYTES).rstrip().split(b"\n") if path.exists() else []
+    for number, line in enumerate(lines, 1):
+        if record := _parse(line):
+            records[key_of(record)] = without_scores(record)
+        elif line.strip() and number == len(lines):
+            notes.append(f"{path}, line {number}: this record was cut short, so its run counts as not done.")
+        elif line.strip():
+            fix = "Delete the line; cmr benchmark will repeat that run."
+            raise InputError("this is not a run's record", f"{path}, line {number}", fix)
+    return records
+
+
+def write_records(folder: Path, records: Iterable[Record]) -> None:
+    """Replace the file with these records, in an order that does not depend on when they finished."""
+    write_text(folder / NAME, "".join(to_json(record) + "\n" for record in sorted(records, key=key_of)))
+
+
+def append_record(folder: Path, record: Record, name: str = NAME) -> None:
+    try:
+        with (folder / name).open("ab") as file:
+            file.write(to_json(record).encode() + b"\n")
+    except OSError as error:
+        fix = "The runs before this one are saved: make room, then repeat the command to resume."
+        raise InputError(f"cannot be written ({error.strerror})", str(folder / name), fix) from None
+
+
+def _parse(line: bytes) -> Record | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(record, dict) or not all(isinstance(record.get(key), kind) for key, kind in _FIELDS.items()):
+        return None
+    if not isinstance(record.get("sweep", {}), dict):
+        return None
+    measured = all(isinstance(record.get(key, ""), int | float | None) for key in (*SCORES, "seconds"))
+    return (
+        record if isinstance(record.get("instance", ""), str) and (measured or record["status"] == "failed") else None
+    )
+
+
+# An experiment's folder: its lock, its resolved settings, and what it ran on.
 
 
 def resolved(settings: Settings) -> Settings:
@@ -137,7 +191,7 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"cannot be used as a folder ({error.strerror})", str(folder)) from None
     try:
-        for each in (folder, folder / runs_experiment_plans.FOLDER):
+        for each in (folder, folder / runs.FOLDER):
             remove_leftovers(each)
         yield
     finally:
@@ -149,7 +203,7 @@ def stored_config(folder: Path) -> Settings | None:
         return migrated_study(read_config(folder / CONFIG, []))
     if not (folder / PROVENANCE).exists() and (folder / CONFIG).exists():
         raise InputError(f"this folder has a {CONFIG} that no benchmark wrote", str(folder), "Give another --out.")
-    if (folder / folder_experiment_journal.NAME).exists():
+    if (folder / NAME).exists():
         raise InputError(
             f"this folder has runs, but not their {CONFIG} and {PROVENANCE}", str(folder), "Give another --out."
         )

@@ -14,7 +14,7 @@ from cmr_cli.evaluation.result import Result
 from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.evaluation.simulation import run_simulation
 from cmr_cli.experiment.records import Record
-from cmr_cli.io.files_files_library import FOLDER
+from cmr_cli.io.files import FOLDER
 from cmr_cli.model.instance import Instance
 
 VALUES = FOLDER / "values.csv"

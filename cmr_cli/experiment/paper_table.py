@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from cmr_cli.experiment.comparisons import Comparison, compare, overall, pairs_of
 from cmr_cli.experiment.statistics import Case, Group, Mean, on_common_runs_by_case
-from cmr_cli.experiment.tables import COUNTS, carried_remark
-from cmr_cli.experiment.tables_experiment_cells import fixed, seconds_text
+from cmr_cli.experiment.tables import COUNTS, carried_remark, fixed, seconds_text
 from cmr_cli.reports.figures import short
-from cmr_cli.reports.grid_reports_latex import TEXT_WIDTH, escaped, label_of, width_of
+from cmr_cli.reports.grid import TEXT_WIDTH, escaped, label_of, width_of
 from cmr_cli.settings.sweeps import point_text
 
 _DEPOT_NODES = 2  # The paper seems to count the depot twice, as the start and as the end.

@@ -13,7 +13,7 @@ from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.runs import Task
 from cmr_cli.io.completion import OfTheDraw
-from cmr_cli.io.files_files_library import file_of, found
+from cmr_cli.io.files import file_of, found
 from cmr_cli.io.generation import draws_anew, is_routing_file
 from cmr_cli.io.loading import OF_THE_RECIPES, generate_instance, load_instance
 from cmr_cli.io.migrate import read_stored
@@ -21,8 +21,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of, key_of
 from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.sweeps import Point, points_of, shown
-from cmr_cli.settings.table import INSTANCE_KEYS, Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import INSTANCE_KEYS, Recipe, Settings
 from cmr_cli.solvers.methods import check_supported
 from cmr_cli.solvers.own_client import close_hosts, code_of
 from cmr_cli.solvers.own_method import check_parameters

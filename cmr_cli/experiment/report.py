@@ -1,39 +1,122 @@
 """Build every table and figure of an experiment's folder from its records."""
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError, counted, listing, quote, suggest
 from cmr_cli.experiment import folder as folders
 from cmr_cli.experiment import tables
-from cmr_cli.experiment.comparisons import compare, compare_values, pairs_of
-from cmr_cli.experiment.comparisons_experiment_significance import rankings
-from cmr_cli.experiment.figures import write_size_figures
-from cmr_cli.experiment.figures_experiment_file_figures import write_file_figures
-from cmr_cli.experiment.figures_experiment_method_figures import write_method_figures
-from cmr_cli.experiment.figures_experiment_sweep_figures import write_sweep_figures
+from cmr_cli.experiment.comparisons import Comparison, compare, compare_values, overall, pairs_of, rankings
+from cmr_cli.experiment.figures import write_file_figures, write_method_figures, write_size_figures, write_sweep_figures
 from cmr_cli.experiment.paper_table import paper_table
 from cmr_cli.experiment.planning import files_of, keys_of
 from cmr_cli.experiment.records import Key, Record, key_of
-from cmr_cli.experiment.report_experiment_overview import overview_grid, verdict_of
-from cmr_cli.experiment.statistics import Group, group_records, with_carried
-from cmr_cli.experiment.tables_experiment_cells import Rows
-from cmr_cli.experiment.tables_experiment_instances import instance_grids, instance_rows
-from cmr_cli.experiment.tables_experiment_significance import TESTED, Tests, rank_grid, rank_rows, sweep_rows
+from cmr_cli.experiment.statistics import Group, Mean, group_records, on_common_runs_by_case, pooled, with_carried
+from cmr_cli.experiment.tables import (
+    COUNTS,
+    TESTED,
+    Rows,
+    Tests,
+    carried_remark,
+    fixed,
+    grid_of,
+    instance_grids,
+    instance_rows,
+    is_shown,
+    key_columns,
+    mean_text,
+    p_text,
+    rank_grid,
+    rank_rows,
+    seconds_text,
+    sweep_rows,
+)
 from cmr_cli.io.files import write_text
 from cmr_cli.io.migrate import migrated_draw
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
-from cmr_cli.reports.grid import Grid, as_markdown, markdown_text
-from cmr_cli.reports.grid_reports_latex import as_latex
+from cmr_cli.io.tables.delimited import write_csv
+from cmr_cli.reports.grid import Grid, as_latex, as_markdown, markdown_text
 from cmr_cli.settings import kinds
-from cmr_cli.settings.sweeps import point_of, points_of
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_outputs import PICTURES
+from cmr_cli.settings.sweeps import point_of, point_text, points_of
+from cmr_cli.settings.table import PICTURES, Settings
+
+_MOST_ROWS, _MOST_SENTENCES, _LEVEL = 12, 6, 0.05
+# Each column's measure, decimals and scale.
+_OF_A_CASE = {"cost C": ("cost", 3, 1), "wait W": ("wait", 3, 1), "F %": ("failure", 2, 100)}
+_OF_A_CASE |= {"objective": ("objective", 3, 1), "real": ("real", 3, 1), "gap %": ("gap", 2, 100)}
+_OF_ALL = {"wait W": ("wait", 3, 1), "F %": ("failure", 2, 100), "gap %": ("gap", 2, 100)}
+_OF_ALL |= {"real gap %": ("real_gap", 2, 100)}
+_IF_ANY = {"above best known %": ("best_gap", 2, 100), "breaches": ("breaches", 1, 1)}
 
 _MOST_TWINS = 8
+
+
+# A study on one screen: its verdict, and the few figures behind that.
+
+
+def verdict_of(groups: Sequence[Group], tests: Tests, by_setting: Mapping[str, Tests]) -> str:
+    """Say which differences the tests show, the real objective's first. With nothing to compare, give the gap."""
+    sentences = [
+        _sentence(each, measure, own, name)
+        for name, own in (*by_setting.items(), ("", tests))
+        for measure in reversed(own.verdicts)
+        for each in overall(own.comparisons)
+        if len(each.means(measure))
+    ]
+    if len(sentences) > _MOST_SENTENCES:
+        sentences[_MOST_SENTENCES:] = [f"summary.md has {counted(len(sentences) - _MOST_SENTENCES, 'more test')}."]
+    return "\n".join(sentences or [_level(group) for group in pooled(groups)[:_MOST_SENTENCES]])
+
+
+def _sentence(comparison: Comparison, measure: str, tests: Tests, swept: str) -> str:
+    """The test is of the ranks, so it may point the other way from the mean. The counts show its direction."""
+    (value, margin), (wins, _, losses, _, p) = comparison.relative(measure), tests.verdicts[measure][comparison]
+    where = f", with {point_text(comparison.case.point)}" if comparison.case.point else ""
+    start = f"{swept.rpartition('.')[2]} {comparison.method} against {comparison.baseline}{where}:".strip()
+    if not wins + losses:
+        return f"{start} {TESTED[measure]} is the same."
+    size = f"is {mean_text(Mean(abs(value), margin), 2, 100)}% {'lower' if value < 0 else 'higher'}"
+    size = "has no relative difference, since one is 0" if math.isnan(value) else size
+    if more := float(comparison.more_breaches(measure).mean()):
+        size += f", with {abs(more):.3g} {'more' if more > 0 else 'fewer'} breaches"
+    test = f"better on {wins:,}, worse on {losses:,}; {'not significant, ' * (p >= _LEVEL)}Holm p = {p_text(p)}"
+    return f"{start} {TESTED[measure]} {size} ({'on one instance' if math.isnan(p) else test})."
+
+
+def _level(group: Group) -> str:
+    if not group.records:
+        return f"{group.method} made no plan."
+    measure, base = ("best_gap", "the best known value") if group.means("best_gap") else ("gap", "the bound")
+    level = f"{mean_text(group.mean(measure), 2, 100)}% above {base}"
+    level = level if is_shown([group], measure) else mean_text(group.mean("objective"), 3)
+    level += f" with {group.mean('breaches').value:.1f} breaches" if group.counts["breached"] else ""
+    return f"{group.method}: the objective is {level}, over {counted(len(group.instances), 'instance')}."
+
+
+def overview_grid(groups: Sequence[Group], warning: str) -> Grid:
+    """A large study has one row for each method."""
+    is_small = len(groups) <= _MOST_ROWS
+    rows = on_common_runs_by_case(groups) if is_small else pooled(groups)
+    columns = key_columns(shown := rows[:_MOST_ROWS]) | {"method": [group.method for group in shown]}
+    keys = len(columns)
+    columns["runs"] = [f"{len(group.records):,}" for group in shown]
+    for title, (measure, decimals, scale) in ((_OF_A_CASE if is_small else _OF_ALL) | _IF_ANY).items():
+        if is_shown(shown, measure):
+            columns[title] = [fixed(group.mean(measure).value, decimals, scale) for group in shown]
+    columns["seconds"] = [seconds_text(Mean(group.mean("seconds").value, math.nan)) for group in shown]
+    total = sum(len(group.records) for group in groups)
+    counts = {name: sum(group.counts[name] for group in groups) for name in COUNTS}
+    troubles = ", ".join(f"{count:,} {COUNTS[name][0]}" for name, count in counts.items() if count)
+    remarks = [f"Of {counted(total, 'run')}, {troubles}." * bool(troubles), carried_remark(groups), warning]
+    remarks.append(f"The first {len(shown)} of {len(rows):,} rows are shown." * (len(shown) < len(rows)))
+    remarks.append("summary.md and --full have all the tables, with their intervals.")
+    return grid_of("Means, of the runs in which every method made a plan", columns, keys, remarks)
+
+
+# Build every table and figure of an experiment's folder from its records.
 
 
 class Report(NamedTuple):

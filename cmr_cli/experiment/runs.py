@@ -2,26 +2,32 @@
 
 import hashlib
 import json
+import re
 from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 
 from cmr_cli.errors import InputError
 from cmr_cli.evaluation.evaluator import gap
-from cmr_cli.evaluation.result import Summary
+from cmr_cli.evaluation.result import Result, Summary
 from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key, Record, has_plan, without_scores
-from cmr_cli.experiment.runs_experiment_plans import attach_plan
-from cmr_cli.io.documents_files_strict_json import to_json
+from cmr_cli.io.documents import to_json, to_json_rows
+from cmr_cli.io.files import short_digest, write_text
 from cmr_cli.io.fingerprint import whole_fingerprint
 from cmr_cli.io.generation import drawn_for_run, draws_anew
+from cmr_cli.io.instance_files import format_instance
 from cmr_cli.io.loading import generate_instance
+from cmr_cli.io.plan_writing import plan_document
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.sweeps import values_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import ROBUST_WORK, solve
 from cmr_cli.solvers.options import Options, Watch
-from cmr_cli.solvers.own_method import ANY
-from cmr_cli.solvers.own_method_own_host import Code
+from cmr_cli.solvers.own_method import ANY, Code
 from cmr_cli.solvers.tight_bound import with_tight_bound
+
+FOLDER = "plans"
+_TEXTS = "texts"
 
 DETAILS = (
     "status",
@@ -40,6 +46,37 @@ _SCORES = [each.name for each in fields(Summary)]
 
 _EXTRAS = {"simulate": "real", "save_plans": "plan", "tight_bound": "tight_bound"}  # Each setting, and its key.
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
+
+
+# The plans that a study keeps. A worker sends them as text with its record, since it may not see the folder.
+
+
+def attach_plan(record: Record, key: Key, result: Result, settings: Settings) -> None:
+    """Add a run's plan to its record, and its instance too if that has no file. ``cmr check`` takes the two."""
+    stem = f"{FOLDER}/{_safe(key.instance) or f'size{key.size}'}-run{key.run}"
+    stem += f"-{short_digest(key.point)}" if key.point else ""
+    texts = {}
+    if result.instance.file is None:
+        record["instance_file"] = f"{stem}.txt"
+        texts[f"{stem}.txt"] = format_instance(result.instance)
+        shaping = result.instance.settings.changed(seed=settings.seed)
+        result = replace(result, instance=replace(result.instance, settings=shaping))
+    record["plan"] = f"{stem}-{_safe(key.method)}.json"
+    record[_TEXTS] = texts | {record["plan"]: to_json_rows(plan_document(result))}
+
+
+def write_attached(folder: Path, record: Record) -> None:
+    for name, text in record.pop(_TEXTS, {}).items():
+        write_text(folder / name, text)
+
+
+def _safe(name: str) -> str:
+    """Make a name fit any file system. A digest stands in for what that loses."""
+    plain = re.sub(r"[^\w.-]", "-", name)[:60]
+    return plain if plain == name.replace(":", "-") else f"{plain}-{short_digest(name)}"
+
+
+# One run of an experiment, and how it becomes a record.
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cmr_cli.experiment.records import Key, Record, has_plan, key_of
-from cmr_cli.experiment.records_experiment_units import twins_in, unit_of
+from cmr_cli.experiment.records import Key, Record, has_plan, key_of, twins_in, unit_of
 from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")

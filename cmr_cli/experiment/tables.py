@@ -1,26 +1,29 @@
 """An experiment's tables: as raw numbers for CSV, and as grids for people."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
-from cmr_cli.experiment.comparisons import Comparison
-from cmr_cli.experiment.comparisons_experiment_profiles import has_bounds
-from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Group, Mean, growth_of, mean_of, times_for_growth
-from cmr_cli.experiment.tables_experiment_cells import (
-    Rows,
-    case_cells,
-    fixed,
-    grid_of,
-    key_columns,
-    mean_text,
-    seconds_text,
-    swept_in,
-    without_blank_instance,
-)
-from cmr_cli.experiment.tables_experiment_instances import GAPS
+import numpy as np
+
+from cmr_cli.errors import counted
+from cmr_cli.evaluation.evaluator import gap
+from cmr_cli.experiment.comparisons import Comparison, Ranking, Verdict, has_bounds, overall, verdicts
+from cmr_cli.experiment.records import Key, Record
+from cmr_cli.experiment.statistics import MEASURES, SIMULATED, Case, Group, Mean, growth_of, mean_of, times_for_growth
 from cmr_cli.reports.grid import Grid, number, percent
 from cmr_cli.settings.registry import method_of
-from cmr_cli.settings.sweeps import point_text
+from cmr_cli.settings.sweeps import Point, point_of, point_text, value_text, values_of
+
+Rows = list[list[object]]
+Columns = dict[str, list[str]]
+
+TESTED = {"objective": "the objective", "real": "the real objective"}
+
+GAPS = {"objective": "best_gap", "real": "real_best_gap"}
+_SOLOMON = re.compile(r"(RC|R|C)[12](_\d+(?=_)|(?=\d\d$))", re.I)
 
 # What a count says of its runs, and how they are used.
 COUNTS = {
@@ -61,6 +64,252 @@ _SHOWN = {
     "breaches": ("breaches", 1, 1),
 }
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
+
+
+# What an experiment's tables share: the cells that name a row, and the way to show a mean.
+
+
+def swept_in(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:
+    return list(values_of(rows[0].case.point)) if rows else []
+
+
+def case_cells(case: Case) -> list[object]:
+    """The instance, the size and the swept values, for CSV."""
+    values = [value_text(value) if isinstance(value, list) else value for value in values_of(case.point).values()]
+    return [case.instance, case.size or "all", *values]
+
+
+def case_labels(case: Case) -> list[str]:
+    return [*map(value_text, values_of(case.point).values()), case.instance or str(case.size or "all")]
+
+
+def key_columns(rows: Sequence[Group] | Sequence[Comparison]) -> Columns:
+    names = [*swept_in(rows), "file" if any(row.case.instance for row in rows) else "size"]
+    return dict(zip(names, map(list, zip(*(case_labels(row.case) for row in rows), strict=True)), strict=True))
+
+
+def grid_of(title: str, columns: Columns, keys: int, remarks: Sequence[str]) -> Grid:
+    rows = list(zip(*columns.values(), strict=True))
+    return Grid(title, list(columns), rows, keys, caption=" ".join(filter(None, remarks)))
+
+
+def fixed(value: float, decimals: int, scale: float = 1.0) -> str:
+    return "-" if math.isnan(value) else f"{round(value * scale, decimals) + 0.0:.{decimals}f}"
+
+
+def mean_text(mean: Mean, decimals: int, scale: float = 1.0) -> str:
+    value, margin = (fixed(part, decimals, scale) for part in mean)
+    return value if math.isnan(mean.margin) else f"{value} ± {margin}"
+
+
+def seconds_text(mean: Mean) -> str:
+    """Show a time to three significant digits."""
+    return mean_text(mean, max(0, 2 - math.floor(math.log10(mean.value))) if mean.value > 0 else 0)
+
+
+def without_blank_instance(rows: Rows) -> Rows:
+    return rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]
+
+
+def p_text(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2g}" if value >= 1e-4 else f"{value:.1e}"
+
+
+# The tables of a study's tests and ranks.
+
+
+class Tests:
+    """The tests of some comparisons, for the planned objective and the real one."""
+
+    def __init__(self, comparisons: Sequence[Comparison]) -> None:
+        self.comparisons = comparisons
+        self.verdicts = {
+            measure: dict(zip(comparisons, verdicts(comparisons, measure), strict=True))
+            for measure in TESTED
+            if any(len(each.means(measure)) for each in comparisons)
+        }
+
+    def rows(self) -> Rows:
+        header = ["instance", "size", *swept_in(self.comparisons), "method", "baseline", "measure", *Verdict._fields]
+        rows: Rows = [[*header, "relative", "relative_ci95"]]
+        for measure, found in self.verdicts.items():
+            for each, verdict in found.items():
+                keys = [*case_cells(each.case), each.method, each.baseline, measure]
+                rows.append([*keys, *verdict, *each.relative(measure)])
+        return without_blank_instance(rows)
+
+    def grids(self, swept: str = "") -> list[Grid]:
+        """The tests of a ``swept`` setting's values are shown only for all sizes and files together."""
+        shown = overall(self.comparisons) if swept else self.comparisons
+        tested = (
+            (measure, {each: found[each] for each in shown if swept or not math.isnan(found[each].p)})
+            for measure, found in self.verdicts.items()
+        )
+        return [_test_grid(measure, found, swept) for measure, found in tested if found]
+
+
+def sweep_rows(by_setting: Mapping[str, Tests]) -> Rows:
+    keys = ["instance", "size", "method", "others", "setting", "value", "baseline", "measure"]
+    rows: Rows = [[*keys, *Verdict._fields, "relative", "relative_ci95"]]
+    for name, tests in by_setting.items():
+        for measure, found in tests.verdicts.items():
+            for each, verdict in found.items():
+                others = values_of(each.case.point)
+                row = [*case_cells(each.case)[:2], others.pop("method"), point_text(point_of(others)), name]
+                rows.append([*row, each.method, each.baseline, measure, *verdict, *each.relative(measure)])
+    return without_blank_instance(rows)
+
+
+def rank_rows(rankings: Sequence[Ranking]) -> Rows:
+    rows: Rows = [["sweep", "measure", "method", "instances", "mean_rank", "firsts", "friedman_p"]]
+    for each in rankings:
+        for method, rank in each.ranks.items():
+            rows.append(
+                [point_text(each.point), each.measure, method, each.instances, rank, each.firsts[method], each.p]
+            )
+    return without_blank_instance(rows)
+
+
+def _test_grid(measure: str, tested: Mapping[Comparison, Verdict], swept: str) -> Grid:
+    comparisons, found = list(tested), tested.values()
+    columns = {swept or "method": [each.method for each in comparisons]}
+    columns["against"] = [each.baseline for each in comparisons]
+    columns |= key_columns(comparisons)
+    keys = len(columns)
+    columns["difference %"] = [mean_text(each.relative(measure), 3, 100) for each in comparisons]
+    columns |= {name: [str(getattr(each, name)) for each in found] for name in ("wins", "ties", "losses")}
+    columns |= {"p": [p_text(each.p) for each in found], "Holm p": [p_text(each.p_holm) for each in found]}
+    remarks = [
+        "A win is an instance on which the first has fewer breaches, or else is lower. p is that of Wilcoxon's",
+        "two-sided signed-rank test of the relative differences, without the ties. Holm's correction takes the rows",
+        "'all' as one family, and the other rows as another.",
+    ]
+    return grid_of(
+        f"Wins, ties and losses{f' of each {swept}' * bool(swept)} by {TESTED[measure]}", columns, keys, remarks
+    )
+
+
+def rank_grid(ranking: Ranking) -> Grid:
+    rows = [[method, f"{rank:.2f}", str(ranking.firsts[method])] for method, rank in ranking.ranks.items()]
+    title = ", ".join(filter(None, (f"Ranks by {TESTED[ranking.measure]}", point_text(ranking.point))))
+    caption = f"These methods all solved {counted(ranking.instances, 'instance')}. On each, the lowest has rank 1."
+    if ranking.unranked:
+        caption += f" There are no values to rank for {', '.join(ranking.unranked)}."
+    if not math.isnan(ranking.p):
+        caption += f" Friedman's test gives p = {p_text(ranking.p)}."
+    return Grid(
+        title,
+        ["method", "mean rank", "first or joint first"],
+        sorted(rows, key=lambda row: float(row[1])),
+        caption=caption,
+    )
+
+
+# A study of files: each instance's best, mean and gap to the best known value, and the plans that beat that.
+
+
+class Line(NamedTuple):
+    """One method on one instance, or the means of such lines."""
+
+    best_known: float
+    best: float
+    mean: float
+    gap: float  # Of the mean to the best known value.
+    seconds: float
+    breaches: float
+
+
+def class_of(name: str) -> str:
+    """Solomon's R101 is of the class R1, Homberger's C2_4_1 of C2_4, and any other is named without its last number."""
+    return found[0] if (found := _SOLOMON.match(name)) else re.sub(r"[-_ ]?\d+$", "", name) or name
+
+
+def lines_of(groups: Sequence[Group], measure: str) -> dict[tuple[Point, str], dict[str, Line]]:
+    """List each method's lines at each point of a sweep. Outside the library, the best known is this study's best."""
+    files = [group for group in groups if group.case.instance and group.means(measure)]
+    known: dict[tuple[Point, Key], tuple[int, float]] = {}  # The fewest breaches, and the lowest value with so few.
+    for group in files:
+        for record in (record for record in group.finished if record.get(measure) is not None):
+            own, key = (record.get("breaches") or 0, record[measure]), (group.case.point, group.unit(record))
+            known[key] = min(known.get(key, own), own)
+    lines: dict[tuple[Point, str], dict[str, Line]] = {}
+    for group in files:
+        rows = []  # A routing file has an instance for each draw.
+        gaps_of, breaches, seconds = group.values(GAPS[measure]), group.means("breaches"), group.mean("seconds").value
+        for unit, values in group.values(measure).items():
+            best, mean = known[group.case.point, unit][1], sum(values) / len(values)
+            if gaps := gaps_of.get(unit):
+                best = values[-1] / (1 + gaps[-1])
+            rows.append((best, min(values), mean, gap(mean, best), seconds, breaches.get(unit, 0.0)))
+        lines.setdefault((group.case.point, group.method), {})[group.case.instance] = _mean(rows)
+    return lines
+
+
+def instance_rows(groups: Sequence[Group]) -> Rows:
+    rows: Rows = [["instance", "class", *swept_in(groups), "method", "measure", *Line._fields]]
+    for measure in GAPS:
+        for (point, method), lines in lines_of(groups, measure).items():
+            swept = case_cells(Case("", 0, point))[2:]
+            rows += [[name, class_of(name), *swept, method, measure, *line] for name, line in lines.items()]
+    return rows
+
+
+def instance_grids(groups: Sequence[Group]) -> list[Grid]:
+    is_library = any(group.means("best_gap") for group in groups)
+    source = (
+        "the library's, which is not proved to be optimal"
+        if is_library
+        else "the best in this study of the runs with the fewest breaches"
+    )
+    remarks = [f"The best known value is {source}. The gap is that of the mean of an instance's runs."]
+    remarks.append("A class has a mean only if the method solved all its instances.")
+    grids = []
+    for measure in GAPS:
+        for (point, method), lines in lines_of(groups, measure).items():
+            names = [group.case.instance for group in groups if group.case.instance and group.case.point == point]
+            shown = _with_classes(list(dict.fromkeys(names)), lines)
+            columns = {"instance": list(shown)}
+            for title, field in (("best known", "best_known"), ("best", "best"), ("mean", "mean")):
+                columns[title] = [number(getattr(line, field), 3) for line in shown.values()]
+            columns["gap %"] = [fixed(line.gap, 3, 100) if line.gap < math.inf else "-" for line in shown.values()]
+            columns["seconds"] = [seconds_text(Mean(line.seconds, math.nan)) for line in shown.values()]
+            if any(line.breaches > 0 for line in shown.values()):
+                columns["breaches"] = [fixed(line.breaches, 1) for line in shown.values()]
+            title = ", ".join(filter(None, (f"{method} by instance: {TESTED[measure]}", point_text(point))))
+            grids.append(grid_of(title, columns, 1, remarks))
+    return grids
+
+
+def _with_classes(names: list[str], lines: dict[str, Line]) -> dict[str, Line]:
+    """Put the means of each class, and of all, below the instances."""
+    shown = {name: lines.get(name, Line(*[math.nan] * len(Line._fields))) for name in names}
+    classes: dict[str, list[Line]] = {}
+    for name, line in shown.items():
+        classes.setdefault(class_of(name), []).append(line)
+    means = {f"mean of {name}": _mean(own) for name, own in classes.items() if 1 < len(own) < len(names)}
+    return shown | means | ({"mean of all": _mean(list(shown.values()))} if len(names) > 1 else {})
+
+
+def _mean(rows: Sequence[Sequence[float]]) -> Line:
+    return Line(*np.mean(rows, axis=0).tolist())
+
+
+def new_bests(folder: Path, records: Iterable[Record]) -> list[str]:
+    """Announce the lowest value found for each instance and objective, if it beats the best known."""
+    lowest: dict[tuple[str, str], tuple[float, Record]] = {}
+    for record in records:
+        for objective, value in record.get("beats", {}).items():
+            key = record["instance"], objective
+            if key not in lowest or value < lowest[key][0]:
+                lowest[key] = value, record
+    return [
+        f"{record['method']} beat the best known {objective} objective of {name}, with {value:.8g}. "
+        f"The plan is {folder / record['plan']}"
+        for (name, objective), (value, record) in sorted(lowest.items())
+    ]
+
+
+# An experiment's tables: as raw numbers for CSV, and as grids for people.
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:

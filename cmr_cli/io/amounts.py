@@ -1,27 +1,31 @@
 """Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from copy import copy
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
+from typing import Any
 
-from cmr_cli.errors import InputError, Routine, Warned, quote
-from cmr_cli.io.amounts_formats_public_holidays import days_off, doubt_the_region, holidays_in, local_holidays, named
+from cmr_cli.errors import InputError, Routine, Warned, listing, placed, quote
+from cmr_cli.io.notation import parse_response
 from cmr_cli.io.outcomes import parse_meaning
-from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.context_tables_working_unit import WorkingUnit
+from cmr_cli.io.tables.context import Reading, WorkingUnit
 from cmr_cli.io.tables.dates import parse_date
-from cmr_cli.io.tables.numbers import number_in, parse_number
-from cmr_cli.io.tables.numbers_cells_money import split_currency
+from cmr_cli.io.tables.numbers import number_in, parse_number, split_currency
 from cmr_cli.io.tables.periods import as_period
 from cmr_cli.io.tables.units import KILOMETRES, as_duration, as_rate, as_speed
 from cmr_cli.io.times import calendar_of, zones_of
 from cmr_cli.model.backlog import WEEKS_AHEAD
-from cmr_cli.model.calendar_model_hours import DAY, Weekly
+from cmr_cli.model.calendar import DAY, Calendar, Weekly
+from cmr_cli.model.commitments import Absence
+from cmr_cli.model.contracts import Response
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.time_units import converted
+
+_OF_A_FAITH = ("catholic", "protestant", "orthodox", "christian", "hebrew", "islamic", "hindu")
 
 SPLITTERS: dict[str, Callable[[str], tuple[str | float, *tuple[str, ...]] | None]] = {
     "time": as_duration,
@@ -35,6 +39,76 @@ EXAMPLES = {
     "rate": "40, or 40/h",
     "speed": "5, or '40 km/h'",
 }
+
+AN_HOUR = "A call-out is taken to last an hour. --callout-time gives another length."
+
+
+# Public holidays, from the ``holidays`` library.
+
+
+def parse_region(text: str) -> str:
+    """Check a country's code, with that of a region if there is one, as in DE-BY."""
+    known = _holidays(text.strip(), [])
+    # The library makes a territory, such as PR, a region of its country.
+    return "-".join(filter(None, (known.country, known.subdivisions and known.subdiv)))
+
+
+def holidays_in(region: str, calendar: Calendar, horizon: float, kind: str = "") -> dict[date, str]:
+    """Name the holidays from time 0 to the horizon. With one of the library's ``kind``s, name only those."""
+    first, last = calendar.start.date(), calendar.moment(horizon) - timedelta(seconds=1)
+    known = _holidays(region, list(range(first.year, last.year + 1)), kind)
+    if not known.start_year <= first.year <= last.year <= known.end_year:
+        cause = f"the holidays of {region} are known only from {known.start_year} to {known.end_year}"
+        raise InputError(cause, "--holidays", "List them among the absences.")
+    return {day: name for day, name in sorted(known.items()) if first <= day <= last.date()}
+
+
+def named(days: dict[date, str]) -> str:
+    return listing([f"{day} ({name})" for day, name in days.items()], 20)
+
+
+def doubt_the_region(region: str, calendar: Calendar, horizon: float, weekdays: Collection[int]) -> InputError | None:
+    """Ask for a region if most of a country's have a holiday that it lacks, on one of these days of the week."""
+    country, common = _holidays(region, []), holidays_in(region, calendar, horizon)
+    parts = [] if country.subdiv else [f"{region}-{part}" for part in country.subdivisions]
+    own = [holidays_in(part, calendar, horizon) for part in parts]
+    counts = Counter(day for days in own for day in days if day not in common and day.weekday() in weekdays)
+    if lacking := {day: name for days in own for day, name in days.items() if 2 * counts[day] > len(parts)}:
+        cause = f"most regions of {region} also have {named(dict(sorted(lacking.items())))}"
+        return InputError(cause, "--holidays", f"Give the region: {listing(parts, 60)}.")
+    return None
+
+
+def local_holidays(region: str, calendar: Calendar, horizon: float) -> dict[date, str]:
+    """Name the days that are holidays only where most people are of one faith."""
+    kinds = [kind for kind in _holidays(region, []).supported_categories if kind in _OF_A_FAITH]
+    return {day: name for kind in kinds for day, name in holidays_in(region, calendar, horizon, kind).items()}
+
+
+def days_off(days: dict[date, str], calendar: Calendar) -> list[Absence]:
+    midnights = [datetime.combine(day, time()) for day in days]
+    return [Absence("", calendar.time(each), calendar.time(each + timedelta(days=1))) for each in midnights]
+
+
+def _holidays(region: str, years: list[int], kind: str = "") -> Any:
+    import holidays  # It is slow to load.
+
+    country, _, part = region.replace("_", "-").partition("-")
+    if country.upper() not in holidays.registry.EntityLoader.get_country_codes():
+        fix = "Write a country's two letters, and a region's if you like, as in FR, GB-ENG or DE-BY."
+        raise InputError(f"{quote(region)} is not a country whose holidays are known", fix=fix)
+    whole = holidays.country_holidays(country.upper())
+    parts = {name.upper(): name for name in whole.subdivisions}
+    if part and part.upper() not in parts:
+        fix = f"Its regions are: {listing(list(parts.values()), 60)}." if parts else f"Write {country.upper()} alone."
+        raise InputError(f"{country.upper()} has no region {quote(part)}", fix=fix)
+    kinds = [kind] if kind else [each for each in whole.supported_categories if each in ("public", "de_facto")]
+    return holidays.country_holidays(
+        country.upper(), parts.get(part.upper()), years, language="en_US", categories=kinds
+    )
+
+
+# Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit.
 
 
 def time_of(amount: float | str, reading: Reading, flag: str) -> float:
@@ -140,3 +214,43 @@ def _weekdays(instance: Instance) -> set[int]:
     if len(weekly) < len(shifts):
         return set(range(7))
     return {int(opening // DAY) for shift in weekly for opening, _ in shift.spans}
+
+
+# Lay the settings about call-outs over an instance, and say what is assumed.
+
+
+def response_in(settings: Settings, reading: Reading) -> Response | None:
+    with placed("--response"):
+        return parse_response(str(settings.response)).response(reading.unit) if settings.response else None
+
+
+def with_responses(instance: Instance, settings: Settings, reading: Reading) -> Instance:
+    """A machine's own response time beats the usual one."""
+    if response := response_in(settings, reading):
+        usual = replace(response, is_usual=True)
+        machines = tuple(
+            each if each.response and not each.response.is_usual else replace(each, response=usual)
+            for each in instance.machines
+        )
+        instance = replace(instance, machines=machines)
+    if settings.callout_time is not None:
+        instance = replace(instance, call_time=time_of(settings.callout_time, reading, "--callout-time"))
+    return instance
+
+
+def callout_notes(instance: Instance, share: float) -> list[str]:
+    """``share`` is that of --reported."""
+    notes: list[str] = []
+    lawless = [each for each in instance.machines if each.law is None]
+    if unrated := [each.id for each in lawless if (each.reported or share) and not each.call_rate]:
+        fix = "Give their Call-outs per year, or --records."
+        notes.append(Warned(f"No call-out is expected at {listing(unrated)}, which have no law and no rate. {fix}"))
+    if instance.call_time is None and any(each.call_rate and each.call_time is None for each in lawless):
+        notes.append(AN_HOUR)
+    if instance.call_time is not None and not lawless:
+        notes.append(Warned("--callout-time is not used: a machine with a law has its CM time."))
+    if instance.has_laws and not instance.has_callouts and any(each.response for each in instance.machines):
+        notes.append(
+            "There are response times, but no failure is reported, so no call-out is planned for. Add --reported."
+        )
+    return notes

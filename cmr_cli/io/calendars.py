@@ -11,11 +11,11 @@ import icalendar
 from cmr_cli.evaluation.ledger import DROPPED, LATER, LIVE
 from cmr_cli.evaluation.result import Result, ledger_of
 from cmr_cli.io.briefs import Brief, briefs_of
-from cmr_cli.io.documents_files_strict_json import to_json
+from cmr_cli.io.documents import to_json
 from cmr_cli.io.files import replacing
-from cmr_cli.io.sharing_plans_local_zone import zone_of
+from cmr_cli.io.sharing import zone_of
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.contracts import is_callout
 from cmr_cli.time_units import UNIT_SECONDS
 from cmr_cli.version import VERSION
 

@@ -12,16 +12,15 @@ from cmr_cli.io.notation import BLANK, parse_skills
 from cmr_cli.io.outcomes import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, TELLING, WORDS, meaning_of
 from cmr_cli.io.states import CALLED_OFF, NO, STATUS_HEADER
 from cmr_cli.io.tables.columns import Column
-from cmr_cli.io.tables.dates import is_count_of_days, is_placeholder, is_unix_time, meanings, month_in
-from cmr_cli.io.tables.dates_cells_calendar_words import weekdays_in
-from cmr_cli.io.tables.delimited_cells_names import loose, words_of
-from cmr_cli.io.tables.finding_tables_unknown_columns import unknown_columns
+from cmr_cli.io.tables.dates import is_count_of_days, is_placeholder, is_unix_time, meanings, month_in, weekdays_in
+from cmr_cli.io.tables.delimited import loose, words_of
+from cmr_cli.io.tables.finding import unknown_columns
 from cmr_cli.io.tables.numbers import is_number
 from cmr_cli.io.tables.periods import as_period, is_frequency, period_unit
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import ANY_TIME, time_unit
-from cmr_cli.model.commitments_model_history import DONE, STATUSES
+from cmr_cli.model.commitments import DONE, STATUSES
 from cmr_cli.time_units import converted
 
 CLOSING = r"clos|complet|finish|resolv|repaired|fixed|\b(end|ended|fin|done|performed)\b|erledigt|abgeschlossen"
@@ -31,6 +30,24 @@ _IDLE = {*map(fold, BLANK), *NO, "1", "any", "anyone", "allyear", "yearround", "
 _DATE_IN_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _LAW_PARAMETERS = ("shape", "scale", "mean", "sd", "mu", "sigma", "beta", "eta")
 _MOST_DATES = 5000
+
+_STREET = (
+    r"(site|property|postal|street|service|full|customer|location|building)?(address(line)?\d?|street(name)?|road)"
+    r"|adresse|anschrift|stra(ss|ß)e|direccion|indirizzo"
+)
+STREET = re.compile(_STREET)
+ADDRESS = re.compile(
+    _STREET
+    + r"|(site|property|postal)?(postcode|postalcode|zip(code)?|city|town|village)|plz|ort|ciudad"
+    + r"|housen(o|umber)|hausnummer"
+)
+
+
+BUILDING = re.compile(r"(building|site|premises|property)(id|name|no|number)?")  # A building's code may open its door.
+NAME = re.compile(BUILDING.pattern + "|(asset|machine|equipment|customer|location)?name")
+
+
+# The evidence on what a column is: its header, its cells, its table and the other tables of the same command.
 
 
 def counts_dates(column: Column) -> bool:

@@ -1,5 +1,6 @@
 """Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, Routine, counted, listing, quote, suggest, typed
+from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote, suggest, typed
 from cmr_cli.in_memory import InMemory, Source, as_source
 from cmr_cli.io.amounts import (
+    callout_notes,
     currency_of,
     horizon_of,
     rate_of,
@@ -20,35 +22,160 @@ from cmr_cli.io.amounts import (
     speed_of,
     time_of,
     with_holidays,
+    with_responses,
 )
-from cmr_cli.io.amounts_inputs_callouts import callout_notes, with_responses
-from cmr_cli.io.commitments import read_absences
-from cmr_cli.io.commitments_instances_appointments import read_appointments
-from cmr_cli.io.completion_inputs_doubts import doubts
-from cmr_cli.io.completion_inputs_working_hours import shift_notes
+from cmr_cli.io.commitments import read_absences, read_appointments
 from cmr_cli.io.draft import Diary, Draft
 from cmr_cli.io.generation import draw_machines, drawn_for_run, longer_side
 from cmr_cli.io.ics import table_of
-from cmr_cli.io.notation import parse_shift
-from cmr_cli.io.notation_formats_breaks import parse_break
+from cmr_cli.io.notation import parse_break, parse_shift
 from cmr_cli.io.positions import doubt_swapped
-from cmr_cli.io.sites_instances_buildings import check_buildings
+from cmr_cli.io.sites import check_buildings
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.delimited_cells_names import words_of
+from cmr_cli.io.tables.delimited import words_of
 from cmr_cli.io.tables.table import Table
-from cmr_cli.io.tables.workbooks_tables_frames import with_columns
+from cmr_cli.io.tables.workbooks import with_columns
 from cmr_cli.io.tasks import read_tasks
 from cmr_cli.io.times import calendar_of
-from cmr_cli.io.travel_times import Travel, read_travel
-from cmr_cli.io.travel_times_travel_routers import Whereabouts
+from cmr_cli.io.travel_times import Travel, Whereabouts, read_travel
+from cmr_cli.model.calendar import Calendar, Shift
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_crew_size
+from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.instance import Instance, Machine, Technician, check_skills
-from cmr_cli.settings.table import INSTANCE_KEYS, Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import INSTANCE_KEYS, Recipe, Settings
+from cmr_cli.time_units import UNIT_SECONDS
+
+# A stray site is so many degrees from the middle, and so many times the usual distance.
+_FAR_DEGREES, _FAR_TIMES = 5.0, 20.0
+
+_MOST_DESCRIBED = 5
 
 _DATED_HORIZON = "4 weeks"
 _BEYOND_KM = 20_000  # Half of the way round the Earth.
+
+
+# Notes on data that is allowed, but is more likely a slip than what was meant.
+
+
+def doubts(instance: Instance) -> list[str]:
+    return [
+        *_cheap_repairs(instance),
+        *_unneeded_skills(instance),
+        *_joined_skills(instance),
+        *_stray_sites(instance),
+        *_free_trips(instance),
+        *_unlike_crew(instance),
+    ]
+
+
+def _cheap_repairs(instance: Instance) -> list[str]:
+    cheap = [machine.id for machine in instance.machines if machine.corrective_cost < machine.preventive_cost]
+    if not cheap:
+        return []
+    return [f"A repair costs less than a service at {listing(cheap)}. Are the costs swapped, or in different units?"]
+
+
+def _unneeded_skills(instance: Instance) -> list[str]:
+    skilled = any(skill for technician in instance.technicians for skill in technician.skills)
+    if not skilled or any(item.skill for item in instance.items):
+        return []
+    fix = "Add a skill column, or name yours with --column skill=HEADER."
+    return [Warned(f"The technicians have skills, but no machine needs one, so anyone may go anywhere. {fix}")]
+
+
+def _joined_skills(instance: Instance) -> list[str]:
+    needed = {skill for item in instance.items for skill in item.skills}
+    unneeded = {skill for technician in instance.technicians for skill in technician.skills} - needed
+    joined = [quote(skill) for skill in sorted(unneeded) if _lists_skills(skill, needed)]
+    cause = f"Each of these is read as one skill, which nothing needs: {listing(joined)}."
+    return [Warned(f"{cause} Set several skills apart with semicolons.")] if joined else []
+
+
+def _lists_skills(skill: str, needed: set[str]) -> bool:
+    parts = {part.strip() for part in re.split(r"[/&\n]| and ", skill)}
+    return bool(parts & needed) or len(set(skill.split()) & needed) > 1
+
+
+def _unlike_crew(instance: Instance) -> list[str]:
+    if not instance.balance or instance.is_balanced:
+        return []
+    return [Warned("No two technicians have the same skills, so --balance has no loads to compare.")]
+
+
+def _stray_sites(instance: Instance) -> list[str]:
+    if not instance.geographic or instance.coordinates is None or instance.matrix is not None:
+        return []
+    offsets = (instance.coordinates - np.median(instance.coordinates, axis=0) + 180) % 360 - 180
+    away = np.hypot(*offsets.T)
+    strays = _sites(instance, np.flatnonzero(away > max(_FAR_DEGREES, _FAR_TIMES * np.median(away))))
+    if not strays:
+        return []
+    return [f"Hundreds of km from the other sites: {listing(strays)}. Are latitude and longitude swapped, or missing?"]
+
+
+def _free_trips(instance: Instance) -> list[str]:
+    if instance.matrix is None or not (free := (instance.matrix == 0) & (instance.matrix.T > 0)).any():
+        return []
+    origin, destination = _sites(instance, np.unravel_index(free.argmax(), free.shape))
+    more = f", and so do {free.sum() - 1:,} more" if free.sum() > 1 else ""
+    return [
+        f"The trip from {quote(origin)} to {quote(destination)} takes no time, though the way back does{more}. "
+        "To use the way back for both, leave the cell blank."
+    ]
+
+
+def _sites(instance: Instance, indices: Sequence[np.integer] | np.ndarray) -> list[str]:
+    names = instance.sites
+    return [names[index] for index in indices]
+
+
+# Notes on what the shifts mean in practice, since their notation is easy to take for clock hours.
+
+
+def shift_notes(instance: Instance) -> list[str]:
+    used = list(dict.fromkeys(filter(None, map(instance.shift_of, instance.technicians))))
+    notes = [_described(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED] if isinstance(shift, Shift)]
+    if instance.shift and all(each.shift and each.shift != instance.shift for each in instance.technicians):
+        notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
+    if used and (restless := [each.id for each in instance.technicians if not (each.shift or instance.shift)]):
+        notes.append(
+            f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
+        )
+    if "breaks" in instance.extensions:
+        routes = fleet_of(instance).routes
+        resting = set(routes["technician"][routes["rest"] > 0].tolist())
+        if without := [
+            each.id for k, each in enumerate(instance.technicians) if instance.rest_of(each) and k not in resting
+        ]:
+            notes.append(
+                Warned(f"No shift of {listing(without)} holds the whole window of their break, so they get none.")
+            )
+    return [note for note in notes if note]
+
+
+def _described(shift: Shift, calendar: Calendar | None) -> str:
+    daily = calendar and abs(shift.period * UNIT_SECONDS[calendar.unit] - UNIT_SECONDS["day"]) < 1
+    if calendar and daily:
+        begin, end = calendar.moment(shift.offset), calendar.moment(shift.offset + shift.length)
+        days = "every day" if shift.days_on == shift.days else f"{shift.days_on} days in every {shift.days}"
+        if shift.days_on < shift.days == 7:
+            last = calendar.moment(shift.offset + (shift.days_on - 1) * shift.period)
+            days = f"{begin:%A} to {last:%A}" if shift.days_on > 1 else f"on {begin:%A}s"
+        return f"The shift {shift} is {begin:%H:%M} to {end:%H:%M}, {days}. --start-date sets the day and the hour."
+    if shift.length < shift.period and 12 < shift.period < 24:
+        return (
+            f"The shift {shift} is {shift.length:g} units of work in every {shift.period:g}, not clock hours. "
+            f"In hours, {shift.length:g}:00 to {shift.period:g}:00 each day is "
+            f"{shift.period - shift.length:g}/24@{shift.length:g}."
+        )
+    if calendar:
+        units = calendar.unit + "s"
+        return f"The shift {shift} is {shift.length:g} {units} of work in every {shift.period:g} {units}."
+    return ""
+
+
+# Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest.
 
 
 class OfTheDraw(str):

@@ -1,48 +1,112 @@
-"""Read one setting's value from its text, by the kind that the table of settings declares for it."""
+"""Read settings from a config, flags or keywords, each by the kind of value that the table declares."""
 
 import math
+import numbers
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, assert_never
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, closest, placed, quote, suggest
 from cmr_cli.in_memory import InMemory
-from cmr_cli.io.amounts import EXAMPLES, SPLITTERS
-from cmr_cli.io.amounts_formats_public_holidays import parse_region
-from cmr_cli.io.commitments import ABSENCES
-from cmr_cli.io.commitments_instances_appointments import APPOINTMENTS
-from cmr_cli.io.configs_inputs_parameters import parameter_in, parameter_name, parameters_in
+from cmr_cli.io.amounts import EXAMPLES, SPLITTERS, parse_region
+from cmr_cli.io.commitments import ABSENCES, APPOINTMENTS
 from cmr_cli.io.crews import CREW
-from cmr_cli.io.documents import Node
-from cmr_cli.io.log_columns import LOG
-from cmr_cli.io.log_columns_records_columns import RECORDS
-from cmr_cli.io.notation import law_name, parse_shift
-from cmr_cli.io.notation_formats_breaks import parse_break
-from cmr_cli.io.notation_formats_responses import parse_reported, parse_response
-from cmr_cli.io.notation_formats_tolerances import parse_tolerance
-from cmr_cli.io.notation_formats_wages import parse_wage
+from cmr_cli.io.documents import Node, parse_document
+from cmr_cli.io.files import decode, read_bytes
+from cmr_cli.io.log_columns import LOG, RECORDS
+from cmr_cli.io.migrate import without_retired_keys
+from cmr_cli.io.notation import (
+    law_name,
+    parse_break,
+    parse_reported,
+    parse_response,
+    parse_shift,
+    parse_tolerance,
+    parse_wage,
+)
 from cmr_cli.io.outcomes import parse_meaning
 from cmr_cli.io.site_columns import SITES
-from cmr_cli.io.tables.dates import settle_dates
-from cmr_cli.io.tables.dates_tables_zones import zone_name
+from cmr_cli.io.tables.dates import settle_dates, zone_name
 from cmr_cli.io.tables.numbers import Stored, check_sign, check_whole, is_number, number_in, parse_number
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table_tables_filters import parse_filter
+from cmr_cli.io.tables.table import parse_filter
 from cmr_cli.io.tables.units import parse_unit
+from cmr_cli.io.tables.workbooks import as_file, as_python, as_text
 from cmr_cli.io.tasks import TASKS
-from cmr_cli.io.travel_times_travel_trips import TRIPS
+from cmr_cli.io.travel_times import TRIPS
 from cmr_cli.settings import kinds
-from cmr_cli.settings.kinds import Kind, declarations
+from cmr_cli.settings.kinds import Kind, declarations, flag_of
 from cmr_cli.settings.registry import METHODS, is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD, SWEPT, distinct, point_of, shown, swept_kind
-from cmr_cli.settings.table import FORMAT, TABLE, FewerRuns
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import FORMAT, SOLVER_KEYS, TABLE, FewerRuns, Recipe, Settings
+
+_WORDS = {"true": True, "false": False, "null": None}
+_DECIMAL = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?)", re.ASCII | re.IGNORECASE)
 
 _SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG, TASKS)
+
+
+# Read the parameters of a user's own method. cmr does not know them, so each value's spelling gives its type.
+
+
+def parameters_in(node: Node) -> dict[str, object]:
+    """Read a mapping, or texts such as ``sigma=0.3``."""
+    if isinstance(node.value, dict):
+        pairs = list(node.value.items())
+    else:
+        pairs = [_assignment(each) for each in (node.value if isinstance(node.value, list) else [node])]
+    found: dict[str, object] = {}
+    for name, child in pairs:
+        with placed(child.where):
+            if parameter_name(name) in found:
+                raise InputError(f"{quote(name)} is given twice", fix="Keep one of them.")
+            found[name] = parameter_in(child)
+    return dict(sorted(found.items()))
+
+
+def _assignment(node: Node) -> tuple[str, Node]:
+    name, sign, text = (part.strip() for part in str(node.value).partition("="))
+    if not isinstance(node.value, str) or not sign or not text:
+        raise InputError("this must give a name and a value", fix="Write it as in sigma=0.3.")
+    if text[0] in "[\"'":
+        return name, parse_document(text, node.where, numbered=False)
+    return name, Node(text, node.where)
+
+
+def parameter_name(name: str) -> str:
+    if name in SOLVER_KEYS:
+        raise InputError(f"{name} is one of cmr's own settings", fix=f"Give it with {flag_of(name)}.")
+    if name in ("instance", "progress"):
+        raise InputError(f"cmr itself passes {name} to a method", fix="Call the parameter something else.")
+    if not name.isidentifier():
+        raise InputError(f"{quote(name)} cannot be a keyword in Python", fix="Use letters, digits and underscores.")
+    return name
+
+
+def parameter_in(node: Node) -> object:
+    if isinstance(node.value, dict):
+        raise InputError("a parameter must be a number, a text, true, false or a list")
+    if isinstance(node.value, list):
+        return tuple(map(parameter_in, node.value))
+    if node.value is None or node.is_text:
+        return node.value
+    text = node.value
+    if re.fullmatch(r"[-+]?\d{1,60}", text, re.ASCII):
+        return int(text)
+    if re.search(r",\s*(\w+\s*=|[-+.]?\d)", text):
+        fix = "Write a number as 0.3, a list as [0,3] and a text in quotes. Repeat --option for each name."
+        raise InputError(f"{quote(text)} could be one value or several", fix=fix)
+    if text.casefold().lstrip("+-.") in ("inf", "nan") or (_DECIMAL.fullmatch(text) and abs(float(text)) > 1e300):
+        raise InputError(f"{quote(text)} cannot be stored in a study's records", fix="Give a finite number.")
+    return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.casefold(), str(text))
+
+
+# Read one setting's value from its text, by the kind that the table of settings declares for it.
 
 
 class PythonNumber(Stored):
@@ -342,3 +406,62 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
     "where": _where,
     "means": _means,
 }
+
+
+# Read settings from a YAML config, from flags or from Python keywords. All three pass the same checks.
+
+
+def with_config(flags: Settings, notes: list[str]) -> Settings:
+    """The flags laid over the config file that they name, if they name one."""
+    if not flags.config:
+        return flags
+    config = read_config(flags.config, notes)
+    return config.under(flags).changed(options={**(config.options or {}), **(flags.options or {})} or None)
+
+
+def read_config(path: Path, notes: list[str]) -> Settings:
+    text = decode(read_bytes(path, limits.YAML_BYTES), str(path), notes)
+    return parse_config(parse_document(text, str(path)), path.parent)
+
+
+def parse_config(document: Node, folder: Path) -> Settings:
+    """Paths are relative to ``folder``, or failing that to the working directory."""
+    known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
+    if isinstance(document.value, dict) and (version := document.value.get("format")) and version.value:
+        value_of(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
+    return Settings(**mapping_of(without_retired_keys(document), known, folder))
+
+
+def settings_from(values: Mapping[str, object], called: Callable[[str], str] = flag_of) -> Settings:
+    """Check the values that flags or Python keywords give. A value of None counts as not given."""
+    nodes = {
+        name: _node(as_file(value, name) if TABLE[name].kind == kinds.File() else value, called(name))
+        for name, value in values.items()
+        if value is not None and not (isinstance(value, tuple | list) and not value and TABLE[name].default == ())
+    }
+    return Settings(**{name: value_of(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
+
+
+def _node(value: object, where: str, is_named: bool = False) -> Node:
+    """A value that ``is_named`` stands in a mapping, and so comes from Python and has the type that is meant."""
+    if isinstance(value, InMemory):
+        return _node({"name": value.name, "table": value.text}, where)
+    if value is None and is_named:
+        return Node(None, where)
+    value = as_python(value)
+    if hasattr(value, "itertuples") or is_dataclass(value):
+        raise InputError(
+            f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
+        )
+    if hasattr(value, "tolist"):  # A number or an array from numpy.
+        return _node(value.tolist(), where, is_named)
+    if isinstance(value, Mapping):
+        return Node({str(key): _node(item, where, True) for key, item in value.items()}, where)
+    if isinstance(value, list | tuple | range):
+        return Node([_node(item, where, is_named) for item in value], where)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return Node(PythonNumber(value), where)
+    if is_named and not isinstance(value, str | bool | os.PathLike | date):
+        raise InputError(f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a list.")
+    text = os.fspath(value) if isinstance(value, os.PathLike) else as_text(value)
+    return Node(text, where, is_text=is_named and isinstance(value, str))

@@ -6,8 +6,7 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 from cmr_cli.errors import InputError, Routine, Warned, counted, listing, quote, typed
-from cmr_cli.io.notation import BLANK, NO_DATE
-from cmr_cli.io.notation_formats_tolerances import DEADLINE, NONE, SAME_MONTH, Side, Tolerance, parse_tolerance
+from cmr_cli.io.notation import BLANK, DEADLINE, NO_DATE, NONE, SAME_MONTH, Side, Tolerance, parse_tolerance
 from cmr_cli.io.tables.dates import Moment
 from cmr_cli.io.tables.delimited import Row
 from cmr_cli.io.tables.numbers import is_number

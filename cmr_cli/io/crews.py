@@ -5,20 +5,15 @@ from collections.abc import Callable
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.io.draft import Draft
-from cmr_cli.io.notation import BLANK, NOTHING, parse_shift, parse_skills
-from cmr_cli.io.notation_formats_breaks import parse_break
-from cmr_cli.io.notation_formats_wages import WAGE_NAMES, wages_in
+from cmr_cli.io.notation import BLANK, NOTHING, WAGE_NAMES, parse_break, parse_shift, parse_skills, wages_in
 from cmr_cli.io.positions import point_in
 from cmr_cli.io.rotas import gather_hours
-from cmr_cli.io.site_columns import TRADES
-from cmr_cli.io.site_columns_instances_callout_cells import parse_on_call, sift_callouts
-from cmr_cli.io.site_columns_instances_site_rules import check_hours, parsed_hours
+from cmr_cli.io.site_columns import TRADES, check_hours, parse_on_call, parsed_hours, sift_callouts
 from cmr_cli.io.sites import read_ids
 from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.io.tables.context import Value
-from cmr_cli.io.tables.delimited import Row
-from cmr_cli.io.tables.delimited_cells_names import matcher
-from cmr_cli.io.tables.headers_tables_margins import is_footer
+from cmr_cli.io.tables.delimited import Row, matcher
+from cmr_cli.io.tables.headers import is_footer
 from cmr_cli.io.tables.schema import Schema
 from cmr_cli.io.tables.table import Table
 from cmr_cli.model.instance import Technician

@@ -1,13 +1,18 @@
-"""Parse YAML into a tree of texts that know their line numbers. The caller decides what each text means."""
+"""YAML as a tree of texts that know their lines, and strict JSON."""
 
+import json
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import yaml
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
+
+# Parse YAML into a tree of texts that know their line numbers. The caller decides what each text means.
 
 
 @dataclass(frozen=True)
@@ -86,3 +91,32 @@ class _Builder:
                 raise InputError(f"{quote(key.value)} is given twice", key.where, "Keep one of them.")
             mapping[key.value] = replace(value, where=key.where)
         return Node(mapping, where, size)
+
+
+# Write JSON that every parser accepts, with null in place of NaN and infinity.
+
+
+def to_json(value: object, indent: int | None = None) -> str:
+    with suppress(ValueError, TypeError):  # Most values can be written as they are, which is much quicker.
+        return json.dumps(value, indent=indent, allow_nan=False)
+    return json.dumps(_finite(value), indent=indent, allow_nan=False)
+
+
+def to_json_rows(document: Mapping[str, object]) -> str:
+    """Write an object with a line for each key and each list item, so that it is easy to edit and compare."""
+    parts = []
+    for key, value in document.items():
+        if isinstance(value, list) and value:
+            text = "[\n  " + ",\n  ".join(map(to_json, value)) + "\n ]"
+        else:
+            text = to_json(value)
+        parts.append(f" {json.dumps(key)}: {text}")
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    return [_finite(item) for item in value] if isinstance(value, list | tuple) else value

@@ -10,8 +10,7 @@ import numpy as np
 from cmr_cli.errors import InputError, Warned, quote
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.table import Table
-from cmr_cli.model.calendar_model_hours import Weekly
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift, Weekly
 from cmr_cli.model.instance import Machine, Technician
 from cmr_cli.model.laws import Law
 

@@ -11,11 +11,8 @@ from typing import Any
 import numpy as np
 
 from cmr_cli.io.files import short_digest
-from cmr_cli.model.calendar_model_hours import Weekly
-from cmr_cli.model.calendar_model_rests import Rest
-from cmr_cli.model.calendar_model_shifts import Shift
-from cmr_cli.model.contracts import Contract, Task
-from cmr_cli.model.contracts_model_callouts import Response
+from cmr_cli.model.calendar import Rest, Shift, Weekly
+from cmr_cli.model.contracts import Contract, Response, Task
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.replanning.machine_state import as_registered
 

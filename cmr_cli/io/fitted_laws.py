@@ -5,10 +5,9 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted, placed, quote, suggest
 from cmr_cli.in_memory import Source
 from cmr_cli.io.notation import parse_law
-from cmr_cli.io.records import read_records
-from cmr_cli.io.records_records_callout_rates import callout_rates
+from cmr_cli.io.records import callout_rates, read_records
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.delimited_cells_names import matcher
+from cmr_cli.io.tables.delimited import matcher
 from cmr_cli.model.laws import PARAMETERS, Law
 
 

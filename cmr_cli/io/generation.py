@@ -20,8 +20,7 @@ from cmr_cli.io.tables.context import Reading
 from cmr_cli.model.crew import numbered_crew
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.laws import Law
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import Recipe, Settings
 
 _DRAWN = (
     "preventive_cost",

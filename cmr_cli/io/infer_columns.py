@@ -9,20 +9,17 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError
-from cmr_cli.io.column_evidence import CLOSING, OPENING, Candidate
-from cmr_cli.io.column_evidence_formats_addresses import ADDRESS
-from cmr_cli.io.outcomes_records_outcomes import gives_outcomes, may_give_jobs, possible_outcome_mark
+from cmr_cli.io.column_evidence import ADDRESS, CLOSING, OPENING, Candidate
+from cmr_cli.io.outcomes import gives_outcomes, may_give_jobs, possible_outcome_mark
 from cmr_cli.io.positions import is_position
 from cmr_cli.io.rotas import WITH_HOURS
 from cmr_cli.io.states import AT_WORK, KIND_HEADER, OF_SOMETHING_ELSE
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.finding_tables_unknown_columns import adopt, naming, refuse, release, unknown_columns
-from cmr_cli.io.tables.numbers_cells_money import split_currency
+from cmr_cli.io.tables.finding import adopt, naming, refuse, release, unknown_columns
+from cmr_cli.io.tables.numbers import split_currency
 from cmr_cli.io.tables.periods import as_period, is_frequency
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table import Table
-from cmr_cli.io.tables.table_tables_filters import where_flag
-from cmr_cli.io.tables.table_tables_table_units import UNIT_HEADER
+from cmr_cli.io.tables.table import UNIT_HEADER, Table, where_flag
 from cmr_cli.io.tables.units import ANY_TIME, as_duration
 
 # What a header may speak of. These are matched against its words, in lower case and without accents.

@@ -13,16 +13,14 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, placed
 from cmr_cli.in_memory import as_source
 from cmr_cli.io import crews
-from cmr_cli.io.commitments import ABSENCES, read_absences
-from cmr_cli.io.commitments_instances_appointments import APPOINTMENT_TITLES, APPOINTMENTS, read_appointments
+from cmr_cli.io.commitments import ABSENCES, APPOINTMENT_TITLES, APPOINTMENTS, read_absences, read_appointments
 from cmr_cli.io.completion import complete
 from cmr_cli.io.draft import Diary, Draft
-from cmr_cli.io.files_files_reading import read_bytes
+from cmr_cli.io.files import read_bytes
 from cmr_cli.io.ics import is_icalendar, table_of
 from cmr_cli.io.infer_columns import doubt_columns
 from cmr_cli.io.loading import absences_in, prepared, read_files
-from cmr_cli.io.log_columns_logs_finding import is_log
-from cmr_cli.io.log_columns_records_columns import RECORDS
+from cmr_cli.io.log_columns import RECORDS, is_log
 from cmr_cli.io.notation import parse_skills
 from cmr_cli.io.old_plans import load_log
 from cmr_cli.io.plan_reading import PLAN, read_plan
@@ -35,7 +33,7 @@ from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import Stated
 from cmr_cli.io.tasks import TASK_TITLES, TASKS, read_tasks
 from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.commitments_model_history import History
+from cmr_cli.model.commitments import History
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.problem import Problem
 from cmr_cli.replanning.situation import OldPlan

@@ -1,27 +1,38 @@
-"""Read cmr's instance format: a Solomon file with sections added."""
+"""Read and write cmr's instance format, which is a Solomon file with sections added, and read routing benchmarks."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from cmr_cli import limits
-from cmr_cli.errors import InputError, closest, quote, suggest
+from cmr_cli.errors import InputError, Routine, closest, placed, quote, suggest
 from cmr_cli.io.crews import CREW, fill_crew
 from cmr_cli.io.draft import Draft, LawSource
-from cmr_cli.io.files_files_reading import Line
-from cmr_cli.io.instance_files_instances_solomon import bare_table
+from cmr_cli.io.files import Line
 from cmr_cli.io.notation import parse_shift
-from cmr_cli.io.site_columns import BESIDE_MAINTENANCE, COSTS_AND_TIMES, SITES, WEIBULL_NAMES
-from cmr_cli.io.sites import fill_places, read_ids, read_machines
-from cmr_cli.io.sites_instances_law_cells import law_units
-from cmr_cli.io.tables.delimited import clean, likeliest_separator, split_rows
+from cmr_cli.io.site_columns import BESIDE_MAINTENANCE, COSTS_AND_TIMES, SITES, SOLOMON_UNUSED, WEIBULL_NAMES
+from cmr_cli.io.sites import fill_places, law_units, read_ids, read_machines
+from cmr_cli.io.tables.delimited import SPACES, Row, clean, likeliest_separator, split_rows
 from cmr_cli.io.tables.finding import found_table, table_in_lines
-from cmr_cli.io.tables.numbers import check_sign, check_whole, is_number, parse_number
+from cmr_cli.io.tables.numbers import (
+    assumed_marks,
+    check_sign,
+    check_whole,
+    decimal_marks,
+    is_ambiguous,
+    is_number,
+    parse_number,
+)
 from cmr_cli.io.tables.schema import Schema
 from cmr_cli.io.tables.table import Table
-from cmr_cli.io.travel_times_travel_matrices import read_square
-from cmr_cli.model.instance import check_crew_size
+from cmr_cli.io.travel_times import read_square
+from cmr_cli.model.crew import is_numbered
+from cmr_cli.model.instance import Instance, Machine, check_crew_size
+from cmr_cli.model.laws import exact_text
 from cmr_cli.settings.table import ENDINGS
+
+_COLUMNS = ["id", "x", "y", *SOLOMON_UNUSED]
+_KEYWORD = re.compile(r"\s*([A-Za-z_]+)\s*:?\s*(.*)")
 
 _BLOCKS = ("VEHICLE", "CUSTOMER", "MAINTENANCE", "TRAVEL TIME", "TECHNICIAN")
 _PRICES = ("TRAVEL_COST", "OVERTIME_COST")
@@ -29,6 +40,136 @@ _SETTINGS = ("HORIZON", "SPEED", "SHIFT", *_PRICES, "ENDING")
 _EDGES = ' \t\xa0,;"'  # A spreadsheet leaves these characters round a lone word.
 _SETTING = re.compile(rf"({'|'.join(_SETTINGS).replace('_', '[_ ]')})(?:[\s,;:=\"]+(.*))?", re.IGNORECASE)
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
+
+
+# Routing benchmarks in the layouts that have no header: bare rows, Li and Lim's, Cordeau's and VRPLIB.
+
+
+def bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
+    """Rows of Solomon's seven numbers, or of id, x and y, after any title and count lines."""
+    limits.check_sites(len(lines), draft.source)
+    separator = likeliest_separator(lines[-50:])
+    if separator == "\t":
+        separator = SPACES
+    rows = [
+        Row(row.line, [cell for cell in row.cells if cell]) if not any(row.cells[7:]) and all(row.cells[:3]) else row
+        for row in split_rows(lines, separator, draft.source)
+    ]
+    first = next((i for i, row in enumerate(rows) if len(row.cells) > 2 and sum(map(is_number, row.cells)) > 1), None)
+    if first is None or len(rows[first].cells) not in (3, len(_COLUMNS)):
+        fix = f"Begin a table with a header like {SITES.example}, or see docs/formats.md for instance files."
+        raise InputError(
+            "no table of sites was found", where if first is None else f"{draft.source}, line {rows[first].line}", fix
+        )
+    if first:
+        draft.notes.append(f"{draft.source}: the sites begin on line {rows[first].line}; the lines above are not used.")
+    header = Row(rows[first].line, _COLUMNS[: len(rows[first].cells)])
+    return Table(draft.source, SITES, header, rows[first:], separator, draft.reading)
+
+
+def fill_from_bare_rows(draft: Draft, lines: Sequence[Line]) -> None:
+    limits.check_sites(len(lines), draft.source)
+    rows = list(split_rows(lines, SPACES, draft.source))
+    if all(is_number(cell) for row in rows for cell in row.cells) and (_cordeau(draft, rows) or _li_lim(draft, rows)):
+        return
+    table = bare_table(lines, draft.source, draft)
+    if table.width == 3:
+        table = _three_columns(draft, table)
+    fill_places(draft, table)
+    draft.depot = next(iter(draft.places))
+
+
+def _three_columns(draft: Draft, table: Table) -> Table:
+    """The columns are id, x and y, unless the first does not count upwards and the last is 0 for the depot."""
+    first, last = table.column(0).numbers, table.column(2).numbers
+    has_demand = first and first != sorted(set(first)) and last[:1] == [0] and table.column(2).is_whole
+    if has_demand:
+        draft.notes.append(f"{draft.source} has no header. Its columns are taken as x, y and demand.")
+        numbered = [Row(row.line, [str(number), *row.cells[:2]]) for number, row in enumerate(table.rows)]
+        return Table(draft.source, SITES, table.header, numbered, SPACES, draft.reading)
+    draft.notes.append(f"{draft.source} has no header. Its columns are taken as id, x and y. If not, add a header.")
+    return table
+
+
+def _li_lim(draft: Draft, rows: list[Row]) -> bool:
+    """Li and Lim's files begin with the vehicles, their capacity and their speed. Each site then has nine numbers."""
+    if len(rows) < 3 or len(rows[0].cells) != 3 or any(len(row.cells) != 9 for row in rows[1:]):
+        return False
+    _fill_first_three(draft, rows[1:], "Li and Lim's")
+    draft.depot, draft.technicians = next(iter(draft.places)), _vehicles(draft, rows[0], 0)
+    return True
+
+
+def _cordeau(draft: Draft, rows: list[Row]) -> bool:
+    """Cordeau's files begin with the problem's type, the vehicles, the customers, and the depots or days.
+
+    A line of two numbers follows for each depot or day. Several depots come after the customers, and one before them.
+    """
+    if len(rows[0].cells) != 4 or not all(cell.isdecimal() and len(cell) < 9 for cell in rows[0].cells):
+        return False
+    kind, _, customers, extra = map(int, rows[0].cells)
+    depots = extra if kind in (2, 6) else 1
+    if (
+        not extra
+        or len(rows) != 1 + extra + customers + depots
+        or any(len(row.cells) != 2 for row in rows[1 : 1 + extra])
+    ):
+        return False
+    _fill_first_three(draft, rows[1 + extra :], "Cordeau's")
+    draft.depots = list(draft.places)[-depots:] if kind in (2, 6) else list(draft.places)[:1]
+    draft.depot, draft.technicians = draft.depots[0], _vehicles(draft, rows[0], 1, depots)
+    return True
+
+
+def _fill_first_three(draft: Draft, rows: list[Row], authors: str) -> None:
+    sites = [Row(row.line, row.cells[:3]) for row in rows]
+    header = Row(rows[0].line if rows else 1, _COLUMNS[:3])
+    fill_places(draft, Table(draft.source, SITES, header, sites, SPACES, draft.reading))
+    draft.notes.append(Routine(f"{draft.source} is in {authors} layout. Only its places and its vehicles are used."))
+
+
+def _vehicles(draft: Draft, row: Row, index: int, depots: int = 1) -> int:
+    with placed(f"{draft.source}, line {row.line}"):
+        check_crew_size(count := check_whole(parse_number(row.cells[index])) * depots)
+    return count
+
+
+def is_vrplib(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*(NODE_COORD|EDGE_WEIGHT)_SECTION", text))
+
+
+def fill_from_vrplib(draft: Draft, lines: Sequence[Line]) -> None:
+    parts: dict[str, list[Line]] = {}
+    current: list[Line] = []
+    for line in lines:
+        if keyword := _KEYWORD.fullmatch(line.text):
+            current = parts[keyword[1].upper()] = [Line(line.number, keyword[2].strip())] if keyword[2].strip() else []
+        else:
+            current.append(line)
+    first = {key: part[0] for key, part in parts.items() if part}
+    kind = first["EDGE_WEIGHT_TYPE"].text.upper() if "EDGE_WEIGHT_TYPE" in first else "EUC_2D"
+    if not kind.endswith("_2D") or kind.startswith(("MAN", "MAX")) or "NODE_COORD_SECTION" not in first:
+        cause = f"only Euclidean coordinates are read from VRPLIB files, not {quote(kind)}"
+        raise InputError(cause, draft.source, "Give a site table, and the times with --travel.")
+    fill_places(draft, bare_table(parts["NODE_COORD_SECTION"], draft.source, draft))
+    draft.name = first["NAME"].text if "NAME" in first else draft.name
+    depots = [word for line in parts.get("DEPOT_SECTION", ()) for word in line.text.split() if word != "-1"]
+    draft.depot = depots[0] if depots else next(iter(draft.places))
+    draft.depots = list(dict.fromkeys(depots))
+    for key, (number, text) in first.items():
+        try:
+            if key == "VEHICLES":
+                draft.technicians = check_whole(parse_number(text))
+                check_crew_size(draft.technicians)
+            elif key == "DIMENSION" and parse_number(text) != len(draft.places):
+                raise InputError(f"DIMENSION is {text}, but {len(draft.places)} nodes have coordinates")
+            elif key == "DEPOT_SECTION" and not set(depots) <= draft.places.keys():
+                raise InputError("DEPOT_SECTION must name nodes that have coordinates")
+        except InputError as error:
+            raise error.at(f"{draft.source}, line {number}") from None
+
+
+# Read cmr's instance format: a Solomon file with sections added.
 
 
 @dataclass
@@ -213,3 +354,95 @@ def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
                 where,
                 "Remove this row, or list the depot first.",
             )
+
+
+# Write cmr's instance format, so that reading it gives back the same instance.
+
+
+def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
+    settings = [f"HORIZON {exact_text(instance.horizon)}", f"SPEED {exact_text(instance.speed)}"]
+    if instance.shift:
+        settings.append(f"SHIFT {instance.shift}")
+    prices = {"TRAVEL_COST": instance.travel_cost, "OVERTIME_COST": instance.overtime_cost}
+    settings += [f"{name} {exact_text(price)}" for name, price in prices.items() if price]
+    if not instance.goes_on:
+        settings.append("ENDING stop")
+    if instance.time_unit:
+        comments = [*comments, f"Times are in {instance.time_unit}s."]
+    title = [_word(instance.name), *(f"# {comment}" for comment in comments)]
+    blocks = [title, settings, _technicians(instance), _places(instance), _machines(instance)]
+    if instance.matrix is not None:
+        blocks.append(["TRAVEL TIME", *_aligned([list(map(exact_text, row)) for row in instance.matrix])])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def beyond_the_format(instance: Instance) -> list[str]:
+    """Name what an instance has that its file could not hold."""
+    found = [name for name in instance.extensions if name not in ("shifts", "several depots", "skills")]
+    others = {
+        "a start date": instance.calendar is not None,
+        "call-outs": any(each.reported or each.response for each in instance.machines),
+        "hours on call": any(each.on_call for each in instance.technicians),
+    }
+    return found + [name for name, present in others.items() if present]
+
+
+def _technicians(instance: Instance) -> list[str]:
+    if is_numbered(instance):
+        return ["VEHICLE", "NUMBER", f"{len(instance.technicians):4}"]
+    rows = [
+        [_word(person.id), _word(person.depot), _word("+".join(sorted(person.skills))), str(person.shift or "-")]
+        for person in instance.technicians
+    ]
+    return ["TECHNICIAN", *_aligned([["ID", "DEPOT", "SKILLS", "SHIFT"], *rows])]
+
+
+def _places(instance: Instance) -> list[str]:
+    rows = [["CUST NO."], *([_word(name)] for name in instance.sites)]
+    if instance.coordinates is not None:
+        rows[0] += ["LONGITUDE", "LATITUDE"] if instance.geographic else ["XCOORD.", "YCOORD."]
+        for row, *point in zip(rows[1:], *map(_column, instance.coordinates.T), strict=True):
+            row += point
+    return ["CUSTOMER", *_aligned(rows)]
+
+
+def _machines(instance: Instance) -> list[str]:
+    machines = instance.machines
+    numbers = {
+        "C_PM": "preventive_cost",
+        "C_CM": "corrective_cost",
+        "C_W": "downtime_cost",
+        "T_PM": "preventive_time",
+        "T_CM": "corrective_time",
+    }
+    columns = [["CUST NO.", *(_word(machine.id) for machine in machines)]]
+    columns += [[head, *_column([getattr(machine, name) for machine in machines])] for head, name in numbers.items()]
+    columns.append(["DELTA_COST", *map(_tolerance, machines)])
+    if any(machine.age for machine in machines):
+        columns.append(["AGE", *_column([machine.age for machine in machines])])
+    if any(machine.skill for machine in machines):
+        columns.append(["SKILL", *(_word(machine.skill) for machine in machines)])
+    laws = ["FAILURE", *(str(machine.law) for machine in machines)]
+    lines = _aligned(list(zip(*columns, strict=True)))
+    return ["MAINTENANCE", *(f"{line}  {law}" for line, law in zip(lines, laws, strict=True))]
+
+
+def _column(values: Iterable[float]) -> list[str]:
+    """Among large whole numbers, 1.125 could be taken for a thousand, so it gets a further zero."""
+    texts = list(map(exact_text, values))
+    is_doubtful = assumed_marks(texts, False) and not decimal_marks(texts)
+    return [f"{text}0" if is_doubtful and is_ambiguous(text) else text for text in texts]
+
+
+def _tolerance(machine: Machine) -> str:
+    return exact_text(machine.delta_cost) if machine.delta_share is None else f"{100 * machine.delta_share:.15g}%"
+
+
+def _word(text: str) -> str:
+    """Text as one cell of a row that spaces set apart."""
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[\s"#,;|()]', text) else text or "-"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]

@@ -6,15 +6,11 @@ import re
 from cmr_cli import limits
 from cmr_cli.errors import InputError, typed
 from cmr_cli.in_memory import InMemory, Source
-from cmr_cli.io import (
-    commitments,
-    commitments_instances_appointments,
-    crews,
-    instance_files,
-    instance_files_instances_solomon,
-)
+from cmr_cli.io import commitments, crews, instance_files
+from cmr_cli.io.commitments import APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.io.draft import Draft, LawSource
-from cmr_cli.io.files_files_reading import decode, lines_of, read_bytes
+from cmr_cli.io.files import decode, lines_of, read_bytes
+from cmr_cli.io.instance_files import fill_from_bare_rows, fill_from_vrplib, is_vrplib
 from cmr_cli.io.site_columns import SITES
 from cmr_cli.io.sites import fill_from_table
 from cmr_cli.io.tables.context import Reading
@@ -46,14 +42,14 @@ def read_draft(path: Source, reading: Reading, laws: LawSource | None = None, pl
                 "this looks like a plan, not an instance", source, "Give the instance first, then the plan."
             )
         raise InputError("instances are not read from JSON", source, "Give a table of sites as CSV or xlsx.")
-    if instance_files_instances_solomon.is_vrplib(text):
-        instance_files_instances_solomon.fill_from_vrplib(draft, lines)
+    if is_vrplib(text):
+        fill_from_vrplib(draft, lines)
     elif instance_files.has_sections(lines):
         instance_files.fill_from_sections(draft, lines, laws)
     elif table := table_in_lines(lines, SITES, source, reading):
         fill_from_table(draft, table, laws)
     else:
-        instance_files_instances_solomon.fill_from_bare_rows(draft, lines)
+        fill_from_bare_rows(draft, lines)
     return draft
 
 
@@ -65,8 +61,8 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
         (draft.absences, commitments.ABSENCES, commitments.ABSENCE_TITLES),
         (
             draft.appointments,
-            commitments_instances_appointments.APPOINTMENTS,
-            commitments_instances_appointments.APPOINTMENT_TITLES,
+            APPOINTMENTS,
+            APPOINTMENT_TITLES,
         ),
         (draft.tasks, TASKS, TASK_TITLES),
     ):

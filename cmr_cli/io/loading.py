@@ -2,39 +2,49 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cmr_cli.errors import InputError, placed
+from cmr_cli import limits
+from cmr_cli.errors import InputError, placed, quote, suggest
 from cmr_cli.in_memory import Source, as_source
 from cmr_cli.io import crews
-from cmr_cli.io.commitments import ABSENCE_TITLES, ABSENCES
-from cmr_cli.io.commitments_instances_appointments import APPOINTMENT_TITLES, APPOINTMENTS
+from cmr_cli.io.commitments import ABSENCE_TITLES, ABSENCES, APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.io.completion import complete
+from cmr_cli.io.configs import parse_config
 from cmr_cli.io.crews import CREW, fill_crew
+from cmr_cli.io.documents import Node
 from cmr_cli.io.draft import Diary, Draft
-from cmr_cli.io.files_files_reading import read_bytes
+from cmr_cli.io.files import read_bytes
 from cmr_cli.io.generation import generate
 from cmr_cli.io.ics import diary_of, is_icalendar
 from cmr_cli.io.infer_columns import checked
-from cmr_cli.io.instance_reading import read_draft
-from cmr_cli.io.loading_inputs_workbook_settings import with_workbook_settings
+from cmr_cli.io.instance_reading import is_settings_sheet, read_draft
 from cmr_cli.io.migrate import migrated_draw
 from cmr_cli.io.outcomes import parse_meaning
-from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.context_tables_working_unit import WorkingUnit
-from cmr_cli.io.tables.dates import parse_date
-from cmr_cli.io.tables.dates_tables_zones import Zones
+from cmr_cli.io.positions import doubt_swapped
+from cmr_cli.io.tables.context import Reading, WorkingUnit, same_header
+from cmr_cli.io.tables.dates import Zones, parse_date, settle_dates
 from cmr_cli.io.tables.finding import read_table
+from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
-from cmr_cli.io.tasks import TASK_TITLES, TASKS
+from cmr_cli.io.tables.workbooks import Labelled, Percentage, is_workbook, read_workbook
+from cmr_cli.io.tasks import TASK_TITLES, TASKS, add_task_places
 from cmr_cli.model.instance import Instance, Technician
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.kinds import key_of
+from cmr_cli.settings.table import Recipe, Settings
 
 if TYPE_CHECKING:
     from cmr_cli.io.fitted_laws import FittedLaws
+
+_KEYS = (
+    *("start_date", "time_unit", "time_zone", "horizon", "shift"),
+    *("speed", "technicians", "travel_cost", "overtime_cost"),
+    *("setup", "break_", "tolerance", "holidays", "balance", "ending"),
+    *("reported", "response", "callout_time"),
+)
 
 Now = Callable[[Reading], float] | None
 _OF_MACHINES = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
@@ -44,6 +54,48 @@ OF_THE_RECIPES = (
     *("technicians", "horizon", "speed", "shift", "travel_cost", "overtime_cost", "start_date", "time_unit"),
     *("time_zone", "setup", "break_", "ending", "holidays", "balance", "reported", "response", "staff"),
 )
+
+
+# The Settings sheet of a register's workbook, which saves typing the same flags each time.
+
+
+def with_workbook_settings(path: Source, settings: Settings) -> Settings:
+    """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
+    if not isinstance(path, Path):
+        return settings
+    if path.suffix.lower() not in (".xlsx", ".xlsm") or not is_workbook(data := read_bytes(path)):
+        return settings
+    if any(same_header(text, "Settings") for text in settings.ignore):
+        return settings
+    nodes: dict[str, Node] = {}
+    for sheet in read_workbook(data, str(path)):
+        if not is_settings_sheet(sheet):
+            continue
+        for row in sheet.rows[1:]:
+            where, text = f"{path}, sheet {sheet.title}, line {row.line}", row.cell(1)
+            key = next((key for key in _KEYS if fold(key) == fold(row.cell(0))), None)
+            if key is None or key in nodes:
+                cause = "is given twice" if key else "is not a setting that a workbook can give"
+                raise InputError(
+                    f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), map(key_of, _KEYS))
+                )
+            if "(" in row.cell(0) or "[" in row.cell(0):
+                raise InputError("a setting's name cannot have a unit", where, "Write it after the value: 8 weeks.")
+            if text and key == "start_date":
+                moment = settle_dates({text: where})[text]
+                text = f"{moment.at}{moment.zone}"
+            if isinstance(text, Labelled):
+                text = (
+                    f"{text} {text.label}"
+                    if key in ("horizon", "speed", "setup", "tolerance") or "/" in text.label
+                    else text
+                )
+            if text:
+                nodes[key] = Node(f"{100 * float(text):g}%" if isinstance(text, Percentage) else text, where)
+    return parse_config(Node(nodes, str(path)), path.parent).under(settings)
+
+
+# Get an instance from its settings: read its file and its further tables, or draw it by the recipe.
 
 
 def reading_for(settings: Settings, now: Now = None) -> Reading:
@@ -168,3 +220,30 @@ def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":
     from cmr_cli.io.fitted_laws import FittedLaws  # Scipy is slow to load.
 
     return FittedLaws(as_source(settings.records), settings.law, reading)
+
+
+# Read only where the sites, the homes and the tasks are. That needs no dates, laws or units of time.
+
+
+class Places(NamedTuple):
+    ids: list[str]
+    points: np.ndarray  # Each one's longitude and latitude.
+    wheres: list[str]  # The file and the line that gives each.
+    notes: list[str]
+
+
+def load_places(path: Source, settings: Settings) -> Places:
+    settings, reading = prepared(path, settings)
+    draft = read_draft(path, reading, places_only=True)
+    if draft.coordinates is None or not draft.geographic:
+        raise InputError("roads need each site's latitude and longitude", draft.source, "Add those two columns.")
+    if settings.crew:
+        crews.fill_crew(draft, read_table(as_source(settings.crew), crews.CREW, reading, crews.TITLES))
+    if settings.tasks:
+        draft.tasks = [read_table(as_source(settings.tasks), TASKS, reading, TASK_TITLES)]
+    for table in draft.tasks:
+        add_task_places(draft, table)
+    doubt_swapped(draft)
+    reading.check_matched()
+    limits.check_customers(len(draft.places) - 1, draft.source, matrix=True)
+    return Places(list(draft.places), draft.coordinates, list(draft.places.values()), reading.notes)

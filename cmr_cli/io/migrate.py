@@ -14,19 +14,17 @@ from cmr_cli.errors import InputError, Unsaved, Warned
 from cmr_cli.evaluation.result import Result
 from cmr_cli.in_memory import Source
 from cmr_cli.io.documents import Node
-from cmr_cli.io.files_files_reading import decode, lines_of, read_bytes
+from cmr_cli.io.files import decode, lines_of, read_bytes
 from cmr_cli.io.fingerprint import fingerprint
 from cmr_cli.io.instance_files import has_sections
 from cmr_cli.io.site_columns import ASSET_NUMBERS, OTHER_DUES, SITES, TRADES
 from cmr_cli.io.states import words
-from cmr_cli.io.tables.context import Reading, file_name
-from cmr_cli.io.tables.context_tables_doubts import ColumnDoubt, as_one, digest_of
+from cmr_cli.io.tables.context import ColumnDoubt, Reading, as_one, digest_of, file_name
 from cmr_cli.io.tables.finding import read_table
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.workbooks import is_workbook
-from cmr_cli.model.commitments import is_away
-from cmr_cli.model.commitments_model_history import History
+from cmr_cli.model.commitments import History, is_away
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.table import FORMAT, Settings
 

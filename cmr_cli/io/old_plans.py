@@ -12,25 +12,21 @@ from cmr_cli.evaluation.feasibility import when_of
 from cmr_cli.evaluation.ledger import LIVE
 from cmr_cli.in_memory import Source, folder_of, resolved
 from cmr_cli.io.amounts import horizon_of, reading_in, time_of
-from cmr_cli.io.configs import value_of
-from cmr_cli.io.configs_inputs_configs import parse_config
+from cmr_cli.io.configs import parse_config, value_of
 from cmr_cli.io.documents import Node
 from cmr_cli.io.fingerprint import fingerprint
-from cmr_cli.io.log_columns_logs_finding import log_table
+from cmr_cli.io.log_columns import log_table
 from cmr_cli.io.logs import read_log
 from cmr_cli.io.plan_reading import read_plan
-from cmr_cli.io.saved_plans import instance_of, settings_for, timed_visits
-from cmr_cli.io.saved_plans_plans_edits import edited_ledger
+from cmr_cli.io.saved_plans import edited_ledger, instance_of, settings_for, timed_visits
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.dates import settle_dates
-from cmr_cli.io.tables.dates_tables_zones import wall_clock
-from cmr_cli.io.tables.delimited_cells_names import loose, matcher
+from cmr_cli.io.tables.dates import settle_dates, wall_clock
+from cmr_cli.io.tables.delimited import loose, matcher
 from cmr_cli.io.tables.numbers import is_number
 from cmr_cli.io.tables.units import as_duration
 from cmr_cli.io.times import calendar_of
-from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.commitments_model_history import DONE, MENDED, MISSED, Event, History
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.commitments import DONE, MENDED, MISSED, Appointment, Event, History
+from cmr_cli.model.contracts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.replanning.situation import OldPlan

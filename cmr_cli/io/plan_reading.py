@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,23 +14,24 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.evaluation.ledger import PAST, Ledger, Remarks, joined
 from cmr_cli.io.documents import Node, parse_document
-from cmr_cli.io.files_files_reading import decode, lines_of, read_bytes
+from cmr_cli.io.files import decode, lines_of, read_bytes
 from cmr_cli.io.migrate import format_of_document, format_of_list, migrate_list
-from cmr_cli.io.plan_history import history_from, history_in
-from cmr_cli.io.plan_history_plans_ledgers import filled_columns, ledger_from, ledger_in
-from cmr_cli.io.plan_reading_plans_own_dates import DATE_NAMES, with_dates_as_starts
-from cmr_cli.io.site_columns_instances_commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES
+from cmr_cli.io.plan_history import filled_columns, history_from, history_in, ledger_from, ledger_in
+from cmr_cli.io.site_columns import CUSTOMER_NAMES, TECHNICIAN_NAMES
 from cmr_cli.io.states import NO, YES, words
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.delimited import Row, clean
-from cmr_cli.io.tables.delimited_tables_csv_text import unguarded
+from cmr_cli.io.tables.dates import settle_dates
+from cmr_cli.io.tables.delimited import Row, clean, unguarded
 from cmr_cli.io.tables.finding import found_table, sheet_called, table_in_lines, table_in_sheets
 from cmr_cli.io.tables.numbers import Stored, is_number, looks_like_date
 from cmr_cli.io.tables.schema import Schema, fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.workbooks import comments_in, is_workbook, read_workbook
-from cmr_cli.model.commitments_model_history import MISSED, History
+from cmr_cli.io.times import join_clocks
+from cmr_cli.model.commitments import MISSED, History
 from cmr_cli.settings.table import FORMAT
+
+DATE_NAMES = "day,visit date,planned date,service date,start date,date time,date and time,when"
 
 _OF_A_WORK_LIST = (
     *("start_time", "end_time", "late", "status", "leave_depot", "drive_minutes", "return_time", "setup"),
@@ -42,6 +44,33 @@ PLAN = Schema(
     texts={"technician": "tech", "customer": "site,machine", **dict.fromkeys(_OF_A_WORK_LIST, "")},
     example="technician,customer,start",
 )
+
+
+# Read the starts of a person's own plan from its column of dates, and any times of day beside that.
+
+
+def with_dates_as_starts(table: Table) -> None:
+    starts = [key for key in ("start_time", "start") if key in table]
+    if "date" not in table or not all(table.column(table.columns[key]).has_clocks for key in starts):
+        for key in ("date", "time"):  # The starts are given in full, so these are about something else.
+            table.columns.pop(key, None)
+        return
+    for key in starts:
+        table.columns["time"] = table.columns.pop(key)
+    join_clocks(table, "date")
+    dates = settle_dates({text: table.where(row, "date") for row in table.rows if (text := table.text(row, "date"))})
+    untimed = [row for row in table.rows if (moment := dates.get(table.text(row, "date"))) and not moment.timed]
+    if untimed and any(moment.at.time() != time() for moment in dates.values()):
+        fix = "Give a time of day in every row, or in none."
+        raise InputError("this visit has no time of day, but others have", table.where(untimed[0]), fix)
+    for row in table.rows:
+        if moment := dates.get(table.text(row, "date")):
+            row.put(table.columns["date"], f"{moment.at}{moment.zone}")
+    table.columns["start_time"] = table.columns.pop("date")
+
+
+# Read a saved or edited plan: JSON, CSV or xlsx.
+
 # A person's own plan may have these names too.
 _ANY_PLAN = replace(
     PLAN,

@@ -11,7 +11,7 @@ from cmr_cli.io.tables.delimited import Row
 from cmr_cli.io.tables.numbers import is_number, parse_number
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import check_agreement, lengths_in
-from cmr_cli.model.travel_model_globe import metres_between
+from cmr_cli.model.travel import metres_between
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _DEGREES = re.compile(

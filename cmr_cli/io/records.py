@@ -1,29 +1,218 @@
 """Read failure records into lifetimes, by group."""
 
+import bisect
+import math
 import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from cmr_cli.analysis.lifetimes import Lifetimes
-from cmr_cli.errors import InputError, quote, typed
+from cmr_cli.errors import InputError, Routine, counted, listing, quote, typed
 from cmr_cli.in_memory import Source
-from cmr_cli.io.log_columns_logs_finding import is_log
-from cmr_cli.io.log_columns_records_columns import RECORDS, USAGE
+from cmr_cli.io.log_columns import RECORDS, USAGE, is_dated, is_log, log_table
+from cmr_cli.io.logs import Log, read_log
 from cmr_cli.io.notation import BLANK
-from cmr_cli.io.outcomes_records_outcomes import Outcome, outcomes_of
-from cmr_cli.io.records_records_chaining import lifetimes_in_log
-from cmr_cli.io.records_records_renewals import Record, as_lifetimes
+from cmr_cli.io.outcomes import Outcome, outcomes_of
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.delimited import Row
-from cmr_cli.io.tables.delimited_cells_names import loose
-from cmr_cli.io.tables.finding import read_table
-from cmr_cli.io.tables.finding_tables_unknown_columns import naming
+from cmr_cli.io.tables.delimited import Row, loose, matcher
+from cmr_cli.io.tables.finding import naming, read_table
 from cmr_cli.io.tables.table import Table
+from cmr_cli.io.tables.units import Stated
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.commitments import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
+from cmr_cli.time_units import converted
+
+# The order of the rows must be this unlikely to have come about by chance.
+_CERTAIN, _DOUBTFUL = math.log(1000), math.log(20)
+
+_ORDER = (DONE, DOWN, MENDED, REPAIRED, MISSED)
 
 TITLES = ("records", "failures", "failurerecords")
 _NO_BOUND = (*BLANK, "*", ".", "inf", "+inf", "-inf", "infinity", "∞")
 _MARKED = re.compile(r"(?P<before>[<>]?)=? ?(?P<number>.+?) ?(?P<plus>\+?)")
+
+
+# Records whose ages run on from one failure to the next. The lifetimes are then the gaps between them.
+
+
+class Record(NamedTuple):
+    row: Row
+    time: float
+    failed: bool
+    entry: float = 0.0
+    after: float | None = None  # It failed between this age and `time`, if this is given.
+    units: float = 1.0  # The row stands for so many units.
+
+
+def as_lifetimes(table: Table, records: list[Record]) -> list[Record]:
+    """Turn cumulative ages into gaps, and return any other records as they are."""
+    is_machine = table.label("group").casefold() == "machine"
+    key = "unit" if "unit" in table else "group" if is_machine or "cumulative" in table else ""
+    histories = defaultdict(list)
+    for record in records:
+        histories[table.text(record.row, key)].append(record)
+    plain = all(record.after is None and not record.entry and record.units == 1 for record in records)
+    if "cumulative" not in table and not (key and plain and _look_cumulative(table, list(histories.values()), records)):
+        return records
+    if not plain:
+        raise InputError("cumulative ages cannot have counts, bounds or late entry", table.where(table.header))
+    gaps = []
+    for history in histories.values():
+        ordered = sorted(history, key=lambda record: (record.time, not record.failed))
+        for record in ordered[:-1]:
+            if not record.failed:
+                raise InputError("this unit's history ends here, but has a later row", table.where(record.row))
+        starts = [0.0, *(record.time for record in ordered)]
+        gaps += [record._replace(time=record.time - start) for record, start in zip(ordered, starts, strict=False)]
+    instant = sum(record.failed and record.time == 0 for record in gaps)
+    dropped = f" {counted(instant, 'failure')} at the same age as the one before cannot be fitted." if instant else ""
+    table.notes.append(f"{table.source}: each unit's ages run on, so the gaps between them are fitted.{dropped}")
+    return [record for record in gaps if record.time > 0]
+
+
+def _look_cumulative(table: Table, histories: list[list[Record]], records: list[Record]) -> bool:
+    """Cumulative ages rise within each unit, and end with its only survivor.
+
+    Stop if that is neither clear nor absent.
+    """
+    if "time" not in table or "time" in table.declared or "suspension" in table:
+        return False
+    ends = [[record for record in history if not record.failed] for history in histories]
+    latest = [max(record.time for record in history) for history in histories]
+    if any(len(end) > 1 or (end and end[0].time < age) for end, age in zip(ends, latest, strict=True)):
+        return False
+    evidence = sum(math.log(len(history)) for history, end in zip(histories, ends, strict=True) if end)
+    if evidence >= _CERTAIN and all(ends):
+        return True
+    if all(map(_rises, histories)) and (len(histories) == 1 or not _rises(records)):
+        evidence = sum(math.lgamma(len(history) + 1) for history in histories) if "unit" in table or any(ends) else 0.0
+    if evidence >= _DOUBTFUL:
+        column = table.column(table.columns["time"])
+        fix = f"If they run on from one failure to the next, add {naming(table, 'cumulative', column)}. "
+        fix += f"If each starts again from 0, add {naming(table, 'time', column)}."
+        cause = "each unit's ages only rise, so they may be cumulative"
+        table.doubt(InputError(cause, table.where(table.header, "time"), fix))
+    return False
+
+
+def _rises(records: list[Record]) -> bool:
+    return all(earlier.time <= later.time for earlier, later in pairwise(records))
+
+
+# Chain the rows of a log into lifetimes. Each service begins one, and the machine's next row tells how it went.
+
+
+class Stretch(NamedTuple):
+    """A row of :class:`Lifetimes`. A machine that has been mended is watched again from that age, its ``entry``."""
+
+    time: float
+    failed: bool
+    entry: float
+    after: float
+
+
+def log_in(path: Source, reading: Reading) -> tuple[Table, Log]:
+    table = log_table(path, reading)
+    if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
+        dated = is_dated(table) or "start_time" in table
+        if dated:
+            reading.notes.append("The ages are in days. --time-unit gives another unit.")
+        reading.unit.settle([Stated("day", str(path))] if dated else [])
+    reading.unit.settle(table.units.stated)
+
+    def calendar() -> Calendar:
+        return Calendar(reading.start or datetime(2000, 1, 1), reading.unit.require("this log has dates", str(path)))
+
+    return table, read_log(table, calendar)
+
+
+def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
+    """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
+    (table, log), histories = log_in(path, reading), defaultdict[str, list[Event]](list)
+    groups = {loose(name): group for name, group in log.groups.items()}
+    registered = matcher(reading.groups)
+    for event in dict.fromkeys(event for event in log.events if not event.task):
+        groups.setdefault(
+            loose(event.customer), "" if log.groups else reading.groups.get(registered(event.customer), "")
+        )
+        histories[loose(event.customer)].append(event)
+    lives, spelling, instant = defaultdict[str, list[Stretch]](list), dict[str, str](), 0
+    last, watched = max((event.time for event in log.events), default=0.0), 0
+    for name, events in histories.items():
+        # A machine whose failures are reported was still running at the log's end, or the log would say so.
+        is_watched = reading.corrective_of(name) == "mended" or any(event.status == MENDED for event in events)
+        chain = _chain(_in_order_of_the_day(table, events), "job" in table, last if is_watched else None)
+        instant, watched = instant + sum(life.failed and life.time == 0 for life in chain), watched + is_watched
+        lives[spelling.setdefault(loose(groups[name]), groups[name])] += [life for life in chain if life.time > 0]
+    if not any(lives.values()):
+        cause = "no machine has a service and a later row" if watched else "no machine has two rows"
+        raise InputError(f"{cause}, so there is no lifetime to learn from", str(path), "Add earlier rows.")
+    method = "The gaps between each machine's rows are fitted, and the time before its first row and after its last is "
+    method += "left out."
+    if watched:
+        method = "A machine that is mended keeps its age, and is followed from its first service to the log's end."
+    reading.notes.append(
+        f"{path}: this is a log of {counted(len(histories), 'machine')}. {method}"
+        + (f" {counted(instant, 'failure')} at the time of the service before cannot be fitted." if instant else "")
+    )
+    return {group: _as_lifetimes(rows) for group, rows in lives.items() if rows}
+
+
+def _in_order_of_the_day(table: Table, events: list[Event]) -> list[Event]:
+    """A repair that has only a date came after any breakdown that has a time on that date."""
+    timed = sorted(event.time for event in events if event.status == DOWN and not event.whole_day)
+    ordered = []
+    for event in events:
+        if timed and event.status in (REPAIRED, MENDED) and event.whole_day:
+            # The last minute is kept for a machine that fails again after its repair.
+            end = event.time + 0.999 * converted(1.0, "day", str(table.reading.unit.name))
+            down = timed[max(bisect.bisect_left(timed, end) - 1, 0)]
+            if event.time < down < end:
+                event = replace(event, time=down)
+        ordered.append(event)
+    return ordered
+
+
+def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[Stretch]:
+    """If an ``end`` is given, the machine was watched until then."""
+    lives: list[Stretch] = []
+    renewed, entry, down, before = None, 0.0, None, None
+    for event in sorted(events, key=lambda each: (each.time, _ORDER.index(each.status))):
+        if down and event.status == DONE and end is not None and work_orders:  # It is serviced while it waits.
+            renewed, entry = event.time, 0.0
+        if event.status == MISSED or (down and (event.status == DOWN or (event.status == DONE and work_orders))):
+            continue
+        if down and event.status == DONE:
+            cause = f"{event.customer} is found working, but {down.where} says that it is down"
+            raise InputError(cause, event.where, "Write 'repaired', or add the row of its repair.")
+        if before and (before.time, before.status, event.status) == (event.time, DONE, REPAIRED) and not work_orders:
+            cause = f"{event.customer} is repaired here, but done at the same time in {before.where}"
+            raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
+        if renewed is not None and not down:
+            age = event.time - renewed
+            lives.append(Stretch(age, event.status != DONE, entry, entry if event.status == REPAIRED else age))
+            entry = age
+        if event.status in (DONE, REPAIRED):
+            renewed, entry = event.time, 0.0
+        down, before = event if event.status == DOWN else None, event
+    if end is not None and renewed is not None and not down and end - renewed > entry:
+        lives.append(Stretch(end - renewed, False, entry, end - renewed))
+    return lives
+
+
+def _as_lifetimes(lives: list[Stretch]) -> Lifetimes:
+    time, failed, entry, after = map(np.array, zip(*lives, strict=True))
+    return Lifetimes(time, failed, entry, after, np.ones(len(time)))
+
+
+# Read failure records into lifetimes, by group.
 
 
 def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict[str, Lifetimes]:
@@ -154,3 +343,65 @@ def _grouped(table: Table, records: list[Record]) -> dict[str, Lifetimes]:
     if not groups:
         raise InputError("there are no records", table.where(table.header), "Add a row for each lifetime.")
     return {name: Lifetimes(*map(np.array, zip(*rows, strict=True))) for name, rows in groups.items()}
+
+
+# How often the assets that have no law are phoned in, by their records.
+
+
+def callout_rates(path: Source, reading: Reading, groups: Mapping[str, str]) -> dict[str, float]:
+    """Give a rate to each asset in ``groups``, which maps its id to its group."""
+    if not is_log(path, reading):
+        return _from_lifetimes(path, reading, groups)
+    events = [event for event in log_in(path, reading)[1].events if not event.task]
+    if not (span := float(np.ptp([event.time for event in events] or [0]))):
+        raise InputError("the rows cover no time, so they give no rate of call-outs", str(path), "Add earlier rows.")
+    counts, members = _failures(events), defaultdict[str, list[str]](list)
+    if not {loose(event.customer) for event in events} & set(map(loose, (*groups, *reading.groups))):
+        raise InputError("none of the register's assets is in these records", str(path), "Use the same ids in both.")
+    for name, group in groups.items():
+        members[loose(group)].append(name)
+    rates: dict[str, float] = {}
+    for names in members.values():
+        expected = _shrunk(np.array([counts[loose(name)] for name in names]))
+        rates |= dict(zip(names, (expected / span).tolist(), strict=True))
+    unit, total = reading.unit.name, sum(counts[loose(name)] for name in groups)
+    length = f"{converted(span, unit, 'day'):,.0f} days" if unit else f"a time of {span:g}"
+    reading.notes.append(
+        Routine(
+            f"{path}: {counted(total, 'breakdown')} in {length} give the call-outs of {counted(len(groups), 'asset')} "
+            "without a law. Each one's own count is weighed against its group's."
+        )
+    )
+    return rates
+
+
+def _failures(events: list[Event]) -> Counter[str]:
+    """Count the reports, and the repairs that had none."""
+    counts, down = Counter[str](), set[str]()
+    for event in sorted(dict.fromkeys(events), key=lambda event: (event.time, event.status != DOWN)):
+        name = loose(event.customer)
+        if event.status == DOWN:
+            counts[name] += 1
+            down.add(name)
+        elif event.status in (MENDED, REPAIRED):
+            counts[name] += name not in down
+            down.discard(name)
+    return counts
+
+
+def _shrunk(counts: np.ndarray) -> np.ndarray:
+    """Draw counts towards their mean, as far as chance alone explains their spread (Bühlmann's credibility)."""
+    spread = counts.var(ddof=1) if len(counts) > 1 else 0.0
+    trust = 1 - counts.mean() / spread if spread > counts.mean() else 0.0
+    return counts.mean() + trust * (counts - counts.mean())
+
+
+def _from_lifetimes(path: Source, reading: Reading, groups: Mapping[str, str]) -> dict[str, float]:
+    records = read_records(path, reading, as_times=True)
+    match, rates = matcher(records), {}
+    for name, group in groups.items():
+        if lives := records.get(match(group or name), records.get("")):
+            rates[name] = lives.failures / max(float((lives.time - lives.entry) @ lives.count), 1e-300)
+    if lacking := [quote(group or name) for name, group in groups.items() if name not in rates]:
+        reading.notes.append(f"{path} has no records for {listing(list(dict.fromkeys(lacking)))}, so no call-outs.")
+    return rates

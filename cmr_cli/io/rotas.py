@@ -8,14 +8,13 @@ from cmr_cli.io.hours import looks_like_hours, rules_in
 from cmr_cli.io.notation import BLANK
 from cmr_cli.io.states import NO, YES
 from cmr_cli.io.tables.columns import Column
-from cmr_cli.io.tables.dates import time_of_day
-from cmr_cli.io.tables.dates_cells_calendar_words import weekday_numbers, weekdays_in
-from cmr_cli.io.tables.finding_tables_unknown_columns import refuse, unknown_columns
+from cmr_cli.io.tables.dates import time_of_day, weekday_numbers, weekdays_in
+from cmr_cli.io.tables.finding import refuse, unknown_columns
 from cmr_cli.io.tables.numbers import is_number
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
-from cmr_cli.io.times_formats_clocks import BEGINNING, ENDING
-from cmr_cli.model.calendar_model_hours import WEEKDAYS
+from cmr_cli.io.times import BEGINNING, ENDING
+from cmr_cli.model.calendar import WEEKDAYS
 
 WITH_HOURS = "Give the days and the hours together, as in Mon-Fri 08:00-16:00, in a column called {}."
 _OFF = {*map(fold, BLANK), *NO, "off", "dayoff", "closed", "rest", "free", "frei", "repos", "libre", "vrij"}

@@ -1,6 +1,8 @@
 """A plan file together with the instance that its recorded settings give."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import time
 from functools import partial
@@ -12,28 +14,164 @@ from cmr_cli.errors import InputError, Routine, quote, suggest
 from cmr_cli.evaluation.cost import score
 from cmr_cli.evaluation.evaluator import audit, evaluate_schedule
 from cmr_cli.evaluation.feasibility import AS_NUMBER
-from cmr_cli.evaluation.ledger import LATER, Ledger
+from cmr_cli.evaluation.ledger import LATER, LIVE, PAST, Ledger, Line, Remarks, joined
 from cmr_cli.evaluation.result import Result
-from cmr_cli.evaluation.schedule import Visit, known_visits, schedule_of
+from cmr_cli.evaluation.schedule import Visit, known_visits, row_for, schedule_of
 from cmr_cli.in_memory import Source, folder_of, resolved, without_folders
 from cmr_cli.io.completion import with_settings
-from cmr_cli.io.configs_inputs_configs import parse_config
+from cmr_cli.io.configs import parse_config
 from cmr_cli.io.loading import load_instance
 from cmr_cli.io.migrate import migrated_history, migrated_plan, read_stored, score_notes
-from cmr_cli.io.plan_reading import PlanFile, read_plan
-from cmr_cli.io.saved_plans_plans_edits import edited_ledger
-from cmr_cli.io.saved_plans_plans_visits import has_only_days, rounding_of, visits_of
+from cmr_cli.io.plan_reading import REMARK, Entry, PlanFile, read_plan
+from cmr_cli.io.plan_writing import IN_WORDS, register_headers
 from cmr_cli.io.tables.context import Reading
+from cmr_cli.io.tables.dates import Zones, readings
+from cmr_cli.io.tables.delimited import loose, matcher
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table_tables_filters import parse_filter
-from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.commitments_model_history import MISSED
+from cmr_cli.io.tables.table import parse_filter
+from cmr_cli.io.times import zones_of
+from cmr_cli.model.calendar import Calendar
+from cmr_cli.model.commitments import MISSED, Appointment, Key
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.replanning.machine_state import as_registered, reckon
-from cmr_cli.settings.table import INSTANCE_KEYS, Settings
-from cmr_cli.settings.table_settings_writing import plain_data
+from cmr_cli.settings.table import INSTANCE_KEYS, Settings, plain_data
 from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.time_units import UNIT_SECONDS, converted
+
+# Match the entries of a plan's file to an instance: its ids, its unit and its calendar.
+
+
+def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
+    """With ``removed``, the plan may have visits to machines and tasks that the instance no longer has."""
+    if plan.time_unit and instance.time_unit and plan.time_unit != instance.time_unit:
+        cause = f"the plan's times are in {plan.time_unit}s, but the instance is now read in {instance.time_unit}s"
+        raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
+    customers = dict.fromkeys(item.id for item in instance.places)
+    as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
+    visits, zones, as_task = [], zones_of(instance), matcher(task.id for task in instance.tasks)
+    promised = defaultdict[tuple[str, str], list[float]](list)
+    for each in instance.appointments:
+        promised[each.technician, each.customer].append(each.start)
+    for entry in plan.entries:
+        technician, customer = as_technician(entry.technician), as_customer(entry.customer)
+        try:
+            if customer not in customers and not removed:
+                raise InputError(f"{instance.name} has no customer {quote(customer)}", fix=suggest(customer, customers))
+            task = as_task(entry.task) or None
+            if not removed:
+                task = instance.items[row_for(instance, customer, task)].key[1]
+            start = _start(entry, instance.calendar, zones, plan.rounding)
+            # Rounding must not move a visit off its appointment.
+            agreed = [each for each in promised[technician, customer] if abs(each - start) <= plan.rounding]
+            visits.append(Visit(technician, customer, agreed[0] if agreed else start, task=task))
+        except InputError as error:
+            raise error.at(entry.where) from None
+    return visits
+
+
+def has_only_days(plan: PlanFile, instance: Instance) -> bool:
+    if not (instance.calendar and plan.entries and all(math.isnan(entry.start) for entry in plan.entries)):
+        return False
+    return all(readings(entry.clock)[0].at.time() == time() for entry in plan.entries)
+
+
+def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
+    """Work out how far rounding may have moved two starts towards each other."""
+    rounding = 1.5 * plan.rounding  # The length of a visit changes a little with its start too.
+    if calendar and all(entry.clock for entry in plan.entries):
+        rounding = min(rounding, 90 / UNIT_SECONDS[calendar.unit])
+    moments = [readings(entry.clock)[0].at for entry in plan.entries if math.isnan(entry.start)]
+    if not (moments and calendar):
+        return rounding
+    seconds = 1.5 if any(moment.second for moment in moments) else 59.9
+    return max(rounding, seconds / UNIT_SECONDS[calendar.unit])
+
+
+def _start(entry: Entry, calendar: Calendar | None, zones: Zones, rounding: float) -> float:
+    """Read a start that is given as a number, a clock time or both. If both are given, they must agree."""
+    if not (entry.clock and calendar):
+        if math.isnan(entry.start):
+            raise InputError("the start is missing", fix="Fill it in. A start_time needs --start-date and --time-unit.")
+        return entry.start
+    moments = [zones.local(moment, entry.where) for moment in readings(entry.clock)]
+    if math.isnan(entry.start):
+        if len(moments) > 1:
+            raise InputError(
+                f"{quote(entry.clock)} could have its day or its month first", fix="Write it as 2027-01-04 08:00."
+            )
+        return calendar.time(moments[0])
+    planned, second = calendar.moment(entry.start), 1 / UNIT_SECONDS[calendar.unit]
+    agreeing = [moment for moment in moments if abs((moment - planned).total_seconds()) <= 60 + rounding / second]
+    if not agreeing:
+        cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
+        raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
+    # The clock time, which shows the minute, may be the more exact.
+    if rounding > 60 * second and not 0 <= (planned - agreeing[0]).total_seconds() < 60:
+        return calendar.time(agreeing[0]) + 30 * second
+    return entry.start
+
+
+# Find what a planner has done to a saved plan: the visits that are edited or added, the pins, and the remarks.
+
+
+def edited_ledger(plan: PlanFile, instance: Instance, visits: Sequence[Visit]) -> Ledger:
+    """Bring a file's ledger up to its ``visits``, which are those of its entries.
+
+    A visit that the stored ledger lacks has been edited or added, and is pinned unless its row says no.
+    """
+    slack = max(1.5 * plan.rounding, TOLERANCE * instance.horizon)
+    if instance.calendar:  # A spreadsheet may have saved the clock times to the minute.
+        slack = max(slack, converted(1.0, "minute", instance.calendar.unit) * (1 - 1e-6))
+    saved = defaultdict[tuple[str, Key], list[Line]](list)
+    stored = plan.ledger
+    if plan.past is not None:  # A work list has rows for the later visits, which hold their remarks.
+        lines = (line._replace(state=LIVE, remarks=()) if line.state == LATER else line for line in stored.lines)
+        stored = replace(stored, lines=tuple(lines))
+    for visit, line in stored.lines_in(LIVE).items():
+        saved[visit.technician, visit.key].append(line)
+    filled = set(plan.filled if plan.filled is not None else _filled_by_cmr(plan, instance))
+
+    def own(entry: Entry) -> Remarks:
+        remark = f"my {REMARK}" if REMARK in filled else REMARK
+        return joined(tuple((header or remark, text) for header, text in entry.remarks if header not in filled))
+
+    def with_entry(line: Line, entry: Entry) -> Line:
+        visit, is_pinned = line.visit, entry.pin
+        if is_pinned is None:
+            same = [each for each in saved[visit.technician, visit.key] if abs(each.visit.start - visit.start) <= slack]
+            is_pinned = same[0].is_pinned and not plan.has_pins if same else bool(plan.ledger.series)
+        return line._replace(status=entry.status, is_pinned=is_pinned, remarks=joined(line.remarks, own(entry)))
+
+    def with_past_row(line: Line) -> Line | None:
+        """A past visit whose only row has been given a new time was missed. One without a row is confirmed."""
+        name, task = loose(line.visit.customer), loose(line.visit.task or "")
+        rows = [row for row in past.get((name, task), ()) if abs(row.past_start - line.visit.start) <= slack]
+        if kept := [row for row in rows if row.status or not math.isnan(row.start)]:
+            return line._replace(status=kept[0].status, remarks=own(kept[0]))
+        return line._replace(status=MISSED, remarks=()) if rows else None
+
+    past = defaultdict[tuple[str, str], list[Entry]](list)
+    for entry in plan.past or ():
+        past[loose(entry.customer), loose(entry.task)].append(entry)
+    ledger = stored.after(visits, plan.history.now if plan.history else 0.0, plan.instance or instance.name)
+    entries, found = dict(zip(map(Appointment.of, visits), plan.entries, strict=True)), list[Line | None]()
+    for line in ledger.lines:
+        if line.state == LIVE:
+            found.append(with_entry(line, entries[line.visit]))
+        else:
+            found.append(with_past_row(line) if line.state == PAST and plan.past is not None else line)
+    headers = tuple(header for header in plan.headers if header not in filled)
+    return replace(ledger, lines=tuple(filter(None, found)), headers=headers)
+
+
+def _filled_by_cmr(plan: PlanFile, instance: Instance) -> list[str]:
+    words = [name for word in IN_WORDS for name in (word, f"cmr {word}")] if plan.is_of_cmr else []
+    return [*instance.text_columns, *register_headers(instance), *words]
+
+
+# A plan file together with the instance that its recorded settings give.
 
 
 @dataclass(frozen=True)

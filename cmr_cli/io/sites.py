@@ -2,18 +2,25 @@
 
 import math
 import re
+from collections.abc import Container, Sequence
 from dataclasses import replace
+from itertools import product
+
+import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote, typed
 from cmr_cli.io.contracts import CONTRACT_KEYS, duration_in, has_contract, read_contracts
 from cmr_cli.io.draft import Draft, LawSource
-from cmr_cli.io.notation import BLANK, parse_skills
+from cmr_cli.io.notation import BLANK, NOTHING, law_arguments, law_name, law_values, parse_skills, standard_names
 from cmr_cli.io.positions import fill_coordinates
-from cmr_cli.io.site_columns import BESIDE_MAINTENANCE, COSTS_AND_TIMES, LAW_PARAMETERS, SOLOMON_UNUSED, WEIBULL_NAMES
-from cmr_cli.io.site_columns_instances_callout_cells import note_unused_rates, reported_in, with_callouts
-from cmr_cli.io.site_columns_instances_site_rules import (
+from cmr_cli.io.site_columns import (
+    BESIDE_MAINTENANCE,
     CONVERTED_DELTA_SHARE,
+    COSTS_AND_TIMES,
+    LAW_PARAMETERS,
+    SOLOMON_UNUSED,
+    WEIBULL_NAMES,
     age_in,
     ages_by_date,
     as_carried,
@@ -22,24 +29,144 @@ from cmr_cli.io.site_columns_instances_site_rules import (
     delta_in,
     hours_in,
     max_interval_in,
+    note_unused_rates,
+    reported_in,
+    with_callouts,
 )
-from cmr_cli.io.sites_instances_buildings import check_buildings, fill_buildings, setup_in, site_column
-from cmr_cli.io.sites_instances_law_cells import law_in, law_units, marks_in_laws
-from cmr_cli.io.tables.delimited import Row
-from cmr_cli.io.tables.delimited_cells_names import loose
-from cmr_cli.io.tables.finding_tables_unknown_columns import unknown_columns
-from cmr_cli.io.tables.numbers import is_number
+from cmr_cli.io.tables.delimited import Row, loose
+from cmr_cli.io.tables.finding import unknown_columns
+from cmr_cli.io.tables.numbers import EITHER_MARK, decimal_marks, is_number, parse_number
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import FAULTY, Table
-from cmr_cli.io.tables.units import Stated
+from cmr_cli.io.tables.units import Stated, as_duration
 from cmr_cli.model.instance import DEFAULT_DELTA_COST, SKILL_SEPARATOR, Machine
-from cmr_cli.model.laws import Law, template
+from cmr_cli.model.laws import PARAMETERS, Law, template
+from cmr_cli.model.travel import metres_between
+
+_TIMES = ("scale", "mean", "sd", "eta")  # The parameters that are lengths of time.
+
+_SITE_HEADERS = {"site", "siteid", "sitename", "siteno", "sitenumber", "sitecode"}
+_COORDINATES = ("x", "y", "latitude", "longitude", "coordinate_pair")
+_WIDEST_KM = 2.0
 
 ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
 _WORK = (*_MAINTENANCE, *CONTRACT_KEYS)
 _NOUNS = {"asset": "asset", "equipment": "asset", "cust": "customer", "site": "site"}  # By the header of the ids.
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
+
+
+# A machine's failure law, from one cell that holds all of it or from a column for each parameter.
+
+
+def law_units(table: Table) -> list[Stated]:
+    """The units of time that are stated inside laws, as in ``weibull(shape=3, scale=9 weeks)``."""
+    found: dict[str, Row] = {}
+    for text, row in {table.text(row, "failure"): row for row in table.rows}.items():
+        for _, value in law_arguments(text):
+            if not value[-1:].isdigit() and (duration := as_duration(value)):
+                found.setdefault(duration.unit, row)
+    return [Stated(unit, table.where(row, "failure")) for unit, row in found.items()]
+
+
+def marks_in_laws(table: Table, rows: Sequence[Row]) -> set[str]:
+    """A spreadsheet changes the decimal mark of numbers but not inside text, so only laws show the mark of laws."""
+    return decimal_marks(value for row in rows for _, value in law_arguments(table.text(row, "failure")))
+
+
+def law_in(table: Table, row: Row, marks: set[str]) -> Law | None:
+    """Read a row's law in the working unit. Return None if it has none."""
+    text = table.text(row, "failure")
+    given = [key for key in (*LAW_PARAMETERS, *WEIBULL_NAMES) if table.text(row, key).casefold() not in BLANK]
+    implied = set(given) == set(WEIBULL_NAMES) and "failure" not in table
+    if text in NOTHING and not given:
+        return None
+    if text in NOTHING and not implied:
+        raise InputError(f"there is a {given[0]} but no distribution", fix=f"Name one of: {listing(list(PARAMETERS))}.")
+    if "(" in text and given:
+        raise InputError(f"the law is given both here and in the column {given[0]}", fix="Keep one of them.")
+    if "(" in text:
+        doubted = EITHER_MARK if "," in table.marks or table.has_semicolons else set()
+        return _from_text(table, row, text, marks or set(doubted if "." in text else table.marks))
+    name = "weibull" if implied else law_name(text)
+    if not given and table.unknown():  # Its parameters may be there under other names.
+        table.require(*PARAMETERS[name])
+    values = {}
+    for key in given:
+        with table.at(row, key):
+            unit = table.units.of(row, key) or table.units.of(row, "failure")
+            value = _converted(table, key, table.number(row, key, signed=True, convert=False), unit)
+            values[key] = table.record(row, key, value)
+    return Law.named(name, standard_names(name, values))
+
+
+def _from_text(table: Table, row: Row, text: str, marks: set[str]) -> Law:
+    name, texts = law_values(text)
+    marks, values = decimal_marks(texts.values()) or marks, {}
+    for key, value in texts.items():
+        number, unit = (key in _TIMES and as_duration(value)) or (value, table.units.of(row, "failure"))
+        values[key] = _converted(table, key, parse_number(number, marks) if isinstance(number, str) else number, unit)
+    return Law.named(name, values)
+
+
+def _converted(table: Table, key: str, value: float, unit: str | None) -> float:
+    if key == "mu":  # It is the logarithm of a length of time.
+        return value + math.log(table.reading.unit.time(1.0, unit))
+    return table.reading.unit.time(value, unit) if key in _TIMES else value
+
+
+# Machines that share a building, and the set-up that a technician spends on arriving there.
+
+
+def site_column(table: Table) -> list[int]:
+    """The index of the column that names the sites, if there is one beside the ids."""
+    return [column.index for column in unknown_columns(table) if fold(column.header) in _SITE_HEADERS][:1]
+
+
+def fill_buildings(draft: Draft, table: Table) -> list[str]:
+    """Note each row's building, and give a row without coordinates those of its building.
+
+    A column called Site is a building too, unless it gives the ids. Where there are both, they name one together.
+    The ids in the buildings that lent their coordinates are returned.
+    """
+    columns = [*site_column(table), *([table.columns["building"]] if "building" in table else [])]
+    rows: dict[str, list[Row]] = {}
+    for row in table.rows:
+        parts = [" ".join(row.cell(index).split()) for index in columns]
+        if name := ", ".join(part for part in parts if part.casefold() not in BLANK):
+            rows.setdefault(name.casefold(), []).append(row)
+            draft.buildings[table.text(row, "id")] = name.casefold()
+    axes = [table.columns[key] for key in _COORDINATES if key in table]
+    shared = []
+    for together in rows.values():
+        placed = next((row for row in together if all(row.cell(axis) for axis in axes)), None)
+        blank = [row for row in together if not any(row.cell(axis) for axis in axes)]
+        if placed and blank:
+            shared += [table.text(row, "id") for row in together]
+            for row, axis in product(blank, axes):
+                row.put(axis, placed.cell(axis))
+    return shared
+
+
+def setup_in(table: Table, row: Row) -> float | None:
+    return None if table.text(row, "setup").casefold() in BLANK else table.number(row, "setup")
+
+
+def check_buildings(draft: Draft, among: Container[str]) -> None:
+    """Stop at two buildings of one name, which would share a position or a set-up."""
+    if not draft.geographic or draft.coordinates is None:
+        return
+    firsts: dict[str, tuple[str, np.ndarray]] = {}
+    for name, point in zip(draft.places, draft.coordinates, strict=True):
+        if name in draft.buildings and name in among:
+            other, there = firsts.setdefault(draft.buildings[name], (name, point))
+            if (far := metres_between(point, there) / 1000) > _WIDEST_KM:
+                cause = f"{quote(name)} and {quote(other)} have the same building or site, but are {far:.1f} km apart"
+                fix = "Give each building its own name, or correct the coordinates, or --ignore that column."
+                draft.reading.fail(InputError(cause, draft.places[name], fix))
+
+
+# Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike.
 
 
 def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from cmr_cli.errors import Warned, listing, quote
 from cmr_cli.io.tables.columns import Column
-from cmr_cli.io.tables.finding_tables_unknown_columns import refuse, unknown_columns
+from cmr_cli.io.tables.finding import refuse, unknown_columns
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table import Table
-from cmr_cli.io.tables.table_tables_filters import where_flag
+from cmr_cli.io.tables.table import Table, where_flag
 
 
 def words(text: str) -> frozenset[str]:

@@ -10,25 +10,21 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Routine, Warned, listing, quote
-from cmr_cli.io.column_evidence_formats_addresses import ADDRESS
+from cmr_cli.io.column_evidence import ADDRESS
 from cmr_cli.io.draft import Draft
 from cmr_cli.io.notation import BLANK, parse_skills
 from cmr_cli.io.outcomes import WORDS
 from cmr_cli.io.positions import point_in
-from cmr_cli.io.site_columns import ASSET_NUMBERS, SITES
-from cmr_cli.io.site_columns_instances_commitments import CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
-from cmr_cli.io.site_columns_instances_site_rules import check_hours, hours_in
+from cmr_cli.io.site_columns import ASSET_NUMBERS, CUSTOMER_NAMES, SITES, TECHNICIAN_NAMES, Names, check_hours, hours_in
 from cmr_cli.io.sites import read_ids
 from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
 from cmr_cli.io.tables.delimited import Row
-from cmr_cli.io.tables.finding_tables_unknown_columns import unknown_columns
+from cmr_cli.io.tables.finding import unknown_columns
 from cmr_cli.io.tables.schema import Schema, fold
 from cmr_cli.io.tables.table import Table
-from cmr_cli.io.times import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, times_in
-from cmr_cli.io.times_formats_clocks import join_clocks
-from cmr_cli.model.commitments_model_history import DONE
-from cmr_cli.model.contracts import NORMAL_PRIORITY, Task
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.io.times import Cell, When, as_days_if_all_midnight, blank_placeholders, calendar_of, join_clocks, times_in
+from cmr_cli.model.commitments import DONE
+from cmr_cli.model.contracts import NORMAL_PRIORITY, Task, is_callout
 from cmr_cli.model.fleet import Need
 from cmr_cli.model.instance import SKILL_SEPARATOR, Machine, Technician
 from cmr_cli.time_units import converted

@@ -6,22 +6,26 @@ from datetime import datetime, time
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from cmr_cli.errors import InputError, listing, placed, quote
+from cmr_cli.errors import InputError, listing, placed, quote, typed
 from cmr_cli.io.tables.columns import Column, is_date
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.dates import (
     Moment,
+    Seen,
+    Zones,
     is_count_of_days,
     is_placeholder,
     is_unix_time,
     meanings,
     month_in,
     settle_dates,
+    time_of_day,
     turned_by_import,
+    with_time,
     year_may_come_first,
 )
-from cmr_cli.io.tables.dates_tables_zones import Seen, Zones
 from cmr_cli.io.tables.delimited import Row
+from cmr_cli.io.tables.finding import unknown_columns
 from cmr_cli.io.tables.numbers import is_number
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import is_clock
@@ -30,6 +34,13 @@ from cmr_cli.model.instance import Instance
 
 _MONTHLY = {"next_due", "last_service", "not_before", "due", "complete_by"}  # These may give a month alone.
 Cell = tuple[int, str]  # A row's line and a column's name.
+
+BEGINNING = r"\b(start\w*|from|begin\w*|open\w*|in|report\w*|raised|created|von|debut|inicio|desde|van)\b"
+ENDING = r"\b(end\w*|to|until|till|finish\w*|clos\w*|complet\w*|out|bis|fin|hasta|tot)\b"
+_CLOCK = r"\b(time|at|uhrzeit|heure|hora|ora|tijd)\b"
+
+
+# Columns that say when something happens: by date, or as a bare time from time 0.
 
 
 class When(NamedTuple):
@@ -166,3 +177,49 @@ def _is_bare(table: Table, row: Row, key: str, calendar: Calendar | None) -> boo
         cause = f"{quote(text)} could be a time or a spreadsheet's date"
         raise InputError(cause, table.where(row, key), "Write it as a date.")
     return False
+
+
+# Times of day that have a column of their own, beside the column of their dates.
+
+
+def join_clocks(table: Table, first: str, last: str = "") -> None:
+    """Put the times of day into the cells of the dates ``first`` and ``last``."""
+    if first not in table and last not in table:
+        return
+    joined = set()
+    if "time" in table and first in table and first != "time":
+        if not (column := table.column(table.columns["time"])).has_clocks and column.filled:
+            fix = f"If it is no time of day, add --ignore {typed(table.label('time'))}."
+            cause = "beside a date, this column must hold times such as 09:30"
+            table.reading.fail(InputError(cause, table.where(table.header, "time"), fix))
+        del table.columns["time"]
+        _join(table, column, first)
+        joined.add(first)
+    for column in unknown_columns(table):
+        key = _date_of(table, column, first, last) if column.has_clocks and not column.is_named_as_length else None
+        if key and key not in joined:
+            _join(table, column, key)
+            joined.add(key)
+    for row in table.rows if last in table else ():  # A time of day alone is on the first date.
+        if (clock := time_of_day(table.text(row, last))) and (date := table.text(row, first)):
+            row.put(table.columns[last], with_time(date, clock))
+
+
+def _date_of(table: Table, column: Column, first: str, last: str) -> str | None:
+    """Find the date that a column of times belongs to, by its header or else by its place."""
+    if column.says(ENDING):
+        return last or None
+    if column.says(BEGINNING):
+        return first if first in table else None
+    beside = [key for key in (first, last) if table.columns.get(key) == column.index - 1]
+    return beside[0] if beside and column.says(_CLOCK) else None
+
+
+def _join(table: Table, column: Column, key: str) -> None:
+    if key not in table:
+        table.columns[key] = column.index
+        return
+    table.roles[column.index] = f"time of day of {quote(table.label(key))}"
+    for row, cell in zip(table.rows, column.cells, strict=True):
+        if (clock := time_of_day(cell)) and (date := table.text(row, key)):
+            row.put(table.columns[key], with_time(date, clock))

@@ -1,8 +1,4 @@
-"""Pass a named tuple to helpers by its address.
-
-Numba would pass every field of every array in it as an argument of its own. For a plan that is over a hundred
-arguments in each call, which take long to compile. A reference has the same fields, and lasts until its kernel returns.
-"""
+"""Two extensions of numba: passing a named tuple by its address, and copying a row of a structured array."""
 
 from typing import Any
 
@@ -11,6 +7,12 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+# Pass a named tuple to helpers by its address.
+#
+# Numba would pass every field of every array in it as an argument of its own. For a plan that is over a hundred
+# arguments in each call, which take long to compile. A reference has the same fields, and lasts until its kernel
+# returns.
 
 
 class _Reference(types.Type):
@@ -65,3 +67,20 @@ def _by_reference(_: Any, target: Any) -> Any:
 
 
 by_reference: Any = _by_reference
+
+
+# Copy one row of a structured array to another, in compiled code.
+
+
+@intrinsic
+def _copy_record(_: Any, target: Any, source: Any) -> Any:
+    """Numba's own assignment copies a row byte by byte, which is slow both to compile and to run."""
+
+    def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        cgutils.raw_memcpy(builder, rows[0], rows[1], context.get_constant(types.intp, 1), source.size, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(target, source), generate) if target == source else None
+
+
+copy_record: Any = _copy_record

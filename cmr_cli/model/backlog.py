@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.errors import Warned, listing
-from cmr_cli.model.calendar_model_hours import Weekly
+from cmr_cli.model.calendar import Weekly
 from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem

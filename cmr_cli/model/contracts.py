@@ -1,4 +1,4 @@
-"""Work that is due by the calendar: the visits of a contract, and one-off tasks."""
+"""Work that is due by the calendar: contracts, one-off tasks, and call-outs with their response times."""
 
 import itertools
 import math
@@ -10,13 +10,38 @@ from typing import NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
-from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.calendar_model_hours import Weekly
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.calendar import Calendar, Weekly
 from cmr_cli.time_units import converted
+
+CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)
+_SUFFIX = " call-out"
 
 NORMAL_PRIORITY = 3  # That of contracts, maximum intervals, and tasks that give none.
 _DAY = timedelta(days=1)
+
+
+# What a contract says of breakdowns that are phoned in.
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """The time allowed from a report to the start of its call-out."""
+
+    length: float
+    counts: int = CLOCK
+    is_usual: bool = field(default=False, compare=False)  # It comes from --response, and not from the machine's row.
+
+
+def callout_id(customer: str) -> str:
+    """The id of the task by which a machine's open call-out is planned. A machine has at most one."""
+    return customer + _SUFFIX
+
+
+def is_callout(customer: str, task: str | None) -> bool:
+    return task == callout_id(customer)
+
+
+# Work that is due by the calendar: the visits of a contract, and one-off tasks.
 
 
 class Due(NamedTuple):

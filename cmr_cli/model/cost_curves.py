@@ -1,12 +1,29 @@
-"""What one maintenance cycle costs and takes, and the two cost curves. docs/model.md derives them."""
+"""What one maintenance cycle costs and takes, the two cost curves, and their values at many ages at once."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.cost_curves_machines_ageing import Life, failure_at, life_at
-from cmr_cli.model.lifetime import GAMMA, LANDMARKS, LAW_FIELDS, NEVER, NORMAL, WEIBULL, hazard_at, landmark
+from cmr_cli.jit import Record, helper, inlined, kernel
+from cmr_cli.model.lifetime import (
+    GAMMA,
+    LANDMARKS,
+    LAW_FIELDS,
+    NEVER,
+    NORMAL,
+    WEIBULL,
+    Bracket,
+    below,
+    guess,
+    hazard_at,
+    is_open,
+    landmark,
+    law_at,
+    narrow,
+)
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 EXACT = -1.0  # Given in place of a fixed wait, this selects the exact curve, whose wait follows the age.
 
@@ -45,6 +62,111 @@ MACHINE = np.dtype(
     ],
     align=True,
 )
+
+SAMPLE = np.dtype(
+    [(name, "f8") for name in ("failure", "downtime", "calls", "service", "excess", "rate", "slope")], align=True
+)
+
+
+# What happens to a machine by some age, if a share p of its failures is reported and mended at once.
+#
+# Mending makes it no younger. So reports come at p times the law's hazard, until a failure goes unseen, and the time to
+# that has the survival S^(1 - p). With p = 0, this is the law itself.
+
+
+class Life(NamedTuple):
+    """A machine at one age. The first four fields are about the failure that goes unseen."""
+
+    failure: float  # F
+    downtime: float  # G, the integral of F
+    density: float  # f
+    density_slope: float  # f'
+    calls: float  # The expected call-outs so far.
+    call_rate: float  # Their first derivative.
+    call_slope: float  # Their second.
+
+
+@helper
+def age_mark(machine: Record, z: int) -> float:
+    """A :func:`landmark` of the time to an unseen failure, which spreads further than the law does."""
+    if z <= 0 or not 0.0 < machine.reported < 1.0:
+        return landmark(machine, z)
+    median = landmark(machine, 0)
+    if machine.law == WEIBULL:
+        return landmark(machine, z) * (1.0 - machine.reported) ** (-z / (LANDMARKS * machine.shape))
+    return median + (landmark(machine, z) - median) * (1.0 - machine.reported) ** (-z / LANDMARKS)
+
+
+@helper
+def _unseen_downtime(machine: Record, age: float) -> float:
+    """Integrate the chance of an unseen failure from this age down to 0, by Gauss's rule on short stretches."""
+    total, upper, mark = 0.0, age, LANDMARKS
+    while True:
+        while mark >= -LANDMARKS and age_mark(machine, mark) >= upper:
+            mark -= 1
+        lower, chance = max(upper / 3.0, age_mark(machine, mark) if mark >= -LANDMARKS else 0.0), 0.0
+        for index in range(len(_NODES)):
+            hazard = hazard_at(machine, upper + 0.5 * (lower - upper) * (1.0 + _NODES[index]))[0]
+            chance = -math.expm1((machine.reported - 1.0) * hazard)
+            total += 0.5 * (upper - lower) * _WEIGHTS[index] * chance
+        if chance * lower <= 1e-10 * total:
+            return total
+        upper = lower
+
+
+@helper
+def life_at(machine: Record, age: float) -> Life:
+    """At an age of 0 or less, a machine cannot have failed."""
+    if age <= 1e-100 or machine.law == NEVER:
+        return Life(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    seen, unseen = machine.reported, 1.0 - machine.reported
+    if seen == 0.0 or (unseen > 0.0 and machine.law == WEIBULL):
+        failure, downtime, density, slope = law_at(machine, age, unseen)
+        odds = seen / unseen if seen else 0.0
+        return Life(failure, max(downtime, 0.0), density, slope, odds * failure, odds * density, odds * slope)
+    return _life_by_hazard(machine, age)
+
+
+@helper
+def _life_by_hazard(machine: Record, age: float) -> Life:
+    seen, unseen = machine.reported, 1.0 - machine.reported
+    total, hazard, slope = hazard_at(machine, age)
+    if unseen == 0.0:
+        return Life(0.0, 0.0, 0.0, 0.0, total, hazard, slope)
+    failure, survival = -math.expm1(-unseen * total), math.exp(-unseen * total)
+    rate, slope, downtime = survival * hazard, survival * (slope - unseen * hazard**2), _unseen_downtime(machine, age)
+    return Life(failure, downtime, unseen * rate, unseen * slope, seen / unseen * failure, seen * rate, seen * slope)
+
+
+@helper
+def failure_at(machine: Record, age: float) -> float:
+    """Give the same F as :func:`life_at`, to the last bit, without the work of finding G."""
+    if machine.law == WEIBULL and age > 1e-100:
+        z = (1.0 - machine.reported) * math.exp(machine.shape * math.log(age / machine.scale))
+        return 1.0 if z > 700.0 else 1.0 - math.exp(-z) if z > 0.01 else -math.expm1(-z)
+    if machine.reported and machine.law != NEVER and age > 1e-100:
+        return -math.expm1((machine.reported - 1.0) * hazard_at(machine, age)[0])
+    if machine.law == NORMAL and age > machine.scale:
+        return (below((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
+    return life_at(machine, age).failure
+
+
+@helper
+def age_at_hazard(machine: Record, level: float, oldest: float) -> float:
+    """The age at which the cumulative hazard reaches a level. It is infinite if that is beyond the ``oldest``."""
+    if machine.law == WEIBULL:
+        age = machine.scale * level ** (1.0 / machine.shape)
+        return age if age <= oldest else np.inf
+    if oldest <= 0.0 or hazard_at(machine, oldest)[0] < level:
+        return np.inf
+    bracket = Bracket(0.0, -level, oldest, hazard_at(machine, oldest)[0] - level, 0.0)
+    while is_open(bracket):
+        age = guess(bracket)
+        bracket = narrow(bracket, age, hazard_at(machine, age)[0] - level)
+    return bracket.new
+
+
+# What one maintenance cycle costs and takes, and the two cost curves. docs/model.md derives them.
 
 
 class Point(NamedTuple):
@@ -204,3 +326,43 @@ def curve_limit(machine: Record, wait: float) -> float:
         return machine.downtime_cost
     cost = machine.corrective_cost + wait * machine.downtime_cost
     return cost / (machine.mean_life + wait + machine.corrective_time)
+
+
+# Evaluate machines' curves at many ages at once. Python code reaches the compiled formulas through this.
+
+
+def sample(
+    machines: np.ndarray, customers: np.ndarray | int, ages: np.ndarray | float, waits: np.ndarray | float = EXACT
+) -> np.ndarray:
+    """A ``SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
+    customers, ages, waits = np.broadcast_arrays(customers, ages, waits)
+    samples = np.zeros(ages.size, SAMPLE)
+    _fill(
+        machines, customers.astype(np.int64).ravel(), ages.astype(float).ravel(), waits.astype(float).ravel(), samples
+    )
+    return samples.reshape(ages.shape)
+
+
+@kernel
+def _fill(
+    machines: np.ndarray, customers: np.ndarray, ages: np.ndarray, waits: np.ndarray, samples: np.ndarray
+) -> None:
+    for index in range(len(samples)):
+        machine, age, row = machines[customers[index]], ages[index], samples[index]
+        life = life_at(machine, age)
+        row.failure, row.downtime, row.calls = life.failure, life.downtime, life.calls
+        row.service, row.excess = service_time(machine, life), excess(machine, age, life)
+        row.rate, row.slope = curve_from(machine, waits[index], age, life)
+
+
+def tails(machines: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """What the objective would charge each machine if it got no visit, and the horizon were at its time."""
+    charges = np.array(times, float)
+    _fill_tails(machines, charges)
+    return charges
+
+
+@kernel
+def _fill_tails(machines: np.ndarray, charges: np.ndarray) -> None:
+    for j in range(len(machines)):
+        charges[j] = tail_between(machines[j], -machines[j].age, charges[j])

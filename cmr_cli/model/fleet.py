@@ -1,4 +1,4 @@
-"""The crew as arrays: every stretch of time in which a technician can leave the depot and come back."""
+"""The crew as arrays: each shift with its break, and the visits that a break may interrupt."""
 
 import itertools
 from collections import defaultdict
@@ -11,11 +11,10 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.calendar_model_hours import Stretches, Weekly, merged
-from cmr_cli.model.calendar_model_rests import Rest
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Rest, Shift, Stretches, Weekly, merged
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
+from cmr_cli.model.travel import Roads, ready_times, trip_times
 from cmr_cli.time_units import converted
 
 # A route is one technician's shift. The papers' case is one route per technician, from 0 to the horizon. Its origin is
@@ -27,6 +26,11 @@ ROUTE = np.dtype(
     ],
     align=True,
 )
+
+_WEEKS = 3  # The usual shifts of so many weeks are tried, so that the answer is the same in every replan.
+
+
+# The crew as arrays: every stretch of time in which a technician can leave the depot and come back.
 
 
 class Need(NamedTuple):
@@ -211,3 +215,37 @@ def on_call(instance: Instance, technician: Technician) -> Stretches:
         return []
     away = [(each.begin, each.end) for each in instance.absences if each.technician == technician.id]
     return without(stretches_of(instance, technician.on_call), away, SEAM * instance.horizon)
+
+
+# Find the visits that a break may interrupt, because nobody could make them before or after one.
+
+
+def long_visits(
+    instance: Instance, machines: np.ndarray, lengths: np.ndarray, roads: Roads, qualified: np.ndarray
+) -> np.ndarray:
+    """Mark each row whose visit, with the way there and back, fits no shift unless the break interrupts it."""
+    assert instance.calendar is not None
+    horizon = converted(_WEEKS, "week", instance.calendar.unit)
+    usual = replace(instance, horizon=horizon, absences=(), situation=None, extra_duty=(), reserve=0.0)
+    routes, is_long = fleet_of(usual).routes, np.ones(len(machines), bool)
+    is_whole = (routes["opening"] > 0) & (routes["closing"] < horizon)
+    routes = routes[is_whole | (np.bincount(routes["technician"]) == 1)[routes["technician"]]]
+    numbers = {hours: index for index, hours in enumerate({item.hours for item in instance.items})}
+    kinds = np.array([numbers[item.hours] for item in instance.items])
+    for hours, kind in numbers.items():
+        times = hours.stretches(instance.calendar, horizon, True) if hours else np.array([[0.0, horizon]])
+        rows = np.flatnonzero(kinds == kind)
+        for route in routes[routes["opening"].argsort(kind="stable")]:
+            sites, length, rest = machines["site"][rows], lengths[rows], route["rest"]
+            first = route["opening"] + ready_times(roads, route["depot"], sites)
+            last = route["closing"] - trip_times(roads, sites, route["depot"])
+            sides = [(first, last)]
+            if rest:
+                sides = [(first, np.minimum(last, route["rest_closing"]) - rest)]
+                sides.append((np.maximum(first, route["rest_opening"]) + rest, last))
+            fits = [np.minimum(b, times[:, 1:]) - np.maximum(a, times[:, :1]) >= length for a, b in sides]
+            can_go = qualified[machines["skill"][rows], route["technician"]]
+            is_long[rows[np.any(fits, axis=(0, 1)) & can_go]] = False
+            if not len(rows := rows[is_long[rows]]):
+                break
+    return is_long

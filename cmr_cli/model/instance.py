@@ -11,18 +11,12 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
-from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.calendar_model_hours import Weekly
-from cmr_cli.model.calendar_model_rests import NO_REST, Rest
-from cmr_cli.model.calendar_model_shifts import ROUND_THE_CLOCK, Shift
-from cmr_cli.model.commitments import Absence, Appointment, Duty, Key
-from cmr_cli.model.commitments_model_history import Situation
-from cmr_cli.model.contracts import Contract, Due, Task
-from cmr_cli.model.contracts_model_callouts import Response
+from cmr_cli.model.calendar import NO_REST, ROUND_THE_CLOCK, Calendar, Rest, Shift, Weekly
+from cmr_cli.model.commitments import Absence, Appointment, Duty, Key, Situation
+from cmr_cli.model.contracts import Contract, Due, Response, Task
 from cmr_cli.model.laws import Law
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.settings.table import Settings
-from cmr_cli.settings.table_settings_recipe import DEFAULT_HORIZON
+from cmr_cli.settings.table import DEFAULT_HORIZON, Settings
 from cmr_cli.time_units import converted
 
 DEFAULT_DELTA_COST = 0.2

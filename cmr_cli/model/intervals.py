@@ -3,10 +3,17 @@
 import numpy as np
 
 from cmr_cli.jit import Record, helper, kernel
-from cmr_cli.model.cost_curves import EXACT, curve_at, curve_from, curve_limit, service_time, wait_given_failure
-from cmr_cli.model.cost_curves_machines_ageing import age_mark, life_at
-from cmr_cli.model.lifetime import LANDMARKS, NEVER
-from cmr_cli.model.lifetime_machines_roots import Bracket, guess, is_open, narrow
+from cmr_cli.model.cost_curves import (
+    EXACT,
+    age_mark,
+    curve_at,
+    curve_from,
+    curve_limit,
+    life_at,
+    service_time,
+    wait_given_failure,
+)
+from cmr_cli.model.lifetime import LANDMARKS, NEVER, Bracket, guess, is_open, narrow
 
 WINDOW = np.dtype(
     [

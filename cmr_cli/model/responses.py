@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import helper, kernel
-from cmr_cli.model.calendar_model_hours import merged
-from cmr_cli.model.contracts_model_callouts import CLOCK, WORKING_HOURS, Response
+from cmr_cli.model.calendar import merged
+from cmr_cli.model.contracts import CLOCK, WORKING_HOURS, Response
 from cmr_cli.model.fleet import stretches_of, without
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.rules import day_number, days_of

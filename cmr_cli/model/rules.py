@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.contracts import NORMAL_PRIORITY, Due
 from cmr_cli.model.fleet import Fleet

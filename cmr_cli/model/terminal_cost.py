@@ -1,18 +1,107 @@
-"""The value of each machine's state at the horizon, if the work goes on beyond it."""
+"""The terminal cost: the value of each machine's state at the horizon, with the driving of its next visit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.model.cost_curves import EXACT
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import EXACT, sample
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.intervals import find_windows
 from cmr_cli.model.lifetime import NEVER
-from cmr_cli.model.terminal_cost_model_driving import shortest_trips
-from cmr_cli.model.travel import Roads
+from cmr_cli.model.travel import Roads, nearest_sites, trip_times
 from cmr_cli.time_units import converted
 
+_NEIGHBOURS = 32  # Beyond so many, the machines are taken to be spread evenly.
+_AREAS = 2 ** np.arange(11)
+_OUTINGS = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32)
+_TOUR = 1.9  # A tour of n points in a disc is about this times √n times their mean distance from its middle.
+_ACROSS = 1.36  # Two points in a disc are so many times as far from each other as from its middle.
+_PATIENCE = 0.2  # A contract's visit waits for an outing for at most this share of its period.
+_STEP = 0.2  # A cost curve's bend is measured over this share of the due age.
+
 _FEW_DAYS = 3  # With no more of its window left than a long weekend, a visit is counted as two trips of its own.
+
+
+# Estimate what each visit will cost in driving and set-up, from the instance alone.
+#
+# The crew is taken to serve a machine on outings to the m machines around it, with n visits on each. More visits share
+# the way there, but outings are then rare, and each visit is further from its best age. The estimate is the lowest sum
+# of the two costs over m and n. docs/model.md has the formula.
+
+
+class _Area(NamedTuple):
+    """For each machine, the facts of the machines around it."""
+
+    size: int
+    distance: np.ndarray  # The mean trip to them.
+    rate: np.ndarray  # Their visits in a unit of time.
+    housemates: np.ndarray  # The share of the others that are in its building.
+
+
+def visit_costs(price: float, machines: np.ndarray, due: np.ndarray, roads: Roads, fleet: Fleet) -> np.ndarray:
+    costs, served = np.zeros(len(machines)), np.flatnonzero(np.isfinite(due["age"]) & (due["age"] > 0))
+    if not price or not len(served):
+        return costs
+    machines, due = machines[served], due[served]
+    cycles, areas = due["age"] + due["service"], _areas(roads, machines["site"], due)
+    shift = float((fleet.routes["closing"] - fleet.routes["opening"]).max())
+    way = shortest_trips(roads, fleet, machines, both_ways=True)
+    if shift > np.median(cycles):  # Without shifts, an outing begins where the last one ended.
+        own = len(machines) / (len(fleet.first_route) - 1)
+        way = np.minimum(way, _ACROSS * next(area for area in areas if area.size >= min(own, _AREAS[-1])).distance)
+    setup = roads.setups[machines["site"]] if len(roads.setups) else 0.0
+    slope, bend = _timing_costs(machines, due)
+    patience = _PATIENCE * machines["period"]
+    lowest = np.full(len(served), np.inf)
+    for area in areas:
+        for visits in (each for each in _OUTINGS if each <= area.size):
+            stops = visits / (1 + (visits - 1) * area.housemates)
+            driving = way + setup * stops + _TOUR * area.distance * (stops - 1) / np.sqrt(stops)
+            interval = visits / area.rate
+            cost = price * driving / visits + (slope * interval / 2 + bend * interval**2 / 24 if visits > 1 else 0.0)
+            fits = ((driving + visits * due["service"] <= shift) & (interval <= patience)) | (visits == 1)
+            lowest = np.where(fits, np.minimum(lowest, cost), lowest)
+    costs[served] = lowest
+    return costs
+
+
+def shortest_trips(roads: Roads, fleet: Fleet, machines: np.ndarray, both_ways: bool) -> np.ndarray:
+    """For each machine, the shortest way to the depot of someone who may service it, or from there and back."""
+    depot_of, sites = fleet.routes["depot"][fleet.first_route[:-1]], machines["site"]
+    shortest = np.full(len(machines), np.inf)
+    for depot in np.unique(depot_of).tolist():
+        allowed = (fleet.qualified @ (depot_of == depot))[machines["skill"]]
+        times = trip_times(roads, sites, depot) + (trip_times(roads, depot, sites) if both_ways else 0.0)
+        shortest = np.where(allowed, np.minimum(shortest, times), shortest)
+    return shortest
+
+
+def _areas(roads: Roads, sites: np.ndarray, due: np.ndarray) -> list[_Area]:
+    nearest = nearest_sites(roads, sites, _NEIGHBOURS)
+    trips = trip_times(roads, sites[:, None], sites[nearest]) - roads.pauses[sites, None]
+    rates = (1 / (due["age"] + due["service"]))[nearest]
+    together = roads.buildings[sites[nearest]] == roads.buildings[sites, None] if len(roads.setups) else trips == 0
+    areas = []
+    for size in np.unique(np.minimum(_AREAS, len(sites))).tolist():
+        known = min(size, nearest.shape[1])
+        distance = trips[:, :known].mean(axis=1) * np.sqrt(size / known)
+        housemates = np.maximum(together[:, :known].sum(axis=1) - 1, 0) / max(size - 1, 1)
+        areas.append(_Area(size, distance, size * rates[:, :known].mean(axis=1), housemates))
+    return areas
+
+
+def _timing_costs(machines: np.ndarray, due: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How fast a cycle's cost grows as its visit is moved: its slope where a limit binds, and else its bend."""
+    ages, step = due["age"][:, None] * [1 - _STEP, 1, 1 + _STEP], _STEP * due["age"]
+    early, on_time, late = sample(machines, np.arange(len(machines))[:, None], ages)["excess"].T
+    is_held = due["age"] < machines["best_age"]
+    slope = (early - on_time) / step + due["rate"] - machines["best_rate"]
+    slope[machines["law"] == NEVER] = 0.0
+    return np.where(is_held, slope, 0.0), np.where(is_held, 0.0, (early + late) / step**2)
+
+
+# The value of each machine's state at the horizon, if the work goes on beyond it.
 
 
 def with_ending(machines: np.ndarray, exact: np.ndarray, visit_costs: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Travel times, computed when asked for, so that coordinates never become a dense matrix."""
+"""Travel times, distances on the Earth, and each site's nearest neighbours."""
 
 import math
 from typing import NamedTuple
@@ -10,6 +10,14 @@ from cmr_cli.model.instance import Instance
 
 EARTH_RADIUS_KM = 6371.0088
 PLANE, SPHERE, MATRIX = range(3)
+
+FAR_FROM_ROAD = 500.0  # In metres. A router that moves a place further than this has probably found the wrong road.
+
+_FEW = 2500  # For up to so many sites, comparing all pairs is quicker than loading scipy's tree.
+_BLOCK = 32  # The distances from so many sites fit into the processor's cache.
+
+
+# Travel times, computed when asked for, so that coordinates never become a dense matrix.
 
 
 class Roads(NamedTuple):
@@ -91,3 +99,39 @@ def ready_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarra
     if not len(roads.setups):
         return times
     return times + np.where(roads.buildings[origins] != roads.buildings[destinations], roads.setups[destinations], 0.0)
+
+
+# Distances on the Earth, for points given as (longitude, latitude) in degrees.
+
+
+def metres_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The great-circle distances, with numpy's broadcasting."""
+    (x1, y1), (x2, y2) = (np.moveaxis(np.radians(points), -1, 0) for points in (first, second))
+    haversine = np.sin((y2 - y1) / 2) ** 2 + np.cos(y1) * np.cos(y2) * np.sin((x2 - x1) / 2) ** 2
+    return np.asarray(2000 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1))))
+
+
+# Each site's nearest sites.
+
+
+def nearest_sites(roads: Roads, sites: np.ndarray, count: int) -> np.ndarray:
+    """For each of the ``sites``, list the positions of the nearest ones among them. As a rule, it is first itself."""
+    count = min(count, len(sites))
+    if roads.kind == MATRIX:
+        return _lowest(roads.table[np.ix_(sites, sites)], count)
+    points = roads.table[sites]
+    if len(sites) > _FEW:
+        from scipy.spatial import KDTree
+
+        return np.ascontiguousarray(KDTree(points).query(points, list(range(1, count + 1)))[1], np.int64)
+    axes, blocks = np.ascontiguousarray(points.T), []
+    for first in range(0, len(sites), _BLOCK):
+        blocks.append(
+            _lowest(np.add.reduce([(axis[first : first + _BLOCK, None] - axis) ** 2 for axis in axes]), count)
+        )
+    return np.concatenate(blocks)
+
+
+def _lowest(far: np.ndarray, count: int) -> np.ndarray:
+    nearest = np.argpartition(far, count - 1)[:, :count]
+    return np.take_along_axis(nearest, np.take_along_axis(far, nearest, 1).argsort(kind="stable"), 1).astype(np.int64)

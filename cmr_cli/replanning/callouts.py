@@ -16,7 +16,7 @@ from cmr_cli.model.fleet import planned_overtime
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import impatience, rank_answer
 from cmr_cli.model.rules import day_number, days_of, is_retimed
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.insertion import Insertion, Opening
 from cmr_cli.solvers.options import Clock, Options
 from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend

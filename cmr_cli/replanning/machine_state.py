@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 from cmr_cli.errors import InputError, listing
 from cmr_cli.evaluation.feasibility import when_of
-from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.commitments_model_history import (
+from cmr_cli.model.commitments import (
     DONE,
     DOWN,
     MENDED,
     MISSED,
     REPAIRED,
     REPORTED,
+    Appointment,
     Event,
     History,
+    Key,
     Situation,
 )
-from cmr_cli.model.contracts import Task
-from cmr_cli.model.contracts_model_callouts import callout_id, is_callout
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.contracts import Task, callout_id, is_callout
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cmr_cli.errors import InputError, counted, listing
-from cmr_cli.evaluation.cost import score
-from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.cost import played_loads, score
 from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.result import Choice, Result
 from cmr_cli.evaluation.schedule import schedule_of, visits_from
 from cmr_cli.model.backlog import backlog_notes
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.contracts_model_callouts import is_callout
+from cmr_cli.model.contracts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import RETIMED
@@ -22,7 +21,7 @@ from cmr_cli.replanning.callouts import Dispatcher, Standing
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.appointments import FixedVisits
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend, with_old_times
 

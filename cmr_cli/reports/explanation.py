@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from cmr_cli.analysis.explaining import Explained, Explanation
-from cmr_cli.analysis.explaining_explaining_moves import Move
-from cmr_cli.analysis.reasons_explaining_diary import Cause
+from cmr_cli.analysis.explaining import Explained, Explanation, Move
+from cmr_cli.analysis.reasons import Cause
 from cmr_cli.errors import counted
-from cmr_cli.evaluation.result_model_rows import Rows
+from cmr_cli.evaluation.result import Rows
 from cmr_cli.evaluation.schedule import Visit
-from cmr_cli.reports.grid import Grid, as_text, wrapped
-from cmr_cli.reports.grid_reports_amounts import amount, roughly
+from cmr_cli.reports.grid import Grid, amount, as_text, roughly, wrapped
 from cmr_cli.reports.plan_tables import label, when
 from cmr_cli.time_units import converted
 

@@ -3,9 +3,8 @@
 from cmr_cli.analysis.comparing import is_clear
 from cmr_cli.analysis.hiring import CHEAPER_BUT_WORSE, DEARER_BUT_BETTER, NOISE, PAYS, UNCOUNTED, Hiring, Option
 from cmr_cli.errors import listing
-from cmr_cli.evaluation.result_model_rows import Rows
-from cmr_cli.reports.grid import Grid
-from cmr_cli.reports.grid_reports_amounts import amount, hours_in, more_or_fewer, roughly, span_of
+from cmr_cli.evaluation.result import Rows
+from cmr_cli.reports.grid import Grid, amount, hours_in, more_or_fewer, roughly, span_of
 
 _TIMES = {"overtime": "overtime", "response_mean": "response"}
 

@@ -1,16 +1,23 @@
-"""Phase I alone: each machine's best interval, window and rate."""
+"""Each machine's best interval, and the fitted laws, as tables and as JSON."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from cmr_cli.analysis.fitting import Fit
+from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.errors import counted
 from cmr_cli.model.cost_curves import EXACT
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
-from cmr_cli.reports.grid import Grid, number, percent
+from cmr_cli.reports.grid import Grid, as_text, number, percent
 
 _FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate": "rate"}
 _OF_THE_PAPER = _FIELDS | {"wait": "wait"}
+
+
+# Phase I alone: each machine's best interval, window and rate.
 
 
 def interval_document(problem: Problem) -> dict[str, Any]:
@@ -90,3 +97,37 @@ def _limit_cells(limit: dict[str, Any] | None) -> list[str]:
     if limit is None:
         return ["-", "-"]
     return [number(limit["interval"], 1), number(limit["extra_rate"], 5) if limit["binds"] else "-"]
+
+
+# Fitted laws as JSON and as a table.
+
+
+def fit_entries(group: str, records: Lifetimes, fits: Sequence[Fit]) -> list[dict[str, Any]]:
+    return [
+        {
+            "group": group or None,
+            "law": fit.law.name,
+            "parameters": fit.law.parameters,
+            "intervals": fit.intervals,
+            "log_likelihood": fit.log_likelihood,
+            "aic": fit.aic,
+            "records": records.units,
+            "failures": records.failures,
+            "text": fit.text,
+        }
+        for fit in fits
+    ]
+
+
+def fit_text(group: str, records: Lifetimes, fits: Sequence[Fit], width: int) -> str:
+    rows = []
+    for fit in fits:
+        head = [fit.law.name, f"{fit.aic:.1f}", f"{fit.aic - fits[0].aic:.1f}"]
+        for name, value in fit.law.parameters.items():
+            rows.append([*head, name, f"{value:.6g}", "{:.4g} to {:.4g}".format(*fit.intervals[name])])
+            head = ["", "", ""]
+    title = (
+        f"{group}: " if group else ""
+    ) + f"{counted(records.units, 'record')}, {counted(records.failures, 'failure')}"
+    grid = Grid(title, ["law", "AIC", "above best", "parameter", "estimate", "95% interval"], rows, texts=(3,))
+    return f"{as_text(grid, width)}\nFor FAILURE:  {fits[0].text}"

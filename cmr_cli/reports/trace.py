@@ -6,7 +6,7 @@ from typing import Any
 
 from cmr_cli.errors import counted
 from cmr_cli.evaluation.result import Result
-from cmr_cli.io.documents_files_strict_json import to_json
+from cmr_cli.io.documents import to_json
 from cmr_cli.io.files import write_text
 from cmr_cli.reports.grid import Grid, as_markdown, markdown_text, number, percent
 from cmr_cli.reports.plan_tables import ENDINGS, title

@@ -13,8 +13,7 @@ from cmr_cli.errors import counted
 from cmr_cli.io.plan_writing import flat_summary
 from cmr_cli.model.laws import exact_text
 from cmr_cli.reports.figures import GREY, MARKERS, SERIES, save, short, styled
-from cmr_cli.reports.grid import Grid, number, percent
-from cmr_cli.reports.grid_reports_amounts import amount, roughly, span_of
+from cmr_cli.reports.grid import Grid, amount, number, percent, roughly, span_of
 
 
 def plan_name(candidate: Candidate) -> str:

@@ -9,9 +9,7 @@ from typing import Any
 
 from cmr_cli.in_memory import InMemory
 from cmr_cli.settings.kinds import Kind, Parameter, PerMethod, Span, declarations
-from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Settings
-from cmr_cli.settings.table_settings_recipe import Recipe
-from cmr_cli.settings.table_settings_writing import plain
+from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, TABLE, Recipe, Settings, plain
 
 _UNSWEPT = ("recipe", "format", "redraw", "draw", "accepted", "staff", "jobs")
 # The settings and recipe values that can be swept.

@@ -1,11 +1,9 @@
-"""The table of settings. Each line here is a config key. One with a help text is also a flag, and a keyword in Python.
+"""The table of settings, with the recipe's values and the kinds of output file."""
 
-A saved plan also records every one of the ``InstanceSettings`` that was given.
-"""
-
+import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -23,15 +21,22 @@ from cmr_cli.settings.kinds import (
     Number,
     Parameters,
     PerMethod,
+    Span,
     Sweep,
     Switch,
     Text,
     Whole,
     declarations,
+    key_of,
     setting,
 )
 from cmr_cli.settings.registry import DEFAULT_METHOD, DEFAULT_SECONDS, METHODS
-from cmr_cli.settings.table_settings_recipe import CREW_SIZE, Recipe
+
+DEFAULT_HORIZON = 200.0
+LAYOUTS = ("random", "clustered", "mixed")
+CREW_SIZE = Whole(1, limits.TECHNICIANS, too_few="there are no technicians")
+
+Range = tuple[float, float]  # A value is drawn uniformly between these two.
 
 RULES = ("cheapest", "balanced", "nearest", "earliest")
 CURVES = ("fixed-wait", "exact")
@@ -56,6 +61,49 @@ PathLike = str | os.PathLike[str]
 Table = Any  # A file's path. From Python, it may also be a list of dicts or a pandas DataFrame.
 _METHOD = Method()
 _POSITIVE = Number(positive=True)
+
+PLANS = (".json", ".csv", ".xlsx", ".html", ".ics", ".geojson")
+PICTURES = (".png", ".svg", ".pdf")
+MODELS = (".mps", ".lp")
+TRACES = (".jsonl", ".md")
+FIGURES = ("timeline", "map", "curves")
+
+
+# The values from which random instances are drawn. A config gives them under ``recipe:``.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    horizon: float = setting(DEFAULT_HORIZON, Number(positive=True))
+    technicians: int | None = setting(None, CREW_SIZE)  # If this is not given, the next two set the crew's size.
+    customers_per_technician: float = setting(3.0, Number(positive=True))
+    spare_technicians: int = setting(1, Whole(0, limits.TECHNICIANS))
+    layout: str = setting("random", Choice("layout", LAYOUTS))
+    map_size: float = setting(100.0, Number(positive=True))
+    base: tuple[Path, ...] = setting((), ListOf(File()))  # Customers are sampled from these, in place of a layout.
+    speed: float | None = setting(None, Number(positive=True))  # If this is not given, it follows the map's size.
+    c_pm: Range = setting((100, 200), Span())
+    c_cm: Range = setting((400, 800), Span())
+    c_w: Range = setting((10, 20), Span())
+    t_pm: Range = setting((5, 10), Span())
+    t_cm: Range = setting((15, 30), Span())
+    delta_cost: Range = setting((0.1, 0.3), Span())
+    weibull_share: float = setting(0.5, Number(most=1))
+    weibull_shapes: tuple[float, ...] = setting((2, 2.5, 3, 3.5), ListOf(Number(positive=True)))
+    weibull_scale: Range = setting((70, 125), Span(positive=True))
+    normal_mean: Range = setting((45, 90), Span(positive=True))
+    normal_mean_over_sd: Range = setting((9, 12), Span(positive=True))
+
+    def crew_size(self, customers: int) -> int:
+        return self.technicians or math.ceil(customers / self.customers_per_technician) + self.spare_technicians
+
+    def speed_on(self, longer_side: float) -> float:
+        return self.speed or 5 * max(1.0, longer_side / 100)
+
+
+# The table of settings. Each line here is a config key. One with a help text is also a flag, and a keyword in Python.
+#
+# A saved plan also records every one of the ``InstanceSettings`` that was given.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -390,3 +438,29 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
 TABLE = declarations(Settings)
 INSTANCE_KEYS = (*declarations(InstanceSettings), *declarations(_Stored))
 SOLVER_KEYS = tuple(declarations(SolverSettings))
+
+
+# Settings as the plain data that a config or a saved plan holds.
+
+
+def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
+    """The settings that were given, with their paths relative to ``folder``."""
+    return plain({key_of(name): value for name, value in settings.given().items()}, folder)
+
+
+def plain(value: Any, folder: Path, is_typed: bool = False) -> Any:
+    """A whole number loses its point, unless it ``is_typed``: to a user's method, 2.0 may not be the same as 2."""
+    if isinstance(value, InMemory):  # There is no file to name, so the table itself is stored.
+        return {"name": value.name, "table": value.text}
+    if isinstance(value, Path):
+        try:
+            return Path(os.path.relpath(value.resolve(), folder.resolve())).as_posix()
+        except ValueError:  # On Windows, no relative path leads to another drive.
+            return value.resolve().as_posix()
+    if is_dataclass(value) and not isinstance(value, type):
+        return plain({key: item for key, item in asdict(value).items() if item not in (None, ())}, folder)
+    if isinstance(value, Mapping):
+        return {key: plain(item, folder, is_typed or key.startswith("options")) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [plain(item, folder, is_typed) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and not is_typed else value

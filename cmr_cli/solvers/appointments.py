@@ -19,8 +19,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import MARGIN, SEAM, TOLERANCE
 from cmr_cli.model.travel import ready_times
-from cmr_cli.solvers.construction import fill, tidied
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of, fill, tidied
 from cmr_cli.solvers.insertion import Insertion
 from cmr_cli.solvers.local_search.postprocessing import hastened
 from cmr_cli.solvers.options import Clock, Options, Solver, part_of, with_budget

@@ -1,24 +1,26 @@
 """Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from cmr_cli.errors import InputError
 from cmr_cli.evaluation.breaches import avoidable_breaches
 from cmr_cli.evaluation.cost import score
-from cmr_cli.evaluation.feasibility import find_violations
+from cmr_cli.evaluation.feasibility import find_violations, when_of
+from cmr_cli.evaluation.schedule import known_visits, schedule_of
+from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.construction_solvers_anchors import anchors_of, refusal
+from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.local_search.annealing import Budget, anneal
 from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
-from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch
-from cmr_cli.solvers.local_search.exact_search_engine_trials import NO_BEST, try_planned
-from cmr_cli.solvers.local_search.feasibility import schedule_in
+from cmr_cli.solvers.local_search.exact_search import COOLING, NO_BEST, ExactSearch, try_planned
+from cmr_cli.solvers.local_search.feasibility import repair, schedule_in
 from cmr_cli.solvers.local_search.plan import Plan
-from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
+from cmr_cli.solvers.local_search.postprocessing import without_needless
 from cmr_cli.solvers.local_search.workspace import workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 
@@ -33,6 +35,62 @@ _AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bou
 _DRIVING = 0.25  # A contract's visit is guessed to need this share of its length for driving.
 
 Span = tuple[float, float]
+
+
+# The visits that are fixed before any other is booked, and the refusal of an appointment that cannot be kept.
+
+
+class BrokenAppointmentError(InputError):
+    def __init__(self, appointment: Appointment, reason: str) -> None:
+        super().__init__(
+            f"this appointment cannot be kept: {reason}",
+            appointment.where,
+            "Move it, give it to someone else, or delete it.",
+        )
+        self.appointment, self.reason = appointment, reason
+
+
+def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:
+    """Give schedules to book around, each with fewer visits. The last has the appointments alone."""
+    instance = problem.instance
+    pins = _played(problem, instance.appointments)
+    if around is None and instance.situation:
+        around = _played(problem, instance.situation.promised)
+    if around is not None:
+        visits = np.concatenate([pins, _possible(problem, around, pins)])
+        yield repair(problem, visits)
+        visits = visits[(visits["pinned"] > 0) | ~np.isin(visits["customer"], pins["customer"])]
+        yield repair(problem, visits)
+    yield repair(problem, pins)
+
+
+def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
+    return score(problem, schedule_of(problem.instance, known_visits(problem.instance, visits))).visits
+
+
+def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """Keep the visits whose technician is on duty and qualified, and which no appointment takes the place of."""
+    routes, customers, starts = problem.fleet.routes[visits["route"]], visits["customer"], visits["start"]
+    keep = problem.fleet.qualified[problem.machines["skill"][customers], visits["technician"]] & (visits["pinned"] == 0)
+    keep &= (starts >= routes["opening"] - SEAM * problem.horizon) | (routes["origin"] != routes["depot"])
+    keep &= starts <= routes["closing"]
+    reach = 0.5 * np.minimum(problem.due["age"], problem.span)
+    kept = set(visits[visits["pinned"] > 0][["customer", "start"]].tolist())
+    for pin in (pin for pin in pins if (pin["customer"], pin["start"]) not in kept):
+        keep &= (customers != pin["customer"]) | (np.abs(starts - pin["start"]) > reach[pin["customer"]])
+    return visits[keep]
+
+
+def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | None:
+    """Explain the first rule that one of the schedule's appointments breaks."""
+    pins = {(pin.technician, pin.customer, pin.task, pin.start): pin for pin in problem.instance.appointments}
+    for violation in find_violations(problem, score(problem, schedule), when_of(problem.instance)):
+        if pin := pins.get((violation.technician, violation.customer, violation.task, violation.start)):
+            return BrokenAppointmentError(pin, violation.message)
+    return None
+
+
+# Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed.
 
 
 def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -> Solution:

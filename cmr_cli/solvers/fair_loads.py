@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from cmr_cli.evaluation.cost import Score, score
-from cmr_cli.evaluation.cost_plans_loads import played_loads
+from cmr_cli.evaluation.cost import Score, played_loads, score
 from cmr_cli.evaluation.schedule import visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Solver, part_of, with_budget

@@ -14,12 +14,11 @@ from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, counted, listing
 from cmr_cli.io.tables.numbers import number_in
 from cmr_cli.io.tables.periods import as_period
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.laws import Law
-from cmr_cli.model.problem import Problem
-from cmr_cli.model.problem_model_reach import reach_of
-from cmr_cli.model.terminal_cost_model_driving import visit_costs
+from cmr_cli.model.problem import Problem, reach_of
+from cmr_cli.model.terminal_cost import visit_costs
 from cmr_cli.model.travel import ready_times
 from cmr_cli.solvers import construction
 from cmr_cli.solvers.options import Clock, Options, Solution

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.evaluation.cost_plans_breaks import room_for_break
+from cmr_cli.evaluation.cost import room_for_break
 from cmr_cli.model.commitments import Duty
 from cmr_cli.model.fleet import on_call
 from cmr_cli.model.problem import Problem

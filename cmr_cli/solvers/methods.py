@@ -17,18 +17,30 @@ from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.evaluation.simulation import with_real_cost
 from cmr_cli.jit import cpu_seconds
 from cmr_cli.model.backlog import backlog_notes, with_backlog_costs
-from cmr_cli.model.instance import Instance
+from cmr_cli.model.crew import numbered_crew
+from cmr_cli.model.instance import Instance, Machine
+from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers import fair_loads
-from cmr_cli.solvers.local_search.postprocessing import hastened
-from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_repeats
-from cmr_cli.solvers.methods_solvers_toy import toy_instance
+from cmr_cli.solvers.local_search.postprocessing import hastened, without_repeats
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solver, Watch
 from cmr_cli.solvers.own_method import check_parameters, keywords_of
 
 ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
+
+
+# A tiny instance, on which a method is run once so that its compiled code is ready.
+
+
+def toy_instance(ruled: bool) -> Instance:
+    law, limit = Law("weibull", (3, 80)), 80 if ruled else np.inf
+    machines = tuple(Machine(name, 100, 500, 10, 5, 15, law, max_interval=limit) for name in "ab")
+    return Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
+
+
+# Run any method by name, and score its plan with the evaluator.
 
 
 def solve(
@@ -79,7 +91,7 @@ def solve(
 
 
 def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: bool, simulated: int) -> Result:
-    from cmr_cli.solvers.own_client_own_solver import run_own_method
+    from cmr_cli.solvers.own_client import run_own_method
 
     problem = Problem.of(instance)
     with placed(f"the method {options.method}"):

@@ -14,12 +14,45 @@ from cmr_cli.jit import running_seconds
 from cmr_cli.model.problem import Problem
 from cmr_cli.settings.registry import DEFAULT_METHOD
 from cmr_cli.settings.table import SOLVER_KEYS, Settings, SolverSettings
-from cmr_cli.solvers.options_solvers_progress import Curve
 
 if TYPE_CHECKING:
-    from cmr_cli.solvers.own_method import Planner
-    from cmr_cli.solvers.own_method_own_host import Code
-    from cmr_cli.solvers.paper.dynamic_dynamic_tracing import Tracer
+    from cmr_cli.solvers.own_method import Code, Planner
+    from cmr_cli.solvers.paper.dynamic import Tracer
+
+_STEP = math.log(1.3)  # Of the points within this factor of time, only the last is kept.
+
+
+# The best objective of a solve against its time, for a study's curves.
+
+
+class Curve:
+    def __init__(self) -> None:
+        self.begin(is_real=False)
+
+    def begin(self, is_real: bool) -> None:
+        """Start the clock. The curve is of the real objective, or else of the planned one."""
+        self.is_real, self.began = is_real, running_seconds()
+        self.points: list[tuple[float, float]] = []
+
+    def add(self, objective: float, is_real: bool = False) -> None:
+        """Note a plan's objective, if it is of this curve's kind and the best so far."""
+        if is_real != self.is_real or not objective < (self.points[-1][1] if self.points else math.inf):
+            return
+        seconds = max(running_seconds() - self.began, 1e-6)
+        if len(self.points) > 1 and math.log(seconds) // _STEP == math.log(self.points[-1][0]) // _STEP:
+            self.points.pop()
+        self.points.append((seconds, float(objective)))
+
+    def ended(self, seconds: float, objective: float, carried: float = 0.0) -> list[list[float]]:
+        """The points, up to the plan that was returned. They are estimates, so none may beat that plan.
+
+        cmr's searches report the objective with what is ``carried``, and that is taken off again.
+        """
+        points = [[float(f"{time:.3g}"), value - carried] for time, value in self.points]
+        return [*(point for point in points if point[0] < seconds and point[1] >= objective), [seconds, objective]]
+
+
+# What a solver is told, and what it hands back.
 
 
 @dataclass(frozen=True)

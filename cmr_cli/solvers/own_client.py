@@ -14,13 +14,14 @@ from typing import IO, Any
 
 from cmr_cli.errors import InputError
 from cmr_cli.model.instance import Instance
-from cmr_cli.solvers.own_method import Answer
-from cmr_cli.solvers.own_method_own_host import TICK, Code
+from cmr_cli.settings.registry import method_of
+from cmr_cli.solvers.options import Options, Watch
+from cmr_cli.solvers.own_method import TICK, Answer, Code, call
 
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0  # A method may pass its time limit by this much, to finish up.
 _SILENCE = 5.0  # A host that sends nothing for so many seconds beyond the limit is stuck.
 _IMPORT_SECONDS = 120.0
-_START = "import sys; sys.path[:] = sys.argv[1:]; from cmr_cli.solvers.own_method_own_host import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from cmr_cli.solvers.own_method import serve; serve()"
 # A host whose method holds the GIL cannot notice that cmr has gone. This small program does, and ends it.
 _GUARD = """
 import os, signal, sys
@@ -37,6 +38,11 @@ _APART: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
+
+_PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")
+
+
+# Ask a host process to run a user's method. A thread keeps its host for further runs of the same code.
 
 
 class _Host:
@@ -128,3 +134,17 @@ def close_hosts() -> None:
 def _hosts() -> dict[str, _Host]:
     hosts: dict[str, _Host] = vars(_local).setdefault("hosts", {})
     return hosts
+
+
+# Run a method of the user's own, in this process or in a host.
+
+
+def run_own_method(instance: Instance, options: Options, watch: Watch) -> Answer:
+    passed: dict[str, Any] = {name: getattr(options, name) for name in _PASSED}
+    passed |= {"reserve": options.reserve} if options.reserve else {}
+    passed["time_limit"] = options.time_limit or method_of(options.method).seconds
+    passed |= options.parameters
+    if not options.planner:
+        return run_in_host(options.method, options.code, instance, passed, watch.stop)
+    # A function that a program passed runs here, where it can be debugged.
+    return call(options.planner, instance, passed)

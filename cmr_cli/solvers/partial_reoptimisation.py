@@ -8,8 +8,7 @@ from cmr_cli.evaluation.breaches import avoidable_breaches, count_breaches
 from cmr_cli.evaluation.cost import Score, score
 from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.schedule import STOP, known_visits, schedule_of, visits_from
-from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.commitments_model_history import History, Situation
+from cmr_cli.model.commitments import Appointment, History, Situation
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.construction import book_visits, tidied
 from cmr_cli.solvers.options import Clock, Options, Solution

@@ -20,17 +20,17 @@ from cmr_cli.evaluation.schedule import STOP
 from cmr_cli.evaluation.simulation import run_simulation
 from cmr_cli.jit.cache import cache_folders, is_writable
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.local_search import exact_search_engine_trials
+from cmr_cli.solvers.local_search import exact_search
 from cmr_cli.solvers.local_search.annealing import Budget
 from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
 from cmr_cli.solvers.local_search.exact_search import ExactSearch
 from cmr_cli.solvers.local_search.feasibility import repair
 from cmr_cli.solvers.local_search.plan import routed_visits
-from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import tables_of
+from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.local_search.start_times import empty_steps, sweep
 from cmr_cli.solvers.local_search.workspace import workshop_of
-from cmr_cli.solvers.methods_solvers_toy import toy_instance
+from cmr_cli.solvers.methods import toy_instance
 from cmr_cli.solvers.options import Clock, Options, available_cores
 from cmr_cli.solvers.paper.dynamic import dispatcher
 from cmr_cli.solvers.tour_search.search import TourSearch
@@ -67,7 +67,7 @@ JOBS: dict[str, Callable[[Problem], object]] = {
 
 
 def is_worthwhile() -> bool:
-    folders = cache_folders(Path(exact_search_engine_trials.__file__))
+    folders = cache_folders(Path(exact_search.__file__))
     is_empty = not any(path for folder in folders for path in folder.rglob("*.nbc"))
     return bool(is_empty and folders and is_writable(folders[-1]) and available_cores() > 1)
 

@@ -19,8 +19,8 @@ from cmr_cli.solvers import search
 from cmr_cli.solvers.local_search import sampled_tuning as tuning
 from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.local_search.exact_search import unavoidable
-from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
-from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import tables_of
+from cmr_cli.solvers.local_search.postprocessing import without_needless
+from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.local_search.workspace import own_copy, workshop_of
 from cmr_cli.solvers.options import Clock, Options, Solution, part_of, with_budget

@@ -20,8 +20,7 @@ from cmr_cli.solvers.local_search import tuning
 from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch, unavoidable
 from cmr_cli.solvers.local_search.feasibility import repair
-from cmr_cli.solvers.local_search.postprocessing import best_among, polish
-from cmr_cli.solvers.local_search.postprocessing_engine_pruning import without_needless
+from cmr_cli.solvers.local_search.postprocessing import best_among, polish, without_needless
 from cmr_cli.solvers.local_search.workspace import Workshop, own_copy, workshop_of
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Watch, part_of, with_budget
 from cmr_cli.solvers.paper.dynamic import dispatcher

@@ -13,7 +13,7 @@ import numpy as np
 
 from cmr_cli.evaluation.result import Result
 from cmr_cli.jit import kernel
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.io.tables.delimited_tables_csv_text import write_csv
+from cmr_cli.io.tables.delimited import write_csv
 
 FOLDER = Path(__file__).parent.parent
 # Weibull shape and scale, then the preventive and corrective cost, downtime cost, and both service times.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cmr_cli.io.instance_files_instances_writing import format_instance
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.io.instance_files import format_instance
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.laws import Law
 

@@ -8,7 +8,7 @@ from scipy.stats import weibull_min
 
 from cmr_cli import InputError, Visit, compare, evaluate, read, simulate, solve
 from cmr_cli.analysis.comparing import play
-from cmr_cli.model.contracts_model_callouts import Response
+from cmr_cli.model.contracts import Response
 from cmr_cli.model.laws import Law
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_FLAGS, evenly_apart, machine
 from tests.solvers.test_contracts import every, lift

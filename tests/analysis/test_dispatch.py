@@ -12,14 +12,13 @@ from hypothesis import strategies as st
 
 from cmr_cli import InputError, Visit, callout, evaluate, load, read, replan, save, simulate, solve
 from cmr_cli.io.hours import parse_hours
-from cmr_cli.io.notation_formats_breaks import parse_break
-from cmr_cli.model.calendar_model_shifts import ROUND_THE_CLOCK
+from cmr_cli.io.notation import parse_break
+from cmr_cli.model.calendar import ROUND_THE_CLOCK
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.contracts import Task
-from cmr_cli.model.contracts_model_callouts import Response
+from cmr_cli.model.contracts import Response, Task
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.laws import Law
-from cmr_cli.reports.terminal_plan_answer import answer_text
+from cmr_cli.reports.terminal import answer_text
 from tests.analysis.test_replanning import log, small
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, evenly_apart, machine, stops
 from tests.model.plans.test_callouts import OFFICE, routine

@@ -13,7 +13,7 @@ from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.laws import Law
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError
+from cmr_cli.solvers.construction import BrokenAppointmentError
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_SETTINGS
 from tests.solvers.test_contracts import every, lift
 from tests.solvers.test_rules import office, pump

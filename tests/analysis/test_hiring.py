@@ -7,7 +7,7 @@ import pytest
 
 from cmr_cli import InputError, hire, read, tradeoff
 from cmr_cli.analysis.crew_size import staffed, wage_bill, with_wages
-from cmr_cli.io.notation_formats_wages import parse_wage
+from cmr_cli.io.notation import parse_wage
 from cmr_cli.model.commitments import Absence
 from cmr_cli.model.instance import Technician, Wage
 from cmr_cli.model.laws import Law

@@ -7,9 +7,9 @@ import pytest
 
 from cmr_cli import InputError, read, solve
 from cmr_cli.analysis.advice import advise
-from cmr_cli.analysis.crew_size_analysis_fleet_size import solve_with_small_fleet
+from cmr_cli.analysis.crew_size import solve_with_small_fleet
 from cmr_cli.analysis.tradeoffs import Trial, explore
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.laws import Law
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options, Watch

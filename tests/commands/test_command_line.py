@@ -15,8 +15,7 @@ import psutil
 import pytest
 
 from cmr_cli import read, solve
-from cmr_cli.cli.app import app
-from cmr_cli.cli.app_commands_help import EXAMPLES
+from cmr_cli.cli.app import EXAMPLES, app
 from cmr_cli.io.template import write_template
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, REGISTER, REGISTER_FLAGS
 

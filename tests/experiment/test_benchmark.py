@@ -15,7 +15,7 @@ import pytest
 
 from cmr_cli import read, solve
 from cmr_cli.experiment import folder, planning, runs
-from cmr_cli.experiment.runner_experiment_pool import run_locally
+from cmr_cli.experiment.runner import run_locally
 from cmr_cli.settings.table import Settings
 from tests.helpers import CASE_STUDY, CASES, ROOT
 

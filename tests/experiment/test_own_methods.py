@@ -12,7 +12,7 @@ import pytest
 import cmr_cli
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
-from cmr_cli.solvers.own_method_own_host import Code
+from cmr_cli.solvers.own_method import Code
 from tests.helpers import CASE_STUDY, ROOT
 
 pytestmark = pytest.mark.slow

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cmr_cli.experiment.comparisons_experiment_profiles import mean_progress, performance_ratios
-from cmr_cli.experiment.figures_experiment_drawing import is_logarithmic
+from cmr_cli.experiment.comparisons import mean_progress, performance_ratios
+from cmr_cli.experiment.figures import is_logarithmic
 from cmr_cli.experiment.statistics import group_records
 
 

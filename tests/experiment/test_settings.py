@@ -10,9 +10,8 @@ import yaml
 
 import cmr_cli
 from cmr_cli.experiment.records import Key
-from cmr_cli.experiment.runs import Task, perform
-from cmr_cli.experiment.runs_experiment_plans import write_attached
-from cmr_cli.io.configs_inputs_configs import settings_from
+from cmr_cli.experiment.runs import Task, perform, write_attached
+from cmr_cli.io.configs import settings_from
 from cmr_cli.io.fingerprint import whole_fingerprint
 from cmr_cli.io.loading import generate_instance
 from cmr_cli.settings.kinds import declarations, flag_of

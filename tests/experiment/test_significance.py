@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cmr_cli.experiment.comparisons import compare
-from cmr_cli.experiment.comparisons_experiment_significance import friedman_p, holm, rankings, verdicts
+from cmr_cli.experiment.comparisons import compare, friedman_p, holm, rankings, verdicts
 from cmr_cli.experiment.statistics import group_records
 
 

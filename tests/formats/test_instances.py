@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 
 from cmr_cli import InputError, limits, read
-from cmr_cli.io.instance_files_instances_writing import format_instance
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.io.instance_files import format_instance
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.laws import Law
 from tests.helpers import CASE_STUDY, INSTANCES, public_data, same_instance, usual
 from tests.strategies import instances

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cmr_cli import InputError, limits, read
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.laws import Law
 from tests.helpers import same_instance
 

@@ -9,8 +9,8 @@ import pytest
 from cmr_cli import InputError, fit, read
 from cmr_cli.io.records import read_records
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.workbooks_tables_frames import as_file
-from cmr_cli.model.contracts_model_callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
+from cmr_cli.io.tables.workbooks import as_file
+from cmr_cli.model.contracts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
 from tests.inputs.test_firms import ASSET, CREW, FLAGS, LAW, firm
 
 YEAR = 365.25 * 24

@@ -4,10 +4,8 @@ import pytest
 import yaml
 
 from cmr_cli import InputError
-from cmr_cli.io.configs import parse_sizes
-from cmr_cli.io.configs_inputs_configs import read_config
-from cmr_cli.settings.table_settings_recipe import Recipe
-from cmr_cli.settings.table_settings_writing import plain_data
+from cmr_cli.io.configs import parse_sizes, read_config
+from cmr_cli.settings.table import Recipe, plain_data
 from tests.helpers import CASE_STUDY, ROOT
 
 CLEAN = "name: café\nsizes: 2..4,9\nruns: 3\nshift: 10/24\nmethods: [dynamic, milp]\n"

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmr_cli import InputError, read
-from cmr_cli.io.configs_inputs_configs import read_config
+from cmr_cli.io.configs import read_config
 from cmr_cli.io.inspection import inspect
 from cmr_cli.io.records import read_records
 from cmr_cli.io.saved_plans import load_plan

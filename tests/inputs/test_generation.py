@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import cmr_cli
 from cmr_cli import InputError, read, solve
 from cmr_cli.io.generation import generate, shortened
-from cmr_cli.io.instance_files_instances_writing import format_instance
-from cmr_cli.settings.table_settings_recipe import LAYOUTS, Recipe
+from cmr_cli.io.instance_files import format_instance
+from cmr_cli.settings.table import LAYOUTS, Recipe
 from tests.helpers import CASES, same_instance
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import cmr_cli
 from cmr_cli.experiment.folder import default_folder
-from cmr_cli.io.configs_inputs_configs import settings_from
+from cmr_cli.io.configs import settings_from
 from tests.release import second_scenarios as second
 from tests.release.expected import assert_kept
 from tests.release.scenarios import keys_of

@@ -7,8 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import cmr_cli
-from cmr_cli.reports.grid import Grid, as_markdown, as_text
-from cmr_cli.reports.grid_reports_latex import as_latex
+from cmr_cli.reports.grid import Grid, as_latex, as_markdown, as_text
 from tests.helpers import CASE_STUDY, INSTANCES, REGISTER, REGISTER_SETTINGS
 from tests.reports.conftest import opened
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from cmr_cli.experiment import report as folder
-from cmr_cli.experiment.comparisons_experiment_profiles import mean_progress
-from cmr_cli.experiment.folder_experiment_journal import read_records
+from cmr_cli.experiment.comparisons import mean_progress
+from cmr_cli.experiment.folder import read_records
 from cmr_cli.experiment.statistics import group_records, growth_of, on_common_runs, times_for_growth
-from cmr_cli.experiment.tables_experiment_instances import class_of
+from cmr_cli.experiment.tables import class_of
 
 
 def record(method, objective, run=0, **more):

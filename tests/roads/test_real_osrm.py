@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import cmr_cli
-from cmr_cli.roads.osrm_roads_maps import LocalMap
+from cmr_cli.roads.osrm import LocalMap
 from tests.helpers import public_data
 
 pytest.importorskip("osrm", reason="osrm-bindings is not installed")

@@ -13,8 +13,8 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from cmr_cli import InputError
-from cmr_cli.roads import osrm_roads_server
-from cmr_cli.roads.osrm_roads_server import Server
+from cmr_cli.roads import osrm
+from cmr_cli.roads.osrm import Server
 
 SITES = "Asset,Building,Lat,Lon,Frequency,Last service,Duration (min)\n" + "".join(
     f"A{number},B{number // 2},50.0,{7 + (number // 2) / 100},monthly,2027-02-10,30\n" for number in range(10)
@@ -67,7 +67,7 @@ class StandIn(BaseHTTPRequestHandler):
 def world(cmr, write, monkeypatch):
     for text, name in ((SITES, "sites.csv"), (CREW, "crew.csv"), (TASKS, "tasks.csv")):
         write(text, name)
-    monkeypatch.setattr(osrm_roads_server, "RETRIES", osrm_roads_server.RETRIES.new(backoff_factor=0))
+    monkeypatch.setattr(osrm, "RETRIES", osrm.RETRIES.new(backoff_factor=0))
     with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as stand_in:
         vars(stand_in).update(
             asked=[], faults=[], limit=100, longest=10**6, seconds=true_seconds, snap=lambda point: point
@@ -113,7 +113,7 @@ def test_passing_faults_are_tried_again(world):
 
 
 def test_a_socket_that_is_closed_on_a_long_address_halves_the_block(world, monkeypatch):
-    monkeypatch.setattr(osrm_roads_server, "LONG_ADDRESS", 200)
+    monkeypatch.setattr(osrm, "LONG_ADDRESS", 200)
     world.longest = 200
     assert world.run().status == 0
     assert_true()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cmr_cli import InputError, benchmark, intervals, load, read, replan, solve, tradeoff
-from cmr_cli.io.configs_inputs_configs import read_config, settings_from
+from cmr_cli.io.configs import read_config, settings_from
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, SUBJECTS, TABLE, Settings
 from tests.helpers import CASE_STUDY, INSTANCES, ROOT

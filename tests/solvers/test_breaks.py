@@ -9,9 +9,9 @@ import pytest
 
 from cmr_cli import InputError, Visit, evaluate, read, replan, solve
 from cmr_cli.evaluation.simulation import run_simulation
-from cmr_cli.io.briefs_plans_stops import stops_of
+from cmr_cli.io.briefs import stops_of
 from cmr_cli.io.hours import parse_hours
-from cmr_cli.io.notation_formats_breaks import parse_break
+from cmr_cli.io.notation import parse_break
 from cmr_cli.model.commitments import Absence, Appointment
 from tests.helpers import REGISTER, REGISTER_FLAGS, REGISTER_SETTINGS, evenly_apart
 from tests.solvers.test_rules import MONDAY, pump

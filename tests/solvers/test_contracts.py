@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 from benchmarks.firms import write_firm
 from cmr_cli import InputError, Visit, evaluate, read, solve, travel_times
-from cmr_cli.analysis.crew_size_analysis_fleet_size import solve_with_small_fleet
+from cmr_cli.analysis.crew_size import solve_with_small_fleet
 from cmr_cli.evaluation.simulation import run_simulation
 from cmr_cli.model.contracts import Contract, Task
 from cmr_cli.model.crew import numbered_crew

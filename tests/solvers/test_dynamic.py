@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, read, solve
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.settings.table import RULES
-from cmr_cli.solvers.paper import large_fleets_dynamic_layers
+from cmr_cli.solvers.paper import large_fleets
 from tests import reference
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, on_matrix, stops, tight, usual
 
@@ -194,7 +194,7 @@ def test_a_large_fleet_is_searched_to_the_same_plan_as_by_trying_everyone(monkey
     instance = replace(usual(200, len(rule)), shift=shift)
     if matrix:  # Whole numbers make many ties.
         instance = replace(instance, matrix=np.hypot(*(instance.coordinates[:, None] - instance.coordinates).T) // 5)
-    assert large_fleets_dynamic_layers.layers_of(Problem.of(instance))
+    assert large_fleets.layers_of(Problem.of(instance))
     quick = stops(solve(instance, rule=rule))
-    monkeypatch.setattr(large_fleets_dynamic_layers, "FEWEST_TECHNICIANS", np.inf)
+    monkeypatch.setattr(large_fleets, "FEWEST_TECHNICIANS", np.inf)
     assert quick == stops(solve(instance, rule=rule))

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.cities import write_villages
 from cmr_cli import Visit, evaluate, read, solve
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from tests import reference
 from tests.helpers import evenly_apart, machine, stops, usual
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cmr_cli import read, solve
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.laws import Law
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError
+from cmr_cli.solvers.construction import BrokenAppointmentError
 from tests.helpers import CASE_STUDY, REGISTER, REGISTER_FLAGS, evenly_apart, machine, usual
 from tests.solvers.test_contracts import days_of, every
 from tests.solvers.test_rules import assert_keeps_the_rules, office, pump

@@ -10,16 +10,15 @@ import pytest
 from scipy import optimize
 
 from cmr_cli import InputError, read, solve
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.intervals import find_windows
 from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Clock, Options, Watch
-from cmr_cli.solvers.paper import milp_milp_highs
+from cmr_cli.solvers.paper import milp
 from cmr_cli.solvers.paper.milp import write_model
-from cmr_cli.solvers.paper.milp_model import program_of, tangents
-from cmr_cli.solvers.paper.milp_model_milp_network import greedy_routes, network_of
+from cmr_cli.solvers.paper.milp_model import greedy_routes, network_of, program_of, tangents
 from tests import reference
 from tests.helpers import CASE_STUDY, evenly_apart, machine, on_matrix, tight, usual
 
@@ -69,7 +68,7 @@ def test_the_optimum_matches_enumeration_on_non_metric_matrices(seed, technician
     network = network_of(problem, windows)
     visits, best = enumerated(instance, windows, *tangents(problem, windows))
     assert len(network) == visits >= 4
-    assert milp_milp_highs.optimise(program_of(problem, windows, network), 60, Clock.unlimited()).cost == pytest.approx(
+    assert milp.optimise(program_of(problem, windows, network), 60, Clock.unlimited()).cost == pytest.approx(
         best, rel=1e-4
     )
 
@@ -113,8 +112,8 @@ def test_a_run_stopped_by_its_time_limit_is_not_shown_as_optimal():
 def test_a_program_stopped_before_its_first_bound_still_has_a_gap():
     problem = Problem.of(usual(6))
     program = program_of(problem, problem.exact, network_of(problem, problem.exact))
-    start = milp_milp_highs.retime(program, program.arcs_of(greedy_routes(program.network)), 60)
-    stopped, proved = (milp_milp_highs.optimise(program, seconds, Clock.unlimited(), start) for seconds in (0, 60))
+    start = milp.retime(program, program.arcs_of(greedy_routes(program.network)), 60)
+    stopped, proved = (milp.optimise(program, seconds, Clock.unlimited(), start) for seconds in (0, 60))
     assert 1 - proved.cost / stopped.cost - 1e-4 <= stopped.gap < 0.2
 
 

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, load, replan, save, shifts, solve
-from cmr_cli.model.calendar_model_shifts import Shift
-from cmr_cli.model.contracts import Task
-from cmr_cli.model.contracts_model_callouts import Response
+from cmr_cli.model.calendar import Shift
+from cmr_cli.model.contracts import Response, Task
 from tests.analysis.test_dispatch import month
 from tests.helpers import evenly_apart, machine, usual
 from tests.model.plans.test_callouts import OFFICE, routine

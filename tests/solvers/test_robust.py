@@ -13,10 +13,10 @@ from scipy import optimize, special
 from cmr_cli import evaluate, read, solve
 from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.evaluation.simulation import run_simulation
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import robust
-from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import tables_of
+from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.local_search.workspace import workshop_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual

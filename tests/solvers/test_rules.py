@@ -13,7 +13,7 @@ from cmr_cli.io.hours import parse_hours
 from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import Absence, Appointment
 from cmr_cli.model.laws import Law
-from cmr_cli.solvers.construction_solvers_anchors import BrokenAppointmentError
+from cmr_cli.solvers.construction import BrokenAppointmentError
 from tests.calendar_reference import breaches_of
 from tests.helpers import REGISTER, REGISTER_SETTINGS, evenly_apart, machine
 from tests.strategies import registers

@@ -13,7 +13,7 @@ from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.local_search.edits import plan_of
-from cmr_cli.solvers.local_search.exact_search_engine_trials import NO_CHAINS, best_of, try_planned
+from cmr_cli.solvers.local_search.exact_search import NO_CHAINS, best_of, try_planned
 from cmr_cli.solvers.local_search.feasibility import repair
 from cmr_cli.solvers.local_search.plan import visits_in
 from cmr_cli.solvers.local_search.workspace import workshop_of

@@ -9,7 +9,7 @@ import pytest
 from cmr_cli import InputError, Visit, evaluate, read, solve
 from cmr_cli.evaluation.simulation import run_simulation
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.travel_model_neighbours import nearest_sites
+from cmr_cli.model.travel import nearest_sites
 from cmr_cli.solvers.tour_search import tuning
 from cmr_cli.solvers.tour_search.state import block_length
 from tests.helpers import evenly_apart, machine

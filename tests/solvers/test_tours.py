@@ -12,18 +12,16 @@ from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.io.generation import generate
 from cmr_cli.io.hours import parse_hours
-from cmr_cli.io.notation_formats_breaks import parse_break
-from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.io.notation import parse_break
+from cmr_cli.model.calendar import Calendar, Shift
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.problem import Problem
-from cmr_cli.settings.table_settings_recipe import Recipe
+from cmr_cli.settings.table import Recipe
 from cmr_cli.solvers.local_search.annealing import Budget, anneal
 from cmr_cli.solvers.options import Clock, Options
 from cmr_cli.solvers.tour_search import tuning
-from cmr_cli.solvers.tour_search.search import TourSearch
-from cmr_cli.solvers.tour_search.search_tours_trials import tally
+from cmr_cli.solvers.tour_search.search import TourSearch, tally
 from cmr_cli.solvers.tour_search.state import block_length
 from tests.helpers import stops, usual
 

@@ -7,8 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cmr_cli import InputError
-from cmr_cli.io.tables.dates import is_placeholder, meanings, settle_dates, time_of_day, year_may_come_first
-from cmr_cli.io.tables.dates_cells_calendar_words import weekday_numbers
+from cmr_cli.io.tables.dates import (
+    is_placeholder,
+    meanings,
+    settle_dates,
+    time_of_day,
+    weekday_numbers,
+    year_may_come_first,
+)
 
 
 @pytest.mark.parametrize(

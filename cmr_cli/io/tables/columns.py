@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cmr_cli.errors import InputError
-from cmr_cli.io.tables.dates import meanings, time_of_day
-from cmr_cli.io.tables.dates_cells_calendar_words import weekdays_in
+from cmr_cli.io.tables.dates import meanings, time_of_day, weekdays_in
 from cmr_cli.io.tables.numbers import is_number, parse_number
 from cmr_cli.io.tables.periods import is_frequency
 

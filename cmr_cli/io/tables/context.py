@@ -1,5 +1,6 @@
 """What the user has said about the columns, and what the readers report back, for one set of input files."""
 
+import hashlib
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,18 +10,114 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from cmr_cli.errors import InputError, Unsaved, listing, quote, suggest
-from cmr_cli.io.tables.context_tables_doubts import as_one, digest_of
-from cmr_cli.io.tables.context_tables_working_unit import WorkingUnit
-from cmr_cli.io.tables.dates_tables_zones import Zones
-from cmr_cli.io.tables.delimited_cells_names import loose
+from cmr_cli.errors import InputError, Unsaved, counted, listing, quote, suggest, typed
+from cmr_cli.io.tables.dates import Zones
+from cmr_cli.io.tables.delimited import loose
 from cmr_cli.io.tables.schema import fold
+from cmr_cli.io.tables.units import Stated
+from cmr_cli.time_units import converted
 
 if TYPE_CHECKING:
     from cmr_cli.io.tables.table import Table
 
+_MOST_SHOWN = 60
+
+_ASK = "Give --time-unit for the times that state none, or write a unit in each header, as in 'Age (days)'."
+
 Given = ParamSpec("Given")
 Value = TypeVar("Value")
+
+
+# Input that can be read, but perhaps not as its author meant. All doubts are raised together, in one message.
+
+
+class ColumnDoubt(InputError):
+    """A column that cmr does not read, and that could change the answer."""
+
+    def __init__(self, cause: str, where: str, fix: str, ignore: str) -> None:
+        super().__init__(cause, where, fix)
+        self.ignore = ignore  # The value of --ignore that settles it.
+
+
+def as_one(doubts: Sequence[InputError]) -> InputError:
+    """Make the error that gives each doubt a line, and ends with the flags that leave all their columns unread."""
+    first, *others = distinct = list({str(doubt): doubt for doubt in doubts}.values())
+    lines = [first.fix, *map(str, others[:_MOST_SHOWN])]
+    if len(others) > _MOST_SHOWN:
+        lines.append(f"cmr inspect lists the other {counted(len(others) - _MOST_SHOWN, 'doubt')}.")
+    ignored = dict.fromkeys(doubt.ignore for doubt in distinct if isinstance(doubt, ColumnDoubt))
+    if len(ignored) > 1:
+        lines += [f"To go on without these {len(ignored)} columns, add:", " ".join(map(_flag, ignored))]
+    return InputError(first.cause, first.where, "\n".join(lines))
+
+
+def digest_of(doubt: InputError) -> str:
+    """Name a doubt without quoting it. Its place is left out, since rows move."""
+    return hashlib.sha256(doubt.cause.encode(errors="backslashreplace")).hexdigest()[:12]
+
+
+def _flag(header: str) -> str:
+    return f"--ignore {typed(header)}"
+
+
+# The one unit of time into which everything that is read is converted.
+
+
+@dataclass
+class WorkingUnit:
+    """The working unit is the one that was given. Failing that it is the main table's only unit, or the hour if
+    that table states several. If nothing states a unit, there is none, and nothing is converted."""
+
+    name: str | None = None
+    bare: str | None = None  # A number that states no unit is in this one. If it is None, that is not known.
+    settled: bool = False
+    borrowed: Stated | None = None  # The main table states no unit, and this other table's was taken for all.
+    conversions: int = 0
+
+    @classmethod
+    def given(cls, name: str | None) -> "WorkingUnit":
+        return cls(name, name, name is not None)
+
+    def settle(self, stated: Sequence[Stated]) -> None:
+        """Learn the units that a table states. The first table to do so is the main one."""
+        names = {each.unit for each in stated}
+        if not self.settled:
+            self.settled = True
+            self.name = "hour" if len(names) > 1 else min(names, default=None)
+            self.bare = self.name if len(names) == 1 else None
+            return
+        for each in stated:
+            if self.name is None and each.unit != "second":  # Nobody plans maintenance in seconds.
+                self.name = self.bare = each.unit
+                self.borrowed = each
+            if self.name is None or (self.borrowed and each.unit != self.name):
+                raise InputError(f"this is in {each.unit}s, but the sites' times state no unit", each.where, _ASK)
+
+    def require(self, reason: str, where: str = "") -> str:
+        """Return the working unit for something that needs it to be certain, such as a date."""
+        if self.name is None or self.borrowed:
+            raise InputError(f"{reason}, but the sites' times state no unit", where, _ASK)
+        return self.name
+
+    def time(self, amount: float, unit: str | None) -> float:
+        """Convert a length of time. A ``unit`` of None means that the number states none."""
+        unit = self._known(unit)
+        return converted(amount, unit, self.name) if unit and self.name else amount
+
+    def rate(self, amount: float, unit: str | None) -> float:
+        """Convert an amount per unit of time."""
+        unit = self._known(unit)
+        return converted(amount, self.name, unit) if unit and self.name else amount
+
+    def _known(self, unit: str | None) -> str | None:
+        unit = unit or self.bare
+        if unit is None and self.name:
+            raise InputError("this states no unit of time, while the other columns state several", fix=_ASK)
+        self.conversions += unit != self.name
+        return unit
+
+
+# What the user has said about the columns, and what the readers report back, for one set of input files.
 
 
 @dataclass

@@ -1,16 +1,47 @@
 """Dates and times of day, as people, spreadsheets and databases write them."""
 
 import re
+import unicodedata
 from calendar import monthrange
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime, time, timedelta
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta, timezone
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
-from cmr_cli.errors import InputError, placed, quote
-from cmr_cli.io.tables.dates_cells_calendar_words import WEEKDAYS, languages_of, month_number, weekday_numbers
+from cmr_cli.errors import InputError, closest, placed, quote
 from cmr_cli.io.tables.numbers import Stored1904
 from cmr_cli.time_units import UNIT_SECONDS
+
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
+GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
+_WORD = r"[^\W\d_]+\.?"
+_LANGUAGES = (
+    "de",
+    "fr",
+    "es",
+    "it",
+    "nl",
+    "pt",
+    "pl",
+    "cs",
+    "sv",
+    "da",
+    "nb",
+    "fi",
+    "tr",
+    "ro",
+    "hu",
+    "ru",
+    "ca",
+    "hr",
+)
+_ENGLISH_MONTHS = {name: number for number, name in enumerate(MONTHS, 1)}
+# A weekday in the first six languages begins like this. Looking at that spares most tables the loading of babel.
+_WEEKDAY_STEM = re.compile("mo|di|mi|do|fr|sa|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu")
 
 _MONTH, _YEAR = r"(?P<month>[^\W\d_]{3,12})\.?", r"(?P<year>[0-9]{4}|[0-9]{2})"
 _DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|\.)?"
@@ -38,6 +69,98 @@ _DAY_0, _DAY_0_OF_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)  # Spreads
 _NO_DATE = re.compile(r"0+(?:[./:-]0+[./:-](?:0+|1900)|/0?1/1900)?(?: .*)?|0?1/0/1900.*|24:00:00|-\d+:00:00")
 _RANGE = re.compile(r"(?<![\dT:])(\d\d?):(\d\d) ?- ?(\d\d?)(?::?(\d\d))?$")
 _FIX = "Write it as 2027-01-04, or 2027-01-04 08:00."
+
+
+# The names of months and weekdays. English is built in, and other languages come from babel when they are needed.
+
+
+def month_number(word: str, languages: Iterable[str] = ()) -> int | None:
+    """Number the month that a name or its first letters mean, in English or in the first language that fits."""
+    word = _plain(word)
+    if len(word) < 3:
+        return None
+    if (found := _number_in(_ENGLISH_MONTHS, word)) is not None:
+        return found
+    numbers = (_number_in(_month_names(language), word) for language in languages or _LANGUAGES)
+    misspelt = {name[:3]: number for name, number in _ENGLISH_MONTHS.items()}.get(word[:3])  # As in "Febuary".
+    return next(filter(None, numbers), misspelt)
+
+
+def languages_of(words: Iterable[str]) -> tuple[str, ...]:
+    """Find the languages that know all these names of months, and refuse a name on which they disagree."""
+    foreign = sorted({word for word in words if _number_in(_ENGLISH_MONTHS, _plain(word)) is None})
+    if not foreign:
+        return _LANGUAGES
+    numbers = {each: [_number_in(_month_names(each), _plain(word)) for word in foreign] for each in _LANGUAGES}
+    languages = tuple(each for each in _LANGUAGES if all(numbers[each])) or _LANGUAGES
+    for index, word in enumerate(foreign):
+        if len(months := sorted({number for each in languages if (number := numbers[each][index])})) > 1:
+            names = " or ".join(MONTHS[number - 1].title() for number in months)
+            raise InputError(f"{quote(word)} is {names}, depending on the language", fix="Write it as 2027-01-04.")
+    return languages
+
+
+def _month_names(language: str) -> dict[str, int]:
+    return _names(language, "months") | ({"mrz": 3} if language == "de" else {})  # Excel writes this one.
+
+
+def weekdays_in(text: str) -> list[int] | None:
+    """Number the days of a list such as ``Mon-Wed, Fri``. Return None for any other text."""
+    if (plain := text[:100].casefold().strip()) in GROUPS:
+        return list(GROUPS[plain])
+    parts = re.findall(
+        rf"({_WORD})(?: *(?:-|–|to|bis) *({_WORD}))?(?:[ ,;/&+]|and )*|(.)", re.sub("^m(?= ?- ?f$)", "mo", plain)
+    )
+    ranges = [(first, {"f": "fr"}.get(last, last or first)) for first, last, _ in parts]
+    days = None if any(other for _, _, other in parts) else weekday_numbers([day for pair in ranges for day in pair])
+    if days is None:
+        return None
+    pairs = zip(days[::2], days[1::2], strict=True)
+    return sorted({(first + step) % 7 for first, last in pairs for step in range((last - first) % 7 + 1)})
+
+
+def weekday_numbers(words: Iterable[str], alone: bool = True) -> list[int] | None:
+    """Number some weekdays from 0 for Monday. They must be in one language.
+
+    If they stand ``alone``, with no others to show that language, they must mean the same in all that fit.
+    """
+    plain = list(map(_plain, words))
+    if not plain or min(map(len, plain)) < 2:
+        return None
+    if days := _all_in({name: index for index, name in enumerate(WEEKDAYS)}, plain):
+        return list(days)
+    if not all(map(_WEEKDAY_STEM.match, plain)):
+        return None
+    found = {days for language in _LANGUAGES[:6] if (days := _all_in(_names(language, "days"), plain))}
+    return list(found.pop()) if len(found) == 1 or (found and not alone) else None
+
+
+def _all_in(names: dict[str, int], words: list[str]) -> tuple[int, ...]:
+    numbers = tuple(number for word in words if (number := _number_in(names, word)) is not None)
+    return numbers if len(numbers) == len(words) else ()
+
+
+def _number_in(names: dict[str, int], word: str) -> int | None:
+    if word in names:
+        return names[word]
+    numbers = {number for name, number in names.items() if name.startswith(word)}
+    return numbers.pop() if len(numbers) == 1 else None
+
+
+@cache
+def _names(language: str, kind: str) -> dict[str, int]:
+    from babel import Locale
+
+    forms = getattr(Locale(language), kind)
+    lists = [forms[context][width] for context in ("format", "stand-alone") for width in ("wide", "abbreviated")]
+    return {_plain(name): number for names in lists for number, name in names.items()}
+
+
+def _plain(word: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", word[:30].casefold())))
+
+
+# Dates and times of day, as people, spreadsheets and databases write them.
 
 
 class Moment(NamedTuple):
@@ -263,3 +386,74 @@ def _zone(text: str) -> str:
 def _spread(moments: Iterable[datetime]) -> timedelta:
     ordered = sorted(moments)
     return ordered[-1] - ordered[0]
+
+
+# Bring times that state an offset from UTC to the one wall clock on which a plan runs.
+
+
+class Seen(NamedTuple):
+    zone: str
+    where: str
+
+
+@dataclass
+class Zones:
+    name: str | None = None  # The plan's time zone, if it was given.
+    seen: Seen | None = None  # Otherwise the one zone that the files state, which is taken as local.
+
+    def local(self, moment: Moment, where: str) -> datetime:
+        if not moment.zone:
+            return moment.at
+        if self.name:
+            return _converted(moment, ZoneInfo(self.name), where)
+        # The offset of a named zone changes with the seasons, but its wall clock is one.
+        zone = moment.zone.partition("[")[2].removesuffix("]") or moment.zone
+        if self.seen is None or _has_offset(zone, self.seen.zone, _seasons(moment.at)):
+            self.seen = Seen(zone, where)
+        if zone != self.seen.zone and not _has_offset(self.seen.zone, zone, [moment.at]):
+            cause = f"this time is in the zone {zone}, but {self.seen.where} is in {self.seen.zone}"
+            raise InputError(cause, where, "Say which clock the plan runs on, as in --time-zone Europe/Berlin.")
+        return moment.at
+
+
+def zone_name(text: str) -> str:
+    """Check the name of a time zone, and give it its usual spelling."""
+    known = available_timezones()
+    if name := next((name for name in known if name.casefold() == text.casefold()), None):
+        return name
+    cities = {name.rpartition("/")[2]: name for name in known if "/" in name}
+    match = closest(text, known, 0.8) or cities.get(closest(text, cities, 0.8) or "")
+    fix = f"Did you mean {quote(match)}?" if match else "Name a region and a city, as in Europe/Berlin."
+    raise InputError(f"unknown time zone {quote(text)}", fix=fix)
+
+
+def wall_clock(date: object, zone: str | None) -> str | None:
+    """Spell a start date by its local time alone, so that two can be compared."""
+    return str(Zones(zone).local(parse_date(str(date)), "--start-date")) if date else None
+
+
+def _seasons(moment: datetime) -> list[datetime]:
+    return [moment.replace(month=month, day=1) for month in (1, 7)]
+
+
+def _has_offset(name: str, offset: str, moments: list[datetime]) -> bool:
+    """Whether a named zone has an offset such as +01:00 at one of these local times."""
+    try:
+        return any(moment.replace(tzinfo=ZoneInfo(name)).isoformat().endswith(offset) for moment in moments)
+    except (KeyError, ValueError, OSError):  # It names no zone.
+        return False
+
+
+def _converted(moment: Moment, zone: ZoneInfo, where: str) -> datetime:
+    try:
+        if offset := re.match(r"([+-])(\d\d):(\d\d)", moment.zone):
+            ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
+            stated = moment.at.replace(tzinfo=timezone(ahead if offset[1] == "+" else -ahead))
+            return stated.astimezone(zone).replace(tzinfo=None)
+    except (ValueError, OverflowError):
+        raise InputError(f"this time cannot be converted from {moment.zone}", where, "Correct it.") from None
+    # Letters such as CST or IST stand for several zones, so only those of the plan's own are known.
+    if moment.zone not in map(zone.tzname, _seasons(moment.at)):
+        cause = f"{quote(moment.zone)} is not the zone {zone.key}"
+        raise InputError(cause, where, "Write its offset, as in 2027-01-04 08:00+01:00.")
+    return moment.at

@@ -1,18 +1,27 @@
-"""Lines of text to rows of cells, for any of the usual separators."""
+"""Delimited text: splitting it into cells, writing CSV safely, and matching ids that a spreadsheet has altered."""
 
 import csv
+import io
+import math
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from cmr_cli.errors import InputError
-from cmr_cli.io.files_files_reading import Line
+from cmr_cli.io.files import Line, write_text
 
 SPACES = " "
 SEPARATORS = (";", "\t", ",", "|", SPACES)  # If several fit, the earlier one is preferred.
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+# A spreadsheet would run a cell that begins with one of these, or hide that character.
+_ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")
+
+
+# Lines of text to rows of cells, for any of the usual separators.
 
 
 class Row(NamedTuple):
@@ -110,3 +119,52 @@ def _rejoin_calls(cells: list[str], separator: str) -> list[str]:
             joined.append(cell)
         index = end
     return joined
+
+
+# CSV in which text stays text when a spreadsheet opens it.
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+    mark = "" if text.getvalue().isascii() else "\ufeff"  # Without the mark, Excel takes UTF-8 for a legacy code page.
+    write_text(path, mark + text.getvalue())
+
+
+def unguarded(text: str) -> str:
+    """Remove the apostrophe that :func:`write_csv` may have put before a cell."""
+    return text[1:] if text.startswith("'") and text[1:].startswith(_ACTIVE) else text
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.startswith(_ACTIVE):
+        return "'" + value
+    return "" if isinstance(value, float) and not math.isfinite(value) else value
+
+
+# Match an id in one file to the same id in another, though a spreadsheet or a typist has changed its form.
+
+
+def loose(name: str) -> str:
+    """Strip a name of its case and a final full stop, and a whole number of leading zeros and a final ".0"."""
+    plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+    whole = re.fullmatch(r"(\d+)(?:[.,]0)?", plain)
+    return whole[1].lstrip("0") or "0" if whole else plain
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+def matcher(known: Iterable[str]) -> Callable[[str], str]:
+    """Make a function that turns a name into the one known name that it can mean. Other names stay as they are."""
+    exact = set(known)
+    forms: dict[str, str | None] = {}
+    for name in exact:
+        forms[loose(name)] = None if loose(name) in forms else name
+
+    def match(name: str) -> str:
+        name = name if name in exact else unguarded(name)
+        return name if name in exact else forms.get(loose(name)) or name
+
+    return match

@@ -9,8 +9,10 @@ from collections.abc import Iterable
 from statistics import median
 
 from cmr_cli.errors import InputError, quote
-from cmr_cli.io.tables.numbers_cells_faults import check_cell
 from cmr_cli.limits import MAGNITUDE
+
+# #N/A, #REF! and #NAME?, and the forms that they take in other languages.
+_ERROR = re.compile(r"#(?:N/[ADB]|NV|N\.A\.|[¡¿]?[^\W\d_][^\W\d]*(?:/0)?[!?])|Err:\d{3}")
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
@@ -18,6 +20,47 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,]
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _OTHER = {".": ",", ",": "."}
 EITHER_MARK = frozenset(_OTHER)  # Given as the marks in use, these leave a number like 1.110 in doubt.
+
+_SIGNS = {
+    "eur": "€",
+    "euro": "€",
+    "euros": "€",
+    "usd": "$",
+    "us$": "$",
+    "gbp": "£",
+    "jpy": "¥",
+    "inr": "₹",
+    "fr": "chf",
+}
+_CODES = "chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|ron|brl|mxn|cop|ars|clp|zar|kes|ngn|cny|sgd|hkd|aed|sar|kr|zł|kč"
+CURRENCY = rf"(?:us\$|r\$|[$€£¥₹]|euros?|eur|usd|gbp|jpy|inr|fr|{_CODES})"
+_ALONE = re.compile(rf"(?<![^\W\d_])({CURRENCY})(?![^\W\d_])\.?", re.IGNORECASE)
+_IN_HEADER = re.compile(rf"[(\[] *(?:in )?([km]?) *({CURRENCY})(?![^\W\d_])")
+_SCALE = re.compile(r"[(\[](?: *k *[)\]]|[^)\]]*(?:000|thousand|million|tausend|tsd|mio\b|teur|cents?\b))")
+
+
+# Cells that hold no value: a spreadsheet's error, or a formula that was never calculated.
+
+
+class Uncalculated(str):
+    """The text of a formula whose value was never saved."""
+
+
+def is_error(text: str) -> bool:
+    return text.startswith(("#", "Err:")) and len(text) < 30 and bool(_ERROR.fullmatch(text))
+
+
+def check_cell(text: str) -> str:
+    """Return the cell's text, unless it stands for a value that the spreadsheet could not give."""
+    if isinstance(text, Uncalculated):
+        fix = "Open the file in a spreadsheet, have it recalculate, and save it."
+        raise InputError(f"the formula {quote(text)} has never been calculated", fix=fix)
+    if text[:1] in "#E" and is_error(text):
+        raise InputError(f"{quote(text)} is a spreadsheet's error value", fix="Mend its formula, or type the value.")
+    return text
+
+
+# Numbers as people and spreadsheets write them, with either decimal mark.
 
 
 class Stored(str):
@@ -138,3 +181,28 @@ def check_whole(value: float) -> int:
 def number_in(part: str | float) -> float:
     """The number of an amount with a unit. It has been worked out already if the amount had several parts."""
     return parse_number(part) if isinstance(part, str) else part
+
+
+# The currencies that headers and cells state. Nothing is converted, so they only have to agree.
+
+
+def split_currency(text: str) -> tuple[str, str]:
+    """Split a cell such as ``900 EUR`` into the rest of its text and its currency, which may be ""."""
+    if not (match := _ALONE.search(text[:100])):
+        return text, ""
+    return (text[: match.start()] + text[match.end() :]).strip(), _standard(match[1])
+
+
+def currency_in(header: str) -> str:
+    """The money that a header such as ``Cost (k€)`` states, or ""."""
+    match = _IN_HEADER.search(header[:200].casefold())
+    return match[1] + _standard(match[2]) if match else ""
+
+
+def is_scaled(header: str) -> bool:
+    """Whether a header such as ``Cost (thousands)`` says that its amounts are multiples."""
+    return bool(_SCALE.search(header[:200].casefold()))
+
+
+def _standard(currency: str) -> str:
+    return _SIGNS.get(currency.casefold(), currency.casefold())

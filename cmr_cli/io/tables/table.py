@@ -1,21 +1,248 @@
 """A table whose columns are known, from text or a workbook. Every error names its cell."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from typing import NamedTuple
 
 from cmr_cli.errors import InputError, Routine, closest, counted, listing, placed, quote, typed
-from cmr_cli.io.tables import headers, headers_tables_margins
+from cmr_cli.io.tables import headers, numbers, units
 from cmr_cli.io.tables.columns import Column
-from cmr_cli.io.tables.context import Reading, Value
-from cmr_cli.io.tables.delimited import SPACES, Row
-from cmr_cli.io.tables.numbers import EITHER_MARK, assumed_marks, check_sign, decimal_marks, is_ambiguous, parse_number
-from cmr_cli.io.tables.numbers_cells_faults import check_cell, is_error
-from cmr_cli.io.tables.schema import Schema, fold
-from cmr_cli.io.tables.table_tables_filters import apply_filters
-from cmr_cli.io.tables.table_tables_table_units import TableUnits
+from cmr_cli.io.tables.context import Reading, Value, same_header, table_name, without_table
+from cmr_cli.io.tables.delimited import SPACES, Row, loose
+from cmr_cli.io.tables.headers import has_data_of_its_own, is_footer, is_row_of_units, labels_numbers
+from cmr_cli.io.tables.numbers import (
+    EITHER_MARK,
+    Stored,
+    assumed_marks,
+    check_cell,
+    check_sign,
+    decimal_marks,
+    is_ambiguous,
+    is_error,
+    parse_number,
+)
+from cmr_cli.io.tables.periods import as_period, period_unit
+from cmr_cli.io.tables.schema import UNIT, Schema, fold
+from cmr_cli.io.tables.workbooks import Duration, Labelled
+
+# Words that may stand in brackets in the header of a time, and are not units.
+_REMARKS = re.compile(r"avg|average|mean|est\w*|expected|approx\w*|optional|eta|η|alpha|α|t?[pc]m|weibull|normal|")
+_MULTIPLE = re.compile(rf"[(\[][^)\]]*?(?:[2-9]|\d\d) ?(?:{units.ANY_TIME})\b", re.IGNORECASE)
+_PER = re.compile(r"[(\[][^)\]]*(?:/|\bper\b|\bpro\b)", re.IGNORECASE)
+UNIT_HEADER = r"\b(units?|uo ?m|measure|einheit|unite|unidad|unita|eenheid)\b|unit$|einheit$|^period$"
+_OF_A_FREQUENCY = (
+    r"^(recurrence|repeats?|periodicity)$|^(recurrence|repeat|frequency|interval|period|cycle) (type|period)$"
+)
+_KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the brackets away."
 
 FAULTY = "of a problem"  # The reason for leaving out a row while problems are listed.
+
+
+# The units that a table states: in its headers, in its cells, or in a column of units.
+
+
+class TableUnits:
+    def __init__(self, table: "Table") -> None:
+        """Find the units, and leave only the number in each cell that has one."""
+        self.table = table
+        self.stated: list[units.Stated] = []
+        self.priced: set[str] = set()  # The columns with a currency in their cells.
+        self.currencies: dict[str, str] = {}  # Each column's currency, if it states one.
+        self._of_column: dict[str, str] = {}
+        self._of_cell: dict[tuple[int, str], str] = {}
+        self._read_money()
+        self.keys = [key for key in table.columns if key in (*table.schema.times, *table.schema.rates)]
+        for key in self.keys:
+            self._read_column(key)
+        self._read_columns_of_units()
+        self._refuse_unknown_units()
+
+    def of(self, row: Row, key: str) -> str | None:
+        """The unit of time that a cell or its header states."""
+        return self._of_cell.get((row.line, key)) or self._of_column.get(key)
+
+    def _read_money(self) -> None:
+        table, fix = self.table, "Give every amount in one currency."
+        keys = [key for key in table.schema.money if key in table]
+        headed = [(numbers.currency_in(table.label(key)), table.where(table.header, key)) for key in keys]
+        stated = {currency: where for currency, where in headed if currency}
+        for key in keys:
+            self.currencies[key] = numbers.currency_in(table.label(key))
+            for row in table.rows:
+                cell = row.cell(table.columns[key])
+                rest, currency = numbers.split_currency(cell.label if isinstance(cell, Labelled) else cell)
+                if currency and currency not in stated:
+                    stated[currency] = table.where(row, key)
+                self.currencies[key] = self.currencies[key] or currency
+                if currency and not isinstance(cell, Labelled):
+                    row.put(table.columns[key], rest)
+                    self.priced.add(key)
+        try:
+            units.check_agreement([units.Stated(*each) for each in stated.items()], fix)
+        except InputError as error:
+            table.doubt(error)
+        scaled = [key for key in keys if numbers.is_scaled(table.label(key)) or self._is_shown_scaled(key)]
+        if 0 < len(scaled) < len(keys):
+            cause = "this column gives its amounts in multiples, unlike the other costs"
+            table.doubt(InputError(cause, table.where(table.header, scaled[0]), "Write them out in full."))
+
+    def _is_shown_scaled(self, key: str) -> bool:
+        """Whether a number format says k€ or the like."""
+        labels = {cell.label for cell in self.table.column(self.table.columns[key]).cells if isinstance(cell, Labelled)}
+        return any(re.match(rf"[kmt] ?{numbers.CURRENCY}|k$", label.casefold()) for label in labels)
+
+    def _read_column(self, key: str) -> None:
+        table, is_rate = self.table, key in self.table.schema.rates
+        index, split = table.columns[key], units.as_rate if is_rate else units.as_duration
+        split = as_period if key in table.schema.periods else split
+        for stated in units.units_in(table.label(key), table.where(table.header, key), is_rate):
+            self._of_column[key] = stated.unit
+            self.stated.append(stated)
+        for row in table.rows:
+            text = row.cell(index)
+            if isinstance(text, Labelled):
+                self._read_label(row, key, text.label)
+            if not text or isinstance(text, Stored) or text.replace(".", "").isdigit() or not (found := split(text)):
+                continue
+            if units.is_clock(text) and not table.schema.numbers:  # In a table of moments, this is a time of day.
+                continue
+            if units.is_clock(text) and not isinstance(text, Duration) and self._of_column.get(key, "hour") != "hour":
+                cause = f"{quote(text)} could be hours and minutes, or minutes and seconds"
+                fix = "Write it as a number, or with its unit: 90 min."
+                table.reading.fail(InputError(cause, table.where(row, key), fix))
+            row.put(index, found.number if isinstance(found.number, str) else Stored(repr(found.number)))
+            self._set(row, key, found.unit)
+
+    def _read_label(self, row: Row, key: str, label: str) -> None:
+        """Read the word that a workbook shows beside a number."""
+        word = re.sub(r"^(/|per )", "", numbers.split_currency(label)[0]).strip()
+        if unit := self._unit_for(key, word):
+            self._set(row, key, unit)
+        elif word not in ("", "%"):
+            cause = f"this cell is shown with {quote(label)}, which is not a unit of time that cmr knows"
+            self.table.doubt(InputError(cause, self.table.where(row, key), "Change its number format."))
+
+    def _read_columns_of_units(self) -> None:
+        """Read a column that gives each row's unit, where it is plain which column it belongs to."""
+        table = self.table
+        in_cells = {key for _, key in self._of_cell}
+        bare = [key for key in self.keys if key not in self._of_column and key not in in_cells]
+        bare = [key for key in bare if key in table.schema.numbers]
+        for column in map(table.column, sorted(set(range(min(table.width, 500))) - table.spoken_for)) if bare else ():
+            if not (
+                column.says(f"{UNIT_HEADER}|{_OF_A_FREQUENCY}") and column.filled and (key := self._owner(column, bare))
+            ):
+                continue
+            rows = [(row, cell) for row, cell in zip(table.rows, column.cells, strict=True) if table.text(row, key)]
+            found = [(row, unit) for row, cell in rows if (unit := self._unit_for(key, cell))]
+            role = f"unit of {quote(table.label(key))}"
+            if found and len(found) == len(rows):
+                table.roles[column.index] = role
+                for row, unit in found:
+                    self._set(row, key, unit)
+
+    def _owner(self, column: Column, bare: list[str]) -> str | None:
+        name = fold(re.sub(UNIT_HEADER + r"|\bof\b", "", column.words))
+        named = [key for key in bare if name and name in fold(self.table.label(key))]
+        if name in ("freq", "frequency") or column.says(f"^period$|{_OF_A_FREQUENCY}"):
+            named = [key for key in bare if key in self.table.schema.periods]
+            named = ["frequency"] if "frequency" in named else named
+        if len(named) == 1:
+            return named[0]
+        return bare[0] if len(bare) == 1 and not name and self.table.columns[bare[0]] == column.index - 1 else None
+
+    def _unit_for(self, key: str, word: str) -> str | None:
+        return period_unit(word) if key in self.table.schema.periods else units.time_unit(word)
+
+    def _set(self, row: Row, key: str, unit: str) -> None:
+        self._of_cell[row.line, key] = unit
+        if all(each.unit != unit for each in self.stated):
+            self.stated.append(units.Stated(unit, self.table.where(row, key)))
+
+    def _refuse_unknown_units(self) -> None:
+        """A unit that is not recognised is harmless only if it is the one unit in use."""
+        table, strange = self.table, {}
+        has_unit = bool(self.stated or table.reading.unit.name)
+        for key in self.keys:
+            if key in table.declared or not (brackets := UNIT.findall(label := table.label(key))):
+                continue
+            unknown = key not in self._of_column
+            if _MULTIPLE.search(label) or (unknown and has_unit and key in table.schema.rates and _PER.search(label)):
+                table.doubt(self._unknown(key, brackets[-1]))
+            elif unknown and key in table.schema.times and not _REMARKS.fullmatch(fold(brackets[-1][1:-1])):
+                strange[key] = brackets[-1]
+        if strange and (has_unit or len(set(strange.values())) > 1):
+            table.doubt(self._unknown(*next(iter(strange.items()))))
+
+    def _unknown(self, key: str, text: str) -> InputError:
+        where = self.table.where(self.table.header, key)
+        return InputError(f"{quote(text)} is not a unit of time that cmr knows", where, _KNOWN_UNITS)
+
+
+# ``--where``: keep only the rows that have certain values in a column.
+
+
+class Filter(NamedTuple):
+    header: str  # It may begin with a table's name and a colon.
+    keeps: bool  # Whether the values are those to keep, or those to leave out.
+    values: str
+
+
+def parse_filter(text: str) -> Filter:
+    if not (parts := re.fullmatch(r"([^=]*?[^=!\s])\s*(!?=)=?(.*)", text, re.DOTALL)):
+        raise InputError(f"{quote(text)} is not a condition", fix="Write HEADER=VALUE or HEADER!=VALUE.")
+    return Filter(parts[1], parts[2] == "=", parts[3].strip())
+
+
+def where_flag(table: "Table", column: Column, values: Iterable[str], keeps: bool = True) -> str:
+    """Write the flag that keeps, or leaves out, these values in this table alone."""
+    header = table.header.cell(column.index) or column.header
+    return "--where " + typed(f"{table_name(table.source)}:{header}{'=' if keeps else '!='}{','.join(values)}")
+
+
+def apply_filters(table: "Table") -> None:
+    whole = list(table.rows)
+    for text in table.reading.filters:
+        wanted = parse_filter(text)
+        name = without_table(wanted.header, table.source)
+        index = next((index for index, cell in enumerate(table.header.cells[:500]) if same_header(name, cell)), None)
+        if index is None:
+            continue
+        table.reading.matched.add(text)
+        column = Column(index, table.header.cells[index], [row.cell(index) for row in whole])
+        values = table.reading.attempt(set(), _values, table, column, wanted, name != wanted.header)
+        kept_before = table.filtered.get(index, False)
+        table.filtered[index] = kept_before or wanted.keeps
+        if index not in table.columns.values():
+            table.roles[index] = "picks the rows"
+        rows = [row for row in table.rows if values and (loose(row.cell(index)) in values) != wanted.keeps]
+        if kept_before and wanted.keeps and rows == table.rows:
+            cause, fix = "a row must meet every --where, and none does", f"List the values in one: {name}=A,B."
+            table.reading.fail(InputError(cause, table.place(table.header, index), fix))
+        table.leave_out([row for row in rows if not table.spares(row, index)], f"of --where {typed(text)}")
+
+
+def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) -> set[str]:
+    """Split the values, and refuse one that seems misspelt or meant for another table."""
+    present = {loose(cell): cell for cell in column.cells}
+    given = [wanted.values] if loose(wanted.values) in present else [part.strip() for part in wanted.values.split(",")]
+    absent = [value for value in given if loose(value) not in present]
+    unnamed = [cell for key, cell in present.items() if key not in map(loose, given)]
+    where = table.place(table.header, column.index)
+    for value in absent:
+        if not re.search(r"\d", value) and (meant := closest(value, unnamed[:1000], 0.85)):
+            raise InputError(f"no cell is {quote(value)}, which --where names", where, f"Did you mean {quote(meant)}?")
+    if wanted.keeps and absent == given and column.cells and not is_its_own:
+        fix = f"Its values are {listing(list(map(quote, unnamed)))}. For another table, write FILE:{column.header}=..."
+        raise InputError(f"no cell is {quote(wanted.values)}, so --where would leave no rows", where, fix)
+    if any(absent):
+        table.notes.append(f"{where}: --where names {listing(list(map(quote, absent)))}, which no row has.")
+    return set(map(loose, given))
+
+
+# A table whose columns are known, from text or a workbook. Every error names its cell.
 
 
 class Table:
@@ -205,19 +432,16 @@ class Table:
 
     def _take_units(self) -> None:
         first = self.rows[:1]
-        if first and (
-            headers_tables_margins.is_row_of_units(first[0], self.header)
-            or headers_tables_margins.labels_numbers(first[0], self.rows[1:21])
-        ):
+        if first and (is_row_of_units(first[0], self.header) or labels_numbers(first[0], self.rows[1:21])):
             for index, cell in enumerate(self.rows.pop(0).cells[: len(self.labels)]):
                 if self.labels[index] and cell != self.labels[index] and (unit := cell.strip("-–—[]() ")):
                     self.labels[index] += f" ({unit})"
 
     def _trim_footers(self) -> None:
         for _ in range(3):
-            if len(self.rows) < 2 or not headers_tables_margins.is_footer(self.rows[-1], self.rows[:-1]):
+            if len(self.rows) < 2 or not is_footer(self.rows[-1], self.rows[:-1]):
                 break
-            if headers_tables_margins.has_data_of_its_own(self.rows[-1], self.rows[-2]):
+            if has_data_of_its_own(self.rows[-1], self.rows[-2]):
                 break
             self.left_out.append((footer := self.rows.pop(), "it sums up the others"))
             self.notes.append(f"{self.where(footer)}: this row sums up the others, and is not read.")

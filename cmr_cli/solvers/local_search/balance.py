@@ -6,7 +6,7 @@ no move gains by a detour that only makes someone look busy. The true loads are 
 
 import numpy as np
 
-from cmr_cli.evaluation.cost_plans_loads import Loads, loads_of
+from cmr_cli.evaluation.cost import Loads, loads_of
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.local_search.plan import Plan, is_visit

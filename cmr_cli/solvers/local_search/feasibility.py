@@ -1,4 +1,4 @@
-"""Move the starts of some visits just enough to make a feasible schedule under the true service times."""
+"""Restore feasibility: by push forward after a move, or for a whole schedule under the true service times."""
 
 import numpy as np
 
@@ -7,13 +7,26 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.jit.extensions import by_reference
 from cmr_cli.model.cost_curves import service_between
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.tolerance import ROUNDING
-from cmr_cli.solvers.local_search.edits import remove_visit
-from cmr_cli.solvers.local_search.plan import Plan, is_visit, link, visits_in
-from cmr_cli.solvers.local_search.route import arrange_all, earliest_start, latest_end, look_up_all, slack_after, window
+from cmr_cli.model.tolerance import MARGIN, ROUNDING
+from cmr_cli.solvers.local_search.edits import move_start, refresh, remove_visit
+from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, is_fixed, is_visit, link, visits_in
+from cmr_cli.solvers.local_search.route import (
+    arrange_all,
+    earliest_start,
+    latest_end,
+    look_up_all,
+    next_to_time,
+    slack_after,
+    window,
+)
 
 _SWEEPS = 60
 _CAREFUL_ROUNDS = 30  # Under the rules, so many rounds drop only one visit from each route.
+
+_MOST_PULLED, _MOST_STEPS = 4, 256
+
+
+# Move the starts of some visits just enough to make a feasible schedule under the true service times.
 
 
 def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
@@ -114,3 +127,56 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
         for index in culprits:
             if index >= 0 and nodes[index].route >= 0:
                 remove_visit(plan, index)
+
+
+# Make a plan feasible after a move by shifting as little as possible. It needs no slopes, unlike ``timing``.
+
+
+@helper
+def pull_before(plan: Plan, index: int) -> None:
+    """Start the visits before this one earlier, as far as it needs. The caller must refresh them."""
+    for _ in range(_MOST_PULLED):
+        previous = plan.nodes[plan.nodes[index].previous]
+        if is_fixed(plan, previous) or slack_after(plan, previous) >= 0.0:
+            return
+        index = previous.id
+        move_start(plan, index, previous.start + slack_after(plan, previous))
+
+
+@helper
+def _fit(plan: Plan, node: Record) -> bool:
+    """Move a visit behind the one before it and into its window, if that can be done."""
+    book, renewed, rounding = plan.book, plan.nodes[node.earlier].end, ROUNDING * plan.book.horizon
+    oldest = renewed + plan.machines[node.customer].max_age - MARGIN * book.horizon
+    for _ in range(2):  # Its length changes with its start.
+        deadline = latest_end(plan, node) if is_fixed(plan, plan.nodes[node.next]) else window(plan, node)[1]
+        start = min(node.start + min(deadline - node.end, 0.0), oldest)
+        start = max(start, max(earliest_start(plan, node), renewed))
+        if abs(start - node.start) > rounding:
+            edit(plan, node.id).start = start
+            refresh(plan, node.id)
+        if node.end <= deadline + rounding:
+            return True
+    return False
+
+
+@helper
+def give_way(plan: Plan) -> bool:
+    """Fit each queued visit in, and push on those that it runs into. Return False if that fails."""
+    book, rounding = plan.book, ROUNDING * plan.book.horizon
+    for _ in range(_MOST_STEPS):
+        index = next_to_time(plan)
+        if index < 0:
+            return not book.failed
+        node = plan.nodes[index]
+        if not is_fixed(plan, node):
+            book.failed |= not _fit(plan, node)
+            node.queued = 0
+        elif node.pinned:
+            book.failed |= node.start < window(plan, node)[0] - rounding or node.end > window(plan, node)[1] + rounding
+            if slack_after(plan, plan.nodes[node.previous]) < -rounding:
+                enqueue(plan, plan.nodes[node.previous])
+        if node.next != index and slack_after(plan, node) < -rounding:
+            book.failed |= is_fixed(plan, plan.nodes[node.next])
+            enqueue(plan, plan.nodes[node.next])
+    return False

@@ -15,13 +15,12 @@ from cmr_cli.model.rng import below, uniform
 from cmr_cli.model.time_windows import cycle_charges, has_dues, window_within
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.local_search.balance import strain
-from cmr_cli.solvers.local_search.edits_costs_planned import tabled_cycle
+from cmr_cli.solvers.local_search.edits import tabled_cycle
 from cmr_cli.solvers.local_search.plan import Plan, is_fixed, node_before
 from cmr_cli.solvers.local_search.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.local_search.start_times import REACH, stiffness
 from cmr_cli.solvers.local_search.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
-from cmr_cli.solvers.local_search.workspace import TABLE_STEPS, Workshop
-from cmr_cli.solvers.local_search.workspace_moves_picking import choose_technicians, node_near
+from cmr_cli.solvers.local_search.workspace import TABLE_STEPS, Workshop, choose_technicians, node_near
 
 # An annealing overlooks some gaps and risks a breach. Booking does neither, and looks in more places if it must.
 # As a last resort it takes only gaps that need no push.

@@ -1,21 +1,172 @@
-"""Small moves that need no estimate of their cost. They suit the sampled costs, whose slopes are not known."""
+"""The small neighbourhoods: shift, relocate or exchange visits, exchange tails, and move a building's visits."""
 
 import math
 
-from cmr_cli.jit import helper
+import numpy as np
+
+from cmr_cli.jit import helper, inlined
 from cmr_cli.model.rng import below, uniform
+from cmr_cli.model.rules import nearest_start
 from cmr_cli.solvers.local_search import sampled_tuning as tuning
 from cmr_cli.solvers.local_search.edits import join_route, leave_route, move_start, new_visit, refresh, remove_visit
-from cmr_cli.solvers.local_search.feasibility_engine_yielding import pull_before
-from cmr_cli.solvers.local_search.neighbourhoods_moves_buildings import move_building
-from cmr_cli.solvers.local_search.neighbourhoods_moves_places import place, some_technician
-from cmr_cli.solvers.local_search.neighbourhoods_moves_tails import swap_tails
+from cmr_cli.solvers.local_search.feasibility import pull_before
 from cmr_cli.solvers.local_search.plan import Plan, edit, is_fixed, is_visit
+from cmr_cli.solvers.local_search.route import gap_after, lateness, same_building, start_near, time_after
 from cmr_cli.solvers.local_search.tuning import BUILDING_SHARE
-from cmr_cli.solvers.local_search.workspace import Workshop
-from cmr_cli.solvers.local_search.workspace_moves_picking import any_visit, may_serve, node_near
+from cmr_cli.solvers.local_search.workspace import (
+    Workshop,
+    any_visit,
+    chain_node_at,
+    choose_technicians,
+    may_serve,
+    node_near,
+    route_node_at,
+)
+
+MOST_SWAPPED = 16  # A swap reaches at most so many visits past its seed.
+
+_REACH = 0.15  # They move by up to about this share of a cycle.
 
 _MOST_RESPACED = 4
+
+
+# Find a place near a time for one visit, by trying a few routes at random.
+
+
+@helper
+def some_technician(plan: Plan, shop: Workshop, customer: int, time: float) -> int:
+    """Pick anyone, or someone who visits a nearby machine at about this time."""
+    book = plan.book
+    if uniform(book) < tuning.NEARBY_SHARE:
+        neighbour = shop.neighbours[customer, below(book, min(shop.neighbours.shape[1], tuning.NEIGHBOURS))]
+        route = plan.nodes[chain_node_at(plan, neighbour, time)].route
+        if route >= 0:
+            return plan.fleet.routes[route].technician
+    return below(book, len(plan.fleet.first_route) - 1)
+
+
+@helper
+def place(plan: Plan, shop: Workshop, index: int, time: float, tries: int, technician: int) -> bool:
+    """Put a visit that is on no route in the best of a few places. The first is this technician's, if any."""
+    book, node = plan.book, plan.nodes[index]
+    service, best, best_start, least = node.end - node.start, -1, time, np.inf
+    if book.ruled:
+        time = nearest_start(plan.machines[node.customer], plan.spans, time, service, -book.horizon, 2.0 * book.horizon)
+        if time != time:
+            return False
+    for attempt in range(tries):
+        if attempt or technician < 0:
+            technician = some_technician(plan, shop, node.customer, time)
+        if not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
+            continue
+        left = plan.nodes[node_near(plan, technician, time + (uniform(book) - 0.5) * service)]
+        low, high, detour = gap_after(plan, left, node.customer, service, time)
+        start, fee = min(max(time, min(low, high)), max(low, high) if is_visit(plan, left.next) else high), 0.0
+        if book.ruled:
+            start, _, fee = start_near(
+                plan, node.customer, left.route, service, start, min(start, time), max(start, time)
+            )
+        misfit = abs(start - time) + tuning.OVERLAP_WEIGHT * (max(low - start, 0.0) + max(start - high, 0.0))
+        misfit += tuning.DETOUR_WEIGHT * detour + (book.travel_cost * detour + fee) * book.service / book.unit
+        if misfit < least:
+            best, best_start, least = left.id, start, misfit
+    if best < 0:
+        return False
+    move_start(plan, index, best_start)
+    join_route(plan, index, best)
+    pull_before(plan, index)
+    return True
+
+
+# Exchange what two routes do from some time on.
+
+
+@helper
+def _hand_over(plan: Plan, first: int, count: int, after: int) -> bool:
+    """Move a run of visits behind a node of another route. Return False if one of them may not go there."""
+    for _ in range(count):
+        if not may_serve(plan, plan.nodes[after].route, first):
+            return False
+        following = plan.nodes[first].next
+        leave_route(plan, first)
+        join_route(plan, first, after)
+        if plan.book.ruled:  # Its fee depends on its technician.
+            refresh(plan, first)
+        after, first = first, following
+    return True
+
+
+@helper
+def _count_until(plan: Plan, after: int, time: float) -> int:
+    """How many visits follow a node of a route before a time."""
+    count, node = 0, plan.nodes[plan.nodes[after].next]
+    while node.id >= plan.book.first_visit and node.start < time:
+        count, node = count + 1, plan.nodes[node.next]
+    return count
+
+
+@helper
+def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
+    """Exchange what two routes do from the visit ``seed`` on: to their ends, or for a while."""
+    book, nodes = plan.book, plan.nodes
+    ours, theirs, least = nodes[seed].previous, -1, np.inf
+    technicians = choose_technicians(plan, shop, nodes[seed].customer)
+    for _ in range(min(technicians, 4)):
+        other = route_node_at(plan, shop.technicians[below(book, technicians)], nodes[seed].start)
+        late = lateness(plan, other, seed) + lateness(plan, ours, nodes[other].next)
+        if nodes[other].route != nodes[seed].route and late < least:
+            theirs, least = other, late
+    if theirs < 0:
+        return False
+    last = seed
+    for _ in range(MOST_SWAPPED if uniform(book) < 0.6 else below(book, 4)):
+        if last >= book.first_visit:
+            last = nodes[last].next
+    until = nodes[last].end if last >= book.first_visit else 2.0 * book.horizon
+    our_count, their_count = _count_until(plan, ours, until), _count_until(plan, theirs, until)
+    their_first = nodes[theirs].next
+    return _hand_over(plan, seed, our_count, theirs) and _hand_over(plan, their_first, their_count, ours)
+
+
+# Move the visits to one building together. Apart, the first to go would pay a whole set-up and save none.
+
+
+@inlined
+def _goes_with(plan: Plan, index: int, other: int) -> bool:
+    return is_visit(plan, other) and same_building(plan.roads, plan.nodes[index].site, plan.nodes[other].site)
+
+
+@helper
+def move_building(plan: Plan, shop: Workshop, index: int) -> bool:
+    """Take a run of visits to one building beside a visit to a nearby machine, or into any route at about that time."""
+    book, nodes, customer = plan.book, plan.nodes, plan.nodes[index].customer
+    while _goes_with(plan, index, nodes[index].previous):
+        index = nodes[index].previous
+    time = nodes[index].start + _REACH * min(shop.cycles[customer], book.horizon) * (2.0 * uniform(book) - 1.0)
+    after = chain_node_at(plan, shop.neighbours[customer, below(book, shop.neighbours.shape[1])], time)
+    if not is_visit(plan, after) or uniform(book) < 0.2:
+        after = node_near(plan, below(book, len(plan.fleet.first_route) - 1), time)
+    while is_visit(plan, after) and _goes_with(plan, after, nodes[after].next):
+        after = nodes[after].next
+    if nodes[after].route == nodes[index].route and (_goes_with(plan, index, after) or nodes[after].next == index):
+        return False
+    while may_serve(plan, nodes[after].route, index):
+        following = nodes[index].next
+        is_last = not _goes_with(plan, index, following)
+        leave_route(plan, index)
+        join_route(plan, index, after)
+        start = nodes[after].end + time_after(plan, nodes[after])
+        if not is_visit(plan, after):  # A route may be much longer than a day.
+            start = max(start, min(time, nodes[nodes[index].next].start - book.service))
+        move_start(plan, index, start)
+        refresh(plan, index)
+        if is_last:
+            return True
+        after, index = index, following
+    return False
+
+
+# Small moves that need no estimate of their cost. They suit the sampled costs, whose slopes are not known.
 
 
 @helper

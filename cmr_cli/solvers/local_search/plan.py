@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper, inlined
-from cmr_cli.jit.extensions_jit_records import copy_record
+from cmr_cli.jit.extensions import copy_record
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import Roads

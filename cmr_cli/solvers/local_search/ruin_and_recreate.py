@@ -1,19 +1,154 @@
 """Ruin and recreate: remove the visits of a few related machines, and plan them afresh."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cmr_cli.jit import helper
-from cmr_cli.model.cost_curves import is_down, service_at
+from cmr_cli.jit import Record, helper
+from cmr_cli.model.cost_curves import is_down, is_past, past_due_cost, service_at, service_between
+from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.rng import below, uniform
-from cmr_cli.model.time_windows import has_dues
+from cmr_cli.model.time_windows import cycle_charges, due_after, has_dues
+from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.solvers.local_search import tuning
-from cmr_cli.solvers.local_search.edits import open_node, remove_visit
-from cmr_cli.solvers.local_search.insertion import BOLD
-from cmr_cli.solvers.local_search.plan import Plan
-from cmr_cli.solvers.local_search.ruin_and_recreate_moves_chains import Order, rebuild_chain
+from cmr_cli.solvers.local_search.edits import join_route, new_visit, open_node, refresh, remove_visit, tabled_cycle
+from cmr_cli.solvers.local_search.insertion import BOLD, QUICK, SAFE, THOROUGH, Wanted, fill_slots
+from cmr_cli.solvers.local_search.plan import Plan, edit, is_visit, next_move, node_before, undo, visited_before
 from cmr_cli.solvers.local_search.start_times import settle
-from cmr_cli.solvers.local_search.workspace import Workshop
-from cmr_cli.solvers.local_search.workspace_moves_picking import any_time, chain_node_at, route_node_at
+from cmr_cli.solvers.local_search.tuning import SLOTS_PER_CYCLE
+from cmr_cli.solvers.local_search.workspace import (
+    MOST_SLOTS,
+    TABLE_STEPS,
+    Workshop,
+    any_time,
+    chain_node_at,
+    route_node_at,
+)
+
+_YOUNGEST = 0.5  # A quick try makes no visit before this share of the best age.
+_SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # The share of the tries that also look beyond the last window.
+
+_LATE = 1.3  # A cycle that is so many times as long as it should be may have room for another visit.
+_AHEAD = 0.4  # A chain ends so many cycles later, or else a visit that is due just before its end would be early.
+_MOST_CYCLES = 50  # A longer stretch has too few slots for all its visits, so it is filled again.
+_TRIES, _URGENT_TRIES, _APPOINTMENT_TRIES = 3, 9, 100
+
+
+# Recreate: choose how many visits a machine gets between two fixed nodes, when, and in which gaps.
+#
+# This is a shortest path through the slots, since a visit's cost depends only on the visit before it.
+
+
+class Order(NamedTuple):
+    """How a chain is to be rebuilt."""
+
+    service: float  # A guess at a visit's length, which depends on the chain.
+    budget: float  # The most that its visits may seem to cost.
+    detour_cost: float
+    care: int
+
+
+@helper
+def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -> int:
+    """Find the cheapest chain of visits up to the node ``later``, and return its last slot.
+
+    The result is -1 if that chain has no visits, and -2 if no chain is within the budget.
+    """
+    machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
+    steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
+    is_tail, until, horizon = later.id < plan.book.first_route, later.start, plan.book.horizon
+    best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_dues(machine)
+    # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
+    is_bold = wanted.care == BOLD and machine.max_age < np.inf
+    grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if is_bold else 0.0
+    for source in range(-1, wanted.slots):
+        total, visited, end = 0.0, wanted.visited, wanted.renewed
+        if source >= 0:
+            total, visited, end = slots[source].total, slots[source].start, slots[source].end
+        if total >= wanted.budget or end > until:
+            continue
+        penalty, left = cycle_charges(machine, plan.spans, visited, until - end - grace, until, is_tail, horizon)
+        closing = penalty + left
+        if is_tail and not is_past(machine, machine.due_age, end, until):
+            closing += machine.premium * (until - end)
+        else:
+            cost, service = tabled_cycle(machine, table, steps_per_time, end, until)
+            closing += past_due_cost(machine, cost) if is_tail else cost if service <= later.room else np.inf
+        if total + closing < best_total:
+            best, best_total = source, total + closing
+        for index in range(max(source + 1, int((end - wanted.begin) / wanted.width)), wanted.slots):
+            slot = slots[index]
+            age = slot.start - end
+            if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
+                continue
+            cost, service = tabled_cycle(machine, table, steps_per_time, end, slot.start)
+            penalty = 0.0
+            if is_limited:
+                penalty = cycle_charges(machine, plan.spans, visited, age - grace, slot.start, False, horizon)[0]
+            cost += penalty
+            if total + cost >= best_total and (age > machine.best_age or penalty > 0.0):
+                break
+            cost += total + slot.cost + slot.price * (service - wanted.service)
+            if cost < slot.total and service <= slot.longest:
+                slot.source, slot.total, slot.end = source, cost, slot.start + service
+    return best
+
+
+@helper
+def due_time(plan: Plan, later: Record) -> float:
+    """The best time for the first visit of those before a node, however they are planned now."""
+    machine, renewed = plan.machines[later.customer], plan.nodes[later.earlier].end
+    if is_down(machine, renewed):
+        return -np.inf
+    due = renewed + min(machine.best_age, machine.max_age) - MARGIN * plan.book.horizon
+    index = due_after(machine, plan.spans, visited_before(plan, later))
+    return min(due, plan.spans[index].opening) if index < machine.first_hours else due
+
+
+@helper
+def _stretch_for(plan: Plan, shop: Workshop, later: Record, due: float, care: int) -> tuple[float, float, float]:
+    """The time in which to look for the visits before a node, and the width of a slot."""
+    book, machine, renewed = plan.book, plan.machines[later.customer], plan.nodes[later.earlier].end
+    width, begin, end = min(shop.cycles[later.customer], book.horizon) / SLOTS_PER_CYCLE, renewed, later.start
+    if care == QUICK:
+        begin = min(renewed + _YOUNGEST * shop.ages[later.customer], due if has_dues(machine) else np.inf)
+    if has_dues(machine) and machine.law == NEVER and machine.max_age == np.inf:  # Only a due visit is of any use.
+        begin = min(max(begin, due), end)
+        last = plan.spans[max(due_after(machine, plan.spans, end) - 1, machine.first_due)]
+        if last.closing > max(begin, book.now) and (care == QUICK or uniform(book) > _LATE_SHARE):
+            end, width = min(end, last.closing), min(width, (last.closing - last.opening) / _SLOTS_IN_WINDOW)
+    return max(begin, book.now), end, width
+
+
+@helper
+def rebuild_chain(plan: Plan, shop: Workshop, index: int, order: Order) -> bool:
+    """Plan the visits before an open node afresh. Return False if they look dearer than the budget."""
+    book, later = plan.book, edit(plan, index)
+    service, budget, detour_cost, care = order
+    renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), due_time(plan, later)
+    begin, end, width = _stretch_for(plan, shop, later, due, care)
+    span = max(end - begin, 1e-9 * book.horizon)
+    width = max(width if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
+    begin -= uniform(book) * width
+    slots, due = int(span / width) + 2, max(due, begin)
+    wanted = Wanted(later.customer, renewed, visited, due, begin, width, slots, service, budget, detour_cost, care)
+    fill_slots(plan, shop, wanted)
+    chosen = _cheapest_chain(plan, shop, wanted, later)
+    if chosen == -2:
+        return False
+    first = index
+    while chosen >= 0:
+        if book.unused < 0:
+            return False
+        slot = shop.slots[chosen]
+        first, chosen = new_visit(plan, first, slot.start), slot.source
+        join_route(plan, first, slot.after)
+    later.open = 0
+    refresh(plan, first)
+    return True
+
+
+# Ruin and recreate: remove the visits of a few related machines, and plan them afresh.
 
 
 @helper
@@ -97,3 +232,61 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
         if not rebuild_chain(plan, shop, index, Order(_some_service(plan, shop, index), budget, detour_cost, BOLD)):
             return False
     return True
+
+
+# Give a machine the visits that it lacks. This is "recreate" without a ruin, and is how a first plan is booked.
+
+
+@helper
+def _tries_for(plan: Plan, shop: Workshop, node: Record) -> int:
+    """How often it is worth trying to put visits into the cycle that ends at this node."""
+    if node.open:
+        return _APPOINTMENT_TRIES
+    if node.penalty > 0.0 or is_down(plan.machines[node.customer], plan.nodes[node.earlier].end):
+        return _URGENT_TRIES
+    if node.age > _LATE * shop.ages[node.customer]:
+        return _TRIES
+    return 1 if not is_visit(plan, node.id) and due_time(plan, node) < node.start else 0
+
+
+@helper
+def _fill(plan: Plan, shop: Workshop, node: Record, tried: int) -> bool:
+    """Add visits before a node if they pay. One that is open needs them, whatever they cost."""
+    book, machine, earlier = plan.book, plan.machines[node.customer], node.earlier
+    renewed, limit = plan.nodes[earlier].end, np.inf if node.open else book.cost - book.negligible
+    due = min(max(due_time(plan, node), book.now), book.horizon)
+    if tried % 2:  # Only a shorter or a longer visit may fit.
+        due = renewed + uniform(book) ** 2 * (node.start - renewed)
+    care = THOROUGH if tried or due <= book.now or is_visit(plan, node.id) else QUICK
+    if tried % 3 == 2:
+        care = SAFE
+    open_node(plan, node.id)
+    order = Order(service_between(machine, renewed, due), limit - book.cost, book.detour_cost, care)
+    kept = rebuild_chain(plan, shop, node.id, order) and settle(plan, shop.steps)
+    kept = kept and book.cost < limit and node.earlier != earlier
+    if not kept:
+        undo(plan)
+    next_move(plan)
+    while kept and plan.nodes[earlier].later != node.id:
+        earlier = plan.nodes[earlier].later
+        visit = plan.nodes[earlier]
+        shop.crowding[plan.fleet.routes[visit.route].technician] += book.fairness * (visit.end - visit.start)
+    return kept
+
+
+@helper
+def fill_chain(plan: Plan, shop: Workshop, customer: int) -> None:
+    """Move the chain's end out past ``book.until``, and fill its cycles from ``book.since`` on that are too long."""
+    edit(plan, customer).start = min(plan.book.until + _AHEAD * shop.cycles[customer], plan.book.horizon)
+    refresh(plan, customer)
+    next_move(plan)
+    earlier = plan.nodes[node_before(plan, customer, plan.book.since)]
+    while True:
+        node, filled = plan.nodes[earlier.later], False
+        for tried in range(_tries_for(plan, shop, node)):
+            filled = filled or _fill(plan, shop, node, tried)
+        if filled and node.start - earlier.end > _MOST_CYCLES * shop.cycles[customer]:
+            continue
+        if node.id == customer:
+            return
+        earlier = node

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmr_cli.evaluation.cost_plans_loads import imbalance_penalty
+from cmr_cli.evaluation.cost import imbalance_penalty
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.local_search import sampled_tuning as tuning
 from cmr_cli.solvers.local_search.balance import crew_of, plan_loads
 from cmr_cli.solvers.local_search.edits import plan_of
-from cmr_cli.solvers.local_search.exact_search_engine_trials import try_sampled
+from cmr_cli.solvers.local_search.exact_search import try_sampled
 from cmr_cli.solvers.local_search.feasibility import repair
 from cmr_cli.solvers.local_search.plan import visits_in
-from cmr_cli.solvers.local_search.sampled_cost import play_all
-from cmr_cli.solvers.local_search.sampled_cost_costs_scenarios import BOUNDS, Tables, empty_samples, most_stages
+from cmr_cli.solvers.local_search.sampled_cost import BOUNDS, Tables, empty_samples, most_stages, play_all
 from cmr_cli.solvers.local_search.tuning import STRAIN
 from cmr_cli.solvers.local_search.workspace import Workshop
 

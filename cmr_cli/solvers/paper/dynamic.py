@@ -2,25 +2,35 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing
+from cmr_cli.evaluation.cost import score
 from cmr_cli.evaluation.schedule import STOP
+from cmr_cli.jit import kernel
+from cmr_cli.model.cost_curves import EXACT
+from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.problem import Problem
+from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.options import Clock, Options, Solution
-from cmr_cli.solvers.paper.dispatching import RULE_NUMBERS
+from cmr_cli.solvers.paper.dispatching import RULE_NUMBERS, technician_offer
 from cmr_cli.solvers.paper.feedback import run_feedback
-from cmr_cli.solvers.paper.large_fleets_dynamic_layers import layers_of
-from cmr_cli.solvers.paper.phase_two import BEGIN, Router, route_visits
+from cmr_cli.solvers.paper.large_fleets import layers_of
+from cmr_cli.solvers.paper.phase_two import BEGIN, Router, next_request, route_visits
 from cmr_cli.solvers.paper.state import State, empty_state
 
-if TYPE_CHECKING:
-    from cmr_cli.solvers.paper.dynamic_dynamic_tracing import Tracer
-
 _WORK_PER_CALL = 2_000_000  # So many technicians are considered between two looks at the clock.
+
+Event = dict[str, Any]
+_OFFER = np.dtype(
+    [("site", "i8"), *((name, "f8") for name in ("t_ij", "tll_ij", "th_i", "x", "s_ij", "r_next", "added"))]
+)
+
+
+# ``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -74,3 +84,125 @@ def _dispatch(problem: Problem, state: State, route: Router, room: int, clock: C
             f"Nobody could make a due visit and return in time, so visits stop early for {listing(abandoned)}."
         )
     return Solution(schedule[:count], {"abandoned": abandoned, **details}, tuple(notes))
+
+
+# Watch the real Phase II, by running it one stage at a time. A solve without a trace never loads this.
+#
+# The solver skips the technicians who cannot win, so before each stage the tracer asks for everyone's offer. The choice
+# is read from the plan afterwards. docs/formats.md lists the events' keys, which are the names of the paper's Table I.
+
+
+@kernel
+def _fill_offers(state: State, roads: Roads, fleet: Fleet, offers: np.ndarray) -> int:
+    """Find each technician's offer for the visit that is due, and return its customer."""
+    request = next_request(state)
+    site, closing = state.machines[request.customer].site, request.renewed + state.windows[request.customer].closing
+    state.memo.deadline = np.nan
+    for technician in range(len(offers)):
+        offer = technician_offer(state, roads, fleet, request, technician, closing)
+        if not request.renewed + state.windows[request.customer].opening <= offer.start <= closing:
+            offer = technician_offer(state, roads, fleet, request, technician, np.inf)
+        last = state.ends[offer.route if offer.route >= 0 else route_at(fleet, technician, request.due)]
+        row = offers[technician]
+        row.site, row.t_ij, row.th_i = last.site, trip_time(roads, last.site, site), last.slack
+        row.tll_ij, row.x, row.s_ij, row.r_next, row.added = (
+            last.free + row.t_ij,
+            offer.advance,
+            offer.start,
+            offer.end,
+            offer.added,
+        )
+    return request.customer
+
+
+class Tracer:
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self._schedules: list[np.ndarray] = []
+
+    def begin_round(self, problem: Problem, state: State, route: Router) -> Router:
+        """Note Phase I, and return a router that does the same as this one and notes each stage."""
+        self._problem, self._state, self._stage = problem, state, 0
+        self._sites, self._crew = problem.instance.sites, [each.id for each in problem.instance.technicians]
+        machines = [
+            {"customer": machine.id, "w": None if wait == EXACT else wait, "delta": age, "e": low, "l": high, "C": rate}
+            for machine, (wait, age, rate, low, high, *_) in zip(
+                problem.instance.machines, state.windows.tolist(), strict=True
+            )
+        ]
+        self._note("phase1", machines=machines)
+
+        def traced(schedule: np.ndarray, count: int, stages: int) -> int:
+            count = route(schedule, BEGIN, 0) if count == BEGIN else count
+            for _ in range(stages):
+                if state.due[1] == np.inf:
+                    break
+                stage = self._offers()
+                before, count = count, route(schedule, count, 1)
+                self._note_stage(stage, schedule[before].tolist() if count > before else None)
+            return count
+
+        return traced
+
+    def end_round(self, schedule: np.ndarray) -> None:
+        played = score(self._problem, schedule)
+        machines = [
+            {"customer": machine.id, "visits": visits, "C_bar": cost, "W_bar": wait, "F_bar": failure}
+            for machine, (visits, cost, wait, failure) in zip(
+                self._problem.instance.machines,
+                played.machines[["visits", "cost", "wait", "failure"]].tolist(),
+                strict=True,
+            )
+        ]
+        self._note("measures", machines=machines, objective=played.objective)
+        self._schedules.append(schedule)
+
+    def finish(self, solution: Solution) -> None:
+        """Note the matrices of the round that is kept. Each has a row for each technician."""
+        kept = next(number for number, each in enumerate(self._schedules, 1) if each is solution.schedule)
+        matrices: dict[str, list[list[object]]] = {name: [[] for _ in self._crew] for name in ("MR", "S", "R")}
+        for k, j, start, end in (
+            score(self._problem, solution.schedule).visits[["technician", "customer", "start", "end"]].tolist()
+        ):
+            for name, value in (("MR", self._problem.instance.machines[j].id), ("S", start), ("R", end)):
+                matrices[name][k].append(value)
+        ending = {"round": kept, "rounds": len(self._schedules), "stopped": solution.details["stopped"]}
+        self.events.append({"event": "result", **ending, "technicians": self._crew, **matrices})
+
+    def _offers(self) -> Event:
+        problem, state, rows = self._problem, self._state, np.zeros(len(self._crew), _OFFER)
+        j = _fill_offers(state, problem.roads, problem.fleet, rows)
+        due, renewed = float(state.due[1]), float(state.customers["renewed"][j])
+        opening, closing = (renewed + float(state.windows[name][j]) for name in ("opening", "closing"))
+        offers = []
+        for k, (site, *values) in enumerate(rows.tolist()):
+            offer: Event = {"technician": self._crew[k], "i": self._sites[site]}
+            offer |= zip(("t_ij", "tll_ij", "th_i", "x", "s_ij", "r_next", "added"), values, strict=True)
+            offer["cost_ij"] = float(state.workload[k]) + offer["added"]
+            if not problem.fleet.qualified[problem.machines["skill"][j], k]:
+                offer["status"] = "unqualified"
+            else:
+                offer["status"] = _status(offer["s_ij"], min(opening, due), due, closing)
+            if offer["status"] in ("unqualified", "cannot return"):
+                offer |= dict.fromkeys(("x", "s_ij", "r_next", "added", "cost_ij"))
+            offers.append(offer)
+        customer = problem.instance.machines[j].id
+        return {"j": customer, "r_j": renewed + 0.0, "delta_j": due, "e_j": opening, "l_j": closing, "offers": offers}
+
+    def _note_stage(self, stage: Event, stop: tuple[int, int, float] | None) -> None:
+        self._stage += 1
+        chosen = {"k": self._crew[stop[0]], "s_j": stop[2]} if stop else {"k": None, "s_j": None}
+        self._note("stage", stage=self._stage, **stage, **chosen)
+
+    def _note(self, event: str, **facts: Any) -> None:
+        self.events.append({"event": event, "round": len(self._schedules) + 1, **facts})
+
+
+def _status(start: float, opening: float, due: float, closing: float) -> str:
+    if start == np.inf:
+        return "cannot return"
+    if start == due:
+        return "on time"
+    if start > closing:
+        return "late"
+    return "early" if start < opening else "in window"

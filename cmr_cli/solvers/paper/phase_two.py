@@ -8,10 +8,8 @@ from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.cost_curves import curve_at, service_at
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.travel import Roads
-from cmr_cli.solvers.paper.dispatching import choose
-from cmr_cli.solvers.paper.dispatching_dynamic_offers import Offer, Request
-from cmr_cli.solvers.paper.large_fleets import choose_among_many
-from cmr_cli.solvers.paper.large_fleets_dynamic_layers import Layers, note_end
+from cmr_cli.solvers.paper.dispatching import Offer, Request, choose
+from cmr_cli.solvers.paper.large_fleets import Layers, choose_among_many, note_end
 from cmr_cli.solvers.paper.state import State, first_due, reset, set_due
 
 BEGIN = -1

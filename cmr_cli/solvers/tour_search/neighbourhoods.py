@@ -12,14 +12,18 @@ from cmr_cli.solvers.tour_search.costs import (
     add_work,
     block_of,
     cost_at,
+    fee_in,
+    fee_now,
     has_rules,
     is_balancing,
+    is_pinned,
     is_timed,
+    keeps_time,
+    may_go,
     neighbour,
     strain_in,
     trip_along,
 )
-from cmr_cli.solvers.tour_search.costs_tours_rules import fee_in, fee_now, is_pinned, keeps_time, may_go
 from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, Tours
 from cmr_cli.solvers.tour_search.tuning import LONGEST
 

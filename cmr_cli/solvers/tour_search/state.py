@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.evaluation.cost import score
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of, is_retimed
 from cmr_cli.model.time_windows import windows_served
 from cmr_cli.model.tolerance import MARGIN
-from cmr_cli.model.travel import MATRIX, Roads, straight_map
-from cmr_cli.model.travel_model_neighbours import nearest_sites
+from cmr_cli.model.travel import MATRIX, Roads, nearest_sites, straight_map
 from cmr_cli.solvers.local_search.balance import NO_CREW
 from cmr_cli.solvers.local_search.route import STOP_IN_ORDER
 from cmr_cli.solvers.tour_search import tuning

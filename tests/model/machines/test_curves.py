@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy import integrate
 
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import Problem

@@ -10,8 +10,8 @@ from scipy import integrate, optimize
 
 from cmr_cli import evaluate, intervals, solve
 from cmr_cli.evaluation.schedule import Visit
-from cmr_cli.model.contracts_model_callouts import Response
-from cmr_cli.model.cost_curves_machines_sampling import sample
+from cmr_cli.model.contracts import Response
+from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.laws import Law
 from cmr_cli.model.problem import machine_row
 from tests.helpers import evenly_apart, machine

@@ -9,10 +9,9 @@ from hypothesis import given, settings
 
 from cmr_cli import Visit, callout, evaluate, read, simulate, solve
 from cmr_cli.io.hours import parse_hours
-from cmr_cli.model.calendar import Calendar
-from cmr_cli.model.calendar_model_shifts import ROUND_THE_CLOCK
+from cmr_cli.model.calendar import ROUND_THE_CLOCK, Calendar
 from cmr_cli.model.commitments import Absence, Appointment
-from cmr_cli.model.contracts_model_callouts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
+from cmr_cli.model.contracts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.laws import Law
 from cmr_cli.model.responses import deadlines_of

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cmr_cli import InputError, Visit, evaluate
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.instance import Instance, Technician
 from cmr_cli.model.laws import Law
 from tests import reference

@@ -7,7 +7,7 @@ import pytest
 
 from cmr_cli import Visit, solve
 from cmr_cli.evaluation.simulation import run_simulation
-from cmr_cli.model.calendar_model_shifts import Shift
+from cmr_cli.model.calendar import Shift
 from cmr_cli.model.laws import Law
 from tests.helpers import CASE_STUDY, case, evenly_apart, machine, tight, usual
 
