@@ -22,7 +22,10 @@ class Month:
         self.legs = np.ceil(_HOUR * ready_times(self.problem.roads, sites[:, None], sites)).astype(np.int64)
         self.routes, self.machines = self.problem.fleet.routes, self.problem.machines
         self.jobs = [
-            (j, due) for j, dues in enumerate(instance.dues) for due in dues if due.closing <= instance.horizon
+            (j, due)
+            for j, time_windows in enumerate(instance.time_windows)
+            for due in time_windows
+            if due.closing <= instance.horizon
         ]
 
     def length(self, item: int) -> int:
@@ -51,7 +54,7 @@ def with_vroom(instance: Instance) -> list[Visit]:
     problem.set_durations_matrix("car", month.legs.astype(np.uint32))
     for number, route in enumerate(month.routes):
         opening, closing, first, last, length = (
-            round(_HOUR * route[name]) for name in ("opening", "closing", "rest_opening", "rest_closing", "rest")
+            round(_HOUR * route[name]) for name in ("opening", "closing", "break_opening", "break_closing", "rest")
         )
         breaks = [vroom.Break(number, [vroom.TimeWindow(first, last - length)], length)] if length else []
         skills = set(np.flatnonzero(month.problem.fleet.qualified[:, route["technician"]]).tolist())

@@ -8,7 +8,7 @@ from pyvrp.stop import MaxRuntime
 
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.travel import trip_times
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 from cmr_cli.solvers.paper.milp_model import network_of
 
@@ -42,4 +42,4 @@ def pyvrp_schedule(problem: Problem, seconds: float) -> np.ndarray:
         for stop in route.schedule()
         if stop.is_client()
     ]
-    return repair(problem, routed_visits(*map(np.array, zip(*stops, strict=True))))
+    return restore_feasibility(problem, routed_visits(*map(np.array, zip(*stops, strict=True))))

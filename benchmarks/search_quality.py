@@ -11,7 +11,7 @@ from benchmarks.pyvrp_pipeline import pyvrp_schedule
 from cmr_cli import Instance, read, solve
 from cmr_cli.evaluation.evaluator import evaluate_schedule
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.local_search.postprocessing import polish
+from cmr_cli.solvers.local_search.postprocessing import with_optimal_starts
 from cmr_cli.solvers.options import Clock
 
 
@@ -21,7 +21,10 @@ def objectives(instance: Instance) -> list[float]:
     rivals = [
         solve(instance, "milp", time_limit=20),
         solve(instance),
-        *(evaluate_schedule(problem, each, "pyvrp") for each in (routed, polish(problem, routed, Clock.unlimited()))),
+        *(
+            evaluate_schedule(problem, each, "pyvrp")
+            for each in (routed, with_optimal_starts(problem, routed, Clock.unlimited()))
+        ),
     ]
     assert all(result.feasible for result in rivals)
     searches = [[solve(instance, "search", time_limit=limit, seed=seed) for seed in SEEDS] for limit in (1, 4)]

@@ -13,7 +13,7 @@ from cmr_cli.model.cost_curves import sample
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem, excess_until, reach_of
 from cmr_cli.settings.registry import method_of
-from cmr_cli.solvers.construction import book_visits
+from cmr_cli.solvers.construction import construct
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.paper.dynamic import dispatcher
 
@@ -35,7 +35,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     played = score(problem, schedule_of(result.instance, result.visits)).machines
     machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
     # A breach says why a contract or a task is not served.
-    served, planned = np.isfinite(problem.due["age"]) & ~problem.by_dues_alone, problem.buffered(buffer)
+    served, planned = np.isfinite(problem.due["age"]) & ~problem.by_windows_alone, problem.buffered(buffer)
     soonest_age = np.where(served, np.maximum(problem.due["age"], machines["age"] + problem.now), 0.0)
     service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
     service = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], service)
@@ -124,7 +124,7 @@ def _about_dues(result: Result) -> list[str]:
 
 def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray, unreachable: bool) -> list[str]:
     """Explain the gap. Beside contracts and tasks, whose driving is no part of the bound, it says little."""
-    if not problem.bound or result.instance.has_dues:
+    if not problem.bound or result.instance.has_windows:
         return []
     advice, gap = list[str](), result.summary.gap
     inherited = min(_inherited_gap(problem, first_arrival), gap)
@@ -195,7 +195,7 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
         if problem.ruled:
             alone = _by_itself(problem, j)
-            played = score(alone, book_visits(alone, "cheapest", Clock.unlimited()).schedule)
+            played = score(alone, construct(alone, "cheapest", Clock.unlimited()).schedule)
         else:
             alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
             played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cmr_cli.analysis.own_plans import playable
 from cmr_cli.evaluation.breaches import Miss, find_misses, overruns
-from cmr_cli.evaluation.cost import PLAYED_MACHINE, Score, close_books, score
+from cmr_cli.evaluation.cost import PLAYED_MACHINE, Score, add_terminal_costs, score
 from cmr_cli.evaluation.evaluator import evaluate_schedule
 from cmr_cli.evaluation.result import Result
 from cmr_cli.evaluation.simulation import Estimate, play_runs
@@ -35,7 +35,7 @@ def _taken_over(problem: Problem, planned: Score) -> float:
     untouched = np.zeros(len(machines), PLAYED_MACHINE)
     untouched["renewed"] = -machines["age"]
     waited = machines["downtime_cost"] * planned.machines["down_before"]
-    return float(sum(close_books(machines, now, now, untouched)) + waited[problem.callouts].sum())
+    return float(sum(add_terminal_costs(machines, now, now, untouched)) + waited[problem.callouts].sum())
 
 
 def _unanswered(problem: Problem, planned: Score) -> float:
@@ -58,7 +58,7 @@ def _skipped(problem: Problem, planned: Score) -> float:
         over[row] += until - max(due, problem.now)
     periods = np.where(machines["period"] < np.inf, machines["period"], 0.0)
     saved = float(machines["premium"] @ np.maximum(over, windows * periods))
-    if (plain := windows * problem.by_dues_alone).any():
+    if (plain := windows * problem.by_windows_alone).any():
         saved += plain @ visit_costs(problem.instance.travel_cost, machines, problem.due, problem.roads, problem.fleet)
     return saved
 
@@ -68,7 +68,7 @@ def _has_own_visit(problem: Problem, planned: Score, miss: Miss) -> bool:
     if miss.visit is None:
         return False
     since, start = max(miss.due.opening, problem.now), planned.visits["start"][miss.visit]
-    return not any(since < due.opening <= start for due in problem.instance.dues[miss.item])
+    return not any(since < due.opening <= start for due in problem.instance.time_windows[miss.item])
 
 
 # Play plans against the same failures, and measure their differences run by run.

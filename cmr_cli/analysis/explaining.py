@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.analysis.reasons import APPOINTMENT, DUE_DATE, HORIZON, LIMIT, Cause, Diary, Reason, Reasons
+from cmr_cli.analysis.reasons import APPOINTMENT, DUE_DATE, HORIZON, LIMIT, Cause, PlanDays, Reason, Reasons
 from cmr_cli.errors import counted, listing
 from cmr_cli.evaluation.breaches import NO_VISIT, Breach, could_come, count_breaches
 from cmr_cli.evaluation.cost import Score, played_loads, score
@@ -18,7 +18,7 @@ from cmr_cli.model.problem import Problem, reach_of
 from cmr_cli.model.tolerance import MARGIN, TOLERANCE
 from cmr_cli.model.travel import ready_times
 from cmr_cli.settings.registry import method_of
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 
 ROOM, BALANCE = "room", "balance"
@@ -50,7 +50,7 @@ class Gaps(NamedTuple):
 
 
 class Mover:
-    def __init__(self, diary: Diary, played: Score, index: int) -> None:
+    def __init__(self, diary: PlanDays, played: Score, index: int) -> None:
         """``index`` is the visit's position among those that are ``played``."""
         self.diary, self.problem, self.played, self.visit = diary, diary.problem, played, played.visits[index]
         self.row, self.others = int(self.visit["customer"]), np.delete(np.arange(len(played.visits)), index)
@@ -99,7 +99,11 @@ class Mover:
         own = visits[visits["customer"] == self.row]
         edges = [
             *(own["start"] - own["age"] + limit - margin),
-            *(each for due in self.problem.instance.dues[self.row] for each in (due.opening, due.closing - margin)),
+            *(
+                each
+                for due in self.problem.instance.time_windows[self.row]
+                for each in (due.opening, due.closing - margin)
+            ),
         ]
         edges += [*(np.append(own["start"], self.problem.horizon) - limit - self.problem.shortest[self.row] + margin)]
         times = np.unique([*np.linspace(begin, end - margin, _STEPS), *(each for each in edges if begin < each < end)])
@@ -110,20 +114,20 @@ class Mover:
 
     def _opening(self) -> float:
         """When the window opens that only this visit serves. One that crosses the horizon has no penalty to show it."""
-        slack, dues = TOLERANCE * self.problem.horizon, self.problem.instance.dues[self.row]
-        for opening, closing in [due for due in dues if due.opening <= self.visit["start"] + slack][-1:]:
+        slack, time_windows = TOLERANCE * self.problem.horizon, self.problem.instance.time_windows[self.row]
+        for opening, closing in [due for due in time_windows if due.opening <= self.visit["start"] + slack][-1:]:
             if not ((self.chain >= opening - slack) & (self.chain < closing)).any():
                 return opening - slack
         return -np.inf
 
     def _rule_against(self, day: int) -> Cause:
         (begin, end), instance = self.diary.times_of(day), self.problem.instance
-        is_earlier, dues = end <= self.visit["start"], instance.dues[self.row]
+        is_earlier, time_windows = end <= self.visit["start"], instance.time_windows[self.row]
         if (task := instance.items[self.row].task) and task.is_pressing and not is_earlier:
             return Cause(DUE_DATE, "its priority does not let it wait")
         slack = TOLERANCE * self.problem.horizon
         last = self.chain[self.chain < self.visit["start"]].max(initial=-np.inf)
-        opened = [due for due in dues if due.opening <= self.visit["start"] + slack]
+        opened = [due for due in time_windows if due.opening <= self.visit["start"] + slack]
         served = opened[-1:]
         if any(end <= due.opening + slack for due in served):
             if any(last + slack < due.opening < end - slack for due in opened):
@@ -169,7 +173,9 @@ class Mover:
         )
         # Most places fail within their own route, which is much quicker to find out in a plan of its machines alone.
         nearby = given[np.isin(given["customer"], given["customer"][given["route"] == route])]
-        if len(repair(problem, nearby)) < len(nearby) or len(schedule := repair(problem, given)) < len(given):
+        if len(restore_feasibility(problem, nearby)) < len(nearby) or len(
+            schedule := restore_feasibility(problem, given)
+        ) < len(given):
             return None
         schedule[given["start"].argsort(kind="stable")] = schedule.copy()  # They are back in the order given.
         moved, before = score(problem, schedule), self.played
@@ -185,7 +191,7 @@ class Mover:
         return Move(
             int(schedule["technician"][-1]),
             float(schedule["start"][-1]),
-            (moved.worth - before.worth) * problem.span,
+            (moved.full_objective - before.full_objective) * problem.span,
             moved.travel + moved.setup - before.travel - before.setup,
             list(zip(self.others[shifted].tolist(), schedule["start"][shifted].tolist(), strict=True)),
             count_breaches(problem, before) - count_breaches(problem, moved) if moved.penalty < before.penalty else 0,
@@ -236,7 +242,7 @@ class Explained(NamedTuple):
 class Explanation:
     plan: Result
     name: str
-    diary: Diary
+    diary: PlanDays
     in_order: list[VisitResult]  # All the plan's visits, at the positions that a move names.
     visits: list[Explained]
     unexplained: int  # The asset's later visits, for which there was no room in the output.
@@ -277,7 +283,7 @@ def _breaches(plan: Result, name: str) -> list[Breach]:
     return [each for each in plan.breaches if name in (each.customer, each.task)]
 
 
-def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
+def _missed_dates(plan: Result, diary: PlanDays, name: str) -> str:
     dates = [
         diary.moment(each.due - 1e-6 * diary.length) + ("" if each.task in (None, name) else f" (task {each.task})")
         for each in _breaches(plan, name)
@@ -285,7 +291,7 @@ def _missed_dates(plan: Result, diary: Diary, name: str) -> str:
     return f"The plan misses {counted(len(dates), 'due date')} for it: {listing(dates)}." if dates else ""
 
 
-def why_no_visit(plan: Result, diary: Diary, name: str) -> str:
+def why_no_visit(plan: Result, diary: PlanDays, name: str) -> str:
     """Give an asset's own reason first, and then the breaches of the tasks at it."""
     breaches, rows = _breaches(plan, name), plan.instance.row_of
     row = rows[name, None] if (name, None) in rows else next(row for key, row in rows.items() if name in key)
@@ -296,12 +302,12 @@ def why_no_visit(plan: Result, diary: Diary, name: str) -> str:
     return " ".join(sentences)
 
 
-def _why_none(plan: Result, diary: Diary, row: int) -> str:
+def _why_none(plan: Result, diary: PlanDays, row: int) -> str:
     item, machine = plan.instance.items[row], diary.problem.machines[row]
     if item.down_since is not None and not item.task:
         return f"It broke down {diary.on(item.down_since)}, but the plan has no repair for it."
-    if dues := plan.instance.dues[row]:
-        last = diary.on(dues[0].closing - 1e-6 * diary.length)
+    if time_windows := plan.instance.time_windows[row]:
+        last = diary.on(time_windows[0].closing - 1e-6 * diary.length)
         return f"It is still in time {last}, so it is left for the next plan."
     if item.task:
         return "It has been done." if item.visited > -float("inf") else "It may not start before the horizon."

@@ -75,12 +75,12 @@ class _Shift:
         problem, route, site = self.problem, self.route, self.problem.machines["site"][j]
         arrival = self.free + float(ready_times(problem.roads, self.site, site))
         start, end = _first_stay(problem, j, arrival, renewed, self.evening)
-        if self.rest and end > (latest := route["rest_closing"] - self.rest):
+        if self.rest and end > (latest := route["break_closing"] - self.rest):
             if problem.machines["may_pause"][j] and start <= latest:
                 end += self.rest
             else:
                 start, end = _first_stay(
-                    problem, j, max(arrival, route["rest_opening"]) + self.rest, renewed, self.evening
+                    problem, j, max(arrival, route["break_opening"]) + self.rest, renewed, self.evening
                 )
             self.rest = 0.0
         self.site, self.free = site, end

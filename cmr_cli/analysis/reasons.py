@@ -13,7 +13,7 @@ from cmr_cli.evaluation.breaches import could_come
 from cmr_cli.evaluation.result import Result, VisitResult, ledger_of
 from cmr_cli.model.calendar import Weekly
 from cmr_cli.model.commitments import Appointment, Key
-from cmr_cli.model.contracts import Due
+from cmr_cli.model.contracts import TimeWindow
 from cmr_cli.model.fleet import fleet_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
@@ -40,7 +40,7 @@ class Cause(NamedTuple):
     text: str
 
 
-class Diary:
+class PlanDays:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.instance = problem, problem.instance
         self.midnight, self.length = days_of(self.instance, problem.machines["best_age"])
@@ -152,7 +152,7 @@ class Reason(NamedTuple):
 
 class Reasons:
     def __init__(self, result: Result, problem: Problem) -> None:
-        self.result, self.problem, self.instance, self.diary = result, problem, result.instance, Diary(problem)
+        self.result, self.problem, self.instance, self.diary = result, problem, result.instance, PlanDays(problem)
         self.slack = TOLERANCE * problem.horizon
         self._position = {visit: index for index, visit in enumerate(result.visits)}
         self._starts = defaultdict[Key, list[float]](list)
@@ -176,10 +176,10 @@ class Reasons:
         if Appointment.of(visit) in self._pinned:
             return Reason(APPOINTMENT, "The planner has pinned its time and its technician.")
         before = [start + self.slack for start in self._starts[visit.key] if start < visit.start]
-        due = next((each for each in self.instance.dues[row] if not before or each.opening > max(before)), None)
+        due = next((each for each in self.instance.time_windows[row] if not before or each.opening > max(before)), None)
         if due and due.opening <= visit.start + self.slack:
             return self._by_window(visit, row, due)
-        if due and self.problem.by_dues_alone[row]:
+        if due and self.problem.by_windows_alone[row]:
             return Reason(
                 DUE_DATE, f"It comes too early to count for its contract, whose window opens {on(due.opening)}."
             )
@@ -188,7 +188,7 @@ class Reasons:
             return Reason(INTERVAL, need, self._trip(visit))
         return self._by_age(visit, row)
 
-    def _by_window(self, visit: VisitResult, row: int, due: Due) -> Reason:
+    def _by_window(self, visit: VisitResult, row: int, due: TimeWindow) -> Reason:
         diary, item = self.diary, self.instance.items[row]
         if item.task and item.task.is_pressing:
             need = "The task has no due date, but its priority asks for it as soon as there is room."
@@ -294,7 +294,7 @@ class Reasons:
     def _trip(self, visit: VisitResult) -> str:
         index, length = self._position[visit], self.diary.duration
         mates = [(self._legs[index, side], index + 2 * side - 1) for side in (0, 1) if self._follows[index + side]]
-        matters = self.instance.travel_cost or self.instance.has_dues
+        matters = self.instance.travel_cost or self.instance.has_windows
         if not (matters and mates) or self._added[index] >= _SHARED * self._alone[index]:
             return ""
         mate, what = (

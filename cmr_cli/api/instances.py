@@ -121,7 +121,7 @@ def intervals_of(instance: Instance) -> Intervals:
         raise InputError(
             "no machine has a failure law, so none has a best interval", instance.source, "Add laws and costs."
         )
-    if instance.has_dues:  # A contract's period would be shown as a limit.
+    if instance.has_windows:  # A contract's period would be shown as a limit.
         instance = replace(instance, machines=tuple(replace(each, contract=None) for each in instance.machines))
     problem = Problem.of(instance, routed=False)
     notes = [f"{counted(instance.lawless, 'machine')} without a law left out."] if instance.lawless else []
@@ -447,11 +447,11 @@ def rules(instance: Instance) -> Rows:
                 if not each.is_exact
             ),
             "max_interval": item.max_interval,
-            "due": tuple(map(tuple, dues)),
+            "due": tuple(map(tuple, time_windows)),
             "duration": None if item.law else item.preventive_time,
             "down_since": item.down_since,
         }
-        for item, dues in zip(instance.items, instance.dues, strict=True)
+        for item, time_windows in zip(instance.items, instance.time_windows, strict=True)
     )
 
 

@@ -145,9 +145,9 @@ class Outputs:
             raise errors[-1]
 
     def _write_calendars(self, path: Path, result: Result, observer: Observer) -> None:
-        from cmr_cli.io.calendars import Diary
+        from cmr_cli.io.calendars import PlanCalendar
 
-        diary, instance = Diary(for_sharing(result, self.show)), result.instance
+        diary, instance = PlanCalendar(for_sharing(result, self.show)), result.instance
         if not instance.settings.time_zone:
             observer.notes(
                 [f"The calendar is for the zone {diary.zone}, where the sites are. --time-zone sets another."]

@@ -39,8 +39,8 @@ from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.replanning.changes import Matching, with_novelty, with_reasons
 from cmr_cli.replanning.machine_state import as_registered
-from cmr_cli.replanning.reoptimise import Terms, solve_again
-from cmr_cli.replanning.situation import PHONED, OldPlan, hand_over
+from cmr_cli.replanning.reoptimise import Scope, reoptimise
+from cmr_cli.replanning.situation import PHONED, OldPlan, situation_from
 from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.table import Settings, Table
 from cmr_cli.solvers import methods
@@ -59,7 +59,7 @@ def replan_file(
     return saved_with_advice(result, advice, outputs.showing(takeover.settings), observer)
 
 
-class Takeover(NamedTuple):
+class ReplanInput(NamedTuple):
     """What a new plan starts from."""
 
     instance: Instance  # As its files give it today, from time 0.
@@ -78,7 +78,7 @@ def from_files(
     outputs: Outputs,
     observer: Observer,
     rolls_on: bool = True,
-) -> Takeover:
+) -> ReplanInput:
     _check_one_end(flags)
     settings, notes = read_settings(flags, observer), list[str]()
     if flags.horizon or not rolls_on:  # A config may give both.
@@ -92,7 +92,7 @@ def from_files(
     observer.notes([*notes, *instance.notes])
     outputs.showing(settings).check_for(instance)
     logs = [*([plan] if old.has_statuses else []), *([log] if log else [])]
-    return Takeover(
+    return ReplanInput(
         instance, old.with_later_visits(), time, list(dict.fromkeys(logs)), settings.changed(where=of_log or None)
     )
 
@@ -107,7 +107,7 @@ def _check_one_end(given: Settings) -> None:
         raise InputError("--ahead and --horizon both say where the plan ends", fix="Give one of them.")
 
 
-def from_result(plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings) -> Takeover:
+def from_result(plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings) -> ReplanInput:
     """Start from a plan that is in memory. ``today`` is its instance, if that has changed."""
     first, instance = plan.instance, as_registered(today or plan.instance)
     if (instance.calendar, instance.time_unit) != (first.calendar, first.time_unit):
@@ -122,7 +122,7 @@ def from_result(plan: Result, now: str, log: Source | None, today: Instance | No
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
     logs = [*_statuses_of(plan), *([log] if log else [])]
-    return Takeover(instance, old.with_later_visits(), time, logs, settings)
+    return ReplanInput(instance, old.with_later_visits(), time, logs, settings)
 
 
 def _statuses_of(plan: Result) -> list[Source]:
@@ -135,7 +135,7 @@ def _statuses_of(plan: Result) -> list[Source]:
     return [as_file(rows, "statuses")] if rows else []
 
 
-def replan_from(takeover: Takeover, observer: Observer) -> Result:
+def replan_from(takeover: ReplanInput, observer: Observer) -> Result:
     instance, old, _, _, settings = takeover
     settings = Settings(method=old.next_method).under(settings)
     if is_own(settings.method) or method_of(settings.method).keeps_intervals:
@@ -144,7 +144,7 @@ def replan_from(takeover: Takeover, observer: Observer) -> Result:
     check_budget(settings)
     cause = old.outdated_by(instance)
     takeover = takeover._replace(old=replace(old, history=replace(old.history, is_stale=False)), settings=settings)
-    result, notes = taken_over(takeover, Terms(improve=settings.improve or bool(cause)), observer), []
+    result, notes = new_plan(takeover, Scope(improve=settings.improve or bool(cause)), observer), []
     if cause:
         notes.append(f"Since {cause} changed, any visit may move where that is worth its change cost.")
     elif not settings.improve and old.is_current is None:
@@ -154,8 +154,8 @@ def replan_from(takeover: Takeover, observer: Observer) -> Result:
     return with_quick_simulation(replace(result, notes=(*result.notes, *notes)), settings.seed)
 
 
-def taken_over(
-    takeover: Takeover, terms: Terms, observer: Observer, reports: Sequence[Event] = (), away: Sequence[Absence] = ()
+def new_plan(
+    takeover: ReplanInput, terms: Scope, observer: Observer, reports: Sequence[Event] = (), away: Sequence[Absence] = ()
 ) -> Result:
     """Make the new plan. The ``reports`` and those who are ``away`` come on top of the logs and the files."""
     instance, old, now, logs, settings = takeover
@@ -166,14 +166,14 @@ def taken_over(
         events = [event for log in logs for event in load_log(log, instance, old, now, reading)]
         reading.check_filters()
     unlogged = settings.unlogged if settings.has("unlogged") else None
-    instance, touched, assumed, ledger, notes = hand_over(instance, old, [*events, *reports], now, unlogged, away)
+    instance, touched, assumed, ledger, notes = situation_from(instance, old, [*events, *reports], now, unlogged, away)
     assert instance.situation is not None
     terms = replace(
         terms, freeze=freeze, change_cost=settings.change_cost, touched=touched, is_doubtful=not old.is_current
     )
     methods.check_supported(options.method, instance)
     with watched(options.method if terms.improve else "dynamic", instance, observer) as watch:
-        result = solve_again(instance, options, watch, terms)
+        result = reoptimise(instance, options, watch, terms)
     visited = {visit.key for visit in result.visits}
     if left := [each.id for each in instance.items if each.down_since is not None and each.key not in visited]:
         notes.append(Warned(f"Nobody can go to {listing(left)} before the horizon. Give a later --horizon."))
@@ -219,7 +219,7 @@ def callout_file(
     return saved_with_advice(result, [], outputs.showing(takeover.settings), observer)
 
 
-def answer(takeover: Takeover, call: Call, given: Settings, observer: Observer) -> Result:
+def answer(takeover: ReplanInput, call: Call, given: Settings, observer: Observer) -> Result:
     """The response time and the length that are ``given`` hold for these breakdowns alone."""
     instance, old, now, _, settings = takeover
     if not (call.down or call.away):
@@ -244,9 +244,9 @@ def answer(takeover: Takeover, call: Call, given: Settings, observer: Observer) 
     if cause := old.outdated_by(instance):
         old = replace(old, history=replace(old.history, is_stale=True))
         notes.append(Warned(f"{cause.capitalize()} changed since the plan was made. cmr replan plans for that."))
-    result = taken_over(
+    result = new_plan(
         takeover._replace(old=old, settings=settings.changed(method="dynamic")),
-        Terms(wanted=wanted),
+        Scope(wanted=wanted),
         observer,
         reports,
         [Absence(name, now, _end_of_day(instance, crew.index(name), now)) for name in dict.fromkeys(away)],

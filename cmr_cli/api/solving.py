@@ -105,7 +105,7 @@ def saved_with_advice(
 
 def method_for(settings: Settings, instance: Instance) -> str:
     """The paper's method knows nothing of due dates, so contracts and tasks are searched unless one is named."""
-    return "search" if instance.has_dues and not settings.has("method") else settings.method
+    return "search" if instance.has_windows and not settings.has("method") else settings.method
 
 
 def check_budget(flags: Settings) -> None:

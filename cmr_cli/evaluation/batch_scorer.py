@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.evaluation.cost import PLAYED_MACHINE, PLAYED_ROUTE, PLAYED_VISIT, apply_rules, close_books, play_routes
+from cmr_cli.evaluation.cost import (
+    PLAYED_MACHINE,
+    PLAYED_ROUTE,
+    PLAYED_VISIT,
+    add_terminal_costs,
+    apply_rules,
+    play_routes,
+)
 from cmr_cli.evaluation.schedule import STOP
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.fleet import Fleet
@@ -53,9 +60,9 @@ def terms_of(problem: Problem) -> Terms:
     duties["not_before"], duties["most_visits"] = -np.inf, np.inf
     for duty, task in zip(duties[len(instance.machines) :], instance.tasks, strict=True):
         duty["not_before"], duty["most_visits"] = task.not_before, task.visited == -np.inf
-    duties["last"] = np.cumsum(counts := list(map(len, instance.dues)))
+    duties["last"] = np.cumsum(counts := list(map(len, instance.time_windows)))
     duties["first"] = duties["last"] - counts
-    windows = np.array([due for dues in instance.dues for due in dues], float).reshape(-1, 2)
+    windows = np.array([due for time_windows in instance.time_windows for due in time_windows], float).reshape(-1, 2)
     times = float(problem.now), problem.horizon
     prices = problem.bound, float(instance.travel_cost)
     return Terms(problem.machines, problem.spans, duties, windows, *times, *prices, problem.ruled)
@@ -86,7 +93,7 @@ def _short(scores: np.ndarray, time: float, slack: float) -> None:
 
 @helper
 def _room(shift: Record, free: float, arrival: float, due: float) -> float:
-    return min(shift.rest_closing - free, due - shift.rest_opening, due - arrival) - shift.rest
+    return min(shift.break_closing - free, due - shift.break_opening, due - arrival) - shift.rest
 
 
 @helper
@@ -179,7 +186,7 @@ def _score(terms: Terms, roads: Roads, fleet: Fleet, work: Scratch, order: np.nd
     for index in range(len(work.cleared)):
         work.cleared[index] = 0
     scores[TRAVEL] = play_routes(terms.machines, roads, fleet, work.schedule, order, visits, played, work.routes)
-    total, carried = close_books(terms.machines, terms.now, terms.horizon, played)
+    total, carried = add_terminal_costs(terms.machines, terms.now, terms.horizon, played)
     _check_routes(terms, fleet, work, visits, scores)
     driving = scores[TRAVEL]
     if terms.is_ruled:

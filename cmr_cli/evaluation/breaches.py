@@ -10,7 +10,7 @@ import numpy as np
 
 from cmr_cli.evaluation.cost import Score
 from cmr_cli.evaluation.feasibility import When
-from cmr_cli.model.contracts import NORMAL_PRIORITY, Due
+from cmr_cli.model.contracts import NORMAL_PRIORITY, TimeWindow
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times, trip_times
@@ -24,21 +24,21 @@ NO_VISIT = "the plan has no visit in time"
 
 class Miss(NamedTuple):
     item: int
-    due: Due
+    due: TimeWindow
     visit: int | None  # The late visit that makes up for it, if there is one.
 
 
 def find_misses(problem: Problem, played: Score, rounding: float = 0.0) -> list[Miss]:
     """List the windows that close within the plan, or have closed before it, without a visit in them."""
-    if not problem.instance.has_dues:
+    if not problem.instance.has_windows:
         return []
     slack = max(rounding, TOLERANCE * problem.horizon)
     visits, starts, misses = defaultdict[int, list[int]](list), played.visits["start"].tolist(), []
     for index, item in enumerate(played.visits["customer"].tolist()):
         visits[item].append(index)
-    for item, dues in enumerate(problem.instance.dues):
+    for item, time_windows in enumerate(problem.instance.time_windows):
         own = visits[item]
-        for due in dues:
+        for due in time_windows:
             position = bisect_left(own, due.opening - slack, key=starts.__getitem__)
             if position == len(own) and due.closing <= problem.horizon + slack:
                 misses.append(Miss(item, due, None))
@@ -158,7 +158,7 @@ def _is_agreed(problem: Problem, miss: Miss, start: float) -> bool:
     """Whether a late visit stands for a window's by appointment, which the solvers' copy of that window shows."""
     machine, slack = problem.machines[miss.item], TOLERANCE * problem.horizon
     pins = problem.spans[machine["first_pin"] : machine["first_promise"]]
-    window = problem.spans[machine["first_due"] + problem.instance.dues[miss.item].index(miss.due)]
+    window = problem.spans[machine["first_window"] + problem.instance.time_windows[miss.item].index(miss.due)]
     is_kept = (pins["opening"] - slack <= start) & (start <= pins["closing"] + slack)
     is_late = is_kept.any() and start <= window["closing"] + slack and not problem.callouts[miss.item]
     return bool(window["opening"] >= problem.horizon if miss.visit is None else is_late)

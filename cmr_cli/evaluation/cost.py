@@ -132,7 +132,7 @@ def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
 
     The technician is ``free`` at one time, could be ready at the next stop by another, and is ``due`` there at a third.
     """
-    in_window = np.minimum(route["rest_closing"] - free, due - route["rest_opening"])
+    in_window = np.minimum(route["break_closing"] - free, due - route["break_opening"])
     return np.minimum(in_window, due - arrival) - route["rest"]
 
 
@@ -150,15 +150,15 @@ def place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> n
     free = np.append(visits["arrival"] - visits["trip"] - visits["setup"], visits["end"][endings["last"][used]])
     arrival = np.append(visits["arrival"], endings["home"][used])
     due, shifts = np.append(visits["start"], routes["closing"][used]), routes[gaps["route"]]
-    gaps["start"], gaps["room"] = np.maximum(free, shifts["rest_opening"]), room_for_break(shifts, free, arrival, due)
+    gaps["start"], gaps["room"] = np.maximum(free, shifts["break_opening"]), room_for_break(shifts, free, arrival, due)
     slack = TOLERANCE * problem.horizon
     for index in np.flatnonzero(problem.machines["may_pause"][visits["customer"]]):
         visit, own = visits[index], np.flatnonzero(gaps["route"] == visits["route"][index])
         shift, gap = routes[visit["route"]], own[own > index][0]
         room = room_for_break(shift, visit["start"], arrival[gap], due[gap])
         if (most := gaps["room"][own].max()) < -slack and room > most:
-            middle, latest = (visit["start"] + visit["end"]) / 2, shift["rest_closing"] - shift["rest"]
-            gaps["start"][gap], gaps["room"][gap] = max(min(middle, latest), shift["rest_opening"]), room
+            middle, latest = (visit["start"] + visit["end"]) / 2, shift["break_closing"] - shift["rest"]
+            gaps["start"][gap], gaps["room"][gap] = max(min(middle, latest), shift["break_opening"]), room
             visit["pause"] = shift["rest"] if gaps["start"][gap] < visit["end"] else 0.0
     gaps = gaps[shifts["rest"] > 0]
     gaps = gaps[np.lexsort((-gaps["room"], gaps["route"]))]
@@ -186,10 +186,10 @@ class Score:
     objective: float
     carried: float  # What the plan passes on to the time after it, for each unit of its own time.
     penalty: float  # The solvers charge this much, in money, for breaches, uneven loads and changes to a plan.
-    merit: float  # Solvers rank plans by this, the objective with what is carried and the penalty.
+    penalised_cost: float  # Solvers rank plans by this, the objective with what is carried and the penalty.
 
     @property
-    def worth(self) -> float:
+    def full_objective(self) -> float:
         """The objective with what is carried."""
         return self.objective + self.carried
 
@@ -201,7 +201,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
     travel = play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
-    total, carried = close_books(problem.machines, float(problem.now), problem.horizon, machines)
+    total, carried = add_terminal_costs(problem.machines, float(problem.now), problem.horizon, machines)
     setup = float(visits["setup"].sum()) if len(problem.roads.setups) else 0.0
     total += problem.instance.travel_cost * (travel + setup)
     objective = problem.bound + total / problem.span
@@ -213,8 +213,8 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     if problem.is_balancing:
         penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
     carried /= problem.span
-    merit = objective + carried + penalty / problem.span
-    return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, merit)
+    penalised_cost = objective + carried + penalty / problem.span
+    return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, penalised_cost)
 
 
 @helper
@@ -281,7 +281,7 @@ def play_routes(
 
 
 @kernel
-def close_books(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
+def add_terminal_costs(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
     """Charge each machine's tail and turn its sums into means. Return the total excess, and what is carried."""
     total = carried = 0.0
     for j in range(len(machines)):
@@ -294,7 +294,7 @@ def close_books(machines: np.ndarray, now: float, horizon: float, played: np.nda
         sums.overdue = age > machine.late_age * _PAST
         tail = cost_curves.tail_between(machine, sums.renewed, horizon)
         sums.excess += tail
-        sums.carried = cost_curves.ending_cost(machine, sums.renewed, horizon) - tail
+        sums.carried = cost_curves.terminal_cost(machine, sums.renewed, horizon) - tail
         calls = last.calls - before.calls + machine.call_rate * (horizon - now)
         sums.down_before, sums.downtime, sums.calls = before.downtime, sums.downtime + last.downtime, sums.calls + calls
         sums.spent += machine.downtime_cost * last.downtime + machine.call_cost * calls

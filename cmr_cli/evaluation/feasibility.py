@@ -114,11 +114,11 @@ def _restless(problem: Problem, played: Score, when: When, slack: float) -> Iter
     visits = played.visits
     for index in played.breaks["route"][played.breaks["room"] < -slack]:
         route = problem.fleet.routes[index]
-        later = np.flatnonzero((visits["route"] == index) & (visits["end"] > route["rest_opening"]))
-        pinned = later[(visits["start"][later] < route["rest_closing"]) & (visits["pinned"][later] > 0)]
+        later = np.flatnonzero((visits["route"] == index) & (visits["end"] > route["break_opening"]))
+        pinned = later[(visits["start"][later] < route["break_closing"]) & (visits["pinned"][later] > 0)]
         blamed = [*pinned, *later, played.routes["last"][index]][0]
-        rest = problem.instance.rest_of(problem.instance.technicians[route["technician"]])
-        window = f"between {when(route['rest_opening'])} and {when(route['rest_closing'])}"
+        rest = problem.instance.break_of(problem.instance.technicians[route["technician"]])
+        window = f"between {when(route['break_opening'])} and {when(route['break_closing'])}"
         yield blamed, "break", f"then has no time for a break of {rest.minutes if rest else 0:g} min {window}"
 
 

@@ -10,7 +10,13 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError
 from cmr_cli.evaluation import timetable_simulation
-from cmr_cli.evaluation.callout_simulation import BATCHES, desk_for, play_callouts, response_percentile, route_numbers
+from cmr_cli.evaluation.callout_simulation import (
+    BATCHES,
+    callout_state_for,
+    play_callouts,
+    response_percentile,
+    route_numbers,
+)
 from cmr_cli.evaluation.cost import Score, score
 from cmr_cli.evaluation.result import Rows, Summary
 from cmr_cli.evaluation.schedule import Visit, schedule_of
@@ -171,29 +177,29 @@ def play_runs(
     limits.check_callouts(calls, problem.instance.source)
     rests = np.full(len(routes), -1)
     rests[planned.breaks["route"]] = planned.breaks["before"]
-    stage = timetable_simulation.Stage(
+    stage = timetable_simulation.RunState(
         *(problem.machines, routes, planned.visits, planned.routes, rests),
         *(float(problem.now), problem.horizon, problem.spans),
         np.zeros(size, timetable_simulation.UNIT),
         np.zeros(len(problem.instance.technicians), timetable_simulation.WORKER),
         np.zeros(len(routes)),
         np.zeros((size, MEASURES)),
-        np.zeros((size if paired else 0, 2), timetable_simulation.DIE),
+        np.zeros((size if paired else 0, 2), timetable_simulation.STREAM),
     )
-    stage, desk = desk_for(problem, stage) if problem.instance.has_callouts else (stage, None)
+    stage, dispatch = callout_state_for(problem, stage) if problem.instance.has_callouts else (stage, None)
     tallies = np.zeros(runs, timetable_simulation.RUN)
     sums = Sums(np.zeros((runs, MEASURES)), tallies, np.zeros((size, MEASURES, 2)), np.zeros(len(stage.routes)))
     batch = int(_WORK_PER_CALL / _work_of_a_run(problem, planned)) + 1
     for first in range(0, runs, batch):
         last = min(first + batch, runs)
-        if desk:
-            play_callouts(stage, desk, random, sums, first, last)
+        if dispatch:
+            play_callouts(stage, dispatch, random, sums, first, last)
         else:
             timetable_simulation.play(stage, random, sums, first, last)
         progress(last, runs)
     tallies["overtime"] += planned_overtime(problem.instance)
-    if desk:
-        return sums._replace(overruns=sums.overruns[route_numbers(problem.fleet, desk.fleet)]), desk.responses
+    if dispatch:
+        return sums._replace(overruns=sums.overruns[route_numbers(problem.fleet, dispatch.fleet)]), dispatch.responses
     tallies["driving"] = planned.travel + planned.setup
     return sums, np.zeros((BATCHES, 1))
 

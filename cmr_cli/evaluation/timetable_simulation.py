@@ -19,7 +19,7 @@ DOWN_BEFORE, DOWN_WITHIN, COST_WITHIN = range(8, 11)  # The plan's beginning par
 CALLS, MEASURES = 11, 12
 
 UNIT = np.dtype([("renewed", "f8"), ("fails", "f8")], align=True)
-DIE = np.dtype([("random", "u8")])
+STREAM = np.dtype([("random", "u8")])
 LIVES, REPORTS = range(2)
 WORKER = np.dtype([("route", "i8"), ("free", "f8"), ("rest", "f8")], align=True)
 RUN = np.dtype(
@@ -46,7 +46,7 @@ class Sums(NamedTuple):
     overruns: np.ndarray  # Each route's late returns.
 
 
-class Stage(NamedTuple):
+class RunState(NamedTuple):
     machines: np.ndarray
     routes: np.ndarray  # ROUTE
     visits: np.ndarray  # The plan as the evaluator times it, in rows of PLAYED_VISIT.
@@ -61,37 +61,37 @@ class Stage(NamedTuple):
     overrun: np.ndarray  # How late each route's technician gets back.
     counts: np.ndarray  # [machine, measure]
     # [machine, LIVES or REPORTS], or empty. With dice of its own, a machine has the same fate in every plan.
-    dice: np.ndarray
+    streams: np.ndarray
 
 
 @helper
-def cast_dice(stage: Stage, random: np.random.Generator) -> None:
-    for j in range(len(stage.dice)):
-        stage.dice[j, LIVES].random = np.uint64(random.random() * 2.0**53)
-        stage.dice[j, REPORTS].random = np.uint64(random.random() * 2.0**53)
+def seed_streams(stage: RunState, random: np.random.Generator) -> None:
+    for j in range(len(stage.streams)):
+        stage.streams[j, LIVES].random = np.uint64(random.random() * 2.0**53)
+        stage.streams[j, REPORTS].random = np.uint64(random.random() * 2.0**53)
 
 
 @helper
-def draw_hazard(stage: Stage, j: int, purpose: int, random: np.random.Generator) -> float:
+def draw_hazard(stage: RunState, j: int, purpose: int, random: np.random.Generator) -> float:
     """Draw the cumulative hazard at which a machine's next failure comes."""
-    return -math.log1p(-uniform(stage.dice[j, purpose])) if len(stage.dice) else random.standard_exponential()
+    return -math.log1p(-uniform(stage.streams[j, purpose])) if len(stage.streams) else random.standard_exponential()
 
 
 @helper
-def draw_unseen(stage: Stage, j: int, oldest: float, random: np.random.Generator) -> float:
+def draw_unseen(stage: RunState, j: int, oldest: float, random: np.random.Generator) -> float:
     """Begin a life, and draw the age of a failure that nobody reports."""
     machine = stage.machines[j]
-    if machine.law == NEVER or not (machine.reported or len(stage.dice)):
+    if machine.law == NEVER or not (machine.reported or len(stage.streams)):
         return draw_lifetime(machine, random)
-    if len(stage.dice):  # The reports of this life must not depend on how many the last one had.
-        stage.dice[j, REPORTS].random = np.uint64(random_bits(stage.dice[j, LIVES]))
+    if len(stage.streams):  # The reports of this life must not depend on how many the last one had.
+        stage.streams[j, REPORTS].random = np.uint64(random_bits(stage.streams[j, LIVES]))
     if machine.reported == 1.0:
         return np.inf
     return age_at_hazard(machine, draw_hazard(stage, j, LIVES, random) / (1.0 - machine.reported), oldest)
 
 
 @helper
-def begin_life(stage: Stage, j: int, lifetime: float) -> None:
+def begin_life(stage: RunState, j: int, lifetime: float) -> None:
     """Nobody has looked at a machine since its last service, so it may already be down."""
     machine, unit = stage.machines[j], stage.units[j]
     unit.renewed = -machine.age
@@ -102,7 +102,7 @@ def begin_life(stage: Stage, j: int, lifetime: float) -> None:
 
 
 @helper
-def real_start(stage: Stage, index: int, leg: float) -> tuple[float, float]:
+def real_start(stage: RunState, index: int, leg: float) -> tuple[float, float]:
     """When a visit would start after this leg, and the break that its technician would then still have to take."""
     visit, slack = stage.visits[index], TOLERANCE * stage.horizon
     machine, worker = stage.machines[visit.customer], stage.workers[visit.technician]
@@ -111,17 +111,17 @@ def real_start(stage: Stage, index: int, leg: float) -> tuple[float, float]:
     start = max(visit.start, max(arrival, stage.units[visit.customer].renewed))
     # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.
     in_the_way = (
-        start + (0.0 if machine.may_pause else visit.end - visit.start) > route.rest_closing - route.rest + slack
+        start + (0.0 if machine.may_pause else visit.end - visit.start) > route.break_closing - route.rest + slack
     )
     if rest and (stage.rests[worker.route] == index or in_the_way):
-        start, rest = max(start, max(arrival, route.rest_opening) + rest), 0.0
+        start, rest = max(start, max(arrival, route.break_opening) + rest), 0.0
     if has_hours(machine) and start - visit.start > slack:
         start = max(start, hours_after(machine, stage.spans, start, 0.0)[0])
     return start, rest
 
 
 @helper
-def serve(stage: Stage, index: int, start: float) -> float:
+def serve(stage: RunState, index: int, start: float) -> float:
     """Make a visit, and return its end. The caller must then draw the machine's next failure."""
     visit = stage.visits[index]
     machine, unit, counts = stage.machines[visit.customer], stage.units[visit.customer], stage.counts[visit.customer]
@@ -142,7 +142,7 @@ def serve(stage: Stage, index: int, start: float) -> float:
 
 
 @helper
-def come_home(stage: Stage, technician: int, trip: float) -> None:
+def come_home(stage: RunState, technician: int, trip: float) -> None:
     worker = stage.workers[technician]
     worker.free += trip + worker.rest
     late = worker.free - stage.routes[worker.route].closing
@@ -150,7 +150,7 @@ def come_home(stage: Stage, technician: int, trip: float) -> None:
 
 
 @helper
-def close_run(stage: Stage, sums: Sums, run: int) -> None:
+def close_run(stage: RunState, sums: Sums, run: int) -> None:
     counts = stage.counts
     for index in range(len(stage.visits)):
         counts[stage.visits[index].customer, OVERRUN] += stage.overrun[stage.visits[index].route] > 0.0
@@ -178,11 +178,11 @@ def close_run(stage: Stage, sums: Sums, run: int) -> None:
 
 
 @kernel
-def play(stage: Stage, random: np.random.Generator, sums: Sums, first: int, last: int) -> None:
+def play(stage: RunState, random: np.random.Generator, sums: Sums, first: int, last: int) -> None:
     """Play these runs of a plan that has no call-outs, so that its visits keep their order."""
     stage, sums = by_reference(stage), by_reference(sums)
     for run in range(first, last):
-        cast_dice(stage, random)
+        seed_streams(stage, random)
         for j in range(len(stage.machines)):
             begin_life(stage, j, draw_unseen(stage, j, 2.0 * stage.horizon + stage.machines[j].age, random))
         for k in range(len(stage.workers)):

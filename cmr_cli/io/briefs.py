@@ -65,7 +65,7 @@ def due_by(result: Result) -> list[date | float | None]:
     visited, found = dict[Key, float](), dict[VisitResult, date | float | None]()
     for visit in sorted(result.visits, key=lambda visit: visit.start):
         item, since = instance.items[row := instance.row_of[visit.key]], visited.get(visit.key)
-        due = next((each for each in instance.dues[row] if since is None or each.opening > since), None)
+        due = next((each for each in instance.time_windows[row] if since is None or each.opening > since), None)
         visited[visit.key], found[visit] = visit.start + slack, None
         if due and due.opening <= visit.start + slack and not (item.task and item.task.due == np.inf):
             last = _last_moment if visit.kind != "callout" else lambda moment: moment

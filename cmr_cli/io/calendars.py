@@ -33,7 +33,7 @@ class Entry(NamedTuple):
     event: icalendar.Event
 
 
-class Diary:
+class PlanCalendar:
     def __init__(self, result: Result) -> None:
         instance = self.instance = result.instance
         assert instance.calendar is not None

@@ -146,7 +146,7 @@ def shift_notes(instance: Instance) -> list[str]:
         routes = fleet_of(instance).routes
         resting = set(routes["technician"][routes["rest"] > 0].tolist())
         if without := [
-            each.id for k, each in enumerate(instance.technicians) if instance.rest_of(each) and k not in resting
+            each.id for k, each in enumerate(instance.technicians) if instance.break_of(each) and k not in resting
         ]:
             notes.append(
                 Warned(f"No shift of {listing(without)} holds the whole window of their break, so they get none.")

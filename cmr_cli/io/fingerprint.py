@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cmr_cli.io.files import short_digest
-from cmr_cli.model.calendar import Rest, Shift, Weekly
+from cmr_cli.model.calendar import BreakRule, Shift, Weekly
 from cmr_cli.model.contracts import Contract, Response, Task
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.replanning.machine_state import as_registered
@@ -105,7 +105,7 @@ def _hours(each: Shift | Weekly | None) -> str:
     return f"Weekly(spans={each.spans!r})" if each else "None"
 
 
-def _break(each: Rest | None) -> str:
+def _break(each: BreakRule | None) -> str:
     return f"Rest(minutes={each.minutes!r}, window={_hours(each.window)})" if each else "None"
 
 

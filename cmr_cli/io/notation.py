@@ -25,7 +25,7 @@ from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import as_duration, as_rate, units_in
 from cmr_cli.io.tables.workbooks import Labelled
-from cmr_cli.model.calendar import DAY, NO_REST, ROUND_THE_CLOCK, Rest, Shift, Weekly
+from cmr_cli.model.calendar import DAY, NO_BREAK, ROUND_THE_CLOCK, BreakRule, Shift, Weekly
 from cmr_cli.model.contracts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
 from cmr_cli.model.instance import Wage
 from cmr_cli.model.laws import Law, exact_text, parameters_of, template
@@ -314,11 +314,11 @@ def wages_in(table: Table) -> dict[int, Wage]:
 # Read a break, such as ``30 min in 11:30-13:30``.
 
 
-def parse_break(text: str) -> Rest:
+def parse_break(text: str) -> BreakRule:
     """A window without a length is a break at a fixed time."""
     tidy = " ".join(text[:500].casefold().split())
     if tidy in (*BLANK, "no", "0"):
-        return NO_REST
+        return NO_BREAK
     try:
         parts = _PARTS.fullmatch(tidy)
         if as_duration(tidy):
@@ -334,7 +334,7 @@ def parse_break(text: str) -> Rest:
             raise InputError("it lasts over 4 hours, which is a split shift")
     except InputError as error:
         raise InputError(f"{quote(text)} is not a break: {error.cause}", fix=_BREAK_FIX) from None
-    return Rest(float(minutes), window)
+    return BreakRule(float(minutes), window)
 
 
 def _break_minutes(text: str) -> float:

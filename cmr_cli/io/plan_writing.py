@@ -75,7 +75,7 @@ def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
     if "set-up times" in instance.extensions:
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
-    if instance.has_dues:
+    if instance.has_windows:
         columns["due_by"] = ["" if brief.due is None else brief.due for brief in briefs]
     if instance.tasks or any(line.visit.task for line in outside_lines(ledger)):
         columns["task"] = [visit.task or "" for visit in visits]

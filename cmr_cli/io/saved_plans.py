@@ -35,9 +35,9 @@ from cmr_cli.model.commitments import MISSED, Appointment, Key
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.replanning.machine_state import as_registered, reckon
+from cmr_cli.replanning.machine_state import as_registered, machine_states
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings, plain_data
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.time_units import UNIT_SECONDS, converted
 
 # Match the entries of a plan's file to an instance: its ids, its unit and its calendar.
@@ -209,7 +209,7 @@ class SavedPlan:
             return checked
         problem = Problem.of(self.instance)
         visits = score(problem, schedule_of(self.instance, self.visits)).visits
-        return self._as_saved(evaluate_schedule(problem, repair(problem, visits), "check"))
+        return self._as_saved(evaluate_schedule(problem, restore_feasibility(problem, visits), "check"))
 
     def require_known_technicians(self) -> None:
         known = dict.fromkeys(technician.id for technician in self.instance.technicians)
@@ -246,7 +246,7 @@ def load_plan(
     if plan.history:
         if plan.history.now >= instance.horizon:
             raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
-        instance = reckon(instance, migrated_history(plan.history, plan.format, instance)).instance
+        instance = machine_states(instance, migrated_history(plan.history, plan.format, instance)).instance
     visits = timed_visits(plan, instance, path, notes)
     rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
     places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))

@@ -33,8 +33,8 @@ def with_backlog_costs(problem: Problem) -> Problem:
     later = replace(instance, horizon=horizon + ahead, absences=(*instance.absences, *instance.later_holidays))
     windows = [
         (opening, closing, row)
-        for row, dues in enumerate(later.dues)
-        for opening, closing in dues
+        for row, time_windows in enumerate(later.time_windows)
+        for opening, closing in time_windows
         if opening >= horizon and closing <= later.horizon
     ]
     shifts, machines = _Shifts(problem, later), problem.machines.copy()
@@ -50,7 +50,7 @@ def backlog_notes(problem: Problem, schedule: np.ndarray) -> list[str]:
     """Warn of the work that a plan leaves although :func:`with_backlog_costs` found no room for it later."""
     instance, names = problem.instance, []
     for row in np.flatnonzero(problem.machines["backlog_cost"]) if problem.ruled else ():
-        opening = instance.dues[row][-1].opening if instance.dues[row] else -np.inf
+        opening = instance.time_windows[row][-1].opening if instance.time_windows[row] else -np.inf
         if not (schedule["start"][schedule["customer"] == row] >= opening - TOLERANCE * problem.horizon).any():
             names.append(instance.items[row].key[1] or instance.items[row].id)
     cause = f"The crew has no room for {listing(names)} in this plan, and will probably have none in time after it."
@@ -60,9 +60,9 @@ def backlog_notes(problem: Problem, schedule: np.ndarray) -> list[str]:
 def _open_deadlines(problem: Problem) -> np.ndarray:
     """For each row, the closing of a window that is open at the horizon, or else a first limit that lies beyond it."""
     deadlines = problem.machines["max_age"] - problem.machines["age"]
-    for row, dues in enumerate(problem.instance.dues if problem.instance.has_dues else ()):
-        if dues:
-            deadlines[row] = dues[-1].closing
+    for row, time_windows in enumerate(problem.instance.time_windows if problem.instance.has_windows else ()):
+        if time_windows:
+            deadlines[row] = time_windows[-1].closing
     deadlines[[problem.instance.row_of[each.key] for each in problem.instance.agreed_for_later]] = (
         np.inf
     )  # These have their dates.

@@ -202,7 +202,7 @@ ROUND_THE_CLOCK = Shift(MAGNITUDE, MAGNITUDE)  # As good as no shift, but it ove
 
 
 @dataclass(frozen=True, slots=True)
-class Rest:
+class BreakRule:
     """So many minutes within a window, in each shift that holds the whole window."""
 
     minutes: float
@@ -212,4 +212,4 @@ class Rest:
         return f"{self.minutes:g} min in {self.window}" if self.minutes else "none"
 
 
-NO_REST = Rest(0.0, Weekly(()))  # As good as none, but it overrides the instance's.
+NO_BREAK = BreakRule(0.0, Weekly(()))  # As good as none, but it overrides the instance's.

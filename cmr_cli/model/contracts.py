@@ -44,7 +44,7 @@ def is_callout(customer: str, task: str | None) -> bool:
 # Work that is due by the calendar: the visits of a contract, and one-off tasks.
 
 
-class Due(NamedTuple):
+class TimeWindow(NamedTuple):
     """One visit must start in this window: at its opening or later, and before its closing."""
 
     opening: float
@@ -67,7 +67,7 @@ class Contract:
         return converted(self.count, self.unit, "day")
 
     @lru_cache(maxsize=2**15)  # noqa: B019  # A dispatch asks again for each plan that it tries.
-    def dues(self, calendar: Calendar, horizon: float) -> list[Due]:
+    def time_windows(self, calendar: Calendar, horizon: float) -> list[TimeWindow]:
         """The windows that open before the horizon. Where two would overlap, each day goes to the nearer date."""
         found, earliest = [], datetime.min
         for date, following in itertools.pairwise(self._dates()):
@@ -81,7 +81,7 @@ class Contract:
             if calendar.time(opening) >= horizon:
                 break
             if opening > self.served:
-                found.append(Due(calendar.time(opening), calendar.time(closing)))
+                found.append(TimeWindow(calendar.time(opening), calendar.time(closing)))
         return list(dict.fromkeys(found))
 
     def _dates(self) -> Iterator[datetime]:
@@ -121,7 +121,7 @@ class Task:
         """Whether it is to be done as soon as there is room."""
         return self.due == math.inf and self.priority < NORMAL_PRIORITY
 
-    def dues(self, horizon: float) -> list[Due]:
+    def time_windows(self, horizon: float) -> list[TimeWindow]:
         """Without a due date, it is to be done within the plan."""
         closing = horizon if self.due == math.inf else self.due
-        return [Due(self.not_before, closing)] if self.not_before < horizon and self.visited == -math.inf else []
+        return [TimeWindow(self.not_before, closing)] if self.not_before < horizon and self.visited == -math.inf else []

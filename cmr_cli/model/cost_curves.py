@@ -54,7 +54,7 @@ MACHINE = np.dtype(
         ("premium", "f8"),  # The cost rate at that age, less g.
         ("open_cost", "f8"),  # The driving of a contract's or a task's visit that is left for the next plan.
         # The rest belong to :mod:`cmr_cli.model.rules`. The first five mark off its rows in the table of spans.
-        *[(name, "i8") for name in ("first_due", "first_hours", "first_pin", "first_promise", "last_span")],
+        *[(name, "i8") for name in ("first_window", "first_hours", "first_pin", "first_promise", "last_span")],
         *[(name, "f8") for name in ("week", "month", "breach_cost", "change_cost", "promised_until")],
         ("period", "f8"),  # The time between its due dates, or infinity.
         ("backlog_cost", "f8"),  # The penalty for leaving a visit that is promised, or that will find no room later.
@@ -266,13 +266,13 @@ def tail_between(machine: Record, renewed: float, horizon: float) -> float:
 
 @inlined
 def past_due_cost(machine: Record, cycle_excess: float) -> float:
-    """The :func:`ending_cost` of a machine that is past due, given what a visit at the horizon would find."""
+    """The :func:`terminal_cost` of a machine that is past due, given what a visit at the horizon would find."""
     prepaid = machine.premium * machine.due_age if machine.premium else 0.0
     return prepaid + max(cycle_excess - machine.due_excess, 0.0)
 
 
 @helper
-def ending_cost(machine: Record, renewed: float, horizon: float) -> float:
+def terminal_cost(machine: Record, renewed: float, horizon: float) -> float:
     """A machine's tail together with what it passes on. Its next visit is paid for as it falls due."""
     if not is_past(machine, machine.due_age, renewed, horizon):
         return machine.premium * (horizon - renewed)

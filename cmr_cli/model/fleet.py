@@ -11,7 +11,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.calendar import Rest, Shift, Stretches, Weekly, merged
+from cmr_cli.model.calendar import BreakRule, Shift, Stretches, Weekly, merged
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
 from cmr_cli.model.travel import Roads, ready_times, trip_times
@@ -22,7 +22,7 @@ from cmr_cli.time_units import converted
 ROUTE = np.dtype(
     [
         *[("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")],
-        *[(name, "f8") for name in ("rest", "rest_opening", "rest_closing")],  # Its break's length and window, or 0.
+        *[(name, "f8") for name in ("rest", "break_opening", "break_closing")],  # Its break's length and window, or 0.
     ],
     align=True,
 )
@@ -98,10 +98,10 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
         first_route.append(len(routes))
     qualified = np.array([[need.is_met_by(technician) for technician in crew] for need in needs])
     table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
-    rests = set(map(instance.rest_of, crew)) if instance.is_ruled else set()
+    rests = set(map(instance.break_of, crew)) if instance.is_ruled else set()
     windows = {rest: _windows(instance, rest) for rest in rests if rest}
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
-        if windows and (rest := instance.rest_of(technician)):
+        if windows and (rest := instance.break_of(technician)):
             _fill_rests(instance, technician, rest.minutes, windows[rest], table[first:last])
             _put_off_rests(instance, technician, table[first:last])
     if instance.reserve:
@@ -119,10 +119,10 @@ def _keep_free(instance: Instance, routes: np.ndarray, first_route: list[int]) -
         is_free = np.searchsorted(fixed, own["opening"]) == np.searchsorted(fixed, own["closing"], "right")
         if instance.shift_of(technician):
             own["closing"] -= instance.reserve * np.maximum(own["closing"] - own["opening"], 0) * is_free
-    routes["rest"][routes["closing"] + routes["rest"] <= routes["rest_closing"]] = 0.0  # It can be taken at home.
+    routes["rest"][routes["closing"] + routes["rest"] <= routes["break_closing"]] = 0.0  # It can be taken at home.
 
 
-def _windows(instance: Instance, rest: Rest) -> np.ndarray:
+def _windows(instance: Instance, rest: BreakRule) -> np.ndarray:
     assert instance.calendar is not None
     return rest.window.whole_stretches(instance.calendar, instance.horizon)
 
@@ -142,16 +142,16 @@ def _fill_rests(
     if instance.situation and technician.id in instance.situation.history.unrested and not held[0] and firsts[0]:
         held[0], firsts[0] = True, firsts[0] - 1
     routes["rest"][held] = converted(minutes, "minute", instance.calendar.unit)
-    routes["rest_opening"][held], routes["rest_closing"][held] = windows[firsts[held]].T
+    routes["break_opening"][held], routes["break_closing"][held] = windows[firsts[held]].T
 
 
 def _put_off_rests(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
     """A break may be taken later if a call-out is in its way, or if the plan begins too late for it."""
-    routes["rest_closing"] = np.maximum(routes["rest_closing"], routes["opening"] + routes["rest"])
+    routes["break_closing"] = np.maximum(routes["break_closing"], routes["opening"] + routes["rest"])
     for duty in (duty for duty in instance.extra_duty if duty.technician == technician.id):
-        hit = (routes["rest_closing"] > duty.begin) & (routes["rest_opening"] < duty.end)
-        routes["rest_closing"][hit] = np.maximum(routes["rest_closing"], duty.end + routes["rest"])[hit]
-    routes["rest"][routes["rest_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
+        hit = (routes["break_closing"] > duty.begin) & (routes["break_opening"] < duty.end)
+        routes["break_closing"][hit] = np.maximum(routes["break_closing"], duty.end + routes["rest"])[hit]
+    routes["rest"][routes["break_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
 
 
 def _count(instance: Instance, shift: Shift | Weekly) -> float:
@@ -241,8 +241,8 @@ def long_visits(
             last = route["closing"] - trip_times(roads, sites, route["depot"])
             sides = [(first, last)]
             if rest:
-                sides = [(first, np.minimum(last, route["rest_closing"]) - rest)]
-                sides.append((np.maximum(first, route["rest_opening"]) + rest, last))
+                sides = [(first, np.minimum(last, route["break_closing"]) - rest)]
+                sides.append((np.maximum(first, route["break_opening"]) + rest, last))
             fits = [np.minimum(b, times[:, 1:]) - np.maximum(a, times[:, :1]) >= length for a, b in sides]
             can_go = qualified[machines["skill"][rows], route["technician"]]
             is_long[rows[np.any(fits, axis=(0, 1)) & can_go]] = False

@@ -11,9 +11,9 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, listing, quote, suggest
-from cmr_cli.model.calendar import NO_REST, ROUND_THE_CLOCK, Calendar, Rest, Shift, Weekly
+from cmr_cli.model.calendar import NO_BREAK, ROUND_THE_CLOCK, BreakRule, Calendar, Shift, Weekly
 from cmr_cli.model.commitments import Absence, Appointment, Duty, Key, Situation
-from cmr_cli.model.contracts import Contract, Due, Response, Task
+from cmr_cli.model.contracts import Contract, Response, Task, TimeWindow
 from cmr_cli.model.laws import Law
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.table import DEFAULT_HORIZON, Settings
@@ -96,7 +96,7 @@ class Technician:
     depot: str
     skills: frozenset[str] = frozenset()
     shift: Shift | Weekly | None = None
-    rest: Rest | None = None
+    rest: BreakRule | None = None
     on_call: Shift | Weekly | None = None  # The hours in which they take call-outs outside their shifts.
     wage: Wage | None = field(default=None, repr=False)
 
@@ -141,7 +141,7 @@ class Instance:
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
-    rest: Rest | None = field(default=None, repr=False)
+    rest: BreakRule | None = field(default=None, repr=False)
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
     tasks: tuple[Task, ...] = field(default=(), repr=False)
     balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
@@ -169,7 +169,7 @@ class Instance:
         self._check_technicians()
         hours = [*map(self.shift_of, self.technicians), *(item.hours for item in self.items)]
         hours += [technician.on_call for technician in self.technicians]
-        hours += [rest.window for rest in map(self.rest_of, self.technicians) if rest]
+        hours += [rest.window for rest in map(self.break_of, self.technicians) if rest]
         if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
             fix = "Give --start-date, the date on which the plan begins."
             raise InputError(f"the hours {quote(clock)} are clock hours, which need a calendar", fix=fix)
@@ -196,23 +196,23 @@ class Instance:
         return {item.key: row for row, item in enumerate(self.items)}
 
     @cached_property
-    def has_dues(self) -> bool:
+    def has_windows(self) -> bool:
         return bool(self.tasks) or any(machine.contract for machine in self.machines)
 
     @cached_property
-    def dues(self) -> list[list[Due]]:
+    def time_windows(self) -> list[list[TimeWindow]]:
         """Each item's windows that still need a visit. Those that have closed count as one."""
         if self.calendar:
             periods = [item.contract.days for item in self.items if item.contract]
             limits.check_contracts(converted(self.horizon, self.calendar.unit, "day"), periods, self.source)
         found = []
         for item in self.items:
-            dues = item.task.dues(self.horizon) if item.task else []
+            time_windows = item.task.time_windows(self.horizon) if item.task else []
             if item.contract and self.calendar:
-                dues = item.contract.dues(self.calendar, self.horizon)
+                time_windows = item.contract.time_windows(self.calendar, self.horizon)
             if item.visited > -math.inf:
-                dues = [due for due in dues if due.opening > item.visited + TOLERANCE * self.horizon]
-            found.append([due for index, due in enumerate(dues) if index == 0 or due.closing > self.now])
+                time_windows = [due for due in time_windows if due.opening > item.visited + TOLERANCE * self.horizon]
+            found.append([due for index, due in enumerate(time_windows) if index == 0 or due.closing > self.now])
         return found
 
     @property
@@ -235,16 +235,16 @@ class Instance:
         shift = technician.shift or self.shift
         return None if shift == ROUND_THE_CLOCK else shift
 
-    def rest_of(self, technician: Technician) -> Rest | None:
+    def break_of(self, technician: Technician) -> BreakRule | None:
         rest = technician.rest or self.rest
-        return None if rest == NO_REST else rest
+        return None if rest == NO_BREAK else rest
 
     @cached_property
     def is_ruled(self) -> bool:
         """Whether it has a rule that the paper's Phase II cannot keep."""
         bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
-        others = self.appointments or self.situation or self.has_dues or self.lawless or self.balance
-        return bool(bound or others or any(map(self.rest_of, self.technicians)))
+        others = self.appointments or self.situation or self.has_windows or self.lawless or self.balance
+        return bool(bound or others or any(map(self.break_of, self.technicians)))
 
     @property
     def is_balanced(self) -> bool:
@@ -281,7 +281,7 @@ class Instance:
             "absences": bool(self.absences),
             "opening hours": any(machine.hours for machine in self.machines),
             "maximum intervals": any(machine.max_interval < math.inf for machine in self.machines),
-            "breaks": any(map(self.rest_of, self.technicians)),
+            "breaks": any(map(self.break_of, self.technicians)),
             "set-up times": any(item.setup for item in self.items),
             "contracts": bool(self.lawless) or any(machine.contract for machine in self.machines),
             "tasks": bool(self.tasks),

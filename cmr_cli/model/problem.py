@@ -15,7 +15,7 @@ from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.intervals import find_windows
 from cmr_cli.model.lifetime import NEVER, law_row
 from cmr_cli.model.rules import lay_down_rules
-from cmr_cli.model.terminal_cost import open_costs, shortest_trips, visit_costs, with_ending
+from cmr_cli.model.terminal_cost import open_costs, shortest_trips, visit_costs, with_terminal_costs
 from cmr_cli.model.travel import Roads, ready_times, roads_of, trip_times
 
 _TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
@@ -53,7 +53,7 @@ class Problem:
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:
             _check_visits(problem)
-        if instance.is_ruled and any(map(instance.rest_of, instance.technicians)):
+        if instance.is_ruled and any(map(instance.break_of, instance.technicians)):
             lengths = np.where(np.isfinite(problem.due["age"]), problem.due["service"], problem.shortest)
             lengths = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], lengths)
             machines["may_pause"] = long_visits(instance, machines, lengths, roads, fleet.qualified)
@@ -63,8 +63,8 @@ class Problem:
     def going_on(self, travel_cost: float) -> "Problem":
         """The same problem, if the work goes on after the horizon and driving then has this price."""
         costs = visit_costs(travel_cost, self.machines, self.due, self.roads, self.fleet)
-        machines = with_ending(self.machines, self.exact, costs)
-        if self.instance.has_dues:
+        machines = with_terminal_costs(self.machines, self.exact, costs)
+        if self.instance.has_windows:
             machines["open_cost"] = open_costs(
                 self.instance, travel_cost, machines, self.spans, costs, self.roads, self.fleet
             )
@@ -87,7 +87,7 @@ class Problem:
     def with_a_price(self) -> "Problem":
         """Contracts and tasks cost nothing but their driving. If that is free, its price only breaks ties."""
         instance = self.instance
-        if instance.travel_cost or not instance.has_dues:
+        if instance.travel_cost or not instance.has_windows:
             return self
         return Problem.of(replace(instance, travel_cost=_TOKEN_PRICE * self.bound / len(instance.technicians) or 1.0))
 
@@ -142,11 +142,11 @@ class Problem:
         # So short an age is lost in rounding, and each visit then finds a new machine.
         lost = age < 1e-12 * self.horizon
         cycles = self.span / np.maximum(age + np.where(lost, self.machines["preventive_time"], service), 1e-200)
-        dues = self.machines["first_hours"] - self.machines["first_due"]
-        return np.where(self.by_dues_alone, dues, np.maximum(cycles, dues))
+        time_windows = self.machines["first_hours"] - self.machines["first_window"]
+        return np.where(self.by_windows_alone, time_windows, np.maximum(cycles, time_windows))
 
     @cached_property
-    def by_dues_alone(self) -> np.ndarray:
+    def by_windows_alone(self) -> np.ndarray:
         """Whether each machine's visits follow from its windows alone, and cost only their driving."""
         return (self.machines["law"] == NEVER) & (self.machines["max_age"] == np.inf)
 
@@ -156,10 +156,10 @@ class Problem:
         return np.minimum(self.machines["preventive_time"], self.machines["corrective_time"])
 
     @cached_property
-    def visit_worth(self) -> float:
+    def mean_visit_cost(self) -> float:
         """What a mean visit costs. One that only serves a contract or a task has its time priced as driving."""
         served = np.isfinite(self.due["age"])
-        hours = self.expected_visits @ np.where(self.by_dues_alone, self.due["service"], 0.0)
+        hours = self.expected_visits @ np.where(self.by_windows_alone, self.due["service"], 0.0)
         total = self.due["rate"][served].sum() * self.span + self.instance.travel_cost * hours
         return float(total / visits) if (visits := self.expected_visits[served].sum()) else 0.0
 

@@ -14,7 +14,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.calendar import Shift
 from cmr_cli.model.commitments import Appointment
-from cmr_cli.model.contracts import NORMAL_PRIORITY, Due
+from cmr_cli.model.contracts import NORMAL_PRIORITY, TimeWindow
 from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.tolerance import MARGIN, SEAM
@@ -39,9 +39,9 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     """Fill in the machines' fields for the rules, and return the table of spans."""
     situation, calendar, items, horizon = instance.situation, instance.calendar, instance.items, instance.horizon
     machines["period"] = np.inf
-    if (machines["max_age"] < np.inf).any() or instance.has_dues or instance.balance:
+    if (machines["max_age"] < np.inf).any() or instance.has_windows or instance.balance:
         _price_breaches(instance, machines, fleet, roads)
-    if not (situation or instance.appointments or instance.has_dues or any(item.hours for item in items)):
+    if not (situation or instance.appointments or instance.has_windows or any(item.hours for item in items)):
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
     rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
@@ -51,16 +51,16 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
         rows[j][2].append((pin.start, pin.last_start, *routes[pin.technician], pin.start if pin.is_exact else np.nan))
     for pin in instance.agreed_for_later:
         agreed[instance.row_of[pin.key]].append(pin)
-    for j, dues in enumerate(instance.dues if instance.has_dues else ()):
+    for j, time_windows in enumerate(instance.time_windows if instance.has_windows else ()):
         if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
-            dues = [Due(opening, max(opening, instance.now)) for opening, _ in dues]
+            time_windows = [TimeWindow(opening, max(opening, instance.now)) for opening, _ in time_windows]
         if task and j in agreed:  # It is done only once, so no earlier visit can make it less dear.
             machines["downtime_cost"][j] = 0.0
         for pin in agreed.get(j, ()):
-            dues = _served_by(instance, pin, dues)
-        for opening, closing in dues:
+            time_windows = _served_by(instance, pin, time_windows)
+        for opening, closing in time_windows:
             rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0, 0))
-        machines["period"][j] = _period(instance, items[j]) if dues or items[j].law else np.inf
+        machines["period"][j] = _period(instance, items[j]) if time_windows or items[j].law else np.inf
     if calendar:
         machines["week"] = converted(1.0, "week", calendar.unit)
         weeks = {each: each.week_from(calendar, True) for each in {item.hours for item in items} if each}
@@ -78,20 +78,20 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
                     # It would otherwise cost nothing to leave this visit for the next plan.
                     machines["backlog_cost"][j] = max(machines["backlog_cost"][j], situation.change_cost)
     ends = np.cumsum([0, *(len(kind) for kinds in rows for kind in kinds)])
-    for position, name in enumerate(("first_due", "first_hours", "first_pin", "first_promise", "last_span")):
+    for position, name in enumerate(("first_window", "first_hours", "first_pin", "first_promise", "last_span")):
         machines[name] = ends[position::4][: len(machines)]
     return np.array([row for kinds in rows for kind in kinds for row in kind], SPAN)
 
 
-def _served_by(instance: Instance, pin: Appointment, dues: list[Due]) -> list[Due]:
+def _served_by(instance: Instance, pin: Appointment, time_windows: list[TimeWindow]) -> list[TimeWindow]:
     """Fit to an appointment the window whose visit it is, so that the solvers add no second visit for that window.
 
     A late one stands for a window's visit if the old plan has it so, or if it comes soon after that window.
     """
-    index = sum(due.opening <= pin.last_start for due in dues) - 1
+    index = sum(due.opening <= pin.last_start for due in time_windows) - 1
     if index < 0:
-        return dues
-    (opening, closing), margin = dues[index], 2 * MARGIN * instance.horizon
+        return time_windows
+    (opening, closing), margin = time_windows[index], 2 * MARGIN * instance.horizon
     if pin.start >= closing and not pin.task and instance.time_unit:
         promised = [each for each in instance.situation.promised if each.key == pin.key] if instance.situation else []
         following = opening + _period(instance, instance.items[instance.row_of[pin.key]])
@@ -100,11 +100,11 @@ def _served_by(instance: Instance, pin: Appointment, dues: list[Due]) -> list[Du
         if any(map(pin.is_kept_by, promised)):
             stands_for_it = not any(opening <= each.start < pin.start for each in promised)
         if not stands_for_it:
-            return dues
-    window = Due(opening, max(closing, pin.last_start + margin))
-    if pin.start >= instance.horizon and index == len(dues) - 1:  # This plan has nothing to do for it.
-        window = Due(pin.start + margin, pin.last_start + 2 * margin)
-    return [*dues[:index], window, *dues[index + 1 :]]
+            return time_windows
+    window = TimeWindow(opening, max(closing, pin.last_start + margin))
+    if pin.start >= instance.horizon and index == len(time_windows) - 1:  # This plan has nothing to do for it.
+        window = TimeWindow(pin.start + margin, pin.last_start + 2 * margin)
+    return [*time_windows[:index], window, *time_windows[index + 1 :]]
 
 
 def _period(instance: Instance, item: Machine) -> float:
@@ -247,7 +247,7 @@ def _takes_over(machine: Record, spans: np.ndarray, start: float) -> bool:
     if machine.last_span == machine.first_promise:
         return False
     promised = spans[machine.last_span - 1].start
-    for index in range(machine.first_due, machine.first_hours):
+    for index in range(machine.first_window, machine.first_hours):
         if spans[index].opening <= promised and start <= spans[index].closing:
             return True
     return False

@@ -104,7 +104,7 @@ def _timing_costs(machines: np.ndarray, due: np.ndarray) -> tuple[np.ndarray, np
 # The value of each machine's state at the horizon, if the work goes on beyond it.
 
 
-def with_ending(machines: np.ndarray, exact: np.ndarray, visit_costs: np.ndarray) -> np.ndarray:
+def with_terminal_costs(machines: np.ndarray, exact: np.ndarray, visit_costs: np.ndarray) -> np.ndarray:
     """Copy the machines, with the ages and the premium that follow if each visit costs more and keeps a limit."""
     machines = machines.copy()
     limits = np.minimum(machines["max_age"], np.where(machines["law"] == NEVER, np.inf, machines["period"]))

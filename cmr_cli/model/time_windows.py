@@ -12,14 +12,14 @@ from cmr_cli.model.rules import breach_penalty
 
 
 @inlined
-def has_dues(machine: Record) -> bool:
-    return machine.first_hours > machine.first_due
+def has_windows(machine: Record) -> bool:
+    return machine.first_hours > machine.first_window
 
 
 @helper
-def due_after(machine: Record, spans: np.ndarray, time: float) -> int:
+def window_after(machine: Record, spans: np.ndarray, time: float) -> int:
     """Find the first window that opens after a time. If there is none, this is ``machine.first_hours``."""
-    low, high = machine.first_due, machine.first_hours
+    low, high = machine.first_window, machine.first_hours
     while low < high:
         middle = (low + high) // 2
         if spans[middle].opening <= time:
@@ -32,20 +32,22 @@ def due_after(machine: Record, spans: np.ndarray, time: float) -> int:
 @helper
 def served_between(machine: Record, spans: np.ndarray, visited: float, start: float) -> tuple[float, float]:
     """The earliest and the latest start at which a visit serves its windows as well as it does now."""
-    first, last = due_after(machine, spans, visited), due_after(machine, spans, start) - 1
+    first, last = window_after(machine, spans, visited), window_after(machine, spans, start) - 1
     if last < first:
         return -np.inf, np.inf
     return spans[last].opening, max(spans[first].closing, start)
 
 
 @helper
-def missed_dues(machine: Record, spans: np.ndarray, visited: float, time: float, is_end: bool) -> tuple[float, float]:
+def missed_windows(
+    machine: Record, spans: np.ndarray, visited: float, time: float, is_end: bool
+) -> tuple[float, float]:
     """Charge for the windows between a visit's start and the next one's, or the plan's end.
 
     Return the penalty for those that are missed, and the cost of one that is left open for the next plan.
     """
     penalty = 0.0
-    for index in range(due_after(machine, spans, visited), machine.first_hours):
+    for index in range(window_after(machine, spans, visited), machine.first_hours):
         span = spans[index]
         if span.opening > time:
             break
@@ -62,16 +64,16 @@ def cycle_charges(
 ) -> tuple[float, float]:
     """The same, with the penalty for a breach of the maximum interval."""
     penalty = breach_penalty(machine, age, horizon)
-    if not has_dues(machine):
+    if not has_windows(machine):
         return penalty + (machine.backlog_cost if is_end and time >= horizon and visited == -np.inf else 0.0), 0.0
-    missed, left = missed_dues(machine, spans, visited, time, is_end)
+    missed, left = missed_windows(machine, spans, visited, time, is_end)
     return penalty + missed, left
 
 
 @helper
 def window_within(machine: Record, spans: np.ndarray, low: float, high: float) -> tuple[float, float]:
     """Narrow a stretch of time to the first window that it overlaps. If there is none, the result is empty."""
-    first = max(due_after(machine, spans, low) - 1, machine.first_due)
+    first = max(window_after(machine, spans, low) - 1, machine.first_window)
     for index in range(first, min(first + 2, machine.first_hours)):
         if spans[index].closing >= low and spans[index].opening <= high:
             return max(low, spans[index].opening), min(high, spans[index].closing)

@@ -16,10 +16,10 @@ from cmr_cli.model.fleet import planned_overtime
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import impatience, rank_answer
 from cmr_cli.model.rules import day_number, days_of, is_retimed
-from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of
-from cmr_cli.solvers.insertion import Insertion, Opening
+from cmr_cli.solvers.construction import BrokenAppointmentError, fixed_schedules
+from cmr_cli.solvers.insertion import Candidate, Insertion
 from cmr_cli.solvers.options import Clock, Options
-from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend
+from cmr_cli.solvers.partial_reoptimisation import breached_rows, reoptimise_partly
 
 _MOST_MOVED = 5  # No more visits are moved to make room for those that a breakdown has ousted.
 _MOST_FAILURES = 30  # So many openings may turn out to be impossible.
@@ -35,7 +35,7 @@ class Rank(NamedTuple):
     cost: float = 0.0
 
 
-class Standing(NamedTuple):
+class WorkingPlan(NamedTuple):
     """A plan as it stands. The breakdowns that have been given out are among its problem's appointments."""
 
     problem: Problem
@@ -45,7 +45,7 @@ class Standing(NamedTuple):
 class Answer(NamedTuple):
     rank: Rank
     choice: Choice
-    standing: Standing
+    standing: WorkingPlan
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Dispatcher:
     compared: int  # So many technicians are tried for each breakdown.
 
     def give_out(
-        self, standing: Standing, touched: Collection[Key], wanted: Mapping[str, str]
-    ) -> tuple[Standing, list[Choice]]:
+        self, standing: WorkingPlan, touched: Collection[Key], wanted: Mapping[str, str]
+    ) -> tuple[WorkingPlan, list[Choice]]:
         """Give out the open call-outs, the most urgent first. Then book or hasten the repairs."""
         instance = standing.problem.instance
         sent = {pin.key for pin in instance.appointments}
@@ -85,8 +85,8 @@ class Dispatcher:
         return standing, choices
 
     def _in_turn(
-        self, standing: Standing, rows: list[int], wanted: Mapping[str, str], soonest: bool
-    ) -> tuple[Standing, list[Choice]]:
+        self, standing: WorkingPlan, rows: list[int], wanted: Mapping[str, str], soonest: bool
+    ) -> tuple[WorkingPlan, list[Choice]]:
         choices = []
         for row in rows:
             technician = wanted.get(standing.problem.instance.items[row].id, "")
@@ -96,7 +96,7 @@ class Dispatcher:
                 choices += [replace(first.choice, chosen=True), *(each.choice for each in others[:2])]
         return standing, choices
 
-    def answers(self, standing: Standing, row: int, wanted: str = "", soonest: bool = False) -> list[Answer]:
+    def answers(self, standing: WorkingPlan, row: int, wanted: str = "", soonest: bool = False) -> list[Answer]:
         """Give each technician's best answer, with the best first. A ``wanted`` technician is always tried."""
         case = _Case(self, standing, row, soonest)
         openings = sorted(case.insertion.openings(case.until), key=case.guess)
@@ -126,7 +126,7 @@ def _late(choices: list[Choice]) -> int:
 class _Case:
     """One breakdown in one plan. A call-out has a row of its own, and a repair is its machine's next visit."""
 
-    def __init__(self, dispatcher: Dispatcher, standing: Standing, row: int, soonest: bool) -> None:
+    def __init__(self, dispatcher: Dispatcher, standing: WorkingPlan, row: int, soonest: bool) -> None:
         self.dispatcher, self.problem, self.row = dispatcher, standing.problem, row
         problem, self.item = self.problem, standing.problem.instance.items[row]
         self.is_callout, self.reported = bool(problem.callouts[row]), float(problem.machines["down_since"][row])
@@ -145,7 +145,7 @@ class _Case:
         self.days = days_of(problem.instance, problem.machines["best_age"])
         self.breaches, self.old_starts = len(breached_rows(problem, self.before)), self._starts(self.before)
 
-    def guess(self, opening: Opening) -> Rank:
+    def guess(self, opening: Candidate) -> Rank:
         is_moved = not self.is_callout and self.booked < np.inf
         cost = self.item.downtime_cost * (opening.start - (self.booked if is_moved else self.reported))
         cost += self.problem.instance.travel_cost * opening.detour + (0.0 if is_moved else self.item.corrective_cost)
@@ -158,7 +158,7 @@ class _Case:
         """Whether a repair is worth bringing forward from where booking put it."""
         return self.booked == np.inf or answer.rank < Rank()
 
-    def tried(self, opening: Opening) -> Answer | None:
+    def tried(self, opening: Candidate) -> Answer | None:
         instance, dispatcher = self.problem.instance, self.dispatcher
         pin = Appointment(
             instance.technicians[opening.technician].id, self.item.id, opening.start, task=self.item.key[1]
@@ -171,12 +171,14 @@ class _Case:
         )
         wanted, problem = self.others.copy(), self.problem.restated(instance)
         wanted["start"][list(opening.pushed)] = list(opening.pushed.values())
-        if find_violations(problem, score(problem, next(anchors_of(problem, score(problem, wanted).visits)))):
+        if find_violations(problem, score(problem, next(fixed_schedules(problem, score(problem, wanted).visits)))):
             return None
         touched = (np.arange(len(problem.machines)) == self.row) & (not self.is_callout)
         for thorough in (True, False):
             try:
-                schedule = mend(problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough).schedule
+                schedule = reoptimise_partly(
+                    problem, wanted, touched, dispatcher.options, Clock.unlimited(), thorough
+                ).schedule
             except BrokenAppointmentError:
                 return None
             after, before = score(problem, schedule), self.before
@@ -188,7 +190,7 @@ class _Case:
         )
         driving = after.travel + after.setup - before.travel - before.setup
         overtime = planned_overtime(instance) - planned_overtime(self.problem.instance)
-        cost = (after.worth - before.worth) * problem.span + instance.overtime_cost * overtime
+        cost = (after.full_objective - before.full_objective) * problem.span + instance.overtime_cost * overtime
         if self.is_callout:  # As an appointment, it is not charged for its downtime.
             cost += self.item.downtime_cost * (pin.start - self.reported)
         breaches = len(breached_rows(problem, after)) - self.breaches
@@ -204,9 +206,9 @@ class _Case:
             retimed=retimed,
         )
         rank = self._rank(opening, choice.breaches, cost + dispatcher.retiming_cost * retimed, moved)
-        return Answer(rank, choice, Standing(problem, schedule))
+        return Answer(rank, choice, WorkingPlan(problem, schedule))
 
-    def _rank(self, opening: Opening, breaches: int, cost: float, moved: float) -> Rank:
+    def _rank(self, opening: Candidate, breaches: int, cost: float, moved: float) -> Rank:
         if self.is_callout and not self.soonest:
             moved += interpreted(impatience)(self.item.downtime_cost, self.reported, self.due, opening.start)
         irregularities, cost = (opening.duty is not None) + opening.is_closed, cost + self.dispatcher.move_cost * moved

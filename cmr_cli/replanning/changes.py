@@ -11,7 +11,7 @@ from cmr_cli.evaluation.evaluator import evaluate_schedule
 from cmr_cli.evaluation.result import Change, Result
 from cmr_cli.evaluation.schedule import Visit, known_visits, schedule_of
 from cmr_cli.model.commitments import DONE, DOWN, MISSED, REPAIRED, REPORTED, Appointment, Key
-from cmr_cli.model.contracts import Due, is_callout
+from cmr_cli.model.contracts import TimeWindow, is_callout
 from cmr_cli.model.instance import Machine
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of, is_retimed
@@ -39,10 +39,12 @@ class Matching:
             before[promise.key].append(promise)
         for visit in new:
             after[visit.key].append(visit)
-        for item, age, dues in zip(problem.instance.items, problem.due["age"], problem.instance.dues, strict=True):
+        for item, age, time_windows in zip(
+            problem.instance.items, problem.due["age"], problem.instance.time_windows, strict=True
+        ):
             later = sorted(after[item.key], key=lambda visit: visit.start)
             for left in self._match(before[item.key], later, np.inf if item.task else _SAME_VISIT * age):
-                self._follow(left, later, item, dues)
+                self._follow(left, later, item, time_windows)
 
     def _has_moved(self, a: Appointment, b: Visit) -> bool:
         return a.technician != b.technician or day_number(a.start, *self.days) != day_number(b.start, *self.days)
@@ -58,12 +60,12 @@ class Matching:
                 self.was[news.pop(k)] = olds.pop(i)
         return sorted(olds.values(), key=lambda visit: visit.start)
 
-    def _follow(self, old: Appointment, after: list[Visit], item: Machine, dues: list[Due]) -> None:
+    def _follow(self, old: Appointment, after: list[Visit], item: Machine, time_windows: list[TimeWindow]) -> None:
         """Find what became of the work of a visit that has no match. It is cancelled only if it is not needed."""
         situation = self.problem.instance.situation
         if situation and old not in situation.promised:  # The log says that it has been done.
             return
-        opened = [due for due in dues if due.opening <= old.start + self.slack]
+        opened = [due for due in time_windows if due.opening <= old.start + self.slack]
         since, until = opened[-1] if opened else (old.start, np.inf)
         following = next((visit for visit in after if visit.start >= since - self.slack), None)
         if old.start >= self.problem.horizon:

@@ -17,13 +17,13 @@ from cmr_cli.model.contracts import is_callout
 from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import RETIMED
-from cmr_cli.replanning.callouts import Dispatcher, Standing
+from cmr_cli.replanning.callouts import Dispatcher, WorkingPlan
 from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.appointments import FixedVisits
-from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of
+from cmr_cli.solvers.construction import BrokenAppointmentError, fixed_schedules
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
-from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend, with_old_times
+from cmr_cli.solvers.partial_reoptimisation import breached_rows, reoptimise_partly, with_old_times
 
 CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
 _ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
@@ -33,7 +33,7 @@ _OF_TIMING = ("travel", "overlap", "return")
 
 
 @dataclass(frozen=True)
-class Terms:
+class Scope:
     """What a replan may change."""
 
     freeze: float = 0.0
@@ -44,12 +44,12 @@ class Terms:
     wanted: Mapping[str, str] = field(default_factory=dict)  # The call-outs to give out afresh, and to whom, or "".
 
 
-def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms) -> Result:
+def reoptimise(instance: Instance, options: Options, watch: Watch, terms: Scope) -> Result:
     """The mended plan is kept unless the method's plan gains more than one change costs."""
     assert instance.situation is not None
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
     priced, method = methods.for_solving(problem), method_of(options.method)
-    price = float(f"{CHANGE_SHARE * priced.visit_worth:.2g}") if terms.change_cost is None else terms.change_cost
+    price = float(f"{CHANGE_SHARE * priced.mean_visit_cost:.2g}") if terms.change_cost is None else terms.change_cost
     situation = replace(instance.situation, change_cost=price)
     instance = replace(instance, situation=situation)
     planned = priced.restated(replace(instance, travel_cost=priced.instance.travel_cost))
@@ -65,7 +65,9 @@ def solve_again(instance: Instance, options: Options, watch: Watch, terms: Terms
     work = (problem.machines["down_since"] > -np.inf).sum() * len(mended.schedule)
     compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
     dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, RETIMED * price, instance.travel_cost, compared)
-    (planned, schedule), choices = dispatcher.give_out(Standing(planned, mended.schedule), terms.touched, terms.wanted)
+    (planned, schedule), choices = dispatcher.give_out(
+        WorkingPlan(planned, mended.schedule), terms.touched, terms.wanted
+    )
     schedule = with_old_times(planned, schedule)
     duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
     released = tuple(each for each in instance.appointments if each in fixed.reasons)
@@ -104,7 +106,7 @@ def _promised(instance: Instance) -> list[Appointment]:
 
 
 def _mended(
-    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, terms: Terms
+    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, terms: Scope
 ) -> tuple[Problem, Solution]:
     """Mend the old plan, with its call-outs and ``near`` visits fixed too. Also return the problem with all those."""
     problem = problem.restated(replace(problem.instance, appointments=tuple(fixed.visits)))
@@ -125,7 +127,7 @@ def _mended(
         pinned = _pinned(problem, frozen)
         reserved = pinned.reserved(options.reserve) if options.reserve and terms.improve else pinned
         try:
-            return pinned, mend(reserved, wanted, touched, options, clock, thorough)
+            return pinned, reoptimise_partly(reserved, wanted, touched, options, clock, thorough)
         except BrokenAppointmentError as error:
             if culprits := _in_the_way(frozen, error.appointment):
                 frozen.remove(max(culprits, key=lambda visit: visit.start))
@@ -139,7 +141,7 @@ def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
     while frozen:
         pinned = _pinned(problem, frozen)
         standing, broken, delayed = set(frozen), set(), set()
-        for each in find_violations(pinned, score(pinned, next(anchors_of(pinned, None)))):
+        for each in find_violations(pinned, score(pinned, next(fixed_schedules(pinned, None)))):
             visit = Appointment.of(each)
             # A technician's later visits may be in time again once the first late one has gone.
             if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
@@ -174,7 +176,7 @@ def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointm
     ]
 
 
-def _checked(choices: list[Choice], terms: Terms) -> tuple[Choice, ...]:
+def _checked(choices: list[Choice], terms: Scope) -> tuple[Choice, ...]:
     for customer, technician in terms.wanted.items():
         if technician and not any(
             each.chosen and (each.customer, each.technician) == (customer, technician) for each in choices
@@ -202,7 +204,7 @@ def _improved(
 
     def cost(result: Result) -> float:
         delays = (result.summary.real or result.summary.objective) - result.summary.objective
-        return score(judge, schedule_of(instance, result.visits)).merit + delays
+        return score(judge, schedule_of(instance, result.visits)).penalised_cost + delays
 
     schedule = with_old_times(problem.restated(pinned), schedule_of(instance, found.visits))
     new = methods.evaluated(problem, schedule, options, clock.elapsed)

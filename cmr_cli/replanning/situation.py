@@ -30,7 +30,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import deadlines_of
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times
-from cmr_cli.replanning.machine_state import Reckoning, reckon
+from cmr_cli.replanning.machine_state import MachineStates, machine_states
 from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
 
@@ -45,9 +45,9 @@ _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the 
 # Find where the technicians are when a new plan begins, and who has yet to take their break.
 
 
-def with_positions(history: History, book: Reckoning, coming: Sequence[Appointment]) -> History:
+def with_positions(history: History, states: MachineStates, coming: Sequence[Appointment]) -> History:
     """Those who are out on a shift finish the visit in hand, or the trip that they have begun."""
-    instance, problem, now, positions, unrested = book.instance, book.register, history.now, [], []
+    instance, problem, now, positions, unrested = states.instance, states.register, history.now, [], []
     names, routes = instance.sites, problem.fleet.routes
     site = {name: index for index, name in enumerate(names)}
     long = {problem.instance.items[row].key for row in np.flatnonzero(problem.machines["may_pause"])}
@@ -55,7 +55,7 @@ def with_positions(history: History, book: Reckoning, coming: Sequence[Appointme
         technician = instance.technicians[route["technician"]]
         made = [
             (*times, site[visit.customer], visit.key in long)
-            for visit, times in book.ends.items()
+            for visit, times in states.ends.items()
             if visit.technician == technician.id and times[0] >= route["opening"]
         ]
         ahead = [
@@ -67,7 +67,7 @@ def with_positions(history: History, book: Reckoning, coming: Sequence[Appointme
         place, free, is_rested = _position(problem, route, sorted(made), next(iter(ahead + home), None), now)
         if place != route["depot"] or free > now:
             positions.append((technician.id, names[place], free))
-        if not is_rested and route["rest_opening"] < free < route["closing"]:
+        if not is_rested and route["break_opening"] < free < route["closing"]:
             unrested.append(technician.id)
     return replace(history, positions=tuple(positions), unrested=tuple(unrested))
 
@@ -87,13 +87,13 @@ def _position(
     for start, end, there, may_pause in made:
         is_rested = is_rested or has_room(free, float(ready_times(problem.roads, place, there)), start)
         free, place = end, there
-        if may_pause and not is_rested and start <= route["rest_closing"] - route["rest"] < end:
+        if may_pause and not is_rested and start <= route["break_closing"] - route["rest"] < end:
             free, is_rested = end + float(route["rest"]), True
     if free > now or ahead is None:
         return place, max(free, now), is_rested or has_room(free, 0.0, now)
     goal, due = ahead
     trip = float(ready_times(problem.roads, place, goal))
-    due, rest_ends = max(due, free + trip), max(free, route["rest_opening"]) + route["rest"]
+    due, rest_ends = max(due, free + trip), max(free, route["break_opening"]) + route["rest"]
     is_resting = not is_rested and has_room(free, trip, due)
     is_on_the_way = is_resting and rest_ends + trip > due  # The break interrupts the trip, or follows it.
     if due - trip - (route["rest"] if is_on_the_way else 0.0) < now:
@@ -141,7 +141,7 @@ class Handover(NamedTuple):
     notes: list[str]
 
 
-def hand_over(
+def situation_from(
     instance: Instance,
     old: OldPlan,
     log: Sequence[Event],
@@ -157,43 +157,46 @@ def hand_over(
     known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
     history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
     history = replace(history, positions=(), unrested=(), away=(*before.away, *away), released=())
-    book, coming = reckon(instance, history), sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start)
+    states, coming = (
+        machine_states(instance, history),
+        sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start),
+    )
     pinned = old.ledger.pins_from(now)
-    if unmade := _unmade(book, before.now if unlogged == MISSED else now, pinned, notes):
-        book = reckon(instance, history := replace(history, events=(*events, *unmade)))
-    assert book.instance.situation is not None
+    if unmade := _unmade(states, before.now if unlogged == MISSED else now, pinned, notes):
+        states = machine_states(instance, history := replace(history, events=(*events, *unmade)))
+    assert states.instance.situation is not None
     situation = replace(
-        book.instance.situation,
-        history=with_positions(history, book, coming),
-        promised=(promised := tuple(_still_needed(book, coming, pinned, now))),
+        states.instance.situation,
+        history=with_positions(history, states, coming),
+        promised=(promised := tuple(_still_needed(states, coming, pinned, now))),
         promised_until=old.horizon,
         pinned=tuple(filter(set(promised).__contains__, pinned)),
     )
     news = set(history.events).difference(before.events)
     logged = [event for event in news if event.seen == now and event.where != PHONED]
-    assumed = sorted(set(recent).intersection(book.assumed), key=lambda visit: (visit.start, visit.technician))
+    assumed = sorted(set(recent).intersection(states.assumed), key=lambda visit: (visit.start, visit.technician))
     return Handover(
-        replace(book.instance, situation=situation),
+        replace(states.instance, situation=situation),
         frozenset(event.key for event in news if event.status != REPORTED) | _deleted(instance, old),
         assumed,
-        _advanced(old.ledger, book, unlogged is None),
-        [*_told(book, old, set(recent), logged, len(assumed)), *notes],
+        _advanced(old.ledger, states, unlogged is None),
+        [*_told(states, old, set(recent), logged, len(assumed)), *notes],
     )
 
 
-def _advanced(ledger: Ledger, book: Reckoning, asks: bool) -> Ledger:
+def _advanced(ledger: Ledger, states: MachineStates, asks: bool) -> Ledger:
     """If the plan ``asks`` for them, the visits that are only assumed to be done stay listed for some weeks."""
-    instance, calendar = book.instance, book.instance.calendar
+    instance, calendar = states.instance, states.instance.calendar
     past = [line.visit for line in ledger.lines if line.visit.start < instance.now]
     known = (
         visit
         for visit in past
         if (visit.key if not is_callout(*visit.key) else (visit.customer, None)) in instance.row_of
     )
-    outcomes = dict.fromkeys((visit for visit in known if visit not in book.ends), MISSED)
+    outcomes = dict.fromkeys((visit for visit in known if visit not in states.ends), MISSED)
     if calendar and asks:
         since = instance.now - converted(_UNCONFIRMED_WEEKS, "week", calendar.unit)
-        outcomes |= dict.fromkeys((visit for visit in book.assumed if visit.start >= since), PAST)
+        outcomes |= dict.fromkeys((visit for visit in states.assumed if visit.start >= since), PAST)
     open_work = {item.key for item in instance.items if not item.task or item.visited == -np.inf}
     return ledger.advanced(outcomes, open_work)
 
@@ -224,10 +227,10 @@ def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Ev
     return events
 
 
-def _unmade(book: Reckoning, since: float, pinned: Sequence[Appointment], notes: list[str]) -> list[Event]:
+def _unmade(states: MachineStates, since: float, pinned: Sequence[Appointment], notes: list[str]) -> list[Event]:
     """Take as missed the unlogged visits that could not be made, and those that have ended ``since`` a time."""
-    instance = book.instance
-    absent = [visit for visit in book.assumed if is_away(instance.absences, visit)]
+    instance = states.instance
+    absent = [visit for visit in states.assumed if is_away(instance.absences, visit)]
     absent = [v for v in absent if not any(duty.holds(v.technician, v.start) for duty in instance.extra_duty)]
     if absent:
         names = listing([visit.customer for visit in absent], 20)
@@ -237,12 +240,12 @@ def _unmade(book: Reckoning, since: float, pinned: Sequence[Appointment], notes:
         task.id: task.not_before - TOLERANCE * instance.horizon for task in instance.tasks if not task.is_callout
     }
     earliest |= {each.task: np.inf for each in (*instance.appointments, *pinned) if each.task in earliest}
-    if put_off := [each for each in book.assumed if each.task in earliest and each.start < earliest[each.task]]:
+    if put_off := [each for each in states.assumed if each.task in earliest and each.start < earliest[each.task]]:
         names = listing([str(visit.task) for visit in put_off], 20)
         notes.append(f"These tasks have been put off to a later date, so they are taken as not yet done: {names}.")
     absent += [visit for visit in put_off if visit not in absent]
     if ended := [
-        visit for visit in book.assumed if since < book.ends[visit][1] <= instance.now and visit not in absent
+        visit for visit in states.assumed if since < states.ends[visit][1] <= instance.now and visit not in absent
     ]:
         names = listing([visit.task or visit.customer for visit in ended], 20)
         notes.append(f"{counted(len(ended), 'past visit')} not in the log, taken as missed: {names}.")
@@ -283,9 +286,9 @@ def _merged(
 
 
 def _still_needed(
-    book: Reckoning, coming: Sequence[Appointment], pinned: Sequence[Appointment], now: float
+    states: MachineStates, coming: Sequence[Appointment], pinned: Sequence[Appointment], now: float
 ) -> list[Appointment]:
-    instance, fresh = book.instance, {event.key for event in book.unplanned if event.seen == now}
+    instance, fresh = states.instance, {event.key for event in states.unplanned if event.seen == now}
 
     def is_needed(visit: Appointment) -> bool:
         if (row := instance.row_of.get(visit.key)) is None:
@@ -295,17 +298,19 @@ def _still_needed(
             return item.visited == -np.inf
         if visit.key not in fresh or item.down_since is not None or visit in pinned:
             return True
-        if item.contract and any(due.opening <= visit.start for due in instance.dues[row]):
+        if item.contract and any(due.opening <= visit.start for due in instance.time_windows[row]):
             return True
-        return bool(visit.start >= _NEEDLESS * min(book.register.due["age"][row], instance.horizon) - item.age)
+        return bool(visit.start >= _NEEDLESS * min(states.register.due["age"][row], instance.horizon) - item.age)
 
     return list(filter(is_needed, coming))
 
 
-def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], logged: list[Event], assumed: int) -> list[str]:
+def _told(
+    states: MachineStates, old: OldPlan, recent: set[Appointment], logged: list[Event], assumed: int
+) -> list[str]:
     """``logged`` has the log's new rows."""
     names, new = (
-        {machine.id for machine in book.instance.machines},
+        {machine.id for machine in states.instance.machines},
         [DOWN if e.status == REPORTED else e.status for e in logged],
     )
     counts = ", ".join(f"{new.count(each):,} {each}" for each in (DONE, REPAIRED, MENDED, MISSED, DOWN) if each in new)
@@ -315,14 +320,14 @@ def _told(book: Reckoning, old: OldPlan, recent: set[Appointment], logged: list[
         notes.append(
             f"{counted(assumed, 'past visit')} not in a log {verb} taken as done as planned. --json lists them."
         )
-    if presumed := sorted({event.customer for event in set(logged).intersection(book.presumed)}):
+    if presumed := sorted({event.customer for event in set(logged).intersection(states.presumed)}):
         fix = "If one is still down, log its call-out as missed, or report it again."
         notes.append(Warned(f"The log has {listing(presumed)} as down, but the call-out is taken as made. {fix}"))
-    if doubted := sorted({visit.customer for visit in recent.intersection(book.doubted)}):
+    if doubted := sorted({visit.customer for visit in recent.intersection(states.doubted)}):
         notes.append(
             f"The past visits to {listing(doubted)} after going down are taken as not made. Log any as repaired."
         )
-    if deleted := [visit.task or visit.customer for visit in old.deleted if visit.start < book.instance.now]:
+    if deleted := [visit.task or visit.customer for visit in old.deleted if visit.start < states.instance.now]:
         fix = "If they were made, log them as done."
         notes.append(
             Warned(f"The rows of the past visits to {listing(deleted)} are deleted, so they count as not made. {fix}")

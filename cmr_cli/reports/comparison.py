@@ -167,7 +167,7 @@ def simulation_grids(simulation: Simulation, most: int) -> list[Grid]:
         caption = f" Times are in {instance.time_unit}s." if instance.time_unit else ""
         if any(each.response and each.response.counts == WORKING_HOURS for each in instance.machines):
             caption += " A response is counted in working hours where its response time is."
-    if not instance.has_dues:
+    if not instance.has_windows:
         labels.pop("missed_dues", None)
     for key, label in labels.items():
         estimate = simulation.overall[key]

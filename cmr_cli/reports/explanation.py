@@ -93,9 +93,9 @@ def _sentences(explanation: Explanation, each: Explained) -> str:
     verdict, other = "No day around it is cheaper.", f"Making it {diary.on(move.start)} would save"
     if move.avoided > 0:
         verdict = f"Making it {diary.on(move.start)} would avoid a breach."
-    elif move.cost < -_WORTH_SAYING * diary.problem.visit_worth:
+    elif move.cost < -_WORTH_SAYING * diary.problem.mean_visit_cost:
         verdict = f"{other} {roughly(-move.cost, instance.currency)}."
-    elif not diary.problem.visit_worth and move.driving < -1e-6 * diary.length:
+    elif not diary.problem.mean_visit_cost and move.driving < -1e-6 * diary.length:
         verdict = f"{other} {diary.duration(-move.driving)} of driving."
     return f"{each.reason.text} {verdict}"
 

@@ -90,7 +90,7 @@ def breached(result: Result) -> str:
     rules = {
         "a response time": any(task.is_callout for task in instance.tasks),
         "a due date": any(each.contract for each in instance.machines) or not all(t.is_callout for t in instance.tasks),
-        "a maximum interval": limited or not instance.has_dues,
+        "a maximum interval": limited or not instance.has_windows,
     }
     return "of " + " or ".join(name for name, is_present in rules.items() if is_present)
 
@@ -98,7 +98,7 @@ def breached(result: Result) -> str:
 def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning. A plan of contracts and tasks opens with its work."""
     instance = result.instance
-    if not instance.has_dues and not instance.lawless:
+    if not instance.has_windows and not instance.lawless:
         return [*_model_figures(result), *callout_figures(result), *_balance_figures(result)]
     figures = work_figures(result)
     if modelled := len(instance.machines) - instance.lawless:
@@ -178,7 +178,7 @@ def work_figures(result: Result) -> list[tuple[str, str, str]]:
 def _model_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.travel_cost
     bound = "no plan's objective is lower" if result.instance.has_callouts else "no plan costs less"
-    if summary.bound and not result.instance.has_dues:
+    if summary.bound and not result.instance.has_windows:
         bound += f"; this one is {percent(summary.gap)} above it"
     return [
         ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
@@ -222,7 +222,7 @@ def _real_figures(result: Result) -> list[tuple[str, str, str]]:
     meaning = f"with random repairs, +-{number(summary.real_interval[1] - summary.real)}"
     if result.instance.has_callouts:  # The formula expects a few more call-outs, and the whole response time for each.
         meaning += "; real call-outs can cost less than planned, so the bound does not apply"
-    elif summary.bound and not result.instance.has_dues:
+    elif summary.bound and not result.instance.has_windows:
         meaning += f"; {percent(gap(summary.real, summary.bound))} above the bound"
     figures = [("Real", number(summary.real), meaning)]
     if summary.overtime and not summary.callouts and (price or method_of(result.method).samples):
@@ -355,8 +355,8 @@ class Overview:
         return [
             work["Visits"],
             work["Work"],
-            *([work["Driving"]] if self.instance.has_dues else []),
-            *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_dues),
+            *([work["Driving"]] if self.instance.has_windows else []),
+            *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_windows),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
             *(figure for figure in callout_figures(self.result) if figure[0] != "Call-outs"),
             work["Breaches"],

@@ -201,7 +201,7 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
         _breaches(result, width, full),
         _changes(result, width, full),
         _figures(result, width),
-        as_text(Overview(result).load(), width) if result.instance.has_dues or result.instance.balance else "",
+        as_text(Overview(result).load(), width) if result.instance.has_windows or result.instance.balance else "",
         as_text(customers, width) if result.instance.has_laws else "",
         _routes(result, width, full),
         _assumed(result, width) if is_asked else "",

@@ -19,9 +19,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.model.tolerance import MARGIN, SEAM, TOLERANCE
 from cmr_cli.model.travel import ready_times
-from cmr_cli.solvers.construction import BrokenAppointmentError, anchors_of, fill, tidied
+from cmr_cli.solvers.construction import BrokenAppointmentError, after_local_search, fixed_schedules, insert_greedily
 from cmr_cli.solvers.insertion import Insertion
-from cmr_cli.solvers.local_search.postprocessing import hastened
+from cmr_cli.solvers.local_search.postprocessing import left_shifted
 from cmr_cli.solvers.options import Clock, Options, Solver, part_of, with_budget
 
 _GUIDE_SHARE = 0.4  # A first plan that only guides the appointments gets this share of the budget.
@@ -135,9 +135,12 @@ class FixedVisits:
         alone = self.problem.restated(replace(self.instance, appointments=tuple(self.visits), situation=situation))
         alone, rows = _drawn_to_their_days(alone, wishes), [self.instance.row_of[wish.key] for wish in wishes]
         chosen, clock = np.isin(np.arange(len(alone.machines)), rows), Clock.unlimited()
-        booked = fill(alone, next(anchors_of(alone, None)), chosen, "cheapest", clock, 0.0).schedule
+        booked = insert_greedily(alone, next(fixed_schedules(alone, None)), chosen, "cheapest", clock, 0.0).schedule
         packed = _by_key(
-            map(Appointment.of, visits_from(self.instance, tidied(alone, booked, _PACKING_MOVES, clock, rows)))
+            map(
+                Appointment.of,
+                visits_from(self.instance, after_local_search(alone, booked, _PACKING_MOVES, clock, rows)),
+            )
         )
         for wish in wishes:
             for visit in [each for each in packed[wish.key] if wish.is_kept_by(each, self.slack)][:1]:
@@ -231,7 +234,7 @@ def _drawn_to_their_days(problem: Problem, wishes: Iterable[Appointment]) -> Pro
     for wish in wishes:
         machine = problem.machines[problem.instance.row_of[wish.key]]
         windows, midnight = (
-            spans[machine["first_due"] : machine["first_hours"]],
+            spans[machine["first_window"] : machine["first_hours"]],
             first + day_number(wish.start, first, day) * day,
         )
         for index in np.flatnonzero((windows["opening"] <= wish.last_start) & (windows["closing"] >= wish.start))[-1:]:
@@ -249,7 +252,7 @@ def with_exact_appointments(
     relaxed = _drawn_to_their_days(problem, (each for each in instance.appointments if not each.is_exact))
     relaxed = replace(relaxed, instance=replace(instance, appointments=exact))
     budget = with_budget(options, float(problem.expected_visits.sum()))
-    schedule = hastened(relaxed, solver(relaxed, *part_of(budget, clock, _GUIDE_SHARE, None)).schedule)
+    schedule = left_shifted(relaxed, solver(relaxed, *part_of(budget, clock, _GUIDE_SHARE, None)).schedule)
     fixed = FixedVisits(problem, map(Appointment.of, guide := visits_from(instance, schedule)))
     fixed.keep(instance.appointments)
     for wish, reason in fixed.reasons.items():

@@ -17,11 +17,11 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.local_search.annealing import Budget, anneal
 from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
-from cmr_cli.solvers.local_search.exact_search import COOLING, NO_BEST, ExactSearch, try_planned
-from cmr_cli.solvers.local_search.feasibility import repair, schedule_in
+from cmr_cli.solvers.local_search.exact_search import COOLING, NO_BEST, ExactSearch, anneal_planned
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility, schedule_in
 from cmr_cli.solvers.local_search.plan import Plan
 from cmr_cli.solvers.local_search.postprocessing import without_needless
-from cmr_cli.solvers.local_search.workspace import workshop_of
+from cmr_cli.solvers.local_search.workspace import workspace_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 
 _BATCH = 200  # So many machines are booked between two looks at the clock.
@@ -50,7 +50,7 @@ class BrokenAppointmentError(InputError):
         self.appointment, self.reason = appointment, reason
 
 
-def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:
+def fixed_schedules(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:
     """Give schedules to book around, each with fewer visits. The last has the appointments alone."""
     instance = problem.instance
     pins = _played(problem, instance.appointments)
@@ -58,10 +58,10 @@ def anchors_of(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarr
         around = _played(problem, instance.situation.promised)
     if around is not None:
         visits = np.concatenate([pins, _possible(problem, around, pins)])
-        yield repair(problem, visits)
+        yield restore_feasibility(problem, visits)
         visits = visits[(visits["pinned"] > 0) | ~np.isin(visits["customer"], pins["customer"])]
-        yield repair(problem, visits)
-    yield repair(problem, pins)
+        yield restore_feasibility(problem, visits)
+    yield restore_feasibility(problem, pins)
 
 
 def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
@@ -95,7 +95,7 @@ def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | 
 
 def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -> Solution:
     """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
-    booked = book_visits(problem, options.rule, clock, options.grace)
+    booked = construct(problem, options.rule, clock, options.grace)
     played = score(problem, booked.schedule)
     only_mend = problem.instance.situation is not None or options.rule == "balanced"
     iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
@@ -105,22 +105,24 @@ def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -
         iterations = max(iterations, min(_BALANCING * len(booked.schedule), _MOST_MENDING))
     if not iterations or clock.reason_to_stop():
         return booked
-    found = score(problem, schedule := tidied(problem, booked.schedule, iterations, clock))
-    better = found.penalty < played.penalty if only_mend else found.merit < played.merit
+    found = score(problem, schedule := after_local_search(problem, booked.schedule, iterations, clock))
+    better = found.penalty < played.penalty if only_mend else found.penalised_cost < played.penalised_cost
     return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
 
 
-def tidied(
+def after_local_search(
     problem: Problem, schedule: np.ndarray, iterations: int, clock: Clock, rows: Sequence[int] = ()
 ) -> np.ndarray:
     """Make a short search. If ``rows`` are given, its moves are built around those machines."""
-    shop = workshop_of(problem)
-    search = ExactSearch(problem, shop._replace(served=np.array(rows, np.int64)) if rows else shop, schedule, 0)
+    workspace = workspace_of(problem)
+    search = ExactSearch(
+        problem, workspace._replace(served=np.array(rows, np.int64)) if rows else workspace, schedule, 0
+    )
     anneal(search, Budget(iterations, clock.left, clock), COOLING, lambda cost: None)
     return without_needless(problem, search.schedule())
 
 
-def book_visits(
+def construct(
     problem: Problem,
     rule: str,
     clock: Clock,
@@ -132,14 +134,14 @@ def book_visits(
 
     If ``only`` marks some machines, the others get a visit only in place of one that cannot be kept.
     """
-    for anchors in anchors_of(problem, around):
+    for anchors in fixed_schedules(problem, around):
         chosen = np.ones(len(problem.machines), bool)
         if only is not None and around is not None:
             before, after = (np.bincount(each["customer"], minlength=len(only)) for each in (around, anchors))
             chosen = (only | (after < before)) & ~problem.callouts
         solution = Solution(anchors, {"status": "completed", "rounds": 1})
         if chosen.any():
-            solution = fill(problem, anchors, chosen, rule, clock, grace)
+            solution = insert_greedily(problem, anchors, chosen, rule, clock, grace)
         if not (violations := find_violations(problem, score(problem, solution.schedule))):
             return solution
         if only is not None:  # An appointment may need a visit before it.
@@ -147,21 +149,25 @@ def book_visits(
     raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
 
 
-def fill(problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, clock: Clock, grace: float) -> Solution:
+def insert_greedily(
+    problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, clock: Clock, grace: float
+) -> Solution:
     """Add the visits that the chosen machines lack. Those that have appointments or are down get theirs in any case."""
     if not problem.instance.goes_on:  # Each stage must allow for the limits that the next ones keep.
         problem = problem.going_on(0.0)
-    plan, shop = plan_of(problem, schedule), workshop_of(problem)
-    book = plan.book
+    plan, workspace = plan_of(problem, schedule), workspace_of(problem)
+    state = plan.state
     driving = (
-        _DRIVING * problem.instance.travel_cost * book["service"] * problem.expected_visits @ problem.by_dues_alone
+        _DRIVING * problem.instance.travel_cost * state["service"] * problem.expected_visits @ problem.by_windows_alone
     )
-    book["unit"] = (_AVOIDABLE * problem.bound * problem.span + driving) / max(problem.expected_visits.sum(), 1) + 1e-30
-    book["negligible"], book["padding"] = _NEGLIGIBLE * book["unit"], _PADDING * book["service"]
+    state["unit"] = (_AVOIDABLE * problem.bound * problem.span + driving) / max(
+        problem.expected_visits.sum(), 1
+    ) + 1e-30
+    state["negligible"], state["padding"] = _NEGLIGIBLE * state["unit"], _PADDING * state["service"]
     if rule == "balanced":  # It only breaks ties.
-        book["fairness"] = 1e-6 * book["unit"] / book["service"]
+        state["fairness"] = 1e-6 * state["unit"] / state["service"]
     else:
-        book["detour_cost"] = _DETOUR_COST * _load(problem) ** 2 * book["unit"] / book["service"]
+        state["detour_cost"] = _DETOUR_COST * _load(problem) ** 2 * state["unit"] / state["service"]
     open_tight_pins(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
@@ -170,10 +176,10 @@ def fill(problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, 
             details |= {"status": reason, "cut_short": True}
             notes = ("The solve was stopped early, so some machines lack their later visits.",)
             break
-        book["since"], book["until"] = span
-        try_planned(plan, shop, NO_BEST, customers, 0, 0.0)
+        state["since"], state["until"] = span
+        anneal_planned(plan, workspace, NO_BEST, customers, 0, 0.0)
         clock.watch.report(done, np.nan, problem.bound)
-    schedule = schedule_in(problem, plan.nodes, book)
+    schedule = schedule_in(problem, plan.nodes, state)
     return Solution(without_needless(problem, schedule, keep_services=bool(problem.instance.situation)), details, notes)
 
 
@@ -197,7 +203,7 @@ def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[f
     stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
     whole, dated = (
         (problem.now, problem.horizon),
-        _by_urgency(problem, choice, problem.by_dues_alone & ~needed & chosen),
+        _by_urgency(problem, choice, problem.by_windows_alone & ~needed & chosen),
     )
     served = served[chosen[served]]
     for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
@@ -209,7 +215,7 @@ def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[f
                 yield first / max(len(served), 1) / stages, whole, dated[first : first + _BATCH], False
         is_due = (due[order] < span[1]) | (stage == 0) | (machines["period"][order] < np.inf)
         is_due |= machines["backlog_cost"][order] > 0
-        order = order[~needed[order] & ~problem.by_dues_alone[order] & is_due]
+        order = order[~needed[order] & ~problem.by_windows_alone[order] & is_due]
         for first in range(0, len(order), _BATCH):
             yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False
 
@@ -217,8 +223,8 @@ def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[f
 def _by_urgency(problem: Problem, choice: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Order the chosen machines that have windows: the most important first, and then those with the least room."""
     machines = problem.machines
-    dated = np.flatnonzero(chosen & (machines["first_hours"] > machines["first_due"]))
-    first = problem.spans[machines["first_due"][dated]]
+    dated = np.flatnonzero(chosen & (machines["first_hours"] > machines["first_window"]))
+    first = problem.spans[machines["first_window"][dated]]
     room = (first["closing"] - np.maximum(first["opening"], problem.now)) * choice[dated]
     is_optional = first["closing"] > problem.horizon
     return dated[np.lexsort((room, -machines["breach_cost"][dated], is_optional))]

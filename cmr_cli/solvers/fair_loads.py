@@ -24,7 +24,9 @@ def solve(solver: Solver, problem: Problem, options: Options, clock: Clock, true
         kept = {name: value for name, value in first.details.items() if name in ("reserve", "abandoned")}
         second, after, notes = Solution(first.schedule, second.details | kept), before, list(first.notes)
     driving = after.travel + after.setup - before.travel - before.setup
-    cost = (after.worth - before.worth) * problem.span + (true_price - problem.instance.travel_cost) * driving
+    cost = (after.full_objective - before.full_objective) * problem.span + (
+        true_price - problem.instance.travel_cost
+    ) * driving
     details = second.details | {"balance_cost": cost, "balance_driving": driving}
     if isinstance(one := first.details.get("iterations"), int) and isinstance(two := details.get("iterations"), int):
         details["iterations"] = one + two

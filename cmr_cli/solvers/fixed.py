@@ -22,7 +22,7 @@ from cmr_cli.model.terminal_cost import visit_costs
 from cmr_cli.model.travel import ready_times
 from cmr_cli.solvers import construction
 from cmr_cli.solvers.options import Clock, Options, Solution
-from cmr_cli.solvers.partial_reoptimisation import mend
+from cmr_cli.solvers.partial_reoptimisation import reoptimise_partly
 from cmr_cli.time_units import converted
 
 # With this Weibull shape, a visit that is a tenth early is charged 5% of its cost, and one that is a tenth late 7%.
@@ -39,7 +39,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     instance, interval = problem.instance, _interval(problem.instance, options.interval)
     habit = replace(_habit(problem, interval), roads=problem.roads, is_balancing=problem.is_balancing)
     booked = construction.solve(habit, options, clock)
-    schedule = mend(problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock).schedule
+    schedule = reoptimise_partly(
+        problem, booked.schedule, np.zeros(len(problem.machines), bool), options, clock
+    ).schedule
     notes = (*_notes(instance, options.interval), *_left_out(problem, habit, schedule), *booked.notes)
     return Solution(schedule, booked.details | {"interval": interval}, notes)
 
@@ -109,7 +111,7 @@ def _stand_in(problem: Problem, machine: Machine, interval: float, length: float
     if machine.contract:
         return replace(plain, law=None, preventive_cost=0.0, corrective_cost=0.0, downtime_cost=0.0)
     # With C_CM = C_PM, the best age is where C_W (F (δ + u) − G) = C_PM + d. Here G is δ F / (shape + 1).
-    cost = max(machine.preventive_cost or problem.visit_worth or 1.0, _FIRMNESS * driving)
+    cost = max(machine.preventive_cost or problem.mean_visit_cost or 1.0, _FIRMNESS * driving)
     shape = min(_SHAPE * max(interval / problem.span, 1.0), _SHARPEST)
     downtime_cost = (cost + driving) / (_FAILURE * (interval * shape / (shape + 1) + length))
     law = Law("weibull", (shape, interval * _FAILURE ** (-1 / shape)))
@@ -119,7 +121,7 @@ def _stand_in(problem: Problem, machine: Machine, interval: float, length: float
 def _left_out(problem: Problem, habit: Problem, schedule: np.ndarray) -> list[str]:
     """Name the machines that get no visit, although their interval ends well before the horizon."""
     due = habit.machines["due_age"] - habit.machines["age"]
-    left = (due < problem.horizon - _LAST_SHARE * problem.span) & ~habit.by_dues_alone
+    left = (due < problem.horizon - _LAST_SHARE * problem.span) & ~habit.by_windows_alone
     left[schedule["customer"]] = False
     cause = f"No room was found for {listing(problem.ids(left))}, whose interval ends well within the plan."
     return [Warned(f"{cause} That overstates what another plan saves.")] if left.any() else []

@@ -19,7 +19,7 @@ from cmr_cli.model.travel import ready_times
 _MOST_OPENINGS = 40  # For each technician.
 
 
-class Opening(NamedTuple):
+class Candidate(NamedTuple):
     technician: int
     start: float
     detour: float
@@ -43,7 +43,7 @@ class Insertion:
         hours = instance.items[instance.row_of[instance.items[row].id, None] if self.is_callout else row].hours
         self.hours = hours.stretches(calendar, problem.horizon, True) if hours and calendar else None
 
-    def openings(self, until: float) -> list[Opening]:
+    def openings(self, until: float) -> list[Candidate]:
         """Each qualified technician's first opening, and their others up to a time."""
         found, first_route = [], self.problem.fleet.first_route
         for technician in np.flatnonzero(self.problem.fleet.qualified[self.machine["skill"]]).tolist():
@@ -61,7 +61,7 @@ class Insertion:
             found += [*own[:2], *(each for each in own[2:] if each.start <= until)]
         return found
 
-    def in_route(self, index: int, since: float = -np.inf) -> Iterator[Opening]:
+    def in_route(self, index: int, since: float = -np.inf) -> Iterator[Candidate]:
         """The openings in one route, if its technician sets off for them no sooner than ``since``."""
         route, visits = self.problem.fleet.routes[index], self.visits
         stops = np.flatnonzero(visits["route"] == index)
@@ -70,8 +70,8 @@ class Insertion:
             if free < route["closing"]:
                 arrival = self._after(max(free, since), self.there[site])
                 yield from self._at(route, stops[position:], site, arrival, rest)
-                rested = max(arrival, route["rest_opening"]) + rest
-                if rest and arrival + self.length + rest > route["rest_closing"] >= free + rest:
+                rested = max(arrival, route["break_opening"]) + rest
+                if rest and arrival + self.length + rest > route["break_closing"] >= free + rest:
                     yield from self._at(route, stops[position:], site, rested, 0.0)
             if position < len(stops):
                 visit = visits[stops[position]]
@@ -80,14 +80,14 @@ class Insertion:
                 length = visit["end"] + visit["pause"] - visit["start"]
                 site, free = self.sites[stops[position]], self._after(visit["start"], length)
 
-    def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Opening]:
+    def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Candidate]:
         """Offer a start on arrival, and one when the site opens."""
         if (start := self._when_open(arrival)) < np.inf:
             yield from self._from(route, later, site, start, rest)
         if start > arrival and self.is_callout:
             yield from (each._replace(is_closed=True) for each in self._from(route, later, site, arrival, rest))
 
-    def _from(self, route: np.void, later: np.ndarray, site: int, start: float, rest: float) -> Iterator[Opening]:
+    def _from(self, route: np.void, later: np.ndarray, site: int, start: float, rest: float) -> Iterator[Candidate]:
         """Offer this start before the ``later`` visits, with the break that is still to come."""
         visits, depot = self.visits, route["depot"]
         end, leave = start + self.length, start - self.there[site]
@@ -98,15 +98,15 @@ class Insertion:
         if home + rest > route["closing"]:
             if leave >= route["closing"] or not (duty := self._duty(route["technician"], leave, home)):
                 return
-        elif rest and end + rest > route["rest_closing"]:
+        elif rest and end + rest > route["break_closing"]:
             duty = self._duty(route["technician"], leave, end)
         following = self.sites[later[0]] if len(later) else depot
         detour = self.there[site] + self.onward[following] - ready_times(self.problem.roads, site, following)
-        closing = max(route["rest_closing"], end + rest)
-        pushed = self._pushed(later, end, rest, route["rest_opening"], closing)
+        closing = max(route["break_closing"], end + rest)
+        pushed = self._pushed(later, end, rest, route["break_opening"], closing)
         ends = np.array([pushed[index] + visits["end"][index] - visits["start"][index] for index in pushed])
         ousted = (ends + ready_times(self.problem.roads, self.sites[list(pushed)], depot) > route["closing"]).sum()
-        yield Opening(int(route["technician"]), float(start), float(detour), pushed, int(ousted), duty)
+        yield Candidate(int(route["technician"]), float(start), float(detour), pushed, int(ousted), duty)
 
     def _pushed(self, later: np.ndarray, free: float, rest: float, opening: float, closing: float) -> dict[int, float]:
         """Delay the later visits. The break comes before the first one that would be in its way."""
@@ -126,7 +126,7 @@ class Insertion:
             free = start + length
         return pushed
 
-    def _on_call(self, technician: int) -> Iterator[Opening]:
+    def _on_call(self, technician: int) -> Iterator[Candidate]:
         """Offer the first time outside their shifts at which they can set off from home."""
         problem, first_route = self.problem, self.problem.fleet.first_route
         routes = problem.fleet.routes[first_route[technician] : first_route[technician + 1]]
@@ -143,7 +143,7 @@ class Insertion:
                 later = np.flatnonzero((self.visits["technician"] == technician) & (self.visits["end"] > leave))
                 pushed = self._pushed(later, start + self.length, 0.0, 0.0, 0.0)
                 detour, is_closed = float(self.there[depot] + self.onward[depot]), self._when_open(start) > start
-                yield Opening(technician, float(start), detour, pushed, 0, duty, bool(is_closed))
+                yield Candidate(technician, float(start), detour, pushed, 0, duty, bool(is_closed))
                 return
 
     def _after(self, time: float, length: float) -> float:

@@ -24,7 +24,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers import fair_loads
-from cmr_cli.solvers.local_search.postprocessing import hastened, without_repeats
+from cmr_cli.solvers.local_search.postprocessing import left_shifted, without_repeats
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solver, Watch
 from cmr_cli.solvers.own_method import check_parameters, keywords_of
 
@@ -78,10 +78,10 @@ def solve(
         solution = solver(planned, options, clock)
     if is_guided:
         solution = replace(solution, notes=tuple(note for note in solution.notes if not isinstance(note, OfTheStart)))
-    if instance.has_dues and not instance.situation and not (robust and instance.has_laws):
+    if instance.has_windows and not instance.situation and not (robust and instance.has_laws):
         if (share := solution.details.get("reserve")) and "shifts" not in instance.extensions:
             planned = planned.reserved(cast(float, share))  # These waits are not needless.
-        solution = replace(solution, schedule=hastened(planned, solution.schedule))
+        solution = replace(solution, schedule=left_shifted(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
     seconds, cpu = clock.elapsed, cpu_seconds() - cpu_began

@@ -10,21 +10,21 @@ from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.schedule import STOP, known_visits, schedule_of, visits_from
 from cmr_cli.model.commitments import Appointment, History, Situation
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.construction import book_visits, tidied
+from cmr_cli.solvers.construction import after_local_search, construct
 from cmr_cli.solvers.options import Clock, Options, Solution
 
 _MOVES, _MOST_MOVES = 1000, 30_000  # The search for room makes so many moves for each breach, and so many at most.
 _STIFF = 0.05  # While breaches are mended, a change costs this share of one, which outweighs any saving.
 
 
-def mend(
+def reoptimise_partly(
     problem: Problem, wanted: np.ndarray, touched: np.ndarray, options: Options, clock: Clock, thorough: bool = True
 ) -> Solution:
     """Keep the ``wanted`` visits where they can be kept, and book the machines that lose one or are ``touched``.
 
     If that leaves one of those in breach, a ``thorough`` mending moves other visits to make room.
     """
-    booked = book_visits(problem, options.rule, clock, options.grace, score(problem, wanted).visits, touched)
+    booked = construct(problem, options.rule, clock, options.grace, score(problem, wanted).visits, touched)
     if not thorough or clock.reason_to_stop():
         return booked
     disturbed = touched.copy()
@@ -49,7 +49,7 @@ def _with_room(problem: Problem, schedule: np.ndarray, rows: list[int], clock: C
     )
     stiff = problem.restated(replace(instance, situation=situation))
     stiff.machines["breach_cost"][problem.callouts] = 0.0
-    found = tidied(stiff, schedule, min(_MOVES * len(rows), _MOST_MOVES), clock, rows)
+    found = after_local_search(stiff, schedule, min(_MOVES * len(rows), _MOST_MOVES), clock, rows)
     mended = with_old_times(stiff, found)
     after = score(stiff, mended)
     return (

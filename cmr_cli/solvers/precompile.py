@@ -24,12 +24,12 @@ from cmr_cli.solvers.local_search import exact_search
 from cmr_cli.solvers.local_search.annealing import Budget
 from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
 from cmr_cli.solvers.local_search.exact_search import ExactSearch
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.local_search.start_times import empty_steps, sweep
-from cmr_cli.solvers.local_search.workspace import workshop_of
+from cmr_cli.solvers.local_search.workspace import workspace_of
 from cmr_cli.solvers.methods import toy_instance
 from cmr_cli.solvers.options import Clock, Options, available_cores
 from cmr_cli.solvers.paper.dynamic import dispatcher
@@ -42,7 +42,7 @@ _START = (
 
 
 def _exact(toy: Problem) -> None:
-    ExactSearch(toy, workshop_of(toy), _ONE_VISIT, 0).work(1, 1.0, 0.0)
+    ExactSearch(toy, workspace_of(toy), _ONE_VISIT, 0).work(1, 1.0, 0.0)
 
 
 def _tours(toy: Problem) -> None:
@@ -50,7 +50,7 @@ def _tours(toy: Problem) -> None:
 
 
 def _sampled(toy: Problem) -> None:
-    course = Course(toy, workshop_of(toy), tables_of(toy), np.random.default_rng(0), 0.0)
+    course = Course(toy, workspace_of(toy), tables_of(toy), np.random.default_rng(0), 0.0)
     SampledSearch(course, _ONE_VISIT).work(1, 1.0, 0.0)
 
 
@@ -59,7 +59,7 @@ JOBS: dict[str, Callable[[Problem], object]] = {
     "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
     "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
-    "repair": lambda toy: repair(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
+    "repair": lambda toy: restore_feasibility(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
     "simulation": lambda toy: run_simulation(toy.instance, [], 2, 0),
     "sampled": _sampled,
     "tours": _tours,

@@ -13,7 +13,7 @@ from cmr_cli.evaluation.simulation import quick_estimates
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import search
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Solver, part_of, with_budget
-from cmr_cli.solvers.partial_reoptimisation import breached_rows, mend
+from cmr_cli.solvers.partial_reoptimisation import breached_rows, reoptimise_partly
 
 _SHARES = 0.0, 0.1, 0.2, 0.3
 _TRIAL_SHARE = 0.12  # Each gets this share of the budget.
@@ -33,9 +33,9 @@ def with_reserve(solver: Solver, share: float) -> Solver:
         only = np.isin(np.arange(len(problem.machines)), rows)
         visited, fixed = played.visits["customer"], played.visits["pinned"] > 0
         wanted = found.schedule[found.schedule["start"].argsort(kind="stable")][
-            fixed | ~(only & problem.by_dues_alone)[visited]
+            fixed | ~(only & problem.by_windows_alone)[visited]
         ]
-        schedule = mend(problem, wanted, only, options, Clock.unlimited()).schedule
+        schedule = reoptimise_partly(problem, wanted, only, options, Clock.unlimited()).schedule
         if (after := score(problem, schedule)).penalty >= played.penalty:
             return found
         return replace(found, schedule=schedule, notes=(*found.notes, *_use_of(reserved, schedule, after)))
@@ -108,7 +108,7 @@ def _tried(problem: Problem, share: float, solution: Solution, work: int, seed: 
     overtime = found["overtime"] / length if length and not problem.instance.overtime_cost else 0.0
     cost = (found["objective"] + played.carried) * problem.span + played.penalty
     figures = [] if np.isnan(met) else [f"{met:.1%} in time"]
-    figures += [f"{found['missed_dues']:.1f} due dates missed"] if problem.instance.has_dues else []
+    figures += [f"{found['missed_dues']:.1f} due dates missed"] if problem.instance.has_windows else []
     figures += [f"overtime {found['overtime']:,.1f}", f"driving {played.travel + played.setup:,.1f}"]
     figures += [f"{len(rows)} in breach"] if (rows := breached_rows(problem, played)) else []
-    return _Trial(cost + problem.visit_worth * (_MISS * missed + overtime), share, solution, ", ".join(figures))
+    return _Trial(cost + problem.mean_visit_cost * (_MISS * missed + overtime), share, solution, ", ".join(figures))

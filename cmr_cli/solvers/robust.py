@@ -22,7 +22,7 @@ from cmr_cli.solvers.local_search.exact_search import unavoidable
 from cmr_cli.solvers.local_search.postprocessing import without_needless
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
-from cmr_cli.solvers.local_search.workspace import own_copy, workshop_of
+from cmr_cli.solvers.local_search.workspace import own_copy, workspace_of
 from cmr_cli.solvers.options import Clock, Options, Solution, part_of, with_budget
 
 _PILOT_SHARE, _FIRST_SHARE = 0.02, 0.15  # The shares of the budget for the pilot, and for the first plans together.
@@ -65,7 +65,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return Solution(given, details | {"iterations": 0}, notes)
     effort = min(clock.left * _ITERATIONS_A_SECOND, math.inf if options.iterations is None else options.iterations)
     random, floor = np.random.default_rng(options.seed), unavoidable(problem, pilot.schedule)
-    base = Course(problem, workshop_of(problem), tables_of(problem), random, floor)
+    base = Course(problem, workspace_of(problem), tables_of(problem), random, floor)
     scenarios = float(np.clip(_JUDGING * effort / visits, 64, 50_000))
     strategy = _strategy(base, pilot.schedule, scenarios, effort / visits**2)
     firsts, searches = [pilot.schedule, *([] if given is None else [given])], [pilot]
@@ -92,7 +92,9 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         seconds = 0.98 * clock.left - _CLOSING_SECONDS * (visits + 100)
         budget = Budget(None if options.iterations is None else options.iterations - searched, seconds, clock)
         sharers = options.jobs * len(entrants)
-        course = replace(base, shop=own_copy(base.shop), random=random, warmth=strategy.warmth, sharers=sharers)
+        course = replace(
+            base, workspace=own_copy(base.workspace), random=random, warmth=strategy.warmth, sharers=sharers
+        )
         return *race(course, budget, entrants, count, scenarios, report), budget.moves
 
     ends = in_threads(lambda job: run(*job), enumerate(random.spawn(options.jobs)), clock)
@@ -139,7 +141,7 @@ def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float
     """``effort`` is the number of iterations over the square of the number of visits."""
     problem, sampled = course.problem, SampledSearch(course, pilot)
     played = score(problem, pilot)
-    planned = (played.worth - problem.bound) * problem.span
+    planned = (played.full_objective - problem.bound) * problem.span
     real = sampled.estimate(scenarios / 4) - played.penalty
     delays = max(real - planned, 0.0) / max(real - course.floor, 1e-300)
     if delays < _CALM_BELOW:

@@ -15,13 +15,13 @@ from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.schedule import STOP, schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import construction
-from cmr_cli.solvers.construction import book_visits
+from cmr_cli.solvers.construction import construct
 from cmr_cli.solvers.local_search import tuning
 from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_threads
 from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch, unavoidable
-from cmr_cli.solvers.local_search.feasibility import repair
-from cmr_cli.solvers.local_search.postprocessing import best_among, polish, without_needless
-from cmr_cli.solvers.local_search.workspace import Workshop, own_copy, workshop_of
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
+from cmr_cli.solvers.local_search.postprocessing import best_among, with_optimal_starts, without_needless
+from cmr_cli.solvers.local_search.workspace import Workspace, own_copy, workspace_of
 from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Watch, part_of, with_budget
 from cmr_cli.solvers.paper.dynamic import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
@@ -77,8 +77,8 @@ def _improve(problem: Problem, options: Options, clock: Clock, first: _Assessed)
     """Return the best plan found, and the moves of all threads together."""
     seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first.schedule) + 100))
     budget, best, moves = Budget(options.iterations, seconds, clock), first.schedule, 0
-    clock.watch.report(0.0, first.played.worth, problem.bound)
-    clock.watch.curve.add(first.played.worth)
+    clock.watch.report(0.0, first.played.full_objective, problem.bound)
+    clock.watch.curve.add(first.played.full_objective)
     if length := _block_length(problem, first):
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
@@ -94,7 +94,7 @@ def _exact_share(problem: Problem, first: _Assessed) -> float:
         shares.append(float(np.interp(np.mean(machines["max_age"] < machines["best_age"]), *tours.EXACT_SHARES)))
     if lacks_room(first.breaches):
         shares.append(tours.CROWDED_SHARE)
-    is_mixed = ((machines["period"] < np.inf) & ~problem.by_dues_alone).any()
+    is_mixed = ((machines["period"] < np.inf) & ~problem.by_windows_alone).any()
     if len(first.schedule) < tours.FEWEST_VISITS or is_mixed or problem.is_balancing or machines["change_cost"].any():
         shares.append(tours.MIXED_SHARE)
     return max(shares)
@@ -109,39 +109,43 @@ def _block_length(problem: Problem, first: _Assessed) -> float:
 def _search_tours(problem: Problem, options: Options, first: _Assessed, length: float, budget: Budget) -> np.ndarray:
     """All the threads work on one plan. Some of the budget is left over where exact times matter."""
     search = TourSearch(problem, first.schedule, length, options, budget)
-    end, report = 1 - _exact_share(problem, first), _reporter(problem, first.played.worth, budget)
+    end, report = 1 - _exact_share(problem, first), _reporter(problem, first.played.full_objective, budget)
     share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
     until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
     found, played, breaches = _Assessed.of(problem, search.schedule())
     if problem.ruled and (len(found) < search.placed or lacks_room(breaches) or find_violations(problem, played)):
-        found = book_visits(problem, options.rule, Clock.unlimited(), around=played.visits).schedule
-    found = polish(problem, found, budget.clock, TOUR_SWEEPS)
+        found = construct(problem, options.rule, Clock.unlimited(), around=played.visits).schedule
+    found = with_optimal_starts(problem, found, budget.clock, TOUR_SWEEPS)
     # A new breach is left for the exact search to mend.
-    return found if score(problem, found).worth < first.played.worth else best_among(problem, [first.schedule, found])
+    return (
+        found
+        if score(problem, found).full_objective < first.played.full_objective
+        else best_among(problem, [first.schedule, found])
+    )
 
 
 def _search_exactly(
     problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
 ) -> tuple[np.ndarray, int]:
     """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
-    shop, cooling = workshop_of(problem), COOLING
+    workspace, cooling = workspace_of(problem), COOLING
     if not is_first:
         cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
-    worth = score(problem, first).worth
-    avoidable = worth - unavoidable(problem, first) / problem.span
+    full_objective = score(problem, first).full_objective
+    avoidable = full_objective - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
 
     def run(seed: int) -> tuple[np.ndarray, int]:
-        own, tools, start = copy(budget), own_copy(shop), first
-        report = _reporter(problem, worth, own) if seed == seeds[0] else lambda cost: None
+        own, tools, start = copy(budget), own_copy(workspace), first
+        report = _reporter(problem, full_objective, own) if seed == seeds[0] else lambda cost: None
         if congested:
             start = best_among(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
         search = ExactSearch(problem, tools, start, seed)
         anneal(search, own, cooling, report)
-        return polish(problem, _tasks_once(problem, search.schedule()), budget.clock), own.moves
+        return with_optimal_starts(problem, _tasks_once(problem, search.schedule()), budget.clock), own.moves
 
     schedules, moves = zip(*in_threads(run, seeds, budget.clock), strict=True)
     return best_among(problem, [first, *schedules]), sum(moves)
@@ -165,14 +169,14 @@ def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[floa
 
 
 def _grown(
-    problem: Problem, shop: Workshop, budget: Budget, cooling: Cooling, seed: int, report: Callable[[float], None]
+    problem: Problem, workspace: Workspace, budget: Budget, cooling: Cooling, seed: int, report: Callable[[float], None]
 ) -> np.ndarray:
     """Build a plan from nothing, by moving the horizon out a few cycles at a time.
 
     In a congested plan, late visits are long repairs that make the next visits late, and no small move ends that.
     A plan that is improved while it grows never gets into that state.
     """
-    cycle = problem.horizon * len(shop.served) / problem.expected_visits.sum()
+    cycle = problem.horizon * len(workspace.served) / problem.expected_visits.sum()
     stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
     share, schedule = min(tuning.STAGE_SHARE, tuning.GROWTH_SHARE / stages), np.zeros(0, STOP)
     if share * (budget.iterations or math.inf) < tuning.LEAST_STAGE_MOVES:
@@ -180,7 +184,7 @@ def _grown(
     for stage in range(1, stages + 1):
         horizon = problem.horizon * (stage + 1) / (stages + 1)
         since = horizon - 2 * tuning.STAGE_CYCLES * cycle
-        search = ExactSearch(replace(problem, horizon=horizon), shop, schedule, seed ^ stage, since)
+        search = ExactSearch(replace(problem, horizon=horizon), workspace, schedule, seed ^ stage, since)
         anneal(search, budget, cooling, lambda cost: report(math.inf), share * stage)
         schedule = search.schedule()
         if budget.progress >= share * stage + tuning.STAGE_SHARE:  # At this pace the stages would never finish.
@@ -192,7 +196,7 @@ def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     if problem.ruled:
         # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
         if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
-            return book_visits(problem.priced(0.0), options.rule, clock, options.grace)
+            return construct(problem.priced(0.0), options.rule, clock, options.grace)
         return construction.solve(problem, options, clock, mend=False)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
     brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
@@ -213,9 +217,9 @@ def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.nda
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
     found = counted(len(violations), "violation") + (" of the buffer or the rules" if options.buffer else "")
     note = OfTheStart(f"The plan given had {found}, so its visits were first moved or dropped.")
-    mended = repair(problem, visits)
+    mended = restore_feasibility(problem, visits)
     if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
-        mended = book_visits(problem, options.rule, clock, around=visits).schedule
+        mended = construct(problem, options.rule, clock, around=visits).schedule
     return mended, (note,)
 
 
@@ -227,7 +231,7 @@ def _first_plan(
     if given is None:
         return dynamic, ()
     first = best_among(problem, [dynamic, given])
-    if first is not given and score(problem, first).merit < score(problem, given).merit * (1 - 1e-9):
+    if first is not given and score(problem, first).penalised_cost < score(problem, given).penalised_cost * (1 - 1e-9):
         notes += (
             OfTheStart("The dynamic algorithm's plan is better than the one given, so the search began from it."),
         )

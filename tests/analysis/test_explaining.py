@@ -20,7 +20,7 @@ from tests.solvers.test_rules import office, pump
 from tests.strategies import firms
 
 
-def worth(plan):
+def full_objective(plan):
     return (plan.summary.objective + plan.summary.carried) * plan.instance.horizon
 
 
@@ -36,7 +36,9 @@ def assert_moves_are_true(plan, asset):
         new = [Visit(v["technician"], v["customer"], v["start"], task=v["task"]) for v in (row | day, *day["shifted"])]
         moved = evaluate(plan.instance, [*without(plan, row, *day["shifted"]), *new])
         assert moved.feasible and len(moved.visits) == len(plan.visits) and day["start"] >= day["day"] - 1e-6
-        assert worth(moved) - worth(plan) == pytest.approx(day["cost"], abs=1e-6 * worth(plan) + 1e-9)
+        assert full_objective(moved) - full_objective(plan) == pytest.approx(
+            day["cost"], abs=1e-6 * full_objective(plan) + 1e-9
+        )
         driving = [each.summary.travel + each.summary.setup for each in (plan, moved)]
         assert driving[1] - driving[0] == pytest.approx(day["driving"], abs=1e-9)
         assert moved.summary.breaches == plan.summary.breaches - day["avoided"] <= plan.summary.breaches
@@ -75,7 +77,9 @@ def test_no_half_hour_of_a_day_is_better_than_its_best_place(register, asset):
     for day in (day for day in row["days"] if not day["planned"]):
         places = itertools.product(("T1", "T2"), day["day"] + np.arange(7, 17, 0.5))
         plans = [evaluate(register.instance, [*others, Visit(who, asset, start)]) for who, start in places]
-        costs = [worth(plan) - worth(register) for plan in plans if plan.feasible and not plan.breaches]
+        costs = [
+            full_objective(plan) - full_objective(register) for plan in plans if plan.feasible and not plan.breaches
+        ]
         assert not costs if day["rule"] else day["cost"] <= min(costs, default=np.inf) + 0.05
 
 

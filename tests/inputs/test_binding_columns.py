@@ -101,7 +101,7 @@ def test_a_column_that_could_bind_stops_and_its_flag_lets_it_pass(table, header,
     ],
 )
 def test_a_column_that_describes_passes(table, header, cell):
-    assert firm(**{table: {header: cell}}).dues == firm().dues
+    assert firm(**{table: {header: cell}}).time_windows == firm().time_windows
 
 
 def test_a_closed_site_does_not_send_the_whole_crew_away():

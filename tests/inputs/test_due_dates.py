@@ -23,7 +23,7 @@ def firm(*assets, **more):
 def windows(instance, row=0):
     """The first and the last day of each."""
     moment = instance.calendar.moment
-    return [(f"{moment(due.opening):%m-%d}", f"{moment(due.closing - 1):%m-%d}") for due in instance.dues[row]]
+    return [(f"{moment(due.opening):%m-%d}", f"{moment(due.closing - 1):%m-%d}") for due in instance.time_windows[row]]
 
 
 def test_a_dated_register_is_planned_for_four_weeks():

@@ -84,7 +84,7 @@ def test_tolerances(cells, flag, days):
 def test_a_contract_counts_from_its_next_due_date_or_else_from_its_last_service():
     instance = firm({"Last service": "2027-02-25"}, {"Asset": "B", "Next due": "", "Last service": "2027-02-15"})
     assert instance.time_unit == "hour"
-    assert [[due.opening / 24 + 1 for due in dues] for dues in instance.dues] == [[7], [12]]
+    assert [[due.opening / 24 + 1 for due in time_windows] for time_windows in instance.time_windows] == [[7], [12]]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_a_register_may_mix_all_kinds():
 
 def test_a_frequency_in_hertz_beside_costs_is_no_contract():
     row = {"Asset": "A", "Lat": 50.95, "Lon": 6.95, "PM time (h)": 1, "Frequency": "50 Hz", **LAW}
-    assert not read([row], crew=CREW, **FLAGS).has_dues
+    assert not read([row], crew=CREW, **FLAGS).has_windows
 
 
 def test_tasks_are_read_with_their_windows_places_and_priorities():
@@ -337,7 +337,7 @@ def test_an_urgent_task_does_not_wait_for_a_shared_trip(priority, day):
 )
 def test_a_due_date_that_was_not_moved_on_after_the_last_service(last, opening, note):
     instance = firm({"Next due": "2027-02-21", "Last service": f"2027-02-{last}"})
-    assert instance.dues[0][0].opening == opening and note in "".join(instance.notes)
+    assert instance.time_windows[0][0].opening == opening and note in "".join(instance.notes)
 
 
 def test_due_by_is_that_of_the_window_which_a_visit_serves(tmp_path):

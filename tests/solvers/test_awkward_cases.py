@@ -102,10 +102,10 @@ def test_visits_at_one_instant_keep_their_order_in_the_route():
     chain = np.array([[0, 1, 9, 9], [9, 0, 0, 9], [9, 9, 0, 0], [1, 9, 9, 0]])
     problem = Problem.of(on_matrix([machine(name, preventive_time=0, corrective_time=0) for name in "abc"], chain))
     plan = link(problem, routed_visits(np.zeros(3, int), np.arange(3)[::-1], np.array([52.0, 51.0, 50.0])))
-    first = plan.book["first_visit"]
+    first = plan.state["first_visit"]
     plan.nodes["start"][first : first + 3] = 50.0
-    depot = plan.book["first_route"]
+    depot = plan.state["first_route"]
     ring = [depot, first + 2, first + 1, first]  # The route now runs against the order of the nodes.
     plan.nodes["next"][ring], plan.nodes["previous"][ring] = np.roll(ring, -1), np.roll(ring, 1)
     plan.nodes["customer"][ring[1:]] = 0, 1, 2
-    assert schedule_in(problem, plan.nodes, plan.book).tolist() == [(0, 0, 50.0), (0, 1, 50.0), (0, 2, 50.0)]
+    assert schedule_in(problem, plan.nodes, plan.state).tolist() == [(0, 0, 50.0), (0, 1, 50.0), (0, 2, 50.0)]

@@ -140,7 +140,7 @@ def test_a_column_beats_the_flag():
         for name, text in (("T1", "12:00-13:00"), ("T2", ""), ("T3", "none"))
     ]
     instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"crew": crew}, break_=LUNCH)
-    assert [str(instance.rest_of(each)) for each in instance.technicians] == ["60 min in 12:00-13:00", LUNCH, "None"]
+    assert [str(instance.break_of(each)) for each in instance.technicians] == ["60 min in 12:00-13:00", LUNCH, "None"]
 
 
 def test_a_saved_plan_keeps_it_and_shows_it_once_a_shift(cmr, tmp_path):

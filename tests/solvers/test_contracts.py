@@ -41,8 +41,10 @@ def days_of(result, customer):
 
 
 def windows(contract, weeks):
-    dues = contract.dues(MONDAY, 168 * weeks)
-    return [(f"{MONDAY.moment(opening):%d %b}", f"{MONDAY.moment(closing - 1):%d %b}") for opening, closing in dues]
+    time_windows = contract.time_windows(MONDAY, 168 * weeks)
+    return [
+        (f"{MONDAY.moment(opening):%d %b}", f"{MONDAY.moment(closing - 1):%d %b}") for opening, closing in time_windows
+    ]
 
 
 def test_due_dates_follow_the_calendar():

@@ -27,8 +27,10 @@ def enumerated(instance, windows, slopes, heights):
     """The least cost over every order of the visits and every split into routes, each timed by linprog."""
     t, horizon, visits = reference.travel_times(instance), instance.horizon, []
     for j, window in enumerate(windows):
-        dues = np.arange(window["age"], horizon - window["service"] - t[j + 1, 0], window["age"] + window["service"])
-        visits += [(j, due, window) for due in dues]
+        time_windows = np.arange(
+            window["age"], horizon - window["service"] - t[j + 1, 0], window["age"] + window["service"]
+        )
+        visits += [(j, due, window) for due in time_windows]
     size, best = len(visits), np.inf
     unit = np.eye(2 * size)
     costs = [

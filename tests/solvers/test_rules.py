@@ -127,11 +127,11 @@ def test_milp_refuses_the_rules_that_it_cannot_model():
 
 def test_a_delayed_visit_waits_for_the_next_opening_and_an_absence_makes_overtime():
     broken = pump("broken", age=1e4, corrective_time=4)  # It has failed for certain.
-    shop = pump("shop", corrective_time=1, hours=parse_hours("08:00-12:00"))
+    workspace = pump("shop", corrective_time=1, hours=parse_hours("08:00-12:00"))
     plan = [Visit("1", "broken", 9), Visit("1", "shop", 10.5)]
-    assert run_simulation(office([broken, shop], shift=None), plan, 10, 0).customers[1]["delay"].value == pytest.approx(
-        32 - 10.5
-    )
+    assert run_simulation(office([broken, workspace], shift=None), plan, 10, 0).customers[1][
+        "delay"
+    ].value == pytest.approx(32 - 10.5)
     away = office([broken], absences=(Absence("1", 12, 24),))
     assert run_simulation(away, plan[:1], 10, 0).overall["overtime"].value == pytest.approx(1.5)
 

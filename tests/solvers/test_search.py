@@ -13,10 +13,10 @@ from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.local_search.edits import plan_of
-from cmr_cli.solvers.local_search.exact_search import NO_CHAINS, best_of, try_planned
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.exact_search import NO_CHAINS, anneal_planned, best_of
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import visits_in
-from cmr_cli.solvers.local_search.workspace import workshop_of
+from cmr_cli.solvers.local_search.workspace import workspace_of
 from cmr_cli.solvers.options import Options, Watch
 from tests import reference
 from tests.helpers import CASES, INSTANCES, SEARCH_CASES, case, evenly_apart, machine, stops, tight, usual
@@ -109,12 +109,12 @@ def test_is_at_least_as_good_as_simple_annealing_by_an_independent_score(name):
 def test_its_running_cost_is_the_evaluators_and_needs_no_repair(instance, buffer):
     problem = Problem.of(instance).buffered(buffer)
     plan = plan_of(problem, schedule_of(instance, solve(instance, buffer=buffer).visits), 1)
-    plan.book["padding"], plan.book["negligible"], best = 0.01, 0.01, best_of(plan)
-    try_planned(plan, workshop_of(problem), best, NO_CHAINS, 3000, 20.0)
-    for nodes, cost in ((plan.nodes, plan.book["cost"]), (best.nodes, plan.book["best_cost"])):
-        schedule = repair(problem, visits_in(nodes, plan.book))
-        assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.book)["start"]), abs=1e-5)
-        assert score(Problem.of(instance), schedule).worth == pytest.approx(
+    plan.state["padding"], plan.state["negligible"], best = 0.01, 0.01, best_of(plan)
+    anneal_planned(plan, workspace_of(problem), best, NO_CHAINS, 3000, 20.0)
+    for nodes, cost in ((plan.nodes, plan.state["cost"]), (best.nodes, plan.state["best_cost"])):
+        schedule = restore_feasibility(problem, visits_in(nodes, plan.state))
+        assert np.sort(schedule["start"]) == pytest.approx(np.sort(visits_in(nodes, plan.state)["start"]), abs=1e-5)
+        assert score(Problem.of(instance), schedule).full_objective == pytest.approx(
             problem.bound + cost / problem.horizon, rel=1e-8
         )
 
@@ -124,9 +124,9 @@ def test_no_move_leaves_a_technician_late_on_routes_longer_than_one_retiming():
     instance = replace(tight(16), horizon=500.0)
     problem = Problem.of(instance)
     plan = plan_of(problem, schedule_of(instance, solve(instance, "search", iterations=500).visits), 1)
-    plan.book["padding"], plan.book["negligible"], best, shop = 0.01, 0.01, best_of(plan), workshop_of(problem)
+    plan.state["padding"], plan.state["negligible"], best, workspace = 0.01, 0.01, best_of(plan), workspace_of(problem)
     for _ in range(4000):
-        try_planned(plan, shop, best, NO_CHAINS, 2, 100.0)
+        anneal_planned(plan, workspace, best, NO_CHAINS, 2, 100.0)
         routed = plan.nodes[plan.nodes["route"] >= 0]
         assert (routed["end"] + routed["leg"] - plan.nodes["start"][routed["next"]]).max() < 1e-6
 

@@ -86,7 +86,7 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     played = score(problem, schedule)
     assert not played.penalty or kind == "rules round the clock"  # There, a visit may slide out of its block.
     assert not find_violations(problem, played) and len(schedule) == len(search._visits())
-    assert search.cost == pytest.approx((played.worth - problem.bound) * problem.horizon, rel=0.04)
+    assert search.cost == pytest.approx((played.full_objective - problem.bound) * problem.horizon, rel=0.04)
     job = search._job(
         0,
         np.flatnonzero((search.times < np.inf) & (search.tours.nodes["block"] < 2**31)).astype(np.uint32),

@@ -30,11 +30,11 @@ def table_in_lines(
         if found := headers.locate(rows if titled else rows[:1], schema, reading, separator == SPACES):
             position, header = found
             aligned = sum(_fits(row, header) for row in rows[position + 1 :])
-            merit = (headers.recognised(header, schema, reading), aligned)
+            penalised_cost = (headers.recognised(header, schema, reading), aligned)
             if separator == SPACES and best and len(best[2].cells) > 1 and aligned <= best[0][1]:
                 continue  # Known words inside unknown headers are no reason to prefer spaces.
-            if best is None or merit > best[0]:
-                best = merit, separator, header
+            if best is None or penalised_cost > best[0]:
+                best = penalised_cost, separator, header
     if best is None:
         return None
     _, separator, header = best
@@ -51,9 +51,11 @@ def table_in_sheets(
     """
     sheets = [sheet for sheet in sheets if not reading.ignores(sheet.title, source)]
     headed = {sheet.title: place[1] for sheet in sheets if (place := headers.locate(sheet.head, schema, reading))}
-    merit = {title: headers.recognised(header, schema, reading) for title, header in headed.items()}
+    penalised_cost = {title: headers.recognised(header, schema, reading) for title, header in headed.items()}
     chosen = max(
-        (sheet for sheet in sheets if not sheet.hidden), key=lambda each: merit.get(each.title, 0), default=None
+        (sheet for sheet in sheets if not sheet.hidden),
+        key=lambda each: penalised_cost.get(each.title, 0),
+        default=None,
     )
     hidden = [sheet for sheet in sheets if sheet.hidden and sheet.title in headed]
     if chosen is None or chosen.title not in headed:
@@ -63,7 +65,9 @@ def table_in_sheets(
             )
         return None
     others = [sheet for sheet in sheets if sheet is not chosen]
-    if rivals := [str(sheet) for sheet in others if alone or merit.get(sheet.title) == merit[chosen.title]]:
+    if rivals := [
+        str(sheet) for sheet in others if alone or penalised_cost.get(sheet.title) == penalised_cost[chosen.title]
+    ]:
         reading.notes.append(f"{source}: sheet {chosen} is read, and not {listing(rivals)}.")
     return table_on_sheet(chosen, schema, source, reading)
 

@@ -29,13 +29,13 @@ def crew_of(problem: Problem, loads: Loads, price: float) -> np.ndarray:
 
 
 def plan_loads(problem: Problem, plan: Plan) -> Loads:
-    nodes = plan.nodes[plan.book["first_route"] :]
+    nodes = plan.nodes[plan.state["first_route"] :]
     nodes = nodes[nodes["route"] >= 0]
-    serving = np.where(nodes["id"] >= plan.book["first_visit"], nodes["end"] - nodes["start"], 0.0)
+    serving = np.where(nodes["id"] >= plan.state["first_visit"], nodes["end"] - nodes["start"], 0.0)
     return loads_of(problem, nodes["route"], serving, nodes["leg"] - problem.roads.pauses[nodes["origin"]])
 
 
-def total_strain(crew: np.ndarray) -> float:
+def total_balance_penalty(crew: np.ndarray) -> float:
     return float(crew["price"] @ np.maximum(np.maximum(crew["work"] - crew["most"], crew["least"] - crew["work"]), 0))
 
 
@@ -47,7 +47,7 @@ def outside(member: Record, more: float) -> float:
 
 
 @inlined
-def strain(member: Record, more: float) -> float:
+def balance_penalty(member: Record, more: float) -> float:
     """The rise in that charge."""
     return outside(member, more) - outside(member, 0.0)
 
@@ -58,8 +58,8 @@ def weigh_move(plan: Plan, crew: np.ndarray) -> float:
 
     That is infinite if it adds or drops a visit without mending a breach, since work is to be shared, and not made.
     """
-    book, routes, rise = plan.book, plan.fleet.routes, 0.0
-    for position in range(book.journalled):
+    state, routes, rise = plan.state, plan.fleet.routes, 0.0
+    for position in range(state.journalled):
         old = plan.journal[position]
         node = plan.nodes[old.id]
         if is_visit(plan, old.id) and old.route >= 0:
@@ -67,8 +67,8 @@ def weigh_move(plan: Plan, crew: np.ndarray) -> float:
         if is_visit(plan, old.id) and node.route >= 0:
             crew[routes[node.route].technician].pending += node.end - node.start
     for technician in range(len(crew)):
-        rise += strain(crew[technician], crew[technician].pending)
-    return np.inf if book.visits != book.old_visits and book.penalty >= book.old_penalty else rise
+        rise += balance_penalty(crew[technician], crew[technician].pending)
+    return np.inf if state.visits != state.old_visits and state.penalty >= state.old_penalty else rise
 
 
 @helper

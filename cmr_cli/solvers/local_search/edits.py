@@ -38,14 +38,14 @@ from cmr_cli.solvers.local_search.route import (
 @inlined
 def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
     """Price the cycle from ``renewed`` to a visit, or to a horizon that is past due. Return a visit's length."""
-    book, machine = plan.book, plan.machines[node.customer]
+    state, machine = plan.state, plan.machines[node.customer]
     life = life_between(machine, renewed, node.start)
     node.cost = excess_between(machine, renewed, node.start, life)
     node.slope, bend = excess_slopes(machine, life)
     offset = machine.best_age if is_down(machine, renewed) else node.age - machine.best_age
     if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
         bend = max(bend, abs(node.slope / offset))
-    node.bend = max(bend, 1e-9 * machine.best_rate / book.horizon + 1e-200)
+    node.bend = max(bend, 1e-9 * machine.best_rate / state.horizon + 1e-200)
     if is_visit(plan, node.id):
         node.stretch = min(max(service_slope(machine, life), -0.5), 1.0)
     else:
@@ -57,17 +57,17 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
 @helper
 def charge_rules(plan: Plan, node: Record) -> None:
     """Add a node's penalty and fee to its cost. A new breach asks for retiming, which might mend it."""
-    book, machine = plan.book, plan.machines[node.customer]
+    state, machine = plan.state, plan.machines[node.customer]
     visited, is_end = visited_before(plan, node), not is_visit(plan, node.id)
-    penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, book.horizon)
+    penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, state.horizon)
     extra = penalty + left
     if not is_end:
         extra += change_fee(machine, plan.spans, node.route, node.start, True)
     if penalty > 0.0 and node.penalty == 0.0:
         enqueue(plan, node)
         enqueue(plan, plan.nodes[node.earlier])
-    book.penalty += penalty - node.penalty
-    book.cost += extra
+    state.penalty += penalty - node.penalty
+    state.cost += extra
     node.cost, node.penalty = node.cost + extra, penalty
 
 
@@ -94,8 +94,8 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool
     spare = int(1.5 * problem.expected_visits.sum()) + 2 * len(problem.machines) + 64
     plan = link(problem, score(problem, schedule).visits, spare)
     services = problem.due["service"][np.isfinite(problem.due["age"])]
-    plan.book["service"] = (services.mean() if len(services) else 0.0) + 1e-5 * problem.horizon
-    plan.book["random"], plan.book["sampled"] = seed, sampled
+    plan.state["service"] = (services.mean() if len(services) else 0.0) + 1e-5 * problem.horizon
+    plan.state["random"], plan.state["sampled"] = seed, sampled
     _refresh_all(plan)
     return plan
 
@@ -103,29 +103,29 @@ def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool
 @helper
 def refresh(plan: Plan, index: int) -> None:
     """Work out a node's age, end and cost from its start, and then those of its chain's later nodes."""
-    book, first, rounding = plan.book, index, ROUNDING * plan.book.horizon
+    state, first, rounding = plan.state, index, ROUNDING * plan.state.horizon
     while not plan.nodes[index].open:
         node = edit(plan, index)
         machine, renewed, service = plan.machines[node.customer], plan.nodes[node.earlier].end, 0.0
         node.age = node.start - renewed
-        book.cost -= node.cost
+        state.cost -= node.cost
         node.cost = node.slope = node.bend = 0.0
-        if book.sampled:
+        if state.sampled:
             service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
         elif is_visit(plan, index) or is_past(machine, machine.due_age, renewed, node.start):
             service = charge_cycle(plan, node, renewed)
         else:
             node.cost, node.slope = machine.premium * node.age, machine.premium
-        book.cost += node.cost
+        state.cost += node.cost
         moved = False
         if is_visit(plan, index):
             moved = index == first or abs(node.start + service - node.end) > rounding
             node.end = node.start + service
             if node.age < -rounding:
-                book.failed = 1
+                state.failed = 1
             if slack_after(plan, node) < -rounding:
                 enqueue(plan, node)
-        if book.ruled:
+        if state.ruled:
             if is_visit(plan, index):
                 look_up_times(plan, node)
                 opening, closing = window(plan, node)
@@ -149,7 +149,7 @@ def move_start(plan: Plan, index: int, start: float) -> None:
 def _connect(plan: Plan, origin: int, destination: int) -> None:
     node, following = edit(plan, origin), edit(plan, destination)
     leg = leg_time(plan.roads, node.origin, following.site)
-    plan.book.cost += leg_cost(plan, node.origin, leg) - leg_cost(plan, node.origin, node.leg)
+    plan.state.cost += leg_cost(plan, node.origin, leg) - leg_cost(plan, node.origin, node.leg)
     node.next, following.previous, node.leg, node.price = destination, origin, leg, 0.0
 
 
@@ -157,7 +157,7 @@ def _connect(plan: Plan, origin: int, destination: int) -> None:
 def leave_route(plan: Plan, index: int) -> None:
     node = edit(plan, index)
     _connect(plan, node.previous, node.next)
-    plan.book.cost -= leg_cost(plan, node.origin, node.leg)
+    plan.state.cost -= leg_cost(plan, node.origin, node.leg)
     node.route, node.queued, node.rest = -1, 0, 0.0
     enqueue(plan, plan.nodes[node.previous])  # Its neighbours may now move, or find that the direct trip is longer.
 
@@ -165,7 +165,7 @@ def leave_route(plan: Plan, index: int) -> None:
 @helper
 def join_route(plan: Plan, index: int, after: int) -> None:
     node = edit(plan, index)
-    plan.book.cost += leg_cost(plan, node.origin, node.leg)
+    plan.state.cost += leg_cost(plan, node.origin, node.leg)
     _connect(plan, index, plan.nodes[after].next)
     _connect(plan, after, index)
     node.route = plan.nodes[after].route
@@ -176,36 +176,36 @@ def join_route(plan: Plan, index: int, after: int) -> None:
 def remove_visit(plan: Plan, index: int) -> None:
     """Take a visit out of the plan. The later node of its chain is left open."""
     leave_route(plan, index)
-    node, book = plan.nodes[index], plan.book
+    node, state = plan.nodes[index], plan.state
     edit(plan, node.earlier).later = node.later
     edit(plan, node.later).earlier = node.earlier
     open_node(plan, node.later)
-    book.cost -= node.cost
-    book.penalty -= node.penalty
-    node.cost, node.next, book.unused = 0.0, book.unused, index
-    book.visits -= 1
+    state.cost -= node.cost
+    state.penalty -= node.penalty
+    node.cost, node.next, state.unused = 0.0, state.unused, index
+    state.visits -= 1
 
 
 @helper
 def open_node(plan: Plan, index: int) -> None:
     node = edit(plan, index)
-    plan.book.cost -= node.cost
-    plan.book.penalty -= node.penalty
+    plan.state.cost -= node.cost
+    plan.state.penalty -= node.penalty
     node.open, node.cost, node.slope, node.penalty = 1, 0.0, 0.0, 0.0
 
 
 @helper
 def new_visit(plan: Plan, later: int, start: float) -> int:
     """Add a visit to a chain, before the node ``later``. The caller must join it to a route and refresh it."""
-    book = plan.book
-    index = book.unused
+    state = plan.state
+    index = state.unused
     node, following = edit(plan, index), edit(plan, later)
-    book.unused = node.next
-    book.visits += 1
-    book.most_visits = max(book.most_visits, book.visits)
+    state.unused = node.next
+    state.visits += 1
+    state.most_visits = max(state.most_visits, state.visits)
     node.customer = following.customer
     node.site = node.origin = plan.machines[node.customer].site
-    node.start, node.end = start, -book.horizon
+    node.start, node.end = start, -state.horizon
     node.cost, node.penalty, node.open = 0.0, 0.0, 0
     node.earlier, node.later = following.earlier, later
     edit(plan, node.earlier).later = following.earlier = index
@@ -216,9 +216,9 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
 def open_tight_pins(plan: Plan) -> None:
     """Leave open each appointment that is too long as it stands. Visits before it might make it short enough."""
     plan = by_reference(plan)
-    for index in range(plan.book.first_visit, plan.book.unused):
+    for index in range(plan.state.first_visit, plan.state.unused):
         node = plan.nodes[index]
-        if node.pinned and node.end > latest_end(plan, node) + ROUNDING * plan.book.horizon:
+        if node.pinned and node.end > latest_end(plan, node) + ROUNDING * plan.state.horizon:
             open_node(plan, index)
             node.end = latest_end(plan, node)
             node.room = node.end - node.start
@@ -229,9 +229,9 @@ def open_tight_pins(plan: Plan) -> None:
 @kernel
 def _refresh_all(plan: Plan) -> None:
     plan = by_reference(plan)
-    book = plan.book
+    state = plan.state
     look_up_all(plan)
-    for chain in range(book.first_route):
+    for chain in range(state.first_route):
         index = chain
         while True:
             index = plan.nodes[index].later
@@ -239,8 +239,8 @@ def _refresh_all(plan: Plan) -> None:
             if index == chain:
                 break
     arrange_all(plan)
-    book.cost = 0.0  # On the way, some costs were so large that the sum lost its precision.
-    for index in range(book.unused):
+    state.cost = 0.0  # On the way, some costs were so large that the sum lost its precision.
+    for index in range(state.unused):
         node = plan.nodes[index]
-        book.cost += node.cost + (leg_cost(plan, node.origin, node.leg) if node.route >= 0 else 0.0)
+        state.cost += node.cost + (leg_cost(plan, node.origin, node.leg) if node.route >= 0 else 0.0)
     next_move(plan)

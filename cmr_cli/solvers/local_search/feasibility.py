@@ -29,7 +29,7 @@ _MOST_PULLED, _MOST_STEPS = 4, 256
 # Move the starts of some visits just enough to make a feasible schedule under the true service times.
 
 
-def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
+def restore_feasibility(problem: Problem, visits: np.ndarray) -> np.ndarray:
     """Make a feasible schedule of visits that have a route, a customer and a start. It keeps their order.
 
     A visit starts later if its technician or its machine is not free, and earlier if its route would end too late or
@@ -38,22 +38,22 @@ def repair(problem: Problem, visits: np.ndarray) -> np.ndarray:
     """
     plan = link(problem, visits)
     _repair(plan, plan.nodes["start"].copy(), np.zeros(len(plan.nodes)), np.zeros(len(plan.fleet.routes), np.int64))
-    kept = visits_in(plan.nodes, plan.book)
+    kept = visits_in(plan.nodes, plan.state)
     schedule = np.zeros(len(kept), STOP)
     schedule["technician"] = problem.fleet.routes["technician"][kept["route"]]
     schedule["customer"], schedule["start"] = kept["customer"], kept["start"]
     return schedule
 
 
-def schedule_in(problem: Problem, nodes: np.ndarray, book: Record) -> np.ndarray:
+def schedule_in(problem: Problem, nodes: np.ndarray, state: Record) -> np.ndarray:
     """Make a feasible schedule of a plan's nodes. Visits that start at one instant keep their order in the route."""
-    visits = visits_in(nodes, book)
+    visits = visits_in(nodes, state)
     before = visits["previous"]
-    tied = visits[(before >= book["first_visit"]) & (nodes["start"][before] == visits["start"])]
+    tied = visits[(before >= state["first_visit"]) & (nodes["start"][before] == visits["start"])]
     ranks = np.zeros(len(nodes), np.int64)
     while (ranks[tied["id"]] <= ranks[tied["previous"]]).any():
         ranks[tied["id"]] = ranks[tied["previous"]] + 1
-    return repair(problem, visits[ranks[visits["id"]].argsort(kind="stable")] if len(tied) else visits)
+    return restore_feasibility(problem, visits[ranks[visits["id"]].argsort(kind="stable")] if len(tied) else visits)
 
 
 @helper
@@ -66,10 +66,10 @@ def _blame(plan: Plan, culprits: np.ndarray, route: int, index: int) -> None:
 @helper
 def _push_later(plan: Plan, services: np.ndarray, culprits: np.ndarray) -> bool:
     """Start each visit no earlier than it can. Return whether any route has a culprit."""
-    nodes, book, slack, faulty = plan.nodes, plan.book, ROUNDING * plan.book.horizon, False
+    nodes, state, slack, faulty = plan.nodes, plan.state, ROUNDING * plan.state.horizon, False
     for route in range(len(culprits)):
         culprits[route] = -1
-    for index in range(book.first_visit, len(nodes)):
+    for index in range(state.first_visit, len(nodes)):
         node = nodes[index]
         if node.route < 0:
             continue
@@ -90,7 +90,7 @@ def _push_later(plan: Plan, services: np.ndarray, culprits: np.ndarray) -> bool:
 
 @helper
 def _pull_earlier(plan: Plan, services: np.ndarray) -> None:
-    for index in range(len(plan.nodes) - 1, plan.book.first_visit - 1, -1):
+    for index in range(len(plan.nodes) - 1, plan.state.first_visit - 1, -1):
         node = plan.nodes[index]
         if node.route >= 0 and not node.pinned:
             needed = plan.nodes[node.later].start if is_visit(plan, node.later) else np.inf
@@ -104,10 +104,10 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
     If faults remain, drop their culprits and begin again.
     """
     plan = by_reference(plan)
-    nodes, book, rounds = plan.nodes, plan.book, 0
+    nodes, state, rounds = plan.nodes, plan.state, 0
     look_up_all(plan)
     while True:
-        for index in range(book.first_visit, len(nodes) if book.ruled else 0):  # A break is placed by these ends.
+        for index in range(state.first_visit, len(nodes) if state.ruled else 0):  # A break is placed by these ends.
             node = nodes[index]
             node.end = node.start + service_between(plan.machines[node.customer], nodes[node.earlier].end, node.start)
         arrange_all(plan)
@@ -117,8 +117,8 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
             if not _push_later(plan, services, culprits):
                 return
         rounds += 1
-        in_bulk = not book.ruled or rounds > _CAREFUL_ROUNDS
-        for index in range(book.first_visit, len(nodes)):
+        in_bulk = not state.ruled or rounds > _CAREFUL_ROUNDS
+        for index in range(state.first_visit, len(nodes)):
             node = nodes[index]
             # Dropping many at once keeps this quick. But one that waits for its site can make all the others late.
             if node.route >= 0 and in_bulk and not node.pinned and node.start > plan.fleet.routes[node.route].closing:
@@ -146,8 +146,8 @@ def pull_before(plan: Plan, index: int) -> None:
 @helper
 def _fit(plan: Plan, node: Record) -> bool:
     """Move a visit behind the one before it and into its window, if that can be done."""
-    book, renewed, rounding = plan.book, plan.nodes[node.earlier].end, ROUNDING * plan.book.horizon
-    oldest = renewed + plan.machines[node.customer].max_age - MARGIN * book.horizon
+    state, renewed, rounding = plan.state, plan.nodes[node.earlier].end, ROUNDING * plan.state.horizon
+    oldest = renewed + plan.machines[node.customer].max_age - MARGIN * state.horizon
     for _ in range(2):  # Its length changes with its start.
         deadline = latest_end(plan, node) if is_fixed(plan, plan.nodes[node.next]) else window(plan, node)[1]
         start = min(node.start + min(deadline - node.end, 0.0), oldest)
@@ -161,22 +161,22 @@ def _fit(plan: Plan, node: Record) -> bool:
 
 
 @helper
-def give_way(plan: Plan) -> bool:
+def push_forward(plan: Plan) -> bool:
     """Fit each queued visit in, and push on those that it runs into. Return False if that fails."""
-    book, rounding = plan.book, ROUNDING * plan.book.horizon
+    state, rounding = plan.state, ROUNDING * plan.state.horizon
     for _ in range(_MOST_STEPS):
         index = next_to_time(plan)
         if index < 0:
-            return not book.failed
+            return not state.failed
         node = plan.nodes[index]
         if not is_fixed(plan, node):
-            book.failed |= not _fit(plan, node)
+            state.failed |= not _fit(plan, node)
             node.queued = 0
         elif node.pinned:
-            book.failed |= node.start < window(plan, node)[0] - rounding or node.end > window(plan, node)[1] + rounding
+            state.failed |= node.start < window(plan, node)[0] - rounding or node.end > window(plan, node)[1] + rounding
             if slack_after(plan, plan.nodes[node.previous]) < -rounding:
                 enqueue(plan, plan.nodes[node.previous])
         if node.next != index and slack_after(plan, node) < -rounding:
-            book.failed |= is_fixed(plan, plan.nodes[node.next])
+            state.failed |= is_fixed(plan, plan.nodes[node.next])
             enqueue(plan, plan.nodes[node.next])
     return False

@@ -12,15 +12,15 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.fleet import route_at
 from cmr_cli.model.rng import below, uniform
-from cmr_cli.model.time_windows import cycle_charges, has_dues, window_within
+from cmr_cli.model.time_windows import cycle_charges, has_windows, window_within
 from cmr_cli.model.tolerance import ROUNDING
-from cmr_cli.solvers.local_search.balance import strain
+from cmr_cli.solvers.local_search.balance import balance_penalty
 from cmr_cli.solvers.local_search.edits import tabled_cycle
 from cmr_cli.solvers.local_search.plan import Plan, is_fixed, node_before
 from cmr_cli.solvers.local_search.route import gap_after, leeway, leg_cost, slack_after, start_near
 from cmr_cli.solvers.local_search.start_times import REACH, stiffness
 from cmr_cli.solvers.local_search.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
-from cmr_cli.solvers.local_search.workspace import TABLE_STEPS, Workshop, choose_technicians, node_near
+from cmr_cli.solvers.local_search.workspace import TABLE_STEPS, Workspace, choose_technicians, node_near
 
 # An annealing overlooks some gaps and risks a breach. Booking does neither, and looks in more places if it must.
 # As a last resort it takes only gaps that need no push.
@@ -51,7 +51,7 @@ def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float
     for _ in range(REACH):
         if is_fixed(plan, node):
             break
-        if plan.book.ruled:
+        if plan.state.ruled:
             most = min(most, give + leeway(plan, node, forward))
         if give >= most:
             break
@@ -79,31 +79,31 @@ def _could_win(slots: np.ndarray, wanted: Wanted, first: float, last: float, lea
 
 
 @helper
-def _rank_by_rules(plan: Plan, shop: Workshop, wanted: Wanted, start: float, is_first: bool) -> float:
+def _rank_by_rules(plan: Plan, workspace: Workspace, wanted: Wanted, start: float, is_first: bool) -> float:
     """How much worse a start ranks within its slot. A slot may span several shifts, so that matters."""
     machine, rank = plan.machines[wanted.customer], 0.0
-    if has_dues(machine) and window_within(machine, plan.spans, start, start)[0] > start:
+    if has_windows(machine) and window_within(machine, plan.spans, start, start)[0] > start:
         rank = _UNDUE * machine.breach_cost
     if is_first:
-        table, time = shop.table[wanted.customer], max(start, wanted.renewed)
-        rank += tabled_cycle(machine, table, TABLE_STEPS / shop.cycles[wanted.customer], wanted.renewed, time)[0]
+        table, time = workspace.table[wanted.customer], max(start, wanted.renewed)
+        rank += tabled_cycle(machine, table, TABLE_STEPS / workspace.cycles[wanted.customer], wanted.renewed, time)[0]
         age = time - wanted.renewed
-        rank += cycle_charges(machine, plan.spans, wanted.visited, age, time, False, plan.book.horizon)[0]
+        rank += cycle_charges(machine, plan.spans, wanted.visited, age, time, False, plan.state.horizon)[0]
     return rank
 
 
 @helper
-def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
-    site, right, slots = plan.machines[wanted.customer].site, plan.nodes[left.next], shop.slots
+def _offer_part(plan: Plan, workspace: Workspace, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
+    site, right, slots = plan.machines[wanted.customer].site, plan.nodes[left.next], workspace.slots
     low, high, detour = gap_after(plan, left, wanted.customer, wanted.service, wish)
-    short, driving, ruled = max(low - high, 0.0), leg_cost(plan, site, detour), plan.book.ruled
+    short, driving, ruled = max(low - high, 0.0), leg_cost(plan, site, detour), plan.state.ruled
     base, budget, strained = driving + wanted.detour_cost * detour, wanted.budget - driving, 0.0
     if left.price * short > budget or wanted.service + detour > idle:
         return
-    if plan.book.fairness:
-        base += shop.crowding[plan.fleet.routes[left.route].technician]
-    if len(shop.crew):
-        strained = strain(shop.crew[plan.fleet.routes[left.route].technician], wanted.service)
+    if plan.state.fairness:
+        base += workspace.crowding[plan.fleet.routes[left.route].technician]
+    if len(workspace.crew):
+        strained = balance_penalty(workspace.crew[plan.fleet.routes[left.route].technician], wanted.service)
     typical, most = 0.5 * short + 0.25 * wanted.width, 0.0 if wanted.care == SAFE else short + 2.0 * wanted.width
     least = base + strained + left.price * short
     if not _could_win(slots, wanted, low - most, high + most, least):
@@ -122,7 +122,7 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
         return
     reach, most_room = math.sqrt(2.0 * spare / min(left_stiffness, right_stiffness)), wanted.service + last - first
     first, last, least = max(first, calm_low - reach), min(last, calm_high + reach), least + 0.5 * pushing
-    first_until = wanted.due + 0.5 * shop.cycles[wanted.customer] if ruled else -np.inf
+    first_until = wanted.due + 0.5 * workspace.cycles[wanted.customer] if ruled else -np.inf
     begin, end = _slots_between(wanted, first, last)
     for index in range(begin, end):
         slot, middle = slots[index], wanted.begin + (index + 0.5) * wanted.width
@@ -139,7 +139,7 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
         cost = base + fee + left.price * (early + late) + 0.5 * (left_stiffness * early**2 + right_stiffness * late**2)
         rank = cost + strained if start == start else np.inf
         if ruled and rank < slot.rank:
-            rank += _rank_by_rules(plan, shop, wanted, start, is_first)
+            rank += _rank_by_rules(plan, workspace, wanted, start, is_first)
         if rank < slot.rank:
             slot.after, slot.start, slot.cost, slot.rank = left.id, start, cost, rank
             slot.price = left.price + max(left_stiffness * early, right_stiffness * late)
@@ -147,32 +147,32 @@ def _offer_part(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: 
 
 
 @helper
-def _offer_gap(plan: Plan, shop: Workshop, wanted: Wanted, left: Record, idle: float) -> None:
+def _offer_gap(plan: Plan, workspace: Workspace, wanted: Wanted, left: Record, idle: float) -> None:
     """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
     for side in range(2 if left.rest else 1):
-        _offer_part(plan, shop, wanted, left, idle, np.inf if side else -np.inf)
+        _offer_part(plan, workspace, wanted, left, idle, np.inf if side else -np.inf)
 
 
 @helper
-def _offer_some(plan: Plan, shop: Workshop, wanted: Wanted, technicians: int) -> None:
+def _offer_some(plan: Plan, workspace: Workspace, wanted: Wanted, technicians: int) -> None:
     """Offer only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
-    nodes, fleet, book = plan.nodes, plan.fleet, plan.book
+    nodes, fleet, state = plan.nodes, plan.fleet, plan.state
     end, qualified = wanted.begin + wanted.slots * wanted.width, fleet.qualified[plan.machines[wanted.customer].skill]
-    for customer in shop.neighbours[wanted.customer, : NEARBY_MACHINES if book.travel_cost else 4]:
+    for customer in workspace.neighbours[wanted.customer, : NEARBY_MACHINES if state.travel_cost else 4]:
         node = nodes[nodes[node_before(plan, customer, wanted.begin)].later]
         while node.id != customer and node.start < end:
             if customer != wanted.customer and qualified[fleet.routes[node.route].technician]:
-                _offer_gap(plan, shop, wanted, nodes[node.previous], np.inf)
-                _offer_gap(plan, shop, wanted, node, np.inf)
+                _offer_gap(plan, workspace, wanted, nodes[node.previous], np.inf)
+                _offer_gap(plan, workspace, wanted, node, np.inf)
             node = nodes[node.later]
     for probe in range(PROBES * wanted.slots if technicians else 0):
-        time = wanted.begin + (probe + uniform(book)) * wanted.width / PROBES
-        technician = shop.technicians[below(book, technicians)]
-        _offer_gap(plan, shop, wanted, nodes[node_near(plan, technician, time)], np.inf)
-    for index in range(book.journalled):  # These gaps include those that this move has just made.
+        time = wanted.begin + (probe + uniform(state)) * wanted.width / PROBES
+        technician = workspace.technicians[below(state, technicians)]
+        _offer_gap(plan, workspace, wanted, nodes[node_near(plan, technician, time)], np.inf)
+    for index in range(state.journalled):  # These gaps include those that this move has just made.
         node = nodes[plan.journal[index].id]
         if node.route >= 0 and node.next != plan.journal[index].next and qualified[fleet.routes[node.route].technician]:
-            _offer_gap(plan, shop, wanted, node, np.inf)
+            _offer_gap(plan, workspace, wanted, node, np.inf)
 
 
 @inlined
@@ -182,32 +182,32 @@ def _idle_time(plan: Plan, sentinel: int) -> float:
     for _ in range(2 * REACH):
         total += slack_after(plan, node)
         if node.next == sentinel:
-            return total + ROUNDING * plan.book.horizon
+            return total + ROUNDING * plan.state.horizon
         node = plan.nodes[node.next]
     return np.inf
 
 
 @helper
-def fill_slots(plan: Plan, shop: Workshop, wanted: Wanted) -> None:
-    nodes, fleet, book = plan.nodes, plan.fleet, plan.book
+def fill_slots(plan: Plan, workspace: Workspace, wanted: Wanted) -> None:
+    nodes, fleet, state = plan.nodes, plan.fleet, plan.state
     for index in range(wanted.slots):
-        shop.slots[index].cost = shop.slots[index].rank = shop.slots[index].total = np.inf
-    end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, shop, wanted.customer)
+        workspace.slots[index].cost = workspace.slots[index].rank = workspace.slots[index].total = np.inf
+    end, technicians = wanted.begin + wanted.slots * wanted.width, choose_technicians(plan, workspace, wanted.customer)
     crew = len(fleet.first_route) - 1
-    crowded = book.visits * technicians * wanted.width > CROWDED * book.horizon * crew
-    if crowded or (wanted.care != BOLD and crew > len(shop.technicians)):
-        _offer_some(plan, shop, wanted, technicians)
+    crowded = state.visits * technicians * wanted.width > CROWDED * state.horizon * crew
+    if crowded or (wanted.care != BOLD and crew > len(workspace.technicians)):
+        _offer_some(plan, workspace, wanted, technicians)
         if wanted.care < THOROUGH:
             return
     for position in range(technicians):
-        technician = shop.technicians[position]
+        technician = workspace.technicians[position]
         for route in range(route_at(fleet, technician, wanted.begin), fleet.first_route[technician + 1]):
-            left = nodes[node_before(plan, book.first_route + route, wanted.begin)]
-            idle = _idle_time(plan, book.first_route + route)
+            left = nodes[node_before(plan, state.first_route + route, wanted.begin)]
+            idle = _idle_time(plan, state.first_route + route)
             while left.end <= end and idle >= wanted.service:
-                if wanted.care != BOLD or uniform(book) > BLINK:
-                    _offer_gap(plan, shop, wanted, left, idle)
-                if left.next < book.first_visit:
+                if wanted.care != BOLD or uniform(state) > BLINK:
+                    _offer_gap(plan, workspace, wanted, left, idle)
+                if left.next < state.first_visit:
                     break
                 left = nodes[left.next]
             if left.end > end:

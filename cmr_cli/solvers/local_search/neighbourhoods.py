@@ -14,7 +14,7 @@ from cmr_cli.solvers.local_search.plan import Plan, edit, is_fixed, is_visit
 from cmr_cli.solvers.local_search.route import gap_after, lateness, same_building, start_near, time_after
 from cmr_cli.solvers.local_search.tuning import BUILDING_SHARE
 from cmr_cli.solvers.local_search.workspace import (
-    Workshop,
+    Workspace,
     any_visit,
     chain_node_at,
     choose_technicians,
@@ -34,40 +34,42 @@ _MOST_RESPACED = 4
 
 
 @helper
-def some_technician(plan: Plan, shop: Workshop, customer: int, time: float) -> int:
+def some_technician(plan: Plan, workspace: Workspace, customer: int, time: float) -> int:
     """Pick anyone, or someone who visits a nearby machine at about this time."""
-    book = plan.book
-    if uniform(book) < tuning.NEARBY_SHARE:
-        neighbour = shop.neighbours[customer, below(book, min(shop.neighbours.shape[1], tuning.NEIGHBOURS))]
+    state = plan.state
+    if uniform(state) < tuning.NEARBY_SHARE:
+        neighbour = workspace.neighbours[customer, below(state, min(workspace.neighbours.shape[1], tuning.NEIGHBOURS))]
         route = plan.nodes[chain_node_at(plan, neighbour, time)].route
         if route >= 0:
             return plan.fleet.routes[route].technician
-    return below(book, len(plan.fleet.first_route) - 1)
+    return below(state, len(plan.fleet.first_route) - 1)
 
 
 @helper
-def place(plan: Plan, shop: Workshop, index: int, time: float, tries: int, technician: int) -> bool:
+def place(plan: Plan, workspace: Workspace, index: int, time: float, tries: int, technician: int) -> bool:
     """Put a visit that is on no route in the best of a few places. The first is this technician's, if any."""
-    book, node = plan.book, plan.nodes[index]
+    state, node = plan.state, plan.nodes[index]
     service, best, best_start, least = node.end - node.start, -1, time, np.inf
-    if book.ruled:
-        time = nearest_start(plan.machines[node.customer], plan.spans, time, service, -book.horizon, 2.0 * book.horizon)
+    if state.ruled:
+        time = nearest_start(
+            plan.machines[node.customer], plan.spans, time, service, -state.horizon, 2.0 * state.horizon
+        )
         if time != time:
             return False
     for attempt in range(tries):
         if attempt or technician < 0:
-            technician = some_technician(plan, shop, node.customer, time)
+            technician = some_technician(plan, workspace, node.customer, time)
         if not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
             continue
-        left = plan.nodes[node_near(plan, technician, time + (uniform(book) - 0.5) * service)]
+        left = plan.nodes[node_near(plan, technician, time + (uniform(state) - 0.5) * service)]
         low, high, detour = gap_after(plan, left, node.customer, service, time)
         start, fee = min(max(time, min(low, high)), max(low, high) if is_visit(plan, left.next) else high), 0.0
-        if book.ruled:
+        if state.ruled:
             start, _, fee = start_near(
                 plan, node.customer, left.route, service, start, min(start, time), max(start, time)
             )
         misfit = abs(start - time) + tuning.OVERLAP_WEIGHT * (max(low - start, 0.0) + max(start - high, 0.0))
-        misfit += tuning.DETOUR_WEIGHT * detour + (book.travel_cost * detour + fee) * book.service / book.unit
+        misfit += tuning.DETOUR_WEIGHT * detour + (state.travel_cost * detour + fee) * state.service / state.unit
         if misfit < least:
             best, best_start, least = left.id, start, misfit
     if best < 0:
@@ -90,7 +92,7 @@ def _hand_over(plan: Plan, first: int, count: int, after: int) -> bool:
         following = plan.nodes[first].next
         leave_route(plan, first)
         join_route(plan, first, after)
-        if plan.book.ruled:  # Its fee depends on its technician.
+        if plan.state.ruled:  # Its fee depends on its technician.
             refresh(plan, first)
         after, first = first, following
     return True
@@ -100,29 +102,29 @@ def _hand_over(plan: Plan, first: int, count: int, after: int) -> bool:
 def _count_until(plan: Plan, after: int, time: float) -> int:
     """How many visits follow a node of a route before a time."""
     count, node = 0, plan.nodes[plan.nodes[after].next]
-    while node.id >= plan.book.first_visit and node.start < time:
+    while node.id >= plan.state.first_visit and node.start < time:
         count, node = count + 1, plan.nodes[node.next]
     return count
 
 
 @helper
-def swap_tails(plan: Plan, shop: Workshop, seed: int) -> bool:
+def swap_tails(plan: Plan, workspace: Workspace, seed: int) -> bool:
     """Exchange what two routes do from the visit ``seed`` on: to their ends, or for a while."""
-    book, nodes = plan.book, plan.nodes
+    state, nodes = plan.state, plan.nodes
     ours, theirs, least = nodes[seed].previous, -1, np.inf
-    technicians = choose_technicians(plan, shop, nodes[seed].customer)
+    technicians = choose_technicians(plan, workspace, nodes[seed].customer)
     for _ in range(min(technicians, 4)):
-        other = route_node_at(plan, shop.technicians[below(book, technicians)], nodes[seed].start)
+        other = route_node_at(plan, workspace.technicians[below(state, technicians)], nodes[seed].start)
         late = lateness(plan, other, seed) + lateness(plan, ours, nodes[other].next)
         if nodes[other].route != nodes[seed].route and late < least:
             theirs, least = other, late
     if theirs < 0:
         return False
     last = seed
-    for _ in range(MOST_SWAPPED if uniform(book) < 0.6 else below(book, 4)):
-        if last >= book.first_visit:
+    for _ in range(MOST_SWAPPED if uniform(state) < 0.6 else below(state, 4)):
+        if last >= state.first_visit:
             last = nodes[last].next
-    until = nodes[last].end if last >= book.first_visit else 2.0 * book.horizon
+    until = nodes[last].end if last >= state.first_visit else 2.0 * state.horizon
     our_count, their_count = _count_until(plan, ours, until), _count_until(plan, theirs, until)
     their_first = nodes[theirs].next
     return _hand_over(plan, seed, our_count, theirs) and _hand_over(plan, their_first, their_count, ours)
@@ -137,15 +139,15 @@ def _goes_with(plan: Plan, index: int, other: int) -> bool:
 
 
 @helper
-def move_building(plan: Plan, shop: Workshop, index: int) -> bool:
+def move_building(plan: Plan, workspace: Workspace, index: int) -> bool:
     """Take a run of visits to one building beside a visit to a nearby machine, or into any route at about that time."""
-    book, nodes, customer = plan.book, plan.nodes, plan.nodes[index].customer
+    state, nodes, customer = plan.state, plan.nodes, plan.nodes[index].customer
     while _goes_with(plan, index, nodes[index].previous):
         index = nodes[index].previous
-    time = nodes[index].start + _REACH * min(shop.cycles[customer], book.horizon) * (2.0 * uniform(book) - 1.0)
-    after = chain_node_at(plan, shop.neighbours[customer, below(book, shop.neighbours.shape[1])], time)
-    if not is_visit(plan, after) or uniform(book) < 0.2:
-        after = node_near(plan, below(book, len(plan.fleet.first_route) - 1), time)
+    time = nodes[index].start + _REACH * min(workspace.cycles[customer], state.horizon) * (2.0 * uniform(state) - 1.0)
+    after = chain_node_at(plan, workspace.neighbours[customer, below(state, workspace.neighbours.shape[1])], time)
+    if not is_visit(plan, after) or uniform(state) < 0.2:
+        after = node_near(plan, below(state, len(plan.fleet.first_route) - 1), time)
     while is_visit(plan, after) and _goes_with(plan, after, nodes[after].next):
         after = nodes[after].next
     if nodes[after].route == nodes[index].route and (_goes_with(plan, index, after) or nodes[after].next == index):
@@ -157,7 +159,7 @@ def move_building(plan: Plan, shop: Workshop, index: int) -> bool:
         join_route(plan, index, after)
         start = nodes[after].end + time_after(plan, nodes[after])
         if not is_visit(plan, after):  # A route may be much longer than a day.
-            start = max(start, min(time, nodes[nodes[index].next].start - book.service))
+            start = max(start, min(time, nodes[nodes[index].next].start - state.service))
         move_start(plan, index, start)
         refresh(plan, index)
         if is_last:
@@ -172,16 +174,16 @@ def move_building(plan: Plan, shop: Workshop, index: int) -> bool:
 @helper
 def _step(plan: Plan, least: float, most: float) -> float:
     """Draw a step in either direction. Its size is between these multiples of a mean visit, on a log scale."""
-    size = plan.book.service * least * math.exp(uniform(plan.book) * math.log(most / least))
-    return size if uniform(plan.book) < 0.5 else -size
+    size = plan.state.service * least * math.exp(uniform(plan.state) * math.log(most / least))
+    return size if uniform(plan.state) < 0.5 else -size
 
 
 @helper
 def _shift(plan: Plan, index: int) -> bool:
     """Move one start, or those of a stretch of a route, or those of a machine's next visits."""
-    nodes, step, kind = plan.nodes, _step(plan, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(plan.book)
+    nodes, step, kind = plan.nodes, _step(plan, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(plan.state)
     along_route = kind < tuning.STRETCH_SHARE
-    for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(plan.book, 4)):
+    for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(plan.state, 4)):
         if is_fixed(plan, nodes[index]):
             break
         move_start(plan, index, nodes[index].start + step)
@@ -192,28 +194,28 @@ def _shift(plan: Plan, index: int) -> bool:
 
 
 @helper
-def _relocate(plan: Plan, shop: Workshop, index: int) -> bool:
+def _relocate(plan: Plan, workspace: Workspace, index: int) -> bool:
     """Give a visit another place, near its own time or near the time that suits its machine."""
-    book, nodes, node = plan.book, plan.nodes, plan.nodes[index]
+    state, nodes, node = plan.state, plan.nodes, plan.nodes[index]
     time = node.start
-    if uniform(book) < 0.5:
-        time = nodes[node.earlier].end + shop.ages[node.customer]
+    if uniform(state) < 0.5:
+        time = nodes[node.earlier].end + workspace.ages[node.customer]
         if is_visit(plan, node.later):
             time = 0.5 * (nodes[node.earlier].end + nodes[node.later].start - (node.end - node.start))
-        time = min(time, book.horizon)
-    technician = plan.fleet.routes[node.route].technician if uniform(book) < tuning.SAME_SHARE else -1
+        time = min(time, state.horizon)
+    technician = plan.fleet.routes[node.route].technician if uniform(state) < tuning.SAME_SHARE else -1
     leave_route(plan, index)
     return place(
-        plan, shop, index, time + _step(plan, 0.1, tuning.MOST_JUMP), 1 + below(book, tuning.TRIES), technician
+        plan, workspace, index, time + _step(plan, 0.1, tuning.MOST_JUMP), 1 + below(state, tuning.TRIES), technician
     )
 
 
 @helper
-def _swap(plan: Plan, shop: Workshop, index: int) -> bool:
+def _swap(plan: Plan, workspace: Workspace, index: int) -> bool:
     """Exchange the places of two visits that are near in time."""
-    book, nodes, node = plan.book, plan.nodes, plan.nodes[index]
-    technician = some_technician(plan, shop, node.customer, node.start)
-    partner = node_near(plan, technician, node.start + book.service * (3.0 * uniform(book) - 0.5))
+    state, nodes, node = plan.state, plan.nodes, plan.nodes[index]
+    technician = some_technician(plan, workspace, node.customer, node.start)
+    partner = node_near(plan, technician, node.start + state.service * (3.0 * uniform(state) - 0.5))
     other = nodes[partner]
     if not is_visit(plan, partner) or other.customer == node.customer:
         return False
@@ -229,30 +231,30 @@ def _swap(plan: Plan, shop: Workshop, index: int) -> bool:
         leave_route(plan, partner)
         join_route(plan, index, theirs)
         join_route(plan, partner, mine)
-    share = 1.0 if theirs == index else uniform(book)  # Each goes this share of the way to the other's start.
+    share = 1.0 if theirs == index else uniform(state)  # Each goes this share of the way to the other's start.
     move_start(plan, index, start + share * (other_start - start))
     move_start(plan, partner, other_start + share * (start - other_start))
-    if uniform(book) < 0.5:
+    if uniform(state) < 0.5:
         pull_before(plan, index)
         pull_before(plan, partner)
     return True
 
 
 @helper
-def _respace(plan: Plan, shop: Workshop, index: int) -> bool:
+def _respace(plan: Plan, workspace: Workspace, index: int) -> bool:
     """Space a machine's next few visits afresh from this node on, perhaps with one more or one fewer."""
-    book, nodes = plan.book, plan.nodes
+    state, nodes = plan.state, plan.nodes
     customer, time, count, stop = nodes[index].customer, nodes[nodes[index].earlier].end, 0, index
     while not is_fixed(plan, nodes[stop]) and count < _MOST_RESPACED:
         count, stop = count + 1, nodes[stop].later
-    wanted, best = count + below(book, 3) - 1, shop.cycles[customer]
-    if wanted < 0 or wanted + count == 0 or (wanted > count and book.unused < 0) or best == math.inf:
+    wanted, best = count + below(state, 3) - 1, workspace.cycles[customer]
+    if wanted < 0 or wanted + count == 0 or (wanted > count and state.unused < 0) or best == math.inf:
         return False
-    service = best - shop.ages[customer]
+    service = best - workspace.ages[customer]
     cycle = (nodes[stop].start - time + service) / (wanted + 1)
     if not is_visit(plan, stop):  # The last cycle may be cut short by the horizon at no cost.
-        longest = (book.horizon - time - 0.5 * book.service) / max(wanted, 1)
-        cycle = max(cycle, min(best, longest)) * (1.0 + tuning.SPACING * (uniform(book) - 0.7))
+        longest = (state.horizon - time - 0.5 * state.service) / max(wanted, 1)
+        cycle = max(cycle, min(best, longest)) * (1.0 + tuning.SPACING * (uniform(state) - 0.7))
     if wanted and not tuning.SHORTEST_CYCLE < cycle / best < tuning.LONGEST_CYCLE:
         return False
     for position in range(wanted):
@@ -263,7 +265,7 @@ def _respace(plan: Plan, shop: Workshop, index: int) -> bool:
         else:
             index = new_visit(plan, stop, time)
         nodes[index].end = nodes[index].start + service
-        if not place(plan, shop, index, time + cycle - service, tuning.TRIES, technician):
+        if not place(plan, workspace, index, time + cycle - service, tuning.TRIES, technician):
             return False
         time, index = 0.5 * (time + cycle + nodes[index].end), nodes[index].later
     if wanted < count:
@@ -273,33 +275,33 @@ def _respace(plan: Plan, shop: Workshop, index: int) -> bool:
 
 
 @helper
-def _any_nudge(plan: Plan, shop: Workshop, shift_share: float) -> bool:
-    book, index = plan.book, any_visit(plan)
-    if uniform(book) < shift_share:
+def _any_nudge(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
+    state, index = plan.state, any_visit(plan)
+    if uniform(state) < shift_share:
         return index >= 0 and _shift(plan, index)
-    kind = uniform(book)
+    kind = uniform(state)
     if index < 0 or kind < tuning.TAIL_SHARE:  # A chain's end leads to a machine that has no visit, or needs one more.
-        index, kind = shop.served[below(book, len(shop.served))], 0.0
+        index, kind = workspace.served[below(state, len(workspace.served))], 0.0
     if kind < tuning.RESPACE_SHARE or plan.nodes[index].pinned:
-        return _respace(plan, shop, index)
-    if len(plan.roads.setups) and uniform(book) < BUILDING_SHARE:
-        return move_building(plan, shop, index)
+        return _respace(plan, workspace, index)
+    if len(plan.roads.setups) and uniform(state) < BUILDING_SHARE:
+        return move_building(plan, workspace, index)
     if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE:
-        return _relocate(plan, shop, index)
+        return _relocate(plan, workspace, index)
     if kind < tuning.RESPACE_SHARE + tuning.RELOCATE_SHARE + tuning.SWAP_SHARE:
-        return _swap(plan, shop, index)
-    swapped = swap_tails(plan, shop, index)
-    if swapped and uniform(book) < 0.5:
+        return _swap(plan, workspace, index)
+    swapped = swap_tails(plan, workspace, index)
+    if swapped and uniform(state) < 0.5:
         pull_before(plan, index)
     return swapped
 
 
 @helper
-def nudge(plan: Plan, shop: Workshop, shift_share: float) -> bool:
+def small_move(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
     """Make one of these moves at random. This share of them only shift starts."""
-    if not _any_nudge(plan, shop, shift_share):
+    if not _any_nudge(plan, workspace, shift_share):
         return False
-    for position in range(plan.book.journalled):
+    for position in range(plan.state.journalled):
         old = plan.journal[position]
         node = plan.nodes[old.id]
         if (node.start != old.start or node.earlier != old.earlier) and (node.route >= 0 or not is_visit(plan, old.id)):

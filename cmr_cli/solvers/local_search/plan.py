@@ -46,7 +46,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
-BOOK = np.dtype(
+SEARCH_STATE = np.dtype(
     [
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits", "most_visits")],
@@ -76,7 +76,7 @@ QUEUE = 4096  # A power of 2.
 
 class Plan(NamedTuple):
     nodes: np.ndarray
-    book: Record
+    state: Record
     journal: np.ndarray  # The changed nodes, as they were before this move.
     queue: np.ndarray  # A ring buffer of the visits whose routes need retiming.
     hints: np.ndarray  # For each ring and slice of time, a visit that began about then. It may be stale.
@@ -119,18 +119,18 @@ def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
     for rings in (given["customer"], first_route + given["route"]):
         hints[rings, moments.clip(0, slices - 1).astype(int)] = visits["id"]
 
-    book = np.zeros(1, BOOK)[0]
-    book["first_route"], book["first_visit"], book["unused"], book["move"] = first_route, first_visit, used, 1
-    book["travel_cost"], book["horizon"], book["now"] = problem.instance.travel_cost, problem.horizon, problem.now
-    book["visits"] = book["most_visits"] = len(given)
-    book["ruled"], book["since"] = problem.ruled, problem.now
+    state = np.zeros(1, SEARCH_STATE)[0]
+    state["first_route"], state["first_visit"], state["unused"], state["move"] = first_route, first_visit, used, 1
+    state["travel_cost"], state["horizon"], state["now"] = problem.instance.travel_cost, problem.horizon, problem.now
+    state["visits"] = state["most_visits"] = len(given)
+    state["ruled"], state["since"] = problem.ruled, problem.now
     journal, queue = np.zeros(len(nodes), NODE), np.zeros(QUEUE, np.int64)
-    return Plan(nodes, book, journal, queue, hints, machines, problem.spans, problem.roads, problem.fleet)
+    return Plan(nodes, state, journal, queue, hints, machines, problem.spans, problem.roads, problem.fleet)
 
 
-def visits_in(nodes: np.ndarray, book: Record) -> np.ndarray:
+def visits_in(nodes: np.ndarray, state: Record) -> np.ndarray:
     """The nodes of the visits that are in use."""
-    visits = nodes[book["first_visit"] :]
+    visits = nodes[state["first_visit"] :]
     return visits[visits["route"] >= 0]
 
 
@@ -145,13 +145,13 @@ def _close_rings(nodes: np.ndarray, members: np.ndarray, ring: str, backward: st
 
 @inlined
 def is_visit(plan: Plan, index: int) -> bool:
-    return index >= plan.book.first_visit
+    return index >= plan.state.first_visit
 
 
 @inlined
 def is_fixed(plan: Plan, node: Record) -> bool:
     """Whether a node's time is settled, as an appointment's and a sentinel's are."""
-    return node.pinned != 0 or node.id < plan.book.first_visit
+    return node.pinned != 0 or node.id < plan.state.first_visit
 
 
 @inlined
@@ -163,42 +163,42 @@ def visited_before(plan: Plan, node: Record) -> float:
 @inlined
 def edit(plan: Plan, index: int) -> Record:
     """Return a node for changing, once its old state is in the journal."""
-    node, book = plan.nodes[index], plan.book
-    if node.saved != book.move:
-        copy_record(plan.journal[book.journalled], node)
-        book.journalled += 1
-        node.saved = book.move
+    node, state = plan.nodes[index], plan.state
+    if node.saved != state.move:
+        copy_record(plan.journal[state.journalled], node)
+        state.journalled += 1
+        node.saved = state.move
     return node
 
 
 @inlined
 def enqueue(plan: Plan, node: Record) -> None:
     """Ask for the route to be retimed around this node."""
-    book = plan.book
-    if node.queued != book.move and node.route >= 0:
-        node.queued = book.move
-        plan.queue[book.queue_tail % QUEUE] = node.id
-        book.queue_tail += 1
-        if book.queue_tail - book.queue_head >= QUEUE:
-            book.failed = 1
+    state = plan.state
+    if node.queued != state.move and node.route >= 0:
+        node.queued = state.move
+        plan.queue[state.queue_tail % QUEUE] = node.id
+        state.queue_tail += 1
+        if state.queue_tail - state.queue_head >= QUEUE:
+            state.failed = 1
 
 
 @helper
 def undo(plan: Plan) -> None:
-    book = plan.book
-    for position in range(book.journalled):
+    state = plan.state
+    for position in range(state.journalled):
         copy_record(plan.nodes[plan.journal[position].id], plan.journal[position])
-    book.cost, book.penalty = book.old_cost, book.old_penalty
-    book.unused, book.visits = book.old_unused, book.old_visits
+    state.cost, state.penalty = state.old_cost, state.old_penalty
+    state.unused, state.visits = state.old_unused, state.old_visits
 
 
 @helper
 def next_move(plan: Plan) -> None:
-    book = plan.book
-    book.move += 1
-    book.journalled = book.queue_head = book.queue_tail = book.failed = 0
-    book.old_cost, book.old_penalty = book.cost, book.penalty
-    book.old_unused, book.old_visits = book.unused, book.visits
+    state = plan.state
+    state.move += 1
+    state.journalled = state.queue_head = state.queue_tail = state.failed = 0
+    state.old_cost, state.old_penalty = state.cost, state.penalty
+    state.old_unused, state.old_visits = state.unused, state.visits
 
 
 @helper
@@ -207,12 +207,12 @@ def node_before(plan: Plan, sentinel: int, time: float) -> int:
 
     A hint leads there in a few steps, however long the ring is.
     """
-    nodes, is_chain, index = plan.nodes, sentinel < plan.book.first_route, sentinel
+    nodes, is_chain, index = plan.nodes, sentinel < plan.state.first_route, sentinel
     slices = plan.hints.shape[1]
-    moment = int(min(max(time * slices / plan.book.horizon, 0.0), slices - 1.0))
+    moment = int(min(max(time * slices / plan.state.horizon, 0.0), slices - 1.0))
     for earlier in range(moment, max(moment - 60, 0), -1):
         hint = nodes[plan.hints[sentinel, earlier]]
-        ring = hint.customer if is_chain else hint.route + plan.book.first_route
+        ring = hint.customer if is_chain else hint.route + plan.state.first_route
         if hint.route >= 0 and is_visit(plan, hint.id) and ring == sentinel:
             index = hint.id
             break

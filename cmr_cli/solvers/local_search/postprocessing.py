@@ -10,8 +10,8 @@ from cmr_cli.model.time_windows import windows_served
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import MATRIX
 from cmr_cli.solvers.local_search.edits import plan_of
-from cmr_cli.solvers.local_search.feasibility import repair, schedule_in
-from cmr_cli.solvers.local_search.start_times import empty_steps, hasten, sweep
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility, schedule_in
+from cmr_cli.solvers.local_search.start_times import empty_steps, left_shift, sweep
 from cmr_cli.solvers.options import Clock
 
 _YOUNG = 0.5  # A visit is suspect if the cycle before or after it is shorter than this share of the due age.
@@ -20,32 +20,32 @@ _YOUNG = 0.5  # A visit is suspect if the cycle before or after it is shorter th
 # Settle the starts of a plan whose routes are fixed, and pick the best of several plans.
 
 
-def polish(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
+def with_optimal_starts(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
     """The same routes with the best starts that can be found for them."""
     plan, steps, found = plan_of(problem, schedule), empty_steps(), [schedule]
     for done in range(1, sweeps + 1):
         sweep(plan, steps)
         out_of_time = done >= 3 and clock.left < 0
         if done in (10, sweeps) or out_of_time:
-            found.append(schedule_in(problem, plan.nodes, plan.book))
+            found.append(schedule_in(problem, plan.nodes, plan.state))
         if out_of_time:
             break
     return best_among(problem, found)
 
 
-def hastened(problem: Problem, schedule: np.ndarray) -> np.ndarray:
+def left_shifted(problem: Problem, schedule: np.ndarray) -> np.ndarray:
     """The same plan without needless waits before the visits whose time does not matter."""
-    hasten(plan := plan_of(problem, schedule))
-    early = schedule_in(problem, plan.nodes, plan.book)
+    left_shift(plan := plan_of(problem, schedule))
+    early = schedule_in(problem, plan.nodes, plan.state)
     before, after = score(problem, schedule), score(problem, early)
-    is_as_good = after.merit <= before.merit * (1 + 1e-9) and not find_violations(problem, after)
+    is_as_good = after.penalised_cost <= before.penalised_cost * (1 + 1e-9) and not find_violations(problem, after)
     return early if is_as_good else schedule
 
 
 def best_among(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
     """Pick the feasible schedule with the lowest merit. The first one is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
-    ranked = sorted(range(len(scores)), key=lambda index: scores[index].merit)
+    ranked = sorted(range(len(scores)), key=lambda index: scores[index].penalised_cost)
     return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]
 
 
@@ -61,7 +61,7 @@ def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool
     if not problem.ruled and problem.roads.kind != MATRIX:
         return schedule
     while (needless := _needless(problem, played := score(problem, schedule), keep_services)).any():
-        pruned = repair(problem, played.visits[~needless])
+        pruned = restore_feasibility(problem, played.visits[~needless])
         # An appointment may depend on one of those visits. A task that is still repeated goes in a later pass.
         if any(each.kind != "task" for each in find_violations(problem, score(problem, pruned))):
             break
@@ -87,11 +87,11 @@ def _needless(problem: Problem, played: Score, keep_services: bool) -> np.ndarra
     young = np.minimum(own, np.where(last, np.inf, after)) < _YOUNG * problem.due["age"][customers]
     cheaper = excess(merged, last) < excess(own) + excess(after, last)
     needless = young & cheaper & (not keep_services) & ((merged <= machines["max_age"]) | (own <= slack))
-    if problem.instance.has_dues:
-        needless |= problem.by_dues_alone[customers]
+    if problem.instance.has_windows:
+        needless |= problem.by_windows_alone[customers]
         needless &= np.isinf(windows_served(problem, played.visits)[order, 1])
     needless &= (
-        (machines["backlog_cost"] == 0) | problem.by_dues_alone[customers] | (np.diff(customers, prepend=-1) == 0)
+        (machines["backlog_cost"] == 0) | problem.by_windows_alone[customers] | (np.diff(customers, prepend=-1) == 0)
     )
     needless &= (visits["pinned"] == 0) & (visits["start"] - visits["age"] >= machines["down_since"])
     needless[1:] &= ~needless[:-1] | last[:-1]
@@ -111,4 +111,4 @@ def without_repeats(problem: Problem, schedule: np.ndarray) -> np.ndarray:
             return schedule
         repeats = order[twins + 1 - pinned[order[twins + 1]]]
         # Without that stop, a trip may take longer, since a matrix need not obey the triangle inequality.
-        schedule = repair(problem, score(problem, np.delete(schedule, repeats)).visits)
+        schedule = restore_feasibility(problem, score(problem, np.delete(schedule, repeats)).visits)

@@ -18,7 +18,7 @@ from cmr_cli.model.rules import (
     nearest_start,
     promise_kept,
 )
-from cmr_cli.model.time_windows import has_dues, served_between, window_within
+from cmr_cli.model.time_windows import has_windows, served_between, window_within
 from cmr_cli.model.tolerance import MARGIN, ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.local_search.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
@@ -60,7 +60,7 @@ def leg_time(roads: Roads, origin: int, destination: int) -> float:
 @inlined
 def leg_cost(plan: Plan, origin: int, time: float) -> float:
     """The price of a leg from this site. A buffer takes time, but does not count as driving."""
-    return plan.book.travel_cost * (time - plan.roads.pauses[origin])
+    return plan.state.travel_cost * (time - plan.roads.pauses[origin])
 
 
 @helper
@@ -77,13 +77,13 @@ def look_up_times(plan: Plan, node: Record) -> None:
 @helper
 def look_up_all(plan: Plan) -> None:
     """Fill in the legs, hours and appointments of a plan that has just been linked."""
-    for index in range(plan.book.first_route, plan.book.unused):
+    for index in range(plan.state.first_route, plan.state.unused):
         node = plan.nodes[index]
         node.leg = leg_time(plan.roads, node.origin, plan.nodes[node.next].site)
         if is_visit(plan, index):
             look_up_times(plan, node)
             machine = plan.machines[node.customer]
-            node.pinned = is_pinned(machine, plan.spans, node.route, node.start, TOLERANCE * plan.book.horizon)
+            node.pinned = is_pinned(machine, plan.spans, node.route, node.start, TOLERANCE * plan.state.horizon)
 
 
 @inlined
@@ -98,10 +98,10 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
     opening, closing = node.opening, node.closing
     if node.rest:
         pause = _pausable(plan, node)
-        latest = plan.fleet.routes[node.route].rest_closing - node.rest + pause
+        latest = plan.fleet.routes[node.route].break_closing - node.rest + pause
         closing = min(closing - (node.rest if pause else 0.0), latest)
     if plan.nodes[node.previous].rest:
-        opening = max(opening, plan.fleet.routes[node.route].rest_opening + plan.nodes[node.previous].rest)
+        opening = max(opening, plan.fleet.routes[node.route].break_opening + plan.nodes[node.previous].rest)
     return opening, closing
 
 
@@ -109,7 +109,7 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
 def due_window(plan: Plan, node: Record) -> tuple[float, float]:
     """The first and the last start at which a visit still does what it does for its contract or task."""
     machine = plan.machines[node.customer]
-    if not has_dues(machine):
+    if not has_windows(machine):
         return -np.inf, np.inf
     return served_between(machine, plan.spans, visited_before(plan, node), node.start)
 
@@ -148,7 +148,7 @@ def latest_end(plan: Plan, node: Record) -> float:
 
 @inlined
 def _room_for_break(shift: Record, free: float, pausable: float, leg: float, due: float) -> float:
-    return min(min(shift.rest_closing - free + pausable, due - shift.rest_opening), due - free - leg)
+    return min(min(shift.break_closing - free + pausable, due - shift.break_opening), due - free - leg)
 
 
 @helper
@@ -161,8 +161,8 @@ def arrange(plan: Plan, route: int) -> None:
     shift, nodes = plan.fleet.routes[route], plan.nodes
     if not shift.rest:
         return
-    node = best = nodes[plan.book.first_route + route]
-    most, slack = -np.inf, ROUNDING * plan.book.horizon
+    node = best = nodes[plan.state.first_route + route]
+    most, slack = -np.inf, ROUNDING * plan.state.horizon
     while True:
         room = _room_for_break(shift, node.end, _pausable(plan, node), node.leg, nodes[node.next].start)
         if room > most and (
@@ -189,7 +189,7 @@ def put_off_break(plan: Plan, node: Record) -> None:
     previous, shift = plan.nodes[node.previous], plan.fleet.routes[node.route]
     rest, previous.rest = previous.rest, 0.0
     if rest:
-        start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.book.horizon)
+        start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.state.horizon)
         start = max(start, plan.nodes[node.earlier].end)
         end, due = start + node.end - node.start, plan.nodes[node.next].start
         if start < node.start and _room_for_break(shift, end, 0.0, node.leg, due) >= rest:
@@ -207,12 +207,12 @@ def arrange_all(plan: Plan) -> None:
 @inlined
 def next_to_time(plan: Plan) -> int:
     """Take the next node off the queue, with its route arranged. Return -1 if there is none, or the move has failed."""
-    book = plan.book
-    while book.queue_head < book.queue_tail and not book.failed:
-        node = plan.nodes[plan.queue[book.queue_head % QUEUE]]
-        book.queue_head += 1
-        if node.queued == book.move and node.route >= 0:
-            if book.ruled:
+    state = plan.state
+    while state.queue_head < state.queue_tail and not state.failed:
+        node = plan.nodes[plan.queue[state.queue_head % QUEUE]]
+        state.queue_head += 1
+        if node.queued == state.move and node.route >= 0:
+            if state.ruled:
                 arrange(plan, node.route)
             node.queued = 0
             return node.id
@@ -251,10 +251,10 @@ def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: flo
     if left.rest:
         shift = plan.fleet.routes[left.route]
         unbroken = 0.0 if plan.machines[customer].may_pause else service
-        if wish + unbroken <= shift.rest_closing - left.rest:
-            high = min(high, shift.rest_closing - unbroken) - left.rest
+        if wish + unbroken <= shift.break_closing - left.rest:
+            high = min(high, shift.break_closing - unbroken) - left.rest
         else:
-            low = max(low, shift.rest_opening) + left.rest
+            low = max(low, shift.break_opening) + left.rest
     return low, high, there + onward - left.leg
 
 
@@ -270,7 +270,7 @@ def start_near(
     machine, start = plan.machines[customer], np.nan
     kept = promise_kept(machine, plan.spans, route, min(max(wish, low), high))
     wish = plan.spans[kept].start if kept >= 0 and machine.change_cost else wish
-    if has_dues(machine):
+    if has_windows(machine):
         first, last = window_within(machine, plan.spans, low, high)
         start = nearest_start(machine, plan.spans, wish, service, first, last) if first <= last else np.nan
     if start != start:
@@ -310,10 +310,10 @@ def _drive(
     for index in range(len(stops)):
         stop = stops[index]
         if index == rest:
-            over = max(time - pausable + shift.rest - shift.rest_closing, 0.0)
+            over = max(time - pausable + shift.rest - shift.break_closing, 0.0)
             if pausable and stops[index - 1].pin == np.inf:  # The site must stay open for the break too.
                 over = max(over, time - pausable + shift.rest - last)
-            late, time = late + over, max(time - over + stop.leg, shift.rest_opening) + shift.rest
+            late, time = late + over, max(time - over + stop.leg, shift.break_opening) + shift.rest
         else:
             time += stop.leg
         if stop.customer >= 0:
@@ -340,7 +340,7 @@ def overrun(
     last = 0
     while last < len(stops) - 1:
         unbroken = 0.0 if machines[stops[last].customer].may_pause else stops[last].service
-        if stops[last].start + unbroken + shift.rest > shift.rest_closing:
+        if stops[last].start + unbroken + shift.rest > shift.break_closing:
             break
         last += 1
     best, lowest = last, np.inf

@@ -8,18 +8,18 @@ from cmr_cli.jit import Record, helper
 from cmr_cli.model.cost_curves import is_down, is_past, past_due_cost, service_at, service_between
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.rng import below, uniform
-from cmr_cli.model.time_windows import cycle_charges, due_after, has_dues
+from cmr_cli.model.time_windows import cycle_charges, has_windows, window_after
 from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.solvers.local_search import tuning
 from cmr_cli.solvers.local_search.edits import join_route, new_visit, open_node, refresh, remove_visit, tabled_cycle
 from cmr_cli.solvers.local_search.insertion import BOLD, QUICK, SAFE, THOROUGH, Wanted, fill_slots
 from cmr_cli.solvers.local_search.plan import Plan, edit, is_visit, next_move, node_before, undo, visited_before
-from cmr_cli.solvers.local_search.start_times import settle
+from cmr_cli.solvers.local_search.start_times import optimise_starts
 from cmr_cli.solvers.local_search.tuning import SLOTS_PER_CYCLE
 from cmr_cli.solvers.local_search.workspace import (
     MOST_SLOTS,
     TABLE_STEPS,
-    Workshop,
+    Workspace,
     any_time,
     chain_node_at,
     route_node_at,
@@ -49,18 +49,18 @@ class Order(NamedTuple):
 
 
 @helper
-def _cheapest_chain(plan: Plan, shop: Workshop, wanted: Wanted, later: Record) -> int:
+def _cheapest_chain(plan: Plan, workspace: Workspace, wanted: Wanted, later: Record) -> int:
     """Find the cheapest chain of visits up to the node ``later``, and return its last slot.
 
     The result is -1 if that chain has no visits, and -2 if no chain is within the budget.
     """
-    machine, slots, table = plan.machines[wanted.customer], shop.slots, shop.table[wanted.customer]
-    steps_per_time = TABLE_STEPS / shop.cycles[wanted.customer]
-    is_tail, until, horizon = later.id < plan.book.first_route, later.start, plan.book.horizon
-    best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_dues(machine)
+    machine, slots, table = plan.machines[wanted.customer], workspace.slots, workspace.table[wanted.customer]
+    steps_per_time = TABLE_STEPS / workspace.cycles[wanted.customer]
+    is_tail, until, horizon = later.id < plan.state.first_route, later.start, plan.state.horizon
+    best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_windows(machine)
     # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
     is_bold = wanted.care == BOLD and machine.max_age < np.inf
-    grace = wanted.width * max(uniform(plan.book) - 0.5, 0.0) if is_bold else 0.0
+    grace = wanted.width * max(uniform(plan.state) - 0.5, 0.0) if is_bold else 0.0
     for source in range(-1, wanted.slots):
         total, visited, end = 0.0, wanted.visited, wanted.renewed
         if source >= 0:
@@ -100,47 +100,47 @@ def due_time(plan: Plan, later: Record) -> float:
     machine, renewed = plan.machines[later.customer], plan.nodes[later.earlier].end
     if is_down(machine, renewed):
         return -np.inf
-    due = renewed + min(machine.best_age, machine.max_age) - MARGIN * plan.book.horizon
-    index = due_after(machine, plan.spans, visited_before(plan, later))
+    due = renewed + min(machine.best_age, machine.max_age) - MARGIN * plan.state.horizon
+    index = window_after(machine, plan.spans, visited_before(plan, later))
     return min(due, plan.spans[index].opening) if index < machine.first_hours else due
 
 
 @helper
-def _stretch_for(plan: Plan, shop: Workshop, later: Record, due: float, care: int) -> tuple[float, float, float]:
+def _stretch_for(plan: Plan, workspace: Workspace, later: Record, due: float, care: int) -> tuple[float, float, float]:
     """The time in which to look for the visits before a node, and the width of a slot."""
-    book, machine, renewed = plan.book, plan.machines[later.customer], plan.nodes[later.earlier].end
-    width, begin, end = min(shop.cycles[later.customer], book.horizon) / SLOTS_PER_CYCLE, renewed, later.start
+    state, machine, renewed = plan.state, plan.machines[later.customer], plan.nodes[later.earlier].end
+    width, begin, end = min(workspace.cycles[later.customer], state.horizon) / SLOTS_PER_CYCLE, renewed, later.start
     if care == QUICK:
-        begin = min(renewed + _YOUNGEST * shop.ages[later.customer], due if has_dues(machine) else np.inf)
-    if has_dues(machine) and machine.law == NEVER and machine.max_age == np.inf:  # Only a due visit is of any use.
+        begin = min(renewed + _YOUNGEST * workspace.ages[later.customer], due if has_windows(machine) else np.inf)
+    if has_windows(machine) and machine.law == NEVER and machine.max_age == np.inf:  # Only a due visit is of any use.
         begin = min(max(begin, due), end)
-        last = plan.spans[max(due_after(machine, plan.spans, end) - 1, machine.first_due)]
-        if last.closing > max(begin, book.now) and (care == QUICK or uniform(book) > _LATE_SHARE):
+        last = plan.spans[max(window_after(machine, plan.spans, end) - 1, machine.first_window)]
+        if last.closing > max(begin, state.now) and (care == QUICK or uniform(state) > _LATE_SHARE):
             end, width = min(end, last.closing), min(width, (last.closing - last.opening) / _SLOTS_IN_WINDOW)
-    return max(begin, book.now), end, width
+    return max(begin, state.now), end, width
 
 
 @helper
-def rebuild_chain(plan: Plan, shop: Workshop, index: int, order: Order) -> bool:
+def rebuild_chain(plan: Plan, workspace: Workspace, index: int, order: Order) -> bool:
     """Plan the visits before an open node afresh. Return False if they look dearer than the budget."""
-    book, later = plan.book, edit(plan, index)
+    state, later = plan.state, edit(plan, index)
     service, budget, detour_cost, care = order
     renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), due_time(plan, later)
-    begin, end, width = _stretch_for(plan, shop, later, due, care)
-    span = max(end - begin, 1e-9 * book.horizon)
+    begin, end, width = _stretch_for(plan, workspace, later, due, care)
+    span = max(end - begin, 1e-9 * state.horizon)
     width = max(width if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
-    begin -= uniform(book) * width
+    begin -= uniform(state) * width
     slots, due = int(span / width) + 2, max(due, begin)
     wanted = Wanted(later.customer, renewed, visited, due, begin, width, slots, service, budget, detour_cost, care)
-    fill_slots(plan, shop, wanted)
-    chosen = _cheapest_chain(plan, shop, wanted, later)
+    fill_slots(plan, workspace, wanted)
+    chosen = _cheapest_chain(plan, workspace, wanted, later)
     if chosen == -2:
         return False
     first = index
     while chosen >= 0:
-        if book.unused < 0:
+        if state.unused < 0:
             return False
-        slot = shop.slots[chosen]
+        slot = workspace.slots[chosen]
         first, chosen = new_visit(plan, first, slot.start), slot.source
         join_route(plan, first, slot.after)
     later.open = 0
@@ -152,18 +152,18 @@ def rebuild_chain(plan: Plan, shop: Workshop, index: int, order: Order) -> bool:
 
 
 @helper
-def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: int) -> int:
+def _ruin_around(plan: Plan, workspace: Workspace, index: int, cycles: float, count: int) -> int:
     """Remove the chain's visits within so many cycles of a node, unless that chain is already open."""
     nodes, customer = plan.nodes, plan.nodes[index].customer
-    if index >= plan.book.first_route and index < plan.book.first_visit:
+    if index >= plan.state.first_route and index < plan.state.first_visit:
         return count
     for position in range(count):
-        if nodes[shop.opened[position]].customer == customer:
+        if nodes[workspace.opened[position]].customer == customer:
             return count
-    if shop.cycles[customer] == np.inf:
+    if workspace.cycles[customer] == np.inf:
         return count
-    time, reach = nodes[index].start, cycles * shop.cycles[customer]
-    if nodes[index].pinned and uniform(plan.book) < 0.5:  # The visits on one side of an appointment are removed.
+    time, reach = nodes[index].start, cycles * workspace.cycles[customer]
+    if nodes[index].pinned and uniform(plan.state) < 0.5:  # The visits on one side of an appointment are removed.
         index = nodes[index].later
     while nodes[index].earlier != customer and nodes[nodes[index].earlier].start >= time - reach:
         if nodes[nodes[index].earlier].pinned:
@@ -173,63 +173,65 @@ def _ruin_around(plan: Plan, shop: Workshop, index: int, cycles: float, count: i
         remove_visit(plan, index)
         index = nodes[index].later
     open_node(plan, index)
-    shop.opened[count] = index
+    workspace.opened[count] = index
     return count + 1
 
 
 @helper
-def _ruin(plan: Plan, shop: Workshop, seed: int) -> int:
+def _ruin(plan: Plan, workspace: Workspace, seed: int) -> int:
     """Open a few chains around a node: those of nearby sites, and others that are visited at that time."""
-    book, nodes = plan.book, plan.nodes
+    state, nodes = plan.state, plan.nodes
     customer, time = nodes[seed].customer, nodes[seed].start
-    if seed < book.first_route:
+    if seed < state.first_route:
         time = any_time(plan)
         machine = plan.machines[customer]
-        if has_dues(machine):  # Room is needed in one of its windows.
-            due = plan.spans[machine.first_due + below(book, machine.first_hours - machine.first_due)]
-            first = max(due.opening, book.now)
-            time = first + uniform(book) * max(min(due.closing, book.horizon) - first, 0.0)
-    wanted, whole = (1 + int(tuning.MOST_RUINED * 0.9 * uniform(book) ** 1.8), uniform(book) < tuning.WHOLE_SHARE)
+        if has_windows(machine):  # Room is needed in one of its windows.
+            due = plan.spans[machine.first_window + below(state, machine.first_hours - machine.first_window)]
+            first = max(due.opening, state.now)
+            time = first + uniform(state) * max(min(due.closing, state.horizon) - first, 0.0)
+    wanted, whole = (1 + int(tuning.MOST_RUINED * 0.9 * uniform(state) ** 1.8), uniform(state) < tuning.WHOLE_SHARE)
     index, count = seed, 0
-    spread = 0.0 if has_dues(plan.machines[customer]) else 0.3 * shop.cycles[customer]
+    spread = 0.0 if has_windows(plan.machines[customer]) else 0.3 * workspace.cycles[customer]
     for _ in range(3 * wanted):
-        count = _ruin_around(plan, shop, index, tuning.WHOLE_CYCLES if whole else 1.5 * uniform(book), count)
+        count = _ruin_around(plan, workspace, index, tuning.WHOLE_CYCLES if whole else 1.5 * uniform(state), count)
         if count >= wanted:
             break
-        if uniform(book) < tuning.NEARBY_SHARE:
-            nearest = int(shop.neighbours.shape[1] * uniform(book) ** 1.5)
-            index = chain_node_at(plan, shop.neighbours[customer, nearest], time)
+        if uniform(state) < tuning.NEARBY_SHARE:
+            nearest = int(workspace.neighbours.shape[1] * uniform(state) ** 1.5)
+            index = chain_node_at(plan, workspace.neighbours[customer, nearest], time)
         else:
-            technician = below(book, len(plan.fleet.first_route) - 1)
-            index = route_node_at(plan, technician, time + uniform(book) * spread)
+            technician = below(state, len(plan.fleet.first_route) - 1)
+            index = route_node_at(plan, technician, time + uniform(state) * spread)
     return count
 
 
 @helper
-def _some_service(plan: Plan, shop: Workshop, index: int) -> float:
+def _some_service(plan: Plan, workspace: Workspace, index: int) -> float:
     """Guess the length of the visits before an open node. A random guess gives every length a chance."""
     node = plan.nodes[index]
     machine = plan.machines[node.customer]
-    if is_down(machine, plan.nodes[node.earlier].end) and uniform(plan.book) < 0.5:
+    if is_down(machine, plan.nodes[node.earlier].end) and uniform(plan.state) < 0.5:
         return machine.corrective_time
-    return service_at(machine, shop.ages[node.customer] * (1.0 + (2.0 * uniform(plan.book) - 1.0) ** 5))
+    return service_at(machine, workspace.ages[node.customer] * (1.0 + (2.0 * uniform(plan.state) - 1.0) ** 5))
 
 
 @helper
-def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bool:
+def ruin_and_recreate(plan: Plan, workspace: Workspace, seed: int, limit: float) -> bool:
     """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
-    book = plan.book
-    count = _ruin(plan, shop, seed)
-    detour_cost = tuning.DETOUR_COST * book.unit / book.service * max(1.15 * uniform(book) - 0.15, 0.0) ** 2
+    state = plan.state
+    count = _ruin(plan, workspace, seed)
+    detour_cost = tuning.DETOUR_COST * state.unit / state.service * max(1.15 * uniform(state) - 0.15, 0.0) ** 2
     for left in range(count, 0, -1):
-        if not settle(plan, shop.steps):
+        if not optimise_starts(plan, workspace.steps):
             return False
-        position = below(book, left)
-        index, shop.opened[position] = shop.opened[position], shop.opened[left - 1]
-        budget = tuning.OPTIMISM * (limit - book.cost) + 20.0 * book.negligible
+        position = below(state, left)
+        index, workspace.opened[position] = workspace.opened[position], workspace.opened[left - 1]
+        budget = tuning.OPTIMISM * (limit - state.cost) + 20.0 * state.negligible
         if budget <= 0.0:
             return False
-        if not rebuild_chain(plan, shop, index, Order(_some_service(plan, shop, index), budget, detour_cost, BOLD)):
+        if not rebuild_chain(
+            plan, workspace, index, Order(_some_service(plan, workspace, index), budget, detour_cost, BOLD)
+        ):
             return False
     return True
 
@@ -238,54 +240,54 @@ def ruin_and_recreate(plan: Plan, shop: Workshop, seed: int, limit: float) -> bo
 
 
 @helper
-def _tries_for(plan: Plan, shop: Workshop, node: Record) -> int:
+def _tries_for(plan: Plan, workspace: Workspace, node: Record) -> int:
     """How often it is worth trying to put visits into the cycle that ends at this node."""
     if node.open:
         return _APPOINTMENT_TRIES
     if node.penalty > 0.0 or is_down(plan.machines[node.customer], plan.nodes[node.earlier].end):
         return _URGENT_TRIES
-    if node.age > _LATE * shop.ages[node.customer]:
+    if node.age > _LATE * workspace.ages[node.customer]:
         return _TRIES
     return 1 if not is_visit(plan, node.id) and due_time(plan, node) < node.start else 0
 
 
 @helper
-def _fill(plan: Plan, shop: Workshop, node: Record, tried: int) -> bool:
+def _fill(plan: Plan, workspace: Workspace, node: Record, tried: int) -> bool:
     """Add visits before a node if they pay. One that is open needs them, whatever they cost."""
-    book, machine, earlier = plan.book, plan.machines[node.customer], node.earlier
-    renewed, limit = plan.nodes[earlier].end, np.inf if node.open else book.cost - book.negligible
-    due = min(max(due_time(plan, node), book.now), book.horizon)
+    state, machine, earlier = plan.state, plan.machines[node.customer], node.earlier
+    renewed, limit = plan.nodes[earlier].end, np.inf if node.open else state.cost - state.negligible
+    due = min(max(due_time(plan, node), state.now), state.horizon)
     if tried % 2:  # Only a shorter or a longer visit may fit.
-        due = renewed + uniform(book) ** 2 * (node.start - renewed)
-    care = THOROUGH if tried or due <= book.now or is_visit(plan, node.id) else QUICK
+        due = renewed + uniform(state) ** 2 * (node.start - renewed)
+    care = THOROUGH if tried or due <= state.now or is_visit(plan, node.id) else QUICK
     if tried % 3 == 2:
         care = SAFE
     open_node(plan, node.id)
-    order = Order(service_between(machine, renewed, due), limit - book.cost, book.detour_cost, care)
-    kept = rebuild_chain(plan, shop, node.id, order) and settle(plan, shop.steps)
-    kept = kept and book.cost < limit and node.earlier != earlier
+    order = Order(service_between(machine, renewed, due), limit - state.cost, state.detour_cost, care)
+    kept = rebuild_chain(plan, workspace, node.id, order) and optimise_starts(plan, workspace.steps)
+    kept = kept and state.cost < limit and node.earlier != earlier
     if not kept:
         undo(plan)
     next_move(plan)
     while kept and plan.nodes[earlier].later != node.id:
         earlier = plan.nodes[earlier].later
         visit = plan.nodes[earlier]
-        shop.crowding[plan.fleet.routes[visit.route].technician] += book.fairness * (visit.end - visit.start)
+        workspace.crowding[plan.fleet.routes[visit.route].technician] += state.fairness * (visit.end - visit.start)
     return kept
 
 
 @helper
-def fill_chain(plan: Plan, shop: Workshop, customer: int) -> None:
+def fill_chain(plan: Plan, workspace: Workspace, customer: int) -> None:
     """Move the chain's end out past ``book.until``, and fill its cycles from ``book.since`` on that are too long."""
-    edit(plan, customer).start = min(plan.book.until + _AHEAD * shop.cycles[customer], plan.book.horizon)
+    edit(plan, customer).start = min(plan.state.until + _AHEAD * workspace.cycles[customer], plan.state.horizon)
     refresh(plan, customer)
     next_move(plan)
-    earlier = plan.nodes[node_before(plan, customer, plan.book.since)]
+    earlier = plan.nodes[node_before(plan, customer, plan.state.since)]
     while True:
         node, filled = plan.nodes[earlier.later], False
-        for tried in range(_tries_for(plan, shop, node)):
-            filled = filled or _fill(plan, shop, node, tried)
-        if filled and node.start - earlier.end > _MOST_CYCLES * shop.cycles[customer]:
+        for tried in range(_tries_for(plan, workspace, node)):
+            filled = filled or _fill(plan, workspace, node, tried)
+        if filled and node.start - earlier.end > _MOST_CYCLES * workspace.cycles[customer]:
             continue
         if node.id == customer:
             return

@@ -10,7 +10,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined, kernel, vectorised
 from cmr_cli.jit.extensions import by_reference
-from cmr_cli.model.cost_curves import ending_cost, excess_between, is_down, life_between, sample
+from cmr_cli.model.cost_curves import excess_between, is_down, life_between, sample, terminal_cost
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rng import random_bits
 from cmr_cli.solvers.local_search.plan import Plan, is_visit
@@ -133,7 +133,7 @@ def empty_samples(tables: Tables, nodes: int, stages: int) -> Samples:
 @inlined
 def _row(plan: Plan, samples: Samples, index: int, stage: int) -> int:
     """Find the row of a node's current lags in one stage. Its other row differs in the lowest bit."""
-    return 2 * max(index - plan.book.first_route + 1, 0) + as_index(samples.sides[index, stage])
+    return 2 * max(index - plan.state.first_route + 1, 0) + as_index(samples.sides[index, stage])
 
 
 @inlined
@@ -155,9 +155,9 @@ def _lead(plan: Plan, node: Record) -> tuple[int, float]:
 
 
 @helper
-def _draw(book: Record, tables: Tables, lives: np.ndarray, customer: int, first: int) -> None:
+def _draw(state: Record, tables: Tables, lives: np.ndarray, customer: int, first: int) -> None:
     """Draw one lifetime from each of as many equally likely strata as there are lanes, in random order."""
-    bits, quantiles, width = random_bits(book), tables.quantiles[customer], len(lives)
+    bits, quantiles, width = random_bits(state), tables.quantiles[customer], len(lives)
     shuffle = tables.shuffles[bits % SHUFFLES, first : first + width]
     turn, flip = np.uint64((bits >> 8) & (width - 1)), np.uint64((bits >> 20) & (width - 1))
     stride = np.uint64((len(quantiles) << 16) // width)  # Like the offset, with 16 bits after the point.
@@ -183,14 +183,14 @@ def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple
     lives, cells, dither = samples.lives[node.id, first:last], samples.cells[first:last], tables.dither[first:last]
     if samples.drawn[node.id, stage] != node.customer:
         samples.drawn[node.id, stage] = node.customer
-        _draw(plan.book, tables, lives, node.customer, first)
+        _draw(plan.state, tables, lives, node.customer, first)
     before, lateness = _lead(plan, node)
     previous = samples.lags[_row(plan, samples, before, stage), first:last]
     earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
     row = _row(plan, samples, node.id, stage)
     old, new = samples.lags[row, first:last], samples.lags[row ^ 1, first:last]
     lead, gap, mark = single(lateness), single(node.start - _origin_of_lags(plan, node.earlier)), samples.marks[node.id]
-    shift = single(mark.shift if mark.changed == plan.book.move else 0.0)
+    shift = single(mark.shift if mark.changed == plan.state.move else 0.0)
     short, long = single(machine.preventive_time), single(machine.corrective_time)
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
     steps, top, beyond, change = single(curve.steps), single(len(excess) - 2), _ZERO, _ZERO
@@ -222,7 +222,7 @@ def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
     first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
     gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
     if is_down(machine, renewed) or gap <= machine.due_age or machine.due_age < machine.best_age:
-        return (last - first) * ending_cost(machine, renewed, node.start)
+        return (last - first) * terminal_cost(machine, renewed, node.start)
     cells, dither = samples.cells[first:last], tables.dither[first:last]
     earlier = samples.lags[_row(plan, samples, node.earlier, stage), first:last]
     curve, excess = tables.curves[node.customer], tables.excess[node.customer]
@@ -260,7 +260,7 @@ def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tupl
 def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
     """Update a node's cost and lags in one stage, and return the sum of the changes in its end."""
     node, cost, change = plan.nodes[index], 0.0, 0.0
-    if index < plan.book.first_route:
+    if index < plan.state.first_route:
         cost = _play_tail(plan, samples, node, stage)
     elif not is_visit(plan, index):
         cost, change = _play_return(plan, samples, node, stage)
@@ -288,9 +288,9 @@ def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
     """Have a node replayed in this round. It takes its place in time among the listed nodes from ``first`` on."""
     tally, mark, listed = samples.tally, samples.marks[index], samples.listed
     mark.woken = tally.round
-    if mark.listed == plan.book.move or tally.listed == MOST_LISTED:
+    if mark.listed == plan.state.move or tally.listed == MOST_LISTED:
         return
-    mark.listed, position = plan.book.move, tally.listed
+    mark.listed, position = plan.state.move, tally.listed
     while position > first and plan.nodes[listed[position - 1]].start > plan.nodes[index].start:
         listed[position] = listed[position - 1]
         position -= 1
@@ -301,8 +301,8 @@ def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
 @helper
 def _list_changed(plan: Plan, samples: Samples, index: int) -> None:
     mark = samples.marks[index]
-    if mark.changed != plan.book.move:
-        mark.changed, mark.shift = plan.book.move, 0.0
+    if mark.changed != plan.state.move:
+        mark.changed, mark.shift = plan.state.move, 0.0
         _list(plan, samples, index, 0)
 
 
@@ -312,9 +312,9 @@ def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
 
     The move is given up after any stage that leaves little doubt, and the replay is then undone.
     """
-    book, tally, rise, stir = plan.book, samples.tally, 0.0, 0.0
+    state, tally, rise, stir = plan.state, samples.tally, 0.0, 0.0
     tally.listed = tally.flipped = 0
-    for position in range(book.journalled):
+    for position in range(state.journalled):
         old = plan.journal[position]
         node = plan.nodes[old.id]
         if node.start != old.start or node.earlier != old.earlier or node.route != old.route:
@@ -328,7 +328,7 @@ def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
         while position < tally.listed:
             index = samples.listed[position]
             node, mark, position = plan.nodes[index], samples.marks[index], position + 1
-            if mark.changed != book.move and mark.woken != tally.round:
+            if mark.changed != state.move and mark.woken != tally.round:
                 continue
             flip = samples.flips[tally.flipped]
             flip.node, flip.stage, flip.cost = index, stage, samples.costs[index, stage]

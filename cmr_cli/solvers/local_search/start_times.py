@@ -58,7 +58,7 @@ def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
 
 @helper
 def _wished(plan: Plan, node: Record) -> tuple[float, float]:
-    machine, later, margin = plan.machines[node.customer], plan.nodes[node.later], MARGIN * plan.book.horizon
+    machine, later, margin = plan.machines[node.customer], plan.nodes[node.later], MARGIN * plan.state.horizon
     first, last = due_window(plan, node)
     low, high = min(first + margin - node.start, 0.0), max(last - margin - node.start, 0.0)
     kept = promise_kept(machine, plan.spans, node.route, node.start)
@@ -78,9 +78,9 @@ def _wished(plan: Plan, node: Record) -> tuple[float, float]:
 @helper
 def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> bool:
     """Fill in each step's ``low`` and ``high``. Return False if the hard bounds leave no room with this padding."""
-    rounding, floor = ROUNDING * plan.book.horizon, 0.0
+    rounding, floor = ROUNDING * plan.state.horizon, 0.0
     ceiling = -(steps[count].offset + padding * steps[count].arcs) / steps[count].scale
-    if not plan.book.ruled:
+    if not plan.state.ruled:
         for position in range(count):
             steps[position].low, steps[position].high = floor, max(ceiling, floor)
         return True
@@ -128,7 +128,7 @@ def _gradient(plan: Plan, node: Record) -> float:
         return stiffness(plan, node) * (node.start - node.promised)
     later = plan.nodes[node.later]
     ageing = later.slope
-    if node.later >= plan.book.first_visit:  # An older machine takes longer to service, which has a price too.
+    if node.later >= plan.state.first_visit:  # An older machine takes longer to service, which has a price too.
         ageing += later.stretch * (later.price - plan.nodes[later.later].slope)
     return node.slope - (1.0 + node.stretch) * ageing
 
@@ -136,7 +136,7 @@ def _gradient(plan: Plan, node: Record) -> float:
 @helper
 def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
     """Fill in the steps around a node, and one more for the fixed node after them. Returns their number."""
-    nodes, first_visit = plan.nodes, plan.book.first_visit
+    nodes, first_visit = plan.nodes, plan.state.first_visit
     for _ in range(REACH + 1):
         if index >= first_visit:
             index = nodes[index].previous
@@ -177,14 +177,14 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
 @helper
 def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
     """Move a pool, if that gains enough or one of its trips cannot be made, and price its trips."""
-    book, pool = plan.book, steps[last]
+    state, pool = plan.state, steps[last]
     gain, slack = 0.0, steps[last + 1].slack
     for position in range(pool.pool_first, last + 1):
         step = steps[position]
         now = -step.offset / step.scale
         gain += 0.5 * step.weight * ((now - step.target) ** 2 - (pool.level - step.target) ** 2)
         slack, step.shift = min(slack, step.slack), 0.0
-    if gain <= book.negligible and slack >= -ROUNDING * book.horizon:
+    if gain <= state.negligible and slack >= -ROUNDING * state.horizon:
         return
     pressure = max(pool.level * pool.pool_weight - pool.pool_sum, 0.0) if pool.level == 0.0 else 0.0
     for position in range(pool.pool_first, last + 1):
@@ -201,15 +201,15 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
 
     At a ``thoroughness`` of 1, every large step asks for more retiming. At 0, only lateness does.
     """
-    book, count = plan.book, _lay_out(plan, steps, index)
+    state, count = plan.state, _lay_out(plan, steps, index)
     room = -steps[count].offset
-    if room < -ROUNDING * book.horizon:
-        book.failed = 1
+    if room < -ROUNDING * state.horizon:
+        state.failed = 1
         return
-    padding = max(min(book.padding, 0.5 * room / steps[count].arcs), 0.0)
+    padding = max(min(state.padding, 0.5 * room / steps[count].arcs), 0.0)
     while not set_bounds(plan, steps, count, padding):
         if padding == 0.0:
-            book.failed = 1
+            state.failed = 1
             return
         padding = 0.0
     _pool(plan, steps, count, padding)
@@ -224,26 +224,29 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
         node = plan.nodes[step.node]
         refresh(plan, step.node)
         impact = thoroughness * step.shift**2 * stiffness(plan, node)
-        if slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * book.horizon or impact > AGAIN * book.negligible:
+        if (
+            slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * state.horizon
+            or impact > AGAIN * state.negligible
+        ):
             enqueue(plan, node)
-        if impact > SPREAD * book.negligible:  # The machine's other visits will want to follow.
+        if impact > SPREAD * state.negligible:  # The machine's other visits will want to follow.
             enqueue(plan, plan.nodes[node.earlier])
             enqueue(plan, plan.nodes[node.later])
 
 
 @helper
-def settle(plan: Plan, steps: np.ndarray) -> bool:
+def optimise_starts(plan: Plan, steps: np.ndarray) -> bool:
     """Retime around the queued nodes until the plan is feasible and no large step is left.
 
     Return False if that fails.
     """
-    book = plan.book
-    calm = book.queue_tail + CALM_STEPS
+    state = plan.state
+    calm = state.queue_tail + CALM_STEPS
     for _ in range(MOST_STEPS):
         index = next_to_time(plan)
         if index < 0:
-            return not book.failed
-        _retime(plan, steps, index, 1.0 if book.queue_tail < calm else 0.0)
+            return not state.failed
+        _retime(plan, steps, index, 1.0 if state.queue_tail < calm else 0.0)
     return False
 
 
@@ -254,8 +257,8 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
     Repeated, this converges on the best starts.
     """
     plan = by_reference(plan)
-    for depot in range(plan.book.first_route, plan.book.first_visit):
-        arrange(plan, depot - plan.book.first_route)
+    for depot in range(plan.state.first_route, plan.state.first_visit):
+        arrange(plan, depot - plan.state.first_route)
         index, position = plan.nodes[depot].next, 0
         while index != depot:
             if position % REACH == 0:
@@ -265,16 +268,16 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
 
 
 @kernel
-def hasten(plan: Plan) -> None:
+def left_shift(plan: Plan) -> None:
     """Start each visit whose time does not matter as early as it can be, so that a day has no needless waits."""
     plan = by_reference(plan)
-    for depot in range(plan.book.first_route, plan.book.first_visit):
+    for depot in range(plan.state.first_route, plan.state.first_visit):
         node = plan.nodes[plan.nodes[depot].next]
         while node.id != depot:
             if plan.machines[node.customer].law == NEVER:
                 put_off_break(plan, node)
                 free = min(slack_after(plan, plan.nodes[node.previous]), node.start - plan.nodes[node.earlier].end)
-                shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.book.horizon), 0.0)
+                shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.state.horizon), 0.0)
                 node.start, node.end = node.start - shift, node.end - shift
                 plan.nodes[node.later].age += shift
             node = plan.nodes[node.next]

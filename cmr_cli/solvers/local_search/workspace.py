@@ -39,7 +39,7 @@ SLOT = np.dtype(
 # What the moves look up, and the scratch arrays that they work in.
 
 
-class Workshop(NamedTuple):
+class Workspace(NamedTuple):
     served: np.ndarray  # The customers whose upkeep pays or is required.
     neighbours: np.ndarray  # Each customer's row lists the nearest ones.
     ages: np.ndarray  # The age at which each customer is best visited, within its limit.
@@ -53,7 +53,7 @@ class Workshop(NamedTuple):
     technicians: np.ndarray  # Those who are considered for the chain in hand.
 
 
-def workshop_of(problem: Problem) -> Workshop:
+def workspace_of(problem: Problem) -> Workspace:
     cycles = problem.due["age"] + problem.due["service"]
     served = np.flatnonzero(np.isfinite(cycles))
     table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
@@ -65,12 +65,12 @@ def workshop_of(problem: Problem) -> Workshop:
         nearest_sites(problem.roads, problem.machines["site"], NEIGHBOURS + 1),
         np.zeros(len(problem.instance.technicians)),
     )
-    return Workshop(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, NO_CREW, *_scratch())
+    return Workspace(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, NO_CREW, *_scratch())
 
 
-def own_copy(workshop: Workshop) -> Workshop:
+def own_copy(workshop: Workspace) -> Workspace:
     """The same tables with other scratch arrays, for another thread."""
-    return Workshop(*workshop[:7], *_scratch())
+    return Workspace(*workshop[:7], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -94,7 +94,7 @@ def chain_node_at(plan: Plan, customer: int, time: float) -> int:
 @helper
 def route_node_at(plan: Plan, technician: int, time: float) -> int:
     """The technician's last visit that starts before a time in its shift, or that route's sentinel."""
-    return node_before(plan, plan.book.first_route + route_at(plan.fleet, technician, time), time)
+    return node_before(plan, plan.state.first_route + route_at(plan.fleet, technician, time), time)
 
 
 @helper
@@ -103,15 +103,15 @@ def node_near(plan: Plan, technician: int, time: float) -> int:
     fleet, route = plan.fleet, route_at(plan.fleet, technician, time)
     if route + 1 < fleet.first_route[technician + 1]:
         route += 2.0 * time > fleet.routes[route].closing + fleet.routes[route + 1].opening
-    return node_before(plan, plan.book.first_route + route, time)
+    return node_before(plan, plan.state.first_route + route, time)
 
 
 @helper
 def any_visit(plan: Plan) -> int:
     """Pick a visit at random, or return -1 if none is found soon. Spare nodes are used from the first on."""
-    book = plan.book
+    state = plan.state
     for _ in range(20):
-        index = book.first_visit + below(book, book.most_visits)
+        index = state.first_visit + below(state, state.most_visits)
         if plan.nodes[index].route >= 0:
             return index
     return -1
@@ -126,15 +126,15 @@ def may_serve(plan: Plan, route: int, index: int) -> bool:
 
 @helper
 def any_time(plan: Plan) -> float:
-    return plan.book.since + uniform(plan.book) * (plan.book.horizon - plan.book.since)
+    return plan.state.since + uniform(plan.state) * (plan.state.horizon - plan.state.since)
 
 
 @helper
-def pick_node(plan: Plan, shop: Workshop) -> int:
+def pick_node(plan: Plan, workspace: Workspace) -> int:
     """Pick a node of a chain to build a move around. Costly nodes are picked more often."""
-    book, chosen, highest = plan.book, -1, -1.0
-    for _ in range(1 + below(book, tuning.TOURNAMENT)):
-        index = chain_node_at(plan, shop.served[below(book, len(shop.served))], any_time(plan))
+    state, chosen, highest = plan.state, -1, -1.0
+    for _ in range(1 + below(state, tuning.TOURNAMENT)):
+        index = chain_node_at(plan, workspace.served[below(state, len(workspace.served))], any_time(plan))
         cost = plan.nodes[index].cost + plan.nodes[plan.nodes[index].later].cost
         if cost > highest:
             chosen, highest = index, cost
@@ -142,12 +142,12 @@ def pick_node(plan: Plan, shop: Workshop) -> int:
 
 
 @helper
-def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
+def choose_technicians(plan: Plan, workspace: Workspace, customer: int) -> int:
     """List the technicians to consider, and return their number.
 
     In a small fleet that is everyone. In a large one it is those who pass nearby, and a few more.
     """
-    fleet, chosen, book = plan.fleet, shop.technicians, plan.book
+    fleet, chosen, state = plan.fleet, workspace.technicians, plan.state
     qualified, count = fleet.qualified[plan.machines[customer].skill], 0
     if len(qualified) <= len(chosen):
         for technician in range(len(qualified)):
@@ -156,13 +156,13 @@ def choose_technicians(plan: Plan, shop: Workshop, customer: int) -> int:
         return count
     for attempt in range(2 * len(chosen)):
         # First come the routes in which this move has just made room.
-        route = plan.journal[attempt].route if attempt < min(book.journalled, len(chosen) // 2) else -1
+        route = plan.journal[attempt].route if attempt < min(state.journalled, len(chosen) // 2) else -1
         if route < 0 and attempt % 4:
-            node = plan.nodes[shop.neighbours[customer, below(book, shop.neighbours.shape[1])]]
-            for _ in range(1 + below(book, 4)):
+            node = plan.nodes[workspace.neighbours[customer, below(state, workspace.neighbours.shape[1])]]
+            for _ in range(1 + below(state, 4)):
                 node = plan.nodes[node.later]
             route = node.route
-        technician = fleet.routes[route].technician if route >= 0 else below(book, len(qualified))
+        technician = fleet.routes[route].technician if route >= 0 else below(state, len(qualified))
         while route < 0 and not qualified[technician]:  # Few may have the skill.
             technician = (technician + 1) % len(qualified)
         fresh = qualified[technician] and count < len(chosen)

@@ -14,7 +14,7 @@ from cmr_cli.evaluation.schedule import STOP
 from cmr_cli.model.cost_curves import EXACT
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 from cmr_cli.solvers.options import Clock, Options, Solution
 from cmr_cli.solvers.paper import dynamic
@@ -220,7 +220,9 @@ class _Rounds:
         self.last = routes, program.network
         visits = np.concatenate(routes)
         technicians = np.repeat(np.arange(len(routes)), list(map(len, routes)))
-        schedule = repair(self.problem, routed_visits(technicians, program.network.customer[visits], values[visits]))
+        schedule = restore_feasibility(
+            self.problem, routed_visits(technicians, program.network.customer[visits], values[visits])
+        )
         notes = []
         if self.doublings:
             notes.append(

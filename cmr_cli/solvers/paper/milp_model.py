@@ -45,8 +45,8 @@ class Network:
 def network_of(problem: Problem, windows: np.ndarray) -> Network:
     horizon, machines = problem.horizon, problem.machines
     depot = int(problem.fleet.routes["depot"][0])
-    first_due = np.maximum(windows["age"] - machines["age"], 0.0)
-    room = horizon - problem.way_home - windows["service"] - first_due
+    first_window = np.maximum(windows["age"] - machines["age"], 0.0)
+    room = horizon - problem.way_home - windows["service"] - first_window
     cycle = np.maximum(windows["age"] + windows["service"], 1e-200)
     served = np.flatnonzero(room >= 0)
     counts = 1 + np.minimum(room[served] // cycle[served], limits.VISITS).astype(int)
@@ -56,7 +56,7 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
     customer = np.repeat(served, counts)
     turn = np.arange(len(customer)) - np.repeat(np.cumsum(counts) - counts, counts)
     window, sites = windows[customer], machines["site"][customer]
-    due, service = first_due[customer] + turn * cycle[customer], window["service"]
+    due, service = first_window[customer] + turn * cycle[customer], window["service"]
     earliest = np.maximum(due - (window["age"] - window["opening"]), 0.0)
     latest = np.minimum(due + (window["closing"] - window["age"]), horizon - service)
     # Instant visits at one place would otherwise form a loop that no technician drives.

@@ -10,7 +10,7 @@ from cmr_cli.model.fleet import Fleet
 from cmr_cli.model.travel import Roads
 from cmr_cli.solvers.paper.dispatching import Offer, Request, choose
 from cmr_cli.solvers.paper.large_fleets import Layers, choose_among_many, note_end
-from cmr_cli.solvers.paper.state import State, first_due, reset, set_due
+from cmr_cli.solvers.paper.state import State, first_window, reset, set_due
 
 BEGIN = -1
 Router = Callable[[np.ndarray, int, int], int]  # :func:`route_visits` with its first five arguments given.
@@ -73,7 +73,7 @@ def _append_visit(state: State, request: Request, offer: Offer, index: int) -> N
 @helper
 def next_request(state: State) -> Request:
     """The visit that is due first (line 13)."""
-    j, due = first_due(state.due), state.due[1]
+    j, due = first_window(state.due), state.due[1]
     renewed, window = state.customers[j].renewed, state.windows[j]
     overdue = renewed + window.age < 0.0  # The machine was already due at time 0.
     rate = curve_at(state.machines[j], window.wait, -renewed).rate if overdue else window.rate

@@ -82,7 +82,7 @@ def set_due(due: np.ndarray, customer: int, time: float) -> None:
 
 
 @helper
-def first_due(due: np.ndarray) -> int:
+def first_window(due: np.ndarray) -> int:
     """Find the customer who is due first, at the time ``due[1]``. Of several, the first listed wins."""
     node = 1
     while node < len(due) // 2:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.model.rules import allowed_shift, promise_kept
-from cmr_cli.solvers.local_search.balance import strain
+from cmr_cli.solvers.local_search.balance import balance_penalty
 from cmr_cli.solvers.local_search.route import fee_within, overrun, setup_time
 from cmr_cli.solvers.tour_search.state import BACK, CYCLES, FORTH, STEPS, Tours
 
@@ -82,7 +82,7 @@ def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> f
 
 
 @inlined
-def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> float:
+def penalised_cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> float:
     """The same, with a fine if it might breach the maximum interval."""
     curve, cost = tours.curves[customer], cycle_excess(tours, customer, earlier, later)
     over = min(later, tours.horizon) - earlier - curve.limit
@@ -99,8 +99,8 @@ def cycle_cost(tours: Tours, customer: int, earlier: float, later: float) -> flo
 def cost_at(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
     """The cost of the cycles before and after a visit, if it were made at this time."""
     customer = as_index(tours.nodes[node].customer)
-    before = cycle_cost(tours, customer, times[np.uint32(node - 1)], time)
-    return before + cycle_cost(tours, customer, time, times[node + 1])
+    before = penalised_cycle_excess(tours, customer, times[np.uint32(node - 1)], time)
+    return before + penalised_cycle_excess(tours, customer, time, times[node + 1])
 
 
 @helper
@@ -108,7 +108,7 @@ def cost_or_end(tours: Tours, times: np.ndarray, node: int, time: float) -> floa
     """The same, where an infinite time means that the chain ends without this visit."""
     if time < np.inf:
         return cost_at(tours, times, node, time)
-    return cycle_cost(tours, as_index(tours.nodes[node].customer), times[node - 1], np.inf)
+    return penalised_cycle_excess(tours, as_index(tours.nodes[node].customer), times[node - 1], np.inf)
 
 
 @inlined
@@ -126,9 +126,9 @@ def is_balancing(tours: Tours) -> bool:
 
 
 @inlined
-def strain_in(tours: Tours, index: int, more: float) -> float:
+def balance_penalty_in(tours: Tours, index: int, more: float) -> float:
     """The rise in the charge on a block's technician for this much more work."""
-    return strain(tours.crew[tours.blocks[index].technician], more) if is_balancing(tours) else 0.0
+    return balance_penalty(tours.crew[tours.blocks[index].technician], more) if is_balancing(tours) else 0.0
 
 
 @inlined
@@ -192,7 +192,7 @@ def fee_now(tours: Tours, node: int, index: int) -> float:
 
 
 @helper
-def lateness_of(tours: Tours, index: int, node: int) -> float:
+def time_warp(tours: Tours, index: int, node: int) -> float:
     """How much later a block runs than its load alone would make it, given any node of its route.
 
     Its visits' earliest starts are left in ``tours.stops``.
@@ -231,7 +231,7 @@ def keeps_time(tours: Tours, worker: Record, blocks: tuple[int, ...], nodes: tup
     for position in range(4):
         block = tours.blocks[blocks[position]]
         if block.trial == np.inf:
-            block.trial = lateness_of(tours, blocks[position], nodes[position])
+            block.trial = time_warp(tours, blocks[position], nodes[position])
             limit -= worker.penalty * block.trial
             if limit < 0.0:
                 return False

@@ -10,6 +10,7 @@ from cmr_cli.solvers.local_search.route import same_building
 from cmr_cli.solvers.tour_search.costs import (
     add_load,
     add_work,
+    balance_penalty_in,
     block_of,
     cost_at,
     fee_in,
@@ -21,7 +22,6 @@ from cmr_cli.solvers.tour_search.costs import (
     keeps_time,
     may_go,
     neighbour,
-    strain_in,
     trip_along,
 )
 from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, Tours
@@ -124,7 +124,7 @@ def take_out(tours: Tours, worker: Record, node: int) -> float:
     visit = tours.nodes[node]
     rise = _rejoin(tours, worker, neighbour(tours, node, BACK), neighbour(tours, node, FORTH))
     rise += worker.penalty * add_load(tours, block_of(tours, node), -np.float64(visit.trip) - visit.service)
-    rise += strain_in(tours, block_of(tours, node), -np.float64(visit.service))
+    rise += balance_penalty_in(tours, block_of(tours, node), -np.float64(visit.service))
     add_work(tours, block_of(tours, node), -np.float64(visit.service))
     visit.block = NOWHERE
     return rise - tours.price * visit.trip
@@ -265,7 +265,7 @@ def exchange(
         limit -= _moving_cost(tours, times, first, forth, target) + _moving_cost(tours, times, second, onward, source)
     handed = first.service - second.service
     if is_balancing(tours) and tours.blocks[source].technician != tours.blocks[target].technician:
-        limit -= strain_in(tours, source, -handed) + strain_in(tours, target, handed)
+        limit -= balance_penalty_in(tours, source, -handed) + balance_penalty_in(tours, target, handed)
     ends = before, first.beyond if forth else before, partner, second.beyond if onward else partner
     blocks = source, block_of(tours, ends[1]), target, block_of(tours, ends[3])
     amounts = (

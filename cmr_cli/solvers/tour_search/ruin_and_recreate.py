@@ -13,9 +13,9 @@ from cmr_cli.model.rng import below, random_bits, uniform
 from cmr_cli.solvers.tour_search import tuning
 from cmr_cli.solvers.tour_search.costs import (
     ALLOWANCES,
+    balance_penalty_in,
     block_of,
     cost_or_end,
-    cycle_cost,
     fee_in,
     fee_now,
     has_rules,
@@ -23,11 +23,11 @@ from cmr_cli.solvers.tour_search.costs import (
     is_needed,
     is_pinned,
     is_timed,
-    lateness_of,
     may_go,
     nearest_visit,
     neighbour,
-    strain_in,
+    penalised_cycle_excess,
+    time_warp,
     trip,
 )
 from cmr_cli.solvers.tour_search.neighbourhoods import put_in, take_out
@@ -73,7 +73,7 @@ def _touch(tours: Tours, worker: Record, index: int) -> None:
 def _retime(tours: Tours, worker: Record, index: int) -> float:
     """Work out a block's lateness afresh, and return the rise in its penalty."""
     block = tours.blocks[index]
-    late, block.late = block.late, lateness_of(tours, index, _first_node(tours, index))
+    late, block.late = block.late, time_warp(tours, index, _first_node(tours, index))
     return worker.penalty * (block.late - late)
 
 
@@ -165,7 +165,7 @@ def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: in
     if block.offered == worker.offer or block.owner != worker.thread:
         return
     block.offered, spare = worker.offer, max(block.room - block.load, 0.0)
-    strained = strain_in(tours, index, np.float64(service))
+    strained = balance_penalty_in(tours, index, np.float64(service))
     if strained + worker.penalty * (service - spare) >= worker.lowest:
         return
     standing, before = strained + _standing_cost(tours, times, node, index), _first_node(tours, index)
@@ -176,7 +176,7 @@ def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: in
         if cost < worker.lowest and random_bits(worker) & 1023 >= 1024 * tuning.BLINK:
             if is_timed(tours):
                 put_in(tours, worker, node, before, index)
-                cost += worker.penalty * (lateness_of(tours, index, before) - block.late)
+                cost += worker.penalty * (time_warp(tours, index, before) - block.late)
                 take_out(tours, worker, node)
             if cost < worker.lowest:
                 worker.lowest, worker.before, worker.block = cost, before, index
@@ -291,7 +291,7 @@ def _undo(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray) ->
 
 
 @helper
-def rebuild_outings(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
+def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
     """Try one such move around a visit, or around the first node of a machine that has none."""
     worker.move += 1
     worker.count, worker.rise, opened = 0, 0.0, -1
@@ -336,9 +336,9 @@ def _place(tours: Tours, times: np.ndarray, worker: Record, node: int, before: i
         changed, after, times[node] = block, neighbour(tours, before, FORTH), tours.blocks[block].middle
         put_in(tours, worker, node, before, block)
     if is_timed(tours):
-        tours.blocks[changed].late = lateness_of(tours, changed, before)
+        tours.blocks[changed].late = time_warp(tours, changed, before)
         if block_of(tours, after) != changed:
-            tours.blocks[block_of(tours, after)].late = lateness_of(tours, block_of(tours, after), after)
+            tours.blocks[block_of(tours, after)].late = time_warp(tours, block_of(tours, after), after)
 
 
 @helper
@@ -394,20 +394,20 @@ def _cheapest_run(
             if count < index:
                 copy_record(slots[count], slots[index])
             count += 1
-    best, best_total, oldest = -1, cycle_cost(tours, customer, earlier, later), 0
+    best, best_total, oldest = -1, penalised_cycle_excess(tours, customer, earlier, later), 0
     for index in range(count):
         slot = slots[index]
-        total, source = cycle_cost(tours, customer, earlier, slot.time), -1
+        total, source = penalised_cycle_excess(tours, customer, earlier, slot.time), -1
         while slots[oldest].time < slot.time - 1.7 * cycle:
             oldest += 1
         for previous in range(max(oldest - 1, 0), index):
             if slots[previous].time > slot.time - 0.5 * cycle:
                 break
-            value = slots[previous].total + cycle_cost(tours, customer, slots[previous].time, slot.time)
+            value = slots[previous].total + penalised_cycle_excess(tours, customer, slots[previous].time, slot.time)
             total, source = (value, previous) if value < total else (total, source)
         slot.total = total + slot.cost - NOISE * worker.temperature * ALLOWANCES[random_bits(worker) & 1023]
         slot.source, slot.visits = source, 1 + (slots[source].visits if source >= 0 else 0)
-        total = slot.total + cycle_cost(tours, customer, slot.time, later)
+        total = slot.total + penalised_cycle_excess(tours, customer, slot.time, later)
         if total < best_total:
             best, best_total = index, total
     return best

@@ -13,9 +13,9 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rng import below, random_bits, uniform
 from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.local_search.annealing import Budget, in_threads
-from cmr_cli.solvers.local_search.balance import NO_CREW, crew_of, total_strain
+from cmr_cli.solvers.local_search.balance import NO_CREW, crew_of, total_balance_penalty
 from cmr_cli.solvers.local_search.exact_search import unavoidable
-from cmr_cli.solvers.local_search.feasibility import repair
+from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 from cmr_cli.solvers.options import Options
 from cmr_cli.solvers.tour_search import tuning
@@ -23,19 +23,19 @@ from cmr_cli.solvers.tour_search.costs import (
     ALLOWANCES,
     block_of,
     cost_at,
-    cycle_cost,
     cycle_excess,
     fee_now,
     has_rules,
     is_timed,
-    lateness_of,
     may_go,
     nearest_visit,
     neighbour,
+    penalised_cycle_excess,
+    time_warp,
     trip,
 )
 from cmr_cli.solvers.tour_search.neighbourhoods import building_from, exchange, is_promising, reverse, slide
-from cmr_cli.solvers.tour_search.ruin_and_recreate import LOOSE, SLOT, rebuild_outings, replan_chain
+from cmr_cli.solvers.tour_search.ruin_and_recreate import LOOSE, SLOT, replan_chain, ruin_and_recreate
 from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, Tours, tours_of
 from cmr_cli.solvers.tour_search.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
 
@@ -201,7 +201,7 @@ def try_moves(
             if seed >= tours.first_depot:  # The depots' turns go to the chains' seeds, of which some have no visit.
                 seed = as_index(seeds[below(worker, len(seeds))]) if len(seeds) else -1
             if seed >= 0 and times[seed] < np.inf:
-                rebuild_outings(tours, times, worker, loose, seed)
+                ruin_and_recreate(tours, times, worker, loose, seed)
         for position in range(size):
             node = as_index(order[first + position])
             for index in range(PARTNERS):
@@ -220,7 +220,7 @@ def _time_blocks(tours: Tours, starts: np.ndarray) -> None:
             node = neighbour(tours, node, FORTH)
             if block_of(tours, node) != block:
                 block, position = block_of(tours, node), 0
-                tours.blocks[block].late = lateness_of(tours, block, node)
+                tours.blocks[block].late = time_warp(tours, block, node)
             starts[node], position = tours.stops[min(position, len(tours.stops) - 1)].start, position + 1
 
 
@@ -249,7 +249,7 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> tuple[float, f
         while times[node] < np.inf:
             excess = cycle_excess(tours, customer, times[node], times[node + 1])
             total += excess
-            charges += cycle_cost(tours, customer, times[node], times[node + 1]) - excess
+            charges += penalised_cycle_excess(tours, customer, times[node], times[node + 1]) - excess
             if node > tours.curves[customer].first:
                 charges += fee_now(tours, node, block_of(tours, node)) if has_rules(tours) else 0.0
                 starts[node] += times[node] - 0.5 * blocks[block_of(tours, node)].load
@@ -286,7 +286,7 @@ class TourSearch:
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
         self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
-        self.due_share = float(problem.by_dues_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
+        self.due_share = float(problem.by_windows_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
         self.rebuilds = tuning.REBUILDS * (tuning.DUE_REBUILDS / tuning.REBUILDS) ** self.due_share
         self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest plan that fitted, with its cost.
         self.heeds_blur, self.blurred = True, False
@@ -308,8 +308,8 @@ class TourSearch:
         self._pass(routed, rounds, degrees, penalty, self.budget)
         self.lowest = min(self.lowest, self.cost)
         self.unit = max(self.lowest - self.floor, 0.05 * self.lowest, 1e-9) / self.visits
-        if not self._overfull().any() and (merit := self._merit()) < self.kept[0]:
-            self.kept = merit, self._routed()
+        if not self._overfull().any() and (penalised_cost := self._merit()) < self.kept[0]:
+            self.kept = penalised_cost, self._routed()
         self.blurred = self._blur() > tuning.MOST_BLUR * self.unit
         return self.cost
 
@@ -325,7 +325,7 @@ class TourSearch:
         if cost > self._merit() * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
             visits = self._routed()
         self.placed = len(visits)
-        return repair(self.problem, visits)
+        return restore_feasibility(self.problem, visits)
 
     def _blend(self, usual: float, for_dues: tuple[float, ...], share: float) -> float:
         own = math.exp(np.interp(share, tuning.DUE_SHARES, np.log(for_dues)))
@@ -340,7 +340,7 @@ class TourSearch:
         return crew_of(self.problem, loads, tuning.STRAIN_SHARE * penalty * self.unit / self.service)
 
     def _merit(self) -> float:
-        return self.cost + self.charges + total_strain(self._crew(tuning.LAST_PENALTY))
+        return self.cost + self.charges + total_balance_penalty(self._crew(tuning.LAST_PENALTY))
 
     def _overfull(self) -> np.ndarray:
         blocks = self.tours.blocks

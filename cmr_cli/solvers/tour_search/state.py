@@ -102,7 +102,7 @@ def block_length(problem: Problem) -> float:
     visits, sites = problem.expected_visits[served], problem.machines["site"][served]
     shift = float((routes["closing"] - routes["opening"]).max())
     has_outings = problem.instance.travel_cost and shift < problem.span
-    is_dear = problem.instance.has_dues or problem.machines["premium"].sum() > tuning.DEAR_DRIVING * problem.bound
+    is_dear = problem.instance.has_windows or problem.machines["premium"].sum() > tuning.DEAR_DRIVING * problem.bound
     if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_outings and is_dear else tuning.FEWEST_VISITS):
         return 0.0
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
@@ -113,7 +113,7 @@ def block_length(problem: Problem) -> float:
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
     steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
     fits = tuning.FEWEST_IN_BLOCK * service <= length <= cycle / tuning.FEWEST_BLOCKS
-    if has_outings and np.average(problem.by_dues_alone[served], weights=visits) > tuning.DUE_SHARE:
+    if has_outings and np.average(problem.by_windows_alone[served], weights=visits) > tuning.DUE_SHARE:
         length, steady, fits = shift, True, True  # Such a visit costs the same at any time of its window.
     if problem.machines["change_cost"].any():  # A block must tell the day, for which a change is charged.
         first, day = days_of(problem.instance, problem.machines["best_age"])
@@ -158,7 +158,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     roots = _tabulate(problem, curves, length)
     pins = np.full(len(nodes), np.inf)
     windows = np.full((len(nodes), 2), [-np.inf, np.inf])
-    spare = np.flatnonzero(problem.by_dues_alone[nodes["customer"][:first_depot]])
+    spare = np.flatnonzero(problem.by_windows_alone[nodes["customer"][:first_depot]])
     windows[spare, 0] = curves["open_from"][nodes["customer"][spare]]
     windows[ids], is_cut = _windows(problem, played, blocks[nodes["block"][ids]])
     is_pressed = machines["backlog_cost"][played["customer"]] > 0  # Such a visit may not be dropped.
@@ -225,7 +225,7 @@ def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[
 
     A visit that is late may not get any later than its block.
     """
-    if not problem.instance.has_dues:
+    if not problem.instance.has_windows:
         return np.full((len(played), 2), [-np.inf, np.inf]), np.zeros(len(played), bool)
     windows, slack = windows_served(problem, played), 2 * MARGIN * problem.horizon
     opening, closing = blocks["middle"] - blocks["room"] / 2, blocks["middle"] + blocks["room"] / 2
@@ -265,11 +265,11 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
         machines["max_age"] - length + np.minimum(machines["preventive_time"], machines["corrective_time"])
     )
     curves["open_from"], curves["open_cost"][:-1] = np.inf, machines["open_cost"]
-    dated = np.flatnonzero(machines["first_hours"] > machines["first_due"])
+    dated = np.flatnonzero(machines["first_hours"] > machines["first_window"])
     lasts = problem.spans[machines["first_hours"][dated] - 1]
     opening = np.maximum(lasts["opening"], problem.fleet.routes["opening"].min())
     curves["open_from"][dated] = np.where(lasts["closing"] >= problem.horizon, opening, np.inf)
-    curves["is_open"][served] = ~problem.by_dues_alone[served] | (curves["open_from"][served] < np.inf)
+    curves["is_open"][served] = ~problem.by_windows_alone[served] | (curves["open_from"][served] < np.inf)
     curves["is_open"] &= not problem.is_balancing  # Work is then to be shared, and not made or dropped.
     curves["fine"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
