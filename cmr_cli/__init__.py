@@ -43,7 +43,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from cmr_cli.api.instances import cost_curve, fit, generate, intervals, read, rules, shifts, travel_times
+    from cmr_cli.api.fitting import fit
+    from cmr_cli.api.instances import cost_curve, generate, intervals, read, rules, shifts, travel_times
     from cmr_cli.api.plans import load, plot, save
     from cmr_cli.api.questions import compare, explain, simulate
     from cmr_cli.api.replanning import callout, replan
@@ -59,7 +60,8 @@ if TYPE_CHECKING:
 else:
     # Each name is imported on first use, so that `cmr --help` does not wait for numba.
     _HOMES = {
-        "api.instances": ("cost_curve", "fit", "generate", "intervals", "read", "rules", "shifts", "travel_times"),
+        "api.instances": ("cost_curve", "generate", "intervals", "read", "rules", "shifts", "travel_times"),
+        "api.fitting": ("fit",),
         "api.plans": ("load", "plot", "save"),
         "api.questions": ("compare", "explain", "simulate"),
         "api.replanning": ("callout", "replan"),

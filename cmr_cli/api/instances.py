@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import datetime
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,33 +12,28 @@ import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.analysis.advice import odd_intervals
-from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
-from cmr_cli.analysis.lifetimes import Lifetimes
+from cmr_cli.api.inputs import read_settings
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
-from cmr_cli.api.observer import Collector, Observer, read_settings
-from cmr_cli.errors import InputError, counted, listing, quote, suggest, typed
+from cmr_cli.api.observer import Observer
+from cmr_cli.errors import InputError, counted, suggest
 from cmr_cli.evaluation.result import Rows
 from cmr_cli.in_memory import Source
 from cmr_cli.io.configs import settings_from
 from cmr_cli.io.files import check_output, write_text
 from cmr_cli.io.generation import drawn_for_run, draws_anew
-from cmr_cli.io.infer_columns import checked
 from cmr_cli.io.inspection import inspect
 from cmr_cli.io.instance_files import beyond_the_format, format_instance
-from cmr_cli.io.loading import generate_instance, load_instance, load_machines, reading_for
-from cmr_cli.io.records import read_records
+from cmr_cli.io.loading import generate_instance, load_instance, load_machines
 from cmr_cli.io.tables.workbooks import as_file
-from cmr_cli.io.template import write_template
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.cost_curves import EXACT, sample
 from cmr_cli.model.fleet import fleet_of, need_of
 from cmr_cli.model.instance import Instance
-from cmr_cli.model.laws import PARAMETERS
 from cmr_cli.model.problem import Problem, machine_row
 from cmr_cli.model.travel import roads_of, trip_times
 from cmr_cli.reports.inspection import inspection_document
 from cmr_cli.reports.machines import interval_document
-from cmr_cli.settings.table import PICTURES, Settings, Table
+from cmr_cli.settings.table import Settings, Table
 
 DEFAULT_CUSTOMERS = 10
 
@@ -453,106 +448,6 @@ def rules(instance: Instance) -> Rows:
         }
         for item, time_windows in zip(instance.items, instance.time_windows, strict=True)
     )
-
-
-def fit(
-    table: Table,
-    *,
-    law: str | None = None,
-    time_unit: str | None = None,
-    corrective: str = unset("breakdown"),
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    where: Sequence[str] = (),
-    time_zone: str | None = None,
-    reported: float | str | bool = unset(0.0),
-    means: Sequence[str] = (),
-) -> Rows:
-    """Fit failure laws to lifetimes, or to a dated log.
-
-    Args:
-        table: The records, as a file, a pandas DataFrame or a list of dicts.
-        Other keywords: The flags of ``cmr fit``. ``law`` fits only that law.
-
-    Returns:
-        A row for each group and law, with each group's best law first, as ``cmr fit --json`` gives it. A row's
-        ``text`` can stand in the ``failure`` column of a table of sites.
-
-    Raises:
-        InputError: The records cannot be read, or no law fits them.
-
-    Example:
-        >>> fit([{"time": time, "event": 1} for time in (10, 20, 30)], law="exponential")[0]["text"]
-        'exponential(mean=20)'
-    """
-    settings = settings_in(locals(), "table")
-    pass  # GONE  # Scipy is slow to load.
-    from cmr_cli.reports.machines import fit_entries
-
-    fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
-    return Rows(
-        (row for group, fits in fitted.fits.items() for row in fit_entries(group, fitted.records[group], fits)),
-        heard.texts,
-    )
-
-
-# The work of ``cmr fit``.
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """The results by group. A group is either in ``fits``, with its best law first, or in ``refused``."""
-
-    records: dict[str, Lifetimes]
-    fits: dict[str, list[Fit]]
-    refused: dict[str, InputError]
-    time_unit: str | None
-
-
-def fit_file(file: Source, settings: Settings, plot: Path | None, observer: Observer) -> Fitted:
-    if plot:
-        check_output(plot, PICTURES, [file])
-    reading = reading_for(settings)
-    with checked(reading):
-        fitted = Fitted(read_records(file, reading), {}, {}, reading.unit.name)
-        reading.check_matched()
-    observer.notes(
-        [*reading.notes, *([f"Ages were converted to {reading.unit.name}s."] if reading.unit.conversions else [])]
-    )
-    for group, lifetimes in fitted.records.items():
-        where = f"{file}, group {quote(group)}" if group else str(file)
-        try:
-            fitted.fits[group], failed = fit_laws(lifetimes, [settings.law] if settings.law else list(PARAMETERS))
-        except InputError as error:
-            fitted.refused[group] = error.at(where)
-            continue
-        if failed:
-            observer.notes([f"{where}: the fit does not converge for {listing(failed)}, left out."])
-        if lifetimes.failures < FEW_FAILURES:
-            rough = f"{where}: with only {lifetimes.failures} failures, the ranking and the intervals are rough."
-            observer.notes([rough], "Warning")
-    if not fitted.fits:
-        raise next(iter(fitted.refused.values()))
-    observer.notes(map(str, fitted.refused.values()), "Warning")
-    if plot:
-        from cmr_cli.reports.figures import save_fit_figure  # Matplotlib is slow to load.
-
-        with observer.writing(plot):
-            save_fit_figure(plot, fitted.records, fitted.fits)
-        observer.saved(plot)
-    return fitted
-
-
-# The work of ``cmr template``.
-
-
-def save_template(path: Path, observer: Observer) -> None:
-    check_output(path, (".xlsx",), [])
-    if path.exists():  # It may be a template that someone has filled in.
-        raise InputError("this file already exists", str(path), "Give another name, or delete it first.")
-    write_template(path, date.today())
-    observer.saved(path)
-    observer.notes([f"Try it with: cmr solve {typed(str(path))}"])
 
 
 # The work of ``cmr inspect``.

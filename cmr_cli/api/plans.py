@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cmr_cli.analysis.advice import advise
+from cmr_cli.api.inputs import read_saved_plan, read_settings
 from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
-from cmr_cli.api.observer import Observer, Warner, read_saved_plan, read_settings
+from cmr_cli.api.observer import Observer, Warner
 from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
 from cmr_cli.evaluation.result import Result
 from cmr_cli.in_memory import Source

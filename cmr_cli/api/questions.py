@@ -10,8 +10,9 @@ from cmr_cli import limits
 from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
 from cmr_cli.analysis.explaining import Explanation, explanation_of
 from cmr_cli.analysis.own_plans import playable
+from cmr_cli.api.inputs import read_saved_plan, read_settings
 from cmr_cli.api.keywords import required, settings_in, whole
-from cmr_cli.api.observer import Collector, Observer, read_saved_plan, read_settings
+from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.errors import InputError, Warned, counted, quote, suggest
 from cmr_cli.evaluation.evaluator import evaluate
 from cmr_cli.evaluation.result import Result, Rows

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from cmr_cli.analysis.advice import advise
+from cmr_cli.api.inputs import read_settings
 from cmr_cli.api.keywords import required, settings_in, unset
-from cmr_cli.api.observer import Observer, read_settings
+from cmr_cli.api.observer import Observer
 from cmr_cli.api.plans import Outputs
 from cmr_cli.api.solving import (
     Solved,

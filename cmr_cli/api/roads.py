@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cmr_cli.api.observer import Observer, read_settings
+from cmr_cli.api.inputs import read_settings
+from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, counted, placed, quote
 from cmr_cli.io.files import check_output
 from cmr_cli.io.loading import Places, load_places

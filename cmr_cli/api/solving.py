@@ -9,8 +9,9 @@ from pathlib import Path
 from cmr_cli import limits
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.crew_size import solve_with_small_fleet
+from cmr_cli.api.inputs import check_named_methods, read_instance, read_saved_plan, read_settings
 from cmr_cli.api.keywords import required, settings_in, unset
-from cmr_cli.api.observer import Observer, Warner, check_named_methods, read_instance, read_saved_plan, read_settings
+from cmr_cli.api.observer import Observer, Warner
 from cmr_cli.api.plans import Outputs
 from cmr_cli.errors import InputError, Warned, quote
 from cmr_cli.evaluation import evaluator

@@ -9,8 +9,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cmr_cli.api.inputs import check_named_methods, read_settings
 from cmr_cli.api.keywords import settings_in, unset
-from cmr_cli.api.observer import Collector, Observer, check_named_methods, read_settings
+from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.api.solving import Method, name_of
 from cmr_cli.errors import InputError
 from cmr_cli.evaluation.result import Rows, Study

@@ -10,8 +10,9 @@ import numpy as np
 from cmr_cli.analysis.crew_size import with_wages
 from cmr_cli.analysis.hiring import OVERTIME_FACTOR, Hiring, try_hiring
 from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
+from cmr_cli.api.inputs import read_instance, read_settings
 from cmr_cli.api.keywords import required, settings_in, unset
-from cmr_cli.api.observer import Collector, Observer, read_instance, read_settings
+from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.errors import InputError, Warned, listing, placed
 from cmr_cli.evaluation.result import Rows
 from cmr_cli.io.configs import parse_amounts, parse_sizes

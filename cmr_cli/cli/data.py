@@ -130,7 +130,7 @@ def fit(
     as_json: flags.Json = False,
 ) -> None:
     """Fit failure laws to failure records, best first."""
-    from cmr_cli.api.instances import fit_file
+    from cmr_cli.api.fitting import fit_file
     from cmr_cli.reports.machines import fit_entries, fit_text
 
     fitted = fit_file(records, settings, plot, console.Terminal())
@@ -151,6 +151,6 @@ def template(path: Annotated[Path, typer.Argument(metavar="PATH", help="The work
 
     Its Help sheet explains every column, and it solves as it stands.
     """
-    from cmr_cli.api.instances import save_template
+    from cmr_cli.api.template import save_template
 
     save_template(path, console.Terminal())

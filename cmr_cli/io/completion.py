@@ -25,7 +25,7 @@ from cmr_cli.io.amounts import (
     with_responses,
 )
 from cmr_cli.io.commitments import read_absences, read_appointments
-from cmr_cli.io.draft import Diary, Draft
+from cmr_cli.io.draft import AbsenceCalendar, Draft
 from cmr_cli.io.generation import draw_machines, drawn_for_run, longer_side
 from cmr_cli.io.ics import table_of
 from cmr_cli.io.notation import parse_break, parse_shift
@@ -202,7 +202,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     speed = settings.speed or draft.speed
     if settings.travel:
         matrix, speed = _travel(draft, as_source(settings.travel), depots, ids, speed)
-    if not any(isinstance(each, Diary) for each in draft.absences):
+    if not any(isinstance(each, AbsenceCalendar) for each in draft.absences):
         draft.reading.check_matched()
     if matrix is None and draft.coordinates is None:
         raise InputError(
@@ -301,7 +301,7 @@ def _with_read_columns(settings: Settings, reading: Reading) -> Settings:
     return settings.changed(**trimmed)
 
 
-def _table(absences: Table | Diary, instance: Instance, draft: Draft) -> Table:
+def _table(absences: Table | AbsenceCalendar, instance: Instance, draft: Draft) -> Table:
     if isinstance(absences, Table):
         return absences
     table = table_of(absences, instance, draft.reading)

@@ -19,7 +19,7 @@ _DEPOT = re.compile(r"depot|base|yard|office|workshop|^hq$|^0$", re.IGNORECASE)
 LawSource = Callable[[str, str], Law]  # Given a machine's id and group, this finds the law that its row lacks.
 
 
-class Diary(NamedTuple):
+class AbsenceCalendar(NamedTuple):
     """An iCalendar file, which becomes a table only once the crew and the horizon are known."""
 
     source: str
@@ -57,7 +57,7 @@ class Draft:
     places_only: bool = False  # Whether a table's maintenance data is to be left unread.
     text_columns: tuple[str, ...] = ()
     # The tables that are read once the crew and the calendar are known.
-    absences: list[Table | Diary] = field(default_factory=list)
+    absences: list[Table | AbsenceCalendar] = field(default_factory=list)
     appointments: list[Table] = field(default_factory=list)
     tasks: list[Table] = field(default_factory=list)
 

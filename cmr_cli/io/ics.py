@@ -15,7 +15,7 @@ from typing import Any
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.io.commitments import ABSENCES
-from cmr_cli.io.draft import Diary
+from cmr_cli.io.draft import AbsenceCalendar
 from cmr_cli.io.files import decode
 from cmr_cli.io.states import AT_WORK
 from cmr_cli.io.tables.context import Reading
@@ -73,7 +73,7 @@ class Event:
     times: list[tuple[date, date]] = field(default_factory=list)
 
 
-def events_in(diary: Diary, since: datetime, until: datetime) -> list[Event]:
+def events_in(diary: AbsenceCalendar, since: datetime, until: datetime) -> list[Event]:
     """List the events that take place between two times. Nothing else in the file can stop the reading."""
     import icalendar
     import recurring_ical_events
@@ -104,7 +104,7 @@ def events_in(diary: Diary, since: datetime, until: datetime) -> list[Event]:
     return [event for event in events if event.times]
 
 
-def _components(diary: Diary) -> Iterator[tuple[int, Any, Any]]:
+def _components(diary: AbsenceCalendar) -> Iterator[tuple[int, Any, Any]]:
     """Give each event with its line and its calendar. Each period of a list of busy times is an event."""
     import icalendar
 
@@ -225,12 +225,12 @@ def is_icalendar(data: bytes) -> bool:
     return b"BEGIN:VCALENDAR" in data[:200].replace(b"\0", b"").upper()
 
 
-def diary_of(data: bytes, source: str, notes: list[str]) -> Diary:
+def diary_of(data: bytes, source: str, notes: list[str]) -> AbsenceCalendar:
     # A line may be folded within a character, which icalendar would then lose.
-    return Diary(source, decode(re.sub(rb"(\r?\n[ \t])([\x80-\xbf]+)", rb"\2\1", data), source, notes))
+    return AbsenceCalendar(source, decode(re.sub(rb"(\r?\n[ \t])([\x80-\xbf]+)", rb"\2\1", data), source, notes))
 
 
-def table_of(diary: Diary, instance: Instance, reading: Reading) -> Table:
+def table_of(diary: AbsenceCalendar, instance: Instance, reading: Reading) -> Table:
     """List each time that an event takes place, once for each technician whom it names."""
     if instance.calendar is None:
         raise InputError("a calendar's events need a start date", diary.source, "Give --start-date.")

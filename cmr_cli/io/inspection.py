@@ -15,7 +15,7 @@ from cmr_cli.in_memory import as_source
 from cmr_cli.io import crews
 from cmr_cli.io.commitments import ABSENCES, APPOINTMENT_TITLES, APPOINTMENTS, read_absences, read_appointments
 from cmr_cli.io.completion import complete
-from cmr_cli.io.draft import Diary, Draft
+from cmr_cli.io.draft import AbsenceCalendar, Draft
 from cmr_cli.io.files import read_bytes
 from cmr_cli.io.ics import is_icalendar, table_of
 from cmr_cli.io.infer_columns import doubt_columns
@@ -137,7 +137,7 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
             if settings.absences and "absences" not in opened
             else None
         )
-        if isinstance(away, Diary):
+        if isinstance(away, AbsenceCalendar):
             table_of(away, _stand_in(reading, years=2), reading)
     for table in list(reading.tables):
         with reading.tolerant():

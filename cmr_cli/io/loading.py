@@ -16,7 +16,7 @@ from cmr_cli.io.completion import complete
 from cmr_cli.io.configs import parse_config
 from cmr_cli.io.crews import CREW, fill_crew
 from cmr_cli.io.documents import Node
-from cmr_cli.io.draft import Diary, Draft
+from cmr_cli.io.draft import AbsenceCalendar, Draft
 from cmr_cli.io.files import read_bytes
 from cmr_cli.io.generation import generate
 from cmr_cli.io.ics import diary_of, is_icalendar
@@ -193,7 +193,7 @@ def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
     return draft
 
 
-def absences_in(path: Source, reading: Reading) -> Table | Diary:
+def absences_in(path: Source, reading: Reading) -> Table | AbsenceCalendar:
     if is_icalendar(data := read_bytes(path)):
         return diary_of(data, str(path), reading.notes)
     return read_table(path, ABSENCES, reading, ABSENCE_TITLES)

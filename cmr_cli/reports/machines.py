@@ -1,17 +1,19 @@
 """Each machine's best interval, and the fitted laws, as tables and as JSON."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cmr_cli.analysis.fitting import Fit
 from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import counted
 from cmr_cli.model.cost_curves import EXACT
 from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
 from cmr_cli.reports.grid import Grid, as_text, number, percent
+
+if TYPE_CHECKING:  # Fitting is slow to import.
+    from cmr_cli.analysis.fitting import Fit
 
 _FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate": "rate"}
 _OF_THE_PAPER = _FIELDS | {"wait": "wait"}
@@ -102,7 +104,7 @@ def _limit_cells(limit: dict[str, Any] | None) -> list[str]:
 # Fitted laws as JSON and as a table.
 
 
-def fit_entries(group: str, records: Lifetimes, fits: Sequence[Fit]) -> list[dict[str, Any]]:
+def fit_entries(group: str, records: Lifetimes, fits: Sequence["Fit"]) -> list[dict[str, Any]]:
     return [
         {
             "group": group or None,
@@ -119,7 +121,7 @@ def fit_entries(group: str, records: Lifetimes, fits: Sequence[Fit]) -> list[dic
     ]
 
 
-def fit_text(group: str, records: Lifetimes, fits: Sequence[Fit], width: int) -> str:
+def fit_text(group: str, records: Lifetimes, fits: Sequence["Fit"], width: int) -> str:
     rows = []
     for fit in fits:
         head = [fit.law.name, f"{fit.aic:.1f}", f"{fit.aic - fits[0].aic:.1f}"]
