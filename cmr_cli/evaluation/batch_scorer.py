@@ -14,6 +14,7 @@ from cmr_cli.evaluation.cost import (
     PLAYED_VISIT,
     add_terminal_costs,
     apply_rules,
+    break_slack,
     play_routes,
 )
 from cmr_cli.evaluation.schedule import STOP
@@ -92,11 +93,6 @@ def _short(scores: np.ndarray, time: float, slack: float) -> None:
 
 
 @helper
-def _room(shift: Record, free: float, arrival: float, due: float) -> float:
-    return min(shift.break_closing - free, due - shift.break_opening, due - arrival) - shift.rest
-
-
-@helper
 def _check_routes(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, scores: np.ndarray) -> None:
     slack = TOLERANCE * terms.horizon
     for index in range(len(visits)):
@@ -119,7 +115,7 @@ def _check_pause(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, 
         if visits[later].route == visit.route:
             arrival, due = visits[later].arrival, visits[later].start
     if visit.end + shift.rest <= hours_near(machine, terms.spans, visit.start + slack)[1] + slack:
-        work.rooms[visit.route] = max(work.rooms[visit.route], _room(shift, visit.start, arrival, due))
+        work.rooms[visit.route] = max(work.rooms[visit.route], break_slack(shift, visit.start, arrival, due))
 
 
 @helper
@@ -127,10 +123,12 @@ def _check_breaks(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray,
     for r in range(len(work.routes)):
         shift, route = fleet.routes[r], work.routes[r]
         has_break = route.last >= 0 and shift.rest > 0.0
-        work.rooms[r] = _room(shift, visits[route.last].end, route.home, shift.closing) if has_break else np.inf
+        work.rooms[r] = break_slack(shift, visits[route.last].end, route.home, shift.closing) if has_break else np.inf
     for index in range(len(visits)):
         visit = visits[index]
-        room = _room(fleet.routes[visit.route], visit.arrival - visit.trip - visit.setup, visit.arrival, visit.start)
+        room = break_slack(
+            fleet.routes[visit.route], visit.arrival - visit.trip - visit.setup, visit.arrival, visit.start
+        )
         work.rooms[visit.route] = max(work.rooms[visit.route], room)
     for index in range(len(visits)):
         if terms.machines[visits[index].customer].may_pause:

@@ -41,7 +41,7 @@ from cmr_cli.model.responses import (
 from cmr_cli.model.rules import hours_after
 from cmr_cli.model.time_windows import windows_served
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.model.travel import Roads, trip_time
+from cmr_cli.model.travel import Roads, ready_time
 
 BATCHES = 10  # The runs are dealt out among so many histograms, whose spread gives a percentile's interval.
 STEPS, LOWEST, HIGHEST = 400, -16, 4  # A histogram has so many steps in each unit of log(response / horizon).
@@ -192,13 +192,6 @@ def response_percentile(histogram: np.ndarray, share: float, horizon: float) -> 
 
 
 @helper
-def leg(dispatch: CalloutState, origin: int, destination: int) -> float:
-    roads = dispatch.roads
-    is_elsewhere = len(roads.setups) and roads.buildings[origin] != roads.buildings[destination]
-    return trip_time(roads, origin, destination) + (roads.setups[destination] if is_elsewhere else 0.0)
-
-
-@helper
 def site_of(stage: RunState, index: int) -> int:
     return stage.machines[stage.visits[index].customer].site
 
@@ -214,7 +207,7 @@ def set_time(dispatch: CalloutState, event: int, time: float) -> None:
 @helper
 def drive(dispatch: CalloutState, run: Record, technician: int, site: int) -> float:
     driver = dispatch.drivers[technician]
-    time, driver.site = leg(dispatch, driver.site, site) if driver.site != site else 0.0, site
+    time, driver.site = ready_time(dispatch.roads, driver.site, site) if driver.site != site else 0.0, site
     run.driving += time
     return time
 
@@ -248,9 +241,11 @@ def _must_wait(stage: RunState, dispatch: CalloutState, index: int, start: float
     route, end = stage.routes[visit.route], start + visit.end - visit.start
     if visit.pinned or start - visit.start <= TOLERANCE * stage.horizon:
         return False
-    if pin >= 0 and end + leg(dispatch, site, site_of(stage, pin)) > stage.visits[pin].start:
+    if pin >= 0 and end + ready_time(dispatch.roads, site, site_of(stage, pin)) > stage.visits[pin].start:
         return True
-    is_bad = end + rest + leg(dispatch, site, route.depot) > route.closing + _BADLY * (route.closing - route.opening)
+    is_bad = end + rest + ready_time(dispatch.roads, site, route.depot) > route.closing + _BADLY * (
+        route.closing - route.opening
+    )
     return is_bad or visit.route < stage.workers[visit.technician].route
 
 
@@ -261,10 +256,10 @@ def _choose_postponed(stage: RunState, dispatch: CalloutState, technician: int, 
     for position in range(driver.first_behind, driver.first_behind + min(driver.behind, _MOST_TRIED)):
         index = dispatch.behind[position]
         visit, site = stage.visits[index], site_of(stage, index)
-        start, rest = real_start(stage, index, leg(dispatch, driver.site, site))
+        start, rest = real_start(stage, index, ready_time(dispatch.roads, driver.site, site))
         length = visit.end - visit.start
         is_open = hours_after(stage.machines[visit.customer], stage.spans, start, length)[0] <= start
-        if is_open and start < stage.horizon and start + length + rest + leg(dispatch, site, goal) <= due:
+        if is_open and start < stage.horizon and start + length + rest + ready_time(dispatch.roads, site, goal) <= due:
             driver.chosen, driver.rest = index, rest
             return start
     return np.inf
@@ -287,7 +282,7 @@ def choose(stage: RunState, dispatch: CalloutState, run: Record, technician: int
     goal, time = stage.routes[worker.route].depot, stage.routes[worker.route].closing
     while driver.chosen < 0 and driver.planned >= 0 and stage.visits[driver.planned].route <= worker.route:
         index = driver.planned
-        start, rest = real_start(stage, index, leg(dispatch, driver.site, site_of(stage, index)))
+        start, rest = real_start(stage, index, ready_time(dispatch.roads, driver.site, site_of(stage, index)))
         if not (_is_needed(stage, dispatch, index) or stage.visits[index].pinned):
             driver.planned = dispatch.visit_states[index].following
         elif _must_wait(stage, dispatch, index, start, rest):
@@ -365,9 +360,9 @@ def _whereabouts(stage: RunState, dispatch: CalloutState, technician: int, time:
         return driver.site, worker.free
     if driver.chosen < 0:
         depot = stage.routes[dispatch.fleet.first_route[technician]].depot
-        return depot, max(time, worker.free + leg(dispatch, driver.site, depot))
+        return depot, max(time, worker.free + ready_time(dispatch.roads, driver.site, depot))
     goal, start = site_of(stage, driver.chosen), dispatch.times[technician]
-    return (goal, start) if start - leg(dispatch, driver.site, goal) < time else (driver.site, time)
+    return (goal, start) if start - ready_time(dispatch.roads, driver.site, goal) < time else (driver.site, time)
 
 
 @helper
@@ -379,7 +374,7 @@ def _departure(stage: RunState, dispatch: CalloutState, technician: int, site: i
     if route < last and stage.routes[route].opening <= free:
         return site, free
     driver, depot = dispatch.drivers[technician], stage.routes[last - 1].depot
-    home = free + leg(dispatch, site, depot)
+    home = free + ready_time(dispatch.roads, site, depot)
     leave = max(stage.routes[route].opening, home) if route < last else np.inf
     for index in range(driver.first_call, driver.last_call):
         if dispatch.on_call[index, 1] > home:
@@ -394,10 +389,14 @@ def _offer(stage: RunState, dispatch: CalloutState, technician: int, j: int, tim
     goal, planned, kept = stage.machines[j].site, dispatch.drivers[technician].planned, -1
     while True:
         site, leave = _departure(stage, dispatch, technician, site, free)
-        start, pin = leave + leg(dispatch, site, goal), dispatch.visit_states[planned].pin if planned >= 0 else -1
+        start, pin = (
+            leave + ready_time(dispatch.roads, site, goal),
+            dispatch.visit_states[planned].pin if planned >= 0 else -1,
+        )
         if (
             pin < 0
-            or start + dispatch.callers[j].length + leg(dispatch, goal, site_of(stage, pin)) <= stage.visits[pin].start
+            or start + dispatch.callers[j].length + ready_time(dispatch.roads, goal, site_of(stage, pin))
+            <= stage.visits[pin].start
         ):
             return start, kept, site
         visit = stage.visits[pin]
@@ -413,11 +412,11 @@ def _regular_start(
     machine, length = stage.machines[j], dispatch.callers[j].length
     for index in range(stage.workers[technician].route, dispatch.fleet.first_route[technician + 1]):
         route = stage.routes[index]
-        start = max(soonest, route.opening + leg(dispatch, route.origin, machine.site))
+        start = max(soonest, route.opening + ready_time(dispatch.roads, route.origin, machine.site))
         start = max(start, hours_after(machine, stage.spans, start, length)[0])
         if start >= due:
             break
-        if start + length + leg(dispatch, machine.site, route.depot) <= route.closing:
+        if start + length + ready_time(dispatch.roads, machine.site, route.depot) <= route.closing:
             return start
     return np.inf
 
@@ -439,7 +438,7 @@ def _choose_answer(stage: RunState, dispatch: CalloutState, j: int, time: float,
         goal = site_of(stage, driver.chosen) if driver.chosen >= 0 else depot
         for waits in range(1 if regular == start or regular == np.inf else 2):
             if waits:
-                free = driver.booked_until + leg(dispatch, depot, machine.site)
+                free = driver.booked_until + ready_time(dispatch.roads, depot, machine.site)
                 start, origin, goal = (
                     _regular_start(stage, dispatch, technician, j, max(regular, free), due),
                     depot,
@@ -447,7 +446,9 @@ def _choose_answer(stage: RunState, dispatch: CalloutState, j: int, time: float,
                 )
                 regular = start
             detour = (
-                leg(dispatch, origin, machine.site) + leg(dispatch, machine.site, goal) - leg(dispatch, origin, goal)
+                ready_time(dispatch.roads, origin, machine.site)
+                + ready_time(dispatch.roads, machine.site, goal)
+                - ready_time(dispatch.roads, origin, goal)
             )
             cost = dispatch.travel_cost * detour + machine.downtime_cost * (start - reported)
             cost += dispatch.move_cost * impatience(machine.downtime_cost, reported, due, start)
@@ -461,13 +462,13 @@ def _choose_answer(stage: RunState, dispatch: CalloutState, j: int, time: float,
 def _put_off(stage: RunState, dispatch: CalloutState, technician: int, j: int, time: float, start: float) -> None:
     """Take a report up again when its technician must set off, or would set off for a visit that is in its way."""
     driver, site, slack = dispatch.drivers[technician], stage.machines[j].site, TOLERANCE * stage.horizon
-    leave = start - leg(dispatch, stage.routes[dispatch.fleet.first_route[technician]].depot, site)
+    leave = start - ready_time(dispatch.roads, stage.routes[dispatch.fleet.first_route[technician]].depot, site)
     if leave <= driver.booked_until + slack:
         leave = driver.last_waiting
     index = driver.planned
     while index >= 0 and stage.visits[index].start < start:
         visit = stage.visits[index]
-        if visit.end + leg(dispatch, site_of(stage, index), site) > start and not visit.pinned:
+        if visit.end + ready_time(dispatch.roads, site_of(stage, index), site) > start and not visit.pinned:
             leave = min(leave, visit.start - visit.trip - visit.setup - slack)
             break
         index = dispatch.visit_states[index].following

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import Record, helper, kernel
+from cmr_cli.jit import Record, helper, interpreted, kernel
 from cmr_cli.model import cost_curves
 from cmr_cli.model.cost_curves import life_at
 from cmr_cli.model.fleet import Fleet, route_at
@@ -13,7 +13,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import change_fee, is_pinned, promise_kept
 from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import TOLERANCE
-from cmr_cli.model.travel import Roads, trip_time
+from cmr_cli.model.travel import Roads, setup_on_arrival, trip_time
 
 _SOME_POINTS = 0.05  # With loads so far outside their bands in all, the penalty is half of its greatest value.
 _BREACH_SHARE = 0.1  # That value is this share of the cheapest breach.
@@ -127,13 +127,17 @@ class Break:
     end: float
 
 
-def room_for_break(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
-    """The time to spare around a break on one leg, or on many.
+@helper
+def break_slack(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
+    """The slack of a route's break if it is taken on one leg. It is negative if the break does not fit.
 
-    The technician is ``free`` at one time, could be ready at the next stop by another, and is ``due`` there at a third.
+    The technician is ``free`` at one time, could be ready at the next stop by ``arrival``, and is ``due`` there.
     """
     in_window = np.minimum(route["break_closing"] - free, due - route["break_opening"])
     return np.minimum(in_window, due - arrival) - route["rest"]
+
+
+room_for_break = interpreted(break_slack)  # For Python callers, who may pass arrays of legs.
 
 
 def place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
@@ -268,8 +272,7 @@ def play_routes(
         if route.last >= 0:
             site, free = machines[visits[route.last].customer].site, visits[route.last].end
         visit.trip = trip_time(roads, site, machine.site)
-        if len(roads.setups) and roads.buildings[site] != roads.buildings[machine.site]:
-            visit.setup = roads.setups[machine.site]
+        visit.setup = setup_on_arrival(roads, site, machine.site)
         visit.arrival = free + visit.trip + visit.setup
         _service(machine, played[stop.customer], visit)
         route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.jit import inlined, kernel
+from cmr_cli.jit import helper, inlined, kernel
 from cmr_cli.model.instance import Instance
 
 EARTH_RADIUS_KM = 6371.0088
@@ -79,26 +79,43 @@ def trip_time(roads: Roads, origin: int, destination: int) -> float:
     return distance / roads.speed + roads.pauses[origin]
 
 
-@kernel
-def _fill_trips(roads: Roads, origins: np.ndarray, destinations: np.ndarray, times: np.ndarray) -> None:
-    for index in range(len(times)):
-        times[index] = trip_time(roads, origins[index], destinations[index])
+@inlined
+def setup_on_arrival(roads: Roads, origin: int, destination: int) -> float:
+    """The destination's set-up time, which is spent only on coming from another building."""
+    is_elsewhere = len(roads.setups) and roads.buildings[origin] != roads.buildings[destination]
+    return roads.setups[destination] if is_elsewhere else 0.0
+
+
+@helper
+def ready_time(roads: Roads, origin: int, destination: int) -> float:
+    """The length of a leg: its travel time plus the set-up on arrival."""
+    return trip_time(roads, origin, destination) + setup_on_arrival(roads, origin, destination)
 
 
 def trip_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
     """Travel times between sites, with numpy's broadcasting."""
-    starts, ends = np.broadcast_arrays(origins, destinations)
-    times = np.empty(starts.size)
-    _fill_trips(roads, starts.astype(np.int64).ravel(), ends.astype(np.int64).ravel(), times)
-    return times.reshape(starts.shape)
+    return _times(roads, origins, destinations, with_setup=False)
 
 
 def ready_times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int) -> np.ndarray:
-    """The same, with the set-up that is spent on arriving."""
-    times = trip_times(roads, origins, destinations)
-    if not len(roads.setups):
-        return times
-    return times + np.where(roads.buildings[origins] != roads.buildings[destinations], roads.setups[destinations], 0.0)
+    """Travel times plus the set-up on arrival, with numpy's broadcasting."""
+    return _times(roads, origins, destinations, with_setup=True)
+
+
+def _times(roads: Roads, origins: np.ndarray | int, destinations: np.ndarray | int, with_setup: bool) -> np.ndarray:
+    starts, ends = np.broadcast_arrays(origins, destinations)
+    times = np.empty(starts.size)
+    _fill_times(roads, starts.astype(np.int64).ravel(), ends.astype(np.int64).ravel(), with_setup, times)
+    return times.reshape(starts.shape)
+
+
+@kernel
+def _fill_times(
+    roads: Roads, origins: np.ndarray, destinations: np.ndarray, with_setup: bool, times: np.ndarray
+) -> None:
+    for index in range(len(times)):
+        origin, destination = origins[index], destinations[index]
+        times[index] = ready_time(roads, origin, destination) if with_setup else trip_time(roads, origin, destination)
 
 
 # Distances on the Earth, for points given as (longitude, latitude) in degrees.
