@@ -1,7 +1,7 @@
 """Score many plans in one compiled call, for the inner loop of a user's method.
 
-The arithmetic is the evaluator's own. Its rules are checked here again, as counts without messages, and a property
-test holds the two together.
+The arithmetic is the evaluator's own. The constraints are checked here again, as counts without messages, and a
+property test checks that the two agree.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from cmr_cli.evaluation.cost import (
     add_terminal_costs,
     apply_rules,
     break_slack,
-    play_routes,
+    forward_pass,
 )
 from cmr_cli.evaluation.schedule import STOP
 from cmr_cli.jit import Record, helper, kernel
@@ -28,16 +28,16 @@ from cmr_cli.model.travel import Roads
 
 OBJECTIVE, COST, WAIT, FAILURE, TRAVEL, CARRIED, SHORTFALL, FAULTS, BREACHES, MEASURES = range(10)
 # What a row of the problem must keep, beyond its fields as a machine. Its windows are from `first` up to `last`.
-DUTY = np.dtype([("not_before", "f8"), ("most_visits", "f8"), ("first", "i8"), ("last", "i8")], align=True)
+_ROW_LIMITS = np.dtype([("not_before", "f8"), ("most_visits", "f8"), ("first", "i8"), ("last", "i8")], align=True)
 
 
 class Terms(NamedTuple):
-    """What a problem has besides its roads and its fleet."""
+    """A problem's data for compiled code, apart from its roads and its fleet."""
 
     machines: np.ndarray
     spans: np.ndarray
-    duties: np.ndarray
-    windows: np.ndarray  # Each row is a due window's opening and closing.
+    limits: np.ndarray
+    windows: np.ndarray  # Each row is a time window's opening and closing.
     now: float
     horizon: float
     bound: float
@@ -46,6 +46,8 @@ class Terms(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The workspace, which is reused for every plan."""
+
     visits: np.ndarray
     machines: np.ndarray
     routes: np.ndarray
@@ -57,20 +59,20 @@ class Scratch(NamedTuple):
 
 
 def terms_of(problem: Problem) -> Terms:
-    instance, duties = problem.instance, np.zeros(len(problem.machines), DUTY)
-    duties["not_before"], duties["most_visits"] = -np.inf, np.inf
-    for duty, task in zip(duties[len(instance.machines) :], instance.tasks, strict=True):
-        duty["not_before"], duty["most_visits"] = task.not_before, task.visited == -np.inf
-    duties["last"] = np.cumsum(counts := list(map(len, instance.time_windows)))
-    duties["first"] = duties["last"] - counts
+    instance, limits = problem.instance, np.zeros(len(problem.machines), _ROW_LIMITS)
+    limits["not_before"], limits["most_visits"] = -np.inf, np.inf
+    for row_limits, task in zip(limits[len(instance.machines) :], instance.tasks, strict=True):
+        row_limits["not_before"], row_limits["most_visits"] = task.not_before, task.visited == -np.inf
+    limits["last"] = np.cumsum(counts := list(map(len, instance.time_windows)))
+    limits["first"] = limits["last"] - counts
     windows = np.array([due for time_windows in instance.time_windows for due in time_windows], float).reshape(-1, 2)
     times = float(problem.now), problem.horizon
     prices = problem.bound, float(instance.travel_cost)
-    return Terms(problem.machines, problem.spans, duties, windows, *times, *prices, problem.ruled)
+    return Terms(problem.machines, problem.spans, limits, windows, *times, *prices, problem.ruled)
 
 
 def scratch_for(problem: Problem, visits: int) -> Scratch:
-    """Make the room to score plans of up to so many visits."""
+    """Allocate the workspace for plans of up to this many visits."""
     rows, routes = len(problem.machines), len(problem.fleet.routes)
     parts = [
         (PLAYED_VISIT, visits),
@@ -85,8 +87,8 @@ def scratch_for(problem: Problem, visits: int) -> Scratch:
 
 
 @helper
-def _short(scores: np.ndarray, time: float, slack: float) -> None:
-    """Count a fault, if more time is lacking than the slack."""
+def _count_shortfall(scores: np.ndarray, time: float, slack: float) -> None:
+    """Count a violation and its size, if the ``time`` lacking exceeds the tolerance ``slack``."""
     if time > slack:
         scores[SHORTFALL] += time
         scores[FAULTS] += 1
@@ -97,12 +99,12 @@ def _check_routes(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray,
     slack = TOLERANCE * terms.horizon
     for index in range(len(visits)):
         visit = visits[index]
-        _short(scores, visit.arrival - visit.start, slack)
-        _short(scores, -visit.age, slack)
+        _count_shortfall(scores, visit.arrival - visit.start, slack)
+        _count_shortfall(scores, -visit.age, slack)
         scores[FAULTS] += not fleet.qualified[terms.machines[visit.customer].skill, visit.technician]
     for r in range(len(work.routes)):
         if work.routes[r].last >= 0:
-            _short(scores, work.routes[r].home - fleet.routes[r].closing, slack)
+            _count_shortfall(scores, work.routes[r].home - fleet.routes[r].closing, slack)
 
 
 @helper
@@ -126,35 +128,34 @@ def _check_breaks(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray,
         work.rooms[r] = break_slack(shift, visits[route.last].end, route.home, shift.closing) if has_break else np.inf
     for index in range(len(visits)):
         visit = visits[index]
-        room = break_slack(
-            fleet.routes[visit.route], visit.arrival - visit.trip - visit.setup, visit.arrival, visit.start
-        )
+        free = visit.arrival - visit.trip - visit.setup
+        room = break_slack(fleet.routes[visit.route], free, visit.arrival, visit.start)
         work.rooms[visit.route] = max(work.rooms[visit.route], room)
     for index in range(len(visits)):
         if terms.machines[visits[index].customer].may_pause:
             _check_pause(terms, fleet, work, visits, index)
     for r in range(len(work.routes)):
-        _short(scores, -work.rooms[r], TOLERANCE * terms.horizon)
+        _count_shortfall(scores, -work.rooms[r], TOLERANCE * terms.horizon)
 
 
 @helper
 def _check_visit(terms: Terms, work: Scratch, visit: Record, scores: np.ndarray) -> None:
-    machine, duty, slack = terms.machines[visit.customer], terms.duties[visit.customer], TOLERANCE * terms.horizon
+    machine, row_limits, slack = terms.machines[visit.customer], terms.limits[visit.customer], TOLERANCE * terms.horizon
     if has_hours(machine):
         opening, closing = hours_after(machine, terms.spans, visit.start + slack, visit.end - visit.start - 2 * slack)
         if opening > visit.start + slack:
             opening, closing = hours_near(machine, terms.spans, visit.start)
-            _short(scores, max(opening - visit.start, visit.end - closing, 2 * slack), slack)
-    _short(scores, duty.not_before - visit.start, slack)
+            _count_shortfall(scores, max(opening - visit.start, visit.end - closing, 2 * slack), slack)
+    _count_shortfall(scores, row_limits.not_before - visit.start, slack)
     for index in range(machine.first_pin, machine.first_promise):
-        pin = terms.spans[index]
+        appointment = terms.spans[index]
         if (
-            pin.opening - slack <= visit.start <= pin.closing + slack
-            and pin.first_route <= visit.route < pin.last_route
+            appointment.opening - slack <= visit.start <= appointment.closing + slack
+            and appointment.first_route <= visit.route < appointment.last_route
         ):
             work.kept[index] = 1
     scores[BREACHES] += visit.age > machine.max_age + slack
-    for due in range(work.waiting[visit.customer], duty.last):
+    for due in range(work.waiting[visit.customer], row_limits.last):
         if terms.windows[due, 0] - slack > visit.start:
             break
         scores[BREACHES] += visit.start >= terms.windows[due, 1]
@@ -165,14 +166,14 @@ def _check_visit(terms: Terms, work: Scratch, visit: Record, scores: np.ndarray)
 def _check_rules(terms: Terms, work: Scratch, visits: np.ndarray, scores: np.ndarray) -> None:
     slack = TOLERANCE * terms.horizon
     for j in range(len(terms.machines)):
-        work.waiting[j] = terms.duties[j].first
+        work.waiting[j] = terms.limits[j].first
     for index in range(len(visits)):
         _check_visit(terms, work, visits[index], scores)
     for j in range(len(terms.machines)):
-        machine, duty, played = terms.machines[j], terms.duties[j], work.machines[j]
-        scores[FAULTS] += played.visits > duty.most_visits
-        scores[BREACHES] += terms.horizon - played.renewed > machine.max_age + slack
-        for due in range(work.waiting[j], duty.last):
+        machine, row_limits, totals = terms.machines[j], terms.limits[j], work.machines[j]
+        scores[FAULTS] += totals.visits > row_limits.most_visits
+        scores[BREACHES] += terms.horizon - totals.renewed > machine.max_age + slack
+        for due in range(work.waiting[j], row_limits.last):
             scores[BREACHES] += terms.windows[due, 1] <= terms.horizon + slack
         for index in range(machine.first_pin, machine.first_promise):
             scores[FAULTS] += not work.kept[index]
@@ -180,30 +181,30 @@ def _check_rules(terms: Terms, work: Scratch, visits: np.ndarray, scores: np.nda
 
 @helper
 def _score(terms: Terms, roads: Roads, fleet: Fleet, work: Scratch, order: np.ndarray, scores: np.ndarray) -> None:
-    visits, played, span = work.visits[: len(order)], work.machines, terms.horizon - terms.now
+    visits, totals, span = work.visits[: len(order)], work.machines, terms.horizon - terms.now
     for index in range(len(work.cleared)):
         work.cleared[index] = 0
-    scores[TRAVEL] = play_routes(terms.machines, roads, fleet, work.schedule, order, visits, played, work.routes)
-    total, carried = add_terminal_costs(terms.machines, terms.now, terms.horizon, played)
+    scores[TRAVEL] = forward_pass(terms.machines, roads, fleet, work.schedule, order, visits, totals, work.routes)
+    total, carried = add_terminal_costs(terms.machines, terms.now, terms.horizon, totals)
     _check_routes(terms, fleet, work, visits, scores)
     driving = scores[TRAVEL]
     if terms.is_ruled:
-        apply_rules(terms.machines, terms.spans, terms.horizon, visits, played)
+        apply_rules(terms.machines, terms.spans, terms.horizon, visits, totals)
         _check_breaks(terms, fleet, work, visits, scores)
         _check_rules(terms, work, visits, scores)
         carried = 0.0
-        for j in range(len(played)):
-            carried += played[j].carried
+        for j in range(len(totals)):
+            carried += totals[j].carried
         for index in range(len(visits)):
             driving += visits[index].setup
     scores[OBJECTIVE], scores[CARRIED] = terms.bound + (total + terms.travel_cost * driving) / span, carried / span
     modelled = 0
-    for j in range(len(played)):
+    for j in range(len(totals)):
         if terms.machines[j].law != NEVER:
             modelled += 1
-            scores[COST] += played[j].cost
-            scores[WAIT] += played[j].wait
-            scores[FAILURE] += played[j].failure
+            scores[COST] += totals[j].cost
+            scores[WAIT] += totals[j].wait
+            scores[FAILURE] += totals[j].failure
     scores[WAIT] /= max(modelled, 1)
     scores[FAILURE] /= max(modelled, 1)
 
@@ -220,7 +221,10 @@ def score_batch(
     orders: np.ndarray,
     scores: np.ndarray,
 ) -> int:
-    """Each of the last five has a row for each plan. Return the flat position of a bad visit, or else -1."""
+    """Score each plan. Return the flat position of an invalid visit, or else -1.
+
+    Each of the last five arrays has a row for each plan.
+    """
     for plan in range(len(scores)):
         order, count = orders[plan], 0
         for position in range(len(order)):

@@ -1,4 +1,7 @@
-"""Maximum intervals and due dates that a plan does not keep, and why. They do not make it infeasible."""
+"""The soft constraints that a plan breaches, maximum intervals and time windows, and the cause of each breach.
+
+Breaches do not make a plan infeasible. The matching of visits to windows shares no code with the solvers' penalties.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -19,22 +22,21 @@ from cmr_cli.time_units import converted
 NO_VISIT = "the plan has no visit in time"
 
 
-# Match a plan's visits to the windows of contracts and tasks. This shares no code with the solvers' charges.
-
-
 class Miss(NamedTuple):
+    """A time window without a visit in it."""
+
     item: int
     due: TimeWindow
     visit: int | None  # The late visit that makes up for it, if there is one.
 
 
-def find_misses(problem: Problem, played: Score, rounding: float = 0.0) -> list[Miss]:
+def find_misses(problem: Problem, scored: Score, rounding: float = 0.0) -> list[Miss]:
     """List the windows that close within the plan, or have closed before it, without a visit in them."""
     if not problem.instance.has_windows:
         return []
     slack = max(rounding, TOLERANCE * problem.horizon)
-    visits, starts, misses = defaultdict[int, list[int]](list), played.visits["start"].tolist(), []
-    for index, item in enumerate(played.visits["customer"].tolist()):
+    visits, starts, misses = defaultdict[int, list[int]](list), scored.visits["start"].tolist(), []
+    for index, item in enumerate(scored.visits["customer"].tolist()):
         visits[item].append(index)
     for item, time_windows in enumerate(problem.instance.time_windows):
         own = visits[item]
@@ -47,21 +49,18 @@ def find_misses(problem: Problem, played: Score, rounding: float = 0.0) -> list[
     return misses
 
 
-def with_misses(played: Score, misses: list[Miss]) -> Score:
+def with_misses(scored: Score, misses: list[Miss]) -> Score:
     """A visit after its window is late, and a machine whose window has passed without one is overdue."""
     if not misses:
-        return played
-    visits, machines = played.visits.copy(), played.machines.copy()
+        return scored
+    visits, machines = scored.visits.copy(), scored.machines.copy()
     for item, _, visit in misses:
         if visit is None:
             machines["overdue"][item] = 1
         elif not visits["late"][visit]:
             visits["late"][visit] = 1
             machines["late"][item] += 1
-    return replace(played, visits=visits, machines=machines)
-
-
-# Maximum intervals and due dates that a plan does not keep, and why. They do not make it infeasible.
+    return replace(scored, visits=visits, machines=machines)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,39 +81,41 @@ class Breach:
     is_new: bool | None = None  # In a replan, whether the old plan would have been without it, or less late.
 
 
-def overruns(problem: Problem, played: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
-    """List the time at which each breach begins, its machine, and the time at which it ends."""
+def overruns(problem: Problem, scored: Score, rounding: float = 0.0) -> list[tuple[float, int, float]]:
+    """The breaches of maximum intervals, each as the time at which it begins, its machine, and its end."""
     if not problem.ruled:
         return []
-    visits, count = played.visits, len(problem.machines)
+    visits, count = scored.visits, len(problem.machines)
     customers = np.concatenate([visits["customer"], np.arange(count)])
     ends = np.concatenate([visits["start"], np.full(count, problem.horizon)])
-    due = np.concatenate([visits["start"] - visits["age"], played.machines["renewed"]])
+    due = np.concatenate([visits["start"] - visits["age"], scored.machines["renewed"]])
     due += problem.machines["max_age"][customers]
     late = ends > due + max(2 * rounding, TOLERANCE * problem.horizon)
     return sorted(zip(due[late].tolist(), customers[late].tolist(), ends[late].tolist(), strict=True))
 
 
 def find_breaches(
-    problem: Problem, played: Score, misses: list[Miss], when: When, rounding: float, solved: bool
+    problem: Problem, scored: Score, misses: list[Miss], when: When, rounding: float, solved: bool
 ) -> tuple[Breach, ...]:
-    """Describe each breach. A plan that was ``solved`` had no room where a plan from a file simply has no visit."""
+    """Describe each breach. Messages blame a lack of room if the plan was ``solved``, and else a missing visit."""
     found = []
-    for due, j, until in overruns(problem, played, rounding):
+    for due, j, until in overruns(problem, scored, rounding):
         name, since = problem.instance.items[j].id, due - problem.machines["max_age"][j]
         cause, reason = _cause(problem, j, since, due, solved)
-        message = f"machine {name} must be serviced by {when(due)} but {_end(problem, until, when)}, because {reason}"
+        message = (
+            f"machine {name} must be serviced by {when(due)} but {_wait_text(problem, until, when)}, because {reason}"
+        )
         found.append(Breach(name, due, until, cause, message))
-    found += [_missed(problem, played, miss, when, solved) for miss in misses]
+    found += [_window_breach(problem, scored, miss, when, solved) for miss in misses]
     return tuple(sorted(found, key=lambda breach: breach.due))
 
 
-def count_breaches(problem: Problem, played: Score) -> int:
-    return len(overruns(problem, played)) + len(find_misses(problem, played))
+def count_breaches(problem: Problem, scored: Score) -> int:
+    return len(overruns(problem, scored)) + len(find_misses(problem, scored))
 
 
-def avoidable_breaches(problem: Problem, played: Score) -> list[Breach]:
-    breaches = find_breaches(problem, played, find_misses(problem, played), str, 0.0, True)
+def avoidable_breaches(problem: Problem, scored: Score) -> list[Breach]:
+    breaches = find_breaches(problem, scored, find_misses(problem, scored), str, 0.0, True)
     return [each for each in breaches if each.cause == "unplanned"]
 
 
@@ -123,9 +124,9 @@ def lacks_room(breaches: Iterable[Breach]) -> bool:
     return any(each.cause == "unplanned" and each.kind in ("contract", "task") for each in breaches)
 
 
-def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: bool) -> Breach:
+def _window_breach(problem: Problem, scored: Score, miss: Miss, when: When, solved: bool) -> Breach:
     item, (opening, closing), unit = problem.instance.items[miss.item], miss.due, problem.instance.time_unit
-    until = problem.horizon if miss.visit is None else float(played.visits["start"][miss.visit])
+    until = problem.horizon if miss.visit is None else float(scored.visits["start"][miss.visit])
     cause, reason = _cause(problem, miss.item, opening, closing, solved)
     if cause == "unplanned" and _is_agreed(problem, miss, until):
         cause, reason = "appointment", "its visit has been agreed for a later time"
@@ -133,7 +134,9 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
     last = when(closing - second)
     if not (task := item.task):
         window = f"by {last}" if solved or opening <= problem.now else f"between {when(opening)} and {last}"
-        message = f"the contract of {item.id} needs a visit {window} but {_end(problem, until, when)}, because {reason}"
+        message = (
+            f"the contract of {item.id} needs a visit {window} but {_wait_text(problem, until, when)}, because {reason}"
+        )
         return Breach(item.id, closing, until, cause, message, "contract")
     if task.is_callout:
         due = f"is due by {when(closing)} but " if task.due < np.inf else ""
@@ -142,20 +145,20 @@ def _missed(problem: Problem, played: Score, miss: Miss, when: When, solved: boo
             if cause == "overdue"
             else "nobody who may go can be there sooner"
         )
-        message = f"the call-out to {item.id} {due}{_end(problem, until, when)}" + (
+        message = f"the call-out to {item.id} {due}{_wait_text(problem, until, when)}" + (
             f", because {reason}" if solved else ""
         )
         return Breach(item.id, closing, until, cause, message, "response", task.id)
     name = f"task {task.id}" + (f" at {item.id}" if item.id != task.id else "")
     name += f", of priority {task.priority}," if task.priority != NORMAL_PRIORITY else ""
-    end = "is left out" if miss.visit is None else _end(problem, until, when)
+    end = "is left out" if miss.visit is None else _wait_text(problem, until, when)
     due = f"must be complete by {when(closing + task.duration - second)}" if task.due_to_end else f"is due by {last}"
     message = f"{name} {due} but {end}" if task.due < np.inf else f"{name} {end}"
     return Breach(item.id, closing, until, cause, f"{message}, because {reason}", "task", task.id)
 
 
 def _is_agreed(problem: Problem, miss: Miss, start: float) -> bool:
-    """Whether a late visit stands for a window's by appointment, which the solvers' copy of that window shows."""
+    """Whether an appointment serves this window late, which shows in the solvers' copy of the window."""
     machine, slack = problem.machines[miss.item], TOLERANCE * problem.horizon
     pins = problem.spans[machine["first_pin"] : machine["first_promise"]]
     window = problem.spans[machine["first_window"] + problem.instance.time_windows[miss.item].index(miss.due)]
@@ -164,7 +167,7 @@ def _is_agreed(problem: Problem, miss: Miss, start: float) -> bool:
     return bool(window["opening"] >= problem.horizon if miss.visit is None else is_late)
 
 
-def _end(problem: Problem, until: float, when: When) -> str:
+def _wait_text(problem: Problem, until: float, when: When) -> str:
     return f"waits until {when(until)}" if until < problem.horizon else "gets none up to the horizon"
 
 

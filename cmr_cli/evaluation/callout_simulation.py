@@ -1,4 +1,8 @@
-"""The simulation's compiled loop for a plan with call-outs, which plays reports and visits in order of time."""
+"""The compiled discrete-event simulation of a plan with call-outs.
+
+An event is a technician's next visit or return, or a machine's next report. A dispatch policy chooses who answers each
+report. A planned visit that is then delayed too far is postponed, and inserted into later idle time.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,12 +17,12 @@ from cmr_cli.evaluation.timetable_simulation import (
     REPORTS,
     RunState,
     Sums,
-    begin_life,
     close_run,
-    come_home,
     draw_hazard,
     draw_unseen,
     real_start,
+    reset_machine,
+    return_to_depot,
     seed_streams,
     serve,
 )
@@ -33,8 +37,8 @@ from cmr_cli.model.responses import (
     WorkingTime,
     due_time,
     impatience,
-    looking_ahead,
     rank_answer,
+    with_extended_horizon,
     worked_by,
     working_time,
 )
@@ -43,12 +47,12 @@ from cmr_cli.model.time_windows import windows_served
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, ready_time
 
-BATCHES = 10  # The runs are dealt out among so many histograms, whose spread gives a percentile's interval.
-STEPS, LOWEST, HIGHEST = 400, -16, 4  # A histogram has so many steps in each unit of log(response / horizon).
+BATCHES = 10  # The runs are split among this many histograms (batches), whose spread gives a percentile's interval.
+_BINS, _LOWEST, _HIGHEST = 400, -16, 4  # A histogram has this many bins per unit of log(response / horizon).
 
-CALLER = np.dtype(
+_MACHINE_STATE = np.dtype(
     [
-        ("length", "f8"),  # That of its call-outs.
+        ("length", "f8"),  # The length of its call-outs.
         ("allowed", "f8"),  # Its response time, or infinity.
         ("counts", "i8"),
         ("calls_at", "f8"),  # The time of its next report.
@@ -60,23 +64,23 @@ CALLER = np.dtype(
     ],
     align=True,
 )
-DRIVER = np.dtype(
+_TECHNICIAN_STATE = np.dtype(
     [
         ("first", "i8"),  # Their first planned visit, or -1.
         ("first_call", "i8"),  # Their rows of `on_call` begin here.
         ("last_call", "i8"),
-        ("first_behind", "i8"),  # Their part of `behind` begins here.
-        ("behind", "i8"),  # The number of their visits that have been postponed, and still wait.
+        ("first_postponed", "i8"),  # Their part of `postponed` begins here.
+        ("postponed", "i8"),  # The number of their visits that have been postponed, and still wait.
         ("site", "i8"),
         ("planned", "i8"),  # Their next planned visit, or -1.
         ("chosen", "i8"),  # The visit that they will make next, or -1 if they will go home.
-        ("rest", "f8"),  # The break that they will then still have to take.
+        ("break_left", "f8"),  # The break that they will still have to take after it.
         ("last_waiting", "f8"),  # The start of the last call-out that waits for them.
         ("booked_until", "f8"),  # Its end.
     ],
     align=True,
 )
-VISIT_STATE = np.dtype(
+_VISIT_STATE = np.dtype(
     [
         ("following", "i8"),  # The technician's next planned visit, or -1.
         ("pin", "i8"),  # Their first appointment from this visit on, or -1.
@@ -87,11 +91,11 @@ VISIT_STATE = np.dtype(
     align=True,
 )
 
-_BADLY = 1 / 8  # A shift is badly overrun by more than this share of its length.
-_MOST_TRIED = 8  # Free time is offered to so many of the visits that have waited longest.
+_MAX_OVERRUN = 1 / 8  # A visit is postponed if it would overrun its shift by more than this share of the shift.
+_MOST_TRIED = 8  # Idle time is offered to this many postponed visits, the oldest first.
 
 
-# What the simulation of call-outs looks up, and the state that it keeps.
+# The state
 
 
 class CalloutState(NamedTuple):
@@ -102,34 +106,33 @@ class CalloutState(NamedTuple):
     move_cost: float  # What a visit that a call-out moves counts as.
     working: WorkingTime
     on_call: np.ndarray  # [stretch, opening and closing]
-    callers: np.ndarray
-    drivers: np.ndarray
+    machine_states: np.ndarray
+    crew: np.ndarray
     visit_states: np.ndarray  # A row for each visit.
-    behind: np.ndarray
+    postponed: np.ndarray
     # The next event of each technician and then of each machine, and a tournament tree that finds the earliest.
     times: np.ndarray
-    winners: np.ndarray
-    responses: np.ndarray  # [batch, step]
+    tree: np.ndarray
+    responses: np.ndarray  # [batch, bin]
 
 
-def callout_state_for(problem: Problem, stage: RunState) -> tuple[RunState, CalloutState]:
-    """Also return the stage with the routes of the desk's fleet."""
-    instance, ahead = (
-        problem.instance,
-        looking_ahead(problem.instance, (each.response for each in problem.instance.machines)),
-    )
+def callout_state_for(problem: Problem, state: RunState) -> tuple[RunState, CalloutState]:
+    """Build the call-out state, and a copy of the run state whose routes continue past the horizon."""
+    instance = problem.instance
+    ahead = with_extended_horizon(instance, (each.response for each in instance.machines))
     fleet = fleet_of(ahead)._replace(qualified=problem.fleet.qualified)
     moved = route_numbers(problem.fleet, fleet)
-    visits, endings, rests = (
-        stage.visits.copy(),
-        np.zeros(len(fleet.routes), stage.endings.dtype),
-        np.full(len(fleet.routes), -1),
-    )
+    visits, endings = state.visits.copy(), np.zeros(len(fleet.routes), state.endings.dtype)
+    break_before = np.full(len(fleet.routes), -1)
     visits["route"], endings["last"] = moved[visits["route"]], -1
-    endings[moved], rests[moved] = stage.endings, stage.rests
+    endings[moved], break_before[moved] = state.endings, state.break_before
     visits["pinned"] |= problem.callouts[visits["customer"]]  # Someone has been sent.
-    stage = stage._replace(
-        routes=fleet.routes, visits=visits, endings=endings, rests=rests, overrun=np.zeros(len(rests))
+    state = state._replace(
+        routes=fleet.routes,
+        visits=visits,
+        endings=endings,
+        break_before=break_before,
+        overrun=np.zeros(len(break_before)),
     )
 
     responses = [item.response or Response(np.inf) for item in instance.items]
@@ -138,16 +141,16 @@ def callout_state_for(problem: Problem, stage: RunState) -> tuple[RunState, Call
         for item, r in zip(instance.items, responses, strict=True)
     ]
     stretches = [on_call(ahead, technician) for technician in instance.technicians]
-    drivers, visit_states = np.zeros(len(stretches), DRIVER), np.zeros(len(visits), VISIT_STATE)
-    drivers["last_call"] = np.cumsum(list(map(len, stretches)))
-    drivers["first_call"][1:] = drivers["last_call"][:-1]
-    drivers["first_behind"][1:] = np.cumsum(np.bincount(visits["technician"], minlength=len(drivers)))[:-1]
+    crew, visit_states = np.zeros(len(stretches), _TECHNICIAN_STATE), np.zeros(len(visits), _VISIT_STATE)
+    crew["last_call"] = np.cumsum(list(map(len, stretches)))
+    crew["first_call"][1:] = crew["last_call"][:-1]
+    crew["first_postponed"][1:] = np.cumsum(np.bincount(visits["technician"], minlength=len(crew)))[:-1]
     visit_states["due_by"] = windows_served(problem, visits)[:, 1] if instance.has_windows else np.inf
-    callers = np.array(rows, CALLER)
-    _link(visits, visit_states, drivers, callers)
+    machine_states = np.array(rows, _MACHINE_STATE)
+    _link_visits(visits, visit_states, crew, machine_states)
     priced = problem.with_a_price()
-    size = 2 ** (len(drivers) + len(rows)).bit_length()
-    return stage, CalloutState(
+    size = 2 ** (len(crew) + len(rows)).bit_length()
+    return state, CalloutState(
         roads=problem.roads,
         fleet=fleet,
         end=float(ahead.horizon),
@@ -155,13 +158,13 @@ def callout_state_for(problem: Problem, stage: RunState) -> tuple[RunState, Call
         move_cost=priced.mean_visit_cost,
         working=working_time(ahead),
         on_call=np.array([each for own in stretches for each in own], float).reshape(-1, 2),
-        callers=callers,
-        drivers=drivers,
+        machine_states=machine_states,
+        crew=crew,
         visit_states=visit_states,
-        behind=np.zeros(len(visits), np.int64),
+        postponed=np.zeros(len(visits), np.int64),
         times=np.full(size, np.inf),
-        winners=np.zeros(2 * size, np.int64),
-        responses=np.zeros((BATCHES, STEPS * (HIGHEST - LOWEST))),
+        tree=np.zeros(2 * size, np.int64),
+        responses=np.zeros((BATCHES, _BINS * (_HIGHEST - _LOWEST))),
     )
 
 
@@ -170,250 +173,258 @@ def route_numbers(fleet: Fleet, longer: Fleet) -> np.ndarray:
     return np.arange(len(fleet.routes)) + (longer.first_route - fleet.first_route)[fleet.routes["technician"]]
 
 
-def _link(visits: np.ndarray, visit_states: np.ndarray, drivers: np.ndarray, callers: np.ndarray) -> None:
-    following, pins, later = [-1] * len(drivers), [-1] * len(drivers), [-1] * len(callers)
+def _link_visits(visits: np.ndarray, visit_states: np.ndarray, crew: np.ndarray, machine_states: np.ndarray) -> None:
+    """Link each visit to its technician's next visit and next appointment, and to its machine's next visit."""
+    following, pins, later = [-1] * len(crew), [-1] * len(crew), [-1] * len(machine_states)
     links = []
     for index, (k, j, pinned) in reversed(list(enumerate(visits[["technician", "customer", "pinned"]].tolist()))):
         pins[k] = index if pinned else pins[k]
         links.append((following[k], pins[k], later[j]))
         following[k] = later[j] = index
     visit_states["following"], visit_states["pin"], visit_states["later"] = np.array(links[::-1], int).reshape(-1, 3).T
-    drivers["first"], callers["first_visit"] = following, later
+    crew["first"], machine_states["first_visit"] = following, later
 
 
 def response_percentile(histogram: np.ndarray, share: float, horizon: float) -> float:
     if not histogram.sum():
         return np.nan
     step = int(np.searchsorted(np.cumsum(histogram), share * histogram.sum()))
-    return float(horizon * np.exp(LOWEST + (step + 0.5) / STEPS)) if step else 0.0
+    return float(horizon * np.exp(_LOWEST + (step + 0.5) / _BINS)) if step else 0.0
 
 
-# A technician's days in the simulation of call-outs: what they do next, and what they put off.
-
-
-@helper
-def site_of(stage: RunState, index: int) -> int:
-    return stage.machines[stage.visits[index].customer].site
+# Each technician's next visit, and postponed visits
 
 
 @helper
-def set_time(dispatch: CalloutState, event: int, time: float) -> None:
+def _site_of(state: RunState, index: int) -> int:
+    return state.machines[state.visits[index].customer].site
+
+
+@helper
+def _set_event(dispatch: CalloutState, event: int, time: float) -> None:
+    """Set an event's time, and update the tournament tree."""
     dispatch.times[event], node = time, (len(dispatch.times) + event) // 2
     while node:
-        left, right = dispatch.winners[2 * node], dispatch.winners[2 * node + 1]
-        dispatch.winners[node], node = left if dispatch.times[left] <= dispatch.times[right] else right, node // 2
+        left, right = dispatch.tree[2 * node], dispatch.tree[2 * node + 1]
+        dispatch.tree[node], node = left if dispatch.times[left] <= dispatch.times[right] else right, node // 2
 
 
 @helper
-def drive(dispatch: CalloutState, run: Record, technician: int, site: int) -> float:
-    driver = dispatch.drivers[technician]
-    time, driver.site = ready_time(dispatch.roads, driver.site, site) if driver.site != site else 0.0, site
+def _drive(dispatch: CalloutState, run: Record, technician: int, site: int) -> float:
+    member = dispatch.crew[technician]
+    time, member.site = ready_time(dispatch.roads, member.site, site) if member.site != site else 0.0, site
     run.driving += time
     return time
 
 
 @helper
-def is_done(stage: RunState, dispatch: CalloutState, technician: int) -> bool:
+def _has_finished(state: RunState, dispatch: CalloutState, technician: int) -> bool:
     """Whether their last shift is over."""
-    return stage.workers[technician].route == dispatch.fleet.first_route[technician + 1]
+    return state.workers[technician].route == dispatch.fleet.first_route[technician + 1]
 
 
 @helper
-def end_shift(stage: RunState, dispatch: CalloutState, run: Record, technician: int) -> None:
-    worker = stage.workers[technician]
-    depot = stage.routes[worker.route].depot
-    if dispatch.drivers[technician].site != depot:
-        come_home(stage, technician, drive(dispatch, run, technician, depot))
+def _end_shift(state: RunState, dispatch: CalloutState, run: Record, technician: int) -> None:
+    worker = state.workers[technician]
+    depot = state.routes[worker.route].depot
+    if dispatch.crew[technician].site != depot:
+        return_to_depot(state, technician, _drive(dispatch, run, technician, depot))
     worker.route += 1
-    worker.rest = 0.0 if is_done(stage, dispatch, technician) else stage.routes[worker.route].rest
+    worker.break_left = 0.0 if _has_finished(state, dispatch, technician) else state.routes[worker.route].rest
 
 
 @helper
-def _is_needed(stage: RunState, dispatch: CalloutState, index: int) -> bool:
+def _is_needed(state: RunState, dispatch: CalloutState, index: int) -> bool:
     """A visit is no longer needed once it has been made, or its machine has had a later one."""
-    return 0 <= dispatch.callers[stage.visits[index].customer].next_visit <= index
+    return 0 <= dispatch.machine_states[state.visits[index].customer].next_visit <= index
 
 
 @helper
-def _must_wait(stage: RunState, dispatch: CalloutState, index: int, start: float, rest: float) -> bool:
+def _must_postpone(state: RunState, dispatch: CalloutState, index: int, start: float, break_left: float) -> bool:
     """Whether a delayed visit would overrun its shift badly, or make its technician late for an appointment."""
-    visit, pin, site = stage.visits[index], dispatch.visit_states[index].pin, site_of(stage, index)
-    route, end = stage.routes[visit.route], start + visit.end - visit.start
-    if visit.pinned or start - visit.start <= TOLERANCE * stage.horizon:
+    visit, pin, site = state.visits[index], dispatch.visit_states[index].pin, _site_of(state, index)
+    route, end = state.routes[visit.route], start + visit.end - visit.start
+    if visit.pinned or start - visit.start <= TOLERANCE * state.horizon:
         return False
-    if pin >= 0 and end + ready_time(dispatch.roads, site, site_of(stage, pin)) > stage.visits[pin].start:
+    if pin >= 0 and end + ready_time(dispatch.roads, site, _site_of(state, pin)) > state.visits[pin].start:
         return True
-    is_bad = end + rest + ready_time(dispatch.roads, site, route.depot) > route.closing + _BADLY * (
+    is_bad = end + break_left + ready_time(dispatch.roads, site, route.depot) > route.closing + _MAX_OVERRUN * (
         route.closing - route.opening
     )
-    return is_bad or visit.route < stage.workers[visit.technician].route
+    return is_bad or visit.route < state.workers[visit.technician].route
 
 
 @helper
-def _choose_postponed(stage: RunState, dispatch: CalloutState, technician: int, goal: int, due: float) -> float:
+def _choose_postponed(state: RunState, dispatch: CalloutState, technician: int, goal: int, due: float) -> float:
     """Choose a postponed visit that leaves time to be at the ``goal`` when due. Return its start, or infinity."""
-    driver = dispatch.drivers[technician]
-    for position in range(driver.first_behind, driver.first_behind + min(driver.behind, _MOST_TRIED)):
-        index = dispatch.behind[position]
-        visit, site = stage.visits[index], site_of(stage, index)
-        start, rest = real_start(stage, index, ready_time(dispatch.roads, driver.site, site))
+    member = dispatch.crew[technician]
+    for position in range(member.first_postponed, member.first_postponed + min(member.postponed, _MOST_TRIED)):
+        index = dispatch.postponed[position]
+        visit, site = state.visits[index], _site_of(state, index)
+        start, break_left = real_start(state, index, ready_time(dispatch.roads, member.site, site))
         length = visit.end - visit.start
-        is_open = hours_after(stage.machines[visit.customer], stage.spans, start, length)[0] <= start
-        if is_open and start < stage.horizon and start + length + rest + ready_time(dispatch.roads, site, goal) <= due:
-            driver.chosen, driver.rest = index, rest
+        is_open = hours_after(state.machines[visit.customer], state.spans, start, length)[0] <= start
+        if (
+            is_open
+            and start < state.horizon
+            and start + length + break_left + ready_time(dispatch.roads, site, goal) <= due
+        ):
+            member.chosen, member.break_left = index, break_left
             return start
     return np.inf
 
 
 @helper
-def choose(stage: RunState, dispatch: CalloutState, run: Record, technician: int) -> None:
-    """Settle what a technician does next, unless a call-out comes first."""
-    worker, driver = stage.workers[technician], dispatch.drivers[technician]
-    driver.chosen = -1
-    if is_done(stage, dispatch, technician):
-        set_time(dispatch, technician, np.inf)
+def _choose_next(state: RunState, dispatch: CalloutState, run: Record, technician: int) -> None:
+    """Choose a technician's next visit or their return to the depot, and schedule that event."""
+    worker, member = state.workers[technician], dispatch.crew[technician]
+    member.chosen = -1
+    if _has_finished(state, dispatch, technician):
+        _set_event(dispatch, technician, np.inf)
         return
     waiting = 0
-    for position in range(driver.behind):
-        index = dispatch.behind[driver.first_behind + position]
-        dispatch.behind[driver.first_behind + waiting] = index
-        waiting += _is_needed(stage, dispatch, index)
-    driver.behind = waiting
-    goal, time = stage.routes[worker.route].depot, stage.routes[worker.route].closing
-    while driver.chosen < 0 and driver.planned >= 0 and stage.visits[driver.planned].route <= worker.route:
-        index = driver.planned
-        start, rest = real_start(stage, index, ready_time(dispatch.roads, driver.site, site_of(stage, index)))
-        if not (_is_needed(stage, dispatch, index) or stage.visits[index].pinned):
-            driver.planned = dispatch.visit_states[index].following
-        elif _must_wait(stage, dispatch, index, start, rest):
-            dispatch.behind[driver.first_behind + driver.behind] = index
-            driver.behind, driver.planned = driver.behind + 1, dispatch.visit_states[index].following
+    for position in range(member.postponed):
+        index = dispatch.postponed[member.first_postponed + position]
+        dispatch.postponed[member.first_postponed + waiting] = index
+        waiting += _is_needed(state, dispatch, index)
+    member.postponed = waiting
+    goal, time = state.routes[worker.route].depot, state.routes[worker.route].closing
+    while member.chosen < 0 and member.planned >= 0 and state.visits[member.planned].route <= worker.route:
+        index = member.planned
+        start, break_left = real_start(state, index, ready_time(dispatch.roads, member.site, _site_of(state, index)))
+        if not (_is_needed(state, dispatch, index) or state.visits[index].pinned):
+            member.planned = dispatch.visit_states[index].following
+        elif _must_postpone(state, dispatch, index, start, break_left):
+            dispatch.postponed[member.first_postponed + member.postponed] = index
+            member.postponed, member.planned = member.postponed + 1, dispatch.visit_states[index].following
             run.postponed += 1.0
         else:
-            driver.chosen, driver.rest, goal, time = index, rest, site_of(stage, index), start
-    sooner = _choose_postponed(stage, dispatch, technician, goal, time)
-    set_time(dispatch, technician, min(sooner, max(time, worker.free)))
+            member.chosen, member.break_left, goal, time = index, break_left, _site_of(state, index), start
+    sooner = _choose_postponed(state, dispatch, technician, goal, time)
+    _set_event(dispatch, technician, min(sooner, max(time, worker.free)))
 
 
-# The simulation's compiled loop for a plan with call-outs, which plays reports and visits in order of time.
+# Events and the dispatch policy
 
 
 @helper
-def _draw_report(stage: RunState, dispatch: CalloutState, j: int, since: float, random: np.random.Generator) -> None:
-    machine, unit, time = stage.machines[j], stage.units[j], np.inf
+def _draw_report(state: RunState, dispatch: CalloutState, j: int, since: float, rng: np.random.Generator) -> None:
+    machine, unit, time = state.machines[j], state.units[j], np.inf
     if machine.call_rate:
-        time = since + draw_hazard(stage, j, REPORTS, random) / machine.call_rate
+        time = since + draw_hazard(state, j, REPORTS, rng) / machine.call_rate
     elif machine.reported and machine.law != NEVER:
         level = hazard_at(machine, since - unit.renewed)[0] if since > unit.renewed else 0.0
-        level += draw_hazard(stage, j, REPORTS, random) / machine.reported
-        time = unit.renewed + age_at_hazard(machine, level, stage.horizon - unit.renewed)
-    dispatch.callers[j].calls_at = time if time < min(unit.fails, stage.horizon) else np.inf
-    set_time(dispatch, len(dispatch.drivers) + j, dispatch.callers[j].calls_at)
+        level += draw_hazard(state, j, REPORTS, rng) / machine.reported
+        time = unit.renewed + age_at_hazard(machine, level, state.horizon - unit.renewed)
+    dispatch.machine_states[j].calls_at = time if time < min(unit.fails, state.horizon) else np.inf
+    _set_event(dispatch, len(dispatch.crew) + j, dispatch.machine_states[j].calls_at)
 
 
 @helper
-def _make(
-    stage: RunState, dispatch: CalloutState, technician: int, index: int, start: float, random: np.random.Generator
+def _make_visit(
+    state: RunState, dispatch: CalloutState, technician: int, index: int, start: float, rng: np.random.Generator
 ) -> None:
-    j = stage.visits[index].customer
-    machine, unit, caller = stage.machines[j], stage.units[j], dispatch.callers[j]
-    stage.workers[technician].free, dispatch.visit_states[index].made = (
-        serve(stage, index, max(start, unit.renewed)),
-        start,
-    )
-    if 0 <= caller.next_visit <= index:
-        caller.next_visit = dispatch.visit_states[index].later
-    unit.fails = unit.renewed + draw_unseen(stage, j, dispatch.end - unit.renewed, random)
-    if machine.law != NEVER and caller.calls_at >= start:  # A visit before an appointment may be played early.
-        _draw_report(stage, dispatch, j, max(start, caller.mended), random)
+    j = state.visits[index].customer
+    machine, unit, machine_state = state.machines[j], state.units[j], dispatch.machine_states[j]
+    state.workers[technician].free = serve(state, index, max(start, unit.renewed))
+    dispatch.visit_states[index].made = start
+    if 0 <= machine_state.next_visit <= index:
+        machine_state.next_visit = dispatch.visit_states[index].later
+    unit.fails = unit.renewed + draw_unseen(state, j, dispatch.end - unit.renewed, rng)
+    if (
+        machine.law != NEVER and machine_state.calls_at >= start
+    ):  # A visit before an appointment may be simulated early.
+        _draw_report(state, dispatch, j, max(start, machine_state.mended), rng)
 
 
 @helper
-def _step(stage: RunState, dispatch: CalloutState, run: Record, technician: int, random: np.random.Generator) -> None:
-    """Let a technician do what they have chosen."""
-    driver = dispatch.drivers[technician]
-    index = driver.chosen
+def _step(state: RunState, dispatch: CalloutState, run: Record, technician: int, rng: np.random.Generator) -> None:
+    """Carry out a technician's event, and choose their next."""
+    member = dispatch.crew[technician]
+    index = member.chosen
     if index < 0:
-        end_shift(stage, dispatch, run, technician)
+        _end_shift(state, dispatch, run, technician)
     else:
-        drive(dispatch, run, technician, site_of(stage, index))
-        _make(stage, dispatch, technician, index, dispatch.times[technician], random)
-        stage.workers[technician].rest = driver.rest
-        driver.planned = dispatch.visit_states[index].following if index == driver.planned else driver.planned
-    choose(stage, dispatch, run, technician)
+        _drive(dispatch, run, technician, _site_of(state, index))
+        _make_visit(state, dispatch, technician, index, dispatch.times[technician], rng)
+        state.workers[technician].break_left = member.break_left
+        member.planned = dispatch.visit_states[index].following if index == member.planned else member.planned
+    _choose_next(state, dispatch, run, technician)
 
 
 @helper
-def _is_overdue(stage: RunState, dispatch: CalloutState, j: int, time: float) -> bool:
+def _is_overdue(state: RunState, dispatch: CalloutState, j: int, time: float) -> bool:
     """Whether a machine that wears out has missed its service. It would otherwise go on failing, ever faster."""
-    index = dispatch.callers[j].next_visit
-    if index < 0 or stage.machines[j].law == NEVER or stage.visits[index].pinned:
+    index = dispatch.machine_states[j].next_visit
+    if index < 0 or state.machines[j].law == NEVER or state.visits[index].pinned:
         return False
-    return bool(stage.visits[index].start < time)
+    return bool(state.visits[index].start < time)
 
 
 @helper
-def _whereabouts(stage: RunState, dispatch: CalloutState, technician: int, time: float) -> tuple[int, float]:
+def _position(state: RunState, dispatch: CalloutState, technician: int, time: float) -> tuple[int, float]:
     """Where and when someone is free, if they finish the visit or the trip that they have begun."""
-    worker, driver = stage.workers[technician], dispatch.drivers[technician]
+    worker, member = state.workers[technician], dispatch.crew[technician]
     if worker.free >= time:
-        return driver.site, worker.free
-    if driver.chosen < 0:
-        depot = stage.routes[dispatch.fleet.first_route[technician]].depot
-        return depot, max(time, worker.free + ready_time(dispatch.roads, driver.site, depot))
-    goal, start = site_of(stage, driver.chosen), dispatch.times[technician]
-    return (goal, start) if start - ready_time(dispatch.roads, driver.site, goal) < time else (driver.site, time)
+        return member.site, worker.free
+    if member.chosen < 0:
+        depot = state.routes[dispatch.fleet.first_route[technician]].depot
+        return depot, max(time, worker.free + ready_time(dispatch.roads, member.site, depot))
+    goal, start = _site_of(state, member.chosen), dispatch.times[technician]
+    return (goal, start) if start - ready_time(dispatch.roads, member.site, goal) < time else (member.site, time)
 
 
 @helper
-def _departure(stage: RunState, dispatch: CalloutState, technician: int, site: int, free: float) -> tuple[int, float]:
+def _departure(state: RunState, dispatch: CalloutState, technician: int, site: int, free: float) -> tuple[int, float]:
     """From where and when someone can set off: at once in their shift, or else from home in their next, or on call."""
-    route, last = stage.workers[technician].route, dispatch.fleet.first_route[technician + 1]
-    while route < last and stage.routes[route].closing <= free:
+    route, last = state.workers[technician].route, dispatch.fleet.first_route[technician + 1]
+    while route < last and state.routes[route].closing <= free:
         route += 1
-    if route < last and stage.routes[route].opening <= free:
+    if route < last and state.routes[route].opening <= free:
         return site, free
-    driver, depot = dispatch.drivers[technician], stage.routes[last - 1].depot
+    member, depot = dispatch.crew[technician], state.routes[last - 1].depot
     home = free + ready_time(dispatch.roads, site, depot)
-    leave = max(stage.routes[route].opening, home) if route < last else np.inf
-    for index in range(driver.first_call, driver.last_call):
+    leave = max(state.routes[route].opening, home) if route < last else np.inf
+    for index in range(member.first_call, member.last_call):
         if dispatch.on_call[index, 1] > home:
             return depot, min(leave, max(dispatch.on_call[index, 0], home))
     return depot, leave
 
 
 @helper
-def _offer(stage: RunState, dispatch: CalloutState, technician: int, j: int, time: float) -> tuple[float, int, int]:
-    """When someone could start a call-out, the last appointment that they would keep first or -1, and from where."""
-    site, free = _whereabouts(stage, dispatch, technician, time)
-    goal, planned, kept = stage.machines[j].site, dispatch.drivers[technician].planned, -1
+def _earliest_start(
+    state: RunState, dispatch: CalloutState, technician: int, j: int, time: float
+) -> tuple[float, int, int]:
+    """A technician's earliest start of a call-out, the last appointment kept before it or -1, and their origin."""
+    site, free = _position(state, dispatch, technician, time)
+    goal, planned, kept = state.machines[j].site, dispatch.crew[technician].planned, -1
     while True:
-        site, leave = _departure(stage, dispatch, technician, site, free)
+        site, leave = _departure(state, dispatch, technician, site, free)
         start, pin = (
             leave + ready_time(dispatch.roads, site, goal),
             dispatch.visit_states[planned].pin if planned >= 0 else -1,
         )
         if (
             pin < 0
-            or start + dispatch.callers[j].length + ready_time(dispatch.roads, goal, site_of(stage, pin))
-            <= stage.visits[pin].start
+            or start + dispatch.machine_states[j].length + ready_time(dispatch.roads, goal, _site_of(state, pin))
+            <= state.visits[pin].start
         ):
             return start, kept, site
-        visit = stage.visits[pin]
-        site, free, kept = site_of(stage, pin), max(visit.start, free) + visit.end - visit.start, pin
+        visit = state.visits[pin]
+        site, free, kept = _site_of(state, pin), max(visit.start, free) + visit.end - visit.start, pin
         planned = dispatch.visit_states[pin].following
 
 
 @helper
 def _regular_start(
-    stage: RunState, dispatch: CalloutState, technician: int, j: int, soonest: float, due: float
+    state: RunState, dispatch: CalloutState, technician: int, j: int, soonest: float, due: float
 ) -> float:
     """The first start from the ``soonest`` on that needs no overtime and finds the site open, or infinity if late."""
-    machine, length = stage.machines[j], dispatch.callers[j].length
-    for index in range(stage.workers[technician].route, dispatch.fleet.first_route[technician + 1]):
-        route = stage.routes[index]
+    machine, length = state.machines[j], dispatch.machine_states[j].length
+    for index in range(state.workers[technician].route, dispatch.fleet.first_route[technician + 1]):
+        route = state.routes[index]
         start = max(soonest, route.opening + ready_time(dispatch.roads, route.origin, machine.site))
-        start = max(start, hours_after(machine, stage.spans, start, length)[0])
+        start = max(start, hours_after(machine, state.spans, start, length)[0])
         if start >= due:
             break
         if start + length + ready_time(dispatch.roads, machine.site, route.depot) <= route.closing:
@@ -422,29 +433,25 @@ def _regular_start(
 
 
 @helper
-def _choose_answer(stage: RunState, dispatch: CalloutState, j: int, time: float, due: float) -> tuple[int, float]:
+def _choose_technician(state: RunState, dispatch: CalloutState, j: int, time: float, due: float) -> tuple[int, float]:
     """Rank each technician's soonest start, and their first regular one if that is another.
 
     Return who goes, or -1. Also return their start if they wait for regular hours, or else infinity.
     """
-    machine, reported, soonest = stage.machines[j], dispatch.callers[j].calls_at, due == np.inf
+    machine, reported, soonest = state.machines[j], dispatch.machine_states[j].calls_at, due == np.inf
     best, later, lowest = -1, np.inf, rank_answer(np.inf, due, soonest, 0, 0, 0.0)
-    for technician in range(len(dispatch.drivers)):
+    for technician in range(len(dispatch.crew)):
         if not dispatch.fleet.qualified[machine.skill, technician]:
             continue
-        driver, depot = dispatch.drivers[technician], stage.routes[dispatch.fleet.first_route[technician]].depot
-        start, _, origin = _offer(stage, dispatch, technician, j, time)
-        regular = _regular_start(stage, dispatch, technician, j, start, due)
-        goal = site_of(stage, driver.chosen) if driver.chosen >= 0 else depot
+        member, depot = dispatch.crew[technician], state.routes[dispatch.fleet.first_route[technician]].depot
+        start, _, origin = _earliest_start(state, dispatch, technician, j, time)
+        regular = _regular_start(state, dispatch, technician, j, start, due)
+        goal = _site_of(state, member.chosen) if member.chosen >= 0 else depot
         for waits in range(1 if regular == start or regular == np.inf else 2):
             if waits:
-                free = driver.booked_until + ready_time(dispatch.roads, depot, machine.site)
-                start, origin, goal = (
-                    _regular_start(stage, dispatch, technician, j, max(regular, free), due),
-                    depot,
-                    depot,
-                )
-                regular = start
+                free = member.booked_until + ready_time(dispatch.roads, depot, machine.site)
+                start = regular = _regular_start(state, dispatch, technician, j, max(regular, free), due)
+                origin = goal = depot
             detour = (
                 ready_time(dispatch.roads, origin, machine.site)
                 + ready_time(dispatch.roads, machine.site, goal)
@@ -459,145 +466,152 @@ def _choose_answer(stage: RunState, dispatch: CalloutState, j: int, time: float,
 
 
 @helper
-def _put_off(stage: RunState, dispatch: CalloutState, technician: int, j: int, time: float, start: float) -> None:
-    """Take a report up again when its technician must set off, or would set off for a visit that is in its way."""
-    driver, site, slack = dispatch.drivers[technician], stage.machines[j].site, TOLERANCE * stage.horizon
-    leave = start - ready_time(dispatch.roads, stage.routes[dispatch.fleet.first_route[technician]].depot, site)
-    if leave <= driver.booked_until + slack:
-        leave = driver.last_waiting
-    index = driver.planned
-    while index >= 0 and stage.visits[index].start < start:
-        visit = stage.visits[index]
-        if visit.end + ready_time(dispatch.roads, site_of(stage, index), site) > start and not visit.pinned:
+def _defer_callout(state: RunState, dispatch: CalloutState, technician: int, j: int, time: float, start: float) -> None:
+    """Defer a report until its technician must leave for it, or would leave for a visit that conflicts with it."""
+    member, site, slack = dispatch.crew[technician], state.machines[j].site, TOLERANCE * state.horizon
+    leave = start - ready_time(dispatch.roads, state.routes[dispatch.fleet.first_route[technician]].depot, site)
+    if leave <= member.booked_until + slack:
+        leave = member.last_waiting
+    index = member.planned
+    while index >= 0 and state.visits[index].start < start:
+        visit = state.visits[index]
+        if visit.end + ready_time(dispatch.roads, _site_of(state, index), site) > start and not visit.pinned:
             leave = min(leave, visit.start - visit.trip - visit.setup - slack)
             break
         index = dispatch.visit_states[index].following
-    set_time(dispatch, len(dispatch.drivers) + j, max(leave, time))
-    dispatch.callers[j].waits_for, dispatch.callers[j].not_before = technician, start
-    driver.last_waiting, driver.booked_until = start, start + dispatch.callers[j].length
+    _set_event(dispatch, len(dispatch.crew) + j, max(leave, time))
+    dispatch.machine_states[j].waits_for, dispatch.machine_states[j].not_before = technician, start
+    member.last_waiting, member.booked_until = start, start + dispatch.machine_states[j].length
 
 
 @helper
-def _send(stage: RunState, dispatch: CalloutState, run: Record, technician: int, j: int, time: float) -> float:
+def _send(state: RunState, dispatch: CalloutState, run: Record, technician: int, j: int, time: float) -> float:
     """Give a call-out to a technician, and return its start."""
-    worker, driver = stage.workers[technician], dispatch.drivers[technician]
-    site, free = _whereabouts(stage, dispatch, technician, time)
-    if worker.rest and time - max(worker.free, stage.routes[worker.route].break_opening) >= worker.rest:
-        worker.rest = 0.0
-    if driver.chosen < 0 and worker.free < time and site != driver.site and free > stage.routes[worker.route].closing:
-        end_shift(stage, dispatch, run, technician)  # They were already coming home in overtime.
-    drive(dispatch, run, technician, site)
+    worker, member = state.workers[technician], dispatch.crew[technician]
+    site, free = _position(state, dispatch, technician, time)
+    if worker.break_left and time - max(worker.free, state.routes[worker.route].break_opening) >= worker.break_left:
+        worker.break_left = 0.0
+    if member.chosen < 0 and worker.free < time and site != member.site and free > state.routes[worker.route].closing:
+        _end_shift(state, dispatch, run, technician)  # They were already coming home in overtime.
+    _drive(dispatch, run, technician, site)
     worker.free = free
-    if dispatch.callers[j].not_before > -np.inf:  # It has waited for regular hours, so they do not go on call.
-        route = stage.routes[route_at(dispatch.fleet, technician, dispatch.callers[j].not_before)]
+    if dispatch.machine_states[j].not_before > -np.inf:  # It has waited for regular hours, so they do not go on call.
+        route = state.routes[route_at(dispatch.fleet, technician, dispatch.machine_states[j].not_before)]
         site, free = (route.depot, route.opening) if free < route.opening else (site, free)
-    origin, leave = _departure(stage, dispatch, technician, site, free)
+    origin, leave = _departure(state, dispatch, technician, site, free)
     if leave == np.inf:
         return dispatch.end
-    while not is_done(stage, dispatch, technician) and stage.routes[worker.route].closing <= leave:
-        end_shift(stage, dispatch, run, technician)
-    drive(dispatch, run, technician, origin)
+    while not _has_finished(state, dispatch, technician) and state.routes[worker.route].closing <= leave:
+        _end_shift(state, dispatch, run, technician)
+    _drive(dispatch, run, technician, origin)
     leave = max(leave, worker.free)
-    start = max(leave + drive(dispatch, run, technician, stage.machines[j].site), dispatch.callers[j].not_before)
-    worker.free = start + dispatch.callers[j].length
-    opening = np.inf if is_done(stage, dispatch, technician) else stage.routes[worker.route].opening
+    start = max(
+        leave + _drive(dispatch, run, technician, state.machines[j].site), dispatch.machine_states[j].not_before
+    )
+    worker.free = start + dispatch.machine_states[j].length
+    opening = np.inf if _has_finished(state, dispatch, technician) else state.routes[worker.route].opening
     if leave < opening:  # They are on call.
-        worker.free += drive(dispatch, run, technician, origin) if worker.free < opening else 0.0
+        worker.free += _drive(dispatch, run, technician, origin) if worker.free < opening else 0.0
         run.overtime += min(worker.free, opening) - leave
     return start
 
 
 @helper
-def _call_out(stage: RunState, dispatch: CalloutState, run: Record, j: int, random: np.random.Generator) -> float:
-    """Send someone, and return the response time. It is NaN while the report waits for regular hours."""
-    machine, caller, counts = stage.machines[j], dispatch.callers[j], stage.counts[j]
-    reported, time, best = caller.calls_at, dispatch.times[len(dispatch.drivers) + j], caller.waits_for
+def _handle_report(state: RunState, dispatch: CalloutState, run: Record, j: int, rng: np.random.Generator) -> float:
+    """Dispatch a technician, and return the response time. It is NaN while the report waits for regular hours."""
+    machine, machine_state, counts = state.machines[j], dispatch.machine_states[j], state.counts[j]
+    reported, time, best = machine_state.calls_at, dispatch.times[len(dispatch.crew) + j], machine_state.waits_for
     due = np.inf
-    if caller.allowed < np.inf:
-        due = due_time(dispatch.working, caller.allowed, caller.counts, reported) + TOLERANCE * stage.horizon
+    if machine_state.allowed < np.inf:
+        due = (
+            due_time(dispatch.working, machine_state.allowed, machine_state.counts, reported)
+            + TOLERANCE * state.horizon
+        )
     if best < 0:
-        best, later = _choose_answer(stage, dispatch, j, time, due)
-        caller.not_before = -np.inf
+        best, later = _choose_technician(state, dispatch, j, time, due)
+        machine_state.not_before = -np.inf
         if later < np.inf:
-            _put_off(stage, dispatch, best, j, time, later)
+            _defer_callout(state, dispatch, best, j, time, later)
             return np.nan
-    pin, caller.waits_for = _offer(stage, dispatch, best, j, time)[1] if best >= 0 else -1, -1
-    while pin >= 0 and dispatch.visit_states[pin].made == np.inf and not is_done(stage, dispatch, best):
-        _step(stage, dispatch, run, best, random)
-    start = _send(stage, dispatch, run, best, j, time) if best >= 0 else dispatch.end
-    caller.mended, caller.calls_at = start + caller.length, np.inf
-    if start < dispatch.end and _is_overdue(stage, dispatch, j, time):
-        index = caller.next_visit
-        _make(stage, dispatch, best, index, max(caller.mended, stage.workers[best].free), random)
-        if dispatch.drivers[stage.visits[index].technician].chosen == index:
-            worker = stage.workers[stage.visits[index].technician]
+    pin, machine_state.waits_for = _earliest_start(state, dispatch, best, j, time)[1] if best >= 0 else -1, -1
+    while pin >= 0 and dispatch.visit_states[pin].made == np.inf and not _has_finished(state, dispatch, best):
+        _step(state, dispatch, run, best, rng)
+    start = _send(state, dispatch, run, best, j, time) if best >= 0 else dispatch.end
+    machine_state.mended, machine_state.calls_at = start + machine_state.length, np.inf
+    if start < dispatch.end and _is_overdue(state, dispatch, j, time):
+        index = machine_state.next_visit
+        _make_visit(state, dispatch, best, index, max(machine_state.mended, state.workers[best].free), rng)
+        if dispatch.crew[state.visits[index].technician].chosen == index:
+            worker = state.workers[state.visits[index].technician]
             worker.free = max(worker.free, time)
-            choose(stage, dispatch, run, stage.visits[index].technician)
-    else:  # A rate that was counted allows for the time spent down, but a law does not.
-        _draw_report(stage, dispatch, j, reported if machine.law == NEVER else caller.mended, random)
-        set_time(dispatch, len(dispatch.drivers) + j, max(caller.calls_at, time))
+            _choose_next(state, dispatch, run, state.visits[index].technician)
+    else:  # An observed call rate allows for the time spent down, but a law does not.
+        _draw_report(state, dispatch, j, reported if machine.law == NEVER else machine_state.mended, rng)
+        _set_event(dispatch, len(dispatch.crew) + j, max(machine_state.calls_at, time))
     if best >= 0:
-        choose(stage, dispatch, run, best)
+        _choose_next(state, dispatch, run, best)
     counts[CALLS] += 1.0
     counts[COST] += machine.corrective_cost
     counts[DOWNTIME] += start - reported
     counts[EXCESS] += machine.corrective_cost + machine.downtime_cost * (start - reported)
     counts[EXCESS] -= machine.call_cost if machine.law == NEVER else 0.0  # The bound has those already.
-    if caller.allowed < np.inf:
+    if machine_state.allowed < np.inf:
         run.promised += 1.0
         run.met += start <= due
-    if caller.counts == WORKING_HOURS:
+    if machine_state.counts == WORKING_HOURS:
         return worked_by(dispatch.working, start) - worked_by(dispatch.working, reported)
     return start - reported
 
 
 @helper
-def _begin_run(stage: RunState, dispatch: CalloutState, run: Record, random: np.random.Generator) -> None:
+def _begin_run(state: RunState, dispatch: CalloutState, run: Record, rng: np.random.Generator) -> None:
     for index in range(len(dispatch.visit_states)):
         dispatch.visit_states[index].made = np.inf
-    for route in range(len(stage.routes)):
-        stage.overrun[route] = 0.0
-    for j in range(len(stage.machines)):
-        begin_life(stage, j, draw_unseen(stage, j, dispatch.end + stage.machines[j].age, random))
-        dispatch.callers[j].next_visit, dispatch.callers[j].mended = dispatch.callers[j].first_visit, -np.inf
-        _draw_report(stage, dispatch, j, stage.now, random)
-    for technician in range(len(dispatch.drivers)):
-        worker, driver = stage.workers[technician], dispatch.drivers[technician]
+    for route in range(len(state.routes)):
+        state.overrun[route] = 0.0
+    for j in range(len(state.machines)):
+        reset_machine(state, j, draw_unseen(state, j, dispatch.end + state.machines[j].age, rng))
+        dispatch.machine_states[j].next_visit, dispatch.machine_states[j].mended = (
+            dispatch.machine_states[j].first_visit,
+            -np.inf,
+        )
+        _draw_report(state, dispatch, j, state.now, rng)
+    for technician in range(len(dispatch.crew)):
+        worker, member = state.workers[technician], dispatch.crew[technician]
         worker.route = dispatch.fleet.first_route[technician]
-        route = stage.routes[worker.route]
-        worker.free, worker.rest = route.opening if route.origin != route.depot else stage.now, route.rest
-        driver.site, driver.planned, driver.behind = route.origin, driver.first, 0
-        driver.booked_until = -np.inf
-        choose(stage, dispatch, run, technician)
+        route = state.routes[worker.route]
+        worker.free, worker.break_left = route.opening if route.origin != route.depot else state.now, route.rest
+        member.site, member.planned, member.postponed = route.origin, member.first, 0
+        member.booked_until = -np.inf
+        _choose_next(state, dispatch, run, technician)
 
 
 @kernel
-def play_callouts(
-    stage: RunState, dispatch: CalloutState, random: np.random.Generator, sums: Sums, first: int, last: int
+def simulate_callouts(
+    state: RunState, dispatch: CalloutState, rng: np.random.Generator, sums: Sums, first: int, last: int
 ) -> None:
-    stage, dispatch, sums = by_reference(stage), by_reference(dispatch), by_reference(sums)
+    """Simulate the runs from ``first`` up to ``last``."""
+    state, dispatch, sums = by_reference(state), by_reference(dispatch), by_reference(sums)
     for node in range(2 * len(dispatch.times) - 1, 0, -1):
-        dispatch.winners[node] = (
-            node - len(dispatch.times) if node >= len(dispatch.times) else dispatch.winners[2 * node]
-        )
+        dispatch.tree[node] = node - len(dispatch.times) if node >= len(dispatch.times) else dispatch.tree[2 * node]
     for number in range(first, last):
         run, histogram = sums.runs[number], dispatch.responses[number % BATCHES]
-        seed_streams(stage, random)
-        _begin_run(stage, dispatch, run, random)
-        while dispatch.times[dispatch.winners[1]] < np.inf:
-            event = dispatch.winners[1]
-            if event < len(dispatch.drivers):
-                _step(stage, dispatch, run, event, random)
+        seed_streams(state, rng)
+        _begin_run(state, dispatch, run, rng)
+        while dispatch.times[dispatch.tree[1]] < np.inf:
+            event = dispatch.tree[1]
+            if event < len(dispatch.crew):
+                _step(state, dispatch, run, event, rng)
                 continue
-            response = _call_out(stage, dispatch, run, event - len(dispatch.drivers), random)
+            response = _handle_report(state, dispatch, run, event - len(dispatch.crew), rng)
             if math.isnan(response):
                 continue
-            step = STEPS * (math.log(max(response / stage.horizon, 1e-30)) - LOWEST)
+            step = _BINS * (math.log(max(response / state.horizon, 1e-30)) - _LOWEST)
             histogram[int(min(max(step, 0.0), len(histogram) - 1.0))] += 1.0
             run.response += response
         for visit_state in dispatch.visit_states:
             run.missed += (
-                visit_state.due_by <= stage.horizon
-                and visit_state.made > visit_state.due_by + TOLERANCE * stage.horizon
+                visit_state.due_by <= state.horizon
+                and visit_state.made > visit_state.due_by + TOLERANCE * state.horizon
             )
-        close_run(stage, sums, number)
+        close_run(state, sums, number)

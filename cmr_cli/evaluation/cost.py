@@ -1,4 +1,8 @@
-"""Play a schedule forward in time, and total its cost, its loads and the room for its breaks."""
+"""Score a schedule by a forward pass in time: its objective, its penalties, its loads and its breaks.
+
+A technician's load is their busy time over their time on duty. A plan need not state its breaks: each is placed where
+its route has the most slack.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,7 +11,6 @@ import numpy as np
 
 from cmr_cli.jit import Record, helper, interpreted, kernel
 from cmr_cli.model import cost_curves
-from cmr_cli.model.cost_curves import life_at
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import change_fee, is_pinned, promise_kept
@@ -15,22 +18,22 @@ from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, setup_on_arrival, trip_time
 
-_SOME_POINTS = 0.05  # With loads so far outside their bands in all, the penalty is half of its greatest value.
-_BREACH_SHARE = 0.1  # That value is this share of the cheapest breach.
+_HALF_SATURATION = 0.05  # With loads this far outside their bands in all, the penalty is 3/4 of its maximum.
+_BREACH_SHARE = 0.1  # That maximum is this share of the cheapest breach.
 
-PLACED = np.dtype(
+_PLACED_BREAK = np.dtype(
     [
         ("route", "i8"),
         ("before", "i8"),  # The visit that follows it, or -1 after the route's last.
         ("start", "f8"),
-        ("room", "f8"),  # The time to spare around it. It is negative if the break does not fit.
+        ("room", "f8"),  # Its slack. It is negative if the break does not fit.
     ],
     align=True,
 )
-NO_BREAKS = np.zeros(0, PLACED)
+_NO_BREAKS = np.zeros(0, _PLACED_BREAK)
 
 _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
-# ρ, what is passed on, N, G, the part of G that falls before the plan begins, and the call-outs since then.
+# ρ, the carried cost, N, G, the part of G that falls before the plan begins, and the call-outs since then.
 _SPENDING = [(name, "f8") for name in ("excess", "carried", "spent", "downtime", "down_before", "calls")]
 
 PLAYED_VISIT = np.dtype(
@@ -55,10 +58,10 @@ PLAYED_MACHINE = np.dtype(
 )
 PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
-_PAST = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
+_LATE_FACTOR = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
 
-# Each technician's load: their busy time over their time on duty.
+# Loads
 
 
 class Loads(NamedTuple):
@@ -84,7 +87,7 @@ class Loads(NamedTuple):
         return max((float(np.ptp(shares[members])) for members in self.members), default=0.0)
 
     def floors(self, width: float) -> np.ndarray:
-        """For each group, lay a band of this width where its loads are least outside it. Return its lower edges."""
+        """The lower edge of each group's band of this width, placed to minimise the total load outside it."""
         floors, shares = np.zeros(len(self.groups)), self.shares
         for members in self.members:
             floors[members] = np.median([*shares[members], *(shares[members] - width)])
@@ -105,21 +108,23 @@ def played_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> L
 
 
 def imbalance_penalty(problem: Problem, loads: Loads) -> float:
-    """What the solvers charge for loads that are too far apart. It outweighs any saving, but no breach."""
+    """The balance penalty, for loads that are too far apart. It outweighs any saving, but no breach."""
     width = problem.instance.balance or 0.0
     above = loads.shares - loads.floors(width)
     outside = np.maximum(np.maximum(above - width, -above), 0)[loads.groups >= 0].sum()
     if outside < 1e-9:
         return 0.0
-    return float(_BREACH_SHARE * problem.machines["breach_cost"].min() * (1 + outside / (outside + _SOME_POINTS)) / 2)
+    return float(
+        _BREACH_SHARE * problem.machines["breach_cost"].min() * (1 + outside / (outside + _HALF_SATURATION)) / 2
+    )
 
 
-# Find where a plan leaves room for each shift's break. A plan need not state its breaks.
+# Breaks
 
 
 @dataclass(frozen=True, slots=True)
 class Break:
-    """When a technician rests in one of their shifts, which are numbered from 1."""
+    """A technician's break in one of their shifts, which are numbered from 1."""
 
     technician: str
     shift: int
@@ -140,16 +145,16 @@ def break_slack(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
 room_for_break = interpreted(break_slack)  # For Python callers, who may pass arrays of legs.
 
 
-def place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
+def _place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> np.ndarray:
     """Put the break of each route that has visits between the two stops that leave it the most room.
 
     Where none has enough, it may interrupt a long visit, whose ``pause`` is then filled in.
     """
     routes = problem.fleet.routes
     if not routes["rest"].any():
-        return NO_BREAKS
+        return _NO_BREAKS
     used = np.flatnonzero(endings["last"] >= 0)
-    gaps = np.zeros(len(visits) + len(used), PLACED)
+    gaps = np.zeros(len(visits) + len(used), _PLACED_BREAK)
     gaps["route"], gaps["before"] = np.append(visits["route"], used), [*range(len(visits)), *[-1] * len(used)]
     free = np.append(visits["arrival"] - visits["trip"] - visits["setup"], visits["end"][endings["last"][used]])
     arrival = np.append(visits["arrival"], endings["home"][used])
@@ -176,7 +181,7 @@ def breaks_of(problem: Problem, placed: np.ndarray) -> tuple[Break, ...]:
     return tuple(map(Break, names, shifts.tolist(), placed["start"].tolist(), ends.tolist()))
 
 
-# The evaluator's arithmetic: play a schedule forward in time and total what it costs.
+# The forward pass and the objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,17 +189,17 @@ class Score:
     visits: np.ndarray  # Rows of PLAYED_VISIT, in order of their starts.
     machines: np.ndarray  # Rows of PLAYED_MACHINE.
     routes: np.ndarray  # Rows of PLAYED_ROUTE. A route without visits has -1 as its `last`.
-    breaks: np.ndarray  # Rows of PLACED.
+    breaks: np.ndarray  # Rows of _PLACED_BREAK.
     travel: float
     setup: float
     objective: float
-    carried: float  # What the plan passes on to the time after it, for each unit of its own time.
+    carried: float  # The terminal cost beyond the objective's tails, per unit of planned time.
     penalty: float  # The solvers charge this much, in money, for breaches, uneven loads and changes to a plan.
-    penalised_cost: float  # Solvers rank plans by this, the objective with what is carried and the penalty.
+    penalised_cost: float  # Solvers rank plans by this, the objective with terminal cost and penalty.
 
     @property
     def full_objective(self) -> float:
-        """The objective with what is carried."""
+        """The objective with terminal cost."""
         return self.objective + self.carried
 
 
@@ -204,7 +209,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
     routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
-    travel = play_routes(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
+    travel = forward_pass(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
     total, carried = add_terminal_costs(problem.machines, float(problem.now), problem.horizon, machines)
     setup = float(visits["setup"].sum()) if len(problem.roads.setups) else 0.0
     total += problem.instance.travel_cost * (travel + setup)
@@ -213,7 +218,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
     if problem.ruled:
         penalty = apply_rules(problem.machines, problem.spans, problem.horizon, visits, machines)
         carried = float(machines["carried"].sum())
-    breaks = place_breaks(problem, visits, routes) if problem.ruled else NO_BREAKS
+    breaks = _place_breaks(problem, visits, routes) if problem.ruled else _NO_BREAKS
     if problem.is_balancing:
         penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
     carried /= problem.span
@@ -222,40 +227,40 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
 
 
 @helper
-def _service(machine: Record, played: Record, visit: Record) -> None:
-    """Fill in what a visit finds and takes, and add it to its machine's sums."""
-    visit.age = visit.start - played.renewed
+def _score_visit(machine: Record, totals: Record, visit: Record) -> None:
+    """Fill in a visit's age, end and expected costs, and add them to its machine's totals."""
+    visit.age = visit.start - totals.renewed
     age = visit.age if visit.age > 0.0 else 0.0
-    life = cost_curves.life_between(machine, played.renewed, max(visit.start, played.renewed))
-    played.excess += cost_curves.excess_between(machine, played.renewed, max(visit.start, played.renewed), life)
-    visit.end = played.renewed = visit.start + cost_curves.service_time(machine, life)
+    life = cost_curves.life_between(machine, totals.renewed, max(visit.start, totals.renewed))
+    totals.excess += cost_curves.excess_between(machine, totals.renewed, max(visit.start, totals.renewed), life)
+    visit.end = totals.renewed = visit.start + cost_curves.service_time(machine, life)
     visit.cost = cost_curves.curve_from(machine, cost_curves.EXACT, age, life).rate
     visit.wait, visit.failure = cost_curves.wait_given_failure(life), life.failure
-    visit.late = age > machine.late_age * _PAST
-    played.visits += 1
-    played.late += visit.late
-    played.cost += visit.cost
-    played.wait += visit.wait
-    played.failure += visit.failure
-    played.spent += cost_curves.cycle_cost(machine, life)
-    played.downtime += life.downtime
-    played.calls += life.calls
+    visit.late = age > machine.late_age * _LATE_FACTOR
+    totals.visits += 1
+    totals.late += visit.late
+    totals.cost += visit.cost
+    totals.wait += visit.wait
+    totals.failure += visit.failure
+    totals.spent += cost_curves.cycle_cost(machine, life)
+    totals.downtime += life.downtime
+    totals.calls += life.calls
 
 
 @kernel
-def play_routes(
+def forward_pass(
     machines: np.ndarray,
     roads: Roads,
     fleet: Fleet,
     schedule: np.ndarray,
     order: np.ndarray,
     visits: np.ndarray,
-    played: np.ndarray,
+    totals: np.ndarray,
     routes: np.ndarray,
 ) -> float:
     """Fill in the visits and routes, and return the travel time."""
     for j in range(len(machines)):
-        played[j].renewed = -machines[j].age
+        totals[j].renewed = -machines[j].age
     for r in range(len(routes)):
         shift, routes[r].last = fleet.routes[r], -1
         if shift.origin != shift.depot:  # A way home that already runs into overtime belongs to the old plan.
@@ -274,7 +279,7 @@ def play_routes(
         visit.trip = trip_time(roads, site, machine.site)
         visit.setup = setup_on_arrival(roads, site, machine.site)
         visit.arrival = free + visit.trip + visit.setup
-        _service(machine, played[stop.customer], visit)
+        _score_visit(machine, totals[stop.customer], visit)
         route.last, route.trip_home = index, trip_time(roads, machine.site, shift.depot)
         route.home = visit.end + route.trip_home
         travel += visit.trip - roads.pauses[machine.site]  # A buffer does not count as driving.
@@ -284,17 +289,15 @@ def play_routes(
 
 
 @kernel
-def add_terminal_costs(machines: np.ndarray, now: float, horizon: float, played: np.ndarray) -> tuple[float, float]:
-    """Charge each machine's tail and turn its sums into means. Return the total excess, and what is carried."""
+def add_terminal_costs(machines: np.ndarray, now: float, horizon: float, totals: np.ndarray) -> tuple[float, float]:
+    """Add each machine's tail and turn its sums into means. Return the total excess and the carried cost."""
     total = carried = 0.0
     for j in range(len(machines)):
-        machine, sums = machines[j], played[j]
+        machine, sums = machines[j], totals[j]
         age = horizon - sums.renewed
-        last, before = (
-            cost_curves.life_between(machine, sums.renewed, horizon),
-            cost_curves.life_between(machine, -machine.age, now),
-        )
-        sums.overdue = age > machine.late_age * _PAST
+        last = cost_curves.life_between(machine, sums.renewed, horizon)
+        before = cost_curves.life_between(machine, -machine.age, now)
+        sums.overdue = age > machine.late_age * _LATE_FACTOR
         tail = cost_curves.tail_between(machine, sums.renewed, horizon)
         sums.excess += tail
         sums.carried = cost_curves.terminal_cost(machine, sums.renewed, horizon) - tail
@@ -310,7 +313,7 @@ def add_terminal_costs(machines: np.ndarray, now: float, horizon: float, played:
         pays = machine.best_age < np.inf
         if pays and machine.best_age > age:
             age = machine.best_age
-        life = life_at(machine, age)
+        life = cost_curves.life_at(machine, age)
         sums.cost = cost_curves.curve_from(machine, cost_curves.EXACT, age, life).rate if pays else machine.best_rate
         sums.wait, sums.failure = cost_curves.wait_given_failure(life), life.failure
     return total, carried
@@ -318,22 +321,22 @@ def add_terminal_costs(machines: np.ndarray, now: float, horizon: float, played:
 
 @kernel
 def apply_rules(
-    machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, played: np.ndarray
+    machines: np.ndarray, spans: np.ndarray, horizon: float, visits: np.ndarray, totals: np.ndarray
 ) -> float:
     """Mark the appointments and promises that are kept, carry the open windows, and return the plan's penalty."""
     penalty = 0.0
     for j in range(len(machines)):
-        played[j].visited = -np.inf
+        totals[j].visited = -np.inf
     for index in range(len(visits)):
         visit = visits[index]
-        machine, sums = machines[visit.customer], played[visit.customer]
+        machine, sums = machines[visit.customer], totals[visit.customer]
         visit.pinned = is_pinned(machine, spans, visit.route, visit.start, TOLERANCE * horizon)
         visit.promise = promise_kept(machine, spans, visit.route, visit.start)
         penalty += cycle_charges(machine, spans, sums.visited, visit.age, visit.start, False, horizon)[0]
         penalty += change_fee(machine, spans, visit.route, visit.start, True)
         sums.visited = visit.start
     for j in range(len(machines)):
-        sums = played[j]
+        sums = totals[j]
         missed, left = cycle_charges(machines[j], spans, sums.visited, horizon - sums.renewed, horizon, True, horizon)
         penalty, sums.carried = penalty + missed, sums.carried + left
     return penalty

@@ -26,17 +26,17 @@ def audit(instance: Instance, visits: Iterable[Visit], when: When, rounding: flo
     """Evaluate a plan whose starts may be out by ``rounding``. Its messages show their times through ``when``."""
     plan = list(visits)
     known = {technician.id for technician in instance.technicians}
-    strangers: dict[str, Violation] = {}
+    unknown: dict[str, Violation] = {}
     for visit in plan:
-        if visit.technician not in known and visit.technician not in strangers:
+        if visit.technician not in known and visit.technician not in unknown:
             message = f"technician {visit.technician} is not one of the instance's {len(known)}"
             violation = Violation("technician", visit.technician, visit.customer, visit.start, message)
-            strangers[visit.technician] = violation
+            unknown[visit.technician] = violation
     # An unknown technician is treated as a copy of the first, so that the rest is still checked.
-    stand_ins = tuple(replace(instance.technicians[0], id=name) for name in strangers)
-    staffed = replace(instance, technicians=instance.technicians + stand_ins) if strangers else instance
+    copies = tuple(replace(instance.technicians[0], id=name) for name in unknown)
+    staffed = replace(instance, technicians=instance.technicians + copies) if unknown else instance
     result = evaluate_schedule(Problem.of(staffed), schedule_of(staffed, plan), "check", 0.0, when, rounding)
-    return replace(result, violations=(*strangers.values(), *result.violations))
+    return replace(result, violations=(*unknown.values(), *result.violations))
 
 
 def evaluate_schedule(
@@ -49,17 +49,17 @@ def evaluate_schedule(
     brief: bool = False,
 ) -> Result:
     """A ``brief`` result leaves out the lists of customers and visits, which take long to build."""
-    played = score(problem, schedule)
-    taken = played.breaks[played.breaks["room"] >= -max(rounding, TOLERANCE * problem.horizon)]
-    played = with_misses(played, misses := find_misses(problem, played, rounding))
-    breaches = find_breaches(problem, played, misses, when, rounding, solved=method != "check")
+    scored = score(problem, schedule)
+    taken = scored.breaks[scored.breaks["room"] >= -max(rounding, TOLERANCE * problem.horizon)]
+    scored = with_misses(scored, misses := find_misses(problem, scored, rounding))
+    breaches = find_breaches(problem, scored, misses, when, rounding, solved=method != "check")
     return Result(
         problem.instance,
         method,
-        _summary(problem, played, seconds, len(breaches)),
-        () if brief else _customers(problem, played),
-        () if brief else _visits(problem, played),
-        find_violations(problem, played, when, rounding),
+        _summary(problem, scored, seconds, len(breaches)),
+        () if brief else _customers(problem, scored),
+        () if brief else _visits(problem, scored),
+        find_violations(problem, scored, when, rounding),
         breaches=breaches,
         breaks=() if brief else breaks_of(problem, taken),
     )
@@ -72,31 +72,31 @@ def gap(objective: float, bound: float) -> float:
     return 0.0 if objective <= 0 else np.inf
 
 
-def _summary(problem: Problem, played: Score, seconds: float, breaches: int) -> Summary:
-    machines, modelled = played.machines, played.machines[problem.machines["law"] != NEVER]
+def _summary(problem: Problem, scored: Score, seconds: float, breaches: int) -> Summary:
+    machines, modelled = scored.machines, scored.machines[problem.machines["law"] != NEVER]
     return Summary(
         cost=float(modelled["cost"].sum()),
         wait=float(modelled["wait"].mean()) if len(modelled) else 0.0,
         failure=float(modelled["failure"].mean()) if len(modelled) else 0.0,
-        objective=played.objective,
+        objective=scored.objective,
         bound=problem.bound,
-        gap=gap(played.objective, problem.bound),
-        visits=len(played.visits),
+        gap=gap(scored.objective, problem.bound),
+        visits=len(scored.visits),
         late=int(machines["late"].sum()),
         overdue=int(machines["overdue"][: len(problem.instance.machines)].sum()),
-        travel=played.travel,
+        travel=scored.travel,
         technicians=len(problem.instance.technicians),
         seconds=seconds,
         breaches=breaches,
-        setup=played.setup,
-        carried=played.carried,
-        imbalance=played_loads(problem, played.visits, played.routes).spread if problem.instance.is_balanced else None,
+        setup=scored.setup,
+        carried=scored.carried,
+        imbalance=played_loads(problem, scored.visits, scored.routes).spread if problem.instance.is_balanced else None,
         callouts=float(machines["calls"].sum()),
     )
 
 
-def _customers(problem: Problem, played: Score) -> tuple[CustomerResult, ...]:
-    rows = played.machines[["visits", "cost", "wait", "failure", "late", "overdue"]].tolist()
+def _customers(problem: Problem, scored: Score) -> tuple[CustomerResult, ...]:
+    rows = scored.machines[["visits", "cost", "wait", "failure", "late", "overdue"]].tolist()
     return tuple(
         CustomerResult(machine.id, visits, cost, wait, failure, late, bool(overdue))
         if machine.law
@@ -105,8 +105,8 @@ def _customers(problem: Problem, played: Score) -> tuple[CustomerResult, ...]:
     )
 
 
-def _visits(problem: Problem, played: Score) -> tuple[VisitResult, ...]:
-    instance, visits = problem.instance, played.visits[played.visits["technician"].argsort(kind="stable")]
+def _visits(problem: Problem, scored: Score) -> tuple[VisitResult, ...]:
+    instance, visits = problem.instance, scored.visits[scored.visits["technician"].argsort(kind="stable")]
     shifts = (visits["route"] - problem.fleet.first_route[visits["technician"]] + 1).tolist()
     names = ["technician", "customer", "start", "end", "trip", "age", "failure", "late", "setup", "pause"]
     keys, crew = [item.key for item in instance.items], [technician.id for technician in instance.technicians]

@@ -1,4 +1,4 @@
-"""The evaluator's rules: everything that makes a plan impossible to carry out."""
+"""The evaluator's hard constraints. A violation of any makes a plan impossible to carry out."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 
-_OFF = ("shift", "travel", "return")  # An absence explains these violations, so they are not listed beside it.
+_EXPLAINED_BY_ABSENCE = ("shift", "travel", "return")  # These are not listed beside a visit's absence.
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,36 +48,38 @@ def agreed_time(appointment: Appointment, when: When) -> str:
 
 
 def find_violations(
-    problem: Problem, played: Score, when: When = AS_NUMBER, rounding: float = 0.0
+    problem: Problem, scored: Score, when: When = AS_NUMBER, rounding: float = 0.0
 ) -> tuple[Violation, ...]:
     """List every broken rule, in order of time. Times may be out by as much as the plan's ``rounding``."""
     found, slack = [], max(rounding, TOLERANCE * problem.horizon)
-    away = dict(_absent(problem, played, when, slack))
+    away = dict(_absence_faults(problem, scored, when, slack))
     faults = [
-        fault for fault in _impossible(problem, played, when, slack) if fault[0] not in away or fault[1] not in _OFF
+        fault
+        for fault in _route_faults(problem, scored, when, slack)
+        if fault[0] not in away or fault[1] not in _EXPLAINED_BY_ABSENCE
     ]
     faults += [(index, "absence", cause) for index, cause in away.items()]
     for index, kind, cause in sorted(
         [
             *faults,
-            *_closed(problem, played, slack),
-            *_restless(problem, played, when, slack),
-            *_untimely(problem, played, when, slack),
+            *_hours_faults(problem, scored, slack),
+            *_break_faults(problem, scored, when, slack),
+            *_task_faults(problem, scored, when, slack),
         ]
     ):
-        visit = played.visits[index]
+        visit = scored.visits[index]
         technician = problem.instance.technicians[visit["technician"]].id
         customer, task = problem.instance.items[visit["customer"]].key
         what = "the call-out at" if is_callout(customer, task) else f"task {task} at" if task else "at"
         message = f"technician {technician} starts {what} customer {customer} at {when(visit['start'])}, but {cause}"
         found.append(Violation(kind, technician, customer, float(visit["start"]), message, task))
-    if missed := list(_missed(problem, played, when, slack)):
+    if missed := list(_appointment_violations(problem, scored, when, slack)):
         found = sorted(found + missed, key=lambda violation: violation.start)
     return tuple(found)
 
 
-def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str]]:
-    visits, instance = played.visits, problem.instance
+def _absence_faults(problem: Problem, scored: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str]]:
+    visits, instance = scored.visits, problem.instance
     numbers = {technician.id: number for number, technician in enumerate(instance.technicians)}
     starts, ends, whose = (visits[name].copy() for name in ("start", "end", "technician"))
     for absence in instance.absences:
@@ -90,8 +92,8 @@ def _absent(problem: Problem, played: Score, when: When, slack: float) -> Iterat
                 yield index, f"is absent from {when(absence.begin)} to {when(absence.end)}"
 
 
-def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.integer, str, str]]:
-    visits, instance = played.visits, problem.instance
+def _hours_faults(problem: Problem, scored: Score, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits, instance = scored.visits, problem.instance
     if instance.calendar is None or not len(problem.spans):
         return
     kinds: dict[Weekly | None, int] = {}
@@ -109,21 +111,21 @@ def _closed(problem: Problem, played: Score, slack: float) -> Iterator[tuple[np.
                 yield index, "hours", f"the site {fault} (it is open {hours})"
 
 
-def _restless(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+def _break_faults(problem: Problem, scored: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
     """Blame a missing break on an appointment in its window, or else on the first visit that reaches into it."""
-    visits = played.visits
-    for index in played.breaks["route"][played.breaks["room"] < -slack]:
+    visits = scored.visits
+    for index in scored.breaks["route"][scored.breaks["room"] < -slack]:
         route = problem.fleet.routes[index]
         later = np.flatnonzero((visits["route"] == index) & (visits["end"] > route["break_opening"]))
         pinned = later[(visits["start"][later] < route["break_closing"]) & (visits["pinned"][later] > 0)]
-        blamed = [*pinned, *later, played.routes["last"][index]][0]
-        rest = problem.instance.break_of(problem.instance.technicians[route["technician"]])
+        blamed = [*pinned, *later, scored.routes["last"][index]][0]
+        rule = problem.instance.break_of(problem.instance.technicians[route["technician"]])
         window = f"between {when(route['break_opening'])} and {when(route['break_closing'])}"
-        yield blamed, "break", f"then has no time for a break of {rest.minutes if rest else 0:g} min {window}"
+        yield blamed, "break", f"then has no time for a break of {rule.minutes if rule else 0:g} min {window}"
 
 
-def _untimely(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
-    visits, done = played.visits, {task.id for task in problem.instance.tasks if task.visited > -np.inf}
+def _task_faults(problem: Problem, scored: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits, done = scored.visits, {task.id for task in problem.instance.tasks if task.visited > -np.inf}
     for index in np.flatnonzero(visits["customer"] >= len(problem.instance.machines)):
         task = problem.instance.tasks[visits["customer"][index] - len(problem.instance.machines)]
         if visits["start"][index] < task.not_before - slack:
@@ -134,20 +136,21 @@ def _untimely(problem: Problem, played: Score, when: When, slack: float) -> Iter
             done.add(task.id)
 
 
-def _missed(problem: Problem, played: Score, when: When, slack: float) -> Iterator[Violation]:
-    visits, instance = played.visits, problem.instance
-    for promise in instance.appointments:
-        near = visits[slice(*np.searchsorted(visits["start"], [promise.start - slack, promise.last_start + slack]))]
-        crew = near["technician"][near["customer"] == instance.row_of[promise.key]]
-        if not any(promise.technician in ("", instance.technicians[k].id) for k in crew):
-            who = f"technician {promise.technician} has" if promise.technician else "there is"
-            what = f"customer {promise.customer}" + (f" for task {promise.task}" if promise.task else "")
-            message = f"{who} an appointment with {what} {agreed_time(promise, when)}, but the plan has no such visit"
-            yield Violation("appointment", promise.technician, promise.customer, promise.start, message, promise.task)
+def _appointment_violations(problem: Problem, scored: Score, when: When, slack: float) -> Iterator[Violation]:
+    visits, instance = scored.visits, problem.instance
+    for agreed in instance.appointments:
+        near = visits[slice(*np.searchsorted(visits["start"], [agreed.start - slack, agreed.last_start + slack]))]
+        crew = near["technician"][near["customer"] == instance.row_of[agreed.key]]
+        if not any(agreed.technician in ("", instance.technicians[k].id) for k in crew):
+            who = f"technician {agreed.technician} has" if agreed.technician else "there is"
+            what = f"customer {agreed.customer}" + (f" for task {agreed.task}" if agreed.task else "")
+            time = agreed_time(agreed, when)
+            message = f"{who} an appointment with {what} {time}, but the plan has no such visit"
+            yield Violation("appointment", agreed.technician, agreed.customer, agreed.start, message, agreed.task)
 
 
-def _impossible(problem: Problem, played: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
-    visits = played.visits
+def _route_faults(problem: Problem, scored: Score, when: When, slack: float) -> Iterator[tuple[np.integer, str, str]]:
+    visits = scored.visits
     starts, shifts = visits["start"], problem.fleet.routes[visits["route"]]
     off_duty = (starts < shifts["opening"] - slack) | (starts > shifts["closing"] + slack)
     off_duty &= (starts >= 0) & (starts <= problem.horizon)
@@ -171,8 +174,8 @@ def _impossible(problem: Problem, played: Score, when: When, slack: float) -> It
         else:
             yield index, "skill", f"lacks the skill {quote(item.skill)}"
     closings = problem.fleet.routes["closing"]
-    for route in np.flatnonzero((played.routes["last"] >= 0) & (played.routes["home"] > closings + slack)):
-        index, home = played.routes["last"][route], played.routes["home"][route]
+    for route in np.flatnonzero((scored.routes["last"] >= 0) & (scored.routes["home"] > closings + slack)):
+        index, home = scored.routes["last"][route], scored.routes["home"][route]
         if not off_duty[index]:
             end = "the horizon" if closings[route] == problem.horizon else "the shift's end"
             yield index, "return", f"is then back at the depot at {when(home)}, after {end} at {when(closings[route])}"

@@ -1,6 +1,6 @@
-"""The identity of each visit through replans and edits, with what the planner has said of it.
+"""A stable identity for each visit across replans and edits, with the planner's pins and remarks.
 
-A calendar knows an event again by it, and a pin or a remark follows its visit.
+Calendar programs recognise an event by this identity, and a pin or a remark follows its visit.
 """
 
 from collections import defaultdict
@@ -12,8 +12,8 @@ from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.model.commitments import MISSED, Appointment, Key
 from cmr_cli.model.contracts import is_callout
 
-# A past visit is taken as done, but nobody has confirmed that. A later one is pinned beyond the horizon. A dropped one
-# is no longer its technician's.
+# A line's states. PAST is assumed done, but not confirmed. LATER is pinned beyond the horizon. DROPPED is no longer
+# assigned to that technician.
 LIVE, PAST, LATER, DROPPED = "live", "past", "later", "dropped"
 Remarks = tuple[tuple[str, str], ...]  # The planner's own cells, each with its header.
 
@@ -67,9 +67,9 @@ class Ledger:
         )
 
     def advanced(self, outcomes: Mapping[Appointment, str], open_work: Collection[Key]) -> "Ledger":
-        """Take in what became of the past visits. Each of the ``outcomes`` is PAST or MISSED, and the rest were done.
+        """Record the outcomes of past visits. Each of the ``outcomes`` is PAST or MISSED, and the others were done.
 
-        Remarks on anything but the ``open_work`` are forgotten, unless their visit is still listed.
+        Remarks on anything but the ``open_work`` are dropped, unless their visit is still listed.
         """
         lines = []
         for line in self.without_statuses().lines:
@@ -81,7 +81,7 @@ class Ledger:
         return replace(self, lines=tuple(lines))
 
     def after(self, visits: Iterable[Visit | Appointment], now: float, name: str) -> "Ledger":
-        """Bring the ledger up to these visits. Each takes the line of the nearest one that its machine had."""
+        """Update the ledger to these visits. Each takes the line of its machine's nearest old visit."""
         coming = [line for line in self.lines if line.state in (LIVE, DROPPED) and _is_to_come(line, now)]
         old, new = defaultdict[Key, list[Line]](list), defaultdict[Key, list[Appointment]](list)
         for line in (line for line in coming if line.state == LIVE):
@@ -89,14 +89,14 @@ class Ledger:
         for visit in sorted(map(Appointment.of, visits), key=lambda visit: visit.start):
             new[visit.key].append(visit)
         revision = self.revision + 1 if self.series else 0
-        live = {key: _tagged(own, old[key], revision) for key, own in new.items()}
+        live = {key: _match_lines(own, old[key], revision) for key, own in new.items()}
         if self.series and {line for own in live.values() for line in own} == set(self.lines_in(LIVE).values()):
             return self
         holders = {(key, line.tag): line.visit.technician for key, own in live.items() for line in own}
         dropped = {}
         for visit, tag, state, *_, remarks in coming:
             is_held = state == LIVE and (visit.key, tag) in holders
-            if is_held or (remarks and _passed_on(remarks, visit, live.get(visit.key, []))):
+            if is_held or (remarks and _transfer_remarks(remarks, visit, live.get(visit.key, []))):
                 remarks = ()
             if holders.get((visit.key, tag)) != visit.technician:
                 dropped[visit.technician, visit.key, tag] = Line(visit, tag, DROPPED, remarks=remarks)
@@ -117,7 +117,7 @@ def joined(*remarks: Remarks) -> Remarks:
     return tuple((header, "; ".join(own) if len(own) > 1 else next(iter(own))) for header, own in texts.items())
 
 
-def _passed_on(remarks: Remarks, visit: Appointment, own: list[Line]) -> bool:
+def _transfer_remarks(remarks: Remarks, visit: Appointment, own: list[Line]) -> bool:
     """Give a dropped visit's remarks to its machine's next visit, if it has one."""
     for index, line in enumerate(own):
         if line.visit.start >= visit.start or visit.task:
@@ -126,7 +126,7 @@ def _passed_on(remarks: Remarks, visit: Appointment, own: list[Line]) -> bool:
     return False
 
 
-def _tagged(visits: list[Appointment], old: list[Line], revision: int) -> list[Line]:
+def _match_lines(visits: list[Appointment], old: list[Line], revision: int) -> list[Line]:
     """Tag one machine's visits. Those that have not moved are matched first, since there may be thousands."""
     unmoved = {line.visit: line for line in {line.tag: line for line in old}.values()}  # Pasted rows may repeat a tag.
     found = {visit: unmoved.pop(visit) for visit in visits if visit in unmoved}

@@ -1,4 +1,7 @@
-"""A scored plan, as programs and reports see it. Fields may be added to these classes, never removed."""
+"""A scored plan and tables of results, as the Python API and the reports see them.
+
+Fields may be added to these classes, never removed.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -13,7 +16,7 @@ from cmr_cli.evaluation.schedule import Start, Visit
 from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.instance import Instance
 
-# A table of results, as the Python API returns it.
+CHANGES = "added", "moved", "retimed", "postponed", "cancelled"
 
 
 class Rows(list[dict[str, Any]]):
@@ -47,9 +50,6 @@ class Study(Rows):
     customers: Rows
 
 
-# A scored plan, as programs and reports see it. Fields may be added to these classes, never removed.
-
-
 @dataclass(frozen=True, slots=True)
 class Summary:
     """A plan's scores. ``cost``, ``wait`` and ``failure`` are the paper's ΣC̄, mean W̄ and mean F̄.
@@ -74,15 +74,15 @@ class Summary:
     overtime: float | None = None  # The simulation's mean total of work after the ends of shifts.
     breaches: int = 0  # Maximum intervals and due dates that are not kept.
     setup: float = 0.0  # The time spent on setting up, which is priced as travel but is no part of it.
-    carried: float = 0.0  # The cost that is passed on past the horizon, in the objective's unit.
+    carried: float = 0.0  # The terminal cost that is carried past the horizon, in the objective's unit.
     imbalance: float | None = None  # With a balance, the widest gap between the loads of those with the same skills.
     callouts: float = 0.0  # The expected number of breakdowns that will be phoned in.
-    # The simulation gives the rest, if there are call-outs.
+    # The simulation gives the next four, if there are call-outs.
     response_met: float | None = None  # The share that start within their response time.
     response_mean: float | None = None
     response_p95: float | None = None
     missed_dues: float | None = None  # The visits that call-outs push past their due dates.
-    tight_bound: float | None = None  # If it was asked for, a bound on the objective that knows the calendar.
+    tight_bound: float | None = None  # If it was asked for, a bound on the objective that allows for the calendar.
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,9 +113,6 @@ class _Scored(Start):
 @dataclass(frozen=True)
 class VisitResult(Visit, _Scored):
     """A visit with its scores. With two bases, its task comes after them, so each field keeps its position."""
-
-
-CHANGES = "added", "moved", "retimed", "postponed", "cancelled"
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,9 +186,7 @@ class Result:
     breaches: tuple[Breach, ...] = ()
     changes: tuple[Change, ...] | None = field(default=None, repr=False)  # Only a replan lists these.
     breaks: tuple[Break, ...] = field(default=(), repr=False)
-    choices: tuple[Choice, ...] = field(
-        default=(), repr=False
-    )  # For each call-out that was given out, the chosen first.
+    choices: tuple[Choice, ...] = field(default=(), repr=False)  # For each dispatched call-out, the chosen first.
     assumed: tuple[Visit, ...] = field(default=(), repr=False)  # The past visits that a replan took as done.
     cpu_seconds: float = field(default=0.0, repr=False)  # The processor time of all the solver's threads.
     earlier: Ledger = field(default=Ledger(), repr=False)  # Only cmr reads the ledger of the plan that it came from.
@@ -210,10 +205,8 @@ class Result:
         """
         if table not in _TABLES:
             raise InputError(f"a result has no table {quote(table)}", fix=suggest(table, _TABLES))
-        names, entries = (
-            [each.name for each in fields(_TABLES[table])],
-            [self.summary] if table == "summary" else getattr(self, table) or (),
-        )
+        names = [each.name for each in fields(_TABLES[table])]
+        entries = [self.summary] if table == "summary" else getattr(self, table) or ()
         rows = Rows({name: getattr(each, name) for name in names} for each in entries)
         if table == "visits" and (calendar := self.instance.calendar):
             names += ["start_time", "end_time"]

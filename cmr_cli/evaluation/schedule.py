@@ -48,13 +48,8 @@ def schedule_of(instance: Instance, visits: Iterable[Visit | Appointment]) -> np
                 raise InputError(f"the instance has no {kind} {quote(name)}", fix=suggest(name, known))
         if not math.isfinite(visit.start):
             raise InputError(f"a visit to {quote(visit.customer)} starts at {visit.start}")
-        rows.append(
-            (
-                technicians[visit.technician],
-                row_for(instance, visit.customer, getattr(visit, "task", None)),
-                visit.start,
-            )
-        )
+        row = row_for(instance, visit.customer, getattr(visit, "task", None))
+        rows.append((technicians[visit.technician], row, visit.start))
     return np.array(rows, STOP)
 
 

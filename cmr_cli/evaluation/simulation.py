@@ -1,4 +1,4 @@
-"""Play a plan against random failures, and estimate what it really costs and how late it runs."""
+"""Monte Carlo simulation of a plan under random failures: its real cost and delays, with 95% confidence intervals."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -13,9 +13,9 @@ from cmr_cli.evaluation import timetable_simulation
 from cmr_cli.evaluation.callout_simulation import (
     BATCHES,
     callout_state_for,
-    play_callouts,
     response_percentile,
     route_numbers,
+    simulate_callouts,
 )
 from cmr_cli.evaluation.cost import Score, score
 from cmr_cli.evaluation.result import Rows, Summary
@@ -41,16 +41,13 @@ from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.problem import Problem
 
-_Z = 1.959964
-_T = 2.262  # The same for Student's law of ten batches.
+_Z = 1.959964  # The normal law's 97.5% quantile.
+_T = 2.262  # The same quantile of Student's t, for ten batches.
 
 FEWEST_RUNS, _MOST_QUICK_RUNS = 100, 100_000  # A summary's real cost comes from this range of runs.
-_CALL_WORK = 5  # A call-out takes as long to play as so many visits.
-_OF_CALLOUTS = ("response_met", "response_mean", "response_p95", "missed_dues")
-_WORK_PER_CALL = 1_000_000  # So many visits are played between two reports of progress.
-
-
-# Simulated values with their 95% confidence intervals.
+_CALL_WORK = 5  # A call-out takes as long to simulate as this many visits.
+_CALLOUT_MEASURES = ("response_met", "response_mean", "response_p95", "missed_dues")
+_WORK_PER_CALL = 1_000_000  # This many visits are simulated between two reports of progress.
 
 
 class Estimate(NamedTuple):
@@ -76,22 +73,25 @@ def percentile(values: np.ndarray, share: float) -> Estimate:
     return Estimate(*np.quantile(values, np.clip([share, share - half, share + half], 0, 1)).tolist())
 
 
-def ratio(above: np.ndarray, below: np.ndarray, share: bool = False) -> Estimate:
+def ratio(numerators: np.ndarray, denominators: np.ndarray, share: bool = False) -> Estimate:
     """Estimate the ratio of two totals that each run counts. The events within a run are not independent."""
-    if not below.any():
+    if not denominators.any():
         return Estimate(math.nan, math.nan, math.nan)
-    value = float(above.sum() / below.sum())
-    return estimate(value, float(np.var(above - value * below) / below.mean() ** 2), len(below), math.nan, share)
+    value = float(numerators.sum() / denominators.sum())
+    return estimate(
+        value,
+        float(np.var(numerators - value * denominators) / denominators.mean() ** 2),
+        len(denominators),
+        math.nan,
+        share,
+    )
 
 
 def batched(values: Sequence[float]) -> Estimate:
-    """The first value comes from all runs, and each of the others from a tenth of them."""
+    """An interval by batch means. The first value comes from all runs, and each of the others from a tenth."""
     value, *batches = values
     half = _T * float(np.std(batches, ddof=1)) / math.sqrt(len(batches))
     return Estimate(value, float(np.maximum(value - half, 0.0)), value + half)
-
-
-# Play a plan against random failures, and estimate what it really costs and how late it runs.
 
 
 @dataclass(frozen=True)
@@ -135,24 +135,27 @@ def run_simulation(
         instance,
         runs,
         seed,
-        _overall(problem, planned, sums, responses),
-        [_machine(*each, runs) for each in zip(sums.moments, planned.machines, instance.machines, strict=False)],
+        _overall_estimates(problem, planned, sums, responses),
+        [
+            _machine_estimates(*each, runs)
+            for each in zip(sums.moments, planned.machines, instance.machines, strict=False)
+        ],
         planned.machines["visits"][:count].tolist(),
         (late / np.maximum(used, 1) / runs).tolist(),
     )
 
 
 def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int) -> dict[str, Estimate]:
-    """Estimate the overall measures from as many runs as play about ``work`` visits in all."""
+    """Estimate the overall measures from as many runs as simulate about ``work`` visits in all."""
     planned = score(problem, schedule)
     runs = int(np.clip(work / _work_of_a_run(problem, planned), FEWEST_RUNS, _MOST_QUICK_RUNS))
-    return _overall(problem, planned, *play_runs(problem, planned, runs, np.random.default_rng(seed)))
+    return _overall_estimates(problem, planned, *play_runs(problem, planned, runs, np.random.default_rng(seed)))
 
 
 def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
     overall = quick_estimates(problem, schedule, work, seed)
     real = overall["objective"]
-    names = _OF_CALLOUTS if problem.instance.has_callouts else ()
+    names = _CALLOUT_MEASURES if problem.instance.has_callouts else ()
     responses = {name: overall[name].value for name in names if not math.isnan(overall[name].value)}
     figures: dict[str, Any] = {
         "real_interval": (real.low, real.high),
@@ -166,19 +169,22 @@ def play_runs(
     problem: Problem,
     planned: Score,
     runs: int,
-    random: np.random.Generator,
+    rng: np.random.Generator,
     progress: Callable[[int, int], None] = lambda *_: None,
     paired: bool = False,
 ) -> tuple[Sums, np.ndarray]:
-    """Also return the histograms of the response times. If ``paired``, a seed gives every plan the same failures."""
+    """Simulate the runs, and return their sums and the histograms of the response times.
+
+    If ``paired``, a seed gives every plan the same failures (common random numbers).
+    """
     if not 2 <= runs <= limits.SIMULATION_RUNS:
         raise InputError(f"the number of runs must be from 2 to {limits.SIMULATION_RUNS:,}")
     routes, size, calls = problem.fleet.routes, len(problem.machines), planned.machines["calls"].sum()
     limits.check_callouts(calls, problem.instance.source)
-    rests = np.full(len(routes), -1)
-    rests[planned.breaks["route"]] = planned.breaks["before"]
-    stage = timetable_simulation.RunState(
-        *(problem.machines, routes, planned.visits, planned.routes, rests),
+    break_before = np.full(len(routes), -1)
+    break_before[planned.breaks["route"]] = planned.breaks["before"]
+    state = timetable_simulation.RunState(
+        *(problem.machines, routes, planned.visits, planned.routes, break_before),
         *(float(problem.now), problem.horizon, problem.spans),
         np.zeros(size, timetable_simulation.UNIT),
         np.zeros(len(problem.instance.technicians), timetable_simulation.WORKER),
@@ -186,16 +192,16 @@ def play_runs(
         np.zeros((size, MEASURES)),
         np.zeros((size if paired else 0, 2), timetable_simulation.STREAM),
     )
-    stage, dispatch = callout_state_for(problem, stage) if problem.instance.has_callouts else (stage, None)
+    state, dispatch = callout_state_for(problem, state) if problem.instance.has_callouts else (state, None)
     tallies = np.zeros(runs, timetable_simulation.RUN)
-    sums = Sums(np.zeros((runs, MEASURES)), tallies, np.zeros((size, MEASURES, 2)), np.zeros(len(stage.routes)))
+    sums = Sums(np.zeros((runs, MEASURES)), tallies, np.zeros((size, MEASURES, 2)), np.zeros(len(state.routes)))
     batch = int(_WORK_PER_CALL / _work_of_a_run(problem, planned)) + 1
     for first in range(0, runs, batch):
         last = min(first + batch, runs)
         if dispatch:
-            play_callouts(stage, dispatch, random, sums, first, last)
+            simulate_callouts(state, dispatch, rng, sums, first, last)
         else:
-            timetable_simulation.play(stage, random, sums, first, last)
+            timetable_simulation.simulate_timetable(state, rng, sums, first, last)
         progress(last, runs)
     tallies["overtime"] += planned_overtime(problem.instance)
     if dispatch:
@@ -205,12 +211,12 @@ def play_runs(
 
 
 def _work_of_a_run(problem: Problem, planned: Score) -> float:
-    """Count in visits. A run also looks at every shift, which matters only if nearly all are idle."""
+    """The effort of one run, in visits. A run also scans every shift, which matters only if nearly all are idle."""
     events = len(planned.visits) + len(problem.machines) + _CALL_WORK * planned.machines["calls"].sum()
     return float(max(events, len(problem.fleet.routes) / 10))
 
 
-def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray) -> dict[str, Estimate]:
+def _overall_estimates(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray) -> dict[str, Estimate]:
     instance, totals, tallies, machines = problem.instance, sums.totals, sums.runs, planned.machines
     driving = instance.travel_cost * (planned.travel + planned.setup)
     visits, routes = len(planned.visits) or math.nan, (planned.routes["last"] >= 0).sum() or math.nan
@@ -252,15 +258,13 @@ def _overall(problem: Problem, planned: Score, sums: Sums, responses: np.ndarray
     }
 
 
-def _machine(sums: np.ndarray, planned: np.void, machine: Machine, runs: int) -> dict[str, Estimate]:
+def _machine_estimates(sums: np.ndarray, planned: np.void, machine: Machine, runs: int) -> dict[str, Estimate]:
     def mean(measure: int, expected: float = math.nan, per: float = 1.0, share: bool = False) -> Estimate:
         first, second = (sums[measure] / runs).tolist()
         return estimate(first / per, max(second - first**2, 0.0) / per**2, runs, expected, share)
 
-    visits, downtime = (
-        float(planned["visits"]) or math.nan,
-        planned["downtime"] + planned["calls"] * machine.allowed_wait,
-    )
+    visits = float(planned["visits"]) or math.nan
+    downtime = planned["downtime"] + planned["calls"] * machine.allowed_wait
     return {
         "failure": mean(FAILURES, planned["failure"] if planned["visits"] else math.nan, visits, share=True),
         "cost": mean(COST, planned["spent"]),

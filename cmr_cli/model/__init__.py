@@ -1,1 +1,1 @@
-"""Failure laws, cost curves, instances, plans and the evaluator. No I/O."""
+"""The problem: instances, calendars, contracts, the fleet, travel, failure laws and cost curves. No I/O."""

@@ -1,7 +1,8 @@
-"""Find the work that must not be left for the next plan, because the crew will have no room for it.
+"""The backlog penalty, for deferring a visit past the horizon when the crew will have no capacity for it there.
 
-This is bin packing, with the shifts after the horizon as the bins. Each visit goes into the last shift that has room
-within its time window. Those that could be made now go last, and any that then finds no room must be made now.
+Capacity is estimated by bin packing, with the shifts after the horizon as the bins. Each visit goes into the last shift
+that has room within its time window. Visits that could be made in this plan are packed last, and any that then does not
+fit must be made in this plan.
 """
 
 from dataclasses import replace
@@ -17,8 +18,8 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.time_units import converted
 
 WEEKS_AHEAD = 26  # No later shifts are looked at.
-_USABLE = 0.8  # Only this share of the time from the horizon to a deadline is counted on.
-_PENALTY = 0.1  # Leaving such work costs this share of a breach, so that it causes none within the plan.
+_USABLE_SHARE = 0.8  # Only this share of the time from the horizon to a deadline is counted on.
+_PENALTY_SHARE = 0.1  # Leaving such work costs this share of a breach, so that it causes none within the plan.
 
 
 def with_backlog_costs(problem: Problem) -> Problem:
@@ -39,10 +40,10 @@ def with_backlog_costs(problem: Problem) -> Problem:
     ]
     shifts, machines = _Shifts(problem, later), problem.machines.copy()
     for opening, closing, row in sorted(windows, reverse=True):
-        shifts.take(row, opening, closing)
+        shifts.pack(row, opening, closing)
     for row in waiting[np.argsort(-deadlines[waiting], kind="stable")]:
-        if not shifts.take(row, horizon, horizon + _USABLE * (deadlines[row] - horizon)):
-            machines["backlog_cost"][row] = _PENALTY * machines["breach_cost"][row]
+        if not shifts.pack(row, horizon, horizon + _USABLE_SHARE * (deadlines[row] - horizon)):
+            machines["backlog_cost"][row] = _PENALTY_SHARE * machines["breach_cost"][row]
     return replace(problem, machines=machines)
 
 
@@ -58,14 +59,16 @@ def backlog_notes(problem: Problem, schedule: np.ndarray) -> list[str]:
 
 
 def _open_deadlines(problem: Problem) -> np.ndarray:
-    """For each row, the closing of a window that is open at the horizon, or else a first limit that lies beyond it."""
+    """Each row's deadline beyond the horizon, or infinity.
+
+    It is the closing of a window that is open at the horizon, or else the end of the first maximum interval.
+    """
     deadlines = problem.machines["max_age"] - problem.machines["age"]
     for row, time_windows in enumerate(problem.instance.time_windows if problem.instance.has_windows else ()):
         if time_windows:
             deadlines[row] = time_windows[-1].closing
-    deadlines[[problem.instance.row_of[each.key] for each in problem.instance.agreed_for_later]] = (
-        np.inf
-    )  # These have their dates.
+    already_fixed = [problem.instance.row_of[each.key] for each in problem.instance.agreed_for_later]
+    deadlines[already_fixed] = np.inf
     return np.where(deadlines > problem.horizon * (1 + TOLERANCE), deadlines, np.inf)
 
 
@@ -81,27 +84,28 @@ class _Shifts:
         self.openings, self.lengths = self.routes["opening"].copy(), self.routes["closing"] - self.routes["opening"]
         self.longest, self.used = self.lengths.max(initial=0.0), self.routes["rest"].copy()
         setups = roads.setups[machines["site"]] if len(roads.setups) else 0.0
-        trips = np.minimum(1 + 2 * problem.due["service"] / (self.longest or 1.0), 2)  # A long visit shares fewer.
-        self.needs = problem.due["service"] + setups + trips * problem.way_home
+        # A long visit shares its travel with fewer others.
+        trips = np.minimum(1 + 2 * problem.due["service"] / (self.longest or 1.0), 2)
+        self.durations = problem.due["service"] + setups + trips * problem.way_home
         # Services by age and call-outs have no windows, and take the same share of every shift.
         by_age = np.isfinite(problem.due["age"]) & (machines["period"] == np.inf)
-        load = self.needs[by_age] @ np.floor(problem.expected_visits[by_age]) / problem.span
+        load = self.durations[by_age] @ np.floor(problem.expected_visits[by_age]) / problem.span
         load += sum(each.call_rate * later.call_time_of(each) for each in later.machines)
         self.used += self.lengths * load * (later.horizon - problem.horizon) / max(self.lengths.sum(), 1e-300)
         self._open: dict[Weekly | None, np.ndarray] = {None: self.lengths}
 
-    def take(self, row: int, opening: float, closing: float) -> bool:
-        """Use time of the last shift that has room for a visit within a window. Return whether there is one."""
+    def pack(self, row: int, opening: float, closing: float) -> bool:
+        """Pack a visit into the last shift that has room within its time window. Return whether there is one."""
         some = slice(*self.openings.searchsorted([opening - self.longest, closing]))
         routes, lengths, open_time = self.routes[some], self.lengths[some], self._open_time(row)[some]
         # A site that is open for half of a shift competes for that half alone.
-        needs = self.needs[row] * lengths / np.maximum(open_time, 1e-300)
-        fits = self.used[some] + needs <= np.minimum(lengths, closing - routes["opening"] + self.needs[row])
+        durations = self.durations[row] * lengths / np.maximum(open_time, 1e-300)
+        fits = self.used[some] + durations <= np.minimum(lengths, closing - routes["opening"] + self.durations[row])
         fits &= routes["closing"] > opening
         fits &= self.problem.fleet.qualified[self.problem.machines["skill"][row], routes["technician"]]
         if found := bool(fits.any()):
             last = np.flatnonzero(fits)[-1]
-            self.used[some][last] += needs[last]
+            self.used[some][last] += durations[last]
         return found
 
     def _open_time(self, row: int) -> np.ndarray:

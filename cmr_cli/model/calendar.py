@@ -1,4 +1,8 @@
-"""Clock times, weekly hours, repeating shifts and breaks."""
+"""The calendar, which maps model time to clock time, and weekly hours, repeating shifts and break rules.
+
+A stretch is an interval of time, given as its opening and closing. A field that holds a break is called ``rest``, since
+``break`` is a Python keyword.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,12 +26,13 @@ Span = tuple[int, int]
 Stretches = list[list[float]]
 
 
-# Clock times: the date of time 0, and how long one unit of time is.
-
-
 @dataclass(frozen=True)
 class Calendar:
-    """The wall clock, on which every day has 24 hours. Only a few times take account of a change of the clocks."""
+    """The date of time 0 and the unit of time.
+
+    Model time follows the wall clock, on which every day has 24 hours. Only ``moment``, ``elapsed`` and ``after`` allow
+    for daylight saving time.
+    """
 
     start: datetime
     unit: str
@@ -52,7 +57,7 @@ class Calendar:
         return (end - begin) / UNIT_SECONDS[self.unit]
 
     def after(self, time: float, length: float) -> float:
-        """The time at which so much has really passed. In an hour that is shown twice, only the first pass counts."""
+        """The time at which ``length`` has really elapsed. Of an hour that is repeated, only the first pass counts."""
         if self.clock is None or not math.isfinite(length):
             return time + length
         span = timedelta(seconds=length * UNIT_SECONDS[self.unit])
@@ -78,12 +83,9 @@ class Calendar:
         return second - first
 
 
-# Hours by weekday and clock, for a technician's shifts or a site's opening hours.
-
-
 @dataclass(frozen=True, slots=True)
 class Weekly:
-    """Stretches of time that repeat every week, in minutes from the start of Monday.
+    """A technician's shifts or a site's opening hours, as weekly stretches in minutes from the start of Monday.
 
     They are in order and do not overlap. Sunday night may run past the end of the week.
     """
@@ -123,7 +125,7 @@ class Weekly:
 
 
 def merged(stretches: Iterable[Sequence[float]]) -> Stretches:
-    """Put stretches of time in order, and make one of those that touch."""
+    """Sort stretches of time, and merge those that touch or overlap."""
     found: Stretches = []
     for begin, end in sorted(map(tuple, stretches)):
         if found and begin <= found[-1][1]:
@@ -134,7 +136,7 @@ def merged(stretches: Iterable[Sequence[float]]) -> Stretches:
 
 
 def _joined(spans: Iterable[Span]) -> Stretches:
-    """Sunday's last stretch may also touch Monday's first."""
+    """Merge a week's spans cyclically: Sunday's last may touch Monday's first."""
     joined = merged(spans)
     if joined[-1][1] < joined[0][0] + WEEK:
         return joined
@@ -149,9 +151,6 @@ def _clock(minutes: int) -> str:
 def _days_text(days: list[int]) -> str:
     runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1) if len(days) < len(WEEKDAYS) else []
     return ",".join(WEEKDAYS[run[0]] + (f"-{WEEKDAYS[run[-1]]}" if len(run) > 1 else "") for run in runs)
-
-
-# Working days: a repeating shift, and the stretches of work that it gives within a horizon.
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,15 +194,12 @@ class Shift:
         return openings, np.minimum(openings + self.length, horizon)
 
 
-ROUND_THE_CLOCK = Shift(MAGNITUDE, MAGNITUDE)  # As good as no shift, but it overrides the instance's.
-
-
-# A break on the road. The code calls it a rest, since ``break`` is a word of Python's.
+ROUND_THE_CLOCK = Shift(MAGNITUDE, MAGNITUDE)  # Means no shift, but it overrides the instance's.
 
 
 @dataclass(frozen=True, slots=True)
 class BreakRule:
-    """So many minutes within a window, in each shift that holds the whole window."""
+    """A break of ``minutes`` within a time window, in each shift that contains the whole window."""
 
     minutes: float
     window: Weekly
@@ -212,4 +208,4 @@ class BreakRule:
         return f"{self.minutes:g} min in {self.window}" if self.minutes else "none"
 
 
-NO_BREAK = BreakRule(0.0, Weekly(()))  # As good as none, but it overrides the instance's.
+NO_BREAK = BreakRule(0.0, Weekly(()))  # Means no break, but it overrides the instance's.

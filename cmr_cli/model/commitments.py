@@ -1,4 +1,4 @@
-"""What is settled before a plan is made: absences, appointments, and for a replan the history."""
+"""What is fixed before a plan is made: absences, appointments, and for a replan the history since time 0."""
 
 import math
 from collections.abc import Iterable
@@ -7,11 +7,8 @@ from typing import Any
 
 Key = tuple[str, str | None]  # What a visit is for: a customer, and the id of a task or None.
 
-# No log has the last one. A breakdown gets it when it is first heard of, if it is to have a call-out.
+# REPORTED appears in no log. A breakdown gets it when it first becomes known, if it is to have a call-out.
 STATUSES = DONE, REPAIRED, MISSED, DOWN, MENDED, REPORTED = ("done", "repaired", "missed", "down", "mended", "reported")
-
-
-# What is settled before a plan is made: absences and appointments.
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,9 +75,6 @@ def is_away(absences: Iterable[Absence], visit: Appointment) -> bool:
     return any(each.concerns(visit.technician) and each.begin <= visit.start < each.end for each in absences)
 
 
-# What has happened since time 0: the visits that earlier plans had, and the rows of the logs that were applied.
-
-
 @dataclass(frozen=True, slots=True)
 class Event:
     """One row of a log. If only a date was given, it is for the ``whole_day``, and its time is that midnight."""
@@ -104,7 +98,10 @@ class Event:
 
 @dataclass(frozen=True)
 class History:
-    """Each replan works out every machine's state afresh from this, so a row may arrive late or more than once."""
+    """The visits of earlier plans, and the log rows that were applied.
+
+    Each replan derives every machine's state afresh from this, so a row may arrive late or more than once.
+    """
 
     now: float = 0.0
     past: tuple[Appointment, ...] = ()
@@ -118,7 +115,7 @@ class History:
     released: tuple[Appointment, ...] = ()  # The appointments that the plan could not keep as they were agreed.
 
     def reports_beyond(self, other: "History") -> list[str]:
-        """Name its call-outs and its absences by phone that the ``other`` lacks, and does not give anew at its now."""
+        """Name the call-outs and phoned-in absences that ``other`` lacks, unless it repeats them at its own ``now``."""
 
         def reports(history: History) -> set[tuple[str, float]]:
             calls = {
@@ -132,7 +129,7 @@ class History:
 
 @dataclass(frozen=True)
 class Situation:
-    """Where a new plan takes over from an old one. The machines' present state is in their ages."""
+    """The state from which a replan starts. The machines' present state is in their ages."""
 
     history: History
     first_ages: tuple[float, ...]  # The machines' ages as the register gives them.

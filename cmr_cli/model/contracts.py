@@ -13,14 +13,11 @@ from dateutil.relativedelta import relativedelta
 from cmr_cli.model.calendar import Calendar, Weekly
 from cmr_cli.time_units import converted
 
-CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)
-_SUFFIX = " call-out"
+CLOCK, WORKING_HOURS, WORKING_DAYS = range(3)  # How a response time is counted.
+_CALLOUT_SUFFIX = " call-out"
 
 NORMAL_PRIORITY = 3  # That of contracts, maximum intervals, and tasks that give none.
 _DAY = timedelta(days=1)
-
-
-# What a contract says of breakdowns that are phoned in.
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,14 +31,11 @@ class Response:
 
 def callout_id(customer: str) -> str:
     """The id of the task by which a machine's open call-out is planned. A machine has at most one."""
-    return customer + _SUFFIX
+    return customer + _CALLOUT_SUFFIX
 
 
 def is_callout(customer: str, task: str | None) -> bool:
     return task == callout_id(customer)
-
-
-# Work that is due by the calendar: the visits of a contract, and one-off tasks.
 
 
 class TimeWindow(NamedTuple):

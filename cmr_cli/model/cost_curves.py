@@ -1,4 +1,9 @@
-"""What one maintenance cycle costs and takes, the two cost curves, and their values at many ages at once."""
+"""The expected cost and length of one maintenance cycle, and the exact and fixed-wait cost curves.
+
+A share p of a machine's failures is reported and gets a minimal repair at once, which leaves its age unchanged. Reports
+therefore arrive at p times the law's hazard until a failure goes unseen, and the time to that failure has the survival
+function S^(1 - p). With p = 0, this is the law itself. docs/model.md derives the curves.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,13 +19,13 @@ from cmr_cli.model.lifetime import (
     NORMAL,
     WEIBULL,
     Bracket,
-    below,
     guess,
     hazard_at,
     is_open,
     landmark,
     law_at,
     narrow,
+    normal_cdf,
 )
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -45,33 +50,30 @@ MACHINE = np.dtype(
         ("call_cost", "f8"),  # A call-out's cost, with the downtime that the response time allows.
         ("call_rate", "f8"),  # Without a law, its call-outs in a unit of time.
         # The next two come from the exact curve.
-        ("best_age", "f8"),  # δ°. It is infinite if upkeep never pays.
+        ("best_age", "f8"),  # δ°. It is infinite if preventive maintenance never pays.
         ("best_rate", "f8"),  # g, the cost rate at that age.
-        # The next five allow for driving and limits, if the work goes on after the horizon.
+        # The next five define the terminal cost. They allow for travel and limits after the horizon.
         ("late_age", "f8"),  # l, the age at which the window closes.
         ("due_age", "f8"),  # δ′, the best age.
         ("due_excess", "f8"),  # ρ at that age.
         ("premium", "f8"),  # The cost rate at that age, less g.
         ("open_cost", "f8"),  # The driving of a contract's or a task's visit that is left for the next plan.
-        # The rest belong to :mod:`cmr_cli.model.rules`. The first five mark off its rows in the table of spans.
+        # The others belong to :mod:`cmr_cli.model.rules`. The first five delimit its rows in the table of spans.
         *[(name, "i8") for name in ("first_window", "first_hours", "first_pin", "first_promise", "last_span")],
         *[(name, "f8") for name in ("week", "month", "breach_cost", "change_cost", "promised_until")],
         ("period", "f8"),  # The time between its due dates, or infinity.
         ("backlog_cost", "f8"),  # The penalty for leaving a visit that is promised, or that will find no room later.
-        ("may_pause", "i8"),  # Whether a break may interrupt its visits, which fit around none.
+        ("may_pause", "i8"),  # Whether a break may interrupt its visits, because they fit neither before nor after one.
     ],
     align=True,
 )
 
-SAMPLE = np.dtype(
+_SAMPLE = np.dtype(
     [(name, "f8") for name in ("failure", "downtime", "calls", "service", "excess", "rate", "slope")], align=True
 )
 
 
-# What happens to a machine by some age, if a share p of its failures is reported and mended at once.
-#
-# Mending makes it no younger. So reports come at p times the law's hazard, until a failure goes unseen, and the time to
-# that has the survival S^(1 - p). With p = 0, this is the law itself.
+# Failures and call-outs up to an age
 
 
 class Life(NamedTuple):
@@ -87,7 +89,7 @@ class Life(NamedTuple):
 
 
 @helper
-def age_mark(machine: Record, z: int) -> float:
+def unseen_landmark(machine: Record, z: int) -> float:
     """A :func:`landmark` of the time to an unseen failure, which spreads further than the law does."""
     if z <= 0 or not 0.0 < machine.reported < 1.0:
         return landmark(machine, z)
@@ -99,12 +101,12 @@ def age_mark(machine: Record, z: int) -> float:
 
 @helper
 def _unseen_downtime(machine: Record, age: float) -> float:
-    """Integrate the chance of an unseen failure from this age down to 0, by Gauss's rule on short stretches."""
+    """G for the unseen failure, by composite Gauss-Legendre quadrature from this age down to 0."""
     total, upper, mark = 0.0, age, LANDMARKS
     while True:
-        while mark >= -LANDMARKS and age_mark(machine, mark) >= upper:
+        while mark >= -LANDMARKS and unseen_landmark(machine, mark) >= upper:
             mark -= 1
-        lower, chance = max(upper / 3.0, age_mark(machine, mark) if mark >= -LANDMARKS else 0.0), 0.0
+        lower, chance = max(upper / 3.0, unseen_landmark(machine, mark) if mark >= -LANDMARKS else 0.0), 0.0
         for index in range(len(_NODES)):
             hazard = hazard_at(machine, upper + 0.5 * (lower - upper) * (1.0 + _NODES[index]))[0]
             chance = -math.expm1((machine.reported - 1.0) * hazard)
@@ -119,27 +121,29 @@ def life_at(machine: Record, age: float) -> Life:
     """At an age of 0 or less, a machine cannot have failed."""
     if age <= 1e-100 or machine.law == NEVER:
         return Life(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    seen, unseen = machine.reported, 1.0 - machine.reported
-    if seen == 0.0 or (unseen > 0.0 and machine.law == WEIBULL):
+    reported, unseen = machine.reported, 1.0 - machine.reported
+    if reported == 0.0 or (unseen > 0.0 and machine.law == WEIBULL):
         failure, downtime, density, slope = law_at(machine, age, unseen)
-        odds = seen / unseen if seen else 0.0
+        odds = reported / unseen if reported else 0.0
         return Life(failure, max(downtime, 0.0), density, slope, odds * failure, odds * density, odds * slope)
     return _life_by_hazard(machine, age)
 
 
 @helper
 def _life_by_hazard(machine: Record, age: float) -> Life:
-    seen, unseen = machine.reported, 1.0 - machine.reported
+    reported, unseen = machine.reported, 1.0 - machine.reported
     total, hazard, slope = hazard_at(machine, age)
     if unseen == 0.0:
         return Life(0.0, 0.0, 0.0, 0.0, total, hazard, slope)
     failure, survival = -math.expm1(-unseen * total), math.exp(-unseen * total)
     rate, slope, downtime = survival * hazard, survival * (slope - unseen * hazard**2), _unseen_downtime(machine, age)
-    return Life(failure, downtime, unseen * rate, unseen * slope, seen / unseen * failure, seen * rate, seen * slope)
+    return Life(
+        failure, downtime, unseen * rate, unseen * slope, reported / unseen * failure, reported * rate, reported * slope
+    )
 
 
 @helper
-def failure_at(machine: Record, age: float) -> float:
+def _failure_at(machine: Record, age: float) -> float:
     """Give the same F as :func:`life_at`, to the last bit, without the work of finding G."""
     if machine.law == WEIBULL and age > 1e-100:
         z = (1.0 - machine.reported) * math.exp(machine.shape * math.log(age / machine.scale))
@@ -147,7 +151,7 @@ def failure_at(machine: Record, age: float) -> float:
     if machine.reported and machine.law != NEVER and age > 1e-100:
         return -math.expm1((machine.reported - 1.0) * hazard_at(machine, age)[0])
     if machine.law == NORMAL and age > machine.scale:
-        return (below((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
+        return (normal_cdf((age - machine.location) / machine.scale) - machine.constant) / (1.0 - machine.constant)
     return life_at(machine, age).failure
 
 
@@ -166,7 +170,7 @@ def age_at_hazard(machine: Record, level: float, oldest: float) -> float:
     return bracket.new
 
 
-# What one maintenance cycle costs and takes, and the two cost curves. docs/model.md derives them.
+# The cost of a cycle, the terminal cost, and the two cost curves
 
 
 class Point(NamedTuple):
@@ -184,7 +188,7 @@ def service_time(machine: Record, life: Life) -> float:
 
 @helper
 def service_at(machine: Record, age: float) -> float:
-    return service_time(machine, Life(failure_at(machine, age), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+    return service_time(machine, Life(_failure_at(machine, age), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @helper
@@ -219,8 +223,8 @@ def excess_slopes(machine: Record, life: Life) -> tuple[float, float]:
     longer = machine.corrective_time - machine.preventive_time
     net = machine.corrective_cost - machine.preventive_cost - machine.best_rate * longer
     slope = net * life.density + machine.downtime_cost * life.failure - machine.best_rate
-    bend = net * life.density_slope + machine.downtime_cost * life.density
-    return slope + machine.call_cost * life.call_rate, bend + machine.call_cost * life.call_slope
+    curvature = net * life.density_slope + machine.downtime_cost * life.density
+    return slope + machine.call_cost * life.call_rate, curvature + machine.call_cost * life.call_slope
 
 
 @inlined
@@ -252,13 +256,13 @@ def excess_between(machine: Record, renewed: float, time: float, life: Life) -> 
 
 @inlined
 def is_past(machine: Record, age: float, renewed: float, horizon: float) -> bool:
-    """Whether a machine needs a visit at the horizon, if it is due at this age."""
+    """Whether a machine that is due at this ``age`` is past due at the horizon."""
     return horizon - renewed > age or (is_down(machine, renewed) and age < np.inf)
 
 
 @helper
 def tail_between(machine: Record, renewed: float, horizon: float) -> float:
-    """What the objective charges a machine that gets no visit from ``renewed`` to the horizon."""
+    """The tail: the excess that the objective charges for the unfinished cycle from ``renewed`` to the horizon."""
     if not is_past(machine, machine.best_age, renewed, horizon):
         return 0.0
     return excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon))
@@ -273,7 +277,7 @@ def past_due_cost(machine: Record, cycle_excess: float) -> float:
 
 @helper
 def terminal_cost(machine: Record, renewed: float, horizon: float) -> float:
-    """A machine's tail together with what it passes on. Its next visit is paid for as it falls due."""
+    """A machine's tail plus the cost carried past the horizon. The next visit's cost accrues as it falls due."""
     if not is_past(machine, machine.due_age, renewed, horizon):
         return machine.premium * (horizon - renewed)
     return past_due_cost(machine, excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon)))
@@ -306,7 +310,10 @@ def curve_at(machine: Record, wait: float, age: float) -> Point:
 
 @helper
 def _final_hazard(machine: Record) -> float:
-    """A hazard that falls to 0 does so at no age that matters, so its mean up to the last landmark stands in."""
+    """The hazard's limit at great ages.
+
+    A hazard that tends to 0 does so at no age that matters, so its mean up to the last landmark is used.
+    """
     if machine.law == GAMMA:
         return 1.0 / machine.scale
     if machine.law == NORMAL or (machine.law == WEIBULL and machine.shape > 1.0):
@@ -328,23 +335,23 @@ def curve_limit(machine: Record, wait: float) -> float:
     return cost / (machine.mean_life + wait + machine.corrective_time)
 
 
-# Evaluate machines' curves at many ages at once. Python code reaches the compiled formulas through this.
+# Many ages at once, for Python callers
 
 
 def sample(
     machines: np.ndarray, customers: np.ndarray | int, ages: np.ndarray | float, waits: np.ndarray | float = EXACT
 ) -> np.ndarray:
-    """A ``SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
+    """A ``_SAMPLE`` for each customer, age and fixed wait, with numpy's broadcasting."""
     customers, ages, waits = np.broadcast_arrays(customers, ages, waits)
-    samples = np.zeros(ages.size, SAMPLE)
-    _fill(
+    samples = np.zeros(ages.size, _SAMPLE)
+    _fill_samples(
         machines, customers.astype(np.int64).ravel(), ages.astype(float).ravel(), waits.astype(float).ravel(), samples
     )
     return samples.reshape(ages.shape)
 
 
 @kernel
-def _fill(
+def _fill_samples(
     machines: np.ndarray, customers: np.ndarray, ages: np.ndarray, waits: np.ndarray, samples: np.ndarray
 ) -> None:
     for index in range(len(samples)):
@@ -356,7 +363,7 @@ def _fill(
 
 
 def tails(machines: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """What the objective would charge each machine if it got no visit, and the horizon were at its time."""
+    """Each machine's :func:`tail_between` if it got no visit, and the horizon were at its entry of ``times``."""
     charges = np.array(times, float)
     _fill_tails(machines, charges)
     return charges

@@ -69,13 +69,13 @@ def with_crew_of(instance: Instance, settings: Settings) -> Instance:
 
 
 def booked(instance: Instance) -> set[str]:
-    """Those who have an appointment or a task of their own."""
+    """The ids of the technicians who have an appointment or a task of their own."""
     named = {each.technician for each in instance.appointments} | {each.technician for each in instance.tasks}
     return named - {""}
 
 
 def _skill_cover(instance: Instance) -> list[Technician]:
-    """List those who have appointments, and enough others to service every machine."""
+    """The technicians with appointments, extended by greedy set cover until every machine can be serviced."""
     tied = booked(instance)
     cover = [technician for technician in instance.technicians if technician.id in tied]
     missing = {item.skills for item in instance.items if item.skill}

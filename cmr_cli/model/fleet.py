@@ -1,4 +1,7 @@
-"""The crew as arrays: each shift with its break, and the visits that a break may interrupt."""
+"""The crew as arrays: each route with its break, and the visits that a break may interrupt.
+
+A route is a stretch of time in which a technician can leave the depot and come back.
+"""
 
 import itertools
 from collections import defaultdict
@@ -27,10 +30,7 @@ ROUTE = np.dtype(
     align=True,
 )
 
-_WEEKS = 3  # The usual shifts of so many weeks are tried, so that the answer is the same in every replan.
-
-
-# The crew as arrays: every stretch of time in which a technician can leave the depot and come back.
+_SAMPLE_WEEKS = 3  # The usual shifts of so many weeks are tried, so that the answer is the same in every replan.
 
 
 class Need(NamedTuple):
@@ -75,7 +75,7 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
     """Build the fleet. ``needs`` lists what the machines ask of a technician."""
     horizon, crew = instance.horizon, instance.technicians
     shifts = [instance.shift_of(technician) for technician in crew]
-    if sum(_count(instance, shift) for shift in shifts if shift) > limits.SHIFTS:
+    if sum(_shift_count(instance, shift) for shift in shifts if shift) > limits.SHIFTS:
         raise InputError(
             f"the technicians would have over {limits.SHIFTS:,} shifts within the horizon of {horizon:g}",
             instance.source,
@@ -98,18 +98,18 @@ def fleet_of(instance: Instance, needs: Sequence[Need] = (_NO_NEED,)) -> Fleet:
         first_route.append(len(routes))
     qualified = np.array([[need.is_met_by(technician) for technician in crew] for need in needs])
     table = np.array([(*route, 0.0, 0.0, 0.0) for route in routes], ROUTE)
-    rests = set(map(instance.break_of, crew)) if instance.is_ruled else set()
-    windows = {rest: _windows(instance, rest) for rest in rests if rest}
+    break_rules = set(map(instance.break_of, crew)) if instance.is_ruled else set()
+    windows = {rule: _break_windows(instance, rule) for rule in break_rules if rule}
     for technician, (first, last) in zip(crew, itertools.pairwise(first_route), strict=True):
-        if windows and (rest := instance.break_of(technician)):
-            _fill_rests(instance, technician, rest.minutes, windows[rest], table[first:last])
-            _put_off_rests(instance, technician, table[first:last])
+        if windows and (rule := instance.break_of(technician)):
+            _assign_breaks(instance, technician, rule.minutes, windows[rule], table[first:last])
+            _extend_break_windows(instance, technician, table[first:last])
     if instance.reserve:
-        _keep_free(instance, table, first_route)
+        _apply_reserve(instance, table, first_route)
     return Fleet(table, np.array(first_route, np.int64), qualified)
 
 
-def _keep_free(instance: Instance, routes: np.ndarray, first_route: list[int]) -> None:
+def _apply_reserve(instance: Instance, routes: np.ndarray, first_route: list[int]) -> None:
     """End the shifts early by the reserve, apart from those that hold an appointment or a visit of an earlier plan."""
     starts = defaultdict[str, list[float]](list)
     for visit in (*instance.appointments, *(instance.situation.promised if instance.situation else ())):
@@ -122,12 +122,12 @@ def _keep_free(instance: Instance, routes: np.ndarray, first_route: list[int]) -
     routes["rest"][routes["closing"] + routes["rest"] <= routes["break_closing"]] = 0.0  # It can be taken at home.
 
 
-def _windows(instance: Instance, rest: BreakRule) -> np.ndarray:
+def _break_windows(instance: Instance, rule: BreakRule) -> np.ndarray:
     assert instance.calendar is not None
-    return rest.window.whole_stretches(instance.calendar, instance.horizon)
+    return rule.window.whole_stretches(instance.calendar, instance.horizon)
 
 
-def _fill_rests(
+def _assign_breaks(
     instance: Instance, technician: Technician, minutes: float, windows: np.ndarray, routes: np.ndarray
 ) -> None:
     """Give the technician's break to each of their routes that holds its whole window."""
@@ -145,8 +145,8 @@ def _fill_rests(
     routes["break_opening"][held], routes["break_closing"][held] = windows[firsts[held]].T
 
 
-def _put_off_rests(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
-    """A break may be taken later if a call-out is in its way, or if the plan begins too late for it."""
+def _extend_break_windows(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
+    """Let a break end later if a call-out overlaps its window, or if the plan begins too late for it."""
     routes["break_closing"] = np.maximum(routes["break_closing"], routes["opening"] + routes["rest"])
     for duty in (duty for duty in instance.extra_duty if duty.technician == technician.id):
         hit = (routes["break_closing"] > duty.begin) & (routes["break_opening"] < duty.end)
@@ -154,7 +154,7 @@ def _put_off_rests(instance: Instance, technician: Technician, routes: np.ndarra
     routes["rest"][routes["break_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
 
 
-def _count(instance: Instance, shift: Shift | Weekly) -> float:
+def _shift_count(instance: Instance, shift: Shift | Weekly) -> float:
     if isinstance(shift, Shift):
         return instance.horizon / shift.period
     assert instance.calendar is not None
@@ -168,7 +168,7 @@ def stretches_of(instance: Instance, shift: Shift | Weekly | None) -> Stretches:
         stretches = shift.stretches(instance.calendar, horizon).tolist()
     else:
         stretches = np.column_stack(shift.stretches(horizon)).tolist() if shift else [[0.0, horizon]]
-    # The seam puts a visit that takes no time in one shift only.
+    # The gap of SEAM puts a visit that takes no time in one shift only.
     for this, following in itertools.pairwise(stretches):
         this[1] = min(this[1], following[0] - SEAM * horizon)
     return stretches
@@ -217,15 +217,12 @@ def on_call(instance: Instance, technician: Technician) -> Stretches:
     return without(stretches_of(instance, technician.on_call), away, SEAM * instance.horizon)
 
 
-# Find the visits that a break may interrupt, because nobody could make them before or after one.
-
-
-def long_visits(
+def interruptible_visits(
     instance: Instance, machines: np.ndarray, lengths: np.ndarray, roads: Roads, qualified: np.ndarray
 ) -> np.ndarray:
     """Mark each row whose visit, with the way there and back, fits no shift unless the break interrupts it."""
     assert instance.calendar is not None
-    horizon = converted(_WEEKS, "week", instance.calendar.unit)
+    horizon = converted(_SAMPLE_WEEKS, "week", instance.calendar.unit)
     usual = replace(instance, horizon=horizon, absences=(), situation=None, extra_duty=(), reserve=0.0)
     routes, is_long = fleet_of(usual).routes, np.ones(len(machines), bool)
     is_whole = (routes["opening"] > 0) & (routes["closing"] < horizon)
@@ -236,13 +233,13 @@ def long_visits(
         times = hours.stretches(instance.calendar, horizon, True) if hours else np.array([[0.0, horizon]])
         rows = np.flatnonzero(kinds == kind)
         for route in routes[routes["opening"].argsort(kind="stable")]:
-            sites, length, rest = machines["site"][rows], lengths[rows], route["rest"]
+            sites, length, break_length = machines["site"][rows], lengths[rows], route["rest"]
             first = route["opening"] + ready_times(roads, route["depot"], sites)
             last = route["closing"] - trip_times(roads, sites, route["depot"])
             sides = [(first, last)]
-            if rest:
-                sides = [(first, np.minimum(last, route["break_closing"]) - rest)]
-                sides.append((np.maximum(first, route["break_opening"]) + rest, last))
+            if break_length:
+                sides = [(first, np.minimum(last, route["break_closing"]) - break_length)]
+                sides.append((np.maximum(first, route["break_opening"]) + break_length, last))
             fits = [np.minimum(b, times[:, 1:]) - np.maximum(a, times[:, :1]) >= length for a, b in sides]
             can_go = qualified[machines["skill"][rows], route["technician"]]
             is_long[rows[np.any(fits, axis=(0, 1)) & can_go]] = False

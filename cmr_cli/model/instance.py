@@ -46,7 +46,7 @@ class Machine:
     setup: float = 0.0  # The time from arriving from anywhere else to the start of a visit.
     contract: Contract | None = None
     visited: float = -math.inf  # In a replan, the start of its last visit that counts for the contract.
-    task: Task | None = None  # Set in the stand-in by which a task is planned.
+    task: Task | None = None  # Set in the dummy machine that represents a task.
     reported: float = 0.0  # The share of its failures that are phoned in.
     response: Response | None = None
     call_rate: float = 0.0  # Without a law, its call-outs in a unit of time.
@@ -58,7 +58,7 @@ class Machine:
 
     @property
     def is_mended(self) -> bool:
-        """Whether a known breakdown gets a call-out, and not a repair that renews the machine."""
+        """Whether a known breakdown gets a call-out (a minimal repair), and not a repair that renews the machine."""
         return bool(self.reported or self.response or self.law is None)
 
     @property
@@ -96,7 +96,7 @@ class Technician:
     depot: str
     skills: frozenset[str] = frozenset()
     shift: Shift | Weekly | None = None
-    rest: BreakRule | None = None
+    rest: BreakRule | None = None  # The break.
     on_call: Shift | Weekly | None = None  # The hours in which they take call-outs outside their shifts.
     wage: Wage | None = field(default=None, repr=False)
 
@@ -141,7 +141,7 @@ class Instance:
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
-    rest: BreakRule | None = field(default=None, repr=False)
+    rest: BreakRule | None = field(default=None, repr=False)  # The default break.
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
     tasks: tuple[Task, ...] = field(default=(), repr=False)
     balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
@@ -150,10 +150,10 @@ class Instance:
     reserve: float = field(default=0.0, repr=False)  # The share of each shift that a solver is to keep free.
     is_drawn: bool = field(default=False, repr=False)  # Whether the recipe drew the machines that its file lacks.
     homes: frozenset[str] = field(default=frozenset(), repr=False)  # The depots that no map shows.
-    # The next two follow the horizon.
+    # The next two lie after the horizon.
     later_holidays: tuple[Absence, ...] = field(default=(), repr=False)
     later_appointments: tuple[Appointment, ...] = field(default=(), repr=False)
-    # The last two only word the reports.
+    # The last two affect only the wording of reports.
     noun: str = field(default="customer", repr=False)  # What the register calls a machine.
     currency: str = field(default="", repr=False)
 
@@ -169,7 +169,7 @@ class Instance:
         self._check_technicians()
         hours = [*map(self.shift_of, self.technicians), *(item.hours for item in self.items)]
         hours += [technician.on_call for technician in self.technicians]
-        hours += [rest.window for rest in map(self.break_of, self.technicians) if rest]
+        hours += [rule.window for rule in map(self.break_of, self.technicians) if rule]
         if self.calendar is None and (clock := next((each for each in hours if isinstance(each, Weekly)), None)):
             fix = "Give --start-date, the date on which the plan begins."
             raise InputError(f"the hours {quote(clock)} are clock hours, which need a calendar", fix=fix)
@@ -181,9 +181,9 @@ class Instance:
 
     @cached_property
     def items(self) -> tuple[Machine, ...]:
-        """All that can be visited: the machines, and then a stand-in for each task. A problem has a row for each."""
+        """The machines, and then a dummy machine for each task. A problem has a row for each item."""
         assets = {machine.id: machine for machine in self.machines} if self.tasks else {}
-        return (*self.machines, *(_stand_in(task, assets.get(task.customer)) for task in self.tasks))
+        return (*self.machines, *(_task_as_machine(task, assets.get(task.customer)) for task in self.tasks))
 
     @cached_property
     def places(self) -> tuple[Machine, ...]:
@@ -227,7 +227,7 @@ class Instance:
 
     @property
     def agreed_for_later(self) -> list[Appointment]:
-        """The appointments and the pins that wait beyond the horizon."""
+        """The appointments and pinned visits that lie beyond the horizon."""
         agreed = (*self.later_appointments, *(self.situation.pinned if self.situation else ()))
         return [each for each in agreed if each.start >= self.horizon and each.key in self.row_of]
 
@@ -236,12 +236,12 @@ class Instance:
         return None if shift == ROUND_THE_CLOCK else shift
 
     def break_of(self, technician: Technician) -> BreakRule | None:
-        rest = technician.rest or self.rest
-        return None if rest == NO_BREAK else rest
+        rule = technician.rest or self.rest
+        return None if rule == NO_BREAK else rule
 
     @cached_property
     def is_ruled(self) -> bool:
-        """Whether it has a rule that the paper's Phase II cannot keep."""
+        """Whether it has a side constraint that the paper's Phase II cannot handle."""
         bound = any(machine.hours or machine.max_interval < math.inf or machine.setup for machine in self.machines)
         others = self.appointments or self.situation or self.has_windows or self.lawless or self.balance
         return bool(bound or others or any(map(self.break_of, self.technicians)))
@@ -265,7 +265,7 @@ class Instance:
         return any(machine.has_callouts for machine in self.machines)
 
     def call_time_of(self, machine: Machine) -> float:
-        """Where nothing says how long a call-out takes, it is an hour, or without a unit as long as a service."""
+        """The length of a call-out. The default is an hour, or without a time unit the length of a service."""
         if machine.law:
             return machine.corrective_time
         usual = converted(1.0, "hour", self.time_unit) if self.time_unit else machine.preventive_time
@@ -313,13 +313,13 @@ class Instance:
         check_skills(self.items, self.technicians)
 
 
-def _stand_in(task: Task, asset: Machine | None) -> Machine:
-    """A task at an asset has that asset's site and hours, and its skill unless the task names one."""
+def _task_as_machine(task: Task, asset: Machine | None) -> Machine:
+    """The dummy machine for a task. At an asset it has the asset's site, hours and, by default, skill."""
     item = Machine(task.customer, 0, 0, 0, task.duration, task.duration, None, visited=task.visited, task=task)
     if asset is None:
         return replace(item, skill=task.skill, hours=task.hours, setup=task.setup)
     item = replace(item, skill=task.skill or asset.skill, hours=asset.hours, texts=asset.texts)
-    if task.is_callout:  # It is like a machine that is down. Whoever phoned lets the technician in at any hour.
+    if task.is_callout:  # It costs as a failed machine does. The caller lets the technician in at any hour.
         item = replace(item, corrective_cost=asset.corrective_cost, downtime_cost=asset.downtime_cost, hours=None)
         item = replace(item, down_since=task.not_before, age=max(-task.not_before, 0.0))
     return replace(item, building=asset.building, setup=asset.setup)

@@ -5,12 +5,12 @@ import numpy as np
 from cmr_cli.jit import Record, helper, kernel
 from cmr_cli.model.cost_curves import (
     EXACT,
-    age_mark,
     curve_at,
     curve_from,
     curve_limit,
     life_at,
     service_time,
+    unseen_landmark,
     wait_given_failure,
 )
 from cmr_cli.model.lifetime import LANDMARKS, NEVER, Bracket, guess, is_open, narrow
@@ -22,7 +22,7 @@ WINDOW = np.dtype(
         ("rate", "f8"),
         ("opening", "f8"),  # The window opens at this age, the paper's e.
         ("closing", "f8"),  # It closes at this age, the paper's l.
-        # The rest describe a visit at δ*.
+        # The other fields describe a visit at δ*.
         ("service", "f8"),
         ("failure", "f8"),
         ("wait_at_best", "f8"),
@@ -31,13 +31,13 @@ WINDOW = np.dtype(
     align=True,
 )
 
-_DOUBLINGS = 30  # If every failure is mended, the best age may lie far beyond the last landmark.
-MISLEADING = 1.05  # A fixed-wait optimum is not used if it truly costs this many times the best rate.
+_DOUBLINGS = 30  # If every failure gets a minimal repair, the best age may lie far beyond the last landmark.
+_MAX_RATE_RATIO = 1.05  # A fixed-wait optimum is not used if its exact rate is over this many times the best.
 
 
 @helper
 def _crossing(machine: Record, wait: float, level: float, a: float, b: float) -> float:
-    """Find the age between a and b at which the curve's rate is ``level``. A level of NaN asks where it is flat."""
+    """Find the age between a and b at which the curve's rate is ``level``, or its slope is 0 if ``level`` is NaN."""
     bracket = Bracket(a, 0.0, b, 0.0, -2.0)  # The first two steps fill in the values at a and b.
     while bracket.steps < 0 or is_open(bracket):
         age = a if bracket.steps == -2 else b if bracket.steps == -1 else guess(bracket)
@@ -52,17 +52,17 @@ def _crossing(machine: Record, wait: float, level: float, a: float, b: float) ->
 
 @helper
 def _minimum(machine: Record, wait: float) -> tuple[float, float]:
-    """Find the age and rate of a curve's lowest point, by refining each dip between two landmarks."""
+    """Find the age and rate of a curve's global minimum, by refining each local minimum between two landmarks."""
     best_age, best_rate = np.inf, curve_limit(machine, wait)
     if machine.law == NEVER:
         return best_age, best_rate
-    enough = best_rate * (1.0 - 1e-9)  # Shallower dips are rounding noise.
-    at_once = curve_at(machine, wait, 0.0).rate
-    if at_once < enough:
-        best_age, best_rate = 0.0, at_once
+    threshold = best_rate * (1.0 - 1e-9)  # Shallower dips are rounding noise.
+    rate_at_zero = curve_at(machine, wait, 0.0).rate
+    if rate_at_zero < threshold:
+        best_age, best_rate = 0.0, rate_at_zero
     previous, falling = 0.0, True
     for z in range(-LANDMARKS, LANDMARKS + 1 + (_DOUBLINGS if machine.reported == 1.0 else 0)):
-        age = age_mark(machine, z) if z <= LANDMARKS else 2.0 * previous
+        age = unseen_landmark(machine, z) if z <= LANDMARKS else 2.0 * previous
         if age <= previous:
             continue
         rising = curve_at(machine, wait, age).slope > 0.0
@@ -70,7 +70,7 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
             low = previous if previous > 0.0 else age * 1e-12
             dip = _crossing(machine, wait, np.nan, low, age) if curve_at(machine, wait, low).slope < 0.0 else low
             rate = curve_at(machine, wait, dip).rate
-            if rate < enough and rate < best_rate:
+            if rate < threshold and rate < best_rate:
                 best_age, best_rate = dip, rate
         previous, falling = age, not rising
     if best_rate == np.inf:  # The hazard rises so slowly that the minimum lies further still.
@@ -79,12 +79,12 @@ def _minimum(machine: Record, wait: float) -> tuple[float, float]:
 
 
 @helper
-def _edge(machine: Record, wait: float, best_age: float, level: float, direction: float) -> float:
+def _window_edge(machine: Record, wait: float, best_age: float, level: float, direction: float) -> float:
     """Find where the curve first rises to ``level``, below its minimum (direction -1) or above it (+1)."""
     inside = best_age
     for step in range(-LANDMARKS, LANDMARKS + 64):
         if step <= LANDMARKS:
-            age = age_mark(machine, step * int(direction))
+            age = unseen_landmark(machine, step * int(direction))
         elif direction < 0.0:
             if curve_at(machine, wait, 0.0).rate <= level:
                 break
@@ -101,7 +101,7 @@ def _edge(machine: Record, wait: float, best_age: float, level: float, direction
 
 
 @helper
-def _followed(machine: Record, wait: float, level: float, old: float, direction: float) -> float:
+def _moved_crossing(machine: Record, wait: float, level: float, old: float, direction: float) -> float:
     """Find, by the secant method, where a ``_crossing`` that was at ``old`` has moved to.
 
     The result is NaN if it has moved far, or if the curve no longer crosses in the same ``direction``, up (+1) or
@@ -132,21 +132,21 @@ def _describe_best(machine: Record, window: Record) -> None:
 
 
 @helper
-def _follow(machine: Record, wait: float, width: float, window: Record) -> bool:
-    """Adjust a window to a new wait, at a third of the cost of a fresh scan. Return False if that fails."""
+def _update_window(machine: Record, wait: float, width: float, window: Record) -> bool:
+    """Warm-start a window for a new wait, at a third of the cost of a full scan. Return False if that fails."""
     if wait == EXACT or window.wait == EXACT or not 0.0 < window.opening < window.closing < np.inf:
         return False
-    window.wait, window.age = wait, _followed(machine, wait, np.nan, window.age, 1.0)
+    window.wait, window.age = wait, _moved_crossing(machine, wait, np.nan, window.age, 1.0)
     if window.age != window.age:
         return False
     _describe_best(machine, window)
-    window.opening = _followed(machine, wait, window.rate + width, window.opening, -1.0)
-    window.closing = _followed(machine, wait, window.rate + width, window.closing, 1.0)
+    window.opening = _moved_crossing(machine, wait, window.rate + width, window.opening, -1.0)
+    window.closing = _moved_crossing(machine, wait, window.rate + width, window.closing, 1.0)
     return window.opening < window.age < window.closing and window.rate < curve_limit(machine, wait)
 
 
 @helper
-def _scan(machine: Record, wait: float, width: float, window: Record) -> None:
+def _scan_window(machine: Record, wait: float, width: float, window: Record) -> None:
     age, rate = _minimum(machine, wait)
     if wait != EXACT and not 0.0 < age < np.inf:
         wait = EXACT
@@ -156,8 +156,8 @@ def _scan(machine: Record, wait: float, width: float, window: Record) -> None:
     if age < np.inf:
         _describe_best(machine, window)
     if age < np.inf and rate + width > rate:
-        window.opening = _edge(machine, wait, age, rate + width, -1.0)
-        window.closing = _edge(machine, wait, age, rate + width, 1.0)
+        window.opening = _window_edge(machine, wait, age, rate + width, -1.0)
+        window.closing = _window_edge(machine, wait, age, rate + width, 1.0)
 
 
 @kernel
@@ -166,8 +166,8 @@ def _fill_windows(machines: np.ndarray, waits: np.ndarray, widths: np.ndarray, w
         machine, window = machines[j], windows[j]
         if window.age > 0.0 and window.wait == waits[j]:
             continue
-        if not _follow(machine, waits[j], widths[j], window):
-            _scan(machine, waits[j], widths[j], window)
+        if not _update_window(machine, waits[j], widths[j], window):
+            _scan_window(machine, waits[j], widths[j], window)
 
 
 def find_windows(
@@ -186,7 +186,10 @@ def find_windows(
 
 
 def needs_exact_curve(machines: np.ndarray, exact: np.ndarray) -> np.ndarray:
-    """Which machines the fixed-wait curve would mislead, given their ``exact`` windows. It has no call-outs."""
+    """Mark the machines whose fixed-wait optimum is missing or too costly, given their ``exact`` windows.
+
+    Machines with call-outs are always marked, since the fixed-wait curve does not model those.
+    """
     waits = np.where(np.isfinite(exact["age"]) & (machines["reported"] == 0), exact["wait_at_best"], EXACT)
     fixed = find_windows(machines, waits, np.zeros(len(machines)))
-    return (fixed["wait"] == EXACT) | (fixed["exact_rate"] > MISLEADING * exact["rate"])
+    return (fixed["wait"] == EXACT) | (fixed["exact_rate"] > _MAX_RATE_RATIO * exact["rate"])

@@ -1,4 +1,4 @@
-"""The five failure laws as users name them. Their mathematics is in :mod:`cmr_cli.model.machines.lifetime`."""
+"""The five failure laws as users name them. Their mathematics is in :mod:`cmr_cli.model.lifetime`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Closed forms of the failure laws: F (Eq. 1), its integral G, the density, the hazard, and random draws."""
+"""Closed forms of the failure laws: F (Eq. 1), its integral G, the density, the hazard, and random draws.
+
+The file ends with the root finder that compiled code uses on these laws and on the cost curves.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +17,7 @@ WEIBULL, NORMAL, LOGNORMAL, GAMMA, NEVER = range(5)  # The exponential law is a 
 LAW_FIELDS = [("law", "i8"), ("location", "f8"), ("scale", "f8"), ("shape", "f8")]
 LAW_FIELDS += [("mean_life", "f8"), ("constant", "f8")]
 
-_SHARPEST = 1e-9  # A law must spread over this share of its mean, or ages in double precision could not resolve it.
+_MIN_SPREAD = 1e-9  # A law must spread over this share of its mean, or ages in double precision could not resolve it.
 _ROOT_HALF = math.sqrt(0.5)
 _LOG_TWO_ROOT_PI = math.log(2 * math.sqrt(math.pi))
 _PEAK = 1 / math.sqrt(2 * math.pi)
@@ -23,14 +26,9 @@ LANDMARKS = 7  # Curves are scanned at the landmarks from -7 to 7. Beyond them, 
 _WEIBULL_LANDMARKS = np.array(
     [math.log(-math.log(0.5 * math.erfc(z * _ROOT_HALF))) for z in range(-LANDMARKS, LANDMARKS + 1)]
 )
-
+_ROOT_TOLERANCE = 1e-12  # The root finder's, relative to the root.
 
 Values = tuple[float, float, float, float]  # F, its integral G, the density f, and f'
-
-_TOLERANCE = 1e-12
-
-
-# Closed forms of the failure laws: F (Eq. 1), its integral G, the density, the hazard, and random draws.
 
 
 def law_row(law: Law | None) -> tuple[int, float, float, float, float, float]:
@@ -39,13 +37,13 @@ def law_row(law: Law | None) -> tuple[int, float, float, float, float, float]:
         return NEVER, 0.0, 1.0, 1.0, math.inf, 0.0
     if law.name == "normal":
         mean, sd = law.values
-        sd = max(sd, _SHARPEST * mean)
+        sd = max(sd, _MIN_SPREAD * mean)
         cut = 0.5 * math.erfc(mean / sd * _ROOT_HALF)  # The mass below 0, which truncation removes.
         lift = sd * _PEAK * math.exp(-0.5 * (mean / sd) ** 2) / (1 - cut)
         return NORMAL, mean, sd, 0.0, mean + lift, cut
     if law.name == "lognormal":
         mu, sigma = law.values
-        return LOGNORMAL, mu, max(sigma, _SHARPEST), 0.0, math.exp(mu + sigma**2 / 2), 0.0
+        return LOGNORMAL, mu, max(sigma, _MIN_SPREAD), 0.0, math.exp(mu + sigma**2 / 2), 0.0
     if law.name == "gamma":
         shape, scale = law.values
         return GAMMA, 0.0, scale, shape, shape * scale, math.lgamma(shape)
@@ -54,13 +52,13 @@ def law_row(law: Law | None) -> tuple[int, float, float, float, float, float]:
 
 
 @helper
-def _bell(z: float) -> float:
+def _normal_pdf(z: float) -> float:
     return _PEAK * math.exp(-0.5 * z * z)
 
 
 @helper
-def below(z: float) -> float:
-    """Φ, the standard normal law."""
+def normal_cdf(z: float) -> float:
+    """Φ, the standard normal distribution function."""
     return 0.5 * math.erfc(-z * _ROOT_HALF)
 
 
@@ -114,11 +112,11 @@ def _weibull(machine: Record, age: float, share: float) -> Values:
 def _normal(machine: Record, age: float) -> Values:
     sd, cut = machine.scale, machine.constant
     z = (age - machine.location) / sd
-    density = _bell(z) / (sd * (1.0 - cut))
+    density = _normal_pdf(z) / (sd * (1.0 - cut))
     slope = -z * density / sd
     if age * (1.0 + abs(z)) < 1e-4 * sd:  # So close to the truncation, the closed form cancels to noise.
         return age * (density - slope * age / 2), age * age * (density / 2 - slope * age / 3), density, slope
-    failure = (below(z) - cut) / (1.0 - cut)
+    failure = (normal_cdf(z) - cut) / (1.0 - cut)
     downtime = (age - machine.location) * failure + sd * sd * density - (machine.mean_life - machine.location)
     return failure, downtime, density, slope
 
@@ -127,9 +125,9 @@ def _normal(machine: Record, age: float) -> Values:
 def _lognormal(machine: Record, age: float) -> Values:
     sigma = machine.scale
     z = (math.log(age) - machine.location) / sigma
-    failure = below(z)
-    density = _bell(z) / (age * sigma)
-    downtime = age * failure - machine.mean_life * below(z - sigma)
+    failure = normal_cdf(z)
+    density = _normal_pdf(z) / (age * sigma)
+    downtime = age * failure - machine.mean_life * normal_cdf(z - sigma)
     return failure, downtime, density, -density * (1.0 + z / sigma) / age
 
 
@@ -185,9 +183,9 @@ def hazard_at(machine: Record, age: float) -> tuple[float, float, float]:
 
 @helper
 def landmark(machine: Record, z: int) -> float:
-    """Roughly the age by which a share Φ(z) of machines has failed; it may be 0 or less for a low z.
+    """An approximate Φ(z) quantile of the lifetime. It may be 0 or less for a low z.
 
-    Curves are scanned at these ages, which crowd where the law changes, whatever its scale and shape.
+    Curves are scanned at these ages, which are dense where the law changes, whatever its scale and shape.
     """
     if machine.law == NORMAL:
         return machine.location + z * machine.scale
@@ -198,21 +196,21 @@ def landmark(machine: Record, z: int) -> float:
         return machine.scale * math.exp(_WEIBULL_LANDMARKS[z + LANDMARKS] / shape)
     root = 1.0 - 1.0 / (9.0 * shape) + z / (3.0 * math.sqrt(shape))  # Wilson and Hilferty's approximation
     body = shape * root * root * root
-    low_tail = math.exp((math.log(below(float(z)) * shape) + machine.constant) / shape)
+    low_tail = math.exp((math.log(normal_cdf(float(z)) * shape) + machine.constant) / shape)
     return machine.scale * (body if body > low_tail else low_tail)
 
 
 @helper
-def draw_lifetime(machine: Record, random: np.random.Generator) -> float:
+def draw_lifetime(machine: Record, rng: np.random.Generator) -> float:
     """A random age at failure."""
     if machine.law == NEVER:
         return np.inf
     if machine.law == WEIBULL:
-        return machine.scale * random.standard_exponential() ** (1.0 / machine.shape)
+        return machine.scale * rng.standard_exponential() ** (1.0 / machine.shape)
     if machine.law == GAMMA:
-        return machine.scale * random.standard_gamma(machine.shape)
+        return machine.scale * rng.standard_gamma(machine.shape)
     while True:
-        value = machine.location + machine.scale * random.standard_normal()
+        value = machine.location + machine.scale * rng.standard_normal()
         if machine.law == LOGNORMAL:
             return math.exp(value)
         if value > 0.0:  # The mean is positive, so at least half of the draws pass.
@@ -242,7 +240,7 @@ class Bracket(NamedTuple):
 
 @helper
 def is_open(bracket: Bracket) -> bool:
-    wide = abs(bracket.new - bracket.old) > 4 * _TOLERANCE * abs(bracket.new)
+    wide = abs(bracket.new - bracket.old) > 4 * _ROOT_TOLERANCE * abs(bracket.new)
     return wide and bracket.new_value != 0.0 and bracket.steps < 300
 
 
@@ -252,7 +250,7 @@ def guess(bracket: Bracket) -> float:
     share = bracket.new_value / (bracket.new_value - bracket.old_value)
     if not 0.0 < share < 1.0 or (bracket.steps > 8 and bracket.steps % 2 == 1):
         share = 0.5
-    least = _TOLERANCE * abs(bracket.new / width)  # Stepping just past a root that was found closes the bracket.
+    least = _ROOT_TOLERANCE * abs(bracket.new / width)  # Stepping just past a root that was found closes the bracket.
     return bracket.new + width * (share if share > least else least)
 
 

@@ -1,4 +1,8 @@
-"""An instance as arrays, with each machine's best interval and how soon it can be reached."""
+"""An instance as arrays, the form on which the solvers and the evaluator work.
+
+It includes each machine's best interval, how soon the machine can be reached, and the excess cost that no plan can
+avoid because of that.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,20 +14,19 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.model.cost_curves import EXACT, MACHINE, sample, tails
-from cmr_cli.model.fleet import Fleet, Need, fleet_of, long_visits, need_of
+from cmr_cli.model.fleet import Fleet, Need, fleet_of, interruptible_visits, need_of
 from cmr_cli.model.instance import Instance, Machine
 from cmr_cli.model.intervals import find_windows
 from cmr_cli.model.lifetime import NEVER, law_row
-from cmr_cli.model.rules import lay_down_rules
+from cmr_cli.model.rules import build_spans
 from cmr_cli.model.terminal_cost import open_costs, shortest_trips, visit_costs, with_terminal_costs
 from cmr_cli.model.travel import Roads, ready_times, roads_of, trip_times
 
-_TOKEN_PRICE = 0.001  # A crew that drove all the time would add this share to the bound.
-_NAMES = list(MACHINE.fields or ())
-_NOT_GIVEN = (0,) * (len(_NAMES) - _NAMES.index("best_age"))  # The last fields, which are worked out from the others.
-
-
-# An instance as arrays, with each machine's best interval. Solvers and the evaluator work on this form.
+_TIE_BREAK_SHARE = 0.001  # A crew that drove all the time would add this share to the bound.
+_FIELDS = list(MACHINE.fields or ())
+_DERIVED_FIELDS = (0,) * (
+    len(_FIELDS) - _FIELDS.index("best_age")
+)  # The last fields, which are worked out from the others.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Problem:
     roads: Roads
     fleet: Fleet
     horizon: float
-    spans: np.ndarray  # Rows of SPAN: due windows, opening hours, appointments and promised days.
+    spans: np.ndarray  # Rows of SPAN: time windows, opening hours, appointments and promised days.
     is_balancing: bool = False  # Whether a solver is to keep the instance's balance of the loads now.
 
     @classmethod
@@ -49,19 +52,19 @@ class Problem:
         machines["best_age"], machines["best_rate"] = exact["age"], exact["rate"]
         machines["late_age"], machines["due_age"] = exact["closing"], exact["age"]
         fleet = fleet_of(instance, needs)
-        spans = lay_down_rules(instance, machines, fleet, roads)
+        spans = build_spans(instance, machines, fleet, roads)
         problem = cls(instance, machines, exact, roads, fleet, float(instance.horizon), spans)
         if routed:
             _check_visits(problem)
         if instance.is_ruled and any(map(instance.break_of, instance.technicians)):
             lengths = np.where(np.isfinite(problem.due["age"]), problem.due["service"], problem.shortest)
             lengths = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], lengths)
-            machines["may_pause"] = long_visits(instance, machines, lengths, roads, fleet.qualified)
-        carries = routed and instance.goes_on and (instance.travel_cost > 0 or instance.is_ruled)
-        return problem.going_on(instance.travel_cost) if carries else problem
+            machines["may_pause"] = interruptible_visits(instance, machines, lengths, roads, fleet.qualified)
+        has_terminal_cost = routed and instance.goes_on and (instance.travel_cost > 0 or instance.is_ruled)
+        return problem.going_on(instance.travel_cost) if has_terminal_cost else problem
 
     def going_on(self, travel_cost: float) -> "Problem":
-        """The same problem, if the work goes on after the horizon and driving then has this price."""
+        """The same problem with terminal costs, for work that continues after the horizon at this travel cost."""
         costs = visit_costs(travel_cost, self.machines, self.due, self.roads, self.fleet)
         machines = with_terminal_costs(self.machines, self.exact, costs)
         if self.instance.has_windows:
@@ -73,7 +76,7 @@ class Problem:
     def restated(self, instance: Instance) -> "Problem":
         """The same machines and roads, under other appointments, promises or hours of duty."""
         machines, fleet = self.machines.copy(), fleet_of(instance)._replace(qualified=self.fleet.qualified)
-        spans = lay_down_rules(instance, machines, fleet, self.roads)
+        spans = build_spans(instance, machines, fleet, self.roads)
         pauses = self.roads.pauses.copy()
         pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
         roads = self.roads._replace(pauses=pauses)
@@ -85,11 +88,16 @@ class Problem:
         return problem.going_on(travel_cost) if self.instance.goes_on else problem
 
     def with_a_price(self) -> "Problem":
-        """Contracts and tasks cost nothing but their driving. If that is free, its price only breaks ties."""
+        """The problem with a small travel cost to break ties, if it has time windows and travel is free.
+
+        Contracts and tasks cost nothing but their travel.
+        """
         instance = self.instance
         if instance.travel_cost or not instance.has_windows:
             return self
-        return Problem.of(replace(instance, travel_cost=_TOKEN_PRICE * self.bound / len(instance.technicians) or 1.0))
+        return Problem.of(
+            replace(instance, travel_cost=_TIE_BREAK_SHARE * self.bound / len(instance.technicians) or 1.0)
+        )
 
     def routes_between(self, since: float, until: float) -> np.ndarray:
         """The routes whose shifts overlap these times."""
@@ -99,7 +107,7 @@ class Problem:
 
     @cached_property
     def _routes_by_opening(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """With each route come its opening, and the latest closing so far."""
+        """The routes sorted by opening, their openings, and the running maximum of their closings."""
         routes = self.fleet.routes[self.fleet.routes["opening"].argsort()]
         return routes, routes["opening"].copy(), np.maximum.accumulate(routes["closing"])
 
@@ -123,7 +131,7 @@ class Problem:
 
     @cached_property
     def due(self) -> np.ndarray:
-        """The same as ``exact``, but the age, service and failure are those at a limit or a contract's period."""
+        """``exact``, but with the age, service, failure and rate at a maximum interval or period that binds."""
         limits = np.minimum(self.machines["max_age"], self.machines["period"])
         bound = np.flatnonzero(limits < self.exact["age"])
         if not len(bound):
@@ -182,23 +190,23 @@ class Problem:
         return on_duty, np.where(on_duty > 0, groups, -1)
 
     def buffered(self, deviations: float) -> "Problem":
-        """Keep time free after each visit: so many standard deviations of its length at the best age."""
+        """Add a buffer after each visit, of this many standard deviations of its length at the best age."""
         failure, machines = self.due["failure"], self.machines
         spread = np.abs(machines["corrective_time"] - machines["preventive_time"]) * np.sqrt(failure * (1 - failure))
-        return self._paused(np.bincount(machines["site"], deviations * spread, len(self.roads.pauses)))
+        return self._with_buffers(np.bincount(machines["site"], deviations * spread, len(self.roads.pauses)))
 
     def reserved(self, share: float) -> "Problem":
-        """End each shift early by this share. Without shifts, it is kept free after each visit, by its site's mean."""
+        """End each shift early by this share. Without shifts, add it as a buffer after each visit, by site means."""
         if "shifts" in self.instance.extensions:
             return self.restated(replace(self.instance, reserve=share))
         sites, count, weights = self.machines["site"], len(self.roads.pauses), self.expected_visits + 1e-9
         work, visits = np.bincount(sites, weights * self.due["service"], count), np.bincount(sites, weights, count)
-        return self._paused(np.divide(work, visits, out=np.zeros(count), where=visits > 0) * share / (1 - share))
+        return self._with_buffers(np.divide(work, visits, out=np.zeros(count), where=visits > 0) * share / (1 - share))
 
-    def _paused(self, pauses: np.ndarray) -> "Problem":
-        """``pauses`` has a time for each site."""
+    def _with_buffers(self, pauses: np.ndarray) -> "Problem":
+        """Add ``pauses``, a buffer time for each site, to the trips that leave it."""
         machines = self.machines
-        # A pause must not put an appointment out of reach.
+        # A buffer must not put an appointment out of reach.
         pauses[machines["site"][machines["first_promise"] > machines["first_pin"]]] = 0.0
         pauses[self.fleet.routes["origin"]] = 0.0
         return replace(self, roads=self.roads._replace(pauses=self.roads.pauses + pauses))
@@ -228,7 +236,7 @@ def _machine_table(machines: Sequence[Machine], sites: dict[str, int], needs: di
         )
         for machine in machines
     ]
-    return np.array([row + _NOT_GIVEN for row in rows], MACHINE)
+    return np.array([row + _DERIVED_FIELDS for row in rows], MACHINE)
 
 
 def _exact_windows(instance: Instance, machines: np.ndarray) -> np.ndarray:
@@ -257,11 +265,8 @@ def _check_visits(problem: Problem) -> None:
     )
 
 
-# How soon each machine can be reached, and the cost that no plan can avoid because of that.
-
-
 class Reach(NamedTuple):
-    """For each machine, the facts of a visit made straight from a depot and back."""
+    """For each machine, the times of an out-and-back trip from a depot."""
 
     need: np.ndarray  # The time that it takes the technician into whose shift it fits best.
     room: np.ndarray  # The length of that shift.
@@ -285,7 +290,7 @@ def reach_of(problem: Problem, service: np.ndarray) -> Reach:
 
 
 def excess_until(problem: Problem, times: np.ndarray) -> np.ndarray:
-    """Work out the excess cost of leaving each machine alone until its time, or until the horizon if sooner."""
+    """The excess cost of leaving each machine unvisited until its time, or until the horizon if that is sooner."""
     return tails(problem.machines, np.minimum(times, problem.horizon))
 
 

@@ -1,4 +1,4 @@
-"""Response times: how they are counted, and how the answers to a breakdown are ranked by them."""
+"""Response times of call-outs: deadlines in clock or working time, and the ranking of dispatch options."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -16,7 +16,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.time_units import converted
 
-_IMPATIENCE = 0.5  # Where downtime has no price, using the whole response time counts as so many moved visits.
+_WAIT_WEIGHT = 0.5  # Where downtime has no price, a wait of the whole response time counts as this many moved visits.
 _WEEKS_AHEAD, _RESPONSES_AHEAD = 2, 8
 
 
@@ -31,8 +31,8 @@ class WorkingTime(NamedTuple):
     day: float
 
 
-def looking_ahead(instance: Instance, responses: Iterable[Response | None]) -> Instance:
-    """The instance with a horizon so much later that its last call-outs can be made, and fall due."""
+def with_extended_horizon(instance: Instance, responses: Iterable[Response | None]) -> Instance:
+    """The instance with its horizon extended far enough for its last call-outs to be served, and to fall due."""
     unit, longest = instance.time_unit, max((each.length for each in responses if each), default=0)
     ahead = converted(_WEEKS_AHEAD, "week", unit) if unit else instance.horizon
     horizon = instance.horizon + ahead + min(_RESPONSES_AHEAD * longest, 10 * ahead)
@@ -66,10 +66,10 @@ def working_time(instance: Instance) -> WorkingTime:
 
 
 def deadlines_of(instance: Instance, reports: Sequence[tuple[Response | None, float]]) -> np.ndarray:
-    """For each response time and the time of a report, the last start that is in time."""
+    """The latest start of each call-out, given its response time and the time of its report."""
     calendar, working = (
         instance.calendar,
-        cache(lambda: working_time(looking_ahead(instance, (each for each, _ in reports)))),
+        cache(lambda: working_time(with_extended_horizon(instance, (each for each, _ in reports)))),
     )
 
     def deadline(response: Response | None, time: float) -> float:
@@ -84,6 +84,7 @@ def deadlines_of(instance: Instance, reports: Sequence[tuple[Response | None, fl
 
 @helper
 def _count_up_to(values: np.ndarray, value: float) -> int:
+    """The number of sorted ``values`` that are at most ``value``, by binary search."""
     low, high = 0, len(values)
     while low < high:
         middle = (low + high) // 2
@@ -93,13 +94,14 @@ def _count_up_to(values: np.ndarray, value: float) -> int:
 
 @helper
 def worked_by(working: WorkingTime, time: float) -> float:
+    """The cumulative working time up to ``time``."""
     last = _count_up_to(working.openings, time) - 1
     return working.worked[last] + min(time, working.closings[last]) - working.openings[last] if last >= 0 else 0.0
 
 
 @helper
 def due_time(working: WorkingTime, length: float, counts: int, report: float) -> float:
-    """The last start that is in time. The day of the report is not one of the working days that are allowed."""
+    """The latest start within the response time. The day of the report does not count as a working day."""
     if counts == CLOCK:
         return report + length
     if counts == WORKING_HOURS:
@@ -117,16 +119,17 @@ def _deadline(working: WorkingTime, length: float, counts: int, report: float) -
 
 @helper
 def impatience(downtime_cost: float, reported: float, due: float, start: float) -> float:
-    """What a call-out's wait counts as, in moved visits, if it has no price of its own."""
-    return 0.0 if downtime_cost or start >= due else _IMPATIENCE * (start - reported) / (due - reported)
+    """The penalty for a call-out's wait, in moved visits. It is 0 if downtime has a price, or the start is late."""
+    return 0.0 if downtime_cost or start >= due else _WAIT_WEIGHT * (start - reported) / (due - reported)
 
 
 @helper
 def rank_answer(
     start: float, due: float, soonest: bool, breaches: int, irregularities: int, cost: float
 ) -> tuple[bool, float, int, int, float]:
-    """The key by which ``cmr callout`` and the simulation choose who goes and when. The lowest wins.
+    """The lexicographic key by which ``cmr callout`` and the simulation rank dispatch options. The lowest wins.
 
-    An answer that is in time comes first, or else the soonest. Overtime and a closed site are irregularities.
+    Options within the response time come first. Late ones are ranked by start, as all are if ``soonest`` is set.
+    Overtime and a closed site are irregularities.
     """
     return start >= due, start if start >= due or soonest else 0.0, breaches, irregularities, cost

@@ -9,20 +9,21 @@ from cmr_cli.jit import Record, helper, inlined
 
 
 @inlined
-def random_bits(book: Record) -> int:
+def random_bits(state: Record) -> int:
     """Draw a whole number of 53 random bits."""
-    book.random += np.uint64(0x9E3779B97F4A7C15)
-    bits = (book.random ^ (book.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state.random += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state.random ^ (state.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64(bits >> np.uint64(11))  # type: ignore[return-value]
 
 
 @helper
-def uniform(book: Record) -> float:
+def uniform(state: Record) -> float:
     """Draw a number from 0 up to, but not including, 1."""
-    return random_bits(book) * 2.0**-53
+    return random_bits(state) * 2.0**-53
 
 
 @helper
-def below(book: Record, count: int) -> int:
-    return int(uniform(book) * count)
+def below(state: Record, count: int) -> int:
+    """Draw a whole number from 0 up to, but not including, ``count``."""
+    return int(uniform(state) * count)

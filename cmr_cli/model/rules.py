@@ -1,8 +1,8 @@
-"""The rules on a visit's start, as the solvers look them up: hours, appointments, maximum intervals and promises.
+"""Side constraints on a visit's start: opening hours, appointments, maximum intervals and promises.
 
-All of a machine's stretches of time are rows of one table, the spans. First come the windows of its contract or task,
-then its opening hours in the first week, then its appointments, which the solvers call pins, and then the visits that
-an earlier plan promised.
+The solvers look them up in one table of time intervals, the spans. A machine's rows are, in order: the time windows of
+its contract or task, its opening hours in the first week, its appointments (fixed visits, ``pin`` in field names), and
+its promises. A promise is a visit of the previous plan, which a replan pays a penalty to change.
 """
 
 import math
@@ -21,43 +21,50 @@ from cmr_cli.model.tolerance import MARGIN, SEAM
 from cmr_cli.model.travel import Roads, ready_times
 from cmr_cli.time_units import converted
 
-# A pin or a promise holds for the routes from `first_route` up to `last_route`, and has the `start` that was agreed.
+# An appointment or a promise holds for the routes from `first_route` up to `last_route`, and has the agreed `start`.
 # That is NaN for an appointment that leaves the technician or the time open. A promise spans its day.
 SPAN = np.dtype(
     [("opening", "f8"), ("closing", "f8"), ("first_route", "i8"), ("last_route", "i8"), ("start", "f8")], align=True
 )
 _QUARTER_HOUR = 1 / 96  # A visit is retimed if its start shifts by more than this share of a day.
 RETIMED = 0.8  # That costs this share of a move to another day.
-_SHIFTED = 0.2  # A smaller shift costs up to this share, in proportion to its length.
+_SMALL_SHIFT = 0.2  # A smaller shift costs up to this share, in proportion to its length.
 _BREACH_WEIGHT = 100.0  # A breach by a whole interval costs so many times the most that a machine could cost otherwise.
 _BREACH_STEP = 0.2  # Any breach at all costs as much as one by this share of the interval.
 _PRIORITY_STEP, _PRIORITY_RANGE = 20.0, 1e6  # The factor from one priority to the next, and from the last to the first.
 _DAYS_IN_CYCLE = 20  # Without a unit or a shift, so many "days" make up a typical best interval.
 
 
-def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> np.ndarray:
-    """Fill in the machines' fields for the rules, and return the table of spans."""
+def build_spans(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> np.ndarray:
+    """Fill in the machines' fields for the side constraints, and return the table of spans."""
     situation, calendar, items, horizon = instance.situation, instance.calendar, instance.items, instance.horizon
     machines["period"] = np.inf
     if (machines["max_age"] < np.inf).any() or instance.has_windows or instance.balance:
-        _price_breaches(instance, machines, fleet, roads)
+        _set_breach_costs(instance, machines, fleet, roads)
     if not (situation or instance.appointments or instance.has_windows or any(item.hours for item in items)):
         return np.zeros(0, SPAN)
     routes = {each.id: fleet.first_route[k : k + 2].tolist() for k, each in enumerate(instance.technicians)}
     rows: list[list[list[tuple[float, ...]]]] = [[[], [], [], []] for _ in items]
     routes[""], agreed = [0, len(fleet.routes)], defaultdict[int, list[Appointment]](list)
-    for pin in sorted(instance.appointments, key=lambda pin: pin.start):
-        agreed[j := instance.row_of[pin.key]].append(pin)
-        rows[j][2].append((pin.start, pin.last_start, *routes[pin.technician], pin.start if pin.is_exact else np.nan))
-    for pin in instance.agreed_for_later:
-        agreed[instance.row_of[pin.key]].append(pin)
+    for appointment in sorted(instance.appointments, key=lambda appointment: appointment.start):
+        agreed[j := instance.row_of[appointment.key]].append(appointment)
+        rows[j][2].append(
+            (
+                appointment.start,
+                appointment.last_start,
+                *routes[appointment.technician],
+                appointment.start if appointment.is_exact else np.nan,
+            )
+        )
+    for appointment in instance.agreed_for_later:
+        agreed[instance.row_of[appointment.key]].append(appointment)
     for j, time_windows in enumerate(instance.time_windows if instance.has_windows else ()):
         if (task := items[j].task) and task.is_pressing:  # The solvers take it as late from its first moment.
             time_windows = [TimeWindow(opening, max(opening, instance.now)) for opening, _ in time_windows]
-        if task and j in agreed:  # It is done only once, so no earlier visit can make it less dear.
+        if task and j in agreed:  # It is done only once, so no earlier visit can lower its cost.
             machines["downtime_cost"][j] = 0.0
-        for pin in agreed.get(j, ()):
-            time_windows = _served_by(instance, pin, time_windows)
+        for appointment in agreed.get(j, ()):
+            time_windows = _widen_for_appointment(instance, appointment, time_windows)
         for opening, closing in time_windows:
             rows[j][0].append((max(opening, -horizon) - SEAM * horizon, closing - MARGIN * horizon, 0, 0, 0))
         machines["period"][j] = _period(instance, items[j]) if time_windows or items[j].law else np.inf
@@ -83,27 +90,31 @@ def lay_down_rules(instance: Instance, machines: np.ndarray, fleet: Fleet, roads
     return np.array([row for kinds in rows for kind in kinds for row in kind], SPAN)
 
 
-def _served_by(instance: Instance, pin: Appointment, time_windows: list[TimeWindow]) -> list[TimeWindow]:
-    """Fit to an appointment the window whose visit it is, so that the solvers add no second visit for that window.
+def _widen_for_appointment(
+    instance: Instance, appointment: Appointment, time_windows: list[TimeWindow]
+) -> list[TimeWindow]:
+    """Fit the time window that an appointment serves to it, so that the solvers add no second visit for that window.
 
-    A late one stands for a window's visit if the old plan has it so, or if it comes soon after that window.
+    A late appointment serves a window if it did so in the old plan, or if it comes soon after that window.
     """
-    index = sum(due.opening <= pin.last_start for due in time_windows) - 1
+    index = sum(due.opening <= appointment.last_start for due in time_windows) - 1
     if index < 0:
         return time_windows
     (opening, closing), margin = time_windows[index], 2 * MARGIN * instance.horizon
-    if pin.start >= closing and not pin.task and instance.time_unit:
-        promised = [each for each in instance.situation.promised if each.key == pin.key] if instance.situation else []
-        following = opening + _period(instance, instance.items[instance.row_of[pin.key]])
+    if appointment.start >= closing and not appointment.task and instance.time_unit:
+        promised = (
+            [each for each in instance.situation.promised if each.key == appointment.key] if instance.situation else []
+        )
+        following = opening + _period(instance, instance.items[instance.row_of[appointment.key]])
         month = converted(1.0, "month", instance.time_unit)
-        stands_for_it = pin.start - closing < min(following - pin.start, month)
-        if any(map(pin.is_kept_by, promised)):
-            stands_for_it = not any(opening <= each.start < pin.start for each in promised)
-        if not stands_for_it:
+        serves_window = appointment.start - closing < min(following - appointment.start, month)
+        if any(map(appointment.is_kept_by, promised)):
+            serves_window = not any(opening <= each.start < appointment.start for each in promised)
+        if not serves_window:
             return time_windows
-    window = TimeWindow(opening, max(closing, pin.last_start + margin))
-    if pin.start >= instance.horizon and index == len(time_windows) - 1:  # This plan has nothing to do for it.
-        window = TimeWindow(pin.start + margin, pin.last_start + 2 * margin)
+    window = TimeWindow(opening, max(closing, appointment.last_start + margin))
+    if appointment.start >= instance.horizon and index == len(time_windows) - 1:  # This plan has nothing to do for it.
+        window = TimeWindow(appointment.start + margin, appointment.last_start + 2 * margin)
     return [*time_windows[:index], window, *time_windows[index + 1 :]]
 
 
@@ -113,9 +124,11 @@ def _period(instance: Instance, item: Machine) -> float:
     return instance.horizon if item.task else np.inf
 
 
-def _price_breaches(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> None:
-    """The least important breach outweighs any saving, and each priority outweighs many of the next."""
-    dearest = machines["preventive_cost"] + machines["corrective_cost"] + machines["downtime_cost"] * instance.horizon
+def _set_breach_costs(instance: Instance, machines: np.ndarray, fleet: Fleet, roads: Roads) -> None:
+    """Set the penalty weights: the least outweighs any saving, and each priority outweighs many of the next."""
+    highest_cost = (
+        machines["preventive_cost"] + machines["corrective_cost"] + machines["downtime_cost"] * instance.horizon
+    )
     driving = instance.travel_cost * 2 * ready_times(roads, 0, machines["site"]).max()
     if instance.balance:  # Fair loads rank between breaches and costs, and may change the cost of every visit.
         driving += instance.travel_cost * (fleet.routes["closing"] - fleet.routes["opening"]).sum()
@@ -123,10 +136,12 @@ def _price_breaches(instance: Instance, machines: np.ndarray, fleet: Fleet, road
     ranks = [task.priority + 0.5 * (task.due == math.inf) for task in instance.tasks]
     levels, places = np.unique([NORMAL_PRIORITY] * len(instance.machines) + ranks, return_inverse=True)
     step = min(_PRIORITY_STEP, _PRIORITY_RANGE ** (1 / len(levels)))
-    machines["breach_cost"] = (_BREACH_WEIGHT * (dearest.max() + driving) or 1.0) * step ** (len(levels) - 1 - places)
+    machines["breach_cost"] = (_BREACH_WEIGHT * (highest_cost.max() + driving) or 1.0) * step ** (
+        len(levels) - 1 - places
+    )
     month = converted(1.0, "month", instance.time_unit) if instance.time_unit else math.inf
     machines["month"] = min(month, instance.horizon)
-    # A task without a due date hurries no more than an overdue contract, so that it causes no breach.
+    # A task without a due date costs no more per day late than a contract, so that it causes no breach.
     pressing = len(instance.machines) + np.flatnonzero([task.is_pressing for task in instance.tasks])
     machines["month"][pressing] *= machines["breach_cost"][pressing] / machines["breach_cost"][0]
 
@@ -215,7 +230,7 @@ def nearest_start(machine: Record, spans: np.ndarray, time: float, service: floa
 
 @inlined
 def breach_penalty(machine: Record, age: float, horizon: float) -> float:
-    """What the solvers charge for a cycle that ends at this age. No saving elsewhere outweighs it."""
+    """The maximum-interval penalty of a cycle that ends at this age. No saving elsewhere outweighs it."""
     over = age - machine.max_age
     return machine.breach_cost * (_BREACH_STEP + over / machine.max_age) if over > SEAM * horizon else 0.0
 
@@ -242,7 +257,7 @@ def allowed_shift(promise: Record) -> float:
 
 
 @helper
-def _takes_over(machine: Record, spans: np.ndarray, start: float) -> bool:
+def _replaces_promise(machine: Record, spans: np.ndarray, start: float) -> bool:
     """Whether a visit after the old horizon lies in a window for which the old plan had one."""
     if machine.last_span == machine.first_promise:
         return False
@@ -255,20 +270,21 @@ def _takes_over(machine: Record, spans: np.ndarray, start: float) -> bool:
 
 @inlined
 def change_fee(machine: Record, spans: np.ndarray, route: int, start: float, is_exact: bool) -> float:
-    """What a replan charges for a visit that the old plan did not have. Only a start that ``is_exact`` can shift."""
+    """A replan's penalty for a visit that differs from the old plan. Retiming counts only if ``is_exact``."""
     if machine.change_cost == 0.0:
         return 0.0
     if start >= machine.promised_until:
-        return machine.change_cost if _takes_over(machine, spans, start) else 0.0
+        return machine.change_cost if _replaces_promise(machine, spans, start) else 0.0
     kept = promise_kept(machine, spans, route, start)
     if kept < 0:
         return machine.change_cost
     shift = abs(start - spans[kept].start) / allowed_shift(spans[kept]) if is_exact else 0.0
-    return machine.change_cost * (_SHIFTED * shift if shift <= 1.0 else RETIMED)
+    return machine.change_cost * (_SMALL_SHIFT * shift if shift <= 1.0 else RETIMED)
 
 
 @helper
 def is_pinned(machine: Record, spans: np.ndarray, route: int, start: float, rounding: float) -> bool:
+    """Whether a visit keeps an appointment whose technician and start are both fixed."""
     for index in range(machine.first_pin, machine.first_promise):
         span = spans[index]
         if abs(start - span.start) <= rounding and span.first_route <= route < span.last_route:

@@ -1,7 +1,7 @@
-"""The windows of contracts and tasks, as the solvers look them up and charge for them.
+"""The time windows of contracts and tasks: the solvers' look-ups and penalties.
 
 A visit serves every window that has opened since the machine's previous visit. Like a maximum interval, a window is
-therefore a rule on the cycle between two visits.
+therefore a constraint on the cycle between two visits.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def served_between(machine: Record, spans: np.ndarray, visited: float, start: fl
 
 
 @helper
-def missed_windows(
+def _missed_windows(
     machine: Record, spans: np.ndarray, visited: float, time: float, is_end: bool
 ) -> tuple[float, float]:
     """Charge for the windows between a visit's start and the next one's, or the plan's end.
@@ -53,7 +53,7 @@ def missed_windows(
             break
         if span.closing >= time:
             return (penalty + machine.backlog_cost, machine.open_cost) if is_end else (penalty, 0.0)
-        steps = 2.0 if is_end else 1.0  # Late is better than never, and any miss costs as much as a month's wait.
+        steps = 2.0 if is_end else 1.0  # Any miss costs as much as a month's lateness, and no visit costs two.
         penalty += machine.breach_cost * (steps + (time - span.closing) / machine.month)
     return penalty, 0.0
 
@@ -62,11 +62,11 @@ def missed_windows(
 def cycle_charges(
     machine: Record, spans: np.ndarray, visited: float, age: float, time: float, is_end: bool, horizon: float
 ) -> tuple[float, float]:
-    """The same, with the penalty for a breach of the maximum interval."""
+    """A cycle's penalty for missed windows, the maximum interval and backlog, and the cost of a window left open."""
     penalty = breach_penalty(machine, age, horizon)
     if not has_windows(machine):
         return penalty + (machine.backlog_cost if is_end and time >= horizon and visited == -np.inf else 0.0), 0.0
-    missed, left = missed_windows(machine, spans, visited, time, is_end)
+    missed, left = _missed_windows(machine, spans, visited, time, is_end)
     return penalty + missed, left
 
 

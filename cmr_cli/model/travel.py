@@ -1,4 +1,7 @@
-"""Travel times, distances on the Earth, and each site's nearest neighbours."""
+"""Travel and set-up times, great-circle distances, and each site's nearest neighbours.
+
+Travel times are computed on demand, so that coordinates never become a dense matrix.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,16 +11,13 @@ import numpy as np
 from cmr_cli.jit import helper, inlined, kernel
 from cmr_cli.model.instance import Instance
 
-EARTH_RADIUS_KM = 6371.0088
+_EARTH_RADIUS_KM = 6371.0088
 PLANE, SPHERE, MATRIX = range(3)
 
 FAR_FROM_ROAD = 500.0  # In metres. A router that moves a place further than this has probably found the wrong road.
 
-_FEW = 2500  # For up to so many sites, comparing all pairs is quicker than loading scipy's tree.
+_MAX_BRUTE_FORCE = 2500  # For up to so many sites, comparing all pairs is quicker than loading scipy's tree.
 _BLOCK = 32  # The distances from so many sites fit into the processor's cache.
-
-
-# Travel times, computed when asked for, so that coordinates never become a dense matrix.
 
 
 class Roads(NamedTuple):
@@ -53,14 +53,14 @@ def _table_of(instance: Instance) -> tuple[int, np.ndarray]:
 
 
 def straight_map(roads: Roads) -> np.ndarray:
-    """Place the sites in space, in units of travel time, so that no trip is quicker than the straight line.
+    """Embed the sites in three dimensions, so that Euclidean distance is a lower bound on travel time.
 
-    On a plane the line is the trip itself, and within a region of the Earth it is shorter by a few millionths.
-    With a matrix, all sites lie at one point.
+    On a plane the bound is exact, and within a region of the Earth it is short by a few millionths. With a matrix, all
+    sites lie at one point.
     """
     points = np.zeros((len(roads.table), 3))
     if roads.kind != MATRIX:
-        scale = (EARTH_RADIUS_KM if roads.kind == SPHERE else 1.0) / roads.speed
+        scale = (_EARTH_RADIUS_KM if roads.kind == SPHERE else 1.0) / roads.speed
         points[:, : roads.table.shape[1]] = (roads.table - np.median(roads.table, axis=0)) * scale
     return points
 
@@ -75,7 +75,7 @@ def trip_time(roads: Roads, origin: int, destination: int) -> float:
         return math.sqrt(dx * dx + dy * dy) / roads.speed + roads.pauses[origin]
     dz = table[origin, 2] - table[destination, 2]
     half_chord = 0.5 * math.sqrt(dx * dx + dy * dy + dz * dz)
-    distance = 2.0 * EARTH_RADIUS_KM * math.asin(half_chord if half_chord < 1.0 else 1.0)
+    distance = 2.0 * _EARTH_RADIUS_KM * math.asin(half_chord if half_chord < 1.0 else 1.0)
     return distance / roads.speed + roads.pauses[origin]
 
 
@@ -118,26 +118,20 @@ def _fill_times(
         times[index] = ready_time(roads, origin, destination) if with_setup else trip_time(roads, origin, destination)
 
 
-# Distances on the Earth, for points given as (longitude, latitude) in degrees.
-
-
 def metres_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The great-circle distances, with numpy's broadcasting."""
+    """Haversine distances between points of (longitude, latitude) in degrees, with numpy's broadcasting."""
     (x1, y1), (x2, y2) = (np.moveaxis(np.radians(points), -1, 0) for points in (first, second))
     haversine = np.sin((y2 - y1) / 2) ** 2 + np.cos(y1) * np.cos(y2) * np.sin((x2 - x1) / 2) ** 2
-    return np.asarray(2000 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1))))
-
-
-# Each site's nearest sites.
+    return np.asarray(2000 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1))))
 
 
 def nearest_sites(roads: Roads, sites: np.ndarray, count: int) -> np.ndarray:
-    """For each of the ``sites``, list the positions of the nearest ones among them. As a rule, it is first itself."""
+    """For each of the ``sites``, the positions of its nearest neighbours among them. The first is usually itself."""
     count = min(count, len(sites))
     if roads.kind == MATRIX:
         return _lowest(roads.table[np.ix_(sites, sites)], count)
     points = roads.table[sites]
-    if len(sites) > _FEW:
+    if len(sites) > _MAX_BRUTE_FORCE:
         from scipy.spatial import KDTree
 
         return np.ascontiguousarray(KDTree(points).query(points, list(range(1, count + 1)))[1], np.int64)
@@ -149,6 +143,8 @@ def nearest_sites(roads: Roads, sites: np.ndarray, count: int) -> np.ndarray:
     return np.concatenate(blocks)
 
 
-def _lowest(far: np.ndarray, count: int) -> np.ndarray:
-    nearest = np.argpartition(far, count - 1)[:, :count]
-    return np.take_along_axis(nearest, np.take_along_axis(far, nearest, 1).argsort(kind="stable"), 1).astype(np.int64)
+def _lowest(distances: np.ndarray, count: int) -> np.ndarray:
+    nearest = np.argpartition(distances, count - 1)[:, :count]
+    return np.take_along_axis(nearest, np.take_along_axis(distances, nearest, 1).argsort(kind="stable"), 1).astype(
+        np.int64
+    )
