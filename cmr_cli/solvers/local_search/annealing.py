@@ -1,4 +1,4 @@
-"""The one annealing driver: the budget, the temperature and the threads of every search."""
+"""The simulated annealing loop that every search shares, with its budget, cooling schedule and threads."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -55,10 +55,10 @@ class Search(Protocol):
         """The number of visits among which the iterations are shared."""
 
     def batch(self, iterations: float) -> int:
-        """The iterations between two looks at the clock, in a run of so many. It returns 0 to end the run."""
+        """The iterations between two checks of the clock, in a run of so many. It returns 0 to end the run."""
 
     def work(self, iterations: int, degrees: float, share: float) -> float:
-        """Make a batch at this temperature and share of the cooling, and return the cost to report."""
+        """Run a batch at this temperature and share of the cooling schedule, and return the cost to report."""
 
 
 def anneal(
@@ -69,7 +69,10 @@ def anneal(
     until: float = 1.0,
     part: tuple[float, float] = (0.0, 1.0),
 ) -> float:
-    """Go through a ``part`` of the cooling ``until`` that share of the budget is spent. Return how far it has come."""
+    """Run a ``part`` of the cooling schedule ``until`` that share of the budget is spent. Return the share reached.
+
+    The cooling is geometric: at a share s, the temperature is hot · (cold / hot)^s.
+    """
     began, before, share = budget.progress, budget.moves, part[0]
     while (progress := budget.progress) < until:
         done = (progress - began) / (until - began)

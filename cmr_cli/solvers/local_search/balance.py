@@ -1,7 +1,7 @@
-"""The charge on a technician's load for lying outside the band of those with the same skills.
+"""The balance penalty on a technician's load for lying outside the band of those with the same skills.
 
-Within a batch of moves only the visits' lengths change a load, and their driving is taken to follow in proportion. So
-no move gains by a detour that only makes someone look busy. The true loads are worked out between batches.
+Within a batch of moves only the service times change a load, and the driving is taken to follow in proportion. So no
+move gains by a detour that only adds to a load. The true loads are recomputed between batches.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _MARGIN = 0.08  # The band is narrower by this share, since the driving is only 
 
 
 def crew_of(problem: Problem, loads: Loads, price: float) -> np.ndarray:
-    """``price`` is charged on each unit of time outside the band."""
+    """Each technician's load and band. ``price`` is the penalty on each unit of time outside the band."""
     crew, width = np.zeros(len(loads.groups), MEMBER), (problem.instance.balance or 0.0) * (1 - _MARGIN)
     scale = loads.on_duty * (loads.serving.sum() + 1e-30) / (loads.serving.sum() + loads.driving.sum() + 1e-30)
     crew["work"], crew["least"] = loads.shares * scale, loads.floors(width) * scale
@@ -41,22 +41,22 @@ def total_balance_penalty(crew: np.ndarray) -> float:
 
 @inlined
 def outside(member: Record, more: float) -> float:
-    """The charge on a technician if they had this much more work."""
+    """A technician's balance penalty if they had this much more work."""
     work = member.work + more
     return member.price * max(max(work - member.most, member.least - work), 0.0)
 
 
 @inlined
 def balance_penalty(member: Record, more: float) -> float:
-    """The rise in that charge."""
+    """The rise in a technician's balance penalty for this much more work."""
     return outside(member, more) - outside(member, 0.0)
 
 
 @helper
 def weigh_move(plan: Plan, crew: np.ndarray) -> float:
-    """Note the work that the move in hand gives each technician, and return the rise in their charges.
+    """Record the current move's change in each load as pending, and return the rise in the balance penalty.
 
-    That is infinite if it adds or drops a visit without mending a breach, since work is to be shared, and not made.
+    The rise is infinite if the move adds or drops a visit without reducing a breach: balancing may only reassign work.
     """
     state, routes, rise = plan.state, plan.fleet.routes, 0.0
     for position in range(state.journalled):
@@ -73,6 +73,7 @@ def weigh_move(plan: Plan, crew: np.ndarray) -> float:
 
 @helper
 def close_move(crew: np.ndarray, is_kept: bool) -> None:
+    """Add the pending changes to the loads if the move is kept, and clear them."""
     for technician in range(len(crew)):
         member = crew[technician]
         member.work, member.pending = member.work + member.pending if is_kept else member.work, 0.0

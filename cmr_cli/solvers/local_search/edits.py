@@ -1,4 +1,7 @@
-"""The edits of which every move is made. They keep the plan's cost current, and journal each node for undoing."""
+"""The elementary edits of a plan, and the cost of a node at its planned time, with the derivatives for retiming.
+
+Every move is made of these edits. They keep the plan's cost current, and journal each node for undoing.
+"""
 
 import numpy as np
 
@@ -32,12 +35,13 @@ from cmr_cli.solvers.local_search.route import (
     window,
 )
 
-# What a node costs at its planned time, with the slopes that retiming needs.
-
 
 @inlined
 def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
-    """Price the cycle from ``renewed`` to a visit, or to a horizon that is past due. Return a visit's length."""
+    """Set the cost and derivatives of the cycle from ``renewed`` to a node, and return the service time.
+
+    The node is a visit, or the horizon of a machine that is past its due age.
+    """
     state, machine = plan.state, plan.machines[node.customer]
     life = life_between(machine, renewed, node.start)
     node.cost = excess_between(machine, renewed, node.start, life)
@@ -56,7 +60,7 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
 
 @helper
 def charge_rules(plan: Plan, node: Record) -> None:
-    """Add a node's penalty and fee to its cost. A new breach asks for retiming, which might mend it."""
+    """Add a node's breach penalty and change fee to its cost. A new breach is queued: retiming might remove it."""
     state, machine = plan.state, plan.machines[node.customer]
     visited, is_end = visited_before(plan, node), not is_visit(plan, node.id)
     penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, state.horizon)
@@ -86,11 +90,8 @@ def tabled_cycle(
     return cost, table[row, 1] + share * (table[row + 1, 1] - table[row, 1])
 
 
-# The edits of which every move is made. They keep the plan's cost current, and journal each node for undoing.
-
-
 def plan_of(problem: Problem, schedule: np.ndarray, seed: int = 0, sampled: bool = False) -> Plan:
-    """Make a plan of a schedule, with room for more."""
+    """Make a plan of a schedule, with spare nodes for more visits."""
     spare = int(1.5 * problem.expected_visits.sum()) + 2 * len(problem.machines) + 64
     plan = link(problem, score(problem, schedule).visits, spare)
     services = problem.due["service"][np.isfinite(problem.due["age"])]
@@ -188,6 +189,7 @@ def remove_visit(plan: Plan, index: int) -> None:
 
 @helper
 def open_node(plan: Plan, index: int) -> None:
+    """Clear a node's cost until the visits before it are rebuilt."""
     node = edit(plan, index)
     plan.state.cost -= node.cost
     plan.state.penalty -= node.penalty
@@ -214,7 +216,7 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
 
 @kernel
 def open_tight_pins(plan: Plan) -> None:
-    """Leave open each appointment that is too long as it stands. Visits before it might make it short enough."""
+    """Open each fixed visit whose service is too long to fit. An earlier visit to its machine might shorten it."""
     plan = by_reference(plan)
     for index in range(plan.state.first_visit, plan.state.unused):
         node = plan.nodes[index]

@@ -1,4 +1,7 @@
-"""The exact search, which prices each visit at its planned start."""
+"""The exact search, which prices each visit at its planned start, and the compiled annealing loops.
+
+One loop serves the exact search and construction, and the other the sampled search.
+"""
 
 import math
 from typing import NamedTuple
@@ -29,14 +32,11 @@ COOLING = Cooling(tuning.HOT, tuning.COLD, tuning.MOVES_PER_DEGREE)
 _BATCH = 200
 
 
-# Try moves, keep or undo each, and remember the best plan.
-
-
 class Best(NamedTuple):
     """The best plan so far. Only the nodes that have changed since are copied when a better one is found."""
 
     nodes: np.ndarray
-    changed: np.ndarray  # Those nodes. There are `book.changed` of them.
+    changed: np.ndarray  # Those nodes. There are `state.changed` of them.
     listed: np.ndarray  # Whether each node is in that list.
 
 
@@ -50,6 +50,7 @@ def best_of(plan: Plan) -> Best:
 
 @helper
 def _keep(plan: Plan, best: Best) -> None:
+    """Accept the current move, and update the best plan if this one is cheaper."""
     state = plan.state
     for position in range(state.journalled):
         index = plan.journal[position].id
@@ -76,7 +77,7 @@ def _rebuild(plan: Plan, workspace: Workspace, limit: float) -> bool:
 
 @helper
 def _limit(plan: Plan, temperature: float) -> float:
-    """The most that the plan may cost after the next move, by Metropolis's rule."""
+    """The most that the plan may cost after the next move, by the Metropolis criterion: cost - T·log(U)."""
     return plan.state.cost - temperature * math.log(1.0 - uniform(plan.state))
 
 
@@ -106,6 +107,7 @@ def anneal_planned(
 
 @kernel
 def anneal_sampled(plan: Plan, workspace: Workspace, samples: Samples, moves: int, temperature: float) -> None:
+    """Try small moves at their sampled costs."""
     plan, workspace, samples = by_reference(plan), by_reference(workspace), by_reference(samples)
     for _ in range(moves):
         limit = _limit(plan, temperature)
@@ -117,9 +119,6 @@ def anneal_sampled(plan: Plan, workspace: Workspace, samples: Samples, moves: in
         if not made:
             undo(plan)
         next_move(plan)
-
-
-# The exact search, which prices each visit at its planned start.
 
 
 def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
@@ -158,7 +157,7 @@ class ExactSearch:
         return float(state["best_cost"] - state["best_penalty"])
 
     def _balance(self, iterations: int, temperature: float) -> float:
-        """The charges on the loads are only estimates within a batch, so the best plan is picked between batches."""
+        """Run a batch with the balance penalty. It is only estimated there, so the best plan is picked afterwards."""
         state, price = self.state, tuning.STRAIN * self.state["unit"] / self.state["service"]
         crew = crew_of(self.problem, plan_loads(self.problem, self.plan), price)
         charged, cost = total_balance_penalty(crew), state["best_cost"]

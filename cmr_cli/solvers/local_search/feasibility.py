@@ -1,4 +1,7 @@
-"""Restore feasibility: by push forward after a move, or for a whole schedule under the true service times."""
+"""Restore feasibility, for a whole schedule under the true service times, or by push forward after a move.
+
+Both shift the starts as little as they can. Unlike ``start_times``, neither needs the derivatives of the cost.
+"""
 
 import numpy as np
 
@@ -21,12 +24,12 @@ from cmr_cli.solvers.local_search.route import (
 )
 
 _SWEEPS = 60
-_CAREFUL_ROUNDS = 30  # Under the rules, so many rounds drop only one visit from each route.
+_CAREFUL_ROUNDS = 30  # With side constraints, so many rounds drop only one visit from each route.
 
 _MOST_PULLED, _MOST_STEPS = 4, 256
 
 
-# Move the starts of some visits just enough to make a feasible schedule under the true service times.
+# A whole schedule
 
 
 def restore_feasibility(problem: Problem, visits: np.ndarray) -> np.ndarray:
@@ -58,14 +61,14 @@ def schedule_in(problem: Problem, nodes: np.ndarray, state: Record) -> np.ndarra
 
 @helper
 def _blame(plan: Plan, culprits: np.ndarray, route: int, index: int) -> None:
-    """Note the visit that is to blame for a route's first fault."""
+    """Record the visit that causes a route's first violation, unless it is fixed."""
     if culprits[route] < 0 and is_visit(plan, index) and not plan.nodes[index].pinned:
         culprits[route] = index
 
 
 @helper
 def _push_later(plan: Plan, services: np.ndarray, culprits: np.ndarray) -> bool:
-    """Start each visit no earlier than it can. Return whether any route has a culprit."""
+    """Forward pass: delay each visit to its earliest feasible start. Return whether any route has a culprit."""
     nodes, state, slack, faulty = plan.nodes, plan.state, ROUNDING * plan.state.horizon, False
     for route in range(len(culprits)):
         culprits[route] = -1
@@ -90,6 +93,7 @@ def _push_later(plan: Plan, services: np.ndarray, culprits: np.ndarray) -> bool:
 
 @helper
 def _pull_earlier(plan: Plan, services: np.ndarray) -> None:
+    """Backward pass: advance each visit that is past its latest feasible start."""
     for index in range(len(plan.nodes) - 1, plan.state.first_visit - 1, -1):
         node = plan.nodes[index]
         if node.route >= 0 and not node.pinned:
@@ -99,9 +103,9 @@ def _pull_earlier(plan: Plan, services: np.ndarray) -> None:
 
 @kernel
 def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.ndarray) -> None:
-    """Push starts later and pull them earlier in turn, since the service times change with them.
+    """Alternate forward and backward passes, since the service times change with the starts.
 
-    If faults remain, drop their culprits and begin again.
+    If violations remain, drop their culprits and begin again.
     """
     plan = by_reference(plan)
     nodes, state, rounds = plan.nodes, plan.state, 0
@@ -129,7 +133,7 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
                 remove_visit(plan, index)
 
 
-# Make a plan feasible after a move by shifting as little as possible. It needs no slopes, unlike ``timing``.
+# After a move
 
 
 @helper
@@ -162,7 +166,7 @@ def _fit(plan: Plan, node: Record) -> bool:
 
 @helper
 def push_forward(plan: Plan) -> bool:
-    """Fit each queued visit in, and push on those that it runs into. Return False if that fails."""
+    """Make each queued visit feasible, and push forward those that it then overlaps. Return False if that fails."""
     state, rounding = plan.state, ROUNDING * plan.state.horizon
     for _ in range(_MOST_STEPS):
         index = next_to_time(plan)

@@ -1,7 +1,7 @@
-"""Find where a customer's visit could go: for each slice of time, the cheapest gap in any candidate route.
+"""Insertion costs: for each slice of time, or slot, the cheapest gap for a customer's visit in any candidate route.
 
-A gap that is too short can be widened by pushing its neighbours aside. That costs about the square of the push, so
-they are modelled as springs.
+A gap that is too short can be widened by pushing its neighbours aside. The cost is about quadratic in the push, so they
+are modelled as springs.
 """
 
 import math
@@ -22,14 +22,14 @@ from cmr_cli.solvers.local_search.start_times import REACH, stiffness
 from cmr_cli.solvers.local_search.tuning import BLINK, CROWDED, NEARBY_MACHINES, PROBES, SOFTNESS
 from cmr_cli.solvers.local_search.workspace import TABLE_STEPS, Workspace, choose_technicians, node_near
 
-# An annealing overlooks some gaps and risks a breach. Booking does neither, and looks in more places if it must.
-# As a last resort it takes only gaps that need no push.
+# The modes of insertion. ANNEALING skips some gaps at random and risks a breach. Construction does neither: it tries
+# QUICK, then THOROUGH, which looks at more gaps, and as a last resort NO_PUSH, which takes only gaps that need no push.
 BOLD, QUICK, THOROUGH, SAFE = range(4)
-_UNDUE = 0.05  # Within a slot, a start outside every due window ranks worse by this share of a breach's cost.
+_UNDUE = 0.05  # In a slot, a start outside every time window ranks worse by this share of a breach's cost.
 
 
 class Wanted(NamedTuple):
-    """The visits to be placed."""
+    """The visits to be inserted between two nodes of a customer's chain."""
 
     customer: int
     renewed: float  # The end of the visit before them.
@@ -40,13 +40,13 @@ class Wanted(NamedTuple):
     slots: int
     service: float  # A visit is assumed to take this long.
     budget: float  # The visits may cost this much in all.
-    detour_cost: float  # A charge on a unit of detour, beyond its travel cost, which keeps room for other visits.
+    detour_cost: float  # A penalty on a unit of detour, beyond its travel cost, to keep room for other visits.
     care: int
 
 
 @inlined
 def _spring(plan: Plan, node: Record, forward: bool, typical: float, most: float) -> tuple[float, float]:
-    """Estimate how stiffly the visits from ``node`` on resist a ``typical`` push, and how far they can give."""
+    """Estimate the stiffness of the visits from ``node`` on against a ``typical`` push, and how far they can move."""
     give, resistance, scale = 0.0, 0.0, 1.0 / typical
     for _ in range(REACH):
         if is_fixed(plan, node):
@@ -71,7 +71,7 @@ def _slots_between(wanted: Wanted, first: float, last: float) -> tuple[int, int]
 
 @inlined
 def _could_win(slots: np.ndarray, wanted: Wanted, first: float, last: float, least: float) -> bool:
-    """Whether any slot between two times has no offer yet that is as good as the ``least`` rank."""
+    """Whether any slot between two times has no insertion yet that is as good as the ``least`` rank."""
     begin, end = _slots_between(wanted, first, last)
     while begin < end and slots[begin].rank <= least:
         begin += 1
@@ -80,7 +80,7 @@ def _could_win(slots: np.ndarray, wanted: Wanted, first: float, last: float, lea
 
 @helper
 def _rank_by_rules(plan: Plan, workspace: Workspace, wanted: Wanted, start: float, is_first: bool) -> float:
-    """How much worse a start ranks within its slot. A slot may span several shifts, so that matters."""
+    """What side constraints add to a start's rank within its slot. It matters as a slot may span several shifts."""
     machine, rank = plan.machines[wanted.customer], 0.0
     if has_windows(machine) and window_within(machine, plan.spans, start, start)[0] > start:
         rank = _UNDUE * machine.breach_cost
@@ -94,6 +94,7 @@ def _rank_by_rules(plan: Plan, workspace: Workspace, wanted: Wanted, start: floa
 
 @helper
 def _offer_part(plan: Plan, workspace: Workspace, wanted: Wanted, left: Record, idle: float, wish: float) -> None:
+    """Update the slots that the gap after a node can reach, on the side of its break where ``target`` lies."""
     site, right, slots = plan.machines[wanted.customer].site, plan.nodes[left.next], workspace.slots
     low, high, detour = gap_after(plan, left, wanted.customer, wanted.service, wish)
     short, driving, ruled = max(low - high, 0.0), leg_cost(plan, site, detour), plan.state.ruled
@@ -148,14 +149,14 @@ def _offer_part(plan: Plan, workspace: Workspace, wanted: Wanted, left: Record, 
 
 @helper
 def _offer_gap(plan: Plan, workspace: Workspace, wanted: Wanted, left: Record, idle: float) -> None:
-    """Offer the gap after a node to each slot that it can reach. Its route has at most so much ``idle`` time."""
+    """Price the gap after a node for each slot that it can reach. Its route has at most so much ``idle`` time."""
     for side in range(2 if left.rest else 1):
         _offer_part(plan, workspace, wanted, left, idle, np.inf if side else -np.inf)
 
 
 @helper
 def _offer_some(plan: Plan, workspace: Workspace, wanted: Wanted, technicians: int) -> None:
-    """Offer only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
+    """Price only the gaps beside visits to nearby machines, and those at a few random times in each slot."""
     nodes, fleet, state = plan.nodes, plan.fleet, plan.state
     end, qualified = wanted.begin + wanted.slots * wanted.width, fleet.qualified[plan.machines[wanted.customer].skill]
     for customer in workspace.neighbours[wanted.customer, : NEARBY_MACHINES if state.travel_cost else 4]:
@@ -189,6 +190,7 @@ def _idle_time(plan: Plan, sentinel: int) -> float:
 
 @helper
 def fill_slots(plan: Plan, workspace: Workspace, wanted: Wanted) -> None:
+    """Record the cheapest insertion for each slot in ``workspace.slots``."""
     nodes, fleet, state = plan.nodes, plan.fleet, plan.state
     for index in range(wanted.slots):
         workspace.slots[index].cost = workspace.slots[index].rank = workspace.slots[index].total = np.inf

@@ -1,4 +1,8 @@
-"""The small neighbourhoods: shift, relocate or exchange visits, exchange tails, and move a building's visits."""
+"""The small neighbourhoods: shift, relocate, swap or respace visits, exchange tails, and move a building's visits.
+
+The sampled search draws from all of them through :func:`small_move`, since they need no derivatives of the cost. The
+exact search uses the last two.
+"""
 
 import math
 
@@ -25,12 +29,9 @@ from cmr_cli.solvers.local_search.workspace import (
 
 MOST_SWAPPED = 16  # A swap reaches at most so many visits past its seed.
 
-_REACH = 0.15  # They move by up to about this share of a cycle.
+_REACH = 0.15  # A building's visits move by up to about this share of a cycle.
 
 _MOST_RESPACED = 4
-
-
-# Find a place near a time for one visit, by trying a few routes at random.
 
 
 @helper
@@ -47,7 +48,10 @@ def some_technician(plan: Plan, workspace: Workspace, customer: int, time: float
 
 @helper
 def place(plan: Plan, workspace: Workspace, index: int, time: float, tries: int, technician: int) -> bool:
-    """Put a visit that is on no route in the best of a few places. The first is this technician's, if any."""
+    """Insert an unrouted visit near a time, in the best of a few random routes.
+
+    The first route tried is this ``technician``'s, unless that is negative.
+    """
     state, node = plan.state, plan.nodes[index]
     service, best, best_start, least = node.end - node.start, -1, time, np.inf
     if state.ruled:
@@ -80,9 +84,6 @@ def place(plan: Plan, workspace: Workspace, index: int, time: float, tries: int,
     return True
 
 
-# Exchange what two routes do from some time on.
-
-
 @helper
 def _hand_over(plan: Plan, first: int, count: int, after: int) -> bool:
     """Move a run of visits behind a node of another route. Return False if one of them may not go there."""
@@ -109,7 +110,7 @@ def _count_until(plan: Plan, after: int, time: float) -> int:
 
 @helper
 def swap_tails(plan: Plan, workspace: Workspace, seed: int) -> bool:
-    """Exchange what two routes do from the visit ``seed`` on: to their ends, or for a while."""
+    """Exchange two routes' tails from the visit ``seed`` on (2-opt*), or only segments of them (cross-exchange)."""
     state, nodes = plan.state, plan.nodes
     ours, theirs, least = nodes[seed].previous, -1, np.inf
     technicians = choose_technicians(plan, workspace, nodes[seed].customer)
@@ -130,9 +131,6 @@ def swap_tails(plan: Plan, workspace: Workspace, seed: int) -> bool:
     return _hand_over(plan, seed, our_count, theirs) and _hand_over(plan, their_first, their_count, ours)
 
 
-# Move the visits to one building together. Apart, the first to go would pay a whole set-up and save none.
-
-
 @inlined
 def _goes_with(plan: Plan, index: int, other: int) -> bool:
     return is_visit(plan, other) and same_building(plan.roads, plan.nodes[index].site, plan.nodes[other].site)
@@ -140,7 +138,11 @@ def _goes_with(plan: Plan, index: int, other: int) -> bool:
 
 @helper
 def move_building(plan: Plan, workspace: Workspace, index: int) -> bool:
-    """Take a run of visits to one building beside a visit to a nearby machine, or into any route at about that time."""
+    """Relocate a run of visits to one building, beside a visit to a nearby machine or into any route at that time.
+
+    The new time is only near the old one. The visits move together because the first to go alone would pay a whole
+    set-up and save none.
+    """
     state, nodes, customer = plan.state, plan.nodes, plan.nodes[index].customer
     while _goes_with(plan, index, nodes[index].previous):
         index = nodes[index].previous
@@ -168,9 +170,6 @@ def move_building(plan: Plan, workspace: Workspace, index: int) -> bool:
     return False
 
 
-# Small moves that need no estimate of their cost. They suit the sampled costs, whose slopes are not known.
-
-
 @helper
 def _step(plan: Plan, least: float, most: float) -> float:
     """Draw a step in either direction. Its size is between these multiples of a mean visit, on a log scale."""
@@ -180,7 +179,7 @@ def _step(plan: Plan, least: float, most: float) -> float:
 
 @helper
 def _shift(plan: Plan, index: int) -> bool:
-    """Move one start, or those of a stretch of a route, or those of a machine's next visits."""
+    """Shift one start, or those of a segment of a route, or those of a machine's next visits."""
     nodes, step, kind = plan.nodes, _step(plan, tuning.LEAST_SHIFT, tuning.MOST_SHIFT), uniform(plan.state)
     along_route = kind < tuning.STRETCH_SHARE
     for position in range(1 if kind > tuning.STRETCH_SHARE + tuning.CHAIN_SHARE else 2 + below(plan.state, 4)):
@@ -195,7 +194,7 @@ def _shift(plan: Plan, index: int) -> bool:
 
 @helper
 def _relocate(plan: Plan, workspace: Workspace, index: int) -> bool:
-    """Give a visit another place, near its own time or near the time that suits its machine."""
+    """Reinsert a visit near its own time, or near the time that suits its machine."""
     state, nodes, node = plan.state, plan.nodes, plan.nodes[index]
     time = node.start
     if uniform(state) < 0.5:
@@ -298,7 +297,7 @@ def _any_nudge(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
 
 @helper
 def small_move(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
-    """Make one of these moves at random. This share of them only shift starts."""
+    """Make one random move, and refresh the nodes that it changed. ``shift_share`` of the moves only shift starts."""
     if not _any_nudge(plan, workspace, shift_share):
         return False
     for position in range(plan.state.journalled):

@@ -27,13 +27,13 @@ NODE = np.dtype(
         ("origin", "i8"),  # Where a leg from this node begins.
         ("route", "i8"),  # -1 for an unused node, whose `next` is then the next unused one.
         *[(name, "f8") for name in ("start", "end", "age")],
-        *[(name, "f8") for name in ("opening", "closing")],  # The site's hours around this visit.
+        *[(name, "f8") for name in ("opening", "closing")],  # The site's opening hours around this visit.
         ("promised", "f8"),  # Its start in the old plan, if it keeps that day and technician.
         ("pull", "f8"),  # The stiffness with which it is held at that start, or 0.
         ("room", "f8"),  # For an appointment that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
         ("rest", "f8"),  # The length of the break that is taken on that leg, or 0.
-        ("price", "f8"),  # The cost of a unit of time lost on that leg.
+        ("price", "f8"),  # The shadow price of a unit of time on that leg.
         ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
         ("penalty", "f8"),  # The part that is charged for breaching the maximum interval.
         ("slope", "f8"),  # The first derivative of ρ.
@@ -42,7 +42,7 @@ NODE = np.dtype(
         ("saved", "i8"),  # The last move in which it was put in the journal.
         ("queued", "i8"),  # The current move, while it waits to be retimed.
         ("open", "i4"),  # Set while the visits before it are removed, so that it has no age or cost.
-        ("pinned", "i4"),  # Set for an appointment, which never moves.
+        ("pinned", "i4"),  # Set for a fixed visit, such as an appointment.
     ],
     align=True,
 )
@@ -52,19 +52,19 @@ SEARCH_STATE = np.dtype(
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits", "most_visits")],
         ("random", "u8"),
         ("sampled", "i8"),  # Set if the cycles are priced by sampling, so that their planned costs are left at 0.
-        ("ruled", "i8"),  # Whether any rule has to be looked up.
+        ("ruled", "i8"),  # Whether the instance has side constraints.
         # Costs are in money, summed over the horizon.
         *[(name, "f8") for name in ("cost", "best_cost", "penalty", "best_penalty", "travel_cost", "horizon")],
         # The totals before the current move.
         *[("old_cost", "f8"), ("old_penalty", "f8"), ("old_unused", "i8"), ("old_visits", "i8")],
         ("now", "f8"),  # The earliest start of any visit.
         ("since", "f8"),  # The earliest time around which a move is built.
-        ("until", "f8"),  # In booking, the time up to which chains are filled.
+        ("until", "f8"),  # In construction, the time up to which chains are filled.
         ("service", "f8"),  # The length of a mean visit.
         ("unit", "f8"),  # The avoidable cost of a mean visit.
-        ("fairness", "f8"),  # In booking, the charge on a technician for each unit of time that they are busy.
-        ("detour_cost", "f8"),  # In booking, the charge on a unit of detour, which keeps room for other visits.
-        ("relief", "f8"),  # A move may be expected to take this much off the charges on uneven loads.
+        ("fairness", "f8"),  # In construction, a technician's penalty for each unit of time that they are busy.
+        ("detour_cost", "f8"),  # In construction, the penalty on a unit of detour, to keep room for other visits.
+        ("relief", "f8"),  # The most by which a move is expected to lower the balance penalty.
         ("padding", "f8"),  # The idle time that retiming leaves after each visit, to absorb small changes.
         ("negligible", "f8"),  # The least gain that is worth a retiming.
     ],
@@ -87,7 +87,7 @@ class Plan(NamedTuple):
 
 
 def routed_visits(routes: np.ndarray, customers: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Put visits in the form that a plan is made from. The evaluator's visits and a plan's nodes have it already."""
+    """Put visits in the form that :func:`link` takes. The evaluator's visits and a plan's nodes have it already."""
     return np.rec.fromarrays([routes, customers, starts], [("route", "i8"), ("customer", "i8"), ("start", "f8")])
 
 
@@ -150,7 +150,7 @@ def is_visit(plan: Plan, index: int) -> bool:
 
 @inlined
 def is_fixed(plan: Plan, node: Record) -> bool:
-    """Whether a node's time is settled, as an appointment's and a sentinel's are."""
+    """Whether a node's time cannot change: it is a fixed visit or a sentinel."""
     return node.pinned != 0 or node.id < plan.state.first_visit
 
 
@@ -173,7 +173,7 @@ def edit(plan: Plan, index: int) -> Record:
 
 @inlined
 def enqueue(plan: Plan, node: Record) -> None:
-    """Ask for the route to be retimed around this node."""
+    """Queue a node, so that its route is retimed around it."""
     state = plan.state
     if node.queued != state.move and node.route >= 0:
         node.queued = state.move
@@ -185,6 +185,7 @@ def enqueue(plan: Plan, node: Record) -> None:
 
 @helper
 def undo(plan: Plan) -> None:
+    """Restore the journalled nodes and the totals to their state before this move."""
     state = plan.state
     for position in range(state.journalled):
         copy_record(plan.nodes[plan.journal[position].id], plan.journal[position])
@@ -194,6 +195,7 @@ def undo(plan: Plan) -> None:
 
 @helper
 def next_move(plan: Plan) -> None:
+    """Begin a move, with an empty journal and queue."""
     state = plan.state
     state.move += 1
     state.journalled = state.queue_head = state.queue_tail = state.failed = 0

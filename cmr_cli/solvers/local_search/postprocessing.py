@@ -1,4 +1,4 @@
-"""Finish a schedule: settle its start times, drop its needless visits, and pick the best of several."""
+"""Postprocess a schedule: optimise its start times, drop its needless visits, and pick the best of several."""
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from cmr_cli.solvers.local_search.start_times import empty_steps, left_shift, sw
 from cmr_cli.solvers.options import Clock
 
 _YOUNG = 0.5  # A visit is suspect if the cycle before or after it is shorter than this share of the due age.
-
-
-# Settle the starts of a plan whose routes are fixed, and pick the best of several plans.
 
 
 def with_optimal_starts(problem: Problem, schedule: np.ndarray, clock: Clock, sweeps: int = 60) -> np.ndarray:
@@ -43,13 +40,10 @@ def left_shifted(problem: Problem, schedule: np.ndarray) -> np.ndarray:
 
 
 def best_among(problem: Problem, schedules: list[np.ndarray]) -> np.ndarray:
-    """Pick the feasible schedule with the lowest merit. The first one is known to be feasible."""
+    """Pick the feasible schedule with the lowest penalised cost. The first one is known to be feasible."""
     scores = [score(problem, schedule) for schedule in schedules]
     ranked = sorted(range(len(scores)), key=lambda index: scores[index].penalised_cost)
     return schedules[next(index for index in ranked if index == 0 or not find_violations(problem, scores[index]))]
-
-
-# Take the visits out of a schedule that do their machines no good.
 
 
 def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool = False) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""The one place that knows how long a leg takes, when a stop can start, and what a route costs.
+"""Route timing: leg times and costs, time windows, the break, and the time warp of a sequence of stops.
 
-The rest of the engine sees only what this module makes of the rules: each leg has a duration and a cost, and each stop
-has a window.
+The searches see the side constraints only through this module: each leg has a duration and a cost, and each stop has a
+time window.
 """
 
 import numpy as np
@@ -23,8 +23,8 @@ from cmr_cli.model.tolerance import MARGIN, ROUNDING, TOLERANCE
 from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.local_search.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
 
-_PUSH = 3.0  # An insertion reckons that pushing a promised visit by so many quarter hours costs one change.
-_RESTS_TRIED = 3  # In an order without times, the break is tried on the last so many legs that begin in time for it.
+_PUSH = 3.0  # Insertion assumes that pushing a promised visit by so many quarter hours costs one change.
+_RESTS_TRIED = 3  # In a sequence of stops, the break is tried on the last so many legs that begin in time for it.
 
 # A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
 STOP_IN_ORDER = np.dtype(
@@ -65,7 +65,7 @@ def leg_cost(plan: Plan, origin: int, time: float) -> float:
 
 @helper
 def look_up_times(plan: Plan, node: Record) -> None:
-    """Note the opening hours that a visit keeps, or the nearest ones, and the start that it was promised."""
+    """Set a visit's opening hours (those around its start, or else the nearest) and its promised start."""
     machine = plan.machines[node.customer]
     node.opening, node.closing = hours_near(machine, plan.spans, node.start)
     kept, node.pull = promise_kept(machine, plan.spans, node.route, node.start), 0.0
@@ -76,7 +76,7 @@ def look_up_times(plan: Plan, node: Record) -> None:
 
 @helper
 def look_up_all(plan: Plan) -> None:
-    """Fill in the legs, hours and appointments of a plan that has just been linked."""
+    """Fill in the legs, opening hours and fixed visits of a plan that has just been linked."""
     for index in range(plan.state.first_route, plan.state.unused):
         node = plan.nodes[index]
         node.leg = leg_time(plan.roads, node.origin, plan.nodes[node.next].site)
@@ -94,7 +94,7 @@ def _pausable(plan: Plan, node: Record) -> float:
 
 @inlined
 def window(plan: Plan, node: Record) -> tuple[float, float]:
-    """The earliest start and the latest end that the rules allow a visit."""
+    """A visit's earliest start and latest end, given its opening hours and the break."""
     opening, closing = node.opening, node.closing
     if node.rest:
         pause = _pausable(plan, node)
@@ -107,7 +107,7 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
 
 @inlined
 def due_window(plan: Plan, node: Record) -> tuple[float, float]:
-    """The first and the last start at which a visit still does what it does for its contract or task."""
+    """The first and the last start at which a visit serves its contract's or task's time windows as it does now."""
     machine = plan.machines[node.customer]
     if not has_windows(machine):
         return -np.inf, np.inf
@@ -148,15 +148,15 @@ def latest_end(plan: Plan, node: Record) -> float:
 
 @inlined
 def _room_for_break(shift: Record, free: float, pausable: float, leg: float, due: float) -> float:
+    """The longest break that fits on a leg, between the times ``free`` and ``due`` and within the break's window."""
     return min(min(shift.break_closing - free + pausable, due - shift.break_opening), due - free - leg)
 
 
 @helper
 def arrange(plan: Plan, route: int) -> None:
-    """Settle what belongs to a route as a whole, once it has changed.
+    """Put a route's break on the leg that has the most room for it.
 
-    Its break goes to the leg that has the most room for it. If that is too little, the stops around it are queued,
-    so one of them must be able to move.
+    If that is too little, the stops around it are queued for retiming, so one of them must be able to move.
     """
     shift, nodes = plan.fleet.routes[route], plan.nodes
     if not shift.rest:
@@ -185,7 +185,7 @@ def arrange(plan: Plan, route: int) -> None:
 
 @helper
 def put_off_break(plan: Plan, node: Record) -> None:
-    """Take the break after a visit and not before it, if the visit can then be made earlier. It is moved there."""
+    """Move the break from before a visit to after it, if the visit can then start earlier, and start it earlier."""
     previous, shift = plan.nodes[node.previous], plan.fleet.routes[node.route]
     rest, previous.rest = previous.rest, 0.0
     if rest:
@@ -206,7 +206,7 @@ def arrange_all(plan: Plan) -> None:
 
 @inlined
 def next_to_time(plan: Plan) -> int:
-    """Take the next node off the queue, with its route arranged. Return -1 if there is none, or the move has failed."""
+    """Pop the next queued node, and place its route's break. Return -1 if there is none, or the move has failed."""
     state = plan.state
     while state.queue_head < state.queue_tail and not state.failed:
         node = plan.nodes[plan.queue[state.queue_head % QUEUE]]
@@ -221,7 +221,7 @@ def next_to_time(plan: Plan) -> int:
 
 @helper
 def leeway(plan: Plan, node: Record, forward: bool) -> float:
-    """How much later, or else earlier, the rules let a node be, without a breach."""
+    """How much later, or else earlier, a node can start within its time windows and maximum intervals."""
     if is_fixed(plan, node):
         return 0.0
     opening, closing = window(plan, node)
@@ -241,9 +241,9 @@ def lateness(plan: Plan, origin: int, destination: int) -> float:
 
 @inlined
 def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: float) -> tuple[float, float, float]:
-    """The first and the last start of a new visit behind a node, if nothing else moves, and the time of its detour.
+    """The first and the last start of a visit inserted after a node, if nothing else moves, and its detour time.
 
-    Where the gap holds the break, the visit goes to the side of it on which the ``wish`` lies.
+    Where the gap holds the break, the visit goes to the side of it on which the ``target`` time lies.
     """
     right, site = plan.nodes[left.next], plan.machines[customer].site
     there, onward = leg_time(plan.roads, left.origin, site), leg_time(plan.roads, site, right.site)
@@ -262,10 +262,10 @@ def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: flo
 def start_near(
     plan: Plan, customer: int, route: int, service: float, wish: float, low: float, high: float
 ) -> tuple[float, float, float]:
-    """Find the start from ``low`` to ``high`` that is nearest to a wish and keeps the site's hours, or else NaN.
+    """Find the start from ``low`` to ``high`` that is nearest to a target and within opening hours, or else NaN.
 
-    A start that is due is preferred, and one that was promised on that day replaces the wish. Also return the longest
-    service that those hours hold, and the fee for changing an earlier plan.
+    A start within a contract's or task's time window is preferred, and one that was promised on that day replaces the
+    target. Also return the longest service that those hours hold, and the fee for changing an earlier plan.
     """
     machine, start = plan.machines[customer], np.nan
     kept = promise_kept(machine, plan.spans, route, min(max(wish, low), high))
@@ -296,7 +296,7 @@ def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, 
         opening, closing = hours_near(machine, spans, stop.pin) if stop.shift else (-np.inf, np.inf)
         return max(stop.pin - stop.shift, opening), min(stop.pin + stop.shift, max(closing - stop.service, stop.pin))
     opening, closing = hours_after(machine, spans, time, stop.service)
-    if opening > time and opening + stop.service > end:  # The chance has been missed.
+    if opening > time and opening + stop.service > end:  # The next opening is too late.
         opening, closing = hours_before(machine, spans, time, stop.service)
     return opening, closing - stop.service
 
@@ -305,7 +305,7 @@ def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, 
 def _drive(
     machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray, rest: int
 ) -> float:
-    """Work out the :func:`overrun` with the break on the way to the stop numbered ``rest``."""
+    """Compute :func:`route_time_warp` with the break on the leg to the stop numbered ``break_leg``."""
     time, late, pausable, last = times[0], 0.0, 0.0, np.inf
     for index in range(len(stops)):
         stop = stops[index]
@@ -330,7 +330,7 @@ def _drive(
 def overrun(
     machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray
 ) -> float:
-    """Give these stops their earliest starts between two times of a shift, and return the total time that is lacking.
+    """Give these stops their earliest starts between two times of a shift, and return their total time warp.
 
     A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
     """

@@ -1,4 +1,9 @@
-"""Ruin and recreate: remove the visits of a few related machines, and plan them afresh."""
+"""Ruin and recreate: remove the visits of a few related machines, and reinsert them one machine at a time.
+
+Recreate chooses how many visits a machine gets between two nodes of its chain, when, and in which gaps. That is a
+shortest path through the slots, since a visit's cost depends only on the visit before it. Construction
+(:func:`fill_chain`) is recreate without a ruin.
+"""
 
 from typing import NamedTuple
 
@@ -25,25 +30,23 @@ from cmr_cli.solvers.local_search.workspace import (
     route_node_at,
 )
 
-_YOUNGEST = 0.5  # A quick try makes no visit before this share of the best age.
+_YOUNGEST = 0.5  # QUICK insertion makes no visit before this share of the best age.
 _SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # The share of the tries that also look beyond the last window.
 
 _LATE = 1.3  # A cycle that is so many times as long as it should be may have room for another visit.
 _AHEAD = 0.4  # A chain ends so many cycles later, or else a visit that is due just before its end would be early.
-_MOST_CYCLES = 50  # A longer stretch has too few slots for all its visits, so it is filled again.
+_MOST_CYCLES = 50  # A longer interval has too few slots for all its visits, so it is filled again.
 _TRIES, _URGENT_TRIES, _APPOINTMENT_TRIES = 3, 9, 100
 
 
-# Recreate: choose how many visits a machine gets between two fixed nodes, when, and in which gaps.
-#
-# This is a shortest path through the slots, since a visit's cost depends only on the visit before it.
+# Recreate
 
 
 class Order(NamedTuple):
     """How a chain is to be rebuilt."""
 
     service: float  # A guess at a visit's length, which depends on the chain.
-    budget: float  # The most that its visits may seem to cost.
+    budget: float  # The limit on its visits' estimated cost.
     detour_cost: float
     care: int
 
@@ -58,7 +61,7 @@ def _cheapest_chain(plan: Plan, workspace: Workspace, wanted: Wanted, later: Rec
     steps_per_time = TABLE_STEPS / workspace.cycles[wanted.customer]
     is_tail, until, horizon = later.id < plan.state.first_route, later.start, plan.state.horizon
     best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_windows(machine)
-    # Slots are coarse, so half of the time a cycle may be a little too long, in the hope that retiming mends it.
+    # Slots are coarse, so half of the time a cycle may be a little too long, which retiming may then correct.
     is_bold = wanted.care == BOLD and machine.max_age < np.inf
     grace = wanted.width * max(uniform(plan.state) - 0.5, 0.0) if is_bold else 0.0
     for source in range(-1, wanted.slots):
@@ -107,7 +110,7 @@ def due_time(plan: Plan, later: Record) -> float:
 
 @helper
 def _stretch_for(plan: Plan, workspace: Workspace, later: Record, due: float, care: int) -> tuple[float, float, float]:
-    """The time in which to look for the visits before a node, and the width of a slot."""
+    """The interval in which to insert the visits before a node, and the width of a slot."""
     state, machine, renewed = plan.state, plan.machines[later.customer], plan.nodes[later.earlier].end
     width, begin, end = min(workspace.cycles[later.customer], state.horizon) / SLOTS_PER_CYCLE, renewed, later.start
     if care == QUICK:
@@ -122,7 +125,7 @@ def _stretch_for(plan: Plan, workspace: Workspace, later: Record, due: float, ca
 
 @helper
 def rebuild_chain(plan: Plan, workspace: Workspace, index: int, order: Order) -> bool:
-    """Plan the visits before an open node afresh. Return False if they look dearer than the budget."""
+    """Insert the cheapest chain of visits before an open node. Return False if its estimate exceeds the budget."""
     state, later = plan.state, edit(plan, index)
     service, budget, detour_cost, care = order
     renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), due_time(plan, later)
@@ -148,7 +151,7 @@ def rebuild_chain(plan: Plan, workspace: Workspace, index: int, order: Order) ->
     return True
 
 
-# Ruin and recreate: remove the visits of a few related machines, and plan them afresh.
+# Ruin, and the whole move
 
 
 @helper
@@ -217,7 +220,7 @@ def _some_service(plan: Plan, workspace: Workspace, index: int) -> float:
 
 @helper
 def ruin_and_recreate(plan: Plan, workspace: Workspace, seed: int, limit: float) -> bool:
-    """Rebuild a few related chains in random order, giving up once the cost looks sure to pass ``limit``."""
+    """Ruin a few related chains and recreate them in random order. Give up once the estimate exceeds ``limit``."""
     state = plan.state
     count = _ruin(plan, workspace, seed)
     detour_cost = tuning.DETOUR_COST * state.unit / state.service * max(1.15 * uniform(state) - 0.15, 0.0) ** 2
@@ -236,7 +239,7 @@ def ruin_and_recreate(plan: Plan, workspace: Workspace, seed: int, limit: float)
     return True
 
 
-# Give a machine the visits that it lacks. This is "recreate" without a ruin, and is how a first plan is booked.
+# Construction
 
 
 @helper
@@ -278,7 +281,7 @@ def _fill(plan: Plan, workspace: Workspace, node: Record, tried: int) -> bool:
 
 @helper
 def fill_chain(plan: Plan, workspace: Workspace, customer: int) -> None:
-    """Move the chain's end out past ``book.until``, and fill its cycles from ``book.since`` on that are too long."""
+    """Move the chain's end past ``state.until``, and insert visits into its overlong cycles from ``state.since`` on."""
     edit(plan, customer).start = min(plan.state.until + _AHEAD * workspace.cycles[customer], plan.state.horizon)
     refresh(plan, customer)
     next_move(plan)

@@ -1,6 +1,11 @@
-"""What a plan costs under sampled failures. A node is played in all the lanes of a stage at once.
+"""A plan's mean cost under sampled lifetimes, updated after each move with common random numbers.
 
-The rules are the simulation's. A route's sentinel is played as the technician's return, so its lags are the overtime.
+A scenario is a lane in a row of numbers. Each visit has a row of lifetimes, for the cycle that it ends, and a row of
+lags, which are its real ends less its planned start. The lanes are cut into stages of growing width, so that a bad move
+can be rejected after a few. Within a stage, each row is a stratified sample, and a node is simulated in all lanes at
+once.
+
+The rules are the simulation's. A route's sentinel stands for the technician's return, so its lags are the overtime.
 """
 
 import math
@@ -28,8 +33,8 @@ CURVE = np.dtype([("steps", "f8"), ("slope", "f8")], align=True)  # A unit of ti
 MARK = np.dtype(
     [
         ("changed", "i8"),  # The last move that changed the node.
-        ("listed", "i8"),  # The last move in which it was listed for a replay.
-        ("woken", "i8"),  # The last round of a replay in which a node before it ended at another time.
+        ("listed", "i8"),  # The last move in which it was listed for simulation.
+        ("woken", "i8"),  # The last round of simulation in which a node before it ended at another time.
         ("shift", "f8"),  # How much later that last change made it start.
     ],
     align=True,
@@ -47,13 +52,6 @@ FLIP = np.dtype([("node", "i8"), ("stage", "i8"), ("cost", "f8")], align=True)
 
 single = np.float32
 _ZERO = single(0.0)
-
-
-# The sampled lifetimes, and the tables from which they and their costs are read.
-#
-# A scenario is a lane in a row of numbers. Each visit has a row of lifetimes, for the cycle that it ends, and a row of
-# lags, which are its real ends less its planned start. The lanes are cut into stages of growing width, so that a bad
-# move can be given up after a few. Within a stage, each row is a stratified sample.
 
 
 class Tables(NamedTuple):
@@ -76,7 +74,7 @@ class Samples(NamedTuple):
     drawn: np.ndarray  # For each node and stage, this is the machine whose lifetimes it holds, or -1.
     costs: np.ndarray  # For each node and stage, this is the sum of its costs in those lanes.
     cells: np.ndarray  # Scratch space for positions in a table.
-    listed: np.ndarray  # The nodes replayed in the current move, in order of time.
+    listed: np.ndarray  # The nodes simulated in the current move, in order of time.
     flips: np.ndarray  # The costs and sides changed in the current move.
 
 
@@ -127,9 +125,6 @@ def empty_samples(tables: Tables, nodes: int, stages: int) -> Samples:
     )
 
 
-# What a plan costs under sampled failures. A node is played in all the lanes of a stage at once.
-
-
 @inlined
 def _row(plan: Plan, samples: Samples, index: int, stage: int) -> int:
     """Find the row of a node's current lags in one stage. Its other row differs in the lowest bit."""
@@ -144,7 +139,7 @@ def _origin_of_lags(plan: Plan, index: int) -> float:
 
 @helper
 def _lead(plan: Plan, node: Record) -> tuple[int, float]:
-    """Find the node whose lags the technician brings along, and how late they would come here without any."""
+    """Find the node whose lags carry over to this one, and the technician's lateness here if those lags are 0."""
     routes, previous = plan.fleet.routes, plan.nodes[node.previous]
     leg = time_after(plan, previous) if node.previous != node.id else 0.0
     if is_visit(plan, node.previous):
@@ -219,6 +214,7 @@ def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple
 
 @vectorised
 def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
+    """Sum the terminal cost of a chain over the lanes of a stage."""
     first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
     gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
     if is_down(machine, renewed) or gap <= machine.due_age or machine.due_age < machine.best_age:
@@ -239,7 +235,10 @@ def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
 
 @vectorised
 def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
-    """The technician comes home, perhaps in overtime. A shift without visits only passes the last one's on."""
+    """Simulate the return to the depot. Return the sums of the overtime cost and of the changes in the next delay.
+
+    A shift without visits only passes on the overtime of the shift before it.
+    """
     before, lateness = _lead(plan, node)
     first, last, lead, overtime, change = BOUNDS[stage], BOUNDS[stage + 1], single(lateness), _ZERO, _ZERO
     previous = samples.lags[_row(plan, samples, before, stage), first:last]
@@ -273,7 +272,7 @@ def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
 
 @kernel
 def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
-    """Play these nodes, which are all that are in use in order of time. Return the mean of their costs."""
+    """Simulate these nodes, which are all that are in use, in order of time. Return the mean total cost."""
     plan, samples = by_reference(plan), by_reference(samples)
     stages, total = samples.tally.stages, 0.0
     for index in order:
@@ -285,7 +284,7 @@ def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
 
 @helper
 def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
-    """Have a node replayed in this round. It takes its place in time among the listed nodes from ``first`` on."""
+    """List a node for simulation in this round, in order of time among the listed nodes from ``first`` on."""
     tally, mark, listed = samples.tally, samples.marks[index], samples.listed
     mark.woken = tally.round
     if mark.listed == plan.state.move or tally.listed == MOST_LISTED:
@@ -308,9 +307,10 @@ def _list_changed(plan: Plan, samples: Samples, index: int) -> None:
 
 @helper
 def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
-    """Replay what a move has changed, and say whether the mean cost rises by no more than ``allowance``.
+    """Simulate what a move has changed, and return whether the mean cost rises by no more than ``allowance``.
 
-    The move is given up after any stage that leaves little doubt, and the replay is then undone.
+    This is a sequential test. The move is rejected after any stage at which the rise clearly exceeds the allowance, and
+    the samples are then restored.
     """
     state, tally, rise, stir = plan.state, samples.tally, 0.0, 0.0
     tally.listed = tally.flipped = 0

@@ -1,4 +1,4 @@
-"""The sampled search, which prices a plan against random failures and draws those afresh now and then."""
+"""The sampled search: simulated annealing on the mean cost under sampled lifetimes, which are redrawn periodically."""
 
 import math
 from dataclasses import dataclass

@@ -13,7 +13,7 @@ REDRAW = 8  # The lifetimes are drawn afresh after so many moves per visit.
 DOUBT = 2.0  # A move goes on to the next stage if it is within about so many standard errors of being accepted.
 CALM = 0.008  # A mean change in a visit's end that is smaller than this is not passed on.
 
-# Moves. The shares that follow the first are of the moves that are not shifts, and the rest swap stretches.
+# Moves. The shares that follow the first are of the moves that are not shifts, and the rest exchange tails.
 SHIFT_SHARE = 0.3
 TAIL_SHARE, RESPACE_SHARE, RELOCATE_SHARE, SWAP_SHARE = 0.02, 0.15, 0.35, 0.25
 LEAST_SHIFT, MOST_SHIFT = 0.03, 1.0

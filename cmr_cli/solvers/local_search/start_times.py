@@ -1,8 +1,11 @@
-"""The best starts for a stretch of one route, the rest of the plan being fixed.
+"""Optimal start times for a segment of one route, the rest of the plan being fixed. This is called retiming.
 
-Each visit's cost is taken as a parabola in its shift d, and its end moves by (1 + stretch)·d. Writing
-d = scale·y + offset turns "nobody is late" into "y never falls along the route", an isotonic regression,
-which pooling adjacent violators solves in one pass. Repeating it is Newton's method.
+Each visit's cost is taken as a parabola in its shift d, and its end moves by (1 + stretch)·d. Writing d = scale·y +
+offset turns the precedence constraints into "y never falls along the route". That is an isotonic regression, which
+pooling adjacent violators solves in one pass. Repeating it is Newton's method.
+
+Opening hours and fixed visits are hard bounds. A maximum interval, a contract's or task's time window and a promised
+day are soft bounds, which are kept as far as the hard ones allow. All bounds are given in y, and rise along the route.
 """
 
 import numpy as np
@@ -25,7 +28,7 @@ from cmr_cli.solvers.local_search.route import (
 )
 from cmr_cli.solvers.local_search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
 
-REACH = 10  # So many visits are retimed on each side of the one that asked for it.
+REACH = 10  # So many visits are retimed on each side of the queued one.
 
 STEP = np.dtype(
     [
@@ -40,17 +43,9 @@ STEP = np.dtype(
 )
 
 
-# How far the rules let each visit of a stretch move. The retiming keeps within these bounds.
-#
-# Opening hours and appointments are hard bounds. A maximum interval, a due window and a promised day are wishes, which
-# are granted as far as the hard bounds allow.
-#
-# All bounds are given in the retiming's variable y, and rise along the route.
-
-
 @helper
 def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
-    """The least and the greatest shift of a visit's start."""
+    """The least and the greatest shift of a visit's start within its hard bounds."""
     opening, closing = window(plan, node)
     low, high = opening - node.start, (closing - node.end) / (1.0 + node.stretch)
     return (max(low, 0.0), min(high, 0.0)) if node.pinned else (low, high)
@@ -58,6 +53,7 @@ def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
 
 @helper
 def _wished(plan: Plan, node: Record) -> tuple[float, float]:
+    """The least and the greatest shift of a visit's start within its soft bounds."""
     machine, later, margin = plan.machines[node.customer], plan.nodes[node.later], MARGIN * plan.state.horizon
     first, last = due_window(plan, node)
     low, high = min(first + margin - node.start, 0.0), max(last - margin - node.start, 0.0)
@@ -109,9 +105,6 @@ def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> boo
     return True
 
 
-# The best starts for a stretch of one route, the rest of the plan being fixed.
-
-
 def empty_steps() -> np.ndarray:
     return np.zeros(2 * REACH + 2, STEP)
 
@@ -135,7 +128,7 @@ def _gradient(plan: Plan, node: Record) -> float:
 
 @helper
 def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
-    """Fill in the steps around a node, and one more for the fixed node after them. Returns their number."""
+    """Fill in the steps around a node, and one more for the fixed node after them. Return their number."""
     nodes, first_visit = plan.nodes, plan.state.first_visit
     for _ in range(REACH + 1):
         if index >= first_visit:
@@ -158,6 +151,7 @@ def _lay_out(plan: Plan, steps: np.ndarray, index: int) -> int:
 
 @helper
 def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
+    """Solve the bounded isotonic regression by pooling adjacent violators."""
     for position in range(count):
         step = steps[position]
         node = plan.nodes[step.node]
@@ -176,7 +170,7 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
 
 @helper
 def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
-    """Move a pool, if that gains enough or one of its trips cannot be made, and price its trips."""
+    """Move a pool, if that gains enough or one of its legs is infeasible, and set its legs' shadow prices."""
     state, pool = plan.state, steps[last]
     gain, slack = 0.0, steps[last + 1].slack
     for position in range(pool.pool_first, last + 1):
@@ -199,7 +193,7 @@ def _move_pool(plan: Plan, steps: np.ndarray, last: int) -> None:
 def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> None:
     """Retime the visits around a node, and queue further nodes if that is needed.
 
-    At a ``thoroughness`` of 1, every large step asks for more retiming. At 0, only lateness does.
+    At a ``thoroughness`` of 1, every large step queues more retiming. At 0, only lateness does.
     """
     state, count = plan.state, _lay_out(plan, steps, index)
     room = -steps[count].offset
@@ -229,7 +223,7 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
             or impact > AGAIN * state.negligible
         ):
             enqueue(plan, node)
-        if impact > SPREAD * state.negligible:  # The machine's other visits will want to follow.
+        if impact > SPREAD * state.negligible:  # The optimal starts of the machine's other visits change too.
             enqueue(plan, plan.nodes[node.earlier])
             enqueue(plan, plan.nodes[node.later])
 

@@ -1,4 +1,4 @@
-"""What the moves look up, and the scratch arrays that they work in."""
+"""The search's lookup tables and scratch arrays, and the selection of nodes, times and technicians for a move."""
 
 from typing import NamedTuple
 
@@ -22,21 +22,18 @@ TABLE_CYCLES = 3
 
 SLOT = np.dtype(
     [
-        # The first fields describe the cheapest way to start a visit within this slice of time.
+        # A slot is a slice of time. The first fields describe the cheapest insertion that starts within it.
         ("after", "i8"),  # The visit follows this node of a route.
         *[(name, "f8") for name in ("start", "cost")],
         ("rank", "f8"),  # That cost, with the cycle's if this is likely to be the first visit.
         ("price", "f8"),  # Each unit of service time beyond the assumed length costs this.
         ("longest", "f8"),  # No longer service fits at all.
-        # The rest describe the cheapest chain that ends with that visit.
+        # The rest are the shortest-path label: the cheapest chain that ends with that visit.
         ("source", "i8"),
         *[(name, "f8") for name in ("total", "end")],
     ],
     align=True,
 )
-
-
-# What the moves look up, and the scratch arrays that they work in.
 
 
 class Workspace(NamedTuple):
@@ -45,12 +42,12 @@ class Workspace(NamedTuple):
     ages: np.ndarray  # The age at which each customer is best visited, within its limit.
     cycles: np.ndarray  # The length of each customer's best cycle, δ° + u(δ°), within its limit.
     table: np.ndarray  # For each customer and step of age, this holds the excess cost and the service time.
-    crowding: np.ndarray  # In booking, the charge on giving each technician another visit.
+    crowding: np.ndarray  # In construction, the penalty for giving each technician another visit.
     crew: np.ndarray  # Each technician's load and band. It is empty unless the loads are being balanced.
     slots: np.ndarray
     steps: np.ndarray
     opened: np.ndarray  # The nodes that this move left open.
-    technicians: np.ndarray  # Those who are considered for the chain in hand.
+    technicians: np.ndarray  # The candidates for the chain that is being rebuilt.
 
 
 def workspace_of(problem: Problem) -> Workspace:
@@ -76,9 +73,6 @@ def own_copy(workshop: Workspace) -> Workspace:
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     opened, technicians = np.zeros(MOST_RUINED, np.int64), np.zeros(MOST_TECHNICIANS, np.int64)
     return np.zeros(MOST_SLOTS, SLOT), empty_steps(), opened, technicians
-
-
-# Pick the nodes, times and technicians that a move is built from.
 
 
 @helper
@@ -131,7 +125,7 @@ def any_time(plan: Plan) -> float:
 
 @helper
 def pick_node(plan: Plan, workspace: Workspace) -> int:
-    """Pick a node of a chain to build a move around. Costly nodes are picked more often."""
+    """Pick the node of a chain that seeds a move, by tournament selection on cost."""
     state, chosen, highest = plan.state, -1, -1.0
     for _ in range(1 + below(state, tuning.TOURNAMENT)):
         index = chain_node_at(plan, workspace.served[below(state, len(workspace.served))], any_time(plan))

@@ -1,4 +1,7 @@
-"""What a trip, a visit's time and an overfull block cost."""
+"""The tour search's costs: travel, the excess cost of a cycle, change fees, and a block's excess load and time warp.
+
+No side constraint is defined here. Blocks are converted to the form that ``local_search.route`` evaluates.
+"""
 
 import math
 
@@ -10,13 +13,10 @@ from cmr_cli.solvers.local_search.balance import balance_penalty
 from cmr_cli.solvers.local_search.route import fee_within, overrun, setup_time
 from cmr_cli.solvers.tour_search.state import BACK, CYCLES, FORTH, STEPS, Tours
 
-# A move may raise the cost by the temperature times one of these, which is Metropolis's rule.
+# Quantiles of -log(U). By the Metropolis criterion, a move may raise the cost by the temperature times one of these.
 ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
 
 _SHIFT = 0.99  # The share of the allowed shift that is used, which leaves room for rounding.
-
-
-# What a trip, a visit's time and an overfull block cost.
 
 
 # The arrays hold unsigned indices, which spare numba its check for negative ones. These two read them as plain
@@ -33,7 +33,7 @@ def block_of(tours: Tours, node: int) -> int:
 
 @inlined
 def has_rules(tours: Tours) -> bool:
-    """The answer is known when this is compiled, so a plan without rules gets code without them."""
+    """Whether there are side constraints. It is known at compile time, so a plan without any gets code without them."""
     return tours.ruled is not None
 
 
@@ -70,7 +70,7 @@ def _root(tours: Tours, customer: int, age: float) -> float:
 
 @inlined
 def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> float:
-    """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the ending's cost."""
+    """The excess cost of the cycle between two visits. If ``later`` is infinite, it is the terminal cost."""
     age = min(later, tours.horizon) - earlier - tours.curves[customer].service
     root = _root(tours, customer, age)
     if later == np.inf:
@@ -83,7 +83,7 @@ def cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> f
 
 @inlined
 def penalised_cycle_excess(tours: Tours, customer: int, earlier: float, later: float) -> float:
-    """The same, with a fine if it might breach the maximum interval."""
+    """:func:`cycle_excess` plus the maximum-interval penalty, if the cycle might be too long."""
     curve, cost = tours.curves[customer], cycle_excess(tours, customer, earlier, later)
     over = min(later, tours.horizon) - earlier - curve.limit
     if not has_rules(tours) or over <= 0.0:
@@ -105,7 +105,7 @@ def cost_at(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
 
 @helper
 def cost_or_end(tours: Tours, times: np.ndarray, node: int, time: float) -> float:
-    """The same, where an infinite time means that the chain ends without this visit."""
+    """:func:`cost_at`, where an infinite time means that the chain ends without this visit."""
     if time < np.inf:
         return cost_at(tours, times, node, time)
     return penalised_cycle_excess(tours, as_index(tours.nodes[node].customer), times[node - 1], np.inf)
@@ -113,7 +113,7 @@ def cost_or_end(tours: Tours, times: np.ndarray, node: int, time: float) -> floa
 
 @inlined
 def add_load(tours: Tours, index: int, amount: float) -> float:
-    """Add to a block's load, and return by how much more it is then overfull."""
+    """Add to a block's load, and return the rise in its excess load."""
     block = tours.blocks[index]
     before = max(block.load - block.room, 0.0)
     block.load += amount
@@ -127,7 +127,7 @@ def is_balancing(tours: Tours) -> bool:
 
 @inlined
 def balance_penalty_in(tours: Tours, index: int, more: float) -> float:
-    """The rise in the charge on a block's technician for this much more work."""
+    """The rise in the balance penalty of a block's technician for this much more work."""
     return balance_penalty(tours.crew[tours.blocks[index].technician], more) if is_balancing(tours) else 0.0
 
 
@@ -152,9 +152,6 @@ def nearest_visit(tours: Tours, times: np.ndarray, customer: int, time: float) -
     return node
 
 
-# Put the tour search's blocks in the form that ``route`` judges. No rule is written here.
-
-
 @inlined
 def is_pinned(tours: Tours, node: int) -> bool:
     return has_rules(tours) and tours.pins[node] < np.inf
@@ -168,7 +165,7 @@ def is_needed(tours: Tours, node: int) -> bool:
 
 @helper
 def fee_in(tours: Tours, node: int, index: int) -> float:
-    """What the rules charge for a visit in this block. It is infinite if the site is never open for it then."""
+    """The change fee for a visit in this block. It is infinite if the site is never open for it then."""
     block, visit = tours.blocks[index], tours.nodes[node]
     machine, half = tours.machines[visit.customer], 0.5 * block.room
     times = block.middle - half, block.middle + half
@@ -177,7 +174,7 @@ def fee_in(tours: Tours, node: int, index: int) -> float:
 
 @inlined
 def may_go(tours: Tours, node: int, index: int) -> bool:
-    """Whether a block's technician and day are right for a visit. Its site might still be closed."""
+    """Whether a block meets a visit's skill and time window. Opening hours are not checked."""
     block, half = tours.blocks[index], 0.5 * tours.blocks[index].room
     if has_rules(tours) and not tours.windows[node, 0] + half <= block.middle <= tours.windows[node, 1] - half:
         return False
@@ -186,14 +183,14 @@ def may_go(tours: Tours, node: int, index: int) -> bool:
 
 @inlined
 def fee_now(tours: Tours, node: int, index: int) -> float:
-    """The fee that a visit pays where it is."""
+    """The change fee of a visit in its present block."""
     most = tours.machines[tours.nodes[node].customer].change_cost
     return min(fee_in(tours, node, index), most) if most else 0.0
 
 
 @helper
 def time_warp(tours: Tours, index: int, node: int) -> float:
-    """How much later a block runs than its load alone would make it, given any node of its route.
+    """The block's time warp, less its excess duration. ``node`` is any node of its route.
 
     Its visits' earliest starts are left in ``tours.stops``.
     """
@@ -221,7 +218,10 @@ def time_warp(tours: Tours, index: int, node: int) -> float:
 
 @helper
 def keeps_time(tours: Tours, worker: Record, blocks: tuple[int, ...], nodes: tuple[int, ...], limit: float) -> bool:
-    """Note four blocks' new lateness, unless its penalty has risen by more than ``limit``. Blocks may be repeated."""
+    """Store four blocks' new time warp and return True, unless its penalty has risen by more than ``limit``.
+
+    Blocks may be repeated.
+    """
     for index in blocks:
         tours.blocks[index].trial = -1.0
     for index in blocks:

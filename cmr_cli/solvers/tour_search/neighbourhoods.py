@@ -1,4 +1,7 @@
-"""The moves of the tour search. Each is made if it raises the cost by no more than a given ``limit``."""
+"""The tour search's neighbourhoods: cross-exchange, 2-opt, and sliding visits into the next block of their route.
+
+Each move is made if it raises the cost by no more than a given ``limit``.
+"""
 
 from typing import NamedTuple
 
@@ -77,7 +80,7 @@ def building_from(tours: Tours, node: int, direction: int) -> tuple[int, int]:
 
 @inlined
 def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> float:
-    """What it costs to make a stretch's visits in another block. It is infinite if one may not go there."""
+    """The rise in cost if a segment's visits go to another block. It is infinite if one may not go there."""
     node, target, total = stretch.head, tours.blocks[block], 0.0
     for _ in range(stretch.size):
         if not may_go(tours, node, block):
@@ -101,7 +104,7 @@ def join(tours: Tours, near: int, far: int, direction: int) -> None:
 
 @inlined
 def _rejoin(tours: Tours, worker: Record, before: int, after: int) -> float:
-    """Give a node another before it, and return the rise in cost."""
+    """Give a node a new predecessor, and return the rise in cost."""
     old = tours.nodes[after].trip
     join(tours, before, after, FORTH)
     longer = np.float64(tours.nodes[after].trip) - old
@@ -160,9 +163,9 @@ def _take_back(tours: Tours, blocks: tuple[int, ...], amounts: tuple[float, ...]
 
 @inlined
 def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float) -> float:
-    """Change the blocks' loads, and return what the penalty for that leaves of ``limit``.
+    """Change the blocks' loads, and return what the excess-load penalty leaves of ``limit``.
 
-    If that is too little even with an end to their lateness, nothing is changed, and the result is minus infinity.
+    If that is too little even were their time warp to vanish, nothing is changed, and the result is minus infinity.
     """
     for index in range(4):
         limit -= worker.penalty * add_load(tours, blocks[index], amounts[index])
@@ -179,7 +182,7 @@ def _strained(tours: Tours, index: int) -> float:
 
 @inlined
 def _relief(tours: Tours, worker: Record, first: int, second: int) -> float:
-    """The most penalty that a move could take off two blocks."""
+    """An upper bound on the penalty that a move could remove from two blocks."""
     a, b = tours.blocks[first], tours.blocks[second]
     strained = _strained(tours, first) + _strained(tours, second) if a.technician != b.technician else 0.0
     return strained + worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
@@ -196,9 +199,9 @@ def block_between(tours: Tours, near: int, far: int, wanted: float) -> int:
 
 @inlined
 def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, limit: float) -> bool:
-    """Whether joining a node to a partner could pay, given the trips that each of them would give up for it.
+    """Whether an arc from a node to a partner could pay, given the arc that each of them would lose.
 
-    This is Lin and Kernighan's gain criterion. It turns most trials down after a look at just three trips.
+    This is Lin and Kernighan's gain criterion. It rejects most trials from just three arcs.
     """
     ours = tours.nodes[neighbour(tours, node, FORTH) if side else node].trip
     theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
@@ -219,11 +222,11 @@ def exchange(
     wanted: float,
     limit: float,
 ) -> None:
-    """Put a stretch beside a partner, in exchange for the stretch that is there.
+    """Cross-exchange: put a segment beside a partner, in exchange for the segment that is there.
 
-    ``ours`` gives our stretch's head, direction and greatest size. ``theirs`` gives the partner, and the direction
-    and greatest size of the stretch beside it. This covers relocating, swapping, and exchanging two routes' tails.
-    If the partner's stretch is empty, ours goes into the block nearest to the time ``wanted``.
+    ``ours`` gives our segment's head, direction and greatest size. ``theirs`` gives the partner, and the direction and
+    greatest size of the segment beside it. This covers relocating, swapping, and exchanging two routes' tails. If the
+    partner's segment is empty, ours goes into the block nearest to the time ``wanted``.
     """
     (head, forth, most), (partner, onward, their_most), nodes = ours, theirs, tours.nodes
     beside, before = neighbour(tours, partner, onward), neighbour(tours, head, 1 - forth)
@@ -231,7 +234,7 @@ def exchange(
     second = _stretch(tours, beside, onward, their_most, head, first.tail)
     if first.size == 0 or second.beyond == head or second.beyond == first.tail:
         return
-    # The trips into each stretch and out of it, in the order of driving.
+    # The trips into each segment and out of it, in the order of driving.
     old_in, old_out = nodes[head if forth else first.tail].trip, nodes[first.beyond if forth else before].trip
     their_in = nodes[beside if onward else second.tail].trip if second.size else 0.0
     their_out = nodes[second.beyond if onward else partner].trip
@@ -304,7 +307,7 @@ def reverse(
     direction: int,
     limit: float,
 ) -> None:
-    """Join a node to a partner in its block, by driving the visits from the next one to the partner the other way."""
+    """2-opt: join a node to a partner in its block, by reversing the visits from the next one to the partner."""
     head, far = neighbour(tours, node, direction), neighbour(tours, partner, direction)
     stretch = _stretch(tours, head, direction, LONGEST, far, far)
     if stretch.size < 2 or stretch.tail != partner or tours.owners[far] != worker.thread:

@@ -1,8 +1,11 @@
-"""Ruin and recreate for the tour search, where each block is a whole shift.
+"""The tour search's two large neighbourhoods: ruin and recreate, and replanning one machine's chain of visits.
 
-A move takes out a few strings of nearby visits, and puts each visit back where it is cheapest. That follows
-Christiaens and Vanden Berghe (2020), doi:10.1287/trsc.2019.0914. It may also gather nearby visits into a new outing,
-which no single visit would pay for.
+Ruin and recreate needs each block to be a whole shift. It removes a few strings of nearby visits, and gives each visit
+its cheapest insertion. That follows Christiaens and Vanden Berghe (2020), doi:10.1287/trsc.2019.0914. It may also
+gather nearby visits into a new route, which no single visit would pay for, or move a route to another shift.
+
+A run of one machine's visits is replanned as a shortest path through the positions where it could be inserted. That can
+change the machine's interval, such as from two weeks to three, which moving one visit at a time cannot.
 """
 
 import numpy as np
@@ -34,15 +37,15 @@ from cmr_cli.solvers.tour_search.neighbourhoods import put_in, take_out
 from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, STEPS, Tours
 from cmr_cli.solvers.tour_search.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, NOISE, SLOTS
 
-# A visit that is out of its route. Its block is NOWHERE if the plan did not have it. Its `hope` is the most that
-# putting it back is expected to save.
+# A removed visit. Its block is NOWHERE if the plan did not have it. `most_saving` is the most that reinserting it is
+# expected to save.
 LOOSE = np.dtype(
     [*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8"), ("hope", "f8")], align=True
 )
 
 SLOT = np.dtype(
     [
-        # The first fields describe the cheapest place for a visit within one slice of time.
+        # The first fields describe the cheapest insertion within one slice of time.
         *[(name, "i8") for name in ("before", "block")],
         *[(name, "f8") for name in ("time", "cost")],
         # The rest describe the cheapest run of visits that ends there.
@@ -53,7 +56,7 @@ SLOT = np.dtype(
 )
 
 
-# Ruin and recreate for the tour search, where each block is a whole shift.
+# Ruin and recreate
 
 
 @inlined
@@ -63,7 +66,7 @@ def _first_node(tours: Tours, block: int) -> int:
 
 @inlined
 def _touch(tours: Tours, worker: Record, index: int) -> None:
-    """Remember a block's lateness before the move changes it."""
+    """Save a block's time warp before the move changes it."""
     block = tours.blocks[index]
     if block.touched != worker.move:
         block.touched, block.trial = worker.move, block.late
@@ -71,7 +74,7 @@ def _touch(tours: Tours, worker: Record, index: int) -> None:
 
 @helper
 def _retime(tours: Tours, worker: Record, index: int) -> float:
-    """Work out a block's lateness afresh, and return the rise in its penalty."""
+    """Recompute a block's time warp, and return the rise in its penalty."""
     block = tours.blocks[index]
     late, block.late = block.late, time_warp(tours, index, _first_node(tours, index))
     return worker.penalty * (block.late - late)
@@ -79,12 +82,13 @@ def _retime(tours: Tours, worker: Record, index: int) -> float:
 
 @helper
 def _loosen(tours: Tours, worker: Record, loose: np.ndarray, node: int) -> None:
+    """Remove a visit from its route, if it has one, and list it for reinsertion."""
     each, block = loose[worker.count], block_of(tours, node)
     each.node, each.before, each.block = node, neighbour(tours, node, BACK), block
     each.hope, worker.count = worker.hope, worker.count + 1
     if block != NOWHERE:
         _touch(tours, worker, block)
-        if is_balancing(tours):  # Putting it back may take the same charge off again.
+        if is_balancing(tours):  # Reinserting it may remove the same balance penalty again.
             each.hope += tours.crew[tours.blocks[block].technician].price * tours.nodes[node].service
         worker.rise += take_out(tours, worker, node) - (fee_now(tours, node, block) if has_rules(tours) else 0.0)
 
@@ -160,7 +164,7 @@ def _standing_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> fl
 
 @helper
 def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: int) -> None:
-    """Note the cheapest place for a visit in a block, if it is the cheapest so far."""
+    """Record a visit's cheapest insertion in a block, if it is the cheapest so far."""
     block, service = tours.blocks[index], tours.nodes[node].service
     if block.offered == worker.offer or block.owner != worker.thread:
         return
@@ -209,7 +213,7 @@ def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> fl
 
 @helper
 def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, node: int, opened: int) -> None:
-    """Look in the blocks that this move has changed, those of nearby visits, and a few more."""
+    """Find a visit's cheapest insertion in the blocks that this move changed, those of nearby visits, and a few more."""
     customer = as_index(tours.nodes[node].customer)
     is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
     if is_last and not is_needed(tours, node) and not is_balancing(tours):  # It may be dropped.
@@ -229,7 +233,7 @@ def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarr
 
 @helper
 def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int, opened: int) -> None:
-    """Give the loose visits their turns: at random, the longest first, or the furthest from the seed first."""
+    """Order the removed visits for insertion: at random, the longest first, or the furthest from the seed first."""
     kind = uniform(worker)
     for position in range(worker.count):
         node, place = loose[position].node, position
@@ -246,7 +250,10 @@ def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int, opened: in
 
 @helper
 def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, opened: int, limit: float) -> bool:
-    """Put the loose visits back. The first goes to the block that is ``opened``, if there is one."""
+    """Reinsert the removed visits, and return whether the cost rose by at most ``limit``.
+
+    The first goes to the block that is ``opened``, if there is one.
+    """
     hope = 0.0
     for position in range(worker.count):
         hope += loose[position].hope
@@ -292,7 +299,7 @@ def _undo(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray) ->
 
 @helper
 def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
-    """Try one such move around a visit, or around the first node of a machine that has none."""
+    """Try one ruin and recreate around a visit, or around the first node of a machine that has none."""
     worker.move += 1
     worker.count, worker.rise, opened = 0, 0.0, -1
     customer = as_index(tours.nodes[seed].customer)
@@ -321,9 +328,7 @@ def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np
         _undo(tours, times, worker, loose)
 
 
-# Plan a run of one machine's visits afresh, as a shortest path through the places where it could be visited.
-#
-# Moving one visit at a time cannot change a machine's rhythm, such as from every second week to every third. This can.
+# Replanning a chain
 
 
 @helper
@@ -361,7 +366,7 @@ def _offer_slot(
     block: int,
     span: tuple[float, float],
 ) -> None:
-    """Note the place after ``before``, if it is the cheapest in its slice. ``span`` is the slices' start and rate."""
+    """Record the insertion after ``before``, if it is its slice's cheapest. ``span`` is the slices' start and rate."""
     after, target = neighbour(tours, before, FORTH), tours.blocks[block]
     position = (target.middle - span[0]) * span[1]
     if not 0.0 <= position < SLOTS or tours.owners[before] != worker.thread or tours.owners[after] != worker.thread:

@@ -1,4 +1,8 @@
-"""The tour search as the annealing driver sees it. A batch is one pass over the plan, shared among the threads."""
+"""The tour search's annealing loop. A batch is one pass of trial moves over the plan, shared among the threads.
+
+Each thread owns some blocks and their nodes, and changes nothing else. It sees the rest of the plan as it was when the
+pass began. A pass therefore has the same result however the threads interleave.
+"""
 
 import math
 from typing import NamedTuple
@@ -50,28 +54,28 @@ WORKER = np.dtype(
         ("hope", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
         ("slices", "f8"),  # In replanning a chain, a unit of time is cut into so many slices.
         ("reach", "f8"),  # In choosing partners, a unit of travel time counts as this cost.
-        ("rebuilds", "f8"),  # So many outings are rebuilt for each trial.
-        # The rest belong to the rebuilding in hand.
+        ("rebuilds", "f8"),  # So many ruin and recreate moves are tried for each trial.
+        # The rest belong to the current ruin and recreate move.
         *[(name, "i8") for name in ("move", "offer", "count")],
         ("rise", "f8"),
-        *[("lowest", "f8"), ("before", "i8"), ("block", "i8")],  # The best place so far for one visit.
+        *[("lowest", "f8"), ("before", "i8"), ("block", "i8")],  # The cheapest insertion so far for one visit.
     ],
     align=True,
 )
-# The greatest sizes of the two stretches in an exchange. Each pair is equally likely.
+# The greatest sizes of the two segments in an exchange. Each pair is equally likely.
 SIZES = np.array(
     [(1, 0)] * 5 + [(2, 0), (3, 0), (5, 0), (1, 1), (1, 1), (2, 1), (3, 3), (LONGEST, 0)] + [(LONGEST, LONGEST)] * 3,
     np.int64,
 )
 
-_TRIALS_PER_CALL = 300_000  # So many trials are made between two looks at the clock.
-
-
-# Share the plan among the threads for one pass, by giving each block and each node an owner.
+_TRIALS_PER_CALL = 300_000  # So many trials are made between two checks of the clock.
 
 
 def share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, random: np.random.Generator) -> None:
-    """Give each thread equally many visits, in a slice of time or in a strip of the map. The cuts are random."""
+    """Give each block and node an owning thread, for one pass.
+
+    Each thread gets equally many visits, in a slice of time or in a strip of the map. The cuts are random.
+    """
     routed = np.flatnonzero(tours.nodes["block"] != NOWHERE)
     visits, anchors, blocks = routed[routed < tours.first_depot], tours.curves["first"][:-1], tours.blocks
     if not len(visits):
@@ -97,18 +101,11 @@ def share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, rand
     tours.owners[:] = tours.owners[np.maximum.accumulate(np.where(times < np.inf, np.arange(len(times)), 0))]
 
 
-# One pass of trial moves over the plan, and the bookkeeping between two passes.
-#
-# Each thread owns some blocks and their nodes, and changes nothing else. It sees the rest of the plan as it was when
-# the
-# pass began. A pass therefore has the same result however the threads interleave.
-
-
 @helper
 def _find_partners(
     tours: Tours, times: np.ndarray, worker: Record, node: int, partners: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Find the visits that this one could best be made beside, given their distance and their time."""
+    """List a visit's candidate partners (a granular neighbourhood), ranked by distance and by the cost of their time."""
     time = times[node]
     now = cost_at(tours, times, node, time)
     for position in range(PARTNERS):
@@ -214,6 +211,7 @@ def try_moves(
 
 @helper
 def _time_blocks(tours: Tours, starts: np.ndarray) -> None:
+    """Compute each block's time warp, and each visit's earliest start."""
     for start in range(tours.first_depot, len(tours.nodes), 2):
         node, block, position = start, -1, 0
         while node != start + 1:
@@ -226,7 +224,7 @@ def _time_blocks(tours: Tours, starts: np.ndarray) -> None:
 
 @kernel
 def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> tuple[float, float]:
-    """Work out every trip and load afresh, and return the plan's cost, and its fees and fines.
+    """Recompute every trip and load. Return the plan's cost, and the sum of its change fees and breach penalties.
 
     ``starts`` gets a start for each visit, with each block's visits packed together in its middle. Where there are
     windows, they are as early as they can be.
@@ -259,9 +257,6 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> tuple[float, f
     return total, charges
 
 
-# The tour search as the annealing driver sees it. A batch is one pass over the plan, shared among the threads.
-
-
 class _Job(NamedTuple):
     """One thread's part of a pass."""
 
@@ -281,14 +276,14 @@ class TourSearch:
         self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # The nodes that can be visits.
         served = self.tours.curves["steps"][nodes["customer"][self.possible]] > 0
         self.possible = self.possible[served | (self.times[self.possible] < np.inf)]
-        self.charges = 0.0  # The fees for changes, and the fines for maximum intervals.
+        self.charges = 0.0  # The change fees and the maximum-interval penalties.
         self.cost = self._refresh()
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
         self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
         self.due_share = float(problem.by_windows_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
         self.rebuilds = tuning.REBUILDS * (tuning.DUE_REBUILDS / tuning.REBUILDS) ** self.due_share
-        self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest plan that fitted, with its cost.
+        self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest feasible plan, with its cost.
         self.heeds_blur, self.blurred = True, False
 
     def batch(self, iterations: float) -> int:
@@ -314,7 +309,7 @@ class TourSearch:
         return self.cost
 
     def schedule(self) -> np.ndarray:
-        """Service times change with the ages, so a block may have become overfull. A few cold passes mend that."""
+        """The best plan. Service times change with the ages, so a few cold passes first relieve any overfull block."""
         blocks = self.tours.blocks
         for turn in range(1, 4):
             if (over := self._overfull()).any():
@@ -328,6 +323,7 @@ class TourSearch:
         return restore_feasibility(self.problem, visits)
 
     def _blend(self, usual: float, for_dues: tuple[float, ...], share: float) -> float:
+        """Interpolate geometrically between the usual value and that for time windows, by the share of such visits."""
         own = math.exp(np.interp(share, tuning.DUE_SHARES, np.log(for_dues)))
         return float(usual * (own / usual) ** self.due_share)
 
@@ -355,7 +351,7 @@ class TourSearch:
         return self.possible[self.times[self.possible] < np.inf]
 
     def _blur(self) -> float:
-        """Estimate the error in a visit's cost that comes of placing it in the middle of its block."""
+        """Estimate the error in a visit's cost from placing it in the middle of its block."""
         curves, roots = self.tours.curves[:-1], self.tours.roots
         slopes = (roots[:, roots.shape[1] // 4 + 1] * curves["steps"])[curves["steps"] > 0]
         return float(np.median(slopes) * self.length) ** 2 / 6
@@ -376,7 +372,7 @@ class TourSearch:
     def _pass(self, routed: np.ndarray, rounds: int, degrees: float, penalty: float, budget: Budget | None) -> None:
         """Give each of these nodes so many trials. The pass ends early only if a ``budget`` runs out."""
         self.tours = tours = self.tours._replace(crew=self._crew(penalty))
-        for name in ("work", "least", "most"):  # Each thread mends its share of an uneven load.
+        for name in ("work", "least", "most"):  # Each thread corrects its share of an uneven load.
             tours.crew[name] /= self.jobs
         if self.jobs > 1:
             share_out(self.problem, tours, self.times, self.jobs, self.random)

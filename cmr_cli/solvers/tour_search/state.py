@@ -31,7 +31,7 @@ NODE = np.dtype(
     [
         *[(name, "f4") for name in ("x", "y", "z")],
         *[(name, "u4") for name in ("site", "customer", "block")],
-        ("trip", "f4"),  # The trip to this node. It counts towards the load of this node's block.
+        ("trip", "f4"),  # The travel time to this node. It counts towards the load of this node's block.
         ("service", "f4"),
     ],
     align=True,
@@ -39,12 +39,12 @@ NODE = np.dtype(
 BLOCK = np.dtype(
     [
         *[(name, "f8") for name in ("middle", "room", "load")],  # The room is the block's length.
-        ("late", "f8"),  # The time that it lacks because of waits and windows, beyond any excess of its load.
-        ("trial", "f8"),  # The same after the move in hand.
+        ("late", "f8"),  # Its time warp from waits and time windows, less the excess of its load over its room.
+        ("trial", "f8"),  # Its time warp after the current move. Ruin and recreate keeps the old value here.
         *[(name, "i4") for name in ("route", "technician")],
         ("sliding", "i4"),  # Whether its route has other blocks.
         ("owner", "i4"),  # Only this thread may change the block.
-        *[(name, "i8") for name in ("touched", "offered")],  # The last move that changed it, and offer that tried it.
+        *[(name, "i8") for name in ("touched", "offered")],  # The last move to change it, and insertion to try it.
     ],
     align=True,
 )
@@ -53,7 +53,7 @@ CURVE = np.dtype(
         ("service", "f8"),  # The length of a visit at the best age.
         ("steps", "f8"),  # The table has so many steps in a unit of time.
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
-        ("fine", "f8"),  # The charge for a greater one.
+        ("fine", "f8"),  # The penalty for a longer one.
         *[(name, "f8") for name in ("premium", "due_age", "due_excess")],  # The same as the machine's.
         ("open_from", "f8"),  # The opening of a window that may be left for the next plan, or infinity.
         ("open_cost", "f8"),  # The cost of leaving it.
@@ -83,17 +83,17 @@ class Tours(NamedTuple):
     horizon: float
     half_block: float
     price: float  # The cost of a unit of travel time.
-    # The rest serve the rules.
+    # The rest serve the side constraints.
     roads: Roads
     machines: np.ndarray
     spans: np.ndarray
     fleet: Fleet
-    pins: np.ndarray  # The start that each node must keep, or infinity.
+    pins: np.ndarray  # Each fixed visit's start. It is infinite for any other node.
     windows: np.ndarray  # For each node, the times between which its block must lie, to serve a contract or a task.
     crew: np.ndarray  # Each technician's load and band. It is empty unless the loads are being balanced.
     stops: np.ndarray  # Scratch space for one block.
-    ruled: bool | None  # True, or None without any rule.
-    timed: bool  # Whether a block's load is not enough to tell that it fits.
+    ruled: bool | None  # True, or None without side constraints.
+    timed: bool  # Whether a block can have time warp although its load fits.
 
 
 def block_length(problem: Problem) -> float:
@@ -213,7 +213,7 @@ def _with_retimed(problem: Problem, played: np.ndarray) -> np.ndarray:
 
 
 def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarray:
-    """Mark the visits whose exact time matters: appointments, repairs, and those that must come at once."""
+    """Mark the visits that keep their exact start: appointments, repairs, and those that must come at once."""
     machines = problem.machines[["max_age", "down_since"]][played["customer"]]
     renewed, first_chance = played["start"] - played["age"], problem.fleet.routes["opening"].min() + 2 * length
     urgent = renewed + machines["max_age"] < np.maximum(played["start"], first_chance)
@@ -221,7 +221,7 @@ def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarr
 
 
 def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Find the times that each visit must stay within, and mark those whose block is only partly within them.
+    """Find each visit's time window, and mark the visits whose block is only partly within it.
 
     A visit that is late may not get any later than its block.
     """
@@ -237,6 +237,7 @@ def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[
 
 
 def _timetable(problem: Problem) -> np.ndarray:
+    """For each technician and slice of the horizon, the route whose middle is nearest."""
     routes, firsts = problem.fleet.routes, problem.fleet.first_route
     slices, middles = 4 * int(np.diff(firsts).max()), (routes["opening"] + routes["closing"]) / 2
     times, halfway = (np.arange(slices) + 0.5) * problem.horizon / slices, (middles[:-1] + middles[1:]) / 2
@@ -244,6 +245,7 @@ def _timetable(problem: Problem) -> np.ndarray:
 
 
 def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """Cut each route into equal blocks of at most this length. Also return each route's first block."""
     spans = routes["closing"] - routes["opening"]
     counts = np.maximum(np.ceil(spans / length - 1e-6).astype(int), 1)
     first = np.concatenate([[0], np.cumsum(counts)])
@@ -270,7 +272,7 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
     opening = np.maximum(lasts["opening"], problem.fleet.routes["opening"].min())
     curves["open_from"][dated] = np.where(lasts["closing"] >= problem.horizon, opening, np.inf)
     curves["is_open"][served] = ~problem.by_windows_alone[served] | (curves["open_from"][served] < np.inf)
-    curves["is_open"] &= not problem.is_balancing  # Work is then to be shared, and not made or dropped.
+    curves["is_open"] &= not problem.is_balancing  # Balancing only reassigns visits, and adds or drops none.
     curves["fine"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
         curves[name][:-1] = machines[name]

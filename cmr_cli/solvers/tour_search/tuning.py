@@ -11,8 +11,8 @@ FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
 MOST_GROWTH = 0.25  # A visit that is a fifth of its cycle late must be longer by no more than this share.
 WHOLE_SHIFT = 2.5  # A shift is one block, unless it is this many times as long as that.
 FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many blocks.
-# If placing a visit in the middle of its block causes an error above MOST_BLUR, the tour search uses only
-# BLURRED_SHARE of the remaining budget, and the exact search gets the rest.
+# If the discretisation error of a visit's cost is above the first of these, the tour search uses only the second as its
+# share of the remaining budget, and the exact search gets the rest.
 MOST_BLUR, BLURRED_SHARE = 0.04, 0.15
 MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable breaches than this for each visit.
 # The exact search gets a share of the budget if a machine is down, or its limit is below LOOSE times its best age.
@@ -27,7 +27,7 @@ FIRST_SHARE = 0.3  # The first pass assumes that this share of the first plan's 
 FIRST_PENALTY, LAST_PENALTY = 8.0, 100.0  # Overfilling a block by the length of a mean visit costs this much.
 # For contracts and tasks, the temperatures and those penalties at these shares of the run.
 DUE_SHARES, DUE_DEGREES, DUE_PENALTIES = (0.0, 0.88, 1.0), (0.5, 0.16, 0.04), (12.0, 30.0, 200.0)
-STRAIN_SHARE = 0.3  # A load outside its band is charged this share of that penalty.
+STRAIN_SHARE = 0.3  # The balance penalty is this share of that penalty.
 TRIALS = 200  # One iteration is so many trial moves.
 PASSES = 100  # The budget is spent in about so many passes over the plan.
 FEWEST_ROUNDS, MOST_ROUNDS = 80, 2000  # In a pass, each visit gets between so many trials.
@@ -49,12 +49,12 @@ CHAIN_NEIGHBOURS = 24  # Places for them are sought beside the visits to so many
 SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
 
-# Rebuilding outings
+# Ruin and recreate
 REBUILDS, DUE_REBUILDS = 0.004, 0.06  # So many are tried for each trial move, for services and for contracts.
 MOST_STRINGS, LONGEST_STRING = 3, 8  # A ruin takes at most so many strings, each of at most so many visits.
-GATHER_SHARE, MOST_GATHERED = 0.35, 10  # The share that gather up to so many visits into one outing.
+GATHER_SHARE, MOST_GATHERED = 0.35, 10  # The share that gather up to so many visits into one shift.
 SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
 PLACE_NEIGHBOURS, PLACE_PROBES = 14, 5  # A visit tries the blocks of so many nearby machines, and so many more.
-BLINK = 0.01  # A place is overlooked with this chance.
-SWAP_SHARE = 0.35  # The share that move a whole outing to another shift.
-OVERFULL_GAIN = 0.05  # A last plan that is overfull is mended only if it is this much cheaper than any that fitted.
+BLINK = 0.01  # The probability that insertion skips a position.
+SWAP_SHARE = 0.35  # The share that move a whole route to another shift.
+OVERFULL_GAIN = 0.05  # An overfull last plan is used only if it is this much cheaper than any feasible one.
