@@ -12,14 +12,14 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.local_search.plan import Plan, is_visit
 
 # All but the price are in time spent on visits.
-MEMBER = np.dtype([(name, "f8") for name in ("work", "least", "most", "price", "pending")], align=True)
-NO_CREW = np.zeros(0, MEMBER)
+_LOAD = np.dtype([(name, "f8") for name in ("work", "least", "most", "price", "pending")], align=True)
+NO_CREW = np.zeros(0, _LOAD)
 _MARGIN = 0.08  # The band is narrower by this share, since the driving is only estimated.
 
 
 def crew_of(problem: Problem, loads: Loads, price: float) -> np.ndarray:
     """Each technician's load and band. ``price`` is the penalty on each unit of time outside the band."""
-    crew, width = np.zeros(len(loads.groups), MEMBER), (problem.instance.balance or 0.0) * (1 - _MARGIN)
+    crew, width = np.zeros(len(loads.groups), _LOAD), (problem.instance.balance or 0.0) * (1 - _MARGIN)
     scale = loads.on_duty * (loads.serving.sum() + 1e-30) / (loads.serving.sum() + loads.driving.sum() + 1e-30)
     crew["work"], crew["least"] = loads.shares * scale, loads.floors(width) * scale
     crew["most"], crew["price"] = crew["least"] + width * scale, price
@@ -40,7 +40,7 @@ def total_balance_penalty(crew: np.ndarray) -> float:
 
 
 @inlined
-def outside(member: Record, more: float) -> float:
+def load_penalty(member: Record, more: float) -> float:
     """A technician's balance penalty if they had this much more work."""
     work = member.work + more
     return member.price * max(max(work - member.most, member.least - work), 0.0)
@@ -49,11 +49,11 @@ def outside(member: Record, more: float) -> float:
 @inlined
 def balance_penalty(member: Record, more: float) -> float:
     """The rise in a technician's balance penalty for this much more work."""
-    return outside(member, more) - outside(member, 0.0)
+    return load_penalty(member, more) - load_penalty(member, 0.0)
 
 
 @helper
-def weigh_move(plan: Plan, crew: np.ndarray) -> float:
+def move_balance_penalty(plan: Plan, crew: np.ndarray) -> float:
     """Record the current move's change in each load as pending, and return the rise in the balance penalty.
 
     The rise is infinite if the move adds or drops a visit without reducing a breach: balancing may only reassign work.
@@ -72,7 +72,7 @@ def weigh_move(plan: Plan, crew: np.ndarray) -> float:
 
 
 @helper
-def close_move(crew: np.ndarray, is_kept: bool) -> None:
+def commit_loads(crew: np.ndarray, is_kept: bool) -> None:
     """Add the pending changes to the loads if the move is kept, and clear them."""
     for technician in range(len(crew)):
         member = crew[technician]

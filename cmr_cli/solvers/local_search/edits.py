@@ -25,19 +25,19 @@ from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, is_visit, link, next_move, visited_before
 from cmr_cli.solvers.local_search.route import (
-    arrange_all,
     latest_end,
     leg_cost,
     leg_time,
     look_up_all,
     look_up_times,
+    place_breaks,
     slack_after,
     window,
 )
 
 
 @inlined
-def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
+def _charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
     """Set the cost and derivatives of the cycle from ``renewed`` to a node, and return the service time.
 
     The node is a visit, or the horizon of a machine that is past its due age.
@@ -45,11 +45,11 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
     state, machine = plan.state, plan.machines[node.customer]
     life = life_between(machine, renewed, node.start)
     node.cost = excess_between(machine, renewed, node.start, life)
-    node.slope, bend = excess_slopes(machine, life)
+    node.slope, curvature = excess_slopes(machine, life)
     offset = machine.best_age if is_down(machine, renewed) else node.age - machine.best_age
     if abs(offset) > 1e-6 * machine.best_age:  # This keeps a Newton step from overshooting the best age.
-        bend = max(bend, abs(node.slope / offset))
-    node.bend = max(bend, 1e-9 * machine.best_rate / state.horizon + 1e-200)
+        curvature = max(curvature, abs(node.slope / offset))
+    node.curvature = max(curvature, 1e-9 * machine.best_rate / state.horizon + 1e-200)
     if is_visit(plan, node.id):
         node.stretch = min(max(service_slope(machine, life), -0.5), 1.0)
     else:
@@ -59,7 +59,7 @@ def charge_cycle(plan: Plan, node: Record, renewed: float) -> float:
 
 
 @helper
-def charge_rules(plan: Plan, node: Record) -> None:
+def _charge_rules(plan: Plan, node: Record) -> None:
     """Add a node's breach penalty and change fee to its cost. A new breach is queued: retiming might remove it."""
     state, machine = plan.state, plan.machines[node.customer]
     visited, is_end = visited_before(plan, node), not is_visit(plan, node.id)
@@ -110,11 +110,11 @@ def refresh(plan: Plan, index: int) -> None:
         machine, renewed, service = plan.machines[node.customer], plan.nodes[node.earlier].end, 0.0
         node.age = node.start - renewed
         state.cost -= node.cost
-        node.cost = node.slope = node.bend = 0.0
+        node.cost = node.slope = node.curvature = 0.0
         if state.sampled:
             service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
         elif is_visit(plan, index) or is_past(machine, machine.due_age, renewed, node.start):
-            service = charge_cycle(plan, node, renewed)
+            service = _charge_cycle(plan, node, renewed)
         else:
             node.cost, node.slope = machine.premium * node.age, machine.premium
         state.cost += node.cost
@@ -132,7 +132,7 @@ def refresh(plan: Plan, index: int) -> None:
                 opening, closing = window(plan, node)
                 if max(opening - node.start, node.end - closing) > rounding:
                     enqueue(plan, node)
-            charge_rules(plan, node)
+            _charge_rules(plan, node)
         if not moved:
             return
         index = node.later
@@ -240,7 +240,7 @@ def _refresh_all(plan: Plan) -> None:
             refresh(plan, index)
             if index == chain:
                 break
-    arrange_all(plan)
+    place_breaks(plan)
     state.cost = 0.0  # On the way, some costs were so large that the sum lost its precision.
     for index in range(state.unused):
         node = plan.nodes[index]

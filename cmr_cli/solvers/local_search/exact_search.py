@@ -15,13 +15,19 @@ from cmr_cli.model.problem import Problem, unavoidable_excess
 from cmr_cli.model.rng import uniform
 from cmr_cli.solvers.local_search import tuning
 from cmr_cli.solvers.local_search.annealing import Cooling
-from cmr_cli.solvers.local_search.balance import close_move, crew_of, plan_loads, total_balance_penalty, weigh_move
+from cmr_cli.solvers.local_search.balance import (
+    commit_loads,
+    crew_of,
+    move_balance_penalty,
+    plan_loads,
+    total_balance_penalty,
+)
 from cmr_cli.solvers.local_search.edits import plan_of
 from cmr_cli.solvers.local_search.feasibility import push_forward, schedule_in
 from cmr_cli.solvers.local_search.neighbourhoods import move_building, small_move, swap_tails
 from cmr_cli.solvers.local_search.plan import NODE, Plan, is_visit, next_move, undo
 from cmr_cli.solvers.local_search.ruin_and_recreate import fill_chain, ruin_and_recreate
-from cmr_cli.solvers.local_search.sampled_cost import Samples, is_within
+from cmr_cli.solvers.local_search.sampled_cost import Samples, accept_sampled
 from cmr_cli.solvers.local_search.start_times import optimise_starts
 from cmr_cli.solvers.local_search.tuning import BUILDING_SHARE, SWAP_SHARE
 from cmr_cli.solvers.local_search.workspace import Workspace, pick_node
@@ -66,7 +72,7 @@ def _keep(plan: Plan, best: Best) -> None:
 
 
 @helper
-def _rebuild(plan: Plan, workspace: Workspace, limit: float) -> bool:
+def _random_move(plan: Plan, workspace: Workspace, limit: float) -> bool:
     seed = pick_node(plan, workspace)
     if is_visit(plan, seed) and len(plan.roads.setups) and uniform(plan.state) < BUILDING_SHARE:
         return move_building(plan, workspace, seed)
@@ -76,7 +82,7 @@ def _rebuild(plan: Plan, workspace: Workspace, limit: float) -> bool:
 
 
 @helper
-def _limit(plan: Plan, temperature: float) -> float:
+def _acceptance_limit(plan: Plan, temperature: float) -> float:
     """The most that the plan may cost after the next move, by the Metropolis criterion: cost - T·log(U)."""
     return plan.state.cost - temperature * math.log(1.0 - uniform(plan.state))
 
@@ -93,11 +99,11 @@ def anneal_planned(
     for customer in unfilled:
         fill_chain(plan, workspace, customer)
     for _ in range(moves):
-        limit = _limit(plan, temperature)
-        made = _rebuild(plan, workspace, limit + plan.state.relief) and optimise_starts(plan, workspace.steps)
+        limit = _acceptance_limit(plan, temperature)
+        made = _random_move(plan, workspace, limit + plan.state.relief) and optimise_starts(plan, workspace.steps)
         if made and len(workspace.crew):
-            plan.state.cost += weigh_move(plan, workspace.crew)
-        close_move(workspace.crew, made and plan.state.cost <= limit)
+            plan.state.cost += move_balance_penalty(plan, workspace.crew)
+        commit_loads(workspace.crew, made and plan.state.cost <= limit)
         if made and plan.state.cost <= limit:
             _keep(plan, best)
         else:
@@ -110,12 +116,12 @@ def anneal_sampled(plan: Plan, workspace: Workspace, samples: Samples, moves: in
     """Try small moves at their sampled costs."""
     plan, workspace, samples = by_reference(plan), by_reference(workspace), by_reference(samples)
     for _ in range(moves):
-        limit = _limit(plan, temperature)
+        limit = _acceptance_limit(plan, temperature)
         made = small_move(plan, workspace, samples.tally.shift_share) and push_forward(plan)
         if made and len(workspace.crew):
-            limit -= weigh_move(plan, workspace.crew)
-        made = made and limit > -np.inf and is_within(plan, samples, limit - plan.state.cost)
-        close_move(workspace.crew, made)
+            limit -= move_balance_penalty(plan, workspace.crew)
+        made = made and limit > -np.inf and accept_sampled(plan, samples, limit - plan.state.cost)
+        commit_loads(workspace.crew, made)
         if not made:
             undo(plan)
         next_move(plan)
@@ -123,8 +129,8 @@ def anneal_sampled(plan: Plan, workspace: Workspace, samples: Samples, moves: in
 
 def unavoidable(problem: Problem, schedule: np.ndarray) -> float:
     """Estimate the part of a plan's excess cost that no move can remove. The temperature must not count it."""
-    played = score(problem, schedule).machines
-    return float(np.minimum(unavoidable_excess(problem), played["excess"]).sum() + played["carried"].sum())
+    scored = score(problem, schedule).machines
+    return float(np.minimum(unavoidable_excess(problem), scored["excess"]).sum() + scored["carried"].sum())
 
 
 class ExactSearch:
@@ -158,7 +164,7 @@ class ExactSearch:
 
     def _balance(self, iterations: int, temperature: float) -> float:
         """Run a batch with the balance penalty. It is only estimated there, so the best plan is picked afterwards."""
-        state, price = self.state, tuning.STRAIN * self.state["unit"] / self.state["service"]
+        state, price = self.state, tuning.BALANCE_PENALTY * self.state["unit"] / self.state["service"]
         crew = crew_of(self.problem, plan_loads(self.problem, self.plan), price)
         charged, cost = total_balance_penalty(crew), state["best_cost"]
         state["relief"], state["best_cost"] = min(charged, 2 * price * state["service"]), -np.inf

@@ -14,18 +14,17 @@ from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.local_search.edits import move_start, refresh, remove_visit
 from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, is_fixed, is_visit, link, visits_in
 from cmr_cli.solvers.local_search.route import (
-    arrange_all,
     earliest_start,
     latest_end,
     look_up_all,
     next_to_time,
+    place_breaks,
     slack_after,
     window,
 )
 
 _SWEEPS = 60
 _CAREFUL_ROUNDS = 30  # With side constraints, so many rounds drop only one visit from each route.
-
 _MOST_PULLED, _MOST_STEPS = 4, 256
 
 
@@ -36,11 +35,11 @@ def restore_feasibility(problem: Problem, visits: np.ndarray) -> np.ndarray:
     """Make a feasible schedule of visits that have a route, a customer and a start. It keeps their order.
 
     A visit starts later if its technician or its machine is not free, and earlier if its route would end too late or
-    its site would close. Visits that cannot be fitted in are dropped. An appointment is never moved or dropped, so
+    its site would close. Visits that cannot be fitted in are dropped. A fixed visit is never moved or dropped, so
     where there are any, the caller must check the result.
     """
     plan = link(problem, visits)
-    _repair(plan, plan.nodes["start"].copy(), np.zeros(len(plan.nodes)), np.zeros(len(plan.fleet.routes), np.int64))
+    _restore(plan, plan.nodes["start"].copy(), np.zeros(len(plan.nodes)), np.zeros(len(plan.fleet.routes), np.int64))
     kept = visits_in(plan.nodes, plan.state)
     schedule = np.zeros(len(kept), STOP)
     schedule["technician"] = problem.fleet.routes["technician"][kept["route"]]
@@ -102,7 +101,7 @@ def _pull_earlier(plan: Plan, services: np.ndarray) -> None:
 
 
 @kernel
-def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.ndarray) -> None:
+def _restore(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.ndarray) -> None:
     """Alternate forward and backward passes, since the service times change with the starts.
 
     If violations remain, drop their culprits and begin again.
@@ -114,7 +113,7 @@ def _repair(plan: Plan, wanted: np.ndarray, services: np.ndarray, culprits: np.n
         for index in range(state.first_visit, len(nodes) if state.ruled else 0):  # A break is placed by these ends.
             node = nodes[index]
             node.end = node.start + service_between(plan.machines[node.customer], nodes[node.earlier].end, node.start)
-        arrange_all(plan)
+        place_breaks(plan)
         for sweep in range(_SWEEPS):
             if sweep > 0:
                 _pull_earlier(plan, services)

@@ -27,15 +27,13 @@ from cmr_cli.solvers.local_search.workspace import (
     route_node_at,
 )
 
-MOST_SWAPPED = 16  # A swap reaches at most so many visits past its seed.
-
+_MOST_SWAPPED = 16  # A tail exchange reaches at most so many visits past its seed.
 _REACH = 0.15  # A building's visits move by up to about this share of a cycle.
-
 _MOST_RESPACED = 4
 
 
 @helper
-def some_technician(plan: Plan, workspace: Workspace, customer: int, time: float) -> int:
+def _some_technician(plan: Plan, workspace: Workspace, customer: int, time: float) -> int:
     """Pick anyone, or someone who visits a nearby machine at about this time."""
     state = plan.state
     if uniform(state) < tuning.NEARBY_SHARE:
@@ -47,7 +45,7 @@ def some_technician(plan: Plan, workspace: Workspace, customer: int, time: float
 
 
 @helper
-def place(plan: Plan, workspace: Workspace, index: int, time: float, tries: int, technician: int) -> bool:
+def _insert_near(plan: Plan, workspace: Workspace, index: int, time: float, tries: int, technician: int) -> bool:
     """Insert an unrouted visit near a time, in the best of a few random routes.
 
     The first route tried is this ``technician``'s, unless that is negative.
@@ -62,7 +60,7 @@ def place(plan: Plan, workspace: Workspace, index: int, time: float, tries: int,
             return False
     for attempt in range(tries):
         if attempt or technician < 0:
-            technician = some_technician(plan, workspace, node.customer, time)
+            technician = _some_technician(plan, workspace, node.customer, time)
         if not plan.fleet.qualified[plan.machines[node.customer].skill, technician]:
             continue
         left = plan.nodes[node_near(plan, technician, time + (uniform(state) - 0.5) * service)]
@@ -122,7 +120,7 @@ def swap_tails(plan: Plan, workspace: Workspace, seed: int) -> bool:
     if theirs < 0:
         return False
     last = seed
-    for _ in range(MOST_SWAPPED if uniform(state) < 0.6 else below(state, 4)):
+    for _ in range(_MOST_SWAPPED if uniform(state) < 0.6 else below(state, 4)):
         if last >= state.first_visit:
             last = nodes[last].next
     until = nodes[last].end if last >= state.first_visit else 2.0 * state.horizon
@@ -204,7 +202,7 @@ def _relocate(plan: Plan, workspace: Workspace, index: int) -> bool:
         time = min(time, state.horizon)
     technician = plan.fleet.routes[node.route].technician if uniform(state) < tuning.SAME_SHARE else -1
     leave_route(plan, index)
-    return place(
+    return _insert_near(
         plan, workspace, index, time + _step(plan, 0.1, tuning.MOST_JUMP), 1 + below(state, tuning.TRIES), technician
     )
 
@@ -213,7 +211,7 @@ def _relocate(plan: Plan, workspace: Workspace, index: int) -> bool:
 def _swap(plan: Plan, workspace: Workspace, index: int) -> bool:
     """Exchange the places of two visits that are near in time."""
     state, nodes, node = plan.state, plan.nodes, plan.nodes[index]
-    technician = some_technician(plan, workspace, node.customer, node.start)
+    technician = _some_technician(plan, workspace, node.customer, node.start)
     partner = node_near(plan, technician, node.start + state.service * (3.0 * uniform(state) - 0.5))
     other = nodes[partner]
     if not is_visit(plan, partner) or other.customer == node.customer:
@@ -264,7 +262,7 @@ def _respace(plan: Plan, workspace: Workspace, index: int) -> bool:
         else:
             index = new_visit(plan, stop, time)
         nodes[index].end = nodes[index].start + service
-        if not place(plan, workspace, index, time + cycle - service, tuning.TRIES, technician):
+        if not _insert_near(plan, workspace, index, time + cycle - service, tuning.TRIES, technician):
             return False
         time, index = 0.5 * (time + cycle + nodes[index].end), nodes[index].later
     if wanted < count:
@@ -274,7 +272,7 @@ def _respace(plan: Plan, workspace: Workspace, index: int) -> bool:
 
 
 @helper
-def _any_nudge(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
+def _random_move(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
     state, index = plan.state, any_visit(plan)
     if uniform(state) < shift_share:
         return index >= 0 and _shift(plan, index)
@@ -298,7 +296,7 @@ def _any_nudge(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
 @helper
 def small_move(plan: Plan, workspace: Workspace, shift_share: float) -> bool:
     """Make one random move, and refresh the nodes that it changed. ``shift_share`` of the moves only shift starts."""
-    if not _any_nudge(plan, workspace, shift_share):
+    if not _random_move(plan, workspace, shift_share):
         return False
     for position in range(plan.state.journalled):
         old = plan.journal[position]

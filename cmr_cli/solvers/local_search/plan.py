@@ -30,14 +30,14 @@ NODE = np.dtype(
         *[(name, "f8") for name in ("opening", "closing")],  # The site's opening hours around this visit.
         ("promised", "f8"),  # Its start in the old plan, if it keeps that day and technician.
         ("pull", "f8"),  # The stiffness with which it is held at that start, or 0.
-        ("room", "f8"),  # For an appointment that fits only if its machine is young, its greatest length.
+        ("room", "f8"),  # For a fixed visit that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
         ("rest", "f8"),  # The length of the break that is taken on that leg, or 0.
         ("price", "f8"),  # The shadow price of a unit of time on that leg.
         ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
         ("penalty", "f8"),  # The part that is charged for breaching the maximum interval.
         ("slope", "f8"),  # The first derivative of ρ.
-        ("bend", "f8"),  # The second derivative, raised so that Newton steps are safe.
+        ("curvature", "f8"),  # The second derivative, raised so that Newton steps are safe.
         ("stretch", "f8"),  # How fast the service time grows with the age.
         ("saved", "i8"),  # The last move in which it was put in the journal.
         ("queued", "i8"),  # The current move, while it waits to be retimed.
@@ -46,7 +46,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
-SEARCH_STATE = np.dtype(
+_SEARCH_STATE = np.dtype(
     [
         *[(name, "i8") for name in ("first_route", "first_visit", "unused", "move", "journalled", "failed")],
         *[(name, "i8") for name in ("queue_head", "queue_tail", "changed", "visits", "most_visits")],
@@ -119,7 +119,7 @@ def link(problem: Problem, given: np.ndarray, spare: int = 0) -> Plan:
     for rings in (given["customer"], first_route + given["route"]):
         hints[rings, moments.clip(0, slices - 1).astype(int)] = visits["id"]
 
-    state = np.zeros(1, SEARCH_STATE)[0]
+    state = np.zeros(1, _SEARCH_STATE)[0]
     state["first_route"], state["first_visit"], state["unused"], state["move"] = first_route, first_visit, used, 1
     state["travel_cost"], state["horizon"], state["now"] = problem.instance.travel_cost, problem.horizon, problem.now
     state["visits"] = state["most_visits"] = len(given)

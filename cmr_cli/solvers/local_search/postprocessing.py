@@ -54,8 +54,8 @@ def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool
     """
     if not problem.ruled and problem.roads.kind != MATRIX:
         return schedule
-    while (needless := _needless(problem, played := score(problem, schedule), keep_services)).any():
-        pruned = restore_feasibility(problem, played.visits[~needless])
+    while (needless := _needless(problem, scored := score(problem, schedule), keep_services)).any():
+        pruned = restore_feasibility(problem, scored.visits[~needless])
         # An appointment may depend on one of those visits. A task that is still repeated goes in a later pass.
         if any(each.kind != "task" for each in find_violations(problem, score(problem, pruned))):
             break
@@ -63,10 +63,10 @@ def without_needless(problem: Problem, schedule: np.ndarray, keep_services: bool
     return schedule
 
 
-def _needless(problem: Problem, played: Score, keep_services: bool) -> np.ndarray:
+def _needless(problem: Problem, scored: Score, keep_services: bool) -> np.ndarray:
     """Mark the visits to drop, but never two in a row at one machine, since each may need the other gone."""
-    order = played.visits["customer"].argsort(kind="stable")
-    visits = played.visits[order]
+    order = scored.visits["customer"].argsort(kind="stable")
+    visits = scored.visits[order]
     customers, machines = visits["customer"], problem.machines[visits["customer"]]
     last = np.diff(customers, append=-1) != 0
     following = np.where(last, problem.horizon, np.roll(visits["start"], -1))
@@ -83,7 +83,7 @@ def _needless(problem: Problem, played: Score, keep_services: bool) -> np.ndarra
     needless = young & cheaper & (not keep_services) & ((merged <= machines["max_age"]) | (own <= slack))
     if problem.instance.has_windows:
         needless |= problem.by_windows_alone[customers]
-        needless &= np.isinf(windows_served(problem, played.visits)[order, 1])
+        needless &= np.isinf(windows_served(problem, scored.visits)[order, 1])
     needless &= (
         (machines["backlog_cost"] == 0) | problem.by_windows_alone[customers] | (np.diff(customers, prepend=-1) == 0)
     )

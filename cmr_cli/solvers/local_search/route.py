@@ -24,7 +24,7 @@ from cmr_cli.model.travel import Roads, trip_time
 from cmr_cli.solvers.local_search.plan import QUEUE, Plan, edit, enqueue, is_fixed, is_visit, visited_before
 
 _PUSH = 3.0  # Insertion assumes that pushing a promised visit by so many quarter hours costs one change.
-_RESTS_TRIED = 3  # In a sequence of stops, the break is tried on the last so many legs that begin in time for it.
+_BREAK_LEGS = 3  # In a sequence of stops, the break is tried on the last so many legs that begin in time for it.
 
 # A stop of a route whose order is known, but not yet its times. The way home is a last stop, whose customer is -1.
 STOP_IN_ORDER = np.dtype(
@@ -106,7 +106,7 @@ def window(plan: Plan, node: Record) -> tuple[float, float]:
 
 
 @inlined
-def due_window(plan: Plan, node: Record) -> tuple[float, float]:
+def contract_window(plan: Plan, node: Record) -> tuple[float, float]:
     """The first and the last start at which a visit serves its contract's or task's time windows as it does now."""
     machine = plan.machines[node.customer]
     if not has_windows(machine):
@@ -153,7 +153,7 @@ def _room_for_break(shift: Record, free: float, pausable: float, leg: float, due
 
 
 @helper
-def arrange(plan: Plan, route: int) -> None:
+def place_break(plan: Plan, route: int) -> None:
     """Put a route's break on the leg that has the most room for it.
 
     If that is too little, the stops around it are queued for retiming, so one of them must be able to move.
@@ -184,24 +184,24 @@ def arrange(plan: Plan, route: int) -> None:
 
 
 @helper
-def put_off_break(plan: Plan, node: Record) -> None:
+def postpone_break(plan: Plan, node: Record) -> None:
     """Move the break from before a visit to after it, if the visit can then start earlier, and start it earlier."""
     previous, shift = plan.nodes[node.previous], plan.fleet.routes[node.route]
-    rest, previous.rest = previous.rest, 0.0
-    if rest:
+    length, previous.rest = previous.rest, 0.0
+    if length:
         start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.state.horizon)
         start = max(start, plan.nodes[node.earlier].end)
         end, due = start + node.end - node.start, plan.nodes[node.next].start
-        if start < node.start and _room_for_break(shift, end, 0.0, node.leg, due) >= rest:
-            node.start, node.end, node.rest = start, end, rest
+        if start < node.start and _room_for_break(shift, end, 0.0, node.leg, due) >= length:
+            node.start, node.end, node.rest = start, end, length
         else:
-            previous.rest = rest
+            previous.rest = length
 
 
 @helper
-def arrange_all(plan: Plan) -> None:
+def place_breaks(plan: Plan) -> None:
     for route in range(len(plan.fleet.routes)):
-        arrange(plan, route)
+        place_break(plan, route)
 
 
 @inlined
@@ -213,7 +213,7 @@ def next_to_time(plan: Plan) -> int:
         state.queue_head += 1
         if node.queued == state.move and node.route >= 0:
             if state.ruled:
-                arrange(plan, node.route)
+                place_break(plan, node.route)
             node.queued = 0
             return node.id
     return -1
@@ -225,7 +225,7 @@ def leeway(plan: Plan, node: Record, forward: bool) -> float:
     if is_fixed(plan, node):
         return 0.0
     opening, closing = window(plan, node)
-    limit, (first, last) = plan.machines[node.customer].max_age, due_window(plan, node)
+    limit, (first, last) = plan.machines[node.customer].max_age, contract_window(plan, node)
     if forward:
         return min(min(closing - node.end, last - node.start), max(limit - node.age, 0.0))
     later = plan.nodes[node.later]
@@ -240,7 +240,7 @@ def lateness(plan: Plan, origin: int, destination: int) -> float:
 
 
 @inlined
-def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: float) -> tuple[float, float, float]:
+def gap_after(plan: Plan, left: Record, customer: int, service: float, target: float) -> tuple[float, float, float]:
     """The first and the last start of a visit inserted after a node, if nothing else moves, and its detour time.
 
     Where the gap holds the break, the visit goes to the side of it on which the ``target`` time lies.
@@ -251,7 +251,7 @@ def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: flo
     if left.rest:
         shift = plan.fleet.routes[left.route]
         unbroken = 0.0 if plan.machines[customer].may_pause else service
-        if wish + unbroken <= shift.break_closing - left.rest:
+        if target + unbroken <= shift.break_closing - left.rest:
             high = min(high, shift.break_closing - unbroken) - left.rest
         else:
             low = max(low, shift.break_opening) + left.rest
@@ -260,7 +260,7 @@ def gap_after(plan: Plan, left: Record, customer: int, service: float, wish: flo
 
 @helper
 def start_near(
-    plan: Plan, customer: int, route: int, service: float, wish: float, low: float, high: float
+    plan: Plan, customer: int, route: int, service: float, target: float, low: float, high: float
 ) -> tuple[float, float, float]:
     """Find the start from ``low`` to ``high`` that is nearest to a target and within opening hours, or else NaN.
 
@@ -268,13 +268,13 @@ def start_near(
     target. Also return the longest service that those hours hold, and the fee for changing an earlier plan.
     """
     machine, start = plan.machines[customer], np.nan
-    kept = promise_kept(machine, plan.spans, route, min(max(wish, low), high))
-    wish = plan.spans[kept].start if kept >= 0 and machine.change_cost else wish
+    kept = promise_kept(machine, plan.spans, route, min(max(target, low), high))
+    target = plan.spans[kept].start if kept >= 0 and machine.change_cost else target
     if has_windows(machine):
         first, last = window_within(machine, plan.spans, low, high)
-        start = nearest_start(machine, plan.spans, wish, service, first, last) if first <= last else np.nan
+        start = nearest_start(machine, plan.spans, target, service, first, last) if first <= last else np.nan
     if start != start:
-        start = nearest_start(machine, plan.spans, wish, service, low, high)
+        start = nearest_start(machine, plan.spans, target, service, low, high)
     if start != start:
         return start, 0.0, 0.0
     opening, closing = hours_near(machine, plan.spans, start)
@@ -302,14 +302,19 @@ def _starts_from(machine: Record, spans: np.ndarray, stop: Record, time: float, 
 
 
 @helper
-def _drive(
-    machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray, rest: int
+def _time_warp_with_break(
+    machines: np.ndarray,
+    spans: np.ndarray,
+    shift: Record,
+    times: tuple[float, float],
+    stops: np.ndarray,
+    break_leg: int,
 ) -> float:
     """Compute :func:`route_time_warp` with the break on the leg to the stop numbered ``break_leg``."""
     time, late, pausable, last = times[0], 0.0, 0.0, np.inf
     for index in range(len(stops)):
         stop = stops[index]
-        if index == rest:
+        if index == break_leg:
             over = max(time - pausable + shift.rest - shift.break_closing, 0.0)
             if pausable and stops[index - 1].pin == np.inf:  # The site must stay open for the break too.
                 over = max(over, time - pausable + shift.rest - last)
@@ -327,14 +332,14 @@ def _drive(
 
 
 @helper
-def overrun(
+def route_time_warp(
     machines: np.ndarray, spans: np.ndarray, shift: Record, times: tuple[float, float], stops: np.ndarray
 ) -> float:
     """Give these stops their earliest starts between two times of a shift, and return their total time warp.
 
     A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
     """
-    least = _drive(machines, spans, shift, times, stops, -1)
+    least = _time_warp_with_break(machines, spans, shift, times, stops, -1)
     if not shift.rest:
         return least
     last = 0
@@ -344,10 +349,10 @@ def overrun(
             break
         last += 1
     best, lowest = last, np.inf
-    for rest in range(last, max(last - _RESTS_TRIED, -1), -1):
-        late = _drive(machines, spans, shift, times, stops, rest)
+    for break_leg in range(last, max(last - _BREAK_LEGS, -1), -1):
+        late = _time_warp_with_break(machines, spans, shift, times, stops, break_leg)
         if late <= least:
             return late
         if late < lowest:
-            best, lowest = rest, late
-    return _drive(machines, spans, shift, times, stops, best)
+            best, lowest = break_leg, late
+    return _time_warp_with_break(machines, spans, shift, times, stops, best)

@@ -17,7 +17,7 @@ from cmr_cli.model.time_windows import cycle_charges, has_windows, window_after
 from cmr_cli.model.tolerance import MARGIN
 from cmr_cli.solvers.local_search import tuning
 from cmr_cli.solvers.local_search.edits import join_route, new_visit, open_node, refresh, remove_visit, tabled_cycle
-from cmr_cli.solvers.local_search.insertion import BOLD, QUICK, SAFE, THOROUGH, Wanted, fill_slots
+from cmr_cli.solvers.local_search.insertion import ANNEALING, NO_PUSH, QUICK, THOROUGH, Request, fill_slots
 from cmr_cli.solvers.local_search.plan import Plan, edit, is_visit, next_move, node_before, undo, visited_before
 from cmr_cli.solvers.local_search.start_times import optimise_starts
 from cmr_cli.solvers.local_search.tuning import SLOTS_PER_CYCLE
@@ -32,7 +32,6 @@ from cmr_cli.solvers.local_search.workspace import (
 
 _YOUNGEST = 0.5  # QUICK insertion makes no visit before this share of the best age.
 _SLOTS_IN_WINDOW, _LATE_SHARE = 3, 0.25  # The share of the tries that also look beyond the last window.
-
 _LATE = 1.3  # A cycle that is so many times as long as it should be may have room for another visit.
 _AHEAD = 0.4  # A chain ends so many cycles later, or else a visit that is due just before its end would be early.
 _MOST_CYCLES = 50  # A longer interval has too few slots for all its visits, so it is filled again.
@@ -42,33 +41,33 @@ _TRIES, _URGENT_TRIES, _APPOINTMENT_TRIES = 3, 9, 100
 # Recreate
 
 
-class Order(NamedTuple):
+class _RebuildOptions(NamedTuple):
     """How a chain is to be rebuilt."""
 
     service: float  # A guess at a visit's length, which depends on the chain.
     budget: float  # The limit on its visits' estimated cost.
     detour_cost: float
-    care: int
+    mode: int
 
 
 @helper
-def _cheapest_chain(plan: Plan, workspace: Workspace, wanted: Wanted, later: Record) -> int:
+def _cheapest_chain(plan: Plan, workspace: Workspace, request: Request, later: Record) -> int:
     """Find the cheapest chain of visits up to the node ``later``, and return its last slot.
 
     The result is -1 if that chain has no visits, and -2 if no chain is within the budget.
     """
-    machine, slots, table = plan.machines[wanted.customer], workspace.slots, workspace.table[wanted.customer]
-    steps_per_time = TABLE_STEPS / workspace.cycles[wanted.customer]
+    machine, slots, table = plan.machines[request.customer], workspace.slots, workspace.table[request.customer]
+    steps_per_time = TABLE_STEPS / workspace.cycles[request.customer]
     is_tail, until, horizon = later.id < plan.state.first_route, later.start, plan.state.horizon
-    best, best_total, is_limited = -2, wanted.budget, machine.max_age < np.inf or has_windows(machine)
+    best, best_total, is_limited = -2, request.budget, machine.max_age < np.inf or has_windows(machine)
     # Slots are coarse, so half of the time a cycle may be a little too long, which retiming may then correct.
-    is_bold = wanted.care == BOLD and machine.max_age < np.inf
-    grace = wanted.width * max(uniform(plan.state) - 0.5, 0.0) if is_bold else 0.0
-    for source in range(-1, wanted.slots):
-        total, visited, end = 0.0, wanted.visited, wanted.renewed
+    has_grace = request.mode == ANNEALING and machine.max_age < np.inf
+    grace = request.width * max(uniform(plan.state) - 0.5, 0.0) if has_grace else 0.0
+    for source in range(-1, request.slots):
+        total, visited, end = 0.0, request.visited, request.renewed
         if source >= 0:
             total, visited, end = slots[source].total, slots[source].start, slots[source].end
-        if total >= wanted.budget or end > until:
+        if total >= request.budget or end > until:
             continue
         penalty, left = cycle_charges(machine, plan.spans, visited, until - end - grace, until, is_tail, horizon)
         closing = penalty + left
@@ -79,7 +78,7 @@ def _cheapest_chain(plan: Plan, workspace: Workspace, wanted: Wanted, later: Rec
             closing += past_due_cost(machine, cost) if is_tail else cost if service <= later.room else np.inf
         if total + closing < best_total:
             best, best_total = source, total + closing
-        for index in range(max(source + 1, int((end - wanted.begin) / wanted.width)), wanted.slots):
+        for index in range(max(source + 1, int((end - request.begin) / request.width)), request.slots):
             slot = slots[index]
             age = slot.start - end
             if total + slot.cost >= min(slot.total, best_total) or age < 0.0:
@@ -91,14 +90,14 @@ def _cheapest_chain(plan: Plan, workspace: Workspace, wanted: Wanted, later: Rec
             cost += penalty
             if total + cost >= best_total and (age > machine.best_age or penalty > 0.0):
                 break
-            cost += total + slot.cost + slot.price * (service - wanted.service)
+            cost += total + slot.cost + slot.price * (service - request.service)
             if cost < slot.total and service <= slot.longest:
                 slot.source, slot.total, slot.end = source, cost, slot.start + service
     return best
 
 
 @helper
-def due_time(plan: Plan, later: Record) -> float:
+def _due_time(plan: Plan, later: Record) -> float:
     """The best time for the first visit of those before a node, however they are planned now."""
     machine, renewed = plan.machines[later.customer], plan.nodes[later.earlier].end
     if is_down(machine, renewed):
@@ -109,34 +108,36 @@ def due_time(plan: Plan, later: Record) -> float:
 
 
 @helper
-def _stretch_for(plan: Plan, workspace: Workspace, later: Record, due: float, care: int) -> tuple[float, float, float]:
+def _insertion_interval(
+    plan: Plan, workspace: Workspace, later: Record, due: float, mode: int
+) -> tuple[float, float, float]:
     """The interval in which to insert the visits before a node, and the width of a slot."""
     state, machine, renewed = plan.state, plan.machines[later.customer], plan.nodes[later.earlier].end
     width, begin, end = min(workspace.cycles[later.customer], state.horizon) / SLOTS_PER_CYCLE, renewed, later.start
-    if care == QUICK:
+    if mode == QUICK:
         begin = min(renewed + _YOUNGEST * workspace.ages[later.customer], due if has_windows(machine) else np.inf)
     if has_windows(machine) and machine.law == NEVER and machine.max_age == np.inf:  # Only a due visit is of any use.
         begin = min(max(begin, due), end)
         last = plan.spans[max(window_after(machine, plan.spans, end) - 1, machine.first_window)]
-        if last.closing > max(begin, state.now) and (care == QUICK or uniform(state) > _LATE_SHARE):
+        if last.closing > max(begin, state.now) and (mode == QUICK or uniform(state) > _LATE_SHARE):
             end, width = min(end, last.closing), min(width, (last.closing - last.opening) / _SLOTS_IN_WINDOW)
     return max(begin, state.now), end, width
 
 
 @helper
-def rebuild_chain(plan: Plan, workspace: Workspace, index: int, order: Order) -> bool:
+def _rebuild_chain(plan: Plan, workspace: Workspace, index: int, options: _RebuildOptions) -> bool:
     """Insert the cheapest chain of visits before an open node. Return False if its estimate exceeds the budget."""
     state, later = plan.state, edit(plan, index)
-    service, budget, detour_cost, care = order
-    renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), due_time(plan, later)
-    begin, end, width = _stretch_for(plan, workspace, later, due, care)
+    service, budget, detour_cost, mode = options
+    renewed, visited, due = plan.nodes[later.earlier].end, visited_before(plan, later), _due_time(plan, later)
+    begin, end, width = _insertion_interval(plan, workspace, later, due, mode)
     span = max(end - begin, 1e-9 * state.horizon)
     width = max(width if later.room == np.inf else 0.0, span / (MOST_SLOTS - 2))
     begin -= uniform(state) * width
     slots, due = int(span / width) + 2, max(due, begin)
-    wanted = Wanted(later.customer, renewed, visited, due, begin, width, slots, service, budget, detour_cost, care)
-    fill_slots(plan, workspace, wanted)
-    chosen = _cheapest_chain(plan, workspace, wanted, later)
+    request = Request(later.customer, renewed, visited, due, begin, width, slots, service, budget, detour_cost, mode)
+    fill_slots(plan, workspace, request)
+    chosen = _cheapest_chain(plan, workspace, request, later)
     if chosen == -2:
         return False
     first = index
@@ -232,8 +233,11 @@ def ruin_and_recreate(plan: Plan, workspace: Workspace, seed: int, limit: float)
         budget = tuning.OPTIMISM * (limit - state.cost) + 20.0 * state.negligible
         if budget <= 0.0:
             return False
-        if not rebuild_chain(
-            plan, workspace, index, Order(_some_service(plan, workspace, index), budget, detour_cost, BOLD)
+        if not _rebuild_chain(
+            plan,
+            workspace,
+            index,
+            _RebuildOptions(_some_service(plan, workspace, index), budget, detour_cost, ANNEALING),
         ):
             return False
     return True
@@ -251,7 +255,7 @@ def _tries_for(plan: Plan, workspace: Workspace, node: Record) -> int:
         return _URGENT_TRIES
     if node.age > _LATE * workspace.ages[node.customer]:
         return _TRIES
-    return 1 if not is_visit(plan, node.id) and due_time(plan, node) < node.start else 0
+    return 1 if not is_visit(plan, node.id) and _due_time(plan, node) < node.start else 0
 
 
 @helper
@@ -259,15 +263,15 @@ def _fill(plan: Plan, workspace: Workspace, node: Record, tried: int) -> bool:
     """Add visits before a node if they pay. One that is open needs them, whatever they cost."""
     state, machine, earlier = plan.state, plan.machines[node.customer], node.earlier
     renewed, limit = plan.nodes[earlier].end, np.inf if node.open else state.cost - state.negligible
-    due = min(max(due_time(plan, node), state.now), state.horizon)
+    due = min(max(_due_time(plan, node), state.now), state.horizon)
     if tried % 2:  # Only a shorter or a longer visit may fit.
         due = renewed + uniform(state) ** 2 * (node.start - renewed)
-    care = THOROUGH if tried or due <= state.now or is_visit(plan, node.id) else QUICK
+    mode = THOROUGH if tried or due <= state.now or is_visit(plan, node.id) else QUICK
     if tried % 3 == 2:
-        care = SAFE
+        mode = NO_PUSH
     open_node(plan, node.id)
-    order = Order(service_between(machine, renewed, due), limit - state.cost, state.detour_cost, care)
-    kept = rebuild_chain(plan, workspace, node.id, order) and optimise_starts(plan, workspace.steps)
+    options = _RebuildOptions(service_between(machine, renewed, due), limit - state.cost, state.detour_cost, mode)
+    kept = _rebuild_chain(plan, workspace, node.id, options) and optimise_starts(plan, workspace.steps)
     kept = kept and state.cost < limit and node.earlier != earlier
     if not kept:
         undo(plan)

@@ -20,17 +20,17 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rng import random_bits
 from cmr_cli.solvers.local_search.plan import Plan, is_visit
 from cmr_cli.solvers.local_search.route import reopening, time_after
-from cmr_cli.solvers.local_search.sampled_tuning import DOUBT
+from cmr_cli.solvers.local_search.sampled_tuning import STANDARD_ERRORS
 
 BOUNDS = np.array([0, 32, 64, 128, 256, 512, 1024, 2048, 4096])  # Stage s has the lanes from BOUNDS[s] up to the next.
-STAGES = len(BOUNDS) - 1
-SHUFFLES = 32
-MOST_LISTED = 512  # A change is followed through at most so many nodes.
+_STAGES = len(BOUNDS) - 1
+_SHUFFLES = 32
+_MOST_LISTED = 512  # A change is followed through at most so many nodes.
 _LANE_BYTES, _TABLE_BYTES = 300e6, 200e6  # The rows of all threads, and the tables, take no more memory than this.
 _CYCLES = 2.5  # The table of costs spans so many cycles. Beyond it, the cost rises in a straight line.
 
-CURVE = np.dtype([("steps", "f8"), ("slope", "f8")], align=True)  # A unit of time has so many steps of the table.
-MARK = np.dtype(
+_CURVE = np.dtype([("steps", "f8"), ("slope", "f8")], align=True)  # A unit of time has so many steps of the table.
+_MARK = np.dtype(
     [
         ("changed", "i8"),  # The last move that changed the node.
         ("listed", "i8"),  # The last move in which it was listed for simulation.
@@ -39,16 +39,16 @@ MARK = np.dtype(
     ],
     align=True,
 )
-TALLY = np.dtype(
+_TALLY = np.dtype(
     [
         *[(name, "i8") for name in ("stages", "listed", "flipped", "round")],
         ("overtime_cost", "f8"),
-        ("calm", "f8"),  # The least mean change in a visit's end that is passed on.
+        ("least_change", "f8"),  # The least mean change in a visit's end that is passed on.
         ("shift_share", "f8"),  # The share of the moves that only shift starts.
     ],
     align=True,
 )
-FLIP = np.dtype([("node", "i8"), ("stage", "i8"), ("cost", "f8")], align=True)
+_FLIP = np.dtype([("node", "i8"), ("stage", "i8"), ("cost", "f8")], align=True)
 
 single = np.float32
 _ZERO = single(0.0)
@@ -86,7 +86,7 @@ def tables_of(problem: Problem) -> Tables:
     tops = np.where(np.isfinite(cycles), _CYCLES * cycles + 1e-9 * problem.horizon, problem.horizon)
     tops = np.maximum(tops, problem.machines["age"] + problem.now + np.minimum(tops, problem.horizon))
     shares = np.concatenate([np.arange(steps + 1) / steps, np.geomspace(1.1, 100, 24)])
-    curves, excess = np.zeros(count, CURVE), np.zeros((count, steps + 2), np.float32)
+    curves, excess = np.zeros(count, _CURVE), np.zeros((count, steps + 2), np.float32)
     quantiles, levels = np.zeros((count, points), np.float32), (np.arange(points) + 0.5) / points
     for j in range(count):
         samples = sample(problem.machines, j, tops[j] * shares)
@@ -97,7 +97,7 @@ def tables_of(problem: Problem) -> Tables:
             (samples["excess"][steps + 4] - excess[j, steps]) / ((shares[steps + 4] - 1) * steps),
         )
     random, widths = np.random.default_rng(0), np.diff(BOUNDS)
-    shuffles = np.array([np.concatenate([random.permutation(n) for n in widths]) for _ in range(SHUFFLES)], np.uint32)
+    shuffles = np.array([np.concatenate([random.permutation(n) for n in widths]) for _ in range(_SHUFFLES)], np.uint32)
     dither = (np.arange(BOUNDS[-1]) * 0.6180339887498949 % 1 * 0.999).astype(np.float32)
     return Tables(curves, excess, quantiles, shuffles, dither)
 
@@ -112,16 +112,16 @@ def empty_samples(tables: Tables, nodes: int, stages: int) -> Samples:
     width = BOUNDS[stages] + 16  # Rows whose length is a power of 2 would compete for the same lines of the cache.
     return Samples(
         tables,
-        np.zeros(1, TALLY)[0],
-        np.zeros(nodes, MARK),
+        np.zeros(1, _TALLY)[0],
+        np.zeros(nodes, _MARK),
         np.zeros((2 * nodes + 2, width), np.float32),
-        np.zeros((nodes, STAGES), np.uint8),
+        np.zeros((nodes, _STAGES), np.uint8),
         np.zeros((nodes, width), np.float32),
-        np.full((nodes, STAGES), -1, np.int32),
-        np.zeros((nodes, STAGES)),
+        np.full((nodes, _STAGES), -1, np.int32),
+        np.zeros((nodes, _STAGES)),
         np.zeros(width, np.uint32),
-        np.zeros(MOST_LISTED, np.int64),
-        np.zeros(MOST_LISTED * STAGES, FLIP),
+        np.zeros(_MOST_LISTED, np.int64),
+        np.zeros(_MOST_LISTED * _STAGES, _FLIP),
     )
 
 
@@ -153,7 +153,7 @@ def _lead(plan: Plan, node: Record) -> tuple[int, float]:
 def _draw(state: Record, tables: Tables, lives: np.ndarray, customer: int, first: int) -> None:
     """Draw one lifetime from each of as many equally likely strata as there are lanes, in random order."""
     bits, quantiles, width = random_bits(state), tables.quantiles[customer], len(lives)
-    shuffle = tables.shuffles[bits % SHUFFLES, first : first + width]
+    shuffle = tables.shuffles[bits % _SHUFFLES, first : first + width]
     turn, flip = np.uint64((bits >> 8) & (width - 1)), np.uint64((bits >> 20) & (width - 1))
     stride = np.uint64((len(quantiles) << 16) // width)  # Like the offset, with 16 bits after the point.
     offset = np.uint64(bits >> 28) % stride
@@ -172,7 +172,7 @@ def _look_up(excess: np.ndarray, cells: np.ndarray) -> float:
 
 
 @vectorised
-def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
+def _simulate_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
     """Fill in the node's other row of lags. Return the sums of its costs and of the changes in its end."""
     first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
     lives, cells, dither = samples.lives[node.id, first:last], samples.cells[first:last], tables.dither[first:last]
@@ -213,7 +213,7 @@ def _play_visit(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple
 
 
 @vectorised
-def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
+def _simulate_horizon(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
     """Sum the terminal cost of a chain over the lanes of a stage."""
     first, last, machine, tables = BOUNDS[stage], BOUNDS[stage + 1], plan.machines[node.customer], samples.tables
     gap, renewed = node.start - _origin_of_lags(plan, node.earlier), plan.nodes[node.earlier].end
@@ -234,7 +234,7 @@ def _play_tail(plan: Plan, samples: Samples, node: Record, stage: int) -> float:
 
 
 @vectorised
-def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
+def _simulate_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tuple[float, float]:
     """Simulate the return to the depot. Return the sums of the overtime cost and of the changes in the next delay.
 
     A shift without visits only passes on the overtime of the shift before it.
@@ -256,28 +256,28 @@ def _play_return(plan: Plan, samples: Samples, node: Record, stage: int) -> tupl
 
 
 @helper
-def _play(plan: Plan, samples: Samples, index: int, stage: int) -> float:
+def _simulate(plan: Plan, samples: Samples, index: int, stage: int) -> float:
     """Update a node's cost and lags in one stage, and return the sum of the changes in its end."""
     node, cost, change = plan.nodes[index], 0.0, 0.0
     if index < plan.state.first_route:
-        cost = _play_tail(plan, samples, node, stage)
+        cost = _simulate_horizon(plan, samples, node, stage)
     elif not is_visit(plan, index):
-        cost, change = _play_return(plan, samples, node, stage)
+        cost, change = _simulate_return(plan, samples, node, stage)
     elif node.route >= 0:
-        cost, change = _play_visit(plan, samples, node, stage)
+        cost, change = _simulate_visit(plan, samples, node, stage)
     samples.costs[index, stage] = cost
     samples.sides[index, stage] ^= 1
     return change
 
 
 @kernel
-def play_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
+def simulate_all(plan: Plan, samples: Samples, order: np.ndarray) -> float:
     """Simulate these nodes, which are all that are in use, in order of time. Return the mean total cost."""
     plan, samples = by_reference(plan), by_reference(samples)
     stages, total = samples.tally.stages, 0.0
     for index in order:
         for stage in range(stages):
-            _play(plan, samples, index, stage)
+            _simulate(plan, samples, index, stage)
             total += samples.costs[index, stage] / BOUNDS[stages]
     return total
 
@@ -287,7 +287,7 @@ def _list(plan: Plan, samples: Samples, index: int, first: int) -> None:
     """List a node for simulation in this round, in order of time among the listed nodes from ``first`` on."""
     tally, mark, listed = samples.tally, samples.marks[index], samples.listed
     mark.woken = tally.round
-    if mark.listed == plan.state.move or tally.listed == MOST_LISTED:
+    if mark.listed == plan.state.move or tally.listed == _MOST_LISTED:
         return
     mark.listed, position = plan.state.move, tally.listed
     while position > first and plan.nodes[listed[position - 1]].start > plan.nodes[index].start:
@@ -306,13 +306,13 @@ def _list_changed(plan: Plan, samples: Samples, index: int) -> None:
 
 
 @helper
-def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
+def accept_sampled(plan: Plan, samples: Samples, allowance: float) -> bool:
     """Simulate what a move has changed, and return whether the mean cost rises by no more than ``allowance``.
 
     This is a sequential test. The move is rejected after any stage at which the rise clearly exceeds the allowance, and
     the samples are then restored.
     """
-    state, tally, rise, stir = plan.state, samples.tally, 0.0, 0.0
+    state, tally, rise, variation = plan.state, samples.tally, 0.0, 0.0
     tally.listed = tally.flipped = 0
     for position in range(state.journalled):
         old = plan.journal[position]
@@ -324,7 +324,7 @@ def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
             _list_changed(plan, samples, node.next)
     for stage in range(tally.stages):
         tally.round += 1
-        position, played, calm = 0, BOUNDS[stage + 1], tally.calm * (BOUNDS[stage + 1] - BOUNDS[stage])
+        position, lanes, least_change = 0, BOUNDS[stage + 1], tally.least_change * (BOUNDS[stage + 1] - BOUNDS[stage])
         while position < tally.listed:
             index = samples.listed[position]
             node, mark, position = plan.nodes[index], samples.marks[index], position + 1
@@ -333,14 +333,14 @@ def is_within(plan: Plan, samples: Samples, allowance: float) -> bool:
             flip = samples.flips[tally.flipped]
             flip.node, flip.stage, flip.cost = index, stage, samples.costs[index, stage]
             tally.flipped += 1
-            if _play(plan, samples, index, stage) > calm:
+            if _simulate(plan, samples, index, stage) > least_change:
                 _list(plan, samples, node.next if is_visit(plan, index) else plan.nodes[index + 1].next, position)
                 if is_visit(plan, index):
                     _list(plan, samples, node.later, position)
             rise += samples.costs[index, stage] - flip.cost
-            stir += abs(samples.costs[index, stage] - flip.cost)
-        doubt = DOUBT * stir / math.sqrt(played) if stage + 1 < tally.stages else 0.0
-        if not rise - doubt <= allowance * played:
+            variation += abs(samples.costs[index, stage] - flip.cost)
+        margin = STANDARD_ERRORS * variation / math.sqrt(lanes) if stage + 1 < tally.stages else 0.0
+        if not rise - margin <= allowance * lanes:
             for position in range(tally.flipped):
                 flip = samples.flips[position]
                 samples.costs[flip.node, flip.stage] = flip.cost

@@ -13,8 +13,8 @@ from cmr_cli.solvers.local_search.edits import plan_of
 from cmr_cli.solvers.local_search.exact_search import anneal_sampled
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import visits_in
-from cmr_cli.solvers.local_search.sampled_cost import BOUNDS, Tables, empty_samples, most_stages, play_all
-from cmr_cli.solvers.local_search.tuning import STRAIN
+from cmr_cli.solvers.local_search.sampled_cost import BOUNDS, Tables, empty_samples, most_stages, simulate_all
+from cmr_cli.solvers.local_search.tuning import BALANCE_PENALTY
 from cmr_cli.solvers.local_search.workspace import Workspace
 
 _BATCH = 100
@@ -42,7 +42,10 @@ class SampledSearch:
         self.most_stages = most_stages(rows * course.sharers)
         self.samples = empty_samples(course.tables, len(self.plan.nodes), self.most_stages)
         self.tally = self.samples.tally
-        self.tally["calm"], self.tally["shift_share"] = tuning.CALM * self.state["service"], tuning.SHIFT_SHARE
+        self.tally["least_change"], self.tally["shift_share"] = (
+            tuning.LEAST_CHANGE * self.state["service"],
+            tuning.SHIFT_SHARE,
+        )
         self.tally["overtime_cost"] = problem.instance.overtime_cost
         self.cost = self.lowest = math.inf
         self.left = 0  # The iterations that the present lifetimes are still good for.
@@ -67,7 +70,7 @@ class SampledSearch:
         temperature = float(degrees * self.course.warmth * self.state["unit"])
         problem, workspace = self.course.problem, self.course.workspace
         if problem.is_balancing:
-            price = STRAIN * self.state["unit"] / self.state["service"]
+            price = BALANCE_PENALTY * self.state["unit"] / self.state["service"]
             workspace = workspace._replace(crew=crew_of(problem, plan_loads(problem, self.plan), price))
         anneal_sampled(self.plan, workspace, self.samples, iterations * tuning.MOVES, temperature)
         self.left -= iterations
@@ -105,4 +108,4 @@ class SampledSearch:
         samples.drawn[: len(nodes)], samples.costs[: len(nodes)] = -1, 0.0
         used = np.flatnonzero((nodes["route"] >= 0) | (nodes["id"] < self.state["first_route"]))
         driving = self.state["cost"] - nodes["cost"][used].sum()
-        return float(play_all(self.plan, samples, used[nodes["start"][used].argsort(kind="stable")]) + driving)
+        return float(simulate_all(self.plan, samples, used[nodes["start"][used].argsort(kind="stable")]) + driving)

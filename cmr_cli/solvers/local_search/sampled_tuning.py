@@ -10,8 +10,10 @@ HOT, COLD = 0.8, 0.012
 MOVES_PER_DEGREE = 2000  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 FIRST_STAGES, LAST_STAGES = 2, 6  # The number of stages of lanes grows from the first to the second.
 REDRAW = 8  # The lifetimes are drawn afresh after so many moves per visit.
-DOUBT = 2.0  # A move goes on to the next stage if it is within about so many standard errors of being accepted.
-CALM = 0.008  # A mean change in a visit's end that is smaller than this is not passed on.
+STANDARD_ERRORS = (
+    2.0  # A move goes on to the next stage if it is within about so many standard errors of being accepted.
+)
+LEAST_CHANGE = 0.008  # A mean change in a visit's end that is smaller than this is not passed on.
 
 # Moves. The shares that follow the first are of the moves that are not shifts, and the rest exchange tails.
 SHIFT_SHARE = 0.3

@@ -18,23 +18,23 @@ from cmr_cli.model.tolerance import MARGIN, ROUNDING
 from cmr_cli.solvers.local_search.edits import refresh
 from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, next_move
 from cmr_cli.solvers.local_search.route import (
-    arrange,
-    due_window,
+    contract_window,
     leeway,
     next_to_time,
-    put_off_break,
+    place_break,
+    postpone_break,
     slack_after,
     window,
 )
-from cmr_cli.solvers.local_search.tuning import AGAIN, CALM_STEPS, MOST_STEPS, SPREAD
+from cmr_cli.solvers.local_search.tuning import IMPROVING_STEPS, MOST_STEPS, REPEAT_GAIN, SPREAD_GAIN
 
 REACH = 10  # So many visits are retimed on each side of the queued one.
 
-STEP = np.dtype(
+_STEP = np.dtype(
     [
         ("node", "i8"),
         *[(name, "f8") for name in ("scale", "offset", "arcs", "slack", "weight", "target", "shift")],
-        *[(name, "f8") for name in ("low", "high", "wish")],  # The bounds on y.
+        *[(name, "f8") for name in ("low", "high", "soft_low")],  # The bounds on y.
         # The rest describe the pool that ends at this step. A pool is a run of visits that move as one.
         ("pool_first", "i8"),
         *[(name, "f8") for name in ("pool_weight", "pool_sum", "level")],
@@ -44,7 +44,7 @@ STEP = np.dtype(
 
 
 @helper
-def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
+def _hard_bounds(plan: Plan, node: Record) -> tuple[float, float]:
     """The least and the greatest shift of a visit's start within its hard bounds."""
     opening, closing = window(plan, node)
     low, high = opening - node.start, (closing - node.end) / (1.0 + node.stretch)
@@ -52,10 +52,10 @@ def _allowed(plan: Plan, node: Record) -> tuple[float, float]:
 
 
 @helper
-def _wished(plan: Plan, node: Record) -> tuple[float, float]:
+def _soft_bounds(plan: Plan, node: Record) -> tuple[float, float]:
     """The least and the greatest shift of a visit's start within its soft bounds."""
     machine, later, margin = plan.machines[node.customer], plan.nodes[node.later], MARGIN * plan.state.horizon
-    first, last = due_window(plan, node)
+    first, last = contract_window(plan, node)
     low, high = min(first + margin - node.start, 0.0), max(last - margin - node.start, 0.0)
     kept = promise_kept(machine, plan.spans, node.route, node.start)
     if kept >= 0:
@@ -72,7 +72,7 @@ def _wished(plan: Plan, node: Record) -> tuple[float, float]:
 
 
 @helper
-def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> bool:
+def _set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> bool:
     """Fill in each step's ``low`` and ``high``. Return False if the hard bounds leave no room with this padding."""
     rounding, floor = ROUNDING * plan.state.horizon, 0.0
     ceiling = -(steps[count].offset + padding * steps[count].arcs) / steps[count].scale
@@ -82,7 +82,7 @@ def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> boo
         return True
     for position in range(count):
         step = steps[position]
-        low, high = _allowed(plan, plan.nodes[step.node])
+        low, high = _hard_bounds(plan, plan.nodes[step.node])
         offset = step.offset + padding * step.arcs
         step.slack = min(step.slack, min(-low, high))  # A visit that is out of bounds must move, whatever it gains.
         step.low = floor = max(floor, (low - offset) / step.scale)
@@ -92,27 +92,27 @@ def set_bounds(plan: Plan, steps: np.ndarray, count: int, padding: float) -> boo
     for position in range(count - 1, -1, -1):
         step = steps[position]
         node = plan.nodes[step.node]
-        low, high = _wished(plan, node)
+        low, high = _soft_bounds(plan, node)
         offset = step.offset + padding * step.arcs
         if node.penalty + plan.nodes[node.later].penalty > 0.0:
             step.slack = -np.inf
-        step.wish = (low - offset) / step.scale
+        step.soft_low = (low - offset) / step.scale
         step.high = ceiling = max(min(min(ceiling, step.high), (high - offset) / step.scale), step.low)
     floor = 0.0
     for position in range(count):
         step = steps[position]
-        step.low = floor = min(max(max(floor, step.low), step.wish), step.high)
+        step.low = floor = min(max(max(floor, step.low), step.soft_low), step.high)
     return True
 
 
 def empty_steps() -> np.ndarray:
-    return np.zeros(2 * REACH + 2, STEP)
+    return np.zeros(2 * REACH + 2, _STEP)
 
 
 @inlined
 def stiffness(plan: Plan, node: Record) -> float:
     """The second derivative of the cost of moving a visit, which changes its own age and the next visit's."""
-    return node.pull + node.bend + plan.nodes[node.later].bend * (1.0 + node.stretch) ** 2
+    return node.pull + node.curvature + plan.nodes[node.later].curvature * (1.0 + node.stretch) ** 2
 
 
 @inlined
@@ -155,9 +155,12 @@ def _pool(plan: Plan, steps: np.ndarray, count: int, padding: float) -> None:
     for position in range(count):
         step = steps[position]
         node = plan.nodes[step.node]
-        bend = stiffness(plan, node)
+        curvature = stiffness(plan, node)
         step.offset += padding * step.arcs
-        step.weight, step.target = (bend * step.scale**2, (-_gradient(plan, node) / bend - step.offset) / step.scale)
+        step.weight, step.target = (
+            curvature * step.scale**2,
+            (-_gradient(plan, node) / curvature - step.offset) / step.scale,
+        )
         step.pool_first, step.pool_weight, step.pool_sum = position, step.weight, step.weight * step.target
         step.level = max(min(step.target, step.high), step.low)
         while step.pool_first > 0 and steps[step.pool_first - 1].level >= step.level:
@@ -201,7 +204,7 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
         state.failed = 1
         return
     padding = max(min(state.padding, 0.5 * room / steps[count].arcs), 0.0)
-    while not set_bounds(plan, steps, count, padding):
+    while not _set_bounds(plan, steps, count, padding):
         if padding == 0.0:
             state.failed = 1
             return
@@ -220,10 +223,10 @@ def _retime(plan: Plan, steps: np.ndarray, index: int, thoroughness: float) -> N
         impact = thoroughness * step.shift**2 * stiffness(plan, node)
         if (
             slack_after(plan, plan.nodes[node.previous]) < -ROUNDING * state.horizon
-            or impact > AGAIN * state.negligible
+            or impact > REPEAT_GAIN * state.negligible
         ):
             enqueue(plan, node)
-        if impact > SPREAD * state.negligible:  # The optimal starts of the machine's other visits change too.
+        if impact > SPREAD_GAIN * state.negligible:  # The optimal starts of the machine's other visits change too.
             enqueue(plan, plan.nodes[node.earlier])
             enqueue(plan, plan.nodes[node.later])
 
@@ -235,12 +238,12 @@ def optimise_starts(plan: Plan, steps: np.ndarray) -> bool:
     Return False if that fails.
     """
     state = plan.state
-    calm = state.queue_tail + CALM_STEPS
+    improve_until = state.queue_tail + IMPROVING_STEPS
     for _ in range(MOST_STEPS):
         index = next_to_time(plan)
         if index < 0:
             return not state.failed
-        _retime(plan, steps, index, 1.0 if state.queue_tail < calm else 0.0)
+        _retime(plan, steps, index, 1.0 if state.queue_tail < improve_until else 0.0)
     return False
 
 
@@ -252,7 +255,7 @@ def sweep(plan: Plan, steps: np.ndarray) -> None:
     """
     plan = by_reference(plan)
     for depot in range(plan.state.first_route, plan.state.first_visit):
-        arrange(plan, depot - plan.state.first_route)
+        place_break(plan, depot - plan.state.first_route)
         index, position = plan.nodes[depot].next, 0
         while index != depot:
             if position % REACH == 0:
@@ -269,7 +272,7 @@ def left_shift(plan: Plan) -> None:
         node = plan.nodes[plan.nodes[depot].next]
         while node.id != depot:
             if plan.machines[node.customer].law == NEVER:
-                put_off_break(plan, node)
+                postpone_break(plan, node)
                 free = min(slack_after(plan, plan.nodes[node.previous]), node.start - plan.nodes[node.earlier].end)
                 shift = max(min(free, leeway(plan, node, False) - MARGIN * plan.state.horizon), 0.0)
                 node.start, node.end = node.start - shift, node.end - shift

@@ -13,7 +13,7 @@ WARM = 1.0, 0.04  # The same with side constraints, which the tour search keeps 
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # The share of the moves that exchange tails. The others ruin and recreate.
 BUILDING_SHARE = 0.3  # With set-up times, this share of the moves take a building's visits together.
-STRAIN = 40.0  # The balance penalty for a load that is one mean visit outside its band.
+BALANCE_PENALTY = 40.0  # The balance penalty for a load that is one mean visit outside its band.
 TOURNAMENT = 6  # A move is built around the costliest of up to so many random visits.
 
 # Rolling-horizon construction (chosen by comparing a few values)
@@ -42,6 +42,9 @@ NEARBY_MACHINES, PROBES = 12, 2  # Those beside so many machines' visits, and so
 # Retiming
 PADDING = 0.005  # Retiming leaves this share of the mean service time idle after each visit.
 NEGLIGIBLE = 0.0025
-AGAIN, SPREAD = 28.0, 550.0  # A step that gains so many times NEGLIGIBLE is repeated, or spread along its chain.
+REPEAT_GAIN, SPREAD_GAIN = (
+    28.0,
+    550.0,
+)  # A step that gains so many times NEGLIGIBLE is repeated, or spread along its chain.
 # After the first number of retimings, only infeasibility is repaired. After the second, the move is rejected.
-CALM_STEPS, MOST_STEPS = 200, 500
+IMPROVING_STEPS, MOST_STEPS = 200, 500

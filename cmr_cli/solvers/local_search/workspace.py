@@ -18,9 +18,9 @@ from cmr_cli.solvers.local_search.tuning import MOST_RUINED, MOST_TECHNICIANS, N
 
 MOST_SLOTS = 256
 TABLE_STEPS = 32  # A machine's table has so many ages in one best cycle.
-TABLE_CYCLES = 3
+_TABLE_CYCLES = 3
 
-SLOT = np.dtype(
+_SLOT = np.dtype(
     [
         # A slot is a slice of time. The first fields describe the cheapest insertion that starts within it.
         ("after", "i8"),  # The visit follows this node of a route.
@@ -53,7 +53,7 @@ class Workspace(NamedTuple):
 def workspace_of(problem: Problem) -> Workspace:
     cycles = problem.due["age"] + problem.due["service"]
     served = np.flatnonzero(np.isfinite(cycles))
-    table = np.zeros((len(cycles), TABLE_STEPS * TABLE_CYCLES + 1, 2))
+    table = np.zeros((len(cycles), TABLE_STEPS * _TABLE_CYCLES + 1, 2))
     for some in np.array_split(served[:, None], len(served) // 1000 + 1):
         ages = cycles[some] * np.arange(table.shape[1]) / TABLE_STEPS
         samples = sample(problem.machines, some, ages)
@@ -65,14 +65,14 @@ def workspace_of(problem: Problem) -> Workspace:
     return Workspace(served, neighbours, problem.due["age"].copy(), cycles, table, crowding, NO_CREW, *_scratch())
 
 
-def own_copy(workshop: Workspace) -> Workspace:
+def own_copy(workspace: Workspace) -> Workspace:
     """The same tables with other scratch arrays, for another thread."""
-    return Workspace(*workshop[:7], *_scratch())
+    return Workspace(*workspace[:7], *_scratch())
 
 
 def _scratch() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     opened, technicians = np.zeros(MOST_RUINED, np.int64), np.zeros(MOST_TECHNICIANS, np.int64)
-    return np.zeros(MOST_SLOTS, SLOT), empty_steps(), opened, technicians
+    return np.zeros(MOST_SLOTS, _SLOT), empty_steps(), opened, technicians
 
 
 @helper

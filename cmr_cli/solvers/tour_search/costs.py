@@ -10,7 +10,7 @@ import numpy as np
 from cmr_cli.jit import Record, as_index, helper, inlined
 from cmr_cli.model.rules import allowed_shift, promise_kept
 from cmr_cli.solvers.local_search.balance import balance_penalty
-from cmr_cli.solvers.local_search.route import fee_within, overrun, setup_time
+from cmr_cli.solvers.local_search.route import fee_within, route_time_warp, setup_time
 from cmr_cli.solvers.tour_search.state import BACK, CYCLES, FORTH, STEPS, Tours
 
 # Quantiles of -log(U). By the Metropolis criterion, a move may raise the cost by the temperature times one of these.
@@ -92,7 +92,7 @@ def penalised_cycle_excess(tours: Tours, customer: int, earlier: float, later: f
         over -= tours.half_block
     if earlier < tours.now:
         over -= tours.half_block
-    return cost + curve.fine * (1.0 + over * curve.steps) if over > 0.0 else cost
+    return cost + curve.interval_penalty * (1.0 + over * curve.steps) if over > 0.0 else cost
 
 
 @inlined
@@ -212,12 +212,14 @@ def time_warp(tours: Tours, index: int, node: int) -> float:
                 if kept >= 0:  # A visit may leave its day for a fee, but only the exact search retimes it.
                     stop.pin, stop.shift = tours.spans[kept].start, _SHIFT * allowed_shift(tours.spans[kept])
     times = block.middle - 0.5 * block.room, block.middle + 0.5 * block.room
-    late = overrun(tours.machines, tours.spans, tours.fleet.routes[block.route], times, stops[:count])
+    late = route_time_warp(tours.machines, tours.spans, tours.fleet.routes[block.route], times, stops[:count])
     return max(late - max(block.load - block.room, 0.0), 0.0)
 
 
 @helper
-def keeps_time(tours: Tours, worker: Record, blocks: tuple[int, ...], nodes: tuple[int, ...], limit: float) -> bool:
+def accept_time_warp(
+    tours: Tours, worker: Record, blocks: tuple[int, ...], nodes: tuple[int, ...], limit: float
+) -> bool:
     """Store four blocks' new time warp and return True, unless its penalty has risen by more than ``limit``.
 
     Blocks may be repeated.

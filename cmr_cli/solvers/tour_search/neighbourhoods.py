@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, as_index, helper, inlined
-from cmr_cli.solvers.local_search.balance import outside
+from cmr_cli.solvers.local_search.balance import load_penalty
 from cmr_cli.solvers.local_search.route import same_building
 from cmr_cli.solvers.tour_search.costs import (
+    accept_time_warp,
     add_load,
     add_work,
     balance_penalty_in,
@@ -22,7 +23,6 @@ from cmr_cli.solvers.tour_search.costs import (
     is_balancing,
     is_pinned,
     is_timed,
-    keeps_time,
     may_go,
     neighbour,
     trip_along,
@@ -31,7 +31,7 @@ from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, Tours
 from cmr_cli.solvers.tour_search.tuning import LONGEST
 
 
-class Stretch(NamedTuple):
+class _Segment(NamedTuple):
     """Consecutive visits in one block, from ``head`` to ``tail`` in some direction. There may be none."""
 
     size: int
@@ -44,7 +44,7 @@ class Stretch(NamedTuple):
 
 
 @inlined
-def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, other_stop: int) -> Stretch:
+def _segment(tours: Tours, head: int, direction: int, most: int, stop: int, other_stop: int) -> _Segment:
     """Follow a route from ``head`` for up to ``most`` visits, within one block and short of the two stops."""
     nodes, block = tours.nodes, block_of(tours, head)
     size, tail, node, work, service, turning = 0, head, head, 0.0, 0.0, 0.0
@@ -62,7 +62,7 @@ def _stretch(tours: Tours, head: int, direction: int, most: int, stop: int, othe
             if tours.one_way:
                 turning += trip_along(tours, node, tail, direction) - driven
         size, tail, node = size + 1, node, neighbour(tours, node, direction)
-    return Stretch(size, head, tail, node, work + service, service, turning)
+    return _Segment(size, head, tail, node, work + service, service, turning)
 
 
 @helper
@@ -79,10 +79,10 @@ def building_from(tours: Tours, node: int, direction: int) -> tuple[int, int]:
 
 
 @inlined
-def _moving_cost(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> float:
+def _moving_cost(tours: Tours, times: np.ndarray, segment: _Segment, direction: int, block: int) -> float:
     """The rise in cost if a segment's visits go to another block. It is infinite if one may not go there."""
-    node, target, total = stretch.head, tours.blocks[block], 0.0
-    for _ in range(stretch.size):
+    node, target, total = segment.head, tours.blocks[block], 0.0
+    for _ in range(segment.size):
         if not may_go(tours, node, block):
             return np.inf
         if has_rules(tours):
@@ -134,14 +134,14 @@ def take_out(tours: Tours, worker: Record, node: int) -> float:
 
 
 @inlined
-def _collect(tours: Tours, stretch: Stretch, direction: int, into: np.ndarray) -> None:
-    node = stretch.head
-    for position in range(stretch.size):
+def _collect(tours: Tours, segment: _Segment, direction: int, into: np.ndarray) -> None:
+    node = segment.head
+    for position in range(segment.size):
         into[position], node = node, neighbour(tours, node, direction)
 
 
 @helper
-def _lay(
+def _link_between(
     tours: Tours, times: np.ndarray, visits: np.ndarray, size: int, turned: bool, ends: tuple[int, int, int], block: int
 ) -> None:
     """Link visits in between two nodes. ``ends`` are the near node, the far one, and the direction between them."""
@@ -156,13 +156,15 @@ def _lay(
 
 
 @inlined
-def _take_back(tours: Tours, blocks: tuple[int, ...], amounts: tuple[float, ...]) -> None:
+def _undo_loads(tours: Tours, blocks: tuple[int, ...], amounts: tuple[float, ...]) -> None:
     for index in range(4):
         tours.blocks[blocks[index]].load -= amounts[index]
 
 
 @inlined
-def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float) -> float:
+def _change_loads(
+    tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tuple[float, ...], limit: float
+) -> float:
     """Change the blocks' loads, and return what the excess-load penalty leaves of ``limit``.
 
     If that is too little even were their time warp to vanish, nothing is changed, and the result is minus infinity.
@@ -171,25 +173,27 @@ def _overfill(tours: Tours, worker: Record, blocks: tuple[int, ...], amounts: tu
         limit -= worker.penalty * add_load(tours, blocks[index], amounts[index])
     if limit + worker.penalty * (tours.blocks[blocks[0]].late + tours.blocks[blocks[2]].late) >= 0.0:
         return limit
-    _take_back(tours, blocks, amounts)
+    _undo_loads(tours, blocks, amounts)
     return -np.inf
 
 
 @inlined
-def _strained(tours: Tours, index: int) -> float:
-    return outside(tours.crew[tours.blocks[index].technician], 0.0) if is_balancing(tours) else 0.0
+def _load_penalty_in(tours: Tours, index: int) -> float:
+    return load_penalty(tours.crew[tours.blocks[index].technician], 0.0) if is_balancing(tours) else 0.0
 
 
 @inlined
 def _relief(tours: Tours, worker: Record, first: int, second: int) -> float:
     """An upper bound on the penalty that a move could remove from two blocks."""
     a, b = tours.blocks[first], tours.blocks[second]
-    strained = _strained(tours, first) + _strained(tours, second) if a.technician != b.technician else 0.0
-    return strained + worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
+    imbalance = (
+        _load_penalty_in(tours, first) + _load_penalty_in(tours, second) if a.technician != b.technician else 0.0
+    )
+    return imbalance + worker.penalty * (max(a.load - a.room, 0.0) + max(b.load - b.room, 0.0) + a.late + b.late)
 
 
 @inlined
-def block_between(tours: Tours, near: int, far: int, wanted: float) -> int:
+def _block_between(tours: Tours, near: int, far: int, wanted: float) -> int:
     """Of the blocks that a visit between two neighbouring nodes could have, find the one nearest to a time."""
     a, b = block_of(tours, near), block_of(tours, far)
     low, high = min(a, b), max(a, b)
@@ -207,7 +211,7 @@ def is_promising(tours: Tours, node: int, side: int, partner: int, onward: int, 
     theirs = tours.nodes[neighbour(tours, partner, FORTH) if onward else partner].trip
     block = tours.blocks[block_of(tours, node)]
     longer = trip_along(tours, partner, node, onward) - max(ours, theirs)
-    limit += _strained(tours, block_of(tours, node)) + _strained(tours, block_of(tours, partner))
+    limit += _load_penalty_in(tours, block_of(tours, node)) + _load_penalty_in(tours, block_of(tours, partner))
     return tours.price * longer <= limit or block.load > block.room or (has_rules(tours) and block.late > 0.0)
 
 
@@ -230,8 +234,8 @@ def exchange(
     """
     (head, forth, most), (partner, onward, their_most), nodes = ours, theirs, tours.nodes
     beside, before = neighbour(tours, partner, onward), neighbour(tours, head, 1 - forth)
-    first = _stretch(tours, head, forth, most, partner, beside)
-    second = _stretch(tours, beside, onward, their_most, head, first.tail)
+    first = _segment(tours, head, forth, most, partner, beside)
+    second = _segment(tours, beside, onward, their_most, head, first.tail)
     if first.size == 0 or second.beyond == head or second.beyond == first.tail:
         return
     # The trips into each segment and out of it, in the order of driving.
@@ -255,9 +259,9 @@ def exchange(
     driving = near + far + their_near + their_far + turning + their_turning - old_in - old_out - their_in - their_out
     source, target = block_of(tours, head), block_of(tours, beside)
     if second.size == 0 and block_of(tours, partner) != target:
-        target = block_between(tours, partner, beside, wanted)
+        target = _block_between(tours, partner, beside, wanted)
     limit -= tours.price * driving
-    if limit + _relief(tours, worker, source, target) + (worker.hope if source != target else 0.0) < 0.0:
+    if limit + _relief(tours, worker, source, target) + (worker.most_saving if source != target else 0.0) < 0.0:
         return
     mine = worker.thread
     if tours.blocks[target].owner != mine or tours.owners[before] != mine or tours.owners[first.beyond] != mine:
@@ -279,18 +283,18 @@ def exchange(
     )
     if limit + _relief(tours, worker, source, target) < 0.0:
         return
-    limit = _overfill(tours, worker, blocks, amounts, limit)
+    limit = _change_loads(tours, worker, blocks, amounts, limit)
     if limit == -np.inf:
         return
     _collect(tours, first, forth, scratch[0])
     _collect(tours, second, onward, scratch[1])
     here, there = (before, first.beyond, forth), (partner, second.beyond, onward)
-    _lay(tours, times, scratch[1], second.size, turned, here, source)
-    _lay(tours, times, scratch[0], first.size, False, there, target)
-    if is_timed(tours) and not keeps_time(tours, worker, blocks, ends, limit):
-        _lay(tours, times, scratch[0], first.size, False, here, source)
-        _lay(tours, times, scratch[1], second.size, False, there, target)
-        _take_back(tours, blocks, amounts)
+    _link_between(tours, times, scratch[1], second.size, turned, here, source)
+    _link_between(tours, times, scratch[0], first.size, False, there, target)
+    if is_timed(tours) and not accept_time_warp(tours, worker, blocks, ends, limit):
+        _link_between(tours, times, scratch[0], first.size, False, here, source)
+        _link_between(tours, times, scratch[1], second.size, False, there, target)
+        _undo_loads(tours, blocks, amounts)
         return
     add_work(tours, source, -handed)
     add_work(tours, target, handed)
@@ -309,29 +313,29 @@ def reverse(
 ) -> None:
     """2-opt: join a node to a partner in its block, by reversing the visits from the next one to the partner."""
     head, far = neighbour(tours, node, direction), neighbour(tours, partner, direction)
-    stretch = _stretch(tours, head, direction, LONGEST, far, far)
-    if stretch.size < 2 or stretch.tail != partner or tours.owners[far] != worker.thread:
+    segment = _segment(tours, head, direction, LONGEST, far, far)
+    if segment.size < 2 or segment.tail != partner or tours.owners[far] != worker.thread:
         return
     near_trip, far_trip = trip_along(tours, node, partner, direction), trip_along(tours, head, far, direction)
-    into = stretch.turning + (near_trip if direction else far_trip) - tours.nodes[head if direction else partner].trip
+    into = segment.turning + (near_trip if direction else far_trip) - tours.nodes[head if direction else partner].trip
     last = tours.nodes[far if direction else node]
     out = (far_trip if direction else near_trip) - last.trip
     block = block_of(tours, partner)
     blocks, amounts = (block, as_index(last.block), block, block), (into, out, 0.0, 0.0)
-    limit = _overfill(tours, worker, blocks, amounts, limit - tours.price * (into + out))
+    limit = _change_loads(tours, worker, blocks, amounts, limit - tours.price * (into + out))
     if limit == -np.inf:
         return
-    _collect(tours, stretch, direction, scratch[0])
-    _lay(tours, times, scratch[0], stretch.size, True, (node, far, direction), block)
-    if is_timed(tours) and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
-        _lay(tours, times, scratch[0], stretch.size, False, (node, far, direction), block)
-        _take_back(tours, blocks, amounts)
+    _collect(tours, segment, direction, scratch[0])
+    _link_between(tours, times, scratch[0], segment.size, True, (node, far, direction), block)
+    if is_timed(tours) and not accept_time_warp(tours, worker, blocks, (node, node, node, node), limit):
+        _link_between(tours, times, scratch[0], segment.size, False, (node, far, direction), block)
+        _undo_loads(tours, blocks, amounts)
 
 
 @inlined
-def _relabel(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, block: int) -> None:
-    node = stretch.head
-    for _ in range(stretch.size):
+def _relabel(tours: Tours, times: np.ndarray, segment: _Segment, direction: int, block: int) -> None:
+    node = segment.head
+    for _ in range(segment.size):
         tours.nodes[node].block, times[node] = block, tours.blocks[block].middle
         node = neighbour(tours, node, direction)
 
@@ -339,18 +343,18 @@ def _relabel(tours: Tours, times: np.ndarray, stretch: Stretch, direction: int, 
 @inlined
 def slide(tours: Tours, times: np.ndarray, worker: Record, node: int, direction: int, limit: float) -> None:
     """Move a visit into the next block of its route, together with those between it and that block."""
-    stretch = _stretch(tours, node, direction, LONGEST, NOWHERE, NOWHERE)
+    segment = _segment(tours, node, direction, LONGEST, NOWHERE, NOWHERE)
     source = block_of(tours, node)
     target = source + 2 * direction - 1
-    if block_of(tours, stretch.beyond) == source or tours.blocks[target].owner != worker.thread:
+    if block_of(tours, segment.beyond) == source or tours.blocks[target].owner != worker.thread:
         return
-    work = stretch.work + tours.nodes[node if direction else stretch.tail].trip
-    limit -= _moving_cost(tours, times, stretch, direction, target)
+    work = segment.work + tours.nodes[node if direction else segment.tail].trip
+    limit -= _moving_cost(tours, times, segment, direction, target)
     blocks, amounts = (source, source, target, target), (-work, 0.0, work, 0.0)
-    limit = _overfill(tours, worker, blocks, amounts, limit)
+    limit = _change_loads(tours, worker, blocks, amounts, limit)
     if limit == -np.inf:
         return
-    _relabel(tours, times, stretch, direction, target)
-    if is_timed(tours) and not keeps_time(tours, worker, blocks, (node, node, node, node), limit):
-        _relabel(tours, times, stretch, direction, source)
-        _take_back(tours, blocks, amounts)
+    _relabel(tours, times, segment, direction, target)
+    if is_timed(tours) and not accept_time_warp(tours, worker, blocks, (node, node, node, node), limit):
+        _relabel(tours, times, segment, direction, source)
+        _undo_loads(tours, blocks, amounts)

@@ -39,8 +39,8 @@ from cmr_cli.solvers.tour_search.tuning import CHAIN_NEIGHBOURS, CHAIN_VISITS, N
 
 # A removed visit. Its block is NOWHERE if the plan did not have it. `most_saving` is the most that reinserting it is
 # expected to save.
-LOOSE = np.dtype(
-    [*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8"), ("hope", "f8")], align=True
+REMOVED = np.dtype(
+    [*[(name, "i8") for name in ("node", "before", "block", "turn")], ("key", "f8"), ("most_saving", "f8")], align=True
 )
 
 SLOT = np.dtype(
@@ -73,7 +73,7 @@ def _touch(tours: Tours, worker: Record, index: int) -> None:
 
 
 @helper
-def _retime(tours: Tours, worker: Record, index: int) -> float:
+def _update_time_warp(tours: Tours, worker: Record, index: int) -> float:
     """Recompute a block's time warp, and return the rise in its penalty."""
     block = tours.blocks[index]
     late, block.late = block.late, time_warp(tours, index, _first_node(tours, index))
@@ -81,15 +81,15 @@ def _retime(tours: Tours, worker: Record, index: int) -> float:
 
 
 @helper
-def _loosen(tours: Tours, worker: Record, loose: np.ndarray, node: int) -> None:
+def _remove(tours: Tours, worker: Record, removed: np.ndarray, node: int) -> None:
     """Remove a visit from its route, if it has one, and list it for reinsertion."""
-    each, block = loose[worker.count], block_of(tours, node)
+    each, block = removed[worker.count], block_of(tours, node)
     each.node, each.before, each.block = node, neighbour(tours, node, BACK), block
-    each.hope, worker.count = worker.hope, worker.count + 1
+    each.most_saving, worker.count = worker.most_saving, worker.count + 1
     if block != NOWHERE:
         _touch(tours, worker, block)
         if is_balancing(tours):  # Reinserting it may remove the same balance penalty again.
-            each.hope += tours.crew[tours.blocks[block].technician].price * tours.nodes[node].service
+            each.most_saving += tours.crew[tours.blocks[block].technician].price * tours.nodes[node].service
         worker.rise += take_out(tours, worker, node) - (fee_now(tours, node, block) if has_rules(tours) else 0.0)
 
 
@@ -102,7 +102,7 @@ def _is_free(tours: Tours, worker: Record, node: int) -> bool:
 
 
 @helper
-def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
+def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray, seed: int) -> None:
     strings, time, home = 1 + below(worker, tuning.MOST_STRINGS), times[seed], block_of(tours, seed)
     for customer in tours.nearest[tours.nodes[seed].customer]:
         node = nearest_visit(tours, times, as_index(customer), time)
@@ -115,7 +115,7 @@ def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.nda
             node = neighbour(tours, node, BACK) if _is_free(tours, worker, neighbour(tours, node, BACK)) else node
         while size and _is_free(tours, worker, node):
             following, size = neighbour(tours, node, FORTH), size - 1
-            _loosen(tours, worker, loose, node)
+            _remove(tours, worker, removed, node)
             node = following
         strings -= 1
         if not strings:
@@ -123,17 +123,17 @@ def _ruin_strings(tours: Tours, times: np.ndarray, worker: Record, loose: np.nda
 
 
 @helper
-def _ruin_block(tours: Tours, worker: Record, loose: np.ndarray, index: int) -> None:
+def _ruin_block(tours: Tours, worker: Record, removed: np.ndarray, index: int) -> None:
     node = neighbour(tours, _first_node(tours, index), FORTH)
-    while node < tours.first_depot and worker.count < len(loose):
+    while node < tours.first_depot and worker.count < len(removed):
         following = neighbour(tours, node, FORTH)
         if _is_free(tours, worker, node):
-            _loosen(tours, worker, loose, node)
+            _remove(tours, worker, removed, node)
         node = following
 
 
 @helper
-def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, customer: int, index: int) -> None:
+def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray, customer: int, index: int) -> None:
     """Take out the visits around a machine that could be made in this block, and add those that the plan lacks."""
     wanted, time = 1 + below(worker, tuning.MOST_GATHERED), tours.blocks[index].middle
     for other in tours.nearest[customer]:
@@ -142,18 +142,18 @@ def _ruin_area(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarra
         is_spare = curve.is_open and times[last + 1] == np.inf and last + 2 < tours.curves[other + 1].first
         gain = 0.0
         if is_spare and time > times[last] and tours.owners[last + 1] == worker.thread:
-            gain = cost_or_end(tours, times, last + 1, np.inf) - _standing_cost(tours, times, last + 1, index)
+            gain = cost_or_end(tours, times, last + 1, np.inf) - _assignment_cost(tours, times, last + 1, index)
         if gain > 0.0:
-            _loosen(tours, worker, loose, last + 1)
-            loose[worker.count - 1].hope += gain
-        elif _is_free(tours, worker, node) and _standing_cost(tours, times, node, index) < np.inf:
-            _loosen(tours, worker, loose, node)
+            _remove(tours, worker, removed, last + 1)
+            removed[worker.count - 1].most_saving += gain
+        elif _is_free(tours, worker, node) and _assignment_cost(tours, times, node, index) < np.inf:
+            _remove(tours, worker, removed, node)
         if worker.count == wanted:
             return
 
 
 @inlined
-def _standing_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> float:
+def _assignment_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> float:
     """What a visit costs in a block, apart from the driving. It is infinite if it may not go there."""
     if not may_go(tours, node, index):
         return np.inf
@@ -163,20 +163,20 @@ def _standing_cost(tours: Tours, times: np.ndarray, node: int, index: int) -> fl
 
 
 @helper
-def _offer(tours: Tours, times: np.ndarray, worker: Record, node: int, index: int) -> None:
+def _try_block(tours: Tours, times: np.ndarray, worker: Record, node: int, index: int) -> None:
     """Record a visit's cheapest insertion in a block, if it is the cheapest so far."""
     block, service = tours.blocks[index], tours.nodes[node].service
-    if block.offered == worker.offer or block.owner != worker.thread:
+    if block.tried == worker.insertion or block.owner != worker.thread:
         return
-    block.offered, spare = worker.offer, max(block.room - block.load, 0.0)
-    strained = balance_penalty_in(tours, index, np.float64(service))
-    if strained + worker.penalty * (service - spare) >= worker.lowest:
+    block.tried, spare = worker.insertion, max(block.room - block.load, 0.0)
+    imbalance = balance_penalty_in(tours, index, np.float64(service))
+    if imbalance + worker.penalty * (service - spare) >= worker.lowest:
         return
-    standing, before = strained + _standing_cost(tours, times, node, index), _first_node(tours, index)
-    while standing < worker.lowest and before != _first_node(tours, index) + 1:
+    assignment, before = imbalance + _assignment_cost(tours, times, node, index), _first_node(tours, index)
+    while assignment < worker.lowest and before != _first_node(tours, index) + 1:
         after = neighbour(tours, before, FORTH)
         detour = trip(tours, before, node) + trip(tours, node, after) - tours.nodes[after].trip
-        cost = standing + tours.price * detour + worker.penalty * max(service + detour - spare, 0.0)
+        cost = assignment + tours.price * detour + worker.penalty * max(service + detour - spare, 0.0)
         if cost < worker.lowest and random_bits(worker) & 1023 >= 1024 * tuning.BLINK:
             if is_timed(tours):
                 put_in(tours, worker, node, before, index)
@@ -212,61 +212,63 @@ def _some_time(tours: Tours, times: np.ndarray, worker: Record, node: int) -> fl
 
 
 @helper
-def _find_place(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, node: int, opened: int) -> None:
-    """Find a visit's cheapest insertion in the blocks that this move changed, those of nearby visits, and a few more."""
+def _find_place(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray, node: int, opened: int) -> None:
+    """Find a visit's cheapest insertion in the blocks changed by this move, those of nearby visits, and a few more."""
     customer = as_index(tours.nodes[node].customer)
     is_last = times[node + 1] == np.inf and tours.owners[node + 1] == worker.thread
     if is_last and not is_needed(tours, node) and not is_balancing(tours):  # It may be dropped.
         worker.lowest = min(cost_or_end(tours, times, node, np.inf), worker.lowest)
     if opened >= 0:
-        _offer(tours, times, worker, node, opened)
+        _try_block(tours, times, worker, node, opened)
     for position in range(worker.count):
-        if loose[position].block != NOWHERE:
-            _offer(tours, times, worker, node, loose[position].block)
+        if removed[position].block != NOWHERE:
+            _try_block(tours, times, worker, node, removed[position].block)
     for other in tours.nearest[customer, : tuning.PLACE_NEIGHBOURS]:
         block = block_of(tours, nearest_visit(tours, times, as_index(other), min(times[node], tours.horizon)))
         if block != NOWHERE and may_go(tours, node, block):
-            _offer(tours, times, worker, node, block)
+            _try_block(tours, times, worker, node, block)
     for _ in range(tuning.PLACE_PROBES):
-        _offer(tours, times, worker, node, _some_block(tours, worker, customer, _some_time(tours, times, worker, node)))
+        _try_block(
+            tours, times, worker, node, _some_block(tours, worker, customer, _some_time(tours, times, worker, node))
+        )
 
 
 @helper
-def _sort(tours: Tours, worker: Record, loose: np.ndarray, seed: int, opened: int) -> None:
+def _sort(tours: Tours, worker: Record, removed: np.ndarray, seed: int, opened: int) -> None:
     """Order the removed visits for insertion: at random, the longest first, or the furthest from the seed first."""
     kind = uniform(worker)
     for position in range(worker.count):
-        node, place = loose[position].node, position
+        node, place = removed[position].node, position
         key = uniform(worker)
         if kind < 0.5:
             key = np.float64(tours.nodes[node].service) + 1e-6 * key if kind < 0.3 else trip(tours, seed, node)
         if node == seed and opened >= 0:
             key = np.inf
-        while place and loose[place - 1].key < key:
-            loose[place].key, loose[place].turn = loose[place - 1].key, loose[place - 1].turn
+        while place and removed[place - 1].key < key:
+            removed[place].key, removed[place].turn = removed[place - 1].key, removed[place - 1].turn
             place -= 1
-        loose[place].key, loose[place].turn = key, position
+        removed[place].key, removed[place].turn = key, position
 
 
 @helper
-def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, opened: int, limit: float) -> bool:
+def _recreate(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray, opened: int, limit: float) -> bool:
     """Reinsert the removed visits, and return whether the cost rose by at most ``limit``.
 
     The first goes to the block that is ``opened``, if there is one.
     """
-    hope = 0.0
+    most_saving = 0.0
     for position in range(worker.count):
-        hope += loose[position].hope
+        most_saving += removed[position].most_saving
     for turn in range(worker.count):
-        node, hope = loose[loose[turn].turn].node, hope - loose[loose[turn].turn].hope
-        worker.offer += 1
+        node, most_saving = removed[removed[turn].turn].node, most_saving - removed[removed[turn].turn].most_saving
+        worker.insertion += 1
         now = cost_or_end(tours, times, node, times[node])
-        most = now + limit - worker.rise + max(hope, 0.0)
+        most = now + limit - worker.rise + max(most_saving, 0.0)
         worker.lowest, worker.block = most, NOWHERE
         if turn == 0 and opened >= 0:
-            _offer(tours, times, worker, node, opened)
+            _try_block(tours, times, worker, node, opened)
         else:
-            _find_place(tours, times, worker, loose, node, opened)
+            _find_place(tours, times, worker, removed, node, opened)
         if worker.lowest >= most:
             return False
         worker.rise += worker.lowest - now
@@ -276,21 +278,21 @@ def _recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray
             put_in(tours, worker, node, worker.before, worker.block)
             times[node] = tours.blocks[worker.block].middle
             if is_timed(tours):
-                _retime(tours, worker, worker.block)
+                _update_time_warp(tours, worker, worker.block)
     return worker.rise <= limit
 
 
 @helper
-def _undo(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray) -> None:
+def _undo(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray) -> None:
     for position in range(worker.count):
-        node = loose[position].node
+        node = removed[position].node
         index = block_of(tours, node)
         if index != NOWHERE:
             take_out(tours, worker, node)
             tours.blocks[index].late = tours.blocks[index].trial
         times[node] = np.inf
     for position in range(worker.count - 1, -1, -1):
-        each = loose[position]
+        each = removed[position]
         if each.block != NOWHERE:
             block = tours.blocks[each.block]
             put_in(tours, worker, each.node, each.before, each.block)
@@ -298,7 +300,7 @@ def _undo(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray) ->
 
 
 @helper
-def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np.ndarray, seed: int) -> None:
+def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, removed: np.ndarray, seed: int) -> None:
     """Try one ruin and recreate around a visit, or around the first node of a machine that has none."""
     worker.move += 1
     worker.count, worker.rise, opened = 0, 0.0, -1
@@ -308,24 +310,24 @@ def ruin_and_recreate(tours: Tours, times: np.ndarray, worker: Record, loose: np
         opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed))
         if opened == block_of(tours, seed) or not may_go(tours, seed, opened):
             return
-        _ruin_block(tours, worker, loose, block_of(tours, seed))
+        _ruin_block(tours, worker, removed, block_of(tours, seed))
         if uniform(worker) < 0.5:
-            _ruin_block(tours, worker, loose, opened)
+            _ruin_block(tours, worker, removed, opened)
     elif kind < tuning.GATHER_SHARE:
         is_last = tours.curves[customer].is_open and times[seed + 1] == np.inf
         is_next = seed == tours.curves[customer].first or (is_last and uniform(worker) < 0.3)
         opened = _some_block(tours, worker, customer, _some_time(tours, times, worker, seed + is_next))
-        _ruin_area(tours, times, worker, loose, customer, opened)
+        _ruin_area(tours, times, worker, removed, customer, opened)
     else:
-        _ruin_strings(tours, times, worker, loose, seed)
+        _ruin_strings(tours, times, worker, removed, seed)
     for position in range(worker.count if is_timed(tours) else 0):
-        block = loose[position].block
-        if block != NOWHERE and (position == 0 or block != loose[position - 1].block):
-            worker.rise += _retime(tours, worker, block)
-    _sort(tours, worker, loose, seed, opened)
+        block = removed[position].block
+        if block != NOWHERE and (position == 0 or block != removed[position - 1].block):
+            worker.rise += _update_time_warp(tours, worker, block)
+    _sort(tours, worker, removed, seed, opened)
     limit = worker.temperature * ALLOWANCES[random_bits(worker) & 1023]
-    if not _recreate(tours, times, worker, loose, opened, limit):
-        _undo(tours, times, worker, loose)
+    if not _recreate(tours, times, worker, removed, opened, limit):
+        _undo(tours, times, worker, removed)
 
 
 # Replanning a chain
@@ -347,7 +349,7 @@ def _place(tours: Tours, times: np.ndarray, worker: Record, node: int, before: i
 
 
 @helper
-def _added_lateness(tours: Tours, times: np.ndarray, worker: Record, node: int, before: int, block: int) -> float:
+def _added_time_warp(tours: Tours, times: np.ndarray, worker: Record, node: int, before: int, block: int) -> float:
     late = tours.blocks[block].late
     _place(tours, times, worker, node, before, block)
     added = tours.blocks[block].late - late
@@ -356,7 +358,7 @@ def _added_lateness(tours: Tours, times: np.ndarray, worker: Record, node: int, 
 
 
 @inlined
-def _offer_slot(
+def _try_slot(
     tours: Tours,
     times: np.ndarray,
     worker: Record,
@@ -380,7 +382,7 @@ def _offer_slot(
     if has_rules(tours):
         cost += fee_in(tours, node, block)
     if is_timed(tours) and cost < slot.cost:
-        cost += worker.penalty * _added_lateness(tours, times, worker, node, before, block)
+        cost += worker.penalty * _added_time_warp(tours, times, worker, node, before, block)
     if cost < slot.cost:
         slot.before, slot.block, slot.time, slot.cost = before, block, target.middle, cost
 
@@ -429,9 +431,9 @@ def replan_chain(
 ) -> None:
     """Replan the visits around one of a machine's nodes. Their number can change only at the end of its chain."""
     customer = as_index(tours.nodes[seed].customer)
-    anchor, limit = tours.curves[customer].first, tours.curves[customer + 1].first - 1
-    first = last = max(seed, anchor + 1)
-    while first > anchor + 1 and seed - first < CHAIN_VISITS // 2 + 1 and _may_replan(tours, worker, first - 1):
+    first_node, limit = tours.curves[customer].first, tours.curves[customer + 1].first - 1
+    first = last = max(seed, first_node + 1)
+    while first > first_node + 1 and seed - first < CHAIN_VISITS // 2 + 1 and _may_replan(tours, worker, first - 1):
         first -= 1
     while times[last] < np.inf and last - first < CHAIN_VISITS and _may_replan(tours, worker, last):
         last += 1
@@ -440,7 +442,7 @@ def replan_chain(
     for node in range(first, last):
         for side in (BACK, FORTH):
             beside = neighbour(tours, node, side)
-            if tours.owners[beside] != worker.thread or anchor <= beside <= limit:
+            if tours.owners[beside] != worker.thread or first_node <= beside <= limit:
                 return
     if earlier == np.inf or times[max(last - 1, first - 1)] == np.inf or not (is_open or last > first):
         return
@@ -454,7 +456,7 @@ def replan_chain(
     for index in range(used):
         slots[index].cost = np.inf
     for position in range(last - first):
-        _offer_slot(
+        _try_slot(
             tours, times, worker, slots, first, as_index(old[2 * position]), as_index(old[2 * position + 1]), span
         )
     for other in tours.nearest[customer, :CHAIN_NEIGHBOURS]:
@@ -462,7 +464,7 @@ def replan_chain(
         while times[partner] < end:
             if tours.owners[partner] == worker.thread and other != customer:
                 for before in (neighbour(tours, partner, BACK), partner):
-                    _offer_slot(tours, times, worker, slots, first, before, block_of(tours, partner), span)
+                    _try_slot(tours, times, worker, slots, first, before, block_of(tours, partner), span)
             partner += 1
 
     chosen = _cheapest_run(tours, worker, slots, customer, earlier, later, used)

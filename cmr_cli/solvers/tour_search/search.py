@@ -39,31 +39,32 @@ from cmr_cli.solvers.tour_search.costs import (
     trip,
 )
 from cmr_cli.solvers.tour_search.neighbourhoods import building_from, exchange, is_promising, reverse, slide
-from cmr_cli.solvers.tour_search.ruin_and_recreate import LOOSE, SLOT, replan_chain, ruin_and_recreate
+from cmr_cli.solvers.tour_search.ruin_and_recreate import REMOVED, SLOT, replan_chain, ruin_and_recreate
 from cmr_cli.solvers.tour_search.state import BACK, FORTH, NOWHERE, Tours, tours_of
 from cmr_cli.solvers.tour_search.tuning import ANYWHERE_SHARE, BATCH, BUILDING_SHARE, LONGEST, PARTNERS, SLIDE_SHARE
 
 _CYCLES_PER_SLICE = 5  # Slices of time are used if each is so long, since few chains then cross from one to another.
 
-WORKER = np.dtype(
+_WORKER = np.dtype(
     [
         ("thread", "i8"),
-        ("random", "u8"),  # If this came first, numba would take the record for a kind of playback's DIE, and warn.
+        # If this came first, numba would take the record for a subtype of the simulation's STREAM, and warn.
+        ("random", "u8"),
         ("temperature", "f8"),
         ("penalty", "f8"),  # A block that is overfull by a unit of time costs this much.
-        ("hope", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
+        ("most_saving", "f8"),  # A move to another block is assumed to save no more than this on the visits' times.
         ("slices", "f8"),  # In replanning a chain, a unit of time is cut into so many slices.
         ("reach", "f8"),  # In choosing partners, a unit of travel time counts as this cost.
         ("rebuilds", "f8"),  # So many ruin and recreate moves are tried for each trial.
         # The rest belong to the current ruin and recreate move.
-        *[(name, "i8") for name in ("move", "offer", "count")],
+        *[(name, "i8") for name in ("move", "insertion", "count")],
         ("rise", "f8"),
         *[("lowest", "f8"), ("before", "i8"), ("block", "i8")],  # The cheapest insertion so far for one visit.
     ],
     align=True,
 )
 # The greatest sizes of the two segments in an exchange. Each pair is equally likely.
-SIZES = np.array(
+_SIZES = np.array(
     [(1, 0)] * 5 + [(2, 0), (3, 0), (5, 0), (1, 1), (1, 1), (2, 1), (3, 3), (LONGEST, 0)] + [(LONGEST, LONGEST)] * 3,
     np.int64,
 )
@@ -71,20 +72,20 @@ SIZES = np.array(
 _TRIALS_PER_CALL = 300_000  # So many trials are made between two checks of the clock.
 
 
-def share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, random: np.random.Generator) -> None:
+def _share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, random: np.random.Generator) -> None:
     """Give each block and node an owning thread, for one pass.
 
     Each thread gets equally many visits, in a slice of time or in a strip of the map. The cuts are random.
     """
     routed = np.flatnonzero(tours.nodes["block"] != NOWHERE)
-    visits, anchors, blocks = routed[routed < tours.first_depot], tours.curves["first"][:-1], tours.blocks
+    visits, first_nodes, blocks = routed[routed < tours.first_depot], tours.curves["first"][:-1], tours.blocks
     if not len(visits):
         blocks["owner"] = tours.owners[:] = 0
         return
-    if blocks["sliding"].any() or len(visits) >= _CYCLES_PER_SLICE * jobs * len(anchors):
+    if blocks["sliding"].any() or len(visits) >= _CYCLES_PER_SLICE * jobs * len(first_nodes):
         cuts = np.quantile(times[visits], (np.arange(jobs) + random.random()) / jobs)
         blocks["owner"] = np.searchsorted(cuts, blocks["middle"]) % jobs
-        tours.owners[anchors] = 0
+        tours.owners[first_nodes] = 0
     else:
         # How much nearer a site is to one pole than to another serves as a coordinate, even with a matrix.
         sites, poles = np.arange(len(problem.roads.table)), random.choice(tours.nodes["site"][visits], 2)
@@ -95,7 +96,7 @@ def share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, rand
         middles = np.bincount(block, across[visits], len(blocks)) / np.maximum(counts, 1)
         cuts = np.quantile(middles[block], np.arange(1, jobs) / jobs)
         blocks["owner"] = np.where(counts > 0, np.searchsorted(cuts, middles), random.integers(jobs, size=len(blocks)))
-        tours.owners[anchors] = np.searchsorted(cuts, across[anchors])
+        tours.owners[first_nodes] = np.searchsorted(cuts, across[first_nodes])
     tours.owners[routed] = blocks["owner"][tours.nodes["block"][routed]]
     # A machine's spare nodes go with its last visit.
     tours.owners[:] = tours.owners[np.maximum.accumulate(np.where(times < np.inf, np.arange(len(times)), 0))]
@@ -105,7 +106,7 @@ def share_out(problem: Problem, tours: Tours, times: np.ndarray, jobs: int, rand
 def _find_partners(
     tours: Tours, times: np.ndarray, worker: Record, node: int, partners: np.ndarray, scores: np.ndarray
 ) -> None:
-    """List a visit's candidate partners (a granular neighbourhood), ranked by distance and by the cost of their time."""
+    """List a visit's candidate partners (a granular neighbourhood), ranked by distance and the cost of their time."""
     time = times[node]
     now = cost_at(tours, times, node, time)
     for position in range(PARTNERS):
@@ -134,7 +135,7 @@ def _try_each(
     """Try one kind of move on each node of a batch. Keeping to one kind lets the processor predict the branches."""
     forth, side, follow, kind = below(worker, 2), below(worker, 2), below(worker, 2), uniform(worker)
     from_anywhere, slides, reverses = kind < ANYWHERE_SHARE, kind > 1.0 - SLIDE_SHARE, below(worker, 2)
-    ours, theirs = SIZES[below(worker, len(SIZES))]
+    ours, theirs = _SIZES[below(worker, len(_SIZES))]
     by_building = has_rules(tours) and len(tours.roads.setups) > 0 and uniform(worker) < BUILDING_SHARE
     swaps = theirs > 0
     for position in range(size):
@@ -170,7 +171,7 @@ def _try_each(
 
 
 @kernel
-def try_moves(
+def _try_moves(
     tours: Tours,
     times: np.ndarray,
     worker: Record,
@@ -181,7 +182,7 @@ def try_moves(
     scratch: np.ndarray,
     scores: np.ndarray,
     slots: np.ndarray,
-    loose: np.ndarray,
+    removed: np.ndarray,
 ) -> None:
     """Give each node in some batches so many trials. ``order`` lists the thread's nodes by time.
 
@@ -198,7 +199,7 @@ def try_moves(
             if seed >= tours.first_depot:  # The depots' turns go to the chains' seeds, of which some have no visit.
                 seed = as_index(seeds[below(worker, len(seeds))]) if len(seeds) else -1
             if seed >= 0 and times[seed] < np.inf:
-                ruin_and_recreate(tours, times, worker, loose, seed)
+                ruin_and_recreate(tours, times, worker, removed, seed)
         for position in range(size):
             node = as_index(order[first + position])
             for index in range(PARTNERS):
@@ -272,8 +273,10 @@ class TourSearch:
         self.random, self.floor = np.random.default_rng(options.seed), unavoidable(problem, schedule)
         self.tours, self.times = tours_of(problem, schedule, length)
         self.starts = np.zeros(len(self.times))
-        nodes, self.anchors = self.tours.nodes, self.tours.curves["first"][:-1]
-        self.possible = np.setdiff1d(np.arange(self.tours.first_depot), self.anchors)  # The nodes that can be visits.
+        nodes, self.first_nodes = self.tours.nodes, self.tours.curves["first"][:-1]
+        self.possible = np.setdiff1d(
+            np.arange(self.tours.first_depot), self.first_nodes
+        )  # The nodes that can be visits.
         served = self.tours.curves["steps"][nodes["customer"][self.possible]] > 0
         self.possible = self.possible[served | (self.times[self.possible] < np.inf)]
         self.charges = 0.0  # The change fees and the maximum-interval penalties.
@@ -281,14 +284,14 @@ class TourSearch:
         self.service = float(nodes["service"][self.possible].mean()) + 1e-6 * length
         self.visits, self.lowest = max(len(self._visits()), 1), self.cost
         self.unit = tuning.FIRST_SHARE * max(self.cost - self.floor, 1e-9) / self.visits
-        self.due_share = float(problem.by_windows_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
-        self.rebuilds = tuning.REBUILDS * (tuning.DUE_REBUILDS / tuning.REBUILDS) ** self.due_share
+        self.window_share = float(problem.by_windows_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
+        self.rebuilds = tuning.REBUILDS * (tuning.WINDOW_REBUILDS / tuning.REBUILDS) ** self.window_share
         self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest feasible plan, with its cost.
-        self.heeds_blur, self.blurred = True, False
+        self.heeds_blur, self.is_too_coarse = True, False
 
     def batch(self, iterations: float) -> int:
         """If the blocks prove too coarse for this plan, the run ends."""
-        if self.blurred and self.heeds_blur:
+        if self.is_too_coarse and self.heeds_blur:
             return 0
         per_round = (self.visits + 2 * len(self.problem.fleet.routes)) / tuning.TRIALS / self.jobs
         count = min(max(iterations / tuning.PASSES, tuning.FEWEST_ROUNDS * per_round), tuning.MOST_ROUNDS * per_round)
@@ -298,14 +301,14 @@ class TourSearch:
         routed = np.flatnonzero(self.tours.nodes["block"] != NOWHERE)
         rounds = math.ceil(iterations * tuning.TRIALS * self.jobs / len(routed))
         penalty = tuning.FIRST_PENALTY * (tuning.LAST_PENALTY / tuning.FIRST_PENALTY) ** share**2
-        degrees = self._blend(degrees, tuning.DUE_DEGREES, share)
-        penalty = self._blend(penalty, tuning.DUE_PENALTIES, share)
+        degrees = self._blend(degrees, tuning.WINDOW_DEGREES, share)
+        penalty = self._blend(penalty, tuning.WINDOW_PENALTIES, share)
         self._pass(routed, rounds, degrees, penalty, self.budget)
         self.lowest = min(self.lowest, self.cost)
         self.unit = max(self.lowest - self.floor, 0.05 * self.lowest, 1e-9) / self.visits
-        if not self._overfull().any() and (penalised_cost := self._merit()) < self.kept[0]:
+        if not self._overfull().any() and (penalised_cost := self._penalised_cost()) < self.kept[0]:
             self.kept = penalised_cost, self._routed()
-        self.blurred = self._blur() > tuning.MOST_BLUR * self.unit
+        self.is_too_coarse = self._discretisation_error() > tuning.MOST_ERROR * self.unit
         return self.cost
 
     def schedule(self) -> np.ndarray:
@@ -317,15 +320,15 @@ class TourSearch:
                 first, last = (np.searchsorted(middles, self.times[routed] + reach * self.length) for reach in (-2, 2))
                 self._pass(routed[last > first], 60, 0.5 * tuning.COOLING.cold, tuning.LAST_PENALTY * 6**turn, None)
         cost, visits = self.kept
-        if cost > self._merit() * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
+        if cost > self._penalised_cost() * (1 + tuning.OVERFULL_GAIN * self._overfull().any()):
             visits = self._routed()
         self.placed = len(visits)
         return restore_feasibility(self.problem, visits)
 
-    def _blend(self, usual: float, for_dues: tuple[float, ...], share: float) -> float:
+    def _blend(self, usual: float, for_windows: tuple[float, ...], share: float) -> float:
         """Interpolate geometrically between the usual value and that for time windows, by the share of such visits."""
-        own = math.exp(np.interp(share, tuning.DUE_SHARES, np.log(for_dues)))
-        return float(usual * (own / usual) ** self.due_share)
+        own = math.exp(np.interp(share, tuning.WINDOW_SHARES, np.log(for_windows)))
+        return float(usual * (own / usual) ** self.window_share)
 
     def _crew(self, penalty: float) -> np.ndarray:
         if not self.problem.is_balancing:
@@ -333,9 +336,9 @@ class TourSearch:
         nodes = self.tours.nodes[self.tours.nodes["block"] != NOWHERE]
         serving = np.maximum(nodes["service"] - self.problem.roads.pauses[nodes["site"]], 0)
         loads = loads_of(self.problem, self.tours.blocks["route"][nodes["block"]], serving, nodes["trip"])
-        return crew_of(self.problem, loads, tuning.STRAIN_SHARE * penalty * self.unit / self.service)
+        return crew_of(self.problem, loads, tuning.BALANCE_SHARE * penalty * self.unit / self.service)
 
-    def _merit(self) -> float:
+    def _penalised_cost(self) -> float:
         return self.cost + self.charges + total_balance_penalty(self._crew(tuning.LAST_PENALTY))
 
     def _overfull(self) -> np.ndarray:
@@ -350,7 +353,7 @@ class TourSearch:
     def _visits(self) -> np.ndarray:
         return self.possible[self.times[self.possible] < np.inf]
 
-    def _blur(self) -> float:
+    def _discretisation_error(self) -> float:
         """Estimate the error in a visit's cost from placing it in the middle of its block."""
         curves, roots = self.tours.curves[:-1], self.tours.roots
         slopes = (roots[:, roots.shape[1] // 4 + 1] * curves["steps"])[curves["steps"] > 0]
@@ -363,7 +366,7 @@ class TourSearch:
         ages = self.problem.due["age"][customers]
         ages[planned] = self.times[ids[planned]] - self.times[ids[planned] - 1]
         lengths = sample(self.problem.machines, customers, ages + self.length)["service"]
-        down = np.isfinite(self.problem.machines["down_since"])[customers] & (ids == self.anchors[customers] + 1)
+        down = np.isfinite(self.problem.machines["down_since"])[customers] & (ids == self.first_nodes[customers] + 1)
         lengths[down] = self.problem.machines["corrective_time"][customers[down]]
         nodes["service"][ids] = (lengths + self.problem.roads.pauses[nodes["site"][ids]]) * (1 + 1e-5)
         cost, self.charges = tally(self.tours, self.times, self.starts)
@@ -375,7 +378,7 @@ class TourSearch:
         for name in ("work", "least", "most"):  # Each thread corrects its share of an uneven load.
             tours.crew[name] /= self.jobs
         if self.jobs > 1:
-            share_out(self.problem, tours, self.times, self.jobs, self.random)
+            _share_out(self.problem, tours, self.times, self.jobs, self.random)
         moments = self.times[routed] + self.length * self.random.uniform(-0.5, 0.5, len(routed))
         routed = routed[moments.argsort()].astype(np.uint32)
         jobs = [
@@ -391,21 +394,21 @@ class TourSearch:
         self.cost = self._refresh()
 
     def _job(self, thread: int, order: np.ndarray, degrees: float, penalty: float, rounds: int) -> _Job:
-        worker, unit = np.zeros(1, WORKER), self.unit
+        worker, unit = np.zeros(1, _WORKER), self.unit
         per_time = unit / self.service
         worker["thread"], worker["random"] = thread, self.random.integers(2**63)
         worker["temperature"] = unit * degrees
         worker["penalty"] = per_time * penalty
-        worker["hope"], worker["reach"] = (
-            tuning.HOPE * unit * (1 - self.due_share),
+        worker["most_saving"], worker["reach"] = (
+            tuning.MOST_SAVING * unit * (1 - self.window_share),
             max(self.tours.price, 0.1 * per_time),
         )
         worker["slices"] = 1.01 / self.length
         worker["rebuilds"] = 0.0 if self.tours.blocks["sliding"].any() else self.rebuilds
         # A machine that has no visits is reached through its first node.
-        idle = self.anchors[(self.times[self.anchors + 1] == np.inf) & (self.tours.curves["is_open"][:-1] > 0)]
+        idle = self.first_nodes[(self.times[self.first_nodes + 1] == np.inf) & (self.tours.curves["is_open"][:-1] > 0)]
         nodes = np.concatenate([idle[self.tours.owners[idle + 1] == thread], order[order < self.tours.first_depot]])
-        rate = tuning.CHAINS * min(tuning.CHAIN_VISITS * len(self.anchors) / max(len(self._visits()), 1), 1.0)
+        rate = tuning.CHAINS * min(tuning.CHAIN_VISITS * len(self.first_nodes) / max(len(self._visits()), 1), 1.0)
         nodes = nodes[self.tours.curves["is_open"][self.tours.nodes["customer"][nodes]] > 0]
         chosen = self.random.integers(len(nodes) or 1, size=math.ceil(rate * rounds * len(nodes)))
         return _Job(worker, order, nodes[np.sort(chosen)].astype(np.uint32), rounds)
@@ -417,11 +420,11 @@ class TourSearch:
         tours = tours._replace(**{name: getattr(tours, name).copy() for name in own})
         scratch = np.zeros((2 + tuning.BATCH, tuning.LONGEST), np.uint32)
         scores, slots, worker = np.zeros(tuning.PARTNERS), np.zeros(tuning.SLOTS, SLOT), job.worker.copy()[0]
-        loose = np.zeros(max(tuning.MOST_STRINGS * tuning.LONGEST_STRING, tuning.MOST_GATHERED), LOOSE)
+        removed = np.zeros(max(tuning.MOST_STRINGS * tuning.LONGEST_STRING, tuning.MOST_GATHERED), REMOVED)
         batches, step = math.ceil(len(job.order) / tuning.BATCH), _TRIALS_PER_CALL // (job.rounds * tuning.BATCH) + 1
         for first in range(0, batches, step):
             if budget and budget.is_over:
                 break
             some = first, min(first + step, batches)
-            try_moves(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots, loose)
+            _try_moves(tours, times, worker, job.order, job.seeds, some, job.rounds, scratch, scores, slots, removed)
         return tours, times

@@ -27,7 +27,7 @@ NOWHERE = 2**32 - 1  # The block of a node that is in no route.
 STEPS, CYCLES = 12, 4  # A machine's table has so many ages in each best cycle, and covers so many cycles.
 _MOST_STOPS = 512
 
-NODE = np.dtype(
+_NODE = np.dtype(
     [
         *[(name, "f4") for name in ("x", "y", "z")],
         *[(name, "u4") for name in ("site", "customer", "block")],
@@ -36,7 +36,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
-BLOCK = np.dtype(
+_BLOCK = np.dtype(
     [
         *[(name, "f8") for name in ("middle", "room", "load")],  # The room is the block's length.
         ("late", "f8"),  # Its time warp from waits and time windows, less the excess of its load over its room.
@@ -44,16 +44,16 @@ BLOCK = np.dtype(
         *[(name, "i4") for name in ("route", "technician")],
         ("sliding", "i4"),  # Whether its route has other blocks.
         ("owner", "i4"),  # Only this thread may change the block.
-        *[(name, "i8") for name in ("touched", "offered")],  # The last move to change it, and insertion to try it.
+        *[(name, "i8") for name in ("touched", "tried")],  # The last move to change it, and insertion to try it.
     ],
     align=True,
 )
-CURVE = np.dtype(
+_CURVE = np.dtype(
     [
         ("service", "f8"),  # The length of a visit at the best age.
         ("steps", "f8"),  # The table has so many steps in a unit of time.
         ("limit", "f8"),  # The longest time between two blocks' middles that is sure to keep the maximum interval.
-        ("fine", "f8"),  # The penalty for a longer one.
+        ("interval_penalty", "f8"),  # The penalty for a longer one.
         *[(name, "f8") for name in ("premium", "due_age", "due_excess")],  # The same as the machine's.
         ("open_from", "f8"),  # The opening of a window that may be left for the next plan, or infinity.
         ("open_cost", "f8"),  # The cost of leaving it.
@@ -101,9 +101,9 @@ def block_length(problem: Problem) -> float:
     served, routes = np.isfinite(problem.due["age"]), problem.fleet.routes
     visits, sites = problem.expected_visits[served], problem.machines["site"][served]
     shift = float((routes["closing"] - routes["opening"]).max())
-    has_outings = problem.instance.travel_cost and shift < problem.span
+    has_shift_routes = problem.instance.travel_cost and shift < problem.span
     is_dear = problem.instance.has_windows or problem.machines["premium"].sum() > tuning.DEAR_DRIVING * problem.bound
-    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_outings and is_dear else tuning.FEWEST_VISITS):
+    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_shift_routes and is_dear else tuning.FEWEST_VISITS):
         return 0.0
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
     cycle = problem.span * served.sum() / visits.sum()
@@ -113,7 +113,7 @@ def block_length(problem: Problem) -> float:
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
     steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
     fits = tuning.FEWEST_IN_BLOCK * service <= length <= cycle / tuning.FEWEST_BLOCKS
-    if has_outings and np.average(problem.by_windows_alone[served], weights=visits) > tuning.DUE_SHARE:
+    if has_shift_routes and np.average(problem.by_windows_alone[served], weights=visits) > tuning.WINDOW_SHARE:
         length, steady, fits = shift, True, True  # Such a visit costs the same at any time of its window.
     if problem.machines["change_cost"].any():  # A block must tell the day, for which a change is charged.
         first, day = days_of(problem.instance, problem.machines["best_age"])
@@ -123,15 +123,15 @@ def block_length(problem: Problem) -> float:
 
 def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tours, np.ndarray]:
     """Link a feasible schedule into routes. Also return each node's time."""
-    machines, routes, played = problem.machines, problem.fleet.routes, score(problem, schedule).visits
+    machines, routes, planned = problem.machines, problem.fleet.routes, score(problem, schedule).visits
     blocks, first_block = _blocks(routes, length)
-    counts = np.bincount(played["customer"], minlength=len(machines))
+    counts = np.bincount(planned["customer"], minlength=len(machines))
     sizes = np.maximum(counts, np.ceil(1.15 * problem.expected_visits).astype(int)) + 4
-    curves = np.zeros(len(machines) + 1, CURVE)
+    curves = np.zeros(len(machines) + 1, _CURVE)
     curves["first"][1:] = np.cumsum(sizes)
     first_depot = int(curves["first"][-1])
 
-    nodes = np.zeros(first_depot + 2 * len(routes), NODE)
+    nodes = np.zeros(first_depot + 2 * len(routes), _NODE)
     nodes["customer"][:first_depot] = np.repeat(np.arange(len(machines)), sizes)
     nodes["site"] = np.concatenate(
         [np.repeat(machines["site"], sizes), np.column_stack([routes["origin"], routes["depot"]]).ravel()]
@@ -140,13 +140,13 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     nodes["block"][:first_depot] = NOWHERE
     nodes["block"][first_depot:] = np.column_stack([first_block[:-1], first_block[1:] - 1]).ravel()
 
-    by_machine = played["customer"].argsort(kind="stable")
-    ids = np.empty(len(played), np.int64)
-    ids[by_machine] = np.arange(len(played)) + np.repeat(
+    by_machine = planned["customer"].argsort(kind="stable")
+    ids = np.empty(len(planned), np.int64)
+    ids[by_machine] = np.arange(len(planned)) + np.repeat(
         curves["first"][:-1] + 1 - (np.cumsum(counts) - counts), counts
     )
-    route = played["route"]
-    within = ((played["start"] + played["end"]) / 2 - routes["opening"][route]) / blocks["room"][first_block[route]]
+    route = planned["route"]
+    within = ((planned["start"] + planned["end"]) / 2 - routes["opening"][route]) / blocks["room"][first_block[route]]
     nodes["block"][ids] = np.minimum(first_block[route] + np.nan_to_num(within).astype(int), first_block[route + 1] - 1)
 
     ends = first_depot + 2 * np.arange(len(routes))
@@ -160,10 +160,10 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     windows = np.full((len(nodes), 2), [-np.inf, np.inf])
     spare = np.flatnonzero(problem.by_windows_alone[nodes["customer"][:first_depot]])
     windows[spare, 0] = curves["open_from"][nodes["customer"][spare]]
-    windows[ids], is_cut = _windows(problem, played, blocks[nodes["block"][ids]])
-    is_pressed = machines["backlog_cost"][played["customer"]] > 0  # Such a visit may not be dropped.
-    windows[ids[is_pressed], 1] = np.minimum(windows[ids[is_pressed], 1], 2 * problem.horizon)
-    pins[ids] = np.where(_is_settled(problem, played, length) | is_cut, played["start"], np.inf)
+    windows[ids], is_cut = _windows(problem, planned, blocks[nodes["block"][ids]])
+    is_backlog = machines["backlog_cost"][planned["customer"]] > 0  # Such a visit may not be dropped.
+    windows[ids[is_backlog], 1] = np.minimum(windows[ids[is_backlog], 1], 2 * problem.horizon)
+    pins[ids] = np.where(_is_fixed(problem, planned, length) | is_cut, planned["start"], np.inf)
     times = np.full(len(nodes), np.inf)
     times[members] = blocks["middle"][nodes["block"][members]]
     times[curves["first"][:-1]] = -machines["age"] - curves["service"][:-1]
@@ -189,7 +189,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         price=float(problem.instance.travel_cost),
         roads=problem.roads,
         machines=machines,
-        spans=_with_retimed(problem, played),
+        spans=_with_retimed(problem, planned),
         fleet=problem.fleet,
         pins=pins,
         windows=windows,
@@ -203,33 +203,33 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
     return tours, times
 
 
-def _with_retimed(problem: Problem, played: np.ndarray) -> np.ndarray:
+def _with_retimed(problem: Problem, planned: np.ndarray) -> np.ndarray:
     """Copy the spans. A visit that has been retimed already is held to its new start."""
-    spans, kept = problem.spans.copy(), played[(played["promise"] >= 0) & problem.ruled]
+    spans, kept = problem.spans.copy(), planned[(planned["promise"] >= 0) & problem.ruled]
     promises = spans[kept["promise"]]
     kept = kept[is_retimed(promises["start"], kept["start"], promises["closing"] - promises["opening"])]
     spans["start"][kept["promise"]] = kept["start"]
     return spans
 
 
-def _is_settled(problem: Problem, played: np.ndarray, length: float) -> np.ndarray:
+def _is_fixed(problem: Problem, planned: np.ndarray, length: float) -> np.ndarray:
     """Mark the visits that keep their exact start: appointments, repairs, and those that must come at once."""
-    machines = problem.machines[["max_age", "down_since"]][played["customer"]]
-    renewed, first_chance = played["start"] - played["age"], problem.fleet.routes["opening"].min() + 2 * length
-    urgent = renewed + machines["max_age"] < np.maximum(played["start"], first_chance)
-    return (played["pinned"] > 0) | (renewed < machines["down_since"]) | urgent
+    machines = problem.machines[["max_age", "down_since"]][planned["customer"]]
+    renewed, first_chance = planned["start"] - planned["age"], problem.fleet.routes["opening"].min() + 2 * length
+    urgent = renewed + machines["max_age"] < np.maximum(planned["start"], first_chance)
+    return (planned["pinned"] > 0) | (renewed < machines["down_since"]) | urgent
 
 
-def _windows(problem: Problem, played: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _windows(problem: Problem, planned: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find each visit's time window, and mark the visits whose block is only partly within it.
 
     A visit that is late may not get any later than its block.
     """
     if not problem.instance.has_windows:
-        return np.full((len(played), 2), [-np.inf, np.inf]), np.zeros(len(played), bool)
-    windows, slack = windows_served(problem, played), 2 * MARGIN * problem.horizon
+        return np.full((len(planned), 2), [-np.inf, np.inf]), np.zeros(len(planned), bool)
+    windows, slack = windows_served(problem, planned), 2 * MARGIN * problem.horizon
     opening, closing = blocks["middle"] - blocks["room"] / 2, blocks["middle"] + blocks["room"] / 2
-    windows[:, 1] = np.where(windows[:, 1] == played["start"], closing, windows[:, 1])
+    windows[:, 1] = np.where(windows[:, 1] == planned["start"], closing, windows[:, 1])
     windows += [-slack, slack]
     is_cut = (opening < windows[:, 0]) | (closing > windows[:, 1])
     windows[windows[:, 1] > problem.horizon + slack, 1] = np.inf  # Such a visit may be dropped.
@@ -250,7 +250,7 @@ def _blocks(routes: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
     counts = np.maximum(np.ceil(spans / length - 1e-6).astype(int), 1)
     first = np.concatenate([[0], np.cumsum(counts)])
     route = np.repeat(np.arange(len(routes)), counts)
-    blocks = np.zeros(first[-1], BLOCK)
+    blocks = np.zeros(first[-1], _BLOCK)
     blocks["room"], blocks["technician"] = np.maximum(spans / counts, 1e-300)[route], routes["technician"][route]
     blocks["route"], blocks["sliding"] = route, counts[route] > 1
     blocks["middle"] = routes["opening"][route] + (np.arange(first[-1]) - first[route] + 0.5) * blocks["room"]
@@ -273,7 +273,7 @@ def _tabulate(problem: Problem, curves: np.ndarray, length: float) -> np.ndarray
     curves["open_from"][dated] = np.where(lasts["closing"] >= problem.horizon, opening, np.inf)
     curves["is_open"][served] = ~problem.by_windows_alone[served] | (curves["open_from"][served] < np.inf)
     curves["is_open"] &= not problem.is_balancing  # Balancing only reassigns visits, and adds or drops none.
-    curves["fine"][:-1] = machines["breach_cost"]
+    curves["interval_penalty"][:-1] = machines["breach_cost"]
     for name in ("premium", "due_age", "due_excess"):
         curves[name][:-1] = machines[name]
     ages = best[:, None] * (np.arange(STEPS * CYCLES + 1) / STEPS)

@@ -5,7 +5,7 @@ from cmr_cli.solvers.local_search.annealing import Cooling
 # When blocks are used, and how long they are
 FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
 FEWEST_IN_OUTINGS, DEAR_DRIVING = 30, 0.2  # The same with shifts, for contracts or if driving adds this to the bound.
-DUE_SHARE = 0.5  # If more of the visits than this only serve contracts and tasks, any shift will do as a block.
+WINDOW_SHARE = 0.5  # If more of the visits than this only serve contracts and tasks, any shift will do as a block.
 BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
 FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
 MOST_GROWTH = 0.25  # A visit that is a fifth of its cycle late must be longer by no more than this share.
@@ -13,7 +13,7 @@ WHOLE_SHIFT = 2.5  # A shift is one block, unless it is this many times as long 
 FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many blocks.
 # If the discretisation error of a visit's cost is above the first of these, the tour search uses only the second as its
 # share of the remaining budget, and the exact search gets the rest.
-MOST_BLUR, BLURRED_SHARE = 0.04, 0.15
+MOST_ERROR, BLURRED_SHARE = 0.04, 0.15
 MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable breaches than this for each visit.
 # The exact search gets a share of the budget if a machine is down, or its limit is below LOOSE times its best age.
 LOOSE = 1.5
@@ -26,8 +26,8 @@ COOLING = Cooling(0.45, 0.045)
 FIRST_SHARE = 0.3  # The first pass assumes that this share of the first plan's avoidable cost will remain.
 FIRST_PENALTY, LAST_PENALTY = 8.0, 100.0  # Overfilling a block by the length of a mean visit costs this much.
 # For contracts and tasks, the temperatures and those penalties at these shares of the run.
-DUE_SHARES, DUE_DEGREES, DUE_PENALTIES = (0.0, 0.88, 1.0), (0.5, 0.16, 0.04), (12.0, 30.0, 200.0)
-STRAIN_SHARE = 0.3  # The balance penalty is this share of that penalty.
+WINDOW_SHARES, WINDOW_DEGREES, WINDOW_PENALTIES = (0.0, 0.88, 1.0), (0.5, 0.16, 0.04), (12.0, 30.0, 200.0)
+BALANCE_SHARE = 0.3  # The balance penalty is this share of that penalty.
 TRIALS = 200  # One iteration is so many trial moves.
 PASSES = 100  # The budget is spent in about so many passes over the plan.
 FEWEST_ROUNDS, MOST_ROUNDS = 80, 2000  # In a pass, each visit gets between so many trials.
@@ -36,7 +36,7 @@ BATCH = 192  # So many visits that are close in time are worked on together, whi
 # Moves within and between routes
 NEIGHBOURS = 48  # A visit's partners are sought among the visits to so many nearby machines.
 PARTNERS = 10  # So many of those are kept.
-HOPE = 1.0  # A move to another block is assumed to save at most this much on the visits' times.
+MOST_SAVING = 1.0  # A move to another block is assumed to save at most this much on the visits' times.
 ANYWHERE_SHARE, SLIDE_SHARE = 1 / 16, 1 / 8  # The shares of trials with any partner, and into the next block.
 BUILDING_SHARE = 0.4  # With set-up times, the share of trials that take a building's visits together.
 LONGEST = 40  # A move takes at most so many visits from one route.
@@ -50,7 +50,7 @@ SLOTS = 512  # Their span of time is cut into at most so many slices.
 NOISE = 0.5  # A place's cost is lowered at random by this share of the temperature, on average.
 
 # Ruin and recreate
-REBUILDS, DUE_REBUILDS = 0.004, 0.06  # So many are tried for each trial move, for services and for contracts.
+REBUILDS, WINDOW_REBUILDS = 0.004, 0.06  # So many are tried for each trial move, for services and for contracts.
 MOST_STRINGS, LONGEST_STRING = 3, 8  # A ruin takes at most so many strings, each of at most so many visits.
 GATHER_SHARE, MOST_GATHERED = 0.35, 10  # The share that gather up to so many visits into one shift.
 SHIFT_REACH = 0.3  # A visit's time is varied by up to this share of its cycle.
