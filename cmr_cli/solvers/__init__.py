@@ -1,1 +1,1 @@
-"""The methods: each turns a problem and options into a schedule."""
+"""The solution methods. Each turns a problem and options into a schedule."""

@@ -1,7 +1,7 @@
-"""Turn appointments and pins into the fixed visits that the solvers plan around.
+"""Turn appointments and pinned visits into fixed visits, each with a technician and a start.
 
-One that leaves its technician or its time open gets both by cheapest insertion into a guide, which is a first plan or
-the old one. In a replan, one that cannot be kept goes to another technician, or is released.
+An open appointment, which lacks one of those, gets both by cheapest insertion into a guide plan: an initial plan, or in
+a replan the old one. In a replan, an appointment that cannot be kept goes to another technician, or is released.
 """
 
 from collections import defaultdict
@@ -22,14 +22,17 @@ from cmr_cli.model.travel import ready_times
 from cmr_cli.solvers.construction import BrokenAppointmentError, after_local_search, fixed_schedules, insert_greedily
 from cmr_cli.solvers.insertion import Insertion
 from cmr_cli.solvers.local_search.postprocessing import left_shifted
-from cmr_cli.solvers.options import Clock, Options, Solver, part_of, with_budget
+from cmr_cli.solvers.options import Clock, Options, Solver, stage_budget, with_budget
 
-_GUIDE_SHARE = 0.4  # A first plan that only guides the appointments gets this share of the budget.
+_GUIDE_SHARE = 0.4  # The share of the budget for the guide plan.
 _PACKING_MOVES = 20_000
 
 
 class FixedVisits:
-    """``visits`` has each fixed visit, with what was agreed. ``reasons`` says why each other one cannot be kept."""
+    """The visits fixed so far.
+
+    ``visits`` maps each to the appointment that it keeps. ``reasons`` says why each other appointment cannot be kept.
+    """
 
     def __init__(self, problem: Problem, guide: Iterable[Appointment]) -> None:
         instance, machines = problem.instance, problem.machines.copy()
@@ -38,40 +41,43 @@ class FixedVisits:
         self.visits, self.reasons = dict[Appointment, Appointment](), dict[Appointment, str]()
         # Earlier visits may make a fixed one shorter, so each is checked at its least length.
         machines["preventive_time"] = machines["corrective_time"] = problem.shortest
-        self._lenient = replace(problem, instance=replace(instance, appointments=()), machines=machines)
+        self._relaxed = replace(problem, instance=replace(instance, appointments=()), machines=machines)
 
     def keep(self, appointments: Sequence[Appointment], pins: Sequence[Appointment] = ()) -> None:
-        """Fix the visits that leave the least choice first. Then offer to others those that cannot be kept."""
+        """Fix the most constrained visits first. Then try other technicians for those that cannot be kept."""
         overruled = self._overruled(appointments, pins)
-        wishes = [
+        requests = [
             each for each in (*appointments, *pins) if each not in overruled and each.start < self.problem.horizon
         ]
-        self._add_all([wish for wish in wishes if wish.is_exact])
-        open_ = sorted((wish for wish in wishes if not wish.is_exact), key=self._freedom)
-        self._add_all([wish for wish in open_ if wish.latest is None])
-        self._add_all([wish for wish in open_ if wish.latest is not None])
-        for wish in [wish for wish in open_ if wish in self.reasons and self._routes_for(wish)]:
-            if wish in self.reasons:
-                self._pack(wish, [each for each in open_ if self._days(each) == self._days(wish)])
-        for wish in (wish for wish in self.reasons if wish.technician):
-            self.add(replace(wish, technician=""), wish)
+        self._add_all([request for request in requests if request.is_exact])
+        open_ = sorted(
+            (request for request in requests if not request.is_exact),
+            key=lambda request: len(self._routes_for(request)),
+        )
+        self._add_all([request for request in open_ if request.latest is None])
+        self._add_all([request for request in open_ if request.latest is not None])
+        for request in [request for request in open_ if request in self.reasons and self._routes_for(request)]:
+            if request in self.reasons:
+                self._pack(request, [each for each in open_ if self._day_of(each) == self._day_of(request)])
+        for request in (request for request in self.reasons if request.technician):
+            self.add(replace(request, technician=""), request)
         self.reasons |= dict.fromkeys(overruled, "the table of appointments gives this visit another time")
 
-    def add(self, wish: Appointment, agreed: Appointment) -> str:
-        """Fix a visit that keeps a wish, or else say why there is none."""
-        if self._is_kept(wish):
+    def add(self, request: Appointment, agreed: Appointment) -> str:
+        """Fix a visit that satisfies ``request`` and keeps ``agreed``. If there is none, return the reason."""
+        if self._is_kept(request):
             return ""
-        if wish.key not in self.instance.row_of:
+        if request.key not in self.instance.row_of:
             return "it is no longer in the files"
-        if wish.technician and wish.technician not in self.crew:
-            return f"{wish.technician} is not in the crew"
+        if request.technician and request.technician not in self.crew:
+            return f"{request.technician} is not in the crew"
         reasons = []
-        for visit, pushed in [(wish, {})] if wish.is_exact else self._places(wish):
-            if not (reason := self._fault(visit)):
+        for visit, pushed in [(request, {})] if request.is_exact else self._candidates(request):
+            if not (reason := self._infeasibility(visit)):
                 self._fix(visit, agreed, pushed)
                 return ""
             reasons.append(reason)
-        if not (wish.is_exact or self._routes_for(wish)):
+        if not (request.is_exact or self._routes_for(request)):
             return "nobody who may go is on duty then"
         return reasons[0] if len(reasons) == 1 else "nobody who may go has the time for it then"
 
@@ -79,75 +85,81 @@ class FixedVisits:
         self.reasons.setdefault(self.visits.pop(visit), reason)
 
     def unkept(self, visits: Iterable[Appointment], pins: Sequence[Appointment]) -> tuple[Violation, ...]:
-        """Tell of each appointment, and each of the ``pins``, that a plan with these visits does not keep."""
+        """A violation for each appointment, and each of the ``pins``, that these visits do not keep."""
         when, found, visits = when_of(self.instance), [], list(visits)
-        for wish, reason in sorted(self.reasons.items(), key=lambda each: each[0].start):
-            own = [visit for visit in visits if visit.key == wish.key]
+        for request, reason in sorted(self.reasons.items(), key=lambda each: each[0].start):
+            own = [visit for visit in visits if visit.key == request.key]
             outcome = "The plan has no visit for it."
-            if nearest := min(own, key=lambda visit: abs(visit.start - wish.start), default=None):
-                is_then = replace(wish, technician="").is_kept_by(nearest, self.slack)
+            if nearest := min(own, key=lambda visit: abs(visit.start - request.start), default=None):
+                is_then = replace(request, technician="").is_kept_by(nearest, self.slack)
                 outcome = f"{nearest.technician} goes {'instead, ' * is_then}at {when(nearest.start)}."
-            kind, noun = ("pin", "pinned visit to") if wish in pins else ("appointment", "appointment at")
-            what = wish.customer + (f" for task {wish.task}" if wish.task else "")
-            who = f" by {wish.technician}" if wish.technician else ""
-            message = f"The {noun} {what} {agreed_time(wish, when)} cannot be kept{who}: {reason}. {outcome}"
-            found.append(Violation(kind, wish.technician, wish.customer, wish.start, message, wish.task))
+            kind, noun = ("pin", "pinned visit to") if request in pins else ("appointment", "appointment at")
+            what = request.customer + (f" for task {request.task}" if request.task else "")
+            who = f" by {request.technician}" if request.technician else ""
+            message = f"The {noun} {what} {agreed_time(request, when)} cannot be kept{who}: {reason}. {outcome}"
+            found.append(Violation(kind, request.technician, request.customer, request.start, message, request.task))
         return tuple(found)
 
     def _overruled(self, appointments: Sequence[Appointment], pins: Sequence[Appointment]) -> set[Appointment]:
         """Find the pinned visits that an appointment has moved."""
         found = set()
-        for wish in (each for each in appointments if not self._in_guide(each)) if pins else ():
-            reach = np.inf if wish.task else 0.5 * self.problem.due["age"][self.instance.row_of[wish.key]]
-            if (nearest := self._replaced(wish)) and abs(nearest.start - wish.start) <= reach:
+        for request in (each for each in appointments if not self._in_guide(each)) if pins else ():
+            reach = np.inf if request.task else 0.5 * self.problem.due["age"][self.instance.row_of[request.key]]
+            if (nearest := self._replaced(request)) and abs(nearest.start - request.start) <= reach:
                 found.add(nearest)
         return found.intersection(pins)
 
-    def _freedom(self, wish: Appointment) -> int:
-        return len(self._routes_for(wish))
+    def _day_of(self, request: Appointment) -> int:
+        return day_number(request.start, *days_of(self.instance, self.problem.machines["best_age"]))
 
-    def _days(self, wish: Appointment) -> int:
-        return day_number(wish.start, *days_of(self.instance, self.problem.machines["best_age"]))
-
-    def _add_all(self, wishes: list[Appointment]) -> None:
-        """Those that are exact, or that the guide keeps, are checked at once. Only the rest are added one by one."""
-        found = {wish if wish.is_exact else self._in_guide(wish): wish for wish in wishes if not self._is_kept(wish)}
+    def _add_all(self, requests: list[Appointment]) -> None:
+        """Check in one batch the requests that are exact or that the guide keeps. Insert the rest one by one."""
+        found = {
+            request if request.is_exact else self._in_guide(request): request
+            for request in requests
+            if not self._is_kept(request)
+        }
         likely = [each for each in known_visits(self.instance, filter(None, found)) if each not in self.visits]
-        played = score(self._lenient, schedule_of(self.instance, [*self.visits, *likely]))
-        faults = list(map(Appointment.of, find_violations(self._lenient, played))) if likely else []
-        days, keys = {(each.technician, self._days(each)) for each in faults}, {each.key for each in faults}
+        scored = score(self._relaxed, schedule_of(self.instance, [*self.visits, *likely]))
+        faults = list(map(Appointment.of, find_violations(self._relaxed, scored))) if likely else []
+        days, keys = {(each.technician, self._day_of(each)) for each in faults}, {each.key for each in faults}
         for visit in likely:
             is_near = (
-                any((visit.technician, self._days(visit) + step) in days for step in (-1, 0, 1)) if days else False
+                any((visit.technician, self._day_of(visit) + step) in days for step in (-1, 0, 1)) if days else False
             )
             if not is_near and visit.key not in keys:
                 self._fix(replace(visit, where=found[visit].where), found[visit], {})
-        for wish in wishes:
-            if reason := self.add(wish, wish):
-                self.reasons[wish] = reason
+        for request in requests:
+            if reason := self.add(request, request):
+                self.reasons[request] = reason
 
-    def _pack(self, failed: Appointment, wishes: list[Appointment]) -> None:
-        """Place one day's open appointments afresh, by a search in which nothing else but the fixed visits counts."""
+    def _pack(self, failed: Appointment, requests: list[Appointment]) -> None:
+        """Reinsert one day's open appointments by local search among the fixed visits. Undo it unless more fit."""
         before = dict(self.visits), dict(self.reasons), _by_key(chain(*self.guide.values()))
-        self.visits = {visit: wish for visit, wish in self.visits.items() if wish not in wishes}
-        self.reasons = {wish: reason for wish, reason in self.reasons.items() if wish not in wishes}
+        self.visits = {visit: request for visit, request in self.visits.items() if request not in requests}
+        self.reasons = {request: reason for request, reason in self.reasons.items() if request not in requests}
         situation = self.instance.situation and replace(self.instance.situation, promised=(), change_cost=0.0)
         alone = self.problem.restated(replace(self.instance, appointments=tuple(self.visits), situation=situation))
-        alone, rows = _drawn_to_their_days(alone, wishes), [self.instance.row_of[wish.key] for wish in wishes]
+        alone, rows = _with_day_windows(alone, requests), [self.instance.row_of[request.key] for request in requests]
         chosen, clock = np.isin(np.arange(len(alone.machines)), rows), Clock.unlimited()
-        booked = insert_greedily(alone, next(fixed_schedules(alone, None)), chosen, "cheapest", clock, 0.0).schedule
+        constructed = insert_greedily(
+            alone, next(fixed_schedules(alone, None)), chosen, "cheapest", clock, 0.0
+        ).schedule
         packed = _by_key(
             map(
                 Appointment.of,
-                visits_from(self.instance, after_local_search(alone, booked, _PACKING_MOVES, clock, rows)),
+                visits_from(self.instance, after_local_search(alone, constructed, _PACKING_MOVES, clock, rows)),
             )
         )
-        for wish in wishes:
-            for visit in [each for each in packed[wish.key] if wish.is_kept_by(each, self.slack)][:1]:
-                self.guide[wish.key] = [*(each for each in self.guide[wish.key] if each != self._replaced(wish)), visit]
-        for wish in [failed] * (failed.latest is None) + wishes:
-            if reason := self.add(wish, wish):
-                self.reasons[wish] = reason
+        for request in requests:
+            for visit in [each for each in packed[request.key] if request.is_kept_by(each, self.slack)][:1]:
+                self.guide[request.key] = [
+                    *(each for each in self.guide[request.key] if each != self._replaced(request)),
+                    visit,
+                ]
+        for request in [failed] * (failed.latest is None) + requests:
+            if reason := self.add(request, request):
+                self.reasons[request] = reason
         if len(self.reasons) >= len(before[1]):
             self.visits, self.reasons, self.guide = before
 
@@ -157,59 +169,60 @@ class FixedVisits:
         for old, new in pushed.items():
             self.guide[old.key] = [new if each == old else each for each in self.guide[old.key]]
 
-    def _is_kept(self, wish: Appointment) -> bool:
-        return any(each in self.visits and wish.is_kept_by(each, self.slack) for each in self.guide[wish.key])
+    def _is_kept(self, request: Appointment) -> bool:
+        return any(each in self.visits and request.is_kept_by(each, self.slack) for each in self.guide[request.key])
 
-    def _in_guide(self, wish: Appointment) -> Appointment | None:
-        return next((each for each in self.guide[wish.key] if wish.is_kept_by(each, self.slack)), None)
+    def _in_guide(self, request: Appointment) -> Appointment | None:
+        return next((each for each in self.guide[request.key] if request.is_kept_by(each, self.slack)), None)
 
-    def _replaced(self, wish: Appointment) -> Appointment | None:
+    def _replaced(self, request: Appointment) -> Appointment | None:
         """The guide's visit whose place this one takes."""
-        own = [each for each in self.guide[wish.key] if each not in self.visits]
-        return min(own, key=lambda each: abs(each.start - wish.start), default=None)
+        own = [each for each in self.guide[request.key] if each not in self.visits]
+        return min(own, key=lambda each: abs(each.start - request.start), default=None)
 
-    def _fault(self, visit: Appointment) -> str:
+    def _infeasibility(self, visit: Appointment) -> str:
+        """Why this visit is infeasible among the fixed ones. It is empty if the visit is feasible."""
         near = [each for each in self.visits if each.technician == visit.technician or each.key == visit.key]
-        played = score(self._lenient, schedule_of(self.instance, [*near, visit]))
-        for violation in find_violations(self._lenient, played, when_of(self.instance)):
+        scored = score(self._relaxed, schedule_of(self.instance, [*near, visit]))
+        for violation in find_violations(self._relaxed, scored, when_of(self.instance)):
             if Appointment.of(violation) == visit:
                 return violation.message
             if violation.technician == visit.technician or (violation.customer, violation.task) == visit.key:
                 return f"it is in the way of the visit that is fixed at {violation.customer}"
         return ""
 
-    def _routes_for(self, wish: Appointment) -> list[int]:
-        """The shifts of those who may go that overlap a wish's time."""
-        routes, skill = self.problem.fleet.routes, self.problem.machines["skill"][self.instance.row_of[wish.key]]
-        may_go = self.problem.fleet.qualified[skill] & [wish.technician in ("", name) for name in self.crew]
-        is_then = (routes["opening"] <= wish.last_start) & (routes["closing"] >= wish.start)
+    def _routes_for(self, request: Appointment) -> list[int]:
+        """The routes of eligible technicians that overlap the request's time window."""
+        routes, skill = self.problem.fleet.routes, self.problem.machines["skill"][self.instance.row_of[request.key]]
+        may_go = self.problem.fleet.qualified[skill] & [request.technician in ("", name) for name in self.crew]
+        is_then = (routes["opening"] <= request.last_start) & (routes["closing"] >= request.start)
         return list(map(int, np.flatnonzero(is_then & may_go[routes["technician"]])))
 
-    def _places(self, wish: Appointment) -> Iterator[tuple[Appointment, dict[Appointment, Appointment]]]:
-        """Propose visits, the least disturbing first, each with the guide's visits that it would delay."""
-        if kept := self._in_guide(wish):
-            yield replace(kept, where=wish.where), {}
-        problem, row, replaced = self.problem, self.instance.row_of[wish.key], self._replaced(wish)
+    def _candidates(self, request: Appointment) -> Iterator[tuple[Appointment, dict[Appointment, Appointment]]]:
+        """Yield candidate visits, the least disruptive first, each with the guide's visits that it pushes forward."""
+        if kept := self._in_guide(request):
+            yield replace(kept, where=request.where), {}
+        problem, row, replaced = self.problem, self.instance.row_of[request.key], self._replaced(request)
         others = sorted((each for each in chain(*self.guide.values()) if each != replaced), key=lambda each: each.start)
-        played, routes = score(problem, schedule_of(self.instance, others)).visits, problem.fleet.routes
+        scored, routes = score(problem, schedule_of(self.instance, others)).visits, problem.fleet.routes
         length = problem.due["service"][row] if np.isfinite(problem.due["age"][row]) else problem.shortest[row]
-        insertion = Insertion(problem, row, played, np.array([each in self.visits for each in others], bool), length)
+        insertion = Insertion(problem, row, scored, np.array([each in self.visits for each in others], bool), length)
         task = self.instance.items[row].task
         proposals: list[tuple[tuple[int, int, float], Appointment, dict[Appointment, Appointment]]] = []
-        for route in self._routes_for(wish):
-            visit = replace(wish, technician=self.instance.technicians[routes["technician"][route]].id, latest=None)
-            if wish.latest is None:
-                proposals.append((self._disturbance(played[played["route"] == route], route, row, visit), visit, {}))
+        for route in self._routes_for(request):
+            visit = replace(request, technician=self.instance.technicians[routes["technician"][route]].id, latest=None)
+            if request.latest is None:
+                proposals.append((self._disturbance(scored[scored["route"] == route], route, row, visit), visit, {}))
                 continue
-            for opening in insertion.in_route(route, max(wish.start, task.not_before) if task else wish.start):
-                if not opening.duty and opening.start <= wish.latest:
-                    pushed = {others[i]: replace(others[i], start=start) for i, start in opening.pushed.items()}
-                    rank = opening.ousted, len(pushed), opening.detour
-                    proposals.append((rank, replace(visit, start=opening.start), pushed))
+            for candidate in insertion.in_route(route, max(request.start, task.not_before) if task else request.start):
+                if not candidate.duty and candidate.start <= request.latest:
+                    pushed = {others[i]: replace(others[i], start=start) for i, start in candidate.pushed.items()}
+                    rank = candidate.displaced, len(pushed), candidate.detour
+                    proposals.append((rank, replace(visit, start=candidate.start), pushed))
         yield from ((visit, pushed) for _, visit, pushed in sorted(proposals, key=lambda proposal: proposal[0]))
 
     def _disturbance(self, stops: np.ndarray, route: int, row: int, visit: Appointment) -> tuple[int, int, float]:
-        """Rank a visit at a given time by the route's stops that it runs into, and then by its detour."""
+        """Rank a visit with a given start by the number of stops that it overlaps, and then by its detour."""
         problem, shift = self.problem, self.problem.fleet.routes[route]
         site, sites = problem.machines["site"][row], problem.machines["site"][stops["customer"]]
         is_before = stops["end"] + ready_times(problem.roads, sites, site) <= visit.start
@@ -228,16 +241,18 @@ def _by_key(visits: Iterable[Appointment]) -> defaultdict[Key, list[Appointment]
     return found
 
 
-def _drawn_to_their_days(problem: Problem, wishes: Iterable[Appointment]) -> Problem:
+def _with_day_windows(problem: Problem, requests: Iterable[Appointment]) -> Problem:
     """Narrow to its day the time window that each open appointment serves, if it has one."""
     spans, (first, day) = problem.spans.copy(), days_of(problem.instance, problem.machines["best_age"])
-    for wish in wishes:
-        machine = problem.machines[problem.instance.row_of[wish.key]]
+    for request in requests:
+        machine = problem.machines[problem.instance.row_of[request.key]]
         windows, midnight = (
             spans[machine["first_window"] : machine["first_hours"]],
-            first + day_number(wish.start, first, day) * day,
+            first + day_number(request.start, first, day) * day,
         )
-        for index in np.flatnonzero((windows["opening"] <= wish.last_start) & (windows["closing"] >= wish.start))[-1:]:
+        for index in np.flatnonzero((windows["opening"] <= request.last_start) & (windows["closing"] >= request.start))[
+            -1:
+        ]:
             windows["opening"][index] = max(windows["opening"][index], midnight - SEAM * problem.horizon)
             windows["closing"][index] = midnight + day - MARGIN * problem.horizon
     return replace(problem, spans=spans)
@@ -246,17 +261,17 @@ def _drawn_to_their_days(problem: Problem, wishes: Iterable[Appointment]) -> Pro
 def with_exact_appointments(
     solver: Solver, problem: Problem, options: Options, clock: Clock
 ) -> tuple[Problem, Options]:
-    """Give every appointment a technician and a start. The plan that guides this is also the search's start."""
+    """Give every appointment a technician and a start. The guide plan becomes the search's initial solution."""
     instance = problem.instance
     exact = tuple(each for each in instance.appointments if each.is_exact)
-    relaxed = _drawn_to_their_days(problem, (each for each in instance.appointments if not each.is_exact))
+    relaxed = _with_day_windows(problem, (each for each in instance.appointments if not each.is_exact))
     relaxed = replace(relaxed, instance=replace(instance, appointments=exact))
     budget = with_budget(options, float(problem.expected_visits.sum()))
-    schedule = left_shifted(relaxed, solver(relaxed, *part_of(budget, clock, _GUIDE_SHARE, None)).schedule)
+    schedule = left_shifted(relaxed, solver(relaxed, *stage_budget(budget, clock, _GUIDE_SHARE, None)).schedule)
     fixed = FixedVisits(problem, map(Appointment.of, guide := visits_from(instance, schedule)))
     fixed.keep(instance.appointments)
-    for wish, reason in fixed.reasons.items():
-        raise BrokenAppointmentError(wish, reason)
+    for request, reason in fixed.reasons.items():
+        raise BrokenAppointmentError(request, reason)
     return problem.restated(replace(instance, appointments=tuple(fixed.visits))), replace(options, start=guide)
 
 
@@ -267,7 +282,9 @@ def with_times(problem: Problem, visits: Sequence[Visit], untimed: Sequence[int]
     for index in untimed:
         visit, end = visits[index], visits[index].start + days_of(problem.instance, np.zeros(0))[1]
         start = max(visit.start, now) if now < end else visit.start
-        wish = replace(Appointment.of(visit), start=start, latest=end - MARGIN * problem.horizon)
-        fixed.guide[wish.key].append(replace(wish, start=visit.start, latest=None))  # So it replaces no other visit.
-        timed[index] = replace(visit, start=start if fixed.add(wish, wish) else list(fixed.visits)[-1].start)
+        request = replace(Appointment.of(visit), start=start, latest=end - MARGIN * problem.horizon)
+        fixed.guide[request.key].append(
+            replace(request, start=visit.start, latest=None)
+        )  # So it replaces no other visit.
+        timed[index] = replace(visit, start=start if fixed.add(request, request) else list(fixed.visits)[-1].start)
     return timed

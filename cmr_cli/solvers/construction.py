@@ -1,4 +1,8 @@
-"""Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed."""
+"""Construct a feasible plan by greedy insertion around the fixed visits.
+
+Each machine's sequence of visits is inserted by the recreate step of ruin and recreate, over a horizon that grows in
+stages. A short local search follows.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,23 +28,23 @@ from cmr_cli.solvers.local_search.postprocessing import without_needless
 from cmr_cli.solvers.local_search.workspace import workspace_of
 from cmr_cli.solvers.options import Clock, Options, Solution
 
-_BATCH = 200  # So many machines are booked between two looks at the clock.
-_TIDYING, _MOST_TIDYING = 5, 2000  # The search makes so many moves for each visit, and so many at most.
-_MENDING, _MOST_MENDING = 3000, 30_000  # The same for each breach.
-_BALANCING = 50  # It makes so many for each visit to balance the loads.
-_DETOUR_COST = 4.0  # In a full crew, a detour as long as a mean visit is charged so many times its avoidable cost.
-_STAGES = 2  # The plan grows by a mean cycle in so many stages.
-_NEGLIGIBLE, _PADDING = 0.01, 0.0005  # The same as in `tuning`, for a plan that is not retimed again.
-_AVOIDABLE = 0.01  # A good plan is guessed to cost this share more than the bound.
-_DRIVING = 0.25  # A contract's visit is guessed to need this share of its length for driving.
+_BATCH = 200  # Machines inserted between two checks of the clock.
+_MOVES_PER_VISIT, _MOST_MOVES = 5, 2000  # Local search moves per visit, and their cap.
+_MOVES_PER_BREACH, _MOST_REPAIR_MOVES = 3000, 30_000  # Moves per avoidable breach, and their cap.
+_BALANCING_MOVES = 50  # Moves per visit when the loads are to be balanced.
+# At full utilisation, a detour as long as a mean visit costs this multiple of a visit's avoidable cost.
+_DETOUR_COST = 4.0
+_STAGES = 2  # Stages per mean cycle.
+_NEGLIGIBLE, _PADDING = 0.01, 0.0005  # As in local_search/tuning.py, but for a plan that is not retimed again.
+_AVOIDABLE = 0.01  # The assumed gap between a good plan and the bound.
+_DRIVING = 0.25  # The assumed travel time for a contract's visit, as a share of its service time.
 
-Span = tuple[float, float]
-
-
-# The visits that are fixed before any other is booked, and the refusal of an appointment that cannot be kept.
+_Span = tuple[float, float]
 
 
 class BrokenAppointmentError(InputError):
+    """An appointment that no plan was found to keep."""
+
     def __init__(self, appointment: Appointment, reason: str) -> None:
         super().__init__(
             f"this appointment cannot be kept: {reason}",
@@ -51,25 +55,25 @@ class BrokenAppointmentError(InputError):
 
 
 def fixed_schedules(problem: Problem, around: np.ndarray | None) -> Iterator[np.ndarray]:
-    """Give schedules to book around, each with fewer visits. The last has the appointments alone."""
+    """Yield partial schedules to insert into, each with fewer visits. The last has only the appointments."""
     instance = problem.instance
-    pins = _played(problem, instance.appointments)
+    pins = _scored_visits(problem, instance.appointments)
     if around is None and instance.situation:
-        around = _played(problem, instance.situation.promised)
+        around = _scored_visits(problem, instance.situation.promised)
     if around is not None:
-        visits = np.concatenate([pins, _possible(problem, around, pins)])
+        visits = np.concatenate([pins, _still_possible(problem, around, pins)])
         yield restore_feasibility(problem, visits)
         visits = visits[(visits["pinned"] > 0) | ~np.isin(visits["customer"], pins["customer"])]
         yield restore_feasibility(problem, visits)
     yield restore_feasibility(problem, pins)
 
 
-def _played(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
+def _scored_visits(problem: Problem, visits: Iterable[Appointment]) -> np.ndarray:
     return score(problem, schedule_of(problem.instance, known_visits(problem.instance, visits))).visits
 
 
-def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndarray:
-    """Keep the visits whose technician is on duty and qualified, and which no appointment takes the place of."""
+def _still_possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """Keep the visits whose technician is on duty and qualified, and which no appointment replaces."""
     routes, customers, starts = problem.fleet.routes[visits["route"]], visits["customer"], visits["start"]
     keep = problem.fleet.qualified[problem.machines["skill"][customers], visits["technician"]] & (visits["pinned"] == 0)
     keep &= (starts >= routes["opening"] - SEAM * problem.horizon) | (routes["origin"] != routes["depot"])
@@ -81,8 +85,8 @@ def _possible(problem: Problem, visits: np.ndarray, pins: np.ndarray) -> np.ndar
     return visits[keep]
 
 
-def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | None:
-    """Explain the first rule that one of the schedule's appointments breaks."""
+def _broken_appointment(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | None:
+    """The error for the first violation at one of the appointments, if there is one."""
     pins = {(pin.technician, pin.customer, pin.task, pin.start): pin for pin in problem.instance.appointments}
     for violation in find_violations(problem, score(problem, schedule), when_of(problem.instance)):
         if pin := pins.get((violation.technician, violation.customer, violation.task, violation.start)):
@@ -90,30 +94,32 @@ def refusal(problem: Problem, schedule: np.ndarray) -> BrokenAppointmentError | 
     return None
 
 
-# Make a first plan that keeps every rule, by filling each machine's chain around the visits that are fixed.
+def solve(problem: Problem, options: Options, clock: Clock, repair: bool = True) -> Solution:
+    """Construct a plan, then improve it by a short local search, since the early insertions were myopic.
 
-
-def solve(problem: Problem, options: Options, clock: Clock, mend: bool = True) -> Solution:
-    """Book the visits. The first ones were placed blindly, so a short search then tidies up and mends breaches."""
-    booked = construct(problem, options.rule, clock, options.grace)
-    played = score(problem, booked.schedule)
-    only_mend = problem.instance.situation is not None or options.rule == "balanced"
-    iterations = 0 if only_mend else min(_TIDYING * len(booked.schedule), _MOST_TIDYING)
-    if mend:
-        iterations = max(iterations, min(_MENDING * len(avoidable_breaches(problem, played)), _MOST_MENDING))
-    if mend and problem.instance.balance:  # The plan that tells what balancing costs gets as many.
-        iterations = max(iterations, min(_BALANCING * len(booked.schedule), _MOST_MENDING))
+    With ``repair``, the search gets further moves to remove breaches and to balance the loads.
+    """
+    constructed = construct(problem, options.rule, clock, options.grace)
+    scored = score(problem, constructed.schedule)
+    only_repair = problem.instance.situation is not None or options.rule == "balanced"
+    iterations = 0 if only_repair else min(_MOVES_PER_VISIT * len(constructed.schedule), _MOST_MOVES)
+    if repair:
+        iterations = max(
+            iterations, min(_MOVES_PER_BREACH * len(avoidable_breaches(problem, scored)), _MOST_REPAIR_MOVES)
+        )
+    if repair and problem.instance.balance:  # The unbalanced reference plan gets as many.
+        iterations = max(iterations, min(_BALANCING_MOVES * len(constructed.schedule), _MOST_REPAIR_MOVES))
     if not iterations or clock.reason_to_stop():
-        return booked
-    found = score(problem, schedule := after_local_search(problem, booked.schedule, iterations, clock))
-    better = found.penalty < played.penalty if only_mend else found.penalised_cost < played.penalised_cost
-    return replace(booked, schedule=schedule) if better and not find_violations(problem, found) else booked
+        return constructed
+    found = score(problem, schedule := after_local_search(problem, constructed.schedule, iterations, clock))
+    better = found.penalty < scored.penalty if only_repair else found.penalised_cost < scored.penalised_cost
+    return replace(constructed, schedule=schedule) if better and not find_violations(problem, found) else constructed
 
 
 def after_local_search(
     problem: Problem, schedule: np.ndarray, iterations: int, clock: Clock, rows: Sequence[int] = ()
 ) -> np.ndarray:
-    """Make a short search. If ``rows`` are given, its moves are built around those machines."""
+    """Improve a schedule by a short annealing run. If ``rows`` are given, the moves centre on those machines."""
     workspace = workspace_of(problem)
     search = ExactSearch(
         problem, workspace._replace(served=np.array(rows, np.int64)) if rows else workspace, schedule, 0
@@ -130,29 +136,29 @@ def construct(
     around: np.ndarray | None = None,
     only: np.ndarray | None = None,
 ) -> Solution:
-    """Book visits around the appointments, and around these played visits or those of the earlier plan.
+    """Insert visits around the appointments, and around the scored visits ``around`` or else the old plan's.
 
     If ``only`` marks some machines, the others get a visit only in place of one that cannot be kept.
     """
-    for anchors in fixed_schedules(problem, around):
+    for partial in fixed_schedules(problem, around):
         chosen = np.ones(len(problem.machines), bool)
         if only is not None and around is not None:
-            before, after = (np.bincount(each["customer"], minlength=len(only)) for each in (around, anchors))
+            before, after = (np.bincount(each["customer"], minlength=len(only)) for each in (around, partial))
             chosen = (only | (after < before)) & ~problem.callouts
-        solution = Solution(anchors, {"status": "completed", "rounds": 1})
+        solution = Solution(partial, {"status": "completed", "rounds": 1})
         if chosen.any():
-            solution = insert_greedily(problem, anchors, chosen, rule, clock, grace)
+            solution = insert_greedily(problem, partial, chosen, rule, clock, grace)
         if not (violations := find_violations(problem, score(problem, solution.schedule))):
             return solution
         if only is not None:  # An appointment may need a visit before it.
             only = only | (problem.machines["first_promise"] > problem.machines["first_pin"])
-    raise refusal(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
+    raise _broken_appointment(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
 
 
 def insert_greedily(
     problem: Problem, schedule: np.ndarray, chosen: np.ndarray, rule: str, clock: Clock, grace: float
 ) -> Solution:
-    """Add the visits that the chosen machines lack. Those that have appointments or are down get theirs in any case."""
+    """Insert the chosen machines' missing visits. Those with appointments or down get theirs even if time runs out."""
     if not problem.instance.goes_on:  # Each stage must allow for the limits that the next ones keep.
         problem = problem.going_on(0.0)
     plan, workspace = plan_of(problem, schedule), workspace_of(problem)
@@ -167,11 +173,11 @@ def insert_greedily(
     if rule == "balanced":  # It only breaks ties.
         state["fairness"] = 1e-6 * state["unit"] / state["service"]
     else:
-        state["detour_cost"] = _DETOUR_COST * _load(problem) ** 2 * state["unit"] / state["service"]
+        state["detour_cost"] = _DETOUR_COST * _utilisation(problem) ** 2 * state["unit"] / state["service"]
     open_tight_pins(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
-    for done, span, customers, is_needed in _turns(problem, plan, chosen):
+    for done, span, customers, is_needed in _batches(problem, plan, chosen):
         if not is_needed and (reason := clock.reason_to_stop(-grace)):
             details |= {"status": reason, "cut_short": True}
             notes = ("The solve was stopped early, so some machines lack their later visits.",)
@@ -183,32 +189,32 @@ def insert_greedily(
     return Solution(without_needless(problem, schedule, keep_services=bool(problem.instance.situation)), details, notes)
 
 
-def _load(problem: Problem) -> float:
-    """The share of the crew's hours that the services alone take."""
+def _utilisation(problem: Problem) -> float:
+    """The crew's utilisation by service time alone."""
     routes, served = problem.fleet.routes, np.isfinite(problem.due["age"])
     work = problem.expected_visits[served] @ problem.due["service"][served]
     return float(work / max((routes["closing"] - routes["opening"]).sum(), work, 1e-300))
 
 
-def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[float, Span, np.ndarray, bool]]:
-    """Yield the share that is done, a stretch of time, the machines to book in it, and whether they must be booked.
+def _batches(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[float, _Span, np.ndarray, bool]]:
+    """Yield the progress, a time span, the machines to insert in it, and whether they must be inserted.
 
-    The time moves out in stages, so that a busy crew makes every visit a little late and leaves no machine
-    out. Those with the least choice go first. An appointment's length depends on the visits before it.
-    Contracts and tasks have their times already, so they are booked at once.
+    The horizon grows in stages, so that a busy crew makes every visit a little late and leaves no machine out. The most
+    constrained machines go first. Those with appointments precede all others, since an appointment's length depends on
+    the visits before it. Contracts and tasks already have time windows, so they are inserted in the first stage.
     """
     machines, served = problem.machines, np.flatnonzero(np.isfinite(problem.due["age"]))
-    choice = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
+    qualified_count = problem.fleet.qualified.sum(axis=1)[machines["skill"]]
     needed = (machines["first_promise"] > machines["first_pin"]) | np.isfinite(machines["down_since"])
     stages = math.ceil(_STAGES * problem.expected_visits.sum() / max(len(served), 1)) or 1
     whole, dated = (
         (problem.now, problem.horizon),
-        _by_urgency(problem, choice, problem.by_windows_alone & ~needed & chosen),
+        _by_urgency(problem, qualified_count, problem.by_windows_alone & ~needed & chosen),
     )
     served = served[chosen[served]]
     for stage, span in enumerate(pairwise(np.linspace(problem.now, problem.horizon, stages + 1).tolist())):
         due = plan.nodes["end"][plan.nodes["earlier"][: len(machines)]] + problem.due["age"]
-        order = served[np.lexsort((due[served], choice[served], np.isinf(machines["max_age"][served])))]
+        order = served[np.lexsort((due[served], qualified_count[served], np.isinf(machines["max_age"][served])))]
         if stage == 0:
             yield 0.0, whole, order[needed[order]], True
             for first in range(0, len(dated), _BATCH):
@@ -220,11 +226,11 @@ def _turns(problem: Problem, plan: Plan, chosen: np.ndarray) -> Iterator[tuple[f
             yield (stage + first / len(order)) / stages, span, order[first : first + _BATCH], False
 
 
-def _by_urgency(problem: Problem, choice: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Order the chosen machines that have windows: the most important first, and then those with the least room."""
+def _by_urgency(problem: Problem, qualified_count: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Order the chosen machines with time windows by priority, then by window width times qualified technicians."""
     machines = problem.machines
     dated = np.flatnonzero(chosen & (machines["first_hours"] > machines["first_window"]))
     first = problem.spans[machines["first_window"][dated]]
-    room = (first["closing"] - np.maximum(first["opening"], problem.now)) * choice[dated]
+    room = (first["closing"] - np.maximum(first["opening"], problem.now)) * qualified_count[dated]
     is_optional = first["closing"] > problem.horizon
     return dated[np.lexsort((room, -machines["breach_cost"][dated], is_optional))]

@@ -1,6 +1,6 @@
-"""List the times at which a technician could start a further visit, if their later visits gave way.
+"""List the candidate insertions of one more visit into a plan, with the push forward that each causes.
 
-These are only proposals. The best of them are tried, and the evaluator checks those.
+Candidates are not known to be feasible. The caller tries the best ones, and the evaluator checks them.
 """
 
 from collections.abc import Iterator
@@ -16,21 +16,23 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times
 
-_MOST_OPENINGS = 40  # For each technician.
+_MOST_CANDIDATES = 40  # For each technician.
 
 
 class Candidate(NamedTuple):
+    """A technician and a start for the new visit."""
+
     technician: int
     start: float
     detour: float
-    pushed: dict[int, float]  # The visits that it delays, with their new starts.
-    ousted: int  # About so many of those would no longer fit.
-    duty: Duty | None = None  # Set if it runs outside a shift, or puts off a break.
+    pushed: dict[int, float]  # The visits that it pushes forward, with their new starts.
+    displaced: int  # An estimate of how many of those no longer fit in the shift.
+    duty: Duty | None = None  # The extra duty needed, if it runs outside a shift or postpones a break.
     is_closed: bool = False  # Whether it lies outside the site's opening hours, as only a call-out may.
 
 
 class Insertion:
-    """A new visit among the played ``visits`` of a plan. Those that are ``fixed`` cannot give way."""
+    """The insertions of a visit to ``row`` among a plan's scored ``visits``. The ``fixed`` ones cannot be pushed."""
 
     def __init__(self, problem: Problem, row: int, visits: np.ndarray, fixed: np.ndarray, length: float) -> None:
         self.problem, self.machine, self.visits, self.fixed = problem, problem.machines[row], visits, fixed
@@ -43,8 +45,8 @@ class Insertion:
         hours = instance.items[instance.row_of[instance.items[row].id, None] if self.is_callout else row].hours
         self.hours = hours.stretches(calendar, problem.horizon, True) if hours and calendar else None
 
-    def openings(self, until: float) -> list[Candidate]:
-        """Each qualified technician's first opening, and their others up to a time."""
+    def candidates(self, until: float) -> list[Candidate]:
+        """Each qualified technician's two earliest candidates, and any others that start by ``until``."""
         found, first_route = [], self.problem.fleet.first_route
         for technician in np.flatnonzero(self.problem.fleet.qualified[self.machine["skill"]]).tolist():
             own = list(self._on_call(technician))
@@ -53,73 +55,81 @@ class Insertion:
                 if (
                     own
                     and opening > min(each.start for each in own)
-                    and (opening > until or len(own) >= _MOST_OPENINGS)
+                    and (opening > until or len(own) >= _MOST_CANDIDATES)
                 ):
                     break
-                own += islice(self.in_route(route), _MOST_OPENINGS)
+                own += islice(self.in_route(route), _MOST_CANDIDATES)
             own.sort(key=lambda each: each.start)
             found += [*own[:2], *(each for each in own[2:] if each.start <= until)]
         return found
 
     def in_route(self, index: int, since: float = -np.inf) -> Iterator[Candidate]:
-        """The openings in one route, if its technician sets off for them no sooner than ``since``."""
+        """The candidates in one route, for which the technician departs no earlier than ``since``."""
         route, visits = self.problem.fleet.routes[index], self.visits
         stops = np.flatnonzero(visits["route"] == index)
-        site, free, rest = route["origin"], route["opening"], route["rest"]
+        site, free, break_time = route["origin"], route["opening"], route["rest"]
         for position in range(len(stops) + 1):
             if free < route["closing"]:
                 arrival = self._after(max(free, since), self.there[site])
-                yield from self._at(route, stops[position:], site, arrival, rest)
-                rested = max(arrival, route["break_opening"]) + rest
-                if rest and arrival + self.length + rest > route["break_closing"] >= free + rest:
-                    yield from self._at(route, stops[position:], site, rested, 0.0)
+                yield from self._on_arrival(route, stops[position:], site, arrival, break_time)
+                after_break = max(arrival, route["break_opening"]) + break_time
+                if break_time and arrival + self.length + break_time > route["break_closing"] >= free + break_time:
+                    yield from self._on_arrival(route, stops[position:], site, after_break, 0.0)
             if position < len(stops):
                 visit = visits[stops[position]]
                 if visit["pause"] or room_for_break(route, free, visit["arrival"], visit["start"]) >= -self.slack:
-                    rest = 0.0
+                    break_time = 0.0
                 length = visit["end"] + visit["pause"] - visit["start"]
                 site, free = self.sites[stops[position]], self._after(visit["start"], length)
 
-    def _at(self, route: np.void, later: np.ndarray, site: int, arrival: float, rest: float) -> Iterator[Candidate]:
-        """Offer a start on arrival, and one when the site opens."""
+    def _on_arrival(
+        self, route: np.void, later: np.ndarray, site: int, arrival: float, break_time: float
+    ) -> Iterator[Candidate]:
+        """Yield a start once the site is open and, for a call-out, also one on arrival at a closed site."""
         if (start := self._when_open(arrival)) < np.inf:
-            yield from self._from(route, later, site, start, rest)
+            yield from self._starting_at(route, later, site, start, break_time)
         if start > arrival and self.is_callout:
-            yield from (each._replace(is_closed=True) for each in self._from(route, later, site, arrival, rest))
+            yield from (
+                each._replace(is_closed=True) for each in self._starting_at(route, later, site, arrival, break_time)
+            )
 
-    def _from(self, route: np.void, later: np.ndarray, site: int, start: float, rest: float) -> Iterator[Candidate]:
-        """Offer this start before the ``later`` visits, with the break that is still to come."""
+    def _starting_at(
+        self, route: np.void, later: np.ndarray, site: int, start: float, break_time: float
+    ) -> Iterator[Candidate]:
+        """Yield the candidate with this start before the ``later`` visits. ``break_time`` is still to be taken."""
         visits, depot = self.visits, route["depot"]
         end, leave = start + self.length, start - self.there[site]
         fixed = later[self.fixed[later]]
         if len(fixed) and end + self.onward[self.sites[fixed[0]]] > visits["start"][fixed[0]] + self.slack:
             return
         home, duty = end + self.onward[depot], None
-        if home + rest > route["closing"]:
+        if home + break_time > route["closing"]:
             if leave >= route["closing"] or not (duty := self._duty(route["technician"], leave, home)):
                 return
-        elif rest and end + rest > route["break_closing"]:
+        elif break_time and end + break_time > route["break_closing"]:
             duty = self._duty(route["technician"], leave, end)
         following = self.sites[later[0]] if len(later) else depot
         detour = self.there[site] + self.onward[following] - ready_times(self.problem.roads, site, following)
-        closing = max(route["break_closing"], end + rest)
-        pushed = self._pushed(later, end, rest, route["break_opening"], closing)
+        closing = max(route["break_closing"], end + break_time)
+        pushed = self._push_forward(later, end, break_time, route["break_opening"], closing)
         ends = np.array([pushed[index] + visits["end"][index] - visits["start"][index] for index in pushed])
-        ousted = (ends + ready_times(self.problem.roads, self.sites[list(pushed)], depot) > route["closing"]).sum()
-        yield Candidate(int(route["technician"]), float(start), float(detour), pushed, int(ousted), duty)
+        displaced = (ends + ready_times(self.problem.roads, self.sites[list(pushed)], depot) > route["closing"]).sum()
+        yield Candidate(int(route["technician"]), float(start), float(detour), pushed, int(displaced), duty)
 
-    def _pushed(self, later: np.ndarray, free: float, rest: float, opening: float, closing: float) -> dict[int, float]:
-        """Delay the later visits. The break comes before the first one that would be in its way."""
+    def _push_forward(
+        self, later: np.ndarray, free: float, break_time: float, opening: float, closing: float
+    ) -> dict[int, float]:
+        """Push the later visits forward. The break precedes the first one that would make it miss its window."""
         pushed: dict[int, float] = {}
         for index in later.tolist():
             visit = self.visits[index]
             leg = visit["trip"] + visit["setup"] if index != later[0] else self.onward[self.sites[index]]
             start, length = max(visit["start"], free + leg), visit["end"] - visit["start"]
-            if rest and visit["pause"] and start + rest <= closing:
-                length, rest = length + rest, 0.0
-            if rest and start + length + rest > closing:
-                start, rest = max(start, max(free + leg, opening) + rest), 0.0
-            if self.fixed[index] or (start == visit["start"] and not rest):
+            if break_time and visit["pause"] and start + break_time <= closing:
+                length, break_time = length + break_time, 0.0
+            if break_time and start + length + break_time > closing:
+                start, break_time = max(start, max(free + leg, opening) + break_time), 0.0
+            if self.fixed[index] or (start == visit["start"] and not break_time):
                 break
             if start > visit["start"]:
                 pushed[index] = float(start)
@@ -127,11 +137,12 @@ class Insertion:
         return pushed
 
     def _on_call(self, technician: int) -> Iterator[Candidate]:
-        """Offer the first time outside their shifts at which they can set off from home."""
+        """Yield the earliest candidate outside the technician's shifts, departing from the depot while on call."""
         problem, first_route = self.problem, self.problem.fleet.first_route
         routes = problem.fleet.routes[first_route[technician] : first_route[technician + 1]]
         depot, person = routes["depot"][0], problem.instance.technicians[technician]
-        busy = max((free for name, _, free in _positions(problem) if name == person.id), default=problem.now)
+        positions = problem.instance.situation.history.positions if problem.instance.situation else ()
+        busy = max((free for name, _, free in positions if name == person.id), default=problem.now)
         for opening, closing in on_call(problem.instance, person):
             leave = max(opening, busy)
             for route in routes[routes["closing"] > leave]:
@@ -141,7 +152,7 @@ class Insertion:
             home = start + self.length + self.onward[depot]
             if leave < closing and (duty := self._duty(technician, start - self.there[depot], home)):
                 later = np.flatnonzero((self.visits["technician"] == technician) & (self.visits["end"] > leave))
-                pushed = self._pushed(later, start + self.length, 0.0, 0.0, 0.0)
+                pushed = self._push_forward(later, start + self.length, 0.0, 0.0, 0.0)
                 detour, is_closed = float(self.there[depot] + self.onward[depot]), self._when_open(start) > start
                 yield Candidate(technician, float(start), detour, pushed, 0, duty, bool(is_closed))
                 return
@@ -158,13 +169,9 @@ class Insertion:
         return float(starts[starts + self.length <= self.hours[:, 1]].min(initial=np.inf))
 
     def _duty(self, technician: int, begin: float, end: float) -> Duty | None:
-        """Nobody works past the horizon, or into an absence of their own."""
+        """The extra duty for this span, or None if it passes the horizon or overlaps the technician's own absence."""
         name, absences = self.problem.instance.technicians[technician].id, self.problem.instance.absences
         is_away = any(each.technician == name and each.begin < end and each.end > begin for each in absences)
         return (
             None if is_away or end > self.problem.horizon else Duty(name, float(begin), float(end + 0.1 * self.slack))
         )
-
-
-def _positions(problem: Problem) -> tuple[tuple[str, str, float], ...]:
-    return problem.instance.situation.history.positions if problem.instance.situation else ()

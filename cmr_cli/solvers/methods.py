@@ -25,22 +25,17 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.settings.registry import is_own, method_of, methods_with
 from cmr_cli.solvers import fair_loads
 from cmr_cli.solvers.local_search.postprocessing import left_shifted, without_repeats
-from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solver, Watch
+from cmr_cli.solvers.options import Clock, InitialPlanNote, Options, Solver, Watch
 from cmr_cli.solvers.own_method import check_parameters, keywords_of
 
-ROBUST_WORK = 2_000_000  # The real cost of a robust plan is estimated by playing so many visits.
-
-
-# A tiny instance, on which a method is run once so that its compiled code is ready.
+ROBUST_WORK = 2_000_000  # The number of visits simulated to estimate a robust plan's real cost.
 
 
 def toy_instance(ruled: bool) -> Instance:
+    """A tiny instance, on which a method is run once to compile or load its kernels."""
     law, limit = Law("weibull", (3, 80)), 80 if ruled else np.inf
     machines = tuple(Machine(name, 100, 500, 10, 5, 15, law, max_interval=limit) for name in "ab")
     return Instance("toy", machines, ("0",), numbered_crew(1, "0"), horizon=80, coordinates=np.eye(3, 2))
-
-
-# Run any method by name, and score its plan with the evaluator.
 
 
 def solve(
@@ -48,7 +43,7 @@ def solve(
 ) -> Result:
     """Plan the instance. The time taken and the time limit leave out loading and compiling the method.
 
-    If ``simulated`` is above 0, the plan's real cost is estimated by playing about that many visits.
+    If ``simulated`` is above 0, the plan's real cost is estimated by simulating about that many visits.
     """
     watch = watch or Watch()
     if is_own(options.method):
@@ -77,10 +72,12 @@ def solve(
     else:
         solution = solver(planned, options, clock)
     if is_guided:
-        solution = replace(solution, notes=tuple(note for note in solution.notes if not isinstance(note, OfTheStart)))
+        solution = replace(
+            solution, notes=tuple(note for note in solution.notes if not isinstance(note, InitialPlanNote))
+        )
     if instance.has_windows and not instance.situation and not (robust and instance.has_laws):
         if (share := solution.details.get("reserve")) and "shifts" not in instance.extensions:
-            planned = planned.reserved(cast(float, share))  # These waits are not needless.
+            planned = planned.reserved(cast(float, share))  # Waits that the reserve causes must survive the left shift.
         solution = replace(solution, schedule=left_shifted(planned, solution.schedule))
     instant = (problem.machines["preventive_time"] <= TOLERANCE * problem.horizon).any()
     schedule = without_repeats(problem, solution.schedule) if instant else solution.schedule
@@ -105,7 +102,7 @@ def _solve_by_own(instance: Instance, options: Options, watch: Watch, brief: boo
 
 
 def for_solving(problem: Problem) -> Problem:
-    """Add the charges that only a solver pays."""
+    """Add the costs that only guide a solver: a token price of travel, and the backlog costs."""
     return with_backlog_costs(problem.with_a_price()) if problem.ruled else problem
 
 
@@ -147,7 +144,7 @@ def hosted(options: Options) -> Iterator[Options]:
 
 
 def load(method: str, instance: Instance | None = None) -> None:
-    """Get one of cmr's methods ready for an instance like this one, so that its first solve need not wait."""
+    """Compile or load a built-in method for instances like this one, so that its first solve is not delayed."""
     if is_own(method):
         return
     abilities = method_of(method)

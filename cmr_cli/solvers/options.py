@@ -1,4 +1,4 @@
-"""What a solver is told, and what it hands back."""
+"""What every solver takes and returns: options, a clock, progress reporting and the solution."""
 
 import math
 import os
@@ -22,15 +22,14 @@ if TYPE_CHECKING:
 _STEP = math.log(1.3)  # Of the points within this factor of time, only the last is kept.
 
 
-# The best objective of a solve against its time, for a study's curves.
-
-
 class Curve:
+    """The incumbent's objective against time, for a study's convergence curves."""
+
     def __init__(self) -> None:
         self.begin(is_real=False)
 
     def begin(self, is_real: bool) -> None:
-        """Start the clock. The curve is of the real objective, or else of the planned one."""
+        """Start the clock. The curve is of the real (simulated) objective, or else of the planned one."""
         self.is_real, self.began = is_real, running_seconds()
         self.points: list[tuple[float, float]] = []
 
@@ -44,15 +43,12 @@ class Curve:
         self.points.append((seconds, float(objective)))
 
     def ended(self, seconds: float, objective: float, carried: float = 0.0) -> list[list[float]]:
-        """The points, up to the plan that was returned. They are estimates, so none may beat that plan.
+        """The points, ending with the returned plan. They are estimates, so any that beat that plan are dropped.
 
-        cmr's searches report the objective with what is ``carried``, and that is taken off again.
+        cmr's searches include the terminal cost, ``carried``, in what they report. It is subtracted here.
         """
         points = [[float(f"{time:.3g}"), value - carried] for time, value in self.points]
         return [*(point for point in points if point[0] < seconds and point[1] >= objective), [seconds, objective]]
-
-
-# What a solver is told, and what it hands back.
 
 
 @dataclass(frozen=True)
@@ -63,14 +59,14 @@ class Options(SolverSettings):
     _: KW_ONLY
     time_limit: float | None = None
     iterations: int | None = None
-    interval: float | str | None = None  # That of the method fixed.
-    start: tuple[Visit, ...] | None = None  # The search improves this plan.
-    grace: float = 0.0  # So many seconds past the time limit may be taken to finish a first plan.
+    interval: float | str | None = None  # For the method `fixed`.
+    start: tuple[Visit, ...] | None = None  # The initial solution.
+    grace: float = 0.0  # Seconds allowed past the time limit to finish an initial plan.
     # A method of the user's own is either the `planner` that a program passed, or is imported as `code` says.
     planner: "Planner | None" = None
     code: "Code | None" = None
-    parameters: Mapping[str, object] = field(default_factory=dict)  # Its own, from --option.
-    tracer: "Tracer | None" = None  # It watches dynamic at work.
+    parameters: Mapping[str, object] = field(default_factory=dict)  # That method's parameters, from --option.
+    tracer: "Tracer | None" = None  # Records the steps of `dynamic`.
 
     @classmethod
     def of(cls, settings: Settings, method: str | None = None) -> "Options":
@@ -91,17 +87,17 @@ def default_iterations(visits: float) -> int:
 
 @dataclass(frozen=True)
 class Watch:
-    """The means by which a caller stops a running solver and hears of its progress."""
+    """A caller's stop signal and progress callbacks for a running solver."""
 
     stop: threading.Event = field(default_factory=threading.Event)  # Setting this asks for the best plan so far.
-    # It is told the share that is done, the best objective, and the bound. The objective is NaN until there is a plan.
+    # Called with the share done, the best objective (NaN until there is a plan) and the bound.
     report: Callable[[float, float, float], None] = lambda done, objective, bound: None
     curve: Curve = field(default_factory=Curve)
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The time that a solver has."""
+    """A solver's time limit and elapsed time."""
 
     limit: float
     watch: Watch
@@ -126,10 +122,10 @@ class Clock:
         return "time_limit" if self.left <= next_step else None
 
 
-def part_of(options: Options, clock: Clock, share: float, done: float | None = 0.0) -> tuple[Options, Clock]:
-    """The budget of a stage that gets this share of a solve's. It may take longer if it has no whole plan by then.
+def stage_budget(options: Options, clock: Clock, share: float, done: float | None = 0.0) -> tuple[Options, Clock]:
+    """The budget of a stage with this share of a solve's. It may overrun if it has no complete plan by then.
 
-    Its progress counts from the share that is ``done``. With None, only that of a first plan is shown.
+    Its progress is reported from ``done`` on. With None, only the progress of construction is reported.
     """
     iterations = None if options.iterations is None else math.ceil(share * options.iterations)
     seconds = min(share * clock.limit, clock.left)
@@ -151,8 +147,8 @@ def with_budget(options: Options, visits: float) -> Options:
     return options
 
 
-class OfTheStart(str):
-    """A note on the plan that a search was given to start from."""
+class InitialPlanNote(str):
+    """A note about the initial solution that a search was given."""
 
 
 @dataclass(frozen=True)

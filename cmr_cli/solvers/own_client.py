@@ -1,4 +1,7 @@
-"""Ask a host process to run a user's method. A thread keeps its host for further runs of the same code."""
+"""Run a user's method: in this process if it was passed as a function, and otherwise in a host process.
+
+Each thread keeps its host for further runs of the same code. ``own_method`` has the host's side.
+"""
 
 import os
 import pickle
@@ -22,8 +25,8 @@ _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.0  # A method may pass its time limit by t
 _SILENCE = 5.0  # A host that sends nothing for so many seconds beyond the limit is stuck.
 _IMPORT_SECONDS = 120.0
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cmr_cli.solvers.own_method import serve; serve()"
-# A host whose method holds the GIL cannot notice that cmr has gone. This small program does, and ends it.
-_GUARD = """
+# A host whose method holds the GIL cannot notice that cmr has exited. This watchdog process kills it then.
+_WATCHDOG = """
 import os, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 sys.stdin.read()
@@ -32,29 +35,28 @@ if hasattr(os, "killpg"):
 else:
     os.kill(int(sys.argv[1]), signal.SIGTERM)
 """
-_local = threading.local()
 # In its own session, or on Windows its own process group, a process does not get the terminal's Ctrl-C.
-_APART: dict[str, Any] = {
+_DETACHED: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
+_PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")  # The options that every method is offered.
 
-_PASSED = ("seed", "iterations", "jobs", "buffer", "rule", "curve")
-
-
-# Ask a host process to run a user's method. A thread keeps its host for further runs of the same code.
+_local = threading.local()
 
 
 class _Host:
+    """A subprocess that has imported one method, and runs it on request."""
+
     def __init__(self, method: str, code: Code) -> None:
         self.method, self.code = method, code
         self.answers: queue.Queue[tuple[str, Any]] = queue.Queue()
         command = [sys.executable, "-u", "-c", _START, *map(os.path.abspath, sys.path)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **_APART)
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **_DETACHED)
         threading.Thread(target=_listen, args=(self.process.stdout, self.answers), daemon=True).start()
-        command = [sys.executable, "-I", "-S", "-c", _GUARD, str(self.process.pid)]
-        guard = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, **_APART)
-        self.close = weakref.finalize(self, _end, guard, self.process)
+        command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(self.process.pid)]
+        watchdog = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, **_DETACHED)
+        self.close = weakref.finalize(self, _end, watchdog, self.process)
         self.loaded: Code = self.ask(None, {}, _IMPORT_SECONDS, threading.Event())
 
     def ask(self, instance: Instance | None, options: dict[str, Any], limit: float, stop: threading.Event) -> Any:
@@ -69,9 +71,9 @@ class _Host:
         with suppress(OSError):  # If the host is dead, its listener says so.
             pickle.dump((self.method, self.code, instance, options), self.process.stdin)
             self.process.stdin.flush()
-        allowed, heard = limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS, time.monotonic()
+        allowed, last_message = limit * (1 + _GRACE_SHARE) + _GRACE_SECONDS, time.monotonic()
         cause = f"it ran past its time limit of {limit:g} seconds"
-        while not stop.is_set() and time.monotonic() - heard < allowed + _SILENCE:
+        while not stop.is_set() and time.monotonic() - last_message < allowed + _SILENCE:
             with suppress(queue.Empty):
                 kind, value = self.answers.get(timeout=TICK)
                 if kind == "done":
@@ -82,7 +84,7 @@ class _Host:
                     cause = f"its process died (exit code {self.process.wait()})"
                 if kind == "died" or value > allowed:
                     break
-                heard = time.monotonic()
+                last_message = time.monotonic()
         self.close()
         raise InputError("it was interrupted" if stop.is_set() else cause, f"the method {self.method}")
 
@@ -116,7 +118,7 @@ def code_of(method: str) -> Code:
     return host.code
 
 
-def run_in_host(
+def _run_in_host(
     method: str, code: Code | None, instance: Instance, options: dict[str, Any], stop: threading.Event
 ) -> Answer:
     code, host = code or code_of(method), _hosts().get(method)
@@ -136,15 +138,12 @@ def _hosts() -> dict[str, _Host]:
     return hosts
 
 
-# Run a method of the user's own, in this process or in a host.
-
-
 def run_own_method(instance: Instance, options: Options, watch: Watch) -> Answer:
     passed: dict[str, Any] = {name: getattr(options, name) for name in _PASSED}
     passed |= {"reserve": options.reserve} if options.reserve else {}
     passed["time_limit"] = options.time_limit or method_of(options.method).seconds
     passed |= options.parameters
     if not options.planner:
-        return run_in_host(options.method, options.code, instance, passed, watch.stop)
+        return _run_in_host(options.method, options.code, instance, passed, watch.stop)
     # A function that a program passed runs here, where it can be debugged.
     return call(options.planner, instance, passed)

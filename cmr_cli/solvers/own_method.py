@@ -1,4 +1,8 @@
-"""Call a user's method, here or in a host process that answers pickled requests, and check what it returns."""
+"""Call a user's method, time it and check what it returns.
+
+``serve`` is the main loop of a host process, which answers the pickled requests of ``own_client`` and reports the
+elapsed time while it works.
+"""
 
 import importlib
 import importlib.util
@@ -28,11 +32,7 @@ from cmr_cli.solvers.options import Curve
 Planner = Callable[..., Iterable[Visit] | tuple[Iterable[Visit], Mapping[str, Any]]]
 ANY = "**"  # Stands among the keywords of a function that takes any.
 _MOST_DETAILS = 1_000_000  # In characters of JSON.
-
 TICK = 0.2  # A working host reports its time this often, in seconds.
-
-
-# Call a user's method, time it, and check what it returns.
 
 
 class Answer(NamedTuple):
@@ -76,10 +76,10 @@ def call(planner: Planner, instance: Instance, options: dict[str, Any]) -> Answe
     for visit in visits:
         if not isinstance(visit, Visit):
             raise InputError(f"it returned a {type(visit).__name__}", fix="It must return a list of cmr_cli.Visit.")
-    return Answer(list(map(_plain, visits)), _as_json(details), curve.points, seconds, cpu)
+    return Answer(list(map(_plain_visit, visits)), _as_json(details), curve.points, seconds, cpu)
 
 
-def _plain(visit: Visit) -> Visit:
+def _plain_visit(visit: Visit) -> Visit:
     """Copy a visit without the method's own classes, which cmr's process cannot import."""
     task = None if visit.task is None else _id("task", visit.task)
     return Visit(_id("technician", visit.technician), _id("customer", visit.customer), float(visit.start), task=task)
@@ -113,9 +113,6 @@ def _as_json(details: Mapping[str, Any]) -> dict[str, Any]:
     return dict(json.loads(text))
 
 
-# The process in which a user's method runs. It answers pickled requests, and reports the time while it works.
-
-
 class Code(NamedTuple):
     """Where a method is found. Once its ``source`` is known, that is what runs, whatever copy a worker has."""
 
@@ -139,7 +136,7 @@ def _module(name: str, code: Code) -> types.ModuleType:
 
 
 def _from_source(name: str, source: str) -> types.ModuleType:
-    """Run the source as a module. If there is a copy here, it takes that copy's place among its neighbours."""
+    """Run the source as a module. If a local copy exists, use its spec, so that relative imports still work."""
     spec = None
     with suppress(ImportError, ValueError):
         spec = importlib.util.find_spec(name)
@@ -186,7 +183,7 @@ def serve() -> None:
                 pickle.dump((kind, value), answers)
                 answers.flush()
         except OSError:  # The process that asked has gone.
-            _leave()
+            _exit_host()
 
     def tick() -> None:
         while True:
@@ -200,10 +197,10 @@ def serve() -> None:
         answer = _answer(*request)
         began = math.inf
         send(*answer)
-    _leave()
+    _exit_host()
 
 
-def _leave() -> None:
+def _exit_host() -> None:
     """End this process, and any programs that the method has started in its session."""
     if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
         os.killpg(os.getpid(), signal.SIGKILL)

@@ -1,7 +1,7 @@
-"""Compile the engine on two cores at once, when the cache is empty.
+"""Compile the kernels on two cores at once, when the cache is empty.
 
-Numba compiles one function at a time. So a second process compiles some of the kernels into the cache, by running
-them on a toy instance. The two take the jobs from opposite ends of one list, and claim each by making a folder.
+Numba compiles one function at a time, so a second process compiles some kernels into the cache by running them on a toy
+instance. The two processes take jobs from opposite ends of one list, and claim each by making a folder.
 """
 
 import gc
@@ -37,7 +37,7 @@ from cmr_cli.solvers.tour_search.search import TourSearch
 
 _ONE_VISIT = np.array([(0, 0, 40.0)], STOP)
 _START = (
-    "import sys; sys.path[:] = sys.argv[3:]; import cmr_cli.solvers.precompile as own; own.help_out(*sys.argv[1:3])"
+    "import sys; sys.path[:] = sys.argv[3:]; import cmr_cli.solvers.precompile as own; own.run_worker(*sys.argv[1:3])"
 )
 
 
@@ -54,10 +54,10 @@ def _sampled(toy: Problem) -> None:
     SampledSearch(course, _ONE_VISIT).work(1, 1.0, 0.0)
 
 
-JOBS: dict[str, Callable[[Problem], object]] = {
+_JOBS: dict[str, Callable[[Problem], object]] = {
     "exact": _exact,
     "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
-    "booking": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
+    "construction": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
     "repair": lambda toy: restore_feasibility(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
     "simulation": lambda toy: run_simulation(toy.instance, [], 2, 0),
@@ -75,34 +75,35 @@ def is_worthwhile() -> bool:
 def compile_together(ruled: bool, sampled: bool, wants_tours: Callable[[], bool]) -> None:
     """Do the jobs that a solve will need. If the other process fails, its share is compiled when it is used."""
     with tempfile.TemporaryDirectory() as claims, suppress(OSError):
-        for name in ("dispatch" if ruled else "booking", *([] if sampled else ["sampled"])):
+        for name in ("dispatch" if ruled else "construction", *([] if sampled else ["sampled"])):
             Path(claims, name).mkdir()
         command = [sys.executable, "-c", _START, claims, "ruled" if ruled else "", *map(os.path.abspath, sys.path)]
         with subprocess.Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL) as other:
             try:
-                first = ["exact", "sampled"] if wants_tours() else []  # The tours alone take as long as those two.
+                first = ["exact", "sampled"] if wants_tours() else []  # The tour search takes as long as these two.
                 if not first:
                     Path(claims, "tours").mkdir()
                 assert other.stdin is not None
                 other.stdin.close()  # The other process waits for this before it claims a job.
-                _work([*first, *JOBS], claims, Problem.of(toy_instance(ruled)))
+                _run_unclaimed([*first, *_JOBS], claims, Problem.of(toy_instance(ruled)))
                 other.wait()
             finally:
                 other.kill()
 
 
-def help_out(claims: str, ruled: str) -> None:
+def run_worker(claims: str, ruled: str) -> None:
+    """The second process's entry point."""
     gc.set_threshold(100_000)  # Compiling makes many objects and little garbage.
     toy = Problem.of(toy_instance(bool(ruled)))
     sys.stdin.read()
-    _work(reversed(JOBS), claims, toy)
+    _run_unclaimed(reversed(_JOBS), claims, toy)
     os._exit(0)  # Freeing those objects one by one would only keep the solve waiting.
 
 
-def _work(names: Iterable[str], claims: str, toy: Problem) -> None:
+def _run_unclaimed(names: Iterable[str], claims: str, toy: Problem) -> None:
     for name in names:
         try:
             Path(claims, name).mkdir()
         except FileExistsError:
             continue
-        JOBS[name](toy)
+        _JOBS[name](toy)

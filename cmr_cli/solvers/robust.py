@@ -1,8 +1,9 @@
-"""``robust``: get first plans from the exact search, race them against random failures, and polish the winner.
+"""``robust``: minimise the simulated objective by annealing on sampled lifetimes, from initial plans by ``search``.
 
-How many visits each machine gets, and in what rhythm, is hard for small moves to change. Several first plans therefore
-race where the budget allows: each is annealed for a while, the better half goes on, and so on. A short pilot shows
-whether delays matter at all. If they hardly do, the exact search gets most of the budget.
+Small moves rarely change the number and spacing of a machine's visits. Where the budget allows, several initial plans
+therefore race by successive halving: each is annealed for a while, and the better half goes on. The winner's start
+times are then polished. A short pilot shows whether delays matter. If they hardly do, ``search`` gets most of the
+budget.
 """
 
 import math
@@ -23,27 +24,29 @@ from cmr_cli.solvers.local_search.postprocessing import without_needless
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
 from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
 from cmr_cli.solvers.local_search.workspace import own_copy, workspace_of
-from cmr_cli.solvers.options import Clock, Options, Solution, part_of, with_budget
+from cmr_cli.solvers.options import Clock, Options, Solution, stage_budget, with_budget
 
-_PILOT_SHARE, _FIRST_SHARE = 0.02, 0.15  # The shares of the budget for the pilot, and for the first plans together.
-_CALM_BELOW = 0.15  # Delays hardly matter if they cause less than this share of the pilot's avoidable cost.
-_CALM_SHARE, _CALM_WARMTH = 0.94, 0.1  # The first plan then gets up to this share, and temperatures this factor.
-_BUFFERS = 0.4, 0.0, 0.8, 0.2, 0.6, 0.1, 1.1, 0.3  # The first plans are made with these buffers in turn.
-_LONE_BUFFER = 0.7  # A plan that does not race has less time to make room for itself.
+_PILOT_SHARE, _FIRST_SHARE = 0.02, 0.15  # Budget shares of the pilot, and of all the initial plans.
+_LOW_DELAY = 0.15  # Delays hardly matter if they cause less than this share of the pilot's avoidable cost.
+# The initial plan's largest share in that case, and the factor on the temperatures.
+_LOW_DELAY_SHARE, _LOW_DELAY_TEMPERATURE = 0.94, 0.1
+_BUFFERS = 0.4, 0.0, 0.8, 0.2, 0.6, 0.1, 1.1, 0.3  # The initial plans take these buffers in turn.
+_SINGLE_BUFFER = 0.7  # For a single initial plan, which has less time to gain slack by annealing.
 _MOST_ENTRANTS = 16
-_ENTRANT_ITERATIONS = 3.0  # There is an entrant for so many iterations times the square of the number of visits.
+_ENTRANT_ITERATIONS = 3.0  # Iterations per entrant, over the squared number of visits.
 _ITERATIONS_A_SECOND = 15_000  # A rough pace, which only decides how many plans race within a time limit.
-_RACE_SHARE, _POLISH_SHARE = 0.7, 0.1  # The shares of the annealing for the race, and for the starts alone.
-_HEAT, _FINAL = (0.0, 0.8), (0.3, 1.0)  # The parts of the cooling for a heat, and for the winner's last run.
-_JUDGING = 25  # A plan is judged by playing so many visits for each iteration of the budget.
-_CLOSING_SECONDS = 2e-5  # So much time for each visit is kept back for the end.
+_RACE_SHARE, _POLISH_SHARE = 0.7, 0.1  # Shares of the annealing for the race, and for the polish of the start times.
+# The parts of the cooling schedule for a round of the race, and for the winner's last run.
+_ROUND_COOLING, _FINAL_COOLING = (0.0, 0.8), (0.3, 1.0)
+_EVALUATION_VISITS = 25  # Visits simulated to evaluate a plan, per iteration of the budget.
+_CLOSING_SECONDS = 2e-5  # Time per visit kept back for postprocessing.
 _COOLING = Cooling(tuning.HOT, tuning.COLD, tuning.MOVES_PER_DEGREE / tuning.MOVES)
 
 
 class _Strategy(NamedTuple):
-    share: float  # The share of the budget for all the first plans.
-    buffers: tuple[float, ...]  # The buffer of each first plan.
-    warmth: float
+    share: float  # The share of the budget for all the initial plans.
+    buffers: tuple[float, ...]  # The buffer of each initial plan.
+    warmth: float  # The factor on the temperatures.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -66,10 +69,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     effort = min(clock.left * _ITERATIONS_A_SECOND, math.inf if options.iterations is None else options.iterations)
     random, floor = np.random.default_rng(options.seed), unavoidable(problem, pilot.schedule)
     base = Course(problem, workspace_of(problem), tables_of(problem), random, floor)
-    scenarios = float(np.clip(_JUDGING * effort / visits, 64, 50_000))
+    scenarios = float(np.clip(_EVALUATION_VISITS * effort / visits, 64, 50_000))
     strategy = _strategy(base, pilot.schedule, scenarios, effort / visits**2)
     firsts, searches = [pilot.schedule, *([] if given is None else [given])], [pilot]
-    if len(strategy.buffers) == 1:  # All the threads work on the one first plan.
+    if len(strategy.buffers) == 1:  # All the threads work on the one initial plan.
         searches.append(_searched(problem.buffered(strategy.buffers[0]), options, clock, strategy.share))
         firsts.append(searches[-1].schedule)
     spent, costs = _PILOT_SHARE + strategy.share, [math.inf] * options.jobs
@@ -113,19 +116,22 @@ def race(
     scenarios: float,
     report: Callable[[float], None],
 ) -> tuple[float, np.ndarray]:
-    """Race the best of the first plans. Return the winner's cost and plan, or a first plan's if that is better."""
-    field = [SampledSearch(course, schedule) for schedule in firsts]
-    ranks = np.argsort([each.estimate(scenarios / len(field)) for each in field])
-    field, heats = [field[index] for index in ranks[:entrants]], int(math.log2(entrants))
+    """Successive halving among the best ``entrants`` of the initial plans, ``firsts``.
+
+    Return the winner's estimated cost and schedule, or the best initial plan's if that is cheaper.
+    """
+    survivors = [SampledSearch(course, schedule) for schedule in firsts]
+    ranks = np.argsort([each.estimate(scenarios / len(survivors)) for each in survivors])
+    survivors, rounds = [survivors[index] for index in ranks[:entrants]], int(math.log2(entrants))
     done, end = 0.0, 1 - _POLISH_SHARE
-    for _ in range(heats):
-        count = len(field)
-        for each in field:
-            done += _RACE_SHARE / heats / count
-            anneal(each, budget, _COOLING, report, end * done, _HEAT)
-        field = sorted(field, key=lambda each: each.estimate(scenarios / count))[: max(count // 2, 1)]
-    winner, problem = field.pop(), course.problem
-    anneal(winner, budget, _COOLING, report, end, _FINAL if heats else (0.0, 1.0))
+    for _ in range(rounds):
+        count = len(survivors)
+        for each in survivors:
+            done += _RACE_SHARE / rounds / count
+            anneal(each, budget, _COOLING, report, end * done, _ROUND_COOLING)
+        survivors = sorted(survivors, key=lambda each: each.estimate(scenarios / count))[: max(count // 2, 1)]
+    winner, problem = survivors.pop(), course.problem
+    anneal(winner, budget, _COOLING, report, end, _FINAL_COOLING if rounds else (0.0, 1.0))
     winner.fix_routes()
     anneal(winner, budget, Cooling(0.3 * tuning.COLD, 0.3 * tuning.COLD), report, part=(1.0, 1.0))
     found = [without_needless(problem, winner.schedule(winner.starts))]
@@ -133,24 +139,24 @@ def race(
         found.append(without_needless(problem, winner.schedule()))
         found = [each for each in found if not find_violations(problem, score(problem, each))]
     del winner  # This frees its memory.
-    judged = [(SampledSearch(course, each).estimate(scenarios), each) for each in (firsts[ranks[0]], *found)]
-    return min(judged, key=lambda pair: pair[0])
+    evaluated = [(SampledSearch(course, each).estimate(scenarios), each) for each in (firsts[ranks[0]], *found)]
+    return min(evaluated, key=lambda pair: pair[0])
 
 
 def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float) -> _Strategy:
-    """``effort`` is the number of iterations over the square of the number of visits."""
+    """Split the budget by how much delays cost the pilot. ``effort`` is the iterations over the squared visits."""
     problem, sampled = course.problem, SampledSearch(course, pilot)
-    played = score(problem, pilot)
-    planned = (played.full_objective - problem.bound) * problem.span
-    real = sampled.estimate(scenarios / 4) - played.penalty
+    scored = score(problem, pilot)
+    planned = (scored.full_objective - problem.bound) * problem.span
+    real = sampled.estimate(scenarios / 4) - scored.penalty
     delays = max(real - planned, 0.0) / max(real - course.floor, 1e-300)
-    if delays < _CALM_BELOW:
-        return _Strategy(_CALM_SHARE - 2 * delays, (0.0,), _CALM_WARMTH)
+    if delays < _LOW_DELAY:
+        return _Strategy(_LOW_DELAY_SHARE - 2 * delays, (0.0,), _LOW_DELAY_TEMPERATURE)
     entrants = 2 ** int(math.log2(np.clip(effort / _ENTRANT_ITERATIONS, 1, _MOST_ENTRANTS)))
-    buffers = (_BUFFERS * entrants)[:entrants] if entrants > 1 else (_LONE_BUFFER,)
+    buffers = (_BUFFERS * entrants)[:entrants] if entrants > 1 else (_SINGLE_BUFFER,)
     return _Strategy(_FIRST_SHARE, buffers, 1.0)
 
 
 def _searched(problem: Problem, options: Options, clock: Clock, share: float) -> Solution:
-    """Many short searches would only make the progress jump about, so it is shown for a long one."""
-    return search.solve(problem, *part_of(options, clock, share, 0.0 if share >= _FIRST_SHARE else None))
+    """Run ``search`` on a share of the budget. Only a long run reports progress, which would otherwise jump about."""
+    return search.solve(problem, *stage_budget(options, clock, share, 0.0 if share >= _FIRST_SHARE else None))

@@ -1,4 +1,8 @@
-"""``search``: anneal from a first plan, or from one grown afresh, then polish the starts of the best plan found."""
+"""``search``: simulated annealing on the objective with its terminal cost.
+
+The initial plan is that of ``dynamic``, the user's, or one grown over an increasing horizon. The tour search runs first
+where it applies, and the exact search takes the rest of the budget. The best plan then gets optimal start times.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,34 +26,34 @@ from cmr_cli.solvers.local_search.exact_search import COOLING, ExactSearch, unav
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.postprocessing import best_among, with_optimal_starts, without_needless
 from cmr_cli.solvers.local_search.workspace import Workspace, own_copy, workspace_of
-from cmr_cli.solvers.options import Clock, OfTheStart, Options, Solution, Watch, part_of, with_budget
+from cmr_cli.solvers.options import Clock, InitialPlanNote, Options, Solution, Watch, stage_budget, with_budget
 from cmr_cli.solvers.paper.dynamic import dispatcher
 from cmr_cli.solvers.paper.feedback import run_feedback
 from cmr_cli.solvers.tour_search import tuning as tours
 from cmr_cli.solvers.tour_search.search import TourSearch
 from cmr_cli.solvers.tour_search.state import block_length
 
-DYNAMIC_SHARE = 0.4  # After this share of the time limit, the first plan gets no further round.
-TOUR_SWEEPS = 10
-_MAKING_ROOM = 0.4  # Where work is missing, a first search gets this share of the budget.
-POLISH_SECONDS = 1.5e-5  # So much time for each visit is kept back for the final polish.
+_DYNAMIC_SHARE = 0.4  # After this share of the time limit, `dynamic` begins no further round.
+_TOUR_SWEEPS = 10  # Sweeps of start time optimisation after the tour search.
+_FIRST_SEARCH_SHARE = 0.4  # If some work does not fit, a first search gets this share of the budget.
+_POLISH_SECONDS = 1.5e-5  # Time per visit kept back for optimising the start times.
 
 
 class _Assessed(NamedTuple):
-    """A schedule, with what the stages of the search ask of it."""
+    """A schedule with its score and its avoidable breaches."""
 
     schedule: np.ndarray
-    played: Score
-    breaches: list[Breach]  # Those that might be avoided.
+    scored: Score
+    breaches: list[Breach]
 
     @classmethod
     def of(cls, problem: Problem, schedule: np.ndarray) -> "_Assessed":
-        return cls(schedule, played := score(problem, schedule), avoidable_breaches(problem, played))
+        return cls(schedule, scored := score(problem, schedule), avoidable_breaches(problem, scored))
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
     dynamic = _dynamic_plan(problem, options, clock)
-    first, notes = _first_plan(problem, options, clock, dynamic.schedule)
+    first, notes = _initial_plan(problem, options, clock, dynamic.schedule)
     options = with_budget(options, float(problem.expected_visits.sum()))
     if not np.isfinite(problem.due["age"]).any():
         return Solution(first, {"status": "completed", "iterations": 0}, notes)
@@ -59,12 +63,12 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return Solution(first, {"status": reason, "iterations": 0}, (*notes, "The solve ended with its first plan."))
     start = _Assessed.of(problem, first)
     if lacks_room(start.breaches):  # Shorter routes make room for the missing work, and are then shortened again.
-        first, earlier = _improve(problem, *part_of(options, clock, _MAKING_ROOM), start)
-        rest = part_of(options, clock, 1 - _MAKING_ROOM, _MAKING_ROOM)
+        first, earlier = _improve(problem, *stage_budget(options, clock, _FIRST_SEARCH_SHARE), start)
+        rest = stage_budget(options, clock, 1 - _FIRST_SEARCH_SHARE, _FIRST_SEARCH_SHARE)
         best, moves = _improve(problem, *rest, _Assessed.of(problem, first))
         moves += earlier
         if options.start is None and not clock.reason_to_stop() and lacks_room(_Assessed.of(problem, best).breaches):
-            # The first plan was not mended, and a short search may do less for it than that would have.
+            # The initial plan skipped construction's search for breaches, which may do better than a short search.
             best = best_among(problem, [best, construction.solve(problem, options, clock).schedule])
     else:
         best, moves = _improve(problem, options, clock, start)
@@ -75,10 +79,10 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 def _improve(problem: Problem, options: Options, clock: Clock, first: _Assessed) -> tuple[np.ndarray, int]:
     """Return the best plan found, and the moves of all threads together."""
-    seconds = clock.left - min(0.3 * clock.left, POLISH_SECONDS * (len(first.schedule) + 100))
+    seconds = clock.left - min(0.3 * clock.left, _POLISH_SECONDS * (len(first.schedule) + 100))
     budget, best, moves = Budget(options.iterations, seconds, clock), first.schedule, 0
-    clock.watch.report(0.0, first.played.full_objective, problem.bound)
-    clock.watch.curve.add(first.played.full_objective)
+    clock.watch.report(0.0, first.scored.full_objective, problem.bound)
+    clock.watch.curve.add(first.scored.full_objective)
     if length := _block_length(problem, first):
         best = _search_tours(problem, options, first, length, budget)
         moves = budget.moves * options.jobs
@@ -88,7 +92,7 @@ def _improve(problem: Problem, options: Options, clock: Clock, first: _Assessed)
 
 
 def _exact_share(problem: Problem, first: _Assessed) -> float:
-    """The share of the budget that the tour search leaves, for what it cannot do."""
+    """The share of the budget left to the exact search, for what the tour search cannot model."""
     machines, shares = problem.machines, [0.0]
     if ((machines["max_age"] < tours.LOOSE * machines["best_age"]) | np.isfinite(machines["down_since"])).any():
         shares.append(float(np.interp(np.mean(machines["max_age"] < machines["best_age"]), *tours.EXACT_SHARES)))
@@ -101,27 +105,27 @@ def _exact_share(problem: Problem, first: _Assessed) -> float:
 
 
 def _block_length(problem: Problem, first: _Assessed) -> float:
-    """The tour search would overfill the days of a crew that cannot keep the maximum intervals."""
+    """The tour search's block length, or 0 to skip it. It overfills days if maximum intervals cannot be kept."""
     breaches = sum(each.kind == "interval" for each in first.breaches)
     return block_length(problem) if breaches <= tours.MOST_BREACHES * len(first.schedule) else 0.0
 
 
 def _search_tours(problem: Problem, options: Options, first: _Assessed, length: float, budget: Budget) -> np.ndarray:
-    """All the threads work on one plan. Some of the budget is left over where exact times matter."""
+    """Run the tour search, with all threads on one plan. It leaves some budget where exact times matter."""
     search = TourSearch(problem, first.schedule, length, options, budget)
-    end, report = 1 - _exact_share(problem, first), _reporter(problem, first.played.full_objective, budget)
+    end, report = 1 - _exact_share(problem, first), _reporter(problem, first.scored.full_objective, budget)
     share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
     until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
-    found, played, breaches = _Assessed.of(problem, search.schedule())
-    if problem.ruled and (len(found) < search.placed or lacks_room(breaches) or find_violations(problem, played)):
-        found = construct(problem, options.rule, Clock.unlimited(), around=played.visits).schedule
-    found = with_optimal_starts(problem, found, budget.clock, TOUR_SWEEPS)
-    # A new breach is left for the exact search to mend.
+    found, scored, breaches = _Assessed.of(problem, search.schedule())
+    if problem.ruled and (len(found) < search.placed or lacks_room(breaches) or find_violations(problem, scored)):
+        found = construct(problem, options.rule, Clock.unlimited(), around=scored.visits).schedule
+    found = with_optimal_starts(problem, found, budget.clock, _TOUR_SWEEPS)
+    # A new breach is left for the exact search to remove.
     return (
         found
-        if score(problem, found).full_objective < first.played.full_objective
+        if score(problem, found).full_objective < first.scored.full_objective
         else best_among(problem, [first.schedule, found])
     )
 
@@ -129,7 +133,7 @@ def _search_tours(problem: Problem, options: Options, first: _Assessed, length: 
 def _search_exactly(
     problem: Problem, options: Options, first: np.ndarray, budget: Budget, is_first: bool
 ) -> tuple[np.ndarray, int]:
-    """Each thread searches by itself. Return the best plan, and the moves of all threads together."""
+    """Run an independent exact search in each thread. Return the best plan, and the moves of all threads."""
     workspace, cooling = workspace_of(problem), COOLING
     if not is_first:
         cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
@@ -139,11 +143,11 @@ def _search_exactly(
     seeds = np.random.SeedSequence(options.seed).generate_state(options.jobs, np.uint64).tolist()
 
     def run(seed: int) -> tuple[np.ndarray, int]:
-        own, tools, start = copy(budget), own_copy(workspace), first
+        own, own_workspace, start = copy(budget), own_copy(workspace), first
         report = _reporter(problem, full_objective, own) if seed == seeds[0] else lambda cost: None
         if congested:
-            start = best_among(problem, [first, _grown(problem, tools, own, cooling, seed, report)])
-        search = ExactSearch(problem, tools, start, seed)
+            start = best_among(problem, [first, _grown(problem, own_workspace, own, cooling, seed, report)])
+        search = ExactSearch(problem, own_workspace, start, seed)
         anneal(search, own, cooling, report)
         return with_optimal_starts(problem, _tasks_once(problem, search.schedule()), budget.clock), own.moves
 
@@ -157,7 +161,7 @@ def _tasks_once(problem: Problem, schedule: np.ndarray) -> np.ndarray:
 
 
 def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[float], None]:
-    """Make the function that tells the user how far the search has come, and its lowest cost so far."""
+    """Make the callback that reports the progress and the lowest objective so far."""
 
     def report(cost: float) -> None:
         nonlocal lowest
@@ -171,10 +175,10 @@ def _reporter(problem: Problem, lowest: float, budget: Budget) -> Callable[[floa
 def _grown(
     problem: Problem, workspace: Workspace, budget: Budget, cooling: Cooling, seed: int, report: Callable[[float], None]
 ) -> np.ndarray:
-    """Build a plan from nothing, by moving the horizon out a few cycles at a time.
+    """Build a plan from empty, extending the horizon a few cycles at a time and annealing after each extension.
 
-    In a congested plan, late visits are long repairs that make the next visits late, and no small move ends that.
-    A plan that is improved while it grows never gets into that state.
+    In a congested plan, late visits are long repairs that make the next visits late, and no small move ends that. A
+    plan that is improved while it grows avoids that state.
     """
     cycle = problem.horizon * len(workspace.served) / problem.expected_visits.sum()
     stages = max(math.ceil(problem.horizon / (tuning.STAGE_CYCLES * cycle)) - 1, 1)
@@ -194,36 +198,36 @@ def _grown(
 
 def _dynamic_plan(problem: Problem, options: Options, clock: Clock) -> Solution:
     if problem.ruled:
-        # The tour search cannot undo a drift in a long chain, so such a chain is booked without regard to driving.
+        # The tour search cannot undo drift in a long sequence of visits, so construction then ignores travel.
         if problem.expected_visits.mean() > tours.LONG_CHAIN and block_length(problem):
             return construct(problem.priced(0.0), options.rule, clock, options.grace)
-        return construction.solve(problem, options, clock, mend=False)
+        return construction.solve(problem, options, clock, repair=False)
     phase_two = dispatcher(problem, options.rule, clock, options.grace)
-    brief = Clock(DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
+    brief = Clock(_DYNAMIC_SHARE * clock.limit, Watch(clock.watch.stop), clock.began)
     dynamic = run_feedback(problem, options.curve, phase_two, brief, pace=1.0)
     assert dynamic is not None
     return dynamic
 
 
 def given_plan(problem: Problem, options: Options, clock: Clock) -> tuple[np.ndarray | None, tuple[str, ...]]:
-    """The plan that the user wants improved, if there is one, made feasible. A note says if that changed it."""
+    """The user's initial plan, if any, with feasibility restored. A note says if that changed it."""
     if options.start is None:
         return None, ()
     given = schedule_of(problem.instance, options.start)
-    played = score(problem, given)
-    if not (violations := find_violations(problem, played)):
+    scored = score(problem, given)
+    if not (violations := find_violations(problem, scored)):
         return given, ()
-    visits = played.visits
+    visits = scored.visits
     visits = visits[problem.fleet.qualified[problem.machines["skill"][visits["customer"]], visits["technician"]]]
     found = counted(len(violations), "violation") + (" of the buffer or the rules" if options.buffer else "")
-    note = OfTheStart(f"The plan given had {found}, so its visits were first moved or dropped.")
-    mended = restore_feasibility(problem, visits)
-    if problem.ruled and find_violations(problem, score(problem, mended)):  # It misses an appointment.
-        mended = construct(problem, options.rule, clock, around=visits).schedule
-    return mended, (note,)
+    note = InitialPlanNote(f"The plan given had {found}, so its visits were first moved or dropped.")
+    feasible = restore_feasibility(problem, visits)
+    if problem.ruled and find_violations(problem, score(problem, feasible)):  # It misses an appointment.
+        feasible = construct(problem, options.rule, clock, around=visits).schedule
+    return feasible, (note,)
 
 
-def _first_plan(
+def _initial_plan(
     problem: Problem, options: Options, clock: Clock, dynamic: np.ndarray
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The dynamic algorithm's plan, or the one given if that is better."""
@@ -233,6 +237,6 @@ def _first_plan(
     first = best_among(problem, [dynamic, given])
     if first is not given and score(problem, first).penalised_cost < score(problem, given).penalised_cost * (1 - 1e-9):
         notes += (
-            OfTheStart("The dynamic algorithm's plan is better than the one given, so the search began from it."),
+            InitialPlanNote("The dynamic algorithm's plan is better than the one given, so the search began from it."),
         )
     return first, notes

@@ -1,8 +1,8 @@
-"""A lower bound on the objective from each machine's best sequence of visits, as if it had the crew to itself.
+"""A lower bound on the objective, from the relaxation in which each machine has the crew to itself.
 
-The sequence is a shortest path over cells of time. A node is the cell in which a service ends, and an arc is a cycle.
-An arc has the lowest cost and the shortest service that any cycle between its two cells could have, so every feasible
-plan has a path that costs no more than it does. docs/model.md has the proof.
+A machine's best sequence of visits is a shortest path over cells of time. A node is the cell in which a service ends,
+and an arc is a cycle. An arc has the lowest cost and the shortest service that any cycle between its two cells could
+have, so every feasible plan has a path that costs no more than it does. docs/model.md has the proof.
 """
 
 import math
@@ -34,24 +34,24 @@ def with_tight_bound(result: Result) -> Result:
 def tight_bound(problem: Problem, unlimited: Collection[str] = ()) -> float:
     """No feasible plan has a lower objective, if it keeps the maximum intervals of all but the ``unlimited``."""
     machines, items, total = problem.machines, problem.instance.items, 0.0
-    stretches = _Stretches(problem)
-    worn = np.flatnonzero((machines["law"] != NEVER) & (machines["down_since"] == -np.inf)).tolist()
-    most = int(np.clip(_CELLS_IN_ALL / max(len(worn), 1), _FEWEST_CELLS, _MOST_CELLS))
-    for j in worn:
+    windows = _VisitWindows(problem)
+    wearing = np.flatnonzero((machines["law"] != NEVER) & (machines["down_since"] == -np.inf)).tolist()
+    most = int(np.clip(_CELLS_IN_ALL / max(len(wearing), 1), _FEWEST_CELLS, _MOST_CELLS))
+    for j in wearing:
         limit = np.inf if items[j].id in unlimited else float(machines["max_age"][j])
-        excess = _least_excess(problem, j, stretches.of(j), limit, most)
+        excess = _least_excess(problem, j, windows.of(j), limit, most)
         if excess == np.inf:  # No plan keeps this limit.
-            excess = _least_excess(problem, j, stretches.of(j), np.inf, most)
+            excess = _least_excess(problem, j, windows.of(j), np.inf, most)
         total += excess
     return problem.bound + total / problem.span
 
 
-class _Stretches:
-    """The stretches of time within which a whole visit to each machine must lie."""
+class _VisitWindows:
+    """The time windows within which a whole visit to each machine must lie."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, routes = problem, problem.fleet.routes
-        self.routes = [  # For each need, the distinct shifts of those who meet it.
+        self.routes = [  # For each skill requirement, the distinct shifts of those who meet it.
             np.unique(routes[["origin", "depot", "opening", "closing"]][may[routes["technician"]]])
             for may in problem.fleet.qualified
         ]
@@ -59,7 +59,7 @@ class _Stretches:
         self.back = {site: _shortest_times(problem.roads, site, True) for site in set(routes["depot"].tolist())}
 
     def of(self, j: int) -> np.ndarray:
-        """Give a row with the first start and the last end of each stretch."""
+        """A row for each window, with its earliest start and its latest end."""
         machine, instance = self.problem.machines[j], self.problem.instance
         routes, site = self.routes[machine["skill"]], machine["site"]
         first = routes["opening"] + np.array([self.out[each][site] for each in routes["origin"].tolist()])
@@ -88,7 +88,7 @@ def _shortest_times(roads: Roads, site: int, is_back: bool) -> np.ndarray:
     return np.asarray(times)
 
 
-def _least_excess(problem: Problem, j: int, stretches: np.ndarray, limit: float, most_cells: int) -> float:
+def _least_excess(problem: Problem, j: int, windows: np.ndarray, limit: float, most_cells: int) -> float:
     """Bound the sum of a machine's excess costs and its tail. It is infinite if the ``limit`` cannot be kept."""
     machine, slack = problem.machines[j], _SLACK * problem.horizon
     renewed, cycle = -float(machine["age"]), min(float(machine["best_age"]), limit)
@@ -105,23 +105,23 @@ def _least_excess(problem: Problem, j: int, stretches: np.ndarray, limit: float,
     arcs = np.full((2, count + 1), np.inf)
     _gather_arcs(spans.clip(0, count + 1).astype(np.int64), costs[is_allowed], services[0][is_allowed], arcs)
     rooms = np.full(count + 1, -np.inf)
-    _find_rooms(stretches - renewed, step, rooms)
+    _find_rooms(windows - renewed, step, rooms)
     # After a service that ends in the cell i, the age at the horizon lies in the cell count - i - 1, or by the slack
     # in the one below it. Only an age above the best is charged.
     tails = np.where(is_allowed, costs * (ages[:-1] > machine["best_age"]), np.inf)
     for _ in range(math.ceil(slack / step)):
         tails = np.minimum(tails, np.append(0.0, tails[:-1]))
     tails = np.append(tails[::-1], 0.0)
-    # Only the arcs up to some cost are tried. A path that is cheaper than that is the best of all.
-    dearest, paths = 0.25 * float(machine["best_rate"]) * min(cycle, span), np.empty(count + 1)
+    # Only arcs up to a cost threshold are tried. A path that costs no more than the threshold is optimal.
+    threshold, paths = 0.25 * float(machine["best_rate"]) * min(cycle, span), np.empty(count + 1)
     while True:
-        (tried,) = np.nonzero(arcs[0, 1:] <= dearest)
+        (tried,) = np.nonzero(arcs[0, 1:] <= threshold)
         first, last = (tried[0] + 1, tried[-1] + 1) if len(tried) else (1, 0)
         _shortest_paths(arcs, rooms, first, last, paths)
         least = float((paths + tails).min())
-        if least <= dearest or dearest >= costs.max():
+        if least <= threshold or threshold >= costs.max():
             return least
-        dearest = min(least, 4 * dearest or np.inf, costs.max())
+        threshold = min(least, 4 * threshold or np.inf, costs.max())
 
 
 def _lowest_in_cells(problem: Problem, j: int, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -149,10 +149,10 @@ def _gather_arcs(spans: np.ndarray, costs: np.ndarray, services: np.ndarray, arc
 
 
 @kernel
-def _find_rooms(stretches: np.ndarray, step: float, rooms: np.ndarray) -> None:
+def _find_rooms(windows: np.ndarray, step: float, rooms: np.ndarray) -> None:
     """Find the longest visit that can end in each cell."""
-    for index in range(len(stretches)):
-        first, last = stretches[index, 0], stretches[index, 1]
+    for index in range(len(windows)):
+        first, last = windows[index, 0], windows[index, 1]
         for cell in range(max(int(first / step), 0), min(int(last / step) + 1, len(rooms))):
             rooms[cell] = max(rooms[cell], min((cell + 1) * step, last) - first)
 

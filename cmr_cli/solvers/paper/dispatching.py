@@ -1,4 +1,8 @@
-"""Choose the technician for the visit that is due (Eq. 10 and 13). Bounds skip those who cannot win."""
+"""The dispatching rules of Phase II: choose the technician for the visit that is due.
+
+Each route makes an offer: a start, and the rise in the cost rates (Eq. 6 to 9). A rule ranks the offers (Eq. 10 and
+13). Lower bounds prune the technicians who cannot win.
+"""
 
 from typing import NamedTuple
 
@@ -26,7 +30,7 @@ RULE_NUMBERS = {"cheapest": CHEAPEST, "balanced": BALANCED, "nearest": NEAREST, 
 Rank = tuple[float, float]
 
 
-# When, and at what cost, one route could make the visit that is due (Eq. 6 to 9).
+# One route's offer (Eq. 6 to 9).
 
 
 class Request(NamedTuple):
@@ -40,6 +44,8 @@ class Request(NamedTuple):
 
 
 class Offer(NamedTuple):
+    """When, and at what cost, one route could make the visit that is due."""
+
     route: int  # The route is -1 if there is no offer.
     start: float
     end: float
@@ -93,7 +99,7 @@ def _offer(state: State, request: Request, route: int, trip: float, target: floa
 
 
 @helper
-def offer_from_due(state: State, request: Request, route: int, trip: float) -> Offer:
+def _offer_from_due(state: State, request: Request, route: int, trip: float) -> Offer:
     """Offer the visit at or after its due time. A technician who would be late starts their last visit earlier."""
     last = state.ends[route]
     arrival = last.free + trip
@@ -110,7 +116,7 @@ def offer_from_due(state: State, request: Request, route: int, trip: float) -> O
 
 @helper
 def could_cost_less(state: State, request: Request, route: int, trip: float, added: float) -> bool:
-    """Whether a route's offer from the due time could add less than this. That is far quicker to tell than the offer.
+    """Whether a lower bound on a route's offer from the due time is within ``added``. It is far quicker than the offer.
 
     The lateness is shared between the two visits. However it is shared, one of them bears at least half of it.
     """
@@ -151,7 +157,7 @@ def latest_start(state: State, request: Request, deadline: float) -> float:
 
 
 @helper
-def offer_before_due(state: State, request: Request, route: int, trip: float, deadline: float) -> Offer:
+def _offer_before_due(state: State, request: Request, route: int, trip: float, deadline: float) -> Offer:
     """Offer the visit before its due time, as late as is possible if it must end by ``deadline``."""
     last = state.ends[route]
     if last.soonest_free + trip > deadline:
@@ -166,7 +172,7 @@ def offer_before_due(state: State, request: Request, route: int, trip: float, de
     return offer if offer.end <= deadline + 1e-12 * state.horizon else no_offer()
 
 
-# Choose the technician for the visit that is due (Eq. 10 and 13). Bounds skip those who cannot win.
+# The choice among technicians (Eq. 10 and 13).
 
 
 @inlined
@@ -229,12 +235,12 @@ def technician_offer(
     best = no_offer()
     if route > first:
         trip = trip_time(roads, state.ends[route - 1].site, machine.site)
-        best = offer_before_due(state, request, route - 1, trip, fleet.routes[route - 1].closing - home)
+        best = _offer_before_due(state, request, route - 1, trip, fleet.routes[route - 1].closing - home)
     for later in range(route, fleet.first_route[technician + 1]):
         if fleet.routes[later].opening > cutoff:
             break
         trip = trip_time(roads, state.ends[later].site, machine.site)
-        offer = offer_from_due(state, request, later, trip)
+        offer = _offer_from_due(state, request, later, trip)
         if offer.end + home <= fleet.routes[later].closing:
             return offer if offer.added <= best.added else best
     return best

@@ -1,4 +1,7 @@
-"""``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482."""
+"""``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482.
+
+This module runs Phase II within the feedback loop, and can record a trace of it.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,15 +25,12 @@ from cmr_cli.solvers.paper.large_fleets import layers_of
 from cmr_cli.solvers.paper.phase_two import BEGIN, Router, next_request, route_visits
 from cmr_cli.solvers.paper.state import State, empty_state
 
-_WORK_PER_CALL = 2_000_000  # So many technicians are considered between two looks at the clock.
+_WORK_PER_CALL = 2_000_000  # Technicians considered between two checks of the clock.
 
 Event = dict[str, Any]
 _OFFER = np.dtype(
     [("site", "i8"), *((name, "f8") for name in ("t_ij", "tll_ij", "th_i", "x", "s_ij", "r_next", "added"))]
 )
-
-
-# ``dynamic``: López-Ayala, Jurado-Valbuena and López-Santana (2021), doi:10.14483/23448393.18482.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -47,23 +47,23 @@ def dispatcher(
 ) -> Callable[[np.ndarray], Solution]:
     """Prepare Phase II. The function that is returned runs it once for the windows that it is given."""
     state, layers = empty_state(problem), layers_of(problem)
-    room = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
+    capacity = int(1.25 * problem.expected_visits.sum()) + len(problem.machines) + 16
 
     def phase_two(windows: np.ndarray) -> Solution:
         own = state._replace(windows=windows)
         route = partial(route_visits, own, problem.roads, problem.fleet, layers, RULE_NUMBERS[rule])
         if not tracer:
-            return _dispatch(problem, own, route, room, clock, grace)
-        solution = _dispatch(problem, own, tracer.begin_round(problem, own, route), room, clock, grace)
+            return _dispatch(problem, own, route, capacity, clock, grace)
+        solution = _dispatch(problem, own, tracer.begin_round(problem, own, route), capacity, clock, grace)
         tracer.end_round(solution.schedule)
         return solution
 
     return phase_two
 
 
-def _dispatch(problem: Problem, state: State, route: Router, room: int, clock: Clock, grace: float) -> Solution:
+def _dispatch(problem: Problem, state: State, route: Router, capacity: int, clock: Clock, grace: float) -> Solution:
     """If the clock stops this, the visits planned so far are still a feasible plan."""
-    schedule, batch = np.empty(room, STOP), max(1000, _WORK_PER_CALL // len(state.workload))
+    schedule, batch = np.empty(capacity, STOP), max(1000, _WORK_PER_CALL // len(state.workload))
     count, notes, details = BEGIN, [], {}
     while True:
         count = route(schedule, count, min(batch, len(schedule) - max(count, 0)))
@@ -86,10 +86,7 @@ def _dispatch(problem: Problem, state: State, route: Router, room: int, clock: C
     return Solution(schedule[:count], {"abandoned": abandoned, **details}, tuple(notes))
 
 
-# Watch the real Phase II, by running it one stage at a time. A solve without a trace never loads this.
-#
-# The solver skips the technicians who cannot win, so before each stage the tracer asks for everyone's offer. The choice
-# is read from the plan afterwards. docs/formats.md lists the events' keys, which are the names of the paper's Table I.
+# Tracing.
 
 
 @kernel
@@ -116,12 +113,19 @@ def _fill_offers(state: State, roads: Roads, fleet: Fleet, offers: np.ndarray) -
 
 
 class Tracer:
+    """Records Phase II by running the solver's own code one stage at a time.
+
+    The solver prunes the technicians who cannot win, so before each stage the tracer computes everyone's offer. The
+    choice is read from the plan afterwards. docs/formats.md lists the events' keys, which are the names of the paper's
+    Table I.
+    """
+
     def __init__(self) -> None:
         self.events: list[Event] = []
         self._schedules: list[np.ndarray] = []
 
     def begin_round(self, problem: Problem, state: State, route: Router) -> Router:
-        """Note Phase I, and return a router that does the same as this one and notes each stage."""
+        """Record Phase I, and return a router that does the same as ``route`` and records each stage."""
         self._problem, self._state, self._stage = problem, state, 0
         self._sites, self._crew = problem.instance.sites, [each.id for each in problem.instance.technicians]
         machines = [
@@ -130,7 +134,7 @@ class Tracer:
                 problem.instance.machines, state.windows.tolist(), strict=True
             )
         ]
-        self._note("phase1", machines=machines)
+        self._record("phase1", machines=machines)
 
         def traced(schedule: np.ndarray, count: int, stages: int) -> int:
             count = route(schedule, BEGIN, 0) if count == BEGIN else count
@@ -139,26 +143,26 @@ class Tracer:
                     break
                 stage = self._offers()
                 before, count = count, route(schedule, count, 1)
-                self._note_stage(stage, schedule[before].tolist() if count > before else None)
+                self._record_stage(stage, schedule[before].tolist() if count > before else None)
             return count
 
         return traced
 
     def end_round(self, schedule: np.ndarray) -> None:
-        played = score(self._problem, schedule)
+        scored = score(self._problem, schedule)
         machines = [
             {"customer": machine.id, "visits": visits, "C_bar": cost, "W_bar": wait, "F_bar": failure}
             for machine, (visits, cost, wait, failure) in zip(
                 self._problem.instance.machines,
-                played.machines[["visits", "cost", "wait", "failure"]].tolist(),
+                scored.machines[["visits", "cost", "wait", "failure"]].tolist(),
                 strict=True,
             )
         ]
-        self._note("measures", machines=machines, objective=played.objective)
+        self._record("measures", machines=machines, objective=scored.objective)
         self._schedules.append(schedule)
 
     def finish(self, solution: Solution) -> None:
-        """Note the matrices of the round that is kept. Each has a row for each technician."""
+        """Record the matrices of the round that is kept. Each has a row for each technician."""
         kept = next(number for number, each in enumerate(self._schedules, 1) if each is solution.schedule)
         matrices: dict[str, list[list[object]]] = {name: [[] for _ in self._crew] for name in ("MR", "S", "R")}
         for k, j, start, end in (
@@ -189,12 +193,12 @@ class Tracer:
         customer = problem.instance.machines[j].id
         return {"j": customer, "r_j": renewed + 0.0, "delta_j": due, "e_j": opening, "l_j": closing, "offers": offers}
 
-    def _note_stage(self, stage: Event, stop: tuple[int, int, float] | None) -> None:
+    def _record_stage(self, stage: Event, stop: tuple[int, int, float] | None) -> None:
         self._stage += 1
         chosen = {"k": self._crew[stop[0]], "s_j": stop[2]} if stop else {"k": None, "s_j": None}
-        self._note("stage", stage=self._stage, **stage, **chosen)
+        self._record("stage", stage=self._stage, **stage, **chosen)
 
-    def _note(self, event: str, **facts: Any) -> None:
+    def _record(self, event: str, **facts: Any) -> None:
         self.events.append({"event": event, "round": len(self._schedules) + 1, **facts})
 
 

@@ -13,12 +13,12 @@ from cmr_cli.model.intervals import find_windows, needs_exact_curve
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, Solution
 
-SETTLED = 1e-5  # The waits have settled when none moves by more than this share of itself.
-PATIENCE = 3  # The loop has stalled after so many rounds in which the largest move set no new low.
-MOST_ROUNDS = 20
+_CONVERGED = 1e-5  # The waits have converged when none changes by more than this share of itself.
+_PATIENCE = 3  # The loop has stalled after so many rounds in which the largest move set no new low.
+_MOST_ROUNDS = 20
 
 
-class Round(NamedTuple):
+class _Round(NamedTuple):
     objective: float
     solution: Solution
 
@@ -27,7 +27,7 @@ PhaseTwo = Callable[[np.ndarray], Solution | None]  # Makes a plan from windows,
 
 
 def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock, pace: float) -> Solution | None:
-    """Repeat both phases until the waits settle. Return None if the first round finds no plan.
+    """Repeat both phases until the waits converge. Return None if the first round finds no plan.
 
     A further round begins only if the clock has ``pace`` times the last round's duration left.
     """
@@ -35,7 +35,7 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
     if curve != "exact":
         exact = needs_exact_curve(problem.machines, problem.exact)
     waits = np.where(exact, EXACT, 0.0)
-    best: Round | None = None
+    best: _Round | None = None
     lowest_move, stale, rounds, routing, routing_cpu = np.inf, 0, 0, 0.0, 0.0
     status, windows = None, problem.exact
     while status is None:
@@ -49,13 +49,13 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
             status = clock.reason_to_stop() or "infeasible"
             break
         rounds += 1
-        played = score(problem, solution.schedule)
-        move = _update_waits(waits, windows, played.machines)
-        if best is None or played.objective < best.objective * (1 - 1e-12) or move <= SETTLED:
-            best = Round(played.objective, solution)
+        scored = score(problem, solution.schedule)
+        move = _update_waits(waits, windows, scored.machines)
+        if best is None or scored.objective < best.objective * (1 - 1e-12) or move <= _CONVERGED:
+            best = _Round(scored.objective, solution)
         lowest_move, stale = (move, 0) if move < lowest_move * (1 - 1e-9) else (lowest_move, stale + 1)
-        clock.watch.report(max(rounds / MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound)
-        status = _verdict(move, stale, rounds) or clock.reason_to_stop(pace * (running_seconds() - round_began))
+        clock.watch.report(max(rounds / _MOST_ROUNDS, clock.elapsed / clock.limit), best.objective, problem.bound)
+        status = _stop_reason(move, stale, rounds) or clock.reason_to_stop(pace * (running_seconds() - round_began))
     if best is None:
         return None
     details = {"status": status, "rounds": rounds, "stopped": status, "phase2_seconds": routing}
@@ -65,23 +65,23 @@ def run_feedback(problem: Problem, curve: str, phase_two: PhaseTwo, clock: Clock
 
 
 @kernel
-def _update_waits(waits: np.ndarray, windows: np.ndarray, played: np.ndarray) -> float:
+def _update_waits(waits: np.ndarray, windows: np.ndarray, scored: np.ndarray) -> float:
     """Set each wait to the machine's mean under the plan, and return the largest relative move."""
     largest = 0.0
     for j in range(len(waits)):
-        new = played[j].wait if played[j].visits > 0 else windows[j].wait_at_best
+        new = scored[j].wait if scored[j].visits > 0 else windows[j].wait_at_best
         if waits[j] != EXACT and new != waits[j]:
             largest = max(largest, abs(new - waits[j]) / new if new > 0.0 else 1.0)
             waits[j] = new
     return largest
 
 
-def _verdict(move: float, stale: int, rounds: int) -> str | None:
-    if move <= SETTLED:
+def _stop_reason(move: float, stale: int, rounds: int) -> str | None:
+    if move <= _CONVERGED:
         return "converged"
-    if stale >= PATIENCE:
+    if stale >= _PATIENCE:
         return "stalled"
-    return "round_limit" if rounds >= MOST_ROUNDS else None
+    return "round_limit" if rounds >= _MOST_ROUNDS else None
 
 
 def _curve_notes(problem: Problem, exact: np.ndarray) -> tuple[str, ...]:

@@ -1,7 +1,11 @@
-"""Make the same choice as ``choice.py`` in a large fleet, by trying the technicians in order of promise.
+"""Make the same choice as ``dispatching.choose`` in a large fleet, by best-first search over the technicians.
 
-The choice is made in stages, and a stage runs only if it can still matter. Within a stage, each layer's technicians
-are taken in the order of a key that bounds their rank, until the bound shows that none of the rest can win.
+Technicians with the same depot, hours and skills are of one kind. A layer is one shift of all those of a kind. Its
+route ends are stored in single precision, for vectorised comparison, so they only decide whom to try next. Offers are
+always computed exactly.
+
+The choice is made in stages, and a stage runs only if it can still matter. Within a stage, each layer's technicians are
+taken in the order of a key that bounds their rank, until the bound shows that none of the rest can win.
 """
 
 from itertools import pairwise
@@ -31,11 +35,11 @@ from cmr_cli.solvers.paper.dispatching import (
 )
 from cmr_cli.solvers.paper.state import State
 
-FEWEST_TECHNICIANS, FEWEST_OF_A_KIND = 60, 10  # With fewer, it is quicker to try everyone.
-NONE = np.float32(3e38)  # The key of a technician who is out of the question.
-_CHUNK = 128  # The lowest key among each so many technicians is kept, which makes the next lowest quick to find.
+FEWEST_TECHNICIANS, _FEWEST_OF_A_KIND = 60, 10  # With fewer, it is quicker to try everyone.
+NONE = np.float32(3e38)  # The key of a technician who is excluded.
+_CHUNK = 128  # The minimum key of each chunk of this size is cached, to find the next lowest quickly.
 
-# A kind's first technician stands for all of them. Its places in the arrays begin at `member` and at `spot`.
+# A kind's first technician represents it. Its entries in the arrays begin at `member` and at `spot`.
 KIND = np.dtype([(name, "i8") for name in ("technician", "size", "member", "spot")], align=True)
 X, Y, Z, PAUSE, FREE, SOONEST_FREE = range(6)
 
@@ -44,13 +48,12 @@ ON_TIME, IN_WINDOW, EARLY, LATE = range(4)
 BY_TRIP, BY_ARRIVAL, BY_WORKLOAD, BY_ORDER = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
 
 
-# A large fleet's route ends, laid out so that the processor can compare many technicians at once.
-#
-# Technicians with the same depot, hours and skills are of one kind. A layer is one shift of all those of a kind. The
-# values here are in single precision, so they only suggest whom to try next. Offers are always worked out exactly.
+# The vectorised layout.
 
 
 class Layers(NamedTuple):
+    """The route ends of a large fleet, as a structure of arrays."""
+
     kinds: np.ndarray
     members: np.ndarray  # The technicians, by kind.
     member_of: np.ndarray  # Each technician's position among the members.
@@ -63,7 +66,7 @@ class Layers(NamedTuple):
     keys: np.ndarray
     bits: np.ndarray  # The keys seen as integers, which have the same order and are quicker to compare.
     lowest: np.ndarray
-    blur: float  # A time here may be too high by this much.
+    rounding: float  # A bound on the rounding error of a time in these arrays.
 
 
 def layers_of(problem: Problem) -> Layers | None:
@@ -77,7 +80,7 @@ def layers_of(problem: Problem) -> Layers | None:
         by_kind.setdefault((facts[first:last].tobytes(), fleet.qualified[:, technician].tobytes()), []).append(
             technician
         )
-    if crew < FEWEST_OF_A_KIND * len(by_kind):
+    if crew < _FEWEST_OF_A_KIND * len(by_kind):
         return None
     kinds, spot_of, member, spot = np.zeros(len(by_kind), KIND), np.zeros(len(fleet.routes), np.int64), 0, 0
     for index, technicians in enumerate(by_kind.values()):
@@ -119,7 +122,7 @@ def _key(trip: Any, ready: Any, workload: Any, factors: tuple[Any, ...]) -> Any:
 
 
 @helper
-def fill_keys(
+def _fill_keys(
     layers: Layers, kind: Record, shift: int, site: int, ready: int, latest: float, weights: tuple[float, float, float]
 ) -> None:
     """Give each technician of a layer a key: the sum of their trip, arrival and workload, times the ``weights``.
@@ -128,7 +131,12 @@ def fill_keys(
     """
     first, size, keys = kind.spot + shift * kind.size, kind.size, layers.keys
     pauses, times, workloads = layers.spots[PAUSE, first:], layers.spots[ready, first:], layers.workloads[kind.member :]
-    factors = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2]), np.float32(latest + layers.blur)
+    factors = (
+        np.float32(weights[0]),
+        np.float32(weights[1]),
+        np.float32(weights[2]),
+        np.float32(latest + layers.rounding),
+    )
     if len(layers.inward):
         row, sites = layers.inward[site], layers.sites[first:]
         for index in range(size):
@@ -158,7 +166,7 @@ def _update_chunk(layers: Layers, chunk: int) -> None:
 
 
 @inlined
-def take_lowest(layers: Layers, size: int) -> tuple[int, float]:
+def _pop_lowest(layers: Layers, size: int) -> tuple[int, float]:
     """Remove the first of the lowest keys. Return its position and its value, which is ``NONE`` if none was left."""
     best, lowest = 0, layers.lowest[0]
     for chunk in range(1, (size + _CHUNK - 1) // _CHUNK):
@@ -173,8 +181,8 @@ def take_lowest(layers: Layers, size: int) -> tuple[int, float]:
 
 
 @helper
-def drop_twins(layers: Layers, kind: Record, shift: int, key: float, depot: int) -> None:
-    """Remove the technicians who have this key and have not left the depot, since they would all offer the same."""
+def _drop_symmetric(layers: Layers, kind: Record, shift: int, key: float, depot: int) -> None:
+    """Remove the technicians who have this key and are still at the depot. By symmetry, their offers are equal."""
     keys, sites, value, home = (
         layers.keys,
         layers.sites[kind.spot + shift * kind.size :],
@@ -187,10 +195,10 @@ def drop_twins(layers: Layers, kind: Record, shift: int, key: float, depot: int)
         _update_chunk(layers, chunk)
 
 
-# Make the same choice as ``choice.py`` in a large fleet, by trying the technicians in order of promise.
+# The best-first search.
 
 
-class Found(NamedTuple):
+class _BestOffers(NamedTuple):
     """The best offers so far: within the window, before it and after it."""
 
     best: Offer
@@ -199,7 +207,7 @@ class Found(NamedTuple):
     late: Offer
 
 
-class Layer(NamedTuple):
+class _Layer(NamedTuple):
     """A layer as one stage sees it."""
 
     stage: int
@@ -218,7 +226,7 @@ def _wins(rank: Rank, offer: Offer, best_rank: Rank, best: Offer) -> bool:
 
 
 @inlined
-def _with_offer(found: Found, offer: Offer, rank: Rank, opening: float, closing: float) -> Found:
+def _with_offer(found: _BestOffers, offer: Offer, rank: Rank, opening: float, closing: float) -> _BestOffers:
     best, best_rank, early, late = found
     if offer.start > closing:
         late = offer if _wins((offer.start, offer.trip), offer, (late.start, late.trip), late) else late
@@ -226,16 +234,23 @@ def _with_offer(found: Found, offer: Offer, rank: Rank, opening: float, closing:
         early = offer if (offer.added, offer.route) < (early.added, early.route) else early
     elif _wins(rank, offer, best_rank, best):
         best, best_rank = offer, rank
-    return Found(best, best_rank, early, late)
+    return _BestOffers(best, best_rank, early, late)
 
 
 @inlined
 def _is_exhausted(
-    state: State, rule: int, request: Request, layer: Layer, found: Found, key: float, route: int, blur: float
+    state: State,
+    rule: int,
+    request: Request,
+    layer: _Layer,
+    found: _BestOffers,
+    key: float,
+    route: int,
+    rounding: float,
 ) -> bool:
     """Whether no technician with this key or a higher one could win. The one with this key has this route."""
     machine, early, late = state.machines[request.customer], found.early, found.late
-    lowered = max(key * (1.0 - 1e-6) - blur, 0.0)
+    lowered = max(key * (1.0 - 1e-6) - rounding, 0.0)
     start, added = layer.soonest, layer.least
     if layer.weights[1] and lowered > start:
         start = lowered
@@ -263,18 +278,18 @@ def _search_layer(
     request: Request,
     layers: Layers,
     kind: Record,
-    layer: Layer,
-    found: Found,
-) -> Found:
+    layer: _Layer,
+    found: _BestOffers,
+) -> _BestOffers:
     site, window = state.machines[request.customer].site, state.windows[request.customer]
     opening, closing = min(request.renewed + window.opening, request.due), request.renewed + window.closing
     while True:
-        position, key = take_lowest(layers, kind.size)
+        position, key = _pop_lowest(layers, kind.size)
         if key >= NONE:
             return found
         technician = layers.members[kind.member + position]
         route = fleet.first_route[technician] + layer.shift
-        if _is_exhausted(state, rule, request, layer, found, key, route, layers.blur):
+        if _is_exhausted(state, rule, request, layer, found, key, route, layers.rounding):
             return found
         last = state.ends[route]
         trip = trip_time(roads, last.site, site)
@@ -291,7 +306,7 @@ def _search_layer(
             offer = dispatching.technician_offer(state, roads, fleet, request, technician, cutoff)
         one_shift = fleet.first_route[technician + 1] == fleet.first_route[technician] + 1
         if last.visit < 0 and (offer.route == route or layer.stage == ON_TIME or one_shift):
-            drop_twins(layers, kind, layer.shift, key, last.site)
+            _drop_symmetric(layers, kind, layer.shift, key, last.site)
         if offer.route >= 0:
             rank = rank_of(rule, state.workload[technician], abs(offer.start - request.due), offer.added, offer.trip)
             found = _with_offer(found, offer, rank, opening, np.inf if on_time else closing)
@@ -307,8 +322,8 @@ def _search_kind(
     layers: Layers,
     kind: Record,
     stage: int,
-    found: Found,
-) -> Found:
+    found: _BestOffers,
+) -> _BestOffers:
     machine, window, due = state.machines[request.customer], state.windows[request.customer], request.due
     opening, closing = min(request.renewed + window.opening, due), max(request.renewed + window.closing, due)
     shortest = request.end - due if machine.corrective_time >= machine.preventive_time else machine.corrective_time
@@ -340,18 +355,18 @@ def _search_kind(
         )
         ready = FREE if stage == ON_TIME else SOONEST_FREE
         if weights[2] and soonest > due:  # The first arrival in a new shift gives a far better bound than its opening.
-            fill_keys(layers, kind, route - first, machine.site, ready, latest, BY_ARRIVAL)
-            soonest = max(soonest, min(take_lowest(layers, kind.size)[1] - layers.blur, latest))
+            _fill_keys(layers, kind, route - first, machine.site, ready, latest, BY_ARRIVAL)
+            soonest = max(soonest, min(_pop_lowest(layers, kind.size)[1] - layers.rounding, latest))
         least = request.rate if soonest == due else curve_at(machine, window.wait, soonest - request.renewed).rate
-        fill_keys(layers, kind, route - first, machine.site, ready, latest, weights)
-        layer = Layer(stage, route - first, before, deadline, soonest, least, weights)
+        _fill_keys(layers, kind, route - first, machine.site, ready, latest, weights)
+        layer = _Layer(stage, route - first, before, deadline, soonest, least, weights)
         found = _search_layer(state, roads, fleet, rule, request, layers, kind, layer, found)
     return found
 
 
 @helper
 def choose_among_many(state: State, roads: Roads, fleet: Fleet, rule: int, request: Request, layers: Layers) -> Offer:
-    found = Found(no_offer(), (np.inf, np.inf), no_offer(), no_offer())
+    found = _BestOffers(no_offer(), (np.inf, np.inf), no_offer(), no_offer())
     # Under these two rules nobody beats a technician who is on time, so those are tried first.
     for stage in range(ON_TIME if rule in (CHEAPEST, EARLIEST) else IN_WINDOW, LATE + 1):
         for kind in layers.kinds:

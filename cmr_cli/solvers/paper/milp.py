@@ -1,4 +1,7 @@
-"""``milp``: the feedback loop, with each round's Phase II solved as a mixed-integer program."""
+"""``milp``: the feedback loop, with each round's Phase II solved as a mixed-integer program by HiGHS.
+
+The program can also be exported as an MPS or LP file.
+"""
 
 import threading
 from collections.abc import Callable
@@ -37,22 +40,22 @@ _STATUSES = {
     highspy.HighsModelStatus.kInterrupt: "interrupted",
 }
 
-STILL = 1e-3  # While no best age moves by this share, routes that were proved optimal are only retimed.
-MOST_DOUBLINGS = 12
+_AGE_TOLERANCE = 1e-3  # While no best age moves by this share, routes that were proved optimal are only retimed.
+_MOST_DOUBLINGS = 12  # Of DELTA_COST, which widens the time windows until the program is feasible.
 
 
-# Solve or export a program with HiGHS.
+# The interface to HiGHS.
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class _MipResult:
     status: str  # It is optimal, infeasible, time_limit, interrupted or solver_error.
     values: np.ndarray | None  # The columns' values, if a solution was found.
     cost: float
     gap: float
 
 
-def optimise(program: Program, seconds: float, clock: Clock, start: Answer | None = None) -> Answer:
+def optimise(program: Program, seconds: float, clock: Clock, start: _MipResult | None = None) -> _MipResult:
     """Find the best solution in the time. An "optimal" one is proved to HiGHS's default relative gap of 0.01%."""
     highs = _load(program, *program.column_bounds, integer=True)
     if start is not None and start.values is not None:
@@ -66,13 +69,13 @@ def optimise(program: Program, seconds: float, clock: Clock, start: Answer | Non
         clock.watch.stop.set()  # Otherwise HiGHS would run on in its thread.
         raise
     if answer.values is None and start is not None:
-        answer = Answer(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
+        answer = _MipResult(clock.reason_to_stop() or answer.status, start.values, start.cost, np.inf)
     if answer.values is not None and not np.isfinite(answer.gap):  # HiGHS was stopped before it had a bound of its own.
         return replace(answer, gap=1 - program.least_cost / answer.cost if answer.cost > program.least_cost else 0.0)
     return answer
 
 
-def retime(program: Program, arcs: np.ndarray, seconds: float) -> Answer:
+def retime(program: Program, arcs: np.ndarray, seconds: float) -> _MipResult:
     """Find the best starts for fixed arcs, which is a linear program."""
     lower, upper = (np.concatenate([bounds[: program.first_arc], arcs]) for bounds in program.column_bounds)
     return _run(_load(program, lower, upper, integer=False), program, seconds)
@@ -112,14 +115,16 @@ def _load(program: Program, lower: np.ndarray, upper: np.ndarray, integer: bool)
     return highs
 
 
-def _run(highs: highspy.Highs, program: Program, seconds: float) -> Answer:
+def _run(highs: highspy.Highs, program: Program, seconds: float) -> _MipResult:
     highs.setOptionValue("time_limit", max(seconds, 1e-3))
     _in_own_thread(highs.run)
     info = highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) * program.column_units if found else None
     status = _STATUSES.get(highs.getModelStatus(), "solver_error")
-    return Answer(status, values, info.objective_function_value * program.cost_unit if found else np.inf, info.mip_gap)
+    return _MipResult(
+        status, values, info.objective_function_value * program.cost_unit if found else np.inf, info.mip_gap
+    )
 
 
 def _in_own_thread(work: Callable[[], object]) -> None:
@@ -143,7 +148,7 @@ def _in_own_thread(work: Callable[[], object]) -> None:
     outcome.result()
 
 
-# ``milp``: the feedback loop, with each round's Phase II solved as a mixed-integer program.
+# The feedback loop.
 
 
 def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
@@ -160,7 +165,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 
 def write_model(result: Result, options: Options, path: Path) -> None:
-    """Export the program for the waits that a plan ends with. If they settled, it is the last round's program."""
+    """Export the program for the waits that a plan ends with. If they converged, it is the last round's program."""
     problem, doublings = Problem.of(result.instance), result.details.get("doublings")
     problem = problem.buffered(options.buffer).reserved(options.reserve or 0.0)
     exact = needs_exact_curve(problem.machines, problem.exact) | (options.curve == "exact")
@@ -172,7 +177,7 @@ def write_model(result: Result, options: Options, path: Path) -> None:
 
 @dataclass
 class _Rounds:
-    """What one round hands to the next."""
+    """Phase II by MILP, with the state that warm-starts each round from the last."""
 
     problem: Problem
     clock: Clock
@@ -192,25 +197,25 @@ class _Rounds:
             if values is not None:
                 return self._plan(program, values)
             # Windows in which no plan turns up in the time allowed are as good as infeasible.
-            if self.clock.reason_to_stop() or self.doublings == MOST_DOUBLINGS or self.status == "solver_error":
+            if self.clock.reason_to_stop() or self.doublings == _MOST_DOUBLINGS or self.status == "solver_error":
                 return None
             self.doublings += 1
 
     def _solve(self, program: Program, ages: np.ndarray) -> np.ndarray | None:
         kept = self._retimed(program, self.last and carried_over(*self.last, program.network))
-        still = self.ages is not None and np.allclose(ages, self.ages, rtol=STILL, atol=0)
-        if kept and still and self.status == "optimal":
+        is_unchanged = self.ages is not None and np.allclose(ages, self.ages, rtol=_AGE_TOLERANCE, atol=0)
+        if kept and is_unchanged and self.status == "optimal":
             return kept.values
         starts = [start for start in (kept, self._retimed(program, greedy_routes(program.network))) if start]
         # The first round only finds the waits, so most of the time is saved for the later ones.
-        share = 0.97 if still else 0.5 if self.last else 0.25
+        share = 0.97 if is_unchanged else 0.5 if self.last else 0.25
         start = min(starts, key=lambda answer: answer.cost, default=None)
         answer = optimise(program, share * self.clock.left, self.clock, start)
         self.status, self.gap, self.ages = answer.status, answer.gap, ages
         self.programs += 1
         return answer.values
 
-    def _retimed(self, program: Program, routes: Routes | None) -> Answer | None:
+    def _retimed(self, program: Program, routes: Routes | None) -> _MipResult | None:
         arcs = program.arcs_of(routes) if routes else None
         answer = None if arcs is None else retime(program, arcs, self.clock.left)
         return answer if answer and answer.values is not None else None

@@ -1,4 +1,8 @@
-"""The mixed-integer program of one round, as matrices. docs/model.md states it in symbols."""
+"""The mixed-integer program of one round: a vehicle routing problem with hard time windows and convex visit costs.
+
+``Network`` has the visits, their time windows and the arcs that those allow. ``Program`` has the matrices.
+docs/model.md states the program in symbols.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,11 +19,8 @@ from cmr_cli.model.travel import trip_times
 
 Routes = list[list[int]]  # Each list holds one technician's visits, in order.
 
-TANGENTS = 20
+_TANGENTS = 20
 DEPOT = -1
-
-
-# The visits that the program must route, their hard windows, and the arcs that those allow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def network_of(problem: Problem, windows: np.ndarray) -> Network:
 
 
 def greedy_routes(network: Network) -> Routes | None:
-    """Build a first solution by giving each visit in turn to whoever is least late. This may fail."""
+    """Build a warm start by appending each visit, in order of due time, to the least late route. This may fail."""
     routes: Routes = []
     planned: list[float] = []  # Each route's last visit starts at this time if no visit starts before it is due.
     soonest: list[float] = []  # It starts at this time if every visit starts as early as it may.
@@ -99,9 +100,6 @@ def carried_over(routes: Routes, old: Network, new: Network) -> Routes | None:
     keys = list(zip(old.customer.tolist(), old.turn.tolist(), strict=True))
     kept = [[index[keys[j]] for j in route if keys[j] in index] for route in routes]
     return [route for route in kept if route] if sum(map(len, kept)) == len(new) else None
-
-
-# The mixed-integer program of one round, as matrices. docs/model.md states it in symbols.
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +198,7 @@ def program_of(problem: Problem, windows: np.ndarray, network: Network) -> Progr
     row = np.arange(len(again))
     rows.add(network.service[again], np.inf, (row, again, 1), (row, again - 1, -1))
     slopes, heights = (values[network.customer].ravel() for values in tangents(problem, windows))
-    visit, row = np.repeat(visits, TANGENTS), np.arange(size * TANGENTS)
+    visit, row = np.repeat(visits, _TANGENTS), np.arange(size * _TANGENTS)
     rows.add(heights - slopes * network.due[visit], np.inf, (row, size + visit, 1), (row, visit, -slopes))
 
     row_of, column_of, values = np.concatenate(rows.entries, axis=1)
@@ -221,7 +219,7 @@ def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndar
     The tangents touch the curve at even steps, in the part of the window where it is convex. Elsewhere a tangent
     would cut through the curve.
     """
-    slopes, heights = np.zeros((2, len(windows), TANGENTS))
+    slopes, heights = np.zeros((2, len(windows), _TANGENTS))
     for j in np.flatnonzero(np.isfinite(windows["age"])).tolist():
         best, wait = windows["age"][j], windows["wait"][j]
         ends = max(windows["opening"][j], 0.05 * best), min(windows["closing"][j], best + problem.horizon)
@@ -230,7 +228,7 @@ def tangents(problem: Problem, windows: np.ndarray) -> tuple[np.ndarray, np.ndar
             ages = np.linspace(best, end, 100)
             bends = np.diff(sample(problem.machines, j, ages, wait)["slope"]) * direction < 0
             touched.append(ages[bends.argmax() if bends.any() else -1])
-        ages = np.linspace(touched[0], touched[1], TANGENTS)
+        ages = np.linspace(touched[0], touched[1], _TANGENTS)
         points = sample(problem.machines, j, ages, wait)
         slopes[j], heights[j] = points["slope"], points["rate"] + points["slope"] * (best - ages)
     return slopes, heights

@@ -18,10 +18,10 @@ Router = Callable[[np.ndarray, int, int], int]  # :func:`route_visits` with its 
 
 @helper
 def _end_if_started(state: State, customer: int, start: float) -> float:
-    """Work out a visit's end exactly as the evaluator does.
+    """Compute a visit's end exactly as the evaluator does.
 
-    The last bit matters, because rounding errors grow from visit to visit where the service time rises faster than
-    the age.
+    The last bit matters, because rounding errors grow from visit to visit where the service time rises faster than the
+    age.
     """
     machine = state.machines[customer]
     return start + service_at(machine, start - state.customers[customer].renewed)  # Eq. 11

@@ -1,4 +1,4 @@
-"""What Phase II knows while it builds a plan, and the queue of visits that are due."""
+"""The state of Phase II, with the priority queue of due visits."""
 
 from typing import NamedTuple
 
