@@ -1,1 +1,1 @@
-"""Questions about plans and data: advice, simulation, fitting and trade-offs."""
+"""Analysis of plans and data: advice, comparison, explanation, crew sizing, fitting and trade-offs."""

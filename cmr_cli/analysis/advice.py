@@ -1,4 +1,4 @@
-"""What a planner should know about a plan: what went wrong, why, and what would help."""
+"""Advice on a plan: its late visits, overdue machines and gap to the bound, their causes, and what would help."""
 
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ from cmr_cli.solvers.construction import construct
 from cmr_cli.solvers.options import Clock
 from cmr_cli.solvers.paper.dynamic import dispatcher
 
-WORTH_SEARCHING = 0.01  # The search is suggested above this gap.
-WORTH_HARDENING = 0.02  # Robust is suggested if the real objective is this share above the planned one.
+_NOTABLE_GAP = 0.01  # The search is suggested above this gap.
+_NOTABLE_DELAY_COST = 0.02  # Robust is suggested if the real objective is this share above the planned one.
 _IDLE = 0.7  # A crew that works less than this share of its hours needs no more technicians.
-_MOST_SOLO_WORK = 500_000  # The most machines tried alone times the routes, so that advice stays quick.
+_MOST_SOLO_WORK = 500_000  # A cap on single-machine solves times routes, so that advice stays quick.
 
 
 def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0) -> list[str]:
@@ -31,22 +31,22 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     if (problem.fleet.routes["closing"] <= problem.fleet.routes["opening"]).all():
         return ["Nobody is on duty before the horizon. Give a later --horizon, or check the shifts and absences."]
     if method_of(result.method).keeps_intervals:  # It does not aim at the best ages, so lateness needs no advice.
-        return [*_about_dues(result), "To see what another plan saves, save both and give them to cmr compare."]
-    played = score(problem, schedule_of(result.instance, result.visits)).machines
-    machines, late, overdue = problem.machines, played["late"] > 0, played["overdue"] > 0
+        return [*_time_window_advice(result), "To see what another plan saves, save both and give them to cmr compare."]
+    scored = score(problem, schedule_of(result.instance, result.visits)).machines
+    machines, late, overdue = problem.machines, scored["late"] > 0, scored["overdue"] > 0
     # A breach says why a contract or a task is not served.
     served, planned = np.isfinite(problem.due["age"]) & ~problem.by_windows_alone, problem.buffered(buffer)
     soonest_age = np.where(served, np.maximum(problem.due["age"], machines["age"] + problem.now), 0.0)
     service = sample(machines, np.arange(len(machines)), soonest_age)["service"]
     service = np.where(np.isfinite(machines["down_since"]), machines["corrective_time"], service)
-    shut = served & (service > _longest_opening(problem)) & (played["visits"] == 0)
+    shut = served & (service > _longest_opening(problem)) & (scored["visits"] == 0)
     need, room, first_arrival = reach_of(planned, service)
-    unreachable = served & (need > room) & (played["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
+    unreachable = served & (need > room) & (scored["visits"] == 0) & (overdue | (problem.expected_visits >= 1))
     too_old = late & (machines["age"] + first_arrival > machines["late_age"])
     last_chance = problem.fleet.routes["closing"].max() - problem.way_home - problem.exact["service"]
-    at_the_end = overdue & ~unreachable & (played["renewed"] + machines["late_age"] > last_chance)
-    late &= ~(too_old & (played["late"] == 1))
-    closed = served & (played["visits"] == 0) & (machines["first_pin"] > machines["first_hours"]) & ~unreachable
+    at_the_end = overdue & ~unreachable & (scored["renewed"] + machines["late_age"] > last_chance)
+    late &= ~(too_old & (scored["late"] == 1))
+    closed = served & (scored["visits"] == 0) & (machines["first_pin"] > machines["first_hours"]) & ~unreachable
     closed[closed] = [not could_come(problem, j, problem.now, problem.horizon) for j in np.flatnonzero(closed).tolist()]
     at_the_end &= ~closed & ~shut
     overdue &= ~unreachable & ~at_the_end & ~shut & ~closed
@@ -55,7 +55,7 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     )
     searched = method_of(result.method).improves
 
-    advice = [*_about_dues(result), *odd_intervals(problem)]
+    advice = [*_time_window_advice(result), *odd_intervals(problem)]
     limit = "the longest shift is" if "shifts" in result.instance.extensions else "the horizon is"
     for j in np.flatnonzero(unreachable)[:10]:
         advice.append(
@@ -88,18 +88,18 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
     routes = problem.fleet.routes
     busy = sum(visit.end - visit.start for visit in result.visits) + result.summary.travel + result.summary.setup
     if result.instance.travel_cost and busy < _IDLE * (routes["closing"] - routes["opening"]).sum():
-        cure = "The crew has time to spare" + (
+        fix = "The crew has time to spare" + (
             ", but more driving would cost more." if searched else ": try --method search."
         )
     elif enough_technicians:
-        cure = "A larger fleet does not help" + (
+        fix = "A larger fleet does not help" + (
             ": it costs less to leave them so." if searched else "; --method search may."
         )
     else:
-        cure = "More technicians may help (--technicians auto)" + ("." if searched else ", or --method search.")
+        fix = "More technicians may help (--technicians auto)" + ("." if searched else ", or --method search.")
     if (rest := late & ~off_hours).any():
         advice.append(
-            f"{counted(int((played['late'] - too_old)[rest].sum()), 'late visit')}, at {_named(problem, rest)}. {cure}"
+            f"{counted(int((scored['late'] - too_old)[rest].sum()), 'late visit')}, at {_named(problem, rest)}. {fix}"
         )
     if at_the_end.any():
         why = "An earlier visit costs more than it saves" if searched else "--method search can visit earlier"
@@ -108,11 +108,11 @@ def advise(result: Result, enough_technicians: bool = False, buffer: float = 0.0
             f"whatever the fleet. {why}; else begin the next period with these."
         )
     if (rest := overdue & ~off_hours).any():
-        advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {cure}")
-    return advice + _above_the_bound(result, problem, first_arrival, unreachable.any()) + _delays(result)
+        advice.append(f"Overdue at the horizon: {_named(problem, rest)}. {fix}")
+    return advice + _gap_advice(result, problem, first_arrival, unreachable.any()) + _delay_advice(result)
 
 
-def _about_dues(result: Result) -> list[str]:
+def _time_window_advice(result: Result) -> list[str]:
     instance, planned, advice = result.instance, {visit.task for visit in result.visits}, []
     if lacks_room(result.breaches):
         advice.append("Not all the work fits. More technicians, longer shifts or a wider --tolerance may help.")
@@ -122,13 +122,13 @@ def _about_dues(result: Result) -> list[str]:
     return advice
 
 
-def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray, unreachable: bool) -> list[str]:
+def _gap_advice(result: Result, problem: Problem, first_arrival: np.ndarray, unreachable: bool) -> list[str]:
     """Explain the gap. Beside contracts and tasks, whose driving is no part of the bound, it says little."""
     if not problem.bound or result.instance.has_windows:
         return []
     advice, gap = list[str](), result.summary.gap
     inherited = min(_inherited_gap(problem, first_arrival), gap)
-    if inherited > WORTH_SEARCHING:
+    if inherited > _NOTABLE_GAP:
         advice.append(
             Routine(
                 f"Of the {gap:.1%} above the bound, about {100 * inherited:.1f} points come from machines "
@@ -136,20 +136,20 @@ def _above_the_bound(result: Result, problem: Problem, first_arrival: np.ndarray
             )
         )
     held = (problem.due["rate"] - problem.exact["rate"]).sum() / problem.bound
-    if held > WORTH_SEARCHING:
+    if held > _NOTABLE_GAP:
         advice.append(
             Routine(f"The maximum intervals add about {held:.1%} to the bound: cmr intervals shows where they bind.")
         )
-    if result.method == "dynamic" and gap - inherited - held > WORTH_SEARCHING and not unreachable:
+    if result.method == "dynamic" and gap - inherited - held > _NOTABLE_GAP and not unreachable:
         advice.append(f"This plan is {gap:.1%} above the bound: --method search usually finds a cheaper one.")
     return advice
 
 
-def _delays(result: Result) -> list[str]:
+def _delay_advice(result: Result) -> list[str]:
     summary = result.summary
     if method_of(result.method).samples or not (summary.real_interval and summary.real and summary.objective):
         return []
-    if summary.real_interval[0] <= summary.objective * (1 + WORTH_HARDENING):
+    if summary.real_interval[0] <= summary.objective * (1 + _NOTABLE_DELAY_COST):
         return []
     return [
         f"Repairs add {summary.real / summary.objective - 1:.1%} to this plan's cost: --method robust plans for them."
@@ -194,19 +194,19 @@ def _missed_when_alone(problem: Problem, suspects: np.ndarray) -> np.ndarray:
     missed = np.zeros(len(suspects), bool)
     for j in np.flatnonzero(suspects)[: _MOST_SOLO_WORK // (len(problem.fleet.routes) + 1000) + 1]:
         if problem.ruled:
-            alone = _by_itself(problem, j)
-            played = score(alone, construct(alone, "cheapest", Clock.unlimited()).schedule)
+            alone = _single_machine_problem(problem, j)
+            scored = score(alone, construct(alone, "cheapest", Clock.unlimited()).schedule)
         else:
             alone = replace(problem, machines=problem.machines[[j]], exact=problem.exact[[j]])
-            played = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
+            scored = score(alone, dispatcher(alone, "cheapest", Clock.unlimited())(alone.exact).schedule)
         # A machine that starts out old has its own advice for its first visit.
-        late = played.visits["late"][int(alone.machines["age"][0] + problem.now > 0) :]
-        # Booking leaves a machine overdue by choice, if a last visit would cost more than it saves.
-        missed[j] = late.any() or (played.machines["overdue"][0] and not (problem.ruled and len(played.visits)))
+        late = scored.visits["late"][int(alone.machines["age"][0] + problem.now > 0) :]
+        # Construction leaves a machine overdue by choice, if a last visit would cost more than it saves.
+        missed[j] = late.any() or (scored.machines["overdue"][0] and not (problem.ruled and len(scored.visits)))
     return missed
 
 
-def _by_itself(problem: Problem, j: np.integer) -> Problem:
+def _single_machine_problem(problem: Problem, j: np.integer) -> Problem:
     """The problem of one machine, without a cost of driving, appointments or an earlier plan to keep to."""
     instance, machines = problem.instance, problem.machines[[j]]
     machines["change_cost"], machines["first_promise"], machines["last_span"] = (

@@ -1,4 +1,7 @@
-"""Play plans against the same failures, and measure their differences run by run."""
+"""Compare plans by simulation with common random numbers, and estimate their differences from paired runs.
+
+Each plan's objective is converted to the cost of its own period, so that plans and crews compare in money.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,16 +24,20 @@ Runs = dict[str, np.ndarray]  # For each measure, a value for each run. Their me
 _Z = 1.959964
 
 
-# What turns a plan's objective into the cost of its own period, so that plans and crews can be weighed in money.
+# The period cost.
 
 
-def settlement(problem: Problem, planned: Score) -> float:
-    """The money to add to the objective and what is carried, once those are multiplied by the plan's length."""
-    return _unanswered(problem, planned) + _skipped(problem, planned) - _taken_over(problem, planned)
+def period_cost_adjustment(problem: Problem, planned: Score) -> float:
+    """The adjustment in: period cost = (objective + terminal cost) × the plan's length + adjustment."""
+    return (
+        _unanswered_cost(problem, planned)
+        + _skipped_work_cost(problem, planned)
+        - _initial_state_cost(problem, planned)
+    )
 
 
-def _taken_over(problem: Problem, planned: Score) -> float:
-    """What a plan that ended now would have been charged for the machines' state, and for open call-outs so far."""
+def _initial_state_cost(problem: Problem, planned: Score) -> float:
+    """The terminal cost of the machines' initial state, plus the open call-outs' downtime cost so far."""
     machines, now = problem.machines, float(problem.now)
     untouched = np.zeros(len(machines), PLAYED_MACHINE)
     untouched["renewed"] = -machines["age"]
@@ -38,16 +45,17 @@ def _taken_over(problem: Problem, planned: Score) -> float:
     return float(sum(add_terminal_costs(machines, now, now, untouched)) + waited[problem.callouts].sum())
 
 
-def _unanswered(problem: Problem, planned: Score) -> float:
-    """The repairs and the downtime of the open call-outs to which nobody goes."""
+def _unanswered_cost(problem: Problem, planned: Score) -> float:
+    """The repair and downtime cost of the open call-outs that get no visit."""
     left = problem.machines[problem.callouts & (planned.machines["visits"] == 0)]
     return float((left["corrective_cost"] + left["downtime_cost"] * (problem.horizon - left["down_since"])).sum())
 
 
-def _skipped(problem: Problem, planned: Score) -> float:
-    """What a plan has saved on windows that get no visit of their own, and by running over maximum intervals.
+def _skipped_work_cost(problem: Problem, planned: Score) -> float:
+    """What a plan saves on time windows that get no visit of their own, and by exceeding maximum intervals.
 
-    Without a law, a window costs its driving. Otherwise a machine's premium is what keeping its rules costs over time.
+    Without a law, a window is valued at its travel cost. Otherwise it is valued by the machine's premium, which is the
+    cost per unit of time of keeping its rules.
     """
     if not problem.instance.goes_on:
         return 0.0
@@ -71,7 +79,7 @@ def _has_own_visit(problem: Problem, planned: Score, miss: Miss) -> bool:
     return not any(since < due.opening <= start for due in problem.instance.time_windows[miss.item])
 
 
-# Play plans against the same failures, and measure their differences run by run.
+# Paired simulation.
 
 
 class Figure(NamedTuple):
@@ -90,17 +98,17 @@ class Comparison:
     figures: dict[str, list[Figure]]  # For each measure that applies, a figure for each plan.
 
 
-def compared(names: Sequence[str], plans: Sequence[Result], played: Sequence[Runs], seed: int) -> Comparison:
+def compared(names: Sequence[str], plans: Sequence[Result], simulated: Sequence[Runs], seed: int) -> Comparison:
     figures = {
-        measure: [Figure(mean_of(own[measure]), mean_of(own[measure] - played[0][measure])) for own in played]
-        for measure in played[0]
-        if all(measure in own for own in played)
+        measure: [Figure(mean_of(own[measure]), mean_of(own[measure] - simulated[0][measure])) for own in simulated]
+        for measure in simulated[0]
+        if all(measure in own for own in simulated)
     }
-    return Comparison(names, plans, len(played[0]["total"]), seed, figures)
+    return Comparison(names, plans, len(simulated[0]["total"]), seed, figures)
 
 
 def mean_of(values: np.ndarray, factor: float = _Z) -> Estimate:
-    """The interval reaches so many standard errors to each side."""
+    """The mean, with a confidence interval of ``factor`` standard errors to each side."""
     mean = float(values.mean())
     half = factor * float(values.std(ddof=1)) / math.sqrt(len(values)) if np.ptp(values) else 0.0
     return Estimate(mean, mean - half, mean + half)
@@ -112,6 +120,7 @@ def is_clear(difference: Estimate, scale: float) -> bool:
 
 
 def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None] = lambda *_: None) -> Runs:
+    """Simulate a plan. Plans that are simulated with one seed share their random numbers."""
     instance, problem = plan.instance, Problem.of(plan.instance)
     planned = score(problem, schedule := playable(problem, plan.visits))
     sums = play_runs(problem, planned, runs, np.random.default_rng(seed), progress, paired=True)[0]
@@ -119,7 +128,7 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
     crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
     spent = totals[:, COST_WITHIN] + crew
     total = (problem.bound + planned.carried) * problem.span + totals[:, EXCESS] + crew
-    total += settlement(problem, planned)
+    total += period_cost_adjustment(problem, planned)
     measures = {
         "total": total,
         "spent": spent,
@@ -141,6 +150,6 @@ def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """Values whose mean is the ratio of two totals, and whose spread is that ratio's, to the first order."""
+    """Values whose mean is the ratio of two totals, and whose variance is that ratio's by the delta method."""
     ratio = above.sum() / below.sum()
     return np.asarray(ratio + (above - ratio * below) / below.mean())

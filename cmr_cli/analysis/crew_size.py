@@ -24,7 +24,7 @@ from cmr_cli.time_units import converted
 _SHARING_ROUNDS = 50
 
 
-# What a crew is paid, and which technician it should gain or lose first.
+# Wages and changes to the crew.
 
 
 def with_wages(instance: Instance, usual: Wage | None) -> Instance:
@@ -44,7 +44,7 @@ def with_wages(instance: Instance, usual: Wage | None) -> Instance:
 
 
 def shifts_of(instance: Instance, technician: Technician) -> np.ndarray:
-    """The times for which someone is paid. Those include their leave and the holidays."""
+    """The shifts for which a technician is paid, including their leave and the holidays."""
     times = np.reshape(stretches_of(instance, instance.shift_of(technician)), (-1, 2)).clip(instance.now)
     return np.asarray(times[times[:, 1] > times[:, 0]])
 
@@ -69,6 +69,7 @@ def pay_of(instance: Instance, technician: Technician) -> float:
 
 
 def with_a_copy(instance: Instance, model: Technician) -> Instance:
+    """Add a technician like ``model``."""
     names, first = [each.id for each in instance.technicians], model.id
     if instance.settings.staff and first.rpartition("+")[0] in names:  # It is a copy itself.
         first = first.rpartition("+")[0]
@@ -77,7 +78,7 @@ def with_a_copy(instance: Instance, model: Technician) -> Instance:
 
 
 def without_one(instance: Instance, candidates: Sequence[Technician]) -> Instance | None:
-    """Let the first of these go who has no appointment or task, and without whom every skill is there, also on call."""
+    """Remove the first candidate who has no appointment or task, and whose skills others cover, also on call."""
     needs, tied = {need_of(item) for item in instance.items}, booked(instance)
     for leaver in (each for each in candidates if each.id not in tied):
         rest = [each for each in instance.technicians if each != leaver]
@@ -88,7 +89,7 @@ def without_one(instance: Instance, candidates: Sequence[Technician]) -> Instanc
 
 
 def staffed(instance: Instance, count: int) -> Instance:
-    """Make a crew of so many. Where skills differ, it gains copies of the busiest, and loses the least busy."""
+    """Resize the crew to ``count``. Where skills differ, add copies of the busiest, or remove the least busy."""
     if len({technician.skills for technician in instance.technicians}) == 1:
         return with_crew_size(instance, count)
     crew = instance
@@ -116,11 +117,11 @@ def _loads(instance: Instance) -> np.ndarray:
     return np.asarray(loads)
 
 
-# How many technicians an instance needs.
+# Fleet sizing.
 
 
 def workload(problem: Problem) -> float:
-    """Work out how many technicians the service alone would keep busy, without travel or waiting."""
+    """The number of technicians that the service time alone would keep busy, without travel or waiting."""
     routes = problem.fleet.routes
     hours = float(np.maximum(routes["closing"] - routes["opening"], 0).sum()) / len(problem.instance.technicians)
     return float(problem.expected_visits @ problem.due["service"]) / (hours or problem.horizon)
@@ -140,7 +141,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     )
     trials = 2 * math.ceil(math.log2(ample + 1))
     seconds = options.time_limit or method_of(options.method).seconds
-    each = _share(problem, options, seconds / trials)
+    each = _trial_budget(problem, options, seconds / trials)
     load(options.method, instance)
     clock = Clock(seconds, watch)
     results: dict[int, Result] = {}
@@ -185,7 +186,7 @@ def solve_with_small_fleet(instance: Instance, options: Options, watch: Watch) -
     return replace(results[size], summary=summary, notes=(verdict, *results[size].notes))
 
 
-def _share(problem: Problem, options: Options, seconds: float) -> Options:
+def _trial_budget(problem: Problem, options: Options, seconds: float) -> Options:
     """Set the budget of one trial."""
     if seconds < math.inf:
         return replace(options, time_limit=seconds)

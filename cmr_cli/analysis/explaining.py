@@ -1,4 +1,7 @@
-"""Explain each visit to one asset: its reason, and the days around it."""
+"""Explain each visit to one asset: its reason, and the cost of relocating it to each of the days around it.
+
+The evaluator scores and checks each relocation.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,25 +24,27 @@ from cmr_cli.settings.registry import method_of
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 
-ROOM, BALANCE = "room", "balance"
-_STEPS = 9  # A machine's own cost is worked out at so many times of a day.
-_MOST_TRIES = 30  # The evaluator is asked about so many of a day's places at most.
+_ROOM, _BALANCE = "room", "balance"
+_STEPS = 9  # The number of times of day at which a machine's own cost is evaluated.
+_MOST_TRIES = 30  # The most insertion positions evaluated for one day.
 
 
-# Find the best place for a visit on another day. The evaluator scores and checks each place.
+# Relocating a visit to another day.
 
 
 class Move(NamedTuple):
+    """The best relocation of a visit to one day."""
+
     technician: int
     start: float
-    cost: float  # What it adds to the objective and what is carried, over the whole plan.
+    cost: float  # The rise in the objective with terminal cost, over the whole plan.
     driving: float  # With the set-up.
-    shifted: list[tuple[int, float]]  # The other visits that make way, by their positions, with their new starts.
+    shifted: list[tuple[int, float]]  # The other visits that are shifted, by their positions, with their new starts.
     avoided: int  # The breaches that it ends.
 
 
-class Gaps(NamedTuple):
-    """Each leg of the plan without the visit, and what the visit would need there."""
+class _Gaps(NamedTuple):
+    """The insertion positions: each leg of the plan without the visit."""
 
     route: np.ndarray
     after: np.ndarray  # The start of the visit before it, or minus infinity.
@@ -49,16 +54,18 @@ class Gaps(NamedTuple):
     spare: np.ndarray  # The idle time that its route would have left.
 
 
-class Mover:
-    def __init__(self, diary: PlanDays, played: Score, index: int) -> None:
-        """``index`` is the visit's position among those that are ``played``."""
-        self.diary, self.problem, self.played, self.visit = diary, diary.problem, played, played.visits[index]
-        self.row, self.others = int(self.visit["customer"]), np.delete(np.arange(len(played.visits)), index)
+class _Relocator:
+    """Finds the best relocation of one visit to a given day, or the reason why there is none."""
+
+    def __init__(self, diary: PlanDays, scored: Score, index: int) -> None:
+        """``index`` is the visit's position among those that are ``scored``."""
+        self.diary, self.problem, self.scored, self.visit = diary, diary.problem, scored, scored.visits[index]
+        self.row, self.others = int(self.visit["customer"]), np.delete(np.arange(len(scored.visits)), index)
         self.alone = replace(self.problem, machines=self.problem.machines[[self.row]])
-        self.chain = played.visits["start"][self.others][played.visits["customer"][self.others] == self.row]
-        without = score(self.problem, played.visits[self.others][["technician", "customer", "start"]].astype(STOP))
+        self.own_starts = scored.visits["start"][self.others][scored.visits["customer"][self.others] == self.row]
+        without = score(self.problem, scored.visits[self.others][["technician", "customer", "start"]].astype(STOP))
         self.gaps = _gaps(self.problem, without, self.visit)
-        self.saved = played.travel + played.setup - without.travel - without.setup  # The driving that it adds now.
+        self.saved = scored.travel + scored.setup - without.travel - without.setup  # The driving that it adds now.
 
     def to(self, day: int) -> Move | Cause:
         machine, (begin, end) = self.problem.machines[self.row], self.diary.times_of(day)
@@ -71,31 +78,31 @@ class Mover:
         times, costs = self._allowed_times(day)
         if not len(times) or (len(times) < _STEPS and not could_come(self.problem, self.row, times[0], times[-1])):
             return self._rule_against(day)
-        best, refusals, price = None, [Cause(ROOM, "no route has room for it")], self.problem.instance.travel_cost
-        for guess, detour, gap, start in self._places(day, times, costs)[:_MOST_TRIES]:
+        best, refusals, price = None, [Cause(_ROOM, "no route has room for it")], self.problem.instance.travel_cost
+        for estimate, detour, gap, start in self._positions(day, times, costs)[:_MOST_TRIES]:
             if best and (
-                guess > best.cost + 1e-9 * abs(best.cost)
-                or (not price and detour >= best.driving and guess >= best.cost)
+                estimate > best.cost + 1e-9 * abs(best.cost)
+                or (not price and detour >= best.driving and estimate >= best.cost)
             ):
                 break
-            move = self._tried(day, gap, start)
+            move = self._evaluate(day, gap, start)
             if isinstance(move, Cause):
                 refusals.append(move)
             elif move and (best is None or (move.cost, move.driving) < (best.cost, best.driving)):
                 best = move
         return best or refusals[-1]
 
-    def _own(self, start: float) -> tuple[float, float]:
+    def _own_cost(self, start: float) -> tuple[float, float]:
         """The cost and the penalty of the visit's own machine, if the visit is moved to this time."""
-        schedule = np.zeros(len(self.chain) + 1, STOP)
-        schedule["start"] = [*self.chain, start]
-        played = score(self.alone, schedule)
-        return float(played.machines["excess"][0] + played.machines["carried"][0]), played.penalty
+        schedule = np.zeros(len(self.own_starts) + 1, STOP)
+        schedule["start"] = [*self.own_starts, start]
+        scored = score(self.alone, schedule)
+        return float(scored.machines["excess"][0] + scored.machines["carried"][0]), scored.penalty
 
     def _allowed_times(self, day: int) -> tuple[np.ndarray, np.ndarray]:
         """Some times of a day at which the machine's own rules allow the visit, and what they add to its cost."""
         (begin, end), margin = self.diary.times_of(day), 10 * MARGIN * self.problem.horizon
-        limit, visits = self.problem.machines["max_age"][self.row], self.played.visits
+        limit, visits = self.problem.machines["max_age"][self.row], self.scored.visits
         own = visits[visits["customer"] == self.row]
         edges = [
             *(own["start"] - own["age"] + limit - margin),
@@ -107,8 +114,8 @@ class Mover:
         ]
         edges += [*(np.append(own["start"], self.problem.horizon) - limit - self.problem.shortest[self.row] + margin)]
         times = np.unique([*np.linspace(begin, end - margin, _STEPS), *(each for each in edges if begin < each < end)])
-        task, (cost, penalty) = self.problem.instance.items[self.row].task, self._own(self.visit["start"])
-        costs, penalties = np.array([self._own(time) for time in times]).T
+        task, (cost, penalty) = self.problem.instance.items[self.row].task, self._own_cost(self.visit["start"])
+        costs, penalties = np.array([self._own_cost(time) for time in times]).T
         allowed = (penalties <= penalty * (1 + 1e-9)) & (times >= (task.not_before if task else self._opening()))
         return times[allowed], costs[allowed] - cost
 
@@ -116,7 +123,7 @@ class Mover:
         """When the window opens that only this visit serves. One that crosses the horizon has no penalty to show it."""
         slack, time_windows = TOLERANCE * self.problem.horizon, self.problem.instance.time_windows[self.row]
         for opening, closing in [due for due in time_windows if due.opening <= self.visit["start"] + slack][-1:]:
-            if not ((self.chain >= opening - slack) & (self.chain < closing)).any():
+            if not ((self.own_starts >= opening - slack) & (self.own_starts < closing)).any():
                 return opening - slack
         return -np.inf
 
@@ -126,7 +133,7 @@ class Mover:
         if (task := instance.items[self.row].task) and task.is_pressing and not is_earlier:
             return Cause(DUE_DATE, "its priority does not let it wait")
         slack = TOLERANCE * self.problem.horizon
-        last = self.chain[self.chain < self.visit["start"]].max(initial=-np.inf)
+        last = self.own_starts[self.own_starts < self.visit["start"]].max(initial=-np.inf)
         opened = [due for due in time_windows if due.opening <= self.visit["start"] + slack]
         served = opened[-1:]
         if any(end <= due.opening + slack for due in served):
@@ -139,9 +146,9 @@ class Mover:
             return Cause(DUE_DATE, "it would be past its due date")
         return Cause(LIMIT, f"the gap {'after' if is_earlier else 'before'} it would be over its limit")
 
-    def _places(self, day: int, times: np.ndarray, costs: np.ndarray) -> list[tuple[float, float, int, float]]:
-        """Guess the added cost and driving of each gap, and choose a start in it. The most promising come first."""
-        gaps, price, places = self.gaps, self.problem.instance.travel_cost, []
+    def _positions(self, day: int, times: np.ndarray, costs: np.ndarray) -> list[tuple[float, float, int, float]]:
+        """Estimate the added cost and travel of each position, and choose a start in it. The cheapest come first."""
+        gaps, price, positions = self.gaps, self.problem.instance.travel_cost, []
         usable = self.diary.on_duty(self.row, day, self.problem.fleet.routes)[gaps.route] & (gaps.spare >= 0)
         for opening, closing in self.diary.open_times(self.row, day).tolist():
             first, last = max(times[0], opening), min(times[-1], closing - (self.visit["end"] - self.visit["start"]))
@@ -159,34 +166,34 @@ class Mover:
                 low, high = gaps.low[gap], gaps.high[gap]
                 start = float(np.clip(np.clip(times[costs.argmin()], low, max(low, high)), first, last))
                 detour, push = float(gaps.detour[gap] - self.saved), max(low - start, start - high, 0.0)
-                places.append((float(np.interp(start, times, costs)) + price * detour, detour, push, gap, start))
-        return [(guess, detour, gap, start) for guess, detour, _, gap, start in sorted(places)]
+                positions.append((float(np.interp(start, times, costs)) + price * detour, detour, push, gap, start))
+        return [(estimate, detour, gap, start) for estimate, detour, _, gap, start in sorted(positions)]
 
-    def _tried(self, day: int, gap: int, start: float) -> Move | Cause | None:
-        """Make the move. The visits that are in its way start earlier or later, but keep their order."""
-        problem, others, tiny = self.problem, self.played.visits[self.others], 1e-12 * self.problem.horizon
+    def _evaluate(self, day: int, gap: int, start: float) -> Move | Cause | None:
+        """Evaluate the move. The visits that are in its way start earlier or later, but keep their order."""
+        problem, others, tiny = self.problem, self.scored.visits[self.others], 1e-12 * self.problem.horizon
         route, after, starts = self.gaps.route[gap], self.gaps.after[gap], others["start"].copy()
         start, later = max(start, after + tiny), np.flatnonzero((others["route"] == route) & (starts > after))
         starts[later] = np.maximum(starts[later], start + tiny * np.arange(1, len(later) + 1))
         given = routed_visits(
             np.append(others["route"], route), np.append(others["customer"], self.row), np.append(starts, start)
         )
-        # Most places fail within their own route, which is much quicker to find out in a plan of its machines alone.
+        # Most positions are infeasible within their own route, which is much quicker to check on its machines alone.
         nearby = given[np.isin(given["customer"], given["customer"][given["route"] == route])]
         if len(restore_feasibility(problem, nearby)) < len(nearby) or len(
             schedule := restore_feasibility(problem, given)
         ) < len(given):
             return None
         schedule[given["start"].argsort(kind="stable")] = schedule.copy()  # They are back in the order given.
-        moved, before = score(problem, schedule), self.played
+        moved, before = score(problem, schedule), self.scored
         if self.diary.day_of(schedule["start"][-1]) != day or find_violations(problem, moved):
             return None
         if moved.penalty > before.penalty * (1 + 1e-9):
-            return Cause(ROOM, "making room for it would miss a due date or a limit")
+            return Cause(_ROOM, "making room for it would miss a due date or a limit")
         if balance := problem.instance.balance:
             old, new = (played_loads(problem, each.visits, each.routes).spread for each in (before, moved))
             if new > max(old, balance) + 1e-9:
-                return Cause(BALANCE, "the loads would be too far apart")
+                return Cause(_BALANCE, "the loads would be too far apart")
         shifted = np.flatnonzero(np.abs(schedule["start"][:-1] - others["start"]) > 1e-3 * TOLERANCE * problem.horizon)
         return Move(
             int(schedule["technician"][-1]),
@@ -198,9 +205,9 @@ class Mover:
         )
 
 
-def _gaps(problem: Problem, played: Score, visit: np.void) -> Gaps:
+def _gaps(problem: Problem, scored: Score, visit: np.void) -> _Gaps:
     routes, sites, roads = problem.fleet.routes, problem.machines["site"], problem.roads
-    visits = played.visits[played.visits["route"].argsort(kind="stable")]
+    visits = scored.visits[scored.visits["route"].argsort(kind="stable")]
     every = np.arange(len(routes))
     # A route's first gap follows its opening, and its last one leads to its closing.
     order = np.append(every, visits["route"]).argsort(kind="stable")
@@ -219,7 +226,7 @@ def _gaps(problem: Problem, played: Score, visit: np.void) -> Gaps:
     )
     idle = np.bincount(route, due - free - direct) - routes["rest"]
     detour, after = there + onward - direct, np.append(np.full(len(routes), -np.inf), visits["start"])[order]
-    return Gaps(
+    return _Gaps(
         route,
         after,
         free + there,
@@ -229,7 +236,7 @@ def _gaps(problem: Problem, played: Score, visit: np.void) -> Gaps:
     )
 
 
-# Explain each visit to one asset: its reason, and the days around it.
+# The explanation.
 
 
 class Explained(NamedTuple):
@@ -251,29 +258,32 @@ class Explanation:
 
 def explanation_of(plan: Result, name: str, reach: int, most: int) -> Explanation:
     """``name`` is an asset's or a task's. The days up to ``reach`` before and after each visit are tried."""
-    problem, in_order = Problem.of(_without_promises(plan.instance)), sorted(plan.visits, key=lambda visit: visit.start)
-    reasons, played = Reasons(plan, problem), score(problem, schedule_of(plan.instance, in_order))
+    problem, in_order = (
+        Problem.of(_without_change_cost(plan.instance)),
+        sorted(plan.visits, key=lambda visit: visit.start),
+    )
+    reasons, scored = Reasons(plan, problem), score(problem, schedule_of(plan.instance, in_order))
     is_task = all(item.id != name for item in plan.instance.places)
     own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
-    visits = [_explained(reasons, played, in_order[index], index, reach) for index in own[:most]]
+    visits = [_explained(reasons, scored, in_order[index], index, reach) for index in own[:most]]
     verdict = _missed_dates(plan, reasons.diary, name) if own else why_no_visit(plan, reasons.diary, name)
     return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), verdict)
 
 
-def _without_promises(instance: Instance) -> Instance:
-    """What a replan charges for a change is no rule, and no part of a day's cost."""
+def _without_change_cost(instance: Instance) -> Instance:
+    """Remove a replan's change cost, which is neither a constraint nor part of a day's cost."""
     if not instance.situation:
         return instance
     return replace(instance, situation=replace(instance.situation, promised=(), change_cost=0.0))
 
 
-def _explained(reasons: Reasons, played: Score, visit: VisitResult, index: int, reach: int) -> Explained:
+def _explained(reasons: Reasons, scored: Score, visit: VisitResult, index: int, reach: int) -> Explained:
     diary, reason = reasons.diary, reasons.of(visit)
     if not reach or visit.kind == "callout":
         return Explained(visit, reason, {})
-    mover, own = Mover(diary, played, index), diary.day_of(visit.start)
+    relocator, own = _Relocator(diary, scored, index), diary.day_of(visit.start)
     numbers = {*range(own - reach, own + reach + 1), own if reason.wanted is None else diary.day_of(reason.wanted)}
-    days = {day: None if day == own else mover.to(day) for day in sorted(numbers)}
+    days = {day: None if day == own else relocator.to(day) for day in sorted(numbers)}
     return Explained(
         visit, reason, {day: each for day, each in days.items() if not isinstance(each, Cause) or each.kind != HORIZON}
     )

@@ -1,4 +1,4 @@
-"""Maximum likelihood for the five laws, with counts, censoring of every kind and late entry."""
+"""Maximum likelihood for the five laws, with counts, right, left and interval censoring, and left truncation."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from cmr_cli.analysis.lifetimes import Lifetimes
 from cmr_cli.errors import InputError, counted
 from cmr_cli.model.laws import PARAMETERS, Law
 
-FEWEST_FAILURES = 3
+_FEWEST_FAILURES = 3
 FEW_FAILURES = 10  # With fewer, a fit comes with a warning.
 _Z = 1.959964
 _WIDEST = math.log(1000) / _Z  # With a larger standard error on the log scale, the data do not fix a parameter.
@@ -35,10 +35,10 @@ class Fit:
 
 def fit_laws(records: Lifetimes, names: Sequence[str] = tuple(PARAMETERS)) -> tuple[list[Fit], list[str]]:
     """Return the fits with the best AIC first, and the names of the laws that could not be fitted."""
-    if records.failures < FEWEST_FAILURES:
+    if records.failures < _FEWEST_FAILURES:
         found = counted(records.failures, "failure") if records.failures else "no failures"
         raise InputError(
-            f"{found} in {counted(records.units, 'record')}: a fit needs at least {FEWEST_FAILURES}",
+            f"{found} in {counted(records.units, 'record')}: a fit needs at least {_FEWEST_FAILURES}",
             fix="Pool similar machines into one group, or take a law from the maker's data.",
         )
     if np.ptp(records.time[records.failed]) == 0 and not records.inexact.any() and list(names) != ["exponential"]:

@@ -1,4 +1,4 @@
-"""Try one more and one fewer of each kind of technician, under the same failures."""
+"""Evaluate one more and one fewer of each kind of technician, by simulation with common random numbers."""
 
 import itertools
 import math
@@ -22,12 +22,17 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.methods import solve
 from cmr_cli.solvers.options import Options, Watch
 
-# Each crew is planned with so many seeds, so that the noise includes the search's. These are Student's factors for 95%.
+# Student's t for 95%, by the number of seeds. Each crew is planned with several, so that the intervals include the
+# search's variance.
 _STUDENT = {2: 12.706, 3: 4.303, 4: 3.182}
 OVERTIME_FACTOR = 1.5  # Overtime without a price costs so many times the mean wage.
-_WORK, _FEWEST_RUNS, _MOST_RUNS = 400_000, 50, 1000  # Each plan is played until about so many visits have been.
+_SIMULATED_VISITS, _FEWEST_RUNS, _MOST_RUNS = (
+    400_000,
+    50,
+    1000,
+)  # Visits simulated per plan, and the limits on the runs.
 _MOST_ITERATIONS = 12_000  # The default budget of each plan.
-_AS_DEAR = 1.15  # Technicians are about equally dear if their time for their wage is within this factor.
+_WAGE_TOLERANCE = 1.15  # Technicians count as equally expensive if their time on duty per wage is within this factor.
 PAYS, DEARER, NOISE = "pays", "costs more", "within the noise"
 CHEAPER_BUT_WORSE, DEARER_BUT_BETTER = "saves, but misses more", "costs more, misses less"
 UNCOUNTED = "saves, if nothing breaks down"
@@ -52,11 +57,11 @@ class Option:
 class Hiring:
     options: list[Option]  # Today's crew comes first.
     seeds: int
-    runs: int  # Those of each plan.
+    runs: int  # Simulation runs per plan.
     overtime_cost: float
     breach_cost: float | None
     notes: list[str]
-    uncounted: list[str]  # The machines that have a response time, but no call-outs that could be played.
+    uncounted: list[str]  # The machines that have a response time, but no call-outs that could be simulated.
 
 
 def try_hiring(
@@ -67,7 +72,11 @@ def try_hiring(
     is_priced = instance.overtime_cost or instance.settings.has("overtime_cost") or not paid_time
     extra = 0.0 if is_priced else OVERTIME_FACTOR * wage_bill(instance) / paid_time
     runs = int(
-        np.clip(_WORK / (Problem.of(instance).expected_visits.sum() + len(instance.items)), _FEWEST_RUNS, _MOST_RUNS)
+        np.clip(
+            _SIMULATED_VISITS / (Problem.of(instance).expected_visits.sum() + len(instance.items)),
+            _FEWEST_RUNS,
+            _MOST_RUNS,
+        )
     )
 
     def prepare(trial: tuple[int, int]) -> tuple[Instance, int]:
@@ -92,7 +101,7 @@ def try_hiring(
     tables = [
         np.array([[found[seed, index][1][name] for seed in seeds] for name in names]) for index in range(len(crews))
     ]
-    weighed, uncounted = [], [each.id for each in instance.machines if each.response and not each.has_callouts]
+    evaluated, uncounted = [], [each.id for each in instance.machines if each.response and not each.has_callouts]
     for index, (crew, table) in enumerate(zip(crews, tables, strict=True)):
         figures = {
             name: Figure(mean_of(own, _STUDENT[len(seeds)]), mean_of(own - base, _STUDENT[len(seeds)]))
@@ -101,12 +110,12 @@ def try_hiring(
         best = min((found[seed, index] for seed in seeds), key=lambda each: (each[1]["breaches"], each[1]["total"]))
         outcome = _outcome(figures, breach_cost is None) if index else ""
         is_unproven = outcome == PAYS and crew.change < 0 and uncounted
-        weighed.append(Option(crew, best[0], figures, UNCOUNTED if is_unproven else outcome))
-    notes += _free_waits(instance)
-    return Hiring(weighed, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes, uncounted)
+        evaluated.append(Option(crew, best[0], figures, UNCOUNTED if is_unproven else outcome))
+    notes += _free_wait_notes(instance)
+    return Hiring(evaluated, len(seeds), runs, instance.overtime_cost + extra, breach_cost, notes, uncounted)
 
 
-def _free_waits(instance: Instance) -> list[str]:
+def _free_wait_notes(instance: Instance) -> list[str]:
     free = [each.id for each in instance.machines if each.has_callouts and not (each.response or each.downtime_cost)]
     cause = f"The call-outs to {listing(free)} have no response time and no downtime cost, so waiting for them is free."
     return [Warned(f"{cause} Give --response before you change the crew.")] if free else []
@@ -125,15 +134,15 @@ def _outcome(figures: dict[str, Figure], misses_are_free: bool) -> str:
 
 
 def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
-    """The loads, by which those who come and go are chosen, are those of a quick plan."""
+    """Today's crew and its variants. The loads that decide who is added or removed come from a quick plan."""
     problem = Problem.of(instance)
-    played = score(problem, schedule_of(instance, solve(instance, Options()).visits))
-    order = played_loads(problem, played.visits, played.routes).shares.argsort(kind="stable").tolist()
+    scored = score(problem, schedule_of(instance, solve(instance, Options()).visits))
+    order = played_loads(problem, scored.visits, scored.routes).shares.argsort(kind="stable").tolist()
     crews, notes, names = [Crew(0, "", "", instance)], [], {each.id for each in instance.technicians}
     on_duty = dict(zip(instance.technicians, problem.duties[0].tolist(), strict=True))
     for kind, members in _kinds(instance).items():
         by_load = [instance.technicians[index] for index in order if instance.technicians[index] in members]
-        larger = with_a_copy(instance, _model(instance, by_load))
+        larger = with_a_copy(instance, _technician_to_copy(instance, by_load))
         smaller = without_one(instance, _dearest_first(instance, by_load, on_duty))
         crews.append(Crew(1, kind, larger.technicians[-1].id, larger))
         if smaller:
@@ -143,7 +152,7 @@ def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
     return crews, notes
 
 
-def _model(instance: Instance, by_load: list[Technician]) -> Technician:
+def _technician_to_copy(instance: Instance, by_load: list[Technician]) -> Technician:
     """Choose whom to copy: at the place where the busiest starts, the busiest of those who have the median wage."""
     pay = {each: pay_of(instance, each) for each in by_load if each.depot == by_load[-1].depot}
     usual = median_high(pay.values())
@@ -154,7 +163,7 @@ def _dearest_first(instance: Instance, by_load: list[Technician], on_duty: dict[
     """Put first those who give about the least time on duty for their wage. They keep the order of their loads."""
     value = {each: on_duty[each] / pay if (pay := pay_of(instance, each)) else math.inf for each in by_load}
     least = min(value.values())
-    return sorted(by_load, key=lambda each: value[each] > _AS_DEAR * least)
+    return sorted(by_load, key=lambda each: value[each] > _WAGE_TOLERANCE * least)
 
 
 def _kinds(instance: Instance) -> dict[str, list[Technician]]:

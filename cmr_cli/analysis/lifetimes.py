@@ -1,4 +1,4 @@
-"""Failure records, and what they show without assuming a law."""
+"""Censored failure records, and the nonparametric estimate of their distribution."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Lifetimes:
-    """Each row is ``count`` units that were watched from the age ``entry`` to the age ``time``.
+    """Each row is ``count`` units that were observed from the age ``entry`` to the age ``time``.
 
     By then they had ``failed``, or were still running. They were last seen working at the age ``after``, which is
     ``time`` itself if the age at failure is known exactly.
@@ -34,14 +34,14 @@ class Lifetimes:
 
     @property
     def inexact(self) -> np.ndarray:
-        """Which rows failed at an unknown age between two looks."""
+        """Which rows failed at an unknown age between two inspections."""
         return self.failed & (self.after < self.time)
 
 
 def kaplan_meier(records: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
     """Estimate the share that has failed by each age of failure. A unit is at risk only after its entry.
 
-    A failure between two looks is shared among the ages in between, in proportion to the last estimate. Repeating
+    A failure between two inspections is shared among the ages in between, in proportion to the last estimate. Repeating
     that until nothing changes gives Turnbull's (1976) estimate.
     """
     failed, count = records.failed, records.count
@@ -52,8 +52,8 @@ def kaplan_meier(records: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
     def up_to(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(positions, weights, len(ages) + 1))[:-1]
 
-    watched = up_to(np.searchsorted(ages, records.entry, "right"), count)
-    watched -= up_to(np.searchsorted(ages, records.time[~failed], "right"), count[~failed])
+    observed = up_to(np.searchsorted(ages, records.entry, "right"), count)
+    observed -= up_to(np.searchsorted(ages, records.time[~failed], "right"), count[~failed])
     mass = np.full(len(ages), 1 / (len(ages) + 1))
     for _ in range(2000):
         total = np.concatenate([[0], np.cumsum(mass)])
@@ -61,9 +61,9 @@ def kaplan_meier(records: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
         alone = first == last
         deaths = mass * (up_to(first[~alone], share[~alone]) - up_to(last[~alone] + 1, share[~alone])).clip(0)
         deaths += np.bincount(last[alone], count[failed][alone], len(ages))
-        at_risk = watched - (np.cumsum(deaths) - deaths)
-        gone = 1 - np.cumprod(1 - deaths / np.maximum(np.maximum(at_risk, deaths), 1e-300))
-        before, mass = mass, np.diff(gone, prepend=0.0)
+        at_risk = observed - (np.cumsum(deaths) - deaths)
+        distribution = 1 - np.cumprod(1 - deaths / np.maximum(np.maximum(at_risk, deaths), 1e-300))
+        before, mass = mass, np.diff(distribution, prepend=0.0)
         if np.abs(mass - before).max() < 1e-8:
             break
-    return ages, gone
+    return ages, distribution

@@ -1,4 +1,4 @@
-"""Give the visits of a person's own plan the times at which they could be made."""
+"""Give start times to the visits of a plan that the user made, so that it can be evaluated and simulated."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -14,9 +14,9 @@ from cmr_cli.model.travel import ready_times, trip_times
 
 
 def playable(problem: Problem, visits: Iterable[Visit]) -> np.ndarray:
-    """A visit on a day off waits for the technician's next shift. Without one in the plan's time, it is left out.
+    """The schedule to simulate. A visit on a day off moves to the technician's next shift, or is dropped if none.
 
-    The simulation plays any other fault as a delay, and a visit after the day's shift as overtime.
+    The simulation treats any other violation as a delay, and a visit after the day's shift as overtime.
     """
     schedule, slack = schedule_of(problem.instance, visits), TOLERANCE * problem.horizon
     schedule = schedule[schedule["start"].argsort(kind="stable")]
@@ -39,13 +39,13 @@ def _routes_of(problem: Problem, technician: int) -> np.ndarray:
 
 
 def timed(problem: Problem, visits: Sequence[Visit]) -> list[Visit]:
-    """Time visits that start at midnight, since only their days are given. Each day's keep the order of the list."""
+    """Give earliest starts to visits that have only a day, given as its midnight. Each day keeps the list's order."""
     instance, schedule = problem.instance, schedule_of(problem.instance, visits)
     day, renewed = days_of(instance, problem.machines["best_age"])[1], -problem.machines["age"]
-    rounds: dict[tuple[float, int], list[int]] = {}
+    by_day: dict[tuple[float, int], list[int]] = {}
     for index in schedule["start"].argsort(kind="stable").tolist():
-        rounds.setdefault((schedule["start"][index], schedule["technician"][index]), []).append(index)
-    for (midnight, technician), indices in rounds.items():
+        by_day.setdefault((schedule["start"][index], schedule["technician"][index]), []).append(index)
+    for (midnight, technician), indices in by_day.items():
         routes = _routes_of(problem, technician)
         routes = routes[(routes["closing"] > midnight) & (routes["opening"] < midnight + day)]
         if not len(routes):  # It is a day off, which the evaluator reports.
@@ -64,25 +64,25 @@ def timed(problem: Problem, visits: Sequence[Visit]) -> list[Visit]:
 
 
 class _Shift:
-    """One stretch of a technician's day, as it fills up."""
+    """One route of a technician, to which visits are appended."""
 
     def __init__(self, problem: Problem, route: np.void, midnight: float, day: float) -> None:
-        self.problem, self.route, self.evening = problem, route, midnight + day
-        self.site, self.free, self.rest = route["origin"], max(route["opening"], midnight), route["rest"]
+        self.problem, self.route, self.day_end = problem, route, midnight + day
+        self.site, self.free, self.break_time = route["origin"], max(route["opening"], midnight), route["rest"]
 
     def add(self, j: int, renewed: float) -> tuple[float, float]:
         """Make a visit as early as it can be, and return its start and its end."""
         problem, route, site = self.problem, self.route, self.problem.machines["site"][j]
         arrival = self.free + float(ready_times(problem.roads, self.site, site))
-        start, end = _first_stay(problem, j, arrival, renewed, self.evening)
-        if self.rest and end > (latest := route["break_closing"] - self.rest):
+        start, end = _earliest_visit(problem, j, arrival, renewed, self.day_end)
+        if self.break_time and end > (latest := route["break_closing"] - self.break_time):
             if problem.machines["may_pause"][j] and start <= latest:
-                end += self.rest
+                end += self.break_time
             else:
-                start, end = _first_stay(
-                    problem, j, max(arrival, route["break_opening"]) + self.rest, renewed, self.evening
+                start, end = _earliest_visit(
+                    problem, j, max(arrival, route["break_opening"]) + self.break_time, renewed, self.day_end
                 )
-            self.rest = 0.0
+            self.break_time = 0.0
         self.site, self.free = site, end
         return start, end
 
@@ -91,7 +91,7 @@ class _Shift:
         return bool(self.free + trip_times(self.problem.roads, self.site, self.route["depot"]) <= self.route["closing"])
 
 
-def _first_stay(problem: Problem, j: int, arrival: float, renewed: float, evening: float) -> tuple[float, float]:
+def _earliest_visit(problem: Problem, j: int, arrival: float, renewed: float, day_end: float) -> tuple[float, float]:
     """The start and the end of a visit. It waits for the site to open, if that is on the same day."""
     instance, start = problem.instance, max(arrival, renewed)
 
@@ -100,6 +100,6 @@ def _first_stay(problem: Problem, j: int, arrival: float, renewed: float, evenin
 
     if (hours := instance.items[j].hours) and instance.calendar:
         times = hours.stretches(instance.calendar, problem.horizon, joined=True)
-        today = times[(times[:, 1] > start) & (times[:, 0] < evening)].tolist()
+        today = times[(times[:, 1] > start) & (times[:, 0] < day_end)].tolist()
         start = next((max(a, start) for a, b in today if end_from(max(a, start)) <= b), start)
     return start, end_from(start)

@@ -1,4 +1,4 @@
-"""Say what decided a visit's day. The solvers keep no such record, so this reads it off the plan and its rules."""
+"""Infer what decided a visit's day from the plan and its constraints, since the solvers record no reasons."""
 
 import math
 from collections import defaultdict
@@ -28,11 +28,8 @@ APPOINTMENT, BREAKDOWN, DUE_DATE, LIMIT = "appointment", "breakdown", "due date"
 BEST_AGE, TRIP, OTHER_VISITS, INTERVAL = "best age", "shared trip", "other visits", "interval"
 _SHARED = 0.6  # A visit shares a trip if it adds at most this share of the driving that it would need alone.
 _NEAR = 0.1  # Within this share of its best age, a machine's cost is flat.
-_MOST_DAYS = 62  # No longer stretch is searched for the days that are closed.
-_TELLING = (LEAVE, HOURS, SHIFTS, HORIZON)  # The first of these that closes a day is the one to tell of.
-
-
-# A plan's days, and what closes a day to a visit whatever else is planned.
+_MOST_DAYS = 62  # The most days that are searched for closures.
+_CAUSE_PRIORITY = (LEAVE, HOURS, SHIFTS, HORIZON)  # When several causes close a day, the first of these is reported.
 
 
 class Cause(NamedTuple):
@@ -41,11 +38,13 @@ class Cause(NamedTuple):
 
 
 class PlanDays:
+    """A plan's days, and what closes a day to a visit whatever else is planned."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.instance = problem, problem.instance
         self.midnight, self.length = days_of(self.instance, problem.machines["best_age"])
         self.has_days = bool(self.instance.time_unit) or "shifts" in self.instance.extensions
-        self._chances: dict[tuple[int, Weekly | None, int], tuple[float, Cause]] = {}
+        self._longest_visits: dict[tuple[int, Weekly | None, int], tuple[float, Cause]] = {}
 
     def day_of(self, time: float) -> int:
         return day_number(time, self.midnight, self.length)
@@ -79,7 +78,7 @@ class PlanDays:
         return f"{minutes / 60:.1f} h" if minutes < 2160 else counted(round(minutes / 1440), "day")
 
     def open_times(self, row: int, day: int) -> np.ndarray:
-        """The stretches in which a site is open that reach into a day."""
+        """The site's opening periods that overlap a day."""
         (begin, end), hours = self.times_of(day), self.instance.items[row].hours
         if not (hours and self.instance.calendar):
             return np.array([[-np.inf, np.inf]])
@@ -87,7 +86,7 @@ class PlanDays:
         return np.asarray(times[(times[:, 1] > begin) & (times[:, 0] < end)])
 
     def on_duty(self, row: int, day: int, routes: np.ndarray) -> np.ndarray:
-        """Which of these routes reach into a day, and belong to someone who may make the visit."""
+        """Which of these routes overlap a day, and belong to an eligible technician."""
         (begin, end), slack = self.times_of(day), TOLERANCE * self.problem.horizon
         able = self.problem.fleet.qualified[self.problem.machines["skill"][row], routes["technician"]]
         return np.asarray(
@@ -95,13 +94,14 @@ class PlanDays:
         )
 
     def obstacle(self, row: int, day: int) -> Cause | None:
+        """Why no visit to this row fits into a day, or None if one does."""
         machine = self.problem.machines[row]
-        if (key := (int(machine["skill"]), self.instance.items[row].hours, day)) not in self._chances:
-            self._chances[key] = self._chance(row, day)
-        longest, cause = self._chances[key]
+        if (key := (int(machine["skill"]), self.instance.items[row].hours, day)) not in self._longest_visits:
+            self._longest_visits[key] = self._longest_visit(row, day)
+        longest, cause = self._longest_visits[key]
         return cause if longest < self.problem.shortest[row] else None
 
-    def _chance(self, row: int, day: int) -> tuple[float, Cause]:
+    def _longest_visit(self, row: int, day: int) -> tuple[float, Cause]:
         """The longest visit that the shifts and the site's hours allow on a day, and what forbids a longer one."""
         (begin, end), routes, times = self.times_of(day), self.problem.fleet.routes, self.open_times(row, day)
         if end <= begin + TOLERANCE * self.problem.horizon:
@@ -134,9 +134,6 @@ class PlanDays:
 def _longest_overlap(routes: np.ndarray, times: np.ndarray) -> float:
     overlaps = np.minimum(routes["closing"], times[:, 1:]) - np.maximum(routes["opening"], times[:, :1])
     return float(overlaps.max(initial=-1.0))
-
-
-# Say what decided a visit's day. The solvers keep no such record, so this reads it off the plan and its rules.
 
 
 class Reason(NamedTuple):
@@ -212,7 +209,7 @@ class Reasons:
         if len(days) == 1:
             return Reason(DUE_DATE, need)
         if len(closed) == len(days) - 1:
-            cause = _most_telling(closed)
+            cause = _main_cause(closed)
             return Reason(cause.kind, need, f"No other day of those is possible, chiefly because {cause.text}.")
         if trip := self._trip(visit):
             return Reason(TRIP, need, trip)
@@ -237,7 +234,7 @@ class Reasons:
             need, goal = f"{need[:-1]}, before work can begin.", goal - 1
         if day == goal:
             return Reason(kind, need, "" if wanted >= self.problem.now else "This is the plan's first day.", wanted)
-        if cause := self._closing(row, range(goal, day, 1 if day > goal else -1)):
+        if cause := self._closure(row, range(goal, day, 1 if day > goal else -1)):
             return Reason(
                 LIMIT if kind == LIMIT and cause.kind == SHIFTS else cause.kind,
                 need,
@@ -258,19 +255,19 @@ class Reasons:
     def _when_late(self, visit: VisitResult, row: int, need: str, due: float, kind: str, first: int) -> Reason:
         if due <= self.problem.now:
             return Reason(kind, need, "That had passed when the plan began, so it comes as soon as there is room.")
-        if cause := self._closing(row, range(first, self.diary.day_of(visit.start))):
+        if cause := self._closure(row, range(first, self.diary.day_of(visit.start))):
             return Reason(cause.kind, need, f"It is late, because {cause.text} until this day.", due - 10 * self.slack)
         return Reason(
             OTHER_VISITS, need, "It is late, although someone who may do it is on duty before.", due - 10 * self.slack
         )
 
-    def _closing(self, row: int, days: range) -> Cause | None:
+    def _closure(self, row: int, days: range) -> Cause | None:
         """What closes all these days, if something does."""
         causes = [self.diary.obstacle(row, day) for day in days[:_MOST_DAYS]]
-        return _most_telling([cause for cause in causes if cause]) if causes and all(causes) else None
+        return _main_cause([cause for cause in causes if cause]) if causes and all(causes) else None
 
     def _find_trips(self) -> None:
-        """Work out the driving that each visit adds to its round, and what it would need alone."""
+        """Compute each visit's detour in its route, and the travel of a round trip to it alone."""
         visits, instance = self.result.visits, self.instance
         site = {name: index for index, name in enumerate(instance.sites)}
         depots = {each.id: site[each.depot] for each in instance.technicians}
@@ -278,9 +275,9 @@ class Reasons:
             np.array([site[v.customer] for v in visits], int),
             np.array([depots[v.technician] for v in visits], int),
         )
-        rounds = [(visit.technician, visit.shift) for visit in visits]
+        route_keys = [(visit.technician, visit.shift) for visit in visits]
         self._follows = np.array(
-            [index > 0 and rounds[index - 1] == each for index, each in enumerate(rounds)] + [False]
+            [index > 0 and route_keys[index - 1] == each for index, each in enumerate(route_keys)] + [False]
         )
         before, after = (
             np.where(self._follows[:-1], np.roll(here, 1), home),
@@ -293,23 +290,23 @@ class Reasons:
 
     def _trip(self, visit: VisitResult) -> str:
         index, length = self._position[visit], self.diary.duration
-        mates = [(self._legs[index, side], index + 2 * side - 1) for side in (0, 1) if self._follows[index + side]]
+        neighbours = [(self._legs[index, side], index + 2 * side - 1) for side in (0, 1) if self._follows[index + side]]
         matters = self.instance.travel_cost or self.instance.has_windows
-        if not (matters and mates) or self._added[index] >= _SHARED * self._alone[index]:
+        if not (matters and neighbours) or self._added[index] >= _SHARED * self._alone[index]:
             return ""
-        mate, what = (
-            self.result.visits[min(mates)[1]],
+        neighbour, what = (
+            self.result.visits[min(neighbours)[1]],
             "driving and set-up" if len(self.problem.roads.setups) else "driving",
         )
-        own, other = (self.instance.items[self.instance.row_of[each.key]] for each in (visit, mate))
+        own, other = (self.instance.items[self.instance.row_of[each.key]] for each in (visit, neighbour))
         place = (
             " in the same building" if own.building and own.building == other.building and own.id != other.id else ""
         )
-        name = mate.customer
-        if mate.kind == "task":
-            name = f"task {mate.task}"
+        name = neighbour.customer
+        if neighbour.kind == "task":
+            name = f"task {neighbour.task}"
         elif own.id == other.id:
-            name = "its call-out" if mate.kind == "callout" else "its service"
+            name = "its call-out" if neighbour.kind == "callout" else "its service"
         added, alone = length(max(self._added[index], 0.0)), length(self._alone[index])
         saving = "nothing" if added == length(0.0) else f"{added} of {what}"
         return (
@@ -317,5 +314,5 @@ class Reasons:
         )
 
 
-def _most_telling(causes: list[Cause]) -> Cause:
-    return min(causes, key=lambda cause: _TELLING.index(cause.kind))
+def _main_cause(causes: list[Cause]) -> Cause:
+    return min(causes, key=lambda cause: _CAUSE_PRIORITY.index(cause.kind))

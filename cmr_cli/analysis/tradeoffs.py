@@ -1,4 +1,8 @@
-"""Plans that trade maintenance cost against travel, failures and the size of the fleet."""
+"""Approximate the Pareto front of maintenance cost, travel, failures and fleet size.
+
+Each trial is a plan for one fleet size, travel price and failure penalty. ``solve_all`` makes such plans on several
+threads, within one time limit.
+"""
 
 import itertools
 import math
@@ -9,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from cmr_cli.analysis.comparing import settlement
+from cmr_cli.analysis.comparing import period_cost_adjustment
 from cmr_cli.analysis.crew_size import staffed, wage_bill, workload
 from cmr_cli.errors import InputError
 from cmr_cli.evaluation.cost import score
@@ -24,14 +28,14 @@ from cmr_cli.model.travel import trip_times
 from cmr_cli.solvers.methods import ROBUST_WORK, check_supported, load, solve
 from cmr_cli.solvers.options import Clock, Options, Watch
 
-DEFAULT_SECONDS = 120.0  # A cap for large instances. Small ones finish their iterations well before it.
+_DEFAULT_SECONDS = 120.0  # A cap for large instances. Small ones finish their iterations well before it.
+_MOST_TRIALS = 2000
+
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
-MOST_TRIALS = 2000
 
-
-# Make many plans on several threads, within one limit of time.
+# Solving many trials.
 
 
 def solve_all(
@@ -44,17 +48,17 @@ def solve_all(
     progress: Callable[[int, int], None],
     most_iterations: int = 30_000,
 ) -> dict[Job, Outcome]:
-    """``prepare`` gives a trial's instance and its seed, and ``finish`` makes something of its plan.
+    """Solve each trial. ``prepare`` gives its instance and seed, and ``finish`` turns its plan into an outcome.
 
-    The time limit is for all trials together, and the iterations are for each. If time is short, fewer trials are
-    made, and each is made in full.
+    The time limit is for all trials together, and the iterations are for each. If time is short, fewer trials are made,
+    and each is made in full.
     """
     check_supported(options.method, instance)
     load(options.method, instance)
     iterations = options.iterations
     if iterations is None and options.time_limit is None:
         iterations = int(np.clip(150 * Problem.of(instance).expected_visits.sum(), 5_000, most_iterations))
-    clock = Clock(options.time_limit or (DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
+    clock = Clock(options.time_limit or (_DEFAULT_SECONDS if options.iterations is None else math.inf), watch)
 
     def attempt(index: int) -> Outcome | None:
         if index and clock.reason_to_stop():
@@ -76,7 +80,7 @@ def solve_all(
     return outcomes
 
 
-# Plans that trade maintenance cost against travel, failures and the size of the fleet.
+# The Pareto front.
 
 
 class Trial(NamedTuple):
@@ -89,7 +93,7 @@ class Trial(NamedTuple):
 class Candidate:
     trial: Trial
     result: Result  # It is scored under the instance's true costs.
-    settled: float  # Its settlement, in money.
+    adjustment: float  # What turns its objective into the period cost.
 
     @property
     def maintenance(self) -> float:
@@ -108,7 +112,7 @@ class Candidate:
         """The cost of the whole period, with the wages."""
         instance, summary = self.result.instance, self.result.summary
         rate = (summary.real or summary.objective) + summary.carried
-        return rate * (instance.horizon - instance.now) + self.settled + self.wages
+        return rate * (instance.horizon - instance.now) + self.adjustment + self.wages
 
     @property
     def criteria(self) -> tuple[float, ...]:
@@ -132,8 +136,8 @@ def trials_for(
         prices = [instance.travel_cost + _round(share * unit) for share in (0, 0.03, 0.15)]
     if not penalties:
         penalties = [_round(times * float(problem.machines["corrective_cost"].mean())) for times in (0, 1, 4)]
-    if len(sizes) * len(prices) * len(penalties) > MOST_TRIALS:
-        raise InputError(f"that is over {MOST_TRIALS:,} combinations", fix="List fewer values.")
+    if len(sizes) * len(prices) * len(penalties) > _MOST_TRIALS:
+        raise InputError(f"that is over {_MOST_TRIALS:,} combinations", fix="List fewer values.")
     if min(sizes) < least:
         raise InputError(
             f"it takes {least} technicians to cover every skill and appointment, not {min(sizes)}", "--technicians"
@@ -163,7 +167,7 @@ def explore(
         if found.summary.real is not None:
             summary = with_real_cost(summary, own, schedule, ROBUST_WORK, options.seed)
         result = replace(scored, method=found.method, summary=summary, details=found.details)
-        return Candidate(trial, result, settlement(own, score(own, schedule)))
+        return Candidate(trial, result, period_cost_adjustment(own, score(own, schedule)))
 
     candidates = list(solve_all(instance, trials, prepare, finish, options, watch, progress).values())
     if not candidates:
@@ -172,7 +176,7 @@ def explore(
 
 
 def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Keep the candidates that no other matches or beats on all the criteria, sorted by fleet and by cost."""
+    """The non-dominated candidates, sorted by fleet size and by cost. Of equal ones, only the first is kept."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.criteria):
         bar = np.array(candidate.criteria) * (1 + 1e-9)
@@ -196,9 +200,9 @@ def _penalised(problem: Problem, penalty: float) -> tuple[Machine, ...]:
     before, after = problem.exact["age"], Problem.of(replace(instance, machines=dearer), routed=False).exact["age"]
     return tuple(
         replace(new, downtime_cost=old.downtime_cost * new.corrective_cost / old.corrective_cost)
-        if dodges and old.corrective_cost
+        if is_served_later and old.corrective_cost
         else new
-        for old, new, dodges in zip(instance.machines, dearer, after > before, strict=False)
+        for old, new, is_served_later in zip(instance.machines, dearer, after > before, strict=False)
     )
 
 

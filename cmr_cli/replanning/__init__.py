@@ -1,1 +1,1 @@
-"""Take over from an earlier plan: the machines' state from a log, reoptimisation, call-outs, and the changes."""
+"""Replanning from an earlier plan: the machines' state from a log, reoptimisation, call-outs, and the changes."""

@@ -1,4 +1,7 @@
-"""List what a new plan changes: the visits that are added, moved, retimed, postponed or cancelled."""
+"""Compare a new plan with the old one: the visits that are added, moved, retimed, postponed or cancelled, and why.
+
+The solvers record no reasons, so each is inferred from the new information that explains the change.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,19 +27,16 @@ BREAKDOWN = "a breakdown"
 MAKING_ROOM = "room for the breakdown at"
 
 
-# List what a new plan changes: the visits that are added, moved, retimed, postponed or cancelled.
-
-
 class Matching:
-    """``was`` has the old visit that each new one stands for, unless it is added."""
+    """A greedy matching of new visits to old ones. ``was`` maps each new visit that is not added to its old one."""
 
     def __init__(self, problem: Problem, old: Sequence[Appointment], new: Sequence[Visit]) -> None:
         self.problem, self.old, self.new = problem, old, new
         self.days, self.was = days_of(problem.instance, problem.machines["best_age"]), dict[Visit, Appointment]()
         self.postponed, self.slack = set[Appointment](), TOLERANCE * problem.horizon
         before, after = defaultdict[Key, list[Appointment]](list), defaultdict[Key, list[Visit]](list)
-        for promise in old:
-            before[promise.key].append(promise)
+        for promised_visit in old:
+            before[promised_visit.key].append(promised_visit)
         for visit in new:
             after[visit.key].append(visit)
         for item, age, time_windows in zip(
@@ -44,7 +44,7 @@ class Matching:
         ):
             later = sorted(after[item.key], key=lambda visit: visit.start)
             for left in self._match(before[item.key], later, np.inf if item.task else _SAME_VISIT * age):
-                self._follow(left, later, item, time_windows)
+                self._classify_unmatched(left, later, item, time_windows)
 
     def _has_moved(self, a: Appointment, b: Visit) -> bool:
         return a.technician != b.technician or day_number(a.start, *self.days) != day_number(b.start, *self.days)
@@ -60,8 +60,10 @@ class Matching:
                 self.was[news.pop(k)] = olds.pop(i)
         return sorted(olds.values(), key=lambda visit: visit.start)
 
-    def _follow(self, old: Appointment, after: list[Visit], item: Machine, time_windows: list[TimeWindow]) -> None:
-        """Find what became of the work of a visit that has no match. It is cancelled only if it is not needed."""
+    def _classify_unmatched(
+        self, old: Appointment, after: list[Visit], item: Machine, time_windows: list[TimeWindow]
+    ) -> None:
+        """Decide whether an unmatched old visit was moved or postponed. It is cancelled only if it is not needed."""
         situation = self.problem.instance.situation
         if situation and old not in situation.promised:  # The log says that it has been done.
             return
@@ -99,7 +101,7 @@ class Matching:
 
 
 def with_novelty(result: Result, old: Sequence[Appointment]) -> tuple[Breach, ...]:
-    """Mark each breach as new, unless the ``old`` visits would have had it too, and as late to within their day."""
+    """Mark each breach as new, unless the ``old`` visits would have had it too, until the same day or later."""
     if not result.breaches:
         return ()
     instance = result.instance
@@ -117,11 +119,8 @@ def with_novelty(result: Result, old: Sequence[Appointment]) -> tuple[Breach, ..
     )
 
 
-# Say why a replan made each change. The solvers keep no such record, so this finds the news that explains it.
-
-
 def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: bool) -> tuple[Change, ...]:
-    """``is_searched`` says that any visit was free to move, and not only those that had to."""
+    """The changes with their reasons. ``is_searched`` says that any visit could move, not only those forced to."""
     instance, days = result.instance, matching.days
     assert instance.situation is not None
     news: dict[object, set[str]] = {}
@@ -174,11 +173,11 @@ def with_reasons(matching: Matching, old: OldPlan, result: Result, is_searched: 
             return "it may now start only later"
         if any(each.is_kept_by(Appointment.of(change)) for each in agreed.get(key, ())) and not change.is_dropped:
             return "an appointment"
-        if MISSED in (heard := news.get(key, set())):
+        if MISSED in (statuses := news.get(key, set())):
             return "a missed visit"
-        if heard & {DONE, REPAIRED}:
+        if statuses & {DONE, REPAIRED}:
             return "work that the log reports"
-        if heard & {DOWN} and not heard & {REPORTED}:
+        if statuses & {DOWN} and not statuses & {REPORTED}:
             return "its repair renews it"
         return of_an_addition(change) if change.kind == "added" else of_an_old_visit(change)
 

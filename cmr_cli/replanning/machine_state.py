@@ -1,4 +1,4 @@
-"""Work out each machine's state from its register entry, the visits that were planned, and the log."""
+"""Derive each machine's state from its register entry, the visits that were planned, and the log."""
 
 import math
 from collections import defaultdict
@@ -27,11 +27,13 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.rules import days_of
 from cmr_cli.model.tolerance import TOLERANCE
 
-ASSUMED = "assumed"  # The status of a past visit that no log mentions.
-_FIRST_PRIORITY = -1  # That of a call-out, which is above any task's.
+_ASSUMED = "assumed"  # The status of a past visit that no log mentions.
+_FIRST_PRIORITY = -1  # A call-out's priority, which outranks any task's.
 
 
-class StateChange(NamedTuple):
+class _StateChange(NamedTuple):
+    """A row of the log, a past planned visit, or a matched pair of those."""
+
     time: float
     status: str
     event: Event | None
@@ -79,9 +81,9 @@ def machine_states(instance: Instance, history: History) -> MachineStates:
     tasks, calls = [], []
     for j, item in enumerate(instance.items):
         near = min(day, 0.25 * states.register.due["age"][j])
-        happenings = _matched(states, planned[item.key], events[item.key], day, near)
-        renewed, down, called = _live_through(states, j, happenings)
-        visited = max((each.time for each in happenings if _counts(states, item, each)), default=-math.inf)
+        changes = _matched(states, planned[item.key], events[item.key], day, near)
+        renewed, down, called = _replay(states, j, changes)
+        visited = max((each.time for each in changes if _is_required_visit(states, item, each)), default=-math.inf)
         if item.task:
             tasks.append(replace(item.task, visited=visited))
             continue
@@ -109,19 +111,19 @@ def _callout(report: Event, slack: float) -> Task:
     return Task(callout_id(name), name, report.length, report.time, report.due + slack, priority=_FIRST_PRIORITY)
 
 
-def _counts(states: MachineStates, item: Machine, happening: StateChange) -> bool:
-    """Whether something was a visit that a contract or a task asks for. The repair of a breakdown is not."""
-    if happening.is_callout:
+def _is_required_visit(states: MachineStates, item: Machine, change: _StateChange) -> bool:
+    """Whether this was a visit that a contract or a task asks for. The repair of a breakdown is not."""
+    if change.is_callout:
         return False
-    if happening.status == REPAIRED:
-        return bool(happening.planned or item.task)
-    return happening.status in (DONE, ASSUMED) and happening.planned not in states.doubted
+    if change.status == REPAIRED:
+        return bool(change.planned or item.task)
+    return change.status in (DONE, _ASSUMED) and change.planned not in states.doubted
 
 
 def _matched(
     states: MachineStates, planned: list[Appointment], events: list[Event], day: float, near: float
-) -> list[StateChange]:
-    """Pair the rows with the planned visits that are ``near`` them, and put everything in order of time."""
+) -> list[_StateChange]:
+    """Match the log's rows to the planned visits within ``near`` of them, and sort everything by time."""
 
     def distance(event: Event, visit: Appointment) -> float:
         return max(event.time - visit.start, visit.start - event.time - day * event.whole_day * (1 - 1e-9), 0.0)
@@ -132,18 +134,19 @@ def _matched(
     visited = [event for event in events if event.status not in (DOWN, REPORTED)]
     pairs = [(distance(event, visit), event, visit) for event in visited for visit in planned]
     pairs = sorted((pair for pair in pairs if pair[0] <= near), key=lambda pair: (pair[0], is_unlike(*pair[1:])))
-    told: dict[Appointment, Event] = {}
-    found: dict[Event, Appointment] = {}
+    event_of: dict[Appointment, Event] = {}
+    visit_of: dict[Event, Appointment] = {}
     for apart, event, visit in pairs:
-        twice = visit in told and told[visit].status == event.status == MISSED
+        twice = visit in event_of and event_of[visit].status == event.status == MISSED
         exact = event.status != MISSED or not event.whole_day or apart == 0
-        if event.status == MENDED and is_unlike(event, visit):  # Only its own row says that a service was no more.
+        # Only a row at its exact time makes a service a minimal repair.
+        if event.status == MENDED and is_unlike(event, visit):
             exact = apart == 0 and not event.whole_day
-        if event not in found and (visit not in told or twice) and exact:
-            told[visit], found[event] = event, visit
-    happenings = [StateChange(visit.start, ASSUMED, None, visit) for visit in planned if visit not in told]
+        if event not in visit_of and (visit not in event_of or twice) and exact:
+            event_of[visit], visit_of[event] = event, visit
+    changes = [_StateChange(visit.start, _ASSUMED, None, visit) for visit in planned if visit not in event_of]
     for event in events:
-        match = found.get(event)
+        match = visit_of.get(event)
         if event.status == MISSED and match is None and event.time >= 0 and event.where and not event.called_off:
             when = when_of(states.instance)(event.time)
             when = when.removesuffix(" 00:00") if event.whole_day else when
@@ -155,38 +158,32 @@ def _matched(
             cause = f"no visit to {event.customer} was planned for {when} before --now"
             raise InputError(cause, event.where, fix)
         on_its_day = match and event.whole_day and distance(event, match) == 0
-        happenings.append(StateChange(match.start if match and on_its_day else event.time, event.status, event, match))
-    return sorted((_within_its_day(each, happenings, day) for each in happenings), key=_order)
+        changes.append(_StateChange(match.start if match and on_its_day else event.time, event.status, event, match))
+    return sorted((_within_its_day(each, changes, day) for each in changes), key=_order)
 
 
-def _within_its_day(happening: StateChange, all_of_them: list[StateChange], day: float) -> StateChange:
-    """Rows of one date happened in the one order that makes sense: found working, then down, then repaired."""
-    if (
-        happening.event is None
-        or not happening.event.whole_day
-        or happening.status not in (DOWN, REPORTED, REPAIRED, MENDED)
-    ):
-        return happening
-    before, first = (DONE,) if happening.status in (DOWN, REPORTED) else (DONE, DOWN, REPORTED), happening.event.time
+def _within_its_day(change: _StateChange, changes: list[_StateChange], day: float) -> _StateChange:
+    """Order the rows that have only a date: found working, then down, then repaired."""
+    if change.event is None or not change.event.whole_day or change.status not in (DOWN, REPORTED, REPAIRED, MENDED):
+        return change
+    before, first = (DONE,) if change.status in (DOWN, REPORTED) else (DONE, DOWN, REPORTED), change.event.time
     last = first + 0.999 * day  # The last minute is kept for a machine that fails again after its repair.
-    times = [each.time for each in all_of_them if each.status in before and first <= each.time < last]
-    return happening._replace(time=max([happening.time, *times]))
+    times = [each.time for each in changes if each.status in before and first <= each.time < last]
+    return change._replace(time=max([change.time, *times]))
 
 
-def _order(happening: StateChange) -> tuple[float, int]:
-    return happening.time, (MISSED, DONE, DOWN, REPORTED, ASSUMED, MENDED, REPAIRED).index(happening.status)
+def _order(change: _StateChange) -> tuple[float, int]:
+    return change.time, (MISSED, DONE, DOWN, REPORTED, _ASSUMED, MENDED, REPAIRED).index(change.status)
 
 
-def _live_through(
-    states: MachineStates, j: int, happenings: list[StateChange]
-) -> tuple[float, float | None, Event | None]:
-    """Return the end of the machine's last service, the time since which it waits for a repair, and its open report."""
+def _replay(states: MachineStates, j: int, changes: list[_StateChange]) -> tuple[float, float | None, Event | None]:
+    """Replay a machine's history. Return its last renewal, the time since which it is down, and its open report."""
     machine = states.instance.items[j]
     renewed, down, report, attended = -machine.age, math.inf, None, -math.inf
-    last_mended = max((each.time for each in happenings if each.status == MENDED), default=-math.inf)
-    heard: list[Event] = []  # All the reports of the breakdown that is open.
-    for happening in happenings:
-        time, status, event, planned = happening
+    last_mended = max((each.time for each in changes if each.status == MENDED), default=-math.inf)
+    reports: list[Event] = []  # All the reports of the breakdown that is open.
+    for change in changes:
+        time, status, event, planned = change
         is_called = report is not None and report.status == REPORTED
         if status == MISSED:
             continue
@@ -195,16 +192,16 @@ def _live_through(
         if event and status in (DOWN, REPORTED) and time < attended:  # Someone is there, so it is the same breakdown.
             states.presumed.append(event)
         elif event and status in (DOWN, REPORTED):
-            down, report = (down, _as_one(report, event)) if report else (max(time, renewed), event)
-            heard.append(event)
-        elif status == MENDED or (happening.is_callout and status != REPAIRED):
+            down, report = (down, _merged_reports(report, event)) if report else (max(time, renewed), event)
+            reports.append(event)
+        elif status == MENDED or (change.is_callout and status != REPAIRED):
             length = report.length if report and is_called else states.instance.call_time_of(machine)
-            _note_visit(states, happening, length)
-            if status == ASSUMED:
+            _record_visit(states, change, length)
+            if status == _ASSUMED:
                 attended = time + length
-                states.presumed += heard
-            report, heard = None, []
-        elif report and planned and status == ASSUMED and time < report.seen and not is_called:
+                states.presumed += reports
+            report, reports = None, []
+        elif report and planned and status == _ASSUMED and time < report.seen and not is_called:
             states.doubted.append(planned)
         elif report and event and status == DONE and not (is_called and (planned or time <= last_mended)):
             when = when_of(states.instance)(report.time)
@@ -214,27 +211,29 @@ def _live_through(
         else:
             is_repair = status == REPAIRED or bool(report and not is_called)
             length = machine.corrective_time if is_repair else machine.preventive_time
-            if status == ASSUMED and not is_repair:
+            if status == _ASSUMED and not is_repair:
                 length = float(sample(states.register.machines, j, time - renewed)["service"])
-            _note_visit(states, happening, length)
+            _record_visit(states, change, length)
             if event and not planned:
                 states.unplanned.append(event)
             renewed = max(renewed, time + length)
-            report, heard = (None, []) if is_repair else (report, heard)  # A routine visit does not answer a call-out.
+            report, reports = (
+                (None, []) if is_repair else (report, reports)
+            )  # A routine visit does not answer a call-out.
     if report and report.status == REPORTED:
         return renewed, None, report
     return renewed, down if report else None, None
 
 
-def _as_one(first: Event, later: Event) -> Event:
-    """Two reports of one breakdown. The first one's deadline and length stand, if it has them."""
+def _merged_reports(first: Event, later: Event) -> Event:
+    """Merge two reports of one breakdown. The first one's deadline and length stand, if it has them."""
     if later.status != REPORTED or first.due < math.inf:
         return first
     return replace(later, time=first.time, where=first.where, seen=first.seen)
 
 
-def _note_visit(states: MachineStates, happening: StateChange, length: float) -> None:
-    if happening.planned:
-        states.ends[happening.planned] = happening.time, happening.time + length
-        if happening.status == ASSUMED:
-            states.assumed.append(happening.planned)
+def _record_visit(states: MachineStates, change: _StateChange, length: float) -> None:
+    if change.planned:
+        states.ends[change.planned] = change.time, change.time + length
+        if change.status == _ASSUMED:
+            states.assumed.append(change.planned)

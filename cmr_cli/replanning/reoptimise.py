@@ -1,4 +1,7 @@
-"""Plan from now on: mend the old plan, give out the breakdowns, and if asked improve it at a price for every change."""
+"""Plan from now on: partial reoptimisation of the old plan, dispatch of the breakdowns, and an optional search.
+
+The search pays a cost for every change to the old plan.
+"""
 
 import math
 from collections.abc import Mapping
@@ -25,11 +28,12 @@ from cmr_cli.solvers.construction import BrokenAppointmentError, fixed_schedules
 from cmr_cli.solvers.options import Clock, Options, Solution, Watch
 from cmr_cli.solvers.partial_reoptimisation import breached_rows, reoptimise_partly, with_old_times
 
-CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
-_ITERATIONS = 50, 20_000, 100_000  # The default budget has so many moves for each visit, within these limits.
-_LEEWAY = 1.1  # The gap between the loads may grow to so many times the mended plan's.
-_COMPARED, _MOST_TRIED = 4, 20_000  # So many technicians are tried, unless the breakdowns times the visits are more.
-_OF_TIMING = ("travel", "overlap", "return")
+_CHANGE_SHARE = 0.1  # By default, a change costs this share of what a mean visit costs.
+_ITERATIONS = 50, 20_000, 100_000  # The default budget: moves per visit, its minimum and its maximum.
+_LEEWAY = 1.1  # The spread of the loads may grow to this multiple of the partially reoptimised plan's.
+# Technicians tried per breakdown. Only one is if breakdowns times visits exceed the second number.
+_COMPARED, _MOST_TRIED = 4, 20_000
+_TIMING_VIOLATIONS = ("travel", "overlap", "return")
 
 
 @dataclass(frozen=True)
@@ -38,38 +42,39 @@ class Scope:
 
     freeze: float = 0.0
     change_cost: float | None = None
-    improve: bool = False  # Whether all the machines are booked afresh, and then searched.
-    touched: frozenset[Key] = frozenset()  # Otherwise these are booked, with those that lose a visit.
-    is_doubtful: bool = False  # The inputs may have changed, so the machines in breach are booked too.
-    wanted: Mapping[str, str] = field(default_factory=dict)  # The call-outs to give out afresh, and to whom, or "".
+    improve: bool = False  # Whether all the machines are reinserted, and the plan is then searched.
+    touched: frozenset[Key] = frozenset()  # Otherwise these are reinserted, with those that lose a visit.
+    is_doubtful: bool = False  # The inputs may have changed, so the machines in breach are reinserted too.
+    # The call-outs to reassign, each with its technician or "".
+    wanted: Mapping[str, str] = field(default_factory=dict)
 
 
-def reoptimise(instance: Instance, options: Options, watch: Watch, terms: Scope) -> Result:
-    """The mended plan is kept unless the method's plan gains more than one change costs."""
+def reoptimise(instance: Instance, options: Options, watch: Watch, scope: Scope) -> Result:
+    """The partially reoptimised plan is kept, unless the method's plan saves more than the cost of one change."""
     assert instance.situation is not None
     clock, problem = Clock(options.time_limit or math.inf, watch), Problem.of(instance)
     priced, method = methods.for_solving(problem), method_of(options.method)
-    price = float(f"{CHANGE_SHARE * priced.mean_visit_cost:.2g}") if terms.change_cost is None else terms.change_cost
+    price = float(f"{_CHANGE_SHARE * priced.mean_visit_cost:.2g}") if scope.change_cost is None else scope.change_cost
     situation = replace(instance.situation, change_cost=price)
     instance = replace(instance, situation=situation)
     planned = priced.restated(replace(instance, travel_cost=priced.instance.travel_cost))
     # Robust chooses its own slack, so its first plan has no buffer either.
     planned = planned.buffered(options.buffer) if options.buffer and not method.samples else planned
     fixed = FixedVisits(planned, _promised(instance))
-    given_anew = [pin for pin in situation.pinned if is_callout(*pin.key) and pin.customer in terms.wanted]
-    fixed.keep(instance.appointments, [pin for pin in situation.pinned if pin not in given_anew])
-    near = [visit for visit in _promised(instance) if visit.start < instance.now + terms.freeze]
+    reassigned = [pin for pin in situation.pinned if is_callout(*pin.key) and pin.customer in scope.wanted]
+    fixed.keep(instance.appointments, [pin for pin in situation.pinned if pin not in reassigned])
+    near = [visit for visit in _promised(instance) if visit.start < instance.now + scope.freeze]
     near = [visit for visit in near if visit not in fixed.visits and not is_callout(*visit.key)]
-    planned, mended = _mended(planned, fixed, near, options, clock, terms)
-    move_cost = price / CHANGE_SHARE if terms.change_cost is None else price
-    work = (problem.machines["down_since"] > -np.inf).sum() * len(mended.schedule)
-    compared = _COMPARED if work <= _MOST_TRIED or terms.wanted else 1
+    planned, initial = _partly_reoptimised(planned, fixed, near, options, clock, scope)
+    move_cost = price / _CHANGE_SHARE if scope.change_cost is None else price
+    work = (problem.machines["down_since"] > -np.inf).sum() * len(initial.schedule)
+    compared = _COMPARED if work <= _MOST_TRIED or scope.wanted else 1
     dispatcher = Dispatcher(options, clock, frozenset(near), move_cost, RETIMED * price, instance.travel_cost, compared)
-    (planned, schedule), choices = dispatcher.give_out(
-        WorkingPlan(planned, mended.schedule), terms.touched, terms.wanted
+    (planned, schedule), choices = dispatcher.assign(
+        WorkingPlan(planned, initial.schedule), scope.touched, scope.wanted
     )
     schedule = with_old_times(planned, schedule)
-    duties, details, notes = planned.instance.extra_duty, dict(mended.details), list(mended.notes)
+    duties, details, notes = planned.instance.extra_duty, dict(initial.details), list(initial.notes)
     released = tuple(each for each in instance.appointments if each in fixed.reasons)
     situation = replace(situation, history=replace(situation.history, extra_duty=duties, released=released))
     agreed = tuple(each for each in instance.appointments if each not in released)
@@ -79,72 +84,75 @@ def reoptimise(instance: Instance, options: Options, watch: Watch, terms: Scope)
     details["status"] = clock.reason_to_stop() or details["status"]
     if method.improves:
         details = {key: value for key, value in details.items() if key != "rounds"} | {"iterations": 0}
-    if method.improves and terms.improve and not clock.reason_to_stop():
+    if method.improves and scope.improve and not clock.reason_to_stop():
         result = _improved(problem, planned.instance.appointments, result, options, clock)
         details = dict(result.details)
     kept = set(map(Appointment.of, result.visits))
-    if thawed := [visit.customer for visit in near if visit not in kept]:
-        notes.insert(0, f"{counted(len(thawed), 'frozen visit')} could not be kept, at {listing(thawed)}.")
-    details |= {"now": instance.now, "change_cost": price, "freeze": terms.freeze, "improve": terms.improve}
+    if unfrozen := [visit.customer for visit in near if visit not in kept]:
+        notes.insert(0, f"{counted(len(unfrozen), 'frozen visit')} could not be kept, at {listing(unfrozen)}.")
+    details |= {"now": instance.now, "change_cost": price, "freeze": scope.freeze, "improve": scope.improve}
     details |= {"reserve": options.reserve} if options.reserve else {}
     return replace(
         result,
         instance=instance,
         details=details,
         notes=(*notes, *result.notes, *backlog_notes(priced, schedule_of(instance, result.visits))),
-        choices=_checked(choices, terms),
+        choices=_checked(choices, scope),
         unkept=fixed.unkept(kept, situation.pinned),
     )
 
 
 def _promised(instance: Instance) -> list[Appointment]:
-    """The old plan's visits to what the instance still has, up to its horizon."""
+    """The old plan's visits to the machines and tasks that remain, up to the horizon."""
     assert instance.situation is not None
     return [
         each for each in instance.situation.promised if each.key in instance.row_of and each.start < instance.horizon
     ]
 
 
-def _mended(
-    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, terms: Scope
+def _partly_reoptimised(
+    problem: Problem, fixed: FixedVisits, near: list[Appointment], options: Options, clock: Clock, scope: Scope
 ) -> tuple[Problem, Solution]:
-    """Mend the old plan, with its call-outs and ``near`` visits fixed too. Also return the problem with all those."""
+    """Partially reoptimise the old plan, with its call-outs and ``near`` visits fixed too.
+
+    Return the problem that has all those as appointments, and the solution.
+    """
     problem = problem.restated(replace(problem.instance, appointments=tuple(fixed.visits)))
     instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
-    promised, touched = _promised(instance), np.full(len(problem.machines), terms.improve)
-    sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in terms.wanted]
+    promised, touched = _promised(instance), np.full(len(problem.machines), scope.improve)
+    sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in scope.wanted]
     sent = [visit for visit in sent if visit.key not in {each.key for each in fixed.visits if each.task}]
-    frozen = _possible(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
+    frozen = _feasible_frozen(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
     lost = [
         visit.key for visit in (*promised, *fixed.reasons) if visit.technician not in crew or visit in fixed.reasons
     ]
-    touched[[instance.row_of[key] for key in (*terms.touched, *lost) if key in instance.row_of]] = True
+    touched[[instance.row_of[key] for key in (*scope.touched, *lost) if key in instance.row_of]] = True
     wanted = schedule_of(instance, [each for each in promised if each.technician in crew and not is_callout(*each.key)])
-    if terms.is_doubtful:
+    if scope.is_doubtful:
         touched[breached_rows(problem, score(problem, wanted))] = True
-    thorough = not (terms.improve and method_of(options.method).improves)  # A search mends the breaches itself.
+    thorough = not (scope.improve and method_of(options.method).improves)  # A search removes the breaches itself.
     while True:
         pinned = _pinned(problem, frozen)
-        reserved = pinned.reserved(options.reserve) if options.reserve and terms.improve else pinned
+        reserved = pinned.reserved(options.reserve) if options.reserve and scope.improve else pinned
         try:
             return pinned, reoptimise_partly(reserved, wanted, touched, options, clock, thorough)
         except BrokenAppointmentError as error:
-            if culprits := _in_the_way(frozen, error.appointment):
-                frozen.remove(max(culprits, key=lambda visit: visit.start))
+            if conflicts := _conflicting(frozen, error.appointment):
+                frozen.remove(max(conflicts, key=lambda visit: visit.start))
             else:
                 fixed.release(error.appointment, error.reason)
                 problem = problem.restated(replace(instance, appointments=tuple(fixed.visits)))
 
 
-def _possible(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
-    """Let go of the frozen visits that break a rule as they stand. That needs no solve."""
+def _feasible_frozen(problem: Problem, frozen: list[Appointment]) -> list[Appointment]:
+    """Drop the frozen visits that violate a constraint as they stand. That needs no solve."""
     while frozen:
         pinned = _pinned(problem, frozen)
-        standing, broken, delayed = set(frozen), set(), set()
+        remaining, broken, delayed = set(frozen), set(), set()
         for each in find_violations(pinned, score(pinned, next(fixed_schedules(pinned, None)))):
             visit = Appointment.of(each)
             # A technician's later visits may be in time again once the first late one has gone.
-            if visit in standing and (each.kind not in _OF_TIMING or each.technician not in delayed):
+            if visit in remaining and (each.kind not in _TIMING_VIOLATIONS or each.technician not in delayed):
                 broken.add(visit)
                 delayed.add(each.technician)
         if not broken:
@@ -166,7 +174,8 @@ def _pinned(problem: Problem, frozen: list[Appointment]) -> Problem:
     return problem.restated(replace(instance, appointments=appointments, extra_duty=duties))
 
 
-def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:
+def _conflicting(frozen: list[Appointment], broken: Appointment) -> list[Appointment]:
+    """The frozen visits that may be the reason why the ``broken`` appointment cannot be kept."""
     return [
         visit
         for visit in frozen
@@ -176,8 +185,8 @@ def _in_the_way(frozen: list[Appointment], broken: Appointment) -> list[Appointm
     ]
 
 
-def _checked(choices: list[Choice], terms: Scope) -> tuple[Choice, ...]:
-    for customer, technician in terms.wanted.items():
+def _checked(choices: list[Choice], scope: Scope) -> tuple[Choice, ...]:
+    for customer, technician in scope.wanted.items():
         if technician and not any(
             each.chosen and (each.customer, each.technician) == (customer, technician) for each in choices
         ):
@@ -187,10 +196,10 @@ def _checked(choices: list[Choice], terms: Scope) -> tuple[Choice, ...]:
 
 
 def _improved(
-    problem: Problem, pins: tuple[Appointment, ...], mended: Result, options: Options, clock: Clock
+    problem: Problem, pins: tuple[Appointment, ...], initial: Result, options: Options, clock: Clock
 ) -> Result:
-    """Search from the mended plan. The result has the search's details, whichever plan is kept."""
-    instance, schedule = problem.instance, schedule_of(problem.instance, mended.visits)
+    """Search from the partially reoptimised plan. The result has the search's details, whichever plan is kept."""
+    instance, schedule = problem.instance, schedule_of(problem.instance, initial.visits)
     assert instance.situation is not None
     if options.iterations is None and options.time_limit is None:
         moves, least, most = _ITERATIONS
@@ -199,25 +208,29 @@ def _improved(
     left = replace(options, time_limit=max(clock.left, 1e-9)) if options.time_limit else options
     left = replace(left, start=visits_from(instance, schedule), reserve=options.reserve or 0.0)
     found = methods.solve(pinned, left, clock.watch)
-    judge = methods.for_solving(replace(problem, instance=replace(instance, balance=pinned.balance)))
-    judge = replace(judge, is_balancing=bool(pinned.balance))
+    comparison = methods.for_solving(replace(problem, instance=replace(instance, balance=pinned.balance)))
+    comparison = replace(comparison, is_balancing=bool(pinned.balance))
 
     def cost(result: Result) -> float:
         delays = (result.summary.real or result.summary.objective) - result.summary.objective
-        return score(judge, schedule_of(instance, result.visits)).penalised_cost + delays
+        return score(comparison, schedule_of(instance, result.visits)).penalised_cost + delays
 
     schedule = with_old_times(problem.restated(pinned), schedule_of(instance, found.visits))
     new = methods.evaluated(problem, schedule, options, clock.elapsed)
-    if cost(new) < cost(mended) - instance.situation.change_cost / problem.span:
+    if cost(new) < cost(initial) - instance.situation.change_cost / problem.span:
         return replace(new, details=found.details, notes=found.notes)
-    return replace(mended, details=found.details, summary=replace(mended.summary, seconds=new.summary.seconds))
+    return replace(initial, details=found.details, summary=replace(initial.summary, seconds=new.summary.seconds))
 
 
 def _balance(problem: Problem, schedule: np.ndarray) -> float | None:
-    """The rest of a fair plan need not be fair by itself, so it is only kept from getting worse, unless it grows."""
+    """The allowed spread of the loads.
+
+    The remainder of a balanced plan need not be balanced by itself, so it is only kept from getting worse, unless the
+    horizon is extended.
+    """
     instance = problem.instance
     assert instance.situation is not None
     if not instance.balance or instance.horizon > instance.situation.promised_until:
         return instance.balance
-    played = score(problem, schedule)
-    return max(instance.balance, _LEEWAY * played_loads(problem, played.visits, played.routes).spread)
+    scored = score(problem, schedule)
+    return max(instance.balance, _LEEWAY * played_loads(problem, scored.visits, scored.routes).spread)

@@ -1,4 +1,8 @@
-"""Join an old plan, its history and a new log into the situation from which a new plan starts."""
+"""Combine an old plan, its history and a new log into the initial state of a replan.
+
+That state has the machines' ages, the old plan's remaining visits, the technicians' positions, and who has yet to take
+their break.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -34,19 +38,18 @@ from cmr_cli.replanning.machine_state import MachineStates, machine_states
 from cmr_cli.settings.registry import method_of
 from cmr_cli.time_units import converted
 
-Made = list[tuple[float, float, int, bool]]  # Each visit's start, end and site, and whether a break may interrupt it.
+_MadeVisits = list[
+    tuple[float, float, int, bool]
+]  # Each visit's start, end and site, and whether a break may interrupt it.
 
-PHONED = "--down"  # Where a report comes from that is in no log.
-_OF_BREAKDOWNS = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
+PHONED = "--down"  # The source of a report that is in no log.
+_BREAKDOWN_STATUSES = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
 _UNCONFIRMED_WEEKS = 4  # For so long, a work list keeps the row of a past visit that is in no log.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
 
 
-# Find where the technicians are when a new plan begins, and who has yet to take their break.
-
-
-def with_positions(history: History, states: MachineStates, coming: Sequence[Appointment]) -> History:
-    """Those who are out on a shift finish the visit in hand, or the trip that they have begun."""
+def _with_positions(history: History, states: MachineStates, coming: Sequence[Appointment]) -> History:
+    """Add each technician's position and break status. They finish the visit or the trip that they have begun."""
     instance, problem, now, positions, unrested = states.instance, states.register, history.now, [], []
     names, routes = instance.sites, problem.fleet.routes
     site = {name: index for index, name in enumerate(names)}
@@ -64,16 +67,16 @@ def with_positions(history: History, states: MachineStates, coming: Sequence[App
             if visit.technician == technician.id and visit.start <= route["closing"] and visit.customer in site
         ]
         home = [(int(route["depot"]), -np.inf)] if instance.shift_of(technician) else []
-        place, free, is_rested = _position(problem, route, sorted(made), next(iter(ahead + home), None), now)
+        place, free, had_break = _position(problem, route, sorted(made), next(iter(ahead + home), None), now)
         if place != route["depot"] or free > now:
             positions.append((technician.id, names[place], free))
-        if not is_rested and route["break_opening"] < free < route["closing"]:
+        if not had_break and route["break_opening"] < free < route["closing"]:
             unrested.append(technician.id)
     return replace(history, positions=tuple(positions), unrested=tuple(unrested))
 
 
 def _position(
-    problem: Problem, route: np.void, made: Made, ahead: tuple[int, float] | None, now: float
+    problem: Problem, route: np.void, made: _MadeVisits, ahead: tuple[int, float] | None, now: float
 ) -> tuple[int, float, bool]:
     """Return where and when someone is free, and whether they have had their break by then.
 
@@ -83,27 +86,24 @@ def _position(
     def has_room(since: float, trip: float, due: float) -> bool:
         return bool(room_for_break(route, since, since + trip, due) >= -TOLERANCE * problem.horizon)
 
-    free, place, is_rested = float(route["opening"]), int(route["origin"]), not route["rest"]
+    free, place, had_break = float(route["opening"]), int(route["origin"]), not route["rest"]
     for start, end, there, may_pause in made:
-        is_rested = is_rested or has_room(free, float(ready_times(problem.roads, place, there)), start)
+        had_break = had_break or has_room(free, float(ready_times(problem.roads, place, there)), start)
         free, place = end, there
-        if may_pause and not is_rested and start <= route["break_closing"] - route["rest"] < end:
-            free, is_rested = end + float(route["rest"]), True
+        if may_pause and not had_break and start <= route["break_closing"] - route["rest"] < end:
+            free, had_break = end + float(route["rest"]), True
     if free > now or ahead is None:
-        return place, max(free, now), is_rested or has_room(free, 0.0, now)
+        return place, max(free, now), had_break or has_room(free, 0.0, now)
     goal, due = ahead
     trip = float(ready_times(problem.roads, place, goal))
-    due, rest_ends = max(due, free + trip), max(free, route["break_opening"]) + route["rest"]
-    is_resting = not is_rested and has_room(free, trip, due)
-    is_on_the_way = is_resting and rest_ends + trip > due  # The break interrupts the trip, or follows it.
+    due, break_end = max(due, free + trip), max(free, route["break_opening"]) + route["rest"]
+    takes_break = not had_break and has_room(free, trip, due)
+    is_on_the_way = takes_break and break_end + trip > due  # The break interrupts the trip, or follows it.
     if due - trip - (route["rest"] if is_on_the_way else 0.0) < now:
-        return goal, max(due, now), is_rested or has_room(free, trip, max(due, now))
-    if is_resting and (rest_ends <= now or not has_room(now, trip, due)):
-        return place, float(max(rest_ends, now)), True
-    return place, now, is_rested
-
-
-# Join an old plan, its history and a new log into the situation from which a new plan starts.
+        return goal, max(due, now), had_break or has_room(free, trip, max(due, now))
+    if takes_break and (break_end <= now or not has_room(now, trip, due)):
+        return place, float(max(break_end, now)), True
+    return place, now, had_break
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class OldPlan:
     deleted: tuple[Appointment, ...] = ()  # The visits that have been taken out of its file.
 
     def with_later_visits(self) -> "OldPlan":
-        """Make the visits that were pinned beyond its horizon visits like the others."""
+        """Treat the visits that were pinned beyond its horizon as ordinary visits."""
         return replace(self, visits=(*self.visits, *self.ledger.lines_in(LATER)), ledger=self.ledger.up_to(np.inf))
 
     @property
@@ -127,15 +127,15 @@ class OldPlan:
         return self.method if method_of(self.method).improves else "search"
 
     def outdated_by(self, instance: Instance) -> str:
-        """Say what has changed since the plan was last booked in full, if anything has."""
+        """Say what has changed since the plan was last constructed in full, if anything has."""
         if instance.horizon != self.horizon:
             return "the horizon has"
         return "the inputs have" if self.is_current is False or self.history.is_stale else ""
 
 
-class Handover(NamedTuple):
-    instance: Instance  # From now on, with the old plan's later visits as promises.
-    touched: frozenset[Key]  # The machines and tasks of which there is news.
+class InitialState(NamedTuple):
+    instance: Instance  # From now on, with the old plan's later visits as `situation.promised`.
+    touched: frozenset[Key]  # The machines and tasks that have new information.
     assumed: list[Appointment]  # The old plan's visits that are taken as done.
     ledger: Ledger  # The old plan's, with what became of its past visits.
     notes: list[str]
@@ -148,11 +148,11 @@ def situation_from(
     now: float,
     unlogged: str | None = None,
     away: Sequence[Absence] = (),
-) -> Handover:
+) -> InitialState:
     """``unlogged`` is the status of the past visits that the log does not have, if the user has given one."""
     before, recent = old.history, [visit for visit in old.visits if visit.start < now]
-    rebooked = [visit for visit, line in old.ledger.lines_in(PAST).items() if line.status == MISSED]
-    log = [*map(_missed, rebooked), *log]
+    missed_before = [visit for visit, line in old.ledger.lines_in(PAST).items() if line.status == MISSED]
+    log = [*map(_missed, missed_before), *log]
     events, notes = _merged(instance, before.events, _with_reports(instance, before.events, log), now)
     known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
     history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
@@ -162,12 +162,12 @@ def situation_from(
         sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start),
     )
     pinned = old.ledger.pins_from(now)
-    if unmade := _unmade(states, before.now if unlogged == MISSED else now, pinned, notes):
+    if unmade := _presumed_missed(states, before.now if unlogged == MISSED else now, pinned, notes):
         states = machine_states(instance, history := replace(history, events=(*events, *unmade)))
     assert states.instance.situation is not None
     situation = replace(
         states.instance.situation,
-        history=with_positions(history, states, coming),
+        history=_with_positions(history, states, coming),
         promised=(promised := tuple(_still_needed(states, coming, pinned, now))),
         promised_until=old.horizon,
         pinned=tuple(filter(set(promised).__contains__, pinned)),
@@ -175,17 +175,17 @@ def situation_from(
     news = set(history.events).difference(before.events)
     logged = [event for event in news if event.seen == now and event.where != PHONED]
     assumed = sorted(set(recent).intersection(states.assumed), key=lambda visit: (visit.start, visit.technician))
-    return Handover(
+    return InitialState(
         replace(states.instance, situation=situation),
         frozenset(event.key for event in news if event.status != REPORTED) | _deleted(instance, old),
         assumed,
         _advanced(old.ledger, states, unlogged is None),
-        [*_told(states, old, set(recent), logged, len(assumed)), *notes],
+        [*_log_notes(states, old, set(recent), logged, len(assumed)), *notes],
     )
 
 
-def _advanced(ledger: Ledger, states: MachineStates, asks: bool) -> Ledger:
-    """If the plan ``asks`` for them, the visits that are only assumed to be done stay listed for some weeks."""
+def _advanced(ledger: Ledger, states: MachineStates, keeps_assumed: bool) -> Ledger:
+    """Update the ledger. With ``keeps_assumed``, visits that are only assumed to be done stay listed for some weeks."""
     instance, calendar = states.instance, states.instance.calendar
     past = [line.visit for line in ledger.lines if line.visit.start < instance.now]
     known = (
@@ -194,7 +194,7 @@ def _advanced(ledger: Ledger, states: MachineStates, asks: bool) -> Ledger:
         if (visit.key if not is_callout(*visit.key) else (visit.customer, None)) in instance.row_of
     )
     outcomes = dict.fromkeys((visit for visit in known if visit not in states.ends), MISSED)
-    if calendar and asks:
+    if calendar and keeps_assumed:
         since = instance.now - converted(_UNCONFIRMED_WEEKS, "week", calendar.unit)
         outcomes |= dict.fromkeys((visit for visit in states.assumed if visit.start >= since), PAST)
     open_work = {item.key for item in instance.items if not item.task or item.visited == -np.inf}
@@ -212,7 +212,7 @@ def _deleted(instance: Instance, old: OldPlan) -> set[Key]:
 
 
 def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Event]) -> list[Event]:
-    """Settle which breakdowns get a call-out, and on what terms. That stands, whatever the files say later."""
+    """Decide which breakdowns get a call-out, with its deadline and length. Later changes to the files leave those."""
     known = {replace(event, status=DOWN): event for event in applied if event.status in (DOWN, REPORTED)}
     events = [replace(known[event], where=event.where) if event in known else event for event in log]
     calls = {
@@ -227,7 +227,9 @@ def _with_reports(instance: Instance, applied: Sequence[Event], log: Sequence[Ev
     return events
 
 
-def _unmade(states: MachineStates, since: float, pinned: Sequence[Appointment], notes: list[str]) -> list[Event]:
+def _presumed_missed(
+    states: MachineStates, since: float, pinned: Sequence[Appointment], notes: list[str]
+) -> list[Event]:
     """Take as missed the unlogged visits that could not be made, and those that have ended ``since`` a time."""
     instance = states.instance
     absent = [visit for visit in states.assumed if is_away(instance.absences, visit)]
@@ -260,24 +262,25 @@ def _merged(
     instance: Instance, applied: Sequence[Event], log: Sequence[Event], now: float
 ) -> tuple[list[Event], list[str]]:
     """Add the new rows to those that were applied. A new row corrects an old one that this log no longer has."""
-    said: dict[tuple[Key, float], Event] = {}
+    logged_at: dict[tuple[Key, float], Event] = {}
     for event in log:
         if (
-            event.status not in _OF_BREAKDOWNS
-            and (other := said.setdefault((event.key, event.time), event)).status != event.status
+            event.status not in _BREAKDOWN_STATUSES
+            and (other := logged_at.setdefault((event.key, event.time), event)).status != event.status
         ):
             cause = f"{event.customer} is {event.status} here, but {other.status} at the same time in {other.where}"
             raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
     corrected = [
         event
         for event in applied
-        if event.status not in _OF_BREAKDOWNS and said.get((event.key, event.time), event).status != event.status
+        if event.status not in _BREAKDOWN_STATUSES
+        and logged_at.get((event.key, event.time), event).status != event.status
     ]
     seen = {event: event.seen for event in applied if event not in corrected}
     events = {event: replace(event, seen=seen.get(event, now)) for event in (*seen, *log)}
     notes: list[str] = [
         Warned(
-            f"{said[each.key, each.time].where}: this replaces an earlier log, in which {each.customer} was "
+            f"{logged_at[each.key, each.time].where}: this replaces an earlier log, in which {each.customer} was "
             f"{each.status} at {when_of(instance)(each.time)}."
         )
         for each in corrected
@@ -288,6 +291,7 @@ def _merged(
 def _still_needed(
     states: MachineStates, coming: Sequence[Appointment], pinned: Sequence[Appointment], now: float
 ) -> list[Appointment]:
+    """The old plan's remaining visits, less finished tasks and those that an unplanned service has made needless."""
     instance, fresh = states.instance, {event.key for event in states.unplanned if event.seen == now}
 
     def is_needed(visit: Appointment) -> bool:
@@ -305,10 +309,10 @@ def _still_needed(
     return list(filter(is_needed, coming))
 
 
-def _told(
+def _log_notes(
     states: MachineStates, old: OldPlan, recent: set[Appointment], logged: list[Event], assumed: int
 ) -> list[str]:
-    """``logged`` has the log's new rows."""
+    """The notes for the user about the log and the register. ``logged`` has the log's new rows."""
     names, new = (
         {machine.id for machine in states.instance.machines},
         [DOWN if e.status == REPORTED else e.status for e in logged],
