@@ -1,4 +1,4 @@
-"""The evidence on what a column is: its header, its cells, its table and the other tables of the same command."""
+"""Evidence for column inference: from a header, its cells, its table and the other tables of the same command."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ from functools import cached_property
 
 from cmr_cli.errors import InputError
 from cmr_cli.io.notation import BLANK, parse_skills
-from cmr_cli.io.outcomes import CORRECTIVE, JOBS, KINDS, OPEN, OTHER, TELLING, WORDS, meaning_of
+from cmr_cli.io.outcomes import CORRECTIVE, JOBS, KINDS, LOG_WORDS, OPEN, OTHER, WORDS, meaning_of
 from cmr_cli.io.states import CALLED_OFF, NO, STATUS_HEADER
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.dates import is_count_of_days, is_placeholder, is_unix_time, meanings, month_in, weekdays_in
@@ -18,15 +18,15 @@ from cmr_cli.io.tables.finding import unknown_columns
 from cmr_cli.io.tables.numbers import is_number
 from cmr_cli.io.tables.periods import as_period, is_frequency, period_unit
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table import Table
+from cmr_cli.io.tables.table import Table, opened_tables
 from cmr_cli.io.tables.units import ANY_TIME, time_unit
 from cmr_cli.model.commitments import DONE, STATUSES
 from cmr_cli.time_units import converted
 
 CLOSING = r"clos|complet|finish|resolv|repaired|fixed|\b(end|ended|fin|done|performed)\b|erledigt|abgeschlossen"
 OPENING = r"rais|open|report|request|logg|creat|notif|gemeldet|\b(start\w*|debut)\b"
-_NEAR = timedelta(days=31)  # A date so shortly before the start may still be a due date.
-_IDLE = {*map(fold, BLANK), *NO, "1", "any", "anyone", "allyear", "yearround", "always", "unassigned"}
+_NEAR = timedelta(days=31)  # A date this shortly before the start may still be a due date.
+_DEFAULTS = {*map(fold, BLANK), *NO, "1", "any", "anyone", "allyear", "yearround", "always", "unassigned"}
 _DATE_IN_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
 _LAW_PARAMETERS = ("shape", "scale", "mean", "sd", "mu", "sigma", "beta", "eta")
 _MOST_DATES = 5000
@@ -41,17 +41,15 @@ ADDRESS = re.compile(
     + r"|(site|property|postal)?(postcode|postalcode|zip(code)?|city|town|village)|plz|ort|ciudad"
     + r"|housen(o|umber)|hausnummer"
 )
-
-
 BUILDING = re.compile(r"(building|site|premises|property)(id|name|no|number)?")  # A building's code may open its door.
 NAME = re.compile(BUILDING.pattern + "|(asset|machine|equipment|customer|location)?name")
 
 
-# The evidence on what a column is: its header, its cells, its table and the other tables of the same command.
-
-
 def counts_dates(column: Column) -> bool:
-    """A day number could also be an age in hours, so it needs a header that speaks of a date."""
+    """Whether the cells are dates stored as numbers: Unix times, or a spreadsheet's day numbers.
+
+    A day number could also be an age in hours, so it needs a header that suggests a date.
+    """
     cells = [cell for cell in column.filled if cell != "0"]
     named = column.says(f"date|datum|fecha|stamp|when|due|expir|{CLOSING}|{OPENING}") and "(" not in column.header
     return bool(cells) and (all(map(is_unix_time, cells)) or (named and all(map(is_count_of_days, cells))))
@@ -81,9 +79,9 @@ class Candidate(Column):
         return self.lacks("age", "last_service") and (self.lacks("next_due") or not self.lacks("c_cm"))
 
     @property
-    def is_idle(self) -> bool:
+    def is_default(self) -> bool:
         """Whether every cell says what would be assumed anyway, such as no, 1 or all year."""
-        return all(fold(loose(cell)) in _IDLE for cell in self.distinct)
+        return all(fold(loose(cell)) in _DEFAULTS for cell in self.distinct)
 
     @cached_property
     def dates(self) -> list[datetime]:
@@ -114,7 +112,7 @@ class Candidate(Column):
         return any(start and date > start for date in self.dates)
 
     def _values_in(self, kinds: str, key: str) -> set[str]:
-        tables = [table for table in self.table.reading.tables if table.schema.name in kinds and key in table]
+        tables = [table for table in opened_tables(self.table.reading, *kinds.split()) if key in table]
         rows = [(table, row) for table in tables for row in (*table.rows, *(row for row, _ in table.left_out))]
         return {row.cell(table.columns[key]) for table, row in rows} - {""}
 
@@ -137,7 +135,7 @@ class Candidate(Column):
 
     @property
     def names_the_crew(self) -> bool:
-        """Whether a third of its values are technicians, perhaps with their names turned round or shortened."""
+        """Whether a third of its values are technicians, perhaps with their names reversed or shortened."""
         names = [words for name in self._values_in("crew", "id") if len(words := words_of(name)) > 1][:500]
         cells = [set(words_of(cell[:100])) for cell in list(self.distinct - {""})[:100]]
         forms = [form for first, *_, last in names for form in ({first, last}, {first, last[0]}, {first[0], last})]
@@ -147,7 +145,7 @@ class Candidate(Column):
     @property
     def divides_the_crew(self) -> bool:
         """Whether the crew has a column of the same name that cmr does not read, whose values differ among them."""
-        crews = (table for table in self.table.reading.tables if table.schema.name == "crew")
+        crews = opened_tables(self.table.reading, "crew")
         alike = (each for table in crews for each in unknown_columns(table) if fold(self.header) in fold(each.header))
         return not self.numbers and any(
             len(each.distinct) > 1 and each.distinct & self.distinct - {""} for each in alike
@@ -155,13 +153,13 @@ class Candidate(Column):
 
     @property
     def names_skills(self) -> bool:
-        """Whether it names skills that the other side has or needs, beyond those that its rows give already."""
+        """Whether it names skills that the crew has, or that the work needs, beyond those its rows give already."""
         is_crew, table = self.table.schema.name == "crew", self.table
         texts = self._values_in("sites tasks", "skill") if is_crew else self._values_in("crew", "skills")
         if not (is_crew or self.is_harmless):  # The crew's column of skills may be unknown too.
-            crews = [each for each in table.reading.tables if each.schema.name == "crew" and "skills" not in each]
+            crews = [each for each in opened_tables(table.reading, "crew") if "skills" not in each]
             columns = [column for each in crews for column in unknown_columns(each) if not column.is_harmless]
-            texts |= {cell for column in columns for cell in column.filled if fold(cell) not in _IDLE}
+            texts |= {cell for column in columns for cell in column.filled if fold(cell) not in _DEFAULTS}
         if self.numbers or not (skills := parse_skills(";".join(texts))):
             return False
         own = self.of("skills" if is_crew else "skill").cells or self._skills_of_assets()
@@ -170,13 +168,13 @@ class Candidate(Column):
         )
 
     def _skills_of_assets(self) -> list[str]:
-        sites = [table for table in self.table.reading.tables if table.schema.name == "sites" and "skill" in table]
+        sites = [table for table in opened_tables(self.table.reading, "sites") if "skill" in table]
         needs = {each.text(row, "id"): each.text(row, "skill") for each in sites for row in each.rows}
         return [needs.get(asset, "") for asset in self.of("customer").cells] or [""] * len(self.cells)
 
     @property
     def is_count(self) -> bool:
-        """Under a header in an unknown language, a count shows itself as small whole numbers of which many are 1."""
+        """Whether it is a count: by its header or, in any language, as small whole numbers of which many are 1."""
         if (
             not self.is_whole
             or set(self.numbers) == {1.0}
@@ -208,7 +206,7 @@ class Candidate(Column):
 
     @property
     def has_other_periods(self) -> bool:
-        """The same for a column whose header speaks of units, in which some cells may be no unit."""
+        """Like ``has_other_units``, for a column whose header suggests units. Some cells may be no unit."""
         cells, unit = self.distinct - {"", "-"}, self.table.reading.unit
         has_unit = any(len(cell) > 1 and period_unit(cell) for cell in cells)
         return has_unit and bool(set(map(period_unit, cells)) - {unit.bare or unit.name})
@@ -217,7 +215,7 @@ class Candidate(Column):
     def repeats_the_frequency(self) -> bool:
         """Whether its words such as Monthly only repeat the frequency of their rows."""
         table = self.table
-        if not hasattr(table, "units"):  # Its reading broke off.
+        if not hasattr(table, "units"):  # Opening the table failed before its units were read.
             return True
 
         def days(number: str | float, unit: str | None) -> float:
@@ -246,7 +244,7 @@ class Candidate(Column):
         kinds = [meaning_of(cell, KINDS | self.table.reading.words) for cell in set(self.filled)]
         known = [kind for kind in kinds if kind in (*JOBS, OTHER)]
         is_likely = CORRECTIVE in known and len(set(known)) > 1 and 2 * len(known) > len(kinds)
-        is_plain = cells <= TELLING and {WORDS[cell] for cell in cells} in ({*JOBS}, {CORRECTIVE})
+        is_plain = cells <= LOG_WORDS and {WORDS[cell] for cell in cells} in ({*JOBS}, {CORRECTIVE})
         return is_plain or (is_likely and not self.says("priorit"))
 
     @property
@@ -265,7 +263,7 @@ class Candidate(Column):
 
     @property
     def bound(self) -> str:
-        """The bound of an interval that it could be, by how its numbers lie to their records' ages."""
+        """Which bound of a censoring interval it could be, by comparison with the ages: "lower", "upper" or ""."""
         ages = self.of("time").numbers
         if len(ages) != len(self.cells) or len(self.numbers) != len(self.filled):
             return "lower"

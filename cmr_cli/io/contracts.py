@@ -27,14 +27,17 @@ _COUNTED = re.compile(r"/|\b(per|pro|par|por|times|mal|fois|veces)\b|\b(a|each|x
 _OTHER_CLOCK = re.compile(
     r"\b(run(ning)?|operating|engine|work(ing)?|business)[ _]?(h|hrs|hours|days)\b", re.IGNORECASE
 )
-_EVEN_SHARES = {times: (12 // times, "month") for times in (1, 2, 3, 4, 6, 12)}  # By the visits in a year.
-_EVEN_SHARES |= {times: (364 // times, "day") for times in (13, 26, 52)}
+_PERIOD_BY_VISITS = {times: (12 // times, "month") for times in (1, 2, 3, 4, 6, 12)}  # Visits a year.
+_PERIOD_BY_VISITS |= {times: (364 // times, "day") for times in (13, 26, 52)}
 _MOST_YEARS = 40
 _FREQUENCIES = "Write weekly, monthly, quarterly, half-yearly or annual, or a time such as 6M or 90 days."
 
 
-def sift_contracts(table: Table) -> None:
-    """These columns mean a contract only beside a frequency. Among costs, that must look like one."""
+def select_contract_columns(table: Table) -> None:
+    """Keep the contract columns only if there is a frequency column.
+
+    In a table with costs, that column must also look like a service frequency.
+    """
     if "frequency" in table and "frequency" not in table.declared and "c_pm" in table:
         column = table.column(table.columns["frequency"])
         says_when = any(is_frequency(cell) or as_period(cell) or _TIMES_A_YEAR.match(cell) for cell in column.distinct)
@@ -62,7 +65,7 @@ def has_contract(table: Table, row: Row) -> bool:
     return table.text(row, "frequency").casefold() not in _NO_CONTRACT
 
 
-def side_of(key: str, header: str) -> str:
+def tolerance_side(key: str, header: str) -> str:
     """A header such as Tolerance (days before) or Tolerance (+) gives one side."""
     if key != "tolerance":
         return key
@@ -150,8 +153,8 @@ def _contract(table: Table, row: Row, key: str, moment: Moment) -> Contract:
 def _frequency(table: Table, row: Row) -> tuple[int, str]:
     """The whole days or months between two due dates."""
     text, unit = table.text(row, "frequency"), table.units.of(row, "frequency")
-    if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in _EVEN_SHARES:
-        return _EVEN_SHARES[int(found[1])]
+    if (found := _TIMES_A_YEAR.fullmatch(text)) and int(found[1]) in _PERIOD_BY_VISITS:
+        return _PERIOD_BY_VISITS[int(found[1])]
     if _COUNTED.search(label := table.label("frequency").replace("_", " ")):
         raise InputError("this column counts visits, and does not give the time between them", fix=_FREQUENCIES)
     _refuse_other_clocks(label)
@@ -170,7 +173,7 @@ def _frequency(table: Table, row: Row) -> tuple[int, str]:
 
 
 def _tolerance(table: Table, row: Row) -> Tolerance:
-    """A column for one side beats the row's tolerance, and that beats --tolerance."""
+    """A column for one side overrides the row's tolerance, which overrides --tolerance."""
     given = {}
     for key in (key for key in _TOLERANCES if table.text(row, key).casefold() not in set(BLANK) - {"none"}):
         text = table.text(row, key)
@@ -201,7 +204,7 @@ def _refuse_other_clocks(label: str) -> None:
 def _count_last_services(
     table: Table, rows: list[Row], dates: dict[Cell, Moment], contracts: dict[int, Contract]
 ) -> None:
-    """An export's next due date may not have been moved on since the last service."""
+    """Credit each last service to the due dates up to it, since an export's next due date may be stale."""
     stale, close = [], []
     for row in rows:
         contract, served = contracts[row.line], dates[row.line, "last_service"].at

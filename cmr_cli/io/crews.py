@@ -8,7 +8,7 @@ from cmr_cli.io.draft import Draft
 from cmr_cli.io.notation import BLANK, NOTHING, WAGE_NAMES, parse_break, parse_shift, parse_skills, wages_in
 from cmr_cli.io.positions import point_in
 from cmr_cli.io.rotas import gather_hours
-from cmr_cli.io.site_columns import TRADES, check_hours, parse_on_call, parsed_hours, sift_callouts
+from cmr_cli.io.site_columns import TRADES, check_hours, parse_on_call, parsed_hours, select_callout_columns
 from cmr_cli.io.sites import read_ids
 from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
 from cmr_cli.io.tables.context import Value
@@ -23,10 +23,10 @@ _LEFT = words("left,leaver,resigned,former,dismissed,ausgeschieden")
 _STATES = States(ACTIVE | AGREED | _HIRED, CALLED_OFF | RETIRED | _LEFT)
 
 
-def _sift_crew(table: Table) -> None:
+def _prepare_crew(table: Table) -> None:
     if len(table.rows) > 2 and is_footer(table.rows[-1], table.rows[:-1]):
         table.leave_out(table.rows[-1:], "it sums up the others")
-    sift_callouts(table)
+    select_callout_columns(table)
     sift_states(table, _STATES)
     gather_hours(table, "shift")
 
@@ -50,7 +50,7 @@ CREW = Schema(
     example="id,depot,skills,shift",
     weak=("name", *words(TRADES)),
     check_size=limits.check_technicians,
-    sift=_sift_crew,
+    sift=_prepare_crew,
 )
 _HOME = ("latitude", "longitude", "x", "y")
 TITLES = ("technicians", "technician", "crew")
@@ -66,7 +66,10 @@ def fill_crew(draft: Draft, table: Table) -> None:
     draft.crew_places = read_ids(table)
     crew, as_site, wages = [], matcher(draft.places), wages_in(table)
     for name, row in zip(draft.crew_places, table.rows, strict=True):
-        shift, rest = _own(table, row, "shift", parse_shift), _own(table, row, "break", parse_break)
+        shift, break_rule = (
+            _optional_hours(table, row, "shift", parse_shift),
+            _optional_hours(table, row, "break", parse_break),
+        )
         if any(table.text(row, key).casefold() not in BLANK for key in _HOME):
             depot = _home(draft, table, row)
         elif "depot" in table:
@@ -75,16 +78,16 @@ def fill_crew(draft: Draft, table: Table) -> None:
             depot = bare[0]
         else:
             raise InputError("this technician has no home and no depot", table.where(row), "Give one or the other.")
-        on_call = _own(table, row, "on_call", parse_on_call)
+        on_call = _optional_hours(table, row, "on_call", parse_on_call)
         skills = parse_skills(table.text(row, "skills"))
-        crew.append(Technician(name, depot, skills, shift, rest, on_call, wages.get(row.line)))
+        crew.append(Technician(name, depot, skills, shift, break_rule, on_call, wages.get(row.line)))
     draft.crew = tuple(crew)
     if "depot" not in table and any(each.depot == draft.depot for each in crew):
         draft.note_guessed_depot()
     table.note_unused()
 
 
-def _own(table: Table, row: Row, key: str, parser: Callable[[str], Value]) -> Value | None:
+def _optional_hours(table: Table, row: Row, key: str, parser: Callable[[str], Value]) -> Value | None:
     return (
         None if table.text(row, key) in NOTHING else table.reading.attempt(None, parsed_hours, table, row, key, parser)
     )

@@ -1,4 +1,7 @@
-"""YAML as a tree of texts that know their lines, and strict JSON."""
+"""Parse YAML into a tree of texts with their line numbers, and write strict JSON.
+
+The caller decides what each text means. JSON has null in place of NaN and infinity, so that every parser accepts it.
+"""
 
 import json
 import math
@@ -11,8 +14,6 @@ import yaml
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
-
-# Parse YAML into a tree of texts that know their line numbers. The caller decides what each text means.
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def parse_document(text: str, source: str, numbered: bool = True) -> Node:
     return documents[0] if documents else Node(None, source)
 
 
-def _joined(text: str) -> str:
+def _join_surrogates(text: str) -> str:
     """JSON escapes a character such as an emoji in two halves, which YAML leaves apart."""
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
 
@@ -67,7 +68,7 @@ class _Builder:
             raise InputError(f"this is nested more than {limits.YAML_DEPTH} deep", where)
         if isinstance(event, yaml.ScalarEvent):
             blank = not event.style and event.value in ("", "~", "null")
-            node = Node(None if blank else _joined(event.value).strip(), where, is_text=bool(event.style))
+            node = Node(None if blank else _join_surrogates(event.value).strip(), where, is_text=bool(event.style))
         else:
             node = self._collection(isinstance(event, yaml.MappingStartEvent), where, depth)
         if anchor:
@@ -91,9 +92,6 @@ class _Builder:
                 raise InputError(f"{quote(key.value)} is given twice", key.where, "Keep one of them.")
             mapping[key.value] = replace(value, where=key.where)
         return Node(mapping, where, size)
-
-
-# Write JSON that every parser accepts, with null in place of NaN and infinity.
 
 
 def to_json(value: object, indent: int | None = None) -> str:

@@ -45,7 +45,7 @@ class Draft:
     horizon: float | None = None
     speed: float | None = None
     shift: Shift | Weekly | None = None
-    settings: dict[str, float | str] = field(default_factory=dict)  # Its prices and its ending, as settings.
+    settings: dict[str, float | str] = field(default_factory=dict)  # The prices and the ending that the file states.
     depots: list[str] = field(default_factory=list)  # A routing benchmark marks these as depots, if it has several.
     locations: dict[str, str] = field(default_factory=dict)  # Each machine's site, if both have ids.
     buildings: dict[str, str] = field(default_factory=dict)  # The building of each machine that names one.

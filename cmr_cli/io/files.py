@@ -1,4 +1,8 @@
-"""Read files up to a size limit, and write them so that nothing is half-written or lost."""
+"""Read and write files.
+
+Writing is atomic, and never overwrites an input or loses a person's edits. Reading has a size limit, and decodes
+bytes into lines of text. An instance of the library may be named in place of a file.
+"""
 
 import hashlib
 import itertools
@@ -30,7 +34,7 @@ _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]  
 FOLDER = Path(__file__).parent.parent / "library"
 
 
-# Writing that never leaves half a file, and never loses an input or a person's edits.
+# Writing.
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Source | None]) -> None:
@@ -60,7 +64,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with _held(scratch, "xb") as file:
+            with _locked(scratch, "xb") as file:
                 yield scratch
                 os.fsync(file.fileno())
                 if target.exists():
@@ -75,8 +79,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _held(scratch: Path, mode: str) -> Iterator[IO[bytes]]:
-    """Mark a scratch file as in use, or fail if it is. On Windows, an open file cannot be deleted anyway."""
+def _locked(scratch: Path, mode: str) -> Iterator[IO[bytes]]:
+    """Lock a scratch file, or fail if it is locked. On Windows, an open file cannot be deleted anyway."""
     with scratch.open(mode) as file:
         if sys.platform != "win32":
             try:
@@ -91,8 +95,8 @@ def remove_leftovers(folder: Path) -> None:
     """Delete the scratch files of saves that were killed."""
     for scratch in folder.glob(f".cmr-{'[0-9a-f]' * 12}*"):
         with suppress(OSError):
-            if (status := scratch.stat()).st_size or time.time() - status.st_mtime > 0.5:  # A new one is not held yet.
-                with _held(scratch, "r+b"):
+            if (status := scratch.stat()).st_size or time.time() - status.st_mtime > 0.5:  # A new one has no lock yet.
+                with _locked(scratch, "r+b"):
                     pass
                 scratch.unlink()
 
@@ -168,7 +172,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
     return found
 
 
-# Read a file up to a size limit, and decode its bytes into lines of text.
+# Reading.
 
 
 class Line(NamedTuple):
@@ -221,7 +225,7 @@ def lines_of(text: str) -> list[Line]:
     return [Line(number, line) for number, line in numbered if line and not line.isspace() and line[:3] != "```"]
 
 
-# The folder of the library's instances, which may be named in place of a file.
+# The library's instances.
 
 
 def file_of(name: str) -> Path:

@@ -1,4 +1,7 @@
-"""Read hours by weekday and clock, such as ``Mon-Fri 08:00-12:00, 13:00-17:00; Sat 9am-1pm``."""
+"""Read hours by weekday and clock, such as ``Mon-Fri 08:00-12:00, 13:00-17:00; Sat 9am-1pm``.
+
+OpenStreetMap's notation is read too. In it, a later rule replaces an earlier one on its days.
+"""
 
 import itertools
 import re
@@ -35,11 +38,11 @@ _NOON = DAY // 2
 Token = re.Match[str]
 
 
-# Hours in OpenStreetMap's notation, in which a later rule takes the place of an earlier one on its days.
+# OpenStreetMap's notation.
 
 
-def osm_spans(text: str) -> list[Span] | None:
-    """Find the stretches of one week. Return None for a text in any other notation."""
+def _osm_spans(text: str) -> list[Span] | None:
+    """Find the open intervals of one week. Return None for a text in any other notation."""
     if not re.search(_DAYS, text, re.IGNORECASE):
         return None
     from opening_hours import OpeningHours, State, validate
@@ -61,13 +64,13 @@ def _osm_minutes(moment: datetime | None) -> int:
 
 
 def _at_most_a_day(opening: int, closing: int) -> list[Span]:
-    """Cut a stretch that lasts over a day at its midnights."""
+    """Split an interval that lasts over a day at its midnights."""
     midnights = range(opening - opening % DAY + DAY, closing, DAY) if closing - opening > DAY else ()
     parts = zip((opening, *midnights), (*midnights, closing), strict=True)
     return [(begin % WEEK, begin % WEEK + end - begin) for begin, end in parts]
 
 
-# Read hours by weekday and clock, such as ``Mon-Fri 08:00-12:00, 13:00-17:00; Sat 9am-1pm``.
+# Free text.
 
 
 class Rule(NamedTuple):
@@ -109,11 +112,11 @@ def _spans(text: str) -> list[Span]:
     try:
         rules = rules_in(text)
     except InputError:
-        if (spans := osm_spans(text)) is None:
+        if (spans := _osm_spans(text)) is None:
             raise
         return spans
     named = [frozenset(rule.days or range(7)) for rule in rules if not rule.closed]
-    if any(a & b and a != b for a, b in itertools.combinations(named, 2)) and (spans := osm_spans(text)) is not None:
+    if any(a & b and a != b for a, b in itertools.combinations(named, 2)) and (spans := _osm_spans(text)) is not None:
         return spans
     return sorted(
         ((day * DAY + a) % WEEK, (day * DAY + a) % WEEK + b - a) for day in range(7) for a, b in _on_day(rules, day)
@@ -121,7 +124,7 @@ def _spans(text: str) -> list[Span]:
 
 
 def _on_day(rules: list[Rule], day: int) -> list[Span]:
-    """A rule for fewer days takes the place of one whose hours it overlaps. Closures come off at the end."""
+    """A rule for fewer days takes the place of one whose hours it overlaps. Closures are subtracted last."""
     spans: list[Span] = []
     rules, widest = [rule for rule in rules if day in (rule.days or range(7))], 0
     for days, times, _ in (rule for rule in rules if not rule.closed):

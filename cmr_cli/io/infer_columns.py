@@ -1,6 +1,7 @@
-"""The rules for the columns that a schema does not know: which are read after all, and at which cmr stops.
+"""Column inference: the rules for the columns that a schema does not know.
 
-A column gets the first rule that it fits. One that fits none only describes its rows.
+``_READS`` reads a column whose meaning is clear from its cells. ``_STOPS`` raises a doubt about a column that could
+change the answer, and the first rule that matches decides. A column that matches none is taken as descriptive.
 """
 
 import re
@@ -19,10 +20,10 @@ from cmr_cli.io.tables.finding import adopt, naming, refuse, release, unknown_co
 from cmr_cli.io.tables.numbers import split_currency
 from cmr_cli.io.tables.periods import as_period, is_frequency
 from cmr_cli.io.tables.schema import fold
-from cmr_cli.io.tables.table import UNIT_HEADER, Table, where_flag
+from cmr_cli.io.tables.table import UNIT_HEADER, Table, opened_tables, where_flag
 from cmr_cli.io.tables.units import ANY_TIME, as_duration
 
-# What a header may speak of. These are matched against its words, in lower case and without accents.
+# The subjects of headers. These are matched against its words, in lower case and without accents.
 _FREE_TEXT = r"\b(notes?|remarks?|contact|e?mail|tel|mobile|url|link)\b|comment|descri|add?ress|phone|bemerkung"
 _HISTORY = (
     r"install|\bcommission|gewahrleist|purchas|buil[td]\b|baujahr|manufact"
@@ -58,14 +59,14 @@ _PEOPLE = (
 _HOW_MANY = r"\b(required|needed|size|count|no of|number of|qty|two|2|second|double|min|anzahl)\b"
 _OWN_TECHNICIAN = r"^assign(ed to|ee)$|^((assigned|preferred|own|regular|responsible|lead|primary|default|named) )?"
 _OWN_TECHNICIAN += r"(technician|tech|engineer|techniker)( (id|name))?$"
-_BYSTANDER = r"\bby$|\b(last|previous|manager|supervisor|approver|requester|cover|deputy|reports to)\b"
+_OTHER_PERSON = r"\bby$|\b(last|previous|manager|supervisor|approver|requester|cover|deputy|reports to)\b"
 _FLOATING = r"based on|floating|\b(schedul\w*|due date) (basis|type|mode)\b"
 _THRESHOLD = (
     r"thresh|failure free|\b(gamma|γ|t0|loc|location|offset|min(imum)? life|guarantee\w* (life|time)|seuil|umbral"
     r"|limiar|soglia|drempel)\b|schwell|ausfallfrei|lageparam"
 )
 _AGE = r"\b(age|alter|edad|idade|leeftijd|anciennete|since)\b"
-_LIMIT = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|period|every)\b"
+_MAX_INTERVAL = r"\b(max\w*|legal|statutory|mandatory|inspection)\b.*\b(interval\w*|period|every)\b"
 _WORKING = r"\b(hours|shifts?|availab\w*|days off|working|roster|rota|horaires?|horario|turno|schicht|arbeitszeit\w*)\b"
 _NO_INTERVAL = r"warrant|guarantee|bill|invoic|paym|\b(mt[bt][fr]|sla|response|age|life\w*|time|duration|term)\b"
 _PER_YEAR = r"(visits|services|pms) (per|a) (year|annum|month)\b"
@@ -86,8 +87,8 @@ _ONLY_THEN = re.compile(
 )
 _JOBS = ("preventive", "corrective", "pm", "cm", "breakdown", "planned", "unplanned", "repair", "inspection")
 
-_WORK, _PROMISES = "sites tasks", "absences appointments"
-_PLANNING = f"{_WORK} crew {_PROMISES}"
+_WORK, _COMMITMENTS = "sites tasks", "absences appointments"
+_PLANNING = f"{_WORK} crew {_COMMITMENTS}"
 _NO_RULE = "cmr has no such rule."
 _WITH_DATE = "Write the time after its date, as in 2027-03-15 12:00."
 _WITH_UNIT = "Write the unit in each cell, as in 45 min, or in a header."
@@ -100,11 +101,11 @@ class Read(NamedTuple):
     tables: str
     key: str
     fits: Test
-    known: str = ""  # It also judges the columns that were found under these names.
+    known: str = ""  # The rule also applies to the columns already read under these keys.
 
 
 class Stop(NamedTuple):
-    """A column that ``fits`` stops the run with this ``cause``, or passes if that is empty."""
+    """In these kinds of table, a column that ``fits`` is a doubt with this ``cause``, or passes if that is empty."""
 
     tables: str
     cause: str
@@ -124,8 +125,8 @@ def _has_positions(column: Candidate) -> bool:
 
 def _may_name_machines(c: Candidate) -> bool:
     """A site can have several machines, so a machine's own id is the better one for a log."""
-    is_open = c.lacks("customer") or c.of("customer").says("^(site|customer|id$)")
-    return is_open and c.says(_MACHINE) and "customer" not in c.table.declared
+    is_undecided = c.lacks("customer") or c.of("customer").says("^(site|customer|id$)")
+    return is_undecided and c.says(_MACHINE) and "customer" not in c.table.declared
 
 
 def _is_date_of_a_job(c: Candidate) -> bool:
@@ -184,32 +185,34 @@ def _has_ages(c: Candidate) -> bool:
 
 
 def _is_who_is_absent(c: Candidate) -> bool:
-    """A column of the crew's names beats one of numbers that the crew does not have."""
+    """A column of the crew's names takes precedence over one of numbers that are not their ids."""
     own = Candidate(0, "", c.of("technician").cells, c.table)
-    is_open = c.lacks("technician") or (own.numbers and "technician" not in c.table.declared)
-    return bool(is_open and c.names_ids_of("crew") and not c.says(_BYSTANDER) and not own.distinct & c.ids_of("crew"))
+    is_undecided = c.lacks("technician") or (own.numbers and "technician" not in c.table.declared)
+    return bool(
+        is_undecided and c.names_ids_of("crew") and not c.says(_OTHER_PERSON) and not own.distinct & c.ids_of("crew")
+    )
 
 
 def _at_work(c: Candidate) -> list[str]:
     return [cell for cell in dict.fromkeys(c.filled) if AT_WORK.search(cell[:100])] if c.says(KIND_HEADER) else []
 
 
-def _keep_blank(c: Candidate) -> str:
+def _fix_keep_blank(c: Candidate) -> str:
     return f"To keep only the rows where it is blank, add {where_flag(c.table, c, [''])}."
 
 
-def _name_the_mark(c: Candidate) -> str:
+def _fix_outcome_mark(c: Candidate) -> str:
     mark = possible_outcome_mark(c)
     event, censored = (naming(c.table, key, c, mark) for key in ("event", "censored"))
     return f"If {mark!r} marks a failure, add {event}. If it marks a unit that is still running, add {censored}."
 
 
-def _name_the_misspelt(c: Candidate) -> str:
+def _fix_misspelt(c: Candidate) -> str:
     return f"Did you mean {c.misspelt}? If so, add {naming(c.table, str(c.misspelt), c)}."
 
 
 # fmt: off
-READS = (
+_READS = (
     Read("sites", "coordinate_pair",
          lambda c: c.lacks("x", "y", "latitude", "longitude", "coordinate_pair") and _is_only(c, _has_positions)),
     Read("absences", "technician", lambda c: _is_only(c, _is_who_is_absent)),
@@ -227,7 +230,7 @@ READS = (
     Read("records", "", lambda c: c.key and gives_outcomes(c), "group"),
 )
 
-STOPS = (
+_STOPS = (
     # Units, money and coordinates.
     Stop("sites", "gives several currencies",
          lambda c: len({sign for rest, sign in map(split_currency, c.distinct) if not rest} - {""}) > 1,
@@ -237,7 +240,7 @@ STOPS = (
     Stop("sites", "may give a hemisphere",
          lambda c: c.says(r"^(e ?w|n ?s|hemi\w*|(lat|lon)\w* (ref|dir\w*))$") and c.distinct & {"s", "w"},
          fix="Write south and west with a minus."),
-    Stop(f"{_PROMISES} tasks log", "gives time zones",
+    Stop(f"{_COMMITMENTS} tasks log", "gives time zones",
          lambda c: c.says(r"time ?zone|zeitzone|\btz|utc offset")
          and len({*c.distinct, (c.table.reading.zones.name or "").casefold()} - {"", "-"}) > 1,
          fix="Write the offset after each time, as in 2027-03-15 12:00+01:00."),
@@ -245,14 +248,14 @@ STOPS = (
     # Which rows count.
     Stop(f"{_PLANNING} log", "may say that some rows no longer count",
          lambda c: c.says(_GONE) and not c.says(f"{OF_SOMETHING_ELSE}|cost|fee|price|value|policy|notice")
-         and (c.has_worded_dates or "" in c.distinct), fix=_keep_blank),
+         and (c.has_worded_dates or "" in c.distinct), fix=_fix_keep_blank),
     Stop("tasks", "may say that some rows no longer count",
          lambda c: c.has_worded_dates and c.says(r"complet|done|clos|finish|resolv|erledigt")
-         and not c.is_after_the_start, fix=_keep_blank),
+         and not c.is_after_the_start, fix=_fix_keep_blank),
     Stop("crew", "may say that some rows no longer count",
          lambda c: c.has_worded_dates
          and c.says(r"\b(end\w*|left|leav\w*|last( \w+)? day|until|to|exit)\b|termin|austritt"),
-         fix=_keep_blank),
+         fix=_fix_keep_blank),
     Stop("absences", "may say who is absent",
          lambda c: c.lacks("technician") and (c.says(_A_PERSON) or c.mentions_the_crew or c.names_ids_of("crew")
                                               or (c.is_whole and not c.is_harmless and not c.says(_LENGTH))),
@@ -260,7 +263,7 @@ STOPS = (
     Stop("absences", "may say that someone is at work", _at_work,
          fix=lambda c: f"To leave those rows out, add {where_flag(c.table, c, _at_work(c), keeps=False)}."),
     Stop("absences", "may say that a site is closed, and not that everyone is away", _closes_a_site,
-         fix=lambda c: f"cmr cannot close a site for some dates. {_keep_blank(c)}"),
+         fix=lambda c: f"cmr cannot close a site for some dates. {_fix_keep_blank(c)}"),
 
     # Hours, and how often.
     Stop("sites", "looks like opening hours", lambda c: c.has_hours or (c.has_ranges_of_hours and not c.is_harmless),
@@ -280,14 +283,15 @@ STOPS = (
          or (c.has_frequencies and not c.says(OF_SOMETHING_ELSE)), fix=WITH_HOURS.format("shift")),
     Stop("crew", "looks like working hours", lambda c: c.has_hours, "shift!"),
     Stop("tasks", "may say when a task is to be done", lambda c: c.has_frequencies or c.has_hours or c.has_weekdays),
-    Stop(_PROMISES, "may say that a row repeats", _repeats_a_row, fix="Give each date a row."),
-    Stop(_PROMISES, "may give a part of a day", _gives_part_of_a_day, fix=_WITH_DATE),
+    Stop(_COMMITMENTS, "may say that a row repeats", _repeats_a_row, fix="Give each date a row."),
+    Stop(_COMMITMENTS, "may give a part of a day", _gives_part_of_a_day, fix=_WITH_DATE),
     Stop("absences", "may say how long it lasts",
          lambda c: c.lacks("to") and (c.says(_LENGTH) if c.numbers
                                       else all(map(as_duration, c.filled))),
          fix="Give the last day in a column called 'to'."),
     Stop("sites", "may be a maximum interval",
-         lambda c: c.lacks("max_interval") and c.says(_LIMIT) and not (c.has_dates or c.is_harmless), "max_interval"),
+         lambda c: c.lacks("max_interval") and c.says(_MAX_INTERVAL) and not (c.has_dates or c.is_harmless),
+         "max_interval"),
     Stop("sites", "may say how often a service is required", lambda c: c.says(_PER_YEAR) and _gives_a_frequency(c)),
     Stop("sites", "may count running hours", lambda c: c.says(r"(run\w*|operating|engine|meter) ?h(ou)?rs")
          and c.says("interval|every|frequen|due|next|limit"), fix="Give the frequency in days, weeks or months."),
@@ -313,12 +317,12 @@ STOPS = (
          lambda c: c.is_near_the_start, "next_due"),
     Stop("tasks", "may say when a task is to be done", lambda c: c.dates and not c.says("open|order"),
          "due complete_by not_before"),
-    Stop(f"crew {_PROMISES}", "has dates near or after the start", lambda c: c.is_near_the_start),
+    Stop(f"crew {_COMMITMENTS}", "has dates near or after the start", lambda c: c.is_near_the_start),
 
     # Who goes.
     Stop(_WORK, "may say how many technicians must go", lambda c: c.says(r"\blone work"),
          fix="cmr sends one technician to each visit."),
-    Stop(_PLANNING, "", lambda c: c.is_idle or (c.says(_BYSTANDER) and not c.says(_ORDER))),
+    Stop(_PLANNING, "", lambda c: c.is_default or (c.says(_OTHER_PERSON) and not c.says(_ORDER))),
     Stop(f"{_WORK} appointments", "may say how many technicians must go",
          lambda c: c.says(_PEOPLE) and not c.says(_PHYSICAL)
          and (c.says(_HOW_MANY) or (c.is_whole and max(c.numbers) < 10 and not c.says(_OWN_TECHNICIAN))),
@@ -356,9 +360,9 @@ STOPS = (
          "age"),
     Stop("sites", "may be misspelt",
          lambda c: c.misspelt == "skill" or (c.numbers and c.misspelt in ("age", "delta_cost")),
-         fix=_name_the_misspelt),
+         fix=_fix_misspelt),
     Stop("crew tasks", "may be misspelt", lambda c: c.misspelt not in (None, "id", "description"),
-         fix=_name_the_misspelt),
+         fix=_fix_misspelt),
 
     # Logs.
     Stop("log", "may say which machine it was", _may_name_machines, "customer!"),
@@ -383,14 +387,14 @@ STOPS = (
     Stop("records", "may be how long each job took, in a list of jobs", lambda c: c.key and _lists_jobs(c), "time!",
          known="time"),
     Stop("records", "may be misspelt", lambda c: c.misspelt in ("event", "censored", "entry", "group", "time")
-         and not c.says("^censor(ing)?$"), fix=_name_the_misspelt),
+         and not c.says("^censor(ing)?$"), fix=_fix_misspelt),
     Stop("records", "may say which units failed", lambda c: c.lacks("event", "censored") and may_give_jobs(c),
          fix=lambda c: f"Add {naming(c.table, 'event', c, 'VALUE')}, with the value that marks a repair.",
          known="group"),
     Stop("records", "may say which units failed",
          lambda c: _lacks_outcome(c) and not (c.is_named_as_count or c.says("^(machine|asset|unit)( id)?$"))
          and (not c.key or (c.says("^type$") and c.distinct <= {"0", "1", "2"})) and possible_outcome_mark(c),
-         fix=_name_the_mark, known="group"),
+         fix=_fix_outcome_mark, known="group"),
     Stop("records", "", lambda c: not _has_ages(c)),
     Stop("records", "may hold the ages", lambda c: c.table.schema.key_of(c.header) == "time"
          and fold(c.of("time").header) in c.table.schema.weak and "time" not in c.table.declared, "time!"),
@@ -407,7 +411,7 @@ STOPS = (
 
 def read_by_cells(table: Table) -> None:
     """Read the columns whose cells make their meaning plain."""
-    for rule in (rule for rule in READS if table.schema.name in rule.tables):
+    for rule in (rule for rule in _READS if table.schema.name in rule.tables):
         for column in _candidates(table, rule.known):
             if not rule.fits(column):
                 continue
@@ -419,11 +423,11 @@ def read_by_cells(table: Table) -> None:
 
 def doubt_columns(reading: Reading) -> None:
     """Report each column, of any table that has been opened, that could change the answer."""
-    for table in reading.tables:
+    for table in opened_tables(reading):
         # A routing benchmark has only places, and a plan carries the register's columns.
         if table.schema.name == "sites" and not any(key in table for key in ("c_pm", "t_pm", "frequency")):
             continue
-        rules = [rule for rule in STOPS if table.schema.name in rule.tables.split()]
+        rules = [rule for rule in _STOPS if table.schema.name in rule.tables.split()]
         for column in _candidates(table, " ".join(rule.known for rule in rules)) if rules else ():
             own = (rule for rule in rules if not column.key or column.key in rule.known.split())
             if (rule := next((rule for rule in own if rule.fits(column)), None)) and rule.cause:
@@ -433,7 +437,7 @@ def doubt_columns(reading: Reading) -> None:
 
 @contextmanager
 def checked(reading: Reading, tolerated: list[InputError] | None = None) -> Iterator[None]:
-    """Judge the columns of the files that are read inside, and raise all their doubts as one error."""
+    """Check the columns of the files that are read inside, and raise all their doubts as one error."""
     with reading.gathering(tolerated):
         try:
             yield

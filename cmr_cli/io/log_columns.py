@@ -1,4 +1,4 @@
-"""The columns of a log and of failure records, and how to tell one table from the other."""
+"""The schemas of a log and of failure records, and how to tell one table from the other."""
 
 import re
 from contextlib import suppress
@@ -8,7 +8,7 @@ from cmr_cli.in_memory import Source
 from cmr_cli.io.column_evidence import counts_dates
 from cmr_cli.io.files import read_bytes
 from cmr_cli.io.infer_columns import read_by_cells
-from cmr_cli.io.outcomes import TELLING, WORDS
+from cmr_cli.io.outcomes import LOG_WORDS, WORDS
 from cmr_cli.io.plan_reading import PLAN
 from cmr_cli.io.site_columns import CUSTOMER_NAMES, GROUP_NAMES
 from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
@@ -30,10 +30,7 @@ _TIME_UNITS = "minutes,hours,hrs,days,weeks,months,years"
 _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,equipment id,engine,system,item,subject"
 
 
-# The columns of a log, and the names that people give them.
-
-
-def _sift_log(table: Table) -> None:
+def _prepare_log(table: Table) -> None:
     read_by_cells(table)
     sift_states(table, _STATES)
     blank_placeholders(table, "date", "closed")
@@ -81,12 +78,9 @@ LOG = Schema(
     ),
     times=("date", "time", "closed"),
     dates=("date", "closed"),
-    sift=_sift_log,
+    sift=_prepare_log,
 )
 TITLES = ("log", "plan", "workorders")
-
-
-# Find the table of a log, and tell a log from a table of lifetimes.
 
 
 def log_table(path: Source, reading: Reading) -> Table:
@@ -96,7 +90,7 @@ def log_table(path: Source, reading: Reading) -> Table:
 
 
 def is_log(path: Source, reading: Reading) -> bool:
-    """Whether a table of failure records is a log, whose rows are moments and not lifetimes."""
+    """Whether a table of failure records is a log, whose rows are events and not lifetimes."""
     data = read_bytes(path)
     # Most records have none of a log's words, and looking for those is far quicker than reading the table.
     if not (reading.words or is_workbook(data) or b"\0" in data[:400]) and not _ANY_WORD.search(
@@ -107,10 +101,10 @@ def is_log(path: Source, reading: Reading) -> bool:
         table = log_table(path, _scratch(reading))
         cells = [table.column(table.columns[key]).distinct for key in ("status", "job") if key in table]
         words = {fold(cell) for distinct in cells for cell in distinct}
-        telling = {DONE, REPAIRED}
+        evidence = {DONE, REPAIRED}
         if is_dated(table):
-            telling = {*TELLING, *reading.words, *(WORDS if "job" in table else ())}
-        if "customer" in table and words & telling:
+            evidence = {*LOG_WORDS, *reading.words, *(WORDS if "job" in table else ())}
+        if "customer" in table and words & evidence:
             return True
         if all(key in table for key in ("customer", "job", "date")) and is_dated(table):
             return True
@@ -118,15 +112,12 @@ def is_log(path: Source, reading: Reading) -> bool:
 
 
 def _scratch(reading: Reading) -> Reading:
-    """A first look at a file must leave no trace, and must not stop at a doubt."""
+    """A throwaway copy of the flags, for a first look at a file that leaves no notes and stops at no doubt."""
     unit = WorkingUnit.given(reading.unit.name)
     return Reading([], reading.named, reading.ignored, unit, filters=reading.filters, words=reading.words, problems=[])
 
 
-# The columns of failure records, and the names that people give them.
-
-
-def _sift_records(table: Table) -> None:
+def _prepare_records(table: Table) -> None:
     """A record that was called off is no lifetime. Any other state is left to the reading of outcomes."""
     if any(fold(cell) in CALLED_OFF for column in unknown_columns(table) for cell in column.distinct):
         sift_states(table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False))
@@ -161,5 +152,5 @@ RECORDS = Schema(
     weak=words(f"machine,age,duration,status,type,unit,{_TIME_UNITS},{USAGE},{_UNITS}"),
     weakest="machine",
     times=("time", "entry", "lower", "upper", "suspension", "cumulative"),
-    sift=_sift_records,
+    sift=_prepare_records,
 )

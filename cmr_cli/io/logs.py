@@ -1,4 +1,4 @@
-"""Turn the rows of a log into events."""
+"""Turn the rows of a log into events. Overlapping tickets for one machine are merged into one outage."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _READINGS = {
 }
 _MOST_WORDS = 30
 _BLANK, _CALLED_OFF, _FAULTY = "blank", "called off", "faulty"
-_SILENCES = {
+_SKIP_REASONS = {
     _BLANK: "the status or the kind of job is blank",
     OPEN: "the job has not been done yet",
     _CALLED_OFF: "the repair was called off",
@@ -39,10 +39,9 @@ _SILENCES = {
 }
 
 
-# Several tickets for one outage.
-
-
 class Job(NamedTuple):
+    """A row of a log, with the times at which the job was opened and closed."""
+
     row: Row
     customer: str
     meaning: str
@@ -50,7 +49,7 @@ class Job(NamedTuple):
     last: When
 
 
-def merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]:
+def _merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]:
     """Make one outage of the corrective jobs on a machine that were open together."""
     outages, repeats = defaultdict[str, list[Job]](list), []
     for job in sorted(repairs, key=lambda job: job.first.time):
@@ -64,7 +63,7 @@ def merge_overlapping(table: Table, repairs: list[Job], day: float) -> list[Job]
     return [job for own in outages.values() for job in own]
 
 
-def refuse_stale(table: Table, jobs: list[Job], day: float) -> None:
+def _refuse_stale(table: Table, jobs: list[Job], day: float) -> None:
     """Stop at an open ticket that a much later one would end. It was more likely forgotten than one long outage."""
     open_since: dict[str, Job] = {}
     for job in sorted(jobs, key=lambda job: job.first.time):
@@ -84,16 +83,13 @@ def _is_open_at(job: Job, moment: When, day: float) -> bool:
     return moment.time < end
 
 
-# Turn the rows of a log into events.
-
-
 class Log(NamedTuple):
     events: list[Event]
     groups: dict[str, str]  # Each machine's group, if a column gives it.
 
 
 def read_log(table: Table, calendar: Callable[[], Calendar | None]) -> Log:
-    """Rows with a blank status are skipped."""
+    """Read the events of a log or a work list. Rows with a blank status are skipped."""
     if "job" not in table:
         table.require("status")
     if "task" not in table:
@@ -107,7 +103,7 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None]) -> Log:
             jobs.append(_job(table, row, meanings[row.line], times.get((row.line, key)), times, day))
     groups = {job.customer: group for job in jobs if (group := table.text(job.row, "group"))}
     if "job" in table and (unit := table.reading.unit.name):
-        refuse_stale(table, jobs, converted(1.0, "day", unit))
+        _refuse_stale(table, jobs, converted(1.0, "day", unit))
     if repairs := [job for job in jobs if job.meaning == CORRECTIVE]:
         readings = sorted({table.reading.corrective_of(job.customer) for job in repairs}, reverse=True)
         for each in readings:
@@ -117,11 +113,11 @@ def read_log(table: Table, calendar: Callable[[], Calendar | None]) -> Log:
                 else ""
             )
             table.notes.append(f"{table.source}: a corrective job{whose} is read as {_READINGS[each]}.")
-        jobs = [*(job for job in jobs if job.meaning != CORRECTIVE), *merge_overlapping(table, repairs, day)]
+        jobs = [*(job for job in jobs if job.meaning != CORRECTIVE), *_merge_overlapping(table, repairs, day)]
     if table.schema is LOG:
         table.note_unused()
     events = [event for job in sorted(jobs, key=lambda job: job.row.line) for event in _events(table, job)]
-    events += _given_up(table, jobs, calendar) if table.schema is PLAN else []
+    events += _rescheduled(table, jobs, calendar) if table.schema is PLAN else []
     return Log(_in_listed_order(events, day) if known else events, groups)
 
 
@@ -155,8 +151,8 @@ def _events(table: Table, job: Job) -> list[Event]:
     return [down, ended] if job.meaning == CORRECTIVE and corrective != "found" else [ended]
 
 
-def _given_up(table: Table, jobs: list[Job], calendar: Callable[[], Calendar | None]) -> list[Event]:
-    """A service that a work list has moved to another day was not also made when it was planned."""
+def _rescheduled(table: Table, jobs: list[Job], calendar: Callable[[], Calendar | None]) -> list[Event]:
+    """Cancel the planned visit of each service that a work list shows as made over a day earlier or later."""
     made = [job for job in jobs if job.meaning in (DONE, REPAIRED) and not table.text(job.row, "task")]
     made = [job for job in made if _has_number(table, job.row)]
     if "start_time" not in table or not (known := calendar()):
@@ -194,16 +190,18 @@ def _in_listed_order(events: list[Event], day: float) -> list[Event]:
 
 def _meanings(table: Table) -> dict[int, str]:
     """Find what each row says, and leave out those that say nothing."""
-    meanings, silent = {}, defaultdict[str, list[Row]](list)
+    meanings, skipped = {}, defaultdict[str, list[Row]](list)
     statuses, jobs = _vocabulary(table, "status", WORDS), _vocabulary(table, "job", KINDS)
     for row in table.rows:
         meanings[row.line] = _FAULTY
         with table.reading.tolerant():
             meanings[row.line] = _meaning(table, row, statuses, jobs)
-        if meanings[row.line] in _SILENCES:
-            silent[meanings[row.line]].append(row)
-    for meaning, rows in silent.items():
-        table.leave_out(rows, _SILENCES[meaning], noted=meaning != _FAULTY and (meaning != _BLANK or "job" in table))
+        if meanings[row.line] in _SKIP_REASONS:
+            skipped[meanings[row.line]].append(row)
+    for meaning, rows in skipped.items():
+        table.leave_out(
+            rows, _SKIP_REASONS[meaning], noted=meaning != _FAULTY and (meaning != _BLANK or "job" in table)
+        )
     return meanings
 
 
@@ -235,7 +233,7 @@ def _vocabulary(table: Table, key: str, known: dict[str, str]) -> dict[str, str]
     """Find the meaning of each word in a column, and doubt all the unknown ones at once."""
     rows = {table.text(row, key): row for row in reversed(table.rows)}
     meanings = {text: meaning_of(text, known | table.reading.words) for text in rows if text.casefold() not in BLANK}
-    if CORRECTIVE in meanings.values() and PREVENTIVE not in meanings.values():  # Beside repairs, this is the rest.
+    if CORRECTIVE in meanings.values() and PREVENTIVE not in meanings.values():  # "Maintenance" is then preventive.
         meanings |= {text: PREVENTIVE for text in meanings if fold(text) == "maintenance" and not meanings[text]}
     if unknown := sorted((text for text in meanings if not meanings[text]), key=lambda text: rows[text].line):
         choices = "preventive, corrective or other" if key == "job" else "done, repaired, mended, missed, down or open"

@@ -1,4 +1,8 @@
-"""The short notations inside cells and flags: failure laws, shifts and lists of skills."""
+"""The short notations inside cells and flags.
+
+These are failure laws, shifts, lists of skills, response times, the share of failures that are reported, contract
+tolerances, wages and breaks.
+"""
 
 import math
 import re
@@ -76,7 +80,7 @@ _BREAK_FIX = (
 )
 
 
-# The short notations inside cells and flags: failure laws, shifts and lists of skills.
+# Failure laws, shifts and skills.
 
 
 def law_name(text: str) -> str:
@@ -144,10 +148,10 @@ def parse_skills(text: str) -> frozenset[str]:
     return frozenset(skill.strip().casefold() for skill in re.split(r"[,;+|]", text)) - set(BLANK)
 
 
-# Read a response time, such as ``4 working hours``, and the share of failures that are reported.
+# Response times, such as "4 working hours", and the share of failures that are reported.
 
 
-class Allowed(NamedTuple):
+class _WrittenResponse(NamedTuple):
     """A response time as it is written. A bare number has no unit."""
 
     number: float
@@ -170,11 +174,11 @@ class Allowed(NamedTuple):
         return Response(unit.time(self.number, self.unit), counts)
 
 
-def parse_response(text: str, header: str = "") -> Allowed:
-    """The ``header`` of its column may give a bare number's unit, and say that it counts working time."""
+def parse_response(text: str, header: str = "") -> _WrittenResponse:
+    """Read a response time. The ``header`` may give a bare number's unit, and say that it is working time."""
     tidy = " ".join(text[:80].casefold().split()).removeprefix("within ").removeprefix("<").strip()
     if _NEXT_DAY.fullmatch(tidy):
-        return Allowed(1.0, "day", True)
+        return _WrittenResponse(1.0, "day", True)
     bare = " ".join(_WORKING.sub(" ", tidy).replace("clock", " ").split())
     is_working = bool(_WORKING.search(tidy) or ("clock" not in tidy and _WORKING.search(header.casefold())))
     try:
@@ -185,7 +189,7 @@ def parse_response(text: str, header: str = "") -> Allowed:
     unit = found.unit if found else next((each.unit for each in units_in(header, "")), None)
     if is_working and (unit not in ("minute", "hour", "day") or (unit == "day" and not number.is_integer())):
         raise InputError(f"{quote(text)} is not a number of working hours, or of whole working days", fix=_RESPONSE_FIX)
-    return Allowed(number, unit, is_working)
+    return _WrittenResponse(number, unit, is_working)
 
 
 def parse_reported(text: str) -> float:
@@ -203,7 +207,7 @@ def parse_reported(text: str) -> float:
     return share
 
 
-# How far from its due date a contract's visit may be: days or a share of the frequency on each side, or its month.
+# Tolerances: days or a share of the frequency on each side of a due date, or its calendar month.
 
 
 class Side(NamedTuple):
@@ -216,14 +220,14 @@ class Side(NamedTuple):
         return f"{100 * self.amount:g}%" if self.is_share else f"{self.amount} days"
 
     def days(self, period: float) -> int:
-        """A half is rounded down."""
+        """The whole days on this side, for a period in days. A half is rounded down."""
         return math.ceil(self.amount * math.floor(period) - 0.500001) if self.is_share else int(self.amount)
 
 
 class Tolerance(NamedTuple):
     early: Side
     late: Side
-    name: str = ""  # That of a rule which two sides cannot state.
+    name: str = ""  # The name of a rule that two sides cannot express.
 
     def __str__(self) -> str:
         return self.name or (str(self.early) if self.early == self.late else f"-{self.early}/+{self.late}")
@@ -277,11 +281,11 @@ def _side(text: str, unit: str | None, whole: str) -> Side:
     return Side(math.floor(days + 1e-9))
 
 
-# Read wages, such as ``38 €/h`` or ``42000 per year``. A wage's unit has no bearing on the working unit.
+# Wages, such as "38 €/h" or "42000 per year". Their units do not affect the working unit.
 
 
 def parse_wage(text: str, header: str = "") -> Wage:
-    """The ``header`` may state the unit and the currency."""
+    """Read a wage. The ``header`` may state the unit and the currency."""
     rest, currency = split_currency(f"{text} {text.label}" if isinstance(text, Labelled) else text)
     stated = next((each.unit for each in units_in(header, "", rate=True)), None)
     number, unit = as_rate(rest) or (rest, stated)
@@ -296,7 +300,7 @@ def parse_wage(text: str, header: str = "") -> Wage:
 
 
 def wages_in(table: Table) -> dict[int, Wage]:
-    """Find the wage of each line that has one. Few commands use wages, so a cell that is none only gets a note."""
+    """Find the wage of each line that has one. Few commands use wages, so an unreadable cell only gets a note."""
     wages, unread = {}, list[InputError]()
     for row in table.rows:
         if table.text(row, "wage").casefold() not in BLANK:
@@ -311,11 +315,11 @@ def wages_in(table: Table) -> dict[int, Wage]:
     return wages
 
 
-# Read a break, such as ``30 min in 11:30-13:30``.
+# Breaks.
 
 
 def parse_break(text: str) -> BreakRule:
-    """A window without a length is a break at a fixed time."""
+    """Read a break such as ``30 min in 11:30-13:30``. A window without a length is a break at a fixed time."""
     tidy = " ".join(text[:500].casefold().split())
     if tidy in (*BLANK, "no", "0"):
         return NO_BREAK

@@ -1,4 +1,8 @@
-"""The words by which logs and failure records say what happened."""
+"""The words by which logs and failure records say what happened.
+
+In a log they give a job's kind and status. In failure records they give each lifetime's censoring: words are read
+under any header, and codes only under a header that fixes their meaning.
+"""
 
 import re
 from enum import Enum
@@ -12,10 +16,10 @@ from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.model.commitments import DONE, DOWN, MENDED, MISSED, REPAIRED
 
-# A job of another kind, such as an inspection, neither renews a machine nor tells of a failure.
+# A job of another kind, such as an inspection, neither renews a machine nor records a failure.
 PREVENTIVE, CORRECTIVE, OTHER, OPEN = "preventive", "corrective", "other", "open"
 JOBS = PREVENTIVE, CORRECTIVE
-MEANINGS = (*JOBS, OTHER, OPEN, DONE, REPAIRED, MENDED, MISSED, DOWN)
+_MEANINGS = (*JOBS, OTHER, OPEN, DONE, REPAIRED, MENDED, MISSED, DOWN)
 
 # These close a corrective job. On a service, they say that it found a failure.
 REPAIR_DONE = words("repair completed,repair complete,repair done,repair closed,repair finished")
@@ -47,12 +51,36 @@ _FURTHER = {
     ),
 }
 WORDS = {word: meaning for table in (_FURTHER, _PLAIN) for meaning, spellings in table.items() for word in spellings}
-TELLING = frozenset().union(*_PLAIN.values())  # Any of these beside a date shows that a table is a log.
+LOG_WORDS = frozenset().union(*_PLAIN.values())  # Any of these beside a date shows that a table is a log.
 # As a kind of job, these two say that it was preventive.
 KINDS = WORDS | dict.fromkeys(("planned", "scheduled"), PREVENTIVE)
 
 
-# The words by which a log says what happened.
+class Outcome(Enum):
+    FAILED = "failed"  # It failed at its time, or between its two bounds.
+    RUNNING = "running"  # Right-censored.
+    FOUND = "found failed"  # Left-censored: it had failed at some time before it was inspected.
+
+
+_SPELLINGS = {
+    Outcome.FAILED: "f e i failed failure failures fail broken dead event exact complete uncensored interval "
+    "intervalcensored ausfall ausgefallen defekt defaillance defaillant panne falla fallo fallado averia falha guasto",
+    Outcome.RUNNING: "s c r running stillrunning censored censor suspended suspension "
+    "suspensions suspend susp working ok "
+    "right rightcensored survived survivor alive inservice operating notfailed nofailure unfailed zensiert intakt "
+    "censure suspendu censurado suspendido suspensao censurato",
+    Outcome.FOUND: "l left leftcensored foundfailed",
+}
+_OUTCOME_WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
+# A lifetime that a preventive job ended is right-censored.
+_JOBS = {
+    word: Outcome.RUNNING if KINDS[word] == PREVENTIVE else Outcome.FAILED for word in KINDS if KINDS[word] in JOBS
+}
+_OUTCOME_WORDS |= _JOBS
+_FLAGS = dict.fromkeys((*YES - {"x"}, "t", "s"), True) | dict.fromkeys((*NO, "f"), False)
+
+
+# Logs.
 
 
 def meaning_of(text: str, known: dict[str, str]) -> str | None:
@@ -69,39 +97,15 @@ def meaning_of(text: str, known: dict[str, str]) -> str | None:
 def parse_meaning(text: str) -> tuple[str, str]:
     """Read ``WORD=MEANING`` as the folded word and its meaning."""
     word, _, meaning = text.rpartition("=")
-    if not fold(word) or fold(meaning) not in MEANINGS:
+    if not fold(word) or fold(meaning) not in _MEANINGS:
         raise InputError(
             f"{quote(text)} does not give a word and its meaning",
-            fix=f"Write WORD=MEANING, with one of: {', '.join(MEANINGS)}.",
+            fix=f"Write WORD=MEANING, with one of: {', '.join(_MEANINGS)}.",
         )
     return fold(word), fold(meaning)
 
 
-# Which records ended in a failure. Words say so under any header, and codes only under one that fixes their sense.
-
-
-class Outcome(Enum):
-    FAILED = "failed"  # It failed at its time, or between its two bounds.
-    RUNNING = "running"
-    FOUND = "found failed"  # It had failed at some time before it was looked at.
-
-
-_SPELLINGS = {
-    Outcome.FAILED: "f e i failed failure failures fail broken dead event exact complete uncensored interval "
-    "intervalcensored ausfall ausgefallen defekt defaillance defaillant panne falla fallo fallado averia falha guasto",
-    Outcome.RUNNING: "s c r running stillrunning censored censor suspended suspension "
-    "suspensions suspend susp working ok "
-    "right rightcensored survived survivor alive inservice operating notfailed nofailure unfailed zensiert intakt "
-    "censure suspendu censurado suspendido suspensao censurato",
-    Outcome.FOUND: "l left leftcensored foundfailed",
-}
-OUTCOME_WORDS = {word: outcome for outcome, words in _SPELLINGS.items() for word in words.split()}
-# A life that a preventive job ended had not failed.
-_JOBS = {
-    word: Outcome.RUNNING if KINDS[word] == PREVENTIVE else Outcome.FAILED for word in KINDS if KINDS[word] in JOBS
-}
-OUTCOME_WORDS |= _JOBS
-_FLAGS = dict.fromkeys((*YES - {"x"}, "t", "s"), True) | dict.fromkeys((*NO, "f"), False)
+# Failure records.
 
 
 def outcomes_of(table: Table) -> list[Outcome] | None:
@@ -116,7 +120,7 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
         if (
             _is_words(column)
             and not _JOBS.keys() & map(fold, column.distinct)
-            and [OUTCOME_WORDS[fold(cell)] for cell in column.cells] != outcomes
+            and [_OUTCOME_WORDS[fold(cell)] for cell in column.cells] != outcomes
         ):
             fix = f"To read it in place of {quote(table.label(key))}, add {naming(table, key, column)}."
             if key not in table.declared:
@@ -128,7 +132,7 @@ def possible_outcome_mark(column: Column) -> str:
     """If a column could be the outcome, return one of its values to ask about."""
     values = sorted(column.distinct)
     codes = all(_code(value) in (*_FLAGS, "", "2", "x", "+", "*") for value in values)
-    survivors = [value for value in values if len(value) > 2 and OUTCOME_WORDS.get(fold(value)) is Outcome.RUNNING]
+    survivors = [value for value in values if len(value) > 2 and _OUTCOME_WORDS.get(fold(value)) is Outcome.RUNNING]
     few = 2 <= len(values) <= min(3, max(2, len(column.cells) // 2))
     if not (survivors or (few and (codes or not column.is_harmless))):
         return ""
@@ -154,7 +158,9 @@ def _is_words(column: Column) -> bool:
     words = {fold(cell) for cell in column.distinct}
     letters = {word for word in words if len(word) == 1}
     usual = not letters or ("f" in letters and "e" not in letters) or letters == {"l", "r"}
-    return words <= OUTCOME_WORDS.keys() and usual and not (words <= {"left", "right", "l", "r"} and column.is_harmless)
+    return (
+        words <= _OUTCOME_WORDS.keys() and usual and not (words <= {"left", "right", "l", "r"} and column.is_harmless)
+    )
 
 
 def _read(table: Table, key: str) -> list[Outcome]:
@@ -174,15 +180,15 @@ def _read(table: Table, key: str) -> list[Outcome]:
         fix += f"{naming(table, 'event', column, '1')}."
         raise InputError("the codes 1 and 2 do not say which is a failure", table.where(table.header, key), fix)
     # F is a failure beside S, but it is false beside T. S is a suspension beside F, but it is yes beside N.
-    letters_are_words = used <= OUTCOME_WORDS.keys()
+    letters_are_words = used <= _OUTCOME_WORDS.keys()
     meanings = {}
     for text, code in codes.items():
-        if code in OUTCOME_WORDS and (letters_are_words or len(code) > 1):
-            meanings[text] = OUTCOME_WORDS[code]
+        if code in _OUTCOME_WORDS and (letters_are_words or len(code) > 1):
+            meanings[text] = _OUTCOME_WORDS[code]
         elif code in _FLAGS and (code not in ("f", "s") or used <= {"t", "f"} or used <= {"s", "n"}):
             meanings[text] = yes if _FLAGS[code] else no
     doubtful = [(row, text) for row, text in zip(table.rows, texts, strict=True) if text not in meanings]
-    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in OUTCOME_WORDS):
+    for row, text in sorted(doubtful, key=lambda each: codes[each[1]] in _OUTCOME_WORDS):
         fix = f"Write 'failed' or 'running', or say which value counts, as in --column {key}=HEADER=VALUE."
         table.reading.fail(InputError(f"{quote(text)} does not say whether it failed", table.where(row, key), fix))
     return [meanings.get(text, yes) for text in texts]

@@ -1,4 +1,4 @@
-"""Where the sites are: on a flat map, in degrees with or without minutes and seconds, or with both in one cell."""
+"""Site coordinates: planar, or in degrees with or without minutes and seconds, in two columns or in one cell."""
 
 import re
 
@@ -28,7 +28,7 @@ _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
 def is_position(text: str, header: str) -> bool:
-    return _halves(text, header) is not None
+    return _split_position(text, header) is not None
 
 
 def fill_coordinates(draft: Draft, table: Table) -> None:
@@ -84,8 +84,8 @@ def doubt_swapped(draft: Draft) -> None:
     if not draft.geographic or (points := draft.coordinates) is None:
         return
     middle = points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
-    far, turned = metres_between(middle, points), metres_between(middle, points[:, ::-1])
-    if len(swapped := np.flatnonzero((far > _FAR_METRES) & (turned < 0.1 * far))):
+    far, if_swapped = metres_between(middle, points), metres_between(middle, points[:, ::-1])
+    if len(swapped := np.flatnonzero((far > _FAR_METRES) & (if_swapped < 0.1 * far))):
         names, (longitude, latitude) = list(draft.places), points[swapped[0]]
         which, km = listing([names[each] for each in swapped], 3), far[swapped[0]] / 1000
         cause = f"{which} would be {km:,.0f} km from the other places, at latitude {latitude:g} and longitude "
@@ -127,7 +127,7 @@ def _position(table: Table, row: Row) -> tuple[float, float]:
     """Read a cell's two coordinates, with the longitude or x first."""
 
     def parse(text: str) -> tuple[float, float]:
-        if not (halves := _halves(text, table.label("coordinate_pair"))):
+        if not (halves := _split_position(text, table.label("coordinate_pair"))):
             raise InputError(f"{quote(text)} is not a position", fix="Write 52.1, 5.1 with the latitude first.")
         first, second = (
             parse_number(half, ".") if is_number(half) else _degrees(half, key)
@@ -138,7 +138,7 @@ def _position(table: Table, row: Row) -> tuple[float, float]:
     return table.parse(row, "coordinate_pair", parse)
 
 
-def _halves(text: str, header: str) -> tuple[str, str] | None:
+def _split_position(text: str, header: str) -> tuple[str, str] | None:
     """Split a position into its longitude and its latitude. WKT and GeoJSON have that order, and people the other."""
     if point := _WKT.fullmatch(text[:200]):
         return point[1], point[2]

@@ -1,4 +1,8 @@
-"""Read failure records into lifetimes, by group."""
+"""Read failure records into lifetimes by group, or into call-out rates for the assets that have no law.
+
+The records are a table of lifetimes or a log. If a table's ages are cumulative, the lifetimes are the gaps between
+them. In a log, each renewal begins a lifetime, and the machine's next event gives a failure or a censoring.
+"""
 
 import bisect
 import math
@@ -29,17 +33,17 @@ from cmr_cli.model.calendar import Calendar
 from cmr_cli.model.commitments import DONE, DOWN, MENDED, MISSED, REPAIRED, Event
 from cmr_cli.time_units import converted
 
-# The order of the rows must be this unlikely to have come about by chance.
+# Thresholds on -log p, where p is the probability that the ages look cumulative by chance.
 _CERTAIN, _DOUBTFUL = math.log(1000), math.log(20)
 
-_ORDER = (DONE, DOWN, MENDED, REPAIRED, MISSED)
+_STATUS_ORDER = (DONE, DOWN, MENDED, REPAIRED, MISSED)
 
 TITLES = ("records", "failures", "failurerecords")
 _NO_BOUND = (*BLANK, "*", ".", "inf", "+inf", "-inf", "infinity", "∞")
 _MARKED = re.compile(r"(?P<before>[<>]?)=? ?(?P<number>.+?) ?(?P<plus>\+?)")
 
 
-# Records whose ages run on from one failure to the next. The lifetimes are then the gaps between them.
+# Cumulative ages.
 
 
 class Record(NamedTuple):
@@ -48,10 +52,10 @@ class Record(NamedTuple):
     failed: bool
     entry: float = 0.0
     after: float | None = None  # It failed between this age and `time`, if this is given.
-    units: float = 1.0  # The row stands for so many units.
+    units: float = 1.0  # The number of units that the row stands for.
 
 
-def as_lifetimes(table: Table, records: list[Record]) -> list[Record]:
+def _cumulative_to_gaps(table: Table, records: list[Record]) -> list[Record]:
     """Turn cumulative ages into gaps, and return any other records as they are."""
     is_machine = table.label("group").casefold() == "machine"
     key = "unit" if "unit" in table else "group" if is_machine or "cumulative" in table else ""
@@ -78,9 +82,9 @@ def as_lifetimes(table: Table, records: list[Record]) -> list[Record]:
 
 
 def _look_cumulative(table: Table, histories: list[list[Record]], records: list[Record]) -> bool:
-    """Cumulative ages rise within each unit, and end with its only survivor.
+    """Whether the ages are cumulative: they rise within each unit, and only its last is censored.
 
-    Stop if that is neither clear nor absent.
+    Weak evidence raises a doubt.
     """
     if "time" not in table or "time" in table.declared or "suspension" in table:
         return False
@@ -106,11 +110,11 @@ def _rises(records: list[Record]) -> bool:
     return all(earlier.time <= later.time for earlier, later in pairwise(records))
 
 
-# Chain the rows of a log into lifetimes. Each service begins one, and the machine's next row tells how it went.
+# Lifetimes from a log.
 
 
-class Stretch(NamedTuple):
-    """A row of :class:`Lifetimes`. A machine that has been mended is watched again from that age, its ``entry``."""
+class _Lifetime(NamedTuple):
+    """A row of :class:`Lifetimes`. After a minimal repair, observation resumes at ``entry`` (left truncation)."""
 
     time: float
     failed: bool
@@ -118,7 +122,7 @@ class Stretch(NamedTuple):
     after: float
 
 
-def log_in(path: Source, reading: Reading) -> tuple[Table, Log]:
+def _log_in(path: Source, reading: Reading) -> tuple[Table, Log]:
     table = log_table(path, reading)
     if not reading.unit.settled and reading.unit.name is None and not table.units.stated:
         dated = is_dated(table) or "start_time" in table
@@ -133,9 +137,9 @@ def log_in(path: Source, reading: Reading) -> tuple[Table, Log]:
     return table, read_log(table, calendar)
 
 
-def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
+def _lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
     """Group the machines by the log's column, or else by the register's. Without either, they are pooled as ""."""
-    (table, log), histories = log_in(path, reading), defaultdict[str, list[Event]](list)
+    (table, log), histories = _log_in(path, reading), defaultdict[str, list[Event]](list)
     groups = {loose(name): group for name, group in log.groups.items()}
     registered = matcher(reading.groups)
     for event in dict.fromkeys(event for event in log.events if not event.task):
@@ -143,20 +147,20 @@ def lifetimes_in_log(path: Source, reading: Reading) -> dict[str, Lifetimes]:
             loose(event.customer), "" if log.groups else reading.groups.get(registered(event.customer), "")
         )
         histories[loose(event.customer)].append(event)
-    lives, spelling, instant = defaultdict[str, list[Stretch]](list), dict[str, str](), 0
-    last, watched = max((event.time for event in log.events), default=0.0), 0
+    lives, spelling, instant = defaultdict[str, list[_Lifetime]](list), dict[str, str](), 0
+    last, observed = max((event.time for event in log.events), default=0.0), 0
     for name, events in histories.items():
         # A machine whose failures are reported was still running at the log's end, or the log would say so.
-        is_watched = reading.corrective_of(name) == "mended" or any(event.status == MENDED for event in events)
-        chain = _chain(_in_order_of_the_day(table, events), "job" in table, last if is_watched else None)
-        instant, watched = instant + sum(life.failed and life.time == 0 for life in chain), watched + is_watched
+        is_observed = reading.corrective_of(name) == "mended" or any(event.status == MENDED for event in events)
+        chain = _lifetimes_of(_in_order_of_the_day(table, events), "job" in table, last if is_observed else None)
+        instant, observed = instant + sum(life.failed and life.time == 0 for life in chain), observed + is_observed
         lives[spelling.setdefault(loose(groups[name]), groups[name])] += [life for life in chain if life.time > 0]
     if not any(lives.values()):
-        cause = "no machine has a service and a later row" if watched else "no machine has two rows"
+        cause = "no machine has a service and a later row" if observed else "no machine has two rows"
         raise InputError(f"{cause}, so there is no lifetime to learn from", str(path), "Add earlier rows.")
     method = "The gaps between each machine's rows are fitted, and the time before its first row and after its last is "
     method += "left out."
-    if watched:
+    if observed:
         method = "A machine that is mended keeps its age, and is followed from its first service to the log's end."
     reading.notes.append(
         f"{path}: this is a log of {counted(len(histories), 'machine')}. {method}"
@@ -180,11 +184,11 @@ def _in_order_of_the_day(table: Table, events: list[Event]) -> list[Event]:
     return ordered
 
 
-def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[Stretch]:
-    """If an ``end`` is given, the machine was watched until then."""
-    lives: list[Stretch] = []
+def _lifetimes_of(events: list[Event], work_orders: bool, end: float | None) -> list[_Lifetime]:
+    """Turn one machine's events into lifetimes. If ``end`` is given, the machine was observed until then."""
+    lives: list[_Lifetime] = []
     renewed, entry, down, before = None, 0.0, None, None
-    for event in sorted(events, key=lambda each: (each.time, _ORDER.index(each.status))):
+    for event in sorted(events, key=lambda each: (each.time, _STATUS_ORDER.index(each.status))):
         if down and event.status == DONE and end is not None and work_orders:  # It is serviced while it waits.
             renewed, entry = event.time, 0.0
         if event.status == MISSED or (down and (event.status == DOWN or (event.status == DONE and work_orders))):
@@ -197,22 +201,22 @@ def _chain(events: list[Event], work_orders: bool, end: float | None) -> list[St
             raise InputError(cause, event.where, "Keep the row that is right, or give each its time of day.")
         if renewed is not None and not down:
             age = event.time - renewed
-            lives.append(Stretch(age, event.status != DONE, entry, entry if event.status == REPAIRED else age))
+            lives.append(_Lifetime(age, event.status != DONE, entry, entry if event.status == REPAIRED else age))
             entry = age
         if event.status in (DONE, REPAIRED):
             renewed, entry = event.time, 0.0
         down, before = event if event.status == DOWN else None, event
     if end is not None and renewed is not None and not down and end - renewed > entry:
-        lives.append(Stretch(end - renewed, False, entry, end - renewed))
+        lives.append(_Lifetime(end - renewed, False, entry, end - renewed))
     return lives
 
 
-def _as_lifetimes(lives: list[Stretch]) -> Lifetimes:
+def _as_lifetimes(lives: list[_Lifetime]) -> Lifetimes:
     time, failed, entry, after = map(np.array, zip(*lives, strict=True))
     return Lifetimes(time, failed, entry, after, np.ones(len(time)))
 
 
-# Read failure records into lifetimes, by group.
+# Lifetimes from a table.
 
 
 def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict[str, Lifetimes]:
@@ -221,7 +225,7 @@ def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict
     If they are needed ``as_times``, ages in miles or cycles are refused.
     """
     if is_log(path, reading):
-        return lifetimes_in_log(path, reading)
+        return _lifetimes_in_log(path, reading)
     table = read_table(path, RECORDS, reading, TITLES)
     reading.unit.settle(table.units.stated)
     if not ("cumulative" in table or ("lower" in table and "upper" in table)):
@@ -246,7 +250,7 @@ def read_records(path: Source, reading: Reading, as_times: bool = False) -> dict
         if outcome:
             table.record(row, "event" if "event" in table else "censored", outcome.value)
         records += reading.attempt([], _records_in, table, row, mark or outcome)
-    return _grouped(table, as_lifetimes(table, [record for record in records if record.units]))
+    return _grouped(table, _cumulative_to_gaps(table, [record for record in records if record.units]))
 
 
 def _refuse_usage(table: Table) -> None:
@@ -317,7 +321,7 @@ def _between(table: Table, row: Row, outcome: Outcome | None) -> Record:
 
 
 def _refuse_start_and_stop(table: Table) -> None:
-    """Beside an outcome, a start is often the age at which watching began."""
+    """Refuse a start column beside an outcome: it may be the entry age, or the lower bound of the failure."""
     column = Column(table.columns["lower"], table.label("lower"), [])
     if column.says("^(start|from)"):
         end = table.column(table.columns.get("upper", table.columns.get("time", 0)))
@@ -345,14 +349,14 @@ def _grouped(table: Table, records: list[Record]) -> dict[str, Lifetimes]:
     return {name: Lifetimes(*map(np.array, zip(*rows, strict=True))) for name, rows in groups.items()}
 
 
-# How often the assets that have no law are phoned in, by their records.
+# Call-out rates.
 
 
 def callout_rates(path: Source, reading: Reading, groups: Mapping[str, str]) -> dict[str, float]:
     """Give a rate to each asset in ``groups``, which maps its id to its group."""
     if not is_log(path, reading):
         return _from_lifetimes(path, reading, groups)
-    events = [event for event in log_in(path, reading)[1].events if not event.task]
+    events = [event for event in _log_in(path, reading)[1].events if not event.task]
     if not (span := float(np.ptp([event.time for event in events] or [0]))):
         raise InputError("the rows cover no time, so they give no rate of call-outs", str(path), "Add earlier rows.")
     counts, members = _failures(events), defaultdict[str, list[str]](list)
@@ -362,7 +366,7 @@ def callout_rates(path: Source, reading: Reading, groups: Mapping[str, str]) -> 
         members[loose(group)].append(name)
     rates: dict[str, float] = {}
     for names in members.values():
-        expected = _shrunk(np.array([counts[loose(name)] for name in names]))
+        expected = _credibility_estimates(np.array([counts[loose(name)] for name in names]))
         rates |= dict(zip(names, (expected / span).tolist(), strict=True))
     unit, total = reading.unit.name, sum(counts[loose(name)] for name in groups)
     length = f"{converted(span, unit, 'day'):,.0f} days" if unit else f"a time of {span:g}"
@@ -389,11 +393,14 @@ def _failures(events: list[Event]) -> Counter[str]:
     return counts
 
 
-def _shrunk(counts: np.ndarray) -> np.ndarray:
-    """Draw counts towards their mean, as far as chance alone explains their spread (Bühlmann's credibility)."""
-    spread = counts.var(ddof=1) if len(counts) > 1 else 0.0
-    trust = 1 - counts.mean() / spread if spread > counts.mean() else 0.0
-    return counts.mean() + trust * (counts - counts.mean())
+def _credibility_estimates(counts: np.ndarray) -> np.ndarray:
+    """Shrink counts towards their mean m by Bühlmann's credibility: m + Z (count - m).
+
+    Z = max(0, 1 - m / variance), since Poisson noise alone would give a variance of m.
+    """
+    variance = counts.var(ddof=1) if len(counts) > 1 else 0.0
+    credibility = 1 - counts.mean() / variance if variance > counts.mean() else 0.0
+    return counts.mean() + credibility * (counts - counts.mean())
 
 
 def _from_lifetimes(path: Source, reading: Reading, groups: Mapping[str, str]) -> dict[str, float]:

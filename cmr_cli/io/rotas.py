@@ -21,7 +21,7 @@ _OFF = {*map(fold, BLANK), *NO, "off", "dayoff", "closed", "rest", "free", "frei
 _ON_THESE_DAYS = r"^((open\w*|access|available|work\w*|shift|duty|site) ?)?(week)?days( (open|worked|of work))?$"
 _ON_THESE_DAYS += "|^(arbeits|offnungs|wochen)tage$"
 # Beside its start or its end, a header of the hours has only such words. "Peak start" or "Check-in" is something else.
-_OF_THE_HOURS = re.compile(
+_HOURS_WORDS = re.compile(
     r"(times?|at|hours?|shift|work\w*|duty|day|daily|site|access|business|window|clock|available|normal|default|usual"
     r"|uhrzeit|schicht|arbeitszeit|heure|hora|de|\s)*"
 )
@@ -44,7 +44,7 @@ def _bounds_the_hours(column: Column) -> bool:
     rest, count = re.subn(f"{BEGINNING}|{ENDING}", "", column.words)
     in_digits = all(re.fullmatch(r"[012]?\d([0-5][05])?", cell) for cell in column.filled)  # As in 8 or 0800.
     is_year = all(re.fullmatch(r"(19|20)\d[1-9]", cell) for cell in column.filled)
-    return bool(count and _OF_THE_HOURS.fullmatch(rest)) and (column.has_clocks or (in_digits and not is_year))
+    return bool(count and _HOURS_WORDS.fullmatch(rest)) and (column.has_clocks or (in_digits and not is_year))
 
 
 def _from_start_and_end(table: Table, key: str, clocks: list[Column]) -> None:
@@ -74,12 +74,22 @@ def _from_weekday_columns(table: Table, key: str, columns: list[Column]) -> None
     rows = [dict(zip(days, cells, strict=True)) for cells in zip(*(column.cells for column in columns), strict=True)]
     worked = [{day: cell for day, cell in row.items() if fold(cell) not in _OFF} for row in rows]
     cells = {cell for row in worked for cell in row.values()}
-    told = [any(fold(cell) for cell in row.values()) for row in rows]  # A blank row says nothing.
+    has_entries = [any(fold(cell) for cell in row.values()) for row in rows]  # A blank row says nothing.
     if all(fold(cell) in YES for cell in cells):
-        _with_days(table, key, [list(row) if said else None for row, said in zip(worked, told, strict=True)], columns)
+        _with_days(
+            table,
+            key,
+            [list(row) if has_entry else None for row, has_entry in zip(worked, has_entries, strict=True)],
+            columns,
+        )
     elif key not in table and not any(is_number(cell) or fold(cell) in YES for cell in cells):
         texts = ["; ".join(f"{WEEKDAYS[day]} {cell}" for day, cell in row.items()) for row in worked]
-        _put(table, key, [text or ("closed" if said else "") for text, said in zip(texts, told, strict=True)], columns)
+        _put(
+            table,
+            key,
+            [text or ("closed" if has_entry else "") for text, has_entry in zip(texts, has_entries, strict=True)],
+            columns,
+        )
     if columns[0].index not in table.spoken_for:
         _refuse(table, key, columns)
 

@@ -1,4 +1,9 @@
-"""The columns of a table of sites, and the names that people give them."""
+"""The schema of a table of sites, and the readers of its columns other than costs, times and laws.
+
+Those are call-outs (which failures are reported, the response time, who is on call), ages, opening hours, maximum
+intervals, cost tolerances, and the text that is copied to the work list. ``Names`` checks the ids by which other
+tables refer to sites and technicians.
+"""
 
 import math
 import re
@@ -9,7 +14,7 @@ from datetime import datetime, timedelta
 
 from cmr_cli import limits
 from cmr_cli.errors import InputError, Warned, listing, quote, suggest
-from cmr_cli.io.contracts import side_of, sift_contracts
+from cmr_cli.io.contracts import select_contract_columns, tolerance_side
 from cmr_cli.io.hours import mentions_holidays, parse_hours
 from cmr_cli.io.infer_columns import read_by_cells
 from cmr_cli.io.notation import BLANK, NO_DATE, parse_reported, parse_response, parse_shift
@@ -57,25 +62,27 @@ ASSET_NUMBERS = "asset no,asset number,asset ref,asset code,machine no,machine n
 TRADES = "trade,trades,craft,crafts,discipline,disciplines,trade required,required trade"
 OTHER_DUES = "next inspection,next inspection date,next inspection due,inspection due,service due,service due date"
 OTHER_DUES += ",next maintenance,next maintenance date,maintenance due,pm due,ppm due"
-_SOUND = words("operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty")
-_STATES = States(ACTIVE | _SOUND, CALLED_OFF | RETIRED, strict=False)
+_WORKING_STATES = words(
+    "operating,running,live,online,installed,commissioned,working,ok,new,good,fair,poor,standby,duty"
+)
+_STATES = States(ACTIVE | _WORKING_STATES, CALLED_OFF | RETIRED, strict=False)
 
 CONVERTED_DELTA_SHARE = 0.05  # The usual DELTA_COST of 0.2 means nothing in a register whose units are converted.
 _UNTIL_DAWN = re.compile(r"\b(0[7-9]|10):\d\d ?[-–] ?0[3-6]:\d\d(?! ?[AaPp])")
 _BARE_HOUR = re.compile(r"(?<![\d:./])[1-6](?!\d|(?::\d\d)? ?[AaPp]\.?[Mm]|/)")
 _GAP_YEARS = 10
-_MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a slip or a placeholder.
+_MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely a typo or a placeholder.
 
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
 CUSTOMER_NAMES = f"site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id,{ASSET_NUMBERS}"
 OF_PROMISES = States(ACTIVE | AGREED | words("planned,scheduled,taken,open,ok,firm"), CALLED_OFF)
 
 
-# The columns about call-outs: which failures are reported, how soon someone must come, and who is on call.
+# Call-outs.
 
 
-def sift_callouts(table: Table) -> None:
-    """These headers have other uses too. A column in which no cell has the right form is left unread."""
+def select_callout_columns(table: Table) -> None:
+    """Leave a call-out column unread if no cell has the right form, since these headers have other uses too."""
     parsers: dict[str, Callable[[str], object]] = {
         "reported": parse_reported,
         "response": lambda text: parse_response(_as_written(text), table.label("response")),
@@ -115,7 +122,7 @@ def reported_in(table: Table, row: Row) -> float | None:
 
 
 def with_callouts(table: Table, row: Row, machine: Machine, share: float | None) -> Machine:
-    """Add what a row says of call-outs to its machine. Its own ``share`` beats that of --reported."""
+    """Add what a row says of call-outs to its machine. Its own ``share`` overrides --reported."""
     response = table.reading.attempt(None, _response, table, row)
     if machine.law:
         reported = table.reading.reported if share is None else share
@@ -147,7 +154,7 @@ def _counting_period(table: Table, row: Row) -> str:
 
 
 def note_unused_rates(table: Table, rows: list[Row]) -> None:
-    """These rows have a law."""
+    """Warn that the call-out columns are not used for these ``rows``, which have a law."""
     for key, rule in (("callouts", "gives the call-outs, if they are Reported"), ("callout_time", "has its CM time")):
         if named := [table.text(row, "id") for row in rows if table.text(row, key).casefold() not in BLANK]:
             cause = f"{quote(table.label(key))} is not used for {listing(named)}, since a law {rule}"
@@ -164,7 +171,7 @@ def _response(table: Table, row: Row) -> Response | None:
 
 
 def _as_written(text: str) -> str:
-    """A workbook may show a unit beside a number."""
+    """A cell's text, with any unit that a workbook shows beside the number."""
     return f"{text} {text.label}" if isinstance(text, Labelled) else text
 
 
@@ -180,19 +187,19 @@ def _has_form(cell: str, parser: Callable[[str], object]) -> bool:
     return True
 
 
-# The columns of a table of sites, and the names that people give them.
+# The schema.
 
 
-def _always_stays(table: Table, row: Row, index: int) -> bool:
-    """A depot stays whichever rows are picked, unless it has a value of its own in that column and another name."""
+def _is_exempt_depot(table: Table, row: Row, index: int) -> bool:
+    """Whether a row is the depot, which no filter removes: it is called so, or has no work and a blank here."""
     cells = {key: row.cell(position) for key, position in table.columns.items()}
     has_work = any(map(cells.get, (*COSTS_AND_TIMES, "frequency", "duration")))
     return cells.get("id", "").casefold() == "depot" or not (row.cell(index) or has_work)
 
 
-def _sift_sites(table: Table) -> None:
-    sift_contracts(table)
-    sift_callouts(table)
+def _prepare_sites(table: Table) -> None:
+    select_contract_columns(table)
+    select_callout_columns(table)
     sift_states(table, _STATES)
     read_by_cells(table)
     if any(key in table for key in (*table.schema.money, "frequency")):  # A routing benchmark has no calendar.
@@ -258,13 +265,13 @@ SITES = Schema(
     symbols=tuple(COSTS_AND_TIMES),
     unread=tuple(SOLOMON_UNUSED),
     check_size=limits.check_sites,
-    spares=_always_stays,
-    refine=side_of,
-    sift=_sift_sites,
+    is_exempt=_is_exempt_depot,
+    refine=tolerance_side,
+    sift=_prepare_sites,
 )
 
 
-# A register's columns beyond costs, times and laws: ages by date, opening hours, limits, and text to carry along.
+# Ages, hours, limits and text.
 
 
 def ages_by_date(table: Table, rows: Sequence[Row], aged: set[int]) -> dict[int, float]:
@@ -402,7 +409,7 @@ def carried_columns(table: Table) -> list[Column]:
     return sorted(columns, key=lambda column: column.index)
 
 
-# What the tables of absences and of appointments share.
+# Ids in other tables.
 
 
 class Names:
@@ -419,11 +426,11 @@ class Names:
         rows = [row for row in table.rows if match(table.text(row, self.key)) in gone]
         table.leave_out(rows, f"the {self.key} is left out of the {other}")
 
-    def of(self, table: Table, row: Row, strangers: Sequence[Row] = ()) -> str:
-        """Find the id that a row names. An error also names the other ``strangers``, so that one run finds them all."""
+    def of(self, table: Table, row: Row, unknown_rows: Sequence[Row] = ()) -> str:
+        """Find the id that a row names. An error also lists the ids in ``unknown_rows``, to report all at once."""
         if (name := self.match(table.name(row, self.key))) not in self.known:
             fix = f"If this {self.key} has been removed, delete the row. " if table.reading.now is not None else ""
-            names = list(dict.fromkeys([name, *(table.text(each, self.key) for each in strangers)]))
+            names = list(dict.fromkeys([name, *(table.text(each, self.key) for each in unknown_rows)]))
             cause = f"there is no {self.key} {listing(list(map(quote, names)), 20)}"
             flag = where_flag(table, table.column(table.columns[self.key]), names, keeps=False)
             fix += f"{suggest(name, self.known)} To leave such rows out, add {flag}."

@@ -1,4 +1,8 @@
-"""Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike."""
+"""Turn rows into sites and machines, for a planner's table and the sections of an instance alike.
+
+A failure law comes from one cell, or from a column for each parameter. Machines in one building share its
+coordinates, and the set-up time that a technician spends on arriving there.
+"""
 
 import math
 import re
@@ -49,14 +53,14 @@ _SITE_HEADERS = {"site", "siteid", "sitename", "siteno", "sitenumber", "sitecode
 _COORDINATES = ("x", "y", "latitude", "longitude", "coordinate_pair")
 _WIDEST_KM = 2.0
 
-ANY_LAW = Law("weibull", (3.0, 1e9))  # A stand-in while problems are listed.
+ANY_LAW = Law("weibull", (3.0, 1e9))  # A placeholder while problems are listed.
 _MAINTENANCE = (*COSTS_AND_TIMES, "failure", *LAW_PARAMETERS, *WEIBULL_NAMES)
 _WORK = (*_MAINTENANCE, *CONTRACT_KEYS)
 _NOUNS = {"asset": "asset", "equipment": "asset", "cust": "customer", "site": "site"}  # By the header of the ids.
 _MAINTENANCE_WORDS = re.compile("cost|fail|repair|break|downtime|mt[bt][fr]|preventive|corrective|maint", re.IGNORECASE)
 
 
-# A machine's failure law, from one cell that holds all of it or from a column for each parameter.
+# Failure laws.
 
 
 def law_units(table: Table) -> list[Stated]:
@@ -69,12 +73,12 @@ def law_units(table: Table) -> list[Stated]:
     return [Stated(unit, table.where(row, "failure")) for unit, row in found.items()]
 
 
-def marks_in_laws(table: Table, rows: Sequence[Row]) -> set[str]:
-    """A spreadsheet changes the decimal mark of numbers but not inside text, so only laws show the mark of laws."""
+def _marks_in_laws(table: Table, rows: Sequence[Row]) -> set[str]:
+    """The decimal marks inside laws. These may differ from the numbers', since a spreadsheet leaves text alone."""
     return decimal_marks(value for row in rows for _, value in law_arguments(table.text(row, "failure")))
 
 
-def law_in(table: Table, row: Row, marks: set[str]) -> Law | None:
+def _law_in(table: Table, row: Row, marks: set[str]) -> Law | None:
     """Read a row's law in the working unit. Return None if it has none."""
     text = table.text(row, "failure")
     given = [key for key in (*LAW_PARAMETERS, *WEIBULL_NAMES) if table.text(row, key).casefold() not in BLANK]
@@ -115,21 +119,21 @@ def _converted(table: Table, key: str, value: float, unit: str | None) -> float:
     return table.reading.unit.time(value, unit) if key in _TIMES else value
 
 
-# Machines that share a building, and the set-up that a technician spends on arriving there.
+# Buildings and set-up times.
 
 
-def site_column(table: Table) -> list[int]:
+def _site_column(table: Table) -> list[int]:
     """The index of the column that names the sites, if there is one beside the ids."""
     return [column.index for column in unknown_columns(table) if fold(column.header) in _SITE_HEADERS][:1]
 
 
-def fill_buildings(draft: Draft, table: Table) -> list[str]:
+def _fill_buildings(draft: Draft, table: Table) -> list[str]:
     """Note each row's building, and give a row without coordinates those of its building.
 
     A column called Site is a building too, unless it gives the ids. Where there are both, they name one together.
-    The ids in the buildings that lent their coordinates are returned.
+    Return the ids in the buildings whose coordinates were copied.
     """
-    columns = [*site_column(table), *([table.columns["building"]] if "building" in table else [])]
+    columns = [*_site_column(table), *([table.columns["building"]] if "building" in table else [])]
     rows: dict[str, list[Row]] = {}
     for row in table.rows:
         parts = [" ".join(row.cell(index).split()) for index in columns]
@@ -148,7 +152,7 @@ def fill_buildings(draft: Draft, table: Table) -> list[str]:
     return shared
 
 
-def setup_in(table: Table, row: Row) -> float | None:
+def _setup_in(table: Table, row: Row) -> float | None:
     return None if table.text(row, "setup").casefold() in BLANK else table.number(row, "setup")
 
 
@@ -166,7 +170,7 @@ def check_buildings(draft: Draft, among: Container[str]) -> None:
                 draft.reading.fail(InputError(cause, draft.places[name], fix))
 
 
-# Turn rows into sites and machines. This serves a planner's table and the sections of an instance alike.
+# Sites and machines.
 
 
 def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
@@ -197,7 +201,7 @@ def fill_from_table(draft: Draft, table: Table, laws: LawSource | None) -> None:
     draft.depot = next(iter(called_depot + draft.bare_sites), "")
     draft.noun = next((noun for word, noun in _NOUNS.items() if word in fold(table.label("id"))), "machine")
     draft.currency = next(filter(None, table.units.currencies.values()), "")
-    table.roles |= dict.fromkeys(site_column(table), "building")
+    table.roles |= dict.fromkeys(_site_column(table), "building")
     table.note_unused(carried=bool(draft.text_columns))
     has_age = any(key in table for key in ("age", "last_service")) or "c_cm" not in table
     if not has_age and any(column.numbers and not column.is_harmless for column in unknown_columns(table)):
@@ -231,7 +235,7 @@ def fill_places(draft: Draft, table: Table) -> None:
     if len(table.rows) < (1 if any(key in table for key in _WORK) else 2):
         limits.check_customers(0, table.source)
     draft.places = read_ids(table)
-    shared = fill_buildings(draft, table)
+    shared = _fill_buildings(draft, table)
     fill_coordinates(draft, table)
     check_buildings(draft, set(shared))
     if draft.coordinates is not None and not any(key in table for key in _WORK):
@@ -245,7 +249,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
     check_hours(table, "opening_hours")
     if not laws:  # An asset's type is then only text for the work list.
         table.columns.pop("group", None)
-    marks = marks_in_laws(table, rows)
+    marks = _marks_in_laws(table, rows)
     machines, kept, carried, conversions = {}, list[str](), carried_columns(table), table.reading.unit.conversions
     table.reading.groups = {table.text(row, "id"): table.text(row, "group") for row in rows if laws}
     shares = {row.line: attempt(None, reported_in, table, row) for row in rows} if "reported" in table else {}
@@ -261,7 +265,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
         if row.line in modelled:
             law = attempt(ANY_LAW, _law, table, row, marks, laws, kept) if has_law else ANY_LAW
         delta_cost, share = attempt((DEFAULT_DELTA_COST, None), delta_in, table, row)
-        if (setup := attempt(None, setup_in, table, row)) is not None:
+        if (setup := attempt(None, _setup_in, table, row)) is not None:
             draft.setups[name] = setup
         machines[name] = Machine(
             *(name, c_pm, c_cm, c_w, t_pm, t_cm, law, delta_cost, attempt(0.0, age_in, table, row, ages)),
@@ -273,7 +277,7 @@ def read_machines(draft: Draft, table: Table, rows: list[Row], laws: LawSource |
             contract=contracts.get(row.line),
         )
         machines[name] = with_callouts(table, row, machines[name], shares.get(row.line))
-    _note_lawless(table, [row for row in rows if row.line not in modelled])
+    _note_without_law(table, [row for row in rows if row.line not in modelled])
     note_unused_rates(table, [row for row in rows if row.line in modelled])
     blank = [
         name for name, row in zip(machines, rows, strict=True) if table.text(row, "delta_cost").casefold() in BLANK
@@ -317,15 +321,15 @@ def _costs_and_times(table: Table, row: Row, has_law: bool) -> list[float]:
     return [c_pm, c_cm, c_w, length, t_cm]
 
 
-def _note_lawless(table: Table, rows: list[Row]) -> None:
+def _note_without_law(table: Table, rows: list[Row]) -> None:
     if costed := [row for row in rows if table.text(row, "c_pm").casefold() not in BLANK]:
         names = listing([table.text(row, "id") for row in costed])
         table.notes.append(
             f"{table.source}: the costs of {names} count only for call-outs, since they have no failure law."
         )
     unlimited = [row for row in rows if table.text(row, "max_interval").casefold() in BLANK]
-    if idle := [row for row in unlimited if not has_contract(table, row)]:
-        names = listing([table.text(row, "id") for row in idle])
+    if unvisited := [row for row in unlimited if not has_contract(table, row)]:
+        names = listing([table.text(row, "id") for row in unvisited])
         table.notes.append(
             Warned(f"{table.source}: no frequency and no law, so only tasks or --interval bring visits: {names}.")
         )
@@ -334,7 +338,7 @@ def _note_lawless(table: Table, rows: list[Row]) -> None:
 def _law(table: Table, row: Row, marks: set[str], laws: LawSource | None, kept: list[str]) -> Law:
     """Read a row's law, or get it from the records. If it has its own in spite of those, it is listed as ``kept``."""
     with table.at(row, "failure"):
-        law = law_in(table, row, marks)
+        law = _law_in(table, row, marks)
     if law and laws:
         kept.append(table.text(row, "id"))
     elif laws:

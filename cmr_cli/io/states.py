@@ -11,6 +11,7 @@ from cmr_cli.io.tables.table import Table, where_flag
 
 
 def words(text: str) -> frozenset[str]:
+    """The folded words of a comma-separated list."""
     return frozenset(map(fold, text.split(",")))
 
 
@@ -63,8 +64,8 @@ AT_WORK = re.compile(
 class States(NamedTuple):
     """What the states mean in one kind of table."""
 
-    counts: frozenset[str]
-    gone: frozenset[str]
+    counts: frozenset[str]  # The states whose rows are read.
+    gone: frozenset[str]  # The states whose rows are left out.
     strict: bool = True  # Whether to stop even under a harmless header, and at a column that is the same throughout.
 
 
@@ -74,9 +75,9 @@ def sift_states(table: Table, states: States) -> None:
     for column in (*partly_filtered, *unknown_columns(table)):
         if column.says(OF_SOMETHING_ELSE) or column.has_worded_dates:
             continue
-        cells = [row.cell(column.index) for row in table.rows if not table.spares(row, column.index)]
+        cells = [row.cell(column.index) for row in table.rows if not table.is_exempt(row, column.index)]
         values = {fold(cell): cell for cell in dict.fromkeys(cells)}
-        verdicts = _switch(column, values, states) or _named(column, values, states)
+        verdicts = _yes_no_verdicts(column, values, states) or _word_verdicts(column, values, states)
         if column.index in table.filtered:  # The user has looked at its other values.
             verdicts = {value: counts is not False for value, counts in verdicts.items()}
         if None not in verdicts.values():
@@ -85,7 +86,7 @@ def sift_states(table: Table, states: States) -> None:
             _refuse(table, column, values, verdicts, states)
 
 
-def _switch(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
+def _yes_no_verdicts(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
     """Say of each value in a column of yes and no whether its rows count. None means that it is in doubt."""
     if not values.keys() - {""} or not values.keys() <= YES | NO | {""}:
         return {}
@@ -96,25 +97,25 @@ def _switch(column: Column, values: dict[str, str], states: States) -> dict[str,
         return {value: value in YES if value else None for value in values}
     coded = values.keys() <= {"0", "1", "x", ""}
     if states.strict:
-        is_idle = len(values) == 1 and coded
+        is_irrelevant = len(values) == 1 and coded
     else:
-        is_idle = not column.says(STATUS_HEADER) and (coded or column.is_harmless or len(values) == 1)
-    return {} if is_idle else dict.fromkeys(values)
+        is_irrelevant = not column.says(STATUS_HEADER) and (coded or column.is_harmless or len(values) == 1)
+    return {} if is_irrelevant else dict.fromkeys(values)
 
 
-def _named(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
-    """Say the same of a column of words. The answer is empty if they are not states."""
+def _word_verdicts(column: Column, values: dict[str, str], states: States) -> dict[str, bool | None]:
+    """Like ``_yes_no_verdicts``, for a column of words. The result is empty if they are not states."""
     if values.keys() >= {"left", "right"}:
         return {}
     is_status = column.says(STATUS_HEADER) and (states.strict or len(values) > 1)
-    telling = values.keys() & states.gone
+    evidence = values.keys() & states.gone
     if (states.strict or not column.is_harmless) and not column.says(KIND_HEADER):
-        telling |= values.keys() & _UNDECIDED
-    if not (column.is_harmless or column.says(KIND_HEADER)):  # Whatever stands beside "Active" may be its opposite.
-        telling |= values.keys() & ACTIVE
+        evidence |= values.keys() & _UNDECIDED
+    if not (column.is_harmless or column.says(KIND_HEADER)):  # Any other value beside "Active" may mean inactive.
+        evidence |= values.keys() & ACTIVE
     if not column.is_harmless and len(values) <= 12:  # As in "Cancelled by the customer".
-        telling |= {value for value, cell in values.items() if fold(cell.partition(" ")[0]) in states.gone}
-    if not (telling or is_status):
+        evidence |= {value for value, cell in values.items() if fold(cell.partition(" ")[0]) in states.gone}
+    if not (evidence or is_status):
         return {}
     is_plain = _OF_THE_ROW.fullmatch(fold(column.header))
     verdicts: dict[str, bool | None] = {
@@ -129,7 +130,7 @@ def _leave_out(table: Table, column: Column, gone: list[str]) -> None:
         return
     table.roles.setdefault(column.index, "picks the rows")
     rows = [row for row in table.rows if fold(row.cell(column.index)) in folded]
-    rows = [row for row in rows if not table.spares(row, column.index)]
+    rows = [row for row in rows if not table.is_exempt(row, column.index)]
     visited = table.reading.planned.get(table.schema.name, ())
     if planned := [name for row in rows if (name := table.text(row, "id")) in visited]:
         fix = "cmr replan cancels such visits."

@@ -44,7 +44,7 @@ _NUMBERED = re.compile(r"[Pp]? ?(\d{1,3})(?:\.0+|(?: ?[-–:.=] ?| \(?)([^\W\d].
 _SAME_PLACE = 0.01
 
 
-def _sift_tasks(table: Table) -> None:
+def _prepare_tasks(table: Table) -> None:
     sift_states(table, States(ACTIVE | AGREED | _OPEN, CALLED_OFF | _DONE))
     for row, index in product(table.rows, [table.columns[key] for key in _DATES if key in table]):
         if row.cell(index).casefold() in BLANK:
@@ -94,7 +94,7 @@ TASKS = Schema(
     times=("duration", "setup", *_DATES),
     dates=_DATES,
     check_size=limits.check_tasks,
-    sift=_sift_tasks,
+    sift=_prepare_tasks,
 )
 TASK_TITLES = ("tasks", "backlog")
 
@@ -112,7 +112,7 @@ def read_tasks(
     times = as_days_if_all_midnight(times_in(table, table.rows, calendar_of(table.reading), *_DATES))
     postal = [column for column in unknown_columns(table) if ADDRESS.fullmatch(fold(column.header))]
     table.roles |= {column.index: "address" for column in postal}
-    priority_of = partial(_priority, by_word=_words_beat_numbers(table))
+    priority_of = partial(_priority, by_word=_is_numbering_reversed(table))
     tasks, sites = [], {name: index for index, name in enumerate(draft.places)}
     for (name, where), row in zip(names.items(), table.rows, strict=True):
         with table.reading.tolerant():
@@ -173,7 +173,7 @@ def _customer(draft: Draft, table: Table, row: Row, assets: Names, sites: Mappin
 
 
 def _window(table: Table, row: Row, times: Mapping[Cell, When], duration: float) -> tuple[float, float, bool]:
-    """Find when a task may start, and whether the time by which it must be complete ends that window.
+    """Find the time window for a task's start, and whether its completion deadline is what closes it.
 
     A date lasts to the end of its day, and a due time to the end of its minute.
     """
@@ -209,7 +209,7 @@ def _rank_of(word: str) -> int | None:
     return next((rank for rank, spellings in _PRIORITIES.items() if fold(word) in spellings), None)
 
 
-def _words_beat_numbers(table: Table) -> bool:
+def _is_numbering_reversed(table: Table) -> bool:
     """Whether priorities such as ``1 - Low`` are numbered the other way round from cmr's."""
     cells = (_NUMBERED.fullmatch(text[:100]) for text in {table.text(row, "priority") for row in table.rows})
     pairs = {(int(cell[1]), rank) for cell in cells if cell and (rank := _rank_of(cell[2] or ""))}

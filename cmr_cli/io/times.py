@@ -1,4 +1,7 @@
-"""Columns that say when something happens: by date, or as a bare time from time 0."""
+"""Columns that say when something happens: by date, or as a bare time from time 0.
+
+A time of day that has a column of its own is joined to its date.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +14,7 @@ from cmr_cli.io.tables.columns import Column, is_date
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.dates import (
     Moment,
-    Seen,
+    StatedZone,
     Zones,
     is_count_of_days,
     is_placeholder,
@@ -19,8 +22,8 @@ from cmr_cli.io.tables.dates import (
     meanings,
     month_in,
     settle_dates,
+    swapped_by_import,
     time_of_day,
-    turned_by_import,
     with_time,
     year_may_come_first,
 )
@@ -40,12 +43,9 @@ ENDING = r"\b(end\w*|to|until|till|finish\w*|clos\w*|complet\w*|out|bis|fin|hast
 _CLOCK = r"\b(time|at|uhrzeit|heure|hora|ora|tijd)\b"
 
 
-# Columns that say when something happens: by date, or as a bare time from time 0.
-
-
 class When(NamedTuple):
     time: float
-    days: int = 0  # The length of a date that has no time of day. Its time is its first midnight.
+    days: int = 0  # The days that a date without a time of day covers. `time` is then its first midnight.
     midnight: bool = False  # Whether the time of day is given, as 00:00.
 
 
@@ -60,7 +60,7 @@ def calendar_of(reading: Reading) -> Calendar | None:
 def zones_of(instance: Instance) -> Zones:
     """The zones as reading the instance left them, for the files that are read after it."""
     stated = instance.calendar.zone if instance.calendar else ""
-    return Zones(instance.settings.time_zone, Seen(stated, instance.source) if stated else None)
+    return Zones(instance.settings.time_zone, StatedZone(stated, instance.source) if stated else None)
 
 
 def blank_placeholders(table: Table, *keys: str) -> None:
@@ -93,11 +93,11 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
     faulty = months.keys() | {
         text for text in places if text not in months and not _is_readable(table, text, places[text])
     }
-    sound = {text: where for text, where in places.items() if text not in faulty}
-    dates = settle_dates(sound, table.doubt) | months
-    if not table.separator and (turned := turned_by_import(dates)):
-        cause = f"the spreadsheet may have swapped the day and month of {turned}, since it left later days as text"
-        table.doubt(InputError(cause, places[turned], "Check these dates, and make all of them real dates."))
+    readable = {text: where for text, where in places.items() if text not in faulty}
+    dates = settle_dates(readable, table.doubt) | months
+    if not table.separator and (swapped := swapped_by_import(dates)):
+        cause = f"the spreadsheet may have swapped the day and month of {swapped}, since it left later days as text"
+        table.doubt(InputError(cause, places[swapped], "Check these dates, and make all of them real dates."))
     if short := year_may_come_first(dates, table.reading.start):
         cause, fix = f"{quote(short)} could have its year first", "Write years with four digits, as in 2027-01-04."
         table.doubt(InputError(cause, places[short], fix))
@@ -109,8 +109,8 @@ def dates_in(table: Table, rows: Sequence[Row], *keys: str) -> dict[Cell, Moment
     for (line, key), text in texts.items() if table.written else ():
         if text in dates:
             table.record(Row(line, []), key, dates[text].at if dates[text].timed else dates[text].at.date())
-    stand_in = Moment(table.reading.start or datetime(2000, 1, 1), True)
-    return {cell: dates.get(text, stand_in) for cell, text in texts.items()}
+    fallback = Moment(table.reading.start or datetime(2000, 1, 1), True)
+    return {cell: dates.get(text, fallback) for cell, text in texts.items()}
 
 
 def _months(table: Table, places: dict[str, str]) -> dict[str, Moment]:
@@ -159,7 +159,7 @@ def times_in(table: Table, rows: Sequence[Row], calendar: Calendar | None, *keys
 
 
 def as_days_if_all_midnight(times: dict[Cell, When]) -> dict[Cell, When]:
-    """Many exports write a plain date as its midnight."""
+    """Take the times as whole days if all are midnights, since many exports write a plain date that way."""
     if not all(each.days or each.midnight for each in times.values()):
         return times
     return {cell: When(each.time, each.days or 1) for cell, each in times.items()}
@@ -177,9 +177,6 @@ def _is_bare(table: Table, row: Row, key: str, calendar: Calendar | None) -> boo
         cause = f"{quote(text)} could be a time or a spreadsheet's date"
         raise InputError(cause, table.where(row, key), "Write it as a date.")
     return False
-
-
-# Times of day that have a column of their own, beside the column of their dates.
 
 
 def join_clocks(table: Table, first: str, last: str = "") -> None:

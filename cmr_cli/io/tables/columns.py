@@ -1,4 +1,4 @@
-"""What a column that cmr does not know looks like, judged by its header and its cells."""
+"""A column of a table, and tests of its header and cells for column inference."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ from cmr_cli.io.tables.dates import meanings, time_of_day, weekdays_in
 from cmr_cli.io.tables.numbers import is_number, parse_number
 from cmr_cli.io.tables.periods import is_frequency
 
-# A column is plainly harmless if its header has one of these words, or a word that ends in one of the stems.
+# A header with one of these words, or of the stems on the last line, marks a column that cannot affect a plan.
 _HARMLESS = re.compile(
     r"\b(id|ref|reference|tag|row|index|unnamed|street|city|town|zip|region|area|zone|district|room|floor|level|building"
     r"|plant|line|bay|contact|e?mail|tel|fax|mobile|notes?|notas?|remarks?|remarques?|mode|cause|reason|part|component"
@@ -36,7 +36,7 @@ _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{2,4}\b|\d\d?[ -][A-Za-z]{3,9}[ "
     r"-]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4}"
 )
-_SAMPLE = 20  # So many cells are tried where trying is slow.
+_SAMPLE = 20  # The number of cells to which a slow test is applied.
 
 
 def is_date(text: str) -> bool:
@@ -80,6 +80,7 @@ class Column:
         return values if len(values) >= 0.9 * len(self.filled) else []
 
     def says(self, pattern: str) -> bool:
+        """Whether the pattern occurs in the words of the header."""
         return bool(re.search(pattern, self.words))
 
     @property
@@ -142,7 +143,7 @@ class Column:
 
     @property
     def has_frequencies(self) -> bool:
-        """Whether a fair part of the different cells are words such as Weekly."""
+        """Whether at least a third of the first distinct cells are words such as Weekly."""
         cells = list(dict.fromkeys(self.filled))[:_SAMPLE]
         return bool(cells) and 3 * sum(map(is_frequency, cells)) >= len(cells)
 

@@ -1,4 +1,8 @@
-"""What the user has said about the columns, and what the readers report back, for one set of input files."""
+"""The state shared while one set of input files is read: the user's flags, the working unit, notes and doubts.
+
+A doubt is input that can be read, but perhaps not as its author meant. All doubts are raised together, in one
+message. The working unit is the one unit of time into which everything is converted.
+"""
 
 import hashlib
 import re
@@ -8,7 +12,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from cmr_cli.errors import InputError, Unsaved, counted, listing, quote, suggest, typed
 from cmr_cli.io.tables.dates import Zones
@@ -17,18 +21,11 @@ from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.units import Stated
 from cmr_cli.time_units import converted
 
-if TYPE_CHECKING:
-    from cmr_cli.io.tables.table import Table
-
 _MOST_SHOWN = 60
+_UNIT_FIX = "Give --time-unit for the times that state none, or write a unit in each header, as in 'Age (days)'."
 
-_ASK = "Give --time-unit for the times that state none, or write a unit in each header, as in 'Age (days)'."
-
-Given = ParamSpec("Given")
+Params = ParamSpec("Params")
 Value = TypeVar("Value")
-
-
-# Input that can be read, but perhaps not as its author meant. All doubts are raised together, in one message.
 
 
 class ColumnDoubt(InputError):
@@ -52,7 +49,7 @@ def as_one(doubts: Sequence[InputError]) -> InputError:
 
 
 def digest_of(doubt: InputError) -> str:
-    """Name a doubt without quoting it. Its place is left out, since rows move."""
+    """Hash a doubt, so that it can be stored without its text. Its place is left out, since rows move."""
     return hashlib.sha256(doubt.cause.encode(errors="backslashreplace")).hexdigest()[:12]
 
 
@@ -60,16 +57,16 @@ def _flag(header: str) -> str:
     return f"--ignore {typed(header)}"
 
 
-# The one unit of time into which everything that is read is converted.
-
-
 @dataclass
 class WorkingUnit:
-    """The working unit is the one that was given. Failing that it is the main table's only unit, or the hour if
-    that table states several. If nothing states a unit, there is none, and nothing is converted."""
+    """The unit of time into which all times and rates are converted.
+
+    It is the unit that was given, or else the main table's only unit, or the hour if that table states several.
+    If nothing states a unit, there is none, and nothing is converted.
+    """
 
     name: str | None = None
-    bare: str | None = None  # A number that states no unit is in this one. If it is None, that is not known.
+    bare: str | None = None  # The unit of a number that states none, or None if that is unknown.
     settled: bool = False
     borrowed: Stated | None = None  # The main table states no unit, and this other table's was taken for all.
     conversions: int = 0
@@ -91,12 +88,12 @@ class WorkingUnit:
                 self.name = self.bare = each.unit
                 self.borrowed = each
             if self.name is None or (self.borrowed and each.unit != self.name):
-                raise InputError(f"this is in {each.unit}s, but the sites' times state no unit", each.where, _ASK)
+                raise InputError(f"this is in {each.unit}s, but the sites' times state no unit", each.where, _UNIT_FIX)
 
     def require(self, reason: str, where: str = "") -> str:
         """Return the working unit for something that needs it to be certain, such as a date."""
         if self.name is None or self.borrowed:
-            raise InputError(f"{reason}, but the sites' times state no unit", where, _ASK)
+            raise InputError(f"{reason}, but the sites' times state no unit", where, _UNIT_FIX)
         return self.name
 
     def time(self, amount: float, unit: str | None) -> float:
@@ -112,16 +109,15 @@ class WorkingUnit:
     def _known(self, unit: str | None) -> str | None:
         unit = unit or self.bare
         if unit is None and self.name:
-            raise InputError("this states no unit of time, while the other columns state several", fix=_ASK)
+            raise InputError("this states no unit of time, while the other columns state several", fix=_UNIT_FIX)
         self.conversions += unit != self.name
         return unit
 
 
-# What the user has said about the columns, and what the readers report back, for one set of input files.
-
-
 @dataclass
 class Reading:
+    """The user's flags for one set of input files, and what the readers report back."""
+
     notes: list[str] = field(default_factory=list)
     named: Sequence[str] = ()  # Each is NAME=HEADER, as --column gives it.
     ignored: Sequence[str] = ()  # Each is a header or a sheet's title, perhaps after a file's name and a colon.
@@ -129,12 +125,12 @@ class Reading:
     zones: Zones = field(default_factory=Zones)
     filters: Sequence[str] = ()  # Each is HEADER=VALUES or HEADER!=VALUES, as --where gives it.
     start: datetime | None = None  # The date of time 0.
-    find_now: Callable[["Reading"], float] | None = None  # In a replan. A date needs the unit that the files settle.
+    find_now: Callable[["Reading"], float] | None = None  # In a replan. Lazy, since a date needs the working unit.
     corrective: str = ""  # How a log's corrective jobs are read, if that was given.
     reported: float = 0.0  # The share of the failures that are reported, where a machine gives none.
-    tolerance: str = "deadline"  # That of a contract which gives none.
-    tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may speak of.
-    words: dict[str, str] = field(default_factory=dict)  # What --means says of a log's folded words.
+    tolerance: str = "deadline"  # The default tolerance of a contract.
+    tasks: frozenset[str] = frozenset()  # The ids of the tasks that a log may refer to.
+    words: dict[str, str] = field(default_factory=dict)  # The meaning of each folded word, from --means.
     accepted: Collection[str] = ()  # The digests of the doubts that do not stop the reading.
     problems: list[InputError] | None = None  # If this is given, errors are listed here and reading goes on.
     doubts: list[InputError] | None = None  # If this is given, doubts are listed here and reading goes on.
@@ -146,16 +142,19 @@ class Reading:
     unrated: dict[str, str] = field(default_factory=dict)  # The group of each asset without a law or a rate.
     matched: set[str] = field(default_factory=set)  # Those of `named`, `ignored` and `filters` that were found.
     left_out: dict[str, set[str]] = field(default_factory=dict)  # The ids left out of each kind of table.
-    tables: list["Table"] = field(default_factory=list)  # Every table that was opened.
+    tables: list[Any] = field(default_factory=list)  # Every Table opened. For its type, use table.opened_tables.
     seen: list[str] = field(default_factory=list)  # All the headers that were met.
 
     @cached_property
     def now(self) -> float | None:
-        """In a replan, the time until which the files may tell of the past."""
+        """In a replan, the current time: the files may record events up to it."""
         return self.find_now(self) if self.find_now else None
 
     def corrective_of(self, machine: str) -> str:
-        """A machine that the register lacks is taken to be like the others, if they are all alike."""
+        """How to read a machine's corrective jobs: as --corrective says, or else as "mended" or "breakdown".
+
+        A machine that the register lacks counts as mended if all the others are.
+        """
         usual = self._all_are_mended if self.mended else self.reported > 0
         return self.corrective or ("mended" if self.mended.get(loose(machine), usual) else "breakdown")
 
@@ -199,17 +198,19 @@ class Reading:
             raise error
         self.problems.append(error)
 
-    def attempt(self, stand_in: Any, step: Callable[Given, Value], *given: Given.args, **named: Given.kwargs) -> Value:
-        """Take a step. If it fails while problems are being listed, go on with a stand-in for its value."""
+    def attempt(
+        self, fallback: Any, step: Callable[Params, Value], *given: Params.args, **named: Params.kwargs
+    ) -> Value:
+        """Call ``step``. If it fails while problems are being listed, record the error and return ``fallback``."""
         try:
             return step(*given, **named)
         except InputError as error:
             self.fail(error)
-            return stand_in
+            return fallback
 
     @contextmanager
     def tolerant(self) -> Iterator[None]:
-        """Mark a step that the rest can do without, such as reading one row, if problems are being listed."""
+        """While problems are being listed, record an error raised inside, such as in one row, and carry on."""
         try:
             yield
         except InputError as error:
@@ -227,8 +228,8 @@ class Reading:
                     fix = suggest(header, self.seen)
                     self.fail(InputError(f"no table has a column {quote(header)}", "--column", fix))
         self.check_filters()
-        if idle := [quote(text) for text in self.ignored if text not in self.matched]:
-            self.notes.append(f"--ignore names {listing(idle)}, which no table has.")
+        if unmatched := [quote(text) for text in self.ignored if text not in self.matched]:
+            self.notes.append(f"--ignore names {listing(unmatched)}, which no table has.")
 
     def check_filters(self) -> None:
         for text in (text for text in self.filters if text not in self.matched):
@@ -250,17 +251,17 @@ def without_table(text: str, source: str) -> str:
     """Take the name of this table's file or sheet, with its colon, off the front of a header."""
     table, colon, header = text.partition(":")
     file = PurePath(file_name(source).strip("<>"))
-    names = (file_name(source), file.name, file.stem, sheet_name(source))
+    names = (file_name(source), file.name, file.stem, _sheet_name(source))
     return header if colon and table and table.casefold() in map(str.casefold, names) else text
 
 
-def sheet_name(source: str) -> str:
+def _sheet_name(source: str) -> str:
     return source.partition(", sheet ")[2]
 
 
 def table_name(source: str) -> str:
     """The name by which a flag picks one table."""
-    return sheet_name(source) or file_name(source).strip("<>")
+    return _sheet_name(source) or file_name(source).strip("<>")
 
 
 def file_name(source: str) -> str:

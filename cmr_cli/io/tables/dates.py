@@ -1,4 +1,8 @@
-"""Dates and times of day, as people, spreadsheets and databases write them."""
+"""Dates and times of day, as people, spreadsheets and databases write them.
+
+English names of months and weekdays are built in. Other languages come from babel, which is loaded on demand.
+Times that state an offset from UTC are converted to the plan's local time.
+"""
 
 import re
 import unicodedata
@@ -15,7 +19,7 @@ from cmr_cli.errors import InputError, closest, placed, quote
 from cmr_cli.io.tables.numbers import Stored1904
 from cmr_cli.time_units import UNIT_SECONDS
 
-MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
 GROUPS = {"daily": range(7), "every day": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _WORD = r"[^\W\d_]+\.?"
@@ -39,8 +43,8 @@ _LANGUAGES = (
     "ca",
     "hr",
 )
-_ENGLISH_MONTHS = {name: number for number, name in enumerate(MONTHS, 1)}
-# A weekday in the first six languages begins like this. Looking at that spares most tables the loading of babel.
+_ENGLISH_MONTHS = {name: number for number, name in enumerate(_MONTHS, 1)}
+# A weekday in the first six languages begins like this. Testing it first avoids loading babel for most tables.
 _WEEKDAY_STEM = re.compile("mo|di|mi|do|fr|sa|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|se|te|qu")
 
 _MONTH, _YEAR = r"(?P<month>[^\W\d_]{3,12})\.?", r"(?P<year>[0-9]{4}|[0-9]{2})"
@@ -71,10 +75,10 @@ _RANGE = re.compile(r"(?<![\dT:])(\d\d?):(\d\d) ?- ?(\d\d?)(?::?(\d\d))?$")
 _FIX = "Write it as 2027-01-04, or 2027-01-04 08:00."
 
 
-# The names of months and weekdays. English is built in, and other languages come from babel when they are needed.
+# Names of months and weekdays.
 
 
-def month_number(word: str, languages: Iterable[str] = ()) -> int | None:
+def _month_number(word: str, languages: Iterable[str] = ()) -> int | None:
     """Number the month that a name or its first letters mean, in English or in the first language that fits."""
     word = _plain(word)
     if len(word) < 3:
@@ -86,7 +90,7 @@ def month_number(word: str, languages: Iterable[str] = ()) -> int | None:
     return next(filter(None, numbers), misspelt)
 
 
-def languages_of(words: Iterable[str]) -> tuple[str, ...]:
+def _languages_of(words: Iterable[str]) -> tuple[str, ...]:
     """Find the languages that know all these names of months, and refuse a name on which they disagree."""
     foreign = sorted({word for word in words if _number_in(_ENGLISH_MONTHS, _plain(word)) is None})
     if not foreign:
@@ -95,7 +99,7 @@ def languages_of(words: Iterable[str]) -> tuple[str, ...]:
     languages = tuple(each for each in _LANGUAGES if all(numbers[each])) or _LANGUAGES
     for index, word in enumerate(foreign):
         if len(months := sorted({number for each in languages if (number := numbers[each][index])})) > 1:
-            names = " or ".join(MONTHS[number - 1].title() for number in months)
+            names = " or ".join(_MONTHS[number - 1].title() for number in months)
             raise InputError(f"{quote(word)} is {names}, depending on the language", fix="Write it as 2027-01-04.")
     return languages
 
@@ -160,7 +164,7 @@ def _plain(word: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", word[:30].casefold())))
 
 
-# Dates and times of day, as people, spreadsheets and databases write them.
+# Dates and times of day.
 
 
 class Moment(NamedTuple):
@@ -191,7 +195,7 @@ def parse_date(text: str) -> Moment:
     return Moment(moment.replace(tzinfo=None), "T" in iso.upper() or ":" in iso, zone)
 
 
-def check_time(text: str, moment: Moment) -> None:
+def _check_time(text: str, moment: Moment) -> None:
     """Refuse what ISO allows but a person means otherwise: 12.30 as 12.3 hours, or 10:00-12:00 as an offset."""
     is_stray = not moment.timed and (moment.at.time() != time() or moment.zone)
     if is_stray or (moment.at.microsecond and ":" not in text):
@@ -204,11 +208,11 @@ def check_time(text: str, moment: Moment) -> None:
 def meanings(text: str, languages: Iterable[str] = ()) -> Meanings:
     """Read a date in any of its forms."""
     plain = text[:100].strip()
-    if moment := _counted(plain, _DAY_0_OF_1904 if isinstance(text, Stored1904) else _DAY_0):
+    if moment := _from_number(plain, _DAY_0_OF_1904 if isinstance(text, Stored1904) else _DAY_0):
         return Meanings(moment, moment)
-    found = _written(plain, languages)
+    found = _from_text(plain, languages)
     if not any(found) and (word := _LEADING_WORD.match(plain)) and _is_weekday(word[1]):
-        found = _written(plain[word.end() :], languages)
+        found = _from_text(plain[word.end() :], languages)
     if not (found.day_first or found.month_first):
         raise InputError(f"{quote(text)} is not a date", fix=_FIX)
     return found
@@ -219,12 +223,12 @@ def readings(text: str) -> list[Moment]:
     found = {moment for moment in meanings(text)[:2] if moment}
     if not any(moment.timed for moment in found) and _YEAR_LAST.fullmatch(text):
         raise InputError(f"{quote(text)} is not a date and time", fix="Write it as 2027-01-04 08:00.")
-    check_time(text, min(found))
+    _check_time(text, min(found))
     return sorted(found)
 
 
 def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] | None = None) -> dict[str, Moment]:
-    """Read dates that were all written the same way round. ``cells`` maps each text to a place that has it.
+    """Read dates that share one order of day and month. ``cells`` maps each text to a place that has it.
 
     An unclear time of day is passed to ``doubt``, or else refused.
     """
@@ -232,12 +236,12 @@ def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] |
         text: name["month"] for text in cells if (name := _NAMED[0].search(text[:100]) or _NAMED[1].search(text[:100]))
     }
     with placed(cells[next(iter(named))] if named else ""):
-        found, languages = {}, languages_of(named.values())
+        found, languages = {}, _languages_of(named.values())
     for text, where in cells.items():
         with placed(where):
             found[text] = meanings(text, languages)
         try:
-            check_time(text, next(filter(None, found[text])))
+            _check_time(text, next(filter(None, found[text])))
         except InputError as error:
             if doubt is None:
                 raise error.at(where) from None
@@ -257,10 +261,10 @@ def settle_dates(cells: Mapping[str, str], doubt: Callable[[InputError], None] |
 def month_in(text: str) -> Moment | None:
     """Read a month without a day, such as ``2027-03``, ``03/2027``, ``April 2027`` or ``Mar-27``."""
     parts = next(filter(None, (pattern.fullmatch(text[:40]) for pattern in _MONTH_ALONE)), None)
-    month = parts and (int(parts["month"]) if parts["month"].isdigit() else month_number(parts["month"]))
+    month = parts and (int(parts["month"]) if parts["month"].isdigit() else _month_number(parts["month"]))
     if not (parts and month and (first := _moment(int(parts["year"]), month, 1, None))):
         return None
-    languages_of([] if parts["month"].isdigit() else [parts["month"]])
+    _languages_of([] if parts["month"].isdigit() else [parts["month"]])
     return first._replace(days=monthrange(first.at.year, month)[1])
 
 
@@ -270,14 +274,14 @@ def year_may_come_first(dates: Mapping[str, Moment], near: datetime | None) -> s
     others = [each.at for text, each in dates.items() if text not in short] + ([near] if near else [])
     if not short or not all(short.values()):
         return None
-    as_read, turned = [dates[text].at for text in short], [each.at for each in short.values() if each]
-    return next(iter(short)) if _spread([*turned, *others]) < _spread([*as_read, *others]) else None
+    as_read, swapped = [dates[text].at for text in short], [each.at for each in short.values() if each]
+    return next(iter(short)) if _spread([*swapped, *others]) < _spread([*as_read, *others]) else None
 
 
-def turned_by_import(dates: Mapping[str, Moment]) -> str | None:
-    """Find a date that a spreadsheet may have turned round.
+def swapped_by_import(dates: Mapping[str, Moment]) -> str | None:
+    """Find a date whose day and month a spreadsheet may have swapped.
 
-    Opening a CSV with the wrong order turns the dates up to the 12th of a month, and leaves the others as text.
+    Opening a CSV with the wrong order swaps the dates up to the 12th of a month, and leaves the others as text.
     """
     texts = [text for text in dates if _YEAR_LAST.match(text)]
     stored = [text for text in dates if _YEAR_FIRST.match(text)]
@@ -327,7 +331,7 @@ def _is_weekday(word: str) -> bool:
     return bool(weekday_numbers([word])) or word[:3].casefold() in (name[:3] for name in WEEKDAYS)
 
 
-def _counted(text: str, day_0: datetime) -> Moment | None:
+def _from_number(text: str, day_0: datetime) -> Moment | None:
     """Read a date that is given as a number."""
     if _SERIAL.fullmatch(text):
         days = float(text.replace(",", "."))
@@ -337,18 +341,18 @@ def _counted(text: str, day_0: datetime) -> Moment | None:
     return None
 
 
-def _written(text: str, languages: Iterable[str]) -> Meanings:
+def _from_text(text: str, languages: Iterable[str]) -> Meanings:
     clock = _CLOCK.search(text := text.replace("\u202f", " "))
     date = text[: clock.start()] if clock else text
     named = next(filter(None, (pattern.fullmatch(date) for pattern in _NAMED)), None)
     moment = None
     if parts := _YEAR_LAST.fullmatch(date):
         first, second, third = map(int, parts.groups())
-        turned = _moment(first, second, third, clock) if len(parts[1]) == len(parts[3]) else None
-        return Meanings(_moment(third, second, first, clock), _moment(third, first, second, clock), turned)
+        swapped = _moment(first, second, third, clock) if len(parts[1]) == len(parts[3]) else None
+        return Meanings(_moment(third, second, first, clock), _moment(third, first, second, clock), swapped)
     if parts := _YEAR_FIRST.fullmatch(date):
         moment = _moment(max(int(parts[1]), 100), int(parts[2]), int(parts[3]), clock)
-    elif named and (month := month_number(named["month"], languages)):
+    elif named and (month := _month_number(named["month"], languages)):
         moment = _moment(int(named["year"]), month, int(named["day"]), clock)
     elif parts := _WEEK.fullmatch(text):
         with suppress(ValueError):
@@ -388,28 +392,30 @@ def _spread(moments: Iterable[datetime]) -> timedelta:
     return ordered[-1] - ordered[0]
 
 
-# Bring times that state an offset from UTC to the one wall clock on which a plan runs.
+# Time zones.
 
 
-class Seen(NamedTuple):
+class StatedZone(NamedTuple):
     zone: str
     where: str
 
 
 @dataclass
 class Zones:
+    """Converts times that state a zone to the plan's local time."""
+
     name: str | None = None  # The plan's time zone, if it was given.
-    seen: Seen | None = None  # Otherwise the one zone that the files state, which is taken as local.
+    seen: StatedZone | None = None  # Otherwise the one zone that the files state, which is taken as local.
 
     def local(self, moment: Moment, where: str) -> datetime:
         if not moment.zone:
             return moment.at
         if self.name:
             return _converted(moment, ZoneInfo(self.name), where)
-        # The offset of a named zone changes with the seasons, but its wall clock is one.
+        # The offset of a named zone changes with the seasons, but it is still one local time.
         zone = moment.zone.partition("[")[2].removesuffix("]") or moment.zone
-        if self.seen is None or _has_offset(zone, self.seen.zone, _seasons(moment.at)):
-            self.seen = Seen(zone, where)
+        if self.seen is None or _has_offset(zone, self.seen.zone, _winter_and_summer(moment.at)):
+            self.seen = StatedZone(zone, where)
         if zone != self.seen.zone and not _has_offset(self.seen.zone, zone, [moment.at]):
             cause = f"this time is in the zone {zone}, but {self.seen.where} is in {self.seen.zone}"
             raise InputError(cause, where, "Say which clock the plan runs on, as in --time-zone Europe/Berlin.")
@@ -432,7 +438,7 @@ def wall_clock(date: object, zone: str | None) -> str | None:
     return str(Zones(zone).local(parse_date(str(date)), "--start-date")) if date else None
 
 
-def _seasons(moment: datetime) -> list[datetime]:
+def _winter_and_summer(moment: datetime) -> list[datetime]:
     return [moment.replace(month=month, day=1) for month in (1, 7)]
 
 
@@ -453,7 +459,7 @@ def _converted(moment: Moment, zone: ZoneInfo, where: str) -> datetime:
     except (ValueError, OverflowError):
         raise InputError(f"this time cannot be converted from {moment.zone}", where, "Correct it.") from None
     # Letters such as CST or IST stand for several zones, so only those of the plan's own are known.
-    if moment.zone not in map(zone.tzname, _seasons(moment.at)):
+    if moment.zone not in map(zone.tzname, _winter_and_summer(moment.at)):
         cause = f"{quote(moment.zone)} is not the zone {zone.key}"
         raise InputError(cause, where, "Write its offset, as in 2027-01-04 08:00+01:00.")
     return moment.at

@@ -18,10 +18,10 @@ SEPARATORS = (";", "\t", ",", "|", SPACES)  # If several fit, the earlier one is
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 # A spreadsheet would run a cell that begins with one of these, or hide that character.
-_ACTIVE = ("=", "+", "-", "@", "'", "\t", "\r")
+_NEEDS_ESCAPE = ("=", "+", "-", "@", "'", "\t", "\r")
 
 
-# Lines of text to rows of cells, for any of the usual separators.
+# Splitting lines into cells.
 
 
 class Row(NamedTuple):
@@ -121,7 +121,7 @@ def _rejoin_calls(cells: list[str], separator: str) -> list[str]:
     return joined
 
 
-# CSV in which text stays text when a spreadsheet opens it.
+# Writing CSV in which text stays text when a spreadsheet opens it.
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -133,16 +133,16 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 def unguarded(text: str) -> str:
     """Remove the apostrophe that :func:`write_csv` may have put before a cell."""
-    return text[1:] if text.startswith("'") and text[1:].startswith(_ACTIVE) else text
+    return text[1:] if text.startswith("'") and text[1:].startswith(_NEEDS_ESCAPE) else text
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str) and value.startswith(_ACTIVE):
+    if isinstance(value, str) and value.startswith(_NEEDS_ESCAPE):
         return "'" + value
     return "" if isinstance(value, float) and not math.isfinite(value) else value
 
 
-# Match an id in one file to the same id in another, though a spreadsheet or a typist has changed its form.
+# Matching ids across files, after a spreadsheet or a typist has changed their form.
 
 
 def loose(name: str) -> str:

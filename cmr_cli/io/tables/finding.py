@@ -1,4 +1,8 @@
-"""Find the table that a schema describes, in a text file or among the sheets of a workbook."""
+"""Find the table that a schema describes, in a text file or among the sheets of a workbook.
+
+The last part lists a table's unknown columns, and has the actions of column inference: reading such a column, or
+raising a doubt about it.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,10 +15,8 @@ from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.context import ColumnDoubt, Reading, table_name
 from cmr_cli.io.tables.delimited import SEPARATORS, SPACES, Row, split_rows
 from cmr_cli.io.tables.schema import Schema, fold
-from cmr_cli.io.tables.table import Table, column_letters
+from cmr_cli.io.tables.table import Table, column_letters, opened_tables
 from cmr_cli.io.tables.workbooks import Sheet, is_workbook, read_workbook
-
-# Find the table that a schema describes, in a text file or among the sheets of a workbook.
 
 
 def table_in_lines(
@@ -30,11 +32,11 @@ def table_in_lines(
         if found := headers.locate(rows if titled else rows[:1], schema, reading, separator == SPACES):
             position, header = found
             aligned = sum(_fits(row, header) for row in rows[position + 1 :])
-            penalised_cost = (headers.recognised(header, schema, reading), aligned)
+            score = (headers.recognised(header, schema, reading), aligned)
             if separator == SPACES and best and len(best[2].cells) > 1 and aligned <= best[0][1]:
                 continue  # Known words inside unknown headers are no reason to prefer spaces.
-            if best is None or penalised_cost > best[0]:
-                best = penalised_cost, separator, header
+            if best is None or score > best[0]:
+                best = score, separator, header
     if best is None:
         return None
     _, separator, header = best
@@ -51,10 +53,10 @@ def table_in_sheets(
     """
     sheets = [sheet for sheet in sheets if not reading.ignores(sheet.title, source)]
     headed = {sheet.title: place[1] for sheet in sheets if (place := headers.locate(sheet.head, schema, reading))}
-    penalised_cost = {title: headers.recognised(header, schema, reading) for title, header in headed.items()}
+    scores = {title: headers.recognised(header, schema, reading) for title, header in headed.items()}
     chosen = max(
         (sheet for sheet in sheets if not sheet.hidden),
-        key=lambda each: penalised_cost.get(each.title, 0),
+        key=lambda each: scores.get(each.title, 0),
         default=None,
     )
     hidden = [sheet for sheet in sheets if sheet.hidden and sheet.title in headed]
@@ -65,9 +67,7 @@ def table_in_sheets(
             )
         return None
     others = [sheet for sheet in sheets if sheet is not chosen]
-    if rivals := [
-        str(sheet) for sheet in others if alone or penalised_cost.get(sheet.title) == penalised_cost[chosen.title]
-    ]:
+    if rivals := [str(sheet) for sheet in others if alone or scores.get(sheet.title) == scores[chosen.title]]:
         reading.notes.append(f"{source}: sheet {chosen} is read, and not {listing(rivals)}.")
     return table_on_sheet(chosen, schema, source, reading)
 
@@ -148,7 +148,7 @@ def _fits(row: Row, header: Row) -> bool:
     return same_width and all(name or not cell for name, cell in zip(header.cells, row.cells, strict=True))
 
 
-# Deal with the columns that a schema does not know: read one after all, or stop at one that could matter.
+# Unknown columns.
 
 
 def unknown_columns(table: Table) -> list[Column]:
@@ -179,7 +179,7 @@ def release(table: Table, column: Column) -> None:
 
 
 def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str = "") -> None:
-    """Stop at a column that could change the answer. It may be one of the ``keys``."""
+    """Raise a doubt about a column that could change the answer. The message offers the ``keys`` for --column."""
     name = _name(table, column)
     ignore = _qualified(table, name, name)
     if keys:
@@ -191,14 +191,14 @@ def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str =
 
 
 def naming(table: Table, key: str, column: Column, mark: str = "") -> str:
-    """Write the flag that says what a column is."""
+    """Write the --column flag that reads a column as ``key``."""
     name = _name(table, column)
     return "--column " + typed(_qualified(table, name, "=".join(filter(None, (key, name, mark)))))
 
 
 def _qualified(table: Table, header: str, text: str) -> str:
     """Put the table's name before a flag's text, if another table has the same header."""
-    others = (other for other in table.reading.tables if other.source != table.source)
+    others = (other for other in opened_tables(table.reading) if other.source != table.source)
     is_shared = any(fold(header) in map(fold, other.header.cells[:500]) for other in others)
     return f"{table_name(table.source)}:{text}" if is_shared else text
 

@@ -1,4 +1,7 @@
-"""Find a table's header among its first rows, and which column is which."""
+"""Find a table's header among its first rows, and map its cells to a schema's columns.
+
+Also recognise the rows that are not data: units under the header, and totals at the foot.
+"""
 
 import math
 import re
@@ -22,11 +25,11 @@ _TOTALS = re.compile(
 _AVERAGES = re.compile("average|avg|mean|median|mittelwert|moyenne|promedio")
 
 SEARCHED_ROWS = 40  # Titles and notes may come before the header.
-_THING = re.compile("asset|machine|equipment")
-_LONGEST_NAME = 4  # A column's name has at most so many words.
+_ASSET = re.compile("asset|machine|equipment")
+_LONGEST_NAME = 4  # A column's name has at most this many words.
 
 
-# The rows at a table's edges that are not data: units under the header, and totals at the foot.
+# Rows of units and of totals.
 
 
 def is_row_of_units(row: Row, header: Row) -> bool:
@@ -39,7 +42,7 @@ def is_row_of_units(row: Row, header: Row) -> bool:
     return 2 * units >= len(cells) > 0 and not any(is_number(cell) and cell != "1" for cell in cells)
 
 
-def labels_numbers(row: Row, below: Sequence[Row]) -> bool:
+def may_be_unknown_units(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row has only dashes, or short words over several columns of numbers, as unknown units would."""
     sample = below[:20]
     numeric = [
@@ -112,10 +115,10 @@ def _adds_up(row: Row, above: Sequence[Row], index: int) -> bool:
     return len(values) > 1 and math.isclose(sum(values), total, rel_tol=1e-6)
 
 
-# Find a table's header among its first rows, and which column is which.
+# The header.
 
 
-def merge_words(row: Row, schema: Schema) -> Row:
+def _merge_words(row: Row, schema: Schema) -> Row:
     """In a header set apart by spaces, join the words of known names: ``CUST NO.``, ``READY TIME``."""
     words, names, index = row.cells[:500], [], 0
     while index < len(words):
@@ -138,7 +141,7 @@ def keys_in(row: Row, schema: Schema, reading: Reading | None) -> set[str]:
 
 def locate(rows: Sequence[Row], schema: Schema, reading: Reading, spaced: bool = False) -> tuple[int, Row] | None:
     """Find the row that names the most columns. Return its position, and the row as a header."""
-    candidates = [merge_words(row, schema) if spaced else row for row in rows[:SEARCHED_ROWS]]
+    candidates = [_merge_words(row, schema) if spaced else row for row in rows[:SEARCHED_ROWS]]
     counts, heads = [], list[Row]()
     for row in candidates:
         count = recognised(row, schema, reading)
@@ -196,16 +199,16 @@ def assign(header: Row, schema: Schema, source: str, reading: Reading, column: C
 
 
 def _best_id(header: Row, rivals: list[int], strong: bool, unique: bool) -> list[int]:
-    """Of a place's id and the id of a thing in it, the thing's tells the rows apart."""
-    things = [index for index in rivals if _THING.search(fold(header.cells[index]))]
-    return things if len(things) == 1 and (strong or not unique) else rivals
+    """Prefer an asset's id to its site's, since it tells the rows apart."""
+    assets = [index for index in rivals if _ASSET.search(fold(header.cells[index]))]
+    return assets if len(assets) == 1 and (strong or not unique) else rivals
 
 
 def _without_asset_numbers(header: Row, rivals: list[int]) -> list[int]:
     """A column such as Asset No gives way to one called Asset or Asset ID."""
-    things = [index for index in rivals if _THING.match(fold(header.cells[index]))]
-    numbers = [index for index in things if re.search("(no|nr|number|num|ref|code)$", fold(header.cells[index]))]
-    return [index for index in rivals if index not in numbers[len(numbers) == len(things) :]]
+    assets = [index for index in rivals if _ASSET.match(fold(header.cells[index]))]
+    numbers = [index for index in assets if re.search("(no|nr|number|num|ref|code)$", fold(header.cells[index]))]
+    return [index for index in rivals if index not in numbers[len(numbers) == len(assets) :]]
 
 
 def _declared(header: Row, schema: Schema, reading: Reading, source: str | None = None) -> dict[int, tuple[str, str]]:

@@ -1,7 +1,8 @@
-"""Numbers as people and spreadsheets write them, with either decimal mark.
+"""Numbers as people and spreadsheets write them, with either decimal mark and perhaps a currency.
 
 A number like 1,110 or 1.110 could be a thousand or one. It is read by what the unambiguous numbers around
-it show, and refused if they show nothing.
+it show, and refused if they show nothing. A spreadsheet's error values and uncalculated formulas are refused too.
+Currencies are never converted, so they only have to agree.
 """
 
 import re
@@ -39,9 +40,6 @@ _IN_HEADER = re.compile(rf"[(\[] *(?:in )?([km]?) *({CURRENCY})(?![^\W\d_])")
 _SCALE = re.compile(r"[(\[](?: *k *[)\]]|[^)\]]*(?:000|thousand|million|tausend|tsd|mio\b|teur|cents?\b))")
 
 
-# Cells that hold no value: a spreadsheet's error, or a formula that was never calculated.
-
-
 class Uncalculated(str):
     """The text of a formula whose value was never saved."""
 
@@ -58,9 +56,6 @@ def check_cell(text: str) -> str:
     if text[:1] in "#E" and is_error(text):
         raise InputError(f"{quote(text)} is a spreadsheet's error value", fix="Mend its formula, or type the value.")
     return text
-
-
-# Numbers as people and spreadsheets write them, with either decimal mark.
 
 
 class Stored(str):
@@ -102,7 +97,7 @@ def assumed_marks(texts: Iterable[str], in_doubt: bool) -> frozenset[str]:
     """Choose the marks for numbers that prove none themselves.
 
     If anything suggests that a point could mark thousands, both marks stay possible, and a doubtful number will be
-    refused. The caller may already be ``in_doubt``, as semicolons or a currency put it.
+    refused. ``in_doubt`` says that the caller has such evidence already, such as semicolons or a currency.
     """
     return EITHER_MARK if in_doubt or _suggest_thousands(texts) else frozenset()
 
@@ -183,9 +178,6 @@ def number_in(part: str | float) -> float:
     return parse_number(part) if isinstance(part, str) else part
 
 
-# The currencies that headers and cells state. Nothing is converted, so they only have to agree.
-
-
 def split_currency(text: str) -> tuple[str, str]:
     """Split a cell such as ``900 EUR`` into the rest of its text and its currency, which may be ""."""
     if not (match := _ALONE.search(text[:100])):
@@ -194,7 +186,7 @@ def split_currency(text: str) -> tuple[str, str]:
 
 
 def currency_in(header: str) -> str:
-    """The money that a header such as ``Cost (k€)`` states, or ""."""
+    """The currency that a header such as ``Cost (k€)`` states, or ""."""
     match = _IN_HEADER.search(header[:200].casefold())
     return match[1] + _standard(match[2]) if match else ""
 

@@ -1,4 +1,4 @@
-"""How often something is done, in words such as Quarterly or codes such as 6M."""
+"""Service frequencies, written as words such as Quarterly or codes such as 6M."""
 
 import re
 
@@ -28,7 +28,7 @@ _COUNTS = {word: count for count, word in enumerate(_NUMBERS, 1)} | {
     "fourth": 4,
     "sixth": 6,
 }
-_OTHER_WAYS = {
+_REWRITES = {
     r"^(1/2|½) ?-? ?year(ly)?$|^every half[ -]year$": "6 months",
     r"^(once|1 ?x|1 time|1) ?(an? |per |each |every |/ ?)|^each ": "every ",
     r"(?<=\d)(st|nd|rd|th)\b": "",
@@ -53,13 +53,13 @@ def _in_digits(text: str) -> str:
     """Turn phrases such as ``once a month`` or ``every other week`` into the form ``every 2 week``."""
     if len(text) > 80 or not re.search(r"[ /-]", plain := text.strip().casefold()):
         return text
-    for pattern, replacement in _OTHER_WAYS.items():
+    for pattern, replacement in _REWRITES.items():
         plain = re.sub(pattern, replacement, plain)
     return re.sub(rf"\b({'|'.join(_COUNTS)})(?=[ -]\w)", lambda word: str(_COUNTS[word[1]]), plain)
 
 
 def _is_as_long(period: Measured, other: Measured | None) -> bool:
-    """A remark may repeat the word, as in Quarterly (90 days)."""
+    """Whether a remark in brackets agrees with the period to within 10%, as in Quarterly (90 days)."""
     if other is None or not str(other.number).isdecimal():
         return False
     return abs(converted(float(other.number), other.unit, period.unit) / float(period.number) - 1) < 0.1

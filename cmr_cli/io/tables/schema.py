@@ -1,4 +1,4 @@
-"""The columns that one kind of table may have, and the names that people give them."""
+"""The columns that one kind of table may have, and their synonyms."""
 
 import re
 import unicodedata
@@ -22,25 +22,28 @@ def fold(header: str) -> str:
 
 @dataclass(frozen=True)
 class Schema:
-    """``numbers`` and ``texts`` map each column's own name to its other names, which are separated by commas."""
+    """The known columns of one kind of table.
+
+    ``numbers`` and ``texts`` map each column's key to its synonyms, which are separated by commas.
+    """
 
     name: str
     numbers: dict[str, str]
     texts: dict[str, str]
     example: str
-    weak: Collection[str] = ()  # Names that stand for a column only if the table has no better name for it.
-    weakest: str = ""  # A weak name that gives way to the other weak ones.
+    weak: Collection[str] = ()  # Synonyms that count only if no other header names the column.
+    weakest: str = ""  # The weak synonym of lowest precedence.
     times: tuple[str, ...] = ()  # Columns whose headers may state a unit of time.
     dates: tuple[str, ...] = ()  # Columns that may hold dates.
-    periods: tuple[str, ...] = ()  # Times that may be given as how often, as in Quarterly.
+    periods: tuple[str, ...] = ()  # Times that may be given as a frequency, as in Quarterly.
     rates: tuple[str, ...] = ()  # Columns that are amounts per unit of time.
     money: tuple[str, ...] = ()  # Columns whose headers may state a currency.
     refine: Callable[[str, str], str] | None = None  # Given a column and its whole header, names a narrower one.
-    symbols: tuple[str, ...] = ()  # Own names that are symbols, which a message must spell out.
+    symbols: tuple[str, ...] = ()  # Keys that are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # Known columns whose values are not used.
     check_size: Callable[[int, str], None] | None = None  # Refuses a table of so many rows, if it is too long.
-    sift: Callable[[Any], None] | None = None  # Looks at a new table's cells, before any of them is read.
-    spares: Callable[[Any, Row, int], bool] | None = None  # Whether a table's row stays, whatever this column says.
+    sift: Callable[[Any], None] | None = None  # Preprocesses a new table's rows and columns, before it is read.
+    is_exempt: Callable[[Any, Row, int], bool] | None = None  # Whether a row is exempt from filtering on a column.
 
     @cached_property
     def names(self) -> dict[str, str]:

@@ -1,4 +1,8 @@
-"""A table whose columns are known, from text or a workbook. Every error names its cell."""
+"""A table whose columns are known, from text or a workbook. Every error names its cell.
+
+On opening, a table drops the rows that ``--where`` excludes. It then finds the units and currencies stated in its
+headers, in its cells, or in a column of units.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,7 +15,7 @@ from cmr_cli.io.tables import headers, numbers, units
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.context import Reading, Value, same_header, table_name, without_table
 from cmr_cli.io.tables.delimited import SPACES, Row, loose
-from cmr_cli.io.tables.headers import has_data_of_its_own, is_footer, is_row_of_units, labels_numbers
+from cmr_cli.io.tables.headers import has_data_of_its_own, is_footer, is_row_of_units, may_be_unknown_units
 from cmr_cli.io.tables.numbers import (
     EITHER_MARK,
     Stored,
@@ -40,10 +44,10 @@ _KNOWN_UNITS = "Write one such as (min), (h), (days) or (weeks), or take the bra
 FAULTY = "of a problem"  # The reason for leaving out a row while problems are listed.
 
 
-# The units that a table states: in its headers, in its cells, or in a column of units.
+# Units and currencies.
 
 
-class TableUnits:
+class _TableUnits:
     def __init__(self, table: "Table") -> None:
         """Find the units, and leave only the number in each cell that has one."""
         self.table = table
@@ -144,6 +148,7 @@ class TableUnits:
                     self._set(row, key, unit)
 
     def _owner(self, column: Column, bare: list[str]) -> str | None:
+        """Find which of the ``bare`` columns, those without a unit, a column of units belongs to."""
         name = fold(re.sub(UNIT_HEADER + r"|\bof\b", "", column.words))
         named = [key for key in bare if name and name in fold(self.table.label(key))]
         if name in ("freq", "frequency") or column.says(f"^period$|{_OF_A_FREQUENCY}"):
@@ -163,7 +168,7 @@ class TableUnits:
 
     def _refuse_unknown_units(self) -> None:
         """A unit that is not recognised is harmless only if it is the one unit in use."""
-        table, strange = self.table, {}
+        table, unrecognised = self.table, {}
         has_unit = bool(self.stated or table.reading.unit.name)
         for key in self.keys:
             if key in table.declared or not (brackets := UNIT.findall(label := table.label(key))):
@@ -172,28 +177,28 @@ class TableUnits:
             if _MULTIPLE.search(label) or (unknown and has_unit and key in table.schema.rates and _PER.search(label)):
                 table.doubt(self._unknown(key, brackets[-1]))
             elif unknown and key in table.schema.times and not _REMARKS.fullmatch(fold(brackets[-1][1:-1])):
-                strange[key] = brackets[-1]
-        if strange and (has_unit or len(set(strange.values())) > 1):
-            table.doubt(self._unknown(*next(iter(strange.items()))))
+                unrecognised[key] = brackets[-1]
+        if unrecognised and (has_unit or len(set(unrecognised.values())) > 1):
+            table.doubt(self._unknown(*next(iter(unrecognised.items()))))
 
     def _unknown(self, key: str, text: str) -> InputError:
         where = self.table.where(self.table.header, key)
         return InputError(f"{quote(text)} is not a unit of time that cmr knows", where, _KNOWN_UNITS)
 
 
-# ``--where``: keep only the rows that have certain values in a column.
+# Row filters (--where).
 
 
-class Filter(NamedTuple):
+class _Filter(NamedTuple):
     header: str  # It may begin with a table's name and a colon.
     keeps: bool  # Whether the values are those to keep, or those to leave out.
     values: str
 
 
-def parse_filter(text: str) -> Filter:
+def parse_filter(text: str) -> _Filter:
     if not (parts := re.fullmatch(r"([^=]*?[^=!\s])\s*(!?=)=?(.*)", text, re.DOTALL)):
         raise InputError(f"{quote(text)} is not a condition", fix="Write HEADER=VALUE or HEADER!=VALUE.")
-    return Filter(parts[1], parts[2] == "=", parts[3].strip())
+    return _Filter(parts[1], parts[2] == "=", parts[3].strip())
 
 
 def where_flag(table: "Table", column: Column, values: Iterable[str], keeps: bool = True) -> str:
@@ -202,7 +207,7 @@ def where_flag(table: "Table", column: Column, values: Iterable[str], keeps: boo
     return "--where " + typed(f"{table_name(table.source)}:{header}{'=' if keeps else '!='}{','.join(values)}")
 
 
-def apply_filters(table: "Table") -> None:
+def _apply_filters(table: "Table") -> None:
     whole = list(table.rows)
     for text in table.reading.filters:
         wanted = parse_filter(text)
@@ -221,10 +226,10 @@ def apply_filters(table: "Table") -> None:
         if kept_before and wanted.keeps and rows == table.rows:
             cause, fix = "a row must meet every --where, and none does", f"List the values in one: {name}=A,B."
             table.reading.fail(InputError(cause, table.place(table.header, index), fix))
-        table.leave_out([row for row in rows if not table.spares(row, index)], f"of --where {typed(text)}")
+        table.leave_out([row for row in rows if not table.is_exempt(row, index)], f"of --where {typed(text)}")
 
 
-def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) -> set[str]:
+def _values(table: "Table", column: Column, wanted: _Filter, names_this_table: bool) -> set[str]:
     """Split the values, and refuse one that seems misspelt or meant for another table."""
     present = {loose(cell): cell for cell in column.cells}
     given = [wanted.values] if loose(wanted.values) in present else [part.strip() for part in wanted.values.split(",")]
@@ -234,7 +239,7 @@ def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) ->
     for value in absent:
         if not re.search(r"\d", value) and (meant := closest(value, unnamed[:1000], 0.85)):
             raise InputError(f"no cell is {quote(value)}, which --where names", where, f"Did you mean {quote(meant)}?")
-    if wanted.keeps and absent == given and column.cells and not is_its_own:
+    if wanted.keeps and absent == given and column.cells and not names_this_table:
         fix = f"Its values are {listing(list(map(quote, unnamed)))}. For another table, write FILE:{column.header}=..."
         raise InputError(f"no cell is {quote(wanted.values)}, so --where would leave no rows", where, fix)
     if any(absent):
@@ -242,7 +247,7 @@ def _values(table: "Table", column: Column, wanted: Filter, is_its_own: bool) ->
     return set(map(loose, given))
 
 
-# A table whose columns are known, from text or a workbook. Every error names its cell.
+# The table.
 
 
 class Table:
@@ -271,7 +276,7 @@ class Table:
         self.columns, self.declared, self.ignored = headers.assign(header, schema, source, reading, self.column)
         if not schema.numbers and "id" in self and self.rows and not self.rows[0].cell(self.columns["id"]):
             self._take_units()  # A row with an id is data, even if that is a unit's name.
-        self.roles: dict[int, str] = {}  # What the columns do that serve another, or pick the rows.
+        self.roles: dict[int, str] = {}  # The role of each auxiliary column, such as a unit or a row filter.
         self.filtered: dict[int, bool] = {}  # The columns that --where names, and whether it lists what to keep.
         self._marks: dict[str, set[str]] = {}
         self._assumed: dict[str, frozenset[str]] = {}
@@ -282,10 +287,10 @@ class Table:
         if reading.problems is not None:
             self.written = {row.line: list(row.cells) for row in self.rows}
         reading.tables.append(self)
-        apply_filters(self)
+        _apply_filters(self)
         if schema.sift:
             schema.sift(self)
-        self.units = TableUnits(self)
+        self.units = _TableUnits(self)
 
     def __contains__(self, key: str) -> bool:
         return key in self.columns
@@ -318,8 +323,8 @@ class Table:
             which = listing(names) if any(names) else f"line {listing([str(self.line_of(row)) for row in rows])}"
             self.notes.append(f"{self.source}: {counted(len(rows), 'row')} left out because {reason}: {which}.")
 
-    def spares(self, row: Row, index: int) -> bool:
-        return bool(self.schema.spares and self.schema.spares(self, row, index))
+    def is_exempt(self, row: Row, index: int) -> bool:
+        return bool(self.schema.is_exempt and self.schema.is_exempt(self, row, index))
 
     def require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self]:
@@ -335,7 +340,7 @@ class Table:
 
     @property
     def spoken_for(self) -> set[int]:
-        """The positions of the columns that are read or ignored."""
+        """The positions of the columns that are read, have a role or are ignored."""
         return {*self.columns.values(), *self.roles, *self.ignored}
 
     def label(self, key: str) -> str:
@@ -432,7 +437,7 @@ class Table:
 
     def _take_units(self) -> None:
         first = self.rows[:1]
-        if first and (is_row_of_units(first[0], self.header) or labels_numbers(first[0], self.rows[1:21])):
+        if first and (is_row_of_units(first[0], self.header) or may_be_unknown_units(first[0], self.rows[1:21])):
             for index, cell in enumerate(self.rows.pop(0).cells[: len(self.labels)]):
                 if self.labels[index] and cell != self.labels[index] and (unit := cell.strip("-–—[]() ")):
                     self.labels[index] += f" ({unit})"
@@ -452,6 +457,7 @@ class Table:
         return self._marks[key]
 
     def _ambiguous(self, row: Row, key: str, text: str, signed: bool) -> float:
+        """Read a number such as 1.110 by the decimal marks of its column, or else of the table."""
         own = self._column_marks(key)
         if key not in self._assumed:
             self._assumed[key] = assumed_marks(self.column(self.columns[key]).cells, key in self.units.priced)
@@ -495,6 +501,11 @@ class Table:
             )
         if not self.separator and any(any(row.cells[width:]) for row in self.rows):
             self.notes.append(f"{self.source}: cells to the right of the last header are not used.")
+
+
+def opened_tables(reading: Reading, *kinds: str) -> list[Table]:
+    """List the tables opened so far: those whose schemas have these names, or all if none is given."""
+    return [table for table in reading.tables if not kinds or table.schema.name in kinds]
 
 
 def column_letters(index: int) -> str:

@@ -51,7 +51,7 @@ _FURTHER_IN_HEADER = re.compile(
 _IN_TITLE = re.compile(
     rf"(?:^|[(\[]|\bin ) *({ANY_TIME}) *(?:$|[)\]])|\b(seconds|minutes|mins|hours|hrs)\b| [(\[](s)[)\]]"
 )
-_FAR = re.compile(
+_LENGTH_IN_HEADER = re.compile(
     r"(?<![a-z])(km|kilomet(?:re|er)s|miles|met(?:re|er)s)(?![a-z])"
     r"|[(\[](?:us |survey |intl )*(m|mi|ft|feet)[)\]]|_(m)$"
 )
@@ -137,7 +137,7 @@ def units_in(header: str, where: str, rate: bool = False) -> list[Stated]:
     text = header[:200].casefold()
     if re.search(r"(?<![a-z])h+:mm(?![a-z])", text):
         return [Stated("hour", where)]
-    # In "Hours since service (days)", the brackets have the last word.
+    # In "Hours since service (days)", the brackets take precedence.
     bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", text))
     if match := _IN_HEADER.search(bracketed) or _IN_HEADER.search(text) or _BRIEF_IN_HEADER.search(text):
         return _named(match, where)
@@ -148,7 +148,7 @@ def units_in(header: str, where: str, rate: bool = False) -> list[Stated]:
 
 def lengths_in(header: str, where: str) -> list[Stated]:
     """The unit of length that a header such as ``Distance (km)`` states, if any."""
-    match = _FAR.search(header[:200].casefold())
+    match = _LENGTH_IN_HEADER.search(header[:200].casefold())
     return [Stated(str(length_unit(match[match.lastindex or 0])), where)] if match else []
 
 

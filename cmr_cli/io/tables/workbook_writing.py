@@ -12,8 +12,7 @@ from cmr_cli.io.files import replacing
 # XML cannot hold these characters. An underscore that would be taken for the start of an escape is escaped too.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
-
-_NARROWEST, _WIDEST = 9, 40  # A column is so many characters wide. Longer text is wrapped.
+_NARROWEST, _WIDEST = 9, 40  # Column widths, in characters. Longer text is wrapped.
 _WIDEST_ON_PAPER = 20
 _LINE, _TALLEST = 15, 409  # In points.
 _MOST_LINKS, _MOST_PAGES = 65_000, 1000  # Excel's limits for a sheet.
@@ -44,7 +43,7 @@ class Printout(NamedTuple):
     centred: Sequence[str] = ()
     boxes: Mapping[str, Sequence[str]] = {}  # Framed for a tick, with the words that a list offers on the screen.
     hidden: Sequence[str] = ()  # The other sheets that only a program reads.
-    unprinted: int = 0  # So many last columns are only for the screen.
+    unprinted: int = 0  # The number of final columns that are not printed.
     roomy: Sequence[str] = ()  # The columns that leave room to write in.
 
 

@@ -1,4 +1,4 @@
-"""Read the sheets of an xlsx workbook as rows of text cells."""
+"""Read an xlsx workbook, a DataFrame or a list of dicts as sheets of text cells."""
 
 import datetime
 import io
@@ -36,9 +36,6 @@ _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*]|([$€£])|\[[^]hH]*]
 _ESCAPE = re.compile("_x(005F|00[01][0-9A-F]|FFF[EF])_", re.IGNORECASE)
 
 
-# Read the sheets of an xlsx workbook as rows of text cells.
-
-
 class Duration(str):
     """A length or a time of day that a workbook stores as such. Its text is h:mm:ss."""
 
@@ -65,7 +62,7 @@ class Sheet:
 
     title: str
     read: Callable[[], Iterator[Row]]
-    size: int  # About so many of its rows hold a value.
+    size: int  # The approximate number of rows that hold a value.
     hidden: bool = False
 
     @cached_property
@@ -99,7 +96,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
             formulas = _cells(book(False)[title]) if has_formulas else itertools.repeat(())
             texts = partial(_texts, stale=stale, from_1904=book(True).epoch.year == 1904)
             pairs = enumerate(zip(values, formulas, strict=False), 1)
-            yield from _filled((Row(number, texts(*pair)) for number, pair in pairs if pair[0]), merged)
+            yield from _fill_merged((Row(number, texts(*pair)) for number, pair in pairs if pair[0]), merged)
 
     sheets = []
     with _guarded(source), zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
@@ -251,7 +248,7 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _filled(rows: Iterator[Row], merged: list[bytes]) -> Iterator[Row]:
+def _fill_merged(rows: Iterator[Row], merged: list[bytes]) -> Iterator[Row]:
     """Copy each merged cell down its range, and drop the empty rows.
 
     Only a number is also copied across. Text that is merged across columns is a title.
@@ -275,7 +272,7 @@ def _filled(rows: Iterator[Row], merged: list[bytes]) -> Iterator[Row]:
         yield row
 
 
-# Take a table in memory, a DataFrame or a list of dicts, as input.
+# Tables in memory.
 
 
 def as_file(table: Any, name: str) -> Source:
