@@ -1,4 +1,9 @@
-"""Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit."""
+"""Apply the settings that depend on an instance's working unit of time or on its calendar.
+
+An amount may state its own unit, as in ``--horizon "8 weeks"``, and is converted to the working unit. Public holidays
+come from the ``holidays`` library, and become absences of the whole crew. The call-out settings give the default
+response time and duration, with notes on what is assumed.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Collection
@@ -25,7 +30,7 @@ from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.table import Settings
 from cmr_cli.time_units import converted
 
-_OF_A_FAITH = ("catholic", "protestant", "orthodox", "christian", "hebrew", "islamic", "hindu")
+_RELIGIOUS_CATEGORIES = ("catholic", "protestant", "orthodox", "christian", "hebrew", "islamic", "hindu")
 
 SPLITTERS: dict[str, Callable[[str], tuple[str | float, *tuple[str, ...]] | None]] = {
     "time": as_duration,
@@ -43,7 +48,7 @@ EXAMPLES = {
 AN_HOUR = "A call-out is taken to last an hour. --callout-time gives another length."
 
 
-# Public holidays, from the ``holidays`` library.
+# Public holidays
 
 
 def parse_region(text: str) -> str:
@@ -53,8 +58,8 @@ def parse_region(text: str) -> str:
     return "-".join(filter(None, (known.country, known.subdivisions and known.subdiv)))
 
 
-def holidays_in(region: str, calendar: Calendar, horizon: float, kind: str = "") -> dict[date, str]:
-    """Name the holidays from time 0 to the horizon. With one of the library's ``kind``s, name only those."""
+def _holidays_in(region: str, calendar: Calendar, horizon: float, kind: str = "") -> dict[date, str]:
+    """The holidays from time 0 to the horizon, by date. ``kind`` restricts them to one of the library's categories."""
     first, last = calendar.start.date(), calendar.moment(horizon) - timedelta(seconds=1)
     known = _holidays(region, list(range(first.year, last.year + 1)), kind)
     if not known.start_year <= first.year <= last.year <= known.end_year:
@@ -63,29 +68,30 @@ def holidays_in(region: str, calendar: Calendar, horizon: float, kind: str = "")
     return {day: name for day, name in sorted(known.items()) if first <= day <= last.date()}
 
 
-def named(days: dict[date, str]) -> str:
+def _holiday_list(days: dict[date, str]) -> str:
+    """List holidays with their dates, for a message."""
     return listing([f"{day} ({name})" for day, name in days.items()], 20)
 
 
-def doubt_the_region(region: str, calendar: Calendar, horizon: float, weekdays: Collection[int]) -> InputError | None:
-    """Ask for a region if most of a country's have a holiday that it lacks, on one of these days of the week."""
-    country, common = _holidays(region, []), holidays_in(region, calendar, horizon)
+def _missing_region(region: str, calendar: Calendar, horizon: float, weekdays: Collection[int]) -> InputError | None:
+    """Ask for a region if most of the country's regions have a further holiday on one of these ``weekdays``."""
+    country, common = _holidays(region, []), _holidays_in(region, calendar, horizon)
     parts = [] if country.subdiv else [f"{region}-{part}" for part in country.subdivisions]
-    own = [holidays_in(part, calendar, horizon) for part in parts]
+    own = [_holidays_in(part, calendar, horizon) for part in parts]
     counts = Counter(day for days in own for day in days if day not in common and day.weekday() in weekdays)
     if lacking := {day: name for days in own for day, name in days.items() if 2 * counts[day] > len(parts)}:
-        cause = f"most regions of {region} also have {named(dict(sorted(lacking.items())))}"
+        cause = f"most regions of {region} also have {_holiday_list(dict(sorted(lacking.items())))}"
         return InputError(cause, "--holidays", f"Give the region: {listing(parts, 60)}.")
     return None
 
 
-def local_holidays(region: str, calendar: Calendar, horizon: float) -> dict[date, str]:
-    """Name the days that are holidays only where most people are of one faith."""
-    kinds = [kind for kind in _holidays(region, []).supported_categories if kind in _OF_A_FAITH]
-    return {day: name for kind in kinds for day, name in holidays_in(region, calendar, horizon, kind).items()}
+def _local_holidays(region: str, calendar: Calendar, horizon: float) -> dict[date, str]:
+    """The religious holidays, which are days off only where most people are of that faith."""
+    kinds = [kind for kind in _holidays(region, []).supported_categories if kind in _RELIGIOUS_CATEGORIES]
+    return {day: name for kind in kinds for day, name in _holidays_in(region, calendar, horizon, kind).items()}
 
 
-def days_off(days: dict[date, str], calendar: Calendar) -> list[Absence]:
+def _days_off(days: dict[date, str], calendar: Calendar) -> list[Absence]:
     midnights = [datetime.combine(day, time()) for day in days]
     return [Absence("", calendar.time(each), calendar.time(each + timedelta(days=1))) for each in midnights]
 
@@ -108,10 +114,11 @@ def _holidays(region: str, years: list[int], kind: str = "") -> Any:
     )
 
 
-# Convert the settings that may state their own unit, such as ``--horizon "8 weeks"``, into the working unit.
+# Amounts with units
 
 
 def time_of(amount: float | str, reading: Reading, flag: str) -> float:
+    """Convert a duration to the working unit. A bare number is in that unit already."""
     if not isinstance(amount, str):
         return amount
     found = as_duration(amount)
@@ -120,7 +127,7 @@ def time_of(amount: float | str, reading: Reading, flag: str) -> float:
 
 
 def horizon_of(amount: float | str, reading: Reading) -> float:
-    """A horizon counts from time 0, or is a date. One without a time of day is the last day of the plan."""
+    """Read a horizon given as a duration from time 0, or as a date. A date without a time of day is inclusive."""
     if not isinstance(amount, str) or as_duration(amount):
         return time_of(amount, reading, "--horizon")
     if not (calendar := calendar_of(reading)):
@@ -133,7 +140,7 @@ def horizon_of(amount: float | str, reading: Reading) -> float:
 
 
 def rolled_on(settings: Settings, reading: Reading, now: float, horizon: float) -> Settings:
-    """Turn --ahead into a horizon, unless the plan reaches further already. With a calendar, the last day is whole."""
+    """Extend the horizon to ``now`` plus --ahead, if that is later. With a calendar, round it up to a whole day."""
     if not settings.ahead or (end := now + time_of(settings.ahead, reading, "--ahead")) <= horizon:
         return settings
     if not (calendar := calendar_of(reading)):
@@ -142,6 +149,7 @@ def rolled_on(settings: Settings, reading: Reading, now: float, horizon: float) 
 
 
 def rate_of(settings: Settings, name: str, reading: Reading) -> float:
+    """The setting ``name`` as an amount per working unit of time."""
     if not isinstance(amount := getattr(settings, name), str):
         return float(amount)
     found = as_rate(amount)
@@ -176,8 +184,11 @@ def _unit(reading: Reading, flag: str) -> str:
     return reading.unit.require("this states a unit of time", flag)
 
 
+# Settings applied to an instance
+
+
 def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
-    """How further tables and amounts are read, once the instance has settled the unit of time."""
+    """The context for reading further tables and amounts, with the instance's unit of time, calendar and zone."""
     settings, unit = settings or Settings(), WorkingUnit(instance.time_unit, instance.time_unit, settled=True)
     start = instance.calendar.start if instance.calendar else None
     zones = zones_of(instance)
@@ -189,21 +200,23 @@ def reading_in(instance: Instance, settings: Settings | None = None) -> Reading:
 
 
 def with_holidays(instance: Instance, region: str, reading: Reading | None = None) -> Instance:
-    """Add the days off. A ``reading`` is told of them, and of those that may be missing."""
+    """Add the public holidays as absences. A ``reading`` gets notes on them, and on any that may be missing."""
     if (calendar := instance.calendar) is None:
         raise InputError("holidays need a calendar", "--holidays", "Give --start-date.")
-    days = holidays_in(region, calendar, instance.horizon)
+    days = _holidays_in(region, calendar, instance.horizon)
     if reading:
-        listed = named(days) or "none within the horizon"
+        listed = _holiday_list(days) or "none within the horizon"
         reading.notes.append(Routine(f"Public holidays in {region}, on which nobody works: {listed}."))
-        if doubt := doubt_the_region(region, calendar, instance.horizon, _weekdays(instance)):
+        if doubt := _missing_region(region, calendar, instance.horizon, _weekdays(instance)):
             reading.doubt(doubt)
-        if local := local_holidays(region, calendar, instance.horizon):
+        if local := _local_holidays(region, calendar, instance.horizon):
             fix = "If your crew has them off, list them among the absences."
-            reading.notes.append(Warned(f"Only some people in {region} keep these holidays: {named(local)}. {fix}"))
-    absences = tuple(dict.fromkeys((*instance.absences, *days_off(days, calendar))))
-    ahead = holidays_in(region, calendar, instance.horizon + converted(WEEKS_AHEAD, "week", calendar.unit))
-    later = tuple(each for each in days_off(ahead, calendar) if each not in absences)
+            reading.notes.append(
+                Warned(f"Only some people in {region} keep these holidays: {_holiday_list(local)}. {fix}")
+            )
+    absences = tuple(dict.fromkeys((*instance.absences, *_days_off(days, calendar))))
+    ahead = _holidays_in(region, calendar, instance.horizon + converted(WEEKS_AHEAD, "week", calendar.unit))
+    later = tuple(each for each in _days_off(ahead, calendar) if each not in absences)
     return replace(instance, absences=absences, later_holidays=later)
 
 
@@ -216,20 +229,17 @@ def _weekdays(instance: Instance) -> set[int]:
     return {int(opening // DAY) for shift in weekly for opening, _ in shift.spans}
 
 
-# Lay the settings about call-outs over an instance, and say what is assumed.
-
-
 def response_in(settings: Settings, reading: Reading) -> Response | None:
     with placed("--response"):
         return parse_response(str(settings.response)).response(reading.unit) if settings.response else None
 
 
 def with_responses(instance: Instance, settings: Settings, reading: Reading) -> Instance:
-    """A machine's own response time beats the usual one."""
+    """Apply --callout-time, and give --response to each machine that has no response time of its own."""
     if response := response_in(settings, reading):
-        usual = replace(response, is_usual=True)
+        default = replace(response, is_usual=True)
         machines = tuple(
-            each if each.response and not each.response.is_usual else replace(each, response=usual)
+            each if each.response and not each.response.is_usual else replace(each, response=default)
             for each in instance.machines
         )
         instance = replace(instance, machines=machines)
@@ -239,15 +249,15 @@ def with_responses(instance: Instance, settings: Settings, reading: Reading) -> 
 
 
 def callout_notes(instance: Instance, share: float) -> list[str]:
-    """``share`` is that of --reported."""
+    """Notes on missing, assumed or unused call-out data. ``share`` is the value of --reported."""
     notes: list[str] = []
-    lawless = [each for each in instance.machines if each.law is None]
-    if unrated := [each.id for each in lawless if (each.reported or share) and not each.call_rate]:
+    without_law = [each for each in instance.machines if each.law is None]
+    if unrated := [each.id for each in without_law if (each.reported or share) and not each.call_rate]:
         fix = "Give their Call-outs per year, or --records."
         notes.append(Warned(f"No call-out is expected at {listing(unrated)}, which have no law and no rate. {fix}"))
-    if instance.call_time is None and any(each.call_rate and each.call_time is None for each in lawless):
+    if instance.call_time is None and any(each.call_rate and each.call_time is None for each in without_law):
         notes.append(AN_HOUR)
-    if instance.call_time is not None and not lawless:
+    if instance.call_time is not None and not without_law:
         notes.append(Warned("--callout-time is not used: a machine with a law has its CM time."))
     if instance.has_laws and not instance.has_callouts and any(each.response for each in instance.machines):
         notes.append(

@@ -1,4 +1,8 @@
-"""What a technician is told of each visit, in the words that the work list, the calendar and the page share."""
+"""What a technician is told of each visit, shared by the work list, the calendar and the HTML page.
+
+A `Stop` places a visit in its route, with the departure, the break and the return. A `Brief` adds the address, the
+opening hours and the due date.
+"""
 
 from datetime import date, datetime, time, timedelta
 from functools import cache
@@ -18,17 +22,14 @@ from cmr_cli.model.travel import roads_of, trip_times
 KINDS = {"service": "Service", "task": "Task", "repair": "REPAIR", "callout": "BREAKDOWN"}
 
 
-# A plan's visits as the stops of each shift, with the drive to them, the break, the way home and the due date.
-
-
 class Stop(NamedTuple):
     visit: VisitResult
     first: bool  # Whether it begins a shift.
     leave: float | None  # When the technician leaves the depot, if they come from there.
     back: float | None  # When they are back, after the shift's last visit.
     texts: tuple[str, ...]
-    rest: Break | None  # The break after this visit, or before it if that comes before the shift's first.
-    description: str  # That of its task.
+    rest: Break | None  # The break after this visit. A shift's first visit also takes a break before it.
+    description: str  # The description of its task.
 
 
 def stops_of(result: Result) -> list[Stop]:
@@ -36,31 +37,31 @@ def stops_of(result: Result) -> list[Stop]:
     site = {name: index for index, name in enumerate(instance.sites)}
     depots = {technician.id: site[technician.depot] for technician in instance.technicians}
     origins, ends = [site[visit.customer] for visit in visits], [depots[visit.technician] for visit in visits]
-    homes = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
-    outings = [("", 0), *((visit.technician, visit.shift) for visit in visits), ("", 0)]
+    return_trips = trip_times(roads_of(instance), np.array(origins, int), np.array(ends, int)).tolist()
+    shifts = [("", 0), *((visit.technician, visit.shift) for visit in visits), ("", 0)]
     routes = fleet_of(instance).routes
     on_the_road = {(instance.technicians[k].id, 1) for k in routes["technician"][routes["origin"] != routes["depot"]]}
     breaks, stops = {(each.technician, each.shift): each for each in result.breaks}, []
     for index, visit in enumerate(visits):
-        first, last = (outings[index + 1] != outings[other] for other in (index, index + 2))
-        leave, back = visit.start - visit.travel - visit.setup, visit.end + homes[index]
-        rest = breaks.get(outings[index + 1])
-        if rest and not (last or rest.start < visits[index + 1].start):
-            rest = None
-        if rest:
+        first, last = (shifts[index + 1] != shifts[other] for other in (index, index + 2))
+        leave, back = visit.start - visit.travel - visit.setup, visit.end + return_trips[index]
+        own_break = breaks.get(shifts[index + 1])
+        if own_break and not (last or own_break.start < visits[index + 1].start):
+            own_break = None
+        if own_break:
             del breaks[visit.technician, visit.shift]
             # A break that interrupts a trip makes it longer.
-            leave -= rest.end - rest.start if leave < rest.end and rest.start < visit.start else 0.0
-            back += rest.end - rest.start if visit.start < rest.start < back and not visit.pause else 0.0
-        is_leaving = first and outings[index + 1] not in on_the_road
+            leave -= own_break.end - own_break.start if leave < own_break.end and own_break.start < visit.start else 0.0
+            back += own_break.end - own_break.start if visit.start < own_break.start < back and not visit.pause else 0.0
+        is_leaving = first and shifts[index + 1] not in on_the_road
         item = instance.items[instance.row_of[visit.key]]
         texts, work = item.texts or ("",) * len(instance.text_columns), item.task.description if item.task else ""
-        stops.append(Stop(visit, first, leave if is_leaving else None, back if last else None, texts, rest, work))
+        stops.append(Stop(visit, first, leave if is_leaving else None, back if last else None, texts, own_break, work))
     return stops
 
 
 def due_by(result: Result) -> list[date | float | None]:
-    """For each visit, the last day or minute at which it is in time for the first window that it serves."""
+    """For each visit, the last day or minute of the first time window that it serves, or None if it serves none."""
     instance, calendar, slack = result.instance, result.instance.calendar, TOLERANCE * result.instance.horizon
     visited, found = dict[Key, float](), dict[VisitResult, date | float | None]()
     for visit in sorted(result.visits, key=lambda visit: visit.start):
@@ -79,12 +80,9 @@ def _last_moment(closing: datetime) -> date:
     return last.date() if closing.time() == time() else last
 
 
-# What a technician is told of each visit, in the words that the work list, the calendar and the page share.
-
-
 class Brief(NamedTuple):
     stop: Stop
-    address: str  # Failing that, the building and the town.
+    address: str  # Without a street, the building and the town.
     has_address: bool  # Whether it has a street, and so can be driven to.
     point: tuple[float, float] | None  # The longitude and the latitude.
     hours: str  # When the site is open.
@@ -109,7 +107,7 @@ class Brief(NamedTuple):
 
     @property
     def map_link(self) -> str:
-        """This address opens the phone's map, with the way there one tap away."""
+        """A URL that opens the site in a phone's map application."""
         return (
             "https://www.google.com/maps/search/?api=1&query={1:.6f},{0:.6f}".format(*self.point) if self.point else ""
         )

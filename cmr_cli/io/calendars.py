@@ -28,12 +28,16 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
 class Entry(NamedTuple):
+    """A calendar event, with its UID and its technician."""
+
     technician: str
     uid: str
     event: icalendar.Event
 
 
 class PlanCalendar:
+    """The events of a plan's current, later and cancelled visits. A visit keeps its UID from plan to plan."""
+
     def __init__(self, result: Result) -> None:
         instance = self.instance = result.instance
         assert instance.calendar is not None
@@ -47,11 +51,11 @@ class PlanCalendar:
 
     @property
     def technicians(self) -> list[str]:
-        """Those who have an event."""
+        """The technicians who have an event."""
         return list(dict.fromkeys(entry.technician for entry in (*self.visits, *self.cancelled)))
 
     def write(self, path: Path, technician: str) -> None:
-        """Write everyone's events, or one technician's. A visit that has gone to someone else is cancelled for them."""
+        """Write all events, or one technician's. A reassigned visit is cancelled for its former technician."""
         entries = (each for each in (*self.cancelled, *self.visits) if technician in ("", each.technician))
         document = icalendar.Calendar()
         document.add("prodid", f"-//cmr//cmr {VERSION}//EN")
@@ -101,7 +105,7 @@ class PlanCalendar:
         uid, event = f"{hashlib.sha256(name.encode()).hexdigest()[:32]}@cmr", icalendar.Event()
         event.add("uid", uid)
         event.add("dtstamp", self.stamp)
-        # Where two technicians' files meet in one calendar, a visit that has changed hands must beat its cancellation.
+        # If two technicians' files are imported together, a reassigned visit must outrank its cancellation.
         seconds = max(int((self.stamp - _EPOCH).total_seconds()), 0)
         event.add("sequence", seconds + 2 * self.ledger.revision + is_live)
         event.add("status", "CONFIRMED" if is_live else "CANCELLED")
@@ -133,5 +137,5 @@ class PlanCalendar:
 
 
 def _plain(text: str) -> str:
-    """icalendar takes a backslash and an N for a line break, so an invisible character parts them."""
+    """Remove control characters. icalendar takes a backslash and an N for a line break, so U+2060 separates them."""
     return _CONTROLS.sub(" ", text).replace("\\N", "\\\u2060N")

@@ -1,4 +1,4 @@
-"""The tables of absences and of appointments."""
+"""Read the tables of absences and of appointments."""
 
 import math
 import re
@@ -22,7 +22,12 @@ from cmr_cli.model.crew import is_numbered
 from cmr_cli.model.instance import Instance
 from cmr_cli.time_units import converted
 
-# The table of absences.
+ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
+_EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
+_MOST_YEARS_AGO = 15  # Years. An absence that ended longer ago probably has a wrong year.
+APPOINTMENT_TITLES = ("appointments", "appointment", "promised")
+_ANYONE = words("anyone,anybody,any,unassigned,tbd,tbc")
+# Absences
 
 
 def _sift_absences(table: Table) -> None:
@@ -46,9 +51,6 @@ ABSENCES = Schema(
     dates=("from", "to", "back"),
     sift=_sift_absences,
 )
-ABSENCE_TITLES = ("absences", "absence", "away", "leave", "holidays", "publicholidays", "vacations")
-_EVERYONE = (*BLANK, "all", "everyone", "everybody", "*")
-_LONG_AGO = 15  # An absence that ended so many years ago more likely has a wrong year.
 
 
 def read_absences(table: Table, instance: Instance) -> list[Absence]:
@@ -73,41 +75,42 @@ def read_absences(table: Table, instance: Instance) -> list[Absence]:
             _check_span(table, row, first.time, end, day)
             absences[row.line] = Absence(crew.match(table.text(row, "technician")), first.time, end)
     table.note_unused()
-    return list(_of_the_crew(table, absences, crew, instance))
+    return list(_crew_absences(table, absences, crew, instance))
 
 
 def _check_span(table: Table, row: Row, begin: float, end: float, day: float) -> None:
     if end <= begin:
         raise InputError("this absence ends before it begins", table.where(row), "Check its two dates.")
-    if day and end < -_LONG_AGO * 365.25 * day:
+    if day and end < -_MOST_YEARS_AGO * 365.25 * day:
         cause = f"this absence ended {-end / day / 365.25:,.0f} years before the plan begins"
         table.doubt(InputError(cause, table.where(row), "Write its year in full, or delete the row."))
 
 
-def _of_the_crew(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
-    """Keep the absences that matter, and say why any other is left out."""
-    unused, strangers = defaultdict[str, list[Row]](list), list[Row]()
+def _crew_absences(table: Table, absences: dict[int, Absence], crew: Names, instance: Instance) -> Iterator[Absence]:
+    """Keep the absences that concern the crew and end after time 0, and record why each other one is left out."""
+    unused, unknown = defaultdict[str, list[Row]](list), list[Row]()
     for row in (row for row in table.rows if row.line in absences):
         absence, name = absences[row.line], table.text(row, "technician")
         everyone = name not in crew.known and name.casefold() in _EVERYONE
-        is_stranger = not everyone and absence.technician not in crew.known
+        is_unknown = not everyone and absence.technician not in crew.known
         if absence.end <= 0:
             unused["the absence ends before the plan begins"].append(row)
-        elif is_stranger and absence.end <= (table.reading.now or 0.0):
+        elif is_unknown and absence.end <= (table.reading.now or 0.0):
             unused["the absence is past, and its technician has left"].append(row)
-        elif is_stranger and name.isdecimal() and is_numbered(instance):
+        elif is_unknown and name.isdecimal() and is_numbered(instance):
             unused[f"the crew has no technician {name}"].append(row)
-        elif is_stranger:
-            strangers.append(row)
+        elif is_unknown:
+            unknown.append(row)
         else:
             yield replace(absence, technician="") if everyone else absence
-    for row in strangers:
-        table.reading.attempt("", crew.of, table, row, strangers)
+    for row in unknown:
+        table.reading.attempt("", crew.of, table, row, unknown)
     for reason, rows in unused.items():
         table.leave_out(rows, reason)
 
 
 def _last_key(table: Table) -> str:
+    """The column that ends an absence: its last day, or else the day of return."""
     return "back" if "back" in table and "to" not in table else "to"
 
 
@@ -146,7 +149,7 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     return False
 
 
-# The table of appointments.
+# Appointments
 
 
 def _sift_appointments(table: Table) -> None:
@@ -171,8 +174,6 @@ APPOINTMENTS = Schema(
     dates=("start",),
     sift=_sift_appointments,
 )
-APPOINTMENT_TITLES = ("appointments", "appointment", "promised")
-_ANYONE = words("anyone,anybody,any,unassigned,tbd,tbc")
 
 
 def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
@@ -185,18 +186,18 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
     )
     customers.leave_out_rows(table, "sites")
     tasks.leave_out_rows(table, "tasks")
-    times, agreed = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), {}
+    times, windows = as_days_if_all_midnight(times_in(table, table.rows, instance.calendar, key)), {}
     for row in table.rows:
         with table.reading.tolerant():
             table.name(row, key)
-            agreed[row.line] = _first_and_last(times[row.line, key], instance)
+            windows[row.line] = _time_window(times[row.line, key], instance)
     now = -math.inf if table.reading.now is None else table.reading.now
-    past = [row for row in table.rows if row.line in agreed and max(filter(None, agreed[row.line]), default=0) < now]
+    past = [row for row in table.rows if row.line in windows and max(filter(None, windows[row.line]), default=0) < now]
     table.leave_out(past, "the appointment is past", noted=False)  # Its site or its technician may have gone since.
     appointments = []
-    for row in (row for row in table.rows if row.line in agreed):
+    for row in (row for row in table.rows if row.line in windows):
         with table.reading.tolerant():
-            start, latest = agreed[row.line]
+            start, latest = windows[row.line]
             _check_time(
                 start, latest, instance.horizon if table.reading.now is None else math.inf, table.where(row, key)
             )
@@ -215,8 +216,8 @@ def read_appointments(table: Table, instance: Instance) -> list[Appointment]:
     return appointments
 
 
-def _first_and_last(when: When, instance: Instance) -> tuple[float, float | None]:
-    """The start, and for a date without a time of day, that day's last minute."""
+def _time_window(when: When, instance: Instance) -> tuple[float, float | None]:
+    """An appointment's time window: its start and, for a date without a time of day, that day's last minute."""
     if not (when.days and instance.calendar):
         return when.time, None
     return when.time, when.time + converted(when.days * 1440 - 1, "minute", instance.calendar.unit)

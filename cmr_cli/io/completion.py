@@ -1,4 +1,7 @@
-"""Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest."""
+"""Complete a file's draft into an instance, with notes on its shifts and on data that is probably mistaken.
+
+Settings override the file. Defaults and the recipe fill in the rest.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -37,7 +40,7 @@ from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.workbooks import with_columns
 from cmr_cli.io.tasks import read_tasks
 from cmr_cli.io.times import calendar_of
-from cmr_cli.io.travel_times import Travel, Whereabouts, read_travel
+from cmr_cli.io.travel_times import SitePositions, Travel, read_travel
 from cmr_cli.model.calendar import Calendar, Shift
 from cmr_cli.model.contracts import Task
 from cmr_cli.model.crew import numbered_crew, smallest_crew, with_crew_of, with_crew_size
@@ -46,7 +49,7 @@ from cmr_cli.model.instance import Instance, Machine, Technician, check_skills
 from cmr_cli.settings.table import INSTANCE_KEYS, Recipe, Settings
 from cmr_cli.time_units import UNIT_SECONDS
 
-# A stray site is so many degrees from the middle, and so many times the usual distance.
+# An outlying site is further from the median site than both so many degrees and so many median distances.
 _FAR_DEGREES, _FAR_TIMES = 5.0, 20.0
 
 _MOST_DESCRIBED = 5
@@ -55,17 +58,17 @@ _DATED_HORIZON = "4 weeks"
 _BEYOND_KM = 20_000  # Half of the way round the Earth.
 
 
-# Notes on data that is allowed, but is more likely a slip than what was meant.
+# Notes on data that is valid, but probably mistaken
 
 
-def doubts(instance: Instance) -> list[str]:
+def _plausibility_notes(instance: Instance) -> list[str]:
     return [
         *_cheap_repairs(instance),
         *_unneeded_skills(instance),
         *_joined_skills(instance),
-        *_stray_sites(instance),
-        *_free_trips(instance),
-        *_unlike_crew(instance),
+        *_outlying_sites(instance),
+        *_zero_time_trips(instance),
+        *_unused_balance(instance),
     ]
 
 
@@ -97,24 +100,26 @@ def _lists_skills(skill: str, needed: set[str]) -> bool:
     return bool(parts & needed) or len(set(skill.split()) & needed) > 1
 
 
-def _unlike_crew(instance: Instance) -> list[str]:
+def _unused_balance(instance: Instance) -> list[str]:
     if not instance.balance or instance.is_balanced:
         return []
     return [Warned("No two technicians have the same skills, so --balance has no loads to compare.")]
 
 
-def _stray_sites(instance: Instance) -> list[str]:
+def _outlying_sites(instance: Instance) -> list[str]:
     if not instance.geographic or instance.coordinates is None or instance.matrix is not None:
         return []
     offsets = (instance.coordinates - np.median(instance.coordinates, axis=0) + 180) % 360 - 180
     away = np.hypot(*offsets.T)
-    strays = _sites(instance, np.flatnonzero(away > max(_FAR_DEGREES, _FAR_TIMES * np.median(away))))
-    if not strays:
+    outliers = _sites(instance, np.flatnonzero(away > max(_FAR_DEGREES, _FAR_TIMES * np.median(away))))
+    if not outliers:
         return []
-    return [f"Hundreds of km from the other sites: {listing(strays)}. Are latitude and longitude swapped, or missing?"]
+    return [
+        f"Hundreds of km from the other sites: {listing(outliers)}. Are latitude and longitude swapped, or missing?"
+    ]
 
 
-def _free_trips(instance: Instance) -> list[str]:
+def _zero_time_trips(instance: Instance) -> list[str]:
     if instance.matrix is None or not (free := (instance.matrix == 0) & (instance.matrix.T > 0)).any():
         return []
     origin, destination = _sites(instance, np.unravel_index(free.argmax(), free.shape))
@@ -130,23 +135,24 @@ def _sites(instance: Instance, indices: Sequence[np.integer] | np.ndarray) -> li
     return [names[index] for index in indices]
 
 
-# Notes on what the shifts mean in practice, since their notation is easy to take for clock hours.
+# Notes on shifts
 
 
-def shift_notes(instance: Instance) -> list[str]:
+def _shift_notes(instance: Instance) -> list[str]:
+    """Say what the shifts mean in practice, since their notation is easily mistaken for clock hours."""
     used = list(dict.fromkeys(filter(None, map(instance.shift_of, instance.technicians))))
-    notes = [_described(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED] if isinstance(shift, Shift)]
+    notes = [_shift_note(shift, instance.calendar) for shift in used[:_MOST_DESCRIBED] if isinstance(shift, Shift)]
     if instance.shift and all(each.shift and each.shift != instance.shift for each in instance.technicians):
         notes.append(f"The shift {instance.shift} is not used: every technician has their own.")
-    if used and (restless := [each.id for each in instance.technicians if not (each.shift or instance.shift)]):
+    if used and (without_shift := [each.id for each in instance.technicians if not (each.shift or instance.shift)]):
         notes.append(
-            f"No shift is given for {listing(restless)}, who may work round the clock. --shift gives them one."
+            f"No shift is given for {listing(without_shift)}, who may work round the clock. --shift gives them one."
         )
     if "breaks" in instance.extensions:
         routes = fleet_of(instance).routes
-        resting = set(routes["technician"][routes["rest"] > 0].tolist())
+        with_break = set(routes["technician"][routes["rest"] > 0].tolist())
         if without := [
-            each.id for k, each in enumerate(instance.technicians) if instance.break_of(each) and k not in resting
+            each.id for k, each in enumerate(instance.technicians) if instance.break_of(each) and k not in with_break
         ]:
             notes.append(
                 Warned(f"No shift of {listing(without)} holds the whole window of their break, so they get none.")
@@ -154,7 +160,7 @@ def shift_notes(instance: Instance) -> list[str]:
     return [note for note in notes if note]
 
 
-def _described(shift: Shift, calendar: Calendar | None) -> str:
+def _shift_note(shift: Shift, calendar: Calendar | None) -> str:
     daily = calendar and abs(shift.period * UNIT_SECONDS[calendar.unit] - UNIT_SECONDS["day"]) < 1
     if calendar and daily:
         begin, end = calendar.moment(shift.offset), calendar.moment(shift.offset + shift.length)
@@ -175,14 +181,15 @@ def _described(shift: Shift, calendar: Calendar | None) -> str:
     return ""
 
 
-# Complete a file's draft into an instance. Settings beat the file, and defaults and the recipe fill the rest.
+# From a draft to an instance
 
 
 class OfTheDraw(str):
-    """A note on a routing file, whose machines were drawn. A study has one for all such files."""
+    """A note on a routing file whose machines were drawn at random. A study merges these into one."""
 
 
 def complete(draft: Draft, settings: Settings) -> Instance:
+    """Build the instance: its machines, crew, tasks, travel and horizon, and then its absences and appointments."""
     if draft.is_table and draft.machines is not None and draft.reading.start and not settings.horizon:
         settings = settings.changed(horizon=_DATED_HORIZON)
         draft.notes.append(f"A horizon of {_DATED_HORIZON} is assumed: set it with --horizon.")
@@ -244,7 +251,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
     draft.notes.extend(callout_notes(instance, draft.reading.reported))
     if instance.calendar:
         instance.calendar.moment(instance.horizon)  # This refuses a wrong unit before any work is done.
-    # Those whom --technicians adds may be absent too, and those whom it would leave out may have appointments.
+    # Technicians that --technicians adds may have absences, and those that it removes may have appointments.
     more = (settings.technicians or 0) if draft.absences else 0
     larger = with_crew_size(instance, more) if more > len(instance.technicians) else instance
     absences, appointments = [], []
@@ -253,12 +260,14 @@ def complete(draft: Draft, settings: Settings) -> Instance:
             absences += read_absences(_table(away, larger, draft), larger)
     for table in draft.appointments:
         appointments += draft.reading.attempt([], read_appointments, table, instance)
-    instance = _within(replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments))))
+    instance = _defer_appointments(
+        replace(instance, absences=tuple(absences), appointments=tuple(dict.fromkeys(appointments)))
+    )
     instance = replace(instance, calendar=calendar_of(draft.reading))  # Those tables may have stated a zone.
     if settings.holidays:
         instance = with_holidays(instance, settings.holidays, draft.reading)
     draft.notes.extend(_zone_notes(draft.reading))
-    notes = (*draft.notes, *_unit_notes(draft.reading), *shift_notes(instance), *doubts(instance))
+    notes = (*draft.notes, *_unit_notes(draft.reading), *_shift_notes(instance), *_plausibility_notes(instance))
     recorded = _with_read_columns(settings.only(*INSTANCE_KEYS).changed(format=None, redraw=None), draft.reading)
     instance = replace(instance, settings=recorded, notes=notes)
     if instance.is_drawn and settings.draw is not None:
@@ -276,17 +285,17 @@ def with_settings(instance: Instance, settings: Settings) -> Instance:
     """Change the horizon or the crew of an instance that has been read already."""
     reading = reading_in(instance)
     if settings.horizon:
-        instance = _within(replace(instance, horizon=horizon_of(settings.horizon, reading)))
+        instance = _defer_appointments(replace(instance, horizon=horizon_of(settings.horizon, reading)))
         instance = with_holidays(instance, instance.settings.holidays) if instance.settings.holidays else instance
     recorded = instance.settings.under(settings.only("horizon"))
     return with_crew_of(replace(instance, settings=recorded), settings)
 
 
-def _within(instance: Instance) -> Instance:
+def _defer_appointments(instance: Instance) -> Instance:
     """Set aside the appointments after the horizon, until a replan reaches them."""
-    agreed = (*instance.appointments, *instance.later_appointments)
-    later = tuple(each for each in agreed if each.start >= instance.horizon)
-    within = tuple(each for each in agreed if each.start < instance.horizon)
+    appointments = (*instance.appointments, *instance.later_appointments)
+    later = tuple(each for each in appointments if each.start >= instance.horizon)
+    within = tuple(each for each in appointments if each.start < instance.horizon)
     return replace(instance, appointments=within, later_appointments=later)
 
 
@@ -353,7 +362,7 @@ def _depots(draft: Draft) -> list[str]:
 
 
 def _homes(draft: Draft, depots: list[str]) -> frozenset[str]:
-    """A home is given in the crew's table, or is a depot that is called so or after a technician."""
+    """The depots that are homes: given in the crew's table, or named as a home or after a technician."""
     shared = ((each.depot, {*words_of(each.id)} & {*words_of(each.depot)}) for each in draft.crew)
     named = {depot for depot, words in shared if not all(map(str.isdecimal, words))}
     called = (name for name in depots if name in named or {"home", "house", "zuhause"}.intersection(words_of(name)))
@@ -385,14 +394,14 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
     return tuple(replace(machine, reported=share) for machine in machines) if share else machines
 
 
-def _with_setups(draft: Draft, machines: tuple[Machine, ...], usual: float) -> tuple[Machine, ...]:
-    """A machine's own set-up time beats the usual one."""
-    if usual or any(draft.setups.values()):
+def _with_setups(draft: Draft, machines: tuple[Machine, ...], default: float) -> tuple[Machine, ...]:
+    """Give each machine its building and its set-up time, which is ``default`` unless it has its own."""
+    if default or any(draft.setups.values()):
         check_buildings(draft, draft.machines or ())
     elif not draft.buildings:
         return machines
     return tuple(
-        replace(each, building=draft.buildings.get(each.id, ""), setup=draft.setups.get(each.id, usual))
+        replace(each, building=draft.buildings.get(each.id, ""), setup=draft.setups.get(each.id, default))
         for each in machines
     )
 
@@ -412,7 +421,7 @@ def _crew(draft: Draft, settings: Settings, recipe: Recipe, customers: int) -> t
 
 
 def _check_skills(reading: Reading, machines: Sequence[Machine], crew: Sequence[Technician]) -> None:
-    """Name the column of a skill that nobody has, since that may be about something else."""
+    """If no technician has a required skill, name the column, since it may not be about skills at all."""
     try:
         check_skills(machines, crew)
     except InputError as error:
@@ -447,7 +456,7 @@ def _travel_by_id_or_site(draft: Draft, path: Source, depots: list[str], ids: li
     positions = [position[name] for name in names]
     points = draft.coordinates[positions] if draft.coordinates is not None and draft.geographic else None
     try:
-        return read_travel(path, names, len(depots), draft.reading, Whereabouts(points, positions, len(position)))
+        return read_travel(path, names, len(depots), draft.reading, SitePositions(points, positions, len(position)))
     except InputError:
         for shared in filter(None, (draft.locations, draft.buildings)):
             sites = [shared.get(name, name) for name in names]
@@ -476,7 +485,7 @@ def _speed(draft: Draft, speed: float | str | None, recipe: Recipe, has_matrix: 
 
 
 def _map_unit(draft: Draft, speed: float | str | None) -> str | None:
-    """A map that states no unit is in metres if it has coordinates that no map in km has, as national grids do."""
+    """The unit of the coordinates. If none is stated, metres where they are too large for km, as in national grids."""
     if draft.length_unit or not isinstance(speed, str) or draft.coordinates is None:
         return draft.length_unit
     if np.abs(draft.coordinates).max() < _BEYOND_KM:

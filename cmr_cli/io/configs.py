@@ -1,4 +1,8 @@
-"""Read settings from a config, flags or keywords, each by the kind of value that the table declares."""
+"""Read settings from a YAML config, from flags or from Python keywords. All three pass the same checks.
+
+Each value is parsed by the kind that the table of settings declares for it. The parameters of a user's own method are
+not declared, so their types are inferred from their spelling.
+"""
 
 import math
 import numbers
@@ -51,10 +55,10 @@ _DECIMAL = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?)", re.ASCII | re.IGN
 _SCHEMAS = (SITES, CREW, RECORDS, TRIPS, ABSENCES, APPOINTMENTS, LOG, TASKS)
 
 
-# Read the parameters of a user's own method. cmr does not know them, so each value's spelling gives its type.
+# Parameters of a user's own method
 
 
-def parameters_in(node: Node) -> dict[str, object]:
+def _parameters_in(node: Node) -> dict[str, object]:
     """Read a mapping, or texts such as ``sigma=0.3``."""
     if isinstance(node.value, dict):
         pairs = list(node.value.items())
@@ -63,9 +67,9 @@ def parameters_in(node: Node) -> dict[str, object]:
     found: dict[str, object] = {}
     for name, child in pairs:
         with placed(child.where):
-            if parameter_name(name) in found:
+            if _parameter_name(name) in found:
                 raise InputError(f"{quote(name)} is given twice", fix="Keep one of them.")
-            found[name] = parameter_in(child)
+            found[name] = _parameter_in(child)
     return dict(sorted(found.items()))
 
 
@@ -78,7 +82,7 @@ def _assignment(node: Node) -> tuple[str, Node]:
     return name, Node(text, node.where)
 
 
-def parameter_name(name: str) -> str:
+def _parameter_name(name: str) -> str:
     if name in SOLVER_KEYS:
         raise InputError(f"{name} is one of cmr's own settings", fix=f"Give it with {flag_of(name)}.")
     if name in ("instance", "progress"):
@@ -88,11 +92,11 @@ def parameter_name(name: str) -> str:
     return name
 
 
-def parameter_in(node: Node) -> object:
+def _parameter_in(node: Node) -> object:
     if isinstance(node.value, dict):
         raise InputError("a parameter must be a number, a text, true, false or a list")
     if isinstance(node.value, list):
-        return tuple(map(parameter_in, node.value))
+        return tuple(map(_parameter_in, node.value))
     if node.value is None or node.is_text:
         return node.value
     text = node.value
@@ -106,15 +110,15 @@ def parameter_in(node: Node) -> object:
     return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.casefold(), str(text))
 
 
-# Read one setting's value from its text, by the kind that the table of settings declares for it.
+# One setting's value
 
 
-class PythonNumber(Stored):
+class _PythonNumber(Stored):
     """A number that a program passed. Unlike typed text, it may be of any size."""
 
 
 def parse_sizes(text: str) -> tuple[int, ...]:
-    """``2..10,20,50``."""
+    """Read sizes and ranges of sizes, as in ``2..10,20,50``."""
     sizes: set[int] = set()
     for part in text.replace(" ", "").split(","):
         match = re.fullmatch(r"(\d{1,18})(?:(?:\.\.|-)(\d{1,18}))?", part, re.ASCII)
@@ -128,12 +132,13 @@ def parse_sizes(text: str) -> tuple[int, ...]:
 
 
 def parse_amounts(text: str | None, flag: str) -> list[float]:
-    """Numbers that commas set apart, as in ``0,2.5,10``."""
+    """Read comma-separated numbers, as in ``0,2.5,10``."""
     with placed(flag):
         return [check_sign(parse_number(part.strip())) for part in text.split(",")] if text else []
 
 
 def value_of(kind: Kind, node: Node, where: str, folder: Path) -> Any:
+    """Parse and check a value of this kind. Input paths are relative to ``folder``, and errors name ``where``."""
     with placed(where):
         return _value(kind, node, folder)
 
@@ -160,9 +165,9 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
         case kinds.Sweep():
             return _sweep(node, folder)
         case kinds.Parameter():
-            return parameter_in(node)
+            return _parameter_in(node)
         case kinds.Parameters():
-            return parameters_in(node) or None
+            return _parameters_in(node) or None
         case kinds.Switch():
             if (word := _text(node).casefold()) not in ("true", "yes", "on", "false", "no", "off"):
                 raise InputError(f"{quote(word)} is neither true nor false", fix="Write true or false.")
@@ -194,9 +199,9 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
                 else node
             )
             values_of_own = {_method(name): value_of(item, each, each.where, folder) for name, each in own.items()}
-            return mapping_of(rest, dict.fromkeys(METHODS, item), folder) | values_of_own
+            return _mapping_of(rest, dict.fromkeys(METHODS, item), folder) | values_of_own
         case kinds.Group(holder):
-            given = mapping_of(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
+            given = _mapping_of(node, {name: each.kind for name, each in declarations(holder).items()}, folder)
             if holder is FewerRuns and len(given) < 2:
                 raise InputError("this needs a size and a count", fix="Write {above: 10, runs: 5}.")
             return holder(**given)
@@ -204,7 +209,7 @@ def _value(kind: Kind, node: Node, folder: Path) -> Any:
             assert_never(kind)
 
 
-def mapping_of(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, Any]:
+def _mapping_of(node: Node, known: Mapping[str, Kind], folder: Path) -> dict[str, Any]:
     if node.value is not None and not isinstance(node.value, dict):
         fix = f"Its keys include {', '.join(list(known)[:3])}."
         raise InputError("this must be lines of 'key: value'", node.where, fix)
@@ -268,8 +273,8 @@ def _sweep(node: Node, folder: Path) -> dict[str, tuple[Any, ...]]:
             )
         with placed(f"{child.where}, {written}"):
             if name.startswith(OF_A_METHOD):
-                parameter_name(name.removeprefix(OF_A_METHOD))
-            unset = name in TABLE and TABLE[name].default is None  # A null then leaves the matter to the file.
+                _parameter_name(name.removeprefix(OF_A_METHOD))
+            unset = name in TABLE and TABLE[name].default is None  # A null then keeps the file's own value.
             values = [None if item.value is None and unset else _value(kind, item, folder) for item in _items(child)]
             swept[name] = distinct(values)
             if len({point_of({name: shown(name, value)}) for value in swept[name]}) < len(swept[name]):
@@ -292,7 +297,7 @@ def _items(node: Node) -> list[Node]:
 
 
 def _number(kind: kinds.Number, text: str) -> float:
-    exact = isinstance(text, PythonNumber) and "/" not in text and math.isfinite(float(text))
+    exact = isinstance(text, _PythonNumber) and "/" not in text and math.isfinite(float(text))
     value = check_sign(float(text) if exact else parse_number(text), kind.positive)
     if value > kind.most:
         raise InputError(f"{value:g} is out of range", fix=f"It must be from 0 to {kind.most:g}.")
@@ -350,7 +355,7 @@ def _column(text: str) -> str:
 
 
 def _share(text: str) -> str:
-    """Read 10% or 0.1. A bare 10 is taken as points too, but a bare 1 could mean either."""
+    """Read 10% or 0.1. A bare 10 is a percentage too, but a bare 1 is refused as ambiguous."""
     number = check_sign(parse_number(text.removesuffix("%").strip()), True)
     points = number if text.endswith("%") or number > 1 else 100 * number
     if points > 100 or text.strip() == "1":
@@ -408,11 +413,11 @@ _NOTATIONS: dict[str, Callable[[str], object]] = {
 }
 
 
-# Read settings from a YAML config, from flags or from Python keywords. All three pass the same checks.
+# Configs, flags and keywords
 
 
 def with_config(flags: Settings, notes: list[str]) -> Settings:
-    """The flags laid over the config file that they name, if they name one."""
+    """Merge the flags with the config file that they name, if any. The flags take precedence."""
     if not flags.config:
         return flags
     config = read_config(flags.config, notes)
@@ -429,7 +434,7 @@ def parse_config(document: Node, folder: Path) -> Settings:
     known: dict[str, Kind] = {name: each.kind for name, each in TABLE.items() if name != "config"}
     if isinstance(document.value, dict) and (version := document.value.get("format")) and version.value:
         value_of(known["format"], version, version.where, folder)  # A later format explains any unknown keys.
-    return Settings(**mapping_of(without_retired_keys(document), known, folder))
+    return Settings(**_mapping_of(without_retired_keys(document), known, folder))
 
 
 def settings_from(values: Mapping[str, object], called: Callable[[str], str] = flag_of) -> Settings:
@@ -442,11 +447,11 @@ def settings_from(values: Mapping[str, object], called: Callable[[str], str] = f
     return Settings(**{name: value_of(TABLE[name].kind, node, node.where, Path()) for name, node in nodes.items()})
 
 
-def _node(value: object, where: str, is_named: bool = False) -> Node:
-    """A value that ``is_named`` stands in a mapping, and so comes from Python and has the type that is meant."""
+def _node(value: object, where: str, in_mapping: bool = False) -> Node:
+    """Convert a Python value to a node. ``in_mapping`` marks a value within a mapping, which keeps its own type."""
     if isinstance(value, InMemory):
         return _node({"name": value.name, "table": value.text}, where)
-    if value is None and is_named:
+    if value is None and in_mapping:
         return Node(None, where)
     value = as_python(value)
     if hasattr(value, "itertuples") or is_dataclass(value):
@@ -454,14 +459,14 @@ def _node(value: object, where: str, is_named: bool = False) -> Node:
             f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a file's path."
         )
     if hasattr(value, "tolist"):  # A number or an array from numpy.
-        return _node(value.tolist(), where, is_named)
+        return _node(value.tolist(), where, in_mapping)
     if isinstance(value, Mapping):
         return Node({str(key): _node(item, where, True) for key, item in value.items()}, where)
     if isinstance(value, list | tuple | range):
-        return Node([_node(item, where, is_named) for item in value], where)
+        return Node([_node(item, where, in_mapping) for item in value], where)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return Node(PythonNumber(value), where)
-    if is_named and not isinstance(value, str | bool | os.PathLike | date):
+        return Node(_PythonNumber(value), where)
+    if in_mapping and not isinstance(value, str | bool | os.PathLike | date):
         raise InputError(f"a {type(value).__name__} cannot be given here", where, "Give a number, a text or a list.")
     text = os.fspath(value) if isinstance(value, os.PathLike) else as_text(value)
-    return Node(text, where, is_text=is_named and isinstance(value, str))
+    return Node(text, where, is_text=in_mapping and isinstance(value, str))

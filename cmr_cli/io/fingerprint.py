@@ -20,7 +20,7 @@ from cmr_cli.replanning.machine_state import as_registered
 def fingerprint(instance: Instance) -> str:
     """Digest all inputs but the horizon, the order of rows, descriptions and appointments.
 
-    Appointments drop away as they pass, and every replan books those that are new.
+    Appointments drop away as they pass, and every replan schedules those that are new.
     """
     instance = as_registered(instance)
     prices = repr(instance.travel_cost), repr(instance.overtime_cost), repr(instance.balance)
@@ -42,7 +42,7 @@ def fingerprint(instance: Instance) -> str:
 
 
 def whole_fingerprint(instance: Instance) -> str:
-    """Also cover the horizon, the appointments and the call-outs, which bear on a study's scores."""
+    """Extend the fingerprint to the horizon, the appointments and the call-outs, which affect a study's scores."""
     mark = f"{fingerprint(instance)}-{instance.horizon:g}"
     if not (instance.has_callouts or instance.appointments):
         return mark

@@ -1,4 +1,4 @@
-"""Laws and rates for a site table's machines, fitted to the records of their groups."""
+"""Failure laws and call-out rates for a site table's machines, fitted to the records of their groups."""
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
@@ -12,7 +12,7 @@ from cmr_cli.model.laws import PARAMETERS, Law
 
 
 class FittedLaws:
-    """Give each machine the best fit for its group, or else for its own id. Records without groups serve all.
+    """Give each machine the best fit for its group, or else for its own id. Ungrouped records apply to all.
 
     The records are read when they are first needed, since the sites must settle the unit of time before that.
     """
@@ -23,7 +23,7 @@ class FittedLaws:
         self._error: InputError | None = None  # Faulty records are not read again for each machine.
         self._match = matcher(())
         self._fitted: dict[str, Law] = {}
-        self._pooled: set[str] = set()  # Records without groups have served these groups of machines.
+        self._pooled: set[str] = set()  # The groups of machines that were given the law of ungrouped records.
 
     def read(self) -> dict[str, Lifetimes]:
         if self._error:
@@ -38,7 +38,7 @@ class FittedLaws:
         return self._groups
 
     def rates(self) -> dict[str, float]:
-        """The rates of call-outs of the assets that have no law. A second reading does not repeat the first's notes."""
+        """The call-out rates of the assets that have no law. Notes from the first reading are not repeated."""
         known = len(self.reading.notes)
         rates = callout_rates(self.path, self.reading, self.reading.unrated)
         self.reading.notes[known:] = [

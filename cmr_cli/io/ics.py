@@ -1,4 +1,8 @@
-"""Absences from an iCalendar file. Its events become a table of absences, which is then read like any other."""
+"""Read absences from an iCalendar file.
+
+Recurring events are expanded, and each event is matched to technicians by its title, attendees, organiser or calendar.
+The occurrences become a table of absences, which is then read like any other.
+"""
 
 import itertools
 import math
@@ -27,13 +31,13 @@ from cmr_cli.model.instance import Instance
 _TIMING = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
 _USED = (*_TIMING, "SUMMARY", "STATUS", "ATTENDEE")
 _DAYS = {"DAILY": 1, "WEEKLY": 7, "MONTHLY": 30, "YEARLY": 365}
-_SKIPPED = 0.2  # The work of passing over a repeat before the plan, as a share of that of listing one.
+_SKIP_COST = 0.2  # The cost of skipping an occurrence before the plan, relative to that of listing one.
 
 Crew = tuple[str, ...]
 _UNTITLED = "(no title)"
 _HEADER = ["technician", "from", "back", "Summary", "Status"]
 
-_BEYOND = timedelta(days=731)  # Events are repeated this far past the horizon, which a replan may move.
+_BEYOND = timedelta(days=731)  # Recurrences are expanded this far past the horizon, which a replan may move.
 _SHUT = re.compile(r"\b(closed|closure|shutdown|all (staff|hands|technicians)|everyone)\b", re.I)
 _CLOSURE = re.compile(
     rf"{_SHUT.pattern}|\b((public|bank|company) holiday|feiertag"
@@ -55,7 +59,7 @@ _FEAST = re.compile(r"\b(st\.?|saint|sankt) \w+|martin luther king|victoria day"
 _COVER = re.compile(r"\bcover|stand(s|ing)?[ -]in|replac|vertret", re.I)
 
 
-# The events of an iCalendar file, each with the times at which it takes place.
+# Events and their occurrences
 
 
 @dataclass
@@ -69,27 +73,27 @@ class Event:
     attending: list[str]
     excused: list[str]  # Those who have declined, have sent someone else, or are only informed.
     organiser: list[str]
-    later_title: str | None = None  # That of the event with its UID and a higher SEQUENCE.
+    later_title: str | None = None  # The title of the event with the same UID and a higher SEQUENCE.
     times: list[tuple[date, date]] = field(default_factory=list)
 
 
-def events_in(diary: AbsenceCalendar, since: datetime, until: datetime) -> list[Event]:
-    """List the events that take place between two times. Nothing else in the file can stop the reading."""
+def _events_in(file: AbsenceCalendar, since: datetime, until: datetime) -> list[Event]:
+    """List the events that occur between two times. A fault in any other event is ignored."""
     import icalendar
     import recurring_ical_events
 
     timings, events, versions = icalendar.Calendar(), [], defaultdict[tuple[str, str], list[Any]](list)
     repeats, first, last = 0.0, since.date() - timedelta(2), until.date()
-    for line, calendar, component in _components(diary):
-        where = f"{diary.source}, line {line}"
+    for line, calendar, component in _components(file):
+        where = f"{file.source}, line {line}"
         if not _may_fall_between(component, first, last):
             continue
         if damaged := [name for name, _ in component.errors if name in (*_USED, None)]:
             raise InputError(f"this event is damaged in its {damaged[0] or 'text'}", where, "Correct it, or delete it.")
         if "DTSTART" not in component:
             raise InputError("this event has no DTSTART", where, "Correct it, or delete it.")
-        repeats += 1 + sum(_repeats(component, rule, first, last, where) for rule in _all(component, "RRULE"))
-        limits.check_absences(math.ceil(repeats), diary.source)
+        repeats += 1 + sum(_expansion_cost(component, rule, first, last, where) for rule in _all(component, "RRULE"))
+        limits.check_absences(math.ceil(repeats), file.source)
         events.append(event := _event(line, calendar, component))
         timing = icalendar.Event({name: component[name] for name in _TIMING if name in component})
         timing["X-INDEX"], timing["SEQUENCE"] = len(events) - 1, _sequence(component)
@@ -98,19 +102,19 @@ def events_in(diary: AbsenceCalendar, since: datetime, until: datetime) -> list[
         if "X-WR-TIMEZONE" in calendar:
             timings["X-WR-TIMEZONE"] = calendar["X-WR-TIMEZONE"]
     for number, alike in enumerate(versions.values()):
-        _tell_apart(alike, str(number), events)
+        _separate_uids(alike, str(number), events)
     for found in recurring_ical_events.of(timings).between(since - timedelta(1), until):
         events[int(found["X-INDEX"])].times.append((found["DTSTART"].dt, found["DTEND"].dt))
     return [event for event in events if event.times]
 
 
-def _components(diary: AbsenceCalendar) -> Iterator[tuple[int, Any, Any]]:
-    """Give each event with its line and its calendar. Each period of a list of busy times is an event."""
+def _components(file: AbsenceCalendar) -> Iterator[tuple[int, Any, Any]]:
+    """Yield each event with its line and its calendar. Each busy period of a VFREEBUSY counts as an event."""
     import icalendar
 
     begins = ("BEGIN:VEVENT", "BEGIN:VFREEBUSY")
-    lines = (number for number, line in enumerate(diary.text.split("\n"), 1) if line.strip().upper() in begins)
-    text = re.sub(r"(?m)(?<![ \t])[ \t]+$(?!\n[ \t])", "", diary.text)  # A space before a fold is part of its value.
+    lines = (number for number, line in enumerate(file.text.split("\n"), 1) if line.strip().upper() in begins)
+    text = re.sub(r"(?m)(?<![ \t])[ \t]+$(?!\n[ \t])", "", file.text)  # A space before a fold is part of its value.
     if not (calendars := icalendar.Calendar.from_ical(text, multiple=True)):
         raise ValueError("it has no END:VCALENDAR")
     for calendar in calendars:
@@ -139,7 +143,7 @@ def _day(moment: date) -> date:
 
 
 def _may_fall_between(component: Any, first: date, last: date) -> bool:
-    """Whether an event could take place on these days, as far as it can be read."""
+    """Whether an event could occur between these days. If its times cannot be read, it could."""
     if "RDATE" in component or any(name in (*_TIMING[:5], "RECURRENCE-ID") for name, _ in component.errors):
         return True
     with suppress(KeyError, OverflowError):
@@ -153,8 +157,8 @@ def _may_fall_between(component: Any, first: date, last: date) -> bool:
     return True
 
 
-def _repeats(component: Any, rule: Any, first: date, last: date, where: str) -> float:
-    """Estimate the work of following a rule, in repeats. Refuse a rule that would be followed without end."""
+def _expansion_cost(component: Any, rule: Any, first: date, last: date, where: str) -> float:
+    """Estimate the cost of expanding a recurrence rule, in occurrences. Refuse one whose expansion would not end."""
     from dateutil.rrule import rrulestr
 
     unit, interval = _DAYS.get(rule.get("FREQ", [""])[0]), rule.get("INTERVAL", [1])[0]
@@ -162,7 +166,7 @@ def _repeats(component: Any, rule: Any, first: date, last: date, where: str) -> 
         raise InputError("this event repeats more often than daily", where, "Give it one start and one end a day.")
     begin = _day(component["DTSTART"].dt)
     if any(part.startswith("BY") for part in rule):
-        # The library seeks a rule's next day until the year 9999, so try the rule in a like year just before that.
+        # dateutil searches up to the year 9999, so try the rule in a late year with the same calendar.
         like = (date(year, 1, 1) for year in range(9966, 9900, -1))
         year = next(each.year for each in like if _kind_of_year(each) == _kind_of_year(begin))
         endless = type(rule)({part: rule[part] for part in rule if part not in ("UNTIL", "COUNT")}).to_ical().decode()
@@ -171,7 +175,7 @@ def _repeats(component: Any, rule: Any, first: date, last: date, where: str) -> 
     days = min(unit, math.prod(len(rule.get(part, [0])) for part in ("BYDAY", "BYMONTHDAY", "BYYEARDAY")))
     rate = days * math.prod(len(rule.get(part, [0])) for part in ("BYHOUR", "BYMINUTE", "BYSECOND")) / unit / interval
     end = min(_day(rule.get("UNTIL", [last])[0]), last)
-    span = _SKIPPED * max((first - begin).days, 0) + max((end - max(first, begin)).days, 0)
+    span = _SKIP_COST * max((first - begin).days, 0) + max((end - max(first, begin)).days, 0)
     return float(min(rate * span, rule.get("COUNT", [math.inf])[0]))
 
 
@@ -183,8 +187,8 @@ def _sequence(component: Any) -> int:
     return sequence if isinstance(sequence := component.get("SEQUENCE", 0), int) else 0
 
 
-def _tell_apart(alike: list[Any], uid: str, events: list[Event]) -> None:
-    """Some programs give unrelated events one UID. Only a higher SEQUENCE marks a later version."""
+def _separate_uids(alike: list[Any], uid: str, events: list[Event]) -> None:
+    """Give distinct UIDs to unrelated events that share one. Only a higher SEQUENCE marks a later version."""
     series = [each for each in alike if "RECURRENCE-ID" not in each]
     latest = max(series, key=_sequence, default=None)
     for each in alike:
@@ -218,42 +222,40 @@ def _names(address: Any) -> list[str]:
     return list(filter(None, (address.params.get("CN", ""), re.sub("(?i)^mailto:|@.*", "", address))))
 
 
-# Absences from an iCalendar file. Its events become a table of absences, which is then read like any other.
+# From events to a table of absences
 
 
 def is_icalendar(data: bytes) -> bool:
     return b"BEGIN:VCALENDAR" in data[:200].replace(b"\0", b"").upper()
 
 
-def diary_of(data: bytes, source: str, notes: list[str]) -> AbsenceCalendar:
+def absence_calendar(data: bytes, source: str, notes: list[str]) -> AbsenceCalendar:
     # A line may be folded within a character, which icalendar would then lose.
     return AbsenceCalendar(source, decode(re.sub(rb"(\r?\n[ \t])([\x80-\xbf]+)", rb"\2\1", data), source, notes))
 
 
-def table_of(diary: AbsenceCalendar, instance: Instance, reading: Reading) -> Table:
-    """List each time that an event takes place, once for each technician whom it names."""
+def table_of(file: AbsenceCalendar, instance: Instance, reading: Reading) -> Table:
+    """Make a row for each occurrence of an event and each technician that it concerns."""
     if instance.calendar is None:
-        raise InputError("a calendar's events need a start date", diary.source, "Give --start-date.")
+        raise InputError("a calendar's events need a start date", file.source, "Give --start-date.")
     since, until = instance.calendar.start, instance.calendar.moment(instance.horizon)
     try:
-        events = events_in(diary, since, min(until, datetime.max - 2 * _BEYOND) + _BEYOND)
+        events = _events_in(file, since, min(until, datetime.max - 2 * _BEYOND) + _BEYOND)
     except InputError:
         raise
     except Exception as error:  # The libraries raise many unrelated types for a damaged file.
         cause = f"this is not a readable iCalendar file ({quote(error)})"
-        raise InputError(cause, diary.source, "Export it again, or give a table.") from None
+        raise InputError(cause, file.source, "Export it again, or give a table.") from None
     crew = (*(each.id for each in instance.technicians), *reading.left_out.get("crew", ()))
-    owners = {
-        each.calendar: _named(crew, each.calendar) or _named(crew, PurePath(diary.source).stem) for each in events
-    }
+    owners = {each.calendar: _named(crew, each.calendar) or _named(crew, PurePath(file.source).stem) for each in events}
     named = [_absent(crew, event) or owners[event.calendar] for event in events]
     others_are_named = any(named)
     rows: list[Row] = []
     sources: dict[int, Event] = {}  # Each row needs a number of its own, though one event may give many.
-    idle, in_plan = defaultdict[str, set[int]](set), set()
+    ignored, in_plan = defaultdict[str, set[int]](set), set()
     for event, names in zip(events, named, strict=True):
         names, excused = names or _unnamed(event, others_are_named), _excused(crew, event)
-        reasons = {name: _why_idle(crew, event, name in excused) for name in names}
+        reasons = {name: _why_ignored(crew, event, name in excused) for name in names}
         for (begin, end), name in itertools.product(event.times, names):
             end += timedelta(begin == end and not isinstance(end, datetime))  # Some programs include the last day.
             cells = [name, _text(begin), _text(end), event.title or _UNTITLED, event.status]
@@ -265,20 +267,20 @@ def table_of(diary: AbsenceCalendar, instance: Instance, reading: Reading) -> Ta
                 reason = "the event is outside the plan"
             if event.status.upper() == "TENTATIVE" and (reason or not is_in_plan):  # It must not stop the run.
                 cells[-1] = ""
-            idle[reason].add(row.line)
+            ignored[reason].add(row.line)
     lines = {number: event.line for number, event in sources.items()}
-    table = Table(diary.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, lines)
+    table = Table(file.source, ABSENCES, Row(1, list(_HEADER)), rows, " ", reading, lines)
     table.roles |= {index: "describes the event" for index in (3, 4) if index not in table.roles}
-    for reason in filter(None, idle):
-        table.leave_out([row for row in table.rows if row.line in idle[reason]], reason)
+    for reason in filter(None, ignored):
+        table.leave_out([row for row in table.rows if row.line in ignored[reason]], reason)
     _check(table, crew, [(row.cells[0], sources[row.line]) for row in table.rows if row.line in in_plan])
     if table.rows and not any(row.cells[0] for row in table.rows):
-        reading.notes.append(f"{diary.source}: no event names a technician, so everyone is absent on these days.")
+        reading.notes.append(f"{file.source}: no event names a technician, so everyone is absent on these days.")
     return table
 
 
-def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
-    """Say why an event keeps someone from no work. The answer is empty if it may."""
+def _why_ignored(crew: Crew, event: Event, is_excused: bool) -> str:
+    """The reason why an event is no absence, or "" if it may be one."""
     if is_excused:
         return "the technician does not attend the event"
     if event.later_title == event.title:
@@ -286,7 +288,7 @@ def _why_idle(crew: Crew, event: Event, is_excused: bool) -> str:
     is_personal = _PERSONAL.search(event.title) or _named(crew, _title(event))
     if not is_personal and (event.details.startswith("Observance") or _NO_HOLIDAY.search(event.title)):
         return "the event only marks a day"
-    if _is_plain(event):
+    if _is_explicit(event):
         return ""
     if _OCCASION.search(event.title) and _named(crew, event.title):
         return "the event only marks a day"
@@ -297,15 +299,15 @@ def _is_instant(event: Event) -> bool:
     return any(isinstance(begin, datetime) and begin == end for begin, end in event.times)
 
 
-def _is_plain(event: Event) -> bool:
-    """Whether an event plainly says leave or holiday."""
+def _is_explicit(event: Event) -> bool:
+    """Whether an event is explicitly marked as leave or as a holiday."""
     said = any(words.search(event.title) for words in (_PERSONAL, _CLOSURE, _HOLIDAY)) or _PUBLIC.match(event.details)
     return event.shown_as == "OOF" or (bool(said) and not _IN_DOUBT.search(event.title))
 
 
-def _is_clear(name: str, event: Event, source: str) -> bool:
-    """Whether an event surely keeps someone from work. For everyone, a single day may be a holiday of any name."""
-    if _is_plain(event):
+def _is_certain(name: str, event: Event, source: str) -> bool:
+    """Whether an event is certainly an absence. For the whole crew, any single day may be a public holiday."""
+    if _is_explicit(event):
         return True
     if event.shown_as != "BUSY" or _IN_DOUBT.search(event.title) or _OCCASION.search(event.title):
         return False
@@ -315,15 +317,15 @@ def _is_clear(name: str, event: Event, source: str) -> bool:
 
 
 def _check(table: Table, crew: Crew, absent: list[tuple[str, Event]]) -> None:
-    """Stop at the events of the plan's dates that may be no absences, or that have two meanings."""
+    """Raise a doubt for each event within the horizon that may not be an absence, or that is ambiguous."""
     events = {event.line: (name, event) for name, event in absent}
     for line, (_, event) in events.items():
-        if doubt := _two_meanings(crew, event):
+        if doubt := _ambiguity(crew, event):
             table.doubt(InputError(doubt[0], f"{table.source}, line {line}", doubt[1]))
     unclear = {
         line: event.title or _UNTITLED
         for line, (name, event) in events.items()
-        if not _is_clear(name, event, table.source)
+        if not _is_certain(name, event, table.source)
     }
     if unclear and _HEADER.index("Summary") in table.filtered:  # The user has been shown such titles.
         lines = listing(list(map(str, unclear)))
@@ -355,11 +357,11 @@ def _absent(crew: Crew, event: Event) -> list[str]:
     """Find the technicians whom an event is about."""
     if (titled := _named(crew, title := _title(event))) and _PERSONAL.search(title):
         return titled
-    return _named(crew, *event.attending) or titled or _sender(crew, event)
+    return _named(crew, *event.attending) or titled or _absent_organiser(crew, event)
 
 
-def _sender(crew: Crew, event: Event) -> list[str]:
-    """A title that is only a phrase such as "Out of office" is about the organiser."""
+def _absent_organiser(crew: Crew, event: Event) -> list[str]:
+    """The organiser, if the title is only a phrase such as "Out of office"."""
     is_own = all(_PERSONAL.fullmatch(word) or word in ("of", "office", "annual") for word in words_of(_title(event)))
     return _named(crew, *event.organiser) if is_own else []
 
@@ -372,12 +374,12 @@ def _excused(crew: Crew, event: Event) -> list[str]:
     return [*_named(crew, *event.excused), *(("", event.title or "?") if is_empty else ())]
 
 
-def _two_meanings(crew: Crew, event: Event) -> tuple[str, str] | None:
-    """Give the cause and the fix, if an event can be read in two ways."""
+def _ambiguity(crew: Crew, event: Event) -> tuple[str, str] | None:
+    """The cause and the fix, if an event is ambiguous."""
     name, titled, invited = quote(event.title), _named(crew, _title(event)), _named(crew, *event.attending)
     if titled and _SHUT.search(_title(event)):
         return f"{name} could be for everyone, or only for {listing(titled)}", "Keep only one of the two in its title."
-    if (sender := _sender(crew, event)) and invited and set(invited) != set(sender):
+    if (sender := _absent_organiser(crew, event)) and invited and set(invited) != set(sender):
         cause = f"{name} could be for its organiser, {sender[0]}, or for its attendees"
         return cause, "Put the name of whoever is away in its title."
     if event.later_title is not None:
@@ -389,34 +391,34 @@ def _two_meanings(crew: Crew, event: Event) -> tuple[str, str] | None:
 
 
 @lru_cache(maxsize=1)
-def _spelt(crew: Crew) -> dict[str, set[str]]:
+def _name_words(crew: Crew) -> dict[str, set[str]]:
     return {name: set(words_of(name)) for name in crew if len(name) > 1 and not name.isdecimal()}
 
 
 def _named(crew: Crew, *texts: str) -> list[str]:
     """Find the technicians whose names are among some words. A number or a letter must be a whole text."""
-    spelt, found = _spelt(crew), []
+    name_words, found = _name_words(crew), []
     for text in texts:
         words = set(words_of(text))
-        own = [name for name in spelt if spelt[name] and spelt[name] <= words]
-        own = [name for name in own if not any(spelt[name] < spelt[other] for other in own)]
+        own = [name for name in name_words if name_words[name] and name_words[name] <= words]
+        own = [name for name in own if not any(name_words[name] < name_words[other] for other in own)]
         whole = [name for name in crew if name.casefold() == text.strip().casefold()]
-        found += own or whole or _by_first_name(spelt, text)
+        found += own or whole or _by_first_name(name_words, text)
     return list(dict.fromkeys(found))
 
 
-def _by_first_name(spelt: dict[str, set[str]], text: str) -> list[str]:
+def _by_first_name(name_words: dict[str, set[str]], text: str) -> list[str]:
     """Find the one technician with whose first name a text begins, unless another surname follows."""
     if not (start := re.match(r"([^\W\d]{2,})(?: (\w+))?", text.strip())):
         return []
     if (start[2] or "").istitle() and len(start[2]) > 1 and not (_PERSONAL.match(start[2]) or _HOLIDAY.match(start[2])):
         return []
-    names = [name for name in spelt if words_of(name)[:1] == [start[1].casefold()]]
+    names = [name for name in name_words if words_of(name)[:1] == [start[1].casefold()]]
     return names if len(names) == 1 else []
 
 
 def _unnamed(event: Event, others_are_named: bool) -> list[str]:
-    """An event that names no technician is for everyone, unless it seems to be for someone who is not in the crew."""
+    """Whom an event concerns if it names no technician: everyone (""), unless it seems to be about an outsider."""
     is_personal = _PERSONAL.search(event.title) or _COVER.search(event.title)
     is_general = _CLOSURE.search(event.title) or _PUBLIC.match(event.details)
     if not is_personal and (is_general or not (event.attending or others_are_named)):

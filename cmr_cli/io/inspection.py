@@ -1,4 +1,4 @@
-"""Read files as the other commands do, but go on after each problem, and keep every table for showing."""
+"""Read files as the other commands do, but collect every problem without stopping, and keep each table for display."""
 
 import re
 from contextlib import suppress
@@ -39,7 +39,7 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.replanning.situation import OldPlan
 from cmr_cli.settings.table import Settings
 
-_YEARS = 200  # The horizon of a stand-in instance.
+_YEARS = 200  # The horizon of a placeholder instance.
 # A table of each kind has one of these columns at least.
 _NEEDS = {
     "appointments": {"customer"},
@@ -54,7 +54,7 @@ class Inspection(NamedTuple):
     problems: list[InputError]
     notes: list[str]
     time_unit: str | None
-    instance: Instance | None  # It may have stand-ins for faulty values, if there are problems.
+    instance: Instance | None  # If there are problems, it may have placeholders for faulty values.
 
 
 def inspect(path: Path, settings: Settings, log: Path | None) -> Inspection:
@@ -95,19 +95,19 @@ def _kind_of(path: Path, reading: Reading) -> str:
     if is_icalendar(read_bytes(path)):
         return "absences"
     with suppress(InputError):
-        looking = Reading(named=reading.named)
-        of_sites = names_in(path, SITES, looking)
+        probe = Reading(named=reading.named)
+        of_sites = names_in(path, SITES, probe)
         if of_sites & {"frequency", *COSTS_AND_TIMES}:
             return "sites"
-        if {"id", "duration"} < (of_tasks := names_in(path, TASKS, looking)) and of_tasks & {"customer", "due"}:
+        if {"id", "duration"} < (of_tasks := names_in(path, TASKS, probe)) and of_tasks & {"customer", "due"}:
             return "tasks"
-        if of_sites & {"x", "latitude"} and not names_in(path, crews.CREW, looking) & {"shift", "break"}:
+        if of_sites & {"x", "latitude"} and not names_in(path, crews.CREW, probe) & {"shift", "break"}:
             return "sites"
-        if {"technician", "customer", "start", "end"} <= names_in(path, PLAN, looking):
+        if {"technician", "customer", "start", "end"} <= names_in(path, PLAN, probe):
             return "plan"
-        if is_log(path, reading) and not names_in(path, APPOINTMENTS, looking) >= {"technician", "start"}:
+        if is_log(path, reading) and not names_in(path, APPOINTMENTS, probe) >= {"technician", "start"}:
             return "records"
-        found = {each.name: names_in(path, each, looking) for each in (APPOINTMENTS, ABSENCES, crews.CREW, RECORDS)}
+        found = {each.name: names_in(path, each, probe) for each in (APPOINTMENTS, ABSENCES, crews.CREW, RECORDS)}
         if "technician" not in found["appointments"]:  # Without it, a start and an end may be a crew's hours.
             del found["appointments"]
             if "id" in found["crew"]:
@@ -119,7 +119,7 @@ def _kind_of(path: Path, reading: Reading) -> str:
 
 
 def _read_each_alone(settings: Settings, reading: Reading) -> None:
-    """Without an instance, read the further tables with stand-ins for whatever they refer to."""
+    """Without an instance, read the further tables with placeholders for whatever they refer to."""
     opened = {table.schema.name for table in reading.tables}
     with reading.tolerant():
         if settings.records and not opened & {"records", "log"}:
@@ -138,26 +138,26 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
             else None
         )
         if isinstance(away, AbsenceCalendar):
-            table_of(away, _stand_in(reading, years=2), reading)
+            table_of(away, _placeholder(reading, years=2), reading)
     for table in list(reading.tables):
         with reading.tolerant():
             if table.schema.name == "crew":
                 depots = _names(reading, "crew", "depot") or ["depot"]
                 crews.fill_crew(Draft("", table.source, reading, dict.fromkeys(depots, "")), table)
             elif table.schema.name == "absences":
-                read_absences(table, _stand_in(reading))
+                read_absences(table, _placeholder(reading))
             elif table.schema.name == "appointments":
-                read_appointments(table, _stand_in(reading))
+                read_appointments(table, _placeholder(reading))
             elif table.schema.name == "tasks":
                 _read_tasks_alone(table, reading)
 
 
 def _read_tasks_alone(table: Table, reading: Reading) -> None:
     reading.unit.settle(table.units.stated or [Stated("hour", "")])
-    stand_in, skills = _stand_in(reading), parse_skills(";".join(_names(reading, "tasks", "skill")))
+    placeholder, skills = _placeholder(reading), parse_skills(";".join(_names(reading, "tasks", "skill")))
     reading.start = reading.start or datetime.now()
-    crew = [replace(each, skills=skills) for each in stand_in.technicians]
-    read_tasks(Draft("", table.source, reading), table, stand_in.machines, crew, 0.0)
+    crew = [replace(each, skills=skills) for each in placeholder.technicians]
+    read_tasks(Draft("", table.source, reading), table, placeholder.machines, crew, 0.0)
 
 
 def _read_log(path: Path, instance: Instance | None, reading: Reading) -> None:
@@ -168,8 +168,8 @@ def _read_log(path: Path, instance: Instance | None, reading: Reading) -> None:
             load_log(path, instance, OldPlan((), instance.horizon, History(), ""), limits.MAGNITUDE, reading)
 
 
-def _stand_in(reading: Reading, years: float = _YEARS) -> Instance:
-    """Make an instance with the technicians and the machines that the tables name."""
+def _placeholder(reading: Reading, years: float = _YEARS) -> Instance:
+    """A placeholder instance with the technicians and the machines that the tables name."""
     crew = _names(reading, "crew", "id") or _names(reading, "absences appointments tasks", "technician") or ["1"]
     machines = [
         Machine(name, 1, 1, 1, 1, 1, ANY_LAW) for name in _names(reading, "appointments tasks", "customer") or ["1"]
@@ -187,7 +187,7 @@ def _names(reading: Reading, kinds: str, key: str) -> list[str]:
 
 
 def _distinct(problems: list[InputError], tables: list[Table]) -> list[InputError]:
-    """Keep one problem for each cell, and none for a row that has a faulty cell. The others follow from stand-ins."""
+    """Keep one problem for each cell, and none for a row with a faulty cell. The others stem from placeholders."""
     rows = {error.where.partition(", column ")[0] for error in problems if ", column " in error.where}
     rows -= {table.where(table.header) for table in tables}
     kept: dict[tuple[str, str], InputError] = {}

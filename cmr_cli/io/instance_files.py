@@ -1,4 +1,8 @@
-"""Read and write cmr's instance format, which is a Solomon file with sections added, and read routing benchmarks."""
+"""Read and write cmr's instance format, and read routing benchmarks.
+
+The format is a Solomon file with sections added. A file that is written reads back as the same instance. The benchmarks
+are in layouts without a header: bare rows, Li and Lim's, Cordeau's and VRPLIB.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -42,10 +46,10 @@ _SETTING = re.compile(rf"({'|'.join(_SETTINGS).replace('_', '[_ ]')})(?:[\s,;:=\
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
 
 
-# Routing benchmarks in the layouts that have no header: bare rows, Li and Lim's, Cordeau's and VRPLIB.
+# Routing benchmarks
 
 
-def bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
+def _bare_table(lines: Sequence[Line], where: str, draft: Draft) -> Table:
     """Rows of Solomon's seven numbers, or of id, x and y, after any title and count lines."""
     limits.check_sites(len(lines), draft.source)
     separator = likeliest_separator(lines[-50:])
@@ -72,7 +76,7 @@ def fill_from_bare_rows(draft: Draft, lines: Sequence[Line]) -> None:
     rows = list(split_rows(lines, SPACES, draft.source))
     if all(is_number(cell) for row in rows for cell in row.cells) and (_cordeau(draft, rows) or _li_lim(draft, rows)):
         return
-    table = bare_table(lines, draft.source, draft)
+    table = _bare_table(lines, draft.source, draft)
     if table.width == 3:
         table = _three_columns(draft, table)
     fill_places(draft, table)
@@ -151,7 +155,7 @@ def fill_from_vrplib(draft: Draft, lines: Sequence[Line]) -> None:
     if not kind.endswith("_2D") or kind.startswith(("MAN", "MAX")) or "NODE_COORD_SECTION" not in first:
         cause = f"only Euclidean coordinates are read from VRPLIB files, not {quote(kind)}"
         raise InputError(cause, draft.source, "Give a site table, and the times with --travel.")
-    fill_places(draft, bare_table(parts["NODE_COORD_SECTION"], draft.source, draft))
+    fill_places(draft, _bare_table(parts["NODE_COORD_SECTION"], draft.source, draft))
     draft.name = first["NAME"].text if "NAME" in first else draft.name
     depots = [word for line in parts.get("DEPOT_SECTION", ()) for word in line.text.split() if word != "-1"]
     draft.depot = depots[0] if depots else next(iter(draft.places))
@@ -169,7 +173,7 @@ def fill_from_vrplib(draft: Draft, lines: Sequence[Line]) -> None:
             raise error.at(f"{draft.source}, line {number}") from None
 
 
-# Read cmr's instance format: a Solomon file with sections added.
+# Reading cmr's format
 
 
 @dataclass
@@ -197,7 +201,7 @@ def fill_from_sections(draft: Draft, lines: Sequence[Line], laws: LawSource | No
         fill_crew(draft, _table(draft, sections["TECHNICIAN"], CREW, strict=True))
     if section := sections.get("CUSTOMER"):
         headed = section.lines and not is_number(re.split(r"[\s,;]", section.lines[0].text.strip(_EDGES))[0])
-        table = _table(draft, section, SITES) if headed else bare_table(section.lines, section.where, draft)
+        table = _table(draft, section, SITES) if headed else _bare_table(section.lines, section.where, draft)
         if any(key in table for key in (*COSTS_AND_TIMES, "failure", *BESIDE_MAINTENANCE)):
             raise InputError("maintenance data is not read here", table.where(table.header), "Move it to MAINTENANCE.")
         fill_places(draft, table)
@@ -356,7 +360,7 @@ def _fill_machines(draft: Draft, table: Table, laws: LawSource | None) -> None:
             )
 
 
-# Write cmr's instance format, so that reading it gives back the same instance.
+# Writing cmr's format
 
 
 def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
@@ -377,7 +381,7 @@ def format_instance(instance: Instance, comments: Sequence[str] = ()) -> str:
 
 
 def beyond_the_format(instance: Instance) -> list[str]:
-    """Name what an instance has that its file could not hold."""
+    """List the features of an instance that the format cannot store."""
     found = [name for name in instance.extensions if name not in ("shifts", "several depots", "skills")]
     others = {
         "a start date": instance.calendar is not None,
@@ -428,7 +432,7 @@ def _machines(instance: Instance) -> list[str]:
 
 
 def _column(values: Iterable[float]) -> list[str]:
-    """Among large whole numbers, 1.125 could be taken for a thousand, so it gets a further zero."""
+    """Format a column of numbers. Among large integers, 1.125 could be read as 1,125, so it gets a trailing zero."""
     texts = list(map(exact_text, values))
     is_doubtful = assumed_marks(texts, False) and not decimal_marks(texts)
     return [f"{text}0" if is_doubtful and is_ambiguous(text) else text for text in texts]
@@ -439,7 +443,7 @@ def _tolerance(machine: Machine) -> str:
 
 
 def _word(text: str) -> str:
-    """Text as one cell of a row that spaces set apart."""
+    """Quote a text, if necessary, as one cell of a space-separated row."""
     return '"' + text.replace('"', '""') + '"' if re.search(r'[\s"#,;|()]', text) else text or "-"
 
 

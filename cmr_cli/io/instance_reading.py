@@ -1,4 +1,4 @@
-"""Tell which kind of file describes the sites, by its content, and read it."""
+"""Detect the format of a file of sites from its content, and read it into a draft."""
 
 import itertools
 import re
@@ -6,11 +6,11 @@ import re
 from cmr_cli import limits
 from cmr_cli.errors import InputError, typed
 from cmr_cli.in_memory import InMemory, Source
-from cmr_cli.io import commitments, crews, instance_files
-from cmr_cli.io.commitments import APPOINTMENT_TITLES, APPOINTMENTS
+from cmr_cli.io import crews
+from cmr_cli.io.commitments import ABSENCE_TITLES, ABSENCES, APPOINTMENT_TITLES, APPOINTMENTS
 from cmr_cli.io.draft import Draft, LawSource
 from cmr_cli.io.files import decode, lines_of, read_bytes
-from cmr_cli.io.instance_files import fill_from_bare_rows, fill_from_vrplib, is_vrplib
+from cmr_cli.io.instance_files import fill_from_bare_rows, fill_from_sections, fill_from_vrplib, has_sections, is_vrplib
 from cmr_cli.io.site_columns import SITES
 from cmr_cli.io.sites import fill_from_table
 from cmr_cli.io.tables.context import Reading
@@ -44,8 +44,8 @@ def read_draft(path: Source, reading: Reading, laws: LawSource | None = None, pl
         raise InputError("instances are not read from JSON", source, "Give a table of sites as CSV or xlsx.")
     if is_vrplib(text):
         fill_from_vrplib(draft, lines)
-    elif instance_files.has_sections(lines):
-        instance_files.fill_from_sections(draft, lines, laws)
+    elif has_sections(lines):
+        fill_from_sections(draft, lines, laws)
     elif table := table_in_lines(lines, SITES, source, reading):
         fill_from_table(draft, table, laws)
     else:
@@ -58,20 +58,16 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
     sheets = [sheet for sheet in read_workbook(data, source) if not reading.ignores(sheet.title, source)]
     taken = []
     for tables, schema, titles in (
-        (draft.absences, commitments.ABSENCES, commitments.ABSENCE_TITLES),
-        (
-            draft.appointments,
-            APPOINTMENTS,
-            APPOINTMENT_TITLES,
-        ),
+        (draft.absences, ABSENCES, ABSENCE_TITLES),
+        (draft.appointments, APPOINTMENTS, APPOINTMENT_TITLES),
         (draft.tasks, TASKS, TASK_TITLES),
     ):
         for sheet in sheets:
             if len(sheets) > 1 and fold(sheet.title) in titles:
                 tables.append(table_on_sheet(sheet, schema, source, reading))
                 taken.append(sheet)
-    sheets = [sheet for sheet in sheets if sheet not in taken and not _is_about_the_rest(sheet)]
-    draft.notes.extend(_hidden(source, sheet) for sheet in taken if sheet.hidden)
+    sheets = [sheet for sheet in sheets if sheet not in taken and not _is_settings_or_help(sheet)]
+    draft.notes.extend(_hidden_sheet_note(source, sheet) for sheet in taken if sheet.hidden)
     crew = sheet_called(sheets, crews.TITLES)
     others = [sheet for sheet in sheets if sheet is not crew]
     table = found_table(table_in_sheets(others, SITES, source, reading, True), SITES, source)
@@ -81,14 +77,14 @@ def _fill_from_workbook(draft: Draft, data: bytes, laws: LawSource | None) -> No
             "and travel times only with --travel."
         )
     if crew and crew.hidden:
-        draft.notes.append(_hidden(source, crew))
+        draft.notes.append(_hidden_sheet_note(source, crew))
     technicians = table_on_sheet(crew, crews.CREW, source, reading) if crew else None
     fill_from_table(draft, table, laws)
     if technicians:
         crews.fill_crew(draft, technicians)
 
 
-def _hidden(source: str, sheet: Sheet) -> str:
+def _hidden_sheet_note(source: str, sheet: Sheet) -> str:
     return f"{source}: the sheet {sheet} is read too. To leave it out, add --ignore {typed(sheet.title)}."
 
 
@@ -96,5 +92,5 @@ def is_settings_sheet(sheet: Sheet) -> bool:
     return fold(sheet.title) == "settings" and list(map(fold, sheet.head[0].cells[:2])) == ["setting", "value"]
 
 
-def _is_about_the_rest(sheet: Sheet) -> bool:
+def _is_settings_or_help(sheet: Sheet) -> bool:
     return is_settings_sheet(sheet) or (fold(sheet.title), fold(sheet.head[0].cell(0))) == ("help", "sheet")

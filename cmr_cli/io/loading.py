@@ -1,4 +1,8 @@
-"""Get an instance from its settings: read its file and its further tables, or draw it by the recipe."""
+"""Load an instance from its settings: read its file and its further tables, or draw it by the recipe.
+
+A workbook may have a sheet of settings, which saves typing the same flags each time. There are also two partial
+readers: of the machines alone, and of the coordinates alone.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +23,7 @@ from cmr_cli.io.documents import Node
 from cmr_cli.io.draft import AbsenceCalendar, Draft
 from cmr_cli.io.files import read_bytes
 from cmr_cli.io.generation import generate
-from cmr_cli.io.ics import diary_of, is_icalendar
+from cmr_cli.io.ics import absence_calendar, is_icalendar
 from cmr_cli.io.infer_columns import checked
 from cmr_cli.io.instance_reading import is_settings_sheet, read_draft
 from cmr_cli.io.migrate import migrated_draw
@@ -39,7 +43,7 @@ from cmr_cli.settings.table import Recipe, Settings
 if TYPE_CHECKING:
     from cmr_cli.io.fitted_laws import FittedLaws
 
-_KEYS = (
+_WORKBOOK_KEYS = (
     *("start_date", "time_unit", "time_zone", "horizon", "shift"),
     *("speed", "technicians", "travel_cost", "overtime_cost"),
     *("setup", "break_", "tolerance", "holidays", "balance", "ending"),
@@ -47,20 +51,17 @@ _KEYS = (
 )
 
 Now = Callable[[Reading], float] | None
-_OF_MACHINES = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
+_MACHINE_KEYS = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
 
-# The settings that bear on a random instance. The others belong to a file.
+# The settings that apply to a random instance. The others apply only to a file.
 OF_THE_RECIPES = (
     *("technicians", "horizon", "speed", "shift", "travel_cost", "overtime_cost", "start_date", "time_unit"),
     *("time_zone", "setup", "break_", "ending", "holidays", "balance", "reported", "response", "staff"),
 )
 
 
-# The Settings sheet of a register's workbook, which saves typing the same flags each time.
-
-
-def with_workbook_settings(path: Source, settings: Settings) -> Settings:
-    """Lay the settings over those of the file, if it has a sheet Settings with the columns Setting and Value."""
+def _with_workbook_settings(path: Source, settings: Settings) -> Settings:
+    """Merge in a workbook's sheet Settings, with the columns Setting and Value. The given settings take precedence."""
     if not isinstance(path, Path):
         return settings
     if path.suffix.lower() not in (".xlsx", ".xlsm") or not is_workbook(data := read_bytes(path)):
@@ -73,11 +74,13 @@ def with_workbook_settings(path: Source, settings: Settings) -> Settings:
             continue
         for row in sheet.rows[1:]:
             where, text = f"{path}, sheet {sheet.title}, line {row.line}", row.cell(1)
-            key = next((key for key in _KEYS if fold(key) == fold(row.cell(0))), None)
+            key = next((key for key in _WORKBOOK_KEYS if fold(key) == fold(row.cell(0))), None)
             if key is None or key in nodes:
                 cause = "is given twice" if key else "is not a setting that a workbook can give"
                 raise InputError(
-                    f"{quote(row.cell(0))} {cause}", where, "" if key else suggest(row.cell(0), map(key_of, _KEYS))
+                    f"{quote(row.cell(0))} {cause}",
+                    where,
+                    "" if key else suggest(row.cell(0), map(key_of, _WORKBOOK_KEYS)),
                 )
             if "(" in row.cell(0) or "[" in row.cell(0):
                 raise InputError("a setting's name cannot have a unit", where, "Write it after the value: 8 weeks.")
@@ -93,9 +96,6 @@ def with_workbook_settings(path: Source, settings: Settings) -> Settings:
             if text:
                 nodes[key] = Node(f"{100 * float(text):g}%" if isinstance(text, Percentage) else text, where)
     return parse_config(Node(nodes, str(path)), path.parent).under(settings)
-
-
-# Get an instance from its settings: read its file and its further tables, or draw it by the recipe.
 
 
 def reading_for(settings: Settings, now: Now = None) -> Reading:
@@ -125,11 +125,11 @@ def load_instance(
     optional: Sequence[str] = (),
     planned: Mapping[str, Collection[str]] | None = None,
 ) -> Instance:
-    """Read an instance. Its doubts stop that, unless a list for the ``tolerated`` ones is given.
+    """Read an instance. Doubts about the data are raised, unless a ``tolerated`` list is given to collect them.
 
-    With ``any_crew``, the file need not give a crew, since the caller will size one. A replan says how to find ``now``,
-    up to which the files may tell of the past. Its ``optional`` values of --where are dropped if they name no column
-    here. The sites and tasks that are ``planned`` count whatever their state.
+    With ``any_crew``, the file need not give a crew, since the caller will size one. A replan passes ``now``, which
+    finds the time up to which the files may describe the past. The ``optional`` values of --where are dropped if they
+    name no column here. The ``planned`` sites and tasks are kept whatever their state.
     """
     settings, reading = prepared(path, settings, now)
     reading.planned = planned or {}
@@ -164,16 +164,17 @@ def _machines_alone(draft: Draft, settings: Settings) -> Instance:
         depots = draft.depots or [draft.depot]
         draft.crew, draft.technicians = tuple(Technician(depot, depot, skills) for depot in depots), None
     with placed(draft.source):
-        return complete(draft, settings.only(*_OF_MACHINES))
+        return complete(draft, settings.only(*_MACHINE_KEYS))
 
 
 def prepared(path: Source, settings: Settings, now: Now = None) -> tuple[Settings, Reading]:
-    """Add a workbook's own settings, and set up the reading that they all ask for."""
-    settings = with_workbook_settings(path, settings)
+    """Merge in a workbook's settings, and create the reading context for the result."""
+    settings = _with_workbook_settings(path, settings)
     return settings, reading_for(settings, now)
 
 
 def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
+    """Read the sites, and each further table that the settings name, into a draft."""
     laws = _laws(settings, reading)
     draft = read_draft(path, reading, laws)
     reading.unit.settle([])
@@ -195,12 +196,12 @@ def read_files(path: Source, settings: Settings, reading: Reading) -> Draft:
 
 def absences_in(path: Source, reading: Reading) -> Table | AbsenceCalendar:
     if is_icalendar(data := read_bytes(path)):
-        return diary_of(data, str(path), reading.notes)
+        return absence_calendar(data, str(path), reading.notes)
     return read_table(path, ABSENCES, reading, ABSENCE_TITLES)
 
 
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
-    """Draw the recipe's instance, and complete it with the settings as a file's is."""
+    """Draw an instance by the recipe, and apply the settings to it as to a file."""
     drawn = generate(settings.recipe, settings.seed, size, run)
     if not (settings := migrated_draw(settings).only(*OF_THE_RECIPES)).given():
         return drawn
@@ -222,9 +223,6 @@ def _laws(settings: Settings, reading: Reading) -> "FittedLaws | None":
     return FittedLaws(as_source(settings.records), settings.law, reading)
 
 
-# Read only where the sites, the homes and the tasks are. That needs no dates, laws or units of time.
-
-
 class Places(NamedTuple):
     ids: list[str]
     points: np.ndarray  # Each one's longitude and latitude.
@@ -233,12 +231,13 @@ class Places(NamedTuple):
 
 
 def load_places(path: Source, settings: Settings) -> Places:
+    """Read only the coordinates of the sites, homes and tasks. That needs no dates, laws or units of time."""
     settings, reading = prepared(path, settings)
     draft = read_draft(path, reading, places_only=True)
     if draft.coordinates is None or not draft.geographic:
         raise InputError("roads need each site's latitude and longitude", draft.source, "Add those two columns.")
     if settings.crew:
-        crews.fill_crew(draft, read_table(as_source(settings.crew), crews.CREW, reading, crews.TITLES))
+        fill_crew(draft, read_table(as_source(settings.crew), CREW, reading, crews.TITLES))
     if settings.tasks:
         draft.tasks = [read_table(as_source(settings.tasks), TASKS, reading, TASK_TITLES)]
     for table in draft.tasks:

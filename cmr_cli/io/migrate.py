@@ -1,7 +1,7 @@
 """Open the plans and studies of earlier releases. No other module knows how the formats differ.
 
-Their files are read by today's rules. The defaults that have changed are written into their settings, and what cmr
-now doubts gets a warning in place of a stop.
+Their files are read by today's rules. The defaults that have changed are written into their settings, and data that
+cmr now doubts gives a warning instead of an error.
 """
 
 import math
@@ -57,7 +57,7 @@ def _format_of_release(version: str) -> int:
 
 
 def migrate_list(table: Table, saved_in: int | None) -> None:
-    """Before the format that brought each of these columns, one of that name was the register's own."""
+    """Before the format that introduced each of these columns, a column of that name belonged to the register."""
     for key, since in (("task", 3), ("inputs", 3), ("pinned", 4)):
         if saved_in and saved_in < since:
             table.columns.pop(key, None)
@@ -89,7 +89,7 @@ def migrated_plan(settings: Settings) -> Settings:
 
 
 def migrated_history(history: History, saved_in: int | None, instance: Instance) -> History:
-    """Format 3 did not list the appointments that were let go because their technician had phoned in sick."""
+    """Format 3 did not list the appointments that were released because their technician had phoned in sick."""
     if saved_in != 3:
         return history
     return replace(history, released=tuple(each for each in instance.appointments if is_away(history.away, each)))
@@ -104,13 +104,13 @@ def read_stored(
 ) -> Instance:
     """Read the instance of a stored plan or study, whose ``settings`` state its format.
 
-    ``inputs`` is the stored fingerprint. The ``new_files`` are not the stored ones, and get no allowance.
+    ``inputs`` is the stored fingerprint. The ``new_files`` are not the stored ones, and are read strictly.
     """
     if (saved_in := settings.format or FORMAT) == FORMAT:
         return read(settings, None)
     old = _with_old_ids(file, _with_old_defaults(file, settings))
     new_files = () if saved_in == 1 else new_files  # Its work lists did not record their files.
-    instance, unread, doubts = _without_stops(read, old, new_files, inputs)
+    instance, unread, doubts = _read_leniently(read, old, new_files, inputs)
     notes: list[str] = [
         *(Warned(f"{each.where}: {each.cause}. It is left unread, as it was in format {saved_in}.") for each in unread),
         *(Unsaved(f"{each} Only a file of format {saved_in} gets past this.") for each in doubts),
@@ -152,7 +152,7 @@ def _with_old_defaults(file: Source, settings: Settings) -> Settings:
 
 
 def _with_old_ids(file: Source, settings: Settings) -> Settings:
-    """A column such as Asset No did not give the ids."""
+    """Keep the old column of ids: earlier formats did not take the ids from a column such as Asset No."""
 
     def header_of_ids(*ignored: str) -> str:
         reading = Reading(named=settings.column, ignored=(*settings.ignore, *ignored), problems=[])
@@ -165,10 +165,10 @@ def _with_old_ids(file: Source, settings: Settings) -> Settings:
     return settings
 
 
-def _without_stops(
+def _read_leniently(
     read: Reader, settings: Settings, new_files: Collection[str], inputs: str
 ) -> tuple[Instance, list[InputError], list[InputError]]:
-    """Leave unread each column or sheet at which cmr stops. Also return their errors, and the other doubts."""
+    """Read again, ignoring each column or sheet that fails. Return the instance, their errors and the other doubts."""
     unread: list[InputError] = []
     failures: list[InputError] = []
     while True:

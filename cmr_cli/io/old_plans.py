@@ -33,7 +33,7 @@ from cmr_cli.replanning.situation import OldPlan
 from cmr_cli.settings.kinds import Amount
 from cmr_cli.settings.table import INSTANCE_KEYS, Settings
 
-_OF_THE_PLAN = set(INSTANCE_KEYS) - {
+_COMPARED_KEYS = set(INSTANCE_KEYS) - {
     "seed",
     "corrective",
     "column",
@@ -83,7 +83,7 @@ def load_old_plan(
     history, is_current = plan.history or History(known=known), None
     if plan.inputs:
         is_current = plan.inputs == fingerprint(instance)
-    elif _differs(instance, known, saved, given) or not _has_bound(instance, plan.scores.get("bound")):
+    elif _differs(instance, known, saved, given) or not _bound_matches(instance, plan.scores.get("bound")):
         is_current = False
     old = OldPlan(visits, horizon, history, plan.method, has_statuses, is_current, saved.reserve or 0.0, ledger)
     tags = {(line.visit.key, line.tag) for line in ledger.lines_in(LIVE).values()}
@@ -94,13 +94,13 @@ def load_old_plan(
 
 
 def _differs(instance: Instance, known: Sequence[str], saved: Settings, given: Settings) -> bool:
-    """Whether the inputs of a plan that has no fingerprint have plainly changed."""
-    changed = [name for name in _OF_THE_PLAN if given.has(name) and getattr(given, name) != getattr(saved, name)]
+    """Whether the inputs of a plan without a fingerprint have evidently changed."""
+    changed = [name for name in _COMPARED_KEYS if given.has(name) and getattr(given, name) != getattr(saved, name)]
     return bool(changed and saved.given()) or set(known) != {machine.id for machine in instance.machines}
 
 
-def _has_bound(instance: Instance, bound: float | None) -> bool:
-    """The bound changes with any law, cost or length of a visit."""
+def _bound_matches(instance: Instance, bound: float | None) -> bool:
+    """Whether the lower bound equals the stored one, if any. It changes with any law, cost or service time."""
     return bound is None or math.isclose(bound, Problem.of(instance, routed=False).bound, rel_tol=1e-6)
 
 
@@ -136,6 +136,7 @@ def filters_of_log(path: Path, settings: Settings) -> tuple[str, ...]:
 
 
 def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading: Reading) -> list[Event]:
+    """Read the log's events up to ``now``, matched to the instance's machines and tasks."""
     names = dict.fromkeys(machine.id for machine in instance.machines)
     others = {*old.history.known, *instance.left_out}
     tasks = {visit.task: visit.customer for visit in (*old.history.past, *old.visits) if visit.task}
@@ -161,7 +162,7 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
             reading.fail(InputError(f"{instance.name} has no machine {quote(name)}", event.where, suggest(name, names)))
         if (event.called_off and event.time > now) or (name, task) not in instance.row_of:
             continue
-        if event.time > now and event.status == MISSED and _is_rebooked(old, name, task, event.time):
+        if event.time > now and event.status == MISSED and _is_rescheduled(old, name, task, event.time):
             continue
         if event.time > now:
             fix = "Correct its time, clear its status, or give a later --now."
@@ -170,8 +171,8 @@ def load_log(path: Source, instance: Instance, old: OldPlan, now: float, reading
     return events
 
 
-def _is_rebooked(old: OldPlan, customer: str, task: str | None, time: float) -> bool:
-    """Whether a row that says missed has also been given its new time, or its new day."""
+def _is_rescheduled(old: OldPlan, customer: str, task: str | None, time: float) -> bool:
+    """Whether a row marked as missed has also been given a new time or day."""
     return any(
         pin.key == (customer, task) and pin.start >= time - 1e-4 * abs(time) for pin in old.ledger.pins_from(0.0)
     )

@@ -1,4 +1,8 @@
-"""Store a plan's history and its ledger, which a work list holds as pieces of text in its rows."""
+"""Serialise a plan's history and its ledger, as JSON or as cells of a work list.
+
+A cell's size is limited, so a table holds the history as numbered pieces of text. Rows may be deleted, so a work list
+holds each line of the ledger in its own row and in two others.
+"""
 
 import json
 import math
@@ -13,15 +17,15 @@ from cmr_cli.evaluation.ledger import DROPPED, LATER, LIVE, PAST, Ledger, Line
 from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.model.commitments import REPORTED, STATUSES, Absence, Appointment, Duty, Event, History
 
-LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
-COPIES = 3  # A CSV file holds each piece so often, so that some of its rows can be deleted.
+_LONGEST = 30_000  # A spreadsheet's cell holds a little more than this.
+COPIES = 3  # A CSV file holds so many copies of each piece, so that some of its rows can be deleted.
 _FIX = "Use the plan as cmr saved it. A .json file keeps its history when visits are deleted."
 
 _PINNED = "pinned"
 _STORED_STATES = {LIVE: True, DROPPED: False, PAST: PAST, LATER: LATER}
 
 
-# Store a replan's history in its file. A table holds it as numbered pieces of text, since a cell is small.
+# The history
 
 
 def history_document(history: History) -> dict[str, Any]:
@@ -38,7 +42,7 @@ def history_document(history: History) -> dict[str, Any]:
         "positions": list(map(list, history.positions)),
         "past": [[each.technician, each.customer, each.start, *_task_of(each)] for each in history.past],
         "log": [
-            [each.customer, each.time, each.status, each.whole_day, each.seen, *_rest_of(each)]
+            [each.customer, each.time, each.status, each.whole_day, each.seen, *_extra_fields(each)]
             for each in history.events
         ],
     } | {key: value for key, value in further.items() if value}
@@ -47,19 +51,19 @@ def history_document(history: History) -> dict[str, Any]:
 def history_from(document: Any, source: str) -> History:
     try:
         return History(
-            time_in(document["now"]),
+            _finite(document["now"]),
             tuple(
-                Appointment(str(a), str(b), time_in(start), task=_task(task)) for a, b, start, *task in document["past"]
+                Appointment(str(a), str(b), _finite(start), task=_task(task)) for a, b, start, *task in document["past"]
             ),
             tuple(_event(*row) for row in document["log"]),
             tuple(map(str, document["known"])),
-            tuple((str(a), str(b), time_in(free)) for a, b, free in document["positions"]),
+            tuple((str(a), str(b), _finite(free)) for a, b, free in document["positions"]),
             tuple(map(str, document.get("unrested", ()))),
-            tuple(Absence(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("away", ())),
-            tuple(Duty(str(name), time_in(begin), time_in(end)) for name, begin, end in document.get("extra_duty", ())),
+            tuple(Absence(str(name), _finite(begin), _finite(end)) for name, begin, end in document.get("away", ())),
+            tuple(Duty(str(name), _finite(begin), _finite(end)) for name, begin, end in document.get("extra_duty", ())),
             bool(document.get("stale")),
             tuple(
-                Appointment(str(a), str(b), time_in(start), "", _task(task), None if last is None else time_in(last))
+                Appointment(str(a), str(b), _finite(start), "", _task(task), None if last is None else _finite(last))
                 for a, b, start, last, *task in document.get("released", ())
             ),
         )
@@ -67,20 +71,21 @@ def history_from(document: Any, source: str) -> History:
         raise InputError("the plan's history is damaged", source, _FIX) from None
 
 
-def for_a_cell(document: object) -> str:
-    """JSON without spaces, which a reader of tables would tidy."""
+def _cell_json(document: object) -> str:
+    """JSON with its spaces escaped, since a reader of tables would normalise them."""
     return json.dumps(document, separators=(",", ":")).replace(" ", "\\u0020")
 
 
 def pieces_of(history: History, rows: int = 0) -> list[str]:
-    """Cut the history up. If it must be spread over so many ``rows``, the pieces are small enough to repeat."""
-    text = for_a_cell(history_document(history))
-    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), LONGEST)
+    """Split the history into numbered pieces, small enough to repeat ``COPIES`` times in so many ``rows``."""
+    text = _cell_json(history_document(history))
+    size = min(math.ceil(len(text) / max(rows // COPIES, 1)), _LONGEST)
     count = math.ceil(len(text) / size)
     return [f"{index + 1} of {count}: {text[index * size : (index + 1) * size]}" for index in range(count)]
 
 
 def history_in(cells: Iterable[str], source: str) -> History | None:
+    """Reassemble the history from its pieces. It is None if the cells are empty."""
     matches = [re.fullmatch(r"(\d{1,9}) of (\d{1,9}): (.*)", cell) for cell in set(cells) if cell]
     if not matches:
         return None
@@ -92,41 +97,41 @@ def history_in(cells: Iterable[str], source: str) -> History | None:
         return history_from(None, source)
 
 
-def _rest_of(event: Event) -> list[Any]:
+def _extra_fields(event: Event) -> list[Any]:
     if event.status == REPORTED:
         return [event.due if event.due < math.inf else None, event.length]
     return _task_of(event)
 
 
-def _event(name: Any, time: Any, status: Any, whole_day: Any, seen: Any, *rest: Any) -> Event:
-    event = Event(str(name), time_in(time), STATUSES[STATUSES.index(status)], bool(whole_day), time_in(seen))
+def _event(name: Any, time: Any, status: Any, whole_day: Any, seen: Any, *extra: Any) -> Event:
+    event = Event(str(name), _finite(time), STATUSES[STATUSES.index(status)], bool(whole_day), _finite(seen))
     if status != REPORTED:
-        return replace(event, task=_task(list(rest)))
-    due, length = rest
-    return replace(event, due=math.inf if due is None else time_in(due), length=time_in(length))
+        return replace(event, task=_task(list(extra)))
+    due, length = extra
+    return replace(event, due=math.inf if due is None else _finite(due), length=_finite(length))
 
 
 def _task_of(entry: Appointment | Event) -> list[str]:
     return [entry.task] if entry.task else []
 
 
-def _task(rest: list[object]) -> str | None:
-    if len(rest) > 1:
-        raise ValueError(rest)
-    return str(rest[0]) if rest else None
+def _task(extra: list[object]) -> str | None:
+    if len(extra) > 1:
+        raise ValueError(extra)
+    return str(extra[0]) if extra else None
 
 
-def time_in(value: Any) -> float:
+def _finite(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(value)
     return float(value)
 
 
-# Store a plan's ledger. Rows may be deleted, so a work list holds each line in its own row and in two others.
+# The ledger
 
 
 def ledger_document(ledger: Ledger, lines: Sequence[Line]) -> dict[str, Any]:
-    """A live visit's remarks are left out, since they stand beside it."""
+    """Serialise these lines of a ledger. A live visit's remarks are left out, since they are stored with the visit."""
     rows = [
         [
             *(visit.technician, visit.customer, visit.task, visit.start, tag),
@@ -146,11 +151,11 @@ def cells_of(ledger: Ledger, visits: Sequence[Visit], spares: int, columns: Sequ
     live, named = ledger.lines_in(LIVE), {"columns": list(columns)}
     cells, copies = [[live[Appointment.of(visit)]] for visit in visits], list(ledger.lines) * spares
     copies = copies or [line for line in ledger.lines if line.remarks and line.state == DROPPED]
-    longest = max((len(for_a_cell(ledger_document(ledger, [line]) | named)) for line in set(copies)), default=1)
-    cells += [[] for _ in range(max(math.ceil(len(copies) / max(LONGEST // longest - 1, 1)), 1) - len(cells))]
+    longest = max((len(_cell_json(ledger_document(ledger, [line]) | named)) for line in set(copies)), default=1)
+    cells += [[] for _ in range(max(math.ceil(len(copies) / max(_LONGEST // longest - 1, 1)), 1) - len(cells))]
     random.Random(0).shuffle(copies)  # Rows are often deleted in a pattern, such as one week of each technician.
     documents = (ledger_document(ledger, own + copies[row :: len(cells)]) for row, own in enumerate(cells))
-    return [for_a_cell(document | named) for document in documents]
+    return [_cell_json(document | named) for document in documents]
 
 
 def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
@@ -166,12 +171,12 @@ def ledger_from(documents: Iterable[Any], source: str) -> Ledger:
 
 
 def ledger_in(cells: Iterable[str], source: str) -> Ledger:
-    """Other text in such a column is a user's own."""
+    """Read a ledger from a column's cells. Any other text there is the user's own, and is skipped."""
     return ledger_from((cell for cell in dict.fromkeys(cells) if cell.startswith('{"series"')), source)
 
 
 def filled_columns(cells: Iterable[str]) -> tuple[str, ...] | None:
-    """The columns that cmr filled from the register, if the cells of a sound ledger name them."""
+    """The columns that cmr filled from the register, if the cells of a valid ledger name them."""
     columns = next((json.loads(cell).get("columns") for cell in cells if cell.startswith('{"series"')), None)
     return tuple(map(str, columns)) if isinstance(columns, list) else None
 
@@ -179,7 +184,7 @@ def filled_columns(cells: Iterable[str]) -> tuple[str, ...] | None:
 def _part(document: Any) -> Ledger:
     lines = [
         Line(
-            Appointment(str(a), str(b), time_in(start), task=str(task) if task else None),
+            Appointment(str(a), str(b), _finite(start), task=str(task) if task else None),
             str(tag),
             state if state in (PAST, LATER) else LIVE if state else DROPPED,
             is_pinned=state in (_PINNED, LATER),

@@ -1,4 +1,4 @@
-"""Read a saved or edited plan: JSON, CSV or xlsx."""
+"""Read a saved or edited plan from JSON, CSV or xlsx. A plan that cmr did not save may give its starts as dates."""
 
 import json
 import math
@@ -31,9 +31,13 @@ from cmr_cli.io.times import join_clocks
 from cmr_cli.model.commitments import MISSED, History
 from cmr_cli.settings.table import FORMAT
 
-DATE_NAMES = "day,visit date,planned date,service date,start date,date time,date and time,when"
+REMARK = "remark"  # The work list's column for the planner's remarks.
+PINNED, BY_APPOINTMENT = "yes", "appointment"  # What cmr writes in the column pinned.
+_PINS = dict.fromkeys((*YES, "pin", "pinned", "fixed"), True) | dict.fromkeys((*NO, "free"), False)
+_KEYS = ("technician", "customer", "start")
+_DATE_NAMES = "day,visit date,planned date,service date,start date,date time,date and time,when"
 
-_OF_A_WORK_LIST = (
+_WORK_LIST_COLUMNS = (
     *("start_time", "end_time", "late", "status", "leave_depot", "drive_minutes", "return_time", "setup"),
     *("setup_minutes", "break_start", "break_end", "task", "task_description", "due_by", "kind"),
     *("settings", "history", "inputs", "saved_by", "as_saved", "ledger", "pinned"),
@@ -41,15 +45,13 @@ _OF_A_WORK_LIST = (
 PLAN = Schema(
     "plan",
     numbers={"start": "", "end": "", "shift": "", "travel": "", "age": "", "failure": ""},
-    texts={"technician": "tech", "customer": "site,machine", **dict.fromkeys(_OF_A_WORK_LIST, "")},
+    texts={"technician": "tech", "customer": "site,machine", **dict.fromkeys(_WORK_LIST_COLUMNS, "")},
     example="technician,customer,start",
 )
 
 
-# Read the starts of a person's own plan from its column of dates, and any times of day beside that.
-
-
-def with_dates_as_starts(table: Table) -> None:
+def _with_dates_as_starts(table: Table) -> None:
+    """Take the starts from a column of dates, and any times of day beside it."""
     starts = [key for key in ("start_time", "start") if key in table]
     if "date" not in table or not all(table.column(table.columns[key]).has_clocks for key in starts):
         for key in ("date", "time"):  # The starts are given in full, so these are about something else.
@@ -69,24 +71,20 @@ def with_dates_as_starts(table: Table) -> None:
     table.columns["start_time"] = table.columns.pop("date")
 
 
-# Read a saved or edited plan: JSON, CSV or xlsx.
-
-# A person's own plan may have these names too.
+# A plan that cmr did not save may use these headers too.
 _ANY_PLAN = replace(
     PLAN,
     texts=PLAN.texts
-    | {"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": DATE_NAMES, "time": "time of day"},
-    weak=words(f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{DATE_NAMES}"),
+    | {"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": _DATE_NAMES, "time": "time of day"},
+    weak=words(f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{_DATE_NAMES}"),
     weakest="site",
-    sift=with_dates_as_starts,
+    sift=_with_dates_as_starts,
 )
-REMARK = "remark"  # The column that a work list has ready for the planner.
-PINNED, BY_APPOINTMENT = "yes", "appointment"  # What cmr writes in the column pinned.
-_PINS = dict.fromkeys((*YES, "pin", "pinned", "fixed"), True) | dict.fromkeys((*NO, "free"), False)
-_KEYS = ("technician", "customer", "start")
 
 
 class Entry(NamedTuple):
+    """One visit as a plan's file gives it, before it is matched to an instance."""
+
     where: str
     technician: str
     customer: str
@@ -95,14 +93,14 @@ class Entry(NamedTuple):
     status: str = ""  # A work list in which these are filled in is also a log.
     task: str = ""
     pin: bool | None = None  # Whether it says to pin or to free the visit.
-    remarks: Remarks = ()  # Its cells in every column that is not one of a plan's. A comment has no header.
+    remarks: Remarks = ()  # Its cells outside a plan's own columns. A cell comment has no header.
     past_start: float = math.nan  # For the row of a past visit, the start that cmr wrote.
 
 
 @dataclass(frozen=True)
 class PlanFile:
     entries: list[Entry]
-    settings: Node  # Those that shaped the plan's instance.
+    settings: Node  # The settings with which the plan's instance was read.
     instance: str = ""  # That instance's name, if it was recorded.
     format: int | None = None  # None if cmr did not save it.
     history: History | None = None  # Only a replan has one.
@@ -114,7 +112,7 @@ class PlanFile:
     scores: dict[str, float] = field(default_factory=dict)  # Its summary, if it has one.
     ledger: Ledger = field(default_factory=Ledger)
     past: list[Entry] | None = None  # A work list's rows for visits before the plan begins.
-    headers: tuple[str, ...] = ()  # Those of the entries' remarks.
+    headers: tuple[str, ...] = ()  # The headers of the entries' remarks.
     filled: tuple[str, ...] | None = None  # Those of them that cmr filled from the register, if it recorded that.
     has_pins: bool = False  # Whether it has the column pinned.
 
@@ -171,7 +169,7 @@ def _from_workbook(data: bytes, source: str, reading: Reading) -> PlanFile:
 
 
 def _from_table(table: Table, comments: Mapping[int, str]) -> PlanFile:
-    """Read a work list whose columns hold all that there is to know of it."""
+    """Read a work list that stores its settings and history in its own columns."""
     written = {text: row for row in table.rows if (text := table.text(row, "settings"))}
     places = [table.where(row, "settings") for row in written.values()]
     if len(written) > 1:
@@ -199,7 +197,7 @@ def _history_of(table: Table) -> History | None:
 
 
 def _with_rows(plan: PlanFile, table: Table, comments: Mapping[int, str], ledger: list[str]) -> PlanFile:
-    """Add what a work list's rows hold. The ``comments`` are by line, and ``ledger`` has further cells of that."""
+    """Add a work list's rows. The ``comments`` are keyed by line, and ``ledger`` has ledger cells from elsewhere."""
     table.require("technician", "customer", "start_time" if "start_time" in table else "start")
     _check_count(len(table.rows), table.source)
     ledger = [*ledger, *(table.text(row, "ledger") for row in table.rows)]
@@ -215,8 +213,8 @@ def _with_rows(plan: PlanFile, table: Table, comments: Mapping[int, str], ledger
             entry = _entry(table, row)._replace(pin=table.parse(row, "pinned", _pin), remarks=remarks)
             if table.text(row, "kind") == PAST and is_number(table.text(row, "start")):
                 past.append(entry := entry._replace(past_start=table.number(row, "start", signed=True)))
-            is_rebooked = math.isnan(entry.start) and fold(entry.status) in ("", MISSED)
-            if math.isnan(entry.past_start) or is_rebooked:
+            is_rescheduled = math.isnan(entry.start) and fold(entry.status) in ("", MISSED)
+            if math.isnan(entry.past_start) or is_rescheduled:
                 entries.append(entry)
     entries = _without_copies(entries, table.notes) if "saved_by" in table else entries
     return replace(
@@ -231,7 +229,7 @@ def _with_rows(plan: PlanFile, table: Table, comments: Mapping[int, str], ledger
 
 
 def _without_copies(entries: list[Entry], notes: list[str]) -> list[Entry]:
-    """A row that has been copied and not changed is the same visit."""
+    """Merge the rows that list the same visit, as after a copy and paste."""
     found: dict[object, Entry] = {}
     for entry in entries:
         first = found.setdefault(

@@ -1,4 +1,7 @@
-"""Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back."""
+"""Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back.
+
+The work list has one row for each visit, by technician and day.
+"""
 
 import json
 import re
@@ -34,20 +37,20 @@ from cmr_cli.settings.table import FORMAT, Settings, plain_data
 from cmr_cli.time_units import converted
 from cmr_cli.version import VERSION
 
-IN_WORDS = "what", "where", "access", "break", "map"
+TECHNICIAN_COLUMNS = "what", "where", "access", "break", "map"
 Columns = dict[str, list[object]]
 
 _STORED = ("settings", "history", "inputs", "saved_by", "ledger")  # Only cmr reads these columns.
-_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # The date stands once in a row.
+_CLOCK_ONLY = ("leave_depot", "end_time", "return_time")  # A row shows its date only once.
 _CENTRED = ("start_time", "start", "due_by")
-_ON_PAPER = ("technician", "customer", "start_time", "status", "due_by", *_CLOCK_ONLY)
-_CELL = 32_000  # A spreadsheet's cell holds about so many characters.
+_PRINTED = ("technician", "customer", "start_time", "status", "due_by", *_CLOCK_ONLY)
+_CELL_LENGTH = 32_000  # A spreadsheet's cell holds about so many characters.
 
 
-# The work list: one row for each visit, by technician and day.
+# The work list's columns
 
 
-def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
+def _work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
     """The cells under each header. New columns go at the end, since programs may read the others by position."""
     instance, calendar, visits = result.instance, result.instance.calendar, result.visits
     stops = [brief.stop for brief in briefs]
@@ -77,7 +80,7 @@ def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
     if instance.has_windows:
         columns["due_by"] = ["" if brief.due is None else brief.due for brief in briefs]
-    if instance.tasks or any(line.visit.task for line in outside_lines(ledger)):
+    if instance.tasks or any(line.visit.task for line in _outside_lines(ledger)):
         columns["task"] = [visit.task or "" for visit in visits]
         columns["task_description"] = [stop.description for stop in stops]
     for index, name in enumerate(register_headers(instance)):
@@ -86,7 +89,7 @@ def work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
 
 
 def register_headers(instance: Instance) -> list[str]:
-    """Name the register's own columns so that the list reads back as a plan."""
+    """Rename the register's own columns where they clash with a plan's, so that the list reads back as a plan."""
     headers: dict[str, None] = {}
     for name in instance.text_columns:
         while PLAN.key_of(name) or name in headers:
@@ -95,13 +98,13 @@ def register_headers(instance: Instance) -> list[str]:
     return list(headers)
 
 
-def for_the_road(result: Result, briefs: list[Brief]) -> Columns:
-    """The columns that say in words what a technician needs. Those that would be empty are left out."""
+def _technicians_columns(result: Result, briefs: list[Brief]) -> Columns:
+    """The columns in words for technicians: work, address, access, break and map. Empty ones are left out."""
     calendar = result.instance.calendar
     if calendar is None:
         return {}
 
-    def rest(brief: Brief) -> str:
+    def break_times(brief: Brief) -> str:
         times = (brief.stop.rest.start, brief.stop.rest.end) if brief.stop.rest else ()
         return "-".join(f"{calendar.moment(time):%H:%M}" for time in times)
 
@@ -109,22 +112,22 @@ def for_the_road(result: Result, briefs: list[Brief]) -> Columns:
         return Link.to(brief.map_link, "{1:.4f},{0:.4f}".format(*brief.point)) if brief.point else ""
 
     taken = set(map(fold, result.instance.text_columns))
-    rows = [(brief.work, brief.address, brief.hours, rest(brief), link(brief)) for brief in briefs]
-    columns = zip(IN_WORDS, zip(*rows, strict=True), strict=False)
+    rows = [(brief.work, brief.address, brief.hours, break_times(brief), link(brief)) for brief in briefs]
+    columns = zip(TECHNICIAN_COLUMNS, zip(*rows, strict=True), strict=False)
     return {f"cmr {name}" if name in taken else name: list(cells) for name, cells in columns if any(cells)}
 
 
-def planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> Columns:
-    """The pins and the planner's own columns, for all the rows. Other headers are ``taken``."""
-    live, agreed = ledger.lines_in(LIVE), defaultdict[Key, list[Appointment]](list)
-    lines = [*(live[Appointment.of(visit)] for visit in result.visits), *outside_lines(ledger)]
+def _planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> Columns:
+    """The column of pins and the planner's own columns, for all rows. Their headers avoid those ``taken``."""
+    live, appointments = ledger.lines_in(LIVE), defaultdict[Key, list[Appointment]](list)
+    lines = [*(live[Appointment.of(visit)] for visit in result.visits), *_outside_lines(ledger)]
     for each in result.instance.appointments:
-        agreed[each.key].append(each)
+        appointments[each.key].append(each)
 
     def pin(line: Line) -> str:
         if line.state != PAST and line.is_pinned:
             return PINNED
-        return BY_APPOINTMENT if any(each.is_kept_by(line.visit) for each in agreed[line.visit.key]) else ""
+        return BY_APPOINTMENT if any(each.is_kept_by(line.visit) for each in appointments[line.visit.key]) else ""
 
     columns: Columns = {"pinned": list(map(pin, lines))}
     headers = [*ledger.headers, *(header for line in lines for header, _ in line.remarks)]
@@ -138,7 +141,7 @@ def planners_columns(result: Result, ledger: Ledger, taken: Collection[str]) -> 
 
 
 def _typed(cell: str) -> object:
-    """A number or a date that came from a workbook goes back as one."""
+    """Restore the type of a number or a date that was read from a workbook."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?", cell):
         with suppress(ValueError):
             return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
@@ -147,14 +150,14 @@ def _typed(cell: str) -> object:
     return cell.zfill(cell.width) if isinstance(cell, Padded) else json.loads(cell) if type(cell) is Stored else cell
 
 
-def outside_lines(ledger: Ledger) -> list[Line]:
+def _outside_lines(ledger: Ledger) -> list[Line]:
     """The visits that are pinned beyond the horizon, and then the past ones that nobody has confirmed."""
     lines = (line for line in ledger.lines if line.state in (LATER, PAST))
     return sorted(lines, key=lambda line: (line.state, line.visit.technician, line.visit.start))
 
 
-def outside_row(instance: Instance, line: Line) -> dict[str, object]:
-    """The cells of one of the :func:`outside_lines`, by their headers."""
+def _outside_row(instance: Instance, line: Line) -> dict[str, object]:
+    """The cells of one of the :func:`_outside_lines`, by their headers."""
     visit, row = line.visit, instance.row_of.get((line.visit.customer, None))
     assert instance.calendar is not None
     moment, kind = instance.calendar.moment(visit.start), "callout" if is_callout(*visit.key) else "service"
@@ -165,10 +168,10 @@ def outside_row(instance: Instance, line: Line) -> dict[str, object]:
     return cells | {"status": line.status, "task": visit.task or "", "kind": line.state}
 
 
-# Save a plan: JSON for programs, and a work list in CSV or xlsx for people. cmr reads all three back.
+# JSON, CSV and xlsx
 
 
-def recorded_settings(result: Result) -> dict[str, Any]:
+def _recorded_settings(result: Result) -> dict[str, Any]:
     """Paths are saved relative to the instance's file, so that a plan can be moved or sent on."""
     instance, reserve = result.instance, result.details.get("reserve") or None
     return plain_data(
@@ -210,7 +213,7 @@ def plan_document(result: Result) -> dict[str, Any]:
         "feasible": result.feasible,
         "summary": _rows([result.summary])[0],
         "details": dict(result.details),
-        "settings": recorded_settings(result),
+        "settings": _recorded_settings(result),
         "inputs": fingerprint(result.instance),
         "notes": notes_of(result),
         "time_unit": result.instance.time_unit,
@@ -237,8 +240,8 @@ def _with_iso_dates(row: dict[str, Any]) -> dict[str, Any]:
 
 def write_plan(path: Path, result: Result) -> None:
     """Write JSON, CSV or xlsx, by the suffix."""
-    room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL
-    if len(to_json(recorded := recorded_settings(result))) > room:
+    room = limits.YAML_BYTES if path.suffix.lower() == ".json" else _CELL_LENGTH
+    if len(to_json(recorded := _recorded_settings(result))) > room:
         fix = "Save the plan as .json, or read those tables from files."
         raise InputError("the tables that were given in memory are too large to store in this plan", str(path), fix)
     if path.suffix.lower() == ".json":
@@ -246,19 +249,19 @@ def write_plan(path: Path, result: Result) -> None:
     elif path.suffix.lower() == ".xlsx":
         _write_workbook(path, result, recorded)
     else:
-        write_csv(path, _List(result, recorded).rows())
+        write_csv(path, _WorkList(result, recorded).rows())
 
 
 def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> None:
-    instance, whole, machines = result.instance, _List(result, recorded), _rows(result.customers)
+    instance, work_list, machines = result.instance, _WorkList(result, recorded), _rows(result.customers)
     facts = [["instance", instance.name], ["format", FORMAT], ["version", VERSION]]
-    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", whole.inputs]]
+    facts += [["settings", to_json(recorded)], ["method", result.method], ["inputs", work_list.inputs]]
     if instance.time_unit:
         facts.append(["time_unit", instance.time_unit])
     if instance.situation:
         facts.append(["now", instance.now])
     unprinted = ["pinned", *register_headers(instance)] if instance.calendar else []
-    sheets: dict[str, Any] = {"Plan": whole.rows(unprinted)}
+    sheets: dict[str, Any] = {"Plan": work_list.rows(unprinted)}
     if result.unkept:
         sheets["Not kept"] = [["customer", "not kept"], *([each.customer, each.message] for each in result.unkept)]
     if result.changes is not None:
@@ -281,24 +284,24 @@ def _write_workbook(path: Path, result: Result, recorded: dict[str, Any]) -> Non
     if instance.calendar:
         sheets["Ledger"] = [
             ["cmr reads this sheet to update calendars"],
-            *([cell] for cell in cells_of(whole.ledger, (), 1, whole.filled)),
+            *([cell] for cell in cells_of(work_list.ledger, (), 1, work_list.filled)),
         ]
-    write_workbook(path, sheets, whole.printout(unprinted))
+    write_workbook(path, sheets, work_list.printout(unprinted))
 
 
-class _List:
-    """The work list with all its columns. The rows of visits outside the plan's time come last."""
+class _WorkList:
+    """The work list with all its columns. Visits before the plan or beyond its horizon come last."""
 
     def __init__(self, result: Result, recorded: dict[str, Any]) -> None:
         instance, self.result, self.briefs, self.ledger = result.instance, result, briefs_of(result), ledger_of(result)
-        self.inputs, self.outside = fingerprint(instance), outside_lines(self.ledger)
-        columns, words = work_list(result, self.briefs, self.ledger), for_the_road(result, self.briefs)
+        self.inputs, self.outside = fingerprint(instance), _outside_lines(self.ledger)
+        columns, words = _work_list(result, self.briefs, self.ledger), _technicians_columns(result, self.briefs)
         self.filled = [*register_headers(instance), *words]
-        own = planners_columns(result, self.ledger, self.filled)
-        self.shown = {*_ON_PAPER, *self.filled, *own}
+        own = _planners_columns(result, self.ledger, self.filled)
+        self.shown = {*_PRINTED, *self.filled, *own}
         self.remarks = list(own)[1:]
 
-        # These stand in every row, so that they survive sorting, deleting and saving as CSV.
+        # These are repeated in every row, so that they survive sorting, deleting and saving as CSV.
         settings = {key: value for key, value in recorded.items() if (key, value) != ("seed", 0)}
         settings |= {"method": result.method} if method_of(result.method).samples else {}
         stored: dict[str, Sequence[object]] = {"settings": [to_json(settings)]}
@@ -311,7 +314,7 @@ class _List:
         columns |= {"kind": [visit.kind for visit in result.visits], **words}
         if instance.calendar:  # The copy of start_time shows whether that has been edited.
             columns["as_saved"] = list(columns["start_time"])
-        for cells in (outside_row(instance, line) for line in self.outside):
+        for cells in (_outside_row(instance, line) for line in self.outside):
             for name, column in columns.items():
                 column.append(cells.get(name, ""))
         size = max(len(columns["kind"]), *map(len, stored.values()))  # Rows without a visit carry the rest.
@@ -350,7 +353,7 @@ class _List:
 
 
 def flat_summary(summary: Summary) -> dict[str, Any]:
-    """The summary with one number to each name, as a table needs it."""
+    """The summary as one number for each name, for a table."""
     values = _rows([summary])[0]
     values["real_low"], values["real_high"] = values.pop("real_interval") or (None, None)
     return {name: value for name, value in values.items() if value is not None}

@@ -1,4 +1,8 @@
-"""A plan file together with the instance that its recorded settings give."""
+"""Load a plan's file together with the instance that its recorded settings give.
+
+The file's entries are matched to the instance's ids, unit and calendar. Comparing them with the stored ledger shows
+what a planner has changed: the edited or added visits, the pins and the remarks.
+"""
 
 import math
 from collections import defaultdict
@@ -23,7 +27,7 @@ from cmr_cli.io.configs import parse_config
 from cmr_cli.io.loading import load_instance
 from cmr_cli.io.migrate import migrated_history, migrated_plan, read_stored, score_notes
 from cmr_cli.io.plan_reading import REMARK, Entry, PlanFile, read_plan
-from cmr_cli.io.plan_writing import IN_WORDS, register_headers
+from cmr_cli.io.plan_writing import TECHNICIAN_COLUMNS, register_headers
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.dates import Zones, readings
 from cmr_cli.io.tables.delimited import loose, matcher
@@ -40,20 +44,20 @@ from cmr_cli.settings.table import INSTANCE_KEYS, Settings, plain_data
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.time_units import UNIT_SECONDS, converted
 
-# Match the entries of a plan's file to an instance: its ids, its unit and its calendar.
+# Matching entries to an instance
 
 
-def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
-    """With ``removed``, the plan may have visits to machines and tasks that the instance no longer has."""
+def _visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list[Visit]:
+    """The entries as visits. With ``removed``, they may name machines and tasks that the instance no longer has."""
     if plan.time_unit and instance.time_unit and plan.time_unit != instance.time_unit:
         cause = f"the plan's times are in {plan.time_unit}s, but the instance is now read in {instance.time_unit}s"
         raise InputError(cause, fix=f"Give --time-unit {plan.time_unit}.")
     customers = dict.fromkeys(item.id for item in instance.places)
     as_customer, as_technician = matcher(customers), matcher(technician.id for technician in instance.technicians)
     visits, zones, as_task = [], zones_of(instance), matcher(task.id for task in instance.tasks)
-    promised = defaultdict[tuple[str, str], list[float]](list)
+    appointments = defaultdict[tuple[str, str], list[float]](list)
     for each in instance.appointments:
-        promised[each.technician, each.customer].append(each.start)
+        appointments[each.technician, each.customer].append(each.start)
     for entry in plan.entries:
         technician, customer = as_technician(entry.technician), as_customer(entry.customer)
         try:
@@ -64,21 +68,21 @@ def visits_of(plan: PlanFile, instance: Instance, removed: bool = False) -> list
                 task = instance.items[row_for(instance, customer, task)].key[1]
             start = _start(entry, instance.calendar, zones, plan.rounding)
             # Rounding must not move a visit off its appointment.
-            agreed = [each for each in promised[technician, customer] if abs(each - start) <= plan.rounding]
-            visits.append(Visit(technician, customer, agreed[0] if agreed else start, task=task))
+            near = [each for each in appointments[technician, customer] if abs(each - start) <= plan.rounding]
+            visits.append(Visit(technician, customer, near[0] if near else start, task=task))
         except InputError as error:
             raise error.at(entry.where) from None
     return visits
 
 
-def has_only_days(plan: PlanFile, instance: Instance) -> bool:
+def _has_only_days(plan: PlanFile, instance: Instance) -> bool:
     if not (instance.calendar and plan.entries and all(math.isnan(entry.start) for entry in plan.entries)):
         return False
     return all(readings(entry.clock)[0].at.time() == time() for entry in plan.entries)
 
 
-def rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
-    """Work out how far rounding may have moved two starts towards each other."""
+def _rounding_of(plan: PlanFile, calendar: Calendar | None) -> float:
+    """The most by which rounding may have moved two starts towards each other."""
     rounding = 1.5 * plan.rounding  # The length of a visit changes a little with its start too.
     if calendar and all(entry.clock for entry in plan.entries):
         rounding = min(rounding, 90 / UNIT_SECONDS[calendar.unit])
@@ -107,17 +111,17 @@ def _start(entry: Entry, calendar: Calendar | None, zones: Zones, rounding: floa
     if not agreeing:
         cause = f"start is {entry.start:g}, which is {planned}, but start_time says {quote(entry.clock)}"
         raise InputError(cause, fix="Clear the one that you did not edit; after a change of --start-date, start_time.")
-    # The clock time, which shows the minute, may be the more exact.
+    # The clock time is rounded to the minute, and may be more precise than the number.
     if rounding > 60 * second and not 0 <= (planned - agreeing[0]).total_seconds() < 60:
         return calendar.time(agreeing[0]) + 30 * second
     return entry.start
 
 
-# Find what a planner has done to a saved plan: the visits that are edited or added, the pins, and the remarks.
+# A planner's edits
 
 
 def edited_ledger(plan: PlanFile, instance: Instance, visits: Sequence[Visit]) -> Ledger:
-    """Bring a file's ledger up to its ``visits``, which are those of its entries.
+    """Update a file's ledger to its ``visits``, which are those of its entries.
 
     A visit that the stored ledger lacks has been edited or added, and is pinned unless its row says no.
     """
@@ -167,11 +171,11 @@ def edited_ledger(plan: PlanFile, instance: Instance, visits: Sequence[Visit]) -
 
 
 def _filled_by_cmr(plan: PlanFile, instance: Instance) -> list[str]:
-    words = [name for word in IN_WORDS for name in (word, f"cmr {word}")] if plan.is_of_cmr else []
+    words = [name for word in TECHNICIAN_COLUMNS for name in (word, f"cmr {word}")] if plan.is_of_cmr else []
     return [*instance.text_columns, *register_headers(instance), *words]
 
 
-# A plan file together with the instance that its recorded settings give.
+# Loading
 
 
 @dataclass(frozen=True)
@@ -186,7 +190,7 @@ class SavedPlan:
     ledger: Ledger = field(default_factory=Ledger)
 
     def checked(self) -> Result:
-        """The plan's score. Its violations name their rows, and clock times if it has them."""
+        """Evaluate the plan. Its violations name their rows, and clock times if it has a calendar."""
         calendar = self.instance.calendar
         # An edited start may be out by less than a minute, so these messages show the seconds.
         when = (lambda time: str(calendar.moment(time))) if calendar else AS_NUMBER
@@ -199,12 +203,12 @@ class SavedPlan:
         return replace(self._as_saved(result), violations=tuple(violations))
 
     def _as_saved(self, result: Result) -> Result:
-        """Give a score what its plan must keep if it is saved again."""
+        """Attach what must be kept if the plan is saved again: its instance, reserve and ledger."""
         details = {"reserve": self.reserve} if self.reserve else {}
         return replace(result, instance=self.instance, details=details, earlier=self.ledger)
 
     def settled(self, checked: Result) -> Result:
-        """Undo the rounding of a feasible plan's clock times, so that it is feasible as numbers too."""
+        """Restore the exact feasibility of a plan that is feasible up to the rounding of its starts."""
         if not self.rounding:
             return checked
         problem = Problem.of(self.instance)
@@ -222,10 +226,10 @@ class SavedPlan:
 def load_plan(
     file: Source | Instance, path: Path, given: Settings, keep_seed: bool = False, lender: Path | None = None
 ) -> SavedPlan:
-    """Read a plan and its instance. The ``given`` settings beat those that the plan recorded.
+    """Read a plan and its instance. The ``given`` settings override those that the plan recorded.
 
     With ``keep_seed``, the plan's own seed wins, so that machines drawn at random stay the same. A plan that cmr
-    did not save takes the settings and the history of the ``lender``.
+    did not save takes the settings and the history of the plan ``lender``.
     """
     notes: list[str] = []
     plan, recorded_in = read_plan(path, Reading(notes)), path
@@ -248,7 +252,7 @@ def load_plan(
             raise InputError(f"the horizon is not after the plan's beginning, at {plan.history.now:g}", str(path))
         instance = machine_states(instance, migrated_history(plan.history, plan.format, instance)).instance
     visits = timed_visits(plan, instance, path, notes)
-    rounding = 0.0 if has_only_days(plan, instance) else rounding_of(plan, instance.calendar)
+    rounding = 0.0 if _has_only_days(plan, instance) else _rounding_of(plan, instance.calendar)
     places = dict(zip(visits, without_folders((entry.where for entry in plan.entries), [path]), strict=True))
     reserve = parse_config(plan.settings, Path()).reserve or 0.0
     ledger = edited_ledger(plan, instance, visits).up_to(instance.horizon if instance.calendar else math.inf)
@@ -270,9 +274,9 @@ def instance_of(plan: PlanFile, file: Source, settings: Settings, **how: Any) ->
 def timed_visits(
     plan: PlanFile, instance: Instance, path: Path, notes: list[str], removed: bool = False, now: float = 0.0
 ) -> list[Visit]:
-    """The visits of a plan's rows. Where those give only days, the visits that can be made get their times."""
-    visits = visits_of(plan, instance, removed)
-    if not has_only_days(plan, instance):
+    """The visits of a plan's rows. If those give only days, the visits that the instance knows get start times."""
+    visits = _visits_of(plan, instance, removed)
+    if not _has_only_days(plan, instance):
         return _with_times(plan, instance, visits, max(now, instance.now))
     notes.append(
         f"{path} gives only days, so a day's visits are made in the order of its rows, as early as they can be."
@@ -284,7 +288,10 @@ def timed_visits(
 
 
 def _with_times(plan: PlanFile, instance: Instance, visits: list[Visit], now: float) -> list[Visit]:
-    """A spreadsheet makes midnight of a date that is typed alone. That is its day, unless someone is on duty then."""
+    """Give start times to visits at midnight, unless their technician is on duty then.
+
+    A spreadsheet turns a date without a time into midnight, so such a start names only the day.
+    """
     if not (calendar := instance.calendar):
         return visits
     midnights = [index for index, visit in enumerate(visits) if calendar.moment(visit.start).time() == time()]
@@ -313,7 +320,7 @@ def _with_times(plan: PlanFile, instance: Instance, visits: list[Visit], now: fl
 def settings_for(
     plan: PlanFile, file: Source, path: Path, given: Settings, keep_seed: bool, notes: list[str]
 ) -> Settings:
-    """Lay the given settings over those that a plan recorded, and note which of those are used."""
+    """Merge the given settings, which take precedence, with a plan's recorded ones, and note which of those apply."""
     saved = parse_config(plan.settings, folder_of(file)).only(*INSTANCE_KEYS)
     given = given.changed(seed=None) if keep_seed and saved.has("seed") else given
     used = [
@@ -323,13 +330,13 @@ def settings_for(
     ]
     if used:
         notes.append(Routine(f"Using the settings saved in {path}: {', '.join(used)}."))
-    anew = set(map(_column_of, given.where))
+    refiltered = set(map(_column_of, given.where))
     # The columns that the plan named or ignored stay so, beside any that are given now.
     settings = saved.under(given).changed(
         column=tuple(dict.fromkeys((*saved.column, *given.column))) or None,
         ignore=tuple(dict.fromkeys((*saved.ignore, *given.ignore))) or None,
         means=tuple(dict.fromkeys((*saved.means, *given.means))) or None,
-        where=(*(text for text in saved.where if _column_of(text) not in anew), *given.where) or None,
+        where=(*(text for text in saved.where if _column_of(text) not in refiltered), *given.where) or None,
         format=plan.format or saved.format,
         staff=None if given.crew or given.technicians else saved.staff or None,
     )

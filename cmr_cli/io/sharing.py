@@ -1,4 +1,8 @@
-"""What a plan may carry into the page, the calendars and the map, which are sent on to other people."""
+"""Support for the exports that are sent to other people: the HTML page, the calendars and the GeoJSON map.
+
+This module limits which of the register's columns and notes they contain, writes the GeoJSON, and finds the time zone
+that a calendar needs to give its events in UTC.
+"""
 
 import itertools
 from collections import defaultdict
@@ -24,12 +28,9 @@ from cmr_cli.model.instance import Instance
 _DRAWN = "The costs, service times and failure laws were drawn at random, so this is no plan for real machines."
 
 Feature = dict[str, Any]
-_OF_ROUTES = ("technician", "shift", "start", "end", "stops")
+_ROUTE_PROPERTIES = ("technician", "shift", "start", "end", "stops")
 
-_FIX = "Give --time-zone, as in Europe/Berlin."
-
-
-# What a plan may carry into the page, the calendars and the map, which are sent on to other people.
+_ZONE_FIX = "Give --time-zone, as in Europe/Berlin."
 
 
 def shared_columns(instance: Instance, show: Sequence[str]) -> list[int]:
@@ -49,7 +50,7 @@ def shared_columns(instance: Instance, show: Sequence[str]) -> list[int]:
 
 
 def for_sharing(result: Result, show: Sequence[str]) -> Result:
-    """Take out the register's other columns, and the notes on its reading, which may quote any cell."""
+    """Remove the register's other columns, and the notes from reading it, which may quote any cell."""
     instance, kept = result.instance, shared_columns(result.instance, show)
     machines = tuple(
         replace(each, texts=tuple(each.texts[i] for i in kept if each.texts)) for each in instance.machines
@@ -59,10 +60,8 @@ def for_sharing(result: Result, show: Sequence[str]) -> Result:
     return replace(result, instance=shared, notes=tuple(note for note in result.notes if note not in instance.notes))
 
 
-# A plan as GeoJSON: a point for each site, and a line for each shift. No technician's home is among them.
-
-
 def write_geojson(path: Path, result: Result) -> None:
+    """Write a point for each site and a line for each route. Technicians' homes are left out."""
     instance = result.instance
     points = dict(zip(instance.sites, np.asarray(instance.coordinates).tolist(), strict=True))
     features = [*_sites(result, points), *_routes(result, points)]
@@ -86,7 +85,7 @@ def _sites(result: Result, points: dict[str, list[float]]) -> list[Feature]:
         facts["technicians"] = ", ".join(dict.fromkeys(visit.technician for visit in own))
         facts |= {"breach": item.id in breached, "opening_hours": str(item.hours or "")}
         for name, text in zip(instance.text_columns, item.texts, strict=False):
-            while name.casefold() in map(str.casefold, (*facts, *_OF_ROUTES)):
+            while name.casefold() in map(str.casefold, (*facts, *_ROUTE_PROPERTIES)):
                 name = f"register {name}"
             facts[name] = text
         features.append(_feature("Point", points[item.id], facts))
@@ -103,7 +102,7 @@ def _routes(result: Result, points: dict[str, list[float]]) -> list[Feature]:
         line = [points[name] for name in places if name not in instance.homes]
         line *= 2 if len(line) == 1 else 1  # A line needs two points.
         start, end = _moment(instance, visits[0].start), _moment(instance, visits[-1].end)
-        facts = dict(zip(_OF_ROUTES, (technician, shift, start, end, ", ".join(stops)), strict=True))
+        facts = dict(zip(_ROUTE_PROPERTIES, (technician, shift, start, end, ", ".join(stops)), strict=True))
         features.append(_feature("LineString", line, {"kind": "route", "visits": len(visits), **facts}))
     return features
 
@@ -116,15 +115,12 @@ def _feature(shape: str, coordinates: object, properties: dict[str, object]) -> 
     return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": properties}
 
 
-# The time zone of a plan's wall clock, which a calendar needs in order to give its events in UTC.
-
-
 def zone_of(instance: Instance) -> ZoneInfo:
-    """Take the zone that was given, or else the one in which the sites lie."""
+    """The time zone of the plan's clock times: the one that was given, or else the one in which the sites lie."""
     if instance.settings.time_zone:
         return ZoneInfo(instance.settings.time_zone)
     if not instance.geographic or instance.coordinates is None or instance.calendar is None:
-        raise InputError("a calendar needs a time zone, and the sites have no latitudes to show it", fix=_FIX)
+        raise InputError("a calendar needs a time zone, and the sites have no latitudes to show it", fix=_ZONE_FIX)
     import tzfpy  # It is slow to load.
 
     found = {tzfpy.get_tz(*point) for point in np.unique(instance.coordinates.round(3), axis=0).tolist()}
@@ -132,5 +128,7 @@ def zone_of(instance: Instance) -> ZoneInfo:
     start, end = instance.calendar.start, instance.calendar.moment(instance.horizon)
     days = [start + timedelta(day) for day in range(min((end - start).days, 366) + 1)]
     if len({tuple(map(ZoneInfo(name).utcoffset, days)) for name in names}) != 1:
-        raise InputError(f"a calendar needs one time zone, but the sites are in {listing(names) or 'none'}", fix=_FIX)
+        raise InputError(
+            f"a calendar needs one time zone, but the sites are in {listing(names) or 'none'}", fix=_ZONE_FIX
+        )
     return ZoneInfo(names[0])

@@ -1,4 +1,4 @@
-"""A small filled-in workbook, which shows a planner what to collect and solves as it stands."""
+"""Write a small example workbook, which shows a planner what data to collect and can be solved unchanged."""
 
 from datetime import date, datetime, time, timedelta
 from pathlib import Path

@@ -1,4 +1,12 @@
-"""Read a file of travel times or distances, in whichever layout it has."""
+"""Read a file of travel times or distances, in any of three layouts.
+
+These are a matrix (bare, or labelled by id), a list of trips (from, to, and the time or distance), and the JSON of
+OSRM, Valhalla or openrouteservice. A trip that is given one way only stands for both. Gaps and implausible zeros are
+reported.
+
+All three routers give seconds, with null where there is no route, and list the places after snapping each to a road.
+Their answers have no ids, so places are matched to sites by their coordinates.
+"""
 
 import itertools
 import json
@@ -67,34 +75,34 @@ TRIPS = Schema(
 
 _ROUNDING = 2.0  # OSRM may give a time just below 0 seconds between neighbours.
 
-_SAME = 50.0  # A place may be so many metres nearer or further than the router says.
+_MATCH_METRES = 50.0  # Metres. The tolerance in matching a site to a router's snapped place.
 
 
-# Fill in the trips that a file leaves out, and stop at those that cannot be right.
+# Gaps and zeros
 
 
-def add_sites(strays: list[str]) -> str:
-    return "Add every site." + (f" These ids are not among the sites: {listing(strays, 4)}." if strays else "")
+def _missing_sites_fix(unmatched: list[str]) -> str:
+    return "Add every site." + (f" These ids are not among the sites: {listing(unmatched, 4)}." if unmatched else "")
 
 
-def note_strangers(names: list[str], source: str, notes: list[str]) -> None:
+def _note_unknown_ids(names: list[str], source: str, notes: list[str]) -> None:
     if names:
         notes.append(Routine(f"{source}: these ids are not among the sites, and are not used: {listing(names)}."))
 
 
-def refuse_gaps(gaps: np.ndarray, ids: Sequence[str], where: str, fix: str) -> None:
+def _refuse_gaps(gaps: np.ndarray, ids: Sequence[str], where: str, fix: str) -> None:
     for origin, destination in np.argwhere(gaps)[:1]:
         cause = f"there is no travel time between {quote(ids[origin])} and {quote(ids[destination])}"
         raise InputError(cause, where, fix)
 
 
-def complete(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[str]) -> np.ndarray:
+def _fill_gaps(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[str]) -> np.ndarray:
     """Zero the diagonal, and let a time given one way only stand for both."""
     if (matrix.diagonal() > 0).any():
         notes.append(f"{where}: the time from a site to itself is taken as 0, whatever the matrix says.")
     np.fill_diagonal(matrix, 0.0)
     if (blank := np.isnan(matrix)).any():
-        refuse_gaps(blank & blank.T, ids, where, "Give one for every pair of sites.")
+        _refuse_gaps(blank & blank.T, ids, where, "Give one for every pair of sites.")
         notes.append(
             f"{where}: the way back is taken to be as long for {counted(int(blank.sum()), 'trip')} given one way only."
         )
@@ -102,7 +110,7 @@ def complete(matrix: np.ndarray, ids: Sequence[str], where: str, notes: list[str
     return matrix
 
 
-def check_zeros(matrix: np.ndarray, ids: Sequence[str], depots: int, where: str, reading: Reading) -> None:
+def _check_zeros(matrix: np.ndarray, ids: Sequence[str], depots: int, where: str, reading: Reading) -> None:
     """Look for zeros that stand for a blank, or for a router's "no route". The first ``depots`` ids are depots."""
     zero, size = matrix == 0, len(ids)
     np.fill_diagonal(zero, False)
@@ -114,9 +122,9 @@ def check_zeros(matrix: np.ndarray, ids: Sequence[str], depots: int, where: str,
     if not (matrix > 0).any():
         return
     free = np.flatnonzero((zero & zero.T).sum(axis=1) == size - 1).tolist()
-    if lost := [ids[site] for site in free if site >= depots]:
+    if isolated := [ids[site] for site in free if site >= depots]:
         fix = "A router writes 0 where it finds no route. Give the true times, or remove the site."
-        reading.doubt(InputError(f"every trip to and from {listing(lost)} takes no time", where, fix))
+        reading.doubt(InputError(f"every trip to and from {listing(isolated)} takes no time", where, fix))
     # Two sites at one place are equally far from every other.
     typical, pairs = np.median(matrix[matrix > 0][:1_000_000]), np.argwhere(np.triu(zero & zero.T))[:20_000].tolist()
     apart = [(a, b) for a, b in pairs if np.nanmax(np.abs(matrix[a] - matrix[b])) > 0.25 * typical]
@@ -126,11 +134,11 @@ def check_zeros(matrix: np.ndarray, ids: Sequence[str], depots: int, where: str,
         reading.notes.append(Warned(f"{where}: no time is needed between {named}, {cause}"))
 
 
-# Travel times as a matrix, either bare or labelled by id.
+# A matrix
 
 
 class _Numbers:
-    """Reads rows of travel times, quickly where they are plain."""
+    """A parser for rows of travel times, with a fast path for plain numbers."""
 
     def __init__(self, sample: Iterable[Sequence[str]], separator: str, source: str, notes: list[str]) -> None:
         cells = list(itertools.islice(itertools.chain.from_iterable(sample), 50_000))
@@ -185,16 +193,16 @@ def read_square(lines: Sequence[Line], ids: Sequence[str], where: str, source: s
                 f"this row of the travel matrix has {len(cells)} values", f"{source}, line {row.line}", fix
             )
         matrix[index] = numbers.read(row.line, cells)
-    return complete(matrix, ids, where, notes)
+    return _fill_gaps(matrix, ids, where, notes)
 
 
-def from_labelled(
+def _from_labelled(
     rows: Iterable[Row], ids: Sequence[str], separator: str, source: str, notes: list[str], units: list[Stated]
 ) -> np.ndarray:
     position = {name: index for index, name in enumerate(ids)}
     match = matcher(ids)
     head = list(itertools.islice(rows, SEARCHED_ROWS))
-    at = header_at(head, ids)
+    at = _header_at(head, ids)
     if at is None or at + 1 == len(head):
         fix = "Put the sites' ids along the top and down the side, or use the columns from, to, time."
         raise InputError("no row lists the sites' ids", source, fix)
@@ -206,7 +214,7 @@ def from_labelled(
     if not no_corner and match(corner := header.cells[side]) not in position and fold(corner) != "od":
         where = f"{source}, line {header.line}, {quote(corner)}"  # The D of "O/D" is for destination, not for days.
         units += units_in(corner, where) or travel_units_in(corner, where)
-    units += units_above(head[:at], source)
+    units += _units_above(head[:at], source)
     while labels and not labels[-1]:
         labels = labels[:-1]
     columns = {label: column for column, label in enumerate(labels)}
@@ -214,13 +222,13 @@ def from_labelled(
         raise InputError(
             f"the matrix has no column for {listing(missing)}",
             f"{source}, line {header.line}",
-            add_sites([quote(label) for label in labels if label not in position]),
+            _missing_sites_fix([quote(label) for label in labels if label not in position]),
         )
     if len(columns) < len(labels):
         raise InputError("an id heads two columns", f"{source}, line {header.line}", "Keep one of them.")
     order = np.array([columns[name] for name in ids])
     numbers = _Numbers((row.cells[side + 1 :] for row in body), separator, source, notes)
-    matrix, seen, strays = np.full((len(ids), len(ids)), np.nan), set(), []
+    matrix, seen, unmatched = np.full((len(ids), len(ids)), np.nan), set(), []
     for row in itertools.chain(body, rows):
         label, *cells = row.cells[side:] or [""]
         label, where = match(label), f"{source}, line {row.line}"
@@ -230,7 +238,7 @@ def from_labelled(
             raise InputError(f"duplicate id {quote(label)}", where, "Give each site one row.")
         seen.add(label)
         if label not in position:
-            strays.append(f"{quote(label)} on line {row.line}")
+            unmatched.append(f"{quote(label)} on line {row.line}")
         else:
             padded = (cells + [""] * len(labels))[: order.max() + 1]
             matrix[position[label]] = numbers.read(row.line, padded, side + 1)[order]
@@ -238,24 +246,24 @@ def from_labelled(
         raise InputError("this is written as h:mm, but other times are not", numbers.in_hours[0].where, "Use one form.")
     units += numbers.in_hours
     if missing := [name for name in ids if name not in seen]:
-        raise InputError(f"the matrix has no row for {listing(missing)}", source, add_sites(strays))
-    note_strangers([label for label in labels if label not in position], source, notes)
+        raise InputError(f"the matrix has no row for {listing(missing)}", source, _missing_sites_fix(unmatched))
+    _note_unknown_ids([label for label in labels if label not in position], source, notes)
     return matrix
 
 
-def units_above(rows: Sequence[Row], source: str) -> list[Stated]:
+def _units_above(rows: Sequence[Row], source: str) -> list[Stated]:
     """Find the units that the first cell of each of these title rows states."""
     labels = [(row.line, cell) for row in rows for cell in [*filter(None, row.cells)][:1]]
     return [unit for line, cell in labels for unit in travel_units_in(cell, f"{source}, line {line}, {quote(cell)}")]
 
 
-def header_at(rows: Sequence[Row], ids: Sequence[str]) -> int | None:
+def _header_at(rows: Sequence[Row], ids: Sequence[str]) -> int | None:
     """Find the position of the first row that lists the most ids."""
-    listed = ids_listed(rows, ids)
+    listed = _ids_listed(rows, ids)
     return listed.index(max(listed)) if max(listed, default=0) > 1 else None
 
 
-def ids_listed(rows: Sequence[Row], ids: Sequence[str]) -> list[int]:
+def _ids_listed(rows: Sequence[Row], ids: Sequence[str]) -> list[int]:
     """Count the ids in each of the first rows, up to one that has them all."""
     known, match, counts = set(ids), matcher(ids), list[int]()
     for row in rows[:SEARCHED_ROWS]:
@@ -264,14 +272,14 @@ def ids_listed(rows: Sequence[Row], ids: Sequence[str]) -> list[int]:
     return counts
 
 
-# Travel times as a list of trips: from, to and the time or distance.
+# A list of trips
 
 
-def lists_trips(rows: Sequence[Row], reading: Reading) -> bool:
+def _lists_trips(rows: Sequence[Row], reading: Reading) -> bool:
     return any(recognised(row, TRIPS, reading) > 1 for row in rows)
 
 
-def refuse_unnamed_trips(rows: Sequence[Row], ids: Sequence[str], source: str) -> None:
+def _refuse_unnamed_trips(rows: Sequence[Row], ids: Sequence[str], source: str) -> None:
     """Stop at a list of trips under unknown headers. Its first column repeats ids, which a matrix's never does."""
     known, match = set(ids), matcher(ids)
     body = rows[1:]
@@ -288,7 +296,7 @@ def refuse_unnamed_trips(rows: Sequence[Row], ids: Sequence[str], source: str) -
             raise InputError(cause, f"{source}, line {rows[0].line}", f"Add {flags}, or distance= in place of time=.")
 
 
-def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndarray:
+def _from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndarray:
     key = "distance" if "distance" in table and "time" not in table else "time"
     table.require("from", "to", key)
     table.note_unused(*(["distance"] if key == "time" else []))
@@ -299,7 +307,7 @@ def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndar
     units += own[:1]
     position = {name: index for index, name in enumerate(ids)}
     match = matcher(ids)
-    matrix, strangers = np.full((len(ids), len(ids)), np.nan), {}
+    matrix, unknown = np.full((len(ids), len(ids)), np.nan), {}
     for row in table.rows:
         origin, destination = match(table.name(row, "from")), match(table.name(row, "to"))
         if table.text(row, key).casefold() in BLANK:
@@ -310,34 +318,34 @@ def from_trips(table: Table, ids: Sequence[str], units: list[Stated]) -> np.ndar
         elif time and table.units.stated:
             raise InputError("this time has no unit, but others have", table.where(row, key), "Write its unit.")
         if origin not in position or destination not in position:
-            strangers.update({name: True for name in (origin, destination) if name not in position})
+            unknown.update({name: True for name in (origin, destination) if name not in position})
             continue
         earlier = matrix[position[origin], position[destination]]
         if earlier == earlier and earlier != time:
             cause = f"the trip from {quote(origin)} to {quote(destination)} was already given as {earlier:g}"
             raise InputError(cause, table.where(row), "Keep one of the two rows.")
         matrix[position[origin], position[destination]] = time
-    if strangers:  # A misspelt id is then the likely cause of any gap.
+    if unknown:  # A misspelt id is then the likely cause of any gap.
         blank = np.isnan(matrix) & ~np.eye(len(ids), dtype=bool)
         gaps, one_way = blank & blank.T, (blank | blank.T).sum() == len(ids) * (len(ids) - 1)
         if blank.any() and not one_way:
             gaps = blank
-        refuse_gaps(gaps, ids, table.source, add_sites(list(map(quote, strangers))))
-    note_strangers(list(strangers), table.source, table.notes)
+        _refuse_gaps(gaps, ids, table.source, _missing_sites_fix(list(map(quote, unknown))))
+    _note_unknown_ids(list(unknown), table.source, table.notes)
     return matrix
 
 
-# A router's table of travel times, as the JSON of OSRM, Valhalla or openrouteservice gives it.
-#
-# All three give times in seconds, with null where there is no route. They list the places after moving each to a road.
+# A router's JSON
 
 
 class Answer(NamedTuple):
+    """A router's table of travel times."""
+
     router: str
     seconds: np.ndarray  # A row for each origin. It is NaN where there is no route.
-    origins: np.ndarray  # Each row is a longitude, a latitude, and the metres that it was moved. NaN if not stated.
+    origins: np.ndarray  # Rows of longitude, latitude and the snapping distance in metres. NaN if not stated.
     targets: np.ndarray
-    estimated: int  # How many times the router only guessed, from a straight line.
+    estimated: int  # The number of times that the router estimated from a straight line.
 
 
 def answer_in(document: Any) -> Answer:
@@ -403,22 +411,19 @@ def _places(entries: Any, count: int) -> np.ndarray:
     return places
 
 
-# Read a router's saved answer as the sites' travel times. It has no ids, so its places are found by where they are.
-
-
-class Whereabouts(NamedTuple):
-    """What is known of the sites besides their ids."""
+class SitePositions(NamedTuple):
+    """The sites' coordinates and their order in the files, by which a router's places are matched to them."""
 
     points: np.ndarray | None  # Each one's longitude and latitude.
     positions: Sequence[int]  # Each one's position among all the places that the files list.
     listed: int  # The number of those.
 
 
-def is_json(text: str) -> bool:
+def _is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
 
 
-def seconds_in(text: str, ids: Sequence[str], sites: Whereabouts, source: str, notes: list[str]) -> np.ndarray:
+def _seconds_in(text: str, ids: Sequence[str], sites: SitePositions, source: str, notes: list[str]) -> np.ndarray:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -431,7 +436,7 @@ def seconds_in(text: str, ids: Sequence[str], sites: Whereabouts, source: str, n
             rows = columns = _in_order(answer, ids, sites, source, notes)
         else:
             rows, columns = (_located(each, ids, sites) for each in (answer.origins, answer.targets))
-            _check_moves(metres_between(sites.points, answer.origins[rows, :2]), ids)
+            _check_snapping(metres_between(sites.points, answer.origins[rows, :2]), ids)
         seconds = answer.seconds[np.ix_(rows, columns)]
         np.fill_diagonal(seconds, 0.0)
         if lost := unreachable(seconds):
@@ -443,19 +448,19 @@ def seconds_in(text: str, ids: Sequence[str], sites: Whereabouts, source: str, n
 
 
 def unreachable(seconds: np.ndarray) -> list[int]:
-    """Find few places without which every trip has a time, beginning with the one that lacks the most."""
+    """Greedily pick the places to remove so that every trip has a time: the one with most missing trips first."""
     missing = np.isnan(seconds)
     missing = missing | missing.T
     np.fill_diagonal(missing, False)
     counts, lost = missing.sum(axis=1), []
     while counts.max(initial=0) > 0:
-        lost.append(worst := len(counts) - 1 - int(counts[::-1].argmax()))  # A tie spares the depot, which is first.
+        lost.append(worst := len(counts) - 1 - int(counts[::-1].argmax()))  # Ties go to the last, sparing the depot.
         counts -= missing[worst]
         counts[worst] = 0
     return sorted(lost)
 
 
-def _in_order(answer: Answer, ids: Sequence[str], sites: Whereabouts, source: str, notes: list[str]) -> np.ndarray:
+def _in_order(answer: Answer, ids: Sequence[str], sites: SitePositions, source: str, notes: list[str]) -> np.ndarray:
     if answer.seconds.shape != (sites.listed, sites.listed):
         rows, columns = answer.seconds.shape
         cause = f"this table is {rows} by {columns}, but there are {sites.listed} places to match by their order"
@@ -465,10 +470,10 @@ def _in_order(answer: Answer, ids: Sequence[str], sites: Whereabouts, source: st
     return np.array(sites.positions)
 
 
-def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.ndarray:
-    """Find each site's place in the answer. A router that says how far it moved a place pins it down the better."""
+def _located(places: np.ndarray, ids: Sequence[str], sites: SitePositions) -> np.ndarray:
+    """The index of each site's place in the answer. A stated snapping distance makes the match tighter."""
     assert sites.points is not None
-    found, strays, is_whole = [], [], len(places) == sites.listed
+    found, unmatched, is_whole = [], [], len(places) == sites.listed
     for name, point, position in zip(ids, sites.points, sites.positions, strict=True):
         distances = np.nan_to_num(metres_between(point, places[:, :2]), nan=np.inf)
         misfits = np.abs(distances - np.nan_to_num(places[:, 2]))
@@ -476,33 +481,36 @@ def _located(places: np.ndarray, ids: Sequence[str], sites: Whereabouts) -> np.n
         if is_whole and (misfits[position] <= misfits[best] + 1 or np.isnan(places[position, 0])):
             best = position
         is_unplaced = np.isnan(places[best, 0])  # It has no route either, which is the better message.
-        if not is_unplaced and misfits[best] > (FAR_FROM_ROAD if np.isnan(places[best, 2]) else _SAME):
-            strays.append(name)
+        if not is_unplaced and misfits[best] > (FAR_FROM_ROAD if np.isnan(places[best, 2]) else _MATCH_METRES):
+            unmatched.append(name)
         found.append(best)
-    # A router that does not say how far it moved a place may have only a neighbour of a site that it was not asked for.
+    # Without a snapping distance, a site that the router was not asked about may match a neighbour's place.
     apart, nearest = np.nan_to_num(metres_between(sites.points, places[found, :2])), dict[int, int]()
     for site in apart.argsort().tolist():
         owner = nearest.setdefault(found[site], site)
-        if np.isnan(places[found[site], 2]) and metres_between(sites.points[site], sites.points[[owner]])[0] > _SAME:
-            strays.append(ids[site])
-    if strays:
+        if (
+            np.isnan(places[found[site], 2])
+            and metres_between(sites.points[site], sites.points[[owner]])[0] > _MATCH_METRES
+        ):
+            unmatched.append(ids[site])
+    if unmatched:
         fix = (
             "Ask the router again, for every site where it now is, with the longitude first. Each needs a road nearby."
         )
         raise InputError(
-            f"none of its places is that of {listing(list(dict.fromkeys(strays)))}",
+            f"none of its places is that of {listing(list(dict.fromkeys(unmatched)))}",
             fix=fix,
         )
     return np.array(found)
 
 
-def _check_moves(metres: np.ndarray, ids: Sequence[str]) -> None:
+def _check_snapping(metres: np.ndarray, ids: Sequence[str]) -> None:
     if far := [f"{ids[i]} ({metres[i] / 1000:,.1f} km)" for i in np.flatnonzero(metres > FAR_FROM_ROAD).tolist()]:
         fix = "Check their coordinates, and that the map covers them. If they are right, use cmr roads with --off-road."
         raise InputError(f"these times are from a road far from {listing(far)}", fix=fix)
 
 
-# Read a file of travel times or distances, in whichever layout it has.
+# Any layout
 
 
 class Travel(NamedTuple):
@@ -511,7 +519,7 @@ class Travel(NamedTuple):
 
 
 def read_travel(
-    path: Source, ids: Sequence[str], depots: int, reading: Reading, sites: Whereabouts | None = None
+    path: Source, ids: Sequence[str], depots: int, reading: Reading, sites: SitePositions | None = None
 ) -> Travel:
     """Read the matrix of the sites ``ids``, whose first are the depots. Times are converted to the working unit."""
     source, notes, units = str(path), reading.notes, list[Stated]()
@@ -522,32 +530,32 @@ def read_travel(
         sheet = _travel_sheet(read_workbook(data, source), ids, source, reading)
         rows, head, separator = sheet.rows, sheet.head, ""
         units += travel_units_in(sheet.title, f"{source}, sheet {sheet.title}")
-        table = table_on_sheet(sheet, TRIPS, source, reading) if lists_trips(head, reading) else None
+        table = table_on_sheet(sheet, TRIPS, source, reading) if _lists_trips(head, reading) else None
         units += [] if table and "time" in table else _shown_units(head, source)
-    elif is_json(text := decode(data, source, notes)):
+    elif _is_json(text := decode(data, source, notes)):
         if sites is None:
             raise InputError("a router's JSON cannot be read here", source, "Give a table with the ids.")
-        matrix = seconds_in(text, ids, sites, source, notes)
+        matrix = _seconds_in(text, ids, sites, source, notes)
         return _in_working_unit(matrix, [Stated("second", source)], ids, depots, source, reading)
     else:
         lines = lines_of(text)
         separator = likeliest_separator(lines[-50:])
         rows, head = split_rows(lines, separator, source), list(split_rows(lines[:SEARCHED_ROWS], separator, source))
-        table = table_in_lines(lines, TRIPS, source, reading) if lists_trips(head, reading) else None
+        table = table_in_lines(lines, TRIPS, source, reading) if _lists_trips(head, reading) else None
     if table:
-        units += units_above([row for row in head if row.line < table.header.line], source)
-        matrix = from_trips(table, ids, units)
+        units += _units_above([row for row in head if row.line < table.header.line], source)
+        matrix = _from_trips(table, ids, units)
     else:
-        refuse_unnamed_trips(head, ids, source)
-        matrix = from_labelled(iter(rows), ids, separator, source, notes, units)
+        _refuse_unnamed_trips(head, ids, source)
+        matrix = _from_labelled(iter(rows), ids, separator, source, notes, units)
     return _in_working_unit(matrix, units, ids, depots, source, reading)
 
 
 def _in_working_unit(
     matrix: np.ndarray, units: list[Stated], ids: Sequence[str], depots: int, source: str, reading: Reading
 ) -> Travel:
-    check_zeros(matrix, ids, depots, source, reading)
-    matrix = complete(matrix, ids, source, reading.notes)
+    _check_zeros(matrix, ids, depots, source, reading)
+    matrix = _fill_gaps(matrix, ids, source, reading.notes)
     timed = [each for each in units if each.unit in UNIT_SECONDS]
     if units and not timed:
         return Travel(matrix, next((each for each in units if each.unit != DISTANCE), units[0]))
@@ -568,10 +576,10 @@ def _travel_sheet(sheets: list[Sheet], ids: Sequence[str], source: str, reading:
     """Choose the first sheet of trips, preferring visible sheets to hidden ones and times to distances."""
     ranks = {}
     for position, sheet in enumerate(sheets):
-        trips = lists_trips(sheet.head, reading)
-        if (at := 0 if trips else header_at(sheet.head, ids)) is not None:
-            stated = travel_units_in(sheet.title, "") + units_above(sheet.head[: at + 1], "")
-            partial = not trips and max(ids_listed(sheet.head, ids)) < len(ids)
+        trips = _lists_trips(sheet.head, reading)
+        if (at := 0 if trips else _header_at(sheet.head, ids)) is not None:
+            stated = travel_units_in(sheet.title, "") + _units_above(sheet.head[: at + 1], "")
+            partial = not trips and max(_ids_listed(sheet.head, ids)) < len(ids)
             far = bool(stated) and not any(each.unit in UNIT_SECONDS for each in stated)
             ranks[position] = partial, sheet.hidden, far
     if not sheets:
