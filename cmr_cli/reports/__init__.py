@@ -1,1 +1,1 @@
-"""What people look at: terminal tables, figures and the HTML page."""
+"""Output for people: terminal tables, figures and the HTML page."""

@@ -57,7 +57,7 @@ _OF_CALLOUTS = {
 _SHARES = ("response_met", "failure", "delayed", "late_return", "any_late_return")
 
 
-# A comparison of plans as a table, as JSON, and in one sentence.
+# A comparison of plans
 
 
 def comparison_rows(comparison: Comparison) -> Rows:
@@ -100,7 +100,7 @@ def _cells(figure: Figure, scale: float, size: float) -> list[str]:
 
 
 def verdict(comparison: Comparison) -> str:
-    """Weigh the cheapest of the other plans against the first. If nothing has a price, the driving stands in."""
+    """One sentence that compares the cheapest other plan with the first, by driving time if nothing has a cost."""
     instance, figures, names = comparison.plans[0].instance, comparison.figures, comparison.names
     measure = "total" if any(each.own.value for each in figures["total"]) else "driving"
     best = min(range(1, len(names)), key=lambda index: figures[measure][index].own.value)
@@ -133,7 +133,7 @@ def _change(figure: Figure, noun: str) -> str:
     return more_or_fewer(figure.difference.value, noun) if is_clear(figure.difference, 1.0) else ""
 
 
-# A simulation's estimates as JSON and as tables.
+# A simulation's estimates
 
 
 def simulation_document(simulation: Simulation) -> dict[str, Any]:

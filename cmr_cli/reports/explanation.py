@@ -1,4 +1,4 @@
-"""An explanation as text for the terminal, and as rows."""
+"""The explanation of a plan's visits, as text for the terminal and as rows."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from cmr_cli.reports.grid import Grid, amount, as_text, roughly, wrapped
 from cmr_cli.reports.plan_tables import label, when
 from cmr_cli.time_units import converted
 
-_WORTH_SAYING = 0.001  # A saving is mentioned if it is over this share of what a mean visit costs.
-_UNBROKEN = 1000  # A long rule may wrap, since it is of no use away from its row.
+_LEAST_SAVING = 0.001  # A saving is mentioned if it is over this share of what a mean visit costs.
+_UNLIMITED_WIDTH = 1000  # A table width at which no column moves to a block below, away from its row.
 
 
 def explanation_rows(explanation: Explanation) -> Rows:
@@ -33,7 +33,7 @@ def _timed(explanation: Explanation, key: str, time: float | None) -> dict[str, 
 
 
 def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, Any]:
-    """Every row has the same keys."""
+    """The outcome of moving a visit to this day. Every row has the same keys."""
     found, row = each.days[day], _timed(explanation, "day", explanation.diary.times_of(day)[0])
     row |= {"planned": found is None, "rule": None, "text": None, "technician": None}
     row |= _timed(explanation, "start", None) | {"cost": None, "driving": None, "avoided": 0, "shifted": []}
@@ -65,7 +65,9 @@ def explanation_text(explanation: Explanation, width: int) -> str:
         name, moment = label(visit.customer, visit.task), _moment(explanation, visit.start)
         heading = f"{name}, {moment}, by technician {visit.technician}: {each.reason.kind}"
         lines = [heading, wrapped(_sentences(explanation, each), width)]
-        parts.append("\n".join([*lines, "", as_text(_grid(explanation, each), _UNBROKEN)] if each.days else lines))
+        parts.append(
+            "\n".join([*lines, "", as_text(_grid(explanation, each), _UNLIMITED_WIDTH)] if each.days else lines)
+        )
     if explanation.unexplained:
         parts.append(f"--full also explains the last {counted(explanation.unexplained, 'visit')}.")
     if any(each.days for each in explanation.visits):
@@ -84,7 +86,7 @@ def _moment(explanation: Explanation, time: float) -> str:
 
 
 def _sentences(explanation: Explanation, each: Explained) -> str:
-    """The reason, and what the other days show."""
+    """The reason for a visit's day, and whether another day would be better."""
     moves = [move for move in each.days.values() if isinstance(move, Move)]
     instance, diary = explanation.plan.instance, explanation.diary
     if not moves:
@@ -93,7 +95,7 @@ def _sentences(explanation: Explanation, each: Explained) -> str:
     verdict, other = "No day around it is cheaper.", f"Making it {diary.on(move.start)} would save"
     if move.avoided > 0:
         verdict = f"Making it {diary.on(move.start)} would avoid a breach."
-    elif move.cost < -_WORTH_SAYING * diary.problem.mean_visit_cost:
+    elif move.cost < -_LEAST_SAVING * diary.problem.mean_visit_cost:
         verdict = f"{other} {roughly(-move.cost, instance.currency)}."
     elif not diary.problem.mean_visit_cost and move.driving < -1e-6 * diary.length:
         verdict = f"{other} {diary.duration(-move.driving)} of driving."

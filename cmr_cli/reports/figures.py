@@ -33,12 +33,9 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-# What all figures share: the palette, the style, and saving.
-
-
 @contextmanager
 def styled() -> Iterator[None]:
-    """Build and save figures inside this. It sets the user's own matplotlib settings aside."""
+    """The context in which to build and save figures. It overrides the user's own matplotlib settings."""
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if not key.startswith("backend")}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

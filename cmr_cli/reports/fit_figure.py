@@ -1,4 +1,4 @@
-"""Fitted laws over the Kaplan-Meier curve of their records."""
+"""Plot fitted survival functions over the Kaplan-Meier or Turnbull estimate from their records."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,11 +13,11 @@ from cmr_cli.analysis.lifetimes import Lifetimes, kaplan_meier
 from cmr_cli.model.laws import PARAMETERS
 from cmr_cli.reports.figures import SERIES, save, short, styled
 
-MOST_GROUPS = 12
+_MOST_GROUPS = 12
 
 
 def save_fit_figure(path: Path, groups: Mapping[str, Lifetimes], fits: Mapping[str, Sequence[Fit]]) -> None:
-    shown = list(fits)[:MOST_GROUPS]
+    shown = list(fits)[:_MOST_GROUPS]
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
     with styled(), np.errstate(all="ignore"):

@@ -1,4 +1,7 @@
-"""A table of finished texts, its forms for a terminal, Markdown and LaTeX, and amounts in words."""
+"""A table of formatted cells, its layouts for a terminal, Markdown and LaTeX, and the wording of amounts.
+
+The LaTeX tables need only booktabs, and fit the page of the article class under pdflatex.
+"""
 
 import itertools
 import math
@@ -26,10 +29,10 @@ _ACCENTS = dict(
 # Sizes in points, for \scriptsize on the 345 by 550 points of the article class.
 TEXT_WIDTH, _GAP, _LINES = 340, 6, 56
 _LONGEST_KEY = 30  # A longer name is broken over several lines.
-_FLOATS = 10  # LaTeX can hold back only so many tables that wait for a page.
+_FLOATS = 10  # LaTeX can queue only so many floats.
 
 
-# A table of finished texts, and its forms for a terminal and for Markdown.
+# Tables for a terminal and for Markdown
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,8 @@ class Grid:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    keys: int = 1  # So many columns at the left name a row.
-    texts: tuple[int, ...] = ()  # Further columns that hold words, and are also set to the left.
+    keys: int = 1  # The number of columns at the left that identify a row.
+    texts: tuple[int, ...] = ()  # Further columns that hold text, and are also left-aligned.
     caption: str = ""
 
     def is_text(self, column: int) -> bool:
@@ -62,7 +65,7 @@ def as_text(grid: Grid, width: int) -> str:
     """Lay a table out for a terminal. Columns that do not fit go on below, beside the key columns again."""
     lines = [[cell.replace(" ± ", " +-") for cell in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    blocks = column_blocks(grid, widths, 2, width)
+    blocks = _column_blocks(grid, widths, 2, width)
 
     def padded(cell: str, column: int) -> str:
         space = " " * (widths[column] - cell_len(cell))
@@ -76,8 +79,8 @@ def as_text(grid: Grid, width: int) -> str:
     return "\n".join(filter(None, (wrapped(grid.title, width), body, wrapped(grid.caption, width))))
 
 
-def column_blocks(grid: Grid, widths: Sequence[float], gap: float, room: float) -> list[list[int]]:
-    """Share the columns among blocks that each fit the ``room``, and each begin with the key columns."""
+def _column_blocks(grid: Grid, widths: Sequence[float], gap: float, room: float) -> list[list[int]]:
+    """Split the columns into blocks that are at most ``room`` wide. Each block begins with the key columns."""
     blocks = [list(range(grid.keys))]
     for column in range(grid.keys, len(widths)):
         if len(blocks[-1]) > grid.keys and sum(widths[index] + gap for index in blocks[-1]) + widths[column] > room:
@@ -102,7 +105,7 @@ def as_markdown(grid: Grid, level: int = 2) -> str:
     return "\n".join([heading, "", header, rule, *rows, "", markdown_text(grid.caption)]).rstrip() + "\n"
 
 
-# Tables for a LaTeX document. They need only booktabs, and fit the page of the article class under pdflatex.
+# Tables for LaTeX
 
 
 def label_of(name: str) -> str:
@@ -124,7 +127,7 @@ def _tables(grid: Grid, labels: Iterator[str]) -> list[str]:
         if len(cell) == 1 and " " in cell[0] and all(width_of(row[column][0]) < width_of(cell[0]) for row in rows):
             header[column] = cell[0].rsplit(" ", 1)
     widths = [max(width_of(line) for cell in column for line in cell) for column in zip(header, *rows, strict=True)]
-    layouts = [column_blocks(grid, widths, _GAP, room) for room in range(100, TEXT_WIDTH - _GAP + 1, 2)]
+    layouts = [_column_blocks(grid, widths, _GAP, room) for room in range(100, TEXT_WIDTH - _GAP + 1, 2)]
     blocks = min(layouts, key=len)  # The narrowest room that gives the fewest blocks also evens them out.
     tallest = max((len(cell) for row in rows for cell in row), default=1)
     together = len(blocks) * (len(rows) + 5) * tallest <= _LINES
@@ -201,7 +204,7 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
-# Amounts of time and of other things, in the words that reports share.
+# Amounts in words
 
 
 def amount(value: float, size: float, sign: str = "") -> str:
@@ -212,7 +215,7 @@ def amount(value: float, size: float, sign: str = "") -> str:
 
 
 def hours_in(instance: Instance) -> tuple[float, str]:
-    """The factor and the unit by which a time is shown. Without a unit of time, it stays as it is."""
+    """The factor that converts a time to hours, and its label. Without a unit of time, they are 1 and ""."""
     return (converted(1.0, instance.time_unit, "hour"), "h") if instance.time_unit else (1.0, "")
 
 

@@ -9,19 +9,19 @@ from cmr_cli.reports.grid import Grid, amount, hours_in, more_or_fewer, roughly,
 _TIMES = {"overtime": "overtime", "response_mean": "response"}
 
 
-def name_of(option: Option) -> str:
+def _name_of(option: Option) -> str:
     change, kind = option.crew[:2]
     return {0: "today", 1: f"one more {kind}", -1: f"one {kind} fewer"}[change]
 
 
 def _who(option: Option) -> str:
-    """Wages and homes differ within a kind, so the table and the verdict say who is meant."""
+    """Name the technician who is copied or removed, since wages and homes differ within a kind."""
     change, _, who, _ = option.crew
     return {0: "", 1: f" (like {who.rpartition('+')[0]})", -1: f" ({who})"}[change]
 
 
 def _with_who(option: Option) -> str:
-    return name_of(option) + _who(option)
+    return _name_of(option) + _who(option)
 
 
 def hiring_rows(hiring: Hiring) -> Rows:
@@ -29,7 +29,7 @@ def hiring_rows(hiring: Hiring) -> Rows:
     for option in hiring.options:
         change, kind, who, instance = option.crew
         row = {
-            "crew": name_of(option),
+            "crew": _name_of(option),
             "change": change,
             "kind": kind,
             "who": who,
@@ -131,7 +131,7 @@ def _give_or_take(margin: float) -> str:
 
 
 def _break_even(option: Option) -> float | None:
-    """The price of a miss at which a change neither pays nor costs."""
+    """The cost per miss at which a change of crew breaks even."""
     if option.outcome not in (CHEAPER_BUT_WORSE, DEARER_BUT_BETTER):
         return None
     return -option.figures["total"].difference.value / option.figures["misses"].difference.value

@@ -87,7 +87,7 @@ def _unit(table: Table, key: str, working: str | None) -> str | None:
         return "degree"
     if key in ("x", "y", "distance"):
         return next((each.unit for each in lengths_in(table.label(key), "")), None)
-    units = getattr(table, "units", None)  # A table whose reading broke off has none.
+    units = getattr(table, "units", None)  # A table that could not be read to the end has none.
     money = units.currencies.get(key, "") if units else ""
     values = table.understood.get(key, {}).values()
     is_number = any(isinstance(value, float) for value in values)
@@ -177,7 +177,7 @@ def _short(value: object) -> str:
 
 
 def _problems_text(problems: list[dict[str, str]], width: int) -> str:
-    """List the problems, but only the first few of those that differ in nothing but their rows and values."""
+    """List the problems, but only the first few of those that differ only in their rows and values."""
     if not problems:
         return "No problems were found."
     alike = defaultdict[str, list[dict[str, str]]](list)

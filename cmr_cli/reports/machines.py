@@ -1,4 +1,4 @@
-"""Each machine's best interval, and the fitted laws, as tables and as JSON."""
+"""Phase I's optimal interval, window and cost rate for each machine, and the fitted laws, as tables and as JSON."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,10 +16,7 @@ if TYPE_CHECKING:  # Fitting is slow to import.
     from cmr_cli.analysis.fitting import Fit
 
 _FIELDS = {"interval": "age", "opening": "opening", "closing": "closing", "rate": "rate"}
-_OF_THE_PAPER = _FIELDS | {"wait": "wait"}
-
-
-# Phase I alone: each machine's best interval, window and rate.
+_FIXED_WAIT_FIELDS = _FIELDS | {"wait": "wait"}
 
 
 def interval_document(problem: Problem) -> dict[str, Any]:
@@ -42,7 +39,7 @@ def interval_document(problem: Problem) -> dict[str, Any]:
                 "law": str(machine.law),
                 **{key: float(own[field]) for key, field in _FIELDS.items()},
                 **{key: float(value if np.isfinite(own["age"]) else np.nan) for key, value in visit.items()},
-                "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _OF_THE_PAPER.items()},
+                "fixed_wait": None if skip else {key: float(paper[field]) for key, field in _FIXED_WAIT_FIELDS.items()},
                 "age": machine.age,
                 "max_interval": limit if machine.max_interval < np.inf else None,
             }
@@ -99,9 +96,6 @@ def _limit_cells(limit: dict[str, Any] | None) -> list[str]:
     if limit is None:
         return ["-", "-"]
     return [number(limit["interval"], 1), number(limit["extra_rate"], 5) if limit["binds"] else "-"]
-
-
-# Fitted laws as JSON and as a table.
 
 
 def fit_entries(group: str, records: Lifetimes, fits: Sequence["Fit"]) -> list[dict[str, Any]]:

@@ -1,4 +1,8 @@
-"""A plan as one HTML page. It opens offline, and its script only adds the filters and the details."""
+"""A plan as one HTML page. It opens offline, and its script only adds the filters and the details.
+
+The page begins with the plan's dates, what needs attention and what a replan has changed. The visits follow on a board
+of technicians by day, in lists and on a map. The template page.html reads the classes here by attribute name.
+"""
 
 import base64
 import hashlib
@@ -36,7 +40,7 @@ from cmr_cli.reports.terminal import breakdowns
 from cmr_cli.time_units import converted
 from cmr_cli.version import VERSION
 
-_PLAIN_NAMES = r"((asset|site|machine|customer)s?|equipment|register|list|export|data|input|table|book|sheet|\d)+"
+_GENERIC_NAMES = r"((asset|site|machine|customer)s?|equipment|register|list|export|data|input|table|book|sheet|\d)+"
 _CAUSES = {
     "unplanned": "Due dates that the plan does not keep",
     "appointment": "Due dates that are missed for an appointment or a pin",
@@ -44,25 +48,25 @@ _CAUSES = {
     "overdue": "Already overdue when the plan begins",
 }
 
-MOST_VISITS = 20_000  # A larger plan is shown up to so many visits.
-_SMALL_CREW = 30  # The board of a larger crew leaves out those who have no visit or leave in a week.
+_MOST_VISITS = 20_000  # A larger plan is shown up to so many visits.
+_SMALL_CREW = 30  # A larger crew's board omits those who have neither a visit nor an absence in a week.
 
-WIDTH, HEIGHT = 1000, 600
+_WIDTH, _HEIGHT = 1000, 600
 _FILLED = 0.88  # The share of the map that the sites span.
 
-MOST_CUSTOMERS = 200
+_MOST_CUSTOMERS = 200
 
 
-# What the page puts first: the plan's dates, what needs attention, and what a replan has changed.
+# The top of the page
 
 
 def heading(instance: Instance) -> str:
     """A file's name is the heading, unless it only says what kind of table it is."""
-    is_plain = re.fullmatch(_PLAIN_NAMES, fold(instance.name))
-    return "Maintenance plan" if is_plain else instance.name
+    is_generic = re.fullmatch(_GENERIC_NAMES, fold(instance.name))
+    return "Maintenance plan" if is_generic else instance.name
 
 
-def subtitle(result: Result) -> str:
+def _subtitle(result: Result) -> str:
     instance, calendar = result.instance, result.instance.calendar
     if calendar is None:
         return plan_tables.title(result)
@@ -72,7 +76,7 @@ def subtitle(result: Result) -> str:
 
 
 def attention(result: Result) -> dict[str, list[str]]:
-    """The sentences under each cause, with the gravest cause first. Breakdowns have their own place."""
+    """The warnings, grouped by cause with the most serious first. Breakdowns are listed elsewhere."""
     instance, groups = result.instance, defaultdict[str, list[str]](list)
     for violation in result.violations:
         groups["Broken rules"].append(violation.message)
@@ -83,7 +87,7 @@ def attention(result: Result) -> dict[str, list[str]]:
     breached = {breach.customer for breach in result.breaches}
     for visit in sorted(result.visits, key=lambda visit: visit.start):
         if visit.late and visit.customer not in breached:
-            moment = plan_tables.when(visit.start, instance.horizon, instance.calendar)
+            moment = when(visit.start, instance.horizon, instance.calendar)
             groups["Visits that come later than is economical"].append(f"{visit.customer} at {moment}")
     for customer in result.customers:
         if customer.overdue and customer.id not in breached:
@@ -91,12 +95,12 @@ def attention(result: Result) -> dict[str, list[str]]:
     return groups
 
 
-def changes_by_cause(result: Result) -> tuple[Grid, list[Change]]:
-    """Each change once, with the breakdowns first, then what made room for them, and the additions last."""
+def _changes_by_cause(result: Result) -> tuple[Grid, list[Change]]:
+    """List each change once: the breakdowns first, then the visits that they displaced, and the additions last."""
     instance = result.instance
 
     def slot(technician: str | None, start: float | None) -> str:
-        return "" if start is None else f"{technician}, {plan_tables.when(start, instance.horizon, instance.calendar)}"
+        return "" if start is None else f"{technician}, {when(start, instance.horizon, instance.calendar)}"
 
     def rank(change: Change) -> tuple[bool, bool, bool, float]:
         return (
@@ -115,7 +119,7 @@ def changes_by_cause(result: Result) -> tuple[Grid, list[Change]]:
     return Grid(title, [instance.noun, "change", "was", "is now", "why"], rows, keys=5, caption=caption), changes
 
 
-# A plan's visits as the page shows them: on a board of technicians by day, and in lists.
+# The board
 
 
 class Period(NamedTuple):
@@ -130,11 +134,13 @@ _WHOLE = Period("", "visits", "")  # A plan without dates or shifts is one week 
 
 
 class Entry(NamedTuple):
+    """A visit on the board."""
+
     number: int
     brief: Brief
     technician: int  # The position in the crew.
     site: int
-    day: int  # That on which its shift begins, counted from the Monday of the plan's first week.
+    day: int  # The day on which its shift begins, counted from the Monday of the plan's first week.
     start: str
     end: str
     facts: list[tuple[str, str]]  # What only the visit's details show.
@@ -158,6 +164,8 @@ class Week:
 
 
 class Board:
+    """The visits by week, technician and day."""
+
     def __init__(self, result: Result, problem: Problem) -> None:
         instance = self.instance = result.instance
         self.result, self.fleet, self.calendar, briefs = result, problem.fleet, instance.calendar, briefs_of(result)
@@ -172,7 +180,7 @@ class Board:
         if self.has_days:
             self.midnight, self.day_length = days_of(instance, np.zeros(0))
         self.first_day = self.calendar.start.weekday() if self.calendar else 0
-        earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:MOST_VISITS]
+        earliest = sorted(range(len(briefs)), key=lambda index: briefs[index].visit.start)[:_MOST_VISITS]
         self.entries = [self._entry(index, briefs[index]) for index in sorted(earliest)]
         spans = list(map(self._hours_of, self.entries))
         self.first_hour = math.floor(min((begin for begin, _ in spans), default=0))
@@ -217,7 +225,7 @@ class Board:
                 ", ".join(filter(None, item.texts)),
                 why_no_visit(self.result, diary, item.id),
             )
-            for item in places[:MOST_VISITS]
+            for item in places[:_MOST_VISITS]
         ]
 
     def marks_of(self, change: Change) -> list[dict[str, str]]:
@@ -272,13 +280,13 @@ class Board:
         return self.midnight + (day - self.first_day) * self.day_length
 
     def _hours_of(self, entry: Entry) -> tuple[float, float]:
-        """From its day's midnight. Any day is taken to have 24 hours."""
+        """A visit's start and end, in hours from its day's midnight. Any day is taken to have 24 hours."""
         visit, midnight = entry.brief.visit, self._midnight_of(entry.day)
         begin, end = (round(24 * (time - midnight) / self.day_length, 4) for time in (visit.start, visit.end))
         return begin, min(end, begin + 24.0)
 
-    def _with_news(self, entries: list[Entry], days: list[int]) -> list[int]:
-        """Those who have a visit or leave of their own in a week."""
+    def _active_technicians(self, entries: list[Entry], days: list[int]) -> list[int]:
+        """The technicians who have a visit or an absence of their own in a week."""
         begin, end = self._midnight_of(days[0]), self._midnight_of(days[-1] + 1)
         away = (each.technician for each in self.instance.absences if each.begin < end and begin < each.end)
         return sorted({entry.technician for entry in entries} | {self.crew[name] for name in away if name in self.crew})
@@ -291,7 +299,7 @@ class Board:
         crew, weeks = range(len(self.instance.technicians)), []
         for monday in sorted(by_monday):
             week = Week(self._week(monday), [monday + each for each in weekdays])
-            shown = crew if len(crew) <= _SMALL_CREW else self._with_news(by_monday[monday], week.days)
+            shown = crew if len(crew) <= _SMALL_CREW else self._active_technicians(by_monday[monday], week.days)
             week.rows = {technician: {day: [] for day in week.days} for technician in shown}
             for entry in by_monday[monday]:
                 week.rows[entry.technician][entry.day].append(entry)
@@ -299,17 +307,19 @@ class Board:
         return weeks
 
 
-# The page's map. Degrees are drawn in Web Mercator, so that a street background fits under them.
+# The map
 
 
 class Map:
+    """The sites and routes in SVG coordinates. Degrees are projected in Web Mercator, to fit a street background."""
+
     def __init__(self, instance: Instance, entries: Sequence[Entry]) -> None:
         is_shown = np.array([name not in instance.homes for name in instance.sites])
         x, y = np.asarray(instance.coordinates, float)[is_shown].T
         if instance.geographic:  # The world runs from 0 to 1, as in a tile server.
             x, y = x / 360 + 0.5, np.arcsinh(np.tan(np.radians(y.clip(-85, 85)))) / (2 * np.pi) - 0.5
         points = np.column_stack([x, -y])
-        size = np.array([WIDTH, HEIGHT])
+        size = np.array([_WIDTH, _HEIGHT])
         self.scale = _FILLED / max(float((np.ptp(points, axis=0) / size).max()), 1e-9)
         corner = (points.min(axis=0) + points.max(axis=0) - size / self.scale) / 2
         self.left, self.top = corner.tolist()
@@ -317,7 +327,7 @@ class Map:
         self.legs = self._legs(instance, entries, np.where(is_shown, is_shown.cumsum() - 1, -1))
 
     def _legs(self, instance: Instance, entries: Sequence[Entry], point_of: np.ndarray) -> list[str]:
-        """Each visit's path is the way to it, and the way back if it ends a shift. A home has the point -1."""
+        """The SVG path to each visit, and back to the depot if it ends a route. A home has the point -1."""
         fleet, legs = fleet_of(instance), []
         for index, entry in enumerate(entries):
             route = fleet.routes[fleet.first_route[entry.technician] + entry.brief.visit.shift - 1]
@@ -328,7 +338,7 @@ class Map:
         return legs
 
 
-# A plan as one HTML page. It opens offline, and its script only adds the filters and the details.
+# The whole page
 
 
 def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
@@ -337,7 +347,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     is_the_papers = not (instance.calendar or instance.currency) and instance.noun == "customer"
     first, second = overview.figures(), plan_tables.headline(result)
-    changes, listed = (None, []) if result.changes is None else changes_by_cause(result)
+    changes, listed = (None, []) if result.changes is None else _changes_by_cause(result)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
@@ -346,7 +356,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
         heading=heading(instance),
         unkept=result.unkept,
         breakdowns=breakdowns(result),
-        subtitle=subtitle(result),
+        subtitle=_subtitle(result),
         how=plan_tables.how_it_ran(result),
         opening=second if is_the_papers else first,
         measures=first if is_the_papers else second,
@@ -359,7 +369,7 @@ def write_page(path: Path, result: Result, advice: Sequence[str]) -> None:
         map=None if instance.coordinates is None else Map(instance, board.entries),
         notes=[*notes_of(result), *advice],
         figures=svg_figures(result, ["curves"] if instance.calendar else ["timeline", "curves"]),
-        customers=plan_tables.customer_grid(result, MOST_CUSTOMERS),
+        customers=plan_tables.customer_grid(result, _MOST_CUSTOMERS),
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

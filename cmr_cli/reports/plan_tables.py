@@ -1,4 +1,4 @@
-"""A plan's headline figures and tables, for the terminal and the page alike."""
+"""A plan's headline figures and tables, shared by the terminal and the HTML page."""
 
 import math
 from collections import Counter
@@ -27,10 +27,7 @@ ENDINGS = {
     "interrupted": "interrupted",
 }
 
-_WORTH_SHOWING = 0.005  # Share of the total from which earlier downtime is shown.
-
-
-# A plan's headline figures and tables, for the terminal and the page alike.
+_LEAST_EARLIER_SHARE = 0.005  # Downtime before the plan is shown if it costs over this share of the total.
 
 
 def contents(instance: Instance) -> str:
@@ -79,12 +76,12 @@ def label(customer: str, task: str | None) -> str:
     return f"{customer} ({task})" if task and task != customer else customer
 
 
-def money(amount: float, instance: Instance, decimals: int = 0) -> str:
+def _money(amount: float, instance: Instance, decimals: int = 0) -> str:
     return f"{amount:,.{decimals}f} {instance.currency}".strip()
 
 
 def breached(result: Result) -> str:
-    """Say what a plan's breaches are of."""
+    """Name the kinds of rule that the plan can breach, as in "of a due date"."""
     limited = any(machine.max_interval < math.inf for machine in result.instance.machines)
     instance = result.instance
     rules = {
@@ -99,17 +96,17 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     """Each figure's name, value and meaning. A plan of contracts and tasks opens with its work."""
     instance = result.instance
     if not instance.has_windows and not instance.lawless:
-        return [*_model_figures(result), *callout_figures(result), *_balance_figures(result)]
-    figures = work_figures(result)
+        return [*_model_figures(result), *_callout_figures(result), *_balance_figures(result)]
+    figures = _work_figures(result)
     if modelled := len(instance.machines) - instance.lawless:
         shown = [name for name, _, _ in figures]
         figures += [figure for figure in _model_figures(result) if figure[0] not in (*shown, "Travel")]
         if instance.lawless:
             figures.append(("Laws", f"{modelled:,}", "machines have one; cost, wait and failure leave the others out"))
-    return [*figures, *callout_figures(result), *_balance_figures(result)]
+    return [*figures, *_callout_figures(result), *_balance_figures(result)]
 
 
-def callout_figures(result: Result) -> list[tuple[str, str, str]]:
+def _callout_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, unit = result.summary, result.instance.time_unit
     reserve = result.details.get("reserve")
     figures = (
@@ -156,7 +153,7 @@ def _balance_figures(result: Result) -> list[tuple[str, str, str]]:
     ]
 
 
-def work_figures(result: Result) -> list[tuple[str, str, str]]:
+def _work_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, instance = result.summary, result.instance
     scale, unit = (converted(1.0, instance.time_unit, "hour"), "hours") if instance.time_unit else (1.0, "time")
     tasks, work = (
@@ -164,7 +161,7 @@ def work_figures(result: Result) -> list[tuple[str, str, str]]:
         sum(v.end - v.start - v.pause for v in result.visits),
     )
     cost = instance.travel_cost * (summary.travel + summary.setup)
-    priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {money(cost, instance)}" if cost else ""
+    priced = f"; {'with the set-up, ' if summary.setup else ''}this costs {_money(cost, instance)}" if cost else ""
     figures = [
         ("Visits", f"{summary.visits:,}", (f"{tasks:,} for tasks; " if tasks else "") + f"{summary.late:,} late"),
         ("Work", number(scale * work, 1), f"{unit} at the sites"),
@@ -182,10 +179,10 @@ def _model_figures(result: Result) -> list[tuple[str, str, str]]:
         bound += f"; this one is {percent(summary.gap)} above it"
     return [
         ("Objective", number(summary.objective), f"expected cost per {result.instance.time_unit or 'unit of time'}"),
-        *_real_figures(result),
-        *_carried_figures(result),
+        *_simulated_figures(result),
+        *_terminal_cost_figures(result),
         ("Bound", number(summary.bound), bound),
-        *_tight_figures(result),
+        *_tight_bound_figures(result),
         ("Cost", number(summary.cost), "the paper's sum of mean cost rates"),
         ("Wait", number(summary.wait), "mean downtime of a machine that has failed"),
         ("Failure", percent(summary.failure), "mean chance that a visit finds a failure"),
@@ -203,19 +200,19 @@ def _model_figures(result: Result) -> list[tuple[str, str, str]]:
     ]
 
 
-def _carried_figures(result: Result) -> list[tuple[str, str, str]]:
+def _terminal_cost_figures(result: Result) -> list[tuple[str, str, str]]:
     meaning = "driving and limits passed on to the next plan; the search lowers the sum of both"
     return [("Carried", number(result.summary.carried), meaning)] if result.summary.carried else []
 
 
-def _tight_figures(result: Result) -> list[tuple[str, str, str]]:
+def _tight_bound_figures(result: Result) -> list[tuple[str, str, str]]:
     if (bound := result.summary.tight_bound) is None:
         return []
     above = f"; this one is {percent(gap(result.summary.objective, bound))} above it" if bound else ""
     return [("Tight", number(bound), f"a bound that knows the calendar{above}")]
 
 
-def _real_figures(result: Result) -> list[tuple[str, str, str]]:
+def _simulated_figures(result: Result) -> list[tuple[str, str, str]]:
     summary, price = result.summary, result.instance.overtime_cost
     if summary.real is None or summary.real_interval is None:
         return []
@@ -267,17 +264,17 @@ def change_summary(result: Result) -> tuple[str, str]:
 
 
 def change_grid(result: Result, most: int) -> Grid:
-    """List the earliest changes by technician, additions last. A visit that changes hands is listed for both."""
+    """List the earliest changes by technician, additions last. A reassigned visit is listed for both technicians."""
     instance, changes = result.instance, result.changes or ()
     rows = []
     for change in sorted(changes, key=lambda c: (c.kind == "added", min(c.start, c.old_start or math.inf)))[:most]:
         new, old = (when(time or 0.0, instance.horizon, instance.calendar) for time in (change.start, change.old_start))
-        handed = change.old_technician not in (None, change.technician)
-        before = f"{change.old_technician}, {old}" if handed else old
+        is_reassigned = change.old_technician not in (None, change.technician)
+        before = f"{change.old_technician}, {old}" if is_reassigned else old
         detail = f"from {before}" if change.old_start is not None else ""
         name = label(change.customer, change.task)
         rows.append([change.technician, change.kind, name, new, detail, change.reason])
-        if handed:
+        if is_reassigned:
             rows.append(
                 [str(change.old_technician), "moved", name, old, f"to {change.technician}, {new}", change.reason]
             )
@@ -304,74 +301,73 @@ def when(time: float, horizon: float, calendar: Calendar | None) -> str:
     return f"{time:.{max(2, 3 - math.floor(math.log10(horizon)))}f}"
 
 
-# What a manager asks of a plan: the money, the failures, and each technician's load.
-
-
 class Overview:
+    """A manager's view of a plan: the expected spending, the failures and each technician's load."""
+
     def __init__(self, result: Result) -> None:
         self.result, self.instance, self.summary = result, result.instance, result.summary
         self.problem = Problem.of(result.instance)
-        self.played = score(self.problem, schedule_of(result.instance, result.visits))
+        self.scored = score(self.problem, schedule_of(result.instance, result.visits))
 
     def spending(self) -> dict[str, float]:
-        """The expected spending within the plan's time, by its purpose."""
-        visits, machines = self.played.visits, self.problem.machines
-        visited, played = machines[visits["customer"]], self.played.machines
-        calls = {"Call-outs": float(machines["call_cost"] @ played["calls"])} if self.summary.callouts else {}
+        """The expected spending within the horizon, by category."""
+        visits, machines = self.scored.visits, self.problem.machines
+        visited, scored = machines[visits["customer"]], self.scored.machines
+        calls = {"Call-outs": float(machines["call_cost"] @ scored["calls"])} if self.summary.callouts else {}
         return {
             "Service": float(visited["preventive_cost"] @ (1 - visits["failure"])),
             "Repairs": float(visited["corrective_cost"] @ visits["failure"]),
-            "Downtime": float(machines["downtime_cost"] @ (played["downtime"] - played["down_before"])),
-            "Driving": self.instance.travel_cost * (self.played.travel + self.played.setup),
+            "Downtime": float(machines["downtime_cost"] @ (scored["downtime"] - scored["down_before"])),
+            "Driving": self.instance.travel_cost * (self.scored.travel + self.scored.setup),
         } | calls
 
     def figures(self) -> list[tuple[str, str, str]]:
         """Each figure's name, value and meaning."""
         if not self.instance.has_laws:
             driving = self.spending()["Driving"]
-            cost = [("Cost", money(driving, self.instance), "of the driving and the set-up")] if driving else []
+            cost = [("Cost", _money(driving, self.instance), "of the driving and the set-up")] if driving else []
             return [*cost, *headline(self.result)]
-        spending, failures = self.spending(), self.played.visits["failure"].sum()
+        spending, failures = self.spending(), self.scored.visits["failure"].sum()
         meanings = {
             "Service": f"cost of visits that find the {self.instance.noun} working",
             "Repairs": "cost of visits that find it failed",
             "Downtime": f"cost of failed {self.instance.noun}s waiting for a visit",
             "Call-outs": f"cost of the {self.summary.callouts:,.1f} expected, with their downtime",
-            "Driving": ("cost of the road and the set-up" if self.played.setup else "cost of the time on the road")
+            "Driving": ("cost of the road and the set-up" if self.scored.setup else "cost of the time on the road")
             if self.instance.travel_cost
             else "no travel cost was given",
         }
         decimals = 0 if sum(spending.values()) >= 1000 else 2
         figures = [
-            ("Total", money(sum(spending.values()), self.instance, decimals), "expected cost up to the horizon"),
-            *((name, money(amount, self.instance, decimals), meanings[name]) for name, amount in spending.items()),
+            ("Total", _money(sum(spending.values()), self.instance, decimals), "expected cost up to the horizon"),
+            *((name, _money(amount, self.instance, decimals), meanings[name]) for name, amount in spending.items()),
         ]
-        before = float(self.problem.machines["downtime_cost"] @ self.played.machines["down_before"])
-        if before > _WORTH_SHOWING * sum(spending.values()):
+        before = float(self.problem.machines["downtime_cost"] @ self.scored.machines["down_before"])
+        if before > _LEAST_EARLIER_SHARE * sum(spending.values()):
             figures.append(
-                ("Earlier", money(before, self.instance, decimals), "downtime before the plan, not in the total")
+                ("Earlier", _money(before, self.instance, decimals), "downtime before the plan, not in the total")
             )
-        work = {figure[0]: figure for figure in work_figures(self.result)}
+        work = {figure[0]: figure for figure in _work_figures(self.result)}
         return [
             work["Visits"],
             work["Work"],
             *([work["Driving"]] if self.instance.has_windows else []),
             *(figure for figure in figures if figure[0] != "Driving" or not self.instance.has_windows),
             ("Failures", f"{failures:,.1f}", f"expected among {self.summary.visits:,} visits"),
-            *(figure for figure in callout_figures(self.result) if figure[0] != "Call-outs"),
+            *(figure for figure in _callout_figures(self.result) if figure[0] != "Call-outs"),
             work["Breaches"],
         ]
 
     def load(self) -> Grid:
         crew, unit = self.instance.technicians, self.instance.time_unit
-        loads = played_loads(self.problem, self.played.visits, self.played.routes)
+        loads = played_loads(self.problem, self.scored.visits, self.scored.routes)
         hours = np.column_stack(loads[:3]) * (converted(1.0, unit, "hour") if unit else 1.0)
-        counts = np.bincount(self.played.visits["technician"], minlength=len(crew))
+        counts = np.bincount(self.scored.visits["technician"], minlength=len(crew))
         rows = [
             [technician.id, f"{count:,}", *(f"{each:,.1f}" for each in own), percent(share, 0) if own[2] else "-"]
             for technician, count, own, share in zip(crew, counts, hours, loads.shares, strict=True)
         ]
-        driving = "driving, set-up" if self.played.setup else "driving"
+        driving = "driving, set-up" if self.scored.setup else "driving"
         header = ["technician", "visits", "service", driving, "on duty", "load"]
         if self.instance.balance and any(technician.skills for technician in crew):
             rows = [[*row, "+".join(sorted(technician.skills))] for row, technician in zip(rows, crew, strict=True)]

@@ -1,4 +1,4 @@
-"""Results as plain text for the terminal. Nothing here is markup, so users' names stay as they are."""
+"""Plans, checks and answers to call-outs as plain text. Nothing here is markup, so users' names stay as they are."""
 
 import math
 from collections.abc import Sequence
@@ -15,25 +15,24 @@ from cmr_cli.reports.grid import Grid, as_text, number, wrapped
 from cmr_cli.reports.plan_tables import Overview, label
 from cmr_cli.time_units import converted
 
-_MOST_BREACHES = 20
-
 # Above these sizes the view is cut short, unless all is asked for.
-FULL_CUSTOMERS, FULL_VISITS = 60, 300
-SHORT_CUSTOMERS, SHORT_ROUTES, SHORT_STOPS, SHORT_BREACHES, SHORT_VIOLATIONS = 10, 10, 6, 20, 200
-SHORT_CHANGES = 40
+_FULL_CUSTOMERS, _FULL_VISITS = 60, 300
+_SHORT_CUSTOMERS, _SHORT_ROUTES, _SHORT_STOPS, _SHORT_BREACHES, _SHORT_VIOLATIONS = 10, 10, 6, 20, 200
+_SHORT_CHANGES = 40
 
 
-# The answer to a call-out, for a dispatcher who is on the phone.
+# The answer to a call-out
 
 
 def answer_text(result: Result, width: int) -> str:
+    """Tell a dispatcher who goes, which other visits change, and what the alternatives cost."""
     sent = [choice for choice in result.choices if choice.chosen]
     told = {callout_id(name) for name in (*(choice.customer for choice in sent), *_unanswered(result))}
     changes = sorted(
         (each for each in result.changes or () if each.task not in told), key=lambda each: each.old_start or each.start
     )
     lines, noun = (
-        [*(each.message for each in result.unkept), *verdicts(result), *_absences(result)],
+        [*(each.message for each in result.unkept), *_verdicts(result), *_absences(result)],
         "other visit" if told else "visit",
     )
     if changes:
@@ -43,7 +42,7 @@ def answer_text(result: Result, width: int) -> str:
     for is_new, heading in ((True, f"that {cause} causes"), (False, "that the plan had already")):
         if breaches := [each for each in result.breaches if each.task not in told and bool(each.is_new) == is_new]:
             lines.append(f"{len(breaches):,} {'breach' if len(breaches) == 1 else 'breaches'} {heading}:")
-            lines += [f"- {each.message}" for each in breaches[:_MOST_BREACHES]]
+            lines += [f"- {each.message}" for each in breaches[:_SHORT_BREACHES]]
     return "\n\n".join(
         [
             "\n".join(wrapped(line, width, "  ") for line in lines),
@@ -52,7 +51,7 @@ def answer_text(result: Result, width: int) -> str:
     )
 
 
-def verdicts(result: Result) -> list[str]:
+def _verdicts(result: Result) -> list[str]:
     """A sentence or two for each breakdown that is new to the plan."""
     lines = [_verdict(result, choice) for choice in result.choices if choice.chosen]
     lines += [f"NOBODY can go to {name} before the horizon." for name in _unanswered(result)]
@@ -74,7 +73,7 @@ def breakdowns(result: Result) -> list[tuple[str, bool]]:
 
 
 def _attended(result: Result) -> list[str]:
-    """Tell of the breakdowns that are reported again while someone is there."""
+    """A sentence for each breakdown that is reported again while a technician is there."""
     if not (situation := result.instance.situation):
         return []
     history, open_ = situation.history, {task.customer for task in result.instance.tasks if task.is_callout}
@@ -89,7 +88,7 @@ def _attended(result: Result) -> list[str]:
 def _who_goes(
     result: Result, technician: str, customer: str, reported: float, due: float | None, start: float, dated: bool
 ) -> str:
-    """A time of today has its date only if that is asked for by ``dated``."""
+    """Say who goes, when, and whether that is in time. A start today shows its date only if ``dated``."""
     moment = _moment(result, start, dated=dated)
     line = (
         f"{technician} goes to {customer} and starts at {moment}, {_between(result, reported, start)} after the report."
@@ -187,17 +186,17 @@ def _length(result: Result, time: float, brief: bool = False) -> str:
     return sign + (f"{hours} h {minutes:02} min" if hours else f"{minutes} min")
 
 
-# Results as plain text for the terminal. Nothing here is markup, so users' names stay as they are.
+# A plan and its check
 
 
 def plan_text(result: Result, width: int, full: bool = False) -> str:
     is_asked = full
-    full = full or (len(result.customers) <= FULL_CUSTOMERS and len(result.visits) <= FULL_VISITS)
-    customers = plan_tables.customer_grid(result, len(result.customers) if full else SHORT_CUSTOMERS)
+    full = full or (len(result.customers) <= _FULL_CUSTOMERS and len(result.visits) <= _FULL_VISITS)
+    customers = plan_tables.customer_grid(result, len(result.customers) if full else _SHORT_CUSTOMERS)
     parts = [
         "\n".join(wrapped(each.message, width, "  ") for each in result.unkept),
         _heading(result, plan_tables.how_it_ran(result), width),
-        "\n".join(wrapped(line, width, "  ") for line in verdicts(result)),
+        "\n".join(wrapped(line, width, "  ") for line in _verdicts(result)),
         _breaches(result, width, full),
         _changes(result, width, full),
         _figures(result, width),
@@ -214,9 +213,9 @@ def plan_text(result: Result, width: int, full: bool = False) -> str:
 def check_text(result: Result, width: int) -> str:
     count = len(result.violations)
     verdict = f"The plan is INFEASIBLE: {counted(count, 'violation')}." if count else "The plan is feasible."
-    lines = [wrapped(f"- {each.kind}: {each.message}", width, "  ") for each in result.violations[:SHORT_VIOLATIONS]]
-    if count > SHORT_VIOLATIONS:
-        lines.append(f"... and {count - SHORT_VIOLATIONS:,} more, which --json lists.")
+    lines = [wrapped(f"- {each.kind}: {each.message}", width, "  ") for each in result.violations[:_SHORT_VIOLATIONS]]
+    if count > _SHORT_VIOLATIONS:
+        lines.append(f"... and {count - _SHORT_VIOLATIONS:,} more, which --json lists.")
     named = {
         "Late at": [row.id for row in result.customers if row.late],
         "Overdue at the horizon": [row.id for row in result.customers if row.overdue],
@@ -229,7 +228,7 @@ def check_text(result: Result, width: int) -> str:
 def _breaches(result: Result, width: int, full: bool) -> str:
     if not (count := len(result.breaches)):
         return ""
-    most = SHORT_VIOLATIONS if full else SHORT_BREACHES
+    most = _SHORT_VIOLATIONS if full else _SHORT_BREACHES
     lines = [f"{count:,} {'BREACH' if count == 1 else 'BREACHES'} {plan_tables.breached(result)}:"]
     lines += [wrapped(f"- {each.message}", width, "  ") for each in result.breaches[:most]]
     if rest := [*dict.fromkeys(each.task or each.customer for each in result.breaches[most:])]:
@@ -240,13 +239,13 @@ def _breaches(result: Result, width: int, full: bool) -> str:
 def _changes(result: Result, width: int, full: bool) -> str:
     if result.changes is None:
         return ""
-    grid = plan_tables.change_grid(result, len(result.changes) if full else SHORT_CHANGES)
+    grid = plan_tables.change_grid(result, len(result.changes) if full else _SHORT_CHANGES)
     return as_text(grid, width) if grid.rows else wrapped(f"{grid.title}. {grid.caption}", width)
 
 
 def _assumed(result: Result, width: int) -> str:
     stops = _stops(result.assumed, result.instance.horizon, result.instance.calendar)
-    return "\n".join(_flowed("Taken as done, since no log has them:", stops, width)) if stops else ""
+    return "\n".join(_fill_lines("Taken as done, since no log has them:", stops, width)) if stops else ""
 
 
 def _heading(result: Result, second_line: str, width: int) -> str:
@@ -265,13 +264,13 @@ def _routes(result: Result, width: int, full: bool) -> str:
     routes = plan_tables.routes_of(result)
     busy = [(name, visits) for name, visits in routes.items() if visits]
     lines = ["Routes, as customer@start" + (" (! is late)" if result.summary.late else "")]
-    for name, visits in busy if full else busy[:SHORT_ROUTES]:
-        stops = _stops(visits if full else visits[:SHORT_STOPS], result.instance.horizon, result.instance.calendar)
+    for name, visits in busy if full else busy[:_SHORT_ROUTES]:
+        stops = _stops(visits if full else visits[:_SHORT_STOPS], result.instance.horizon, result.instance.calendar)
         if len(stops) < len(visits):
             stops.append(f"and {len(visits) - len(stops):,} more")
-        lines += _flowed(f"Technician {name}:", stops, width)
-    if not full and len(busy) > SHORT_ROUTES:
-        lines.append(f"... and {counted(len(busy) - SHORT_ROUTES, 'more technician')}")
+        lines += _fill_lines(f"Technician {name}:", stops, width)
+    if not full and len(busy) > _SHORT_ROUTES:
+        lines.append(f"... and {counted(len(busy) - _SHORT_ROUTES, 'more technician')}")
     if idle := len(routes) - len(busy):
         lines.append(f"{counted(idle, 'technician')} without visits")
     return "\n".join(lines)
@@ -279,13 +278,13 @@ def _routes(result: Result, width: int, full: bool) -> str:
 
 def _stops(visits: Sequence[Visit], horizon: float, calendar: Calendar | None) -> list[str]:
     return [
-        f"{plan_tables.label(v.customer, v.task)}@{plan_tables.when(v.start, horizon, calendar)}"
+        f"{label(v.customer, v.task)}@{plan_tables.when(v.start, horizon, calendar)}"
         + ("!" if isinstance(v, VisitResult) and v.late else "")
         for v in visits
     ]
 
 
-def _flowed(label: str, items: Sequence[str], width: int) -> list[str]:
+def _fill_lines(label: str, items: Sequence[str], width: int) -> list[str]:
     """Fill lines, breaking only between items, since an id may hold spaces."""
     lines = [label]
     for item in items:

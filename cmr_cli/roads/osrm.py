@@ -1,4 +1,8 @@
-"""Travel times from OSRM, block by block: from a server, or from a map with the package osrm-bindings."""
+"""Travel times from OSRM: from a server's table service, or from an OpenStreetMap extract with osrm-bindings.
+
+The table is filled block by block, and each block is saved so that an interrupted run can resume. An extract is
+prepared once, and kept in the cache.
+"""
 
 import hashlib
 import itertools
@@ -30,36 +34,35 @@ from cmr_cli.io.travel_times import answer_in
 from cmr_cli.model.travel import metres_between
 from cmr_cli.version import VERSION
 
-_TOO_LONG, _PASSING = (413, 414, 431), (408, 429, 500, 502, 503, 504)  # HTTP's statuses.
+_TOO_LONG, _TRANSIENT = (413, 414, 431), (408, 429, 500, 502, 503, 504)  # HTTP's statuses.
 _THIS_COMPUTER = ("localhost", "127.0.0.1", "::1")
-RETRIES = urllib3.Retry(3, status_forcelist=_PASSING, backoff_factor=2, raise_on_status=False, retry_after_max=60)
+RETRIES = urllib3.Retry(3, status_forcelist=_TRANSIENT, backoff_factor=2, raise_on_status=False, retry_after_max=60)
 LONG_ADDRESS = 8000  # osrm-routed closes the socket on an address that is too long for it.
 
 _SUFFIXES = (".pbf", ".osm", ".bz2")
 _PREPARED = "map.osrm"
 
 
-# Fill a table of travel times block by block, keeping each block so that an interrupted run can resume.
-
-
 class TooBig(Exception):
-    """The router wants a smaller block."""
+    """The router refuses a block of this size."""
 
 
 class Router(Protocol):
     name: str  # What a message calls it.
-    identity: str  # Blocks that were kept are used again only if this is the same.
+    identity: str  # Saved blocks are reused only if this is the same.
 
     def table(self, points: np.ndarray, sources: list[int], destinations: list[int]) -> Any:
         """Return OSRM's answer for the trips between some of these points."""
 
 
 class RoadTable:
+    """The matrix of travel times between some points, in seconds."""
+
     def __init__(self, points: np.ndarray, router: Router, kept: Path) -> None:
         """The blocks are ``kept`` in a file, with a line of JSON for each."""
         self.points, self.router, self.kept = points, router, kept
         self.seconds = np.full((len(points), len(points)), np.nan)  # It stays NaN where there is no route.
-        self.moved = np.zeros(len(points))  # The metres from each point to its road.
+        self.moved = np.zeros(len(points))  # Each point's snapping distance to its road, in metres.
         self.is_known = np.zeros(self.seconds.shape, bool)
         self._heading = hashlib.sha256(router.identity.encode() + points.tobytes()).hexdigest()
         self._lines = [self._heading]  # What the file is to begin with, until a new block replaces it.
@@ -104,12 +107,12 @@ class RoadTable:
 
     def _add(self, row: int, column: int, seconds: np.ndarray, moved: np.ndarray) -> None:
         rows, columns = range(row, row + len(seconds)), range(column, column + seconds.shape[1])
-        # The road that a point is moved to can depend on the other points of its block.
+        # The road that a point is snapped to can depend on the other points of its block.
         np.maximum.at(self.moved, [*rows, *columns], moved)
         self.seconds[np.ix_(rows, columns)], self.is_known[np.ix_(rows, columns)] = seconds, True
 
     def _resume(self) -> None:
-        """Take the blocks up to the first that was cut short."""
+        """Load the saved blocks, up to the first incomplete one."""
         with suppress(OSError, ValueError, TypeError, IndexError), self.kept.open(encoding="ascii") as file:
             if file.readline().strip() == self._heading:
                 for line in file:
@@ -128,10 +131,9 @@ class RoadTable:
             raise InputError(f"cannot be written ({error.strerror})", str(self.kept)) from None
 
 
-# Ask an OSRM server's table service.
-
-
 class Server:
+    """A router that queries an OSRM server's table service."""
+
     def __init__(self, url: str, timeout: float) -> None:
         """The address may be the server's own, or that of its table service with a profile."""
         try:
@@ -165,7 +167,7 @@ class Server:
             ):
                 raise TooBig from None
             fix = "Check the address, and that the server is running."
-            raise InputError(self._silence(error.reason), self.name, fix) from None
+            raise InputError(self._failure_cause(error.reason), self.name, fix) from None
         except urllib3.exceptions.InvalidHeader:
             raise InputError("it is busy, and does not say until when", self.name, "Try again later.") from None
         if document.get("code") == "TooBig" or response.status in _TOO_LONG:
@@ -185,7 +187,7 @@ class Server:
             retries = (response.retries or retries).increment("GET", error=ValueError())
 
     def _document(self, response: urllib3.BaseHTTPResponse) -> dict[str, Any]:
-        """Read the JSON, if it is whole. The socket's own time-out would never end an answer that trickles."""
+        """Read the JSON, or return {} if it is incomplete. The socket's time-out alone would not end a slow answer."""
         body, deadline = bytearray(), time.monotonic() + self._timeout
         with response, suppress(urllib3.exceptions.HTTPError, ValueError, RecursionError):
             while len(body) <= limits.FILE_BYTES and time.monotonic() < deadline and (piece := response.read1(2**20)):
@@ -194,8 +196,8 @@ class Server:
                 return document
         return {}
 
-    def _silence(self, reason: Exception | None) -> str:
-        """The library's own words would show the whole address."""
+    def _failure_cause(self, reason: Exception | None) -> str:
+        """Describe a failed request. urllib3's own message would show the whole address, which may hold a key."""
         if isinstance(reason, ValueError):
             return "its answer is not the JSON of OSRM"
         if isinstance(cause := reason and reason.__cause__, TimeoutError):
@@ -204,7 +206,7 @@ class Server:
 
     def _refusal(self, response: urllib3.BaseHTTPResponse, document: dict[str, Any]) -> InputError:
         cause = f"it answered with the status {response.status}"
-        if response.status in _PASSING:
+        if response.status in _TRANSIENT:
             return InputError(cause, self.name, "Run this again once the server is well, and it will resume.")
         if there := response.get_redirect_location():
             cause = f"it redirects to {quote(there.partition('?')[0].partition('/table/')[0])}"
@@ -226,10 +228,9 @@ def _pool_for(scheme: str, host: str) -> urllib3.PoolManager:
     return urllib3.ProxyManager(address.url, headers=headers, proxy_headers=login)
 
 
-# Route on an OpenStreetMap extract with the package osrm-bindings. A prepared map is kept in the cache.
-
-
 class LocalMap:
+    """A router on an OpenStreetMap extract, with the package osrm-bindings."""
+
     def __init__(self, path: Path, tell: Callable[[str], None]) -> None:
         self._osrm, self.name = _bindings(), str(path)
         self.identity = _digest(path)
@@ -262,7 +263,7 @@ class LocalMap:
         return {"durations": [list(row) for row in answer["durations"]], **places}
 
     def _prepare(self, path: Path, folder: Path) -> None:
-        """The folder appears only once it is complete."""
+        """Run OSRM's extract and contract steps. The folder appears only once it is complete."""
         profile = Path(self._osrm.__file__).parent / "share" / "profiles" / "car.lua"
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
