@@ -1,12 +1,12 @@
 """Fit failure laws to records."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Unpack
 
 from cmr_cli.analysis.fitting import FEW_FAILURES, Fit, fit_laws
 from cmr_cli.analysis.lifetimes import Lifetimes
-from cmr_cli.api.keywords import settings_in, unset
+from cmr_cli.api.keywords import ColumnKeywords, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.errors import InputError, listing, quote
 from cmr_cli.evaluation.result import Rows
@@ -20,18 +20,14 @@ from cmr_cli.model.laws import PARAMETERS
 from cmr_cli.settings.table import PICTURES, Settings, Table
 
 
+@with_keywords
 def fit(
     table: Table,
     *,
     law: str | None = None,
     time_unit: str | None = None,
-    corrective: str = unset("breakdown"),
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    where: Sequence[str] = (),
-    time_zone: str | None = None,
     reported: float | str | bool = unset(0.0),
-    means: Sequence[str] = (),
+    **keywords: Unpack[ColumnKeywords],
 ) -> Rows:
     """Fit failure laws to lifetimes, or to a dated log.
 
@@ -50,8 +46,7 @@ def fit(
         >>> fit([{"time": time, "event": 1} for time in (10, 20, 30)], law="exponential")[0]["text"]
         'exponential(mean=20)'
     """
-    settings = settings_in(locals(), "table")
-    pass  # GONE  # Scipy is slow to load.
+    settings = settings_in({"law": law, "time_unit": time_unit, "reported": reported, **keywords})
     from cmr_cli.reports.machines import fit_entries
 
     fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())

@@ -3,17 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from cmr_cli import limits
 from cmr_cli.analysis.advice import odd_intervals
 from cmr_cli.api.inputs import read_settings
-from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
+from cmr_cli.api.keywords import InstanceKeywords, refuse_reading_settings, required, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Observer
 from cmr_cli.errors import InputError, counted, suggest
 from cmr_cli.evaluation.result import Rows
@@ -126,42 +125,8 @@ def intervals_of(instance: Instance) -> Intervals:
 # The public functions that make an instance, and those that describe one.
 
 
-def read(
-    path: Table,
-    *,
-    seed: int = unset(0),
-    customers: int | None = None,
-    technicians: int | None = None,
-    horizon: float | str | None = None,
-    speed: float | str | None = None,
-    shift: str | None = None,
-    travel_cost: float | str = unset(0.0),
-    travel: Table | None = None,
-    records: Table | None = None,
-    law: str | None = None,
-    crew: Table | None = None,
-    start_date: datetime | str | None = None,
-    time_unit: str | None = None,
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    overtime_cost: float | str = unset(0.0),
-    absences: Table | None = None,
-    appointments: Table | None = None,
-    corrective: str = unset("breakdown"),
-    time_zone: str | None = None,
-    where: Sequence[str] = (),
-    setup: float | str = unset(0.0),
-    break_: str | None = None,
-    ending: str = unset("continue"),
-    tasks: Table | None = None,
-    tolerance: float | str = unset("deadline"),
-    holidays: str | None = None,
-    balance: float | str | None = None,
-    reported: float | str | bool = unset(0.0),
-    response: float | str | None = None,
-    callout_time: float | str | None = None,
-    means: Sequence[str] = (),
-) -> Instance:
+@with_keywords
+def read(path: Table, **keywords: Unpack[InstanceKeywords]) -> Instance:
     """Read an instance from a file, or from a table of sites in memory.
 
     Args:
@@ -182,7 +147,7 @@ def read(
         >>> read([dict(id="depot", x=0, y=0), pump], technicians=1, horizon=200).sites
         ['depot', 'P1']
     """
-    settings = settings_in(locals(), "path")
+    settings = settings_in(keywords)
     return load_instance(as_file(path, "sites"), settings)
 
 
@@ -226,42 +191,8 @@ def generate(
     return generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, int(run))
 
 
-def intervals(
-    instance: Instance | Table,
-    *,
-    seed: int = unset(0),
-    customers: int | None = None,
-    technicians: int | None = None,
-    horizon: float | str | None = None,
-    speed: float | str | None = None,
-    shift: str | None = None,
-    travel_cost: float | str = unset(0.0),
-    travel: Table | None = None,
-    records: Table | None = None,
-    law: str | None = None,
-    crew: Table | None = None,
-    start_date: datetime | str | None = None,
-    time_unit: str | None = None,
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    overtime_cost: float | str = unset(0.0),
-    absences: Table | None = None,
-    appointments: Table | None = None,
-    corrective: str = unset("breakdown"),
-    time_zone: str | None = None,
-    where: Sequence[str] = (),
-    setup: float | str = unset(0.0),
-    break_: str | None = None,
-    ending: str = unset("continue"),
-    tasks: Table | None = None,
-    tolerance: float | str = unset("deadline"),
-    holidays: str | None = None,
-    balance: float | str | None = None,
-    reported: float | str | bool = unset(0.0),
-    response: float | str | None = None,
-    callout_time: float | str | None = None,
-    means: Sequence[str] = (),
-) -> Rows:
+@with_keywords
+def intervals(instance: Instance | Table, **keywords: Unpack[InstanceKeywords]) -> Rows:
     """Find the age at which each machine is best serviced, and the window around that age.
 
     Args:
@@ -281,7 +212,7 @@ def intervals(
         >>> row["opening"] < row["interval"] < row["closing"]
         True
     """
-    settings = settings_in(locals(), "instance")
+    settings = settings_in(keywords)
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
         found = intervals_of(instance)

@@ -1,14 +1,137 @@
-"""Turn the arguments of a public function into settings."""
+"""The keywords of the public functions, and their conversion to settings.
 
-from collections.abc import Mapping
+Each group of keywords is a ``TypedDict``, from which editors and type checkers take the names and types. A function
+takes a group as ``**keywords: Unpack[Group]``, and :func:`with_keywords` adds the defaults from the table of settings.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from datetime import datetime
+from typing import Any, TypedDict, TypeVar, cast, get_args, get_type_hints
 
 from cmr_cli.errors import InputError, quote
 from cmr_cli.io.configs import settings_from
-from cmr_cli.settings.table import Settings
+from cmr_cli.settings.table import TABLE, PathLike, Settings, Table
 
 Returned = TypeVar("Returned")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class ColumnKeywords(TypedDict, total=False):
+    """How the columns and values of a table are read."""
+
+    column: Sequence[str]
+    ignore: Sequence[str]
+    where: Sequence[str]
+    means: Sequence[str]
+    corrective: str
+    time_zone: str | None
+
+
+class InstanceKeywords(ColumnKeywords, total=False):
+    """The ``InstanceSettings``."""
+
+    seed: int
+    customers: int | None
+    technicians: int | None
+    horizon: float | str | None
+    speed: float | str | None
+    shift: str | None
+    travel_cost: float | str
+    travel: Table | None
+    records: Table | None
+    law: str | None
+    crew: Table | None
+    start_date: datetime | str | None
+    time_unit: str | None
+    overtime_cost: float | str
+    absences: Table | None
+    appointments: Table | None
+    setup: float | str
+    break_: str | None
+    ending: str
+    tasks: Table | None
+    tolerance: float | str
+    holidays: str | None
+    balance: float | str | None
+    reported: float | str | bool
+    response: float | str | None
+    callout_time: float | str | None
+
+
+class SolverKeywords(TypedDict, total=False):
+    """The ``SolverSettings``."""
+
+    seed: int
+    rule: str
+    curve: str
+    buffer: float
+    time_limit: float | Mapping[str, float] | None
+    iterations: int | Mapping[str, int] | None
+    jobs: int
+    reserve: float | str | None
+
+
+class MethodKeywords(SolverKeywords, total=False):
+    """The solver's keywords where any method may run, including ``fixed`` and a user's own."""
+
+    options: Mapping[str, object] | None
+    interval: float | str | None
+    tight_bound: bool
+
+
+class ReplanKeywords(SolverKeywords, ColumnKeywords, total=False):
+    """The ``ReplanSettings``, with the keywords of the solver and those that read a log."""
+
+    ahead: float | str | None
+    freeze: float | str
+    change_cost: float | None
+    improve: bool
+    unlogged: str
+
+
+class StudyKeywords(InstanceKeywords, MethodKeywords, total=False):
+    """What a benchmark takes besides the keywords of an instance and of a method."""
+
+    simulate: bool
+    sweep: Mapping[str, Sequence[object]] | None
+    config: PathLike | None
+    out: PathLike | None
+    save_plans: bool
+
+
+def with_keywords(function: Function) -> Function:
+    """List a function's ``**keywords`` in its signature, with their defaults, and refuse any other keyword.
+
+    The function receives only the keywords that were passed.
+    """
+    signature = inspect.signature(function)
+    *own, keywords = signature.parameters.values()
+    types = get_type_hints(get_args(keywords.annotation)[0])
+    added = [_parameter(name, types[name]) for name in sorted(types, key=list(TABLE).index)]
+    signature = signature.replace(parameters=[*own, *added])
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **given: Any) -> Any:
+        for name in given:
+            if name not in signature.parameters:
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        # In the signature's order, so that the first error does not depend on the order in the call.
+        return function(*arguments, **{name: given[name] for name in signature.parameters if name in given})
+
+    call.__signature__ = signature  # type: ignore[attr-defined]
+    call.__annotations__ = {each.name: each.annotation for each in signature.parameters.values()}
+    call.__annotations__["return"] = signature.return_annotation
+    return cast(Function, call)
+
+
+def _parameter(name: str, annotation: object) -> inspect.Parameter:
+    """A default that is read from the signature and passed back must still count as not given."""
+    default = TABLE[name].default
+    shown = default if default in (None, ()) else unset(default)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=shown, annotation=annotation)
 
 
 class _Unset:

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.api.inputs import read_saved_plan, read_settings
-from cmr_cli.api.keywords import refuse_reading_settings, required, settings_in, unset
+from cmr_cli.api.keywords import InstanceKeywords, refuse_reading_settings, required, settings_in, with_keywords
 from cmr_cli.api.observer import Observer, Warner
 from cmr_cli.errors import InputError, Warned, counted, listing, placed, quote, suggest
 from cmr_cli.evaluation.result import Result
@@ -261,43 +260,8 @@ def save(plan: Result | Instance, path: PathLike, *, split: bool = False, show: 
     outputs.save(plan, Warner(), advise(plan) if Path(path).suffix.lower() == ".html" else ())
 
 
-def load(
-    path: PathLike,
-    instance: Instance | Table,
-    *,
-    seed: int = unset(0),
-    customers: int | None = None,
-    technicians: int | None = None,
-    horizon: float | str | None = None,
-    speed: float | str | None = None,
-    shift: str | None = None,
-    travel_cost: float | str = unset(0.0),
-    travel: Table | None = None,
-    records: Table | None = None,
-    law: str | None = None,
-    crew: Table | None = None,
-    start_date: datetime | str | None = None,
-    time_unit: str | None = None,
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    overtime_cost: float | str = unset(0.0),
-    absences: Table | None = None,
-    appointments: Table | None = None,
-    corrective: str = unset("breakdown"),
-    time_zone: str | None = None,
-    where: Sequence[str] = (),
-    setup: float | str = unset(0.0),
-    break_: str | None = None,
-    ending: str = unset("continue"),
-    tasks: Table | None = None,
-    tolerance: float | str = unset("deadline"),
-    holidays: str | None = None,
-    balance: float | str | None = None,
-    reported: float | str | bool = unset(0.0),
-    response: float | str | None = None,
-    callout_time: float | str | None = None,
-    means: Sequence[str] = (),
-) -> Result:
+@with_keywords
+def load(path: PathLike, instance: Instance | Table, **keywords: Unpack[InstanceKeywords]) -> Result:
     """Read a saved or edited plan and score it, as ``cmr check`` does.
 
     Args:
@@ -318,7 +282,7 @@ def load(
         >>> load("plan.json", generate(5)).visits == plan.visits
         True
     """
-    settings = settings_in(locals(), "path", "instance")
+    settings = settings_in(keywords)
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
     saved = load_plan(instance if isinstance(instance, Instance) else as_file(instance, "sites"), Path(path), settings)

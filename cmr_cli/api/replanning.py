@@ -1,14 +1,14 @@
 """Bring a plan up to date, and answer a call-out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple, Unpack, cast
 
 from cmr_cli.analysis.advice import advise
 from cmr_cli.api.inputs import read_settings
-from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.keywords import ReplanKeywords, required, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Observer
 from cmr_cli.api.plans import Outputs
 from cmr_cli.api.solving import (
@@ -291,33 +291,16 @@ def _reports(instance: Instance, down: list[str], now: float, given: Settings) -
     return [Event(name, now, REPORTED, where=PHONED, due=due, length=length) for name, due, length in terms], notes
 
 
+@with_keywords
 def replan(
     plan: Result,
     now: float | str | date,
     *,
-    seed: int = unset(0),
-    rule: str = unset("cheapest"),
-    curve: str = unset("fixed-wait"),
-    buffer: float = unset(0.0),
-    time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | Mapping[str, int] | None = None,
-    jobs: int = unset(1),
-    reserve: float | str | None = None,
-    ahead: float | str | None = None,
-    freeze: float | str = unset(0.0),
-    change_cost: float | None = None,
-    improve: bool = unset(False),
-    unlogged: str = unset("done"),
     log: Table | None = None,
     instance: Instance | None = None,
     horizon: float | str | date | None = None,
     method: str | None = None,
-    corrective: str = unset("breakdown"),
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    where: Sequence[str] = (),
-    time_zone: str | None = None,
-    means: Sequence[str] = (),
+    **keywords: Unpack[ReplanKeywords],
 ) -> Result:
     """Bring a plan up to date from what really happened, changing little.
 
@@ -346,7 +329,7 @@ def replan(
         >>> min(visit.start for visit in new.visits) >= 50 and "1" in {change.customer for change in new.changes}
         True
     """
-    settings = settings_in(locals(), "plan", "now", "log", "instance")
+    settings = settings_in({**keywords, "horizon": horizon, "method": method})
     today = None if instance is None else required(instance, Instance)
     return replan_from(from_result(required(plan, Result), as_text(now), _log(log), today, settings), Observer())
 

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Unpack
 
 from cmr_cli import limits
 from cmr_cli.analysis.advice import advise
 from cmr_cli.analysis.crew_size import solve_with_small_fleet
 from cmr_cli.api.inputs import check_named_methods, read_instance, read_saved_plan, read_settings
-from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.keywords import MethodKeywords, required, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Observer, Warner
 from cmr_cli.api.plans import Outputs
 from cmr_cli.errors import InputError, Warned, quote
@@ -191,23 +192,14 @@ def name_of(method: Method) -> str:
     return f"{getattr(method, '__module__', 'own')}:{getattr(method, '__name__', type(method).__name__)}"
 
 
+@with_keywords
 def solve(
     instance: Instance,
     method: Method = unset(DEFAULT_METHOD),
     *,
-    seed: int = unset(0),
-    rule: str = unset("cheapest"),
-    curve: str = unset("fixed-wait"),
-    buffer: float = unset(0.0),
-    time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | Mapping[str, int] | None = None,
-    jobs: int = unset(1),
-    reserve: float | str | None = None,
     start: Result | Iterable[Visit] | None = None,
-    options: Mapping[str, object] | None = None,
     trace: PathLike | None = None,
-    interval: float | str | None = None,
-    tight_bound: bool = unset(False),
+    **keywords: Unpack[MethodKeywords],
 ) -> Result:
     """Plan an instance.
 
@@ -238,7 +230,7 @@ def solve(
         >>> plan.feasible and plan.summary.objective >= plan.summary.bound
         True
     """
-    settings = settings_in(locals(), "instance", "method", "start", "trace")
+    settings = settings_in(keywords)
     if callable(method):
         chosen = replace(Options.of(settings, name_of(method)), planner=method)
     else:

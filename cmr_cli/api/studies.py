@@ -5,12 +5,11 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from cmr_cli.api.inputs import check_named_methods, read_settings
-from cmr_cli.api.keywords import settings_in, unset
+from cmr_cli.api.keywords import StudyKeywords, settings_in, with_keywords
 from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.api.solving import Method, name_of
 from cmr_cli.errors import InputError
@@ -29,7 +28,7 @@ from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of
 from cmr_cli.settings.registry import is_own
 from cmr_cli.settings.sweeps import OF_A_METHOD
-from cmr_cli.settings.table import FORMAT, PathLike, Settings, Table
+from cmr_cli.settings.table import FORMAT, PathLike, Settings
 from cmr_cli.solvers.options import available_cores
 from cmr_cli.solvers.own_method import check_parameters
 
@@ -131,62 +130,17 @@ def _report(directory: Path, methods: Sequence[str] = (), baseline: str | None =
     return Reported(directory, records, report, warnings, new_bests(directory, records))
 
 
+@with_keywords
 def benchmark(
     *,
-    seed: int = unset(0),
-    customers: int | None = None,
-    technicians: int | None = None,
-    horizon: float | str | None = None,
-    speed: float | str | None = None,
-    shift: str | None = None,
-    travel_cost: float | str = unset(0.0),
-    travel: Table | None = None,
-    records: Table | None = None,
-    law: str | None = None,
-    crew: Table | None = None,
-    start_date: datetime | str | None = None,
-    time_unit: str | None = None,
-    column: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    overtime_cost: float | str = unset(0.0),
-    absences: Table | None = None,
-    appointments: Table | None = None,
-    corrective: str = unset("breakdown"),
-    time_zone: str | None = None,
-    where: Sequence[str] = (),
-    setup: float | str = unset(0.0),
-    break_: str | None = None,
-    ending: str = unset("continue"),
-    tasks: Table | None = None,
-    tolerance: float | str = unset("deadline"),
-    holidays: str | None = None,
-    balance: float | str | None = None,
-    reported: float | str | bool = unset(0.0),
-    response: float | str | None = None,
-    callout_time: float | str | None = None,
-    means: Sequence[str] = (),
-    rule: str = unset("cheapest"),
-    curve: str = unset("fixed-wait"),
-    buffer: float = unset(0.0),
-    time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | Mapping[str, int] | None = None,
-    jobs: int = unset(1),
-    reserve: float | str | None = None,
     sizes: Sequence[int] | str | None = None,
     instances: Sequence[PathLike | Instance] | Instance | None = None,
     runs: int | None = None,
     methods: Sequence[Method] | Method | None = None,
-    simulate: bool = unset(False),
     recipe: Mapping[str, object] | None = None,
-    sweep: Mapping[str, Sequence[object]] | None = None,
-    config: PathLike | None = None,
-    out: PathLike | None = None,
     scheduler: str | None = None,
-    options: Mapping[str, object] | None = None,
-    save_plans: bool = unset(False),
     library: Sequence[str] | str | bool | None = None,
-    interval: float | str | None = None,
-    tight_bound: bool = unset(False),
+    **keywords: Unpack[StudyKeywords],
 ) -> Study:
     """Run methods on many instances, as ``cmr benchmark`` does.
 
@@ -218,7 +172,7 @@ def benchmark(
         >>> [(row["run"], row["sweep"]["technicians"]) for row in rows]
         [(0, 1), (0, 3), (1, 1), (1, 3)]
     """
-    settings = settings_in(locals(), "methods", "scheduler", "library", "instances")
+    settings = settings_in({**keywords, "sizes": sizes, "runs": runs, "recipe": recipe})
     names = (
         None
         if methods is None

@@ -1,9 +1,10 @@
 """Plans that trade cost against travel and failures, and whether to hire."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from cmr_cli.analysis.crew_size import with_wages
 from cmr_cli.analysis.hiring import OVERTIME_FACTOR, Hiring, try_hiring
 from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
 from cmr_cli.api.inputs import read_instance, read_settings
-from cmr_cli.api.keywords import required, settings_in, unset
+from cmr_cli.api.keywords import SolverKeywords, required, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Collector, Observer
 from cmr_cli.errors import InputError, Warned, listing, placed
 from cmr_cli.evaluation.result import Rows
@@ -132,22 +133,16 @@ def weigh_hires(instance: Instance, settings: Settings, observer: Observer) -> H
     return hiring
 
 
+@with_keywords
 def tradeoff(
     instance: Instance,
     method: str = unset("search"),
     *,
-    seed: int = unset(0),
-    rule: str = unset("cheapest"),
-    curve: str = unset("fixed-wait"),
-    buffer: float = unset(0.0),
-    time_limit: float | Mapping[str, float] | None = None,
-    iterations: int | Mapping[str, int] | None = None,
-    jobs: int = unset(1),
-    reserve: float | str | None = None,
     technicians: Sequence[int] = (),
     travel_prices: Sequence[float] = (),
     penalties: Sequence[float] = (),
     wage: float | str | None = None,
+    **keywords: Unpack[SolverKeywords],
 ) -> Rows:
     """Weigh the size of the crew, the driving and the risk of failure against cost. No file is written.
 
@@ -171,7 +166,7 @@ def tradeoff(
         >>> [len(row["plan"].instance.technicians) for row in rows]
         [2, 3]
     """
-    settings = settings_in(locals(), "instance", "technicians", "travel_prices", "penalties")
+    settings = settings_in({"method": method, **keywords, "wage": wage})
 
     def text(values: Sequence[float]) -> str:
         return values if isinstance(values, str) else ",".join(map(str, np.atleast_1d(values)))
@@ -218,8 +213,6 @@ def hire(
         ['today', 'one more technician', 'one technician fewer']
     """
     settings = settings_in(locals(), "instance")
-    pass  # GONE  # This loads matplotlib, which is slow.
-
     hiring = weigh_hires(required(instance, Instance), settings, heard := Collector())
     rows = hiring_rows(hiring)
     return Rows(

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from cmr_cli import InputError, benchmark, intervals, load, read, replan, solve, tradeoff
+from cmr_cli import InputError, benchmark, fit, generate, intervals, load, read, replan, solve, tradeoff
+from cmr_cli.api.keywords import InstanceKeywords, ReplanKeywords, SolverKeywords
 from cmr_cli.io.configs import read_config, settings_from
-from cmr_cli.settings.kinds import flag_of
-from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, SUBJECTS, TABLE, Settings
+from cmr_cli.settings.kinds import declarations, flag_of
+from cmr_cli.settings.table import INSTANCE_KEYS, SOLVER_KEYS, SUBJECTS, TABLE, ReplanSettings, Settings
 from tests.helpers import CASE_STUDY, INSTANCES, ROOT
 
 FLAGGED = [name for name in INSTANCE_KEYS if TABLE[name].help]
@@ -28,6 +29,27 @@ def test_the_api_has_a_keyword_for_each_setting_with_its_default():
     ):
         parameters = inspect.signature(function).parameters
         assert {name: parameters[name].default for name in names} == {name: TABLE[name].default for name in names}
+
+
+def test_each_group_of_keywords_has_the_settings_of_its_part_of_the_table():
+    assert InstanceKeywords.__optional_keys__ == set(FLAGGED)
+    assert SolverKeywords.__optional_keys__ == set(SOLVER_KEYS)
+    assert ReplanKeywords.__optional_keys__ >= set(declarations(ReplanSettings))
+
+
+@pytest.mark.parametrize("function", [read, intervals, load, solve, replan, tradeoff, benchmark, fit])
+def test_a_setting_that_is_not_a_keyword_of_the_function_is_refused(function):
+    assert "**" not in str(inspect.signature(function))
+    with pytest.raises(TypeError, match=rf"^{function.__name__}\(\) got an unexpected keyword argument 'redraw'"):
+        function(redraw=False)
+
+
+def test_the_defaults_in_a_signature_count_as_not_given():
+    bound = inspect.signature(intervals).bind(generate(2))
+    bound.apply_defaults()
+    assert len(intervals(*bound.args, **bound.kwargs)) == 2
+    with pytest.raises(InputError, match="seed is for reading a table"):
+        intervals(generate(2), seed=0)
 
 
 def test_an_error_in_python_names_the_keyword():
