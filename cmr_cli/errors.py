@@ -27,7 +27,7 @@ class InputError(ValueError):
 
 
 class Warned(str):
-    """A note that matters so much that it is shown as a warning."""
+    """A note that is shown as a warning."""
 
 
 class Unsaved(Warned):

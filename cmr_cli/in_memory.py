@@ -1,4 +1,4 @@
-"""What a reader reads: a file, or a table that a program passed."""
+"""The source of a table: a file, or a table in memory that a program passed."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

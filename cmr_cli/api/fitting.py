@@ -1,4 +1,4 @@
-"""Fit failure laws to records."""
+"""Fit failure laws to failure records: ``fit`` and ``cmr fit``."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,10 +49,10 @@ def fit(
     settings = settings_in({"law": law, "time_unit": time_unit, "reported": reported, **keywords})
     from cmr_cli.reports.machines import fit_entries
 
-    fitted = fit_file(as_file(table, "records"), settings, None, heard := Collector())
+    fitted = fit_file(as_file(table, "records"), settings, None, collector := Collector())
     return Rows(
         (row for group, fits in fitted.fits.items() for row in fit_entries(group, fitted.records[group], fits)),
-        heard.texts,
+        collector.texts,
     )
 
 

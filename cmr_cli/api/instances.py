@@ -1,4 +1,4 @@
-"""Read, draw and describe an instance, and fit its laws."""
+"""Read, generate and describe an instance, in Python and for ``cmr generate``, ``intervals`` and ``inspect``."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,16 +34,13 @@ from cmr_cli.reports.inspection import inspection_document
 from cmr_cli.reports.machines import interval_document
 from cmr_cli.settings.table import Settings, Table
 
-DEFAULT_CUSTOMERS = 10
-
-
-# The work of ``cmr generate``.
+_DEFAULT_CUSTOMERS = 10
 
 
 class Generated(NamedTuple):
     instance: Instance
-    text: str  # The instance as a file holds it.
-    origin: str  # A sentence on how it was drawn.
+    text: str  # The contents of its instance file.
+    origin: str  # A sentence that gives its seed and run.
 
 
 def generate_file(
@@ -55,7 +52,7 @@ def generate_file(
     out: Path | None,
     observer: Observer,
 ) -> Generated:
-    """Draw a whole instance, or the machines for a routing ``file``."""
+    """Generate a random instance, or random machines for the customers of a routing ``file``."""
     settings = read_settings(flags, observer, of_a_study=True)
     if sum(map(bool, (file, layout, base))) > 1:
         raise InputError("FILE, --layout and --base each say where the customers are", fix="Give one of them.")
@@ -77,12 +74,12 @@ def generate_file(
     if out:
         check_output(out, (), [file, *settings.files])
     if file:
-        instance = _on_the_map_of(file, settings, run)
+        instance = _with_random_machines(file, settings, run)
     else:
-        instance = generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, run)
+        instance = generate_instance(settings, settings.customers or _DEFAULT_CUSTOMERS, run)
     origin = f"Drawn at random by cmr's recipe, with seed {settings.seed} and run {run}."
-    if lost := beyond_the_format(instance):
-        observer.notes([f"An instance file cannot hold {' or '.join(lost)}: solve it with the same settings."])
+    if unsupported := beyond_the_format(instance):
+        observer.notes([f"An instance file cannot hold {' or '.join(unsupported)}: solve it with the same settings."])
     text = format_instance(instance, [origin])
     if out:
         with observer.writing(out):
@@ -90,15 +87,12 @@ def generate_file(
     return Generated(instance, text, origin)
 
 
-def _on_the_map_of(file: Path, settings: Settings, run: int) -> Instance:
+def _with_random_machines(file: Path, settings: Settings, run: int) -> Instance:
     instance = load_instance(file, settings)
     if not instance.is_drawn:
         fix = "A study uses it as it is. To draw other machines on its map, give it with --base."
         raise InputError("this file has maintenance data, so there is nothing to draw", str(file), fix)
     return drawn_for_run(instance, run) if draws_anew(settings, instance) else instance
-
-
-# The work of ``cmr intervals``.
 
 
 class Intervals(NamedTuple):
@@ -107,10 +101,10 @@ class Intervals(NamedTuple):
 
 
 def intervals_of_file(file: Source, flags: Settings, observer: Observer) -> Intervals:
-    return intervals_of(load_machines(file, read_settings(flags, observer)))
+    return _intervals_of(load_machines(file, read_settings(flags, observer)))
 
 
-def intervals_of(instance: Instance) -> Intervals:
+def _intervals_of(instance: Instance) -> Intervals:
     if not instance.has_laws:
         raise InputError(
             "no machine has a failure law, so none has a best interval", instance.source, "Add laws and costs."
@@ -120,9 +114,6 @@ def intervals_of(instance: Instance) -> Intervals:
     problem = Problem.of(instance, routed=False)
     notes = [f"{counted(instance.lawless, 'machine')} without a law left out."] if instance.lawless else []
     return Intervals(interval_document(problem), [*instance.notes, *notes, *odd_intervals(problem)])
-
-
-# The public functions that make an instance, and those that describe one.
 
 
 @with_keywords
@@ -152,7 +143,7 @@ def read(path: Table, **keywords: Unpack[InstanceKeywords]) -> Instance:
 
 
 def generate(
-    customers: int = unset(DEFAULT_CUSTOMERS),
+    customers: int = unset(_DEFAULT_CUSTOMERS),
     *,
     seed: int = unset(0),
     run: int = 0,
@@ -188,7 +179,7 @@ def generate(
     settings = settings_in(locals(), "run")
     if not isinstance(run, int | np.integer) or run < 0:
         raise InputError(f"the run must be a whole number from 0, not {run!r}")
-    return generate_instance(settings, settings.customers or DEFAULT_CUSTOMERS, int(run))
+    return generate_instance(settings, settings.customers or _DEFAULT_CUSTOMERS, int(run))
 
 
 @with_keywords
@@ -215,7 +206,7 @@ def intervals(instance: Instance | Table, **keywords: Unpack[InstanceKeywords]) 
     settings = settings_in(keywords)
     if isinstance(instance, Instance):
         refuse_reading_settings(settings)
-        found = intervals_of(instance)
+        found = _intervals_of(instance)
     else:
         found = intervals_of_file(as_file(instance, "sites"), settings, Observer())
     return Rows(found.document["customers"], found.notes)
@@ -307,9 +298,9 @@ def shifts(instance: Instance) -> Rows:
     sites = required(instance, Instance).sites
     return Rows(
         {"technician": instance.technicians[k].id, "depot": sites[depot], "opening": opening, "closing": closing}
-        | dict(zip(("break", "break_opening", "break_closing"), rest if rest[0] else [None] * 3, strict=True))
+        | dict(zip(("break", "break_opening", "break_closing"), break_ if break_[0] else [None] * 3, strict=True))
         | {"origin": sites[origin]}
-        for k, depot, opening, closing, origin, *rest in fleet_of(instance).routes.tolist()
+        for k, depot, opening, closing, origin, *break_ in fleet_of(instance).routes.tolist()
         if closing > opening
     )
 
@@ -353,23 +344,23 @@ def rules(instance: Instance) -> Rows:
         for each in {item.hours for item in instance.items}
         if each and instance.calendar
     }
-    promised, firsts = defaultdict[Key, list[Appointment]](list), dict[str | int, int]()
+    appointments_of, first_sites = defaultdict[Key, list[Appointment]](list), dict[str | int, int]()
     for appointment in instance.appointments:
-        promised[appointment.key].append(appointment)
+        appointments_of[appointment.key].append(appointment)
     return Rows(
         {
             "customer": item.id,
             "task": item.key[1],
             "site": sites[item.id],
             "technicians": crews[need_of(item)],
-            "building": firsts.setdefault(item.building or sites[item.id], sites[item.id]),
+            "building": first_sites.setdefault(item.building or sites[item.id], sites[item.id]),
             "setup": item.setup,
             "opening_hours": hours[item.hours] if item.hours else None,
             "not_before": max(item.task.not_before if item.task else 0.0, instance.now),
-            "appointments": tuple((each.technician, each.start) for each in promised[item.key] if each.is_exact),
+            "appointments": tuple((each.technician, each.start) for each in appointments_of[item.key] if each.is_exact),
             "open_appointments": tuple(
                 (each.technician or None, each.start, each.last_start)
-                for each in promised[item.key]
+                for each in appointments_of[item.key]
                 if not each.is_exact
             ),
             "max_interval": item.max_interval,
@@ -379,9 +370,6 @@ def rules(instance: Instance) -> Rows:
         }
         for item, time_windows in zip(instance.items, instance.time_windows, strict=True)
     )
-
-
-# The work of ``cmr inspect``.
 
 
 def inspect_file(file: Path, log: Path | None, flags: Settings, observer: Observer) -> dict[str, Any]:

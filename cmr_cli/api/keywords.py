@@ -135,7 +135,7 @@ def _parameter(name: str, annotation: object) -> inspect.Parameter:
 
 
 class _Unset:
-    pass
+    """The base of a default value, which tells it from an equal value that the caller gave."""
 
 
 def unset(default: Returned) -> Returned:

@@ -12,9 +12,6 @@ from cmr_cli.io.files import keeping_edits
 Progress = Callable[[float, str], None]  # It is called with the share that is done and a few words on the state.
 
 
-# How a running function tells its caller of notes, progress and saved files.
-
-
 class Observer:
     """This observer ignores everything. The command line has one that prints."""
 
@@ -22,14 +19,14 @@ class Observer:
         pass
 
     def announce(self, text: str) -> None:
-        """Say at once why there will be a wait."""
+        """Give the reason for a wait immediately, without holding it back like a note."""
 
     def saved(self, path: Path) -> None:
         pass
 
     @contextmanager
     def writing(self, path: Path, is_next_version: bool = False) -> Iterator[None]:
-        """Write an output inside. A copy is kept of a plan's last version, and of anything else that would be lost."""
+        """The context for writing an output. It keeps a copy of a plan's last version, or of a file with edits."""
         with keeping_edits(path, is_next_version) as copy:
             if copy and is_next_version:
                 self.notes([f"The earlier version of {path} is kept as {copy.name}."])
@@ -43,7 +40,7 @@ class Observer:
 
     @contextmanager
     def interruptible(self) -> Iterator[threading.Event]:
-        """Work inside this ends early, with its best result so far, once the event is set."""
+        """Work in this context ends early, with its best result so far, once the event is set."""
         yield threading.Event()
 
 

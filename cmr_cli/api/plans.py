@@ -1,4 +1,4 @@
-"""Save, load, check and draw a plan."""
+"""Save, load, check and plot a plan: the public functions, ``cmr check``, and the output files of every command."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,13 +29,12 @@ from cmr_cli.solvers.tight_bound import with_tight_bound
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_READ_BACK = ".json", ".csv", ".xlsx"
+_READABLE_PLANS = ".json", ".csv", ".xlsx"
 
-_MEND = "To mend and improve the plan, give it to cmr solve with --start."
-_KNOCK_ON = "An edit also changes the machine's age at its next visit, and so how long that visit is expected to take."
-
-
-# Save a plan, its figures and its program.
+_REPAIR_ADVICE = "To mend and improve the plan, give it to cmr solve with --start."
+_EDIT_ADVICE = (
+    "An edit also changes the machine's age at its next visit, and so how long that visit is expected to take."
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Outputs:
     read: tuple[Path, bytes] | None = None  # The plan that is being revised, with its digest when it was read.
 
     def replacing(self, plan: Path) -> "Outputs":
-        """Allow for writing back to a plan that is about to be read."""
+        """Record the digest of a plan that is about to be read, so that it can be overwritten safely."""
         with suppress(OSError):  # Reading it says what is wrong.
             return replace(self, read=(plan, digest_of_file(plan)))
         return self
@@ -65,7 +64,7 @@ class Outputs:
         if self.figure and (self.figure not in FIGURES or not self.plot):
             fix = "Add --plot." if self.figure in FIGURES else suggest(self.figure, FIGURES)
             raise InputError(f"cannot draw {quote(self.figure)}", "--figure", fix)
-        if self.split and not self._with(".ics"):
+        if self.split and not self._plans_ending_in(".ics"):
             raise InputError("only a calendar can be split", "--split", "Add --out plan.ics.")
         for path, suffixes in (*((plan, PLANS) for plan in self.plans), (self.plot, PICTURES), (self.model, MODELS)):
             if path:
@@ -77,27 +76,27 @@ class Outputs:
         if self.figure == "map" and instance.coordinates is None:
             fix = "Choose another --figure."
             raise InputError("there are no coordinates to draw a map from", instance.source, fix)
-        if instance.calendar is None and (paths := self._with(".ics")):
+        if instance.calendar is None and (paths := self._plans_ending_in(".ics")):
             raise InputError(
                 "a calendar needs dates", str(paths[0]), "Give --start-date, and --time-unit if it is asked for."
             )
-        for path in self._with(".ics"):
+        for path in self._plans_ending_in(".ics"):
             with placed(str(path)):
                 zone_of(instance)
         shared_columns(instance, self.show)
-        if instance.coordinates is None and (paths := self._with(".geojson")):
+        if instance.coordinates is None and (paths := self._plans_ending_in(".geojson")):
             raise InputError(
                 "there are no coordinates to write", str(paths[0]), "Add each site's latitude and longitude."
             )
 
     def check_for_later_plans(self, result: Result) -> None:
-        """Refuse to replace a plan that has a call-out or an absence of which the ``result`` knows nothing."""
+        """Refuse to overwrite a plan that has a call-out or an absence that the ``result`` lacks."""
         if not (situation := result.instance.situation):
             return
-        for path in (path for suffix in _READ_BACK for path in self._with(suffix) if path.is_file()):
+        for path in (path for suffix in _READABLE_PLANS for path in self._plans_ending_in(suffix) if path.is_file()):
             try:
                 history = read_plan(path, Reading()).history
-            except InputError:  # It is no plan, and a copy of it is kept.
+            except InputError:  # The file is not a plan, so a copy is kept when it is replaced.
                 continue
             if history and (lost := history.reports_beyond(situation.history)):
                 cause = f"this later plan has {listing(lost)}, which would be lost"
@@ -106,14 +105,14 @@ class Outputs:
     def _is_next_version(self, path: Path, result: Result) -> bool:
         """Whether a file is the plan that the ``result`` revises. It must not have been saved again meanwhile."""
         if not (self.read and path.exists() and self.read[0].exists() and path.samefile(self.read[0])):
-            return not self.read and result.changes is not None and path.suffix.lower() in _READ_BACK
+            return not self.read and result.changes is not None and path.suffix.lower() in _READABLE_PLANS
         if digest_of_file(path) != self.read[1]:
             raise InputError(
                 "this file has changed since cmr read it, so it is not replaced", str(path), "Run cmr again."
             )
         return True
 
-    def _with(self, suffix: str) -> list[Path]:
+    def _plans_ending_in(self, suffix: str) -> list[Path]:
         return [path for path in self.plans if path.suffix.lower() == suffix]
 
     def save(
@@ -123,7 +122,7 @@ class Outputs:
         errors = []
         for path in filter(None, (*self.plans, self.plot, self.model)):
             try:
-                if path in self._with(".ics"):
+                if path in self._plans_ending_in(".ics"):
                     self._write_calendars(path, result, observer)
                 else:
                     with observer.writing(path, self._is_next_version(path, result)):
@@ -131,14 +130,14 @@ class Outputs:
                     observer.saved(path)
             except InputError as error:
                 errors.append(error)
-        if self._with(".geojson") and not result.instance.geographic:
+        if self._plans_ending_in(".geojson") and not result.instance.geographic:
             observer.notes(
                 [Warned("The GeoJSON has the sites' own x and y, not degrees. Set the layer's CRS in QGIS.")]
             )
         if result.earlier.statuses_from(result.instance.now):
             observer.notes(
                 Warned(f"{path} cannot hold the statuses. Keep the work list as your log.")
-                for path in self._with(".json")
+                for path in self._plans_ending_in(".json")
             )
         observer.notes(map(str, errors[:-1]), "Error")
         if errors:
@@ -147,23 +146,22 @@ class Outputs:
     def _write_calendars(self, path: Path, result: Result, observer: Observer) -> None:
         from cmr_cli.io.calendars import PlanCalendar
 
-        diary, instance = PlanCalendar(for_sharing(result, self.show)), result.instance
+        plan_calendar, instance = PlanCalendar(for_sharing(result, self.show)), result.instance
         if not instance.settings.time_zone:
-            observer.notes(
-                [f"The calendar is for the zone {diary.zone}, where the sites are. --time-zone sets another."]
-            )
-        if diary.ledger.lost:
-            lost = counted(diary.ledger.lost, "event")
+            zone = plan_calendar.zone
+            observer.notes([f"The calendar is for the zone {zone}, where the sites are. --time-zone sets another."])
+        if plan_calendar.ledger.lost:
+            lost = counted(plan_calendar.ledger.lost, "event")
             observer.notes(
                 [Warned(f"So many rows were deleted that {lost} cannot be cancelled. Clear the calendar first.")]
             )
-        names = file_names([*(each.id for each in instance.technicians), *diary.technicians])
+        names = file_names([*(each.id for each in instance.technicians), *plan_calendar.technicians])
         files = {path.with_stem(f"{path.stem}-{names[each]}"): each for each in names} if self.split else {path: ""}
         for own in files:
             check_output(own, (), instance.settings.files)
         for own, technician in files.items():
             with observer.writing(own):
-                diary.write(own, technician)
+                plan_calendar.write(own, technician)
             observer.saved(own)
 
     def _write(self, path: Path, result: Result, advice: Sequence[str], options: Options) -> None:
@@ -187,16 +185,13 @@ class Outputs:
             write_plan(path, result)
 
 
-def save_instance(instance: Instance, path: Path, observer: Observer) -> None:
+def _save_instance(instance: Instance, path: Path, observer: Observer) -> None:
     check_output(path, (".txt",), [instance.file, *instance.settings.files])
     if lost := beyond_the_format(instance):
         fix = "Keep the tables that it was read from. A plan that is saved from it records their settings."
         raise InputError(f"an instance file cannot hold {' or '.join(lost)}", str(path), fix)
     with observer.writing(path):
         write_text(path, format_instance(instance))
-
-
-# The work of ``cmr check``.
 
 
 @dataclass(frozen=True)
@@ -207,7 +202,7 @@ class Checked:
 
 
 def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observer: Observer) -> Checked:
-    """Score a plan from a file, and save it afresh if it is feasible."""
+    """Evaluate a plan from a file, and write the outputs if it is feasible."""
     settings = read_settings(flags, observer)
     outputs = outputs.showing(settings).replacing(plan)
     outputs.check([file, *settings.files])
@@ -216,13 +211,14 @@ def check_plan(file: Path, plan: Path, flags: Settings, outputs: Outputs, observ
     result = with_tight_bound(saved.checked()) if settings.tight_bound else saved.checked()
     if not result.feasible:
         return Checked(
-            result, [f"{_KNOCK_ON} {_MEND}", *(["An infeasible plan is not saved."] if outputs.plans else [])]
+            result,
+            [f"{_EDIT_ADVICE} {_REPAIR_ADVICE}", *(["An infeasible plan is not saved."] if outputs.plans else [])],
         )
     try:
         if outputs.plans:
             settled = saved.settled(result)
             if lost := len(result.visits) - len(settled.visits):
-                raise InputError(f"{counted(lost, 'visit')} would fit only by rounding", str(plan), _MEND)
+                raise InputError(f"{counted(lost, 'visit')} would fit only by rounding", str(plan), _REPAIR_ADVICE)
             outputs.check_for_later_plans(settled)
             outputs.save(replace(settled, method=saved.method or settled.method), observer)
     except InputError as error:
@@ -252,7 +248,7 @@ def save(plan: Result | Instance, path: PathLike, *, split: bool = False, show: 
         >>> save(solve(read("five.txt")), "plan.xlsx")
     """
     if isinstance(plan, Instance):
-        save_instance(plan, Path(path), Warner())
+        _save_instance(plan, Path(path), Warner())
         return
     outputs = Outputs([Path(path)], split=split).showing(settings_in({"show": show}))
     outputs.check_for(required(plan, Result).instance)

@@ -1,4 +1,4 @@
-"""Simulate a plan, compare plans, and explain a visit."""
+"""Simulate a plan, compare plans and explain a visit: the public functions, and the commands of the same names."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,50 +29,52 @@ from cmr_cli.reports.comparison import comparison_rows
 from cmr_cli.reports.explanation import explanation_rows
 from cmr_cli.settings.table import Settings
 
-MOST_VISITS = 8  # Unless all are asked for.
-MOST_DAYS = 60
-
-
-# The work of ``cmr compare``.
+MOST_VISITS = 8  # The visits that are explained without --full.
+_MOST_DAYS = 60  # The days that may be tried on each side of a visit.
 
 
 def compare_files(
     file: Path, paths: Sequence[Path], flags: Settings, runs: int, seed: int, observer: Observer
 ) -> Comparison:
-    """A plan that records no settings, such as a person's own, is read with those of the first that does."""
+    """Compare saved plans. One without settings, such as a manual plan, takes those of the first that has them."""
     settings, plans, notes = read_settings(flags, observer), [], []
     _check_count(len(paths))
-    lender = next((path for path in paths if read_plan(path, Reading([])).is_of_cmr), None)
+    settings_source = next((path for path in paths if read_plan(path, Reading([])).is_of_cmr), None)
     for path in paths:
-        saved = load_plan(file, path, settings, lender=lender)
+        saved = load_plan(file, path, settings, lender=settings_source)
         saved.require_known_technicians()
         notes += [*saved.notes, *saved.instance.notes]
         plans.append(saved.checked())
     observer.notes(dict.fromkeys(notes))
     names = [path.name for path in paths]
-    return compare_plans(names if len(set(names)) == len(names) else list(map(str, paths)), plans, runs, seed, observer)
+    return _compare_plans(
+        names if len(set(names)) == len(names) else list(map(str, paths)), plans, runs, seed, observer
+    )
 
 
-def compare_plans(
+def _compare_plans(
     names: Sequence[str], plans: Sequence[Result], runs: int, seed: int, observer: Observer
 ) -> Comparison:
+    """Simulate the plans with common random numbers, and compare each with the first."""
     _check_count(len(plans))
     for name, plan in zip(names, plans, strict=True):
-        _check_alike(plans[0].instance, plan.instance, names[0], name)
-    plans = [_in_force(name, plan, observer) for name, plan in zip(names, plans, strict=True)]
+        _check_comparable(plans[0].instance, plan.instance, names[0], name)
+    plans = [_without_void_visits(name, plan, observer) for name, plan in zip(names, plans, strict=True)]
     if len({plan.instance.technicians for plan in plans}) > 1:
         observer.notes(
             [Warned("The plans have different crews, and the costs hold no wages. See cmr tradeoff --hire.")]
         )
-    played: list[Runs] = []
+    samples: list[Runs] = []
     with observer.progress("compare") as report:
         for plan in plans:
-            played.append(play(plan, runs, seed, lambda done, _: report((len(played) + done / runs) / len(plans), "")))
-    if not plans[0].instance.overtime_cost and any(own["overtime"].any() for own in played):
+            samples.append(
+                play(plan, runs, seed, lambda done, _: report((len(samples) + done / runs) / len(plans), ""))
+            )
+    if not plans[0].instance.overtime_cost and any(own["overtime"].any() for own in samples):
         observer.notes(["The overtime has no price. --overtime-cost gives it one."])
     if not plans[0].instance.travel_cost:
         observer.notes(["The driving has no price. --travel-cost gives it one."])
-    return compared(names, plans, played, seed)
+    return compared(names, plans, samples, seed)
 
 
 def _check_count(count: int) -> None:
@@ -80,7 +82,7 @@ def _check_count(count: int) -> None:
         raise InputError("there must be two plans or more", fix="cmr solve --method fixed makes one to compare with.")
 
 
-def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -> None:
+def _check_comparable(first: Instance, other: Instance, first_name: str, name: str) -> None:
     """Plans may differ in their crews and rules, but not in the work, the roads or the prices."""
 
     def facts(instance: Instance) -> dict[str, object]:
@@ -109,8 +111,8 @@ def _check_alike(first: Instance, other: Instance, first_name: str, name: str) -
         raise InputError(f"this plan and {first_name} have different {subject}", name, fix)
 
 
-def _in_force(name: str, plan: Result, observer: Observer) -> Result:
-    """Leave out the visits that are called off or outside the plan's time. Warn of what is not played as written."""
+def _without_void_visits(name: str, plan: Result, observer: Observer) -> Result:
+    """Drop the cancelled, missed and out-of-period visits. Warn of what will not be simulated as written."""
     for violation in plan.violations:
         if violation.kind == "technician":
             raise InputError(violation.message, name, "Use a technician of the crew.")
@@ -121,45 +123,39 @@ def _in_force(name: str, plan: Result, observer: Observer) -> Result:
     plan = evaluate(instance, kept) if len(kept) < len(plan.visits) else plan
     if plan.violations:
         counts["after their technician's last shift"] = len(kept) - len(playable(Problem.of(instance), kept))
-    cautions = [
+    warnings = [
         f"{name}: {counted(count, 'visit')} left out, for being {why}." for why, count in counts.items() if count
     ]
     if plan.violations:
-        cautions.append(
+        warnings.append(
             f"{name} breaks {counted(len(plan.violations), 'rule')}, which cmr check lists. A visit that cannot start "
             "in time is played late, and one on a day off waits for the next shift."
         )
     if any(each.kind == "task" for each in plan.breaches) and not any(visit.task for visit in kept):
-        cautions.append(f"{name} names no task, so all count as not done. Give their ids in a column called Task.")
-    observer.notes(map(Warned, cautions))
+        warnings.append(f"{name} names no task, so all count as not done. Give their ids in a column called Task.")
+    observer.notes(map(Warned, warnings))
     return plan
-
-
-# The work of ``cmr simulate``.
 
 
 def simulate_file(file: Path, plan: Path, flags: Settings, runs: int, seed: int, observer: Observer) -> Simulation:
     """``seed`` draws the failures. The instance keeps the seed that the plan was saved with."""
     saved = read_saved_plan(file, plan, read_settings(flags, observer), observer)
-    return simulate_plan(saved.checked(), runs, seed, observer)
+    return _simulate_plan(saved.checked(), runs, seed, observer)
 
 
-def simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> Simulation:
+def _simulate_plan(result: Result, runs: int, seed: int, observer: Observer) -> Simulation:
     for violation in result.violations:
-        if violation.kind in ("technician", "skill", "shift", "absence"):  # No delay could make these right.
+        if violation.kind in ("technician", "skill", "shift", "absence"):  # A delay cannot resolve these.
             raise InputError(violation.message, fix="Mend the plan; cmr check lists all its violations.")
     if result.violations:
         count = counted(len(result.violations), "violation")
         observer.notes([f"the plan has {count} (see cmr check), played here as delays."], "Warning")
-    if lawless := sum(not (machine.law or machine.call_rate) for machine in result.instance.machines):
-        observer.notes([f"No failure is drawn for {counted(lawless, 'machine')} without a law or a rate."])
+    if without_law := sum(not (machine.law or machine.call_rate) for machine in result.instance.machines):
+        observer.notes([f"No failure is drawn for {counted(without_law, 'machine')} without a law or a rate."])
     with observer.progress("simulate") as report:
         return run_simulation(
             result.instance, result.visits, runs, seed, lambda done, total: report(done / total, f"{done:,} runs")
         )
-
-
-# The work of ``cmr explain``.
 
 
 def explain_file(
@@ -168,15 +164,15 @@ def explain_file(
     saved = read_saved_plan(file, plan, read_settings(flags, observer), observer)
     result = saved.checked()
     result = saved.settled(result) if result.feasible else result
-    return explain_plan(replace(result, method=saved.method), asset, days, full, observer)
+    return _explain_plan(replace(result, method=saved.method), asset, days, full, observer)
 
 
-def explain_plan(plan: Result, asset: str, days: int, full: bool, observer: Observer) -> Explanation:
+def _explain_plan(plan: Result, asset: str, days: int, full: bool, observer: Observer) -> Explanation:
     instance = plan.instance
     if plan.violations:
         raise InputError(plan.violations[0].message, fix="Mend the plan first; cmr check lists all its violations.")
-    if not 0 <= days <= MOST_DAYS:
-        raise InputError(f"the days on each side must be from 0 to {MOST_DAYS}")
+    if not 0 <= days <= _MOST_DAYS:
+        raise InputError(f"the days on each side must be from 0 to {_MOST_DAYS}")
     known = [*(item.id for item in instance.places), *(task.id for task in instance.tasks)]
     if (name := matcher(known)(asset)) not in known:
         raise InputError(f"there is no {instance.noun} {quote(name)}", instance.source, suggest(name, known))
@@ -213,11 +209,11 @@ def compare(plans: Mapping[str, Result] | Sequence[Result], runs: int = 2000, *,
         raise InputError("the plans must be given together", fix="Write compare([today, new]).")
     if not isinstance(plans, Mapping):
         plans = {f"plan {number}": plan for number, plan in enumerate(plans, 1)}
-    results, heard = [required(plan, Result) for plan in plans.values()], Collector()
+    results, collector = [required(plan, Result) for plan in plans.values()], Collector()
     rows = comparison_rows(
-        compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, heard)
+        _compare_plans(list(map(str, plans)), results, whole(runs, "runs"), settings_in({"seed": seed}).seed, collector)
     )
-    return Rows(rows, heard.texts, rows.verdict)
+    return Rows(rows, collector.texts, rows.verdict)
 
 
 def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
@@ -239,9 +235,9 @@ def explain(plan: Result, asset: str, *, days: int = 3) -> Rows:
         'best age'
     """
     rows = explanation_rows(
-        explain_plan(required(plan, Result), str(asset), whole(days, "days"), True, heard := Collector())
+        _explain_plan(required(plan, Result), str(asset), whole(days, "days"), True, collector := Collector())
     )
-    return Rows(rows, heard.texts, rows.verdict)
+    return Rows(rows, collector.texts, rows.verdict)
 
 
 def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
@@ -265,4 +261,4 @@ def simulate(plan: Result, runs: int = 10_000, *, seed: int = 0) -> Simulation:
         >>> real.low <= real.value <= real.high
         True
     """
-    return simulate_plan(required(plan, Result), whole(runs, "runs"), settings_in({"seed": seed}).seed, Observer())
+    return _simulate_plan(required(plan, Result), whole(runs, "runs"), settings_in({"seed": seed}).seed, Observer())

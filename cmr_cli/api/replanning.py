@@ -1,4 +1,4 @@
-"""Bring a plan up to date, and answer a call-out."""
+"""Partial reoptimisation of a plan: ``replan`` and ``callout``, as public functions and as commands."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,8 +14,8 @@ from cmr_cli.api.plans import Outputs
 from cmr_cli.api.solving import (
     Solved,
     check_budget,
+    observed_solve,
     saved_with_advice,
-    watched,
     with_quick_simulation,
 )
 from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
@@ -47,30 +47,28 @@ from cmr_cli.settings.table import Settings, Table
 from cmr_cli.solvers import methods
 from cmr_cli.solvers.options import Options
 
-# The work of ``cmr replan``.
-
 
 def replan_file(
     file: Path, plan: Path, now: str, log: Path | None, flags: Settings, outputs: Outputs, observer: Observer
 ) -> Solved:
     outputs = outputs.replacing(plan)
-    takeover = from_files(file, plan, now, log, flags, outputs, observer)
-    result = replan_from(takeover, observer)
-    advice = advise(result, buffer=takeover.settings.buffer)
-    return saved_with_advice(result, advice, outputs.showing(takeover.settings), observer)
+    inputs = _inputs_from_files(file, plan, now, log, flags, outputs, observer)
+    result = replan_from(inputs, observer)
+    advice = advise(result, buffer=inputs.settings.buffer)
+    return saved_with_advice(result, advice, outputs.showing(inputs.settings), observer)
 
 
 class ReplanInput(NamedTuple):
-    """What a new plan starts from."""
+    """The inputs of a replan or a call-out."""
 
-    instance: Instance  # As its files give it today, from time 0.
+    instance: Instance  # As read from the current files, with the first plan's time 0.
     old: OldPlan
     now: float
     logs: list[Source]
     settings: Settings
 
 
-def from_files(
+def _inputs_from_files(
     file: Path,
     plan: Path,
     now: str,
@@ -78,16 +76,16 @@ def from_files(
     flags: Settings,
     outputs: Outputs,
     observer: Observer,
-    rolls_on: bool = True,
+    allows_ahead: bool = True,
 ) -> ReplanInput:
-    _check_one_end(flags)
+    _check_single_horizon(flags)
     settings, notes = read_settings(flags, observer), list[str]()
-    if flags.horizon or not rolls_on:  # A config may give both.
+    if flags.horizon or not allows_ahead:  # A config may give both.
         settings = settings.changed(ahead=None)
     elif settings.ahead:
         settings = settings.changed(horizon=None)
     outputs.check([file, None if log == plan else log, *settings.files])  # --out may name the old plan.
-    of_register = tuple(text for text in settings.column if not (log and _may_be_of(log, text)))
+    of_register = tuple(text for text in settings.column if not (log and _may_be_log_column(log, text)))
     of_log = filters_of_log(log, settings) if log else ()
     instance, old, time = load_old_plan(file, plan, settings.changed(column=of_register or None), now, notes, of_log)
     observer.notes([*notes, *instance.notes])
@@ -98,25 +96,27 @@ def from_files(
     )
 
 
-def _may_be_of(log: Path, column: str) -> bool:
+def _may_be_log_column(log: Path, column: str) -> bool:
     name = without_table(column.partition("=")[0], str(log))
     return ":" not in name and fold(name) in LOG.names
 
 
-def _check_one_end(given: Settings) -> None:
+def _check_single_horizon(given: Settings) -> None:
     if given.ahead and given.horizon:
         raise InputError("--ahead and --horizon both say where the plan ends", fix="Give one of them.")
 
 
-def from_result(plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings) -> ReplanInput:
-    """Start from a plan that is in memory. ``today`` is its instance, if that has changed."""
+def _inputs_from_result(
+    plan: Result, now: str, log: Source | None, today: Instance | None, settings: Settings
+) -> ReplanInput:
+    """The inputs for a plan in memory. ``today`` is its instance, if that has changed."""
     first, instance = plan.instance, as_registered(today or plan.instance)
     if (instance.calendar, instance.time_unit) != (first.calendar, first.time_unit):
         raise InputError(
             "a replan keeps the first plan's start date and unit of time", fix="Read the instance with those."
         )
     is_current = today is None or fingerprint(instance) == fingerprint(first)
-    _check_one_end(settings)
+    _check_single_horizon(settings)
     time = parse_now(now, reading := reading_in(instance))
     instance = with_settings(instance, rolled_on(settings, reading, time, first.horizon).only("horizon"))
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
@@ -136,16 +136,16 @@ def _statuses_of(plan: Result) -> list[Source]:
     return [as_file(rows, "statuses")] if rows else []
 
 
-def replan_from(takeover: ReplanInput, observer: Observer) -> Result:
-    instance, old, _, _, settings = takeover
+def replan_from(inputs: ReplanInput, observer: Observer) -> Result:
+    instance, old, _, _, settings = inputs
     settings = Settings(method=old.next_method).under(settings)
     if is_own(settings.method) or method_of(settings.method).keeps_intervals:
         name = "a method of your own" if is_own(settings.method) else settings.method
         raise InputError(f"{name} cannot replan", "--method", "Use search, robust or dynamic.")
     check_budget(settings)
     cause = old.outdated_by(instance)
-    takeover = takeover._replace(old=replace(old, history=replace(old.history, is_stale=False)), settings=settings)
-    result, notes = new_plan(takeover, Scope(improve=settings.improve or bool(cause)), observer), []
+    inputs = inputs._replace(old=replace(old, history=replace(old.history, is_stale=False)), settings=settings)
+    result, notes = _reoptimised(inputs, Scope(improve=settings.improve or bool(cause)), observer), []
     if cause:
         notes.append(f"Since {cause} changed, any visit may move where that is worth its change cost.")
     elif not settings.improve and old.is_current is None:
@@ -155,11 +155,11 @@ def replan_from(takeover: ReplanInput, observer: Observer) -> Result:
     return with_quick_simulation(replace(result, notes=(*result.notes, *notes)), settings.seed)
 
 
-def new_plan(
-    takeover: ReplanInput, terms: Scope, observer: Observer, reports: Sequence[Event] = (), away: Sequence[Absence] = ()
+def _reoptimised(
+    inputs: ReplanInput, scope: Scope, observer: Observer, reports: Sequence[Event] = (), away: Sequence[Absence] = ()
 ) -> Result:
-    """Make the new plan. The ``reports`` and those who are ``away`` come on top of the logs and the files."""
-    instance, old, now, logs, settings = takeover
+    """Derive the state at ``now`` and reoptimise. ``reports`` and ``away`` add to the logs and the absences."""
+    instance, old, now, logs, settings = inputs
     check_now(now, instance, old)
     reading, options = reading_in(instance, settings), Options.of(Settings(reserve=old.reserve).under(settings))
     freeze = time_of(settings.freeze, reading, "--freeze")
@@ -169,12 +169,12 @@ def new_plan(
     unlogged = settings.unlogged if settings.has("unlogged") else None
     instance, touched, assumed, ledger, notes = situation_from(instance, old, [*events, *reports], now, unlogged, away)
     assert instance.situation is not None
-    terms = replace(
-        terms, freeze=freeze, change_cost=settings.change_cost, touched=touched, is_doubtful=not old.is_current
+    scope = replace(
+        scope, freeze=freeze, change_cost=settings.change_cost, touched=touched, is_doubtful=not old.is_current
     )
     methods.check_supported(options.method, instance)
-    with watched(options.method if terms.improve else "dynamic", instance, observer) as watch:
-        result = reoptimise(instance, options, watch, terms)
+    with observed_solve(options.method if scope.improve else "dynamic", instance, observer) as watch:
+        result = reoptimise(instance, options, watch, scope)
     visited = {visit.key for visit in result.visits}
     if left := [each.id for each in instance.items if each.down_since is not None and each.key not in visited]:
         notes.append(Warned(f"Nobody can go to {listing(left)} before the horizon. Give a later --horizon."))
@@ -187,17 +187,14 @@ def new_plan(
         instance=replace(result.instance, notes=(*result.instance.notes, *of_the_logs)),  # No page shows those.
         earlier=with_pins_kept(ledger, result, instance.situation.pinned),
         breaches=with_novelty(result, coming),
-        changes=with_reasons(matching, old, result, terms.improve),
+        changes=with_reasons(matching, old, result, scope.improve),
         assumed=tuple(Visit(each.technician, each.customer, each.start, task=each.task) for each in assumed),
         notes=(*of_the_logs, *without_folders(notes, logs), *result.notes),
     )
 
 
-# The work of ``cmr callout``.
-
-
 class Call(NamedTuple):
-    """What the dispatcher has heard. The ``technicians`` are for the machines that are ``down``, in order."""
+    """Reported breakdowns and absences. The ``technicians`` are for the machines that are ``down``, in order."""
 
     down: Sequence[str]
     technicians: Sequence[str]
@@ -214,39 +211,39 @@ def callout_file(
     outputs: Outputs,
     observer: Observer,
 ) -> Solved:
-    outputs, usual = outputs.replacing(plan), flags.changed(response=None, callout_time=None)
-    takeover = from_files(file, plan, now, log, usual, outputs, observer, rolls_on=False)
-    result = answer(takeover, call, flags, observer)
-    return saved_with_advice(result, [], outputs.showing(takeover.settings), observer)
+    outputs, common_flags = outputs.replacing(plan), flags.changed(response=None, callout_time=None)
+    inputs = _inputs_from_files(file, plan, now, log, common_flags, outputs, observer, allows_ahead=False)
+    result = _dispatch(inputs, call, flags, observer)
+    return saved_with_advice(result, [], outputs.showing(inputs.settings), observer)
 
 
-def answer(takeover: ReplanInput, call: Call, given: Settings, observer: Observer) -> Result:
-    """The response time and the length that are ``given`` hold for these breakdowns alone."""
-    instance, old, now, _, settings = takeover
+def _dispatch(inputs: ReplanInput, call: Call, given: Settings, observer: Observer) -> Result:
+    """Replan for a call. The ``given`` response time and duration apply only to its breakdowns."""
+    instance, old, now, _, settings = inputs
     if not (call.down or call.away):
         raise InputError("nothing has been reported", fix="Name the asset with --down, or someone absent with --away.")
     if len(call.technicians) > len(call.down):
         fix = "Give one for each --down, in the same order."
         raise InputError(f"there are more technicians than {counted(len(call.down), 'breakdown')}", "--technician", fix)
     crew = [technician.id for technician in instance.technicians]
-    down = _known(call.down, [machine.id for machine in instance.machines], "asset", "--down")
+    down = _matched_names(call.down, [machine.id for machine in instance.machines], "asset", "--down")
     chosen, away = (
-        _known(call.technicians, crew, "technician", "--technician"),
-        _known(call.away, crew, "technician", "--away"),
+        _matched_names(call.technicians, crew, "technician", "--technician"),
+        _matched_names(call.away, crew, "technician", "--away"),
     )
     wanted = dict.fromkeys(down, "") | dict(zip(down, chosen, strict=False))
     for name, technician in wanted.items():
         machine = instance.items[instance.row_of[name, None]]
-        able = [each.id for each in instance.technicians if need_of(machine).is_met_by(each)]
-        if technician and technician not in able:
+        qualified = [each.id for each in instance.technicians if need_of(machine).is_met_by(each)]
+        if technician and technician not in qualified:
             cause = f"{technician} lacks the skill {quote(machine.skill)}, which {name} needs"
-            raise InputError(cause, "--technician", f"Name one of {listing(able)}.")
+            raise InputError(cause, "--technician", f"Name one of {listing(qualified)}.")
     reports, notes = _reports(instance, list(wanted), now, given)
     if cause := old.outdated_by(instance):
         old = replace(old, history=replace(old.history, is_stale=True))
         notes.append(Warned(f"{cause.capitalize()} changed since the plan was made. cmr replan plans for that."))
-    result = new_plan(
-        takeover._replace(old=old, settings=settings.changed(method="dynamic")),
+    result = _reoptimised(
+        inputs._replace(old=old, settings=settings.changed(method="dynamic")),
         Scope(wanted=wanted),
         observer,
         reports,
@@ -255,7 +252,7 @@ def answer(takeover: ReplanInput, call: Call, given: Settings, observer: Observe
     return replace(result, method=old.next_method, notes=(*result.notes, *notes))
 
 
-def _known(names: Sequence[str], known: list[str], noun: str, flag: str) -> list[str]:
+def _matched_names(names: Sequence[str], known: list[str], noun: str, flag: str) -> list[str]:
     found = list(map(matcher(known), names))
     for name in found:
         if name not in known:
@@ -274,13 +271,13 @@ def _end_of_day(instance: Instance, technician: int, now: float) -> float:
 
 
 def _reports(instance: Instance, down: list[str], now: float, given: Settings) -> tuple[list[Event], list[str]]:
-    """Each breakdown with its deadline and its length, and notes on what is assumed."""
+    """An event for each breakdown, with its deadline and duration, and notes on what is assumed."""
     reading, machines = reading_in(instance), [instance.items[instance.row_of[name, None]] for name in down]
     responses, notes = [response_in(given, reading) or each.response for each in machines], []
     lengths = list(map(instance.call_time_of, machines))
-    if open_ended := [name for name, response in zip(down, responses, strict=True) if not response]:
+    if unknown := [name for name, response in zip(down, responses, strict=True) if not response]:
         notes.append(
-            f"No response time is known for {listing(open_ended)}, so the soonest start wins. --response gives one."
+            f"No response time is known for {listing(unknown)}, so the soonest start wins. --response gives one."
         )
     if given.callout_time is not None:
         lengths = [time_of(given.callout_time, reading, "--callout-time")] * len(down)
@@ -331,7 +328,9 @@ def replan(
     """
     settings = settings_in({**keywords, "horizon": horizon, "method": method})
     today = None if instance is None else required(instance, Instance)
-    return replan_from(from_result(required(plan, Result), as_text(now), _log(log), today, settings), Observer())
+    return replan_from(
+        _inputs_from_result(required(plan, Result), as_text(now), _log(log), today, settings), Observer()
+    )
 
 
 def callout(
@@ -373,11 +372,11 @@ def callout(
         ['3']
     """
     settings = settings_in(locals(), "plan", "now", "down", "technician", "away", "log")
-    takeover = from_result(required(plan, Result), as_text(now), _log(log), None, settings)
+    inputs = _inputs_from_result(required(plan, Result), as_text(now), _log(log), None, settings)
     names = [
         list(map(str, each)) if isinstance(each, list | tuple) else [str(each)] for each in (down, technician, away)
     ]
-    return answer(takeover, Call(names[0], names[1], names[2]), settings, Observer())
+    return _dispatch(inputs, Call(names[0], names[1], names[2]), settings, Observer())
 
 
 def _log(log: Table | None) -> Source | None:

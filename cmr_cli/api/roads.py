@@ -1,4 +1,4 @@
-"""The work of ``cmr roads``."""
+"""``cmr roads``: compute a matrix of driving times with OSRM, and write it as CSV."""
 
 import itertools
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ from cmr_cli.roads.osrm import LocalMap, RoadTable, Router, Server
 from cmr_cli.settings.table import Settings
 from cmr_cli.time_units import UNIT_SECONDS
 
-_CRAWL = 15 / 3.6  # In metres a second, between two places that the router takes for one.
+_LOCAL_SPEED = 15 / 3.6  # In metres a second, between two places that the router snaps to the same point.
 
 
 @dataclass(frozen=True)
 class Routing:
-    """Where the times come from."""
+    """The source of the travel times, and how it is queried."""
 
     router: str | None
     map: Path | None
@@ -44,7 +44,7 @@ def write_roads(file: Path, flags: Settings, routing: Routing, out: Path, observ
     if (routing.router is None) == (routing.map is None):
         fix = "Give either --router URL for an OSRM server, or --map FILE for an OpenStreetMap extract."
         raise InputError("the roads must come from one place", fix=fix)
-    settings, pace = read_settings(flags, observer), _pace_of(routing.off_road)
+    settings, off_road_speed = read_settings(flags, observer), _off_road_speed(routing.off_road)
     check_output(out, (".csv",), [file, *settings.changed(travel=None).files])
     places = load_places(file, settings)
     observer.notes(places.notes)
@@ -55,7 +55,7 @@ def write_roads(file: Path, flags: Settings, routing: Routing, out: Path, observ
     place_of = np.array([distinct.setdefault(tuple(point), len(distinct)) for point in places.points.round(6).tolist()])
     table = RoadTable(np.array(list(distinct)), router, out.with_name(f"{out.name}.part"))
     _fill(table, routing.block, observer)
-    seconds, faults = _settled(table, pace)
+    seconds, faults = _checked_times(table, off_road_speed)
     with observer.writing(out):
         _write(out, places.ids, seconds[np.ix_(place_of, place_of)])
     observer.saved(out)
@@ -65,10 +65,10 @@ def write_roads(file: Path, flags: Settings, routing: Routing, out: Path, observ
     summary = f"{counted(len(places.ids), 'site')} at {counted(len(distinct), 'place')}."
     if len(trips):
         summary += f" A trip takes {trips.mean():,.1f} min on average, and the longest {trips.max():,.1f} min."
-    return Routed(summary, _named(places, place_of, faults))
+    return Routed(summary, _site_problems(places, place_of, faults))
 
 
-def _pace_of(speed: str | None) -> float | None:
+def _off_road_speed(speed: str | None) -> float | None:
     """In metres a second."""
     if speed is None:
         return None
@@ -91,11 +91,11 @@ def _fill(table: RoadTable, block: int, observer: Observer) -> None:
         raise
 
 
-def _settled(table: RoadTable, pace: float | None) -> tuple[np.ndarray, dict[int, str]]:
+def _checked_times(table: RoadTable, off_road_speed: float | None) -> tuple[np.ndarray, dict[int, str]]:
     """Return the times that can be trusted, and the fault of each place that has none."""
     seconds, is_far, faults = table.seconds.copy(), table.moved > FAR_FROM_ROAD, dict[int, str]()
-    if pace:
-        extra = np.where(is_far, table.moved / pace, 0.0)
+    if off_road_speed:
+        extra = np.where(is_far, table.moved / off_road_speed, 0.0)
         seconds += extra + extra[:, None]
     else:
         for place in np.flatnonzero(is_far).tolist():
@@ -104,7 +104,9 @@ def _settled(table: RoadTable, pace: float | None) -> tuple[np.ndarray, dict[int
     for index in unreachable(seconds[np.ix_(trusted, trusted)]):
         faults[int(trusted[index])] = "has no route to or from some of the other places"
     origins, targets = np.nonzero(seconds < 0.5)
-    seconds[origins, targets] = np.maximum(metres_between(table.points[origins], table.points[targets]) / _CRAWL, 1.0)
+    seconds[origins, targets] = np.maximum(
+        metres_between(table.points[origins], table.points[targets]) / _LOCAL_SPEED, 1.0
+    )
     seconds[list(faults), :] = seconds[:, list(faults)] = np.nan
     np.fill_diagonal(seconds, 0.0)
     return seconds, faults
@@ -118,6 +120,6 @@ def _write(path: Path, ids: list[str], seconds: np.ndarray) -> None:
     write_csv(path, itertools.chain([["seconds", *ids]], rows))
 
 
-def _named(places: Places, place_of: np.ndarray, faults: dict[int, str]) -> list[str]:
+def _site_problems(places: Places, place_of: np.ndarray, faults: dict[int, str]) -> list[str]:
     sites = zip(places.ids, places.wheres, place_of.tolist(), strict=True)
     return [f"{where}: {name} {faults[place]}." for name, where, place in sites if place in faults]

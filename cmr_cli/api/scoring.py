@@ -1,4 +1,4 @@
-"""The public scorer for a method's inner loop."""
+"""``Scorer``: fast evaluation of plans given as arrays, for the inner loop of a user's method."""
 
 import threading
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ class Scores(NamedTuple):
     carried: Any
     breaches: Any
     feasible: Any
-    shortfall: Any  # The time that is lacking, summed over the broken rules of timing.
+    shortfall: Any  # The sum of the violations of the timing constraints, as a time.
 
 
 class Scorer:
@@ -55,7 +55,7 @@ class Scorer:
 
     def __init__(self, instance: Instance) -> None:
         self._problem = Problem.of(required(instance, Instance))
-        self._terms, self._own = terms_of(self._problem), threading.local()
+        self._terms, self._thread_local = terms_of(self._problem), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scorer, (self._problem.instance,)
@@ -66,9 +66,9 @@ class Scorer:
         is_single, problem = when.ndim == 1, self._problem
         if is_single:
             who, where, when = who[None], where[None], when[None]
-        work = getattr(self._own, "work", None)
+        work = getattr(self._thread_local, "work", None)
         if work is None or len(work.schedule) < when.shape[1]:
-            work = self._own.work = scratch_for(problem, when.shape[1])
+            work = self._thread_local.work = scratch_for(problem, when.shape[1])
         scores, orders = np.zeros((len(when), batch_scorer.MEASURES)), when.argsort(kind="stable")
         if (bad := score_batch(self._terms, problem.roads, problem.fleet, work, who, where, when, orders, scores)) >= 0:
             raise self._bad_visit(who.flat[bad], where.flat[bad], when.flat[bad])

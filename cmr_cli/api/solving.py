@@ -1,4 +1,4 @@
-"""Make a plan, or score any plan."""
+"""Solve an instance or evaluate a given plan: ``solve`` and ``evaluate``, and ``cmr solve``."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -35,12 +35,9 @@ from cmr_cli.solvers.own_method import Planner
 from cmr_cli.solvers.paper.dynamic import Tracer
 from cmr_cli.solvers.tight_bound import with_tight_bound
 
-_QUICK_WORK = 400_000  # Playing so many visits takes a few hundredths of a second.
+_QUICK_SIMULATION_VISITS = 400_000  # Simulating so many visits takes a few hundredths of a second.
 
 Method = str | Planner
-
-
-# The work of ``cmr solve``.
 
 
 @dataclass(frozen=True)
@@ -79,18 +76,18 @@ def solve_file(
             observer.notes([Warned(f"The statuses in {start} are not used or kept. cmr replan goes on from them.")])
     else:
         instance = read_instance(file, settings.changed(technicians=None) if auto else settings, observer, auto)
-        options = Options.of(settings, method_for(settings, instance))
+        options = Options.of(settings, _method_for(settings, instance))
         check_budget(flags.changed(method=options.method))
     outputs.check_for(instance)
     if instance.is_drawn and settings.instances and instance.settings.draw is None:
         observer.notes(["A new study draws other machines for each run. cmr generate FILE --run N gives those."])
     if outputs.trace:
-        result = solve_traced(instance, options, outputs.trace, observer)
+        result = _solve_traced(instance, options, outputs.trace, observer)
     elif start:
-        result = improved(instance, options, observer, saved.ledger)
+        result = _improve_plan(instance, options, observer, saved.ledger)
     else:
-        result = solve_instance(instance, options, observer, auto)
-    result = with_figures(result, options.seed, settings.tight_bound)
+        result = _solve_instance(instance, options, observer, auto)
+    result = _with_real_cost_and_bound(result, options.seed, settings.tight_bound)
     return saved_with_advice(result, advise(result, auto, options.buffer), outputs, observer, options)
 
 
@@ -105,8 +102,8 @@ def saved_with_advice(
     return Solved(result, advice, None)
 
 
-def method_for(settings: Settings, instance: Instance) -> str:
-    """The paper's method knows nothing of due dates, so contracts and tasks are searched unless one is named."""
+def _method_for(settings: Settings, instance: Instance) -> str:
+    """The method to run. With contracts or tasks the default is ``search``, since ``dynamic`` ignores due dates."""
     return "search" if instance.has_windows and not settings.has("method") else settings.method
 
 
@@ -116,59 +113,57 @@ def check_budget(flags: Settings) -> None:
         raise InputError(f"--iterations is for --method {methods_with('counts_iterations')}, not {flags.method}")
 
 
-def with_figures(result: Result, seed: int, is_bounded: bool) -> Result:
-    """Add what a solver leaves out: the real cost, and the tight bound if that is asked for."""
+def _with_real_cost_and_bound(result: Result, seed: int, adds_tight_bound: bool) -> Result:
+    """Add the real objective, and the tight bound if that is asked for. The solvers leave both out."""
     result = with_quick_simulation(result, seed)
-    return with_tight_bound(result) if is_bounded else result
+    return with_tight_bound(result) if adds_tight_bound else result
 
 
 def with_quick_simulation(result: Result, seed: int) -> Result:
-    """Add the real cost to a result that lacks it, unless the plan is too large to simulate in a moment."""
+    """Add the real objective to a result that lacks it, unless the plan is too large for a quick simulation."""
     size = len(result.visits) + len(result.customers)
-    if result.summary.real is not None or size * FEWEST_RUNS > _QUICK_WORK:
+    if result.summary.real is not None or size * FEWEST_RUNS > _QUICK_SIMULATION_VISITS:
         return result
     problem, schedule = Problem.of(result.instance), schedule_of(result.instance, result.visits)
-    return replace(result, summary=with_real_cost(result.summary, problem, schedule, _QUICK_WORK, seed))
+    return replace(result, summary=with_real_cost(result.summary, problem, schedule, _QUICK_SIMULATION_VISITS, seed))
 
 
-def solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:
-    with watched(options.method, instance, observer) as watch, methods.hosted(options) as options:
+def _solve_instance(instance: Instance, options: Options, observer: Observer, auto: bool = False) -> Result:
+    with observed_solve(options.method, instance, observer) as watch, methods.hosted(options) as options:
         return (solve_with_small_fleet if auto else methods.solve)(instance, options, watch)
 
 
-def improved(instance: Instance, options: Options, observer: Observer, ledger: Ledger) -> Result:
-    """Search from a plan whose ``ledger`` has its pins and remarks. The pins are kept like appointments."""
+def _improve_plan(instance: Instance, options: Options, observer: Observer, ledger: Ledger) -> Result:
+    """Improve a given plan. Its ``ledger`` has its pins, which become fixed visits, and its remarks."""
     if not (pins := ledger.pins_from(instance.now)):
-        return replace(solve_instance(instance, options, observer), earlier=ledger.without_statuses())
+        return replace(_solve_instance(instance, options, observer), earlier=ledger.without_statuses())
     from cmr_cli.solvers.appointments import FixedVisits
 
     fixed = FixedVisits(Problem.of(instance), map(Appointment.of, options.start or ()))
     fixed.keep(instance.appointments, pins)
-    broken = [each for each in instance.appointments if each in fixed.reasons]  # The solver refuses these.
-    result = solve_instance(replace(instance, appointments=(*fixed.visits, *broken)), options, observer)
+    infeasible = [each for each in instance.appointments if each in fixed.reasons]  # The solver refuses these.
+    result = _solve_instance(replace(instance, appointments=(*fixed.visits, *infeasible)), options, observer)
     result = replace(result, instance=instance, unkept=fixed.unkept(map(Appointment.of, result.visits), pins))
     return replace(result, earlier=with_pins_kept(ledger.without_statuses(), result, pins))
 
 
 @contextmanager
-def watched(method: str, instance: Instance, observer: Observer) -> Iterator[Watch]:
+def observed_solve(method: str, instance: Instance, observer: Observer) -> Iterator[Watch]:
     """Load a method, and let the observer follow and interrupt it."""
     methods.check_supported(method, instance)
     methods.load(method, instance)
     with observer.interruptible() as stop, observer.progress(method) as report:
-        yield Watch(stop, lambda done, best, bound: report(done, _state(best, bound)))
+        yield Watch(stop, lambda done, best, bound: report(done, _progress_text(best, bound)))
 
 
-def _state(best: float, bound: float) -> str:
+def _progress_text(best: float, bound: float) -> str:
     if math.isnan(best):
         return "booking a first plan"
     return f"best {best:.6g}, gap {gap(best, bound):.2%}" if bound else f"best {best:.6g}"
 
 
-# Solve with ``dynamic``, and save its trace.
-
-
-def solve_traced(instance: Instance, options: Options, path: Path, observer: Observer) -> Result:
+def _solve_traced(instance: Instance, options: Options, path: Path, observer: Observer) -> Result:
+    """Solve with ``dynamic``, and save its trace."""
     check_output(path, TRACES, [instance.file, *instance.settings.files])
     if not method_of(options.method).traces:
         raise InputError(f"only {methods_with('traces')} can be traced, not {options.method}", str(path))
@@ -179,7 +174,7 @@ def solve_traced(instance: Instance, options: Options, path: Path, observer: Obs
     if offers > limits.TRACED_OFFERS:
         cause = f"each round would have about {offers:,.0f} offers, which is over the limit of {limits.TRACED_OFFERS:,}"
         raise InputError(cause, str(path), "Trace fewer customers or technicians, or a shorter horizon.")
-    result = solve_instance(instance, replace(options, tracer=(tracer := Tracer())), observer)
+    result = _solve_instance(instance, replace(options, tracer=(tracer := Tracer())), observer)
     with observer.writing(path):
         write_trace(path, result, options, tracer.events)
     observer.saved(path)
@@ -235,19 +230,19 @@ def solve(
         chosen = replace(Options.of(settings, name_of(method)), planner=method)
     else:
         settings = settings.under(settings_in({"method": method}))
-        chosen = Options.of(settings, method_for(settings, required(instance, Instance)))
+        chosen = Options.of(settings, _method_for(settings, required(instance, Instance)))
     if start is not None and not method_of(chosen.method).improves:
         raise InputError(f"only {methods_with('improves')} can improve a plan, not {chosen.method}")
     chosen = replace(chosen, start=None if start is None else _visits(start))
     if not is_own(chosen.method):  # One set of keywords must serve a loop over methods.
         chosen = replace(chosen, parameters={})
     if trace is not None:
-        result = solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
+        result = _solve_traced(required(instance, Instance), chosen, Path(trace), Warner())
     elif isinstance(start, Result):
-        result = improved(required(instance, Instance), chosen, Observer(), ledger_of(start))
+        result = _improve_plan(required(instance, Instance), chosen, Observer(), ledger_of(start))
     else:
-        result = solve_instance(required(instance, Instance), chosen, Observer())
-    return with_figures(result, chosen.seed, settings.tight_bound)
+        result = _solve_instance(required(instance, Instance), chosen, Observer())
+    return _with_real_cost_and_bound(result, chosen.seed, settings.tight_bound)
 
 
 def _visits(plan: Result | Iterable[Visit] | Table) -> tuple[Visit, ...]:

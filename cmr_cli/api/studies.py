@@ -1,4 +1,4 @@
-"""Run a study and report on it, and list the library's instances."""
+"""Computational studies: ``benchmark`` and ``library``, and ``cmr benchmark`` and ``cmr report``."""
 
 import os
 import sys
@@ -36,16 +36,13 @@ if TYPE_CHECKING:
     from cmr_cli.experiment.report import Report
 
 
-# The work of ``cmr benchmark`` and ``cmr report``.
-
-
 @dataclass(frozen=True)
 class Reported:
     folder: Path
     records: list[Record]
     report: "Report"
     warnings: list[str]
-    news: list[str]  # Of the plans that beat a best known one.
+    news: list[str]  # A message for each plan that beats a best known one.
 
 
 def run_benchmark(
@@ -61,7 +58,9 @@ def run_benchmark(
             raise InputError(f"{name} is swept, so it cannot be given as well", "--option", "Keep one of them.")
         if flags.has(name):
             raise InputError(f"{name} is swept, so it cannot be given as well", flag_of(name), "Keep one of them.")
-    settings = planning.with_base(settings, _stored(settings)).changed(passed=settings.passed or bool(given) or None)
+    settings = planning.with_base(settings, _stored_settings(settings)).changed(
+        passed=settings.passed or bool(given) or None
+    )
     target = settings.out or folder.default_folder(settings)
     settings = migrated_study(settings.changed(format=folder.format_of(target) or settings.format or FORMAT))
     # An earlier release stored whatever a config had.
@@ -99,7 +98,7 @@ def run_benchmark(
         return _report(target)
 
 
-def _stored(settings: Settings) -> Settings | None:
+def _stored_settings(settings: Settings) -> Settings | None:
     """The settings of the study that these extend or repeat, if there is one."""
     if settings.out and (stored := folder.stored_config(settings.out)):
         return stored
@@ -176,20 +175,20 @@ def benchmark(
     names = (
         None
         if methods is None
-        else list(map(_importable, [methods] if isinstance(methods, str) or callable(methods) else methods))
+        else list(map(_importable_name, [methods] if isinstance(methods, str) or callable(methods) else methods))
     )
     listed = [instances] if isinstance(instances, Instance | str | os.PathLike) else list(instances or ())
     given = [each for each in listed if isinstance(each, Instance)]
     files = [each for each in listed if not isinstance(each, Instance)]
     chosen = {"methods": names, "library": ALL if library is True else library or None, "instances": files or None}
-    settings, heard = settings.under(settings_in(chosen)), Collector()
+    settings, collector = settings.under(settings_in(chosen)), Collector()
     with tempfile.TemporaryDirectory() as scratch:
         out = with_config(settings, []).out or Path(scratch)
         if settings.save_plans and out == Path(scratch):
             raise InputError("there is no folder to keep the plans in", "save_plans", "Give out too.")
-        done = run_benchmark(settings.changed(out=out), scheduler, heard, given)
+        done = run_benchmark(settings.changed(out=out), scheduler, collector, given)
     news = ["A plan beat a best known one. Give out to keep it."] if done.news and out == Path(scratch) else done.news
-    study = Study(done.records, [*heard.texts, *done.warnings, *news], done.report.verdict)
+    study = Study(done.records, [*collector.texts, *done.warnings, *news], done.report.verdict)
     for name, (header, *rows) in done.report.tables.items():
         setattr(study, name, Rows(dict(zip(map(str, header), row, strict=True)) for row in rows))
     return study
@@ -222,7 +221,7 @@ def library(name: str = ALL) -> Rows:
     )
 
 
-def _importable(method: Method) -> str:
+def _importable_name(method: Method) -> str:
     """Name a method so that another process finds the very same function."""
     module, _, function = (name := name_of(method)).partition(":")
     if callable(method) and (module == "__main__" or getattr(sys.modules.get(module), function, None) is not method):

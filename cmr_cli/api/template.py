@@ -1,4 +1,4 @@
-"""Save the workbook that shows a planner what to collect."""
+"""``cmr template``: save the example workbook that shows a planner what data to collect."""
 
 from datetime import date
 from pathlib import Path

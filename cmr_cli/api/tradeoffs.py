@@ -1,4 +1,4 @@
-"""Plans that trade cost against travel and failures, and whether to hire."""
+"""The trade-off between cost, travel and failures, and whether to hire: ``tradeoff``, ``hire`` and ``cmr tradeoff``."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,8 +28,6 @@ from cmr_cli.settings.table import PICTURES, Settings
 from cmr_cli.solvers.methods import hosted
 from cmr_cli.solvers.options import Options, Watch, available_cores
 
-# The work of ``cmr tradeoff``.
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -41,21 +39,23 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Weighed:
-    kept: list[Candidate]  # No other plan beats these.
+class Front:
+    kept: list[Candidate]  # The non-dominated plans.
     tried: int
     folder: Path
     plot: Path
 
 
-def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | None, observer: Observer) -> Weighed:
-    """Make the plans, and save the unbeaten ones with their table and their plot."""
+def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | None, observer: Observer) -> Front:
+    """Make the plans, and save the non-dominated ones with their table and their plot."""
     settings = read_settings(flags, observer)
     folder = settings.out or Path("runs") / f"tradeoff-{file.stem}"
     table, plot = folder / "tradeoff.csv", plot or folder / "tradeoff.png"
     for path, suffixes in ((table, ()), (plot, PICTURES)):
         check_output(path, suffixes, [file, *settings.files])
-    kept, tried = weigh(read_instance(file, settings, observer, any_crew=True), settings, choices, observer)
+    kept, tried = _non_dominated_plans(
+        read_instance(file, settings, observer, any_crew=True), settings, choices, observer
+    )
     for each in kept:
         with observer.writing(path := folder / plan_name(each)):
             write_plan(path, each.result)
@@ -67,14 +67,16 @@ def tradeoff_file(file: Path, flags: Settings, choices: Choices, plot: Path | No
     current = set(map(plan_name, kept))
     if stale := sorted(path.name for path in folder.glob("plan-k*.json") if path.name not in current):
         observer.notes([f"{folder} also holds plans that are not from this run: {listing(stale, 4)}."])
-    return Weighed(kept, tried, folder, plot)
+    return Front(kept, tried, folder, plot)
 
 
-def weigh(instance: Instance, settings: Settings, choices: Choices, observer: Observer) -> tuple[list[Candidate], int]:
-    """The plans that no other beats, and how many were made."""
+def _non_dominated_plans(
+    instance: Instance, settings: Settings, choices: Choices, observer: Observer
+) -> tuple[list[Candidate], int]:
+    """The non-dominated plans, and the number of plans that were made."""
     instance = with_wages(instance, parse_wage(str(settings.wage)) if settings.wage else None)
     trials = trials_for(instance, choices.technicians, choices.travel_prices, choices.penalties)
-    with many_solves(settings, observer) as (options, watch, progress):
+    with _batch_of_solves(settings, observer) as (options, watch, progress):
         tried = explore(instance, trials, options, watch, progress)
     if len(tried) < len(trials):
         observer.notes([f"Stopped early, after {len(tried)} of {len(trials)} plans."])
@@ -82,21 +84,20 @@ def weigh(instance: Instance, settings: Settings, choices: Choices, observer: Ob
 
 
 @contextmanager
-def many_solves(settings: Settings, observer: Observer) -> Iterator[tuple[Options, Watch, Callable[[int, int], None]]]:
+def _batch_of_solves(
+    settings: Settings, observer: Observer
+) -> Iterator[tuple[Options, Watch, Callable[[int, int], None]]]:
     options = Options.of(Settings(method="search", jobs=available_cores()).under(settings))
     with observer.interruptible() as stop, observer.progress("tradeoff") as progress, hosted(options) as options:
         yield options, Watch(stop), lambda done, total: progress(done / total, f"{done} of {total} plans")
 
 
-# The work of ``cmr tradeoff --hire``.
-
-
 def hire_file(file: Path, flags: Settings, observer: Observer) -> tuple[Hiring, Rows]:
-    """With a folder, save the table and a plan for each crew."""
+    """``cmr tradeoff --hire``. With a folder, it saves the table and a plan for each crew."""
     settings = read_settings(flags, observer)
     if settings.out:
         check_output(settings.out / "hire.csv", (), [file, *settings.files])
-    hiring = weigh_hires(read_instance(file, settings, observer), settings, observer)
+    hiring = _evaluate_hires(read_instance(file, settings, observer), settings, observer)
     rows = hiring_rows(hiring)
     if settings.out:
         names = file_names(row["crew"] for row in rows)
@@ -110,7 +111,7 @@ def hire_file(file: Path, flags: Settings, observer: Observer) -> tuple[Hiring, 
     return hiring, rows
 
 
-def weigh_hires(instance: Instance, settings: Settings, observer: Observer) -> Hiring:
+def _evaluate_hires(instance: Instance, settings: Settings, observer: Observer) -> Hiring:
     is_unused = settings.wage and all(each.wage for each in instance.technicians)
     notes: list[str] = [Warned("--wage is not used, since everyone in the crew has their own.")] if is_unused else []
     instance = with_wages(instance, parse_wage(str(settings.wage)) if settings.wage else None)
@@ -119,14 +120,14 @@ def weigh_hires(instance: Instance, settings: Settings, observer: Observer) -> H
             "the technicians have no wages", instance.source, "Give --wage, such as 38/h, or a column Wage in the crew."
         )
     by_the_hour = [each for each in instance.technicians if each.wage and each.wage.unit in ("hour", "day")]
-    if restless := [each.id for each in by_the_hour if not instance.shift_of(each)]:
-        cause = f"{listing(restless)} would be paid round the clock, for want of a shift"
+    if without_shift := [each.id for each in by_the_hour if not instance.shift_of(each)]:
+        cause = f"{listing(without_shift)} would be paid round the clock, for want of a shift"
         raise InputError(cause, instance.source, "Give --shift, or a wage by the week, month or year.")
     if instance.time_unit and not all(wage.unit for wage in wages):
         notes.append(
             Warned(f"A bare wage is taken to be for each {instance.time_unit}. If not, write it as in 300/day.")
         )
-    with many_solves(settings, observer) as (options, watch, progress):
+    with _batch_of_solves(settings, observer) as (options, watch, progress):
         hiring = try_hiring(instance, options, settings.breach_cost, watch, progress)
     assumed = f"Overtime is taken to cost {OVERTIME_FACTOR:g} times the mean wage. --overtime-cost sets it."
     observer.notes([*notes, *hiring.notes, *([assumed] if hiring.overtime_cost != instance.overtime_cost else [])])
@@ -176,8 +177,8 @@ def tradeoff(
     choices = Choices(
         sizes, parse_amounts(text(travel_prices), "travel_prices"), parse_amounts(text(penalties), "penalties")
     )
-    kept, _ = weigh(required(instance, Instance), settings, choices, heard := Collector())
-    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), heard.texts, tradeoff_verdict(kept))
+    kept, _ = _non_dominated_plans(required(instance, Instance), settings, choices, collector := Collector())
+    return Rows((plan_measures(each) | {"plan": each.result} for each in kept), collector.texts, tradeoff_verdict(kept))
 
 
 def hire(
@@ -213,8 +214,10 @@ def hire(
         ['today', 'one more technician', 'one technician fewer']
     """
     settings = settings_in(locals(), "instance")
-    hiring = weigh_hires(required(instance, Instance), settings, heard := Collector())
+    hiring = _evaluate_hires(required(instance, Instance), settings, collector := Collector())
     rows = hiring_rows(hiring)
     return Rows(
-        (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)), heard.texts, rows.verdict
+        (row | {"plan": each.plan} for row, each in zip(rows, hiring.options, strict=True)),
+        collector.texts,
+        rows.verdict,
     )

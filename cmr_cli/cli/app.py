@@ -1,4 +1,7 @@
-"""The ``cmr`` program."""
+"""The ``cmr`` program: its commands, the layout of ``--help``, and the entry point.
+
+Typer groups commands and flags only when it draws with Rich, which is slow to load, so two classes here group them.
+"""
 
 import gc
 import io
@@ -12,10 +15,6 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from cmr_cli.cli import console, data, planning, questions, studies
-from cmr_cli.cli.data import fit, inspect, intervals, template
-from cmr_cli.cli.planning import callout, check, replan
-from cmr_cli.cli.questions import compare, explain, simulate
-from cmr_cli.cli.studies import generate, report
 from cmr_cli.errors import InputError
 from cmr_cli.settings.table import SUBJECTS
 from cmr_cli.version import VERSION
@@ -50,17 +49,14 @@ GROUPS = {
 EXAMPLES = {name: f"cmr {name} {rest}" for group in GROUPS.values() for name, rest in group.items()}
 
 
-# The layout of ``--help``. Typer groups things only when it draws with Rich, which is slow to load.
-
-
-class GroupedCommands(TyperGroup):
+class _GroupedCommands(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for title, names in GROUPS.items():
             with formatter.section(title):
                 formatter.write_dl([(name.ljust(9), self.commands[name].get_short_help_str(200)) for name in names])
 
 
-class GroupedFlags(TyperCommand):
+class _GroupedFlags(TyperCommand):
     def format_usage(self, ctx: Any, formatter: Any) -> None:
         formatter.write(f"Example: {EXAMPLES[str(self.name)]}\n\n")
         super().format_usage(ctx, formatter)
@@ -79,12 +75,9 @@ class GroupedFlags(TyperCommand):
                     formatter.write_dl(records)
 
 
-# The ``cmr`` program.
-
-
 app = typer.Typer(
     name="cmr",
-    cls=GroupedCommands,
+    cls=_GroupedCommands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -93,23 +86,23 @@ app = typer.Typer(
 )
 for command in (
     planning.solve,
-    replan,
-    callout,
-    check,
-    simulate,
-    explain,
-    compare,
+    planning.replan,
+    planning.callout,
+    planning.check,
+    questions.simulate,
+    questions.explain,
+    questions.compare,
     questions.tradeoff,
     data.roads,
-    inspect,
-    intervals,
-    fit,
-    template,
-    generate,
+    data.inspect,
+    data.intervals,
+    data.fit,
+    data.template,
+    studies.generate,
     studies.benchmark,
-    report,
+    studies.report,
 ):
-    app.command(cls=GroupedFlags)(command)
+    app.command(cls=_GroupedFlags)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -146,7 +139,7 @@ def run(arguments: list[str] | None = None) -> None:
         console.notes([str(error)], "Error")
         sys.exit(2)
     finally:
-        console.notebook.close()
+        console.note_queue.close()
 
 
 def main() -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Characters that could redraw the screen.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _ORDER = ("Error", "Problem", "Interrupted", "Warning", "New best", "Advice", "Note")  # The most pressing come first.
-_QUIET_SECONDS = 10  # A log gets a line of progress this often.
+_LOG_PROGRESS_SECONDS = 10  # A log gets a line of progress this often.
 
 
 def width() -> int:
@@ -46,7 +46,7 @@ def show_json(document: Mapping[str, object]) -> None:
 
 
 def show_answer(instance: "Instance", answer: Mapping[str, object]) -> None:
-    """Print the JSON of a question about an instance, under the units that its figures are in."""
+    """Print an answer as JSON, after the instance's name, unit of time and currency."""
     heading = {"format": 1, "instance": instance.name, "time_unit": instance.time_unit, "currency": instance.currency}
     show_json({**heading, **answer})
 
@@ -66,41 +66,41 @@ def say(text: str) -> None:
     print(_CONTROLS.sub("?", text), file=sys.stderr, flush=True)
 
 
-class Notebook:
-    """A run's notes wait for its result, so that they can come in the order in which they need action."""
+class NoteQueue:
+    """Holds a command's notes until its result is printed, and then prints the most urgent first."""
 
     def __init__(self) -> None:
         self.waiting: list[tuple[int, str]] = []
-        self.folded, self.shows_all = 0, False
+        self.hidden, self.shows_all = 0, False
 
     def add(self, texts: Iterable[str], kind: str = "Note") -> None:
         for text in texts:
             own = "Warning" if isinstance(text, Warned) else kind
             if isinstance(text, Routine) and not self.shows_all:
-                self.folded += 1
+                self.hidden += 1
             else:
                 rank = _ORDER.index("Note") + 1 if isinstance(text, Routine) else _ORDER.index(own)
                 self.waiting.append((rank, f"{'Note' if isinstance(text, Routine) else own}: {text}"))
 
     def flush(self) -> None:
-        """Say what has gathered so far, as before a long wait."""
+        """Print the queued notes now, as before a long wait."""
         for _, text in sorted(dict.fromkeys(self.waiting), key=lambda each: each[0]):
             say(text)
         self.waiting = []
 
     def close(self) -> None:
-        if self.folded:
-            self.waiting.append((len(_ORDER), f"--notes shows {counted(self.folded, 'routine note')}."))
+        if self.hidden:
+            self.waiting.append((len(_ORDER), f"--notes shows {counted(self.hidden, 'routine note')}."))
         self.flush()
-        self.folded, self.shows_all = 0, False
+        self.hidden, self.shows_all = 0, False
 
 
-notebook = Notebook()
-notes = notebook.add
+note_queue = NoteQueue()
+notes = note_queue.add
 
 
 def saved(text: str) -> None:
-    notebook.waiting.append((len(_ORDER) + 1, f"Saved {text}"))
+    note_queue.waiting.append((len(_ORDER) + 1, f"Saved {text}"))
 
 
 def announce_compiling() -> None:
@@ -118,10 +118,10 @@ def progress(label: str) -> Iterator[Progress]:
     def report(share: float, state: str) -> None:
         nonlocal bar, task, shown
         now = time.monotonic()
-        if now - shown < (0.2 if sys.stderr.isatty() else _QUIET_SECONDS) or now - began < 0.5:
+        if now - shown < (0.2 if sys.stderr.isatty() else _LOG_PROGRESS_SECONDS) or now - began < 0.5:
             return
         shown = now
-        notebook.flush()
+        note_queue.flush()
         if not sys.stderr.isatty():
             say(f"{label}: {min(share, 1):.0%}, {state}")
             return

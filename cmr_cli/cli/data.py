@@ -9,13 +9,10 @@ from cmr_cli.cli import console, flags
 from cmr_cli.cli.flags import option, with_settings
 from cmr_cli.settings.table import OUTPUT, ROADS, TABLES, Settings
 
-_BLANK = (
+_BLANK_TIMES_ADVICE = (
     "Their times are left blank, and cmr solve refuses a table with blanks. Correct their coordinates, or use a map "
     "that covers them. If a site really is far from a road, give --off-road '10 km/h' to add the rest of the way."
 )
-
-
-# ``cmr roads``.
 
 
 @with_settings(["crew", "tasks", "column", "ignore", "where", "config"])
@@ -50,11 +47,8 @@ def roads(
     console.show(routed.summary)
     if routed.problems:
         console.notes(routed.problems, "Problem")
-        console.notes([_BLANK], "Advice")
+        console.notes([_BLANK_TIMES_ADVICE], "Advice")
         raise typer.Exit(1)
-
-
-# ``cmr inspect``.
 
 
 @with_settings(flags.OF_AN_INSTANCE)
@@ -78,9 +72,6 @@ def inspect(
         console.show(inspection_text(document, console.width()))
     if document["problems"]:
         raise typer.Exit(1)
-
-
-# ``cmr intervals``.
 
 
 @with_settings(
@@ -115,9 +106,6 @@ def intervals(settings: Settings, file: flags.File, as_json: flags.Json = False)
     console.notes(found.notes)
 
 
-# ``cmr fit``.
-
-
 @with_settings(["law", "time_unit", "time_zone", "corrective", "reported", "column", "ignore", "where", "means"])
 def fit(
     settings: Settings,
@@ -141,9 +129,6 @@ def fit(
         console.show_json({"format": 1, "fits": entries, "skipped": skipped, "time_unit": fitted.time_unit})
     else:
         console.show("\n\n".join(fit_text(*group, console.width()) for group in groups))
-
-
-# ``cmr template``.
 
 
 def template(path: Annotated[Path, typer.Argument(metavar="PATH", help="The workbook to write (.xlsx).")]) -> None:

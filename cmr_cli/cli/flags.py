@@ -71,7 +71,7 @@ def with_settings(names: Iterable[str], **reworded: str) -> Callable[[Command], 
             console.announce_compiling()
             if arguments.get("file"):
                 arguments["file"] = found(arguments["file"])
-            console.notebook.shows_all = arguments.pop(_NOTES.name)
+            console.note_queue.shows_all = arguments.pop(_NOTES.name)
             command(settings_from({name: arguments.pop(name) for name in added}), **arguments)
 
         parameters = [*own, *(_parameter(name, reworded.get(name)) for name in added), _NOTES]

@@ -13,9 +13,6 @@ if TYPE_CHECKING:
     from cmr_cli.api.solving import Solved
 
 
-# ``cmr solve``.
-
-
 @with_settings([*flags.OF_AN_INSTANCE, "method", "interval", "options", "show", "tight_bound", *SOLVER_KEYS])
 def solve(
     settings: Settings,
@@ -44,10 +41,10 @@ def solve(
     auto = (technicians or "").casefold() == "auto"
     settings = settings.under(settings_from({"technicians": None if auto else technicians}))
     outputs = Outputs(out or (), plot, figure, write_model, trace, split)
-    show_solved(solve_file(file, settings, outputs, console.Terminal(), start, auto), as_json, full)
+    _show_solved(solve_file(file, settings, outputs, console.Terminal(), start, auto), as_json, full)
 
 
-def show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
+def _show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
     from cmr_cli.io.plan_writing import plan_document
     from cmr_cli.reports.terminal import plan_text
 
@@ -59,9 +56,6 @@ def show_solved(solved: "Solved", as_json: bool, full: bool) -> None:
     console.notes(solved.advice, "Advice")
     if solved.unsaved:
         raise solved.unsaved
-
-
-# ``cmr replan``.
 
 
 @with_settings(
@@ -91,12 +85,9 @@ def replan(
     from cmr_cli.api.plans import Outputs
     from cmr_cli.api.replanning import replan_file
 
-    show_solved(
+    _show_solved(
         replan_file(file, plan, now, log, settings, Outputs(out or (), split=split), console.Terminal()), as_json, full
     )
-
-
-# ``cmr callout``.
 
 
 @with_settings(
@@ -141,9 +132,6 @@ def callout(
     console.notes([] if out else [f"Nothing is saved. --out {plan.name} keeps this plan."], "Advice")
     if solved.unsaved:
         raise solved.unsaved
-
-
-# ``cmr check``.
 
 
 @with_settings([*flags.OF_AN_INSTANCE, "show", "tight_bound"])

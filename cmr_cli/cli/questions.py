@@ -11,10 +11,7 @@ from cmr_cli.cli.flags import option, switch, with_settings
 from cmr_cli.errors import InputError, counted, placed
 from cmr_cli.settings.table import OUTPUT, STUDY, Settings
 
-SHOWN = 60  # With more machines than this, only the ten costliest are listed.
-
-
-# ``cmr tradeoff``.
+_MOST_MACHINES_SHOWN = 60  # With more machines than this, only the ten costliest are listed.
 
 
 @with_settings(
@@ -65,16 +62,14 @@ def tradeoff(
     with placed("--technicians"):
         sizes = parse_sizes(technicians) if technicians else ()
     choices = Choices(sizes, parse_amounts(travel_prices, "--travel-prices"), parse_amounts(penalties, "--penalties"))
-    weighed = tradeoff_file(file, settings, choices, plot, console.Terminal())
-    verdict = tradeoff_verdict(weighed.kept)
+    front = tradeoff_file(file, settings, choices, plot, console.Terminal())
+    verdict = tradeoff_verdict(front.kept)
     if as_json:
-        name, plans = weighed.kept[0].result.instance.name, [plan_entry(each, weighed.folder) for each in weighed.kept]
-        console.show_json({"format": 1, "instance": name, "tried": weighed.tried, "plans": plans, "verdict": verdict})
+        name, plans = front.kept[0].result.instance.name, [plan_entry(each, front.folder) for each in front.kept]
+        console.show_json({"format": 1, "instance": name, "tried": front.tried, "plans": plans, "verdict": verdict})
     else:
-        console.show_grids([tradeoff_grid(weighed.kept, weighed.tried)], verdict)
-    console.saved(
-        f"{counted(len(weighed.kept), 'plan')} and the table in {weighed.folder}, and the plot as {weighed.plot}"
-    )
+        console.show_grids([tradeoff_grid(front.kept, front.tried)], verdict)
+    console.saved(f"{counted(len(front.kept), 'plan')} and the table in {front.folder}, and the plot as {front.plot}")
 
 
 def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_json: bool) -> None:
@@ -88,9 +83,6 @@ def _show_hiring(file: Path, settings: Settings, technicians: str | None, as_jso
         console.show_answer(hiring.options[0].plan.instance, answer)
     else:
         console.show_grids([hiring_grid(hiring)], rows.verdict)
-
-
-# ``cmr simulate``.
 
 
 @with_settings(flags.OF_AN_INSTANCE)
@@ -108,14 +100,15 @@ def simulate(
     from cmr_cli.api.questions import simulate_file
     from cmr_cli.reports.comparison import simulation_document, simulation_grids
 
-    played = simulate_file(file, plan, settings, runs, seed, console.Terminal())
+    simulation = simulate_file(file, plan, settings, runs, seed, console.Terminal())
     if as_json:
-        console.show_json(simulation_document(played))
+        console.show_json(simulation_document(simulation))
     else:
-        console.show_grids(simulation_grids(played, SHOWN if len(played.customers) <= SHOWN else 10))
-
-
-# ``cmr explain``.
+        console.show_grids(
+            simulation_grids(
+                simulation, _MOST_MACHINES_SHOWN if len(simulation.customers) <= _MOST_MACHINES_SHOWN else 10
+            )
+        )
 
 
 @with_settings(flags.OF_AN_INSTANCE)
@@ -138,9 +131,6 @@ def explain(
         console.show_answer(instance, {"asset": explanation.name, "visits": rows, "verdict": rows.verdict})
     else:
         console.show(explanation_text(explanation, console.width()))
-
-
-# ``cmr compare``.
 
 
 @with_settings(flags.OF_AN_INSTANCE)

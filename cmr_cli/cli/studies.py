@@ -16,9 +16,6 @@ if TYPE_CHECKING:
 AllTables = Annotated[bool, switch("--full", "Print every table, and not only the overview.", OUTPUT)]
 
 
-# ``cmr report``.
-
-
 def report(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that cmr benchmark wrote.")],
     methods: Annotated[str | None, option("A,B", "Report only these methods, in this order.", STUDY)] = None,
@@ -29,10 +26,10 @@ def report(
     from cmr_cli.api.studies import report_folder
 
     names = [name.strip() for name in (methods or "").split(",") if name.strip()]
-    show_report(report_folder(directory, names, baseline), full)
+    _show_report(report_folder(directory, names, baseline), full)
 
 
-def show_report(reported: "Reported", full: bool) -> None:
+def _show_report(reported: "Reported", full: bool) -> None:
     from cmr_cli.reports.grid import wrapped
 
     found = reported.report
@@ -42,9 +39,6 @@ def show_report(reported: "Reported", full: bool) -> None:
     console.notes(reported.warnings, "Warning")
     console.notes(reported.news, "New best")
     console.saved(f"the records, tables and figures in {reported.folder}")
-
-
-# ``cmr benchmark``.
 
 
 @with_settings(
@@ -93,12 +87,9 @@ def benchmark(
         reported = run_benchmark(settings, scheduler, console.Terminal())
     except KeyboardInterrupt:
         raise typer.Exit(130) from None
-    show_report(reported, full)
+    _show_report(reported, full)
     if all(record["status"] == "failed" for record in reported.records):
         raise InputError("every run failed", str(reported.folder))
-
-
-# ``cmr generate``.
 
 
 @with_settings(

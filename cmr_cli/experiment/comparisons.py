@@ -1,4 +1,10 @@
-"""Compare methods in pairs, instance by instance."""
+"""Statistical comparisons of methods, paired by instance.
+
+These are mean differences, wins and losses, Wilcoxon's signed-rank test with Holm's correction, Friedman's test,
+performance profiles (Dolan and Moré, 2002, doi:10.1007/s101070100263) and mean convergence curves.
+
+``scipy.stats`` is slow to load, so it is imported only when a study has methods to compare.
+"""
 
 import itertools
 import math
@@ -15,12 +21,9 @@ from cmr_cli.settings.sweeps import Point, value_text, values_of
 
 Pair = tuple[Record, Record]
 
-TIE = 1e-6  # Two objectives are equal if they differ by less than this share.
-_HUGE = 1e18
-_EXACT_WORK = 400_000  # Friedman's test is exact if that takes at most so many sums.
-
-
-# Compare methods in pairs, instance by instance.
+_TIE = 1e-6  # Two objectives are equal if they differ by less than this share.
+_BREACH_WEIGHT = 1e18  # The weight of one breach against a relative difference in cost.
+_MOST_EXACT_SUMS = 400_000  # Friedman's test is exact if that takes at most so many sums.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ class Comparison:
 
     def relative(self, measure: str) -> Mean:
         """The mean of the instances' relative differences, in which small and large instances weigh alike."""
-        differences = relative_differences(self.means(measure))
+        differences = _relative_differences(self.means(measure))
         return mean_of(differences if np.isfinite(differences).all() else ())
 
     def difference(self, measure: str) -> Mean:
@@ -82,7 +85,7 @@ class Comparison:
         return theirs / ours if ours else math.nan
 
 
-def relative_differences(means: np.ndarray) -> np.ndarray:
+def _relative_differences(means: np.ndarray) -> np.ndarray:
     """Each row's first value over its second, less 1. It is infinite if only the second is 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(means[:, 0] == means[:, 1], 0.0, means[:, 0] / means[:, 1] - 1)
@@ -121,11 +124,11 @@ def compare_values(records: Sequence[Record], name: str) -> list[Comparison]:
     """Compare the values of a swept setting, each with every earlier one. A value takes the place of a method."""
     groups = group_records(records, ())
     values = dict.fromkeys(value_text(values_of(group.case.point).get(name)) for group in groups)
-    turned = []
+    relabelled = []
     for record in records:
         others = record.get("sweep", {}) | {"method": record["method"]}
-        turned.append(record | {"method": value_text(others.pop(name, None)), "sweep": others})
-    return compare(group_records(turned, list(values)), [pair[::-1] for pair in pairs_of(values)])
+        relabelled.append(record | {"method": value_text(others.pop(name, None)), "sweep": others})
+    return compare(group_records(relabelled, list(values)), [pair[::-1] for pair in pairs_of(values)])
 
 
 def _paired(present: dict[str, Group], method: str, baseline: str) -> Comparison:
@@ -148,11 +151,6 @@ def _pooled(rows: Sequence[Comparison]) -> Comparison:
             instances.setdefault(unit, pairs)  # A file that repeats another has the same seeds, so it adds nothing.
     case, left_out = Case("", 0, rows[0].case.point), sum(row.left_out for row in rows)
     return Comparison(case, rows[0].method, rows[0].baseline, instances, left_out)
-
-
-# Wins and losses, Wilcoxon's signed-rank test with Holm's correction, and Friedman's ranks.
-#
-# ``scipy.stats`` is slow to load, so it is imported only when a study has methods to compare.
 
 
 class Verdict(NamedTuple):
@@ -192,11 +190,13 @@ def verdicts(comparisons: Sequence[Comparison], measure: str) -> list[Verdict]:
 
 
 def _verdict(means: np.ndarray, more_breaches: np.ndarray) -> Verdict:
-    """A plan can save by leaving work undone, so a difference in breaches outranks any in cost."""
+    """Wilcoxon's signed-rank test. Breaches outrank cost, since a plan can save by leaving work undone."""
     from scipy import stats
 
-    differences = np.where(more_breaches, _HUGE * more_breaches, relative_differences(means).clip(max=_HUGE / 1e6))
-    differences = differences[np.abs(differences) > TIE]
+    differences = np.where(
+        more_breaches, _BREACH_WEIGHT * more_breaches, _relative_differences(means).clip(max=_BREACH_WEIGHT / 1e6)
+    )
+    differences = differences[np.abs(differences) > _TIE]
     p = math.nan
     if len(means) > 1:
         p = float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
@@ -211,7 +211,7 @@ def holm(values: Sequence[float]) -> list[float]:
     return list(np.minimum(adjusted, 1.0).tolist())
 
 
-def means_by_method(groups: Sequence[Group], measure: str) -> dict[str, dict[Key, float]]:
+def _means_by_method(groups: Sequence[Group], measure: str) -> dict[str, dict[Key, float]]:
     """Each method's mean on each instance. A method that never has the measure is left out."""
     found: dict[str, dict[Key, float]] = {}
     for group in groups:
@@ -225,12 +225,12 @@ def rankings(groups: Sequence[Group], measure: str) -> list[Ranking]:
     found = []
     for point in dict.fromkeys(group.case.point for group in groups):
         present = [group for group in groups if group.case.point == point]
-        means, breaches = means_by_method(present, measure), means_by_method(present, "breaches")
+        means, breaches = _means_by_method(present, measure), _means_by_method(present, "breaches")
         if len(means) > 2 and (common := sorted(set.intersection(*map(set, means.values())))):
             table = np.array(
                 [
-                    _levels(np.array([own[unit] for own in means.values()]))
-                    + len(means) * _levels(np.array([breaches.get(method, {}).get(unit, 0) for method in means]))
+                    _dense_ranks(np.array([own[unit] for own in means.values()]))
+                    + len(means) * _dense_ranks(np.array([breaches.get(method, {}).get(unit, 0) for method in means]))
                     for unit in common
                 ]
             )
@@ -250,10 +250,10 @@ def _ranking(point: Point, measure: str, methods: list[str], table: np.ndarray) 
 
 
 def friedman_p(ranks: np.ndarray) -> float:
-    """The chance of rank sums so far apart, if every order of each instance's ranks is as likely.
+    """The p-value of Friedman's test, whose null hypothesis makes every order of an instance's ranks equally likely.
 
-    The distribution of the sums is built one instance at a time. Where that is too much work, there are enough
-    instances or methods for the chi-squared approximation.
+    The exact distribution of the rank sums is built one instance at a time. Where that is too much work, there are
+    enough instances or methods for the chi-squared approximation.
     """
     from scipy import stats
 
@@ -263,23 +263,20 @@ def friedman_p(ranks: np.ndarray) -> float:
     sums: np.ndarray = np.zeros((1, ranks.shape[1]), np.int64)
     chances: np.ndarray = np.ones(1)
     for row in doubled:
-        if (work := work + len(sums) * math.factorial(len(row))) > _EXACT_WORK:
+        if (work := work + len(sums) * math.factorial(len(row))) > _MOST_EXACT_SUMS:
             return float(stats.friedmanchisquare(*ranks.T).pvalue)
         orders = np.array(list(itertools.permutations(row)))
-        following = np.sort(sums[:, None] + orders, axis=2).reshape(-1, len(row))  # It does not matter whose is which.
+        following = np.sort(sums[:, None] + orders, axis=2).reshape(-1, len(row))  # The statistic is symmetric.
         sums, positions = np.unique(following, axis=0, return_inverse=True)
         chances = np.bincount(positions.ravel(), np.repeat(chances / len(orders), len(orders)))
     return min(float(chances[(sums**2).sum(axis=1) >= (doubled.sum(axis=0) ** 2).sum()].sum()), 1.0)
 
 
-def _levels(values: np.ndarray) -> np.ndarray:
-    """Number the values from the lowest up, giving the same number to those that tie."""
+def _dense_ranks(values: np.ndarray) -> np.ndarray:
+    """Rank the values from 0 without gaps. Tied values have the same rank."""
     ordered = np.sort(values)
-    steps = ordered[1:][np.diff(ordered) > TIE * np.abs(ordered[1:])]
+    steps = ordered[1:][np.diff(ordered) > _TIE * np.abs(ordered[1:])]
     return np.searchsorted(steps, values, "right")
-
-
-# Performance profiles (Dolan and Moré, 2002, doi:10.1007/s101070100263), and mean curves of progress.
 
 
 def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.ndarray]:
@@ -287,7 +284,7 @@ def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.nd
 
     It is infinite where the method made no plan, or one with more breaches than another.
     """
-    means, solved = means_by_method(groups, measure), means_by_method(groups, "objective")
+    means, solved = _means_by_method(groups, measure), _means_by_method(groups, "objective")
     failing = [group.method for group in groups if group.method not in solved]
     means |= {method: {} for method in failing if means}
     tried = [{unit for group in groups if group.method == method for unit in group.instances} for method in means]
@@ -297,7 +294,7 @@ def performance_ratios(groups: Sequence[Group], measure: str) -> dict[str, np.nd
         for column, unit in enumerate(units):
             if unit in solved.get(method, ()):
                 table[row, column] = own.get(unit, np.nan)
-    counts = means_by_method(groups, "breaches")
+    counts = _means_by_method(groups, "breaches")
     breaches = np.array([[counts.get(method, {}).get(unit, 0) for unit in units] for method in means]).reshape(
         table.shape
     )

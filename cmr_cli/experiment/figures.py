@@ -1,4 +1,10 @@
-"""A study's figures: against the number of customers, by file, by method, and along a sweep."""
+"""A study's figures, each saved as PNG and PDF.
+
+- By size: measures against the number of customers, after the paper's Table II and its Figures 2 and 3.
+- By file: a row for each file, and a dot for each method.
+- By method, over all instances: performance profiles, and the best objective against time.
+- By swept setting: that setting on the axis, and a panel for each size and each value of the other settings.
+"""
 
 import math
 import re
@@ -29,17 +35,17 @@ from cmr_cli.settings.registry import METHODS, method_of
 from cmr_cli.settings.sweeps import point_of, point_text, value_text, values_of
 
 # The paper's three measures, each with its label and its scale.
-PAPERS_MEASURES = {"cost": ("cost ΣC\u0304", 1), "wait": ("wait W\u0304", 1), "failure": ("failure F\u0304, %", 100)}
+_PAPER_MEASURES = {"cost": ("cost ΣC\u0304", 1), "wait": ("wait W\u0304", 1), "failure": ("failure F\u0304, %", 100)}
 
 _MOST_LINES = 12  # A larger sweep is shown only by its own figures.
 
 _MOST_ROWS = 100
-_SCORES = {
+_FILE_MEASURES = {
     "gap": ("above the bound, %", 100),
     "real_gap": ("real, above the bound, %", 100),
     "seconds": ("seconds", 1),
 }
-_OF_THE_LIBRARY = {
+_LIBRARY_MEASURES = {
     "best_gap": ("above the best known, %", 100),
     "real_best_gap": ("real, above the best known, %", 100),
     "seconds": ("seconds", 1),
@@ -53,14 +59,14 @@ _PROFILES = {
 _MOST_METHOD_PANELS = 9
 _DASHES = ("-", "--", "-.", ":")  # Lines that lie on one another can still be told apart.
 
-_MOST_PANELS = 18
-_MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}
+_MOST_SWEEP_PANELS = 18
+_SWEEP_MEASURES = {"gap": ("objective above the bound, %", 100), "objective": ("objective", 1)}
 
 
-# What a study's figures share: each method's look, the axes' scales, the legend, and saving.
+# Shared styles, axes and legend.
 
 
-def write_figure(path: Path, draw: Callable[[], Figure]) -> None:
+def _write_figure(path: Path, draw: Callable[[], Figure]) -> None:
     """Draw a figure, and save it as PNG and PDF. The path has no suffix."""
     with styled():
         figure = draw()
@@ -84,7 +90,7 @@ def _legend_columns(names: Sequence[str], inches: float) -> int:
     return next((n for n in counts if sum(part.max() for part in np.array_split(widths, n)) <= inches), 1)
 
 
-def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+def _panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     across = 2 if count == 4 else min(count, 3)
     down = math.ceil(count / across)
     figure = Figure(figsize=(max(3.2 * across, 6), 1.3 + 2.2 * down), layout="constrained")
@@ -92,8 +98,8 @@ def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(down, across, position) for position in range(1, count + 1)]
 
 
-def style_of(method: str, groups: Sequence[Group]) -> int:
-    """Each of cmr's methods has the same look in every figure. Users' methods get those left, the failing ones last."""
+def _style_of(method: str, groups: Sequence[Group]) -> int:
+    """A built-in method has the same style in every figure. Users' methods get the rest, the failing ones last."""
     if method in METHODS:
         return list(METHODS).index(method)
     present = list(dict.fromkeys(group.method for group in sorted(groups, key=lambda group: not group.finished)))
@@ -102,15 +108,15 @@ def style_of(method: str, groups: Sequence[Group]) -> int:
     return [*range(len(METHODS), len(SERIES)), *spare, *range(len(SERIES), len(SERIES) + len(own))][own.index(method)]
 
 
-def colour_of(style: int) -> str:
+def _colour_of(style: int) -> str:
     return SERIES[style % len(SERIES)]
 
 
-def look_of(style: int) -> dict[str, Any]:
-    return {"color": colour_of(style), "marker": MARKERS[style % len(MARKERS)], "markersize": 4, "linewidth": 1}
+def _marker_style(style: int) -> dict[str, Any]:
+    return {"color": _colour_of(style), "marker": MARKERS[style % len(MARKERS)], "markersize": 4, "linewidth": 1}
 
 
-def method_label(method: str) -> str:
+def _method_label(method: str) -> str:
     label = short(method, 30)
     return "\u200b" + label if label.startswith("_") else label  # A legend hides names that begin with _.
 
@@ -124,15 +130,15 @@ def is_logarithmic(values: Iterable[float]) -> bool:
     return bool(by_ratio < by_difference)
 
 
-def label_plainly(axis: Axis) -> None:
-    """Write a logarithmic axis's numbers out. Call this once its limits are known."""
+def _decimal_tick_labels(axis: Axis) -> None:
+    """Label a logarithmic axis with decimals instead of powers. Call this once its limits are known."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else "all"))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
-# A study's figures against the number of customers, after the paper's Table II and its Figures 2 and 3.
+# By size.
 
 
 def write_size_figures(folder: Path, groups: Sequence[Group]) -> None:
@@ -149,11 +155,11 @@ def write_size_figures(folder: Path, groups: Sequence[Group]) -> None:
         drawings["growth"] = _growth
     common = on_common_runs_by_case(sized)
     for name, draw in drawings.items():
-        write_figure(folder / name, partial(_single, draw, sized if name in ("runtime", "growth") else common))
-    write_figure(folder / "measures", partial(_measures, common))
+        _write_figure(folder / name, partial(_single_panel, draw, sized if name in ("runtime", "growth") else common))
+    _write_figure(folder / "measures", partial(_measures, common))
 
 
-def _single(draw: Callable[[Axes, Sequence[Group]], None], groups: Sequence[Group]) -> Figure:
+def _single_panel(draw: Callable[[Axes, Sequence[Group]], None], groups: Sequence[Group]) -> Figure:
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     draw(axes := figure.subplots(), groups)
     _size_axis(axes, groups)
@@ -161,8 +167,8 @@ def _single(draw: Callable[[Axes, Sequence[Group]], None], groups: Sequence[Grou
 
 
 def _measures(groups: Sequence[Group]) -> Figure:
-    figure, row = panels(len(PAPERS_MEASURES), "The paper's measures, with 95% confidence intervals")
-    for axes, (measure, (label, scale)) in zip(row, PAPERS_MEASURES.items(), strict=True):
+    figure, row = _panels(len(_PAPER_MEASURES), "The paper's measures, with 95% confidence intervals")
+    for axes, (measure, (label, scale)) in zip(row, _PAPER_MEASURES.items(), strict=True):
         _by_method(axes, groups, measure, scale)
         _size_axis(axes, groups)
         axes.set(ylabel=label, ylim=(max(axes.get_ylim()[0], 0), None))
@@ -173,7 +179,7 @@ def _size_axis(axes: Axes, groups: Sequence[Group]) -> None:
     axes.set_xlabel("customers")
     if is_logarithmic(group.case.size for group in groups):
         axes.set_xscale("log")
-        label_plainly(axes.xaxis)
+        _decimal_tick_labels(axes.xaxis)
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
@@ -184,9 +190,9 @@ def _lines(groups: Sequence[Group]) -> list[tuple[int, str, list[Group]]]:
     for group in groups:
         lines.setdefault((group.method, group.case.point), []).append(group)
     return [
-        (index, f"{method_label(method)}, {short(point_text(point), 44)}", own)
+        (index, f"{_method_label(method)}, {short(point_text(point), 44)}", own)
         if point
-        else (style_of(method, groups), method_label(method), own)
+        else (_style_of(method, groups), _method_label(method), own)
         for index, ((method, point), own) in enumerate(lines.items())
     ]
 
@@ -197,7 +203,12 @@ def _series(
     means, margins = np.array([group.mean(measure) for group in groups]).T * scale
     below = np.minimum(margins, 0.999_999 * means) if axes.get_yscale() == "log" else margins
     axes.errorbar(
-        [group.case.size for group in groups], means, (below, margins), linestyle=line, label=label, **look_of(style)
+        [group.case.size for group in groups],
+        means,
+        (below, margins),
+        linestyle=line,
+        label=label,
+        **_marker_style(style),
     )
 
 
@@ -220,7 +231,7 @@ def _runtime(axes: Axes, groups: Sequence[Group]) -> None:
     means, margins = np.nan_to_num([group.mean("seconds") for group in groups]).T
     low, high = max((means - margins).min(), means.min() / 10) / 1.3, (means + margins).max()
     axes.set_ylim(low, high * (high / low) ** 0.08)  # An interval that reaches 0 runs off the axis.
-    label_plainly(axes.yaxis)
+    _decimal_tick_labels(axes.yaxis)
     axes.set(title="Mean runtime, with 95% confidence intervals", ylabel="seconds (log scale)")
 
 
@@ -246,26 +257,26 @@ def _growth(axes: Axes, groups: Sequence[Group]) -> None:
             sizes = np.linspace(fit.first, own[-1].case.size)
             named = f"{label}: exponent {fit.exponent.value:.2f} ± {fit.exponent.margin:.2f}"
             axes.plot(
-                sizes, 1000 * fit.factor * sizes**fit.exponent.value, color=colour_of(style), linewidth=1, label=named
+                sizes, 1000 * fit.factor * sizes**fit.exponent.value, color=_colour_of(style), linewidth=1, label=named
             )
     axes.set_ylim(bottom=0)
     axes.set(title="Mean runtime of the dynamic algorithm", ylabel="milliseconds")
 
 
-# The figures of a study of files. Each has a row for each file, and a dot for each method.
+# By file.
 
 
 def write_file_figures(folder: Path, groups: Sequence[Group]) -> None:
     if not (files := [group for group in on_common_runs_by_case(groups) if group.case.instance]):
         return
-    scores = _OF_THE_LIBRARY if any(group.means("best_gap") for group in files) else _SCORES
+    scores = _LIBRARY_MEASURES if any(group.means("best_gap") for group in files) else _FILE_MEASURES
     if not has_bounds(files):
-        scores = {"objective": ("objective", 1), "real": ("real objective", 1), "seconds": _SCORES["seconds"]}
-    for name, measures in (("files", scores), ("files-measures", PAPERS_MEASURES)):
+        scores = {"objective": ("objective", 1), "real": ("real objective", 1), "seconds": _FILE_MEASURES["seconds"]}
+    for name, measures in (("files", scores), ("files-measures", _PAPER_MEASURES)):
         if known := {
             key: each for key, each in measures.items() if any(any(group.means(key).values()) for group in files)
         }:
-            write_figure(folder / name, partial(_file_figure, files, known))
+            _write_figure(folder / name, partial(_file_figure, files, known))
 
 
 def _file_figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]]) -> Figure:
@@ -279,11 +290,13 @@ def _file_figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]
             own = [group for group in groups if group.method == method and group.case in rows]
             places = [rows[group.case] + 0.5 * ((index + 0.5) / len(methods) - 0.5) for group in own]
             means = np.array([group.mean(measure).value for group in own]) * scale
-            axes.plot(means, places, linestyle="none", label=method_label(method), **look_of(style_of(method, groups)))
+            axes.plot(
+                means, places, linestyle="none", label=_method_label(method), **_marker_style(_style_of(method, groups))
+            )
         axes.set_xlabel(label)
         if measure == "seconds":
             axes.set_xscale("log")
-            label_plainly(axes.xaxis)
+            _decimal_tick_labels(axes.xaxis)
     names = [short(", ".join(filter(None, (case.instance, point_text(case.point)))), 36) for case in rows]
     columns[0].set_yticks(range(len(rows)), names)
     columns[0].set_ylim(len(rows) - 0.5, -0.5)
@@ -292,13 +305,13 @@ def _file_figure(groups: Sequence[Group], measures: Mapping[str, tuple[str, int]
     return figure
 
 
-# The figures that compare methods over all instances: performance profiles, and the best objective against time.
+# By method.
 
 
 def write_method_figures(folder: Path, groups: Sequence[Group]) -> None:
     ratios = {measure: performance_ratios(groups, measure) for measure in _PROFILES}
     if shown := {measure: own for measure, own in ratios.items() if len(own) > 1 and min(map(len, own.values())) > 1}:
-        write_figure(folder / "profiles", partial(_profiles, shown, groups))
+        _write_figure(folder / "profiles", partial(_profiles, shown, groups))
     by_size: dict[Case, list[Group]] = {}
     for group in groups:
         by_size.setdefault(Case("", group.case.size, group.case.point), []).append(group)
@@ -307,13 +320,13 @@ def write_method_figures(folder: Path, groups: Sequence[Group]) -> None:
         (case for case, own in by_size.items() if len(mean_progress(own)[0])), key=lambda case: case.order
     ):
         chosen = np.unique(np.linspace(0, len(searched) - 1, _MOST_METHOD_PANELS).round().astype(int))
-        write_figure(
+        _write_figure(
             folder / "progress", partial(_progress, {searched[i]: by_size[searched[i]] for i in chosen}, groups)
         )
 
 
 def _profiles(ratios: dict[str, dict[str, np.ndarray]], groups: Sequence[Group]) -> Figure:
-    figure, row = panels(
+    figure, row = _panels(
         len(ratios), "Performance profiles: the share of instances on which a method is within so much"
     )
     for axes, (measure, by_method) in zip(row, ratios.items(), strict=True):
@@ -324,11 +337,11 @@ def _profiles(ratios: dict[str, dict[str, np.ndarray]], groups: Sequence[Group])
         for index, (method, own) in enumerate(values.items()):
             steps = np.array([low, *own[np.isfinite(own)], high])
             shares = 100 * np.searchsorted(own, steps, "right") / len(own)
-            colour, dashes = colour_of(style_of(method, groups)), _DASHES[index % len(_DASHES)]
-            axes.step(steps, shares, dashes, where="post", color=colour, label=method_label(method))
+            colour, dashes = _colour_of(_style_of(method, groups)), _DASHES[index % len(_DASHES)]
+            axes.step(steps, shares, dashes, where="post", color=colour, label=_method_label(method))
         if is_time:
             axes.set(xscale="log", xlim=(low, high))
-            label_plainly(axes.xaxis)
+            _decimal_tick_labels(axes.xaxis)
         else:
             axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
             axes.set_xlim(low, high)
@@ -339,18 +352,18 @@ def _profiles(ratios: dict[str, dict[str, np.ndarray]], groups: Sequence[Group])
 
 
 def _progress(by_size: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
-    figure, row = panels(
+    figure, row = _panels(
         len(by_size), "The best objective so far, as a mean over the instances that every method solved"
     )
     for axes, (case, present) in zip(row, by_size.items(), strict=True):
         for method in dict.fromkeys(group.method for group in present):
-            _curve(axes, [group for group in present if group.method == method], style_of(method, groups))
+            _curve(axes, [group for group in present if group.method == method], _style_of(method, groups))
         axes.set_title(short(", ".join(filter(None, (f"{case.size:,} customers", point_text(case.point)))), 44), size=9)
         axes.set(xscale="log", xlabel="seconds", ylabel="above the bound, %" if has_bounds(present) else "objective")
-        label_plainly(axes.xaxis)
+        _decimal_tick_labels(axes.xaxis)
         if axes.dataLim.y0 > 0:
             axes.set_yscale("log")
-            label_plainly(axes.yaxis)
+            _decimal_tick_labels(axes.yaxis)
     return figure
 
 
@@ -364,16 +377,18 @@ def _curve(axes: Axes, groups: Sequence[Group], style: int) -> None:
         seconds, value = (
             mean_of(v for each in groups for v in each.means(name).values()) for name in ("seconds", measure)
         )
-        axes.plot(seconds.value, scale * value.value, linestyle="none", label=method_label(method), **look_of(style))
+        axes.plot(
+            seconds.value, scale * value.value, linestyle="none", label=_method_label(method), **_marker_style(style)
+        )
     elif method_of(method).samples:
         axes.step(
-            times, scale * values, ":", where="post", color=colour_of(style), label=f"{method_label(method)}, real"
+            times, scale * values, ":", where="post", color=_colour_of(style), label=f"{_method_label(method)}, real"
         )
     else:
-        axes.step(times, scale * values, where="post", color=colour_of(style), label=method_label(method))
+        axes.step(times, scale * values, where="post", color=_colour_of(style), label=_method_label(method))
 
 
-# A sweep's figures. Each has one swept setting on its axis, and a panel for each size and each value of the others.
+# By swept setting.
 
 
 def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
@@ -386,43 +401,43 @@ def write_sweep_figures(folder: Path, groups: Sequence[Group]) -> None:
             size = 0 if group.case.instance else group.case.size
             by_case.setdefault(Case(group.case.instance, size, point_of(others)), []).append(group)
         ordered = dict(sorted(by_case.items(), key=lambda panel: panel[0].order))
-        for measure in _MEASURES:
-            write_figure(folder / f"sweep-{name}-{measure}", partial(_sweep_figure, name, measure, ordered, groups))
+        for measure in _SWEEP_MEASURES:
+            _write_figure(folder / f"sweep-{name}-{measure}", partial(_sweep_figure, name, measure, ordered, groups))
 
 
 def _sweep_figure(name: str, measure: str, by_case: dict[Case, list[Group]], groups: Sequence[Group]) -> Figure:
-    shown = list(by_case)[:_MOST_PANELS]
+    shown = list(by_case)[:_MOST_SWEEP_PANELS]
     part = f": the first {len(shown)} of {len(by_case)} panels" if len(shown) < len(by_case) else ""
-    figure, row = panels(len(shown), f"Means with 95% confidence intervals{part}")
+    figure, row = _panels(len(shown), f"Means with 95% confidence intervals{part}")
     for axes, case in zip(row, shown, strict=True):
-        _draw(axes, name, measure, by_case[case], groups)
+        _sweep_panel(axes, name, measure, by_case[case], groups)
         title = ", ".join(filter(None, (case.instance or f"{case.size} customers", point_text(case.point))))
         axes.set_title(short(title, 44), size=9)
         axes.set_xlabel(name)
-    figure.supylabel(_MEASURES[measure][0], size=9)
+    figure.supylabel(_SWEEP_MEASURES[measure][0], size=9)
     return figure
 
 
-def _draw(axes: Axes, name: str, measure: str, panel: Sequence[Group], groups: Sequence[Group]) -> None:
+def _sweep_panel(axes: Axes, name: str, measure: str, panel: Sequence[Group], groups: Sequence[Group]) -> None:
     values = [values_of(group.case.point).get(name) for group in panel]
     labels = list(dict.fromkeys(map(value_text, values)))
     numeric = all(isinstance(value, int | float) for value in values)
     places = np.array(values if numeric else [labels.index(value_text(value)) for value in values], float)
     for method in dict.fromkeys(group.method for group in panel):
-        own, style = [index for index, group in enumerate(panel) if group.method == method], style_of(method, groups)
+        own, style = [index for index, group in enumerate(panel) if group.method == method], _style_of(method, groups)
         for each, line in ((measure, "-" if numeric else "none"), ("real_gap" if measure == "gap" else "real", ":")):
-            means, margins = np.array([panel[index].mean(each) for index in own]).T * _MEASURES[measure][1]
+            means, margins = np.array([panel[index].mean(each) for index in own]).T * _SWEEP_MEASURES[measure][1]
             if np.isfinite(means).any():
-                label, fill = method_label(method), "full"
+                label, fill = _method_label(method), "full"
                 if each != measure:
                     label, fill = f"{label}, real", "none"
                 axes.errorbar(
-                    places[own], means, margins, label=label, linestyle=line, fillstyle=fill, **look_of(style)
+                    places[own], means, margins, label=label, linestyle=line, fillstyle=fill, **_marker_style(style)
                 )
     axes.margins(x=0.1)
     if numeric and is_logarithmic(places):
         axes.set_xscale("log")
-        label_plainly(axes.xaxis)
+        _decimal_tick_labels(axes.xaxis)
     if len(labels) <= 8 or not numeric:
         axes.set_xticks(list(dict.fromkeys(places)), [short(label, 14) for label in labels])
     axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))  # A wide interval may reach below 0, which no plan can.

@@ -1,4 +1,7 @@
-"""An experiment's folder: its lock, its resolved settings, and what it ran on."""
+"""An experiment's folder: its records, its resolved settings, its provenance and its lock.
+
+Each finished run is appended to ``runs.jsonl`` at once, so a crash can only truncate the last line.
+"""
 
 import hashlib
 import itertools
@@ -41,7 +44,8 @@ _FIXED = (
     "reserve",
     "interval",
 )
-_OPEN = (
+# The folder's config holds these too.
+_OTHER_STORED = (
     "name",
     "sizes",
     "instances",
@@ -59,7 +63,7 @@ _OPEN = (
     "tight_bound",
     "sweep",
 )
-# The names of released folders hash these settings in this order. Any others follow by name.
+# A folder's name hashes these settings in this order, then any others by name. A change would orphan stored studies.
 _RELEASED_ORDER = (
     *("seed", "customers", "technicians", "horizon", "speed", "shift", "travel_cost", "travel", "records", "law"),
     *("crew", "column", "ignore", "overtime_cost", "absences", "appointments", "corrective", "recipe", "rule"),
@@ -68,15 +72,12 @@ _RELEASED_ORDER = (
 ELSEWHERE = "Give another --out, or use the folder's settings."
 
 
-# The file runs.jsonl. Each finished run is appended at once, so a crash can only tear the last line.
-
-
 def read_records(folder: Path, notes: list[str]) -> dict[Key, Record]:
     """Each run's latest record."""
     path, records = folder / NAME, {}
     lines = read_bytes(path, _MOST_BYTES).rstrip().split(b"\n") if path.exists() else []
     for number, line in enumerate(lines, 1):
-        if record := _parse(line):
+        if record := _parse_record(line):
             records[key_of(record)] = without_scores(record)
         elif line.strip() and number == len(lines):
             notes.append(f"{path}, line {number}: this record was cut short, so its run counts as not done.")
@@ -100,7 +101,7 @@ def append_record(folder: Path, record: Record, name: str = NAME) -> None:
         raise InputError(f"cannot be written ({error.strerror})", str(folder / name), fix) from None
 
 
-def _parse(line: bytes) -> Record | None:
+def _parse_record(line: bytes) -> Record | None:
     try:
         record = json.loads(line)
     except (ValueError, RecursionError):
@@ -115,14 +116,11 @@ def _parse(line: bytes) -> Record | None:
     )
 
 
-# An experiment's folder: its lock, its resolved settings, and what it ran on.
-
-
 def resolved(settings: Settings) -> Settings:
     """The settings that matter to an experiment, with the defaults written out."""
     seconds = {method: method_of(method).seconds for method in settings.methods} | _time_limits(settings)
     searching = _any_counts_iterations(settings.methods)
-    return settings.only(*_FIXED, *_OPEN).changed(
+    return settings.only(*_FIXED, *_OTHER_STORED).changed(
         recipe=settings.recipe,
         rule=settings.rule,
         curve=settings.curve,
@@ -137,7 +135,7 @@ def default_folder(settings: Settings) -> Path:
     own_limits = {
         key: value for key, value in _time_limits(settings).items() if (key, value) != ("milp", DEFAULT_SECONDS)
     }
-    if not isinstance(settings.time_limit, Mapping):  # The first release's folders must keep their names.
+    if not isinstance(settings.time_limit, Mapping):  # Part of the hash: a change would orphan stored studies.
         own_limits = {key: value for key, value in own_limits.items() if key in ("dynamic", "milp", "search")}
     data = plain_data(settings.only(*_FIXED, "iterations", "options"), Path())
     names = [*(name for name in _RELEASED_ORDER if name in data), *sorted(data.keys() - _RELEASED_ORDER)]
@@ -170,7 +168,7 @@ def _iterations(settings: Settings) -> dict[str, int | None]:
     return {method: settings.of_method("iterations", method) for method in counted}
 
 
-def _shared(budgets: dict[str, int | None]) -> int | dict[str, int] | None:
+def _shared_budget(budgets: dict[str, int | None]) -> int | dict[str, int] | None:
     """One number, if every method has the same."""
     if len(set(budgets.values())) > 1:
         return {method: count for method, count in budgets.items() if count is not None}
@@ -179,7 +177,7 @@ def _shared(budgets: dict[str, int | None]) -> int | dict[str, int] | None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder against other processes. The system frees the lock if this one is killed."""
+    """Lock the folder against other processes. The system frees the lock if this one is killed."""
     lock = filelock.FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -243,7 +241,7 @@ def extended(folder: Path, settings: Settings) -> Settings:
         runs=max(stored.runs, settings.runs),
         methods=tuple(dict.fromkeys((*stored.methods, *settings.methods))),
         time_limit=_time_limits(stored) | _time_limits(settings) or None,
-        iterations=_shared(_iterations(stored) | _iterations(settings)),
+        iterations=_shared_budget(_iterations(stored) | _iterations(settings)),
     )
 
 
@@ -314,7 +312,7 @@ def _fixed_settings(settings: Settings, folder: Path, stored: Settings, asked: S
 
 
 def _digests(settings: Settings) -> dict[str, str]:
-    """Files go by their names, so that a folder can move. Of several with one name, all but the last get a number."""
+    """Each input's digest by file name, so that a folder can move. Equal names are numbered, except the last."""
     digests: dict[str, str] = {}
     instances = set(settings.instances)
     for path in dict.fromkeys(reversed(settings.files)):

@@ -20,10 +20,9 @@ from cmr_cli.model.instance import Instance
 VALUES = FOLDER / "values.csv"
 ALL = "all"
 OBJECTIVES = ("planned", "real")
-LEAST_GAIN = (
-    1e-6  # A plan is better only by more than this share, which rounding and the evaluator's slack cannot give.
-)
-_PLAYED = 10_000_000  # A real value is from so many runs, over the number of customers.
+# A new best must be lower by this share, which is more than rounding or the evaluator's tolerance can give.
+_LEAST_GAIN = 1e-6
+_SIMULATED_CUSTOMERS = 10_000_000  # The replications for a real objective, times the number of customers.
 
 
 class Entry(NamedTuple):
@@ -65,7 +64,9 @@ def names_for(wanted: Sequence[str]) -> tuple[str, ...]:
 
 def real_value(instance: Instance, visits: Iterable[Visit], seed: int = 0) -> tuple[float, float]:
     """Find a plan's real objective and its margin, as the library's table does."""
-    estimate = run_simulation(instance, visits, _PLAYED // len(instance.machines), seed).overall["objective"]
+    estimate = run_simulation(instance, visits, _SIMULATED_CUSTOMERS // len(instance.machines), seed).overall[
+        "objective"
+    ]
     return estimate.value, estimate.high - estimate.value
 
 
@@ -76,7 +77,7 @@ def beside_the_best(entry: Entry, result: Result) -> Record:
     """
     summary, beats = result.summary, {}
     found: Record = {"best_gap": summary.objective / entry.planned - 1}
-    if found["best_gap"] < -LEAST_GAIN:
+    if found["best_gap"] < -_LEAST_GAIN:
         beats["planned"] = summary.objective
     if summary.real is not None and summary.real_interval is not None:
         found["real_best_gap"] = summary.real / entry.real - 1

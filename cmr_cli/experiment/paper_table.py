@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cmr_cli.experiment.comparisons import Comparison, compare, overall, pairs_of
 from cmr_cli.experiment.statistics import Case, Group, Mean, on_common_runs_by_case
-from cmr_cli.experiment.tables import COUNTS, carried_remark, fixed, seconds_text
+from cmr_cli.experiment.tables import COUNTS, fixed, seconds_text, terminal_cost_remark
 from cmr_cli.reports.figures import short
 from cmr_cli.reports.grid import TEXT_WIDTH, escaped, label_of, width_of
 from cmr_cli.settings.sweeps import point_text
@@ -41,11 +41,11 @@ def paper_table(name: str, groups: Sequence[Group], warning: str, baseline: str 
     for _, alike in itertools.groupby(groups, lambda group: group.case.point):
         whole = list(alike)
         own = on_common_runs_by_case(whole)
-        names = _names(list(dict.fromkeys(group.method for group in own)))
+        names = _short_names(list(dict.fromkeys(group.method for group in own)))
         pairs = [pair for pair in pairs_of(names, baseline) if baseline or pair[0] == own[0].method]
         compared = overall(compare(own, pairs))
         if len(names) == 2:
-            names = next((each for each in (names, _cut(names), _numbered(names)) if _fits(own, each)), names)
+            names = next((each for each in (names, _abbreviated(names), _numbered(names)) if _fits(own, each)), names)
         lay_out = _wide if len(names) < 3 and _fits(own, names) else _tall
         layout, caption = lay_out(own, names, compared), _caption(whole, own, names, bool(compared), warning)
         for first in range(0, len(layout.rows), _MOST_ROWS):
@@ -120,7 +120,7 @@ def _key(case: Case) -> str:
     return short(case.instance, 22) or str(case.size)
 
 
-def _names(methods: list[str]) -> dict[str, str]:
+def _short_names(methods: list[str]) -> dict[str, str]:
     """A user's method is called by its module, or else by its function, if that tells it from the others."""
     modules = {method: method.partition(":")[0].rpartition(".")[2] for method in methods}
     uses = Counter(modules.values())
@@ -130,7 +130,7 @@ def _names(methods: list[str]) -> dict[str, str]:
     return names if len(set(names.values())) == len(names) else _numbered(names)
 
 
-def _cut(names: dict[str, str]) -> dict[str, str]:
+def _abbreviated(names: dict[str, str]) -> dict[str, str]:
     cut = {method: name if len(name) <= 6 else f"{name[:3]}." for method, name in names.items()}
     return cut if len(set(cut.values())) == len(cut) else names
 
@@ -181,7 +181,7 @@ def _caption(
         r"$\sum_i \bar{C}_i$ is the cost per unit of time, $\bar{W}$ the wait after a failure, and $\bar{F}$ the",
         "probability of a failure. Nodes are the visits and two depot nodes. Plans are ranked by the objective.",
         *(["Real is the objective under random failures."] if "real" in _heads(groups) else []),
-        *filter(None, [carried_remark(groups)]),
+        *filter(None, [terminal_cost_remark(groups)]),
     ]
     if is_compared:
         parts.append(

@@ -74,7 +74,7 @@ def files_of(settings: Settings) -> list[Path]:
 
 
 def with_library_names(settings: Settings) -> Settings:
-    """Write out which of the library's instances are meant. Nothing may change them, or no gap would be true."""
+    """Expand the library's patterns to names. No setting may change those instances, or the gaps would be wrong."""
     if not settings.library:
         return settings
     if settings.sizes or settings.instances:
@@ -110,7 +110,7 @@ def named_instances(settings: Settings, given: Sequence[Instance]) -> dict[tuple
 
 
 def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
-    """The files' notes, with one in all for those whose machines each run draws."""
+    """The files' notes. The files whose machines are drawn anew for each run share one note."""
     notes: dict[str, None] = {}
     drawn: dict[str, None] = {}
     for instance in instances:

@@ -1,4 +1,7 @@
-"""What names one run of an experiment, and the record that it leaves."""
+"""The key and the record of one run of an experiment, and the instance that the run solved.
+
+The experimental unit is the instance, since runs on the same instance are not independent.
+"""
 
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -9,15 +12,12 @@ Record = dict[str, Any]  # A record is one line of runs.jsonl.
 
 
 SCORES = ("cost", "wait", "failure", "objective", "gap", "visits")  # Every run has these keys, unless it failed.
-_OF_ANY_RUN = (
+_COMMON_KEYS = (
     *("instance", "size", "run", "method", "seed", "draw", "sweep", "inputs", "status", "fallback", "bound"),
     *("tight_bound", "technicians", "seconds", "cpu_seconds", "mip_gap", "instance_file"),
 )
 
 _OUTCOME = ("method", "bound", "objective", "travel", "technicians")
-
-
-# What names one run of an experiment, and the record that it leaves.
 
 
 class Key(NamedTuple):
@@ -40,15 +40,12 @@ def has_plan(record: Record) -> bool:
 
 
 def without_scores(record: Record) -> Record:
-    """A run that fell back on another method has no scores of its own. That method's are set apart."""
+    """Move the scores of a run that fell back on another method to ``fallback_scores``."""
     if not record.get("fallback") or "fallback_scores" in record:
         return record
-    others = {key: value for key, value in record.items() if key not in _OF_ANY_RUN}
-    own = {key: value for key, value in record.items() if key in _OF_ANY_RUN}
+    others = {key: value for key, value in record.items() if key not in _COMMON_KEYS}
+    own = {key: value for key, value in record.items() if key in _COMMON_KEYS}
     return own | dict.fromkeys(SCORES) | {"fallback_scores": others}
-
-
-# Tell which instance each run solved. Statistics count instances, since runs on one are not independent.
 
 
 def unit_of(record: Record) -> Key:
@@ -57,22 +54,22 @@ def unit_of(record: Record) -> Key:
     return key._replace(method="", run=key.run if not key.instance or "draw" in record else 0)
 
 
-def twins_in(records: Iterable[Record]) -> dict[Key, Key]:
+def duplicates_in(records: Iterable[Record]) -> dict[Key, Key]:
     """Map each instance that repeats an earlier one to that one.
 
-    A file's record has a fingerprint of its instance. One without is known by scores that agree to the last bit.
+    A file's record has a fingerprint of its instance. One without is identified by scores that agree to the last bit.
     """
     first_with: dict[Hashable, Record] = {}
-    twins: dict[Key, Key] = {}
+    duplicates: dict[Key, Key] = {}
     for record in sorted(records, key=key_of):
         unit = unit_of(record)
-        marks: list[Hashable] = [(record["inputs"], record.get("bound"))] if "inputs" in record else []
+        identities: list[Hashable] = [(record["inputs"], record.get("bound"))] if "inputs" in record else []
         if record.get("travel"):
-            marks.append(tuple(map(record.get, _OUTCOME)))
-        for mark in marks:
-            earlier = first_with.setdefault((unit.point, mark), record)
+            identities.append(tuple(map(record.get, _OUTCOME)))
+        for identity in identities:
+            earlier = first_with.setdefault((unit.point, identity), record)
             if earlier is record or len({each["inputs"] for each in (earlier, record) if "inputs" in each}) > 1:
                 continue
-            if (first := twins.get(unit_of(earlier), unit_of(earlier))) != unit:
-                twins.setdefault(unit, first)
-    return twins
+            if (first := duplicates.get(unit_of(earlier), unit_of(earlier))) != unit:
+                duplicates.setdefault(unit, first)
+    return duplicates

@@ -1,4 +1,7 @@
-"""Build every table and figure of an experiment's folder from its records."""
+"""Build every table and figure of an experiment's folder from its records.
+
+The verdict and the overview summarise the study on one screen.
+"""
 
 import itertools
 import math
@@ -15,13 +18,12 @@ from cmr_cli.experiment.figures import write_file_figures, write_method_figures,
 from cmr_cli.experiment.paper_table import paper_table
 from cmr_cli.experiment.planning import files_of, keys_of
 from cmr_cli.experiment.records import Key, Record, key_of
-from cmr_cli.experiment.statistics import Group, Mean, group_records, on_common_runs_by_case, pooled, with_carried
+from cmr_cli.experiment.statistics import Group, Mean, group_records, on_common_runs_by_case, pooled, with_terminal_cost
 from cmr_cli.experiment.tables import (
     COUNTS,
     TESTED,
     Rows,
     Tests,
-    carried_remark,
     fixed,
     grid_of,
     instance_grids,
@@ -34,6 +36,7 @@ from cmr_cli.experiment.tables import (
     rank_rows,
     seconds_text,
     sweep_rows,
+    terminal_cost_remark,
 )
 from cmr_cli.io.files import write_text
 from cmr_cli.io.migrate import migrated_draw
@@ -43,24 +46,21 @@ from cmr_cli.settings import kinds
 from cmr_cli.settings.sweeps import point_of, point_text, points_of
 from cmr_cli.settings.table import PICTURES, Settings
 
-_MOST_ROWS, _MOST_SENTENCES, _LEVEL = 12, 6, 0.05
+_MOST_ROWS, _MOST_SENTENCES, _SIGNIFICANCE = 12, 6, 0.05
 # Each column's measure, decimals and scale.
-_OF_A_CASE = {"cost C": ("cost", 3, 1), "wait W": ("wait", 3, 1), "F %": ("failure", 2, 100)}
-_OF_A_CASE |= {"objective": ("objective", 3, 1), "real": ("real", 3, 1), "gap %": ("gap", 2, 100)}
-_OF_ALL = {"wait W": ("wait", 3, 1), "F %": ("failure", 2, 100), "gap %": ("gap", 2, 100)}
-_OF_ALL |= {"real gap %": ("real_gap", 2, 100)}
-_IF_ANY = {"above best known %": ("best_gap", 2, 100), "breaches": ("breaches", 1, 1)}
+_CASE_COLUMNS = {"cost C": ("cost", 3, 1), "wait W": ("wait", 3, 1), "F %": ("failure", 2, 100)}
+_CASE_COLUMNS |= {"objective": ("objective", 3, 1), "real": ("real", 3, 1), "gap %": ("gap", 2, 100)}
+_POOLED_COLUMNS = {"wait W": ("wait", 3, 1), "F %": ("failure", 2, 100), "gap %": ("gap", 2, 100)}
+_POOLED_COLUMNS |= {"real gap %": ("real_gap", 2, 100)}
+_OPTIONAL_COLUMNS = {"above best known %": ("best_gap", 2, 100), "breaches": ("breaches", 1, 1)}
 
-_MOST_TWINS = 8
-
-
-# A study on one screen: its verdict, and the few figures behind that.
+_MOST_DUPLICATES = 8
 
 
-def verdict_of(groups: Sequence[Group], tests: Tests, by_setting: Mapping[str, Tests]) -> str:
+def _verdict_of(groups: Sequence[Group], tests: Tests, by_setting: Mapping[str, Tests]) -> str:
     """Say which differences the tests show, the real objective's first. With nothing to compare, give the gap."""
     sentences = [
-        _sentence(each, measure, own, name)
+        _test_sentence(each, measure, own, name)
         for name, own in (*by_setting.items(), ("", tests))
         for measure in reversed(own.verdicts)
         for each in overall(own.comparisons)
@@ -68,10 +68,10 @@ def verdict_of(groups: Sequence[Group], tests: Tests, by_setting: Mapping[str, T
     ]
     if len(sentences) > _MOST_SENTENCES:
         sentences[_MOST_SENTENCES:] = [f"summary.md has {counted(len(sentences) - _MOST_SENTENCES, 'more test')}."]
-    return "\n".join(sentences or [_level(group) for group in pooled(groups)[:_MOST_SENTENCES]])
+    return "\n".join(sentences or [_gap_sentence(group) for group in pooled(groups)[:_MOST_SENTENCES]])
 
 
-def _sentence(comparison: Comparison, measure: str, tests: Tests, swept: str) -> str:
+def _test_sentence(comparison: Comparison, measure: str, tests: Tests, swept: str) -> str:
     """The test is of the ranks, so it may point the other way from the mean. The counts show its direction."""
     (value, margin), (wins, _, losses, _, p) = comparison.relative(measure), tests.verdicts[measure][comparison]
     where = f", with {point_text(comparison.case.point)}" if comparison.case.point else ""
@@ -82,11 +82,11 @@ def _sentence(comparison: Comparison, measure: str, tests: Tests, swept: str) ->
     size = "has no relative difference, since one is 0" if math.isnan(value) else size
     if more := float(comparison.more_breaches(measure).mean()):
         size += f", with {abs(more):.3g} {'more' if more > 0 else 'fewer'} breaches"
-    test = f"better on {wins:,}, worse on {losses:,}; {'not significant, ' * (p >= _LEVEL)}Holm p = {p_text(p)}"
+    test = f"better on {wins:,}, worse on {losses:,}; {'not significant, ' * (p >= _SIGNIFICANCE)}Holm p = {p_text(p)}"
     return f"{start} {TESTED[measure]} {size} ({'on one instance' if math.isnan(p) else test})."
 
 
-def _level(group: Group) -> str:
+def _gap_sentence(group: Group) -> str:
     if not group.records:
         return f"{group.method} made no plan."
     measure, base = ("best_gap", "the best known value") if group.means("best_gap") else ("gap", "the bound")
@@ -96,27 +96,26 @@ def _level(group: Group) -> str:
     return f"{group.method}: the objective is {level}, over {counted(len(group.instances), 'instance')}."
 
 
-def overview_grid(groups: Sequence[Group], warning: str) -> Grid:
+def _overview_grid(groups: Sequence[Group], warning: str) -> Grid:
     """A large study has one row for each method."""
     is_small = len(groups) <= _MOST_ROWS
     rows = on_common_runs_by_case(groups) if is_small else pooled(groups)
     columns = key_columns(shown := rows[:_MOST_ROWS]) | {"method": [group.method for group in shown]}
     keys = len(columns)
     columns["runs"] = [f"{len(group.records):,}" for group in shown]
-    for title, (measure, decimals, scale) in ((_OF_A_CASE if is_small else _OF_ALL) | _IF_ANY).items():
+    for title, (measure, decimals, scale) in (
+        (_CASE_COLUMNS if is_small else _POOLED_COLUMNS) | _OPTIONAL_COLUMNS
+    ).items():
         if is_shown(shown, measure):
             columns[title] = [fixed(group.mean(measure).value, decimals, scale) for group in shown]
     columns["seconds"] = [seconds_text(Mean(group.mean("seconds").value, math.nan)) for group in shown]
     total = sum(len(group.records) for group in groups)
     counts = {name: sum(group.counts[name] for group in groups) for name in COUNTS}
     troubles = ", ".join(f"{count:,} {COUNTS[name][0]}" for name, count in counts.items() if count)
-    remarks = [f"Of {counted(total, 'run')}, {troubles}." * bool(troubles), carried_remark(groups), warning]
+    remarks = [f"Of {counted(total, 'run')}, {troubles}." * bool(troubles), terminal_cost_remark(groups), warning]
     remarks.append(f"The first {len(shown)} of {len(rows):,} rows are shown." * (len(shown) < len(rows)))
     remarks.append("summary.md and --full have all the tables, with their intervals.")
     return grid_of("Means, of the runs in which every method made a plan", columns, keys, remarks)
-
-
-# Build every table and figure of an experiment's folder from its records.
 
 
 class Report(NamedTuple):
@@ -135,14 +134,14 @@ def write_report(
     config = folders.stored_config(folder) if (folder / folders.CONFIG).exists() else None
     warning = " ".join(filter(None, (_unfinished(config, records), _not_applied(config)))) if config else ""
     name = config.name if config else "benchmark"
-    records = _picked(records, methods, baseline)
+    records = _selected_records(records, methods, baseline)
     order = methods or (config and config.methods) or ()
-    ranked = list(map(with_carried, records))
+    ranked = list(map(with_terminal_cost, records))
     groups = group_records(ranked, order)
-    notes += filter(None, [_failures(records), *_idle_sweeps(records), *_twins(groups[0]), warning])
+    notes += filter(None, [_failures(records), *_ineffective_sweeps(records), *_duplicate_warnings(groups[0]), warning])
 
     tests = Tests(compare(groups, pairs_of((group.method for group in groups), baseline)))
-    # Nothing is carried if the work stops, so the endings can be compared only without that.
+    # The ending `stop` has no terminal cost, so endings are compared without it.
     swept = {name: records if name == "ending" else ranked for name in records[0].get("sweep", {})}
     by_setting = {name: Tests(compare_values(own, name)) for name, own in swept.items()}
     ranks = [each for measure in TESTED for each in rankings(groups, measure)]
@@ -163,7 +162,7 @@ def write_report(
 
     further = [*tests.grids(), *(grid for each, own in by_setting.items() for grid in own.grids(each))]
     further += [*map(rank_grid, ranks), *instance_grids(groups)]
-    grids, verdict = tables.grids(groups, tests.comparisons, further, warning), verdict_of(groups, tests, by_setting)
+    grids, verdict = tables.grids(groups, tests.comparisons, further, warning), _verdict_of(groups, tests, by_setting)
     heading = "".join(f"- {markdown_text(line)}\n" for line in verdict.splitlines())
     write_text(folder / "summary.md", "\n".join([heading, *map(as_markdown, grids)]))
     write_text(folder / "summary.tex", as_latex(grids, name))
@@ -172,10 +171,10 @@ def write_report(
         (folder / f"{stem}{suffix}").unlink(missing_ok=True)
     for write_figures in (write_size_figures, write_file_figures, write_method_figures, write_sweep_figures):
         write_figures(folder, groups)
-    return Report(verdict, overview_grid(groups, warning), grids, found)
+    return Report(verdict, _overview_grid(groups, warning), grids, found)
 
 
-def _picked(records: list[Record], methods: Sequence[str], baseline: str | None) -> list[Record]:
+def _selected_records(records: list[Record], methods: Sequence[str], baseline: str | None) -> list[Record]:
     known = dict.fromkeys(record["method"] for record in records)
     for flag, name in (*(("--methods", each) for each in methods), ("--baseline", baseline)):
         if name and name not in known:
@@ -190,22 +189,22 @@ def _failures(records: list[Record]) -> str:
     return f"{counted(len(failed), 'run')} failed, and will be tried again by the same command. The first: {first}"
 
 
-def _twins(group: Group) -> list[str]:
+def _duplicate_warnings(group: Group) -> list[str]:
     """Warn of instances that are the same."""
 
     def name(unit: Key) -> str:
         return unit.instance or f"run {unit.run} of size {unit.size}"
 
     copies = defaultdict[str, dict[str, None]](dict)
-    for twin, first in group.twins.items():
-        copies[name(first)][name(twin)] = None
+    for duplicate, first in group.duplicates.items():
+        copies[name(first)][name(duplicate)] = None
     sets = [f"{first} and {listing(list(others), 12)}" for first, others in copies.items()]
-    if len(sets) > _MOST_TWINS:
-        sets[_MOST_TWINS:] = [f"and {counted(len(sets) - _MOST_TWINS, 'more set')}"]
+    if len(sets) > _MOST_DUPLICATES:
+        sets[_MOST_DUPLICATES:] = [f"and {counted(len(sets) - _MOST_DUPLICATES, 'more set')}"]
     return [f"These are the same instance, and are counted once: {'; '.join(sets)}."] if sets else []
 
 
-def _idle_sweeps(records: list[Record]) -> list[str]:
+def _ineffective_sweeps(records: list[Record]) -> list[str]:
     """Warn of a swept setting that changes no result, as when another setting overrides it."""
     notes = []
     for name in records[0].get("sweep", {}):

@@ -1,4 +1,9 @@
-"""Run whatever an experiment's folder still lacks."""
+"""Make the runs that an experiment's folder lacks, on local processes or on a Dask cluster.
+
+The local pool tracks each worker's tasks, so a worker that dies loses only its current run, which is recorded as
+failed. The standard pools either hang or drop every pending task. The software and hardware of the runs go into the
+folder's provenance.
+"""
 
 import gc
 import itertools
@@ -26,24 +31,20 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.experiment import folder
 from cmr_cli.experiment.folder import REPLACED, append_record, read_records, write_records
 from cmr_cli.experiment.records import Key, Record, key_of
-from cmr_cli.experiment.runs import Task, failure, is_done, perform, repeating, without_files, write_attached
+from cmr_cli.experiment.runs import Task, failure, is_done, perform, with_earlier_extras, without_files, write_attached
 from cmr_cli.io.fingerprint import whole_fingerprint
 from cmr_cli.settings.table import Settings
 from cmr_cli.solvers.methods import load
 from cmr_cli.version import VERSION
 
-_QUICK, _BATCH = 0.02, 32  # Runs of less than so many seconds are given out so many at a time.
-_PIPES = 60
+_QUICK_SECONDS, _BATCH_SIZE = 0.02, 32  # Runs of less than so many seconds are given out so many at a time.
+_PIPES_PER_WAIT = 60
 
-CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10
 _IN_FLIGHT = 2000  # The scheduler holds at most so many tasks at once.
 
 
 # Run tasks in local processes.
-#
-# A worker's tasks are known, so one that dies costs only the run that it was on, and names it. The standard pools
-# either
-# hang or drop every pending task.
 
 
 def run_locally(
@@ -53,12 +54,12 @@ def run_locally(
     waiting = list(reversed(tasks))
     workers: dict[Connection, BaseProcess] = {}
     held: dict[Connection, deque[Task]] = {}
-    quick: set[tuple[str, int]] = set()  # The methods and sizes whose runs have taken a moment.
+    quick: set[tuple[str, int]] = set()  # The methods and sizes that have had a quick run.
 
     def take_quick() -> list[Task]:
         """Tasks to queue behind a worker's own, so that it need not wait. A large one might block the pipe."""
         taken: list[Task] = []
-        while waiting and len(taken) < _BATCH and waiting[-1].is_small and _kind(waiting[-1]) in quick:
+        while waiting and len(taken) < _BATCH_SIZE and waiting[-1].is_small and _kind(waiting[-1]) in quick:
             taken.append(waiting.pop())
         return taken
 
@@ -70,17 +71,17 @@ def run_locally(
     try:
         while waiting or held:
             while waiting and len(held) < jobs:
-                assign(_start(workers, work), [waiting.pop()])
+                assign(_start_worker(workers, work), [waiting.pop()])
             ready = _ready(list(held))
             for pipe in [each for each in held if each in ready]:
                 task = held[pipe].popleft()
                 try:
                     record = pipe.recv()
                 except (EOFError, OSError):
-                    record = failure(task, f"its worker died (exit code {_end(pipe, workers.pop(pipe))})")
+                    record = failure(task, f"its worker died (exit code {_kill_worker(pipe, workers.pop(pipe))})")
                     waiting += reversed(held.pop(pipe))
                 else:
-                    if record.get("seconds", _QUICK) < _QUICK:
+                    if record.get("seconds", _QUICK_SECONDS) < _QUICK_SECONDS:
                         quick.add(_kind(task))
                     if len(held[pipe]) < 2 and (batch := take_quick()):
                         assign(pipe, batch)
@@ -91,7 +92,7 @@ def run_locally(
                 yield record
     finally:
         for pipe, process in workers.items():
-            _end(pipe, process)
+            _kill_worker(pipe, process)
 
 
 def _kind(task: Task) -> tuple[str, int]:
@@ -100,13 +101,13 @@ def _kind(task: Task) -> tuple[str, int]:
 
 def _ready(pipes: list[Connection]) -> list[object]:
     """Wait for an answer. Windows waits on at most 63 pipes at once, so more than that are polled in groups."""
-    groups = [pipes[first : first + _PIPES] for first in range(0, len(pipes), _PIPES)]
+    groups = [pipes[first : first + _PIPES_PER_WAIT] for first in range(0, len(pipes), _PIPES_PER_WAIT)]
     while not (ready := [pipe for group in groups for pipe in wait(group, 0.01 if len(groups) > 1 else None)]):
         pass
     return list(ready)
 
 
-def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record]) -> Connection:
+def _start_worker(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record]) -> Connection:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, work), daemon=True)
@@ -126,7 +127,7 @@ def _start(workers: dict[Connection, BaseProcess], work: Callable[[Task], Record
     return ours
 
 
-def _end(pipe: Connection, process: BaseProcess) -> int | None:
+def _kill_worker(pipe: Connection, process: BaseProcess) -> int | None:
     process.kill()
     process.join()
     pipe.close()
@@ -182,7 +183,7 @@ def _memory_gb() -> int | None:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _dask_silenced() -> Iterator[None]:
     """Silence Dask for a while, since its errors reach us as exceptions."""
     levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
     for logger in levels:
@@ -202,16 +203,16 @@ def connected(address: str) -> Iterator[Any]:
         fix = "In cmr's folder, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", fix=fix) from None
     try:
-        with _quiet():
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        with _dask_silenced():
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         cause = f"no Dask scheduler answers ({str(error) or type(error).__name__})"
         raise InputError(cause, address, "Start one with 'dask scheduler', and give the address it prints.") from None
-    with _quiet(), client:
+    with _dask_silenced(), client:
         yield client
 
 
-def worker_environments(client: Any) -> list[dict[str, object]]:
+def _worker_environments(client: Any) -> list[dict[str, object]]:
     """The software and hardware of the workers that are there now. They must run this version of cmr."""
     fix = f"Install cmr {VERSION} on every worker."
     try:
@@ -267,7 +268,7 @@ def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Record, None
         submit(1)
 
 
-# Run whatever an experiment's folder still lacks.
+# Run an experiment.
 
 
 def run_experiment(
@@ -284,7 +285,9 @@ def run_experiment(
     """
     notes: list[str] = []
     whole, records = folder.extended(out, settings), read_records(out, notes)
-    pending = [repeating(task, records.get(task.key)) for task in tasks if not is_done(task, records.get(task.key))]
+    pending = [
+        with_earlier_extras(task, records.get(task.key)) for task in tasks if not is_done(task, records.get(task.key))
+    ]
     if len(pending) < len(tasks):
         notes.append(f"{len(tasks) - len(pending):,} of the {len(tasks):,} runs are already in {out}.")
     codes = {task.key.method: task.fingerprint for task in tasks}
@@ -305,11 +308,11 @@ def run_experiment(
     with ExitStack() as stack:
         if isinstance(where, str):
             client = stack.enter_context(connected(where))
-            environments = worker_environments(client)
+            environments = _worker_environments(client)
             if not environments:
                 note("The scheduler has no workers yet: waiting for one.")
                 client.wait_for_workers(1)
-                environments = worker_environments(client)
+                environments = _worker_environments(client)
             finished = run_on_cluster(pending, client)
         else:
             for method in {task.key.method for task in pending}:
@@ -318,7 +321,7 @@ def run_experiment(
         folder.record_settings(out, whole, settings, environments if pending else [])
         for record in stale:
             append_record(out, record, REPLACED)
-        # This drops a torn last line, which the next record would otherwise extend.
+        # This drops a truncated last line, which the next record would otherwise extend.
         write_records(out, records.values())
         for done, record in enumerate(stack.enter_context(closing(finished)), len(tasks) - len(pending) + 1):
             write_attached(out, record)

@@ -1,4 +1,7 @@
-"""One run of an experiment, and how it becomes a record."""
+"""One run of an experiment: its task, its record, and the plan that the study keeps.
+
+A worker sends a plan as text with its record, since it may have no access to the folder.
+"""
 
 import hashlib
 import json
@@ -29,7 +32,7 @@ from cmr_cli.solvers.tight_bound import with_tight_bound
 FOLDER = "plans"
 _TEXTS = "texts"
 
-DETAILS = (
+_DETAILS = (
     "status",
     "rounds",
     "stopped",
@@ -48,20 +51,17 @@ _EXTRAS = {"simulate": "real", "save_plans": "plan", "tight_bound": "tight_bound
 MOST_LISTED = 100  # Up to this size, the record of an instance file has each customer's measures.
 
 
-# The plans that a study keeps. A worker sends them as text with its record, since it may not see the folder.
-
-
-def attach_plan(record: Record, key: Key, result: Result, settings: Settings) -> None:
+def _attach_plan(record: Record, key: Key, result: Result, settings: Settings) -> None:
     """Add a run's plan to its record, and its instance too if that has no file. ``cmr check`` takes the two."""
-    stem = f"{FOLDER}/{_safe(key.instance) or f'size{key.size}'}-run{key.run}"
+    stem = f"{FOLDER}/{_safe_file_name(key.instance) or f'size{key.size}'}-run{key.run}"
     stem += f"-{short_digest(key.point)}" if key.point else ""
     texts = {}
     if result.instance.file is None:
         record["instance_file"] = f"{stem}.txt"
         texts[f"{stem}.txt"] = format_instance(result.instance)
-        shaping = result.instance.settings.changed(seed=settings.seed)
-        result = replace(result, instance=replace(result.instance, settings=shaping))
-    record["plan"] = f"{stem}-{_safe(key.method)}.json"
+        instance_settings = result.instance.settings.changed(seed=settings.seed)
+        result = replace(result, instance=replace(result.instance, settings=instance_settings))
+    record["plan"] = f"{stem}-{_safe_file_name(key.method)}.json"
     record[_TEXTS] = texts | {record["plan"]: to_json_rows(plan_document(result))}
 
 
@@ -70,13 +70,10 @@ def write_attached(folder: Path, record: Record) -> None:
         write_text(folder / name, text)
 
 
-def _safe(name: str) -> str:
+def _safe_file_name(name: str) -> str:
     """Make a name fit any file system. A digest stands in for what that loses."""
     plain = re.sub(r"[^\w.-]", "-", name)[:60]
     return plain if plain == name.replace(":", "-") else f"{plain}-{short_digest(name)}"
-
-
-# One run of an experiment, and how it becomes a record.
 
 
 @dataclass(frozen=True)
@@ -123,8 +120,8 @@ def is_done(task: Task, record: Record | None) -> bool:
     return not has_plan(record) or all(key in record for name, key in _EXTRAS.items() if getattr(task.settings, name))
 
 
-def repeating(task: Task, record: Record | None) -> Task:
-    """A run that is made again must not lose what its record had."""
+def with_earlier_extras(task: Task, record: Record | None) -> Task:
+    """The task for repeating a run, with all the extras that its earlier record had."""
     had = {name: True for name, key in _EXTRAS.items() if key in (record or {})}
     return replace(task, settings=task.settings.changed(**had)) if had else task
 
@@ -157,12 +154,12 @@ def _outcome(task: Task) -> Record:
     summary = result.summary
     record = {name: value for name in _SCORES if (value := getattr(summary, name)) is not None}
     record["cpu_seconds"] = result.cpu_seconds
-    record |= {name: result.details[name] for name in DETAILS if name in result.details}
+    record |= {name: result.details[name] for name in _DETAILS if name in result.details}
     if key.instance:
         record["inputs"] = whole_fingerprint(instance)
     if record.get("fallback"):
         return without_scores(record)
-    if summary.real is not None and not instance.has_callouts:  # With those, the bound is none for the real objective.
+    if summary.real is not None and not instance.has_callouts:  # Call-outs invalidate the bound for this gap.
         record["real_gap"] = gap(summary.real, summary.bound)
     if watch.curve.points:
         reached = record["real" if watch.curve.is_real else "objective"]
@@ -172,7 +169,7 @@ def _outcome(task: Task) -> Record:
     if settings.library:
         record |= library.beside_the_best(library.entries()[key.instance], result)
     if settings.save_plans or "beats" in record:
-        attach_plan(record, key, result, settings)
+        _attach_plan(record, key, result, settings)
     return record
 
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from cmr_cli.experiment.records import Key, Record, has_plan, key_of, twins_in, unit_of
+from cmr_cli.experiment.records import Key, Record, duplicates_in, has_plan, key_of, unit_of
 from cmr_cli.settings.sweeps import Point, values_of
 
 MEASURES = ("cost", "wait", "failure", "visits", "objective", "gap", "seconds", "phase2_seconds")
 SIMULATED = ("real", "real_gap", "overtime")  # Only the runs that were simulated have these.
-TIMES = ("seconds", "cpu_seconds")
-FITTED_FROM = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
+_TIMES = ("seconds", "cpu_seconds")
+_SMALLEST_FITTED_SIZE = 10  # Smaller sizes are mostly fixed overhead, which would flatten the exponent.
 
 
 class Mean(NamedTuple):
@@ -50,7 +50,7 @@ class Group:
     case: Case
     method: str
     records: list[Record]
-    twins: Mapping[Key, Key]  # Each instance of the study that repeats another, with that one.
+    duplicates: Mapping[Key, Key]  # Each instance of the study that repeats another, with that one.
     _means: dict[str, dict[Key, float]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -72,7 +72,7 @@ class Group:
 
     def unit(self, record: Record) -> Key:
         """The instance that a run solved."""
-        return self.twins.get(own := unit_of(record), own)
+        return self.duplicates.get(own := unit_of(record), own)
 
     @cached_property
     def instances(self) -> dict[Key, list[Record]]:
@@ -87,7 +87,7 @@ class Group:
         found: dict[Key, list[float]] = {}
         for unit, records in self.instances.items():
             for record in records:
-                if record.get(measure) is not None and (measure in TIMES or has_plan(record)):
+                if record.get(measure) is not None and (measure in _TIMES or has_plan(record)):
                     found.setdefault(unit, []).append(record[measure])
         return found
 
@@ -129,13 +129,13 @@ def group_records(records: Iterable[Record], methods: Sequence[str]) -> list[Gro
     for record in records:
         key = key_of(record)
         groups.setdefault((Case(key.instance, key.size, key.point), key.method), []).append(record)
-    order, twins = {method: index for index, method in enumerate(methods)}, twins_in(records)
+    order, duplicates = {method: index for index, method in enumerate(methods)}, duplicates_in(records)
     keys = sorted(groups, key=lambda key: (key[0].order, order.get(key[1], len(order))))
-    return [Group(case, method, groups[case, method], twins) for case, method in keys]
+    return [Group(case, method, groups[case, method], duplicates) for case, method in keys]
 
 
-def with_carried(record: Record) -> Record:
-    """Add what a plan passes on to its objectives, since that sum is what the searches minimise."""
+def with_terminal_cost(record: Record) -> Record:
+    """Add the terminal cost, ``carried``, to a record's objectives, since the searches minimise that sum."""
     if not (carried := record.get("carried")):
         return record
     added = {name: record[name] + carried for name in ("objective", "real") if record.get(name) is not None}
@@ -149,7 +149,7 @@ def with_carried(record: Record) -> Record:
 def on_common_runs(groups: Sequence[Group]) -> list[Group]:
     """Keep the runs in which every method made a plan, so that means can stand side by side.
 
-    A method that has no plan in any of these groups spoils no other.
+    A method that has no plan in any of these groups is ignored in choosing the runs.
     """
     done: dict[str, set[tuple[Case, int]]] = {}
     for group in groups:
@@ -172,7 +172,9 @@ def pooled(groups: Sequence[Group]) -> list[Group]:
     for _, alike in itertools.groupby(groups, lambda group: group.case.point):
         for group in on_common_runs(list(alike)):
             joined.setdefault((group.case.point, group.method), []).extend(group.records)
-    return [Group(Case("", 0, point), method, records, groups[0].twins) for (point, method), records in joined.items()]
+    return [
+        Group(Case("", 0, point), method, records, groups[0].duplicates) for (point, method), records in joined.items()
+    ]
 
 
 class Growth(NamedTuple):
@@ -197,7 +199,7 @@ def growth_of(groups: Sequence[Group], measure: str) -> Growth | None:
     """Fit a line to the logarithms of ``dynamic``'s mean times. It needs three sizes that are large enough."""
     own = [group for group in groups if group.method == "dynamic" and not group.case.instance and not group.case.point]
     points = [(group.case.size, group.mean(measure).value) for group in own]
-    points = [(size, time) for size, time in points if time > 0 and size >= FITTED_FROM]
+    points = [(size, time) for size, time in points if time > 0 and size >= _SMALLEST_FITTED_SIZE]
     if len(points) < 3:
         return None
     x, y = np.log(points).T

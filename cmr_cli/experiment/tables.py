@@ -1,4 +1,7 @@
-"""An experiment's tables: as raw numbers for CSV, and as grids for people."""
+"""An experiment's tables: as raw numbers for CSV, and as formatted grids.
+
+They give the tests and ranks, each file's gap to its best known value, the means, and the paired differences.
+"""
 
 import math
 import re
@@ -22,7 +25,7 @@ Columns = dict[str, list[str]]
 
 TESTED = {"objective": "the objective", "real": "the real objective"}
 
-GAPS = {"objective": "best_gap", "real": "real_best_gap"}
+_GAPS = {"objective": "best_gap", "real": "real_best_gap"}
 _SOLOMON = re.compile(r"(RC|R|C)[12](_\d+(?=_)|(?=\d\d$))", re.I)
 
 # What a count says of its runs, and how they are used.
@@ -41,7 +44,7 @@ COUNTS = {
     ),
     "breached": ("had breaches", "'breached' runs miss a due date or a limit. Tests put fewer breaches first."),
 }
-PROVED = "milp optimises the times and routes of fixed visits, not the objective, so another method can beat it."
+_MILP_REMARK = "milp optimises the times and routes of fixed visits, not the objective, so another method can beat it."
 _COMPARED = ("cost", "wait", "failure", "objective")
 _DIFFERENCES = {
     "cost": "cost C %",
@@ -51,7 +54,7 @@ _DIFFERENCES = {
     "real": "real %",
 }
 # Each column's measure, decimals and scale.
-_SHOWN = {
+_SUMMARY_COLUMNS = {
     "cost C": ("cost", 3, 1),
     "wait W": ("wait", 3, 1),
     "failure F %": ("failure", 2, 100),
@@ -66,26 +69,26 @@ _SHOWN = {
 _PER_CUSTOMER = ("cost", "wait", "failure", "visits")
 
 
-# What an experiment's tables share: the cells that name a row, and the way to show a mean.
+# Row labels and the formats of numbers.
 
 
-def swept_in(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:
+def _swept_in(rows: Sequence[Group] | Sequence[Comparison]) -> list[str]:
     return list(values_of(rows[0].case.point)) if rows else []
 
 
-def case_cells(case: Case) -> list[object]:
+def _case_cells(case: Case) -> list[object]:
     """The instance, the size and the swept values, for CSV."""
     values = [value_text(value) if isinstance(value, list) else value for value in values_of(case.point).values()]
     return [case.instance, case.size or "all", *values]
 
 
-def case_labels(case: Case) -> list[str]:
+def _case_labels(case: Case) -> list[str]:
     return [*map(value_text, values_of(case.point).values()), case.instance or str(case.size or "all")]
 
 
 def key_columns(rows: Sequence[Group] | Sequence[Comparison]) -> Columns:
-    names = [*swept_in(rows), "file" if any(row.case.instance for row in rows) else "size"]
-    return dict(zip(names, map(list, zip(*(case_labels(row.case) for row in rows), strict=True)), strict=True))
+    names = [*_swept_in(rows), "file" if any(row.case.instance for row in rows) else "size"]
+    return dict(zip(names, map(list, zip(*(_case_labels(row.case) for row in rows), strict=True)), strict=True))
 
 
 def grid_of(title: str, columns: Columns, keys: int, remarks: Sequence[str]) -> Grid:
@@ -107,7 +110,7 @@ def seconds_text(mean: Mean) -> str:
     return mean_text(mean, max(0, 2 - math.floor(math.log10(mean.value))) if mean.value > 0 else 0)
 
 
-def without_blank_instance(rows: Rows) -> Rows:
+def _without_blank_instance(rows: Rows) -> Rows:
     return rows if any(row[0] for row in rows[1:]) else [row[1:] for row in rows]
 
 
@@ -115,7 +118,7 @@ def p_text(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.2g}" if value >= 1e-4 else f"{value:.1e}"
 
 
-# The tables of a study's tests and ranks.
+# Tests and ranks.
 
 
 class Tests:
@@ -130,13 +133,13 @@ class Tests:
         }
 
     def rows(self) -> Rows:
-        header = ["instance", "size", *swept_in(self.comparisons), "method", "baseline", "measure", *Verdict._fields]
+        header = ["instance", "size", *_swept_in(self.comparisons), "method", "baseline", "measure", *Verdict._fields]
         rows: Rows = [[*header, "relative", "relative_ci95"]]
         for measure, found in self.verdicts.items():
             for each, verdict in found.items():
-                keys = [*case_cells(each.case), each.method, each.baseline, measure]
+                keys = [*_case_cells(each.case), each.method, each.baseline, measure]
                 rows.append([*keys, *verdict, *each.relative(measure)])
-        return without_blank_instance(rows)
+        return _without_blank_instance(rows)
 
     def grids(self, swept: str = "") -> list[Grid]:
         """The tests of a ``swept`` setting's values are shown only for all sizes and files together."""
@@ -155,9 +158,9 @@ def sweep_rows(by_setting: Mapping[str, Tests]) -> Rows:
         for measure, found in tests.verdicts.items():
             for each, verdict in found.items():
                 others = values_of(each.case.point)
-                row = [*case_cells(each.case)[:2], others.pop("method"), point_text(point_of(others)), name]
+                row = [*_case_cells(each.case)[:2], others.pop("method"), point_text(point_of(others)), name]
                 rows.append([*row, each.method, each.baseline, measure, *verdict, *each.relative(measure)])
-    return without_blank_instance(rows)
+    return _without_blank_instance(rows)
 
 
 def rank_rows(rankings: Sequence[Ranking]) -> Rows:
@@ -167,7 +170,7 @@ def rank_rows(rankings: Sequence[Ranking]) -> Rows:
             rows.append(
                 [point_text(each.point), each.measure, method, each.instances, rank, each.firsts[method], each.p]
             )
-    return without_blank_instance(rows)
+    return _without_blank_instance(rows)
 
 
 def _test_grid(measure: str, tested: Mapping[Comparison, Verdict], swept: str) -> Grid:
@@ -205,7 +208,7 @@ def rank_grid(ranking: Ranking) -> Grid:
     )
 
 
-# A study of files: each instance's best, mean and gap to the best known value, and the plans that beat that.
+# Each file's best, mean and gap to the best known value, and the plans that beat that value.
 
 
 class Line(NamedTuple):
@@ -235,7 +238,7 @@ def lines_of(groups: Sequence[Group], measure: str) -> dict[tuple[Point, str], d
     lines: dict[tuple[Point, str], dict[str, Line]] = {}
     for group in files:
         rows = []  # A routing file has an instance for each draw.
-        gaps_of, breaches, seconds = group.values(GAPS[measure]), group.means("breaches"), group.mean("seconds").value
+        gaps_of, breaches, seconds = group.values(_GAPS[measure]), group.means("breaches"), group.mean("seconds").value
         for unit, values in group.values(measure).items():
             best, mean = known[group.case.point, unit][1], sum(values) / len(values)
             if gaps := gaps_of.get(unit):
@@ -246,10 +249,10 @@ def lines_of(groups: Sequence[Group], measure: str) -> dict[tuple[Point, str], d
 
 
 def instance_rows(groups: Sequence[Group]) -> Rows:
-    rows: Rows = [["instance", "class", *swept_in(groups), "method", "measure", *Line._fields]]
-    for measure in GAPS:
+    rows: Rows = [["instance", "class", *_swept_in(groups), "method", "measure", *Line._fields]]
+    for measure in _GAPS:
         for (point, method), lines in lines_of(groups, measure).items():
-            swept = case_cells(Case("", 0, point))[2:]
+            swept = _case_cells(Case("", 0, point))[2:]
             rows += [[name, class_of(name), *swept, method, measure, *line] for name, line in lines.items()]
     return rows
 
@@ -264,7 +267,7 @@ def instance_grids(groups: Sequence[Group]) -> list[Grid]:
     remarks = [f"The best known value is {source}. The gap is that of the mean of an instance's runs."]
     remarks.append("A class has a mean only if the method solved all its instances.")
     grids = []
-    for measure in GAPS:
+    for measure in _GAPS:
         for (point, method), lines in lines_of(groups, measure).items():
             names = [group.case.instance for group in groups if group.case.instance and group.case.point == point]
             shown = _with_classes(list(dict.fromkeys(names)), lines)
@@ -309,20 +312,20 @@ def new_bests(folder: Path, records: Iterable[Record]) -> list[str]:
     ]
 
 
-# An experiment's tables: as raw numbers for CSV, and as grids for people.
+# Means, paired differences, customers and runtime growth.
 
 
 def summary_rows(groups: Sequence[Group]) -> Rows:
     measures = [*MEASURES, *(SIMULATED if _any_has(groups, "real") else ())]
-    measures += [name for name in (*GAPS.values(), "breaches", "carried", "tight_bound") if _any_has(groups, name)]
-    header = ["instance", "size", *swept_in(groups), "method", "runs", *COUNTS, *_with_margins(measures)]
+    measures += [name for name in (*_GAPS.values(), "breaches", "carried", "tight_bound") if _any_has(groups, name)]
+    header = ["instance", "size", *_swept_in(groups), "method", "runs", *COUNTS, *_with_margins(measures)]
     rows: Rows = [[*header, "instances", "objective_seed_sd", *_with_margins(["cpu_seconds"])]]
     for group in groups:
         means = [part for name in measures for part in group.mean(name)]
-        keys = [*case_cells(group.case), group.method]
+        keys = [*_case_cells(group.case), group.method]
         later = [len(group.instances), _spread(group), *group.mean("cpu_seconds")]
         rows.append([*keys, *group.counts.values(), *means, *later])
-    return without_blank_instance(rows)
+    return _without_blank_instance(rows)
 
 
 def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
@@ -330,19 +333,19 @@ def comparison_rows(comparisons: Sequence[Comparison]) -> Rows:
     real = ("real",) if _any_paired(comparisons) else ()
     differences, relatives = (*_COMPARED, *real), ("cost", "wait", "objective", *real)
     names = [*(f"{name}_relative" for name in relatives), *(f"{name}_difference" for name in differences)]
-    header = ["instance", "size", *swept_in(comparisons), "method", "baseline", "pairs", "left_out"]
+    header = ["instance", "size", *_swept_in(comparisons), "method", "baseline", "pairs", "left_out"]
     rows: Rows = [[*header, *_with_margins(names), "speedup", "runs", "objective_difference_seed_sd"]]
     for each in comparisons:
-        keys = [*case_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
+        keys = [*_case_cells(each.case), each.method, each.baseline, len(each.instances), each.left_out]
         means = [part for mean in (*map(each.relative, relatives), *map(each.difference, differences)) for part in mean]
         rows.append([*keys, *means, each.speedup, len(each.runs), each.spread("objective")])
-    return without_blank_instance(rows)
+    return _without_blank_instance(rows)
 
 
 def customer_rows(groups: Sequence[Group]) -> Rows:
-    rows: Rows = [["instance", *swept_in(groups), "method", "customer", *_PER_CUSTOMER]]
+    rows: Rows = [["instance", *_swept_in(groups), "method", "customer", *_PER_CUSTOMER]]
     return rows + [
-        [g.case.instance, *case_cells(g.case)[2:], g.method, name, *means]
+        [g.case.instance, *_case_cells(g.case)[2:], g.method, name, *means]
         for g in groups
         for name, means in _customers(g).items()
     ]
@@ -372,7 +375,7 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     columns["runs"] = [str(len(group.records)) for group in groups]
     if is_repeated:
         columns["instances"] = [str(len(group.instances)) for group in groups]
-    for title, (measure, decimals, scale) in _SHOWN.items():
+    for title, (measure, decimals, scale) in _SUMMARY_COLUMNS.items():
         if is_shown(groups, measure):
             columns[title] = [mean_text(_over_instances(group, measure), decimals, scale) for group in groups]
     if is_repeated:
@@ -386,13 +389,13 @@ def _summary_grid(groups: Sequence[Group], warning: str) -> Grid:
     if "real" in columns:
         remarks.append("'real' is the objective under random failures.")
     if any(method_of(method).proves for method in methods):
-        remarks.append(PROVED)
+        remarks.append(_MILP_REMARK)
     remarks += [COUNTS[name][1] for name in counts] or ["No run failed or reached a time limit."]
     title = "Means with 95% confidence intervals" + ("" if len(methods) > 1 else f", method {methods[0]}")
-    return grid_of(title, columns, keys, [*remarks, carried_remark(groups), warning])
+    return grid_of(title, columns, keys, [*remarks, terminal_cost_remark(groups), warning])
 
 
-def carried_remark(groups: Sequence[Group]) -> str:
+def terminal_cost_remark(groups: Sequence[Group]) -> str:
     return "The objectives include what is carried past the horizon, as the searches' do." * _any_has(groups, "carried")
 
 
@@ -402,7 +405,7 @@ def is_shown(groups: Sequence[Group], measure: str) -> bool:
 
 
 def _any_has(groups: Sequence[Group], measure: str) -> bool:
-    """Whether a run has a measure. Every run has breaches and something carried, but those are usually 0."""
+    """Whether a run has a measure. Every run has breaches and a terminal cost, but those are usually 0."""
     values = [record.get(measure) for group in groups for record in group.finished]
     return any(values) if measure in ("breaches", "carried") else any(value is not None for value in values)
 

@@ -1,4 +1,4 @@
-"""The decorators that compile functions with numba."""
+"""The decorators that compile functions with numba, and clocks that leave out the time spent compiling."""
 
 import time
 from collections.abc import Callable
@@ -42,7 +42,7 @@ def inlined(function: Function) -> Function:
 
 
 def interpreted(function: Function) -> Function:
-    """The plain form of a :func:`helper` that takes only numbers, for Python to call."""
+    """The uncompiled form of a :func:`helper` that takes only numbers, for Python to call."""
     return cast(Function, cast(Any, function).py_func)
 
 
@@ -75,7 +75,7 @@ def on_first_compilation(notify: Callable[[], None]) -> None:
 
 
 class _Stopwatch(event.Listener):
-    """It runs while numba compiles or loads something. Numba's lock can be taken again by the thread that holds it."""
+    """Measures the time that numba spends compiling or loading. ``depth`` counts holds of its re-entrant lock."""
 
     depth, began, total = 0, 0.0, 0.0
 

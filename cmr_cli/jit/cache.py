@@ -1,8 +1,8 @@
-"""The folders that hold compiled code, named so that it can neither go stale nor reach the wrong processor.
+"""The folders that cache compiled code, named by a hash of its sources and of the processor.
 
-Numba checks only the file that holds a cached function, not the files of the functions that it calls. So each cache
-folder is named after a hash of every source that a kernel can reach: ``jit/``, ``model/``, ``evaluation/``,
-and the modules of ``solvers/`` that its own module imports. Compiled code must use nothing outside those.
+Numba checks only the file that holds a cached function, not the files of the functions that it calls. So the hash
+covers every source that a kernel can reach: ``jit/``, ``model/``, ``evaluation/``, and the modules of ``solvers/`` that
+its own module imports. Compiled code must use nothing outside those.
 """
 
 import hashlib

@@ -1,4 +1,11 @@
-"""Two extensions of numba: passing a named tuple by its address, and copying a row of a structured array."""
+"""Two extensions of numba, for use in compiled code.
+
+``by_reference`` passes a named tuple to helpers by its address. Numba would pass every field of every array in it as a
+separate argument. For a plan that is over a hundred arguments in each call, which take long to compile. A reference has
+the same fields as the tuple, and is valid until its kernel returns.
+
+``copy_record`` copies one row of a structured array to another.
+"""
 
 from typing import Any
 
@@ -7,12 +14,6 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-
-# Pass a named tuple to helpers by its address.
-#
-# Numba would pass every field of every array in it as an argument of its own. For a plan that is over a hundred
-# arguments in each call, which take long to compile. A reference has the same fields, and lasts until its kernel
-# returns.
 
 
 class _Reference(types.Type):
@@ -67,9 +68,6 @@ def _by_reference(_: Any, target: Any) -> Any:
 
 
 by_reference: Any = _by_reference
-
-
-# Copy one row of a structured array to another, in compiled code.
 
 
 @intrinsic

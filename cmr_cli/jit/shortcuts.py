@@ -1,6 +1,6 @@
-"""Ways to spare numba work that cmr does not need. They shorten compiling and starting, and change no result.
+"""Skip the steps of numba's compiler that cmr does not need. This saves time, and changes no result.
 
-They reach into numba, so this module is imported only with the versions that it was tested on.
+This module uses numba's internals, so it is imported only with the versions that it was tested on.
 """
 
 import pickle

@@ -1,6 +1,6 @@
 """The kinds of value that a setting can hold, and the function that declares a setting.
 
-A kind only describes a value and its limits. ``inputs/values.py`` reads a value of each kind from text.
+A kind only describes a value and its limits. ``io/configs.py`` reads a value of each kind from text.
 """
 
 import keyword
@@ -167,7 +167,7 @@ def flag_of(name: str) -> str:
 
 
 def key_of(name: str) -> str:
-    """A setting's key in a config. Its name in Python ends in an underscore if Python has that word already."""
+    """A setting's key in a config. Its name in Python ends in an underscore if the key is a reserved word."""
     return name.removesuffix("_")
 
 

@@ -11,14 +11,14 @@ DEFAULT_SECONDS = 60.0  # The time limit of a method that might otherwise never 
 class Method:
     module: str = ""  # Its module in `solvers`, which has `solve(problem, options, clock)`.
     seconds: float = math.inf  # Its default time limit.
-    with_rules: str = ""  # The module that stands in for it where the paper's method cannot keep the rules.
+    with_rules: str = ""  # The module that is used instead for constraints that the paper's method lacks.
     counts_iterations: bool = False
     improves: bool = False  # Whether it can start from a given plan.
     samples: bool = False  # Whether it plans for random failures, with its own slack, and is judged by its real cost.
     proves: bool = False  # Whether it solves a program, which can be written out, to a proved gap.
-    keeps_rules: bool = True  # Whether it takes more than the papers' problem.
+    keeps_rules: bool = True  # Whether it handles constraints beyond the papers' problem.
     traces: bool = False  # Whether it can record each of its steps.
-    keeps_intervals: bool = False  # Whether it is the baseline, which is always booked and takes an interval.
+    keeps_intervals: bool = False  # Whether it is the fixed-interval baseline, which always uses construction.
 
 
 METHODS = {
@@ -37,7 +37,7 @@ def is_own(name: str) -> bool:
 
 
 def method_of(name: str) -> Method:
-    """Look a method up. A plan that was only checked has one that can do nothing."""
+    """Look a method up. Any other name, as of a plan that was only checked, gets the default ``Method``."""
     return _OWN if is_own(name) else METHODS.get(name, Method())
 
 

@@ -17,7 +17,7 @@ SWEPT: dict[str, Kind] = {
     **{name: TABLE[name].kind for name in (*INSTANCE_KEYS, *SOLVER_KEYS, "interval") if name not in _UNSWEPT},
     **{f"recipe.{name}": each.kind for name, each in declarations(Recipe).items()},
 }
-OF_A_METHOD = "options."  # So can a parameter of a user's method, with this before its name.
+OF_A_METHOD = "options."  # The prefix of a swept parameter of a user's method.
 
 Point = str  # The name of one combination: a JSON object, or empty in a study without a sweep.
 
@@ -34,14 +34,14 @@ def points_of(settings: Settings) -> Iterator[tuple[Point, Settings]]:
     sweep = settings.sweep or {}
     for values in itertools.product(*sweep.values()):
         chosen: dict[str, Any] = dict(zip(sweep, values, strict=True))
-        recipe, options = _within("recipe.", chosen), _within(OF_A_METHOD, chosen)
+        recipe, options = _with_prefix("recipe.", chosen), _with_prefix(OF_A_METHOD, chosen)
         own = settings.changed(sweep=None, **{name: value for name, value in chosen.items() if name in TABLE})
         point = point_of({name: shown(name, value) for name, value in chosen.items()})
         own = own.changed(options={**(settings.options or {}), **options} or None)
         yield point, own.changed(recipe=replace(settings.recipe, **recipe)) if recipe else own
 
 
-def _within(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+def _with_prefix(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
     return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
 

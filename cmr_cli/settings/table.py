@@ -1,4 +1,9 @@
-"""The table of settings, with the recipe's values and the kinds of output file."""
+"""The table of settings, with the recipe for random instances and the suffixes of output files.
+
+Each field of ``Settings`` is a config key. One with a help text is also a flag, and a keyword in Python, whose type is
+in ``api/keywords.py``. A saved plan records every one of the ``InstanceSettings`` that was given. ``plain_data`` turns
+settings into the data that a config or a saved plan holds.
+"""
 
 import math
 import os
@@ -69,11 +74,10 @@ TRACES = (".jsonl", ".md")
 FIGURES = ("timeline", "map", "curves")
 
 
-# The values from which random instances are drawn. A config gives them under ``recipe:``.
-
-
 @dataclass(frozen=True)
 class Recipe:
+    """The parameters of random instances. A config gives them under ``recipe:``."""
+
     horizon: float = setting(DEFAULT_HORIZON, Number(positive=True))
     technicians: int | None = setting(None, CREW_SIZE)  # If this is not given, the next two set the crew's size.
     customers_per_technician: float = setting(3.0, Number(positive=True))
@@ -101,11 +105,6 @@ class Recipe:
         return self.speed or 5 * max(1.0, longer_side / 100)
 
 
-# The table of settings. Each line here is a config key. One with a help text is also a flag, and a keyword in Python.
-#
-# A saved plan also records every one of the ``InstanceSettings`` that was given.
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Seeded:
     seed: int = setting(0, Whole(0), "N", "The seed of everything random.", INSTANCE)
@@ -113,7 +112,7 @@ class _Seeded:
 
 @dataclass(frozen=True, kw_only=True)
 class InstanceSettings(_Seeded):
-    """What shapes an instance, beyond its file. A value of None leaves the matter to the file."""
+    """The settings that define an instance, besides its file. With a value of None, the file decides."""
 
     customers: int | None = setting(None, Whole(1, limits.CUSTOMERS), "N", "Use only the first N customers.", INSTANCE)
     technicians: int | None = setting(None, CREW_SIZE, "N", "How many technicians there are.", INSTANCE)
@@ -231,19 +230,19 @@ class InstanceSettings(_Seeded):
 
 @dataclass(frozen=True, kw_only=True)
 class _Stored:
-    """These shape an instance too, but have no flags."""
+    """Further settings of an instance, which have no flags."""
 
     recipe: Recipe = setting(Recipe(), Group(Recipe))
     format: int | None = setting(None, Notation("format"))  # That of the stored plan or study.
     redraw: bool = setting(True, Switch())  # Whether each run of a study draws a routing file's machines anew.
     draw: int | None = setting(None, Whole(0))  # A file without maintenance data gets that of this run of a study.
-    accepted: Sequence[str] = setting((), ListOf(Text()))  # Digests of the doubts that an earlier format's plan had.
+    accepted: Sequence[str] = setting((), ListOf(Text()))  # Digests of reading errors that an older plan allowed.
     staff: Sequence[str] = setting((), ListOf(Text()))  # The crew of a trade-off's plan, by name.
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings(_Seeded):
-    """How a method goes about its work."""
+    """The parameters of the solution methods."""
 
     rule: str = setting(
         "cheapest", Choice("rule", RULES), "NAME", f"How dynamic picks a technician: {', '.join(RULES)}.", SOLVER
@@ -391,7 +390,7 @@ class Settings(ReplanSettings, StudySettings, SolverSettings, _Stored, InstanceS
     config: Path | None = setting(None, File(), "YAML", "Settings from a file. Flags beat it, and it beats FILE.")
 
     def __init__(self, **given: Any) -> None:
-        """The values must have been checked already, as ``inputs/configs.py`` does. None means not given."""
+        """The values must have been checked already, as ``io/configs.py`` does. None means not given."""
         if unknown := given.keys() - TABLE.keys():
             raise TypeError(f"there is no setting called {min(unknown)}")
         vars(self).update({name: given[name] for name in TABLE if given.get(name) is not None})
@@ -440,16 +439,13 @@ INSTANCE_KEYS = (*declarations(InstanceSettings), *declarations(_Stored))
 SOLVER_KEYS = tuple(declarations(SolverSettings))
 
 
-# Settings as the plain data that a config or a saved plan holds.
-
-
 def plain_data(settings: Settings, folder: Path) -> dict[str, Any]:
     """The settings that were given, with their paths relative to ``folder``."""
     return plain({key_of(name): value for name, value in settings.given().items()}, folder)
 
 
 def plain(value: Any, folder: Path, is_typed: bool = False) -> Any:
-    """A whole number loses its point, unless it ``is_typed``: to a user's method, 2.0 may not be the same as 2."""
+    """A value as plain data. 2.0 becomes 2 unless it ``is_typed``, since a user's method may tell them apart."""
     if isinstance(value, InMemory):  # There is no file to name, so the table itself is stored.
         return {"name": value.name, "table": value.text}
     if isinstance(value, Path):
