@@ -6,7 +6,7 @@ import pytest
 
 import cmr_cli as cmr
 from tests.helpers import REGISTER, REGISTER_SETTINGS, same_instance
-from tests.inputs.test_register import pumps
+from tests.io.test_register import pumps
 
 TABLES = {"crew": "crew.csv", "absences": "away.csv", "appointments": "promised.csv"}
 PUMP = {"c_pm": 100, "c_cm": 500, "c_w": 10, "t_pm": 1.234, "t_cm": 15, "failure": "weibull(shape=3,scale=80)"}

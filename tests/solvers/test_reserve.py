@@ -9,9 +9,9 @@ import pytest
 from cmr_cli import InputError, load, replan, save, shifts, solve
 from cmr_cli.model.calendar import Shift
 from cmr_cli.model.contracts import Response, Task
-from tests.analysis.test_dispatch import month
+from tests.evaluation.test_callout_simulation import OFFICE, routine
 from tests.helpers import evenly_apart, machine, usual
-from tests.model.plans.test_callouts import OFFICE, routine
+from tests.replanning.test_callouts import month
 
 
 def busy(rate=0.0):

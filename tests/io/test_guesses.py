@@ -4,7 +4,7 @@ import pytest
 
 from cmr_cli import InputError, read, save
 from cmr_cli.errors import Warned
-from tests.inputs.test_two_meanings import COSTED, HEADER, PUMP, book, dated
+from tests.io.test_two_meanings import COSTED, HEADER, PUMP, book, dated
 
 TOP = ",".join(HEADER)
 MONTHLY = "monthly,2027-03-10,45"

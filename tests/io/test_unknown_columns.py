@@ -6,8 +6,8 @@ import pytest
 
 from cmr_cli import InputError, limits, read
 from cmr_cli.errors import typed
-from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
 from tests.helpers import CASE_STUDY, CASES
+from tests.io.test_site_tables import ROWS, as_csv, as_xlsx
 
 
 def with_column(header, first, second):

@@ -9,7 +9,7 @@ import pytest
 from cmr_cli import InputError, read
 from cmr_cli.io.tables.workbook_writing import write_workbook
 from cmr_cli.io.tables.workbooks import read_workbook
-from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
+from tests.io.test_site_tables import ROWS, as_csv, as_xlsx
 
 
 def edited(change, **sheets):

@@ -6,7 +6,7 @@ import pytest
 from cmr_cli import InputError, read
 from cmr_cli.io.records import read_records
 from cmr_cli.io.tables.context import Reading
-from tests.formats.test_site_tables import ROWS, as_csv, as_xlsx
+from tests.io.test_site_tables import ROWS, as_csv, as_xlsx
 
 MATRIX = [["", "yard", "007", "Müller, Nord"], ["yard", 0, 1, 2], ["007", 3, 0, 4], ["Müller, Nord", 5, 6, 0]]
 MONDAY = ("--start-date", "2027-01-04T08:00", "--time-unit", "hour")

@@ -11,10 +11,10 @@ from cmr_cli.io.records import read_records
 from cmr_cli.io.saved_plans import load_plan
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.settings.table import Settings
-from tests.formats import test_instances, test_logs, test_site_tables
 from tests.helpers import CASE_STUDY, CASES, ROOT
-from tests.inputs.test_calendars import DAY, calendar
-from tests.inputs.test_register import START, pumps
+from tests.io import test_instances, test_logs, test_site_tables
+from tests.io.test_calendars import DAY, calendar
+from tests.io.test_register import START, pumps
 
 pytestmark = pytest.mark.slow
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from cmr_cli import InputError
-from tests.inputs.test_register import pumps
+from tests.io.test_register import pumps
 
 CREW = [{"id": "Ann"}, {"id": "T2"}]
 DAY = "DTSTART;VALUE=DATE:20270305"

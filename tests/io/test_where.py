@@ -3,8 +3,8 @@
 import pytest
 
 from cmr_cli import InputError, fit
-from tests.formats.test_site_tables import as_csv
-from tests.inputs.test_register import PUMP, pumps
+from tests.io.test_register import PUMP, pumps
+from tests.io.test_site_tables import as_csv
 
 REGIONS = [{"Region": region} for region in ("North", "South", "", "east", "Hill, upper")]
 

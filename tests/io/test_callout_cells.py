@@ -11,7 +11,7 @@ from cmr_cli.io.records import read_records
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.workbooks import as_file
 from cmr_cli.model.contracts import CLOCK, WORKING_DAYS, WORKING_HOURS, Response
-from tests.inputs.test_firms import ASSET, CREW, FLAGS, LAW, firm
+from tests.io.test_firms import ASSET, CREW, FLAGS, LAW, firm
 
 YEAR = 365.25 * 24
 

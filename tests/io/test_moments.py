@@ -9,7 +9,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from cmr_cli import InputError, fit, load, replan, save, solve
 from cmr_cli.model.commitments import Absence
-from tests.inputs.test_register import PUMP, START, pumps
+from tests.io.test_register import PUMP, START, pumps
 
 
 def promised(*starts):

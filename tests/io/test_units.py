@@ -5,7 +5,7 @@ import math
 import pytest
 
 from cmr_cli import InputError, read
-from tests.inputs.test_register import PUMP
+from tests.io.test_register import PUMP
 
 HEADER = 'id,x,y,c_pm,c_cm,{},{},{},{}\ndepot,0,0,,,,,,\nA,3,4,100,500,{},{},{},"{}"\n'
 LAW = "weibull(shape=3,scale=336)"

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from cmr_cli import InputError, limits, read
-from tests.inputs.test_register import PUMP, START, pumps
+from tests.io.test_register import PUMP, START, pumps
 
 
 def with_cells(header, *cells):

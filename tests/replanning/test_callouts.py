@@ -19,9 +19,9 @@ from cmr_cli.model.contracts import Response, Task
 from cmr_cli.model.instance import Technician
 from cmr_cli.model.laws import Law
 from cmr_cli.reports.terminal import answer_text
-from tests.analysis.test_replanning import log, small
+from tests.evaluation.test_callout_simulation import OFFICE, routine
 from tests.helpers import CASE_STUDY, CASES, INSTANCES, evenly_apart, machine, stops
-from tests.model.plans.test_callouts import OFFICE, routine
+from tests.replanning.test_replanning import log, small
 from tests.strategies import firms, registers
 
 FIRM = {"start_date": "2027-03-01", "horizon": "4 weeks", "speed": "30 km/h", "setup": "15 min", "travel_cost": "50/h"}
