@@ -7,7 +7,7 @@ import pytest
 from cmr_cli import InputError, Visit, evaluate, read, simulate, solve
 from cmr_cli.io.hours import parse_hours
 from cmr_cli.io.tables.dates import settle_dates
-from tests.io.test_two_meanings import HEADER, book
+from tests.io.samples import HEADER, book
 
 ASSET = {"Asset": "A", "Lat": 50.95, "Lon": 6.95, "Frequency": "annual", "Next due": "2027-03-05", "Duration": "1 h"}
 ANN = {"Name": "Ann", "Home lat": 50.9, "Home lon": 6.9, "Shift": "Mon-Fri 08:00-16:30"}

@@ -1,4 +1,4 @@
-"""Files in the forms that public bug reports and textbooks show. Each is read rightly, or refused with the way on."""
+"""Files as other programs and textbooks lay them out. Each is read rightly, or refused with a remedy."""
 
 import shlex
 

@@ -11,6 +11,8 @@ import openpyxl
 import pytest
 
 from tests.helpers import CASE_STUDY, CASES, INSTANCES
+from tests.io.samples import MONDAY
+from tests.io.test_site_tables import as_csv
 
 IDS = ["=1+1", "'quoted", "-5", "@home", "007", "Zoë; <b>", "# 1"]
 SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\n" + "".join(
@@ -205,3 +207,13 @@ def test_a_start_may_be_a_date(cmr, write, text):
 def test_a_files_name_may_have_any_character(cmr, write, name):
     cmr("solve", CASE_STUDY, "--crew", write("id\nA\nB\n", "crew🔧.csv"), "--out", name)
     assert cmr("check", CASE_STUDY, name, "--json").json["summary"]["technicians"] == 2
+
+
+def test_a_violation_has_its_row_and_clock_times(cmr, write):
+    plan = write("technician,customer,start_time\n1,007,2027-01-09 10:00\n", "plan.csv")
+    ran = cmr("check", write(as_csv()), plan, "--shift", "8/24/5/7", *MONDAY, "--json")
+    assert ran.json["violations"][0]["message"].endswith(
+        "plan.csv, line 2: technician 1 starts at customer 007 at 2027-01-09 10:00:00, but is off duty then "
+        "(their shift is from 2027-01-08 08:00:00 to 2027-01-08 16:00:00)"
+    )
+    assert "--start" in ran.err and "looks like a plan" in cmr("check", plan, plan).err

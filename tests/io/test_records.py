@@ -98,3 +98,10 @@ def test_records_that_are_refused(rows, text, message):
 def test_ages_in_miles_are_no_times_for_a_plan(write):
     with pytest.raises(InputError, match="these ages are not times"):
         read(INSTANCES / "sites-without-laws.csv", speed=50, records=write("miles\n500\n700\n900\n"))
+
+
+def test_records_with_rival_columns(write):
+    with pytest.raises(InputError, match="'Duration' and 'Age' both give time"):
+        read_records(write("Duration,Age\n4,500\n"), Reading())
+    assert list(read_records(write("Machine,Type,Age\na,pump,5\nb,pump,7\n"), Reading(notes := []))) == ["pump"]
+    assert "'Machine' (the group is read from 'Type')" in notes[-1]

@@ -1,4 +1,4 @@
-"""Small instances at the edge of the model, each of which once gave a crash, a false refusal or a senseless plan."""
+"""Small instances at the edge of the model get a sensible plan, with no crash and no false refusal."""
 
 import csv
 import json
