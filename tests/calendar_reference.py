@@ -101,7 +101,8 @@ def breaches_of(instance, visits):
         machine = machines.get(visit.customer, task)
         assert set(filter(None, ((task and task.skill) or machine.skill).split(";"))) <= technician.skills
         if task:
-            assert visit.start >= task.not_before - SLACK and task.technician in ("", technician.id)
+            assert visit.start >= task.not_before - SLACK
+            assert task.technician in ("", technician.id)
             assert task.customer == visit.customer
             breaches += visit.start >= task.due
             end = visit.start + task.duration
@@ -120,7 +121,8 @@ def breaches_of(instance, visits):
         outings.setdefault(key, []).append((site[machine.id], visit.start, end))
     for (name, shift, _), stops in outings.items():
         leave, back = stops[0][1] - trips[0, stops[0][0]], stops[-1][2] + trips[stops[-1][0], 0]
-        assert leave >= -SLACK and back <= instance.horizon + SLACK
+        assert leave >= -SLACK
+        assert back <= instance.horizon + SLACK
         for (here, _, free), (there, due, _) in itertools.pairwise(stops):
             assert free + trips[here, there] <= due + SLACK
         if crew[name].shift:

@@ -201,7 +201,8 @@ def play(instance, visits):
     for technician, customer, start in sorted(visits, key=lambda visit: visit[2]):
         place, free = where.get(technician, (0, 0.0))
         age = start - renewed[customer]
-        assert age >= -1e-6 and start >= free + t[place, site[customer]] - 1e-6
+        assert age >= -1e-6
+        assert start >= free + t[place, site[customer]] - 1e-6
         renewed[customer] = start + curves[customer].u(age)
         total, travel = total + curves[customer].excess(age), travel + t[place, site[customer]]
         where[technician] = site[customer], renewed[customer]

@@ -117,8 +117,10 @@ def test_a_filled_cache_that_can_only_be_read_is_used(tmp_path, monkeypatch):
         return make(dir=dir)
 
     monkeypatch.setattr(tempfile, "TemporaryFile", read_only)
-    assert (loaded := jit.kernel(triple))(2) == 6 and loaded.stats.cache_hits
-    assert loaded(0.5) == 1.5 and list((tmp_path / "own").rglob("*.nbc"))
+    assert (loaded := jit.kernel(triple))(2) == 6
+    assert loaded.stats.cache_hits
+    assert loaded(0.5) == 1.5
+    assert list((tmp_path / "own").rglob("*.nbc"))
 
 
 def test_damaged_machine_code_is_compiled_afresh(tmp_path, monkeypatch):
@@ -128,7 +130,8 @@ def test_damaged_machine_code_is_compiled_afresh(tmp_path, monkeypatch):
     (path,) = tmp_path.rglob("*.nbc")
     path.write_bytes(path.read_bytes()[:300] + bytes(100) + path.read_bytes()[400:])
     for hits in (False, True):
-        assert (loaded := jit.kernel(triple))(2) == 6 and bool(loaded.stats.cache_hits) == hits
+        assert (loaded := jit.kernel(triple))(2) == 6
+        assert bool(loaded.stats.cache_hits) == hits
 
 
 @pytest.mark.slow
@@ -140,7 +143,9 @@ def test_an_untested_numba_is_used_through_its_public_interface(tmp_path):
     variables = os.environ | {"CMR_CACHE_DIR": str(tmp_path)}
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=variables, check=True)
     time, reached_in = ran.stdout.split()
-    assert float(time) > 0 and reached_in == "False" and list(tmp_path.rglob("*.nbc"))
+    assert float(time) > 0
+    assert reached_in == "False"
+    assert list(tmp_path.rglob("*.nbc"))
 
 
 def test_no_second_process_is_started_once_the_engine_is_in_the_cache():

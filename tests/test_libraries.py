@@ -50,7 +50,8 @@ def test_a_notebooks_backend_a_users_style_and_a_disabled_jit_change_nothing(tmp
     variables = {"MPLBACKEND": "inline-of-a-notebook", "MATPLOTLIBRC": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
     ran = python("-m", "cmr_cli", "solve", CASE_STUDY, "--customers", 2, "--out", tmp_path / "a.html", **variables)
     assert ran.returncode == 0, ran.stderr
-    assert "mathdefault" not in (page := (tmp_path / "a.html").read_text("utf-8")) and ">25<" in page
+    assert "mathdefault" not in (page := (tmp_path / "a.html").read_text("utf-8"))
+    assert ">25<" in page
 
 
 def double(value):
@@ -64,7 +65,8 @@ def test_a_damaged_cache_is_mended_and_one_that_cannot_be_written_is_done_withou
         (path,) = tmp_path.rglob(pattern)
         path.write_bytes(path.read_bytes()[:40])
         assert jit.kernel(double)(3) == 6
-        assert (mended := jit.kernel(double))(4) == 8 and mended.stats.cache_hits
+        assert (mended := jit.kernel(double))(4) == 8
+        assert mended.stats.cache_hits
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10, before[1]))
     try:
@@ -81,7 +83,9 @@ def test_a_model_that_highs_cut_short_does_not_replace_a_good_one(cmr, monkeypat
     good = Path(name).read_bytes()
     monkeypatch.setattr(highspy.Highs, "writeModel", lambda self, path: Path(path).write_bytes(good[:300]))
     ran = cmr(*command)
-    assert ran.status == 2 and "cut short" in ran.err and Path(name).read_bytes() == good
+    assert ran.status == 2
+    assert "cut short" in ran.err
+    assert Path(name).read_bytes() == good
 
 
 def test_a_programs_own_use_of_highs_works_beside_ours():
@@ -92,7 +96,9 @@ def test_a_programs_own_use_of_highs_works_beside_ours():
         model.minimize(model.addIntegral(1, 3))
         return model.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
-    assert theirs() and solve(read(CASE_STUDY, customers=3), "milp").details["status"] == "optimal" and theirs()
+    assert theirs()
+    assert solve(read(CASE_STUDY, customers=3), "milp").details["status"] == "optimal"
+    assert theirs()
 
 
 def test_ctrl_c_arrives_while_highs_is_busy():
@@ -139,4 +145,6 @@ def test_the_latex_tables_compile_and_fit_the_page(tmp_path):
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     )
     ran = subprocess.run(["pdflatex", "-interaction=nonstopmode", "a.tex"], cwd=tmp_path, capture_output=True)
-    assert ran.returncode == 0 and b"Overfull" not in ran.stdout and b"too large" not in ran.stdout
+    assert ran.returncode == 0
+    assert b"Overfull" not in ran.stdout
+    assert b"too large" not in ran.stdout

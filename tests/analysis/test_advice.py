@@ -50,19 +50,23 @@ def test_a_good_plan_needs_no_advice():
 def test_reach_counts_the_machines_real_age_and_the_buffer(changes, buffer, expected):
     instance = on_matrix([machine(**changes)], [[0, 1], [1, 0]], shift=Shift(10, 24))
     advice = " ".join(advise(solve(instance, buffer=buffer), buffer=buffer))
-    assert expected in advice and "More technicians may help" not in advice
+    assert expected in advice
+    assert "More technicians may help" not in advice
 
 
 def test_lateness_from_days_off_is_not_blamed_on_the_fleet():
     instance = on_matrix([machine(corrective_time=6)], [[0, 1], [1, 0]], shift=Shift(10, 24, 2, 7), horizon=600)
     result = solve(instance)
     advice = " ".join(advise(result))
-    assert result.summary.late and "whole fleet free: machine 1" in advice and "technicians may help" not in advice
+    assert result.summary.late
+    assert "whole fleet free: machine 1" in advice
+    assert "technicians may help" not in advice
 
 
 def test_a_gap_that_starting_ages_cause_is_not_laid_on_the_method():
     advice = " ".join(advise(solve(on_matrix([machine(age=300)], [[0, 1], [1, 0]], horizon=30))))
-    assert "start past their best age" in advice and "usually finds" not in advice
+    assert "start past their best age" in advice
+    assert "usually finds" not in advice
 
 
 def test_endless_service_is_explained():

@@ -33,7 +33,8 @@ def test_a_machine_has_the_same_fate_whatever_happens_to_the_others(reported):
     instance = evenly_apart([spare, machine("a", reported=reported)], 0, technicians=4)
     visits = [Visit("1", "a", 60), Visit("1", "a", 140)]
     one, other = (play(evaluate(instance, visits + more), 300, 1) for more in ([], [Visit("2", "b", 10)]))
-    assert one["failures"].std() > 0.5 and np.array_equal(one["failures"], other["failures"])
+    assert one["failures"].std() > 0.5
+    assert np.array_equal(one["failures"], other["failures"])
 
 
 @pytest.mark.slow
@@ -78,8 +79,10 @@ def test_a_plan_that_skips_its_contracts_is_not_called_cheaper_without_a_word():
     called = replace(lift("L", every(7, "day", 3)), call_rate=0.01, response=Response(4.0))
     instance = office([called], travel_cost=10.0, time_unit="hour")
     rows = compare({"ours": solve(instance, "dynamic"), "lazy": evaluate(instance, [])}, 200)
-    assert rows.verdict.startswith("Over 4 weeks, lazy costs") and "4 more breaches" in rows.verdict
-    assert measures(rows, "lazy")["left"]["difference"] > 0 and 0 < measures(rows, "ours")["response_met"]["value"] < 1
+    assert rows.verdict.startswith("Over 4 weeks, lazy costs")
+    assert "4 more breaches" in rows.verdict
+    assert measures(rows, "lazy")["left"]["difference"] > 0
+    assert 0 < measures(rows, "ours")["response_met"]["value"] < 1
 
 
 @pytest.mark.parametrize("starts", [[], [562]])
@@ -97,7 +100,8 @@ def test_breaking_a_rule_saves_next_to_nothing(rule, law):
     instance = office([machine], travel_cost=100.0, time_unit="hour")
     kept, lazy = solve(instance, "dynamic"), evaluate(instance, [Visit("1", "A", 57)])
     rows = measures(compare([kept, lazy], 200))
-    assert len(kept.visits) >= 4 and rows["total"]["difference"] == pytest.approx(0, abs=0.12 * rows["total"]["value"])
+    assert len(kept.visits) >= 4
+    assert rows["total"]["difference"] == pytest.approx(0, abs=0.12 * rows["total"]["value"])
 
 
 @pytest.mark.parametrize("age", [100, 400])
@@ -122,7 +126,8 @@ def test_a_visit_on_a_day_off_waits_and_one_in_the_evening_is_overtime():
     instance = office([pump(corrective_time=1)], time_unit="hour")
     monday, saturday, evening = (evaluate(instance, [Visit("1", "1", start)]) for start in (176.5, 130, 18))
     rows = compare([monday, saturday, evening], 50)
-    assert measures(rows)["total"]["difference"] == 0 and "plan 2 breaks 1 rule" in rows.notes[0]
+    assert measures(rows)["total"]["difference"] == 0
+    assert "plan 2 breaks 1 rule" in rows.notes[0]
     assert measures(rows, "plan 3")["overtime"]["value"] == pytest.approx(3.5)
 
 
@@ -158,7 +163,8 @@ def test_a_plan_of_days_uses_both_halves_of_a_split_shift(cmr, write):
     crew = write('id,shift\nT1,"Mon-Fri 08:00-10:00, 13:00-17:00"\nT2,Mon 08:00-09:00', "crew.csv")
     own, flags = write("Engineer,Asset,Date\nT1,A2,2027-03-22\nT1,A2,2027-03-22", "own.csv"), REGISTER_FLAGS[:8]
     checked = cmr("check", REGISTER / "register.csv", own, *flags, "--crew", crew, "--json").json
-    assert checked["feasible"] and [visit["start_time"][11:13] for visit in checked["visits"]] == ["08", "13"]
+    assert checked["feasible"]
+    assert [visit["start_time"][11:13] for visit in checked["visits"]] == ["08", "13"]
     mixed = write("Engineer,Asset,Date,Time\nT1,A2,2027-03-22,9:00\nT1,A1,2027-03-22,", "mixed.csv")
     assert "line 3: this visit has no time" in cmr("check", REGISTER / "register.csv", mixed, *flags).err
 
@@ -167,4 +173,5 @@ def test_rows_that_are_cancelled_or_beyond_the_horizon_count_for_nothing(cmr, wr
     short = write("technician,customer,start\n1,3,40", "short.csv")
     long = write("technician,customer,start,status\n1,3,40,\n1,3,90,cancelled\n1,3,900,", "long.csv")
     ran = cmr("compare", CASE_STUDY, long, short, "--runs", 9, "--json")
-    assert not any(row["difference"] for row in ran.json["measures"]) and ran.err.count("1 visit left out") == 2
+    assert not any(row["difference"] for row in ran.json["measures"])
+    assert ran.err.count("1 visit left out") == 2

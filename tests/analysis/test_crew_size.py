@@ -24,7 +24,8 @@ def test_auto_finds_a_fleet_that_is_enough_where_one_fewer_is_not(cmr):
 def test_auto_says_why_no_fleet_will_do():
     far = on_matrix([machine("near"), machine("far")], [[0, 1, 120], [1, 0, 120], [120, 120, 0]])
     result = solve_with_small_fleet(far, Options(), Watch())
-    assert result.summary.technicians == 1 and "no fleet avoids" in result.notes[0]
+    assert result.summary.technicians == 1
+    assert "no fleet avoids" in result.notes[0]
     assert "Machine far is out of reach" in advise(result, True)[0]
 
 
@@ -41,7 +42,8 @@ def stopped(monkeypatch):
 def test_a_plan_that_was_cut_short_is_no_evidence(stopped, method):
     instance = usual(500)
     result = solve_with_small_fleet(instance, Options(method), stopped)
-    assert "No fleet was sized" in result.notes[0] and "Allow more time" in advise(result, True)[0]
+    assert "No fleet was sized" in result.notes[0]
+    assert "Allow more time" in advise(result, True)[0]
     with pytest.raises(InputError, match="before any plan was whole"):
         explore(instance, [Trial(200, 0, 0)], Options(method), stopped, lambda done, total: None)
 
@@ -49,4 +51,5 @@ def test_a_plan_that_was_cut_short_is_no_evidence(stopped, method):
 def test_overtime_lets_the_first_plan_finish(stopped):
     cut, whole = (methods.solve(usual(500), Options(time_limit=1e-9, grace=extra)) for extra in (0, 1e9))
     assert cut.summary.visits == 1000 < whole.summary.visits
-    assert cut.details["cut_short"] and "cut_short" not in whole.details
+    assert cut.details["cut_short"]
+    assert "cut_short" not in whole.details

@@ -35,7 +35,9 @@ def assert_moves_are_true(plan, asset):
     for row, day in moves:
         new = [Visit(v["technician"], v["customer"], v["start"], task=v["task"]) for v in (row | day, *day["shifted"])]
         moved = evaluate(plan.instance, [*without(plan, row, *day["shifted"]), *new])
-        assert moved.feasible and len(moved.visits) == len(plan.visits) and day["start"] >= day["day"] - 1e-6
+        assert moved.feasible
+        assert len(moved.visits) == len(plan.visits)
+        assert day["start"] >= day["day"] - 1e-6
         assert full_objective(moved) - full_objective(plan) == pytest.approx(
             day["cost"], abs=1e-6 * full_objective(plan) + 1e-9
         )
@@ -100,17 +102,16 @@ ON_TUESDAYS = parse_hours("Tue 08:00-12:00")
 )
 def test_the_deciding_rule_is_named(machine, rules, start, reason, words):
     (row,) = explain(evaluate(office([machine], time_unit="hour", **rules), [Visit("1", "a", start)]), "a")
-    assert row["reason"] == reason and words in row["text"]
+    assert row["reason"] == reason
+    assert words in row["text"]
 
 
 def test_a_shared_trip_and_the_days_around_it_by_hand():
     assets = [lift("a", every(1, "month", 3, 1)), lift("b", every(1, "month", 4, 0))]
     instance = office(assets, time_unit="hour", travel_cost=10.0)
     (row,) = explain(solve(instance, "dynamic"), "a")
-    assert (
-        row["reason"] == "shared trip"
-        and "with b. Leaving it out would save 30 min of driving, and alone it would need 60 min" in row["text"]
-    )
+    assert row["reason"] == "shared trip"
+    assert "with b. Leaving it out would save 30 min of driving, and alone it would need 60 min" in row["text"]
     assert [day["rule"] or round(day["cost"], 9) for day in row["days"]] == [
         "due date",
         5,
@@ -124,7 +125,8 @@ def test_a_shared_trip_and_the_days_around_it_by_hand():
 
 def test_a_best_age_and_no_visit_at_all():
     plan = solve(office([pump("a", law=WORN), pump("b", law=Law("weibull", (3, 9000)))], time_unit="hour", shift=None))
-    assert explain(plan, "a")[0]["reason"] == "best age" and "after the horizon" in explain(plan, "b").verdict
+    assert explain(plan, "a")[0]["reason"] == "best age"
+    assert "after the horizon" in explain(plan, "b").verdict
     with pytest.raises(InputError, match="there is no customer 'c'"):
         explain(plan, "c")
 
@@ -132,7 +134,8 @@ def test_a_best_age_and_no_visit_at_all():
 def test_the_command_and_the_page_give_the_same_reason(cmr):
     cmr("solve", CASE_STUDY, "--out", "plan.csv", "--out", "plan.html")
     text = cmr("explain", CASE_STUDY, "plan.csv", 3, "--days", 0, "--json").json["visits"][0]["text"]
-    assert text.startswith("It reaches its best age of 40.5") and text in Path("plan.html").read_text("utf-8")
+    assert text.startswith("It reaches its best age of 40.5")
+    assert text in Path("plan.html").read_text("utf-8")
     assert "as planned: 4 at 42.49" in cmr("explain", CASE_STUDY, "plan.csv", 3).out
 
 
@@ -161,13 +164,15 @@ def test_a_visit_that_serves_two_due_dates_is_not_said_to_be_early():
 def test_a_fresh_replan_has_other_days_too():
     old = solve(office([pump("a", law=WORN)], time_unit="hour"), "dynamic")
     days = explain(replan(old, 30), "a")[0]["days"]
-    assert {day["rule"] for day in days} <= {None, "shifts"} and sum(day["rule"] is None for day in days) > 2
+    assert {day["rule"] for day in days} <= {None, "shifts"}
+    assert sum(day["rule"] is None for day in days) > 2
 
 
 def test_a_pressing_task_is_explained_by_its_priority():
     instance = office([lift("a")], time_unit="hour", tasks=(Task("j", "a", 1, priority=1),))
     (row,) = explain(solve(instance, "dynamic"), "j", days=1)
-    assert "its priority asks for it" in row["text"] and row["days"][-1]["text"] == "its priority does not let it wait"
+    assert "its priority asks for it" in row["text"]
+    assert row["days"][-1]["text"] == "its priority does not let it wait"
 
 
 @pytest.mark.parametrize(
@@ -185,7 +190,8 @@ def test_a_tasks_breach_is_not_taken_for_its_assets():
     instance = office([lift("a", every(1, "month", 31, 0))], time_unit="hour", tasks=(Task("j", "a", 1, due=48),))
     assert "Tue 2 Mar (task j)" in explain(evaluate(instance, [Visit("1", "a", 58, task="j")]), "a").verdict
     verdict = explain(evaluate(instance, []), "a").verdict
-    assert verdict.startswith("Its contract's next visit falls due after") and verdict.endswith("is left out.")
+    assert verdict.startswith("Its contract's next visit falls due after")
+    assert verdict.endswith("is left out.")
 
 
 def test_no_day_is_offered_before_a_window_that_crosses_the_horizon():

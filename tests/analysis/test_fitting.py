@@ -43,7 +43,8 @@ def test_recovers_each_law_with_the_likelihood_that_scipy_gives(law):
     records = observed(law, 3000)
     fits, _ = fit_laws(records)
     own = next(fit for fit in fits if fit.law.name == law.name)
-    assert own.aic < fits[0].aic + 2 and own.law.values == pytest.approx(law.values, rel=0.08)
+    assert own.aic < fits[0].aic + 2
+    assert own.law.values == pytest.approx(law.values, rel=0.08)
     fitted = reference.distribution(own.law)
     terms = np.where(records.failed, fitted.logpdf(records.time), fitted.logsf(records.time)) - fitted.logsf(
         records.entry
@@ -173,12 +174,15 @@ def test_one_column_with_decimal_commas(write):
 )
 def test_records_that_fit_nothing_get_a_plain_message(cmr, write, text, message):
     refused = cmr("fit", write(text))
-    assert refused.status == 2 and message in refused.err and refused.out == ""
+    assert refused.status == 2
+    assert message in refused.err
+    assert refused.out == ""
 
 
 def test_a_group_that_cannot_be_fitted_does_not_stop_the_others(cmr, write):
     fitted = cmr("fit", write("time,group\n3,a\n5,a\n9,a\n4,b\n"), "--json")
-    assert {fit["group"] for fit in fitted.json["fits"]} == {"a"} and fitted.json["skipped"][0]["group"] == "b"
+    assert {fit["group"] for fit in fitted.json["fits"]} == {"a"}
+    assert fitted.json["skipped"][0]["group"] == "b"
     assert "only 3 failures" in fitted.err
 
 

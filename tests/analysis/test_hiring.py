@@ -52,22 +52,23 @@ def test_four_weeks_of_wages_by_hand(wage, bill):
 def test_the_crews_wages_are_read_with_their_units(write, header, cells, wages):
     crew = write(f"id;{header}\nT1;{cells[0]}\nT2;{cells[1]}", "crew.csv")
     instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"crew": crew})
-    assert [each.wage for each in instance.technicians] == wages and instance.time_unit == "hour"
+    assert [each.wage for each in instance.technicians] == wages
+    assert instance.time_unit == "hour"
 
 
 def test_it_says_which_kind_to_hire_and_which_to_let_go():
     rows = hire(firm(), "dynamic", wage="10/h", jobs=1)
     by_name = {row["crew"]: row for row in rows}
-    assert by_name["one heat technician fewer"]["outcome"] == "pays" and "One lift technician fewer" in rows.notes[0]
+    assert by_name["one heat technician fewer"]["outcome"] == "pays"
+    assert "One lift technician fewer" in rows.notes[0]
     assert by_name["one heat technician fewer"]["difference"] == pytest.approx(-1600)
     more = by_name["one more lift technician"]
     assert (more["who"], more["misses"], more["misses_difference"]) == ("K1+1", 0, -4)
-    assert more["break_even"] == pytest.approx(400, rel=0.02) and "costs more than about 400" in rows.verdict
+    assert more["break_even"] == pytest.approx(400, rel=0.02)
+    assert "costs more than about 400" in rows.verdict
     priced = hire(firm(), "dynamic", wage="10/h", breach_cost=1000, jobs=1)
-    assert (
-        priced.verdict.startswith("One more lift technician (like K1) pays: it saves 2,")
-        and "4 fewer misses" in priced.verdict
-    )
+    assert priced.verdict.startswith("One more lift technician (like K1) pays: it saves 2,")
+    assert "4 fewer misses" in priced.verdict
 
 
 @pytest.mark.slow
@@ -80,16 +81,20 @@ def test_a_free_technician_who_is_not_needed_is_within_the_noise():
 def test_a_tradeoff_copies_the_busy_kind_and_ends_in_a_verdict():
     assert [each.id for each in staffed(firm(), 5).technicians] == ["H1", "H2", "K1", "K1+1", "K1+2"]
     rows = tradeoff(firm(), "dynamic", technicians=[3, 4], travel_prices=[10], penalties=[0], wage="10/h", jobs=1)
-    assert [row["wages"] for row in rows] == [4800, 6400] and "with a crew of 4" in rows.verdict
+    assert [row["wages"] for row in rows] == [4800, 6400]
+    assert "with a crew of 4" in rows.verdict
 
 
 def test_the_command_saves_plans_that_open_and_keeps_wages_out_of_them(cmr):
     flags = ("tradeoff", CASE_STUDY, "--hire", "--method", "dynamic", "--technicians", 3)
-    assert "Give --wage" in cmr(*flags).err and "is not a wage" in cmr(*flags, "--wage", "lots").err
+    assert "Give --wage" in cmr(*flags).err
+    assert "is not a wage" in cmr(*flags, "--wage", "lots").err
     for crew in cmr(*flags, "--wage", 2, "--out", "hire", "--json").json["crews"]:
         checked = cmr("check", CASE_STUDY, crew["file"], "--json").json
-        assert checked["feasible"] and checked["summary"]["technicians"] == crew["technicians"]
-        assert "wage" not in checked["settings"] and crew["wages"] == 400 * crew["technicians"]
+        assert checked["feasible"]
+        assert checked["summary"]["technicians"] == crew["technicians"]
+        assert "wage" not in checked["settings"]
+        assert crew["wages"] == 400 * crew["technicians"]
 
 
 def test_wages_must_be_whole_and_in_one_currency():
@@ -122,7 +127,8 @@ def test_a_longer_wait_for_callouts_is_told_even_if_it_is_free():
     called = replace(lift("L", every(1, "month", 31, 0)), call_rate=0.1, call_time=2.0)
     instance = replace(office([called], time_unit="hour"), technicians=(Technician("A", "0"), Technician("B", "0")))
     rows = hire(instance, "dynamic", wage="10/h", jobs=1)
-    assert "pays" in rows.verdict and "But the mean wait for a call-out rises from" in rows.verdict
+    assert "pays" in rows.verdict
+    assert "But the mean wait for a call-out rises from" in rows.verdict
     assert any("waiting for them is free" in note for note in rows.notes)
 
 

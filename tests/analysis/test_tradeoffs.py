@@ -24,10 +24,10 @@ def test_tradeoff_keeps_unbeaten_plans_scored_under_the_true_costs(cmr):
     assert any(plan["failure"] < 0.8 * cheapest["failure"] for plan in plans)
     for plan in plans:
         checked = cmr("check", file, plan["file"], "--json").json
-        assert checked["feasible"] and checked["summary"]["objective"] == plan["objective"]
-    assert (
-        Path("out/tradeoff.png").exists() and len(Path("out/tradeoff.csv").read_text().splitlines()) == len(plans) + 1
-    )
+        assert checked["feasible"]
+        assert checked["summary"]["objective"] == plan["objective"]
+    assert Path("out/tradeoff.png").exists()
+    assert len(Path("out/tradeoff.csv").read_text().splitlines()) == len(plans) + 1
     assert [plan["objective"] for plan in cmr("tradeoff", file, *flags, "--jobs", 1).json["plans"]] == [
         point[1] for point in points
     ]
@@ -36,7 +36,8 @@ def test_tradeoff_keeps_unbeaten_plans_scored_under_the_true_costs(cmr):
 def test_tradeoff_resizes_a_named_crew(cmr):
     file = INSTANCES / "regional-200.txt"
     plans = cmr("tradeoff", file, "--customers", 40, "--method", "dynamic", "--json").json["plans"]
-    assert len({plan["technicians"] for plan in plans}) > 1 and cmr("check", file, plans[0]["file"]).status == 0
+    assert len({plan["technicians"] for plan in plans}) > 1
+    assert cmr("check", file, plans[0]["file"]).status == 0
 
 
 def test_a_penalty_lowers_the_risk_of_a_machine_that_hardly_wears():

@@ -28,5 +28,7 @@ def test_the_example_runs_silently(name, tmp_path, monkeypatch, capfd):
     assert all(f"\n{section}:\n" in text for section in ("Args", "Raises", "Example"))
     before = process_state()
     outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, names, name, None, 0))
-    assert outcome.attempted and not outcome.failed
-    assert capfd.readouterr() == ("", "") and process_state() == before
+    assert outcome.attempted
+    assert not outcome.failed
+    assert capfd.readouterr() == ("", "")
+    assert process_state() == before

@@ -12,7 +12,8 @@ def test_prices_and_the_ending_are_kept_and_a_flag_overrides_them(tmp_path):
     drawn = cmr.generate(6, shift="45/50", travel_cost=2.5, overtime_cost=7)
     cmr.save(drawn, path := tmp_path / "six.txt")
     again = cmr.read(path)
-    assert same_instance(drawn, again) and (again.travel_cost, again.overtime_cost, again.goes_on) == (2.5, 7, True)
+    assert same_instance(drawn, again)
+    assert (again.travel_cost, again.overtime_cost, again.goes_on) == (2.5, 7, True)
     assert cmr.solve(again).summary.objective == cmr.solve(drawn).summary.objective
     cmr.save(cmr.read(path, travel_cost=0, ending="stop"), other := tmp_path / "other.txt")
     assert (cmr.read(other).travel_cost, cmr.read(other).goes_on) == (0, False)
@@ -23,7 +24,8 @@ def test_prices_and_the_ending_are_kept_and_a_flag_overrides_them(tmp_path):
 @given(instances(extended=True))
 def test_any_instance_without_rules_comes_back(tmp_path_factory, instance):
     cmr.save(instance, path := tmp_path_factory.mktemp("saved") / "instance.txt")
-    assert same_instance(instance, again := cmr.read(path)) and again.travel_cost == instance.travel_cost
+    assert same_instance(instance, again := cmr.read(path))
+    assert again.travel_cost == instance.travel_cost
 
 
 def test_a_table_comes_back_with_its_tolerances_as_shares(tmp_path):

@@ -48,7 +48,8 @@ def assert_agrees(instance, batch):
     for row, arrays in enumerate(zip(*batch, strict=True)):
         result, single = cmr.evaluate(instance, scorer.visits(*arrays)), scorer(*arrays)
         assert single == tuple(each[row] for each in scores)
-        assert single.feasible == result.feasible and not (single.feasible and single.shortfall), result.violations
+        assert single.feasible == result.feasible, result.violations
+        assert not (single.feasible and single.shortfall), result.violations
         assert single[:7] == pytest.approx([getattr(result.summary, name) for name in MEASURES], rel=1e-12)
 
 
@@ -110,7 +111,8 @@ def test_the_public_rules_are_all_the_rules(instance, seed):
 def test_the_shortfall_by_hand():
     """The trip takes 4 and the visit 5, so a start at 1 is 3 too early, and one at 95 is home 4 too late."""
     scorer = pickle.loads(pickle.dumps(cmr.Scorer(evenly_apart([machine(corrective_time=5)], 4, horizon=100))))
-    assert scorer([0], [0], [[1], [50], [95]]).shortfall.tolist() == [3, 0, 4] and scorer([], [], []).feasible
+    assert scorer([0], [0], [[1], [50], [95]]).shortfall.tolist() == [3, 0, 4]
+    assert scorer([], [], []).feasible
 
 
 @pytest.mark.parametrize(

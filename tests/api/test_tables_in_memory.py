@@ -20,7 +20,8 @@ def register_in_memory():
 
 def test_the_register_reads_the_same_from_dataframes():
     ours, theirs = register_in_memory()[1], cmr.read(REGISTER / "register.csv", **REGISTER_SETTINGS)
-    assert same_instance(ours, theirs) and (ours.absences, ours.appointments) == (theirs.absences, theirs.appointments)
+    assert same_instance(ours, theirs)
+    assert (ours.absences, ours.appointments) == (theirs.absences, theirs.appointments)
 
 
 @pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx"])
@@ -28,7 +29,9 @@ def test_a_saved_plan_keeps_the_tables_that_had_no_file(tmp_path, name):
     sites, instance = register_in_memory()
     cmr.save(plan := cmr.solve(instance), tmp_path / name)
     loaded = cmr.load(tmp_path / name, sites)
-    assert loaded.feasible and loaded.visits == plan.visits and loaded.instance.absences == instance.absences
+    assert loaded.feasible
+    assert loaded.visits == plan.visits
+    assert loaded.instance.absences == instance.absences
 
 
 def test_numbers_stay_exact_and_a_matrix_keeps_its_labels():
@@ -48,9 +51,11 @@ def test_an_error_names_the_table_and_the_row():
 def test_results_turn_into_dataframes():
     plan = cmr.solve(register_in_memory()[1])
     visits = plan.to_frame()
-    assert len(visits) == plan.summary.visits and visits["start_time"].min() >= pd.Timestamp("2027-03-03")
+    assert len(visits) == plan.summary.visits
+    assert visits["start_time"].min() >= pd.Timestamp("2027-03-03")
     assert plan.to_frame("summary")["objective"].item() == plan.summary.objective
-    assert "cause" in plan.to_frame("breaches") and len(cmr.intervals(plan.instance).to_frame()) == 40
+    assert "cause" in plan.to_frame("breaches")
+    assert len(cmr.intervals(plan.instance).to_frame()) == 40
     assert cmr.simulate(plan, 100).to_frame("customers")["customer"].nunique() == 40
 
 
@@ -58,8 +63,10 @@ def test_the_cost_curve_is_lowest_at_the_best_interval():
     instance = cmr.generate(2)
     best = cmr.intervals(instance)[1]
     before, at, after = cmr.cost_curve(instance, "2", best["interval"] * np.array([0.9, 1, 1.1]))
-    assert before["rate"] > at["rate"] == pytest.approx(best["rate"]) and at["rate"] < after["rate"]
-    assert at["excess"] == pytest.approx(0, abs=1e-6) and after["excess"] > 0
+    assert before["rate"] > at["rate"] == pytest.approx(best["rate"])
+    assert at["rate"] < after["rate"]
+    assert at["excess"] == pytest.approx(0, abs=1e-6)
+    assert after["excess"] > 0
 
 
 def test_a_plan_loads_onto_an_instance_with_its_own_horizon(tmp_path):

@@ -26,9 +26,12 @@ COMMANDS = ["solve", "check", "simulate", "tradeoff", "intervals", "fit", "gener
 def test_solve_shows_the_distance_to_the_bound_the_customers_and_the_routes(cmr):
     solved = cmr("solve", CASE_STUDY)
     assert (solved.status, solved.err) == (0, "")
-    assert "0.42% above" in solved.out and "8 rounds: the waits settled" in solved.out and "5@31.82" in solved.out
+    assert "0.42% above" in solved.out
+    assert "8 rounds: the waits settled" in solved.out
+    assert "5@31.82" in solved.out
     assert ["1", "4", "4.1942", "1.4664", "1.64%"] in [line.split() for line in solved.out.splitlines()]
-    assert solved.out.isascii() and max(map(len, solved.out.splitlines())) <= 80
+    assert solved.out.isascii()
+    assert max(map(len, solved.out.splitlines())) <= 80
 
 
 def test_json_has_the_promised_keys_and_notes_stay_out_of_it(cmr):
@@ -48,10 +51,8 @@ def test_json_has_the_promised_keys_and_notes_stay_out_of_it(cmr):
         "seconds",
     }
     assert document["customers"][0].keys() >= {"id", "visits", "cost", "wait", "failure"}
-    assert (
-        document["visits"][0].keys() >= {"technician", "customer", "start", "end"}
-        and document["visits"][0]["technician"] == "1"
-    )
+    assert document["visits"][0].keys() >= {"technician", "customer", "start", "end"}
+    assert document["visits"][0]["technician"] == "1"
     assert "downtime (C_W) is cheaper" in solved.err
 
 
@@ -74,7 +75,8 @@ def test_intervals_are_null_where_upkeep_never_pays(cmr):
 def test_start_improves_a_saved_plan_under_its_settings(cmr):
     first = cmr("solve", CASE_STUDY, "--technicians", 2, "--out", "plan.json", "--json").json["summary"]
     better = cmr("solve", CASE_STUDY, "--start", "plan.json", "--iterations", 500, "--json").json["summary"]
-    assert better["technicians"] == 2 and better["objective"] < first["objective"]
+    assert better["technicians"] == 2
+    assert better["objective"] < first["objective"]
 
 
 def test_milp_writes_its_model(cmr):
@@ -104,7 +106,8 @@ def test_milp_writes_its_model(cmr):
 )
 def test_bad_usage_exits_2_with_its_cause(cmr, flags, message):
     refused = cmr("solve", CASE_STUDY, *flags)
-    assert (refused.status, refused.out) == (2, "") and message in refused.err
+    assert (refused.status, refused.out) == (2, "")
+    assert message in refused.err
 
 
 def test_an_input_is_never_overwritten_even_through_a_link(cmr, write):
@@ -117,7 +120,8 @@ def test_an_input_is_never_overwritten_even_through_a_link(cmr, write):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_fits_80_columns(cmr, command):
     shown = cmr(command, "--help")
-    assert shown.status == 0 and max(map(len, shown.out.splitlines())) <= 80
+    assert shown.status == 0
+    assert max(map(len, shown.out.splitlines())) <= 80
 
 
 def test_help_loads_no_heavy_library():
@@ -128,7 +132,8 @@ def test_help_loads_no_heavy_library():
 def test_a_console_that_cannot_show_a_name_is_no_error(write):
     path = write(CASE_STUDY.read_bytes().replace(b"oil-and-gas", "Łódź".encode()))
     ran = subprocess.run([*PROGRAM, "solve", path], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert ran.returncode == 0 and ran.stdout.startswith(rb"\u0141\xf3d\u017a: 10 customers")
+    assert ran.returncode == 0
+    assert ran.stdout.startswith(rb"\u0141\xf3d\u017a: 10 customers")
 
 
 def test_a_closed_pipe_is_no_error():
@@ -152,7 +157,8 @@ def test_ctrl_c_saves_the_best_plan_so_far(cmr):
     while not any(thread.id != process.pid and thread.user_time > 0.5 for thread in watched.threads()):
         time.sleep(0.05)
     process.send_signal(signal.SIGINT)
-    assert "interrupted" in process.communicate(timeout=60)[0] and process.returncode == 0
+    assert "interrupted" in process.communicate(timeout=60)[0]
+    assert process.returncode == 0
     assert cmr("check", file, "plan.json", "--json").json["summary"]["objective"] < solve(read(file)).summary.objective
 
 
@@ -186,10 +192,8 @@ def test_notes_come_by_urgency_and_routine_ones_are_counted(cmr):
     )
     lines = cmr(*flags).err.splitlines()
     kinds = [line.split()[0] for line in lines]
-    assert (
-        kinds == sorted(kinds, key=["Warning:", "Advice:", "Note:", "--notes", "Saved"].index)
-        and kinds[0] == "Warning:"
-    )
+    assert kinds == sorted(kinds, key=["Warning:", "Advice:", "Note:", "--notes", "Saved"].index)
+    assert kinds[0] == "Warning:"
     everything = cmr(*flags, "--notes").err.splitlines()
     assert lines[-2] == f"--notes shows {len(everything) - len(lines) + 1} routine notes."
     assert any("Times were converted" in line for line in set(everything) - set(lines))

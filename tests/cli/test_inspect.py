@@ -20,7 +20,9 @@ def columns_of(table):
 
 def test_every_table_with_its_meanings_units_and_ranges(cmr):
     ran = cmr("inspect", REGISTER / "register.csv", *REGISTER_FLAGS, "--json")
-    assert ran.status == 0 and ran.json["problems"] == [] and ran.json["time_unit"] == "hour"
+    assert ran.status == 0
+    assert ran.json["problems"] == []
+    assert ran.json["time_unit"] == "hour"
     assert [table["kind"] for table in ran.json["tables"]] == ["sites", "crew", "absences", "appointments"]
     sites = columns_of(ran.json["tables"][0])
     time = sites["PM time (min)"]
@@ -34,7 +36,8 @@ def test_all_the_problems_of_files_that_solve_refuses(cmr, write):
     away = write("technician,from,to\nT9,2027-03-02,\nT1,2027-03-09,2027-03-02\nT2,soon,", "away.csv")
     ran = cmr("inspect", sites, *FLAGS, "--crew", crew, "--absences", away, "--json")
     places = [problem["where"].rpartition("/")[2].partition(" (cell")[0] for problem in ran.json["problems"]]
-    assert ran.status == 1 and sorted(places) == sorted(
+    assert ran.status == 1
+    assert sorted(places) == sorted(
         [
             *(f"sites.csv, line 3, column {name}" for name in ("PM cost", "CM cost", "Opening hours")),
             *(f"sites.csv, line 4, column {name}" for name in ("Lat", "Law", "Last service")),
@@ -46,7 +49,8 @@ def test_all_the_problems_of_files_that_solve_refuses(cmr, write):
     refused = cmr("solve", sites, *FLAGS, "--crew", crew, "--absences", away)
     assert any(problem["message"] in refused.err for problem in ran.json["problems"])
     shown = cmr("inspect", sites, *FLAGS).out
-    assert "Left out because 'Status' is Scrapped: line 6 (P4)" in shown and "8 problems" in shown
+    assert "Left out because 'Status' is Scrapped: line 6 (P4)" in shown
+    assert "8 problems" in shown
 
 
 def test_the_other_tables_are_read_even_if_the_sites_cannot_be(cmr, write):
@@ -74,7 +78,8 @@ def test_the_other_tables_are_read_even_if_the_sites_cannot_be(cmr, write):
 )
 def test_any_table_can_be_inspected_by_itself(cmr, path, kind):
     ran = cmr("inspect", path, "--json")
-    assert ran.json["problems"] == [] and kind in [table["kind"] for table in ran.json["tables"]]
+    assert ran.json["problems"] == []
+    assert kind in [table["kind"] for table in ran.json["tables"]]
     assert "No problems were found" in cmr("inspect", path).out
 
 

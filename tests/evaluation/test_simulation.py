@@ -29,7 +29,8 @@ def test_with_equal_service_times_it_agrees_with_the_evaluator(instance):
     assert all(agrees(played.overall[key]) for key in ("cost", "objective", "failures", "downtime"))
     assert played.overall["delayed"].value == played.overall["late_return"].value == 0
     for customer, row in zip(result.customers, played.customers, strict=True):
-        assert agrees(row["cost"]) and agrees(row["downtime"])
+        assert agrees(row["cost"])
+        assert agrees(row["downtime"])
         assert (
             (agrees(row["failure"]) and row["failure"].planned == customer.failure)
             if customer.visits
@@ -82,7 +83,8 @@ def test_the_command_is_seeded(cmr):
     )
     assert first == again != other
     assert first["summary"]["cost_p5"] < first["summary"]["cost"] < first["summary"]["cost_p95"]
-    assert first["customers"][2]["id"] == "3" and 0.15 < first["customers"][2]["failure"] < 0.3
+    assert first["customers"][2]["id"] == "3"
+    assert 0.15 < first["customers"][2]["failure"] < 0.3
 
 
 def test_downtime_before_the_plan_is_kept_apart():

@@ -55,7 +55,8 @@ def start(*arguments, **options):
 def unbroken(tmp_path_factory):
     directory = tmp_path_factory.mktemp("unbroken")
     process = start(*LONG, "--jobs", 1, "--out", directory)
-    assert process.communicate()[0] and process.returncode == 0
+    assert process.communicate()[0]
+    assert process.returncode == 0
     return timeless(directory)
 
 
@@ -77,7 +78,8 @@ def test_the_smoke_config_writes_every_table_and_figure_which_report_rebuilds(cm
         "ranks.csv",
         *figures,
     }
-    assert finished_runs(directory) == 18 and max(map(len, ran.out.splitlines())) <= 80
+    assert finished_runs(directory) == 18
+    assert max(map(len, ran.out.splitlines())) <= 80
     for name in built:
         (directory / name).unlink()
     assert cmr("report", directory).out == ran.out
@@ -97,7 +99,8 @@ def test_growth_is_fitted_only_to_sizes_that_can_show_it(cmr):
 def test_an_unfinished_experiment_says_so(cmr):
     assert "UNFINISHED" not in cmr(*SMALL, "--out", "out").out
     Path("out/runs.jsonl").write_text(Path("out/runs.jsonl").read_text().splitlines(True)[0])
-    assert "3 of the 4 runs" in cmr("report", "out").err and "UNFINISHED" in Path("out/summary.md").read_text()
+    assert "3 of the 4 runs" in cmr("report", "out").err
+    assert "UNFINISHED" in Path("out/summary.md").read_text()
 
 
 def test_settings_that_would_do_nothing_and_runs_that_all_fail_are_errors(cmr):
@@ -132,14 +135,16 @@ def test_a_stopped_run_leaves_no_worker_and_resumes_to_the_same_tables(cmr, unbr
     with Path("out/runs.jsonl").open("a") as file:
         file.write('{"size": 30, "run": 23, "meth')
     resumed = cmr(*LONG, "--jobs", 2, "--out", "out")
-    assert "cut short" in resumed.err and "already in out" in resumed.err
+    assert "cut short" in resumed.err
+    assert "already in out" in resumed.err
     assert timeless("out") == unbroken
 
 
 def test_a_full_disk_stops_the_run_and_it_resumes(cmr, unbroken):
     resource = pytest.importorskip("resource")
     process = start(*LONG, "--out", "out", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000)))
-    assert "repeat the command to resume" in process.communicate()[1] and process.returncode == 2
+    assert "repeat the command to resume" in process.communicate()[1]
+    assert process.returncode == 2
     cmr(*LONG, "--out", "out")
     assert timeless("out") == unbroken
 
@@ -165,7 +170,8 @@ def test_conflicting_settings_and_a_second_process_are_refused_before_anything_i
         (("--config", write("recipe: {c_w: 3}", "other.yaml")), "recipe.c_w"),
     ]:
         refused = cmr(*same, *flags)
-        assert refused.status == 2 and message in refused.err
+        assert refused.status == 2
+        assert message in refused.err
     with folder.locked(Path("out")):
         assert "another cmr process" in start(*same).communicate()[1]
     instance.write_bytes(CASE_STUDY.read_bytes().replace(b"183", b"184"))
@@ -189,7 +195,9 @@ def test_a_dead_worker_costs_one_run(monkeypatch):
 
 def test_a_failing_run_is_counted_in_view_and_the_rest_go_on(cmr):
     ran = cmr("benchmark", "--sizes", "2,400", "--runs", 1, "--methods", "milp", "--jobs", 1, "--out", "out")
-    assert ran.status == 0 and "1 run failed" in ran.err and "limit of 600" in ran.err
+    assert ran.status == 0
+    assert "1 run failed" in ran.err
+    assert "limit of 600" in ran.err
     assert [row["failed"] for row in timeless("out")[2:]] == ["0", "1"]
 
 
@@ -217,7 +225,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cmr, unbroken):
             wait_until(lambda: finished_runs("out") >= 3 or process.poll() is not None)
             workers[0].kill()
             assert finished_runs("out") < 24
-            assert process.communicate(timeout=120)[0] and process.returncode == 0
+            assert process.communicate(timeout=120)[0]
+            assert process.returncode == 0
         finally:
             for worker in workers:
                 worker.kill()
@@ -228,4 +237,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cmr, unbroken):
 def test_without_dask_the_scheduler_flag_says_what_to_install(cmr, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     refused = cmr(*SMALL, "--scheduler", "tcp://127.0.0.1:1")
-    assert refused.status == 2 and "[cluster]" in refused.err
+    assert refused.status == 2
+    assert "[cluster]" in refused.err

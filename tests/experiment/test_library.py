@@ -18,7 +18,8 @@ EVERY_ROW = pytest.mark.parametrize("row", ROWS, ids=lambda row: row["name"])
 
 def test_the_instances_never_change_and_are_all_listed():
     text = "".join(row["file"].read_text() for row in ROWS)
-    assert len(ROWS) == 60 and hashlib.sha256(text.encode()).hexdigest()[:12] == "d724e3f85649"
+    assert len(ROWS) == 60
+    assert hashlib.sha256(text.encode()).hexdigest()[:12] == "d724e3f85649"
     page = (ROOT / "instances" / "README.md").read_text("utf-8")
     for row in ROWS:
         values = " | ".join(f"{row[key]:.4f}" for key in ("bound", "tight_bound", "planned", "real", "real_margin"))
@@ -30,11 +31,14 @@ def test_the_instances_never_change_and_are_all_listed():
 def test_both_plans_are_feasible_and_have_their_values(row):
     instance = cmr_cli.read(row["file"])
     planned, real = (cmr_cli.load(row[f"{kind}_plan"], instance) for kind in library.OBJECTIVES)
-    assert planned.feasible and real.feasible and planned.summary.objective <= real.summary.objective
+    assert planned.feasible
+    assert real.feasible
+    assert planned.summary.objective <= real.summary.objective
     assert (planned.summary.bound, planned.summary.objective) == pytest.approx((row["bound"], row["planned"]), abs=1e-7)
     assert (len(instance.machines), len(instance.technicians)) == (row["customers"], row["technicians"])
     tight = with_tight_bound(planned).summary.tight_bound
-    assert row["bound"] - 1e-7 <= tight <= row["planned"] and tight == pytest.approx(row["tight_bound"], abs=1e-6)
+    assert row["bound"] - 1e-7 <= tight <= row["planned"]
+    assert tight == pytest.approx(row["tight_bound"], abs=1e-6)
     fresh = cmr_cli.simulate(real, 1_000_000 // row["customers"], seed=7).overall["objective"]
     assert abs(fresh.value - row["real"]) < 2 * (fresh.high - fresh.value + row["real_margin"])
 
@@ -71,11 +75,15 @@ def test_a_plan_beats_a_value_only_beyond_rounding_and_noise():
 @pytest.mark.slow
 def test_a_study_reports_its_gaps_and_extends(cmr):
     ran = cmr("benchmark", "--library", "random-10", "--simulate", "--jobs", 1, "--full", "--out", "out")
-    assert "above the best known" in ran.out and "by instance: the real" in ran.out and "New best" not in ran.err
+    assert "above the best known" in ran.out
+    assert "by instance: the real" in ran.out
+    assert "New best" not in ran.err
     assert f"{library.entries()['random-tight-10'].real:.3f}" in ran.out
     assert cmr("benchmark", "--config", "out/config.yaml", "--library", "mixed-usual-10", "--out", "out").status == 0
     records = [json.loads(line) for line in Path("out/runs.jsonl").read_text().splitlines()]
-    assert len(records) == 3 and "cmr_cli" not in Path("out/config.yaml").read_text() and Path("out/files.png").exists()
+    assert len(records) == 3
+    assert "cmr_cli" not in Path("out/config.yaml").read_text()
+    assert Path("out/files.png").exists()
     for record in records:
         assert record["best_gap"] == pytest.approx(
             record["objective"] / library.entries()[record["instance"]].planned - 1
@@ -93,15 +101,15 @@ def test_a_better_plan_is_saved_and_announced(cmr, monkeypatch):
 
 @pytest.mark.parametrize("flags", [("--horizon", 100), ("--travel-cost", 0), ("--sizes", 3)])
 def test_the_instances_cannot_be_changed_or_mixed_with_others(cmr, flags):
-    assert "library" in cmr("benchmark", "--library", *flags).err and not Path("runs").exists()
+    assert "library" in cmr("benchmark", "--library", *flags).err
+    assert not Path("runs").exists()
 
 
 def test_an_instance_is_found_by_its_name_unless_a_file_has_that(cmr, write):
     row = cmr_cli.library("random-tight-10")[0]
     solved = cmr("solve", "random-tight-10", "--out", "plan.json", "--json").json
-    assert (
-        solved["summary"]["bound"] == pytest.approx(row["bound"]) and not cmr("check", row["name"], "plan.json").status
-    )
+    assert solved["summary"]["bound"] == pytest.approx(row["bound"])
+    assert not cmr("check", row["name"], "plan.json").status
     assert len(cmr_cli.read("random-tight-10").machines) == 10
     cmr_cli.save(cmr_cli.generate(3), "random-tight-10.txt")
     assert len(cmr_cli.read("random-tight-10.txt").machines) == 3

@@ -42,10 +42,14 @@ def test_the_example_is_scored_by_the_evaluator_and_compared(cmr):
     shown = cmr(
         "benchmark", "--methods", "dynamic,mine:plan", "--sizes", "3,6", "--runs", 3, "--jobs", 1, "--out", "out"
     )
-    assert shown.status == 0 and "dynamic against mine:plan" in shown.out and "failed" not in shown.out
-    assert Path("out/gap.png").exists() and "mine:plan" in Path("out/summary.tex").read_text()
+    assert shown.status == 0
+    assert "dynamic against mine:plan" in shown.out
+    assert "failed" not in shown.out
+    assert Path("out/gap.png").exists()
+    assert "mine:plan" in Path("out/summary.tex").read_text()
     solved = cmr("solve", CASE_STUDY, "--method", "mine:plan", "--out", "plan.json", "--json").json
-    assert solved["method"] == "mine:plan" and 0 < solved["summary"]["gap"] < 0.1
+    assert solved["method"] == "mine:plan"
+    assert 0 < solved["summary"]["gap"] < 0.1
     Path("mine.py").write_text("open('imported', 'w')")
     assert cmr("report", "out").status == cmr("check", CASE_STUDY, "plan.json").status == 0
     assert not Path("imported").exists()
@@ -57,18 +61,20 @@ def test_each_fault_is_recorded_and_the_study_goes_on(cmr, write):
     assert "chatter" not in cmr(*line, "--jobs", 1).out
     errors = [record.get("error", "") for record in records()]
     causes = ["oops (faulty.py, line 8)", "past its time limit", "exit code 3", "infeasible", "returned a NoneType"]
-    assert all(cause in error for cause, error in zip(causes, errors, strict=False)) and errors[5] == ""
+    assert all(cause in error for cause, error in zip(causes, errors, strict=False))
+    assert errors[5] == ""
     write("def plan(instance): return []", "faulty.py")
     assert "has changed" in cmr(*line, "--jobs", 1).err
-    assert {record["status"] for record in records()} == {"completed"} and len(
-        {each["code"] for each in records()}
-    ) == 1
+    assert {record["status"] for record in records()} == {"completed"}
+    assert len({each["code"] for each in records()}) == 1
 
 
 @pytest.mark.parametrize(("name", "cause"), [("absent:plan", "no module absent"), ("mine.py:plan", "write mine:plan")])
 def test_a_wrong_name_stops_the_study_before_it_begins(cmr, name, cause):
     outcome = cmr("benchmark", "--methods", name, "--out", "out")
-    assert outcome.status == 2 and cause in outcome.err and not Path("out").exists()
+    assert outcome.status == 2
+    assert cause in outcome.err
+    assert not Path("out").exists()
 
 
 @pytest.mark.parametrize("has_an_older_copy", [False, True])
@@ -168,13 +174,17 @@ def test_details_progress_and_processor_time_go_into_the_record(cmr, write):
         "out",
     )
     own, robust, search = records()
-    assert own["own"] == {"restarts": 3, "status": "mine", "best": None} and own["status"] == "completed"
+    assert own["own"] == {"restarts": 3, "status": "mine", "best": None}
+    assert own["status"] == "completed"
     assert [value for _, value in own["best_by_seconds"]] == [200, 150, own["objective"]]
     assert 0 < own["cpu_seconds"] < own["seconds"] - 0.3  # It slept for the rest.
     for record, measure in ((search, "objective"), (robust, "real")):
         times, values = map(list, zip(*record["best_by_seconds"], strict=True))
-        assert len(times) > 1 and times == sorted(times) and values == sorted(values, reverse=True)
-        assert (times[-1], values[-1]) == (record["seconds"], record[measure]) and record["cpu_seconds"] > 0
+        assert len(times) > 1
+        assert times == sorted(times)
+        assert values == sorted(values, reverse=True)
+        assert (times[-1], values[-1]) == (record["seconds"], record[measure])
+        assert record["cpu_seconds"] > 0
 
 
 def test_details_that_json_cannot_hold_are_refused():

@@ -100,4 +100,5 @@ def test_a_text_that_looks_like_numbers_stays_one_and_a_number_is_not_true(cmr, 
     write(ECHO, "echo.py")
     study = ("benchmark", "--methods", "echo:plan", *SMALL, "--option", 'name="64,32"', "--option", 'steps=["1e3"]')
     assert [cmr(*study, "--option", "sigma=1").status for _ in range(2)] == [0, 0]
-    assert got() == ["(1, '64,32', ('1e3',), None)"] and "now it is true" in cmr(*study, "--option", "sigma=true").err
+    assert got() == ["(1, '64,32', ('1e3',), None)"]
+    assert "now it is true" in cmr(*study, "--option", "sigma=true").err

@@ -12,8 +12,10 @@ def test_its_cells_and_its_difference_by_hand():
     ]
     groups = group_records(records, ())
     text = paper_table("my study", groups, "")
-    assert r"\label{tab:my-study}" in text and r"\multicolumn{2}{c}{$\sum_i \bar{C}_i$}" in text
-    assert r"fir. is my.first\_try:plan" in text and r"a\&b & 9.900 & 10.000 & 8.000 & 8.000 & 9.00 & 8.00" in text
+    assert r"\label{tab:my-study}" in text
+    assert r"\multicolumn{2}{c}{$\sum_i \bar{C}_i$}" in text
+    assert r"fir. is my.first\_try:plan" in text
+    assert r"a\&b & 9.900 & 10.000 & 8.000 & 8.000 & 9.00 & 8.00" in text
     assert (
         r"Difference & \multicolumn{2}{c}{$-$1.000\%} & \multicolumn{2}{c}{0.000\%} & \multicolumn{2}{c}{1.000}" in text
     )
@@ -31,7 +33,9 @@ def test_a_method_gains_nothing_by_failing_on_the_costly_instances():
         )
     ]
     text = paper_table("x", group_records(records, ()), "")
-    assert "2 & 7.000 & 7.000" in text and "only the runs in which all" in text and "1 of the runs failed" in text
+    assert "2 & 7.000 & 7.000" in text
+    assert "only the runs in which all" in text
+    assert "1 of the runs failed" in text
 
 
 def test_the_difference_is_of_the_runs_that_the_rows_show():

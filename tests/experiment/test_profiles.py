@@ -26,9 +26,12 @@ def test_the_mean_curve_begins_when_every_run_has_a_plan():
     times, gaps = mean_progress(
         group_records([record("a", run, best_by_seconds=each) for run, each in enumerate(curves)], ())
     )
-    assert (times[0], times[-1]) == pytest.approx((0.2, 2)) and np.unique(gaps) == pytest.approx([0.15, 0.4, 0.8])
+    assert (times[0], times[-1]) == pytest.approx((0.2, 2))
+    assert np.unique(gaps) == pytest.approx([0.15, 0.4, 0.8])
 
 
 def test_an_axis_is_logarithmic_where_its_values_are():
-    assert is_logarithmic([0.01, 0.1, 1]) and is_logarithmic([1, 2, 4, 8]) and is_logarithmic([10, 20, 50, 100, 1000])
+    assert is_logarithmic([0.01, 0.1, 1])
+    assert is_logarithmic([1, 2, 4, 8])
+    assert is_logarithmic([10, 20, 50, 100, 1000])
     assert not any(map(is_logarithmic, ([0, 1, 10, 100], range(2, 51), [1, 100], [1.5, 2, 2.5, 3, 4])))

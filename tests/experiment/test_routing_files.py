@@ -26,8 +26,10 @@ def pooled():
 
 def test_files_with_one_map_are_different_instances_which_generate_repeats(cmr, write):
     ran = cmr("benchmark", write(MAP, "a.csv"), write(MAP, "b.csv"), *STUDY)
-    assert ran.err.count("DRAWN AT RANDOM") == 1 and "the same instance" not in ran.err
-    assert len(set(objectives().values())) == 4 and pooled()["pairs"] == "4"
+    assert ran.err.count("DRAWN AT RANDOM") == 1
+    assert "the same instance" not in ran.err
+    assert len(set(objectives().values())) == 4
+    assert pooled()["pairs"] == "4"
     cmr("generate", "b.csv", "--config", "out/config.yaml", "--run", 1, "--out", "again.txt")
     assert solve(read("again.txt")).summary.objective == objectives()["b", 1]
     assert "nothing to draw" in cmr("generate", CASE_STUDY).err
@@ -36,7 +38,8 @@ def test_files_with_one_map_are_different_instances_which_generate_repeats(cmr, 
 def test_a_stored_study_keeps_the_draw_of_solve_and_counts_it_once(cmr, write):
     ran = cmr("benchmark", write(MAP, "a.csv"), write(MAP, "b.csv"), "--config", write("format: 2", "old.yaml"), *STUDY)
     assert set(objectives().values()) == {solve(read("a.csv", seed=3)).summary.objective}
-    assert "counted once: a and b" in ran.err and (pooled()["pairs"], pooled()["cost_difference_ci95"]) == ("1", "")
+    assert "counted once: a and b" in ran.err
+    assert (pooled()["pairs"], pooled()["cost_difference_ci95"]) == ("1", "")
     cmr("generate", "b.csv", "--config", "out/config.yaml", "--run", 1, "--out", "again.txt")
     assert solve(read("again.txt")).summary.objective == objectives()["b", 1]
 
@@ -44,4 +47,5 @@ def test_a_stored_study_keeps_the_draw_of_solve_and_counts_it_once(cmr, write):
 def test_a_copy_of_a_file_is_warned_of_but_one_with_another_horizon_is_not(cmr, write):
     text = CASE_STUDY.read_text()
     files = write(text, "a.txt"), write(text, "b.txt"), write(text.replace("HORIZON 200", "HORIZON 201"), "c.txt")
-    assert "counted once: a and b." in cmr("benchmark", *files, *STUDY).err and pooled()["pairs"] == "2"
+    assert "counted once: a and b." in cmr("benchmark", *files, *STUDY).err
+    assert pooled()["pairs"] == "2"

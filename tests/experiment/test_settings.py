@@ -60,7 +60,8 @@ def test_a_setting_takes_effect_and_the_saved_plan_checks(cmr, name):
     assert len({(whole_fingerprint(each), each.time_unit, each.calendar) for each in (one, other)}) == 2
     write_attached(Path(), record := perform(Task(Key("", 4, 0, "dynamic"), given.changed(save_plans=True), None)))
     checked = cmr("check", record["instance_file"], record["plan"], "--json").json
-    assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(record["objective"])
+    assert checked["feasible"]
+    assert checked["summary"]["objective"] == pytest.approx(record["objective"])
 
 
 @pytest.mark.parametrize("name", REFUSED)
@@ -68,19 +69,23 @@ def test_a_setting_that_needs_a_file_is_refused_as_a_flag_and_in_a_config(cmr, w
     config = write(yaml.dump({name: str(REFUSED[name])}), "study.yaml")
     for flags in (flags_for({name: REFUSED[name]}), ["--config", config]):
         ran = cmr("benchmark", "--sizes", 3, *flags)
-        assert ran.status == 2 and flag_of(name) in ran.err and not Path("runs").exists()
+        assert ran.status == 2
+        assert flag_of(name) in ran.err
+        assert not Path("runs").exists()
 
 
 @pytest.mark.parametrize("settings", [{}, {"setup": 3, "travel_cost": 2}, {"reported": "yes", "response": 4}])
 def test_the_command_and_the_function_agree(cmr, settings):
     printed = cmr("solve", CASE_STUDY, *flags_for(settings), "--json").json["summary"]
     summary = json.loads(json.dumps(asdict(cmr_cli.solve(cmr_cli.read(CASE_STUDY, **settings)).summary)))
-    assert summary["real"] and summary | {"seconds": 0} == printed | {"seconds": 0}
+    assert summary["real"]
+    assert summary | {"seconds": 0} == printed | {"seconds": 0}
 
 
 def test_no_bound_is_claimed_for_the_real_cost_of_call_outs(cmr):
     text = " ".join(cmr("solve", CASE_STUDY, "--reported", "yes", "--technicians", 30).out.split())
-    assert "no plan costs less" not in text and "the bound does not apply" in text
+    assert "no plan costs less" not in text
+    assert "the bound does not apply" in text
 
 
 def test_a_plans_table_can_be_evaluated():
@@ -95,7 +100,8 @@ def test_a_solve_of_solomons_file_keeps_its_fleet_and_draws_only_the_busy(cmr):
     assert "time windows, demands and service times are not used" in cmr("solve", path).err
     plan = cmr_cli.solve(cmr_cli.read(path))
     rows = [label.get_text() for label in cmr_cli.plot(plan, "timeline").axes[0].get_yticklabels()]
-    assert plan.summary.technicians == 25 > len(rows) and set(rows) == {visit.technician for visit in plan.visits}
+    assert plan.summary.technicians == 25 > len(rows)
+    assert set(rows) == {visit.technician for visit in plan.visits}
 
 
 @pytest.mark.slow
@@ -144,7 +150,8 @@ def test_a_program_passes_instances_and_gets_the_tables(cmr):
     ours, theirs = (
         np.array([row["objective"] for row in study if row["method"] == each]) for each in keywords["methods"]
     )
-    assert ours.tolist() == [cmr_cli.solve(each).summary.objective for each in instances] and len(study.summary) == 12
+    assert ours.tolist() == [cmr_cli.solve(each).summary.objective for each in instances]
+    assert len(study.summary) == 12
     assert (
         study.tests[-1]["relative"]
         == study.comparison[-1]["objective_relative"]

@@ -26,7 +26,8 @@ def test_the_signed_rank_test_agrees_with_trying_every_sign():
     groups = groups_of({"a": [*(100 + differences), 50, 60 + 1e-9], "b": [100] * 7 + [50, 60]})
     (verdict,) = verdicts(compare(groups), "objective")
     sums = [np.dot(signs, range(1, 8)) for signs in itertools.product((0, 1), repeat=7)]
-    assert verdict[:3] == (6, 2, 1) and verdict.p == pytest.approx(2 * np.mean(np.array(sums) <= 3))
+    assert verdict[:3] == (6, 2, 1)
+    assert verdict.p == pytest.approx(2 * np.mean(np.array(sums) <= 3))
 
 
 def test_methods_that_always_tie_do_not_differ_and_one_instance_is_no_test():

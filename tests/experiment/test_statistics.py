@@ -67,7 +67,8 @@ def test_the_runs_of_one_file_are_averaged_before_the_files_are_compared():
     groups = group_records(records, ["search", "dynamic"])
     one, _, both = compare(groups)
     low, high = stats.ttest_rel([12, 21], [10, 20]).confidence_interval()
-    assert (len(both.instances), len(both.runs)) == (2, 6) and np.isnan(one.difference("cost").margin)
+    assert (len(both.instances), len(both.runs)) == (2, 6)
+    assert np.isnan(one.difference("cost").margin)
     assert both.difference("cost") == pytest.approx((1.5 / 15, (high - low) / 2 / 15))
     assert (groups[0].spread("gap"), both.spread("objective")) == pytest.approx((0.01, 0.5**0.5 / 10))
     assert both.relative("objective").value == pytest.approx((0.2 + 0.05) / 2)
@@ -81,7 +82,8 @@ def test_files_that_are_the_same_instance_count_once(marks):
         for method, cost in zip(("search", "dynamic"), pair, strict=True)
     ]
     pooled = compare(group_records(records, ["search", "dynamic"]))[-1]
-    assert len(pooled.instances) == 2 and pooled.difference("cost").value == pytest.approx(2.5 / 15)
+    assert len(pooled.instances) == 2
+    assert pooled.difference("cost").value == pytest.approx(2.5 / 15)
 
 
 def test_instances_that_differ_only_in_their_callouts_are_two():

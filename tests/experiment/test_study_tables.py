@@ -56,9 +56,8 @@ def test_methods_are_ranked_with_what_they_carry(report):
     ran = report(
         [record(m, value, run, carried=more) for m, value, more in (("a", 9, 3), ("b", 10, 0)) for run in range(6)]
     )
-    assert (
-        ran.out.startswith("a against b: the objective is 20.00 +-0.00% higher") and table("tests")[0]["losses"] == "6"
-    )
+    assert ran.out.startswith("a against b: the objective is 20.00 +-0.00% higher")
+    assert table("tests")[0]["losses"] == "6"
     assert [table("summary")[0][key] for key in ("objective", "carried")] == ["9.0", "3.0"]
 
 
@@ -84,8 +83,10 @@ def test_a_large_study_fits_on_a_screen_and_counts_the_runs_that_did_not_settle(
     stops = "converged", "stalled", "round_limit"
     records = [record("a", 9, run, size=size, stopped=stop) for size in range(2, 51) for run, stop in enumerate(stops)]
     text = report(records).out
-    assert len(text.splitlines()) < 24 and "49 stalled, 49 reached the round limit" in " ".join(text.split())
-    assert table("summary")[0]["stalled"] == "1" and "49 of the runs stalled" in Path("table.tex").read_text("utf-8")
+    assert len(text.splitlines()) < 24
+    assert "49 stalled, 49 reached the round limit" in " ".join(text.split())
+    assert table("summary")[0]["stalled"] == "1"
+    assert "49 of the runs stalled" in Path("table.tex").read_text("utf-8")
     assert len(report(records, "--full").out.splitlines()) > 49
 
 

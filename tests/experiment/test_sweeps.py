@@ -23,20 +23,24 @@ def records():
 
 
 def test_every_combination_is_the_run_that_those_settings_give(cmr, write):
-    assert "recipe.c_w" in run(cmr, write, SWEEP).out and len(records()) == 16
+    assert "recipe.c_w" in run(cmr, write, SWEEP).out
+    assert len(records()) == 16
     for record in records():
         crew, downtime = record["sweep"]["technicians"], record["sweep"]["recipe.c_w"]
         alone = cmr_cli.generate(record["size"], run=record["run"], technicians=crew, recipe={"c_w": downtime})
         assert record["objective"] == cmr_cli.solve(alone).summary.objective
     rows = list(csv.DictReader(Path("out/summary.csv").read_text("utf-8-sig").splitlines()))
-    assert len(rows) == 8 and {row["technicians"] for row in rows} == {"1", "3"} and float(rows[0]["gap_ci95"]) > 0
+    assert len(rows) == 8
+    assert {row["technicians"] for row in rows} == {"1", "3"}
+    assert float(rows[0]["gap_ci95"]) > 0
     assert Path("out/sweep-technicians-gap.png").exists()
 
 
 def test_a_sweep_is_extended_by_values_but_not_by_settings(cmr, write):
     run(cmr, write, "sizes: 3\nruns: 2\nsweep: {rule: [cheapest]}")
     again = run(cmr, write, "sizes: 3\nruns: 2\nsweep: {rule: [nearest, cheapest]}")
-    assert "2 of the 4 runs are already" in again.err and "UNFINISHED" not in cmr("report", "out").out
+    assert "2 of the 4 runs are already" in again.err
+    assert "UNFINISHED" not in cmr("report", "out").out
     assert "its runs have a sweep over rule" in run(cmr, write, "sizes: 3\nsweep: {buffer: [1]}").err
 
 
@@ -55,12 +59,15 @@ def test_a_file_is_read_with_each_value(cmr, write):
 )
 def test_a_bad_sweep_is_refused(cmr, write, text, flags, cause):
     outcome = run(cmr, write, text, *flags)
-    assert outcome.status == 2 and cause in outcome.err
+    assert outcome.status == 2
+    assert cause in outcome.err
 
 
 def test_a_sweep_may_leave_a_setting_unset_and_warns_if_it_changes_nothing(cmr, write):
     ran = run(
         cmr, write, "sizes: 3\nruns: 1\ntechnicians: 2\nsweep: {shift: [null, 30/40], recipe.spare_technicians: [0, 5]}"
     )
-    assert "unset" in ran.out and ran.err.count("gives the same results") == 1 and "spare_technicians gives" in ran.err
+    assert "unset" in ran.out
+    assert ran.err.count("gives the same results") == 1
+    assert "spare_technicians gives" in ran.err
     assert "has a sweep" in cmr("generate", "--config", "out/config.yaml").err

@@ -59,7 +59,8 @@ def test_utc_is_converted(away):
 
 def test_utc_without_a_time_zone_gets_a_note(write):
     instance = pumps(absences=write(calendar("DTSTART:20270305T070000Z|DURATION:PT1H"), "away.ics"))
-    assert instance.absences[0].begin == 55 and sum("UTC are taken as local" in note for note in instance.notes) == 1
+    assert instance.absences[0].begin == 55
+    assert sum("UTC are taken as local" in note for note in instance.notes) == 1
 
 
 def test_who_is_absent(away):
@@ -158,7 +159,8 @@ def test_all_events_that_may_be_no_absences_stop_the_run_once_with_flags_that_se
     with pytest.raises(InputError) as caught:
         away(*events)
     *flags, keep_all = re.findall(r'--where "(.*?)"', str(caught.value))
-    assert all(title in str(caught.value) for title in titles) and "vacation" not in str(caught.value)
+    assert all(title in str(caught.value) for title in titles)
+    assert "vacation" not in str(caught.value)
     assert [each[0] for each in away(*events, where=flags)] == ["T2"]
     assert [each[0] for each in away(*events[:2], where=keep_all)] == ["Ann", "Ann"]
 

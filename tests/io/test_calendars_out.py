@@ -141,11 +141,16 @@ def test_an_event_has_its_place_its_notes_and_its_zone_and_text_stays_text(cmr):
     assert [each.name for each in icalendar.Calendar.from_ical(idle.read_bytes()).subcomponents] == ["VTIMEZONE"]
     document = icalendar.Calendar.from_ical(path.read_bytes())
     (event,) = document.walk("VEVENT")
-    assert path.parent == Path() and max(map(len, path.read_bytes().splitlines())) <= 75
-    assert event.start.isoformat() == "2027-03-29T08:00:00+00:00" and event.end - event.start == timedelta(minutes=45)
-    assert event["summary"].startswith(f"{plan.visits[0].customer}: Service") and event["location"] == "1 High St, Köln"
-    assert (event["geo"].latitude, event["geo"].longitude) == (50.95, 6.9) and "50.950000,6.900000" in event["url"]
-    assert "Access: Mon 10:00-11:00" in event["description"] and "END:VEVENT" in event["description"]
+    assert path.parent == Path()
+    assert max(map(len, path.read_bytes().splitlines())) <= 75
+    assert event.start.isoformat() == "2027-03-29T08:00:00+00:00"
+    assert event.end - event.start == timedelta(minutes=45)
+    assert event["summary"].startswith(f"{plan.visits[0].customer}: Service")
+    assert event["location"] == "1 High St, Köln"
+    assert (event["geo"].latitude, event["geo"].longitude) == (50.95, 6.9)
+    assert "50.950000,6.900000" in event["url"]
+    assert "Access: Mon 10:00-11:00" in event["description"]
+    assert "END:VEVENT" in event["description"]
 
 
 def test_a_town_is_no_address_and_a_task_brings_its_own(cmr):
@@ -156,7 +161,8 @@ def test_a_town_is_no_address_and_a_task_brings_its_own(cmr):
     cmr_cli.save(cmr_cli.solve(instance, "dynamic"), "plan.ics")
     (phone := Phone()).take("plan.ics")
     places = {event["location"].replace("\u2060", "") for event in phone.values()}
-    assert places == {"50.950000, 6.900000", task["Address"]} and not any("Address" in each for each in instance.notes)
+    assert places == {"50.950000, 6.900000", task["Address"]}
+    assert not any("Address" in each for each in instance.notes)
 
 
 def test_a_visit_across_the_spring_change_lasts_as_long_and_a_small_longitude_has_no_exponent(cmr):
@@ -178,7 +184,10 @@ def test_a_calendar_asks_for_the_zone_that_the_sites_do_not_show(cmr, places, ca
     Path("a.csv").write_text(f"id,{header},frequency,duration (min),next due\n{rows},weekly,30,2027-03-03\n")
     flags = ("solve", "a.csv", "--start-date", "2027-03-01", "--speed", 50, "--method", "dynamic", "--out", "a.ics")
     ran = cmr(*flags)
-    assert ran.status == 2 and cause in ran.err and "--time-zone" in ran.err and not ran.out
+    assert ran.status == 2
+    assert cause in ran.err
+    assert "--time-zone" in ran.err
+    assert not ran.out
     assert cmr(*flags, "--time-zone", "Europe/London").status == 0
 
 
@@ -201,7 +210,9 @@ def test_geojson_has_the_sites_and_the_routes_longitude_first(cmr):
 )
 def test_what_cannot_be_written_is_refused_before_the_solve(cmr, flags, cause):
     ran = cmr("solve", CASE_STUDY, *flags)
-    assert ran.status == 2 and cause in ran.err and not ran.out
+    assert ran.status == 2
+    assert cause in ran.err
+    assert not ran.out
 
 
 def edited(plan, edit):
@@ -243,7 +254,8 @@ def test_a_status_survives_saving_again_and_a_missed_visit_moves(cmr, plans):
     ).json
     (phone := Phone()).take("old.ics")
     phone.take("new.ics")
-    assert not new["assumed"] and len(phone.coming(datetime(2027, 3, 1))) == len(new["visits"])
+    assert not new["assumed"]
+    assert len(phone.coming(datetime(2027, 3, 1))) == len(new["visits"])
 
 
 def test_a_replan_books_a_contracts_visit_that_was_deleted(cmr):

@@ -150,4 +150,5 @@ def test_a_service_while_a_call_out_is_open_begins_a_new_life():
 
 def test_inspect_shows_the_template(cmr):
     cmr("template", "firm.xlsx")
-    assert "4 working hours" in cmr("inspect", "firm.xlsx", "--json").out and cmr("inspect", "firm.xlsx").status == 0
+    assert "4 working hours" in cmr("inspect", "firm.xlsx", "--json").out
+    assert cmr("inspect", "firm.xlsx").status == 0

@@ -261,7 +261,8 @@ def places(header, *cells, **settings):
 )
 def test_coordinates_by_hand(header, second):
     instance = places(header, second, second)
-    assert instance.geographic and instance.coordinates[1].tolist() == pytest.approx([-18.51, -33.9])
+    assert instance.geographic
+    assert instance.coordinates[1].tolist() == pytest.approx([-18.51, -33.9])
 
 
 @pytest.mark.parametrize("cells", [["5°E", "52°N"], ["52°61'N", "5°E"], ["52°N", "5°O"]])

@@ -13,7 +13,8 @@ def test_a_crew_that_would_work_otherwise_than_meant(write):
     crew = write("name,skills,shift\nDay,gas,8/24\nLate,n/a,\n", "crew.csv")
     instance = read(write(as_csv()), crew=crew)
     assert [(each.depot, set(each.skills)) for each in instance.technicians] == [("yard", {"gas"}), ("yard", set())]
-    assert "No shift is given for Late" in instance.notes[-2] and "no machine needs one" in instance.notes[-1]
+    assert "No shift is given for Late" in instance.notes[-2]
+    assert "no machine needs one" in instance.notes[-1]
 
 
 def test_a_day_of_return_is_not_ignored(read_firm, write):

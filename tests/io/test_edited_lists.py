@@ -39,7 +39,8 @@ def test_python_reads_the_statuses_as_the_command_does(cmr):
 def test_improving_a_plan_keeps_its_reserve_and_warns_of_its_statuses(cmr):
     edit("A3", status="missed")
     ran = cmr("solve", "a.csv", "--start", "p.csv", "--iterations", 10, "--json")
-    assert ran.json["details"]["reserve"] == 0.2 and "Warning: The statuses in p.csv" in ran.err
+    assert ran.json["details"]["reserve"] == 0.2
+    assert "Warning: The statuses in p.csv" in ran.err
 
 
 def test_a_task_cannot_be_down(cmr):
@@ -56,7 +57,8 @@ def test_a_start_may_be_a_date_on_a_row_that_is_done(cmr):
 def test_a_replan_times_a_plan_of_days(cmr, write):
     own = write("Engineer,Asset,Date\n1,A2,2027-03-02\n1,A3,2027-03-02\n1,A9,2027-03-09", "own.csv")
     new = cmr("replan", "a.csv", own, *FLAGS, "--technicians", 1, "--now", "2027-03-02 06:00", "--json").json
-    assert new["assumed"] == [] and len(new["visits"]) == 3
+    assert new["assumed"] == []
+    assert len(new["visits"]) == 3
 
 
 def test_sorting_the_register_changes_no_input(cmr, write):

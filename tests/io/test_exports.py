@@ -60,7 +60,8 @@ def test_an_export_means_what_its_clean_twin_says(cmr, name):
 @pytest.mark.parametrize("name", REFUSED)
 def test_an_export_in_doubt_is_refused(cmr, name):
     ran = cmr(*shlex.split(command_for(name)))
-    assert ran.status == 2 and re.search(f"Error: {name}.*{REFUSED[name]}", ran.err), ran.err
+    assert ran.status == 2, ran.err
+    assert re.search(f"Error: {name}.*{REFUSED[name]}", ran.err), ran.err
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,8 @@ def test_an_export_in_doubt_is_refused(cmr, name):
 )
 def test_the_logs_all_tell_of_the_same_law(cmr, name):
     (fit,) = cmr(*shlex.split(command_for(f"log-{name}.csv")), "--json").json["fits"]
-    assert fit["failures"] == 14 and fit["parameters"] == pytest.approx({"shape": 3.21, "scale": 74.0}, rel=0.02)
+    assert fit["failures"] == 14
+    assert fit["parameters"] == pytest.approx({"shape": 3.21, "scale": 74.0}, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ def test_the_first_line_is_the_header(cmr, name, counts):
 )
 def test_a_doubtful_file_is_refused(cmr, line, message):
     ran = cmr(*shlex.split(line))
-    assert (ran.status, ran.out) == (2, "") and message in ran.err
+    assert (ran.status, ran.out) == (2, "")
+    assert message in ran.err
 
 
 def test_degrees_under_x_and_y_get_a_warning_whose_advice_works(cmr):

@@ -133,7 +133,8 @@ def test_tasks_are_read_with_their_windows_places_and_priorities():
         ("A", 1.5, 24, 72, 2),
         ("J2", 1.5, -float("inf"), 84.02, 4),
     ]
-    assert instance.sites == ["T1", "A", "J2"] and instance.coordinates.tolist()[::2] == [[6.9, 50.9], [7.0, 51.0]]
+    assert instance.sites == ["T1", "A", "J2"]
+    assert instance.coordinates.tolist()[::2] == [[6.9, 50.9], [7.0, 51.0]]
     assert [(item.skill, item.setup) for item in instance.items[1:]] == [("lift", 0.25), ("", 0.25)]
 
 
@@ -198,7 +199,8 @@ def test_public_holidays_are_days_off():
         instance = firm(holidays=region, start_date="2027-05-03")
         return [instance.calendar.moment(each.begin).day for each in instance.absences if each.concerns("T1")]
 
-    assert days("de-by") == [6, 17, 27] and days("DE") == [6, 17]  # Corpus Christi is kept in Bavaria.
+    assert days("de-by") == [6, 17, 27]
+    assert days("DE") == [6, 17]
     for region, message in (("XX", "not a country"), ("DE-XX", "Its regions are: BB")):
         with pytest.raises(InputError, match=message):
             firm(holidays=region)
@@ -239,14 +241,16 @@ def files(write, cmr):
 def test_a_saved_plan_keeps_its_tasks(cmr, files, suffix):
     made = cmr("solve", *files, "--out", f"plan.{suffix}", "--json").json
     checked = cmr("check", "assets.csv", f"plan.{suffix}", "--json").json
-    assert made["method"] == "search" and checked["visits"] == made["visits"]
+    assert made["method"] == "search"
+    assert checked["visits"] == made["visits"]
     assert sorted(visit["task"] or "" for visit in made["visits"]) == ["", "", "J1", "J2"]
 
 
 def test_the_report_opens_with_the_work(cmr, files, tmp_path):
     out = cmr("solve", *files, "--out", "plan.html", "--out", "plan.csv", "--plot", "plan.png").out
     assert [line.split()[0] for line in out.split("\n\n")[1].splitlines()] == ["Visits", "Work", "Driving", "Breaches"]
-    assert "Bound" not in out + (tmp_path / "plan.html").read_text() and "A (J1)" in out
+    assert "Bound" not in out + (tmp_path / "plan.html").read_text()
+    assert "A (J1)" in out
     rows = list(csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert {row["task"] or row["customer"]: row["due_by"] for row in rows} == {
         "A": "2027-03-10",
@@ -289,8 +293,10 @@ def test_a_missed_contract_visit_is_booked_within_its_window_and_the_next_date_d
     log = [{"Asset": "A", "Date": old.instance.calendar.moment(old.visits[0].start).date(), "Status": "missed"}]
     new = replan(old, "2027-03-08", log=log, horizon="6 weeks", method=method)
     days = [old.instance.calendar.moment(visit.start) for visit in new.visits]
-    assert not new.breaches and len(days) == 2
-    assert days[0] < datetime(2027, 3, 11) and datetime(2027, 3, 27) <= days[1] < datetime(2027, 4, 11)
+    assert not new.breaches
+    assert len(days) == 2
+    assert days[0] < datetime(2027, 3, 11)
+    assert datetime(2027, 3, 27) <= days[1] < datetime(2027, 4, 11)
 
 
 @pytest.mark.parametrize(("day", "status", "kept"), [("08", "done", 0), ("01", "done", 1), ("08", "repaired", 1)])
@@ -298,21 +304,26 @@ def test_a_visit_that_was_made_ahead_of_the_plan_counts_only_within_its_window(d
     instance = firm({"Next due": "2027-03-12", "Tolerance": 7})
     old = cmr_cli.evaluate(instance, [cmr_cli.Visit("T1", "A", 24 * 15 + 10)])
     new = replan(old, "2027-03-09", log=[{"Asset": "A", "Date": f"2027-03-{day}", "Status": status}], iterations=200)
-    assert stops(new) == stops(old)[:kept] and not new.breaches
+    assert stops(new) == stops(old)[:kept]
+    assert not new.breaches
 
 
 def test_a_saved_replan_remembers_what_was_done(cmr, files):
     cmr("solve", *files, "--out", "plan.json")
     made = cmr("replan", "assets.csv", "plan.json", "--now", "2027-03-04", "--out", "new.csv", "--json").json
     checked = cmr("check", "assets.csv", "new.csv", "--json").json
-    assert checked["feasible"] and not checked["breaches"] and checked["visits"] == made["visits"]
-    assert "J1" not in {visit["task"] for visit in made["visits"]} and not made["changes"]
+    assert checked["feasible"]
+    assert not checked["breaches"]
+    assert checked["visits"] == made["visits"]
+    assert "J1" not in {visit["task"] for visit in made["visits"]}
+    assert not made["changes"]
 
 
 def test_a_task_that_was_done_before_its_time_is_cancelled():
     old = solve(firm(tasks=[TASK | {"Not before": "2027-03-15"}]), iterations=200)
     new = replan(old, "2027-03-08", log=[{"Job": "J1", "Date": "2027-03-05", "Status": "done"}], iterations=200)
-    assert [(each.kind, each.task) for each in new.changes] == [("cancelled", "J1")] and not new.breaches
+    assert [(each.kind, each.task) for each in new.changes] == [("cancelled", "J1")]
+    assert not new.breaches
 
 
 def test_a_breakdown_without_a_law_is_not_passed_off_as_a_service():
@@ -329,7 +340,8 @@ def test_an_urgent_task_does_not_wait_for_a_shared_trip(priority, day):
     plan = solve(
         firm({"Next due": "2027-03-08", "Tolerance": 0}, tasks=[TASK | {"Priority": priority}]), iterations=500
     )
-    assert [visit.start // 24 + 1 for visit in plan.visits if visit.task] == [day] and not plan.breaches
+    assert [visit.start // 24 + 1 for visit in plan.visits if visit.task] == [day]
+    assert not plan.breaches
 
 
 @pytest.mark.parametrize(
@@ -337,7 +349,8 @@ def test_an_urgent_task_does_not_wait_for_a_shared_trip(priority, day):
 )
 def test_a_due_date_that_was_not_moved_on_after_the_last_service(last, opening, note):
     instance = firm({"Next due": "2027-02-21", "Last service": f"2027-02-{last}"})
-    assert instance.time_windows[0][0].opening == opening and note in "".join(instance.notes)
+    assert instance.time_windows[0][0].opening == opening
+    assert note in "".join(instance.notes)
 
 
 def test_due_by_is_that_of_the_window_which_a_visit_serves(tmp_path):

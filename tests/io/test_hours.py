@@ -22,7 +22,8 @@ def test_shifts_are_spelt_out(cmr, write):
 
 def test_a_shift_that_nobody_works_is_not_shown_as_in_use(cmr, write):
     ran = cmr("solve", write(as_csv()), "--shift", "10/24", "--crew", write("id,depot,shift\na,yard,8/24", "c.csv"))
-    assert "10/24" not in ran.out and "10/24 is not used" in ran.err
+    assert "10/24" not in ran.out
+    assert "10/24 is not used" in ran.err
 
 
 def test_a_shift_in_days_is_spelt_out(cmr, write):

@@ -43,7 +43,8 @@ def test_what_a_file_means(write):
         0.2,
         Law("weibull", (2.5, 100)),
     )
-    assert second.age == 30 and instance.notes == ()
+    assert second.age == 30
+    assert instance.notes == ()
 
 
 def reordered(text):
@@ -112,7 +113,8 @@ def test_a_missing_file_suggests_a_near_name(write):
 def test_technicians_depots_shifts_and_skills():
     instance = read(INSTANCES / "regional-200.txt")
     assert (instance.depots, instance.shift) == (("North", "West", "East"), Shift(8, 24, 5, 7))
-    assert instance.technicians[1].depot == "West" and instance.technicians[1].skills == {"electrical", "mechanical"}
+    assert instance.technicians[1].depot == "West"
+    assert instance.technicians[1].skills == {"electrical", "mechanical"}
     assert instance.extensions == ["shifts", "several depots", "skills"]
 
 

@@ -42,7 +42,8 @@ def test_each_status_by_hand(write):
 
 def test_work_orders_say_how_a_corrective_job_is_read(write):
     found, notes = lifetimes(write(ORDERS))
-    assert found == [(20, 20, True), (10, 10, False)] and "read as a breakdown" in notes[0]
+    assert found == [(20, 20, True), (10, 10, False)]
+    assert "read as a breakdown" in notes[0]
     assert lifetimes(write(ORDERS), corrective="found")[0] == [(0, 22, True), (10, 10, False)]
 
 
@@ -102,7 +103,8 @@ def test_the_failure_has_the_first_date_and_an_open_job_is_a_breakdown(write, he
 def test_a_cancelled_job_is_no_failure_under_any_header(write, header):
     rows = "CM,2027-02-20,2027-02-21,Cancelled", "CM,2027-03-02,2027-03-03,Completed"
     found, notes = lifetimes(write(orders(f"Asset,Work type,Reported,Completed,{header}", *rows)))
-    assert found[1:] == [(20, 20, True)] and any("1 row left out because the repair was called off" in n for n in notes)
+    assert found[1:] == [(20, 20, True)]
+    assert any("1 row left out because the repair was called off" in n for n in notes)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def test_a_saved_plan_is_checked_without_flags_and_keeps_its_ids(cmr, write, pla
         "--json",
     ).json
     checked = cmr("check", sites, plan, "--json").json
-    assert checked["feasible"] and {visit["customer"] for visit in checked["visits"]} == set(IDS)
+    assert checked["feasible"]
+    assert {visit["customer"] for visit in checked["visits"]} == set(IDS)
     unsimulated = {"seconds": 0, "real": None, "real_interval": None, "overtime": None}
     assert checked["summary"] == pytest.approx(solved["summary"] | unsimulated)
 
@@ -62,7 +63,8 @@ def test_an_edited_workbook_is_rescored(cmr):
     book["Plan"]["C3"] = book["Plan"]["C2"].value + 1
     book.save("plan.xlsx")
     checked = cmr("check", CASE_STUDY, "plan.xlsx")
-    assert checked.status == 1 and "cannot be there before" in " ".join(checked.out.split())
+    assert checked.status == 1
+    assert "cannot be there before" in " ".join(checked.out.split())
 
 
 def test_a_plan_resaved_with_decimal_commas_and_a_title_is_the_same(cmr, write):
@@ -91,7 +93,9 @@ def test_a_start_may_be_edited_as_a_number_or_as_a_clock_time(cmr, write, start,
         "check", CASE_STUDY, write(f"technician,customer,start,start_time\n1.0,5.0,{start},{clock}\n"), *CLOCK, "--json"
     )
     if isinstance(outcome, str):
-        assert checked.status == 2 and "line 2" in checked.err and outcome in checked.err
+        assert checked.status == 2
+        assert "line 2" in checked.err
+        assert outcome in checked.err
     else:
         assert checked.json["visits"][0]["start"] == outcome
 
@@ -115,7 +119,8 @@ def test_a_start_may_be_edited_as_a_number_or_as_a_clock_time(cmr, write, start,
 )
 def test_a_faulty_plan_is_bad_input(cmr, write, text, message):
     checked = cmr("check", CASE_STUDY, write(text))
-    assert checked.status == 2 and message in checked.err
+    assert checked.status == 2
+    assert message in checked.err
 
 
 def test_a_plan_of_drawn_values_records_its_seed(cmr, write):
@@ -132,7 +137,8 @@ def test_a_plan_of_drawn_values_records_its_seed(cmr, write):
 def test_plans_stored_in_format_1_open_whole(cmr, name):
     stored = json.loads((CASES / "format-1" / "plan.json").read_text())
     checked = cmr("check", CASE_STUDY, CASES / "format-1" / name, "--json").json
-    assert checked["settings"].items() >= stored["settings"].items() and checked["feasible"]
+    assert checked["settings"].items() >= stored["settings"].items()
+    assert checked["feasible"]
     assert checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"], rel=1e-9)
     assert [visit["start_time"] for visit in checked["visits"]] == [visit["start_time"] for visit in stored["visits"]]
 
@@ -148,7 +154,8 @@ def test_clock_times_alone_pass_and_are_saved_as_a_feasible_plan(cmr, write, dig
     clock = write("\n".join(["technician,customer,start_time", *rows]), "clock.csv")
     assert cmr("check", sites, clock, *WEEKDAYS, *CLOCK, "--out", "fresh.xlsx").status == 0
     fresh = cmr("check", sites, "fresh.xlsx", "--json").json
-    assert fresh["feasible"] and fresh["summary"]["visits"] == len(rows)
+    assert fresh["feasible"]
+    assert fresh["summary"]["visits"] == len(rows)
     assert fresh["summary"]["objective"] == pytest.approx(plan["summary"]["objective"], rel=1e-4)
 
 
@@ -165,7 +172,8 @@ def test_check_saves_only_a_feasible_plan_and_names_the_overdue(cmr, write, tmp_
 
 def test_a_start_plan_with_an_unknown_technician_names_its_row(cmr, write):
     ran = cmr("solve", CASE_STUDY, "--start", write("technician,customer,start\n9,5,32\n", "plan.csv"))
-    assert ran.status == 2 and "plan.csv, line 2: oil-and-gas has no technician '9'" in ran.err
+    assert ran.status == 2
+    assert "plan.csv, line 2: oil-and-gas has no technician '9'" in ran.err
 
 
 def test_a_new_seed_for_the_search_keeps_the_machines_of_the_start_plan(cmr, write):
@@ -179,7 +187,8 @@ def test_a_new_seed_for_the_search_keeps_the_machines_of_the_start_plan(cmr, wri
 def test_a_plan_without_visits_keeps_its_settings_and_its_history(cmr, name):
     sites = CASES / "faults" / "empty" / "sites.csv"
     solved = cmr("solve", sites, "--technicians", 1, *CLOCK, "--horizon", 24, "--out", name, "--json").json
-    assert solved["visits"] == [] and cmr("check", sites, name, "--json").json["settings"] == solved["settings"]
+    assert solved["visits"] == []
+    assert cmr("check", sites, name, "--json").json["settings"] == solved["settings"]
     new = cmr("replan", sites, name, "--now", 5, "--iterations", 10, "--out", name, "--json").json
     assert cmr("check", sites, name, "--json").json["history"] == new["history"]
 
@@ -216,4 +225,5 @@ def test_a_violation_has_its_row_and_clock_times(cmr, write):
         "plan.csv, line 2: technician 1 starts at customer 007 at 2027-01-09 10:00:00, but is off duty then "
         "(their shift is from 2027-01-08 08:00:00 to 2027-01-08 16:00:00)"
     )
-    assert "--start" in ran.err and "looks like a plan" in cmr("check", plan, plan).err
+    assert "--start" in ran.err
+    assert "looks like a plan" in cmr("check", plan, plan).err

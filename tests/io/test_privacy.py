@@ -47,7 +47,8 @@ def solve(cmr, tmp_path):
 def test_what_is_sent_on_has_the_name_and_address_but_no_other_column_home_or_path(solve):
     assert solve(*SENT).status == 0
     for text in map(text_of, SENT):
-        assert "Lane 1" in text and "The Mill" in text
+        assert "Lane 1" in text
+        assert "The Mill" in text
         assert not re.search(r"KEY\d|Key safe|bad payer|PHONE|41\.77|50\.712|6\.712|author", text)
 
 
@@ -57,7 +58,8 @@ def test_a_home_cannot_be_worked_out_from_the_pages_map(solve, tmp_path):
         (tmp_path / "author" / "crew.csv").write_text(CREW.replace("50.71234,6.71234", home))
         solve("plan.html")
         maps.append(re.findall(r'data-(?:left|top|scale)="[^"]*"|d="M[\d.,]+h\.01"', text_of("plan.html")))
-    assert maps[0] and maps[0] == maps[1]
+    assert maps[0]
+    assert maps[0] == maps[1]
 
 
 def test_show_adds_just_its_column_and_a_later_export_does_not_inherit_it(cmr, solve):
@@ -66,7 +68,9 @@ def test_show_adds_just_its_column_and_a_later_export_does_not_inherit_it(cmr, s
     cmr("check", "author/assets.csv", "plan.json", "--out", "again.ics")
     assert "KEY4711" not in text_of("again.ics")
     ran = solve("plan.html", flags=["--show", "key safe cod"])
-    assert ran.status == 2 and "Key safe code" in ran.err and not ran.out
+    assert ran.status == 2
+    assert "Key safe code" in ran.err
+    assert not ran.out
 
 
 def test_the_work_list_has_the_registers_columns_in_sight(solve):
@@ -92,7 +96,8 @@ def test_a_plan_stores_only_the_columns_of_a_frame_that_planning_read(cmr, write
 def test_a_plans_notes_name_no_folder(solve):
     solve("plan.json")
     notes = json.loads(text_of("plan.json"))["notes"]
-    assert any("assets.csv" in note for note in notes) and not any("author" in note for note in notes)
+    assert any("assets.csv" in note for note in notes)
+    assert not any("author" in note for note in notes)
 
 
 def test_a_depot_that_is_called_after_its_technician_is_a_home(cmr, write):
@@ -107,4 +112,5 @@ def test_a_replans_page_has_no_note_on_the_log(cmr, solve, write):
     ran = cmr(
         "replan", "author/assets.csv", "plan.json", "--now", "2027-03-02", "--log", log, "--out", "new.html", "--notes"
     )
-    assert "Secret" in ran.err and "Secret" not in text_of("new.html")
+    assert "Secret" in ran.err
+    assert "Secret" not in text_of("new.html")

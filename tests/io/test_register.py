@@ -77,7 +77,8 @@ def test_flags_are_converted_to_the_working_unit():
     ],
 )
 def test_hours_as_people_write_them(text, meant):
-    assert str(parse_hours(text)) == meant and parse_hours(meant) == parse_hours(text)
+    assert str(parse_hours(text)) == meant
+    assert parse_hours(meant) == parse_hours(text)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +175,9 @@ def test_several_skills_need_one_person():
 
 def test_intervals_show_a_share_and_what_a_limit_costs():
     free, held = intervals(pumps({"DELTA_COST": "10%"}, {"Max interval (days)": 10}))
-    assert free["max_interval"] is None and held["max_interval"]["binds"] and held["closing"] < free["closing"]
+    assert free["max_interval"] is None
+    assert held["max_interval"]["binds"]
+    assert held["closing"] < free["closing"]
     # At 240 hours, F = 1 - exp(-(240 / 1512)³) = 0.003991, and the expected downtime is 0.2397 hours.
     assert held["max_interval"]["rate"] == pytest.approx((120 + 780 * 0.003991 + 10 * 0.2397) / 240.759, rel=1e-4)
 
@@ -197,8 +200,10 @@ def test_a_workbook_shows_words_and_takes_an_edited_time_over_the_hidden_number(
         for head, cell in zip(sheet[1], sheet[2], strict=True)
         if not sheet.column_dimensions[head.column_letter].hidden
     }
-    assert not shown.keys() & {"start", "age", "failure", "settings"} and shown["what"].value == "Service"
-    assert shown["where"].value == f"Lane {shown['customer'].value[1:]}" and "maps" in shown["map"].hyperlink.target
+    assert not shown.keys() & {"start", "age", "failure", "settings"}
+    assert shown["what"].value == "Service"
+    assert shown["where"].value == f"Lane {shown['customer'].value[1:]}"
+    assert "maps" in shown["map"].hyperlink.target
     shown["start_time"].value = moved = shown["start_time"].value.replace(second=0) + timedelta(minutes=7)
     book.save("plan.xlsx")
     visits = cmr("check", REGISTER / "register.csv", "plan.xlsx", "--json").json["visits"]
@@ -209,23 +214,29 @@ def test_a_breach_is_named_but_the_plan_is_feasible(cmr, write):
     cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.csv")
     lines = [line for line in Path("plan.csv").read_text("utf-8").splitlines() if ",A5," not in line]
     checked = cmr("check", REGISTER / "register.csv", write("\n".join(lines), "plan.csv"))
-    assert checked.status == 0 and "1 BREACH" in checked.out and "machine A5 must be serviced by" in checked.out
+    assert checked.status == 0
+    assert "1 BREACH" in checked.out
+    assert "machine A5 must be serviced by" in checked.out
 
 
 def test_the_template_solves_as_it_stands(cmr):
-    assert cmr("template", "register.xlsx").status == 0 and "already exists" in cmr("template", "register.xlsx").err
+    assert cmr("template", "register.xlsx").status == 0
+    assert "already exists" in cmr("template", "register.xlsx").err
     solved = cmr("solve", "register.xlsx", "--json").json
-    assert solved["summary"]["breaches"] == 0 and solved["settings"]["horizon"] == "8 weeks"
+    assert solved["summary"]["breaches"] == 0
+    assert solved["settings"]["horizon"] == "8 weeks"
     book = openpyxl.load_workbook("register.xlsx")
     explained = {(row[0], row[1]) for row in book["Help"].values}
     assert all((sheet.title, cell.value) in explained for sheet in book.worksheets[:5] for cell in sheet[1])
-    assert len(read("register.xlsx").absences) == 2 and read("register.xlsx", horizon="4 weeks").horizon == 672
+    assert len(read("register.xlsx").absences) == 2
+    assert read("register.xlsx", horizon="4 weeks").horizon == 672
 
 
 def test_advice_names_hours_that_never_meet_a_shift():
     plan = solve(pumps({"Opening hours": "01:00-04:00"}, shift="Mon-Fri 08:00-16:00", technicians=1))
     (advice,) = [text for text in advise(plan) if "P0" in text]
-    assert plan.visits == () and "such as 01:00-04:00" in advice
+    assert plan.visits == ()
+    assert "such as 01:00-04:00" in advice
 
 
 def test_a_smaller_crew_keeps_the_technician_who_has_an_appointment(cmr, write):
@@ -235,13 +246,15 @@ def test_a_smaller_crew_keeps_the_technician_who_has_an_appointment(cmr, write):
     solved = cmr(
         "solve", REGISTER / "register.csv", *flags, "--technicians", "auto", "--out", "plan.json", "--json"
     ).json
-    assert solved["summary"]["technicians"] == 2 and cmr("check", REGISTER / "register.csv", "plan.json").status == 0
+    assert solved["summary"]["technicians"] == 2
+    assert cmr("check", REGISTER / "register.csv", "plan.json").status == 0
 
 
 @pytest.mark.parametrize("cell", ["1900-01-01", datetime(1899, 12, 30), "00/01/1900", 0, "1970-01-01 00:00:00+00"])
 def test_a_placeholder_for_the_last_service_is_a_blank(cell):
     instance = pumps({"Last service": cell}, {"Last service": "2027-03-01"})
-    assert [each.age for each in instance.machines] == [0, 48] and any("taken as blank" in n for n in instance.notes)
+    assert [each.age for each in instance.machines] == [0, 48]
+    assert any("taken as blank" in n for n in instance.notes)
 
 
 @pytest.mark.parametrize("cells", [{"Last service": "1980-01-01"}, {"Age (days)": 46449}])
@@ -252,7 +265,8 @@ def test_an_age_that_cannot_be_true_names_its_row(cells):
 
 def test_leave_that_is_past_is_left_out_and_leave_of_long_ago_is_refused():
     instance = pumps(absences=[{"technician": "Gone", "from": "2026-03-01"}])
-    assert instance.absences == () and any("ends before the plan begins" in note for note in instance.notes)
+    assert instance.absences == ()
+    assert any("ends before the plan begins" in note for note in instance.notes)
     with pytest.raises(InputError, match="line 2: this absence ended 20 years before"):
         pumps(absences=[{"from": "2007-03-05", "to": "2007-03-10"}])
 
@@ -270,15 +284,15 @@ def test_a_visit_that_a_work_list_moves_to_another_day_is_made_only_once(cmr, pl
     book.save("plan.xlsx")
     flags = ("--log", "plan.xlsx", "--now", f"{planned + timedelta(now):%Y-%m-%d %H:%M}", "--json")
     assumed = cmr("replan", REGISTER / "register.csv", plan, *flags).json["assumed"]
-    assert assumed and (row["customer"].value, planned.isoformat()) not in [
-        (v["customer"], v["start_time"]) for v in assumed
-    ]
+    assert assumed
+    assert (row["customer"].value, planned.isoformat()) not in [(v["customer"], v["start_time"]) for v in assumed]
 
 
 def test_an_appointment_that_has_passed_is_no_change_of_the_inputs(cmr):
     cmr("solve", REGISTER / "register.csv", *REGISTER_FLAGS, "--out", "plan.json")
     ran = cmr("replan", REGISTER / "register.csv", "plan.json", "--now", "2027-03-12", "--json")
-    assert ran.json["changes"] == [] and "inputs have changed" not in ran.err
+    assert ran.json["changes"] == []
+    assert "inputs have changed" not in ran.err
 
 
 def test_an_unknown_column_is_named_unless_it_plainly_only_describes(cmr, write):

@@ -47,14 +47,14 @@ def read(write):
 @pytest.mark.parametrize("document", [osrm(), osrm(order=(2, 0, 1, 0)), valhalla(), openrouteservice()])
 def test_places_are_found_by_their_coordinates(read, document):
     instance = read(document)
-    assert cmr_cli.travel_times(instance) == pytest.approx(HOURS) and "in that order" not in str(instance.notes)
+    assert cmr_cli.travel_times(instance) == pytest.approx(HOURS)
+    assert "in that order" not in str(instance.notes)
 
 
 def test_without_coordinates_the_order_of_the_file_is_taken_with_a_warning(read):
     instance = read({"sources_to_targets": {"durations": SECONDS, "distances": SECONDS}, "units": "kilometers"})
-    assert cmr_cli.travel_times(instance) == pytest.approx(HOURS) and "A, depot, B, in that order" in str(
-        instance.notes
-    )
+    assert cmr_cli.travel_times(instance) == pytest.approx(HOURS)
+    assert "A, depot, B, in that order" in str(instance.notes)
 
 
 @pytest.mark.parametrize("column", ["Building", "Site"])

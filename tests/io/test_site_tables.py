@@ -163,7 +163,8 @@ def test_a_matrix_is_matched_by_id_and_keeps_its_direction(write, saved):
 
 def test_a_trip_given_one_way_stands_for_both_with_a_note(write):
     instance = read(write(CLEAN), travel=write(as_csv(TRIPS[:-3]), "times.csv"))
-    assert np.array_equal(instance.matrix[1], [1.5, 0, 6]) and "one way only" in "".join(instance.notes)
+    assert np.array_equal(instance.matrix[1], [1.5, 0, 6])
+    assert "one way only" in "".join(instance.notes)
 
 
 @pytest.mark.parametrize(
@@ -189,6 +190,7 @@ def test_a_crew_comes_from_a_table_or_from_a_sheet(write):
         ["Bo", "shed", "", "8/24/5/7@6"],
     ]
     instance = read(write(as_csv(sites)), crew=write(as_csv(crew), "crew.csv"))
-    assert instance.depots == ("yard", "shed") and instance.machines[0].skill == "gas"
+    assert instance.depots == ("yard", "shed")
+    assert instance.machines[0].skill == "gas"
     assert (instance.technicians[0].skills, instance.technicians[1].shift) == ({"gas", "weld"}, Shift(8, 24, 5, 7, 6))
     assert same_instance(read(write(as_xlsx(Sites=sites, Technicians=crew), "both.xlsx")), instance)

@@ -43,7 +43,8 @@ def test_it_stays_feasible_and_scores_the_same_without_flags(saved, name, suffix
     folder, plans = saved
     (path,) = (folder / way).glob(f"{name}-{suffix}.*")
     loaded = cmr_cli.load(path, SITES)
-    assert loaded.violations == () and loaded.instance.now == plans[name].instance.now
+    assert loaded.violations == ()
+    assert loaded.instance.now == plans[name].instance.now
     assert loaded.summary.objective == pytest.approx(plans[name].summary.objective, rel=1e-7)
 
 
@@ -61,7 +62,8 @@ def test_a_workbook_of_release_0_2_whose_starts_show_three_decimals(cmr, saved):
         "a.json",
         "--json",
     )
-    assert ran.json["violations"] == [] and cmr("check", "register.csv", "a.json").status == 0
+    assert ran.json["violations"] == []
+    assert cmr("check", "register.csv", "a.json").status == 0
     assert ran.json["summary"]["objective"] == pytest.approx(stored["summary"]["objective"], rel=1e-5)
 
 

@@ -117,4 +117,5 @@ def test_a_limit_names_the_file(cmr, write, monkeypatch):
     monkeypatch.setattr(limits, "CUSTOMERS", 5)
     rows = [ROWS[0], *([f"site {number}", *ROWS[1][1:]] for number in range(1010))]
     for table in (as_csv(rows), as_xlsx(Sites=rows)):
-        assert "input.txt" in (error := cmr("solve", write(table)).err) and "over the limit of 5" in error
+        assert "input.txt" in (error := cmr("solve", write(table)).err)
+        assert "over the limit of 5" in error

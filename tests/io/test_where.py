@@ -77,4 +77,5 @@ def test_it_is_saved_in_the_plan_and_a_logs_own_is_not(cmr, write, plan):
     cmr("solve", "sites.csv", "--where", "Region=North", "--horizon", 3000, "--out", plan)
     new = cmr("replan", "sites.csv", plan, "--now", 9, "--log", "log.csv", "--where", "Firm=ours", "--json").json
     assert new["settings"]["where"] == ["Region=North"]
-    assert [each["id"] for each in new["customers"]] == ["P0"] and new["visits"][0]["failure"] == 1
+    assert [each["id"] for each in new["customers"]] == ["P0"]
+    assert new["visits"][0]["failure"] == 1

@@ -33,12 +33,15 @@ def test_a_workbook_that_is_open_is_found_before_the_solve(cmr, write, monkeypat
     write("old", "plan.xlsx")
     hold_open(monkeypatch, "open", "plan.xlsx")
     ran = cmr("solve", CASE_STUDY, "--out", "plan.xlsx")
-    assert (ran.status, ran.out) == (2, "") and "close it" in ran.err
+    assert (ran.status, ran.out) == (2, "")
+    assert "close it" in ran.err
 
 
 def test_a_workbook_that_is_opened_during_the_solve_loses_no_plan(cmr, write, monkeypatch):
     write("old", "plan.xlsx")
     hold_open(monkeypatch, "replace", "plan.xlsx")
     ran = cmr("solve", CASE_STUDY, "--out", "plan.xlsx", "--out", "plan.json")
-    assert ran.status == 2 and "saved as plan-2.xlsx" in ran.err and Path("plan.xlsx").read_text() == "old"
+    assert ran.status == 2
+    assert "saved as plan-2.xlsx" in ran.err
+    assert Path("plan.xlsx").read_text() == "old"
     assert cmr("check", CASE_STUDY, "plan-2.xlsx").status == cmr("check", CASE_STUDY, "plan.json").status == 0

@@ -24,11 +24,13 @@ def stored(name):
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plan_scores_the_same_and_can_be_replanned(cmr, name):
     checked = cmr("check", "register.csv", name, "--json").json
-    assert checked["feasible"] and checked.get("history") == stored(name).get("history")
+    assert checked["feasible"]
+    assert checked.get("history") == stored(name).get("history")
     for key in ("objective", "visits", "travel", "breaches"):
         assert checked["summary"][key] == pytest.approx(stored(name)["summary"][key])
     later = cmr("replan", "register.csv", name, "--now", "2027-03-22", "--iterations", 100, "--json").json
-    assert later["feasible"] and later["method"] == "robust"
+    assert later["feasible"]
+    assert later["method"] == "robust"
 
 
 @pytest.mark.parametrize(
@@ -36,7 +38,8 @@ def test_a_plan_scores_the_same_and_can_be_replanned(cmr, name):
 )
 def test_a_plan_whose_tables_are_not_files_of_their_own_opens(plan, sites):
     loaded = cmr_cli.load(plan, sites)
-    assert loaded.instance.absences and loaded.summary.objective == pytest.approx(stored(plan)["summary"]["objective"])
+    assert loaded.instance.absences
+    assert loaded.summary.objective == pytest.approx(stored(plan)["summary"]["objective"])
 
 
 @pytest.mark.slow
@@ -49,4 +52,6 @@ def test_a_study_with_a_sweep_and_an_own_method_opens_and_extends(cmr):
         "benchmark", "--config", "study/config.yaml", "--methods", "dynamic", "--runs", 3, "--jobs", 1, "--out", "study"
     )
     after = set(Path("study/runs.jsonl").read_text().splitlines())
-    assert ran.status == 0 and records < after and len(after - records) == 4
+    assert ran.status == 0
+    assert records < after
+    assert len(after - records) == 4

@@ -28,7 +28,8 @@ def assert_scores_the_same(cmr, sites, name):
     ran = cmr("check", sites, name, "--json")
     assert "Warning" not in ran.err
     checked = ran.json
-    assert checked["feasible"] and checked.get("history") == stored(name).get("history")
+    assert checked["feasible"]
+    assert checked.get("history") == stored(name).get("history")
     assert [checked["summary"][key] for key in SCORES] == pytest.approx(
         [stored(name)["summary"][key] for key in SCORES]
     )
@@ -45,7 +46,8 @@ def test_a_plan_scores_the_same_keeps_its_events_and_can_be_replanned(cmr, name)
     cmr("check", "assets.csv", name, "--out", "again.ics")
     assert events("again.ics") == events(Path(name).with_suffix(".ics"))
     later = cmr("replan", "assets.csv", name, "--now", "2027-03-12", "--json")
-    assert later.json["feasible"] and later.json["details"]["reserve"] == 0.1
+    assert later.json["feasible"]
+    assert later.json["details"]["reserve"] == 0.1
     assert "inputs have changed" not in later.err
 
 
@@ -82,6 +84,7 @@ def test_a_study_opens_and_extends_and_its_plans_open(cmr):
     assert cmr("report", "study").status == 0
     assert cmr("benchmark", "--config", "study/config.yaml", "--runs", 3, "--jobs", 1, "--out", "study").status == 0
     after = Path("study/runs.jsonl").read_text().splitlines()
-    assert set(records) < set(after) and len(after) == 9
+    assert set(records) < set(after)
+    assert len(after) == 9
     for record in map(json.loads, records):
         assert_scores_the_same(cmr, "places.txt", f"study/{record['plan']}")

@@ -168,4 +168,5 @@ def test_an_old_plan_keeps_its_ids_beside_asset_numbers(cmr, write):
     cmr("solve", write(register.format(*[""] * 4), "sites.csv"), *DATED, "--out", "old.json")
     as_saved_by("0.3.0", "old.json")
     ran = cmr("check", write(register.format(",Asset No", ",depot", ",B", ",A"), "sites.csv"), "old.json", "--json")
-    assert ran.json["summary"]["breaches"] == 0 and ran.json["customers"][0]["id"] == "A"
+    assert ran.json["summary"]["breaches"] == 0
+    assert ran.json["customers"][0]["id"] == "A"

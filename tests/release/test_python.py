@@ -29,7 +29,8 @@ PUMPS = {"travel": "roads.csv", "records": Path("records.csv"), "law": "weibull"
 
 def test_the_public_names():
     names = {"InputError", "Instance", "Result", "Visit", "__version__", "evaluate", "read", "solve"}
-    assert names <= set(cmr_cli.__all__) and all(hasattr(cmr_cli, name) for name in names)
+    assert names <= set(cmr_cli.__all__)
+    assert all(hasattr(cmr_cli, name) for name in names)
 
 
 @pytest.mark.parametrize(
@@ -58,14 +59,17 @@ def test_every_argument_can_be_named_and_given_its_released_default():
 def test_a_result_has_the_fields_of_the_json_plan():
     released = EXPECTED["exact"][f"solve pumps.csv {scenarios.PUMPS} {scenarios.CLOCK}"]["json"]
     result = solve(read("pumps.csv", **PUMPS))
-    assert isinstance(result, Result) and (result.method, result.feasible, result.violations) == ("dynamic", True, ())
+    assert isinstance(result, Result)
+    assert (result.method, result.feasible, result.violations) == ("dynamic", True, ())
     assert_kept(released["details"], result.details)
     for name, items in (("summary", [result.summary]), ("customers", result.customers), ("visits", result.visits)):
         for old, new in zip([released[name]] if name == "summary" else released[name], items, strict=True):
             fields = {key: value for key, value in old.items() if not key.endswith("_time")}
             assert_kept(fields, {key: getattr(new, key) for key in fields}, name, rel=1e-4)
-    assert isinstance(result.instance, Instance) and (result.instance.name, result.instance.horizon) == ("pumps", 500)
-    assert isinstance(result.notes, tuple) and any("weibull(" in note for note in result.instance.notes)
+    assert isinstance(result.instance, Instance)
+    assert (result.instance.name, result.instance.horizon) == ("pumps", 500)
+    assert isinstance(result.notes, tuple)
+    assert any("weibull(" in note for note in result.instance.notes)
     assert isinstance(result.visits[0], Visit)
 
 
@@ -84,7 +88,8 @@ def test_the_keywords_mean_what_the_flags_mean():
 def test_one_set_of_keywords_serves_every_method(method):
     instance = read("places.csv", seed=np.int64(5), customers=3, horizon=np.float64(120))
     result = solve(instance, method, curve="exact", seed=2**63, time_limit=1e18, iterations=np.int64(20), jobs=2)
-    assert result.feasible and result.method == method
+    assert result.feasible
+    assert result.method == method
 
 
 def test_the_search_starts_from_any_iterable_of_visits_and_may_have_no_end_of_iterations():

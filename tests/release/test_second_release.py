@@ -43,7 +43,8 @@ def test_json_keeps_its_keys(cmr, line):
 
 
 def test_the_public_names():
-    assert set(EXPECTED["names"]) <= set(cmr_cli.__all__) and all(hasattr(cmr_cli, name) for name in EXPECTED["names"])
+    assert set(EXPECTED["names"]) <= set(cmr_cli.__all__)
+    assert all(hasattr(cmr_cli, name) for name in EXPECTED["names"])
 
 
 @pytest.mark.parametrize("name", EXPECTED["signatures"])

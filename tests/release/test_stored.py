@@ -42,7 +42,8 @@ def test_a_stored_study_gives_the_same_tables(cmr, name):
         return {key: float(cell) if "." in cell and key != "instance" else cell for key, cell in row.items()}
 
     stored = {path: list(map(numbers, rows(path))) for path in Path("studies", name).glob("*.csv")}
-    assert stored and cmr("report", f"studies/{name}").status == 0
+    assert stored
+    assert cmr("report", f"studies/{name}").status == 0
     for path, released in stored.items():
         assert_kept(released, list(map(numbers, rows(path))), path.name)
 

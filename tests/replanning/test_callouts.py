@@ -52,7 +52,9 @@ FULL = ("1", 8.5, 2, 168), ("1", 11, 2, 168), ("1", 13.5, 2, 168)
 
 def test_the_visit_in_hand_is_finished_and_only_what_no_longer_fits_moves():
     new = callout(day(*FULL), 9, "lift", response="2 h")
-    assert sent(new) == [("1", 11)] and new.choices[0].in_time and not new.breaches
+    assert sent(new) == [("1", 11)]
+    assert new.choices[0].in_time
+    assert not new.breaches
     assert [(each.kind, each.customer) for each in new.changes] == [
         ("added", "lift"),
         ("retimed", "J1"),
@@ -63,12 +65,14 @@ def test_the_visit_in_hand_is_finished_and_only_what_no_longer_fits_moves():
 
 def test_it_waits_for_free_time_if_that_is_still_in_time():
     new = callout(day(*FULL[:2], ("1", 13.5, 0.5, 168)), 9, "lift", response="8 h")
-    assert new.choices[0].in_time and new.choices[0].moved == new.choices[0].overtime == 0
+    assert new.choices[0].in_time
+    assert new.choices[0].moved == new.choices[0].overtime == 0
 
 
 def test_if_nobody_is_in_time_the_earliest_start_is_a_breach():
     new = callout(day(*FULL, ("2", 8.5, 3, 168), crew=2), 9, "lift", response="1 h")
-    assert sent(new) == [("1", 11)] and [(each.kind, each.due, each.until) for each in new.breaches] == [
+    assert sent(new) == [("1", 11)]
+    assert [(each.kind, each.due, each.until) for each in new.breaches] == [
         ("response", pytest.approx(10, abs=1e-3), 11)
     ]
     assert [(each.technician, each.start, each.chosen) for each in new.choices] == [("1", 11, True), ("2", 12, False)]
@@ -79,7 +83,8 @@ def test_the_dispatcher_may_pick_another_technician_or_take_one_out():
     late = callout(plan, 9, "lift", technician="2", response="2 h")
     assert sent(late) == sent(replan(late, 9, improve=True, iterations=300)) == [("2", 12)]
     new = callout(plan, 9, "lift", away="1")
-    assert sent(new) == [("2", 12)] and all(each.start > 24 for each in new.visits if each.technician == "1")
+    assert sent(new) == [("2", 12)]
+    assert all(each.start > 24 for each in new.visits if each.technician == "1")
     assert sent(callout(new, 9.5, "lift", away="2")) in ([("1", 32.5)], [("2", 32.5)])
 
 
@@ -87,18 +92,22 @@ def test_an_appointment_outranks_it_and_a_frozen_visit_does_not():
     plan = day(*FULL, appointments=(Appointment("1", "J1", 11, task="tJ1"),))
     assert sent(callout(plan, 9, "lift", response="2 h")) == [("1", 13.5)]
     new = callout(day(*FULL), 9, "lift", response="2 h", freeze=24)
-    assert sent(new) == [("1", 11)] and any("2 frozen visits could not" in note for note in new.notes)
+    assert sent(new) == [("1", 11)]
+    assert any("2 frozen visits could not" in note for note in new.notes)
 
 
 def test_it_outranks_a_due_date_the_break_and_the_end_of_the_shift():
     new = callout(day(*FULL[:2], ("1", 13.5, 2, 24)), 12, "lift", response="2 h")
-    assert sent(new) == [("1", 13.5)] and [each.kind for each in new.breaches] == ["task"]
+    assert sent(new) == [("1", 13.5)]
+    assert [each.kind for each in new.breaches] == ["task"]
     rest = parse_break("12:00-12:30")
     new = callout(day(rest=rest), 11, "lift", response="45 min")
-    assert sent(new) == [("1", 11.5)] and [each.start for each in new.breaks] == pytest.approx([12.5])
+    assert sent(new) == [("1", 11.5)]
+    assert [each.start for each in new.breaks] == pytest.approx([12.5])
     assert sent(callout(day(rest=rest), 11, "lift", response="4 h")) == [("1", 12.5)]
     new = callout(day(), 15.25, "lift", response="1 h")
-    assert sent(new) == [("1", 15.75)] and new.choices[0].overtime == pytest.approx(1.25, abs=1e-4)
+    assert sent(new) == [("1", 15.75)]
+    assert new.choices[0].overtime == pytest.approx(1.25, abs=1e-4)
     assert simulate(new, 10).overall["overtime"].value == pytest.approx(1.25, abs=1e-4)
     assert sent(callout(day(), 15.25, "lift", response="4 working hours")) == [("1", 32.5)]
 
@@ -108,7 +117,8 @@ def test_out_of_hours_it_waits_unless_someone_is_on_call():
     assert sent(callout(day(), 22, "lift")) == [("1", 32.5)]
     plan = day(("2", 8.5, 1, 168), crew=2, technicians=crew, absences=(Absence("", 24, 48),))
     first = callout(plan, 30, "lift", response="2 h")
-    assert sent(first) == [("2", 30.5)] and first.choices[0].overtime == pytest.approx(2, abs=1e-4)
+    assert sent(first) == [("2", 30.5)]
+    assert first.choices[0].overtime == pytest.approx(2, abs=1e-4)
     assert sent(callout(first, 31, "J0", response="2 h")) == [("2", 32)]
 
 
@@ -130,11 +140,12 @@ def test_several_breakdowns_share_the_crew_so_that_each_is_in_time():
 def test_a_call_out_leaves_the_machine_as_old_and_is_paid_for():
     new = callout(small(), 60, "A", response=10)
     assert [(each.kind, each.customer) for each in new.visits] == [("callout", "A"), ("service", "A"), ("service", "B")]
-    assert new.visits[1].age == pytest.approx(small().visits[2].age) and new.choices[0].cost == pytest.approx(
-        500 + 10 * 2
-    )
+    assert new.visits[1].age == pytest.approx(small().visits[2].age)
+    assert new.choices[0].cost == pytest.approx(500 + 10 * 2)
     later = replan(new, 79)
-    assert later.changes == () and not later.instance.tasks and later.visits[0].age == pytest.approx(new.visits[1].age)
+    assert later.changes == ()
+    assert not later.instance.tasks
+    assert later.visits[0].age == pytest.approx(new.visits[1].age)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +164,8 @@ def test_a_replan_keeps_response_times_too(rows, kinds):
 
 def test_a_call_out_that_was_missed_is_given_out_again():
     new = callout(day(), 9, "lift")
-    assert sent(replan(new, 12)) == [] and sent(replan(new, 12, log=log(("lift", 9.5, "missed")))) == [("1", 12.5)]
+    assert sent(replan(new, 12)) == []
+    assert sent(replan(new, 12, log=log(("lift", 9.5, "missed")))) == [("1", 12.5)]
 
 
 def test_a_machine_that_is_down_is_booked_even_if_that_does_not_pay():
@@ -170,9 +182,11 @@ def test_a_dear_repair_does_not_wait_behind_routine_work():
 
 def test_unlogged_visits_are_listed_or_taken_as_missed():
     done = replan(day(*FULL), 14, log=log(("tJ0", 8.5, "done")))
-    assert [each.task for each in done.assumed] == ["tJ1", "tJ2"] and not done.visits
+    assert [each.task for each in done.assumed] == ["tJ1", "tJ2"]
+    assert not done.visits
     missed = replan(day(*FULL), 14, log=log(("tJ0", 8.5, "done")), unlogged="missed")
-    assert [each.task for each in missed.assumed] == ["tJ2"] and [each.task for each in missed.visits] == ["tJ1"]
+    assert [each.task for each in missed.assumed] == ["tJ2"]
+    assert [each.task for each in missed.visits] == ["tJ1"]
 
 
 @pytest.mark.parametrize(
@@ -204,7 +218,8 @@ def test_at_a_firm_little_moves_and_nobody_could_start_sooner(days, hour, number
     assert stops(replan(plan, now)) == [stop for stop in stops(plan) if stop[2] >= now]
     asset = plan.instance.machines[number]
     new = callout(plan, now, asset.id, response="1 min")
-    assert new.feasible and sum(each.kind not in ("added", "retimed") for each in new.changes) <= 5
+    assert new.feasible
+    assert sum(each.kind not in ("added", "retimed") for each in new.changes) <= 5
     able = {each.id for each in plan.instance.technicians if asset.skills <= each.skills}
     # Whoever ends a visit in working hours could go next. No trip takes 90 minutes.
     ends = [each.end for each in plan.visits if each.technician in able and each.end > now]
@@ -227,11 +242,14 @@ def test_from_files(cmr, suffix):
     call = ("callout", "assets.csv", old, "--now", "2027-03-09 15:55", "--down", "A2", "--response", "2 h")
     assert cmr(*call, "--out", old).status == 2
     done = cmr(*call, "--away", "T3", "--out", new := f"now.{suffix}", "--out", "list.csv", "--out", "now.html")
-    assert "goes to A2 and starts at" in done.out.splitlines()[0] and "in time" in " ".join(done.out.split())
+    assert "goes to A2 and starts at" in done.out.splitlines()[0]
+    assert "in time" in " ".join(done.out.split())
     checked = cmr("check", "assets.csv", new, "--json").json
-    assert checked["feasible"] and {visit["kind"] for visit in checked["visits"]} == {"service", "task", "callout"}
+    assert checked["feasible"]
+    assert {visit["kind"] for visit in checked["visits"]} == {"service", "task", "callout"}
     again = cmr("replan", "assets.csv", new, "--now", "2027-03-09 15:56", "--json").json
-    assert again["changes"] == [] and not again["details"]["improve"]
+    assert again["changes"] == []
+    assert not again["details"]["improve"]
     assert stops(solve(load(new, "assets.csv").instance, iterations=200, start=load(new, "assets.csv")))
     rows = list(csv.DictReader(Path("list.csv").read_text("utf-8-sig").splitlines()))
     for status, kinds in (("done", 0), ("missed", 1), ("down", 1)):
@@ -252,10 +270,12 @@ def test_any_call_out_gives_a_feasible_plan_that_then_stays(instance, share, res
     old, now = solve(replace(instance, appointments=(), technicians=crew), "dynamic"), share * instance.horizon
     assert replan(old, now).changes == ()
     new = callout(old, now, [each.id for each in instance.machines[:2]], response=response)
-    assert new.feasible and evaluate(new.instance, new.visits).feasible
+    assert new.feasible
+    assert evaluate(new.instance, new.visits).feasible
     for later in (now, now + 0.01 * instance.horizon):
         assert replan(new, later).changes == ()
-    assert replan(new, now, improve=True, iterations=100).feasible and simulate(new, 5).overall["cost"].value >= 0
+    assert replan(new, now, improve=True, iterations=100).feasible
+    assert simulate(new, 5).overall["cost"].value >= 0
 
 
 def test_a_breakdown_keeps_the_terms_on_which_it_was_first_heard_of():
@@ -271,9 +291,11 @@ def test_a_breakdown_keeps_the_terms_on_which_it_was_first_heard_of():
 def test_a_second_report_while_someone_is_there_sends_nobody():
     first = callout(day(crew=2), 9, "lift")
     again = callout(first, 10, "lift")
-    assert sent(again) == [] and "has been at lift since 09:30" in answer_text(again, 200)
+    assert sent(again) == []
+    assert "has been at lift since 09:30" in answer_text(again, 200)
     late = replan(first, 12, log=log(("lift", 9.7, "down")))
-    assert sent(late) == [] and any("the call-out is taken as made" in note for note in late.notes)
+    assert sent(late) == []
+    assert any("the call-out is taken as made" in note for note in late.notes)
     assert sent(callout(first, 10.6, "lift")) != []
 
 
@@ -287,7 +309,8 @@ def test_someone_who_is_away_is_not_on_call_and_loses_their_appointment():
     crew = (Technician("1", "0", on_call=ROUND_THE_CLOCK),)
     plan = day(*FULL, technicians=crew, appointments=(Appointment("1", "J2", 13.5, task="tJ2"),))
     new = callout(plan, 9, "lift", away="1")
-    assert sent(new) == [("1", 32.5)] and len(new.visits) == 3
+    assert sent(new) == [("1", 32.5)]
+    assert len(new.visits) == 3
     assert [(each.kind, each.task) for each in new.unkept] == [("appointment", "tJ2")]
 
 
@@ -296,7 +319,8 @@ def test_changed_inputs_are_left_for_the_next_replan(cmr):
     done = cmr("callout", CASE_STUDY, "plan.json", "--now", 20, "--down", 3, "--horizon", 400, "--out", "now.csv")
     assert "The horizon has changed" in done.err
     new = cmr("replan", CASE_STUDY, "now.csv", "--now", 21, "--iterations", 100, "--json").json
-    assert max(visit["start"] for visit in new["visits"]) > 350 and "stale" not in new["history"]
+    assert max(visit["start"] for visit in new["visits"]) > 350
+    assert "stale" not in new["history"]
 
 
 def test_a_changed_law_is_noticed_in_a_plan_of_an_earlier_release(cmr, write):
@@ -309,4 +333,5 @@ def test_a_changed_law_is_noticed_in_a_plan_of_an_earlier_release(cmr, write):
 def test_a_call_out_that_runs_into_the_next_shift_leaves_each_its_break():
     plan = day(("1", 30, 1, 168), shift=parse_hours("Mon-Fri 00:00-24:00"), rest=parse_break("12:00-12:30"))
     new = callout(plan, 23, "lift")
-    assert sent(new) == [("1", 23.5)] and [each.start for each in new.breaks] == [36]
+    assert sent(new) == [("1", 23.5)]
+    assert [each.start for each in new.breaks] == [36]

@@ -88,7 +88,8 @@ def test_a_row_that_was_applied_changes_nothing_and_a_late_one_counts():
     rows = log(("A", 30, "done"), ("A", 50, "down"))
     second = replan(small(), 60, log=rows, method="dynamic")
     with_log, without = replan(second, 100, log=rows, method="dynamic"), replan(second, 100, method="dynamic")
-    assert stops(with_log) == stops(without) and states(with_log) == states(without)
+    assert stops(with_log) == stops(without)
+    assert states(with_log) == states(without)
     assert states(without)[0][1] is None  # The repair that was planned is taken as made.
     assert states(replan(second, 61, log=log(("B", 45, "missed")), method="dynamic"))[1] == (0, None)
 
@@ -96,7 +97,8 @@ def test_a_row_that_was_applied_changes_nothing_and_a_late_one_counts():
 @pytest.mark.parametrize("now", [WEEK, WEEK + 10.3, 2 * WEEK + 33.7])
 def test_if_nothing_happened_nothing_moves(now):
     new = replan(example(), now, iterations=3000)
-    assert new.changes == () and stops(new) == [(k, j, pytest.approx(t)) for k, j, t in stops(example()) if t >= now]
+    assert new.changes == ()
+    assert stops(new) == [(k, j, pytest.approx(t)) for k, j, t in stops(example()) if t >= now]
 
 
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
@@ -112,7 +114,8 @@ def test_a_missed_visit_and_a_breakdown_change_little(method):
     soon = {(v.technician, v.customer, v.start // 24) for v in old.visits if WEEK <= v.start < 3 * WEEK}
     assert len(soon & {(v.technician, v.customer, v.start // 24) for v in new.visits}) >= 0.9 * len(soon)
     first = {visit.customer: visit.start for visit in sorted(new.visits, key=lambda visit: -visit.start)}
-    assert first["A6"] < WEEK + 48 and first[missed.customer] < 2 * WEEK
+    assert first["A6"] < WEEK + 48
+    assert first[missed.customer] < 2 * WEEK
     assert new.method == ("robust" if method == "robust" else "search")
 
 
@@ -123,7 +126,8 @@ def test_a_machine_may_fail_again_on_the_day_of_its_repair():
         ]
         for order in (("repaired", "down"), ("down", "repaired"))
     )
-    assert again[1] == pytest.approx(144, abs=0.1) and mended == (122.5, None)
+    assert again[1] == pytest.approx(144, abs=0.1)
+    assert mended == (122.5, None)
 
 
 def test_past_visits_in_an_absence_are_taken_as_missed():
@@ -147,7 +151,8 @@ def test_frozen_visits_stay_unless_they_cannot():
     today = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"absences": away})
     new = replan(old, WEEK, instance=today, freeze="2 weeks", change_cost=0, iterations=3000)
     assert {stop for stop in near if stop[1] not in lost} <= set(stops(new))
-    assert any("frozen visit" in note for note in new.notes) and new.instance.appointments == today.appointments
+    assert any("frozen visit" in note for note in new.notes)
+    assert new.instance.appointments == today.appointments
 
 
 @pytest.mark.slow
@@ -164,7 +169,9 @@ def test_any_replan_is_feasible(method, instance, share, freeze):
         freeze=freeze,
         **{"iterations": 200} if method != "dynamic" else {},
     )
-    assert new.feasible and evaluate(new.instance, new.visits).feasible and all(v.start >= now for v in new.visits)
+    assert new.feasible
+    assert evaluate(new.instance, new.visits).feasible
+    assert all(v.start >= now for v in new.visits)
 
 
 @pytest.mark.slow
@@ -183,7 +190,8 @@ def test_week_after_week_from_files(cmr, write, suffix):
     ).json
     assert rows[0]["customer"] in {change["customer"] for change in second["changes"]}
     checked = cmr("check", "register.csv", f"week2.{suffix}", "--json").json
-    assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(second["summary"]["objective"])
+    assert checked["feasible"]
+    assert checked["summary"]["objective"] == pytest.approx(second["summary"]["objective"])
     alone = cmr("replan", "register.csv", "list.csv", "--now", "2027-03-10", *brief[2:]).json
     assert alone["history"]["log"] == second["history"]["log"]
     assert cmr("simulate", "register.csv", f"week2.{suffix}", "--runs", 10).status == 0
@@ -193,19 +201,23 @@ def test_week_after_week_from_files(cmr, write, suffix):
         "replan", "register.csv", f"week2.{suffix}", "--now", "2027-03-17 10:00", "--horizon", "10 weeks", *brief
     ).json
     kinds = {(change["kind"], change["customer"]) for change in third["changes"]}
-    assert {("cancelled", gone), ("added", "NEW")} <= kinds and max(v["start"] for v in third["visits"]) > 8 * WEEK
+    assert {("cancelled", gone), ("added", "NEW")} <= kinds
+    assert max(v["start"] for v in third["visits"]) > 8 * WEEK
 
 
 @pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx"])
 def test_a_plan_of_the_first_release_can_be_replanned(cmr, name):
     new = cmr("replan", CASE_STUDY, CASES / "format-1" / name, "--now", 40, "--iterations", 200, "--json").json
-    assert new["feasible"] and new["summary"]["technicians"] == 4 and new["visits"][0]["start"] >= 40
+    assert new["feasible"]
+    assert new["summary"]["technicians"] == 4
+    assert new["visits"][0]["start"] >= 40
 
 
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
 def test_a_replan_that_has_no_time_keeps_the_old_plan_and_still_books_a_repair(method):
     new = replan(small(), 60, log=log(("B", 55, "down")), method=method, time_limit=1e-6)
-    assert new.details["status"] == "time_limit" and new.details.get("iterations", 0) == 0
+    assert new.details["status"] == "time_limit"
+    assert new.details.get("iterations", 0) == 0
     assert [visit.customer for visit in new.visits[:3]] == ["B", "A", "B"]
 
 
@@ -216,7 +228,8 @@ def test_mending_keeps_the_buffer():
         first, second = replan(close, 10, method="dynamic", buffer=buffer).visits[:2]
         return second.start - first.end - second.travel
 
-    assert slack(0) < 1 and slack(2) > 4
+    assert slack(0) < 1
+    assert slack(2) > 4
 
 
 def test_frozen_visits_that_cannot_be_kept_are_let_go_without_solving_again(monkeypatch):
@@ -224,4 +237,5 @@ def test_frozen_visits_that_cannot_be_kept_are_let_go_without_solving_again(monk
     monkeypatch.setattr(reoptimise, "mend", lambda *arguments: calls.append(1) or mend_once(*arguments))
     away = replace(small().instance, absences=(Absence("1", 20, 85),))
     new = replan(small(), 10, instance=away, freeze=100, method="dynamic")
-    assert len(calls) == 1 and "3 frozen visits could not be kept" in " ".join(new.notes)
+    assert len(calls) == 1
+    assert "3 frozen visits could not be kept" in " ".join(new.notes)

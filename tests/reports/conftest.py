@@ -25,6 +25,7 @@ def opened(browser, path, width=1100, fragment="", **options):
     page.on("console", lambda message: errors.append(message.text))
     page.on("pageerror", errors.append)
     page.goto(Path(path).absolute().as_uri() + fragment)
-    assert [url for url in requests if not url.startswith("data:")] == [page.url.partition("#")[0]] and errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [page.url.partition("#")[0]]
+    assert errors == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     return page

@@ -23,22 +23,26 @@ SITES = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,3,,,,,,\n" + "".join(
 def test_the_page_shows_the_plan(cmr, browser):
     cmr("solve", CASE_STUDY, "--out", "plan.html")
     page = opened(browser, "plan.html")
-    assert "33.9238" in page.inner_text("body") and "0.42% above" in page.inner_text("body")
+    assert "33.9238" in page.inner_text("body")
+    assert "0.42% above" in page.inner_text("body")
     assert [figure.get_attribute("id") for figure in page.locator("figure").all()] == ["timeline", "curves"]
-    assert (
-        page.locator(".lists tbody tr").count() == 31 and page.locator("#timeline svg").bounding_box()["height"] > 200
-    )
+    assert page.locator(".lists tbody tr").count() == 31
+    assert page.locator("#timeline svg").bounding_box()["height"] > 200
     assert page.pdf().startswith(b"%PDF")
 
 
 def test_names_stay_text_in_the_page_the_plot_and_the_terminal(cmr, write, browser):
     solved = cmr("solve", write(SITES, "<i>$x$.csv"), "--out", "plan.html", "--plot", "plan.svg")
     page = opened(browser, "plan.html")
-    assert page.locator("script").count() == 1 and page.locator("i").count() == 0 and page.inner_text("h1") == "<i>$x$"
+    assert page.locator("script").count() == 1
+    assert page.locator("i").count() == 0
+    assert page.inner_text("h1") == "<i>$x$"
     drawn = {element.text for element in ElementTree.parse("plan.svg").iter()}
     for name in NAMES:
-        assert name in solved.out and name in drawn
-        assert name in page.text_content(".lists") and name in page.text_content("#map")
+        assert name in solved.out
+        assert name in drawn
+        assert name in page.text_content(".lists")
+        assert name in page.text_content("#map")
         page.locator(".chip").filter(has_text=name).first.click()
         assert page.inner_text("#details h2") == name
         page.keyboard.press("Escape")
@@ -68,7 +72,8 @@ def test_a_choice_filters_the_board_the_map_and_the_lists_together(browser, week
     assert shown(page) == [sum(visit.technician == first.technician for visit in that_day)] * 3
     page.click("text=Show all")
     page.fill("[name=words]", "breakdown")
-    assert shown(page) == [1] * 3 and page.inner_text("output") == f"1 of {len(plan.visits)} visits"
+    assert shown(page) == [1] * 3
+    assert page.inner_text("output") == f"1 of {len(plan.visits)} visits"
 
 
 def test_a_visit_opens_by_keyboard_with_its_assets_other_visits(browser, week):
@@ -76,15 +81,18 @@ def test_a_visit_opens_by_keyboard_with_its_assets_other_visits(browser, week):
     assert page.locator("#changes tbody td").all_inner_texts()[:5:4] == ["A7 (call-out)", "a breakdown"]
     page.focus(".chip.callout")
     page.keyboard.press("Enter")
-    assert "BREAKDOWN" in page.inner_text("#details") and "Lane 7" in page.inner_text("#details")
+    assert "BREAKDOWN" in page.inner_text("#details")
+    assert "Lane 7" in page.inner_text("#details")
     assert page.locator("#details li").count() == sum(visit.customer == "A7" for visit in week[0].visits)
     page.keyboard.press("Escape")
-    assert page.is_hidden("#details") and page.evaluate("document.activeElement.matches('.chip.callout')")
+    assert page.is_hidden("#details")
+    assert page.evaluate("document.activeElement.matches('.chip.callout')")
 
 
 def test_without_scripts_the_page_still_has_every_visit(browser, week):
     page = opened(browser, week[1], java_script_enabled=False)
-    assert shown(page) == [len(week[0].visits)] * 3 and page.is_hidden("#filters")
+    assert shown(page) == [len(week[0].visits)] * 3
+    assert page.is_hidden("#filters")
     assert page.inner_text("header p").startswith("Tue 09 Mar 2027 to Tue 27 Apr 2027")
 
 
@@ -116,7 +124,8 @@ def test_the_page_holds_every_visit_and_stays_small(cmr, browser, source):
 def test_figures_for_papers(cmr, write, name, opening):
     cmr("solve", write(SITES), "--plot", name, "--figure", "map")
     cmr("fit", INSTANCES / "failures.csv", "--plot", f"fit-{name}")
-    assert Path(name).read_bytes().startswith(opening) and Path(f"fit-{name}").read_bytes().startswith(opening)
+    assert Path(name).read_bytes().startswith(opening)
+    assert Path(f"fit-{name}").read_bytes().startswith(opening)
 
 
 def test_names_stay_text_in_markdown_and_latex():

@@ -74,7 +74,9 @@ def test_the_server_and_the_map_agree_with_osrms_own_routes(cmr, write, url):
     write(sites(POINTS), "sites.csv")
     assert cmr("roads", "sites.csv", "--router", url, "--out", "served.csv").status == 0
     ran = cmr("roads", "sites.csv", "--map", public_data("maps/monaco.osm.pbf"), "--out", "mapped.csv")
-    assert ran.status == 0 and "Preparing" not in ran.err and np.array_equal(matrix("served.csv"), matrix("mapped.csv"))
+    assert ran.status == 0
+    assert "Preparing" not in ran.err
+    assert np.array_equal(matrix("served.csv"), matrix("mapped.csv"))
     for a, b in ((0, 24), (24, 0), (3, 17)):
         route = json.loads(asked(url, "route", [POINTS[a], POINTS[b]]))["routes"][0]
         assert matrix("served.csv")[a, b] == pytest.approx(route["duration"], abs=1)
@@ -91,9 +93,10 @@ def test_its_saved_answer_gives_the_same_times_in_any_order(cmr, write, url):
 def test_a_site_off_the_map_is_named(cmr, write, cache):
     write(sites([*POINTS[:3], [7.26, 43.70], [7.25, 43.69]]), "sites.csv")
     ran = cmr("roads", "sites.csv", "--map", public_data("maps/monaco.osm.pbf"), "--out", "travel.csv")
-    assert (
-        ran.status == 1 and "line 5: S3 is " in ran.err and "S4 is " in ran.err and np.isnan(matrix("travel.csv")[3, 4])
-    )
+    assert ran.status == 1
+    assert "line 5: S3 is " in ran.err
+    assert "S4 is " in ran.err
+    assert np.isnan(matrix("travel.csv")[3, 4])
 
 
 def test_a_damaged_map_is_refused_and_a_damaged_cache_is_made_again(cmr, write, tmp_path, monkeypatch):
@@ -101,7 +104,9 @@ def test_a_damaged_map_is_refused_and_a_damaged_cache_is_made_again(cmr, write, 
     write(sites(POINTS[:3]), "sites.csv")
     line, extract = ("roads", "sites.csv", "--out", "travel.csv", "--map"), public_data("maps/monaco.osm.pbf")
     assert "could not prepare" in cmr(*line, write(extract.read_bytes()[:5000], "cut.osm.pbf")).err
-    assert not list(tmp_path.glob("cache/maps/*")) and cmr(*line, extract).status == 0
+    assert not list(tmp_path.glob("cache/maps/*"))
+    assert cmr(*line, extract).status == 0
     next(tmp_path.glob("cache/maps/*/*.hsgr")).unlink()
     ran = cmr(*line, extract)
-    assert ran.status == 0 and "Preparing" in ran.err
+    assert ran.status == 0
+    assert "Preparing" in ran.err

@@ -92,7 +92,8 @@ def assert_true():
 
 
 def test_each_place_is_asked_for_once_and_solve_reads_the_table(cmr, world):
-    assert world.run().out.startswith("12 sites at 7 places.") and [len(ends[0]) for ends in world.asked] == [7]
+    assert world.run().out.startswith("12 sites at 7 places.")
+    assert [len(ends[0]) for ends in world.asked] == [7]
     assert_true()
     flags = ("--start-date", "2027-03-01", "--horizon", "4 weeks", "--travel", "travel.csv", "--method", "dynamic")
     first = cmr("solve", *FILES, *flags, "--json").json["visits"][0]
@@ -108,7 +109,8 @@ def test_blocks_shrink_to_the_servers_limit(world, limit):
 
 def test_passing_faults_are_tried_again(world):
     world.faults = [(503, "busy"), "slow", (200, '{"code": "Ok", "dura')]
-    assert world.run("--timeout", 0.2).status == 0 and len(world.asked) == 4
+    assert world.run("--timeout", 0.2).status == 0
+    assert len(world.asked) == 4
     assert_true()
 
 
@@ -122,30 +124,37 @@ def test_a_socket_that_is_closed_on_a_long_address_halves_the_block(world, monke
 def test_the_wait_that_a_server_asks_for_may_be_a_date(world, monkeypatch):
     monkeypatch.setattr(time, "sleep", (waits := []).append)
     world.faults = [(429, "", email.utils.formatdate(time.time() + 30, usegmt=True))]
-    assert world.run().status == 0 and max(waits) == pytest.approx(25, abs=5)
+    assert world.run().status == 0
+    assert max(waits) == pytest.approx(25, abs=5)
 
 
 def test_a_dead_server_is_named_without_its_key(cmr, world):
     with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as closed:
         url = f"http://127.0.0.1:{closed.server_port}/?key=SECRET"
     ran = cmr("roads", *FILES, "--router", url, "--out", "travel.csv")
-    assert ran.status == 2 and "did not answer (Connection refused)" in ran.err and "SECRET" not in ran.err
+    assert ran.status == 2
+    assert "did not answer (Connection refused)" in ran.err
+    assert "SECRET" not in ran.err
 
 
 def test_a_failed_run_writes_nothing_and_resumes(world):
     world.faults = [None, None, *[(500, "")] * 4]
     ran = world.run("--block", 4)
-    assert ran.status == 2 and "status 500" in ran.err and not Path("travel.csv").exists()
+    assert ran.status == 2
+    assert "status 500" in ran.err
+    assert not Path("travel.csv").exists()
     with Path("travel.csv.part").open("a") as file:
         file.write("[4, 0, [[1")
     world.asked.clear()
-    assert "57% of the times" in world.run("--block", 4).err and len(world.asked) == 2
+    assert "57% of the times" in world.run("--block", 4).err
+    assert len(world.asked) == 2
     assert_true()
 
 
 def test_a_run_that_gets_no_answer_spares_the_blocks_of_another(world, write):
     kept, world.faults = write("the blocks of another run", "travel.csv.part"), [(404, "")]
-    assert world.run().status == 2 and kept.read_text() == "the blocks of another run"
+    assert world.run().status == 2
+    assert kept.read_text() == "the blocks of another run"
 
 
 def test_a_host_with_an_empty_label_is_refused():
@@ -157,7 +166,8 @@ def test_blocks_are_not_used_again_once_a_site_has_moved(world, write):
     world.faults = [None, (404, "")]
     world.run("--block", 4)
     write(CREW.replace("6.9", "6.8"), "crew.csv")
-    assert "of the times" not in world.run("--block", 4).err and table()["T1"]["A0"] == "1200"
+    assert "of the times" not in world.run("--block", 4).err
+    assert table()["T1"]["A0"] == "1200"
 
 
 @pytest.mark.parametrize(
@@ -172,25 +182,31 @@ def test_blocks_are_not_used_again_once_a_site_has_moved(world, write):
 def test_a_lasting_fault_stops_at_once(world, fault, cause):
     world.faults = [fault]
     ran = world.run()
-    assert ran.status == 2 and cause in ran.err and len(world.asked) == 1 and not list(Path().glob("travel*"))
+    assert ran.status == 2
+    assert cause in ran.err
+    assert len(world.asked) == 1
+    assert not list(Path().glob("travel*"))
 
 
 def test_a_site_far_from_a_road_or_without_a_route_is_named_and_gets_no_times(cmr, world):
     world.snap = lambda point: [7.04, 50.0] if point[0] == 7.2 else point
     world.seconds = lambda a, b: None if b == 7.01 != a else true_seconds(a, b)
     ran = world.run()
-    assert (
-        ran.status == 1 and "tasks.csv, line 3: J2 is 11.4 km from" in ran.err and "line 5: A3 has no route" in ran.err
-    )
-    assert table()["J2"]["A8"] == table()["A2"]["A0"] == table()["A0"]["A2"] == "" and table()["A0"]["A4"] == "120"
+    assert ran.status == 1
+    assert "tasks.csv, line 3: J2 is 11.4 km from" in ran.err
+    assert "line 5: A3 has no route" in ran.err
+    assert table()["J2"]["A8"] == table()["A2"]["A0"] == table()["A0"]["A2"] == ""
+    assert table()["A0"]["A4"] == "120"
     assert "no travel time" in cmr("solve", *FILES, "--start-date", "2027-03-01", "--travel", "travel.csv").err
-    assert "J2" not in world.run("--off-road", "36 km/h").err and len(world.asked) == 1
+    assert "J2" not in world.run("--off-road", "36 km/h").err
+    assert len(world.asked) == 1
     assert int(table()["A8"]["J2"]) == pytest.approx(1144, abs=1)  # 11.44 km at 10 metres a second.
 
 
 def test_two_places_on_one_spot_of_road_are_not_no_time_apart(world):
     world.snap = lambda point: [7.005, 50.0] if point[0] in (7.0, 7.01) else point
-    assert world.run().status == 0 and (table()["A0"]["A1"], table()["A0"]["A2"]) == ("0", "172")  # 715 m at 15 km/h.
+    assert world.run().status == 0
+    assert (table()["A0"]["A1"], table()["A0"]["A2"]) == ("0", "172")
 
 
 @pytest.mark.parametrize(
@@ -202,7 +218,8 @@ def test_two_places_on_one_spot_of_road_are_not_no_time_apart(world):
     ],
 )
 def test_there_is_no_default_server(cmr, world, flags, cause):
-    assert cause in cmr("roads", *FILES, "--out", "travel.csv", *flags).err and not world.asked
+    assert cause in cmr("roads", *FILES, "--out", "travel.csv", *flags).err
+    assert not world.asked
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="this Python can have osrm-bindings")

@@ -58,7 +58,8 @@ def test_the_evaluator_finds_it_or_misses_it(starts, trip, rest, begins):
 )
 def test_a_shift_that_does_not_hold_the_window_needs_none(changes):
     result = evaluate(monday(trip=0.1, **changes), plan(11.2))
-    assert result.feasible and not result.breaks
+    assert result.feasible
+    assert not result.breaks
 
 
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
@@ -122,7 +123,8 @@ def test_it_is_refused_by_milp_and_without_shifts():
     ],
 )
 def test_its_notation(text, meaning):
-    assert str(parse_break(text)) == meaning and parse_break(meaning) == parse_break(text)
+    assert str(parse_break(text)) == meaning
+    assert parse_break(meaning) == parse_break(text)
 
 
 @pytest.mark.parametrize(
@@ -146,10 +148,8 @@ def test_a_column_beats_the_flag():
 def test_a_saved_plan_keeps_it_and_shows_it_once_a_shift(cmr, tmp_path):
     register = REGISTER / "register.csv"
     made = cmr("solve", register, *REGISTER_FLAGS, "--break", LUNCH, "--out", "plan.csv", "--json").json
-    assert (
-        made["settings"]["break"] == LUNCH
-        and cmr("check", register, "plan.csv", "--json").json["breaks"] == made["breaks"]
-    )
+    assert made["settings"]["break"] == LUNCH
+    assert cmr("check", register, "plan.csv", "--json").json["breaks"] == made["breaks"]
     rows = list(csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     shown = [row["break_start"][-8:] for row in rows if row["break_start"]]
     assert len(shown) == len({(row["technician"], row["shift"]) for row in rows})

@@ -61,7 +61,8 @@ def test_due_dates_follow_the_calendar():
 def test_the_evaluator_counts_each_missed_window_and_an_early_visit_does_not_count():
     instance = office([lift("A", every(7, "day", 3))])  # Due on Wednesdays, from Tuesday to Thursday.
     result = evaluate(instance, [Visit("1", "A", 24 * day + 9) for day in (3, 7, 11)])
-    assert result.feasible and [visit.late for visit in result.visits] == [False, False, True]
+    assert result.feasible
+    assert [visit.late for visit in result.visits] == [False, False, True]
     assert [(each.kind, each.due / 24, each.until // 24) for each in result.breaches] == [
         ("contract", 11, 11),
         ("contract", 18, 28),
@@ -97,8 +98,10 @@ def test_a_contract_renews_a_machine_which_gets_more_visits_where_they_pay(metho
     )
     result = solve(office([sturdy, frail, lift("plain", contract)], travel_cost=10), method, iterations=2000)
     assert_keeps_the_rules(result.instance, result)
-    assert not result.breaches and [row.visits for row in result.customers][::2] == [1, 1]
-    assert result.customers[1].visits > 3 and result.summary.cost == result.customers[0].cost + result.customers[1].cost
+    assert not result.breaches
+    assert [row.visits for row in result.customers][::2] == [1, 1]
+    assert result.customers[1].visits > 3
+    assert result.summary.cost == result.customers[0].cost + result.customers[1].cost
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,7 +139,8 @@ def test_a_window_past_the_horizon_is_served_only_if_that_is_cheap_or_it_is_abou
 
 def test_a_day_has_no_needless_waits_and_free_driving_is_still_kept_short():
     result = solve(office([lift(name, every(1, "month", 10, 3)) for name in "ABC"]))
-    assert result.method == "search" and result.summary.travel == 2
+    assert result.method == "search"
+    assert result.summary.travel == 2
     assert [visit.start % 24 for visit in result.visits] == pytest.approx([8.5, 10, 11.5], abs=0.01)
 
 
@@ -179,7 +183,8 @@ def test_the_search_keeps_every_window_of_a_firm_and_shortens_its_routes(firm):
 @pytest.mark.parametrize("method", ["dynamic", "search"])
 def test_loads_are_balanced_and_the_cost_is_told(firm, method):
     result = solve(replace(firm, balance=0.05), method, iterations=12_000)
-    assert not result.breaches and len(result.visits) == 130
+    assert not result.breaches
+    assert len(result.visits) == 130
     loads, trips = {}, travel_times(firm)
     for technician in firm.technicians:
         own = [visit for visit in result.visits if visit.technician == technician.id]
@@ -188,11 +193,11 @@ def test_loads_are_balanced_and_the_cost_is_told(firm, method):
         busy += trips[[firm.sites.index(name) for name in lasts], firm.sites.index(technician.depot)].sum()
         days = 19 - 5 * any(each.technician == technician.id for each in firm.absences)
         loads.setdefault(technician.skills, []).append(busy / (8.5 * days))
-    assert (
-        max(map(np.ptp, loads.values())) == pytest.approx(result.summary.imbalance) and result.summary.imbalance <= 0.05
-    )
+    assert max(map(np.ptp, loads.values())) == pytest.approx(result.summary.imbalance)
+    assert result.summary.imbalance <= 0.05
     assert solve(firm, method, iterations=6000).summary.imbalance is None
-    assert "without --balance" in result.notes[-1] and "balance_cost" in result.details
+    assert "without --balance" in result.notes[-1]
+    assert "balance_cost" in result.details
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -239,7 +244,9 @@ def test_loads_are_balanced_even_where_that_is_dear(jobs):
     crew = (Technician("near", "0"), Technician("far", "1"))
     instance = replace(office(machines), depots=("0", "1"), technicians=crew, coordinates=places, matrix=None)
     result = solve(replace(instance, travel_cost=50, balance=0.1), iterations=6000, jobs=jobs)
-    assert result.summary.imbalance <= 0.1 and not result.breaches and result.details["balance_cost"] > 300
+    assert result.summary.imbalance <= 0.1
+    assert not result.breaches
+    assert result.details["balance_cost"] > 300
 
 
 def test_tasks_pass_through_a_method_of_ones_own_and_count_in_sizing_the_crew():

@@ -34,7 +34,8 @@ def test_a_crew_that_is_absent_throughout_gets_an_empty_plan_that_says_why(cmr, 
     enter("absent")
     flags = "--technicians 1 --start-date 2027-03-02 --time-unit hour --horizon 24 --absences away.csv --out a.html"
     ran = cmr("solve", "sites.csv", *flags.split(), *budget(method), "--json")
-    assert ran.json["visits"] == [] and "Nobody is on duty" in ran.err
+    assert ran.json["visits"] == []
+    assert "Nobody is on duty" in ran.err
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -43,7 +44,8 @@ def test_a_technician_in_mid_shift_may_go_home_by_way_of_another_site(cmr, metho
     flags = "--travel travel.csv --appointments app.csv --technicians 1 --shift 8/24 --horizon 48 --time-unit hour"
     cmr("solve", "sites.csv", *flags.split(), "--start-date", "2027-03-01", "--out", "plan.json")
     new = cmr("replan", "sites.csv", "plan.json", "--now", 1.5, *budget(method), "--out", "new.csv", "--json").json
-    assert [(visit["customer"], visit["start"]) for visit in new["visits"]] == [("B", 4)] and new["changes"] == []
+    assert [(visit["customer"], visit["start"]) for visit in new["visits"]] == [("B", 4)]
+    assert new["changes"] == []
     (row,) = csv.DictReader(Path("new.csv").read_text().splitlines())
     assert (row["leave_depot"], row["return_time"]) == ("", "2027-03-01 06:00:00")
 
@@ -54,7 +56,8 @@ def test_no_visit_is_only_a_way_through(cmr, method):
     flags = ["--crew", "crew.csv", "--travel", "travel.csv", "--start-date", "2027-03-05 10:00", "--time-unit", "hour"]
     plan = cmr("solve", "sites.csv", *flags, "--horizon", 672, "--travel-cost", 40, *budget(method), "--json").json
     # A7 must be serviced twice in each of 21 shifts, and A0 is best serviced about once a shift.
-    assert math.isfinite(plan["summary"]["cost"]) and plan["summary"]["visits"] <= 3 * 21 + 10
+    assert math.isfinite(plan["summary"]["cost"])
+    assert plan["summary"]["visits"] <= 3 * 21 + 10
     assert min(visit["age"] for visit in plan["visits"]) > 1
 
 
@@ -63,7 +66,8 @@ def test_technicians_who_are_added_at_several_depots_keep_their_names_in_a_saved
     flags = ["--method", "dynamic", "--technicians", 9, "--travel-prices", 0, "--penalties", 0, "--out", "."]
     (saved,) = cmr("tradeoff", file, *flags, "--json").json["plans"]
     stored, checked = json.loads(Path(saved["file"]).read_text()), cmr("check", file, saved["file"], "--json").json
-    assert checked["feasible"] and checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"])
+    assert checked["feasible"]
+    assert checked["summary"]["objective"] == pytest.approx(stored["summary"]["objective"])
     grown = with_crew_size(read(file), 9)
     assert grown.technicians == read(file, technicians=9).technicians
 
@@ -80,7 +84,8 @@ def test_appointments_are_kept_where_no_service_pays_or_takes_time(write, method
     promised = write("\n".join(["technician,customer,start", *rows]), "promised.csv")
     instance = read(write(ONE + rest, "sites.csv"), technicians=2, horizon=300, appointments=promised)
     plan = solve(instance, method, **({"iterations": 300} if method in ("search", "robust") else {}))
-    assert plan.feasible and sum(each.start == 10 for each in plan.visits) == len(rows)
+    assert plan.feasible
+    assert sum(each.start == 10 for each in plan.visits) == len(rows)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -95,7 +100,9 @@ def test_a_task_on_a_short_cut_is_done_once(write, method):
         **{"horizon": "6 weeks", "travel_cost": 40},
     )
     plan = solve(instance, method, **({} if method == "dynamic" else {"iterations": 1000}))
-    assert plan.feasible and not plan.breaches and sum(each.task == "j" for each in plan.visits) == 1
+    assert plan.feasible
+    assert not plan.breaches
+    assert sum(each.task == "j" for each in plan.visits) == 1
 
 
 def test_visits_at_one_instant_keep_their_order_in_the_route():

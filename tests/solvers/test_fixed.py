@@ -23,7 +23,8 @@ from tests.strategies import firms
 def test_the_interval_is_kept_whatever_the_law(life):
     instance = evenly_apart([machine(law=Law("weibull", (3, life)))], 1, horizon=400)
     ages = [visit.age for visit in solve(instance, "fixed", interval=50).visits]
-    assert len(ages) >= 5 and ages == pytest.approx([50] * len(ages), rel=0.1)
+    assert len(ages) >= 5
+    assert ages == pytest.approx([50] * len(ages), rel=0.1)
 
 
 @pytest.mark.parametrize("price", [10.0, 1000.0])
@@ -37,13 +38,16 @@ def test_the_interval_may_be_a_word():
     plans = [
         solve(replace(office([pump("A")]), time_unit="hour"), "fixed", interval=each) for each in ("weekly", "7 days")
     ]
-    assert plans[0].details["interval"] == 168 and plans[0].visits == plans[1].visits
+    assert plans[0].details["interval"] == 168
+    assert plans[0].visits == plans[1].visits
 
 
 def test_a_contract_and_a_limit_beat_the_interval():
     worn = pump("contract", law=Law("weibull", (3, 60)), contract=every(14, "day", 3, 0))
     plan = solve(office([worn, pump("limit", max_interval=100)]), "fixed", interval=300)
-    assert days_of(plan, "contract") == [3, 17] and not plan.breaches and len(days_of(plan, "limit")) >= 7
+    assert days_of(plan, "contract") == [3, 17]
+    assert not plan.breaches
+    assert len(days_of(plan, "limit")) >= 7
 
 
 def test_the_nearer_technician_goes_even_if_driving_is_free():
@@ -57,7 +61,8 @@ def test_the_nearer_technician_goes_even_if_driving_is_free():
 @pytest.mark.parametrize("instance", [read(CASE_STUDY), usual(30)])
 def test_at_the_best_intervals_it_is_within_a_percent_of_the_bound(instance):
     plan = solve(instance, "fixed")
-    assert plan.summary.gap < 0.01 and "Without --interval" in plan.notes[0]
+    assert plan.summary.gap < 0.01
+    assert "Without --interval" in plan.notes[0]
 
 
 @pytest.mark.slow
@@ -98,6 +103,8 @@ def test_a_yearly_visit_is_made_in_the_month_when_it_falls_due(goes_on, due):
 def test_a_visit_that_only_just_fits_a_shift_is_made_and_one_that_cannot_is_named():
     worn = pump("A", law=Law("weibull", (3, 220)), preventive_time=1, corrective_time=10)
     plan = solve(office([worn], time_unit="hour"), "fixed", interval="9 days")
-    assert len(plan.visits) >= 2 and not any("No room" in note for note in plan.notes)
+    assert len(plan.visits) >= 2
+    assert not any("No room" in note for note in plan.notes)
     hopeless = solve(office([replace(worn, age=900)], time_unit="hour"), "fixed", interval="9 days")
-    assert not hopeless.visits and any("No room was found for A" in note for note in hopeless.notes)
+    assert not hopeless.visits
+    assert any("No room was found for A" in note for note in hopeless.notes)

@@ -89,12 +89,14 @@ def test_the_tangents_lie_just_under_the_curve():
 def test_the_case_study_matches_the_published_comparison_total():
     result = solve(read(CASE_STUDY), "milp")
     assert result.summary.cost == pytest.approx(33.809, rel=1e-3)
-    assert result.details["status"] == "optimal" and result.details["mip_gap"] <= 1e-4
+    assert result.details["status"] == "optimal"
+    assert result.details["mip_gap"] <= 1e-4
 
 
 def test_infeasible_windows_are_widened_with_a_note():
     result = solve(evenly_apart([machine("a", delta_cost=0.01), machine("b", delta_cost=0.01)], 10, horizon=70), "milp")
-    assert result.summary.visits == 2 and result.details["doublings"] > 0
+    assert result.summary.visits == 2
+    assert result.details["doublings"] > 0
     assert "DELTA_COST" in result.notes[0]
 
 
@@ -104,7 +106,9 @@ def test_without_any_solution_it_says_so_and_gives_the_dynamic_plan():
     assert (result.details["status"], result.details["fallback"]) == ("infeasible", "dynamic")
     dynamic = solve(instance)
     assert result.summary.objective == dynamic.summary.objective
-    assert dynamic.notes and result.notes[1:] == dynamic.notes and result.details["abandoned"]
+    assert dynamic.notes
+    assert result.notes[1:] == dynamic.notes
+    assert result.details["abandoned"]
 
 
 def test_a_run_stopped_by_its_time_limit_is_not_shown_as_optimal():

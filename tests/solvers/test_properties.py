@@ -125,7 +125,8 @@ def test_every_solomon_and_homberger_file_solves():
     assert len(paths) == 62
     for path in paths:
         result = solve(read(path))
-        assert result.feasible and result.summary.visits >= len(result.customers) >= 100
+        assert result.feasible
+        assert result.summary.visits >= len(result.customers) >= 100
 
 
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
@@ -137,7 +138,9 @@ def test_rounding_does_not_grow_where_service_time_rises_faster_than_age(cmr, wr
     )
     solved = cmr("solve", file, "--out", f"plan.{suffix}", "--json").json["summary"]
     checked = cmr("check", file, f"plan.{suffix}", "--json").json
-    assert checked["feasible"] and checked["summary"]["objective"] == solved["objective"] and solved["visits"] > 100
+    assert checked["feasible"]
+    assert checked["summary"]["objective"] == solved["objective"]
+    assert solved["visits"] > 100
 
 
 @pytest.mark.parametrize("method", METHODS)

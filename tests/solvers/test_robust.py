@@ -123,7 +123,8 @@ def test_a_price_on_overtime_lessens_it():
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_iterations_and_a_seed_repeat_exactly(jobs):
     first, again, other = (solve(usual(3), "robust", iterations=3000, jobs=jobs, seed=seed) for seed in (1, 1, 2))
-    assert stops(first) == stops(again) != stops(other) and first.summary.real == again.summary.real
+    assert stops(first) == stops(again) != stops(other)
+    assert first.summary.real == again.summary.real
     assert first.details == {"status": "completed", "iterations": 3000 * jobs}
 
 
@@ -140,12 +141,15 @@ def test_a_good_plan_that_is_given_is_not_lost():
 def test_solve_says_what_a_plan_really_costs_and_simulate_agrees(cmr):
     flags = ["--technicians", 3, "--overtime-cost", 5]
     plain = cmr("solve", CASE_STUDY, *flags)
-    assert "with random repairs" in plain.out and "--method robust" in plain.err
+    assert "with random repairs" in plain.out
+    assert "--method robust" in plain.err
     robust = cmr("solve", CASE_STUDY, *flags, "--method", "robust", "--iterations", 2000, "--out", "p.json")
-    assert "Overtime" in robust.out and "--method robust" not in robust.err
+    assert "Overtime" in robust.out
+    assert "--method robust" not in robust.err
     summary = json.loads(Path("p.json").read_text())["summary"]
     low, high = cmr("simulate", CASE_STUDY, "p.json", "--seed", 1, "--json").json["summary"]["intervals"]["objective"]
-    assert summary["real_interval"][0] < high and low < summary["real_interval"][1]
+    assert summary["real_interval"][0] < high
+    assert low < summary["real_interval"][1]
 
 
 def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
@@ -163,9 +167,11 @@ def test_a_study_gains_the_real_objective_when_it_is_asked_for(cmr):
         "s",
     ]
     assert cmr(*study, "--jobs", 1).status == 0
-    assert "real %" in cmr(*study, "--jobs", 1, "--simulate", "--full").out and Path("s/real.png").exists()
+    assert "real %" in cmr(*study, "--jobs", 1, "--simulate", "--full").out
+    assert Path("s/real.png").exists()
     records = [json.loads(line) for line in Path("s/runs.jsonl").read_text().splitlines()]
-    assert len(records) == 8 and all(record["real"] >= record["bound"] for record in records)
+    assert len(records) == 8
+    assert all(record["real"] >= record["bound"] for record in records)
 
 
 def test_tradeoff_and_auto_take_it(cmr):

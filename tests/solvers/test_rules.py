@@ -85,7 +85,8 @@ def test_a_breach_that_cannot_be_avoided_is_as_short_as_possible(method):
         iterations=3000,
     )
     overdue, closed = result.breaches
-    assert result.feasible and (overdue.customer, overdue.cause, overdue.until) == (
+    assert result.feasible
+    assert (overdue.customer, overdue.cause, overdue.until) == (
         "old",
         "overdue",
         pytest.approx(8.5, abs=0.01),

@@ -95,7 +95,8 @@ def test_is_at_least_as_good_as_simple_annealing_by_an_independent_score(name):
     result = solve(instance, "search", iterations=15_000)
     best = json.loads((CASES / "search" / f"{name}.annealed.json").read_text())["summary"]["objective"]
     assert reference.play(instance, stops(result)) == pytest.approx(result.summary.objective, rel=1e-7)
-    assert result.summary.objective <= best * 1.0002 and result.summary.gap <= REACHED[name]
+    assert result.summary.objective <= best * 1.0002
+    assert result.summary.gap <= REACHED[name]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,8 @@ def test_iterations_with_a_seed_repeat_exactly(jobs):
 
 def test_more_jobs_are_never_worse():
     one, two = (solve(tight(15), "search", iterations=500, jobs=jobs) for jobs in (1, 2))
-    assert two.summary.objective <= one.summary.objective and two.details["iterations"] == 1000
+    assert two.summary.objective <= one.summary.objective
+    assert two.details["iterations"] == 1000
 
 
 def test_a_price_on_travel_buys_less_of_it():
@@ -155,7 +157,8 @@ def test_it_improves_a_given_plan_and_mends_a_broken_one():
     good = solve(tight(12), "search", iterations=3000)
     assert solve(tight(12), "search", iterations=0, start=good.visits).summary.objective <= good.summary.objective
     mended = solve(tight(12), "search", iterations=0, start=[*good.visits, Visit("1", "1", 199.0)])
-    assert mended.feasible and "violation" in mended.notes[0]
+    assert mended.feasible
+    assert "violation" in mended.notes[0]
 
 
 def test_a_stop_returns_the_best_plan_so_far():
@@ -166,7 +169,8 @@ def test_a_stop_returns_the_best_plan_so_far():
         "interrupted",
         800,
     )  # the first plan, then 4 batches
-    assert result.summary.objective <= seen[-1] + 1e-9 and seen == sorted(seen, reverse=True)
+    assert result.summary.objective <= seen[-1] + 1e-9
+    assert seen == sorted(seen, reverse=True)
 
 
 def test_a_time_limit_ends_it():
@@ -198,7 +202,8 @@ def test_a_long_congested_horizon_is_grown_afresh():
 def test_a_buffer_is_not_priced_as_driving():
     instance = evenly_apart([machine(corrective_time=30)], 5, travel_cost=20)
     free, buffered = (solve(instance, "search", iterations=2000, buffer=buffer).summary for buffer in (0, 2))
-    assert buffered.visits == free.visits and buffered.objective <= solve(instance, buffer=2).summary.objective
+    assert buffered.visits == free.visits
+    assert buffered.objective <= solve(instance, buffer=2).summary.objective
 
 
 @pytest.mark.parametrize(("away", "age"), [(10_000, 0), (0, 100_000)], ids=["out of reach", "very old"])

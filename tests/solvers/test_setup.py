@@ -35,17 +35,20 @@ PLAN = [Visit("1", "A", 5), Visit("1", "B", 12), Visit("1", "C", 22), Visit("1",
 
 def test_it_is_spent_on_arriving_from_elsewhere_and_priced_as_travel():
     free, priced = (evaluate(lifts(travel_cost=price), PLAN) for price in (0, 7))
-    assert priced.feasible and [visit.setup for visit in priced.visits] == [3, 0, 3, 3]
+    assert priced.feasible
+    assert [visit.setup for visit in priced.visits] == [3, 0, 3, 3]
     assert (priced.summary.travel, priced.summary.setup) == (10, 9)
     assert priced.summary.objective - free.summary.objective == pytest.approx(7 * 19 / 100)
     played = run_simulation(lifts(travel_cost=7), PLAN, 50, 0).overall
-    assert played["objective"].value == pytest.approx(priced.summary.objective) and played["delay"].value == 0
+    assert played["objective"].value == pytest.approx(priced.summary.objective)
+    assert played["delay"].value == 0
 
 
 def test_a_start_that_leaves_no_time_for_it_is_a_violation_and_a_delay():
     hurried = [*PLAN[:2], Visit("1", "C", 21)]
     (violation,) = evaluate(lifts(), hurried).violations
-    assert violation.kind == "travel" and "cannot be there and set up before 22" in violation.message
+    assert violation.kind == "travel"
+    assert "cannot be there and set up before 22" in violation.message
     assert run_simulation(lifts(), hurried, 10, 0).customers[2]["delay"].value == pytest.approx(1)
 
 
@@ -58,7 +61,8 @@ def test_milp_refuses_it():
 def test_a_building_shares_its_place_and_a_cell_beats_the_flag(write, header):
     instance = read(write(REGISTER.format(header), "sites.csv"), setup="15 min", **FLAGS)
     assert [(each.building, each.setup * 60) for each in instance.machines] == [("mill", 15), ("mill", 15), ("", 5)]
-    assert (instance.coordinates[2] == instance.coordinates[1]).all() and instance.text_columns == (header,)
+    assert (instance.coordinates[2] == instance.coordinates[1]).all()
+    assert instance.text_columns == (header,)
     assert not any("not used" in note for note in instance.notes)
 
 

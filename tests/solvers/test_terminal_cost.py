@@ -43,7 +43,8 @@ def test_a_visit_is_late_only_past_the_window_that_allows_for_its_driving():
 
 def test_without_driving_or_limits_the_ending_changes_nothing():
     going_on, stopping = (solve(replace(usual(8), goes_on=each), "search", iterations=500) for each in (True, False))
-    assert stops(going_on) == stops(stopping) and going_on.summary.carried == 0
+    assert stops(going_on) == stops(stopping)
+    assert going_on.summary.carried == 0
 
 
 @pytest.mark.parametrize("method", ["search", "robust"])
@@ -55,7 +56,8 @@ def test_a_plan_does_not_run_dry(tmp_path, method):
         starts = np.array([visit.start for visit in solve(instance, method, iterations=8000).visits])
         return np.mean(starts > instance.horizon * 2 / 3)
 
-    assert last_third(ending="stop") < 0.1 and last_third() > 0.2
+    assert last_third(ending="stop") < 0.1
+    assert last_third() > 0.2
 
 
 def test_a_saved_plan_keeps_its_ending(cmr, tmp_path):

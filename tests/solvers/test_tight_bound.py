@@ -44,7 +44,9 @@ def test_a_detour_may_be_the_quickest_way():
     instance = replace(office(machines, horizon=20, shift=None), matrix=matrix)
     plan = with_tight_bound(cmr_cli.evaluate(instance, [Visit("1", "2", 1), Visit("1", "1", 2)]))
     alone = tight_bound(Problem.of(replace(instance, matrix=np.where(matrix == 1, 50, matrix))))
-    assert plan.feasible and plan.summary.tight_bound < alone and plan.summary.tight_bound <= plan.summary.objective
+    assert plan.feasible
+    assert plan.summary.tight_bound < alone
+    assert plan.summary.tight_bound <= plan.summary.objective
 
 
 @settings(max_examples=60)
@@ -59,7 +61,8 @@ def test_it_closes_half_of_the_gap_on_the_instances_with_shifts():
     rows = cmr_cli.library("shifts")
     bounds = [tight_bound(Problem.of(cmr_cli.read(row["file"]))) for row in rows]
     closed = [(tight - row["bound"]) / (row["planned"] - row["bound"]) for tight, row in zip(bounds, rows, strict=True)]
-    assert np.mean(closed) > 0.5 and max(closed) < 1
+    assert np.mean(closed) > 0.5
+    assert max(closed) < 1
 
 
 def test_the_flag_adds_it_to_a_solve_a_check_and_a_study(cmr):

@@ -71,7 +71,8 @@ KINDS = ["round the clock", "shifts", "one-way streets and skills", "rules", "ru
 
 
 def test_it_is_used_only_where_visits_are_short():
-    assert block_length(Problem.of(city("shifts"))) == 1 and block_length(Problem.of(usual(200))) == 0
+    assert block_length(Problem.of(city("shifts"))) == 1
+    assert block_length(Problem.of(usual(200))) == 0
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
@@ -85,7 +86,8 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     schedule = search.schedule()
     played = score(problem, schedule)
     assert not played.penalty or kind == "rules round the clock"  # There, a visit may slide out of its block.
-    assert not find_violations(problem, played) and len(schedule) == len(search._visits())
+    assert not find_violations(problem, played)
+    assert len(schedule) == len(search._visits())
     assert search.cost == pytest.approx((played.full_objective - problem.bound) * problem.horizon, rel=0.04)
     job = search._job(
         0,
@@ -133,5 +135,8 @@ def test_a_limit_that_never_binds_costs_next_to_nothing():
 def test_a_replan_uses_it_and_pays_for_each_change():
     old = solve(city("rules"), "dynamic")
     cheap, dear = (replan(old, 7, change_cost=price, improve=True, iterations=1500) for price in (0.01, 20))
-    assert block_length(Problem.of(dear.instance)) and cheap.feasible and dear.feasible
-    assert len(dear.changes) < 0.2 * len(cheap.changes) and cheap.summary.objective < dear.summary.objective
+    assert block_length(Problem.of(dear.instance))
+    assert cheap.feasible
+    assert dear.feasible
+    assert len(dear.changes) < 0.2 * len(cheap.changes)
+    assert cheap.summary.objective < dear.summary.objective

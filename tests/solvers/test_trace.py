@@ -73,7 +73,9 @@ def test_the_same_holds_in_a_large_fleet(tmp_path):
 def test_names_stay_text_in_markdown(tmp_path):
     cmr_cli.solve(evenly_apart([machine("<b>|_x_*")], 2), trace=tmp_path / "trace.md")
     text = (tmp_path / "trace.md").read_text("utf-8")
-    assert r"customer \<b\>\|\_x\_\* is due" in text and "<b>" not in text and "### MR: the routes" in text
+    assert r"customer \<b\>\|\_x\_\* is due" in text
+    assert "<b>" not in text
+    assert "### MR: the routes" in text
 
 
 @pytest.mark.parametrize(
@@ -86,4 +88,5 @@ def test_names_stay_text_in_markdown(tmp_path):
     ],
 )
 def test_what_cannot_be_traced_is_refused(cmr, tmp_path, arguments, cause):
-    assert cause in cmr("solve", *arguments).err and not list(tmp_path.iterdir())
+    assert cause in cmr("solve", *arguments).err
+    assert not list(tmp_path.iterdir())

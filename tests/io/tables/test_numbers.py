@@ -59,7 +59,9 @@ def test_a_word_for_nothing_is_a_blank(write, blank):
         return read(sites, technicians=1, horizon=500, start_date="2027-03-01", tasks=tasks)
 
     worded, empty = instance(blank), instance("")
-    assert worded.machines == empty.machines and worded.tasks == empty.tasks and worded.machines[0].age == 24
+    assert worded.machines == empty.machines
+    assert worded.tasks == empty.tasks
+    assert worded.machines[0].age == 24
     idle = write(f"{TOP},Max interval\ndepot,52,5,,,,\nA,52.1,5,{MONTHLY},\nB,52.2,5,,,45,{blank}", "idle.csv")
     assert any("only tasks or --interval bring visits: B" in note for note in dated(idle).notes)
 

@@ -48,7 +48,8 @@ def test_hidden_rows_are_read_and_a_hidden_sheet_is_named(write):
         book["Sites"].row_dimensions[2].hidden, book["Old"].sheet_state = True, "hidden"
 
     instance = read(write(edited(hide, Old=ROWS)))
-    assert len(instance.machines) == 2 and "and not 'Old' (hidden)" in instance.notes[0]
+    assert len(instance.machines) == 2
+    assert "and not 'Old' (hidden)" in instance.notes[0]
 
 
 def test_an_escaped_line_break_is_a_space(write):
@@ -99,4 +100,5 @@ def test_cells_and_rows_that_have_only_a_format_are_passed_over():
             book["Sites"][cell].number_format = "0.00"
 
     (plain,), (formatted,) = (read_workbook(data, "") for data in (setting("A9", "last"), edited(change)))
-    assert formatted.rows == plain.rows and plain.rows[-1].line == 9
+    assert formatted.rows == plain.rows
+    assert plain.rows[-1].line == 9
