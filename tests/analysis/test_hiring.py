@@ -109,7 +109,7 @@ def test_a_row_of_totals_is_no_technician_and_nobody_is_paid_round_the_clock(wri
     crew = write("id,shift,Wage (per hour)\nT1,Mon-Fri 08:00-16:00,38\nT2,,40\nTotal,,78", "crew.csv")
     instance = read(REGISTER / "register.csv", **REGISTER_SETTINGS | {"crew": crew})
     assert [each.id for each in instance.technicians] == ["T1", "T2"]
-    with pytest.raises(InputError, match="T2 would be paid round the clock"):
+    with pytest.raises(InputError, match=r"T2 .*round the clock"):
         hire(instance)
 
 

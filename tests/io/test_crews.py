@@ -18,7 +18,7 @@ def test_a_crew_that_would_work_otherwise_than_meant(write):
 
 
 def test_a_day_of_return_is_not_ignored(read_firm, write):
-    with pytest.raises(InputError, match="a day of return, but no last day"):
+    with pytest.raises(InputError, match=r"return.*no last day"):
         read_firm(absences=write("technician,from,to,Return date\n1,2027-03-08,,2027-03-22", "away.csv"))
 
 

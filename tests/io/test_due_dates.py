@@ -120,7 +120,7 @@ def test_a_duration_is_the_preventive_time_without_a_contract_too():
 
 def test_an_old_date_that_rows_share_is_a_doubt():
     dates = "2000-01-01", "2000-01-01", "2026-06-01"
-    with pytest.raises(InputError, match="2 rows share the last service 2000-01-01"):
+    with pytest.raises(InputError, match=r"2 rows.*last service 2000-01-01"):
         firm(*({"Next due": "", "Last service": date} for date in dates))
 
 

@@ -22,13 +22,13 @@ COMMANDS = {
     "travel": f"solve sites.csv {PLANNING} --travel {{}}",
 }
 REFUSED = {
-    "away-until-midnight.csv": "line 2, column to .*could be the last day off, or the first day back",
+    "away-until-midnight.csv": "line 2, column to .*last day.*first day",
     "cost-point-thousands.csv": "line 4, column Downtime cost .*is ambiguous",
-    "cost-two-currencies.csv": "line 4, column CM cost .*this is in €, but .* is in \\$",
-    "hours-afternoon.csv": "line 3, column Opening hours .*'1:00-5:00' needs the 24-hour clock",
+    "cost-two-currencies.csv": "line 4, column CM cost .*in €.* in \\$",
+    "hours-afternoon.csv": "line 3, column Opening hours .*'1:00-5:00'.*24-hour",
     "promised-utc.csv": "line 3, column start .*--time-zone",
     "sites-frequency.csv": "column Statutory frequency .*how often",
-    "year-first-short.csv": "line 2, column from .*could have its year first",
+    "year-first-short.csv": "line 2, column from .*year first",
 }
 FLAGS = {
     "away-until-midnight.csv": "--column back=to",

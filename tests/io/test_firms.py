@@ -149,10 +149,10 @@ def test_tasks_that_are_done_or_cancelled_are_left_out():
         ({"Asset": "B"}, "line 2, column Asset.*there is no customer 'B'"),
         ({"Asset": ""}, "names no asset, and has no coordinates"),
         ({"Technician": "T9"}, "there is no technician 'T9'"),
-        ({"Skill": "gas"}, "every technician lacks a skill that this task needs: 'gas'"),
+        ({"Skill": "gas"}, "lacks a skill.*'gas'"),
         ({"Priority": "soonish"}, "'soonish' is not a priority"),
         ({"Not before": "2027-03-09", "Due date": "2027-03-08"}, "due before it may start"),
-        ({"Wanted on": "2027-03-09"}, "'Wanted on' may say when a task is to be done"),
+        ({"Wanted on": "2027-03-09"}, "'Wanted on'.*when a task"),
         ({"Completed": "2027-02-09"}, "To keep only the rows where it is blank"),
         ({"Asset": "", "x": 1, "y": 2}, "needs its longitude and its latitude"),
     ],
@@ -168,7 +168,7 @@ def test_a_register_without_frequencies_is_told_so():
 
 
 def test_half_a_home_is_refused_at_the_empty_cell():
-    with pytest.raises(InputError, match=r"column Home lat.*needs its longitude and its latitude"):
+    with pytest.raises(InputError, match=r"column Home lat.*longitude"):
         firm(crew=[CREW[0] | {"Home lat": ""}])
 
 

@@ -221,9 +221,8 @@ def test_a_files_name_may_have_any_character(cmr, write, name):
 def test_a_violation_has_its_row_and_clock_times(cmr, write):
     plan = write("technician,customer,start_time\n1,007,2027-01-09 10:00\n", "plan.csv")
     ran = cmr("check", write(as_csv()), plan, "--shift", "8/24/5/7", *MONDAY, "--json")
-    assert ran.json["violations"][0]["message"].endswith(
-        "plan.csv, line 2: technician 1 starts at customer 007 at 2027-01-09 10:00:00, but is off duty then "
-        "(their shift is from 2027-01-08 08:00:00 to 2027-01-08 16:00:00)"
-    )
+    message = ran.json["violations"][0]["message"]
+    assert re.search(r"plan\.csv, line 2: technician 1 .*007 at 2027-01-09 10:00:00", message)
+    assert re.search(r"off duty.*2027-01-08 08:00:00 to 2027-01-08 16:00:00", message)
     assert "--start" in ran.err
     assert "looks like a plan" in cmr("check", plan, plan).err

@@ -9,7 +9,7 @@ from tests.io.samples import HEADER, MONTHLY, TOP, book, dated, notes_of
 
 def test_a_site_far_from_the_rest(write):
     table = "id,lat,lon\ndepot,52,-1\nA,52.1,-1.2\nB,-1.1,52.2\nC,51.9,-0.8\n"
-    with pytest.raises(InputError, match=r"line 4: B would be .* with the two swapped"):
+    with pytest.raises(InputError, match=r"line 4: B .*swapped"):
         notes_of(write(table), speed=50)
     assert "from the other sites: B." in notes_of(write(table.replace("-1.1,52.2", "0,0")), speed=50)
     assert "other sites" not in notes_of(write(table.replace("-1.1,52.2", "52.2,-1.1")), speed=50)

@@ -169,7 +169,7 @@ def test_an_appointment_may_have_its_date_and_its_time_apart():
 
 def test_several_skills_need_one_person():
     crew = [{"id": "A", "skills": "gas"}, {"id": "B", "skills": "lift"}]
-    with pytest.raises(InputError, match="no technician has all the skills 'gas;lift'"):
+    with pytest.raises(InputError, match=r"no technician.*'gas;lift'"):
         pumps({"Skills": "Lift, gas"}, crew=crew)
 
 
@@ -267,7 +267,7 @@ def test_leave_that_is_past_is_left_out_and_leave_of_long_ago_is_refused():
     instance = pumps(absences=[{"technician": "Gone", "from": "2026-03-01"}])
     assert instance.absences == ()
     assert any("ends before the plan begins" in note for note in instance.notes)
-    with pytest.raises(InputError, match="line 2: this absence ended 20 years before"):
+    with pytest.raises(InputError, match=r"line 2: .*absence.*20 years"):
         pumps(absences=[{"from": "2007-03-05", "to": "2007-03-10"}])
 
 

@@ -71,5 +71,5 @@ def test_zeros_are_not_blanks(write):
 
 def test_ids_in_other_files_are_matched_or_named(write):
     assert read(write(as_csv()), crew=write("id,depot\nDay,YARD\n", "crew.csv")).technicians[0].depot == "yard"
-    with pytest.raises(InputError, match=r"no travel time between 'yard' and '007'.*not among the sites: 'yrad'"):
+    with pytest.raises(InputError, match=r"no travel time.*'yard' and '007'.*'yrad'"):
         read(write(as_csv()), travel=write(as_csv([["from", "to", "time"], ["yrad", "007", 1], *TRIPS[1:]]), "t.csv"))

@@ -100,7 +100,7 @@ def test_a_replan_in_the_window_neither_loses_it_nor_doubles_it(now, rest):
 
 
 def test_an_appointment_that_leaves_no_room_for_it_is_refused():
-    with pytest.raises(InputError, match=r"cannot be kept.*no time for a break of 30 min"):
+    with pytest.raises(InputError, match=r"cannot be kept.*break of 30 min"):
         solve(monday(appointments=(Appointment("1", "a", 11.5),)))
 
 

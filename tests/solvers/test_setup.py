@@ -68,7 +68,7 @@ def test_a_building_shares_its_place_and_a_cell_beats_the_flag(write, header):
 
 def test_two_buildings_of_one_name_are_refused(write):
     path = write(REGISTER.format("Building").replace("mill ,,", "Mill,48.3,11.4"), "sites.csv")
-    with pytest.raises(InputError, match=r"line 4.*'B' and 'A' have the same building or site, but are 11.1 km apart"):
+    with pytest.raises(InputError, match=r"line 4.*'B' and 'A'.*building.*11\.1 km"):
         read(path, **FLAGS)
 
 

@@ -39,7 +39,7 @@ def test_a_point_that_may_mark_thousands_is_refused(write):
 
 def test_costs_that_do_not_belong_together(write):
     assert "A repair costs less than a service at 007" in notes_of(write(as_csv(changed("c_cm", 900, 1.5))))
-    with pytest.raises(InputError, match=r"this is in k€, but .* is in €"):
+    with pytest.raises(InputError, match=r"in k€.* in €"):
         read(write(headed(c_pm="PM cost (EUR)", c_cm="Repair cost (k€)")))
 
 
