@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmr_cli.analysis.own_plans import playable
+from cmr_cli.analysis.own_plans import schedule_to_simulate
 from cmr_cli.evaluation.breaches import Miss, find_misses, overruns
-from cmr_cli.evaluation.cost import PLAYED_MACHINE, Score, add_terminal_costs, score
+from cmr_cli.evaluation.cost import SCORED_MACHINE, Score, add_terminal_costs, score
 from cmr_cli.evaluation.evaluator import evaluate_schedule
 from cmr_cli.evaluation.result import Result
-from cmr_cli.evaluation.simulation import Estimate, play_runs
+from cmr_cli.evaluation.simulation import Estimate, simulate_runs
 from cmr_cli.evaluation.timetable_simulation import CALLS, COST_WITHIN, DOWN_WITHIN, EXCESS, FAILURES, UNFOUND
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.terminal_cost import visit_costs
@@ -39,7 +39,7 @@ def period_cost_adjustment(problem: Problem, planned: Score) -> float:
 def _initial_state_cost(problem: Problem, planned: Score) -> float:
     """The terminal cost of the machines' initial state, plus the open call-outs' downtime cost so far."""
     machines, now = problem.machines, float(problem.now)
-    untouched = np.zeros(len(machines), PLAYED_MACHINE)
+    untouched = np.zeros(len(machines), SCORED_MACHINE)
     untouched["renewed"] = -machines["age"]
     waited = machines["downtime_cost"] * planned.machines["down_before"]
     return float(sum(add_terminal_costs(machines, now, now, untouched)) + waited[problem.callouts].sum())
@@ -122,8 +122,8 @@ def is_clear(difference: Estimate, scale: float) -> bool:
 def play(plan: Result, runs: int, seed: int, progress: Callable[[int, int], None] = lambda *_: None) -> Runs:
     """Simulate a plan. Plans that are simulated with one seed share their random numbers."""
     instance, problem = plan.instance, Problem.of(plan.instance)
-    planned = score(problem, schedule := playable(problem, plan.visits))
-    sums = play_runs(problem, planned, runs, np.random.default_rng(seed), progress, paired=True)[0]
+    planned = score(problem, schedule := schedule_to_simulate(problem, plan.visits))
+    sums = simulate_runs(problem, planned, runs, np.random.default_rng(seed), progress, paired=True)[0]
     totals, tallies = sums.totals, sums.runs
     crew = instance.travel_cost * tallies["driving"] + instance.overtime_cost * tallies["overtime"]
     spent = totals[:, COST_WITHIN] + crew

@@ -11,7 +11,7 @@ import numpy as np
 from cmr_cli.analysis.reasons import APPOINTMENT, DUE_DATE, HORIZON, LIMIT, Cause, PlanDays, Reason, Reasons
 from cmr_cli.errors import counted, listing
 from cmr_cli.evaluation.breaches import NO_VISIT, Breach, could_come, count_breaches
-from cmr_cli.evaluation.cost import Score, played_loads, score
+from cmr_cli.evaluation.cost import Score, score, scored_loads
 from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.result import Result, VisitResult
 from cmr_cli.evaluation.schedule import STOP, schedule_of
@@ -191,7 +191,7 @@ class _Relocator:
         if moved.penalty > before.penalty * (1 + 1e-9):
             return Cause(_ROOM, "making room for it would miss a due date or a limit")
         if balance := problem.instance.balance:
-            old, new = (played_loads(problem, each.visits, each.routes).spread for each in (before, moved))
+            old, new = (scored_loads(problem, each.visits, each.routes).spread for each in (before, moved))
             if new > max(old, balance) + 1e-9:
                 return Cause(_BALANCE, "the loads would be too far apart")
         shifted = np.flatnonzero(np.abs(schedule["start"][:-1] - others["start"]) > 1e-3 * TOLERANCE * problem.horizon)

@@ -14,7 +14,7 @@ from cmr_cli.analysis.comparing import Figure, is_clear, mean_of, play
 from cmr_cli.analysis.crew_size import pay_of, shifts_of, wage_bill, with_a_copy, without_one
 from cmr_cli.analysis.tradeoffs import solve_all
 from cmr_cli.errors import InputError, Warned, listing
-from cmr_cli.evaluation.cost import played_loads, score
+from cmr_cli.evaluation.cost import score, scored_loads
 from cmr_cli.evaluation.result import Result
 from cmr_cli.evaluation.schedule import schedule_of
 from cmr_cli.model.instance import Instance, Technician
@@ -137,7 +137,7 @@ def _crews(instance: Instance) -> tuple[list[Crew], list[str]]:
     """Today's crew and its variants. The loads that decide who is added or removed come from a quick plan."""
     problem = Problem.of(instance)
     scored = score(problem, schedule_of(instance, solve(instance, Options()).visits))
-    order = played_loads(problem, scored.visits, scored.routes).shares.argsort(kind="stable").tolist()
+    order = scored_loads(problem, scored.visits, scored.routes).shares.argsort(kind="stable").tolist()
     crews, notes, names = [Crew(0, "", "", instance)], [], {each.id for each in instance.technicians}
     on_duty = dict(zip(instance.technicians, problem.duties[0].tolist(), strict=True))
     for kind, members in _kinds(instance).items():

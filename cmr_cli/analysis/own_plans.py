@@ -13,7 +13,7 @@ from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import ready_times, trip_times
 
 
-def playable(problem: Problem, visits: Iterable[Visit]) -> np.ndarray:
+def schedule_to_simulate(problem: Problem, visits: Iterable[Visit]) -> np.ndarray:
     """The schedule to simulate. A visit on a day off moves to the technician's next shift, or is dropped if none.
 
     The simulation treats any other violation as a delay, and a visit after the day's shift as overtime.

@@ -175,7 +175,7 @@ def explore(
     return candidates
 
 
-def unbeaten(candidates: Sequence[Candidate]) -> list[Candidate]:
+def non_dominated(candidates: Sequence[Candidate]) -> list[Candidate]:
     """The non-dominated candidates, sorted by fleet size and by cost. Of equal ones, only the first is kept."""
     kept: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.criteria):

@@ -19,7 +19,7 @@ from cmr_cli.evaluation.result import Rows
 from cmr_cli.in_memory import Source
 from cmr_cli.io.configs import settings_from
 from cmr_cli.io.files import check_output, write_text
-from cmr_cli.io.generation import drawn_for_run, draws_anew
+from cmr_cli.io.generation import drawn_for_run, redraws_each_run
 from cmr_cli.io.inspection import inspect
 from cmr_cli.io.instance_files import beyond_the_format, format_instance
 from cmr_cli.io.loading import generate_instance, load_instance, load_machines
@@ -92,7 +92,7 @@ def _with_random_machines(file: Path, settings: Settings, run: int) -> Instance:
     if not instance.is_drawn:
         fix = "A study uses it as it is. To draw other machines on its map, give it with --base."
         raise InputError("this file has maintenance data, so there is nothing to draw", str(file), fix)
-    return drawn_for_run(instance, run) if draws_anew(settings, instance) else instance
+    return drawn_for_run(instance, run) if redraws_each_run(settings, instance) else instance
 
 
 class Intervals(NamedTuple):

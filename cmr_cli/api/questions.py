@@ -9,7 +9,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.analysis.comparing import Comparison, Runs, compared, play
 from cmr_cli.analysis.explaining import Explanation, explanation_of
-from cmr_cli.analysis.own_plans import playable
+from cmr_cli.analysis.own_plans import schedule_to_simulate
 from cmr_cli.api.inputs import read_saved_plan, read_settings
 from cmr_cli.api.keywords import required, settings_in, whole
 from cmr_cli.api.observer import Collector, Observer
@@ -122,7 +122,9 @@ def _without_void_visits(name: str, plan: Result, observer: Observer) -> Result:
     counts = {"outside the plan's time": len(plan.visits) - len(inside), "cancelled or missed": len(inside) - len(kept)}
     plan = evaluate(instance, kept) if len(kept) < len(plan.visits) else plan
     if plan.violations:
-        counts["after their technician's last shift"] = len(kept) - len(playable(Problem.of(instance), kept))
+        counts["after their technician's last shift"] = len(kept) - len(
+            schedule_to_simulate(Problem.of(instance), kept)
+        )
     warnings = [
         f"{name}: {counted(count, 'visit')} left out, for being {why}." for why, count in counts.items() if count
     ]

@@ -22,7 +22,7 @@ from cmr_cli.errors import InputError, Warned, counted, listing, quote, suggest
 from cmr_cli.evaluation.result import Result, ledger_of, with_pins_kept
 from cmr_cli.evaluation.schedule import Visit
 from cmr_cli.in_memory import Source, without_folders
-from cmr_cli.io.amounts import AN_HOUR, reading_in, response_in, rolled_on, time_of
+from cmr_cli.io.amounts import DEFAULT_CALLOUT_NOTE, reading_in, response_in, time_of, with_rolling_horizon
 from cmr_cli.io.completion import with_settings
 from cmr_cli.io.fingerprint import fingerprint
 from cmr_cli.io.infer_columns import checked
@@ -41,7 +41,7 @@ from cmr_cli.model.rules import day_number, days_of
 from cmr_cli.replanning.changes import Matching, with_novelty, with_reasons
 from cmr_cli.replanning.machine_state import as_registered
 from cmr_cli.replanning.reoptimise import Scope, reoptimise
-from cmr_cli.replanning.situation import PHONED, OldPlan, situation_from
+from cmr_cli.replanning.situation import DOWN_FLAG, OldPlan, situation_from
 from cmr_cli.settings.registry import is_own, method_of
 from cmr_cli.settings.table import Settings, Table
 from cmr_cli.solvers import methods
@@ -118,7 +118,7 @@ def _inputs_from_result(
     is_current = today is None or fingerprint(instance) == fingerprint(first)
     _check_single_horizon(settings)
     time = parse_now(now, reading := reading_in(instance))
-    instance = with_settings(instance, rolled_on(settings, reading, time, first.horizon).only("horizon"))
+    instance = with_settings(instance, with_rolling_horizon(settings, reading, time, first.horizon).only("horizon"))
     history = first.situation.history if first.situation else History(known=tuple(each.id for each in first.machines))
     visits, reserve = tuple(map(Appointment.of, plan.visits)), cast(float, plan.details.get("reserve", 0.0))
     old = OldPlan(visits, first.horizon, history, plan.method, False, is_current, reserve, ledger_of(plan))
@@ -282,10 +282,10 @@ def _reports(instance: Instance, down: list[str], now: float, given: Settings) -
     if given.callout_time is not None:
         lengths = [time_of(given.callout_time, reading, "--callout-time")] * len(down)
     elif instance.call_time is None and any(not (e.law or e.call_rate) and e.call_time is None for e in machines):
-        notes.append(AN_HOUR)
+        notes.append(DEFAULT_CALLOUT_NOTE)
     deadlines = deadlines_of(instance, [(response, now) for response in responses]).tolist()
     terms = zip(down, deadlines, lengths, strict=True)
-    return [Event(name, now, REPORTED, where=PHONED, due=due, length=length) for name, due, length in terms], notes
+    return [Event(name, now, REPORTED, where=DOWN_FLAG, due=due, length=length) for name, due, length in terms], notes
 
 
 @with_keywords

@@ -10,7 +10,7 @@ import numpy as np
 
 from cmr_cli.analysis.crew_size import with_wages
 from cmr_cli.analysis.hiring import OVERTIME_FACTOR, Hiring, try_hiring
-from cmr_cli.analysis.tradeoffs import Candidate, explore, trials_for, unbeaten
+from cmr_cli.analysis.tradeoffs import Candidate, explore, non_dominated, trials_for
 from cmr_cli.api.inputs import read_instance, read_settings
 from cmr_cli.api.keywords import SolverKeywords, required, settings_in, unset, with_keywords
 from cmr_cli.api.observer import Collector, Observer
@@ -80,7 +80,7 @@ def _non_dominated_plans(
         tried = explore(instance, trials, options, watch, progress)
     if len(tried) < len(trials):
         observer.notes([f"Stopped early, after {len(tried)} of {len(trials)} plans."])
-    return unbeaten(tried), len(tried)
+    return non_dominated(tried), len(tried)
 
 
 @contextmanager

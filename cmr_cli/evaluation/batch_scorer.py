@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.evaluation.cost import (
-    PLAYED_MACHINE,
-    PLAYED_ROUTE,
-    PLAYED_VISIT,
+    SCORED_MACHINE,
+    SCORED_ROUTE,
+    SCORED_VISIT,
     add_terminal_costs,
     apply_rules,
     break_slack,
@@ -75,9 +75,9 @@ def scratch_for(problem: Problem, visits: int) -> Scratch:
     """Allocate the workspace for plans of up to this many visits."""
     rows, routes = len(problem.machines), len(problem.fleet.routes)
     parts = [
-        (PLAYED_VISIT, visits),
-        (PLAYED_MACHINE, rows),
-        (PLAYED_ROUTE, routes),
+        (SCORED_VISIT, visits),
+        (SCORED_MACHINE, rows),
+        (SCORED_ROUTE, routes),
         (np.dtype("i8"), len(problem.spans)),
     ]
     ends = np.cumsum([kind.itemsize // 8 * count for kind, count in parts])

@@ -36,8 +36,8 @@ from cmr_cli.model.problem import Problem
 from cmr_cli.model.responses import (
     WorkingTime,
     due_time,
-    impatience,
     rank_answer,
+    waiting_penalty,
     with_extended_horizon,
     worked_by,
     working_time,
@@ -458,7 +458,7 @@ def _choose_technician(state: RunState, dispatch: CalloutState, j: int, time: fl
                 - ready_time(dispatch.roads, origin, goal)
             )
             cost = dispatch.travel_cost * detour + machine.downtime_cost * (start - reported)
-            cost += dispatch.move_cost * impatience(machine.downtime_cost, reported, due, start)
+            cost += dispatch.move_cost * waiting_penalty(machine.downtime_cost, reported, due, start)
             rank = rank_answer(start, due, soonest, 0, int(start != regular), cost)
             if start < np.inf and rank < lowest:
                 best, later, lowest = technician, start if waits else np.inf, rank

@@ -13,7 +13,7 @@ from cmr_cli.jit import Record, helper, interpreted, kernel
 from cmr_cli.model import cost_curves
 from cmr_cli.model.fleet import Fleet, route_at
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import change_fee, is_pinned, promise_kept
+from cmr_cli.model.rules import change_penalty, is_pinned, promise_kept
 from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import TOLERANCE
 from cmr_cli.model.travel import Roads, setup_on_arrival, trip_time
@@ -36,7 +36,7 @@ _MEASURES = [("cost", "f8"), ("wait", "f8"), ("failure", "f8")]  # Ĉ, w and F
 # ρ, the carried cost, N, G, the part of G that falls before the plan begins, and the call-outs since then.
 _SPENDING = [(name, "f8") for name in ("excess", "carried", "spent", "downtime", "down_before", "calls")]
 
-PLAYED_VISIT = np.dtype(
+SCORED_VISIT = np.dtype(
     [
         *[("technician", "i8"), ("customer", "i8"), ("route", "i8"), ("start", "f8"), ("end", "f8")],
         ("trip", "f8"),  # The travel time to get here.
@@ -52,11 +52,11 @@ PLAYED_VISIT = np.dtype(
     align=True,
 )
 # The measures are means over the machine's visits. The spending is summed up to the horizon.
-PLAYED_MACHINE = np.dtype(
+SCORED_MACHINE = np.dtype(
     [("visits", "i8"), ("late", "i8"), ("overdue", "i8"), ("renewed", "f8"), ("visited", "f8"), *_MEASURES, *_SPENDING],
     align=True,
 )
-PLAYED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
+SCORED_ROUTE = np.dtype([("last", "i8"), ("trip_home", "f8"), ("home", "f8")], align=True)
 
 _LATE_FACTOR = 1.0 + 1e-9  # An age within rounding of the window's end is not past it.
 
@@ -100,7 +100,7 @@ def loads_of(problem: Problem, routes: np.ndarray, serving: np.ndarray, driving:
     return Loads(np.bincount(technicians, serving, count), np.bincount(technicians, driving, count), *problem.duties)
 
 
-def played_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> Loads:
+def scored_loads(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> Loads:
     routes = np.append(visits["route"], np.arange(len(endings)))
     serving = np.append(visits["end"] - visits["start"], np.zeros(len(endings)))
     driving = visits["trip"] + visits["setup"] - problem.roads.pauses[problem.machines["site"][visits["customer"]]]
@@ -205,9 +205,9 @@ class Score:
 
 def score(problem: Problem, schedule: np.ndarray) -> Score:
     """Score any schedule, feasible or not."""
-    visits = np.zeros(len(schedule), PLAYED_VISIT)
-    machines = np.zeros(len(problem.machines), PLAYED_MACHINE)
-    routes = np.zeros(len(problem.fleet.routes), PLAYED_ROUTE)
+    visits = np.zeros(len(schedule), SCORED_VISIT)
+    machines = np.zeros(len(problem.machines), SCORED_MACHINE)
+    routes = np.zeros(len(problem.fleet.routes), SCORED_ROUTE)
     order = schedule["start"].argsort(kind="stable")
     travel = forward_pass(problem.machines, problem.roads, problem.fleet, schedule, order, visits, machines, routes)
     total, carried = add_terminal_costs(problem.machines, float(problem.now), problem.horizon, machines)
@@ -220,7 +220,7 @@ def score(problem: Problem, schedule: np.ndarray) -> Score:
         carried = float(machines["carried"].sum())
     breaks = _place_breaks(problem, visits, routes) if problem.ruled else _NO_BREAKS
     if problem.is_balancing:
-        penalty += imbalance_penalty(problem, played_loads(problem, visits, routes))
+        penalty += imbalance_penalty(problem, scored_loads(problem, visits, routes))
     carried /= problem.span
     penalised_cost = objective + carried + penalty / problem.span
     return Score(visits, machines, routes, breaks, travel, setup, objective, carried, penalty, penalised_cost)
@@ -333,7 +333,7 @@ def apply_rules(
         visit.pinned = is_pinned(machine, spans, visit.route, visit.start, TOLERANCE * horizon)
         visit.promise = promise_kept(machine, spans, visit.route, visit.start)
         penalty += cycle_charges(machine, spans, sums.visited, visit.age, visit.start, False, horizon)[0]
-        penalty += change_fee(machine, spans, visit.route, visit.start, True)
+        penalty += change_penalty(machine, spans, visit.route, visit.start, True)
         sums.visited = visit.start
     for j in range(len(machines)):
         sums = totals[j]

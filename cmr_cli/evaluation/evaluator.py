@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmr_cli.evaluation.breaches import find_breaches, find_misses, with_misses
-from cmr_cli.evaluation.cost import Score, breaks_of, played_loads, score
+from cmr_cli.evaluation.cost import Score, breaks_of, score, scored_loads
 from cmr_cli.evaluation.feasibility import AS_NUMBER, Violation, When, find_violations
 from cmr_cli.evaluation.result import CustomerResult, Result, Summary, VisitResult
 from cmr_cli.evaluation.schedule import Visit, schedule_of
@@ -90,7 +90,7 @@ def _summary(problem: Problem, scored: Score, seconds: float, breaches: int) -> 
         breaches=breaches,
         setup=scored.setup,
         carried=scored.carried,
-        imbalance=played_loads(problem, scored.visits, scored.routes).spread if problem.instance.is_balanced else None,
+        imbalance=scored_loads(problem, scored.visits, scored.routes).spread if problem.instance.is_balanced else None,
         callouts=float(machines["calls"].sum()),
     )
 

@@ -126,7 +126,7 @@ def run_simulation(
 ) -> Simulation:
     problem = Problem.of(instance)
     planned, count = score(problem, schedule_of(instance, plan)), len(instance.machines)
-    sums, responses = play_runs(problem, planned, runs, np.random.default_rng(seed), progress)
+    sums, responses = simulate_runs(problem, planned, runs, np.random.default_rng(seed), progress)
     late, used = (
         np.add.reduceat(each, problem.fleet.first_route[:-1])
         for each in (sums.overruns, 1.0 * (planned.routes["last"] >= 0))
@@ -149,7 +149,7 @@ def quick_estimates(problem: Problem, schedule: np.ndarray, work: int, seed: int
     """Estimate the overall measures from as many runs as simulate about ``work`` visits in all."""
     planned = score(problem, schedule)
     runs = int(np.clip(work / _work_of_a_run(problem, planned), FEWEST_RUNS, _MOST_QUICK_RUNS))
-    return _overall_estimates(problem, planned, *play_runs(problem, planned, runs, np.random.default_rng(seed)))
+    return _overall_estimates(problem, planned, *simulate_runs(problem, planned, runs, np.random.default_rng(seed)))
 
 
 def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, work: int, seed: int) -> Summary:
@@ -165,7 +165,7 @@ def with_real_cost(summary: Summary, problem: Problem, schedule: np.ndarray, wor
     return replace(summary, real=real.value, **figures)
 
 
-def play_runs(
+def simulate_runs(
     problem: Problem,
     planned: Score,
     runs: int,

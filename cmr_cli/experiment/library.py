@@ -70,7 +70,7 @@ def real_value(instance: Instance, visits: Iterable[Visit], seed: int = 0) -> tu
     return estimate.value, estimate.high - estimate.value
 
 
-def beside_the_best(entry: Entry, result: Result) -> Record:
+def gaps_to_best_known(entry: Entry, result: Result) -> Record:
     """The gaps to the best known values. ``beats`` has the plan's value for each that it improves on.
 
     A real objective is only an estimate. So it is simulated again at length, and must be lower beyond both margins.

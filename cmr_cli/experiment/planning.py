@@ -12,10 +12,10 @@ from cmr_cli.errors import InputError, Warned, listing, quote
 from cmr_cli.experiment import library
 from cmr_cli.experiment.records import Key
 from cmr_cli.experiment.runs import Task
-from cmr_cli.io.completion import OfTheDraw
+from cmr_cli.io.completion import DrawnDataNote
 from cmr_cli.io.files import file_of, found
-from cmr_cli.io.generation import draws_anew, is_routing_file
-from cmr_cli.io.loading import OF_THE_RECIPES, generate_instance, load_instance
+from cmr_cli.io.generation import is_routing_file, redraws_each_run
+from cmr_cli.io.loading import RANDOM_INSTANCE_KEYS, generate_instance, load_instance
 from cmr_cli.io.migrate import read_stored
 from cmr_cli.model.instance import Instance
 from cmr_cli.settings.kinds import flag_of, key_of
@@ -64,7 +64,7 @@ def check_settings(settings: Settings, has_instances: bool = False) -> None:
             raise InputError(f"{key_of(name)} shapes an instance, but these are read already", fix="Give it to read().")
         if name == "customers" and not settings.instances:
             raise InputError("--customers cuts instance files short, but none is run as it is", fix="Use only --sizes.")
-        if name not in (*OF_THE_RECIPES, "recipe") and not settings.instances:
+        if name not in (*RANDOM_INSTANCE_KEYS, "recipe") and not settings.instances:
             fix = "Name the FILE, without --sizes."
             raise InputError(f"{flag_of(name)} belongs to an instance file, but none is run as it is", fix=fix)
 
@@ -114,9 +114,9 @@ def notes_on(settings: Settings, instances: Iterable[Instance]) -> list[str]:
     notes: dict[str, None] = {}
     drawn: dict[str, None] = {}
     for instance in instances:
-        if is_anew := draws_anew(settings, instance):
+        if is_anew := redraws_each_run(settings, instance):
             drawn[instance.source] = None
-        notes |= {note: None for note in instance.notes if not (is_anew and isinstance(note, OfTheDraw))}
+        notes |= {note: None for note in instance.notes if not (is_anew and isinstance(note, DrawnDataNote))}
     if base := [path.name for path in settings.recipe.base if settings.sizes]:
         rest = f"The recipe draws the machines, and sets the horizon and the fleet. {_UNUSED}"
         notes[f"Each run draws its customers from {'one of ' * (len(base) > 1)}{listing(base, 4)}. {rest}"] = None

@@ -17,7 +17,7 @@ from cmr_cli.experiment.records import Key, Record, has_plan, without_scores
 from cmr_cli.io.documents import to_json, to_json_rows
 from cmr_cli.io.files import short_digest, write_text
 from cmr_cli.io.fingerprint import whole_fingerprint
-from cmr_cli.io.generation import drawn_for_run, draws_anew
+from cmr_cli.io.generation import drawn_for_run, redraws_each_run
 from cmr_cli.io.instance_files import format_instance
 from cmr_cli.io.loading import generate_instance
 from cmr_cli.io.plan_writing import plan_document
@@ -105,7 +105,7 @@ class Task:
 
     @property
     def is_drawn_anew(self) -> bool:
-        return self.instance is not None and draws_anew(self.settings, self.instance)
+        return self.instance is not None and redraws_each_run(self.settings, self.instance)
 
     @property
     def fingerprint(self) -> str | None:
@@ -167,7 +167,7 @@ def _outcome(task: Task) -> Record:
     if key.instance and key.size <= MOST_LISTED and not task.is_drawn_anew and not settings.library:
         record["customers"] = [asdict(customer) for customer in result.customers]
     if settings.library:
-        record |= library.beside_the_best(library.entries()[key.instance], result)
+        record |= library.gaps_to_best_known(library.entries()[key.instance], result)
     if settings.save_plans or "beats" in record:
         _attach_plan(record, key, result, settings)
     return record

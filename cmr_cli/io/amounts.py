@@ -45,7 +45,7 @@ EXAMPLES = {
     "speed": "5, or '40 km/h'",
 }
 
-AN_HOUR = "A call-out is taken to last an hour. --callout-time gives another length."
+DEFAULT_CALLOUT_NOTE = "A call-out is taken to last an hour. --callout-time gives another length."
 
 
 # Public holidays
@@ -139,7 +139,7 @@ def horizon_of(amount: float | str, reading: Reading) -> float:
     return calendar.time(end)
 
 
-def rolled_on(settings: Settings, reading: Reading, now: float, horizon: float) -> Settings:
+def with_rolling_horizon(settings: Settings, reading: Reading, now: float, horizon: float) -> Settings:
     """Extend the horizon to ``now`` plus --ahead, if that is later. With a calendar, round it up to a whole day."""
     if not settings.ahead or (end := now + time_of(settings.ahead, reading, "--ahead")) <= horizon:
         return settings
@@ -256,7 +256,7 @@ def callout_notes(instance: Instance, share: float) -> list[str]:
         fix = "Give their Call-outs per year, or --records."
         notes.append(Warned(f"No call-out is expected at {listing(unrated)}, which have no law and no rate. {fix}"))
     if instance.call_time is None and any(each.call_rate and each.call_time is None for each in without_law):
-        notes.append(AN_HOUR)
+        notes.append(DEFAULT_CALLOUT_NOTE)
     if instance.call_time is not None and not without_law:
         notes.append(Warned("--callout-time is not used: a machine with a law has its CM time."))
     if instance.has_laws and not instance.has_callouts and any(each.response for each in instance.machines):

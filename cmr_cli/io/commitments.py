@@ -10,10 +10,10 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.evaluation.schedule import row_for
 from cmr_cli.io.infer_columns import read_by_cells
 from cmr_cli.io.notation import BLANK
-from cmr_cli.io.site_columns import ASSET_NUMBERS, CUSTOMER_NAMES, OF_PROMISES, TECHNICIAN_NAMES, Names
-from cmr_cli.io.states import sift_states, words
+from cmr_cli.io.site_columns import ASSET_NUMBERS, COMMITMENT_STATES, CUSTOMER_NAMES, TECHNICIAN_NAMES, Names
+from cmr_cli.io.states import filter_by_state, words
 from cmr_cli.io.tables.delimited import Row
-from cmr_cli.io.tables.finding import naming
+from cmr_cli.io.tables.finding import column_flag
 from cmr_cli.io.tables.schema import Schema, fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.times import When, as_days_if_all_midnight, join_clocks, times_in
@@ -32,7 +32,7 @@ _ANYONE = words("anyone,anybody,any,unassigned,tbd,tbc")
 
 def _sift_absences(table: Table) -> None:
     read_by_cells(table)
-    sift_states(table, OF_PROMISES)
+    filter_by_state(table, COMMITMENT_STATES)
     join_clocks(table, "from", _last_key(table))
 
 
@@ -143,7 +143,7 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):
         return True
     column = table.column(table.columns["to"])
-    fix = f"If that day is off too, add {naming(table, 'to', column)}. If not, add {naming(table, 'back', column)}."
+    fix = f"If that day is off too, add {column_flag(table, 'to', column)}. If not, add {column_flag(table, 'back', column)}."
     cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
     table.doubt(InputError(cause, table.where(both[0], "to"), fix))
     return False
@@ -153,7 +153,7 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
 
 
 def _sift_appointments(table: Table) -> None:
-    sift_states(table, OF_PROMISES)
+    filter_by_state(table, COMMITMENT_STATES)
     join_clocks(table, "start")
 
 

@@ -20,12 +20,12 @@ from cmr_cli.io.amounts import (
     horizon_of,
     rate_of,
     reading_in,
-    rolled_on,
     share_of,
     speed_of,
     time_of,
     with_holidays,
     with_responses,
+    with_rolling_horizon,
 )
 from cmr_cli.io.commitments import read_absences, read_appointments
 from cmr_cli.io.draft import AbsenceCalendar, Draft
@@ -184,7 +184,7 @@ def _shift_note(shift: Shift, calendar: Calendar | None) -> str:
 # From a draft to an instance
 
 
-class OfTheDraw(str):
+class DrawnDataNote(str):
     """A note on a routing file whose machines were drawn at random. A study merges these into one."""
 
 
@@ -217,7 +217,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         )
     horizon = _horizon(draft, settings, recipe)
     if settings.ahead and draft.reading.now is not None:
-        settings = rolled_on(settings, draft.reading, draft.reading.now, horizon)
+        settings = with_rolling_horizon(settings, draft.reading, draft.reading.now, horizon)
         horizon = horizon_of(settings.horizon or horizon, draft.reading)
     instance = Instance(
         draft.name,
@@ -383,13 +383,13 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
     if known is not None:
         return tuple(known[name] for name in ids)
     draft.notes.append(
-        OfTheDraw(
+        DrawnDataNote(
             f"{draft.source} has no maintenance data: ALL costs, service times and failure laws were DRAWN AT RANDOM "
             f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
         )
     )
     if any("ready_time" in table for table in draft.reading.tables):
-        draft.notes.append(OfTheDraw(f"{draft.source}: its time windows, demands and service times are not used."))
+        draft.notes.append(DrawnDataNote(f"{draft.source}: its time windows, demands and service times are not used."))
     machines, share = draw_machines(recipe, ids, np.random.default_rng(seed)), draft.reading.reported
     return tuple(replace(machine, reported=share) for machine in machines) if share else machines
 

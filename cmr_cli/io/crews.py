@@ -10,7 +10,7 @@ from cmr_cli.io.positions import point_in
 from cmr_cli.io.rotas import gather_hours
 from cmr_cli.io.site_columns import TRADES, check_hours, parse_on_call, parsed_hours, select_callout_columns
 from cmr_cli.io.sites import read_ids
-from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, sift_states, words
+from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, RETIRED, States, filter_by_state, words
 from cmr_cli.io.tables.context import Value
 from cmr_cli.io.tables.delimited import Row, matcher
 from cmr_cli.io.tables.headers import is_footer
@@ -27,7 +27,7 @@ def _prepare_crew(table: Table) -> None:
     if len(table.rows) > 2 and is_footer(table.rows[-1], table.rows[:-1]):
         table.leave_out(table.rows[-1:], "it sums up the others")
     select_callout_columns(table)
-    sift_states(table, _STATES)
+    filter_by_state(table, _STATES)
     gather_hours(table, "shift")
 
 

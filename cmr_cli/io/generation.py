@@ -69,7 +69,7 @@ def draw_machines(recipe: Recipe, ids: Sequence[str], rng: np.random.Generator) 
     return tuple(machines)
 
 
-def draws_anew(study: Settings, instance: Instance) -> bool:
+def redraws_each_run(study: Settings, instance: Instance) -> bool:
     """Whether each run of a study draws new machines for this file."""
     return instance.is_drawn and study.redraw and study.draw is None
 

@@ -16,7 +16,7 @@ from cmr_cli.io.positions import is_position
 from cmr_cli.io.rotas import WITH_HOURS
 from cmr_cli.io.states import AT_WORK, KIND_HEADER, OF_SOMETHING_ELSE
 from cmr_cli.io.tables.context import Reading
-from cmr_cli.io.tables.finding import adopt, naming, refuse, release, unknown_columns
+from cmr_cli.io.tables.finding import adopt, column_flag, refuse, release, unknown_columns
 from cmr_cli.io.tables.numbers import split_currency
 from cmr_cli.io.tables.periods import as_period, is_frequency
 from cmr_cli.io.tables.schema import fold
@@ -203,12 +203,12 @@ def _fix_keep_blank(c: Candidate) -> str:
 
 def _fix_outcome_mark(c: Candidate) -> str:
     mark = possible_outcome_mark(c)
-    event, censored = (naming(c.table, key, c, mark) for key in ("event", "censored"))
+    event, censored = (column_flag(c.table, key, c, mark) for key in ("event", "censored"))
     return f"If {mark!r} marks a failure, add {event}. If it marks a unit that is still running, add {censored}."
 
 
 def _fix_misspelt(c: Candidate) -> str:
-    return f"Did you mean {c.misspelt}? If so, add {naming(c.table, str(c.misspelt), c)}."
+    return f"Did you mean {c.misspelt}? If so, add {column_flag(c.table, str(c.misspelt), c)}."
 
 
 # fmt: off
@@ -389,7 +389,7 @@ _STOPS = (
     Stop("records", "may be misspelt", lambda c: c.misspelt in ("event", "censored", "entry", "group", "time")
          and not c.says("^censor(ing)?$"), fix=_fix_misspelt),
     Stop("records", "may say which units failed", lambda c: c.lacks("event", "censored") and may_give_jobs(c),
-         fix=lambda c: f"Add {naming(c.table, 'event', c, 'VALUE')}, with the value that marks a repair.",
+         fix=lambda c: f"Add {column_flag(c.table, 'event', c, 'VALUE')}, with the value that marks a repair.",
          known="group"),
     Stop("records", "may say which units failed",
          lambda c: _lacks_outcome(c) and not (c.is_named_as_count or c.says("^(machine|asset|unit)( id)?$"))

@@ -54,7 +54,7 @@ Now = Callable[[Reading], float] | None
 _MACHINE_KEYS = ("seed", "draw", "customers", "recipe", "start_date", "time_unit", "reported", "response")
 
 # The settings that apply to a random instance. The others apply only to a file.
-OF_THE_RECIPES = (
+RANDOM_INSTANCE_KEYS = (
     *("technicians", "horizon", "speed", "shift", "travel_cost", "overtime_cost", "start_date", "time_unit"),
     *("time_zone", "setup", "break_", "ending", "holidays", "balance", "reported", "response", "staff"),
 )
@@ -203,7 +203,7 @@ def absences_in(path: Source, reading: Reading) -> Table | AbsenceCalendar:
 def generate_instance(settings: Settings, size: int, run: int) -> Instance:
     """Draw an instance by the recipe, and apply the settings to it as to a file."""
     drawn = generate(settings.recipe, settings.seed, size, run)
-    if not (settings := migrated_draw(settings).only(*OF_THE_RECIPES)).given():
+    if not (settings := migrated_draw(settings).only(*RANDOM_INSTANCE_KEYS)).given():
         return drawn
     (reading := reading_for(settings)).unit.settle([])
     draft = Draft(drawn.name, drawn.name, reading, dict.fromkeys(drawn.sites, drawn.name), drawn.depots[0])

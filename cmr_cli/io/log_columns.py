@@ -11,7 +11,7 @@ from cmr_cli.io.infer_columns import read_by_cells
 from cmr_cli.io.outcomes import LOG_WORDS, WORDS
 from cmr_cli.io.plan_reading import PLAN
 from cmr_cli.io.site_columns import CUSTOMER_NAMES, GROUP_NAMES
-from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
+from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, filter_by_state, words
 from cmr_cli.io.tables.context import Reading, WorkingUnit
 from cmr_cli.io.tables.finding import names_in, read_table, unknown_columns
 from cmr_cli.io.tables.schema import Schema, fold
@@ -32,7 +32,7 @@ _UNITS = "id,unit id,serial,serial number,asset,asset id,machine id,equipment,eq
 
 def _prepare_log(table: Table) -> None:
     read_by_cells(table)
-    sift_states(table, _STATES)
+    filter_by_state(table, _STATES)
     blank_placeholders(table, "date", "closed")
     join_clocks(table, "date", "closed")
     for column in (table.column(table.columns[key]) for key in ("date", "closed") if key in table):
@@ -120,7 +120,9 @@ def _scratch(reading: Reading) -> Reading:
 def _prepare_records(table: Table) -> None:
     """A record that was called off is no lifetime. Any other state is left to the reading of outcomes."""
     if any(fold(cell) in CALLED_OFF for column in unknown_columns(table) for cell in column.distinct):
-        sift_states(table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False))
+        filter_by_state(
+            table, States(ACTIVE | AGREED | words("completed,complete,closed,done"), CALLED_OFF, strict=False)
+        )
     read_by_cells(table)
 
 

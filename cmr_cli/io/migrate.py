@@ -19,7 +19,7 @@ from cmr_cli.io.fingerprint import fingerprint
 from cmr_cli.io.instance_files import has_sections
 from cmr_cli.io.site_columns import ASSET_NUMBERS, OTHER_DUES, SITES, TRADES
 from cmr_cli.io.states import words
-from cmr_cli.io.tables.context import ColumnDoubt, Reading, as_one, digest_of, file_name
+from cmr_cli.io.tables.context import ColumnDoubt, Reading, combine_doubts, digest_of, file_name
 from cmr_cli.io.tables.finding import read_table
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
@@ -182,7 +182,7 @@ def _read_leniently(
                 raise failures[0] from None
         else:
             if strict := [each for each in doubts if file_name(_file_of(each)) in new_files]:
-                raise as_one(strict)
+                raise combine_doubts(strict)
             if not (found := {each.ignore: each for each in doubts if isinstance(each, ColumnDoubt)}):
                 break
             if found.keys() <= set(settings.ignore):

@@ -11,7 +11,7 @@ from cmr_cli.errors import InputError, quote
 from cmr_cli.io.states import CALLED_OFF, NO, YES, words
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.delimited import loose
-from cmr_cli.io.tables.finding import naming, refuse, unknown_columns
+from cmr_cli.io.tables.finding import column_flag, refuse, unknown_columns
 from cmr_cli.io.tables.schema import fold
 from cmr_cli.io.tables.table import Table
 from cmr_cli.model.commitments import DONE, DOWN, MENDED, MISSED, REPAIRED
@@ -122,7 +122,7 @@ def outcomes_of(table: Table) -> list[Outcome] | None:
             and not _JOBS.keys() & map(fold, column.distinct)
             and [_OUTCOME_WORDS[fold(cell)] for cell in column.cells] != outcomes
         ):
-            fix = f"To read it in place of {quote(table.label(key))}, add {naming(table, key, column)}."
+            fix = f"To read it in place of {quote(table.label(key))}, add {column_flag(table, key, column)}."
             if key not in table.declared:
                 refuse(table, column, f"gives other outcomes than {quote(table.label(key))}", fix=fix)
     return outcomes
@@ -176,8 +176,8 @@ def _read(table: Table, key: str) -> list[Outcome]:
         if key in table.declared:
             return [yes if codes[text] == "2" else no for text in texts]
         column = table.column(table.columns[key])
-        fix = f"If 2 is a failure, add {naming(table, 'event', column, '2')}. If 1 is, add "
-        fix += f"{naming(table, 'event', column, '1')}."
+        fix = f"If 2 is a failure, add {column_flag(table, 'event', column, '2')}. If 1 is, add "
+        fix += f"{column_flag(table, 'event', column, '1')}."
         raise InputError("the codes 1 and 2 do not say which is a failure", table.where(table.header, key), fix)
     # F is a failure beside S, but it is false beside T. S is a suspension beside F, but it is yes beside N.
     letters_are_words = used <= _OUTCOME_WORDS.keys()

@@ -26,7 +26,7 @@ from cmr_cli.io.outcomes import Outcome, outcomes_of
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.delimited import Row, loose, matcher
-from cmr_cli.io.tables.finding import naming, read_table
+from cmr_cli.io.tables.finding import column_flag, read_table
 from cmr_cli.io.tables.table import Table
 from cmr_cli.io.tables.units import Stated
 from cmr_cli.model.calendar import Calendar
@@ -99,8 +99,8 @@ def _look_cumulative(table: Table, histories: list[list[Record]], records: list[
         evidence = sum(math.lgamma(len(history) + 1) for history in histories) if "unit" in table or any(ends) else 0.0
     if evidence >= _DOUBTFUL:
         column = table.column(table.columns["time"])
-        fix = f"If they run on from one failure to the next, add {naming(table, 'cumulative', column)}. "
-        fix += f"If each starts again from 0, add {naming(table, 'time', column)}."
+        fix = f"If they run on from one failure to the next, add {column_flag(table, 'cumulative', column)}. "
+        fix += f"If each starts again from 0, add {column_flag(table, 'time', column)}."
         cause = "each unit's ages only rise, so they may be cumulative"
         table.doubt(InputError(cause, table.where(table.header, "time"), fix))
     return False
@@ -257,7 +257,9 @@ def _refuse_usage(table: Table) -> None:
     if "time" in table and "time" not in table.declared:
         column = table.column(table.columns["time"])
         if column.says(rf"\b({USAGE.replace(',', '|')})\b"):
-            fix = f"Convert them. If the sites' times are in the same measure, add {naming(table, 'time', column)}."
+            fix = (
+                f"Convert them. If the sites' times are in the same measure, add {column_flag(table, 'time', column)}."
+            )
             table.doubt(InputError("these ages are not times", table.where(table.header, "time"), fix))
 
 
@@ -325,8 +327,8 @@ def _refuse_start_and_stop(table: Table) -> None:
     column = Column(table.columns["lower"], table.label("lower"), [])
     if column.says("^(start|from)"):
         end = table.column(table.columns.get("upper", table.columns.get("time", 0)))
-        fix = f"If watching began then, add {naming(table, 'entry', column)} {naming(table, 'time', end)}. "
-        fix += f"If the unit was last seen working then, add {naming(table, 'lower', column)}."
+        fix = f"If watching began then, add {column_flag(table, 'entry', column)} {column_flag(table, 'time', end)}. "
+        fix += f"If the unit was last seen working then, add {column_flag(table, 'lower', column)}."
         raise InputError(f"{quote(column.header)} could mean two things", table.where(table.header, "lower"), fix)
 
 

@@ -19,7 +19,7 @@ from cmr_cli.io.hours import mentions_holidays, parse_hours
 from cmr_cli.io.infer_columns import read_by_cells
 from cmr_cli.io.notation import BLANK, NO_DATE, parse_reported, parse_response, parse_shift
 from cmr_cli.io.rotas import gather_hours
-from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, NO, RETIRED, YES, States, sift_states, words
+from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, NO, RETIRED, YES, States, filter_by_state, words
 from cmr_cli.io.tables.columns import Column
 from cmr_cli.io.tables.context import Value
 from cmr_cli.io.tables.dates import is_count_of_days
@@ -75,7 +75,7 @@ _MOST_YEARS = {"last_service": 40, "age": 100}  # Anything older is more likely 
 
 TECHNICIAN_NAMES = "tech,technician id,employee,engineer,person,who"
 CUSTOMER_NAMES = f"site,machine,asset,equipment,customer id,site id,machine id,asset id,equipment id,{ASSET_NUMBERS}"
-OF_PROMISES = States(ACTIVE | AGREED | words("planned,scheduled,taken,open,ok,firm"), CALLED_OFF)
+COMMITMENT_STATES = States(ACTIVE | AGREED | words("planned,scheduled,taken,open,ok,firm"), CALLED_OFF)
 
 
 # Call-outs.
@@ -200,7 +200,7 @@ def _is_exempt_depot(table: Table, row: Row, index: int) -> bool:
 def _prepare_sites(table: Table) -> None:
     select_contract_columns(table)
     select_callout_columns(table)
-    sift_states(table, _STATES)
+    filter_by_state(table, _STATES)
     read_by_cells(table)
     if any(key in table for key in (*table.schema.money, "frequency")):  # A routing benchmark has no calendar.
         table.columns = {key: index for key, index in table.columns.items() if key not in SOLOMON_UNUSED}

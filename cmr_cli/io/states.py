@@ -69,7 +69,7 @@ class States(NamedTuple):
     strict: bool = True  # Whether to stop even under a harmless header, and at a column that is the same throughout.
 
 
-def sift_states(table: Table, states: States) -> None:
+def filter_by_state(table: Table, states: States) -> None:
     """Leave out the rows that plainly do not count, and stop at a column whose meaning is in doubt."""
     partly_filtered = [table.column(index) for index, whole in table.filtered.items() if not whole]
     for column in (*partly_filtered, *unknown_columns(table)):

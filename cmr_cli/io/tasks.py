@@ -17,7 +17,7 @@ from cmr_cli.io.outcomes import WORDS
 from cmr_cli.io.positions import point_in
 from cmr_cli.io.site_columns import ASSET_NUMBERS, CUSTOMER_NAMES, SITES, TECHNICIAN_NAMES, Names, check_hours, hours_in
 from cmr_cli.io.sites import read_ids
-from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, sift_states, words
+from cmr_cli.io.states import ACTIVE, AGREED, CALLED_OFF, States, filter_by_state, words
 from cmr_cli.io.tables.delimited import Row
 from cmr_cli.io.tables.finding import unknown_columns
 from cmr_cli.io.tables.schema import Schema, fold
@@ -45,7 +45,7 @@ _SAME_PLACE = 0.01
 
 
 def _prepare_tasks(table: Table) -> None:
-    sift_states(table, States(ACTIVE | AGREED | _OPEN, CALLED_OFF | _DONE))
+    filter_by_state(table, States(ACTIVE | AGREED | _OPEN, CALLED_OFF | _DONE))
     for row, index in product(table.rows, [table.columns[key] for key in _DATES if key in table]):
         if row.cell(index).casefold() in BLANK:
             row.put(index, "")

@@ -255,7 +255,7 @@ def excess_between(machine: Record, renewed: float, time: float, life: Life) -> 
 
 
 @inlined
-def is_past(machine: Record, age: float, renewed: float, horizon: float) -> bool:
+def is_past_due(machine: Record, age: float, renewed: float, horizon: float) -> bool:
     """Whether a machine that is due at this ``age`` is past due at the horizon."""
     return horizon - renewed > age or (is_down(machine, renewed) and age < np.inf)
 
@@ -263,7 +263,7 @@ def is_past(machine: Record, age: float, renewed: float, horizon: float) -> bool
 @helper
 def tail_between(machine: Record, renewed: float, horizon: float) -> float:
     """The tail: the excess that the objective charges for the unfinished cycle from ``renewed`` to the horizon."""
-    if not is_past(machine, machine.best_age, renewed, horizon):
+    if not is_past_due(machine, machine.best_age, renewed, horizon):
         return 0.0
     return excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon))
 
@@ -278,7 +278,7 @@ def past_due_cost(machine: Record, cycle_excess: float) -> float:
 @helper
 def terminal_cost(machine: Record, renewed: float, horizon: float) -> float:
     """A machine's tail plus the cost carried past the horizon. The next visit's cost accrues as it falls due."""
-    if not is_past(machine, machine.due_age, renewed, horizon):
+    if not is_past_due(machine, machine.due_age, renewed, horizon):
         return machine.premium * (horizon - renewed)
     return past_due_cost(machine, excess_between(machine, renewed, horizon, life_between(machine, renewed, horizon)))
 

@@ -118,7 +118,7 @@ def _deadline(working: WorkingTime, length: float, counts: int, report: float) -
 
 
 @helper
-def impatience(downtime_cost: float, reported: float, due: float, start: float) -> float:
+def waiting_penalty(downtime_cost: float, reported: float, due: float, start: float) -> float:
     """The penalty for a call-out's wait, in moved visits. It is 0 if downtime has a price, or the start is late."""
     return 0.0 if downtime_cost or start >= due else _WAIT_WEIGHT * (start - reported) / (due - reported)
 

@@ -269,7 +269,7 @@ def _replaces_promise(machine: Record, spans: np.ndarray, start: float) -> bool:
 
 
 @inlined
-def change_fee(machine: Record, spans: np.ndarray, route: int, start: float, is_exact: bool) -> float:
+def change_penalty(machine: Record, spans: np.ndarray, route: int, start: float, is_exact: bool) -> float:
     """A replan's penalty for a visit that differs from the old plan. Retiming counts only if ``is_exact``."""
     if machine.change_cost == 0.0:
         return 0.0

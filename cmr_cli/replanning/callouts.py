@@ -18,7 +18,7 @@ from cmr_cli.jit import interpreted
 from cmr_cli.model.commitments import Appointment, Key
 from cmr_cli.model.fleet import planned_overtime
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.responses import impatience, rank_answer
+from cmr_cli.model.responses import rank_answer, waiting_penalty
 from cmr_cli.model.rules import day_number, days_of, is_retimed
 from cmr_cli.solvers.construction import BrokenAppointmentError, fixed_schedules
 from cmr_cli.solvers.insertion import Candidate, Insertion
@@ -222,7 +222,7 @@ class _Breakdown:
 
     def _rank(self, candidate: Candidate, breaches: int, cost: float, moved: float) -> Rank:
         if self.is_callout and not self.soonest:
-            moved += interpreted(impatience)(self.item.downtime_cost, self.reported, self.due, candidate.start)
+            moved += interpreted(waiting_penalty)(self.item.downtime_cost, self.reported, self.due, candidate.start)
         irregularities = (candidate.duty is not None) + candidate.is_closed
         cost = cost + self.dispatcher.move_cost * moved
         return Rank(*interpreted(rank_answer)(candidate.start, self.due, self.soonest, breaches, irregularities, cost))

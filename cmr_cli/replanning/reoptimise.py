@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cmr_cli.errors import InputError, counted, listing
-from cmr_cli.evaluation.cost import played_loads, score
+from cmr_cli.evaluation.cost import score, scored_loads
 from cmr_cli.evaluation.feasibility import find_violations
 from cmr_cli.evaluation.result import Choice, Result
 from cmr_cli.evaluation.schedule import schedule_of, visits_from
@@ -233,4 +233,4 @@ def _balance(problem: Problem, schedule: np.ndarray) -> float | None:
     if not instance.balance or instance.horizon > instance.situation.promised_until:
         return instance.balance
     scored = score(problem, schedule)
-    return max(instance.balance, _LEEWAY * played_loads(problem, scored.visits, scored.routes).spread)
+    return max(instance.balance, _LEEWAY * scored_loads(problem, scored.visits, scored.routes).spread)

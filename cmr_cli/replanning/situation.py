@@ -42,7 +42,7 @@ _MadeVisits = list[
     tuple[float, float, int, bool]
 ]  # Each visit's start, end and site, and whether a break may interrupt it.
 
-PHONED = "--down"  # The source of a report that is in no log.
+DOWN_FLAG = "--down"  # The source of a report that is in no log.
 _BREAKDOWN_STATUSES = DOWN, REPORTED, MENDED  # Statuses that may stand at the same time as a service.
 _UNCONFIRMED_WEEKS = 4  # For so long, a work list keeps the row of a past visit that is in no log.
 _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the machine's due age is dropped.
@@ -173,7 +173,7 @@ def situation_from(
         pinned=tuple(filter(set(promised).__contains__, pinned)),
     )
     news = set(history.events).difference(before.events)
-    logged = [event for event in news if event.seen == now and event.where != PHONED]
+    logged = [event for event in news if event.seen == now and event.where != DOWN_FLAG]
     assumed = sorted(set(recent).intersection(states.assumed), key=lambda visit: (visit.start, visit.technician))
     return InitialState(
         replace(states.instance, situation=situation),

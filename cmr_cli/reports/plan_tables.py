@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cmr_cli.errors import counted
-from cmr_cli.evaluation.cost import played_loads, score
+from cmr_cli.evaluation.cost import score, scored_loads
 from cmr_cli.evaluation.evaluator import gap
 from cmr_cli.evaluation.result import CHANGES, CustomerResult, Result, VisitResult
 from cmr_cli.evaluation.schedule import schedule_of
@@ -360,7 +360,7 @@ class Overview:
 
     def load(self) -> Grid:
         crew, unit = self.instance.technicians, self.instance.time_unit
-        loads = played_loads(self.problem, self.scored.visits, self.scored.routes)
+        loads = scored_loads(self.problem, self.scored.visits, self.scored.routes)
         hours = np.column_stack(loads[:3]) * (converted(1.0, unit, "hour") if unit else 1.0)
         counts = np.bincount(self.scored.visits["technician"], minlength=len(crew))
         rows = [

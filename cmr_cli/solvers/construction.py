@@ -20,7 +20,7 @@ from cmr_cli.model.commitments import Appointment
 from cmr_cli.model.problem import Problem
 from cmr_cli.model.tolerance import SEAM
 from cmr_cli.solvers.local_search.annealing import Budget, anneal
-from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
+from cmr_cli.solvers.local_search.edits import open_tight_fixed_visits, plan_of
 from cmr_cli.solvers.local_search.exact_search import COOLING, NO_BEST, ExactSearch, anneal_planned
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility, schedule_in
 from cmr_cli.solvers.local_search.plan import Plan
@@ -174,7 +174,7 @@ def insert_greedily(
         state["fairness"] = 1e-6 * state["unit"] / state["service"]
     else:
         state["detour_cost"] = _DETOUR_COST * _utilisation(problem) ** 2 * state["unit"] / state["service"]
-    open_tight_pins(plan)
+    open_tight_fixed_visits(plan)
     details: dict[str, object] = {"status": "completed", "rounds": 1}
     notes: tuple[str, ...] = ()
     for done, span, customers, is_needed in _batches(problem, plan, chosen):

@@ -5,7 +5,7 @@ Half of the budget plans without regard to the loads. The other half rebalances 
 
 from dataclasses import replace
 
-from cmr_cli.evaluation.cost import Score, played_loads, score
+from cmr_cli.evaluation.cost import Score, score, scored_loads
 from cmr_cli.evaluation.schedule import visits_from
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.options import Clock, InitialPlanNote, Options, Solution, Solver, stage_budget, with_budget
@@ -40,7 +40,7 @@ def solve(solver: Solver, problem: Problem, options: Options, clock: Clock, true
 
 
 def _balance_note(problem: Problem, before: Score, after: Score, driving: float, cost: float) -> str:
-    was, now = (100 * played_loads(problem, each.visits, each.routes).spread for each in (before, after))
+    was, now = (100 * scored_loads(problem, each.visits, each.routes).spread for each in (before, after))
     unit = problem.instance.time_unit
     amount = f"{converted(abs(driving), unit, 'hour'):,.1f} h" if unit else f"{abs(driving):,.4g}"
     more = f"{amount} {'more' if driving > 0 else 'less'} driving" + (" and set-up" if after.setup else "")

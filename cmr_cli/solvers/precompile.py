@@ -22,12 +22,12 @@ from cmr_cli.jit.cache import cache_folders, is_writable
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers.local_search import exact_search
 from cmr_cli.solvers.local_search.annealing import Budget
-from cmr_cli.solvers.local_search.edits import open_tight_pins, plan_of
+from cmr_cli.solvers.local_search.edits import open_tight_fixed_visits, plan_of
 from cmr_cli.solvers.local_search.exact_search import ExactSearch
 from cmr_cli.solvers.local_search.feasibility import restore_feasibility
 from cmr_cli.solvers.local_search.plan import routed_visits
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
-from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.local_search.sampled_search import SampledContext, SampledSearch
 from cmr_cli.solvers.local_search.start_times import empty_steps, sweep
 from cmr_cli.solvers.local_search.workspace import workspace_of
 from cmr_cli.solvers.methods import toy_instance
@@ -50,14 +50,14 @@ def _tours(toy: Problem) -> None:
 
 
 def _sampled(toy: Problem) -> None:
-    course = Course(toy, workspace_of(toy), tables_of(toy), np.random.default_rng(0), 0.0)
+    course = SampledContext(toy, workspace_of(toy), tables_of(toy), np.random.default_rng(0), 0.0)
     SampledSearch(course, _ONE_VISIT).work(1, 1.0, 0.0)
 
 
 _JOBS: dict[str, Callable[[Problem], object]] = {
     "exact": _exact,
     "polish": lambda toy: sweep(plan_of(toy, _ONE_VISIT), empty_steps()),
-    "construction": lambda toy: open_tight_pins(plan_of(toy, _ONE_VISIT)),
+    "construction": lambda toy: open_tight_fixed_visits(plan_of(toy, _ONE_VISIT)),
     "dispatch": lambda toy: dispatcher(toy, "cheapest", Clock.unlimited())(toy.exact),
     "repair": lambda toy: restore_feasibility(toy, routed_visits(np.zeros(1), np.zeros(1), np.ones(1))),
     "simulation": lambda toy: run_simulation(toy.instance, [], 2, 0),

@@ -22,7 +22,7 @@ from cmr_cli.solvers.local_search.annealing import Budget, Cooling, anneal, in_t
 from cmr_cli.solvers.local_search.exact_search import unavoidable
 from cmr_cli.solvers.local_search.postprocessing import without_needless
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
-from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.local_search.sampled_search import SampledContext, SampledSearch
 from cmr_cli.solvers.local_search.workspace import own_copy, workspace_of
 from cmr_cli.solvers.options import Clock, Options, Solution, stage_budget, with_budget
 
@@ -68,7 +68,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
         return Solution(given, details | {"iterations": 0}, notes)
     effort = min(clock.left * _ITERATIONS_A_SECOND, math.inf if options.iterations is None else options.iterations)
     random, floor = np.random.default_rng(options.seed), unavoidable(problem, pilot.schedule)
-    base = Course(problem, workspace_of(problem), tables_of(problem), random, floor)
+    base = SampledContext(problem, workspace_of(problem), tables_of(problem), random, floor)
     scenarios = float(np.clip(_EVALUATION_VISITS * effort / visits, 64, 50_000))
     strategy = _strategy(base, pilot.schedule, scenarios, effort / visits**2)
     firsts, searches = [pilot.schedule, *([] if given is None else [given])], [pilot]
@@ -109,7 +109,7 @@ def solve(problem: Problem, options: Options, clock: Clock) -> Solution:
 
 
 def race(
-    course: Course,
+    course: SampledContext,
     budget: Budget,
     firsts: list[np.ndarray],
     entrants: int,
@@ -143,7 +143,7 @@ def race(
     return min(evaluated, key=lambda pair: pair[0])
 
 
-def _strategy(course: Course, pilot: np.ndarray, scenarios: float, effort: float) -> _Strategy:
+def _strategy(course: SampledContext, pilot: np.ndarray, scenarios: float, effort: float) -> _Strategy:
     """Split the budget by how much delays cost the pilot. ``effort`` is the iterations over the squared visits."""
     problem, sampled = course.problem, SampledSearch(course, pilot)
     scored = score(problem, pilot)

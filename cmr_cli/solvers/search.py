@@ -116,7 +116,7 @@ def _search_tours(problem: Problem, options: Options, first: _Assessed, length: 
     end, report = 1 - _exact_share(problem, first), _reporter(problem, first.scored.full_objective, budget)
     share = anneal(search, budget, tours.COOLING, report, end)
     search.heeds_blur = False
-    until = budget.progress + tours.BLURRED_SHARE * (end - budget.progress)
+    until = budget.progress + tours.COARSE_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
     found, scored, breaches = _Assessed.of(problem, search.schedule())
     if problem.ruled and (len(found) < search.placed or lacks_room(breaches) or find_violations(problem, scored)):
@@ -136,7 +136,7 @@ def _search_exactly(
     """Run an independent exact search in each thread. Return the best plan, and the moves of all threads."""
     workspace, cooling = workspace_of(problem), COOLING
     if not is_first:
-        cooling = Cooling(*(tuning.WARM if problem.ruled else tuning.GENTLE), COOLING.effort)
+        cooling = Cooling(*(tuning.AFTER_CONSTRAINED_TOURS if problem.ruled else tuning.AFTER_TOURS), COOLING.effort)
     full_objective = score(problem, first).full_objective
     avoidable = full_objective - unavoidable(problem, first) / problem.span
     congested = is_first and not problem.ruled and avoidable > (1 + tuning.CONGESTED) * problem.bound

@@ -67,9 +67,9 @@ def test_a_plan_beats_a_value_only_beyond_rounding_and_noise():
     plan = cmr_cli.solve(cmr_cli.read(entry.name), "robust", iterations=300)
     value, margin = library.real_value(plan.instance, plan.visits)
     level = entry._replace(planned=plan.summary.objective * (1 + 1e-7), real=value + margin / 2)
-    assert "beats" not in library.beside_the_best(level, plan)
+    assert "beats" not in library.gaps_to_best_known(level, plan)
     worse = entry._replace(planned=plan.summary.objective * 1.01, real=value * 1.01)
-    assert library.beside_the_best(worse, plan)["beats"] == {"planned": plan.summary.objective, "real": value}
+    assert library.gaps_to_best_known(worse, plan)["beats"] == {"planned": plan.summary.objective, "real": value}
 
 
 @pytest.mark.slow

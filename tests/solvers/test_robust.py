@@ -17,7 +17,7 @@ from cmr_cli.model.calendar import Shift
 from cmr_cli.model.problem import Problem
 from cmr_cli.solvers import robust
 from cmr_cli.solvers.local_search.sampled_cost import tables_of
-from cmr_cli.solvers.local_search.sampled_search import Course, SampledSearch
+from cmr_cli.solvers.local_search.sampled_search import SampledContext, SampledSearch
 from cmr_cli.solvers.local_search.workspace import workspace_of
 from tests.helpers import CASE_STUDY, INSTANCES, evenly_apart, machine, stops, tight, usual
 
@@ -100,7 +100,7 @@ def test_it_matches_an_exhaustive_search_over_every_pattern_of_failures():
 def test_the_lanes_agree_with_the_simulation(instance):
     instance = replace(instance, goes_on=False)
     problem, visits = Problem.of(instance), solve(instance, "search", iterations=300).visits
-    course = Course(problem, workspace_of(problem), tables_of(problem), np.random.default_rng(0), 0.0)
+    course = SampledContext(problem, workspace_of(problem), tables_of(problem), np.random.default_rng(0), 0.0)
     lanes = problem.bound + SampledSearch(course, schedule_of(instance, visits)).estimate(40_000) / instance.horizon
     played = run_simulation(instance, visits, 40_000, 0).overall["objective"]
     assert abs(lanes - played.value) < 1.5 * (played.high - played.low)

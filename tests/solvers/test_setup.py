@@ -85,7 +85,7 @@ def test_a_saved_plan_keeps_it_and_the_work_list_shows_it(cmr, write):
 @pytest.mark.parametrize(("method", "customers"), [("search", 120), ("search", 30), ("robust", 30)])
 def test_the_searches_serve_a_building_at_one_go(method, customers, monkeypatch):
     """Each building has three like machines, whose ages differ by a few days."""
-    monkeypatch.setattr(tuning, "FEWEST_IN_OUTINGS", 200)
+    monkeypatch.setattr(tuning, "FEWEST_WITH_SHIFTS", 200)
     base = city("shifts")
     firsts = np.arange(customers) // 3 * 3
     machines = tuple(

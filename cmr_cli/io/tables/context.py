@@ -36,7 +36,7 @@ class ColumnDoubt(InputError):
         self.ignore = ignore  # The value of --ignore that settles it.
 
 
-def as_one(doubts: Sequence[InputError]) -> InputError:
+def combine_doubts(doubts: Sequence[InputError]) -> InputError:
     """Make the error that gives each doubt a line, and ends with the flags that leave all their columns unread."""
     first, *others = distinct = list({str(doubt): doubt for doubt in doubts}.values())
     lines = [first.fix, *map(str, others[:_MOST_SHOWN])]
@@ -185,13 +185,13 @@ class Reading:
         except InputError as error:
             if not doubts or tolerated is not None:
                 raise
-            raise as_one([*doubts, error]) from None
+            raise combine_doubts([*doubts, error]) from None
         finally:
             self.doubts = None
         if tolerated is not None:
             tolerated += doubts
         elif doubts:
-            raise as_one(doubts)
+            raise combine_doubts(doubts)
 
     def fail(self, error: InputError) -> None:
         if self.problems is None:

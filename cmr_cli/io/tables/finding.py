@@ -183,14 +183,14 @@ def refuse(table: Table, column: Column, looks_like: str, *keys: str, fix: str =
     name = _name(table, column)
     ignore = _qualified(table, name, name)
     if keys:
-        fix += f" To use it, add {' or '.join(naming(table, key, column) for key in keys)}."
+        fix += f" To use it, add {' or '.join(column_flag(table, key, column) for key in keys)}."
     cause = f"the column {quote(name)} {looks_like}, which would change the answer"
     fix = f"{fix} To go on without it, add --ignore {typed(ignore)}.".lstrip()
     table.doubt(ColumnDoubt(cause, table.place(table.header, column.index), fix, ignore))
     table.roles[column.index] = "in doubt"
 
 
-def naming(table: Table, key: str, column: Column, mark: str = "") -> str:
+def column_flag(table: Table, key: str, column: Column, mark: str = "") -> str:
     """Write the --column flag that reads a column as ``key``."""
     name = _name(table, column)
     return "--column " + typed(_qualified(table, name, "=".join(filter(None, (key, name, mark)))))

@@ -12,7 +12,7 @@ from cmr_cli.model.cost_curves import (
     excess_between,
     excess_slopes,
     is_down,
-    is_past,
+    is_past_due,
     life_between,
     past_due_cost,
     service_between,
@@ -20,7 +20,7 @@ from cmr_cli.model.cost_curves import (
     service_time,
 )
 from cmr_cli.model.problem import Problem
-from cmr_cli.model.rules import change_fee
+from cmr_cli.model.rules import change_penalty
 from cmr_cli.model.time_windows import cycle_charges
 from cmr_cli.model.tolerance import ROUNDING
 from cmr_cli.solvers.local_search.plan import Plan, edit, enqueue, is_visit, link, next_move, visited_before
@@ -66,7 +66,7 @@ def _charge_rules(plan: Plan, node: Record) -> None:
     penalty, left = cycle_charges(machine, plan.spans, visited, node.age, node.start, is_end, state.horizon)
     extra = penalty + left
     if not is_end:
-        extra += change_fee(machine, plan.spans, node.route, node.start, True)
+        extra += change_penalty(machine, plan.spans, node.route, node.start, True)
     if penalty > 0.0 and node.penalty == 0.0:
         enqueue(plan, node)
         enqueue(plan, plan.nodes[node.earlier])
@@ -113,7 +113,7 @@ def refresh(plan: Plan, index: int) -> None:
         node.cost = node.slope = node.curvature = 0.0
         if state.sampled:
             service = service_between(machine, renewed, node.start) if is_visit(plan, index) else 0.0
-        elif is_visit(plan, index) or is_past(machine, machine.due_age, renewed, node.start):
+        elif is_visit(plan, index) or is_past_due(machine, machine.due_age, renewed, node.start):
             service = _charge_cycle(plan, node, renewed)
         else:
             node.cost, node.slope = machine.premium * node.age, machine.premium
@@ -215,7 +215,7 @@ def new_visit(plan: Plan, later: int, start: float) -> int:
 
 
 @kernel
-def open_tight_pins(plan: Plan) -> None:
+def open_tight_fixed_visits(plan: Plan) -> None:
     """Open each fixed visit whose service is too long to fit. An earlier visit to its machine might shorten it."""
     plan = by_reference(plan)
     for index in range(plan.state.first_visit, plan.state.unused):

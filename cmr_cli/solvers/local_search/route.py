@@ -9,7 +9,7 @@ import numpy as np
 from cmr_cli.jit import Record, helper, inlined
 from cmr_cli.model.rules import (
     allowed_shift,
-    change_fee,
+    change_penalty,
     has_hours,
     hours_after,
     hours_before,
@@ -278,7 +278,7 @@ def start_near(
     if start != start:
         return start, 0.0, 0.0
     opening, closing = hours_near(machine, plan.spans, start)
-    return start, closing - opening, change_fee(machine, plan.spans, route, start, True)
+    return start, closing - opening, change_penalty(machine, plan.spans, route, start, True)
 
 
 @inlined
@@ -286,7 +286,7 @@ def fee_within(machine: Record, spans: np.ndarray, route: int, times: tuple[floa
     """The fee for a visit at some time within one day. It is infinite if the site is never open for it then."""
     if max(hours_after(machine, spans, times[0], service)[0], times[0]) + service > times[1] and has_hours(machine):
         return np.inf
-    return change_fee(machine, spans, route, 0.5 * (times[0] + times[1]), False)
+    return change_penalty(machine, spans, route, 0.5 * (times[0] + times[1]), False)
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmr_cli.jit import Record, helper
-from cmr_cli.model.cost_curves import is_down, is_past, past_due_cost, service_at, service_between
+from cmr_cli.model.cost_curves import is_down, is_past_due, past_due_cost, service_at, service_between
 from cmr_cli.model.lifetime import NEVER
 from cmr_cli.model.rng import below, uniform
 from cmr_cli.model.time_windows import cycle_charges, has_windows, window_after
@@ -71,7 +71,7 @@ def _cheapest_chain(plan: Plan, workspace: Workspace, request: Request, later: R
             continue
         penalty, left = cycle_charges(machine, plan.spans, visited, until - end - grace, until, is_tail, horizon)
         closing = penalty + left
-        if is_tail and not is_past(machine, machine.due_age, end, until):
+        if is_tail and not is_past_due(machine, machine.due_age, end, until):
             closing += machine.premium * (until - end)
         else:
             cost, service = tabled_cycle(machine, table, steps_per_time, end, until)

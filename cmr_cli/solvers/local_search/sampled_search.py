@@ -21,7 +21,7 @@ _BATCH = 100
 
 
 @dataclass(frozen=True)
-class Course:
+class SampledContext:
     """What the sampled searches of one thread share. Costs are in money, summed over the horizon, without the bound."""
 
     problem: Problem
@@ -34,7 +34,7 @@ class Course:
 
 
 class SampledSearch:
-    def __init__(self, course: Course, schedule: np.ndarray) -> None:
+    def __init__(self, course: SampledContext, schedule: np.ndarray) -> None:
         problem = course.problem
         self.course, self.plan = course, plan_of(problem, schedule, int(course.random.integers(2**63)), sampled=True)
         self.state = self.plan.state

@@ -8,8 +8,8 @@ instance's units.
 
 # Annealing
 HOT, COLD = 15.0, 0.18  # The first and the last temperature.
-GENTLE = 0.04, 0.007  # The same when starting from the tour search's plan.
-WARM = 1.0, 0.04  # The same with side constraints, which the tour search keeps with a margin.
+AFTER_TOURS = 0.04, 0.007  # The same when starting from the tour search's plan.
+AFTER_CONSTRAINED_TOURS = 1.0, 0.04  # The same with side constraints, which the tour search keeps with a margin.
 MOVES_PER_DEGREE = 40  # A short run starts cooler, at one unit of temperature for so many moves per visit.
 SWAP_SHARE = 0.15  # The share of the moves that exchange tails. The others ruin and recreate.
 BUILDING_SHARE = 0.3  # With set-up times, this share of the moves take a building's visits together.

@@ -103,7 +103,7 @@ def block_length(problem: Problem) -> float:
     shift = float((routes["closing"] - routes["opening"]).max())
     has_shift_routes = problem.instance.travel_cost and shift < problem.span
     is_dear = problem.instance.has_windows or problem.machines["premium"].sum() > tuning.DEAR_DRIVING * problem.bound
-    if visits.sum() < (tuning.FEWEST_IN_OUTINGS if has_shift_routes and is_dear else tuning.FEWEST_VISITS):
+    if visits.sum() < (tuning.FEWEST_WITH_SHIFTS if has_shift_routes and is_dear else tuning.FEWEST_VISITS):
         return 0.0
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
     cycle = problem.span * served.sum() / visits.sum()

@@ -4,7 +4,7 @@ from cmr_cli.solvers.local_search.annealing import Cooling
 
 # When blocks are used, and how long they are
 FEWEST_VISITS = 200  # A smaller plan is left to the exact search.
-FEWEST_IN_OUTINGS, DEAR_DRIVING = 30, 0.2  # The same with shifts, for contracts or if driving adds this to the bound.
+FEWEST_WITH_SHIFTS, DEAR_DRIVING = 30, 0.2  # The same with shifts, for contracts or if driving adds this to the bound.
 WINDOW_SHARE = 0.5  # If more of the visits than this only serve contracts and tasks, any shift will do as a block.
 BLOCK_VISITS = 12  # A block has room for the service of about so many visits.
 FEWEST_IN_BLOCK = 6  # A shift must have room for at least so many.
@@ -13,7 +13,7 @@ WHOLE_SHIFT = 2.5  # A shift is one block, unless it is this many times as long 
 FEWEST_BLOCKS, MOST_BLOCKS = 20, 120  # A machine's cycle spans between so many blocks.
 # If the discretisation error of a visit's cost is above the first of these, the tour search uses only the second as its
 # share of the remaining budget, and the exact search gets the rest.
-MOST_ERROR, BLURRED_SHARE = 0.04, 0.15
+MOST_ERROR, COARSE_SHARE = 0.04, 0.15
 MOST_BREACHES = 0.01  # Blocks are not used if the first plan has more avoidable breaches than this for each visit.
 # The exact search gets a share of the budget if a machine is down, or its limit is below LOOSE times its best age.
 LOOSE = 1.5
