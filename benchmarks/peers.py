@@ -54,7 +54,7 @@ def with_vroom(instance: Instance) -> list[Visit]:
     problem.set_durations_matrix("car", month.legs.astype(np.uint32))
     for number, route in enumerate(month.routes):
         opening, closing, first, last, length = (
-            round(_HOUR * route[name]) for name in ("opening", "closing", "break_opening", "break_closing", "rest")
+            round(_HOUR * route[name]) for name in ("opening", "closing", "break_opening", "break_closing", "break_")
         )
         breaks = [vroom.Break(number, [vroom.TimeWindow(first, last - length)], length)] if length else []
         skills = set(np.flatnonzero(month.problem.fleet.qualified[:, route["technician"]]).tolist())

@@ -27,9 +27,9 @@ def moments(begin, end):
     return [begin + SLACK + (end - begin - 2 * SLACK) * step / steps for step in range(steps + 1)]
 
 
-def assert_rests(instance, technician, rest, stops, trips):
+def assert_rests(instance, technician, break_, stops, trips):
     """If the technician is on duty from the first stop through a whole window, some gap must hold the break."""
-    start, length = instance.calendar.start, rest.minutes / 60
+    start, length = instance.calendar.start, break_.minutes / 60
     away = [each for each in instance.absences if each.technician in ("", technician.id)]
     shift = stretch_at(technician.shift, start, stops[0][1] + SLACK)
 
@@ -43,8 +43,8 @@ def assert_rests(instance, technician, rest, stops, trips):
         )
 
     minutes = [shift + (step + 0.5) / 60 for step in range(24 * 60)]
-    window = [time for time in minutes if stretch_at(rest.window, start, time) is not None and on_duty(time)]
-    if len(window) < rest.window.spans[0][1] - rest.window.spans[0][0]:
+    window = [time for time in minutes if stretch_at(break_.window, start, time) is not None and on_duty(time)]
+    if len(window) < break_.window.spans[0][1] - break_.window.spans[0][0]:
         return
     duty = [time for time in minutes if on_duty(time)]
     stops = [(0, None, duty[0] - 1 / 120), *stops, (0, duty[-1] + 1 / 120, None)]
@@ -127,8 +127,8 @@ def breaches_of(instance, visits):
             assert free + trips[here, there] <= due + SLACK
         if crew[name].shift:
             assert {stretch_at(crew[name].shift, start, time) for time in moments(leave, back)} == {shift}
-        if rest := crew[name].rest:
-            assert_rests(instance, crew[name], rest, stops, trips)
+        if break_ := crew[name].break_:
+            assert_rests(instance, crew[name], break_, stops, trips)
         for each in instance.absences:
             assert each.technician not in ("", name) or back <= each.begin + SLACK or leave >= each.end - SLACK
     made = {(visit.technician, visit.customer, visit.start) for visit in visits}

@@ -57,9 +57,14 @@ class _Gaps(NamedTuple):
 class _Relocator:
     """Finds the best relocation of one visit to a given day, or the reason why there is none."""
 
-    def __init__(self, diary: PlanDays, scored: Score, index: int) -> None:
+    def __init__(self, plan_days: PlanDays, scored: Score, index: int) -> None:
         """``index`` is the visit's position among those that are ``scored``."""
-        self.diary, self.problem, self.scored, self.visit = diary, diary.problem, scored, scored.visits[index]
+        self.plan_days, self.problem, self.scored, self.visit = (
+            plan_days,
+            plan_days.problem,
+            scored,
+            scored.visits[index],
+        )
         self.row, self.others = int(self.visit["customer"]), np.delete(np.arange(len(scored.visits)), index)
         self.alone = replace(self.problem, machines=self.problem.machines[[self.row]])
         self.own_starts = scored.visits["start"][self.others][scored.visits["customer"][self.others] == self.row]
@@ -68,12 +73,12 @@ class _Relocator:
         self.saved = scored.travel + scored.setup - without.travel - without.setup  # The driving that it adds now.
 
     def to(self, day: int) -> Move | Cause:
-        machine, (begin, end) = self.problem.machines[self.row], self.diary.times_of(day)
+        machine, (begin, end) = self.problem.machines[self.row], self.plan_days.times_of(day)
         agreed, start = self.problem.spans[machine["first_pin"] : machine["first_promise"]], self.visit["start"]
         agreed = agreed[(agreed["opening"] <= start) & (start <= agreed["closing"])]
         if self.visit["pinned"] or ((agreed["closing"] < begin) | (agreed["opening"] >= end)).any():
             return Cause(APPOINTMENT, "its appointment would be broken")
-        if cause := self.diary.obstacle(self.row, day):
+        if cause := self.plan_days.obstacle(self.row, day):
             return cause
         times, costs = self._allowed_times(day)
         if not len(times) or (len(times) < _STEPS and not could_come(self.problem, self.row, times[0], times[-1])):
@@ -101,7 +106,7 @@ class _Relocator:
 
     def _allowed_times(self, day: int) -> tuple[np.ndarray, np.ndarray]:
         """Some times of a day at which the machine's own rules allow the visit, and what they add to its cost."""
-        (begin, end), margin = self.diary.times_of(day), 10 * MARGIN * self.problem.horizon
+        (begin, end), margin = self.plan_days.times_of(day), 10 * MARGIN * self.problem.horizon
         limit, visits = self.problem.machines["max_age"][self.row], self.scored.visits
         own = visits[visits["customer"] == self.row]
         edges = [
@@ -128,7 +133,7 @@ class _Relocator:
         return -np.inf
 
     def _rule_against(self, day: int) -> Cause:
-        (begin, end), instance = self.diary.times_of(day), self.problem.instance
+        (begin, end), instance = self.plan_days.times_of(day), self.problem.instance
         is_earlier, time_windows = end <= self.visit["start"], instance.time_windows[self.row]
         if (task := instance.items[self.row].task) and task.is_pressing and not is_earlier:
             return Cause(DUE_DATE, "its priority does not let it wait")
@@ -149,8 +154,8 @@ class _Relocator:
     def _positions(self, day: int, times: np.ndarray, costs: np.ndarray) -> list[tuple[float, float, int, float]]:
         """Estimate the added cost and travel of each position, and choose a start in it. The cheapest come first."""
         gaps, price, positions = self.gaps, self.problem.instance.travel_cost, []
-        usable = self.diary.on_duty(self.row, day, self.problem.fleet.routes)[gaps.route] & (gaps.spare >= 0)
-        for opening, closing in self.diary.open_times(self.row, day).tolist():
+        usable = self.plan_days.on_duty(self.row, day, self.problem.fleet.routes)[gaps.route] & (gaps.spare >= 0)
+        for opening, closing in self.plan_days.open_times(self.row, day).tolist():
             first, last = max(times[0], opening), min(times[-1], closing - (self.visit["end"] - self.visit["start"]))
             last = (
                 max(last, first)
@@ -186,7 +191,7 @@ class _Relocator:
             return None
         schedule[given["start"].argsort(kind="stable")] = schedule.copy()  # They are back in the order given.
         moved, before = score(problem, schedule), self.scored
-        if self.diary.day_of(schedule["start"][-1]) != day or find_violations(problem, moved):
+        if self.plan_days.day_of(schedule["start"][-1]) != day or find_violations(problem, moved):
             return None
         if moved.penalty > before.penalty * (1 + 1e-9):
             return Cause(_ROOM, "making room for it would miss a due date or a limit")
@@ -224,7 +229,7 @@ def _gaps(problem: Problem, scored: Score, visit: np.void) -> _Gaps:
         ready_times(roads, site, goal),
         ready_times(roads, origin, goal),
     )
-    idle = np.bincount(route, due - free - direct) - routes["rest"]
+    idle = np.bincount(route, due - free - direct) - routes["break_"]
     detour, after = there + onward - direct, np.append(np.full(len(routes), -np.inf), visits["start"])[order]
     return _Gaps(
         route,
@@ -249,7 +254,7 @@ class Explained(NamedTuple):
 class Explanation:
     plan: Result
     name: str
-    diary: PlanDays
+    plan_days: PlanDays
     in_order: list[VisitResult]  # All the plan's visits, at the positions that a move names.
     visits: list[Explained]
     unexplained: int  # The asset's later visits, for which there was no room in the output.
@@ -266,8 +271,8 @@ def explanation_of(plan: Result, name: str, reach: int, most: int) -> Explanatio
     is_task = all(item.id != name for item in plan.instance.places)
     own = [index for index, visit in enumerate(in_order) if name == (visit.task if is_task else visit.customer)]
     visits = [_explained(reasons, scored, in_order[index], index, reach) for index in own[:most]]
-    verdict = _missed_dates(plan, reasons.diary, name) if own else why_no_visit(plan, reasons.diary, name)
-    return Explanation(plan, name, reasons.diary, in_order, visits, len(own) - len(visits), verdict)
+    verdict = _missed_dates(plan, reasons.plan_days, name) if own else why_no_visit(plan, reasons.plan_days, name)
+    return Explanation(plan, name, reasons.plan_days, in_order, visits, len(own) - len(visits), verdict)
 
 
 def _without_change_cost(instance: Instance) -> Instance:
@@ -278,11 +283,11 @@ def _without_change_cost(instance: Instance) -> Instance:
 
 
 def _explained(reasons: Reasons, scored: Score, visit: VisitResult, index: int, reach: int) -> Explained:
-    diary, reason = reasons.diary, reasons.of(visit)
+    plan_days, reason = reasons.plan_days, reasons.of(visit)
     if not reach or visit.kind == "callout":
         return Explained(visit, reason, {})
-    relocator, own = _Relocator(diary, scored, index), diary.day_of(visit.start)
-    numbers = {*range(own - reach, own + reach + 1), own if reason.wanted is None else diary.day_of(reason.wanted)}
+    relocator, own = _Relocator(plan_days, scored, index), plan_days.day_of(visit.start)
+    numbers = {*range(own - reach, own + reach + 1), own if reason.wanted is None else plan_days.day_of(reason.wanted)}
     days = {day: None if day == own else relocator.to(day) for day in sorted(numbers)}
     return Explained(
         visit, reason, {day: each for day, each in days.items() if not isinstance(each, Cause) or each.kind != HORIZON}
@@ -293,31 +298,32 @@ def _breaches(plan: Result, name: str) -> list[Breach]:
     return [each for each in plan.breaches if name in (each.customer, each.task)]
 
 
-def _missed_dates(plan: Result, diary: PlanDays, name: str) -> str:
+def _missed_dates(plan: Result, plan_days: PlanDays, name: str) -> str:
     dates = [
-        diary.moment(each.due - 1e-6 * diary.length) + ("" if each.task in (None, name) else f" (task {each.task})")
+        plan_days.moment(each.due - 1e-6 * plan_days.length)
+        + ("" if each.task in (None, name) else f" (task {each.task})")
         for each in _breaches(plan, name)
     ]
     return f"The plan misses {counted(len(dates), 'due date')} for it: {listing(dates)}." if dates else ""
 
 
-def why_no_visit(plan: Result, diary: PlanDays, name: str) -> str:
+def why_no_visit(plan: Result, plan_days: PlanDays, name: str) -> str:
     """Give an asset's own reason first, and then the breaches of the tasks at it."""
     breaches, rows = _breaches(plan, name), plan.instance.row_of
     row = rows[name, None] if (name, None) in rows else next(row for key, row in rows.items() if name in key)
     messages = [each.message.removesuffix(f", because {NO_VISIT}") for each in breaches]
     sentences = [f"{message[0].upper()}{message[1:]}." for message in messages]
     if all(rows[each.customer, each.task] != row for each in breaches):
-        sentences.insert(0, _why_none(plan, diary, row))
+        sentences.insert(0, _why_none(plan, plan_days, row))
     return " ".join(sentences)
 
 
-def _why_none(plan: Result, diary: PlanDays, row: int) -> str:
-    item, machine = plan.instance.items[row], diary.problem.machines[row]
+def _why_none(plan: Result, plan_days: PlanDays, row: int) -> str:
+    item, machine = plan.instance.items[row], plan_days.problem.machines[row]
     if item.down_since is not None and not item.task:
-        return f"It broke down {diary.on(item.down_since)}, but the plan has no repair for it."
+        return f"It broke down {plan_days.on(item.down_since)}, but the plan has no repair for it."
     if time_windows := plan.instance.time_windows[row]:
-        last = diary.on(time_windows[0].closing - 1e-6 * diary.length)
+        last = plan_days.on(time_windows[0].closing - 1e-6 * plan_days.length)
         return f"It is still in time {last}, so it is left for the next plan."
     if item.task:
         return "It has been done." if item.visited > -float("inf") else "It may not start before the horizon."
@@ -329,8 +335,11 @@ def _why_none(plan: Result, diary: PlanDays, row: int) -> str:
         return "Servicing it costs more than it saves, and no rule asks for a visit."
     wanted = age - item.age
     if wanted >= plan.instance.horizon:
-        return f"It falls due {diary.on(wanted)}, which is after the horizon."
-    due, problem = f"It {'fell' if wanted < plan.instance.now else 'falls'} due {diary.on(wanted)}", diary.problem
+        return f"It falls due {plan_days.on(wanted)}, which is after the horizon."
+    due, problem = (
+        f"It {'fell' if wanted < plan.instance.now else 'falls'} due {plan_days.on(wanted)}",
+        plan_days.problem,
+    )
     service = sample(problem.machines, row, item.age + max(wanted, problem.now))["service"]
     reach = reach_of(problem, np.full(len(problem.machines), service))
     if reach.need[row] > reach.room[row]:

@@ -68,7 +68,7 @@ class _Shift:
 
     def __init__(self, problem: Problem, route: np.void, midnight: float, day: float) -> None:
         self.problem, self.route, self.day_end = problem, route, midnight + day
-        self.site, self.free, self.break_time = route["origin"], max(route["opening"], midnight), route["rest"]
+        self.site, self.free, self.break_time = route["origin"], max(route["opening"], midnight), route["break_"]
 
     def add(self, j: int, renewed: float) -> tuple[float, float]:
         """Make a visit as early as it can be, and return its start and its end."""

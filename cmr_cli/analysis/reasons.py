@@ -149,7 +149,7 @@ class Reason(NamedTuple):
 
 class Reasons:
     def __init__(self, result: Result, problem: Problem) -> None:
-        self.result, self.problem, self.instance, self.diary = result, problem, result.instance, PlanDays(problem)
+        self.result, self.problem, self.instance, self.plan_days = result, problem, result.instance, PlanDays(problem)
         self.slack = TOLERANCE * problem.horizon
         self._position = {visit: index for index, visit in enumerate(result.visits)}
         self._starts = defaultdict[Key, list[float]](list)
@@ -160,7 +160,7 @@ class Reasons:
 
     def of(self, visit: VisitResult) -> Reason:
         row = self.instance.row_of[visit.key]
-        item, on = self.instance.items[row], self.diary.on
+        item, on = self.instance.items[row], self.plan_days.on
         if visit.kind in ("callout", "repair"):
             return Reason(
                 BREAKDOWN, f"It broke down {on(item.down_since or 0.0)}, so someone goes as soon as that pays."
@@ -181,31 +181,35 @@ class Reasons:
                 DUE_DATE, f"It comes too early to count for its contract, whose window opens {on(due.opening)}."
             )
         if method_of(self.result.method).keeps_intervals:
-            need = f"The plan keeps a fixed interval, and it was last serviced {self.diary.duration(visit.age)} before."
+            age = self.plan_days.duration(visit.age)
+            need = f"The plan keeps a fixed interval, and it was last serviced {age} before."
             return Reason(INTERVAL, need, self._trip(visit))
         return self._by_age(visit, row)
 
     def _by_window(self, visit: VisitResult, row: int, due: TimeWindow) -> Reason:
-        diary, item = self.diary, self.instance.items[row]
+        plan_days, item = self.plan_days, self.instance.items[row]
         if item.task and item.task.is_pressing:
             need = "The task has no due date, but its priority asks for it as soon as there is room."
             return Reason(DUE_DATE, need, self._trip(visit))
-        first, last = diary.day_of(max(due.opening, self.problem.now)), diary.day_of(due.closing - 10 * self.slack)
+        first, last = (
+            plan_days.day_of(max(due.opening, self.problem.now)),
+            plan_days.day_of(due.closing - 10 * self.slack),
+        )
         what = "The task is due" if item.task else "Its contract asks for a visit"
-        if due.opening <= self.problem.now or not diary.has_days:
-            need = f"{what} by {diary.moment(due.closing - 10 * self.slack)}."
+        if due.opening <= self.problem.now or not plan_days.has_days:
+            need = f"{what} by {plan_days.moment(due.closing - 10 * self.slack)}."
         else:
             need = (
-                f"{what} on {diary.name(first)}."
+                f"{what} on {plan_days.name(first)}."
                 if first == last
-                else f"{what} from {diary.name(first)} to {diary.name(last)}."
+                else f"{what} from {plan_days.name(first)} to {plan_days.name(last)}."
             )
         if item.task and item.task.due == math.inf:
             need = "The task has no due date."
         if visit.start >= due.closing:
             return self._when_late(visit, row, need, due.closing, DUE_DATE, first)
         days = range(first, min(last, first + _MOST_DAYS) + 1)
-        closed = [cause for day in days if (cause := diary.obstacle(row, day))]
+        closed = [cause for day in days if (cause := plan_days.obstacle(row, day))]
         if len(days) == 1:
             return Reason(DUE_DATE, need)
         if len(closed) == len(days) - 1:
@@ -216,21 +220,21 @@ class Reasons:
         return Reason(DUE_DATE, need, "It shares little driving with other visits, and no rule fixes this very day.")
 
     def _by_age(self, visit: VisitResult, row: int) -> Reason:
-        machine, diary, renewed = self.problem.machines[row], self.diary, visit.start - visit.age
+        machine, plan_days, renewed = self.problem.machines[row], self.plan_days, visit.start - visit.age
         best = machine["best_age"] if self.instance.items[row].contract else machine["due_age"]
         if (age := min(best, machine["max_age"])) == math.inf:
             return Reason(OTHER_VISITS, "Neither its wear nor any rule asks for this visit.")
         wanted, kind = renewed + age, LIMIT if machine["max_age"] <= best else BEST_AGE
         name = "maximum interval" if kind == LIMIT else "best age"
         verb = "reached" if wanted < self.problem.now else "reaches"
-        need = f"It {verb} its {name} of {diary.duration(age)} {diary.on(wanted)}."
+        need = f"It {verb} its {name} of {plan_days.duration(age)} {plan_days.on(wanted)}."
         if visit.age > machine["max_age"] + self.slack:
-            return self._when_late(visit, row, need, wanted, LIMIT, diary.day_of(max(wanted, self.problem.now)))
-        day, goal = diary.day_of(visit.start), diary.day_of(max(wanted, self.problem.now))
-        side = counted(abs(day - goal), "day") if diary.has_days else diary.duration(abs(visit.start - wanted))
+            return self._when_late(visit, row, need, wanted, LIMIT, plan_days.day_of(max(wanted, self.problem.now)))
+        day, goal = plan_days.day_of(visit.start), plan_days.day_of(max(wanted, self.problem.now))
+        side = counted(abs(day - goal), "day") if plan_days.has_days else plan_days.duration(abs(visit.start - wanted))
         side = f"{'earlier' if day < goal else 'later'} by {side}"
-        is_open = kind == LIMIT and day < goal and not diary.obstacle(row, goal)
-        if is_open and not could_come(self.problem, row, diary.times_of(goal)[0], wanted):
+        is_open = kind == LIMIT and day < goal and not plan_days.obstacle(row, goal)
+        if is_open and not could_come(self.problem, row, plan_days.times_of(goal)[0], wanted):
             need, goal = f"{need[:-1]}, before work can begin.", goal - 1
         if day == goal:
             return Reason(kind, need, "" if wanted >= self.problem.now else "This is the plan's first day.", wanted)
@@ -255,7 +259,7 @@ class Reasons:
     def _when_late(self, visit: VisitResult, row: int, need: str, due: float, kind: str, first: int) -> Reason:
         if due <= self.problem.now:
             return Reason(kind, need, "That had passed when the plan began, so it comes as soon as there is room.")
-        if cause := self._closure(row, range(first, self.diary.day_of(visit.start))):
+        if cause := self._closure(row, range(first, self.plan_days.day_of(visit.start))):
             return Reason(cause.kind, need, f"It is late, because {cause.text} until this day.", due - 10 * self.slack)
         return Reason(
             OTHER_VISITS, need, "It is late, although someone who may do it is on duty before.", due - 10 * self.slack
@@ -263,7 +267,7 @@ class Reasons:
 
     def _closure(self, row: int, days: range) -> Cause | None:
         """What closes all these days, if something does."""
-        causes = [self.diary.obstacle(row, day) for day in days[:_MOST_DAYS]]
+        causes = [self.plan_days.obstacle(row, day) for day in days[:_MOST_DAYS]]
         return _main_cause([cause for cause in causes if cause]) if causes and all(causes) else None
 
     def _find_trips(self) -> None:
@@ -289,7 +293,7 @@ class Reasons:
         self._alone = ready_times(roads, home, here) + ready_times(roads, here, home)
 
     def _trip(self, visit: VisitResult) -> str:
-        index, length = self._position[visit], self.diary.duration
+        index, length = self._position[visit], self.plan_days.duration
         neighbours = [(self._legs[index, side], index + 2 * side - 1) for side in (0, 1) if self._follows[index + side]]
         matters = self.instance.travel_cost or self.instance.has_windows
         if not (matters and neighbours) or self._added[index] >= _SHARED * self._alone[index]:

@@ -158,7 +158,7 @@ def observed_solve(method: str, instance: Instance, observer: Observer) -> Itera
 
 def _progress_text(best: float, bound: float) -> str:
     if math.isnan(best):
-        return "booking a first plan"
+        return "constructing a first plan"
     return f"best {best:.6g}, gap {gap(best, bound):.2%}" if bound else f"best {best:.6g}"
 
 

@@ -116,7 +116,7 @@ def _check_pause(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, 
     for later in range(work.routes[visit.route].last, index, -1):
         if visits[later].route == visit.route:
             arrival, due = visits[later].arrival, visits[later].start
-    if visit.end + shift.rest <= hours_near(machine, terms.spans, visit.start + slack)[1] + slack:
+    if visit.end + shift.break_ <= hours_near(machine, terms.spans, visit.start + slack)[1] + slack:
         work.rooms[visit.route] = max(work.rooms[visit.route], break_slack(shift, visit.start, arrival, due))
 
 
@@ -124,7 +124,7 @@ def _check_pause(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, 
 def _check_breaks(terms: Terms, fleet: Fleet, work: Scratch, visits: np.ndarray, scores: np.ndarray) -> None:
     for r in range(len(work.routes)):
         shift, route = fleet.routes[r], work.routes[r]
-        has_break = route.last >= 0 and shift.rest > 0.0
+        has_break = route.last >= 0 and shift.break_ > 0.0
         work.rooms[r] = break_slack(shift, visits[route.last].end, route.home, shift.closing) if has_break else np.inf
     for index in range(len(visits)):
         visit = visits[index]

@@ -185,7 +185,7 @@ def _cause(problem: Problem, item: int, since: float, due: float, solved: bool) 
 
 def _fits_a_shift(problem: Problem, customer: int, routes: np.ndarray) -> np.ndarray:
     machine = problem.machines[customer]
-    time = ready_times(problem.roads, routes["origin"], machine["site"]) + routes["rest"]
+    time = ready_times(problem.roads, routes["origin"], machine["site"]) + routes["break_"]
     time += trip_times(problem.roads, machine["site"], routes["depot"]) + problem.shortest[customer]
     return problem.fleet.qualified[machine["skill"], routes["technician"]] & (
         time <= routes["closing"] - routes["opening"]

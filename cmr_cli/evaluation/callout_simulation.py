@@ -230,7 +230,7 @@ def _end_shift(state: RunState, dispatch: CalloutState, run: Record, technician:
     if dispatch.crew[technician].site != depot:
         return_to_depot(state, technician, _drive(dispatch, run, technician, depot))
     worker.route += 1
-    worker.break_left = 0.0 if _has_finished(state, dispatch, technician) else state.routes[worker.route].rest
+    worker.break_left = 0.0 if _has_finished(state, dispatch, technician) else state.routes[worker.route].break_
 
 
 @helper
@@ -580,7 +580,7 @@ def _begin_run(state: RunState, dispatch: CalloutState, run: Record, rng: np.ran
         worker, member = state.workers[technician], dispatch.crew[technician]
         worker.route = dispatch.fleet.first_route[technician]
         route = state.routes[worker.route]
-        worker.free, worker.break_left = route.opening if route.origin != route.depot else state.now, route.rest
+        worker.free, worker.break_left = route.opening if route.origin != route.depot else state.now, route.break_
         member.site, member.planned, member.postponed = route.origin, member.first, 0
         member.booked_until = -np.inf
         _choose_next(state, dispatch, run, technician)

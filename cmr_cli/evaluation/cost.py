@@ -139,7 +139,7 @@ def break_slack(route: Any, free: Any, arrival: Any, due: Any) -> np.ndarray:
     The technician is ``free`` at one time, could be ready at the next stop by ``arrival``, and is ``due`` there.
     """
     in_window = np.minimum(route["break_closing"] - free, due - route["break_opening"])
-    return np.minimum(in_window, due - arrival) - route["rest"]
+    return np.minimum(in_window, due - arrival) - route["break_"]
 
 
 room_for_break = interpreted(break_slack)  # For Python callers, who may pass arrays of legs.
@@ -151,7 +151,7 @@ def _place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> 
     Where none has enough, it may interrupt a long visit, whose ``pause`` is then filled in.
     """
     routes = problem.fleet.routes
-    if not routes["rest"].any():
+    if not routes["break_"].any():
         return _NO_BREAKS
     used = np.flatnonzero(endings["last"] >= 0)
     gaps = np.zeros(len(visits) + len(used), _PLACED_BREAK)
@@ -166,10 +166,10 @@ def _place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> 
         shift, gap = routes[visit["route"]], own[own > index][0]
         room = room_for_break(shift, visit["start"], arrival[gap], due[gap])
         if (most := gaps["room"][own].max()) < -slack and room > most:
-            middle, latest = (visit["start"] + visit["end"]) / 2, shift["break_closing"] - shift["rest"]
+            middle, latest = (visit["start"] + visit["end"]) / 2, shift["break_closing"] - shift["break_"]
             gaps["start"][gap], gaps["room"][gap] = max(min(middle, latest), shift["break_opening"]), room
-            visit["pause"] = shift["rest"] if gaps["start"][gap] < visit["end"] else 0.0
-    gaps = gaps[shifts["rest"] > 0]
+            visit["pause"] = shift["break_"] if gaps["start"][gap] < visit["end"] else 0.0
+    gaps = gaps[shifts["break_"] > 0]
     gaps = gaps[np.lexsort((-gaps["room"], gaps["route"]))]
     return gaps[np.diff(gaps["route"], prepend=-1) > 0]
 
@@ -177,7 +177,7 @@ def _place_breaks(problem: Problem, visits: np.ndarray, endings: np.ndarray) -> 
 def breaks_of(problem: Problem, placed: np.ndarray) -> tuple[Break, ...]:
     routes, crew = problem.fleet.routes[placed["route"]], problem.instance.technicians
     shifts = placed["route"] - problem.fleet.first_route[routes["technician"]] + 1
-    names, ends = [crew[k].id for k in routes["technician"]], placed["start"] + routes["rest"]
+    names, ends = [crew[k].id for k in routes["technician"]], placed["start"] + routes["break_"]
     return tuple(map(Break, names, shifts.tolist(), placed["start"].tolist(), ends.tolist()))
 
 

@@ -112,7 +112,7 @@ def real_start(state: RunState, index: int, leg: float) -> tuple[float, float]:
     start = max(visit.start, max(arrival, state.units[visit.customer].renewed))
     # The break is taken where it was planned, or sooner if this visit is so late that it would be in its way.
     in_the_way = (
-        start + (0.0 if machine.may_pause else visit.end - visit.start) > route.break_closing - route.rest + slack
+        start + (0.0 if machine.may_pause else visit.end - visit.start) > route.break_closing - route.break_ + slack
     )
     if break_left and (state.break_before[worker.route] == index or in_the_way):
         start, break_left = max(start, max(arrival, route.break_opening) + break_left), 0.0
@@ -194,7 +194,7 @@ def simulate_timetable(state: RunState, rng: np.random.Generator, sums: Sums, fi
             visit = state.visits[index]
             worker, unit = state.workers[visit.technician], state.units[visit.customer]
             if worker.route != visit.route:
-                worker.route, worker.break_left = visit.route, state.routes[visit.route].rest
+                worker.route, worker.break_left = visit.route, state.routes[visit.route].break_
             start, worker.break_left = real_start(state, index, visit.trip + visit.setup)
             worker.free = serve(state, index, start)
             unit.fails = unit.renewed + draw_unseen(state, visit.customer, 2.0 * state.horizon, rng)

@@ -28,7 +28,7 @@ class Stop(NamedTuple):
     leave: float | None  # When the technician leaves the depot, if they come from there.
     back: float | None  # When they are back, after the shift's last visit.
     texts: tuple[str, ...]
-    rest: Break | None  # The break after this visit. A shift's first visit also takes a break before it.
+    break_: Break | None  # The break after this visit. A shift's first visit also takes a break before it.
     description: str  # The description of its task.
 
 

@@ -130,7 +130,7 @@ class PlanCalendar:
             "Access": brief.hours,
             "Due by": brief.due_text,
             "Set off at": clock(stop.leave),
-            "Break": f"{clock(stop.rest.start)}-{clock(stop.rest.end)}" if stop.rest else "",
+            "Break": f"{clock(stop.break_.start)}-{clock(stop.break_.end)}" if stop.break_ else "",
             "Back at": clock(stop.back),
         }
         return [f"{name}: {text}" for name, text in (*notes.items(), *brief.facts, ("Map", brief.map_link)) if text]

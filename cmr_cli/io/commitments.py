@@ -49,7 +49,7 @@ ABSENCES = Schema(
     weak=("date", "day"),
     times=("from", "to", "back"),
     dates=("from", "to", "back"),
-    sift=_sift_absences,
+    prepare=_sift_absences,
 )
 
 
@@ -143,7 +143,8 @@ def _midnights_are_days(table: Table, spans: dict[int, tuple[When, When]]) -> bo
     if "to" in table.declared or any(spans[row.line][0] == spans[row.line][1] for row in both):
         return True
     column = table.column(table.columns["to"])
-    fix = f"If that day is off too, add {column_flag(table, 'to', column)}. If not, add {column_flag(table, 'back', column)}."
+    included, excluded = column_flag(table, "to", column), column_flag(table, "back", column)
+    fix = f"If that day is off too, add {included}. If not, add {excluded}."
     cause = f"{quote(table.text(both[0], 'to'))} could be the last day off, or the first day back"
     table.doubt(InputError(cause, table.where(both[0], "to"), fix))
     return False
@@ -172,7 +173,7 @@ APPOINTMENTS = Schema(
     weakest="site",
     times=("start", "time"),
     dates=("start",),
-    sift=_sift_appointments,
+    prepare=_sift_appointments,
 )
 
 

@@ -36,7 +36,7 @@ from cmr_cli.io.positions import doubt_swapped
 from cmr_cli.io.sites import check_buildings
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.delimited import words_of
-from cmr_cli.io.tables.table import Table
+from cmr_cli.io.tables.table import Table, opened_tables
 from cmr_cli.io.tables.workbooks import with_columns
 from cmr_cli.io.tasks import read_tasks
 from cmr_cli.io.times import calendar_of
@@ -150,7 +150,7 @@ def _shift_notes(instance: Instance) -> list[str]:
         )
     if "breaks" in instance.extensions:
         routes = fleet_of(instance).routes
-        with_break = set(routes["technician"][routes["rest"] > 0].tolist())
+        with_break = set(routes["technician"][routes["break_"] > 0].tolist())
         if without := [
             each.id for k, each in enumerate(instance.technicians) if instance.break_of(each) and k not in with_break
         ]:
@@ -235,7 +235,7 @@ def complete(draft: Draft, settings: Settings) -> Instance:
         file=Path(draft.source),
         time_unit=draft.reading.unit.name,
         overtime_cost=rate_of(stated, "overtime_cost", draft.reading),
-        rest=parse_break(settings.break_) if settings.break_ else None,
+        break_=parse_break(settings.break_) if settings.break_ else None,
         goes_on=stated.ending != "stop",
         tasks=tuple(tasks),
         balance=share_of(settings.balance),
@@ -301,7 +301,7 @@ def _defer_appointments(instance: Instance) -> Instance:
 
 def _with_read_columns(settings: Settings, reading: Reading) -> Settings:
     """A plan stores each table that was given in memory, but only the columns that planning read, and no wage."""
-    tables, trimmed = {table.source: table for table in reading.tables}, {}
+    tables, trimmed = {table.source: table for table in opened_tables(reading)}, {}
     for name, source in settings.given().items():
         if isinstance(source, InMemory) and (table := tables.get(source.name)) and name != "travel":
             read = {index for key, index in table.columns.items() if key != "wage"} | table.roles.keys()
@@ -388,7 +388,7 @@ def _machines(draft: Draft, ids: list[str], recipe: Recipe, seed: int) -> tuple[
             f"by the recipe (seed {seed}). The plan is a benchmark, not one for real machines."
         )
     )
-    if any("ready_time" in table for table in draft.reading.tables):
+    if any("ready_time" in table for table in opened_tables(draft.reading)):
         draft.notes.append(DrawnDataNote(f"{draft.source}: its time windows, demands and service times are not used."))
     machines, share = draw_machines(recipe, ids, np.random.default_rng(seed)), draft.reading.reported
     return tuple(replace(machine, reported=share) for machine in machines) if share else machines
@@ -425,7 +425,7 @@ def _check_skills(reading: Reading, machines: Sequence[Machine], crew: Sequence[
     try:
         check_skills(machines, crew)
     except InputError as error:
-        table = next(table for table in reading.tables if table.schema.name == "sites" and "skill" in table)
+        table = next(table for table in opened_tables(reading) if table.schema.name == "sites" and "skill" in table)
         fix = f"{error.fix} To plan without skills, add --ignore {typed(table.header.cell(table.columns['skill']))}."
         raise InputError(error.cause, table.where(table.header, "skill"), fix) from None
 

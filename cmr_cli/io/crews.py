@@ -50,7 +50,7 @@ CREW = Schema(
     example="id,depot,skills,shift",
     weak=("name", *words(TRADES)),
     check_size=limits.check_technicians,
-    sift=_prepare_crew,
+    prepare=_prepare_crew,
 )
 _HOME = ("latitude", "longitude", "x", "y")
 TITLES = ("technicians", "technician", "crew")

@@ -29,7 +29,7 @@ def fingerprint(instance: Instance) -> str:
         _list(map(_task, _by_id(instance.tasks))),
         _list(map(_technician, _by_id(instance.technicians))),
         repr(sorted((each.technician, each.begin, each.end) for each in instance.absences)),
-        _list([repr(instance.speed), _hours(instance.shift), _break(instance.rest), *prices]),
+        _list([repr(instance.speed), _hours(instance.shift), _break(instance.break_), *prices]),
         repr([instance.goes_on, sorted(instance.depots)]),
     ]
     digest = hashlib.sha256(_list(facts).encode(errors="backslashreplace"))
@@ -95,7 +95,7 @@ def _task(each: Task) -> str:
 
 
 def _technician(each: Technician) -> str:
-    return f"({each.id!r}, {each.depot!r}, {sorted(each.skills)}, {_hours(each.shift)}, {_break(each.rest)})"
+    return f"({each.id!r}, {each.depot!r}, {sorted(each.skills)}, {_hours(each.shift)}, {_break(each.break_)})"
 
 
 def _hours(each: Shift | Weekly | None) -> str:

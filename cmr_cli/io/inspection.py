@@ -29,7 +29,7 @@ from cmr_cli.io.site_columns import COSTS_AND_TIMES, SITES
 from cmr_cli.io.sites import ANY_LAW
 from cmr_cli.io.tables.context import Reading
 from cmr_cli.io.tables.finding import names_in, read_table
-from cmr_cli.io.tables.table import Table
+from cmr_cli.io.tables.table import Table, opened_tables
 from cmr_cli.io.tables.units import Stated
 from cmr_cli.io.tasks import TASK_TITLES, TASKS, read_tasks
 from cmr_cli.model.calendar import Calendar
@@ -83,10 +83,10 @@ def inspect(path: Path, settings: Settings, log: Path | None) -> Inspection:
         reading.check_matched()
     if instance and not problems:
         reading.attempt(None, Problem.of, instance)
-    tables = {(table.source, table.schema.name, table.header.line): table for table in reading.tables}
+    tables = {(table.source, table.schema.name, table.header.line): table for table in opened_tables(reading)}
     notes = dict.fromkeys([*(instance.notes if instance else ()), *reading.notes])
     return Inspection(
-        list(tables.values()), _distinct(problems, reading.tables), list(notes), reading.unit.name, instance
+        list(tables.values()), _distinct(problems, opened_tables(reading)), list(notes), reading.unit.name, instance
     )
 
 
@@ -120,7 +120,7 @@ def _kind_of(path: Path, reading: Reading) -> str:
 
 def _read_each_alone(settings: Settings, reading: Reading) -> None:
     """Without an instance, read the further tables with placeholders for whatever they refer to."""
-    opened = {table.schema.name for table in reading.tables}
+    opened = {table.schema.name for table in opened_tables(reading)}
     with reading.tolerant():
         if settings.records and not opened & {"records", "log"}:
             read_records(as_source(settings.records), reading)
@@ -139,7 +139,7 @@ def _read_each_alone(settings: Settings, reading: Reading) -> None:
         )
         if isinstance(away, AbsenceCalendar):
             table_of(away, _placeholder(reading, years=2), reading)
-    for table in list(reading.tables):
+    for table in opened_tables(reading):
         with reading.tolerant():
             if table.schema.name == "crew":
                 depots = _names(reading, "crew", "depot") or ["depot"]
@@ -182,7 +182,7 @@ def _placeholder(reading: Reading, years: float = _YEARS) -> Instance:
 
 
 def _names(reading: Reading, kinds: str, key: str) -> list[str]:
-    tables = [table for table in reading.tables if table.schema.name in kinds.split() and key in table]
+    tables = [table for table in opened_tables(reading) if table.schema.name in kinds.split() and key in table]
     return list(dict.fromkeys(cell for table in tables for cell in table.column(table.columns[key]).filled))
 
 

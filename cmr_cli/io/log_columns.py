@@ -78,7 +78,7 @@ LOG = Schema(
     ),
     times=("date", "time", "closed"),
     dates=("date", "closed"),
-    sift=_prepare_log,
+    prepare=_prepare_log,
 )
 TITLES = ("log", "plan", "workorders")
 
@@ -154,5 +154,5 @@ RECORDS = Schema(
     weak=words(f"machine,age,duration,status,type,unit,{_TIME_UNITS},{USAGE},{_UNITS}"),
     weakest="machine",
     times=("time", "entry", "lower", "upper", "suspension", "cumulative"),
-    sift=_prepare_records,
+    prepare=_prepare_records,
 )

@@ -156,7 +156,7 @@ def _with_old_ids(file: Source, settings: Settings) -> Settings:
 
     def header_of_ids(*ignored: str) -> str:
         reading = Reading(named=settings.column, ignored=(*settings.ignore, *ignored), problems=[])
-        table = read_table(file, replace(SITES, sift=None), reading)
+        table = read_table(file, replace(SITES, prepare=None), reading)
         return table.header.cell(table.columns["id"]) if "id" in table and "id" not in table.declared else ""
 
     with suppress(InputError):  # The file need not be a table.

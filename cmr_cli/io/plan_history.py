@@ -30,7 +30,7 @@ _STORED_STATES = {LIVE: True, DROPPED: False, PAST: PAST, LATER: LATER}
 
 def history_document(history: History) -> dict[str, Any]:
     further = {
-        "unrested": list(history.unrested),
+        "unrested": list(history.owing_a_break),
         "away": [list(astuple(each)) for each in history.away],
         "extra_duty": [list(astuple(each)) for each in history.extra_duty],
         "stale": history.is_stale,

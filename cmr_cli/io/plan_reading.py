@@ -78,7 +78,7 @@ _ANY_PLAN = replace(
     | {"technician": TECHNICIAN_NAMES, "customer": CUSTOMER_NAMES, "date": _DATE_NAMES, "time": "time of day"},
     weak=words(f"{TECHNICIAN_NAMES},{CUSTOMER_NAMES},{_DATE_NAMES}"),
     weakest="site",
-    sift=_with_dates_as_starts,
+    prepare=_with_dates_as_starts,
 )
 
 

@@ -73,8 +73,8 @@ def _work_list(result: Result, briefs: list[Brief], ledger: Ledger) -> Columns:
         columns["drive_minutes"] = [round(converted(visit.travel, calendar.unit, "minute")) for visit in visits]
         columns["return_time"] = ["" if stop.back is None else calendar.moment(stop.back) for stop in stops]
     if calendar and "breaks" in instance.extensions:
-        columns["break_start"] = [calendar.moment(stop.rest.start) if stop.rest else "" for stop in stops]
-        columns["break_end"] = [calendar.moment(stop.rest.end) if stop.rest else "" for stop in stops]
+        columns["break_start"] = [calendar.moment(stop.break_.start) if stop.break_ else "" for stop in stops]
+        columns["break_end"] = [calendar.moment(stop.break_.end) if stop.break_ else "" for stop in stops]
     if "set-up times" in instance.extensions:
         name, scale = ("setup_minutes", converted(1.0, calendar.unit, "minute")) if calendar else ("setup", 1.0)
         columns[name] = [round(scale * visit.setup, 6) for visit in visits]
@@ -105,7 +105,7 @@ def _technicians_columns(result: Result, briefs: list[Brief]) -> Columns:
         return {}
 
     def break_times(brief: Brief) -> str:
-        times = (brief.stop.rest.start, brief.stop.rest.end) if brief.stop.rest else ()
+        times = (brief.stop.break_.start, brief.stop.break_.end) if brief.stop.break_ else ()
         return "-".join(f"{calendar.moment(time):%H:%M}" for time in times)
 
     def link(brief: Brief) -> str:

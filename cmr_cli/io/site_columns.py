@@ -267,7 +267,7 @@ SITES = Schema(
     check_size=limits.check_sites,
     is_exempt=_is_exempt_depot,
     refine=tolerance_side,
-    sift=_prepare_sites,
+    prepare=_prepare_sites,
 )
 
 

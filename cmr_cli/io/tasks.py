@@ -94,7 +94,7 @@ TASKS = Schema(
     times=("duration", "setup", *_DATES),
     dates=_DATES,
     check_size=limits.check_tasks,
-    sift=_prepare_tasks,
+    prepare=_prepare_tasks,
 )
 TASK_TITLES = ("tasks", "backlog")
 

@@ -82,7 +82,7 @@ class _Shifts:
         routes["opening"] = np.maximum(routes["opening"], problem.horizon)
         self.routes = routes[routes["opening"].argsort(kind="stable")]
         self.openings, self.lengths = self.routes["opening"].copy(), self.routes["closing"] - self.routes["opening"]
-        self.longest, self.used = self.lengths.max(initial=0.0), self.routes["rest"].copy()
+        self.longest, self.used = self.lengths.max(initial=0.0), self.routes["break_"].copy()
         setups = roads.setups[machines["site"]] if len(roads.setups) else 0.0
         # A long visit shares its travel with fewer others.
         trips = np.minimum(1 + 2 * problem.due["service"] / (self.longest or 1.0), 2)

@@ -108,7 +108,7 @@ class History:
     events: tuple[Event, ...] = ()
     known: tuple[str, ...] = ()  # The machines of this plan and of earlier ones.
     positions: tuple[tuple[str, str, float], ...] = ()  # Each is a technician, their site, and when they are free.
-    unrested: tuple[str, ...] = ()  # Those on a shift who have yet to take a break whose window has opened.
+    owing_a_break: tuple[str, ...] = ()  # Those on a shift who have yet to take a break whose window has opened.
     away: tuple[Absence, ...] = ()  # The absences that were given with a call-out.
     extra_duty: tuple[Duty, ...] = ()
     is_stale: bool = False  # A call-out met changed inputs or a later horizon, which no replan has planned for yet.

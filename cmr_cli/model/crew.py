@@ -89,7 +89,7 @@ def _by_priority(instance: Instance) -> list[Technician]:
     seen: Counter[object] = Counter()
     turn = {}
     for technician in dict.fromkeys([*cover, *instance.technicians]):
-        kind = (technician.depot, technician.skills, technician.shift, technician.rest)
+        kind = (technician.depot, technician.skills, technician.shift, technician.break_)
         turn[technician] = (seen[kind], seen[technician.depot])
         seen.update((kind, technician.depot))
     return cover + sorted((technician for technician in turn if technician not in cover), key=turn.__getitem__)

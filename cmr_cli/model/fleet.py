@@ -25,7 +25,9 @@ from cmr_cli.time_units import converted
 ROUTE = np.dtype(
     [
         *[("technician", "i8"), ("depot", "i8"), ("opening", "f8"), ("closing", "f8"), ("origin", "i8")],
-        *[(name, "f8") for name in ("rest", "break_opening", "break_closing")],  # Its break's length and window, or 0.
+        *[
+            (name, "f8") for name in ("break_", "break_opening", "break_closing")
+        ],  # Its break's length and window, or 0.
     ],
     align=True,
 )
@@ -119,7 +121,7 @@ def _apply_reserve(instance: Instance, routes: np.ndarray, first_route: list[int
         is_free = np.searchsorted(fixed, own["opening"]) == np.searchsorted(fixed, own["closing"], "right")
         if instance.shift_of(technician):
             own["closing"] -= instance.reserve * np.maximum(own["closing"] - own["opening"], 0) * is_free
-    routes["rest"][routes["closing"] + routes["rest"] <= routes["break_closing"]] = 0.0  # It can be taken at home.
+    routes["break_"][routes["closing"] + routes["break_"] <= routes["break_closing"]] = 0.0  # It can be taken at home.
 
 
 def _break_windows(instance: Instance, rule: BreakRule) -> np.ndarray:
@@ -139,19 +141,19 @@ def _assign_breaks(
         cause = f"technician {quote(technician.id)} has a break, but no shift that ends within a day"
         raise InputError(cause, fix="Give them a shift, as with --shift 'Mon-Fri 08:00-16:30', or the break 'none'.")
     held = counts >= 1
-    if instance.situation and technician.id in instance.situation.history.unrested and not held[0] and firsts[0]:
+    if instance.situation and technician.id in instance.situation.history.owing_a_break and not held[0] and firsts[0]:
         held[0], firsts[0] = True, firsts[0] - 1
-    routes["rest"][held] = converted(minutes, "minute", instance.calendar.unit)
+    routes["break_"][held] = converted(minutes, "minute", instance.calendar.unit)
     routes["break_opening"][held], routes["break_closing"][held] = windows[firsts[held]].T
 
 
 def _extend_break_windows(instance: Instance, technician: Technician, routes: np.ndarray) -> None:
     """Let a break end later if a call-out overlaps its window, or if the plan begins too late for it."""
-    routes["break_closing"] = np.maximum(routes["break_closing"], routes["opening"] + routes["rest"])
+    routes["break_closing"] = np.maximum(routes["break_closing"], routes["opening"] + routes["break_"])
     for duty in (duty for duty in instance.extra_duty if duty.technician == technician.id):
         hit = (routes["break_closing"] > duty.begin) & (routes["break_opening"] < duty.end)
-        routes["break_closing"][hit] = np.maximum(routes["break_closing"], duty.end + routes["rest"])[hit]
-    routes["rest"][routes["break_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
+        routes["break_closing"][hit] = np.maximum(routes["break_closing"], duty.end + routes["break_"])[hit]
+    routes["break_"][routes["break_closing"] > routes["closing"] + TOLERANCE * instance.horizon] = 0.0
 
 
 def _shift_count(instance: Instance, shift: Shift | Weekly) -> float:
@@ -233,7 +235,7 @@ def interruptible_visits(
         times = hours.stretches(instance.calendar, horizon, True) if hours else np.array([[0.0, horizon]])
         rows = np.flatnonzero(kinds == kind)
         for route in routes[routes["opening"].argsort(kind="stable")]:
-            sites, length, break_length = machines["site"][rows], lengths[rows], route["rest"]
+            sites, length, break_length = machines["site"][rows], lengths[rows], route["break_"]
             first = route["opening"] + ready_times(roads, route["depot"], sites)
             last = route["closing"] - trip_times(roads, sites, route["depot"])
             sides = [(first, last)]

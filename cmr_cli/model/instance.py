@@ -96,7 +96,7 @@ class Technician:
     depot: str
     skills: frozenset[str] = frozenset()
     shift: Shift | Weekly | None = None
-    rest: BreakRule | None = None  # The break.
+    break_: BreakRule | None = None  # The break.
     on_call: Shift | Weekly | None = None  # The hours in which they take call-outs outside their shifts.
     wage: Wage | None = field(default=None, repr=False)
 
@@ -141,7 +141,7 @@ class Instance:
     situation: Situation | None = field(default=None, repr=False)  # Only a replan has one.
     bases: tuple[str, ...] = ()  # The depots among which numbered technicians are shared, if not only the first.
     left_out: frozenset[str] = field(default=frozenset(), repr=False)  # The register's ids that are not planned.
-    rest: BreakRule | None = field(default=None, repr=False)  # The default break.
+    break_: BreakRule | None = field(default=None, repr=False)  # The default break.
     goes_on: bool = field(default=True, repr=False)  # Whether the work continues after the horizon.
     tasks: tuple[Task, ...] = field(default=(), repr=False)
     balance: float | None = field(default=None, repr=False)  # The widest gap wanted between loads, as a share.
@@ -236,7 +236,7 @@ class Instance:
         return None if shift == ROUND_THE_CLOCK else shift
 
     def break_of(self, technician: Technician) -> BreakRule | None:
-        rule = technician.rest or self.rest
+        rule = technician.break_ or self.break_
         return None if rule == NO_BREAK else rule
 
     @cached_property

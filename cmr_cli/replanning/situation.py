@@ -50,7 +50,7 @@ _NEEDLESS = 0.3  # After an unplanned service, a visit before this share of the 
 
 def _with_positions(history: History, states: MachineStates, coming: Sequence[Appointment]) -> History:
     """Add each technician's position and break status. They finish the visit or the trip that they have begun."""
-    instance, problem, now, positions, unrested = states.instance, states.register, history.now, [], []
+    instance, problem, now, positions, owing_a_break = states.instance, states.register, history.now, [], []
     names, routes = instance.sites, problem.fleet.routes
     site = {name: index for index, name in enumerate(names)}
     long = {problem.instance.items[row].key for row in np.flatnonzero(problem.machines["may_pause"])}
@@ -71,8 +71,8 @@ def _with_positions(history: History, states: MachineStates, coming: Sequence[Ap
         if place != route["depot"] or free > now:
             positions.append((technician.id, names[place], free))
         if not had_break and route["break_opening"] < free < route["closing"]:
-            unrested.append(technician.id)
-    return replace(history, positions=tuple(positions), unrested=tuple(unrested))
+            owing_a_break.append(technician.id)
+    return replace(history, positions=tuple(positions), owing_a_break=tuple(owing_a_break))
 
 
 def _position(
@@ -86,20 +86,20 @@ def _position(
     def has_room(since: float, trip: float, due: float) -> bool:
         return bool(room_for_break(route, since, since + trip, due) >= -TOLERANCE * problem.horizon)
 
-    free, place, had_break = float(route["opening"]), int(route["origin"]), not route["rest"]
+    free, place, had_break = float(route["opening"]), int(route["origin"]), not route["break_"]
     for start, end, there, may_pause in made:
         had_break = had_break or has_room(free, float(ready_times(problem.roads, place, there)), start)
         free, place = end, there
-        if may_pause and not had_break and start <= route["break_closing"] - route["rest"] < end:
-            free, had_break = end + float(route["rest"]), True
+        if may_pause and not had_break and start <= route["break_closing"] - route["break_"] < end:
+            free, had_break = end + float(route["break_"]), True
     if free > now or ahead is None:
         return place, max(free, now), had_break or has_room(free, 0.0, now)
     goal, due = ahead
     trip = float(ready_times(problem.roads, place, goal))
-    due, break_end = max(due, free + trip), max(free, route["break_opening"]) + route["rest"]
+    due, break_end = max(due, free + trip), max(free, route["break_opening"]) + route["break_"]
     takes_break = not had_break and has_room(free, trip, due)
     is_on_the_way = takes_break and break_end + trip > due  # The break interrupts the trip, or follows it.
-    if due - trip - (route["rest"] if is_on_the_way else 0.0) < now:
+    if due - trip - (route["break_"] if is_on_the_way else 0.0) < now:
         return goal, max(due, now), had_break or has_room(free, trip, max(due, now))
     if takes_break and (break_end <= now or not has_room(now, trip, due)):
         return place, float(max(break_end, now)), True
@@ -156,7 +156,7 @@ def situation_from(
     events, notes = _merged(instance, before.events, _with_reports(instance, before.events, log), now)
     known = tuple(dict.fromkeys((*before.known, *(machine.id for machine in instance.machines))))
     history = replace(before, now=now, past=(*before.past, *recent), events=tuple(events), known=known)
-    history = replace(history, positions=(), unrested=(), away=(*before.away, *away), released=())
+    history = replace(history, positions=(), owing_a_break=(), away=(*before.away, *away), released=())
     states, coming = (
         machine_states(instance, history),
         sorted((v for v in old.visits if v.start >= now), key=lambda v: v.start),

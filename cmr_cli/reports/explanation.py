@@ -34,7 +34,7 @@ def _timed(explanation: Explanation, key: str, time: float | None) -> dict[str, 
 
 def _day_row(explanation: Explanation, each: Explained, day: int) -> dict[str, Any]:
     """The outcome of moving a visit to this day. Every row has the same keys."""
-    found, row = each.days[day], _timed(explanation, "day", explanation.diary.times_of(day)[0])
+    found, row = each.days[day], _timed(explanation, "day", explanation.plan_days.times_of(day)[0])
     row |= {"planned": found is None, "rule": None, "text": None, "technician": None}
     row |= _timed(explanation, "start", None) | {"cost": None, "driving": None, "avoided": 0, "shifted": []}
     if isinstance(found, Cause):
@@ -81,24 +81,24 @@ def explanation_text(explanation: Explanation, width: int) -> str:
 
 
 def _moment(explanation: Explanation, time: float) -> str:
-    day = explanation.diary.moment(time) if explanation.plan.instance.calendar else ""
+    day = explanation.plan_days.moment(time) if explanation.plan.instance.calendar else ""
     return f"{day} {_at(explanation, time)}".strip()
 
 
 def _sentences(explanation: Explanation, each: Explained) -> str:
     """The reason for a visit's day, and whether another day would be better."""
     moves = [move for move in each.days.values() if isinstance(move, Move)]
-    instance, diary = explanation.plan.instance, explanation.diary
+    instance, plan_days = explanation.plan.instance, explanation.plan_days
     if not moves:
         return each.reason.text + (" No day around it is possible." if len(each.days) > 1 else "")
     move = min(moves, key=lambda move: (-move.avoided, move.cost, move.driving))
-    verdict, other = "No day around it is cheaper.", f"Making it {diary.on(move.start)} would save"
+    verdict, other = "No day around it is cheaper.", f"Making it {plan_days.on(move.start)} would save"
     if move.avoided > 0:
-        verdict = f"Making it {diary.on(move.start)} would avoid a breach."
-    elif move.cost < -_LEAST_SAVING * diary.problem.mean_visit_cost:
+        verdict = f"Making it {plan_days.on(move.start)} would avoid a breach."
+    elif move.cost < -_LEAST_SAVING * plan_days.problem.mean_visit_cost:
         verdict = f"{other} {roughly(-move.cost, instance.currency)}."
-    elif not diary.problem.mean_visit_cost and move.driving < -1e-6 * diary.length:
-        verdict = f"{other} {diary.duration(-move.driving)} of driving."
+    elif not plan_days.problem.mean_visit_cost and move.driving < -1e-6 * plan_days.length:
+        verdict = f"{other} {plan_days.duration(-move.driving)} of driving."
     return f"{each.reason.text} {verdict}"
 
 
@@ -108,7 +108,7 @@ def _grid(explanation: Explanation, each: Explained) -> Grid:
     moves = [move for move in each.days.values() if isinstance(move, Move)]
     size = max((abs(move.cost) for move in moves), default=0.0)
     for day, found in each.days.items():
-        row = [explanation.diary.name(day)]
+        row = [explanation.plan_days.name(day)]
         if isinstance(found, Move):
             place = f"{instance.technicians[found.technician].id} {_at(explanation, found.start)}"
             shifts = f", shifting {counted(len(found.shifted), 'visit')}" if found.shifted else ""
@@ -120,7 +120,7 @@ def _grid(explanation: Explanation, each: Explained) -> Grid:
         else:
             rows.append([*row, "", "", f"as planned: {each.visit.technician} {_at(explanation, each.visit.start)}"])
     cost = f"cost ({instance.currency})" if instance.currency else "cost"
-    header = ["day" if explanation.diary.has_days else "time", cost, f"driving{unit}", "best place"]
+    header = ["day" if explanation.plan_days.has_days else "time", cost, f"driving{unit}", "best place"]
     return Grid("", header, rows, texts=(3,))
 
 

@@ -216,14 +216,14 @@ class Board:
         return "partly away" if own else ""
 
     def unvisited(self) -> list[Unvisited]:
-        visited, diary = {visit.customer for visit in self.result.visits}, self.reasons.diary
+        visited, plan_days = {visit.customer for visit in self.result.visits}, self.reasons.plan_days
         places = [item for item in self.instance.places if item.id not in visited]
         return [
             Unvisited(
                 item.id,
                 self.sites[item.id],
                 ", ".join(filter(None, item.texts)),
-                why_no_visit(self.result, diary, item.id),
+                why_no_visit(self.result, plan_days, item.id),
             )
             for item in places[:_MOST_VISITS]
         ]

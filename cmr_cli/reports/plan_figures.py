@@ -217,7 +217,7 @@ def _draw_timeline(figure: FigureBase, problem: Problem, scored: Score) -> None:
     _bars(axes, homeward["technician"], homeward["end"], lasts["home"], 0.2, ORANGE)
     breaks = scored.breaks[is_shown[scored.breaks["route"]]]
     break_routes, since = routes[breaks["route"]], breaks["start"]
-    _bars(axes, break_routes["technician"], since, since + break_routes["rest"], 0.36, _AWAY)
+    _bars(axes, break_routes["technician"], since, since + break_routes["break_"], 0.36, _AWAY)
     _bars(axes, shown["technician"], shown["start"], shown["end"], 0.36, BLUE)
     _bars(axes, late["technician"], late["start"], late["end"], 0.36, VERMILION)
     axes.plot(late["start"], late["technician"] - 0.38, "v", color="black", markersize=4)

@@ -152,7 +152,9 @@ def construct(
             return solution
         if only is not None:  # An appointment may need a visit before it.
             only = only | (problem.machines["first_promise"] > problem.machines["first_pin"])
-    raise _broken_appointment(problem, solution.schedule) or RuntimeError(f"booking failed: {violations[0].message}")
+    raise _broken_appointment(problem, solution.schedule) or RuntimeError(
+        f"construction failed: {violations[0].message}"
+    )
 
 
 def insert_greedily(

@@ -67,7 +67,7 @@ class Insertion:
         """The candidates in one route, for which the technician departs no earlier than ``since``."""
         route, visits = self.problem.fleet.routes[index], self.visits
         stops = np.flatnonzero(visits["route"] == index)
-        site, free, break_time = route["origin"], route["opening"], route["rest"]
+        site, free, break_time = route["origin"], route["opening"], route["break_"]
         for position in range(len(stops) + 1):
             if free < route["closing"]:
                 arrival = self._after(max(free, since), self.there[site])

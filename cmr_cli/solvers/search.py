@@ -115,7 +115,7 @@ def _search_tours(problem: Problem, options: Options, first: _Assessed, length: 
     search = TourSearch(problem, first.schedule, length, options, budget)
     end, report = 1 - _exact_share(problem, first), _reporter(problem, first.scored.full_objective, budget)
     share = anneal(search, budget, tours.COOLING, report, end)
-    search.heeds_blur = False
+    search.stops_if_coarse = False
     until = budget.progress + tours.COARSE_SHARE * (end - budget.progress)
     anneal(search, budget, tours.COOLING, report, until, (share, 1.0))
     found, scored, breaches = _Assessed.of(problem, search.schedule())

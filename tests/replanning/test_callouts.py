@@ -100,11 +100,11 @@ def test_it_outranks_a_due_date_the_break_and_the_end_of_the_shift():
     new = callout(day(*FULL[:2], ("1", 13.5, 2, 24)), 12, "lift", response="2 h")
     assert sent(new) == [("1", 13.5)]
     assert [each.kind for each in new.breaches] == ["task"]
-    rest = parse_break("12:00-12:30")
-    new = callout(day(rest=rest), 11, "lift", response="45 min")
+    break_ = parse_break("12:00-12:30")
+    new = callout(day(break_=break_), 11, "lift", response="45 min")
     assert sent(new) == [("1", 11.5)]
     assert [each.start for each in new.breaks] == pytest.approx([12.5])
-    assert sent(callout(day(rest=rest), 11, "lift", response="4 h")) == [("1", 12.5)]
+    assert sent(callout(day(break_=break_), 11, "lift", response="4 h")) == [("1", 12.5)]
     new = callout(day(), 15.25, "lift", response="1 h")
     assert sent(new) == [("1", 15.75)]
     assert new.choices[0].overtime == pytest.approx(1.25, abs=1e-4)
@@ -331,7 +331,7 @@ def test_a_changed_law_is_noticed_in_a_plan_of_an_earlier_release(cmr, write):
 
 
 def test_a_call_out_that_runs_into_the_next_shift_leaves_each_its_break():
-    plan = day(("1", 30, 1, 168), shift=parse_hours("Mon-Fri 00:00-24:00"), rest=parse_break("12:00-12:30"))
+    plan = day(("1", 30, 1, 168), shift=parse_hours("Mon-Fri 00:00-24:00"), break_=parse_break("12:00-12:30"))
     new = callout(plan, 23, "lift")
     assert sent(new) == [("1", 23.5)]
     assert [each.start for each in new.breaks] == [36]

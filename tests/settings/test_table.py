@@ -61,9 +61,8 @@ def test_an_error_in_python_names_the_keyword():
 
 def test_help_lists_the_flags_by_subject(cmr):
     sections = dict(re.findall(r"(?ms)^(\w[\w -]+):\n(.*?)(?=^\w|\Z)", cmr("benchmark", "--help").out))
-    assert (
-        set(SUBJECTS) - {"The replan", "The roads"} <= set(sections) and "--shift" in sections["Time and working hours"]
-    )
+    assert set(SUBJECTS) - {"The replan", "The roads"} <= set(sections)
+    assert "--shift" in sections["Time and working hours"]
 
 
 def test_the_manual_names_every_setting():

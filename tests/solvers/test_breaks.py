@@ -21,11 +21,11 @@ pytestmark = pytest.mark.slow
 LUNCH = "30 min in 11:30-13:30"
 
 
-def monday(names="abc", trip=0.5, rest=LUNCH, age=0.0, **changes):
+def monday(names="abc", trip=0.5, break_=LUNCH, age=0.0, **changes):
     """A shift is from 08:00 to 16:00, and a visit takes two hours."""
     machines = [pump(name, preventive_time=2, corrective_time=2, age=age) for name in names]
     changes = {"horizon": 24, "calendar": MONDAY, "shift": parse_hours("08:00-16:00")} | changes
-    return evenly_apart(machines, trip, rest=parse_break(rest), **changes)
+    return evenly_apart(machines, trip, break_=parse_break(break_), **changes)
 
 
 def plan(*starts):
@@ -33,7 +33,7 @@ def plan(*starts):
 
 
 @pytest.mark.parametrize(
-    ("starts", "trip", "rest", "begins"),
+    ("starts", "trip", "break_", "begins"),
     [
         ((8.5, 11), 0.5, LUNCH, 13),  # It ends just as the window closes.
         ((8.5, 11.01), 0.5, LUNCH, None),
@@ -46,8 +46,8 @@ def plan(*starts):
         ((9.5,), 1.5, "12:00-12:30", 12),  # It interrupts the way home.
     ],
 )
-def test_the_evaluator_finds_it_or_misses_it(starts, trip, rest, begins):
-    instance = monday(trip=trip, rest=rest, shift=parse_hours("08:00-18:00"))
+def test_the_evaluator_finds_it_or_misses_it(starts, trip, break_, begins):
+    instance = monday(trip=trip, break_=break_, shift=parse_hours("08:00-18:00"))
     result = evaluate(instance, plan(*starts))
     assert [each.start for each in result.breaks] == ([] if begins is None else [pytest.approx(begins)])
     assert [each.kind for each in result.violations] == (["break"] if begins is None else [])
@@ -63,9 +63,9 @@ def test_a_shift_that_does_not_hold_the_window_needs_none(changes):
 
 
 @pytest.mark.parametrize("method", ["dynamic", "search", "robust"])
-@pytest.mark.parametrize("rest", [LUNCH, "12:00-12:30", "10 min in 10:00-10:20", "1 h in 09:00-15:00"])
-def test_as_many_overdue_machines_are_served_as_brute_force_can_fit(method, rest):
-    instance = monday(trip=0.25, rest=rest, age=3000)
+@pytest.mark.parametrize("break_", [LUNCH, "12:00-12:30", "10 min in 10:00-10:20", "1 h in 09:00-15:00"])
+def test_as_many_overdue_machines_are_served_as_brute_force_can_fit(method, break_):
+    instance = monday(trip=0.25, break_=break_, age=3000)
     grid = np.arange(8.25, 14, 0.25)
     most = max(
         count
@@ -87,15 +87,15 @@ def test_a_repair_delays_the_break_and_what_follows_it():
 
 
 def test_the_work_list_allows_for_a_break_on_the_way():
-    (home,) = stops_of(evaluate(monday(trip=1.5, rest="12:00-12:30"), plan(9.5)))
-    (out,) = stops_of(evaluate(monday(trip=1, rest="12:00-12:30"), plan(12.75)))
+    (home,) = stops_of(evaluate(monday(trip=1.5, break_="12:00-12:30"), plan(9.5)))
+    (out,) = stops_of(evaluate(monday(trip=1, break_="12:00-12:30"), plan(12.75)))
     assert (home.leave, home.back, out.leave, out.back) == pytest.approx((8, 13.5, 11.25, 15.75))
 
 
-@pytest.mark.parametrize(("now", "rest"), [(11, 11.5), (11.6, 11.6), (12.1, None)])
-def test_a_replan_in_the_window_neither_loses_it_nor_doubles_it(now, rest):
+@pytest.mark.parametrize(("now", "break_"), [(11, 11.5), (11.6, 11.6), (12.1, None)])
+def test_a_replan_in_the_window_neither_loses_it_nor_doubles_it(now, break_):
     new = replan(evaluate(monday(), plan(9.5, 13.4)), now, method="dynamic")
-    assert [each.start for each in new.breaks if each.shift == 1] == pytest.approx([rest] if rest else [])
+    assert [each.start for each in new.breaks if each.shift == 1] == pytest.approx([break_] if break_ else [])
     assert new.visits[0].start == 13.4
 
 

@@ -77,12 +77,12 @@ ONE = "id,x,y,c_pm,c_cm,c_w,t_pm,t_cm,failure\ndepot,0,0,,,,,,\nm,3,4,100,500,"
 
 @pytest.mark.parametrize("method", [*METHODS, "fixed"])
 @pytest.mark.parametrize(
-    ("rest", "rows"),
+    ("break_", "rows"),
     [('1,1,2,"exponential(mean=100)"', ["1,m,10"]), ('5,0,0,"weibull(shape=3,scale=200)"', ["1,m,10", "2,m,10"])],
 )
-def test_appointments_are_kept_where_no_service_pays_or_takes_time(write, method, rest, rows):
+def test_appointments_are_kept_where_no_service_pays_or_takes_time(write, method, break_, rows):
     promised = write("\n".join(["technician,customer,start", *rows]), "promised.csv")
-    instance = read(write(ONE + rest, "sites.csv"), technicians=2, horizon=300, appointments=promised)
+    instance = read(write(ONE + break_, "sites.csv"), technicians=2, horizon=300, appointments=promised)
     plan = solve(instance, method, **({"iterations": 300} if method in ("search", "robust") else {}))
     assert plan.feasible
     assert sum(each.start == 10 for each in plan.visits) == len(rows)

@@ -40,7 +40,7 @@ def with_rules(instance, shifts, limit=0.9):
     return replace(
         instance,
         machines=machines,
-        rest=parse_break("1 h in 09:00-11:00") if shifts else None,
+        break_=parse_break("1 h in 09:00-11:00") if shifts else None,
         calendar=Calendar(datetime(2027, 3, 1), "day"),
         shift=parse_hours("Mon-Fri 00:00-23:00") if shifts else None,
         appointments=(Appointment("1", machines[0].id, 35.2), Appointment("2", machines[2].id, 71.5)),
@@ -81,7 +81,7 @@ def test_its_books_stay_right_and_its_plan_is_feasible(kind, jobs):
     problem = Problem.of(instance := city(kind))
     first, budget = schedule_of(instance, solve(instance).visits), Budget(1500, np.inf, Clock.unlimited())
     search = TourSearch(problem, first, block_length(problem), Options(jobs=jobs), budget)
-    search.heeds_blur = False
+    search.stops_if_coarse = False
     anneal(search, budget, tuning.COOLING, lambda cost: None)
     schedule = search.schedule()
     played = score(problem, schedule)

@@ -42,7 +42,7 @@ class Schema:
     symbols: tuple[str, ...] = ()  # Keys that are symbols, which a message must spell out.
     unread: tuple[str, ...] = ()  # Known columns whose values are not used.
     check_size: Callable[[int, str], None] | None = None  # Refuses a table of so many rows, if it is too long.
-    sift: Callable[[Any], None] | None = None  # Preprocesses a new table's rows and columns, before it is read.
+    prepare: Callable[[Any], None] | None = None  # Preprocesses a new table's rows and columns, before it is read.
     is_exempt: Callable[[Any, Row, int], bool] | None = None  # Whether a row is exempt from filtering on a column.
 
     @cached_property

@@ -288,8 +288,8 @@ class Table:
             self.written = {row.line: list(row.cells) for row in self.rows}
         reading.tables.append(self)
         _apply_filters(self)
-        if schema.sift:
-            schema.sift(self)
+        if schema.prepare:
+            schema.prepare(self)
         self.units = _TableUnits(self)
 
     def __contains__(self, key: str) -> bool:

@@ -159,7 +159,7 @@ def leave_route(plan: Plan, index: int) -> None:
     node = edit(plan, index)
     _connect(plan, node.previous, node.next)
     plan.state.cost -= leg_cost(plan, node.origin, node.leg)
-    node.route, node.queued, node.rest = -1, 0, 0.0
+    node.route, node.queued, node.break_ = -1, 0, 0.0
     enqueue(plan, plan.nodes[node.previous])  # Its neighbours may now move, or find that the direct trip is longer.
 
 

@@ -150,7 +150,7 @@ def _price_side(plan: Plan, workspace: Workspace, request: Request, left: Record
 @helper
 def _price_gap(plan: Plan, workspace: Workspace, request: Request, left: Record, idle: float) -> None:
     """Price the gap after a node for each slot that it can reach. Its route has at most so much ``idle`` time."""
-    for side in range(2 if left.rest else 1):
+    for side in range(2 if left.break_ else 1):
         _price_side(plan, workspace, request, left, idle, np.inf if side else -np.inf)
 
 

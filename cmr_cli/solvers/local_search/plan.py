@@ -32,7 +32,7 @@ NODE = np.dtype(
         ("pull", "f8"),  # The stiffness with which it is held at that start, or 0.
         ("room", "f8"),  # For a fixed visit that fits only if its machine is young, its greatest length.
         ("leg", "f8"),  # The time on the way to the next node of its route.
-        ("rest", "f8"),  # The length of the break that is taken on that leg, or 0.
+        ("break_", "f8"),  # The length of the break that is taken on that leg, or 0.
         ("price", "f8"),  # The shadow price of a unit of time on that leg.
         ("cost", "f8"),  # The excess cost ρ at its age, with its penalty and any fee for a change.
         ("penalty", "f8"),  # The part that is charged for breaching the maximum interval.

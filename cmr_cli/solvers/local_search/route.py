@@ -96,12 +96,12 @@ def _pausable(plan: Plan, node: Record) -> float:
 def window(plan: Plan, node: Record) -> tuple[float, float]:
     """A visit's earliest start and latest end, given its opening hours and the break."""
     opening, closing = node.opening, node.closing
-    if node.rest:
+    if node.break_:
         pause = _pausable(plan, node)
-        latest = plan.fleet.routes[node.route].break_closing - node.rest + pause
-        closing = min(closing - (node.rest if pause else 0.0), latest)
-    if plan.nodes[node.previous].rest:
-        opening = max(opening, plan.fleet.routes[node.route].break_opening + plan.nodes[node.previous].rest)
+        latest = plan.fleet.routes[node.route].break_closing - node.break_ + pause
+        closing = min(closing - (node.break_ if pause else 0.0), latest)
+    if plan.nodes[node.previous].break_:
+        opening = max(opening, plan.fleet.routes[node.route].break_opening + plan.nodes[node.previous].break_)
     return opening, closing
 
 
@@ -124,7 +124,7 @@ def reopening(plan: Plan, node: Record) -> float:
 @inlined
 def time_after(plan: Plan, node: Record) -> float:
     """The least time from a node's end to the next node's start."""
-    return node.leg + node.rest
+    return node.leg + node.break_
 
 
 @inlined
@@ -159,26 +159,26 @@ def place_break(plan: Plan, route: int) -> None:
     If that is too little, the stops around it are queued for retiming, so one of them must be able to move.
     """
     shift, nodes = plan.fleet.routes[route], plan.nodes
-    if not shift.rest:
+    if not shift.break_:
         return
     node = best = nodes[plan.state.first_route + route]
     most, slack = -np.inf, ROUNDING * plan.state.horizon
     while True:
         room = _room_for_break(shift, node.end, _pausable(plan, node), node.leg, nodes[node.next].start)
         if room > most and (
-            room >= shift.rest - slack or not (is_fixed(plan, node) and is_fixed(plan, nodes[node.next]))
+            room >= shift.break_ - slack or not (is_fixed(plan, node) and is_fixed(plan, nodes[node.next]))
         ):
             best, most = node, room
         if not is_visit(plan, node.next):
             break
         node = nodes[node.next]
     while True:
-        if node.rest != (shift.rest if node.id == best.id else 0.0):
-            edit(plan, node.id).rest = shift.rest - node.rest
+        if node.break_ != (shift.break_ if node.id == best.id else 0.0):
+            edit(plan, node.id).break_ = shift.break_ - node.break_
         if not is_visit(plan, node.id):
             break
         node = nodes[node.previous]
-    if most < shift.rest - slack:
+    if most < shift.break_ - slack:
         enqueue(plan, best)
         enqueue(plan, nodes[best.next])
 
@@ -187,15 +187,15 @@ def place_break(plan: Plan, route: int) -> None:
 def postpone_break(plan: Plan, node: Record) -> None:
     """Move the break from before a visit to after it, if the visit can then start earlier, and start it earlier."""
     previous, shift = plan.nodes[node.previous], plan.fleet.routes[node.route]
-    length, previous.rest = previous.rest, 0.0
+    length, previous.break_ = previous.break_, 0.0
     if length:
         start = max(earliest_start(plan, node), node.start - leeway(plan, node, False) + MARGIN * plan.state.horizon)
         start = max(start, plan.nodes[node.earlier].end)
         end, due = start + node.end - node.start, plan.nodes[node.next].start
         if start < node.start and _room_for_break(shift, end, 0.0, node.leg, due) >= length:
-            node.start, node.end, node.rest = start, end, length
+            node.start, node.end, node.break_ = start, end, length
         else:
-            previous.rest = length
+            previous.break_ = length
 
 
 @helper
@@ -248,13 +248,13 @@ def gap_after(plan: Plan, left: Record, customer: int, service: float, target: f
     right, site = plan.nodes[left.next], plan.machines[customer].site
     there, onward = leg_time(plan.roads, left.origin, site), leg_time(plan.roads, site, right.site)
     low, high = left.end + there, right.start - onward - service
-    if left.rest:
+    if left.break_:
         shift = plan.fleet.routes[left.route]
         unbroken = 0.0 if plan.machines[customer].may_pause else service
-        if target + unbroken <= shift.break_closing - left.rest:
-            high = min(high, shift.break_closing - unbroken) - left.rest
+        if target + unbroken <= shift.break_closing - left.break_:
+            high = min(high, shift.break_closing - unbroken) - left.break_
         else:
-            low = max(low, shift.break_opening) + left.rest
+            low = max(low, shift.break_opening) + left.break_
     return low, high, there + onward - left.leg
 
 
@@ -315,10 +315,10 @@ def _time_warp_with_break(
     for index in range(len(stops)):
         stop = stops[index]
         if index == break_leg:
-            over = max(time - pausable + shift.rest - shift.break_closing, 0.0)
+            over = max(time - pausable + shift.break_ - shift.break_closing, 0.0)
             if pausable and stops[index - 1].pin == np.inf:  # The site must stay open for the break too.
-                over = max(over, time - pausable + shift.rest - last)
-            late, time = late + over, max(time - over + stop.leg, shift.break_opening) + shift.rest
+                over = max(over, time - pausable + shift.break_ - last)
+            late, time = late + over, max(time - over + stop.leg, shift.break_opening) + shift.break_
         else:
             time += stop.leg
         if stop.customer >= 0:
@@ -340,12 +340,12 @@ def route_time_warp(
     A stop that is reached too late is taken as made at its last start, so that each delay is counted only once.
     """
     least = _time_warp_with_break(machines, spans, shift, times, stops, -1)
-    if not shift.rest:
+    if not shift.break_:
         return least
     last = 0
     while last < len(stops) - 1:
         unbroken = 0.0 if machines[stops[last].customer].may_pause else stops[last].service
-        if stops[last].start + unbroken + shift.rest > shift.break_closing:
+        if stops[last].start + unbroken + shift.break_ > shift.break_closing:
             break
         last += 1
     best, lowest = last, np.inf

@@ -233,7 +233,7 @@ def tally(tours: Tours, times: np.ndarray, starts: np.ndarray) -> tuple[float, f
     tours = by_reference(tours)
     nodes, blocks, total, charges = tours.nodes, tours.blocks, 0.0, 0.0
     for index in range(len(blocks)):
-        blocks[index].load, blocks[index].late = tours.fleet.routes[blocks[index].route].rest, 0.0
+        blocks[index].load, blocks[index].late = tours.fleet.routes[blocks[index].route].break_, 0.0
     for start in range(tours.first_depot, len(nodes), 2):
         node = start
         while node != start + 1:
@@ -287,11 +287,11 @@ class TourSearch:
         self.window_share = float(problem.by_windows_alone[schedule["customer"]].mean()) if len(schedule) else 0.0
         self.rebuilds = tuning.REBUILDS * (tuning.WINDOW_REBUILDS / tuning.REBUILDS) ** self.window_share
         self.kept, self.placed = (math.inf, self._routed()), 0  # The cheapest feasible plan, with its cost.
-        self.heeds_blur, self.is_too_coarse = True, False
+        self.stops_if_coarse, self.is_too_coarse = True, False
 
     def batch(self, iterations: float) -> int:
         """If the blocks prove too coarse for this plan, the run ends."""
-        if self.is_too_coarse and self.heeds_blur:
+        if self.is_too_coarse and self.stops_if_coarse:
             return 0
         per_round = (self.visits + 2 * len(self.problem.fleet.routes)) / tuning.TRIALS / self.jobs
         count = min(max(iterations / tuning.PASSES, tuning.FEWEST_ROUNDS * per_round), tuning.MOST_ROUNDS * per_round)

@@ -108,7 +108,7 @@ def block_length(problem: Problem) -> float:
     service = np.average(problem.due["service"][served] + problem.roads.pauses[sites], weights=visits)
     cycle = problem.span * served.sum() / visits.sum()
     length = max(tuning.BLOCK_VISITS * service, cycle / tuning.MOST_BLOCKS)
-    length = shift if shift < tuning.WHOLE_SHIFT * length or routes["rest"].any() else length
+    length = shift if shift < tuning.WHOLE_SHIFT * length or routes["break_"].any() else length
     # Blocks are packed before the visits' exact ages are known, so a visit's length must not depend much on its age.
     later = sample(problem.machines, np.flatnonzero(served), 1.2 * problem.due["age"][served])["service"]
     steady = np.average(np.abs(later - problem.due["service"][served]), weights=visits) <= tuning.MOST_GROWTH * service
@@ -197,7 +197,7 @@ def tours_of(problem: Problem, schedule: np.ndarray, length: float) -> tuple[Tou
         stops=np.zeros(_MOST_STOPS, STOP_IN_ORDER),
         ruled=problem.ruled or None,
         timed=bool(
-            (pins < np.inf).any() or routes["rest"].any() or (machines["last_span"] > machines["first_hours"]).any()
+            (pins < np.inf).any() or routes["break_"].any() or (machines["last_span"] > machines["first_hours"]).any()
         ),
     )
     return tours, times
