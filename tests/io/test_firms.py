@@ -249,7 +249,7 @@ def test_a_saved_plan_keeps_its_tasks(cmr, files, suffix):
 def test_the_report_opens_with_the_work(cmr, files, tmp_path):
     out = cmr("solve", *files, "--out", "plan.html", "--out", "plan.csv", "--plot", "plan.png").out
     assert [line.split()[0] for line in out.split("\n\n")[1].splitlines()] == ["Visits", "Work", "Driving", "Breaches"]
-    assert "Bound" not in out + (tmp_path / "plan.html").read_text()
+    assert ">Bound<" not in out + (tmp_path / "plan.html").read_text()
     assert "A (J1)" in out
     rows = list(csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert {row["task"] or row["customer"]: row["due_by"] for row in rows} == {

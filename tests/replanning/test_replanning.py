@@ -233,8 +233,8 @@ def test_mending_keeps_the_buffer():
 
 
 def test_frozen_visits_that_cannot_be_kept_are_let_go_without_solving_again(monkeypatch):
-    calls, mend_once = [], reoptimise.mend
-    monkeypatch.setattr(reoptimise, "mend", lambda *arguments: calls.append(1) or mend_once(*arguments))
+    calls, mend_once = [], reoptimise.reoptimise_partly
+    monkeypatch.setattr(reoptimise, "reoptimise_partly", lambda *arguments: calls.append(1) or mend_once(*arguments))
     away = replace(small().instance, absences=(Absence("1", 20, 85),))
     new = replan(small(), 10, instance=away, freeze=100, method="dynamic")
     assert len(calls) == 1
