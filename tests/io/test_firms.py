@@ -1,6 +1,7 @@
 """Reading contracts, tasks, homes and holidays, and carrying them through plans, logs and replans."""
 
 import csv
+import re
 from datetime import datetime
 
 import pytest
@@ -249,7 +250,7 @@ def test_a_saved_plan_keeps_its_tasks(cmr, files, suffix):
 def test_the_report_opens_with_the_work(cmr, files, tmp_path):
     out = cmr("solve", *files, "--out", "plan.html", "--out", "plan.csv", "--plot", "plan.png").out
     assert [line.split()[0] for line in out.split("\n\n")[1].splitlines()] == ["Visits", "Work", "Driving", "Breaches"]
-    assert ">Bound<" not in out + (tmp_path / "plan.html").read_text()
+    assert not re.search(r"\bBound\b", out + (tmp_path / "plan.html").read_text())
     assert "A (J1)" in out
     rows = list(csv.DictReader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert {row["task"] or row["customer"]: row["due_by"] for row in rows} == {
