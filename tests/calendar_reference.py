@@ -27,8 +27,8 @@ def moments(begin, end):
     return [begin + SLACK + (end - begin - 2 * SLACK) * step / steps for step in range(steps + 1)]
 
 
-def assert_rests(instance, technician, break_, stops, trips):
-    """If the technician is on duty from the first stop through a whole window, some gap must hold the break."""
+def assert_rests(instance, technician, break_, stops, trips, paused):
+    """For a technician on duty from the first stop through a whole window, a gap or a pause must hold the break."""
     start, length = instance.calendar.start, break_.minutes / 60
     away = [each for each in instance.absences if each.technician in ("", technician.id)]
     shift = stretch_at(technician.shift, start, stops[0][1] + SLACK)
@@ -47,6 +47,10 @@ def assert_rests(instance, technician, break_, stops, trips):
     if len(window) < break_.window.spans[0][1] - break_.window.spans[0][0]:
         return
     duty = [time for time in minutes if on_duty(time)]
+    for begin, end, pause in (each for each in paused if (each[0], each[1]) in [stop[1:] for stop in stops]):
+        assert abs(pause - length) < SLACK
+        assert min(end, window[-1] + 1 / 120) - max(begin, window[0] - 1 / 120) >= length - 10 * SLACK
+        return
     stops = [(0, None, duty[0] - 1 / 120), *stops, (0, duty[-1] + 1 / 120, None)]
     assert any(
         min(due, window[-1] + 1 / 120) - max(free, window[0] - 1 / 120) >= length - 10 * SLACK
@@ -96,6 +100,7 @@ def breaches_of(instance, visits):
     curves = {name: Curves(machine) for name, machine in machines.items() if machine.law}
     tasks = {task.id: task for task in instance.tasks}
     renewed, outings, breaches = {name: -machine.age for name, machine in machines.items()}, {}, 0
+    paused = []
     for visit in sorted(visits, key=lambda visit: visit.start):
         task, technician = tasks.pop(visit.task) if visit.task else None, crew[visit.technician]
         machine = machines.get(visit.customer, task)
@@ -112,6 +117,9 @@ def breaches_of(instance, visits):
             breaches += age > machine.max_interval + SLACK
             length = curves[machine.id].u(max(age, 0)) if machine.law else machine.preventive_time
             end = renewed[machine.id] = visit.start + length
+        if pause := getattr(visit, "pause", 0):
+            assert technician.break_
+            paused.append((visit.start, end := end + pause, pause))
         if machine.hours:
             assert all(stretch_at(machine.hours, start, time) is not None for time in moments(visit.start, end))
         away = [each for each in instance.absences if each.technician in ("", technician.id)]
@@ -128,7 +136,7 @@ def breaches_of(instance, visits):
         if crew[name].shift:
             assert {stretch_at(crew[name].shift, start, time) for time in moments(leave, back)} == {shift}
         if break_ := crew[name].break_:
-            assert_rests(instance, crew[name], break_, stops, trips)
+            assert_rests(instance, crew[name], break_, stops, trips, paused)
         for each in instance.absences:
             assert each.technician not in ("", name) or back <= each.begin + SLACK or leave >= each.end - SLACK
     made = {(visit.technician, visit.customer, visit.start) for visit in visits}

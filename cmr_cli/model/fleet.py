@@ -14,7 +14,7 @@ import numpy as np
 from cmr_cli import limits
 from cmr_cli.errors import InputError, quote
 from cmr_cli.jit import inlined
-from cmr_cli.model.calendar import BreakRule, Shift, Stretches, Weekly, merged
+from cmr_cli.model.calendar import NO_BREAK, BreakRule, Shift, Stretches, Weekly, merged
 from cmr_cli.model.instance import Instance, Machine, Technician
 from cmr_cli.model.tolerance import SEAM, TOLERANCE
 from cmr_cli.model.travel import Roads, ready_times, trip_times
@@ -225,7 +225,10 @@ def interruptible_visits(
     """Mark each row whose visit, with the way there and back, fits no shift unless the break interrupts it."""
     assert instance.calendar is not None
     horizon = converted(_SAMPLE_WEEKS, "week", instance.calendar.unit)
-    usual = replace(instance, horizon=horizon, absences=(), situation=None, extra_duty=(), reserve=0.0)
+    crew = tuple(each if instance.shift_of(each) else replace(each, break_=NO_BREAK) for each in instance.technicians)
+    usual = replace(
+        instance, technicians=crew, horizon=horizon, absences=(), situation=None, extra_duty=(), reserve=0.0
+    )
     routes, is_long = fleet_of(usual).routes, np.ones(len(machines), bool)
     is_whole = (routes["opening"] > 0) & (routes["closing"] < horizon)
     routes = routes[is_whole | (np.bincount(routes["technician"]) == 1)[routes["technician"]]]

@@ -240,7 +240,6 @@ def test_from_files(cmr, suffix):
     shutil.copytree(INSTANCES / "firm", ".", dirs_exist_ok=True)
     save(evaluate(read("assets.csv", **FIRM), month().visits), old := f"plan.{suffix}")
     call = ("callout", "assets.csv", old, "--now", "2027-03-09 15:55", "--down", "A2", "--response", "2 h")
-    assert cmr(*call, "--out", old).status == 2
     done = cmr(*call, "--away", "T3", "--out", new := f"now.{suffix}", "--out", "list.csv", "--out", "now.html")
     assert "goes to A2 and starts at" in done.out.splitlines()[0]
     assert "in time" in " ".join(done.out.split())

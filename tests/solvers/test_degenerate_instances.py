@@ -46,7 +46,7 @@ def test_a_technician_in_mid_shift_may_go_home_by_way_of_another_site(cmr, metho
     new = cmr("replan", "sites.csv", "plan.json", "--now", 1.5, *budget(method), "--out", "new.csv", "--json").json
     assert [(visit["customer"], visit["start"]) for visit in new["visits"]] == [("B", 4)]
     assert new["changes"] == []
-    (row,) = csv.DictReader(Path("new.csv").read_text().splitlines())
+    (row,) = (row for row in csv.DictReader(Path("new.csv").read_text().splitlines()) if row["kind"] != "past")
     assert (row["leave_depot"], row["return_time"]) == ("", "2027-03-01 06:00:00")
 
 
