@@ -47,6 +47,7 @@ def test_appointments_that_some_plan_keeps_are_kept_and_the_plan_passes_a_plain_
         for each, time in zip(instance.machines, longest, strict=True)
     )
     witness = solve(replace(instance, machines=slower, appointments=())).visits
+    witness = [visit for visit in witness if not visit.pause]  # Only the slower machines' visits may pause.
     chosen = random.sample(witness, min(3, len(witness)))
     instance = replace(instance, appointments=tuple(Appointment(v.technician, v.customer, v.start) for v in chosen))
     breaches_of(instance, witness)
