@@ -1,4 +1,4 @@
-"""Call-outs at a firm: who goes now, the speed of the simulation, and what a reserve buys. About 8 minutes.
+"""Call-outs at a firm: who goes now, the speed of the simulation, and what a reserve buys. About 12 minutes.
 
 Name some of the parts to run only those: dispatch, simulation, reserve.
 """
@@ -65,7 +65,7 @@ def dispatch(folder: Path) -> None:
         "firm",
         "response",
         "in time",
-        "visits moved",
+        "visits changed",
         "most",
         "reports that cost a due date",
         "median s",

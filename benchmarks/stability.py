@@ -1,4 +1,4 @@
-"""How much of a published plan half a year of replans changes, and what that costs in driving. About 5 minutes.
+"""How much of a published plan half a year of replans changes, and what that costs in driving. About 15 minutes.
 
 Each firm has 300 assets, call-outs, sick days and missed visits, and replans four weeks ahead each Monday. Release 0.3
 lives through the same events. The changes are counted from the plans themselves, and not from the lists that cmr gives.
