@@ -121,7 +121,8 @@ def _partly_reoptimised(
     instance, crew = problem.instance, {each.id for each in problem.instance.technicians}
     promised, touched = _promised(instance), np.full(len(problem.machines), scope.improve)
     sent = [visit for visit in promised if is_callout(*visit.key) and visit.customer not in scope.wanted]
-    sent = [visit for visit in sent if visit.key not in {each.key for each in fixed.visits if each.task}]
+    fixed_tasks = {each.key for each in fixed.visits if each.task}
+    sent = [visit for visit in sent if visit.key not in fixed_tasks]
     frozen = _feasible_frozen(problem, [visit for visit in (*sent, *near) if visit.technician in crew])
     lost = [
         visit.key for visit in (*promised, *fixed.reasons) if visit.technician not in crew or visit in fixed.reasons

@@ -120,8 +120,10 @@ class FixedVisits:
             if not self._is_kept(request)
         }
         likely = [each for each in known_visits(self.instance, filter(None, found)) if each not in self.visits]
-        scored = score(self._relaxed, schedule_of(self.instance, [*self.visits, *likely]))
-        faults = list(map(Appointment.of, find_violations(self._relaxed, scored))) if likely else []
+        faults = []
+        if likely:
+            scored = score(self._relaxed, schedule_of(self.instance, [*self.visits, *likely]))
+            faults = list(map(Appointment.of, find_violations(self._relaxed, scored)))
         days, keys = {(each.technician, self._day_of(each)) for each in faults}, {each.key for each in faults}
         for visit in likely:
             is_near = (
@@ -129,6 +131,9 @@ class FixedVisits:
             )
             if not is_near and visit.key not in keys:
                 self._fix(replace(visit, where=found[visit].where), found[visit], {})
+        self._add_each(requests)
+
+    def _add_each(self, requests: Iterable[Appointment]) -> None:
         for request in requests:
             if reason := self.add(request, request):
                 self.reasons[request] = reason
@@ -153,21 +158,19 @@ class FixedVisits:
         )
         for request in requests:
             for visit in [each for each in packed[request.key] if request.is_kept_by(each, self.slack)][:1]:
-                self.guide[request.key] = [
-                    *(each for each in self.guide[request.key] if each != self._replaced(request)),
-                    visit,
-                ]
-        for request in [failed] * (failed.latest is None) + requests:
-            if reason := self.add(request, request):
-                self.reasons[request] = reason
+                self._put_in_guide(visit, self._replaced(request))
+        self._add_each([failed] * (failed.latest is None) + requests)
         if len(self.reasons) >= len(before[1]):
             self.visits, self.reasons, self.guide = before
 
     def _fix(self, visit: Appointment, agreed: Appointment, pushed: dict[Appointment, Appointment]) -> None:
         replaced, self.visits[visit] = self._replaced(visit), agreed
-        self.guide[visit.key] = [*(each for each in self.guide[visit.key] if each != replaced), visit]
+        self._put_in_guide(visit, replaced)
         for old, new in pushed.items():
             self.guide[old.key] = [new if each == old else each for each in self.guide[old.key]]
+
+    def _put_in_guide(self, visit: Appointment, replaced: Appointment | None) -> None:
+        self.guide[visit.key] = [*(each for each in self.guide[visit.key] if each != replaced), visit]
 
     def _is_kept(self, request: Appointment) -> bool:
         return any(each in self.visits and request.is_kept_by(each, self.slack) for each in self.guide[request.key])
